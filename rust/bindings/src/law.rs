@@ -1,0 +1,97 @@
+//! Bindings of `sojourn_core::law`.
+
+use std::sync::Arc;
+
+use numpy::IntoPyArray;
+use pyo3::prelude::*;
+use sojourn_core::error::{Error, Result};
+use sojourn_core::law::{Density, Law, PhaseType};
+use sojourn_core::linalg::{Matrix, Sparse};
+use sojourn_core::{C64, interrupt};
+
+use crate::convert::{MatrixIn, MatrixOut, VectorIn, VectorOut, matrix, matrix_out, run, vector};
+
+/// The numerical form of a law.
+#[pyclass(frozen, name = "Law", module = "sojourn._core")]
+pub struct PyLaw(pub Law);
+
+impl PyLaw {
+    pub fn as_phase_type(&self) -> Result<&PhaseType> {
+        match &self.0 {
+            Law::PhaseType(law) => Ok(law),
+            _ => Err(Error::Input("this computation needs a phase-type law".into())),
+        }
+    }
+}
+
+#[pymethods]
+impl PyLaw {
+    #[staticmethod]
+    fn atoms(points: VectorIn, probs: VectorIn) -> Self {
+        Self(Law::Atoms { points: vector(&points), probs: vector(&probs) })
+    }
+
+    #[staticmethod]
+    fn gamma(shape: f64, scale: f64) -> Self {
+        Self(Law::Gamma { shape, scale })
+    }
+
+    #[staticmethod]
+    fn phase_type(
+        py: Python,
+        alpha: VectorIn,
+        t: MatrixIn,
+        exits: VectorIn,
+        atom: f64,
+    ) -> PyResult<Self> {
+        let (alpha, t, exits) = (vector(&alpha), matrix(&t), vector(&exits));
+        let law = run(py, || PhaseType::new(alpha, &Sparse::from_dense(&t), exits, atom))?;
+        Ok(Self(Law::PhaseType(Arc::new(law))))
+    }
+
+    #[staticmethod]
+    fn density(lows: VectorIn, highs: VectorIn, masses: VectorIn) -> Self {
+        Self(Law::Density(Density::new(&vector(&lows), &vector(&highs), &vector(&masses))))
+    }
+
+    #[staticmethod]
+    fn mixture(parts: Vec<(f64, PyRef<Self>)>) -> Self {
+        Self(Law::Mixture(parts.iter().map(|(p, law)| (*p, law.0.clone())).collect()))
+    }
+
+    fn remainder<'py>(&self, s: VectorIn<'py, C64>, order: usize) -> PyResult<VectorOut<'py, C64>> {
+        let (py, s) = (s.py(), vector(&s));
+        let at = |&s: &C64| interrupt::check().map(|()| self.0.remainder(s, order));
+        Ok(run(py, || s.iter().map(at).collect::<Result<Vec<_>>>())?.into_pyarray(py))
+    }
+
+    fn poisson_counts<'py>(
+        &self,
+        py: Python<'py>,
+        rate: f64,
+        n: usize,
+    ) -> PyResult<(VectorOut<'py>, VectorOut<'py>)> {
+        let counts = run(py, || self.0.poisson_counts(rate, n))?;
+        Ok((counts.pmf.into_pyarray(py), counts.tail.into_pyarray(py)))
+    }
+
+    /// Of a phase-type law: rows of tail, cdf and density.
+    fn phase_values<'py>(&self, x: VectorIn<'py>) -> PyResult<MatrixOut<'py>> {
+        let (py, x) = (x.py(), vector(&x));
+        let values = run(py, || {
+            let law = self.as_phase_type()?;
+            x.iter()
+                .map(|&x| interrupt::check().and_then(|()| law.at(x)))
+                .collect::<Result<Vec<_>>>()
+        })?;
+        Ok(matrix_out(py, &Matrix::from_fn(3, x.len(), |row, i| values[i][row])))
+    }
+
+    fn phase_moment(&self, py: Python, n: usize) -> PyResult<f64> {
+        run(py, || self.as_phase_type()?.moment(n))
+    }
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_class::<PyLaw>()
+}

@@ -1,0 +1,1 @@
+//! The birth_death methods.

@@ -1,0 +1,145 @@
+//! A density that is a polynomial on each of its panels.
+//!
+//! On a panel, x = centre + half·u and the density in u is Σ cₙ Pₙ(u), with Legendre's polynomials.
+//! A slow exponential is integrated by the Gauss rule. A fast one is integrated exactly, by
+//! ∫ Pₙ(u) e^(−zu) du = 2 (−1)ⁿ iₙ(z) with the modified spherical Bessel functions (Filon's
+//! method), so that a transform costs the same at any frequency.
+
+use std::sync::LazyLock;
+
+use crate::C64;
+use crate::special::{exp_remainder, gauss_legendre, legendre};
+
+/// Gauss nodes on each panel.
+pub const NODES: usize = 16;
+
+static RULE: LazyLock<(Vec<f64>, Vec<f64>)> = LazyLock::new(|| gauss_legendre(NODES));
+
+#[derive(Clone, Debug)]
+struct Panel {
+    centre: f64,
+    half: f64,
+    masses: [f64; NODES],
+    coefficients: [f64; NODES],
+    /// The same for x times the density.
+    weighted: [f64; NODES],
+}
+
+#[derive(Clone, Debug)]
+pub struct Density {
+    panels: Vec<Panel>,
+}
+
+impl Density {
+    /// Panel i is [`lows[i]`, `highs[i]`]; `masses` holds weight × density at each panel's nodes.
+    pub fn new(lows: &[f64], highs: &[f64], masses: &[f64]) -> Self {
+        let panel = |((low, high), masses): ((&f64, &f64), &[f64; NODES])| {
+            let (centre, half) = ((low + high) / 2.0, (high - low) / 2.0);
+            let (mut coefficients, mut weighted) = ([0.0; NODES], [0.0; NODES]);
+            for (u, mass) in RULE.0.iter().zip(masses) {
+                for (n, p) in legendre(*u).take(NODES).enumerate() {
+                    coefficients[n] += (n as f64 + 0.5) * mass * p;
+                    weighted[n] += (n as f64 + 0.5) * mass * p * (centre + half * u);
+                }
+            }
+            Panel { centre, half, masses: *masses, coefficients, weighted }
+        };
+        Self { panels: lows.iter().zip(highs).zip(masses.as_chunks().0).map(panel).collect() }
+    }
+
+    /// Gauss nodes and their masses: a rule for the mean of any smooth function.
+    pub fn nodes(&self) -> impl Iterator<Item = (f64, f64)> + '_ {
+        self.panels.iter().flat_map(Panel::nodes)
+    }
+
+    /// The least point of the support.
+    pub fn start(&self) -> f64 {
+        self.panels.iter().map(|panel| panel.centre - panel.half).fold(f64::INFINITY, f64::min)
+    }
+
+    /// The density of X − `by`.
+    pub fn shifted(&self, by: f64) -> Self {
+        let shift = |panel: &Panel| Panel {
+            centre: panel.centre - by,
+            weighted: std::array::from_fn(|n| panel.weighted[n] - by * panel.coefficients[n]),
+            ..*panel
+        };
+        Self { panels: self.panels.iter().map(shift).collect() }
+    }
+
+    pub(super) fn remainder(&self, s: C64, order: usize) -> C64 {
+        let modulus = s.norm();
+        let on_panel = |panel: &Panel| -> C64 {
+            if panel.is_slow(s, modulus) {
+                return panel.nodes().map(|(x, mass)| mass * exp_remainder(-s * x, order)).sum();
+            }
+            let series = [C64::from(2.0 * panel.coefficients[0]), -2.0 * s * panel.weighted[0]];
+            panel.filon(&panel.coefficients, s) - series[..order].iter().sum::<C64>()
+        };
+        self.panels.iter().map(on_panel).sum()
+    }
+
+    pub(super) fn lst_derivative(&self, s: C64) -> C64 {
+        let modulus = s.norm();
+        let on_panel = |panel: &Panel| -> C64 {
+            if panel.is_slow(s, modulus) {
+                return panel.nodes().map(|(x, mass)| mass * x * exp_remainder(-s * x, 0)).sum();
+            }
+            panel.filon(&panel.weighted, s)
+        };
+        -self.panels.iter().map(on_panel).sum::<C64>()
+    }
+
+    /// Points and masses close enough to integrate Poisson probabilities of mean up to `reach`.
+    pub(super) fn resolving(&self, rate: f64, reach: f64) -> Vec<(f64, f64)> {
+        let mut atoms = Vec::new();
+        for panel in &self.panels {
+            let mut low = -1.0;
+            while low < 1.0 {
+                let mean = rate * (panel.centre + panel.half * low);
+                let width = 2.0 * (mean.max(0.0) + 1.0).sqrt() / (rate * panel.half);
+                let high = if mean >= reach { 1.0 } else { (low + width).min(1.0) };
+                let (centre, half) = ((low + high) / 2.0, (high - low) / 2.0);
+                atoms.extend(RULE.0.iter().zip(&RULE.1).map(|(node, weight)| {
+                    let u = centre + half * node;
+                    let density: f64 =
+                        panel.coefficients.iter().zip(legendre(u)).map(|(c, p)| c * p).sum();
+                    (panel.centre + panel.half * u, half * weight * density)
+                }));
+                low = high;
+            }
+        }
+        atoms
+    }
+}
+
+impl Panel {
+    fn nodes(&self) -> impl Iterator<Item = (f64, f64)> {
+        RULE.0.iter().zip(self.masses).map(|(u, mass)| (self.centre + self.half * u, mass))
+    }
+
+    fn underflows(&self, s: C64) -> bool {
+        s.re * (self.centre - self.half) > 746.0
+    }
+
+    fn is_slow(&self, s: C64, modulus: f64) -> bool {
+        modulus * self.half <= 8.0 && !self.underflows(s)
+    }
+
+    /// ∫ Σ cₙ Pₙ(u) e^(−sx) du. The upward recurrence is stable enough for |z| > 8.
+    fn filon(&self, coefficients: &[f64; NODES], s: C64) -> C64 {
+        if self.underflows(s) {
+            return C64::ZERO;
+        }
+        let inverse = (s * self.half).finv();
+        let left = (-s * (self.centre - self.half)).exp();
+        let right = exp_remainder(-s * (self.centre + self.half), 0);
+        let (mut before, mut now) = (-(left + right) * inverse, (left - right) * inverse);
+        let mut sum = C64::ZERO;
+        for (n, c) in coefficients.iter().enumerate() {
+            sum += c * now;
+            (before, now) = (now, before + (2 * n + 1) as f64 * inverse * now);
+        }
+        sum
+    }
+}

@@ -1,0 +1,135 @@
+//! Laws of a non-negative time X, as the solvers see them: through transforms and Poisson counts.
+
+mod density;
+mod gamma;
+mod phase_type;
+
+pub use density::{Density, NODES};
+pub use phase_type::PhaseType;
+
+use crate::C64;
+use crate::error::Result;
+use crate::interrupt;
+use crate::special::{PoissonWindow, exp_remainder};
+
+#[derive(Clone, Debug)]
+pub enum Law {
+    Atoms {
+        points: Vec<f64>,
+        probs: Vec<f64>,
+    },
+    Gamma {
+        shape: f64,
+        scale: f64,
+    },
+    PhaseType(std::sync::Arc<PhaseType>),
+    Density(Density),
+    /// Weighted parts. Atoms and densities may have any total mass.
+    Mixture(Vec<(f64, Law)>),
+}
+
+/// The law of the number Y of Poisson events during X, for k = 0 … n − 1.
+#[derive(Clone, Debug)]
+pub struct Counts {
+    /// P(Y = k).
+    pub pmf: Vec<f64>,
+    /// P(Y > k), as a sum of positive terms.
+    pub tail: Vec<f64>,
+}
+
+impl Law {
+    /// E e^(−sX), for Re s ≥ 0.
+    pub fn lst(&self, s: C64) -> C64 {
+        self.remainder(s, 0)
+    }
+
+    /// The transform minus the first `order` (0, 1 or 2) terms of its series at 0:
+    /// lst(s), lst(s) − 1, or lst(s) − 1 + s E X. None of them cancels at small s.
+    pub fn remainder(&self, s: C64, order: usize) -> C64 {
+        match self {
+            Self::Atoms { points, probs } => {
+                points.iter().zip(probs).map(|(x, p)| p * exp_remainder(-s * x, order)).sum()
+            }
+            Self::Gamma { shape, scale } => gamma::remainder(*shape, s * scale, order),
+            Self::PhaseType(law) => law.remainder(s, order),
+            Self::Density(law) => law.remainder(s, order),
+            Self::Mixture(parts) => parts.iter().map(|(p, law)| p * law.remainder(s, order)).sum(),
+        }
+    }
+
+    /// −E X e^(−sX).
+    pub fn lst_derivative(&self, s: C64) -> C64 {
+        match self {
+            Self::Atoms { points, probs } => {
+                points.iter().zip(probs).map(|(x, p)| -p * x * exp_remainder(-s * x, 0)).sum()
+            }
+            Self::Gamma { shape, scale } => {
+                -shape * scale * gamma::remainder(shape + 1.0, s * scale, 0)
+            }
+            Self::PhaseType(law) => law.lst_derivative(s),
+            Self::Density(law) => law.lst_derivative(s),
+            Self::Mixture(parts) => parts.iter().map(|(p, law)| p * law.lst_derivative(s)).sum(),
+        }
+    }
+
+    pub fn mean(&self) -> f64 {
+        -self.lst_derivative(C64::ZERO).re
+    }
+
+    pub fn poisson_counts(&self, rate: f64, n: usize) -> Result<Counts> {
+        match self {
+            Self::Atoms { points, probs } => {
+                Counts::of_atoms(points.iter().copied().zip(probs.iter().copied()), rate, n)
+            }
+            Self::Gamma { shape, scale } => Ok(gamma::poisson_counts(*shape, rate * scale, n)),
+            Self::PhaseType(law) => law.poisson_counts(rate, n),
+            Self::Density(law) => Counts::of_atoms(law.resolving(rate, Counts::reach(n)), rate, n),
+            Self::Mixture(parts) => {
+                let mut sum = Counts { pmf: vec![0.0; n], tail: vec![0.0; n] };
+                for (p, law) in parts {
+                    let part = law.poisson_counts(rate, n)?;
+                    for k in 0..n {
+                        sum.pmf[k] += p * part.pmf[k];
+                        sum.tail[k] += p * part.tail[k];
+                    }
+                }
+                Ok(sum)
+            }
+        }
+    }
+}
+
+impl Counts {
+    /// The Poisson mean past which P(Y < n) underflows.
+    fn reach(n: usize) -> f64 {
+        n as f64 + 40.0 * (n as f64).sqrt() + 750.0
+    }
+
+    /// From the probabilities below n, and the probability of n or more.
+    fn new(pmf: Vec<f64>, mut beyond: f64) -> Self {
+        let mut tail = vec![0.0; pmf.len()];
+        for k in (0..pmf.len()).rev() {
+            tail[k] = beyond;
+            beyond += pmf[k];
+        }
+        Self { pmf, tail }
+    }
+
+    fn of_atoms(atoms: impl IntoIterator<Item = (f64, f64)>, rate: f64, n: usize) -> Result<Self> {
+        let (mut pmf, mut beyond) = (vec![0.0; n], 0.0);
+        for (x, weight) in atoms {
+            if rate * x >= Self::reach(n) {
+                beyond += weight;
+            } else if weight > 0.0 {
+                interrupt::check()?;
+                let window = PoissonWindow::new(rate * x, 1e-300 / weight.clamp(1e-280, 1.0));
+                let inside = n.saturating_sub(window.first).min(window.probs.len());
+                for (sum, p) in pmf.iter_mut().skip(window.first).zip(&window.probs) {
+                    *sum += weight * p;
+                }
+                beyond += weight * window.probs[inside..].iter().sum::<f64>();
+            }
+        }
+        Ok(Self::new(pmf, beyond))
+    }
+}

@@ -1,0 +1,110 @@
+//! Dense matrices on faer, on one thread, and with the check for singularity that faer leaves out.
+
+use faer::linalg::matmul::matmul;
+use faer::linalg::solvers::{PartialPivLu, Solve};
+use faer::{Accum, MatMut, MatRef, Par};
+
+use crate::error::{Error, Result};
+
+/// Stored by columns.
+pub type Matrix = faer::Mat<f64>;
+
+pub fn from_rows(rows: usize, columns: usize, entries: &[f64]) -> Matrix {
+    Matrix::from_fn(rows, columns, |i, j| entries[i * columns + j])
+}
+
+pub fn dot(x: &[f64], y: &[f64]) -> f64 {
+    // Four running sums, which the compiler turns into vector code.
+    let ((x4, x_rest), (y4, y_rest)) = (x.as_chunks::<4>(), y[..x.len()].as_chunks::<4>());
+    let mut sums = [0.0; 4];
+    for (x, y) in x4.iter().zip(y4) {
+        for lane in 0..4 {
+            sums[lane] += x[lane] * y[lane];
+        }
+    }
+    sums.iter().sum::<f64>() + x_rest.iter().zip(y_rest).map(|(x, y)| x * y).sum::<f64>()
+}
+
+/// `target += a b`.
+#[inline(never)]
+pub fn add_product(target: MatMut<f64>, a: MatRef<f64>, b: MatRef<f64>) {
+    matmul(target, Accum::Add, a, b, 1.0, Par::Seq);
+}
+
+pub fn product(a: MatRef<f64>, b: MatRef<f64>) -> Matrix {
+    let mut result = Matrix::zeros(a.nrows(), b.ncols());
+    add_product(result.as_mut(), a, b);
+    result
+}
+
+pub fn row_times(row: &[f64], a: &Matrix) -> Vec<f64> {
+    (0..a.ncols()).map(|j| dot(row, a.col_as_slice(j))).collect()
+}
+
+pub fn times_column(a: &Matrix, column: &[f64]) -> Vec<f64> {
+    let mut result = vec![0.0; a.nrows()];
+    for (j, &x) in column.iter().enumerate() {
+        for (sum, entry) in result.iter_mut().zip(a.col_as_slice(j)) {
+            *sum += entry * x;
+        }
+    }
+    result
+}
+
+pub fn row_sums(a: &Matrix) -> Vec<f64> {
+    times_column(a, &vec![1.0; a.ncols()])
+}
+
+/// An LU factorisation whose solutions are checked by their residuals.
+pub struct Lu {
+    matrix: Matrix,
+    factors: PartialPivLu<f64>,
+}
+
+impl Lu {
+    #[inline(never)]
+    pub fn new(matrix: Matrix) -> Self {
+        Self { factors: matrix.partial_piv_lu(), matrix }
+    }
+
+    /// X with A X = B.
+    #[inline(never)]
+    pub fn solve(&self, b: MatRef<f64>) -> Result<Matrix> {
+        checked(self.matrix.as_ref(), self.factors.solve(b), b)
+    }
+
+    /// X with X A = B.
+    #[inline(never)]
+    pub fn solve_left(&self, b: MatRef<f64>) -> Result<Matrix> {
+        let x = self.factors.solve_transpose(b.transpose());
+        Ok(checked(self.matrix.transpose(), x, b.transpose())?.transpose().to_owned())
+    }
+
+    pub fn solve_column(&self, b: &[f64]) -> Result<Vec<f64>> {
+        let x = self.solve(MatRef::from_column_major_slice(b, b.len(), 1))?;
+        Ok(x.col_as_slice(0).to_vec())
+    }
+
+    pub fn solve_row(&self, b: &[f64]) -> Result<Vec<f64>> {
+        let x = self.solve_left(MatRef::from_row_major_slice(b, 1, b.len()))?;
+        Ok((0..b.len()).map(|j| x[(0, j)]).collect())
+    }
+}
+
+/// Tests A X = B on one mixture of the columns, which costs n² and not n³.
+fn checked(a: MatRef<f64>, x: Matrix, b: MatRef<f64>) -> Result<Matrix> {
+    let mix = Matrix::from_fn(b.ncols(), 1, |i, _| 1.0 + (i as f64).sin() / 2.0);
+    let found = product(a, product(x.as_ref(), mix.as_ref()).as_ref());
+    let wanted = product(b, mix.as_ref());
+    let allowed = 1e-6 * b.norm_max() * b.ncols() as f64;
+    if (0..b.nrows()).all(|i| (found[(i, 0)] - wanted[(i, 0)]).abs() <= allowed) {
+        Ok(x)
+    } else {
+        Err(Error::Convergence("a linear system is singular to working precision".into()))
+    }
+}
+
+pub fn inverse(a: Matrix) -> Result<Matrix> {
+    let identity = Matrix::identity(a.nrows(), a.nrows());
+    Lu::new(a).solve(identity.as_ref())
+}
