@@ -37,6 +37,10 @@ impl PyPair {
     fn backlog(&self, parity: Option<usize>) -> PyBacklog {
         PyBacklog(self.0.backlog(parity))
     }
+
+    fn during(&self, parity: usize) -> PyBacklog {
+        PyBacklog(self.0.during(parity))
+    }
 }
 
 /// The truncated chain of any branches, each given by its rates, routing and loads.

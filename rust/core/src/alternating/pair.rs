@@ -33,6 +33,8 @@ pub struct Pair {
     /// β_r and 1 − β_r.
     pub weights: [[f64; 2]; 2],
     ln_sigma1: f64,
+    /// ν E A_r.
+    services: [f64; 2],
 }
 
 impl Pair {
@@ -83,15 +85,29 @@ impl Pair {
             let (u1, u2) = (1.0 - at1[r] / sigma[0], 1.0 - at2[r] / sigma[1]);
             [u2 / (u2 - u1), u1 / (u1 - u2)]
         });
-        Ok(Self { stationary, at_departures, sigma, weights, ln_sigma1 })
+        let services = gaps(0.0).1.map(|mean| nu * mean);
+        Ok(Self { stationary, at_departures, sigma, weights, ln_sigma1, services })
     }
 
     /// The number found in the shared queue by arrivals of one parity, or by all.
     pub fn backlog(&self, parity: Option<usize>) -> Backlog {
-        let weight = |k: usize| match parity {
+        self.sum(|k| match parity {
             Some(r) => self.weights[r][k],
             None => (self.weights[0][k] + self.weights[1][k]) / 2.0,
-        };
+        })
+    }
+
+    /// γ_r: the number in the shared queue at a random time within a gap of one parity.
+    ///
+    /// The queue falls from j at rate ν γ_r(j), and does so in a gap exactly when it starts the
+    /// gap at j or more and ends it below j.
+    pub fn during(&self, r: usize) -> Backlog {
+        let rests = [-self.ln_sigma1.exp_m1(), 1.0 - self.sigma[1]];
+        let falls = |k: usize| self.weights[r][k] / self.sigma[k] - self.weights[1 - r][k];
+        self.sum(|k| falls(k) / (rests[k] * self.services[r]))
+    }
+
+    fn sum(&self, weight: impl Fn(usize) -> f64) -> Backlog {
         Backlog::from_modes(vec![
             Mode { w: self.ln_sigma1.into(), weight: weight(0).into() },
             Mode { w: C64::new((-self.sigma[1]).ln(), PI), weight: weight(1).into() },
