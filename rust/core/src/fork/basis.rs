@@ -1,0 +1,136 @@
+//! A queue length, truncated to a few geometric sequences in place of a few lengths.
+//!
+//! A law p whose tail falls about as ρⁱ is written p(i) = ωⁱ Σ cₖ φₖ(i), with ω = √ρ. The φₖ are the
+//! sequences tₖⁱ made orthonormal (the Takenaka–Malmquist basis), and operators are projected on
+//! them. With every tₖ = 0 this is the usual truncation. Here the tₖ spread from ω down to 0, so that
+//! twenty of them serve a load of 0.99, where a plain table needs two thousand entries.
+//!
+//! As t₀ = ω, the first sequence is the law of an M/M/1 queue and its coefficient is the total
+//! probability: the projection conserves probability, and leaves each branch exact.
+
+use crate::linalg::{Matrix, product};
+
+/// Operators act on columns of coefficients.
+pub struct Basis {
+    pub omega: f64,
+    pub poles: Vec<f64>,
+    /// One more customer. Lower triangular.
+    pub up: Matrix,
+    /// One fewer, and the mass at length 0 is dropped. Upper triangular.
+    pub down: Matrix,
+    /// Keeps the lengths above 0.
+    pub busy: Matrix,
+    /// The law of an empty queue, and also the row that reads p(0).
+    pub empty: Vec<f64>,
+    /// The total probability is this times the first coefficient.
+    pub mass: f64,
+}
+
+/// ln((1 + ω) / (1 − ω)): the range of scales between one customer and the mean length.
+fn span(ratio: f64) -> f64 {
+    2.0 * ratio.sqrt().atanh()
+}
+
+/// How many sequences a queue gets. Each step of `grade` gains about a digit.
+pub fn size(ratio: f64, grade: usize) -> usize {
+    let per_step = span(ratio) / (1.0 + span(ratio) / 12.0) * 0.62;
+    3 + grade + (per_step * 4.0 + (per_step - 1.0).max(0.0) * grade as f64) as usize
+}
+
+impl Basis {
+    pub fn new(ratio: f64, size: usize) -> Self {
+        let (omega, span) = (ratio.sqrt(), span(ratio));
+        // Heavy traffic has its detail at long lengths, so the poles then crowd towards ω.
+        let crowding = (1.2 + span / 10.0).min(2.0);
+        let pole = |k: usize| {
+            let place = (k - 1) as f64 / (size - 2) as f64;
+            (span * (1.0 - place.powf(crowding)) / 2.0).tanh()
+        };
+        let poles: Vec<f64> = (0..size).map(|k| if k < 2 { omega } else { pole(k) }).collect();
+        let norms: Vec<f64> = poles.iter().map(|t| ((1.0 - t) * (1.0 + t)).sqrt()).collect();
+        let between = |from: usize, to: usize| poles[from..to].iter().map(|t| -t).product::<f64>();
+        let shift = Matrix::from_fn(size, size, |k, l| match l.cmp(&k) {
+            std::cmp::Ordering::Less => 0.0,
+            std::cmp::Ordering::Equal => poles[k],
+            std::cmp::Ordering::Greater => norms[k] * norms[l] * between(k + 1, l),
+        });
+        Self {
+            up: Matrix::from_fn(size, size, |k, l| shift[(l, k)] / omega),
+            down: Matrix::from_fn(size, size, |k, l| shift[(k, l)] * omega),
+            busy: product(shift.transpose(), shift.as_ref()),
+            empty: (0..size).map(|k| norms[k] * between(0, k)).collect(),
+            mass: 1.0 / norms[0],
+            omega,
+            poles,
+        }
+    }
+
+    pub fn size(&self) -> usize {
+        self.poles.len()
+    }
+
+    pub fn identity(&self) -> Matrix {
+        Matrix::identity(self.size(), self.size())
+    }
+
+    /// The generator of a server of this rate.
+    pub fn serving(&self, rate: f64) -> Matrix {
+        combine(&[(rate, &self.down), (-rate, &self.busy)])
+    }
+
+    /// The generator of the number ahead of a tagged customer, who leaves from 0.
+    pub fn advancing(&self, rate: f64) -> Matrix {
+        combine(&[(rate, &self.down), (-rate, &self.identity())])
+    }
+
+    /// The row that reads the total probability.
+    pub fn total(&self) -> Vec<f64> {
+        (0..self.size()).map(|k| if k == 0 { self.mass } else { 0.0 }).collect()
+    }
+}
+
+/// Σ factor · matrix.
+pub fn combine(terms: &[(f64, &Matrix)]) -> Matrix {
+    let mut sum = Matrix::zeros(terms[0].1.nrows(), terms[0].1.ncols());
+    for (factor, matrix) in terms {
+        for j in 0..sum.ncols() {
+            add_scaled(sum.col_as_slice_mut(j), *factor, matrix.col_as_slice(j));
+        }
+    }
+    sum
+}
+
+/// Σ factor · a ⊗ b.
+pub fn kronecker(terms: &[(f64, &Matrix, &Matrix)]) -> Matrix {
+    let (outer, inner) = (terms[0].1.nrows(), terms[0].2.nrows());
+    let mut sum = Matrix::zeros(outer * inner, outer * inner);
+    for j in 0..outer * inner {
+        for (factor, a, b) in terms {
+            for (i, part) in sum.col_as_slice_mut(j).chunks_mut(inner).enumerate() {
+                add_scaled(part, factor * a[(i, j / inner)], b.col_as_slice(j % inner));
+            }
+        }
+    }
+    sum
+}
+
+pub fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
+    for (sum, value) in target.iter_mut().zip(source) {
+        *sum += factor * value;
+    }
+}
+
+/// Applies `row` to the first index of `tensor`, which is stored with its last index fastest.
+pub fn contract(row: &[f64], tensor: &[f64]) -> Vec<f64> {
+    let mut result = vec![0.0; tensor.len() / row.len()];
+    for (&factor, slice) in row.iter().zip(tensor.chunks(result.len())) {
+        add_scaled(&mut result, factor, slice);
+    }
+    result
+}
+
+/// Moves the first index of `tensor`, of this `size`, to the last place.
+pub fn rotate(tensor: &[f64], size: usize) -> Vec<f64> {
+    let rest = tensor.len() / size;
+    (0..tensor.len()).map(|at| tensor[at % size * rest + at / size]).collect()
+}

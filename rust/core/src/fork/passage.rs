@@ -1,0 +1,220 @@
+//! The passage of one tagged job through two branches and the shared queue.
+//!
+//! Siblings of later jobs can overtake it through the faster branch, so the state must count them.
+//! A [`Passage`] follows the jobs for which a given branch, the slow one, is the last to finish:
+//!
+//! 1. both siblings are in the branches: (a, b, j, n), with a and b the numbers ahead of them, j the
+//!    number of later arrivals and n the length of the shared queue;
+//! 2. only the slow one is: (a, j, n), and j is now the length of the other branch;
+//! 3. it is in the shared queue, with n ahead of it.
+//!
+//! Each count is held in its [`Basis`]. As a, b and at first j move one way only, the generator G is
+//! block triangular, and (s − G)⁻¹ needs small factorisations only.
+//!
+//! The density of the end-to-end time comes from the same idea on the axis of time: it is projected
+//! on orthonormal combinations of exponentials, at one solve for each coefficient.
+
+use super::basis::{Basis, add_scaled, combine, contract, kronecker};
+use super::survival::Clock;
+use crate::error::{Error, Result};
+use crate::interrupt;
+use crate::linalg::{Lu, Matrix, dot, inverse, times_column};
+
+/// Successive rates of the exponentials differ by this factor, and each serves this many times.
+const SPREAD: f64 = 6.0;
+const REPEATS: usize = 11;
+const MAX_TERMS: usize = 400;
+
+/// A queue and its service rate.
+#[derive(Clone, Copy)]
+pub struct Station<'a> {
+    pub basis: &'a Basis,
+    pub rate: f64,
+}
+
+pub struct Passage<'a> {
+    slow: Station<'a>,
+    fast: Station<'a>,
+    shared: Station<'a>,
+    start: State,
+}
+
+/// Coefficients for the three stages, each with its last index fastest.
+#[derive(Clone)]
+struct State {
+    both: Vec<f64>,
+    one: Vec<f64>,
+    last: Vec<f64>,
+}
+
+/// The diagonal blocks of s − G, ready to solve.
+struct Resolvent {
+    both: Vec<Matrix>,
+    one: Vec<Lu>,
+    last: Lu,
+}
+
+impl<'a> Passage<'a> {
+    /// `seen` is the law of (slow, fast, shared) that the job finds on arrival.
+    pub fn new([slow, fast, shared]: [Station<'a>; 3], seen: &[f64]) -> Self {
+        let (n, none_later) = (shared.basis.size(), &fast.basis.empty);
+        let mut both = Vec::with_capacity(seen.len() * none_later.len());
+        for lengths in seen.chunks(n) {
+            both.extend(none_later.iter().flat_map(|j| lengths.iter().map(move |x| j * x)));
+        }
+        let start = State { both, one: vec![0.0; seen.len()], last: vec![0.0; n] };
+        Self { slow, fast, shared, start }
+    }
+
+    fn resolvent(&self, s: f64) -> Result<Resolvent> {
+        let (slow, fast, shared) = (self.slow.basis, self.fast.basis, self.shared.basis);
+        let (mu, other_mu) = (self.slow.rate, self.fast.rate);
+        let (serving, same_n) = (shared.serving(self.shared.rate), shared.identity());
+        let same_j = fast.identity();
+        let arriving = combine(&[(1.0, &fast.up), (-1.0, &same_j)]);
+        let (mut both, mut one) = (Vec::new(), Vec::new());
+        for a in 0..slow.size() {
+            interrupt::check()?;
+            let feed = mu * slow.down[(a, a)];
+            for b in 0..fast.size() {
+                let feed = feed + other_mu * fast.down[(b, b)];
+                for j in 0..fast.size() {
+                    let leave = s + mu + other_mu - arriving[(j, j)];
+                    let block = combine(&[(leave, &same_n), (-feed, &shared.up), (-1.0, &serving)]);
+                    both.push(inverse(block)?);
+                }
+            }
+            let own = combine(&[(s + mu, &same_n), (-feed, &shared.up), (-1.0, &serving)]);
+            one.push(Lu::new(kronecker(&[
+                (1.0, &same_j, &own),
+                (-1.0, &arriving, &same_n),
+                (other_mu, &fast.busy, &same_n),
+                (-other_mu, &fast.down, &shared.up),
+            ])));
+        }
+        let last = combine(&[(s, &same_n), (-1.0, &shared.advancing(self.shared.rate))]);
+        Ok(Resolvent { both, one, last: Lu::new(last) })
+    }
+
+    /// (s − G)⁻¹ `x`.
+    fn solve(&self, resolvent: &Resolvent, mut x: State) -> Result<State> {
+        interrupt::check()?;
+        let (slow, fast, shared) = (self.slow.basis, self.fast.basis, self.shared.basis);
+        let (mu, other_mu) = (self.slow.rate, self.fast.rate);
+        let (m, n) = (fast.size(), shared.size());
+        let block = |index: usize| index * m * n..(index + 1) * m * n;
+        // Whoever leaves a branch joins the shared queue.
+        let join = |target: &mut [f64], leaving: &[f64]| {
+            for (target, leaving) in target.chunks_mut(n).zip(leaving.chunks(n)) {
+                add_scaled(target, 1.0, &times_column(&shared.up, leaving));
+            }
+        };
+        for a in (0..slow.size()).rev() {
+            let mut into_one = vec![0.0; m * n];
+            for b in (0..m).rev() {
+                let mut leaving = vec![0.0; m * n];
+                for from in a + 1..slow.size() {
+                    add_scaled(&mut leaving, mu * slow.down[(a, from)], &x.both[block(from * m + b)]);
+                }
+                for from in b + 1..m {
+                    let rate = other_mu * fast.down[(b, from)];
+                    add_scaled(&mut leaving, rate, &x.both[block(a * m + from)]);
+                }
+                let here = &mut x.both[block(a * m + b)];
+                join(here, &leaving);
+                for j in 0..m {
+                    let (earlier, rest) = here.split_at_mut(j * n);
+                    for (from, lengths) in earlier.chunks(n).enumerate() {
+                        add_scaled(&mut rest[..n], fast.up[(j, from)], lengths);
+                    }
+                    let solved = times_column(&resolvent.both[(a * m + b) * m + j], &rest[..n]);
+                    rest[..n].copy_from_slice(&solved);
+                }
+                add_scaled(&mut into_one, other_mu * fast.empty[b], here);
+            }
+            for from in a + 1..slow.size() {
+                add_scaled(&mut into_one, mu * slow.down[(a, from)], &x.one[block(from)]);
+            }
+            let here = &mut x.one[block(a)];
+            join(here, &into_one);
+            let solved = resolvent.one[a].solve_column(here)?;
+            here.copy_from_slice(&solved);
+        }
+        add_scaled(&mut x.last, mu * fast.mass, &contract(&slow.empty, &x.one)[..n]);
+        x.last = resolvent.last.solve_column(&x.last)?;
+        Ok(x)
+    }
+
+    /// The rate at which the job leaves for good.
+    fn exit(&self, x: &State) -> f64 {
+        self.shared.rate * dot(&self.shared.basis.empty, &x.last)
+    }
+
+    /// This passage's share of the mean join wait, and of E[Tᵏ]/k! for k = 1, …, `count`.
+    pub fn moments(&self, count: usize) -> Result<(f64, Vec<f64>)> {
+        let (slow, fast, shared) = (self.slow.basis, self.fast.basis, self.shared.basis);
+        let resolvent = self.resolvent(0.0)?;
+        let mut x = self.solve(&resolvent, self.start.clone())?;
+
+        let after_first = (x.one[0] * slow.mass * fast.mass + x.last[0]) * shared.mass;
+        let n = shared.size();
+        let ahead_of_first = contract(&fast.empty, &x.both[..fast.size().pow(2) * n]);
+        let first_stays = resolvent.last.solve_column(&ahead_of_first[..n])?[0];
+        let join_wait =
+            after_first - first_stays * self.fast.rate * slow.mass * fast.mass * shared.mass;
+
+        let mut moments = Vec::with_capacity(count);
+        for _ in 0..count {
+            x = self.solve(&resolvent, x)?;
+            moments.push(self.exit(&x));
+        }
+        Ok((join_wait, moments))
+    }
+
+    /// This passage's share of the law, whose tail falls at about the rate `decay`.
+    ///
+    /// The density is expanded under the weight exp(σt), σ = `decay`/2, which favours the tail.
+    pub fn law(&self, decay: f64, tolerance: f64) -> Result<(Clock, Vec<f64>)> {
+        let sigma = decay / 2.0;
+        let mut rest = self.start.clone();
+        let (mut rates, mut weights) = (Vec::new(), Vec::new());
+        // Adds terms of this rate, and says how much the largest of them moved the tail.
+        let mut extend = |gamma: f64, count: usize| {
+            let resolvent = self.resolvent(gamma - sigma)?;
+            let mut largest = 0.0_f64;
+            for _ in 0..count {
+                let solved = self.solve(&resolvent, rest.clone())?;
+                add_scaled(&mut rest.both, -2.0 * gamma, &solved.both);
+                add_scaled(&mut rest.one, -2.0 * gamma, &solved.one);
+                add_scaled(&mut rest.last, -2.0 * gamma, &solved.last);
+                largest = largest.max(self.exit(&solved).abs());
+                weights.push((2.0 * gamma).sqrt() * self.exit(&solved));
+                rates.push(gamma);
+            }
+            if rates.len() > MAX_TERMS {
+                return Err(Error::Convergence(
+                    "the end-to-end distribution did not settle; simulate the model instead".into(),
+                ));
+            }
+            Ok(largest)
+        };
+        let mut gamma = sigma;
+        while extend(gamma, REPEATS)? > 30.0 * tolerance {
+            gamma *= SPREAD;
+        }
+        // What is left lies between the rates used, and matters most among the slowest.
+        gamma = sigma * SPREAD.sqrt();
+        while extend(gamma, REPEATS / 2)? > tolerance {
+            gamma *= SPREAD;
+        }
+
+        let size = rates.len();
+        let generator = Matrix::from_fn(size, size, |k, l| match l.cmp(&k) {
+            std::cmp::Ordering::Less => -2.0 * (rates[k] * rates[l]).sqrt(),
+            std::cmp::Ordering::Equal => -rates[k] - sigma,
+            std::cmp::Ordering::Greater => 0.0,
+        });
+        let total = Lu::new(combine(&[(-1.0, &generator)])).solve_row(&weights)?;
+        Ok((Clock::new(generator, total), rates.iter().map(|gamma| (2.0 * gamma).sqrt()).collect()))
+    }
+}
