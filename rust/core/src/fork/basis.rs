@@ -2,7 +2,7 @@
 //!
 //! A law p whose tail falls about as ρⁱ is written p(i) = ωⁱ Σ cₖ φₖ(i), with ω = √ρ. The φₖ are the
 //! sequences tₖⁱ made orthonormal (the Takenaka–Malmquist basis), and operators are projected on
-//! them. With every tₖ = 0 this is the usual truncation. Here the tₖ spread from ω down to 0, so that
+//! them. With every tₖ = 0 this is the usual truncation. Here the tₖ spread from ω to about 0, so that
 //! twenty of them serve a load of 0.99, where a plain table needs two thousand entries.
 //!
 //! As t₀ = ω, the first sequence is the law of an M/M/1 queue and its coefficient is the total
@@ -13,7 +13,8 @@ use crate::linalg::{Matrix, product};
 /// Operators act on columns of coefficients.
 pub struct Basis {
     pub omega: f64,
-    pub poles: Vec<f64>,
+    poles: Vec<f64>,
+    norms: Vec<f64>,
     /// One more customer. Lower triangular.
     pub up: Matrix,
     /// One fewer, and the mass at length 0 is dropped. Upper triangular.
@@ -24,6 +25,13 @@ pub struct Basis {
     pub empty: Vec<f64>,
     /// The total probability is this times the first coefficient.
     pub mass: f64,
+}
+
+/// A queue and its service rate.
+#[derive(Clone, Copy)]
+pub struct Station<'a> {
+    pub basis: &'a Basis,
+    pub rate: f64,
 }
 
 /// ln((1 + ω) / (1 − ω)): the range of scales between one customer and the mean length.
@@ -38,15 +46,27 @@ pub fn size(ratio: f64, grade: usize) -> usize {
 }
 
 impl Basis {
-    pub fn new(ratio: f64, size: usize) -> Self {
-        let (omega, span) = (ratio.sqrt(), span(ratio));
+    pub fn of_branch(ratio: f64, grade: usize) -> Self {
+        Self::new(ratio, 1, size(ratio, grade) - 1, 0.3)
+    }
+
+    /// Siblings come to this queue in pairs, which gives its law a part of alternating sign.
+    pub fn of_third(ratio: f64, grade: usize) -> Self {
+        Self::new(ratio, 5, size(ratio, grade), 1.2)
+    }
+
+    /// `repeats` poles at ω, each of which makes one more moment exact, and `spread` poles from ω to
+    /// a little below 0, by `overshoot` on the scale of [`span`].
+    fn new(ratio: f64, repeats: usize, spread: usize, overshoot: f64) -> Self {
+        let (omega, span, size) = (ratio.sqrt(), span(ratio), repeats + spread);
         // Heavy traffic has its detail at long lengths, so the poles then crowd towards ω.
         let crowding = (1.2 + span / 10.0).min(2.0);
+        let range = span + overshoot * span.min(1.0);
         let pole = |k: usize| {
-            let place = (k - 1) as f64 / (size - 2) as f64;
-            (span * (1.0 - place.powf(crowding)) / 2.0).tanh()
+            let place = k as f64 / (spread - 1) as f64;
+            ((span - range * place.powf(crowding)) / 2.0).tanh()
         };
-        let poles: Vec<f64> = (0..size).map(|k| if k < 2 { omega } else { pole(k) }).collect();
+        let poles: Vec<f64> = std::iter::repeat_n(omega, repeats).chain((0..spread).map(pole)).collect();
         let norms: Vec<f64> = poles.iter().map(|t| ((1.0 - t) * (1.0 + t)).sqrt()).collect();
         let between = |from: usize, to: usize| poles[from..to].iter().map(|t| -t).product::<f64>();
         let shift = Matrix::from_fn(size, size, |k, l| match l.cmp(&k) {
@@ -62,11 +82,17 @@ impl Basis {
             mass: 1.0 / norms[0],
             omega,
             poles,
+            norms,
         }
     }
 
     pub fn size(&self) -> usize {
         self.poles.len()
+    }
+
+    /// Each pole t, with √(1 − t²).
+    pub fn stages(&self) -> impl DoubleEndedIterator<Item = (f64, f64)> + ExactSizeIterator {
+        self.poles.iter().copied().zip(self.norms.iter().copied())
     }
 
     pub fn identity(&self) -> Matrix {

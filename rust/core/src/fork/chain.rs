@@ -5,9 +5,9 @@
 //! moving. The last move is the error reported: it measures the coarser of the two solutions, and
 //! the finer one is returned.
 
-use super::basis::{self, Basis, add_scaled, contract, kronecker, rotate};
+use super::basis::{self, Basis, Station, add_scaled, contract, kronecker, rotate};
 use super::levels::Levels;
-use super::passage::{Passage, Station};
+use super::passage::Passage;
 use super::survival::{Clock, Survival};
 use crate::error::{Error, Result};
 
@@ -97,8 +97,8 @@ impl Chain {
     }
 
     fn truncated(mu: [f64; 2], third: Third, grade: usize) -> Result<Self> {
-        let bases = [1.0 / mu[0], 1.0 / mu[1], third.ratio()]
-            .map(|ratio| Basis::new(ratio, basis::size(ratio, grade)));
+        let [first, second] = mu.map(|mu| Basis::of_branch(1.0 / mu, grade));
+        let bases = [first, second, Basis::of_third(third.ratio(), grade)];
         let [first, second, last] = &bases;
         let (same_i, same_j) = (first.identity(), second.identity());
         let arrive = (1.0, &first.up, &second.up);

@@ -68,13 +68,13 @@ impl Levels {
         let mut rest = self.phases.clone();
         add_scaled(&mut rest, -1.0, &times_column(&self.r, &self.phases));
         let mut tensor = vec![0.0; rest.len() * basis.size()];
-        for (k, &t) in basis.poles.iter().enumerate() {
+        for (k, (t, s)) in basis.stages().enumerate() {
             interrupt::check()?;
             let filter = less_identity(combine(&[(-t / basis.omega, &self.r)]), -1.0);
             let summed = Lu::new(filter).solve_column(&rest)?;
             rest = times_column(&self.r, &summed);
             for (phase, &value) in summed.iter().enumerate() {
-                tensor[phase * basis.size() + k] = ((1.0 - t) * (1.0 + t)).sqrt() * value;
+                tensor[phase * basis.size() + k] = s * value;
                 rest[phase] = rest[phase] / basis.omega - t * value;
             }
         }

@@ -9,6 +9,7 @@ mod levels;
 mod pair;
 mod passage;
 mod survival;
+mod sweep;
 
 pub use chain::{Chain, Third};
 pub use closed::{Network, Throughputs, throughputs};

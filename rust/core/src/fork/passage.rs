@@ -8,29 +8,23 @@
 //! 2. only the slow one is: (a, j, n), and j is now the length of the other branch;
 //! 3. it is in the shared queue, with n ahead of it.
 //!
-//! Each count is held in its [`Basis`]. As a, b and at first j move one way only, the generator G is
-//! block triangular, and (s − G)⁻¹ needs small factorisations only.
+//! Each count is held in its queue's basis. As a, b and at first j move one way only, the generator G is
+//! block triangular, and (s − G)⁻¹ is a series of sweeps.
 //!
 //! The density of the end-to-end time comes from the same idea on the axis of time: it is projected
 //! on orthonormal combinations of exponentials, at one solve for each coefficient.
 
-use super::basis::{Basis, add_scaled, combine, contract, kronecker};
+use super::basis::{Station, add_scaled, combine, contract};
 use super::survival::Clock;
+use super::sweep::{BlockLine, add_joined, carry, solve_line};
 use crate::error::{Error, Result};
 use crate::interrupt;
-use crate::linalg::{Lu, Matrix, dot, inverse, times_column};
+use crate::linalg::{Lu, Matrix, dot};
 
 /// Successive rates of the exponentials differ by this factor, and each serves this many times.
 const SPREAD: f64 = 6.0;
 const REPEATS: usize = 11;
 const MAX_TERMS: usize = 400;
-
-/// A queue and its service rate.
-#[derive(Clone, Copy)]
-pub struct Station<'a> {
-    pub basis: &'a Basis,
-    pub rate: f64,
-}
 
 pub struct Passage<'a> {
     slow: Station<'a>,
@@ -47,10 +41,10 @@ struct State {
     last: Vec<f64>,
 }
 
-/// The diagonal blocks of s − G, ready to solve.
-struct Resolvent {
-    both: Vec<Matrix>,
-    one: Vec<Lu>,
+/// s − G, ready to solve.
+struct Resolvent<'a> {
+    s: f64,
+    one: Vec<BlockLine<'a>>,
     last: Lu,
 }
 
@@ -66,81 +60,59 @@ impl<'a> Passage<'a> {
         Self { slow, fast, shared, start }
     }
 
-    fn resolvent(&self, s: f64) -> Result<Resolvent> {
-        let (slow, fast, shared) = (self.slow.basis, self.fast.basis, self.shared.basis);
-        let (mu, other_mu) = (self.slow.rate, self.fast.rate);
-        let (serving, same_n) = (shared.serving(self.shared.rate), shared.identity());
-        let same_j = fast.identity();
-        let arriving = combine(&[(1.0, &fast.up), (-1.0, &same_j)]);
-        let (mut both, mut one) = (Vec::new(), Vec::new());
-        for a in 0..slow.size() {
+    fn resolvent(&self, s: f64) -> Result<Resolvent<'a>> {
+        let (Station { basis: slow, rate: mu }, shared) = (self.slow, self.shared.basis);
+        let (serving, same) = (shared.serving(self.shared.rate), shared.identity());
+        let line = |a: usize| {
             interrupt::check()?;
             let feed = mu * slow.down[(a, a)];
-            for b in 0..fast.size() {
-                let feed = feed + other_mu * fast.down[(b, b)];
-                for j in 0..fast.size() {
-                    let leave = s + mu + other_mu - arriving[(j, j)];
-                    let block = combine(&[(leave, &same_n), (-feed, &shared.up), (-1.0, &serving)]);
-                    both.push(inverse(block)?);
-                }
-            }
-            let own = combine(&[(s + mu, &same_n), (-feed, &shared.up), (-1.0, &serving)]);
-            one.push(Lu::new(kronecker(&[
-                (1.0, &same_j, &own),
-                (-1.0, &arriving, &same_n),
-                (other_mu, &fast.busy, &same_n),
-                (-other_mu, &fast.down, &shared.up),
-            ])));
-        }
-        let last = combine(&[(s, &same_n), (-1.0, &shared.advancing(self.shared.rate))]);
-        Ok(Resolvent { both, one, last: Lu::new(last) })
+            let m = combine(&[(s + mu + 1.0, &same), (-feed, &shared.up), (-1.0, &serving)]);
+            BlockLine::new(self.fast, &m, &shared.up)
+        };
+        let one = (0..slow.size()).map(line).collect::<Result<_>>()?;
+        let last = combine(&[(s, &same), (-1.0, &shared.advancing(self.shared.rate))]);
+        Ok(Resolvent { s, one, last: Lu::new(last) })
     }
 
     /// (s − G)⁻¹ `x`.
     fn solve(&self, resolvent: &Resolvent, mut x: State) -> Result<State> {
-        interrupt::check()?;
-        let (slow, fast, shared) = (self.slow.basis, self.fast.basis, self.shared.basis);
+        let (slow, fast, n) = (self.slow.basis, self.fast.basis, self.shared.basis.size());
         let (mu, other_mu) = (self.slow.rate, self.fast.rate);
-        let (m, n) = (fast.size(), shared.size());
-        let block = |index: usize| index * m * n..(index + 1) * m * n;
-        // Whoever leaves a branch joins the shared queue.
-        let join = |target: &mut [f64], leaving: &[f64]| {
-            for (target, leaving) in target.chunks_mut(n).zip(leaving.chunks(n)) {
-                add_scaled(target, 1.0, &times_column(&shared.up, leaving));
-            }
-        };
-        for a in (0..slow.size()).rev() {
-            let mut into_one = vec![0.0; m * n];
-            for b in (0..m).rev() {
-                let mut leaving = vec![0.0; m * n];
-                for from in a + 1..slow.size() {
-                    add_scaled(&mut leaving, mu * slow.down[(a, from)], &x.both[block(from * m + b)]);
+        let (pull, other_pull) = (mu * slow.omega, other_mu * fast.omega);
+        let leave = resolvent.s + mu + other_mu + 1.0;
+        let (plane, cube) = (fast.size() * n, fast.size().pow(2) * n);
+        // The carries of the filters along a, in the first stage and in the second.
+        let (mut above, mut one_above) = (vec![0.0; cube], vec![0.0; plane]);
+        let (mut leaving, mut gains) = (vec![0.0; plane], vec![0.0; n]);
+        for (a, (t_a, s_a)) in slow.stages().enumerate().rev() {
+            interrupt::check()?;
+            let mut behind = vec![0.0; plane];
+            for (b, (t_b, s_b)) in fast.stages().enumerate().rev() {
+                let here = &mut x.both[a * cube + b * plane..][..plane];
+                let above = &mut above[b * plane..][..plane];
+                leaving.fill(0.0);
+                add_scaled(&mut leaving, pull * s_a, above);
+                add_scaled(&mut leaving, other_pull * s_b, &behind);
+                add_joined(self.shared, here, &leaving);
+                let (feed, mut fewer) = (pull * t_a + other_pull * t_b, vec![0.0; n]);
+                for (line, (t_j, s_j)) in here.chunks_mut(n).zip(fast.stages()) {
+                    add_scaled(line, s_j / fast.omega, &fewer);
+                    solve_line(self.shared, leave - t_j / fast.omega, feed, line, &mut gains);
+                    carry(&mut fewer, (t_j, s_j), line);
                 }
-                for from in b + 1..m {
-                    let rate = other_mu * fast.down[(b, from)];
-                    add_scaled(&mut leaving, rate, &x.both[block(a * m + from)]);
-                }
-                let here = &mut x.both[block(a * m + b)];
-                join(here, &leaving);
-                for j in 0..m {
-                    let (earlier, rest) = here.split_at_mut(j * n);
-                    for (from, lengths) in earlier.chunks(n).enumerate() {
-                        add_scaled(&mut rest[..n], fast.up[(j, from)], lengths);
-                    }
-                    let solved = times_column(&resolvent.both[(a * m + b) * m + j], &rest[..n]);
-                    rest[..n].copy_from_slice(&solved);
-                }
-                add_scaled(&mut into_one, other_mu * fast.empty[b], here);
+                carry(above, (t_a, s_a), here);
+                carry(&mut behind, (t_b, s_b), here);
             }
-            for from in a + 1..slow.size() {
-                add_scaled(&mut into_one, mu * slow.down[(a, from)], &x.one[block(from)]);
-            }
-            let here = &mut x.one[block(a)];
-            join(here, &into_one);
-            let solved = resolvent.one[a].solve_column(here)?;
-            here.copy_from_slice(&solved);
+            // At the end of a cascade the carry is the mass with nobody ahead.
+            leaving.fill(0.0);
+            add_scaled(&mut leaving, other_mu, &behind);
+            add_scaled(&mut leaving, pull * s_a, &one_above);
+            let here = &mut x.one[a * plane..][..plane];
+            add_joined(self.shared, here, &leaving);
+            resolvent.one[a].solve(here);
+            carry(&mut one_above, (t_a, s_a), here);
         }
-        add_scaled(&mut x.last, mu * fast.mass, &contract(&slow.empty, &x.one)[..n]);
+        add_scaled(&mut x.last, mu * fast.mass, &one_above[..n]);
         x.last = resolvent.last.solve_column(&x.last)?;
         Ok(x)
     }
