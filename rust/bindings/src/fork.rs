@@ -47,14 +47,25 @@ struct ForkChain(Chain);
 #[pymethods]
 impl ForkChain {
     #[new]
-    fn new(py: Python<'_>, rates: [f64; 2], third: f64, shared: bool, rtol: f64) -> PyResult<Self> {
+    fn new(
+        py: Python<'_>,
+        rates: [f64; 2],
+        third: f64,
+        shared: bool,
+        rtol: f64,
+        most: usize,
+    ) -> PyResult<Self> {
         let third = if shared { Third::Shared(third) } else { Third::Branch(third) };
-        run(py, || Chain::solve(rates, third, rtol)).map(Self)
+        run(py, || Chain::solve(rates, third, rtol, most)).map(Self)
     }
 
     #[staticmethod]
-    fn expected_phases(rates: [f64; 2], rtol: f64) -> usize {
-        Chain::expected_phases(rates, rtol)
+    fn expected_phases(rates: [f64; 2], rtol: f64, most: usize) -> usize {
+        Chain::expected_phases(rates, rtol, most)
+    }
+
+    fn for_tails(&self, py: Python<'_>) -> PyResult<Self> {
+        run(py, || self.0.for_tails()).map(Self)
     }
 
     #[getter]

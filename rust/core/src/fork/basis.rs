@@ -39,34 +39,36 @@ fn span(ratio: f64) -> f64 {
     2.0 * ratio.sqrt().atanh()
 }
 
-/// How many sequences a queue gets. Each step of `grade` gains about a digit.
+/// How many sequences a branch gets. Each step of `grade` gains most of a digit.
 pub fn size(ratio: f64, grade: usize) -> usize {
     let per_step = span(ratio) / (1.0 + span(ratio) / 12.0) * 0.62;
     3 + grade + (per_step * 4.0 + (per_step - 1.0).max(0.0) * grade as f64) as usize
 }
 
 impl Basis {
+    /// Heavy traffic has its detail at long lengths, so the poles then crowd towards ω.
     pub fn of_branch(ratio: f64, grade: usize) -> Self {
-        Self::new(ratio, 1, size(ratio, grade) - 1, 0.3)
+        let crowding = (1.2 + span(ratio) / 10.0).min(2.0);
+        Self::new(ratio, 1, size(ratio, grade) - 1, 0.3, crowding)
     }
 
-    /// Siblings come to this queue in pairs, which gives its law a part of alternating sign.
+    /// Poles cost little here. Siblings come in pairs, which gives the law a part of alternating sign.
     pub fn of_third(ratio: f64, grade: usize) -> Self {
-        Self::new(ratio, 5, size(ratio, grade), 1.2)
+        let spread = 8 + grade + (span(ratio) * (0.5 + 0.4 * grade as f64)) as usize;
+        Self::new(ratio, 5, spread, 1.2, 1.0)
     }
 
     /// `repeats` poles at ω, each of which makes one more moment exact, and `spread` poles from ω to
     /// a little below 0, by `overshoot` on the scale of [`span`].
-    fn new(ratio: f64, repeats: usize, spread: usize, overshoot: f64) -> Self {
+    fn new(ratio: f64, repeats: usize, spread: usize, overshoot: f64, crowding: f64) -> Self {
         let (omega, span, size) = (ratio.sqrt(), span(ratio), repeats + spread);
-        // Heavy traffic has its detail at long lengths, so the poles then crowd towards ω.
-        let crowding = (1.2 + span / 10.0).min(2.0);
         let range = span + overshoot * span.min(1.0);
         let pole = |k: usize| {
             let place = k as f64 / (spread - 1) as f64;
             ((span - range * place.powf(crowding)) / 2.0).tanh()
         };
-        let poles: Vec<f64> = std::iter::repeat_n(omega, repeats).chain((0..spread).map(pole)).collect();
+        let poles: Vec<f64> =
+            std::iter::repeat_n(omega, repeats).chain((0..spread).map(pole)).collect();
         let norms: Vec<f64> = poles.iter().map(|t| ((1.0 - t) * (1.0 + t)).sqrt()).collect();
         let between = |from: usize, to: usize| poles[from..to].iter().map(|t| -t).product::<f64>();
         let shift = Matrix::from_fn(size, size, |k, l| match l.cmp(&k) {

@@ -13,8 +13,6 @@ use crate::error::{Error, Result};
 
 /// Moments compared between truncations. The sixth weighs the law near its 99.8th percentile.
 const MOMENTS: usize = 6;
-/// The most phases: a solve of this size takes a few seconds.
-const MAX_PHASES: usize = 900;
 /// Past this error the result is not worth the name exact.
 const WORST_ERROR: f64 = 1e-3;
 
@@ -43,6 +41,7 @@ impl Third {
 pub struct Chain {
     mu: [f64; 2],
     third: Third,
+    grade: usize,
     bases: [Basis; 3],
     levels: Levels,
     /// The stationary law in the three bases, with the last index fastest.
@@ -57,11 +56,10 @@ pub struct Chain {
 }
 
 impl Chain {
-    /// Refines until the error is below `rtol` or the chain is as large as it may be.
-    pub fn solve(mu: [f64; 2], third: Third, rtol: f64) -> Result<Self> {
-        super::check_stable(&mu, 1.0)?;
-        super::check_stable(&[third.ratio().recip()], 1.0)?;
-        let mut grade = Self::first_grade(mu, rtol);
+    /// Refines until the error is below `rtol` or the next step would pass `most` phases.
+    pub fn solve(mu: [f64; 2], third: Third, rtol: f64, most: usize) -> Result<Self> {
+        super::check_stable(&[mu[0], mu[1], 1.0 / third.ratio()])?;
+        let mut grade = Self::first_grade(mu, rtol, most);
         let mut chain = Self::truncated(mu, third, grade)?;
         loop {
             grade += 1;
@@ -72,12 +70,12 @@ impl Chain {
             let stalled = finer.error > chain.error && finer.error < 1e3 * finer.rounding();
             chain = finer;
             let done = chain.error <= rtol.max(chain.rounding()) || stalled;
-            if done || phases(mu, grade + 1) > MAX_PHASES || grade > 20 {
+            if done || phases(mu, grade + 1) > most || grade > 20 {
                 break;
             }
         }
         if chain.error <= WORST_ERROR.max(rtol) {
-            return Ok(chain);
+            return Ok(Self { error: chain.error.max(rtol / 4.0), ..chain });
         }
         Err(Error::Convergence(format!(
             "the fork-join chain settled only to a relative error of {:.1e}; simulate it instead",
@@ -85,15 +83,20 @@ impl Chain {
         )))
     }
 
-    /// The number of phases at which [`Chain::solve`] is expected to stop.
-    pub fn expected_phases(mu: [f64; 2], rtol: f64) -> usize {
-        let first = Self::first_grade(mu, rtol);
-        phases(mu, first + 2).min(MAX_PHASES).max(phases(mu, first + 1))
+    /// The chain to read tails from: a point of a tail settles two grades later than a moment.
+    pub fn for_tails(&self) -> Result<Self> {
+        Ok(Self { error: self.error, ..Self::truncated(self.mu, self.third, self.grade + 2)? })
     }
 
-    fn first_grade(mu: [f64; 2], rtol: f64) -> usize {
+    /// The number of phases at which [`Chain::solve`] is expected to stop.
+    pub fn expected_phases(mu: [f64; 2], rtol: f64, most: usize) -> usize {
+        let first = Self::first_grade(mu, rtol, most);
+        phases(mu, first + 2).min(most).max(phases(mu, first + 1))
+    }
+
+    fn first_grade(mu: [f64; 2], rtol: f64, most: usize) -> usize {
         let wanted = (-rtol.log10() - 4.0).round().clamp(0.0, 5.0) as usize;
-        (0..=wanted).rev().find(|grade| phases(mu, grade + 1) <= MAX_PHASES).unwrap_or(0)
+        (0..=wanted).rev().find(|grade| phases(mu, grade + 1) <= most).unwrap_or(0)
     }
 
     fn truncated(mu: [f64; 2], third: Third, grade: usize) -> Result<Self> {
@@ -117,7 +120,8 @@ impl Chain {
             Levels::new(&kronecker(rising), &staying, third.rate(), first.mass * second.mass)?;
         let (law, length) = (levels.expand(last)?, levels.binomial_moments(MOMENTS)?);
         let (response, join_wait, error) = (Vec::new(), Vec::new(), f64::INFINITY);
-        let mut chain = Self { mu, third, bases, levels, law, response, join_wait, length, error };
+        let mut chain =
+            Self { mu, third, grade, bases, levels, law, response, join_wait, length, error };
         (chain.response, chain.join_wait) = match third {
             Third::Shared(_) => chain.moments_through_shared()?,
             Third::Branch(_) => chain.moments_of_three(),
@@ -155,7 +159,7 @@ impl Chain {
         };
         let decay = (self.mu[0].min(self.mu[1]) - 1.0).min(nu * (1.0 - self.third.ratio()));
         for (count, passage) in self.passages() {
-            let (clock, start) = passage.law(decay, (self.error / 100.0).clamp(1e-12, 1e-7))?;
+            let (clock, start) = passage.law(decay, (self.error / 30.0).clamp(1e-12, 1e-7))?;
             survival.add(vec![clock], start.iter().map(|x| count * x).collect());
         }
         Ok(survival)
@@ -164,7 +168,9 @@ impl Chain {
     /// The law of the join wait, for three branches.
     pub fn join_wait_law(&self) -> Result<Survival> {
         if let Third::Shared(_) = self.third {
-            return Err(Error::TooLarge("with a shared queue the join wait has only a mean".into()));
+            return Err(Error::TooLarge(
+                "with a shared queue the join wait has only a mean".into(),
+            ));
         }
         let mut survival = Survival::default();
         for (k, left) in self.left_by_first().into_iter().enumerate() {

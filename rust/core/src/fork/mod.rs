@@ -18,11 +18,11 @@ pub use survival::Survival;
 
 use crate::error::{Error, Result};
 
-fn check_stable(rates: &[f64], arrivals: f64) -> Result<()> {
-    match rates.iter().find(|&&rate| !(rate > arrivals && rate.is_finite())) {
+fn check_stable(rates: &[f64]) -> Result<()> {
+    match rates.iter().find(|&&rate| !(rate > 1.0 && rate.is_finite())) {
         Some(rate) => Err(Error::Input(format!(
             "a load of {} has no steady state; it must lie between 0 and 1",
-            arrivals / rate
+            1.0 / rate
         ))),
         None => Ok(()),
     }

@@ -82,7 +82,7 @@ pub struct Pair {
 
 impl Pair {
     pub fn new(mu: [f64; 2]) -> Result<Self> {
-        super::check_stable(&mu, 1.0)?;
+        super::check_stable(&mu)?;
         let sum = mu[0] + mu[1];
         let spare = (mu[0] - 1.0) + (mu[1] - 1.0);
         // The cubic in λ − v, over (μ₁ + μ₂)²: only its constant term is negative.

@@ -31,7 +31,8 @@ impl Clock {
         let mut change = Matrix::zeros(n, n);
         for order in (1..=TAYLOR_TERMS).rev() {
             let inner = combine(&[(1.0, &identity), (1.0, &change)]);
-            change = combine(&[(tick / order as f64, &product(generator.as_ref(), inner.as_ref()))]);
+            change =
+                combine(&[(tick / order as f64, &product(generator.as_ref(), inner.as_ref()))]);
         }
         let (mut changes, mut powers) = (Vec::new(), Vec::new());
         while (0..n).any(|i| change[(i, i)] > -0.5 && change[(i, i)] < 0.0) {
