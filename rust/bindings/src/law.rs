@@ -9,7 +9,9 @@ use sojourn_core::law::{Density, Law, PhaseType};
 use sojourn_core::linalg::{Matrix, Sparse};
 use sojourn_core::{C64, interrupt};
 
-use crate::convert::{MatrixIn, MatrixOut, VectorIn, VectorOut, matrix, matrix_out, run, vector};
+use crate::convert::{
+    MatrixIn, MatrixOut, VectorIn, VectorOut, matrix, matrix_out, run, to_python, vector,
+};
 
 /// The numerical form of a law.
 #[pyclass(frozen, name = "Law", module = "sojourn._core")]
@@ -21,6 +23,12 @@ impl PyLaw {
             Law::PhaseType(law) => Ok(law),
             _ => Err(Error::Input("this computation needs a phase-type law".into())),
         }
+    }
+}
+
+impl From<PhaseType> for PyLaw {
+    fn from(law: PhaseType) -> Self {
+        Self(Law::PhaseType(Arc::new(law)))
     }
 }
 
@@ -37,6 +45,16 @@ impl PyLaw {
     }
 
     #[staticmethod]
+    fn erlang(k: usize, rate: f64) -> PyResult<Self> {
+        PhaseType::erlang(k, rate).map(Self::from).map_err(to_python)
+    }
+
+    #[staticmethod]
+    fn hyperexponential(probs: Vec<f64>, rates: Vec<f64>) -> PyResult<Self> {
+        PhaseType::hyperexponential(probs, rates).map(Self::from).map_err(to_python)
+    }
+
+    #[staticmethod]
     fn phase_type(
         py: Python,
         alpha: VectorIn,
@@ -46,7 +64,7 @@ impl PyLaw {
     ) -> PyResult<Self> {
         let (alpha, t, exits) = (vector(&alpha), matrix(&t), vector(&exits));
         let law = run(py, || PhaseType::new(alpha, &Sparse::from_dense(&t), exits, atom))?;
-        Ok(Self(Law::PhaseType(Arc::new(law))))
+        Ok(law.into())
     }
 
     #[staticmethod]
@@ -73,6 +91,27 @@ impl PyLaw {
     ) -> PyResult<(VectorOut<'py>, VectorOut<'py>)> {
         let counts = run(py, || self.0.poisson_counts(rate, n))?;
         Ok((counts.pmf.into_pyarray(py), counts.tail.into_pyarray(py)))
+    }
+
+    fn stop_loss<'py>(&self, x: VectorIn<'py>) -> PyResult<VectorOut<'py>> {
+        let (py, x) = (x.py(), vector(&x));
+        let at = |&x: &f64| interrupt::check().and_then(|()| self.0.stop_loss(x));
+        Ok(run(py, || x.iter().map(at).collect::<Result<Vec<_>>>())?.into_pyarray(py))
+    }
+
+    fn nodes_below<'py>(
+        &self,
+        end: f64,
+        cuts: VectorIn<'py>,
+    ) -> PyResult<(VectorOut<'py>, VectorOut<'py>)> {
+        let (py, cuts) = (cuts.py(), vector(&cuts));
+        let (points, masses): (Vec<_>, Vec<_>) =
+            run(py, || self.0.nodes(0.0, end, &cuts))?.into_iter().unzip();
+        Ok((points.into_pyarray(py), masses.into_pyarray(py)))
+    }
+
+    fn phase_draws<'py>(&self, py: Python<'py>, n: usize, seed: u64) -> PyResult<VectorOut<'py>> {
+        Ok(run(py, || self.as_phase_type()?.draws(n, seed))?.into_pyarray(py))
     }
 
     /// Of a phase-type law: rows of tail, cdf and density.

@@ -90,8 +90,30 @@ impl Density {
         -self.panels.iter().map(on_panel).sum::<C64>()
     }
 
+    /// Calls `f` with the points and masses of a rule over [`low`, `high`], split at the `cuts`.
+    pub fn visit(&self, low: f64, high: f64, cuts: &[f64], mut f: impl FnMut(f64, f64)) {
+        for panel in &self.panels {
+            let place = |x: f64| ((x - panel.centre) / panel.half).clamp(-1.0, 1.0);
+            let (from, to) = (place(low), place(high));
+            if from >= to {
+                continue;
+            }
+            let mut ends: Vec<f64> =
+                cuts.iter().map(|&x| place(x)).filter(|&u| from < u && u < to).collect();
+            if ends.is_empty() && (from, to) == (-1.0, 1.0) {
+                panel.nodes().for_each(|(x, mass)| f(x, mass));
+                continue;
+            }
+            ends.extend([from, to]);
+            ends.sort_by(f64::total_cmp);
+            ends.windows(2)
+                .flat_map(|u| panel.nodes_between(u[0], u[1]))
+                .for_each(|(x, mass)| f(x, mass));
+        }
+    }
+
     /// Points and masses close enough to integrate Poisson probabilities of mean up to `reach`.
-    pub(super) fn resolving(&self, rate: f64, reach: f64) -> Vec<(f64, f64)> {
+    pub(crate) fn resolving(&self, rate: f64, reach: f64) -> Vec<(f64, f64)> {
         let mut atoms = Vec::new();
         for panel in &self.panels {
             let mut low = -1.0;
@@ -99,13 +121,7 @@ impl Density {
                 let mean = rate * (panel.centre + panel.half * low);
                 let width = 2.0 * (mean.max(0.0) + 1.0).sqrt() / (rate * panel.half);
                 let high = if mean >= reach { 1.0 } else { (low + width).min(1.0) };
-                let (centre, half) = ((low + high) / 2.0, (high - low) / 2.0);
-                atoms.extend(RULE.0.iter().zip(&RULE.1).map(|(node, weight)| {
-                    let u = centre + half * node;
-                    let density: f64 =
-                        panel.coefficients.iter().zip(legendre(u)).map(|(c, p)| c * p).sum();
-                    (panel.centre + panel.half * u, half * weight * density)
-                }));
+                atoms.extend(panel.nodes_between(low, high));
                 low = high;
             }
         }
@@ -116,6 +132,19 @@ impl Density {
 impl Panel {
     fn nodes(&self) -> impl Iterator<Item = (f64, f64)> {
         RULE.0.iter().zip(self.masses).map(|(u, mass)| (self.centre + self.half * u, mass))
+    }
+
+    fn density(&self, u: f64) -> f64 {
+        self.coefficients.iter().zip(legendre(u)).map(|(c, p)| c * p).sum()
+    }
+
+    /// The Gauss rule on a part of the panel, between two values of u.
+    fn nodes_between(&self, low: f64, high: f64) -> impl Iterator<Item = (f64, f64)> {
+        let (centre, half) = ((low + high) / 2.0, (high - low) / 2.0);
+        RULE.0.iter().zip(&RULE.1).map(move |(node, weight)| {
+            let u = centre + half * node;
+            (self.centre + self.half * u, half * weight * self.density(u))
+        })
     }
 
     fn underflows(&self, s: C64) -> bool {

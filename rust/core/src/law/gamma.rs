@@ -2,7 +2,14 @@
 
 use super::Counts;
 use crate::C64;
-use crate::special::{beta_fraction, exp_remainder, ln_1p};
+use crate::special::{beta_fraction, exp_remainder, ln_1p, ln_gamma, poisson_pmf};
+
+pub fn density(shape: f64, x: f64) -> f64 {
+    if shape >= 1.0 {
+        return poisson_pmf(shape - 1.0, x);
+    }
+    ((shape - 1.0) * x.ln() - x - ln_gamma(shape)).exp()
+}
 
 pub fn remainder(shape: f64, z: C64, order: usize) -> C64 {
     let log = ln_1p(z);

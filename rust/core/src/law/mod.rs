@@ -1,16 +1,16 @@
 //! Laws of a non-negative time X, as the solvers see them: through transforms and Poisson counts.
 
 mod density;
-mod gamma;
+pub mod gamma;
 mod phase_type;
 
 pub use density::{Density, NODES};
 pub use phase_type::PhaseType;
 
 use crate::C64;
-use crate::error::Result;
-use crate::interrupt;
-use crate::special::{PoissonWindow, exp_remainder};
+use crate::error::{Error, Result};
+use crate::special::{PoissonWindow, exp_remainder, ln_gamma};
+use crate::{interrupt, roots};
 
 #[derive(Clone, Debug)]
 pub enum Law {
@@ -26,6 +26,12 @@ pub enum Law {
     Density(Density),
     /// Weighted parts. Atoms and densities may have any total mass.
     Mixture(Vec<(f64, Law)>),
+}
+
+pub enum Piece<'a> {
+    /// Points and their probabilities.
+    Atoms(&'a [f64], &'a [f64]),
+    Density(&'a Density),
 }
 
 /// The law of the number Y of Poisson events during X, for k = 0 … n − 1.
@@ -76,6 +82,43 @@ impl Law {
         -self.lst_derivative(C64::ZERO).re
     }
 
+    /// The atoms and the densities, each with its weight. Closed forms have neither.
+    pub fn pieces(&self) -> Result<Vec<(f64, Piece<'_>)>> {
+        match self {
+            Self::Atoms { points, probs } => Ok(vec![(1.0, Piece::Atoms(points, probs))]),
+            Self::Density(law) => Ok(vec![(1.0, Piece::Density(law))]),
+            Self::Mixture(parts) => {
+                let mut pieces = Vec::new();
+                for (p, law) in parts {
+                    pieces.extend(law.pieces()?.into_iter().map(|(q, piece)| (p * q, piece)));
+                }
+                Ok(pieces)
+            }
+            _ => Err(Error::Input("this computation needs a law as atoms and densities".into())),
+        }
+    }
+
+    /// Points and masses that integrate over [`low`, `high`] a function smooth between the `cuts`.
+    pub fn nodes(&self, low: f64, high: f64, cuts: &[f64]) -> Result<Vec<(f64, f64)>> {
+        let mut nodes = Vec::new();
+        for (weight, piece) in self.pieces()? {
+            let mut keep = |x: f64, mass: f64| nodes.push((x, weight * mass));
+            match piece {
+                Piece::Density(law) => law.visit(low, high, cuts, keep),
+                Piece::Atoms(points, probs) => {
+                    let inside = points.iter().zip(probs).filter(|(x, _)| (low..=high).contains(x));
+                    inside.for_each(|(&x, &p)| keep(x, p));
+                }
+            }
+        }
+        Ok(nodes)
+    }
+
+    /// E (X − x)⁺.
+    pub fn stop_loss(&self, x: f64) -> Result<f64> {
+        Ok(self.nodes(x, f64::INFINITY, &[])?.iter().map(|(y, mass)| mass * (y - x)).sum())
+    }
+
     pub fn poisson_counts(&self, rate: f64, n: usize) -> Result<Counts> {
         match self {
             Self::Atoms { points, probs } => {
@@ -99,9 +142,20 @@ impl Law {
     }
 }
 
+/// The shape k of the Weibull law with Γ(1 + 2/k) / Γ(1 + 1/k)² = 1 + scv.
+pub fn weibull_shape(scv: f64) -> Result<f64> {
+    const ZETA: [f64; 3] =
+        [1.644_934_066_848_226_4, 1.202_056_903_159_594_2, 1.082_323_233_711_138];
+    let spread = |x: f64| match x < 1e-4 {
+        true => x * x * (ZETA[0] - x * (2.0 * ZETA[1] - x * 3.5 * ZETA[2])),
+        false => ln_gamma(1.0 + 2.0 * x) - 2.0 * ln_gamma(1.0 + x),
+    };
+    Ok(1.0 / roots::solve(|x| spread(x) - scv.ln_1p(), 0.0, 100.0)?)
+}
+
 impl Counts {
     /// The Poisson mean past which P(Y < n) underflows.
-    fn reach(n: usize) -> f64 {
+    pub(crate) fn reach(n: usize) -> f64 {
         n as f64 + 40.0 * (n as f64).sqrt() + 750.0
     }
 

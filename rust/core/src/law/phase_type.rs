@@ -5,6 +5,10 @@
 
 use std::sync::OnceLock;
 
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{Rng, RngExt, SeedableRng};
+use rand_distr::Exp1;
+
 use super::Counts;
 use crate::C64;
 use crate::error::Result;
@@ -39,6 +43,45 @@ impl PhaseType {
         let remaining = law.resolvent(0.0)?(&vec![1.0; n]);
         law.remaining = remaining;
         Ok(law)
+    }
+
+    pub fn erlang(k: usize, rate: f64) -> Result<Self> {
+        let only = |place: usize, value: f64| {
+            (0..k).map(|i| if i == place { value } else { 0.0 }).collect()
+        };
+        let moves = Sparse::from_triplets(k, k, (1..k).map(|i| (i - 1, i, rate)).collect());
+        Self::new(only(0, 1.0), &moves, only(k - 1, rate), 0.0)
+    }
+
+    pub fn hyperexponential(probs: Vec<f64>, rates: Vec<f64>) -> Result<Self> {
+        let no_moves = Sparse::from_triplets(rates.len(), rates.len(), Vec::new());
+        Self::new(probs, &no_moves, rates, 0.0)
+    }
+
+    pub fn draws(&self, n: usize, seed: u64) -> Result<Vec<f64>> {
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
+        (0..n).map(|_| interrupt::check().map(|()| self.draw(&mut rng))).collect()
+    }
+
+    /// One time, by a walk through the phases.
+    pub fn draw(&self, rng: &mut impl Rng) -> f64 {
+        // The first choice at which the running sum of the weights passes `level`.
+        fn choose(
+            mut weights: impl Iterator<Item = (usize, f64)>,
+            mut level: f64,
+        ) -> Option<usize> {
+            weights.find_map(|(choice, weight)| {
+                level -= weight;
+                (level < 0.0).then_some(choice)
+            })
+        }
+        let mut phase = choose(self.alpha.iter().copied().enumerate(), rng.random());
+        let mut time = 0.0;
+        while let Some(i) = phase {
+            time += rng.sample::<f64, _>(Exp1) / self.totals[i];
+            phase = choose(self.moves.row(i), rng.random::<f64>() * self.totals[i]);
+        }
+        time
     }
 
     pub fn order(&self) -> usize {

@@ -5,6 +5,7 @@ use faer::linalg::solvers::{PartialPivLu, Solve};
 use faer::{Accum, MatMut, MatRef, Par};
 
 use crate::error::{Error, Result};
+use crate::interrupt;
 
 /// Stored by columns.
 pub type Matrix = faer::Mat<f64>;
@@ -53,6 +54,33 @@ pub fn times_column(a: &Matrix, column: &[f64]) -> Vec<f64> {
 
 pub fn row_sums(a: &Matrix) -> Vec<f64> {
     times_column(a, &vec![1.0; a.ncols()])
+}
+
+/// row Aⁿ column, for each whole exponent n.
+pub fn power_terms(row: &[f64], a: &Matrix, column: &[f64], exponents: &[f64]) -> Result<Vec<f64>> {
+    let mut order: Vec<usize> = (0..exponents.len()).collect();
+    order.sort_by(|&i, &j| exponents[i].total_cmp(&exponents[j]));
+    let (mut squares, mut terms) = (vec![a.clone()], vec![0.0; exponents.len()]);
+    let (mut row, mut reached) = (row.to_vec(), 0.0);
+    for i in order {
+        while reached < exponents[i] && row.iter().any(|&x| x != 0.0) {
+            interrupt::check()?;
+            // A squaring costs as much as some n/8 steps, so it must save that many.
+            let left = exponents[i] - reached;
+            let widest = squares.len() - 1;
+            if left >= (2.0 + row.len() as f64 / 4.0) * (widest as f64).exp2()
+                && squares[widest].norm_max() > 0.0
+            {
+                squares.push(product(squares[widest].as_ref(), squares[widest].as_ref()));
+                continue;
+            }
+            let digit = (left.log2() as usize).min(widest);
+            row = row_times(&row, &squares[digit]);
+            reached += (digit as f64).exp2();
+        }
+        terms[i] = dot(&row, column);
+    }
+    Ok(terms)
 }
 
 /// An LU factorisation whose solutions are checked by their residuals.

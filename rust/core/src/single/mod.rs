@@ -1,1 +1,3 @@
-//! The single methods.
+//! One server with unlimited room and independent gaps and services.
+
+pub mod riccati;
