@@ -1,0 +1,119 @@
+"""How long will work wait, and what capacity makes that short enough?
+
+>>> import sojourn as sj
+>>> queue = sj.Queue(sj.Poisson(rate=0.8), sj.Erlang(k=4, mean=1))
+>>> round(sj.solve(queue)["wait.mean"], 6)
+2.5
+
+The names listed here are public, and nothing else is.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from ._errors import (
+    AccuracyWarning,
+    ConvergenceError,
+    MethodError,
+    ModelError,
+    SojournError,
+    UnstableError,
+)
+from ._laws.arrivals import MAP, MMPP, Batch, Periodic, Poisson
+from ._laws.atoms import Deterministic, Empirical
+from ._laws.continuous import Gamma, LogNormal, Pareto, Uniform, Weibull
+from ._laws.mixture import Mixture
+from ._laws.moments import Moments
+from ._laws.phase_type import Erlang, Exponential, HyperExponential, PhaseType
+from ._models.file_form import from_dict, load
+from ._models.fork_join import ForkJoin, Jackson, Parallel, Series
+from ._models.queue import Queue
+from ._results.result import Result
+
+if _TYPE_CHECKING:
+    from ._logs.fit import fit
+    from ._logs.reading import read_trace
+    from ._logs.replay import replay
+    from ._logs.trace import Trace
+    from ._methods.bounds import bounds
+    from ._methods.compare import compare
+    from ._methods.erlang import erlang_a, erlang_b, erlang_c
+    from ._methods.simulation import simulate
+    from ._methods.solve import solve
+    from ._planning.size import size
+    from ._planning.sweep import sweep
+else:
+    # Loaded on first use, so that `import sojourn` costs little more than `import numpy`.
+    _HOMES = {
+        "Trace": "._logs.trace",
+        "bounds": "._methods.bounds",
+        "compare": "._methods.compare",
+        "erlang_a": "._methods.erlang",
+        "erlang_b": "._methods.erlang",
+        "erlang_c": "._methods.erlang",
+        "fit": "._logs.fit",
+        "read_trace": "._logs.reading",
+        "replay": "._logs.replay",
+        "simulate": "._methods.simulation",
+        "size": "._planning.size",
+        "solve": "._methods.solve",
+        "sweep": "._planning.sweep",
+    }
+
+    def __getattr__(name):
+        if name not in _HOMES:
+            raise AttributeError(f"module 'sojourn' has no attribute {name!r}")
+        globals()[name] = getattr(_import_module(_HOMES[name], __name__), name)
+        return globals()[name]
+
+    def __dir__():
+        return sorted({*globals(), *_HOMES})
+
+
+__all__ = [
+    "MAP",
+    "MMPP",
+    "AccuracyWarning",
+    "Batch",
+    "ConvergenceError",
+    "Deterministic",
+    "Empirical",
+    "Erlang",
+    "Exponential",
+    "ForkJoin",
+    "Gamma",
+    "HyperExponential",
+    "Jackson",
+    "LogNormal",
+    "MethodError",
+    "Mixture",
+    "ModelError",
+    "Moments",
+    "Parallel",
+    "Pareto",
+    "Periodic",
+    "PhaseType",
+    "Poisson",
+    "Queue",
+    "Result",
+    "Series",
+    "SojournError",
+    "Trace",
+    "Uniform",
+    "UnstableError",
+    "Weibull",
+    "bounds",
+    "compare",
+    "erlang_a",
+    "erlang_b",
+    "erlang_c",
+    "fit",
+    "from_dict",
+    "load",
+    "read_trace",
+    "replay",
+    "simulate",
+    "size",
+    "solve",
+    "sweep",
+]

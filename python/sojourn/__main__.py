@@ -1,0 +1,6 @@
+"""`python -m sojourn`."""
+
+from ._cli.app import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,101 @@
+"""What the commands share: a model from a file or from options, metrics, and JSON output."""
+
+import inspect
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from .._errors import ModelError
+from .._models.expression import parse
+from .._models.file_form import load
+from .._models.fork_join import ForkJoin
+from .._models.model import Model
+from .._models.queue import Queue
+
+Json = Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")]
+Metrics = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--metric", metavar="NAME", help="A figure to print, such as wait.p99. Repeatable."
+    ),
+]
+Seed = Annotated[int | None, typer.Option(help="The seed of a simulation.")]
+
+
+def _option(metavar: str, help: str) -> Any:
+    return typer.Option(metavar=metavar, help=help, rich_help_panel="The model, as options")
+
+
+def _model(
+    file: Annotated[
+        Path | None, typer.Argument(metavar="[MODEL]", help="A model file, TOML or JSON.")
+    ] = None,
+    *,
+    arrivals: Annotated[
+        str | None, _option("LAW", "The process or the gaps: 'poisson(rate=0.8)'.")
+    ] = None,
+    service: Annotated[
+        str | None, _option("LAW", "The service time: 'lognormal(mean=1, scv=4)'.")
+    ] = None,
+    servers: Annotated[int | None, _option("N", "The number of servers; 1 by default.")] = None,
+    capacity: Annotated[int | None, _option("N", "All places, those in service too.")] = None,
+    patience: Annotated[str | None, _option("LAW", "How long a customer will wait.")] = None,
+    retrial: Annotated[str | None, _option("LAW", "The time between two tries.")] = None,
+    branch: Annotated[
+        list[str] | None, _option("LAW", "A branch of a fork-join system. Repeatable.")
+    ] = None,
+    shared: Annotated[str | None, _option("LAW", "The queue that all siblings pass.")] = None,
+) -> Model:
+    """The model in the file, changed by any options; or the model of the options alone."""
+    texts = {"arrivals": arrivals, "service": service, "patience": patience}
+    texts |= {"retrial": retrial, "shared": shared}
+    given = {name: _law(name, text) for name, text in texts.items() if text is not None}
+    given |= {k: v for k, v in {"servers": servers, "capacity": capacity}.items() if v is not None}
+    if branch:
+        given["branches"] = [_law("branch", text) for text in branch]
+
+    kind: type[Model] = ForkJoin if branch or shared else Queue
+    if file is not None:
+        stored = load(file)
+        if not isinstance(stored, Model):
+            raise ModelError(f'{file} holds a law; a model file starts with model = "queue"')
+        kind, given = type(stored), stored._parameters | given
+    if "arrivals" not in given or not {"service", "branches"} & set(given):
+        raise ModelError(
+            "give a model file, or --arrivals with --service or --branch, as in "
+            "--arrivals 'poisson(rate=0.8)' --service 'exponential(mean=1)'"
+        )
+    for name in given:
+        if name not in inspect.signature(kind).parameters:
+            flag = name.replace("branches", "branch")
+            raise ModelError(f"--{flag} does not apply to a {kind._tag} model")
+    return kind(**given)
+
+
+def _law(flag: str, text: str) -> Any:
+    try:
+        return parse(text)
+    except ModelError as error:
+        raise ModelError(f"--{flag}: {error}") from None
+
+
+def takes_model(command: Callable[..., None]) -> Callable[..., None]:
+    """Turns a command's first parameter, a model, into the model's argument and options."""
+    shared = inspect.signature(_model).parameters
+    own = list(inspect.signature(command, eval_str=True).parameters.values())[1:]
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*shared.values(), *own)]
+
+    def wrapper(**given: Any) -> None:
+        command(_model(**{name: given.pop(name) for name in shared}), **given)
+
+    wrapper.__name__, wrapper.__doc__ = command.__name__, command.__doc__
+    wrapper.__annotations__ = {p.name: p.annotation for p in parameters}
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    return wrapper
+
+
+def print_json(data: Any) -> None:
+    print(json.dumps(data, indent=2, allow_nan=False))

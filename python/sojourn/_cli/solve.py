@@ -1,0 +1,36 @@
+"""`sojourn solve`."""
+
+from typing import Annotated
+
+import typer
+
+from .._methods.solve import solve as solve_model
+from .._models.model import Model
+from .._results.metrics import parse_metric
+from .._results.table import as_text
+from .options import Json, Metrics, Seed, print_json, takes_model
+
+
+@takes_model
+def solve(
+    model: Model,
+    method: Annotated[
+        str, typer.Option(metavar="NAME", help="auto, exact, simulation, or a method's name.")
+    ] = "auto",
+    metric: Metrics = None,
+    customers: Annotated[int | None, typer.Option(help="The length of a simulation.")] = None,
+    rtol: Annotated[
+        float | None, typer.Option(help="Simulate until the interval is this narrow.")
+    ] = None,
+    seed: Seed = None,
+    json: Json = False,
+) -> None:
+    """Find how long work waits in a queue or a fork-join system."""
+    for name in metric or ():
+        parse_metric(name)
+    options = {"customers": customers, "rtol": rtol, "seed": seed}
+    result = solve_model(model, method, **{k: v for k, v in options.items() if v is not None})
+    if json:
+        print_json(result.to_dict(metric or None))
+    else:
+        print(as_text(result, metric or None))

@@ -1,0 +1,167 @@
+"""SciPy's continuous distributions as laws: the frozen ones, and the newer random variables."""
+
+import inspect
+import math
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from .._errors import ModelError, shown, unknown
+from .._types import Floats
+from . import checks
+from .continuous import Gamma, LogNormal, Pareto, Uniform
+from .law import Law
+from .phase_type import Exponential
+
+
+class SciPyLaw(Law):
+    """`factor` times a SciPy distribution that has no counterpart among sojourn's laws."""
+
+    _tag = "scipy"
+    distribution: Any
+    factor: float
+
+    def __init__(self, *, distribution: Any, factor: float = 1.0) -> None:
+        given = {"distribution": distribution, "factor": factor}
+        self._define(given, **given)
+        self.__dict__["_mean"] = self._moment(1)
+
+    def _call(self, frozen: str, newer: str, x: Floats) -> Floats:
+        name = frozen if hasattr(self.distribution, frozen) else newer
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return np.asarray(getattr(self.distribution, name)(x), dtype=np.float64)
+
+    def _sf(self, x: Floats) -> Floats:
+        return self._call("sf", "ccdf", x / self.factor)
+
+    def _cdf(self, x: Floats) -> Floats:
+        return self._call("cdf", "cdf", x / self.factor)
+
+    def _pdf(self, x: Floats) -> Floats:
+        return self._call("pdf", "pdf", x / self.factor) / self.factor
+
+    def _ppf(self, p: Floats) -> Floats:
+        return self.factor * self._call("ppf", "icdf", p)
+
+    def _isf(self, q: Floats) -> Floats:
+        return self.factor * self._call("isf", "iccdf", q)
+
+    def _support(self) -> tuple[float, float]:
+        low, high = self.distribution.support()
+        return self.factor * float(low), self.factor * float(high)
+
+    def _is_smooth(self) -> bool:
+        # A corner shows as a run of ever narrower panels.
+        return super()._is_smooth() and bool((self._panels.highs > 1.001 * self._panels.lows).all())
+
+    def _moment(self, n: int) -> float:
+        # SciPy's own may be NaN, or a finite number, for a moment that is infinite.
+        with np.errstate(over="ignore"):
+            return self._panels.moment(n)
+
+    def _scaled(self, factor: float) -> Law:
+        return self._replace(factor=self.factor * factor)
+
+    def _identity(self) -> tuple[Any, ...]:
+        named = _named(self.distribution)
+        return (self.factor, (named[0], *named[1].items()) if named else id(self.distribution))
+
+    def to_dict(self) -> dict[str, Any]:
+        if (named := _named(self.distribution)) is None:
+            raise ModelError(
+                f"{self!r} has no file form; only the frozen distributions that scipy.stats "
+                "names have one. Use such a one, or Empirical(samples=...)"
+            )
+        name, given = named
+        scaled = {key: given[key] * self.factor for key in ("loc", "scale")}
+        return {"law": "scipy", "name": name, "parameters": given | scaled}
+
+    def __repr__(self) -> str:
+        named = _named(self.distribution)
+        text = shown(self.distribution)
+        if named:
+            text = f"scipy.stats.{named[0]}({', '.join(f'{k}={v!r}' for k, v in named[1].items())})"
+        return text if self.factor == 1 else f"{self.factor!r} * {text}"
+
+
+# SciPy's names for laws that sojourn solves and draws in its own ways, when loc is 0.
+_COUNTERPARTS: dict[str, Callable[..., Law]] = {
+    "expon": lambda scale: Exponential(mean=scale),
+    "gamma": lambda a, scale: Gamma(mean=a * scale, scv=1 / a),
+    "erlang": lambda a, scale: Gamma(mean=a * scale, scv=1 / a),
+    "lognorm": lambda s, scale: LogNormal(mean=scale * math.exp(s * s / 2), scv=math.expm1(s * s)),
+    "pareto": lambda b, scale: Pareto(shape=b, scale=scale),
+}
+
+
+def from_scipy(role: str, distribution: Any) -> Law:
+    family = getattr(distribution, "dist", distribution)
+    kinds = {kind.__name__ for kind in type(family).__mro__}
+    if kinds & {"rv_discrete", "DiscreteDistribution"}:
+        raise ModelError(
+            f"{role} is a discrete SciPy distribution, which counts events; a law of times must be "
+            "continuous. For Poisson arrivals use sojourn.Poisson(rate=...), and for a few "
+            "possible times Empirical(samples=...)"
+        )
+    if isinstance(distribution, stats.rv_continuous):
+        if distribution.numargs:
+            raise ModelError(f"{role} is a family, scipy.stats.{family.name}; give it parameters")
+        distribution = distribution()
+    if not all(hasattr(distribution, name) for name in ("support", "pdf", "cdf")):
+        raise ModelError(
+            f"{role} is {shown(distribution)}; it must be a continuous law of one time"
+        )
+    with np.errstate(all="ignore"):
+        low, high = distribution.support()
+    if np.ndim(low) or not low < high:
+        raise ModelError(f"{role} has parameters that are not one valid set for its distribution")
+    if low < 0:
+        raise ModelError(
+            f"{role} can be negative: its support starts at {low:g}. A time is 0 or more; "
+            "truncate the distribution, or use LogNormal or Gamma"
+        )
+    name, given = _named(distribution) or ("", {})
+    if name == "uniform":
+        return Uniform(low=low, high=high)
+    if name in _COUNTERPARTS and given.pop("loc") == 0 and given.get("s", 0) < 5:
+        return _COUNTERPARTS[name](**given)
+    return SciPyLaw(distribution=distribution)
+
+
+def from_name(*, name: str, parameters: Mapping[str, float]) -> Law:
+    """From the file form."""
+    family = getattr(stats, name, None) if isinstance(name, str) else None
+    if not isinstance(family, stats.rv_continuous):
+        known = [k for k, value in vars(stats).items() if isinstance(value, stats.rv_continuous)]
+        raise ModelError(unknown("continuous SciPy distribution", name, known).split(" Known:")[0])
+    if not isinstance(parameters, Mapping):
+        raise ModelError(f"parameters is {shown(parameters)}; it must be a table of numbers")
+    try:
+        given = {key: checks.number(key, value) for key, value in parameters.items()}
+        _signature(family).bind(**given)
+    except TypeError as error:
+        raise ModelError(f"scipy.stats.{name}{_signature(family)}: {error}") from None
+    return from_scipy(f"scipy.stats.{name}", family(**given))
+
+
+def _signature(family: Any) -> inspect.Signature:
+    kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
+    shapes = [
+        inspect.Parameter(name, kind) for name in (family.shapes or "").replace(",", " ").split()
+    ]
+    place = [inspect.Parameter("loc", kind, default=0), inspect.Parameter("scale", kind, default=1)]
+    return inspect.Signature(shapes + place)
+
+
+def _named(distribution: Any) -> tuple[str, dict[str, float]] | None:
+    """The name and parameters of a frozen distribution of SciPy's own."""
+    family = getattr(distribution, "dist", None)
+    if family is None or type(family) is not type(getattr(stats, family.name or "", None)):
+        return None
+    bound = _signature(family).bind(*distribution.args, **distribution.kwds)
+    bound.apply_defaults()
+    return family.name, {key: float(value) for key, value in bound.arguments.items()}

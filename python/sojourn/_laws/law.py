@@ -1,0 +1,96 @@
+"""The base of the laws that users give, and what solvers may ask of one."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .. import _core
+from .._errors import ModelError, shown
+from .._types import Complexes, Floats, lazy
+from . import checks
+from .distribution import Time
+from .panels import Panels, panels_of
+from .spec import Spec
+
+
+class Law(Spec, Time):
+    """A given law of a duration."""
+
+    _mean: float
+    _order: int | None = None
+    """The number of phases, if the law is of phase type."""
+
+    def mean(self) -> float:
+        return self._mean
+
+    @lazy
+    def scv(self) -> float:
+        """Variance / mean²."""
+        variance = self.var()
+        return variance / self._mean**2 if 0 < variance < math.inf else variance
+
+    def _phase_type(self) -> tuple[Floats, Floats] | None:
+        """The start vector and the sub-generator, if the law is of phase type."""
+        return None
+
+    @lazy
+    def _phases(self) -> _core.Law:
+        """The same for the core, if the law is of phase type."""
+        alpha, t = self._phase_type() or ()
+        return _core.Law.phase_type(alpha, t, checks.exit_rates("t", t), 0.0)
+
+    def _atoms(self) -> tuple[Floats, Floats]:
+        """The points that have a probability of their own, and those probabilities."""
+        return np.empty(0), np.empty(0)
+
+    def _is_smooth(self) -> bool:
+        """Whether the law has a density with no jump or corner past zero."""
+        return self._support() == (0, math.inf) and not self._atoms()[0].size
+
+    def _scaled(self, factor: float) -> "Law":
+        """The law of factor × X."""
+        return self._replace(mean=self._mean * factor)
+
+    @lazy
+    def _panels(self) -> Panels:
+        return panels_of(self)
+
+    @lazy
+    def _measure(self) -> _core.Law:
+        """The law as atoms and a piecewise polynomial density."""
+        return self._panels.kernel()
+
+    @lazy
+    def _kernel(self) -> _core.Law:
+        """The law in the form that gives its transform and Poisson counts best."""
+        return self._measure
+
+    def _stop_loss(self, x: Floats) -> Floats:
+        """E (X − x)⁺."""
+        return self._measure.stop_loss(x)
+
+    def _lst(self, s: Complexes) -> Complexes:
+        return self._kernel.remainder(s, 0)
+
+
+def as_law(name: str, value: Any) -> Law:
+    """A law of sojourn's, or one made from a SciPy distribution."""
+    if isinstance(value, Law):
+        return value
+    if any(kind.__module__.startswith("scipy.stats") for kind in type(value).__mro__):
+        from .from_scipy import from_scipy
+
+        return from_scipy(name, value)
+    raise ModelError(
+        f"{name} is {shown(value)}; it must be a law, such as Exponential(mean=1), "
+        "Deterministic(value=1), Empirical(samples=[...]) or a scipy.stats distribution"
+    )
+
+
+def lasting(name: str, value: Any) -> Law:
+    """The same, for a role in which a law that is always zero makes no sense."""
+    law = as_law(name, value)
+    if law._mean < 1e-100:
+        raise ModelError(f"{name} has a mean of {law._mean:g}; it must be positive")
+    return law

@@ -1,0 +1,33 @@
+"""A law of which only two moments are known."""
+
+from typing import Any, NoReturn
+
+from .._errors import MethodError
+from . import checks
+from .law import Law
+
+
+class Moments(Law):
+    """All that is known of a law: its `mean` and `scv`. It leads to approximate means."""
+
+    _tag = "moments"
+
+    def __init__(self, *, mean: float, scv: float) -> None:
+        mean, scv = checks.positive("mean", mean), checks.non_negative("scv", scv)
+        self._define({"mean": mean, "scv": scv}, _mean=mean, scv=scv)
+
+    def var(self) -> float:
+        return self.scv * self._mean**2
+
+    def _moment(self, n: int) -> float:
+        if n > 2:
+            self._unknown()
+        return self._mean if n == 1 else self.var() + self._mean**2
+
+    def _unknown(self, *_: Any) -> NoReturn:
+        raise MethodError(
+            "two moments do not settle this; give a whole law, such as "
+            f"Gamma(mean={self._mean:g}, scv={self.scv:g}), or samples with Empirical"
+        )
+
+    _sf = _cdf = _pdf = _ppf = _isf = _rvs = _lst = _support = _unknown

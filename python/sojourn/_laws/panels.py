@@ -1,0 +1,114 @@
+"""Any density as a polynomial on each of a few hundred panels, to about 13 digits.
+
+Panels double in width from the least point that matters to where the tail falls below 1e-60, and
+are halved until their last Legendre coefficients vanish. The mass outside them becomes an atom at
+each end; the far one stands at the mean of a power tail, so that a heavy tail keeps its mean.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _core
+from .._errors import ConvergenceError
+from .._types import Floats
+
+_NODES = 16
+_NEGLIGIBLE = 1e-60
+_MOST_PANELS = 20_000
+_LOWER_LEVELS = np.array([_NEGLIGIBLE, 1e-30, 1e-15, 1e-6, 0.01, 0.5])
+_UPPER_LEVELS = np.array([0.01, 1e-6])
+
+
+class Panels(NamedTuple):
+    lows: Floats
+    highs: Floats
+    points: Floats
+    masses: Floats
+    """Weight × density at the Gauss `points`, a row for each panel."""
+    below: float
+    beyond: float
+    index: float
+    """The tail past the last panel is taken to fall as x to the minus this."""
+
+    def moment(self, n: int) -> float:
+        if self.index <= n * (1 + 1e-9):
+            return math.inf
+        far = self.beyond * float(self.highs.max()) ** n / (1 - n / self.index)
+        return float((self.masses * self.points**n).sum() + self.below * self.lows.min() ** n + far)
+
+    def kernel(self) -> _core.Law:
+        far = self.highs.max() / max(1 - 1 / self.index, 1e-9)
+        ends = _core.Law.atoms(
+            np.array([self.lows.min(), far]), np.array([self.below, self.beyond])
+        )
+        density = _core.Law.density(self.lows, self.highs, self.masses.ravel())
+        return _core.Law.mixture([(1.0, density), (1.0, ends)])
+
+
+def panels_of(law: Any) -> Panels:
+    """From the `_pdf`, `_cdf`, quantiles and support of a continuous law."""
+    with np.errstate(all="ignore"):
+        edges, index = _edges(law)
+        lows, highs, points, masses = _refine(law, edges[:-1], edges[1:])
+        beyond = 0.0 if index == math.inf else float(edges[-1] * law._pdf(edges[-1:])[0] / index)
+        below = float(law._cdf(edges[:1])[0])
+    total = masses.sum() + below + beyond
+    if not abs(total - 1) < 1e-7:
+        raise ConvergenceError(f"the density of {law!r} integrates to {total:.9g}, and not to 1")
+    return Panels(lows, highs, points, masses / total, below / total, beyond, index)
+
+
+def _edges(law: Any) -> tuple[Floats, float]:
+    low, high = law._support()
+    marks = np.concatenate([law._ppf(_LOWER_LEVELS), law._isf(_UPPER_LEVELS)])
+    marks = marks[np.isfinite(marks)]
+    first = max(low, marks.min(), 1e-22 * marks.max())
+    index = math.inf
+    if high == math.inf:
+        # Steps start at the law's own width, which may be far less than its distance from zero.
+        top, width = marks[-1], marks[-1] - marks[-2]
+        ahead = top + width * 2.0 ** np.arange(330)
+        weights = np.nan_to_num(ahead * law._pdf(ahead))
+        last = min(np.flatnonzero(weights > _NEGLIGIBLE).max(initial=0) + 1, len(ahead) - 1)
+        high = ahead[last]
+        if weights[last] > 0:
+            index = math.log(weights[last - 1] / weights[last]) / math.log(high / ahead[last - 1])
+    doublings = first * 2.0 ** np.arange(math.ceil(math.log2(high / first)))
+    return np.unique(np.clip([*doublings, *marks, high], first, high)), index
+
+
+def _refine(law: Any, lows: Floats, highs: Floats) -> tuple[Floats, ...]:
+    from numpy.polynomial import legendre
+
+    nodes, weights = legendre.leggauss(_NODES)
+    last_terms = legendre.legvander(nodes, _NODES - 1)[:, -2:]
+    done: list[tuple[Floats, ...]] = []
+    budget = _MOST_PANELS
+    while lows.size:
+        centres, halves = (lows + highs) / 2, (highs - lows) / 2
+        points = centres[:, None] + halves[:, None] * nodes
+        density = np.nan_to_num(law._pdf(points.ravel()), posinf=0).reshape(points.shape)
+        masses = halves[:, None] * weights * density
+        total = masses.sum(axis=1)
+        roughness = np.abs(masses @ last_terms).sum(axis=1)
+        rough = roughness > np.maximum(1e-13 * total, _NEGLIGIBLE)
+
+        # A jump of the density can hide between a panel's outermost node and its edge.
+        wanted = law._cdf(highs) - law._cdf(lows)
+        off = np.abs(wanted - total) > 1e-8
+        # Rounding the nodes makes a narrow panel look rough, and halving it does not help.
+        noise = 1e-15 * highs / halves
+        split = (rough & (roughness > noise * total) | off) & (noise < 0.1)
+        budget -= lows.size
+        split &= 2 * split.sum() <= budget
+
+        settle = rough & ~split & (wanted > 1e-12) & (total > 0)
+        masses[settle] *= (wanted[settle] / total[settle])[:, None]
+        done.append((lows[~split], highs[~split], points[~split], masses[~split]))
+        lows, highs = (
+            np.append(lows[split], centres[split]),
+            np.append(centres[split], highs[split]),
+        )
+    return tuple(np.concatenate(column) for column in zip(*done, strict=True))

@@ -1,0 +1,75 @@
+"""What laws, arrival processes and models share: they are immutable values with a file form."""
+
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+
+class Spec:
+    """A value that is wholly described by the keyword arguments of its constructor."""
+
+    _family: ClassVar[str] = "law"
+    """The key that holds the tag in the file form."""
+    _tag: ClassVar[str]
+    _parameters: dict[str, Any]
+
+    def _define(self, parameters: dict[str, Any], **attributes: Any) -> None:
+        """Ends a constructor: `parameters` as they were given, and the object's attributes."""
+        self.__dict__.update(attributes, _parameters=parameters)
+
+    def _replace(self, **changes: Any) -> Self:
+        return type(self)(**{**self._parameters, **changes})
+
+    def _identity(self) -> tuple[Any, ...]:
+        """What equality compares."""
+        return tuple((name, _hashable(value)) for name, value in self._parameters.items())
+
+    def to_dict(self) -> dict[str, Any]:
+        """The spec from which `from_dict` builds this again, in JSON's types."""
+        return {self._family: self._tag} | {k: _plain(v) for k, v in self._parameters.items()}
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Spec):
+            return NotImplemented
+        return type(self) is type(other) and self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash((self._tag, self._identity()))
+
+    def __repr__(self) -> str:
+        arguments = ", ".join(f"{k}={_brief(v)}" for k, v in self._parameters.items())
+        return f"{type(self).__name__}({arguments})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuild, (type(self), self._parameters)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"{type(self).__name__} is immutable; build a new one")
+
+    def __delattr__(self, name: str) -> None:
+        self.__setattr__(name, None)
+
+
+def _rebuild(kind: type[Spec], parameters: dict[str, Any]) -> Spec:
+    return kind(**parameters)
+
+
+def _hashable(value: Any) -> Any:
+    # Adding 0 turns -0.0 into 0.0.
+    return (value + 0.0).tobytes() if isinstance(value, np.ndarray) else value
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Spec):
+        return value.to_dict()
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    return [_plain(item) for item in value] if isinstance(value, tuple) else value
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, np.ndarray):
+        return repr(value.tolist()) if value.size <= 25 else f"<{value.size:,} numbers>"
+    if isinstance(value, tuple):
+        return repr(list(value)) if len(value) <= 8 else f"[{value[0]!r}, <{len(value) - 1} more>]"
+    return repr(value)

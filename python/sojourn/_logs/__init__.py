@@ -1,0 +1,1 @@
+"""Logs: reading them, replaying them, and fitting laws to them."""

@@ -1,0 +1,1 @@
+"""The methods, the table that lists them, and the verbs that run them."""

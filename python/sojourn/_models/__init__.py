@@ -1,0 +1,1 @@
+"""Queues, fork-join systems, and the forms in which they are written."""

@@ -1,0 +1,69 @@
+"""Laws and networks written as text: `erlang(k=2, mean=1/3)`. It is parsed, never evaluated."""
+
+import ast
+import re
+import warnings
+from typing import Any
+
+from .._errors import ModelError, shown, unknown
+from .._laws import checks
+from .file_form import BUILDERS, from_dict
+from .fork_join import MAX_DEPTH
+
+MAX_LENGTH = 100_000
+
+_FAMILIES = {tag: family for family in ("law", "network") for tag in BUILDERS[family]}
+_EXAMPLE = "write a law as in exponential(mean=0.5) or erlang(k=2, mean=1/3)"
+
+
+def parse(text: str) -> Any:
+    """The law, arrival process or network that the text names."""
+    if len(text) > MAX_LENGTH:
+        raise ModelError(f"the text has over {MAX_LENGTH:,} characters; use a model file")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            tree = ast.parse(re.sub(r"(?i)phase-type", "phasetype", text.strip()), mode="eval")
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise ModelError(f"cannot read {shown(text)}; {_EXAMPLE}") from None
+    if not isinstance(tree.body, ast.Call):
+        raise ModelError(f"{shown(text)} is not a law; {_EXAMPLE}")
+    return from_dict(_value(tree.body, 0))
+
+
+def _value(node: ast.expr, depth: int) -> Any:
+    if depth > 2 * MAX_DEPTH:
+        raise ModelError(f"the text is nested more than {MAX_DEPTH} deep, which is the limit")
+    match node:
+        case ast.Constant(value=value):
+            return value
+        case ast.Name(id="inf" | "nan"):
+            return float(node.id)
+        case ast.List(elts=items) | ast.Tuple(elts=items):
+            return [_value(item, depth + 1) for item in items]
+        case ast.UnaryOp(op=ast.USub() | ast.UAdd()):
+            size = checks.number("a signed value", _value(node.operand, depth + 1))
+            return -size if isinstance(node.op, ast.USub) else size
+        case ast.BinOp(op=ast.Div()):
+            above = checks.number("a numerator", _value(node.left, depth + 1))
+            return above / checks.positive("a denominator", _value(node.right, depth + 1))
+        case ast.Call(func=ast.Name(id=name)):
+            return _spec(name, node, depth)
+    raise ModelError(f"column {node.col_offset + 1} holds no number, list or law; {_EXAMPLE}")
+
+
+def _spec(name: str, call: ast.Call, depth: int) -> dict[str, Any]:
+    tag = name.lower().replace("_", "").replace("phasetype", "phase-type")
+    if tag not in _FAMILIES:
+        raise ModelError(unknown("law", name, _FAMILIES))
+    spec: dict[str, Any] = {_FAMILIES[tag]: tag}
+    if call.args:
+        if tag not in ("series", "parallel"):
+            raise ModelError(f"the parameters of {tag} need their names; {_EXAMPLE}")
+        parts = [_value(argument, depth + 1) for argument in call.args]
+        spec["parts"] = parts[0] if len(parts) == 1 and isinstance(parts[0], list) else parts
+    for keyword in call.keywords:
+        if keyword.arg is None or keyword.arg in spec:
+            raise ModelError(f"each parameter of {tag} must be named, and only once")
+        spec[keyword.arg] = _value(keyword.value, depth + 1)
+    return spec

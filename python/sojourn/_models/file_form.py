@@ -1,0 +1,151 @@
+"""Models and laws as plain data, and as TOML or JSON files."""
+
+import os
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from .._errors import ModelError, shown, unknown
+from .._laws.arrivals import MAP, MMPP, Batch, Periodic, Poisson
+from .._laws.atoms import Deterministic, Empirical
+from .._laws.continuous import Gamma, LogNormal, Pareto, Uniform, Weibull
+from .._laws.mixture import Mixture
+from .._laws.moments import Moments
+from .._laws.phase_type import Erlang, Exponential, HyperExponential, PhaseType
+from .._laws.spec import Spec
+from .._text import decode
+from .fork_join import MAX_DEPTH, ForkJoin, Jackson, Parallel, Series
+from .queue import Queue
+
+MAX_BYTES = 256 * 2**20
+
+
+def _scipy(*, name: str, parameters: Mapping[str, float]) -> Spec:
+    from .._laws.from_scipy import from_name
+
+    return from_name(name=name, parameters=parameters)
+
+
+_KINDS: tuple[type[Spec], ...] = (
+    *(Queue, ForkJoin, Series, Parallel, Jackson),
+    *(Exponential, Deterministic, Erlang, HyperExponential, PhaseType, Gamma, LogNormal, Weibull),
+    *(Pareto, Uniform, Mixture, Empirical, Moments, Poisson, Periodic, Batch, MAP, MMPP),
+)
+BUILDERS: dict[str, dict[str, Callable[..., Spec]]] = {
+    family: {kind._tag: kind for kind in _KINDS if kind._family == family}
+    for family in ("model", "network", "law")
+}
+BUILDERS["law"]["scipy"] = _scipy
+
+# The keys whose values are themselves specs, or lists of specs.
+_NESTED = {
+    "arrivals",
+    "service",
+    "patience",
+    "retrial",
+    "shared",
+    "gaps",
+    "branches",
+    "parts",
+    "laws",
+}
+# What word processors and web pages make of the characters that TOML and JSON need.
+_TYPOGRAPHY = str.maketrans("“”„‘’−–\u00a0\u202f", '"""\'\'--  ', "\u200b\ufeff\x1a")
+
+
+def from_dict(spec: Mapping[str, Any]) -> Any:
+    """The model, law or arrival process that a spec describes. `to_dict()` gives the spec back.
+
+    >>> from_dict({"law": "erlang", "k": 2, "mean": 0.5})
+    Erlang(k=2, mean=0.5)
+    """
+    return _build(spec, "", 0)
+
+
+def _build(spec: object, place: str, depth: int) -> Spec:
+    from inspect import signature
+
+    def refusal(message: object) -> ModelError:
+        return ModelError(f"{place}: {message}" if place else str(message))
+
+    if depth > MAX_DEPTH:
+        raise ModelError(f"the spec is nested more than {MAX_DEPTH} deep, which is the limit")
+    if not isinstance(spec, Mapping):
+        raise refusal(f'{shown(spec)} is no spec; write one as {{"law": "exponential", "mean": 1}}')
+    family = next((key for key in BUILDERS if key in spec), None)
+    if family is None:
+        raise refusal(
+            f'a spec needs the key "model", "law" or "network"; this has {shown([*spec])}'
+        )
+    tag = spec[family]
+    if not isinstance(tag, str) or tag not in BUILDERS[family]:
+        raise refusal(unknown(family, tag, BUILDERS[family]))
+
+    builder = BUILDERS[family][tag]
+    known = signature(builder).parameters
+    arguments = {key: value for key, value in spec.items() if key != family}
+    for key, value in arguments.items():
+        if key not in known:
+            raise refusal(unknown(f"key of {tag}", key, known))
+        inner = f"{place}.{key}".lstrip(".")
+        if key in _NESTED and isinstance(value, list | tuple):
+            arguments[key] = [_build(v, f"{inner}[{i}]", depth + 1) for i, v in enumerate(value)]
+        elif key in _NESTED and value is not None:
+            arguments[key] = _build(value, inner, depth + 1)
+    missing = [key for key, p in known.items() if p.default is p.empty and key not in arguments]
+    if missing:
+        raise refusal(f"{tag} needs {' and '.join(missing)}")
+    try:
+        return builder(**arguments)
+    except ModelError as error:
+        raise refusal(error) from None
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """The model or law in a TOML or JSON file, which holds a spec as `from_dict` takes it."""
+    if not isinstance(path, str | os.PathLike):
+        raise ModelError(f"path is {shown(path)}; it must name a file. For a spec, use from_dict")
+    name = os.fspath(path)
+    try:
+        with open(path, "rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except (OSError, ValueError) as error:
+        raise ModelError(f"cannot read {name}: {getattr(error, 'strerror', error)}") from None
+    if len(data) > MAX_BYTES:
+        raise ModelError(f"{name} is larger than {MAX_BYTES // 2**20} MB, the limit for a model")
+    text = "\n".join(decode(data, name).translate(_TYPOGRAPHY).splitlines())
+    try:
+        return from_dict(_parse(text))
+    except ModelError as error:
+        raise ModelError(f"{name}: {error}") from None
+
+
+def _parse(text: str) -> Any:
+    import json
+    import re
+    import tomllib
+
+    if not text.strip():
+        raise ModelError("the file is empty")
+    form = "JSON" if re.search(r"\A\s*((//|/\*).*\s*)*\{", text) else "TOML"
+    try:
+        return json.loads(text, object_pairs_hook=_table) if form == "JSON" else tomllib.loads(text)
+    except RecursionError:
+        raise ModelError(f"the file is nested more than {MAX_DEPTH} deep, the limit") from None
+    except ModelError:
+        raise
+    except ValueError as error:
+        found = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1].strip() if found else ""
+        hint = "; decimals take a point, as in 0.5" if re.search(r"[=:]\s*\d+,\d", line) else ""
+        raise ModelError(
+            f"not valid {form}: {error}{f', in {shown(line)}' * bool(line)}{hint}"
+        ) from None
+
+
+def _table(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in table:
+            raise ModelError(f"the key {shown(key)} stands twice in one table; keep one")
+        table[key] = value
+    return table

@@ -1,0 +1,1 @@
+"""From targets to capacities: sizing, sweeping and staffing."""

@@ -1,0 +1,1 @@
+"""The analysis of a log, as text and as a page."""

@@ -1,0 +1,1 @@
+"""Results, the laws that methods compute, and the names of their figures."""

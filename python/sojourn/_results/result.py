@@ -1,0 +1,260 @@
+"""What a method found, and how far to trust it."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, Literal, TypeAlias
+
+from .._errors import ConvergenceError, MethodError, ModelError, SojournError
+from .._laws import checks
+from .._laws.distribution import Count, Time
+from .._models.fork_join import ForkJoin
+from .._models.model import Model
+from . import table
+from .metrics import SHARES, Metric, parse_metric
+
+Kind: TypeAlias = Literal["exact", "simulated", "approximate"]
+
+FORMAT = 1
+"""The version of the form that `to_dict` gives."""
+
+
+class Result:
+    """The laws and figures of a model, by attribute (`result.wait`) or name (`result["wait.p99"]`).
+
+    Attributes:
+        model: what was solved; None for the replay of a log.
+        method: the name of the method that ran.
+        kind: "exact", "simulated" or "approximate".
+        error: for an exact result, an estimate of its relative error.
+        notes: sentences on what the reader should know.
+
+    Users get results from `solve`, `simulate` and `replay`; the constructor is for methods. Its
+    `figures` maps quantities, "shared" and "branches" to values, or to functions that compute them
+    on first use; that of "service_level" is a function of the time. `missing` explains absences.
+    """
+
+    def __init__(
+        self,
+        model: Model | None,
+        method: str,
+        kind: Kind,
+        figures: Mapping[str, Any],
+        *,
+        error: float | None = None,
+        notes: Iterable[str] = (),
+        details: Mapping[str, Any] | Callable[[], Mapping[str, Any]] | None = None,
+        intervals: Callable[[Metric, float], tuple[float, float]] | None = None,
+        missing: Mapping[str, str] | None = None,
+    ) -> None:
+        self.model = model
+        self.method = method
+        self.kind = kind
+        self.error = error
+        self.notes = tuple(notes)
+        self._figures = {**figures, "details": details or {}}
+        self._intervals = intervals
+        self._missing = dict(missing or {})
+
+    def _get(self, quantity: str) -> Any:
+        if quantity not in self._figures:
+            raise MethodError(self._why_missing(quantity))
+        value = self._figures[quantity]
+        if callable(value) and quantity != "service_level":
+            value = self._figures[quantity] = value()
+        return value
+
+    def _number(self, quantity: str) -> float:
+        return _checked(quantity, self._get(quantity), 1.0 if quantity in SHARES else math.inf)
+
+    def _why_missing(self, quantity: str) -> str:
+        model = self.model
+        if quantity in self._missing:
+            return self._missing[quantity]
+        if quantity in ("shared", "branches", "join_wait") and not isinstance(model, ForkJoin):
+            return f"{quantity} belongs to a fork-join system, and this is a single queue"
+        if quantity == "shared" and isinstance(model, ForkJoin) and model.shared is None:
+            return "this fork-join system has no shared queue"
+        if quantity == "mean_tries" and getattr(model, "retrial", None) is None:
+            return "mean_tries belongs to a queue with retrials"
+        if model is not None and model._has_moments_only:
+            return f"two moments do not settle {quantity}; give whole laws, such as Gamma"
+        if self.kind == "simulated":
+            return f"{quantity} is not defined for this model as a whole; ask it of one queue"
+        return f'{self.method} does not give {quantity}; method="simulation" does'
+
+    @property
+    def wait(self) -> Time:
+        """The time before service starts, over admitted customers."""
+        return self._get("wait")  # type: ignore[no-any-return]
+
+    @property
+    def response(self) -> Time:
+        """The time from arrival until leaving; end to end in a fork-join system."""
+        return self._get("response")  # type: ignore[no-any-return]
+
+    @property
+    def join_wait(self) -> Time:
+        """The time from the end of an arrival's first sibling to the end of its last."""
+        return self._get("join_wait")  # type: ignore[no-any-return]
+
+    @property
+    def in_system(self) -> Count:
+        """The number present at a random time."""
+        return self._get("in_system")  # type: ignore[no-any-return]
+
+    @property
+    def in_queue(self) -> Count:
+        """The number waiting, or in orbit, at a random time."""
+        return self._get("in_queue")  # type: ignore[no-any-return]
+
+    @property
+    def seen_on_arrival(self) -> Count:
+        """The number that an arrival finds, lost arrivals included."""
+        return self._get("seen_on_arrival")  # type: ignore[no-any-return]
+
+    @property
+    def utilization(self) -> float:
+        """The share of time that one server is busy."""
+        return self._number("utilization")
+
+    @property
+    def throughput(self) -> float:
+        """Services completed per unit of time."""
+        return self._number("throughput")
+
+    @property
+    def prob_wait(self) -> float:
+        """The share of admitted customers who wait at all."""
+        return self._number("prob_wait")
+
+    @property
+    def prob_loss(self) -> float:
+        """The share of all arrivals that are turned away."""
+        return self._number("prob_loss")
+
+    @property
+    def prob_abandon(self) -> float:
+        """The share of all arrivals that give up."""
+        return self._number("prob_abandon")
+
+    @property
+    def mean_tries(self) -> float:
+        """With retrials, the mean number of tries of a customer, the first included."""
+        return self._number("mean_tries")
+
+    def service_level(self, time: float) -> float:
+        """The share of all arrivals whose service starts within this time."""
+        time = checks.non_negative("the time of a service level", time)
+        return _checked("service_level", self._get("service_level")(time), 1.0)
+
+    @property
+    def shared(self) -> "Result":
+        """The shared queue of a fork-join system."""
+        return self._get("shared")  # type: ignore[no-any-return]
+
+    @property
+    def branches(self) -> Sequence["Result"]:
+        """The branches of a fork-join system."""
+        return self._get("branches")  # type: ignore[no-any-return]
+
+    @property
+    def details(self) -> Mapping[str, Any]:
+        """The method's own quantities, which its page in the manual lists."""
+        return self._get("details")  # type: ignore[no-any-return]
+
+    def _at(self, station: str | int | None) -> "Result":
+        if station is None:
+            return self
+        if isinstance(station, str):
+            return self.shared
+        if station >= len(self.branches):
+            raise ModelError(
+                f"there is no branches[{station}]; the last is {len(self.branches) - 1}"
+            )
+        return self.branches[station]
+
+    def __getitem__(self, name: str) -> float:
+        metric = parse_metric(name)
+        part = self._at(metric.station)
+        if metric.figure is not None:
+            return _checked(name, metric.of(part._get(metric.quantity)), math.inf)
+        if metric.quantity == "service_level":
+            return part.service_level(metric.argument)
+        return part._number(metric.quantity)
+
+    # Indexing by name does not make a result a sequence.
+    __iter__ = None
+
+    def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
+        """A confidence interval of a simulated metric; an exact one's value within its error."""
+        metric = parse_metric(name)
+        if not 0 < (level := checks.number("level", level)) < 1:
+            raise ModelError(f"level is {level:g}; it must lie between 0 and 1, as 0.95 does")
+        if self._intervals is not None:
+            return self._intervals(metric, level)
+        if self.kind != "exact":
+            raise MethodError(f'{self.method} gives no interval; method="simulation" does')
+        value, error = self[name], min(self.error or 0.0, 1 - 1e-16)
+        return value * (1 - error), value * (1 + error)
+
+    def to_dict(self, metrics: Iterable[str] | None = None) -> dict[str, Any]:
+        """The result in JSON's types: the figures of its table, or these metrics.
+
+        JSON has no infinity, so an infinite value is the text "inf".
+        """
+        values = table.values(self) if metrics is None else table.chosen(self, metrics)
+        form: dict[str, Any] = {
+            "format": FORMAT,
+            "kind": self.kind,
+            "method": self.method,
+            "error": self.error,
+            "model": _spec(self.model),
+            "metrics": {name: json_number(value) for name, value in values.items()},
+            "notes": list(self.notes),
+        }
+        if self.kind == "simulated":
+            found = {name: table.interval_of(self, name) for name in values}
+            form["intervals"] = {k: v and [json_number(end) for end in v] for k, v in found.items()}
+        return form
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draws the tails of the wait and the response time. Needs the `plot` extra."""
+        from .plot import plot
+
+        return plot(self, ax)
+
+    def __str__(self) -> str:
+        return table.as_text(self)
+
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        return table.as_html(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Functions that compute a figure on first use cannot be pickled, so they run now.
+        for quantity in list(self._figures):
+            try:
+                self._get(quantity)
+            except MethodError as error:
+                self._missing[quantity] = str(error)
+                del self._figures[quantity]
+        return self.__dict__
+
+
+def json_number(value: float) -> float | str:
+    return value if math.isfinite(value) else str(value)
+
+
+def _checked(name: str, value: float, most: float) -> float:
+    """No NaN, negative figure or share above 1 reaches a user; rounding is forgiven."""
+    if not (value >= 0 if most > 1 else -1e-6 <= value <= 1 + 1e-6):
+        raise ConvergenceError(f"{name} came out as {value:g}, which it cannot be")
+    return min(max(float(value), 0.0), most)
+
+
+def _spec(model: Model | None) -> dict[str, Any] | None:
+    try:
+        return None if model is None else model.to_dict()
+    except SojournError:
+        return None

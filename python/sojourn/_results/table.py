@@ -1,0 +1,121 @@
+"""A result as a short table: text for a terminal, HTML for a notebook."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from .._errors import ConvergenceError, MethodError
+from .metrics import LAWS, SCALARS
+
+COLUMNS = ("mean", "std", "p50", "p90", "p99", "p99.9")
+WIDTH = 96
+_MOST_BRANCHES = 4
+_BRIEF = ("wait", "response", "in_system", "utilization")
+
+Rows = list[list[str]]
+
+
+def number(value: float) -> str:
+    """Five digits, and an exponent only where it helps."""
+    return f"{value:.0f}" if 1e5 <= value < 1e9 else f"{value:.5g}"
+
+
+def _quantities(result: Any) -> Iterator[tuple[str, bool]]:
+    """The names that the table shows, and whether each is a law."""
+    parts = [("", result, LAWS + SCALARS)]
+    if "shared" in result._figures:
+        parts.append(("shared.", result.shared, _BRIEF))
+    if "branches" in result._figures and len(result.branches) <= _MOST_BRANCHES:
+        parts += [(f"branches[{i}].", part, _BRIEF) for i, part in enumerate(result.branches)]
+    for prefix, part, names in parts:
+        yield from ((prefix + name, name in LAWS) for name in names if name in part._figures)
+
+
+def values(result: Any) -> dict[str, float]:
+    """Every figure of the table that the method can give."""
+    found = {}
+    for quantity, is_law in _quantities(result):
+        for name in [f"{quantity}.{column}" for column in COLUMNS] if is_law else [quantity]:
+            try:
+                found[name] = result[name]
+            except (MethodError, ConvergenceError):
+                continue
+    return found
+
+
+def chosen(result: Any, metrics: Iterable[str]) -> dict[str, float]:
+    return {name: result[name] for name in ([metrics] if isinstance(metrics, str) else metrics)}
+
+
+def interval_of(result: Any, name: str) -> tuple[float, float] | None:
+    """The 95% interval of a simulated figure, if it has an honest one."""
+    try:
+        return result.interval(name) if result.kind == "simulated" else None
+    except MethodError:
+        return None
+
+
+def heading(result: Any) -> str:
+    if result.kind == "simulated":
+        return f"simulated, by {result.method}; ± gives 95% intervals"
+    error = f"; relative error about {result.error:.0e}" if result.error else ""
+    return f"{result.kind}, by {result.method}{error}"
+
+
+def _margin(result: Any, name: str) -> str:
+    ends = interval_of(result, name)
+    return "" if ends is None else f"± {float(f'{(ends[1] - ends[0]) / 2:.2g}'):g}"
+
+
+def _tables(result: Any) -> list[Rows]:
+    found = values(result)
+    laws: Rows = [["", *COLUMNS]]
+    scalars: Rows = []
+    for quantity, is_law in _quantities(result):
+        names = [f"{quantity}.{column}" for column in COLUMNS]
+        if is_law and any(name in found for name in names):
+            laws.append([quantity, *(number(found[n]) if n in found else "-" for n in names)])
+            margins = [_margin(result, n) if n in found else "" for n in names]
+            if any(margins):
+                laws.append(["", *margins])
+        elif quantity in found and (
+            found[quantity] or quantity not in ("prob_loss", "prob_abandon")
+        ):
+            scalars.append([quantity, number(found[quantity]), _margin(result, quantity)])
+    used = [j for j in range(len(laws[0])) if j == 0 or any(row[j].strip("-") for row in laws[1:])]
+    return [[[row[j] for j in used] for row in laws] if laws[1:] else [], scalars]
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> str:
+    """Columns of text: the first to the left, the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+        for row in rows
+    )
+
+
+def as_text(result: Any, metrics: Iterable[str] | None = None) -> str:
+    from textwrap import fill
+
+    if metrics is None:
+        tables = _tables(result)
+    else:
+        picked = chosen(result, metrics).items()
+        tables = [[[name, f"{value:.8g}", _margin(result, name)] for name, value in picked]]
+    notes = "\n".join(fill(f"Note: {note}", WIDTH, subsequent_indent="  ") for note in result.notes)
+    return "\n\n".join(filter(None, [heading(result), *map(aligned, tables), notes]))
+
+
+def as_html(result: Any) -> str:
+    from html import escape
+
+    def row(cells: list[str]) -> str:
+        tag = "th" if cells[1] == COLUMNS[0] else "td"
+        rest = "".join(f'<{tag} style="text-align:right">{escape(c)}</{tag}>' for c in cells[1:])
+        return f'<tr><th style="text-align:left">{escape(cells[0])}</th>{rest}</tr>'
+
+    tables = "".join(
+        f"<table>{''.join(map(row, rows))}</table>" for rows in _tables(result) if rows
+    )
+    notes = "".join(f"<p>{escape(note)}</p>" for note in result.notes)
+    return f"<div><p><b>{escape(heading(result))}</b></p>{tables}{notes}</div>"

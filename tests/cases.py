@@ -1,0 +1,10 @@
+"""Reference values from other solvers (`how` says which) and from publications (`source`)."""
+
+import json
+from pathlib import Path
+
+CASES = [
+    case
+    for name in ("cases.json", "published.json")
+    for case in json.loads((Path(__file__).parent / "reference" / name).read_text())
+]

@@ -1,0 +1,12 @@
+import pytest
+
+import sojourn as sj
+from cases import CASES
+
+
+@pytest.mark.filterwarnings("ignore::sojourn.AccuracyWarning")
+@pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case['group']}:{case['id']}")
+def test_reference_case(case):
+    result = sj.solve(sj.from_dict(case["model"]), method=case["method"])
+    found = {metric: result[metric] for metric in case["values"]}
+    assert found == pytest.approx(case["values"], rel=case["rtol"], abs=0)
