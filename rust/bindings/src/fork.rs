@@ -2,7 +2,7 @@
 
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
-use sojourn_core::fork::{self, Chain, Exponentials, Network, Pair, Survival, Third};
+use sojourn_core::fork::{self, Chain, Curve, Exponentials, Network, Pair, Survival, Third};
 
 use crate::convert::{VectorIn, VectorOut, call_back, run, vector};
 
@@ -78,10 +78,10 @@ impl ForkChain {
         self.0.sizes()
     }
 
-    /// The means of the response time, the join wait and the third queue's length.
+    /// The means of the response time, the join wait and the number waiting in the third queue.
     #[getter]
     fn means(&self) -> (f64, f64, f64) {
-        (self.0.response[0], self.0.join_wait[0], self.0.length[0])
+        (self.0.response[0], self.0.join_wait[0], self.0.waiting[0])
     }
 
     fn length_tails<'py>(&self, py: Python<'py>) -> PyResult<VectorOut<'py>> {
@@ -102,11 +102,31 @@ struct ForkTime(Survival);
 
 #[pymethods]
 impl ForkTime {
-    /// The tail and the density.
-    fn at<'py>(&self, py: Python<'py>, times: VectorIn<'py>) -> PyResult<TwoVectors<'py>> {
+    fn sf<'py>(&self, py: Python<'py>, times: VectorIn<'py>) -> PyResult<VectorOut<'py>> {
         let times = vector(&times);
-        let (tail, density) = run(py, || self.0.at(&times))?;
-        Ok((tail.into_pyarray(py), density.into_pyarray(py)))
+        Ok(run(py, || self.0.at(&times))?.into_pyarray(py))
+    }
+}
+
+#[pyclass(frozen, module = "sojourn._core")]
+struct TailCurve(Curve);
+
+#[pymethods]
+impl TailCurve {
+    #[new]
+    fn new(edges: VectorIn<'_>, series: VectorIn<'_>) -> Self {
+        Self(Curve::new(vector(&edges), vector(&series)))
+    }
+
+    /// The tail and the density.
+    fn at<'py>(&self, py: Python<'py>, times: VectorIn<'py>) -> TwoVectors<'py> {
+        let (tail, density): (Vec<_>, Vec<_>) = times.as_array().iter().map(|&t| self.0.at(t)).unzip();
+        (tail.into_pyarray(py), density.into_pyarray(py))
+    }
+
+    fn plus<'py>(&self, py: Python<'py>, other: &Self, times: VectorIn<'py>) -> PyResult<VectorOut<'py>> {
+        let times = vector(&times);
+        Ok(run(py, || self.0.plus(&other.0, &times))?.into_pyarray(py))
     }
 }
 
@@ -137,5 +157,6 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<ForkPair>()?;
     module.add_class::<ForkChain>()?;
     module.add_class::<ForkTime>()?;
+    module.add_class::<TailCurve>()?;
     module.add_function(wrap_pyfunction!(closed_throughputs, module)?)
 }

@@ -50,8 +50,8 @@ pub struct Chain {
     pub response: Vec<f64>,
     /// The same for the join wait; with a shared queue, only its mean.
     pub join_wait: Vec<f64>,
-    /// E[C(N, k)] of the third queue's length, from k = 1.
-    pub length: Vec<f64>,
+    /// E[C(W, k)] of the number waiting in the third queue, from k = 1.
+    pub waiting: Vec<f64>,
     pub error: f64,
 }
 
@@ -118,10 +118,10 @@ impl Chain {
         let staying = kronecker(&[other, &leave].concat());
         let levels =
             Levels::new(&kronecker(rising), &staying, third.rate(), first.mass * second.mass)?;
-        let (law, length) = (levels.expand(last)?, levels.binomial_moments(MOMENTS)?);
+        let (law, waiting) = (levels.expand(last)?, levels.waiting_moments(MOMENTS)?);
         let (response, join_wait, error) = (Vec::new(), Vec::new(), f64::INFINITY);
         let mut chain =
-            Self { mu, third, grade, bases, levels, law, response, join_wait, length, error };
+            Self { mu, third, grade, bases, levels, law, response, join_wait, waiting, error };
         (chain.response, chain.join_wait) = match third {
             Third::Shared(_) => chain.moments_through_shared()?,
             Third::Branch(_) => chain.moments_of_three(),
@@ -131,9 +131,9 @@ impl Chain {
 
     /// What must agree between truncations. A short queue's high moments weigh no likely length.
     fn figures(&self) -> impl Iterator<Item = f64> {
-        let floor = 1e-3 * self.length[0].min(1.0);
-        let length = self.length.iter().map(move |moment| moment + floor);
-        self.response.iter().chain(&self.join_wait).copied().chain(length)
+        let floor = 1e-3 * self.waiting[0].min(1.0);
+        let waiting = self.waiting.iter().map(move |moment| moment + floor);
+        self.response.iter().chain(&self.join_wait).copied().chain(waiting)
     }
 
     /// What rounding costs near saturation.

@@ -81,10 +81,10 @@ impl Levels {
         Ok(tensor)
     }
 
-    /// E[C(N, k)] for k = 1, …, `count`.
-    pub fn binomial_moments(&self, count: usize) -> Result<Vec<f64>> {
+    /// E[C(W, k)] for k = 1, …, `count`, where W is the number waiting.
+    pub fn waiting_moments(&self, count: usize) -> Result<Vec<f64>> {
         let sum = Lu::new(less_identity(combine(&[(-1.0, &self.r)]), -1.0));
-        let mut state = self.phases.clone();
+        let mut state = times_column(&self.r, &self.phases);
         let mut next = |_| {
             state = sum.solve_column(&times_column(&self.r, &state))?;
             Ok(state[0] / self.phases[0])

@@ -5,6 +5,7 @@
 mod basis;
 mod chain;
 mod closed;
+mod curve;
 mod levels;
 mod pair;
 mod passage;
@@ -13,6 +14,7 @@ mod sweep;
 
 pub use chain::{Chain, Third};
 pub use closed::{Network, Throughputs, throughputs};
+pub use curve::Curve;
 pub use pair::{Exponentials, Pair};
 pub use survival::Survival;
 

@@ -87,29 +87,25 @@ impl Survival {
         self.parts.push((clocks, tensor));
     }
 
-    /// P(T > t) and the density at each time, none of which may be negative.
-    pub fn at(&self, times: &[f64]) -> Result<(Vec<f64>, Vec<f64>)> {
+    /// P(T > t) at each time, none of which may be negative.
+    pub fn at(&self, times: &[f64]) -> Result<Vec<f64>> {
         let point = |&t: &f64| {
             interrupt::check()?;
-            let parts = self.parts.iter().map(|(clocks, tensor)| last_of(clocks, tensor, t));
-            Ok(parts.fold((0.0, 0.0), |sum, part| (sum.0 + part.0, sum.1 + part.1)))
+            Ok(self.parts.iter().map(|(clocks, tensor)| last_of(clocks, tensor, t)).sum())
         };
         times.iter().map(point).collect()
     }
 }
 
-fn last_of(clocks: &[Clock], tensor: &[f64], t: f64) -> (f64, f64) {
-    // Over the clocks so far: all have rung; some still runs; the last rings now.
-    let mut rung = tensor.to_vec();
-    let (mut late, mut ringing) = (vec![0.0; tensor.len()], vec![0.0; tensor.len()]);
+fn last_of(clocks: &[Clock], tensor: &[f64], t: f64) -> f64 {
+    // Of the clocks so far, all have rung or some still runs.
+    let (mut rung, mut late) = (tensor.to_vec(), vec![0.0; tensor.len()]);
     for clock in clocks {
         let running = clock.running(t);
         let done: Vec<f64> = clock.total.iter().zip(&running).map(|(all, r)| all - r).collect();
         late = contract(&clock.total, &late);
         add_scaled(&mut late, 1.0, &contract(&running, &rung));
-        ringing = contract(&done, &ringing);
-        add_scaled(&mut ringing, -1.0, &contract(&row_times(&running, &clock.generator), &rung));
         rung = contract(&done, &rung);
     }
-    (late[0], ringing[0])
+    late[0]
 }
