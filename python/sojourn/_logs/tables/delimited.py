@@ -1,0 +1,199 @@
+"""CSV and its relatives, tokenised by pandas a block at a time, on a few threads."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._errors import ModelError
+from .header import SAMPLE, find_header
+from .numbers import needs_text
+from .rows import TEXT, Cells, Mask, Rows, is_text
+from .separators import HINT, SPACES, find_separator, records
+from .source import MAX_LINE, Source, count_lines
+from .table import Table, folded
+from .threads import in_parallel
+from .wording import quoted, spelt
+
+WIDEST = 100
+"""Text up to this many bytes is read into fixed widths, which is far faster than into objects."""
+
+# A comment, or the fence around text that was pasted from Markdown. "#N/A" is a cell.
+_REMARK = rb'^(?:#(?![A-Z/0]+[!?]?$)(?: [^\n"]*|[^\n"%s]*)|```\w*)$'
+
+
+class Delimited(Table):
+    def __init__(self, source: Source, wanted: Sequence[str], separator: str | None) -> None:
+        source.check_lines()
+        self._source = source
+        raw = next(source.blocks(), b"").split(b"\n", SAMPLE)[:-1] or [b""]
+        lines = [line.decode(errors="replace") + "\n" for line in raw]
+        self._separator = find_separator(lines, wanted, separator)
+        self._remark = re.compile(_REMARK % re.escape(self._separator.encode()), re.M)
+
+        # A header can be written as a comment, so a line with the wanted names in it is kept.
+        keys = {folded(name) for name in wanted}
+        for number, line in enumerate(lines):
+            names = keys and keys <= set(map(folded, line.split(self._separator)))
+            if HINT.fullmatch(line) or (self._remark.match(raw[number]) and not names):
+                lines[number] = "\n"
+        first = self._records(lines)
+        header = find_header([cells for _, cells in first], wanted)
+        self._sample = [cells for _, cells in first[header.first :]]
+        self._skipped = first[header.first][0] if self._sample else len(lines)
+        self._header_line = raw[self._skipped - 1] if header.named else b""
+
+        super().__init__(source.name, header.names)
+        self.named = header.named
+        if not header.named:
+            self.advice = " No row of names was found, so the columns go by number."
+        elif source.advice:
+            self.advice = source.advice
+        elif len(self.names) == 1:
+            self.advice = f" If that is several columns, give {spelt('separator')}."
+
+    @property
+    def first_row(self) -> list[str]:
+        return self._sample[0] if self._sample else []
+
+    def _load(self, names: list[str]) -> Rows:
+        positions = [self.names.index(name) for name in names]
+        types = {position: self._type(position) for position in positions}
+        parts = list(in_parallel(partial(self._parse, types), self._blocks()))
+        filled = np.concatenate([part[1] for part in parts])
+        rows = Rows(
+            self.source,
+            {name: [part[0][n] for part in parts] for n, name in enumerate(names)},
+            lambda chosen: self._lines(np.flatnonzero(filled)[chosen].tolist()),
+        )
+        rows.separator = self._separator
+        rows.reject(
+            np.concatenate([part[2] for part in parts]),
+            None,
+            f"more fields than the {len(self.names)} of the header "
+            f"(a value with {quoted(self._separator)} in it needs quotes)",
+        )
+        return rows
+
+    def _type(self, position: int) -> str | None:
+        """The dtype for a column, or None to let pandas find numbers in it."""
+        sample = [row[position] for row in self._sample if len(row) > position]
+        if not needs_text([cell.strip() for cell in sample]):
+            return None
+        width = max(len(cell.encode()) for cell in sample) + 2
+        return f"S{width}" if width < WIDEST else "O"
+
+    def _parse(self, types: dict[int, str | None], block: bytes) -> tuple[list[Cells], Mask, Mask]:
+        """The wanted cells of the rows that are not empty; which those are; which are too long."""
+        columns = self._columns(types, block)
+        for wider in (f"S{WIDEST}", "O"):
+            cut = [n for n in types if columns[n].dtype.kind == "S" and _bytes(columns[n])[:, -1].any()]
+            if cut:
+                columns = self._columns(types := types | dict.fromkeys(cut, wider), block)
+        marks = [_filled(column) for column in columns]
+        filled = np.logical_or.reduce(marks)
+        kept = slice(None) if filled.all() else filled
+        return [columns[position][kept] for position in types], filled, marks[-1][kept]
+
+    def _columns(self, types: dict[int, str | None], block: bytes) -> list[Cells]:
+        # One spare column catches rows that are too long. Of a column that nobody asked for, one
+        # byte is enough to tell an empty row from a bad one.
+        numbers = range(len(self.names) + 1)
+        dtypes: Any = {n: kind for n in numbers if (kind := types.get(n, "S1"))}
+        try:
+            frame = pd.read_csv(
+                io.BytesIO(self._separator.join(map(str, numbers)).encode() + b"\n" + block),
+                sep=r"\s+" if self._separator == SPACES else self._separator,
+                header=0,
+                names=numbers,
+                usecols=numbers,
+                index_col=False,
+                dtype=dtypes,
+                na_filter=False,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+                low_memory=False,
+                encoding_errors="replace",
+            )
+        except pd.errors.ParserError:
+            raise self._open_quote() from None
+        return [_cells(frame[n].to_numpy(), dtypes.get(n)) for n in numbers]
+
+    def _blocks(self) -> Iterator[bytes]:
+        """Whole records below the header. Remarks and repeats of the header become empty lines."""
+        blocks = self._source.blocks()
+        below = next(blocks, b"\n").split(b"\n", self._skipped)[-1]
+        repeat = re.compile(b"^%s$" % re.escape(self._header_line), re.M)
+        held = b""
+        for block in chain([below], blocks):
+            if b"#" in block or b"`" in block:
+                block = self._remark.sub(b"", block)
+            if self._header_line and self._header_line in block:
+                block = repeat.sub(b"", block)
+            held += block
+            # After an odd number of quotes, the block may end inside a cell.
+            if b'"' not in held or held.count(b'"') % 2 == 0 or len(held) > MAX_LINE:
+                yield held
+                held = b""
+        if held:
+            yield held
+
+    def _records(self, lines: list[str]) -> list[tuple[int, list[str]]]:
+        try:
+            return list(records(lines, self._separator))
+        except csv.Error:
+            raise self._open_quote() from None
+
+    def _lines(self, chosen: list[int]) -> list[str]:
+        """The lines on which records start, given in rising order."""
+        found: list[str] = []
+        line, record = self._skipped + 1, 0
+        for block in self._blocks():
+            starts: Sequence[int] = range(count_lines(block))
+            if b'"' in block:
+                lines = list(io.StringIO(block.decode(errors="replace")))
+                starts = [before for before, _ in self._records(lines)]
+            here = [n - record for n in chosen if 0 <= n - record < len(starts)]
+            found += [f"line {line + starts[n]}" for n in here]
+            if len(found) == len(chosen):
+                break
+            line, record = line + count_lines(block), record + len(starts)
+        return found
+
+    def _open_quote(self) -> ModelError:
+        with self._source.text() as stream:
+            odd = next((n for n, line in enumerate(stream, 1) if line.count('"') % 2), None)
+        if odd is None:
+            return ModelError(
+                f"{self._source.name} has a cell of more than {csv.field_size_limit():,} "
+                "characters, or quotes out of place. Check that it is a table."
+            )
+        return ModelError(
+            f"{self._source.name} has a quote that is never closed; line {odd} is the first with "
+            "an odd number of them. Close it or remove it."
+        )
+
+
+def _cells(cells: Cells, asked: str | None) -> Cells:
+    if asked and asked != "O":
+        return np.ascontiguousarray(cells, asked)
+    return cells if cells.dtype.kind in "if" else cells.astype(TEXT)
+
+
+def _bytes(cells: Cells) -> Cells:
+    return cells.view(np.uint8).reshape(len(cells), cells.itemsize)
+
+
+def _filled(cells: Cells) -> Mask:
+    if cells.dtype.kind == "S":
+        first = _bytes(cells)[:, 0]
+        return np.asarray((first != 0) & (first != ord("\t")))
+    if is_text(cells):
+        return (cells != "") & ~np.strings.isspace(cells)
+    return np.ones(len(cells), bool)

@@ -1,0 +1,130 @@
+"""Cells as lengths of time: a number in some unit, HH:MM:SS, "1 min 30 s" or ISO's PT1M30S."""
+
+import math
+import re
+from numbers import Real
+
+import numpy as np
+
+from ..._errors import ModelError
+from ..._types import Floats
+from .numbers import BLOCK, by_value, decimal_mark, floats, number, numbers, tidy
+from .rows import Rows, is_text
+from .wording import quoted, spelt
+
+_SPELLINGS = {
+    1e-9: "ns nsec nanos nanosecond nanoseconds",
+    1e-6: "us μs usec micros microsecond microseconds",
+    1e-3: "ms msec msecs millis millisecond milliseconds",
+    1.0: "s sec secs second seconds",
+    60.0: "m min mins minute minutes",
+    3600.0: "h hr hrs hour hours",
+    86400.0: "d day days",
+}
+UNITS = {name: seconds for seconds, names in _SPELLINGS.items() for name in names.split()}
+
+_CLOCK = re.compile(r"(?:(\d+)(?: days?,? |\.))?(\d+):([0-5]?\d)(?::([0-5]?\d))?(?:[.,](\d+))?")
+_TERM = re.compile(r"([\d.,]+(?:e[-+]?\d+)?) ?([a-zμ]+) ?")
+
+
+def unit_seconds(unit: str | float, option: str = "duration_unit") -> float:
+    """The seconds in a unit that is given by name or as a number."""
+    seconds = math.nan
+    if isinstance(unit, str):
+        seconds = UNITS.get(tidy(unit).lower()) or number(tidy(unit), ".")
+    elif isinstance(unit, Real) and not isinstance(unit, bool):
+        seconds = float(unit)
+    if not 0 < seconds < math.inf:
+        raise ModelError(
+            f"{spelt(option)} is {quoted(unit)}; it must be ns, us, ms, s, min, h or d, "
+            "or a positive number of seconds."
+        )
+    return seconds
+
+
+def unit_in_name(name: str) -> str | None:
+    """The unit that ends a name such as latency_ms, durationMs or "Talk time (min)"."""
+    name = tidy(name)
+    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+    if len(words) < 2 and words not in (["ms"], ["millis"], ["milliseconds"], ["minutes"]):
+        return None
+    # Without brackets, latency_min may be a minimum, and time_of_day is not in days.
+    vague = ("m", "min", "d", "day", "h", "hour", "minute") if name[-1] not in ")]" else ()
+    return words[-1] if words[-1] in UNITS and words[-1] not in vague else None
+
+
+def scaled(values: Floats, seconds: float) -> Floats:
+    """Values in seconds. 351 / 1000 is the float nearest 0.351, and 351 * 0.001 is not."""
+    with np.errstate(over="ignore"):
+        for parts in (1e3, 1e6, 1e9):
+            if seconds == 1 / parts:
+                return values / parts
+        return values * seconds
+
+
+def durations(
+    rows: Rows, name: str, unit: str | float | None = None, decimal: str | None = None
+) -> Floats:
+    """A column of durations in seconds. Other cells are rejected, and are NaN.
+
+    `unit` is that of bare numbers. Without it, the name of the column may tell; else seconds.
+    """
+    cells = rows[name]
+    named = unit_in_name(name) if unit is None else None
+    seconds = unit_seconds(unit if unit is not None else named or "s")
+    if cells.dtype.kind == "m":
+        values = cells / np.timedelta64(1, "s")
+    elif is_text(cells):
+        values = _from_text(rows, name, seconds, unit is not None or bool(named), decimal)
+    else:
+        values = scaled(numbers(rows, name), seconds)
+    if named and seconds != 1 and cells.dtype.kind != "m":
+        rows.notes.append(f"Column {quoted(name)} is read in {named}, as its name says.")
+    rows.reject(~np.isfinite(values), name, "is not a duration")
+    rows.reject(values < 0, name, "is negative")
+    return np.where(np.isfinite(values) & (values >= 0), values, np.nan)
+
+
+def _from_text(rows: Rows, name: str, unit: float, stated: bool, decimal: str | None) -> Floats:
+    cells = rows[name]
+    point = decimal_mark(rows, name, decimal)
+    values = scaled(floats(cells, point, lambda cell: number(cell, point)), unit)
+    worded = np.flatnonzero(np.isnan(values))
+    colons = np.strings.count(cells[worded], ":")
+    # In 03:20 the last field is in the stated unit; beside 01:03:20 it can only be seconds.
+    last = unit if stated and unit in (1, 60) else 1.0 if (colons == 2).any() else None
+    if last is None:
+        for row in worded[colons == 1][:BLOCK]:
+            clock = _CLOCK.fullmatch(tidy(cells[row]))
+            if clock and not clock[5]:
+                raise ModelError(
+                    f"{rows.cite(int(row), name)} is ambiguous: it could be minutes:seconds or "
+                    f"hours:minutes. Give the unit of its last field, as "
+                    f"{spelt('duration_unit', 's')} or {spelt('duration_unit', 'min')}."
+                )
+    values[worded] = by_value(cells[worded], lambda cell: _spelt_out(cell, point, last or 1.0))
+    return values
+
+
+def _spelt_out(cell: str, point: str, last_field: float) -> float:
+    cell = cell.lower()
+    if len(cell) > 100:
+        return np.nan
+    if clock := _CLOCK.fullmatch(cell):
+        days, *fields, fraction = clock.groups()
+        whole = 0
+        for field in filter(None, fields):
+            whole = 60 * whole + int(field)
+        total = float(f"{whole}.{fraction or 0}")
+        if fields[-1] is None:
+            return np.nan if days else total * last_field
+        return 86400 * int(days or 0) + total
+    if iso := re.fullmatch(r"p([\d.,]+d)?(?:t(.+))?", cell):
+        cell = (iso[1] or "") + (iso[2] or "")
+    terms = _TERM.findall(cell)
+    if not terms or _TERM.sub("", cell):
+        return np.nan
+    return sum(
+        float(scaled(np.array(number(value, point)), UNITS.get(unit, np.nan)))
+        for value, unit in terms
+    )

@@ -1,0 +1,194 @@
+"""Tables with typed cells: a DataFrame, Parquet, and Excel workbooks."""
+
+import datetime
+import importlib
+import io
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import islice
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._errors import ModelError
+from .header import SAMPLE, find_header, is_value
+from .rows import TEXT, Cells, Rows
+from .source import Source, check_rows
+from .table import Table, folded
+from .wording import listed, quoted, spelt
+
+
+class Frame(Table):
+    def __init__(self, frame: pd.DataFrame) -> None:
+        check_rows(len(frame), "the DataFrame")
+        self._labels = frame.index
+        self._frame = _with_index(frame)
+        super().__init__("the DataFrame", [str(name) for name in self._frame.columns])
+
+    def _load(self, names: list[str]) -> Rows:
+        kept = self._frame.notna().any(axis=1).to_numpy()
+        labels = self._labels[kept]
+        columns = {name: self._frame.iloc[kept, self.names.index(name)] for name in names}
+        return _rows(self.source, columns, lambda row: f"row {labels[row]}")
+
+
+class Parquet(Table):
+    def __init__(self, source: Source) -> None:
+        self._parquet = _extra("pyarrow.parquet", "parquet", source)
+        self._source = source
+        with _opened(source, "Parquet") as stream:
+            file = self._parquet.ParquetFile(stream)
+            self._fields = file.schema_arrow.names
+            check_rows(file.metadata.num_rows, source.name)
+        super().__init__(source.name, self._fields)
+
+    def _load(self, names: list[str]) -> Rows:
+        fields = [self._fields[self.names.index(name)] for name in names]
+        with _opened(self._source, "Parquet") as stream:
+            table = self._parquet.ParquetFile(stream).read(fields)
+            columns = {
+                name: table[field].to_pandas(integer_object_nulls=True)
+                for name, field in zip(names, fields, strict=True)
+            }
+        return _rows(self.source, columns, lambda row: f"row {row + 1}")
+
+
+class Workbook(Table):
+    def __init__(self, source: Source, wanted: Sequence[str], sheet: str | None) -> None:
+        self._openpyxl = _extra("openpyxl", "excel", source)
+        self._source = source
+        with self._book() as book:
+            heads = {
+                page.title: list(islice(_lines(page), SAMPLE))
+                for page in book.worksheets
+                if sheet is not None or page.sheet_state == "visible"
+            }
+        self._sheet = _choose(source.name, heads, wanted, sheet)
+        header = find_header(heads[self._sheet], wanted)
+        self._first = header.first
+        name = f"{source.name}, sheet {quoted(self._sheet)}" if len(heads) > 1 else source.name
+        super().__init__(name, header.names)
+
+    @contextmanager
+    def _book(self) -> Iterator[Any]:
+        with _opened(self._source, "an Excel workbook") as stream, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="openpyxl")  # About styles that it leaves out.
+            yield self._openpyxl.load_workbook(stream, read_only=True, data_only=True)
+
+    def _load(self, names: list[str]) -> Rows:
+        positions = [self.names.index(name) for name in names]
+        lines, cells = [], []
+        with self._book() as book:
+            for number, line in enumerate(_lines(book[self._sheet]), 1):
+                if number > self._first and any(cell.strip() for cell in line):
+                    lines.append(number)
+                    cells.append([line[n] if n < len(line) else "" for n in positions])
+        grid = np.array(cells, TEXT).reshape(len(cells), len(names))
+        return Rows(
+            self.source,
+            {name: [cells] for name, cells in zip(names, grid.T, strict=True)},
+            lambda chosen: [f"row {lines[row]}" for row in chosen],
+        )
+
+
+def _extra(module: str, extra: str, source: Source) -> ModuleType:
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        package = module.partition(".")[0]
+        raise ModelError(
+            f"Reading {source.name} needs {package}. Install the extra sojourn[{extra}] "
+            f"(or: pip install {package}), or save the table as CSV."
+        ) from None
+
+
+@contextmanager
+def _opened(source: Source, kind: str) -> Iterator[io.IOBase | Any]:
+    with source.binary() as stream:
+        try:
+            yield stream
+        except (ModelError, MemoryError):
+            raise
+        except Exception as error:  # Neither library keeps to one class for a damaged file.
+            raise ModelError(f"{source.name} cannot be read as {kind}: {error}") from None
+
+
+def _lines(sheet: Any) -> Iterator[list[str]]:
+    sheet.reset_dimensions()  # Some programs write a wrong size, which would cut rows off.
+    for line in sheet.iter_rows(values_only=True):
+        yield [_text(value) for value in line]
+
+
+def _choose(
+    source: str, heads: dict[str, list[list[str]]], wanted: Sequence[str], sheet: str | None
+) -> str:
+    """The sheet that the user named, or else the only one that holds the table."""
+    if sheet is not None:
+        found = [title for title in heads if folded(title) == folded(str(sheet))]
+        if not found:
+            raise ModelError(f"{source} has no sheet {quoted(sheet)}, only {listed(list(heads))}.")
+        return sheet if sheet in found else found[0]
+    keys = set(map(folded, wanted))
+    tables = [
+        title for title, lines in heads.items() if sum(any(map(is_value, line)) for line in lines) > 1
+    ]
+    matching = [
+        title
+        for title, lines in heads.items()
+        if keys and keys <= set(map(folded, find_header(lines, wanted).names))
+    ]
+    found = matching or tables or [title for title, lines in heads.items() if lines][:1]
+    if not found:
+        raise ModelError(f"{source} is empty.")
+    if len(found) > 1:
+        raise ModelError(
+            f"{source} has a table on each of the sheets {listed(found)}. "
+            f"Choose one with {spelt('sheet')}."
+        )
+    return found[0]
+
+
+def _text(value: object) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, datetime.timedelta):
+        return f"{value / datetime.timedelta(seconds=1)!r} s"
+    return str(value)
+
+
+def _with_index(frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame with its index as a column, if that has a name or holds times."""
+    index = frame.index
+    if isinstance(index, pd.DatetimeIndex) and index.name is None:
+        frame = frame.rename_axis("time")
+    names = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    return frame.reset_index(names) if names else frame
+
+
+def _rows(source: str, columns: dict[str, "pd.Series[Any]"], place: Callable[[int], str]) -> Rows:
+    rows = Rows(
+        source,
+        {name: [_cells(column)] for name, column in columns.items()},
+        lambda chosen: list(map(place, chosen)),
+    )
+    for name, column in columns.items():
+        if column.dtype.kind == "M" and column.dt.tz is not None:
+            rows.zones[name] = column.dt.tz
+    return rows
+
+
+def _cells(column: "pd.Series[Any]") -> Cells:
+    kind = column.dtype.kind
+    if kind == "M":
+        return pd.DatetimeIndex(pd.to_datetime(column, utc=True)).tz_convert(None).to_numpy()
+    if kind == "m":
+        return pd.TimedeltaIndex(column).to_numpy()
+    if kind == "f":
+        return column.to_numpy(float, na_value=np.nan)
+    if kind in "iu" and not column.hasnans:
+        return column.to_numpy(f"{kind}8")
+    values = column.astype(object).where(column.notna(), None)
+    return np.array([_text(value) for value in values], TEXT)

@@ -1,0 +1,62 @@
+"""Which of the first rows of a table holds the column names."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from .durations import UNITS
+from .table import folded
+
+SAMPLE = 300
+"""The number of rows that are looked at."""
+
+_VALUE = re.compile(r"[-+]?[\d.,]*\d(?:e[-+]?\d+)?$|.*\d:\d\d|\d+[-/.]\w+[-/.]\d+|\d[\d.,]* ?[mµun]?s$", re.I)
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell reads as a number, a date or a time, and so not as a name."""
+    return bool(_VALUE.match(cell.strip()[:100]))
+
+
+@dataclass(frozen=True)
+class Header:
+    names: list[str]
+    first: int
+    """The index of the first row after the names."""
+    named: bool
+    """False if the table has no names, so that its columns go by number, from 1."""
+
+
+def find_header(rows: Sequence[Sequence[str]], wanted: Sequence[str]) -> Header:
+    """Look past titles and export details for the row of names."""
+    filled = [[cell for cell in row if cell.strip()] for row in rows]
+    data = [n for n, cells in enumerate(filled) if any(map(is_value, cells))]
+    counts = Counter(len(filled[n]) for n in data)
+    usual = max(counts, key=lambda count: (counts[count], count), default=0)
+    full = [n for n in data if len(filled[n]) >= usual]
+
+    keys = {folded(name) for name in wanted if not name.isdigit()}
+    wordy = [n for n, cells in enumerate(filled) if cells and n not in data]
+    hits = {n: len(keys & set(map(folded, cells))) for n, cells in enumerate(filled)}
+    # A line of export details, such as "Time, 10:00", can hold a wanted name too.
+    chosen = [n for n in hits if hits[n] > (n in data)]
+    if chosen:
+        return _at(rows, max(chosen, key=lambda n: (hits[n], len(filled[n]), -n)))
+
+    middle = full[len(full) // 2] if full else len(rows)
+    above = [n for n in wordy if n < middle and len(filled[n]) >= min(usual, max(2, usual - 1))]
+    if above:
+        # Of two rows of words, the other holds groups, above the names, or units, below them.
+        return _at(rows, max(above, key=lambda n: (not _units(filled[n]), len(filled[n]), n)))
+    first = data[0] if data else 0
+    width = len(rows[full[0]]) if full else 1
+    return Header([str(n + 1) for n in range(width)], first, named=False)
+
+
+def _units(cells: Sequence[str]) -> bool:
+    return len(cells) > 1 and all(cell.strip("()[] ").lower() in (*UNITS, "-", "utc") for cell in cells)
+
+
+def _at(rows: Sequence[Sequence[str]], index: int) -> Header:
+    return Header([name.strip().lstrip("\ufeff") for name in rows[index]], index + 1, named=True)

@@ -1,0 +1,208 @@
+"""The bytes and the text of a file, whatever its compression and encoding."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import math
+import os
+import re
+import zipfile
+import zlib
+from collections import deque
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO, Any, cast
+
+import numpy as np
+
+from ..._errors import ModelError
+from .wording import listed, quoted, spelt
+
+MAX_ROWS = 100_000_000
+MAX_LINE = 1 << 24
+HEAD = 1 << 20
+BLOCK = 1 << 22
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, UnicodeError)
+
+
+def check_rows(count: int, name: str) -> None:
+    if count > MAX_ROWS:
+        raise ModelError(
+            f"{name} has more than {MAX_ROWS:,} rows, which is the limit. "
+            "Split it, or keep the period that matters."
+        )
+
+
+class Source:
+    """A file that can be read from its start any number of times."""
+
+    def __init__(self, file: str | os.PathLike[str] | IO[Any], encoding: str | None) -> None:
+        self._content: Path | bytes
+        if isinstance(file, str | os.PathLike):
+            self.name = os.fspath(file)
+            self._content = _locate(self.name)
+        else:
+            self.name = str(getattr(file, "name", "the stream"))
+            content = file.read()
+            if isinstance(content, str):
+                content, encoding = content.encode(errors="replace"), "utf-8"
+            self._content = content
+        with self.binary() as stream:
+            self.head = stream.read(HEAD)
+        self.encoding = _marked(self.head) or _checked(encoding) or _likely(self.head)
+        self._guessed = encoding is None and self.encoding == "cp1252"
+
+    @property
+    def advice(self) -> str:
+        """A sentence for errors that a wrong guess of the encoding could cause."""
+        if not self._guessed:
+            return ""
+        return f" The file is not UTF-8 and was read as cp1252; if that is wrong, give {spelt('encoding')}."
+
+    @contextmanager
+    def binary(self) -> Iterator[IO[bytes]]:
+        """The content, unpacked."""
+        try:
+            with ExitStack() as stack:
+                content = self._content
+                raw = io.BytesIO(content) if isinstance(content, bytes) else content.open("rb")
+                yield self._unpacked(stack.enter_context(raw), stack)
+        except _DAMAGE as error:
+            reason = getattr(error, "strerror", None) or error
+            raise ModelError(f"{self.name} cannot be read: {reason}.") from None
+
+    @contextmanager
+    def text(self) -> Iterator[IO[str]]:
+        """The content as text, with every kind of line end turned into a line feed.
+
+        A stray byte becomes U+FFFD: it is harmless in a column that nobody reads, and makes a bad
+        row in any other.
+        """
+        with self.binary() as stream:
+            yield io.TextIOWrapper(stream, self.encoding, errors="replace")
+
+    def blocks(self) -> Iterator[bytes]:
+        """The content as UTF-8, in blocks of whole lines that end in line feeds."""
+        with self.binary() as stream:
+            chunks = iter(lambda: stream.read(BLOCK), b"")
+            if codecs.lookup(self.encoding).name not in ("utf-8", "utf-8-sig"):
+                texts = codecs.iterdecode(chunks, self.encoding, "replace")
+                chunks = (text.encode(errors="replace") for text in texts)
+            rest, lines = b"", 0
+            for chunk in chunks:
+                # A carriage return at the very end may be half of a line end.
+                cut = (chunk.rfind(b"\n") + 1) or (chunk.rfind(b"\r", 0, -1) + 1)
+                if cut:
+                    block = _plain(rest + memoryview(chunk)[:cut])
+                    lines += count_lines(block)
+                    check_rows(lines - 1, self.name)
+                    yield block
+                rest = chunk[cut:] if cut else rest + chunk
+                if len(rest) > MAX_LINE:
+                    raise ModelError(
+                        f"{self.name} has a line of more than {MAX_LINE >> 20} MB, which is the "
+                        "limit. A table needs one row on each line."
+                    )
+            if rest:
+                check_rows(lines, self.name)
+                yield _plain(rest.removesuffix(b"\r") + b"\n")
+
+    def check_lines(self) -> None:
+        """Refuse a file of too many or too long lines, before any of them is parsed."""
+        with self.binary() as stream:
+            plain = isinstance(stream, io.BufferedReader | io.BytesIO)
+            size = stream.seek(0, os.SEEK_END) if plain else math.inf
+        lines = count_lines(self.head)
+        if not lines or size * lines / len(self.head) > MAX_ROWS / 2:
+            deque(self.blocks(), maxlen=0)
+
+    def _unpacked(self, raw: IO[bytes], stack: ExitStack) -> IO[bytes]:
+        magic = raw.read(10)
+        raw.seek(0)
+        if magic.startswith(b"\x1f\x8b"):
+            return cast("IO[bytes]", stack.enter_context(gzip.open(raw)))
+        if re.match(rb"BZh\d1AY&SY", magic):
+            return stack.enter_context(bz2.open(raw))
+        if magic.startswith(b"\xfd7zXZ"):
+            return stack.enter_context(lzma.open(raw))
+        if magic.startswith(b"PK\x03\x04"):
+            archive = stack.enter_context(zipfile.ZipFile(raw))
+            members = [
+                member
+                for member in archive.infolist()
+                if not member.is_dir() and not member.filename.startswith("__MACOSX/")
+            ]
+            names = [member.filename for member in members]
+            if "xl/workbook.xml" in names:
+                raw.seek(0)
+                return raw
+            if len(members) != 1:
+                raise ModelError(
+                    f"{self.name} is an archive of {len(names)} files ({listed(names)}). "
+                    "Unpack the one to read, or save the table as CSV or .xlsx."
+                )
+            try:
+                return stack.enter_context(archive.open(members[0]))
+            except RuntimeError as error:  # A password, or a compression that Python lacks.
+                raise OSError(str(error)) from None
+        return raw
+
+
+def count_lines(block: bytes) -> int:
+    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+
+
+def _plain(block: bytes) -> bytes:
+    if b"\r" in block:
+        block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if b"\0" in block or b"\x1a" in block:  # Padding, and the end-of-file mark of DOS.
+        block = block.translate(None, b"\0\x1a")
+    return block if block.isascii() else block.replace(codecs.BOM_UTF8, b"")
+
+
+def _locate(name: str) -> Path | bytes:
+    path = Path(os.path.expanduser(name))
+    try:
+        # A pipe can be read only once.
+        return path.read_bytes() if path.is_fifo() else path
+    except OSError as error:
+        raise ModelError(f"{quoted(name)} cannot be read: {error.strerror}.") from None
+
+
+def _marked(head: bytes) -> str | None:
+    return next((encoding for mark, encoding in _MARKS if head.startswith(mark)), None)
+
+
+def _checked(encoding: str | None) -> str | None:
+    if encoding is not None:
+        try:
+            "a".encode(encoding)
+        except (LookupError, TypeError, ValueError):
+            raise ModelError(
+                f"{quoted(encoding)} is not a known encoding. "
+                f"Give one such as {spelt('encoding', 'cp1252')}."
+            ) from None
+    return encoding
+
+
+def _likely(head: bytes) -> str:
+    start = head[:200]
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if abs(even - odd) > len(start) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    text = head.decode(errors="replace")
+    invalid = text.count("\ufffd")
+    valid = len(text) - len(text.encode("ascii", errors="ignore")) - invalid
+    # Digits, separators and line ends are the same in every code page that Windows writes.
+    return "utf-8" if valid >= invalid else "cp1252"

@@ -1,0 +1,97 @@
+"""Line charts as inline SVG that fits any width.
+
+Positions are percentages and only the lines are stretched, so text keeps its size on a phone. A
+chart from a plotting library would shrink as a whole, and would make the report need that library.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from html import escape
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._types import Floats
+
+
+@dataclass(frozen=True)
+class Line:
+    label: str
+    style: str
+    """A class of the page's style sheet."""
+    x: ArrayLike
+    y: ArrayLike
+    dots: bool = False
+
+
+@dataclass(frozen=True)
+class Axis:
+    title: str
+    low: float
+    high: float
+    log: bool = False
+    whole: bool = False
+
+    def share(self, values: ArrayLike) -> Floats:
+        """How far along the axis each value lies. Zero on a log axis lies far outside."""
+        points = np.append(np.asarray(values, float), [self.low, self.high])
+        if self.log:
+            points = np.log(np.maximum(points, 1e-300))
+        return np.asarray(np.clip((points[:-2] - points[-2]) / (points[-1] - points[-2]), -9, 9))
+
+    def ticks(self) -> list[float]:
+        if self.log:
+            first, last = math.ceil(math.log10(self.low) - 1e-9), math.floor(math.log10(self.high) + 1e-9)
+            return [10.0**power for power in range(first, last + 1, (last - first) // 6 + 1)]
+        least = max((self.high - self.low) / 6, 1 if self.whole else 0)
+        power = 10.0 ** math.floor(math.log10(least))
+        step = next(step * power for step in (1, 2, 5, 10, 20) if step * power >= least)
+        return [step * n for n in range(math.ceil(self.low / step), math.floor(self.high / step) + 1)]
+
+
+def decades(title: str, values: ArrayLike, most: int) -> Axis:
+    """A log axis of whole decades that covers the largest values, and at most `most` of them."""
+    positive = [value for value in np.ravel(values) if 0 < value < math.inf] or [1.0]
+    high = math.floor(math.log10(max(positive))) + 1
+    low = max(math.floor(math.log10(min(positive))), high - most)
+    return Axis(title, 10.0**low, 10.0**high, log=True)
+
+
+def chart(x: Axis, y: Axis, lines: Sequence[Line]) -> str:
+    marks = []
+    for tick, at in zip(x.ticks(), 100 * x.share(x.ticks()), strict=True):
+        marks.append(f'<line x1="{at:.2f}%" x2="{at:.2f}%" y2="100%"/>')
+        marks.append(f'<text x="{at:.2f}%" y="100%" dy="16" text-anchor="middle">{_tick(tick)}</text>')
+    for tick, at in zip(y.ticks(), 100 - 100 * y.share(y.ticks()), strict=True):
+        marks.append(f'<line y1="{at:.2f}%" y2="{at:.2f}%" x2="100%"/>')
+        marks.append(f'<text x="-6" y="{at:.2f}%" dy="4" text-anchor="end">{_tick(tick)}</text>')
+    paths, dots = [], []
+    for line in lines:
+        points = list(zip(100 * x.share(line.x), 100 - 100 * y.share(line.y), strict=True))
+        joined = " ".join(f"{across:.2f},{down:.2f}" for across, down in points)
+        paths.append(f'<polyline class="{line.style}" points="{joined}"/>')
+        dots += [
+            f'<circle class="{line.style}" cx="{across:.2f}%" cy="{down:.2f}%" r="3"/>'
+            for across, down in points
+            if line.dots and 0 <= down <= 100
+        ]
+    legend = "".join(
+        f'<li><svg width="26" height="8"><polyline class="{line.style}" points="0,4 26,4"/></svg>'
+        f"{escape(line.label)}</li>"
+        for line in lines
+    )
+    return (
+        f'<figure><figcaption>{escape(y.title)}</figcaption><div class="plot">'
+        f'<svg role="img" aria-label="{escape(y.title)}, against {escape(x.title)}">{"".join(marks)}'
+        f'<svg viewBox="0 0 100 100" preserveAspectRatio="none">{"".join(paths)}</svg>'
+        f'{"".join(dots)}</svg></div><p class="axis">{escape(x.title)}</p>'
+        f'<ul class="legend">{legend}</ul></figure>'
+    )
+
+
+def _tick(value: float) -> str:
+    if value == 0 or 1e-4 <= abs(value) < 1e5:
+        return f"{value:g}"
+    mantissa, exponent = f"{value:.3e}".split("e")
+    return f"{float(mantissa):g}e{int(exponent)}"
