@@ -86,11 +86,14 @@ FILES = {
     "utf-32": CLEAN.encode("utf-32"),
     "cp1252": CLEAN.encode("cp1252"),
     "cp932": CLEAN.replace("café", "表示").encode("cp932"),
-    "decimal commas": table(with_durations(str(d).replace(".", ",") for d in DURATIONS), separator=";"),
+    "decimal commas": table(
+        with_durations(str(d).replace(".", ",") for d in DURATIONS), separator=";"
+    ),
     "quoted decimal commas": table(with_durations(f'"{d}"'.replace(".", ",") for d in DURATIONS)),
     "grouped": table(with_durations(f"{d:,}" for d in DURATIONS), separator="\t"),
     "grouped by dots": table(
-        with_durations(f"{d:,}".translate(str.maketrans(",.", ".,")) for d in DURATIONS), separator=";"
+        with_durations(f"{d:,}".translate(str.maketrans(",.", ".,")) for d in DURATIONS),
+        separator=";",
     ),
     "title": "Requests, by time\n\n" + CLEAN,
     "details": "At,2024-02-02 10:00\nRows,7\n,,\n" + CLEAN,
@@ -164,7 +167,10 @@ def test_epoch_numbers(read, per_second, ending):
 
 def test_epoch_seconds_keep_every_digit(read):
     assert_clean(read(table(with_times(epoch(m, 1000) / 1000 for m in MOMENTS))))
-    for cells in (["1700000000.000000001", "1700000000.000000004"], [17 * 10**17 + 1, 17 * 10**17 + 4]):
+    for cells in (
+        ["1700000000.000000001", "1700000000.000000004"],
+        [17 * 10**17 + 1, 17 * 10**17 + 4],
+    ):
         assert read(f"at,took\n{cells[0]},1\n\n{cells[1]},1\n").times[1] == 3e-9
 
 
@@ -175,7 +181,9 @@ def test_plain_numbers_stay_as_written(read):
 
 def test_offsets_may_differ_from_row_to_row(read):
     zones = [timezone(timedelta(minutes=m)) for m in (0, 330, -300, -240, 60, 765, 0)]
-    cells = [m.replace(tzinfo=UTC).astimezone(z).isoformat() for m, z in zip(MOMENTS, zones, strict=True)]
+    cells = [
+        m.replace(tzinfo=UTC).astimezone(z).isoformat() for m, z in zip(MOMENTS, zones, strict=True)
+    ]
     assert_clean(read(table(with_times(cells))))
 
 
@@ -215,7 +223,9 @@ def test_unit_in_the_name_yields_to_the_option(read):
 
 def test_any_two_of_start_duration_and_end(read):
     ends = [(m + timedelta(seconds=d)).isoformat() for m, d in zip(MOMENTS, DURATIONS, strict=True)]
-    log = table([(*row[:2], end) for row, end in zip(ROWS, ends, strict=True)], ("at", "took", "to"))
+    log = table(
+        [(*row[:2], end) for row, end in zip(ROWS, ends, strict=True)], ("at", "took", "to")
+    )
     assert_clean(read(log, duration=None, end="to"))
     assert_clean(read(log, time=None, end="to"))
     with pytest.raises(sj.ModelError, match="at most two"):
@@ -232,7 +242,9 @@ def test_columns_without_names_go_by_number(read):
     assert_clean(read(table(header=()), time="1", duration="2"))
 
 
-@pytest.mark.parametrize("cells", [[row[0] for row in ROWS], [str(t).replace(".", ",") for t in TIMES]])
+@pytest.mark.parametrize(
+    "cells", [[row[0] for row in ROWS], [str(t).replace(".", ",") for t in TIMES]]
+)
 @pytest.mark.parametrize("name", ["at", "seen at"])
 def test_one_column_of_times(read, cells, name):
     trace = read("\n".join([name, *cells]), time=None, duration=None)
@@ -310,7 +322,9 @@ def test_jmeter_needs_no_options(read, form, stamp_at_end):
         log += "</testResults>" * (form == "xml")
     else:
         log = "timeStamp,elapsed,label,responseCode,responseMessage,threadName,dataType,success\n"
-        log = log * (form == "csv") + "".join(f"{ts},{t},a,200,OK,T 1,text,true\n" for ts, t in samples)
+        log = log * (form == "csv") + "".join(
+            f"{ts},{t},a,200,OK,T 1,text,true\n" for ts, t in samples
+        )
     trace = read(log, time=None, duration=None)
     assert trace.times.tolist() == (starts / 1000).tolist()
     assert trace.durations.tolist() == (elapsed / 1000).tolist()
@@ -319,7 +333,11 @@ def test_jmeter_needs_no_options(read, form, stamp_at_end):
 @pytest.mark.parametrize(
     ("rows", "option", "settled"),
     [
-        ("01/02/2024 10:00,1\n02/02/2024 10:00,1", "date_order", {"dmy": (86400, 1), "mdy": (31 * 86400, 1)}),
+        (
+            "01/02/2024 10:00,1\n02/02/2024 10:00,1",
+            "date_order",
+            {"dmy": (86400, 1), "mdy": (31 * 86400, 1)},
+        ),
         ('0,"1,234"\n1,987', "decimal", {",": (1, 1.234), ".": (1, 1234)}),
         ("0,03:20\n1,04:00", "duration_unit", {"s": (1, 200), "min": (1, 12000)}),
         ("45322.25,1\n45322.75,1", "time_unit", {"d": (43200, 1), "s": (0.5, 1)}),
@@ -356,7 +374,14 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(read, rows, option, 
     ],
 )
 def test_bad_rows_are_named_by_line_and_dropped_on_request(read, row, reason):
-    lines = ["Title\n", *LINES[:2], "\n", LINES[2].replace("café", '"a\nb"'), row + "\n", *LINES[3:]]
+    lines = [
+        "Title\n",
+        *LINES[:2],
+        "\n",
+        LINES[2].replace("café", '"a\nb"'),
+        row + "\n",
+        *LINES[3:],
+    ]
     with pytest.raises(sj.ModelError, match=rf"(?s)1 bad row.*line 7: .*{reason}.*drop_bad=True"):
         read("".join(lines))
     trace = read("".join(lines), drop_bad=True)
@@ -425,7 +450,14 @@ def test_limits(read, monkeypatch):
             read(content)
 
 
-SCRAPS = [*'01239,;|\t\n\r"#:-./ TZe{}[]<\0é', "2024-01-31", "10:00:00", "1700000000", " PM", "1e308"]
+SCRAPS = [
+    *'01239,;|\t\n\r"#:-./ TZe{}[]<\0é',
+    "2024-01-31",
+    "10:00:00",
+    "1700000000",
+    " PM",
+    "1e308",
+]
 
 
 @given(st.sampled_from(["clean", "semicolons", "json lines"]), st.data())

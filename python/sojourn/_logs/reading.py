@@ -141,7 +141,9 @@ def _choose(table: Table, time: str | None, duration: str | None, end: str | Non
         notes = (jmeter.CAVEAT,) if in_milliseconds else ()
         if time or end:
             return _Columns(time, duration, end, notes, in_milliseconds)
-        return _Columns(stamp, duration, None, notes, in_milliseconds, thread if duration == elapsed else None)
+        return _Columns(
+            stamp, duration, None, notes, in_milliseconds, thread if duration == elapsed else None
+        )
 
     guessed = {}
     if not time and not (end and duration):
@@ -178,13 +180,17 @@ def _load(table: Table, columns: _Columns) -> tuple[Rows, list[str]]:
     names = [name for name in (columns.time, columns.duration, columns.end, columns.thread) if name]
     dates = [name for name in table.like(_DATES) if name not in names]
     rows = table.read(names + dates[:1])
-    clocks = [name for name in (columns.time, columns.end) if name and not has_dates(rows.sample(name))]
+    clocks = [
+        name for name in (columns.time, columns.end) if name and not has_dates(rows.sample(name))
+    ]
     if len(dates) != 1 or not clocks or rows[dates[0]].dtype.kind == "f":
         return rows, []
     cells = rows[dates[0]]
     days = (cells.astype("M8[D]").astype(str) if cells.dtype.kind == "M" else cells).astype(TEXT)
     days = np.strings.replace(days, " 00:00:00", "")
-    clocks = [name for name in clocks if rows[name].dtype == TEXT and has_dates(days[:1000] + " 0:00")]
+    clocks = [
+        name for name in clocks if rows[name].dtype == TEXT and has_dates(days[:1000] + " 0:00")
+    ]
     for name in clocks:
         rows[name] = days + " " + rows[name]
     return rows, clocks

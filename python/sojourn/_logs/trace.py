@@ -79,7 +79,11 @@ class Trace:
 
     def __repr__(self) -> str:
         span = self.times[-1] - self.times[0]
-        work = "no durations" if self.durations is None else f"mean duration {self.durations.mean():.4g} s"
+        work = (
+            "no durations"
+            if self.durations is None
+            else f"mean duration {self.durations.mean():.4g} s"
+        )
         return f"<Trace of {len(self):,} arrivals in {span:.6g} s, {work}>"
 
 
@@ -98,5 +102,7 @@ def _seconds(name: str, values: ArrayLike, least: float) -> Floats:
     if not valid.all():
         index = int(valid.argmin())
         rule = "finite and at least 0" if least == 0 else "finite"
-        raise ModelError(f"{name}[{index}] is {seconds[index]}; each must be {rule}, up to {LARGEST:g}")
+        raise ModelError(
+            f"{name}[{index}] is {seconds[index]}; each must be {rule}, up to {LARGEST:g}"
+        )
     return seconds

@@ -42,12 +42,17 @@ class Axis:
 
     def ticks(self) -> list[float]:
         if self.log:
-            first, last = math.ceil(math.log10(self.low) - 1e-9), math.floor(math.log10(self.high) + 1e-9)
+            first, last = (
+                math.ceil(math.log10(self.low) - 1e-9),
+                math.floor(math.log10(self.high) + 1e-9),
+            )
             return [10.0**power for power in range(first, last + 1, (last - first) // 6 + 1)]
         least = max((self.high - self.low) / 6, 1 if self.whole else 0)
         power = 10.0 ** math.floor(math.log10(least))
         step = next(step * power for step in (1, 2, 5, 10, 20) if step * power >= least)
-        return [step * n for n in range(math.ceil(self.low / step), math.floor(self.high / step) + 1)]
+        return [
+            step * n for n in range(math.ceil(self.low / step), math.floor(self.high / step) + 1)
+        ]
 
 
 def decades(title: str, values: ArrayLike, most: int) -> Axis:
@@ -62,7 +67,9 @@ def chart(x: Axis, y: Axis, lines: Sequence[Line]) -> str:
     marks = []
     for tick, at in zip(x.ticks(), 100 * x.share(x.ticks()), strict=True):
         marks.append(f'<line x1="{at:.2f}%" x2="{at:.2f}%" y2="100%"/>')
-        marks.append(f'<text x="{at:.2f}%" y="100%" dy="16" text-anchor="middle">{_tick(tick)}</text>')
+        marks.append(
+            f'<text x="{at:.2f}%" y="100%" dy="16" text-anchor="middle">{_tick(tick)}</text>'
+        )
     for tick, at in zip(y.ticks(), 100 - 100 * y.share(y.ticks()), strict=True):
         marks.append(f'<line y1="{at:.2f}%" y2="{at:.2f}%" x2="100%"/>')
         marks.append(f'<text x="-6" y="{at:.2f}%" dy="4" text-anchor="end">{_tick(tick)}</text>')

@@ -93,7 +93,9 @@ class Delimited(Table):
         """The wanted cells of the rows that are not empty; which those are; which are too long."""
         columns = self._columns(types, block)
         for wider in (f"S{WIDEST}", "O"):
-            cut = [n for n in types if columns[n].dtype.kind == "S" and _bytes(columns[n])[:, -1].any()]
+            cut = [
+                n for n in types if columns[n].dtype.kind == "S" and _bytes(columns[n])[:, -1].any()
+            ]
             if cut:
                 columns = self._columns(types := types | dict.fromkeys(cut, wider), block)
         marks = [_filled(column) for column in columns]

@@ -133,7 +133,9 @@ def _choose(
         return sheet if sheet in found else found[0]
     keys = set(map(folded, wanted))
     tables = [
-        title for title, lines in heads.items() if sum(any(map(is_value, line)) for line in lines) > 1
+        title
+        for title, lines in heads.items()
+        if sum(any(map(is_value, line)) for line in lines) > 1
     ]
     matching = [
         title

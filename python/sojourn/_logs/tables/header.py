@@ -11,7 +11,9 @@ from .table import folded
 SAMPLE = 300
 """The number of rows that are looked at."""
 
-_VALUE = re.compile(r"[-+]?[\d.,]*\d(?:e[-+]?\d+)?$|.*\d:\d\d|\d+[-/.]\w+[-/.]\d+|\d[\d.,]* ?[mµun]?s$", re.I)
+_VALUE = re.compile(
+    r"[-+]?[\d.,]*\d(?:e[-+]?\d+)?$|.*\d:\d\d|\d+[-/.]\w+[-/.]\d+|\d[\d.,]* ?[mµun]?s$", re.I
+)
 
 
 def is_value(cell: str) -> bool:
@@ -55,7 +57,9 @@ def find_header(rows: Sequence[Sequence[str]], wanted: Sequence[str]) -> Header:
 
 
 def _units(cells: Sequence[str]) -> bool:
-    return len(cells) > 1 and all(cell.strip("()[] ").lower() in (*UNITS, "-", "utc") for cell in cells)
+    return len(cells) > 1 and all(
+        cell.strip("()[] ").lower() in (*UNITS, "-", "utc") for cell in cells
+    )
 
 
 def _at(rows: Sequence[Sequence[str]], index: int) -> Header:

@@ -57,7 +57,9 @@ class Records(Table):
                 try:
                     pieces[name].append(np.array(cells, TEXT))
                 except UnicodeError:  # JSON can spell half of a surrogate pair.
-                    pieces[name].append(np.array([cell.encode(errors="replace").decode() for cell in cells], TEXT))
+                    pieces[name].append(
+                        np.array([cell.encode(errors="replace").decode() for cell in cells], TEXT)
+                    )
         rows = Rows(
             self.source,
             pieces,
@@ -131,7 +133,9 @@ class JMeterXml(Records):
     def _load(self, names: list[str]) -> Rows:
         rows = super()._load(names)
         if self._unfinished:
-            rows.notes.append("The file ends before </testResults>: the test may not have finished.")
+            rows.notes.append(
+                "The file ends before </testResults>: the test may not have finished."
+            )
         return rows
 
     def _records(self) -> Iterator[tuple[int, Record]]:

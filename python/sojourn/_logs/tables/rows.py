@@ -118,7 +118,9 @@ class Rows:
             if good.any()
             else "No row can be read. Check that the right columns are named."
         )
-        raise ModelError("\n  ".join([f"{self.source} has {count}:", *lines, *more]) + "\n" + way_out)
+        raise ModelError(
+            "\n  ".join([f"{self.source} has {count}:", *lines, *more]) + "\n" + way_out
+        )
 
     def _value(self, row: int, name: str) -> str:
         for piece in self._columns[name]:

@@ -17,7 +17,9 @@ SPACES = " "
 HINT = re.compile(r'"?sep=(.)"?\s*')
 """The first line by which Excel is told the separator."""
 
-_SPACE_INSIDE_STAMP = re.compile(r"[\d/.,-]+ \d+:\d\d[\d:.,]*(?: ?[AP]M| ?[+-][\d:]+| UTC|Z)?$", re.I)
+_SPACE_INSIDE_STAMP = re.compile(
+    r"[\d/.,-]+ \d+:\d\d[\d:.,]*(?: ?[AP]M| ?[+-][\d:]+| UTC|Z)?$", re.I
+)
 
 
 def find_separator(lines: list[str], wanted: Sequence[str], given: str | None) -> str:

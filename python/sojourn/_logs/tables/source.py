@@ -19,6 +19,7 @@ from typing import IO, Any, cast
 import numpy as np
 
 from ..._errors import ModelError
+from ..._text import sniff_encoding
 from .wording import listed, quoted, spelt
 
 MAX_ROWS = 100_000_000
@@ -26,13 +27,6 @@ MAX_LINE = 1 << 24
 HEAD = 1 << 20
 BLOCK = 1 << 22
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, UnicodeError)
 
 
@@ -60,7 +54,7 @@ class Source:
             self._content = content
         with self.binary() as stream:
             self.head = stream.read(HEAD)
-        self.encoding = _marked(self.head) or _checked(encoding) or _likely(self.head)
+        self.encoding = _encoding(self.head, _checked(encoding))
         self._guessed = encoding is None and self.encoding == "cp1252"
 
     @property
@@ -180,10 +174,6 @@ def _locate(name: str) -> Path | bytes:
         raise ModelError(f"{quoted(name)} cannot be read: {error.strerror}.") from None
 
 
-def _marked(head: bytes) -> str | None:
-    return next((encoding for mark, encoding in _MARKS if head.startswith(mark)), None)
-
-
 def _checked(encoding: str | None) -> str | None:
     if encoding is not None:
         try:
@@ -196,11 +186,9 @@ def _checked(encoding: str | None) -> str | None:
     return encoding
 
 
-def _likely(head: bytes) -> str:
-    start = head[:200]
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if abs(even - odd) > len(start) / 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
+def _encoding(head: bytes, given: str | None) -> str:
+    if (shown := sniff_encoding(head)) != "utf-8" or given:
+        return given if given and shown == "utf-8" else shown
     text = head.decode(errors="replace")
     invalid = text.count("\ufffd")
     valid = len(text) - len(text.encode("ascii", errors="ignore")) - invalid

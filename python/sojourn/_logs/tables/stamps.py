@@ -101,7 +101,9 @@ def _spread(cells: NDArray[Any]) -> NDArray[Any]:
 def _numeric(cells: Cells) -> bool:
     """Whether text is mostly numbers. A bare 0 stands for a missing date as often."""
     sample = [tidy(cell) for cell in cells]
-    dates = sum(bool(re.search(r"\d[:/T]\d|\d[-. ]\w+[-. ]\d+(?![\d,])|\d年", cell)) for cell in sample)
+    dates = sum(
+        bool(re.search(r"\d[:/T]\d|\d[-. ]\w+[-. ]\d+(?![\d,])|\d年", cell)) for cell in sample
+    )
     values = sum(
         cell != "0" and not (np.isnan(number(cell, ".")) and np.isnan(number(cell, ",")))
         for cell in sample
@@ -143,7 +145,9 @@ def _written(rows: Rows, name: str, order: str | None, zone: tzinfo | None) -> S
     known = [part or Remainder({}) for part in parts]
     dated = any(part.days for part in known)
     order = order or _order(rows, name, known, codes, weights)
-    days = [part.days.get(order) if part.days is not None else None if dated else 0 for part in known]
+    days = [
+        part.days.get(order) if part.days is not None else None if dated else 0 for part in known
+    ]
     bad = each([day is None for day in days])
     if any(part.clock for part in known):
         ticks += each([part.clock for part in known], np.int64)
@@ -288,7 +292,9 @@ def _counted(
         far = ~(np.abs(values - SERIAL_1970) < LAST_DAY)
         rows.reject(far, name, "is a placeholder, not a real time")
         # Spreadsheets keep milliseconds.
-        ticks = np.rint(np.where(far, 0, values - SERIAL_1970) * 86_400_000).astype(np.int64) * 10**6
+        ticks = (
+            np.rint(np.where(far, 0, values - SERIAL_1970) * 86_400_000).astype(np.int64) * 10**6
+        )
         return Stamps(_to_utc(rows, name, ticks, ~far, zone) if zone else ticks, True, zone)
     if seconds is None:
         row = int(np.nanargmax(values)) if len(sample) else 0
@@ -319,13 +325,17 @@ def _epoch(rows: Rows, name: str, values: Floats, unit: float) -> Ints:
     values = np.where(far, 0, values)
     whole = np.floor(values)
     # Past the microsecond, a float of this size holds rounding error only.
-    ticks = whole.astype(np.int64) * tick + 1000 * np.rint((values - whole) * tick / 1000).astype(np.int64)
+    ticks = whole.astype(np.int64) * tick + 1000 * np.rint((values - whole) * tick / 1000).astype(
+        np.int64
+    )
     if is_text(cells):
         digits = np.strings.strip(cells)
         head, _, tail = np.strings.partition(digits, np.array(".", TEXT))
         exact = ~far & np.strings.isdecimal(head) & np.strings.isdecimal(np.strings.add(tail, "0"))
         fraction = np.strings.add("0.", tail[exact]).astype(float)
-        ticks[exact] = head[exact].astype(np.int64) * tick + np.rint(fraction * tick).astype(np.int64)
+        ticks[exact] = head[exact].astype(np.int64) * tick + np.rint(fraction * tick).astype(
+            np.int64
+        )
     return ticks
 
 

@@ -12,7 +12,9 @@ from .wording import listed, quoted, spelt
 
 MAX_COLUMNS = 16_384
 
-_UNIT = re.compile(r"\s*[(\[].*[)\]]\s*$|[\s_.-](?:in[\s_])?(?:[nuμm]?s|secs?|(?:milli)?seconds|min(?:ute)?s?|utc)$")
+_UNIT = re.compile(
+    r"\s*[(\[].*[)\]]\s*$|[\s_.-](?:in[\s_])?(?:[nuμm]?s|secs?|(?:milli)?seconds|min(?:ute)?s?|utc)$"
+)
 
 
 def folded(name: str) -> str:
