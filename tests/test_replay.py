@@ -19,7 +19,8 @@ def tick_by_tick(times, durations, servers, capacity):
         ends[:] = [end for end in ends if end > now]
         while line and len(ends) < servers:
             starts[customer := line.pop(0)] = now
-            ends.extend([now + durations[customer]] * (durations[customer] > 0))
+            if durations[customer]:
+                ends.append(now + durations[customer])
 
     while now <= times[-1] or line or ends:
         advance()

@@ -16,10 +16,10 @@ from .._errors import ModelError, shown
 from .._laws import checks
 from .._laws.atoms import Empirical
 from .._laws.law import Law, as_law
-from .._results import table
 from .._results.counts import Tabulated, excess
 from .._results.metrics import SHARES, Metric
 from .._results.result import Result
+from .._results.table import COLUMNS
 from .._types import Floats, Ints, lazy
 from .trace import Trace
 
@@ -134,10 +134,11 @@ class _Redraws:
 
         name = metric.name
         if name not in self._values:
-            # The whole table is filled at once, since printing a result asks for all of it.
+            # Draws are too large to keep, so one pass serves a whole row of the result's table.
+            row = [f"{metric.quantity}.{column}" for column in COLUMNS] if metric.figure else []
             runs = chain([run], (self._again(run, seed) for seed in self._seeds))
             results = (Replay(each, []) for each in runs)
-            draws = [table.values(result) | {name: result[name]} for result in results]
+            draws = [{key: result[key] for key in (name, *row)} for result in results]
             self._values |= {key: [draw[key] for draw in draws] for key in draws[0]}
         value, *others = self._values[name]
         margin = float(stdtrit(len(others) - 1, (1 + level) / 2) * np.std(others, ddof=1))
