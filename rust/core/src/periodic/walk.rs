@@ -20,7 +20,7 @@ const NEGLIGIBLE: f64 = 1e-30;
 /// Smaller probabilities are taken as 0, which keeps slow subnormal numbers out of the loops.
 const TINY: f64 = 1e-300;
 /// The most multiplications that one period may take.
-const MAX_WORK: f64 = 2e10;
+const MAX_WORK: f64 = 5e9;
 
 /// One gap: the chances of completions, cut where the rest cannot matter.
 struct Step {
