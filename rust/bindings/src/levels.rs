@@ -1,7 +1,110 @@
 //! Bindings of `sojourn_core::levels`.
 
-use pyo3::prelude::*;
+use std::sync::Arc;
 
-pub fn register(_module: &Bound<'_, PyModule>) -> PyResult<()> {
-    Ok(())
+use numpy::{IntoPyArray, ToPyArray};
+use pyo3::prelude::*;
+use sojourn_core::law::Law;
+use sojourn_core::levels::{self, Arrivals, Chain, Counts, Queued, Steady, Wait};
+use sojourn_core::linalg::row_sums;
+
+use crate::convert::{MatrixIn, MatrixOut, VectorOut, matrix, matrix_out, run};
+use crate::law::PyLaw;
+
+/// The shares lost, prompt and delayed; the mean numbers in service and waiting.
+pub type Summary = (f64, f64, f64, f64, f64);
+/// The laws at a random time and on arrival, and the ratio of their geometric tails.
+pub type Tables<'py> = (VectorOut<'py>, VectorOut<'py>, f64);
+
+pub fn summary(counts: &Counts) -> Summary {
+    (counts.lost, counts.prompt, counts.delayed, counts.busy, counts.waiting)
+}
+
+pub fn tables<'py>(py: Python<'py>, counts: &Counts) -> Tables<'py> {
+    (counts.present.to_pyarray(py), counts.seen.to_pyarray(py), counts.ratio)
+}
+
+/// A solved chain in levels.
+#[pyclass(frozen, module = "sojourn._core")]
+struct Levels(Steady);
+
+#[pymethods]
+impl Levels {
+    #[getter]
+    fn error(&self) -> f64 {
+        self.0.error
+    }
+
+    fn summary(&self) -> Summary {
+        summary(&self.0.counts)
+    }
+
+    fn tables<'py>(&self, py: Python<'py>) -> Tables<'py> {
+        tables(py, &self.0.counts)
+    }
+
+    /// If the tables go on as z Rⁿ times a column: z, R, and the column of each.
+    fn matrix_tail<'py>(
+        &self,
+        py: Python<'py>,
+    ) -> Option<(VectorOut<'py>, MatrixOut<'py>, VectorOut<'py>, VectorOut<'py>)> {
+        let Queued::Fluid(fluid) = &self.0.queued else { return None };
+        let ratio = fluid.ratio();
+        let column = |of, rate: f64| row_sums(of).iter().map(|x| x * rate).collect::<Vec<_>>();
+        Some((
+            fluid.entries.to_pyarray(py),
+            matrix_out(py, &ratio),
+            column(&fluid.times, fluid.rates[0]).into_pyarray(py),
+            column(&ratio, fluid.rates[1]).into_pyarray(py),
+        ))
+    }
+
+    /// A phase-type law, or the rate, pmf and tail ratio of a number of stages.
+    fn wait<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+        Ok(match run(py, || self.0.wait())? {
+            Wait::Phases(law) => Bound::new(py, PyLaw(Law::PhaseType(Arc::new(law))))?.into_any(),
+            Wait::Stages { rate, pmf, ratio } => {
+                (rate, pmf.into_pyarray(py), ratio).into_pyobject(py)?.into_any()
+            }
+        })
+    }
+}
+
+#[pyfunction]
+fn levels_at_changes(
+    py: Python,
+    gaps: &PyLaw,
+    service: &PyLaw,
+    capacity: usize,
+) -> PyResult<Levels> {
+    run(py, || levels::at_changes(gaps.as_phase_type()?, service.as_phase_type()?, capacity))
+        .map(Levels)
+}
+
+/// By sweeps if they have a `budget` of state updates and bytes, and otherwise by elimination.
+#[pyfunction]
+fn level_chain(
+    arrivals: (MatrixIn, MatrixIn, usize),
+    service: &PyLaw,
+    servers: usize,
+    capacity: Option<usize>,
+    budget: Option<(f64, f64)>,
+) -> PyResult<Levels> {
+    let (py, d0, d1) = (arrivals.0.py(), matrix(&arrivals.0), matrix(&arrivals.1));
+    let batch = arrivals.2;
+    let steady = run(py, || {
+        let arrivals = Arrivals::new(&d0, &d1, batch);
+        let chain = Chain::new(arrivals, service.as_phase_type()?, servers, capacity)?;
+        match budget {
+            Some((updates, bytes)) => levels::sweep(chain, updates, bytes),
+            None => levels::eliminate(chain),
+        }
+    });
+    steady.map(Levels)
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_class::<Levels>()?;
+    module.add_function(wrap_pyfunction!(levels_at_changes, module)?)?;
+    module.add_function(wrap_pyfunction!(level_chain, module)?)
 }
