@@ -1,10 +1,7 @@
 //! Bindings of `sojourn_core::levels`.
 
-use std::sync::Arc;
-
 use numpy::{IntoPyArray, ToPyArray};
 use pyo3::prelude::*;
-use sojourn_core::law::Law;
 use sojourn_core::levels::{self, Arrivals, Chain, Counts, Queued, Steady, Wait};
 use sojourn_core::linalg::row_sums;
 
@@ -59,10 +56,13 @@ impl Levels {
         ))
     }
 
-    /// A phase-type law, or the rate, pmf and tail ratio of a number of stages.
+    /// The start, moves and exits of a phase-type law, or the rate, pmf and ratio of stages.
     fn wait<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
         Ok(match run(py, || self.0.wait())? {
-            Wait::Phases(law) => Bound::new(py, PyLaw(Law::PhaseType(Arc::new(law))))?.into_any(),
+            Wait::Phases { start, moves, exits } => {
+                let form = (start.into_pyarray(py), matrix_out(py, &moves), exits.into_pyarray(py));
+                form.into_pyobject(py)?.into_any()
+            }
             Wait::Stages { rate, pmf, ratio } => {
                 (rate, pmf.into_pyarray(py), ratio).into_pyobject(py)?.into_any()
             }
@@ -84,16 +84,17 @@ fn levels_at_changes(
 /// By sweeps if they have a `budget` of state updates and bytes, and otherwise by elimination.
 #[pyfunction]
 fn level_chain(
-    arrivals: (MatrixIn, MatrixIn, usize),
+    d0: MatrixIn,
+    batches: Vec<(usize, MatrixIn)>,
     service: &PyLaw,
     servers: usize,
     capacity: Option<usize>,
     budget: Option<(f64, f64)>,
 ) -> PyResult<Levels> {
-    let (py, d0, d1) = (arrivals.0.py(), matrix(&arrivals.0), matrix(&arrivals.1));
-    let batch = arrivals.2;
+    let (py, d0) = (d0.py(), matrix(&d0));
+    let batches: Vec<_> = batches.iter().map(|(size, d)| (*size, matrix(d))).collect();
     let steady = run(py, || {
-        let arrivals = Arrivals::new(&d0, &d1, batch);
+        let arrivals = Arrivals::new(&d0, &batches);
         let chain = Chain::new(arrivals, service.as_phase_type()?, servers, capacity)?;
         match budget {
             Some((updates, bytes)) => levels::sweep(chain, updates, bytes),

@@ -5,7 +5,7 @@
 //!
 //! Source: Walker and Ni, "Anderson acceleration for fixed-point iterations".
 
-use super::chain::add_scaled;
+use super::kronecker::add_scaled;
 use crate::linalg::{Lu, Matrix, dot};
 
 pub const DEPTH: usize = 12;

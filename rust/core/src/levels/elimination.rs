@@ -4,7 +4,7 @@
 //! a batch join it there. With Lₙ the moves within the level,
 //!
 //! ```text
-//! Uₙ = Lₙ + (E ⊗ I) Wₙ⁽ᵏ⁾,     Vₙ⁽ʲ⁾ = Wₙ⁽ʲ⁾ (−Uₙ)⁻¹,     Wₙ₋₁⁽ʲ⁺¹⁾ = (I ⊗ start) Vₙ⁽ʲ⁾ (I ⊗ departures),
+//! Uₙ = Lₙ + Σ (Eⱼ ⊗ I) Wₙ⁽ʲ⁾,     Vₙ⁽ʲ⁾ = Wₙ⁽ʲ⁾ (−Uₙ)⁻¹,     Wₙ₋₁⁽ʲ⁺¹⁾ = (I ⊗ start) Vₙ⁽ʲ⁾ (I ⊗ departures),
 //! ```
 //!
 //! where Wₙ⁽⁰⁾ = P ⊗ I, as is every W at the top. Vₙ is the time spent in each state of level n per
@@ -14,7 +14,7 @@
 //! Source: Gaver, Jacobs and Latouche, "Finite birth-and-death models in randomly changing
 //! environments".
 
-use super::chain::{add_kronecker, add_mixed_rows, add_spread, blocks_times, identity, times_blocks};
+use super::kronecker::{add_kronecker, add_mixed_rows, add_spread, blocks_times, identity, times_blocks};
 use super::steady::{has_settled, normalise, rounding, total};
 use super::{Chain, Fluid, Ladder, Queued, Steady, fluid};
 use crate::error::Result;
@@ -118,12 +118,10 @@ fn ascend(chain: &Chain, level: usize, entries: &[f64], v: &Matrix, ladder: &mut
 /// U, from W⁽¹⁾ … W⁽ᵏ⁾ one above the other. Its diagonal means nothing.
 fn censored(chain: &Chain, level: usize, returns: &Matrix) -> Matrix {
     let (arrivals, layer) = (&chain.arrivals, chain.pool.layer(level));
-    let (states, restarts) = (chain.states(level), chain.restarts(level));
-    let mut u = Matrix::zeros(states, states);
+    let mut u = Matrix::zeros(returns.ncols(), returns.ncols());
     add_spread(u.as_mut(), &arrivals.moves, layer.size());
     add_kronecker(u.as_mut(), identity(arrivals.phases()), &layer.moves);
-    let whole_batch = returns.subrows(returns.nrows() - restarts, restarts);
-    add_mixed_rows(u.as_mut(), &arrivals.events, whole_batch);
+    add_mixed_rows(u.as_mut(), &arrivals.events, returns.as_ref());
     u
 }
 

@@ -16,8 +16,8 @@
 //! Source: Asmussen and Møller, "Calculation of the steady state waiting time distribution in
 //! GI/PH/c and MAP/PH/c queues".
 
-use super::Chain;
-use super::chain::{add_kronecker, identity};
+use super::{Chain, Wait};
+use super::kronecker::{add_kronecker, add_scaled, add_spread, identity};
 use super::steady::Beyond;
 use crate::error::{Error, Result};
 use crate::linalg::{Matrix, Sparse, dot, m_matrix_inverse, riccati};
@@ -31,6 +31,8 @@ pub struct Fluid {
     /// The time in each state of a level, per entry.
     pub times: Matrix,
     events: Sparse,
+    /// The number of entries for each count of customers still to come.
+    restarts: usize,
     /// K without its diagonal, w, and (−K)⁻¹.
     moves: Matrix,
     joining: Vec<f64>,
@@ -58,9 +60,8 @@ pub(super) fn first_returns(chain: &Chain) -> Result<Matrix> {
     add_rising(chain, &mut q);
     let (_, ends, begins, idle) = q.split_at_mut(rising, rising);
     add_kronecker(ends, arrivals.restarts.triplets(), &full.finish);
-    let whole_batch = begins.subcols_mut(rising - restarts, restarts);
-    add_kronecker(whole_batch, arrivals.events.triplets(), &below.start);
-    super::chain::add_spread(idle, &arrivals.moves, below.size());
+    add_kronecker(begins, arrivals.events.triplets(), &below.start);
+    add_spread(idle, &arrivals.moves, below.size());
     Ok(riccati(q, rising)?.x)
 }
 
@@ -70,11 +71,11 @@ impl Fluid {
         let (full, below) = (chain.pool.layer(servers), chain.pool.layer(servers - 1));
         let (rising, restarts) = (psi.nrows(), chain.restarts(servers));
         let mut moves = Matrix::zeros(rising, rising);
-        for (phase, restart, rate) in chain.arrivals.events.triplets() {
+        for (phase, block, rate) in chain.arrivals.events.triplets() {
             for (from, to, share) in below.start.triplets() {
-                let target = moves.col_as_slice_mut(rising - restarts + restart * full.size() + to);
+                let target = moves.col_as_slice_mut(block * full.size() + to);
                 let source = psi.col_as_slice(phase * below.size() + from);
-                super::chain::add_scaled(target, rate * share, source);
+                add_scaled(target, rate * share, source);
             }
         }
         let mut joining = row_sums(&moves);
@@ -93,7 +94,7 @@ impl Fluid {
             return Err(Error::Convergence("the load is too close to 1 for double precision".into()));
         }
         let events = chain.arrivals.events.clone();
-        Ok(Self { entries, rates: [0.0; 2], times, events, moves, joining, inverse, fastest })
+        Ok(Self { entries, rates: [0.0; 2], times, events, restarts, moves, joining, inverse, fastest })
     }
 
     pub(super) fn beyond(&self) -> Beyond {
@@ -114,25 +115,25 @@ impl Fluid {
     /// R.
     pub fn ratio(&self) -> Matrix {
         let (entries, size) = (self.times.nrows(), self.times.ncols() / self.events.nrows());
-        let restarts = self.events.ncols() * size;
-        let mut ratio = Matrix::from_fn(entries, entries, |i, j| f64::from(i == j + restarts));
-        for (phase, restart, rate) in self.events.triplets() {
+        let mut ratio = Matrix::from_fn(entries, entries, |i, j| f64::from(i == j + self.restarts));
+        for (phase, block, rate) in self.events.triplets() {
             for s in 0..size {
-                let target = ratio.col_as_slice_mut(entries - restarts + restart * size + s);
-                super::chain::add_scaled(target, rate, self.times.col_as_slice(phase * size + s));
+                let target = ratio.col_as_slice_mut(block * size + s);
+                add_scaled(target, rate, self.times.col_as_slice(phase * size + s));
             }
         }
         ratio
     }
 
-    /// The wait's start, moves and exits: z e^(Kx) w, rescaled by h = (−K)⁻¹ w to be a Markov chain.
-    pub(super) fn wait(&self) -> (Vec<f64>, Matrix, Vec<f64>) {
+    /// The density z e^(Kx) w, rescaled by h = (−K)⁻¹ w to be a Markov chain.
+    pub(super) fn wait(&self) -> Wait {
         let h = times_column(&self.inverse, &self.joining);
         let kept: Vec<usize> = (0..h.len()).filter(|&i| h[i] > 1e-290).collect();
         let moves = Matrix::from_fn(kept.len(), kept.len(), |i, j| {
             if i == j { 0.0 } else { self.moves[(kept[i], kept[j])] * (h[kept[j]] / h[kept[i]]) }
         });
         let start = kept.iter().map(|&i| self.rates[1] * self.entries[i] * h[i]).collect();
-        (start, moves, kept.iter().map(|&i| self.joining[i] / h[i]).collect())
+        let exits = kept.iter().map(|&i| self.joining[i] / h[i]).collect();
+        Wait::Phases { start, moves, exits }
     }
 }

@@ -14,6 +14,7 @@ mod chain;
 mod changes;
 mod elimination;
 mod fluid;
+mod kronecker;
 mod phases;
 mod pool;
 mod race;

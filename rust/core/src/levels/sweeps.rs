@@ -18,7 +18,8 @@
 use std::ops::Range;
 
 use super::anderson::{Anderson, DEPTH};
-use super::chain::{add_mixed, add_scaled};
+use super::chain::flow;
+use super::kronecker::{add_mixed, add_scaled};
 use super::steady::{normalise, total};
 use super::{Chain, Ladder, Queued, Steady};
 use crate::error::{Error, Result};
@@ -94,7 +95,7 @@ struct Sweeps<'a> {
     /// Of the entries into each level: the law of those that stop there, and the share that do not.
     stopping: Vec<f64>,
     passing: Vec<f64>,
-    /// uₙ and fₙ.
+    /// uₙ, and the flow of events.
     flows: Vec<[f64; 2]>,
     scratch: Vec<f64>,
     updates: f64,
@@ -104,7 +105,8 @@ struct Sweeps<'a> {
 impl<'a> Sweeps<'a> {
     fn new(chain: &'a Chain, updates: f64, bytes: f64) -> Self {
         let (arrivals, pool, a) = (&chain.arrivals, &chain.pool, chain.arrivals.phases());
-        let lost = arrivals.events.triplets().flat_map(|(from, restart, rate)| {
+        let lost = arrivals.events.triplets().flat_map(|(from, block, rate)| {
+ let restart = block % arrivals.restarts.nrows();
             arrivals.restarts.row(restart).map(move |(to, share)| (from, to, rate * share))
         });
         let changes = lost.chain(arrivals.moves.triplets()).filter(|(from, to, _)| from != to);
@@ -185,7 +187,8 @@ impl<'a> Sweeps<'a> {
             let change = relative.fold(spread.sqrt(), f64::max);
             changes.push(change);
             if change <= tolerance {
-                // Without acceleration, a map that takes k steps here would take about k² / 10.
+                // The last change understates the error by the time that plain sweeps would
+                // need to gain a digit, which grows as the square of the accelerated count.
                 let slowness = 10.0 + (changes.len() as f64).powi(2) / 100.0;
                 return Ok(tolerance * slowness);
             }
@@ -254,7 +257,7 @@ impl<'a> Sweeps<'a> {
         normalise(law);
         let rates = &self.chain.pool.layer(level).finish_rates;
         let down = law.chunks(rates.len()).map(|part| dot(part, rates)).sum();
-        self.flows[level] = [down, self.chain.event_rate(law)];
+        self.flows[level] = [down, flow(law, &self.chain.arrivals.event_rates)];
     }
 
     /// How far the last level is from the limit, and the logarithm of its fall per level.

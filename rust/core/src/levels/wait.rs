@@ -4,13 +4,12 @@
 //! (j, configuration) is a Markov chain that only falls. Uniformised at the rate Λ, it makes the
 //! wait a random number of exponential stages, whose law takes positive terms only.
 
-use super::chain::add_scaled;
+use super::kronecker::{add_kronecker, add_scaled, identity};
 use super::steady::total;
 use super::{Queued, Steady};
 use crate::error::{Error, Result};
 use crate::interrupt;
-use crate::law::PhaseType;
-use crate::linalg::Sparse;
+use crate::linalg::Matrix;
 
 /// Up to this order the chain is kept as it is, which costs the same however stiff it is.
 const SMALL_CHAIN: usize = 200;
@@ -21,7 +20,8 @@ const MAX_WORK: f64 = 2e11;
 const MAX_STAGES: usize = 50_000_000;
 
 pub enum Wait {
-    Phases(PhaseType),
+    /// A phase-type law. What `start` lacks of 1 is an atom at zero.
+    Phases { start: Vec<f64>, moves: Matrix, exits: Vec<f64> },
     /// Past the end of `pmf`, the chance of each further stage shrinks by `ratio`.
     Stages { rate: f64, pmf: Vec<f64>, ratio: f64 },
 }
@@ -29,13 +29,10 @@ pub enum Wait {
 impl Steady {
     pub fn wait(&self) -> Result<Wait> {
         let admitted = self.counts.prompt + self.counts.delayed;
-        let prompt = self.counts.prompt / admitted;
         let found = match &self.queued {
             Queued::Found(found) => found,
             Queued::Fluid(fluid) => {
-                let (start, moves, exits) = fluid.wait();
-                let law = PhaseType::new(start, &Sparse::from_dense(&moves), exits, prompt)?;
-                return Ok(Wait::Phases(law));
+                return Ok(fluid.wait());
             }
         };
         let size = self.pool.handover.nrows();
@@ -44,27 +41,21 @@ impl Steady {
         let start: Vec<f64> =
             rows.flat_map(|(row, chance)| row.iter().map(move |x| x * chance / admitted)).collect();
         if self.counts.ratio == 0.0 && (1..=SMALL_CHAIN).contains(&start.len()) {
-            self.chain(start, prompt).map(Wait::Phases)
+            Ok(self.chain(&start))
         } else {
-            self.stages(&start, prompt)
+            self.stages(&start, self.counts.prompt / admitted)
         }
     }
 
     /// With the rows in reverse, so that a triangular service law gives a triangular chain.
-    fn chain(&self, start: Vec<f64>, prompt: f64) -> Result<PhaseType> {
+    fn chain(&self, start: &[f64]) -> Wait {
         let (full, states) = (self.pool.layer(usize::MAX), start.len());
-        let size = full.size();
-        let mut moves = Vec::new();
-        for at in (0..states).step_by(size) {
-            moves.extend(full.moves.triplets().map(|(i, j, rate)| (at + i, at + j, rate)));
-            if at + size < states {
-                let handover = self.pool.handover.triplets();
-                moves.extend(handover.map(|(i, j, rate)| (at + i, at + size + j, rate)));
-            }
-        }
-        let start = start.rchunks(size).flatten().copied().collect();
+        let (size, mut moves) = (full.size(), Matrix::zeros(states, states));
+        add_kronecker(moves.as_mut(), identity(states / size), &full.moves);
+        let falls = (1..states / size).map(|row| (row - 1, row, 1.0));
+        add_kronecker(moves.as_mut(), falls, &self.pool.handover);
         let exits = [&vec![0.0; states - size][..], &full.finish_rates].concat();
-        PhaseType::new(start, &Sparse::from_triplets(states, states, moves), exits, prompt)
+        Wait::Phases { start: start.rchunks(size).flatten().copied().collect(), moves, exits }
     }
 
     fn stages(&self, start: &[f64], prompt: f64) -> Result<Wait> {

@@ -1,0 +1,112 @@
+"""From the tables of a chain in levels to the figures of a `Result`."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ... import _core
+from ..._laws import checks
+from ..._laws.distribution import Count, Time
+from ..._models.queue import Queue
+from ..._results.counts import MatrixGeometric, Tabulated, excess
+from ..._results.deferred import DeferredCount, DeferredTime
+from ..._results.figures import queue_figures
+from ..._results.result import Result
+from ..._results.times import PhaseTime, Stages, Sum
+from ..._types import Floats, lazy
+
+
+def level_figures(
+    queue: Queue,
+    summary: tuple[float, float, float, float, float],
+    in_system: Callable[[], Count],
+    time: Callable[[str, float], Time],
+    **known: Any,
+) -> dict[str, Any]:
+    """`time` gives the law of "wait" or "response" from its mean, which is Little's.
+
+    The admitted share is a sum, not 1 − loss, which has no digits left in a heavy overload.
+    """
+    lost, prompt, delayed, busy, waiting = summary
+    admitted = min(prompt + delayed, 1.0) if lost > 0.5 else 1 - lost
+    throughput = queue._rate * admitted
+    wait = time("wait", waiting / throughput)
+    present = DeferredCount(busy + waiting, in_system)
+    return queue_figures(
+        queue,
+        wait=wait,
+        in_system=present,
+        prob_loss=lost,
+        throughput=throughput,
+        prob_wait=delayed / (prompt + delayed),
+        in_queue=lambda: DeferredCount(waiting, lambda: excess(present, queue.servers)),
+        response=partial(time, "response", wait.mean() + queue.service._mean),
+        service_level=partial(_service_level, wait, admitted),
+        **known,
+    )
+
+
+def _service_level(wait: Time, admitted: float, time: float) -> float:
+    return admitted * float(wait.cdf(time))
+
+
+class _Solution:
+    def __init__(self, queue: Queue, levels: _core.Levels) -> None:
+        self.queue, self.levels = queue, levels
+
+    @lazy
+    def counts(self) -> list[Count]:
+        """At a random time, and as an arrival finds it."""
+        present, seen, ratio = self.levels.tables()
+        if (tail := self.levels.matrix_tail()) is None:
+            return [Tabulated(present, ratio), Tabulated(seen, ratio)]
+        z, r, *points = tail
+        sums = _core.m_matrix_inverse(r, 1 - r.sum(axis=1))
+        return [
+            MatrixGeometric(head, z, r, sums @ point, point=point)
+            for head, point in zip((present, seen), points, strict=True)
+        ]
+
+    @lazy
+    def wait(self) -> Time:
+        form = self.levels.wait()
+        if isinstance(form[0], float):
+            rate, pmf, ratio = form
+            return Stages(Tabulated(pmf, ratio), rate)
+        start, moves, exits = form
+        if not start.any():
+            return Stages(Tabulated([1.0]), 1 / self.queue.service._mean)
+        _, prompt, delayed, _, _ = self.levels.summary()
+        return _phase_time(start, moves, exits, prompt / (prompt + delayed))
+
+    @lazy
+    def response(self) -> Time:
+        if not isinstance(self.wait, PhaseTime):
+            return Sum(self.wait, self.queue.service)
+        start, t, exits, atom = self.wait._form
+        beta, s = self.queue.service._phase_type() or ()
+        moves = np.block([[t, np.outer(exits, beta)], [np.zeros((len(s), len(t))), s]])
+        ends = np.append(np.zeros(len(t)), checks.exit_rates("t", s))
+        return _phase_time(np.append(start, atom * beta), moves, ends, 0.0)
+
+    def time(self, name: str, mean: float) -> Time:
+        return DeferredTime(mean, partial(getattr, self, name))
+
+
+def _phase_time(start: Floats, moves: Floats, exits: Floats, atom: float) -> PhaseTime:
+    np.fill_diagonal(moves, 0.0)
+    return PhaseTime(start, moves - np.diag(moves.sum(axis=1) + exits), exits, atom)
+
+
+def exact_result(queue: Queue, method: str, levels: _core.Levels, **details: Any) -> Result:
+    solution = _Solution(queue, levels)
+    figures = level_figures(
+        queue,
+        levels.summary(),
+        lambda: solution.counts[0],
+        solution.time,
+        seen_on_arrival=lambda: solution.counts[1],
+    )
+    return Result(queue, method, "exact", figures, error=levels.error, details=details)
