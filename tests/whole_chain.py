@@ -16,6 +16,17 @@ def stationary(rates):
     return p / p.sum()
 
 
+def random_phases(rng, order, mean):
+    """A start and a sub-generator with this mean: acyclic in some order, or with cycles."""
+    t = rng.exponential(size=(order, order)) * (rng.random((order, order)) < 0.6)
+    if rng.random() < 0.6:
+        shuffle = rng.permutation(order)
+        t = np.triu(t)[np.ix_(shuffle, shuffle)]
+    t -= np.diag(t.sum(axis=1) + rng.uniform(0.2, 2, order))
+    alpha = rng.dirichlet(np.ones(order))
+    return alpha, t * (alpha @ np.linalg.solve(-t, np.ones(order))) / mean
+
+
 def explore(first, steps):
     """The states that `steps` reaches from those in `first`, in order, and the rates among them."""
     states, seen = list(first), set(first)
