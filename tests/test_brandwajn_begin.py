@@ -112,7 +112,8 @@ def test_the_papers_example_converges_geometrically_and_without_a_warning(load):
     history = result.details["history"]
     assert len(history) == result.details["iterations"]
     assert history[-1] < 1e-9 < 1e-2 < history[0]
-    ratios = history[21:31] / history[20:30]
+    # Over two iterations, since a second mode alternates in sign.
+    ratios = np.sqrt(history[22:32] / history[20:30])
     assert ratios.max() < 0.9
     assert np.ptp(ratios) < 0.02
 

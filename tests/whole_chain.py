@@ -1,7 +1,7 @@
 """MAP/PH/c/K by brute force: every state listed, one dense matrix, and no code from sojourn."""
 
 import numpy as np
-from scipy.linalg import expm
+from scipy.stats import poisson
 
 
 def stationary(rates):
@@ -104,7 +104,13 @@ class WholeChain:
         states, rates = explore(
             self._found, lambda state: self._service(*state) if state[0] >= self.servers else ()
         )
-        generator = rates - np.diag(rates.sum(axis=1))
+        # Uniformised, since SciPy's expm loses digits on nearly equal diagonal entries.
+        fastest = rates.sum(axis=1).max()
+        step = rates / fastest + np.diag(1 - rates.sum(axis=1) / fastest)
         start = np.array([self._found.get(state, 0.0) for state in states]) / self.throughput
         waiting = np.array([n >= self.servers for n, _ in states], dtype=float)
-        return np.array([start @ expm(generator * t) @ waiting for t in times])
+        tails = []
+        for _ in range(int(1.5 * fastest * max(times)) + 60):
+            tails.append(start @ waiting)
+            start = start @ step
+        return poisson.pmf(np.arange(len(tails)), fastest * times[:, None]) @ tails
