@@ -1,7 +1,92 @@
 //! Bindings of `sojourn_core::birth_death`.
 
+use numpy::IntoPyArray;
 use pyo3::prelude::*;
+use sojourn_core::{birth_death, interrupt};
 
-pub fn register(_module: &Bound<'_, PyModule>) -> PyResult<()> {
-    Ok(())
+use crate::convert::{VectorIn, VectorOut, run, vector};
+
+#[pyfunction]
+fn erlang_b(servers: f64, load: f64) -> f64 {
+    birth_death::erlang_b(servers, load)
+}
+
+#[pyfunction]
+fn erlang_c(servers: f64, load: f64) -> f64 {
+    birth_death::erlang_c(servers, load)
+}
+
+/// The chances of waiting, of abandoning and of being served.
+#[pyfunction]
+fn erlang_a(servers: f64, load: f64, patience: f64) -> (f64, f64, f64) {
+    let chances = birth_death::erlang_a(servers, load, patience);
+    (chances.waits, chances.abandons, chances.served)
+}
+
+fn each(py: Python<'_>, n: usize, at: impl Fn(usize) -> f64 + Sync) -> PyResult<VectorOut<'_>> {
+    let values = run(py, || {
+        let mut values = Vec::with_capacity(n);
+        for start in (0..n).step_by(4096) {
+            interrupt::check()?;
+            values.extend((start..n.min(start + 4096)).map(&at));
+        }
+        Ok(values)
+    })?;
+    Ok(values.into_pyarray(py))
+}
+
+#[pyfunction]
+fn erlang_b_each<'py>(servers: VectorIn<'py>, load: VectorIn<'py>) -> PyResult<VectorOut<'py>> {
+    let (c, a) = (vector(&servers), vector(&load));
+    each(load.py(), c.len(), |i| birth_death::erlang_b(c[i], a[i]))
+}
+
+#[pyfunction]
+fn erlang_c_each<'py>(servers: VectorIn<'py>, load: VectorIn<'py>) -> PyResult<VectorOut<'py>> {
+    let (c, a) = (vector(&servers), vector(&load));
+    each(load.py(), c.len(), |i| birth_death::erlang_c(c[i], a[i]))
+}
+
+#[pyfunction]
+fn erlang_a_each<'py>(
+    servers: VectorIn<'py>,
+    load: VectorIn<'py>,
+    patience: VectorIn<'py>,
+) -> PyResult<VectorOut<'py>> {
+    let (c, a, patience) = (vector(&servers), vector(&load), vector(&patience));
+    each(load.py(), c.len(), |i| birth_death::erlang_a(c[i], a[i], patience[i]).abandons)
+}
+
+#[pyfunction]
+fn birth_death_counts(
+    py: Python<'_>,
+    servers: f64,
+    load: f64,
+    impatience: f64,
+    capacity: u64,
+) -> PyResult<(u64, VectorOut<'_>)> {
+    let window = run(py, || birth_death::multi_server(servers, load, impatience, capacity))?;
+    Ok((window.first, window.pmf.into_pyarray(py)))
+}
+
+#[pyfunction]
+fn mixed_poisson<'py>(
+    weights: VectorIn<'py>,
+    means: VectorIn<'py>,
+    last: u64,
+) -> PyResult<(u64, VectorOut<'py>)> {
+    let (py, weights, means) = (weights.py(), vector(&weights), vector(&means));
+    let window = run(py, || birth_death::mixed_poisson(&weights, &means, last))?;
+    Ok((window.first, window.pmf.into_pyarray(py)))
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(erlang_b, module)?)?;
+    module.add_function(wrap_pyfunction!(erlang_c, module)?)?;
+    module.add_function(wrap_pyfunction!(erlang_a, module)?)?;
+    module.add_function(wrap_pyfunction!(erlang_b_each, module)?)?;
+    module.add_function(wrap_pyfunction!(erlang_c_each, module)?)?;
+    module.add_function(wrap_pyfunction!(erlang_a_each, module)?)?;
+    module.add_function(wrap_pyfunction!(birth_death_counts, module)?)?;
+    module.add_function(wrap_pyfunction!(mixed_poisson, module)?)
 }

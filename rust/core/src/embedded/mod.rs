@@ -1,1 +1,39 @@
-//! The embedded methods.
+//! Queues that are Markov chains when watched at the right moments.
+//!
+//! | Watched                | Solves                 | Module          |
+//! | ---------------------- | ---------------------- | --------------- |
+//! | at arrivals            | GI/M/c and GI/M/c/K    | `arrivals`      |
+//! | at departures          | MAP/G/1 and MAP/G/1/K  | `departures`    |
+//! | once per service time  | MAP/D/c                | `deterministic` |
+//!
+//! All three count the events of a Poisson clock during a general time (`weights`), and add
+//! positive terms only. A MAP may bring its customers in batches.
+
+mod accelerate;
+mod arrivals;
+mod blocks;
+mod departures;
+mod deterministic;
+mod passage;
+mod stream;
+mod weights;
+
+pub use arrivals::{AtArrivals, at_arrivals};
+pub use departures::{AtDepartures, at_departures};
+pub use deterministic::{Slots, Table};
+pub use passage::{Passage, ladder_moments, passage};
+pub use stream::Stream;
+pub use weights::Residual;
+
+/// Probabilities below this are dropped, which keeps subnormal numbers out of the loops.
+const TINY: f64 = 1e-300;
+
+/// Turns weights found one after another, each on a scale of its own, into weights on the last
+/// scale. `shrinks[i]` is the factor by which everything before weight i was scaled down.
+fn common_scale(shrinks: &[f64]) -> Vec<f64> {
+    let mut scales = vec![1.0; shrinks.len()];
+    for i in (1..shrinks.len()).rev() {
+        scales[i - 1] = scales[i] * shrinks[i];
+    }
+    scales
+}

@@ -1,0 +1,262 @@
+//! The number Y of ticks of a Poisson clock of rate θ during a time X, as weights on a chain's steps.
+//!
+//! If P = I + Q/θ is one step of a Markov chain with generator Q, then
+//!
+//! ```text
+//! E e^(QX) = Σ w⁰ⱼ Pʲ,      E ∫₀^X e^(Qy) (X − y)^(r−1)/(r−1)! dy = θ⁻ʳ Σ wʳⱼ Pʲ,
+//! w⁰ⱼ = P(Y = j),           wʳⱼ = Σ_{i>j} wʳ⁻¹ᵢ.
+//! ```
+//!
+//! Under a heavy tail these series converge slowly. But Pʲ stops changing, so the weights from some
+//! n on can be put on one term: they sum to E C(Y − n, r) over Y ≥ n, the *overshoot*.
+
+use super::TINY;
+use crate::C64;
+use crate::error::{Error, Result};
+use crate::interrupt;
+use crate::law::{Counts, Law};
+use crate::linalg::{Matrix, add_product, product, row_sums};
+use crate::special::PoissonWindow;
+
+/// The most ticks that are ever counted.
+pub const MOST_TICKS: usize = 1 << 25;
+
+/// The law of Y up to `most` ticks, or up to where its tail underflows if that is sooner.
+pub fn ticks(law: &Law, rate: f64, most: usize) -> Result<Counts> {
+    let mut n = most.min(256);
+    loop {
+        let mut counts = law.poisson_counts(rate, n)?;
+        if let Some(last) = counts.tail.iter().position(|&tail| tail < TINY) {
+            counts.pmf.truncate(last + 1);
+            counts.tail.truncate(last + 1);
+            return Ok(counts);
+        }
+        if n == most {
+            return Ok(counts);
+        }
+        n = more_ticks(2 * n)?.min(most);
+    }
+}
+
+/// Twice as many, if that is allowed.
+pub fn more_ticks(n: usize) -> Result<usize> {
+    if n >= MOST_TICKS {
+        return Err(Error::TooLarge(format!(
+            "more than {MOST_TICKS} exponential events can fall within one gap or service"
+        )));
+    }
+    Ok(2 * n)
+}
+
+/// E C(Y − n, r) over Y ≥ n, for r < `orders`.
+pub fn overshoot(law: &Law, rate: f64, n: usize, orders: usize) -> Result<Vec<f64>> {
+    let mut sums = vec![0.0; orders];
+    match law {
+        Law::Atoms { points, probs } => {
+            for (x, &mass) in points.iter().zip(probs) {
+                add_atom(&mut sums, mass, rate * x, n)?;
+            }
+        }
+        Law::Density(density) => {
+            for (x, mass) in density.resolving(rate, Counts::reach(n)) {
+                add_atom(&mut sums, mass, rate * x, n)?;
+            }
+        }
+        Law::Mixture(parts) => {
+            for (share, part) in parts {
+                let of_part = overshoot(part, rate, n, orders)?;
+                sums.iter_mut().zip(of_part).for_each(|(sum, term)| *sum += share * term);
+            }
+        }
+        Law::Gamma { .. } | Law::PhaseType(_) => {
+            let mut far = 2 * n + 64;
+            let mut counts = law.poisson_counts(rate, far)?;
+            while counts.tail[far - 1] > (1e-25 * counts.tail[n]).max(TINY) {
+                far = more_ticks(far)?;
+                counts = law.poisson_counts(rate, far)?;
+            }
+            add_binomials(&mut sums, 1.0, (0..).zip(&counts.pmf[n..]));
+        }
+    }
+    Ok(sums)
+}
+
+fn add_atom(sums: &mut [f64], mass: f64, mean: f64, n: usize) -> Result<()> {
+    if mean >= Counts::reach(n) {
+        // Y ≥ n is certain, and C(Y − n, r) = Σ C(−n, i) C(Y, r − i).
+        for r in 0..sums.len() {
+            let mut term = (1..=r).fold(mass, |term, i| term * mean / i as f64);
+            for i in 0..=r {
+                sums[r] += term;
+                term *= -((n + i) as f64) / (i + 1) as f64 * (r - i) as f64 / mean;
+            }
+        }
+    } else if Counts::reach(mean as usize) > n as f64 {
+        interrupt::check()?;
+        let window = PoissonWindow::new(mean, TINY);
+        let counts = (window.first..).zip(&window.probs).skip(n.saturating_sub(window.first));
+        add_binomials(sums, mass, counts.map(|(count, p)| (count - n, p)));
+    }
+    Ok(())
+}
+
+fn add_binomials<'a>(sums: &mut [f64], mass: f64, pmf: impl Iterator<Item = (usize, &'a f64)>) {
+    for (excess, p) in pmf {
+        let mut term = mass * p;
+        for (r, sum) in sums.iter_mut().enumerate().take(excess + 1) {
+            *sum += term;
+            term *= (excess - r) as f64 / (r + 1) as f64;
+        }
+    }
+}
+
+/// The weights wʳ, each ending in its overshoot.
+pub struct Weights {
+    pub of_order: Vec<Vec<f64>>,
+    /// A bound on the relative error from ending there.
+    pub error: f64,
+}
+
+impl Weights {
+    /// Enough weights for the powers of `step` to settle, counted from tick `skipped`.
+    ///
+    /// `moments` are E X, E X², …, one for each order above 0.
+    pub fn new(
+        law: &Law,
+        moments: &[f64],
+        rate: f64,
+        step: &Matrix,
+        skipped: usize,
+    ) -> Result<Self> {
+        let mut power = (0..6).fold(step.clone(), |power, _| stochastic_product(&power, &power));
+        let mut span = 64;
+        loop {
+            let of_order = Self::up_to(law, moments, rate, skipped + span)?;
+            let share = |w: &Vec<f64>| w[skipped + span] / w.iter().sum::<f64>();
+            let unsettled = spread(&power);
+            let error = unsettled * of_order.iter().map(share).fold(0.0, f64::max);
+            // Where it is cheap, go on until the smallest entries have their digits too.
+            let enough = if span < 1 << 14 { TINY } else { 1e-15 };
+            if unsettled < 1e-14 || error < enough || span >= 1 << 20 {
+                return Ok(Self { of_order, error });
+            }
+            for _ in 0..2 {
+                (power, span) = (stochastic_product(&power, &power), 2 * span);
+            }
+        }
+    }
+
+    /// The weights of the ticks 0 … n − 1, and then the overshoot.
+    pub fn up_to(law: &Law, moments: &[f64], rate: f64, n: usize) -> Result<Vec<Vec<f64>>> {
+        let beyond = overshoot(law, rate, n, moments.len() + 1)?;
+        let mut of_order = vec![law.poisson_counts(rate, n)?.pmf];
+        of_order[0].push(beyond[0]);
+        let mut unit = 1.0;
+        for (r, moment) in (1..).zip(moments) {
+            let mut w = vec![beyond[r]; n + 1];
+            let mut later = 0.0;
+            for j in (0..n).rev() {
+                later += of_order[r - 1][j + 1];
+                w[j] = later;
+            }
+            // A moment that is barely finite lies partly beyond the end of the law's panels.
+            unit *= rate / r as f64;
+            let missing = unit * moment - w.iter().sum::<f64>();
+            if missing > 1e-11 * unit * moment {
+                w[n] += missing;
+            }
+            of_order.push(w);
+        }
+        Ok(of_order)
+    }
+}
+
+/// How far the rows of a stochastic matrix are from being equal.
+fn spread(p: &Matrix) -> f64 {
+    let range = |column: &[f64]| {
+        column.iter().fold(0.0, |a: f64, &x| a.max(x)) - column.iter().fold(1.0, |a: f64, &x| a.min(x))
+    };
+    (0..p.ncols()).map(|j| range(p.col_as_slice(j))).fold(0.0, f64::max)
+}
+
+/// Rows are scaled back to 1, or their rounding errors would grow with the power.
+fn stochastic_product(a: &Matrix, b: &Matrix) -> Matrix {
+    stochastic(&product(a.as_ref(), b.as_ref()))
+}
+
+pub fn stochastic(p: &Matrix) -> Matrix {
+    let totals = row_sums(p);
+    Matrix::from_fn(p.nrows(), p.ncols(), |i, j| {
+        if p[(i, j)] < TINY { 0.0 } else { p[(i, j)] / totals[i] }
+    })
+}
+
+/// Σ wⱼ Pʲ for a stochastic P, in about 2√n products (Paterson and Stockmeyer).
+pub fn series(w: &[f64], p: &Matrix) -> Result<Matrix> {
+    let w = &w[..w.iter().rposition(|&w| w >= TINY).map_or(0, |last| last + 1)];
+    let (m, stride) = (p.nrows(), w.len().isqrt().max(1));
+    let mut powers = Vec::with_capacity(stride * m * m);
+    let mut leap = Matrix::identity(m, m);
+    for _ in 0..stride {
+        (0..m).for_each(|j| powers.extend_from_slice(leap.col_as_slice(j)));
+        leap = stochastic_product(&leap, p);
+    }
+    let powers = faer::MatRef::from_column_major_slice(&powers, m * m, stride);
+    let mut sum = Matrix::zeros(m, m);
+    for chunk in w.chunks(stride).rev() {
+        interrupt::check()?;
+        let column = faer::MatRef::from_column_major_slice(chunk, chunk.len(), 1);
+        let entries = product(powers.subcols(0, chunk.len()), column);
+        let mut next = Matrix::from_fn(m, m, |i, j| entries[(i + m * j, 0)]);
+        add_product(next.as_mut(), sum.as_ref(), leap.as_ref());
+        sum = next;
+    }
+    Ok(sum)
+}
+
+/// The transform of the time left of X, jointly with the ticks so far:
+///
+/// ```text
+/// cⱼ(s) = θ E ∫₀^X P(j ticks by y) e^(−s(X − y)) dy,     cⱼ₋₁ = w⁰ⱼ + (1 − s/θ) cⱼ,     c₋₁ = E e^(−sX).
+/// ```
+pub struct Residual {
+    law: Law,
+    rate: f64,
+    steps: usize,
+    pmf: Vec<f64>,
+}
+
+impl Residual {
+    pub fn new(law: &Law, rate: f64, steps: usize) -> Result<Self> {
+        Ok(Self { law: law.clone(), rate, steps, pmf: ticks(law, rate, 7 * steps + 64)?.pmf })
+    }
+
+    /// The coefficient of (−s/θ)ʳ in each cⱼ, from the `moments` E X … E Xʳ⁺¹.
+    pub fn moment(&self, moments: &[f64]) -> Result<Vec<f64>> {
+        let of_order = Weights::up_to(&self.law, moments, self.rate, self.steps)?;
+        Ok(of_order[moments.len()][..self.steps].to_vec())
+    }
+
+    /// c₀ … at `s`, by running the recurrence in the direction in which it is stable.
+    pub fn at(&self, s: C64) -> Vec<C64> {
+        let q = 1.0 - s / self.rate;
+        let mut c = vec![C64::ZERO; self.steps];
+        if q.norm().powf(self.steps as f64) > 2e-3 {
+            let (mut value, inverse) = (self.law.lst(s), q.finv());
+            for (c, p) in c.iter_mut().zip(&self.pmf) {
+                value = (value - p) * inverse;
+                *c = value;
+            }
+        } else {
+            let forgotten = self.steps + 2 + (-37.0 / q.norm().ln()) as usize;
+            let mut value = C64::ZERO;
+            for j in (1..self.pmf.len().min(forgotten)).rev() {
+                value = self.pmf[j] + q * value;
+                if j <= self.steps {
+                    c[j - 1] = value;
+                }
+            }
+        }
+        c
+    }
+}
