@@ -53,3 +53,8 @@ def law_error(law: Law) -> float:
     if isinstance(law, Mixture):
         return max(law_error(part) for part in law.laws)
     return 1e-14 if _is_closed_form(law) or hasattr(law, "samples") else 1e-12
+
+
+def is_constant(law: Law) -> bool:
+    low, high = law._support()
+    return low == high

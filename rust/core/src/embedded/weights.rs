@@ -231,10 +231,10 @@ impl Residual {
         Ok(Self { law: law.clone(), rate, steps, pmf: ticks(law, rate, 7 * steps + 64)?.pmf })
     }
 
-    /// The coefficient of (−s/θ)ʳ in each cⱼ, from the `moments` E X … E Xʳ⁺¹.
+    /// The coefficient of (−s/θ)ʳ in each cⱼ and then in the sum of all later ones, from the
+    /// `moments` E X … E Xʳ⁺¹.
     pub fn moment(&self, moments: &[f64]) -> Result<Vec<f64>> {
-        let of_order = Weights::up_to(&self.law, moments, self.rate, self.steps)?;
-        Ok(of_order[moments.len()][..self.steps].to_vec())
+        Ok(Weights::up_to(&self.law, moments, self.rate, self.steps)?.swap_remove(moments.len()))
     }
 
     /// c₀ … at `s`, by running the recurrence in the direction in which it is stable.

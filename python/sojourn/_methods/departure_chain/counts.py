@@ -1,0 +1,138 @@
+"""The number present in MAP/G/1, at a random time or as an arrival finds it.
+
+Probabilities come from the departure chain, in a table that grows as far as it is read. Moments
+come from the generating function p(z) of the count and the phase, around z = 1. With A(z) that of
+the arrivals during a service, and y the chance of an empty system in each phase,
+
+    p(z) (zI − A(z)) = (z − 1) y A(z),      A(z) − I = Σⱼ P(more than j ticks) P(z)ʲ (P(z) − I),
+
+where P(z) = I + D(z)/θ is one tick of the stream's clock.
+"""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ... import _core
+from ..._errors import MethodError
+from ..._laws.distribution import Count
+from ..._results.counts import Tabulated
+from ..._types import Floats
+from . import taylor
+
+if TYPE_CHECKING:
+    from .unlimited import Work
+
+_MOST_WORK = 2e10
+
+
+class Present(Count):
+    def __init__(self, work: "Work", on_arrival: bool) -> None:
+        self._work, self._on_arrival = work, on_arrival
+        self._table, self._trusted = Tabulated([1.0]), 0.0
+
+    def _pmf(self, k: Floats) -> Floats:
+        return self._reaching(k.max())._pmf(k)
+
+    def _sf(self, x: Floats) -> Floats:
+        return self._reaching(x.max())._sf(x)
+
+    def _cdf(self, x: Floats) -> Floats:
+        return self._reaching(x.max())._cdf(x)
+
+    def _scale(self) -> float:
+        return 1.0
+
+    def _reaching(self, count: float) -> Tabulated:
+        while self._trusted <= count:
+            self._grow(max(32, 2 * self._work.stream.largest, 2 * int(self._trusted)))
+        return self._table
+
+    def _grow(self, trusted: int) -> None:
+        """Tabulates twice as far as is trusted, since the tail's end is only estimated."""
+        work, length = self._work, 2 * trusted
+        stream, service = work.stream, work.service
+        if length**2 * stream.order**2 * (1 + stream.order / 20) > _MOST_WORK:
+            raise MethodError(
+                f"the number present has no geometric tail, and a table of more than {trusted // 2} "
+                "probabilities would take too long; its mean and the law of the wait are known"
+            )
+        time = stream.kernel.at_departures(service._kernel, service._mean, length, work.passage)[0]
+        time = time[:-1] * (work.empty.sum() / time[0].sum())
+        pmf = stream.seen(time)[:length] if self._on_arrival else time.sum(axis=1)
+        if pmf[-stream.largest :].max() < 1e-290:
+            self._table, self._trusted = Tabulated(pmf), math.inf
+            return
+        late = pmf[length * 3 // 4 :]
+        decay = (late[-1] / late[0]) ** (1 / (len(late) - 1))
+        if decay < 1 and np.allclose(late, late[0] * decay ** np.arange(len(late)), 1e-11, 0):
+            self._table, self._trusted = Tabulated(pmf, decay), math.inf
+            return
+        beyond = 1 - math.fsum(pmf)
+        if beyond < 1e-12:
+            beyond = min(late[-1] * decay / (1 - decay), 1e-12) if decay < 1 else 0.0
+        self._table, self._trusted = Tabulated(np.append(pmf, beyond)), trusted
+
+    def _binomial_moment(self, n: int) -> float:
+        if self._work.service.moment(n + 1) == math.inf:
+            return math.inf
+        series = _count_series(self._work, n)
+        if not self._on_arrival:
+            return max(float(series[n].sum()), 0.0)
+        batch = taylor.sum_of_powers(_one_plus(n), self._work.stream.behind)
+        return max(float(taylor.last_of_product(series, batch)), 0.0)
+
+
+def _one_plus(order: int) -> Floats:
+    return (np.arange(order + 1) < 2).astype(np.float64)
+
+
+def _count_series(work: "Work", order: int) -> Floats:
+    """p(1 + δ) up to δ to this order."""
+    m, rate = work.stream.order, work.stream.kernel.rate
+    change = taylor.sum_of_powers(_one_plus(order + 1), work.stream.rates / rate)
+    # A(z) − I. Its last coefficient lacks a term whose rows sum to 0, and only its row sums are used.
+    ticks = np.append(_before_the_end(work, change[:-1]), np.zeros((1, m, m)), axis=0)
+    brought = taylor.product(ticks, change)
+    left = -brought
+    left[1] += np.eye(m)
+    right = np.vstack([np.zeros(m), work.empty @ brought[:-1]])
+    right[1] += work.empty
+
+    # Order k settles p_k but for a multiple of the phase's law, and order k + 1 settles that.
+    system = left[0].copy()
+    column = int(work.empty.argmax())
+    system[:, column] = left[1].sum(axis=1)
+    series = np.zeros((order + 2, m))
+    series[0] = work.empty + work.busy
+    for k in range(1, order + 1):
+        known = right[k] - taylor.last_of_product(series[: k + 1], left[: k + 1])
+        known[column] = (right[k + 1] - taylor.last_of_product(series[: k + 2], left[: k + 2])).sum()
+        series[k] = np.linalg.solve(system.T, known)
+    return series[:-1]
+
+
+def _before_the_end(work: "Work", change: Floats) -> Floats:
+    """Σⱼ P(more than j ticks) (I + change)ʲ, for the series `change` = P(z) − I."""
+    service, rate, (terms, m, _) = work.service, work.stream.kernel.rate, change.shape
+    steps, power = 64, np.linalg.matrix_power(np.eye(m) + change[0], 64)
+    while np.ptp(power, axis=0).max() > 1e-13 and steps < 2**20:
+        if service._kernel.poisson_counts(rate, steps)[1][-1] < 1e-40:
+            break
+        steps, power = 2 * steps, power @ power
+    residual = _core.Residual(service._kernel, rate, steps)
+    moments = [service.moment(r + 1) for r in range(terms)]
+    weights = [residual.moment(moments[: r + 1]) for r in range(terms)]
+
+    # A series multiplies from the right as one block-triangular matrix does. Once the phase has
+    # settled, the powers of `change` beyond the series' order vanish, which sums the later ticks.
+    block = sum(np.kron(np.eye(terms, k=k), change[k]) for k in range(terms))
+    identity = np.eye(m, terms * m)
+    total = np.zeros_like(identity)
+    for of_order in reversed(weights):
+        total = total @ block + of_order[-1] * identity
+    for weight in np.trim_zeros(weights[0][:-1], "b")[::-1]:
+        total += total @ block + weight * identity
+    series: Floats = total.reshape(m, terms, m).transpose(1, 0, 2)
+    return series

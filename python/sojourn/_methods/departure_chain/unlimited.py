@@ -1,0 +1,166 @@
+"""The wait in MAP/G/1, from the work V in the system, jointly with the phase.
+
+Source: Lucantoni, "New results on the single server queue with a batch Markovian arrival process".
+H(s) is the transform of a service, D(z) = Σ D_b zᵇ, and y holds the chance of an empty system in
+each phase. G and Γ are those of `rust/core/src/embedded/passage.rs`. Since y D(G) = 0,
+
+    V(s) − y = y (D(G) − D(H(s))) (sI + D(H(s)))⁻¹,
+
+which gives the tail. The moments come from the same law as a sum of ladder heights, where every
+term is positive, so that a wait of 1e-30 in light traffic keeps its digits:
+
+    V(s) = y (I − L(s))⁻¹,      L(s) = Σᵢ H(s)ⁱ Σ_{b > i} D_b G^(b − 1 − i) Γ(s).
+
+A customer waits for V, and for the i ahead of it in its own batch.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ... import _core
+from ..._laws.law import Law
+from ..._models.queue import Queue
+from ..._results.deferred import DeferredTime
+from ..._results.figures import queue_figures
+from ..._results.inversion import Inverted
+from ..._types import Complexes, Floats, lazy
+from ..streams import Stream
+from ..ticks import law_error
+from . import taylor
+
+MARGIN = 1.25
+_CIRCLE = np.exp(2j * np.pi * (np.arange(12) + 0.5) / 12)
+
+
+def inversion_error(service: Law) -> float:
+    """Corners in the law of the service slow the inversion down near them."""
+    return 1e-9 if service._is_smooth() else 1e-6
+
+
+class Work:
+    """The work in the system. It pickles as its model, and is then solved again."""
+
+    def __init__(self, queue: Queue) -> None:
+        self.queue, self.service, self.stream = queue, queue.service, Stream(queue, MARGIN)
+        self.passage, idle, self.error = self.stream.kernel.passage(self.service._kernel)
+        self.empty = (1 - queue._load) * idle
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Work, (self.queue,)
+
+    @lazy
+    def _overtaken(self) -> Floats:
+        """Σ_{b > i} D_b G^(b − 1 − i), for each i."""
+        sums = self.stream.rates[1:].copy()
+        for i in reversed(range(len(sums) - 1)):
+            sums[i] += sums[i + 1] @ self.passage
+        return sums
+
+    def _series(self, order: int) -> Floats:
+        """E[e^(zV); V > 0] by phase, with time in mean services."""
+        mean, moments = self.service._mean, [self.service.moment(r + 1) for r in range(order + 1)]
+        gamma, error = self.stream.kernel.ladder_moments(self.service._kernel, moments, self.passage)
+        self.error = max(self.error, error)
+        ahead = taylor.sum_of_powers(taylor.moment_series(self.service, order), self._overtaken)
+        ladder = taylor.product(ahead, np.array([g / mean**r for r, g in enumerate(gamma)]))
+        renewals = np.linalg.inv(np.eye(self.stream.order) - ladder[0])
+        series = np.zeros((order + 1, self.stream.order))
+        for k in range(order + 1):
+            earlier = taylor.last_of_product(series[: k + 1], ladder[: k + 1])
+            series[k] = np.maximum((earlier + self.empty @ ladder[k]) @ renewals, 0)
+        return series
+
+    @lazy
+    def busy(self) -> Floats:
+        """The chance of a busy server in each phase."""
+        return self._series(0)[0]
+
+    @lazy
+    def prob_wait(self) -> float:
+        behind = self.stream.behind
+        delayed = 1 - self.service.cdf(0) ** np.arange(len(behind))
+        return float(behind.sum(axis=0) @ self.busy + delayed @ behind @ self.empty)
+
+    def moment(self, n: int) -> float:
+        """Of the wait."""
+        if self.service.moment(n + 1) == math.inf:
+            return math.inf
+        work = self._series(n)
+        work[0] += self.empty
+        batch = taylor.sum_of_powers(taylor.moment_series(self.service, n), self.stream.behind)
+        return float(taylor.last_of_product(work, batch)) * math.factorial(n) * self.service._mean**n
+
+    @lazy
+    def _generator(self) -> Floats:
+        """D(G)."""
+        generator: Floats = self.stream.rates[0] + self._overtaken[0] @ self.passage
+        return generator
+
+    @lazy
+    def _gaps(self) -> Complexes:
+        """The points other than 0 at which the formula for V reads 0/0."""
+        points = -np.linalg.eigvals(self._generator).astype(np.complex128)
+        return np.delete(points, np.abs(points).argmin())
+
+    def tail(self, s: Complexes) -> Complexes:
+        """The transform of the wait's tail. Near a 0/0, it is its mean over a circle."""
+        near = np.abs(s[:, None] - self._gaps).min(axis=1, initial=math.inf) < 0.02 * s.real
+        around = s[near, None] + 0.06 * s.real[near, None] * _CIRCLE
+        points = np.append(s[~near], around)
+        size = self.stream.order**2 + self.stream.largest
+        pieces = np.array_split(points, 1 + points.size * size // 1_000_000)
+        found = np.concatenate([self._tail(piece) for piece in pieces])
+        values = np.empty_like(s)
+        values[~near] = found[: len(s) - len(around)]
+        values[near] = found[len(s) - len(around) :].reshape(around.shape).mean(axis=1)
+        return values
+
+    def _tail(self, s: Complexes) -> Complexes:
+        rates, behind = self.stream.rates, self.stream.behind
+        powers = np.vander(self.service._lst(s), len(rates), increasing=True)
+        matrix = np.tensordot(powers, rates, 1) + s[:, None, None] * np.eye(self.stream.order)
+        target = self._returning - powers[:, 1:] @ (self.empty @ rates[1:])
+        # Near s = 0 the rows of the matrix nearly sum to 0. Their sums, over s, replace a column.
+        if (small := np.abs(s) < 0.1 * self.stream.kernel.rate).any():
+            excess = -self.service._kernel.remainder(s[small], 1) / s[small]
+            brought = excess[:, None] * (powers[small, :-1] @ behind) * self.queue._rate
+            column = self.empty.argmax()
+            matrix[small, :, column], target[small, column] = 1 - brought, brought @ self.empty
+        busy = np.linalg.solve(matrix.transpose(0, 2, 1), target[:, :, None])[:, :, 0]
+        delayed = powers[:, 1:-1] - self.service.cdf(0) ** np.arange(1, len(behind))
+        positive = (busy * (powers[:, :-1] @ behind)).sum(axis=1) + delayed @ (behind[1:] @ self.empty)
+        values: Complexes = (self.prob_wait - positive) / s
+        return values
+
+    @lazy
+    def _returning(self) -> Floats:
+        """y (D(G) − D₀)."""
+        returning: Floats = self.empty @ self._overtaken[0] @ self.passage
+        return returning
+
+
+def figures(queue: Queue) -> tuple[dict[str, Any], float]:
+    from .counts import Present
+
+    work = Work(queue)
+    mean_wait = work.moment(1)
+    figures = queue_figures(
+        queue,
+        wait=DeferredTime(
+            mean_wait, lambda: Inverted(work.tail, work.prob_wait, work.moment, scale=_scale(work))
+        ),
+        in_system=lambda: Present(work, on_arrival=False),
+        seen_on_arrival=lambda: Present(work, on_arrival=True),
+        prob_wait=work.prob_wait,
+    )
+    # The phase has its own stationary law, which the solution never uses.
+    phases = _core.stationary(work.stream.rates.sum(axis=0))
+    missed = float(np.abs(work.busy + work.empty - phases).sum()) / queue._load
+    rounding = (work.error + law_error(queue.service)) * (30 + 10 / (1 - queue._load))
+    return figures, rounding + 10 * missed + inversion_error(queue.service)
+
+
+def _scale(work: Work) -> float | None:
+    return work.service._mean if work.service.moment(2) == math.inf else None

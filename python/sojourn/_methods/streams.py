@@ -1,0 +1,84 @@
+"""Markovian arrivals, with or without batches, as the embedded chains need them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _core
+from .._laws.arrivals import Arrivals, Batch, Modulated, Periodic, gap_cycle, markov_order, markovian
+from .._laws.continuous import GammaFamily
+from .._models.queue import Queue
+from .._types import Floats
+
+
+class Stream:
+    """The rates D₀, D₁, … at which 0, 1, … customers arrive, on a Poisson clock.
+
+    The clock runs `margin` times as fast as the fastest phase ends.
+    """
+
+    def __init__(self, queue: Queue, margin: float) -> None:
+        d0, bringing = markovian(queue.arrivals) or ()
+        self.rates: Floats = np.array([d0, *bringing])
+        self.kernel = _core.Stream(list(self.rates), margin)
+        self.order, self.largest = len(d0), len(bringing)
+        # Row i holds, by phase, the share of all customers who arrive behind i of their own batch.
+        self.behind: Floats = np.cumsum(self.rates[:0:-1].sum(axis=2), axis=0)[::-1] / queue._rate
+
+    def seen(self, time: Floats) -> Floats:
+        """The law of the count that a customer finds, from a row of phases for each count."""
+        seen: Floats = sum(
+            (np.convolve(time[:, j], self.behind[:, j]) for j in np.flatnonzero(self.behind[0])),
+            np.zeros(1),
+        )
+        return seen
+
+    def reaching(self, time: Floats, level: int) -> float:
+        """The share of customers who find `level` or more, at the times of these rows."""
+        from_on = np.append(np.cumsum(self.behind[::-1], axis=0)[::-1], [0 * self.behind[0]], axis=0)
+        return float((time * from_on[np.clip(level - np.arange(len(time)), 0, self.largest)]).sum())
+
+
+def not_markovian(queue: Queue) -> str | None:
+    if markov_order(queue.arrivals) is None:
+        return "it needs arrivals that are a MAP or built of phase-type laws"
+    return None
+
+
+class Outline(NamedTuple):
+    """What the cost of a stream depends on, found without building its matrices."""
+
+    order: float
+    moves: float
+    """The number of rates that are not zero."""
+    rate: float
+    """Of the fastest phase."""
+    largest: float
+    """Batch."""
+    peak: float
+    """About the most customers that arrive per unit of time, over a long stretch."""
+
+
+def outline(arrivals: Arrivals, mean_rate: float) -> Outline:
+    order = float(markov_order(arrivals) or 1)
+    if isinstance(arrivals, Modulated):
+        moves = np.count_nonzero(arrivals.d0) + np.count_nonzero(arrivals.d1)
+        fastest = (arrivals.d0 + arrivals.d1).sum(axis=1).max() - arrivals.d0.diagonal().min()
+        return Outline(order, float(moves), fastest, 1, arrivals.d1.sum(axis=1).max())
+    laws = [law for law in gap_cycle(arrivals) if law._mean > 0]
+    largest = arrivals.size if isinstance(arrivals, Batch) else 1
+    if isinstance(arrivals, Periodic):
+        largest += len(arrivals.laws) - len(laws)
+    moves, rate, peak = 0.0, 0.0, mean_rate
+    for law in laws:
+        if isinstance(law, GammaFamily):
+            moves, rate = moves + 2 * law.shape, max(rate, law.shape / law._mean)
+        elif (law._order or math.inf) > 2000:
+            moves, rate = moves + 2 * order, max(rate, order / law._mean)
+        else:
+            alpha, t = law._phase_type() or ()
+            moves += np.count_nonzero(t) + np.count_nonzero(t.sum(axis=1)) * np.count_nonzero(alpha)
+            rate = max(rate, -t.diagonal().min())
+            peak = max(peak, min(rate * largest, 2 * mean_rate * law.scv))
+    return Outline(order, moves, rate, largest, peak)
