@@ -1,0 +1,86 @@
+"""`sojourn size`."""
+
+import math
+from typing import Annotated
+
+import typer
+
+from .._errors import ModelError, shown
+from .._models.model import Model
+from .._planning.size import size as size_model
+from .._results.metrics import parse_metric
+from .options import Json, Metrics, Seed, print_json, takes_model
+
+AtMost = Annotated[
+    list[str] | None,
+    typer.Option(metavar="METRIC=LIMIT", help="An upper limit: 'response.p99=2'. Repeatable."),
+]
+AtLeast = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="METRIC=LIMIT", help="A lower limit: 'service_level(20)=80%'. Repeatable."
+    ),
+]
+MethodName = Annotated[
+    str, typer.Option(metavar="NAME", help="auto, exact, simulation, or a method's name.")
+]
+Customers = Annotated[int | None, typer.Option(help="The length of each simulation.")]
+
+
+def parse_number(text: str) -> float:
+    """A number or a percentage; NaN for anything else."""
+    digits, percent = text.strip().removesuffix("%"), text.strip().endswith("%")
+    try:
+        return float(digits) / 100 if percent else float(digits)
+    except ValueError:
+        return math.nan
+
+
+def parse_targets(texts: list[str] | None) -> dict[str, float]:
+    targets: dict[str, float] = {}
+    for text in texts or ():
+        name, _, limit = map(str.strip, text.rpartition("="))
+        if not name or name[-1] in "<>=" or not math.isfinite(parse_number(limit)):
+            raise ModelError(
+                f"the target {shown(text)} must be a metric, = and a number, as in 'response.p99=2'"
+            )
+        if parse_metric(name).name in targets:
+            raise ModelError(f"{name} has two limits on the same side; give one")
+        targets[name] = parse_number(limit)
+    return targets
+
+
+@takes_model
+def size(
+    model: Model,
+    vary: Annotated[
+        str, typer.Option(metavar="NAME", help="servers, capacity, service_rate or arrival_rate.")
+    ] = "servers",
+    at_most: AtMost = None,
+    at_least: AtLeast = None,
+    metric: Metrics = None,
+    method: MethodName = "auto",
+    customers: Customers = None,
+    seed: Seed = None,
+    json: Json = False,
+) -> None:
+    """Find the fewest servers, or the capacity or rate, that meets every target."""
+    if not at_most and not at_least:
+        raise ModelError(
+            "give a target, such as --at-most 'response.p99=2' or --at-least 'service_level(20)=80%'"
+        )
+    for name in metric or ():
+        parse_metric(name)
+    sizing = size_model(
+        model,
+        vary.replace("-", "_"),
+        at_most=parse_targets(at_most),
+        at_least=parse_targets(at_least),
+        method=method,
+        customers=customers,
+        seed=seed,
+    )
+    if json:
+        print_json(sizing.to_dict(metric))
+    else:
+        print(sizing._text(metric))

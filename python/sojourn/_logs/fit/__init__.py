@@ -1,0 +1,90 @@
+"""`fit`: from samples, a law or a trace to something that the exact methods can solve."""
+
+import math
+from typing import Any, overload
+
+from ... import _core
+from ..._errors import ModelError, shown
+from ..._laws import checks
+from ..._laws.atoms import Empirical
+from ..._laws.law import Law, as_law
+from ..._laws.moments import Moments
+from ..trace import Trace
+from .arrivals import fit_arrivals
+from .data import Data, from_law, from_samples
+from .fitted import MAX_PHASES, FittedMMPP, FittedPhaseType, Parts
+from .moments import match_moments
+
+# When the number of phases is left open, it stays below this, and each phase must add this much to
+# the mean log-likelihood: every phase makes later solving dearer.
+OPEN_PHASES = 64
+PHASE_PRICE = 2e-4
+# When it is given, a price at the level of rounding keeps out phases that do nothing.
+TOKEN_PRICE = 1e-9
+
+
+@overload
+def fit(samples: Trace, *, phases: int | None = None) -> FittedMMPP: ...  # type: ignore[overload-overlap]
+@overload
+def fit(
+    samples: object, *, phases: int | None = None, moments: int | None = None
+) -> FittedPhaseType: ...
+def fit(
+    samples: Any, *, phases: int | None = None, moments: int | None = None
+) -> FittedPhaseType | FittedMMPP:
+    """A phase-type law with the mean of the samples, or an `MMPP` with the rate of a trace.
+
+    Args:
+        samples: durations; or a law, to be approximated far into its tail; or a `Trace`, whose
+            arrivals are fitted in their order, so that their correlation is kept.
+        phases: the most phases that the law may have, or the number of states of the `MMPP`.
+            By default, as many as the data justify.
+        moments: 2 or 3, to match that many moments exactly instead of maximising the likelihood.
+
+    Returns:
+        A `PhaseType` or an `MMPP` with two more attributes: `log_likelihood`, the mean over the
+        samples, and `distance`, the largest gap between its cdf and that of the data.
+    """
+    if isinstance(samples, Trace):
+        if moments is not None:
+            raise ModelError(
+                "moments= does not apply to a Trace, which is fitted by an MMPP; "
+                "to match moments, give trace.durations or numpy.diff(trace.times)"
+            )
+        return fit_arrivals(samples, phases)
+    if phases is not None:
+        phases = checks.whole("phases", phases, most=MAX_PHASES)
+    if moments not in (None, 2, 3):
+        raise ModelError(f"moments is {shown(moments)}; it must be 2 or 3")
+
+    law = _as_law(samples)
+    if isinstance(law, Moments):
+        return FittedPhaseType(match_moments(law, moments or 2, phases))
+    data = from_samples(law.samples) if isinstance(law, Empirical) else from_law(law)
+    parts = match_moments(law, moments, phases) if moments else _most_likely(data, phases)
+    log_likelihood = _core.hyper_erlang_log_likelihood(parts, data.values, data.masses)
+    return FittedPhaseType(parts, log_likelihood, data.distance(FittedPhaseType(parts)))
+
+
+def _as_law(samples: Any) -> Law:
+    is_law = isinstance(samples, Law) or hasattr(samples, "cdf")
+    law = as_law("samples", samples) if is_law else Empirical(samples=samples)
+    if not checks.SMALLEST <= law._mean < math.inf:
+        raise ModelError(
+            f"the mean to be fitted is {law._mean:g}; a phase-type law has a positive, finite mean"
+        )
+    return law
+
+
+def _most_likely(data: Data, phases: int | None) -> Parts:
+    if phases is not None:
+        budget = phases, TOKEN_PRICE, TOKEN_PRICE
+    elif data.masses is not None:
+        budget = OPEN_PHASES, PHASE_PRICE, TOKEN_PRICE
+    else:
+        # The Bayesian information criterion, for a branch's weight, mean and number of phases.
+        count = len(data.values)
+        budget = OPEN_PHASES, PHASE_PRICE, 1.5 * math.log(count) / count
+    parts = _core.fit_hyper_erlang(data.values, data.masses, data.powers, *budget)
+    stretch = data.mean / math.fsum(weight * mean for weight, _, mean in parts)
+    return [(weight, k, mean * stretch) for weight, k, mean in parts]

@@ -1,0 +1,65 @@
+"""The least point at which a rising margin turns positive, in few evaluations.
+
+Each evaluation solves a model, and may take seconds or be noisy. Unlike a root-finder, the search
+therefore stops at a coarse width, and ends with a point that failed beside one that passed.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+
+class Span(NamedTuple):
+    low: float
+    start: float
+    high: float
+    step: float
+    """The first step away from the start. Each later one is twice as long."""
+
+
+def search(
+    margin: Callable[[float], float],
+    span: Span,
+    width: Callable[[], float] | None,
+    is_ample: Callable[[float], bool],
+) -> tuple[float | None, float | None]:
+    """The last point that fails and the first that passes; None for one beyond the span.
+
+    `width` gives the distance at which the two are close enough; without it, points are whole.
+    `is_ample` says of a failing point that nothing above it can differ.
+    """
+    failing = passing = None
+    tried: list[tuple[float, float]] = []
+    widths = [math.inf] * 3
+    point, step = span.start, span.step
+    while True:
+        value = margin(point)
+        if math.isfinite(value):
+            tried.append((point, value))
+        failing, passing = (failing, point) if value > 0 else (point, passing)
+
+        if failing is None or passing is None:
+            if point <= span.low if failing is None else point >= span.high or is_ample(point):
+                return failing, passing
+            point = max(point - step, span.low) if failing is None else min(point + step, span.high)
+            step *= 2
+            continue
+
+        enough = width() if width else 1
+        widths.append(passing - failing)
+        if widths[-1] <= enough:
+            return failing, passing
+        point = _secant(tried)
+        if not failing <= point <= passing or widths[-1] > widths[-4] / 2:
+            point = (failing + passing) / 2
+        if width:
+            point = min(max(point, failing + enough / 2), passing - enough / 2)
+        else:
+            point = min(max(math.ceil(point), failing + 1), passing - 1)
+
+
+def _secant(tried: list[tuple[float, float]]) -> float:
+    if len(tried) < 2 or tried[-1][1] == tried[-2][1]:
+        return math.nan
+    (x0, y0), (x1, y1) = tried[-2:]
+    return x1 - y1 * (x1 - x0) / (y1 - y0)

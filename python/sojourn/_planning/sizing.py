@@ -1,0 +1,74 @@
+"""What `size` returns."""
+
+from dataclasses import dataclass, field
+from textwrap import fill
+from typing import Any
+
+from .._results import table
+from .._results.result import FORMAT, Result
+from .targets import Target
+
+
+@dataclass(frozen=True, repr=False)
+class Sizing:
+    """The value that meets every target, beside the nearest that does not.
+
+    Attributes:
+        vary: the name of the quantity that was sized.
+        value: the answer.
+        result: the result at that value.
+        failing_value: one server or place fewer, or a rate just past the answer. None if the
+            answer is the least that a model can have.
+        failing_result: the result there; None if the model is overloaded there.
+        decided_by: the metrics that miss their targets there; ("stability",) if it is overloaded.
+        notes: sentences on what the reader should know.
+    """
+
+    vary: str
+    value: float
+    result: Result
+    failing_value: float | None
+    failing_result: Result | None
+    decided_by: tuple[str, ...]
+    notes: tuple[str, ...]
+    _targets: tuple[Target, ...] = field(compare=False)
+
+    def to_dict(self, metrics: list[str] | None = None) -> dict[str, Any]:
+        """The answer in JSON's types. Each result holds the targets' metrics, and these."""
+        names = [target.metric.name for target in self._targets] + (metrics or [])
+        return {
+            "format": FORMAT,
+            "vary": self.vary,
+            "value": self.value,
+            "at_most": {t.metric.name: t.limit for t in self._targets if t.at_most},
+            "at_least": {t.metric.name: t.limit for t in self._targets if not t.at_most},
+            "result": self.result.to_dict(names),
+            "failing_value": self.failing_value,
+            "failing_result": self.failing_result and self.failing_result.to_dict(names),
+            "decided_by": list(self.decided_by),
+            "notes": list(self.notes),
+        }
+
+    def _text(self, metrics: list[str] | None = None) -> str:
+        sides = [(self.value, self.result)]
+        if self.failing_value is not None and self.failing_result is not None:
+            sides.append((self.failing_value, self.failing_result))
+        lines = [(str(t), t.metric.name) for t in self._targets] + [(m, m) for m in metrics or ()]
+        rows = [[self.vary, *(f"{value:.10g}" for value, _ in sides), ""]]
+        for label, name in lines:
+            decided = name in self.decided_by and label != name
+            rows.append([label, *(_cell(result, name) for _, result in sides), "fails" * decided])
+        notes = [f"Note: {note}" for note in self.notes + self.result.notes]
+        parts = [
+            f"{self.vary} = {self.value:.8g}  ({table.heading(self.result)})",
+            table.aligned(rows),
+            "\n".join(fill(note, table.WIDTH, subsequent_indent="  ") for note in notes),
+        ]
+        return "\n\n".join(filter(None, parts))
+
+    def __repr__(self) -> str:
+        return self._text()
+
+
+def _cell(result: Result, name: str) -> str:
+    return f"{result[name]:.6g} {table._margin(result, name)}".rstrip()

@@ -1,0 +1,172 @@
+"""`sweep`: metrics at every point of a grid, here or on an executor."""
+
+import itertools
+import math
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from .._errors import ModelError, SojournError, shown
+from .._laws import checks
+from .._logs.trace import Trace
+from .._methods.solve import _check_options
+from .._methods.table import METHODS
+from .._models.model import Model
+from .._results.metrics import parse_metric
+from .cases import Case, as_case, changed, evaluate, require_variable
+from .progress import progress
+
+MAX_POINTS = 1_000_000
+MOST_TASKS = 512
+"""A larger grid goes to an executor in batches, which spares it a message for each point."""
+
+Point = tuple[Any, ...]
+Row = tuple[Any, ...]
+
+
+class Job(NamedTuple):
+    """All that a worker needs, apart from its points."""
+
+    case: Case
+    names: tuple[str, ...]
+    metrics: tuple[str, ...]
+    options: dict[str, Any]
+
+    def row(self, point: Point) -> Row:
+        """The figures, the kind and the status. A figure that fails does not take the others."""
+        figures, kind, reasons = [math.nan] * len(self.metrics), None, []
+        try:
+            case = changed(self.case, dict(zip(self.names, point, strict=True)))
+            result = evaluate(case, self.options)
+        except (SojournError, MemoryError) as error:
+            reasons.append(str(error) or "out of memory")
+        else:
+            kind = result.kind
+            for place, name in enumerate(self.metrics):
+                try:
+                    figures[place] = result[name]
+                except SojournError as error:
+                    reasons.append(str(error))
+        return *figures, kind, "; ".join(dict.fromkeys(reasons)) or "ok"
+
+    def rows(self, points: Sequence[Point]) -> list[Row]:
+        return [self.row(point) for point in points]
+
+
+def sweep(
+    model: Model | Trace,
+    grid: Mapping[str, Iterable[Any]],
+    metrics: str | Iterable[str],
+    *,
+    executor: Executor | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """A table with a row for each combination of the grid's values; the last name varies fastest.
+
+    Its columns are the grid's names, the metrics, `kind` and `status`. The status is "ok", or the
+    reason why figures of the row are missing. The table is the same on any executor.
+
+    Args:
+        model: a `Queue` or a `ForkJoin`; or a `Trace`, to be replayed.
+        grid: values of "servers", "capacity", "service_rate" or "arrival_rate".
+        metrics: names such as "wait.p99".
+        executor: any `concurrent.futures` executor, or a Dask client. It is left running.
+        options: those of `solve`, or of `replay` for a trace.
+    """
+    job, points = prepare(model, grid, metrics, options)
+    return tabulate(job, points, executor)
+
+
+def prepare(
+    model: object, grid: object, metrics: object, options: Mapping[str, Any]
+) -> tuple[Job, list[Point]]:
+    """Checks all that would fail at every point alike."""
+    case, left = as_case(model, options)
+    if isinstance(case, Model):
+        _check_options({k: v for k, v in left.items() if k != "method"}, METHODS.values())
+    if not isinstance(grid, Mapping) or not grid:
+        raise ModelError(
+            f'grid is {shown(grid)}; it must map names to values, as {{"servers": [1, 2]}} does'
+        )
+    for name in grid:
+        require_variable(case, name)
+    axes = [_axis(name, values) for name, values in grid.items()]
+    require_within_limit(math.prod(map(len, axes)))
+    names = (metrics,) if isinstance(metrics, str) else checks.items("metrics", metrics)
+    names = tuple(dict.fromkeys(parse_metric(name).name for name in names))
+    return Job(case, tuple(grid), names, left), list(itertools.product(*axes))
+
+
+def require_within_limit(count: float) -> None:
+    if count > MAX_POINTS:
+        raise ModelError(
+            f"the grid has more than {MAX_POINTS:,} points, which is the limit; "
+            "take wider steps, or sweep it in parts"
+        )
+
+
+def _axis(name: str, values: object) -> tuple[Any, ...]:
+    if isinstance(values, Iterable) and not isinstance(values, str | bytes | Mapping):
+        try:
+            values = list(itertools.islice(values, MAX_POINTS + 1))
+        except TypeError:  # An array of no dimensions.
+            pass
+    return checks.items(f"grid[{name!r}]", values)
+
+
+def tabulate(job: Job, points: list[Point], executor: Any) -> pd.DataFrame:
+    if hasattr(executor, "get_executor"):
+        executor = executor.get_executor(pure=False)
+    if executor is not None and not hasattr(executor, "submit"):
+        raise ModelError(
+            f"executor is {shown(executor)}; it must be a concurrent.futures executor, such as "
+            "ProcessPoolExecutor(), or a Dask client"
+        )
+    rows: dict[int, Row] = {}
+    with progress(len(points), "sweep") as advance:
+        for place, row in () if executor is None else _remote(job, points, executor):
+            rows[place] = row
+            advance()
+        for place, point in enumerate(points):
+            if place not in rows:
+                rows[place] = job.row(point)
+                advance()
+    return pd.DataFrame(
+        [(*point, *rows[place]) for place, point in enumerate(points)],
+        columns=[*job.names, *job.metrics, "kind", "status"],
+    )
+
+
+def _remote(job: Job, points: list[Point], executor: Executor) -> Iterator[tuple[int, Row]]:
+    """The rows that the executor delivers, with their places. The caller makes up for the rest."""
+    # Striding gives each batch its share of the grid's dear corner.
+    tasks = min(len(points), MOST_TASKS)
+    futures: dict[Future[list[Row]], int] = {}
+    delivered, setback = 0, None
+    try:
+        for first in range(tasks):
+            try:
+                futures[executor.submit(job.rows, points[first::tasks])] = first
+            except BrokenExecutor as error:
+                setback = error
+                break
+        for future in as_completed(futures):
+            try:
+                rows = future.result()
+            except Exception as error:
+                setback = error
+                continue
+            delivered += len(rows)
+            yield from zip(range(futures[future], len(points), tasks), rows, strict=True)
+    finally:
+        for future in futures:
+            future.cancel()
+    if setback is not None:
+        warnings.warn(
+            f"the executor lost {len(points) - delivered:,} of {len(points):,} points "
+            f"({type(setback).__name__}: {str(setback)[:200]}); they are solved in this process",
+            stacklevel=4,
+        )

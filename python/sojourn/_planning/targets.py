@@ -1,0 +1,94 @@
+"""Limits on metrics: how far a figure is from one, and which way a change moves it.
+
+"Room" is what sizing economises on: servers, capacity, service rate, or the gap between arrivals.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from .._errors import ModelError, shown
+from .._laws import checks
+from .._results.metrics import SHARES, Metric, parse_metric
+
+TINY = 1e-300
+
+
+class Target(NamedTuple):
+    metric: Metric
+    limit: float
+    at_most: bool
+
+    def __str__(self) -> str:
+        return f"{self.metric.name} {'<=' if self.at_most else '>='} {self.limit:.10g}"
+
+    @property
+    def is_share(self) -> bool:
+        metric = self.metric
+        return metric.quantity in (*SHARES, "service_level") or metric.figure in (
+            "sf",
+            "cdf",
+            "pmf",
+        )
+
+    def met_by(self, figure: float, slack: float = 0.0) -> bool:
+        if self.at_most:
+            return figure <= self.limit * (1 + slack)
+        return figure >= self.limit * (1 - slack)
+
+    def margin(self, figure: float, slack: float = 0.0) -> float:
+        """Positive if the target is met, else negative, on a scale on which tails are straight."""
+        limit = self.limit
+        met = self.met_by(figure, slack)
+        if self.is_share and not self.at_most:
+            figure, limit = 1 - figure, 1 - limit
+        size = abs(math.log(figure / limit)) if min(figure, limit) > TINY else math.inf
+        return max(size, TINY) if met else -max(size, TINY)
+
+    def wants_room(self, vary: str) -> bool:
+        """Whether more room brings the target nearer."""
+        metric = self.metric
+        measures_ease = metric.figure in ("cdf", "pmf")
+        if metric.quantity == "service_level":
+            rises = True
+        elif metric.quantity == "throughput":
+            rises = vary != "arrival_rate"
+        elif vary == "capacity":
+            # More places admit more customers, and everything but the loss grows with them.
+            rises = not measures_ease and metric.quantity != "prob_loss"
+        else:
+            rises = measures_ease
+        return rises != self.at_most
+
+
+def as_targets(at_most: object, at_least: object) -> list[Target]:
+    targets = []
+    for side, limits in ("at_most", at_most), ("at_least", at_least):
+        if limits is None:
+            continue
+        if not isinstance(limits, Mapping):
+            raise ModelError(
+                f'{side} is {shown(limits)}; it must map metrics to limits, as {{"wait.p99": 2}} does'
+            )
+        targets += [_target(name, limit, side == "at_most") for name, limit in limits.items()]
+    if not targets:
+        raise ModelError(
+            'there is no target; give one such as at_most={"wait.p99": 2} '
+            'or at_least={"service_level(20)": 0.8}'
+        )
+    return targets
+
+
+def _target(name: object, limit: object, at_most: bool) -> Target:
+    metric = parse_metric(name)
+    target = Target(metric, checks.non_negative(f"the limit on {name}", limit), at_most)
+    if target.is_share and target.limit > 1:
+        raise ModelError(
+            f"the limit on {name} is {target.limit:g}; a share lies between 0 and 1, so 80% is 0.8"
+        )
+    if metric.figure == "pmf" and metric.argument != 0:
+        raise ModelError(
+            f"{name} rises and then falls with the load, so it cannot be a target; "
+            f"use {metric.quantity}.sf({metric.argument:g}) or .cdf({metric.argument:g})"
+        )
+    return target

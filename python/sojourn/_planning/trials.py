@@ -1,0 +1,103 @@
+"""Trying one value against the targets. A simulated figure is judged by its interval."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from .._errors import MethodError, UnstableError
+from .._models.fork_join import ForkJoin
+from .._results.result import Result
+from .cases import WHOLE, Case, Replay, changed, evaluate
+from .targets import Target
+
+# A load of 17 on 20 servers meets a cap of 0.85, however the division rounds.
+SLACK = 1e-12
+# An interval that holds the limit earns a run this much longer, this many times at most.
+GROWTH, RERUNS, MOST_CUSTOMERS = 4, 2, 400_000_000
+
+
+class Trial:
+    """The result at one value, or None where the model is overloaded."""
+
+    def __init__(self, result: Result | None, slack: float) -> None:
+        self.result = result
+        self._slack = slack
+        self._ends: dict[Target, tuple[float, float]] = {}
+
+    def ends(self, target: Target) -> tuple[float, float]:
+        """The best and the worst that the figure may be."""
+        if target not in self._ends:
+            assert self.result is not None
+            low, high = _interval(self.result, target)
+            self._ends[target] = (low, high) if target.at_most else (high, low)
+        return self._ends[target]
+
+    def margin(self, target: Target) -> float:
+        if self.result is None:
+            return -math.inf
+        return target.margin(self.ends(target)[1], self._slack)
+
+    def is_undecided(self, target: Target) -> bool:
+        if self.result is None or self.result.kind != "simulated":
+            return False
+        return self.margin(target) < 0 and target.met_by(self.ends(target)[0])
+
+    def is_ample(self, vary: str) -> bool:
+        """Whether more servers or places would stand idle."""
+        if self.result is None or vary not in WHOLE or self.result.kind == "approximate":
+            return False
+        return self.result.prob_loss + (vary == "servers" and self.result.prob_wait) < 1e-100
+
+
+def _interval(result: Result, target: Target) -> tuple[float, float]:
+    figure = result[target.metric.name]
+    if result.kind != "simulated" or figure == math.inf:
+        return figure, figure
+    try:
+        return result.interval(target.metric.name)
+    except MethodError:
+        # Too few events for an interval: the figure can fail a target, and cannot pass one.
+        return (figure, math.inf) if target.at_most else (0.0, figure)
+
+
+class Trials:
+    """Each value is solved once."""
+
+    def __init__(
+        self, case: Case, vary: str, targets: list[Target], options: Mapping[str, Any]
+    ) -> None:
+        self.case, self.vary, self.targets, self.options = case, vary, targets, options
+        self._done: dict[float, Trial] = {}
+
+    def __getitem__(self, value: float) -> Trial:
+        if value not in self._done:
+            self._done[value] = self._run(value)
+        return self._done[value]
+
+    @property
+    def any_simulated(self) -> bool:
+        return any(
+            t.result and t.result.kind == "simulated" for t in list(self._done.values())[-2:]
+        )
+
+    def _run(self, value: float) -> Trial:
+        values = {self.vary: value}
+        if self.vary == "servers" and not isinstance(self.case, ForkJoin) and self.case.capacity:
+            values["capacity"] = max(self.case.capacity, value)
+        case = changed(self.case, values)
+        slack = SLACK if self.vary in WHOLE else 0.0
+        try:
+            trial = Trial(evaluate(case, self.options), slack)
+        except UnstableError:
+            return Trial(None, slack)
+        # A rate can always be found whose interval holds the limit, so longer runs settle nothing.
+        is_fixed = isinstance(case, Replay) or self.options.keys() & {"customers", "rtol"}
+        for _ in range(0 if is_fixed or self.vary not in WHOLE else RERUNS):
+            if trial.result is None or trial.result.kind != "simulated":
+                break
+            missed = [target for target in self.targets if trial.margin(target) < 0]
+            customers = GROWTH * trial.result.details["customers"]
+            if not missed or not all(map(trial.is_undecided, missed)) or customers > MOST_CUSTOMERS:
+                break
+            trial = Trial(evaluate(case, {**self.options, "customers": customers}), slack)
+        return trial
