@@ -24,6 +24,7 @@ pub use deterministic::{Slots, Table};
 pub use passage::{Passage, ladder_moments, passage};
 pub use stream::Stream;
 pub use weights::Residual;
+pub(crate) use weights::overshoot;
 
 /// Probabilities below this are dropped, which keeps subnormal numbers out of the loops.
 const TINY: f64 = 1e-300;

@@ -15,7 +15,7 @@ use crate::C64;
 use crate::error::{Error, Result};
 use crate::interrupt;
 use crate::law::{Counts, Law};
-use crate::linalg::{Matrix, add_product, product, row_sums};
+use crate::linalg::{Matrix, add_product, dot, product, row_sums};
 use crate::special::PoissonWindow;
 
 /// The most ticks that are ever counted.
@@ -68,7 +68,36 @@ pub fn overshoot(law: &Law, rate: f64, n: usize, orders: usize) -> Result<Vec<f6
                 sums.iter_mut().zip(of_part).for_each(|(sum, term)| *sum += share * term);
             }
         }
-        Law::Gamma { .. } | Law::PhaseType(_) => {
+        Law::PhaseType(phases) => {
+            // From the phase at tick n, the count starts afresh, and E C(Y, r) = E (θX)ʳ/r!.
+            let (to_the_end, to_a_tick) = (phases.resolvent(0.0)?, phases.resolvent(rate)?);
+            let times_rate = |column: Vec<f64>| -> Vec<f64> { column.iter().map(|x| x * rate).collect() };
+            let mut moments = vec![1.0; phases.order()];
+            for sum in &mut sums {
+                let mut column = moments.clone();
+                for _ in 0..n {
+                    interrupt::check()?;
+                    column = times_rate(to_a_tick(&column));
+                }
+                *sum = dot(&phases.alpha, &column);
+                moments = times_rate(to_the_end(&moments));
+            }
+        }
+        &Law::Gamma { shape, scale } if n as f64 <= rate * scale * (0.5 * shape).max(4.0) => {
+            // E[C(Y, i); Y ≥ n] is a tail for the shape raised by i; the sum is that of `add_atom`.
+            let mut moment = 1.0;
+            for i in 0..orders {
+                let raised = Law::Gamma { shape: shape + i as f64, scale };
+                let tail = if n > i { raised.poisson_counts(rate, n - i)?.tail[n - i - 1] } else { 1.0 };
+                let mut term = moment * tail;
+                for (k, sum) in sums[i..].iter_mut().enumerate() {
+                    *sum += term;
+                    term *= -((n + k) as f64) / (k + 1) as f64;
+                }
+                moment *= rate * scale * (shape + i as f64) / (i + 1) as f64;
+            }
+        }
+        Law::Gamma { .. } => {
             let mut far = 2 * n + 64;
             let mut counts = law.poisson_counts(rate, far)?;
             while counts.tail[far - 1] > (1e-25 * counts.tail[n]).max(TINY) {
