@@ -38,9 +38,12 @@ _FREE = Cost()
 
 
 def _pair(fork: ForkJoin) -> tuple[Law, Law] | None:
-    match fork.branches:
-        case (Law(_order=1) as first, Law(_order=1) as second):
-            return first, second
+    """The branches, if they are two exponential queues."""
+    if len(fork.branches) != 2:
+        return None
+    first, second = fork.branches
+    if isinstance(first, Law) and isinstance(second, Law) and first._order == second._order == 1:
+        return first, second
     return None
 
 

@@ -14,9 +14,9 @@ from ..._laws.law import Law
 from ..._laws.moments import Moments
 from ..._models.fork_join import Branch, ForkJoin, Jackson, Series, stations
 from ..._models.queue import Queue
-from ..._results.deferred import MeanOnly
 from ..._results.result import Result
 from ..._types import Floats
+from ..fork_figures import beyond_exponential, mean_only
 from ..method import MAX_SECONDS, Cost
 
 _WORTH_A_NOTE = 1e-9
@@ -31,9 +31,7 @@ def _forks_again(branch: Branch) -> bool:
 def obstacle(fork: ForkJoin) -> str | None:
     if any(map(_forks_again, fork.branches)):
         return "it needs branches that do not fork again"
-    if any(station.service._order != 1 for station in fork._stations()):
-        return "it needs exponential service in every branch"
-    return None
+    return beyond_exponential(fork, networks=True, shared=True)
 
 
 def _routing(branch: Branch) -> tuple[Floats, Floats]:
@@ -99,10 +97,9 @@ def branch_results(fork: ForkJoin) -> list[Result]:
             return solve_queue(Queue(fork.arrivals, branch))
         loads = [fork._rate * s.visits * s.service._mean for s in stations(branch)]
         present = sum(load / (1 - load) for load in loads)
-        why = 'alternating gives only the means of a network; method="simulation" gives its laws'
         figures = {
-            "response": MeanOnly(present / fork._rate, why),
-            "in_system": MeanOnly(present, why),
+            "response": mean_only(present / fork._rate, "a network's response time", "alternating"),
+            "in_system": mean_only(present, "the number in a network", "alternating"),
             "throughput": fork._rate,
         }
         return Result(None, "alternating", "exact", figures, error=1e-15 / (1 - max(loads)))

@@ -1,10 +1,10 @@
 //! The N roots of z^N = C(z) in the unit disc.
 //!
 //! Everything is done in w = ln z, where root k solves F(w) = N w − ln C = 2πik: z^N and C both
-//! underflow long before N = 1000. The real root σ1 is bracketed. Each further root starts from
-//! its neighbour, with a step of Adan and Zhao's iteration w ← (ln C + 2πik)/N or of Newton's
-//! method, and ln C is carried along the way so that its branch stays continuous. That walks the
-//! curve |z|^N = |C(z)| at a few evaluations of C a root.
+//! underflow long before N = 1000. The real root σ1 is bracketed. The next starts from it with a
+//! step of Adan and Zhao's iteration w ← (ln C + 2πik)/N, and each later one from its neighbours;
+//! Newton's method ends each. ln C is carried along so that its branch stays continuous. That walks
+//! the curve |z|^N = |C(z)| at a few evaluations of C a root.
 //!
 //! Each zero of C inside the curve keeps one root off it. Those are found by Newton's method with
 //! the known roots divided out. By Rouché's theorem, N distinct roots are all there are.
@@ -152,17 +152,19 @@ impl<'a> Equation<'a> {
     fn walk_the_curve(&self, roots: &mut Vec<Root>) -> Result<bool> {
         let n = self.degree() as f64;
         let mut point = self.at(roots[0].w);
+        let mut before = point;
         for k in 1..=self.degree() / 2 {
             interrupt::check()?;
             let target = C64::new(0.0, TAU * k as f64);
             // F′ nearly vanishes at σ1 in heavy traffic, so Newton's method cannot leave from there.
+            // The step leans inwards, away from the zeros that C can have just outside the disc.
             let start = if k == 1 {
-                self.travel(point, (point.value + target) / n, 12)
+                self.travel(point, (point.value + target - 1.0) / n, 12)
             } else {
-                Some(point)
+                self.extrapolate(&before, &point).or(Some(point))
             };
             let Some(start) = start else { return Ok(false) };
-            point = self.descend(start, target);
+            before = std::mem::replace(&mut point, self.descend(start, target));
             if point.w.im > PI + DISTINCT {
                 break;
             }
@@ -177,6 +179,15 @@ impl<'a> Equation<'a> {
             roots.push(root);
         }
         Ok(true)
+    }
+
+    /// The next root by Hermite's cubic through the last two, where the curve is smooth enough.
+    fn extrapolate(&self, before: &Point, last: &Point) -> Option<Point> {
+        let pace = |point: &Point| C64::new(0.0, TAU) / (self.degree() as f64 - point.slope);
+        let step = 5.0 * (before.w - last.w) + 2.0 * pace(before) + 4.0 * pace(last);
+        let w = last.w + step;
+        let smooth = w.re < 0.0 && (step - pace(last)).norm() < 0.2 * step.norm();
+        smooth.then(|| self.travel(*last, w, 0))?
     }
 
     /// Damped Newton steps towards F = `target`, until rounding stops them.
