@@ -1,0 +1,119 @@
+//! The gaps between arrivals, and the customers at whom the arrival process starts afresh.
+
+use std::sync::Arc;
+
+use super::draws::{Chain, Grid, Sampler, Source};
+use super::lanes::Seed;
+
+pub enum Process {
+    Renewal(Sampler),
+    /// Gaps from each law in turn.
+    Periodic(Vec<Sampler>),
+    Batch {
+        gaps: Box<Process>,
+        size: Sampler,
+    },
+    /// The marked moves are the arrivals.
+    Markov(Arc<Chain>),
+}
+
+/// Gap i follows customer i. That customer is *fresh* if the gaps from there on are independent
+/// of those before, and have the law that they had at the very start.
+pub enum Arrivals {
+    Renewal(Source),
+    Dependent { state: State, gaps: Vec<f64>, fresh: Vec<bool>, head: usize },
+}
+
+pub enum State {
+    Periodic { sources: Vec<Source>, turn: usize },
+    Batch { between: Box<Arrivals>, sizes: Source, left: u64 },
+    Markov { chain: Arc<Chain>, clock: Source, grid: Grid, phase: usize },
+}
+
+impl State {
+    /// Whether the next customer is fresh, and the gap after them.
+    fn step(&mut self) -> (bool, f64) {
+        match self {
+            State::Periodic { sources, turn } => {
+                let step = (*turn == 0, sources[*turn].draw());
+                *turn = (*turn + 1) % sources.len();
+                step
+            }
+            State::Batch { between, sizes, left } => {
+                let first = *left == 0;
+                if first {
+                    *left = sizes.draw() as u64;
+                }
+                *left -= 1;
+                (first && between.is_fresh(0), if *left == 0 { between.take(1)[0] } else { 0.0 })
+            }
+            State::Markov { chain, clock, grid, phase } => {
+                let (fresh, mut gap) = (*phase == 0, [0.0]);
+                (gap[0], *phase) = chain.walk(*phase, clock);
+                grid.round(&mut gap);
+                (fresh, gap[0])
+            }
+        }
+    }
+}
+
+impl Arrivals {
+    pub fn new(process: &Process, seed: Seed, grid: Grid) -> Self {
+        let source = |(i, law)| Source::new(law, seed.child(i), grid);
+        let state = match process {
+            Process::Renewal(law) => return Arrivals::Renewal(source((0, law))),
+            Process::Periodic(laws) => {
+                State::Periodic { sources: laws.iter().enumerate().map(source).collect(), turn: 0 }
+            }
+            Process::Batch { gaps, size } => State::Batch {
+                between: Box::new(Arrivals::new(gaps, seed.child(0), grid)),
+                sizes: Source::new(size, seed.child(1), Grid(None)),
+                left: 0,
+            },
+            Process::Markov(chain) => {
+                State::Markov { chain: chain.clone(), clock: Source::clock(seed), grid, phase: 0 }
+            }
+        };
+        Arrivals::Dependent { state, gaps: Vec::new(), fresh: Vec::new(), head: 0 }
+    }
+
+    /// The next `n` gaps, which stay the next.
+    pub fn peek(&mut self, n: usize) -> &[f64] {
+        match self {
+            Arrivals::Renewal(source) => source.peek(n),
+            Arrivals::Dependent { state, gaps, fresh, head } => {
+                if *head > gaps.len() / 2 {
+                    gaps.drain(..*head);
+                    fresh.drain(..*head);
+                    *head = 0;
+                }
+                while gaps.len() < *head + n {
+                    let (is_fresh, gap) = state.step();
+                    fresh.push(is_fresh);
+                    gaps.push(gap);
+                }
+                &gaps[*head..*head + n]
+            }
+        }
+    }
+
+    pub fn take(&mut self, n: usize) -> &[f64] {
+        self.peek(n);
+        match self {
+            Arrivals::Renewal(source) => source.take(n),
+            Arrivals::Dependent { gaps, head, .. } => {
+                *head += n;
+                &gaps[*head - n..*head]
+            }
+        }
+    }
+
+    /// Whether the customer `ahead` places after the next one is fresh.
+    pub fn is_fresh(&mut self, ahead: usize) -> bool {
+        self.peek(ahead + 1);
+        match self {
+            Arrivals::Renewal(_) => true,
+            Arrivals::Dependent { fresh, head, .. } => fresh[*head + ahead],
+        }
+    }
+}

@@ -1,0 +1,216 @@
+//! Random variates, many at a time.
+//!
+//! Every loop here is plain arithmetic on slices, which the compiler turns into vector code once
+//! for each instruction set. The lanes are counted in the source and the order of operations is
+//! fixed, so every instruction set gives the same bits.
+//!
+//! Each lane is a xoshiro128++ generator (Blackman and Vigna, *Scrambled linear pseudorandom
+//! number generators*).
+
+use std::cell::Cell;
+use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E, PI};
+
+use pulp::Arch;
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{Rng, RngExt, SeedableRng};
+
+pub const LANES: usize = 128;
+/// One variate from each lane.
+pub type Row = [f64; LANES];
+
+thread_local! {
+    static ARCH: Cell<Arch> = Cell::new(Arch::new());
+}
+
+/// Turns the wide instructions off for this thread.
+pub fn use_scalar() {
+    ARCH.set(Arch::Scalar);
+}
+
+pub fn arch() -> Arch {
+    ARCH.get()
+}
+
+/// Runs `work`, which must be `#[inline(always)]`, with the widest instructions at hand.
+#[inline(always)]
+pub fn vectorized<T>(work: impl FnOnce() -> T) -> T {
+    arch().dispatch(work)
+}
+
+/// `f64::max` pays for a rule on NaN that is of no use here.
+#[inline(always)]
+pub fn larger(a: f64, b: f64) -> f64 {
+    if a > b { a } else { b }
+}
+
+#[inline(always)]
+pub fn smaller(a: f64, b: f64) -> f64 {
+    if a < b { a } else { b }
+}
+
+/// Names a stream of random numbers. Each part of a model takes its own child, so that a change
+/// to one part leaves the draws of the others as they were.
+#[derive(Clone, Copy)]
+pub struct Seed(pub u64);
+
+impl Seed {
+    pub fn child(self, index: usize) -> Seed {
+        let scramble = |x| Xoshiro256PlusPlus::seed_from_u64(x).next_u64();
+        Seed(scramble(scramble(self.0).wrapping_add(index as u64)))
+    }
+
+    pub fn scalar(self) -> Xoshiro256PlusPlus {
+        Xoshiro256PlusPlus::seed_from_u64(self.0)
+    }
+}
+
+#[repr(align(64))]
+pub struct Generator {
+    state: [[u32; LANES]; 4],
+    /// For choices, and for what is too rare to be worth a row.
+    pub scalar: Xoshiro256PlusPlus,
+}
+
+impl Generator {
+    pub fn new(seed: Seed) -> Box<Self> {
+        let mut scalar = seed.scalar();
+        let state = [(); 4].map(|()| [(); LANES].map(|()| scalar.next_u32()));
+        Box::new(Generator { state, scalar })
+    }
+
+    #[inline(always)]
+    fn word(&mut self, lane: usize) -> u32 {
+        let [a, b, c, d] = &mut self.state;
+        let (s0, s1) = (a[lane], b[lane]);
+        let (s2, s3) = (c[lane] ^ s0, d[lane] ^ s1);
+        let word = s0.wrapping_add(d[lane]).rotate_left(7).wrapping_add(s0);
+        (a[lane], b[lane], c[lane], d[lane]) = (s0 ^ s3, s1 ^ s2, s2 ^ s1 << 9, s3.rotate_left(11));
+        word
+    }
+
+    /// Uniform on (0, 1), from 52 bits.
+    #[inline(always)]
+    pub fn uniforms(&mut self, row: &mut Row) {
+        for lane in 0..LANES {
+            let bits = u64::from(self.word(lane)) << 20 | u64::from(self.word(lane) >> 12);
+            row[lane] = f64::from_bits(bits | 1f64.to_bits()) - (1.0 - f64::EPSILON / 2.0);
+        }
+    }
+
+    /// Exponential, as −ln u in single precision. That is too coarse at both ends of the law, so a
+    /// draw that falls there (one in 30,000) is drawn again within that end, in double precision.
+    #[inline(always)]
+    pub fn exponentials(&mut self, mean: f64, row: &mut Row) {
+        // Both lie midway between two values that −ln u can take.
+        const LOW: f32 = 255.5 / (1 << 24) as f32;
+        const HIGH: f32 = 16.0 * std::f32::consts::LN_2;
+        // Three loops: the compiler gives each as many lanes as its widest type allows.
+        let (mut words, mut e, mut farthest) = ([0; LANES], [0.0; LANES], 0);
+        for lane in 0..LANES {
+            words[lane] = self.word(lane);
+        }
+        for lane in 0..LANES {
+            e[lane] = minus_ln_fraction(words[lane] >> 1);
+            farthest = e[lane].to_bits().wrapping_sub(LOW.to_bits()).max(farthest);
+        }
+        for lane in 0..LANES {
+            row[lane] = mean * f64::from(e[lane]);
+        }
+        if farthest > HIGH.to_bits() - LOW.to_bits() {
+            self.redraw_ends(mean, f64::from(LOW), f64::from(HIGH), row);
+        }
+    }
+
+    #[cold]
+    fn redraw_ends(&mut self, mean: f64, low: f64, high: f64, row: &mut Row) {
+        for x in row.iter_mut().filter(|x| **x < mean * low || **x > mean * high) {
+            let u = 1.0 - self.scalar.random::<f64>();
+            let e = if *x < mean { -libm::log1p(u * libm::expm1(-low)) } else { high - ln(u) };
+            *x = mean * e;
+        }
+    }
+
+    /// Standard normal, by Box and Muller's cosine.
+    #[inline(always)]
+    pub fn normals(&mut self, row: &mut Row) {
+        self.exponentials(2.0, row);
+        for lane in 0..LANES {
+            let angle = (f64::from(self.word(lane) as i32) + 0.5) * (PI / (1u64 << 32) as f64);
+            row[lane] = row[lane].sqrt() * sine(angle);
+        }
+    }
+}
+
+#[inline(always)]
+fn polynomial<const N: usize>(x: f64, coefficients: [f64; N]) -> f64 {
+    let mut sum = coefficients[N - 1];
+    for k in (0..N - 1).rev() {
+        sum = sum.mul_add(x, coefficients[k]);
+    }
+    sum
+}
+
+/// 1/first!, and then every `step`-th reciprocal factorial.
+const fn taylor<const N: usize>(first: usize, step: usize) -> [f64; N] {
+    let (mut terms, mut factorial, mut n) = ([1.0; N], 1.0, 1);
+    while n < first + N * step - (step - 1) {
+        factorial *= n as f64;
+        if n >= first && (n - first).is_multiple_of(step) {
+            terms[(n - first) / step] = 1.0 / factorial;
+        }
+        n += 1;
+    }
+    terms
+}
+
+/// −ln((k + ½)/2³¹), as [`ln`] does it.
+#[inline(always)]
+fn minus_ln_fraction(k: u32) -> f32 {
+    const ROOT: u32 = std::f32::consts::FRAC_1_SQRT_2.to_bits();
+    let bits = (k as i32 as f32 + 0.5).to_bits().wrapping_sub(ROOT + (31 << 23));
+    let (power, m) = ((bits as i32 >> 23) as f32, f32::from_bits((bits & 0x7f_ffff) + ROOT));
+    let s = (1.0 - m) / (1.0 + m);
+    let z = s * s;
+    let series = z.mul_add(2.0 / 7.0, 2.0 / 5.0).mul_add(z, 2.0 / 3.0).mul_add(z, 2.0);
+    power.mul_add(-std::f32::consts::LN_2, s * series)
+}
+
+/// For x = 2ᵖm > 0, with m within √2 of 1: ln x = p ln 2 + 2 atanh((m − 1)/(m + 1)), to 1e-12.
+#[inline(always)]
+pub fn ln(x: f64) -> f64 {
+    const ROOT: u64 = FRAC_1_SQRT_2.to_bits();
+    const WHOLE: f64 = (1u64 << 52) as f64;
+    let bits = x.to_bits().wrapping_add(1f64.to_bits() - ROOT);
+    let power = f64::from_bits(bits >> 52 | WHOLE.to_bits()) - (WHOLE + 1023.0);
+    let m = f64::from_bits((bits & ((1 << 52) - 1)) + ROOT);
+    let s = (m - 1.0) / (m + 1.0);
+    let terms = [2.0, 2.0 / 3.0, 2.0 / 5.0, 2.0 / 7.0, 2.0 / 9.0, 2.0 / 11.0, 2.0 / 13.0];
+    power.mul_add(LN_2, s * polynomial(s * s, terms))
+}
+
+/// eˣ to 1e-11, held between 1e-300 and 1e150 so that a draw is positive and has a square.
+#[inline(always)]
+pub fn exp(x: f64) -> f64 {
+    const ROUND: f64 = (3u64 << 51) as f64;
+    let x = smaller(larger(x, -690.0), 345.0);
+    let shifted = x.mul_add(LOG2_E, ROUND);
+    let rest = polynomial((shifted - ROUND).mul_add(-LN_2, x), const { taylor::<10>(0, 1) });
+    f64::from_bits(rest.to_bits().wrapping_add(shifted.to_bits() << 52))
+}
+
+/// For |x| ≤ π/2, to 1e-9.
+#[inline(always)]
+fn sine(x: f64) -> f64 {
+    x * polynomial(-x * x, const { taylor::<7>(1, 2) })
+}
+
+pub fn add(a: &[f64], b: &[f64], sums: &mut [f64]) {
+    vectorized(
+        #[inline(always)]
+        || {
+            for ((sum, a), b) in sums.iter_mut().zip(a).zip(b) {
+                *sum = a + b;
+            }
+        },
+    );
+}

@@ -1,0 +1,52 @@
+//! What every simulated system can do, and what it reports.
+
+use super::census::LevelTally;
+use super::durations::DurationTally;
+use super::unlimited::Unlimited;
+use super::watch::Watch;
+use crate::error::Result;
+
+/// Everything seen over a run of consecutive customers, by name.
+#[derive(Default)]
+pub struct Group {
+    pub durations: Vec<(String, DurationTally)>,
+    pub levels: Vec<(String, LevelTally)>,
+}
+
+/// Between calls, the clock reads zero and the next customer is about to arrive. So times stay
+/// small, and keep their digits, however long the run is.
+pub trait System {
+    /// Takes one customer for each gap, and lets that gap pass after them.
+    fn serve(&mut self, gaps: &[f64], watch: &Watch) -> Result<()>;
+
+    /// The number of customers inside.
+    fn present(&self) -> usize;
+
+    /// A time before which the system cannot be empty.
+    fn backlog(&self) -> f64;
+
+    /// Hands over what was seen since the last call.
+    fn close(&mut self) -> Group;
+
+    /// The system itself, if it obeys the recursion of Kiefer and Wolfowitz.
+    fn as_unlimited(&mut self) -> Option<&mut Unlimited> {
+        None
+    }
+}
+
+/// Sets `times` to the arrival times that `gaps` give, and returns the time of the next.
+pub fn arrival_times(gaps: &[f64], times: &mut Vec<f64>) -> f64 {
+    let mut now = 0.0;
+    times.resize(gaps.len(), 0.0);
+    for (time, gap) in times.iter_mut().zip(gaps) {
+        *time = now;
+        now += gap;
+    }
+    now
+}
+
+/// Drops the first `gone` of `times`, and counts the rest from `horizon`.
+pub fn carry_over(times: &mut Vec<f64>, gone: usize, horizon: f64) {
+    times.drain(..gone);
+    times.iter_mut().for_each(|time| *time -= horizon);
+}
