@@ -56,7 +56,7 @@ def _level_cost(queue: Queue) -> tuple[Cost, float]:
     return Cost(seconds, 8 * (widest + 8) ** 2 + 500, states), 40 * states * widest + 2e3 * c
 
 
-def _cost(queue: Queue, rtol: float = RTOL) -> Cost:
+def cost(queue: Queue, rtol: float = RTOL) -> Cost:
     level, held = _level_cost(queue)
 
     def total(levels: int) -> Cost:
@@ -95,6 +95,6 @@ METHOD = Method(
     kind="exact",
     summary="MAP/PH/c with exponential retrials",
     obstacle=_obstacle,
-    cost=_cost,
+    cost=cost,
     run=_run,
 )
