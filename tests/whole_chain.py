@@ -1,116 +1,102 @@
-"""MAP/PH/c/K by brute force: every state listed, one dense matrix, and no code from sojourn."""
+"""A queue's whole Markov chain, built state by state, to check the embedded chains against.
+
+A state is (count, phase of the arrivals, phase of the service). Several servers are exponential.
+"""
 
 import numpy as np
-from scipy.stats import poisson
+from scipy.linalg import expm
+
+
+def erlang(k, mean):
+    return np.eye(k)[0], k / mean * (np.eye(k, k=1) - np.eye(k))
+
+
+def hyperexponential(probs, rates):
+    return np.array(probs), -np.diag(np.array(rates, dtype=float))
+
+
+def renewal(alpha, t):
+    return t, np.outer(-t.sum(axis=1), alpha)
 
 
 def stationary(rates):
-    """By the elimination of Grassmann, Taksar and Heyman, which keeps tiny probabilities."""
-    rates = np.array(rates, dtype=float)
-    for k in range(len(rates) - 1, 0, -1):
-        rates[:k, k] /= rates[k, :k].sum()
-        rates[:k, :k] += np.outer(rates[:k, k], rates[k, :k])
-    p = np.ones(len(rates))
-    for k in range(1, len(rates)):
-        p[k] = p[:k] @ rates[:k, k]
+    """By Grassmann, Taksar and Heyman's elimination, which keeps tiny probabilities."""
+    q = rates.copy()
+    for k in range(len(q) - 1, 0, -1):
+        q[:k, k] /= q[k, :k].sum()
+        rows = np.flatnonzero(q[:k, k])
+        q[rows, :k] += np.outer(q[rows, k], q[k, :k])
+    p = np.ones(len(q))
+    for k in range(1, len(q)):
+        p[k] = p[:k] @ q[:k, k]
     return p / p.sum()
 
 
-def random_phases(rng, order, mean):
-    """A start and a sub-generator with this mean: acyclic in some order, or with cycles."""
-    t = rng.exponential(size=(order, order)) * (rng.random((order, order)) < 0.6)
-    if rng.random() < 0.6:
-        shuffle = rng.permutation(order)
-        t = np.triu(t)[np.ix_(shuffle, shuffle)]
-    t -= np.diag(t.sum(axis=1) + rng.uniform(0.2, 2, order))
-    alpha = rng.dirichlet(np.ones(order))
-    return alpha, t * (alpha @ np.linalg.solve(-t, np.ones(order))) / mean
-
-
-def explore(first, steps):
-    """The states that `steps` reaches from those in `first`, in order, and the rates among them."""
-    states, seen = list(first), set(first)
-    for state in states:
-        for target, rate in steps(state):
-            if rate > 0 and target not in seen:
-                seen.add(target)
-                states.append(target)
-    states.sort()
-    index = {state: i for i, state in enumerate(states)}
-    rates = np.zeros((len(states), len(states)))
-    for state in states:
-        for target, rate in steps(state):
-            if rate > 0 and target != state:
-                rates[index[state], index[target]] += rate
-    return states, rates
-
-
 class WholeChain:
-    """A state is (number present, phase of the arrivals, sorted phases of the busy servers)."""
+    def __init__(self, arrivals, service, capacity, servers=1, batch=1, giving_up=0.0):
+        (d0, d1), (beta, s) = arrivals, service
+        m, b, exits = len(d0), len(beta), -s.sum(axis=1)
+        # While the system is empty, the service phase is the one that the next service starts in.
+        q = np.zeros((capacity + 1, m * b, capacity + 1, m * b))
+        for n in range(capacity + 1):
+            busy = min(n, servers)
+            q[n, :, n] += np.kron(d0, np.eye(b)) + busy * np.kron(np.eye(m), s)
+            q[n, :, min(n + batch, capacity)] += np.kron(d1, np.eye(b))
+            if n:
+                q[n, :, n - 1] += busy * np.kron(np.eye(m), np.outer(exits, beta))
+                q[n, :, n - 1] += (n - busy) * giving_up * np.eye(m * b)
+        size = (capacity + 1) * m * b
+        p = stationary(q.reshape(size, size)).reshape(capacity + 1, m, b)
+        self.in_system = p.sum(axis=(1, 2))
 
-    def __init__(self, d0, d1, batch, beta, s, servers, capacity):
-        self.d0, self.d1, self.batch = d0, d1, batch
-        self.beta, self.s, self.servers, self.capacity = beta, s, servers, capacity
-        restart = int(np.argmax(d1.sum(axis=0)))
-        states, rates = explore([(0, restart, ())], self._steps)
-        self.in_system, self.seen = np.zeros((2, capacity + 1))
-        self._found = {}
-        for (n, phase, busy), p in zip(states, stationary(rates), strict=True):
-            self.in_system[n] += p
-            for ahead in range(n, n + batch):
-                flow = p * d1[phase].sum()
-                self.seen[min(ahead, capacity)] += flow
-                if servers <= ahead < capacity:
-                    for filled, share in self._fill(busy, ahead):
-                        key = (ahead, filled)
-                        self._found[key] = self._found.get(key, 0.0) + flow * share
-        self.throughput = self.seen[:-1].sum()
-        self.seen /= self.seen.sum()
+        met = np.einsum("nij,i->nj", p, d1.sum(axis=1))
+        found = np.zeros_like(met)
+        for ahead in range(batch):
+            np.add.at(found, np.minimum(np.arange(capacity + 1) + ahead, capacity), met)
+        found /= found.sum()
+        self.seen, self.loss = found.sum(axis=1), found[-1].sum()
 
-    def _fill(self, busy, present):
-        if len(busy) == min(present, self.servers):
-            yield tuple(sorted(busy)), 1.0
-            return
-        for phase in np.flatnonzero(self.beta):
-            for filled, share in self._fill((*busy, int(phase)), present):
-                yield filled, share * self.beta[phase]
+        # A waiting customer's own chain: those ahead of it in the line, and the service phase.
+        places = capacity - servers
+        self.start = found[servers:-1].ravel() / found[:-1].sum()
+        moves_up = np.kron(np.eye(places, k=-1), servers * np.outer(exits, beta))
+        moves_up += np.kron(np.diag(np.arange(1, places) * giving_up, k=-1), np.eye(b))[
+            : places * b, : places * b
+        ]
+        leaving = np.repeat(np.arange(1, places + 1) * giving_up, b)
+        self.t = np.kron(np.eye(places), servers * s) + moves_up - np.diag(leaving)
 
-    def _service(self, n, busy):
-        for k, phase in enumerate(busy):
-            others = busy[:k] + busy[k + 1 :]
-            for target, rate in enumerate(self.s[phase]):
-                if target != phase:
-                    yield (n, tuple(sorted((*others, target)))), rate
-            finish = -self.s[phase].sum()
-            if finish > 1e-12 * -self.s[phase, phase]:
-                for filled, share in self._fill(others, n - 1):
-                    yield (n - 1, filled), finish * share
+    def wait_sf(self, times):
+        return [(self.start @ expm(self.t * t)).sum() for t in times]
 
-    def _steps(self, state):
-        n, phase, busy = state
-        after = min(n + self.batch, self.capacity)
-        for target in range(len(self.d0)):
-            if target != phase:
-                yield (n, target, busy), self.d0[phase, target]
-            for filled, share in self._fill(busy, after):
-                yield (after, target, filled), self.d1[phase, target] * share
-        for (count, filled), rate in self._service(n, busy):
-            yield (count, phase, filled), rate
+    def wait_moment(self, n):
+        column = np.ones(len(self.t))
+        for k in range(1, n + 1):
+            column = k * np.linalg.solve(-self.t, column)
+        return self.start @ column
 
-    def wait_tail(self, times):
-        """A customer waits until fewer than c of those ahead are left."""
-        if not self._found:
-            return np.zeros(len(times))
-        states, rates = explore(
-            self._found, lambda state: self._service(*state) if state[0] >= self.servers else ()
-        )
-        # Uniformised, since SciPy's expm loses digits on nearly equal diagonal entries.
-        fastest = rates.sum(axis=1).max()
-        step = rates / fastest + np.diag(1 - rates.sum(axis=1) / fastest)
-        start = np.array([self._found.get(state, 0.0) for state in states]) / self.throughput
-        waiting = np.array([n >= self.servers for n, _ in states], dtype=float)
-        tails = []
-        for _ in range(int(1.5 * fastest * max(times)) + 60):
-            tails.append(start @ waiting)
-            start = start @ step
-        return poisson.pmf(np.arange(len(tails)), fastest * times[:, None]) @ tails
+    def wait_lst(self, s):
+        ones = np.ones(len(self.t))
+        return 1 - s * self.start @ np.linalg.solve(s * np.diag(ones) - self.t, ones)
+
+
+def assert_matches(result, chain, rtol=1e-10, counts=None, tail_atol=0.0):
+    """Every law of a result, against the chain's; for a truncated chain, only its first counts."""
+    k = np.arange(counts or len(chain.seen))
+    close = np.testing.assert_allclose
+    every = np.arange(len(chain.seen))
+    for law, pmf in (result.in_system, chain.in_system), (result.seen_on_arrival, chain.seen):
+        close(law.pmf(k), pmf[k], rtol, 1e-250)
+        close(law.sf(k[:-1]), np.cumsum(pmf[::-1])[::-1][k[1:]], rtol, 1e-250)
+        close([law.moment(n) for n in (1, 2, 3)], [pmf @ every**n for n in (1, 2, 3)], rtol)
+    if counts is None:
+        close(result.prob_loss, chain.loss, rtol, 1e-250)
+    close(result.prob_wait, chain.start.sum(), rtol, 1e-250)
+    if not chain.start.size:
+        assert result.wait.mean() == result.wait.sf(0) == result.wait.ppf(0.99) == 0
+        return
+    close([result.wait.moment(n) for n in (1, 2, 3)], [chain.wait_moment(n) for n in (1, 2, 3)], rtol)
+    typical = chain.wait_moment(1) / chain.start.sum()
+    times = typical * np.array([0, 0.1, 1, 2])
+    close(result.wait.sf(times), chain.wait_sf(times), rtol, tail_atol * result.prob_wait)
+    close(result.wait.lst((1 + 2j) / typical), chain.wait_lst((1 + 2j) / typical), rtol)

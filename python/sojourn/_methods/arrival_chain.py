@@ -15,11 +15,13 @@ import numpy as np
 
 from .. import _core
 from .._laws.arrivals import renewal_gaps
+from .._laws.distribution import Count
 from .._laws.law import Law
 from .._models.queue import Queue
-from .._results.counts import Tabulated
+from .._results.counts import MatrixGeometric, Tabulated
 from .._results.figures import queue_figures
 from .._results.result import Result
+from .._types import Floats
 from .birth_death import exponential_wait, staged_wait
 from .method import Cost, Method, beyond_plain_queue
 from .ticks import counting_seconds, law_error, most_ticks, transform_seconds
@@ -52,6 +54,25 @@ def cost(queue: Queue) -> Cost:
     return Cost(seconds + counting_seconds(gaps, ticks), 64 * (levels + ticks), levels)
 
 
+class _NearOne(Tabulated):
+    """A geometric tail whose ratio σ may round to 1, as it does with heavy-tailed gaps."""
+
+    def __init__(self, pmf: Floats, sigma: float, rest: float, first: int) -> None:
+        r, h = np.array([[sigma]]), np.array([1 / rest])
+        MatrixGeometric.__init__(self, pmf, pmf[-1:] * sigma, r, h, point=np.ones(1), first=first)
+        self._sigma, self._rest = sigma, rest
+
+    def _tail(self, n: Floats, column: Floats) -> Floats:
+        powers = np.exp(n * math.log1p(-self._rest)) if self._rest < 0.5 else self._sigma**n
+        values: Floats = self._v[0] * powers * column[0]
+        return values
+
+    def _excess(self, level: int) -> Count:
+        counts = np.arange(level + 1.0, max(self._end, level + 2))
+        pmf = np.append(self.cdf(level), self._pmf(counts))
+        return _NearOne(pmf, self._sigma, self._rest, 0)
+
+
 def run(queue: Queue) -> Result:
     c, capacity, gaps = queue.servers, queue.capacity, _gaps(queue)
     rate = 1 / queue.service._mean
@@ -62,13 +83,13 @@ def run(queue: Queue) -> Result:
 
     def present() -> Tabulated:
         pmf = queue._rate * admitted / (rate * np.minimum(first + 1 + np.arange(len(admitted)), c))
-        return Tabulated(np.append(empty, pmf), sigma, first=first)
+        return _NearOne(np.append(empty, pmf), sigma, rest, first)
 
     known = {}
     if capacity is None:
         waits = float(seen[-1]) * sigma / rest
         wait, loss = exponential_wait(waits, c * rate * rest), 0.0
-        sensitivity = 1 / (1 - queue._load) + 1e-3 / rest
+        sensitivity = 1 / (1 - queue._load)
     else:
         waits = float(admitted[max(c - first, 0) :].sum() / admitted.sum())
         wait, loss = staged_wait(queue, first, admitted), float(seen[-1])
@@ -78,12 +99,12 @@ def run(queue: Queue) -> Result:
         queue,
         wait=wait,
         in_system=present,
-        seen_on_arrival=lambda: Tabulated(seen, sigma, first=first),
+        seen_on_arrival=lambda: _NearOne(seen, sigma, rest, first),
         prob_wait=waits,
         prob_loss=loss,
         **known,
     )
-    error = law_error(gaps) * (10 + np.count_nonzero(seen) + 10 * sensitivity)
+    error = 1e-11 + law_error(gaps) * (10 + np.count_nonzero(seen) + 10 * sensitivity)
     details = {"sigma": sigma} if capacity is None else None
     return Result(queue, METHOD.name, "exact", figures, error=float(error), details=details)
 

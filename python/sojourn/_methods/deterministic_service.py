@@ -31,8 +31,9 @@ def obstacle(queue: Queue) -> str | None:
 
 def cost(queue: Queue) -> Cost:
     m, moves, rate, batch, peak = outline(queue.arrivals, queue._rate)
-    duration, c = queue.service._mean, queue.servers
+    duration = queue.service._mean
     ticks = poisson_reach(rate * duration)
+    c = min(queue.servers, ticks * batch)
     # The arrivals within D spread by chance, and by the phases that they fall in.
     mean, most = queue._rate * duration, peak * duration
     chance = batch * (math.sqrt(most / batch) + 2)

@@ -91,15 +91,14 @@ struct PyResidual(Residual);
 #[pymethods]
 impl PyResidual {
     #[new]
-    fn new(service: PyRef<PyLaw>, rate: f64, ticks: usize) -> PyResult<Self> {
-        let law = &service.0;
-        run(service.py(), || Residual::new(law, rate, ticks)).map(Self)
+    fn new(service: PyRef<PyLaw>, rate: f64, ticks: usize) -> Self {
+        Self(Residual::new(&service.0, rate, ticks))
     }
 
     /// For each s in turn, the transform at each tick.
     fn transforms<'py>(&self, s: VectorIn<'py, C64>) -> PyResult<VectorOut<'py, C64>> {
         let (py, s) = (s.py(), vector(&s));
-        let at = |&s: &C64| interrupt::check().map(|()| self.0.at(s));
+        let at = |&s: &C64| interrupt::check().and_then(|()| self.0.at(s));
         Ok(run(py, || s.iter().map(at).collect::<Result<Vec<_>>>())?.concat().into_pyarray(py))
     }
 

@@ -1,10 +1,11 @@
 """The number present in MAP/G/1, at a random time or as an arrival finds it.
 
-Probabilities come from the departure chain, in a table that grows as far as it is read. Moments
-come from the generating function p(z) of the count and the phase, around z = 1. With A(z) that of
-the arrivals during a service, and y the chance of an empty system in each phase,
+Probabilities come from the departure chain, in a table that grows as far as it is read. So do the
+moments, if the table soon ends. Otherwise they come from the generating function u(z) of the count
+and the phase at a busy server, around z = 1. With A(z) that of the arrivals during a service, and y
+the chance of an empty system in each phase,
 
-    p(z) (zI − A(z)) = (z − 1) y A(z),      A(z) − I = Σⱼ P(more than j ticks) P(z)ʲ (P(z) − I),
+    u(z) (zI − A(z)) = z y (A(z) − I),      A(z) − I = Σⱼ P(more than j ticks) P(z)ʲ (P(z) − I),
 
 where P(z) = I + D(z)/θ is one tick of the stream's clock.
 """
@@ -15,7 +16,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ... import _core
-from ..._errors import MethodError
+from ..._errors import ConvergenceError, MethodError
 from ..._laws.distribution import Count
 from ..._results.counts import Tabulated
 from ..._types import Floats
@@ -31,6 +32,7 @@ class Present(Count):
     def __init__(self, work: "Work", on_arrival: bool) -> None:
         self._work, self._on_arrival = work, on_arrival
         self._table, self._trusted = Tabulated([1.0]), 0.0
+        self._moments: dict[int, float] = {}
 
     def _pmf(self, k: Floats) -> Floats:
         return self._reaching(k.max())._pmf(k)
@@ -46,7 +48,8 @@ class Present(Count):
 
     def _reaching(self, count: float) -> Tabulated:
         while self._trusted <= count:
-            self._grow(max(32, 2 * self._work.stream.largest, 2 * int(self._trusted)))
+            wanted = min(int(count) + 1, 8 * int(self._trusted))
+            self._grow(max(64, 2 * self._work.stream.largest, 2 * int(self._trusted), wanted))
         return self._table
 
     def _grow(self, trusted: int) -> None:
@@ -77,36 +80,58 @@ class Present(Count):
     def _binomial_moment(self, n: int) -> float:
         if self._work.service.moment(n + 1) == math.inf:
             return math.inf
-        series = _count_series(self._work, n)
-        if not self._on_arrival:
-            return max(float(series[n].sum()), 0.0)
-        batch = taylor.sum_of_powers(_one_plus(n), self._work.stream.behind)
-        return max(float(taylor.last_of_product(series, batch)), 0.0)
+        if n not in self._moments:
+            self._moments[n] = self._from_table(n, 64) or self._from_series(n)
+        return self._moments[n]
+
+    def _from_table(self, n: int, count: int) -> float | None:
+        table = self._reaching(count - 1)
+        moment, end = table._binomial_moment(n), self._trusted
+        return moment if end == math.inf or (100 * end) ** n * table.sf(end) < 1e-11 * moment else None
+
+    def _from_series(self, n: int) -> float:
+        """Each order magnifies rounding by the time that the phase takes to settle, in services."""
+        work, behind = self._work, taylor.sum_of_powers(_one_plus(n), self._work.stream.behind)
+        brought, values = _brought(work, n), []
+        for noise in 0, 1e-15:
+            series = _count_series(work, brought, work.busy * (1 + noise * np.cos(range(len(work.busy)))))
+            series[0] += work.empty
+            values.append(taylor.last_of_product(series, behind) if self._on_arrival else series[n].sum())
+        if abs(values[1] - values[0]) < 1e-10 * values[0]:
+            return float(values[0])
+        for count in 512, 4096:
+            if moment := self._from_table(n, count):
+                return moment
+        if abs(values[1] - values[0]) < 1e-7 * values[0]:
+            return float(values[0])
+        raise ConvergenceError(
+            f"moment {n} of the number present loses its digits, since the arrivals change phase "
+            'rarely and the service has a heavy tail; use method="simulation"'
+        )
 
 
 def _one_plus(order: int) -> Floats:
     return (np.arange(order + 1) < 2).astype(np.float64)
 
 
-def _count_series(work: "Work", order: int) -> Floats:
-    """p(1 + δ) up to δ to this order."""
-    m, rate = work.stream.order, work.stream.kernel.rate
-    change = taylor.sum_of_powers(_one_plus(order + 1), work.stream.rates / rate)
-    # A(z) − I. Its last coefficient lacks a term whose rows sum to 0, and only its row sums are used.
+def _brought(work: "Work", order: int) -> Floats:
+    """A(1 + δ) − I, to one order more. The last term is right in its row sums, which are all it gives."""
+    m = work.stream.order
+    change = taylor.sum_of_powers(_one_plus(order + 1), work.stream.rates / work.stream.kernel.rate)
     ticks = np.append(_before_the_end(work, change[:-1]), np.zeros((1, m, m)), axis=0)
-    brought = taylor.product(ticks, change)
-    left = -brought
-    left[1] += np.eye(m)
-    right = np.vstack([np.zeros(m), work.empty @ brought[:-1]])
-    right[1] += work.empty
+    return taylor.product(ticks, change)
 
-    # Order k settles p_k but for a multiple of the phase's law, and order k + 1 settles that.
-    system = left[0].copy()
-    column = int(work.empty.argmax())
+
+def _count_series(work: "Work", brought: Floats, busy: Floats) -> Floats:
+    """u(1 + δ), which starts with `busy`."""
+    left, right = -brought, taylor.times(_one_plus(len(brought) - 1), work.empty @ brought)
+    left[1] += np.eye(len(busy))
+    # Order k settles uₖ but for a multiple of the phase's law, and order k + 1 settles that.
+    system, column = left[0].copy(), int(work.empty.argmax())
     system[:, column] = left[1].sum(axis=1)
-    series = np.zeros((order + 2, m))
-    series[0] = work.empty + work.busy
-    for k in range(1, order + 1):
+    series = np.zeros_like(right)
+    series[0] = busy
+    for k in range(1, len(series) - 1):
         known = right[k] - taylor.last_of_product(series[: k + 1], left[: k + 1])
         known[column] = (right[k + 1] - taylor.last_of_product(series[: k + 2], left[: k + 2])).sum()
         series[k] = np.linalg.solve(system.T, known)

@@ -20,7 +20,9 @@ from typing import Any
 import numpy as np
 
 from ... import _core
+from ..._laws.continuous import GammaFamily
 from ..._laws.law import Law
+from ..._laws.mixture import Mixture
 from ..._models.queue import Queue
 from ..._results.deferred import DeferredTime
 from ..._results.figures import queue_figures
@@ -46,6 +48,7 @@ class Work:
         self.queue, self.service, self.stream = queue, queue.service, Stream(queue, MARGIN)
         self.passage, idle, self.error = self.stream.kernel.passage(self.service._kernel)
         self.empty = (1 - queue._load) * idle
+        self._known = np.empty((0, self.stream.order))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Work, (self.queue,)
@@ -60,6 +63,8 @@ class Work:
 
     def _series(self, order: int) -> Floats:
         """E[e^(zV); V > 0] by phase, with time in mean services."""
+        if order < len(self._known):
+            return self._known[: order + 1]
         mean, moments = self.service._mean, [self.service.moment(r + 1) for r in range(order + 1)]
         gamma, error = self.stream.kernel.ladder_moments(self.service._kernel, moments, self.passage)
         self.error = max(self.error, error)
@@ -70,6 +75,7 @@ class Work:
         for k in range(order + 1):
             earlier = taylor.last_of_product(series[: k + 1], ladder[: k + 1])
             series[k] = np.maximum((earlier + self.empty @ ladder[k]) @ renewals, 0)
+        self._known = series
         return series
 
     @lazy
@@ -87,10 +93,14 @@ class Work:
         """Of the wait."""
         if self.service.moment(n + 1) == math.inf:
             return math.inf
-        work = self._series(n)
+        work = self._series(n).copy()
         work[0] += self.empty
         batch = taylor.sum_of_powers(taylor.moment_series(self.service, n), self.stream.behind)
         return float(taylor.last_of_product(work, batch)) * math.factorial(n) * self.service._mean**n
+
+    def wait(self) -> Inverted:
+        scale = self.service._mean if self.service.moment(2) == math.inf else None
+        return Inverted(self.tail, self.prob_wait, self.moment, decay=self.decay, scale=scale)
 
     @lazy
     def _generator(self) -> Floats:
@@ -100,14 +110,38 @@ class Work:
 
     @lazy
     def _gaps(self) -> Complexes:
-        """The points other than 0 at which the formula for V reads 0/0."""
-        points = -np.linalg.eigvals(self._generator).astype(np.complex128)
-        return np.delete(points, np.abs(points).argmin())
+        """The points at which the formula for the tail reads 0/0."""
+        return -np.linalg.eigvals(self._generator).astype(np.complex128)
+
+    @lazy
+    def decay(self) -> float:
+        """A rate at which the tail falls at least, from the start; 0 if none is known.
+
+        In the end it falls at the η at which the largest eigenvalue of D(H(−η)) is η.
+        """
+        limit = _abscissa(self.service)
+        if limit == 0 or self.prob_wait < 1e-290:
+            return 0.0
+
+        def is_too_fast(rate: float) -> bool:
+            growth = self.service._lst(np.array([-rate + 0j])).real[0] if rate < limit else math.inf
+            if not self.stream.largest * math.log(growth) < 300:
+                return True
+            matrix = np.tensordot(growth ** np.arange(len(self.stream.rates)), self.stream.rates, 1)
+            return bool(np.linalg.eigvals(matrix).real.max() >= rate)
+
+        rate = self.prob_wait / self.moment(1)
+        for _ in range(200):
+            if not is_too_fast(rate):
+                return rate
+            rate *= 0.9
+        return 0.0
 
     def tail(self, s: Complexes) -> Complexes:
         """The transform of the wait's tail. Near a 0/0, it is its mean over a circle."""
-        near = np.abs(s[:, None] - self._gaps).min(axis=1, initial=math.inf) < 0.02 * s.real
-        around = s[near, None] + 0.06 * s.real[near, None] * _CIRCLE
+        room = s.real + self.decay
+        near = np.abs(s[:, None] - self._gaps).min(axis=1) < 0.02 * room
+        around = s[near, None] + 0.06 * room[near, None] * _CIRCLE
         points = np.append(s[~near], around)
         size = self.stream.order**2 + self.stream.largest
         pieces = np.array_split(points, 1 + points.size * size // 1_000_000)
@@ -148,9 +182,7 @@ def figures(queue: Queue) -> tuple[dict[str, Any], float]:
     mean_wait = work.moment(1)
     figures = queue_figures(
         queue,
-        wait=DeferredTime(
-            mean_wait, lambda: Inverted(work.tail, work.prob_wait, work.moment, scale=_scale(work))
-        ),
+        wait=DeferredTime(mean_wait, work.wait),
         in_system=lambda: Present(work, on_arrival=False),
         seen_on_arrival=lambda: Present(work, on_arrival=True),
         prob_wait=work.prob_wait,
@@ -162,5 +194,12 @@ def figures(queue: Queue) -> tuple[dict[str, Any], float]:
     return figures, rounding + 10 * missed + inversion_error(queue.service)
 
 
-def _scale(work: Work) -> float | None:
-    return work.service._mean if work.service.moment(2) == math.inf else None
+def _abscissa(law: Law) -> float:
+    """E e^(ηX) is known to be finite for every η below this."""
+    if isinstance(law, Mixture):
+        return min(_abscissa(part) for part in law.laws)
+    if isinstance(law, GammaFamily):
+        return law.shape / law._mean
+    if (form := law._phase_type()) is not None:
+        return 0.99 * float(-np.linalg.eigvals(form[1]).real.max())
+    return 500 / max(law._support()[1], 1e-300)

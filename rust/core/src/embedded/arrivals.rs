@@ -15,7 +15,7 @@
 
 use super::weights::{overshoot, ticks};
 use super::{TINY, common_scale};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::law::Law;
 use crate::linalg::dot;
 use crate::{C64, interrupt, roots};
@@ -112,6 +112,11 @@ fn decay(gaps: &Law, mean_gap: f64, rate: f64) -> Result<(f64, f64)> {
     };
     if excess(0.75) > 0.0 {
         let y = roots::solve(excess, 0.0, 0.75)?;
+        if y < 1e-40 {
+            return Err(Error::Convergence(
+                "the gaps have so heavy a tail that an arrival finds over 1e40 customers".into(),
+            ));
+        }
         return Ok((1.0 - y, y));
     }
     let image = |sigma: f64| gaps.lst(C64::from(rate * (1.0 - sigma))).re;

@@ -16,7 +16,7 @@
 
 use super::blocks::{Blocks, add_scaled};
 use super::stream::Stream;
-use super::weights::{Weights, more_ticks, series};
+use super::weights::{self, Weights, more_ticks, series};
 use super::{TINY, common_scale};
 use crate::error::Result;
 use crate::interrupt;
@@ -133,8 +133,11 @@ impl Service {
         let steps = stream.with_powers(fold);
         let (mut ends, mut during) = (Tally::new(m, limit), Tally::new(m, limit));
         let (mut now, mut spilled) = (Blocks::identity(m), Matrix::zeros(m, m));
-        let (mut counts, mut ticks) = (law.poisson_counts(stream.rate, 256)?, 0);
-        let mut lasts = 1.0;
+        // No Aₖ is much smaller than the chance of no tick, or of enough to fill the room twice.
+        let filling = 2.0 * (limit + 8) as f64 / stream.arrivals_per_tick()?;
+        let mut counts = weights::ticks(law, stream.rate, filling as usize + 1)?;
+        let floor = (1e-25 * counts.pmf[0].min(counts.tail[counts.tail.len() - 1])).max(TINY);
+        let (mut ticks, mut lasts) = (0, 1.0);
         while now.len() > 0 {
             interrupt::check()?;
             if ticks == counts.pmf.len() {
@@ -155,7 +158,7 @@ impl Service {
             }
             spilled = next;
             now.truncate(limit);
-            now.trim(TINY / lasts);
+            now.trim(floor / lasts);
             ticks += 1;
             if lasts < 0.5 && ticks % 16 == 0 && now.row_sums().iter().all(|&left| left < 1e-25) {
                 break;

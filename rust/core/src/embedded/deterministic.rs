@@ -68,9 +68,8 @@ impl Slots {
         let mut error = f64::EPSILON;
         if arrivals.end() > c {
             let likely = likely.over(first..likely.end().max(c + 1));
-            let phases = stationary(stream.step(&Matrix::identity(m, m)).as_ref())?;
             let mut guess = vec![0.0; (c - first) * m];
-            likely.scatter(&phases, first, &mut guess);
+            likely.scatter(&stream.phases()?, first, &mut guess);
             let total: f64 = guess.iter().sum();
             guess.iter_mut().for_each(|entry| *entry /= total);
             let unpack = |g: &[f64]| Blocks {

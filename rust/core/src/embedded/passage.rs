@@ -25,8 +25,7 @@ pub struct Passage {
 /// The queue must be stable, so that G is stochastic.
 pub fn passage(stream: &Stream, service: &Law) -> Result<Passage> {
     let m = stream.order;
-    let phases = stationary(stream.step(&Matrix::identity(m, m)).as_ref())?;
-    let (mut g, mut error, mut terms) = (phases.repeat(m), 0.0, 0);
+    let (mut g, mut error, mut terms) = (stream.phases()?.repeat(m), 0.0, 0);
     loop {
         let matrix = from_rows(m, m, &g);
         let step = stream.step(&matrix);

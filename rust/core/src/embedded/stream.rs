@@ -8,7 +8,7 @@ use super::TINY;
 use super::blocks::{Blocks, add_scaled};
 use crate::error::{Error, Result};
 use crate::interrupt;
-use crate::linalg::{Matrix, add_product, m_matrix_inverse, product, row_sums};
+use crate::linalg::{Matrix, add_product, m_matrix_inverse, product, row_sums, stationary};
 
 const MOST_ENTRIES: usize = 50_000_000;
 
@@ -60,6 +60,16 @@ impl Stream {
 
     pub(super) fn largest_batch(&self) -> usize {
         self.steps[self.steps.len() - 1].0
+    }
+
+    /// The law of the phase at a random time.
+    pub(super) fn phases(&self) -> Result<Vec<f64>> {
+        stationary(self.step(&Matrix::identity(self.order, self.order)).as_ref())
+    }
+
+    pub(super) fn arrivals_per_tick(&self) -> Result<f64> {
+        let phases = self.phases()?;
+        Ok(self.moves.iter().map(|step| phases[step.from] * step.chance * step.size as f64).sum())
     }
 
     /// Each P_b, with F to the power b.

@@ -10,6 +10,8 @@
 //! Under a heavy tail these series converge slowly. But Pʲ stops changing, so the weights from some
 //! n on can be put on one term: they sum to E C(Y − n, r) over Y ≥ n, the *overshoot*.
 
+use std::sync::OnceLock;
+
 use super::TINY;
 use crate::C64;
 use crate::error::{Error, Result};
@@ -20,10 +22,13 @@ use crate::special::PoissonWindow;
 
 /// The most ticks that are ever counted.
 pub const MOST_TICKS: usize = 1 << 25;
+/// How closely the rows of a power of P must agree.
+const SETTLED: f64 = 1e-14;
 
 /// The law of Y up to `most` ticks, or up to where its tail underflows if that is sooner.
 pub fn ticks(law: &Law, rate: f64, most: usize) -> Result<Counts> {
-    let mut n = most.min(256);
+    // Panels cost about the same for any count up to a thousand.
+    let mut n = most.min(if matches!(law, Law::Mixture(_)) { 2048 } else { 256 });
     loop {
         let mut counts = law.poisson_counts(rate, n)?;
         if let Some(last) = counts.tail.iter().position(|&tail| tail < TINY) {
@@ -157,16 +162,18 @@ impl Weights {
         step: &Matrix,
         skipped: usize,
     ) -> Result<Self> {
-        let mut power = (0..6).fold(step.clone(), |power, _| stochastic_product(&power, &power));
-        let mut span = 64;
+        let (mut power, mut span) = (step.clone(), 1);
+        while span < 16 || (span < 1 << 11 && spread(&power) >= SETTLED) {
+            (power, span) = (stochastic_product(&power, &power), 2 * span);
+        }
         loop {
             let of_order = Self::up_to(law, moments, rate, skipped + span)?;
             let share = |w: &Vec<f64>| w[skipped + span] / w.iter().sum::<f64>();
             let unsettled = spread(&power);
             let error = unsettled * of_order.iter().map(share).fold(0.0, f64::max);
             // Where it is cheap, go on until the smallest entries have their digits too.
-            let enough = if span < 1 << 14 { TINY } else { 1e-15 };
-            if unsettled < 1e-14 || error < enough || span >= 1 << 20 {
+            let enough = if span < 1 << 13 { TINY } else { 1e-15 };
+            if unsettled < SETTLED || error < enough || span >= 1 << 20 {
                 return Ok(Self { of_order, error });
             }
             for _ in 0..2 {
@@ -252,12 +259,12 @@ pub struct Residual {
     law: Law,
     rate: f64,
     steps: usize,
-    pmf: Vec<f64>,
+    pmf: OnceLock<Vec<f64>>,
 }
 
 impl Residual {
-    pub fn new(law: &Law, rate: f64, steps: usize) -> Result<Self> {
-        Ok(Self { law: law.clone(), rate, steps, pmf: ticks(law, rate, 7 * steps + 64)?.pmf })
+    pub fn new(law: &Law, rate: f64, steps: usize) -> Self {
+        Self { law: law.clone(), rate, steps, pmf: OnceLock::new() }
     }
 
     /// The coefficient of (−s/θ)ʳ in each cⱼ and then in the sum of all later ones, from the
@@ -267,25 +274,32 @@ impl Residual {
     }
 
     /// c₀ … at `s`, by running the recurrence in the direction in which it is stable.
-    pub fn at(&self, s: C64) -> Vec<C64> {
+    pub fn at(&self, s: C64) -> Result<Vec<C64>> {
+        let pmf = match self.pmf.get() {
+            Some(pmf) => pmf,
+            None => {
+                let counts = ticks(&self.law, self.rate, 7 * self.steps + 64)?;
+                self.pmf.get_or_init(|| counts.pmf)
+            }
+        };
         let q = 1.0 - s / self.rate;
         let mut c = vec![C64::ZERO; self.steps];
         if q.norm().powf(self.steps as f64) > 2e-3 {
             let (mut value, inverse) = (self.law.lst(s), q.finv());
-            for (c, p) in c.iter_mut().zip(&self.pmf) {
+            for (c, p) in c.iter_mut().zip(pmf) {
                 value = (value - p) * inverse;
                 *c = value;
             }
         } else {
             let forgotten = self.steps + 2 + (-37.0 / q.norm().ln()) as usize;
             let mut value = C64::ZERO;
-            for j in (1..self.pmf.len().min(forgotten)).rev() {
-                value = self.pmf[j] + q * value;
+            for j in (1..pmf.len().min(forgotten)).rev() {
+                value = pmf[j] + q * value;
                 if j <= self.steps {
                     c[j - 1] = value;
                 }
             }
         }
-        c
+        Ok(c)
     }
 }

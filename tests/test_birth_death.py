@@ -1,0 +1,171 @@
+"""M/M/c/K, with and without patience."""
+
+import math
+import pickle
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import integrate, stats
+from whole_chain import WholeChain, assert_matches, erlang, renewal
+
+import sojourn as sj
+
+FIGURES = [
+    "wait.mean",
+    "wait.std",
+    "response.mean",
+    "response.std",
+    "in_system.mean",
+    "in_system.std",
+    "in_queue.mean",
+    "prob_wait",
+    "prob_loss",
+    "prob_abandon",
+    "utilization",
+]
+
+
+def queue(rate, servers, unit=1.0, **more):
+    return sj.Queue(sj.Poisson(rate=rate / unit), sj.Exponential(mean=unit), servers=servers, **more)
+
+
+def chain(rate, servers, capacity, **more):
+    return WholeChain(renewal(*erlang(1, 1 / rate)), erlang(1, 1), capacity, servers, **more)
+
+
+@given(st.integers(1, 20), st.integers(0, 25), st.sampled_from([1e-6, 0.3, 1, 1.5, 1e3]))
+def test_finite_room(servers, places, load):
+    result = sj.solve(queue(load * servers, servers, capacity=servers + places))
+    assert result.method == "birth-death"
+    assert_matches(result, chain(load * servers, servers, servers + places))
+
+
+def test_unlimited_room():
+    assert_matches(sj.solve(queue(3, 5)), chain(3, 5, 130), counts=40)
+
+
+@pytest.mark.parametrize("method", ["birth-death", "general-patience"])
+@pytest.mark.parametrize(
+    ("rate", "servers", "patience", "capacity"),
+    [(3, 4, 2, None), (9, 2, 0.5, None), (1e-3, 3, 1, None), (5, 3, 4, 4), (2, 6, 30, 50), (90, 3, 1, 20)],
+)
+def test_exponential_patience(method, rate, servers, patience, capacity):
+    model = queue(rate, servers, capacity=capacity, patience=sj.Exponential(mean=patience))
+    expected = chain(rate, servers, capacity or 70, giving_up=1 / patience)
+    result = sj.solve(model, method)
+    assert_matches(result, expected, counts=None if capacity else 15)
+    waiting = expected.in_system @ np.maximum(np.arange(len(expected.seen)) - servers, 0)
+    assert result.prob_abandon == pytest.approx(waiting / patience / rate, rel=1e-10, abs=0)
+    assert result.service_level(1e6) == pytest.approx(1 - result.prob_loss - result.prob_abandon)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e9])
+@pytest.mark.parametrize(
+    ("servers", "load", "patience"),
+    [(10**7, 0.9999, 2), (10**7, 1.2, 0.01), (10**5, 1, 1e3), (1, 1, 1e6), (2, 1e3, 5), (20, 0.5, 1e9)],
+)
+def test_two_methods_agree_within_their_errors(unit, servers, load, patience):
+    model = queue(load * servers, servers, unit, patience=sj.Exponential(mean=patience * unit))
+    closed, integrated = sj.solve(model, "birth-death"), sj.solve(model, "general-patience")
+    assert closed.error + integrated.error < 1e-7
+    for name in "wait.mean", "prob_wait", "prob_abandon", "throughput", "in_system.mean":
+        assert closed[name] == pytest.approx(integrated[name], rel=closed.error + integrated.error, abs=0)
+
+
+def test_ten_million_servers_have_whole_laws():
+    result = sj.solve(queue(10**7 - 3000, 10**7))
+    assert result.in_system.sf(10**7 - 1) == pytest.approx(sj.erlang_c(10**7, 10**7 - 3000), rel=1e-10)
+    assert result.wait.isf(0.01) == pytest.approx(math.log(100 * result.prob_wait) / 3000, rel=1e-10)
+
+
+def test_a_huge_room_costs_only_the_counts_that_occur():
+    assert sj.solve(queue(2, 1, capacity=10**12)).in_system.pmf(10**12 - 1) == pytest.approx(0.25)
+    with pytest.raises(sj.MethodError, match="1,000,000,000,000 states"):
+        sj.solve(queue(1, 1, capacity=10**12), "birth-death")
+
+
+def test_without_waiting_room_only_the_mean_service_matters():
+    service = sj.LogNormal(mean=2, scv=9)
+    model = sj.Queue(sj.Poisson(rate=1), service, servers=2, capacity=2, patience=service)
+    result = sj.solve(model, "exact")
+    assert_allclose(result.in_system.pmf([0, 1, 2]), [0.2, 0.4, 0.4])
+    assert result.response.sf(3) == pytest.approx(service.sf(3))
+    assert (result.prob_abandon, result.service_level(0)) == pytest.approx((0, 0.6))
+
+
+@pytest.mark.parametrize("rate", [2.0, 7.0])
+def test_fixed_patience_against_barrers_formulas(rate):
+    servers, limit, drift = 3, 1.5, 3 - rate
+    free = sum(rate**n / math.factorial(n) for n in range(servers))
+    at_zero = rate**servers / math.factorial(servers - 1)
+    served, gone = at_zero * -math.expm1(-drift * limit) / drift, at_zero * math.exp(-drift * limit) / servers
+    total = free + served + gone
+    result = sj.solve(queue(rate, servers, patience=sj.Deterministic(value=limit)), "exact")
+    assert result.prob_abandon == pytest.approx(gone / total, rel=1e-12)
+    assert result.service_level(1) == pytest.approx((free - at_zero * math.expm1(-drift) / drift) / total, rel=1e-12)
+    assert result.wait.sf(limit) == 0
+    assert result.wait.isf(gone / total / 2) == limit
+
+
+PATIENCES = [
+    sj.Uniform(low=0.3, high=2),
+    sj.LogNormal(mean=1, scv=25),
+    sj.Gamma(mean=2, scv=30),
+    sj.Erlang(k=100, mean=0.7),
+    sj.Pareto(shape=1.2, scale=0.4),
+    sj.Empirical(samples=np.random.default_rng(1).exponential(size=300).round(2)),
+    sj.Mixture(probs=[0.2, 0.8], laws=[sj.Deterministic(value=0), sj.Uniform(low=1, high=1.5)]),
+    stats.triang(0.3, scale=2),
+]
+
+
+@pytest.mark.parametrize("capacity", [None, 9])
+@pytest.mark.parametrize("patience", PATIENCES, ids=lambda law: type(law).__name__)
+def test_identities_for_any_patience(patience, capacity):
+    result = sj.solve(queue(6, 5, patience=patience, capacity=capacity), "exact")
+    counts = np.arange(400)
+    pmf, admitted = result.in_system.pmf(counts), 6 * (1 - result.prob_loss)
+    close = {"rel": result.error}
+    assert result.error < 1e-9
+    assert pmf.sum() == pytest.approx(1, **close)
+    assert pmf @ np.minimum(counts, 5) == pytest.approx(admitted - 6 * result.prob_abandon, **close)
+    assert pmf @ np.maximum(counts - 5, 0) == pytest.approx(admitted * result.wait.mean(), **close)
+    assert pmf @ counts == pytest.approx(admitted * result.response.mean(), **close)
+    times = [0, 0.2, 1.1, 5, 1e4]
+    for law in result.wait, result.response:
+        assert_allclose(law.sf(times) + law.cdf(times), 1, rtol=1e-12)
+
+
+@pytest.mark.parametrize(("rate", "servers", "patience"), [(6, 5, 1), (1, 1, 1e4)])
+def test_the_response_tail_integrates_to_its_moments(rate, servers, patience):
+    law = sj.solve(queue(rate, servers, patience=sj.Erlang(k=2, mean=patience))).response
+    x = np.linspace(0, 1, 4001) ** 3 * law.isf(1e-14)
+    assert integrate.simpson(2 * x * law.sf(x), x=x) == pytest.approx(law.moment(2), rel=1e-8)
+    assert integrate.simpson(np.exp(-x) * law.pdf(x), x=x) == pytest.approx(law.lst(1), rel=1e-6)
+
+
+def test_no_patience_at_all_is_erlang_b():
+    result = sj.solve(queue(6, 5, patience=sj.Deterministic(value=0)), "exact")
+    assert result.prob_abandon == pytest.approx(sj.erlang_b(5, 6), rel=1e-12)
+    assert result.prob_wait == result.wait.mean() == 0
+
+
+@pytest.mark.parametrize("capacity", [None, 8])
+def test_general_patience_against_simulation(capacity):
+    model = queue(6, 5, patience=sj.LogNormal(mean=1, scv=2), capacity=capacity)
+    exact, simulated = sj.solve(model, "exact"), sj.simulate(model, customers=400_000, seed=1)
+    for name in "prob_abandon", "wait.mean", "response.sf(1.5)", "service_level(0.2)", "in_system.pmf(7)":
+        low, high = simulated.interval(name, level=0.999)
+        assert low < exact[name] < high, name
+
+
+@pytest.mark.parametrize("capacity", [None, 8])
+@pytest.mark.parametrize("patience", [None, sj.Exponential(mean=1), sj.Uniform(low=0, high=1)])
+def test_results_pickle(patience, capacity):
+    result = sj.solve(queue(4, 5, patience=patience, capacity=capacity))
+    names = [*FIGURES, "service_level(0.1)", "response.p99"]
+    expected = [result[name] for name in names]
+    assert [pickle.loads(pickle.dumps(result))[name] for name in names] == expected
