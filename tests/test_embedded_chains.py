@@ -216,7 +216,7 @@ class TestDeterministicService:
         from scipy.special import lambertw
 
         rate, turns = servers * load, np.exp(2j * np.pi * np.arange(1, servers) / servers)
-        roots = -lambertw(-load * math.exp(-load) * turns, tol=1e-15) / load
+        roots = -lambertw(-load * math.exp(-load) * turns) / load
         waiting = (1 / (1 - roots)).sum().real + servers / (2 * (servers - rate)) - (servers + rate) / 2
         result = sj.solve(sj.Queue(sj.Poisson(rate=rate), UNIT, servers=servers), "exact")
         assert result.in_queue.mean() == pytest.approx(waiting, rel=result.error)
