@@ -11,20 +11,58 @@ from .._types import Floats
 from . import jmeter
 from .tables import Readable, Rows, Stamps, Table, durations, open_table, stamps, unit_seconds
 from .tables.rows import TEXT, Mask
-from .tables.stamps import DAY, LAST_DAY, has_dates
+from .tables.stamps import has_dates
+from .tables.ticks import DAY, LAST_DAY
 from .tables.wording import quoted, spelt
 from .trace import Trace
 
-_TIMES = (
-    "time timestamp @timestamp ts t datetime arrival arrivals arrival_time arrived arrived_at start "
-    "start_time started started_at begin created_at received_at submit_time"
-).split()
-_DURATIONS = (
-    "duration durations elapsed service service_time handle_time handling_time processing_time "
-    "runtime latency response_time time_taken"
-).split()
-_ENDS = "end end_time ended ended_at finish finish_time finished finished_at completed_at".split()
-_DATES = "date day start_date call_date datum".split()
+_TIMES = [
+    "time",
+    "timestamp",
+    "@timestamp",
+    "ts",
+    "t",
+    "datetime",
+    "arrival",
+    "arrivals",
+    "arrival_time",
+    "arrived",
+    "arrived_at",
+    "start",
+    "start_time",
+    "started",
+    "started_at",
+    "begin",
+    "created_at",
+    "received_at",
+    "submit_time",
+]
+_DURATIONS = [
+    "duration",
+    "durations",
+    "elapsed",
+    "service",
+    "service_time",
+    "handle_time",
+    "handling_time",
+    "processing_time",
+    "runtime",
+    "latency",
+    "response_time",
+    "time_taken",
+]
+_ENDS = [
+    "end",
+    "end_time",
+    "ended",
+    "ended_at",
+    "finish",
+    "finish_time",
+    "finished",
+    "finished_at",
+    "completed_at",
+]
+_DATES = ["date", "day", "start_date", "call_date", "datum"]
 
 
 class _Unstated(str):

@@ -17,6 +17,7 @@ from .._laws import checks
 from .._laws.atoms import Empirical
 from .._laws.law import Law, as_law
 from .._results.counts import Tabulated, excess
+from .._results.deferred import DeferredTime
 from .._results.metrics import SHARES, Metric
 from .._results.result import Result
 from .._results.table import COLUMNS
@@ -61,8 +62,8 @@ class _Run:
     def figures(self) -> dict[str, Any]:
         total = len(self.times)
         return {
-            "wait": lambda: Empirical(samples=self.waits[self.admitted]),
-            "response": lambda: Empirical(samples=self.responses),
+            "wait": lambda: _law_of(self.waits[self.admitted]),
+            "response": lambda: _law_of(self.responses),
             "in_system": self.in_system,
             "in_queue": lambda: excess(self.in_system(), self.servers),
             "seen_on_arrival": lambda: Tabulated(np.bincount(self.occupancy[1]) / total),
@@ -75,6 +76,10 @@ class _Run:
             "prob_abandon": 0.0,
             "service_level": self.service_level,
         }
+
+
+def _law_of(samples: Floats) -> DeferredTime:
+    return DeferredTime(float(samples.mean()), partial(Empirical, samples=samples))
 
 
 class Replay(Result):

@@ -90,7 +90,7 @@ class Trace:
 def _seconds(name: str, values: ArrayLike, least: float) -> Floats:
     try:
         given = np.asarray(values)
-        seconds = given.astype(float) + 0.0 if given.dtype.kind in "iufO" else None
+        seconds = given.astype(float) if given.dtype.kind in "iufO" else None
     except (TypeError, ValueError, OverflowError):
         seconds = None
     if seconds is None or seconds.ndim != 1 or not len(seconds):
@@ -98,9 +98,8 @@ def _seconds(name: str, values: ArrayLike, least: float) -> Floats:
             f"{name} must be a list of one or more numbers of seconds, not {shown(values)}. "
             "For dates, use read_trace"
         )
-    valid = (seconds >= least) & (seconds <= LARGEST)
-    if not valid.all():
-        index = int(valid.argmin())
+    if not least <= seconds.min() <= seconds.max() <= LARGEST:
+        index = int(((seconds >= least) & (seconds <= LARGEST)).argmin())
         rule = "finite and at least 0" if least == 0 else "finite"
         raise ModelError(
             f"{name}[{index}] is {seconds[index]}; each must be {rule}, up to {LARGEST:g}"

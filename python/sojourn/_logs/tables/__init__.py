@@ -9,8 +9,9 @@ from .durations import durations, unit_in_name, unit_seconds
 from .numbers import numbers
 from .opening import Readable, open_table
 from .rows import Rows
-from .stamps import Stamps, stamps
+from .stamps import stamps
 from .table import Table
+from .ticks import Stamps
 
 __all__ = [
     "Readable",

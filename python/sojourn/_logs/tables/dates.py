@@ -29,8 +29,30 @@ _MONTHS = (
     "november novembre noviembre novembro",
     "december dezember decembre diciembre dicembre dezembro",
 )
-_WEEKDAYS = "monday tuesday wednesday thursday friday saturday sunday".split()
-_FILLERS = {*"t at of st nd rd th de a um uhr er 年 月 日 년 월 일".split(), *_WEEKDAYS}
+_WEEKDAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+_FILLERS = {
+    *[
+        "t",
+        "at",
+        "of",
+        "st",
+        "nd",
+        "rd",
+        "th",
+        "de",
+        "a",
+        "um",
+        "uhr",
+        "er",
+        "年",
+        "月",
+        "日",
+        "년",
+        "월",
+        "일",
+    ],
+    *_WEEKDAYS,
+}
 _FILLERS |= {day[:3] for day in _WEEKDAYS}
 _MORNING, _AFTERNOON = {"am", "上午", "午前", "오전"}, {"pm", "下午", "午後", "오후"}
 

@@ -47,6 +47,7 @@ class Delimited(Table):
         header = find_header([cells for _, cells in first], wanted)
         self._sample = [cells for _, cells in first[header.first :]]
         self._skipped = first[header.first][0] if self._sample else len(lines)
+        self._padded = any(self._separator + " " in line or line[0] == " " for line in lines)
         self._header_line = raw[self._skipped - 1] if header.named else b""
 
         super().__init__(source.name, header.names)
@@ -119,7 +120,7 @@ class Delimited(Table):
                 dtype=dtypes,
                 na_filter=False,
                 skip_blank_lines=False,
-                skipinitialspace=True,
+                skipinitialspace=self._padded,
                 low_memory=False,
                 encoding_errors="replace",
             )
@@ -132,11 +133,16 @@ class Delimited(Table):
         blocks = self._source.blocks()
         below = next(blocks, b"\n").split(b"\n", self._skipped)[-1]
         repeat = re.compile(b"^%s$" % re.escape(self._header_line), re.M)
+        letters = sorted(set(self._header_line), reverse=True)  # A byte is quicker to look for.
         held = b""
         for block in chain([below], blocks):
             if b"#" in block or b"`" in block:
                 block = self._remark.sub(b"", block)
-            if self._header_line and self._header_line in block:
+            if (
+                letters
+                and all(letter in block for letter in letters)
+                and self._header_line in block
+            ):
                 block = repeat.sub(b"", block)
             held += block
             # After an odd number of quotes, the block may end inside a cell.
@@ -195,7 +201,10 @@ def _bytes(cells: Cells) -> Cells:
 def _filled(cells: Cells) -> Mask:
     if cells.dtype.kind == "S":
         first = _bytes(cells)[:, 0]
-        return np.asarray((first != 0) & (first != ord("\t")))
+        filled: Mask = first != 0
+        spaced = np.flatnonzero(filled & (first <= ord(" ")))
+        filled[spaced] = ~np.strings.isspace(cells[spaced])
+        return filled
     if is_text(cells):
         return (cells != "") & ~np.strings.isspace(cells)
     return np.ones(len(cells), bool)

@@ -59,7 +59,7 @@ def scaled(values: Floats, seconds: float) -> Floats:
         for parts in (1e3, 1e6, 1e9):
             if seconds == 1 / parts:
                 return values / parts
-        return values * seconds
+        return values if seconds == 1 else values * seconds
 
 
 def durations(
@@ -80,9 +80,11 @@ def durations(
         values = scaled(numbers(rows, name), seconds)
     if named and seconds != 1 and cells.dtype.kind != "m":
         rows.notes.append(f"Column {quoted(name)} is read in {named}, as its name says.")
-    rows.reject(~np.isfinite(values), name, "is not a duration")
-    rows.reject(values < 0, name, "is negative")
-    return np.where(np.isfinite(values) & (values >= 0), values, np.nan)
+    unread, negative = ~np.isfinite(values), values < 0
+    rows.reject(unread, name, "is not a duration")
+    rows.reject(negative, name, "is negative")
+    bad = unread | negative
+    return np.where(bad, np.nan, values) if bad.any() else values
 
 
 def _from_text(rows: Rows, name: str, unit: float, stated: bool, decimal: str | None) -> Floats:

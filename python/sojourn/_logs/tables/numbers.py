@@ -111,10 +111,9 @@ def numbers(rows: Rows, name: str, decimal: str | None = None) -> Floats:
         point = decimal_mark(rows, name, decimal)
         values = floats(cells, point, lambda cell: number(cell, point))
     elif cells.dtype.kind in "iuf":
-        values = cells.astype(float)
+        values = cells.astype(float, copy=False)
     else:
         values = np.full(len(cells), np.nan)
     bad = ~np.isfinite(values)
     rows.reject(bad, name, "is not a number")
-    values[bad] = np.nan
-    return values
+    return np.where(bad, np.nan, values) if bad.any() else values

@@ -10,22 +10,20 @@ use std::ops::Range;
 
 const NANOSECONDS: i64 = 1_000_000_000;
 
+#[derive(Default)]
 pub struct Clocks {
     /// Since midnight; zero for a stamp without a clock.
     pub nanoseconds: Vec<i64>,
-    /// Indices into `remainders`.
+    /// For each run of stamps with one remainder, its index in `remainders`, and its length.
     pub codes: Vec<i64>,
+    pub lengths: Vec<i64>,
     pub remainders: Vec<String>,
 }
 
 /// `stamps` holds UTF-8 text in cells of `width` bytes, padded with zeros.
 pub fn split_clocks(stamps: &[u8], width: usize) -> Clocks {
-    let count = stamps.len() / width;
-    let mut clocks = Clocks {
-        nanoseconds: Vec::with_capacity(count),
-        codes: Vec::with_capacity(count),
-        remainders: Vec::new(),
-    };
+    let nanoseconds = Vec::with_capacity(stamps.len() / width);
+    let mut clocks = Clocks { nanoseconds, ..Clocks::default() };
     let mut known = HashMap::new();
     let mut previous = None;
     for cell in stamps.chunks_exact(width) {
@@ -34,16 +32,19 @@ pub fn split_clocks(stamps: &[u8], width: usize) -> Clocks {
             Some((span, clock)) => ((&stamp[..span.start], Some(&stamp[span.end..])), clock),
             None => ((stamp, None), 0),
         };
-        let code = match previous {
-            Some((last, code)) if last == around => code,
-            _ => *known.entry(around).or_insert_with(|| {
-                clocks.remainders.push(remainder(around));
-                clocks.remainders.len() as i64 - 1
-            }),
-        };
-        previous = Some((around, code));
         clocks.nanoseconds.push(nanoseconds);
-        clocks.codes.push(code);
+        match clocks.lengths.last_mut() {
+            Some(length) if previous == Some(around) => *length += 1,
+            _ => {
+                let code = known.entry(around).or_insert_with(|| {
+                    clocks.remainders.push(remainder(around));
+                    clocks.remainders.len() as i64 - 1
+                });
+                clocks.codes.push(*code);
+                clocks.lengths.push(1);
+                previous = Some(around);
+            }
+        }
     }
     clocks
 }
@@ -55,15 +56,14 @@ fn remainder((before, after): (&[u8], Option<&[u8]>)) -> String {
 
 /// The first clock in `text`. In "10/Oct/2000:13:55:36" the year is too long to be an hour.
 fn find_clock(text: &[u8]) -> Option<(Range<usize>, i64)> {
-    (0..text.len()).filter(|&at| text[at] == b':').find_map(|colon| {
-        let width = text[..colon].iter().rev().take(3).take_while(|c| c.is_ascii_digit()).count();
-        let start = colon - width;
-        let is_offset = start > 0 && text[start - 1] == b'+';
-        if !(1..=2).contains(&width) || is_offset {
-            return None;
+    let mut width = 0;
+    for (at, &byte) in text.iter().enumerate() {
+        if byte == b':' && (1..=2).contains(&width) && !text[..at - width].ends_with(b"+") {
+            return read_clock(text, at - width, at);
         }
-        Some(read_clock(text, start, colon))
-    })?
+        width = if byte.is_ascii_digit() { width + 1 } else { 0 };
+    }
+    None
 }
 
 fn read_clock(text: &[u8], start: usize, colon: usize) -> Option<(Range<usize>, i64)> {

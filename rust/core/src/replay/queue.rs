@@ -42,7 +42,12 @@ fn same_instant(time: f64, origin: f64) -> f64 {
 
 /// Each customer's wait, or infinity for one who finds all `capacity` places taken.
 /// `times` must be in order.
-pub fn waits(times: &[f64], durations: &[f64], servers: usize, capacity: Option<usize>) -> Result<Vec<f64>> {
+pub fn waits(
+    times: &[f64],
+    durations: &[f64],
+    servers: usize,
+    capacity: Option<usize>,
+) -> Result<Vec<f64>> {
     if servers == 0 || times.len() != durations.len() {
         return Err(Error::Input("a replay needs a server, and a duration for each time".into()));
     }
@@ -53,7 +58,7 @@ pub fn waits(times: &[f64], durations: &[f64], servers: usize, capacity: Option<
         if n % POLL_EVERY == 0 {
             interrupt::check()?;
         }
-        let arrival = time - origin;
+        let arrival = (time - origin).abs();
         let now = same_instant(arrival, origin);
         while departures.pop_by(now).is_some() {}
         if capacity.is_some_and(|places| departures.len() >= places) {
@@ -95,7 +100,7 @@ pub fn occupancy(times: &[f64], durations: &[f64], waits: &[f64]) -> Result<Occu
         if n % POLL_EVERY == 0 {
             interrupt::check()?;
         }
-        let arrival = time - origin;
+        let arrival = (time - origin).abs();
         while let Some(departure) = departures.pop_by(same_instant(arrival, origin)) {
             spend(departures.len() + 1, departure.min(arrival));
         }

@@ -1,0 +1,60 @@
+"""Points in time, as the readers of stamps hand them on.
+
+Dates and clocks are held as whole nanoseconds. A float of epoch seconds is good to only 0.2 µs,
+which would blur short gaps and break ties.
+"""
+
+from dataclasses import dataclass
+from datetime import tzinfo
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..._types import Ints
+from .rows import Mask, Rows
+
+SECOND = 10**9
+HOUR = 3600 * SECOND
+DAY = 24 * HOUR
+YEAR = 365 * DAY
+
+LAST_DAY = 50_000
+"""Within this many days of 1970, the difference of two stamps fits 64 bits of nanoseconds."""
+
+PLACEHOLDER = "is a placeholder, not a real time"
+
+
+@dataclass(frozen=True)
+class Stamps:
+    ticks: NDArray[Any]
+    """Whole nanoseconds for dates and clocks, seconds for plain numbers; arbitrary in bad rows."""
+    dated: bool = False
+    """Whether the ticks count from the start of 1970."""
+    zone: tzinfo | None = None
+    """If the ticks are in UTC, the zone to show them in."""
+
+    @property
+    def per_second(self) -> int:
+        return SECOND if self.ticks.dtype.kind == "i" else 1
+
+
+def spread(cells: NDArray[Any]) -> NDArray[Any]:
+    """A thousand cells or so, from all over the column."""
+    return cells[:: len(cells) // 1000 + 1]
+
+
+def to_utc(rows: Rows, name: str, ticks: Ints, local: Mask, zone: tzinfo) -> Ints:
+    index = pd.DatetimeIndex(ticks[local].view("M8[ns]"))
+    try:
+        placed = index.tz_localize(zone, ambiguous="infer", nonexistent="NaT")
+    except Exception:  # The class of this error differs between versions of pandas.
+        placed = index.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
+    unplaced = np.zeros(len(ticks), bool)
+    unplaced[local] = placed.isna()
+    rows.reject(unplaced, name, f"is skipped or comes twice when the clocks change in {zone}")
+    ticks = ticks.copy()
+    ticks[local] = placed.tz_convert(None).to_numpy().view(np.int64)
+    ticks[unplaced] = 0
+    return ticks
