@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from harness import Row, duration, peak_megabytes, timed
 
 import sojourn as sj
+from harness import Row, duration, peak_megabytes, timed
 
 ROWS = 10_000_000
 PIECE = 500_000
@@ -22,7 +22,9 @@ def write_log(path: Path, rows: int) -> None:
         for _ in range(rows // PIECE):
             times = now + np.cumsum(rng.exponential(1e5, PIECE).astype("m8[us]"))
             now = times[-1]
-            pairs = zip(times.astype(str).tolist(), rng.exponential(0.08, PIECE).tolist(), strict=True)
+            pairs = zip(
+                times.astype(str).tolist(), rng.exponential(0.08, PIECE).tolist(), strict=True
+            )
             file.writelines(f"{time},{length:.6f}\n" for time, length in pairs)
 
 

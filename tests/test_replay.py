@@ -11,7 +11,7 @@ import sojourn as sj
 
 
 def tick_by_tick(times, durations, servers, capacity):
-    """Each customer's start (None if lost), what each found, and the number present in each tick."""
+    """Each customer's start (None if lost), what each found, and the number present by tick."""
     starts, seen, present = [None] * len(times), [], []
     line, ends, now = [], [], 0
 

@@ -1,4 +1,4 @@
-"""What JMeter's result files mean: their columns, their unit, and which end of a request is stamped."""
+"""What JMeter's results mean: their columns, their unit, and which end of a request is stamped."""
 
 import re
 

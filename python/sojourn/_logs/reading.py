@@ -261,8 +261,8 @@ def _marks_ends(
     if not jmeter.stamps_the_end(seconds, lengths, rows[columns.thread][keep]):
         return False
     notes.append(
-        f"Column {quoted(columns.time)} is read as the end of each request: as starts, the requests "
-        f"of one thread would overlap. To read starts, give {spelt('time', columns.time)}."
+        f"Column {quoted(columns.time)} is read as the end of each request: as starts, the "
+        f"requests of one thread would overlap. For starts, give {spelt('time', columns.time)}."
     )
     return True
 

@@ -99,7 +99,7 @@ class Replay(Result):
 
     @lazy
     def customers(self) -> "pd.DataFrame":
-        """In order of arrival. A lost customer's start, departure, wait and response are missing."""
+        """In order of arrival. A lost customer has no start, departure, wait or response."""
         import pandas as pd
 
         run = self._run

@@ -65,14 +65,12 @@ def decades(title: str, values: ArrayLike, most: int) -> Axis:
 
 def chart(x: Axis, y: Axis, lines: Sequence[Line]) -> str:
     marks = []
-    for tick, at in zip(x.ticks(), 100 * x.share(x.ticks()), strict=True):
+    for label, at in zip(map(_tick, x.ticks()), 100 * x.share(x.ticks()), strict=True):
         marks.append(f'<line x1="{at:.2f}%" x2="{at:.2f}%" y2="100%"/>')
-        marks.append(
-            f'<text x="{at:.2f}%" y="100%" dy="16" text-anchor="middle">{_tick(tick)}</text>'
-        )
-    for tick, at in zip(y.ticks(), 100 - 100 * y.share(y.ticks()), strict=True):
+        marks.append(f'<text x="{at:.2f}%" y="100%" dy="16" class="x">{label}</text>')
+    for label, at in zip(map(_tick, y.ticks()), 100 - 100 * y.share(y.ticks()), strict=True):
         marks.append(f'<line y1="{at:.2f}%" y2="{at:.2f}%" x2="100%"/>')
-        marks.append(f'<text x="-6" y="{at:.2f}%" dy="4" text-anchor="end">{_tick(tick)}</text>')
+        marks.append(f'<text x="-6" y="{at:.2f}%" dy="4" class="y">{label}</text>')
     paths, dots = [], []
     for line in lines:
         points = list(zip(100 * x.share(line.x), 100 - 100 * y.share(line.y), strict=True))

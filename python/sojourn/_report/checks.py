@@ -14,7 +14,8 @@ degrees of freedom as lags (Box and Pierce). Ranks keep a few huge values from d
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special, stats
+import pandas as pd
+from scipy import special
 
 from .._types import Floats
 from .words import figure
@@ -72,11 +73,12 @@ def _steady(times: Floats, gaps: Floats) -> Check:
     chance = special.chdtrc(PERIODS - 1, ((counts - mean) ** 2).sum() / (scv(gaps) * mean + 1))
     swing = float(np.ptp(counts) / mean)
     low, high = (figure(count * PERIODS / span) for count in (counts.min(), counts.max()))
+    excuse = "; gaps this variable swing as much by chance" * bool(chance > CHANCE and swing > 0.3)
     return Check(
         "steady_rate",
         "The arrival rate is steady",
         bool(chance > CHANCE or swing < 0.1),
-        f"{low} to {high} per second, over tenths of the log",
+        f"{low} to {high} per second, over tenths of the log" + excuse,
         "the arrival rate drifts",
         swing,
     )
@@ -84,7 +86,7 @@ def _steady(times: Floats, gaps: Floats) -> Check:
 
 def _ranks(values: Floats) -> Floats:
     """Ranks with mean 0 and variance 1, or zeros. Rounding error must not order equal values."""
-    ranks = stats.rankdata(np.round(values / (values.mean() or 1), 7))
+    ranks = pd.Series(np.round(values / (values.mean() or 1), 7)).rank().to_numpy()
     return np.asarray((ranks - ranks.mean()) / (ranks.std() or 1))
 
 

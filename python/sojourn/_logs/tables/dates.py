@@ -1,7 +1,7 @@
 """What surrounds the time of day in a stamp: the date, AM or PM, and the zone.
 
-The Rust core cuts "11/16/2023 6:17:03.98 PM EST" into the clock and "11/16/2023 @ PM EST". A log has
-few distinct remainders, so each can be read with care.
+The Rust core cuts "11/16/2023 6:17:03.98 PM EST" into the clock and "11/16/2023 @ PM EST". A log
+has few distinct remainders, so each can be read with care.
 """
 
 import re
@@ -123,9 +123,8 @@ def read_remainder(text: str) -> Remainder | None:
             offset = 3600 * _ZONES[word] if offset is None else offset
         elif foreign and word == foreign[1].lower():
             zone = word
-        elif word not in _FILLERS:
-            if month or not (month := _month(word)):
-                return None
+        elif word not in _FILLERS and (month or not (month := _month(word))):
+            return None
     if not fields and not month:
         return Remainder(None, False, afternoon, offset, zone, clock) if timed else None
     dotted = bool(re.search(r"\d\. ?\d+\. ?\d", before))

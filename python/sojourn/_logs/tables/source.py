@@ -62,7 +62,7 @@ class Source:
         """A sentence for errors that a wrong guess of the encoding could cause."""
         if not self._guessed:
             return ""
-        return f" The file is not UTF-8 and was read as cp1252; if that is wrong, give {spelt('encoding')}."
+        return f" It is not UTF-8; if it is not cp1252 either, give {spelt('encoding')}."
 
     @contextmanager
     def binary(self) -> Iterator[IO[bytes]]:

@@ -38,8 +38,8 @@ def stamps(
     elif is_text(cells) and not is_numeric(cells):
         if len(rows) > len(cells) and not remainders_in(cells):
             raise ModelError(
-                f"{rows.cite(0, name)} is not a date, a time of day or a number, and no row seems to hold "
-                "one. Check that the right column is named."
+                f"{rows.cite(0, name)} is not a date, a time of day or a number, and no row "
+                "seems to hold one. Check that the right column is named."
             )
         found = written(rows, name, date_order, zone)
     else:

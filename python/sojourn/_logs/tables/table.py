@@ -57,7 +57,8 @@ class Table(ABC):
         nearest = difflib.get_close_matches(folded(name), known, n=1)
         guess = f" Did you mean {quoted(known[nearest[0]])}?" if nearest else ""
         raise ModelError(
-            f"{self.source} has no column {quoted(name)} for {spelt(option)}.{guess} {self.contents}"
+            f"{self.source} has no column {quoted(name)} for {spelt(option)}.{guess} "
+            + self.contents
         )
 
     def like(self, usual: Iterable[str]) -> list[str]:

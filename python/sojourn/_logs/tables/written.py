@@ -99,7 +99,8 @@ def written(rows: Rows, name: str, order: str | None, zone: tzinfo | None) -> St
     if len(used) > 1:
         raise ModelError(
             f"{rows.cite(int(local.argmax()), name)} has no known offset from UTC, and other rows "
-            f"are in another zone or have one. Give its zone, as {spelt('timezone', 'Europe/Paris')}."
+            f"are in another zone or have one. Give its zone, as "
+            f"{spelt('timezone', 'Europe/Paris')}."
         )
     return Stamps(ticks, True, UTC if True in used else None)
 

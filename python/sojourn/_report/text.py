@@ -1,0 +1,44 @@
+"""The analysis, for a terminal."""
+
+from collections.abc import Iterable
+from textwrap import fill
+
+from .._results.table import WIDTH, aligned
+from . import verdict
+from .analysis import Analysis
+from .words import length_of_time, printable
+
+
+def as_text(a: Analysis) -> str:
+    checks = [f"{holds:<4} {what}: {evidence}" for what, holds, evidence in verdict.check_rows(a)]
+    sections = [
+        _prose([f"{a.name}: {verdict.summary(a)}"]),
+        _prose(verdict.answer(a)),
+        aligned(verdict.side_by_side(a)),
+        _prose(verdict.legend(a)),
+        _titled("Why they differ", _prose(verdict.why_they_differ(a))),
+        _titled("Which to believe", _prose([verdict.which_to_believe(a)])),
+        _titled("Do the models' assumptions hold?", _prose(checks, indent=5)),
+        _titled(
+            f"The replay, in windows of {length_of_time(a.width)}", aligned(verdict.window_rows(a))
+        ),
+        _prose((f"Note: {note}" for note in verdict.notes(a)), indent=2),
+    ]
+    return "\n\n".join(filter(None, sections))
+
+
+def _prose(paragraphs: Iterable[str], indent: int = 0) -> str:
+    return "\n".join(
+        fill(
+            printable(text),
+            WIDTH,
+            subsequent_indent=" " * indent,
+            break_on_hyphens=False,
+            break_long_words=False,
+        )
+        for text in paragraphs
+    )
+
+
+def _titled(title: str, body: str) -> str:
+    return body and f"{title}\n{'-' * len(title)}\n{body}"

@@ -1,0 +1,185 @@
+"""The analysis in plain words, and its tables as rows of text, for terminal and page alike."""
+
+import math
+
+import numpy as np
+
+from .._results.metrics import TIMES, parse_metric
+from .._results.table import interval_of
+from .analysis import SHUFFLES, Analysis, View
+from .checks import FEWEST, scv
+from .words import counted, figure, length_of_time, series
+
+Rows = list[list[str]]
+
+CLOSE = 1.2
+"""Two mean waits within this factor are said to agree."""
+
+
+def summary(a: Analysis) -> str:
+    start = a.trace.start
+    since = f" from {start:%Y-%m-%d %H:%M:%S} {start:%Z}".rstrip() if start else ""
+    return (
+        f"{len(a.trace):,} arrivals in {length_of_time(a.span)}{since}: {figure(a.rate)} per "
+        f"second, with a mean duration of {figure(a.mean_duration)} s. On "
+        f"{counted(a.servers, 'server')} the load is {figure(a.offered / a.servers)}."
+    )
+
+
+def with_unit(metric: str, value: float) -> str:
+    parsed = parse_metric(metric)
+    is_time = parsed.quantity in TIMES and parsed.figure in ("mean", "std", "ppf")
+    return figure(value) + " s" * is_time
+
+
+def answer(a: Analysis) -> list[str]:
+    waits = (
+        f"On {counted(a.servers, 'server')}, this log waits {figure(a.replay['wait.mean'])} s on "
+        f"average, and 99% of it is done within {figure(a.replay['response.p99'])} s."
+    )
+    if not a.targets:
+        return [waits]
+    goal = series(
+        [f"{name} {side} {with_unit(name, bound)}" for name, side, bound in a.targets.each]
+    )
+    replayed, independent, textbook = a.views
+    if replayed.needed is None:
+        first = f"No number of servers gives this log {goal}: {replayed.unmet}"
+    else:
+        first = f"For {goal}, this log needs {counted(replayed.needed, 'server')}."
+    models = [
+        f"{label} {'finds none' if view.needed is None else f'says {view.needed:,}'}"
+        for label, view in (("The independent model", independent), ("M/M/c", textbook))
+    ]
+    return [first.rstrip(".") + ".", f"{series(models)}. {waits}"]
+
+
+def side_by_side(a: Analysis) -> Rows:
+    def cell(view: View, name: str) -> str:
+        return "-" if view.figures is None else figure(view.figures[name])
+
+    rows = [
+        ["", *(view.label for view in a.views)],
+        ["", *(view.result.kind if view.result else "no result" for view in a.views)],
+        *([name, *(cell(view, name) for view in a.views)] for name in a.metrics),
+    ]
+    if a.targets:
+        rows.append(["servers needed", *(f"{v.needed:,}" if v.needed else "-" for v in a.views)])
+    return rows
+
+
+def legend(a: Analysis) -> list[str]:
+    _, independent, textbook = a.views
+    sentences = [
+        "Times are in seconds. The replay runs the log as it is. The independent model draws the "
+        f"same gaps and durations in random order. {textbook.label} keeps only their means."
+    ]
+    if independent.result and (ends := interval_of(independent.result, "wait.mean")):
+        sentences.append(
+            f"The independent model is simulated: its mean wait lies between {figure(ends[0])} and "
+            f"{figure(ends[1])} s, at 95%."
+        )
+    for view in (independent, textbook):
+        if view.refusal and not a.overloaded:
+            sentences.append(f"No result for {view.label}: {view.refusal.rstrip('.')}.")
+        if view.unmet and a.views[0].needed:
+            sentences.append(f"No servers for {view.label}: {view.unmet.rstrip('.')}.")
+    return [" ".join(sentences)]
+
+
+def why_they_differ(a: Analysis) -> list[str]:
+    if a.overloaded:
+        return [
+            f"The log brings {figure(a.offered)} servers' worth of work to "
+            f"{counted(a.servers, 'server')}. The line grows without end, so the models have no "
+            "steady state to report."
+        ]
+    replayed, independent, textbook = (
+        view.result["wait.mean"] if view.result else None for view in a.views
+    )
+    if replayed is None or independent is None or textbook is None:
+        return []
+    shape = (
+        f"{a.views[2].label} assumes exponential gaps and durations, whose variability (scv: "
+        f"variance / mean²) is 1. Here that of the gaps is {figure(scv(a.gaps))} and that of the "
+        f"durations {figure(scv(a.durations))}. Their real spread {_change(textbook, independent)}."
+    )
+    order = "The independent model forgets the order of the log"
+    if failed := [check.failure for check in a.order_checks if not check.holds]:
+        order += f", in which {series(failed)}"
+    order += f". Replaying it in order {_change(independent, replayed)}."
+    if a.shuffled and a.shuffled[1] > 0:
+        low, high = a.shuffled
+        cause = "the order matters" if _order_matters(a) else "chance alone can explain this"
+        order += (
+            f" {SHUFFLES} shuffles of the log gave {figure(low)} to {figure(high)} s, so {cause}."
+        )
+    return [shape, order]
+
+
+def _change(before: float, after: float) -> str:
+    if figure(before) == figure(after):
+        return f"leaves the mean wait at {figure(after)} s"
+    verb = "raises" if after > before else "lowers"
+    return f"{verb} the mean wait from {figure(before)} s to {figure(after)} s"
+
+
+def _order_matters(a: Analysis) -> bool:
+    if a.shuffled is None:
+        return not all(check.holds for check in a.order_checks)
+    return not a.shuffled[0] * (1 - 1e-9) <= a.replay["wait.mean"] <= a.shuffled[1] * (1 + 1e-9)
+
+
+def which_to_believe(a: Analysis) -> str:
+    if a.overloaded:
+        return (
+            "Believe the replay for this log alone: a longer one would wait longer. Try "
+            f"--servers {math.floor(a.offered) + 1} or more."
+        )
+    if len(a.trace) < FEWEST:
+        return (
+            f"Believe the replay for these {len(a.trace)} customers. They are too few to say much "
+            "about other traffic, or to test a model."
+        )
+    _, independent, textbook = (view.result for view in a.views)
+    if independent is None or _order_matters(a) or not all(c.holds for c in a.order_checks):
+        return (
+            "Believe the replay: only it keeps the log's bursts and busy periods. It speaks for "
+            "traffic like this log's, so plan on a log of your busiest time."
+        )
+    means = [result["wait.mean"] for result in (independent, textbook) if result]
+    simple = all(check.holds for check in a.checks) and max(means) <= CLOSE * min(means)
+    return (
+        "Believe the replay for what these customers met, and the independent model for the long "
+        "run of such traffic: nothing in the log contradicts it. "
+        f"{a.views[2].label} {'fits as well' if simple else 'is only a rough guide here'}."
+    )
+
+
+def check_rows(a: Analysis) -> Rows:
+    return [[c.assumption, "yes" if c.holds else "no", c.evidence] for c in a.checks]
+
+
+def window_rows(a: Analysis) -> Rows:
+    rows = [["from", "arrivals", "load", "wait.mean", "wait.p99"]]
+    for window in a.windows:
+        waits = [
+            "-" if wait is None else figure(wait) for wait in (window.wait_mean, window.wait_p99)
+        ]
+        rows.append([window.label, f"{window.arrivals:,}", figure(window.load), *waits])
+    return rows
+
+
+def notes(a: Analysis) -> list[str]:
+    found = list(a.trace.notes)
+    tied, step = np.mean(a.gaps == 0), a.gaps[a.gaps > 0].min()
+    if tied > 0.1 and step > a.mean_duration / 10:
+        found.append(
+            f"{tied:.0%} of arrivals have the same stamp as the one before, and none is less than "
+            f"{figure(step)} s after another. If the clock is that coarse, the waits are too long."
+        )
+    return found
+
+
+def explanation(a: Analysis) -> list[str]:
+    return [*answer(a), *why_they_differ(a), which_to_believe(a)]
