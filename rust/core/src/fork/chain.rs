@@ -13,6 +13,9 @@ use crate::error::{Error, Result};
 
 /// Moments compared between truncations. The sixth weighs the law near its 99.8th percentile.
 const MOMENTS: usize = 6;
+/// The third queue's tail is compared at this many lengths, and tabulated at no more than this many.
+const SHORT_LENGTHS: usize = 24;
+const MAX_LENGTHS: usize = 1 << 21;
 /// Past this error the result is not worth the name exact.
 const WORST_ERROR: f64 = 1e-3;
 
@@ -52,6 +55,8 @@ pub struct Chain {
     pub join_wait: Vec<f64>,
     /// E[C(W, k)] of the number waiting in the third queue, from k = 1.
     pub waiting: Vec<f64>,
+    /// Its tail at the first few lengths, which moments blur.
+    short: Vec<f64>,
     pub error: f64,
 }
 
@@ -119,9 +124,10 @@ impl Chain {
         let levels =
             Levels::new(&kronecker(rising), &staying, third.rate(), first.mass * second.mass)?;
         let (law, waiting) = (levels.expand(last)?, levels.waiting_moments(MOMENTS)?);
+        let short = levels.tails(SHORT_LENGTHS)?;
         let (response, join_wait, error) = (Vec::new(), Vec::new(), f64::INFINITY);
         let mut chain =
-            Self { mu, third, grade, bases, levels, law, response, join_wait, waiting, error };
+            Self { mu, third, grade, bases, levels, law, response, join_wait, waiting, short, error };
         (chain.response, chain.join_wait) = match third {
             Third::Shared(_) => chain.moments_through_shared()?,
             Third::Branch(_) => chain.moments_of_three(),
@@ -133,7 +139,8 @@ impl Chain {
     fn figures(&self) -> impl Iterator<Item = f64> {
         let floor = 1e-3 * self.waiting[0].min(1.0);
         let waiting = self.waiting.iter().map(move |moment| moment + floor);
-        self.response.iter().chain(&self.join_wait).copied().chain(waiting)
+        let short = self.short.iter().map(|tail| tail + 1e-3);
+        self.response.iter().chain(&self.join_wait).copied().chain(waiting).chain(short)
     }
 
     /// What rounding costs near saturation.
@@ -148,7 +155,7 @@ impl Chain {
 
     /// P(N ≥ n) for the third queue.
     pub fn length_tails(&self) -> Result<Vec<f64>> {
-        self.levels.tails()
+        self.levels.tails(MAX_LENGTHS)
     }
 
     pub fn response_law(&self) -> Result<Survival> {

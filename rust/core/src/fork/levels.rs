@@ -16,9 +16,8 @@ use crate::interrupt;
 use crate::linalg::{Lu, Matrix, add_product, dot, inverse, product, row_times, times_column};
 
 const MAX_HALVINGS: usize = 50;
-/// A table of lengths ends at this chance of a longer queue, or at this many entries.
+/// A table of lengths ends at this chance of a longer queue.
 const NEGLIGIBLE: f64 = 1e-17;
-const MAX_LENGTHS: usize = 1 << 21;
 
 pub struct Levels {
     r: Matrix,
@@ -36,8 +35,9 @@ impl Levels {
     pub fn new(rising: &Matrix, staying: &Matrix, nu: f64, mass: f64) -> Result<Self> {
         let n = rising.nrows();
         let mut balance = combine(&[(1.0, rising), (1.0, staying)]);
-        (0..n).for_each(|j| balance[(0, j)] = if j == 0 { 1.0 } else { 0.0 });
-        let unit: Vec<f64> = (0..n).map(|i| if i == 0 { 1.0 / mass } else { 0.0 }).collect();
+        let scale = balance.norm_max();
+        (0..n).for_each(|j| balance[(0, j)] = if j == 0 { scale } else { 0.0 });
+        let unit: Vec<f64> = (0..n).map(|i| if i == 0 { scale / mass } else { 0.0 }).collect();
         let phases = Lu::new(balance).solve_column(&unit)?;
 
         let (mut up, mut down) = (rising.clone(), less_identity(Matrix::zeros(n, n), -nu));
@@ -92,13 +92,13 @@ impl Levels {
         (0..count).map(&mut next).collect()
     }
 
-    /// P(N ≥ n) for n = 0, 1, …, while it is worth holding and still falls.
-    pub fn tails(&self) -> Result<Vec<f64>> {
+    /// P(N ≥ n) for n = 0, 1, …, to about `most`, while it is worth holding and still falls.
+    pub fn tails(&self, most: usize) -> Result<Vec<f64>> {
         // Row b of `near` reads the total b levels higher, and `stride` passes all of them at once.
         let mut near = vec![(0..self.phases.len()).map(|i| f64::from(i == 0)).collect::<Vec<_>>()];
         let (mut stride, mut state) = (self.r.clone(), self.phases.clone());
         let mut tails: Vec<f64> = Vec::new();
-        while tails.len() < MAX_LENGTHS {
+        while tails.len() < most {
             interrupt::check()?;
             for row in &near {
                 let tail = dot(row, &state) / self.phases[0];

@@ -1,0 +1,95 @@
+import itertools
+from fractions import Fraction
+from math import comb, factorial
+
+import numpy as np
+import pytest
+from fork_chains import fork, simulate
+from pytest import approx
+
+import sojourn as sj
+
+
+def harmonic(k):
+    return sum(1 / i for i in range(1, k + 1))
+
+
+@pytest.mark.parametrize("method", ["nelson-tantawi", "varma-makowski"])
+def test_interpolations_are_exact_where_they_start(method):
+    assert sj.solve(fork([0.6]), method)["response.mean"] == approx(1.5, rel=1e-12)
+    assert sj.solve(fork([0.6] * 2), method)["response.mean"] == approx(1.5 * 11.4 / 8, rel=1e-12)
+    light = sj.solve(fork([1e-9] * 20, rate=1e-9), method)
+    assert (light["response.mean"], light.kind) == (approx(harmonic(20)), "approximate")
+    with pytest.raises(sj.MethodError, match="only the mean"):
+        light["response.p99"]
+    with pytest.raises(sj.MethodError, match="one rate"):
+        sj.solve(fork([0.5, 0.6]), method)
+    with pytest.raises(sj.MethodError, match="shared queue"):
+        sj.solve(fork([0.5, 0.5], 0.5), method)
+
+
+@pytest.mark.parametrize("k", [3, 17, 120])
+def test_varma_makowski_keeps_its_digits(k):
+    def inner(i):
+        return sum(Fraction(comb(i, j) * factorial(j - 1), i ** (j + 1)) for j in range(1, i + 1))
+
+    heavy = float(sum((-1) ** (i - 1) * comb(k, i) * inner(i) for i in range(1, k + 1)))
+    mean = sj.solve(fork([0.5] * k), "varma-makowski")["response.mean"]
+    assert mean == approx((harmonic(k) + heavy) / 2, rel=1e-12)
+
+
+def test_nelson_tantawi_warns_past_its_range():
+    with pytest.warns(sj.AccuracyWarning, match="at most 32"):
+        assert sj.solve(fork([0.5] * 33), "nelson-tantawi").notes
+
+
+def closed_throughput(rates, jobs):
+    """Of parallel queues, from the dense chain on their lengths."""
+    states = [s for s in itertools.product(range(jobs + 1), repeat=len(rates)) if max(s) == jobs]
+    moves, ending = np.zeros((len(states),) * 2), np.zeros(len(states))
+    for at, state in enumerate(states):
+        for k in np.flatnonzero(state):
+            after = np.array(state) - np.eye(len(rates), dtype=int)[k]
+            ends = after.max() < jobs
+            moves[at, states.index(tuple(after + ends))] += rates[k]
+            ending[at] += rates[k] * ends
+    balance = (moves - np.diag(moves.sum(axis=1))).T
+    balance[0] = 1
+    return ending @ np.linalg.solve(balance, np.eye(len(states))[0])
+
+
+@pytest.mark.parametrize("rates", [(2, 3), (2, 2, 2), (2, 3, 2.5), (3, 2, 3, 2)])
+def test_aggregation_uses_the_throughput_of_the_closed_network(rates):
+    found = sj.solve(fork(1 / np.array(rates)), "aggregation").details["throughputs"]
+    assert found[:4] == approx([closed_throughput(rates, n) for n in (1, 2, 3, 4)], rel=1e-9)
+    assert np.all(np.diff(found) > -1e-9) and found[-1] <= min(rates) * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("load", [1e-6, 0.5, 0.999])
+def test_aggregation_of_two_equal_branches_is_negative_binomial(load):
+    result = sj.solve(fork([load] * 2, rate=1e6), "aggregation")
+    assert result["response.mean"] * 1e6 == approx(1.5 * load / (1 - load), rel=1e-9)
+    assert result["in_system.pmf(0)"] == approx((1 - load) ** 1.5, rel=1e-9)
+
+
+def test_aggregation_is_exact_for_product_form_networks():
+    slow, fast = sj.Exponential(mean=0.4), sj.Exponential(mean=0.25)
+    series = sj.ForkJoin(sj.Poisson(rate=1), [sj.Series([slow, fast, slow])])
+    assert sj.solve(series, "aggregation")["response.mean"] == approx(2 / 3 + 1 / 3 + 2 / 3)
+    loop = sj.Jackson(service=[slow, fast], routing=[[0, 1], [0.5, 0]])
+    result = sj.solve(sj.ForkJoin(sj.Poisson(rate=1), [loop]), "aggregation")
+    assert result["response.mean"] == approx(4 + 1)
+    assert "Jackson" in result.notes[0]
+
+
+def test_aggregation_of_wide_networks_is_right_in_light_traffic():
+    result = sj.solve(fork([1e-8] * 1000, rate=1e-8), "aggregation")
+    assert result["response.mean"] == approx(harmonic(1000))
+    assert "extrapolated" in result.notes[0]
+
+
+def test_aggregation_of_a_nested_network_is_near_simulation():
+    a, b = sj.Exponential(mean=0.5), sj.Exponential(mean=0.3)
+    model = sj.ForkJoin(sj.Poisson(rate=1), [sj.Series([sj.Parallel([a, b]), b]), a])
+    simulated = simulate(model).max(axis=0).mean()
+    assert sj.solve(model, "aggregation")["response.mean"] == approx(simulated, rel=0.07)
