@@ -4,7 +4,7 @@ from functools import reduce
 
 import numpy as np
 from scipy import sparse, stats
-from scipy.sparse.linalg import expm_multiply, spsolve
+from scipy.sparse.linalg import expm_multiply
 
 import sojourn as sj
 
@@ -33,9 +33,11 @@ def generator(sizes, moves):
 
 
 def stationary(sizes, moves):
-    balance = generator(sizes, moves).T.tocsc()
-    rest = spsolve(balance[1:, 1:], -balance[1:, [0]].toarray().ravel(), permc_spec="MMD_AT_PLUS_A")
-    return (np.append(1, rest) / (1 + rest.sum())).reshape(sizes)
+    step = (generator(sizes, moves).T / sum(rate for rate, _ in moves)).tocsr()
+    law = np.eye(1, step.shape[0])[0]
+    while np.abs(change := step @ law).sum() > 1e-15:
+        law += change
+    return law.reshape(sizes)
 
 
 def branches_law(loads, sizes):

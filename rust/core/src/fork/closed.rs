@@ -11,8 +11,8 @@ use crate::error::{Error, Result};
 use crate::interrupt;
 
 /// The states times stations of all the closed chains together, and the most jobs in one.
-const MAX_WORK: usize = 400_000;
-const MAX_EXACT_JOBS: usize = 40;
+const MAX_WORK: usize = 150_000;
+const MAX_EXACT_JOBS: usize = 16;
 /// Merging visits every n up to here, and then a share of them.
 const DENSE_JOBS: usize = 400;
 
@@ -250,7 +250,7 @@ fn throughput(nodes: &[Node]) -> Result<f64> {
             moved += step.abs();
             (total, ending) = (total + law[state], ending + law[state] * node.ending);
         }
-        if moved <= 1e-12 * total {
+        if moved <= 1e-11 * total {
             return Ok(ending / total);
         }
     }
