@@ -70,7 +70,7 @@ def test_an_instant_third_queue_leaves_the_closed_form_of_two(loads, shared):
 
 @pytest.mark.parametrize("load", [1e-3, 0.5, 0.999])
 def test_light_branches_tend_to_arrivals_in_pairs(load):
-    result = sj.solve(fork([1e-11, 1e-11], load))
+    result = sj.solve(fork([1e-8 * load] * 2, load))
     service = load / 2
     assert result["shared.response.mean"] == approx(1.5 * service / (1 - load), rel=1e-6)
     # The last sibling leaves as a customer of M/E2/1 does.

@@ -80,8 +80,11 @@ class _Bound:
         self.combined = cache(lambda combine, times: combine(times))
 
     def _response(self, arrivals: Arrivals, service: Law) -> Time:
-        solved = solve(Queue(arrivals, service), seed=0)
-        self.simulated |= solved.kind == "simulated"
+        queue = Queue(arrivals, service)
+        try:
+            solved = solve(queue, "exact")
+        except MethodError:
+            solved, self.simulated = solve(queue, "simulation", seed=0), True
         if service._order == 1 and renewal_gaps(arrivals) is not None:
             return Exponential(mean=solved.response.mean())
         return total([solved.wait, service])

@@ -3,7 +3,8 @@
 //! While the closed chain is small it is solved as it stands. Its state gives, for each station, how
 //! many of the n jobs have passed it. Beyond that, parts are merged two at a time into servers whose
 //! rate depends on their number of jobs, which is exact for two branches and for stations in series.
-//! The merged excess 1/X(n) − 1/X(∞) is scaled to meet the last exact one.
+//! The merged excess 1/X(n) − 1/X(∞) is scaled to meet the last exact one. Merging errs most with few
+//! jobs, so the logarithm of that scale fades as 0.4 + 0.6/n, a fit to simulations of wide forks.
 
 use std::collections::HashMap;
 
@@ -47,7 +48,10 @@ pub fn throughputs(
         let limit = network.longest_service();
         let (found, merged) = (known[exact - 1] - limit, times[exact - 1] - limit);
         let scale = if found.min(merged) > 1e-9 * limit { found / merged } else { 1.0 };
-        times.iter_mut().for_each(|time| *time = limit + scale * (*time - limit));
+        let fading = |n: usize| 0.4 + 0.6 / n as f64;
+        for (n, time) in (1..).zip(&mut times) {
+            *time = limit + scale.powf(fading(n) / fading(exact)) * (*time - limit);
+        }
         times[..exact].copy_from_slice(&known);
     }
     Ok(Throughputs { rates: times.iter().map(|time| 1.0 / time).collect(), exact })
