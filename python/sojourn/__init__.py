@@ -60,13 +60,13 @@ else:
         "sweep": "._planning.sweep",
     }
 
-    def __getattr__(name):
+    def __getattr__(name: str) -> object:
         if name not in _HOMES:
             raise AttributeError(f"module 'sojourn' has no attribute {name!r}")
         globals()[name] = getattr(_import_module(_HOMES[name], __name__), name)
         return globals()[name]
 
-    def __dir__():
+    def __dir__() -> list[str]:
         return sorted({*globals(), *_HOMES})
 
 

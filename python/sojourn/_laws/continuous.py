@@ -55,12 +55,12 @@ class GammaFamily(Law):
     def _sf(self, x: Floats) -> Floats:
         from scipy.special import gammaincc
 
-        return gammaincc(self.shape, x / self.scale)
+        return np.asarray(gammaincc(self.shape, x / self.scale), np.float64)
 
     def _cdf(self, x: Floats) -> Floats:
         from scipy.special import gammainc
 
-        return gammainc(self.shape, x / self.scale)
+        return np.asarray(gammainc(self.shape, x / self.scale), np.float64)
 
     def _pdf(self, x: Floats) -> Floats:
         return _core.gamma_density(self.shape, x / self.scale) / self.scale
@@ -68,12 +68,12 @@ class GammaFamily(Law):
     def _ppf(self, p: Floats) -> Floats:
         from scipy.special import gammaincinv
 
-        return self.scale * gammaincinv(self.shape, p)
+        return np.asarray(self.scale * gammaincinv(self.shape, p), np.float64)
 
     def _isf(self, q: Floats) -> Floats:
         from scipy.special import gammainccinv
 
-        return self.scale * gammainccinv(self.shape, q)
+        return np.asarray(self.scale * gammainccinv(self.shape, q), np.float64)
 
     def _rvs(self, n: int, rng: "np.random.Generator") -> Floats:
         return rng.gamma(self.shape, self.scale, n)

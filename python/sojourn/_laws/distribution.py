@@ -189,7 +189,8 @@ class Count(Distribution):
 
     def _pgf(self, z: Complexes) -> Complexes:
         radius = min(np.abs(z).max(), 1.0)
-        return np.polyval(self._pmf(np.arange(self._terms(lambda k: radius**k) + 1))[::-1], z)
+        pmf = self._pmf(np.arange(self._terms(lambda k: radius**k) + 1))
+        return np.array([pmf @ x ** np.arange(pmf.size) for x in z])
 
     def _terms(self, weight: Callable[[float], float]) -> float:
         """How far a series in weight(k) P(X > k) must go."""

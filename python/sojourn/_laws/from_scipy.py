@@ -108,7 +108,7 @@ def from_scipy(role: str, distribution: Any) -> Law:
             "possible times Empirical(samples=...)"
         )
     if isinstance(distribution, stats.rv_continuous):
-        if distribution.numargs:
+        if distribution.shapes:
             raise ModelError(f"{role} is a family, scipy.stats.{family.name}; give it parameters")
         distribution = distribution()
     if not all(hasattr(distribution, name) for name in ("support", "pdf", "cdf")):
@@ -159,7 +159,7 @@ def _signature(family: Any) -> inspect.Signature:
 
 def _named(distribution: Any) -> tuple[str, dict[str, float]] | None:
     """The name and parameters of a frozen distribution of SciPy's own."""
-    family = getattr(distribution, "dist", None)
+    family: Any = getattr(distribution, "dist", None)
     if family is None or type(family) is not type(getattr(stats, family.name or "", None)):
         return None
     bound = _signature(family).bind(*distribution.args, **distribution.kwds)

@@ -34,11 +34,16 @@ class Law(Spec, Time):
         """The start vector and the sub-generator, if the law is of phase type."""
         return None
 
+    def _phase_form(self) -> tuple[Floats, Floats, Floats]:
+        """The same with the exit rates, of a law that is known to be of phase type."""
+        form = self._phase_type()
+        assert form is not None
+        return *form, checks.exit_rates("t", form[1])
+
     @lazy
     def _phases(self) -> _core.Law:
-        """The same for the core, if the law is of phase type."""
-        alpha, t = self._phase_type() or ()
-        return _core.Law.phase_type(alpha, t, checks.exit_rates("t", t), 0.0)
+        """The same for the core."""
+        return _core.Law.phase_type(*self._phase_form(), 0.0)
 
     def _atoms(self) -> tuple[Floats, Floats]:
         """The points that have a probability of their own, and those probabilities."""

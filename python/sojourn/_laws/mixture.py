@@ -46,7 +46,7 @@ class Mixture(Law):
             return None
         alpha, t, start = np.zeros(self._order), np.zeros((self._order, self._order)), 0
         for p, law in self._parts:
-            part_alpha, part_t = law._phase_type() or ()
+            part_alpha, part_t, _ = law._phase_form()
             block = slice(start, start := start + len(part_alpha))
             alpha[block], t[block, block] = p * part_alpha, part_t
         return alpha, t

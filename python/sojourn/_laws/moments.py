@@ -30,4 +30,4 @@ class Moments(Law):
             f"Gamma(mean={self._mean:g}, scv={self.scv:g}), or samples with Empirical"
         )
 
-    _sf = _cdf = _pdf = _ppf = _isf = _rvs = _lst = _support = _unknown
+    _sf = _cdf = _pdf = _ppf = _isf = _rvs = _lst = _support = _unknown  # type: ignore[assignment]

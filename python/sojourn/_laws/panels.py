@@ -29,17 +29,17 @@ class Panels(NamedTuple):
     """Weight × density at the Gauss `points`, a row for each panel."""
     below: float
     beyond: float
-    index: float
+    power: float
     """The tail past the last panel is taken to fall as x to the minus this."""
 
     def moment(self, n: int) -> float:
-        if self.index <= n * (1 + 1e-9):
+        if self.power <= n * (1 + 1e-9):
             return math.inf
-        far = self.beyond * float(self.highs.max()) ** n / (1 - n / self.index)
+        far = self.beyond * float(self.highs.max()) ** n / (1 - n / self.power)
         return float((self.masses * self.points**n).sum() + self.below * self.lows.min() ** n + far)
 
     def kernel(self) -> _core.Law:
-        far = self.highs.max() / max(1 - 1 / self.index, 1e-9)
+        far = self.highs.max() / max(1 - 1 / self.power, 1e-9)
         ends = _core.Law.atoms(
             np.array([self.lows.min(), far]), np.array([self.below, self.beyond])
         )
@@ -50,14 +50,14 @@ class Panels(NamedTuple):
 def panels_of(law: Any) -> Panels:
     """From the `_pdf`, `_cdf`, quantiles and support of a continuous law."""
     with np.errstate(all="ignore"):
-        edges, index = _edges(law)
+        edges, power = _edges(law)
         lows, highs, points, masses = _refine(law, edges[:-1], edges[1:])
-        beyond = 0.0 if index == math.inf else float(edges[-1] * law._pdf(edges[-1:])[0] / index)
+        beyond = 0.0 if power == math.inf else float(edges[-1] * law._pdf(edges[-1:])[0] / power)
         below = float(law._cdf(edges[:1])[0])
     total = masses.sum() + below + beyond
     if not abs(total - 1) < 1e-7:
         raise ConvergenceError(f"the density of {law!r} integrates to {total:.9g}, and not to 1")
-    return Panels(lows, highs, points, masses / total, below / total, beyond, index)
+    return Panels(lows, highs, points, masses / total, below / total, beyond, power)
 
 
 def _edges(law: Any) -> tuple[Floats, float]:
@@ -65,7 +65,7 @@ def _edges(law: Any) -> tuple[Floats, float]:
     marks = np.concatenate([law._ppf(_LOWER_LEVELS), law._isf(_UPPER_LEVELS)])
     marks = marks[np.isfinite(marks)]
     first = max(low, marks.min(), 1e-22 * marks.max())
-    index = math.inf
+    power = math.inf
     if high == math.inf:
         # Steps start at the law's own width, which may be far less than its distance from zero.
         top, width = marks[-1], marks[-1] - marks[-2]
@@ -74,9 +74,9 @@ def _edges(law: Any) -> tuple[Floats, float]:
         last = min(np.flatnonzero(weights > _NEGLIGIBLE).max(initial=0) + 1, len(ahead) - 1)
         high = ahead[last]
         if weights[last] > 0:
-            index = math.log(weights[last - 1] / weights[last]) / math.log(high / ahead[last - 1])
+            power = math.log(weights[last - 1] / weights[last]) / math.log(high / ahead[last - 1])
     doublings = first * 2.0 ** np.arange(math.ceil(math.log2(high / first)))
-    return np.unique(np.clip([*doublings, *marks, high], first, high)), index
+    return np.unique(np.clip([*doublings, *marks, high], first, high)), power
 
 
 def _refine(law: Any, lows: Floats, highs: Floats) -> tuple[Floats, ...]:

@@ -13,7 +13,6 @@ X the minimal solution of T X + X S + t β + X s α X = 0, let v = α X, U = S +
 import numpy as np
 
 from .. import _core
-from .._laws import checks
 from .._laws.arrivals import renewal_gaps
 from .._laws.distribution import Count, Time
 from .._laws.law import Law
@@ -37,8 +36,7 @@ class _Solution:
     @lazy
     def ladder(self) -> tuple[Floats, Floats, Floats]:
         """β, U, and U's exit rates."""
-        beta, s = self.queue.service._phase_type() or ()
-        exits = checks.exit_rates("t", s)
+        beta, s, exits = self.queue.service._phase_form()
         return beta, s + np.outer(exits, self.v), exits * self.idle
 
     @lazy

@@ -1,6 +1,7 @@
 """`solve`: choosing a method, and running it."""
 
 from collections.abc import Iterable
+from functools import cache
 from inspect import signature
 from typing import Any
 
@@ -10,6 +11,7 @@ from .._results.result import Result
 from .method import Method
 from .table import METHODS
 
+_NAMES = ("auto", "exact", *METHODS)
 _EXACT = [method for method in METHODS.values() if method.kind == "exact"]
 
 
@@ -28,10 +30,7 @@ def solve(model: Model, method: str = "auto", **options: Any) -> Result:
         MethodError: if the method does not apply, or would be too large.
     """
     require_model(model)
-    if not isinstance(method, str) or method not in ("auto", "exact", *METHODS):
-        raise MethodError(unknown("method", method, ("auto", "exact", *METHODS)))
-    if options:
-        _check_options(options, [METHODS[method]] if method in METHODS else METHODS.values())
+    check_request(method, options)
     model._require_stable()
     if method in METHODS:
         return _run_named(METHODS[method], model, options)
@@ -67,6 +66,15 @@ def require_model(model: object) -> None:
         raise ModelError(f"model is {shown(model)}; it must be a Queue or a ForkJoin")
 
 
+def check_request(method: object, options: Iterable[str]) -> None:
+    """Raises if there is no such method, or it has no such option."""
+    if not isinstance(method, str) or method not in _NAMES:
+        raise MethodError(unknown("method", method, _NAMES))
+    for name in options:
+        if name not in _options(method):
+            raise ModelError(unknown(f"option of {method}", name, sorted(_options(method))))
+
+
 def _run_named(method: Method, model: Model, options: dict[str, Any]) -> Result:
     if reason := method.why_not(model) or method.cost(model).excess():
         raise MethodError(
@@ -78,18 +86,15 @@ def _run_named(method: Method, model: Model, options: dict[str, Any]) -> Result:
 def _run(method: Method, model: Model, options: dict[str, Any]) -> Result:
     if not options:
         return method.run(model)
-    return method.run(model, **{k: v for k, v in options.items() if k in _options(method)})
+    return method.run(model, **{k: v for k, v in options.items() if k in _options(method.name)})
 
 
-def _options(method: Method) -> list[str]:
-    return list(signature(method.run).parameters)[1:]
-
-
-def _check_options(options: dict[str, Any], methods: Iterable[Method]) -> None:
-    known = sorted({name for method in methods for name in _options(method)})
-    for name in options:
-        if name not in known:
-            raise ModelError(unknown("option", name, known))
+@cache
+def _options(name: str) -> frozenset[str]:
+    """Those of one method, or under "auto" and "exact", of any."""
+    if name in METHODS:
+        return frozenset(list(signature(METHODS[name].run).parameters)[1:])
+    return frozenset().union(*map(_options, METHODS))
 
 
 def _alternatives(model: Model) -> str:

@@ -89,9 +89,7 @@ class Queue(Model):
                     f"the mean {role} time is infinite, so there is no steady state at any load. "
                     "Use a law with a finite mean"
                 )
-        if self._load < FULL or self.capacity is not None:
-            return
-        if self.patience is not None and self.patience._mean < math.inf:
+        if self._load < FULL or self.capacity is not None or self.patience is not None:
             return
         needed = math.floor(self._load * self.servers / FULL) + 1
         servers = f"{self.servers} server{'s' * (self.servers > 1)}"

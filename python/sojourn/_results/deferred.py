@@ -87,7 +87,8 @@ class MeanOnly(Time, Count):
     def _unknown(self, *_: Any) -> NoReturn:
         raise MethodError(self._why)
 
-    _sf = _cdf = _pdf = _pmf = _ppf = _isf = _rvs = _lst = _pgf = _support = _unknown
+    _sf = _cdf = _pdf = _pmf = _ppf = _isf = _rvs = _unknown  # type: ignore[assignment]
+    _lst = _pgf = _support = _unknown  # type: ignore[assignment]
     _binomial_moment = _moment
 
     def __repr__(self) -> str:

@@ -45,7 +45,9 @@ def invert(transform: Transform, t: Floats, decay: float = 0.0, most_terms: int 
         terms, values = _FIRST_TERMS, np.empty((todo.size, 0))
         while todo.size:
             s = (_A / 2 + 1j * math.pi * np.arange(values.shape[1], terms)) / t[todo, None] - decay
-            values = np.hstack([values, transform(s.ravel()).real.reshape(s.shape)])
+            values = np.hstack(
+                [values, transform(np.ravel(s).astype(np.complex128)).real.reshape(s.shape)]
+            )
             total, fewer = values @ _weights(terms), terms * 3 // 4
             change = np.abs(total - values[:, :fewer] @ _weights(fewer))
             result[todo] = total * np.exp(_A / 2 - decay * t[todo]) / t[todo]

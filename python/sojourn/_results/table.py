@@ -21,7 +21,7 @@ def number(value: float) -> str:
 
 def _quantities(result: Any) -> Iterator[tuple[str, bool]]:
     """The names that the table shows, and whether each is a law."""
-    parts = [("", result, LAWS + SCALARS)]
+    parts: list[tuple[str, Any, Sequence[str]]] = [("", result, LAWS + SCALARS)]
     if "shared" in result._figures:
         parts.append(("shared.", result.shared, _BRIEF))
     if "branches" in result._figures and len(result.branches) <= _MOST_BRANCHES:

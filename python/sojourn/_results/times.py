@@ -148,7 +148,7 @@ class Interpolated(Time):
 
     def _support(self) -> tuple[float, float]:
         is_bounded = self._decay == math.inf or self._tail[-1] == 0
-        end = self._x[min(np.count_nonzero(self._tail), len(self._x) - 1)]
+        end = self._x[min(int(np.count_nonzero(self._tail)), len(self._x) - 1)]
         return 0.0, float(end) if is_bounded else math.inf
 
     def _past_the_end(self, x: Floats) -> Floats:

@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
-use numpy::IntoPyArray;
+use numpy::{IntoPyArray, ToPyArray};
 use pyo3::prelude::*;
+use pyo3::types::PyTuple;
 use sojourn_core::error::{Error, Result};
 use sojourn_core::law::{Density, Law, PhaseType};
 use sojourn_core::linalg::{Matrix, Sparse};
@@ -75,6 +76,36 @@ impl PyLaw {
     #[staticmethod]
     fn mixture(parts: Vec<(f64, PyRef<Self>)>) -> Self {
         Self(Law::Mixture(parts.iter().map(|(p, law)| (*p, law.0.clone())).collect()))
+    }
+
+    fn __reduce__<'py>(
+        &self,
+        py: Python<'py>,
+    ) -> PyResult<(Bound<'py, PyAny>, Bound<'py, PyTuple>)> {
+        let array = |values: &[f64]| values.to_pyarray(py);
+        let (constructor, arguments) = match &self.0 {
+            Law::Atoms { points, probs } => {
+                ("atoms", (array(points), array(probs)).into_pyobject(py)?)
+            }
+            Law::Gamma { shape, scale } => ("gamma", (shape, scale).into_pyobject(py)?),
+            Law::PhaseType(law) => {
+                let moves = matrix_out(py, &law.moves.to_dense());
+                (
+                    "phase_type",
+                    (array(&law.alpha), moves, array(&law.exits), law.atom).into_pyobject(py)?,
+                )
+            }
+            Law::Density(law) => ("density", PyTuple::new(py, law.arguments().map(|a| array(&a)))?),
+            Law::Mixture(parts) => {
+                let parts: Vec<_> = parts.iter().map(|(p, law)| (*p, Self(law.clone()))).collect();
+                ("mixture", (parts,).into_pyobject(py)?)
+            }
+        };
+        Ok((py.get_type::<Self>().getattr(constructor)?, arguments))
+    }
+
+    fn excess(&self, py: Python, level: f64) -> PyResult<Self> {
+        run(py, || self.0.excess(level)).map(Self)
     }
 
     fn remainder<'py>(&self, s: VectorIn<'py, C64>, order: usize) -> PyResult<VectorOut<'py, C64>> {

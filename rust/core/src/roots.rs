@@ -74,7 +74,12 @@ fn unsettled() -> Error {
 }
 
 /// A root of `f` between `low` and `high`, where it must change sign, to the last digits.
-pub fn solve(mut f: impl FnMut(f64) -> f64, low: f64, high: f64) -> Result<f64> {
+pub fn solve(f: impl FnMut(f64) -> f64, low: f64, high: f64) -> Result<f64> {
+    solve_to(f, low, high, f64::EPSILON)
+}
+
+/// The same to a relative tolerance, for an `f` that is dear or noisy.
+pub fn solve_to(mut f: impl FnMut(f64) -> f64, low: f64, high: f64, rtol: f64) -> Result<f64> {
     let (a, b) = (point(low, f(low))?, point(high, f(high))?);
     if a.f == 0.0 || b.f == 0.0 {
         return Ok(if a.f == 0.0 { low } else { high });
@@ -85,7 +90,7 @@ pub fn solve(mut f: impl FnMut(f64) -> f64, low: f64, high: f64) -> Result<f64> 
     let mut bracket = Bracket::new(a, b);
     for _ in 0..MAX_STEPS {
         let (below, above) = bracket.ends();
-        match bracket.next(f64::EPSILON) {
+        match bracket.next(rtol) {
             Some(x) if above.f != 0.0 => bracket.update(point(x, f(x))?),
             _ => return Ok(if -below.f < above.f { below.x } else { above.x }),
         }

@@ -112,6 +112,80 @@ impl Density {
         }
     }
 
+    /// The same over [0, `end`], for a function that is linear between the multiples of `step`.
+    pub fn visit_cells(&self, step: f64, end: f64, mut f: impl FnMut(f64, f64)) {
+        let (nodes, weights) = gauss_legendre(3);
+        for panel in self.panels.iter().filter(|panel| panel.centre - panel.half < end) {
+            let (low, high) = (panel.centre - panel.half, (panel.centre + panel.half).min(end));
+            let powers = panel.powers();
+            for cell in (low / step) as usize..(high / step).ceil() as usize {
+                let place = |x: f64| (x.clamp(low, high) - panel.centre) / panel.half;
+                let (from, to) = (place(cell as f64 * step), place((cell + 1) as f64 * step));
+                if to - from > 0.02 {
+                    panel.nodes_between(from, to).for_each(|(x, mass)| f(x, mass));
+                    continue;
+                }
+                let half = (to - from) / 2.0;
+                let u: [f64; 3] = std::array::from_fn(|i| from + half * (1.0 + nodes[i]));
+                let horner = |sum: [f64; 3], c: &f64| std::array::from_fn(|i| sum[i] * u[i] + c);
+                let density = powers.iter().rev().fold([0.0; 3], horner);
+                (0..3).for_each(|i| {
+                    f(panel.centre + panel.half * u[i], half * weights[i] * density[i])
+                });
+            }
+        }
+    }
+
+    /// The density of X − `level`, where that is positive.
+    pub fn excess(&self, level: f64) -> Self {
+        let (mut lows, mut highs, mut masses) = (Vec::new(), Vec::new(), Vec::new());
+        for panel in self.panels.iter().filter(|panel| panel.centre + panel.half > level) {
+            let from = ((level - panel.centre) / panel.half).max(-1.0);
+            lows.push((panel.centre - panel.half - level).max(0.0));
+            highs.push(panel.centre + panel.half - level);
+            masses.extend(panel.nodes_between(from, 1.0).map(|(_, mass)| mass));
+        }
+        Self::new(&lows, &highs, &masses)
+    }
+
+    /// The density on `count` equal panels that has, on each, the same first moments as the
+    /// `masses` at 0, `step`, 2 `step`, …: it has their transform at low frequencies.
+    pub fn smoothing(masses: &[f64], step: f64, count: usize) -> Self {
+        let half = step * (masses.len() - 1) as f64 / (2 * count) as f64;
+        let mut moments = vec![[0.0; NODES]; count];
+        for (k, mass) in masses.iter().enumerate() {
+            let place = k as f64 * step / half;
+            let i = (place as usize / 2).min(count - 1);
+            moments[i]
+                .iter_mut()
+                .zip(legendre(place - (2 * i + 1) as f64))
+                .for_each(|(sum, p)| *sum += mass * p);
+        }
+        let at_nodes = |moments: &[f64; NODES]| -> [f64; NODES] {
+            let density = |u: f64| -> f64 {
+                (0..)
+                    .zip(moments)
+                    .zip(legendre(u))
+                    .map(|((n, m), p)| (f64::from(n) + 0.5) * m * p)
+                    .sum()
+            };
+            std::array::from_fn(|i| RULE.1[i] * density(RULE.0[i]))
+        };
+        let edges: Vec<f64> = (0..=count).map(|i| 2.0 * half * i as f64).collect();
+        Self::new(
+            &edges[..count],
+            &edges[1..],
+            &moments.iter().flat_map(at_nodes).collect::<Vec<_>>(),
+        )
+    }
+
+    /// What [`Density::new`] takes.
+    pub fn arguments(&self) -> [Vec<f64>; 3] {
+        let edges =
+            |side: f64| self.panels.iter().map(|panel| panel.centre + side * panel.half).collect();
+        [edges(-1.0), edges(1.0), self.panels.iter().flat_map(|panel| panel.masses).collect()]
+    }
+
     /// Points and masses close enough to integrate Poisson probabilities of mean up to `reach`.
     pub(crate) fn resolving(&self, rate: f64, reach: f64) -> Vec<(f64, f64)> {
         let mut atoms = Vec::new();
@@ -136,6 +210,20 @@ impl Panel {
 
     fn density(&self, u: f64) -> f64 {
         self.coefficients.iter().zip(legendre(u)).map(|(c, p)| c * p).sum()
+    }
+
+    /// The density's coefficients in powers of u.
+    fn powers(&self) -> [f64; NODES] {
+        let (mut before, mut now, mut sum) = ([0.0; NODES], [0.0; NODES], [0.0; NODES]);
+        now[0] = 1.0;
+        for (n, c) in self.coefficients.iter().enumerate().map(|(n, c)| (n as f64, c)) {
+            sum.iter_mut().zip(now).for_each(|(sum, p)| *sum += c * p);
+            let raised = |i: usize| if i > 0 { now[i - 1] } else { 0.0 };
+            let next =
+                std::array::from_fn(|i| ((2.0 * n + 1.0) * raised(i) - n * before[i]) / (n + 1.0));
+            (before, now) = (now, next);
+        }
+        sum
     }
 
     /// The Gauss rule on a part of the panel, between two values of u.

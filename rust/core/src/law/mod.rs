@@ -114,6 +114,19 @@ impl Law {
         Ok(nodes)
     }
 
+    /// The law of X − `level`, where that is positive: its mass is P(X > level).
+    pub fn excess(&self, level: f64) -> Result<Self> {
+        let part = |(weight, piece): (f64, Piece)| match piece {
+            Piece::Density(law) => (weight, Self::Density(law.excess(level))),
+            Piece::Atoms(points, probs) => {
+                let above = points.iter().zip(probs).filter(|(x, _)| **x > level);
+                let (points, probs) = above.map(|(x, p)| (x - level, p)).unzip();
+                (weight, Self::Atoms { points, probs })
+            }
+        };
+        Ok(Self::Mixture(self.pieces()?.into_iter().map(part).collect()))
+    }
+
     /// E (X − x)⁺.
     pub fn stop_loss(&self, x: f64) -> Result<f64> {
         Ok(self.nodes(x, f64::INFINITY, &[])?.iter().map(|(y, mass)| mass * (y - x)).sum())

@@ -25,7 +25,7 @@ pub struct PhaseType {
     pub totals: Vec<f64>,
     /// Whether every move goes to a later phase.
     pub is_triangular: bool,
-    atom: f64,
+    pub atom: f64,
     /// (−T)⁻¹ 1: the mean time left, from each phase.
     pub remaining: Vec<f64>,
     flow: OnceLock<Flow>,

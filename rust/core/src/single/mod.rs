@@ -1,3 +1,7 @@
 //! One server with unlimited room and independent gaps and services.
 
+pub mod departures;
 pub mod riccati;
+pub mod rounding;
+pub mod series;
+pub mod wiener_hopf;

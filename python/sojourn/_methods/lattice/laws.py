@@ -1,0 +1,125 @@
+"""The laws of the wait and of the counts, from the ladder heights on a lattice.
+
+With Tₙ the sum of n gaps and E the rest of a gap seen from a random time, an arrival finds more
+than n customers with probability P(W > Tₙ), and a random time more than n + 1 with P(W > E + Tₙ).
+"""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from ... import _core
+from ..._laws.distribution import Count, Time
+from ..._laws.law import Law
+from ..._results.counts import Tabulated
+from ..._results.ladder import FarTail, LongCount, after_many_gaps
+from ..._results.times import Interpolated
+from ..._types import Complexes, Floats, lazy
+from .heights import Heights
+
+_COUNT_CELLS = 2**17
+_COUNTED_GAPS = 300
+
+
+class Wait(Time):
+    """A table over the first half of the span, and the transform's inverse past it."""
+
+    def __init__(self, ladder: Heights, mean: float) -> None:
+        self._ladder, self._mean = ladder, mean
+        # Tilting by the tail's decay keeps its digits, as far as the heights have any.
+        decay = min(ladder.decay, ladder.near_decay) * ladder.step if ladder.waiting > 0 else 0.0
+        count = max(min(ladder.near.size // 2, int(150 / max(decay, 1e-9))), 2)
+        tails = _core.lattice_tail(ladder.near, ladder.far_mass, decay, count)
+        if ladder.tie_share:
+            # A lattice point stands for the half steps on either side of it.
+            x, tails = np.append(0, np.arange(count) + 0.5), np.append(ladder.prob_wait, tails)
+        else:
+            # Each step starts a hair early, so that a sum that rounds down still meets it.
+            x = np.repeat(np.arange(count) * (1 - 1e-12), 2)[1:]
+            tails = np.repeat(tails, 2)[:-1]
+        self._near = Interpolated(x * ladder.step, tails)
+        self._end, self._last = float(self._near._x[-1]), float(self._near._tail[-1])
+
+    @lazy
+    def _far(self) -> FarTail:
+        return FarTail(self._ladder, self._end)
+
+    def _moment(self, n: int) -> float:
+        return self._mean if n == 1 else self._ladder.wait_moment(n)
+
+    def _scale(self) -> float:
+        ladder = self._ladder
+        return ladder.capped_mean(ladder.span) / max(ladder.waiting, 1e-300) or ladder.step
+
+    def _sf(self, x: Floats) -> Floats:
+        values, far, step = self._near._sf(x), x >= self._end, self._ladder.step
+        if far.any() and self._last > 0:
+            x = x[far] if self._ladder.tie_share else (np.floor(x[far] / step + 1e-9) + 0.5) * step
+            values[far] = self._far.sf(x, self._last)
+        return values
+
+    def _pdf(self, x: Floats) -> Floats:
+        if not self._ladder.tie_share:
+            return np.zeros_like(x)
+        values, far = self._near._pdf(x), x >= self._end
+        values[far] = (self._sf(x[far]) - self._sf(x[far] * (1 + 1e-6))) / (1e-6 * x[far])
+        return values
+
+    def _lst(self, s: Complexes) -> Complexes:
+        ladder = self._ladder
+        near = _core.Law.atoms(ladder.points, ladder.near).remainder(s, 1)
+        return ladder.idle / (ladder.idle + ladder.far_deficit(s) - near)
+
+
+class Counts:
+    def __init__(self, ladder: Heights, gaps: Law, wait: Time) -> None:
+        self._ladder, self._gaps, self._wait = ladder, gaps, wait
+
+    def _lattice(self) -> tuple[float, int]:
+        """A step, and enough cells for some hundreds of gaps or for all of the wait."""
+        ladder, wait = self._ladder, self._wait
+        reach = max(ladder.span / 2, 2 * _COUNTED_GAPS * self._gaps._mean)
+        if wait.sf(reach) < 1e-11 * ladder.prob_wait:
+            reach = wait.isf(1e-11 * ladder.prob_wait)
+        # Multiples of the ladder's step by a power of two keep atoms on the lattice.
+        doublings = math.ceil(math.log2(max(reach / ladder.step, 1) / _COUNT_CELLS))
+        step = ladder.step * 2.0 ** (doublings if ladder.tie_share else max(doublings, 0))
+        return step, max(math.ceil(reach / step), 16)
+
+    @lazy
+    def both(self) -> tuple[Count, Count]:
+        """The number seen on arrival, and the number at a random time."""
+        ladder, gaps, wait = self._ladder, self._gaps, self._wait
+        load = ladder.service._mean / gaps._mean
+        if ladder.prob_wait == 0:
+            return Tabulated([1.0]), Tabulated([1 - load, load])
+        step, cells = self._lattice()
+        x = step * np.arange(cells + 1)
+        masses, beyond = _core.lattice_round(gaps._measure, step, cells)
+        rest = (np.cumsum(masses[::-1])[::-1] - masses + beyond) * step / gaps._mean
+
+        # What outlasts the lattice is taken to outlast all of the gaps that are counted on it.
+        tails, middles = wait.sf(x), wait.sf(x + step / 2)
+        count = min(max(int(x[-1] / (2 * gaps._mean)), _COUNTED_GAPS), 20 * _COUNTED_GAPS)
+        floor = middles[-1] if count * gaps._mean < x[-1] else 0.0
+        seen, queued = _core.lattice_after_gaps(tails - floor, middles - floor, masses, rest, count)
+        seen, queued = seen + floor, queued + floor
+        seen[0] = ladder.prob_wait
+
+        spread = max(float(masses @ (x - gaps._mean) ** 2), 0.0)
+        far = partial(after_many_gaps, wait._sf, gaps._mean, spread)
+        lead = (spread / gaps._mean - gaps._mean) / 2
+        return self._count(seen, partial(far, 0.0)), self._count(
+            np.append(load, queued), partial(far, lead)
+        )
+
+    def _count(self, tails: Floats, far: partial[Floats]) -> Count:
+        tails = np.minimum.accumulate(np.maximum(tails, 0))
+        sound = tails[: max(int(np.count_nonzero(tails > 1e-9 * self._ladder.prob_wait)), 1)]
+        if sound.size == tails.size:
+            return LongCount(tails, far, self._wait)
+        # The tail reached the lattice's noise, so it is light, and geometric from here on.
+        ratio = min(float(tails[sound.size] / sound[-1]), 1 - 1e-9)
+        pmf = -np.diff(np.concatenate([[1.0], sound, [ratio * sound[-1]]]))
+        return Tabulated(pmf, ratio)

@@ -1,0 +1,152 @@
+"""The wait of one server as a sum of ladder heights, and what follows from that form.
+
+The walk Σ (service − gap) sets a new record with probability 1 − `idle`, higher than the last by a
+ladder height H; the wait is the last record. With D(s) = E(1 − e^(−sH)) over the records that occur,
+
+    E e^(−sW) = idle / (idle + D(s)),      E Wⁿ = Σ C(n, k) E Hᵏ E Wⁿ⁻ᵏ / idle,  k = 1 … n.
+
+Far out, the tail falls as e^(−decay · x) if services are light-tailed, and otherwise as that of
+one long service, E (S − x)⁺ / (mean gap − mean service).
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .. import _core
+from .._laws.distribution import Count, Time, binomial
+from .._laws.law import Law
+from .._types import Complexes, Floats, Ints, lazy
+from .inversion import invert
+
+
+class Ladder:
+    service: Law
+    idle: float
+    waiting: float
+    """1 − idle, without that subtraction."""
+
+    def deficit(self, s: Complexes) -> Complexes:
+        """D(s)."""
+        raise NotImplementedError
+
+    def height_moment(self, n: int) -> float:
+        raise NotImplementedError
+
+    def wait_moment(self, n: int) -> float:
+        heights = [self.height_moment(k) for k in range(1, n + 1)]
+        if math.inf in heights:
+            return math.inf
+        moments = [1.0]
+        for order in range(1, n + 1):
+            terms = (math.comb(order, k + 1) * heights[k] * moments[-k - 1] for k in range(order))
+            moments.append(sum(terms) / self.idle)
+        return moments[n]
+
+    def tail_transform(self, s: Complexes) -> Complexes:
+        """∫ e^(−sx) P(W > x) dx."""
+        deficit = self.deficit(s)
+        return deficit / (self.idle + deficit) / s
+
+    @lazy
+    def decay(self) -> float:
+        """A little less than the rate at which the tail falls; next to 0 for a heavy tail."""
+
+        def excess(rates: Floats, _: Ints) -> Floats:
+            with np.errstate(all="ignore"):
+                growth = -self.deficit(-rates.astype(np.complex128))
+            # Past the transform's last singularity it is complex, or overflows.
+            valid = np.isfinite(growth) & (growth.imag == 0) & (growth.real >= 0)
+            return np.log(np.where(valid, growth.real, math.inf) / self.idle + 1e-300)
+
+        rate = _core.first_crossings(excess, 1, self.idle / self.service._mean, False)[0]
+        return 0.98 * float(rate) if rate < math.inf else 0.0
+
+
+class FarTail:
+    """P(W > x) from x = `start` on, where it is smooth.
+
+    It is a spline through inverted values for as long as those have digits, and then the asymptote.
+    """
+
+    def __init__(self, ladder: Ladder, start: float) -> None:
+        from scipy.interpolate import CubicSpline
+
+        self._service, self._decay = ladder.service, ladder.decay / 0.98
+        x, tails = np.empty(0), np.empty(0)
+        for octave in range(0, 200, 2):
+            more = start * 2.0 ** (octave + np.arange(12) / 6)
+            found = invert(ladder.tail_transform, more, ladder.decay, most_terms=96)
+            # The inversion's noise is relative to the transform at the start of its line.
+            line = (11.5 / more - ladder.decay).astype(np.complex128)
+            size = ladder.tail_transform(line).real * np.exp(-ladder.decay * more) / more
+            sound = np.logical_and.accumulate((found > 3e-7 * size) & (found > 1e-200))
+            x, tails = np.append(x, more[sound]), np.append(tails, found[sound])
+            if not sound.all() or tails[-1] < 1e-12 * ladder.waiting:
+                break
+        self.end, self.last = (float(x[-1]), float(tails[-1])) if x.size else (start, math.nan)
+        self._spline = CubicSpline(np.log(x), np.log(tails)) if x.size > 1 else None
+
+    def scaled_asymptote(self, x: Floats) -> Floats:
+        """P(W > x) / P(W > end), past the end."""
+        tails = self._service._stop_loss(np.append(self.end, x))
+        long_service = tails[1:] / tails[0] if tails[0] > 0 else 0.0
+        return np.maximum(np.exp(-self._decay * (x - self.end)), long_service)
+
+    def sf(self, x: Floats, at_start: float) -> Floats:
+        """`at_start` is the tail there, which anchors the asymptote if no inversion had digits."""
+        values = np.empty_like(x)
+        inside = (x < self.end) & (self._spline is not None)
+        if self._spline is not None:
+            values[inside] = np.exp(self._spline(np.log(x[inside])))
+        if not inside.all():
+            last = at_start if math.isnan(self.last) else self.last
+            values[~inside] = last * self.scaled_asymptote(np.maximum(x[~inside], self.end))
+        return np.minimum(values, at_start)
+
+
+def after_many_gaps(
+    sf: Callable[[Floats], Floats], gap_mean: float, gap_var: float, lead: float, n: Floats
+) -> Floats:
+    """P(W > lead + n gaps) for n in the hundreds or more, where their sum is nearly normal."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(7)
+    times = lead + n[:, None] * (gap_mean + np.sqrt(gap_var / n[:, None]) * nodes)
+    return sf(np.maximum(times, 0).ravel()).reshape(times.shape) @ (weights / weights.sum())
+
+
+class LongCount(Count):
+    """A count with P(N > k) = `tails[k]`, and past those `far(k)`, scaled to meet them.
+
+    Its moments are infinite where those of the `wait` are.
+    """
+
+    def __init__(self, tails: Floats, far: Callable[[Floats], Floats], wait: Time) -> None:
+        self._tails, self._far, self._wait = tails, far, wait
+
+    @lazy
+    def _join(self) -> float:
+        there = float(self._far(np.array([self._tails.size - 1.0]))[0])
+        return float(self._tails[-1]) / there if there > 0 else 0.0
+
+    def _sf(self, x: Floats) -> Floats:
+        values = np.empty_like(x)
+        near = x < self._tails.size
+        values[near] = self._tails[x[near].astype(np.intp)]
+        if not near.all():
+            values[~near] = self._join * self._far(x[~near])
+        return values
+
+    def _pmf(self, k: Floats) -> Floats:
+        return np.where(k > 0, self._sf(np.maximum(k - 1, 0)), 1.0) - self._sf(k)
+
+    def _binomial_moment(self, n: int) -> float:
+        if self._wait.moment(n) == math.inf:
+            return math.inf
+        # The far terms change slowly, so their sum is an integral, taken octave by octave.
+        size = self._tails.size
+        nodes, weights = np.polynomial.legendre.leggauss(8)
+        k = (size - 0.5) * 2 ** (np.arange(min(300, 900 // n))[:, None] + (nodes + 1) / 2)
+        far = self._sf(k.ravel()).reshape(k.shape) * binomial(k, n - 1) * k
+        near = binomial(np.arange(size), n - 1) @ self._tails
+        return float(near + (far @ weights).sum() * math.log(2) / 2)
