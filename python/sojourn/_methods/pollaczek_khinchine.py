@@ -38,6 +38,7 @@ class _Equilibrium(Ladder):
     def __init__(self, queue: Queue) -> None:
         self.service, self.rate = queue.service, queue._rate
         self.waiting, self.idle = queue._load, 1 - queue._load
+        self.slack = self.idle / self.rate
 
     def deficit(self, s: Complexes) -> Complexes:
         return self.rate * self.service._kernel.remainder(s, 2) / s

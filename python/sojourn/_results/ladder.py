@@ -23,6 +23,8 @@ from .inversion import invert
 
 class Ladder:
     service: Law
+    slack: float
+    """The mean gap less the mean service."""
     idle: float
     waiting: float
     """1 − idle, without that subtraction."""
@@ -74,6 +76,7 @@ class FarTail:
         from scipy.interpolate import CubicSpline
 
         self._service, self._decay = ladder.service, ladder.decay / 0.98
+        self._slack = ladder.slack
         x, tails = np.empty(0), np.empty(0)
         for octave in range(0, 200, 2):
             more = start * 2.0 ** (octave + np.arange(12) / 6)
@@ -85,14 +88,17 @@ class FarTail:
             x, tails = np.append(x, more[sound]), np.append(tails, found[sound])
             if not sound.all() or tails[-1] < 1e-12 * ladder.waiting:
                 break
-        self.end, self.last = (float(x[-1]), float(tails[-1])) if x.size else (start, math.nan)
+        self.end, self.last = (float(x[-1]), float(tails[-1])) if x.size > 1 else (start, 0.0)
         self._spline = CubicSpline(np.log(x), np.log(tails)) if x.size > 1 else None
 
-    def scaled_asymptote(self, x: Floats) -> Floats:
-        """P(W > x) / P(W > end), past the end."""
-        tails = self._service._stop_loss(np.append(self.end, x))
-        long_service = tails[1:] / tails[0] if tails[0] > 0 else 0.0
-        return np.maximum(np.exp(-self._decay * (x - self.end)), long_service)
+    def _asymptote(self, x: Floats, last: float) -> Floats:
+        """One long service, and an exponential for the rest of what is left at the end."""
+        long = self._service._stop_loss(np.append(self.end, x)) / self._slack
+        slope = 30.0 if self._spline is None else -float(self._spline(math.log(self.end), 1))
+        rest = np.exp(-max(self._decay, max(slope, 1.0) / self.end) * (x - self.end))
+        share = min(last / long[0], 1.0) if long[0] > 0 else 0.0
+        tails: Floats = share * long[1:] + (last - share * long[0]) * rest
+        return tails
 
     def sf(self, x: Floats, at_start: float) -> Floats:
         """`at_start` is the tail there, which anchors the asymptote if no inversion had digits."""
@@ -101,17 +107,18 @@ class FarTail:
         if self._spline is not None:
             values[inside] = np.exp(self._spline(np.log(x[inside])))
         if not inside.all():
-            last = at_start if math.isnan(self.last) else self.last
-            values[~inside] = last * self.scaled_asymptote(np.maximum(x[~inside], self.end))
+            last = at_start if self._spline is None else self.last
+            values[~inside] = self._asymptote(np.maximum(x[~inside], self.end), last)
         return np.minimum(values, at_start)
 
 
 def after_many_gaps(
     sf: Callable[[Floats], Floats], gap_mean: float, gap_var: float, lead: float, n: Floats
 ) -> Floats:
-    """P(W > lead + n gaps) for n in the hundreds or more, where their sum is nearly normal."""
-    nodes, weights = np.polynomial.hermite_e.hermegauss(7)
-    times = lead + n[:, None] * (gap_mean + np.sqrt(gap_var / n[:, None]) * nodes)
+    """P(W > lead + n gaps), for enough gaps that Wilson and Hilferty's cube of a normal fits."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(13)
+    c = gap_var / (9 * n[:, None] * gap_mean**2)
+    times = lead + n[:, None] * gap_mean * (1 - c + np.sqrt(c) * nodes) ** 3
     return sf(np.maximum(times, 0).ravel()).reshape(times.shape) @ (weights / weights.sum())
 
 

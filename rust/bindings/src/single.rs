@@ -69,6 +69,18 @@ fn lattice_ladder<'py>(
     Ok((ladder.heights.into_pyarray(py), ladder.ties, ladder.decay))
 }
 
+/// The ties of short walks, what of them lies above 0, and what stays undecided.
+#[pyfunction]
+fn lattice_short_walks(
+    py: Python,
+    gaps: &PyLaw,
+    service: &PyLaw,
+    step: f64,
+) -> PyResult<(f64, f64, f64)> {
+    let walks = run(py, || wiener_hopf::short_walks(&gaps.0, &service.0, step))?;
+    Ok((walks.ties, walks.above, walks.undecided))
+}
+
 #[pyfunction]
 fn lattice_smoothing(masses: VectorIn, step: f64, panels: usize) -> PyResult<PyLaw> {
     let (py, masses) = (masses.py(), vector(&masses));
@@ -105,6 +117,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(lattice_round, module)?)?;
     module.add_function(wrap_pyfunction!(lattice_ladder, module)?)?;
     module.add_function(wrap_pyfunction!(lattice_smoothing, module)?)?;
+    module.add_function(wrap_pyfunction!(lattice_short_walks, module)?)?;
     module.add_function(wrap_pyfunction!(lattice_tail, module)?)?;
     module.add_function(wrap_pyfunction!(lattice_after_gaps, module)?)?;
     module.add_function(wrap_pyfunction!(riccati_wait, module)?)?;

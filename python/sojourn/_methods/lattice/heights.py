@@ -19,22 +19,23 @@ _SMOOTHING_PANELS = 64
 
 
 class Heights(Ladder):
-    """`tie_share` is the part of the walk's returns to 0 on the lattice that really lie above 0."""
+    """With `is_exact`, both laws live on the lattice, and nothing is rounded."""
 
-    def __init__(self, gaps: Law, service: Law, step: float, cells: int, tie_share: float) -> None:
-        self.service, self.step, self.span, self.tie_share = service, step, step * cells, tie_share
+    def __init__(self, gaps: Law, service: Law, step: float, cells: int, is_exact: bool = False) -> None:
+        self.service, self.step, self.span, self.is_exact = service, step, step * cells, is_exact
         rounded = [_core.lattice_round(law._measure, step, cells) for law in (gaps, service)]
-        masses, self.ties, decay = _core.lattice_ladder(*rounded)
+        masses, ties, decay = _core.lattice_ladder(*rounded)
         self.near, self.near_decay = masses, decay / step
         self.points = step * np.arange(cells + 1)
         near_mass = max(float(masses.sum()), 0.0)
 
         cut_off = float(service._stop_loss(np.array([self.span]))[0])
-        slack = gaps._mean - service._mean + cut_off
+        self.slack = gaps._mean - service._mean
+        slack = self.slack + cut_off
         self.depth = slack / (1 - near_mass)
         self.far_mass = cut_off / self.depth
         self.waiting = near_mass + self.far_mass
-        self.idle = (gaps._mean - service._mean) / self.depth
+        self.idle = self.slack / self.depth
 
         # Marshall's formula gives the idle period's moments from the mean wait.
         squares = sum(m @ self.points**2 + beyond * self.span**2 for m, beyond in rounded)
@@ -42,9 +43,19 @@ class Heights(Ladder):
         residual = squares / (2 * slack) - masses @ self.points / (1 - near_mass)
         self.shift = float(np.clip(residual - gaps._mean, -self.span / 4, self.span / 4))
 
+        # Where the lattice sees the walk at 0, it is as often just above 0 as just below, unless
+        # all of its steps were short or the tie is a true one.
+        self.ties = self.true_ties = self._above = self.undecided = 0.0
+        if not is_exact:
+            short, self._above, undecided = _core.lattice_short_walks(gaps._measure, service._measure, step)
+            self.ties = max(ties - short, 0.0)
+            if not all(0 in law._atoms()[0] for law in (gaps, service)):
+                self.undecided = max(undecided, 0.0)
+
     @property
     def prob_wait(self) -> float:
-        return self.waiting - self.idle * math.expm1(-self.tie_share * max(self.ties, 0))
+        above = self._above + (self.ties - self.true_ties + self.undecided) / 2
+        return max(self.waiting - self.idle * math.expm1(-above), 0.0)
 
     def _far_moment(self, n: int) -> float:
         """E Yⁿ, over the far heights."""

@@ -19,7 +19,6 @@ from ..._types import Complexes, Floats, lazy
 from .heights import Heights
 
 _COUNT_CELLS = 2**17
-_COUNTED_GAPS = 300
 
 
 class Wait(Time):
@@ -31,7 +30,7 @@ class Wait(Time):
         decay = min(ladder.decay, ladder.near_decay) * ladder.step if ladder.waiting > 0 else 0.0
         count = max(min(ladder.near.size // 2, int(150 / max(decay, 1e-9))), 2)
         tails = _core.lattice_tail(ladder.near, ladder.far_mass, decay, count)
-        if ladder.tie_share:
+        if not ladder.is_exact:
             # A lattice point stands for the half steps on either side of it.
             x, tails = np.append(0, np.arange(count) + 0.5), np.append(ladder.prob_wait, tails)
         else:
@@ -55,12 +54,12 @@ class Wait(Time):
     def _sf(self, x: Floats) -> Floats:
         values, far, step = self._near._sf(x), x >= self._end, self._ladder.step
         if far.any() and self._last > 0:
-            x = x[far] if self._ladder.tie_share else (np.floor(x[far] / step + 1e-9) + 0.5) * step
+            x = x[far] if not self._ladder.is_exact else (np.floor(x[far] / step + 1e-9) + 0.5) * step
             values[far] = self._far.sf(x, self._last)
         return values
 
     def _pdf(self, x: Floats) -> Floats:
-        if not self._ladder.tie_share:
+        if self._ladder.is_exact:
             return np.zeros_like(x)
         values, far = self._near._pdf(x), x >= self._end
         values[far] = (self._sf(x[far]) - self._sf(x[far] * (1 + 1e-6))) / (1e-6 * x[far])
@@ -76,15 +75,20 @@ class Counts:
     def __init__(self, ladder: Heights, gaps: Law, wait: Time) -> None:
         self._ladder, self._gaps, self._wait = ladder, gaps, wait
 
+    @property
+    def _counted(self) -> int:
+        """After this many gaps, their sum has nearly a gamma law."""
+        return round(30 * min(max(self._gaps.scv, 10), 1000))
+
     def _lattice(self) -> tuple[float, int]:
         """A step, and enough cells for some hundreds of gaps or for all of the wait."""
         ladder, wait = self._ladder, self._wait
-        reach = max(ladder.span / 2, 2 * _COUNTED_GAPS * self._gaps._mean)
+        reach = max(ladder.span / 2, 2 * self._counted * self._gaps._mean)
         if wait.sf(reach) < 1e-11 * ladder.prob_wait:
-            reach = wait.isf(1e-11 * ladder.prob_wait)
+            reach = min(reach, wait.isf(1e-11 * ladder.prob_wait))
         # Multiples of the ladder's step by a power of two keep atoms on the lattice.
         doublings = math.ceil(math.log2(max(reach / ladder.step, 1) / _COUNT_CELLS))
-        step = ladder.step * 2.0 ** (doublings if ladder.tie_share else max(doublings, 0))
+        step = ladder.step * 2.0 ** (max(doublings, 0) if ladder.is_exact else doublings)
         return step, max(math.ceil(reach / step), 16)
 
     @lazy
@@ -101,13 +105,13 @@ class Counts:
 
         # What outlasts the lattice is taken to outlast all of the gaps that are counted on it.
         tails, middles = wait.sf(x), wait.sf(x + step / 2)
-        count = min(max(int(x[-1] / (2 * gaps._mean)), _COUNTED_GAPS), 20 * _COUNTED_GAPS)
+        count = max(min(int(x[-1] / (2 * gaps._mean)), 5000), self._counted)
         floor = middles[-1] if count * gaps._mean < x[-1] else 0.0
         seen, queued = _core.lattice_after_gaps(tails - floor, middles - floor, masses, rest, count)
         seen, queued = seen + floor, queued + floor
         seen[0] = ladder.prob_wait
 
-        spread = max(float(masses @ (x - gaps._mean) ** 2), 0.0)
+        spread = min(gaps.var(), float(masses @ (x - gaps._mean) ** 2 + beyond * x[-1] ** 2))
         far = partial(after_many_gaps, wait._sf, gaps._mean, spread)
         lead = (spread / gaps._mean - gaps._mean) / 2
         return self._count(seen, partial(far, 0.0)), self._count(

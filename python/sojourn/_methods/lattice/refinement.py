@@ -12,8 +12,10 @@ from .heights import Heights
 
 FIRST_CELLS = 2**12
 MOST_CELLS = 2**19
-TOLERANCE = 2e-6
+TOLERANCE = 5e-6
 _MOST_ROUNDS = 12
+# Laws are followed down to tails of 1e-60, so a rarer wait than this has no sure digits.
+_NEGLIGIBLE = 1e-55
 
 
 def common_unit(points: Floats) -> float | None:
@@ -67,10 +69,10 @@ def _on_own_lattice(
     """Laws that live on a lattice need no rounding, only enough room."""
     whole = _rounded_up(2 * max(gaps._support()[1], service._support()[1]), unit)
     cells = min(max(round(max(span, whole) / unit), FIRST_CELLS), MOST_CELLS // 2)
-    ladder, change = Heights(gaps, service, unit, cells, 0.0), math.inf
+    ladder, change = Heights(gaps, service, unit, cells, is_exact=True), math.inf
     while change > 1e-10 and cells < MOST_CELLS:
         cells = min(4 * cells, MOST_CELLS)
-        shorter, ladder = ladder, Heights(gaps, service, unit, cells, 0.0)
+        shorter, ladder = ladder, Heights(gaps, service, unit, cells, is_exact=True)
         change = _change(ladder, shorter, shorter.span)
     return ladder, ladder.wait_moment(1), 2 * change + 1e-12 / ladder.idle
 
@@ -82,19 +84,18 @@ def _on_rounded_lattice(
     cells = FIRST_CELLS
     for _ in range(_MOST_ROUNDS):
         step = span / cells
-        fine = Heights(gaps, service, step, cells, 0.5)
-        coarse = Heights(gaps, service, 2 * step, cells // 2, 0.5)
-        short = Heights(gaps, service, 2 * step, cells // 4, 0.5)
+        fine = Heights(gaps, service, step, cells)
+        coarse = Heights(gaps, service, 2 * step, cells // 2)
+        short = Heights(gaps, service, 2 * step, cells // 4)
         # Ties that rounding makes shrink with the step. The rest are true ties, which mean no wait,
         # if atoms on the lattice explain them; otherwise they are differences finer than the step.
         lasting = max(2 * fine.ties - coarse.ties, 0.0)
-        undecided = fine.idle * -math.expm1(-lasting) / max(fine.prob_wait, 1e-300) / 2
         if atoms_unit and atoms_unit > 1.5 * step:
-            undecided = 0.0
-            for ladder in fine, coarse, short:
-                ladder.tie_share *= max(1 - lasting / ladder.ties, 1e-9) if ladder.ties > 0 else 1
+            fine.true_ties = coarse.true_ties = short.true_ties = lasting
+            lasting = 0.0
+        undecided = fine.idle * (lasting + fine.undecided) / (2 * fine.prob_wait + _NEGLIGIBLE)
         step_error = 2 * _change(fine, coarse, span / 2) + undecided
-        span_error = 2 * _change(coarse, short, span / 2)
+        span_error = 4 * _change(coarse, short, span / 2)
 
         error = step_error + span_error + 1e-12 / fine.idle
         if best is None or error <= best[2] or best[2] > 0.5:
@@ -113,4 +114,5 @@ def _on_rounded_lattice(
             break
     if best is None or not math.isfinite(best[2]):
         raise ConvergenceError("the lattice did not settle for these laws")
-    return best
+    ladder, mean, error = best
+    return ladder, mean, min(error + _NEGLIGIBLE / (ladder.prob_wait + _NEGLIGIBLE), 1.0)

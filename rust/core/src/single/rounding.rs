@@ -41,7 +41,7 @@ pub fn round(law: &Law, step: f64, cells: usize) -> Result<Rounded> {
         }
     }
     let scale = 1.0 / (compensated_sum(&masses) + beyond);
-    masses.iter_mut().for_each(|mass| *mass *= scale);
+    masses.iter_mut().for_each(|mass| *mass = mass.max(0.0) * scale);
     Ok(Rounded { masses, beyond: beyond * scale })
 }
 

@@ -11,10 +11,12 @@
 
 use std::f64::consts::TAU;
 
-use super::rounding::Rounded;
-use super::series::Circle;
+use super::rounding::{Rounded, round};
+use super::series::{Circle, tilted};
 use crate::C64;
 use crate::error::{Error, Result};
+use crate::law::Law;
+use crate::linalg::dot;
 use crate::roots;
 use crate::special::{exp_remainder, ln_1p};
 
@@ -27,38 +29,46 @@ pub struct Ladder {
     pub decay: f64,
 }
 
-/// The lattice points of a law that have any mass, and their logarithms.
-struct Cumulant {
-    points: Vec<(f64, f64, f64)>,
+/// The masses of a lattice variable K, and the probability that it is infinite.
+struct Cumulant<'a> {
+    masses: &'a [f64],
     missing: f64,
 }
 
-impl Cumulant {
-    fn new(masses: &[f64], missing: f64) -> Self {
-        let points = masses.iter().enumerate().filter(|(_, mass)| **mass > 0.0);
-        Self { points: points.map(|(k, &mass)| (k as f64, mass, mass.ln())).collect(), missing }
+impl Cumulant<'_> {
+    /// For each block of points, its start and Σ mass · f(offset). Blocks spare most exponentials.
+    fn blocks(&self, theta: f64, f: impl Fn(f64) -> f64) -> Vec<(f64, f64)> {
+        let width = ((50.0 / theta.abs()) as usize).clamp(1, 256);
+        let table: Vec<f64> = (0..width).map(|j| f(j as f64)).collect();
+        let sums = self.masses.chunks(width).map(|block| dot(block, &table));
+        (0..).step_by(width).map(f64::from).zip(sums).collect()
     }
 
     /// ln E e^(θK), and its derivative.
     fn at(&self, theta: f64) -> (f64, f64) {
-        let top = self.points.iter().fold(f64::MIN, |top, (k, _, log)| top.max(log + theta * k));
-        let (total, moment) =
-            self.points.iter().fold((0.0, 0.0), |(total, moment), (k, _, log)| {
-                let exponent = log + theta * k - top;
-                let term = if exponent > -60.0 { exponent.exp() } else { 0.0 };
-                (total + term, moment + k * term)
-            });
+        let sums = self.blocks(theta, |j| (theta * j).exp());
+        let weighted = self.blocks(theta, |j| j * (theta * j).exp());
+        let top = sums.iter().fold(f64::MIN, |top, (k, sum)| top.max(sum.ln() + theta * k));
+        let (mut total, mut moment) = (0.0, 0.0);
+        for (&(k, sum), (_, weighted)) in sums.iter().zip(weighted) {
+            total += tilted(sum, theta * k - top);
+            moment += tilted(k * sum + weighted, theta * k - top);
+        }
         (top + total.ln(), moment / total)
     }
 
     /// ln E e^(θK) without the absolute error of the above, which counts near load 1.
     fn finely(&self, theta: f64) -> f64 {
-        let reach = self.points.last().map_or(0.0, |point| point.0);
-        if theta * reach < 600.0 {
-            let excess: f64 =
-                self.points.iter().map(|(k, mass, _)| mass * (theta * k).exp_m1()).sum();
-            if excess - self.missing > -0.5 {
-                return (excess - self.missing).ln_1p();
+        if theta * (self.masses.len() as f64) < 600.0 {
+            let sums = self.blocks(theta, |j| (theta * j).exp());
+            let within = self.blocks(theta, |j| (theta * j).exp_m1());
+            let terms = sums
+                .iter()
+                .zip(within)
+                .map(|((k, sum), (_, own))| sum * (theta * k).exp_m1() + own);
+            let excess = terms.sum::<f64>() - self.missing;
+            if excess > -0.5 {
+                return excess.ln_1p();
             }
         }
         self.at(theta).0
@@ -81,9 +91,10 @@ pub fn factorise(gaps: &Rounded, service: &Rounded) -> Result<Ladder> {
     let cells = service.masses.len() - 1;
     let mut cut = service.masses.clone();
     cut[cells] += service.beyond;
-    let (up, down) = (Cumulant::new(&cut, 0.0), Cumulant::new(&gaps.masses, gaps.beyond));
-    let longest_service = up.points.last().map_or(0.0, |point| point.0);
-    if down.points.first().is_none_or(|shortest_gap| longest_service <= shortest_gap.0) {
+    let longest_service = cut.iter().rposition(|&mass| mass > 0.0).unwrap_or(0);
+    let up = Cumulant { masses: &cut[..=longest_service], missing: 0.0 };
+    let down = Cumulant { masses: &gaps.masses, missing: gaps.beyond };
+    if gaps.masses[..longest_service].iter().all(|&mass| mass <= 0.0) {
         return Ok(Ladder { heights: vec![0.0; cells + 1], ties: 0.0, decay: 0.0 });
     }
 
@@ -135,4 +146,49 @@ pub fn factorise(gaps: &Rounded, service: &Rounded) -> Result<Ladder> {
     let mut heights = circle.series(values, theta, cells + 1)?;
     heights[0] = 0.0;
     Ok(Ladder { heights, ties, decay })
+}
+
+/// What becomes of the ties of walks whose steps are all short, when they are looked at closely.
+///
+/// By Spitzer's identity, −ln P(W = 0) is Σ P(the walk is above 0 after n customers) / n. Laws with
+/// much of their mass within a step of zero make the lattice see ties where the walk is really
+/// above or below 0. Such walks take short steps only, so ever finer lattices can sort them out.
+pub struct ShortWalks {
+    /// Their part of [`Ladder::ties`].
+    pub ties: f64,
+    /// What the sum above gains, against a lattice that counts no tie.
+    pub above: f64,
+    /// The ties that the finest lattice still sees.
+    pub undecided: f64,
+}
+
+pub fn short_walks(gaps: &Law, service: &Law, mut step: f64) -> Result<ShortWalks> {
+    const ZOOM: usize = 64;
+    // The sum's terms above 0 and at 0, for walks of steps within the lattice.
+    let sums = |step: f64, cells: usize| -> Result<(f64, f64)> {
+        let circle = Circle::new(16 * cells);
+        let values = |law: &Law| circle.values(&round(law, step, cells)?.masses, 0.0, 0.0);
+        let log = |(up, down): (&C64, C64)| -ln_1p(-up * down.conj() * (1.0 - 1e-12));
+        let logs = values(service)?.iter().zip(values(gaps)?).map(log).collect();
+        let cepstrum = circle.series(logs, 0.0, circle.len / 2)?;
+        Ok((cepstrum[1..].iter().sum(), cepstrum[0]))
+    };
+    let mut walks = ShortWalks { ties: 0.0, above: 0.0, undecided: 0.0 };
+    for level in 0..14 {
+        let (above, ties) = sums(step, ZOOM)?;
+        if level == 0 {
+            (walks.ties, walks.undecided) = (ties, ties);
+        }
+        // The last level's other ties belong to walks with a smooth law at 0.
+        walks.above += (walks.undecided - ties) / 2.0;
+        walks.undecided = ties;
+        if ties <= 1e-7 * walks.ties {
+            break;
+        }
+        step /= ZOOM as f64;
+        let (finer_above, finer_ties) = sums(step, ZOOM * ZOOM)?;
+        walks.above += finer_above - above;
+        walks.undecided = finer_ties;
+    }
+    Ok(walks)
 }
