@@ -11,7 +11,7 @@ from .._types import Complexes, Floats
 
 _DEGREE = 16
 _TOLERANCE = 1e-10
-_MOST_PANELS = 256
+_MOST_PANELS = 160
 _NARROW = 1e-11
 """A panel of this relative width that still does not fit holds an atom, and is left straight."""
 
@@ -26,17 +26,20 @@ class Curve(Time):
 
     `scale` is a typical value. The panels with the worst fit are halved, up to a fixed number, so
     that a tail with noise or with thousands of atoms is fitted as well as that number allows.
+    No fit is tried closer than `noise`, the absolute error of `sf`.
     """
 
-    def __init__(self, sf: Callable[[Floats], Floats], scale: float, floor: float = 1e-12) -> None:
+    def __init__(self, sf: Callable[[Floats], Floats], scale: float, floor: float = 1e-12, noise: float = 0.0) -> None:
         end, self._left, self._decay = _find_end(sf, scale, floor)
         octaves = max(math.ceil(math.log2(end / scale)), 0) + 2
-        edges = np.append(0, end / 2.0 ** np.arange(octaves, -1, -1))
+        # The first panels are tiny, or a quick start of the law could hide between two nodes.
+        halvings = np.append(octaves + np.arange(20, 0, -5), np.arange(octaves, -1, -1))
+        edges = np.append(0, end / 2.0**halvings)
         values = _sample(sf, edges[:-1], edges[1:])
         while True:
             narrow = np.diff(edges) <= _NARROW * np.maximum(edges[1:], scale)
             misfit = np.abs(values @ _TO_SERIES[:, -3:]).max(axis=1)
-            misfit[narrow | (misfit <= _TOLERANCE * values[:, -1] + floor / 100)] = 0
+            misfit[narrow | (misfit <= _TOLERANCE * values[:, -1] + max(noise, floor / 100))] = 0
             harm = misfit * np.sqrt(np.diff(edges))
             worst = np.argsort(-harm)[: max(_MOST_PANELS - len(values), 0) // 4]
             split = np.sort(worst[harm[worst] > 0])
@@ -49,6 +52,7 @@ class Curve(Time):
         values[narrow] = values[narrow, :1] * (1 - _NODES) + values[narrow, -1:] * _NODES
         self._edges, self._series = edges, values @ _TO_SERIES
         self._series[narrow, 2:] = 0
+        self._noise = max(noise, float(misfit @ np.diff(edges)) / scale)
 
     @property
     def _compiled(self) -> _core.TailCurve:
@@ -61,7 +65,8 @@ class Curve(Time):
     def plus(self, other: "Curve") -> "Curve":
         """The law of the sum of two independent times."""
         first, second = self._compiled, other._compiled
-        return Curve(lambda t: first.plus(second, t), self._scale() + other._scale())
+        scale, noise = self._scale() + other._scale(), max(self._noise, other._noise)
+        return Curve(lambda t: first.plus(second, t), scale, noise=noise)
 
     def _scale(self) -> float:
         tails = self._sf(self._edges)
