@@ -87,7 +87,7 @@ class _Bound:
             solved, self.simulated = solve(queue, "simulation", seed=0), True
         if service._order == 1 and renewal_gaps(arrivals) is not None:
             return Exponential(mean=solved.response.mean())
-        return total([solved.wait, service])
+        return total([solved.wait, service], 1e-3 if solved.error is None else solved.error)
 
     def output(self, given: _Input, service: Law) -> _Input:
         raise NotImplementedError

@@ -30,10 +30,11 @@ class Curve(Time):
     """
 
     def __init__(self, sf: Callable[[Floats], Floats], scale: float, floor: float = 1e-12, noise: float = 0.0) -> None:
+        self._floor = floor
         end, self._left, self._decay = _find_end(sf, scale, floor)
-        octaves = max(math.ceil(math.log2(end / scale)), 0) + 2
+        octaves = 2 * max(math.ceil(math.log(end / scale, 4)), 0) + 2
         # The first panels are tiny, or a quick start of the law could hide between two nodes.
-        halvings = np.append(octaves + np.arange(20, 0, -5), np.arange(octaves, -1, -1))
+        halvings = np.append(octaves + np.arange(20, 0, -5), np.arange(octaves, -1, -2))
         edges = np.append(0, end / 2.0**halvings)
         values = _sample(sf, edges[:-1], edges[1:])
         while True:
@@ -66,7 +67,7 @@ class Curve(Time):
         """The law of the sum of two independent times."""
         first, second = self._compiled, other._compiled
         scale, noise = self._scale() + other._scale(), max(self._noise, other._noise)
-        return Curve(lambda t: first.plus(second, t), scale, noise=noise)
+        return Curve(lambda t: first.plus(second, t), scale, max(self._floor, other._floor), noise)
 
     def _scale(self) -> float:
         tails = self._sf(self._edges)
@@ -134,10 +135,13 @@ def _find_end(sf: Callable[[Floats], Floats], scale: float, floor: float) -> tup
     end = scale
     while sf(np.array([end]))[0] > floor and end < 1e18 * scale:
         end *= 2
-    t = end * np.arange(1, 65) / 64
+        if end > 1e4 * scale:
+            # A heavy tail is costly to follow, and would take dozens more doublings.
+            floor = max(floor, 1e-7)
+    t = end * np.arange(1, 17) / 16
     tails = sf(t)
-    last = max(int(np.argmax(tails <= floor)) if tails[-1] <= floor else 63, 4)
-    if not 0 < tails[last] < tails[last - 4]:
+    last = max(int(np.argmax(tails <= floor)) if tails[-1] <= floor else 15, 1)
+    if not 0 < tails[last] < tails[last - 1]:
         return float(t[last]), 0.0, 1 / end
-    decay = math.log(tails[last - 4] / tails[last]) / (t[last] - t[last - 4])
+    decay = math.log(tails[last - 1] / tails[last]) / (t[last] - t[last - 1])
     return float(t[last]), float(tails[last]), float(decay)

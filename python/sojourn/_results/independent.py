@@ -12,9 +12,10 @@ from .._types import Complexes, Floats, lazy
 from .curve import Curve
 
 
-def total(parts: Iterable[Time]) -> Time:
+def total(parts: Iterable[Time], error: float = 0.0) -> Time:
+    """`error` is the relative error of the parts, past which there is nothing to follow."""
     lasting = [part for part in parts if part.mean() > 0]
-    return lasting[0] if len(lasting) == 1 else _Total(lasting)
+    return lasting[0] if len(lasting) == 1 else _Total(lasting, error)
 
 
 def latest(parts: Iterable[Time]) -> Time:
@@ -23,17 +24,20 @@ def latest(parts: Iterable[Time]) -> Time:
     return next(iter(copies)) if copies.total() == 1 else _Latest(copies)
 
 
-def _curve_of(law: Time) -> Curve:
-    return law._curve if isinstance(law, _Total | _Latest) else Curve(law._sf, law._scale())
+def _curve_of(law: Time, error: float = 0.0) -> Curve:
+    if isinstance(law, _Total | _Latest):
+        return law._curve
+    floor, noise = min(max(error, 1e-12), 1e-9), min(error / 30, 1e-7)
+    return Curve(law._sf, law._scale(), floor, noise * law.sf(0))
 
 
 class _Total(Time):
-    def __init__(self, parts: list[Time]) -> None:
-        self._parts = parts
+    def __init__(self, parts: list[Time], error: float) -> None:
+        self._parts, self._error = parts, error
 
     @lazy
     def _curve(self) -> Curve:
-        curves = {part: _curve_of(part) for part in set(self._parts)}
+        curves = {part: _curve_of(part, self._error) for part in set(self._parts)}
         return reduce(Curve.plus, (curves[part] for part in self._parts))
 
     def _moment(self, n: int) -> float:
@@ -79,7 +83,7 @@ class _Latest(Time):
             return math.inf
         # Far out at most one part is still running, so the parts' own moments supply a heavy tail.
         end, beyond = self._curve.end, 0.0
-        if end > 1e3 * self._scale():
+        if end > 1e2 * self._scale():
             for part, count in self._copies.items():
                 beyond += count * max(part.moment(n) - _curve_of(part).moment_below(n, end), 0)
         return self._curve.moment_below(n, end) + beyond
