@@ -2,10 +2,10 @@
 
 use numpy::{IntoPyArray, ToPyArray};
 use pyo3::prelude::*;
-use sojourn_core::levels::{self, Arrivals, Chain, Counts, Queued, Steady, Wait};
+use sojourn_core::levels::{self, Arrivals, Chain, Counts, Queued, Stages, Steady, Wait};
 use sojourn_core::linalg::row_sums;
 
-use crate::convert::{MatrixIn, MatrixOut, VectorOut, matrix, matrix_out, run};
+use crate::convert::{MatrixIn, MatrixOut, VectorIn, VectorOut, matrix, matrix_out, run, vector};
 use crate::law::PyLaw;
 
 /// The shares lost, prompt and delayed; the mean numbers in service and waiting.
@@ -63,11 +63,26 @@ impl Levels {
                 let form = (start.into_pyarray(py), matrix_out(py, &moves), exits.into_pyarray(py));
                 form.into_pyobject(py)?.into_any()
             }
-            Wait::Stages { rate, pmf, ratio } => {
-                (rate, pmf.into_pyarray(py), ratio).into_pyobject(py)?.into_any()
-            }
+            Wait::Stages(stages) => stages_out(py, stages).into_pyobject(py)?.into_any(),
         })
     }
+}
+
+type StagesOut<'py> = (f64, VectorOut<'py>, f64);
+
+fn stages_out(py: Python<'_>, stages: Stages) -> StagesOut<'_> {
+    (stages.rate, stages.pmf.into_pyarray(py), stages.ratio)
+}
+
+#[pyfunction]
+fn stages_followed_by<'py>(
+    first: (f64, VectorIn<'py>, f64),
+    law: &PyLaw,
+    error: f64,
+) -> PyResult<StagesOut<'py>> {
+    let (rate, pmf, ratio) = first;
+    let (py, first) = (pmf.py(), Stages { rate, pmf: vector(&pmf), ratio });
+    Ok(stages_out(py, run(py, || first.followed_by(&levels::ordered(law.as_phase_type()?)?, error))?))
 }
 
 #[pyfunction]
@@ -106,6 +121,7 @@ fn level_chain(
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<Levels>()?;
+    module.add_function(wrap_pyfunction!(stages_followed_by, module)?)?;
     module.add_function(wrap_pyfunction!(levels_at_changes, module)?)?;
     module.add_function(wrap_pyfunction!(level_chain, module)?)
 }

@@ -113,7 +113,7 @@ def _sweeps(queue: Queue, shape: _Shape, room: float) -> tuple[Cost, float]:
         fading = (math.sqrt(drift**2 + 2 * spread / memory) - drift) / spread
         room = max(25 / fading, 8 * min(a + b - 2, 30)) + 40 * (k - 1)
     states = a * m * (_below(shape, 1) + room)
-    links = min(b, c) * _moves_per_phase(queue.service) + r + k * r / a
+    links = min(b, c) * _moves_per_phase(queue.service) + r + 0.3 * k * r / a
     per_update = 2e-8 + 3e-9 * links + 3e-7 / (a * m)
     return Cost(sweeps * states * per_update, 250 * states, states), per_update
 

@@ -14,7 +14,7 @@ from ..._results.counts import MatrixGeometric, Tabulated, excess
 from ..._results.deferred import DeferredCount, DeferredTime
 from ..._results.figures import queue_figures
 from ..._results.result import Result
-from ..._results.times import PhaseTime, Stages, Sum
+from ..._results.times import PhaseTime, Stages
 from ..._types import Floats, lazy
 
 
@@ -70,29 +70,40 @@ class _Solution:
         ]
 
     @lazy
-    def wait(self) -> Time:
-        form = self.levels.wait()
-        if isinstance(form[0], float):
-            rate, pmf, ratio = form
-            return Stages(Tabulated(pmf, ratio), rate)
-        start, moves, exits = form
-        if not start.any():
-            return Stages(Tabulated([1.0]), 1 / self.queue.service._mean)
+    def form(self) -> tuple[Any, Floats, Any]:
+        """The wait: a start, moves and exits, or the rate, pmf and tail ratio of its stages."""
+        return self.levels.wait()
+
+    @lazy
+    def prompt(self) -> float:
         _, prompt, delayed, _, _ = self.levels.summary()
-        return _phase_time(start, moves, exits, prompt / (prompt + delayed))
+        return prompt / (prompt + delayed)
+
+    @lazy
+    def wait(self) -> Time:
+        if isinstance(self.form[0], float):
+            return _stages(*self.form)
+        if not self.form[0].any():
+            return _stages(1 / self.queue.service._mean, np.ones(1), 0.0)
+        return _phase_time(*self.form, self.prompt)
 
     @lazy
     def response(self) -> Time:
-        if not isinstance(self.wait, PhaseTime):
-            return Sum(self.wait, self.queue.service)
-        start, t, exits, atom = self.wait._form
-        beta, s = self.queue.service._phase_type() or ()
-        moves = np.block([[t, np.outer(exits, beta)], [np.zeros((len(s), len(t))), s]])
-        ends = np.append(np.zeros(len(t)), checks.exit_rates("t", s))
-        return _phase_time(np.append(start, atom * beta), moves, ends, 0.0)
+        service = self.queue.service
+        if isinstance(self.form[0], float):
+            return _stages(*_core.stages_followed_by(self.form, service._phases, self.levels.error))
+        start, moves, exits = self.form
+        beta, s = service._phase_type() or ()
+        both = np.block([[moves, np.outer(exits, beta)], [np.zeros((len(s), len(start))), s]])
+        ends = np.append(np.zeros_like(start), checks.exit_rates("t", s))
+        return _phase_time(np.append(start, self.prompt * beta), both, ends, 0.0)
 
     def time(self, name: str, mean: float) -> Time:
         return DeferredTime(mean, partial(getattr, self, name))
+
+
+def _stages(rate: float, pmf: Floats, ratio: float) -> Stages:
+    return Stages(Tabulated(pmf, ratio), rate)
 
 
 def _phase_time(start: Floats, moves: Floats, exits: Floats, atom: float) -> PhaseTime:

@@ -105,7 +105,13 @@ impl Chain {
 
     /// The flow of entries into the next level, given the flow into this one, times `scale`, and
     /// the time spent in its states.
-    pub(super) fn climb(&self, level: usize, entries: &[f64], scale: f64, time: &[f64]) -> Vec<f64> {
+    pub(super) fn climb(
+        &self,
+        level: usize,
+        entries: &[f64],
+        scale: f64,
+        time: &[f64],
+    ) -> Vec<f64> {
         let (layer, last) = (self.pool.layer(level), self.restarts(level));
         let mut leaving = vec![0.0; entries.len()];
         leaving.iter_mut().zip(&entries[last..]).for_each(|(x, entry)| *x = scale * entry);
@@ -141,4 +147,3 @@ impl Chain {
 pub(super) fn flow(time: &[f64], rates: &[f64]) -> f64 {
     time.chunks(time.len() / rates.len()).zip(rates).map(|(part, rate)| rate * total(part)).sum()
 }
-

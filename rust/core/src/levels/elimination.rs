@@ -14,7 +14,9 @@
 //! Source: Gaver, Jacobs and Latouche, "Finite birth-and-death models in randomly changing
 //! environments".
 
-use super::kronecker::{add_kronecker, add_mixed_rows, add_spread, blocks_times, identity, times_blocks};
+use super::kronecker::{
+    add_kronecker, add_mixed_rows, add_spread, blocks_times, identity, times_blocks,
+};
 use super::steady::{has_settled, normalise, rounding, total};
 use super::{Chain, Fluid, Ladder, Queued, Steady, fluid};
 use crate::error::Result;
@@ -108,7 +110,13 @@ fn descend(chain: &Chain, mut returns: Matrix) -> Result<(Vec<Matrix>, Ladder, V
 }
 
 /// Adds a level to the ladder, and gives the law of the entries into the next.
-fn ascend(chain: &Chain, level: usize, entries: &[f64], v: &Matrix, ladder: &mut Ladder) -> Vec<f64> {
+fn ascend(
+    chain: &Chain,
+    level: usize,
+    entries: &[f64],
+    v: &Matrix,
+    ladder: &mut Ladder,
+) -> Vec<f64> {
     let time = row_times(entries, v);
     let mut next = chain.climb(level, entries, 1.0, &time);
     ladder.push(total(&time), normalise(&mut next));

@@ -16,9 +16,9 @@
 //! Source: Asmussen and Møller, "Calculation of the steady state waiting time distribution in
 //! GI/PH/c and MAP/PH/c queues".
 
-use super::{Chain, Wait};
 use super::kronecker::{add_kronecker, add_scaled, add_spread, identity};
 use super::steady::Beyond;
+use super::{Chain, Wait};
 use crate::error::{Error, Result};
 use crate::linalg::{Matrix, Sparse, dot, m_matrix_inverse, riccati};
 use crate::linalg::{row_sums, row_times, times_column};
@@ -66,7 +66,12 @@ pub(super) fn first_returns(chain: &Chain) -> Result<Matrix> {
 }
 
 impl Fluid {
-    pub(super) fn new(chain: &Chain, psi: &Matrix, times: Matrix, entries: Vec<f64>) -> Result<Self> {
+    pub(super) fn new(
+        chain: &Chain,
+        psi: &Matrix,
+        times: Matrix,
+        entries: Vec<f64>,
+    ) -> Result<Self> {
         let servers = chain.pool.servers();
         let (full, below) = (chain.pool.layer(servers), chain.pool.layer(servers - 1));
         let (rising, restarts) = (psi.nrows(), chain.restarts(servers));
@@ -91,10 +96,22 @@ impl Fluid {
         }
         let inverse = m_matrix_inverse(moves.as_ref(), &exits)?;
         if !(0..rising).all(|i| inverse[(i, i)] > 0.0) {
-            return Err(Error::Convergence("the load is too close to 1 for double precision".into()));
+            return Err(Error::Convergence(
+                "the load is too close to 1 for double precision".into(),
+            ));
         }
         let events = chain.arrivals.events.clone();
-        Ok(Self { entries, rates: [0.0; 2], times, events, restarts, moves, joining, inverse, fastest })
+        Ok(Self {
+            entries,
+            rates: [0.0; 2],
+            times,
+            events,
+            restarts,
+            moves,
+            joining,
+            inverse,
+            fastest,
+        })
     }
 
     pub(super) fn beyond(&self) -> Beyond {

@@ -22,7 +22,8 @@ pub(super) fn add_mixed_rows(mut target: MatMut<f64>, a: &Sparse, x: MatRef<f64>
     let size = x.nrows() / a.ncols();
     for (i, j, value) in a.triplets() {
         let rows = target.as_mut().subrows_mut(i * size, size);
-        faer::zip!(rows, x.subrows(j * size, size)).for_each(|faer::unzip!(sum, x)| *sum += value * x);
+        faer::zip!(rows, x.subrows(j * size, size))
+            .for_each(|faer::unzip!(sum, x)| *sum += value * x);
     }
 }
 

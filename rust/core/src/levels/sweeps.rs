@@ -106,12 +106,15 @@ impl<'a> Sweeps<'a> {
     fn new(chain: &'a Chain, updates: f64, bytes: f64) -> Self {
         let (arrivals, pool, a) = (&chain.arrivals, &chain.pool, chain.arrivals.phases());
         let lost = arrivals.events.triplets().flat_map(|(from, block, rate)| {
- let restart = block % arrivals.restarts.nrows();
+            let restart = block % arrivals.restarts.nrows();
             arrivals.restarts.row(restart).map(move |(to, share)| (from, to, rate * share))
         });
         let changes = lost.chain(arrivals.moves.triplets()).filter(|(from, to, _)| from != to);
         let layers = pool.layers.iter().enumerate().map(|(busy, layer)| {
-            (Incoming::new(&layer.moves, &layer.finish_rates), pool.departures(busy + 1).transpose())
+            (
+                Incoming::new(&layer.moves, &layer.finish_rates),
+                pool.departures(busy + 1).transpose(),
+            )
         });
         Self {
             chain,
@@ -233,7 +236,9 @@ impl<'a> Sweeps<'a> {
         for (phase, phase_total) in phases.totals.iter().enumerate() {
             let block = here + phase * size..here + (phase + 1) * size;
             let upper = &self.laws[there + phase * size_above..][..size_above];
-            for (s, (sum, stopping)) in inflow.iter_mut().zip(&self.stopping[block.clone()]).enumerate() {
+            for (s, (sum, stopping)) in
+                inflow.iter_mut().zip(&self.stopping[block.clone()]).enumerate()
+            {
                 let departed: f64 = departures.row(s).map(|(from, rate)| rate * upper[from]).sum();
                 *sum = down * stopping + returning * departed;
             }
@@ -242,7 +247,8 @@ impl<'a> Sweeps<'a> {
             }
             let law = &mut self.laws[block];
             for (s, (inflow, total)) in inflow.iter().zip(&servers.totals).enumerate() {
-                let sum = servers.moves.row(s).fold(*inflow, |sum, (from, rate)| sum + rate * law[from]);
+                let sum =
+                    servers.moves.row(s).fold(*inflow, |sum, (from, rate)| sum + rate * law[from]);
                 law[s] = sum * (1.0 / (total + phase_total));
             }
         }
