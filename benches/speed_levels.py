@@ -1,11 +1,13 @@
 """Finite buffers and several phase-type servers, against most-queue and line-solver."""
 
+import warnings
 from collections.abc import Iterator
+from contextlib import redirect_stdout
 from functools import partial
 
+import line_solver as line
 import numpy as np
 from harness import Row, duration, peak_megabytes, race, timed
-from line_solver.api.qsys.mapg1k import qsys_mapg1k
 from line_solver.api.qsys.mapphc import qsys_mapphc
 from most_queue.random.map_ph import MAPParams, PHParams
 from most_queue.theory.matrix.map_phc import MapPhCCalc
@@ -39,13 +41,27 @@ def buffer(capacity: int, load: float = 0.8) -> sj.Queue:
     return sj.Queue(sj.Erlang(k=100, mean=1), service, capacity=capacity)
 
 
+def line_solver_loss() -> float:
+    """By its Markov chain solver; its MAP/G/1/K routine overflows on this model."""
+    (first, _), s = buffer(15).service._phase_type()
+    model = line.Network("buffer")
+    source, sink = line.Source(model, "source"), line.Sink(model, "sink")
+    queue = line.Queue(model, "queue", line.SchedStrategy.FCFS)
+    customers = line.OpenClass(model, "customers")
+    source.setArrival(customers, line.Erlang(100.0, 100))
+    queue.setService(customers, line.HyperExp(first, *-s.diagonal()))
+    queue.setCapacity(15)
+    model.link(line.Network.serialRouting(source, queue, sink))
+    with warnings.catch_warnings(action="ignore"), redirect_stdout(None):
+        return 1 - line.SolverCTMC(model, cutoff=15, verbose=False).getAvgTput()[1][0]
+
+
 def finite_buffers() -> Iterator[Row]:
-    d0, d1, beta, s = matrices(buffer(15))
     yield race(
         "E100/H2(9)/1/15, load 0.8: loss",
         "line-solver",
         partial(solved, buffer(15), "prob_loss"),
-        lambda: qsys_mapg1k(d0, d1, {"type": "ph", "alpha": beta, "T": s}, 15)["lossProbability"],
+        line_solver_loss,
         target=1000,
     )
     # At load 1 the elimination never settles, so no level is saved.

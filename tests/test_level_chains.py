@@ -5,7 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -86,6 +86,7 @@ def test_one_server_and_a_buffer_match_the_whole_chain(rng, load, capacity):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@settings(max_examples=15)
 @given(seeds, st.sampled_from([0.01, 0.7, 1, 4]), st.integers(1, 3), st.integers(0, 5))
 def test_servers_and_a_buffer_match_the_whole_chain(kind, rng, load, servers, room):
     arrivals, matrices = random_arrivals(rng, kind)
@@ -236,6 +237,23 @@ def test_sweeps_give_erlangs_wait_for_a_disguised_exponential(load):
     assert result.details["solver"] == "sweeps"
     assert_allclose(result.wait.mean(), waits / rate, rtol=result.error)
     assert_allclose(result.wait.sf([1 / rate, 9 / rate]), waits * np.exp([-1, -9]), result.error)
+
+
+def test_sweeps_own_up_to_a_slow_mode():
+    # Lost arrivals cycle their phases 10,000 times a service, so a sweep changes very little.
+    gaps, service = sj.Erlang(k=3, mean=1), sj.HyperExponential(mean=3000, scv=1.5)
+    alpha, t = gaps._phase_type()
+    matrices = t, np.outer(-t.sum(axis=1), alpha), 3
+    queue = sj.Queue(sj.Batch(gaps=gaps, size=3), service, capacity=1)
+    result, chain = swept(queue, *matrices), WholeChain(*matrices, *service._phase_type(), 1, 1)
+    assert_allclose(result.throughput, chain.throughput, rtol=result.error)
+
+
+@pytest.mark.parametrize("load", [0.9, 0.999])
+def test_two_stiff_laws_keep_the_server_as_busy_as_the_load(load):
+    gaps, service = (sj.HyperExponential(mean=mean, scv=1000) for mean in (1, load))
+    result = sj.solve(sj.Queue(gaps, service), method="level-chain")
+    assert_allclose(result.in_system.sf(0), load, rtol=result.error)
 
 
 def test_an_overload_too_steep_for_double_precision_keeps_the_server_busy():

@@ -37,7 +37,7 @@ def _cost(queue: Queue) -> Cost:
         for law, order in zip(laws, orders, strict=True)
     )
     spread = sum(_scv(law) for law in laws)
-    levels = (queue.capacity or 100 + 30 * spread) + 1
+    levels = (queue.capacity or 100 + min(30 * spread, 400)) + 1
     iterations = 50 + 8 * min(orders) + 3 * spread
     seconds = iterations * levels * (sum(solves) + 1e-7)
     return Cost(seconds, 150 * levels + 24 * max(orders) ** 2, sum(orders) * levels)

@@ -8,7 +8,7 @@ The equations are in the headers of `rust/core/src/levels`.
 from functools import partial
 
 from ... import _core
-from ..._errors import MethodError
+from ..._errors import ConvergenceError, MethodError
 from ..._laws.arrivals import markov_order, markovian
 from ..._models.queue import Queue
 from ..._results.result import Result
@@ -38,8 +38,10 @@ def _run(queue: Queue) -> Result:
     _, budget, can_eliminate = plan(queue)
     if budget is not None:
         try:
-            return exact_result(queue, "level-chain", solve(budget), solver="sweeps")
-        except MethodError:
+            swept = exact_result(queue, "level-chain", solve(budget), solver="sweeps")
+            if (swept.error or 0) < 1e-6 or not can_eliminate:
+                return swept
+        except (MethodError, ConvergenceError):
             if not can_eliminate:
                 raise
     return exact_result(queue, "level-chain", solve(None), solver="elimination")

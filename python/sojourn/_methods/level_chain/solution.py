@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ... import _core
+from ..._errors import ConvergenceError
 from ..._laws import checks
 from ..._laws.distribution import Count, Time
 from ..._models.queue import Queue
@@ -111,6 +112,21 @@ def _phase_time(start: Floats, moves: Floats, exits: Floats, atom: float) -> Pha
     return PhaseTime(start, moves - np.diag(moves.sum(axis=1) + exits), exits, atom)
 
 
+def _error(queue: Queue, levels: _core.Levels) -> float:
+    """The solver's own estimate, or more if its answer breaks Little's law for the servers.
+
+    No solver imposes that law, so it shows a slow mode that sweeps have left unsettled. An error
+    in the load grows in the queue's length as the load nears 1.
+    """
+    _, prompt, delayed, busy, waiting = levels.summary()
+    residual = abs(busy / (queue._load * queue.servers * (prompt + delayed)) - 1)
+    growth = 1 + waiting / (1 + waiting * abs(1 - queue._load))
+    error = max(levels.error, 10 * residual * growth)
+    if not error < 1e-3:
+        raise ConvergenceError(f"the chain was solved only to a relative error of {error:.1g}")
+    return error
+
+
 def exact_result(queue: Queue, method: str, levels: _core.Levels, **details: Any) -> Result:
     solution = _Solution(queue, levels)
     figures = level_figures(
@@ -120,4 +136,4 @@ def exact_result(queue: Queue, method: str, levels: _core.Levels, **details: Any
         solution.time,
         seen_on_arrival=lambda: solution.counts[1],
     )
-    return Result(queue, method, "exact", figures, error=levels.error, details=details)
+    return Result(queue, method, "exact", figures, error=_error(queue, levels), details=details)

@@ -62,7 +62,13 @@ pub(super) fn first_returns(chain: &Chain) -> Result<Matrix> {
     add_kronecker(ends, arrivals.restarts.triplets(), &full.finish);
     add_kronecker(begins, arrivals.events.triplets(), &below.start);
     add_spread(idle, &arrivals.moves, below.size());
-    Ok(riccati(q, rising)?.x)
+    let mut psi = riccati(q, rising)?.x;
+    // Every busy period ends. What a row lacks of 1 is rounding, which K⁻¹ would magnify.
+    let totals = row_sums(&psi);
+    for j in 0..falling {
+        psi.col_as_slice_mut(j).iter_mut().zip(&totals).for_each(|(x, total)| *x /= total);
+    }
+    Ok(psi)
 }
 
 impl Fluid {
