@@ -7,12 +7,12 @@ from functools import partial
 
 import line_solver as line
 import numpy as np
-from harness import Row, duration, peak_megabytes, race, timed
 from line_solver.api.qsys.mapphc import qsys_mapphc
 from most_queue.random.map_ph import MAPParams, PHParams
 from most_queue.theory.matrix.map_phc import MapPhCCalc
 
 import sojourn as sj
+from harness import Row, duration, peak_megabytes, race, timed
 from sojourn._laws.arrivals import markovian
 
 

@@ -1,4 +1,4 @@
-"""The fixed point, against its definition solved by brute force and against the paper's findings."""
+"""The fixed point, against its definition solved by brute force and the paper's findings."""
 
 import pickle
 

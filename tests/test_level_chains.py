@@ -1,4 +1,4 @@
-"""Finite buffers and several phase-type servers, against brute force, closed forms and identities."""
+"""Finite buffers and several phase-type servers, against brute force and closed forms."""
 
 import math
 import pickle
@@ -71,7 +71,9 @@ def assert_matches(result, chain):
     counts = np.arange(chain.capacity + 1)
     assert_allclose(result.in_system.pmf(counts), chain.in_system, **close)
     assert_allclose(result.seen_on_arrival.pmf(counts), chain.seen, **close)
-    assert_allclose([result.prob_loss, result.throughput], [chain.seen[-1], chain.throughput], **close)
+    assert_allclose(
+        [result.prob_loss, result.throughput], [chain.seen[-1], chain.throughput], **close
+    )
     times = np.array([0, 0.3, 2]) * (result.wait.mean() + 0.1)
     assert_allclose(result.wait.sf(times), chain.wait_tail(times), rtol=result.error + 1e-11)
 
@@ -153,7 +155,9 @@ def test_a_further_server_shortens_the_wait(rng, load):
     assert sj.solve(more).wait.mean() < sj.solve(queue).wait.mean()
 
 
-@pytest.mark.parametrize(("seed", "load", "capacity"), [(0, 0.7, None), (1, 0.6, None), (2, 1.2, 9)])
+@pytest.mark.parametrize(
+    ("seed", "load", "capacity"), [(0, 0.7, None), (1, 0.6, None), (2, 1.2, 9)]
+)
 def test_simulation_agrees(seed, load, capacity):
     queue = random_queue(np.random.default_rng(seed), load, capacity=capacity)
     exact, simulated = sj.solve(queue), sj.simulate(queue, customers=400_000, seed=1)
@@ -215,7 +219,9 @@ def test_gaps_of_zero_are_the_limit_of_short_ones(capacity):
     assert_allclose([zero[f] for f in FIGURES], [short[f] for f in FIGURES], rtol=1e-6)
 
 
-@pytest.mark.parametrize(("phases", "servers", "solver"), [(2, 30, "elimination"), (4, 16, "sweeps")])
+@pytest.mark.parametrize(
+    ("phases", "servers", "solver"), [(2, 30, "elimination"), (4, 16, "sweeps")]
+)
 def test_the_loss_without_a_waiting_room_is_erlangs(phases, servers, solver):
     service = sj.Erlang(k=phases, mean=1)
     queue = sj.Queue(sj.Poisson(rate=3), service, servers=servers, capacity=servers)
@@ -275,7 +281,10 @@ def test_a_buffer_that_never_fills_costs_nothing():
 @pytest.mark.parametrize(("servers", "capacity"), [(1, 150), (3, 9), (3, None), (12, None)])
 def test_the_unit_of_time_does_not_matter(unit, servers, capacity):
     def figures(unit):
-        gaps, service = sj.HyperExponential(mean=unit, scv=2), sj.Erlang(k=4, mean=0.8 * servers * unit)
+        gaps, service = (
+            sj.HyperExponential(mean=unit, scv=2),
+            sj.Erlang(k=4, mean=0.8 * servers * unit),
+        )
         result = sj.solve(sj.Queue(gaps, service, servers=servers, capacity=capacity))
         return [result.wait.mean() / unit, result["wait.p99"] / unit, result.prob_loss]
 

@@ -95,7 +95,9 @@ def assert_matches(result, chain, rtol=1e-10, counts=None, tail_atol=0.0):
     if not chain.start.size:
         assert result.wait.mean() == result.wait.sf(0) == result.wait.ppf(0.99) == 0
         return
-    close([result.wait.moment(n) for n in (1, 2, 3)], [chain.wait_moment(n) for n in (1, 2, 3)], rtol)
+    close(
+        [result.wait.moment(n) for n in (1, 2, 3)], [chain.wait_moment(n) for n in (1, 2, 3)], rtol
+    )
     typical = chain.wait_moment(1) / chain.start.sum()
     times = typical * np.array([0, 0.1, 1, 2])
     close(result.wait.sf(times), chain.wait_sf(times), rtol, tail_atol * result.prob_wait)

@@ -82,7 +82,10 @@ fn stages_followed_by<'py>(
 ) -> PyResult<StagesOut<'py>> {
     let (rate, pmf, ratio) = first;
     let (py, first) = (pmf.py(), Stages { rate, pmf: vector(&pmf), ratio });
-    Ok(stages_out(py, run(py, || first.followed_by(&levels::ordered(law.as_phase_type()?)?, error))?))
+    Ok(stages_out(
+        py,
+        run(py, || first.followed_by(&levels::ordered(law.as_phase_type()?)?, error))?,
+    ))
 }
 
 #[pyfunction]

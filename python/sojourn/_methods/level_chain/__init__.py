@@ -30,7 +30,9 @@ def _cost(queue: Queue) -> Cost:
 
 
 def _run(queue: Queue) -> Result:
-    d0, by_size = markovian(queue.arrivals) or ()
+    matrices = markovian(queue.arrivals)
+    assert matrices is not None
+    d0, by_size = matrices
     batches = [(size, d) for size, d in enumerate(by_size, 1) if size == len(by_size) or d.any()]
     solve = partial(
         _core.level_chain, d0, batches, queue.service._phases, queue.servers, queue.capacity

@@ -17,6 +17,7 @@ from ..._laws.law import Law
 from ..._laws.mixture import Mixture
 from ..._laws.phase_type import PhaseType
 from ..._models.queue import Queue
+from ..._types import Floats
 from ..method import MAX_BYTES, MAX_SECONDS, Cost
 
 FLOPS = 2.5e10
@@ -121,7 +122,7 @@ def _sweeps(queue: Queue, shape: _Shape, room: float) -> tuple[Cost, float]:
 def _moves_per_phase(service: Law) -> float:
     if (order := service._order or 0) > 300:
         return 1.0
-    _, s = service._phase_type() or ()
+    _, s = phase_form(service)
     return float(np.count_nonzero(s)) / order - 0.5
 
 
@@ -139,7 +140,11 @@ def _variability(queue: Queue) -> float:
 def _dispersion(arrivals: Arrivals) -> float:
     """The variance of the number of arrivals over its mean, in a long time."""
     if isinstance(arrivals, Modulated):
-        p, d0, d1 = arrivals._phase_probs, arrivals.d0 / arrivals._rate, arrivals.d1 / arrivals._rate
+        p, d0, d1 = (
+            arrivals._phase_probs,
+            arrivals.d0 / arrivals._rate,
+            arrivals.d1 / arrivals._rate,
+        )
         bias = np.linalg.lstsq(p - d0 - d1, d1.sum(axis=1))[0]
         return max(float(2 * p @ d1 @ bias) - 1, 0.0)
     cycle = gap_cycle(arrivals)
@@ -147,9 +152,15 @@ def _dispersion(arrivals: Arrivals) -> float:
     return customers * sum(law.var() for law in cycle) / sum(law._mean for law in cycle) ** 2
 
 
+def phase_form(law: Law) -> tuple[Floats, Floats]:
+    form = law._phase_type()
+    assert form is not None
+    return form
+
+
 def has_cycle(law: Law) -> bool:
     """Whether the phases can be visited twice. It may say so of some that cannot."""
     if not isinstance(law, PhaseType | Mixture) or (law._order or 0) > 5000:
         return False
-    _, t = law._phase_type() or ()
+    _, t = phase_form(law)
     return bool(np.tril(t, -1).any() and np.triu(t, 1).any())

@@ -17,6 +17,7 @@ from ..._results.figures import queue_figures
 from ..._results.result import Result
 from ..._results.times import PhaseTime, Stages
 from ..._types import Floats, lazy
+from .cost import phase_form
 
 
 def level_figures(
@@ -94,7 +95,7 @@ class _Solution:
         if isinstance(self.form[0], float):
             return _stages(*_core.stages_followed_by(self.form, service._phases, self.levels.error))
         start, moves, exits = self.form
-        beta, s = service._phase_type() or ()
+        beta, s = phase_form(service)
         both = np.block([[moves, np.outer(exits, beta)], [np.zeros((len(s), len(start))), s]])
         ends = np.append(np.zeros_like(start), checks.exit_rates("t", s))
         return _phase_time(np.append(start, self.prompt * beta), both, ends, 0.0)

@@ -88,7 +88,7 @@ fn unlimited(chain: Chain) -> Result<Steady> {
     Ok(Steady {
         counts,
         error: rounding(chain.states(servers), 2 * servers, 2 * servers) + fluid.error(),
-        queued: Queued::Fluid(fluid),
+        queued: Queued::Fluid(Box::new(fluid)),
         pool: chain.pool,
     })
 }

@@ -41,7 +41,7 @@ pub struct Counts {
 pub enum Queued {
     /// Row j is the law of the servers' configuration, for an arrival that finds j waiting.
     Found(Vec<f64>),
-    Fluid(Fluid),
+    Fluid(Box<Fluid>),
 }
 
 pub struct Steady {
