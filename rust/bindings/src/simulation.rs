@@ -198,8 +198,7 @@ fn group_out(py: Python<'_>, group: Group) -> PyResult<Bound<'_, PyDict>> {
     let tallies = PyDict::new(py);
     for (name, t) in group.durations {
         let [counts, atoms, hits] = [t.counts, t.atoms, t.hits].map(|v| v.into_pyarray(py));
-        tallies
-            .set_item(name, (t.first, counts, atoms, hits, t.sum, t.squares, t.least, t.most))?;
+        tallies.set_item(name, (t.first, counts, atoms, hits, t.sum, t.squares, t.range))?;
     }
     for (name, t) in group.levels {
         tallies.set_item(name, (t.first, t.time.into_pyarray(py), t.seen.into_pyarray(py)))?;

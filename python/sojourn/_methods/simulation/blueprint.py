@@ -47,7 +47,10 @@ def blueprint(model: Model) -> Blueprint:
     means = [law._mean / unit.length for law in services + others if 0 < law._mean < math.inf]
     # The typical time between departures, and so the scale of the shortest waits.
     pace = min(min(means), max(gap, min(means) / servers))
-    block = int(min(max(2**24 * pace / gap, 1), 1024))
+    # A block's clock must resolve a service and, unless that makes it very short, _SLIP of one.
+    longest = 4096 if isinstance(model, Queue) else 1024
+    resolved = max(min(2**28 * _SLIP * pace / gap, longest), 256)
+    block = int(max(min(2**24 * pace / gap, resolved), 1))
 
     grid = None
     if any(law._atoms()[0].any() for law in services + others):

@@ -79,7 +79,7 @@ class ObservedTime(Time):
     """Atoms, and a density that is constant over each bin. The first two moments are not binned."""
 
     def __init__(self, tallies: Sequence[Any], plan: Blueprint, bits: int, finite: float) -> None:
-        firsts, counts, atoms, hits, sums, squares, least, most = zip(*tallies, strict=True)
+        firsts, counts, atoms, hits, sums, squares, ranges = zip(*tallies, strict=True)
         self._rows, self._atoms, self._hits = Rows(firsts, counts), atoms, hits
         self._unit, self._floor, self._shift = plan.unit, plan.floor, 52 - bits
         self._slack = (plan.grid or 0) * plan.unit
@@ -87,17 +87,14 @@ class ObservedTime(Time):
         self._sizes = np.array([c.sum() + h.sum() for c, h in zip(counts, hits, strict=True)])
         self._positive = self._sizes - [h[0] for h in hits]
         self._powers = np.array(sums) * plan.unit, np.array(squares) * plan.unit**2
-        least = np.array(least)[self._sizes > 0].min(initial=max(most))
-        self._range = float(least) * plan.unit, max(most) * plan.unit
+        lows, highs = zip(*ranges, strict=True)
+        self._limits = min(lows) * plan.unit, max(highs) * plan.unit
 
     @lazy
     def _edges(self) -> Floats:
         bins = self._rows.first + np.arange(self._rows.width + 1, dtype=np.uint64)
         edges = (bins << np.uint64(self._shift)).view(np.float64)
-        edges = np.clip(np.where(edges < self._floor, 0, edges * self._unit), *self._range)
-        if self._range[1] > self._points[0][-1]:
-            # The last bin has no upper end but the largest value.
-            edges[-1] = self._range[1]
+        edges = np.clip(np.where(edges < self._floor, 0, edges * self._unit), *self._limits)
         edges[1:] = np.maximum(edges[1:], np.nextafter(edges[:-1], np.inf))
         return edges
 
@@ -113,6 +110,12 @@ class ObservedTime(Time):
             np.bincount(ranks, hits),
             (groups * len(points) + ranks, running),
         )
+
+    @lazy
+    def _range(self) -> tuple[float, float]:
+        points, hits, _ = self._points
+        ends = np.append(points[hits > 0], self._edges[[0, -1]] if self._rows.width else [])
+        return float(ends.min()), min(float(ends.max()), self._limits[1])
 
     def _locate(self, x: Floats) -> tuple[Ints, Floats, Ints]:
         """The bin of each x, the share of that bin below it, and the atoms up to it."""

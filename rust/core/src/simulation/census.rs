@@ -3,7 +3,7 @@
 //! A departure at the very time of an arrival comes first.
 
 use super::lanes::smaller;
-use super::layers::Layers;
+use super::layers::{Block, Layers};
 
 /// What was seen of a count over one group of customers. Entry i is for the level `first + i`.
 pub struct LevelTally {
@@ -16,6 +16,14 @@ pub struct LevelTally {
 struct Cell {
     time: f64,
     seen: f64,
+}
+
+#[inline]
+fn cell_at(cells: &mut Vec<Cell>, level: usize) -> &mut Cell {
+    if level >= cells.len() {
+        cells.resize(level + 64, Cell::default());
+    }
+    &mut cells[level]
 }
 
 #[derive(Default)]
@@ -38,17 +46,9 @@ impl Census {
     }
 
     #[inline]
-    fn cell(&mut self, level: usize) -> &mut Cell {
-        if level >= self.cells.len() {
-            self.cells.resize(level + 64, Cell::default());
-        }
-        &mut self.cells[level]
-    }
-
-    #[inline]
     fn stay_until(&mut self, time: f64) -> &mut Cell {
         let elapsed = time - std::mem::replace(&mut self.now, time);
-        let cell = self.cell(self.level);
+        let cell = cell_at(&mut self.cells, self.level);
         cell.time += elapsed;
         cell
     }
@@ -76,17 +76,18 @@ impl Census {
     /// Takes all the arrivals and departures, each in order, from time zero to `horizon`, and
     /// restarts the clock there.
     pub fn sweep(&mut self, arrivals: &[f64], departures: &[f64], horizon: f64) {
-        let Some(tick) = self.layers.tick(arrivals.len(), horizon) else {
+        let Some(tick) = self.layers.tick((arrivals.len(), departures.len()), horizon) else {
             return self.merge(arrivals, departures, horizon);
         };
         let (early, departures) =
             departures.split_at(departures.partition_point(|&d| d < arrivals[0]));
         early.iter().for_each(|&time| self.depart(time));
         self.restart_clock(arrivals[0]);
-        self.cell(self.level + arrivals.len() + 2);
-        self.layers.slice(self.level, (arrivals, departures), (horizon, tick), |k, ticks, seen| {
-            self.cells[k].time += f64::from(ticks) * tick;
-            self.cells[k].seen += f64::from(seen);
+        let block = Block { level: self.level, arrivals, departures, horizon, tick };
+        self.layers.slice(block, |k, ticks, seen| {
+            let cell = cell_at(&mut self.cells, k);
+            cell.time += f64::from(ticks) * tick;
+            cell.seen += f64::from(seen);
         });
         self.level = self.level + arrivals.len() - departures.len();
     }

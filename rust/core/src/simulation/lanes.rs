@@ -64,9 +64,11 @@ impl Seed {
     }
 }
 
-#[repr(align(64))]
+#[repr(C, align(64))]
 pub struct Generator {
     state: [[u32; LANES]; 4],
+    powers: [f32; LANES],
+    rests: [f32; LANES],
     /// For choices, and for what is too rare to be worth a row.
     pub scalar: Xoshiro256PlusPlus,
 }
@@ -75,7 +77,7 @@ impl Generator {
     pub fn new(seed: Seed) -> Box<Self> {
         let mut scalar = seed.scalar();
         let state = [(); 4].map(|()| [(); LANES].map(|()| scalar.next_u32()));
-        Box::new(Generator { state, scalar })
+        Box::new(Generator { state, powers: [0.0; LANES], rests: [0.0; LANES], scalar })
     }
 
     #[inline(always)]
@@ -101,20 +103,19 @@ impl Generator {
     /// draw that falls there (one in 30,000) is drawn again within that end, in double precision.
     #[inline(always)]
     pub fn exponentials(&mut self, mean: f64, row: &mut Row) {
-        // Both lie midway between two values that −ln u can take.
         const LOW: f32 = 255.5 / (1 << 24) as f32;
         const HIGH: f32 = 16.0 * std::f32::consts::LN_2;
-        // Three loops: the compiler gives each as many lanes as its widest type allows.
-        let (mut words, mut e, mut farthest) = ([0; LANES], [0.0; LANES], 0);
+        // Short loops keep many rounds in flight, and each gets as many lanes as its types allow.
         for lane in 0..LANES {
-            words[lane] = self.word(lane);
+            (self.powers[lane], self.rests[lane]) = split_fraction(self.word(lane) >> 1);
+        }
+        let mut farthest = 0;
+        for (e, &power) in self.rests.iter_mut().zip(&self.powers) {
+            *e = minus_ln(power, *e);
+            farthest = e.to_bits().wrapping_sub(LOW.to_bits()).max(farthest);
         }
         for lane in 0..LANES {
-            e[lane] = minus_ln_fraction(words[lane] >> 1);
-            farthest = e[lane].to_bits().wrapping_sub(LOW.to_bits()).max(farthest);
-        }
-        for lane in 0..LANES {
-            row[lane] = mean * f64::from(e[lane]);
+            row[lane] = mean * f64::from(self.rests[lane]);
         }
         if farthest > HIGH.to_bits() - LOW.to_bits() {
             self.redraw_ends(mean, f64::from(LOW), f64::from(HIGH), row);
@@ -163,13 +164,18 @@ const fn taylor<const N: usize>(first: usize, step: usize) -> [f64; N] {
     terms
 }
 
-/// −ln((k + ½)/2³¹), as [`ln`] does it.
+/// p and (1 − m)/(1 + m), where k/2³¹ = 2ᵖm as in [`ln`].
 #[inline(always)]
-fn minus_ln_fraction(k: u32) -> f32 {
+fn split_fraction(k: u32) -> (f32, f32) {
     const ROOT: u32 = std::f32::consts::FRAC_1_SQRT_2.to_bits();
-    let bits = (k as i32 as f32 + 0.5).to_bits().wrapping_sub(ROOT + (31 << 23));
-    let (power, m) = ((bits as i32 >> 23) as f32, f32::from_bits((bits & 0x7f_ffff) + ROOT));
-    let s = (1.0 - m) / (1.0 + m);
+    let bits = (k as i32 as f32).to_bits().wrapping_sub(ROOT + (31 << 23));
+    let m = f32::from_bits((bits & 0x7f_ffff) + ROOT);
+    ((bits as i32 >> 23) as f32, (1.0 - m) / (1.0 + m))
+}
+
+/// Minus the logarithm of that fraction, to single precision.
+#[inline(always)]
+fn minus_ln(power: f32, s: f32) -> f32 {
     let z = s * s;
     let series = z.mul_add(2.0 / 7.0, 2.0 / 5.0).mul_add(z, 2.0 / 3.0).mul_add(z, 2.0);
     power.mul_add(-std::f32::consts::LN_2, s * series)

@@ -113,7 +113,7 @@ fn tally(stream: &mut Stream, scheme: Scheme, customers: u64, groups: u64) -> Re
     // A cut that falls inside a group adds nothing to an interval, so few are looked for; but for
     // the paper's event all are, since its cycles are what its user wants to see.
     let (window, spacing) = match scheme {
-        Scheme::Renovation(Renovation { window, limits: Some(_), .. }) => (window as u64, 0),
+        Scheme::Renovation(Renovation { window, limits: Some(_), .. }) => (window as u64, 1),
         Scheme::Renovation(Renovation { window, .. }) => {
             (window as u64, 128 * window as u64 + 16384)
         }
@@ -135,7 +135,7 @@ fn tally(stream: &mut Stream, scheme: Scheme, customers: u64, groups: u64) -> Re
             continue;
         }
         while stream.served < target {
-            stream.advance((target - stream.served).saturating_sub(window).min(spacing))?;
+            stream.advance((target - stream.served).saturating_sub(window).clamp(1, spacing))?;
             let found = stream.seek(scheme, start + allowance)?;
             *(if found { &mut tallies.cuts } else { &mut tallies.failures }) += 1;
         }

@@ -9,21 +9,17 @@
 //!
 //! The successive values of f₁ are the departures, already in order.
 
+use pulp::bytemuck::{cast_slice, cast_slice_mut};
+use pulp::{Simd, WithSimd};
+
 use super::agenda::Agenda;
-use super::lanes::{larger, smaller, vectorized};
+use super::lanes::{arch, larger, smaller};
 use super::system::carry_over;
 
 pub struct Servers {
     count: usize,
     /// When each busy server falls free, in order.
     busy: Vec<f64>,
-}
-
-/// The customers of one call, with room for the f₁ that each of them finds.
-struct Block<'a> {
-    arrivals: &'a [f64],
-    services: &'a [f64],
-    firsts: &'a mut [f64],
 }
 
 const IDLE: f64 = f64::NEG_INFINITY;
@@ -56,16 +52,7 @@ impl Servers {
     ) {
         let idle = self.count - self.busy.len();
         waits.resize(arrivals.len(), 0.0);
-        let block = Block { arrivals, services, firsts: waits };
-        match self.count {
-            ..=2 => self.in_registers::<2>(block),
-            3..=4 => self.in_registers::<4>(block),
-            5..=8 => self.in_registers::<8>(block),
-            9..=12 => self.in_registers::<12>(block),
-            13..=20 => self.in_registers::<20>(block),
-            21..=32 => self.in_registers::<32>(block),
-            _ => self.in_heap(block),
-        }
+        arch().dispatch(Block { servers: self, arrivals, services, firsts: waits });
         let done = self.busy.partition_point(|&time| time <= horizon);
         departures.extend_from_slice(&waits[idle.min(waits.len())..]);
         departures.extend_from_slice(&self.busy[..done]);
@@ -74,37 +61,74 @@ impl Servers {
             *wait = larger(*wait - arrival, 0.0);
         }
     }
+}
 
-    fn in_registers<const N: usize>(&mut self, block: Block) {
-        let mut f = [f64::INFINITY; N];
-        let idle = self.count - self.busy.len();
-        f[..idle].fill(IDLE);
-        f[idle..self.count].copy_from_slice(&self.busy);
-        let f = vectorized(
-            #[inline(always)]
-            move || {
-                let customers = block.arrivals.iter().zip(block.services);
-                for ((&a, &s), first) in customers.zip(block.firsts) {
-                    *first = f[0];
-                    let x = larger(f[0], a) + s;
-                    f[0] = smaller(x, f[1]);
-                    for i in 1..N - 1 {
-                        f[i] = smaller(larger(f[i], x), f[i + 1]);
-                    }
-                    f[N - 1] = larger(f[N - 1], x);
-                }
-                f
-            },
-        );
-        self.busy.clear();
-        self.busy.extend(f[..self.count].iter().filter(|&&time| time != IDLE));
+/// The customers of one call, with room for the f₁ that each of them finds.
+struct Block<'a> {
+    servers: &'a mut Servers,
+    arrivals: &'a [f64],
+    services: &'a [f64],
+    firsts: &'a mut [f64],
+}
+
+impl WithSimd for Block<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        match (self.servers.count - 1).div_ceil(S::F64_LANES) {
+            ..=1 => self.in_vectors::<S, 1>(simd),
+            2..=3 => self.in_vectors::<S, 3>(simd),
+            4..=6 => self.in_vectors::<S, 6>(simd),
+            7..=12 => self.in_vectors::<S, 12>(simd),
+            13..=32 => self.in_vectors::<S, 32>(simd),
+            _ => self.in_heap(),
+        }
+    }
+}
+
+impl Block<'_> {
+    /// f₂, f₃, … are dealt out to N vectors like cards, so that fᵢ₊₁ is in the same lane as fᵢ and
+    /// only one vector has to be shifted.
+    #[inline(always)]
+    fn in_vectors<S: Simd, const N: usize>(self, simd: S) {
+        let Block { servers: Servers { count, busy }, arrivals, services, firsts } = self;
+        let place = |i: usize| i % N * S::F64_LANES + i / N;
+        let mut times = std::iter::repeat_n(IDLE, *count - busy.len()).chain(busy.iter().copied());
+        let mut head = times.next().expect("there is a server");
+        let mut dealt = [simd.splat_f64s(f64::INFINITY); N];
+        for (i, time) in times.enumerate() {
+            cast_slice_mut(&mut dealt)[place(i)] = time;
+        }
+
+        let mut f = dealt;
+        for ((&a, &s), first) in arrivals.iter().zip(services).zip(firsts) {
+            *first = head;
+            let x = larger(head, a) + s;
+            head = smaller(x, cast_slice(&[f[0]])[0]);
+            let x = simd.splat_f64s(x);
+            let mut shifted = [simd.splat_f64s(f64::INFINITY)];
+            for lane in 1..S::F64_LANES {
+                cast_slice_mut::<_, f64>(&mut shifted)[lane - 1] = cast_slice(&[f[0]])[lane];
+            }
+            for v in 0..N {
+                let next = if v + 1 < N { f[v + 1] } else { shifted[0] };
+                f[v] = simd.min_f64s(simd.max_f64s(f[v], x), next);
+            }
+        }
+        dealt = f;
+
+        let rest = (0..*count - 1).map(|i| cast_slice(&dealt)[place(i)]);
+        busy.clear();
+        busy.extend([head].into_iter().chain(rest).filter(|&time| time != IDLE));
     }
 
-    fn in_heap(&mut self, block: Block) {
+    fn in_heap(self) {
+        let Block { servers: Servers { count, busy }, arrivals, services, firsts } = self;
         let mut f = Agenda::default();
-        self.busy.drain(..).for_each(|time| f.push(time, ()));
-        for ((&a, &s), first) in block.arrivals.iter().zip(block.services).zip(block.firsts) {
-            if f.len() < self.count {
+        busy.drain(..).for_each(|time| f.push(time, ()));
+        for ((&a, &s), first) in arrivals.iter().zip(services).zip(firsts) {
+            if f.len() < *count {
                 *first = IDLE;
                 f.push(a + s, ());
             } else {
@@ -112,6 +136,6 @@ impl Servers {
                 f.postpone(larger(*first, a) + s);
             }
         }
-        self.busy = f.into_times();
+        *busy = f.into_times();
     }
 }

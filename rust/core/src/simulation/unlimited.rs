@@ -5,8 +5,8 @@
 
 use super::census::Census;
 use super::draws::Source;
-use super::durations::{Bins, Durations};
-use super::lanes::{add, larger};
+use super::durations::{Bins, Durations, Uncounted};
+use super::lanes::{add, larger, vectorized};
 use super::servers::Servers;
 use super::system::{Group, System, arrival_times, carry_over};
 use super::watch::Watch;
@@ -45,20 +45,26 @@ impl Unlimited {
 }
 
 /// Sets the arrival times and the waits. Returns the next customer's.
+///
+/// Each step waits on the one before. So two are taken at once, and the idle cycles that remain
+/// go to counting the last block's values.
+#[inline(never)]
 fn lindley(
     mut w: f64,
     (gaps, services): (&[f64], &[f64]),
-    arrivals: &mut [f64],
-    waits: &mut [f64],
+    (arrivals, waits): (&mut [f64], &mut [f64]),
+    [mut first, mut second]: [Uncounted; 2],
 ) -> (f64, f64) {
     let (mut now, n) = (0.0, gaps.len());
     let inputs = gaps.as_chunks().0.iter().zip(services.as_chunks().0);
     let outputs = arrivals.as_chunks_mut().0.iter_mut().zip(waits.as_chunks_mut().0);
-    // Each step waits on the one before, so two are taken at once.
-    for ((&[e0, e1], &[s0, s1]), (arrivals, waits)) in inputs.zip(outputs) {
+    let bins = first.bins.as_chunks().0.iter().zip(second.bins.as_chunks().0);
+    for (((&[e0, e1], &[s0, s1]), (arrivals, waits)), bins) in inputs.zip(outputs).zip(bins) {
         let (x0, x1) = (s0 - e0, s1 - e1);
         (*arrivals, *waits) = ([now, now + e0], [w, larger(w + x0, 0.0)]);
         (now, w) = (now + (e0 + e1), larger(w + (x0 + x1), larger(x1, 0.0)));
+        first.count(bins.0);
+        second.count(bins.1);
     }
     if n % 2 == 1 {
         (arrivals[n - 1], waits[n - 1]) = (now, w);
@@ -77,11 +83,13 @@ impl System for Unlimited {
         }
         let horizon;
         if single {
-            (horizon, *work) = lindley(*work, (gaps, services), arrivals, waits);
+            let tallies = [self.wait.uncounted(n), self.response.uncounted(n)];
+            (horizon, *work) = lindley(*work, (gaps, services), (arrivals, waits), tallies);
             add(waits, services, responses);
-            let known = departures.len();
-            departures.resize(known + n, 0.0);
-            add(arrivals, responses, &mut departures[known..]);
+            vectorized(
+                #[inline(always)]
+                || departures.extend(arrivals.iter().zip(&*responses).map(|(a, r)| a + r)),
+            );
         } else {
             horizon = arrival_times(gaps, arrivals);
             servers.serve((arrivals, horizon), services, waits, departures);
