@@ -40,7 +40,9 @@ def hyperexponential(customers: int) -> Case:
     probs, arrival, service = np.array([0.9, 0.1]), np.array([1.8, 0.2]), np.array([2.25, 0.25])
 
     def excess(eta: float) -> float:
-        return float(probs @ (arrival / (arrival + eta)) * (probs @ (service / (service - eta))) - 1)
+        return float(
+            probs @ (arrival / (arrival + eta)) * (probs @ (service / (service - eta))) - 1
+        )
 
     eta = np.array([brentq(excess, 1e-6, 0.25 - 1e-9), brentq(excess, 0.25 + 1e-9, 2.25 - 1e-9)])
     weights = np.array([np.prod(1 - e / service) for e in eta]) / (1 - eta / eta[::-1])

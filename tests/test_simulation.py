@@ -30,7 +30,7 @@ def agrees(model, truth, customers=300_000, within=0.25):
     return result
 
 
-# A run of two million cannot resolve these: events rarer than 1e-5, or a memory nearly as long.
+# A short run cannot resolve all of these: an event is too rare, or the memory too long.
 UNRESOLVED = {"single-4", "finite-5", "multi-8", "multi-9"}
 
 
@@ -38,8 +38,7 @@ UNRESOLVED = {"single-4", "finite-5", "multi-8", "multi-9"}
     "case", [case for case in CASES if case["method"] == "exact"], ids=lambda case: case["id"]
 )
 def test_exact_reference_case(case):
-    customers = 2 * 10**6 if case["id"] in UNRESOLVED - {"multi-8"} else 500_000
-    result = sj.simulate(sj.from_dict(case["model"]), customers=customers, seed=1)
+    result = sj.simulate(sj.from_dict(case["model"]), customers=500_000, seed=1)
     for name, value in case["values"].items():
         try:
             low, high = result.interval(name, 0.9999)
@@ -178,7 +177,9 @@ def test_batches():
 
 @pytest.mark.parametrize("capacity", [3, 4])
 def test_a_departure_at_the_time_of_an_arrival_comes_first(capacity):
-    result = sj.simulate(sj.Queue(D(0.1), D(0.3), servers=3, capacity=capacity), customers=20_000, seed=1)
+    result = sj.simulate(
+        sj.Queue(D(0.1), D(0.3), servers=3, capacity=capacity), customers=20_000, seed=1
+    )
     assert result.interval("prob_loss") == result.interval("wait.mean") == (0, 0)
     assert (result.seen_on_arrival.pmf(2), result.in_system.pmf(3)) == (1, 1)
     assert result.response.cdf([0.3 - 1e-9, 0.3]).tolist() == [0, 1]

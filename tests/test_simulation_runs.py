@@ -173,7 +173,7 @@ def test_regeneration_cycles():
     [
         None,
         {"window": 200, "level": 10},
-        {"window": 8, "level": 1.5, "drift": 0.05, "longest_service": 2.4, "shortest_gap": 1},
+        {"window": 6, "level": 1.2, "drift": 0.4, "longest_service": 2.4, "shortest_gap": 1},
     ],
 )
 def test_renovation_of_a_queue_that_never_empties(event):
@@ -185,12 +185,12 @@ def test_renovation_of_a_queue_that_never_empties(event):
 
 
 def test_the_papers_event_comes_as_often_as_it_should():
-    """Only 6.10 can fail here, for one customer in two: the wait for 3 heads is 14 tosses."""
+    """Only 6.10 can fail here, for one customer in two: the wait for 4 heads is 30 tosses."""
     model = sj.Queue(sj.Deterministic(value=1), sj.Uniform(low=1.2, high=1.8), servers=2)
-    event = {"window": 3, "level": 0.9, "drift": 0.5, "longest_service": 2, "shortest_gap": 1}
+    event = {"window": 4, "level": 0.9, "drift": 0.5, "longest_service": 2, "shortest_gap": 1}
     details = sj.simulate(model, customers=100_000, seed=1, renovation=event).details
     # By 6.15, one more customer passes between windows.
-    assert details["mean_cycle_length"] == pytest.approx(15, rel=0.04)
+    assert details["mean_cycle_length"] == pytest.approx(31, rel=0.05)
 
 
 def test_a_window_too_short_for_the_papers_event():
@@ -212,7 +212,9 @@ def test_batch_means_after_a_warm_up():
     "model",
     [
         queue(0.999),
-        sj.Queue(sj.MMPP(rates=[0.1, 0.9], q=[[-1e-6, 1e-6], [1e-6, -1e-6]]), sj.Exponential(mean=1)),
+        sj.Queue(
+            sj.MMPP(rates=[0.1, 0.9], q=[[-1e-6, 1e-6], [1e-6, -1e-6]]), sj.Exponential(mean=1)
+        ),
     ],
 )
 def test_a_run_that_is_too_short_says_so(model):

@@ -34,7 +34,7 @@ def index(law: Law | None) -> float:
     if isinstance(law, Pareto):
         return law.shape
     # The slack is that of an index measured from a density.
-    return law._panels.index * (1 - 1e-9) if law is not None and law._tag == "scipy" else math.inf
+    return law._panels.power * (1 - 1e-9) if law is not None and law._tag == "scipy" else math.inf
 
 
 def _least_index(laws: Iterable[Law]) -> float:
