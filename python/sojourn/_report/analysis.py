@@ -54,10 +54,11 @@ class View:
     refusal: str | None = None
     """Why there is no result."""
 
-    def on(self, servers: int) -> Result:
+    def on(self, servers: int, **options: Any) -> Result:
         if isinstance(self.subject, Trace):
             return replay(self.subject, servers=servers)
-        return solve(Queue(self.subject.arrivals, self.subject.service, servers=servers), seed=SEED)
+        queue = Queue(self.subject.arrivals, self.subject.service, servers=servers)
+        return solve(queue, seed=SEED, **options)
 
 
 @dataclass(frozen=True)

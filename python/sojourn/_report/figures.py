@@ -22,6 +22,8 @@ POINTS = 160
 STEPS = 80
 MOST_FITTED = 20_000
 SERVER_COUNTS = 8
+CUSTOMERS = 500_000
+"""For each simulated point of a chart, which needs fewer digits than a table."""
 
 
 def over_time(a: Analysis) -> list[str]:
@@ -129,6 +131,6 @@ def against_servers(a: Analysis) -> list[str]:
 def _results(view: View, counts: list[int]) -> Iterator[tuple[int, Result]]:
     for servers in counts:
         try:
-            yield servers, view.on(servers)
+            yield servers, view.on(servers, customers=CUSTOMERS)
         except SojournError:
             continue  # Too few servers for a steady state: the line starts further right.

@@ -1,7 +1,8 @@
 """The analysis, for a terminal."""
 
+import re
 from collections.abc import Iterable
-from textwrap import fill
+from textwrap import TextWrapper
 
 from .._results.table import WIDTH, aligned
 from . import verdict
@@ -28,16 +29,10 @@ def as_text(a: Analysis) -> str:
 
 
 def _prose(paragraphs: Iterable[str], indent: int = 0) -> str:
-    return "\n".join(
-        fill(
-            printable(text),
-            WIDTH,
-            subsequent_indent=" " * indent,
-            break_on_hyphens=False,
-            break_long_words=False,
-        )
-        for text in paragraphs
-    )
+    wrapper = TextWrapper(WIDTH, subsequent_indent=" " * indent, break_on_hyphens=False)
+    # A number stays on one line with its unit.
+    bound = (re.sub(r"(?<=\d) (?=s\b)", "\xa0", printable(text)) for text in paragraphs)
+    return "\n".join(map(wrapper.fill, bound)).replace("\xa0", " ")
 
 
 def _titled(title: str, body: str) -> str:

@@ -111,9 +111,7 @@ def why_they_differ(a: Analysis) -> list[str]:
     if a.shuffled and a.shuffled[1] > 0:
         low, high = a.shuffled
         cause = "the order matters" if _order_matters(a) else "chance alone can explain this"
-        order += (
-            f" {SHUFFLES} shuffles of the log gave {figure(low)} to {figure(high)} s, so {cause}."
-        )
+        order += f" In {SHUFFLES} shuffles of the log it was {figure(low)} to {figure(high)} s, so {cause}."
     return [shape, order]
 
 
