@@ -111,7 +111,8 @@ def why_they_differ(a: Analysis) -> list[str]:
     if a.shuffled and a.shuffled[1] > 0:
         low, high = a.shuffled
         cause = "the order matters" if _order_matters(a) else "chance alone can explain this"
-        order += f" In {SHUFFLES} shuffles of the log it was {figure(low)} to {figure(high)} s, so {cause}."
+        order += f" In {SHUFFLES} shuffles of the log it was {figure(low)} to {figure(high)} s, "
+            f"so {cause}."
     return [shape, order]
 
 
