@@ -33,6 +33,8 @@ METRICS = (
     "utilization",
 )
 SEED = 0
+CUSTOMERS = 4_000_000
+"""The length of each simulation. A log's own noise is larger than what this leaves."""
 WINDOWS = 12
 SHUFFLES = 39
 MOST_SHUFFLED = 250_000
@@ -54,11 +56,11 @@ class View:
     refusal: str | None = None
     """Why there is no result."""
 
-    def on(self, servers: int, **options: Any) -> Result:
+    def on(self, servers: int, customers: int = CUSTOMERS) -> Result:
         if isinstance(self.subject, Trace):
             return replay(self.subject, servers=servers)
         queue = Queue(self.subject.arrivals, self.subject.service, servers=servers)
-        return solve(queue, seed=SEED, **options)
+        return solve(queue, seed=SEED, customers=customers)
 
 
 @dataclass(frozen=True)
@@ -126,7 +128,7 @@ class Analysis:
             return replace(view, refusal=str(error))
 
     def _sized(self, view: View) -> View:
-        options = {} if view.key == "replay" else {"seed": SEED}
+        options = {} if view.key == "replay" else {"seed": SEED, "customers": CUSTOMERS}
         try:
             found = size(view.subject, "servers", **asdict(self.targets), **options)
         except SojournError as error:

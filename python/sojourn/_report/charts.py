@@ -88,7 +88,8 @@ def chart(x: Axis, y: Axis, lines: Sequence[Line]) -> str:
     )
     return (
         f'<figure><figcaption>{escape(y.title)}</figcaption><div class="plot">'
-        f'<svg role="img" aria-label="{escape(y.title)}, against {escape(x.title)}">{"".join(marks)}'
+        f'<svg role="img" aria-label="{escape(y.title)}, against {escape(x.title)}">'
+        f"{''.join(marks)}"
         f'<svg viewBox="0 0 100 100" preserveAspectRatio="none">{"".join(paths)}</svg>'
         f'{"".join(dots)}</svg></div><p class="axis">{escape(x.title)}</p>'
         f'<ul class="legend">{legend}</ul></figure>'
