@@ -67,7 +67,7 @@ def size(
     """Find the fewest servers, or the capacity or rate, that meets every target."""
     if not at_most and not at_least:
         raise ModelError(
-            "give a target, such as --at-most 'response.p99=2' or --at-least 'service_level(20)=80%'"
+            "give a target, as --at-most 'response.p99=2' or --at-least 'service_level(20)=80%'"
         )
     for name in metric or ():
         parse_metric(name)

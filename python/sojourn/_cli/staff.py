@@ -231,8 +231,9 @@ def _heading(intervals: Forecast, policy: Policy) -> str:
     def percent(share: float | None) -> str:
         return f"{100 * (share or 0):.6g}%"
 
+    level = policy.service_level
     aims = {
-        f"{percent(policy.service_level)} answered within {policy.within:g} s": policy.service_level,
+        f"{percent(level)} answered within {policy.within:g} s": level,
         f"mean wait at most {policy.max_mean_wait or 0:g} s": policy.max_mean_wait,
         f"abandonment at most {percent(policy.max_abandon)}": policy.max_abandon,
         f"occupancy at most {percent(policy.max_occupancy)}": policy.max_occupancy,

@@ -127,7 +127,7 @@ def _connect(address: str) -> Any:
     except ImportError:
         raise ModelError("--scheduler needs Dask; install sojourn with its dask extra") from None
     try:
-        client: Any = Client(address, timeout=PATIENCE, set_as_default=False)
+        client: Any = Client(address, timeout=PATIENCE, set_as_default=False)  # type: ignore[no-untyped-call]
     except (OSError, ValueError) as error:
         raise ModelError(
             f"no Dask scheduler answers at {shown(address)} ({error}); "

@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from .._errors import ModelError, shown
-from .._logs.tables import Rows, Table, durations, numbers, stamps
+from .._logs.tables import Rows, Stamps, Table, durations, numbers, stamps, unit_in_name
 from .._logs.tables.rows import TEXT, is_text
 from .._types import Floats
 
@@ -99,16 +100,24 @@ def read_forecast(
     for name, cells in labels.items():
         totals = np.array([bool(_TOTAL.fullmatch(cell)) for cell in cells])
         rows.reject(totals, name, "marks a total, not an interval")
+    # This comes first: a row whose volume is bad still shows the step between starts.
+    step = 0.0 if length else same_length or _lengths(rows, time, date_order, decimal)
     volumes = numbers(rows, volume, decimal)
     rows.reject(volumes < 0, volume, "is negative")
+    lengths, handle_times = np.full(len(rows), step), np.full(len(rows), same_handling or 0.0)
     if handling:
         handle_times = _lasting(rows, handling, volumes, duration_unit, decimal)
-    else:
-        handle_times = np.full(len(rows), same_handling)
+        if not duration_unit and _looks_like_minutes(rows, handling, handle_times, 20):
+            rows.notes.append(
+                f"Column {handling!r} is read in seconds; for minutes, give --duration-unit min."
+            )
     if length:
         lengths = _lasting(rows, length, volumes, None, decimal)
-    else:
-        lengths = np.full(len(rows), same_length or _lengths(rows, time, date_order, decimal))
+        if _looks_like_minutes(rows, length, lengths, 300):
+            raise ModelError(
+                f"column {length!r} of {table.source} has no unit; name it '{length} (min)' or "
+                f"'{length} (s)', or give one length for all rows, as --interval 30min"
+            )
     keep = rows.settle(drop_bad)
     labels = labels or {"row": [str(n + 1) for n in range(len(rows))]}
     kept = {name: [cells[n] for n in np.flatnonzero(keep)] for name, cells in labels.items()}
@@ -160,6 +169,25 @@ def _lasting(
     return values
 
 
+def _looks_like_minutes(rows: Rows, name: str, values: Floats, bound: float) -> bool:
+    """Whether a column holds bare numbers that, as seconds, are all suspiciously small."""
+    if unit_in_name(name) or (values >= bound).any() or not (values > 0).any():
+        return False
+    return all(re.fullmatch(r"[\d.,]*|nan", cell) for cell in rows.text(name))
+
+
+def _starts(rows: Rows, name: str, date_order: str | None, decimal: str | None) -> Stamps | None:
+    """What a log leaves ambiguous, a forecast need not.
+
+    Whether the day or the month comes first has no bearing on a step within the day; and numbers
+    that may be a spreadsheet's dates are, since no interval is a fraction of a second.
+    """
+    for order, unit in (date_order, None), (date_order or "dmy", "d"):
+        with suppress(ModelError):
+            return stamps(rows, name, unit=unit, date_order=order, decimal=decimal)
+    return None
+
+
 def _lengths(rows: Rows, name: str, date_order: str | None, decimal: str | None) -> Floats | float:
     """From cells such as 09:00-09:30, or else the usual step from one start to the next."""
     way_out = "Give the length of an interval, as --interval 30min."
@@ -171,11 +199,9 @@ def _lengths(rows: Rows, name: str, date_order: str | None, decimal: str | None)
         spans: Floats = clocks @ [-3600, -60, 3600, 60] % DAY
         rows.reject(spans == 0, name, "is not an interval such as 09:00-09:30")
         return spans
-    try:
-        starts = stamps(rows, name, date_order=date_order, decimal=decimal)
-    except ModelError:
-        # Whether the day or the month comes first has no bearing on a step within the day.
-        starts = stamps(rows, name, date_order=date_order or "dmy", decimal=decimal)
+    starts = _starts(rows, name, date_order, decimal)
+    if starts is None:
+        raise ModelError(f"the times in column {name!r} of {rows.source} are ambiguous. {way_out}")
     # Rounding to the second undoes that of a spreadsheet's fractions of a day.
     moments = np.unique(np.round(starts.ticks[rows.good] / starts.per_second))
     steps, counts = np.unique(np.diff(moments), return_counts=True)

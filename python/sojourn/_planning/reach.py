@@ -8,6 +8,7 @@ from .._laws.arrivals import Batch, gap_cycle
 from .._laws.law import Law
 from .._laws.moments import Moments
 from .._models.fork_join import ForkJoin
+from .._models.queue import Queue
 from .._results.metrics import Metric
 from .cases import Case, Replay
 from .targets import Target
@@ -38,9 +39,10 @@ def _ideals(case: Case, vary: str, metric: Metric) -> Iterator[tuple[float, str]
         return
     if quantity == "response" and vary != "service_rate":
         for law in _services(case, vary):
-            if figure in ("mean", "std") or not isinstance(law, Moments):
-                if figure != "std" or not isinstance(case, ForkJoin | Replay):
-                    yield metric.of(law), "even if nobody waits, that of the service time alone"
+            is_known = figure in ("mean", "std") or not isinstance(law, Moments)
+            # Only a wait that is independent of the service is sure to add to its variance.
+            if is_known and (figure != "std" or isinstance(case, Queue)):
+                yield metric.of(law), "even if nobody waits, that of the service time alone"
     if isinstance(case, Replay):
         return
     if quantity == "throughput" and vary != "arrival_rate":

@@ -8,17 +8,19 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from .._errors import ModelError, UnstableError
+from .._errors import ModelError, SojournError, UnstableError
 from .._logs.trace import Trace
+from .._methods.table import METHODS
 from .._models.fork_join import ForkJoin
 from .._models.model import Model
 from .._models.queue import Queue
-from .cases import WHOLE, Case, Replay, as_case, changed, mean_service, require_variable
+from .._results.table import interval_of
+from .cases import SEED, WHOLE, Case, Replay, as_case, changed, mean_service, require_variable
 from .reach import require_reachable
 from .search import Span, search
 from .sizing import Sizing
 from .targets import TINY, Target, as_targets
-from .trials import Trial, Trials
+from .trials import DOUBT, Trial, Trials
 
 MOST = 10**9
 """Servers or places."""
@@ -26,6 +28,8 @@ MOST = 10**9
 LIGHTEST, USUAL, HEAVIEST = 1e-15, 0.7, 1e3
 # A rate is found to this relative width.
 EXACT_WIDTH, REPLAY_WIDTH, SIMULATED_WIDTH = 1e-9, 1e-6, 1e-3
+# An exact solution of more seconds than this is worth a pilot search, in runs of this length.
+DEAR, PILOT_CUSTOMERS = 0.3, 500_000
 
 
 def size(
@@ -74,6 +78,8 @@ def _least_count(trials: Trials, wanting: list[Target]) -> tuple[float | None, f
         most = len(case.trace) if isinstance(case, Replay) else MOST
         step = math.ceil(math.sqrt(offered) / 4) or 1
         span = Span(1, min(math.floor(offered) + step, most), MOST, min(step, most))
+        if (guess := _pilot(trials, span.start)) is not None:
+            span = span._replace(start=guess, step=1)
 
     # Where customers are lost or give up, the first servers can add to the number present and to
     # the time that it stays. Those targets are searched for upward from where the others are met.
@@ -85,6 +91,24 @@ def _least_count(trials: Trials, wanting: list[Target]) -> tuple[float | None, f
         later, value = _find(trials, wanting, span._replace(low=value, start=value), int, None)
         failing = later or failing
     return failing, value
+
+
+def _pilot(trials: Trials, servers: float) -> float | None:
+    """Where exact solutions are dear, the servers that short simulations ask for."""
+    case = trials.case
+    if not isinstance(case, Queue) or trials.options.get("method", "auto") not in ("auto", "exact"):
+        return None
+    queue = case._replace(servers=servers, capacity=case.capacity and max(case.capacity, servers))
+    exact = (m for m in METHODS.values() if m.kind == "exact" and not m.why_not(queue))
+    cost = next((cost for method in exact if not (cost := method.cost(queue)).excess()), None)
+    if cost is None or cost.seconds < DEAR:
+        return None
+    options = {"method": "simulation", "customers": PILOT_CUSTOMERS, "seed": SEED}
+    wanting = [target for target in trials.targets if target.wants_room("servers")]
+    try:
+        return _least_count(Trials(case, "servers", wanting, options), wanting)[1]
+    except SojournError:
+        return None
 
 
 def _best_rate(trials: Trials, wanting: list[Target]) -> tuple[float | None, float]:
@@ -199,6 +223,13 @@ def _conclude(trials: Trials, failing: float | None, value: float) -> Sizing:
                 f"With {vary} = {failing:.10g} the 95% interval holds the limit, so that value "
                 "may do as well. The answer is the first whose whole interval meets the targets."
             )
+    if trial.result.kind == "simulated":
+        notes += [
+            f"{target.metric.name} has no interval in this run; it was held to meet its limit "
+            f"only if it would if it were {DOUBT} times worse."
+            for target in targets
+            if interval_of(trial.result, target.metric.name) is None
+        ]
     capacity = getattr(trials.case, "capacity", None)
     if vary == "servers" and capacity and value > capacity:
         notes.append(

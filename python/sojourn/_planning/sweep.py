@@ -5,19 +5,21 @@ import math
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import pandas as pd
+import numpy as np
 
 from .._errors import ModelError, SojournError, shown
 from .._laws import checks
 from .._logs.trace import Trace
-from .._methods.solve import _check_options
-from .._methods.table import METHODS
+from .._methods.solve import check_request
 from .._models.model import Model
 from .._results.metrics import parse_metric
 from .cases import Case, as_case, changed, evaluate, require_variable
 from .progress import progress
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MAX_POINTS = 1_000_000
 MOST_TASKS = 512
@@ -63,7 +65,7 @@ def sweep(
     *,
     executor: Executor | None = None,
     **options: Any,
-) -> pd.DataFrame:
+) -> "pd.DataFrame":
     """A table with a row for each combination of the grid's values; the last name varies fastest.
 
     Its columns are the grid's names, the metrics, `kind` and `status`. The status is "ok", or the
@@ -86,7 +88,7 @@ def prepare(
     """Checks all that would fail at every point alike."""
     case, left = as_case(model, options)
     if isinstance(case, Model):
-        _check_options({k: v for k, v in left.items() if k != "method"}, METHODS.values())
+        check_request(left.get("method", "auto"), left.keys() - {"method"})
     if not isinstance(grid, Mapping) or not grid:
         raise ModelError(
             f'grid is {shown(grid)}; it must map names to values, as {{"servers": [1, 2]}} does'
@@ -109,15 +111,17 @@ def require_within_limit(count: float) -> None:
 
 
 def _axis(name: str, values: object) -> tuple[Any, ...]:
+    if isinstance(values, np.ndarray):
+        values = values[: MAX_POINTS + 1].tolist() if values.ndim else values.item()
     if isinstance(values, Iterable) and not isinstance(values, str | bytes | Mapping):
-        try:
-            values = list(itertools.islice(values, MAX_POINTS + 1))
-        except TypeError:  # An array of no dimensions.
-            pass
+        values = list(itertools.islice(values, MAX_POINTS + 1))
     return checks.items(f"grid[{name!r}]", values)
 
 
-def tabulate(job: Job, points: list[Point], executor: Any) -> pd.DataFrame:
+def tabulate(job: Job, points: list[Point], executor: Any) -> "pd.DataFrame":
+    # Workers import this file too, and need no pandas.
+    import pandas as pd
+
     if hasattr(executor, "get_executor"):
         executor = executor.get_executor(pure=False)
     if executor is not None and not hasattr(executor, "submit"):
@@ -145,7 +149,8 @@ def _remote(job: Job, points: list[Point], executor: Executor) -> Iterator[tuple
     # Striding gives each batch its share of the grid's dear corner.
     tasks = min(len(points), MOST_TASKS)
     futures: dict[Future[list[Row]], int] = {}
-    delivered, setback = 0, None
+    delivered = 0
+    setback: Exception | None = None
     try:
         for first in range(tasks):
             try:

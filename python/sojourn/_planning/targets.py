@@ -68,7 +68,7 @@ def as_targets(at_most: object, at_least: object) -> list[Target]:
             continue
         if not isinstance(limits, Mapping):
             raise ModelError(
-                f'{side} is {shown(limits)}; it must map metrics to limits, as {{"wait.p99": 2}} does'
+                f'{side} is {shown(limits)}; it must map metrics to limits: {{"wait.p99": 2}}'
             )
         targets += [_target(name, limit, side == "at_most") for name, limit in limits.items()]
     if not targets:

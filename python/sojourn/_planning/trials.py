@@ -13,7 +13,10 @@ from .targets import Target
 # A load of 17 on 20 servers meets a cap of 0.85, however the division rounds.
 SLACK = 1e-12
 # An interval that holds the limit earns a run this much longer, this many times at most.
-GROWTH, RERUNS, MOST_CUSTOMERS = 4, 2, 400_000_000
+GROWTH, RERUNS, MOST_CUSTOMERS = 4, 2, 200_000_000
+# A figure that rests on too few events has no interval, and may be off by this factor: one event
+# seen puts the 95% bound on a Poisson mean at 5.6.
+DOUBT = 6
 
 
 class Trial:
@@ -56,8 +59,21 @@ def _interval(result: Result, target: Target) -> tuple[float, float]:
     try:
         return result.interval(target.metric.name)
     except MethodError:
-        # Too few events for an interval: the figure can fail a target, and cannot pass one.
-        return (figure, math.inf) if target.at_most else (0.0, figure)
+        if not target.is_share:
+            return figure / DOUBT, figure * DOUBT
+        # What was never seen in n independent stretches may still happen in 3 of n.
+        unseen = 3 / _stretches(result.details)
+        return (
+            max(1 - DOUBT * (1 - figure) - unseen, figure / DOUBT),
+            min(DOUBT * figure + unseen, 1 - (1 - figure) / DOUBT),
+        )
+
+
+def _stretches(run: Mapping[str, Any]) -> float:
+    """Cycles; or, where there were too few, lengths of the warm-up."""
+    if run["scheme"] != "batch means":
+        return float(run["cycles"])
+    return float(max(run["cycles"], run["customers"] * run["streams"] / max(run["discarded"], 1)))
 
 
 class Trials:
@@ -66,7 +82,10 @@ class Trials:
     def __init__(
         self, case: Case, vary: str, targets: list[Target], options: Mapping[str, Any]
     ) -> None:
-        self.case, self.vary, self.targets, self.options = case, vary, targets, options
+        self.case, self.vary, self.targets, self.options = case, vary, targets, dict(options)
+        self._picks_length = not (
+            isinstance(case, Replay) or options.keys() & {"customers", "rtol"}
+        )
         self._done: dict[float, Trial] = {}
 
     def __getitem__(self, value: float) -> Trial:
@@ -90,14 +109,15 @@ class Trials:
             trial = Trial(evaluate(case, self.options), slack)
         except UnstableError:
             return Trial(None, slack)
+        if not self._picks_length or trial.result is None or trial.result.kind != "simulated":
+            return trial
+        # Values share their random numbers only in runs of one length: that which the first took.
+        customers = self.options.setdefault("customers", trial.result.details["customers"])
         # A rate can always be found whose interval holds the limit, so longer runs settle nothing.
-        is_fixed = isinstance(case, Replay) or self.options.keys() & {"customers", "rtol"}
-        for _ in range(0 if is_fixed or self.vary not in WHOLE else RERUNS):
-            if trial.result is None or trial.result.kind != "simulated":
-                break
+        for _ in range(RERUNS if self.vary in WHOLE else 0):
             missed = [target for target in self.targets if trial.margin(target) < 0]
-            customers = GROWTH * trial.result.details["customers"]
+            customers *= GROWTH
             if not missed or not all(map(trial.is_undecided, missed)) or customers > MOST_CUSTOMERS:
                 break
-            trial = Trial(evaluate(case, {**self.options, "customers": customers}), slack)
+            trial = Trial(evaluate(case, self.options | {"customers": customers}), slack)
         return trial

@@ -59,7 +59,11 @@ def fit(
 
     law = _as_law(samples)
     if isinstance(law, Moments):
-        return FittedPhaseType(match_moments(law, moments or 2, phases))
+        if moments == 3:
+            raise ModelError(
+                "moments is 3, and Moments gives only two; give samples or a whole law"
+            )
+        return FittedPhaseType(match_moments(law, 2, phases))
     data = from_samples(law.samples) if isinstance(law, Empirical) else from_law(law)
     parts = match_moments(law, moments, phases) if moments else _most_likely(data, phases)
     log_likelihood = _core.hyper_erlang_log_likelihood(parts, data.values, data.masses)

@@ -30,6 +30,7 @@ def fit_arrivals(trace: Trace, states: int | None) -> FittedMMPP:
     order = np.argsort(rates)
     rates, switches = rates[order], switches[np.ix_(order, order)]
     found = FittedMMPP(rates, switches - np.diag(switches.sum(axis=1)))
+    # Zeros were given a length, which the rate must not keep.
     process = found._scaled(found._rate * float(gaps.mean()))
     after_arrival = process._phase_probs * process.rates / process._rate
     distance = sample_distance(PhaseType(alpha=after_arrival, t=process.d0), np.sort(gaps))

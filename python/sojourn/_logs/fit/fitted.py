@@ -95,7 +95,7 @@ class FittedMMPP(_Fitted, MMPP):
 
 
 def _chain_lengths(parts: Parts) -> list[int]:
-    """The phases that each branch adds. One with the rate of the one before it enters that chain."""
+    """The phases that each branch adds: none if it can enter the chain of the one before it."""
     lengths, before = [], (0, 0.0)
     for _, k, mean in parts:
         shares = k <= before[0] and abs(k / mean - before[1]) <= 1e-15 * before[1]

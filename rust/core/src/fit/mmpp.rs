@@ -67,7 +67,9 @@ pub fn fit_mmpp(gaps: &[f64], states: std::ops::RangeInclusive<usize>) -> Result
         theta = whole.ascent.theta;
     }
 
-    let log_likelihood = Grid::new(gaps.iter().map(scaled), FINE).step(&theta)?.1 - mean.ln();
+    let fine = Grid::new(gaps.iter().map(scaled), FINE);
+    let theta = fine.expect(&theta)?.closed().maximise();
+    let log_likelihood = fine.step(&theta)?.1 - mean.ln();
     if !log_likelihood.is_finite() {
         return Err(Error::Convergence("the EM algorithm found no MMPP".into()));
     }
@@ -119,6 +121,40 @@ impl Runner for Candidate<'_> {
     }
 }
 
+/// What the E step finds.
+struct Expected {
+    /// Arrivals on the diagonal, and switches off it.
+    counts: Matrix,
+    times: Vec<f64>,
+    log_likelihood: f64,
+}
+
+impl Expected {
+    fn maximise(&self) -> Vec<f64> {
+        let m = self.times.len();
+        (0..m * m).map(|e| (self.counts[(e / m, e % m)] / self.times[e / m]).ln()).collect()
+    }
+
+    /// With a switch from the last state back to the first, as if the log repeated. Each state is
+    /// then left as often as it is entered, so the fitted chain shares its time as the log did, and
+    /// its long-run rate is the log's: one arrival in a mean gap.
+    fn closed(mut self) -> Self {
+        let m = self.times.len();
+        let net = |i: usize| (0..m).map(|j| self.counts[(j, i)] - self.counts[(i, j)]).sum();
+        let surplus: Vec<f64> = (0..m).map(net).collect();
+        let total: f64 = surplus.iter().map(|s| s.max(0.0)).sum();
+        for (i, from) in surplus.iter().enumerate().filter(|&(_, &s)| s > 0.0) {
+            for (j, to) in surplus.iter().enumerate().filter(|&(_, &s)| s < 0.0) {
+                self.counts[(i, j)] -= from * to / total;
+            }
+        }
+        let arrivals: f64 = (0..m).map(|i| self.counts[(i, i)]).sum();
+        let stretch = arrivals / self.times.iter().sum::<f64>();
+        self.times.iter_mut().for_each(|time| *time *= stretch);
+        self
+    }
+}
+
 /// Gaps as points of the grid `shortest` · 2^(point / `per_octave`).
 struct Grid {
     points: Vec<u16>,
@@ -154,18 +190,23 @@ impl Grid {
             // Only a wild extrapolation lands here, and it loses to the plain steps.
             return Ok((theta.to_vec(), f64::NEG_INFINITY));
         }
+        let expected = self.expect(theta)?;
+        Ok((expected.maximise(), expected.log_likelihood / self.points.len() as f64))
+    }
+
+    fn expect(&self, theta: &[f64]) -> Result<Expected> {
         let (rates, q) = decode(theta);
         let m = rates.len();
         let transfers = self.transfers(&q, &rates)?;
         let (gradients, arrivals, log_likelihood) = self.forward_backward(&transfers, &rates)?;
         let h = self.pull_back(&q, &rates, &transfers, gradients)?;
-        let next = (0..m * m).map(|entry| {
-            let (i, j) = (entry / m, entry % m);
-            let count = if i == j { arrivals[i] } else { q[(i, j)] * h[(i, j)] };
+        let count = |i: usize, j| if i == j { arrivals[i] } else { q[(i, j)] * h[(i, j)] };
+        Ok(Expected {
             // A floor on the counts keeps the chain irreducible.
-            (count.max(1e-6) / h[(i, i)].max(SHORTEST)).ln()
-        });
-        Ok((next.collect(), log_likelihood / self.points.len() as f64))
+            counts: Matrix::from_fn(m, m, |i, j| count(i, j).max(1e-6)),
+            times: (0..m).map(|i| h[(i, i)].max(SHORTEST)).collect(),
+            log_likelihood,
+        })
     }
 
     fn transfers(&self, q: &Matrix, rates: &[f64]) -> Result<Vec<Transfer>> {
