@@ -7,7 +7,6 @@ from functools import partial
 
 import line_solver as line
 import numpy as np
-from line_solver.api.qsys.mapphc import qsys_mapphc
 from most_queue.random.map_ph import MAPParams, PHParams
 from most_queue.theory.matrix.map_phc import MapPhCCalc
 
@@ -30,10 +29,6 @@ def most_queue_wait(d0, d1, beta, s, servers: int) -> float:
     solver.set_sources(MAPParams(d0, d1))
     solver.set_servers(PHParams(beta, s))
     return solver.run().w[0]
-
-
-def line_solver_wait(d0, d1, beta, s, servers: int) -> float:
-    return qsys_mapphc(d0, d1, beta, s, servers, num_w_moms=1).meanWaitingTime
 
 
 def buffer(capacity: int, load: float = 0.8) -> sj.Queue:
@@ -74,23 +69,19 @@ def finite_buffers() -> Iterator[Row]:
 def several_servers() -> Iterator[Row]:
     for servers in 5, 20, 50:
         gaps, service = sj.Erlang(k=2, mean=1 / (0.9 * servers)), sj.HyperExponential(mean=1, scv=4)
-        yield from against_peers(f"E2/H2(4)/{servers}", sj.Queue(gaps, service, servers=servers))
+        yield against_peer(f"E2/H2(4)/{servers}", sj.Queue(gaps, service, servers=servers))
     for servers in 10, 20:
         queue = sj.Queue(sj.Poisson(rate=0.9 * servers), sj.Erlang(k=4, mean=1), servers=servers)
-        yield from against_peers(f"M/E4/{servers}", queue)
+        yield against_peer(f"M/E4/{servers}", queue)
     code = f"sj.solve(sj.from_dict({queue.to_dict()}))['wait.p99']"
     yield Row("M/E4/20: peak memory", "the limit", peak_megabytes(code), 1000, "MB", True)
 
 
-def against_peers(name: str, queue: sj.Queue) -> Iterator[Row]:
-    """Beyond a few servers, line-solver is many times slower than most-queue."""
-    peers = {"most-queue": most_queue_wait}
-    if queue.servers <= 5:
-        peers["line-solver"] = line_solver_wait
-    for peer, wait in peers.items():
-        theirs = partial(wait, *matrices(queue), queue.servers)
-        ours = partial(solved, queue, "wait.mean")
-        yield race(f"{name}, load 0.9: mean wait", peer, ours, theirs, target=10)
+def against_peer(name: str, queue: sj.Queue) -> Row:
+    """line-solver is as fast as most-queue at 5 servers, if it converges, and far slower beyond."""
+    theirs = partial(most_queue_wait, *matrices(queue), queue.servers)
+    ours = partial(solved, queue, "wait.mean")
+    return race(f"{name}, load 0.9: mean wait", "most-queue", ours, theirs, target=10)
 
 
 def fixed_point() -> Iterator[Row]:

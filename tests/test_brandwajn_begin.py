@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import sojourn as sj
-from whole_chain import WholeChain, random_phases, stationary
+from server_chain import ServerChain, random_phases, stationary
 
 seeds = st.integers(0, 2**32).map(np.random.default_rng)
 regular = pytest.mark.filterwarnings("ignore::sojourn.AccuracyWarning")
@@ -59,7 +59,7 @@ def test_the_rates_solve_both_queues(rng, load, capacity):
 @given(seeds, st.sampled_from([(1, 4), (4, 1)]), st.floats(0.05, 3), st.integers(1, 12))
 def test_it_is_exact_if_either_law_is_exponential(rng, orders, load, capacity):
     (alpha, t), service = random_phases(rng, orders[0], 1), random_phases(rng, orders[1], load)
-    chain = WholeChain(t, np.outer(-t.sum(axis=1), alpha), 1, *service, 1, capacity)
+    chain = ServerChain(t, np.outer(-t.sum(axis=1), alpha), 1, *service, 1, capacity)
     result = approximate(law((alpha, t)), law(service), capacity)
     assert_allclose(result.in_system.pmf(np.arange(capacity + 1)), chain.in_system, rtol=1e-10)
 

@@ -12,9 +12,9 @@ from scipy import stats
 from scipy.linalg import block_diag
 
 import sojourn as sj
+from server_chain import ServerChain, random_phases, stationary
 from sojourn import _core
 from sojourn._methods.level_chain.solution import exact_result
-from whole_chain import WholeChain, random_phases, stationary
 
 seeds = st.integers(0, 2**32).map(np.random.default_rng)
 FIGURES = ["in_system.mean", "in_system.std", "prob_wait", "prob_loss", "wait.mean", "wait.std"]
@@ -83,7 +83,7 @@ def test_one_server_and_a_buffer_match_the_whole_chain(rng, load, capacity):
     gaps, matrices = random_arrivals(rng, "renewal")
     beta, s = random_phases(rng, int(rng.integers(1, 5)), load)
     queue = sj.Queue(gaps, sj.PhaseType(alpha=beta, t=s), capacity=capacity)
-    chain = WholeChain(*matrices, beta, s, 1, capacity)
+    chain = ServerChain(*matrices, beta, s, 1, capacity)
     assert_matches(sj.solve(queue, method="finite-phase-type"), chain)
 
 
@@ -95,7 +95,7 @@ def test_servers_and_a_buffer_match_the_whole_chain(kind, rng, load, servers, ro
     beta, s = random_phases(rng, int(rng.integers(1, 4)), load * servers)
     service = sj.PhaseType(alpha=beta, t=s)
     queue = sj.Queue(arrivals, service, servers=servers, capacity=servers + room)
-    chain = WholeChain(*matrices, beta, s, servers, servers + room)
+    chain = ServerChain(*matrices, beta, s, servers, servers + room)
     assert_matches(sj.solve(queue, method="level-chain"), chain)
     assert_matches(swept(queue, *matrices), chain)
 
@@ -105,7 +105,7 @@ def test_a_long_buffer_has_the_wait_of_the_whole_chain():
     arrivals, matrices = random_arrivals(rng, "mmpp")
     beta, s = random_phases(rng, 3, 2.2)
     queue = sj.Queue(arrivals, sj.PhaseType(alpha=beta, t=s), servers=2, capacity=40)
-    assert_matches(sj.solve(queue), WholeChain(*matrices, beta, s, 2, 40))
+    assert_matches(sj.solve(queue), ServerChain(*matrices, beta, s, 2, 40))
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -251,7 +251,7 @@ def test_sweeps_own_up_to_a_slow_mode():
     alpha, t = gaps._phase_type()
     matrices = t, np.outer(-t.sum(axis=1), alpha), 3
     queue = sj.Queue(sj.Batch(gaps=gaps, size=3), service, capacity=1)
-    result, chain = swept(queue, *matrices), WholeChain(*matrices, *service._phase_type(), 1, 1)
+    result, chain = swept(queue, *matrices), ServerChain(*matrices, *service._phase_type(), 1, 1)
     assert_allclose(result.throughput, chain.throughput, rtol=result.error)
 
 

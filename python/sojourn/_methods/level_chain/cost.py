@@ -17,7 +17,6 @@ from ..._laws.law import Law
 from ..._laws.mixture import Mixture
 from ..._laws.phase_type import PhaseType
 from ..._models.queue import Queue
-from ..._types import Floats
 from ..method import MAX_BYTES, MAX_SECONDS, Cost
 
 FLOPS = 2.5e10
@@ -122,7 +121,7 @@ def _sweeps(queue: Queue, shape: _Shape, room: float) -> tuple[Cost, float]:
 def _moves_per_phase(service: Law) -> float:
     if (order := service._order or 0) > 300:
         return 1.0
-    _, s = phase_form(service)
+    _, s, _ = service._phase_form()
     return float(np.count_nonzero(s)) / order - 0.5
 
 
@@ -152,15 +151,9 @@ def _dispersion(arrivals: Arrivals) -> float:
     return customers * sum(law.var() for law in cycle) / sum(law._mean for law in cycle) ** 2
 
 
-def phase_form(law: Law) -> tuple[Floats, Floats]:
-    form = law._phase_type()
-    assert form is not None
-    return form
-
-
 def has_cycle(law: Law) -> bool:
     """Whether the phases can be visited twice. It may say so of some that cannot."""
     if not isinstance(law, PhaseType | Mixture) or (law._order or 0) > 5000:
         return False
-    _, t = phase_form(law)
+    _, t, _ = law._phase_form()
     return bool(np.tril(t, -1).any() and np.triu(t, 1).any())

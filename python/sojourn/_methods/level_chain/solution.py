@@ -8,7 +8,6 @@ import numpy as np
 
 from ... import _core
 from ..._errors import ConvergenceError
-from ..._laws import checks
 from ..._laws.distribution import Count, Time
 from ..._models.queue import Queue
 from ..._results.counts import MatrixGeometric, Tabulated, excess
@@ -17,7 +16,6 @@ from ..._results.figures import queue_figures
 from ..._results.result import Result
 from ..._results.times import PhaseTime, Stages
 from ..._types import Floats, lazy
-from .cost import phase_form
 
 
 def level_figures(
@@ -95,9 +93,9 @@ class _Solution:
         if isinstance(self.form[0], float):
             return _stages(*_core.stages_followed_by(self.form, service._phases, self.levels.error))
         start, moves, exits = self.form
-        beta, s = phase_form(service)
+        beta, s, finish = service._phase_form()
         both = np.block([[moves, np.outer(exits, beta)], [np.zeros((len(s), len(start))), s]])
-        ends = np.append(np.zeros_like(start), checks.exit_rates("t", s))
+        ends = np.append(np.zeros_like(start), finish)
         return _phase_time(np.append(start, self.prompt * beta), both, ends, 0.0)
 
     def time(self, name: str, mean: float) -> Time:
