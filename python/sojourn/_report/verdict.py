@@ -111,8 +111,10 @@ def why_they_differ(a: Analysis) -> list[str]:
     if a.shuffled and a.shuffled[1] > 0:
         low, high = a.shuffled
         cause = "the order matters" if _order_matters(a) else "chance alone can explain this"
-        order += f" In {SHUFFLES} shuffles of the log it was {figure(low)} to {figure(high)} s, "
+        order += (
+            f" In {SHUFFLES} shuffles of the log it was {figure(low)} to {figure(high)} s, "
             f"so {cause}."
+        )
     return [shape, order]
 
 
