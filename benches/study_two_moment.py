@@ -12,6 +12,7 @@ import itertools
 import math
 import sys
 import time
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -32,8 +33,17 @@ from sojourn._methods.two_moment.point import Point
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 RTOL = 1e-3
 # What one exact answer may cost: estimated seconds with retrials, and states in a level without.
-SECONDS, SPREAD_SECONDS, STATES = 0.35, 0.004, 300
+SECONDS, SPREAD_SECONDS, CHECK_SECONDS, STATES = 0.35, 0.004, 0.1, 300
 SPREADS = ("gaps_low", "gaps_high", "service_low", "service_high")
+
+WITHIN = {"servers": (1, 30), "a": (0.1, 10), "b": (0.25, 10), "retrial_rate": (math.inf, math.inf)}
+BEYOND = {
+    "31 to 140 servers": {"servers": (31, 140)},
+    "chance of waiting 1e-5 to 0.03": {"waiting": (1e-5, 0.03)},
+    "scv of the gaps 10 to 1,000": {"a": (10, 1000)},
+    "scv of the service 10 to 1,000": {"b": (10, 1000)},
+    "retrial rate 0.002 to 0.1": {"retrial_rate": (0.002, 0.1)},
+}
 
 LABELS = {
     "servers": "servers",
@@ -46,13 +56,13 @@ LABELS = {
 SCVS, SIZES = ("gaps_scv", "service_scv"), ("servers", "waiting")
 MAPS = {
     "ordinary": [
-        ("5 servers, load 0.91", "retrial_rate > 1e3 & servers == 5 & waiting == 0.8", *SCVS),
+        ("5 servers, load 0.92", "retrial_rate > 1e3 & servers == 5 & waiting == 0.8", *SCVS),
         ("5 servers, load 0.65", "retrial_rate > 1e3 & servers == 5 & waiting == 0.3", *SCVS),
         ("scvs 0.25 and 0.5", "retrial_rate > 1e3 & gaps_scv == 0.25 & service_scv == 0.5", *SIZES),
         ("scvs 4 and 4", "retrial_rate > 1e3 & gaps_scv == 4 & service_scv == 4", *SIZES),
     ],
     "retrials": [
-        ("5 servers, load 0.91, θ = 1", "retrial_rate == 1 & servers == 5 & waiting == 0.8", *SCVS),
+        ("5 servers, load 0.92, θ = 1", "retrial_rate == 1 & servers == 5 & waiting == 0.8", *SCVS),
         ("5 servers, load 0.65, θ = 1", "retrial_rate == 1 & servers == 5 & waiting == 0.3", *SCVS),
         *(
             (
@@ -161,48 +171,50 @@ def measure():
     print(f"measured {len(lines) - 1} points")
 
 
-def random_points(rng, retrials, servers=(1, 30)):
+def random_points(rng, **ranges):
+    """Points off the grid: even in the chance of waiting, and in the logarithms of the rest."""
+
     def between(low, high):
-        return math.exp(rng.uniform(math.log(low), math.log(high)))
+        return low if low == high else math.exp(rng.uniform(math.log(low), math.log(high)))
 
     while True:
-        place = (
-            round(between(*servers)),
-            rng.uniform(0.03, 0.97),
-            between(0.1, 10),
-            between(0.25, 10),
-        )
-        yield point_at(*place, between(0.1, 300) if retrials else math.inf)
+        place = {name: between(*ends) for name, ends in (WITHIN | ranges).items()}
+        place.setdefault("waiting", rng.uniform(0.03, 0.97))
+        yield point_at(**place | {"servers": round(place["servers"])})
 
 
-def check_errors(rng, retrials, servers=(1, 30), count=300):
-    """How often the stated error covers the true one, and how `auto` compares with each formula."""
-    found = {label: [] for label in ("auto", *(form.label for form in FORMS))}
-    for p in random_points(rng, retrials, servers):
-        if math.isnan(exact := exact_wait(p)):
-            continue
-        accuracy = accuracy_at(p)
-        forms = {"auto": best_form(p, accuracy)} | {form.label: form for form in FORMS}
-        for label, form in forms.items():
-            found[label].append((abs(error_of(form, p, exact)), accuracy.errors[form]))
+def trials(rng, count, **ranges):
+    """For `auto` and for each form, the true and the stated error wherever it gives a wait."""
+    found = defaultdict(list)
+    for p in random_points(rng, **ranges):
         if len(found["auto"]) == count:
             break
-    print(f"\n{count} points {'with' if retrials else 'without'} retrials, {servers} servers\n")
-    print("| method | answers | median error | 9 in 10 under | within the note | warns |")
+        if math.isnan(exact := exact_wait(p, seconds=CHECK_SECONDS)):
+            continue
+        accuracy = accuracy_at(p)
+        forms = {"auto": best_form(p, accuracy)} | {column(form): form for form in FORMS}
+        for label, form in forms.items():
+            if (error := abs(error_of(form, p, exact))) < math.inf:
+                found[label].append((error, accuracy.errors[form]))
+    return found
+
+
+def report(title, rows, count):
+    print(f"\n| {title} | Answers | Median error | 9 in 10 under | Within the note | Warns |")
     print("| --- | --- | --- | --- | --- | --- |")
-    for label, pairs in found.items():
-        true, stated = np.array([pair for pair in pairs if pair[0] < math.inf]).reshape(-1, 2).T
-        if true.size:
-            shares = true.size / count, *np.quantile(true, [0.5, 0.9])
-            shares += np.mean(true <= stated), np.mean(stated > POOR)
-            print(f"| {label} | " + " | ".join(f"{share:.1%}" for share in shares) + " |")
+    for label, pairs in rows.items():
+        true, stated = np.transpose(pairs)
+        median, most = np.quantile(true, [0.5, 0.9])
+        print(
+            f"| {label} | {true.size / count:.0%} | {median:.1%} | {most:.0%} "
+            f"| {np.mean(true <= stated):.0%} | {np.mean(stated > POOR):.0%} |"
+        )
 
 
 def check_spread(rng, count=200):
     """How often true gamma and lognormal laws, which the table never saw, fall within the notes."""
     inside = {sj.Gamma: [], sj.LogNormal: []}
-    for p in itertools.islice(random_points(rng, retrials=False), count):
-        p = p._replace(b=1)
+    for p in itertools.islice(random_points(rng, b=(1, 1)), count):
         accuracy = accuracy_at(p)
         form = best_form(p, accuracy)
         for law, hits in inside.items():
@@ -216,9 +228,10 @@ def check_spread(rng, count=200):
 
 def check():
     rng = np.random.default_rng(1)
-    check_errors(rng, retrials=False)
-    check_errors(rng, retrials=True)
-    check_errors(rng, retrials=False, servers=(31, 140), count=100)
+    report("Without retrials", trials(rng, 300), 300)
+    report("With retrials", trials(rng, 300, retrial_rate=(0.1, 300)), 300)
+    beyond = {label: trials(rng, 100, **ranges)["auto"] for label, ranges in BEYOND.items()}
+    report("Beyond the grid", beyond, 100)
     check_spread(rng)
 
 

@@ -27,6 +27,8 @@ TABLE = Path(__file__).with_name("errors.csv")
 
 _OUTSIDE_DOMAIN = 1000.0
 """The error, in percent, that stands for a negative or infinite wait."""
+_LN_HOPELESS = math.log(80)
+"""Caps a stated error at about 10,000%."""
 _MARGIN, _FLOOR = 1.25, 0.005
 """A stated error is the interpolated one times the first, plus the second."""
 
@@ -73,7 +75,11 @@ def accuracy_at(p: Point) -> Accuracy:
         values = values[i] + share * (values[i + 1] - values[i]) if share else values[i]
     *sizes, gaps_low, gaps_high, service_low, service_high, measured = values.tolist()
 
-    errors = {form: _MARGIN * math.expm1(x) + _FLOOR for form, x in zip(FORMS, sizes, strict=True)}
+    growth = _growth_beyond(p, place[1])
+    errors = {
+        form: _MARGIN * math.expm1(min(growth * size, _LN_HOPELESS)) + _FLOOR
+        for form, size in zip(FORMS, sizes, strict=True)
+    }
     if base := base_at(p):
         errors |= {form: _FLOOR for form in FORMS if form not in (ALLEN_CUNNEEN, COSMETATOS)}
     # Heavier traffic than the grid's only makes the errors smaller.
@@ -88,6 +94,15 @@ def accuracy_at(p: Point) -> Accuracy:
         (math.exp(service_low), math.exp(service_high)),
         bool(base) or (inside and measured > 0.5),
     )
+
+
+def _growth_beyond(p: Point, waiting: float) -> float:
+    """The factor on ln(1 + error) past the grid's edges, in step with the logarithm of the excess."""
+    _, chances, gaps, service, rates = (axis.nodes for axis in AXES)
+    light = math.log(max(waiting, 1e-300)) / math.log(chances[0])
+    wild = max(math.log(1 + p.a, 1 + gaps[-1]), math.log(1 + p.b, 1 + service[-1]))
+    slow = math.log(min(p.retrial_rate, 1)) / math.log(rates[0])
+    return math.prod(max(x, 1) ** power for x, power in ((light, 1.5), (wild, 2), (slow, 0.5)))
 
 
 @cache

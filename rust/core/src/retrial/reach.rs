@@ -13,6 +13,7 @@
 //! Other laws stretch the fall by ln ρ / ln η. This only sets the first cut: the chain checks it.
 
 use super::Queue;
+use crate::birth_death::erlang_b;
 use crate::error::Result;
 use crate::interrupt;
 use crate::linalg::{Lu, Matrix, dot};
@@ -45,8 +46,7 @@ impl Queue<'_> {
         while level < LEAST_LEVELS || (level < MOST_LEVELS && fallen > (tolerance / 2e3).ln()) {
             let step = (level / 32.0).ceil();
             let retries = (level + step / 2.0) * self.retrial_rate / self.arrival_rate;
-            let offered = erlangs * (1.0 + retries);
-            let blocking = (1..self.servers).fold(1.0, |b: f64, k| b / (b + k as f64 / offered));
+            let blocking = erlang_b(self.servers as f64 - 1.0, erlangs * (1.0 + retries));
             let ratio = self.load * (1.0 + 1.0 / retries) * blocking;
             // Retrials are Poisson, so regular laws steepen the fall only where they matter little.
             let steepness = stretch.min(1.0 + retries * blocking);
