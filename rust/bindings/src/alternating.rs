@@ -58,9 +58,9 @@ impl PyChain {
         run(py, || Ok(Self(Plan::new(&branches))))
     }
 
-    /// States, transitions, the chance that a branch is full, and whether that can be solved.
+    /// States, work in transitions, the chance that a branch is full, and whether that can be solved.
     fn size(&self) -> (f64, f64, f64, bool) {
-        (self.0.states, self.0.transitions, self.0.tail, self.0.fits)
+        (self.0.states, self.0.work, self.0.tail, self.0.fits)
     }
 
     /// The shared queue, and the mean and variance of each gap into it.

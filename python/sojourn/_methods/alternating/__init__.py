@@ -26,8 +26,8 @@ from . import networks, pair
 
 _BIAS = (
     "The alternating method takes the gaps into the shared queue as independent, and so "
-    "understates its delays. With two branches at load 0.5, the mean response time is 3% low when "
-    "the shared queue has load 0.5, 11% low at 0.8 and 13% low at 0.9; in light traffic it is right."
+    "understates its delays. With two branches, the mean response time is up to 3% too low when "
+    "the shared queue has load 0.5, 12% at 0.8 and 22% at 0.95. It is right in light traffic."
 )
 _ONLY_SHARED = dict.fromkeys(
     ("wait", "response", "join_wait", "in_system", "in_queue", "seen_on_arrival", "prob_wait"),

@@ -59,9 +59,11 @@ def _chain(fork: ForkJoin) -> _core.AlternatingChain:
 
 
 def cost(fork: ForkJoin) -> Cost:
-    states, transitions, _, fits = _chain(fork).size()
-    seconds = 4e-6 * transitions
-    return Cost(seconds if fits else max(seconds, 2 * MAX_SECONDS), 100 * transitions, states)
+    states, work, _, fits = _chain(fork).size()
+    load = fork._rate * max(s.visits * s.service._mean for b in fork.branches for s in stations(b))
+    # Longer queues take more sweeps to settle.
+    seconds = work * (1e-6 + 2.5e-7 / max(1 - load, 0.025))
+    return Cost(seconds if fits else max(seconds, 2 * MAX_SECONDS), 100 * work, states)
 
 
 def solve(

@@ -12,7 +12,7 @@ use crate::interrupt;
 use crate::linalg::Sparse;
 use crate::periodic::krylov::{correction, norm};
 
-/// Chances of a full branch to try in turn, each with the most transitions worth spending on it.
+/// Chances of a full branch to try in turn, each with the most work worth spending on it.
 const TRUNCATIONS: [(f64, f64); 8] = [
     (1e-12, 1e5),
     (1e-10, 3e5),
@@ -31,7 +31,8 @@ pub struct Plan {
     /// The chance that one branch is full.
     pub tail: f64,
     pub states: f64,
-    pub transitions: f64,
+    /// The transitions, times the extra passes over them that feedback needs.
+    pub work: f64,
     /// False if even the coarsest truncation is too large.
     pub fits: bool,
 }
@@ -44,13 +45,14 @@ fn multisets(kinds: f64, length: usize) -> f64 {
 impl Plan {
     pub fn new(branches: &[Branch]) -> Self {
         let mut plan =
-            Self { groups: Vec::new(), tail: 1.0, states: 0.0, transitions: 0.0, fits: false };
+            Self { groups: Vec::new(), tail: 1.0, states: 0.0, work: 0.0, fits: false };
         for branch in branches {
             match plan.groups.iter_mut().find(|(known, ..)| known == branch) {
                 Some((_, copies, _)) => *copies += 1,
                 None => plan.groups.push((branch.clone(), 1, 0)),
             }
         }
+        let passes = branches.iter().map(Branch::passes).fold(1.0, f64::max);
         for (tail, budget) in TRUNCATIONS {
             let (mut states, mut degree) = (1.0, 1.0);
             for (branch, copies, cap) in &mut plan.groups {
@@ -61,8 +63,8 @@ impl Plan {
                 states *= multisets(own, *copies);
                 degree += routes as f64 * own.min(*copies as f64);
             }
-            (plan.tail, plan.states, plan.transitions) = (tail, states, states * degree);
-            plan.fits = plan.transitions <= budget;
+            (plan.tail, plan.states, plan.work) = (tail, states, states * degree * passes);
+            plan.fits = plan.work <= budget;
             if plan.fits {
                 break;
             }

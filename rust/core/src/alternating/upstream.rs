@@ -5,7 +5,7 @@
 //! it is phase-type, and its transform is α_r (sI − D)⁻¹ d. Position 0 is the departure that leaves
 //! a multiple of k upstream, the paper's even case.
 
-use std::cell::OnceCell;
+use std::cell::{LazyCell, OnceCell};
 
 use super::chain::{Chain, Plan};
 use crate::error::{Error, Result};
@@ -140,7 +140,7 @@ impl Cycle for Upstream {
     fn transforms(&self, s: C64) -> Vec<LogTransform> {
         let ends = self.resolve(s, &self.departures);
         let (lst, slope) = (self.mix(&ends), self.mix(&self.resolve(s, &ends)));
-        let tail = self.mix(&self.tail(s));
+        let tail = LazyCell::new(|| self.mix(&self.tail(s)));
         self.order.iter().map(|&r| LogTransform::new(lst[r], || -s * tail[r], -slope[r])).collect()
     }
 
