@@ -4,13 +4,15 @@ import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from harness import Row, duration, race, timed
 from scipy.optimize import brentq
 
 import sojourn as sj
+from harness import Row, duration, race, timed
 from sojourn import _core
 
-LOADS = [(r1, r1 * share, r0) for r1 in (0.2, 0.5, 0.9) for share in (0.3, 0.9) for r0 in (0.3, 0.9)]
+LOADS = [
+    (r1, r1 * share, r0) for r1 in (0.2, 0.5, 0.9) for share in (0.3, 0.9) for r0 in (0.3, 0.9)
+]
 
 
 def on_brentq(mu1: float, mu2: float, nu: float) -> float:

@@ -1,17 +1,30 @@
 import json
+from functools import partial
 
 import pandas as pd
 import pytest
 
 import sojourn as sj
+from sojourn._methods.method import Cost
 from sojourn._methods.table import METHODS
 
-FORK = sj.ForkJoin(sj.Poisson(rate=1), [sj.Exponential(rate=2)] * 2, shared=sj.Exponential(rate=2.5))
+FORK = sj.ForkJoin(
+    sj.Poisson(rate=1), [sj.Exponential(rate=2)] * 2, shared=sj.Exponential(rate=2.5)
+)
 FORK_OPTIONS = ["--arrivals", "poisson(rate=1)", "--shared", "exponential(rate=2.5)"]
 FORK_OPTIONS += ["--branch", "exponential(rate=2)"] * 2
 MM2 = sj.Queue(sj.Poisson(rate=1), sj.Exponential(mean=1), servers=2)
 MEAN = "shared.response.mean"
 EXACT, PAPER = 2.70078659743, 2.41652008309
+
+
+def change(monkeypatch, method, **fields):
+    monkeypatch.setitem(METHODS, method, METHODS[method]._replace(**fields))
+
+
+@pytest.fixture(autouse=True)
+def short_simulations(monkeypatch):
+    change(monkeypatch, "simulation", run=partial(METHODS["simulation"].run, customers=300_000))
 
 
 def test_the_paper_against_the_exact_chain():
@@ -24,7 +37,9 @@ def test_the_paper_against_the_exact_chain():
     assert table.attrs["best"][MEAN] == "fork-chain"
     assert table.loc["fork-chain", MEAN] == pytest.approx(EXACT, rel=1e-5)
     assert table.loc["alternating", f"{MEAN} error"] == pytest.approx(PAPER / EXACT - 1, rel=1e-4)
-    assert abs(table.loc["simulation", f"{MEAN} error"]) < 2 * table.loc["simulation", "uncertainty"]
+    assert (
+        abs(table.loc["simulation", f"{MEAN} error"]) < 2 * table.loc["simulation", "uncertainty"]
+    )
     assert table.loc["alternating", "response.mean"] is pd.NA
     assert (table["seconds"] > 0).all()
     assert (table["status"] == "ok").all()
@@ -53,15 +68,17 @@ def test_two_moments_leave_no_yardstick():
     assert "response.p99" not in table
 
 
-def test_a_method_that_is_too_large_or_fails_keeps_its_row(monkeypatch):
+def test_a_method_that_is_too_large_fails_or_warns_keeps_its_row(monkeypatch):
     def fail(model):
         raise sj.ConvergenceError("it did not settle")
 
-    monkeypatch.setitem(METHODS, "simulation", METHODS["simulation"]._replace(run=fail, kind="exact"))
-    table = sj.compare(sj.ForkJoin(sj.Poisson(rate=1), [sj.Exponential(mean=0.999)] * 3))
-    assert table.loc["fork-chain", "status"].startswith("not run: it needs")
-    assert table.loc["simulation", "status"] == "failed: it did not settle"
-    assert table.loc["nelson-tantawi", "response.mean"] > 999
+    change(monkeypatch, "riccati", run=fail)
+    change(monkeypatch, "simulation", cost=lambda model: Cost(seconds=1e6))
+    table = sj.compare(sj.Queue(sj.Erlang(k=7, mean=1), sj.Erlang(k=7, mean=0.8)), "wait.mean")
+    assert table.loc["riccati", "status"] == "failed: it did not settle"
+    assert table.loc["simulation", "status"].startswith("not run: it needs")
+    assert table.loc["brandwajn-begin", "status"].startswith("warning: ")
+    assert table["wait.mean"].isna().sum() == 2
 
 
 @pytest.mark.parametrize(

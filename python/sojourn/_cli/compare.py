@@ -51,7 +51,7 @@ def _as_text(found: Comparison) -> str:
         notes.append("Every method here is approximate, so there is nothing to measure errors by.")
     for run in found.runs:
         if run.kind == "simulated" and run.uncertainty:
-            notes.append(f"Simulated figures are good to ±{run.uncertainty:.2%}, at 95%.")
+            notes.append(f"The widest 95% interval of the simulation is ±{run.uncertainty:.2%}.")
     text = "\n".join(fill(note, WIDTH, subsequent_indent="  ") for note in notes)
     return "\n\n".join(filter(None, [aligned(rows), text]))
 

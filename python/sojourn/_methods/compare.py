@@ -113,8 +113,10 @@ def comparison(model: Model, metrics: str | Iterable[str] | None) -> Comparison:
 
 
 def _checked(metrics: object) -> list[str]:
-    listed = isinstance(metrics, Iterable) and not isinstance(metrics, str)
-    names = [parse_metric(name).name for name in (metrics if listed else [metrics])]  # type: ignore[attr-defined]
+    listed = (
+        metrics if isinstance(metrics, Iterable) and not isinstance(metrics, str) else [metrics]
+    )
+    names = [parse_metric(name).name for name in listed]
     if not names:
         raise ModelError(f'metrics is {shown(metrics)}; name at least one, such as "wait.mean"')
     return list(dict.fromkeys(names))

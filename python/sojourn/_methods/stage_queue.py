@@ -116,7 +116,7 @@ class StageQueue:
         return float(self.wait().cdf(time))
 
     def __getstate__(self) -> dict[str, Any]:
-        # A result keeps `service_level`, and with it this object; the core's part cannot be pickled.
+        # A result keeps this object through `service_level`, and the backlog cannot be pickled.
         return {**self.__dict__, "found": self.found, "backlog": None}
 
     def figures(self) -> dict[str, Any]:

@@ -52,7 +52,8 @@ impl Branch {
 
     /// Roughly how much a route back to an earlier station multiplies the work of a solve.
     pub(super) fn passes(&self) -> f64 {
-        let returns = self.routing.iter().enumerate().any(|(i, row)| row[..i].iter().any(|&p| p > 0.0));
+        let returns =
+            self.routing.iter().enumerate().any(|(i, row)| row[..i].iter().any(|&p| p > 0.0));
         let visits = self.loads.iter().zip(&self.rates).map(|(load, rate)| load * rate);
         if returns { 4.0 * visits.fold(1.0, f64::max) } else { 1.0 }
     }

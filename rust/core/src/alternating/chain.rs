@@ -44,8 +44,7 @@ fn multisets(kinds: f64, length: usize) -> f64 {
 
 impl Plan {
     pub fn new(branches: &[Branch]) -> Self {
-        let mut plan =
-            Self { groups: Vec::new(), tail: 1.0, states: 0.0, work: 0.0, fits: false };
+        let mut plan = Self { groups: Vec::new(), tail: 1.0, states: 0.0, work: 0.0, fits: false };
         for branch in branches {
             match plan.groups.iter_mut().find(|(known, ..)| known == branch) {
                 Some((_, copies, _)) => *copies += 1,
