@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 import numpy as np
-from harness import Row, duration, race, timed
 from scipy.special import gammaln
 from scipy.stats import lognorm
 
 import sojourn as sj
+from harness import Row, duration, race, timed
 
 
 def numpy_em(samples, shapes, enough):

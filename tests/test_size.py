@@ -104,6 +104,7 @@ def test_the_least_capacity(load):
         (markovian(3.9, servers=4), "capacity", {"wait.mean": 3, "prob_loss": 0.05}, {}),
         (markovian(3.9, servers=4), "capacity", {}, {"service_level(2)": 0.87}),
         (markovian(3.9, servers=4), "capacity", {"wait.mean": 3}, {}),
+        (markovian(3.9, servers=4), "capacity", {}, {"utilization": 0.9}),
         (markovian(5, retrial=sj.Exponential(mean=1)), "servers", {"wait.mean": 0.1}, {}),
         (
             sj.Queue(sj.Erlang(k=2, mean=0.2), sj.HyperExponential(mean=1, scv=4)),
@@ -147,7 +148,7 @@ def test_rates_of_a_single_server(unit, limit, solved):
 
 
 def test_a_rate_keeps_the_shape_of_its_law():
-    """Pollaczek–Khinchine with scv 1/4 and λ = 1: W = 0.625 m² / (1 − m), which is 1.25 at √3 − 1."""
+    """Pollaczek–Khinchine with scv 1/4 and λ = 1: W = 0.625 m²/(1 − m), 1.25 at m = √3 − 1."""
     model = sj.Queue(sj.Poisson(rate=1), sj.Erlang(k=4, mean=7))
     found = sj.size(model, "service_rate", at_most={"wait.mean": 1.25})
     assert 1 / found.value == pytest.approx(math.sqrt(3) - 1, rel=1e-8)

@@ -134,17 +134,29 @@ def parquet():
     [
         (CLEAN.replace("\n", "\r\n").encode("utf-16"), ()),
         ("Week 10\n\nTIME;VOLUME;AHT (min)\n9:00;100;3\n\n9:30;0;-\n10:00;1200;3,5\n", ()),
-        (HEADER + '9:00 AM,100,0:03:00\n9:30 AM,0,0:00:00\n10:00 AM,"1,200",0:03:30\n', ("--decimal", ".")),
-        (HEADER + "09:00-09:30,100,03:00\n09:30-10:00,0,\n10:00-10:30,1200,03:30\n", ("--duration-unit", "s")),
-        (HEADER + "03/02/2025 23:00,100,180\n03/02/2025 23:30,0,0\n03/02/2025 09:00,1200,210\n", ()),
+        (
+            HEADER + '9:00 AM,100,0:03:00\n9:30 AM,0,0:00:00\n10:00 AM,"1,200",0:03:30\n',
+            ("--decimal", "."),
+        ),
+        (
+            HEADER + "09:00-09:30,100,03:00\n09:30-10:00,0,\n10:00-10:30,1200,03:30\n",
+            ("--duration-unit", "s"),
+        ),
+        (
+            HEADER + "03/02/2025 23:00,100,180\n03/02/2025 23:30,0,0\n03/02/2025 09:00,1200,210\n",
+            (),
+        ),
         (HEADER + "1741000000,100,180\n1741001800,0,180\n1741003600,1200,210\n", ()),
-        ("n|s|len\n100|180|30 min\n0|0|30 min\n2400|210|1 h\n", ("--volume", "n", "--handle-time", "s", "--interval", "len")),
+        (
+            "n|s|len\n100|180|30 min\n0|0|30 min\n2400|210|1 h\n",
+            ("--volume", "n", "--handle-time", "s", "--interval", "len"),
+        ),
         (CLEAN + "Total,1300,207\n", ("--drop-bad", "--interval", "30min")),
         (HEADER + "45733.375,100,180\n45733.3958333333,0,0\n45733.4166666667,1200,210\n", ()),
         (workbook, ()),
         (parquet, ()),
     ],
-)  # fmt: skip
+)
 def test_a_forecast_as_people_save_it(staff, content, options):
     plans = staff(content() if callable(content) else content, *options)
     assert [plan["load"] for plan in plans] == pytest.approx([10, 0, 140])

@@ -175,8 +175,9 @@ def _require_reachable(policy: Policy) -> None:
         "--max-abandon must be above 0": policy.max_abandon == 0,
         "--max-occupancy must be above 0": policy.max_occupancy == 0,
     }
-    for rule in (rule for rule, is_broken in ideals.items() if is_broken):
-        raise ModelError(f"{rule}: no number of agents is enough otherwise")
+    for rule, is_broken in ideals.items():
+        if is_broken:
+            raise ModelError(f"{rule}: no number of agents is enough otherwise")
 
 
 def _staff_all(intervals: Forecast, policy: Policy) -> list[Staffing]:

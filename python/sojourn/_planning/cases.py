@@ -56,8 +56,8 @@ def as_case(model: object, options: Mapping[str, Any]) -> tuple[Case, dict[str, 
     left = {name: value for name, value in options.items() if value is not None}
     if isinstance(model, Trace):
         known = ("servers", "capacity", "service", "seed")
-        for name in left.keys() - known:
-            raise ModelError(unknown("option of a replay", name, known))
+        if strange := left.keys() - known:
+            raise ModelError(unknown("option of a replay", min(strange), known))
         drawn = lasting("service", left["service"]) if "service" in left else None
         counts = {name: checks.whole(name, left[name]) for name in WHOLE if name in left}
         return Replay(model, **counts, drawn=drawn), {"seed": left.get("seed", SEED)}

@@ -18,7 +18,11 @@ ROUNDING = 1e-12
 
 def require_reachable(case: Case, vary: str, target: Target) -> None:
     """Raises if even unlimited room would not meet a target that wants room."""
-    for best, reason in _ideals(case, vary, target.metric):
+    metric = target.metric
+    is_good = metric.quantity in ("service_level", "throughput") or metric.figure in ("cdf", "pmf")
+    if target.at_most == is_good:  # It asks for more congestion, to which no ideal applies.
+        return
+    for best, reason in _ideals(case, vary, metric):
         if not target.met_by(best, ROUNDING):
             raise ModelError(f"no value of {vary} gives {target}: {reason} is {best:.6g}")
         if math.isclose(best, target.limit, rel_tol=ROUNDING) and _only_neared(case, vary, target):
