@@ -6,8 +6,6 @@ waits longer than kD + u, with u < D, exactly when (k + 1) c or more are ahead o
 were waiting a time D − u before it came, and those who have come since (Franx).
 """
 
-import math
-
 import numpy as np
 
 from .. import _core
@@ -30,19 +28,17 @@ def obstacle(queue: Queue) -> str | None:
 
 
 def cost(queue: Queue) -> Cost:
-    m, moves, rate, batch, peak = outline(queue.arrivals, queue._rate)
-    duration = queue.service._mean
-    ticks = poisson_reach(rate * duration)
-    c = min(queue.servers, ticks * batch)
-    # The arrivals within D spread by chance, and by the phases that they fall in.
-    mean, most = queue._rate * duration, peak * duration
-    chance = batch * (math.sqrt(most / batch) + 2)
-    spread = min(mean, 10 * (most - mean))
-    counts = min(76 * chance + most - mean + spread, ticks * batch)
-    live = batch if m == 1 else counts
-    down, up = min(c, max(c - mean, 0) + 10 * chance + spread), 10 * chance + max(most - c, 0)
-    ladder = down * (30 * up + counts) * m**3 if c < most + 38 * chance else 0
-    seconds = ticks * (2e-7 * m + 6e-10 * live * m * (moves + 3 * m)) + 4e-10 * ladder
+    stream, duration = outline(queue.arrivals, queue._rate), queue.service._mean
+    m, batch, ticks = stream.order, stream.largest, poisson_reach(stream.rate * duration)
+    mean, most = stream.mean * duration, stream.peak * duration
+    c, chance = min(queue.servers, ticks * batch), stream.deviation(most)
+    counts = min(stream.spread(mean), ticks * batch) + 2
+    # With Erlang gaps every tick ends a phase, so the ticks settle the count.
+    live = 2 * batch if stream.rate * batch < 1.001 * m * stream.mean and stream.scv * m < 1.001 else counts
+    down = min(c, max(c - mean, 0) + 10 * chance + min(mean, 10 * (most - mean)))
+    up = 10 * chance + max(most - c, 0)
+    ladder = down * (12 * up + counts) * m**3 if c < most + 38 * chance else 0
+    seconds = ticks * m * (1e-7 + 5e-10 * live * (stream.moves + 3 * m)) + 3e-10 * ladder
     return Cost(seconds, 8 * m**2 * (6 * counts + 45 * down + 3 * batch), m * (counts + down))
 
 

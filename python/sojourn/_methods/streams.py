@@ -11,6 +11,9 @@ from .._laws.continuous import GammaFamily
 from .._models.queue import Queue
 from .._types import Floats
 
+MARGIN = 1.25
+"""Lets the phase settle, even if the phases follow each other in a cycle."""
+
 
 class Stream:
     """The rates D₀, D₁, … at which 0, 1, … customers arrive, on a Poisson clock.
@@ -56,29 +59,47 @@ class Outline(NamedTuple):
     """Of the fastest phase."""
     largest: float
     """Batch."""
+    mean: float
+    """Customers per unit of time."""
     peak: float
-    """About the most customers that arrive per unit of time, over a long stretch."""
+    """About the most customers per unit of time, over a long stretch."""
+    scv: float
+    """Of the gaps, where it is under 1."""
+    settling: float
+    """About the number of ticks after which the phase is forgotten."""
+
+    def spread(self, mean: float) -> float:
+        """How many counts have a chance that does not underflow, if so many are expected."""
+        most = mean * self.peak / self.mean
+        by_phase = most - mean + min(mean, 10 * (most - mean))
+        return by_phase + 76 * self.deviation(most)
+
+    def deviation(self, mean: float) -> float:
+        """About the standard deviation of the count, within one stretch."""
+        return math.sqrt(self.scv) * (math.sqrt(mean * self.largest) + 2 * self.largest)
 
 
-def outline(arrivals: Arrivals, mean_rate: float) -> Outline:
+def outline(arrivals: Arrivals, mean: float) -> Outline:
     order = float(markov_order(arrivals) or 1)
     if isinstance(arrivals, Modulated):
-        moves = np.count_nonzero(arrivals.d0) + np.count_nonzero(arrivals.d1)
-        fastest = (arrivals.d0 + arrivals.d1).sum(axis=1).max() - arrivals.d0.diagonal().min()
-        return Outline(order, float(moves), fastest, 1, arrivals.d1.sum(axis=1).max())
+        d0, d1 = arrivals.d0, arrivals.d1
+        moves, rate = float(np.count_nonzero(d0) + np.count_nonzero(d1)), -d0.diagonal().min()
+        changes = -(d0 + d1).diagonal()
+        settling = 32 * rate / changes[changes > 0].min(initial=rate)
+        return Outline(order, moves, rate, 1, mean, d1.sum(axis=1).max(), 1, settling)
     laws = [law for law in gap_cycle(arrivals) if law._mean > 0]
     largest = arrivals.size if isinstance(arrivals, Batch) else 1
     if isinstance(arrivals, Periodic):
         largest += len(arrivals.laws) - len(laws)
-    moves, rate, peak = 0.0, 0.0, mean_rate
+    moves, rate, peak, scv = 0.0, 0.0, mean, max(law.scv for law in laws)
     for law in laws:
-        if isinstance(law, GammaFamily):
-            moves, rate = moves + 2 * law.shape, max(rate, law.shape / law._mean)
-        elif (law._order or math.inf) > 2000:
-            moves, rate = moves + 2 * order, max(rate, order / law._mean)
+        phases = law._order or 1
+        if isinstance(law, GammaFamily) or phases > 2000:
+            moves, rate = moves + 2 * phases, max(rate, phases / law._mean)
         else:
             alpha, t = law._phase_type() or ()
             moves += np.count_nonzero(t) + np.count_nonzero(t.sum(axis=1)) * np.count_nonzero(alpha)
             rate = max(rate, -t.diagonal().min())
-            peak = max(peak, min(rate * largest, 2 * mean_rate * law.scv))
-    return Outline(order, moves, rate, largest, peak)
+            peak = max(peak, min(rate * largest, mean * law.scv))
+    settling = 32 * (order**2 / 3 + scv * rate * largest / mean)
+    return Outline(order, moves, rate, largest, mean, peak, min(scv, 1), settling)

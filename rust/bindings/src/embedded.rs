@@ -53,9 +53,10 @@ impl PyStream {
     fn passage<'py>(
         &self,
         service: PyRef<'py, PyLaw>,
+        mean: f64,
     ) -> PyResult<(MatrixOut<'py>, VectorOut<'py>, f64)> {
         let (py, service) = (service.py(), &service.0);
-        let found = run(py, || embedded::passage(&self.0, service))?;
+        let found = run(py, || embedded::passage(&self.0, service, mean))?;
         Ok((matrix_out(py, &found.matrix), found.idle.into_pyarray(py), found.error))
     }
 

@@ -1,7 +1,7 @@
 """The number present in MAP/G/1, at a random time or as an arrival finds it.
 
-Probabilities come from the departure chain, in a table that grows as far as it is read. So do the
-moments, if the table soon ends. Otherwise they come from the generating function u(z) of the count
+Probabilities come from the departure chain, in a table that grows as far as it is read. Moments
+come from it too where they can, and otherwise from the generating function u(z) of the count
 and the phase at a busy server, around z = 1. With A(z) that of the arrivals during a service, and y
 the chance of an empty system in each phase,
 
@@ -21,17 +21,17 @@ from ..._laws.distribution import Count
 from ..._results.counts import Tabulated
 from ..._types import Floats
 from . import taylor
+from .cost import cost
 
 if TYPE_CHECKING:
     from .unlimited import Work
-
-_MOST_WORK = 2e10
 
 
 class Present(Count):
     def __init__(self, work: "Work", on_arrival: bool) -> None:
         self._work, self._on_arrival = work, on_arrival
         self._table, self._trusted = Tabulated([1.0]), 0.0
+        self._length = 0
         self._moments: dict[int, float] = {}
 
     def _pmf(self, k: Floats) -> Floats:
@@ -48,20 +48,21 @@ class Present(Count):
 
     def _reaching(self, count: float) -> Tabulated:
         while self._trusted <= count:
-            wanted = min(int(count) + 1, 8 * int(self._trusted))
-            self._grow(max(64, 2 * self._work.stream.largest, 2 * int(self._trusted), wanted))
+            least = max(64 if self._work.stream.order < 10 else 16, 4 * self._work.stream.largest)
+            wanted = min(int(count) + 2, 8 * self._length)
+            self._grow(max(least, 2 * self._length, wanted))
         return self._table
 
-    def _grow(self, trusted: int) -> None:
-        """Tabulates twice as far as is trusted, since the tail's end is only estimated."""
-        work, length = self._work, 2 * trusted
+    def _grow(self, length: int) -> None:
+        work = self._work
         stream, service = work.stream, work.service
-        if length**2 * stream.order**2 * (1 + stream.order / 20) > _MOST_WORK:
+        if cost(work.queue, length).excess():
             raise MethodError(
-                f"the number present has no geometric tail, and a table of more than {trusted // 2} "
+                f"the number present has no geometric tail, and a table of more than {self._length} "
                 "probabilities would take too long; its mean and the law of the wait are known"
             )
         time = stream.kernel.at_departures(service._kernel, service._mean, length, work.passage)[0]
+        self._length = length
         time = time[:-1] * (work.empty.sum() / time[0].sum())
         pmf = stream.seen(time)[:length] if self._on_arrival else time.sum(axis=1)
         if pmf[-stream.largest :].max() < 1e-290:
@@ -72,37 +73,41 @@ class Present(Count):
         if decay < 1 and np.allclose(late, late[0] * decay ** np.arange(len(late)), 1e-11, 0):
             self._table, self._trusted = Tabulated(pmf, decay), math.inf
             return
-        beyond = 1 - math.fsum(pmf)
-        if beyond < 1e-12:
-            beyond = min(late[-1] * decay / (1 - decay), 1e-12) if decay < 1 else 0.0
+        beyond, trusted = 1 - math.fsum(pmf), length
+        if beyond < 1e-9:
+            # That is mostly rounding. The last ratio gives a guess, which matters only near the end.
+            trusted = length // 2
+            beyond = min(late[-1] * decay / (1 - decay), 1e-9) if beyond < 1e-13 and decay < 1 else max(beyond, 0)
         self._table, self._trusted = Tabulated(np.append(pmf, beyond)), trusted
 
     def _binomial_moment(self, n: int) -> float:
         if self._work.service.moment(n + 1) == math.inf:
             return math.inf
         if n not in self._moments:
-            self._moments[n] = self._from_table(n, 64) or self._from_series(n)
+            self._moments[n] = self._from_table(n, 0) or self._from_series(n)
         return self._moments[n]
 
     def _from_table(self, n: int, count: int) -> float | None:
+        """The moment, if the table up to that count holds all of it."""
         table = self._reaching(count - 1)
         moment, end = table._binomial_moment(n), self._trusted
-        return moment if end == math.inf or (100 * end) ** n * table.sf(end) < 1e-11 * moment else None
+        is_whole = end == math.inf or (100 * end) ** n * table.sf(end - 1) < 1e-11 * moment
+        return moment if is_whole else None
 
     def _from_series(self, n: int) -> float:
         """Each order magnifies rounding by the time that the phase takes to settle, in services."""
         work, behind = self._work, taylor.sum_of_powers(_one_plus(n), self._work.stream.behind)
         brought, values = _brought(work, n), []
-        for noise in 0, 1e-15:
+        for noise in 0, 1e-13:
             series = _count_series(work, brought, work.busy * (1 + noise * np.cos(range(len(work.busy)))))
             series[0] += work.empty
             values.append(taylor.last_of_product(series, behind) if self._on_arrival else series[n].sum())
-        if abs(values[1] - values[0]) < 1e-10 * values[0]:
+        if abs(values[1] - values[0]) < 1e-9 * values[0]:
             return float(values[0])
-        for count in 512, 4096:
+        for count in 32, 256, 2048:
             if moment := self._from_table(n, count):
                 return moment
-        if abs(values[1] - values[0]) < 1e-7 * values[0]:
+        if abs(values[1] - values[0]) < 1e-5 * values[0]:
             return float(values[0])
         raise ConvergenceError(
             f"moment {n} of the number present loses its digits, since the arrivals change phase "
@@ -141,23 +146,30 @@ def _count_series(work: "Work", brought: Floats, busy: Floats) -> Floats:
 def _before_the_end(work: "Work", change: Floats) -> Floats:
     """Σⱼ P(more than j ticks) (I + change)ʲ, for the series `change` = P(z) − I."""
     service, rate, (terms, m, _) = work.service, work.stream.kernel.rate, change.shape
-    steps, power = 64, np.linalg.matrix_power(np.eye(m) + change[0], 64)
-    while np.ptp(power, axis=0).max() > 1e-13 and steps < 2**20:
-        if service._kernel.poisson_counts(rate, steps)[1][-1] < 1e-40:
-            break
-        steps, power = 2 * steps, power @ power
-    residual = _core.Residual(service._kernel, rate, steps)
     moments = [service.moment(r + 1) for r in range(terms)]
-    weights = [residual.moment(moments[: r + 1]) for r in range(terms)]
+    steps, power = 1, np.eye(m) + change[0]
+    while True:
+        steps, power = 2 * steps, power @ power
+        is_settled = np.ptp(power, axis=0).max() < 1e-13 or steps >= 2**20
+        if is_settled or steps in (2**11, 2**14, 2**17):
+            residual = _core.Residual(service._kernel, rate, steps)
+            highest = residual.moment(moments)
+            if is_settled or highest[-1] < 1e-13 * highest.sum():
+                break
+    weights = [*(residual.moment(moments[: r + 1]) for r in range(terms - 1)), highest]
 
     # A series multiplies from the right as one block-triangular matrix does. Once the phase has
     # settled, the powers of `change` beyond the series' order vanish, which sums the later ticks.
     block = sum(np.kron(np.eye(terms, k=k), change[k]) for k in range(terms))
-    identity = np.eye(m, terms * m)
-    total = np.zeros_like(identity)
+    powers, stride = [np.eye(m, terms * m)], 2 ** (steps.bit_length() // 2)
+    total = np.zeros_like(powers[0])
     for of_order in reversed(weights):
-        total = total @ block + of_order[-1] * identity
-    for weight in np.trim_zeros(weights[0][:-1], "b")[::-1]:
-        total += total @ block + weight * identity
+        total = total @ block + of_order[-1] * powers[0]
+    step = np.eye(terms * m) + block
+    for _ in range(stride - 1):
+        powers.append(powers[-1] @ step)
+    stacked, leap = np.array(powers), np.linalg.matrix_power(step, stride)
+    for chunk in weights[0][:-1].reshape(-1, stride)[::-1]:
+        total = total @ leap + np.tensordot(chunk, stacked, 1)
     series: Floats = total.reshape(m, terms, m).transpose(1, 0, 2)
     return series

@@ -13,19 +13,16 @@ from typing import Any
 import numpy as np
 
 from ... import _core
-from ..._laws.distribution import Time
 from ..._laws.law import Law
 from ..._models.queue import Queue
 from ..._results.counts import Tabulated
 from ..._results.deferred import DeferredTime
 from ..._results.figures import queue_figures
-from ..._results.inversion import Inverted
 from ..._results.slotted import Slotted
 from ..._types import Complexes, Floats, lazy
-from ..streams import Stream
+from ..streams import MARGIN, Stream
 from ..ticks import is_constant, law_error
-from . import taylor
-from .unlimited import MARGIN, inversion_error
+from . import taylor, times
 
 
 def figures(queue: Queue) -> tuple[dict[str, Any], float]:
@@ -41,19 +38,27 @@ def figures(queue: Queue) -> tuple[dict[str, Any], float]:
     at_busy = float(stream.seen(time[1:])[: capacity - 1].sum()) / share
     waits = at_busy + float(at_idle @ (1 - service.cdf(0) ** np.arange(len(at_idle))))
 
-    def wait() -> Time:
-        rate = stream.kernel.rate
-        found = stream.kernel.found(starts[:capacity], _ticks_that_matter(service, rate, ticks), 1)
-        found = found[:, 1:] / (queue._rate * share)
-        if is_constant(service) or capacity == 1:
-            return _slotted(at_idle, found, service._mean, rate)
-        parts = _Wait(service, rate, at_idle, found, waits)
-        return Inverted(parts.tail, waits, parts.moment)
+    rate = stream.kernel.rate
+
+    def found() -> Floats:
+        table = stream.kernel.found(starts[:capacity], _ticks_that_matter(service, rate, ticks), 1)
+        return table[:, 1:] / (queue._rate * share)
+
+    def slotted() -> Slotted:
+        return _slotted(at_idle, found(), service._mean, rate)
+
+    def general() -> times.Wait:
+        parts = _Wait(service, rate, at_idle, found(), waits)
+        return times.Wait(service, parts.tail, waits, parts.moment, at_idle)
 
     mean_wait = float(present[1:] @ np.arange(capacity)) / (queue._rate * share)
+    if is_constant(service) or capacity == 1:
+        laws: dict[str, Any] = {"wait": DeferredTime(mean_wait, slotted)}
+    else:
+        laws = times.figures(general, mean_wait, service)
     figures = queue_figures(
         queue,
-        wait=DeferredTime(mean_wait, wait),
+        **laws,
         in_system=Tabulated(present),
         seen_on_arrival=lambda: Tabulated(np.append(admitted, loss)),
         prob_loss=loss,
@@ -63,7 +68,7 @@ def figures(queue: Queue) -> tuple[dict[str, Any], float]:
     # As many services start as customers are admitted, which the solution never uses.
     missed = abs(starts.sum() / (queue._rate * share) - 1)
     error += law_error(service) * (100 + capacity + queue._load) + 2e-16 * ticks + 10 * missed
-    return figures, error + (0 if is_constant(service) else inversion_error(service))
+    return figures, error
 
 
 def _ticks_that_matter(service: Law, rate: float, ticks: int) -> int:

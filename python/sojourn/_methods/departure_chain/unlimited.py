@@ -24,21 +24,14 @@ from ..._laws.continuous import GammaFamily
 from ..._laws.law import Law
 from ..._laws.mixture import Mixture
 from ..._models.queue import Queue
-from ..._results.deferred import DeferredTime
 from ..._results.figures import queue_figures
-from ..._results.inversion import Inverted
 from ..._types import Complexes, Floats, lazy
-from ..streams import Stream
+from ..streams import MARGIN, Stream
 from ..ticks import law_error
-from . import taylor
+from . import taylor, times
+from .counts import Present
 
-MARGIN = 1.25
 _CIRCLE = np.exp(2j * np.pi * (np.arange(12) + 0.5) / 12)
-
-
-def inversion_error(service: Law) -> float:
-    """Corners in the law of the service slow the inversion down near them."""
-    return 1e-9 if service._is_smooth() else 1e-6
 
 
 class Work:
@@ -46,7 +39,7 @@ class Work:
 
     def __init__(self, queue: Queue) -> None:
         self.queue, self.service, self.stream = queue, queue.service, Stream(queue, MARGIN)
-        self.passage, idle, self.error = self.stream.kernel.passage(self.service._kernel)
+        self.passage, idle, self.error = self.stream.kernel.passage(self.service._kernel, self.service._mean)
         self.empty = (1 - queue._load) * idle
         self._known = np.empty((0, self.stream.order))
 
@@ -98,9 +91,9 @@ class Work:
         batch = taylor.sum_of_powers(taylor.moment_series(self.service, n), self.stream.behind)
         return float(taylor.last_of_product(work, batch)) * math.factorial(n) * self.service._mean**n
 
-    def wait(self) -> Inverted:
-        scale = self.service._mean if self.service.moment(2) == math.inf else None
-        return Inverted(self.tail, self.prob_wait, self.moment, decay=self.decay, scale=scale)
+    def wait(self) -> times.Wait:
+        at_idle = self.stream.behind @ self.empty
+        return times.Wait(self.service, self.tail, self.prob_wait, self.moment, at_idle, self.decay)
 
     @lazy
     def _generator(self) -> Floats:
@@ -176,13 +169,10 @@ class Work:
 
 
 def figures(queue: Queue) -> tuple[dict[str, Any], float]:
-    from .counts import Present
-
     work = Work(queue)
-    mean_wait = work.moment(1)
     figures = queue_figures(
         queue,
-        wait=DeferredTime(mean_wait, work.wait),
+        **times.figures(work.wait, work.moment(1), queue.service),
         in_system=lambda: Present(work, on_arrival=False),
         seen_on_arrival=lambda: Present(work, on_arrival=True),
         prob_wait=work.prob_wait,
@@ -191,7 +181,7 @@ def figures(queue: Queue) -> tuple[dict[str, Any], float]:
     phases = _core.stationary(work.stream.rates.sum(axis=0))
     missed = float(np.abs(work.busy + work.empty - phases).sum()) / queue._load
     rounding = (work.error + law_error(queue.service)) * (30 + 10 / (1 - queue._load))
-    return figures, rounding + 10 * missed + inversion_error(queue.service)
+    return figures, rounding + 10 * missed
 
 
 def _abscissa(law: Law) -> float:

@@ -23,17 +23,18 @@ pub struct Passage {
 }
 
 /// The queue must be stable, so that G is stochastic.
-pub fn passage(stream: &Stream, service: &Law) -> Result<Passage> {
+pub fn passage(stream: &Stream, service: &Law, mean: f64) -> Result<Passage> {
     let m = stream.order;
     let (mut g, mut error, mut terms) = (stream.phases()?.repeat(m), 0.0, 0);
     loop {
         let matrix = from_rows(m, m, &g);
         let step = stream.step(&matrix);
-        let weights = Weights::new(service, &[], stream.rate, &step, 0)?;
+        // A rare change of phase grows likelier with the length of a service, hence the mean.
+        let weights = Weights::new(service, &[mean], stream.rate, &step, 0)?;
         let pmf = &weights.of_order[0];
         if pmf.len() <= terms {
             let idle = stationary(step.as_ref())?;
-            return Ok(Passage { matrix, idle, error: error * (1.0 + weights.error / 1e-15) });
+            return Ok(Passage { matrix, idle, error: weights.error + error });
         }
         terms = pmf.len();
         (g, error) = fixed_point(g, m, |g| {

@@ -149,7 +149,11 @@ impl Stream {
                 }
             }
             let column = found.col_as_slice_mut(tick);
-            (now.first..end).zip(met).for_each(|(count, mass)| column[count / stride] += mass);
+            let (head, rest) = met.split_at((stride - now.first % stride).min(met.len()));
+            let parts = std::iter::once(head).chain(rest.chunks(stride));
+            for (bin, part) in column.iter_mut().skip(now.first / stride).zip(parts) {
+                *bin = part.iter().sum();
+            }
             now = Self::apply(&forward, self.largest_batch(), &now);
         }
         Ok(found.transpose().to_owned())

@@ -13,6 +13,7 @@
 use std::sync::OnceLock;
 
 use super::TINY;
+use super::blocks::add_scaled;
 use crate::C64;
 use crate::error::{Error, Result};
 use crate::interrupt;
@@ -22,6 +23,7 @@ use crate::special::PoissonWindow;
 
 /// The most ticks that are ever counted.
 pub const MOST_TICKS: usize = 1 << 25;
+const FAR: usize = 4096;
 /// How closely the rows of a power of P must agree.
 const SETTLED: f64 = 1e-14;
 
@@ -127,7 +129,7 @@ fn add_atom(sums: &mut [f64], mass: f64, mean: f64, n: usize) -> Result<()> {
         }
     } else if Counts::reach(mean as usize) > n as f64 {
         interrupt::check()?;
-        let window = PoissonWindow::new(mean, TINY);
+        let window = PoissonWindow::new(mean, if mean > n as f64 { 1e-30 } else { TINY });
         let counts = (window.first..).zip(&window.probs).skip(n.saturating_sub(window.first));
         add_binomials(sums, mass, counts.map(|(count, p)| (count - n, p)));
     }
@@ -167,16 +169,19 @@ impl Weights {
             (power, span) = (stochastic_product(&power, &power), 2 * span);
         }
         loop {
-            let of_order = Self::up_to(law, moments, rate, skipped + span)?;
-            let share = |w: &Vec<f64>| w[skipped + span] / w.iter().sum::<f64>();
-            let unsettled = spread(&power);
-            let error = unsettled * of_order.iter().map(share).fold(0.0, f64::max);
-            // Where it is cheap, go on until the smallest entries have their digits too.
-            let enough = if span < 1 << 13 { TINY } else { 1e-15 };
-            if unsettled < SETTLED || error < enough || span >= 1 << 20 {
-                return Ok(Self { of_order, error });
+            let (unsettled, n) = (spread(&power), skipped + span);
+            let mut error = unsettled;
+            if unsettled >= SETTLED {
+                let beyond = overshoot(law, rate, n, moments.len() + 1)?;
+                let shares = beyond.iter().zip(totals(moments, rate)).map(|(part, all)| part / all);
+                error *= shares.fold(0.0, f64::max);
             }
-            for _ in 0..2 {
+            // Where it is cheap, go on until the smallest entries have their digits too.
+            let enough = if span < 1 << 14 { TINY } else { 1e-13 };
+            if unsettled < SETTLED || error < enough || span >= 1 << 20 {
+                return Ok(Self { of_order: Self::up_to(law, moments, rate, n)?, error });
+            }
+            for _ in 0..3 {
                 (power, span) = (stochastic_product(&power, &power), 2 * span);
             }
         }
@@ -185,10 +190,9 @@ impl Weights {
     /// The weights of the ticks 0 … n − 1, and then the overshoot.
     pub fn up_to(law: &Law, moments: &[f64], rate: f64, n: usize) -> Result<Vec<Vec<f64>>> {
         let beyond = overshoot(law, rate, n, moments.len() + 1)?;
-        let mut of_order = vec![law.poisson_counts(rate, n)?.pmf];
+        let mut of_order = vec![pmf(law, rate, n)?];
         of_order[0].push(beyond[0]);
-        let mut unit = 1.0;
-        for (r, moment) in (1..).zip(moments) {
+        for (r, total) in totals(moments, rate).enumerate().skip(1) {
             let mut w = vec![beyond[r]; n + 1];
             let mut later = 0.0;
             for j in (0..n).rev() {
@@ -196,15 +200,48 @@ impl Weights {
                 w[j] = later;
             }
             // A moment that is barely finite lies partly beyond the end of the law's panels.
-            unit *= rate / r as f64;
-            let missing = unit * moment - w.iter().sum::<f64>();
-            if missing > 1e-11 * unit * moment {
+            let missing = total - w.iter().sum::<f64>();
+            if missing > 1e-11 * total {
                 w[n] += missing;
             }
             of_order.push(w);
         }
         Ok(of_order)
     }
+}
+
+/// Σⱼ wʳⱼ = E (θX)ʳ/r!, from r = 0.
+fn totals(moments: &[f64], rate: f64) -> impl Iterator<Item = f64> {
+    let of_order = (1..).zip(moments).scan(1.0, move |unit, (r, moment)| {
+        *unit *= rate / f64::from(r);
+        Some(*unit * moment)
+    });
+    std::iter::once(1.0).chain(of_order)
+}
+
+/// P(Y = j) for j < n. Far out in a density's tail, each has 13 digits of the mass near it, which
+/// takes a tenth of the time that 13 digits of its own would.
+fn pmf(law: &Law, rate: f64, n: usize) -> Result<Vec<f64>> {
+    let mut sum = vec![0.0; n];
+    match law {
+        Law::Mixture(parts) => {
+            for (share, part) in parts {
+                add_scaled(&mut sum, *share, &pmf(part, rate, n)?);
+            }
+        }
+        Law::Density(density) if n > FAR => {
+            for (x, mass) in density.resolving(rate / 9.0, Counts::reach(n) / 9.0) {
+                if (FAR as f64 / 2.0..Counts::reach(n)).contains(&(rate * x)) {
+                    interrupt::check()?;
+                    let window = PoissonWindow::new(rate * x, 1e-22);
+                    add_scaled(&mut sum[window.first.min(n)..], mass, &window.probs);
+                }
+            }
+            sum[..FAR].copy_from_slice(&law.poisson_counts(rate, FAR)?.pmf);
+        }
+        _ => sum = law.poisson_counts(rate, n)?.pmf,
+    }
+    Ok(sum)
 }
 
 /// How far the rows of a stochastic matrix are from being equal.
