@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
-from whole_chain import WholeChain, assert_matches, erlang, renewal
 
 import sojourn as sj
+from whole_chain import WholeChain, assert_matches, erlang, renewal
 
 FIGURES = [
     "wait.mean",
@@ -29,7 +29,9 @@ FIGURES = [
 
 
 def queue(rate, servers, unit=1.0, **more):
-    return sj.Queue(sj.Poisson(rate=rate / unit), sj.Exponential(mean=unit), servers=servers, **more)
+    return sj.Queue(
+        sj.Poisson(rate=rate / unit), sj.Exponential(mean=unit), servers=servers, **more
+    )
 
 
 def chain(rate, servers, capacity, **more):
@@ -50,7 +52,14 @@ def test_unlimited_room():
 @pytest.mark.parametrize("method", ["birth-death", "general-patience"])
 @pytest.mark.parametrize(
     ("rate", "servers", "patience", "capacity"),
-    [(3, 4, 2, None), (9, 2, 0.5, None), (1e-3, 3, 1, None), (5, 3, 4, 4), (2, 6, 30, 50), (90, 3, 1, 20)],
+    [
+        (3, 4, 2, None),
+        (9, 2, 0.5, None),
+        (1e-3, 3, 1, None),
+        (5, 3, 4, 4),
+        (2, 6, 30, 50),
+        (90, 3, 1, 20),
+    ],
 )
 def test_exponential_patience(method, rate, servers, patience, capacity):
     model = queue(rate, servers, capacity=capacity, patience=sj.Exponential(mean=patience))
@@ -65,20 +74,33 @@ def test_exponential_patience(method, rate, servers, patience, capacity):
 @pytest.mark.parametrize("unit", [1e-9, 1e9])
 @pytest.mark.parametrize(
     ("servers", "load", "patience"),
-    [(10**7, 0.9999, 2), (10**7, 1.2, 0.01), (10**5, 1, 1e3), (1, 1, 1e6), (2, 1e3, 5), (20, 0.5, 1e9)],
+    [
+        (10**7, 0.9999, 2),
+        (10**7, 1.2, 0.01),
+        (10**5, 1, 1e3),
+        (1, 1, 1e6),
+        (2, 1e3, 5),
+        (20, 0.5, 1e9),
+    ],
 )
 def test_two_methods_agree_within_their_errors(unit, servers, load, patience):
     model = queue(load * servers, servers, unit, patience=sj.Exponential(mean=patience * unit))
     closed, integrated = sj.solve(model, "birth-death"), sj.solve(model, "general-patience")
     assert closed.error + integrated.error < 1e-7
     for name in "wait.mean", "prob_wait", "prob_abandon", "throughput", "in_system.mean":
-        assert closed[name] == pytest.approx(integrated[name], rel=closed.error + integrated.error, abs=0)
+        assert closed[name] == pytest.approx(
+            integrated[name], rel=closed.error + integrated.error, abs=0
+        )
 
 
 def test_ten_million_servers_have_whole_laws():
     result = sj.solve(queue(10**7 - 3000, 10**7))
-    assert result.in_system.sf(10**7 - 1) == pytest.approx(sj.erlang_c(10**7, 10**7 - 3000), rel=1e-10)
-    assert result.wait.isf(0.01) == pytest.approx(math.log(100 * result.prob_wait) / 3000, rel=1e-10)
+    assert result.in_system.sf(10**7 - 1) == pytest.approx(
+        sj.erlang_c(10**7, 10**7 - 3000), rel=1e-10
+    )
+    assert result.wait.isf(0.01) == pytest.approx(
+        math.log(100 * result.prob_wait) / 3000, rel=1e-10
+    )
 
 
 def test_a_huge_room_costs_only_the_counts_that_occur():
@@ -101,11 +123,16 @@ def test_fixed_patience_against_barrers_formulas(rate):
     servers, limit, drift = 3, 1.5, 3 - rate
     free = sum(rate**n / math.factorial(n) for n in range(servers))
     at_zero = rate**servers / math.factorial(servers - 1)
-    served, gone = at_zero * -math.expm1(-drift * limit) / drift, at_zero * math.exp(-drift * limit) / servers
+    served, gone = (
+        at_zero * -math.expm1(-drift * limit) / drift,
+        at_zero * math.exp(-drift * limit) / servers,
+    )
     total = free + served + gone
     result = sj.solve(queue(rate, servers, patience=sj.Deterministic(value=limit)), "exact")
     assert result.prob_abandon == pytest.approx(gone / total, rel=1e-12)
-    assert result.service_level(1) == pytest.approx((free - at_zero * math.expm1(-drift) / drift) / total, rel=1e-12)
+    assert result.service_level(1) == pytest.approx(
+        (free - at_zero * math.expm1(-drift) / drift) / total, rel=1e-12
+    )
     assert result.wait.sf(limit) == 0
     assert result.wait.isf(gone / total / 2) == limit
 
@@ -157,7 +184,13 @@ def test_no_patience_at_all_is_erlang_b():
 def test_general_patience_against_simulation(capacity):
     model = queue(6, 5, patience=sj.LogNormal(mean=1, scv=2), capacity=capacity)
     exact, simulated = sj.solve(model, "exact"), sj.simulate(model, customers=400_000, seed=1)
-    for name in "prob_abandon", "wait.mean", "response.sf(1.5)", "service_level(0.2)", "in_system.pmf(7)":
+    for name in (
+        "prob_abandon",
+        "wait.mean",
+        "response.sf(1.5)",
+        "service_level(0.2)",
+        "in_system.pmf(7)",
+    ):
         low, high = simulated.interval(name, level=0.999)
         assert low < exact[name] < high, name
 

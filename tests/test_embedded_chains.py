@@ -9,14 +9,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from whole_chain import WholeChain, assert_matches, erlang, hyperexponential, renewal
 
 import sojourn as sj
+from whole_chain import WholeChain, assert_matches, erlang, hyperexponential, renewal
 
 D0 = np.array([[-2.5, 0.2, 0.1], [0.1, -0.7, 0.0], [0.0, 0.3, -0.3]])
 D1 = np.array([[1.9, 0.3, 0.0], [0.0, 0.4, 0.2], [0.0, 0.0, 0.0]])
 E3, H2 = erlang(3, 1), hyperexponential([0.8, 0.2], [2, 1 / 3])
-CYCLE = np.array([[-5, 0, 0], [0, -1, 1], [0, 0, -1.0]]), np.array([[0, 5, 0], [0, 0, 0], [1.0, 0, 0]])
+CYCLE = (
+    np.array([[-5, 0, 0], [0, -1, 1], [0, 0, -1.0]]),
+    np.array([[0, 5, 0], [0, 0, 0], [1.0, 0, 0]]),
+)
 # Each is the process, its matrices, and the size of its batches.
 ARRIVALS = {
     "map": (sj.MAP(d0=D0, d1=D1), (D0, D1), 1),
@@ -71,16 +74,36 @@ class TestArrivalChain:
     @pytest.mark.parametrize("load", [1e-6, 0.01, 0.7, 0.999])
     @pytest.mark.parametrize(
         "gaps",
-        [UNIT, sj.Pareto(shape=1.3, scale=0.3), sj.LogNormal(mean=1, scv=1000), sj.Gamma(mean=1, scv=1000)],
+        [
+            UNIT,
+            sj.Pareto(shape=1.3, scale=0.3),
+            sj.LogNormal(mean=1, scv=1000),
+            sj.Gamma(mean=1, scv=1000),
+        ],
         ids=repr,
     )
     def test_the_time_average_law_sums_to_one(self, gaps, load):
         """The chance of an empty system is computed on its own, not as what the others leave."""
         service = sj.Exponential(mean=6 * load * gaps.mean())
         for capacity in None, 40:
-            result = sj.solve(sj.Queue(gaps, service, servers=6, capacity=capacity), "arrival-chain")
-            assert result.in_system.pmf(0) + result.in_system.sf(0) == pytest.approx(1, rel=result.error)
+            result = sj.solve(
+                sj.Queue(gaps, service, servers=6, capacity=capacity), "arrival-chain"
+            )
+            assert result.in_system.pmf(0) + result.in_system.sf(0) == pytest.approx(
+                1, rel=result.error
+            )
             assert result.error < 1e-5
+
+    def test_a_ratio_that_rounds_to_one(self):
+        """For Pareto gaps of mean 1, 1 − A(s) tends to s + Γ(1 − shape) (scale s)^shape."""
+        shape, scale, rate = 1.1, 1 / 11, 1 / 0.99
+        result = sj.solve(
+            sj.Queue(sj.Pareto(shape=shape, scale=scale), sj.Exponential(rate=rate)),
+            "arrival-chain",
+        )
+        drift = ((1 - 1 / rate) / -math.gamma(1 - shape) / scale**shape) ** (1 / (shape - 1))
+        assert result.wait.mean() == pytest.approx(1 / drift, rel=1e-8)
+        assert result.in_queue.isf(0.01) == pytest.approx(math.log(99) * rate / drift, rel=1e-8)
 
     @pytest.mark.parametrize(("servers", "load"), [(3, 0.1), (10, 0.9), (60, 0.5)])
     def test_regular_arrivals_against_takacs(self, servers, load):
@@ -91,9 +114,17 @@ class TestArrivalChain:
             for j in range(1, servers + 1):
                 phi = mp.exp(-j * gap)
                 product *= phi / (1 - phi)
-                inverse += mp.binomial(servers, j) / product / (1 - phi) * (servers * (1 - phi) - j) / (y - j)
+                inverse += (
+                    mp.binomial(servers, j)
+                    / product
+                    / (1 - phi)
+                    * (servers * (1 - phi) - j)
+                    / (y - j)
+                )
             expected = float(1 / inverse / (1 - sigma))
-        queue = sj.Queue(sj.Deterministic(value=float(gap)), sj.Exponential(mean=1), servers=servers)
+        queue = sj.Queue(
+            sj.Deterministic(value=float(gap)), sj.Exponential(mean=1), servers=servers
+        )
         result = sj.solve(queue, "arrival-chain")
         assert result.prob_wait == pytest.approx(expected, rel=result.error, abs=0)
 
@@ -126,7 +157,9 @@ class TestDepartureChain:
         queue = sj.Queue(sj.Erlang(k=3, mean=1), sj.Erlang(k=2, mean=0.3), capacity=100)
         expected = WholeChain(renewal(*E3), erlang(2, 0.3), 100).loss
         assert 0 < expected < 1e-100
-        assert sj.solve(queue, "departure-chain").prob_loss == pytest.approx(expected, rel=1e-11, abs=0)
+        assert sj.solve(queue, "departure-chain").prob_loss == pytest.approx(
+            expected, rel=1e-11, abs=0
+        )
 
     @pytest.mark.parametrize("load", [1e-6, 0.5, 0.999])
     @pytest.mark.parametrize("law", [sj.LogNormal, sj.Pareto, sj.Weibull, sj.Gamma])
@@ -150,7 +183,14 @@ class TestDepartureChain:
             sj.solve(sj.Queue(arrivals, service, capacity=capacity), "departure-chain")
             for capacity in (500, None)
         )
-        names = ["wait.mean", "wait.std", "wait.p99", "in_system.std", "seen_on_arrival.std", "in_queue.p99"]
+        names = [
+            "wait.mean",
+            "wait.std",
+            "wait.p99",
+            "in_system.std",
+            "seen_on_arrival.std",
+            "in_queue.p99",
+        ]
         assert_alike(limited, unlimited, names, 1e-7)
 
     def test_heavy_tails_give_infinite_moments(self):
@@ -158,16 +198,18 @@ class TestDepartureChain:
         assert result.wait.mean() == result.in_system.mean() == result.wait.std() == math.inf
         # The tail of the wait is that of one long service, whatever the arrivals are.
         load = result.utilization
-        assert result.wait.sf(1e5) == pytest.approx(load / (1 - load) * (1e6) ** -0.5 / 1.5, rel=1e-3)
+        assert result.wait.sf(1e5) == pytest.approx(
+            load / (1 - load) * (1e6) ** -0.5 / 1.5, rel=1e-3
+        )
 
-    @pytest.mark.parametrize("switching", [1e-2, 1e-5])
+    @pytest.mark.parametrize("switching", [1e-2, 1e-7])
     def test_phases_that_change_rarely(self, switching):
         q = switching * np.array([[-2, 1, 1], [3, -4, 1], [1, 5, -6]])
-        arrivals, service = sj.MMPP(rates=[0.2, 0.9, 2.5], q=q), sj.Exponential(mean=1)
+        arrivals, service = sj.MMPP(rates=[0.1, 1.3, 2.5], q=q), sj.Exponential(mean=1)
         result = sj.solve(sj.Queue(arrivals, service), "departure-chain")
         with mp.workdps(40):
             # Logarithmic reduction for MMPP/M/1, whose count is geometric from 0: p(n) = π (I − R) Rⁿ.
-            up, one = mp.diag([0.2, 0.9, 2.5]), mp.eye(3)
+            up, one = mp.diag([0.1, 1.3, 2.5]), mp.eye(3)
             moves = mp.matrix(q - np.diag(q.diagonal()))
             stay = up + one + mp.diag(moves * mp.ones(3, 1)) - moves
             rise, fall = stay**-1 * up, stay**-1
@@ -177,9 +219,35 @@ class TestDepartureChain:
                 rise, fall = back * rise**2, back * fall**2
                 g, path = g + path * fall, path * rise
             r = up * (stay - up * g) ** -1
-            expected = float(sum(mp.matrix(arrivals._phase_probs).T * r * (one - r) ** -1))
-        assert result.in_system.mean() == pytest.approx(expected, rel=result.error)
+            phases, ahead = mp.matrix(arrivals._phase_probs).T, r * (one - r) ** -1
+            mean, pairs = float(sum(phases * ahead)), float(sum(phases * ahead**2))
+        assert result.in_system.mean() == pytest.approx(mean, rel=result.error)
+        assert result.in_system.moment(2) == pytest.approx(2 * pairs + mean, rel=result.error)
         assert result.error < 1e-5
+
+    def test_batches_leave_atoms_in_the_wait(self):
+        """In light traffic, the three of a batch wait for none, one and two services."""
+        arrivals = sj.Batch(gaps=sj.Exponential(mean=1e9), size=3)
+        for capacity in None, 5:
+            result = sj.solve(
+                sj.Queue(arrivals, sj.Empirical(samples=[1, 2]), capacity=capacity),
+                "departure-chain",
+            )
+            assert_allclose(12 * result.wait.sf([0.999, 1, 2, 3]), [8, 6, 3, 1], 1e-6)
+            assert_allclose(24 * result.response.sf([0.999, 1, 5]), [24, 20, 1], 1e-6)
+            assert result.wait.rvs(1000, random_state=1).mean() == pytest.approx(1.5, abs=0.2)
+
+    @pytest.mark.parametrize("capacity", [None, 12])
+    def test_the_response_time_of_exponential_services(self, capacity):
+        """A customer who finds n stays for n + 1 of them."""
+        from scipy.stats import gamma
+
+        queue = sj.Queue(BURSTS, sj.Exponential(mean=0.4), capacity=capacity)
+        seen = WholeChain((D0, D1), erlang(1, 0.4), capacity or 150).seen[:-1]
+        law, times = sj.solve(queue, "departure-chain").response, np.array([[0.1], [1], [6]])
+        stays = gamma(np.arange(len(seen)) + 1, scale=0.4)
+        assert_allclose(law.sf(times[:, 0]), stays.sf(times) @ seen / seen.sum(), 1e-8)
+        assert_allclose(law.pdf(times[:, 0]), stays.pdf(times) @ seen / seen.sum(), 1e-7)
 
     def test_an_overload_that_underflows(self):
         result = sj.solve(sj.Queue(sj.Poisson(rate=5000), UNIT, capacity=30), "exact")
@@ -195,19 +263,26 @@ class TestDeterministicService:
         with mp.workdps(150):
             rho = mp.mpf(load)
             for t in 0, 0.4, 1, 2.5, 9.75:
-                terms = ((rho * (k - t)) ** k / mp.factorial(k) * mp.exp(rho * (t - k)) for k in range(int(t) + 1))
+                terms = (
+                    (rho * (k - t)) ** k / mp.factorial(k) * mp.exp(rho * (t - k))
+                    for k in range(int(t) + 1)
+                )
                 expected = float(1 - (1 - rho) * sum(terms))
                 assert result.wait.sf(t) == pytest.approx(expected, rel=result.error, abs=0)
         mean = load / (2 * (1 - load))
         assert result.wait.var() == pytest.approx(mean**2 + load / (3 * (1 - load)), rel=1e-9)
-        assert result.wait.lst(2) == pytest.approx((1 - load) * 2 / (2 - load + load * math.exp(-2)))
+        assert result.wait.lst(2) == pytest.approx(
+            (1 - load) * 2 / (2 - load + load * math.exp(-2))
+        )
 
     @pytest.mark.parametrize(("servers", "load"), [(5, 1e-3), (100, 0.3), (100, 0.9)])
     def test_the_mean_against_crommelins_series(self, servers, load):
         from scipy.stats import poisson
 
         rate, n = servers * load, np.arange(1.0, 2000)
-        beyond = rate * poisson.sf(n * servers - 1, n * rate) - servers * poisson.sf(n * servers, n * rate)
+        beyond = rate * poisson.sf(n * servers - 1, n * rate) - servers * poisson.sf(
+            n * servers, n * rate
+        )
         result = sj.solve(sj.Queue(sj.Poisson(rate=rate), UNIT, servers=servers), "exact")
         assert result.wait.mean() == pytest.approx(beyond.sum() / rate, rel=1e-9, abs=0)
 
@@ -217,7 +292,9 @@ class TestDeterministicService:
 
         rate, turns = servers * load, np.exp(2j * np.pi * np.arange(1, servers) / servers)
         roots = -lambertw(-load * math.exp(-load) * turns) / load
-        waiting = (1 / (1 - roots)).sum().real + servers / (2 * (servers - rate)) - (servers + rate) / 2
+        waiting = (
+            (1 / (1 - roots)).sum().real + servers / (2 * (servers - rate)) - (servers + rate) / 2
+        )
         result = sj.solve(sj.Queue(sj.Poisson(rate=rate), UNIT, servers=servers), "exact")
         assert result.in_queue.mean() == pytest.approx(waiting, rel=result.error)
 
@@ -229,14 +306,18 @@ class TestDeterministicService:
         result = sj.solve(many, "deterministic-service")
         names = ["wait.mean", "wait.std", "prob_wait"]
         assert_alike(result, sj.solve(one, "departure-chain"), names, 1e-10)
-        assert_alike(result, sj.solve(one, "deterministic-service"), [*names, "wait.sf(0.3)", "wait.sf(1.2)"])
+        assert_alike(
+            result, sj.solve(one, "deterministic-service"), [*names, "wait.sf(0.3)", "wait.sf(1.2)"]
+        )
 
     def test_batches_that_fill_servers_together(self):
         gaps = sj.Exponential(rate=1.6)
         batches = sj.solve(sj.Queue(sj.Batch(gaps=gaps, size=3), UNIT, servers=6), "exact")
         singles = sj.solve(sj.Queue(gaps, UNIT, servers=2), "exact")
         assert_alike(batches, singles, ["wait.mean", "wait.std", "wait.p99", "prob_wait"])
-        assert_allclose(batches.in_system.pmf([0, 1, 12]), singles.in_system.pmf([0, 0.5, 4]), 1e-12)
+        assert_allclose(
+            batches.in_system.pmf([0, 1, 12]), singles.in_system.pmf([0, 0.5, 4]), 1e-12
+        )
 
     @pytest.mark.parametrize("name", ARRIVALS)
     def test_a_large_room_tends_to_the_unlimited_queue(self, name):
@@ -277,7 +358,14 @@ def models(unit=1.0):
 @pytest.mark.parametrize("queue", models())
 def test_against_simulation(queue):
     exact, simulated = sj.solve(queue, "exact"), sj.simulate(queue, customers=400_000, seed=2)
-    for name in "wait.mean", "prob_wait", "wait.sf(1.3)", "response.sf(2.2)", "in_system.pmf(1)", "seen_on_arrival.mean":
+    for name in (
+        "wait.mean",
+        "prob_wait",
+        "wait.sf(1.3)",
+        "response.sf(2.2)",
+        "in_system.pmf(1)",
+        "seen_on_arrival.mean",
+    ):
         low, high = simulated.interval(name, level=0.9999)
         assert low <= exact[name] <= high, name
 
@@ -293,7 +381,13 @@ def test_the_unit_of_time_does_not_matter(unit):
 @pytest.mark.parametrize("queue", models())
 def test_results_pickle(queue):
     result = sj.solve(queue, "exact")
-    names = ["wait.p90", "in_system.std", "seen_on_arrival.pmf(1)", "service_level(1)", "in_queue.p90"]
+    names = [
+        "wait.p90",
+        "in_system.std",
+        "seen_on_arrival.pmf(1)",
+        "service_level(1)",
+        "in_queue.p90",
+    ]
     expected = [result[name] for name in names]
     copy = pickle.loads(pickle.dumps(result))
     assert [copy[name] for name in names] == expected
@@ -304,5 +398,7 @@ def test_a_further_server_never_lengthens_the_wait(servers, load, is_fixed):
     arrivals = BURSTS if is_fixed else sj.Gamma(mean=1, scv=2.5)
     mean = mean_for(arrivals, load * servers)
     service = sj.Deterministic(value=mean) if is_fixed else sj.Exponential(mean=mean)
-    fewer, more = (sj.solve(sj.Queue(arrivals, service, servers=c), "exact") for c in (servers, servers + 1))
+    fewer, more = (
+        sj.solve(sj.Queue(arrivals, service, servers=c), "exact") for c in (servers, servers + 1)
+    )
     assert more.wait.mean() < fewer.wait.mean()

@@ -69,7 +69,9 @@ def test_patience_of_one_service_makes_the_count_poisson(servers, load):
 def test_erlang_b_recurrence_at_fractional_servers(servers, ratio):
     load = ratio * servers
     lost = load * sj.erlang_b(servers - 1, load)
-    assert sj.erlang_b(servers, load) == pytest.approx(lost / (servers + lost), rel=1e-11, abs=1e-300)
+    assert sj.erlang_b(servers, load) == pytest.approx(
+        lost / (servers + lost), rel=1e-11, abs=1e-300
+    )
 
 
 def test_limits():
@@ -84,7 +86,11 @@ def test_any_magnitudes_give_a_probability():
     sizes = np.array([0, 5e-324, 1e-300, 1e-20, 0.3, 1, 12, 40.5, 1e7, 1e20, 1e100])
     servers, load = sizes[:, None, None], sizes[:, None]
     stable = np.argwhere(sizes[:, None] > sizes).T
-    for chances in sj.erlang_b(servers, load), sj.erlang_a(servers, load, sizes), sj.erlang_c(*sizes[stable]):
+    for chances in (
+        sj.erlang_b(servers, load),
+        sj.erlang_a(servers, load, sizes),
+        sj.erlang_c(*sizes[stable]),
+    ):
         assert ((chances >= 0) & (chances <= 1)).all()
 
 

@@ -9,6 +9,7 @@ were waiting a time D − u before it came, and those who have come since (Franx
 import numpy as np
 
 from .. import _core
+from .._errors import MethodError
 from .._models.queue import Queue
 from .._results.counts import Tabulated
 from .._results.deferred import DeferredTime
@@ -34,7 +35,11 @@ def cost(queue: Queue) -> Cost:
     c, chance = min(queue.servers, ticks * batch), stream.deviation(most)
     counts = min(stream.spread(mean), ticks * batch) + 2
     # With Erlang gaps every tick ends a phase, so the ticks settle the count.
-    live = 2 * batch if stream.rate * batch < 1.001 * m * stream.mean and stream.scv * m < 1.001 else counts
+    live = (
+        2 * batch
+        if stream.rate * batch < 1.001 * m * stream.mean and stream.scv * m < 1.001
+        else counts
+    )
     down = min(c, max(c - mean, 0) + 10 * chance + min(mean, 10 * (most - mean)))
     up = 10 * chance + max(most - c, 0)
     ladder = down * (12 * up + counts) * m**3 if c < most + 38 * chance else 0
@@ -59,8 +64,18 @@ class _Solution:
         return float((self.queue.servers - counts) @ self.not_waiting.sum(axis=1))
 
     @lazy
+    def _attempt(self) -> tuple[Floats, float] | str:
+        """A refusal is kept too, since it comes after seconds of work."""
+        try:
+            return self.slots.table()
+        except MethodError as error:
+            return str(error)
+
+    @property
     def _table(self) -> tuple[Floats, float]:
-        return self.slots.table()
+        if isinstance(self._attempt, str):
+            raise MethodError(self._attempt)
+        return self._attempt
 
     def _queue_lengths(self, rows: int) -> Floats:
         """The table of L and the phase, carried on to at least so many rows."""
@@ -75,7 +90,9 @@ class _Solution:
 
     def seen_on_arrival(self) -> Tabulated:
         table, decay = self._table
-        time = np.vstack([self.not_waiting, self._queue_lengths(len(table) + self.stream.largest)[1:]])
+        time = np.vstack(
+            [self.not_waiting, self._queue_lengths(len(table) + self.stream.largest)[1:]]
+        )
         return Tabulated(self.stream.seen(time)[: len(time)], decay, first=self.first)
 
     def wait(self) -> Slotted:

@@ -92,7 +92,9 @@ def _broadcast(**given: ArrayLike) -> tuple[tuple[int, ...], list[Floats]]:
     try:
         arrays = list(np.broadcast_arrays(*arrays))
     except ValueError:
-        shapes = " and ".join(f"{n} has shape {a.shape}" for n, a in zip(given, arrays, strict=True))
+        shapes = " and ".join(
+            f"{n} has shape {a.shape}" for n, a in zip(given, arrays, strict=True)
+        )
         raise ModelError(f"{shapes}; they must broadcast against each other") from None
     return arrays[0].shape, [array.ravel() for array in arrays]
 

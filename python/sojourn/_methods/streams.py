@@ -6,10 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _core
-from .._laws.arrivals import Arrivals, Batch, Modulated, Periodic, gap_cycle, markov_order, markovian
+from .._laws.arrivals import (
+    Arrivals,
+    Batch,
+    Modulated,
+    Periodic,
+    gap_cycle,
+    markov_order,
+    markovian,
+)
+from .._laws.checks import off_diagonal
 from .._laws.continuous import GammaFamily
 from .._models.queue import Queue
-from .._types import Floats
+from .._types import Floats, lazy
 
 MARGIN = 1.25
 """Lets the phase settle, even if the phases follow each other in a cycle."""
@@ -29,6 +38,12 @@ class Stream:
         # Row i holds, by phase, the share of all customers who arrive behind i of their own batch.
         self.behind: Floats = np.cumsum(self.rates[:0:-1].sum(axis=2), axis=0)[::-1] / queue._rate
 
+    @lazy
+    def generator(self) -> Floats:
+        """Σ D_b, with its diagonal rebuilt as a sum."""
+        moves = off_diagonal(self.rates.sum(axis=0))
+        return moves - np.diag(moves.sum(axis=1))
+
     def seen(self, time: Floats) -> Floats:
         """The law of the count that a customer finds, from a row of phases for each count."""
         seen: Floats = sum(
@@ -39,7 +54,9 @@ class Stream:
 
     def reaching(self, time: Floats, level: int) -> float:
         """The share of customers who find `level` or more, at the times of these rows."""
-        from_on = np.append(np.cumsum(self.behind[::-1], axis=0)[::-1], [0 * self.behind[0]], axis=0)
+        from_on = np.append(
+            np.cumsum(self.behind[::-1], axis=0)[::-1], [0 * self.behind[0]], axis=0
+        )
         return float((time * from_on[np.clip(level - np.arange(len(time)), 0, self.largest)]).sum())
 
 

@@ -45,7 +45,9 @@ def counting_seconds(law: Law, ticks: float) -> float:
     """The time to find the chance of each count up to `ticks`."""
     if _is_closed_form(law):
         return ticks * (5e-8 + 2e-8 * _terms(law))
-    return 1e-5 * ticks * (not hasattr(law, "samples")) + 2e-7 * _terms(law) * math.sqrt(min(ticks, 1e4))
+    return 1e-5 * ticks * (not hasattr(law, "samples")) + 2e-7 * _terms(law) * math.sqrt(
+        min(ticks, 1e4)
+    )
 
 
 def law_error(law: Law) -> float:

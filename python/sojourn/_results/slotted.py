@@ -36,7 +36,9 @@ class Slotted(Time):
         for slot in np.unique(known):
             row = self._rows[slot]
             row = np.append(np.diff(row), 0) if of_steps else row
-            values[known == slot] = _core.poisson_averages(partial(_entry, row), means[known == slot])
+            values[known == slot] = _core.poisson_averages(
+                partial(_entry, row), means[known == slot]
+            )
         scaled: Floats = values * self._decay ** (slots - known)
         return scaled
 
@@ -57,7 +59,9 @@ class Slotted(Time):
         for r in range(n):
             by_slot = self._rows @ residual.moment([1.0] * (r + 1)) / ticks ** (r + 1)
             slots = Tabulated(by_slot, self._decay)
-            power = slots._moment(n - 1 - r) if r < n - 1 else slots._tail_binomial(0) + by_slot.sum()
+            power = (
+                slots._moment(n - 1 - r) if r < n - 1 else slots._tail_binomial(0) + by_slot.sum()
+            )
             total += math.perm(n, r + 1) * float(power)
         return total * self._duration**n
 

@@ -5,6 +5,8 @@ The count and the phase at departures are a Markov chain, solved in `rust/core/s
 numbers present. `times` inverts the transforms of both.
 """
 
+import math
+
 from ..._models.queue import Queue
 from ..._results.result import Result
 from ..method import Method, beyond_plain_queue
@@ -22,6 +24,8 @@ def run(queue: Queue) -> Result:
     figures, error = (unlimited if queue.capacity is None else finite).figures(queue)
     is_slotted = queue.capacity == 1 or (queue.capacity and is_constant(queue.service))
     inversion, notes = (0.0, []) if is_slotted else times.accuracy(queue.service)
+    if figures["wait"].mean() == math.inf:
+        notes.append("The service time has an infinite variance, so the mean wait is infinite.")
     return Result(queue, METHOD.name, "exact", figures, error=error + inversion, notes=notes)
 
 

@@ -18,7 +18,7 @@ import numpy as np
 from ... import _core
 from ..._errors import ConvergenceError, MethodError
 from ..._laws.distribution import Count
-from ..._results.counts import Tabulated
+from ..._results.counts import Excess, Tabulated
 from ..._types import Floats
 from . import taylor
 from .cost import cost
@@ -70,14 +70,23 @@ class Present(Count):
             return
         late = pmf[length * 3 // 4 :]
         decay = (late[-1] / late[0]) ** (1 / (len(late) - 1))
-        if decay < 1 and np.allclose(late, late[0] * decay ** np.arange(len(late)), 1e-11, 0):
+        beyond, trusted = 1 - math.fsum(pmf), length
+        # Two slow ratios look like one over a short stretch, but then the total is wrong.
+        if (
+            decay < 1
+            and np.allclose(late, late[0] * decay ** np.arange(len(late)), 1e-11, 0)
+            and abs(late[-1] * decay - beyond * (1 - decay)) < 1e-11 * (1 - decay) + 1e-13 * beyond
+        ):
             self._table, self._trusted = Tabulated(pmf, decay), math.inf
             return
-        beyond, trusted = 1 - math.fsum(pmf), length
         if beyond < 1e-9:
             # That is mostly rounding. The last ratio gives a guess, which matters only near the end.
             trusted = length // 2
-            beyond = min(late[-1] * decay / (1 - decay), 1e-9) if beyond < 1e-13 and decay < 1 else max(beyond, 0)
+            beyond = (
+                min(late[-1] * decay / (1 - decay), 1e-9)
+                if beyond < 1e-13 and decay < 1
+                else max(beyond, 0)
+            )
         self._table, self._trusted = Tabulated(np.append(pmf, beyond)), trusted
 
     def _binomial_moment(self, n: int) -> float:
@@ -99,9 +108,11 @@ class Present(Count):
         work, behind = self._work, taylor.sum_of_powers(_one_plus(n), self._work.stream.behind)
         brought, values = _brought(work, n), []
         for noise in 0, 1e-13:
-            series = _count_series(work, brought, work.busy * (1 + noise * np.cos(range(len(work.busy)))))
+            series = _count_series(work, _shaken(brought, noise), _shaken(work.busy, noise))
             series[0] += work.empty
-            values.append(taylor.last_of_product(series, behind) if self._on_arrival else series[n].sum())
+            values.append(
+                taylor.last_of_product(series, behind) if self._on_arrival else series[n].sum()
+            )
         if abs(values[1] - values[0]) < 1e-9 * values[0]:
             return float(values[0])
         for count in 32, 256, 2048:
@@ -115,6 +126,28 @@ class Present(Count):
         )
 
 
+class Waiting(Excess):
+    """The number present, less the one in service."""
+
+    def __init__(self, present: Present) -> None:
+        super().__init__(present, 1)
+        self._work = present._work
+
+    def _scale(self) -> float:
+        return 1.0
+
+    def _binomial_moment(self, n: int) -> float:
+        # In light traffic the sum below cancels, and the table that replaces it is short.
+        if self._work.prob_wait < 0.01 or self._count._binomial_moment(n) == math.inf:
+            return super()._binomial_moment(n)
+        present = [self._work.queue._load, *map(self._count._binomial_moment, range(1, n + 1))]
+        return float(sum((-1) ** (n - j) * moment for j, moment in enumerate(present)))
+
+
+def _shaken(values: Floats, noise: float) -> Floats:
+    return values * (1 + noise * np.cos(np.arange(values.size) ** 2).reshape(values.shape))
+
+
 def _one_plus(order: int) -> Floats:
     return (np.arange(order + 1) < 2).astype(np.float64)
 
@@ -123,6 +156,7 @@ def _brought(work: "Work", order: int) -> Floats:
     """A(1 + δ) − I, to one order more. The last term is right in its row sums, which are all it gives."""
     m = work.stream.order
     change = taylor.sum_of_powers(_one_plus(order + 1), work.stream.rates / work.stream.kernel.rate)
+    change[0] = work.stream.generator / work.stream.kernel.rate
     ticks = np.append(_before_the_end(work, change[:-1]), np.zeros((1, m, m)), axis=0)
     return taylor.product(ticks, change)
 
@@ -138,7 +172,9 @@ def _count_series(work: "Work", brought: Floats, busy: Floats) -> Floats:
     series[0] = busy
     for k in range(1, len(series) - 1):
         known = right[k] - taylor.last_of_product(series[: k + 1], left[: k + 1])
-        known[column] = (right[k + 1] - taylor.last_of_product(series[: k + 2], left[: k + 2])).sum()
+        known[column] = (
+            right[k + 1] - taylor.last_of_product(series[: k + 2], left[: k + 2])
+        ).sum()
         series[k] = np.linalg.solve(system.T, known)
     return series[:-1]
 

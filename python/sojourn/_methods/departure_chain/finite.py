@@ -49,7 +49,7 @@ def figures(queue: Queue) -> tuple[dict[str, Any], float]:
 
     def general() -> times.Wait:
         parts = _Wait(service, rate, at_idle, found(), waits)
-        return times.Wait(service, parts.tail, waits, parts.moment, at_idle)
+        return times.Wait(service, parts.tail, waits, mean_wait, parts.moment, at_idle)
 
     mean_wait = float(present[1:] @ np.arange(capacity)) / (queue._rate * share)
     if is_constant(service) or capacity == 1:

@@ -30,6 +30,7 @@ class Wait(NamedTuple):
     tail: Transform
     positive: float
     """P(W > 0)."""
+    mean: float
     moment: Callable[[int], float]
     at_idle: Floats
     """The chance of coming to an idle server behind 0, 1, … of one's own batch."""
@@ -51,7 +52,10 @@ class _Atoms:
         """The atoms of the sum of two independent times, as far as they are large."""
         mine = np.argsort(-self.masses)[: _MOST_PAIRS // max(len(other.points), 1)]
         mine = mine[self.masses[mine] * other.masses.max(initial=0) > 100 * _LEAST_ATOM]
-        points, masses = np.add.outer(self.points[mine], other.points), np.outer(self.masses[mine], other.masses)
+        points, masses = (
+            np.add.outer(self.points[mine], other.points),
+            np.outer(self.masses[mine], other.masses),
+        )
         return _Atoms(points.ravel(), masses.ravel())
 
     def above(self, x: Floats) -> Floats:
@@ -74,16 +78,21 @@ class _Spiked(Inverted):
     """The `atoms`, the service itself with probability `at_once`, and the rest by inversion."""
 
     def __init__(
-        self, wait: Wait, tail: Transform, moment: Callable[[int], float], atoms: _Atoms, at_once: float
+        self,
+        wait: Wait,
+        tail: Transform,
+        moment: Callable[[int], float],
+        atoms: _Atoms,
+        at_once: float,
     ) -> None:
-        service, mean = wait.service, moment(1)
+        service = wait.service
         self._service, self._spikes, self._at_once, self._whole = service, atoms, at_once, tail
         super().__init__(
             self._rest,
             max(wait.positive - float(atoms.masses.sum()), 0.0),
             moment,
             decay=wait.decay,
-            scale=service._mean if mean == math.inf else None,
+            scale=service._mean + (wait.mean / wait.positive if 0 < wait.mean < math.inf else 0),
             most_terms=_most_terms(service),
         )
 
@@ -114,7 +123,14 @@ class _Spiked(Inverted):
     def _conditional(self) -> Inverted:
         """The rest as a law of its own."""
         tail = partial(_scaled, self._rest, 1 / self._positive)
-        return Inverted(tail, 1.0, self._moments, decay=self._decay, scale=self._scale(), most_terms=self._most_terms)
+        return Inverted(
+            tail,
+            1.0,
+            self._moments,
+            decay=self._decay,
+            scale=self._scale(),
+            most_terms=self._most_terms,
+        )
 
 
 def _scaled(transform: Transform, factor: float, s: Complexes) -> Complexes:
@@ -145,7 +161,7 @@ def _most_terms(service: Law) -> int:
 def accuracy(service: Law) -> tuple[float, list[str]]:
     """The error of the inversion, and a note if that is large. It is largest at a corner."""
     if service._is_smooth():
-        return 1e-9, []
+        return 1e-8, []
     error = 1e-6 + float(service._atoms()[1].max(initial=0)) / _most_terms(service)
     note = (
         "The service law gives the wait's tail corners, near which its probabilities and "

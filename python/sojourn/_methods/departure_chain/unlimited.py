@@ -24,12 +24,13 @@ from ..._laws.continuous import GammaFamily
 from ..._laws.law import Law
 from ..._laws.mixture import Mixture
 from ..._models.queue import Queue
+from ..._results.deferred import DeferredCount
 from ..._results.figures import queue_figures
 from ..._types import Complexes, Floats, lazy
 from ..streams import MARGIN, Stream
 from ..ticks import law_error
 from . import taylor, times
-from .counts import Present
+from .counts import Present, Waiting
 
 _CIRCLE = np.exp(2j * np.pi * (np.arange(12) + 0.5) / 12)
 
@@ -39,7 +40,9 @@ class Work:
 
     def __init__(self, queue: Queue) -> None:
         self.queue, self.service, self.stream = queue, queue.service, Stream(queue, MARGIN)
-        self.passage, idle, self.error = self.stream.kernel.passage(self.service._kernel, self.service._mean)
+        self.passage, idle, self.error = self.stream.kernel.passage(
+            self.service._kernel, self.service._mean
+        )
         self.empty = (1 - queue._load) * idle
         self._known = np.empty((0, self.stream.order))
 
@@ -59,7 +62,9 @@ class Work:
         if order < len(self._known):
             return self._known[: order + 1]
         mean, moments = self.service._mean, [self.service.moment(r + 1) for r in range(order + 1)]
-        gamma, error = self.stream.kernel.ladder_moments(self.service._kernel, moments, self.passage)
+        gamma, error = self.stream.kernel.ladder_moments(
+            self.service._kernel, moments, self.passage
+        )
         self.error = max(self.error, error)
         ahead = taylor.sum_of_powers(taylor.moment_series(self.service, order), self._overtaken)
         ladder = taylor.product(ahead, np.array([g / mean**r for r, g in enumerate(gamma)]))
@@ -89,11 +94,21 @@ class Work:
         work = self._series(n).copy()
         work[0] += self.empty
         batch = taylor.sum_of_powers(taylor.moment_series(self.service, n), self.stream.behind)
-        return float(taylor.last_of_product(work, batch)) * math.factorial(n) * self.service._mean**n
+        return (
+            float(taylor.last_of_product(work, batch)) * math.factorial(n) * self.service._mean**n
+        )
 
     def wait(self) -> times.Wait:
         at_idle = self.stream.behind @ self.empty
-        return times.Wait(self.service, self.tail, self.prob_wait, self.moment, at_idle, self.decay)
+        return times.Wait(
+            self.service,
+            self.tail,
+            self.prob_wait,
+            self.moment(1),
+            self.moment,
+            at_idle,
+            self.decay,
+        )
 
     @lazy
     def _generator(self) -> Floats:
@@ -149,17 +164,26 @@ class Work:
         powers = np.vander(self.service._lst(s), len(rates), increasing=True)
         matrix = np.tensordot(powers, rates, 1) + s[:, None, None] * np.eye(self.stream.order)
         target = self._returning - powers[:, 1:] @ (self.empty @ rates[1:])
-        # Near s = 0 the rows of the matrix nearly sum to 0. Their sums, over s, replace a column.
-        if (small := np.abs(s) < 0.1 * self.stream.kernel.rate).any():
-            excess = -self.service._kernel.remainder(s[small], 1) / s[small]
-            brought = excess[:, None] * (powers[small, :-1] @ behind) * self.queue._rate
-            column = self.empty.argmax()
-            matrix[small, :, column], target[small, column] = 1 - brought, brought @ self.empty
+        if (small := np.abs(s) < 0.1 * min(self.stream.kernel.rate, 1 / self.service._mean)).any():
+            matrix[small], target[small] = self._near_zero(s[small], powers[small])
         busy = np.linalg.solve(matrix.transpose(0, 2, 1), target[:, :, None])[:, :, 0]
         delayed = powers[:, 1:-1] - self.service.cdf(0) ** np.arange(1, len(behind))
-        positive = (busy * (powers[:, :-1] @ behind)).sum(axis=1) + delayed @ (behind[1:] @ self.empty)
+        positive = (busy * (powers[:, :-1] @ behind)).sum(axis=1) + delayed @ (
+            behind[1:] @ self.empty
+        )
         values: Complexes = (self.prob_wait - positive) / s
         return values
+
+    def _near_zero(self, s: Complexes, powers: Complexes) -> tuple[Complexes, Complexes]:
+        """The same system around D(1), since D(H(s)) would lose the rates of rare changes of phase."""
+        deficits = self.service._kernel.remainder(s, 1)[:, None] * np.cumsum(powers[:, :-1], axis=1)
+        change = np.tensordot(deficits, self.stream.rates[1:], 1)
+        matrix = self.stream.generator + change + s[:, None, None] * np.eye(self.stream.order)
+        target = -self.empty @ self.stream.generator - self.empty @ change
+        # The rows nearly sum to 0. Their sums, over s, replace a column.
+        brought, column = change.sum(axis=2) / s[:, None], self.empty.argmax()
+        matrix[:, :, column], target[:, column] = 1 + brought, -brought @ self.empty
+        return matrix, target
 
     @lazy
     def _returning(self) -> Floats:
@@ -170,18 +194,20 @@ class Work:
 
 def figures(queue: Queue) -> tuple[dict[str, Any], float]:
     work = Work(queue)
+    mean_wait, present = work.moment(1), Present(work, on_arrival=False)
     figures = queue_figures(
         queue,
-        **times.figures(work.wait, work.moment(1), queue.service),
-        in_system=lambda: Present(work, on_arrival=False),
+        **times.figures(work.wait, mean_wait, queue.service),
+        in_system=lambda: present,
+        in_queue=DeferredCount(queue._rate * mean_wait, lambda: Waiting(present)),
         seen_on_arrival=lambda: Present(work, on_arrival=True),
         prob_wait=work.prob_wait,
     )
     # The phase has its own stationary law, which the solution never uses.
-    phases = _core.stationary(work.stream.rates.sum(axis=0))
+    phases = _core.stationary(work.stream.generator)
     missed = float(np.abs(work.busy + work.empty - phases).sum()) / queue._load
     rounding = (work.error + law_error(queue.service)) * (30 + 10 / (1 - queue._load))
-    return figures, rounding + 10 * missed
+    return figures, rounding + 10 * missed + 1e-10 / (1 - queue._load)
 
 
 def _abscissa(law: Law) -> float:

@@ -120,7 +120,9 @@ class Fading:
         gains = self._across(curve._halves, curve.values)
         with np.errstate(divide="ignore"):
             logs = np.log(np.maximum(gains, 0)) + rate * curve.edges[1:]
-        self._at_edges = np.append(0, np.exp(np.logaddexp.accumulate(logs) - rate * curve.edges[1:]))
+        self._at_edges = np.append(
+            0, np.exp(np.logaddexp.accumulate(logs) - rate * curve.edges[1:])
+        )
 
     def _across(self, half: Floats, values: Floats) -> Floats:
         """By ∫ Pₙ(u) e^(−z(1 − u)) du = √(2π/z) e⁻ᶻ Iₙ₊½(z)."""
@@ -130,7 +132,9 @@ class Fading:
         terms = rule().weights * np.exp(-z[:, None] * (1 - rule().nodes))
         if (wide := z > 4).any():
             capped = np.minimum(z[wide, None], 1e9)
-            exact = ive(np.arange(NODES) + 0.5, capped) * np.sqrt(2 * np.pi * capped) / z[wide, None]
+            exact = (
+                ive(np.arange(NODES) + 0.5, capped) * np.sqrt(2 * np.pi * capped) / z[wide, None]
+            )
             terms[wide] = exact @ rule().coefficients.T
         integrals: Floats = half * (terms * values).sum(axis=1)
         return integrals

@@ -81,7 +81,9 @@ class OfferedWait:
         before = np.cumsum(np.append(0, within[:-1, -1]), dtype=np.longdouble).astype(np.float64)
         ahead = np.maximum(before[:, None] + within, 0)
         x = edges[:-1, None] + halves * (1 + rule().points)
-        logs, blocked = (ahead, np.zeros_like(x)) if self._places is None else _cut(ahead, self._places)
+        logs, blocked = (
+            (ahead, np.zeros_like(x)) if self._places is None else _cut(ahead, self._places)
+        )
         logs = logs - self.queue.servers * self.service_rate * x
         return _Panels(edges, stays, leaves, ahead, logs, blocked)
 
@@ -111,7 +113,9 @@ class OfferedWait:
         end = np.flatnonzero(panels.logs.max(axis=1) > panels.logs.max() - 50)[-1] + 1
         missed = np.diff(panels.edges[: end + 1]) @ _roughness(panels.stays[:end])
         services = self.queue.servers * self.service_rate * panels.edges[end]
-        error = 1e-11 + 4e-15 * (services + self.queue._load) + 1e-14 * math.sqrt(self.queue.servers)
+        error = (
+            1e-11 + 4e-15 * (services + self.queue._load) + 1e-14 * math.sqrt(self.queue.servers)
+        )
         error += self.queue._rate * missed
         if error > 1e-4:
             raise ConvergenceError(

@@ -60,7 +60,9 @@ pub fn fixed_point(
         if step >= PLAIN_STEPS {
             let leap = extrapolation(&changes, &residual);
             let damping = largest(&weigh(leap.clone())).max(1.0);
-            x.iter_mut().zip(leap).for_each(|(x, log)| *x *= (log / damping).clamp(-1.0, 1.0).exp());
+            x.iter_mut()
+                .zip(leap)
+                .for_each(|(x, log)| *x *= (log / damping).clamp(-1.0, 1.0).exp());
             for row in x.chunks_mut(width) {
                 let total: f64 = row.iter().sum();
                 row.iter_mut().for_each(|entry| *entry /= total);

@@ -100,7 +100,11 @@ struct Tally {
 
 impl Tally {
     fn new(order: usize, limit: usize) -> Self {
-        Self { below: Blocks::zeros(order, order, 0..0), beyond: Matrix::zeros(order, order), limit }
+        Self {
+            below: Blocks::zeros(order, order, 0..0),
+            beyond: Matrix::zeros(order, order),
+            limit,
+        }
     }
 
     /// The matrices for k or more arrivals, from k = 0 for as long as they are not zero.
@@ -144,7 +148,9 @@ impl Service {
                 counts = law.poisson_counts(stream.rate, more_ticks(ticks)?)?;
             }
             lasts = counts.tail[ticks];
-            for (tally, weight) in [(&mut ends, counts.pmf[ticks]), (&mut during, lasts / stream.rate)] {
+            for (tally, weight) in
+                [(&mut ends, counts.pmf[ticks]), (&mut during, lasts / stream.rate)]
+            {
                 tally.below.add(weight, &now);
                 tally.beyond += &spilled * weight;
             }
@@ -208,7 +214,9 @@ impl Levels {
         let (mut descents, mut visits) = (vec![0.0; capacity * m * m], vec![0.0; capacity * m * m]);
         let store = |all: &mut [f64], n: usize, matrix: &Matrix| {
             let columns = all[(n - 1) * m * m..].chunks_mut(m).take(m);
-            columns.enumerate().for_each(|(j, column)| column.copy_from_slice(matrix.col_as_slice(j)));
+            columns
+                .enumerate()
+                .for_each(|(j, column)| column.copy_from_slice(matrix.col_as_slice(j)));
         };
         store(&mut descents, capacity, &at_least[0]);
         for n in (1..capacity).rev() {

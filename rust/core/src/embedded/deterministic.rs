@@ -24,7 +24,8 @@ use crate::special::PoissonWindow;
 
 /// Steps less likely than this do not change G.
 const NEGLIGIBLE: f64 = 1e-22;
-const MOST_ENTRIES: usize = 30_000_000;
+const MOST_ENTRIES: usize = 20_000_000;
+const MOST_PRODUCTS: usize = 20_000_000_000;
 
 /// The stationary walk. Blocks are numbered by the arrivals, j + c.
 pub struct Slots {
@@ -119,9 +120,10 @@ impl Slots {
         let mut queue = self.empty.clone();
         let mut span = (self.rises.len() + 16).next_multiple_of(2);
         loop {
-            if 2 * span * m > MOST_ENTRIES {
+            if 2 * span * m > MOST_ENTRIES || 2 * span * m * m * self.rises.len() > MOST_PRODUCTS {
                 return Err(Error::TooLarge(format!(
-                    "the queue length has no geometric tail within its first {span} values"
+                    "the queue length has no geometric tail within its first {span} values, so only \
+                     means and the chance of waiting are known; method=\"simulation\" gives more"
                 )));
             }
             self.extend(&mut queue, 2 * span + 1)?;
@@ -130,11 +132,17 @@ impl Slots {
             let decay = (total(2 * span) / total(span)).powf(1.0 / span as f64);
             let follows = |n: usize| {
                 let factor = (total(2 * span) / total(span)).powf((n - span) as f64 / span as f64);
-                let gap: f64 = row(n).iter().zip(row(span)).map(|(x, y)| (x - factor * y).abs()).sum();
+                let gap: f64 =
+                    row(n).iter().zip(row(span)).map(|(x, y)| (x - factor * y).abs()).sum();
                 gap < 1e-12 * total(n)
             };
             let vanished = queue[span * m..].iter().all(|&p| p < TINY);
-            if vanished || (decay < 1.0 && (span..=2 * span).all(follows)) {
+            // Two slow ratios look like one over a short stretch, but then the total is wrong.
+            let known: f64 = self.waiting.iter().sum();
+            let beyond = known - queue[m..].iter().sum::<f64>();
+            let missing = (beyond * (1.0 - decay) - total(2 * span) * decay).abs();
+            let adds_up = missing < known * (1e-11 * (1.0 - decay) + 1e-14);
+            if vanished || (decay < 1.0 && adds_up && (span..=2 * span).all(follows)) {
                 let rows = from_rows(2 * span + 1, m, &queue);
                 return Ok(Table { rows, decay: if vanished { 0.0 } else { decay } });
             }

@@ -11,6 +11,7 @@ use crate::interrupt;
 use crate::linalg::{Matrix, add_product, m_matrix_inverse, product, row_sums, stationary};
 
 const MOST_ENTRIES: usize = 50_000_000;
+const MOST_PRODUCTS: f64 = 1e11;
 
 #[derive(Clone, Copy)]
 struct Move {
@@ -125,9 +126,11 @@ impl Stream {
     /// times `stride`, those ahead in their own batch included.
     pub fn found(&self, start: &Matrix, ticks: usize, stride: usize) -> Result<Matrix> {
         let (bins, end) = (start.nrows() / stride, start.nrows() / stride * stride);
-        if ticks.saturating_mul(bins) > MOST_ENTRIES {
+        let products = ticks as f64 * end as f64 * (self.moves.len() + self.largest_batch()) as f64;
+        if ticks.saturating_mul(bins) > MOST_ENTRIES || products > MOST_PRODUCTS {
             return Err(Error::TooLarge(format!(
-                "the law of the wait needs a table of {ticks} by {bins} numbers"
+                "the law of the wait needs {ticks} steps over {end} counts, which is too many; \
+                 its mean is known, and method=\"simulation\" gives more"
             )));
         }
         let forward: Vec<_> =

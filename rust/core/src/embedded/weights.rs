@@ -78,7 +78,8 @@ pub fn overshoot(law: &Law, rate: f64, n: usize, orders: usize) -> Result<Vec<f6
         Law::PhaseType(phases) => {
             // From the phase at tick n, the count starts afresh, and E C(Y, r) = E (θX)ʳ/r!.
             let (to_the_end, to_a_tick) = (phases.resolvent(0.0)?, phases.resolvent(rate)?);
-            let times_rate = |column: Vec<f64>| -> Vec<f64> { column.iter().map(|x| x * rate).collect() };
+            let times_rate =
+                |column: Vec<f64>| -> Vec<f64> { column.iter().map(|x| x * rate).collect() };
             let mut moments = vec![1.0; phases.order()];
             for sum in &mut sums {
                 let mut column = moments.clone();
@@ -95,7 +96,8 @@ pub fn overshoot(law: &Law, rate: f64, n: usize, orders: usize) -> Result<Vec<f6
             let mut moment = 1.0;
             for i in 0..orders {
                 let raised = Law::Gamma { shape: shape + i as f64, scale };
-                let tail = if n > i { raised.poisson_counts(rate, n - i)?.tail[n - i - 1] } else { 1.0 };
+                let tail =
+                    if n > i { raised.poisson_counts(rate, n - i)?.tail[n - i - 1] } else { 1.0 };
                 let mut term = moment * tail;
                 for (k, sum) in sums[i..].iter_mut().enumerate() {
                     *sum += term;
@@ -247,7 +249,8 @@ fn pmf(law: &Law, rate: f64, n: usize) -> Result<Vec<f64>> {
 /// How far the rows of a stochastic matrix are from being equal.
 fn spread(p: &Matrix) -> f64 {
     let range = |column: &[f64]| {
-        column.iter().fold(0.0, |a: f64, &x| a.max(x)) - column.iter().fold(1.0, |a: f64, &x| a.min(x))
+        column.iter().fold(0.0, |a: f64, &x| a.max(x))
+            - column.iter().fold(1.0, |a: f64, &x| a.min(x))
     };
     (0..p.ncols()).map(|j| range(p.col_as_slice(j))).fold(0.0, f64::max)
 }
