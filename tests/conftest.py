@@ -18,6 +18,7 @@ def cli(capsys):
     from sojourn._cli.app import main
 
     def run(*arguments):
+        capsys.readouterr()
         with pytest.raises(SystemExit) as stop:
             main([str(argument) for argument in arguments])
         return (stop.value.code, *capsys.readouterr())

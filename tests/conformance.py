@@ -1,0 +1,51 @@
+"""What every law must satisfy, given or computed: its methods describe one and the same law."""
+
+import math
+import pickle
+
+import numpy as np
+import pytest
+
+LEVELS = np.array([0.001, 0.05, 0.3, 0.5, 0.8, 0.99, 0.9999])
+
+
+def tail_integral(law, weight):
+    """∫ weight(x) sf(x) dx, by a Gauss rule between the law's own quantiles."""
+    tails = np.concatenate([1 - np.logspace(-9, -0.5, 12), np.logspace(-0.2, -11, 30)])
+    edges = np.unique([0, *law.isf(tails)])
+    nodes, weights = np.polynomial.legendre.leggauss(10)
+    halves = np.diff(edges)[:, None] / 2
+    x = edges[:-1, None] + halves * (1 + nodes)
+    return np.sum(halves * weights * weight(x) * law.sf(x))
+
+
+def check_time(law, rtol=1e-6):
+    x = law.ppf(LEVELS)
+    assert np.all(np.diff(x) >= 0)
+    assert np.all(law.cdf(x * (1 + 1e-12)) >= LEVELS - 1e-9)
+    assert np.all(law.cdf(np.where(x > 0, x * (1 - 1e-6), -1)) <= LEVELS + 1e-9)
+    assert law.isf(1 - LEVELS) == pytest.approx(x, rel=1e-6)
+    assert law.cdf(x) + law.sf(x) == pytest.approx(1, abs=1e-9)
+    assert (law.sf(-1), law.sf(math.inf), law.lst(0)) == (1, 0, 1)
+
+    assert tail_integral(law, np.ones_like) == pytest.approx(law.mean(), rel=rtol)
+    assert tail_integral(law, lambda x: 2 * x) == pytest.approx(law.moment(2), rel=100 * rtol)
+    assert law.var() == pytest.approx(law.moment(2) - law.mean() ** 2, rel=1e-6, abs=1e-12)
+    s = (0.7 + 0.4j) / law.mean()
+    transform = 1 - s * tail_integral(law, lambda x: np.exp(-s * x))
+    assert law.lst(s) == pytest.approx(transform, abs=10 * rtol)
+    assert pickle.loads(pickle.dumps(law)).sf(x) == pytest.approx(law.sf(x), abs=1e-9)
+
+
+def check_count(law, rtol=1e-8):
+    k = np.arange(law.isf(1e-13) + 1)
+    pmf = law.pmf(k)
+    assert pmf.sum() == pytest.approx(1, abs=1e-9)
+    assert law.cdf(k) == pytest.approx(np.cumsum(pmf), abs=1e-9)
+    assert law.sf(k) + law.cdf(k) == pytest.approx(1, abs=1e-9)
+    assert pmf @ k == pytest.approx(law.mean(), rel=rtol)
+    assert pmf @ k**2 == pytest.approx(law.moment(2), rel=100 * rtol)
+    assert law.pgf(0.5j) == pytest.approx(pmf @ 0.5j**k, abs=10 * rtol)
+    likely = k[pmf > 1e-6][:50]
+    assert np.array_equal(law.ppf(law.cdf(likely)), likely)
+    assert law.pmf(0.5) == law.pmf(-1) == 0

@@ -1,0 +1,79 @@
+"""The shape of the package, and how it behaves under threads and signals."""
+
+import ast
+import os
+import signal
+import subprocess
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+import sojourn as sj
+from cases import CASES
+
+LAYERS = ["_laws", "_models", "_results", "_methods", "_logs", "_planning", "_report", "_cli"]
+
+
+def test_imports_point_up_the_layers():
+    root = Path(sj.__file__).parent
+    checked = 0
+    for rank, layer in enumerate(LAYERS):
+        for path in (root / layer).rglob("*.py"):
+            depth = len(path.relative_to(root).parts)
+            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+                if isinstance(node, ast.ImportFrom) and node.level == depth:
+                    targets = [node.module] if node.module else [a.name for a in node.names]
+                    for target in (name.split(".")[0] for name in targets):
+                        checked += 1
+                        assert target.startswith("_"), f"{path} imports a public name"
+                        assert target not in LAYERS[rank + 1 :], f"{path} imports {target}"
+    assert checked > 100
+
+
+def test_only_numpy_loads_with_the_import():
+    code = "import sys, sojourn; print(*{name.split('.')[0] for name in sys.modules})"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "numpy" in loaded
+    assert not {"scipy", "pandas", "typer", "rich", "matplotlib"} & set(loaded)
+
+
+def test_the_public_names_are_those_of_all_and_are_documented():
+    assert {name for name in dir(sj) if not name.startswith("_")} == set(sj.__all__)
+    reference = (Path(__file__).parents[1] / "docs/reference/python.md").read_text(encoding="utf-8")
+    for name in sj.__all__:
+        assert getattr(sj, name).__doc__, name
+        assert f"`{name}" in reference, name
+
+
+@pytest.mark.filterwarnings("ignore::sojourn.AccuracyWarning")
+def test_many_threads_get_the_serial_answers():
+    def figures(case):
+        result = sj.solve(sj.from_dict(case["model"]), case["method"])
+        return [result[metric] for metric in case["values"]]
+
+    cases = [case for case in CASES if case["method"] != "auto"][::3]
+    shared = sj.solve(sj.Queue(sj.Erlang(k=20, mean=1), sj.Erlang(k=40, mean=0.9)))
+    with ThreadPoolExecutor(8) as pool:
+        tails = list(pool.map(shared.wait.sf, range(16)))
+        assert list(pool.map(figures, cases * 2)) == list(map(figures, cases)) * 2
+    assert tails == shared.wait.sf(range(16)).tolist()
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
+def test_ctrl_c_stops_the_core():
+    code = (
+        "import sojourn as sj, sys\n"
+        "queue = sj.Queue(sj.Erlang(k=1400, mean=1), sj.Erlang(k=1400, mean=0.9))\n"
+        "sj.solve; print(flush=True); sj.solve(queue, 'riccati')"
+    )
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    restore = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+    with subprocess.Popen([sys.executable, "-c", restore + code], **pipes) as child:
+        child.stdout.readline()
+        threading.Timer(0.3, child.send_signal, [signal.SIGINT]).start()
+        message = child.stderr.read()
+    assert b"riccati_wait" in message
+    assert message.endswith(b"KeyboardInterrupt\n")
