@@ -9,17 +9,17 @@ import pytest
 LEVELS = np.array([0.001, 0.05, 0.3, 0.5, 0.8, 0.99, 0.9999])
 
 
-def tail_integral(law, weight):
-    """∫ weight(x) sf(x) dx, by a Gauss rule between the law's own quantiles."""
+def tail_rule(law, kinks):
+    """Points x and weights for ∫ f(x) sf(x) dx, by a Gauss rule between the law's quantiles."""
     tails = np.concatenate([1 - np.logspace(-9, -0.5, 12), np.logspace(-0.2, -11, 30)])
-    edges = np.unique([0, *law.isf(tails)])
+    edges = np.unique([0, *law.isf(tails), *kinks])
     nodes, weights = np.polynomial.legendre.leggauss(10)
     halves = np.diff(edges)[:, None] / 2
     x = edges[:-1, None] + halves * (1 + nodes)
-    return np.sum(halves * weights * weight(x) * law.sf(x))
+    return x.ravel(), (halves * weights * law.sf(x)).ravel()
 
 
-def check_time(law, rtol=1e-6):
+def check_time(law, rtol=1e-6, kinks=()):
     x = law.ppf(LEVELS)
     assert np.all(np.diff(x) >= 0)
     assert np.all(law.cdf(x * (1 + 1e-12)) >= LEVELS - 1e-9)
@@ -28,11 +28,12 @@ def check_time(law, rtol=1e-6):
     assert law.cdf(x) + law.sf(x) == pytest.approx(1, abs=1e-9)
     assert (law.sf(-1), law.sf(math.inf), law.lst(0)) == (1, 0, 1)
 
-    assert tail_integral(law, np.ones_like) == pytest.approx(law.mean(), rel=rtol)
-    assert tail_integral(law, lambda x: 2 * x) == pytest.approx(law.moment(2), rel=100 * rtol)
+    points, weights = tail_rule(law, kinks)
+    assert weights.sum() == pytest.approx(law.mean(), rel=rtol)
+    assert 2 * weights @ points == pytest.approx(law.moment(2), rel=100 * rtol)
     assert law.var() == pytest.approx(law.moment(2) - law.mean() ** 2, rel=1e-6, abs=1e-12)
     s = (0.7 + 0.4j) / law.mean()
-    transform = 1 - s * tail_integral(law, lambda x: np.exp(-s * x))
+    transform = 1 - s * weights @ np.exp(-s * points)
     assert law.lst(s) == pytest.approx(transform, abs=10 * rtol)
     assert pickle.loads(pickle.dumps(law)).sf(x) == pytest.approx(law.sf(x), abs=1e-9)
 

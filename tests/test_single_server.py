@@ -45,7 +45,7 @@ def values(result, metrics=METRICS):
     [
         ("riccati", CYCLIC, sj.Erlang(k=5, mean=0.4), 1e-8),
         (PK, sj.Exponential(mean=1), sj.Weibull(mean=0.6, scv=0.3), 1e-7),
-        (PK, sj.Exponential(mean=1), sj.Deterministic(value=0.7), 1e-4),
+        (PK, sj.Exponential(mean=1), sj.Deterministic(value=0.7), 1e-7),
         ("lattice", sj.Uniform(low=0, high=2), sj.Gamma(mean=0.7, scv=0.4), 1e-5),
     ],
     ids=["riccati", "smooth", "atom", "lattice"],
@@ -53,7 +53,7 @@ def values(result, metrics=METRICS):
 def test_computed_laws_conform(method, gaps, service, rtol):
     result = sj.solve(sj.Queue(gaps, service), method)
     for law in result.wait, result.response:
-        check_time(law, max(rtol, 1e-6))
+        check_time(law, max(rtol, 1e-6), kinks=0.7 * np.arange(6))
     for law in result.in_system, result.in_queue, result.seen_on_arrival:
         check_count(law, rtol)
 

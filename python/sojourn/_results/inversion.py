@@ -11,6 +11,7 @@ so the number of terms doubles until two sums agree.
 
 import math
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -24,6 +25,7 @@ _FIRST_TERMS = 48
 _TOLERANCE = 1e-10
 
 
+@cache
 def _weights(terms: int) -> Floats:
     """Euler's average of the partial sums over the second half of the terms, as a filter."""
     half = terms // 2
@@ -51,7 +53,7 @@ def invert(transform: Transform, t: Floats, decay: float = 0.0, most_terms: int 
             total, fewer = values @ _weights(terms), terms * 3 // 4
             change = np.abs(total - values[:, :fewer] @ _weights(fewer))
             result[todo] = total * np.exp(_A / 2 - decay * t[todo]) / t[todo]
-            noise = 1e-15 * np.abs(values[:, 0])
+            noise = 1e-14 * np.abs(values[:, 0])
             unsettled = (change > np.maximum(_TOLERANCE * np.abs(total), noise)) & (
                 terms < most_terms
             )

@@ -46,14 +46,19 @@ def _nobody_waits(queue: Queue) -> Result:
     return Result(queue, METHOD.name, "exact", figures, error=0.0, notes=[note])
 
 
-def _notes(wait: Time, error: float) -> list[str]:
+def _notes(prob_wait: float, wait: Time, error: float) -> list[str]:
     notes = []
     if wait.mean() == math.inf:
         notes.append(
             "The service time has an infinite variance, so the mean wait is infinite. "
             "The queue is stable, and its percentiles are finite."
         )
-    if error > 1e-3:
+    if error > 1e-3 and prob_wait < 1e-15:
+        notes.append(
+            "Fewer than one customer in 1e15 waits. That is too rare for the lattice to measure: "
+            "read the figures of the wait as zero."
+        )
+    elif error > 1e-3:
         notes.append(
             "These laws span more scales than the lattice resolves: the mean wait or the chance "
             f"of waiting may be off by {min(error, 1):.1%}."
@@ -77,7 +82,7 @@ def _run(queue: Queue) -> Result:
         prob_wait=ladder.prob_wait,
     )
     details = {"step": ladder.step, "span": ladder.span}
-    notes = _notes(wait, error)
+    notes = _notes(ladder.prob_wait, wait, error)
     return Result(queue, METHOD.name, "exact", figures, error=error, notes=notes, details=details)
 
 

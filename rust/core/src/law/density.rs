@@ -13,6 +13,9 @@ use crate::special::{exp_remainder, gauss_legendre, legendre};
 /// Gauss nodes on each panel.
 pub const NODES: usize = 16;
 
+/// Terms of the Taylor series that stands for all the panels with |s| x ≤ 2.
+const TERMS: usize = 26;
+
 static RULE: LazyLock<(Vec<f64>, Vec<f64>)> = LazyLock::new(|| gauss_legendre(NODES));
 
 #[derive(Clone, Debug)]
@@ -23,6 +26,8 @@ struct Panel {
     coefficients: [f64; NODES],
     /// The same for x times the density.
     weighted: [f64; NODES],
+    /// Σ mass (x / right edge)ᵏ / k!, over this panel and all before it.
+    series: [f64; TERMS],
 }
 
 #[derive(Clone, Debug)]
@@ -42,9 +47,31 @@ impl Density {
                     weighted[n] += (n as f64 + 0.5) * mass * p * (centre + half * u);
                 }
             }
-            Panel { centre, half, masses: *masses, coefficients, weighted }
+            Panel { centre, half, masses: *masses, coefficients, weighted, series: [0.0; TERMS] }
         };
-        Self { panels: lows.iter().zip(highs).zip(masses.as_chunks().0).map(panel).collect() }
+        Self::of(lows.iter().zip(highs).zip(masses.as_chunks().0).map(panel).collect())
+    }
+
+    /// Sorts the panels, and accumulates their series.
+    fn of(mut panels: Vec<Panel>) -> Self {
+        panels.sort_by(|a, b| a.right().total_cmp(&b.right()));
+        let (mut series, mut edge) = ([0.0; TERMS], 0.0);
+        for panel in &mut panels {
+            let right = panel.right().max(f64::MIN_POSITIVE);
+            let mut shrink = 1.0;
+            for term in &mut series {
+                *term *= shrink;
+                shrink *= edge / right;
+            }
+            for (x, mut term) in panel.nodes() {
+                for (k, sum) in series.iter_mut().enumerate() {
+                    *sum += term;
+                    term *= x / right / (k + 1) as f64;
+                }
+            }
+            (panel.series, edge) = (series, right);
+        }
+        Self { panels }
     }
 
     /// Gauss nodes and their masses: a rule for the mean of any smooth function.
@@ -64,7 +91,7 @@ impl Density {
             weighted: std::array::from_fn(|n| panel.weighted[n] - by * panel.coefficients[n]),
             ..*panel
         };
-        Self { panels: self.panels.iter().map(shift).collect() }
+        Self::of(self.panels.iter().map(shift).collect())
     }
 
     pub(super) fn remainder(&self, s: C64, order: usize) -> C64 {
@@ -76,7 +103,15 @@ impl Density {
             let series = [C64::from(2.0 * panel.coefficients[0]), -2.0 * s * panel.weighted[0]];
             panel.filon(&panel.coefficients, s) - series[..order].iter().sum::<C64>()
         };
-        self.panels.iter().map(on_panel).sum()
+        let (near, far) =
+            self.panels.split_at(self.panels.partition_point(|p| modulus * p.right() <= 2.0));
+        let head = near.last().map_or(C64::ZERO, |panel| {
+            let z = -s * panel.right();
+            let sum =
+                panel.series[order..].iter().rev().fold(C64::ZERO, |sum, term| sum * z + term);
+            sum * z.powu(order as u32)
+        });
+        head + far.iter().map(on_panel).sum::<C64>()
     }
 
     pub(super) fn lst_derivative(&self, s: C64) -> C64 {
@@ -204,6 +239,10 @@ impl Density {
 }
 
 impl Panel {
+    fn right(&self) -> f64 {
+        self.centre + self.half
+    }
+
     fn nodes(&self) -> impl Iterator<Item = (f64, f64)> {
         RULE.0.iter().zip(self.masses).map(|(u, mass)| (self.centre + self.half * u, mass))
     }
