@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numba
 import numpy as np
-from harness import Row, duration, peak_megabytes, race, timed
 from scipy import optimize, sparse, stats
 from scipy.sparse.linalg import spsolve
 
 import sojourn as sj
+from harness import Row, duration, peak_megabytes, race, timed
 
 
 def fork(load, shared=None):

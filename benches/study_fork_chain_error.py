@@ -18,14 +18,20 @@ LEVELS = np.array([0.999, 0.9, 0.5, 0.2, 0.1, 0.03, 0.01, 0.005, 0.003, 0.002, 0
 def random_loads(rng):
     light = 10 ** rng.uniform(-6, -1, 3)
     heavy = 1 - 10 ** rng.uniform([-1.1, -1.1, -3], -0.7)
-    return np.choose(rng.choice(3, 3, p=[0.15, 0.6, 0.25]), [light, rng.uniform(0.1, 0.8, 3), heavy])
+    return np.choose(
+        rng.choice(3, 3, p=[0.15, 0.6, 0.25]), [light, rng.uniform(0.1, 0.8, 3), heavy]
+    )
 
 
 def laws(result):
     if result.model.shared is None:
         return {"response": result.response, "join_wait": result.join_wait}
     shared = result.shared
-    return {"response": result.response, "shared.wait": shared.wait, "shared.in_system": shared.in_system}
+    return {
+        "response": result.response,
+        "shared.wait": shared.wait,
+        "shared.in_system": shared.in_system,
+    }
 
 
 def worst_gap(model):
@@ -50,7 +56,9 @@ def main(count):
         share, name, error = worst_gap(model)
         shares.append(share)
         shape = "shared" if shared else "three "
-        print(shape, *(f"{load:9.3g}" for load in loads), f" error {error:.1e}  {share:5.2f}  {name}")
+        print(
+            shape, *(f"{load:9.3g}" for load in loads), f" error {error:.1e}  {share:5.2f}  {name}"
+        )
     print(f"worst share of the reported error: {max(shares):.2f}")
 
 

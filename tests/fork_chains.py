@@ -41,12 +41,19 @@ def stationary(sizes, moves):
 
 
 def branches_law(loads, sizes):
-    services = [(1 / load, -step) for load, step in zip(loads, np.eye(len(loads), dtype=int), strict=True)]
+    services = [
+        (1 / load, -step) for load, step in zip(loads, np.eye(len(loads), dtype=int), strict=True)
+    ]
     return stationary(sizes, [(1, [1] * len(loads)), *services])
 
 
 def shared_moves(loads, shared):
-    return [(1, (1, 1, 0)), (1 / loads[0], (-1, 0, 1)), (1 / loads[1], (0, -1, 1)), (2 / shared, (0, 0, -1))]
+    return [
+        (1, (1, 1, 0)),
+        (1 / loads[0], (-1, 0, 1)),
+        (1 / loads[1], (0, -1, 1)),
+        (2 / shared, (0, 0, -1)),
+    ]
 
 
 def contract(law, vectors):
@@ -55,7 +62,10 @@ def contract(law, vectors):
 
 def erlangs(law, loads):
     """For each branch, the sibling's time given each length that it finds."""
-    return [stats.gamma(np.arange(size) + 1, scale=load) for size, load in zip(law.shape, loads, strict=True)]
+    return [
+        stats.gamma(np.arange(size) + 1, scale=load)
+        for size, load in zip(law.shape, loads, strict=True)
+    ]
 
 
 def response_sf(law, loads, t):

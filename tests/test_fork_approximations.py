@@ -4,10 +4,10 @@ from math import comb, factorial
 
 import numpy as np
 import pytest
-from fork_chains import fork, simulate
 from pytest import approx
 
 import sojourn as sj
+from fork_chains import fork, simulate
 
 
 def harmonic(k):

@@ -1,16 +1,16 @@
 import pickle
 
-import fork_chains as plain
 import numpy as np
 import pytest
-from fork_chains import fork
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 from scipy import stats
 from scipy.integrate import quad
 
+import fork_chains as plain
 import sojourn as sj
+from fork_chains import fork
 
 
 @pytest.mark.parametrize(("loads", "shared"), [((0.25, 0.15), 0.3), ((0.2, 0.2), 0.25)])
@@ -35,7 +35,9 @@ def test_shared_queue_matches_the_truncated_chain(loads, shared):
     assert result["response.mean"] == approx(last, **close)
     assert result["join_wait.mean"] == approx(last - earliest, **close)
     for t in (0.4, 1.8):
-        assert result.response.sf(t) == approx(plain.end_to_end_sf(law, loads, shared, t, 16), **close)
+        assert result.response.sf(t) == approx(
+            plain.end_to_end_sf(law, loads, shared, t, 16), **close
+        )
 
 
 def test_three_branches_match_the_truncated_chain():
@@ -79,7 +81,9 @@ def test_light_branches_tend_to_arrivals_in_pairs(load):
 
 
 @settings(max_examples=10)
-@given(st.floats(1e-6, 0.7), st.floats(1e-6, 0.7), st.floats(1e-6, 0.999), st.sampled_from([1e-9, 1e9]))
+@given(
+    st.floats(1e-6, 0.7), st.floats(1e-6, 0.7), st.floats(1e-6, 0.999), st.sampled_from([1e-9, 1e9])
+)
 def test_properties_of_the_shared_queue(first, second, load, rate):
     result = sj.solve(fork([first, second], load, rate))
     assert result["shared.in_system.pmf(0)"] == approx(1 - load, rel=1e-8)
@@ -95,7 +99,9 @@ def test_tabulated_law_is_consistent_and_pickles():
     assert quad(law.sf, 0, 150, points=[1, 5, 20])[0] == approx(law.mean(), rel=result.error)
     assert quad(lambda t: 2 * t * law.sf(t), 0, 150, points=[1, 5, 20])[0] == approx(law.moment(2))
     s = 0.3 + 2j
-    assert quad(lambda t: np.exp(-s * t) * law.pdf(t), 0, 60, complex_func=True, limit=200)[0] == approx(law.lst(s))
+    assert quad(lambda t: np.exp(-s * t) * law.pdf(t), 0, 60, complex_func=True, limit=200)[
+        0
+    ] == approx(law.lst(s))
     assert np.all(np.diff(law.sf(np.linspace(0.01, 400, 2000))) < 0)
     with pytest.raises(sj.MethodError, match="simulation"):
         result["join_wait.p99"]
@@ -112,7 +118,9 @@ def test_a_tighter_tolerance_grows_the_truncation():
             sj.solve(model, "fork-chain", rtol=wrong)
 
 
-@pytest.mark.parametrize("model", [fork([0.5] * 4), fork([0.5] * 3, 0.5), fork([0.99999, 0.5], 0.5)])
+@pytest.mark.parametrize(
+    "model", [fork([0.5] * 4), fork([0.5] * 3, 0.5), fork([0.99999, 0.5], 0.5)]
+)
 def test_larger_models_are_refused_before_any_work(model):
     with pytest.raises(sj.MethodError, match=r"two branches and a shared queue|too large"):
         sj.solve(model, "fork-chain")

@@ -2,13 +2,13 @@ import pickle
 
 import numpy as np
 import pytest
-from fork_chains import branches_law, fork, join_wait_cdf, response_sf
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 from scipy.integrate import quad
 
 import sojourn as sj
+from fork_chains import branches_law, fork, join_wait_cdf, response_sf
 
 LOADS = st.floats(-14, 7).map(lambda odds: 1 / (1 + np.exp(-odds)))
 
@@ -21,7 +21,9 @@ def test_every_law_matches_the_truncated_chain(loads):
     assert result.details["joint"].pmf(i, j) == approx(law, abs=1e-13)
     jobs = np.bincount(np.maximum(i, j).ravel(), law.ravel())
     assert result.in_system.pmf(range(20)) == approx(jobs[:20], rel=1e-9)
-    assert result["in_system.std"] ** 2 == approx(jobs @ np.arange(95) ** 2 - (jobs @ np.arange(95)) ** 2)
+    assert result["in_system.std"] ** 2 == approx(
+        jobs @ np.arange(95) ** 2 - (jobs @ np.arange(95)) ** 2
+    )
     for t in (0.1, 1, 8):
         assert result.response.sf(t) == approx(response_sf(law, loads, t), rel=1e-10)
         assert result.join_wait.cdf(t) == approx(join_wait_cdf(law, loads, t), rel=1e-9)

@@ -51,7 +51,7 @@ def bounds(fork_join: ForkJoin) -> Bounds:
         MethodError: if a branch is a `Jackson` network, or a law is only `Moments`.
     """
     if not isinstance(fork_join, ForkJoin):
-        raise ModelError(f"bounds needs a ForkJoin, and this is {shown(fork_join)}; solve takes a Queue")
+        raise ModelError(f"bounds needs a ForkJoin, and this is {shown(fork_join)}; use solve")
     fork_join._require_stable()
     if fork_join._has_moments_only:
         raise MethodError(
@@ -153,7 +153,10 @@ class _Lower(_Bound):
             response = total([response, model.shared])
             reason += ", and the last sibling finds the shared queue empty"
             work, is_exact = _work(model.shared, len(model.branches))
-            if is_exact and (bypass := self.response(model.arrivals, work)).mean() > response.mean():
+            if (
+                is_exact
+                and (bypass := self.response(model.arrivals, work)).mean() > response.mean()
+            ):
                 response, reason = bypass, "siblings go straight to the shared queue"
                 self.assumed.clear()
         note = f"A lower bound on the mean response time, though not on each percentile: {reason}."
@@ -177,7 +180,7 @@ class _Upper(_Bound):
     def result(self) -> Result:
         model = self.model
         response, joined = self.across(model.branches, _Input(model.arrivals, True), "branches")
-        notes = ["An upper bound on the response time and its whole tail: branches are independent."]
+        notes = ["An upper bound on the whole tail of the response time: branches are independent."]
         if renewal_gaps(model.arrivals) is None:
             notes.append(
                 "The proof needs independent gaps between arrivals, so with these arrivals the "
@@ -190,7 +193,7 @@ class _Upper(_Bound):
                 "The bound is only approximate at the shared queue: the siblings of a job were "
                 "taken to reach it together, after the last has left its branch."
             )
-        return self.finish(response, notes, "like the arrivals, or burstier after a variable service")
+        return self.finish(response, notes, "like the arrivals, or burstier")
 
 
 def _scv(arrivals: Arrivals) -> float:

@@ -97,7 +97,9 @@ def _three_branches(model: ForkJoin, chain: _core.ForkChain) -> dict[str, Any]:
     mean, join_mean, _ = (value / rate for value in chain.means)
     response = cache(lambda: _curve(fine().response_law(), rate, mean, 1e-16))
     in_system = DeferredCount(rate * mean, lambda: ArrivalsDuring(response(), rate))
-    join_wait = DeferredTime(join_mean, lambda: _curve(fine().join_wait_law(), rate, join_mean, 1e-14))
+    join_wait = DeferredTime(
+        join_mean, lambda: _curve(fine().join_wait_law(), rate, join_mean, 1e-14)
+    )
     figures = fork_figures(model, NAME, DeferredTime(mean, response), in_system)
     return figures | {"join_wait": join_wait}
 
@@ -105,7 +107,9 @@ def _three_branches(model: ForkJoin, chain: _core.ForkChain) -> dict[str, Any]:
 def _with_shared(model: ForkJoin, chain: _core.ForkChain) -> dict[str, Any]:
     rate = model._rate
     mean, join_mean, _ = (value / rate for value in chain.means)
-    response = DeferredTime(mean, lambda: _curve(chain.for_tails().response_law(), rate, mean, 1e-10))
+    response = DeferredTime(
+        mean, lambda: _curve(chain.for_tails().response_law(), rate, mean, 1e-10)
+    )
     return fork_figures(model, NAME, response) | {
         "join_wait": mean_only(join_mean, "join_wait after a shared queue", NAME),
         "shared": lambda: _shared_queue(model, chain),
@@ -136,7 +140,9 @@ def _count(at_least: Floats, first: int = 0) -> Count:
     """From P(N ≥ first + n). Siblings come in pairs, so the decay is read over two steps."""
     last = at_least[-3:]
     decay = (last[-1] / last[0]) ** (1 / max(len(last) - 1, 1)) if len(last) > 1 else 0.0
-    return MatrixGeometric(-np.diff(at_least), last[-1:], np.array([[decay]]), np.ones(1), first=first)
+    return MatrixGeometric(
+        -np.diff(at_least), last[-1:], np.array([[decay]]), np.ones(1), first=first
+    )
 
 
 METHOD = Method(

@@ -42,7 +42,9 @@ def relative_rates(model: ForkJoin) -> list[float]:
 
 
 def mean_only(mean: float, quantity: str, method: str) -> MeanOnly:
-    return MeanOnly(mean, f'{method} gives only the mean of {quantity}; method="simulation" gives more')
+    return MeanOnly(
+        mean, f'{method} gives only the mean of {quantity}; method="simulation" gives more'
+    )
 
 
 def fork_figures(
@@ -53,7 +55,11 @@ def fork_figures(
         response = mean_only(response, "the response time", method)
     if in_system is None:
         in_system = mean_only(model._rate * response.mean(), "the number of jobs", method)
-    figures: dict[str, Any] = {"response": response, "in_system": in_system, "throughput": model._rate}
+    figures: dict[str, Any] = {
+        "response": response,
+        "in_system": in_system,
+        "throughput": model._rate,
+    }
     if is_poisson(model.arrivals):
         figures["seen_on_arrival"] = in_system
     if all(isinstance(branch, Law) for branch in model.branches):

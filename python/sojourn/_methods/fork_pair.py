@@ -45,9 +45,12 @@ class JointLengths:
             lengths = np.array(np.nan)
         if np.isnan(lengths).any():
             raise ModelError(
-                f"i and j are {shown(i)} and {shown(j)}; they must be numbers, or arrays that broadcast"
+                f"i and j are {shown(i)} and {shown(j)}; "
+                "they must be numbers, or arrays of them that broadcast"
             )
-        likely = (lengths >= 0) & (lengths * np.log(self._rates) < 42) & (lengths == np.floor(lengths))
+        likely = (
+            (lengths >= 0) & (lengths * np.log(self._rates) < 42) & (lengths == np.floor(lengths))
+        )
         inside = likely.all(axis=-1)
         values = np.zeros(inside.shape)
         values[inside] = _core.ForkPair(self._rates).joint(*lengths[inside].astype(np.uintp).T)
@@ -57,7 +60,9 @@ class JointLengths:
 def _obstacle(model: Model) -> str | None:
     if isinstance(model, ForkJoin) and len(model.branches) > 2:
         return "it needs one or two branches"
-    return beyond_exponential(model, shared=isinstance(model, ForkJoin) and len(model.branches) == 1)
+    return beyond_exponential(
+        model, shared=isinstance(model, ForkJoin) and len(model.branches) == 1
+    )
 
 
 def _run(model: ForkJoin) -> Result:

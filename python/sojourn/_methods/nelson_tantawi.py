@@ -32,7 +32,9 @@ def _run(model: ForkJoin) -> Result:
     factor = (h + 4 * load / 11 * (1 - h)) * (12 - load) / 8 if k > 1 else 1.0
     notes = []
     if k > MOST_BRANCHES:
-        notes.append(f"{NAME} is stated for at most {MOST_BRANCHES} branches, and this model has {k}.")
+        notes.append(
+            f"{NAME} is stated for at most {MOST_BRANCHES} branches, and this model has {k}."
+        )
         warnings.warn(notes[0], AccuracyWarning, stacklevel=5)
     figures = fork_figures(model, NAME, factor * one_branch)
     return Result(model, NAME, "approximate", figures, notes=notes)

@@ -18,7 +18,9 @@ _NARROW = 1e-11
 _ANGLES = np.linspace(math.pi, 0, _DEGREE + 1)
 _NODES = (1 + np.cos(_ANGLES)) / 2
 _HALVED = np.concatenate([[0.5], np.ones(_DEGREE - 1), [0.5]])
-_TO_SERIES = np.cos(np.outer(_ANGLES, range(_DEGREE + 1))) * np.outer(_HALVED, _HALVED) * 2 / _DEGREE
+_TO_SERIES = (
+    np.cos(np.outer(_ANGLES, range(_DEGREE + 1))) * np.outer(_HALVED, _HALVED) * 2 / _DEGREE
+)
 
 
 class Curve(Time):
@@ -29,7 +31,9 @@ class Curve(Time):
     No fit is tried closer than `noise`, the absolute error of `sf`.
     """
 
-    def __init__(self, sf: Callable[[Floats], Floats], scale: float, floor: float = 1e-12, noise: float = 0.0) -> None:
+    def __init__(
+        self, sf: Callable[[Floats], Floats], scale: float, floor: float = 1e-12, noise: float = 0.0
+    ) -> None:
         self._floor = floor
         end, self._left, self._decay = _find_end(sf, scale, floor)
         octaves = 2 * max(math.ceil(math.log(end / scale, 4)), 0) + 2
@@ -86,7 +90,7 @@ class Curve(Time):
         return self._compiled.at(x)[1] + self._decay * self._past_the_end(x)
 
     def integral(self, weight: Callable[[Floats], Floats], cuts: Floats) -> float:
-        """∫ weight(t) P(X > t) dt from the first cut to the last, for a weight smooth between them."""
+        """∫ weight(t) P(X > t) dt over the range of `cuts`, for a weight smooth in between."""
         inside = self._edges[(self._edges > cuts[0]) & (self._edges < cuts[-1])]
         ends = np.union1d(cuts, inside)
         nodes, weights = np.polynomial.legendre.leggauss(_DEGREE)
@@ -117,7 +121,9 @@ class Curve(Time):
             z = (point * halves)[:, None]
             with np.errstate(invalid="ignore"):
                 bessel = np.where(np.abs(z) < 1e8, ive(k + 0.5, z), np.nan)
-            bessel = np.where(np.isnan(bessel), np.exp(1j * z.imag) / np.sqrt(2 * math.pi * z), bessel)
+            bessel = np.where(
+                np.isnan(bessel), np.exp(1j * z.imag) / np.sqrt(2 * math.pi * z), bessel
+            )
             panels = ((-1.0) ** k * series * bessel * np.sqrt(2 * math.pi / z)).sum(axis=1)
             inside = halves * np.exp(-point * self._edges[:-1] - 1j * point.imag * halves) @ panels
             return complex(inside + self._left * np.exp(-point * self.end) / (point + self._decay))
@@ -130,7 +136,9 @@ def _sample(sf: Callable[[Floats], Floats], lows: Floats, highs: Floats) -> Floa
     return np.clip(sf(points.ravel()), 0, 1).reshape(points.shape)
 
 
-def _find_end(sf: Callable[[Floats], Floats], scale: float, floor: float) -> tuple[float, float, float]:
+def _find_end(
+    sf: Callable[[Floats], Floats], scale: float, floor: float
+) -> tuple[float, float, float]:
     """Where the tail first reaches the floor, its value there, and the rate at which it falls."""
     end = scale
     while sf(np.array([end]))[0] > floor and end < 1e18 * scale:

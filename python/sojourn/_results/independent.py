@@ -110,7 +110,10 @@ class _Latest(Time):
         density, done = np.zeros_like(x), np.ones_like(x)
         for part, n in self._copies.items():
             cdf = part._cdf(x)
-            density, done = density * cdf**n + done * n * cdf ** (n - 1) * part._pdf(x), done * cdf**n
+            density, done = (
+                density * cdf**n + done * n * cdf ** (n - 1) * part._pdf(x),
+                done * cdf**n,
+            )
         return density
 
     def _lst(self, s: Complexes) -> Complexes:

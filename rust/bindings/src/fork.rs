@@ -120,11 +120,17 @@ impl TailCurve {
 
     /// The tail and the density.
     fn at<'py>(&self, py: Python<'py>, times: VectorIn<'py>) -> TwoVectors<'py> {
-        let (tail, density): (Vec<_>, Vec<_>) = times.as_array().iter().map(|&t| self.0.at(t)).unzip();
+        let (tail, density): (Vec<_>, Vec<_>) =
+            times.as_array().iter().map(|&t| self.0.at(t)).unzip();
         (tail.into_pyarray(py), density.into_pyarray(py))
     }
 
-    fn plus<'py>(&self, py: Python<'py>, other: &Self, times: VectorIn<'py>) -> PyResult<VectorOut<'py>> {
+    fn plus<'py>(
+        &self,
+        py: Python<'py>,
+        other: &Self,
+        times: VectorIn<'py>,
+    ) -> PyResult<VectorOut<'py>> {
         let times = vector(&times);
         Ok(run(py, || self.0.plus(&other.0, &times))?.into_pyarray(py))
     }

@@ -13,8 +13,9 @@ use crate::error::{Error, Result};
 
 /// Moments compared between truncations. The sixth weighs the law near its 99.8th percentile.
 const MOMENTS: usize = 6;
-/// The third queue's tail is compared at this many lengths, and tabulated at no more than this many.
+/// The third queue's tail is compared at this many lengths.
 const SHORT_LENGTHS: usize = 24;
+/// Its table ends here at the latest.
 const MAX_LENGTHS: usize = 1 << 21;
 /// Past this error the result is not worth the name exact.
 const WORST_ERROR: f64 = 1e-3;
@@ -126,8 +127,19 @@ impl Chain {
         let (law, waiting) = (levels.expand(last)?, levels.waiting_moments(MOMENTS)?);
         let short = levels.tails(SHORT_LENGTHS)?;
         let (response, join_wait, error) = (Vec::new(), Vec::new(), f64::INFINITY);
-        let mut chain =
-            Self { mu, third, grade, bases, levels, law, response, join_wait, waiting, short, error };
+        let mut chain = Self {
+            mu,
+            third,
+            grade,
+            bases,
+            levels,
+            law,
+            response,
+            join_wait,
+            waiting,
+            short,
+            error,
+        };
         (chain.response, chain.join_wait) = match third {
             Third::Shared(_) => chain.moments_through_shared()?,
             Third::Branch(_) => chain.moments_of_three(),

@@ -17,6 +17,9 @@ const MAX_EXACT_JOBS: usize = 16;
 /// Merging visits every n up to here, and then a share of them.
 const DENSE_JOBS: usize = 400;
 
+/// From two parts' cycle times with up to n jobs, that of the whole with n.
+type Merge = fn(&[f64], &[f64]) -> f64;
+
 pub enum Network {
     /// An exponential server, by its rate.
     Station(f64),
@@ -81,7 +84,7 @@ impl Network {
 
     /// 1/X(n) for n = 1, …, `jobs`, by merging.
     fn merged(&self, jobs: usize) -> Result<Vec<f64>> {
-        let (parts, merge): (_, fn(&[f64], &[f64]) -> f64) = match self {
+        let (parts, merge): (_, Merge) = match self {
             Self::Station(rate) => return Ok(vec![1.0 / rate; jobs]),
             Self::Series(parts) => (parts, in_series),
             Self::Parallel(parts) => (parts, in_parallel),
