@@ -339,6 +339,7 @@ def test_jmeter_needs_no_options(read, form, stamp_at_end):
             {"dmy": (86400, 1), "mdy": (31 * 86400, 1)},
         ),
         ('0,"1,234"\n1,987', "decimal", {",": (1, 1.234), ".": (1, 1234)}),
+        ("0\t1.234\n1\t987", "decimal", {",": (1, 1234), ".": (1, 1.234)}),
         ("0,03:20\n1,04:00", "duration_unit", {"s": (1, 200), "min": (1, 12000)}),
         ("45322.25,1\n45322.75,1", "time_unit", {"d": (43200, 1), "s": (0.5, 1)}),
         ("2024-01-31 10:00,1\n2024-01-31 10:00Z,1", "timezone", {"Europe/Paris": (3600, 1)}),
@@ -346,10 +347,11 @@ def test_jmeter_needs_no_options(read, form, stamp_at_end):
     ],
 )
 def test_an_ambiguous_file_names_the_option_that_settles_it(read, rows, option, settled):
+    log = ("at\ttook\n" if "\t" in rows else "at,took\n") + rows
     with pytest.raises(sj.ModelError, match=rf"line \d.*{option}=.*--{option.replace('_', '-')}"):
-        read("at,took\n" + rows)
+        read(log)
     for value, expected in settled.items():
-        trace = read("at,took\n" + rows, **{option: value})
+        trace = read(log, **{option: value})
         assert (np.diff(trace.times)[0], trace.durations[0]) == expected
 
 
@@ -359,6 +361,7 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(read, rows, option, 
         ("1970-01-01 00:00:00,1,a", "never set"),
         ("1970-01-01T00:00:00Z,1,a", "never set"),
         ("0001-01-01 00:00:00,1,a", "placeholder"),
+        ("1900-01-01 00:00:00,1,a", "placeholder"),
         ("2000-01-01 00:00:07,1,a", "years from the other rows"),
         ("2024-02-30 10:00:00,1,a", "not a date"),
         ("2024-01-31 25:00:00,1,a", "not a date"),
@@ -394,6 +397,20 @@ def test_epoch_zero_is_named_even_when_most_requests_failed(read):
     with pytest.raises(sj.ModelError, match=r"(?s)30 bad rows.*line 9: '0'.*1970-01-01"):
         read(log)
     assert_clean(read(log, drop_bad=True))
+
+
+@pytest.mark.parametrize(
+    "name", ["cr", "crlf", "utf-16", "line break in a cell", "two files joined"]
+)
+def test_blocks_may_end_anywhere(read, monkeypatch, name):
+    for size in range(101, 140, 3):
+        monkeypatch.setattr(source, "BLOCK", size)
+        assert_clean(read(FILES[name]))
+
+
+def test_cells_longer_than_the_first_ones_are_not_cut(read):
+    log = "at,took\n" + "2024-01-31 10:00,1\n" * 400 + f"2024-01-31 10:00:59.25{' ' * 200},1\n"
+    assert read(log).times[-1] == 59.25
 
 
 def test_pieces_of_a_long_file_may_differ_in_type(read, monkeypatch):

@@ -15,9 +15,9 @@ from ..._errors import ModelError
 from .header import SAMPLE, find_header
 from .numbers import needs_text
 from .rows import TEXT, Cells, Mask, Rows, is_text
-from .separators import HINT, SPACES, find_separator, records
+from .separators import HINT, SEPARATORS, SPACES, find_separator, records
 from .source import MAX_LINE, Source, count_lines
-from .table import Table, folded
+from .table import Table, check_columns, folded
 from .threads import in_parallel
 from .wording import quoted, spelt
 
@@ -34,6 +34,8 @@ class Delimited(Table):
         self._source = source
         raw = next(source.blocks(), b"").split(b"\n", SAMPLE)[:-1] or [b""]
         lines = [line.decode(errors="replace") + "\n" for line in raw]
+        for line in (line for line in lines if '"' not in line):
+            check_columns(1 + max(map(line.count, SEPARATORS)), source.name)
         self._separator = find_separator(lines, wanted, separator)
         self._remark = re.compile(_REMARK % re.escape(self._separator.encode()), re.M)
 

@@ -19,6 +19,7 @@ from .table import Table
 
 PIECE = 1 << 16
 MAX_DEPTH = 5
+MAX_DOCUMENT = 1 << 29
 
 Record = dict[str, str] | None
 """The fields as text, or None for a record that cannot be parsed."""
@@ -92,7 +93,12 @@ class JsonArray(Records):
 
     def __init__(self, source: Source) -> None:
         with source.text() as stream:
-            text = stream.read()
+            text = stream.read(MAX_DOCUMENT + 1)
+        if len(text) > MAX_DOCUMENT:
+            raise ModelError(
+                f"{source.name} is one JSON value of more than {MAX_DOCUMENT >> 20} MB, which is "
+                "the limit. Save it with one object on each line."
+            )
         try:
             value = _DECODER.decode(text)
         except (ValueError, RecursionError) as error:

@@ -105,6 +105,7 @@ def _reject_strays(rows: Rows, name: str, ticks: Ints) -> None:
     rows.reject(
         good & (np.abs(ticks) <= DAY), name, "is 1970-01-01, the stamp of a time that was never set"
     )
+    rows.reject(good & (ticks < -DAY), name, PLACEHOLDER)
     low, middle, high = np.percentile(real, [25, 50, 75], method="nearest").tolist()
     reach = min(max(YEAR, 1000 * (high - low)), 25 * YEAR + 2 * (high - low))
     if len(real) > 3:

@@ -23,15 +23,19 @@ def folded(name: str) -> str:
     return re.sub(r"[\W_]+", "", name) or name.strip()
 
 
+def check_columns(count: int, source: str) -> None:
+    if count > MAX_COLUMNS:
+        raise ModelError(
+            f"{source} has {count:,} columns, and the limit is {MAX_COLUMNS:,}. "
+            "A table needs one row for each record."
+        )
+
+
 class Table(ABC):
     """The base of the readers: each supplies `names` and `_load`."""
 
     def __init__(self, source: str, names: Sequence[str]) -> None:
-        if len(names) > MAX_COLUMNS:
-            raise ModelError(
-                f"{source} has {len(names):,} columns, and the limit is {MAX_COLUMNS:,}. "
-                "A table needs one row for each record."
-            )
+        check_columns(len(names), source)
         self.source = source
         self.names = [name.strip() for name in names]
         self.advice = ""
