@@ -93,7 +93,7 @@ class Replay(Result):
             run.figures(),
             error=None if redraws else _rounding(run),
             notes=notes,
-            intervals=redraws and partial(redraws.interval, run),
+            intervals=partial(redraws.interval, run) if redraws else None,
         )
         self._run = run
 

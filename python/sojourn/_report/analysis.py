@@ -128,7 +128,9 @@ class Analysis:
             return replace(view, refusal=str(error))
 
     def _sized(self, view: View) -> View:
-        options = {} if view.key == "replay" else {"seed": SEED, "customers": CUSTOMERS}
+        options: dict[str, Any] = (
+            {} if view.key == "replay" else {"seed": SEED, "customers": CUSTOMERS}
+        )
         try:
             found = size(view.subject, "servers", **asdict(self.targets), **options)
         except SojournError as error:

@@ -89,9 +89,9 @@ class Remainder:
 
 def read_remainder(text: str) -> Remainder | None:
     """The meaning of a stamp without its clock, or None if it has none."""
+    text, clock = tidy(text), 0
     if len(text) > 100:
         return None
-    text, clock = tidy(text), 0
     foreign = re.search(r"@.* ([A-Z]{2,4}T)\b", text)
     text = re.sub(r"\b([ap])\. ?m\b\.?", r"\1m", text.lower())
     text = re.sub(r"(?<=.)\[[\w/+-]+\]$| \([a-z ]+\)$|^[\['\"]|[\]'\"]$", "", text)

@@ -208,5 +208,5 @@ def _filled(cells: Cells) -> Mask:
         filled[spaced] = ~np.strings.isspace(cells[spaced])
         return filled
     if is_text(cells):
-        return (cells != "") & ~np.strings.isspace(cells)
+        return np.asarray((cells != "") & ~np.strings.isspace(cells))
     return np.ones(len(cells), bool)
