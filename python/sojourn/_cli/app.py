@@ -3,7 +3,6 @@
 import sys
 import warnings
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, Any
 
 import typer
@@ -39,8 +38,7 @@ def main(arguments: list[str] | None = None) -> None:
     app.callback()(_sojourn)
     # Loading only the command that was named spares `solve` the import of pandas.
     for name in [name for name in COMMANDS if [name] == arguments[:1]] or COMMANDS:
-        if find_spec(f"{__package__}.{name}"):
-            app.command(name)(getattr(import_module(f"{__package__}.{name}"), name))
+        app.command(name)(getattr(import_module(f"{__package__}.{name}"), name))
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:

@@ -3,21 +3,63 @@
 Among the exact methods that apply and fit the limits, `solve` takes the first.
 """
 
-from importlib import import_module
-from importlib.util import find_spec
-
+from . import (
+    aggregation,
+    allen_cunneen,
+    alternating,
+    arrival_chain,
+    birth_death,
+    brandwajn_begin,
+    cosmetatos,
+    departure_chain,
+    deterministic_service,
+    finite_phase_type,
+    fork_chain,
+    fork_pair,
+    general_patience,
+    lattice,
+    level_chain,
+    nelson_tantawi,
+    page,
+    periodic_roots,
+    pollaczek_khinchine,
+    retrial_chain,
+    retrial_single,
+    riccati,
+    simulation,
+    two_moment_harmonic,
+    two_moment_linear,
+    varma_makowski,
+)
 from .method import Method
 
-_ROWS = """birth_death riccati pollaczek_khinchine periodic_roots general_patience finite_phase_type
-arrival_chain level_chain deterministic_service departure_chain retrial_single retrial_chain lattice
-fork_pair fork_chain simulation alternating nelson_tantawi varma_makowski aggregation brandwajn_begin
-two_moment_linear two_moment_harmonic page allen_cunneen cosmetatos"""
+_ROWS = (
+    birth_death.METHOD,
+    riccati.METHOD,
+    pollaczek_khinchine.METHOD,
+    periodic_roots.METHOD,
+    general_patience.METHOD,
+    finite_phase_type.METHOD,
+    arrival_chain.METHOD,
+    level_chain.METHOD,
+    deterministic_service.METHOD,
+    departure_chain.METHOD,
+    retrial_single.METHOD,
+    retrial_chain.METHOD,
+    lattice.METHOD,
+    fork_pair.METHOD,
+    fork_chain.METHOD,
+    simulation.METHOD,
+    alternating.METHOD,
+    nelson_tantawi.METHOD,
+    varma_makowski.METHOD,
+    aggregation.METHOD,
+    brandwajn_begin.METHOD,
+    two_moment_linear.METHOD,
+    two_moment_harmonic.METHOD,
+    page.METHOD,
+    allen_cunneen.METHOD,
+    cosmetatos.METHOD,
+)
 
-METHODS: dict[str, Method] = {
-    method.name: method
-    for method in (
-        import_module(f"{__package__}.{row}").METHOD
-        for row in _ROWS.split()
-        if find_spec(f"{__package__}.{row}")
-    )
-}
+METHODS: dict[str, Method] = {method.name: method for method in _ROWS}
