@@ -59,7 +59,7 @@ def finite_buffers() -> Iterator[Row]:
         line_solver_loss,
         target=1000,
     )
-    # At load 1 the elimination never settles, so no level is saved.
+    # At load 1 no level underflows, so every one is visited.
     small, large = (timed(partial(solved, buffer(n, 1), "prob_loss"))[0] for n in (100, 10_000))
     detail = f"{duration(large)} against {duration(small)}"
     work = "E100/H2(9)/1/N, load 1: time a level at N = 10,000"
