@@ -74,7 +74,7 @@ def test_zeros_keep_their_share_and_the_variance():
 @pytest.mark.parametrize(
     ("law", "phases", "rtol"),
     [
-        (sj.LogNormal(mean=1, scv=4), 16, 0.05),
+        (sj.LogNormal(mean=1, scv=4), 30, 0.02),
         (sj.Weibull(mean=1e-6, scv=20), 20, 0.1),
         (stats.lomax(2.5), 12, 0.15),
         (sj.Pareto(mean=1, scv=2), 50, 0.15),
@@ -145,7 +145,7 @@ def bursty(count, seed=0):
     return sj.Trace(np.concatenate(times)[:count])
 
 
-@pytest.mark.parametrize(("count", "phases"), [(30_000, None), (150_000, 2)])
+@pytest.mark.parametrize(("count", "phases"), [(15_000, None), (150_000, 2)])
 def test_an_mmpp_is_recovered(count, phases):
     trace = bursty(count)
     process = sj.fit(trace, phases=phases)

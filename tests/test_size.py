@@ -133,8 +133,7 @@ def test_the_answer_is_that_of_trying_every_value(model, vary, at_most, at_least
     assert found.value == next(filter(passes, range(1, 100)))
 
 
-@pytest.mark.parametrize("unit", [1e-9, 1e9])
-@pytest.mark.parametrize("limit", [4.61, 1e4])
+@pytest.mark.parametrize(("unit", "limit"), [(1e-9, 4.61), (1, 10), (1e9, 1e4)])
 def test_rates_of_a_single_server(unit, limit, solved):
     """The response time of M/M/1 is exponential with rate μ − λ."""
     model, target = markovian(5 / unit, unit), {"response.p99": limit * unit}

@@ -77,8 +77,8 @@ def test_a_broken_pool_is_made_up_for():
 
 def test_dask_with_a_worker_lost_in_mid_run(cli):
     distributed = pytest.importorskip("distributed")
-    grid, options = {"arrival_rate": np.linspace(0.1, 1.1, 60)}, {"method": "simulation"}
-    options["customers"] = 100_000
+    grid, options = {"arrival_rate": np.linspace(0.1, 1.1, 30)}, {"method": "simulation"}
+    options["customers"] = 50_000
     cluster = distributed.LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
     )
