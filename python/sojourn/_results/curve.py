@@ -28,14 +28,20 @@ class Curve(Time):
 
     `scale` is a typical value. The panels with the worst fit are halved, up to a fixed number, so
     that a tail with noise or with thousands of atoms is fitted as well as that number allows.
-    No fit is tried closer than `noise`, the absolute error of `sf`.
+    No fit is tried closer than `noise`, the absolute error of `sf`. Given an `end`, the curve is
+    that of min(X, end).
     """
 
     def __init__(
-        self, sf: Callable[[Floats], Floats], scale: float, floor: float = 1e-12, noise: float = 0.0
+        self,
+        sf: Callable[[Floats], Floats],
+        scale: float,
+        floor: float = 1e-12,
+        noise: float = 0.0,
+        end: float | None = None,
     ) -> None:
         self._floor = floor
-        end, self._left, self._decay = _find_end(sf, scale, floor)
+        end, self._left, self._decay = (end, 0.0, 1 / end) if end else _find_end(sf, scale, floor)
         octaves = 2 * max(math.ceil(math.log(end / scale, 4)), 0) + 2
         # The first panels are tiny, or a quick start of the law could hide between two nodes.
         halvings = np.append(octaves + np.arange(20, 0, -5), np.arange(octaves, -1, -2))
@@ -98,14 +104,13 @@ class Curve(Time):
         t = (ends[:-1, None] + halves * (1 + nodes)).ravel()
         return float((halves * weights).ravel() @ (weight(t) * self._sf(t)))
 
-    def moment_below(self, n: int, end: float) -> float:
+    def moment_below(self, n: int) -> float:
         """E min(X, end)ⁿ."""
-        cuts = np.append(0, np.geomspace(min(self.end, end), end, 12))
-        return self.integral(lambda t: n * t ** (n - 1), cuts)
+        return self.integral(lambda t: n * t ** (n - 1), self._edges)
 
     def _moment(self, n: int) -> float:
         terms = (math.perm(n, j) * self.end ** (n - j) / self._decay**j for j in range(1, n + 1))
-        return self.moment_below(n, self.end) + self._left * sum(terms)
+        return self.moment_below(n) + self._left * sum(terms)
 
     def _lst(self, s: Complexes) -> Complexes:
         from scipy.special import ive

@@ -85,8 +85,9 @@ class _Latest(Time):
         end, beyond = self._curve.end, 0.0
         if end > 1e2 * self._scale():
             for part, count in self._copies.items():
-                beyond += count * max(part.moment(n) - _curve_of(part).moment_below(n, end), 0)
-        return self._curve.moment_below(n, end) + beyond
+                below = Curve(part._sf, part._scale(), end=end).moment_below(n)
+                beyond += count * max(part.moment(n) - below, 0)
+        return self._curve.moment_below(n) + beyond
 
     def _scale(self) -> float:
         return max(part._scale() for part in self._copies)
