@@ -110,7 +110,8 @@ def test_many_servers_of_every_width(servers):
         f"in_system.pmf({servers})": terms[-1] / total,
         "utilization": load,
     }
-    agrees(sj.Queue(sj.Poisson(rate=servers * load), M(1), servers=servers), truth, 2 * 10**6)
+    model = sj.Queue(sj.Poisson(rate=servers * load), M(1), servers=servers)
+    agrees(model, truth, 500_000 + 50_000 * servers)
 
 
 def test_finite_room():

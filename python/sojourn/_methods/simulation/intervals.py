@@ -8,7 +8,8 @@ a ratio r = ΣY/ΣN, or follows from some. With e_g = Y_g − r N_g,
 where the second sum is for renovation alone. Sums over a queue are skewed, so that a run which
 comes out low also looks precise. Willink's *A confidence interval and test for the mean of an
 asymmetric distribution* corrects for that: with a = Σe³ / (6 (Σe²)^(3/2)), Student's quantile t
-gives way to ((1 + 6a(t − a))^(1/3) − 1)/(2a).
+gives way to ((1 + 6a(t − a))^(1/3) − 1)/(2a). The end that this draws in gets half of a: one
+large group raises both the estimate and a, and the full correction then misses too often.
 """
 
 from collections.abc import Callable
@@ -59,8 +60,9 @@ class Groups(NamedTuple):
         t = -stdtrit(freedom, (1 - level) / 2)
 
         def end(t: float) -> Floats:
-            root = np.cbrt(1 + 6 * a * (t - a))
-            shift: Floats = 3 * (t - a) / (root * root + root + 1)
+            skew = np.where(a * t > 0, a / 2, a)
+            root = np.cbrt(1 + 6 * skew * (t - skew))
+            shift: Floats = 3 * (t - skew) / (root * root + root + 1)
             return shift * scale * np.sqrt(variance)
 
         return np.minimum(value - end(t), value), np.maximum(value - end(-t), value)
