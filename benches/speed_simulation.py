@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator
 import cimba
 import numba
 import numpy as np
-from harness import Row, peak_megabytes
 
 import sojourn as sj
+from harness import Row, peak_megabytes
 
 MM1 = sj.Queue(sj.Poisson(rate=1), sj.Exponential(mean=0.8))
 SERVERS, GAP, MU, SIGMA = 10, 1 / 9, -math.log(2) / 2, math.sqrt(math.log(2))

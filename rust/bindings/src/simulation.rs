@@ -64,10 +64,7 @@ impl<'py> Part<'py> {
     fn process(&self) -> PyResult<Process> {
         Ok(match self.get::<String>(0)?.as_str() {
             "periodic" => Process::Periodic(self.each(1, Self::law)?),
-            "batch" => Process::Batch {
-                gaps: self.get::<Self>(1)?.process()?.into(),
-                size: self.law_at(2)?,
-            },
+            "batch" => Process::Batch { gaps: self.law_at(1)?, size: self.get(2)? },
             "markov" => Process::Markov(self.chain_at(1)?),
             _ => Process::Renewal(self.law()?),
         })

@@ -57,13 +57,13 @@ class Groups(NamedTuple):
             # The added term triples the noise of the estimate, and centring takes three parts in n.
             both = squares + 2 * (errors[1:] * errors[:-1]).sum(axis=0)
             variance, freedom = np.maximum(both, squares / 4) * n / (n - 3), freedom / 3
-        t = -stdtrit(freedom, (1 - level) / 2)
+        t = -float(stdtrit(freedom, (1 - level) / 2))
 
         def end(t: float) -> Floats:
             skew = np.where(a * t > 0, a / 2, a)
             root = np.cbrt(1 + 6 * skew * (t - skew))
-            shift: Floats = 3 * (t - skew) / (root * root + root + 1)
-            return shift * scale * np.sqrt(variance)
+            shift: Floats = 3 * (t - skew) / (root * root + root + 1) * scale * np.sqrt(variance)
+            return shift
 
         return np.minimum(value - end(t), value), np.maximum(value - end(-t), value)
 

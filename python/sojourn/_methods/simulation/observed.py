@@ -46,7 +46,8 @@ class Rows:
     def from_column(self, columns: Ints) -> Floats:
         """The sum of each row from each of these columns on."""
         flat, ends, lengths = self._tails
-        return flat[ends + np.clip(self.starts[:, None] + lengths - columns, 0, lengths)]
+        sums: Floats = flat[ends + np.clip(self.starts[:, None] + lengths - columns, 0, lengths)]
+        return sums
 
 
 class ObservedCount(Tabulated):
@@ -84,9 +85,12 @@ class ObservedTime(Time):
         self._unit, self._floor, self._shift = plan.unit, plan.floor, 52 - bits
         self._slack = (plan.grid or 0) * plan.unit
         self._finite = finite
-        self._sizes = np.array([c.sum() + h.sum() for c, h in zip(counts, hits, strict=True)])
+        self._sizes: Floats = np.array(
+            [c.sum() + h.sum() for c, h in zip(counts, hits, strict=True)]
+        )
         self._positive = self._sizes - [h[0] for h in hits]
-        self._powers = np.array(sums) * plan.unit, np.array(squares) * plan.unit**2
+        self._sum: Floats = np.array(sums) * plan.unit
+        self._squares: Floats = np.array(squares) * plan.unit**2
         lows, highs = zip(*ranges, strict=True)
         self._limits = min(lows) * plan.unit, max(highs) * plan.unit
 
@@ -142,10 +146,11 @@ class ObservedTime(Time):
         widths = np.append(np.diff(self._edges), 0)[bins]
         before, here, after = (np.pad(self._density, (1, 2))[bins + k] for k in range(3))
         blur = share * (1 - share) * widths * np.maximum(abs(here - before), abs(here - after))
-        return np.where((share > 0) & (x < self._floor * self._unit), here * widths, blur)
+        under_floor = (share > 0) & (x < self._floor * self._unit)
+        return np.where(under_floor, here * widths, blur).astype(np.float64)
 
     def _sums(self, power: int, centre: float = 0.0) -> Floats:
-        first, second = self._powers
+        first, second = self._sum, self._squares
         return first if power == 1 else second - centre * (2 * first - centre * self._sizes)
 
     @lazy
@@ -211,4 +216,4 @@ class ObservedTime(Time):
             means = np.exp(-s * starts) * -np.expm1(-s * widths) / (s * widths)
             return complex(self._rows.total @ means + hits @ np.exp(-s * points))
 
-        return np.array([at(point) for point in s]) / float(self._sizes.sum())
+        return np.array([at(point) / self._sizes.sum() for point in s], dtype=np.complex128)

@@ -67,7 +67,7 @@ class Unit(NamedTuple):
         if (gaps := renewal_gaps(arrivals)) is not None:
             return self.part(gaps)
         if isinstance(arrivals, Batch):
-            return "batch", self.part(arrivals.gaps), ("constant", arrivals.size)
+            return "batch", self.part(arrivals.gaps), arrivals.size
         if isinstance(arrivals, Periodic):
             laws = arrivals.laws
             first = 1 + max(range(len(laws)), key=lambda i: laws[i]._mean)

@@ -10,8 +10,8 @@ pub enum Process {
     /// Gaps from each law in turn.
     Periodic(Vec<Sampler>),
     Batch {
-        gaps: Box<Process>,
-        size: Sampler,
+        gaps: Sampler,
+        size: u64,
     },
     /// The marked moves are the arrivals.
     Markov(Arc<Chain>),
@@ -26,7 +26,7 @@ pub enum Arrivals {
 
 pub enum State {
     Periodic { sources: Vec<Source>, turn: usize },
-    Batch { between: Box<Arrivals>, sizes: Source, left: u64 },
+    Batch { between: Source, size: u64, turn: u64 },
     Markov { chain: Arc<Chain>, clock: Source, grid: Grid, phase: usize },
 }
 
@@ -39,13 +39,10 @@ impl State {
                 *turn = (*turn + 1) % sources.len();
                 step
             }
-            State::Batch { between, sizes, left } => {
-                let first = *left == 0;
-                if first {
-                    *left = sizes.draw() as u64;
-                }
-                *left -= 1;
-                (first && between.is_fresh(0), if *left == 0 { between.take(1)[0] } else { 0.0 })
+            State::Batch { between, size, turn } => {
+                let first = *turn == 0;
+                *turn = (*turn + 1) % *size;
+                (first, if *turn == 0 { between.draw() } else { 0.0 })
             }
             State::Markov { chain, clock, grid, phase } => {
                 let (fresh, mut gap) = (*phase == 0, [0.0]);
@@ -65,11 +62,9 @@ impl Arrivals {
             Process::Periodic(laws) => {
                 State::Periodic { sources: laws.iter().enumerate().map(source).collect(), turn: 0 }
             }
-            Process::Batch { gaps, size } => State::Batch {
-                between: Box::new(Arrivals::new(gaps, seed.child(0), grid)),
-                sizes: Source::new(size, seed.child(1), Grid(None)),
-                left: 0,
-            },
+            Process::Batch { gaps, size } => {
+                State::Batch { between: source((0, gaps)), size: *size, turn: 0 }
+            }
             Process::Markov(chain) => {
                 State::Markov { chain: chain.clone(), clock: Source::clock(seed), grid, phase: 0 }
             }

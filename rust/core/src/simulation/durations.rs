@@ -124,7 +124,7 @@ impl Uncounted<'_> {
 }
 
 pub struct Durations {
-    /// The first `waiting` are the bins of values that are not yet in `counts`.
+    /// The first `waiting` of these are the bins of values that are not yet in `counts`.
     bins: Vec<u32>,
     waiting: usize,
     scale: Scale,

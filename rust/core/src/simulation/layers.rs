@@ -1,8 +1,8 @@
 //! The census of a block of customers in vector lanes, one level at a time.
 //!
 //! Merging arrivals with departures takes an unpredictable step for each event. But let L be the
-//! number present at first, aₙ the arrivals and dⱼ the departures, both in order and from 0. Between
-//! aₙ and aₙ₊₁, more than k are present until d_{L+n−k}. So
+//! number present at first, aₙ the arrivals and dⱼ the departures, both in order and from 0.
+//! Between aₙ and aₙ₊₁, more than k are present until d_{L+n−k}. So
 //!
 //! ```text
 //! arrivals who find k or more = Σₙ [d_{L+n−k} > aₙ],
@@ -204,7 +204,7 @@ struct Stretch<'a, S: Simd> {
     ends: &'a [S::i32s],
     /// −Σ aₙ. This and the sums of times may wrap, since only their difference is used.
     origin: S::i32s,
-    /// The terms of a level at which nobody departs.
+    /// The terms of a level that the count never falls to.
     full: [S::i32s; 2],
 }
 
