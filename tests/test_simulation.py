@@ -31,12 +31,12 @@ def agrees(model, truth, customers=300_000, within=0.25):
 
 
 # A short run cannot resolve all of these: an event is too rare, or the memory too long.
-UNRESOLVED = {"single-4", "finite-5", "multi-8", "multi-9"}
+UNRESOLVED = {"single-4", "finite-5", "multi-9"}
+# With 100,000 servers, even the warm-up is longer than a test should be.
+EXACT = [case for case in CASES if case["method"] == "exact" and case["id"] != "multi-8"]
 
 
-@pytest.mark.parametrize(
-    "case", [case for case in CASES if case["method"] == "exact"], ids=lambda case: case["id"]
-)
+@pytest.mark.parametrize("case", EXACT, ids=lambda case: case["id"])
 def test_exact_reference_case(case):
     result = sj.simulate(sj.from_dict(case["model"]), customers=500_000, seed=1)
     for name, value in case["values"].items():

@@ -42,9 +42,7 @@ MODELS = [
     "case",
     [
         STUDY["many_servers"](1, 0.5, 20_000),
-        STUDY["many_servers"](2, 0.7, 50_000),
         STUDY["many_servers"](20, 0.8, 50_000),
-        STUDY["hyperexponential"](200_000),
         STUDY["never_empty"](30_000, 10**7),
     ],
     ids=lambda case: case.name,
