@@ -167,11 +167,12 @@ def test_laws_on_a_lattice_give_the_simple_random_walk():
     assert result.wait.mean() == pytest.approx(0.05, rel=1e-11)
 
 
-def test_laws_that_crowd_near_zero():
+@pytest.mark.parametrize("scv", [4, 25])
+def test_laws_that_crowd_near_zero(scv):
     # For gamma laws of one scale, Spitzer's series has beta probabilities as its terms.
     n = np.arange(1, 20_000)
-    expected = -math.expm1(-(stats.beta.sf(0.5, n / 8, n / 4) / n).sum())
-    result = sj.solve(sj.Queue(sj.Gamma(mean=1, scv=4), sj.Gamma(mean=0.5, scv=8)), "lattice")
+    expected = -math.expm1(-(stats.beta.sf(0.5, n / (2 * scv), n / scv) / n).sum())
+    result = sj.solve(sj.Queue(sj.Gamma(mean=1, scv=scv), sj.Gamma(mean=0.5, scv=2 * scv)), "lattice")
     assert result.error < 1e-3
     assert result.prob_wait == pytest.approx(expected, rel=result.error)
 

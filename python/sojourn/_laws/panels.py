@@ -27,6 +27,8 @@ class Panels(NamedTuple):
     points: Floats
     masses: Floats
     """Weight × density at the Gauss `points`, a row for each panel."""
+    start: float
+    """Where the support starts, and the mass `below` the first panel is put."""
     below: float
     beyond: float
     power: float
@@ -36,12 +38,12 @@ class Panels(NamedTuple):
         if self.power <= n * (1 + 1e-9):
             return math.inf
         far = self.beyond * float(self.highs.max()) ** n / (1 - n / self.power)
-        return float((self.masses * self.points**n).sum() + self.below * self.lows.min() ** n + far)
+        return float((self.masses * self.points**n).sum() + self.below * self.start ** n + far)
 
     def kernel(self) -> _core.Law:
         far = self.highs.max() / max(1 - 1 / self.power, 1e-9)
         ends = _core.Law.atoms(
-            np.array([self.lows.min(), far]), np.array([self.below, self.beyond])
+            np.array([self.start, far]), np.array([self.below, self.beyond])
         )
         density = _core.Law.density(self.lows, self.highs, self.masses.ravel())
         return _core.Law.mixture([(1.0, density), (1.0, ends)])
@@ -57,14 +59,15 @@ def panels_of(law: Any) -> Panels:
     total = masses.sum() + below + beyond
     if not abs(total - 1) < 1e-7:
         raise ConvergenceError(f"the density of {law!r} integrates to {total:.9g}, and not to 1")
-    return Panels(lows, highs, points, masses / total, below / total, beyond, power)
+    return Panels(lows, highs, points, masses / total, law._support()[0], below / total, beyond, power)
 
 
 def _edges(law: Any) -> tuple[Floats, float]:
     low, high = law._support()
     marks = np.concatenate([law._ppf(_LOWER_LEVELS), law._isf(_UPPER_LEVELS)])
-    marks = marks[np.isfinite(marks)]
-    first = max(low, marks.min(), 1e-22 * marks.max())
+    common, marks = marks[_LOWER_LEVELS.size - 3], marks[np.isfinite(marks)]
+    # Times 22 digits below the long ones matter only if they are common.
+    first = max(low, marks.min(), min(1e-22 * marks.max(), common), 1e-180 * marks.max())
     power = math.inf
     if high == math.inf:
         # Steps start at the law's own width, which may be far less than its distance from zero.

@@ -12,7 +12,6 @@ import math
 
 from ..._laws.arrivals import renewal_gaps
 from ..._laws.atoms import Deterministic
-from ..._laws.distribution import Time
 from ..._laws.law import Law
 from ..._models.queue import Queue
 from ..._results.counts import Tabulated
@@ -20,6 +19,7 @@ from ..._results.deferred import DeferredTime
 from ..._results.figures import queue_figures
 from ..._results.result import Result
 from ..method import Cost, Method, beyond_plain_queue
+from .heights import Heights
 from .laws import Counts, Wait
 from .refinement import MOST_CELLS, refine
 
@@ -46,14 +46,14 @@ def _nobody_waits(queue: Queue) -> Result:
     return Result(queue, METHOD.name, "exact", figures, error=0.0, notes=[note])
 
 
-def _notes(prob_wait: float, wait: Time, error: float) -> list[str]:
+def _notes(ladder: Heights, gaps: Law, mean: float, error: float) -> list[str]:
     notes = []
-    if wait.mean() == math.inf:
+    if mean == math.inf:
         notes.append(
             "The service time has an infinite variance, so the mean wait is infinite. "
             "The queue is stable, and its percentiles are finite."
         )
-    if error > 1e-3 and prob_wait < 1e-15:
+    if error > 1e-3 and ladder.prob_wait < 1e-15:
         notes.append(
             "Fewer than one customer in 1e15 waits. That is too rare for the lattice to measure: "
             "read the figures of the wait as zero."
@@ -62,6 +62,12 @@ def _notes(prob_wait: float, wait: Time, error: float) -> list[str]:
         notes.append(
             "These laws span more scales than the lattice resolves: the mean wait or the chance "
             f"of waiting may be off by {min(error, 1):.1%}."
+        )
+    blurred = (ladder.prob_wait - ladder.waiting) * (gaps.cdf(ladder.step) - gaps.cdf(0))
+    if blurred > 1e-4:
+        notes.append(
+            f"Many gaps and waits are shorter than the lattice's step of {ladder.step:.2g}, so the "
+            f"probabilities of the numbers seen on arrival may be off by {blurred:.1g}."
         )
     return notes
 
@@ -82,7 +88,7 @@ def _run(queue: Queue) -> Result:
         prob_wait=ladder.prob_wait,
     )
     details = {"step": ladder.step, "span": ladder.span}
-    notes = _notes(ladder.prob_wait, wait, error)
+    notes = _notes(ladder, gaps, mean, error)
     return Result(queue, METHOD.name, "exact", figures, error=error, notes=notes, details=details)
 
 

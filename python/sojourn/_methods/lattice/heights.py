@@ -7,6 +7,7 @@ two terms of the renewal measure of those steps.
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from ..._results.ladder import Ladder
 from ..._types import Complexes, lazy
 
 _SMOOTHING_PANELS = 64
+# Lattices of one step and different spans share this.
+_short_walks = lru_cache(maxsize=2)(_core.lattice_short_walks)
 
 
 class Heights(Ladder):
@@ -47,7 +50,7 @@ class Heights(Ladder):
         # all of its steps were short or the tie is a true one.
         self.ties = self.true_ties = self._above = self.undecided = 0.0
         if not is_exact:
-            short, self._above, undecided = _core.lattice_short_walks(gaps._measure, service._measure, step)
+            short, self._above, undecided = _short_walks(gaps._measure, service._measure, step)
             self.ties = max(ties - short, 0.0)
             if not all(0 in law._atoms()[0] for law in (gaps, service)):
                 self.undecided = max(undecided, 0.0)

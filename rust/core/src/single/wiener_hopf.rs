@@ -174,15 +174,17 @@ pub fn short_walks(gaps: &Law, service: &Law, mut step: f64) -> Result<ShortWalk
         Ok((cepstrum[1..].iter().sum(), cepstrum[0]))
     };
     let mut walks = ShortWalks { ties: 0.0, above: 0.0, undecided: 0.0 };
-    for level in 0..14 {
+    let mut before = 0.0;
+    for level in 0..110 {
         let (above, ties) = sums(step, ZOOM)?;
         if level == 0 {
             (walks.ties, walks.undecided) = (ties, ties);
         }
         // The last level's other ties belong to walks with a smooth law at 0.
         walks.above += (walks.undecided - ties) / 2.0;
-        walks.undecided = ties;
-        if ties <= 1e-7 * walks.ties {
+        let are_atoms = level > 0 && (ties - before).abs() <= 1e-9 * ties;
+        (walks.undecided, before) = (ties, ties);
+        if ties <= 1e-6 * walks.ties || are_atoms {
             break;
         }
         step /= ZOOM as f64;
