@@ -53,7 +53,8 @@ class Distribution:
         result = np.zeros_like(levels)
         if not levels.size:
             return result
-        later = sign * (f(np.zeros(1))[0] - levels) < 0
+        # A level that the atom at zero meets, but for rounding, is met at zero.
+        later = sign * (f(np.zeros(1))[0] - levels) < -4e-15 * levels
         targets = levels[later]
 
         def excess(x: Floats, which: Any) -> Floats:
