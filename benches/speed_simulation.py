@@ -101,7 +101,7 @@ def row(work: str, against: str, rate: float, other: float, target: float) -> Ro
 def rows() -> Iterator[Row]:
     laws = cimba.inputs.dist
     mm1 = laws.exponential(mean=1), laws.exponential(mean=0.8), 1, 1
-    gg10 = laws.erlang(k=2, mean=GAP / 2), laws.lognormal(mean=MU, sigma=SIGMA), SERVERS, 1 / GAP
+    gg10 = laws.erlang(k=2, mean=GAP), laws.lognormal(mean=MU, sigma=SIGMA), SERVERS, 1 / GAP
     for name, model, loop, peer, customers, targets in (
         ("Simulate M/M/1, load 0.8", MM1, lindley, mm1, 10**8, (1.5, 30)),
         ("Simulate E2/lognormal/10, load 0.9", GG10, kiefer_wolfowitz, gg10, 3 * 10**7, (3, 15)),
