@@ -171,6 +171,51 @@ class TestDepartureChain:
         assert result.wait.mean() == pytest.approx(expected, rel=result.error)
         assert result.error < 1e-5
 
+    @pytest.mark.parametrize(
+        "service",
+        [
+            sj.Pareto(shape=4.5, scale=0.5),
+            sj.LogNormal(mean=1, scv=0.3),
+            sj.Uniform(low=0.5, high=1),
+        ],
+        ids=repr,
+    )
+    def test_whole_laws_against_pollaczek_khinchine(self, service):
+        arrivals = sj.MMPP(rates=[0.7, 0.7], q=[[-0.1, 0.1], [1, -1]])
+        result = sj.solve(sj.Queue(arrivals, service), "departure-chain")
+        plain = sj.solve(sj.Queue(sj.Poisson(rate=0.7), service), "pollaczek-khinchine")
+        counts = ["in_system.std", "in_queue.std", "in_system.pmf(20)", "seen_on_arrival.sf(5)"]
+        assert_alike(result, plain, counts, 1e-10)
+        assert_alike(result, plain, ["wait.sf(0.5)", "wait.sf(1)", "wait.p99", "response.sf(1)"])
+        # With Poisson arrivals, the loss follows from the unlimited queue's tail.
+        full, load = plain.in_system.sf(149), plain.utilization
+        limited = sj.solve(sj.Queue(arrivals, service, capacity=150), "departure-chain")
+        expected = (1 - load) * full / (1 - load * full)
+        assert limited.prob_loss == pytest.approx(expected, rel=1e-9, abs=0)
+
+    @pytest.mark.parametrize("load", [0.05, 0.5, 0.99])
+    def test_the_error_covers_the_corners(self, load):
+        queue = sj.Queue(BURSTS, sj.Deterministic(value=mean_for(BURSTS, load)))
+        result, exact = sj.solve(queue, "departure-chain"), sj.solve(queue, "deterministic-service")
+        times = queue.service.value * np.array([0.5, 0.999, 1, 2, 5])
+        assert_allclose(result.wait.sf(times), exact.wait.sf(times), result.error)
+        assert "corners" in result.notes[0]
+
+    def test_regular_gaps_cost_the_tail_digits_and_the_result_says_so(self):
+        queue = sj.Queue(sj.Erlang(k=100, mean=1), sj.Erlang(k=20, mean=0.8))
+        names = ["wait.sf(0.15)", "wait.sf(0.5)", "wait.p99"]
+        assert_alike(sj.solve(queue, "departure-chain"), sj.solve(queue, "riccati"), names)
+        queue = sj.Queue(sj.Erlang(k=40, mean=1), sj.Erlang(k=60, mean=0.3))
+        result = sj.solve(queue, "departure-chain")
+        names = ["wait.std", "wait.sf(0.01)", "wait.p99", "response.p99"]
+        assert_alike(result, sj.solve(queue, "riccati"), names, 1e-9)
+        with pytest.raises(sj.ConvergenceError, match="too few"):
+            result.wait.sf(0.5)
+
+    def test_a_queue_too_rare_to_be_represented(self):
+        queue = sj.Queue(sj.Erlang(k=50, mean=1), sj.Uniform(low=0, high=1e-9))
+        assert sj.solve(queue, "departure-chain").in_queue.std() == 0
+
     def test_the_lognormal_percentile(self):
         arrivals = sj.MMPP(rates=[0.8, 0.8], q=[[-1, 1], [1, -1]])
         result = sj.solve(sj.Queue(arrivals, sj.LogNormal(mean=1, scv=4)), "departure-chain")
@@ -208,7 +253,7 @@ class TestDepartureChain:
         arrivals, service = sj.MMPP(rates=[0.1, 1.3, 2.5], q=q), sj.Exponential(mean=1)
         result = sj.solve(sj.Queue(arrivals, service), "departure-chain")
         with mp.workdps(40):
-            # Logarithmic reduction for MMPP/M/1, whose count is geometric from 0: p(n) = π (I − R) Rⁿ.
+            # Logarithmic reduction for MMPP/M/1, where p(n) = π (I − R) Rⁿ.
             up, one = mp.diag([0.1, 1.3, 2.5]), mp.eye(3)
             moves = mp.matrix(q - np.diag(q.diagonal()))
             stay = up + one + mp.diag(moves * mp.ones(3, 1)) - moves

@@ -146,7 +146,8 @@ def _finite(queue: Queue, capacity: int) -> tuple[dict[str, Any], float]:
     c, (first, pmf) = queue.servers, _counts(queue, capacity)
     admitted, counts = pmf[: capacity - first], first + np.arange(len(pmf), dtype=np.float64)
     share = float(admitted.sum())
-    error = _EPSILON * (1000 + 2 * len(pmf) + 2 * queue._load)
+    error = _EPSILON * (1000 + 2 * len(pmf))
+    present = Tabulated(pmf, first=first)
     known: dict[str, Any] = {}
     if queue.patience is None or capacity == c:
         known["wait"] = wait = staged_wait(queue, first, admitted)
@@ -159,7 +160,8 @@ def _finite(queue: Queue, capacity: int) -> tuple[dict[str, Any], float]:
         error += _impatient_error(queue, queue.patience._mean)
     figures = queue_figures(
         queue,
-        in_system=Tabulated(pmf, first=first),
+        in_system=present,
+        in_queue=lambda: present._excess(c),
         prob_loss=float(pmf[capacity - first :].sum()),
         prob_wait=float(admitted[max(c - first, 0) :].sum()) / share,
         throughput=float(pmf @ np.minimum(counts, c)) / queue.service._mean,

@@ -31,9 +31,11 @@ class Stream:
     """
 
     def __init__(self, queue: Queue, margin: float) -> None:
-        d0, bringing = markovian(queue.arrivals) or ()
+        form = markovian(queue.arrivals)
+        assert form is not None
+        d0, bringing = form
         self.rates: Floats = np.array([d0, *bringing])
-        self.kernel = _core.Stream(list(self.rates), margin)
+        self.kernel = _core.Stream(self.rates.reshape(-1, len(d0)), margin)
         self.order, self.largest = len(d0), len(bringing)
         # Row i holds, by phase, the share of all customers who arrive behind i of their own batch.
         self.behind: Floats = np.cumsum(self.rates[:0:-1].sum(axis=2), axis=0)[::-1] / queue._rate
@@ -42,7 +44,8 @@ class Stream:
     def generator(self) -> Floats:
         """Σ D_b, with its diagonal rebuilt as a sum."""
         moves = off_diagonal(self.rates.sum(axis=0))
-        return moves - np.diag(moves.sum(axis=1))
+        moves -= np.diag(moves.sum(axis=1))
+        return moves
 
     def seen(self, time: Floats) -> Floats:
         """The law of the count that a customer finds, from a row of phases for each count."""
@@ -111,10 +114,10 @@ def outline(arrivals: Arrivals, mean: float) -> Outline:
     moves, rate, peak, scv = 0.0, 0.0, mean, max(law.scv for law in laws)
     for law in laws:
         phases = law._order or 1
-        if isinstance(law, GammaFamily) or phases > 2000:
+        if isinstance(law, GammaFamily) or phases > 2000 or (form := law._phase_type()) is None:
             moves, rate = moves + 2 * phases, max(rate, phases / law._mean)
         else:
-            alpha, t = law._phase_type() or ()
+            alpha, t = form
             moves += np.count_nonzero(t) + np.count_nonzero(t.sum(axis=1)) * np.count_nonzero(alpha)
             rate = max(rate, -t.diagonal().min())
             peak = max(peak, min(rate * largest, mean * law.scv))

@@ -17,7 +17,7 @@ from .counts import Tabulated
 
 
 class Slotted(Time):
-    """The last column stands for all later ticks. Each later row is `decay` times the one before."""
+    """The last column stands for all later ticks. Later rows fall by the factor `decay`."""
 
     def __init__(self, rows: Floats, duration: float, rate: float, decay: float = 0.0) -> None:
         self._rows, self._duration, self._rate, self._decay = rows, duration, rate, decay

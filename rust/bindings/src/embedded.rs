@@ -29,9 +29,10 @@ struct PyStream(Stream);
 
 #[pymethods]
 impl PyStream {
+    /// `rates` holds D₀, D₁, …, one under the other.
     #[new]
-    fn new(rates: Vec<MatrixIn>, margin: f64) -> Self {
-        Self(Stream::new(&rates.iter().map(matrix).collect::<Vec<_>>(), margin))
+    fn new(rates: MatrixIn, margin: f64) -> Self {
+        Self(Stream::new(&matrix(&rates), margin))
     }
 
     #[getter]

@@ -58,8 +58,8 @@ class Present(Count):
         stream, service = work.stream, work.service
         if cost(work.queue, length).excess():
             raise MethodError(
-                f"the number present has no geometric tail, and a table of more than {self._length} "
-                "probabilities would take too long; its mean and the law of the wait are known"
+                f"the number present has no geometric tail within {self._length} values, and more "
+                "of them would take too long; its mean and the law of the wait are known"
             )
         time = stream.kernel.at_departures(service._kernel, service._mean, length, work.passage)[0]
         self._length = length
@@ -80,7 +80,7 @@ class Present(Count):
             self._table, self._trusted = Tabulated(pmf, decay), math.inf
             return
         if beyond < 1e-9:
-            # That is mostly rounding. The last ratio gives a guess, which matters only near the end.
+            # That is mostly rounding, so it is guessed, and only the first half is read.
             trusted = length // 2
             beyond = (
                 min(late[-1] * decay / (1 - decay), 1e-9)
@@ -93,14 +93,15 @@ class Present(Count):
         if self._work.service.moment(n + 1) == math.inf:
             return math.inf
         if n not in self._moments:
-            self._moments[n] = self._from_table(n, 0) or self._from_series(n)
+            known = self._from_table(n, 0) if self._length else None
+            self._moments[n] = self._from_series(n) if known is None else known
         return self._moments[n]
 
     def _from_table(self, n: int, count: int) -> float | None:
         """The moment, if the table up to that count holds all of it."""
         table = self._reaching(count - 1)
         moment, end = table._binomial_moment(n), self._trusted
-        is_whole = end == math.inf or (100 * end) ** n * table.sf(end - 1) < 1e-11 * moment
+        is_whole = end == math.inf or (100 * end) ** n * table.sf(end - 1) <= 1e-11 * moment
         return moment if is_whole else None
 
     def _from_series(self, n: int) -> float:
@@ -116,7 +117,7 @@ class Present(Count):
         if abs(values[1] - values[0]) < 1e-9 * values[0]:
             return float(values[0])
         for count in 32, 256, 2048:
-            if moment := self._from_table(n, count):
+            if (moment := self._from_table(n, count)) is not None:
                 return moment
         if abs(values[1] - values[0]) < 1e-5 * values[0]:
             return float(values[0])
@@ -153,7 +154,7 @@ def _one_plus(order: int) -> Floats:
 
 
 def _brought(work: "Work", order: int) -> Floats:
-    """A(1 + δ) − I, to one order more. The last term is right in its row sums, which are all it gives."""
+    """A(1 + δ) − I, to one order more. Only the row sums of the last term are right, or used."""
     m = work.stream.order
     change = taylor.sum_of_powers(_one_plus(order + 1), work.stream.rates / work.stream.kernel.rate)
     change[0] = work.stream.generator / work.stream.kernel.rate

@@ -21,7 +21,7 @@ def times(scalars: Floats, series: Floats) -> Floats:
 
 
 def sum_of_powers(base: Floats, weights: Floats) -> Floats:
-    """Σ weights[i] baseⁱ for a base that starts with 1, as Σₖ (Σ C(i, k) weights[i]) (base − 1)ᵏ."""
+    """Σ weights[i] baseⁱ for a base that starts with 1, by the powers of base − 1."""
     total = np.zeros((len(base), *weights.shape[1:]))
     power, excess = np.eye(len(base))[0], np.append(0, base[1:])
     for k in range(len(base)):

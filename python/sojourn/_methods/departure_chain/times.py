@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ... import _core
+from ..._errors import ConvergenceError
 from ..._laws.law import Law
 from ..._results.deferred import DeferredTime
 from ..._results.inversion import Inverted, Transform
@@ -35,6 +36,8 @@ class Wait(NamedTuple):
     at_idle: Floats
     """The chance of coming to an idle server behind 0, 1, … of one's own batch."""
     decay: float = 0.0
+    reach: float = math.inf
+    """The time past which the inversion of the wait's tail has too few digits."""
 
 
 class _Atoms:
@@ -86,6 +89,8 @@ class _Spiked(Inverted):
         at_once: float,
     ) -> None:
         service = wait.service
+        # Beside the service of those who do not wait, the lost digits are not seen.
+        self._reach = math.inf if at_once else wait.reach
         self._service, self._spikes, self._at_once, self._whole = service, atoms, at_once, tail
         super().__init__(
             self._rest,
@@ -99,6 +104,14 @@ class _Spiked(Inverted):
     def _rest(self, s: Complexes) -> Complexes:
         atoms = _core.Law.atoms(self._spikes.points, self._spikes.masses)
         return self._whole(s) + atoms.remainder(s, 1) / s
+
+    def _invert(self, transform: Transform, x: Floats) -> Floats:
+        if (x > self._reach).any():
+            raise ConvergenceError(
+                f"only {self._positive:.2g} of the customers wait, too few for the tail of the wait "
+                f'to keep its digits past {self._reach:.3g}; its moments do. Try method="lattice"'
+            )
+        return super()._invert(transform, x)
 
     def _sf(self, x: Floats) -> Floats:
         return super()._sf(x) + self._spikes.above(x) + self._at_once * self._service._sf(x)
@@ -114,8 +127,8 @@ class _Spiked(Inverted):
         shares = np.append(shares, max(1 - shares.sum(), 0))
         parts = rng.choice(len(shares), n, p=shares / shares.sum())
         draws = np.array([0, 0, *self._spikes.points, 0])[parts]
-        draws[parts == 1] = self._service._rvs(np.count_nonzero(parts == 1), rng)
-        if count := np.count_nonzero(parts == 0):
+        draws[parts == 1] = self._service._rvs(int((parts == 1).sum()), rng)
+        if count := int((parts == 0).sum()):
             draws[parts == 0] = self._conditional._rvs(count, rng)
         return draws
 
@@ -162,7 +175,7 @@ def accuracy(service: Law) -> tuple[float, list[str]]:
     """The error of the inversion, and a note if that is large. It is largest at a corner."""
     if service._is_smooth():
         return 1e-8, []
-    error = 1e-6 + float(service._atoms()[1].max(initial=0)) / _most_terms(service)
+    error = 1e-6 + 4 * float(service._atoms()[1].max(initial=0)) / _most_terms(service)
     note = (
         "The service law gives the wait's tail corners, near which its probabilities and "
         "percentiles have the stated error. Means and counts have more digits."

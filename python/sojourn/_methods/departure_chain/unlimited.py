@@ -32,6 +32,7 @@ from ..ticks import law_error
 from . import taylor, times
 from .counts import Present, Waiting
 
+_MOST_CANCELLATION = 1e-4
 _CIRCLE = np.exp(2j * np.pi * (np.arange(12) + 0.5) / 12)
 
 
@@ -79,7 +80,7 @@ class Work:
     @lazy
     def busy(self) -> Floats:
         """The chance of a busy server in each phase."""
-        return self._series(0)[0]
+        return self._series(0)[0, :]
 
     @lazy
     def prob_wait(self) -> float:
@@ -98,17 +99,23 @@ class Work:
             float(taylor.last_of_product(work, batch)) * math.factorial(n) * self.service._mean**n
         )
 
+    @lazy
+    def cancellation(self) -> float:
+        """The relative error of the wait's tail where its inversion reads |s − θ| < θ.
+
+        There V is a difference of terms as large as the load, which regular gaps make far larger
+        than the chance of waiting; and the points 0/0 crowd together as the phases grow in number.
+        """
+        if self.stream.kernel.rate * self.service._mean < 0.01 or self.prob_wait == 0:
+            return 0.0
+        return 1e-11 * self.stream.order**3 + 3e-10 * self.queue._load / self.prob_wait
+
     def wait(self) -> times.Wait:
-        at_idle = self.stream.behind @ self.empty
-        return times.Wait(
-            self.service,
-            self.tail,
-            self.prob_wait,
-            self.moment(1),
-            self.moment,
-            at_idle,
-            self.decay,
-        )
+        at_idle, reach = self.stream.behind @ self.empty, math.inf
+        if self.cancellation > _MOST_CANCELLATION:
+            reach = 11 / (2 * self.stream.kernel.rate + self.decay)
+        known = self.prob_wait, self.moment(1), self.moment
+        return times.Wait(self.service, self.tail, *known, at_idle, self.decay, reach)
 
     @lazy
     def _generator(self) -> Floats:
@@ -175,11 +182,11 @@ class Work:
         return values
 
     def _near_zero(self, s: Complexes, powers: Complexes) -> tuple[Complexes, Complexes]:
-        """The same system around D(1), since D(H(s)) would lose the rates of rare changes of phase."""
+        """The same system around D(1), since D(H(s)) would lose rare changes of phase."""
         deficits = self.service._kernel.remainder(s, 1)[:, None] * np.cumsum(powers[:, :-1], axis=1)
         change = np.tensordot(deficits, self.stream.rates[1:], 1)
         matrix = self.stream.generator + change + s[:, None, None] * np.eye(self.stream.order)
-        target = -self.empty @ self.stream.generator - self.empty @ change
+        target: Complexes = -(self.empty @ change) - self.empty @ self.stream.generator
         # The rows nearly sum to 0. Their sums, over s, replace a column.
         brought, column = change.sum(axis=2) / s[:, None], self.empty.argmax()
         matrix[:, :, column], target[:, column] = 1 + brought, -brought @ self.empty
@@ -207,7 +214,8 @@ def figures(queue: Queue) -> tuple[dict[str, Any], float]:
     phases = _core.stationary(work.stream.generator)
     missed = float(np.abs(work.busy + work.empty - phases).sum()) / queue._load
     rounding = (work.error + law_error(queue.service)) * (30 + 10 / (1 - queue._load))
-    return figures, rounding + 10 * missed + 1e-10 / (1 - queue._load)
+    inversion = 1e-10 / (1 - queue._load) + min(work.cancellation, _MOST_CANCELLATION)
+    return figures, rounding + 10 * missed + inversion
 
 
 def _abscissa(law: Law) -> float:

@@ -32,7 +32,7 @@ def rule() -> Rule:
 
     nodes, weights = legendre.leggauss(NODES)
     points = np.concatenate([[-1.0], nodes, [1.0]])
-    coefficients = np.linalg.inv(legendre.legvander(nodes, NODES - 1)).T
+    coefficients = np.linalg.inv(legendre.legvander(nodes, NODES - 1)).T.astype(np.float64)
     running = legendre.legval(points, legendre.legint(coefficients.T, lbnd=-1))
     running[:, 0] = 0
     misfit = np.zeros((NODES + 2, 3))

@@ -34,12 +34,15 @@ pub struct Stream {
 }
 
 impl Stream {
-    /// From D₀, D₁, …. The clock runs `margin` times as fast as it must; with a margin above 1, the
-    /// powers of a step settle even if the phases follow each other in a cycle.
-    pub fn new(rates: &[Matrix], margin: f64) -> Self {
-        let order = rates[0].nrows();
-        let mut steps: Vec<_> = rates.iter().cloned().enumerate().collect();
-        steps.retain(|(size, d)| *size == 0 || d.norm_max() > 0.0);
+    /// From D₀, D₁, …, one under the other. The clock runs `margin` times as fast as it must; with
+    /// a margin above 1, the powers of a step settle even if the phases follow each other in a cycle.
+    pub fn new(rates: &Matrix, margin: f64) -> Self {
+        let order = rates.ncols();
+        let mut steps: Vec<_> = (0..rates.nrows() / order)
+            .map(|size| (size, rates.subrows(size * order, order)))
+            .filter(|(size, d)| *size == 0 || d.norm_max() > 0.0)
+            .map(|(size, d)| (size, d.to_owned()))
+            .collect();
         (0..order).for_each(|i| steps[0].1[(i, i)] = 0.0);
         let mut leaving = vec![0.0; order];
         steps.iter().for_each(|(_, d)| add_scaled(&mut leaving, 1.0, &row_sums(d)));
