@@ -108,7 +108,7 @@ class _Spiked(Inverted):
     def _invert(self, transform: Transform, x: Floats) -> Floats:
         if (x > self._reach).any():
             raise ConvergenceError(
-                f"only {self._positive:.2g} of the customers wait, too few for the tail of the wait "
+                f"only {self._positive:.2g} of the customers wait, too few for the wait's tail "
                 f'to keep its digits past {self._reach:.3g}; its moments do. Try method="lattice"'
             )
         return super()._invert(transform, x)
