@@ -148,14 +148,17 @@ def test_batches_with_erlang_service_are_one_long_job():
 
 @pytest.mark.parametrize("load", [0.01, 0.5, 0.999])
 @pytest.mark.parametrize("period", [1, 2, 1000])
-def test_a_period_of_equal_gaps_is_gi_m_1(period, load):
+@pytest.mark.parametrize("by_roots", [True, False])
+def test_a_period_of_equal_gaps_is_gi_m_1(by_roots, period, load):
     # Through the core, since `solve` would notice that the laws are equal.
-    backlog, means, error, roots = _core.periodic_queue([det(1)._kernel], [0] * period, 1, 1 / load)
+    backlog, means, error, roots = _core.periodic_queue(
+        [det(1)._kernel], [0] * period, 1, 1 / load, by_roots
+    )
     sigma = -load * special.lambertw(-math.exp(-1 / load) / load).real
     assert error < 1e-9
     assert backlog.busy() == pytest.approx(sigma, rel=error)
     assert means == pytest.approx(sigma / (1 - sigma), rel=error)
-    assert len(roots) == period
+    assert len(roots) == (period if by_roots else 0)
 
 
 @pytest.mark.parametrize("load", [0.3, 0.9, 0.999])

@@ -20,6 +20,8 @@ from .method import Cost, Method, beyond_plain_queue
 from .stage_queue import StageQueue
 
 _LARGEST_SYSTEM = 4000
+_QUICK = 5.0
+"""Seconds within which the roots are sought, even if the recursion alone would be quicker."""
 
 
 def _shape(queue: Queue) -> tuple[tuple[Law, ...], int, int]:
@@ -48,13 +50,20 @@ def _seconds_per_transform(law: Law) -> float:
     return 1e-7 * atoms.size + (0.0 if masses.sum() > 1 - 1e-12 else 1e-4)
 
 
-def _cost(queue: Queue) -> Cost:
+def _plan(queue: Queue) -> tuple[Cost, bool]:
+    """The cost, and whether to seek all the roots: N of them in each of N laws can be too slow."""
     cycle, batch, phases = _shape(queue)
     degree = len(cycle) * batch * phases
     system = degree if len(cycle) > 1 and degree <= _LARGEST_SYSTEM else 0
-    transforms = (20 + 3 * degree) * sum(map(_seconds_per_transform, set(cycle)))
-    seconds = transforms + 6e-9 * degree**2 + 5e-11 * system**3
-    return Cost(seconds, 2000.0 * degree + 24.0 * system**2, degree)
+    transform = sum(map(_seconds_per_transform, set(cycle)))
+    by_roots = (20 + 2 * degree) * transform + 6e-9 * degree**2 + 5e-11 * system**3
+    by_recursion = 200 * transform + 0.02 * len(cycle) + 1e-6 * degree * batch * phases
+    seconds = by_recursion if by_roots > max(by_recursion, _QUICK) else by_roots
+    return Cost(seconds, 2000.0 * degree + 24.0 * system**2, degree), seconds == by_roots
+
+
+def _cost(queue: Queue) -> Cost:
+    return _plan(queue)[0]
 
 
 def _run(queue: Queue) -> Result:
@@ -63,7 +72,9 @@ def _run(queue: Queue) -> Result:
     distinct: dict[Law, int] = {}
     order = [distinct.setdefault(law, len(distinct)) for law in cycle]
     kernels = [law._kernel for law in distinct]
-    backlog, means, error, roots = _core.periodic_queue(kernels, order, batch * phases, rate)
+    backlog, means, error, roots = _core.periodic_queue(
+        kernels, order, batch * phases, rate, _plan(queue)[1]
+    )
     figures = StageQueue(backlog, rate, queue._rate, batch, phases).figures()
     # The tables hold σ1 itself, which rounds away part of 1 − σ1.
     error += sys.float_info.epsilon / -math.expm1(backlog.ln_ratio())

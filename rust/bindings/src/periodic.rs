@@ -46,9 +46,10 @@ fn periodic_queue<'py>(
     order: Vec<usize>,
     jump: usize,
     rate: f64,
+    by_roots: bool,
 ) -> PyResult<Solved<'py>> {
     let laws = laws.iter().map(|law| &law.0).collect();
-    Ok(solved(py, run(py, || periodic::solve(&Laws::new(laws, order), jump, rate))?))
+    Ok(solved(py, run(py, || periodic::solve(&Laws::new(laws, order), jump, rate, by_roots))?))
 }
 
 #[pyfunction]

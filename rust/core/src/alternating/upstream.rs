@@ -61,7 +61,7 @@ impl Upstream {
     /// The arrivals that the truncation drops lengthen the period a little past 1. Time is
     /// stretched to match, so that the shared queue keeps its load exactly.
     pub fn shared_queue(&self, nu: f64) -> Result<Solution> {
-        self.unless_failed(periodic::solve(self, 1, nu / self.duration))
+        self.unless_failed(periodic::solve(self, 1, nu / self.duration, true))
     }
 
     /// The mean and the variance of each gap.

@@ -99,15 +99,17 @@ pub struct Solution {
     pub means: Vec<f64>,
     /// Estimated relative error.
     pub error: f64,
-    /// All N roots, σ1 first; empty if rounding in the transforms hides some of them.
+    /// All N roots, σ1 first; empty if they were not sought, or if rounding hides some of them.
     pub roots: Vec<C64>,
 }
 
 /// Solves the queue whose arrivals follow `cycle` and bring `jump` stages of the given rate each.
-pub fn solve(cycle: &dyn Cycle, jump: usize, rate: f64) -> Result<Solution> {
+///
+/// Without `by_roots` only σ1 is sought, which is quicker for many laws with costly transforms.
+pub fn solve(cycle: &dyn Cycle, jump: usize, rate: f64, by_roots: bool) -> Result<Solution> {
     let equation = Equation::new(cycle, jump, rate)?;
     let first = equation.dominant_root()?;
-    let roots = equation.upper_roots(&first)?;
+    let roots = if by_roots { equation.upper_roots(&first)? } else { None };
     let summed = match &roots {
         Some(roots) => modes::solve(&equation, roots)?,
         None => None,

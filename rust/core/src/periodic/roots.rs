@@ -90,8 +90,12 @@ impl<'a> Equation<'a> {
     fn at(&self, w: C64) -> Point {
         let (mut value, mut slope) = (C64::ZERO, C64::ZERO);
         let mut size = self.degree() as f64 * w.norm();
+        let mut lost = C64::ZERO;
         for (transform, &repeats) in self.transforms(w).iter().zip(&self.repeats) {
-            value += repeats * transform.value;
+            // Kahan's sum: plain rounding over many laws would keep Newton's method from settling.
+            let term = repeats * transform.value - lost;
+            let sum = value + term;
+            (value, lost) = (sum, (sum - value) - term);
             slope += repeats * transform.slope;
             size += repeats * transform.value.l1_norm();
         }
