@@ -45,9 +45,10 @@ BEYOND = {
     "retrial rate 0.002 to 0.1": {"retrial_rate": (0.002, 0.1)},
 }
 
+TICKS = {1 / 16: "1/16", math.inf: "∞"}
 LABELS = {
     "servers": "servers",
-    "waiting": "chance of waiting in M/M/s",
+    "waiting": "chance of waiting",
     "gaps_scv": "scv of the gaps",
     "service_scv": "scv of the service",
     "retrial_rate": "retrials per mean service",
@@ -248,8 +249,8 @@ def panel(ax, table, form, across, up):
             text = "×" if error == math.inf else ">999" if error > 999 else str(round(error))
             colour = "white" if 40 < abs(error) < math.inf else "black"
             ax.text(j, i, text, ha="center", va="center", size=6.5, color=colour)
-    ax.set_xticks(range(len(xs)), [f"{x:.2g}" if x < 10 else f"{x:g}" for x in xs], size=7)
-    ax.set_yticks(range(len(ys)), [f"{y:.2g}" if y < 10 else f"{y:g}" for y in ys], size=7)
+    ax.set_xticks(range(len(xs)), [TICKS.get(x, f"{x:g}") for x in xs], size=7)
+    ax.set_yticks(range(len(ys)), [TICKS.get(y, f"{y:g}") for y in ys], size=7)
     ax.set_xlabel(LABELS[across], size=8, labelpad=2)
 
 

@@ -122,6 +122,13 @@ def test_far_tails_of_one_server_keep_their_digits():
     assert present.sf(1e12) == 0
 
 
+def test_an_orbit_too_large_to_tabulate_keeps_its_moments():
+    result, law = sj.solve(markov(1, 0.5, 1e-9)), stats.nbinom(1 + 0.5e9, 0.5)
+    assert result.in_system.std() == pytest.approx(law.std(), rel=1e-9)
+    with pytest.raises(sj.MethodError, match="too many"):
+        result["in_system.p50"]
+
+
 @pytest.mark.parametrize("rtol", [1e-3, 1e-7, 1e-12])
 @pytest.mark.parametrize(
     ("service", "load", "theta"),

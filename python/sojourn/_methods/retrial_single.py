@@ -40,49 +40,74 @@ class _Number(Count):
 
     def __init__(self, queue: Queue, error: float, *, serving: bool) -> None:
         self._queue, self._error, self._serving = queue, error, serving
-        self._known = np.empty(0)
+        self._known: Tabulated | None = None
+        self._length, self._valid = 0, 0.0
 
-    def _binomial_moment(self, n: int) -> float:
-        """The coefficient of (z − 1)ⁿ in the generating function."""
+    def _factors(self, n: int) -> tuple[list[float], list[float]] | None:
+        """Two series in z − 1, to order n, or None if they diverge.
+
+        The generating function is exp(∫ first) × second: that of a sum of two independent counts,
+        the orbit while the server is idle and the count of the ordinary M/G/1 queue.
+        """
         rate, service, load = self._queue._rate, self._queue.service, self._queue._load
-        counted = service._scaled(rate) if n > 1 else None
         a = [load, load**2 * (1 + service.scv) / 2]
-        if counted:
-            a += [counted.moment(k) / math.factorial(k) for k in range(3, n + 2)]
+        a += [service._scaled(rate).moment(k) / math.factorial(k) for k in range(3, n + 2)]
         if math.inf in a:
-            return math.inf
-        slowness = rate / retrial_rate(self._queue)
+            return None
         h: list[float] = []
-        idle = [1 - load]
         for k in range(n + 1):
             h.append((a[k] + _term(a[1:], h, k - 1)) / (1 - load))
-            idle.append(slowness * _term(h, idle, k) / (k + 1))
-        return idle[n] + _term(h, idle, n) + (_term(h, idle, n - 1) if self._serving else 0.0)
+        later = [(1 - load) * (h[k + 1] + self._serving * h[k]) for k in range(n)]
+        return [rate / retrial_rate(self._queue) * x for x in h], [1.0, *later]
 
-    def _table(self, reach: float) -> Tabulated:
-        """The law, from probabilities to twice `reach` or as far as doubles can tell them."""
-        while len(pmf := self._known) < 2 * reach + _SHORTEST and not _is_spent(pmf):
-            queue, length = self._queue, max(2 * len(pmf), _SHORTEST)
-            idle, busy = _core.retrial_single(
-                queue.service._kernel, queue._rate, retrial_rate(queue), length
-            )
-            self._known = idle + (np.append(0.0, busy[:-1]) if self._serving else busy)
-        if _is_spent(pmf):
-            return Tabulated(pmf)
-        # What lies past the table is 1 less its sum, unless that is mostly rounding.
-        beyond = 1 - pmf.sum()
-        if beyond < 10 * self._error and pmf[-1] < pmf[-2]:
-            return Tabulated(pmf, pmf[-1] / pmf[-2])
-        return Tabulated(np.append(pmf, max(beyond, 0.0)))
+    def _binomial_moment(self, n: int) -> float:
+        if not (factors := self._factors(n)):
+            return math.inf
+        slope, ordinary = factors
+        idle = [1.0]
+        for k in range(n):
+            idle.append(_term(slope, idle, k) / (k + 1))
+        return _term(idle, ordinary, n)
+
+    def var(self) -> float:
+        # Part by part, since with slow retrials the mean squared dwarfs the variance.
+        if not (factors := self._factors(2)):
+            return math.inf
+        slope, (_, mean, pairs) = factors
+        return slope[0] + slope[1] + 2 * pairs + mean * (1 - mean)
+
+    def _table(self, points: Floats) -> Tabulated:
+        """A law that is right at these points."""
+        reach = points.max(initial=0)
+        while self._known is None or reach >= self._valid:
+            # Doubling stops where a light tail underflows, which is never before the mean.
+            least = max(min(reach, self._scale()) + 1, self._length + 1, _SHORTEST)
+            self._extend(2 ** math.ceil(math.log2(min(least, 2**60))))
+        return self._known
+
+    def _extend(self, length: int) -> None:
+        queue = self._queue
+        idle, busy = _core.retrial_single(
+            queue.service._kernel, queue._rate, retrial_rate(queue), length
+        )
+        pmf = idle + (np.append(0.0, busy[:-1]) if self._serving else busy)
+        beyond, self._length = 1 - pmf.sum(), length
+        if beyond > 10 * self._error or pmf[-1] >= pmf[-2] > sys.float_info.min:
+            self._known, self._valid = Tabulated(np.append(pmf, max(beyond, 0.0))), length
+        elif pmf[-2] > sys.float_info.min:
+            # 1 less the sum is now mostly rounding. A geometric tail is better, seen from afar.
+            self._known, self._valid = Tabulated(pmf, pmf[-1] / pmf[-2]), length / 2
+        else:
+            self._known, self._valid = Tabulated(pmf), math.inf
 
     def _pmf(self, k: Floats) -> Floats:
-        return self._table(k.max(initial=0) / 2)._pmf(k)
+        return self._table(k)._pmf(k)
 
     def _sf(self, x: Floats) -> Floats:
-        return self._table(x.max(initial=0))._sf(x)
+        return self._table(x)._sf(x)
 
     def _cdf(self, x: Floats) -> Floats:
-        return self._table(x.max(initial=0))._cdf(x)
+        return self._table(x)._cdf(x)
 
     def _scale(self) -> float:
         return max(self.mean(), 1.0) if self.mean() < math.inf else 1.0
@@ -93,10 +118,6 @@ def _term(f: list[float], g: list[float], n: int) -> float:
     return sum(f[j] * g[n - j] for j in range(n + 1))
 
 
-def _is_spent(pmf: Floats) -> bool:
-    return bool(pmf.sum() > 0.5 and pmf[-1] < sys.float_info.min)
-
-
 def _obstacle(queue: Queue) -> str | None:
     return beyond_retrial_queue(queue) or (
         None if is_poisson(queue.arrivals) else "it needs Poisson arrivals"
@@ -105,7 +126,9 @@ def _obstacle(queue: Queue) -> str | None:
 
 def _run(queue: Queue) -> Result:
     load, slowness = queue._load, queue._rate / retrial_rate(queue)
-    error = _LAW_ERROR * (1 / (1 - load) - 2 * slowness * math.log1p(-load))
+    # About −ln I(0). Past the longest table only moments are given, and they do not use it.
+    depth = min(-2 * slowness * math.log1p(-load), 2.0**25)
+    error = _LAW_ERROR * (1 / (1 - load) + depth)
     present = _Number(queue, error, serving=True)
     return retrial_result(
         queue,

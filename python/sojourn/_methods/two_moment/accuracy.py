@@ -97,7 +97,7 @@ def accuracy_at(p: Point) -> Accuracy:
 
 
 def _growth_beyond(p: Point, waiting: float) -> float:
-    """The factor on ln(1 + error) past the grid's edges, in step with the logarithm of the excess."""
+    """The factor on ln(1 + error) past the grid, which grows with the logarithm of the excess."""
     _, chances, gaps, service, rates = (axis.nodes for axis in AXES)
     light = math.log(max(waiting, 1e-300)) / math.log(chances[0])
     wild = max(math.log(1 + p.a, 1 + gaps[-1]), math.log(1 + p.b, 1 + service[-1]))

@@ -70,7 +70,7 @@ def page_weights(p: Point) -> Weights:
 
 
 def linear(p: Point, correction: bool) -> float:
-    """W(GI/GI/1) Σ lᵢ Qᵢ, 6.6 and 6.11. The single-server waits cancel, which leaves 6.23 or 6.25."""
+    """W(GI/GI/1) Σ lᵢ Qᵢ, 6.6 and 6.11. The single-server waits cancel, to 6.23 or g × 6.25."""
     if (known := _needs_no_interpolation(p, correction)) is not None:
         return known
     ln_g = ln_correction(p.load, p.a, p.b) if correction else 0.0

@@ -20,9 +20,9 @@ use crate::linalg::dot;
 use crate::special::gauss_legendre;
 
 /// The longest table, and the most multiplications: a few seconds of work.
-const MAX_LENGTH: usize = 1 << 25;
-const MAX_WORK: f64 = 2e10;
-const FIRST_WIDTH: usize = 512;
+const MAX_LENGTH: usize = 1 << 24;
+const MAX_WORK: f64 = 5e9;
+const FIRST_WIDTH: usize = 256;
 /// Where the running terms are scaled down. A power of two, so that scaling rounds nothing.
 const RESCALE_BITS: i32 = 256;
 
