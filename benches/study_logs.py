@@ -32,7 +32,7 @@ def p99s(folder: Path, name: str, unit: float, servers: int) -> dict[str, str]:
     truth = sj.replay(trace, servers=servers)["response.p99"]
     cells = {"Load": f"{durations.mean() / gaps.mean() / servers:.2f}", "Replay": f"{truth:.3g} s"}
     for label, laws in models.items():
-        result = sj.solve(sj.Queue(*laws, servers=servers), seed=1, customers=20_000_000)
+        result = sj.solve(sj.Queue(*laws, servers=servers), seed=1, customers=10_000_000)
         value, mark = result["response.p99"], "†" * (result.kind == "simulated")
         cells[label] = f"{value:.3g} s{mark} ({value / truth - 1:+.0%})"
     return cells
