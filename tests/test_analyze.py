@@ -20,17 +20,22 @@ REAL_LOGS = json.loads((ROOT / "tests" / "reference" / "logs.json").read_text())
 needs_real_logs = pytest.mark.skipif(not DATA.is_dir(), reason="the real logs are not here")
 
 
+def ticked(times):
+    """On a coarse clock, the exact model of a log is solved at once."""
+    return np.round(64 * times) / 64
+
+
 def markov(n=4000, seed=1):
     """Times and durations of M/M/1 at a load of 0.5."""
     rng = np.random.default_rng(seed)
-    return np.cumsum(rng.exponential(2, n)), rng.exponential(1, n)
+    return np.cumsum(ticked(rng.exponential(2, n))), ticked(rng.exponential(1, n))
 
 
 def bursty(n=4000, seed=1):
     """The same load, in alternating runs of short and of long gaps."""
     rng = np.random.default_rng(seed)
     means = np.where(np.arange(n) // 100 % 2, 0.5, 3.5)
-    return np.cumsum(rng.exponential(means)), rng.exponential(1, n)
+    return np.cumsum(ticked(rng.exponential(means))), ticked(rng.exponential(1, n))
 
 
 def lindley(times, durations):
