@@ -54,4 +54,6 @@ def rows() -> Iterator[Row]:
         for name in ("numpy", "sojourn")
     )
     detail = f"{duration(sojourn)} against {duration(numpy)}"
-    yield Row("`import sojourn`", "`import numpy`", sojourn / numpy, 1.5, "× the time", True, detail)
+    yield Row(
+        "`import sojourn`", "`import numpy`", sojourn / numpy, 1.5, "× the time", True, detail
+    )

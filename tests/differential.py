@@ -38,9 +38,9 @@ def figures(result, unit):
     return found
 
 
-def solutions(model, unit, outcome, seconds, first_only=False):
+def solutions(model, unit, outcome, seconds, kinds=("exact", "approximate")):
     for method in METHODS.values():
-        if method.kind == "simulated" or method.why_not(model):
+        if method.kind not in kinds or method.why_not(model):
             continue
         if method.cost(model).excess() or method.cost(model).seconds > seconds:
             continue
@@ -48,12 +48,11 @@ def solutions(model, unit, outcome, seconds, first_only=False):
             result = sj.solve(model, method.name)
             found = figures(result, unit)
         except (sj.MethodError, sj.ConvergenceError) as error:
-            outcome.refusals.append(f"{method.name}: {error}")
+            if method.kind == "exact":
+                outcome.refusals.append(f"{method.name}: {error}")
             continue
         if method.kind == "exact":
             yield method.name, result.error, found
-            if first_only:
-                return
 
 
 def compare(first, second, outcome):
@@ -92,7 +91,7 @@ def check(seed, seconds=3.0, customers=200_000):
         exact = list(solutions(model, unit, outcome, seconds))
         if len(exact) == 1:
             # With no other method to ask, ask the same one in another unit of time.
-            exact += solutions(random_model(seed)[1], 1.0, outcome, seconds, first_only=True)
+            exact += solutions(random_model(seed)[1], 1.0, outcome, seconds, ["exact"])
         for first, second in itertools.combinations(exact, 2):
             compare(first, second, outcome)
         if family != "two moments":

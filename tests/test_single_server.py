@@ -172,7 +172,9 @@ def test_laws_that_crowd_near_zero(scv):
     # For gamma laws of one scale, Spitzer's series has beta probabilities as its terms.
     n = np.arange(1, 20_000)
     expected = -math.expm1(-(stats.beta.sf(0.5, n / (2 * scv), n / scv) / n).sum())
-    result = sj.solve(sj.Queue(sj.Gamma(mean=1, scv=scv), sj.Gamma(mean=0.5, scv=2 * scv)), "lattice")
+    result = sj.solve(
+        sj.Queue(sj.Gamma(mean=1, scv=scv), sj.Gamma(mean=0.5, scv=2 * scv)), "lattice"
+    )
     assert result.error < 1e-3
     assert result.prob_wait == pytest.approx(expected, rel=result.error)
 

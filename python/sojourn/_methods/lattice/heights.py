@@ -24,7 +24,9 @@ _short_walks = lru_cache(maxsize=2)(_core.lattice_short_walks)
 class Heights(Ladder):
     """With `is_exact`, both laws live on the lattice, and nothing is rounded."""
 
-    def __init__(self, gaps: Law, service: Law, step: float, cells: int, is_exact: bool = False) -> None:
+    def __init__(
+        self, gaps: Law, service: Law, step: float, cells: int, is_exact: bool = False
+    ) -> None:
         self.service, self.step, self.span, self.is_exact = service, step, step * cells, is_exact
         rounded = [_core.lattice_round(law._measure, step, cells) for law in (gaps, service)]
         masses, ties, decay = _core.lattice_ladder(*rounded)

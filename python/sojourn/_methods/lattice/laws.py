@@ -54,7 +54,11 @@ class Wait(Time):
     def _sf(self, x: Floats) -> Floats:
         values, far, step = self._near._sf(x), x >= self._end, self._ladder.step
         if far.any() and self._last > 0:
-            x = x[far] if not self._ladder.is_exact else (np.floor(x[far] / step + 1e-9) + 0.5) * step
+            x = (
+                x[far]
+                if not self._ladder.is_exact
+                else (np.floor(x[far] / step + 1e-9) + 0.5) * step
+            )
             values[far] = self._far.sf(x, self._last)
         return values
 
