@@ -143,8 +143,14 @@ pub fn factorise(gaps: &Rounded, service: &Rounded) -> Result<Ladder> {
             None => -exp_remainder(*value, 1),
         };
     }
-    let mut heights = circle.series(values, theta, cells + 1)?;
+    let mut heights = circle.series(values, 0.0, cells + 1)?;
     heights[0] = 0.0;
+    // Past the last height that stands out, there is only rounding noise.
+    let noise = 1e-12 * heights.iter().fold(0.0_f64, |most, &height| most.max(height));
+    let last = heights[..=longest_service].iter().rposition(|&height| height > noise).unwrap_or(0);
+    for (k, height) in heights.iter_mut().enumerate() {
+        *height = if k <= last { tilted(*height, -theta * k as f64) } else { 0.0 };
+    }
     Ok(Ladder { heights, ties, decay })
 }
 
