@@ -30,7 +30,7 @@ def _scratch(tmp_path, monkeypatch):
 
 
 def run_console(block, cli):
-    """Runs each `$ sojourn …` or `$ python examples/…`. Output that is shown must be the real one."""
+    """Runs each `$ sojourn …` or `$ python examples/…`. Any output shown must be the real one."""
     for entry in re.split(r"(?m)^\$ ", block.replace("\\\n", " "))[1:]:
         command, _, shown = entry.partition("\n")
         program, *arguments = shlex.split(command, comments=True)

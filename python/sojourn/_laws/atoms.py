@@ -47,11 +47,13 @@ class _EquallyLikely(Law):
 
     # The slack in the ranks is for products such as 0.07 × 100, which rounds to above 7.
     def _ppf(self, p: Floats) -> Floats:
-        return self._sorted[np.ceil(p * self.samples.size * (1 - 1e-15)).astype(int) - 1]
+        values: Floats = self._sorted[np.ceil(p * self.samples.size * (1 - 1e-15)).astype(int) - 1]
+        return values
 
     def _isf(self, q: Floats) -> Floats:
         above = np.floor(q * self.samples.size * (1 + 1e-15)).astype(int)
-        return self._sorted[np.maximum(self.samples.size - 1 - above, 0)]
+        values: Floats = self._sorted[np.maximum(self.samples.size - 1 - above, 0)]
+        return values
 
     def _rvs(self, n: int, rng: "np.random.Generator") -> Floats:
         return rng.choice(self.samples, n)

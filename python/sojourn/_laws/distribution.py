@@ -59,7 +59,8 @@ class Distribution:
 
         def excess(x: Floats, which: Any) -> Floats:
             with np.errstate(divide="ignore", over="ignore"):
-                return sign * np.log(np.maximum(f(x), 0) / targets[which])
+                values: Floats = sign * np.log(np.maximum(f(x), 0) / targets[which])
+                return values
 
         if targets.size:
             result[later] = _core.first_crossings(

@@ -164,4 +164,5 @@ def _named(distribution: Any) -> tuple[str, dict[str, float]] | None:
         return None
     bound = _signature(family).bind(*distribution.args, **distribution.kwds)
     bound.apply_defaults()
-    return family.name, {key: float(value) for key, value in bound.arguments.items()}
+    name: str = distribution.dist.name
+    return name, {key: float(value) for key, value in bound.arguments.items()}

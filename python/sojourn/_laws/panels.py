@@ -38,13 +38,11 @@ class Panels(NamedTuple):
         if self.power <= n * (1 + 1e-9):
             return math.inf
         far = self.beyond * float(self.highs.max()) ** n / (1 - n / self.power)
-        return float((self.masses * self.points**n).sum() + self.below * self.start ** n + far)
+        return float((self.masses * self.points**n).sum() + self.below * self.start**n + far)
 
     def kernel(self) -> _core.Law:
         far = self.highs.max() / max(1 - 1 / self.power, 1e-9)
-        ends = _core.Law.atoms(
-            np.array([self.start, far]), np.array([self.below, self.beyond])
-        )
+        ends = _core.Law.atoms(np.array([self.start, far]), np.array([self.below, self.beyond]))
         density = _core.Law.density(self.lows, self.highs, self.masses.ravel())
         return _core.Law.mixture([(1.0, density), (1.0, ends)])
 
@@ -59,7 +57,9 @@ def panels_of(law: Any) -> Panels:
     total = masses.sum() + below + beyond
     if not abs(total - 1) < 1e-7:
         raise ConvergenceError(f"the density of {law!r} integrates to {total:.9g}, and not to 1")
-    return Panels(lows, highs, points, masses / total, law._support()[0], below / total, beyond, power)
+    return Panels(
+        lows, highs, points, masses / total, law._support()[0], below / total, beyond, power
+    )
 
 
 def _edges(law: Any) -> tuple[Floats, float]:

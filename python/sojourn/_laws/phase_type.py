@@ -166,7 +166,8 @@ class HyperExponential(Law, PhaseValues):
         return np.exp(-np.outer(x, self.rates)) @ (self.probs * self.rates)
 
     def _rvs(self, n: int, rng: "np.random.Generator") -> Floats:
-        return rng.exponential(size=n) / rng.choice(self.rates, size=n, p=self.probs)
+        values: Floats = rng.exponential(size=n) / rng.choice(self.rates, size=n, p=self.probs)
+        return values
 
 
 class PhaseType(Law, PhaseValues):

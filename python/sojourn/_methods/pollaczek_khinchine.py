@@ -23,7 +23,7 @@ from .._models.queue import Queue
 from .._results.deferred import DeferredTime
 from .._results.figures import queue_figures
 from .._results.inversion import Inverted
-from .._results.ladder import FarTail, Ladder, after_many_gaps
+from .._results.ladder import FarTail, Ladder, after_many_gaps, notes_on
 from .._results.result import Result
 from .._results.times import Sum
 from .._types import Complexes, Floats, lazy
@@ -61,8 +61,14 @@ class _Wait(Inverted):
 
     def __init__(self, ladder: _Equilibrium) -> None:
         self._ladder = ladder
-        options = {"decay": ladder.decay, "scale": ladder.typical, "most_terms": ladder.most_terms}
-        super().__init__(ladder.tail_transform, ladder.waiting, ladder.wait_moment, **options)
+        super().__init__(
+            ladder.tail_transform,
+            ladder.waiting,
+            ladder.wait_moment,
+            decay=ladder.decay,
+            scale=ladder.typical,
+            most_terms=ladder.most_terms,
+        )
 
     def _rest(self, s: Complexes) -> Complexes:
         idle, deficit = self._ladder.idle, self._ladder.deficit(s)
@@ -199,12 +205,7 @@ def _run(queue: Queue) -> Result:
         response=lambda: DeferredTime(mean + service._mean, response),
         prob_wait=queue._load,
     )
-    notes = []
-    if mean == math.inf:
-        notes.append(
-            "The service time has an infinite variance, so the mean wait is infinite. "
-            "The queue is stable, and its percentiles are finite."
-        )
+    notes = notes_on(mean)
     # Means are closed forms; the error is that of inverted tails, which kinks slow down.
     error = (1e-8 if service._is_smooth() else 1e-6) + 1e-14 / ladder.idle
     return Result(queue, METHOD.name, "exact", figures, error=error, notes=notes)

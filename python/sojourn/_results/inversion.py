@@ -33,7 +33,10 @@ def _weights(terms: int) -> Floats:
     logs = np.cumsum(np.append(0, np.log((half - k) / (k + 1))))
     binomial = np.exp(logs - logs.max())
     fading = np.cumsum(binomial[::-1])[::-1][1:] / binomial.sum()
-    return np.concatenate([[0.5], np.ones(terms - half - 1), fading]) * (-1.0) ** np.arange(terms)
+    values: Floats = np.concatenate([[0.5], np.ones(terms - half - 1), fading]) * (
+        -1.0
+    ) ** np.arange(terms)
+    return values
 
 
 def invert(transform: Transform, t: Floats, decay: float = 0.0, most_terms: int = 3072) -> Floats:

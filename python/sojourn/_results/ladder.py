@@ -1,7 +1,7 @@
 """The wait of one server as a sum of ladder heights, and what follows from that form.
 
 The walk Σ (service − gap) sets a new record with probability 1 − `idle`, higher than the last by a
-ladder height H; the wait is the last record. With D(s) = E(1 − e^(−sH)) over the records that occur,
+ladder height H; the wait is the last record. With D(s) = E(1 − e^(−sH)) over records that occur,
 
     E e^(−sW) = idle / (idle + D(s)),      E Wⁿ = Σ C(n, k) E Hᵏ E Wⁿ⁻ᵏ / idle,  k = 1 … n.
 
@@ -66,6 +66,14 @@ class Ladder:
         return 0.98 * float(rate) if rate < math.inf else 0.0
 
 
+def notes_on(mean_wait: float) -> list[str]:
+    note = (
+        "The service time has an infinite variance, so the mean wait is infinite. "
+        "The queue is stable, and its percentiles are finite."
+    )
+    return [note] if mean_wait == math.inf else []
+
+
 class FarTail:
     """P(W > x) from x = `start` on, where it is smooth.
 
@@ -119,7 +127,10 @@ def after_many_gaps(
     nodes, weights = np.polynomial.hermite_e.hermegauss(13)
     c = gap_var / (9 * n[:, None] * gap_mean**2)
     times = lead + n[:, None] * gap_mean * (1 - c + np.sqrt(c) * nodes) ** 3
-    return sf(np.maximum(times, 0).ravel()).reshape(times.shape) @ (weights / weights.sum())
+    values: Floats = sf(np.maximum(times, 0).ravel()).reshape(times.shape) @ (
+        weights / weights.sum()
+    )
+    return values
 
 
 class LongCount(Count):

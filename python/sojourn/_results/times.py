@@ -109,11 +109,19 @@ class Sum(Time):
             return np.zeros(1)
         return np.append(0, self._wait.isf(waiting * np.array([0.99, 0.9, 0.5, 0.1, 1e-3, 1e-6])))
 
+    @lazy
+    def _is_rough(self) -> bool:
+        return not self._service._is_smooth()
+
     def _average(self, f: Callable[[Floats], Floats], x: Floats) -> Floats:
         """E f(x − S) over S ≤ x."""
         values = np.zeros_like(x)
         for i, end in enumerate(x):
             cuts = end - np.append(self._landmarks, end / 4.0 ** np.arange(1, 6))
+            if self._is_rough:
+                # Such a service puts kinks in the wait's law, at places that are not known here.
+                low, high = self._service._support()
+                cuts = np.append(cuts, np.linspace(low, min(high, end), 49))
             points, masses = self._service._measure.nodes_below(end, cuts)
             if points.size:
                 values[i] = masses @ f(np.maximum(end - points, 0))

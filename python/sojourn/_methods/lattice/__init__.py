@@ -8,8 +8,6 @@ what it still changes is the result's error (`refinement`). The laws of the wait
 follow from the heights (`laws`).
 """
 
-import math
-
 from ..._laws.arrivals import renewal_gaps
 from ..._laws.atoms import Deterministic
 from ..._laws.law import Law
@@ -17,6 +15,7 @@ from ..._models.queue import Queue
 from ..._results.counts import Tabulated
 from ..._results.deferred import DeferredTime
 from ..._results.figures import queue_figures
+from ..._results.ladder import notes_on
 from ..._results.result import Result
 from ..method import Cost, Method, beyond_plain_queue
 from .heights import Heights
@@ -47,12 +46,7 @@ def _nobody_waits(queue: Queue) -> Result:
 
 
 def _notes(ladder: Heights, gaps: Law, mean: float, error: float) -> list[str]:
-    notes = []
-    if mean == math.inf:
-        notes.append(
-            "The service time has an infinite variance, so the mean wait is infinite. "
-            "The queue is stable, and its percentiles are finite."
-        )
+    notes = notes_on(mean)
     if error > 1e-3 and ladder.prob_wait < 1e-15:
         notes.append(
             "Fewer than one customer in 1e15 waits. That is too rare for the lattice to measure: "

@@ -2,8 +2,8 @@
 
 The lattice cuts services to its span L. What is cut off comes back as far heights Y + d, where Y
 has the density P(S > y) / m on y > L. Here m is the mean depth of a downward ladder step, which is
-(mean gap − mean service) / P(W = 0), and d = E I² / 2 E I − mean gap, for an idle period I: the first
-two terms of the renewal measure of those steps.
+(mean gap − mean service) / P(W = 0), and d = E I² / 2 E I − mean gap, for an idle period I: the
+first two terms of the renewal measure of those steps.
 """
 
 import math
@@ -14,7 +14,7 @@ import numpy as np
 from ... import _core
 from ..._laws.law import Law
 from ..._results.ladder import Ladder
-from ..._types import Complexes, lazy
+from ..._types import Complexes, Floats, lazy
 
 _SMOOTHING_PANELS = 64
 # Lattices of one step and different spans share this.
@@ -31,7 +31,7 @@ class Heights(Ladder):
         rounded = [_core.lattice_round(law._measure, step, cells) for law in (gaps, service)]
         masses, ties, decay = _core.lattice_ladder(*rounded)
         self.near, self.near_decay = masses, decay / step
-        self.points = step * np.arange(cells + 1)
+        self.points: Floats = np.arange(cells + 1, dtype=np.float64) * step
         near_mass = max(float(masses.sum()), 0.0)
 
         cut_off = float(service._stop_loss(np.array([self.span]))[0])
@@ -43,7 +43,7 @@ class Heights(Ladder):
         self.idle = self.slack / self.depth
 
         # Marshall's formula gives the idle period's moments from the mean wait.
-        squares = sum(m @ self.points**2 + beyond * self.span**2 for m, beyond in rounded)
+        squares = sum(float(m @ self.points**2) + beyond * self.span**2 for m, beyond in rounded)
         squares -= 2 * gaps._mean * (service._mean - cut_off)
         residual = squares / (2 * slack) - masses @ self.points / (1 - near_mass)
         self.shift = float(np.clip(residual - gaps._mean, -self.span / 4, self.span / 4))

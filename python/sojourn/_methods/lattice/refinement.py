@@ -12,7 +12,7 @@ from .heights import Heights
 
 FIRST_CELLS = 2**12
 MOST_CELLS = 2**19
-TOLERANCE = 5e-6
+TOLERANCE = 1e-5
 _MOST_ROUNDS = 12
 # Laws are followed down to tails of 1e-60, so a rarer wait than this has no sure digits.
 _NEGLIGIBLE = 1e-55
@@ -94,8 +94,9 @@ def _on_rounded_lattice(
             fine.true_ties = coarse.true_ties = short.true_ties = lasting
             lasting = 0.0
         undecided = fine.idle * (lasting + fine.undecided) / (2 * fine.prob_wait + _NEGLIGIBLE)
-        step_error = 2 * _change(fine, coarse, span / 2) + undecided
-        span_error = 4 * _change(coarse, short, span / 2)
+        # A tail of 1e-4 is off by ten times as much as the mean, which is off by a third of this.
+        step_error = 4 * _change(fine, coarse, span / 2) + undecided
+        span_error = 6 * _change(coarse, short, span / 2)
 
         error = step_error + span_error + 1e-12 / fine.idle
         if best is None or error <= best[2] or best[2] > 0.5:
