@@ -32,13 +32,16 @@ def agrees(model, truth, customers=300_000, within=0.25):
 
 # A short run cannot resolve all of these: an event is too rare, or the memory too long.
 UNRESOLVED = {"single-4", "finite-5", "multi-9"}
+# At a load of 0.993, the queue relaxes over 41,000 customers.
+LONGER = {"multi-7": 5_000_000}
 # With 100,000 servers, even the warm-up is longer than a test should be.
 EXACT = [case for case in CASES if case["method"] == "exact" and case["id"] != "multi-8"]
 
 
 @pytest.mark.parametrize("case", EXACT, ids=lambda case: case["id"])
 def test_exact_reference_case(case):
-    result = sj.simulate(sj.from_dict(case["model"]), customers=500_000, seed=1)
+    customers = LONGER.get(case["id"], 500_000)
+    result = sj.simulate(sj.from_dict(case["model"]), customers=customers, seed=1)
     for name, value in case["values"].items():
         try:
             low, high = result.interval(name, 0.9999)

@@ -15,11 +15,15 @@ from scipy import stats
 
 import sojourn as sj
 from sojourn import _core
-from sojourn._methods.simulation import progress, run
+from sojourn._methods.simulation import needs, progress, run
 from sojourn._methods.simulation.blueprint import blueprint
 from sojourn._methods.simulation.intervals import Groups
 
 STUDY = run_path(str(Path(__file__).parents[1] / "benches" / "study_coverage.py"))
+
+
+def M(mean):
+    return sj.Exponential(mean=mean)
 
 
 def queue(load=0.8, service=None, servers=1, **options):
@@ -220,6 +224,61 @@ def test_a_run_that_is_too_short_says_so(model):
     assert "too short" in result.notes[0]
     with pytest.raises(sj.MethodError, match="too short"):
         result.interval("wait.mean")
+
+
+@pytest.mark.parametrize(
+    ("model", "reason"),
+    [
+        (queue(0.999), "slow swings"),
+        (queue(0.999, servers=4), "slow swings"),
+        (queue(1, capacity=2000), "slow swings"),
+        (queue(1, patience=sj.Exponential(mean=1e5)), "slow swings"),
+        (queue(0.9, retrial=sj.Exponential(mean=200)), "slow swings"),
+        (sj.Queue(sj.Periodic(laws=[M(0.5), M(1.5)]), M(0.998)), "slow swings"),
+        (sj.Queue(sj.Batch(gaps=M(100), size=100), M(0.9)), "slow swings"),
+        (
+            sj.Queue(sj.MMPP(rates=[0.1, 1.7], q=[[-0.01, 0.01], [0.01, -0.01]]), M(1)),
+            "slow swings",
+        ),
+        (sj.ForkJoin(sj.Poisson(rate=1), [M(0.1)] * 2, shared=M(0.4995)), "slow swings"),
+        (queue(1e-3, sj.LogNormal(mean=1, scv=1000)), "long services"),
+        (queue(0.3, sj.LogNormal(mean=1, scv=100), capacity=300), "long services"),
+        (queue(0.3, sj.Mixture(probs=[1 - 1e-6, 1e-6], laws=[M(1), M(1000)])), "long services"),
+        (queue(0.3, retrial=sj.LogNormal(mean=0.1, scv=3000)), "long retrial delays"),
+    ],
+)
+def test_a_run_that_cannot_have_seen_enough_gives_no_interval(model, reason):
+    result = sj.simulate(model, customers=100_000, seed=1)
+    assert any(reason in note for note in result.notes)
+    with pytest.raises(sj.MethodError, match=reason):
+        result.interval("wait.mean" if isinstance(model, sj.Queue) else "response.mean")
+
+
+@pytest.mark.parametrize(
+    ("model", "name", "truth"),
+    [
+        (queue(1, capacity=20), "in_system.mean", 10),
+        (queue(1, patience=M(1)), "in_system.mean", 1),
+        (queue(1e-3, sj.LogNormal(mean=1, scv=30)), "utilization", 1e-3),
+        (sj.ForkJoin(sj.Poisson(rate=1), [M(0.97), M(0.5)]), "branches[1].wait.mean", 0.5),
+    ],
+)
+def test_what_a_short_run_can_resolve_keeps_its_interval(model, name, truth):
+    low, high = sj.simulate(model, customers=100_000, seed=1).interval(name, 0.999)
+    assert low < truth < high
+
+
+def test_the_default_run_is_as_long_as_the_model_needs():
+    """Pollaczek and Khinchine's mean wait is ρ(1 + scv)/(2(1 − ρ))."""
+    result = sj.simulate(queue(0.2, sj.LogNormal(mean=1, scv=15)), rtol=0.5, seed=1)
+    low, high = result.interval("wait.mean", 0.999)
+    assert low < 2 < high
+
+
+def test_the_dispersion_of_a_chain():
+    """Two phases: 1 + 2 q₁q₂(λ₁ − λ₂)² / ((q₁ + q₂)² (λ₁q₂ + λ₂q₁))."""
+    arrivals = sj.MMPP(rates=[5, 1], q=[[-0.3, 0.3], [0.1, -0.1]])
+    assert needs._dispersion(arrivals) == pytest.approx(8.5)
 
 
 @pytest.mark.parametrize("model", MODELS)

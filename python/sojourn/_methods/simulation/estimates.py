@@ -15,9 +15,10 @@ from ..._models.model import Model
 from ..._models.queue import Queue
 from ..._results.metrics import COUNTS, SHARES, Metric
 from ..._results.result import Result
-from ..._types import Floats
+from ..._types import Floats, lazy
 from .blueprint import Blueprint
 from .intervals import FEWEST_SIGHTINGS, Groups, percentile
+from .needs import to_relax, to_see_tails
 from .observed import ObservedCount, ObservedTime, Rows
 from .tails import tails
 
@@ -49,6 +50,7 @@ class Estimates:
         self._laws: dict[str, Any] = {}
         self._parts: dict[str | int, Estimates] = {}
         self.tails = tails(model, station)
+        self._doubts: dict[tuple[str, int], str | None] = {}
 
     def _has(self, name: str) -> bool:
         return self._prefix + name in self._all[0]
@@ -188,6 +190,19 @@ class Estimates:
             )
         return never_full and quantity == "service_level"
 
+    @lazy
+    def unsettled(self) -> str | None:
+        """Why no figure of this place has an interval."""
+        groups = self._groups
+        return to_relax(self._model, self._station).doubt(groups.customers) or groups.doubt
+
+    def doubt(self, name: str, order: int) -> str | None:
+        """Why the run is too short for a moment of this law, or a probability (order 0)."""
+        if (name, order) not in self._doubts:
+            need = to_see_tails(self._model, self._station, name, order)
+            self._doubts[name, order] = self.unsettled or need.doubt(self._groups.customers)
+        return self._doubts[name, order]
+
     def interval(self, metric: Metric, level: float) -> tuple[float, float]:
         # Reading the figure first raises the usual error where there is no such figure.
         whole = Result(self._model, "simulation", "simulated", self.figures())
@@ -214,8 +229,8 @@ class Estimates:
                 "the model has so heavy a tail that the variance of this estimate is infinite, "
                 "and no length of run would give one. An exact method may apply."
             )
-        if groups.doubt:
-            raise _NoInterval(groups.doubt)
+        if doubt := self.doubt(name, order):
+            raise _NoInterval(doubt)
         if figure == "ppf":
             return self._percentile(self.law(quantity), 1 - metric.argument, level)
 

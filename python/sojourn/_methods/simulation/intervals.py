@@ -37,6 +37,7 @@ class Groups(NamedTuple):
     """About how many independent looks at the system the run amounts to."""
     doubt: str | None
     """Why the run can give no interval at all."""
+    customers: int = 0
 
     def pooled(self, sums: Floats) -> Floats:
         return np.add.reduceat(sums, np.arange(self.batches) * len(sums) // self.batches)

@@ -147,7 +147,8 @@ class ObservedTime(Time):
         before, here, after = (np.pad(self._density, (1, 2))[bins + k] for k in range(3))
         blur = share * (1 - share) * widths * np.maximum(abs(here - before), abs(here - after))
         under_floor = (share > 0) & (x < self._floor * self._unit)
-        return np.where(under_floor, here * widths, blur).astype(np.float64)
+        errors: Floats = np.where(under_floor, here * widths, blur)
+        return errors
 
     def _sums(self, power: int, centre: float = 0.0) -> Floats:
         first, second = self._sum, self._squares

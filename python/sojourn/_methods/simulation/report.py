@@ -40,9 +40,8 @@ def report(model: Model, plan: Blueprint, run: dict[str, Any], seed: int) -> Res
         doubt = f"the system remembers about {span:,.0f} customers, and the run had {customers:,}"
     if doubt:
         doubt = f"the run is too short: {doubt}. Simulate more customers."
-        notes = [f"The figures may be far off and have no intervals, as {doubt}"]
     independent = max(cycles if scheme != "batch means" else 0, 4 * customers / span)
-    groups = Groups(batches, scheme == "renovation", independent, doubt)
+    groups = Groups(batches, scheme == "renovation", independent, doubt, customers)
 
     details = {"scheme": scheme, "cycles": cycles, "mean_cycle_length": customers / cycles}
     if scheme == "renovation":
@@ -51,6 +50,10 @@ def report(model: Model, plan: Blueprint, run: dict[str, Any], seed: int) -> Res
     details |= {"streams": run["streams"], "seed": seed}
     estimates = Estimates(model, plan, tallies, groups)
     figures = estimates.figures()
+    if estimates.unsettled:
+        notes = [f"The figures may be far off and have no intervals, as {estimates.unsettled}"]
+    else:
+        notes += _unseen_tails(estimates, figures)
     notes += _heavy_tails(estimates)
     notes += [
         f"No customer {event} in this run, so {name} shows as 0 and has no interval: that was "
@@ -67,6 +70,21 @@ def report(model: Model, plan: Blueprint, run: dict[str, Any], seed: int) -> Res
         details=details,
         intervals=estimates.interval,
     )
+
+
+def _unseen_tails(estimates: Estimates, figures: dict[str, Any]) -> list[str]:
+    names = [
+        name
+        for name in ("wait", "response", "in_system")
+        if name in figures
+        and not estimates.is_certain(name)
+        and estimates.tails[name].steady > 1
+        and estimates.doubt(name, 1)
+    ]
+    if not names:
+        return []
+    means, doubt = ", ".join(f"{name}.mean" for name in names), estimates.doubt(names[0], 1)
+    return [f"Some figures ({means}) may be far off and have no interval, as {doubt}"]
 
 
 def _heavy_tails(estimates: Estimates) -> list[str]:

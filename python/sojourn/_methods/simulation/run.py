@@ -15,6 +15,7 @@ from ..._models.queue import Queue
 from ..._results.result import Result
 from ..method import beyond_plain_queue
 from .blueprint import blueprint, effort, memory
+from .needs import to_relax, to_see_tails
 from .progress import progress_bar
 from .report import report
 from .tails import tails
@@ -96,7 +97,10 @@ def simulate(
     if rtol is None and customers is not None:
         return run(customers)
     budget = customers or math.ceil((_DEFAULT_BUDGET if rtol is None else _RTOL_BUDGET) / work)
-    return _refine(run, model, min(max(int(_FIRST_RUN / work), 20_000), budget), budget, rtol)
+    first = max(_FIRST_RUN / work, 20_000, to_relax(model).customers)
+    if tails(model, None)["response"].steady > 1:
+        first = max(first, to_see_tails(model, None, "response", 1).customers)
+    return _refine(run, model, math.ceil(min(first, budget)), budget, rtol)
 
 
 def _refine(
