@@ -1,7 +1,8 @@
 """`size`: the least room that meets every target.
 
 Targets that more room brings nearer set the answer. The others, such as a wait that grows with the
-capacity, can then only confirm it or show that the targets conflict.
+capacity, can then only confirm it or show that the targets conflict. The service level rises and
+then falls with the capacity, so an upper limit on it can also move the answer past its peak.
 """
 
 import math
@@ -90,7 +91,16 @@ def _least_count(trials: Trials, wanting: list[Target]) -> tuple[float | None, f
     if len(steady) < len(wanting):
         later, value = _find(trials, wanting, span._replace(low=value, start=value), int, None)
         failing = later or failing
+    # An upper limit on the service level that fails here may hold again past the level's peak.
+    ceilings = [t for t in trials.targets if _has_peak(trials, t) and t.at_most and t.limit > 0]
+    while missed := [target for target in ceilings if trials[value].margin(target) < 0]:
+        failing, value = _find(trials, missed, span._replace(low=value, start=value), int, None)
     return failing, value
+
+
+def _has_peak(trials: Trials, target: Target) -> bool:
+    """More places turn fewer away, and then only make more wait."""
+    return (trials.vary, target.metric.quantity) == ("capacity", "service_level")
 
 
 def _pilot(trials: Trials, servers: float) -> float | None:
@@ -186,8 +196,8 @@ def _find(
 
 def _margin(trials: Trials, value: float, target: Target) -> float:
     margin = trials[value].margin(target)
-    # More places turn fewer away, and then only make more wait: past that peak the search may stop.
-    if margin < 0 and (trials.vary, target.metric.quantity) == ("capacity", "service_level"):
+    # Past the peak a lower limit only recedes, so the search may stop.
+    if margin < 0 and _has_peak(trials, target) and not target.at_most:
         return TINY if trials[value + 1].margin(target) <= margin else margin
     return margin
 
