@@ -93,6 +93,35 @@ def test_two_methods_agree_within_their_errors(unit, servers, load, patience):
         )
 
 
+@given(st.floats(0, 6), st.floats(-3, 1), st.floats(-5, 5), st.floats(-6, 3))
+def test_the_service_level_of_erlang_a_is_that_of_the_integral(size, load, patience, time):
+    servers = round(10**size)
+    load = 10 ** (load / math.sqrt(servers))
+    model = queue(load * servers, servers, patience=sj.Exponential(mean=10**patience))
+    closed, integrated = sj.solve(model, "birth-death"), sj.solve(model, "general-patience")
+    for t in 0, 10**time, 10**patience * abs(math.log(load)):
+        assert closed.service_level(t) == pytest.approx(
+            integrated.service_level(t), rel=closed.error + integrated.error, abs=0
+        )
+
+
+@pytest.mark.parametrize(
+    "method", ["birth-death", "arrival-chain", "departure-chain", "level-chain"]
+)
+def test_the_admitted_share_keeps_its_digits_in_overload(method):
+    """With two places the counts weigh 1, a and a², and a wait is one service."""
+    a = 1e4 if method == "departure-chain" else 1e13
+    result, total = sj.solve(queue(a, 1, capacity=2), method), 1 + a + a * a
+    expected = {
+        "service_level(1)": (1 - a * math.expm1(-1)) / total,
+        "throughput": a * (1 + a) / total,
+        "in_queue.mean": a * a / total,
+        "in_system.mean": (a + 2 * a * a) / total,
+    }
+    for name, value in expected.items():
+        assert result[name] == pytest.approx(value, rel=1e-9, abs=0), name
+
+
 def test_ten_million_servers_have_whole_laws():
     result = sj.solve(queue(10**7 - 3000, 10**7))
     assert result.in_system.sf(10**7 - 1) == pytest.approx(

@@ -3,6 +3,20 @@ from typing import Any, final
 
 from ._types import Complexes, Floats, Ints
 
+__all__ = [
+    "AlternatingChain", "AlternatingPair", "Backlog", "ForkChain", "ForkPair", "ForkTime", "Law",
+    "Levels", "Residual", "RetrialChain", "Slots", "Stream", "TailCurve", "birth_death_counts",
+    "brandwajn_begin", "closed_throughputs", "departure_counts", "erlang_a", "erlang_a_each",
+    "erlang_a_level", "erlang_b", "erlang_b_each", "erlang_c", "erlang_c_each", "first_crossings",
+    "fit_hyper_erlang", "fit_mmpp", "gamma_density", "hyper_erlang_log_likelihood",
+    "lattice_after_gaps", "lattice_ladder", "lattice_round", "lattice_short_walks",
+    "lattice_smoothing", "lattice_tail", "level_chain", "levels_at_changes", "m_matrix_inverse",
+    "mixed_poisson", "periodic_queue", "periodic_roots", "poisson_averages", "power_terms",
+    "replay_occupancy", "replay_waits", "retrial_single", "riccati_decay", "riccati_wait",
+    "seen_at_arrivals", "simulate", "simulated_draws", "split_clocks", "stages_followed_by",
+    "stationary", "weibull_shape",
+]  # fmt: skip
+
 # Laws
 
 @final
@@ -182,6 +196,7 @@ def stages_followed_by(
 def erlang_b(servers: float, load: float) -> float: ...
 def erlang_c(servers: float, load: float) -> float: ...
 def erlang_a(servers: float, load: float, patience: float) -> tuple[float, float, float]: ...
+def erlang_a_level(servers: float, load: float, patience: float, time: float) -> float: ...
 def erlang_b_each(servers: Floats, load: Floats) -> Floats: ...
 def erlang_c_each(servers: Floats, load: Floats) -> Floats: ...
 def erlang_a_each(servers: Floats, load: Floats, patience: Floats) -> Floats: ...

@@ -85,15 +85,15 @@ def run(queue: Queue) -> Result:
         pmf = queue._rate * admitted / (rate * np.minimum(first + 1 + np.arange(len(admitted)), c))
         return _NearOne(np.append(empty, pmf), sigma, rest, first)
 
-    known = {}
     if capacity is None:
         waits = float(seen[-1]) * sigma / rest
-        wait, loss = exponential_wait(waits, c * rate * rest), 0.0
+        wait = exponential_wait(waits, c * rate * rest)
+        share, loss = 1.0, 0.0
         sensitivity = 1 / (1 - queue._load)
     else:
+        share, loss = float(admitted.sum()), float(seen[-1])
         waits = float(admitted[max(c - first, 0) :].sum() / admitted.sum())
-        wait, loss = staged_wait(queue, first, admitted), float(seen[-1])
-        known["throughput"] = queue._rate * float(admitted.sum())
+        wait = staged_wait(queue, first, admitted)
         sensitivity = queue._load
     figures = queue_figures(
         queue,
@@ -102,7 +102,7 @@ def run(queue: Queue) -> Result:
         seen_on_arrival=lambda: _NearOne(seen, sigma, rest, first),
         prob_wait=waits,
         prob_loss=loss,
-        **known,
+        admitted=share,
     )
     error = 1e-11 + law_error(gaps) * (10 + np.count_nonzero(seen) + 10 * sensitivity)
     details = {"sigma": sigma} if capacity is None else None

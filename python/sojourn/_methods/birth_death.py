@@ -12,6 +12,7 @@ time through its mean alone (Sevastyanov).
 """
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -25,7 +26,7 @@ from .._results.counts import Tabulated
 from .._results.deferred import DeferredTime
 from .._results.figures import queue_figures
 from .._results.result import Result
-from .._results.times import PhaseTime, Stages, Sum
+from .._results.times import PhaseTime, Stages
 from .._types import Floats
 from .general_patience.offered import OfferedWait
 from .general_patience.times import Response, Wait
@@ -139,7 +140,17 @@ def _erlang_a(queue: Queue, patience: float) -> tuple[dict[str, Any], float]:
         throughput=queue._rate * served,
         **_impatient_times(queue, abandons * patience),
     )
+    figures["service_level"] = partial(_erlang_a_level, queue, patience, figures["service_level"])
     return figures, _EPSILON * _sensitivity(queue) + _impatient_error(queue, patience)
+
+
+def _erlang_a_level(
+    queue: Queue, patience: float, integral: Callable[[float], float], time: float
+) -> float:
+    """The closed form is a difference, so a small level is left to the much slower integral."""
+    mean = queue.service._mean
+    level = _core.erlang_a_level(queue.servers, queue._rate * mean, patience / mean, time / mean)
+    return level if level > 0.05 else integral(time)
 
 
 def _finite(queue: Queue, capacity: int) -> tuple[dict[str, Any], float]:
@@ -150,9 +161,7 @@ def _finite(queue: Queue, capacity: int) -> tuple[dict[str, Any], float]:
     present = Tabulated(pmf, first=first)
     known: dict[str, Any] = {}
     if queue.patience is None or capacity == c:
-        known["wait"] = wait = staged_wait(queue, first, admitted)
-        known["response"] = lambda: Sum(wait, queue.service)
-        known["service_level"] = partial(_admitted_level, wait, share)
+        known["wait"] = staged_wait(queue, first, admitted)
     else:
         waiting = float(pmf @ np.maximum(counts - c, 0))
         known = _impatient_times(queue, waiting / (queue._rate * share))
@@ -163,15 +172,12 @@ def _finite(queue: Queue, capacity: int) -> tuple[dict[str, Any], float]:
         in_system=present,
         in_queue=lambda: present._excess(c),
         prob_loss=float(pmf[capacity - first :].sum()),
+        admitted=share,
         prob_wait=float(admitted[max(c - first, 0) :].sum()) / share,
         throughput=float(pmf @ np.minimum(counts, c)) / queue.service._mean,
         **known,
     )
     return figures, error
-
-
-def _admitted_level(wait: Time, share: float, time: float) -> float:
-    return share * float(wait.cdf(time))
 
 
 def _impatient_times(queue: Queue, mean_wait: float) -> dict[str, Any]:

@@ -17,18 +17,22 @@ def queue_figures(
     wait: Time,
     in_system: Count | Callable[[], Count],
     prob_loss: float = 0.0,
+    admitted: float = 1.0,
     prob_abandon: float = 0.0,
     **known: Any,
 ) -> dict[str, Any]:
     """All the figures for a `Result`. Those in `known` replace the derived ones.
 
     An `in_system` that is a function is called when more than its mean is read; the mean is then
-    Little's. With patience, `response` and `service_level` do not follow and must be given.
+    Little's. With patience, `throughput`, `response` and `service_level` must be given.
+    `admitted` is the share that is not lost. It is given with `prob_loss`, since 1 − `prob_loss`
+    has no digits left in a heavy overload.
     """
-    admitted = queue._rate * (1 - prob_loss)
-    throughput = known.get("throughput", admitted - queue._rate * prob_abandon)
+    # Near 1 the difference is the better: a sum of probabilities can round to just above it.
+    admitted = admitted if prob_loss > 0.5 else 1 - prob_loss
+    throughput = known.get("throughput", queue._rate * admitted)
     busy = throughput * queue.service._mean
-    waiting = admitted * wait.mean()
+    waiting = queue._rate * admitted * wait.mean()
     present = DeferredCount(waiting + busy, in_system) if callable(in_system) else in_system
     figures = {
         "wait": wait,
@@ -40,9 +44,9 @@ def queue_figures(
         "prob_loss": prob_loss,
         "prob_abandon": prob_abandon,
     }
-    if queue.patience is None:
+    if queue.patience is None or queue.capacity == queue.servers:
         figures["response"] = lambda: Sum(wait, queue.service)
-        figures["service_level"] = partial(_service_level, wait, 1 - prob_loss)
+        figures["service_level"] = partial(_service_level, wait, admitted)
     return figures | known
 
 

@@ -23,6 +23,11 @@ fn erlang_a(servers: f64, load: f64, patience: f64) -> (f64, f64, f64) {
     (chances.waits, chances.abandons, chances.served)
 }
 
+#[pyfunction]
+fn erlang_a_level(servers: f64, load: f64, patience: f64, time: f64) -> f64 {
+    birth_death::erlang_a_level(servers, load, patience, time)
+}
+
 fn each(py: Python<'_>, n: usize, at: impl Fn(usize) -> f64 + Sync) -> PyResult<VectorOut<'_>> {
     let values = run(py, || {
         let mut values = Vec::with_capacity(n);
@@ -84,6 +89,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(erlang_b, module)?)?;
     module.add_function(wrap_pyfunction!(erlang_c, module)?)?;
     module.add_function(wrap_pyfunction!(erlang_a, module)?)?;
+    module.add_function(wrap_pyfunction!(erlang_a_level, module)?)?;
     module.add_function(wrap_pyfunction!(erlang_b_each, module)?)?;
     module.add_function(wrap_pyfunction!(erlang_c_each, module)?)?;
     module.add_function(wrap_pyfunction!(erlang_a_each, module)?)?;

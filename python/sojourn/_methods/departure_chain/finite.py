@@ -62,8 +62,8 @@ def figures(queue: Queue) -> tuple[dict[str, Any], float]:
         in_system=Tabulated(present),
         seen_on_arrival=lambda: Tabulated(np.append(admitted, loss)),
         prob_loss=loss,
+        admitted=share,
         prob_wait=waits,
-        throughput=queue._rate * share,
     )
     # As many services start as customers are admitted, which the solution never uses.
     missed = abs(starts.sum() / (queue._rate * share) - 1)

@@ -41,6 +41,7 @@ def run(queue: Queue) -> Result:
         response=Response(offered),
         in_system=offered.in_system,
         prob_loss=offered.lost,
+        admitted=offered.admitted,
         prob_abandon=offered.abandoning.total * offered.admitted,
         throughput=queue._rate * offered.admitted * (offered.at_once + offered.served.total),
         service_level=offered.service_level,

@@ -25,31 +25,22 @@ def level_figures(
     time: Callable[[str, float], Time],
     **known: Any,
 ) -> dict[str, Any]:
-    """`time` gives the law of "wait" or "response" from its mean, which is Little's.
-
-    The admitted share is a sum, not 1 − loss, which has no digits left in a heavy overload.
-    """
+    """`time` gives the law of "wait" or "response" from its mean, which is Little's."""
     lost, prompt, delayed, busy, waiting = summary
-    admitted = min(prompt + delayed, 1.0) if lost > 0.5 else 1 - lost
-    throughput = queue._rate * admitted
-    wait = time("wait", waiting / throughput)
+    admitted = prompt + delayed
+    wait = time("wait", waiting / (queue._rate * admitted))
     present = DeferredCount(busy + waiting, in_system)
     return queue_figures(
         queue,
         wait=wait,
         in_system=present,
         prob_loss=lost,
-        throughput=throughput,
-        prob_wait=delayed / (prompt + delayed),
+        admitted=admitted,
+        prob_wait=delayed / admitted,
         in_queue=lambda: DeferredCount(waiting, lambda: excess(present, queue.servers)),
         response=partial(time, "response", wait.mean() + queue.service._mean),
-        service_level=partial(_service_level, wait, admitted),
         **known,
     )
-
-
-def _service_level(wait: Time, admitted: float, time: float) -> float:
-    return admitted * float(wait.cdf(time))
 
 
 class _Solution:

@@ -54,3 +54,22 @@ pub fn erlang_a(servers: f64, load: f64, patience: f64) -> Impatient {
     };
     Impatient { waits, abandons, served }
 }
+
+/// The chance that an arrival is served after a wait of at most `time`, in mean service times.
+///
+/// Of those who wait and are served, a share P(s, x e^{−t/τ}) / P(s, x) wait longer than t, with
+/// s = cτ + 1, x = aτ and P the regularised incomplete gamma function. The result is a difference,
+/// so its error is absolute.
+pub fn erlang_a_level(servers: f64, load: f64, patience: f64, time: f64) -> f64 {
+    let (s, x, u) = (servers * patience + 1.0, load * patience, time / patience);
+    let later = x * (-u).exp();
+    let late = if x > s {
+        let regularised = |x| 1.0 / (1.0 + below(s, x) / above(s, x).sum);
+        regularised(later) / regularised(x)
+    } else {
+        // Here P itself may underflow.
+        (-x * (-u).exp_m1() - s * u).exp() * above(s, later).sum / above(s, x).sum
+    };
+    let Impatient { waits, abandons, served } = erlang_a(servers, load, patience);
+    served - (waits - abandons) * late
+}

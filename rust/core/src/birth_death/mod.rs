@@ -5,4 +5,4 @@ mod erlang;
 mod gamma;
 
 pub use chain::{Window, mixed_poisson, multi_server, stationary};
-pub use erlang::{Impatient, erlang_a, erlang_b, erlang_c};
+pub use erlang::{Impatient, erlang_a, erlang_a_level, erlang_b, erlang_c};
