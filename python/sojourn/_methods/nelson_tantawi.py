@@ -4,7 +4,7 @@ With load ρ, H_K the harmonic number and h = H_K / H₂,
 
     R_K ≈ [h + (4ρ/11)(1 − h)] R₂,        R₂ = (12 − ρ) / (8(μ − λ)).
 
-Source: Nelson and Tantawi, "Approximate analysis of fork/join synchronization in parallel queues".
+Source: Nelson and Tantawi, as section 2 of Mailles and Kadaoui-Abbassi presents them.
 """
 
 import math

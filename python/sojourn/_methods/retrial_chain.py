@@ -39,8 +39,9 @@ def _obstacle(queue: Queue) -> str | None:
 
 
 def _chain(queue: Queue) -> _core.RetrialChain:
-    d0, (d1,) = markovian(queue.arrivals) or ()
-    service = queue.service._phases  # type: ignore[attr-defined]
+    matrices = markovian(queue.arrivals)
+    assert matrices is not None
+    (d0, (d1,)), service = matrices, queue.service._phases
     return _core.RetrialChain(d0, d1, queue._rate, service, queue.servers, retrial_rate(queue))
 
 

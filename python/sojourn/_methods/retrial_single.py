@@ -12,7 +12,7 @@ So a share ρ of customers wait, and
 
 Moments come from the series of these at z = 1, and probabilities from their series at z = 0.
 
-Source: Keilson, Cozzolino and Young, "A service system with unfilled requests repeated".
+The solution is due to Keilson, Cozzolino and Young.
 """
 
 import math

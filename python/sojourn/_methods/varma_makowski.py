@@ -8,7 +8,7 @@ number from positive terms:
 
     V_K = ∫₀^∞ [1 − (1 − (1 + u) e^(−u))^K] · u/(1 + u) · ln(u / (u − ln(1 + u))) du.
 
-Source: Varma and Makowski, "Interpolation approximations for symmetric fork-join queues".
+The interpolation is due to Varma and Makowski.
 """
 
 import numpy as np

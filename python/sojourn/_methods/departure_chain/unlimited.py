@@ -1,6 +1,6 @@
 """The wait in MAP/G/1, from the work V in the system, jointly with the phase.
 
-Source: Lucantoni, "New results on the single server queue with a batch Markovian arrival process".
+The equations are Lucantoni's, for a batch Markovian arrival process.
 H(s) is the transform of a service, D(z) = Σ D_b zᵇ, and y holds the chance of an empty system in
 each phase. G and Γ are those of `rust/core/src/embedded/passage.rs`. Since y D(G) = 0,
 
@@ -186,7 +186,7 @@ class Work:
         deficits = self.service._kernel.remainder(s, 1)[:, None] * np.cumsum(powers[:, :-1], axis=1)
         change = np.tensordot(deficits, self.stream.rates[1:], 1)
         matrix = self.stream.generator + change + s[:, None, None] * np.eye(self.stream.order)
-        target: Complexes = -(self.empty @ change) - self.empty @ self.stream.generator
+        target = np.asarray(-(self.empty @ change) - self.empty @ self.stream.generator, complex)
         # The rows nearly sum to 0. Their sums, over s, replace a column.
         brought, column = change.sum(axis=2) / s[:, None], self.empty.argmax()
         matrix[:, :, column], target[:, column] = 1 + brought, -brought @ self.empty

@@ -122,7 +122,8 @@ def _grid() -> Floats:
     _fill(factors, _RETRIALS, -1)
     _fill(factors, _SERVERS, +1)
     errors[np.isnan(errors)] = math.log1p(_OUTSIDE_DOMAIN / 100)
-    return np.nan_to_num(grid)
+    np.nan_to_num(grid, copy=False)
+    return grid
 
 
 def _fill(values: Floats, axis: int, direction: int) -> None:

@@ -11,8 +11,7 @@
 //! entry, so a pass from the bottom up carries the flow of entries and gives the probabilities.
 //! With unlimited room the top is level c, whose W comes from [`Fluid`].
 //!
-//! Source: Gaver, Jacobs and Latouche, "Finite birth-and-death models in randomly changing
-//! environments".
+//! This is the linear level reduction of Gaver, Jacobs and Latouche.
 
 use super::kronecker::{
     add_kronecker, add_mixed_rows, add_spread, blocks_times, identity, times_blocks,

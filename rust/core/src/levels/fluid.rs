@@ -13,8 +13,7 @@
 //! Customers with a wait of x arrive at the rate z e^(Kx) w, where w adds the rates at which a new
 //! batch and the next of the same batch join. The entries into level c + n are z Rⁿ.
 //!
-//! Source: Asmussen and Møller, "Calculation of the steady state waiting time distribution in
-//! GI/PH/c and MAP/PH/c queues".
+//! The phase-type form of the wait is due to Asmussen and Møller.
 
 use super::kronecker::{add_kronecker, add_scaled, add_spread, identity};
 use super::steady::Beyond;

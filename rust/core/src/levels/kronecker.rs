@@ -1,8 +1,11 @@
-//! Products with A ⊗ I and I ⊗ B for sparse A and B, which are never formed.
+//! Kronecker products of sparse matrices. Those with an identity are applied, and never formed.
 
 use faer::{MatMut, MatRef};
 
 use crate::linalg::{Matrix, Sparse};
+
+/// Row, column and value.
+type Entry = (usize, usize, f64);
 
 #[inline]
 pub(super) fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
@@ -45,17 +48,21 @@ pub(super) fn blocks_times(b: &Sparse, x: &Matrix) -> Matrix {
     times_blocks(&x.transpose().to_owned(), &b.transpose()).transpose().to_owned()
 }
 
-/// `target += A ⊗ B`, for A as a list of (row, column, value).
-pub(super) fn add_kronecker(
-    mut target: MatMut<f64>,
-    a: impl Iterator<Item = (usize, usize, f64)>,
-    b: &Sparse,
-) {
-    for (i, j, outer) in a {
-        for (k, l, inner) in b.triplets() {
-            target[(i * b.nrows() + k, j * b.ncols() + l)] += outer * inner;
-        }
-    }
+/// `target += A ⊗ B`, for A as a list of entries.
+pub(super) fn add_kronecker(mut target: MatMut<f64>, a: impl Iterator<Item = Entry>, b: &Sparse) {
+    entries(a, b).for_each(|(i, j, value)| target[(i, j)] += value);
+}
+
+/// `A ⊗ B`.
+pub(crate) fn kronecker(a: &Sparse, b: &Sparse) -> Sparse {
+    let (rows, columns) = (a.nrows() * b.nrows(), a.ncols() * b.ncols());
+    Sparse::from_triplets(rows, columns, entries(a.triplets(), b).collect())
+}
+
+fn entries(a: impl Iterator<Item = Entry>, b: &Sparse) -> impl Iterator<Item = Entry> {
+    a.flat_map(move |(i, j, x)| {
+        b.triplets().map(move |(k, l, y)| (i * b.nrows() + k, j * b.ncols() + l, x * y))
+    })
 }
 
 /// `target += A ⊗ I`, with an identity of this size.
@@ -65,6 +72,10 @@ pub(super) fn add_spread(mut target: MatMut<f64>, a: &Sparse, size: usize) {
     }
 }
 
-pub(super) fn identity(order: usize) -> impl Iterator<Item = (usize, usize, f64)> {
+pub(super) fn identity(order: usize) -> impl Iterator<Item = Entry> {
     (0..order).map(|i| (i, i, 1.0))
+}
+
+pub(crate) fn sparse_identity(order: usize) -> Sparse {
+    Sparse::from_triplets(order, order, identity(order).collect())
 }

@@ -14,7 +14,7 @@ mod chain;
 mod changes;
 mod elimination;
 mod fluid;
-mod kronecker;
+pub(crate) mod kronecker;
 mod phases;
 mod pool;
 mod race;

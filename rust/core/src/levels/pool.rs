@@ -10,7 +10,7 @@
 //!
 //! A move to a later phase raises the index, so a triangular S gives triangular matrices.
 //!
-//! Source: Ramaswami and Lucantoni, "Algorithms for the multi-server queue with phase type service".
+//! Counting the servers in each phase is due to Ramaswami and Lucantoni.
 
 use crate::error::{Error, Result};
 use crate::interrupt;

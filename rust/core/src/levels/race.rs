@@ -8,7 +8,7 @@
 //! ```
 //!
 //! Triangular laws give X by substitution. With cycles, X = Σ (Pᵀ)ⁿ C Qⁿ over the Cayley transforms
-//! P = (γ + T)(γ − T)⁻¹ and Q likewise, summed by doubling (Smith, "Matrix equation XA + BX = C").
+//! P = (γ + T)(γ − T)⁻¹ and Q likewise, summed by Smith's doubling.
 //! Both add positive terms only.
 
 use super::Shifted;

@@ -12,8 +12,7 @@
 //! unlimited room xₙ tends to a limit, so the last level stands for all those above it; levels are
 //! added until that is true to the last digits.
 //!
-//! Source: Takahashi and Takami, "A numerical method for the steady-state probabilities of a GI/G/c
-//! queueing system in a general class".
+//! The aggregation is that of Takahashi and Takami.
 
 use std::ops::Range;
 

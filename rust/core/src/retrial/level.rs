@@ -22,6 +22,7 @@ use super::block::Block;
 use crate::error::Result;
 use crate::interrupt;
 use crate::levels::Pool;
+use crate::levels::kronecker::{kronecker, sparse_identity};
 use crate::linalg::{Sparse, row_sums};
 
 /// The order of a block from which one elimination is long enough to poll within it.
@@ -57,11 +58,11 @@ impl<B: Block> Descent<B> {
         let pool = Pool::new(queue.service, queue.servers)?;
         let phases = queue.d0.nrows();
         let (hidden, arrivals) = (Sparse::from_dense(queue.d0), Sparse::from_dense(queue.d1));
-        let (same_phase, arrival_rates) = (identity(phases), row_sums(queue.d1));
+        let (same_phase, arrival_rates) = (sparse_identity(phases), row_sums(queue.d1));
         let rates = pool.layers.iter().map(|layer| {
             let order = layer.size() * phases;
             let moves = kronecker(&layer.moves, &same_phase).to_dense()
-                + kronecker(&identity(layer.size()), &hidden).to_dense();
+                + kronecker(&sparse_identity(layer.size()), &hidden).to_dense();
             Rates {
                 order,
                 moves: B::from_fn(order, order, |i, j| if i == j { 0.0 } else { moves[(i, j)] }),
@@ -174,16 +175,4 @@ impl<B: Block> Descent<B> {
         }
         Ok((moves.plus(&entering), exits.plus(&escaping)))
     }
-}
-
-fn identity(order: usize) -> Sparse {
-    Sparse::from_triplets(order, order, (0..order).map(|i| (i, i, 1.0)).collect())
-}
-
-fn kronecker(outer: &Sparse, inner: &Sparse) -> Sparse {
-    let (rows, columns) = (inner.nrows(), inner.ncols());
-    let entries = outer.triplets().flat_map(|(i, j, x)| {
-        inner.triplets().map(move |(k, l, y)| (i * rows + k, j * columns + l, x * y))
-    });
-    Sparse::from_triplets(outer.nrows() * rows, outer.ncols() * columns, entries.collect())
 }
