@@ -93,34 +93,40 @@ class Counts:
         # Multiples of the ladder's step by a power of two keep atoms on the lattice.
         doublings = math.ceil(math.log2(max(reach / ladder.step, 1) / _COUNT_CELLS))
         step = ladder.step * 2.0 ** (max(doublings, 0) if ladder.is_exact else doublings)
-        return step, max(math.ceil(reach / step), 16)
+        return step, 2 * max(math.ceil(reach / step / 2), 8)
+
+    def _tails(self, step: float, cells: int, count: int) -> Floats:
+        """Rows of P(W > Tₙ) and P(W > E + Tₙ), for n below the count."""
+        gaps, x = self._gaps, step * np.arange(cells + 1)
+        masses, beyond = _core.lattice_round(gaps._measure, step, cells)
+        rest = (np.cumsum(masses[::-1])[::-1] - masses + beyond) * step / gaps._mean
+        tails, middles = self._wait.sf(x), self._wait.sf(x + step / 2)
+        # What outlasts the lattice is taken to outlast all of the gaps that are counted on it.
+        floor = float(middles[-1]) if count * gaps._mean < x[-1] else 0.0
+        found = _core.lattice_after_gaps(tails - floor, middles - floor, masses, rest, count)
+        return np.array(found) + floor
 
     @lazy
     def both(self) -> tuple[Count, Count]:
         """The number seen on arrival, and the number at a random time."""
-        ladder, gaps, wait = self._ladder, self._gaps, self._wait
+        ladder, gaps = self._ladder, self._gaps
         load = ladder.service._mean / gaps._mean
         if ladder.prob_wait == 0:
             return Tabulated([1.0]), Tabulated([1 - load, load])
         step, cells = self._lattice()
-        x = step * np.arange(cells + 1)
-        masses, beyond = _core.lattice_round(gaps._measure, step, cells)
-        rest = (np.cumsum(masses[::-1])[::-1] - masses + beyond) * step / gaps._mean
+        count = max(min(int(step * cells / (2 * gaps._mean)), 5000), self._counted)
+        tails = self._tails(step, cells, count)
+        if not ladder.is_exact:
+            tails += (tails - self._tails(2 * step, cells // 2, count)) / 3
+        seen, queued = np.append(ladder.prob_wait, tails[0, 1:]), np.append(load, tails[1])
 
-        # What outlasts the lattice is taken to outlast all of the gaps that are counted on it.
-        tails, middles = wait.sf(x), wait.sf(x + step / 2)
-        count = max(min(int(x[-1] / (2 * gaps._mean)), 5000), self._counted)
-        floor = middles[-1] if count * gaps._mean < x[-1] else 0.0
-        seen, queued = _core.lattice_after_gaps(tails - floor, middles - floor, masses, rest, count)
-        seen, queued = seen + floor, queued + floor
-        seen[0] = ladder.prob_wait
-
-        spread = min(gaps.var(), float(masses @ (x - gaps._mean) ** 2 + beyond * x[-1] ** 2))
-        far = partial(after_many_gaps, wait._sf, gaps._mean, spread)
+        # An infinite variance counts as far as the lattice goes.
+        points, masses = gaps._measure.nodes_below(step * cells, np.empty(0))
+        capped = masses @ (points - gaps._mean) ** 2 + gaps.sf(step * cells) * (step * cells) ** 2
+        spread = min(gaps.var(), float(capped))
+        far = partial(after_many_gaps, self._wait._sf, gaps._mean, spread)
         lead = (spread / gaps._mean - gaps._mean) / 2
-        return self._count(seen, partial(far, 0.0)), self._count(
-            np.append(load, queued), partial(far, lead)
-        )
+        return self._count(seen, partial(far, 0.0)), self._count(queued, partial(far, lead))
 
     def _count(self, tails: Floats, far: partial[Floats]) -> Count:
         tails = np.minimum.accumulate(np.maximum(tails, 0))

@@ -116,4 +116,6 @@ def _on_rounded_lattice(
     if best is None or not math.isfinite(best[2]):
         raise ConvergenceError("the lattice did not settle for these laws")
     ladder, mean, error = best
+    # The two figures that are watched can happen to settle before the tails do.
+    error = max(error, TOLERANCE)
     return ladder, mean, min(error + _NEGLIGIBLE / (ladder.prob_wait + _NEGLIGIBLE), 1.0)
