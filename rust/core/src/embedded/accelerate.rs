@@ -5,10 +5,9 @@
 //! keeps them positive and gives the small ones their digits.
 
 use super::TINY;
-use super::blocks::add_scaled;
 use crate::error::{Error, Result};
 use crate::interrupt;
-use crate::linalg::dot;
+use crate::linalg::{add_scaled, dot};
 
 const DEPTH: usize = 10;
 const PLAIN_STEPS: usize = 3;

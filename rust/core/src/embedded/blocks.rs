@@ -1,6 +1,6 @@
 //! A run of matrices, one for each count, kept side by side so that sums run along long rows.
 
-use crate::linalg::Matrix;
+use crate::linalg::{Matrix, add_scaled};
 
 /// The matrices for the counts `first`, `first + 1`, …; those of all other counts are zero.
 #[derive(Clone)]
@@ -9,13 +9,6 @@ pub struct Blocks {
     /// The number of columns of each.
     pub width: usize,
     pub rows: Vec<Vec<f64>>,
-}
-
-/// `target += factor × source`, as far as both reach.
-pub fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
-    if factor != 0.0 {
-        target.iter_mut().zip(source).for_each(|(sum, term)| *sum += factor * term);
-    }
 }
 
 impl Blocks {

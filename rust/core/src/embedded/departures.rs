@@ -14,14 +14,14 @@
 //! identity if it is lost, and the G of `passage` if the room is unlimited. Then the recursion is
 //! Ramaswami's. Nothing is subtracted, so a loss of 1e-200 keeps its digits.
 
-use super::blocks::{Blocks, add_scaled};
+use super::blocks::Blocks;
 use super::stream::Stream;
 use super::weights::{self, Weights, more_ticks, series};
 use super::{TINY, common_scale};
 use crate::error::Result;
 use crate::interrupt;
 use crate::law::Law;
-use crate::linalg::{Matrix, add_product, dot, from_rows, m_matrix_inverse, product};
+use crate::linalg::{Matrix, add_product, add_scaled, dot, from_rows, m_matrix_inverse, product};
 use crate::linalg::{row_sums, row_times, stationary};
 
 /// The least chance of a service without arrivals. It keeps an overloaded chain irreducible.

@@ -15,11 +15,13 @@
 
 use super::TINY;
 use super::accelerate::fixed_point;
-use super::blocks::{Blocks, add_scaled};
+use super::blocks::Blocks;
 use super::stream::Stream;
 use crate::error::{Error, Result};
 use crate::interrupt;
-use crate::linalg::{Lu, Matrix, dot, from_rows, m_matrix_inverse, product, row_times, stationary};
+use crate::linalg::{
+    Lu, Matrix, add_scaled, dot, from_rows, m_matrix_inverse, product, row_times, stationary,
+};
 use crate::special::PoissonWindow;
 
 /// Steps less likely than this do not change G.

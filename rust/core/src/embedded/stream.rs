@@ -5,10 +5,12 @@
 //! Kʲₖ holds the chance of k arrivals and of each phase after j ticks: Kʲ⁺¹ₖ = Σ P_b Kʲₖ₋b.
 
 use super::TINY;
-use super::blocks::{Blocks, add_scaled};
+use super::blocks::Blocks;
 use crate::error::{Error, Result};
 use crate::interrupt;
-use crate::linalg::{Matrix, add_product, m_matrix_inverse, product, row_sums, stationary};
+use crate::linalg::{
+    Matrix, add_product, add_scaled, m_matrix_inverse, product, row_sums, stationary,
+};
 
 const MOST_ENTRIES: usize = 50_000_000;
 const MOST_PRODUCTS: f64 = 1e11;

@@ -13,12 +13,11 @@
 use std::sync::OnceLock;
 
 use super::TINY;
-use super::blocks::add_scaled;
 use crate::C64;
 use crate::error::{Error, Result};
 use crate::interrupt;
 use crate::law::{Counts, Law};
-use crate::linalg::{Matrix, add_product, dot, product, row_sums};
+use crate::linalg::{Matrix, add_product, add_scaled, dot, product, row_sums};
 use crate::special::PoissonWindow;
 
 /// The most ticks that are ever counted.

@@ -8,7 +8,7 @@
 //! As t₀ = ω, the first sequence is the law of an M/M/1 queue and its coefficient is the total
 //! probability: the projection conserves probability, and leaves each branch exact.
 
-use crate::linalg::{Matrix, product};
+use crate::linalg::{Matrix, add_scaled, product};
 
 /// Operators act on columns of coefficients.
 pub struct Basis {
@@ -140,12 +140,6 @@ pub fn kronecker(terms: &[(f64, &Matrix, &Matrix)]) -> Matrix {
         }
     }
     sum
-}
-
-pub fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
-    for (sum, value) in target.iter_mut().zip(source) {
-        *sum += factor * value;
-    }
 }
 
 /// Applies `row` to the first index of `tensor`, which is stored with its last index fastest.

@@ -5,11 +5,12 @@
 //! moving. The last move is the error reported: it measures the coarser of the two solutions, and
 //! the finer one is returned.
 
-use super::basis::{self, Basis, Station, add_scaled, contract, kronecker, rotate};
+use super::basis::{self, Basis, Station, contract, kronecker, rotate};
 use super::levels::Levels;
 use super::passage::Passage;
 use super::survival::{Clock, Survival};
 use crate::error::{Error, Result};
+use crate::linalg::add_scaled;
 
 /// Moments compared between truncations. The sixth weighs the law near its 99.8th percentile.
 const MOMENTS: usize = 6;

@@ -10,10 +10,12 @@
 //! Cyclic reduction (Bini and Meini) finds R. It asks nothing of the signs, unlike the
 //! eliminations for true rates in `linalg`.
 
-use super::basis::{Basis, add_scaled, combine};
+use super::basis::{Basis, combine};
 use crate::error::{Error, Result};
 use crate::interrupt;
-use crate::linalg::{Lu, Matrix, add_product, dot, inverse, product, row_times, times_column};
+use crate::linalg::{
+    Lu, Matrix, add_product, add_scaled, dot, inverse, product, row_times, times_column,
+};
 
 const MAX_HALVINGS: usize = 50;
 /// A table of lengths ends at this chance of a longer queue.

@@ -14,12 +14,12 @@
 //! The density of the end-to-end time comes from the same idea on the axis of time: it is projected
 //! on orthonormal combinations of exponentials, at one solve for each coefficient.
 
-use super::basis::{Station, add_scaled, combine, contract};
+use super::basis::{Station, combine, contract};
 use super::survival::Clock;
 use super::sweep::{BlockLine, add_joined, carry, solve_line};
 use crate::error::{Error, Result};
 use crate::interrupt;
-use crate::linalg::{Lu, Matrix, dot};
+use crate::linalg::{Lu, Matrix, add_scaled, dot};
 
 /// Successive rates of the exponentials differ by this factor, and each serves this many times.
 const SPREAD: f64 = 6.0;

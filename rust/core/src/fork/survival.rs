@@ -3,10 +3,10 @@
 //! Clock k has a generator Tₖ and a row 1ₖ that reads a total. Given a tensor c of coefficients, the
 //! chance that every clock has rung by t is c contracted with the rows 1ₖ − 1ₖ exp(Tₖ t).
 
-use super::basis::{add_scaled, combine, contract};
+use super::basis::{combine, contract};
 use crate::error::Result;
 use crate::interrupt;
-use crate::linalg::{Matrix, product, row_times};
+use crate::linalg::{Matrix, add_scaled, product, row_times};
 
 /// Enough for a double when ‖T t‖ ≤ 1/2.
 const TAYLOR_TERMS: usize = 15;

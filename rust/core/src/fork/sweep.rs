@@ -18,9 +18,9 @@
 //!
 //! Going down then gives each gₖ and xₖ.
 
-use super::basis::{Station, add_scaled, combine};
+use super::basis::{Station, combine};
 use crate::error::Result;
-use crate::linalg::{Matrix, inverse, product, times_column};
+use crate::linalg::{Matrix, add_scaled, inverse, product, times_column};
 
 /// The case of numbers: M = `leave`, λ = `feed` and Q = 1. `gains` is room for the Xₖ.
 pub fn solve_line(station: Station, leave: f64, feed: f64, x: &mut [f64], gains: &mut [f64]) {

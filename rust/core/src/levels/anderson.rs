@@ -3,8 +3,7 @@
 //! With f = g(x) − x, the next point is g − ΔG γ, where the columns of ΔG and ΔF are the last few
 //! changes of g and f, and γ minimises |f − ΔF γ|. On a linear map this is close to GMRES.
 
-use super::kronecker::add_scaled;
-use crate::linalg::{Lu, Matrix, dot};
+use crate::linalg::{Lu, Matrix, add_scaled, dot};
 
 pub const DEPTH: usize = 12;
 

@@ -7,12 +7,12 @@
 //! The customers of a batch join one by one, in no time. An *entry* into level n is (customers of
 //! the batch still to come, restart, configuration). Those who find no room are lost.
 
-use super::kronecker::{add_mixed, add_scaled};
+use super::kronecker::add_mixed;
 use super::steady::total;
 use super::{Pool, ordered};
 use crate::error::Result;
 use crate::law::PhaseType;
-use crate::linalg::{Matrix, Sparse};
+use crate::linalg::{Matrix, Sparse, add_scaled};
 
 pub struct Arrivals {
     /// D₀ without its diagonal.

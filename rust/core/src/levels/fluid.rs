@@ -15,11 +15,11 @@
 //!
 //! The phase-type form of the wait is due to Asmussen and Møller.
 
-use super::kronecker::{add_kronecker, add_scaled, add_spread, identity};
+use super::kronecker::{add_kronecker, add_spread, identity};
 use super::steady::Beyond;
 use super::{Chain, Wait};
 use crate::error::{Error, Result};
-use crate::linalg::{Matrix, Sparse, dot, m_matrix_inverse, riccati};
+use crate::linalg::{Matrix, Sparse, add_scaled, dot, m_matrix_inverse, riccati};
 use crate::linalg::{row_sums, row_times, times_column};
 
 pub struct Fluid {

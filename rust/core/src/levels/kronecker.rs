@@ -2,15 +2,10 @@
 
 use faer::{MatMut, MatRef};
 
-use crate::linalg::{Matrix, Sparse};
+use crate::linalg::{Matrix, Sparse, add_scaled};
 
 /// Row, column and value.
 type Entry = (usize, usize, f64);
-
-#[inline]
-pub(super) fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
-    target.iter_mut().zip(source).for_each(|(sum, x)| *sum += factor * x);
-}
 
 /// `target += row (A ⊗ I)`.
 pub(super) fn add_mixed(row: &[f64], a: &Sparse, target: &mut [f64]) {

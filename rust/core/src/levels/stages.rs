@@ -4,12 +4,11 @@
 //! is then the sum of as many stages as the clock ticks, and their law takes positive terms only.
 
 use super::Pool;
-use super::kronecker::add_scaled;
 use super::steady::total;
 use crate::error::{Error, Result};
 use crate::interrupt;
 use crate::law::PhaseType;
-use crate::linalg::dot;
+use crate::linalg::{add_scaled, dot};
 
 /// Probabilities below this share of the whole are dropped.
 const NEGLIGIBLE: f64 = 1e-100;

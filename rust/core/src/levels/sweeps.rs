@@ -18,12 +18,12 @@ use std::ops::Range;
 
 use super::anderson::{Anderson, DEPTH};
 use super::chain::flow;
-use super::kronecker::{add_mixed, add_scaled};
+use super::kronecker::add_mixed;
 use super::steady::{normalise, total};
 use super::{Chain, Ladder, Queued, Steady};
 use crate::error::{Error, Result};
 use crate::interrupt;
-use crate::linalg::{Sparse, dot};
+use crate::linalg::{Sparse, add_scaled, dot};
 
 /// Changes per sweep at which to stop: while looking for the number of levels, and at the end.
 const ROUGH: f64 = 1e-4;

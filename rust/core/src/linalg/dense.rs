@@ -26,6 +26,16 @@ pub fn dot(x: &[f64], y: &[f64]) -> f64 {
     sums.iter().sum::<f64>() + x_rest.iter().zip(y_rest).map(|(x, y)| x * y).sum::<f64>()
 }
 
+/// `target += factor · source`, over the shorter of the two.
+#[inline(always)]
+pub fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
+    if factor != 0.0 {
+        for (sum, term) in target.iter_mut().zip(source) {
+            *sum += factor * term;
+        }
+    }
+}
+
 /// `target += a b`.
 #[inline(never)]
 pub fn add_product(target: MatMut<f64>, a: MatRef<f64>, b: MatRef<f64>) {

@@ -2,7 +2,7 @@
 
 use crate::error::Result;
 use crate::interrupt;
-use crate::linalg::dot;
+use crate::linalg::{add_scaled, dot};
 
 /// The d that solves d − M d = `residual`.
 ///
@@ -62,12 +62,4 @@ pub(crate) fn correction(
 
 pub(crate) fn norm(x: &[f64]) -> f64 {
     dot(x, x).sqrt()
-}
-
-/// y += factor · x, over the shorter of the two.
-#[inline(always)]
-pub(crate) fn add_scaled(y: &mut [f64], factor: f64, x: &[f64]) {
-    for (y, x) in y.iter_mut().zip(x) {
-        *y += factor * x;
-    }
 }

@@ -9,11 +9,10 @@
 
 use std::f64::consts::TAU;
 
-use super::krylov::add_scaled;
 use super::roots::{Equation, Root};
 use super::{Backlog, Solution, exp_m1};
 use crate::error::{Error, Result};
-use crate::linalg::{Lu, Matrix};
+use crate::linalg::{Lu, Matrix, add_scaled};
 use crate::{C64, interrupt};
 
 /// The largest dense system for the weights.

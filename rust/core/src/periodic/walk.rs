@@ -6,12 +6,13 @@
 //! and GMRES finds the fixed point. L grows until the tails are geometric, or negligible, over
 //! their last quarter at every position in the period.
 
-use super::krylov::{add_scaled, correction, norm};
+use super::krylov::{correction, norm};
 use super::roots::{Equation, Root};
 use super::{Backlog, Form, Solution};
 use crate::C64;
 use crate::error::{Error, Result};
 use crate::law::Counts;
+use crate::linalg::add_scaled;
 
 /// The relative departure from a geometric tail at which L is large enough.
 const GEOMETRIC: f64 = 1e-11;
