@@ -196,7 +196,8 @@ class OfferedWait:
 def _first_edges(queue: Queue, patience: Law) -> Floats:
     """Doubling panels, cut at the atoms, up to where v must have underflowed."""
     rate = queue.servers / queue.service._mean
-    x = 2.0 ** np.arange(-2, 64) / rate
+    # Many laws have a corner at 0, which splitting would reach only in a dozen rounds.
+    x = 2.0 ** np.arange(-40, 64) / rate
     # From x on, ln v falls at least as fast as it does there.
     slope = rate - queue._rate * patience._sf(x)
     end = float((x[slope > 0] + _UNDERFLOW / slope[slope > 0]).min(initial=math.inf))
