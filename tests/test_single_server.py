@@ -182,3 +182,12 @@ def test_laws_that_crowd_near_zero(scv):
 def test_nobody_waits_when_no_service_outlasts_a_gap():
     result = sj.solve(sj.Queue(sj.Deterministic(value=1), sj.Uniform(low=0, high=1)), "lattice")
     assert values(result) == [0, 0, pytest.approx(0.9), 0, 0]
+
+
+@pytest.mark.parametrize("method", ["riccati", PK, "lattice"])
+def test_densities_and_draws_of_mm1(method):
+    result = sj.solve(sj.Queue(sj.Poisson(rate=0.5), sj.Exponential(mean=1)), method)
+    x = np.array([0, 1e-200, 1, 10])
+    assert result.wait.pdf(x) == pytest.approx(np.exp(-x / 2) / 4, rel=1e-3)
+    assert result.response.pdf(x) == pytest.approx(np.exp(-x / 2) / 2, rel=1e-3)
+    assert stats.kstest(result.response.rvs(5000, 1), stats.expon(scale=2).cdf).pvalue > 0.01

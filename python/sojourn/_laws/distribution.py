@@ -239,8 +239,10 @@ def binomial(x: Any, n: int) -> Any:
 
 def _points(name: str, given: ArrayLike, dtype: Any) -> tuple[Any, tuple[int, ...]]:
     try:
-        points = np.asarray(given).astype(dtype, casting="same_kind")
-    except (TypeError, ValueError):
+        # Python's long integers arrive as objects.
+        points = np.asarray(given)
+        points = points.astype(dtype, casting="unsafe" if points.dtype == object else "same_kind")
+    except (TypeError, ValueError, OverflowError):
         raise ModelError(f"{name} is {shown(given)}; it must be a number or an array") from None
     if np.isnan(points).any():
         raise ModelError(f"{name} holds NaN; it must be a number")

@@ -91,8 +91,8 @@ class Inverted(Time):
         return self._typical or super()._scale()
 
     def _invert(self, transform: Transform, x: Floats) -> Floats:
-        # Zero stands for a time just after it.
-        after = np.maximum(x, 1e-100 * self._scale())
+        # Nearer to zero than this, the transform's rounding would swamp a density.
+        after = np.maximum(x, 1e-13 * self._scale())
         return invert(transform, after, self._decay, self._most_terms)
 
     def _sf(self, x: Floats) -> Floats:
@@ -109,13 +109,13 @@ class Inverted(Time):
         return 1 - s * self._tail(s)
 
     def _rvs(self, n: int, rng: "np.random.Generator") -> Floats:
-        if n <= 300:
+        if n <= 10:
             return super()._rvs(n, rng)
-        # A search for each draw would be slow, so quantiles are interpolated in the log-odds.
-        odds = np.linspace(-12, 20, 321)
-        quantiles = np.maximum(self._isf(self._positive / (1 + np.exp(odds))), 1e-300)
         from scipy.interpolate import PchipInterpolator
 
-        curve = PchipInterpolator(odds, np.log(quantiles))
+        # A search for each draw would be slow, so quantiles are interpolated in the log-odds.
+        x = np.geomspace(*self._isf(self._positive * np.array([1 - 1e-6, 1e-9])), 400)
+        odds, first = np.unique(np.log(self._positive / self._sf(x) - 1), return_index=True)
+        curve = PchipInterpolator(odds, np.log(x[first]))
         draws: Floats = np.exp(curve(np.clip(rng.logistic(size=n), odds[0], odds[-1])))
         return draws * (rng.random(n) < self._positive)

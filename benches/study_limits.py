@@ -1,0 +1,124 @@
+"""Tries the manual's limits, from inside and from outside, under caps on memory and CPU time.
+
+`study_limits.py [WORD]` runs the trials whose name holds the word. It needs Linux.
+"""
+
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+
+MEMORY, SECONDS = 3 * 2**30, 150
+
+PRELUDE = """
+from functools import reduce
+from pathlib import Path
+import numpy as np
+import sojourn as sj
+from sojourn._cli.app import main
+M = sj.Exponential(mean=1)
+H2 = sj.HyperExponential(mean=1, scv=4)
+H3 = sj.HyperExponential(probs=[0.5, 0.25, 0.25], rates=[2, 1, 0.5])
+E = lambda k, mean=1: sj.Erlang(k=k, mean=mean)
+mean = lambda model, name="wait.mean": sj.solve(model, "exact")[name]
+many = lambda service, c: mean(sj.Queue(sj.Poisson(rate=0.9 * c), service, servers=c))
+erlangs = lambda k, **room: mean(sj.Queue(E(k), E(k, 0.9), **room))
+bursty = lambda c: sj.MMPP(rates=[0.85 * c, 0.95 * c], q=[[-1, 1], [1, -1]])
+batches = lambda n, service, c: sj.Queue(
+    sj.Batch(gaps=sj.Poisson(rate=0.9 * c / n), size=n), service, servers=c)
+nested = lambda n: reduce(lambda part, _: sj.Series([part]), range(n), M)
+def write(*pieces):
+    with open("file", "w") as file:
+        for text, times in pieces:
+            for start in range(0, times, 10**6):
+                file.write(text * min(10**6, times - start))
+    return "file"
+forecast = lambda n: main(["staff", write(("volume\\n", 1), ("100\\n", n)), "--volume", "volume",
+                           "--interval", "30min", "--handle-time", "3min", "--csv"])
+"""
+HEADER = '("time,duration", 1)'
+# Each trial is a name, code that must work, and code that must be refused.
+TRIALS = [
+    (
+        "PH/PH/1, 3,000 phases",
+        "erlangs(1500)",
+        "sj.solve(sj.Queue(E(1600), E(1600, .9)), 'riccati')",
+    ),
+    ("Ek/Ek/1/100, k = 1,000", "erlangs(1000, capacity=100)", "erlangs(10**5, capacity=100)"),
+    ("M/H2/850", "many(H2, 850)", "many(H2, 5000)"),
+    ("M/H3/55", "many(H3, 55)", "many(H3, 500)"),
+    ("M/E4/65", "many(E(4), 65)", "many(E(4), 200)"),
+    ("M/E10/10", "many(E(10), 10)", "many(E(10), 20)"),
+    (
+        "MMPP/M/c, 2 million servers",
+        "mean(sj.Queue(bursty(2e6), M, servers=2 * 10**6))",
+        "mean(sj.Queue(bursty(1e9), M, servers=10**9))",
+    ),
+    ("batches of 1,700, H2/5", "mean(batches(1700, H2, 5))", "mean(batches(10**6, H2, 5))"),
+    ("batches of 1,000,000", "sj.Batch(gaps=M, size=10**6)", "sj.Batch(gaps=M, size=10**6 + 1)"),
+    ("M/M/c, 10 million servers", "many(M, 10**7)", "many(M, 10**16)"),
+    (
+        "exact fork-join, 3 branches",
+        "mean(sj.ForkJoin(sj.Poisson(rate=.9), [M] * 3), 'response.p99')",
+        "mean(sj.ForkJoin(sj.Poisson(rate=.9), [M] * 4), 'response.p99')",
+    ),
+    (
+        "networks 32 deep",
+        "sj.solve(sj.ForkJoin(E(2, 2), [nested(32)]))['response.mean']",
+        "nested(33)",
+    ),
+    (
+        "model file of 256 MB",
+        """sj.load(write(('{"law": "empirical", "samples": [1', 1), (", 0.123456789", 2 * 10**7), ("]}", 1)))""",
+        "sj.load(write((' ', 2**28 + 1)))",
+    ),
+    (
+        "fit, 1,000 phases",
+        "sj.fit(sj.LogNormal(mean=1, scv=.002).rvs(10**4, 0), phases=1000)",
+        "sj.fit([1, 2, 3], phases=1001)",
+    ),
+    (
+        "sweep, 1,000,000 points",
+        "sj.sweep(sj.Queue(E(1, 2), M), {'servers': range(1, 1001), "
+        "'arrival_rate': np.linspace(.1, .9, 1000)}, ['prob_wait'])",
+        "sj.sweep(sj.Queue(E(1, 2), M), {'servers': range(1, 10**6 + 2)}, ['prob_wait'])",
+    ),
+    ("forecast, 200,000 rows", "forecast(200_000)", "forecast(200_001)"),
+    (
+        "log, 16,384 columns",
+        f"sj.read_trace(write({HEADER}, (',x', 16382), ('\\n1,1' + ',0' * 16382, 1), ('\\n2,1' + ',0' * 16382, 1)))",
+        f"sj.read_trace(write({HEADER}, (',x', 16383), ('\\n1,1' + ',0' * 16383, 2)))",
+    ),
+    (
+        "log, rows",
+        f"sj.read_trace(write({HEADER}, ('\\n1,1\\n2,1', 10**7)))",
+        f"sj.read_trace(write({HEADER}, ('\\n1,1', 10**8 + 1)))",
+    ),
+]
+
+
+def cap() -> None:
+    resource.setrlimit(resource.RLIMIT_DATA, (MEMORY, MEMORY))
+    resource.setrlimit(resource.RLIMIT_CPU, (SECONDS, SECONDS))
+
+
+def attempt(code: str) -> str:
+    script = f"{PRELUDE}\ntry:\n    {code}\nexcept sj.SojournError:\n    raise SystemExit(2)"
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-c", script]
+        child = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, preexec_fn=cap)
+        _, status, usage = os.wait4(child.pid, 0)
+    outcome = {0: "works", 2: "refused"}.get(os.waitstatus_to_exitcode(status), "**failed**")
+    return f"{outcome}, {usage.ru_utime + usage.ru_stime:.1f} s, {usage.ru_maxrss / 1024:,.0f} MB"
+
+
+def main(word: str = "") -> None:
+    print("| Limit | At the limit | Past it |\n| --- | --- | --- |")
+    for name, inside, outside in TRIALS:
+        if word in name:
+            print(f"| {name} | {attempt(inside)} | {attempt(outside)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,12 @@
+import pytest
+
+from differential import check
+from random_models import FAMILIES
+
+# Each of these once showed a fault.
+KEPT = [46, 60, 85, 120, 188, 263, 273]
+
+
+@pytest.mark.parametrize("seed", [*range(2 * len(FAMILIES)), *KEPT])
+def test_methods_agree_on_a_random_model(seed):
+    assert check(seed).failures == []
