@@ -8,8 +8,11 @@ import resource
 import subprocess
 import sys
 import tempfile
+from functools import partial
 
 MEMORY, SECONDS = 3 * 2**30, 150
+# A log is held whole, so its limit on rows presumes more memory.
+LOG_MEMORY = 12 * 2**30
 
 PRELUDE = """
 from functools import reduce
@@ -34,10 +37,14 @@ def write(*pieces):
             for start in range(0, times, 10**6):
                 file.write(text * min(10**6, times - start))
     return "file"
+samples = lambda n: write(('{"law": "empirical", "samples": [1', 1),
+                          (", 0.123456789", n), ("]}", 1))
+wide = lambda n: write(("time,duration", 1), (",x", n - 2),
+                       *((f"\\n{t},1" + ",0" * (n - 2), 1) for t in (1, 2)))
+long = lambda n: write(("time,duration", 1), ("\\n1,1\\n2,1", n // 2))
 forecast = lambda n: main(["staff", write(("volume\\n", 1), ("100\\n", n)), "--volume", "volume",
                            "--interval", "30min", "--handle-time", "3min", "--csv"])
 """
-HEADER = '("time,duration", 1)'
 # Each trial is a name, code that must work, and code that must be refused.
 TRIALS = [
     (
@@ -70,7 +77,7 @@ TRIALS = [
     ),
     (
         "model file of 256 MB",
-        """sj.load(write(('{"law": "empirical", "samples": [1', 1), (", 0.123456789", 2 * 10**7), ("]}", 1)))""",
+        "sj.load(samples(2 * 10**7))",
         "sj.load(write((' ', 2**28 + 1)))",
     ),
     (
@@ -85,29 +92,22 @@ TRIALS = [
         "sj.sweep(sj.Queue(E(1, 2), M), {'servers': range(1, 10**6 + 2)}, ['prob_wait'])",
     ),
     ("forecast, 200,000 rows", "forecast(200_000)", "forecast(200_001)"),
-    (
-        "log, 16,384 columns",
-        f"sj.read_trace(write({HEADER}, (',x', 16382), ('\\n1,1' + ',0' * 16382, 1), ('\\n2,1' + ',0' * 16382, 1)))",
-        f"sj.read_trace(write({HEADER}, (',x', 16383), ('\\n1,1' + ',0' * 16383, 2)))",
-    ),
-    (
-        "log, rows",
-        f"sj.read_trace(write({HEADER}, ('\\n1,1\\n2,1', 10**7)))",
-        f"sj.read_trace(write({HEADER}, ('\\n1,1', 10**8 + 1)))",
-    ),
+    ("log, 16,384 columns", "sj.read_trace(wide(16_384))", "sj.read_trace(wide(16_385))"),
+    ("log, 100 million rows", "sj.read_trace(long(10**8 - 2))", "sj.read_trace(long(10**8 + 2))"),
 ]
 
 
-def cap() -> None:
-    resource.setrlimit(resource.RLIMIT_DATA, (MEMORY, MEMORY))
+def cap(memory: int) -> None:
+    resource.setrlimit(resource.RLIMIT_DATA, (memory, memory))
     resource.setrlimit(resource.RLIMIT_CPU, (SECONDS, SECONDS))
 
 
 def attempt(code: str) -> str:
     script = f"{PRELUDE}\ntry:\n    {code}\nexcept sj.SojournError:\n    raise SystemExit(2)"
     with tempfile.TemporaryDirectory() as folder:
+        limit = partial(cap, LOG_MEMORY if "read_trace" in code else MEMORY)
         command = [sys.executable, "-c", script]
-        child = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, preexec_fn=cap)
+        child = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, preexec_fn=limit)
         _, status, usage = os.wait4(child.pid, 0)
     outcome = {0: "works", 2: "refused"}.get(os.waitstatus_to_exitcode(status), "**failed**")
     return f"{outcome}, {usage.ru_utime + usage.ru_stime:.1f} s, {usage.ru_maxrss / 1024:,.0f} MB"

@@ -90,7 +90,7 @@ pub fn after_gaps(
 
     // Parseval's sum, in which each further gap multiplies a term by the gap's transform.
     let term = |j: usize| {
-        let weight = if j % (circle.len / 2) == 0 { 1.0 } else { 2.0 } / circle.len as f64;
+        let weight = if j.is_multiple_of(circle.len / 2) { 1.0 } else { 2.0 } / circle.len as f64;
         (gap[j], weight * f[j].conj(), weight * g[j].conj() * lead[j])
     };
     let mut terms: Vec<_> = (0..gap.len()).map(term).collect();
