@@ -83,7 +83,7 @@ def best_rates(*sides: tuple[Callable[[int], float], int]) -> list[float]:
     """Customers per second. The sides take turns, so that a busy spell slows them all."""
     rates, answers = [0.0] * len(sides), []
     for work, _ in sides:
-        work(10_000)
+        work(200_000)
     for _ in range(5):
         for i, (work, customers) in enumerate(sides):
             start = time.perf_counter()

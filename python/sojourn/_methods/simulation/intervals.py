@@ -6,10 +6,10 @@ a ratio r = ΣY/ΣN, or follows from some. With e_g = Y_g − r N_g,
     Var r ≈ (Σ e_g² + 2 Σ e_g e_{g+1}) / (ΣN)²,
 
 where the second sum is for renovation alone. Sums over a queue are skewed, so that a run which
-comes out low also looks precise. Willink's *A confidence interval and test for the mean of an
-asymmetric distribution* corrects for that: with a = Σe³ / (6 (Σe²)^(3/2)), Student's quantile t
-gives way to ((1 + 6a(t − a))^(1/3) − 1)/(2a). The end that this draws in gets half of a: one
-large group raises both the estimate and a, and the full correction then misses too often.
+comes out low also looks precise. Willink's transformation corrects for that: with a = Σe³ / (6
+(Σe²)^(3/2)), Student's quantile t gives way to ((1 + 6a(t − a))^(1/3) − 1)/(2a). The end that this
+draws in gets half of a: one large group raises both the estimate and a, and the full correction
+then misses too often.
 """
 
 from collections.abc import Callable

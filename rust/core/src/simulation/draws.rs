@@ -253,8 +253,8 @@ impl Sampler {
     }
 }
 
-/// Marsaglia and Tsang, *A simple method for generating gamma variables*. A shape a below 1 is
-/// raised by 1, and the draw multiplied by u^(1/a).
+/// Marsaglia and Tsang's method. A shape a below 1 is raised by 1, and the draw multiplied by
+/// u^(1/a).
 #[inline(always)]
 fn gamma(shape: f64, scale: f64, generator: &mut Generator, row: &mut Row) -> usize {
     let d = if shape < 1.0 { shape + 2.0 / 3.0 } else { shape - 1.0 / 3.0 };

@@ -4,8 +4,7 @@
 //! for each instruction set. The lanes are counted in the source and the order of operations is
 //! fixed, so every instruction set gives the same bits.
 //!
-//! Each lane is a xoshiro128++ generator (Blackman and Vigna, *Scrambled linear pseudorandom
-//! number generators*).
+//! Each lane is a xoshiro128++ generator.
 
 use std::cell::Cell;
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E, PI};
