@@ -337,6 +337,12 @@ def test_an_event_that_was_never_seen():
         result.interval("wait.p99.9999")
 
 
+def test_a_fixed_service_with_no_wait_seen_is_not_a_sure_response():
+    model = queue(0.01, sj.Deterministic(value=1), servers=9)
+    with pytest.raises(sj.MethodError, match="never seen"):
+        sj.simulate(model, customers=50_000, seed=1).interval("response.mean")
+
+
 def test_solve_falls_back_on_it():
     model = queue(0.5, sj.LogNormal(mean=1, scv=1), 2, retrial=sj.Deterministic(value=1))
     result = sj.solve(model, customers=50_000, seed=1)

@@ -240,6 +240,8 @@ class Estimates:
             sums = np.zeros_like(sums)
             certain |= quantity == "response" and self.is_certain("wait")
         seen = min(groups.sightings(sums), groups.sightings(sizes - sums) if is_share else math.inf)
+        if quantity == "response" and order and self._varies_by_waits_alone():
+            seen = min(seen, groups.sightings(self.law("wait")._positive))
         if seen == 0 and certain:
             return value, value
         if seen < FEWEST_SIGHTINGS:
@@ -252,6 +254,10 @@ class Estimates:
         if figure == "std":
             return math.sqrt(max(low, 0)), math.sqrt(max(high, 0))
         return low - blur, high + blur
+
+    def _varies_by_waits_alone(self) -> bool:
+        model = self._model
+        return isinstance(model, Queue) and _is_fixed(model.service) and not self.is_certain("wait")
 
     def _terms(self, metric: Metric) -> tuple[Floats, Floats, float]:
         """Each group's part of a ratio, and the error that bins add to it."""
