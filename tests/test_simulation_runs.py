@@ -343,6 +343,13 @@ def test_a_fixed_service_with_no_wait_seen_is_not_a_sure_response():
         sj.simulate(model, customers=50_000, seed=1).interval("response.mean")
 
 
+def test_batches_that_never_met_leave_room_for_it():
+    """The first of three waits as often as the server is busy."""
+    model = sj.Queue(sj.Batch(gaps=M(3e6), size=3), M(1))
+    low, high = sj.simulate(model, customers=50_000, seed=1).interval("prob_wait")
+    assert low < 2 / 3 + 1e-6 / 3 < high < low + 0.01
+
+
 def test_solve_falls_back_on_it():
     model = queue(0.5, sj.LogNormal(mean=1, scv=1), 2, retrial=sj.Deterministic(value=1))
     result = sj.solve(model, customers=50_000, seed=1)

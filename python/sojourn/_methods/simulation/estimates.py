@@ -253,6 +253,9 @@ class Estimates:
         low, high = (float(end[0]) for end in groups.ratio(sums[:, None], sizes, level))
         if figure == "std":
             return math.sqrt(max(low, 0)), math.sqrt(max(high, 0))
+        if is_share and not certain and high - low < _ROUNDING * value:
+            # All groups agree, as those of batches that never met do: allow for the unseen.
+            blur -= math.log((1 - level) / 2) / groups.independent
         return low - blur, high + blur
 
     def _varies_by_waits_alone(self) -> bool:
