@@ -1,4 +1,4 @@
-"""From the bytes of a user's file to text."""
+"""From the bytes of a user's file to text, and to text that is safe to show."""
 
 import codecs
 
@@ -42,3 +42,10 @@ def decode(data: bytes, name: str) -> str:
                 "save it again as UTF-8"
             ) from None
     return data.decode("cp1252", errors="replace")
+
+
+def printable(text: str) -> str:
+    """On one line, with the codes that would steer a terminal spelt out."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else " " if c.isspace() else repr(c)[1:-1] for c in text)

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from .._errors import ModelError
+from .._text import printable
 
 Csv = Annotated[bool, typer.Option("--csv", help="Print CSV, for a spreadsheet.")]
 
@@ -28,11 +29,6 @@ def _inert(cell: object) -> object:
         return cell
     text = printable(cell)
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
-
-
-def printable(text: str) -> str:
-    """Without line breaks and the codes that would steer a terminal."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
 
 
 def print_table(rows: Sequence[Sequence[str]], words: Iterable[int]) -> None:

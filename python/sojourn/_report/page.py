@@ -7,9 +7,10 @@ from importlib.resources import files
 from pathlib import Path
 
 from .._errors import ModelError
+from .._text import printable
 from . import figures, verdict
 from .analysis import Analysis
-from .words import length_of_time, printable
+from .words import length_of_time
 
 _OPENING = '<!DOCTYPE html>\n<html lang="en">\n<meta name="generator" content="sojourn">\n'
 

@@ -5,9 +5,10 @@ from collections.abc import Iterable
 from textwrap import TextWrapper
 
 from .._results.table import WIDTH, aligned
+from .._text import printable
 from . import verdict
 from .analysis import Analysis
-from .words import length_of_time, printable
+from .words import length_of_time
 
 
 def as_text(a: Analysis) -> str:

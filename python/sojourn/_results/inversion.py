@@ -114,7 +114,8 @@ class Inverted(Time):
         from scipy.interpolate import PchipInterpolator
 
         # A search for each draw would be slow, so quantiles are interpolated in the log-odds.
-        x = np.geomspace(*self._isf(self._positive * np.array([1 - 1e-6, 1e-9])), 400)
+        low, high = self._isf(self._positive * np.array([1 - 1e-6, 1e-9]))
+        x = np.geomspace(low, high, 400)
         odds, first = np.unique(np.log(self._positive / self._sf(x) - 1), return_index=True)
         curve = PchipInterpolator(odds, np.log(x[first]))
         draws: Floats = np.exp(curve(np.clip(rng.logistic(size=n), odds[0], odds[-1])))
