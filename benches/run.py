@@ -2,8 +2,18 @@
 
 import os
 import sys
+from concurrent.futures import ProcessPoolExecutor
 from importlib import import_module
 from pathlib import Path
+
+
+def print_rows(topic: str) -> None:
+    for row in import_module(f"speed_{topic}").rows():
+        measured = f"{row.measured:,.0f}" if row.measured >= 100 else f"{row.measured:.3g}"
+        measured += row.unit if row.unit.startswith("×") else f" {row.unit}".rstrip()
+        target = f"{'≤' if row.at_most else '≥'} {row.target:,g}"
+        cells = (row.work, row.against, measured, target, "yes" if row.met else "**no**")
+        print("|", " | ".join((*cells, row.detail)), "|", flush=True)
 
 
 def main() -> None:
@@ -11,14 +21,13 @@ def main() -> None:
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"):
         os.environ[variable] = "1"
     every = sorted(path.stem[6:] for path in Path(__file__).parent.glob("speed_*.py"))
-    print("| Work | Against | Measured | Target | Met | Detail |\n" + "| --- " * 6 + "|")
-    for topic in sys.argv[1:] or every:
-        for row in import_module(f"speed_{topic}").rows():
-            measured = f"{row.measured:,.0f}" if row.measured >= 100 else f"{row.measured:.3g}"
-            target = f"{'≤' if row.at_most else '≥'} {row.target:,g}"
-            cells = (row.work, row.against, f"{measured} {row.unit}", target)
-            print("|", " | ".join((*cells, "yes" if row.met else "**no**", row.detail)), "|")
-            sys.stdout.flush()
+    print(
+        "| Work | Against | Measured | Target | Met | Detail |\n" + "| --- " * 6 + "|", flush=True
+    )
+    # A process for each topic: cimba fails to compile after the other topics have run.
+    with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
+        for topic in sys.argv[1:] or every:
+            pool.submit(print_rows, topic).result()
 
 
 if __name__ == "__main__":

@@ -207,6 +207,14 @@ def test_batches_at_one_server_have_the_known_mean(size):
     assert_allclose(result.wait.mean(), wait, rtol=result.error)
 
 
+def test_huge_batches_see_the_servers_as_one():
+    # A batch is 340 units of work for the five together: M/D/1, and half a batch ahead. The
+    # servers start and stop apart, which moves that by about one service.
+    arrivals = sj.Batch(gaps=sj.Poisson(rate=0.9 / 340), size=1700)
+    result = sj.solve(sj.Queue(arrivals, sj.HyperExponential(mean=1, scv=4), servers=5), "exact")
+    assert_allclose(result.wait.mean(), 340 * 0.9 / (2 * 0.1) + 170, atol=2)
+
+
 @pytest.mark.parametrize("capacity", [None, 7])
 def test_gaps_of_zero_are_the_limit_of_short_ones(capacity):
     def solved(short):

@@ -158,6 +158,18 @@ def test_a_rare_wait_keeps_its_digits():
     assert sj.solve(queue, "lattice").prob_wait == pytest.approx(sigma, rel=1e-4, abs=0)
 
 
+@pytest.mark.parametrize("load", [0.04, 0.3, 0.9])
+def test_long_chains_of_phases_keep_their_digits(load):
+    # Spitzer: the mean wait is the sum of E Sₙ⁺ / n. The stages of service that end within
+    # n gaps are negative binomial.
+    k, mean = 300, 0.0
+    for n in range(1, 60):
+        done = np.arange(n * k)
+        mean += stats.nbinom.pmf(done, n * k, load / (1 + load)) @ (n * k - done) * load / (k * n)
+    result = sj.solve(sj.Queue(sj.Erlang(k=k, mean=1), sj.Erlang(k=k, mean=load)), "riccati")
+    assert result.wait.mean() == pytest.approx(mean, rel=1e-10, abs=0)
+
+
 def test_laws_on_a_lattice_give_the_simple_random_walk():
     # Steps of +0.1 and −0.1, with odds of 1 to 3: the wait is geometric.
     queue = sj.Queue(sj.Deterministic(value=0.3), sj.Empirical(samples=[0.2, 0.2, 0.2, 0.4]))

@@ -179,7 +179,7 @@ def test_one_handling_time_for_all(staff):
 def test_names_from_the_file_stay_text(run):
     content = 'queue,calls,aht\n=1+1,100,180\n"@a,\x1b[2J",100,180\n'
     rows = list(csv.DictReader(io.StringIO(run(content, "--interval", "30min", "--csv")[1])))
-    assert [(row["queue"], row["agents"]) for row in rows] == [("'=1+1", "14"), ("'@a, [2J", "14")]
+    assert {row["queue"]: row["agents"] for row in rows} == {"'=1+1": "14", r"'@a,\x1b[2J": "14"}
     assert "\x1b" not in run(content, "--interval", "30min")[1]
 
 

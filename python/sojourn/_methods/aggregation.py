@@ -34,7 +34,7 @@ def _obstacle(model: Model) -> str | None:
 
 
 def _loads(model: ForkJoin) -> list[float]:
-    return [model._rate * s.visits * s.service._mean for s in model._stations()]
+    return [model._rate * s.visits * s.service._mean for s in model._stations]
 
 
 def _jobs(loads: list[float]) -> int:

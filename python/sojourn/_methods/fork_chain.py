@@ -52,7 +52,7 @@ def _obstacle(model: Model) -> str | None:
     assert isinstance(model, ForkJoin)
     if len(model.branches) != (3 if model.shared is None else 2):
         return "it needs two branches and a shared queue, or three branches and none"
-    heaviest = max(model._rate * s.visits * s.service._mean for s in model._stations())
+    heaviest = max(model._rate * s.visits * s.service._mean for s in model._stations)
     if heaviest > HEAVIEST_LOAD * (1 + 1e-12):
         return f"its chain is too large at a load of {heaviest:.8g}; the limit is {HEAVIEST_LOAD}"
     return None

@@ -23,7 +23,7 @@ def beyond_exponential(model: Model, *, networks: bool = False, shared: bool = F
         return "it needs Poisson arrivals"
     if not networks and not all(isinstance(branch, Law) for branch in model.branches):
         return "it needs each branch to be a single queue"
-    if any(station.service._order != 1 for station in model._stations()):
+    if any(station.service._order != 1 for station in model._stations):
         return "it needs exponential service times"
     return None
 
@@ -38,7 +38,7 @@ def beyond_equal_branches(model: Model) -> str | None:
 
 def relative_rates(model: ForkJoin) -> list[float]:
     """Each station's service rate over the arrival rate; the shared queue's comes last."""
-    return [1 / (model._rate * station.service._mean) for station in model._stations()]
+    return [1 / (model._rate * station.service._mean) for station in model._stations]
 
 
 def mean_only(mean: float, quantity: str, method: str) -> MeanOnly:

@@ -12,7 +12,7 @@ from .._laws import checks
 from .._laws.arrivals import arrival_rate, as_arrivals, gap_cycle
 from .._laws.law import Law, lasting
 from .._laws.spec import Spec
-from .._types import Floats
+from .._types import Floats, lazy
 from .model import FULL, Model
 
 MAX_DEPTH = 32
@@ -132,18 +132,21 @@ class ForkJoin(Model):
         rate = arrival_rate(arrivals)
         self._define(given, arrivals=arrivals, branches=branches, shared=shared, _rate=rate)
 
-    def _stations(self) -> Iterator[Station]:
+    @lazy
+    def _stations(self) -> tuple[Station, ...]:
+        found: list[Station] = []
         for i, branch in enumerate(self.branches):
-            yield from stations(branch, f"branches[{i}]")
+            found += stations(branch, f"branches[{i}]")
         if self.shared is not None:
-            yield Station("the shared queue", self.shared, len(self.branches))
+            found.append(Station("the shared queue", self.shared, len(self.branches)))
+        return tuple(found)
 
     def _laws(self) -> Iterator[Law]:
         yield from gap_cycle(self.arrivals)
-        yield from (station.service for station in self._stations())
+        yield from (station.service for station in self._stations)
 
     def _require_stable(self) -> None:
-        for name, service, visits in self._stations():
+        for name, service, visits in self._stations:
             rate = self._rate * visits
             if (load := rate * service._mean) >= FULL:
                 passes = "" if visits == 1 else f" × {visits:.6g} visits"

@@ -80,7 +80,7 @@ def _only_neared(case: Case, vary: str, target: Target) -> bool:
         return True
     if not case._has_moments_only and not isinstance(case.arrivals, Batch):
         services = (
-            [s.service for s in case._stations()] if isinstance(case, ForkJoin) else [case.service]
+            [s.service for s in case._stations] if isinstance(case, ForkJoin) else [case.service]
         )
         spaced = min((gap._support()[0] for gap in gap_cycle(case.arrivals)), default=0) > 0
         if spaced and all(law._support()[1] < math.inf for law in services):

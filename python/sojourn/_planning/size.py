@@ -157,7 +157,7 @@ def _full_rate(case: Case, vary: str) -> float:
             changed(case, {vary: 2 * rate})._require_stable()  # type: ignore[union-attr]
         return rate or 1 / mean_service(case)
     if isinstance(case, ForkJoin):
-        work = max(station.visits * station.service._mean for station in case._stations())
+        work = max(station.visits * station.service._mean for station in case._stations)
     else:
         work = case.service._mean / case.servers
     if work == math.inf:

@@ -9,6 +9,7 @@ pub mod law;
 pub mod linalg;
 pub mod roots;
 pub mod special;
+mod vector;
 
 pub mod alternating;
 pub mod birth_death;

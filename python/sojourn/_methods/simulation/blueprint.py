@@ -40,7 +40,7 @@ def blueprint(model: Model) -> Blueprint:
         others = [law for law in (model.patience, model.retrial) if law is not None]
     else:
         assert isinstance(model, ForkJoin)
-        services, servers, others = [s.service for s in model._stations()], 1, []
+        services, servers, others = [s.service for s in model._stations], 1, []
         branches = len(model.branches)
     unit = _unit(model, min(law._mean for law in services))
     gap = 1 / (model._rate * unit.length)
@@ -136,7 +136,7 @@ def effort(model: Model) -> float:
     if isinstance(chain := model.arrivals, Modulated):
         drawing = 2 * float(chain._phase_probs @ -chain.d0.diagonal()) / model._rate
     if isinstance(model, ForkJoin):
-        return drawing + 4 * sum(max(station.visits, 1) for station in model._stations())
+        return drawing + 4 * sum(max(station.visits, 1) for station in model._stations)
     assert isinstance(model, Queue)
     if model.retrial is not None:
         wait = model.service._mean * model._load / (model.servers * (1 - model._load))

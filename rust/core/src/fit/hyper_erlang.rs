@@ -17,8 +17,12 @@
 //!
 //! which for w = 1 is μ = X and p = A: the algorithm of Thümmler, Buchholz and Telek.
 
+use std::array::from_fn;
+
 use super::groups::Groups;
+use crate::linalg::dot;
 use crate::special::ln_gamma;
+use crate::vector::{exp, larger, ln, vectorized};
 
 /// Terms this far below the largest, in logarithms, do not change a sum of doubles.
 const NEGLIGIBLE: f64 = -37.0;
@@ -39,10 +43,22 @@ pub struct Share {
     pub ln_x: f64,
 }
 
+/// Points are taken this many at a time, whatever the width of a vector.
+const WIDTH: usize = 16;
+type Row = [f64; WIDTH];
+
+/// The values in rows, of which the last is filled up with `filler`.
+#[inline(always)]
+fn rows(values: &[f64], filler: f64) -> impl Iterator<Item = Row> {
+    let (whole, rest) = values.as_chunks();
+    let last = (!rest.is_empty()).then(|| from_fn(|i| rest.get(i).copied().unwrap_or(filler)));
+    whole.iter().copied().chain(last)
+}
+
 /// A mixture's density, with each branch as exp(a + b ln x − c x).
 struct Density {
     coefficients: Vec<[f64; 3]>,
-    terms: Vec<f64>,
+    terms: Vec<Row>,
 }
 
 impl Density {
@@ -52,35 +68,49 @@ impl Density {
             let rate = k / branch.mean;
             [branch.weight.ln() + k * rate.ln() - ln_gamma(k), k - 1.0, rate]
         });
-        Self { coefficients: coefficients.collect(), terms: vec![0.0; branches.len()] }
+        Self { coefficients: coefficients.collect(), terms: vec![[0.0; WIDTH]; branches.len()] }
     }
 
     /// ln g(x), and the sum of `terms`, which are left proportional to the branches' densities.
-    fn evaluate(&mut self, x: f64, ln_x: f64) -> (f64, f64) {
-        let mut top = f64::NEG_INFINITY;
-        for (term, [a, b, c]) in self.terms.iter_mut().zip(&self.coefficients) {
-            *term = a + b * ln_x - c * x;
-            top = if *term > top { *term } else { top };
+    #[inline(always)]
+    fn evaluate(&mut self, x: &Row, ln_x: &Row) -> (Row, Row) {
+        let (mut top, mut sum) = ([f64::NEG_INFINITY; WIDTH], [0.0; WIDTH]);
+        for (terms, [a, b, c]) in self.terms.iter_mut().zip(&self.coefficients) {
+            for i in 0..WIDTH {
+                terms[i] = a + b * ln_x[i] - c * x[i];
+                top[i] = larger(terms[i], top[i]);
+            }
         }
-        let mut sum = 0.0;
-        for term in &mut self.terms {
-            *term = if *term - top < NEGLIGIBLE { 0.0 } else { (*term - top).exp() };
-            sum += *term;
+        for terms in &mut self.terms {
+            for i in 0..WIDTH {
+                let below = terms[i] - top[i];
+                terms[i] = if below < NEGLIGIBLE { 0.0 } else { exp(below) };
+                sum[i] += terms[i];
+            }
         }
-        (top + sum.ln(), sum)
+        for i in 0..WIDTH {
+            top[i] += ln(sum[i]);
+        }
+        (top, sum)
     }
 }
 
 /// The mean of ln g over positive `values`, weighted by `masses` if given.
 pub fn mean_log_density(branches: &[Branch], values: &[f64], masses: Option<&[f64]>) -> f64 {
     let mut density = Density::new(branches);
-    let mut ln_g = |x: f64| density.evaluate(x, x.ln()).0;
+    let mut logs = Vec::with_capacity(values.len() + WIDTH);
+    vectorized(
+        #[inline(always)]
+        || {
+            for x in rows(values, 1.0) {
+                logs.extend(density.evaluate(&x, &x.map(f64::ln)).0);
+            }
+        },
+    );
+    logs.truncate(values.len());
     match masses {
-        None => values.iter().map(|&x| ln_g(x)).sum::<f64>() / values.len() as f64,
-        Some(masses) => {
-            let sum: f64 = values.iter().zip(masses).map(|(&x, mass)| mass * ln_g(x)).sum();
-            sum / masses.iter().sum::<f64>()
-        }
+        None => logs.iter().sum::<f64>() / values.len() as f64,
+        Some(masses) => dot(&logs, masses) / masses.iter().sum::<f64>(),
     }
 }
 
@@ -95,27 +125,39 @@ impl Groups {
     /// The E step: each branch's share of the data, and the objective.
     pub(super) fn expect(&self, branches: &[Branch]) -> (Vec<Share>, f64) {
         let mut density = Density::new(branches);
-        let mut shares = vec![Share::default(); branches.len()];
-        let mut objective = 0.0;
-        for ((&mass, &x), &ln_x) in self.mass.iter().zip(&self.x).zip(&self.ln_x) {
-            let (ln_g, sum) = density.evaluate(x, ln_x);
-            objective += mass * ln_g;
-            let scale = mass / sum;
-            for (share, term) in shares.iter_mut().zip(&density.terms) {
-                let part = scale * term;
-                share.mass += part;
-                share.x += part * x;
-                share.ln_x += part * ln_x;
-            }
-        }
-        for (share, branch) in shares.iter_mut().zip(branches) {
+        let (mut sums, mut logs) = (vec![[[0.0; WIDTH]; 3]; branches.len()], [0.0; WIDTH]);
+        vectorized(
+            #[inline(always)]
+            || {
+                let points = rows(&self.x, 1.0).zip(rows(&self.ln_x, 0.0));
+                for (mass, (x, ln_x)) in rows(&self.mass, 0.0).zip(points) {
+                    let (ln_g, mut scale) = density.evaluate(&x, &ln_x);
+                    for i in 0..WIDTH {
+                        logs[i] += mass[i] * ln_g[i];
+                        scale[i] = mass[i] / scale[i];
+                    }
+                    for (sums, &terms) in sums.iter_mut().zip(&density.terms) {
+                        for i in 0..WIDTH {
+                            let part = scale[i] * terms[i];
+                            sums[0][i] += part;
+                            sums[1][i] += part * x[i];
+                            sums[2][i] += part * ln_x[i];
+                        }
+                    }
+                }
+            },
+        );
+        let mut objective: f64 = logs.iter().sum();
+        let mut shares = Vec::with_capacity(branches.len());
+        for (sums, branch) in sums.iter().zip(branches) {
+            let [mass, x, ln_x] = sums.map(|lanes| lanes.iter().sum::<f64>());
             objective -= branch.weight * self.mean_emphasis(branch.phases as f64, branch.mean).0;
-            *share = if share.mass < 1e-100 {
+            shares.push(if mass < 1e-100 {
                 // A branch that explains nothing stays where it is.
                 Share { mass: 1e-100, x: branch.mean, ln_x: branch.mean.ln() - 1.0 }
             } else {
-                Share { mass: share.mass, x: share.x / share.mass, ln_x: share.ln_x / share.mass }
-            };
+                Share { mass, x: x / mass, ln_x: ln_x / mass }
+            });
         }
         (shares, objective)
     }

@@ -1,9 +1,9 @@
 //! Dense matrices on faer, on one thread, and with the check for singularity that faer leaves out.
 
-use faer::linalg::matmul::matmul;
+use faer::MatRef;
 use faer::linalg::solvers::{PartialPivLu, Solve};
-use faer::{Accum, MatMut, MatRef, Par};
 
+use super::product;
 use crate::error::{Error, Result};
 use crate::interrupt;
 
@@ -34,18 +34,6 @@ pub fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
             *sum += factor * term;
         }
     }
-}
-
-/// `target += a b`.
-#[inline(never)]
-pub fn add_product(target: MatMut<f64>, a: MatRef<f64>, b: MatRef<f64>) {
-    matmul(target, Accum::Add, a, b, 1.0, Par::Seq);
-}
-
-pub fn product(a: MatRef<f64>, b: MatRef<f64>) -> Matrix {
-    let mut result = Matrix::zeros(a.nrows(), b.ncols());
-    add_product(result.as_mut(), a, b);
-    result
 }
 
 pub fn row_times(row: &[f64], a: &Matrix) -> Vec<f64> {

@@ -3,10 +3,12 @@
 mod dense;
 mod doubling;
 mod markov;
+mod products;
 mod sparse;
 
-pub use dense::{Lu, Matrix, add_product, dot, from_rows, inverse, product, row_sums};
-pub use dense::{add_scaled, power_terms, row_times, times_column};
+pub use dense::{Lu, Matrix, add_scaled, dot, from_rows, inverse};
+pub use dense::{power_terms, row_sums, row_times, times_column};
 pub use doubling::{Riccati, riccati};
 pub use markov::{Flow, expm, m_matrix_inverse, stationary};
+pub use products::{add_product, product};
 pub use sparse::Sparse;

@@ -46,11 +46,11 @@ pub struct Laws<'a> {
     duration: f64,
 }
 
-/// With probability `weight`, `offset` plus a law that starts at 0.
+/// With probability e^`ln_weight`, `offset` plus a law that starts at 0.
 ///
 /// Taking the offset out keeps the transform of a constant gap from underflowing.
 struct Part {
-    weight: f64,
+    ln_weight: f64,
     offset: f64,
     law: Law,
 }
@@ -80,7 +80,7 @@ fn split(law: &Law, weight: f64) -> Vec<Part> {
         Law::Density(density) => (density.start(), Law::Density(density.shifted(density.start()))),
         Law::Gamma { .. } | Law::PhaseType(_) => (0.0, law.clone()),
     };
-    vec![Part { weight, offset, law }]
+    vec![Part { ln_weight: weight.ln(), offset, law }]
 }
 
 impl Part {
@@ -96,7 +96,7 @@ impl Part {
             }
         };
         LogTransform {
-            value: own.value + self.weight.ln() - s * self.offset,
+            value: own.value + self.ln_weight - s * self.offset,
             slope: own.slope - self.offset,
         }
     }

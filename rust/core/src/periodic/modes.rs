@@ -13,6 +13,7 @@ use super::roots::{Equation, Root};
 use super::{Backlog, Solution, exp_m1};
 use crate::error::{Error, Result};
 use crate::linalg::{Lu, Matrix, add_scaled};
+use crate::vector::vectorized;
 use crate::{C64, interrupt};
 
 /// The largest dense system for the weights.
@@ -196,7 +197,7 @@ pub(super) fn tabulate(modes: &[Mode]) -> Result<Vec<f64>> {
     while pmf.len() < MAX_TABLE {
         interrupt::check()?;
         let mut block = [0.0; BLOCK];
-        pulp::Arch::new().dispatch(|| {
+        vectorized(|| {
             for term in &mut terms {
                 add_scaled(&mut block, term.value.re, &term.powers[0]);
                 add_scaled(&mut block, -term.value.im, &term.powers[1]);

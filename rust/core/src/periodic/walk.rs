@@ -13,6 +13,7 @@ use crate::C64;
 use crate::error::{Error, Result};
 use crate::law::Counts;
 use crate::linalg::add_scaled;
+use crate::vector::vectorized;
 
 /// The relative departure from a geometric tail at which L is large enough.
 const GEOMETRIC: f64 = 1e-11;
@@ -97,7 +98,7 @@ impl<'a> Period<'a> {
                 *tail = last * overhang[levels - 1 - j + jump];
             }
             let filled = padded.iter().rposition(|&tail| tail != 0.0).map_or(0, |j| j + 1);
-            pulp::Arch::new().dispatch(|| {
+            vectorized(|| {
                 for (k, &count) in counts.iter().enumerate().take(filled) {
                     if count > TINY {
                         add_scaled(&mut next, count, &padded[k..filled]);

@@ -2,8 +2,8 @@
 //!
 //! A departure at the very time of an arrival comes first.
 
-use super::lanes::smaller;
 use super::layers::{Block, Layers};
+use crate::vector::smaller;
 
 /// What was seen of a count over one group of customers. Entry i is for the level `first + i`.
 pub struct LevelTally {

@@ -136,7 +136,13 @@ impl Stream<'_> {
             let services = &queue.services.peek(end)[done..];
             for copy in &mut copies {
                 departures.clear();
-                copy.serve((&times, horizon), services, &mut waits, &mut departures);
+                copy.serve(
+                    (&times, horizon),
+                    services,
+                    &mut waits,
+                    &mut departures,
+                    Default::default(),
+                );
             }
             if copies[0].busy() == copies[1].busy() {
                 return Some(end);

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use rand::{Rng, RngExt};
 
-use super::lanes::{Generator, LANES, Row, Seed, exp, ln, vectorized};
+use super::lanes::{Generator, LANES, Row, Seed};
+use crate::vector::{exp, ln, vectorized};
 
 /// Up to this many stages, adding exponentials is faster than rejection.
 const FEW_STAGES: f64 = 8.0;

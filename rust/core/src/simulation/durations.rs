@@ -8,7 +8,7 @@
 use pulp::bytemuck::cast_slice;
 use pulp::{Simd, WithSimd};
 
-use super::lanes::{arch, larger, smaller};
+use crate::vector::{arch, larger, smaller};
 
 #[derive(Clone, Copy)]
 pub struct Bins {
@@ -109,6 +109,7 @@ impl WithSimd for Recording<'_> {
 }
 
 /// Values whose bins are known, for a loop that has idle cycles in which to count them.
+#[derive(Default)]
 pub struct Uncounted<'a> {
     pub bins: &'a [u32],
     counts: &'a mut [u64],
@@ -118,6 +119,14 @@ impl Uncounted<'_> {
     #[inline(always)]
     pub fn count(&mut self, bins: &[u32; 2]) {
         for &bin in bins {
+            self.counts[bin as usize] += 1;
+        }
+    }
+
+    /// Counts value number `i`, if there are so many.
+    #[inline(always)]
+    pub fn count_one(&mut self, i: usize) {
+        if let Some(&bin) = self.bins.get(i) {
             self.counts[bin as usize] += 1;
         }
     }

@@ -3,11 +3,12 @@
 use super::census::Census;
 use super::draws::{Grid, Sampler};
 use super::durations::{Bins, Durations};
-use super::lanes::{Seed, larger};
+use super::lanes::Seed;
 use super::network::{Branch, Flow, Join, Node, Station};
 use super::system::{Group, System, arrival_times, carry_over};
 use super::watch::Watch;
 use crate::error::Result;
+use crate::vector::larger;
 
 /// When each job arrived, from the oldest that is not complete.
 #[derive(Default)]

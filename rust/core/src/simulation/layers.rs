@@ -17,7 +17,7 @@ use std::ops::Range;
 use pulp::bytemuck::bytes_of;
 use pulp::{Simd, WithSimd};
 
-use super::lanes::arch;
+use crate::vector::arch;
 
 const STRETCH: usize = 64;
 /// Levels are taken this many at a time.

@@ -8,10 +8,10 @@ use super::agenda::Agenda;
 use super::census::Census;
 use super::draws::Source;
 use super::durations::{Bins, Durations};
-use super::lanes::larger;
 use super::system::{Group, System};
 use super::watch::Watch;
 use crate::error::Result;
+use crate::vector::larger;
 
 pub struct Limited {
     services: Source,

@@ -9,10 +9,11 @@ use rand::rngs::Xoshiro256PlusPlus;
 
 use super::agenda::Agenda;
 use super::draws::{Choice, Grid, Sampler, Source};
-use super::lanes::{Seed, larger};
+use super::lanes::Seed;
 use super::system::carry_over;
 use super::watch::Watch;
 use crate::error::Result;
+use crate::vector::larger;
 
 pub enum Branch {
     Queue(Sampler),

@@ -13,8 +13,9 @@ use pulp::bytemuck::{cast_slice, cast_slice_mut};
 use pulp::{Simd, WithSimd};
 
 use super::agenda::Agenda;
-use super::lanes::{arch, larger, smaller};
+use super::durations::Uncounted;
 use super::system::carry_over;
+use crate::vector::{arch, larger, smaller};
 
 pub struct Servers {
     count: usize,
@@ -42,17 +43,19 @@ impl Servers {
     }
 
     /// Serves customers from time zero, and restarts the clock at `horizon`. Sets `waits`, and
-    /// extends `departures` with all that are now certain to be the next.
+    /// extends `departures` with all that are now certain to be the next. Each step waits on the
+    /// one before, and the idle cycles go to counting the `tallies`.
     pub fn serve(
         &mut self,
         (arrivals, horizon): (&[f64], f64),
         services: &[f64],
         waits: &mut Vec<f64>,
         departures: &mut Vec<f64>,
+        tallies: [Uncounted; 2],
     ) {
         let idle = self.count - self.busy.len();
         waits.resize(arrivals.len(), 0.0);
-        arch().dispatch(Block { servers: self, arrivals, services, firsts: waits });
+        arch().dispatch(Block { servers: self, arrivals, services, firsts: waits, tallies });
         let done = self.busy.partition_point(|&time| time <= horizon);
         departures.extend_from_slice(&waits[idle.min(waits.len())..]);
         departures.extend_from_slice(&self.busy[..done]);
@@ -64,14 +67,15 @@ impl Servers {
 }
 
 /// The customers of one call, with room for the f₁ that each of them finds.
-struct Block<'a> {
+struct Block<'a, 'b> {
     servers: &'a mut Servers,
     arrivals: &'a [f64],
     services: &'a [f64],
     firsts: &'a mut [f64],
+    tallies: [Uncounted<'b>; 2],
 }
 
-impl WithSimd for Block<'_> {
+impl WithSimd for Block<'_, '_> {
     type Output = ();
 
     #[inline(always)]
@@ -87,12 +91,13 @@ impl WithSimd for Block<'_> {
     }
 }
 
-impl Block<'_> {
+impl Block<'_, '_> {
     /// f₂, f₃, … are dealt out to N vectors like cards, so that fᵢ₊₁ is in the same lane as fᵢ and
     /// only one vector has to be shifted.
     #[inline(always)]
     fn in_vectors<S: Simd, const N: usize>(self, simd: S) {
-        let Block { servers: Servers { count, busy }, arrivals, services, firsts } = self;
+        let Block { servers: Servers { count, busy }, arrivals, services, firsts, mut tallies } =
+            self;
         let place = |i: usize| i % N * S::F64_LANES + i / N;
         let mut times = std::iter::repeat_n(IDLE, *count - busy.len()).chain(busy.iter().copied());
         let mut head = times.next().expect("there is a server");
@@ -102,7 +107,8 @@ impl Block<'_> {
         }
 
         let mut f = dealt;
-        for ((&a, &s), first) in arrivals.iter().zip(services).zip(firsts) {
+        for (i, ((&a, &s), first)) in arrivals.iter().zip(services).zip(firsts).enumerate() {
+            tallies.iter_mut().for_each(|tally| tally.count_one(i));
             *first = head;
             let x = larger(head, a) + s;
             head = smaller(x, cast_slice(&[f[0]])[0]);
@@ -124,10 +130,12 @@ impl Block<'_> {
     }
 
     fn in_heap(self) {
-        let Block { servers: Servers { count, busy }, arrivals, services, firsts } = self;
+        let Block { servers: Servers { count, busy }, arrivals, services, firsts, mut tallies } =
+            self;
         let mut f = Agenda::default();
         busy.drain(..).for_each(|time| f.push(time, ()));
-        for ((&a, &s), first) in arrivals.iter().zip(services).zip(firsts) {
+        for (i, ((&a, &s), first)) in arrivals.iter().zip(services).zip(firsts).enumerate() {
+            tallies.iter_mut().for_each(|tally| tally.count_one(i));
             if f.len() < *count {
                 *first = IDLE;
                 f.push(a + s, ());

@@ -38,11 +38,13 @@ pub trait System {
 pub fn arrival_times(gaps: &[f64], times: &mut Vec<f64>) -> f64 {
     let mut now = 0.0;
     times.resize(gaps.len(), 0.0);
-    for (time, gap) in times.iter_mut().zip(gaps) {
-        *time = now;
-        now += gap;
+    // Each sum waits on the one before, so two gaps are taken at once.
+    let ((pairs, last), (gaps, last_gap)) = (times.as_chunks_mut(), gaps.as_chunks());
+    for (times, &[e0, e1]) in pairs.iter_mut().zip(gaps) {
+        (*times, now) = ([now, now + e0], now + (e0 + e1));
     }
-    now
+    last.fill(now);
+    now + last_gap.first().unwrap_or(&0.0)
 }
 
 /// Drops the first `gone` of `times`, and counts the rest from `horizon`.

@@ -6,11 +6,11 @@
 use super::census::Census;
 use super::draws::Source;
 use super::durations::{Bins, Durations, Uncounted};
-use super::lanes::{add, larger, vectorized};
 use super::servers::Servers;
 use super::system::{Group, System, arrival_times, carry_over};
 use super::watch::Watch;
 use crate::error::Result;
+use crate::vector::{add, larger, vectorized};
 
 pub struct Unlimited {
     pub services: Source,
@@ -81,9 +81,9 @@ impl System for Unlimited {
         for column in [&mut *arrivals, waits, responses] {
             column.resize(n, 0.0);
         }
+        let tallies = [self.wait.uncounted(n), self.response.uncounted(n)];
         let horizon;
         if single {
-            let tallies = [self.wait.uncounted(n), self.response.uncounted(n)];
             (horizon, *work) = lindley(*work, (gaps, services), (arrivals, waits), tallies);
             add(waits, services, responses);
             vectorized(
@@ -92,7 +92,7 @@ impl System for Unlimited {
             );
         } else {
             horizon = arrival_times(gaps, arrivals);
-            servers.serve((arrivals, horizon), services, waits, departures);
+            servers.serve((arrivals, horizon), services, waits, departures, tallies);
             add(waits, services, responses);
         }
         self.wait.record(&self.waits);

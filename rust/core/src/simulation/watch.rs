@@ -7,9 +7,8 @@ use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
 
-use super::lanes;
 use crate::error::{Error, Result};
-use crate::interrupt;
+use crate::{interrupt, vector};
 
 const GLANCE: Duration = Duration::from_millis(50);
 
@@ -46,14 +45,14 @@ impl Crew<'_> {
         count: usize,
         task: impl Fn(usize, &Watch) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
-        let (watch, next, vector) = (&Watch::default(), &AtomicUsize::new(0), self.vector);
+        let (watch, next, wide) = (&Watch::default(), &AtomicUsize::new(0), self.vector);
         let (sender, receiver) = channel();
         std::thread::scope(|scope| {
             for _ in 0..self.threads.min(count) {
                 let (sender, task) = (sender.clone(), &task);
                 scope.spawn(move || {
-                    if !vector {
-                        lanes::use_scalar();
+                    if !wide {
+                        vector::use_scalar();
                     }
                     let indices = std::iter::repeat_with(|| next.fetch_add(1, Relaxed));
                     for index in indices.take_while(|&i| i < count && watch.check().is_ok()) {
