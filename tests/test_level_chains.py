@@ -272,7 +272,7 @@ def test_two_stiff_laws_keep_the_server_as_busy_as_the_load(load):
 
 def test_an_overload_too_steep_for_double_precision_keeps_the_server_busy():
     queue = sj.Queue(sj.Erlang(k=200, mean=1), sj.Erlang(k=200, mean=1000), capacity=6)
-    result = sj.solve(queue)
+    result = sj.solve(queue, "finite-phase-type")
     # After each departure, the free place stays free for the rest of a gap.
     assert_allclose(result.throughput, 1e-3, rtol=1e-10)
     assert_allclose(result.in_system.pmf(5), 1e-3 * (1 + 1 / 200) / 2, rtol=1e-9)

@@ -2,8 +2,8 @@
 //!
 //! Probabilities in a long chain of phases span the whole range of a double, and on many processors
 //! each operation that underflows takes a hundred cycles. Where that could happen, both factors are
-//! first scaled by powers of two, which is exact, so that their entries lie within 2^±500. Only
-//! entries under 2⁻¹⁰⁰⁰ of the largest are lost, and results that would be subnormal.
+//! first scaled up by powers of two, which is exact, until their largest entries are near 2⁵⁰⁰.
+//! Results that would be subnormal become 0.
 
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par, unzip, zip};
@@ -13,13 +13,15 @@ use crate::vector::vectorized;
 
 /// With a side shorter than this, looking at the entries costs more than it saves.
 const LARGE: usize = 64;
+/// A factor is never scaled down, since its least entries may matter as much as its greatest.
+const TOP: f64 = 500.0;
 
 /// `target += a b`.
 #[inline(never)]
 pub fn add_product(target: MatMut<f64>, a: MatRef<f64>, b: MatRef<f64>) {
     if a.nrows().min(a.ncols()).min(b.ncols()) >= LARGE {
         let [(least_a, most_a), (least_b, most_b)] = [a, b].map(magnitudes);
-        if least_a * least_b < f64::MIN_POSITIVE && (most_a + most_b).is_finite() {
+        if least_a * least_b < f64::MIN_POSITIVE && most_a + most_b < TOP.exp2() {
             return add_lifted_product(target, Lifted::new(a, most_a), Lifted::new(b, most_b));
         }
     }
@@ -61,10 +63,8 @@ struct Lifted {
 
 impl Lifted {
     fn new(a: MatRef<f64>, most: f64) -> Self {
-        let power = (most.log2().ceil() - 500.0).max(-1000.0);
-        let (lift, floor) = ((-power).exp2(), (power - 500.0).exp2());
-        let entries = zip!(a).map(|unzip!(x)| lift * above(*x, floor));
-        Self { entries, unit: power.exp2() }
+        let lift = (TOP - most.log2().ceil()).min(2.0 * TOP).exp2();
+        Self { entries: zip!(a).map(|unzip!(x)| lift * x), unit: lift.recip() }
     }
 }
 
