@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import redirect_stdout
 from functools import partial
 
@@ -98,7 +99,19 @@ def fixed_point() -> Iterator[Row]:
     yield Row(work, "100 phases", many / few, 1.5, "× the time", True, detail)
 
 
+def threads() -> Row:
+    queues = [sj.Queue(sj.Poisson(rate=13.5), sj.Erlang(k=4, mean=1), servers=15)] * 8
+
+    def solve_on(count: int) -> list[float]:
+        with ThreadPoolExecutor(count) as pool:
+            return list(pool.map(partial(solved, metric="wait.mean"), queues))
+
+    work = "M/E4/15 eight times, from two Python threads"
+    return race(work, "one thread", partial(solve_on, 2), partial(solve_on, 1), target=1.5)
+
+
 def rows() -> Iterator[Row]:
     yield from finite_buffers()
     yield from several_servers()
     yield from fixed_point()
+    yield threads()
