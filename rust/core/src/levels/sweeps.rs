@@ -49,7 +49,6 @@ pub fn sweep(chain: Chain, updates: f64, bytes: f64) -> Result<Steady> {
         if distance <= CLOSURE && tolerance == FINE {
             break error + distance;
         }
-        eprintln!("closure {distance:e} {trend:e}");
         // Aims below the limit, since the trend flattens as faster modes die out.
         let needed = (CLOSURE / 10.0 / distance).ln() / trend;
         // A flat trend may be only what the sweeps have left undone.
@@ -194,7 +193,6 @@ impl<'a> Sweeps<'a> {
             let spread = dot(&residual, &residual) / dot(&self.laws, &self.laws);
             let change = relative.fold(spread.sqrt(), f64::max);
             changes.push(change);
-            eprintln!("{} {change:e} {tolerance:e}", self.top());
             if change <= tolerance {
                 // The last change understates the error by the time that plain sweeps would
                 // need to gain a digit, which grows as the square of the accelerated count.
