@@ -2,6 +2,8 @@
 
 With Tₙ the sum of n gaps and E the rest of a gap seen from a random time, an arrival finds more
 than n customers with probability P(W > Tₙ), and a random time more than n + 1 with P(W > E + Tₙ).
+A lattice that holds hundreds of gaps may be too coarse for short waits. The wait's tail is then cut
+into overlapping bands, and each band nearer to zero is averaged on a finer lattice.
 """
 
 import math
@@ -19,6 +21,8 @@ from ..._types import Complexes, Floats, lazy
 from .heights import Heights
 
 _COUNT_CELLS = 2**17
+# This many cells at the start of a lattice are left to one whose step is this many times less.
+_NEAR_CELLS, _FINER = 256, 64
 
 
 class Wait(Time):
@@ -75,6 +79,13 @@ class Wait(Time):
         return ladder.idle / (ladder.idle + ladder.far_deficit(s) - near)
 
 
+def _fading(x: Floats, end: float) -> Floats:
+    """1 up to a quarter of the end, and smoothly down to 0 at the end."""
+    if not end:
+        return np.zeros_like(x)
+    return (1 + np.cos(math.pi * np.clip((4 * x / end - 1) / 3, 0, 1))) / 2
+
+
 class Counts:
     def __init__(self, ladder: Heights, gaps: Law, wait: Time) -> None:
         self._ladder, self._gaps, self._wait = ladder, gaps, wait
@@ -97,10 +108,26 @@ class Counts:
 
     def _tails(self, step: float, cells: int, count: int) -> Floats:
         """Rows of P(W > Tₙ) and P(W > E + Tₙ), for n below the count."""
+        ladder, tails, outer = self._ladder, np.zeros((2, count)), math.inf
+        while outer:
+            inner = _NEAR_CELLS * step if step > ladder.step else 0.0
+            band = self._band(step, cells, count, inner, outer)
+            if not ladder.is_exact:
+                band += (band - self._band(2 * step, cells // 2, count, inner, outer)) / 3
+            tails += band
+            step = max(step / _FINER, ladder.step)
+            cells, outer = round(inner / step), inner
+        return tails
+
+    def _band(self, step: float, cells: int, count: int, inner: float, outer: float) -> Floats:
+        """The part of those rows from the tail that fades in by `inner` and out by `outer`."""
         gaps, x = self._gaps, step * np.arange(cells + 1)
         masses, beyond = _core.lattice_round(gaps._measure, step, cells)
         rest = (np.cumsum(masses[::-1])[::-1] - masses + beyond) * step / gaps._mean
-        tails, middles = self._wait.sf(x), self._wait.sf(x + step / 2)
+        tails, middles = (
+            self._wait.sf(at) * (_fading(at, outer) - _fading(at, inner))
+            for at in (x, x + step / 2)
+        )
         # What outlasts the lattice is taken to outlast all of the gaps that are counted on it.
         floor = float(middles[-1]) if count * gaps._mean < x[-1] else 0.0
         found = _core.lattice_after_gaps(tails - floor, middles - floor, masses, rest, count)
@@ -116,8 +143,6 @@ class Counts:
         step, cells = self._lattice()
         count = max(min(int(step * cells / (2 * gaps._mean)), 5000), self._counted)
         tails = self._tails(step, cells, count)
-        if not ladder.is_exact:
-            tails += (tails - self._tails(2 * step, cells // 2, count)) / 3
         seen, queued = np.append(ladder.prob_wait, tails[0, 1:]), np.append(load, tails[1])
 
         # An infinite variance counts as far as the lattice goes.
