@@ -11,6 +11,8 @@ from sojourn._methods.table import METHODS
 
 # What a metric may be off by beyond the stated relative errors: the floor of a tiny probability.
 FLOOR = 1e-10
+# The same for a time. Near the end of a double's range, no number has a relative accuracy.
+UNDERFLOW = 1e-290
 TIMES = ("wait.mean", "response.mean", "shared.response.mean")
 OTHERS = ("in_system.mean", "prob_wait", "prob_loss", "prob_abandon", "in_system.sf(1)")
 SIMULATED = ("wait.mean", "response.mean", "in_system.mean", "prob_wait", "prob_loss")
@@ -59,7 +61,8 @@ def compare(first, second, outcome):
     outcome.pairs += 1
     for name in first[2].keys() & second[2].keys():
         a, b = first[2][name], second[2][name]
-        allowed = (first[1] + second[1] + 1e-13) * max(a, b) + FLOOR * (name not in TIMES)
+        allowed = (first[1] + second[1] + 1e-13) * max(a, b)
+        allowed += UNDERFLOW if name in TIMES else FLOOR
         if a != b and not abs(a - b) <= allowed < math.inf:
             outcome.failures.append(
                 f"{name}: {first[0]} {a!r} ± {first[1]:.0e}, {second[0]} {b!r} ± {second[1]:.0e}"

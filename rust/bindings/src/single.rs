@@ -3,7 +3,7 @@
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
 use sojourn_core::law::{Density, Law};
-use sojourn_core::single::{departures, riccati, rounding, series, wiener_hopf};
+use sojourn_core::single::{departures, riccati, rounding, series, short_walks, wiener_hopf};
 
 use crate::convert::{MatrixOut, VectorIn, VectorOut, matrix_out, run, vector};
 use crate::law::PyLaw;
@@ -77,7 +77,7 @@ fn lattice_short_walks(
     service: &PyLaw,
     step: f64,
 ) -> PyResult<(f64, f64, f64)> {
-    let walks = run(py, || wiener_hopf::short_walks(&gaps.0, &service.0, step))?;
+    let walks = run(py, || short_walks::short_walks(&gaps.0, &service.0, step))?;
     Ok((walks.ties, walks.above, walks.undecided))
 }
 

@@ -42,11 +42,14 @@ class Heights(Ladder):
         self.waiting = near_mass + self.far_mass
         self.idle = self.slack / self.depth
 
-        # Marshall's formula gives the idle period's moments from the mean wait.
+        # Marshall's formula gives the idle period's moments from the mean wait. What a gap or its
+        # rest lasts past the span cannot move a height, so both count only that far.
+        outlasting = float(gaps._stop_loss(np.array([self.span]))[0])
+        gap = gaps._mean - outlasting
         squares = sum(float(m @ self.points**2) + beyond * self.span**2 for m, beyond in rounded)
-        squares -= 2 * gaps._mean * (service._mean - cut_off)
+        squares += 2 * self.span * outlasting - 2 * gap * (service._mean - cut_off)
         residual = squares / (2 * slack) - masses @ self.points / (1 - near_mass)
-        self.shift = float(np.clip(residual - gaps._mean, -self.span / 4, self.span / 4))
+        self.shift = float(np.clip(residual - gap, -self.span / 4, self.span / 4))
 
         # Where the lattice sees the walk at 0, it is as often just above 0 as just below, unless
         # all of its steps were short or the tie is a true one.

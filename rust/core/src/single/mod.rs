@@ -4,4 +4,5 @@ pub mod departures;
 pub mod riccati;
 pub mod rounding;
 pub mod series;
+pub mod short_walks;
 pub mod wiener_hopf;

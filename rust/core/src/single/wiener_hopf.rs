@@ -11,11 +11,10 @@
 
 use std::f64::consts::TAU;
 
-use super::rounding::{Rounded, round};
+use super::rounding::Rounded;
 use super::series::{Circle, tilted};
 use crate::C64;
 use crate::error::{Error, Result};
-use crate::law::Law;
 use crate::linalg::dot;
 use crate::roots;
 use crate::special::{exp_remainder, ln_1p};
@@ -152,51 +151,4 @@ pub fn factorise(gaps: &Rounded, service: &Rounded) -> Result<Ladder> {
         *height = if k <= last { tilted(*height, -theta * k as f64) } else { 0.0 };
     }
     Ok(Ladder { heights, ties, decay })
-}
-
-/// What becomes of the ties of walks whose steps are all short, when they are looked at closely.
-///
-/// By Spitzer's identity, −ln P(W = 0) is Σ P(the walk is above 0 after n customers) / n. Laws with
-/// much of their mass within a step of zero make the lattice see ties where the walk is really
-/// above or below 0. Such walks take short steps only, so ever finer lattices can sort them out.
-pub struct ShortWalks {
-    /// Their part of [`Ladder::ties`].
-    pub ties: f64,
-    /// What the sum above gains, against a lattice that counts no tie.
-    pub above: f64,
-    /// The ties that the finest lattice still sees.
-    pub undecided: f64,
-}
-
-pub fn short_walks(gaps: &Law, service: &Law, mut step: f64) -> Result<ShortWalks> {
-    const ZOOM: usize = 64;
-    // The sum's terms above 0 and at 0, for walks of steps within the lattice.
-    let sums = |step: f64, cells: usize| -> Result<(f64, f64)> {
-        let circle = Circle::new(16 * cells);
-        let values = |law: &Law| circle.values(&round(law, step, cells)?.masses, 0.0, 0.0);
-        let log = |(up, down): (&C64, C64)| -ln_1p(-up * down.conj() * (1.0 - 1e-12));
-        let logs = values(service)?.iter().zip(values(gaps)?).map(log).collect();
-        let cepstrum = circle.series(logs, 0.0, circle.len / 2)?;
-        Ok((cepstrum[1..].iter().sum(), cepstrum[0]))
-    };
-    let mut walks = ShortWalks { ties: 0.0, above: 0.0, undecided: 0.0 };
-    let mut before = 0.0;
-    for level in 0..110 {
-        let (above, ties) = sums(step, ZOOM)?;
-        if level == 0 {
-            (walks.ties, walks.undecided) = (ties, ties);
-        }
-        // The last level's other ties belong to walks with a smooth law at 0.
-        walks.above += (walks.undecided - ties) / 2.0;
-        let are_atoms = level > 0 && (ties - before).abs() <= 1e-9 * ties;
-        (walks.undecided, before) = (ties, ties);
-        if ties <= 1e-6 * walks.ties || are_atoms {
-            break;
-        }
-        step /= ZOOM as f64;
-        let (finer_above, finer_ties) = sums(step, ZOOM * ZOOM)?;
-        walks.above += finer_above - above;
-        walks.undecided = finer_ties;
-    }
-    Ok(walks)
 }
