@@ -1,7 +1,7 @@
 """Arrival processes. A plain law in their place is the law of independent gaps."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -168,6 +168,20 @@ def renewal_gaps(arrivals: Arrivals) -> Law | None:
 def is_poisson(arrivals: Arrivals) -> bool:
     gaps = renewal_gaps(arrivals)
     return gaps is not None and gaps._order == 1
+
+
+def dispersion(arrivals: Arrivals, scv: Callable[[Law], float] = lambda law: law.scv) -> float:
+    """The variance of the number of arrivals in a long time, over its mean."""
+    if isinstance(arrivals, Modulated):
+        probs, d1, rate = arrivals._phase_probs, arrivals.d1, arrivals._rate
+        generator = (arrivals.d0 + d1) / rate
+        scale = np.abs(generator).max() or 1.0
+        lead = np.linalg.solve(scale * probs - generator, d1.sum(axis=1) / rate - 1)
+        return max(1 + 2 * float(probs @ d1 @ lead) / rate, 0.0)
+    laws = [law for law in gap_cycle(arrivals) if law._mean > 0]
+    period = sum(law._mean for law in laws)
+    count = arrivals.size if isinstance(arrivals, Batch) else len(gap_cycle(arrivals))
+    return count * sum(scv(law) * (law._mean / period) ** 2 for law in laws)
 
 
 def markov_order(arrivals: Arrivals) -> int | None:

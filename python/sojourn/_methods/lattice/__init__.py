@@ -54,8 +54,8 @@ def _notes(ladder: Heights, gaps: Law, mean: float, error: float) -> list[str]:
         )
     elif error > 1e-3:
         notes.append(
-            "These laws span more scales than the lattice resolves: the mean wait or the chance "
-            f"of waiting may be off by {min(error, 1):.1%}."
+            "These laws span more scales than the lattice resolves: the figures of the wait "
+            f"may be off by {min(error, 1):.1%}."
         )
     blurred = (ladder.prob_wait - ladder.waiting) * (gaps.cdf(ladder.step) - gaps.cdf(0))
     if blurred > 1e-4:

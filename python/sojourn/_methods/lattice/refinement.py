@@ -9,6 +9,7 @@ from ..._errors import ConvergenceError
 from ..._laws.law import Law
 from ..._types import Floats
 from .heights import Heights
+from .laws import Wait
 
 FIRST_CELLS = 2**12
 MOST_CELLS = 2**19
@@ -49,6 +50,16 @@ def _change(first: Heights, second: Heights, cap: float) -> float:
     return max(abs(a - b) / max(a, b) if max(a, b) > 0 else 0.0 for a, b in pairs)
 
 
+def _tail_change(fine: Heights, coarse: Heights) -> float:
+    """The largest relative difference in the wait's tail, which a long mean can hide."""
+    x = np.geomspace(8 * fine.step, fine.span / 4, 100)
+    first, second = (Wait(ladder, 0.0)._near.sf(x) for ladder in (fine, coarse))
+    watched = np.minimum(first, second) > 1e-4 * fine.prob_wait
+    changes = np.abs(first - second)[watched] / first[watched]
+    # What stands out at one point alone is a kink.
+    return float(np.minimum(changes[1:], changes[:-1]).max(initial=0.0))
+
+
 def refine(gaps: Law, service: Law) -> tuple[Heights, float, float]:
     """The ladder heights on the best lattice, the mean wait, and the relative error."""
     atoms = [law._atoms() for law in (gaps, service)]
@@ -80,7 +91,7 @@ def _on_own_lattice(
 def _on_rounded_lattice(
     gaps: Law, service: Law, span: float, atoms_unit: float | None
 ) -> tuple[Heights, float, float]:
-    best: tuple[Heights, float, float] | None = None
+    best: tuple[Heights, float, float, Heights] | None = None
     cells = FIRST_CELLS
     for _ in range(_MOST_ROUNDS):
         step = span / cells
@@ -103,7 +114,7 @@ def _on_rounded_lattice(
             mean = fine.wait_moment(1)
             if mean < math.inf and step_error < 0.1:
                 mean += (mean - coarse.wait_moment(1)) / 3
-            best = fine, mean, error
+            best = fine, mean, error, coarse
         if error < TOLERANCE:
             break
         if span_error > step_error * (4 if cells == MOST_CELLS else 0.25):
@@ -115,7 +126,9 @@ def _on_rounded_lattice(
             break
     if best is None or not math.isfinite(best[2]):
         raise ConvergenceError("the lattice did not settle for these laws")
-    ladder, mean, error = best
+    ladder, mean, error, coarse = best
+    if error > TOLERANCE and not all(law._atoms()[0].size for law in (gaps, service)):
+        error = max(error, _tail_change(ladder, coarse))
     # The two figures that are watched can happen to settle before the tails do.
     error = max(error, TOLERANCE)
     return ladder, mean, min(error + _NEGLIGIBLE / (ladder.prob_wait + _NEGLIGIBLE), 1.0)

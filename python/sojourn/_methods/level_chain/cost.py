@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._laws.arrivals import Arrivals, Batch, Modulated, gap_cycle, markov_order
+from ..._laws.arrivals import Batch, dispersion, gap_cycle, markov_order
 from ..._laws.law import Law
 from ..._laws.mixture import Mixture
 from ..._laws.phase_type import PhaseType
@@ -133,22 +133,7 @@ def _memory(service: Law) -> float:
 
 def _variability(queue: Queue) -> float:
     """The long-run variance of arrivals less departures, per departure, when all are busy."""
-    return _dispersion(queue.arrivals) + queue.service.var() / queue.service._mean**2
-
-
-def _dispersion(arrivals: Arrivals) -> float:
-    """The variance of the number of arrivals over its mean, in a long time."""
-    if isinstance(arrivals, Modulated):
-        p, d0, d1 = (
-            arrivals._phase_probs,
-            arrivals.d0 / arrivals._rate,
-            arrivals.d1 / arrivals._rate,
-        )
-        bias = np.linalg.lstsq(p - d0 - d1, d1.sum(axis=1))[0]
-        return max(float(2 * p @ d1 @ bias) - 1, 0.0)
-    cycle = gap_cycle(arrivals)
-    customers = arrivals.size if isinstance(arrivals, Batch) else len(cycle)
-    return customers * sum(law.var() for law in cycle) / sum(law._mean for law in cycle) ** 2
+    return dispersion(queue.arrivals) + queue.service.var() / queue.service._mean**2
 
 
 def has_cycle(law: Law) -> bool:

@@ -21,7 +21,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._laws.arrivals import Arrivals, Batch, Modulated, gap_cycle, is_poisson
+from ..._laws.arrivals import Batch, Modulated, dispersion, gap_cycle, is_poisson
 from ..._laws.law import Law
 from ..._models.fork_join import ForkJoin, stations
 from ..._models.model import Model
@@ -75,7 +75,7 @@ def _stages(model: Model, station: str | int | None) -> list[_Stage]:
 
 def to_relax(model: Model, station: str | int | None = None) -> Need:
     """For any figure of this place."""
-    arrivals = _dispersion(model.arrivals)
+    arrivals = dispersion(model.arrivals, _scv)
     span = memory(model) / 2 if isinstance(model.arrivals, Modulated) else 0.0
     if isinstance(model, Queue):
         span = max(span, _relaxation(model, arrivals + model._load * _scv(model.service)))
@@ -103,20 +103,6 @@ def _relaxation(queue: Queue, variance: float) -> float:
         drifts = queue.patience.cdf(lengths / rate)
         decay += np.minimum(drifts**2 / variance, variance * (math.pi / lengths) ** 2).max()
     return 1 / max(decay, 1e-18)
-
-
-def _dispersion(arrivals: Arrivals) -> float:
-    """The variance of the number of arrivals in a long time, over its mean."""
-    if isinstance(arrivals, Modulated):
-        probs, d1, rate = arrivals._phase_probs, arrivals.d1, arrivals._rate
-        generator = (arrivals.d0 + d1) / rate
-        scale = np.abs(generator).max() or 1.0
-        lead = np.linalg.solve(scale * probs - generator, d1.sum(axis=1) / rate - 1)
-        return max(1 + 2 * float(probs @ d1 @ lead) / rate, 0.0)
-    laws = [law for law in gap_cycle(arrivals) if law._mean > 0]
-    period = sum(law._mean for law in laws)
-    count = arrivals.size if isinstance(arrivals, Batch) else len(gap_cycle(arrivals))
-    return count * sum(_scv(law) * (law._mean / period) ** 2 for law in laws)
 
 
 def _scv(law: Law) -> float:
