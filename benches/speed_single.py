@@ -31,6 +31,10 @@ def theirs(gaps: tuple[object, ...], service: tuple[object, ...]) -> float:
     return float(solver.get_w(1)[0])
 
 
+def import_time(name: str) -> float:
+    return timed(partial(subprocess.check_call, [sys.executable, "-c", f"import {name}"]), 0.1)[0]
+
+
 def rows() -> Iterator[Row]:
     for name, build, k, target in [
         ("E2/H2/1", erlang_h2, 2, 20),
@@ -49,10 +53,9 @@ def rows() -> Iterator[Row]:
     code = "sj.solve(sj.Queue(sj.Erlang(k=1000, mean=1), sj.Erlang(k=1000, mean=0.9))).wait.mean()"
     yield Row("E1000/E1000/1: peak memory", "", peak_megabytes(code), 500, "MB", at_most=True)
 
-    numpy, sojourn = (
-        timed(partial(subprocess.check_call, [sys.executable, "-c", f"import {name}"]), 2.0)[0]
-        for name in ("numpy", "sojourn")
-    )
+    # The two take turns, so that a busy spell slows both.
+    turns = [(import_time("numpy"), import_time("sojourn")) for _ in range(10)]
+    numpy, sojourn = map(min, zip(*turns, strict=True))
     detail = f"{duration(sojourn)} against {duration(numpy)}"
     yield Row(
         "`import sojourn`", "`import numpy`", sojourn / numpy, 1.5, "× the time", True, detail

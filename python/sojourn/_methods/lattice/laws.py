@@ -83,7 +83,9 @@ def _fading(x: Floats, end: float) -> Floats:
     """1 up to a quarter of the end, and smoothly down to 0 at the end."""
     if not end:
         return np.zeros_like(x)
-    return (1 + np.cos(math.pi * np.clip((4 * x / end - 1) / 3, 0, 1))) / 2
+    angle: Floats = math.pi * np.clip((4 * x / end - 1) / 3, 0, 1)
+    share: Floats = (1 + np.cos(angle)) / 2
+    return share
 
 
 class Counts:
@@ -124,10 +126,8 @@ class Counts:
         gaps, x = self._gaps, step * np.arange(cells + 1)
         masses, beyond = _core.lattice_round(gaps._measure, step, cells)
         rest = (np.cumsum(masses[::-1])[::-1] - masses + beyond) * step / gaps._mean
-        tails, middles = (
-            self._wait.sf(at) * (_fading(at, outer) - _fading(at, inner))
-            for at in (x, x + step / 2)
-        )
+        points: Floats = np.array([x, x + step / 2])
+        tails, middles = self._wait.sf(points) * (_fading(points, outer) - _fading(points, inner))
         # What outlasts the lattice is taken to outlast all of the gaps that are counted on it.
         floor = float(middles[-1]) if count * gaps._mean < x[-1] else 0.0
         found = _core.lattice_after_gaps(tails - floor, middles - floor, masses, rest, count)
