@@ -15,7 +15,8 @@ from scipy import stats
 
 import sojourn as sj
 from sojourn import _core
-from sojourn._methods.simulation import needs, progress, run
+from sojourn._laws.arrivals import dispersion
+from sojourn._methods.simulation import progress, run
 from sojourn._methods.simulation.blueprint import blueprint
 from sojourn._methods.simulation.intervals import Groups
 
@@ -278,7 +279,7 @@ def test_the_default_run_is_as_long_as_the_model_needs():
 def test_the_dispersion_of_a_chain():
     """Two phases: 1 + 2 q₁q₂(λ₁ − λ₂)² / ((q₁ + q₂)² (λ₁q₂ + λ₂q₁))."""
     arrivals = sj.MMPP(rates=[5, 1], q=[[-0.3, 0.3], [0.1, -0.1]])
-    assert needs._dispersion(arrivals) == pytest.approx(8.5)
+    assert dispersion(arrivals) == pytest.approx(8.5)
 
 
 @pytest.mark.parametrize("model", MODELS)
