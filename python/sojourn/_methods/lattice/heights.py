@@ -14,6 +14,7 @@ import numpy as np
 from ... import _core
 from ..._laws.law import Law
 from ..._results.ladder import Ladder
+from ..._results.times import Interpolated
 from ..._types import Complexes, Floats, lazy
 
 _SMOOTHING_PANELS = 64
@@ -64,6 +65,22 @@ class Heights(Ladder):
     def prob_wait(self) -> float:
         above = self._above + (self.ties - self.true_ties + self.undecided) / 2
         return max(self.waiting - self.idle * math.expm1(-above), 0.0)
+
+    @lazy
+    def near_tail(self) -> Interpolated:
+        """The law of the wait, as a table over the first half of the span."""
+        # Tilting by the tail's decay keeps its digits, as far as the heights have any.
+        decay = min(self.decay, self.near_decay) * self.step if self.waiting > 0 else 0.0
+        count = max(min(self.near.size // 2, int(150 / max(decay, 1e-9))), 2)
+        tails = _core.lattice_tail(self.near, self.far_mass, decay, count)
+        if not self.is_exact:
+            # A lattice point stands for the half steps on either side of it.
+            x, tails = np.append(0, np.arange(count) + 0.5), np.append(self.prob_wait, tails)
+        else:
+            # Each step starts a hair early, so that a sum that rounds down still meets it.
+            x = np.repeat(np.arange(count) * (1 - 1e-12), 2)[1:]
+            tails = np.repeat(tails, 2)[:-1]
+        return Interpolated(x * self.step, tails)
 
     def _far_moment(self, n: int) -> float:
         """E Yⁿ, over the far heights."""

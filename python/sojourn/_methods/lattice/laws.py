@@ -16,7 +16,6 @@ from ..._laws.distribution import Count, Time
 from ..._laws.law import Law
 from ..._results.counts import Tabulated
 from ..._results.ladder import FarTail, LongCount, after_many_gaps
-from ..._results.times import Interpolated
 from ..._types import Complexes, Floats, lazy
 from .heights import Heights
 
@@ -30,18 +29,7 @@ class Wait(Time):
 
     def __init__(self, ladder: Heights, mean: float) -> None:
         self._ladder, self._mean = ladder, mean
-        # Tilting by the tail's decay keeps its digits, as far as the heights have any.
-        decay = min(ladder.decay, ladder.near_decay) * ladder.step if ladder.waiting > 0 else 0.0
-        count = max(min(ladder.near.size // 2, int(150 / max(decay, 1e-9))), 2)
-        tails = _core.lattice_tail(ladder.near, ladder.far_mass, decay, count)
-        if not ladder.is_exact:
-            # A lattice point stands for the half steps on either side of it.
-            x, tails = np.append(0, np.arange(count) + 0.5), np.append(ladder.prob_wait, tails)
-        else:
-            # Each step starts a hair early, so that a sum that rounds down still meets it.
-            x = np.repeat(np.arange(count) * (1 - 1e-12), 2)[1:]
-            tails = np.repeat(tails, 2)[:-1]
-        self._near = Interpolated(x * ladder.step, tails)
+        self._near = ladder.near_tail
         self._end, self._last = float(self._near._x[-1]), float(self._near._tail[-1])
 
     @lazy

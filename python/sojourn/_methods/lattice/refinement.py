@@ -9,7 +9,6 @@ from ..._errors import ConvergenceError
 from ..._laws.law import Law
 from ..._types import Floats
 from .heights import Heights
-from .laws import Wait
 
 FIRST_CELLS = 2**12
 MOST_CELLS = 2**19
@@ -53,7 +52,7 @@ def _change(first: Heights, second: Heights, cap: float) -> float:
 def _tail_change(fine: Heights, coarse: Heights) -> float:
     """The largest relative difference in the wait's tail, which a long mean can hide."""
     x = np.geomspace(8 * fine.step, fine.span / 4, 100)
-    first, second = (Wait(ladder, 0.0)._near.sf(x) for ladder in (fine, coarse))
+    first, second = fine.near_tail.sf(x), coarse.near_tail.sf(x)
     watched = np.minimum(first, second) > 1e-4 * fine.prob_wait
     changes = np.abs(first - second)[watched] / first[watched]
     # What stands out at one point alone is a kink.
