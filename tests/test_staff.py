@@ -2,6 +2,8 @@ import csv
 import datetime
 import io
 import json
+import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -179,7 +181,8 @@ def test_one_handling_time_for_all(staff):
 def test_names_from_the_file_stay_text(run):
     content = 'queue,calls,aht\n=1+1,100,180\n"@a,\x1b[2J",100,180\n'
     rows = list(csv.DictReader(io.StringIO(run(content, "--interval", "30min", "--csv")[1])))
-    assert {row["queue"]: row["agents"] for row in rows} == {"'=1+1": "14", r"'@a,\x1b[2J": "14"}
+    found = [(row["queue"], row["agents"]) for row in rows]
+    assert found == [("'=1+1", "14"), (r"'@a,\x1b[2J", "14")]
     assert "\x1b" not in run(content, "--interval", "30min")[1]
 
 
@@ -213,3 +216,12 @@ def test_bad_input(run, content, options, message):
     code, out, error = run(content, *options)
     assert (code, out) == (2, "")
     assert message in error
+
+
+def test_the_guide_shows_what_the_command_prints(run):
+    guide = (Path(__file__).parents[1] / "docs/guides/call-centre.md").read_text()
+    forecast = re.search(r"```text\n(.*?)```", guide, re.S)[1]
+    sessions = re.findall(r"\$ sojourn staff examples/forecast.csv (.*?)\n(.*?)```", guide, re.S)
+    assert sessions
+    for options, shown in sessions:
+        assert run(forecast, *options.split())[1] == shown
