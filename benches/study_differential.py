@@ -8,8 +8,8 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from differential import Outcome, check
-from random_models import FAMILIES
+from support.differential import Outcome, check
+from support.random_models import FAMILIES
 
 
 def attempt(seed: int) -> tuple[Outcome, float]:

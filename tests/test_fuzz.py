@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sojourn as sj
-from cases import CASES
 from sojourn._models.expression import parse
 from sojourn._models.file_form import BUILDERS
+from support.cases import CASES
 
 TAGS = [tag for family in BUILDERS.values() for tag in family]
 KEYS = ["mean", "rate", "scv", "k", "value", "alpha", "t", "probs", "rates", "laws", "shape"]

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 import sojourn as sj
-from cases import CASES
+from support.cases import CASES
 
 LAYERS = ["_laws", "_models", "_results", "_methods", "_logs", "_planning", "_report", "_cli"]
 

@@ -8,7 +8,7 @@ from pytest import approx
 from scipy.integrate import quad
 
 import sojourn as sj
-from fork_chains import branches_law, fork, join_wait_cdf, response_sf
+from support.fork_chains import branches_law, fork, join_wait_cdf, response_sf
 
 LOADS = st.floats(-14, 7).map(lambda odds: 1 / (1 + np.exp(-odds)))
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import sojourn as sj
-from conformance import check_count, check_time
+from support.conformance import check_count, check_time
 
 PK = "pollaczek-khinchine"
 METRICS = ("wait.mean", "prob_wait", "response.p90", "in_system.sf(1)", "seen_on_arrival.mean")

@@ -8,9 +8,9 @@ from pytest import approx
 from scipy import stats
 from scipy.integrate import quad
 
-import fork_chains as plain
 import sojourn as sj
-from fork_chains import fork
+from support import fork_chains as plain
+from support.fork_chains import fork
 
 
 @pytest.mark.parametrize(("loads", "shared"), [((0.25, 0.15), 0.3), ((0.2, 0.2), 0.25)])

@@ -219,7 +219,7 @@ def test_bad_input(run, content, options, message):
 
 
 def test_the_guide_shows_what_the_command_prints(run):
-    guide = (Path(__file__).parents[1] / "docs/guides/call-centre.md").read_text()
+    guide = (Path(__file__).parents[2] / "docs/guides/call-centre.md").read_text()
     forecast = re.search(r"```text\n(.*?)```", guide, re.S)[1]
     sessions = re.findall(r"\$ sojourn staff examples/forecast.csv (.*?)\n(.*?)```", guide, re.S)
     assert sessions

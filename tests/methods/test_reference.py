@@ -1,7 +1,7 @@
 import pytest
 
 import sojourn as sj
-from cases import CASES
+from support.cases import CASES
 
 
 @pytest.mark.filterwarnings("ignore::sojourn.AccuracyWarning")

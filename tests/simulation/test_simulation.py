@@ -7,9 +7,9 @@ import pytest
 from scipy import stats
 
 import sojourn as sj
-from cases import CASES
 from sojourn import _core
 from sojourn._methods.simulation.samplers import Unit
+from support.cases import CASES
 
 
 def M(mean):

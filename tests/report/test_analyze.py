@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 import sojourn as sj
 from sojourn._report.checks import order_checks, shape_checks
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 DATA = Path(os.environ.get("SOJOURN_DATA", ROOT.parent / "shared" / "data"))
 REAL_LOGS = json.loads((ROOT / "tests" / "reference" / "logs.json").read_text())
 needs_real_logs = pytest.mark.skipif(not DATA.is_dir(), reason="the real logs are not here")

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import sojourn as sj
-from server_chain import ServerChain, random_phases, stationary
+from support.server_chain import ServerChain, random_phases, stationary
 
 seeds = st.integers(0, 2**32).map(np.random.default_rng)
 regular = pytest.mark.filterwarnings("ignore::sojourn.AccuracyWarning")

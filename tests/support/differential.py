@@ -6,8 +6,8 @@ import warnings
 from dataclasses import dataclass, field
 
 import sojourn as sj
-from random_models import random_model
 from sojourn._methods.table import METHODS
+from support.random_models import random_model
 
 # What a metric may be off by beyond the stated relative errors: the floor of a tiny probability.
 FLOOR = 1e-10

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import sojourn as sj
-from fork_chains import fork, simulate
+from support.fork_chains import fork, simulate
 
 
 def harmonic(k):

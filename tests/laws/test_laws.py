@@ -7,7 +7,7 @@ import pytest
 from scipy import linalg, stats
 
 import sojourn as sj
-from conformance import check_time
+from support.conformance import check_time
 
 CYCLIC = {"alpha": [0.2, 0.7, 0.1], "t": [[-10, 4, 0], [5, -7, 2], [1, 2, -8]]}
 WITH_SCIPY_TWINS = [

@@ -1,7 +1,7 @@
 import pytest
 
-from differential import check
-from random_models import FAMILIES
+from support.differential import check
+from support.random_models import FAMILIES
 
 # Each of these once showed a fault.
 KEPT = [46, 60, 85, 120, 188, 263, 273, 330, 562, 1769, 3842, 4013, 4301, 4607]

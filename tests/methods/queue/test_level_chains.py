@@ -12,9 +12,9 @@ from scipy import stats
 from scipy.linalg import block_diag
 
 import sojourn as sj
-from server_chain import ServerChain, random_phases, stationary
 from sojourn import _core
 from sojourn._methods.level_chain.solution import exact_result
+from support.server_chain import ServerChain, random_phases, stationary
 
 seeds = st.integers(0, 2**32).map(np.random.default_rng)
 FIGURES = ["in_system.mean", "in_system.std", "prob_wait", "prob_loss", "wait.mean", "wait.std"]

@@ -6,5 +6,5 @@ from pathlib import Path
 CASES = [
     case
     for name in ("cases.json", "published.json")
-    for case in json.loads((Path(__file__).parent / "reference" / name).read_text())
+    for case in json.loads((Path(__file__).parents[1] / "reference" / name).read_text())
 ]

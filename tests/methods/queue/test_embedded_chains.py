@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import sojourn as sj
-from whole_chain import WholeChain, assert_matches, erlang, hyperexponential, renewal
+from support.whole_chain import WholeChain, assert_matches, erlang, hyperexponential, renewal
 
 D0 = np.array([[-2.5, 0.2, 0.1], [0.1, -0.7, 0.0], [0.0, 0.3, -0.3]])
 D1 = np.array([[1.9, 0.3, 0.0], [0.0, 0.4, 0.2], [0.0, 0.0, 0.0]])

@@ -20,7 +20,7 @@ from sojourn._methods.simulation import progress, run
 from sojourn._methods.simulation.blueprint import blueprint
 from sojourn._methods.simulation.intervals import Groups
 
-STUDY = run_path(str(Path(__file__).parents[1] / "benches" / "study_coverage.py"))
+STUDY = run_path(str(Path(__file__).parents[2] / "benches" / "study_coverage.py"))
 
 
 def M(mean):

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import sojourn as sj
-from whole_chain import WholeChain, assert_matches, erlang, renewal
+from support.whole_chain import WholeChain, assert_matches, erlang, renewal
 
 FIGURES = [
     "wait.mean",

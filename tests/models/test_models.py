@@ -4,7 +4,7 @@ import pickle
 import pytest
 
 import sojourn as sj
-from cases import CASES
+from support.cases import CASES
 
 M = sj.Exponential(mean=1)
 TOML = """# Café queue

@@ -10,8 +10,8 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 
 import sojourn as sj
-from fork_chains import fork, simulate
 from sojourn._results.independent import latest
+from support.fork_chains import fork, simulate
 
 POISSON = sj.Poisson(rate=1)
 CURVE_ERROR = 1e-10

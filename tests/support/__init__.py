@@ -1,0 +1,1 @@
+"""What several tests share: reference cases, brute-force chains and random models."""
