@@ -9,7 +9,7 @@ from line_solver.api.qsys.retrial import qsys_bmapphnn_retrial
 
 import sojourn as sj
 from harness import Row, duration, race, timed
-from sojourn._methods.two_moment import bases
+from sojourn._methods.queue.two_moment import bases
 
 LOAD, RETRIAL_RATE = 0.9, 0.5
 

@@ -24,11 +24,12 @@ from scipy.optimize import brentq
 from scipy.special import roots_jacobi
 
 import sojourn as sj
-from sojourn._methods import retrial_chain, retrial_single
-from sojourn._methods.two_moment.accuracy import AXES, TABLE, accuracy_at
-from sojourn._methods.two_moment.estimate import POOR, best_form
-from sojourn._methods.two_moment.forms import ALLEN_CUNNEEN, FORMS
-from sojourn._methods.two_moment.point import Point
+from sojourn._methods.queue.retrial import chain as retrial_chain
+from sojourn._methods.queue.retrial import single as retrial_single
+from sojourn._methods.queue.two_moment.accuracy import AXES, TABLE, accuracy_at
+from sojourn._methods.queue.two_moment.estimate import POOR, best_form
+from sojourn._methods.queue.two_moment.forms import ALLEN_CUNNEEN, FORMS
+from sojourn._methods.queue.two_moment.point import Point
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 RTOL = 1e-3

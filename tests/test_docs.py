@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 import sojourn as sj
-from sojourn._methods.table import METHODS
+from sojourn._solving.table import METHODS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

@@ -14,7 +14,18 @@ import pytest
 import sojourn as sj
 from support.cases import CASES
 
-LAYERS = ["_laws", "_models", "_results", "_methods", "_logs", "_planning", "_report", "_cli"]
+LAYERS = [
+    "_laws",
+    "_models",
+    "_results",
+    "_methods",
+    "_simulation",
+    "_solving",
+    "_logs",
+    "_planning",
+    "_report",
+    "_cli",
+]
 
 
 def test_imports_point_up_the_layers():

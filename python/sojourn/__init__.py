@@ -35,28 +35,28 @@ if _TYPE_CHECKING:
     from ._logs.reading import read_trace
     from ._logs.replay import replay
     from ._logs.trace import Trace
-    from ._methods.bounds import bounds
-    from ._methods.compare import compare
-    from ._methods.erlang import erlang_a, erlang_b, erlang_c
-    from ._methods.simulation import simulate
-    from ._methods.solve import solve
     from ._planning.size import size
     from ._planning.sweep import sweep
+    from ._simulation import simulate
+    from ._solving.bounds import bounds
+    from ._solving.compare import compare
+    from ._solving.erlang import erlang_a, erlang_b, erlang_c
+    from ._solving.solve import solve
 else:
     # Loaded on first use, so that `import sojourn` costs little more than `import numpy`.
     _HOMES = {
         "Trace": "._logs.trace",
-        "bounds": "._methods.bounds",
-        "compare": "._methods.compare",
-        "erlang_a": "._methods.erlang",
-        "erlang_b": "._methods.erlang",
-        "erlang_c": "._methods.erlang",
+        "bounds": "._solving.bounds",
+        "compare": "._solving.compare",
+        "erlang_a": "._solving.erlang",
+        "erlang_b": "._solving.erlang",
+        "erlang_c": "._solving.erlang",
         "fit": "._logs.fit",
         "read_trace": "._logs.reading",
         "replay": "._logs.replay",
-        "simulate": "._methods.simulation",
+        "simulate": "._simulation",
         "size": "._planning.size",
-        "solve": "._methods.solve",
+        "solve": "._solving.solve",
         "sweep": "._planning.sweep",
     }
 

@@ -8,7 +8,7 @@ from scipy import stats
 
 import sojourn as sj
 from sojourn import _core
-from sojourn._methods.simulation.samplers import Unit
+from sojourn._simulation.samplers import Unit
 from support.cases import CASES
 
 

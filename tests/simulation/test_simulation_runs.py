@@ -16,9 +16,9 @@ from scipy import stats
 import sojourn as sj
 from sojourn import _core
 from sojourn._laws.arrivals import dispersion
-from sojourn._methods.simulation import progress, run
-from sojourn._methods.simulation.blueprint import blueprint
-from sojourn._methods.simulation.intervals import Groups
+from sojourn._simulation import progress, run
+from sojourn._simulation.blueprint import blueprint
+from sojourn._simulation.intervals import Groups
 
 STUDY = run_path(str(Path(__file__).parents[2] / "benches" / "study_coverage.py"))
 

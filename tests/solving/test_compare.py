@@ -6,7 +6,7 @@ import pytest
 
 import sojourn as sj
 from sojourn._methods.method import Cost
-from sojourn._methods.table import METHODS
+from sojourn._solving.table import METHODS
 
 FORK = sj.ForkJoin(
     sj.Poisson(rate=1), [sj.Exponential(rate=2)] * 2, shared=sj.Exponential(rate=2.5)

@@ -6,7 +6,7 @@ import warnings
 from dataclasses import dataclass, field
 
 import sojourn as sj
-from sojourn._methods.table import METHODS
+from sojourn._solving.table import METHODS
 from support.random_models import random_model
 
 # What a metric may be off by beyond the stated relative errors: the floor of a tiny probability.

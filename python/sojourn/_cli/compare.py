@@ -3,10 +3,10 @@
 from textwrap import fill
 from typing import Any
 
-from .._methods.compare import Comparison, Run, comparison
 from .._models.model import Model
 from .._results.result import FORMAT, json_number
 from .._results.table import WIDTH, aligned, number
+from .._solving.compare import Comparison, Run, comparison
 from .options import Json, Metrics, print_json, takes_model
 
 

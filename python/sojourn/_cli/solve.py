@@ -4,10 +4,10 @@ from typing import Annotated
 
 import typer
 
-from .._methods.solve import solve as solve_model
 from .._models.model import Model
 from .._results.metrics import parse_metric
 from .._results.table import as_text
+from .._solving.solve import solve as solve_model
 from .options import Json, Metrics, Seed, print_json, takes_model
 
 

@@ -11,10 +11,10 @@ from .._laws.atoms import Empirical
 from .._laws.law import Law, lasting
 from .._logs.replay import replay
 from .._logs.trace import Trace
-from .._methods.solve import solve
 from .._models.fork_join import ForkJoin
 from .._models.queue import Queue
 from .._results.result import Result
+from .._solving.solve import solve
 from .._types import lazy
 
 VARIABLES = ("servers", "capacity", "service_rate", "arrival_rate")

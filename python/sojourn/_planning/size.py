@@ -11,11 +11,11 @@ from typing import Any
 
 from .._errors import ModelError, SojournError, UnstableError
 from .._logs.trace import Trace
-from .._methods.table import METHODS
 from .._models.fork_join import ForkJoin
 from .._models.model import Model
 from .._models.queue import Queue
 from .._results.table import interval_of
+from .._solving.table import METHODS
 from .cases import SEED, WHOLE, Case, Replay, as_case, changed, mean_service, require_variable
 from .reach import require_reachable
 from .search import Span, search

@@ -12,9 +12,9 @@ import numpy as np
 from .._errors import ModelError, SojournError, shown
 from .._laws import checks
 from .._logs.trace import Trace
-from .._methods.solve import check_request
 from .._models.model import Model
 from .._results.metrics import parse_metric
+from .._solving.solve import check_request
 from .cases import Case, as_case, changed, evaluate, require_variable
 from .progress import progress
 

@@ -14,11 +14,11 @@ from .._laws.atoms import Empirical
 from .._laws.phase_type import Exponential
 from .._logs.replay import replay
 from .._logs.trace import Trace
-from .._methods.solve import solve
 from .._models.model import FULL
 from .._models.queue import Queue
 from .._planning.size import size
 from .._results.result import FORMAT, Result
+from .._solving.solve import solve
 from .._types import Floats
 from .checks import Check, order_checks, scv, shape_checks
 from .windows import Window, round_width, windows

@@ -13,7 +13,7 @@ from scipy.linalg import block_diag
 
 import sojourn as sj
 from sojourn import _core
-from sojourn._methods.level_chain.solution import exact_result
+from sojourn._methods.queue.level_chain.solution import exact_result
 from support.server_chain import ServerChain, random_phases, stationary
 
 seeds = st.integers(0, 2**32).map(np.random.default_rng)

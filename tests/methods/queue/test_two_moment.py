@@ -14,7 +14,7 @@ from scipy import stats
 from scipy.optimize import brentq
 
 import sojourn as sj
-from sojourn._methods.two_moment.accuracy import TABLE
+from sojourn._methods.queue.two_moment.accuracy import TABLE
 
 M, E, H = sj.Exponential, sj.Erlang, sj.HyperExponential
 LINEAR, HARMONIC = "two-moment-linear", "two-moment-harmonic"

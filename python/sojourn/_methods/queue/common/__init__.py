@@ -1,0 +1,1 @@
+"""Parts that several methods for one queue are built from."""

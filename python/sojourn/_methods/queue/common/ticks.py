@@ -1,0 +1,62 @@
+"""What the embedded chains share: the cost of counting a Poisson clock's ticks during a time."""
+
+import math
+
+import numpy as np
+
+from ...._laws.continuous import GammaFamily
+from ...._laws.law import Law
+from ...._laws.mixture import Mixture
+
+
+def poisson_reach(mean: float) -> float:
+    """A count past which the Poisson probabilities of this mean underflow."""
+    return mean + 38 * math.sqrt(mean) + 170
+
+
+def most_ticks(law: Law, rate: float, rarity: float = 1e-300) -> float:
+    """About the count of ticks during the law that is exceeded with probability `rarity`."""
+    end = law._support()[1]
+    if end == math.inf:
+        times = law._mean * 1.5 ** np.arange(80)
+        with np.errstate(all="ignore"):
+            end = float(times[law._sf(times) <= rarity].min(initial=times[-1]))
+    return poisson_reach(rate * end)
+
+
+def _is_closed_form(law: Law) -> bool:
+    return isinstance(law, GammaFamily) or law._order is not None
+
+
+def _terms(law: Law) -> float:
+    """The number of terms in the law's transform."""
+    if isinstance(law, Mixture):
+        return sum(_terms(part) for part in law.laws)
+    if isinstance(law, GammaFamily):
+        return 1
+    return law._order**2 / 10 if law._order else len(getattr(law, "samples", ())) or 2000
+
+
+def transform_seconds(law: Law) -> float:
+    return 1e-7 + 3e-8 * _terms(law)
+
+
+def counting_seconds(law: Law, ticks: float) -> float:
+    """The time to find the chance of each count up to `ticks`."""
+    if _is_closed_form(law):
+        return ticks * (5e-8 + 2e-8 * _terms(law))
+    return 1e-5 * ticks * (not hasattr(law, "samples")) + 2e-7 * _terms(law) * math.sqrt(
+        min(ticks, 1e4)
+    )
+
+
+def law_error(law: Law) -> float:
+    """The relative error of those chances. A density on panels has fewer digits."""
+    if isinstance(law, Mixture):
+        return max(law_error(part) for part in law.laws)
+    return 1e-14 if _is_closed_form(law) or hasattr(law, "samples") else 1e-12
+
+
+def is_constant(law: Law) -> bool:
+    low, high = law._support()
+    return low == high

@@ -1,0 +1,60 @@
+"""M/M/c and M/M/c/K with patience of any law.
+
+Everything follows from the law of the wait that a customer of endless patience would have, which
+`offered` computes. `times` gives the laws of the real wait and of the response time.
+"""
+
+import math
+
+from ...._laws.arrivals import is_poisson
+from ...._models.queue import Queue
+from ...._results.figures import queue_figures
+from ...._results.result import Result
+from ...method import Cost, Method, beyond_plain_queue
+from .offered import OfferedWait
+from .times import Response, Wait
+
+
+def obstacle(queue: Queue) -> str | None:
+    if reason := beyond_plain_queue(queue, "servers", "capacity", "patience"):
+        return reason
+    if queue.patience is None or queue.capacity == queue.servers:
+        return "it needs customers who wait and may abandon"
+    if not is_poisson(queue.arrivals) or queue.service._order != 1:
+        return "it needs Poisson arrivals and exponential service"
+    return None
+
+
+def cost(queue: Queue) -> Cost:
+    assert queue.patience is not None
+    nodes = 18.0 * (1000 + len(queue.patience._atoms()[0]))
+    phases = min(queue.patience._order or 1, 1000) if hasattr(queue.patience, "t") else 1
+    return Cost(nodes * (1e-6 + 1e-8 * phases**2 * math.log2(2 * phases)), 150 * nodes, nodes)
+
+
+def run(queue: Queue) -> Result:
+    offered = OfferedWait(queue)
+    wait = Wait(offered)
+    figures = queue_figures(
+        queue,
+        wait=wait,
+        response=Response(offered),
+        in_system=offered.in_system,
+        prob_loss=offered.lost,
+        admitted=offered.admitted,
+        prob_abandon=offered.abandoning.total * offered.admitted,
+        throughput=queue._rate * offered.admitted * (offered.at_once + offered.served.total),
+        service_level=offered.service_level,
+    )
+    figures["seen_on_arrival"] = figures["in_system"]
+    return Result(queue, METHOD.name, "exact", figures, error=offered.error)
+
+
+METHOD = Method(
+    "general-patience",
+    "exact",
+    "M/M/c and M/M/c/K with patience of any law, at any load",
+    obstacle,
+    cost,
+    run,
+)

@@ -1,0 +1,133 @@
+"""The choice of the lattice: its step, its span, and the error that they leave."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from ...._errors import ConvergenceError
+from ...._laws.law import Law
+from ...._types import Floats
+from .heights import Heights
+
+FIRST_CELLS = 2**12
+MOST_CELLS = 2**19
+TOLERANCE = 1e-5
+_MOST_ROUNDS = 12
+# Laws are followed down to tails of 1e-60, so a rarer wait than this has no sure digits.
+_NEGLIGIBLE = 1e-55
+
+
+def common_unit(points: Floats) -> float | None:
+    """The longest time of which all the points are multiples, if a lattice can hold it."""
+    points = points[(points > 0) & (points < math.inf)]
+    if not points.size:
+        return None
+    unit = float(points.min())
+    while unit * MOST_CELLS / 8 >= points.max():
+        ratios = points / unit
+        stray = ratios[np.abs(ratios - np.round(ratios)) > 1e-12 * ratios]
+        if not stray.size:
+            return unit
+        fraction = Fraction(float(stray[0])).limit_denominator(MOST_CELLS)
+        if abs(fraction - stray[0]) > 1e-12 * stray[0]:
+            return None
+        unit /= fraction.denominator
+    return None
+
+
+def _rounded_up(length: float, unit: float) -> float:
+    """The unit times a power of two, so that finer steps divide the unit."""
+    return float(unit * 2.0 ** math.ceil(math.log2(length / unit) - 1e-6))
+
+
+def _change(first: Heights, second: Heights, cap: float) -> float:
+    """The largest relative difference in the chance of waiting and in the mean wait."""
+    pairs = [(first.prob_wait, second.prob_wait), (first.wait_moment(1), second.wait_moment(1))]
+    if pairs[1][0] == math.inf:
+        pairs[1] = first.capped_mean(cap), second.capped_mean(cap)
+    return max(abs(a - b) / max(a, b) if max(a, b) > 0 else 0.0 for a, b in pairs)
+
+
+def _tail_change(fine: Heights, coarse: Heights) -> float:
+    """The largest relative difference in the wait's tail, which a long mean can hide."""
+    x = np.geomspace(8 * fine.step, fine.span / 4, 100)
+    first, second = fine.near_tail.sf(x), coarse.near_tail.sf(x)
+    watched = np.minimum(first, second) > 1e-4 * fine.prob_wait
+    changes = np.abs(first - second)[watched] / first[watched]
+    # What stands out at one point alone is a kink.
+    return float(np.minimum(changes[1:], changes[:-1]).max(initial=0.0))
+
+
+def refine(gaps: Law, service: Law) -> tuple[Heights, float, float]:
+    """The ladder heights on the best lattice, the mean wait, and the relative error."""
+    atoms = [law._atoms() for law in (gaps, service)]
+    corners = np.concatenate([atoms[0][0], atoms[1][0], gaps._support(), service._support()])
+    unit = common_unit(corners)
+    longest = service.isf(1e-4)
+    span = 4 * max(longest, service._mean, min(gaps.isf(1e-4), 8 * max(longest, service._mean)))
+    span = _rounded_up(span, unit or gaps._mean)
+    is_discrete = all(masses.sum() > 1 - 1e-12 for _, masses in atoms)
+    if unit and is_discrete and span / unit <= MOST_CELLS / 4:
+        return _on_own_lattice(gaps, service, unit, span)
+    return _on_rounded_lattice(gaps, service, span, unit if all(m.size for _, m in atoms) else None)
+
+
+def _on_own_lattice(
+    gaps: Law, service: Law, unit: float, span: float
+) -> tuple[Heights, float, float]:
+    """Laws that live on a lattice need no rounding, only enough room."""
+    whole = _rounded_up(2 * max(gaps._support()[1], service._support()[1]), unit)
+    cells = min(max(round(max(span, whole) / unit), FIRST_CELLS), MOST_CELLS // 2)
+    ladder, change = Heights(gaps, service, unit, cells, is_exact=True), math.inf
+    while change > 1e-10 and cells < MOST_CELLS:
+        cells = min(4 * cells, MOST_CELLS)
+        shorter, ladder = ladder, Heights(gaps, service, unit, cells, is_exact=True)
+        change = _change(ladder, shorter, shorter.span)
+    return ladder, ladder.wait_moment(1), 2 * change + 1e-12 / ladder.idle
+
+
+def _on_rounded_lattice(
+    gaps: Law, service: Law, span: float, atoms_unit: float | None
+) -> tuple[Heights, float, float]:
+    best: tuple[Heights, float, float, Heights] | None = None
+    cells = FIRST_CELLS
+    for _ in range(_MOST_ROUNDS):
+        step = span / cells
+        fine = Heights(gaps, service, step, cells)
+        coarse = Heights(gaps, service, 2 * step, cells // 2)
+        short = Heights(gaps, service, 2 * step, cells // 4)
+        # Ties that rounding makes shrink with the step. The rest are true ties, which mean no wait,
+        # if atoms on the lattice explain them; otherwise they are differences finer than the step.
+        lasting = max(2 * fine.ties - coarse.ties, 0.0)
+        if atoms_unit and atoms_unit > 1.5 * step:
+            fine.true_ties = coarse.true_ties = short.true_ties = lasting
+            lasting = 0.0
+        undecided = fine.idle * (lasting + fine.undecided) / (2 * fine.prob_wait + _NEGLIGIBLE)
+        # A tail of 1e-4 is off by ten times as much as the mean, which is off by a third of this.
+        step_error = 4 * _change(fine, coarse, span / 2) + undecided
+        span_error = 6 * _change(coarse, short, span / 2)
+
+        error = step_error + span_error + 1e-12 / fine.idle
+        if best is None or error <= best[2] or best[2] > 0.5:
+            mean = fine.wait_moment(1)
+            if mean < math.inf and step_error < 0.1:
+                mean += (mean - coarse.wait_moment(1)) / 3
+            best = fine, mean, error, coarse
+        if error < TOLERANCE:
+            break
+        if span_error > step_error * (4 if cells == MOST_CELLS else 0.25):
+            span, cells = 4 * span, min(4 * cells, MOST_CELLS)
+        elif cells < MOST_CELLS:
+            doublings = math.ceil(math.log(2 * step_error / TOLERANCE, 4))
+            cells = min(cells * 2 ** min(max(doublings, 1), 3), MOST_CELLS)
+        else:
+            break
+    if best is None or not math.isfinite(best[2]):
+        raise ConvergenceError("the lattice did not settle for these laws")
+    ladder, mean, error, coarse = best
+    if error > TOLERANCE and not all(law._atoms()[0].size for law in (gaps, service)):
+        error = max(error, _tail_change(ladder, coarse))
+    # The two figures that are watched can happen to settle before the tails do.
+    error = max(error, TOLERANCE)
+    return ladder, mean, min(error + _NEGLIGIBLE / (ladder.prob_wait + _NEGLIGIBLE), 1.0)

@@ -1,0 +1,144 @@
+"""What a chain in levels will cost, and which solver is the cheaper.
+
+The arrivals have a phases, r distinct restarts and batches of up to k. With c servers and b phases
+of service, a full level has a·m states, where m = C(c + b − 1, c).
+
+Operations are counted for the elimination. The number of sweeps is a fit to measured runs, so the
+sweeps also get a budget, at which they give up.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._laws.arrivals import Batch, dispersion, gap_cycle, markov_order
+from ...._laws.law import Law
+from ...._laws.mixture import Mixture
+from ...._laws.phase_type import PhaseType
+from ...._models.queue import Queue
+from ...method import MAX_BYTES, MAX_SECONDS, Cost
+
+FLOPS = 2.5e10
+"""Of dense matrix products."""
+
+_QUICK = 0.02
+"""Seconds below which an estimate is not worth refining, nor the elimination worth replacing."""
+
+
+class Plan(NamedTuple):
+    cost: Cost
+    budget: tuple[float, float] | None
+    """The state updates and bytes that sweeps may use, if they are to be tried."""
+    can_eliminate: bool
+
+
+class _Shape(NamedTuple):
+    a: int
+    r: int
+    k: int
+    b: int
+    c: int
+    m: float
+
+
+def plan(queue: Queue) -> Plan:
+    shape = _shape(queue)
+    room = math.inf if queue.capacity is None else queue.capacity - queue.servers
+    dense = _elimination(shape, room, room)
+    if dense.seconds < _QUICK or shape.a * shape.m > 1e8:
+        return Plan(dense, None, True)
+    if room < math.inf:
+        dense = _elimination(shape, *levels_used(queue, room))
+    sparse, per_update = _sweeps(queue, shape, room)
+    fits = dense.excess() is None
+    if fits and (dense.seconds < max(_QUICK, 2 * sparse.seconds) or sparse.excess()):
+        return Plan(dense, None, True)
+    seconds = dense.seconds if fits else MAX_SECONDS
+    cheaper = sparse if sparse.seconds < dense.seconds or not sparse.excess() else dense
+    return Plan(cheaper, (seconds / per_update, MAX_BYTES), fits)
+
+
+def levels_used(queue: Queue, room: float) -> tuple[float, float]:
+    """Of this many waiting places: how many until an elimination settles, and until underflow."""
+    if room < 1000:
+        return room, room
+    load, service = queue._load, queue.service
+    decay = min(2 * abs(1 - load) / _variability(queue), 0.3 / _memory(service)) + 1e-300
+    return min(room, 100 + 50 / decay), room if load >= 1 else min(room, 1000 / decay)
+
+
+def _shape(queue: Queue) -> _Shape:
+    arrivals, b, c = queue.arrivals, queue.service._order or 0, queue.servers
+    a = markov_order(arrivals) or 0
+    cycle = gap_cycle(arrivals)
+    lasting = sum(law._mean > 0 for law in cycle)
+    k = arrivals.size if isinstance(arrivals, Batch) else 1 + len(cycle) - lasting
+    if min(b - 1, c) > 60:
+        return _Shape(a, lasting or a, k, b, c, 1e60)
+    return _Shape(a, lasting or a, k, b, c, float(min(math.comb(c + b - 1, c), 10**60)))
+
+
+def _below(shape: _Shape, power: int) -> float:
+    """The sum over the levels up to c of their size to this power, in units of a full level."""
+    return 1 + shape.c / (power * (shape.b - 1) + 1)
+
+
+def _elimination(shape: _Shape, eliminated: float, reached: float) -> Cost:
+    a, r, k, b, c, m = shape
+    states, entries = a * m, k * r * m
+    flops = 2 * states**2 * (states + entries - r * m)
+    cells = states * (states + 3 * entries)
+    fixed = 4e-6 * c + 2e-8 * b * m * _below(shape, 1) * min(b, c)
+    seconds = fixed + flops / FLOPS * _below(shape, 3) + 2e-9 * cells * _below(shape, 2)
+    stored = 8 * entries * states * _below(shape, 2) + 32 * cells + 800.0 * c
+    if reached == math.inf:
+        order = entries + states * c / (c + b - 1)
+        return Cost(seconds + 30 * order**3 / FLOPS, stored + 50 * order**2, states)
+    seconds += eliminated * (flops / FLOPS + 2e-9 * cells + 1e-6)
+    seconds += reached * (4e-10 * entries * states + 3e-7)
+    stored += eliminated * (8 * (entries + 8) * states + 100) + reached * (16 * m + 100)
+    return Cost(seconds, stored, states * (_below(shape, 1) + reached))
+
+
+def _sweeps(queue: Queue, shape: _Shape, room: float) -> tuple[Cost, float]:
+    """Also gives the seconds for one update of a state."""
+    a, r, k, b, c, m = shape
+    # The departures that it takes the servers to forget their configuration.
+    memory = c * _memory(queue.service)
+    sweeps = 25 + 4 * memory + (memory / 4) ** 2
+    if room == math.inf:
+        # A disturbance of that age spreads over the levels by drift and diffusion.
+        drift, spread = 1 - queue._load, _variability(queue)
+        fading = (math.sqrt(drift**2 + 2 * spread / memory) - drift) / spread
+        room = max(25 / fading, 8 * min(a + b - 2, 30)) + 40 * (k - 1)
+    states = a * m * (_below(shape, 1) + room)
+    links = min(b, c) * _moves_per_phase(queue.service) + r + 0.3 * k * r / a
+    per_update = 2e-8 + 3e-9 * links + 3e-7 / (a * m)
+    return Cost(sweeps * states * per_update, 250 * states, states), per_update
+
+
+def _moves_per_phase(service: Law) -> float:
+    if (order := service._order or 0) > 300:
+        return 1.0
+    _, s, _ = service._phase_form()
+    return float(np.count_nonzero(s)) / order - 0.5
+
+
+def _memory(service: Law) -> float:
+    """The time that a server needs to forget its phase, in mean service times."""
+    unit = service._scaled(1 / service._mean)
+    return unit.moment(3) / (5 * unit.moment(2))
+
+
+def _variability(queue: Queue) -> float:
+    """The long-run variance of arrivals less departures, per departure, when all are busy."""
+    return dispersion(queue.arrivals) + queue.service.var() / queue.service._mean**2
+
+
+def has_cycle(law: Law) -> bool:
+    """Whether the phases can be visited twice. It may say so of some that cannot."""
+    if not isinstance(law, PhaseType | Mixture) or (law._order or 0) > 5000:
+        return False
+    _, t, _ = law._phase_form()
+    return bool(np.tril(t, -1).any() and np.triu(t, 1).any())

@@ -1,0 +1,221 @@
+"""M/GI/1, by the chain embedded at departures and the Pollaczek–Khinchine formulas.
+
+Arrivals are Poisson of rate λ, a service S has the transform B(s), and ρ = λ E S. Ladder heights
+have the density λ P(S > x), so that
+
+    E e^(−sW) = (1 − ρ) s / (s − λ + λ B(s)),        E W = λ E S² / 2(1 − ρ),
+
+and the number in the system has the generating function E e^(−λ(1−z)(W + S)), at departures, at
+arrivals and at a random time alike. Tails of times come from inverting the transform; those of
+counts from a recursion of positive terms.
+
+Source: "La file M/GI/1", theorem 1 and corollary 1.
+"""
+
+import math
+
+import numpy as np
+
+from ... import _core
+from ..._laws.arrivals import is_poisson
+from ..._laws.distribution import Count, Time
+from ..._models.queue import Queue
+from ..._results.deferred import DeferredTime
+from ..._results.figures import queue_figures
+from ..._results.inversion import Inverted
+from ..._results.ladder import FarTail, Ladder, after_many_gaps, notes_on
+from ..._results.result import Result
+from ..._results.times import Sum
+from ..._types import Complexes, Floats, lazy
+from ..method import Method, beyond_plain_queue, negligible
+
+# The recursion costs n², so longer queues come from the wait's tail.
+_LONGEST_RECURSION = 2**15
+_FEW_ATOMS = 16
+
+
+class _Equilibrium(Ladder):
+    def __init__(self, queue: Queue) -> None:
+        self.service, self.rate = queue.service, queue._rate
+        self.waiting, self.idle = queue._load, 1 - queue._load
+        self.slack = self.idle / self.rate
+
+    def deficit(self, s: Complexes) -> Complexes:
+        return self.rate * self.service._kernel.remainder(s, 2) / s
+
+    def height_moment(self, n: int) -> float:
+        return self.rate * self.service.moment(n + 1) / (n + 1)
+
+    @lazy
+    def typical(self) -> float:
+        return min(self.wait_moment(1) / self.waiting, 100 * self.service._mean / self.idle)
+
+    @lazy
+    def most_terms(self) -> int:
+        """For the inversion: fewer where each is dear, which is where each kink is slight."""
+        return min(max(10**7 // (self.service._atoms()[0].size + 1), 192), 3072)
+
+
+class _Wait(Inverted):
+    """The first term of the tail, (1 − ρ) λ E (S − x)⁺, holds its kinks, so it is not inverted."""
+
+    def __init__(self, ladder: _Equilibrium) -> None:
+        self._ladder = ladder
+        super().__init__(
+            ladder.tail_transform,
+            ladder.waiting,
+            ladder.wait_moment,
+            decay=ladder.decay,
+            scale=ladder.typical,
+            most_terms=ladder.most_terms,
+        )
+
+    def _rest(self, s: Complexes) -> Complexes:
+        idle, deficit = self._ladder.idle, self._ladder.deficit(s)
+        rest: Complexes = (
+            deficit * (self._positive * (1 + idle) - idle * deficit) / (idle + deficit)
+        )
+        return rest / s
+
+    def _sf(self, x: Floats) -> Floats:
+        ladder, values = self._ladder, np.full_like(x, self._positive)
+        if (later := x[x > 0]).size:
+            first = ladder.idle * ladder.rate * ladder.service._stop_loss(later)
+            values[x > 0] = np.clip(first + self._invert(self._rest, later), 0, self._positive)
+        return values
+
+    def _pdf(self, x: Floats) -> Floats:
+        ladder = self._ladder
+
+        def rest(s: Complexes) -> Complexes:
+            deficit = ladder.deficit(s)
+            return ladder.idle * (ladder.waiting - deficit) ** 2 / (ladder.idle + deficit)
+
+        return ladder.idle * ladder.rate * ladder.service._sf(x) + self._invert(rest, x)
+
+
+class _Response(Sum):
+    """By inversion, apart from the customers who do not wait."""
+
+    def __init__(self, wait: _Wait) -> None:
+        super().__init__(wait, wait._ladder.service)
+        self._ladder, self._invert = wait._ladder, wait._invert
+
+    def _queued(self, s: Complexes) -> Complexes:
+        """E e^(−s(W + S)) over W > 0."""
+        ladder, deficit = self._ladder, self._ladder.deficit(s)
+        wait = ladder.idle * (ladder.waiting - deficit) / (ladder.idle + deficit)
+        return wait * self._service._lst(s)
+
+    def _queued_tail(self, s: Complexes) -> Complexes:
+        service = -self._service._kernel.remainder(s, 1) / s
+        wait = self._ladder.tail_transform(s)
+        return wait + (self._ladder.waiting - s * wait) * service
+
+    def _sf(self, x: Floats) -> Floats:
+        queued = np.clip(self._invert(self._queued_tail, x), 0, self._ladder.waiting)
+        values = self._ladder.idle * self._service._sf(x) + queued
+        return np.where(self._service._cdf(x) > 0, values, 1.0)
+
+    def _cdf(self, x: Floats) -> Floats:
+        served = self._service._cdf(x)
+        return np.clip(1 - self._sf(x), self._ladder.idle * served, served)
+
+    def _pdf(self, x: Floats) -> Floats:
+        return self._ladder.idle * self._service._pdf(x) + self._invert(self._queued, x)
+
+
+class _Length(Count):
+    """The recursion goes as far as it has been asked to."""
+
+    def __init__(self, ladder: _Equilibrium, wait: Time) -> None:
+        self._ladder, self._response = ladder, Sum(wait, ladder.service)
+        self._wait, self._known = wait, (np.array([ladder.idle]), np.array([ladder.waiting]))
+
+    def _table(self, last: float) -> tuple[Floats, Floats]:
+        known, ladder = self._known, self._ladder
+        if known[0].size <= min(last, _LONGEST_RECURSION - 1):
+            n = min(2 ** math.ceil(math.log2(max(last + 1, 128))), _LONGEST_RECURSION)
+            known = _core.departure_counts(ladder.service._measure, ladder.rate, ladder.waiting, n)
+            self._known = known
+        return known
+
+    @lazy
+    def _far_tail(self) -> tuple[FarTail, float]:
+        start = 0.9 * _LONGEST_RECURSION / self._ladder.rate
+        return FarTail(self._ladder, start), self._wait.sf(start)
+
+    def _far(self, k: Floats) -> Floats:
+        """P(N > k), which is the chance that a wait outlasts k gaps."""
+        (tail, at_start), gap = self._far_tail, 1 / self._ladder.rate
+        k = np.append(_LONGEST_RECURSION - 1, k)
+        values = after_many_gaps(lambda x: tail.sf(x, at_start), gap, gap**2, 0.0, k)
+        joined: Floats = values[1:] * (self._table(math.inf)[1][-1] / max(values[0], 1e-300))
+        return joined
+
+    def _read(self, k: Floats, is_tail: bool) -> Floats:
+        table = self._table(min(k.max(initial=0), _LONGEST_RECURSION))[is_tail]
+        values, near = np.zeros_like(k), k < table.size
+        values[near] = table[k[near].astype(np.intp)]
+        if not near.all() and table[-1] > 0:
+            far = self._far(k[~near])
+            values[~near] = far if is_tail else self._far(k[~near] - 1) - far
+        return values
+
+    def _pmf(self, k: Floats) -> Floats:
+        return self._read(k, False)
+
+    def _sf(self, x: Floats) -> Floats:
+        return self._read(x, True)
+
+    def _scale(self) -> float:
+        return self._ladder.rate * self._ladder.typical
+
+    def _binomial_moment(self, n: int) -> float:
+        return self._ladder.rate**n * self._response.moment(n) / math.factorial(n)
+
+    def _pgf(self, z: Complexes) -> Complexes:
+        s = self._ladder.rate * (1 - z)
+        return self._response._lst(np.maximum(s.real, 0) + 1j * s.imag)
+
+
+def _obstacle(model: Queue) -> str | None:
+    if reason := beyond_plain_queue(model):
+        return reason
+    return None if is_poisson(model.arrivals) else "it needs Poisson arrivals"
+
+
+def _run(queue: Queue) -> Result:
+    ladder, service = _Equilibrium(queue), queue.service
+    mean = ladder.wait_moment(1)
+    wait = DeferredTime(mean, lambda: _Wait(ladder))
+
+    def response() -> Time:
+        points, masses = service._atoms()
+        if points.size <= _FEW_ATOMS and masses.sum() > 1 - 1e-12:
+            return Sum(wait, service)
+        return _Response(_Wait(ladder))
+
+    length = _Length(ladder, wait)
+    figures = queue_figures(
+        queue,
+        wait=wait,
+        in_system=length,
+        seen_on_arrival=length,
+        response=lambda: DeferredTime(mean + service._mean, response),
+        prob_wait=queue._load,
+    )
+    notes = notes_on(mean)
+    # Means are closed forms; the error is that of inverted tails, which kinks slow down.
+    error = (1e-8 if service._is_smooth() else 1e-6) + 1e-14 / ladder.idle
+    return Result(queue, METHOD.name, "exact", figures, error=error, notes=notes)
+
+
+METHOD = Method(
+    "pollaczek-khinchine",
+    "exact",
+    "M/GI/1, with any service law, heavy tails included",
+    _obstacle,
+    negligible,
+    _run,
+)

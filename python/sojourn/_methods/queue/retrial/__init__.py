@@ -1,0 +1,1 @@
+"""Exact methods for queues whose customers try again."""

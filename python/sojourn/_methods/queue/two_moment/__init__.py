@@ -1,0 +1,1 @@
+"""Approximations of the mean wait from two moments, and their measured errors."""

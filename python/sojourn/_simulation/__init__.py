@@ -1,0 +1,15 @@
+"""Simulation of any model, with intervals from regeneration, renovation or batch means."""
+
+from .._methods.method import Cost, Method
+from .run import simulate
+
+METHOD = Method(
+    name="simulation",
+    kind="simulated",
+    summary="any model with whole laws",
+    obstacle=lambda model: None,
+    cost=lambda model: Cost(seconds=2.0, bytes=5e7),
+    run=simulate,
+)
+
+__all__ = ["METHOD", "simulate"]

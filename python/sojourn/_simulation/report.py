@@ -1,0 +1,104 @@
+"""A finished run as a `Result`: how its groups are to be read, and what the reader should know."""
+
+from typing import Any
+
+from .._models.model import Model
+from .._results.result import Result
+from .blueprint import Blueprint, memory
+from .estimates import Estimates
+from .intervals import Groups
+
+_FEWEST_BATCHES = 4
+_FEWEST_CYCLE_GROUPS = 12
+_EVENTS = {"prob_wait": "waited", "prob_loss": "was turned away", "prob_abandon": "gave up"}
+
+
+def report(model: Model, plan: Blueprint, run: dict[str, Any], seed: int) -> Result:
+    tallies = run["groups"]
+    levels = [group["in_system"] for group in tallies]
+    customers = round(sum(seen.sum() for _, _, seen in levels))
+    cycles = run["cuts"]
+    if run["scheme"] == "regeneration" and plan.arrivals[0] not in ("periodic", "markov"):
+        cycles = round(sum(seen[0] for first, _, seen in levels if first == 0))
+    notes, scheme, batches = [], run["scheme"], len(tallies)
+    if run["failures"] or batches < _FEWEST_CYCLE_GROUPS:
+        scheme = "batch means"
+    span = max(run["warm_up"], 8 * memory(model))
+    if scheme == "batch means":
+        batches = cycles = min(batches, max(int(customers // span), _FEWEST_BATCHES))
+        notes.append(
+            f"Cycles were too few, so the intervals come from the means of {batches} batches, "
+            f"after a warm-up of {run['discarded'] // run['streams']:,} customers."
+        )
+
+    doubt = None
+    if not run["settled"]:
+        doubt = f"the system had not settled after {run['warm_up']:,} customers"
+    elif batches < _FEWEST_BATCHES or customers < 1.5 * (
+        span if scheme == "batch means" else 8 * memory(model)
+    ):
+        doubt = f"the system remembers about {span:,.0f} customers, and the run had {customers:,}"
+    if doubt:
+        doubt = f"the run is too short: {doubt}. Simulate more customers."
+    independent = max(cycles if scheme != "batch means" else 0, 4 * customers / span)
+    groups = Groups(batches, scheme == "renovation", independent, doubt, customers)
+
+    details = {"scheme": scheme, "cycles": cycles, "mean_cycle_length": customers / cycles}
+    if scheme == "renovation":
+        details |= {"window": run["window"], "level": run["level"] * plan.unit}
+    details |= {"customers": customers, "discarded": run["discarded"]}
+    details |= {"streams": run["streams"], "seed": seed}
+    estimates = Estimates(model, plan, tallies, groups)
+    figures = estimates.figures()
+    if estimates.unsettled:
+        notes = [f"The figures may be far off and have no intervals, as {estimates.unsettled}"]
+    else:
+        notes += _unseen_tails(estimates, figures)
+    notes += _heavy_tails(estimates)
+    notes += [
+        f"No customer {event} in this run, so {name} shows as 0 and has no interval: that was "
+        "never seen, and is not impossible."
+        for name, event in _EVENTS.items()
+        if name in figures and not estimates.is_certain(name) and estimates.is_unseen(name)
+    ]
+    return Result(
+        model,
+        "simulation",
+        "simulated",
+        figures,
+        notes=notes,
+        details=details,
+        intervals=estimates.interval,
+    )
+
+
+def _unseen_tails(estimates: Estimates, figures: dict[str, Any]) -> list[str]:
+    names = [
+        name
+        for name in ("wait", "response", "in_system")
+        if name in figures
+        and not estimates.is_certain(name)
+        and estimates.tails[name].steady > 1
+        and estimates.doubt(name, 1)
+    ]
+    if not names:
+        return []
+    means, doubt = ", ".join(f"{name}.mean" for name in names), estimates.doubt(names[0], 1)
+    return [f"Some figures ({means}) may be far off and have no interval, as {doubt}"]
+
+
+def _heavy_tails(estimates: Estimates) -> list[str]:
+    tail = estimates.tails["response"]
+    notes = []
+    if tail.finite <= 2:
+        which = "mean" if tail.finite <= 1 else "standard deviation"
+        notes.append(f"The {which} of the response time is infinite, whatever a run shows.")
+    if tail.steady <= 2:
+        kinds = ("figures", "means and standard deviations", "standard deviations")
+        notes.append(
+            f"A heavy tail gives the estimates of {kinds[(tail.steady > 0) + (tail.steady > 1)]} "
+            "an infinite variance: they converge slowly, are usually too low, and have no interval."
+        )
+    elif estimates.tails["in_system"].steady <= 0:
+        notes.append("The gaps have an infinite variance, so averages over time have no interval.")
+    return notes

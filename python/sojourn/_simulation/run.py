@@ -1,0 +1,181 @@
+"""`simulate`: its arguments, and the choice of how long to run."""
+
+import hashlib
+import math
+import os
+from collections.abc import Callable, Mapping
+from numbers import Integral
+from typing import Any, TypeAlias
+
+from .. import _core
+from .._errors import MethodError, ModelError, shown, unknown
+from .._laws import checks
+from .._methods.method import beyond_plain_queue
+from .._models.model import Model
+from .._models.queue import Queue
+from .._results.result import Result
+from .blueprint import blueprint, effort, memory
+from .needs import to_relax, to_see_tails
+from .progress import progress_bar
+from .report import report
+from .tails import tails
+
+Event: TypeAlias = tuple[int, float, tuple[float, float, float] | None]
+
+DEFAULT_RTOL = 0.01
+# In customers of M/M/1; a model that takes more effort gets fewer.
+_FIRST_RUN = 2e6
+_DEFAULT_BUDGET = 1e8
+_RTOL_BUDGET = 2e9
+_PILOT_BUDGET = 3e7
+_LIMITS = ("drift", "longest_service", "shortest_gap")
+
+
+def simulate(
+    model: Model,
+    *,
+    customers: int | None = None,
+    rtol: float | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    renovation: Mapping[str, float] | None = None,
+) -> Result:
+    """The steady state of any model, by simulation. `result.interval(name)` says how sure it is.
+
+    No warm-up has to be chosen. With neither `customers` nor `rtol`, the run aims at 1% and takes
+    a second or two at most.
+
+    Args:
+        model: a `Queue` or a `ForkJoin`.
+        customers: how many arrivals to observe; a few more complete the last cycles. With `rtol`,
+            the most that a run may have.
+        rtol: run until the 95% intervals of the mean wait and response time are within this share
+            of them, either way. A note says so if the budget ends first.
+        seed: one seed gives one answer, on any number of threads, and gives neighbouring models
+            the same random numbers. `result.details["seed"]` has the one that was used.
+        threads: by default, one for each processor.
+        renovation: for several servers, the event that cuts cycles, in place of the pilot run's
+            choice: `window` and `level`, and for Foss and Kalashnikov's own event also `drift`,
+            `longest_service` and `shortest_gap`.
+
+    Raises:
+        UnstableError: if the model is overloaded.
+    """
+    if not isinstance(model, Model):
+        raise ModelError(f"model is {shown(model)}; it must be a Queue or a ForkJoin")
+    if customers is not None:
+        customers = checks.whole("customers", customers)
+    if rtol is not None and (rtol := checks.positive("rtol", rtol)) >= 1:
+        raise ModelError(f"rtol is {rtol:g}; it is a share, so it must be below 1, as 0.01 is")
+    workers = _processors() if threads is None else checks.whole("threads", threads)
+    chosen = _seed(seed)
+    model._require_stable()
+    if model._has_moments_only:
+        raise MethodError(
+            "a simulation needs whole laws, and Moments gives only two moments. Use Gamma or "
+            "LogNormal with that mean and scv, or solve for an approximation"
+        )
+    plan, work = blueprint(model), effort(model)
+    event = None if renovation is None else _event(model, renovation, plan.unit, plan.facility[0])
+
+    def run(customers: int) -> Result:
+        most = max(2 * customers, int(_PILOT_BUDGET / work), 2048)
+        least = int(min(max(32 * memory(model), 1024), most))
+        with progress_bar(customers) as progress:
+            outcome = _core.simulate(
+                plan,
+                customers=customers,
+                pilot=(least, most),
+                seed=_key(chosen),
+                event=event,
+                threads=workers,
+                vector=True,
+                progress=progress,
+            )
+        return report(model, plan, outcome, chosen)
+
+    if rtol is None and customers is not None:
+        return run(customers)
+    budget = customers or math.ceil((_DEFAULT_BUDGET if rtol is None else _RTOL_BUDGET) / work)
+    first = max(_FIRST_RUN / work, 20_000, to_relax(model).customers)
+    if tails(model, None)["response"].steady > 1:
+        first = max(first, to_see_tails(model, None, "response", 1).customers)
+    return _refine(run, model, math.ceil(min(first, budget)), budget, rtol)
+
+
+def _refine(
+    run: Callable[[int], Result], model: Model, customers: int, budget: int, rtol: float | None
+) -> Result:
+    """Starts afresh with as many customers as the last run says are needed."""
+    targets = ["response.mean"]
+    if isinstance(model, Queue):
+        targets.append("prob_loss" if model.capacity == model.servers else "wait.mean")
+    wanted = rtol or DEFAULT_RTOL
+    hopeless = tails(model, None)["response"].steady <= 1
+    while True:
+        result = run(customers)
+        widths = {name: _relative_width(result, name) for name in targets}
+        if rtol is None:
+            # Nobody asked for an event too rare to be seen, and a note tells of it.
+            widths = {name: width for name, width in widths.items() if result[name] > 0}
+        name = max(widths, key=widths.__getitem__, default=None)
+        if name is None or widths[name] <= wanted:
+            return result
+        if customers >= budget:
+            break
+        growth = min(max(1.3 * (widths[name] / wanted) ** 2, 2), 100)
+        customers = min(int(customers * growth), budget)
+        if hopeless:
+            budget = customers
+    reached = f"is within ±{widths[name]:.2%}" if widths[name] < math.inf else "has no interval"
+    advice = "" if hopeless else " Give a larger budget as customers=."
+    result.notes += (
+        f"The budget of {budget:,} customers ran out before rtol={wanted:g} was reached: "
+        f"{name} {reached}.{advice}",
+    )
+    return result
+
+
+def _relative_width(result: Result, name: str) -> float:
+    try:
+        low, high = result.interval(name)
+    except MethodError:
+        return math.inf
+    value = result[name]
+    return max(high - value, value - low) / value if value else 0.0
+
+
+def _processors() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _seed(seed: Any) -> int:
+    if seed is None:
+        return int.from_bytes(os.urandom(6))
+    if isinstance(seed, bool) or not isinstance(seed, Integral) or int(seed) < 0:
+        raise ModelError(f"seed is {shown(seed)}; it must be a whole number, 0 or more")
+    return int(seed)
+
+
+def _key(seed: int) -> int:
+    """64 bits, from a seed of any size."""
+    return int.from_bytes(hashlib.blake2b(hex(seed).encode(), digest_size=8).digest())
+
+
+def _event(model: Model, given: Any, unit: float, recursion: str) -> Event:
+    if not isinstance(given, Mapping):
+        raise ModelError(f'renovation is {shown(given)}; give {{"window": 200, "level": 6}}, say')
+    names = ("window", "level", *_LIMITS)
+    for name in given:
+        if name not in names:
+            raise ModelError(unknown("key of renovation", name, names))
+    needed = names if given.keys() & set(_LIMITS) else names[:2]
+    if missing := [name for name in needed if name not in given]:
+        raise ModelError(f"renovation lacks {missing[0]}; it needs {', '.join(needed)}")
+    reason = beyond_plain_queue(model, "servers")
+    if reason or recursion != "unlimited" or not 1 < getattr(model, "servers", 1) <= 10**6:
+        reason = reason or "it needs from 2 to a million servers, and services that take time"
+        raise MethodError(f"renovation does not apply to this model: {reason}. Leave it out")
+    window = checks.whole("window", given["window"], most=10**7)
+    level, *limits = (checks.positive(name, given[name]) / unit for name in needed[1:])
+    return window, level, (limits[0], limits[1], limits[2]) if limits else None

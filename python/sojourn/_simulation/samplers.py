@@ -1,0 +1,134 @@
+"""Laws, arrivals and branches as the core draws them: a tuple of a kind and its parameters."""
+
+import math
+from fractions import Fraction
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from .. import _core
+from .._laws import checks
+from .._laws.arrivals import Arrivals, Batch, Modulated, Periodic, renewal_gaps
+from .._laws.atoms import Deterministic, Empirical
+from .._laws.continuous import GammaFamily, LogNormal, Pareto, Uniform, Weibull
+from .._laws.law import Law
+from .._laws.mixture import Mixture
+from .._laws.phase_type import HyperExponential, PhaseType
+from .._models.fork_join import Branch, Jackson, Parallel, Series
+from .._types import Floats
+
+Part: TypeAlias = tuple[Any, ...]
+
+# A table of quantiles spans ln(p/(1 − p)) from −_REACH to _REACH: all that 52 random bits can.
+_REACH = 37.0
+_CELLS = 2**15
+# A phase-type law that takes more moves than this, on average, is drawn from a table.
+_MOST_MOVES = 200
+
+
+class Unit(NamedTuple):
+    """The length of time that the core calls 1."""
+
+    length: float
+    divides_atoms: bool = False
+
+    def part(self, law: Law) -> Part:
+        length = self.length
+        match law:
+            case Deterministic():
+                return "constant", float(self._whole(law.samples)[0])
+            case Empirical():
+                return "samples", self._whole(law.samples)
+            case GammaFamily():
+                return "gamma", law.shape, law.scale / length
+            case LogNormal():
+                return "lognormal", law._mu - math.log(length), law._sigma
+            case Weibull() | Pareto():
+                return law._tag, law.shape, law.scale / length
+            case Uniform():
+                return "uniform", law.low / length, law.high / length
+            case HyperExponential():
+                phases = [("gamma", 1.0, 1 / (rate * length)) for rate in law._rates]
+                return "mixture", np.array(law._weights), phases
+            case Mixture():
+                probs, laws = zip(*law._parts, strict=True)
+                return "mixture", np.array(probs), [self.part(part) for part in laws]
+            case PhaseType() if _moves(law) <= _MOST_MOVES:
+                rates = np.column_stack([checks.off_diagonal(law.t), checks.exit_rates("t", law.t)])
+                start = np.append(law.alpha, max(1 - law.alpha.sum(), 0))
+                return "phases", start, (rates * length).tolist()
+        return "quantiles", _quantiles(law) / length, _REACH
+
+    def optional(self, law: Law | None) -> Part | None:
+        return None if law is None else self.part(law)
+
+    def arrivals(self, arrivals: Arrivals) -> Part:
+        """Cycles begin at the first phase of a process, so that is put where the queue is least."""
+        if (gaps := renewal_gaps(arrivals)) is not None:
+            return self.part(gaps)
+        if isinstance(arrivals, Batch):
+            return "batch", self.part(arrivals.gaps), arrivals.size
+        if isinstance(arrivals, Periodic):
+            laws = arrivals.laws
+            first = 1 + max(range(len(laws)), key=lambda i: laws[i]._mean)
+            return "periodic", [self.part(law) for law in laws[first:] + laws[:first]]
+        assert isinstance(arrivals, Modulated)
+        d0, d1 = checks.off_diagonal(arrivals.d0), arrivals.d1
+        time_to_next = _core.m_matrix_inverse(d0, d1.sum(axis=1)).sum(axis=1)
+        order = np.argsort(-(arrivals._phase_probs @ d1) * time_to_next, kind="stable")
+        rates = np.hstack([d[np.ix_(order, order)] for d in (d0, d1)])
+        return "markov", (rates * self.length).tolist()
+
+    def branch(self, branch: Branch) -> Part:
+        if isinstance(branch, Series | Parallel):
+            return branch._tag, [self.branch(part) for part in branch.parts]
+        if isinstance(branch, Jackson):
+            routes = np.column_stack([branch.routing, branch._exits]).tolist()
+            return "jackson", [self.part(law) for law in branch.service], routes
+        assert isinstance(branch, Law)
+        return self.part(branch)
+
+    def _whole(self, times: Floats) -> Floats:
+        return np.round(times / self.length) if self.divides_atoms else times / self.length
+
+
+def common_divisor(atoms: Floats) -> float | None:
+    """A time of which all these positive ones are multiples: in it, 0.1 + 0.2 is exactly 0.3."""
+    step = float(atoms.min())
+    while atoms.max() < 2**30 * step:
+        multiples = atoms / step
+        off = np.abs(multiples - np.round(multiples)) > 1e-14 * multiples
+        if not off.any():
+            return step
+        parts = Fraction(multiples[off].min()).limit_denominator(10**6).denominator
+        step /= max(parts, 2)
+    return None
+
+
+def _moves(law: PhaseType) -> float:
+    visits = _core.m_matrix_inverse(checks.off_diagonal(law.t), checks.exit_rates("t", law.t))
+    return float(law.alpha @ visits @ -law.t.diagonal())
+
+
+def _quantiles(law: Law) -> Floats:
+    """From the tails, since SciPy's own quantiles can be slow, and wrong far out."""
+    from scipy.interpolate import PchipInterpolator
+
+    panels = law._panels
+    order = np.argsort(panels.lows)
+    lows, highs = panels.lows[order], panels.highs[order]
+    steps = np.linspace(0, 1, max(2, 8192 // len(lows)), endpoint=False)
+    x = np.append(lows[:, None] + (highs - lows)[:, None] * steps, highs[-1])
+    # Unlike a law's own sf, which may be 1 − cdf, the panels keep their digits in the tail.
+    cells = np.diff(x)[:, None]
+    nodes, weights = np.polynomial.legendre.leggauss(4)
+    density = law._pdf((x[:-1, None] + cells * (nodes + 1) / 2).ravel()).reshape(-1, 4)
+    masses = (np.nan_to_num(density, posinf=0) * cells / 2) @ weights
+    below = np.cumsum(np.append(panels.below, masses))
+    above = np.cumsum(np.append(panels.beyond, masses[::-1]))[::-1]
+    logits = np.log(np.maximum(below, 1e-300)) - np.log(np.maximum(above, 1e-300))
+    # Across a gap in the support the logit stands still: tilt it, so that it has an inverse.
+    logits += 1e-11 * np.arange(len(x))
+    wanted = np.clip(np.linspace(-_REACH, _REACH, _CELLS + 1), logits[0], logits[-1])
+    values: Floats = np.exp(PchipInterpolator(logits, np.log(x))(wanted))
+    return values

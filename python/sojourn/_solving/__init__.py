@@ -1,0 +1,1 @@
+"""The verbs that run methods: `solve`, `compare`, `bounds` and the Erlang formulas."""

@@ -1,0 +1,101 @@
+"""`solve`: choosing a method, and running it."""
+
+from collections.abc import Iterable
+from functools import cache
+from inspect import signature
+from typing import Any
+
+from .._errors import ConvergenceError, MethodError, ModelError, shown, unknown
+from .._methods.method import Method
+from .._methods.queue.two_moment.choice import choose
+from .._models.model import Model
+from .._results.result import Result
+from .table import METHODS
+
+_NAMES = ("auto", "exact", *METHODS)
+_EXACT = [method for method in METHODS.values() if method.kind == "exact"]
+
+
+def solve(model: Model, method: str = "auto", **options: Any) -> Result:
+    """The steady state of a queue or a fork-join system.
+
+    Args:
+        model: a `Queue` or a `ForkJoin`.
+        method: "auto" is exact where that fits in time and memory, else simulation, and a
+            two-moment approximation for `Moments` laws. "exact" raises where it cannot be exact.
+            Any other name picks one method.
+        options: those of the method. Under "auto" they go to the method that runs, if it has them.
+
+    Raises:
+        UnstableError: if the model is overloaded.
+        MethodError: if the method does not apply, or would be too large.
+    """
+    require_model(model)
+    check_request(method, options)
+    model._require_stable()
+    if method in METHODS:
+        return _run_named(METHODS[method], model, options)
+    if method == "auto" and model._has_moments_only:
+        return _run_named(choose(model), model, options)
+
+    setbacks: list[str] = []
+    for candidate in _EXACT:
+        if candidate.why_not(model):
+            continue
+        try:
+            if excess := candidate.cost(model).excess():
+                raise MethodError(excess)
+            return _run(candidate, model, options)
+        except (MethodError, ConvergenceError) as error:
+            setbacks.append(f"{candidate.name}: {str(error).rstrip('.')}")
+
+    reason = f"({'; '.join(setbacks)})" if setbacks else ""
+    summary = f"method fits this model {reason}" if setbacks else "method applies to this model"
+    if method == "exact":
+        if model._has_moments_only:
+            summary += ", since Moments gives only two moments of a law"
+        raise MethodError(f"no exact {summary}. {_alternatives(model)}")
+    result = _run_named(METHODS["simulation"], model, options)
+    result.notes = (f"No exact {summary}, so it was simulated.", *result.notes)
+    return result
+
+
+def require_model(model: object) -> None:
+    if not isinstance(model, Model):
+        raise ModelError(f"model is {shown(model)}; it must be a Queue or a ForkJoin")
+
+
+def check_request(method: object, options: Iterable[str]) -> None:
+    """Raises if there is no such method, or it has no such option."""
+    if not isinstance(method, str) or method not in _NAMES:
+        raise MethodError(unknown("method", method, _NAMES))
+    for name in options:
+        if name not in _options(method):
+            raise ModelError(unknown(f"option of {method}", name, sorted(_options(method))))
+
+
+def _run_named(method: Method, model: Model, options: dict[str, Any]) -> Result:
+    if reason := method.why_not(model) or method.cost(model).excess():
+        raise MethodError(
+            f"{method.name} cannot solve this model: {reason}. {_alternatives(model)}"
+        )
+    return _run(method, model, options)
+
+
+def _run(method: Method, model: Model, options: dict[str, Any]) -> Result:
+    if not options:
+        return method.run(model)
+    return method.run(model, **{k: v for k, v in options.items() if k in _options(method.name)})
+
+
+@cache
+def _options(name: str) -> frozenset[str]:
+    """Those of one method, or under "auto" and "exact", of any."""
+    if name in METHODS:
+        return frozenset(list(signature(METHODS[name].run).parameters)[1:])
+    return frozenset().union(*map(_options, METHODS))
+
+
+def _alternatives(model: Model) -> str:
+    able = [m.name for m in METHODS.values() if not (m.why_not(model) or m.cost(model).excess())]
+    return f"Methods that can: {', '.join(able)}." if able else "Give whole laws, such as Gamma."
