@@ -2,39 +2,107 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .._errors import ModelError, shown
-from .._types import Floats
+from .._types import Floats, Ints
 
 LARGEST = 1e100
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recording:
+    """How a log was written. What is None is unknown, and is judged from the numbers.
+
+    Attributes:
+        tool: the program that wrote it, such as "nginx".
+        stamp_step: the resolution of the stamps in the file, in seconds.
+        duration_step: that of its durations.
+        stamps_end: whether the file stamped the ends, so that each arrival is a stamp less a
+            duration.
+        includes_waiting: whether the durations are response times.
+        finer_stamps: how to get finer stamps, as an order: "log $msec in place of $time_local".
+        caveats: those of the trace's notes that could change an answer, and so stand beside it.
+    """
+
+    tool: str | None = None
+    stamp_step: float | None = None
+    duration_step: float | None = None
+    stamps_end: bool = False
+    includes_waiting: bool | None = None
+    finer_stamps: str | None = None
+    caveats: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """The system on which a log's response times were measured.
+
+    Attributes:
+        responses: the durations as they were logged.
+        servers: how many there were; infinite if nobody waited.
+        discipline: "fifo" or "processor-sharing".
+        fit: a sentence on how well the log fits that system.
+        calibrated: whether the stamps were too coarse to recover each service time, so that only
+            their distribution was matched.
+    """
+
+    responses: Floats
+    servers: float
+    discipline: str
+    fit: str
+    calibrated: bool = False
+
+
+class Labels(NamedTuple):
+    """A name for each customer, as an index into the distinct names."""
+
+    codes: Ints
+    names: tuple[Any, ...]
+
+    def spelt(self) -> NDArray[np.object_]:
+        return np.array(self.names, dtype=object)[self.codes]
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Trace:
     """Arrivals in order of time. Those at the same instant keep the order they were given in.
 
-    Attributes
-    ----------
-    times
-        In seconds. From a log with dates or clocks, they count from the first arrival.
-    durations
-        In seconds, or None if the log has none.
-    start
-        The date and time of the first arrival, if known.
-    notes
-        What was assumed or left out in reading the log.
+    Args:
+        times: when each customer arrived: seconds, or dates and times.
+        durations: how long each service took: seconds, or time differences.
+        start: the date and time of the first arrival.
+        notes: sentences on what the reader should know.
+        users: who sent each request, for `replay(closed=True)`.
+        classes: the class of each customer, for figures and priorities by class.
+
+    Attributes:
+        times: in seconds. From a log with dates or clocks, they count from the first arrival.
+        durations: in seconds, or None if the log has none.
+        start: the date and time of the first arrival, if known.
+        notes: what was assumed or left out in reading the log.
+
+    Raises:
+        ModelError: if a time is not finite, a duration is negative, or the lengths differ.
+
+    Example:
+        >>> Trace([0, 1, 3], [2, 2, 0.5], users=["ann", "bob", "ann"])
+        <Trace of 3 arrivals in 3 s, mean duration 1.5 s>
     """
 
     times: Floats
     durations: Floats | None
     start: datetime | None
     notes: tuple[str, ...]
+    _users: Labels | None = None
+    _classes: Labels | None = None
+    _recording: Recording = Recording()
+    _observed: Observation | None = None
 
     def __init__(
         self,
@@ -43,21 +111,52 @@ class Trace:
         *,
         start: datetime | None = None,
         notes: Iterable[str] = (),
+        users: ArrayLike | None = None,
+        classes: ArrayLike | None = None,
     ) -> None:
+        times, first = _since_first(times)
         arrivals = _seconds("times", times, -LARGEST)
         lengths = None if durations is None else _seconds("durations", durations, 0.0)
-        if lengths is not None and len(lengths) != len(arrivals):
-            raise ModelError(
-                f"there are {len(arrivals):,} times and {len(lengths):,} durations; "
-                "each customer needs one of each"
-            )
+        _require_one_each("durations", lengths, len(arrivals))
+        order = None
         if (arrivals[1:] < arrivals[:-1]).any():
             order = np.argsort(arrivals, kind="stable")
             arrivals, lengths = arrivals[order], None if lengths is None else lengths[order]
-        for array in (arrivals, lengths):
+        self._set(
+            times=arrivals,
+            durations=lengths,
+            start=start or first,
+            notes=tuple(notes),
+            _users=_labels("users", users, len(arrivals), order),
+            _classes=_labels("classes", classes, len(arrivals), order),
+        )
+
+    @property
+    def users(self) -> NDArray[np.object_] | None:
+        """Who sent each request, or None if the log does not say."""
+        return self._users.spelt() if self._users else None
+
+    @property
+    def classes(self) -> NDArray[np.object_] | None:
+        """The class of each customer, or None if the log has no classes."""
+        return self._classes.spelt() if self._classes else None
+
+    def _set(self, **fields: Any) -> None:
+        vars(self).update(fields)
+        for array in (self.times, self.durations):
             if array is not None:
                 array.flags.writeable = False
-        vars(self).update(times=arrivals, durations=lengths, start=start, notes=tuple(notes))
+
+    def _with(self, **changes: Any) -> "Trace":
+        """A copy with these fields, which are not checked: times must stay in order."""
+        copy = object.__new__(Trace)
+        copy._set(**{name: getattr(self, name) for name in self.__dataclass_fields__} | changes)
+        return copy
+
+    def _recorded(self, recording: Recording) -> "Trace":
+        """A copy that knows how its log was written. The caveats join the notes."""
+        notes = tuple(dict.fromkeys((*self.notes, *recording.caveats)))
+        return self._with(_recording=recording, notes=notes)
 
     def __len__(self) -> int:
         return len(self.times)
@@ -65,17 +164,21 @@ class Trace:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Trace):
             return NotImplemented
-        if self.durations is None or other.durations is None:
-            same = self.durations is other.durations
-        else:
-            same = np.array_equal(self.durations, other.durations)
-        return same and np.array_equal(self.times, other.times)
+        return all(
+            ours is theirs or np.array_equal(ours, theirs)
+            for ours, theirs in (
+                (getattr(self, name), getattr(other, name))
+                for name in ("times", "durations", "users", "classes")
+            )
+        )
 
     def __hash__(self) -> int:
         return hash((len(self), self.times[0], self.times[-1]))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(Trace, start=self.start, notes=self.notes), (self.times, self.durations)
+        rest = {name: getattr(self, name) for name in self.__dataclass_fields__ if name[0] == "_"}
+        build = partial(Trace, start=self.start, notes=self.notes)
+        return build, (self.times, self.durations), rest
 
     def __repr__(self) -> str:
         span = self.times[-1] - self.times[0]
@@ -87,8 +190,61 @@ class Trace:
         return f"<Trace of {len(self):,} arrivals in {span:.6g} s, {work}>"
 
 
-def _seconds(name: str, values: ArrayLike, least: float) -> Floats:
+def _require_one_each(name: str, values: NDArray[Any] | None, count: int) -> None:
+    if values is not None and len(values) != count:
+        raise ModelError(
+            f"there are {count:,} times and {len(values):,} {name}; each customer needs one of each"
+        )
+
+
+def _labels(name: str, values: Any, count: int, order: Ints | None) -> Labels | None:
+    """Names are sorted, or in the order of their categories. A missing name is one more name."""
+    if values is None:
+        return None
+    import pandas as pd
+
     try:
+        column = values if isinstance(values, pd.Series | pd.Categorical) else np.asarray(values)
+        if column.ndim != 1:
+            raise TypeError
+        codes, names = pd.factorize(pd.Series(column), sort=True, use_na_sentinel=False)
+    except (TypeError, ValueError):
+        raise ModelError(
+            f"{name} must be a list with a name for each customer, not {shown(values)}"
+        ) from None
+    _require_one_each(name, codes, count)
+    codes = (codes if order is None else codes[order]).astype(np.int64, copy=False)
+    return Labels(codes, tuple("" if pd.isna(each) else each for each in names.tolist()))
+
+
+def _holds(values: Any, kind: str, scalar: type) -> bool:
+    """Whether these are dates or time differences, as NumPy, pandas or Python has them."""
+    if getattr(getattr(values, "dtype", None), "kind", "O") != "O":
+        return bool(values.dtype.kind == kind)
+    first = next(iter(values), None) if hasattr(values, "__len__") and np.iterable(values) else None
+    return isinstance(first, scalar) or getattr(getattr(first, "dtype", None), "kind", "") == kind
+
+
+def _since_first(times: Any) -> tuple[Any, datetime | None]:
+    """Dates and times as differences from the earliest, with that earliest."""
+    if not _holds(times, "M", datetime) or not len(times):
+        return times, None
+    import pandas as pd
+
+    try:
+        moments = pd.DatetimeIndex(times)
+    except (TypeError, ValueError):
+        raise ModelError("times must all be dates and times, in one zone or all in none") from None
+    first = moments.min()
+    return moments - first, None if pd.isna(first) else first.to_pydatetime(warn=False)
+
+
+def _seconds(name: str, values: Any, least: float) -> Floats:
+    try:
+        if _holds(values, "m", timedelta):
+            import pandas as pd
+
+            values = pd.TimedeltaIndex(values).to_numpy() / np.timedelta64(1, "s")
         given = np.asarray(values)
         seconds = given.astype(float) if given.dtype.kind in "iufO" else None
     except (TypeError, ValueError, OverflowError):
@@ -96,7 +252,7 @@ def _seconds(name: str, values: ArrayLike, least: float) -> Floats:
     if seconds is None or seconds.ndim != 1 or not len(seconds):
         raise ModelError(
             f"{name} must be a list of one or more numbers of seconds, not {shown(values)}. "
-            "For dates, use read_trace"
+            "For dates as text, use read_trace"
         )
     if not least <= seconds.min() <= seconds.max() <= LARGEST:
         index = int(((seconds >= least) & (seconds <= LARGEST)).argmin())
