@@ -7,15 +7,16 @@ use numpy::ndarray::Array2;
 use numpy::{Element, IntoPyArray, PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::PyKeyboardInterrupt;
 use pyo3::prelude::*;
-use sojourn_core::error::{Error, Result};
-use sojourn_core::interrupt;
-use sojourn_core::linalg::Matrix;
+use sojourn_linalg::Matrix;
+use sojourn_numerics::error::{Error, Result};
+use sojourn_numerics::interrupt;
 
 pyo3::import_exception!(sojourn._errors, ModelError);
 pyo3::import_exception!(sojourn._errors, MethodError);
 pyo3::import_exception!(sojourn._errors, ConvergenceError);
 
 pub type VectorIn<'py, T = f64> = PyReadonlyArray1<'py, T>;
+pub type TwoVectors<'py> = (VectorOut<'py>, VectorOut<'py>);
 pub type MatrixIn<'py> = PyReadonlyArray2<'py, f64>;
 pub type VectorOut<'py, T = f64> = Bound<'py, PyArray1<T>>;
 pub type MatrixOut<'py> = Bound<'py, PyArray2<f64>>;

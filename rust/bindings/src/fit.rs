@@ -1,8 +1,8 @@
-//! Bindings of `sojourn_core::fit`.
+//! Bindings of `sojourn_fit`.
 
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
-use sojourn_core::fit::{self, Branch, Budget, Groups};
+use sojourn_fit::{self as fit, Branch, Budget, Groups};
 
 use crate::convert::{MatrixOut, VectorIn, VectorOut, matrix_out, run, vector};
 

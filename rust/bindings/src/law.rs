@@ -1,14 +1,14 @@
-//! Bindings of `sojourn_core::law`.
+//! Bindings of `sojourn_laws`.
 
 use std::sync::Arc;
 
 use numpy::{IntoPyArray, ToPyArray};
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
-use sojourn_core::error::{Error, Result};
-use sojourn_core::law::{Density, Law, PhaseType};
-use sojourn_core::linalg::{Matrix, Sparse};
-use sojourn_core::{C64, interrupt};
+use sojourn_laws::{Density, Law, PhaseType};
+use sojourn_linalg::{Matrix, Sparse};
+use sojourn_numerics::error::{Error, Result};
+use sojourn_numerics::{C64, interrupt};
 
 use crate::convert::{
     MatrixIn, MatrixOut, VectorIn, VectorOut, matrix, matrix_out, run, to_python, vector,

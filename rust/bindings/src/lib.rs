@@ -1,21 +1,14 @@
-//! The extension module `sojourn._core`: arrays in and out of `sojourn-core`.
+//! The extension module `sojourn._core`: arrays in and out of the other crates.
 
 pub mod convert;
 pub mod law;
 mod numerics;
 
-mod alternating;
-mod birth_death;
-mod embedded;
 mod fit;
-mod fixed_point;
-mod fork;
-mod levels;
-mod periodic;
+mod fork_join;
+mod queue;
 mod replay;
-mod retrial;
 mod simulation;
-mod single;
 
 use pyo3::prelude::*;
 
@@ -23,17 +16,10 @@ use pyo3::prelude::*;
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     law::register(module)?;
     numerics::register(module)?;
-    alternating::register(module)?;
-    birth_death::register(module)?;
-    embedded::register(module)?;
     fit::register(module)?;
-    fixed_point::register(module)?;
-    fork::register(module)?;
-    levels::register(module)?;
-    periodic::register(module)?;
+    fork_join::register(module)?;
+    queue::register(module)?;
     replay::register(module)?;
-    retrial::register(module)?;
     simulation::register(module)?;
-    single::register(module)?;
     Ok(())
 }

@@ -2,7 +2,7 @@
 
 use numpy::{IntoPyArray, ToPyArray};
 use pyo3::prelude::*;
-use sojourn_core::{law, linalg, roots, special};
+use sojourn_numerics::{roots, special};
 
 use crate::convert::{MatrixIn, MatrixOut, VectorIn, VectorOut};
 use crate::convert::{call_back, matrix, matrix_out, run, vector};
@@ -10,13 +10,13 @@ use crate::convert::{call_back, matrix, matrix_out, run, vector};
 #[pyfunction]
 fn stationary<'py>(moves: MatrixIn<'py>) -> PyResult<VectorOut<'py>> {
     let (py, moves) = (moves.py(), matrix(&moves));
-    Ok(run(py, || linalg::stationary(moves.as_ref()))?.into_pyarray(py))
+    Ok(run(py, || sojourn_linalg::stationary(moves.as_ref()))?.into_pyarray(py))
 }
 
 #[pyfunction]
 fn m_matrix_inverse<'py>(moves: MatrixIn<'py>, exits: VectorIn) -> PyResult<MatrixOut<'py>> {
     let (py, moves, exits) = (moves.py(), matrix(&moves), vector(&exits));
-    Ok(matrix_out(py, &run(py, || linalg::m_matrix_inverse(moves.as_ref(), &exits))?))
+    Ok(matrix_out(py, &run(py, || sojourn_linalg::m_matrix_inverse(moves.as_ref(), &exits))?))
 }
 
 #[pyfunction]
@@ -44,7 +44,7 @@ fn power_terms<'py>(
 ) -> PyResult<VectorOut<'py>> {
     let (py, a) = (row.py(), crate::convert::matrix(&matrix));
     let (row, column, exponents) = (vector(&row), vector(&column), vector(&exponents));
-    Ok(run(py, || linalg::power_terms(&row, &a, &column, &exponents))?.into_pyarray(py))
+    Ok(run(py, || sojourn_linalg::power_terms(&row, &a, &column, &exponents))?.into_pyarray(py))
 }
 
 #[pyfunction]
@@ -58,12 +58,12 @@ fn poisson_averages<'py>(f: Py<PyAny>, means: VectorIn<'py>) -> PyResult<VectorO
 
 #[pyfunction]
 fn gamma_density<'py>(shape: f64, x: VectorIn<'py>) -> VectorOut<'py> {
-    x.as_array().map(|&x| law::gamma::density(shape, x)).into_pyarray(x.py())
+    x.as_array().map(|&x| sojourn_laws::gamma::density(shape, x)).into_pyarray(x.py())
 }
 
 #[pyfunction]
 fn weibull_shape(py: Python, scv: f64) -> PyResult<f64> {
-    run(py, || law::weibull_shape(scv))
+    run(py, || sojourn_laws::weibull_shape(scv))
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {

@@ -5,7 +5,7 @@ use std::num::NonZeroUsize;
 
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
-use sojourn_core::replay;
+use sojourn_logs::replay;
 
 use crate::convert::{VectorIn, VectorOut, run, vector};
 

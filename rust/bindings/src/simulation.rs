@@ -1,4 +1,4 @@
-//! Bindings of `sojourn_core::simulation`. Each part of a model comes as a tuple: its kind, and
+//! Bindings of `sojourn_simulation`. Each part of a model comes as a tuple: its kind, and
 //! then its parameters.
 
 use std::sync::Arc;
@@ -7,9 +7,9 @@ use numpy::IntoPyArray;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyTuple};
-use sojourn_core::simulation::{
-    self, Bins, Branch, Chain, Choice, Crew, Facility, Grid, Group, Limits, Model, Process,
-    Renovation, Sampler, Scheme, Seed, Settings, Source,
+use sojourn_simulation::{
+    Bins, Branch, Chain, Choice, Crew, Facility, Grid, Group, Limits, Model, Process, Renovation,
+    Sampler, Scheme, Seed, Settings, Source,
 };
 
 use crate::convert::{VectorOut, call_back, run, vector};
@@ -167,7 +167,11 @@ fn simulate<'py>(
         None => Ok(()),
     };
     let outcome = run(py, || {
-        simulation::simulate(&model, &settings, &Crew { threads, vector, progress: &progress })
+        sojourn_simulation::simulate(
+            &model,
+            &settings,
+            &Crew { threads, vector, progress: &progress },
+        )
     })?;
 
     let report = PyDict::new(py);

@@ -1,6 +1,6 @@
 """GI/M/c and GI/M/c/K: independent gaps of any law, and exponential servers.
 
-The number π that arrivals find is a Markov chain, solved in `rust/core/src/embedded/arrivals.rs`.
+The number π that arrivals find is a Markov chain, solved in `rust/queue/src/arrival_chain.rs`.
 The count rises past n as often as it falls back, which gives its law at a random time:
 
     p(n) min(n, c) μ = λ π(n − 1).

@@ -5,7 +5,7 @@ service rates u(n). At the fixed point
 
     p(n) ∝ Π α(k − 1)/u(k), k = 1 … n        seen on arrival ∝ α(n) p(n)
 
-The two recurrences are in the header of `rust/core/src/fixed_point/mod.rs`.
+The two recurrences are in the header of `rust/queue/src/brandwajn_begin/mod.rs`.
 """
 
 import warnings

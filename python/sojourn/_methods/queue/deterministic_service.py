@@ -1,6 +1,6 @@
 """MAP/D/c: Markovian arrivals, in batches or not, and services that all take the time D.
 
-The number waiting, L, is solved in `rust/core/src/embedded/deterministic.rs`; the number present a
+The number waiting, L, is solved in `deterministic_service.rs`; the number present a
 time D later is L plus the arrivals in between. Each further D clears c customers. So a customer
 waits longer than kD + u, with u < D, exactly when (k + 1) c or more are ahead of it among those who
 were waiting a time D − u before it came, and those who have come since (Franx).

@@ -1,7 +1,7 @@
 """PH/PH/1/K at any load, with a + b states a level for laws of a and b phases.
 
 The chain is watched only when a customer arrives or leaves, since one of the two clocks has then
-just restarted. The equations are in the header of `rust/core/src/levels/changes.rs`.
+just restarted. The equations are in the header of `rust/queue/src/finite_phase_type`.
 """
 
 from ... import _core

@@ -1,6 +1,6 @@
 """MAP/G/1 and MAP/G/1/K: Markovian arrivals, in batches or not, and one server of any law.
 
-The count and the phase at departures are a Markov chain, solved in `rust/core/src/embedded`.
+The count and the phase at departures are a Markov chain, solved in `departure_chain/mod.rs`.
 `finite` turns it into figures. `unlimited` gives the wait with unlimited room, and `counts` the
 numbers present. `times` inverts the transforms of both.
 """

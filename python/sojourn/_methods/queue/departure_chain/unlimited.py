@@ -2,7 +2,7 @@
 
 The equations are Lucantoni's, for a batch Markovian arrival process.
 H(s) is the transform of a service, D(z) = Σ D_b zᵇ, and y holds the chance of an empty system in
-each phase. G and Γ are those of `rust/core/src/embedded/passage.rs`. Since y D(G) = 0,
+each phase. G and Γ are those of `rust/queue/src/departure_chain/passage.rs`. Since y D(G) = 0,
 
     V(s) − y = y (D(G) − D(H(s))) (sI + D(H(s)))⁻¹,
 

@@ -2,7 +2,7 @@
 
 A state is the phase of the arrivals and the number of servers in each phase of the service. Small
 levels are eliminated with dense matrices, and large ones are swept as sparse ones; `cost` chooses.
-The equations are in the headers of `rust/core/src/levels`.
+The equations are in the headers of `rust/queue/src/level_chain`.
 """
 
 from functools import partial

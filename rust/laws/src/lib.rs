@@ -1,0 +1,202 @@
+//! Laws of a non-negative time X, as the solvers see them: through transforms and Poisson counts.
+
+mod density;
+pub mod gamma;
+mod phase_type;
+
+pub use density::{Density, NODES};
+pub use phase_type::PhaseType;
+
+use sojourn_numerics::C64;
+use sojourn_numerics::error::{Error, Result};
+use sojourn_numerics::special::{PoissonWindow, exp_remainder, ln_gamma};
+use sojourn_numerics::{interrupt, roots};
+
+#[derive(Clone, Debug)]
+pub enum Law {
+    Atoms {
+        points: Vec<f64>,
+        probs: Vec<f64>,
+    },
+    Gamma {
+        shape: f64,
+        scale: f64,
+    },
+    PhaseType(std::sync::Arc<PhaseType>),
+    Density(Density),
+    /// Weighted parts. Atoms and densities may have any total mass.
+    Mixture(Vec<(f64, Law)>),
+}
+
+pub enum Piece<'a> {
+    /// Points and their probabilities.
+    Atoms(&'a [f64], &'a [f64]),
+    Density(&'a Density),
+}
+
+/// The law of the number Y of Poisson events during X, for k = 0 … n − 1.
+#[derive(Clone, Debug)]
+pub struct Counts {
+    /// P(Y = k).
+    pub pmf: Vec<f64>,
+    /// P(Y > k), as a sum of positive terms.
+    pub tail: Vec<f64>,
+}
+
+impl Law {
+    /// E e^(−sX), for Re s ≥ 0.
+    pub fn lst(&self, s: C64) -> C64 {
+        self.remainder(s, 0)
+    }
+
+    /// The transform minus the first `order` (0, 1 or 2) terms of its series at 0:
+    /// lst(s), lst(s) − 1, or lst(s) − 1 + s E X. None of them cancels at small s.
+    pub fn remainder(&self, s: C64, order: usize) -> C64 {
+        match self {
+            Self::Atoms { points, probs } => {
+                points.iter().zip(probs).map(|(x, p)| p * exp_remainder(-s * x, order)).sum()
+            }
+            Self::Gamma { shape, scale } => gamma::remainder(*shape, s * scale, order),
+            Self::PhaseType(law) => law.remainder(s, order),
+            Self::Density(law) => law.remainder(s, order),
+            Self::Mixture(parts) => parts.iter().map(|(p, law)| p * law.remainder(s, order)).sum(),
+        }
+    }
+
+    /// −E X e^(−sX).
+    pub fn lst_derivative(&self, s: C64) -> C64 {
+        match self {
+            Self::Atoms { points, probs } => {
+                points.iter().zip(probs).map(|(x, p)| -p * x * exp_remainder(-s * x, 0)).sum()
+            }
+            Self::Gamma { shape, scale } => {
+                -shape * scale * gamma::remainder(shape + 1.0, s * scale, 0)
+            }
+            Self::PhaseType(law) => law.lst_derivative(s),
+            Self::Density(law) => law.lst_derivative(s),
+            Self::Mixture(parts) => parts.iter().map(|(p, law)| p * law.lst_derivative(s)).sum(),
+        }
+    }
+
+    pub fn mean(&self) -> f64 {
+        -self.lst_derivative(C64::ZERO).re
+    }
+
+    /// The atoms and the densities, each with its weight. Closed forms have neither.
+    pub fn pieces(&self) -> Result<Vec<(f64, Piece<'_>)>> {
+        match self {
+            Self::Atoms { points, probs } => Ok(vec![(1.0, Piece::Atoms(points, probs))]),
+            Self::Density(law) => Ok(vec![(1.0, Piece::Density(law))]),
+            Self::Mixture(parts) => {
+                let mut pieces = Vec::new();
+                for (p, law) in parts {
+                    pieces.extend(law.pieces()?.into_iter().map(|(q, piece)| (p * q, piece)));
+                }
+                Ok(pieces)
+            }
+            _ => Err(Error::Input("this computation needs a law as atoms and densities".into())),
+        }
+    }
+
+    /// Points and masses that integrate over [`low`, `high`] a function smooth between the `cuts`.
+    pub fn nodes(&self, low: f64, high: f64, cuts: &[f64]) -> Result<Vec<(f64, f64)>> {
+        let mut nodes = Vec::new();
+        for (weight, piece) in self.pieces()? {
+            let mut keep = |x: f64, mass: f64| nodes.push((x, weight * mass));
+            match piece {
+                Piece::Density(law) => law.visit(low, high, cuts, keep),
+                Piece::Atoms(points, probs) => {
+                    let inside = points.iter().zip(probs).filter(|(x, _)| (low..=high).contains(x));
+                    inside.for_each(|(&x, &p)| keep(x, p));
+                }
+            }
+        }
+        Ok(nodes)
+    }
+
+    /// The law of X − `level`, where that is positive: its mass is P(X > level).
+    pub fn excess(&self, level: f64) -> Result<Self> {
+        let part = |(weight, piece): (f64, Piece)| match piece {
+            Piece::Density(law) => (weight, Self::Density(law.excess(level))),
+            Piece::Atoms(points, probs) => {
+                let above = points.iter().zip(probs).filter(|(x, _)| **x > level);
+                let (points, probs) = above.map(|(x, p)| (x - level, p)).unzip();
+                (weight, Self::Atoms { points, probs })
+            }
+        };
+        Ok(Self::Mixture(self.pieces()?.into_iter().map(part).collect()))
+    }
+
+    /// E (X − x)⁺.
+    pub fn stop_loss(&self, x: f64) -> Result<f64> {
+        Ok(self.nodes(x, f64::INFINITY, &[])?.iter().map(|(y, mass)| mass * (y - x)).sum())
+    }
+
+    pub fn poisson_counts(&self, rate: f64, n: usize) -> Result<Counts> {
+        match self {
+            Self::Atoms { points, probs } => {
+                Counts::of_atoms(points.iter().copied().zip(probs.iter().copied()), rate, n)
+            }
+            Self::Gamma { shape, scale } => Ok(gamma::poisson_counts(*shape, rate * scale, n)),
+            Self::PhaseType(law) => law.poisson_counts(rate, n),
+            Self::Density(law) => Counts::of_atoms(law.resolving(rate, Counts::reach(n)), rate, n),
+            Self::Mixture(parts) => {
+                let mut sum = Counts { pmf: vec![0.0; n], tail: vec![0.0; n] };
+                for (p, law) in parts {
+                    let part = law.poisson_counts(rate, n)?;
+                    for k in 0..n {
+                        sum.pmf[k] += p * part.pmf[k];
+                        sum.tail[k] += p * part.tail[k];
+                    }
+                }
+                Ok(sum)
+            }
+        }
+    }
+}
+
+/// The shape k of the Weibull law with Γ(1 + 2/k) / Γ(1 + 1/k)² = 1 + scv.
+pub fn weibull_shape(scv: f64) -> Result<f64> {
+    const ZETA: [f64; 3] =
+        [1.644_934_066_848_226_4, 1.202_056_903_159_594_2, 1.082_323_233_711_138];
+    let spread = |x: f64| match x < 1e-4 {
+        true => x * x * (ZETA[0] - x * (2.0 * ZETA[1] - x * 3.5 * ZETA[2])),
+        false => ln_gamma(1.0 + 2.0 * x) - 2.0 * ln_gamma(1.0 + x),
+    };
+    Ok(1.0 / roots::solve(|x| spread(x) - scv.ln_1p(), 0.0, 100.0)?)
+}
+
+impl Counts {
+    /// The Poisson mean past which P(Y < n) underflows.
+    pub fn reach(n: usize) -> f64 {
+        n as f64 + 40.0 * (n as f64).sqrt() + 750.0
+    }
+
+    /// From the probabilities below n, and the probability of n or more.
+    fn new(pmf: Vec<f64>, mut beyond: f64) -> Self {
+        let mut tail = vec![0.0; pmf.len()];
+        for k in (0..pmf.len()).rev() {
+            tail[k] = beyond;
+            beyond += pmf[k];
+        }
+        Self { pmf, tail }
+    }
+
+    fn of_atoms(atoms: impl IntoIterator<Item = (f64, f64)>, rate: f64, n: usize) -> Result<Self> {
+        let (mut pmf, mut beyond) = (vec![0.0; n], 0.0);
+        for (x, weight) in atoms {
+            if rate * x >= Self::reach(n) {
+                beyond += weight;
+            } else if weight > 0.0 {
+                interrupt::check()?;
+                let window = PoissonWindow::new(rate * x, 1e-300 / weight.clamp(1e-280, 1.0));
+                let inside = n.saturating_sub(window.first).min(window.probs.len());
+                for (sum, p) in pmf.iter_mut().skip(window.first).zip(&window.probs) {
+                    *sum += weight * p;
+                }
+                beyond += weight * window.probs[inside..].iter().sum::<f64>();
+            }
+        }
+        Ok(Self::new(pmf, beyond))
+    }
+}

@@ -1,0 +1,3 @@
+//! Work on recorded logs.
+
+pub mod replay;

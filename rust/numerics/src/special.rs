@@ -1,0 +1,183 @@
+//! Special functions, each in the form that does not cancel.
+
+use std::f64::consts::{PI, TAU};
+
+use crate::error::Result;
+use crate::slices::dot;
+use crate::{C64, interrupt};
+
+pub fn ln_gamma(x: f64) -> f64 {
+    libm::lgamma(x)
+}
+
+/// ln n! minus Stirling's formula for it.
+pub fn stirling_error(n: f64) -> f64 {
+    if n < 16.0 {
+        return ln_gamma(n + 1.0) - (n + 0.5) * n.ln() + n - 0.5 * TAU.ln();
+    }
+    let r = 1.0 / (n * n);
+    (1.0 / 12.0 - r * (1.0 / 360.0 - r * (1.0 / 1260.0 - r * (1.0 / 1680.0 - r / 1188.0)))) / n
+}
+
+/// k ln(k / mean) + mean − k.
+pub fn deviance(k: f64, mean: f64) -> f64 {
+    let v = (k - mean) / (k + mean);
+    if v.abs() >= 0.1 {
+        return k * (k / mean).ln() + mean - k;
+    }
+    let series = (1..10).rev().fold(0.0, |sum, j| (sum + 1.0 / f64::from(2 * j + 1)) * v * v);
+    (k - mean) * v + 2.0 * k * v * series
+}
+
+/// ln(e^−mean mean^k / k!) for any real k ≥ 0, by Loader's saddle-point form.
+pub fn ln_poisson_pmf(k: f64, mean: f64) -> f64 {
+    if k == 0.0 {
+        -mean
+    } else if mean == 0.0 {
+        f64::NEG_INFINITY
+    } else {
+        -stirling_error(k) - deviance(k, mean) - 0.5 * (TAU * k).ln()
+    }
+}
+
+pub fn poisson_pmf(k: f64, mean: f64) -> f64 {
+    ln_poisson_pmf(k, mean).exp()
+}
+
+/// The Poisson probabilities that exceed a floor: `probs[i]` is that of `first + i`.
+pub struct PoissonWindow {
+    pub first: usize,
+    pub probs: Vec<f64>,
+}
+
+impl PoissonWindow {
+    pub fn new(mean: f64, floor: f64) -> Self {
+        let mode = mean as usize;
+        let peak = poisson_pmf(mode as f64, mean);
+        let mut probs = vec![peak];
+        let (mut first, mut p) = (mode, peak);
+        while first > 0 && p > floor {
+            p *= first as f64 / mean;
+            first -= 1;
+            probs.push(p);
+        }
+        probs.reverse();
+        p = peak;
+        while p > floor {
+            p *= mean / (first + probs.len()) as f64;
+            probs.push(p);
+        }
+        Self { first, probs }
+    }
+}
+
+/// E f(K) for K Poisson with each of the `means`, where `f` takes many whole numbers at once.
+pub fn poisson_averages(
+    mut f: impl FnMut(&[f64]) -> Result<Vec<f64>>,
+    means: &[f64],
+) -> Result<Vec<f64>> {
+    // Past this mean, K is within a few parts in a million of it.
+    const SHARP: f64 = 1e11;
+    let mut order: Vec<usize> = (0..means.len()).collect();
+    order.sort_by(|&i, &j| means[i].total_cmp(&means[j]));
+    let mut averages = vec![0.0; means.len()];
+    // The values of f from `first` on; rising means move along it.
+    let (mut first, mut known) = (0, Vec::new());
+    for i in order {
+        interrupt::check()?;
+        if means[i] > SHARP {
+            averages[i] = f(&[means[i].min(f64::MAX).floor()])?[0];
+            continue;
+        }
+        let window = PoissonWindow::new(means[i], 1e-300);
+        if window.first < first || window.first > first + known.len() {
+            (first, known) = (window.first, Vec::new());
+        }
+        let wanted = first + known.len()..window.first + window.probs.len();
+        if !wanted.is_empty() {
+            let ahead = if means.len() > 1 { 64 } else { 0 };
+            known.extend(f(&(wanted.start..wanted.end + ahead)
+                .map(|k| k as f64)
+                .collect::<Vec<_>>())?);
+        }
+        averages[i] = dot(&window.probs, &known[window.first - first..]);
+    }
+    Ok(averages)
+}
+
+/// e^z minus the first `order` terms of its Taylor series.
+pub fn exp_remainder(z: C64, order: usize) -> C64 {
+    let mut term = C64::ONE;
+    let mut head = C64::ZERO;
+    for k in 1..=order {
+        head += term;
+        term *= z / k as f64;
+    }
+    if order == 0 || z.norm_sqr() > 0.25 {
+        return if z.re < -746.0 { -head } else { z.exp() - head };
+    }
+    let mut sum = term;
+    for k in order + 1..order + 17 {
+        term *= z / k as f64;
+        sum += term;
+        if term.l1_norm() < 1e-17 * sum.l1_norm() {
+            break;
+        }
+    }
+    sum
+}
+
+/// ln(1 + z).
+pub fn ln_1p(z: C64) -> C64 {
+    if z.norm_sqr() > 0.25 {
+        return (1.0 + z).ln();
+    }
+    C64::new(0.5 * (2.0 * z.re + z.norm_sqr()).ln_1p(), z.im.atan2(1.0 + z.re))
+}
+
+/// The Legendre polynomials P₀(u), P₁(u), …
+pub fn legendre(u: f64) -> impl Iterator<Item = f64> {
+    let (mut before, mut now, mut n) = (0.0, 1.0, 0.0);
+    std::iter::repeat_with(move || {
+        (before, now) = (now, ((2.0 * n + 1.0) * u * now - n * before) / (n + 1.0));
+        n += 1.0;
+        before
+    })
+}
+
+/// The rising nodes and the weights of the n-point Gauss rule on [−1, 1].
+pub fn gauss_legendre(n: usize) -> (Vec<f64>, Vec<f64>) {
+    let node = |i: usize| {
+        let mut u = -(PI * (i as f64 + 0.75) / (n as f64 + 0.5)).cos();
+        let mut slope = 1.0;
+        for _ in 0..6 {
+            let (before, now) = legendre(u).take(n + 1).fold((0.0, 0.0), |last, p| (last.1, p));
+            slope = n as f64 * (u * now - before) / (u * u - 1.0);
+            u -= now / slope;
+        }
+        (u, 2.0 / ((1.0 - u * u) * slope * slope))
+    };
+    (0..n).map(node).unzip()
+}
+
+/// The incomplete beta function I_x(a, b) over x^a (1−x)^b / (a B(a, b)), by Lentz's method.
+///
+/// It converges quickly for x < (a + 1) / (a + b + 2).
+pub fn beta_fraction(a: f64, b: f64, x: f64) -> f64 {
+    let mut c = 1.0;
+    let mut d = 1.0 / (1.0 - (a + b) * x / (a + 1.0));
+    let mut value = d;
+    for m in (1..100_000).map(f64::from) {
+        let even = m * (b - m) * x / ((a + 2.0 * m - 1.0) * (a + 2.0 * m));
+        let odd = -(a + m) * (a + b + m) * x / ((a + 2.0 * m) * (a + 2.0 * m + 1.0));
+        for coefficient in [even, odd] {
+            d = 1.0 / (1.0 + coefficient * d);
+            c = 1.0 + coefficient / c;
+            value *= c * d;
+        }
+        if (c * d - 1.0).abs() < 1e-15 {
+            break;
+        }
+    }
+    value
+}

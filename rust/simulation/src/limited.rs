@@ -1,0 +1,135 @@
+//! A queue that turns customers away when it is full, or that they give up on.
+//!
+//! First come first served, so a customer's fate is known on arrival. With f the earliest time at
+//! which a server is free of all earlier customers, one who arrives at a is offered the wait
+//! (f − a)⁺, and takes it unless that is more than their patience.
+
+use sojourn_numerics::error::Result;
+use sojourn_numerics::vector::larger;
+
+use super::agenda::Agenda;
+use super::census::Census;
+use super::draws::Source;
+use super::durations::{Bins, Durations};
+use super::system::{Group, System};
+use super::watch::Watch;
+
+pub struct Limited {
+    services: Source,
+    patience: Option<Source>,
+    servers: usize,
+    capacity: usize,
+    /// When each busy server falls free.
+    busy: Agenda,
+    /// When each of the other customers inside will leave.
+    leaving: Agenda,
+    census: Census,
+    wait: Durations,
+    response: Durations,
+    /// The waits of those who gave up.
+    abandoned: Durations,
+    /// The same three, since the last call.
+    pending: [Vec<f64>; 3],
+}
+
+impl Limited {
+    pub fn new(
+        services: Source,
+        patience: Option<Source>,
+        servers: usize,
+        capacity: Option<usize>,
+        bins: Bins,
+    ) -> Self {
+        Limited {
+            services,
+            patience,
+            servers,
+            capacity: capacity.unwrap_or(usize::MAX),
+            busy: Agenda::default(),
+            leaving: Agenda::default(),
+            census: Census::default(),
+            wait: Durations::new(bins),
+            response: Durations::new(bins),
+            abandoned: Durations::new(bins),
+            pending: Default::default(),
+        }
+    }
+
+    fn arrive(&mut self, now: f64) {
+        // A lost customer uses up draws too, so that models of every capacity see the same ones.
+        let service = self.services.draw();
+        let patience = self.patience.as_mut().map_or(f64::INFINITY, Source::draw);
+        let admitted = self.census.level() < self.capacity;
+        self.census.arrive(now, admitted);
+        if !admitted {
+            return;
+        }
+        let all_busy = self.busy.len() == self.servers;
+        let start = if all_busy { larger(self.busy.first(), now) } else { now };
+        let [waits, responses, abandoned] = &mut self.pending;
+        if start - now > patience {
+            self.leaving.push(now + patience, ());
+            [waits, responses, abandoned].into_iter().for_each(|times| times.push(patience));
+            return;
+        }
+        if all_busy {
+            self.leaving.push(start, ());
+            self.busy.postpone(start + service);
+        } else {
+            self.busy.push(start + service, ());
+        }
+        waits.push(start - now);
+        responses.push(start - now + service);
+    }
+
+    fn pass_until(&mut self, now: f64) {
+        while let Some((time, ())) =
+            self.leaving.pop_by(now.min(self.busy.first())).or_else(|| self.busy.pop_by(now))
+        {
+            self.census.depart(time);
+        }
+    }
+}
+
+impl System for Limited {
+    fn serve(&mut self, gaps: &[f64], _: &Watch) -> Result<()> {
+        let mut now = 0.0;
+        for gap in gaps {
+            self.arrive(now);
+            now += gap;
+            self.pass_until(now);
+            // A fresh clock can tell apart times that are very near zero.
+            if self.census.level() == 0 {
+                self.census.restart_clock(std::mem::take(&mut now));
+            }
+        }
+        self.census.restart_clock(now);
+        self.busy.restart_clock(now, |()| ());
+        self.leaving.restart_clock(now, |()| ());
+        let tallies = [&mut self.wait, &mut self.response, &mut self.abandoned];
+        for (tally, times) in tallies.into_iter().zip(&mut self.pending) {
+            tally.record(times);
+            times.clear();
+        }
+        Ok(())
+    }
+
+    fn present(&self) -> usize {
+        self.census.level()
+    }
+
+    fn backlog(&self) -> f64 {
+        self.busy.last()
+    }
+
+    fn close(&mut self) -> Group {
+        Group {
+            durations: vec![
+                ("wait".into(), self.wait.close()),
+                ("response".into(), self.response.close()),
+                ("abandoned".into(), self.abandoned.close()),
+            ],
+            levels: vec![("in_system".into(), self.census.close())],
+        }
+    }
+}
