@@ -32,6 +32,7 @@ class Poisson(Process):
     """Arrivals at random, `rate` per unit of time."""
 
     _tag = "poisson"
+    _essential = ("rate",)
     rate: float
     _gaps: Exponential
 
@@ -47,6 +48,7 @@ class Periodic(Process):
     """Independent gaps, drawn from each of the `laws` in turn."""
 
     _tag = "periodic"
+    _essential = ("laws",)
     laws: tuple[Law, ...]
 
     def __init__(self, *, laws: Sequence[Any]) -> None:
@@ -64,6 +66,7 @@ class Batch(Process):
     """Groups of `size` customers, with independent `gaps` between the groups."""
 
     _tag = "batch"
+    _essential = ("gaps", "size")
     gaps: Law
     size: int
 
@@ -101,6 +104,7 @@ class MAP(Modulated):
     """A Markovian arrival process: `d0 + d1` is a generator, and moves in `d1` bring a customer."""
 
     _tag = "map"
+    _essential = ("d0", "d1")
 
     def __init__(self, *, d0: ArrayLike, d1: ArrayLike) -> None:
         d0, d1 = checks.array("d0", d0, 2), checks.non_negative_array("d1", d1, 2)
@@ -114,6 +118,7 @@ class MMPP(Modulated):
     """Poisson arrivals at `rates[i]` while a Markov chain with generator `q` is in state i."""
 
     _tag = "mmpp"
+    _essential = ("rates", "q")
     rates: Floats
     q: Floats
 
@@ -189,7 +194,7 @@ def markov_order(arrivals: Arrivals) -> int | None:
     if isinstance(arrivals, Modulated):
         return len(arrivals.d0)
     orders = [law._order or 0 for law in gap_cycle(arrivals) if law._mean > 0]
-    return sum(orders) if all(orders) else None
+    return sum(orders) if orders and all(orders) else None
 
 
 def markovian(arrivals: Arrivals) -> tuple[Floats, list[Floats]] | None:

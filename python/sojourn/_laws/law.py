@@ -1,6 +1,7 @@
 """The base of the laws that users give, and what solvers may ask of one."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,10 @@ class Law(Spec, Time):
 
     def mean(self) -> float:
         return self._mean
+
+    def _features_as_part(self) -> Iterator[str]:
+        # Every law has the primitives below, so a new one is no new feature.
+        return iter(())
 
     @lazy
     def scv(self) -> float:

@@ -1,5 +1,6 @@
 """A law of which only two moments are known."""
 
+from collections.abc import Iterator
 from typing import Any, NoReturn
 
 from .._errors import MethodError
@@ -15,6 +16,9 @@ class Moments(Law):
     def __init__(self, *, mean: float, scv: float) -> None:
         mean, scv = checks.positive("mean", mean), checks.non_negative("scv", scv)
         self._define({"mean": mean, "scv": scv}, _mean=mean, scv=scv)
+
+    def _features_as_part(self) -> Iterator[str]:
+        yield self._tag
 
     def var(self) -> float:
         return self.scv * self._mean**2

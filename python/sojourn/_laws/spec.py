@@ -1,5 +1,6 @@
 """What laws, arrival processes and models share: they are immutable values with a file form."""
 
+from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -11,7 +12,10 @@ class Spec:
     _family: ClassVar[str] = "law"
     """The key that holds the tag in the file form."""
     _tag: ClassVar[str]
+    _essential: ClassVar[tuple[str, ...]] = ()
+    """The parameters that belong to what the tag means. Any other is a feature."""
     _parameters: dict[str, Any]
+    """The constructor's arguments, without those that have their default values."""
 
     def _define(self, parameters: dict[str, Any], **attributes: Any) -> None:
         """Ends a constructor: `parameters` as they were given, and the object's attributes."""
@@ -19,6 +23,18 @@ class Spec:
 
     def _replace(self, **changes: Any) -> Self:
         return type(self)(**{**self._parameters, **changes})
+
+    def _features_as_part(self) -> Iterator[str]:
+        """What this adds to the features of a model that holds it."""
+        yield self._tag
+        yield from self._features_within()
+
+    def _features_within(self) -> Iterator[str]:
+        for name, value in self._parameters.items():
+            if name not in self._essential:
+                yield f"{name}={value}" if isinstance(value, str) else name
+            for part in _parts(value):
+                yield from part._features_as_part()
 
     def _identity(self) -> tuple[Any, ...]:
         """What equality compares."""
@@ -52,6 +68,14 @@ class Spec:
 
 def _rebuild(kind: type[Spec], parameters: dict[str, Any]) -> Spec:
     return kind(**parameters)
+
+
+def _parts(value: Any) -> Iterator[Spec]:
+    if isinstance(value, Spec):
+        yield value
+    elif isinstance(value, tuple | Mapping):
+        for item in value if isinstance(value, tuple) else value.values():
+            yield from _parts(item)
 
 
 def _hashable(value: Any) -> Any:

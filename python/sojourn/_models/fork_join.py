@@ -1,7 +1,7 @@
 """Fork-join systems, and the networks that their branches can be."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,31 +9,33 @@ from numpy.typing import ArrayLike
 from .. import _core
 from .._errors import ModelError, UnstableError
 from .._laws import checks
-from .._laws.arrivals import arrival_rate, as_arrivals, gap_cycle
+from .._laws.arrivals import Arrivals, arrival_rate, as_arrivals, gap_cycle
 from .._laws.law import Law, lasting
 from .._laws.spec import Spec
 from .._types import Floats, lazy
 from .model import FULL, Model
+from .places import Key
 
 MAX_DEPTH = 32
 
 
-class Network(Spec):
+class Subnetwork(Spec):
     """A branch made of several single-server queues."""
 
     _family = "network"
     _depth = 1
 
 
-Branch: TypeAlias = Law | Network
+Branch: TypeAlias = Law | Subnetwork
 
 
-class _Composite(Network):
+class _Composite(Subnetwork):
+    _essential = ("parts",)
     parts: tuple[Branch, ...]
 
     def __init__(self, parts: Sequence[Any]) -> None:
         parts = _branches("parts", parts)
-        depth = 1 + max(part._depth if isinstance(part, Network) else 0 for part in parts)
+        depth = 1 + max(part._depth if isinstance(part, Subnetwork) else 0 for part in parts)
         if depth > MAX_DEPTH:
             raise ModelError(f"networks are nested {depth} deep; the limit is {MAX_DEPTH}")
         self._define({"parts": parts}, parts=parts, _depth=depth)
@@ -51,14 +53,15 @@ class Parallel(_Composite):
     _tag = "parallel"
 
 
-class Jackson(Network):
+class Jackson(Subnetwork):
     """Single-server queues with random routes between them. A sibling enters at the first.
 
-    After `service[i]` it goes to queue j with probability `routing[i][j]`, and leaves with what
-    that row lacks of 1.
+    After `service[i]` it goes to queue j with probability `routing[i][j]`, and leaves with the
+    remaining probability.
     """
 
     _tag = "jackson"
+    _essential = ("service", "routing")
     service: tuple[Law, ...]
     routing: Floats
     _exits: Floats
@@ -89,7 +92,7 @@ class Jackson(Network):
         )
 
 
-class Station(NamedTuple):
+class Node(NamedTuple):
     """One single-server queue of a fork-join system."""
 
     name: str
@@ -97,13 +100,18 @@ class Station(NamedTuple):
     visits: float
     """Per arrival to the system."""
 
+    @property
+    def demand(self) -> float:
+        """The mean work that one arrival to the system brings here."""
+        return self.visits * self.service._mean
 
-def stations(branch: Branch, name: str = "") -> Iterator[Station]:
+
+def stations(branch: Branch, name: str = "") -> Iterator[Node]:
     if isinstance(branch, Law):
-        yield Station(name, branch, 1.0)
+        yield Node(name, branch, 1.0)
     elif isinstance(branch, Jackson):
         for i, law in enumerate(branch.service):
-            yield Station(f"{name}.service[{i}]", law, float(branch._visits[i]))
+            yield Node(f"{name}.service[{i}]", law, float(branch._visits[i]))
     elif isinstance(branch, _Composite):
         for i, part in enumerate(branch.parts):
             yield from stations(part, f"{name}.parts[{i}]")
@@ -121,8 +129,13 @@ class ForkJoin(Model):
     """
 
     _tag = "fork-join"
+    _essential = ("arrivals", "branches")
+    _groups: ClassVar[Mapping[str, type[Key]]] = {"shared": type(None), "branches": int}
+    arrivals: Arrivals
     branches: tuple[Branch, ...]
     shared: Law | None
+    _rate: float
+    """The arrival rate."""
 
     def __init__(self, arrivals: Any, branches: Sequence[Any], *, shared: Any = None) -> None:
         arrivals, branches = as_arrivals(arrivals), _branches("branches", branches)
@@ -133,17 +146,29 @@ class ForkJoin(Model):
         self._define(given, arrivals=arrivals, branches=branches, shared=shared, _rate=rate)
 
     @lazy
-    def _stations(self) -> tuple[Station, ...]:
-        found: list[Station] = []
+    def _stations(self) -> tuple[Node, ...]:
+        found: list[Node] = []
         for i, branch in enumerate(self.branches):
             found += stations(branch, f"branches[{i}]")
         if self.shared is not None:
-            found.append(Station("the shared queue", self.shared, len(self.branches)))
+            found.append(Node("the shared queue", self.shared, len(self.branches)))
         return tuple(found)
 
     def _laws(self) -> Iterator[Law]:
         yield from gap_cycle(self.arrivals)
         yield from (station.service for station in self._stations)
+
+    def _main_metrics(self) -> list[str]:
+        if self.shared is None:
+            return super()._main_metrics()
+        return ["response.mean", "shared.response.mean", "shared.response.p99"]
+
+    def _why_no(self, quantity: str) -> str | None:
+        if quantity == "shared" and self.shared is None:
+            return "this fork-join system has no shared queue"
+        if quantity == "mean_tries":
+            return "mean_tries belongs to a queue with retrials"
+        return super()._why_no(quantity)
 
     def _require_stable(self) -> None:
         for name, service, visits in self._stations:
@@ -160,6 +185,6 @@ class ForkJoin(Model):
 
 def _branches(name: str, values: object) -> tuple[Branch, ...]:
     return tuple(
-        value if isinstance(value, Network) else lasting(f"{name}[{i}]", value)
+        value if isinstance(value, Subnetwork) else lasting(f"{name}[{i}]", value)
         for i, value in enumerate(checks.items(name, values))
     )

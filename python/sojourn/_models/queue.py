@@ -6,7 +6,7 @@ from typing import Any
 
 from .._errors import ModelError, UnstableError
 from .._laws import checks
-from .._laws.arrivals import arrival_rate, as_arrivals, gap_cycle
+from .._laws.arrivals import Arrivals, arrival_rate, as_arrivals, gap_cycle
 from .._laws.law import Law, as_law, lasting
 from .model import FULL, Model
 
@@ -26,11 +26,15 @@ class Queue(Model):
     """
 
     _tag = "queue"
+    _essential = ("arrivals", "service")
+    arrivals: Arrivals
     service: Law
     servers: int
     capacity: int | None
     patience: Law | None
     retrial: Law | None
+    _rate: float
+    """The arrival rate."""
     _load: float
     """The work offered to one server per unit of time."""
 
@@ -81,6 +85,18 @@ class Queue(Model):
     def _laws(self) -> Iterator[Law]:
         yield from gap_cycle(self.arrivals)
         yield from (law for law in (self.service, self.patience, self.retrial) if law is not None)
+
+    def _main_metrics(self) -> list[str]:
+        limits = {"prob_loss": self.capacity, "prob_abandon": self.patience}
+        shares = [name for name, limit in limits.items() if limit is not None]
+        return ["wait.mean", *super()._main_metrics(), *shares]
+
+    def _why_no(self, quantity: str) -> str | None:
+        if quantity in ("shared", "branches", "join_wait"):
+            return f"{quantity} belongs to a fork-join system, and this is a single queue"
+        if quantity == "mean_tries" and self.retrial is None:
+            return "mean_tries belongs to a queue with retrials"
+        return super()._why_no(quantity)
 
     def _require_stable(self) -> None:
         for role, law in ("service", self.service), ("retrial", self.retrial):

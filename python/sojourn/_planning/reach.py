@@ -39,7 +39,7 @@ def _ideals(case: Case, vary: str, metric: Metric) -> Iterator[tuple[float, str]
         yield 1.0, "the most that a share can be"
     elif quantity != "throughput" and figure != "ppf":
         yield 0.0, "the least that it can be"
-    if metric.station is not None:
+    if metric.place is not None:
         return
     if quantity == "response" and vary != "service_rate":
         for law in _services(case, vary):

@@ -1,6 +1,6 @@
 """The vocabulary of metrics, which results, sizing, sweeps and the command line all share.
 
-[shared. | branches[i].] quantity [.figure | (argument)]
+[place.] quantity [.figure | (argument)]
 """
 
 import math
@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from .._errors import ModelError, shown, unknown
 from .._laws.distribution import Distribution
+from .._models.places import Place, prefixes, split_place
 
 TIMES = ("wait", "response", "join_wait")
 COUNTS = ("in_system", "in_queue", "seen_on_arrival")
@@ -17,7 +18,6 @@ LAWS = TIMES + COUNTS
 SHARES = ("utilization", "prob_wait", "prob_loss", "prob_abandon")
 SCALARS = (*SHARES, "throughput", "mean_tries")
 
-_STATION = re.compile(r"(?:(shared)|branches\[([0-9]{1,9})\])\.")
 _CALL = re.compile(r"(\w+)\((.*)\)")
 _PERCENTILE = re.compile(r"p([0-9]{1,30}(?:\.[0-9]{1,30})?)")
 _FIGURES = ("mean", "std", "p50", "p99", "p99.9", "sf(x)", "cdf(x)", "pmf(k)")
@@ -25,13 +25,17 @@ _FIGURES = ("mean", "std", "p50", "p99", "p99.9", "sf(x)", "cdf(x)", "pmf(k)")
 
 class Metric(NamedTuple):
     name: str
-    station: str | int | None
-    """The text "shared", the index of a branch, or None for the whole model."""
+    place: Place | None
+    """None for the whole model."""
     quantity: str
     figure: str | None = None
     """Of a law: "mean", "std", "ppf", "sf", "cdf" or "pmf"."""
     argument: float = math.nan
     """The probability of a percentile, or the point of the others and of `service_level`."""
+
+    @property
+    def is_share(self) -> bool:
+        return self.quantity in (*SHARES, "service_level") or self.figure in ("sf", "cdf", "pmf")
 
     def of(self, law: Distribution) -> float:
         """This figure of a law."""
@@ -47,33 +51,30 @@ def parse_metric(name: object) -> Metric:
 
 @lru_cache(maxsize=1024)
 def _parse(name: str) -> Metric:
-    text = name.strip()
-    station: str | int | None = None
-    if found := _STATION.match(text):
-        station, text = found[1] or int(found[2]), text[found.end() :]
+    place, text = split_place(name.strip())
     if text in SCALARS:
-        return Metric(name, station, text)
+        return Metric(name, place, text)
     if (call := _CALL.fullmatch(text)) and call[1] == "service_level":
-        return Metric(name, station, "service_level", None, _argument(name, call[2]))
+        return Metric(name, place, "service_level", None, _argument(name, call[2]))
 
     quantity, _, figure = text.partition(".")
     if quantity in SCALARS:
         raise ModelError(f"{quantity} is one number, with no {shown(figure)}; ask for {quantity!r}")
     if quantity not in LAWS:
-        known = (*LAWS, *SCALARS, "service_level(t)", "shared.…", "branches[i].…")
+        known = (*LAWS, *SCALARS, "service_level(t)", *prefixes())
         raise ModelError(unknown("metric", quantity, known))
     if not figure:
         raise ModelError(f"{quantity} is a whole law; name a figure of it, such as {quantity}.mean")
     if figure in ("mean", "std"):
-        return Metric(name, station, quantity, figure)
+        return Metric(name, place, quantity, figure)
     if found := _PERCENTILE.fullmatch(figure):
         if float(found[1]) > 100:
             raise ModelError(f"{name} is past the 100th percentile; write 99.9% as p99.9")
-        return Metric(name, station, quantity, "ppf", float(f"{found[1]}e-2"))
+        return Metric(name, place, quantity, "ppf", float(f"{found[1]}e-2"))
     if (call := _CALL.fullmatch(figure)) and call[1] in ("sf", "cdf", "pmf"):
         if call[1] == "pmf" and quantity in TIMES:
             raise ModelError(f"{quantity} is a time, which has no pmf; use {quantity}.cdf(x)")
-        return Metric(name, station, quantity, call[1], _argument(name, call[2]))
+        return Metric(name, place, quantity, call[1], _argument(name, call[2]))
     raise ModelError(unknown(f"figure of {quantity}", figure, _FIGURES))
 
 

@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Literal, TypeAlias
 
-from .._errors import ConvergenceError, MethodError, ModelError, SojournError
+from .._errors import ConvergenceError, MethodError, ModelError, SojournError, unknown
 from .._laws import checks
 from .._laws.distribution import Count, Time
-from .._models.fork_join import ForkJoin
 from .._models.model import Model
+from .._models.places import GROUPS, Place
 from . import table
 from .metrics import SHARES, Metric, parse_metric
 
@@ -29,7 +29,7 @@ class Result:
         notes: sentences on what the reader should know.
 
     Users get results from `solve`, `simulate` and `replay`; the constructor is for methods. Its
-    `figures` maps quantities, "shared" and "branches" to values, or to functions that compute them
+    `figures` maps quantities and groups of places to values, or to functions that compute them
     on first use; that of "service_level" is a function of the time. `missing` explains absences.
     """
 
@@ -70,12 +70,10 @@ class Result:
         model = self.model
         if quantity in self._missing:
             return self._missing[quantity]
-        if quantity in ("shared", "branches", "join_wait") and not isinstance(model, ForkJoin):
-            return f"{quantity} belongs to a fork-join system, and this is a single queue"
-        if quantity == "shared" and isinstance(model, ForkJoin) and model.shared is None:
-            return "this fork-join system has no shared queue"
-        if quantity == "mean_tries" and getattr(model, "retrial", None) is None:
-            return "mean_tries belongs to a queue with retrials"
+        if model is not None and (reason := model._why_no(quantity)):
+            return reason
+        if model is None and quantity in (*GROUPS, "join_wait", "mean_tries"):
+            return f"this is a single queue, which has no {quantity}"
         if model is not None and model._has_moments_only:
             return f"two moments do not settle {quantity}; give whole laws, such as Gamma"
         if self.kind == "simulated":
@@ -162,20 +160,20 @@ class Result:
         """The method's own quantities, which its page in the manual lists."""
         return self._get("details")  # type: ignore[no-any-return]
 
-    def _at(self, station: str | int | None) -> "Result":
-        if station is None:
+    def _at(self, place: Place | None) -> "Result":
+        if place is None:
             return self
-        if isinstance(station, str):
-            return self.shared
-        if station >= len(self.branches):
-            raise ModelError(
-                f"there is no branches[{station}]; the last is {len(self.branches) - 1}"
-            )
-        return self.branches[station]
+        parts = self._get(place.group)
+        if isinstance(place.key, int) and place.key >= len(parts):
+            raise ModelError(f"there is no {place}; the last is {len(parts) - 1}")
+        if isinstance(place.key, str) and place.key not in parts:
+            raise ModelError(unknown(f"name among the {place.group}", place.key, parts))
+        part: Result = parts if place.key is None else parts[place.key]
+        return part
 
     def __getitem__(self, name: str) -> float:
         metric = parse_metric(name)
-        part = self._at(metric.station)
+        part = self._at(metric.place)
         if metric.figure is not None:
             return _checked(name, metric.of(part._get(metric.quantity)), math.inf)
         if metric.quantity == "service_level":

@@ -4,11 +4,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from .._errors import ConvergenceError, MethodError
+from .._models.places import GROUPS, members
 from .metrics import LAWS, SCALARS
 
 COLUMNS = ("mean", "std", "p50", "p90", "p99", "p99.9")
 WIDTH = 96
-_MOST_BRANCHES = 4
+_MOST_NUMBERED = 4
+"""A group of more numbered places than this stays out of the table."""
 _BRIEF = ("wait", "response", "in_system", "utilization")
 
 Rows = list[list[str]]
@@ -22,10 +24,10 @@ def number(value: float) -> str:
 def _quantities(result: Any) -> Iterator[tuple[str, bool]]:
     """The names that the table shows, and whether each is a law."""
     parts: list[tuple[str, Any, Sequence[str]]] = [("", result, LAWS + SCALARS)]
-    if "shared" in result._figures:
-        parts.append(("shared.", result.shared, _BRIEF))
-    if "branches" in result._figures and len(result.branches) <= _MOST_BRANCHES:
-        parts += [(f"branches[{i}].", part, _BRIEF) for i, part in enumerate(result.branches)]
+    for group in (group for group in GROUPS if group in result._figures):
+        found = result._get(group)
+        if GROUPS[group] is not int or len(found) <= _MOST_NUMBERED:
+            parts += [(f"{place}.", part, _BRIEF) for place, part in members(group, found)]
     for prefix, part, names in parts:
         yield from ((prefix + name, name in LAWS) for name in names if name in part._figures)
 

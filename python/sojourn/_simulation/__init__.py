@@ -1,13 +1,13 @@
 """Simulation of any model, with intervals from regeneration, renovation or batch means."""
 
 from .._methods.method import Cost, Method
-from .run import simulate
+from .run import SCOPE, simulate
 
 METHOD = Method(
     name="simulation",
     kind="simulated",
     summary="any model with whole laws",
-    obstacle=lambda model: None,
+    scope=SCOPE,
     cost=lambda model: Cost(seconds=2.0, bytes=5e7),
     run=simulate,
 )

@@ -208,7 +208,9 @@ class Estimates:
         whole = Result(self._model, "simulation", "simulated", self.figures())
         value = whole[metric.name]
         try:
-            low, high = self.at(metric.station)._interval(metric, value, level)
+            place = metric.place
+            station = place and (place.group if place.key is None else place.key)
+            low, high = self.at(station)._interval(metric, value, level)
         except _NoInterval as reason:
             raise MethodError(f"{metric.name} has no interval: {reason}") from None
         is_whole = metric.quantity in COUNTS and metric.figure == "ppf"

@@ -10,7 +10,8 @@ from typing import Any, TypeAlias
 from .. import _core
 from .._errors import MethodError, ModelError, shown, unknown
 from .._laws import checks
-from .._methods.method import beyond_plain_queue
+from .._methods.scope import AnyOf, Scope
+from .._models.fork_join import ForkJoin
 from .._models.model import Model
 from .._models.queue import Queue
 from .._results.result import Result
@@ -22,6 +23,10 @@ from .tails import tails
 
 Event: TypeAlias = tuple[int, float, tuple[float, float, float] | None]
 
+SCOPE = AnyOf(
+    Scope(Queue, "servers", "capacity", "patience", "retrial"),
+    Scope(ForkJoin, "shared", "series", "parallel", "jackson"),
+)
 DEFAULT_RTOL = 0.01
 # In customers of M/M/1; a model that takes more effort gets fewer.
 _FIRST_RUN = 2e6
@@ -75,6 +80,8 @@ def simulate(
             "a simulation needs whole laws, and Moments gives only two moments. Use Gamma or "
             "LogNormal with that mean and scv, or solve for an approximation"
         )
+    if reason := SCOPE.why_not(model):
+        raise MethodError(f"simulation cannot solve this model: {reason}")
     plan, work = blueprint(model), effort(model)
     event = None if renovation is None else _event(model, renovation, plan.unit, plan.facility[0])
 
@@ -172,7 +179,7 @@ def _event(model: Model, given: Any, unit: float, recursion: str) -> Event:
     needed = names if given.keys() & set(_LIMITS) else names[:2]
     if missing := [name for name in needed if name not in given]:
         raise ModelError(f"renovation lacks {missing[0]}; it needs {', '.join(needed)}")
-    reason = beyond_plain_queue(model, "servers")
+    reason = Scope(Queue, "servers").why_not(model)
     if reason or recursion != "unlimited" or not 1 < getattr(model, "servers", 1) <= 10**6:
         reason = reason or "it needs from 2 to a million servers, and services that take time"
         raise MethodError(f"renovation does not apply to this model: {reason}. Leave it out")

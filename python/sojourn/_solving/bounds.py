@@ -23,12 +23,15 @@ from .._laws.distribution import Time
 from .._laws.law import Law
 from .._laws.phase_type import Erlang, Exponential, HyperExponential
 from .._methods.fork_join.figures import mean_only
+from .._methods.scope import Scope
 from .._models.fork_join import Branch, ForkJoin, Parallel, Series
 from .._models.queue import Queue
 from .._results.independent import latest, total
 from .._results.result import Result
 from .solve import solve
 
+_SCOPE = Scope(ForkJoin, "shared", "series", "parallel", "jackson")
+"""A Jackson network passes here, so that the walk can refuse it by its place."""
 _MOST_NAMES = 4
 _MOST_SCV = 1e3
 
@@ -53,10 +56,9 @@ def bounds(fork_join: ForkJoin) -> Bounds:
     if not isinstance(fork_join, ForkJoin):
         raise ModelError(f"bounds needs a ForkJoin, and this is {shown(fork_join)}; use solve")
     fork_join._require_stable()
-    if fork_join._has_moments_only:
-        raise MethodError(
-            "bounds needs whole laws, and Moments gives only two moments; give laws such as Gamma"
-        )
+    if reason := _SCOPE.why_not(fork_join):
+        way_out = "Give laws such as Gamma" if fork_join._has_moments_only else "Use simulate"
+        raise MethodError(f"bounds cannot take this model: {reason}. {way_out}")
     return Bounds(_Lower(fork_join).result(), _Upper(fork_join).result())
 
 

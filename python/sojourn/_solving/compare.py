@@ -10,12 +10,10 @@ from typing import TYPE_CHECKING
 
 from .._errors import AccuracyWarning, ConvergenceError, MethodError, ModelError, shown
 from .._methods.method import Method
-from .._models.fork_join import ForkJoin
-from .._models.model import Model
+from .._models.model import Model, require_model
 from .._results.metrics import parse_metric
 from .._results.result import Result
 from .._results.table import interval_of
-from .solve import require_model
 from .table import METHODS
 
 if TYPE_CHECKING:
@@ -96,11 +94,13 @@ def compare(model: Model, metrics: str | Iterable[str] | None = None) -> "pd.Dat
 
 def comparison(model: Model, metrics: str | Iterable[str] | None) -> Comparison:
     require_model(model)
-    names = _default_metrics(model) if metrics is None else _checked(metrics)
+    names = model._main_metrics() if metrics is None else _checked(metrics)
     model._require_stable()
     methods = [method for method in METHODS.values() if not method.why_not(model)]
     if not methods:
-        raise MethodError("no method applies to this model; give whole laws, such as Gamma")
+        reason = METHODS["simulation"].why_not(model)
+        hint = "; give whole laws, such as Gamma" * model._has_moments_only
+        raise MethodError(f"no method applies to this model, not even simulation ({reason}){hint}")
     methods.sort(key=lambda method: _KINDS.index(method.kind))
     runs = [_timed(method, model, names) for method in methods]
     given = [name for name in names if any(name in run.values for run in runs)]
@@ -120,15 +120,6 @@ def _checked(metrics: object) -> list[str]:
     if not names:
         raise ModelError(f'metrics is {shown(metrics)}; name at least one, such as "wait.mean"')
     return list(dict.fromkeys(names))
-
-
-def _default_metrics(model: Model) -> list[str]:
-    if isinstance(model, ForkJoin):
-        shared = ["shared.response.mean", "shared.response.p99"] if model.shared else []
-        return ["response.mean", *(shared or ["response.p99"])]
-    limits = {"prob_loss": "capacity", "prob_abandon": "patience"}
-    shares = [name for name, limit in limits.items() if getattr(model, limit) is not None]
-    return ["wait.mean", "response.mean", "response.p99", *shares]
 
 
 def _timed(method: Method, model: Model, metrics: list[str]) -> Run:

@@ -5,10 +5,10 @@ from functools import cache
 from inspect import signature
 from typing import Any
 
-from .._errors import ConvergenceError, MethodError, ModelError, shown, unknown
+from .._errors import ConvergenceError, MethodError, ModelError, unknown
 from .._methods.method import Method
 from .._methods.queue.two_moment.choice import choose
-from .._models.model import Model
+from .._models.model import Model, require_model
 from .._results.result import Result
 from .table import METHODS
 
@@ -60,11 +60,6 @@ def solve(model: Model, method: str = "auto", **options: Any) -> Result:
     return result
 
 
-def require_model(model: object) -> None:
-    if not isinstance(model, Model):
-        raise ModelError(f"model is {shown(model)}; it must be a Queue or a ForkJoin")
-
-
 def check_request(method: object, options: Iterable[str]) -> None:
     """Raises if there is no such method, or it has no such option."""
     if not isinstance(method, str) or method not in _NAMES:
@@ -98,4 +93,6 @@ def _options(name: str) -> frozenset[str]:
 
 def _alternatives(model: Model) -> str:
     able = [m.name for m in METHODS.values() if not (m.why_not(model) or m.cost(model).excess())]
-    return f"Methods that can: {', '.join(able)}." if able else "Give whole laws, such as Gamma."
+    if able:
+        return f"Methods that can: {', '.join(able)}."
+    return "Give whole laws, such as Gamma." if model._has_moments_only else "No method can."

@@ -19,22 +19,18 @@ from ..._laws.distribution import Time
 from ..._laws.law import Law
 from ..._laws.phase_type import Exponential
 from ..._models.fork_join import Branch, ForkJoin, Jackson, Parallel, Series, stations
-from ..._models.model import Model
 from ..._results.counts import Tabulated
 from ..._results.independent import latest, total
 from ..._results.result import Result
 from ..method import Cost, Method
-from .figures import beyond_exponential, fork_figures
+from ..scope import Scope
+from .figures import NETWORKS, fork_figures, not_exponential
 
 NAME = "aggregation"
 
 
-def _obstacle(model: Model) -> str | None:
-    return beyond_exponential(model, networks=True)
-
-
 def _loads(model: ForkJoin) -> list[float]:
-    return [model._rate * s.visits * s.service._mean for s in model._stations]
+    return [model._rate * s.demand for s in model._stations]
 
 
 def _jobs(loads: list[float]) -> int:
@@ -52,7 +48,7 @@ def _cost(model: ForkJoin) -> Cost:
 def _series_parallel(branch: Branch) -> Branch:
     """A Jackson network has the closed throughput of a series with the same total demands."""
     if isinstance(branch, Jackson):
-        demands = [s.visits * s.service._mean for s in stations(branch) if s.visits > 0]
+        demands = [s.demand for s in stations(branch) if s.visits > 0]
         return Series([Exponential(mean=demand) for demand in demands])
     if isinstance(branch, Series | Parallel):
         return type(branch)([_series_parallel(part) for part in branch.parts])
@@ -107,7 +103,7 @@ METHOD = Method(
     NAME,
     "approximate",
     "Poisson arrivals into a series-parallel network of exponential queues",
-    _obstacle,
+    Scope(ForkJoin, *NETWORKS, obstacle=not_exponential),
     _cost,
     _run,
 )

@@ -7,32 +7,28 @@ from ..._laws.arrivals import is_poisson
 from ..._laws.distribution import Count, Time
 from ..._laws.law import Law
 from ..._models.fork_join import ForkJoin
-from ..._models.model import Model
 from ..._models.queue import Queue
 from ..._results.deferred import MeanOnly
 from ..._results.result import Result
 from ..queue import birth_death
+from ..scope import Scope
+
+NETWORKS = ("series", "parallel", "jackson")
+_FULL_JOIN = Scope(ForkJoin, "shared", *NETWORKS)
+"""Every sibling is sent at once and waited for, and each queue is first come, first served."""
 
 
-def beyond_exponential(model: Model, *, networks: bool = False, shared: bool = False) -> str | None:
-    """The first way in which a model is not Poisson arrivals into parallel exponential queues."""
-    if not isinstance(model, ForkJoin):
-        return "it needs a ForkJoin"
-    if model.shared is not None and not shared:
-        return "it does not handle a shared queue"
+def not_exponential(model: ForkJoin) -> str | None:
     if not is_poisson(model.arrivals):
         return "it needs Poisson arrivals"
-    if not networks and not all(isinstance(branch, Law) for branch in model.branches):
-        return "it needs each branch to be a single queue"
     if any(station.service._order != 1 for station in model._stations):
         return "it needs exponential service times"
     return None
 
 
-def beyond_equal_branches(model: Model) -> str | None:
-    if reason := beyond_exponential(model):
+def not_equal_branches(model: ForkJoin) -> str | None:
+    if reason := not_exponential(model):
         return reason
-    assert isinstance(model, ForkJoin)
     rates = relative_rates(model)
     return "it needs branches of one rate" if max(rates) > min(rates) * (1 + 1e-12) else None
 
@@ -52,6 +48,7 @@ def fork_figures(
     model: ForkJoin, method: str, response: Time | float, in_system: Count | None = None
 ) -> dict[str, Any]:
     """The figures for a `Result`, from the end-to-end time or its mean alone."""
+    _FULL_JOIN.require(model, "fork_figures")
     if not isinstance(response, Time):
         response = mean_only(response, "the response time", method)
     if in_system is None:
@@ -75,5 +72,6 @@ def station_alone(model: ForkJoin, service: Law) -> Result:
 
 def _branches(model: ForkJoin) -> tuple[Result, ...]:
     """A branch alone is an ordinary queue, since nothing downstream holds it up."""
-    solved = {law: station_alone(model, law) for law in set(model.branches)}
-    return tuple(solved[law] for law in model.branches)
+    laws = [branch for branch in model.branches if isinstance(branch, Law)]
+    solved = {law: station_alone(model, law) for law in set(laws)}
+    return tuple(solved[law] for law in laws)

@@ -25,18 +25,18 @@ from ..._laws import checks
 from ..._laws.arrivals import Poisson
 from ..._laws.distribution import Count
 from ..._models.fork_join import ForkJoin
-from ..._models.model import Model
 from ..._models.queue import Queue
 from ..._results.counts import MatrixGeometric
 from ..._results.curve import Curve
 from ..._results.deferred import DeferredCount, DeferredTime
-from ..._results.figures import queue_figures
 from ..._results.result import Result
 from ..._results.spectral import ArrivalsDuring
 from ..._results.times import Stages
 from ..._types import Floats
 from ..method import Cost, Method
-from .figures import beyond_exponential, fork_figures, mean_only, relative_rates
+from ..queue.common.figures import queue_figures
+from ..scope import Scope
+from .figures import fork_figures, mean_only, not_exponential, relative_rates
 
 NAME = "fork-chain"
 RTOL = 1e-6
@@ -46,13 +46,12 @@ MOST_PHASES_ON_REQUEST = 1000
 HEAVIEST_LOAD = 0.9999
 
 
-def _obstacle(model: Model) -> str | None:
-    if reason := beyond_exponential(model, shared=True):
+def _obstacle(model: ForkJoin) -> str | None:
+    if reason := not_exponential(model):
         return reason
-    assert isinstance(model, ForkJoin)
     if len(model.branches) != (3 if model.shared is None else 2):
         return "it needs two branches and a shared queue, or three branches and none"
-    heaviest = max(model._rate * s.visits * s.service._mean for s in model._stations)
+    heaviest = max(model._rate * s.demand for s in model._stations)
     if heaviest > HEAVIEST_LOAD * (1 + 1e-12):
         return f"its chain is too large at a load of {heaviest:.8g}; the limit is {HEAVIEST_LOAD}"
     return None
@@ -149,7 +148,7 @@ METHOD = Method(
     NAME,
     "exact",
     "Poisson arrivals into two exponential branches and a shared queue, or three branches",
-    _obstacle,
+    Scope(ForkJoin, "shared", obstacle=_obstacle),
     _cost,
     _run,
 )

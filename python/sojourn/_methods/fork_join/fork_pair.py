@@ -19,12 +19,12 @@ from ... import _core
 from ..._errors import ModelError, shown
 from ..._laws.atoms import Deterministic
 from ..._models.fork_join import ForkJoin
-from ..._models.model import Model
 from ..._results.result import Result
 from ..._results.spectral import ArrivalsDuring, Exponentials
 from ..._results.times import PhaseTime
 from ..method import Method, negligible
-from .figures import beyond_exponential, fork_figures, relative_rates, station_alone
+from ..scope import Scope
+from .figures import fork_figures, not_exponential, relative_rates, station_alone
 
 NAME = "fork-pair"
 
@@ -56,12 +56,12 @@ class JointLengths:
         return values if values.ndim else values.item()
 
 
-def _obstacle(model: Model) -> str | None:
-    if isinstance(model, ForkJoin) and len(model.branches) > 2:
+def _obstacle(model: ForkJoin) -> str | None:
+    if len(model.branches) > 2:
         return "it needs one or two branches"
-    return beyond_exponential(
-        model, shared=isinstance(model, ForkJoin) and len(model.branches) == 1
-    )
+    if len(model.branches) == 2 and model.shared is not None:
+        return "it does not handle a shared queue after two branches"
+    return not_exponential(model)
 
 
 def _run(model: ForkJoin) -> Result:
@@ -105,7 +105,7 @@ METHOD = Method(
     NAME,
     "exact",
     "Poisson arrivals into one or two exponential branches",
-    _obstacle,
+    Scope(ForkJoin, "shared", obstacle=_obstacle),
     negligible,
     _run,
 )

@@ -14,7 +14,8 @@ from ..._errors import AccuracyWarning
 from ..._models.fork_join import ForkJoin
 from ..._results.result import Result
 from ..method import Method, negligible
-from .figures import beyond_equal_branches, fork_figures, relative_rates
+from ..scope import Scope
+from .figures import fork_figures, not_equal_branches, relative_rates
 
 NAME = "nelson-tantawi"
 MOST_BRANCHES = 32
@@ -44,7 +45,7 @@ METHOD = Method(
     NAME,
     "approximate",
     "the mean for Poisson arrivals into equal exponential branches, up to 32",
-    beyond_equal_branches,
+    Scope(ForkJoin, obstacle=not_equal_branches),
     negligible,
     _run,
 )

@@ -16,7 +16,8 @@ import numpy as np
 from ..._models.fork_join import ForkJoin
 from ..._results.result import Result
 from ..method import Method, negligible
-from .figures import beyond_equal_branches, fork_figures, relative_rates
+from ..scope import Scope
+from .figures import fork_figures, not_equal_branches, relative_rates
 from .nelson_tantawi import harmonic
 
 NAME = "varma-makowski"
@@ -42,7 +43,7 @@ METHOD = Method(
     NAME,
     "approximate",
     "the mean for Poisson arrivals into equal exponential branches",
-    beyond_equal_branches,
+    Scope(ForkJoin, obstacle=not_equal_branches),
     negligible,
     _run,
 )

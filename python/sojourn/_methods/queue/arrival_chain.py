@@ -19,17 +19,16 @@ from ..._laws.distribution import Count
 from ..._laws.law import Law
 from ..._models.queue import Queue
 from ..._results.counts import MatrixGeometric, Tabulated
-from ..._results.figures import queue_figures
 from ..._results.result import Result
 from ..._types import Floats
-from ..method import Cost, Method, beyond_plain_queue
+from ..method import Cost, Method
+from ..scope import Scope
 from .birth_death import exponential_wait, staged_wait
+from .common.figures import queue_figures
 from .common.ticks import counting_seconds, law_error, most_ticks, transform_seconds
 
 
-def obstacle(queue: Queue) -> str | None:
-    if reason := beyond_plain_queue(queue, "servers", "capacity"):
-        return reason
+def _obstacle(queue: Queue) -> str | None:
     if renewal_gaps(queue.arrivals) is None:
         return "it needs independent gaps between single arrivals"
     return None if queue.service._order == 1 else "it needs exponential service"
@@ -113,7 +112,7 @@ METHOD = Method(
     "arrival-chain",
     "exact",
     "GI/M/c and GI/M/c/K: independent gaps of any law, exponential service",
-    obstacle,
+    Scope(Queue, "servers", "capacity", obstacle=_obstacle),
     cost,
     run,
 )

@@ -24,20 +24,19 @@ from ..._laws.distribution import Time
 from ..._models.queue import Queue
 from ..._results.counts import Tabulated
 from ..._results.deferred import DeferredTime
-from ..._results.figures import queue_figures
 from ..._results.result import Result
 from ..._results.times import PhaseTime, Stages
 from ..._types import Floats
-from ..method import Cost, Method, beyond_plain_queue
+from ..method import Cost, Method
+from ..scope import Scope
+from .common.figures import queue_figures
 from .general_patience.offered import OfferedWait
 from .general_patience.times import Response, Wait
 
 _EPSILON = 2.0**-52
 
 
-def obstacle(queue: Queue) -> str | None:
-    if reason := beyond_plain_queue(queue, "servers", "capacity", "patience"):
-        return reason
+def _obstacle(queue: Queue) -> str | None:
     if not is_poisson(queue.arrivals):
         return "it needs Poisson arrivals"
     if queue.capacity == queue.servers:
@@ -204,7 +203,7 @@ METHOD = Method(
     "birth-death",
     "exact",
     "M/M/c and M/M/c/K, with or without exponential patience (Erlang C and A); M/G/c/c (Erlang B)",
-    obstacle,
+    Scope(Queue, "servers", "capacity", "patience", obstacle=_obstacle),
     cost,
     run,
 )

@@ -21,7 +21,9 @@ from ..._results.counts import Tabulated
 from ..._results.deferred import MeanOnly
 from ..._results.result import Result
 from ..method import Cost, Method
-from .finite_phase_type import beyond_phase_types, gaps_of
+from ..scope import Scope
+from .common.conditions import not_phase_type
+from .finite_phase_type import gaps_of
 from .level_chain.cost import has_cycle
 from .level_chain.solution import level_figures
 
@@ -83,7 +85,7 @@ METHOD = Method(
     "brandwajn-begin",
     "approximate",
     "PH/PH/1 and PH/PH/1/K, by a fixed point between two simpler queues",
-    beyond_phase_types,
+    Scope(Queue, "capacity", obstacle=not_phase_type),
     _cost,
     _run,
 )

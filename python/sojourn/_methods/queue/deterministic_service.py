@@ -13,18 +13,17 @@ from ..._errors import MethodError
 from ..._models.queue import Queue
 from ..._results.counts import Tabulated
 from ..._results.deferred import DeferredTime
-from ..._results.figures import queue_figures
 from ..._results.result import Result
 from ..._results.slotted import Slotted
 from ..._types import Floats, lazy
-from ..method import Cost, Method, beyond_plain_queue
+from ..method import Cost, Method
+from ..scope import Scope
+from .common.figures import queue_figures
 from .common.streams import Stream, not_markovian, outline
 from .common.ticks import is_constant, poisson_reach
 
 
-def obstacle(queue: Queue) -> str | None:
-    if reason := beyond_plain_queue(queue, "servers"):
-        return reason
+def _obstacle(queue: Queue) -> str | None:
     return not_markovian(queue) if is_constant(queue.service) else "it needs deterministic service"
 
 
@@ -128,7 +127,7 @@ METHOD = Method(
     "deterministic-service",
     "exact",
     "MAP/D/c: Markovian or phase-type arrivals, batches too, and a fixed service time",
-    obstacle,
+    Scope(Queue, "servers", obstacle=_obstacle),
     cost,
     run,
 )

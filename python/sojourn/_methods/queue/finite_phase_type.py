@@ -9,19 +9,11 @@ from ..._laws.arrivals import renewal_gaps
 from ..._laws.law import Law
 from ..._models.queue import Queue
 from ..._results.result import Result
-from ..method import Cost, Method, beyond_plain_queue
+from ..method import Cost, Method
+from ..scope import Scope
+from .common.conditions import not_phase_type
 from .level_chain.cost import FLOPS, has_cycle, levels_used
 from .level_chain.solution import exact_result
-
-
-def beyond_phase_types(model: Queue) -> str | None:
-    """The first way in which a model is neither PH/PH/1 nor PH/PH/1/K."""
-    if reason := beyond_plain_queue(model, "capacity"):
-        return reason
-    gaps = renewal_gaps(model.arrivals)
-    if gaps is None or gaps._order is None or model.service._order is None:
-        return "it needs independent gaps and services of phase type"
-    return None
 
 
 def gaps_of(queue: Queue) -> Law:
@@ -31,7 +23,7 @@ def gaps_of(queue: Queue) -> Law:
 
 
 def _obstacle(model: Queue) -> str | None:
-    if reason := beyond_phase_types(model):
+    if reason := not_phase_type(model):
         return reason
     return "it needs a capacity" if model.capacity is None else None
 
@@ -60,7 +52,7 @@ METHOD = Method(
     "finite-phase-type",
     "exact",
     "PH/PH/1/K at any load, with hundreds of phases",
-    _obstacle,
+    Scope(Queue, "capacity", obstacle=_obstacle),
     _cost,
     _run,
 )

@@ -16,7 +16,8 @@ from ..._laws.continuous import GammaFamily
 from ..._laws.law import Law
 from ..._models.queue import Queue
 from ..._results.result import Result
-from ..method import Cost, Method, beyond_plain_queue
+from ..method import Cost, Method
+from ..scope import Scope
 from .common.stage_queue import StageQueue
 
 _LARGEST_SYSTEM = 4000
@@ -33,8 +34,6 @@ def _shape(queue: Queue) -> tuple[tuple[Law, ...], int, int]:
 
 
 def _obstacle(model: Queue) -> str | None:
-    if reason := beyond_plain_queue(model):
-        return reason
     cycle, _, phases = _shape(model)
     if not (phases == 1 or (phases and isinstance(model.service, GammaFamily))):
         return "it needs exponential or Erlang service"
@@ -86,7 +85,7 @@ METHOD = Method(
     "periodic-roots",
     "exact",
     "Independent, periodic or batch arrivals of any laws into one exponential or Erlang server",
-    _obstacle,
+    Scope(Queue, obstacle=_obstacle),
     _cost,
     _run,
 )

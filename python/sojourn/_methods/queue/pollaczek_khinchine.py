@@ -17,17 +17,18 @@ import math
 import numpy as np
 
 from ... import _core
-from ..._laws.arrivals import is_poisson
 from ..._laws.distribution import Count, Time
 from ..._models.queue import Queue
 from ..._results.deferred import DeferredTime
-from ..._results.figures import queue_figures
 from ..._results.inversion import Inverted
 from ..._results.ladder import FarTail, Ladder, after_many_gaps, notes_on
 from ..._results.result import Result
 from ..._results.times import Sum
 from ..._types import Complexes, Floats, lazy
-from ..method import Method, beyond_plain_queue, negligible
+from ..method import Method, negligible
+from ..scope import Scope
+from .common.conditions import not_poisson
+from .common.figures import queue_figures
 
 # The recursion costs n², so longer queues come from the wait's tail.
 _LONGEST_RECURSION = 2**15
@@ -179,12 +180,6 @@ class _Length(Count):
         return self._response._lst(np.maximum(s.real, 0) + 1j * s.imag)
 
 
-def _obstacle(model: Queue) -> str | None:
-    if reason := beyond_plain_queue(model):
-        return reason
-    return None if is_poisson(model.arrivals) else "it needs Poisson arrivals"
-
-
 def _run(queue: Queue) -> Result:
     ladder, service = _Equilibrium(queue), queue.service
     mean = ladder.wait_moment(1)
@@ -215,7 +210,7 @@ METHOD = Method(
     "pollaczek-khinchine",
     "exact",
     "M/GI/1, with any service law, heavy tails included",
-    _obstacle,
+    Scope(Queue, obstacle=not_poisson),
     negligible,
     _run,
 )

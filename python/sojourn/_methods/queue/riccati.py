@@ -16,15 +16,16 @@ from ... import _core
 from ..._laws.arrivals import renewal_gaps
 from ..._laws.distribution import Count, Time
 from ..._laws.law import Law
-from ..._models.model import Model
 from ..._models.queue import Queue
 from ..._results.counts import MatrixGeometric
 from ..._results.deferred import DeferredTime
-from ..._results.figures import queue_figures
 from ..._results.result import Result
 from ..._results.times import PhaseTime
 from ..._types import Floats, lazy
-from ..method import Cost, Method, beyond_plain_queue
+from ..method import Cost, Method
+from ..scope import Scope
+from .common.conditions import not_phase_type
+from .common.figures import queue_figures
 
 
 class _Solution:
@@ -62,21 +63,12 @@ class _Solution:
         return {"v": self.v, "u": self.ladder[1], "doublings": self.steps}
 
 
-def _obstacle(model: Queue) -> str | None:
-    if reason := beyond_plain_queue(model):
-        return reason
-    gaps = renewal_gaps(model.arrivals)
-    if gaps is None or gaps._order is None or model.service._order is None:
-        return "it needs independent gaps and services of phase type"
-    return None
-
-
 def _cost(queue: Queue) -> Cost:
     order = (_gaps(queue)._order or 0) + (queue.service._order or 0)
     return Cost(2e-9 * order**3, 50.0 * order**2, order)
 
 
-def _gaps(model: Model) -> Law:
+def _gaps(model: Queue) -> Law:
     gaps = renewal_gaps(model.arrivals)
     assert gaps is not None
     return gaps
@@ -96,4 +88,11 @@ def _run(queue: Queue) -> Result:
     return Result(queue, "riccati", "exact", figures, error=error, details=solution.details)
 
 
-METHOD = Method("riccati", "exact", "PH/PH/1, with up to 3,000 phases", _obstacle, _cost, _run)
+METHOD = Method(
+    "riccati",
+    "exact",
+    "PH/PH/1, with up to 3,000 phases",
+    Scope(Queue, obstacle=not_phase_type),
+    _cost,
+    _run,
+)

@@ -18,10 +18,11 @@ from .... import _core
 from ...._laws.arrivals import is_poisson
 from ...._laws.law import Law
 from ...._models.fork_join import ForkJoin
-from ...._models.model import Model
 from ...._results.result import Result
 from ...method import Cost, Method
 from ...queue.common.stage_queue import StageQueue
+from ...scope import Scope
+from ..figures import not_exponential
 from . import networks, pair
 
 _BIAS = (
@@ -47,12 +48,12 @@ def _pair(fork: ForkJoin) -> tuple[Law, Law] | None:
     return None
 
 
-def _obstacle(model: Model) -> str | None:
-    if not isinstance(model, ForkJoin) or model.shared is None:
+def _obstacle(model: ForkJoin) -> str | None:
+    if model.shared is None:
         return "it needs a ForkJoin with a shared queue"
     if model.shared._order != 1 or not is_poisson(model.arrivals):
         return "it needs Poisson arrivals and an exponential shared queue"
-    return None if _pair(model) else networks.obstacle(model)
+    return None if _pair(model) else not_exponential(model)
 
 
 def _cost(fork: ForkJoin) -> Cost:
@@ -92,7 +93,7 @@ METHOD = Method(
     "alternating",
     "approximate",
     "The shared queue after a fork into exponential queues, or series or Jackson networks of them",
-    _obstacle,
+    Scope(ForkJoin, "shared", "series", "jackson", obstacle=_obstacle),
     _cost,
     _run,
 )

@@ -16,21 +16,9 @@ from ...._models.fork_join import Branch, ForkJoin, Jackson, Series, stations
 from ...._results.result import Result
 from ...._types import Floats
 from ...method import MAX_SECONDS, Cost
-from ..figures import beyond_exponential, mean_only, station_alone
+from ..figures import mean_only, station_alone
 
 _WORTH_A_NOTE = 1e-9
-
-
-def _forks_again(branch: Branch) -> bool:
-    if isinstance(branch, Series):
-        return any(map(_forks_again, branch.parts))
-    return not isinstance(branch, Law | Jackson)
-
-
-def obstacle(fork: ForkJoin) -> str | None:
-    if any(map(_forks_again, fork.branches)):
-        return "it needs branches that do not fork again"
-    return beyond_exponential(fork, networks=True, shared=True)
 
 
 def _routing(branch: Branch) -> tuple[Floats, Floats]:
@@ -59,7 +47,7 @@ def _chain(fork: ForkJoin) -> _core.AlternatingChain:
 
 def cost(fork: ForkJoin) -> Cost:
     states, work, _, fits = _chain(fork).size()
-    load = fork._rate * max(s.visits * s.service._mean for b in fork.branches for s in stations(b))
+    load = fork._rate * max(s.demand for b in fork.branches for s in stations(b))
     # Longer queues take more sweeps to settle.
     seconds = work * (1e-6 + 2.5e-7 / max(1 - load, 0.025))
     return Cost(seconds if fits else max(seconds, 2 * MAX_SECONDS), 100 * work, states)
@@ -95,7 +83,7 @@ def branch_results(fork: ForkJoin) -> list[Result]:
     def alone(branch: Branch) -> Result:
         if isinstance(branch, Law):
             return station_alone(fork, branch)
-        loads = [fork._rate * s.visits * s.service._mean for s in stations(branch)]
+        loads = [fork._rate * s.demand for s in stations(branch)]
         present = sum(load / (1 - load) for load in loads)
         figures = {
             "response": mean_only(present / fork._rate, "a network's response time", "alternating"),

@@ -9,15 +9,12 @@ import math
 
 from ...._models.queue import Queue
 from ...._results.result import Result
-from ...method import Method, beyond_plain_queue
+from ...method import Method
+from ...scope import Scope
 from ..common.streams import not_markovian
 from ..common.ticks import is_constant
 from . import finite, times, unlimited
 from .cost import cost
-
-
-def obstacle(queue: Queue) -> str | None:
-    return beyond_plain_queue(queue, "capacity") or not_markovian(queue)
 
 
 def run(queue: Queue) -> Result:
@@ -33,7 +30,7 @@ METHOD = Method(
     "departure-chain",
     "exact",
     "MAP/G/1 and MAP/G/1/K: Markovian or phase-type arrivals, batches too, and any service law",
-    obstacle,
+    Scope(Queue, "capacity", obstacle=not_markovian),
     lambda queue: cost(queue, queue.capacity),
     run,
 )

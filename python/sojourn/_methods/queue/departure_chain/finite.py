@@ -17,9 +17,9 @@ from ...._laws.law import Law
 from ...._models.queue import Queue
 from ...._results.counts import Tabulated
 from ...._results.deferred import DeferredTime
-from ...._results.figures import queue_figures
 from ...._results.slotted import Slotted
 from ...._types import Complexes, Floats, lazy
+from ..common.figures import queue_figures
 from ..common.streams import MARGIN, Stream
 from ..common.ticks import is_constant, law_error
 from . import taylor, times

@@ -25,8 +25,8 @@ from ...._laws.law import Law
 from ...._laws.mixture import Mixture
 from ...._models.queue import Queue
 from ...._results.deferred import DeferredCount
-from ...._results.figures import queue_figures
 from ...._types import Complexes, Floats, lazy
+from ..common.figures import queue_figures
 from ..common.streams import MARGIN, Stream
 from ..common.ticks import law_error
 from . import taylor, times

@@ -8,16 +8,15 @@ import math
 
 from ...._laws.arrivals import is_poisson
 from ...._models.queue import Queue
-from ...._results.figures import queue_figures
 from ...._results.result import Result
-from ...method import Cost, Method, beyond_plain_queue
+from ...method import Cost, Method
+from ...scope import Scope
+from ..common.figures import queue_figures
 from .offered import OfferedWait
 from .times import Response, Wait
 
 
-def obstacle(queue: Queue) -> str | None:
-    if reason := beyond_plain_queue(queue, "servers", "capacity", "patience"):
-        return reason
+def _obstacle(queue: Queue) -> str | None:
     if queue.patience is None or queue.capacity == queue.servers:
         return "it needs customers who wait and may abandon"
     if not is_poisson(queue.arrivals) or queue.service._order != 1:
@@ -54,7 +53,7 @@ METHOD = Method(
     "general-patience",
     "exact",
     "M/M/c and M/M/c/K with patience of any law, at any load",
-    obstacle,
+    Scope(Queue, "servers", "capacity", "patience", obstacle=_obstacle),
     cost,
     run,
 )

@@ -14,18 +14,17 @@ from ...._laws.law import Law
 from ...._models.queue import Queue
 from ...._results.counts import Tabulated
 from ...._results.deferred import DeferredTime
-from ...._results.figures import queue_figures
 from ...._results.ladder import notes_on
 from ...._results.result import Result
-from ...method import Cost, Method, beyond_plain_queue
+from ...method import Cost, Method
+from ...scope import Scope
+from ..common.figures import queue_figures
 from .heights import Heights
 from .laws import Counts, Wait
 from .refinement import MOST_CELLS, refine
 
 
 def _obstacle(model: Queue) -> str | None:
-    if reason := beyond_plain_queue(model):
-        return reason
     return "it needs independent gaps" if renewal_gaps(model.arrivals) is None else None
 
 
@@ -87,5 +86,10 @@ def _run(queue: Queue) -> Result:
 
 
 METHOD = Method(
-    "lattice", "exact", "GI/G/1, with any two laws, raw samples included", _obstacle, _cost, _run
+    "lattice",
+    "exact",
+    "GI/G/1, with any two laws, raw samples included",
+    Scope(Queue, obstacle=_obstacle),
+    _cost,
+    _run,
 )

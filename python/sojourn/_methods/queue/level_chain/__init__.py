@@ -12,14 +12,13 @@ from ...._errors import ConvergenceError, MethodError
 from ...._laws.arrivals import markov_order, markovian
 from ...._models.queue import Queue
 from ...._results.result import Result
-from ...method import Cost, Method, beyond_plain_queue
+from ...method import Cost, Method
+from ...scope import Scope
 from .cost import plan
 from .solution import exact_result
 
 
 def _obstacle(model: Queue) -> str | None:
-    if reason := beyond_plain_queue(model, "servers", "capacity"):
-        return reason
     if model.service._order is None or markov_order(model.arrivals) is None:
         return "it needs services of phase type, and a MAP or gaps of phase type"
     return None
@@ -53,7 +52,7 @@ METHOD = Method(
     "level-chain",
     "exact",
     "MAP/PH/c and MAP/PH/c/K, with batches and periodic gaps too",
-    _obstacle,
+    Scope(Queue, "servers", "capacity", obstacle=_obstacle),
     _cost,
     _run,
 )

@@ -12,10 +12,10 @@ from ...._laws.distribution import Count, Time
 from ...._models.queue import Queue
 from ...._results.counts import MatrixGeometric, Tabulated, excess
 from ...._results.deferred import DeferredCount, DeferredTime
-from ...._results.figures import queue_figures
 from ...._results.result import Result
 from ...._results.times import PhaseTime, Stages
 from ...._types import Floats, lazy
+from ..common.figures import queue_figures
 
 
 def level_figures(

@@ -21,14 +21,15 @@ from ...._results.counts import Tabulated
 from ...._results.deferred import DeferredCount
 from ...._results.result import Result
 from ...method import MAX_BYTES, MAX_SECONDS, Cost, Method
-from .figures import beyond_retrial_queue, retrial_rate, retrial_result
+from ...scope import Scope
+from .figures import not_exponential_retrials, retrial_rate, retrial_result
 
 RTOL = 1e-12
 _FEWEST_LEVELS = 8
 
 
 def _obstacle(queue: Queue) -> str | None:
-    if reason := beyond_retrial_queue(queue, "servers"):
+    if reason := not_exponential_retrials(queue):
         return reason
     if markov_order(queue.arrivals) is None:
         return "it needs phase-type gaps or a MAP"
@@ -95,7 +96,7 @@ METHOD = Method(
     name="retrial-chain",
     kind="exact",
     summary="MAP/PH/c with exponential retrials",
-    obstacle=_obstacle,
+    scope=Scope(Queue, "servers", "retrial", obstacle=_obstacle),
     cost=cost,
     run=_run,
 )

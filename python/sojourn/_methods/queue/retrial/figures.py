@@ -3,12 +3,10 @@
 from typing import Any
 
 from ...._laws.distribution import Count
-from ...._models.model import Model
 from ...._models.queue import Queue
 from ...._results.deferred import MeanOnly
-from ...._results.figures import queue_figures
 from ...._results.result import Result
-from ...method import beyond_plain_queue
+from ..common.figures import queue_figures
 
 _MEAN_ONLY = (
     "with retrials the exact methods give the mean of a time, and no more; "
@@ -16,11 +14,7 @@ _MEAN_ONLY = (
 )
 
 
-def beyond_retrial_queue(model: Model, *allowed: str) -> str | None:
-    """The first way in which a model is not a queue with exponential retrial times."""
-    if reason := beyond_plain_queue(model, "retrial", *allowed):
-        return reason
-    assert isinstance(model, Queue)
+def not_exponential_retrials(model: Queue) -> str | None:
     if model.retrial is None:
         return "it needs retrials"
     return None if model.retrial._order == 1 else "it needs exponential retrial times"

@@ -21,14 +21,15 @@ import sys
 import numpy as np
 
 from .... import _core
-from ...._laws.arrivals import is_poisson
 from ...._laws.distribution import Count
 from ...._models.queue import Queue
 from ...._results.counts import Tabulated
 from ...._results.result import Result
 from ...._types import Floats
 from ...method import Method, negligible
-from .figures import beyond_retrial_queue, retrial_rate, retrial_result
+from ...scope import Scope
+from ..common.conditions import not_poisson
+from .figures import not_exponential_retrials, retrial_rate, retrial_result
 
 _LAW_ERROR = 2e-13
 """Of a law's numerical form, and so of ln I(0) against its own size."""
@@ -119,9 +120,7 @@ def _term(f: list[float], g: list[float], n: int) -> float:
 
 
 def _obstacle(queue: Queue) -> str | None:
-    return beyond_retrial_queue(queue) or (
-        None if is_poisson(queue.arrivals) else "it needs Poisson arrivals"
-    )
+    return not_exponential_retrials(queue) or not_poisson(queue)
 
 
 def _run(queue: Queue) -> Result:
@@ -145,7 +144,7 @@ METHOD = Method(
     name="retrial-single",
     kind="exact",
     summary="M/G/1 with exponential retrials",
-    obstacle=_obstacle,
+    scope=Scope(Queue, "retrial", obstacle=_obstacle),
     cost=negligible,
     run=_run,
 )

@@ -8,12 +8,12 @@ from .accuracy import accuracy_at
 from .bases import base_cost
 from .estimate import best_form, method_of
 from .forms import ALLEN_CUNNEEN, LINEAR
-from .point import beyond_two_moments, point_of
+from .point import SCOPE, point_of
 
 
 def choose(model: Model) -> Method:
     """The approximation with the least measured error near this model."""
-    if reason := beyond_two_moments(model):
+    if reason := SCOPE.why_not(model):
         raise MethodError(
             f"Moments laws leave only a two-moment formula, and {reason}. "
             "Give whole laws, such as Gamma with the same mean and scv."

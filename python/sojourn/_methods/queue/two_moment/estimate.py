@@ -13,11 +13,12 @@ from ...._models.queue import Queue
 from ...._results.deferred import MeanOnly
 from ...._results.result import Result
 from ...method import Cost, Method
+from ...scope import Scope
 from . import formulas
 from .accuracy import Accuracy, accuracy_at
 from .bases import BASES, base_cost, base_wait
 from .forms import FORMS, HARMONIC, LINEAR, PAGE, Form
-from .point import Point, beyond_two_moments, point_of
+from .point import SCOPE, Point, point_of
 
 POOR = 0.25
 """The typical relative error above which a result comes with an `AccuracyWarning`."""
@@ -31,7 +32,7 @@ _WEIGHTS = {
 
 def method_of(form: Form, summary: str = "") -> Method:
     def obstacle(queue: Queue) -> str | None:
-        return beyond_two_moments(queue) or form.obstacle(point_of(queue))
+        return SCOPE.why_not(queue) or form.obstacle(point_of(queue))
 
     def cost(queue: Queue) -> Cost:
         return base_cost(point_of(queue)) if form.method in _WEIGHTS else Cost()
@@ -45,7 +46,8 @@ def method_of(form: Form, summary: str = "") -> Method:
         return estimate(queue, form)
 
     run = run_interpolation if form.method in _WEIGHTS else run_plain
-    return Method(form.method, "approximate", summary, obstacle, cost, run, takes_moments=True)
+    scope = Scope(Queue, *SCOPE.handles, obstacle=obstacle)
+    return Method(form.method, "approximate", summary, scope, cost, run)
 
 
 def best_form(p: Point, accuracy: Accuracy) -> Form | None:

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 from ...._laws.arrivals import renewal_gaps
 from ...._laws.moments import Moments
-from ...._models.model import Model
 from ...._models.queue import Queue
-from ...method import beyond_plain_queue
+from ...scope import Scope
 
 
 class Point(NamedTuple):
@@ -38,11 +37,7 @@ def point_of(queue: Queue) -> Point:
     return Point(queue.servers, queue._load, gaps.scv, service.scv, rate)
 
 
-def beyond_two_moments(queue: Model) -> str | None:
-    """The first way in which a model is not GI/GI/s, with exponential retrials or none."""
-    if reason := beyond_plain_queue(queue, "servers", "retrial"):
-        return reason
-    assert isinstance(queue, Queue)
+def _obstacle(queue: Queue) -> str | None:
     if (gaps := renewal_gaps(queue.arrivals)) is None:
         return "it needs gaps between arrivals that are independent and all alike"
     if math.inf in (gaps.scv, queue.service.scv):
@@ -55,3 +50,7 @@ def beyond_two_moments(queue: Model) -> str | None:
     ):
         return None
     return "it needs exponential retrial times"
+
+
+SCOPE = Scope(Queue, "servers", "retrial", "moments", obstacle=_obstacle)
+"""GI/GI/s, with exponential retrials or none."""

@@ -1,14 +1,18 @@
-"""The figures of a queue that follow from the others, whichever method found those."""
+"""The figures of a first-come-first-served queue that follow from its wait and its count."""
 
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from .._laws.distribution import Count, Time
-from .._models.queue import Queue
-from .counts import excess
-from .deferred import DeferredCount
-from .times import Sum
+from ...._laws.distribution import Count, Time
+from ...._models.queue import Queue
+from ...._results.counts import excess
+from ...._results.deferred import DeferredCount
+from ...._results.times import Sum
+from ...scope import Scope
+
+_FIFO = Scope(Queue, "servers", "capacity", "patience", "retrial")
+"""Service is never interrupted or slowed, and a server is idle only if nobody waits."""
 
 
 def queue_figures(
@@ -28,6 +32,7 @@ def queue_figures(
     `admitted` is the share that is not lost. It is given with `prob_loss`, since 1 − `prob_loss`
     has no digits left in a heavy overload.
     """
+    _FIFO.require(queue, "queue_figures")
     # Near 1 the difference is the better: a sum of probabilities can round to just above it.
     admitted = admitted if prob_loss > 0.5 else 1 - prob_loss
     throughput = known.get("throughput", queue._rate * admitted)
