@@ -1,0 +1,173 @@
+"""A result of every method, a run on every path of the simulator, and all else that users keep.
+
+Each is a function that makes it through public names alone, so that any release can run it.
+"""
+
+from datetime import UTC, datetime
+from functools import partial
+
+import numpy as np
+from scipy import stats
+
+import sojourn as sj
+
+M = partial(sj.Exponential, mean=1)
+POISSON = sj.Poisson(rate=0.7)
+BURSTS = sj.MMPP(rates=[0.2, 1.3], q=[[-0.3, 0.3], [0.4, -0.4]])
+BATCHES = sj.Batch(gaps=M(mean=4.5), size=3)
+CYCLE = sj.Periodic(laws=[sj.Deterministic(value=0.5), M(mean=2.5)])
+E2, H2 = sj.Erlang(k=2, mean=1), sj.HyperExponential(mean=1, scv=3)
+FIXED, GAMMA = sj.Deterministic(value=1), sj.Gamma(mean=1, scv=0.7)
+GAPS, SMOOTH = sj.Gamma(mean=1.5, scv=0.6), sj.Erlang(k=3, mean=1.5)
+SAMPLES = sj.Empirical(samples=[0.25, 0.5, 0.5, 1, 2.25])
+PAIR = [M(mean=0.5), M(mean=0.7)]
+SERIES = sj.Series([M(mean=0.3), M(mean=0.2)])
+JACKSON = sj.Jackson(service=[M(mean=0.2), M(mean=0.3)], routing=[[0, 0.5], [0.2, 0]])
+Queue, ForkJoin = sj.Queue, sj.ForkJoin
+
+# The first word of a name is the method's.
+SOLVED = {
+    "birth-death": Queue(POISSON, M(), servers=2),
+    "birth-death with room for 5": Queue(POISSON, M(mean=3), servers=2, capacity=5),
+    "birth-death with patience": Queue(POISSON, M(mean=3), servers=2, patience=M()),
+    "birth-death with no room": Queue(POISSON, GAMMA, servers=2, capacity=2),
+    "riccati": Queue(SMOOTH, H2),
+    "pollaczek-khinchine": Queue(POISSON, GAMMA),
+    "pollaczek-khinchine with atoms": Queue(POISSON, FIXED),
+    "pollaczek-khinchine with phases": Queue(POISSON, H2),
+    "pollaczek-khinchine with a heavy tail": Queue(POISSON, sj.Pareto(shape=3.5, scale=0.6)),
+    "periodic-roots": Queue(CYCLE, E2),
+    "periodic-roots with batches": Queue(BATCHES, M()),
+    "general-patience": Queue(POISSON, M(mean=3), servers=2, patience=GAMMA),
+    "general-patience with room for 4": Queue(POISSON, M(), capacity=4, patience=FIXED),
+    "finite-phase-type": Queue(SMOOTH, H2, capacity=4),
+    "arrival-chain": Queue(GAPS, M(mean=2), servers=2),
+    "arrival-chain with room for 5": Queue(GAPS, M(mean=2), servers=2, capacity=5),
+    "level-chain": Queue(BURSTS, E2, servers=2),
+    "level-chain with batches": Queue(BATCHES, H2, servers=2, capacity=5),
+    "deterministic-service": Queue(BURSTS, FIXED, servers=2),
+    "departure-chain": Queue(BURSTS, GAMMA),
+    "departure-chain with atoms": Queue(BATCHES, FIXED),
+    "departure-chain with room for 4": Queue(BURSTS, GAMMA, capacity=4),
+    "retrial-single": Queue(POISSON, GAMMA, retrial=M()),
+    "retrial-chain": Queue(POISSON, E2, servers=2, retrial=M()),
+    "lattice": Queue(GAPS, GAMMA),
+    "lattice with atoms": Queue(sj.Deterministic(value=1.5), SAMPLES),
+    "lattice with no wait": Queue(sj.Uniform(low=1, high=2), FIXED),
+    "fork-pair": ForkJoin(POISSON, PAIR),
+    "fork-pair with one branch": ForkJoin(POISSON, PAIR[:1], shared=M(mean=0.4)),
+    "fork-chain": ForkJoin(POISSON, [M(mean=0.3), M(mean=0.2)], shared=M(mean=0.15)),
+    "fork-chain with three branches": ForkJoin(POISSON, [M(mean=0.2)] * 3),
+    "alternating": ForkJoin(POISSON, PAIR, shared=M(mean=0.3)),
+    "alternating with networks": ForkJoin(POISSON, [SERIES, JACKSON], shared=M(mean=0.3)),
+    "nelson-tantawi": ForkJoin(POISSON, [M()] * 3),
+    "varma-makowski": ForkJoin(POISSON, [M()] * 3),
+    "aggregation": ForkJoin(POISSON, [SERIES, M(mean=0.5)]),
+    "brandwajn-begin": Queue(SMOOTH, H2, capacity=6),
+    "two-moment-linear": Queue(POISSON, sj.Moments(mean=2, scv=0.5), servers=2),
+    "two-moment-harmonic": Queue(POISSON, sj.Moments(mean=2, scv=0.5), servers=2),
+    "page": Queue(POISSON, E2, servers=2, retrial=M()),
+    "allen-cunneen": Queue(GAPS, sj.Gamma(mean=2, scv=0.7), servers=2),
+    "cosmetatos": Queue(POISSON, sj.Deterministic(value=2), servers=2),
+}
+
+SERVICES = {
+    "exponential": M(),
+    "fixed": FIXED,
+    "Erlang": E2,
+    "hyperexponential": H2,
+    "phase-type": sj.PhaseType(alpha=[0.6, 0.4], t=[[-2, 1], [0.5, -1.5]]),
+    "gamma": GAMMA,
+    "spiky gamma": sj.Gamma(mean=0.5, scv=12),
+    "lognormal": sj.LogNormal(mean=1, scv=1.5),
+    "Weibull": sj.Weibull(mean=1, scv=2),
+    "Pareto": sj.Pareto(shape=2.5, scale=0.6),
+    "uniform": sj.Uniform(low=0.2, high=1.8),
+    "sampled": SAMPLES,
+    "mixed": sj.Mixture(probs=[0.2, 0.8], laws=[sj.Deterministic(value=0), GAMMA]),
+    "SciPy": stats.lomax(c=9, scale=8),
+}
+SIMULATED = {f"{name} service": Queue(POISSON, law) for name, law in SERVICES.items()} | {
+    "renewal arrivals": Queue(GAPS, M()),
+    "bursts": Queue(BURSTS, M()),
+    "Markovian arrivals": Queue(sj.MAP(d0=[[-2, 0.5], [0, -0.4]], d1=[[1, 0.5], [0.1, 0.3]]), M()),
+    "batches": Queue(BATCHES, E2),
+    "periodic arrivals": Queue(CYCLE, E2),
+    "nothing random": Queue(sj.Deterministic(value=1.5), FIXED),
+    "3 servers": Queue(sj.Poisson(rate=2.4), GAMMA, servers=3),
+    "20 servers": Queue(sj.Poisson(rate=18), GAMMA, servers=20),
+    "300 servers": Queue(sj.Poisson(rate=285), M(), servers=300),
+    "never empty": Queue(sj.Uniform(low=0.3, high=0.5), sj.Uniform(low=0.6, high=1.6), servers=3),
+    "room for 5": Queue(BURSTS, H2, servers=2, capacity=5),
+    "no room": Queue(POISSON, GAMMA, servers=2, capacity=2),
+    "patience": Queue(sj.Poisson(rate=3), GAMMA, servers=2, patience=E2),
+    "patience and room": Queue(BATCHES, FIXED, capacity=4, patience=sj.Deterministic(value=2)),
+    "exponential retrials": Queue(POISSON, GAMMA, retrial=M()),
+    "other retrials": Queue(POISSON, H2, servers=2, retrial=E2),
+    "fork": ForkJoin(POISSON, [GAMMA, M(mean=0.5), SAMPLES]),
+    "fork and shared queue": ForkJoin(BURSTS, PAIR, shared=sj.Gamma(mean=0.3, scv=0.5)),
+    "fork into networks": ForkJoin(
+        POISSON, [sj.Series([M(mean=0.3), sj.Parallel(PAIR)]), JACKSON], shared=M(mean=0.3)
+    ),
+    "wide fork": ForkJoin(POISSON, [M(mean=0.5)] * 9),
+}
+RUNS = {
+    name: partial(sj.simulate, model, customers=30_000, seed=seed)
+    for seed, (name, model) in enumerate(SIMULATED.items())
+} | {
+    "too short": partial(sj.simulate, Queue(POISSON, M(mean=1.41)), customers=500, seed=1),
+    "to a tolerance": partial(sj.simulate, Queue(POISSON, M(mean=0.5)), rtol=0.02, seed=2**70),
+    "given renovation": partial(
+        sj.simulate,
+        SIMULATED["never empty"],
+        customers=60_000,
+        seed=3,
+        renovation={"window": 60, "level": 3},
+    ),
+}
+
+
+def trace():
+    rng = np.random.default_rng(5)
+    times, durations = rng.exponential(1, 300).cumsum(), rng.gamma(2, 0.8, 300)
+    return sj.Trace(times, durations, start=datetime(2024, 3, 1, tzinfo=UTC), notes=["Made up."])
+
+
+def refusal():
+    try:
+        sj.solve(Queue(POISSON, M(mean=2)))
+    except sj.UnstableError as error:
+        return error
+
+
+_KEPT_RUNS = ("mixed service", "never empty", "patience", "other retrials", "fork into networks")
+RESULTS = {name: partial(sj.solve, model, name.split()[0]) for name, model in SOLVED.items()}
+RESULTS |= {f"simulation of {name}": RUNS[name] for name in (*_KEPT_RUNS, "too short")}
+RESULTS |= {
+    "page with an option": partial(sj.solve, SOLVED["page"], "page", correction=False),
+    "fork-chain with an option": partial(sj.solve, SOLVED["fork-chain"], "fork-chain", rtol=1e-3),
+    "simulation by default": partial(sj.solve, SIMULATED["3 servers"], customers=9000, seed=4),
+    "replay": lambda: sj.replay(trace(), servers=2),
+    "replay with losses": lambda: sj.replay(trace(), servers=2, capacity=3),
+    "replay with draws": lambda: sj.replay(trace(), service=GAMMA, capacity=4, seed=6),
+    "lower-bound": lambda: sj.bounds(ForkJoin(POISSON, [SERIES, M(mean=0.5)])).lower,
+    "upper-bound": lambda: sj.bounds(SOLVED["alternating"]).upper,
+}
+OTHERS = {
+    "bounds": lambda: sj.bounds(SOLVED["fork-pair"]),
+    "sizing": lambda: sj.size(Queue(POISSON, M(mean=9)), "servers", at_most={"wait.p99": 1}),
+    "sizing of a rate": lambda: sj.size(
+        SOLVED["general-patience"], "arrival_rate", at_least={"service_level(0.5)": 0.9}
+    ),
+    "sizing of a branch": lambda: sj.size(
+        SOLVED["fork-pair"], "arrival_rate", at_most={"branches[1].response.mean": 2}
+    ),
+    "sizing from a log": lambda: sj.size(trace(), "servers", at_most={"wait.mean": 0.1}),
+    "comparison": lambda: sj.compare(SOLVED["nelson-tantawi"], "throughput"),
+    "sweep": lambda: sj.sweep(SOLVED["birth-death"], {"servers": [1, 2]}, ["wait.mean"]),
+    "fitted distribution": lambda: sj.fit(trace().durations, phases=3),
+    "fitted moments": lambda: sj.fit(trace().durations, moments=2),
+    "fitted arrivals": lambda: sj.fit(trace(), phases=2),
+    "trace": trace,
+    "error": refusal,
+}
