@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from .._types import Floats
+from .cells.rows import Cells
 from .tables import Table
 from .tables.delimited import Delimited
 from .tables.records import JMeterXml
-from .tables.rows import Cells
 
 _CSV_FIELDS = ("timeStamp", "elapsed", "label", "responseCode", "responseMessage", "threadName")
 

@@ -9,11 +9,12 @@ import numpy as np
 from .._errors import ModelError, shown
 from .._types import Floats
 from . import jmeter
-from .tables import Readable, Rows, Stamps, Table, durations, open_table, stamps, unit_seconds
-from .tables.rows import TEXT, Mask
-from .tables.stamps import has_dates
-from .tables.ticks import DAY, LAST_DAY
-from .tables.wording import quoted, spelt
+from .cells import Rows, Stamps, durations, stamps, unit_seconds
+from .cells.instants import DAY, LAST_DAY
+from .cells.rows import TEXT, Mask
+from .cells.stamps import has_dates
+from .cells.wording import quoted, spelt
+from .tables import Readable, Table, open_table
 from .trace import Trace
 
 _TIMES = [
@@ -158,7 +159,7 @@ def read_trace(
     keep = rows.settle(drop_bad)
 
     if not keep.all():
-        marks = Stamps(marks.ticks[keep], marks.dated, marks.zone)
+        marks = Stamps(marks.values[keep], marks.dated, marks.zone)
         lengths = None if lengths is None else lengths[keep]
     notes = [*columns.notes, *rows.notes]
     if lengths is not None and _marks_ends(rows, columns, marks, lengths, keep, notes):
@@ -245,11 +246,11 @@ def _between(rows: Rows, end: str, starts: Stamps, ends: Stamps, dated_by_start:
             f"In {rows.source}, only one of the start and the end has a time zone. "
             f"Give that of the other, as {spelt('timezone', 'Europe/Paris')}."
         )
-    ticks = ends.ticks - starts.ticks
+    nanos = ends.values - starts.values
     if dated_by_start:
-        ticks[ticks < -DAY // 2] += DAY
-    rows.reject(ticks < 0, end, "is before the start")
-    return np.asarray(ticks / starts.per_second)
+        nanos[nanos < -DAY // 2] += DAY
+    rows.reject(nanos < 0, end, "is before the start")
+    return np.asarray(nanos / starts.per_second)
 
 
 def _marks_ends(
@@ -257,7 +258,7 @@ def _marks_ends(
 ) -> bool:
     if not columns.thread:
         return columns.time is None
-    seconds = (marks.ticks - marks.ticks.min()) / marks.per_second
+    seconds = (marks.values - marks.values.min()) / marks.per_second
     if not jmeter.stamps_the_end(seconds, lengths, rows[columns.thread][keep]):
         return False
     notes.append(
@@ -270,17 +271,17 @@ def _marks_ends(
 def _earlier(ends: Stamps, lengths: Floats) -> Stamps:
     """The starts. Whole nanoseconds keep tied starts tied."""
     if ends.per_second == 1:
-        return Stamps(ends.ticks - lengths)
-    ticks = ends.ticks - np.rint(lengths * ends.per_second).astype(np.int64)
-    return Stamps(ticks, ends.dated, ends.zone)
+        return Stamps(ends.values - lengths)
+    nanos = ends.values - np.rint(lengths * ends.per_second).astype(np.int64)
+    return Stamps(nanos, ends.dated, ends.zone)
 
 
 def _trace(starts: Stamps, lengths: Floats | None, notes: list[str]) -> Trace:
     if starts.per_second == 1:
-        return Trace(starts.ticks, lengths, notes=notes)
-    first, start = int(starts.ticks.min()), None
+        return Trace(starts.values, lengths, notes=notes)
+    first, start = int(starts.values.min()), None
     if starts.dated:
         start = datetime(1970, 1, 1) + timedelta(microseconds=first // 1000)
         if starts.zone:
             start = start.replace(tzinfo=UTC).astimezone(starts.zone)
-    return Trace((starts.ticks - first) / starts.per_second, lengths, start=start, notes=notes)
+    return Trace((starts.values - first) / starts.per_second, lengths, start=start, notes=notes)

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import ModelError, shown
-from .._logs.tables import Rows, Stamps, Table, durations, numbers, stamps, unit_in_name
-from .._logs.tables.rows import TEXT, is_text
+from .._logs.cells import Rows, Stamps, durations, numbers, stamps, unit_in_name
+from .._logs.cells.rows import TEXT, is_text
+from .._logs.tables import Table
 from .._types import Floats
 
 MAX_INTERVALS = 200_000
@@ -203,7 +204,7 @@ def _lengths(rows: Rows, name: str, date_order: str | None, decimal: str | None)
     if starts is None:
         raise ModelError(f"the times in column {name!r} of {rows.source} are ambiguous. {way_out}")
     # Rounding to the second undoes that of a spreadsheet's fractions of a day.
-    moments = np.unique(np.round(starts.ticks[rows.good] / starts.per_second))
+    moments = np.unique(np.round(starts.values[rows.good] / starts.per_second))
     steps, counts = np.unique(np.diff(moments), return_counts=True)
     if not len(steps) or (starts.per_second == 1 and not starts.dated):
         raise ModelError(

@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import ModelError
+from ..cells.numbers import needs_text
+from ..cells.rows import TEXT, Cells, Mask, Rows, is_text
+from ..cells.threads import in_parallel
+from ..cells.wording import quoted, spelt
 from .header import SAMPLE, find_header
-from .numbers import needs_text
-from .rows import TEXT, Cells, Mask, Rows, is_text
 from .separators import HINT, SEPARATORS, SPACES, find_separator, records
 from .source import MAX_LINE, Source, count_lines
 from .table import Table, check_columns, folded
-from .threads import in_parallel
-from .wording import quoted, spelt
 
 WIDEST = 100
 """Text up to this many bytes is read into fixed widths, which is far faster than into objects."""

@@ -14,11 +14,11 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import ModelError
+from ..cells.rows import TEXT, Cells, Rows
+from ..cells.wording import listed, quoted, spelt
 from .header import SAMPLE, find_header, is_value
-from .rows import TEXT, Cells, Rows
 from .source import Source, check_rows
 from .table import Table, folded
-from .wording import listed, quoted, spelt
 
 
 class Frame(Table):

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .durations import UNITS
+from ..cells.durations import UNITS
 from .table import folded
 
 SAMPLE = 300

@@ -9,12 +9,12 @@ from typing import IO, Any
 import pandas as pd
 
 from ..._errors import ModelError
+from ..cells.wording import spelt
 from .delimited import Delimited
 from .frames import Frame, Parquet, Workbook
 from .records import JMeterXml, JsonArray, JsonLines
 from .source import HEAD, Source
 from .table import Table
-from .wording import spelt
 
 Readable = str | os.PathLike[str] | IO[Any] | pd.DataFrame
 

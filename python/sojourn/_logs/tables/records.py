@@ -12,8 +12,8 @@ from xml.parsers import expat
 import numpy as np
 
 from ..._errors import ModelError
+from ..cells.rows import TEXT, Cells, Rows
 from .header import SAMPLE
-from .rows import TEXT, Cells, Rows
 from .source import HEAD, Source, check_rows
 from .table import Table
 

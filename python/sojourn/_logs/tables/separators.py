@@ -6,9 +6,9 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
 from ..._errors import ModelError
+from ..cells.wording import quoted
 from .header import is_value
 from .table import folded
-from .wording import quoted
 
 SEPARATORS = "\t;|,"
 SPACES = " "

@@ -20,7 +20,7 @@ import numpy as np
 
 from ..._errors import ModelError
 from ..._text import sniff_encoding
-from .wording import listed, quoted, spelt
+from ..cells.wording import listed, quoted, spelt
 
 MAX_ROWS = 100_000_000
 MAX_LINE = 1 << 24

@@ -7,8 +7,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 
 from ..._errors import ModelError
-from .rows import Rows
-from .wording import listed, quoted, spelt
+from ..cells.rows import Rows
+from ..cells.wording import listed, quoted, spelt
 
 MAX_COLUMNS = 16_384
 

@@ -28,16 +28,16 @@ PLACEHOLDER = "is a placeholder, not a real time"
 
 @dataclass(frozen=True)
 class Stamps:
-    ticks: NDArray[Any]
+    values: NDArray[Any]
     """Whole nanoseconds for dates and clocks, seconds for plain numbers; arbitrary in bad rows."""
     dated: bool = False
-    """Whether the ticks count from the start of 1970."""
+    """Whether the values count from the start of 1970."""
     zone: tzinfo | None = None
-    """If the ticks are in UTC, the zone to show them in."""
+    """If the values are in UTC, the zone to show them in."""
 
     @property
     def per_second(self) -> int:
-        return SECOND if self.ticks.dtype.kind == "i" else 1
+        return SECOND if self.values.dtype.kind == "i" else 1
 
 
 def spread(cells: NDArray[Any]) -> NDArray[Any]:
@@ -45,16 +45,16 @@ def spread(cells: NDArray[Any]) -> NDArray[Any]:
     return cells[:: len(cells) // 1000 + 1]
 
 
-def to_utc(rows: Rows, name: str, ticks: Ints, local: Mask, zone: tzinfo) -> Ints:
-    index = pd.DatetimeIndex(ticks[local].view("M8[ns]"))
+def to_utc(rows: Rows, name: str, nanos: Ints, local: Mask, zone: tzinfo) -> Ints:
+    index = pd.DatetimeIndex(nanos[local].view("M8[ns]"))
     try:
         placed = index.tz_localize(zone, ambiguous="infer", nonexistent="NaT")
     except Exception:  # The class of this error differs between versions of pandas.
         placed = index.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
-    unplaced = np.zeros(len(ticks), bool)
+    unplaced = np.zeros(len(nanos), bool)
     unplaced[local] = placed.isna()
     rows.reject(unplaced, name, f"is skipped or comes twice when the clocks change in {zone}")
-    ticks = ticks.copy()
-    ticks[local] = placed.tz_convert(None).to_numpy().view(np.int64)
-    ticks[unplaced] = 0
-    return ticks
+    nanos = nanos.copy()
+    nanos[local] = placed.tz_convert(None).to_numpy().view(np.int64)
+    nanos[unplaced] = 0
+    return nanos

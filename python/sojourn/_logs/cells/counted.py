@@ -7,9 +7,9 @@ import numpy as np
 from ..._errors import ModelError
 from ..._types import Floats, Ints
 from .durations import scaled, unit_in_name, unit_seconds
+from .instants import LAST_DAY, PLACEHOLDER, SECOND, Stamps, spread, to_utc
 from .numbers import numbers
 from .rows import TEXT, Rows, is_text
-from .ticks import LAST_DAY, PLACEHOLDER, SECOND, Stamps, spread, to_utc
 from .wording import quoted, spelt
 from .written import written
 
@@ -44,10 +44,10 @@ def counted(
         far = ~(np.abs(values - SERIAL_1970) < LAST_DAY)
         rows.reject(far, name, PLACEHOLDER)
         # Spreadsheets keep milliseconds.
-        ticks = (
+        nanos = (
             np.rint(np.where(far, 0, values - SERIAL_1970) * 86_400_000).astype(np.int64) * 10**6
         )
-        return Stamps(to_utc(rows, name, ticks, ~far, zone) if zone else ticks, True, zone)
+        return Stamps(to_utc(rows, name, nanos, ~far, zone) if zone else nanos, True, zone)
     if seconds is None:
         row = int(np.nanargmax(values)) if len(sample) else 0
         if serial and (sample % 1).any():
@@ -69,15 +69,15 @@ def counted(
 
 
 def _epoch(rows: Rows, name: str, values: Floats, unit: float) -> Ints:
-    cells, tick = rows[name], round(unit * SECOND)
+    cells, step = rows[name], round(unit * SECOND)
     far = ~(np.abs(values) * unit < LAST_DAY * 86400)
     rows.reject(far, name, "is not in the unit of the other rows")
     if cells.dtype.kind in "iu":
-        return np.where(far, 0, cells).astype(np.int64) * tick
+        return np.where(far, 0, cells).astype(np.int64) * step
     values = np.where(far, 0, values)
     whole = np.floor(values)
     # Past the microsecond, a float of this size holds rounding error only.
-    ticks = whole.astype(np.int64) * tick + 1000 * np.rint((values - whole) * tick / 1000).astype(
+    nanos = whole.astype(np.int64) * step + 1000 * np.rint((values - whole) * step / 1000).astype(
         np.int64
     )
     if is_text(cells):
@@ -85,7 +85,7 @@ def _epoch(rows: Rows, name: str, values: Floats, unit: float) -> Ints:
         head, _, tail = np.strings.partition(digits, np.array(".", TEXT))
         exact = ~far & np.strings.isdecimal(head) & np.strings.isdecimal(np.strings.add(tail, "0"))
         fraction = np.strings.add("0.", tail[exact]).astype(float)
-        ticks[exact] = head[exact].astype(np.int64) * tick + np.rint(fraction * tick).astype(
+        nanos[exact] = head[exact].astype(np.int64) * step + np.rint(fraction * step).astype(
             np.int64
         )
-    return ticks
+    return nanos

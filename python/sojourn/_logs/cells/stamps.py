@@ -10,9 +10,9 @@ from ..._errors import ModelError
 from ..._types import Ints
 from .counted import counted
 from .dates import ORDERS
+from .instants import DAY, LAST_DAY, PLACEHOLDER, YEAR, Stamps, spread, to_utc
 from .numbers import number, tidy
 from .rows import Cells, Rows, is_text
-from .ticks import DAY, LAST_DAY, PLACEHOLDER, YEAR, Stamps, spread, to_utc
 from .wording import quoted, spelt
 from .written import remainders_in, written
 
@@ -45,7 +45,7 @@ def stamps(
     else:
         found = counted(rows, name, unit, decimal, zone)
     if found.dated:
-        _reject_strays(rows, name, found.ticks)
+        _reject_strays(rows, name, found.values)
     return found
 
 
@@ -87,26 +87,26 @@ def _typed(rows: Rows, name: str, zone: tzinfo | None) -> Stamps:
     rows.reject(missing, name, "is missing")
     far = (days < -LAST_DAY) | (days > LAST_DAY)
     rows.reject(far, name, PLACEHOLDER)
-    ticks = np.where(far, np.zeros(1, cells.dtype), cells).astype(f"{cells.dtype.kind}8[ns]")
-    found = Stamps(ticks.view(np.int64), dated, rows.zones.get(name))
+    nanos = np.where(far, np.zeros(1, cells.dtype), cells).astype(f"{cells.dtype.kind}8[ns]")
+    found = Stamps(nanos.view(np.int64), dated, rows.zones.get(name))
     if dated and zone and not found.zone:
-        return Stamps(to_utc(rows, name, found.ticks, ~far, zone), True, zone)
+        return Stamps(to_utc(rows, name, found.values, ~far, zone), True, zone)
     return found
 
 
-def _reject_strays(rows: Rows, name: str, ticks: Ints) -> None:
+def _reject_strays(rows: Rows, name: str, nanos: Ints) -> None:
     """Reject the zero that failed requests are stamped with, and the work of a reset clock."""
-    if int(ticks.min()) > max(YEAR, int(ticks.max()) - YEAR):
+    if int(nanos.min()) > max(YEAR, int(nanos.max()) - YEAR):
         return
     good = rows.good
-    real = spread(ticks[good & (ticks > YEAR)])
+    real = spread(nanos[good & (nanos > YEAR)])
     if not len(real):
         return
     rows.reject(
-        good & (np.abs(ticks) <= DAY), name, "is 1970-01-01, the stamp of a time that was never set"
+        good & (np.abs(nanos) <= DAY), name, "is 1970-01-01, the stamp of a time that was never set"
     )
-    rows.reject(good & (ticks < -DAY), name, PLACEHOLDER)
+    rows.reject(good & (nanos < -DAY), name, PLACEHOLDER)
     low, middle, high = np.percentile(real, [25, 50, 75], method="nearest").tolist()
     reach = min(max(YEAR, 1000 * (high - low)), 25 * YEAR + 2 * (high - low))
     if len(real) > 3:
-        rows.reject(good & (np.abs(ticks - middle) > reach), name, "is years from the other rows")
+        rows.reject(good & (np.abs(nanos - middle) > reach), name, "is years from the other rows")

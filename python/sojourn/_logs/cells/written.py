@@ -12,10 +12,10 @@ from ... import _core
 from ..._errors import ModelError
 from ..._types import Ints
 from .dates import ORDERS, Remainder, read_remainder
+from .instants import DAY, HOUR, LAST_DAY, PLACEHOLDER, SECOND, Stamps, to_utc
 from .numbers import tidy
 from .rows import TEXT, Cells, Mask, Rows, as_text
 from .threads import in_parallel
-from .ticks import DAY, HOUR, LAST_DAY, PLACEHOLDER, SECOND, Stamps, to_utc
 from .wording import quoted, spelt
 
 SLICE = 1 << 18
@@ -64,7 +64,7 @@ def remainders_in(cells: Cells) -> list[Remainder]:
 
 def written(rows: Rows, name: str, order: str | None, zone: tzinfo | None) -> Stamps:
     cut = _Cut(rows.pieces(name))
-    ticks, known, each = cut.clocks, cut.parts, cut.each
+    nanos, known, each = cut.clocks, cut.parts, cut.each
     dated = any(part.days for part in known)
     order = order or _order(rows, name, cut)
     days = [
@@ -72,12 +72,12 @@ def written(rows: Rows, name: str, order: str | None, zone: tzinfo | None) -> St
     ]
     bad = each([day is None for day in days])
     if any(part.clock for part in known):
-        ticks += each([part.clock for part in known], np.int64)
+        nanos += each([part.clock for part in known], np.int64)
     if any(part.afternoon is not None for part in known):
         twelve = each([part.afternoon is not None for part in known])
-        bad |= twelve & (ticks >= 13 * HOUR)
+        bad |= twelve & (nanos >= 13 * HOUR)
         afternoon = each([bool(part.afternoon) for part in known])
-        ticks = np.where(twelve, ticks % (12 * HOUR) + 12 * HOUR * afternoon, ticks)
+        nanos = np.where(twelve, nanos % (12 * HOUR) + 12 * HOUR * afternoon, nanos)
     rows.reject(bad, name, "is not a date, a time of day or a number")
     far = [abs(day or 0) > LAST_DAY for day in days]
     rows.reject(each(far), name, PLACEHOLDER)
@@ -85,9 +85,9 @@ def written(rows: Rows, name: str, order: str | None, zone: tzinfo | None) -> St
         0 if day is None or out else day * DAY - (part.offset or 0) * SECOND
         for part, day, out in zip(known, days, far, strict=True)
     ]
-    ticks += each(shifts, np.int64)
+    nanos += each(shifts, np.int64)
     if not dated:
-        return Stamps(_past_midnight(rows, name, ticks, ~bad))
+        return Stamps(_past_midnight(rows, name, nanos, ~bad))
 
     # A placeholder without a zone says nothing of how the real stamps are written.
     real = [day is not None and 1 < day <= LAST_DAY for day in days]
@@ -95,14 +95,14 @@ def written(rows: Rows, name: str, order: str | None, zone: tzinfo | None) -> St
     used = {style for style, counts in zip(styles, real, strict=True) if counts}
     local = each([counts and style is not True for style, counts in zip(styles, real, strict=True)])
     if zone:
-        return Stamps(to_utc(rows, name, ticks, local, zone), True, zone)
+        return Stamps(to_utc(rows, name, nanos, local, zone), True, zone)
     if len(used) > 1:
         raise ModelError(
             f"{rows.cite(int(local.argmax()), name)} has no known offset from UTC, and other rows "
             f"are in another zone or have one. Give its zone, as "
             f"{spelt('timezone', 'Europe/Paris')}."
         )
-    return Stamps(ticks, True, UTC if True in used else None)
+    return Stamps(nanos, True, UTC if True in used else None)
 
 
 def _order(rows: Rows, name: str, cut: _Cut) -> str:
@@ -139,12 +139,12 @@ def _order(rows: Rows, name: str, cut: _Cut) -> str:
     )
 
 
-def _past_midnight(rows: Rows, name: str, ticks: Ints, good: Mask) -> Ints:
+def _past_midnight(rows: Rows, name: str, nanos: Ints, good: Mask) -> Ints:
     """Times of day in a log that is in order, but for its jumps back at midnight."""
-    steps = np.diff(ticks[good])
+    steps = np.diff(nanos[good])
     wraps = steps < -DAY // 2
     if wraps.any() and (steps[~wraps] > -HOUR).all() and (steps < DAY // 2).all():
-        ticks[good] += DAY * np.concatenate([[0], np.cumsum(wraps)])
+        nanos[good] += DAY * np.concatenate([[0], np.cumsum(wraps)])
         rows.notes.append(
             f"Column {quoted(name)} has no dates. A new day starts wherever its clock falls back."
         )
@@ -152,4 +152,4 @@ def _past_midnight(rows: Rows, name: str, ticks: Ints, good: Mask) -> Ints:
         rows.notes.append(
             f"Column {quoted(name)} has no dates and is out of order. It is read as one day."
         )
-    return ticks
+    return nanos
