@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sojourn as sj
-from sojourn._planning import trials
+from sojourn._planning.subjects.base import ModelSubject
 
 
 def markovian(rate, mean=1.0, **more):
@@ -31,8 +31,13 @@ def service_level(servers, load, time):
 @pytest.fixture
 def solved(monkeypatch):
     """Each model that `size` evaluates, with its options."""
-    calls, evaluate = [], trials.evaluate
-    monkeypatch.setattr(trials, "evaluate", lambda *call: calls.append(call) or evaluate(*call))
+    calls, evaluate = [], ModelSubject.evaluate
+
+    def record(subject, options):
+        calls.append((subject.model, options))
+        return evaluate(subject, options)
+
+    monkeypatch.setattr(ModelSubject, "evaluate", record)
     return calls
 
 

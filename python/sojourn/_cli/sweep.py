@@ -13,7 +13,7 @@ import typer
 
 from .._errors import ModelError, shown
 from .._models.model import Model
-from .._planning.cases import WHOLE
+from .._planning.subjects.base import WHOLE
 from .._planning.sweep import prepare, require_within_limit, tabulate
 from .._results.result import FORMAT, json_number
 from .options import Json, Metrics, Seed, print_json, takes_model

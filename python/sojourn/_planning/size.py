@@ -9,26 +9,22 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from .._errors import ModelError, SojournError, UnstableError
+from .._errors import ModelError, SojournError
 from .._logs.trace import Trace
-from .._models.fork_join import ForkJoin
 from .._models.model import Model
-from .._models.queue import Queue
 from .._results.table import interval_of
-from .._solving.table import METHODS
-from .cases import SEED, WHOLE, Case, Replay, as_case, changed, mean_service, require_variable
 from .reach import require_reachable
 from .search import Span, search
 from .sizing import Sizing
+from .subjects import as_subject
+from .subjects.base import SEED, WHOLE
 from .targets import TINY, Target, as_targets
 from .trials import DOUBT, Trial, Trials
 
-MOST = 10**9
-"""Servers or places."""
 # Rates are searched between these loads, starting from the middle one.
 LIGHTEST, USUAL, HEAVIEST = 1e-15, 0.7, 1e3
-# A rate is found to this relative width.
-EXACT_WIDTH, REPLAY_WIDTH, SIMULATED_WIDTH = 1e-9, 1e-6, 1e-3
+# A rate is found to this relative width, if anything is simulated.
+SIMULATED_WIDTH = 1e-3
 # An exact solution of more seconds than this is worth a pilot search, in runs of this length.
 DEAR, PILOT_CUSTOMERS = 0.3, 500_000
 
@@ -53,38 +49,25 @@ def size(
     Raises:
         ModelError: if no value meets every target.
     """
-    case, options = as_case(model, options)
-    require_variable(case, vary)
+    subject, options = as_subject(model, options)
+    subject.require_variable(vary)
     targets = as_targets(at_most, at_least)
     wanting = [target for target in targets if target.wants_room(vary)]
     for target in wanting:
-        require_reachable(case, vary, target)
-    trials = Trials(case, vary, targets, options)
+        require_reachable(subject, vary, target)
+    trials = Trials(subject, vary, targets, options)
     failing, value = (_least_count if vary in WHOLE else _best_rate)(trials, wanting)
     return _conclude(trials, failing, value)
 
 
 def _least_count(trials: Trials, wanting: list[Target]) -> tuple[float | None, float]:
-    case = trials.case
-    assert not isinstance(case, ForkJoin)
-    if trials.vary == "capacity":
-        span = Span(case.servers, case.servers, MOST, 4)
-    else:
-        offered = case._rate * case.service._mean
-        if offered == math.inf and isinstance(case, Queue):
-            case._require_stable()
-        if offered > MOST and not isinstance(case, Replay):
-            raise ModelError(f"the load is {offered:.6g} erlangs; the limit is {MOST:,} servers")
-        # The margin that a target needs grows as the square root of the load.
-        most = len(case.trace) if isinstance(case, Replay) else MOST
-        step = math.ceil(math.sqrt(offered) / 4) or 1
-        span = Span(1, min(math.floor(offered) + step, most), MOST, min(step, most))
-        if (guess := _pilot(trials, span.start)) is not None:
-            span = span._replace(start=guess, step=1)
+    span = trials.subject.count_span(trials.vary)
+    if trials.vary == "servers" and (guess := _pilot(trials, span.start)) is not None:
+        span = span._replace(start=guess, step=1)
 
     # Where customers are lost or give up, the first servers can add to the number present and to
     # the time that it stays. Those targets are searched for upward from where the others are met.
-    leaks = trials.vary == "servers" and (case.capacity or case.patience)
+    leaks = trials.vary == "servers" and trials.subject.leaks
     crowding = ("response", "in_system", "seen_on_arrival") if leaks else ()
     steady = [target for target in wanting if target.metric.quantity not in crowding]
     failing, value = _find(trials, steady, span, int, None)
@@ -105,39 +88,34 @@ def _has_peak(trials: Trials, target: Target) -> bool:
 
 def _pilot(trials: Trials, servers: float) -> float | None:
     """Where exact solutions are dear, the servers that short simulations ask for."""
-    case = trials.case
-    if not isinstance(case, Queue) or trials.options.get("method", "auto") not in ("auto", "exact"):
+    if trials.options.get("method", "auto") not in ("auto", "exact"):
         return None
-    queue = case._replace(servers=servers, capacity=case.capacity and max(case.capacity, servers))
-    exact = (m for m in METHODS.values() if m.kind == "exact" and not m.why_not(queue))
-    cost = next((cost for method in exact if not (cost := method.cost(queue)).excess()), None)
-    if cost is None or cost.seconds < DEAR:
+    seconds = trials.subject.sized("servers", servers)[0].exact_seconds()
+    if seconds is None or seconds < DEAR:
         return None
     options = {"method": "simulation", "customers": PILOT_CUSTOMERS, "seed": SEED}
     wanting = [target for target in trials.targets if target.wants_room("servers")]
     try:
-        return _least_count(Trials(case, "servers", wanting, options), wanting)[1]
+        return _least_count(Trials(trials.subject, "servers", wanting, options), wanting)[1]
     except SojournError:
         return None
 
 
 def _best_rate(trials: Trials, wanting: list[Target]) -> tuple[float | None, float]:
-    case, vary = trials.case, trials.vary
+    subject, vary = trials.subject, trials.vary
     if not wanting:
         raise ModelError(
             f"no target bounds {vary}: each gets easier as the load grows. "
             "Add a limit on a wait, a loss or the utilization"
         )
     # Points are −ln(load), so that halving an interval is the same in any unit of time.
-    full = _full_rate(case, vary)
+    full = subject.full_rate(vary)
     sign = 1 if vary == "service_rate" else -1
     start = -math.log(USUAL)
     span = Span(-math.log(HEAVIEST), start, -math.log(LIGHTEST), start * (1 + 1e-12))
 
     def width() -> float:
-        if trials.any_simulated:
-            return SIMULATED_WIDTH
-        return REPLAY_WIDTH if isinstance(case, Replay) else EXACT_WIDTH
+        return SIMULATED_WIDTH if trials.any_simulated else subject.rate_width
 
     failing, value = _find(trials, wanting, span, lambda x: full * math.exp(sign * x), width)
     if failing is None:
@@ -146,23 +124,6 @@ def _best_rate(trials: Trials, wanting: list[Target]) -> tuple[float | None, flo
             "Add a limit on prob_loss or prob_abandon, or tighten one"
         )
     return failing, value
-
-
-def _full_rate(case: Case, vary: str) -> float:
-    """The rate at which the load is 1."""
-    if vary == "service_rate":
-        rate = case._rate / getattr(case, "servers", 1)
-        if isinstance(case, ForkJoin):
-            # The shared queue keeps its rate, and no speed of the branches can relieve it.
-            changed(case, {vary: 2 * rate})._require_stable()  # type: ignore[union-attr]
-        return rate or 1 / mean_service(case)
-    if isinstance(case, ForkJoin):
-        work = max(station.visits * station.service._mean for station in case._stations)
-    else:
-        work = case.service._mean / case.servers
-    if work == math.inf:
-        raise UnstableError("a mean service time is infinite, so no arrival rate is stable")
-    return 1 / work
 
 
 def _find(
@@ -240,11 +201,7 @@ def _conclude(trials: Trials, failing: float | None, value: float) -> Sizing:
             for target in targets
             if interval_of(trial.result, target.metric.name) is None
         ]
-    capacity = getattr(trials.case, "capacity", None)
-    if vary == "servers" and capacity and value > capacity:
-        notes.append(
-            f"The capacity was raised from {capacity} to {value}, a place for each server."
-        )
+    notes += trials.subject.sized(vary, value)[1]
     return Sizing(
         vary,
         value,

@@ -14,9 +14,9 @@ from .._laws import checks
 from .._logs.trace import Trace
 from .._models.model import Model
 from .._results.metrics import parse_metric
-from .._solving.solve import check_request
-from .cases import Case, as_case, changed, evaluate, require_variable
 from .progress import progress
+from .subjects import as_subject
+from .subjects.base import Subject
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,7 +32,7 @@ Row = tuple[Any, ...]
 class Job(NamedTuple):
     """All that a worker needs, apart from its points."""
 
-    case: Case
+    subject: Subject
     names: tuple[str, ...]
     metrics: tuple[str, ...]
     options: dict[str, Any]
@@ -41,8 +41,8 @@ class Job(NamedTuple):
         """The figures, the kind and the status. A figure that fails does not take the others."""
         figures, kind, reasons = [math.nan] * len(self.metrics), None, []
         try:
-            case = changed(self.case, dict(zip(self.names, point, strict=True)))
-            result = evaluate(case, self.options)
+            subject = self.subject.changed(dict(zip(self.names, point, strict=True)))
+            result = subject.evaluate(self.options)
         except (SojournError, MemoryError) as error:
             reasons.append(str(error) or "out of memory")
         else:
@@ -86,20 +86,19 @@ def prepare(
     model: object, grid: object, metrics: object, options: Mapping[str, Any]
 ) -> tuple[Job, list[Point]]:
     """Checks all that would fail at every point alike."""
-    case, left = as_case(model, options)
-    if isinstance(case, Model):
-        check_request(left.get("method", "auto"), left.keys() - {"method"})
+    subject, left = as_subject(model, options)
+    subject.check_options(left)
     if not isinstance(grid, Mapping) or not grid:
         raise ModelError(
             f'grid is {shown(grid)}; it must map names to values, as {{"servers": [1, 2]}} does'
         )
     for name in grid:
-        require_variable(case, name)
+        subject.require_variable(name)
     axes = [_axis(name, values) for name, values in grid.items()]
     require_within_limit(math.prod(map(len, axes)))
     names = (metrics,) if isinstance(metrics, str) else checks.items("metrics", metrics)
     names = tuple(dict.fromkeys(parse_metric(name).name for name in names))
-    return Job(case, tuple(grid), names, left), list(itertools.product(*axes))
+    return Job(subject, tuple(grid), names, left), list(itertools.product(*axes))
 
 
 def require_within_limit(count: float) -> None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from .._errors import ModelError, shown
 from .._laws import checks
-from .._results.metrics import SHARES, Metric, parse_metric
+from .._results.metrics import Metric, parse_metric
 
 TINY = 1e-300
 
@@ -24,12 +24,7 @@ class Target(NamedTuple):
 
     @property
     def is_share(self) -> bool:
-        metric = self.metric
-        return metric.quantity in (*SHARES, "service_level") or metric.figure in (
-            "sf",
-            "cdf",
-            "pmf",
-        )
+        return self.metric.is_share
 
     def met_by(self, figure: float, slack: float = 0.0) -> bool:
         if self.at_most:

@@ -5,9 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from .._errors import MethodError, UnstableError
-from .._models.fork_join import ForkJoin
 from .._results.result import Result
-from .cases import WHOLE, Case, Replay, changed, evaluate
+from .subjects.base import WHOLE, Subject
 from .targets import Target
 
 # A load of 17 on 20 servers meets a cap of 0.85, however the division rounds.
@@ -80,12 +79,10 @@ class Trials:
     """Each value is solved once."""
 
     def __init__(
-        self, case: Case, vary: str, targets: list[Target], options: Mapping[str, Any]
+        self, subject: Subject, vary: str, targets: list[Target], options: Mapping[str, Any]
     ) -> None:
-        self.case, self.vary, self.targets, self.options = case, vary, targets, dict(options)
-        self._picks_length = not (
-            isinstance(case, Replay) or options.keys() & {"customers", "rtol"}
-        )
+        self.subject, self.vary, self.targets, self.options = subject, vary, targets, dict(options)
+        self._picks_length = subject.has_run_length and not options.keys() & {"customers", "rtol"}
         self._done: dict[float, Trial] = {}
 
     def __getitem__(self, value: float) -> Trial:
@@ -100,13 +97,10 @@ class Trials:
         )
 
     def _run(self, value: float) -> Trial:
-        values = {self.vary: value}
-        if self.vary == "servers" and not isinstance(self.case, ForkJoin) and self.case.capacity:
-            values["capacity"] = max(self.case.capacity, value)
-        case = changed(self.case, values)
+        subject, _ = self.subject.sized(self.vary, value)
         slack = SLACK if self.vary in WHOLE else 0.0
         try:
-            trial = Trial(evaluate(case, self.options), slack)
+            trial = Trial(subject.evaluate(self.options), slack)
         except UnstableError:
             return Trial(None, slack)
         if not self._picks_length or trial.result is None or trial.result.kind != "simulated":
@@ -119,5 +113,5 @@ class Trials:
             customers *= GROWTH
             if not missed or not all(map(trial.is_undecided, missed)) or customers > MOST_CUSTOMERS:
                 break
-            trial = Trial(evaluate(case, self.options | {"customers": customers}), slack)
+            trial = Trial(subject.evaluate(self.options | {"customers": customers}), slack)
         return trial

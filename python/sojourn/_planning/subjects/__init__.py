@@ -1,0 +1,32 @@
+"""What `size` and `sweep` work on: a file for each kind of model, and one for a log."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from ..._errors import ModelError, shown
+from ..._logs.trace import Trace
+from ..._models.fork_join import ForkJoin
+from ..._models.queue import Queue
+from .base import SEED, Subject
+from .fork_join import ForkJoinSubject
+from .queue import QueueSubject
+from .trace import TraceSubject
+
+_SUBJECTS: dict[type, Callable[[Any], Subject]] = {
+    Queue: QueueSubject,
+    ForkJoin: ForkJoinSubject,
+}
+
+
+def as_subject(model: object, options: Mapping[str, Any]) -> tuple[Subject, dict[str, Any]]:
+    """The subject, and the options that are left for its `evaluate`."""
+    given = {name: value for name, value in options.items() if value is not None}
+    if isinstance(model, Trace):
+        return TraceSubject.with_options(model, given)
+    kind = next((kind for kind in _SUBJECTS if isinstance(model, kind)), None)
+    if kind is None:
+        kinds = ", ".join(f"a {kind.__name__}" for kind in _SUBJECTS)
+        raise ModelError(f"model is {shown(model)}; it must be {kinds} or a Trace")
+    if given.get("method", "auto") in ("auto", "simulation"):
+        given.setdefault("seed", SEED)
+    return _SUBJECTS[kind](model), given

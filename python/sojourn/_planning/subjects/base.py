@@ -1,0 +1,155 @@
+"""What `size` and `sweep` ask of the thing that they change."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
+
+from ..._errors import ModelError, UnstableError, unknown
+from ..._laws import checks
+from ..._laws.arrivals import Arrivals, Batch, Poisson, arrival_rate, gap_cycle
+from ..._laws.law import Law
+from ..._laws.moments import Moments
+from ..._models.model import Model
+from ..._results.metrics import Metric
+from ..._results.result import Result
+from ..._solving.solve import check_request, solve
+from ..search import Span
+
+VARIABLES = ("servers", "capacity", "service_rate", "arrival_rate")
+WHOLE = ("servers", "capacity")
+MOST = 10**9
+"""Servers or places."""
+SEED = 0
+"""Unless the user gives another, so that all values meet the same random numbers."""
+
+M = TypeVar("M", bound=Model)
+
+
+class Ideal(NamedTuple):
+    """A value that a metric cannot better, with what it is."""
+
+    value: float
+    reason: str
+
+
+class Subject:
+    """A model or a log, one quantity of which is changed. There is a subclass for each kind."""
+
+    rate_width: ClassVar[float] = 1e-9
+    """The relative width to which a rate is found, where nothing is simulated."""
+    has_run_length: ClassVar[bool] = True
+    """Whether a longer simulation can be asked for."""
+
+    def check_options(self, options: Mapping[str, Any]) -> None:
+        """Raises if `evaluate` would refuse these options at every value."""
+
+    def evaluate(self, options: Mapping[str, Any]) -> Result:
+        raise NotImplementedError
+
+    def require_variable(self, name: object) -> None:
+        if not isinstance(name, str) or name not in VARIABLES:
+            raise ModelError(unknown("quantity to vary", name, VARIABLES))
+
+    def changed(self, values: Mapping[str, Any]) -> Self:
+        """With these values. A rate changes by stretching time, so laws keep their shape."""
+        raise NotImplementedError
+
+    def sized(self, vary: str, value: float) -> tuple[Self, list[str]]:
+        """With a value that `size` tries, and notes on what else had to change with it."""
+        return self.changed({vary: value}), []
+
+    def count_span(self, vary: str) -> Span:
+        """Where to search for a whole number."""
+        raise NotImplementedError
+
+    def full_rate(self, vary: str) -> float:
+        """The rate at which the load is 1."""
+        raise NotImplementedError
+
+    def exact_seconds(self) -> float | None:
+        """What an exact solution is expected to take, if one would be made."""
+        return None
+
+    @property
+    def leaks(self) -> bool:
+        """Whether customers can leave unserved."""
+        return False
+
+    def ideals(self, vary: str, metric: Metric) -> Iterator[Ideal]:
+        """Bounds on a metric of the whole, at any value."""
+        return iter(())
+
+    def never_ideal(self, vary: str, metric: Metric) -> bool:
+        """Whether a metric is known to approach its ideal, and never reach it."""
+        return False
+
+
+@dataclass(frozen=True)
+class ModelSubject(Subject, Generic[M]):
+    model: M
+
+    def check_options(self, options: Mapping[str, Any]) -> None:
+        check_request(options.get("method", "auto"), options.keys() - {"method"})
+
+    def evaluate(self, options: Mapping[str, Any]) -> Result:
+        return solve(self.model, **options)
+
+
+def counts_among(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The servers and the capacity, checked. A capacity of None is unlimited."""
+    return {
+        name: checks.whole(name, value) if value is not None or name == "servers" else None
+        for name, value in values.items()
+        if name in WHOLE
+    }
+
+
+def rate_among(values: Mapping[str, Any], name: str) -> float | None:
+    return checks.positive(name, values[name]) if name in values else None
+
+
+def at_rate(arrivals: Arrivals, rate: float) -> Arrivals:
+    if isinstance(arrivals, Poisson):
+        return Poisson(rate=rate)
+    return arrivals._scaled(arrival_rate(arrivals) / rate)
+
+
+def with_places(vary: str, value: float, capacity: int | None) -> tuple[dict[str, Any], list[str]]:
+    """The changes for a tried value, with a note where more servers need more places."""
+    if vary != "servers" or capacity is None or value <= capacity:
+        return {vary: value}, []
+    note = f"The capacity was raised from {capacity} to {value}, a place for each server."
+    return {vary: value, "capacity": value}, [note]
+
+
+def capacity_span(servers: int) -> Span:
+    return Span(servers, servers, MOST, 4)
+
+
+def server_span(offered: float, most: int = MOST) -> Span:
+    """The margin that a target needs grows as the square root of the offered load."""
+    step = math.ceil(math.sqrt(offered) / 4) or 1
+    return Span(1, min(math.floor(offered) + step, most), MOST, min(step, most))
+
+
+def full_arrival_rate(demand: float) -> float:
+    """From the mean work that one arrival brings to each server of the busiest station."""
+    if demand == math.inf:
+        raise UnstableError("a mean service time is infinite, so no arrival rate is stable")
+    return 1 / demand
+
+
+def service_ideal(service: Law, metric: Metric) -> Iterator[Ideal]:
+    """For a response time that always contains a draw of this service time."""
+    if metric.figure in ("mean", "std") or not isinstance(service, Moments):
+        yield Ideal(metric.of(service), "even if nobody waits, that of the service time alone")
+
+
+def may_never_meet(arrivals: Arrivals, services: list[Law]) -> bool:
+    """Whether customers could all miss each other: gaps have a least length, services a most."""
+    gaps = gap_cycle(arrivals)
+    if isinstance(arrivals, Batch) or Moments in map(type, (*gaps, *services)):
+        return False
+    spaced = min((gap._support()[0] for gap in gaps), default=0) > 0
+    return spaced and all(law._support()[1] < math.inf for law in services)

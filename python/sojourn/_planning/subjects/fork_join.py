@@ -1,0 +1,68 @@
+"""Changing a `ForkJoin`."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, Self
+
+from ..._errors import ModelError
+from ..._laws import checks
+from ..._laws.law import Law
+from ..._models.fork_join import ForkJoin
+from ..._results.metrics import Metric
+from . import base
+from .base import Ideal
+
+
+class ForkJoinSubject(base.ModelSubject[ForkJoin]):
+    def require_variable(self, name: object) -> None:
+        super().require_variable(name)
+        if name in base.WHOLE:
+            raise ModelError(
+                f"{name} cannot vary in a fork-join system, whose queues have one server and "
+                "unlimited room; vary arrival_rate or service_rate"
+            )
+        if name == "service_rate":
+            checks.positive("the mean service time", self._equal_branches()[0]._mean)
+
+    def _equal_branches(self) -> list[Law]:
+        laws = [branch for branch in self.model.branches if isinstance(branch, Law)]
+        means = [law._mean for law in laws]
+        if len(laws) < len(self.model.branches) or max(means) > min(means) * (1 + 1e-12):
+            raise ModelError(
+                "service_rate can vary in a fork-join system only if its branches are single "
+                "queues with one mean service time; vary arrival_rate"
+            )
+        return laws
+
+    def changed(self, values: Mapping[str, Any]) -> Self:
+        changes: dict[str, Any] = {}
+        if rate := base.rate_among(values, "arrival_rate"):
+            changes["arrivals"] = base.at_rate(self.model.arrivals, rate)
+        if rate := base.rate_among(values, "service_rate"):
+            laws = self._equal_branches()
+            changes["branches"] = [law._scaled(1 / (laws[0]._mean * rate)) for law in laws]
+        return type(self)(self.model._replace(**changes))
+
+    def full_rate(self, vary: str) -> float:
+        fork = self.model
+        if vary == "arrival_rate":
+            return base.full_arrival_rate(max(station.demand for station in fork._stations))
+        # The shared queue keeps its rate, and no speed of the branches can relieve it.
+        self.changed({vary: 2 * fork._rate}).model._require_stable()
+        return fork._rate
+
+    def ideals(self, vary: str, metric: Metric) -> Iterator[Ideal]:
+        # Only a wait that is independent of the service is sure to add to its variance.
+        if metric.quantity == "response" and vary != "service_rate" and metric.figure != "std":
+            for part in self.model._places.values():
+                if isinstance(part, Law):
+                    yield from base.service_ideal(part, metric)
+        if metric.quantity == "throughput" and vary != "arrival_rate":
+            yield Ideal(self.model._rate, "the arrival rate")
+
+    def never_ideal(self, vary: str, metric: Metric) -> bool:
+        fork = self.model
+        if metric.quantity == "utilization":
+            return True
+        if base.may_never_meet(fork.arrivals, [station.service for station in fork._stations]):
+            return False
+        return metric.figure != "ppf" and metric.quantity in ("wait", "response", "prob_wait")

@@ -1,0 +1,102 @@
+"""Changing the replay of a log."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from ..._errors import ModelError, unknown
+from ..._laws import checks
+from ..._laws.atoms import Empirical
+from ..._laws.law import Law, lasting
+from ..._logs.replay import replay
+from ..._logs.trace import Trace
+from ..._results.metrics import Metric
+from ..._results.result import Result
+from ..._types import lazy
+from ..search import Span
+from . import base
+
+_OPTIONS = ("servers", "capacity", "service", "seed")
+
+
+@dataclass(frozen=True)
+class TraceSubject(base.Subject):
+    """A trace with the arguments of `replay`."""
+
+    trace: Trace
+    servers: int = 1
+    capacity: int | None = None
+    drawn: Law | None = None
+
+    rate_width = 1e-6
+    has_run_length = False
+
+    @classmethod
+    def with_options(cls, trace: Trace, options: Mapping[str, Any]) -> tuple[Self, dict[str, Any]]:
+        if strange := options.keys() - _OPTIONS:
+            raise ModelError(unknown("option of a replay", min(strange), _OPTIONS))
+        drawn = lasting("service", options["service"]) if "service" in options else None
+        subject = cls(trace, **base.counts_among(options), drawn=drawn)
+        return subject, {"seed": options.get("seed", base.SEED)}
+
+    @lazy
+    def service(self) -> Law:
+        if self.drawn is not None:
+            return self.drawn
+        if self.trace.durations is None:
+            raise ModelError("this trace has no durations; give the law of a service as service=")
+        return lasting("the duration", Empirical(samples=self.trace.durations))
+
+    @property
+    def rate(self) -> float:
+        """1 / the mean gap; 0 if all arrive at one instant."""
+        span = float(self.trace.times[-1] - self.trace.times[0])
+        return span and (len(self.trace) - 1) / span
+
+    def evaluate(self, options: Mapping[str, Any]) -> Result:
+        return replay(
+            self.trace, servers=self.servers, service=self.drawn, capacity=self.capacity, **options
+        )
+
+    def require_variable(self, name: object) -> None:
+        super().require_variable(name)
+        if name == "arrival_rate" and not self.rate:
+            raise ModelError("arrival_rate cannot vary: all of this trace arrives at one instant")
+        if name == "service_rate":
+            checks.positive("the mean service time", self.service._mean)
+
+    def changed(self, values: Mapping[str, Any]) -> Self:
+        counts = base.counts_among(values)
+        times, durations, drawn = self.trace.times, self.trace.durations, self.drawn
+        if arrival_rate := base.rate_among(values, "arrival_rate"):
+            times = (times - times[0]) * (self.rate / arrival_rate)
+        if service_rate := base.rate_among(values, "service_rate"):
+            factor = 1 / (self.service._mean * service_rate)
+            durations = None if durations is None else durations * factor
+            drawn = drawn and drawn._scaled(factor)
+        trace = Trace(times, durations) if arrival_rate or service_rate else self.trace
+        return replace(self, **counts, trace=trace, drawn=drawn)
+
+    def sized(self, vary: str, value: float) -> tuple[Self, list[str]]:
+        values, notes = base.with_places(vary, value, self.capacity)
+        return self.changed(values), notes
+
+    def count_span(self, vary: str) -> Span:
+        if vary == "capacity":
+            return base.capacity_span(self.servers)
+        return base.server_span(self.rate * self.service._mean, most=len(self.trace))
+
+    def full_rate(self, vary: str) -> float:
+        if vary == "service_rate":
+            return self.rate / self.servers or 1 / self.service._mean
+        return base.full_arrival_rate(self.service._mean / self.servers)
+
+    @property
+    def leaks(self) -> bool:
+        return self.capacity is not None
+
+    def ideals(self, vary: str, metric: Metric) -> Iterator[base.Ideal]:
+        serves_all = not (self.drawn or self.leaks or vary in ("capacity", "service_rate"))
+        # In a log the wait and the service can be correlated, which may lower the variance.
+        if metric.quantity == "response" and serves_all and metric.figure != "std":
+            yield from base.service_ideal(self.service, metric)
