@@ -4,17 +4,64 @@ from typing import Any, final
 from ._types import Complexes, Floats, Ints
 
 __all__ = [
-    "AlternatingChain", "AlternatingPair", "Backlog", "ForkChain", "ForkPair", "ForkTime", "Law",
-    "Levels", "Residual", "RetrialChain", "Slots", "Stream", "TailCurve", "birth_death_counts",
-    "brandwajn_begin", "closed_throughputs", "departure_counts", "erlang_a", "erlang_a_each",
-    "erlang_a_level", "erlang_b", "erlang_b_each", "erlang_c", "erlang_c_each", "first_crossings",
-    "fit_hyper_erlang", "fit_mmpp", "gamma_density", "hyper_erlang_log_likelihood",
-    "lattice_after_gaps", "lattice_ladder", "lattice_round", "lattice_short_walks",
-    "lattice_smoothing", "lattice_tail", "level_chain", "levels_at_changes", "m_matrix_inverse",
-    "mixed_poisson", "periodic_queue", "periodic_roots", "poisson_averages", "power_terms",
-    "replay_occupancy", "replay_waits", "retrial_single", "riccati_decay", "riccati_wait",
-    "seen_at_arrivals", "simulate", "simulated_draws", "split_clocks", "stages_followed_by",
-    "stationary", "weibull_shape",
+    "AlternatingChain",
+    "AlternatingPair",
+    "Backlog",
+    "ForkChain",
+    "ForkPair",
+    "ForkTime",
+    "Law",
+    "Levels",
+    "Residual",
+    "RetrialChain",
+    "Slots",
+    "Stream",
+    "TailCurve",
+    "birth_death_counts",
+    "brandwajn_begin",
+    "closed_throughputs",
+    "common_unit",
+    "departure_counts",
+    "erlang_a",
+    "erlang_a_each",
+    "erlang_a_level",
+    "erlang_b",
+    "erlang_b_each",
+    "erlang_c",
+    "erlang_c_each",
+    "first_crossings",
+    "fit_hyper_erlang",
+    "fit_mmpp",
+    "gamma_density",
+    "hyper_erlang_log_likelihood",
+    "lattice_after_gaps",
+    "lattice_ladder",
+    "lattice_round",
+    "lattice_short_walks",
+    "lattice_smoothing",
+    "lattice_tail",
+    "level_chain",
+    "levels_at_changes",
+    "m_matrix_inverse",
+    "mixed_poisson",
+    "periodic_queue",
+    "periodic_roots",
+    "poisson_averages",
+    "power_terms",
+    "recover_services",
+    "replay_occupancy",
+    "replay_pauses",
+    "replay_serve",
+    "retrial_single",
+    "riccati_decay",
+    "riccati_wait",
+    "seen_at_arrivals",
+    "simulate",
+    "simulated_draws",
+    "split_clocks",
+    "stages_followed_by",
+    "stationary",
+    "weibull_shape",
 ]  # fmt: skip
 
 # law.rs
@@ -292,10 +339,18 @@ def riccati_decay(gaps: Law, service: Law, v: Floats, idle: float) -> Floats: ..
 
 # replay.rs
 
-def replay_waits(
-    times: Floats, durations: Floats, servers: int, capacity: int | None
-) -> Floats: ...
-def replay_occupancy(times: Floats, durations: Floats, waits: Floats) -> tuple[Floats, Ints]: ...
+def replay_serve(
+    times: Floats,
+    users: Ints | None,
+    durations: Floats,
+    servers: int,
+    capacity: int | None,
+    sharing: bool,
+) -> tuple[Floats, Floats, Floats]: ...
+def replay_pauses(times: Floats, responses: Floats, users: Ints) -> Floats: ...
+def replay_occupancy(times: Floats, responses: Floats) -> tuple[Floats, Ints]: ...
+def recover_services(times: Floats, responses: Floats, servers: int, sharing: bool) -> Floats: ...
+def common_unit(values: Floats) -> tuple[int, float] | None: ...
 def split_clocks(stamps: bytes, width: int) -> tuple[Ints, Ints, Ints, list[str]]: ...
 
 # simulation.rs

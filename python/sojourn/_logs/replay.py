@@ -37,7 +37,7 @@ class _Run:
         self, times: Floats, durations: Floats, servers: int, capacity: int | None
     ) -> None:
         self.times, self.durations, self.servers = times, durations, servers
-        self.waits = _core.replay_waits(times, durations, servers, capacity)
+        self.waits = _core.replay_serve(times, None, durations, servers, capacity, False)[1]
         self.admitted = slice(None) if capacity is None else np.isfinite(self.waits)
         self.count = len(self.waits[self.admitted])
 
@@ -51,7 +51,7 @@ class _Run:
 
     @lazy
     def occupancy(self) -> tuple[Floats, Ints]:
-        return _core.replay_occupancy(self.times, self.durations, self.waits)
+        return _core.replay_occupancy(self.times, self.durations + self.waits)
 
     def in_system(self) -> Tabulated:
         return Tabulated(self.occupancy[0] / self.occupancy[0].sum())

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from .. import _core
 from .._errors import ModelError, SojournError
 from .._laws.arrivals import Poisson
 from .._laws.atoms import Empirical
@@ -102,7 +101,7 @@ class Analysis:
 
         self.replay = replay(trace, servers=servers)
         figures = {metric: self.replay[metric] for metric in self.metrics}
-        self.waits = _core.replay_waits(trace.times, self.durations, servers, None)
+        self.waits = self.replay._run.waits
         self.width = round_width(self.span, WINDOWS) if window is None else window
         self.windows: list[Window] = windows(trace, self.waits, servers, self.width)
         self.order_checks = order_checks(trace.times, self.durations)
@@ -148,7 +147,9 @@ class Analysis:
         means = []
         for _ in range(SHUFFLES):
             times = np.cumsum(np.append(0.0, rng.permutation(self.gaps)))
-            waits = _core.replay_waits(times, rng.permutation(self.durations), self.servers, None)
+            waits = replay(
+                Trace(times, rng.permutation(self.durations)), servers=self.servers
+            )._run.waits
             means.append(float(waits.mean()))
         return min(means), max(means)
 

@@ -6,6 +6,7 @@ pub mod krylov;
 pub mod roots;
 pub mod slices;
 pub mod special;
+pub mod unit;
 pub mod vector;
 
 pub type C64 = num_complex::Complex64;

@@ -1,0 +1,102 @@
+//! Service times from response times: the inverse of [`super::serve_open`].
+//!
+//! Customer n arrives at t(n) and leaves at d(n), and there are c servers.
+//!
+//! First come, first served: n starts when all but c − 1 of the earlier customers have left. So
+//! s(n) = d(n) − max(t(n), f), with f the earliest of the c latest departures before n's own.
+//!
+//! Processor sharing: with k(t) present, s(n) is the integral of min(1, c / k(t)) over n's stay.
+
+use sojourn_numerics::error::{Error, Result};
+
+use super::events::{Events, poll};
+use super::serve::require_one_each;
+
+/// `times` must be in order. A customer who left before a server can have been free for it gets a
+/// negative time, and holds no server.
+pub fn services(
+    times: &[f64],
+    responses: &[f64],
+    servers: usize,
+    sharing: bool,
+) -> Result<Vec<f64>> {
+    require_one_each(times.len(), responses.len())?;
+    if servers == 0 {
+        return Err(Error::Input("response times need a server".into()));
+    }
+    let origin = times.first().copied().unwrap_or(0.0);
+    let stays = times.iter().map(|time| (time - origin).abs()).zip(responses.iter().copied());
+    if sharing { shared(stays, servers) } else { in_turn(stays, servers) }
+}
+
+fn in_turn(stays: impl ExactSizeIterator<Item = (f64, f64)>, servers: usize) -> Result<Vec<f64>> {
+    let mut services = Vec::with_capacity(stays.len());
+    let mut latest = Events::default();
+    for (n, (arrival, response)) in stays.enumerate() {
+        poll(n)?;
+        let departure = arrival + response;
+        match latest.first() {
+            Some((free, ())) if latest.len() == servers || free <= arrival => {
+                services.push(response - (free - arrival).max(0.0));
+                latest.replace_first(departure.max(free), ());
+            }
+            _ => {
+                services.push(response);
+                latest.push(departure, ());
+            }
+        }
+    }
+    Ok(services)
+}
+
+fn shared(stays: impl ExactSizeIterator<Item = (f64, f64)>, servers: usize) -> Result<Vec<f64>> {
+    // An entry is a response less the time lost to sharing during the stay: that lost by its end,
+    // less that lost by its start. So a stay without sharing keeps every digit.
+    let mut services: Vec<f64> = Vec::with_capacity(stays.len());
+    let mut departures = Events::<usize>::default();
+    let (mut clock, mut lost) = (0.0, 0.0);
+    let loss_rate = |present: usize| (1.0 - servers as f64 / present as f64).max(0.0);
+    for (n, (arrival, response)) in stays.chain([(f64::MAX, 0.0)]).enumerate() {
+        poll(n)?;
+        while let Some((departure, left)) = departures.pop_by(arrival) {
+            lost += (departure - clock) * loss_rate(departures.len() + 1);
+            clock = departure;
+            services[left] = (services[left] - lost).max(0.0);
+        }
+        if arrival == f64::MAX {
+            break;
+        }
+        let present = departures.len();
+        lost = if present == 0 { 0.0 } else { lost + (arrival - clock) * loss_rate(present) };
+        clock = arrival;
+        services.push(response + lost);
+        departures.push(arrival + response, n);
+    }
+    Ok(services)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::{System, serve_open};
+    use super::*;
+
+    #[test]
+    fn undoes_a_replay() {
+        let times: Vec<f64> = (0..500).map(|n| f64::from(3 * n + n * n % 3)).collect();
+        let durations: Vec<f64> = (0..500).map(|n| f64::from(n * n * n % 17)).collect();
+        for (servers, sharing) in [(1, false), (3, false), (1, true), (3, true)] {
+            let served =
+                serve_open(&times, &durations, System { servers, capacity: None, sharing });
+            let found = services(&times, &served.unwrap().responses, servers, sharing).unwrap();
+            assert!(found.iter().zip(&durations).all(|(a, b)| (a - b).abs() < 1e-9));
+        }
+    }
+
+    #[test]
+    fn overtaking_shows_as_a_negative_time() {
+        assert_eq!(
+            services(&[0.0, 1.0, 2.0], &[5.0, 1.0, 4.0], 1, false).unwrap(),
+            [5.0, -3.0, 1.0]
+        );
+    }
+}
