@@ -1,4 +1,4 @@
-"""Prints the speed table: `python benches/run.py [TOPIC ...]`, for the files `speed_TOPIC.py`."""
+"""Prints the speed table: `python benches/run.py [TOPIC ...]`, for the files `topics/TOPIC.py`."""
 
 import os
 import sys
@@ -8,7 +8,7 @@ from pathlib import Path
 
 
 def print_rows(topic: str) -> None:
-    for row in import_module(f"speed_{topic}").rows():
+    for row in import_module(f"topics.{topic}").rows():
         measured = f"{row.measured:,.0f}" if row.measured >= 100 else f"{row.measured:.3g}"
         measured += row.unit if row.unit.startswith("×") else f" {row.unit}".rstrip()
         target = f"{'≤' if row.at_most else '≥'} {row.target:,g}"
@@ -20,7 +20,7 @@ def main() -> None:
     # One thread on both sides. This must come before NumPy loads.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"):
         os.environ[variable] = "1"
-    every = sorted(path.stem[6:] for path in Path(__file__).parent.glob("speed_*.py"))
+    every = sorted(path.stem for path in Path(__file__).parent.glob("topics/*.py"))
     print(
         "| Work | Against | Measured | Target | Met | Detail |\n" + "| --- " * 6 + "|", flush=True
     )
