@@ -356,14 +356,14 @@ def split_clocks(stamps: bytes, width: int) -> tuple[Ints, Ints, Ints, list[str]
 # simulation.rs
 
 def simulate(
-    blueprint: Any,
+    model: dict[str, Any],
     *,
     customers: int,
     pilot: tuple[int, int],
     seed: int,
-    event: tuple[int, float, tuple[float, float, float] | None] | None,
+    renovation: dict[str, Any] | None,
     threads: int,
     vector: bool,
     progress: Callable[[int], None] | None,
 ) -> dict[str, Any]: ...
-def simulated_draws(law: tuple[Any, ...], count: int, seed: int) -> Floats: ...
+def simulated_draws(law: dict[str, Any], count: int, seed: int) -> Floats: ...

@@ -284,7 +284,7 @@ LAWS = [
 @pytest.mark.parametrize("given", LAWS, ids=lambda law: repr(law)[:30].split(" object")[0])
 def test_draws_follow_their_law(given):
     count, law = 400_000, sj.Queue(M(1), given).service
-    draws = 3 * _core.simulated_draws(Unit(3.0).part(law), count, 1)
+    draws = 3 * _core.simulated_draws(Unit(3.0).law(law), count, 1)
     levels = np.array([1e-4, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.9999])
     found = np.searchsorted(np.sort(draws), given.ppf(levels)) / count
     assert (np.abs(found - levels) < 4 * np.sqrt(levels * (1 - levels) / count)).all()
@@ -294,7 +294,7 @@ def test_draws_follow_their_law(given):
 
 
 def test_both_ends_of_the_exponential_are_drawn_finely():
-    draws = _core.simulated_draws(("gamma", 1.0, 1.0), 2 * 10**7, 1)
+    draws = _core.simulated_draws({"kind": "gamma", "shape": 1.0, "scale": 1.0}, 2 * 10**7, 1)
     near, far = draws[draws < 1e-5], draws[draws > 11.5] - 11.5
     assert len(near) == len(set(near)) == pytest.approx(200, abs=50)
     assert len(far) == pytest.approx(2e7 * math.exp(-11.5), abs=50)

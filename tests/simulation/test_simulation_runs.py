@@ -17,8 +17,9 @@ import sojourn as sj
 from sojourn import _core
 from sojourn._laws.arrivals import dispersion
 from sojourn._simulation import progress, run
-from sojourn._simulation.blueprint import blueprint
+from sojourn._simulation.adapters import adapter_for
 from sojourn._simulation.intervals import Groups
+from sojourn._simulation.plan import plan_of
 
 STUDY = run_path(str(Path(__file__).parents[2] / "benches" / "study_coverage.py"))
 
@@ -87,9 +88,25 @@ def test_a_run_without_a_seed_tells_its_own():
 
 
 def core_run(model, vector=True, **changes):
-    options = {"seed": 1, "event": None, "threads": 1, "progress": None, "pilot": (1024, 10**5)}
-    plan = blueprint(model)._replace(**changes)
+    options = {
+        "seed": 1,
+        "renovation": None,
+        "threads": 1,
+        "progress": None,
+        "pilot": (1024, 10**5),
+    }
+    plan = plan_of(adapter_for(model)).fields() | changes
     return _core.simulate(plan, customers=64_000, vector=vector, **options)["groups"]
+
+
+def test_the_core_refuses_a_field_that_it_does_not_know():
+    system = plan_of(adapter_for(queue())).system
+    with pytest.raises(TypeError, match="knows no field 'colour'"):
+        core_run(queue(), system=system | {"colour": "red"})
+    with pytest.raises(TypeError, match="knows no field 'shift'"):
+        core_run(queue(), system=system | {"service": system["service"] | {"shift": 1.0}})
+    with pytest.raises(TypeError, match="needs the field 'servers'"):
+        core_run(queue(), system={name: system[name] for name in system.keys() - {"servers"}})
 
 
 @pytest.mark.parametrize("model", [*MODELS, queue(0.9, servers=3), queue(0.9, servers=40)])

@@ -1,7 +1,8 @@
 """Simulation of any model, with intervals from regeneration, renovation or batch means."""
 
 from .._methods.method import Cost, Method
-from .run import SCOPE, simulate
+from .adapters import SCOPE
+from .run import simulate
 
 METHOD = Method(
     name="simulation",

@@ -8,19 +8,14 @@ from typing import Any
 import numpy as np
 
 from .._errors import MethodError
-from .._laws.arrivals import Batch, Modulated, gap_cycle
-from .._laws.law import Law
-from .._models.fork_join import ForkJoin
-from .._models.model import Model
-from .._models.queue import Queue
+from .._models.places import Place
 from .._results.metrics import COUNTS, SHARES, Metric
 from .._results.result import Result
 from .._types import Floats, lazy
-from .blueprint import Blueprint
+from .adapters import Adapter
 from .intervals import FEWEST_SIGHTINGS, Groups, percentile
-from .needs import to_relax, to_see_tails
 from .observed import ObservedCount, ObservedTime, Rows
-from .tails import tails
+from .plan import Plan
 
 # Intervals are widened by this, for the rounding of times.
 _ROUNDING = 1e-8
@@ -33,24 +28,17 @@ _GOVERNING = {
 
 
 class Estimates:
-    """Of the whole model, or of the `station` of a fork-join that is "shared" or has that index."""
+    """Of the place that the adapter stands for."""
 
     def __init__(
-        self,
-        model: Model,
-        plan: Blueprint,
-        tallies: Sequence[Mapping[str, Any]],
-        groups: Groups,
-        station: str | int | None = None,
+        self, adapter: Adapter, plan: Plan, tallies: Sequence[Mapping[str, Any]], groups: Groups
     ) -> None:
-        self._model, self._plan, self._groups, self._station = model, plan, groups, station
-        self._all = tallies
-        self._prefix = {None: "", "shared": "shared."}.get(station, f"branches[{station}].")  # type: ignore[arg-type]
-        self._servers = model.servers if isinstance(model, Queue) else 1
+        self.adapter, self._plan, self._all, self._groups = adapter, plan, tallies, groups
+        self._prefix, self._servers = adapter.prefix, adapter.servers
         self._laws: dict[str, Any] = {}
-        self._parts: dict[str | int, Estimates] = {}
-        self.tails = tails(model, station)
+        self._parts: dict[Place, Estimates] = {}
         self._doubts: dict[tuple[str, int], str | None] = {}
+        self.tails = adapter.tails
 
     def _has(self, name: str) -> bool:
         return self._prefix + name in self._all[0]
@@ -58,14 +46,13 @@ class Estimates:
     def _tallies(self, name: str) -> list[Any]:
         return [group[self._prefix + name] for group in self._all]
 
-    def at(self, station: str | int | None) -> "Estimates":
-        if station is None:
+    def at(self, place: Place | None) -> "Estimates":
+        if place is None:
             return self
-        if station not in self._parts:
-            self._parts[station] = Estimates(
-                self._model, self._plan, self._all, self._groups, station
-            )
-        return self._parts[station]
+        if place not in self._parts:
+            adapter = self.adapter.at(place)
+            self._parts[place] = Estimates(adapter, self._plan, self._all, self._groups)
+        return self._parts[place]
 
     def law(self, name: str) -> Any:
         if name not in self._laws:
@@ -73,9 +60,8 @@ class Estimates:
         return self._laws[name]
 
     def _time(self, name: str) -> ObservedTime:
-        bits = self._plan.branch_bits if isinstance(self._station, int) else self._plan.bits
         finite = self.tails[name].finite if name in self.tails else math.inf
-        law = ObservedTime(self._tallies(name), self._plan, bits, finite)
+        law = ObservedTime(self._tallies(name), self._plan, self.adapter.bits, finite)
         if name != "abandoned":
             _require_some(law._sizes, name)
         return law
@@ -98,7 +84,6 @@ class Estimates:
 
     def _ratio(self, name: str, time: float = math.nan) -> tuple[Floats, Floats]:
         """Each group's part of the numerator and the denominator of a single figure."""
-        queue = self._model if isinstance(self._model, Queue) else None
         if name == "utilization":
             present = self.law("in_system")
             if self._has("in_queue"):
@@ -121,9 +106,8 @@ class Estimates:
             return wait._positive, admitted
         if name == "mean_tries":
             # Wald's identity: a wait is the sum of the delays before each further try.
-            assert queue is not None
-            assert queue.retrial is not None
-            return admitted + wait._sums(1) / queue.retrial._mean, admitted
+            assert self.adapter.retrial is not None
+            return admitted + wait._sums(1) / self.adapter.retrial._mean, admitted
         late = wait._above(np.array([time]))[:, 0]
         if gave_up.any():
             late = late - self.law("abandoned")._above(np.array([time]))[:, 0]
@@ -149,68 +133,46 @@ class Estimates:
         if self._has("wait"):
             laws += ["wait", "in_queue"]
             numbers += ["utilization", "prob_wait", "service_level"]
-        if self._has("in_queue"):
+        if self.adapter.retrial is not None:
             numbers.append("mean_tries")
         if self._has("join_wait"):
             laws.append("join_wait")
-            figures["branches"] = self._branches
-        if self._has("shared.wait"):
-            figures["shared"] = partial(self._result_at, "shared")
+        if self.adapter.place is None:
+            groups = dict.fromkeys(place.group for place in self.adapter.model._places)
+            figures |= {group: partial(self._results_in, group) for group in groups}
         figures |= {name: partial(self.law, name) for name in laws}
         return figures | {name: partial(self.number, name) for name in numbers}
 
-    def _branches(self) -> tuple[Result, ...]:
-        assert isinstance(self._model, ForkJoin)
-        return tuple(map(self._result_at, range(len(self._model.branches))))
+    def _results_in(self, group: str) -> Any:
+        """One result, or a sequence or a mapping of them, as the group's keys have it."""
+        places = [place for place in self.adapter.model._places if place.group == group]
+        results = {place.key: self.at(place)._result() for place in places}
+        if isinstance(places[0].key, str):
+            return results
+        return results[None] if None in results else tuple(results.values())
 
-    def _result_at(self, station: str | int) -> Result:
-        part = self.at(station)
-        return Result(None, "simulation", "simulated", part.figures(), intervals=part.interval)
-
-    def is_certain(self, quantity: str) -> bool:
-        """Whether the model itself rules out what the run did not see of this quantity."""
-        model = self._model
-        if not isinstance(model.arrivals, Modulated) and all(map(_is_fixed, model._laws())):
-            return True
-        if isinstance(model, ForkJoin):
-            alone = quantity == "join_wait" and len(model.branches) == 1
-            return alone or quantity in ("prob_loss", "prob_abandon")
-        assert isinstance(model, Queue)
-        gaps = [] if isinstance(model.arrivals, Batch) else gap_cycle(model.arrivals)
-        shortest = min((law._support()[0] for law in gaps), default=0)
-        never_full = model.service._support()[1] <= model.servers * shortest
-        no_room = model.capacity == model.servers
-        if quantity == "prob_loss":
-            return never_full or model.capacity is None
-        if quantity == "prob_abandon":
-            return never_full or no_room or model.patience is None
-        if quantity in ("wait", "prob_wait", "in_queue"):
-            return (
-                never_full or no_room or (model.patience is not None and not model.patience._mean)
-            )
-        return never_full and quantity == "service_level"
+    def _result(self) -> Result:
+        return Result(None, "simulation", "simulated", self.figures(), intervals=self.interval)
 
     @lazy
     def unsettled(self) -> str | None:
         """Why no figure of this place has an interval."""
         groups = self._groups
-        return to_relax(self._model, self._station).doubt(groups.customers) or groups.doubt
+        return self.adapter.to_relax().doubt(groups.customers) or groups.doubt
 
     def doubt(self, name: str, order: int) -> str | None:
         """Why the run is too short for a moment of this law, or a probability (order 0)."""
         if (name, order) not in self._doubts:
-            need = to_see_tails(self._model, self._station, name, order)
+            need = self.adapter.to_see_tails(name, order)
             self._doubts[name, order] = self.unsettled or need.doubt(self._groups.customers)
         return self._doubts[name, order]
 
     def interval(self, metric: Metric, level: float) -> tuple[float, float]:
         # Reading the figure first raises the usual error where there is no such figure.
-        whole = Result(self._model, "simulation", "simulated", self.figures())
+        whole = Result(self.adapter.model, "simulation", "simulated", self.figures())
         value = whole[metric.name]
         try:
-            place = metric.place
-            station = place and (place.group if place.key is None else place.key)
-            low, high = self.at(station)._interval(metric, value, level)
+            low, high = self.at(metric.place)._interval(metric, value, level)
         except _NoInterval as reason:
             raise MethodError(f"{metric.name} has no interval: {reason}") from None
         is_whole = metric.quantity in COUNTS and metric.figure == "ppf"
@@ -221,12 +183,12 @@ class Estimates:
 
     def _interval(self, metric: Metric, value: float, level: float) -> tuple[float, float]:
         quantity, figure, groups = metric.quantity, metric.figure, self._groups
-        certain = self.is_certain(quantity)
+        certain = self.adapter.is_certain(quantity)
         if certain and value == 0 and figure not in ("cdf", "pmf"):
             return 0.0, 0.0
         order = {"mean": 1, "std": 2}.get(figure or "", 0)
         name, order = (quantity, order) if figure else _GOVERNING.get(quantity, ("wait", 0))
-        if order >= self.tails[name].steady:
+        if order >= self.tails[name].estimable:
             raise _NoInterval(
                 "the model has so heavy a tail that the variance of this estimate is infinite, "
                 "and no length of run would give one. An exact method may apply."
@@ -240,9 +202,9 @@ class Estimates:
         is_share = quantity in (*SHARES, "service_level") or figure in _CHANCES
         if figure == "std" and value == 0 < self.law(quantity).mean():
             sums = np.zeros_like(sums)
-            certain |= quantity == "response" and self.is_certain("wait")
+            certain |= quantity == "response" and self.adapter.is_certain("wait")
         seen = min(groups.sightings(sums), groups.sightings(sizes - sums) if is_share else math.inf)
-        if quantity == "response" and order and self._varies_by_waits_alone():
+        if quantity == "response" and order and self.adapter.varies_by_waits_alone:
             seen = min(seen, groups.sightings(self.law("wait")._positive))
         if seen == 0 and certain:
             return value, value
@@ -259,10 +221,6 @@ class Estimates:
             # All groups agree, as those of batches that never met do: allow for the unseen.
             blur -= math.log((1 - level) / 2) / groups.independent
         return low - blur, high + blur
-
-    def _varies_by_waits_alone(self) -> bool:
-        model = self._model
-        return isinstance(model, Queue) and _is_fixed(model.service) and not self.is_certain("wait")
 
     def _terms(self, metric: Metric) -> tuple[Floats, Floats, float]:
         """Each group's part of a ratio, and the error that bins add to it."""
@@ -298,11 +256,6 @@ _CHANCES = ("sf", "cdf", "pmf")
 
 class _NoInterval(Exception):
     """Why a figure has none."""
-
-
-def _is_fixed(law: Law) -> bool:
-    low, high = law._support()
-    return low == high
 
 
 def _require_some(weights: Floats, name: str) -> None:

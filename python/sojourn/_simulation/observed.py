@@ -9,7 +9,7 @@ import numpy as np
 from .._laws.distribution import Time
 from .._results.counts import Tabulated
 from .._types import Complexes, Floats, Ints, lazy
-from .blueprint import Blueprint
+from .plan import Plan
 
 
 class Rows:
@@ -79,7 +79,7 @@ class ObservedCount(Tabulated):
 class ObservedTime(Time):
     """Atoms, and a density that is constant over each bin. The first two moments are not binned."""
 
-    def __init__(self, tallies: Sequence[Any], plan: Blueprint, bits: int, finite: float) -> None:
+    def __init__(self, tallies: Sequence[Any], plan: Plan, bits: int, finite: float) -> None:
         firsts, counts, atoms, hits, sums, squares, ranges = zip(*tallies, strict=True)
         self._rows, self._atoms, self._hits = Rows(firsts, counts), atoms, hits
         self._unit, self._floor, self._shift = plan.unit, plan.floor, 52 - bits

@@ -2,28 +2,28 @@
 
 from typing import Any
 
-from .._models.model import Model
 from .._results.result import Result
-from .blueprint import Blueprint, memory
+from .adapters import Adapter
 from .estimates import Estimates
 from .intervals import Groups
+from .plan import Plan
 
 _FEWEST_BATCHES = 4
 _FEWEST_CYCLE_GROUPS = 12
 _EVENTS = {"prob_wait": "waited", "prob_loss": "was turned away", "prob_abandon": "gave up"}
 
 
-def report(model: Model, plan: Blueprint, run: dict[str, Any], seed: int) -> Result:
+def report(adapter: Adapter, plan: Plan, run: dict[str, Any], seed: int) -> Result:
     tallies = run["groups"]
     levels = [group["in_system"] for group in tallies]
     customers = round(sum(seen.sum() for _, _, seen in levels))
     cycles = run["cuts"]
-    if run["scheme"] == "regeneration" and plan.arrivals[0] not in ("periodic", "markov"):
+    if run["scheme"] == "regeneration" and adapter.regenerates_when_empty:
         cycles = round(sum(seen[0] for first, _, seen in levels if first == 0))
     notes, scheme, batches = [], run["scheme"], len(tallies)
     if run["failures"] or batches < _FEWEST_CYCLE_GROUPS:
         scheme = "batch means"
-    span = max(run["warm_up"], 8 * memory(model))
+    span = max(run["warm_up"], 8 * adapter.memory)
     if scheme == "batch means":
         batches = cycles = min(batches, max(int(customers // span), _FEWEST_BATCHES))
         notes.append(
@@ -35,7 +35,7 @@ def report(model: Model, plan: Blueprint, run: dict[str, Any], seed: int) -> Res
     if not run["settled"]:
         doubt = f"the system had not settled after {run['warm_up']:,} customers"
     elif batches < _FEWEST_BATCHES or customers < 1.5 * (
-        span if scheme == "batch means" else 8 * memory(model)
+        span if scheme == "batch means" else 8 * adapter.memory
     ):
         doubt = f"the system remembers about {span:,.0f} customers, and the run had {customers:,}"
     if doubt:
@@ -48,7 +48,7 @@ def report(model: Model, plan: Blueprint, run: dict[str, Any], seed: int) -> Res
         details |= {"window": run["window"], "level": run["level"] * plan.unit}
     details |= {"customers": customers, "discarded": run["discarded"]}
     details |= {"streams": run["streams"], "seed": seed}
-    estimates = Estimates(model, plan, tallies, groups)
+    estimates = Estimates(adapter, plan, tallies, groups)
     figures = estimates.figures()
     if estimates.unsettled:
         notes = [f"The figures may be far off and have no intervals, as {estimates.unsettled}"]
@@ -59,10 +59,10 @@ def report(model: Model, plan: Blueprint, run: dict[str, Any], seed: int) -> Res
         f"No customer {event} in this run, so {name} shows as 0 and has no interval: that was "
         "never seen, and is not impossible."
         for name, event in _EVENTS.items()
-        if name in figures and not estimates.is_certain(name) and estimates.is_unseen(name)
+        if name in figures and not estimates.adapter.is_certain(name) and estimates.is_unseen(name)
     ]
     return Result(
-        model,
+        adapter.model,
         "simulation",
         "simulated",
         figures,
@@ -77,8 +77,8 @@ def _unseen_tails(estimates: Estimates, figures: dict[str, Any]) -> list[str]:
         name
         for name in ("wait", "response", "in_system")
         if name in figures
-        and not estimates.is_certain(name)
-        and estimates.tails[name].steady > 1
+        and not estimates.adapter.is_certain(name)
+        and estimates.tails[name].estimable > 1
         and estimates.doubt(name, 1)
     ]
     if not names:
@@ -93,12 +93,13 @@ def _heavy_tails(estimates: Estimates) -> list[str]:
     if tail.finite <= 2:
         which = "mean" if tail.finite <= 1 else "standard deviation"
         notes.append(f"The {which} of the response time is infinite, whatever a run shows.")
-    if tail.steady <= 2:
+    if tail.estimable <= 2:
         kinds = ("figures", "means and standard deviations", "standard deviations")
+        which = kinds[(tail.estimable > 0) + (tail.estimable > 1)]
         notes.append(
-            f"A heavy tail gives the estimates of {kinds[(tail.steady > 0) + (tail.steady > 1)]} "
+            f"A heavy tail gives the estimates of {which} "
             "an infinite variance: they converge slowly, are usually too low, and have no interval."
         )
-    elif estimates.tails["in_system"].steady <= 0:
+    elif estimates.tails["in_system"].estimable <= 0:
         notes.append("The gaps have an infinite variance, so averages over time have no interval.")
     return notes

@@ -5,28 +5,19 @@ import math
 import os
 from collections.abc import Callable, Mapping
 from numbers import Integral
-from typing import Any, TypeAlias
+from typing import Any
 
 from .. import _core
 from .._errors import MethodError, ModelError, shown, unknown
 from .._laws import checks
-from .._methods.scope import AnyOf, Scope
-from .._models.fork_join import ForkJoin
 from .._models.model import Model
-from .._models.queue import Queue
 from .._results.result import Result
-from .blueprint import blueprint, effort, memory
-from .needs import to_relax, to_see_tails
+from .adapters import Adapter, adapter_for
+from .plan import Plan, plan_of
 from .progress import progress_bar
 from .report import report
-from .tails import tails
+from .samplers import Fields
 
-Event: TypeAlias = tuple[int, float, tuple[float, float, float] | None]
-
-SCOPE = AnyOf(
-    Scope(Queue, "servers", "capacity", "patience", "retrial"),
-    Scope(ForkJoin, "shared", "series", "parallel", "jackson"),
-)
 DEFAULT_RTOL = 0.01
 # In customers of M/M/1; a model that takes more effort gets fewer.
 _FIRST_RUN = 2e6
@@ -80,48 +71,44 @@ def simulate(
             "a simulation needs whole laws, and Moments gives only two moments. Use Gamma or "
             "LogNormal with that mean and scv, or solve for an approximation"
         )
-    if reason := SCOPE.why_not(model):
-        raise MethodError(f"simulation cannot solve this model: {reason}")
-    plan, work = blueprint(model), effort(model)
-    event = None if renovation is None else _event(model, renovation, plan.unit, plan.facility[0])
+    adapter = adapter_for(model)
+    plan, work = plan_of(adapter), adapter.effort
+    event = None if renovation is None else _event(adapter, plan, renovation)
 
     def run(customers: int) -> Result:
         most = max(2 * customers, int(_PILOT_BUDGET / work), 2048)
-        least = int(min(max(32 * memory(model), 1024), most))
+        least = int(min(max(32 * adapter.memory, 1024), most))
         with progress_bar(customers) as progress:
             outcome = _core.simulate(
-                plan,
+                plan.fields(),
                 customers=customers,
                 pilot=(least, most),
                 seed=_key(chosen),
-                event=event,
+                renovation=event,
                 threads=workers,
                 vector=True,
                 progress=progress,
             )
-        return report(model, plan, outcome, chosen)
+        return report(adapter, plan, outcome, chosen)
 
     if rtol is None and customers is not None:
         return run(customers)
     budget = customers or math.ceil((_DEFAULT_BUDGET if rtol is None else _RTOL_BUDGET) / work)
-    first = max(_FIRST_RUN / work, 20_000, to_relax(model).customers)
-    if tails(model, None)["response"].steady > 1:
-        first = max(first, to_see_tails(model, None, "response", 1).customers)
-    return _refine(run, model, math.ceil(min(first, budget)), budget, rtol)
+    first = max(_FIRST_RUN / work, 20_000, adapter.to_relax().customers)
+    if adapter.tails["response"].estimable > 1:
+        first = max(first, adapter.to_see_tails("response", 1).customers)
+    return _refine(run, adapter, math.ceil(min(first, budget)), budget, rtol)
 
 
 def _refine(
-    run: Callable[[int], Result], model: Model, customers: int, budget: int, rtol: float | None
+    run: Callable[[int], Result], adapter: Adapter, customers: int, budget: int, rtol: float | None
 ) -> Result:
     """Starts afresh with as many customers as the last run says are needed."""
-    targets = ["response.mean"]
-    if isinstance(model, Queue):
-        targets.append("prob_loss" if model.capacity == model.servers else "wait.mean")
     wanted = rtol or DEFAULT_RTOL
-    hopeless = tails(model, None)["response"].steady <= 1
+    hopeless = adapter.tails["response"].estimable <= 1
     while True:
         result = run(customers)
-        widths = {name: _relative_width(result, name) for name in targets}
+        widths = {name: _relative_width(result, name) for name in adapter.targets}
         if rtol is None:
             # Nobody asked for an event too rare to be seen, and a note tells of it.
             widths = {name: width for name, width in widths.items() if result[name] > 0}
@@ -169,7 +156,7 @@ def _key(seed: int) -> int:
     return int.from_bytes(hashlib.blake2b(hex(seed).encode(), digest_size=8).digest())
 
 
-def _event(model: Model, given: Any, unit: float, recursion: str) -> Event:
+def _event(adapter: Adapter, plan: Plan, given: Any) -> Fields:
     if not isinstance(given, Mapping):
         raise ModelError(f'renovation is {shown(given)}; give {{"window": 200, "level": 6}}, say')
     names = ("window", "level", *_LIMITS)
@@ -179,10 +166,8 @@ def _event(model: Model, given: Any, unit: float, recursion: str) -> Event:
     needed = names if given.keys() & set(_LIMITS) else names[:2]
     if missing := [name for name in needed if name not in given]:
         raise ModelError(f"renovation lacks {missing[0]}; it needs {', '.join(needed)}")
-    reason = Scope(Queue, "servers").why_not(model)
-    if reason or recursion != "unlimited" or not 1 < getattr(model, "servers", 1) <= 10**6:
-        reason = reason or "it needs from 2 to a million servers, and services that take time"
+    if reason := adapter.why_no_renovation(plan.system):
         raise MethodError(f"renovation does not apply to this model: {reason}. Leave it out")
     window = checks.whole("window", given["window"], most=10**7)
-    level, *limits = (checks.positive(name, given[name]) / unit for name in needed[1:])
-    return window, level, (limits[0], limits[1], limits[2]) if limits else None
+    limits = {name: checks.positive(name, given[name]) / plan.unit for name in needed[1:]}
+    return {"window": window, "level": limits.pop("level"), "limits": limits or None}

@@ -1,4 +1,4 @@
-"""Laws, arrivals and branches as the core draws them: a tuple of a kind and its parameters."""
+"""Laws and arrival processes as the core draws them."""
 
 import math
 from fractions import Fraction
@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from .. import _core
+from .._errors import MethodError
 from .._laws import checks
 from .._laws.arrivals import Arrivals, Batch, Modulated, Periodic, renewal_gaps
 from .._laws.atoms import Deterministic, Empirical
@@ -14,10 +15,10 @@ from .._laws.continuous import GammaFamily, LogNormal, Pareto, Uniform, Weibull
 from .._laws.law import Law
 from .._laws.mixture import Mixture
 from .._laws.phase_type import HyperExponential, PhaseType
-from .._models.fork_join import Branch, Jackson, Parallel, Series
 from .._types import Floats
 
-Part: TypeAlias = tuple[Any, ...]
+Fields: TypeAlias = dict[str, Any]
+"""A part of a model by named fields. The core refuses a field that it does not know."""
 
 # A table of quantiles spans ln(p/(1 − p)) from −_REACH to _REACH: all that 52 random bits can.
 _REACH = 37.0
@@ -32,61 +33,57 @@ class Unit(NamedTuple):
     length: float
     divides_atoms: bool = False
 
-    def part(self, law: Law) -> Part:
+    def law(self, law: Law) -> Fields:
         length = self.length
         match law:
             case Deterministic():
-                return "constant", float(self._whole(law.samples)[0])
+                return {"kind": "constant", "value": float(self._whole(law.samples)[0])}
             case Empirical():
-                return "samples", self._whole(law.samples)
+                return {"kind": "samples", "values": self._whole(law.samples)}
             case GammaFamily():
-                return "gamma", law.shape, law.scale / length
+                return {"kind": "gamma", "shape": law.shape, "scale": law.scale / length}
             case LogNormal():
-                return "lognormal", law._mu - math.log(length), law._sigma
+                return {"kind": "lognormal", "mu": law._mu - math.log(length), "sigma": law._sigma}
             case Weibull() | Pareto():
-                return law._tag, law.shape, law.scale / length
+                return {"kind": law._tag, "shape": law.shape, "scale": law.scale / length}
             case Uniform():
-                return "uniform", law.low / length, law.high / length
+                return {"kind": "uniform", "low": law.low / length, "high": law.high / length}
             case HyperExponential():
-                phases = [("gamma", 1.0, 1 / (rate * length)) for rate in law._rates]
-                return "mixture", np.array(law._weights), phases
+                scales = [1 / (rate * length) for rate in law._rates]
+                phases = [{"kind": "gamma", "shape": 1.0, "scale": scale} for scale in scales]
+                return {"kind": "mixture", "weights": list(law._weights), "parts": phases}
             case Mixture():
-                probs, laws = zip(*law._parts, strict=True)
-                return "mixture", np.array(probs), [self.part(part) for part in laws]
+                weights, laws = zip(*law._parts, strict=True)
+                return {"kind": "mixture", "weights": weights, "parts": list(map(self.law, laws))}
             case PhaseType() if _moves(law) <= _MOST_MOVES:
                 rates = np.column_stack([checks.off_diagonal(law.t), checks.exit_rates("t", law.t)])
-                start = np.append(law.alpha, max(1 - law.alpha.sum(), 0))
-                return "phases", start, (rates * length).tolist()
-        return "quantiles", _quantiles(law) / length, _REACH
+                start = [*law.alpha, max(1 - law.alpha.sum(), 0)]
+                return {"kind": "phases", "start": start, "rates": (rates * length).tolist()}
+        return {"kind": "quantiles", "values": _quantiles(law) / length, "reach": _REACH}
 
-    def optional(self, law: Law | None) -> Part | None:
-        return None if law is None else self.part(law)
+    def optional(self, law: Law | None) -> Fields | None:
+        return None if law is None else self.law(law)
 
-    def arrivals(self, arrivals: Arrivals) -> Part:
+    def arrivals(self, arrivals: Arrivals) -> Fields:
         """Cycles begin at the first phase of a process, so that is put where the queue is least."""
         if (gaps := renewal_gaps(arrivals)) is not None:
-            return self.part(gaps)
-        if isinstance(arrivals, Batch):
-            return "batch", self.part(arrivals.gaps), arrivals.size
-        if isinstance(arrivals, Periodic):
-            laws = arrivals.laws
-            first = 1 + max(range(len(laws)), key=lambda i: laws[i]._mean)
-            return "periodic", [self.part(law) for law in laws[first:] + laws[:first]]
-        assert isinstance(arrivals, Modulated)
-        d0, d1 = checks.off_diagonal(arrivals.d0), arrivals.d1
-        time_to_next = _core.m_matrix_inverse(d0, d1.sum(axis=1)).sum(axis=1)
-        order = np.argsort(-(arrivals._phase_probs @ d1) * time_to_next, kind="stable")
-        rates = np.hstack([d[np.ix_(order, order)] for d in (d0, d1)])
-        return "markov", (rates * self.length).tolist()
-
-    def branch(self, branch: Branch) -> Part:
-        if isinstance(branch, Series | Parallel):
-            return branch._tag, [self.branch(part) for part in branch.parts]
-        if isinstance(branch, Jackson):
-            routes = np.column_stack([branch.routing, branch._exits]).tolist()
-            return "jackson", [self.part(law) for law in branch.service], routes
-        assert isinstance(branch, Law)
-        return self.part(branch)
+            return {"kind": "renewal", "gaps": self.law(gaps)}
+        match arrivals:
+            case Batch():
+                return {"kind": "batch", "gaps": self.law(arrivals.gaps), "size": arrivals.size}
+            case Periodic(laws=laws):
+                first = 1 + max(range(len(laws)), key=lambda i: laws[i]._mean)
+                return {
+                    "kind": "periodic",
+                    "gaps": list(map(self.law, laws[first:] + laws[:first])),
+                }
+            case Modulated():
+                d0, d1 = checks.off_diagonal(arrivals.d0), arrivals.d1
+                time_to_next = _core.m_matrix_inverse(d0, d1.sum(axis=1)).sum(axis=1)
+                order = np.argsort(-(arrivals._phase_probs @ d1) * time_to_next, kind="stable")
+                rates = np.hstack([d[np.ix_(order, order)] for d in (d0, d1)])
+                return {"kind": "markov", "rates": (rates * self.length).tolist()}
+        raise MethodError(f"the simulator cannot draw {type(arrivals).__name__} arrivals")
 
     def _whole(self, times: Floats) -> Floats:
         return np.round(times / self.length) if self.divides_atoms else times / self.length

@@ -6,12 +6,13 @@
 use std::sync::OnceLock;
 
 use rand::rngs::Xoshiro256PlusPlus;
-use rand::{Rng, RngExt, SeedableRng};
+use rand::{RngExt, SeedableRng};
 use rand_distr::Exp1;
 use sojourn_linalg::{Flow, Matrix, Sparse, dot, m_matrix_inverse, times_column};
 use sojourn_numerics::C64;
 use sojourn_numerics::error::Result;
 use sojourn_numerics::interrupt;
+use sojourn_numerics::sampling::{Chain, Choice};
 
 use super::Counts;
 
@@ -59,29 +60,16 @@ impl PhaseType {
     }
 
     pub fn draws(&self, n: usize, seed: u64) -> Result<Vec<f64>> {
+        let end = self.order();
+        let start = Choice::new(&[&self.alpha[..], &[self.atom]].concat());
+        let moves = (0..end).map(|i| self.moves.row(i).chain([(end, self.exits[i])]).collect());
+        let chain = Chain::from_moves(moves.collect());
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
-        (0..n).map(|_| interrupt::check().map(|()| self.draw(&mut rng))).collect()
-    }
-
-    /// One time, by a walk through the phases.
-    pub fn draw(&self, rng: &mut impl Rng) -> f64 {
-        // The first choice at which the running sum of the weights passes `level`.
-        fn choose(
-            mut weights: impl Iterator<Item = (usize, f64)>,
-            mut level: f64,
-        ) -> Option<usize> {
-            weights.find_map(|(choice, weight)| {
-                level -= weight;
-                (level < 0.0).then_some(choice)
-            })
-        }
-        let mut phase = choose(self.alpha.iter().copied().enumerate(), rng.random());
-        let mut time = 0.0;
-        while let Some(i) = phase {
-            time += rng.sample::<f64, _>(Exp1) / self.totals[i];
-            phase = choose(self.moves.row(i), rng.random::<f64>() * self.totals[i]);
-        }
-        time
+        let mut draw = || {
+            let phase = start.at(rng.random());
+            chain.walk(phase, |moves| (rng.sample(Exp1), moves.at(rng.random()))).0
+        };
+        (0..n).map(|_| interrupt::check().map(|()| draw())).collect()
     }
 
     pub fn order(&self) -> usize {

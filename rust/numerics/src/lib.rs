@@ -4,6 +4,7 @@ pub mod error;
 pub mod interrupt;
 pub mod krylov;
 pub mod roots;
+pub mod sampling;
 pub mod slices;
 pub mod special;
 pub mod unit;

@@ -1,4 +1,4 @@
-//! Things that are due at known times, earliest first.
+//! The future event list: things that are due at known times, earliest first.
 
 use std::cmp::Ordering;
 use std::collections::BinaryHeap;
@@ -26,17 +26,21 @@ impl<T> PartialEq for Entry<T> {
 
 impl<T> Eq for Entry<T> {}
 
-pub struct Agenda<T = ()>(BinaryHeap<Entry<T>>);
+pub struct EventList<T = ()>(BinaryHeap<Entry<T>>);
 
-impl<T> Default for Agenda<T> {
+impl<T> Default for EventList<T> {
     fn default() -> Self {
-        Agenda(BinaryHeap::new())
+        EventList(BinaryHeap::new())
     }
 }
 
-impl<T> Agenda<T> {
+impl<T> EventList<T> {
     pub fn len(&self) -> usize {
         self.0.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
     }
 
     /// Infinite if nothing is due.

@@ -15,9 +15,9 @@
 
 use sojourn_numerics::error::{Error, Result};
 
-use super::servers::Servers;
 use super::stream::Stream;
-use super::system::arrival_times;
+use crate::random::Arrivals;
+use crate::recursions::{Recursion, Servers, Workload, arrival_times};
 
 #[derive(Clone, Copy)]
 pub enum Scheme {
@@ -59,32 +59,38 @@ impl Stream<'_> {
     }
 
     fn seek_regeneration(&mut self, limit: u64) -> Result<bool> {
-        while self.system.present() > 0 || !self.arrivals.is_fresh(0) {
-            if self.served >= limit {
-                return Ok(false);
+        loop {
+            match self.system.until_regeneration() {
+                0 => return Ok(true),
+                _ if self.served >= limit => return Ok(false),
+                customers => self.advance(customers as u64)?,
             }
-            // Those who arrive before the backlog is done cannot find the system empty. The margin
-            // is for rounding.
-            let mut backlog = self.system.backlog() * (1.0 - 1e-9);
-            let gaps = self.arrivals.peek((4 * self.system.present()).clamp(64, 1 << 16));
-            let too_soon = gaps[..gaps.len() - 1].iter().take_while(|&gap| {
-                backlog -= gap;
-                backlog > 0.0
-            });
-            let customers = too_soon.count() as u64 + 1;
-            self.advance(customers)?;
         }
-        Ok(true)
+    }
+
+    /// The number of servers, if the system obeys the recursion that renovation rests on.
+    pub fn servers(&mut self) -> Option<usize> {
+        self.system.as_workload().map(|(queue, _)| queue.servers.count())
+    }
+
+    /// max w.
+    pub fn greatest_workload(&mut self) -> f64 {
+        self.queue().0.backlog()
+    }
+
+    fn queue(&mut self) -> (&mut Workload, &mut Arrivals) {
+        self.system.as_workload().expect("only such a queue renovates")
     }
 
     fn seek_renovation(&mut self, event: Renovation, limit: u64) -> Result<bool> {
         while self.served < limit {
             let mut skip =
                 event.limits.map_or(0, |limits| self.past_breaches(limits, event.window));
-            if skip == 0 && (self.system.backlog() > event.level || !self.arrivals.is_fresh(0)) {
+            let (queue, arrivals) = self.queue();
+            if skip == 0 && (queue.backlog() > event.level || !arrivals.is_fresh(0)) {
                 let stride = if event.limits.is_some() { 1 } else { event.window / 4 + 1 };
                 skip = (stride..stride + event.window)
-                    .find(|&ahead| self.arrivals.is_fresh(ahead))
+                    .find(|&ahead| arrivals.is_fresh(ahead))
                     .unwrap_or(stride + event.window);
             }
             if skip > 0 {
@@ -109,9 +115,9 @@ impl Stream<'_> {
 
     /// How many customers to pass before a window can satisfy 6.10.
     fn past_breaches(&mut self, limits: Limits, window: usize) -> usize {
-        let queue = self.system.as_unlimited().expect("only such a queue renovates");
+        let (queue, arrivals) = self.queue();
         let (c, reach) = (queue.servers.count() as f64, window + 1024);
-        let customers = queue.services.peek(reach).iter().zip(self.arrivals.peek(reach));
+        let customers = queue.services.peek(reach).iter().zip(arrivals.peek(reach));
         let mut start = 0;
         for (i, (&s, &e)) in customers.enumerate() {
             if s - c * e > -limits.drift || s > limits.longest_service || e < limits.shortest_gap {
@@ -126,14 +132,14 @@ impl Stream<'_> {
     /// About how many of the coming customers it takes for copies of the queue started empty and
     /// at `level` to meet, if `window` are enough.
     pub fn meeting(&mut self, level: f64, window: usize) -> Option<usize> {
-        let queue = self.system.as_unlimited()?;
+        let (queue, arrivals) = self.queue();
         let count = queue.servers.count();
         let mut copies = [Servers::idle(count), Servers::busy_until(count, level)];
         let (mut times, mut waits, mut departures) = (Vec::new(), Vec::new(), Vec::new());
         let mut done = 0;
         while done < window {
             let end = window.min(done + (done / 4).max(2 * count));
-            let horizon = arrival_times(&self.arrivals.peek(end)[done..], &mut times);
+            let horizon = arrival_times(&arrivals.peek(end)[done..], &mut times);
             let services = &queue.services.peek(end)[done..];
             for copy in &mut copies {
                 departures.clear();

@@ -6,21 +6,20 @@
 use sojourn_numerics::error::Result;
 use sojourn_numerics::vector::{add, larger, vectorized};
 
-use super::census::Census;
-use super::draws::Source;
-use super::durations::{Bins, Durations, Uncounted};
-use super::servers::Servers;
-use super::system::{Group, System, arrival_times, carry_over};
-use super::watch::Watch;
+use super::kiefer_wolfowitz::Servers;
+use super::{Recursion, arrival_times, carry_over};
+use crate::random::Variates;
+use crate::tallies::{Bins, Group, Histogram, Occupancy, Uncounted};
+use crate::threads::Monitor;
 
-pub struct Unlimited {
-    pub services: Source,
+pub struct Workload {
+    pub services: Variates,
     pub servers: Servers,
     /// With one server, the wait of the next customer.
     work: f64,
-    wait: Durations,
-    response: Durations,
-    census: Census,
+    wait: Histogram,
+    response: Histogram,
+    occupancy: Occupancy,
     /// The departures that are known and still to come, in order.
     departures: Vec<f64>,
     arrivals: Vec<f64>,
@@ -28,15 +27,15 @@ pub struct Unlimited {
     responses: Vec<f64>,
 }
 
-impl Unlimited {
-    pub fn new(services: Source, servers: usize, bins: Bins) -> Self {
-        Unlimited {
+impl Workload {
+    pub fn new(services: Variates, servers: usize, bins: Bins) -> Self {
+        Workload {
             services,
             servers: Servers::idle(servers),
             work: 0.0,
-            wait: Durations::new(bins),
-            response: Durations::new(bins),
-            census: Census::within(bins.tolerance),
+            wait: Histogram::new(bins),
+            response: Histogram::new(bins),
+            occupancy: Occupancy::within(bins.tolerance),
             departures: Vec::new(),
             arrivals: Vec::new(),
             waits: Vec::new(),
@@ -74,9 +73,9 @@ fn lindley(
     (now, w)
 }
 
-impl System for Unlimited {
-    fn serve(&mut self, gaps: &[f64], _: &Watch) -> Result<()> {
-        let Unlimited { servers, work, departures, arrivals, waits, responses, .. } = self;
+impl Recursion for Workload {
+    fn serve(&mut self, gaps: &[f64], _: &Monitor) -> Result<()> {
+        let Workload { servers, work, departures, arrivals, waits, responses, .. } = self;
         let (n, single) = (gaps.len(), servers.count() == 1);
         let services = self.services.take(n);
         for column in [&mut *arrivals, waits, responses] {
@@ -99,13 +98,13 @@ impl System for Unlimited {
         self.wait.record(&self.waits);
         self.response.record(&self.responses);
         let gone = self.departures.partition_point(|&time| time <= horizon);
-        self.census.sweep(&self.arrivals, &self.departures[..gone], horizon);
+        self.occupancy.sweep(&self.arrivals, &self.departures[..gone], horizon);
         carry_over(&mut self.departures, gone, horizon);
         Ok(())
     }
 
     fn present(&self) -> usize {
-        self.census.level()
+        self.occupancy.level()
     }
 
     fn backlog(&self) -> f64 {
@@ -114,15 +113,15 @@ impl System for Unlimited {
 
     fn close(&mut self) -> Group {
         Group {
-            durations: vec![
+            times: vec![
                 ("wait".into(), self.wait.close()),
                 ("response".into(), self.response.close()),
             ],
-            levels: vec![("in_system".into(), self.census.close())],
+            counts: vec![("in_system".into(), self.occupancy.close())],
         }
     }
 
-    fn as_unlimited(&mut self) -> Option<&mut Unlimited> {
+    fn as_workload(&mut self) -> Option<&mut Workload> {
         Some(self)
     }
 }

@@ -7,50 +7,49 @@
 use sojourn_numerics::error::Result;
 use sojourn_numerics::vector::larger;
 
-use super::agenda::Agenda;
-use super::census::Census;
-use super::draws::Source;
-use super::durations::{Bins, Durations};
-use super::system::{Group, System};
-use super::watch::Watch;
+use super::Recursion;
+use crate::event_list::EventList;
+use crate::random::Variates;
+use crate::tallies::{Bins, Group, Histogram, Occupancy};
+use crate::threads::Monitor;
 
-pub struct Limited {
-    services: Source,
-    patience: Option<Source>,
+pub struct OfferedWait {
+    services: Variates,
+    patience: Option<Variates>,
     servers: usize,
     capacity: usize,
     /// When each busy server falls free.
-    busy: Agenda,
+    busy: EventList,
     /// When each of the other customers inside will leave.
-    leaving: Agenda,
-    census: Census,
-    wait: Durations,
-    response: Durations,
+    leaving: EventList,
+    occupancy: Occupancy,
+    wait: Histogram,
+    response: Histogram,
     /// The waits of those who gave up.
-    abandoned: Durations,
+    abandoned: Histogram,
     /// The same three, since the last call.
     pending: [Vec<f64>; 3],
 }
 
-impl Limited {
+impl OfferedWait {
     pub fn new(
-        services: Source,
-        patience: Option<Source>,
+        services: Variates,
+        patience: Option<Variates>,
         servers: usize,
         capacity: Option<usize>,
         bins: Bins,
     ) -> Self {
-        Limited {
+        OfferedWait {
             services,
             patience,
             servers,
             capacity: capacity.unwrap_or(usize::MAX),
-            busy: Agenda::default(),
-            leaving: Agenda::default(),
-            census: Census::default(),
-            wait: Durations::new(bins),
-            response: Durations::new(bins),
-            abandoned: Durations::new(bins),
+            busy: EventList::default(),
+            leaving: EventList::default(),
+            occupancy: Occupancy::default(),
+            wait: Histogram::new(bins),
+            response: Histogram::new(bins),
+            abandoned: Histogram::new(bins),
             pending: Default::default(),
         }
     }
@@ -58,9 +57,9 @@ impl Limited {
     fn arrive(&mut self, now: f64) {
         // A lost customer uses up draws too, so that models of every capacity see the same ones.
         let service = self.services.draw();
-        let patience = self.patience.as_mut().map_or(f64::INFINITY, Source::draw);
-        let admitted = self.census.level() < self.capacity;
-        self.census.arrive(now, admitted);
+        let patience = self.patience.as_mut().map_or(f64::INFINITY, Variates::draw);
+        let admitted = self.occupancy.level() < self.capacity;
+        self.occupancy.arrive(now, admitted);
         if !admitted {
             return;
         }
@@ -86,24 +85,24 @@ impl Limited {
         while let Some((time, ())) =
             self.leaving.pop_by(now.min(self.busy.first())).or_else(|| self.busy.pop_by(now))
         {
-            self.census.depart(time);
+            self.occupancy.depart(time);
         }
     }
 }
 
-impl System for Limited {
-    fn serve(&mut self, gaps: &[f64], _: &Watch) -> Result<()> {
+impl Recursion for OfferedWait {
+    fn serve(&mut self, gaps: &[f64], _: &Monitor) -> Result<()> {
         let mut now = 0.0;
         for gap in gaps {
             self.arrive(now);
             now += gap;
             self.pass_until(now);
             // A fresh clock can tell apart times that are very near zero.
-            if self.census.level() == 0 {
-                self.census.restart_clock(std::mem::take(&mut now));
+            if self.occupancy.level() == 0 {
+                self.occupancy.restart_clock(std::mem::take(&mut now));
             }
         }
-        self.census.restart_clock(now);
+        self.occupancy.restart_clock(now);
         self.busy.restart_clock(now, |()| ());
         self.leaving.restart_clock(now, |()| ());
         let tallies = [&mut self.wait, &mut self.response, &mut self.abandoned];
@@ -115,7 +114,7 @@ impl System for Limited {
     }
 
     fn present(&self) -> usize {
-        self.census.level()
+        self.occupancy.level()
     }
 
     fn backlog(&self) -> f64 {
@@ -124,12 +123,12 @@ impl System for Limited {
 
     fn close(&mut self) -> Group {
         Group {
-            durations: vec![
+            times: vec![
                 ("wait".into(), self.wait.close()),
                 ("response".into(), self.response.close()),
                 ("abandoned".into(), self.abandoned.close()),
             ],
-            levels: vec![("in_system".into(), self.census.close())],
+            counts: vec![("in_system".into(), self.occupancy.close())],
         }
     }
 }

@@ -6,13 +6,11 @@ use rand::RngExt;
 use rand::rngs::Xoshiro256PlusPlus;
 use sojourn_numerics::error::Result;
 
-use super::agenda::Agenda;
-use super::census::Census;
-use super::draws::{Grid, Sampler, Source};
-use super::durations::{Bins, Durations};
-use super::lanes::Seed;
-use super::system::{Group, System};
-use super::watch::Watch;
+use super::Recursion;
+use crate::event_list::EventList;
+use crate::random::{Grid, Sampler, Seed, Variates};
+use crate::tallies::{Bins, Group, Histogram, Occupancy};
+use crate::threads::Monitor;
 
 /// The customers who will try again, each known by the time of their first arrival.
 enum Orbit {
@@ -21,26 +19,26 @@ enum Orbit {
         arrivals: Vec<f64>,
         pick: Xoshiro256PlusPlus,
     },
-    Timed(Agenda<f64>),
+    Timed(EventList<f64>),
 }
 
 pub struct Retrials {
-    services: Source,
-    delays: Source,
+    services: Variates,
+    delays: Variates,
     servers: usize,
-    busy: Agenda,
+    busy: EventList,
     orbit: Orbit,
-    in_system: Census,
-    in_orbit: Census,
-    wait: Durations,
-    response: Durations,
+    in_system: Occupancy,
+    in_orbit: Occupancy,
+    wait: Histogram,
+    response: Histogram,
     waits: Vec<f64>,
     responses: Vec<f64>,
 }
 
 impl Retrials {
     pub fn new(
-        services: Source,
+        services: Variates,
         servers: usize,
         (delay, seed, grid): (&Sampler, Seed, Grid),
         bins: Bins,
@@ -49,18 +47,18 @@ impl Retrials {
             Sampler::Gamma { shape: 1.0, .. } => {
                 Orbit::Memoryless { arrivals: Vec::new(), pick: seed.child(1).scalar() }
             }
-            _ => Orbit::Timed(Agenda::default()),
+            _ => Orbit::Timed(EventList::default()),
         };
         Retrials {
             services,
-            delays: Source::new(delay, seed.child(0), grid),
+            delays: Variates::new(delay, seed.child(0), grid),
             servers,
-            busy: Agenda::default(),
+            busy: EventList::default(),
             orbit,
-            in_system: Census::default(),
-            in_orbit: Census::default(),
-            wait: Durations::new(bins),
-            response: Durations::new(bins),
+            in_system: Occupancy::default(),
+            in_orbit: Occupancy::default(),
+            wait: Histogram::new(bins),
+            response: Histogram::new(bins),
             waits: Vec::new(),
             responses: Vec::new(),
         }
@@ -81,13 +79,13 @@ impl Retrials {
         self.in_orbit.arrive(now, true);
         match &mut self.orbit {
             Orbit::Memoryless { arrivals, .. } => arrivals.push(now),
-            Orbit::Timed(agenda) => agenda.push(now + self.delays.draw(), now),
+            Orbit::Timed(retries) => retries.push(now + self.delays.draw(), now),
         }
     }
 
     /// The time and customer of the first retrial to succeed from `now` to `until`, unless a
     /// departure comes first.
-    fn retry(&mut self, now: f64, until: f64, watch: &Watch) -> Result<Option<(f64, f64)>> {
+    fn retry(&mut self, now: f64, until: f64, monitor: &Monitor) -> Result<Option<(f64, f64)>> {
         let (full, departure) = (self.busy.len() == self.servers, self.busy.first());
         let last = until.min(departure.next_down());
         Ok(match &mut self.orbit {
@@ -97,24 +95,24 @@ impl Retrials {
                 (time <= last)
                     .then(|| (time, arrivals.swap_remove(pick.random_range(0..arrivals.len()))))
             }
-            Orbit::Timed(agenda) if full => {
-                while agenda.first() <= last {
-                    let mut time = agenda.first();
+            Orbit::Timed(retries) if full => {
+                while retries.first() <= last {
+                    let mut time = retries.first();
                     while time < departure {
-                        watch.check()?;
+                        monitor.check()?;
                         time += self.delays.draw();
                     }
-                    agenda.postpone(time);
+                    retries.postpone(time);
                 }
                 None
             }
-            Orbit::Timed(agenda) => agenda.pop_by(last),
+            Orbit::Timed(retries) => retries.pop_by(last),
         })
     }
 
-    fn pass(&mut self, mut now: f64, until: f64, watch: &Watch) -> Result<()> {
+    fn pass(&mut self, mut now: f64, until: f64, monitor: &Monitor) -> Result<()> {
         loop {
-            if let Some((time, arrival)) = self.retry(now, until, watch)? {
+            if let Some((time, arrival)) = self.retry(now, until, monitor)? {
                 self.in_orbit.depart(time);
                 self.start(time, arrival);
                 now = time;
@@ -128,12 +126,12 @@ impl Retrials {
     }
 }
 
-impl System for Retrials {
-    fn serve(&mut self, gaps: &[f64], watch: &Watch) -> Result<()> {
+impl Recursion for Retrials {
+    fn serve(&mut self, gaps: &[f64], monitor: &Monitor) -> Result<()> {
         let mut now = 0.0;
         for gap in gaps {
             self.arrive(now);
-            self.pass(now, now + gap, watch)?;
+            self.pass(now, now + gap, monitor)?;
             now += gap;
         }
         self.in_system.restart_clock(now);
@@ -141,7 +139,7 @@ impl System for Retrials {
         self.busy.restart_clock(now, |()| ());
         match &mut self.orbit {
             Orbit::Memoryless { arrivals, .. } => arrivals.iter_mut().for_each(|a| *a -= now),
-            Orbit::Timed(agenda) => agenda.restart_clock(now, |a| *a -= now),
+            Orbit::Timed(retries) => retries.restart_clock(now, |a| *a -= now),
         }
         self.wait.record(&self.waits);
         self.response.record(&self.responses);
@@ -157,17 +155,17 @@ impl System for Retrials {
     fn backlog(&self) -> f64 {
         match &self.orbit {
             Orbit::Memoryless { .. } => self.busy.last(),
-            Orbit::Timed(agenda) => self.busy.last().max(agenda.last()),
+            Orbit::Timed(retries) => self.busy.last().max(retries.last()),
         }
     }
 
     fn close(&mut self) -> Group {
         Group {
-            durations: vec![
+            times: vec![
                 ("wait".into(), self.wait.close()),
                 ("response".into(), self.response.close()),
             ],
-            levels: vec![
+            counts: vec![
                 ("in_system".into(), self.in_system.close()),
                 ("in_queue".into(), self.in_orbit.close()),
             ],

@@ -13,9 +13,9 @@ use pulp::bytemuck::{cast_slice, cast_slice_mut};
 use pulp::{Simd, WithSimd};
 use sojourn_numerics::vector::{arch, larger, smaller};
 
-use super::agenda::Agenda;
-use super::durations::Uncounted;
-use super::system::carry_over;
+use super::carry_over;
+use crate::event_list::EventList;
+use crate::tallies::Uncounted;
 
 pub struct Servers {
     count: usize,
@@ -132,7 +132,7 @@ impl Block<'_, '_> {
     fn in_heap(self) {
         let Block { servers: Servers { count, busy }, arrivals, services, firsts, mut tallies } =
             self;
-        let mut f = Agenda::default();
+        let mut f = EventList::default();
         busy.drain(..).for_each(|time| f.push(time, ()));
         for (i, ((&a, &s), first)) in arrivals.iter().zip(services).zip(firsts).enumerate() {
             tallies.iter_mut().for_each(|tally| tally.count_one(i));

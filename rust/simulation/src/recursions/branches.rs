@@ -5,15 +5,16 @@
 
 use std::collections::VecDeque;
 
+use rand::RngExt;
 use rand::rngs::Xoshiro256PlusPlus;
 use sojourn_numerics::error::Result;
+use sojourn_numerics::sampling::Choice;
 use sojourn_numerics::vector::larger;
 
-use super::agenda::Agenda;
-use super::draws::{Choice, Grid, Sampler, Source};
-use super::lanes::Seed;
-use super::system::carry_over;
-use super::watch::Watch;
+use super::carry_over;
+use crate::event_list::EventList;
+use crate::random::{Grid, Sampler, Seed, Variates};
+use crate::threads::Monitor;
 
 pub enum Branch {
     Queue(Sampler),
@@ -53,8 +54,8 @@ impl Flow {
 }
 
 /// One queue with one server.
-pub struct Station {
-    services: Source,
+pub struct Lindley {
+    services: Variates,
     /// When the server has done all the work that it knows of.
     free: f64,
     inside: Flow,
@@ -63,10 +64,10 @@ pub struct Station {
     pub responses: Vec<f64>,
 }
 
-impl Station {
+impl Lindley {
     pub fn new(service: &Sampler, seed: Seed, grid: Grid) -> Self {
-        let services = Source::new(service, seed, grid);
-        Station { services, free: 0.0, inside: Flow::default(), waits: vec![], responses: vec![] }
+        let services = Variates::new(service, seed, grid);
+        Lindley { services, free: 0.0, inside: Flow::default(), waits: vec![], responses: vec![] }
     }
 
     pub fn backlog(&self) -> f64 {
@@ -144,11 +145,11 @@ impl Join {
 
 /// Queues that pass customers to each other at random, run from event to event.
 pub struct Jackson {
-    services: Vec<Source>,
+    services: Vec<Variates>,
     routes: Vec<Choice>,
-    dice: Xoshiro256PlusPlus,
+    generator: Xoshiro256PlusPlus,
     queues: Vec<VecDeque<usize>>,
-    completions: Agenda<usize>,
+    completions: EventList<usize>,
 }
 
 impl Jackson {
@@ -159,14 +160,14 @@ impl Jackson {
         }
     }
 
-    fn run_until(&mut self, until: f64, output: &mut Flow, watch: &Watch) -> Result<()> {
+    fn run_until(&mut self, until: f64, output: &mut Flow, monitor: &Monitor) -> Result<()> {
         while let Some((now, queue)) = self.completions.pop_by(until) {
-            watch.check()?;
+            monitor.check()?;
             let job = self.queues[queue].pop_front().expect("a busy server has a customer");
             if !self.queues[queue].is_empty() {
                 self.completions.push(now + self.services[queue].draw(), queue);
             }
-            let next = self.routes[queue].draw(&mut self.dice);
+            let next = self.routes[queue].draw(|| self.generator.random());
             if next < self.queues.len() {
                 self.enter(next, job, now);
             } else {
@@ -180,7 +181,7 @@ impl Jackson {
 
 /// A [`Branch`] at work.
 pub enum Node {
-    Queue(Station),
+    Queue(Lindley),
     Series(Vec<Node>, Flow),
     Parallel(Vec<Node>, Join),
     Jackson(Jackson),
@@ -192,17 +193,17 @@ impl Node {
             parts.iter().enumerate().map(|(i, part)| Node::new(part, seed.child(i), grid)).collect()
         };
         match branch {
-            Branch::Queue(service) => Node::Queue(Station::new(service, seed, grid)),
+            Branch::Queue(service) => Node::Queue(Lindley::new(service, seed, grid)),
             Branch::Series(parts) => Node::Series(nodes(parts), Flow::default()),
             Branch::Parallel(parts) => Node::Parallel(nodes(parts), Join::new(parts.len())),
             Branch::Jackson { services, routes } => Node::Jackson(Jackson {
                 services: (services.iter().enumerate())
-                    .map(|(i, service)| Source::new(service, seed.child(i), grid))
+                    .map(|(i, service)| Variates::new(service, seed.child(i), grid))
                     .collect(),
                 routes: routes.clone(),
-                dice: seed.scalar(),
+                generator: seed.scalar(),
                 queues: vec![VecDeque::new(); services.len()],
-                completions: Agenda::default(),
+                completions: EventList::default(),
             }),
         }
     }
@@ -213,21 +214,21 @@ impl Node {
         input: &Flow,
         horizon: f64,
         output: &mut Flow,
-        watch: &Watch,
+        monitor: &Monitor,
     ) -> Result<()> {
-        watch.check()?;
+        monitor.check()?;
         match self {
-            Node::Queue(station) => station.pass(input, horizon, output),
+            Node::Queue(queue) => queue.pass(input, horizon, output),
             Node::Series(nodes, between) => {
-                nodes[0].pass(input, horizon, output, watch)?;
+                nodes[0].pass(input, horizon, output, monitor)?;
                 for node in &mut nodes[1..] {
                     std::mem::swap(between, output);
-                    node.pass(between, horizon, output, watch)?;
+                    node.pass(between, horizon, output, monitor)?;
                 }
             }
             Node::Parallel(nodes, join) => {
                 for node in nodes {
-                    node.pass(input, horizon, output, watch)?;
+                    node.pass(input, horizon, output, monitor)?;
                     join.collect(output);
                 }
                 join.release(horizon, output);
@@ -236,10 +237,10 @@ impl Node {
             Node::Jackson(network) => {
                 output.clear();
                 for (time, job) in input.iter() {
-                    network.run_until(time, output, watch)?;
+                    network.run_until(time, output, monitor)?;
                     network.enter(0, job, time);
                 }
-                network.run_until(horizon, output, watch)?;
+                network.run_until(horizon, output, monitor)?;
                 network.completions.restart_clock(horizon, |_| ());
             }
         }
@@ -249,7 +250,7 @@ impl Node {
     /// A time before which it cannot be empty.
     pub fn backlog(&self) -> f64 {
         match self {
-            Node::Queue(station) => station.backlog(),
+            Node::Queue(queue) => queue.backlog(),
             Node::Series(nodes, _) | Node::Parallel(nodes, _) => {
                 nodes.iter().map(Node::backlog).fold(0.0, larger)
             }

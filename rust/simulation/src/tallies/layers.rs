@@ -1,4 +1,4 @@
-//! The census of a block of customers in vector lanes, one level at a time.
+//! The number present during a block of customers, counted in vector lanes, one level at a time.
 //!
 //! Merging arrivals with departures takes an unpredictable step for each event. But let L be the
 //! number present at first, aₙ the arrivals and dⱼ the departures, both in order and from 0.

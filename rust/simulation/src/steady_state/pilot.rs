@@ -25,7 +25,7 @@ pub fn plan(stream: &mut Stream, settings: &Settings) -> Result<Plan> {
     let group = settings.customers.div_ceil(GROUPS as u64);
     // A search for a cut takes about as long as the system remembers, or else it is hopeless.
     let patience = (16 * warm_up).max(1 << 13);
-    let several = stream.system.as_unlimited().is_some_and(|queue| queue.servers.count() > 1);
+    let several = stream.servers().is_some_and(|servers| servers > 1);
     let candidate = match settings.renovation {
         Some(event) => Some((Scheme::Renovation(event), group.min(1 << 22))),
         None if !settled => None,
@@ -85,7 +85,7 @@ fn autocorrelation(values: &[f64]) -> f64 {
 
 /// Takes u above most workloads, and L above most of the times that the copies take to meet.
 fn tune(stream: &mut Stream, longest: u64) -> Result<Option<Renovation>> {
-    let servers = stream.system.as_unlimited().map_or(1, |queue| queue.servers.count());
+    let servers = stream.servers().unwrap_or(1);
     if servers as u64 > longest {
         return Ok(None);
     }
@@ -93,7 +93,7 @@ fn tune(stream: &mut Stream, longest: u64) -> Result<Option<Renovation>> {
     let mut backlogs = Vec::new();
     for _ in 0..READINGS / 2 {
         stream.advance(step)?;
-        backlogs.push(stream.system.backlog());
+        backlogs.push(stream.greatest_workload());
     }
     backlogs.sort_by(f64::total_cmp);
     let level = backlogs[backlogs.len() * 7 / 8];

@@ -23,7 +23,7 @@ pub struct Bins {
 
 /// What was seen of a duration over one group of customers.
 #[derive(Default)]
-pub struct DurationTally {
+pub struct TimeTally {
     /// `counts[i]` values had the leading bits `first + i`, zeros and atoms aside.
     pub first: u32,
     pub counts: Vec<f64>,
@@ -131,7 +131,7 @@ impl Uncounted<'_> {
     }
 }
 
-pub struct Durations {
+pub struct Histogram {
     /// The first `waiting` of these are the bins of values that are not yet in `counts`.
     bins: Vec<u32>,
     waiting: usize,
@@ -139,24 +139,24 @@ pub struct Durations {
     counts: Vec<u64>,
     totals: Totals,
     /// For each bin, a value and how often it came. One that has come twice is never displaced.
-    suspects: Vec<(f64, u64)>,
-    /// The least and the greatest value, which are followed only along with the suspects.
+    candidates: Vec<(f64, u64)>,
+    /// The least and the greatest value, which are followed only along with the candidates.
     range: (f64, f64),
 }
 
 const NO_RANGE: (f64, f64) = (f64::INFINITY, 0.0);
 
-impl Durations {
+impl Histogram {
     pub fn new(bins: Bins) -> Self {
         let (shift, size) = (20 - bins.bits, bins.doublings << bins.bits);
         let first = (upper_half(bins.floor) >> shift) - WIDTH as u32;
-        Durations {
+        Histogram {
             scale: Scale { shift, first, last: first + size as u32 - 1 },
             counts: vec![0; size + 1],
             bins: Vec::new(),
             waiting: 0,
             totals: Totals::default(),
-            suspects: vec![(0.0, 0); if bins.atoms { size } else { 0 }],
+            candidates: vec![(0.0, 0); if bins.atoms { size } else { 0 }],
             range: NO_RANGE,
         }
     }
@@ -180,7 +180,7 @@ impl Durations {
 
     pub fn record(&mut self, values: &[f64]) {
         self.count_down_to(0);
-        let Durations { scale, counts, totals, suspects, range, bins, waiting } = self;
+        let Histogram { scale, counts, totals, candidates, range, bins, waiting } = self;
         let (rows, rest) = values.as_chunks();
         *waiting = values.len() - rest.len();
         bins.resize(bins.len().max(*waiting), 0);
@@ -194,12 +194,12 @@ impl Durations {
             totals.squares[0] += x * x;
             totals.zeros += u64::from(upper_half(x) == 0);
         }
-        if !suspects.is_empty() {
+        if !candidates.is_empty() {
             for &x in values {
                 *range = (smaller(range.0, x), larger(range.1, x));
-                match &mut suspects[scale.bin(x)] {
+                match &mut candidates[scale.bin(x)] {
                     (value, hits) if *value == x => *hits += 1,
-                    suspect if suspect.1 < 2 => *suspect = (x, 1),
+                    candidate if candidate.1 < 2 => *candidate = (x, 1),
                     _ => {}
                 }
             }
@@ -207,7 +207,7 @@ impl Durations {
     }
 
     /// Hands over what was recorded, and starts again.
-    pub fn close(&mut self) -> DurationTally {
+    pub fn close(&mut self) -> TimeTally {
         self.count_down_to(0);
         *self.counts.last_mut().expect("there is a spare bin") = 0;
         let Totals { sum, squares, zeros } = std::mem::take(&mut self.totals);
@@ -215,8 +215,8 @@ impl Durations {
         let (mut atoms, mut hits) = (vec![0.0], vec![zeros as f64]);
         let under_floor: u64 = self.counts[..WIDTH].iter_mut().map(std::mem::take).sum();
         self.counts[WIDTH - 1] = under_floor - zeros;
-        for (suspect, count) in self.suspects.iter_mut().zip(&mut self.counts).skip(WIDTH) {
-            let (value, times) = std::mem::take(suspect);
+        for (candidate, count) in self.candidates.iter_mut().zip(&mut self.counts).skip(WIDTH) {
+            let (value, times) = std::mem::take(candidate);
             if times >= 2 || (times, *count) == (1, 1) {
                 atoms.push(value);
                 hits.push(times as f64);
@@ -225,14 +225,14 @@ impl Durations {
         }
         let end = self.counts.iter().rposition(|&count| count > 0).map_or(0, |last| last + 1);
         let start = self.counts[..end].iter().position(|&count| count > 0).unwrap_or(end);
-        DurationTally {
+        TimeTally {
             first: self.scale.first + start as u32,
             counts: self.counts[start..end].iter_mut().map(|n| std::mem::take(n) as f64).collect(),
             atoms,
             hits,
             sum: sum.iter().sum(),
             squares: squares.iter().sum(),
-            range: if self.suspects.is_empty() { (0.0, f64::INFINITY) } else { range },
+            range: if self.candidates.is_empty() { (0.0, f64::INFINITY) } else { range },
         }
     }
 }

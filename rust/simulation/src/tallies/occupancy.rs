@@ -7,7 +7,7 @@ use sojourn_numerics::vector::smaller;
 use super::layers::{Block, Layers};
 
 /// What was seen of a count over one group of customers. Entry i is for the level `first + i`.
-pub struct LevelTally {
+pub struct CountTally {
     pub first: usize,
     pub time: Vec<f64>,
     pub seen: Vec<f64>,
@@ -28,7 +28,7 @@ fn cell_at(cells: &mut Vec<Cell>, level: usize) -> &mut Cell {
 }
 
 #[derive(Default)]
-pub struct Census {
+pub struct Occupancy {
     level: usize,
     /// The time up to which `cells` is complete.
     now: f64,
@@ -36,10 +36,10 @@ pub struct Census {
     layers: Layers,
 }
 
-impl Census {
+impl Occupancy {
     /// One whose [`Self::sweep`] may round times by `tolerance`, to be faster.
     pub fn within(tolerance: f64) -> Self {
-        Census { layers: Layers::new(tolerance), ..Census::default() }
+        Occupancy { layers: Layers::new(tolerance), ..Occupancy::default() }
     }
 
     pub fn level(&self) -> usize {
@@ -108,12 +108,12 @@ impl Census {
     }
 
     /// Hands over what was recorded, and starts again.
-    pub fn close(&mut self) -> LevelTally {
+    pub fn close(&mut self) -> CountTally {
         let used = |cell: &Cell| *cell != Cell::default();
         let first = self.cells.iter().position(used).unwrap_or(0);
         let end = self.cells.iter().rposition(used).map_or(0, |last| last + 1);
         let cells = self.cells[first..end].iter_mut().map(std::mem::take);
         let (time, seen) = cells.map(|cell| (cell.time.max(0.0), cell.seen)).unzip();
-        LevelTally { first, time, seen }
+        CountTally { first, time, seen }
     }
 }

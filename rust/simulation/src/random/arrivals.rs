@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
-use super::draws::{Chain, Grid, Sampler, Source};
-use super::lanes::Seed;
+use sojourn_numerics::sampling::Chain;
+
+use super::{Grid, Sampler, Seed, Variates};
 
 pub enum Process {
     Renewal(Sampler),
@@ -20,14 +21,14 @@ pub enum Process {
 /// Gap i follows customer i. That customer is *fresh* if the gaps from there on are independent
 /// of those before, and have the law that they had at the very start.
 pub enum Arrivals {
-    Renewal(Source),
+    Renewal(Variates),
     Dependent { state: State, gaps: Vec<f64>, fresh: Vec<bool>, head: usize },
 }
 
 pub enum State {
-    Periodic { sources: Vec<Source>, turn: usize },
-    Batch { between: Source, size: u64, turn: u64 },
-    Markov { chain: Arc<Chain>, clock: Source, grid: Grid, phase: usize },
+    Periodic { sources: Vec<Variates>, turn: usize },
+    Batch { between: Variates, size: u64, turn: u64 },
+    Markov { chain: Arc<Chain>, clock: Variates, grid: Grid, phase: usize },
 }
 
 impl State {
@@ -46,7 +47,7 @@ impl State {
             }
             State::Markov { chain, clock, grid, phase } => {
                 let (fresh, mut gap) = (*phase == 0, [0.0]);
-                (gap[0], *phase) = chain.walk(*phase, clock);
+                (gap[0], *phase) = clock.walk(chain, *phase);
                 grid.round(&mut gap);
                 (fresh, gap[0])
             }
@@ -56,7 +57,7 @@ impl State {
 
 impl Arrivals {
     pub fn new(process: &Process, seed: Seed, grid: Grid) -> Self {
-        let source = |(i, law)| Source::new(law, seed.child(i), grid);
+        let source = |(i, law)| Variates::new(law, seed.child(i), grid);
         let state = match process {
             Process::Renewal(law) => return Arrivals::Renewal(source((0, law))),
             Process::Periodic(laws) => {
@@ -66,7 +67,7 @@ impl Arrivals {
                 State::Batch { between: source((0, gaps)), size: *size, turn: 0 }
             }
             Process::Markov(chain) => {
-                State::Markov { chain: chain.clone(), clock: Source::clock(seed), grid, phase: 0 }
+                State::Markov { chain: chain.clone(), clock: Variates::clock(seed), grid, phase: 0 }
             }
         };
         Arrivals::Dependent { state, gaps: Vec::new(), fresh: Vec::new(), head: 0 }

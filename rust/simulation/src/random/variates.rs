@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use rand::{Rng, RngExt};
+use rand::RngExt;
+use sojourn_numerics::sampling::{Chain, Choice};
 use sojourn_numerics::vector::{exp, ln, vectorized};
 
-use super::lanes::{Generator, LANES, Row, Seed};
+use super::generator::{Generator, LANES, Row, Seed};
 
 /// Up to this many stages, adding exponentials is faster than rejection.
 const FEW_STAGES: f64 = 8.0;
@@ -45,68 +46,12 @@ pub enum Sampler {
     Phases(Choice, Arc<Chain>),
 }
 
-/// A draw of an index, by weight.
-#[derive(Clone)]
-pub struct Choice {
-    indices: Vec<usize>,
-    /// Cumulative probabilities, without the last.
-    limits: Vec<f64>,
-}
-
-impl Choice {
-    pub fn new(weights: &[f64]) -> Self {
-        let indices: Vec<usize> = (0..weights.len()).filter(|&i| weights[i] > 0.0).collect();
-        let total: f64 = indices.iter().map(|&i| weights[i]).sum();
-        let running = indices.iter().scan(0.0, |sum, &i| {
-            *sum += weights[i];
-            Some(*sum / total)
-        });
-        Choice { limits: running.take(indices.len() - 1).collect(), indices }
-    }
-
-    #[inline]
-    pub fn draw(&self, rng: &mut impl Rng) -> usize {
-        if self.limits.is_empty() {
-            return self.indices[0];
-        }
-        let u: f64 = rng.random();
-        self.indices[self.limits.partition_point(|&limit| limit <= u)]
-    }
-}
-
-/// A Markov chain in continuous time, some of whose moves are marked.
-pub struct Chain {
-    holding: Vec<f64>,
-    moves: Vec<Choice>,
-}
-
-impl Chain {
-    /// Of n rows, each holds the rates of the n unmarked moves from a phase, then of the marked.
-    pub fn new(rates: &[Vec<f64>]) -> Self {
-        Chain {
-            holding: rates.iter().map(|row| 1.0 / row.iter().sum::<f64>()).collect(),
-            moves: rates.iter().map(|row| Choice::new(row)).collect(),
-        }
-    }
-
-    /// The time from `phase` to the first marked move, and that move's place among the marked.
-    /// `clock` supplies exponentials of mean 1.
-    pub fn walk(&self, mut phase: usize, clock: &mut Source) -> (f64, usize) {
-        let mut time = 0.0;
-        while phase < self.holding.len() {
-            time += self.holding[phase] * clock.draw();
-            phase = self.moves[phase].draw(&mut clock.generator.scalar);
-        }
-        (time, phase - self.holding.len())
-    }
-}
-
 /// The draws of one law, in an order that does not depend on how many are asked for at a time.
-pub struct Source {
+pub struct Variates {
     sampler: Sampler,
     generator: Box<Generator>,
     /// The sources that a mixture or a chain draws from.
-    parts: Vec<Source>,
+    parts: Vec<Variates>,
     grid: Grid,
     ready: Vec<f64>,
     /// The unused draws are `ready[head..tail]`.
@@ -128,21 +73,21 @@ impl Grid {
     }
 }
 
-impl Source {
+impl Variates {
     pub fn new(sampler: &Sampler, seed: Seed, grid: Grid) -> Self {
-        let part = |(i, part)| Source::new(part, seed.child(i), Grid(None));
+        let part = |(i, part)| Variates::new(part, seed.child(i), Grid(None));
         let parts = match sampler {
             Sampler::Mixture(_, laws) => laws.iter().enumerate().map(part).collect(),
-            Sampler::Phases(..) => vec![Source::clock(seed.child(0))],
+            Sampler::Phases(..) => vec![Variates::clock(seed.child(0))],
             _ => Vec::new(),
         };
         let (sampler, generator) = (sampler.clone(), Generator::new(seed));
-        Source { sampler, generator, parts, grid, ready: Vec::new(), head: 0, tail: 0 }
+        Variates { sampler, generator, parts, grid, ready: Vec::new(), head: 0, tail: 0 }
     }
 
     /// Exponentials of mean 1.
     pub fn clock(seed: Seed) -> Self {
-        Source::new(&Sampler::Gamma { shape: 1.0, scale: 1.0 }, seed, Grid(None))
+        Variates::new(&Sampler::Gamma { shape: 1.0, scale: 1.0 }, seed, Grid(None))
     }
 
     /// The next `n` draws, which stay the next.
@@ -166,9 +111,14 @@ impl Source {
         self.take(1)[0]
     }
 
+    /// [`Chain::walk`], on the draws of a [`Self::clock`].
+    pub fn walk(&mut self, chain: &Chain, phase: usize) -> (f64, usize) {
+        chain.walk(phase, |moves| (self.draw(), moves.draw(|| self.generator.scalar.random())))
+    }
+
     #[inline(never)]
     fn refill(&mut self, n: usize) {
-        let Source { sampler, generator, parts, grid, ready, head, tail } = self;
+        let Variates { sampler, generator, parts, grid, ready, head, tail } = self;
         ready.copy_within(*head..*tail, 0);
         (*head, *tail) = (0, *tail - *head);
         if ready.len() < n + LANES {
@@ -190,7 +140,7 @@ impl Source {
 impl Sampler {
     /// Puts draws at the front of `row`, and returns how many.
     #[inline(always)]
-    fn fill(&self, generator: &mut Generator, parts: &mut [Source], row: &mut Row) -> usize {
+    fn fill(&self, generator: &mut Generator, parts: &mut [Variates], row: &mut Row) -> usize {
         match *self {
             Sampler::Constant(value) => row.fill(value),
             Sampler::Gamma { shape, scale } if shape <= FEW_STAGES && shape.fract() == 0.0 => {
@@ -244,10 +194,10 @@ impl Sampler {
                 }
             }
             Sampler::Mixture(ref choice, _) => {
-                row.fill_with(|| parts[choice.draw(&mut generator.scalar)].draw());
+                row.fill_with(|| parts[choice.draw(|| generator.scalar.random())].draw());
             }
             Sampler::Phases(ref start, ref chain) => {
-                row.fill_with(|| chain.walk(start.draw(&mut generator.scalar), &mut parts[0]).0);
+                row.fill_with(|| parts[0].walk(chain, start.draw(|| generator.scalar.random())).0);
             }
         }
         LANES

@@ -1,0 +1,112 @@
+//! Bindings of `sojourn_simulation`.
+
+mod fields;
+mod model;
+
+use fields::{Fields, FromFields, read};
+use numpy::IntoPyArray;
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+use sojourn_simulation::random::{Grid, Seed, Variates};
+use sojourn_simulation::steady_state::{self, Limits, Renovation, Scheme, Settings};
+use sojourn_simulation::tallies::Group;
+use sojourn_simulation::threads::Threads;
+
+use crate::convert::{VectorOut, call_back, run};
+
+impl FromFields for Renovation {
+    fn from_fields(f: &Fields) -> PyResult<Self> {
+        let limits = f.optional("limits")?;
+        Ok(Renovation { window: f.get("window")?, level: f.get("level")?, limits })
+    }
+}
+
+impl FromFields for Limits {
+    fn from_fields(f: &Fields) -> PyResult<Self> {
+        Ok(Limits {
+            drift: f.get("drift")?,
+            longest_service: f.get("longest_service")?,
+            shortest_gap: f.get("shortest_gap")?,
+        })
+    }
+}
+
+#[pyfunction]
+#[pyo3(signature = (model, *, customers, pilot, seed, renovation, threads, vector, progress))]
+#[allow(clippy::too_many_arguments, reason = "they are keywords")]
+fn simulate<'py>(
+    py: Python<'py>,
+    model: Bound<'py, PyDict>,
+    customers: u64,
+    pilot: (u64, u64),
+    seed: u64,
+    renovation: Option<Bound<'py, PyDict>>,
+    threads: usize,
+    vector: bool,
+    progress: Option<Py<PyAny>>,
+) -> PyResult<Bound<'py, PyDict>> {
+    let model = read(&model)?;
+    let settings = Settings {
+        customers,
+        seed: Seed(seed),
+        renovation: renovation.as_ref().map(read).transpose()?,
+        least_pilot: pilot.0,
+        most_pilot: pilot.1,
+    };
+    let progress = |done: u64| match &progress {
+        Some(show) => call_back(|py| show.call1(py, (done,)).map(drop)),
+        None => Ok(()),
+    };
+    let outcome = run(py, || {
+        let threads = Threads { limit: threads, vector, progress: &progress };
+        steady_state::simulate(&model, &settings, &threads)
+    })?;
+
+    let report = PyDict::new(py);
+    match outcome.plan.scheme {
+        Scheme::Regeneration => report.set_item("scheme", "regeneration")?,
+        Scheme::Renovation(event) => {
+            report.set_item("scheme", "renovation")?;
+            report.set_item("window", event.window)?;
+            report.set_item("level", event.level)?;
+        }
+        Scheme::BatchMeans { .. } => report.set_item("scheme", "batch means")?,
+    }
+    report.set_item("settled", outcome.plan.settled)?;
+    report.set_item("warm_up", outcome.plan.warm_up)?;
+    report.set_item("discarded", outcome.tallies.discarded)?;
+    report.set_item("streams", outcome.streams)?;
+    report.set_item("cuts", outcome.tallies.cuts)?;
+    report.set_item("failures", outcome.tallies.failures)?;
+    let groups = outcome.tallies.groups.into_iter().map(|group| group_out(py, group));
+    report.set_item("groups", groups.collect::<PyResult<Vec<_>>>()?)?;
+    Ok(report)
+}
+
+fn group_out(py: Python<'_>, group: Group) -> PyResult<Bound<'_, PyDict>> {
+    let tallies = PyDict::new(py);
+    for (name, t) in group.times {
+        let [counts, atoms, hits] = [t.counts, t.atoms, t.hits].map(|v| v.into_pyarray(py));
+        tallies.set_item(name, (t.first, counts, atoms, hits, t.sum, t.squares, t.range))?;
+    }
+    for (name, t) in group.counts {
+        tallies.set_item(name, (t.first, t.time.into_pyarray(py), t.seen.into_pyarray(py)))?;
+    }
+    Ok(tallies)
+}
+
+/// The first `count` draws of a law, as the simulator makes them.
+#[pyfunction]
+fn simulated_draws<'py>(
+    law: Bound<'py, PyDict>,
+    count: usize,
+    seed: u64,
+) -> PyResult<VectorOut<'py>> {
+    let mut variates = Variates::new(&read(&law)?, Seed(seed), Grid(None));
+    Ok(variates.take(count).to_vec().into_pyarray(law.py()))
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(simulate, module)?)?;
+    module.add_function(wrap_pyfunction!(simulated_draws, module)?)
+}
