@@ -22,15 +22,15 @@ def pickles():
     for name in specimens.RESULTS:
         for piece, thing in readings.pieces(things[name]).items():
             things[f"{name}: {piece}"] = thing
-    stored = {name: pickle.dumps(thing) for name, thing in things.items()}
-    # Reading fills caches, which are pickled too.
-    return {
-        name: (readings.read(thing), stored[name], pickle.dumps(thing))
-        for name, thing in things.items()
-    }
+    found = {}
+    for name, thing in things.items():
+        # Reading fills caches, which were pickled too.
+        unread, reading, read = pickle.dumps(thing), readings.read(thing), pickle.dumps(thing)
+        found[name] = reading, [unread, read] if len(read) < 100_000 else [unread]
+    return found
 
 
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
     (folder / "simulations.json.xz").write_bytes(lzma.compress(json.dumps(simulations()).encode()))
-    (folder / "specimens.pickle.xz").write_bytes(lzma.compress(pickle.dumps(pickles())))
+    (folder / "specimens.pickle.xz").write_bytes(lzma.compress(pickle.dumps(pickles()), preset=9))

@@ -45,13 +45,14 @@ SOLVED = {
     "arrival-chain with room for 5": Queue(GAPS, M(mean=2), servers=2, capacity=5),
     "level-chain": Queue(BURSTS, E2, servers=2),
     "level-chain with batches": Queue(BATCHES, H2, servers=2, capacity=5),
-    "deterministic-service": Queue(BURSTS, FIXED, servers=2),
+    "deterministic-service": Queue(BURSTS, sj.Deterministic(value=0.3), servers=2),
     "departure-chain": Queue(BURSTS, GAMMA),
     "departure-chain with atoms": Queue(BATCHES, FIXED),
     "departure-chain with room for 4": Queue(BURSTS, GAMMA, capacity=4),
     "retrial-single": Queue(POISSON, GAMMA, retrial=M()),
     "retrial-chain": Queue(POISSON, E2, servers=2, retrial=M()),
-    "lattice": Queue(GAPS, GAMMA),
+    "lattice": Queue(sj.Uniform(low=0.5, high=3.5), sj.Uniform(low=0.2, high=1.2)),
+    "lattice with a heavy tail": Queue(sj.Deterministic(value=3), sj.Pareto(shape=2.5, scale=0.6)),
     "lattice with atoms": Queue(sj.Deterministic(value=1.5), SAMPLES),
     "lattice with no wait": Queue(sj.Uniform(low=1, high=2), FIXED),
     "fork-pair": ForkJoin(POISSON, PAIR),
@@ -140,13 +141,14 @@ def refusal():
         return error
 
 
-_KEPT_RUNS = ("mixed service", "never empty", "patience", "other retrials", "fork into networks")
+_KEPT_RUNS = ("mixed service", "never empty", "patience", "other retrials", "fork and shared queue")
 RESULTS = {name: partial(sj.solve, model, name.split()[0]) for name, model in SOLVED.items()}
-RESULTS |= {f"simulation of {name}": RUNS[name] for name in (*_KEPT_RUNS, "too short")}
+RESULTS |= {f"simulation of {name}": partial(RUNS[name], customers=3000) for name in _KEPT_RUNS}
 RESULTS |= {
     "page with an option": partial(sj.solve, SOLVED["page"], "page", correction=False),
     "fork-chain with an option": partial(sj.solve, SOLVED["fork-chain"], "fork-chain", rtol=1e-3),
-    "simulation by default": partial(sj.solve, SIMULATED["3 servers"], customers=9000, seed=4),
+    "simulation by default": partial(sj.solve, SIMULATED["3 servers"], customers=3000, seed=4),
+    "simulation that is too short": RUNS["too short"],
     "replay": lambda: sj.replay(trace(), servers=2),
     "replay with losses": lambda: sj.replay(trace(), servers=2, capacity=3),
     "replay with draws": lambda: sj.replay(trace(), service=GAMMA, capacity=4, seed=6),

@@ -150,6 +150,11 @@ class Distribution:
             values[inside] = f(levels[inside])
         return _shaped(values, shape)
 
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        """One that was read from a result is pickled in the result's stable form."""
+        origin = vars(self).get("_origin")
+        return origin.reduce(self) if origin else super().__reduce_ex__(protocol)
+
     def __repr__(self) -> str:
         return f"<law of {'a count' if self._is_whole else 'a time'}, mean {self.mean():.6g}>"
 

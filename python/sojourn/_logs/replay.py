@@ -20,6 +20,7 @@ from .._results.counts import Tabulated, excess
 from .._results.deferred import DeferredTime
 from .._results.metrics import SHARES, Metric
 from .._results.result import Result
+from .._results.stored import Origin
 from .._results.table import COLUMNS
 from .._types import Floats, Ints, lazy
 from .trace import Trace
@@ -193,11 +194,11 @@ def replay(
         )
     seed = None if seed is None else checks.whole("seed", seed, least=0, most=2**64)
 
-    durations, redraws = trace.durations, None
+    durations, entropy = trace.durations, None
     if service is not None:
         service = as_law("service", service)
-        first, *others = np.random.SeedSequence(seed).spawn(1 + REDRAWS)
-        durations, redraws = service.rvs(len(trace), first), _Redraws(service, capacity, others)
+        seeds = np.random.SeedSequence(seed)
+        durations, entropy = service.rvs(len(trace), seeds.spawn(1)[0]), seeds.entropy
     if durations is None:
         raise ModelError(
             "this trace has no durations. Name their column in read_trace, with duration= or end=, "
@@ -213,4 +214,25 @@ def replay(
             f"The load is {load:.3g}: work arrives faster than it is done, so a longer log would "
             "show longer waits."
         )
-    return Replay(_Run(trace.times, durations, servers, capacity), [*notes, *trace.notes], redraws)
+    result = reopen(trace.times, durations, servers, capacity, service, entropy)
+    result.notes = (*notes, *trace.notes)
+    return result
+
+
+def reopen(
+    times: Floats,
+    durations: Floats,
+    servers: int,
+    capacity: int | None = None,
+    service: Law | None = None,
+    entropy: Any = None,
+) -> Replay:
+    """A replay from plain data. Pickles hold these arguments, so a new one needs a default."""
+    origin = Origin("replay", dict(locals()))
+    redraws = None
+    if service is not None:
+        seeds = np.random.SeedSequence(entropy).spawn(1 + REDRAWS)
+        redraws = _Redraws(service, capacity, seeds[1:])
+    result = Replay(_Run(times, durations, servers, capacity), [], redraws)
+    result._origin = origin
+    return result

@@ -6,7 +6,7 @@
 import math
 import re
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .._errors import ModelError, shown, unknown
 from .._laws.distribution import Distribution
@@ -36,6 +36,9 @@ class Metric(NamedTuple):
     @property
     def is_share(self) -> bool:
         return self.quantity in (*SHARES, "service_level") or self.figure in ("sf", "cdf", "pmf")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return parse_metric, (self.name,)
 
     def of(self, law: Distribution) -> float:
         """This figure of a law."""

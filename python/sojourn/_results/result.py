@@ -9,7 +9,7 @@ from .._laws import checks
 from .._laws.distribution import Count, Time
 from .._models.model import Model
 from .._models.places import GROUPS, Place
-from . import table
+from . import stored, table
 from .metrics import SHARES, Metric, parse_metric
 
 Kind: TypeAlias = Literal["exact", "simulated", "approximate"]
@@ -33,6 +33,9 @@ class Result:
     on first use; that of "service_level" is a function of the time. `missing` explains absences.
     """
 
+    _origin: stored.Origin | None = None
+    """How to make it again. The verb that returns a result sets this, and pickles rely on it."""
+
     def __init__(
         self,
         model: Model | None,
@@ -52,15 +55,21 @@ class Result:
         self.error = error
         self.notes = tuple(notes)
         self._figures = {**figures, "details": details or {}}
+        self._read: dict[str, Any] = {}
         self._intervals = intervals
         self._missing = dict(missing or {})
 
     def _get(self, quantity: str) -> Any:
+        if quantity in self._read:
+            return self._read[quantity]
         if quantity not in self._figures:
             raise MethodError(self._why_missing(quantity))
         value = self._figures[quantity]
         if callable(value) and quantity != "service_level":
             value = self._figures[quantity] = value()
+        if self._origin is not None and quantity != "details":
+            self._origin.below(quantity).mark(value)
+            self._read[quantity] = value
         return value
 
     def _number(self, quantity: str) -> float:
@@ -230,14 +239,10 @@ class Result:
         return table.as_html(self)
 
     def __getstate__(self) -> dict[str, Any]:
-        # Functions that compute a figure on first use cannot be pickled, so they run now.
-        for quantity in list(self._figures):
-            try:
-                self._get(quantity)
-            except MethodError as error:
-                self._missing[quantity] = str(error)
-                del self._figures[quantity]
-        return self.__dict__
+        return stored.state_of(self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        stored.restore(self, state)
 
 
 def json_number(value: float) -> float | str:

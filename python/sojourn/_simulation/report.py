@@ -7,6 +7,7 @@ from .adapters import Adapter
 from .estimates import Estimates
 from .intervals import Groups
 from .plan import Plan
+from .reopening import origin_of
 
 _FEWEST_BATCHES = 4
 _FEWEST_CYCLE_GROUPS = 12
@@ -61,7 +62,7 @@ def report(adapter: Adapter, plan: Plan, run: dict[str, Any], seed: int) -> Resu
         for name, event in _EVENTS.items()
         if name in figures and not estimates.adapter.is_certain(name) and estimates.is_unseen(name)
     ]
-    return Result(
+    result = Result(
         adapter.model,
         "simulation",
         "simulated",
@@ -70,6 +71,8 @@ def report(adapter: Adapter, plan: Plan, run: dict[str, Any], seed: int) -> Resu
         details=details,
         intervals=estimates.interval,
     )
+    result._origin = origin_of(model, plan, tallies, groups)
+    return result
 
 
 def _unseen_tails(estimates: Estimates, figures: dict[str, Any]) -> list[str]:

@@ -28,6 +28,7 @@ from .._models.fork_join import Branch, ForkJoin, Parallel, Series
 from .._models.queue import Queue
 from .._results.independent import latest, total
 from .._results.result import Result
+from .._results.stored import Origin
 from .solve import solve
 
 _SCOPE = Scope(ForkJoin, "shared", "series", "parallel", "jackson")
@@ -59,7 +60,9 @@ def bounds(fork_join: ForkJoin) -> Bounds:
     if reason := _SCOPE.why_not(fork_join):
         way_out = "Give laws such as Gamma" if fork_join._has_moments_only else "Use simulate"
         raise MethodError(f"bounds cannot take this model: {reason}. {way_out}")
-    return Bounds(_Lower(fork_join).result(), _Upper(fork_join).result())
+    found = Bounds(_Lower(fork_join).result(), _Upper(fork_join).result())
+    Origin("bounds", {"fork_join": fork_join}).mark(found)
+    return found
 
 
 class _Input(NamedTuple):

@@ -10,6 +10,7 @@ from .._methods.method import Method
 from .._methods.queue.two_moment.choice import choose
 from .._models.model import Model, require_model
 from .._results.result import Result
+from .._results.stored import Origin
 from .table import METHODS
 
 _NAMES = ("auto", "exact", *METHODS)
@@ -78,9 +79,12 @@ def _run_named(method: Method, model: Model, options: dict[str, Any]) -> Result:
 
 
 def _run(method: Method, model: Model, options: dict[str, Any]) -> Result:
-    if not options:
-        return method.run(model)
-    return method.run(model, **{k: v for k, v in options.items() if k in _options(method.name)})
+    if options:
+        options = {k: v for k, v in options.items() if k in _options(method.name)}
+    result = method.run(model, **options)
+    if result._origin is None:
+        result._origin = Origin("solve", {"model": model, "method": method.name, **options})
+    return result
 
 
 @cache
