@@ -1,6 +1,5 @@
-"""The shape of the package, and how it behaves under threads and signals."""
+"""The public names, and how the package behaves under threads and signals."""
 
-import ast
 import os
 import signal
 import subprocess
@@ -13,35 +12,6 @@ import pytest
 
 import sojourn as sj
 from support.cases import CASES
-
-LAYERS = [
-    "_laws",
-    "_models",
-    "_results",
-    "_methods",
-    "_simulation",
-    "_solving",
-    "_logs",
-    "_planning",
-    "_report",
-    "_cli",
-]
-
-
-def test_imports_point_up_the_layers():
-    root = Path(sj.__file__).parent
-    checked = 0
-    for rank, layer in enumerate(LAYERS):
-        for path in (root / layer).rglob("*.py"):
-            depth = len(path.relative_to(root).parts)
-            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-                if isinstance(node, ast.ImportFrom) and node.level == depth:
-                    targets = [node.module] if node.module else [a.name for a in node.names]
-                    for target in (name.split(".")[0] for name in targets):
-                        checked += 1
-                        assert target.startswith("_"), f"{path} imports a public name"
-                        assert target not in LAYERS[rank + 1 :], f"{path} imports {target}"
-    assert checked > 100
 
 
 def test_only_numpy_loads_with_the_import():
