@@ -1,7 +1,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any, final
 
-from ._types import Complexes, Floats, Ints
+from ._types import Bools, Complexes, Floats, Ints
 
 __all__ = [
     "AlternatingChain",
@@ -21,6 +21,7 @@ __all__ = [
     "brandwajn_begin",
     "closed_throughputs",
     "common_unit",
+    "decay_rate",
     "departure_counts",
     "erlang_a",
     "erlang_a_each",
@@ -34,6 +35,7 @@ __all__ = [
     "fit_mmpp",
     "gamma_density",
     "hyper_erlang_log_likelihood",
+    "invert",
     "lattice_after_gaps",
     "lattice_ladder",
     "lattice_round",
@@ -47,8 +49,10 @@ __all__ = [
     "periodic_queue",
     "periodic_roots",
     "poisson_averages",
+    "poisson_cutoff",
     "power_terms",
     "recover_services",
+    "refine_panels",
     "replay_occupancy",
     "replay_pauses",
     "replay_serve",
@@ -96,10 +100,24 @@ class Law:
 def stationary(moves: Floats) -> Floats: ...
 def m_matrix_inverse(moves: Floats, exits: Floats) -> Floats: ...
 def first_crossings(
-    f: Callable[[Floats, Ints], Floats], count: int, start: float, whole: bool
+    f: Callable[[Floats, Ints], Floats], count: int, start: float, whole: bool, rtol: float = 1e-14
 ) -> Floats: ...
 def power_terms(row: Floats, matrix: Floats, column: Floats, exponents: Floats) -> Floats: ...
 def poisson_averages(f: Callable[[Floats], Floats], means: Floats) -> Floats: ...
+def poisson_cutoff(mean: float, rarity: float) -> float: ...
+def decay_rate(excess: Callable[[float], float], start: float, rtol: float) -> float: ...
+def invert(
+    transform: Callable[[Complexes], Complexes],
+    times: Floats,
+    slacks: Floats,
+    decay: float,
+    effort: tuple[float, int, int],
+) -> tuple[Floats, Floats, Bools]: ...
+def refine_panels(
+    edges: Floats,
+    sample: Callable[[Floats, Floats], Floats],
+    pieces: Callable[[Floats, Floats], Ints],
+) -> tuple[Floats, Floats]: ...
 def gamma_density(shape: float, x: Floats) -> Floats: ...
 def weibull_shape(scv: float) -> float: ...
 
@@ -222,7 +240,7 @@ class Stream:
     def __new__(cls, rates: Floats, margin: float) -> Stream: ...
     @property
     def rate(self) -> float: ...
-    def found(self, start: Floats, ticks: int, stride: int) -> Floats: ...
+    def found(self, start: Floats, jumps: int, stride: int) -> Floats: ...
     def passage(self, service: Law, mean: float) -> tuple[Floats, Floats, float]: ...
     def ladder_moments(
         self, service: Law, moments: Sequence[float], g: Floats
@@ -233,7 +251,7 @@ class Stream:
 
 @final
 class Residual:
-    def __new__(cls, service: Law, rate: float, ticks: int) -> Residual: ...
+    def __new__(cls, service: Law, rate: float, jumps: int) -> Residual: ...
     def transforms(self, s: Complexes) -> Complexes: ...
     def moment(self, moments: Sequence[float]) -> Floats: ...
 

@@ -21,6 +21,8 @@ class Distribution:
     """The law of a non-negative quantity X."""
 
     _is_whole: ClassVar[bool] = False
+    _quantile_rtol: ClassVar[float] = 1e-14
+    """Where a search for a quantile stops: sooner for a tail that is dear and has fewer digits."""
 
     def _moment(self, n: int) -> float:
         raise NotImplementedError
@@ -64,7 +66,7 @@ class Distribution:
 
         if targets.size:
             result[later] = _core.first_crossings(
-                excess, targets.size, self._scale(), self._is_whole
+                excess, targets.size, self._scale(), self._is_whole, self._quantile_rtol
             )
         return result
 

@@ -12,11 +12,11 @@ import numpy as np
 
 from .. import _core
 from .._errors import ConvergenceError
-from .._types import Floats
+from .._types import Floats, Ints
 
 _NODES = 16
 _NEGLIGIBLE = 1e-60
-_MOST_PANELS = 20_000
+_MOST_PANELS = 10_000
 _LOWER_LEVELS = np.array([_NEGLIGIBLE, 1e-30, 1e-15, 1e-6, 0.01, 0.5])
 _UPPER_LEVELS = np.array([0.01, 1e-6])
 
@@ -51,7 +51,7 @@ def panels_of(law: Any) -> Panels:
     """From the `_pdf`, `_cdf`, quantiles and support of a continuous law."""
     with np.errstate(all="ignore"):
         edges, power = _edges(law)
-        lows, highs, points, masses = _refine(law, edges[:-1], edges[1:])
+        lows, highs, points, masses = _refine(law, edges)
         beyond = 0.0 if power == math.inf else float(edges[-1] * law._pdf(edges[-1:])[0] / power)
         below = float(law._cdf(edges[:1])[0])
     total = masses.sum() + below + beyond
@@ -82,36 +82,38 @@ def _edges(law: Any) -> tuple[Floats, float]:
     return np.unique(np.clip([*doublings, *marks, high], first, high)), power
 
 
-def _refine(law: Any, lows: Floats, highs: Floats) -> tuple[Floats, ...]:
+def _refine(law: Any, edges: Floats) -> tuple[Floats, ...]:
     from numpy.polynomial import legendre
 
     nodes, weights = legendre.leggauss(_NODES)
     last_terms = legendre.legvander(nodes, _NODES - 1)[:, -2:]
-    done: list[tuple[Floats, ...]] = []
-    budget = _MOST_PANELS
-    while lows.size:
-        centres, halves = (lows + highs) / 2, (highs - lows) / 2
-        points = centres[:, None] + halves[:, None] * nodes
-        density = np.nan_to_num(law._pdf(points.ravel()), posinf=0).reshape(points.shape)
-        masses = halves[:, None] * weights * density
-        total = masses.sum(axis=1)
-        roughness = np.abs(masses @ last_terms).sum(axis=1)
-        rough = roughness > np.maximum(1e-13 * total, _NEGLIGIBLE)
 
+    def points(lows: Floats, highs: Floats) -> Floats:
+        within: Floats = (lows + highs)[:, None] / 2 + (highs - lows)[:, None] / 2 * nodes
+        return within
+
+    def sample(lows: Floats, highs: Floats) -> Floats:
+        """The masses at each panel's nodes, and last its mass by the cdf."""
+        density = np.nan_to_num(law._pdf(points(lows, highs).ravel()), posinf=0)
+        masses = (highs - lows)[:, None] / 2 * weights * density.reshape(-1, _NODES)
+        return np.column_stack([masses, law._cdf(highs) - law._cdf(lows)])
+
+    def measure(rows: Floats) -> tuple[Floats, Floats, Floats]:
+        """The mass by the nodes and by the cdf, and the last coefficients where they count."""
+        total, roughness = rows[:, :-1].sum(axis=1), np.abs(rows[:, :-1] @ last_terms).sum(axis=1)
+        return total, rows[:, -1], roughness * (roughness > np.maximum(1e-13 * total, _NEGLIGIBLE))
+
+    def pieces(edges: Floats, rows: Floats) -> Ints:
+        total, wanted, roughness = measure(rows)
         # A jump of the density can hide between a panel's outermost node and its edge.
-        wanted = law._cdf(highs) - law._cdf(lows)
         off = np.abs(wanted - total) > 1e-8
         # Rounding the nodes makes a narrow panel look rough, and halving it does not help.
-        noise = 1e-15 * highs / halves
-        split = (rough & (roughness > noise * total) | off) & (noise < 0.1)
-        budget -= lows.size
-        split &= 2 * split.sum() <= budget
+        noise = 2e-15 * edges[1:] / np.diff(edges)
+        split = ((roughness > noise * total) | off) & (noise < 0.1)
+        return np.where(split & (len(rows) + split.sum() <= _MOST_PANELS), 2, 1)
 
-        settle = rough & ~split & (wanted > 1e-12) & (total > 0)
-        masses[settle] *= (wanted[settle] / total[settle])[:, None]
-        done.append((lows[~split], highs[~split], points[~split], masses[~split]))
-        lows, highs = (
-            np.append(lows[split], centres[split]),
-            np.append(centres[split], highs[split]),
-        )
-    return tuple(np.concatenate(column) for column in zip(*done, strict=True))
+    edges, rows = _core.refine_panels(edges, sample, pieces)
+    masses, (total, wanted, roughness) = rows[:, :-1].copy(), measure(rows)
+    settle = (roughness > 0) & (wanted > 1e-12) & (total > 0)
+    masses[settle] *= (wanted[settle] / total[settle])[:, None]
+    return edges[:-1], edges[1:], points(edges[:-1], edges[1:]), masses

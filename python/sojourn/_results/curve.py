@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from .. import _core
 from .._laws.distribution import Time
-from .._types import Complexes, Floats
+from .._types import Bools, Complexes, Floats, Ints
 
 _DEGREE = 16
 _TOLERANCE = 1e-10
@@ -45,21 +46,23 @@ class Curve(Time):
         octaves = 2 * max(math.ceil(math.log(end / scale, 4)), 0) + 2
         # The first panels are tiny, or a quick start of the law could hide between two nodes.
         halvings = np.append(octaves + np.arange(20, 0, -5), np.arange(octaves, -1, -2))
-        edges = np.append(0, end / 2.0**halvings)
-        values = _sample(sf, edges[:-1], edges[1:])
-        while True:
+
+        def misfits(edges: Floats, values: Floats) -> tuple[Floats, Bools]:
             narrow = np.diff(edges) <= _NARROW * np.maximum(edges[1:], scale)
             misfit = np.abs(values @ _TO_SERIES[:, -3:]).max(axis=1)
             misfit[narrow | (misfit <= _TOLERANCE * values[:, -1] + max(noise, floor / 100))] = 0
-            harm = misfit * np.sqrt(np.diff(edges))
+            return misfit, narrow
+
+        def pieces(edges: Floats, values: Floats) -> Ints:
+            harm = misfits(edges, values)[0] * np.sqrt(np.diff(edges))
             worst = np.argsort(-harm)[: max(_MOST_PANELS - len(values), 0) // 4]
-            split = np.sort(worst[harm[worst] > 0])
-            if not split.size:
-                break
-            middles = (edges[split] + edges[split + 1]) / 2
-            values[split] = _sample(sf, middles, edges[split + 1])
-            values = np.insert(values, split, _sample(sf, edges[split], middles), axis=0)
-            edges = np.insert(edges, split + 1, middles)
+            parts = np.ones(len(values), np.int64)
+            parts[worst[harm[worst] > 0]] = 2
+            return parts
+
+        first_edges = np.append(0, end / 2.0**halvings)
+        edges, values = _core.refine_panels(first_edges, partial(_sample, sf), pieces)
+        misfit, narrow = misfits(edges, values)
         values[narrow] = values[narrow, :1] * (1 - _NODES) + values[narrow, -1:] * _NODES
         self._edges, self._series = edges, values @ _TO_SERIES
         self._series[narrow, 2:] = 0

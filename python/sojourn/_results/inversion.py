@@ -1,75 +1,42 @@
 """The law of a time, from the Laplace transform of its tail.
 
-Source: Abate and Whitt, "Numerical inversion of Laplace transforms of probability distributions".
-The trapezoidal rule on the line Re s = A/2t gives the alternating series
-
-    f(t) ≈ (e^(A/2) / t) Σ′ (−1)^k Re f̂((A + 2πik) / 2t),
-
-with an error of e^(−A) f(3t). Euler's binomial averaging sums it. A kink near t slows that down,
-so the number of terms doubles until two sums agree.
+`rust/numerics/src/inversion.rs` sums Abate and Whitt's series until it is within the tolerance. A
+corner of the tail near t takes many terms, and a jump takes more than are allowed, which raises. So
+a method takes the atoms out of its transform, and if it can the largest corners too, and adds them
+back as the `known` part.
 """
 
 import math
 from collections.abc import Callable
-from functools import cache
 
 import numpy as np
 
+from .. import _core
+from .._errors import ConvergenceError
 from .._laws.distribution import Time
-from .._types import Complexes, Floats
+from .._types import Bools, Complexes, Floats
 
 Transform = Callable[[Complexes], Complexes]
 
-_A = 23.0
-_FIRST_TERMS = 48
-_TOLERANCE = 1e-10
-
-
-@cache
-def _weights(terms: int) -> Floats:
-    """Euler's average of the partial sums over the second half of the terms, as a filter."""
-    half = terms // 2
-    k = np.arange(half)
-    logs = np.cumsum(np.append(0, np.log((half - k) / (k + 1))))
-    binomial = np.exp(logs - logs.max())
-    fading = np.cumsum(binomial[::-1])[::-1][1:] / binomial.sum()
-    values: Floats = np.concatenate([[0.5], np.ones(terms - half - 1), fading]) * (
-        -1.0
-    ) ** np.arange(terms)
-    return values
-
-
-def invert(transform: Transform, t: Floats, decay: float = 0.0, most_terms: int = 3072) -> Floats:
-    """f(t) for t > 0, from its Laplace transform.
-
-    If f falls at least as fast as e^(−decay · t), its error falls as fast too.
-    """
-    result = np.zeros_like(t)
-    for chunk in np.array_split(np.arange(t.size), max(t.size // 256, 1)):
-        todo = chunk[decay * t[chunk] < 745]
-        terms, values = _FIRST_TERMS, np.empty((todo.size, 0))
-        while todo.size:
-            s = (_A / 2 + 1j * math.pi * np.arange(values.shape[1], terms)) / t[todo, None] - decay
-            values = np.hstack(
-                [values, transform(np.ravel(s).astype(np.complex128)).real.reshape(s.shape)]
-            )
-            total, fewer = values @ _weights(terms), terms * 3 // 4
-            change = np.abs(total - values[:, :fewer] @ _weights(fewer))
-            result[todo] = total * np.exp(_A / 2 - decay * t[todo]) / t[todo]
-            noise = 1e-14 * np.abs(values[:, 0])
-            unsettled = (change > np.maximum(_TOLERANCE * np.abs(total), noise)) & (
-                terms < most_terms
-            )
-            todo, values, terms = todo[unsettled], values[unsettled], 2 * terms
-    return result
+_MOST_TERMS = 48 * 2**11
+_FLOOR = 1e-10
+"""The absolute error that is allowed too, as a share of P(X > 0) e^(−decay · x)."""
+_BESIDE_A_JUMP = 3e-4
+"""The relative distance from a jump at which the most terms no longer feel it."""
 
 
 class Inverted(Time):
     """A time with P(X > 0) = `positive`, whose tail has the Laplace transform `tail`.
 
     `moment(n)` gives its moments. `decay` is a rate at which the tail is known to fall, and `scale`
-    a typical value, for a law whose mean is infinite. The functions should be picklable.
+    a typical value, for a law whose mean is infinite. The tail has the relative error `tolerance`,
+    which the method should report, and less if `cheap_terms` terms give that. The density has the
+    square root of it. The functions should be picklable.
     """
+
+    _tolerance = 1e-6
+    _cheap_terms = 3072
+    _quantile_rtol = 1e-11
 
     def __init__(
         self,
@@ -79,10 +46,12 @@ class Inverted(Time):
         *,
         decay: float = 0.0,
         scale: float | None = None,
-        most_terms: int = 3072,
+        tolerance: float = _tolerance,
+        cheap_terms: int = _cheap_terms,
     ) -> None:
         self._tail, self._positive, self._moments = tail, positive, moment
-        self._decay, self._typical, self._most_terms = decay, scale, most_terms
+        self._decay, self._typical = decay, scale
+        self._tolerance, self._cheap_terms = tolerance, cheap_terms
 
     def _moment(self, n: int) -> float:
         return self._moments(n)
@@ -90,20 +59,61 @@ class Inverted(Time):
     def _scale(self) -> float:
         return self._typical or super()._scale()
 
-    def _invert(self, transform: Transform, x: Floats) -> Floats:
+    def _attempt(
+        self, transform: Transform, x: Floats, tolerance: float, slack: Floats
+    ) -> tuple[Floats, Bools]:
+        """The inverse, and where its error is within the relative `tolerance` plus the `slack`."""
         # Nearer to zero than this, the transform's rounding would swamp a density.
         after = np.maximum(x, 1e-13 * self._scale())
-        return invert(transform, after, self._decay, self._most_terms)
+        effort = (tolerance, self._cheap_terms, _MOST_TERMS)
+        values, _, is_settled = _core.invert(transform, after, slack, self._decay, effort)
+        return values, is_settled
+
+    def _floor(self, x: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return _FLOOR * self._positive * np.exp(-self._decay * x)
+
+    def _invert(self, transform: Transform, x: Floats, known: Floats | float = 0.0) -> Floats:
+        """A part of a tail. The tolerance holds for its sum with the `known` part."""
+        # Half of the tolerance is left for what the estimate of the error misses.
+        tolerance = self._tolerance / 2
+        values, is_settled = self._attempt(transform, x, tolerance, tolerance * known + self._floor(x))
+        if not is_settled.all():
+            raise ConvergenceError(
+                f"the tail at {x[~is_settled][0]:.6g} did not settle to {self._tolerance:.0e} in "
+                f"{_MOST_TERMS:,} terms; it may have a jump or a sharp corner there. "
+                'Use method="simulation"'
+            )
+        return values
+
+    def _inverted_sf(self, x: Floats, known: Floats | None = None) -> Floats:
+        values, later = np.full_like(x, self._positive), x > 0
+        if later.any():
+            found = self._invert(self._tail, x[later], 0.0 if known is None else known[later])
+            values[later] = np.clip(found, 0, self._positive)
+        return values
 
     def _sf(self, x: Floats) -> Floats:
-        values = np.full_like(x, self._positive)
-        if x.any():
-            values[x > 0] = np.clip(self._invert(self._tail, x[x > 0]), 0, self._positive)
-        return values
+        return self._inverted_sf(x)
+
+    def _density(self, transform: Transform, x: Floats) -> Floats:
+        """A part of a density. At a jump, it is the value just after the jump."""
+        tolerance = math.sqrt(self._tolerance)
+        slack = self._floor(x) / (tolerance * self._scale())
+        values, todo = np.empty_like(x), np.arange(x.size)
+        for shift in 0.0, _BESIDE_A_JUMP, 2 * _BESIDE_A_JUMP:
+            values[todo], is_settled = self._attempt(
+                transform, x[todo] * (1 + shift), tolerance, slack[todo]
+            )
+            if not (todo := todo[~is_settled]).size:
+                return values
+        raise ConvergenceError(
+            f"the density has too many jumps near {x[todo[0]]:.6g} to be found; use the cdf"
+        )
 
     def _pdf(self, x: Floats) -> Floats:
         near = np.maximum(x, 1e-6 * self._scale())
-        return self._invert(lambda s: self._positive - s * self._tail(s), near)
+        return self._density(lambda s: self._positive - s * self._tail(s), near)
 
     def _lst(self, s: Complexes) -> Complexes:
         return 1 - s * self._tail(s)

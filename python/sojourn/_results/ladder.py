@@ -17,8 +17,7 @@ import numpy as np
 from .. import _core
 from .._laws.distribution import Count, Time, binomial
 from .._laws.law import Law
-from .._types import Complexes, Floats, Ints, lazy
-from .inversion import invert
+from .._types import Complexes, Floats, lazy
 
 
 class Ladder:
@@ -55,15 +54,15 @@ class Ladder:
     def decay(self) -> float:
         """A little less than the rate at which the tail falls; next to 0 for a heavy tail."""
 
-        def excess(rates: Floats, _: Ints) -> Floats:
+        def excess(rate: float) -> float:
             with np.errstate(all="ignore"):
-                growth = -self.deficit(-rates.astype(np.complex128))
+                growth = complex(-self.deficit(np.array([-rate + 0j]))[0])
             # Past the transform's last singularity it is complex, or overflows.
-            valid = np.isfinite(growth) & (growth.imag == 0) & (growth.real >= 0)
-            return np.log(np.where(valid, growth.real, math.inf) / self.idle + 1e-300)
+            is_valid = growth.imag == 0 and growth.real >= 0
+            return math.log(growth.real / self.idle + 1e-300) if is_valid else math.nan
 
-        rate = _core.first_crossings(excess, 1, self.idle / self.service._mean, False)[0]
-        return 0.98 * float(rate) if rate < math.inf else 0.0
+        rate = _core.decay_rate(excess, self.idle / self.service._mean, 1e-12)
+        return 0.98 * rate if rate < math.inf else 0.0
 
 
 def notes_on(mean_wait: float) -> list[str]:
@@ -88,11 +87,14 @@ class FarTail:
         x, tails = np.empty(0), np.empty(0)
         for octave in range(0, 200, 2):
             more = start * 2.0 ** (octave + np.arange(12) / 6)
-            found = invert(ladder.tail_transform, more, ladder.decay, most_terms=96)
+            # A lattice has no transform at the frequencies that more terms would need.
+            found, errors, _ = _core.invert(
+                ladder.tail_transform, more, np.zeros_like(more), ladder.decay, (0.0, 96, 96)
+            )
             # The inversion's noise is relative to the transform at the start of its line.
             line = (11.5 / more - ladder.decay).astype(np.complex128)
             size = ladder.tail_transform(line).real * np.exp(-ladder.decay * more) / more
-            sound = np.logical_and.accumulate((found > 3e-7 * size) & (found > 1e-200))
+            sound = np.logical_and.accumulate(found > np.maximum(3e-7 * size + errors, 1e-200))
             x, tails = np.append(x, more[sound]), np.append(tails, found[sound])
             if not sound.all() or tails[-1] < 1e-12 * ladder.waiting:
                 break

@@ -2,7 +2,7 @@
 
 Its tail has a corner at each multiple of D, and between two corners it is a Poisson mixture:
 
-    P(X > kD + u) = Σⱼ P(j ticks of a clock of rate θ within D − u) rows[k, j].
+    P(X > kD + u) = Σⱼ P(j Poisson events of rate θ within D − u) rows[k, j].
 """
 
 import math
@@ -17,7 +17,7 @@ from .counts import Tabulated
 
 
 class Slotted(Time):
-    """The last column stands for all later ticks. Later rows fall by the factor `decay`."""
+    """The last column stands for all later jumps. Later rows fall by the factor `decay`."""
 
     def __init__(self, rows: Floats, duration: float, rate: float, decay: float = 0.0) -> None:
         self._rows, self._duration, self._rate, self._decay = rows, duration, rate, decay
@@ -55,9 +55,9 @@ class Slotted(Time):
 
     def _moment(self, n: int) -> float:
         # n ∫ (k + u)ⁿ⁻¹ P(X > k + u) du, by the powers of u.
-        residual, ticks, total = self._residual(), self._rate * self._duration, 0.0
+        residual, jumps, total = self._residual(), self._rate * self._duration, 0.0
         for r in range(n):
-            by_slot = self._rows @ residual.moment([1.0] * (r + 1)) / ticks ** (r + 1)
+            by_slot = self._rows @ residual.moment([1.0] * (r + 1)) / jumps ** (r + 1)
             slots = Tabulated(by_slot, self._decay)
             power = (
                 slots._moment(n - 1 - r) if r < n - 1 else slots._tail_binomial(0) + by_slot.sum()
@@ -76,5 +76,5 @@ class Slotted(Time):
         return values
 
 
-def _entry(row: Floats, ticks: Floats) -> Floats:
-    return row[np.minimum(ticks, len(row) - 1).astype(np.intp)]
+def _entry(row: Floats, jumps: Floats) -> Floats:
+    return row[np.minimum(jumps, len(row) - 1).astype(np.intp)]

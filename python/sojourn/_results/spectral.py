@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import _core
 from .._laws.distribution import Count, Time
 from .._types import Complexes, Floats
 from .curve import Curve
@@ -84,7 +85,7 @@ class ArrivalsDuring(Count):
             arrivals = self._rate * t
             return self._rate * np.exp(k * np.log(arrivals) - arrivals - math.lgamma(k + 1))
 
-        last = k + 45 + 9 * math.sqrt(k)
+        last = _core.poisson_cutoff(k + 1, 45.0) + 45
         if time._sf(np.array([k / 2 / self._rate]))[0] == 0 and k > 1e4:
             return 0.0
         steps = np.linspace(0, math.sqrt(last), 8 + min(int(math.sqrt(last)), 4096)) ** 2

@@ -110,8 +110,7 @@ impl PyLaw {
 
     fn remainder<'py>(&self, s: VectorIn<'py, C64>, order: usize) -> PyResult<VectorOut<'py, C64>> {
         let (py, s) = (s.py(), vector(&s));
-        let at = |&s: &C64| interrupt::check().map(|()| self.0.remainder(s, order));
-        Ok(run(py, || s.iter().map(at).collect::<Result<Vec<_>>>())?.into_pyarray(py))
+        Ok(run(py, || self.0.remainders(&s, order))?.into_pyarray(py))
     }
 
     fn poisson_counts<'py>(
@@ -126,8 +125,7 @@ impl PyLaw {
 
     fn stop_loss<'py>(&self, x: VectorIn<'py>) -> PyResult<VectorOut<'py>> {
         let (py, x) = (x.py(), vector(&x));
-        let at = |&x: &f64| interrupt::check().and_then(|()| self.0.stop_loss(x));
-        Ok(run(py, || x.iter().map(at).collect::<Result<Vec<_>>>())?.into_pyarray(py))
+        Ok(run(py, || self.0.stop_losses(&x))?.into_pyarray(py))
     }
 
     fn nodes_below<'py>(

@@ -125,6 +125,23 @@ impl Density {
         -self.panels.iter().map(on_panel).sum::<C64>()
     }
 
+    /// E (X − `level`)⁺.
+    pub(super) fn stop_loss(&self, level: f64) -> f64 {
+        let on_panel = |panel: &Panel| match (level - panel.centre) / panel.half {
+            ..=-1.0 => {
+                let [mass, tilt] = [2.0 * panel.coefficients[0], panel.coefficients[1] / 1.5];
+                mass * (panel.centre - level) + tilt * panel.half
+            }
+            from => {
+                panel.nodes_between(from.min(1.0), 1.0).map(|(x, mass)| mass * (x - level)).sum()
+            }
+        };
+        self.panels[self.panels.partition_point(|p| p.right() <= level)..]
+            .iter()
+            .map(on_panel)
+            .sum()
+    }
+
     /// Calls `f` with the points and masses of a rule over [`low`, `high`], split at the `cuts`.
     pub fn visit(&self, low: f64, high: f64, cuts: &[f64], mut f: impl FnMut(f64, f64)) {
         for panel in &self.panels {

@@ -1,5 +1,6 @@
 //! Laws of a non-negative time X, as the solvers see them: through transforms and Poisson counts.
 
+mod atoms;
 mod density;
 pub mod gamma;
 mod phase_type;
@@ -9,7 +10,8 @@ pub use phase_type::PhaseType;
 
 use sojourn_numerics::C64;
 use sojourn_numerics::error::{Error, Result};
-use sojourn_numerics::special::{PoissonWindow, exp_remainder, ln_gamma};
+use sojourn_numerics::poisson::{PoissonWindow, UNDERFLOW, mean_cutoff};
+use sojourn_numerics::special::{exp_remainder, ln_gamma};
 use sojourn_numerics::{interrupt, roots};
 
 #[derive(Clone, Debug)]
@@ -53,13 +55,27 @@ impl Law {
     /// lst(s), lst(s) − 1, or lst(s) − 1 + s E X. None of them cancels at small s.
     pub fn remainder(&self, s: C64, order: usize) -> C64 {
         match self {
-            Self::Atoms { points, probs } => {
-                points.iter().zip(probs).map(|(x, p)| p * exp_remainder(-s * x, order)).sum()
-            }
+            Self::Atoms { points, probs } => atoms::remainder(points, probs, s, order),
             Self::Gamma { shape, scale } => gamma::remainder(*shape, s * scale, order),
             Self::PhaseType(law) => law.remainder(s, order),
             Self::Density(law) => law.remainder(s, order),
             Self::Mixture(parts) => parts.iter().map(|(p, law)| p * law.remainder(s, order)).sum(),
+        }
+    }
+
+    /// The same at many points: far quicker for many atoms, along the lines of an inversion.
+    pub fn remainders(&self, s: &[C64], order: usize) -> Result<Vec<C64>> {
+        match self {
+            Self::Atoms { points, probs } => atoms::remainders(points, probs, s, order),
+            Self::Mixture(parts) => {
+                let mut sums = vec![C64::ZERO; s.len()];
+                for (p, law) in parts {
+                    let terms = law.remainders(s, order)?;
+                    sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += p * term);
+                }
+                Ok(sums)
+            }
+            _ => s.iter().map(|&s| interrupt::check().map(|()| self.remainder(s, order))).collect(),
         }
     }
 
@@ -129,7 +145,21 @@ impl Law {
 
     /// E (X − x)⁺.
     pub fn stop_loss(&self, x: f64) -> Result<f64> {
-        Ok(self.nodes(x, f64::INFINITY, &[])?.iter().map(|(y, mass)| mass * (y - x)).sum())
+        Ok(self.stop_losses(&[x])?[0])
+    }
+
+    /// The same at many levels.
+    pub fn stop_losses(&self, levels: &[f64]) -> Result<Vec<f64>> {
+        let mut sums = vec![0.0; levels.len()];
+        for (weight, piece) in self.pieces()? {
+            interrupt::check()?;
+            let terms = match piece {
+                Piece::Atoms(points, probs) => atoms::stop_losses(points, probs, levels),
+                Piece::Density(law) => levels.iter().map(|&x| law.stop_loss(x)).collect(),
+            };
+            sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += weight * term);
+        }
+        Ok(sums)
     }
 
     pub fn poisson_counts(&self, rate: f64, n: usize) -> Result<Counts> {
@@ -139,7 +169,9 @@ impl Law {
             }
             Self::Gamma { shape, scale } => Ok(gamma::poisson_counts(*shape, rate * scale, n)),
             Self::PhaseType(law) => law.poisson_counts(rate, n),
-            Self::Density(law) => Counts::of_atoms(law.resolving(rate, Counts::reach(n)), rate, n),
+            Self::Density(law) => {
+                Counts::of_atoms(law.resolving(rate, mean_cutoff(n as f64, UNDERFLOW)), rate, n)
+            }
             Self::Mixture(parts) => {
                 let mut sum = Counts { pmf: vec![0.0; n], tail: vec![0.0; n] };
                 for (p, law) in parts {
@@ -167,11 +199,6 @@ pub fn weibull_shape(scv: f64) -> Result<f64> {
 }
 
 impl Counts {
-    /// The Poisson mean past which P(Y < n) underflows.
-    pub fn reach(n: usize) -> f64 {
-        n as f64 + 40.0 * (n as f64).sqrt() + 750.0
-    }
-
     /// From the probabilities below n, and the probability of n or more.
     fn new(pmf: Vec<f64>, mut beyond: f64) -> Self {
         let mut tail = vec![0.0; pmf.len()];
@@ -184,8 +211,9 @@ impl Counts {
 
     fn of_atoms(atoms: impl IntoIterator<Item = (f64, f64)>, rate: f64, n: usize) -> Result<Self> {
         let (mut pmf, mut beyond) = (vec![0.0; n], 0.0);
+        let certain = mean_cutoff(n as f64, UNDERFLOW);
         for (x, weight) in atoms {
-            if rate * x >= Self::reach(n) {
+            if rate * x >= certain {
                 beyond += weight;
             } else if weight > 0.0 {
                 interrupt::check()?;

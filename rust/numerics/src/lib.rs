@@ -1,8 +1,13 @@
 //! The numerical tools that need no matrices, and the error type of all the crates.
 
+pub mod anderson;
+pub mod decay;
 pub mod error;
 pub mod interrupt;
+pub mod inversion;
 pub mod krylov;
+pub mod panels;
+pub mod poisson;
 pub mod roots;
 pub mod sampling;
 pub mod slices;

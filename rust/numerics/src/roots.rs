@@ -112,10 +112,21 @@ enum Search {
 /// The searches advance together: `f(xs, which)` evaluates function `which[i]` at `xs[i]`. With
 /// `whole`, x is a whole number. A function that never reaches zero gives infinity.
 pub fn first_crossings(
+    f: impl FnMut(&[f64], &[usize]) -> Result<Vec<f64>>,
+    count: usize,
+    start: f64,
+    whole: bool,
+) -> Result<Vec<f64>> {
+    first_crossings_to(f, count, start, whole, 1e-14)
+}
+
+/// The same to a relative tolerance, for an `f` that is dear or noisy.
+pub fn first_crossings_to(
     mut f: impl FnMut(&[f64], &[usize]) -> Result<Vec<f64>>,
     count: usize,
     start: f64,
     whole: bool,
+    rtol: f64,
 ) -> Result<Vec<f64>> {
     let mut answers = vec![f64::INFINITY; count];
     let mut searches: Vec<_> =
@@ -133,7 +144,7 @@ pub fn first_crossings(
             if value >= 0.0 {
                 answers[i] = x;
             }
-            next.extend(searches[i].advance(point(x, value)?, whole).map(|x| (i, x)));
+            next.extend(searches[i].advance(point(x, value)?, whole, rtol).map(|x| (i, x)));
         }
         (which, xs) = next.into_iter().unzip();
     }
@@ -141,7 +152,7 @@ pub fn first_crossings(
 }
 
 impl Search {
-    fn advance(&mut self, now: Point, whole: bool) -> Option<f64> {
+    fn advance(&mut self, now: Point, whole: bool, rtol: f64) -> Option<f64> {
         let bracket = match self {
             Self::Opening { last: Some(last), .. } if (last.f < 0.0) != (now.f < 0.0) => {
                 Bracket::new(now, *last)
@@ -158,7 +169,7 @@ impl Search {
             }
         };
         *self = Self::Closing(bracket);
-        let x = bracket.next(1e-14)?;
+        let x = bracket.next(rtol)?;
         if !whole {
             return Some(x);
         }

@@ -2,9 +2,7 @@
 
 use std::f64::consts::{PI, TAU};
 
-use crate::error::Result;
-use crate::slices::dot;
-use crate::{C64, interrupt};
+use crate::C64;
 
 pub fn ln_gamma(x: f64) -> f64 {
     libm::lgamma(x)
@@ -42,67 +40,6 @@ pub fn ln_poisson_pmf(k: f64, mean: f64) -> f64 {
 
 pub fn poisson_pmf(k: f64, mean: f64) -> f64 {
     ln_poisson_pmf(k, mean).exp()
-}
-
-/// The Poisson probabilities that exceed a floor: `probs[i]` is that of `first + i`.
-pub struct PoissonWindow {
-    pub first: usize,
-    pub probs: Vec<f64>,
-}
-
-impl PoissonWindow {
-    pub fn new(mean: f64, floor: f64) -> Self {
-        let mode = mean as usize;
-        let peak = poisson_pmf(mode as f64, mean);
-        let mut probs = vec![peak];
-        let (mut first, mut p) = (mode, peak);
-        while first > 0 && p > floor {
-            p *= first as f64 / mean;
-            first -= 1;
-            probs.push(p);
-        }
-        probs.reverse();
-        p = peak;
-        while p > floor {
-            p *= mean / (first + probs.len()) as f64;
-            probs.push(p);
-        }
-        Self { first, probs }
-    }
-}
-
-/// E f(K) for K Poisson with each of the `means`, where `f` takes many whole numbers at once.
-pub fn poisson_averages(
-    mut f: impl FnMut(&[f64]) -> Result<Vec<f64>>,
-    means: &[f64],
-) -> Result<Vec<f64>> {
-    // Past this mean, K is within a few parts in a million of it.
-    const SHARP: f64 = 1e11;
-    let mut order: Vec<usize> = (0..means.len()).collect();
-    order.sort_by(|&i, &j| means[i].total_cmp(&means[j]));
-    let mut averages = vec![0.0; means.len()];
-    // The values of f from `first` on; rising means move along it.
-    let (mut first, mut known) = (0, Vec::new());
-    for i in order {
-        interrupt::check()?;
-        if means[i] > SHARP {
-            averages[i] = f(&[means[i].min(f64::MAX).floor()])?[0];
-            continue;
-        }
-        let window = PoissonWindow::new(means[i], 1e-300);
-        if window.first < first || window.first > first + known.len() {
-            (first, known) = (window.first, Vec::new());
-        }
-        let wanted = first + known.len()..window.first + window.probs.len();
-        if !wanted.is_empty() {
-            let ahead = if means.len() > 1 { 64 } else { 0 };
-            known.extend(f(&(wanted.start..wanted.end + ahead)
-                .map(|k| k as f64)
-                .collect::<Vec<_>>())?);
-        }
-        averages[i] = dot(&window.probs, &known[window.first - first..]);
-    }
-    Ok(averages)
 }
 
 /// e^z minus the first `order` terms of its Taylor series.

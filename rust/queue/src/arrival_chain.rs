@@ -1,8 +1,8 @@
 //! GI/M/c and GI/M/c/K, from the number πₙ that arrivals find.
 //!
-//! Between arrivals, the count only falls. Drive it by a Poisson clock of rate cμ: at each tick it
-//! falls from m with probability dₘ = min(m, c)/c. Let uₖ(m) be the chance that it is m, k ticks
-//! after an arrival, and Y the number of ticks in a gap. It crosses from m − 1 up to m as often as
+//! Between arrivals, the count only falls. Uniformize it at the rate cμ: at each jump it
+//! falls from m with probability dₘ = min(m, c)/c. Let uₖ(m) be the chance that it is m, k jumps
+//! after an arrival, and Y the number of jumps in a gap. It crosses from m − 1 up to m as often as
 //! it crosses back, so
 //!
 //! ```text
@@ -18,7 +18,7 @@ use sojourn_linalg::dot;
 use sojourn_numerics::error::{Error, Result};
 use sojourn_numerics::{C64, interrupt, roots};
 
-use crate::embedded::weights::{overshoot, ticks};
+use crate::embedded::weights::{overshoot, poisson_counts};
 use crate::embedded::{TINY, common_scale};
 
 /// The law of the number that an arrival finds.
@@ -43,15 +43,15 @@ pub fn at_arrivals(
 ) -> Result<AtArrivals> {
     let c = servers as f64;
     let (rate, top) = (c * service_rate, capacity.unwrap_or(servers));
-    // After so many ticks the count is 0, unless it comes from far up a geometric tail.
+    // After so many jumps the count is 0, unless it comes from far up a geometric tail.
     let drained = (2.0 * c * (c.ln() + 40.0)) as usize + (top - servers);
-    let counts = ticks(gaps, rate, drained)?;
+    let counts = poisson_counts(gaps, rate, drained)?;
     let (tail, n) = (&counts.tail, counts.tail.len());
 
     let decay = if capacity.is_some() { (0.0, 1.0) } else { decay(gaps, mean_gap, rate)? };
     let log_decay = if decay.0 < 0.5 { decay.0.ln().max(-1e3) } else { (-decay.1).ln_1p() };
     let mut u: Vec<f64> = (0..n).map(|k| decay.1 * (k as f64 * log_decay).exp()).collect();
-    // Beyond the last tick u falls as σᵏ, and Σ P(Y > k) σᵏ over all ticks is 1.
+    // Beyond the last jump u falls as σᵏ, and Σ P(Y > k) σᵏ over all jumps is 1.
     let lasts = n == drained && c * decay.1 < 0.5;
     let later = if lasts { (decay.1 - dot(tail, &u)).max(0.0) / u[n - 1] } else { 0.0 };
 

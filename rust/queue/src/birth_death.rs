@@ -5,6 +5,7 @@
 
 use sojourn_numerics::error::{Error, Result};
 use sojourn_numerics::interrupt;
+use sojourn_numerics::poisson::{UNDERFLOW, lower_cutoff, upper_cutoff};
 
 const MOST_COUNTS: usize = 50_000_000;
 
@@ -64,13 +65,12 @@ pub fn multi_server(servers: f64, load: f64, impatience: f64, capacity: u64) -> 
 
 /// A mixture of Poisson laws, each conditioned not to exceed `last`, with the given total `weights`.
 pub fn mixed_poisson(weights: &[f64], means: &[f64], last: u64) -> Result<Window> {
-    let reach = |mean: f64| 40.0 * mean.sqrt() + 200.0;
     let capped = || means.iter().map(|mean| mean.min(last as f64));
     let (least, most) = (capped().fold(f64::MAX, f64::min), capped().fold(0.0, f64::max));
-    if most - least + 2.0 * reach(most) > MOST_COUNTS as f64 {
+    let first = lower_cutoff(least, UNDERFLOW) as u64;
+    if upper_cutoff(most, UNDERFLOW) - first as f64 > MOST_COUNTS as f64 {
         return Err(too_wide());
     }
-    let first = (least - reach(least)).max(0.0) as u64;
     let mut pmf = Vec::new();
     for (&weight, &mean) in weights.iter().zip(means) {
         interrupt::check()?;

@@ -18,7 +18,7 @@ use sojourn_linalg::{
 };
 use sojourn_numerics::error::{Error, Result};
 use sojourn_numerics::interrupt;
-use sojourn_numerics::special::PoissonWindow;
+use sojourn_numerics::poisson::PoissonWindow;
 
 use crate::embedded::TINY;
 use crate::embedded::accelerate::fixed_point;
@@ -44,8 +44,8 @@ pub struct Slots {
     pub waiting: Vec<f64>,
     /// E L.
     pub mean: f64,
-    /// The ticks of the stream's clock that can fall within D.
-    pub ticks: usize,
+    /// The jumps of the uniformized stream that can fall within D.
+    pub jumps: usize,
     /// An estimate of the relative error of G.
     pub error: f64,
 }
@@ -61,7 +61,7 @@ pub struct Table {
 impl Slots {
     /// The queue must be stable.
     pub fn new(stream: &Stream, duration: f64, servers: usize) -> Result<Self> {
-        let (arrivals, ticks) = arrivals_within(stream, duration)?;
+        let (arrivals, jumps) = arrivals_within(stream, duration)?;
         // Servers that no burst ever reaches change nothing.
         let (m, c) = (stream.order, servers.min(arrivals.end()));
         let mut likely = arrivals.clone();
@@ -101,7 +101,7 @@ impl Slots {
         all.iter_mut().chain(&mut empty).for_each(|entry| *entry = (*entry / total).max(0.0));
         let mean = dot(&row_times(&all, &slope), &renewals.solve_column(&vec![1.0; m])?);
         let waiting = row_times(&all, &r);
-        Ok(Self { servers: c, arrivals, rises, visits, empty, waiting, mean, ticks, error })
+        Ok(Self { servers: c, arrivals, rises, visits, empty, waiting, mean, jumps, error })
     }
 
     /// The least N that occurs, and from there up to c the chance of each N and phase.
@@ -172,21 +172,21 @@ impl Slots {
     }
 }
 
-/// The chance of each number of arrivals within `duration`, and the ticks that this took.
+/// The chance of each number of arrivals within `duration`, and the jumps that this took.
 fn arrivals_within(stream: &Stream, duration: f64) -> Result<(Blocks, usize)> {
     let window = PoissonWindow::new(stream.rate * duration, TINY);
-    let (mut now, ticks) = (Blocks::identity(stream.order), window.first + window.probs.len());
+    let (mut now, jumps) = (Blocks::identity(stream.order), window.first + window.probs.len());
     let mut sum = Blocks::zeros(stream.order, stream.order, 0..0);
-    for tick in 0..ticks {
+    for jump in 0..jumps {
         interrupt::check()?;
-        if tick >= window.first {
-            sum.add(window.probs[tick - window.first], &now);
+        if jump >= window.first {
+            sum.add(window.probs[jump - window.first], &now);
         }
         now = stream.advance(&now);
         now.trim(TINY);
     }
     sum.trim(TINY);
-    Ok((sum, ticks))
+    Ok((sum, jumps))
 }
 
 /// The Φⱼ, from the Aⱼ and the Gₖ.

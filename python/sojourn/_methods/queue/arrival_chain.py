@@ -25,7 +25,7 @@ from ..method import Cost, Method
 from ..scope import Scope
 from .birth_death import exponential_wait, staged_wait
 from .common.figures import queue_figures
-from .common.ticks import counting_seconds, law_error, most_ticks, transform_seconds
+from .common.uniformization import counting_seconds, law_error, most_jumps, transform_seconds
 
 
 def _obstacle(queue: Queue) -> str | None:
@@ -43,14 +43,14 @@ def _gaps(queue: Queue) -> Law:
 def cost(queue: Queue) -> Cost:
     c, gaps = queue.servers, _gaps(queue)
     levels = float(queue.capacity or c)
-    ticks = 2 * c * (math.log(c) + 40) + levels - c
-    if levels * ticks > 1e7:
-        ticks = min(ticks, most_ticks(gaps, c / queue.service._mean))
-    if ticks < c / 10 and queue._load < 1 + 1 / c:
+    jumps = 2 * c * (math.log(c) + 40) + levels - c
+    if levels * jumps > 1e7:
+        jumps = min(jumps, most_jumps(gaps, c / queue.service._mean))
+    if jumps < c / 10 and queue._load < 1 + 1 / c:
         # No gap is long enough to empty the servers, so the low counts never occur.
-        levels -= max(c * queue._load - 2 * ticks * math.sqrt(c / 10), 0)
-    seconds = 4e-9 * levels * ticks + min(levels, c) * transform_seconds(gaps)
-    return Cost(seconds + counting_seconds(gaps, ticks), 64 * (levels + ticks), levels)
+        levels -= max(c * queue._load - 2 * jumps * math.sqrt(c / 10), 0)
+    seconds = 4e-9 * levels * jumps + min(levels, c) * transform_seconds(gaps)
+    return Cost(seconds + counting_seconds(gaps, jumps), 64 * (levels + jumps), levels)
 
 
 class _NearOne(Tabulated):

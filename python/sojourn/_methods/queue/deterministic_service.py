@@ -20,7 +20,7 @@ from ..method import Cost, Method
 from ..scope import Scope
 from .common.figures import queue_figures
 from .common.streams import Stream, not_markovian, outline
-from .common.ticks import is_constant, poisson_reach
+from .common.uniformization import is_constant, poisson_reach
 
 
 def _obstacle(queue: Queue) -> str | None:
@@ -29,11 +29,11 @@ def _obstacle(queue: Queue) -> str | None:
 
 def cost(queue: Queue) -> Cost:
     stream, duration = outline(queue.arrivals, queue._rate), queue.service._mean
-    m, batch, ticks = stream.order, stream.largest, poisson_reach(stream.rate * duration)
+    m, batch, jumps = stream.order, stream.largest, poisson_reach(stream.rate * duration)
     mean, most = stream.mean * duration, stream.peak * duration
-    c, chance = min(queue.servers, ticks * batch), stream.deviation(most)
-    counts = min(stream.spread(mean), ticks * batch) + 2
-    # With Erlang gaps every tick ends a phase, so the ticks settle the count.
+    c, chance = min(queue.servers, jumps * batch), stream.deviation(most)
+    counts = min(stream.spread(mean), jumps * batch) + 2
+    # With Erlang gaps every jump ends a phase, so the jumps settle the count.
     live = (
         2 * batch
         if stream.rate * batch < 1.001 * m * stream.mean and stream.scv * m < 1.001
@@ -42,7 +42,7 @@ def cost(queue: Queue) -> Cost:
     down = min(c, max(c - mean, 0) + 10 * chance + min(mean, 10 * (most - mean)))
     up = 10 * chance + max(most - c, 0)
     ladder = down * (12 * up + counts) * m**3 if c < most + 38 * chance else 0
-    seconds = ticks * m * (1e-7 + 5e-10 * live * (stream.moves + 3 * m)) + 3e-10 * ladder
+    seconds = jumps * m * (1e-7 + 5e-10 * live * (stream.moves + 3 * m)) + 3e-10 * ladder
     return Cost(seconds, 8 * m**2 * (6 * counts + 45 * down + 3 * batch), m * (counts + down))
 
 
@@ -50,7 +50,7 @@ class _Solution:
     def __init__(self, queue: Queue) -> None:
         self.queue, self.stream = queue, Stream(queue, margin=1.0)
         self.slots = _core.Slots(self.stream.kernel, queue.service._mean, queue.servers)
-        self.waiting, self.mean, self.ticks, self.error = self.slots.summary()
+        self.waiting, self.mean, self.jumps, self.error = self.slots.summary()
         self.first, self.not_waiting = self.slots.not_waiting()
 
     def prob_wait(self) -> float:
@@ -101,7 +101,7 @@ class _Solution:
             return Slotted(np.zeros((1, 2)), duration, kernel.rate)
         # The last slot must lie where the table is geometric, whatever arrives within D.
         slots = -(-(len(table) + self.stream.largest) // c) + 3
-        found = kernel.found(self._queue_lengths(slots * c), self.ticks, c).T[1:]
+        found = kernel.found(self._queue_lengths(slots * c), self.jumps, c).T[1:]
         found[-1] /= 1 - decay**c
         rows = np.cumsum(found[::-1], axis=0)[::-1] * (kernel.rate / self.queue._rate)
         return Slotted(rows, duration, kernel.rate, decay**c)
@@ -119,7 +119,7 @@ def run(queue: Queue) -> Result:
     # The solution never uses the mean number of idle servers, so that is a check on it.
     spare = queue.servers * (1 - queue._load)
     missed = abs(solution.idle_servers() / spare - 1)
-    rounding = (solution.error + 2e-16 * solution.ticks) * (30 + 10 / (1 - queue._load))
+    rounding = (solution.error + 2e-16 * solution.jumps) * (30 + 10 / (1 - queue._load))
     return Result(queue, METHOD.name, "exact", figures, error=rounding + 10 * missed)
 
 

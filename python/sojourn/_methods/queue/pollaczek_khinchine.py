@@ -13,6 +13,7 @@ Source: "La file M/GI/1", theorem 1 and corollary 1.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -52,9 +53,22 @@ class _Equilibrium(Ladder):
         return min(self.wait_moment(1) / self.waiting, 100 * self.service._mean / self.idle)
 
     @lazy
-    def most_terms(self) -> int:
+    def cheap_terms(self) -> int:
         """For the inversion: fewer where each is dear, which is where each kink is slight."""
-        return min(max(10**7 // (self.service._atoms()[0].size + 1), 192), 3072)
+        return min(max(10**6 // (self.service._atoms()[0].size + 1), 96), 3072)
+
+    @lazy
+    def tolerance(self) -> float:
+        """Means are closed forms; the error is that of inverted tails, which kinks slow down."""
+        return (1e-8 if self.service._is_smooth() else 1e-6) + 1e-14 / self.idle
+
+    def later_tail(self, s: Complexes, deficit: Complexes) -> Complexes:
+        """The transform of P(W > x, and W is the sum of two heights or more)."""
+        idle = self.idle
+        return deficit * (self.waiting * (1 + idle) - idle * deficit) / (idle + deficit) / s
+
+    def later_density(self, deficit: Complexes) -> Complexes:
+        return self.idle * (self.waiting - deficit) ** 2 / (self.idle + deficit)
 
 
 class _Wait(Inverted):
@@ -68,62 +82,88 @@ class _Wait(Inverted):
             ladder.wait_moment,
             decay=ladder.decay,
             scale=ladder.typical,
-            most_terms=ladder.most_terms,
+            tolerance=ladder.tolerance,
+            cheap_terms=ladder.cheap_terms,
         )
 
     def _rest(self, s: Complexes) -> Complexes:
-        idle, deficit = self._ladder.idle, self._ladder.deficit(s)
-        rest: Complexes = (
-            deficit * (self._positive * (1 + idle) - idle * deficit) / (idle + deficit)
-        )
-        return rest / s
+        return self._ladder.later_tail(s, self._ladder.deficit(s))
 
     def _sf(self, x: Floats) -> Floats:
         ladder, values = self._ladder, np.full_like(x, self._positive)
         if (later := x[x > 0]).size:
             first = ladder.idle * ladder.rate * ladder.service._stop_loss(later)
-            values[x > 0] = np.clip(first + self._invert(self._rest, later), 0, self._positive)
+            values[x > 0] = np.clip(first + self._invert(self._rest, later, first), 0, self._positive)
         return values
 
     def _pdf(self, x: Floats) -> Floats:
         ladder = self._ladder
-
-        def rest(s: Complexes) -> Complexes:
-            deficit = ladder.deficit(s)
-            return ladder.idle * (ladder.waiting - deficit) ** 2 / (ladder.idle + deficit)
-
-        return ladder.idle * ladder.rate * ladder.service._sf(x) + self._invert(rest, x)
+        later = self._density(lambda s: ladder.later_density(ladder.deficit(s)), x)
+        return ladder.idle * ladder.rate * ladder.service._sf(x) + later
 
 
 class _Response(Sum):
-    """By inversion, apart from the customers who do not wait."""
+    """By inversion, apart from the two terms that hold the jumps and the kinks.
+
+    They are the service of a customer who does not wait, and an atom of it after one ladder height.
+    """
+
+    _quantile_rtol = Inverted._quantile_rtol
 
     def __init__(self, wait: _Wait) -> None:
         super().__init__(wait, wait._ladder.service)
-        self._ladder, self._invert = wait._ladder, wait._invert
+        self._ladder, self._inverted = wait._ladder, wait
 
-    def _queued(self, s: Complexes) -> Complexes:
-        """E e^(−s(W + S)) over W > 0."""
-        ladder, deficit = self._ladder, self._ladder.deficit(s)
-        wait = ladder.idle * (ladder.waiting - deficit) / (ladder.idle + deficit)
-        return wait * self._service._lst(s)
+    @lazy
+    def _atoms(self) -> tuple[Floats, Floats]:
+        return self._service._atoms()
 
-    def _queued_tail(self, s: Complexes) -> Complexes:
-        service = -self._service._kernel.remainder(s, 1) / s
-        wait = self._ladder.tail_transform(s)
-        return wait + (self._ladder.waiting - s * wait) * service
+    def _deficits(self, s: Complexes) -> tuple[Complexes, Complexes, float]:
+        """E(1 − e^(−sS)), the same without the atoms, and the probability without them."""
+        whole, spread = -self._service._kernel.remainder(s, 1), 1 - float(self._atoms[1].sum())
+        if spread < 1e-12:
+            return whole, np.zeros_like(s), 0.0
+        return whole, whole + _core.Law.atoms(*self._atoms).remainder(s, 1), spread
+
+    def _rest(self, s: Complexes) -> Complexes:
+        ladder, (whole, part, spread) = self._ladder, self._deficits(s)
+        deficit = ladder.deficit(s)
+        first = ladder.idle * (deficit * spread + (ladder.waiting - deficit) * part)
+        return ladder.later_tail(s, deficit) + (ladder.later_density(deficit) * whole + first) / s
+
+    def _rest_density(self, s: Complexes) -> Complexes:
+        ladder, (whole, part, spread) = self._ladder, self._deficits(s)
+        deficit = ladder.deficit(s)
+        first = ladder.idle * (ladder.waiting - deficit) * (spread - part)
+        return ladder.later_density(deficit) * (1 - whole) + first
+
+    def _after_an_atom(self, f: Callable[[Floats], Floats], x: Floats) -> Floats:
+        """(1 − ρ) λ E f(x − S), over the atoms of S."""
+        (points, masses), ladder = self._atoms, self._ladder
+        if not points.size:
+            return np.zeros_like(x)
+        parts = np.array_split(x, 1 + x.size * points.size // 1_000_000)
+        sums = [f((at[:, None] - points).ravel()).reshape(-1, points.size) @ masses for at in parts]
+        return ladder.idle * ladder.rate * np.concatenate(sums)
 
     def _sf(self, x: Floats) -> Floats:
-        queued = np.clip(self._invert(self._queued_tail, x), 0, self._ladder.waiting)
-        values = self._ladder.idle * self._service._sf(x) + queued
-        return np.where(self._service._cdf(x) > 0, values, 1.0)
+        service, values = self._service, np.ones_like(x)
+        if (late := x[(begun := service._cdf(x) > 0)]).size:
+            first = self._after_an_atom(lambda y: service._stop_loss(np.maximum(y, 0)), late)
+            known = self._ladder.idle * service._sf(late) + first
+            rest = self._inverted._invert(self._rest, late, known)
+            values[begun] = known + np.clip(rest, 0, self._ladder.waiting)
+        return values
 
     def _cdf(self, x: Floats) -> Floats:
         served = self._service._cdf(x)
         return np.clip(1 - self._sf(x), self._ladder.idle * served, served)
 
     def _pdf(self, x: Floats) -> Floats:
-        return self._ladder.idle * self._service._pdf(x) + self._invert(self._queued, x)
+        service = self._service
+        first = self._after_an_atom(lambda y: (y >= 0) * service._sf(np.maximum(y, 0)), x)
+        rest = self._inverted._density(self._rest_density, x)
+        return self._ladder.idle * service._pdf(x) + first + rest
 
 
 class _Length(Count):
@@ -201,9 +241,7 @@ def _run(queue: Queue) -> Result:
         prob_wait=queue._load,
     )
     notes = notes_on(mean)
-    # Means are closed forms; the error is that of inverted tails, which kinks slow down.
-    error = (1e-8 if service._is_smooth() else 1e-6) + 1e-14 / ladder.idle
-    return Result(queue, METHOD.name, "exact", figures, error=error, notes=notes)
+    return Result(queue, METHOD.name, "exact", figures, error=ladder.tolerance, notes=notes)
 
 
 METHOD = Method(

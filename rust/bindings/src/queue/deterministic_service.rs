@@ -19,9 +19,9 @@ impl PySlots {
         run(stream.py(), || Slots::new(arrivals, duration, servers)).map(Self)
     }
 
-    /// The chance of a queue in each phase, its mean length, the ticks in a service, and the error.
+    /// The chance of a queue in each phase, its mean length, the jumps in a service, and the error.
     fn summary<'py>(&self, py: Python<'py>) -> (VectorOut<'py>, f64, usize, f64) {
-        (self.0.waiting.clone().into_pyarray(py), self.0.mean, self.0.ticks, self.0.error)
+        (self.0.waiting.clone().into_pyarray(py), self.0.mean, self.0.jumps, self.0.error)
     }
 
     fn not_waiting<'py>(&self, py: Python<'py>) -> PyResult<(usize, MatrixOut<'py>)> {

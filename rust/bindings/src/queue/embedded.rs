@@ -10,7 +10,7 @@ use sojourn_queue::embedded::{Residual, Stream};
 use crate::convert::{MatrixIn, MatrixOut, VectorIn, VectorOut, matrix, matrix_out, run, vector};
 use crate::law::PyLaw;
 
-/// A Markovian arrival process on a Poisson clock.
+/// A Markovian arrival process, uniformized.
 #[pyclass(frozen, name = "Stream", module = "sojourn._core")]
 pub struct PyStream(pub Stream);
 
@@ -30,11 +30,11 @@ impl PyStream {
     fn found<'py>(
         &self,
         start: MatrixIn<'py>,
-        ticks: usize,
+        jumps: usize,
         stride: usize,
     ) -> PyResult<MatrixOut<'py>> {
         let (py, start) = (start.py(), matrix(&start));
-        Ok(matrix_out(py, &run(py, || self.0.found(&start, ticks, stride))?))
+        Ok(matrix_out(py, &run(py, || self.0.found(&start, jumps, stride))?))
     }
 
     /// G, the phase while idle, and their error.
@@ -60,7 +60,7 @@ impl PyStream {
         Ok((found.iter().map(|moment| matrix_out(py, moment)).collect(), error))
     }
 
-    /// The time in each state, the services that start in each, the ticks used, and the error.
+    /// The time in each state, the services that start in each, the jumps used, and the error.
     fn at_departures<'py>(
         &self,
         service: PyRef<'py, PyLaw>,
@@ -71,29 +71,29 @@ impl PyStream {
         let (py, service, fold) = (service.py(), &service.0, matrix(&fold));
         let law =
             run(py, || departure_chain::at_departures(&self.0, service, mean, capacity, &fold))?;
-        Ok((matrix_out(py, &law.time), matrix_out(py, &law.starts), law.ticks, law.error))
+        Ok((matrix_out(py, &law.time), matrix_out(py, &law.starts), law.jumps, law.error))
     }
 }
 
-/// The time left of a service, jointly with the ticks of a clock so far.
+/// The time left of a service, jointly with the Poisson count so far.
 #[pyclass(frozen, name = "Residual", module = "sojourn._core")]
 struct PyResidual(Residual);
 
 #[pymethods]
 impl PyResidual {
     #[new]
-    fn new(service: PyRef<PyLaw>, rate: f64, ticks: usize) -> Self {
-        Self(Residual::new(&service.0, rate, ticks))
+    fn new(service: PyRef<PyLaw>, rate: f64, jumps: usize) -> Self {
+        Self(Residual::new(&service.0, rate, jumps))
     }
 
-    /// For each s in turn, the transform at each tick.
+    /// For each s in turn, the transform at each jump.
     fn transforms<'py>(&self, s: VectorIn<'py, C64>) -> PyResult<VectorOut<'py, C64>> {
         let (py, s) = (s.py(), vector(&s));
         let at = |&s: &C64| interrupt::check().and_then(|()| self.0.at(s));
         Ok(run(py, || s.iter().map(at).collect::<Result<Vec<_>>>())?.concat().into_pyarray(py))
     }
 
-    /// θʳ/r! times the r-th moment at each tick, given E S … E Sʳ⁺¹.
+    /// θʳ/r! times the r-th moment at each jump, given E S … E Sʳ⁺¹.
     fn moment<'py>(&self, py: Python<'py>, moments: Vec<f64>) -> PyResult<VectorOut<'py>> {
         Ok(run(py, || self.0.moment(&moments))?.into_pyarray(py))
     }

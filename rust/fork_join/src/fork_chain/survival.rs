@@ -16,10 +16,10 @@ const TAYLOR_TERMS: usize = 15;
 pub struct Clock {
     generator: Matrix,
     total: Vec<f64>,
-    tick: f64,
-    /// exp(T tick 2ᵏ) − I, which keeps the slow rates that exp(T tick) would round away.
+    stride: f64,
+    /// exp(T stride 2ᵏ) − I, which keeps the slow rates that exp(T stride) would round away.
     changes: Vec<Matrix>,
-    /// exp(T tick 2ᵏ) from where it is far from I, until it vanishes.
+    /// exp(T stride 2ᵏ) from where it is far from I, until it vanishes.
     powers: Vec<Matrix>,
 }
 
@@ -27,13 +27,13 @@ impl Clock {
     /// `generator` is triangular, with a negative diagonal.
     pub fn new(generator: Matrix, total: Vec<f64>) -> Self {
         let n = total.len();
-        let tick = 0.5 / generator.norm_l2();
+        let stride = 0.5 / generator.norm_l2();
         let identity = Matrix::identity(n, n);
         let mut change = Matrix::zeros(n, n);
         for order in (1..=TAYLOR_TERMS).rev() {
             let inner = combine(&[(1.0, &identity), (1.0, &change)]);
             change =
-                combine(&[(tick / order as f64, &product(generator.as_ref(), inner.as_ref()))]);
+                combine(&[(stride / order as f64, &product(generator.as_ref(), inner.as_ref()))]);
         }
         let (mut changes, mut powers) = (Vec::new(), Vec::new());
         while (0..n).any(|i| change[(i, i)] > -0.5 && change[(i, i)] < 0.0) {
@@ -46,23 +46,23 @@ impl Clock {
             let next = product(power.as_ref(), power.as_ref());
             powers.push(std::mem::replace(&mut power, next));
         }
-        Self { generator, total, tick, changes, powers }
+        Self { generator, total, stride, changes, powers }
     }
 
     /// The row 1 exp(T t).
     fn running(&self, t: f64) -> Vec<f64> {
         let digits = self.changes.len() + self.powers.len();
-        let ticks = t / self.tick;
-        if ticks >= 2.0_f64.powi(digits as i32) {
+        let strides = t / self.stride;
+        if strides >= 2.0_f64.powi(digits as i32) {
             return vec![0.0; self.total.len()];
         }
         let (mut row, mut term) = (self.total.clone(), self.total.clone());
         for order in 1..=TAYLOR_TERMS {
             term = row_times(&term, &self.generator);
-            term.iter_mut().for_each(|x| *x *= ticks.fract() * self.tick / order as f64);
+            term.iter_mut().for_each(|x| *x *= strides.fract() * self.stride / order as f64);
             add_scaled(&mut row, 1.0, &term);
         }
-        let mut left = ticks.trunc();
+        let mut left = strides.trunc();
         for (digit, step) in self.changes.iter().chain(&self.powers).enumerate() {
             if left % 2.0 == 1.0 {
                 let kept = std::mem::take(&mut row);

@@ -26,7 +26,7 @@ use sojourn_numerics::interrupt;
 
 use crate::embedded::blocks::Blocks;
 use crate::embedded::stream::Stream;
-use crate::embedded::weights::{self, Weights, more_ticks, series};
+use crate::embedded::weights::{self, Weights, more_jumps, series};
 use crate::embedded::{TINY, common_scale};
 
 /// The least chance of a service without arrivals. It keeps an overloaded chain irreducible.
@@ -38,8 +38,8 @@ pub struct AtDepartures {
     pub time: Matrix,
     /// The number of services that start in each state.
     pub starts: Matrix,
-    /// The ticks of the stream's clock after which a service has ended or the room is full.
-    pub ticks: usize,
+    /// The jumps of the uniformized stream after which a service has ended or the room is full.
+    pub jumps: usize,
     /// A bound on the relative error from cutting off series.
     pub error: f64,
 }
@@ -82,7 +82,7 @@ pub fn at_departures(
     Ok(AtDepartures {
         time: from_rows(capacity + 1, m, &time),
         starts: from_rows(capacity + 1, m, &starts),
-        ticks: counted.ticks,
+        jumps: counted.jumps,
         error: counted.error,
     })
 }
@@ -132,7 +132,7 @@ struct Service {
     ends: Tally,
     /// The Âₖ.
     during: Tally,
-    ticks: usize,
+    jumps: usize,
     error: f64,
 }
 
@@ -142,19 +142,19 @@ impl Service {
         let steps = stream.with_powers(fold);
         let (mut ends, mut during) = (Tally::new(m, limit), Tally::new(m, limit));
         let (mut now, mut spilled) = (Blocks::identity(m), Matrix::zeros(m, m));
-        // No Aₖ is much smaller than the chance of no tick, or of enough to fill the room twice.
-        let filling = 2.0 * (limit + 8) as f64 / stream.arrivals_per_tick()?;
-        let mut counts = weights::ticks(law, stream.rate, filling as usize + 1)?;
+        // No Aₖ is much smaller than the chance of no jump, or of enough to fill the room twice.
+        let filling = 2.0 * (limit + 8) as f64 / stream.arrivals_per_jump()?;
+        let mut counts = weights::poisson_counts(law, stream.rate, filling as usize + 1)?;
         let floor = (1e-25 * counts.pmf[0].min(counts.tail[counts.tail.len() - 1])).max(TINY);
-        let (mut ticks, mut lasts) = (0, 1.0);
+        let (mut jumps, mut lasts) = (0, 1.0);
         while now.len() > 0 {
             interrupt::check()?;
-            if ticks == counts.pmf.len() {
-                counts = law.poisson_counts(stream.rate, more_ticks(ticks)?)?;
+            if jumps == counts.pmf.len() {
+                counts = law.poisson_counts(stream.rate, more_jumps(jumps)?)?;
             }
-            lasts = counts.tail[ticks];
+            lasts = counts.tail[jumps];
             for (tally, weight) in
-                [(&mut ends, counts.pmf[ticks]), (&mut during, lasts / stream.rate)]
+                [(&mut ends, counts.pmf[jumps]), (&mut during, lasts / stream.rate)]
             {
                 tally.below.add(weight, &now);
                 tally.beyond += &spilled * weight;
@@ -170,8 +170,8 @@ impl Service {
             spilled = next;
             now.truncate(limit);
             now.trim(floor / lasts);
-            ticks += 1;
-            if lasts < 0.5 && ticks % 16 == 0 && now.row_sums().iter().all(|&left| left < 1e-25) {
+            jumps += 1;
+            if lasts < 0.5 && jumps % 16 == 0 && now.row_sums().iter().all(|&left| left < 1e-25) {
                 break;
             }
         }
@@ -180,13 +180,13 @@ impl Service {
         let mut error = 0.0;
         if lasts >= TINY && spilled.norm_max() > 0.0 {
             let step = stream.step(fold);
-            let weights = Weights::new(law, &[mean], stream.rate, &step, ticks)?;
-            let rest = |order: usize| series(&weights.of_order[order][ticks..], &step);
+            let weights = Weights::new(law, &[mean], stream.rate, &step, jumps)?;
+            let rest = |order: usize| series(&weights.of_order[order][jumps..], &step);
             ends.beyond += product(spilled.as_ref(), rest(0)?.as_ref());
             during.beyond += product(spilled.as_ref(), rest(1)?.as_ref()) / stream.rate;
             error = weights.error;
         }
-        Ok(Self { ends, during, ticks, error })
+        Ok(Self { ends, during, jumps, error })
     }
 }
 

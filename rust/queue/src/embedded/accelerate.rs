@@ -4,23 +4,16 @@
 //! few iterates so that their residuals cancel. Here it mixes the logarithms of the entries, which
 //! keeps them positive and gives the small ones their digits.
 
-use sojourn_linalg::{add_scaled, dot};
+use sojourn_numerics::anderson::Anderson;
 use sojourn_numerics::error::{Error, Result};
 use sojourn_numerics::interrupt;
 
 use super::TINY;
 
-const DEPTH: usize = 10;
 const PLAIN_STEPS: usize = 3;
 const MOST_STEPS: usize = 3000;
 /// Steps without progress after which the residual is taken to be rounding.
 const PATIENCE: usize = 6;
-
-/// The differences between two successive iterations, in logarithms.
-struct Change {
-    image: Vec<f64>,
-    residual: Vec<f64>,
-}
 
 /// The fixed point, as rows of length `width` that sum to 1, and an estimate of its relative error.
 pub fn fixed_point(
@@ -28,7 +21,7 @@ pub fn fixed_point(
     width: usize,
     mut map: impl FnMut(&[f64]) -> Result<Vec<f64>>,
 ) -> Result<(Vec<f64>, f64)> {
-    let mut changes: Vec<Change> = Vec::new();
+    let mut anderson = Anderson::default();
     let mut last: Option<(Vec<f64>, Vec<f64>)> = None;
     let (mut best, mut best_size, mut stalled) = (Vec::new(), f64::INFINITY, 0);
     // The largest ratio seen of a change in x to the change in its residual.
@@ -53,12 +46,11 @@ pub fn fixed_point(
             let moved = log_ratios(&image, &image_before);
             let ratio = largest(&weigh(moved.clone())) / largest(&difference).max(1e-15);
             amplification = if size < 1e-3 { amplification.max(ratio) } else { 1.0 };
-            changes.insert(0, Change { image: moved, residual: difference });
-            changes.truncate(DEPTH);
+            anderson.record(moved, difference);
         }
         x.clone_from(&image);
         if step >= PLAIN_STEPS {
-            let leap = extrapolation(&changes, &residual);
+            let leap = anderson.extrapolation(&residual);
             let damping = largest(&weigh(leap.clone())).max(1.0);
             x.iter_mut()
                 .zip(leap)
@@ -69,7 +61,7 @@ pub fn fixed_point(
             }
         }
         if stalled % 40 == 39 {
-            changes.clear();
+            anderson = Anderson::default();
         }
         last = Some((image, residual));
     }
@@ -85,26 +77,4 @@ fn log_ratios(new: &[f64], old: &[f64]) -> Vec<f64> {
 
 fn largest(values: &[f64]) -> f64 {
     values.iter().fold(0.0, |most, value| most.max(value.abs()))
-}
-
-/// The mixture of past changes that best cancels `residual`, by Gram–Schmidt from the newest.
-fn extrapolation(changes: &[Change], residual: &[f64]) -> Vec<f64> {
-    let mut basis: Vec<(Change, f64)> = Vec::new();
-    let (mut left, mut leap) = (residual.to_vec(), vec![0.0; residual.len()]);
-    for change in changes {
-        let mut fresh = Change { image: change.image.clone(), residual: change.residual.clone() };
-        for (earlier, square) in &basis {
-            let share = dot(&fresh.residual, &earlier.residual) / square;
-            add_scaled(&mut fresh.residual, -share, &earlier.residual);
-            add_scaled(&mut fresh.image, -share, &earlier.image);
-        }
-        let square = dot(&fresh.residual, &fresh.residual);
-        if square > 1e-16 * dot(&change.residual, &change.residual) && square > 1e-31 {
-            let share = dot(&left, &fresh.residual) / square;
-            add_scaled(&mut left, -share, &fresh.residual);
-            add_scaled(&mut leap, -share, &fresh.image);
-            basis.push((fresh, square));
-        }
-    }
-    leap
 }

@@ -6,7 +6,7 @@
 //! | at departures          | MAP/G/1 and MAP/G/1/K  | `departure_chain`       |
 //! | once per service time  | MAP/D/c                | `deterministic_service` |
 //!
-//! All three count the events of a Poisson clock during a general time (`weights`), and add
+//! All three count the jumps of a uniformized chain during a general time (`weights`), and add
 //! positive terms only. A MAP may bring its customers in batches.
 
 pub(crate) mod accelerate;

@@ -1,8 +1,8 @@
-//! A Markovian stream of arrivals, driven by a Poisson clock.
+//! A Markovian stream of arrivals, uniformized.
 //!
-//! D_b holds the rates at which the phase changes and b customers arrive, b = 0, 1, …. At each tick
-//! of a clock of rate θ the stream takes a step, with P₀ = I + D₀/θ and P_b = D_b/θ. The matrix
-//! Kʲₖ holds the chance of k arrivals and of each phase after j ticks: Kʲ⁺¹ₖ = Σ P_b Kʲₖ₋b.
+//! D_b holds the rates at which the phase changes and b customers arrive, b = 0, 1, …. At each jump
+//! of a Poisson process of rate θ it takes a step, with P₀ = I + D₀/θ and P_b = D_b/θ. The matrix
+//! Kʲₖ holds the chance of k arrivals and of each phase after j jumps: Kʲ⁺¹ₖ = Σ P_b Kʲₖ₋b.
 
 use sojourn_linalg::{
     Matrix, add_product, add_scaled, m_matrix_inverse, product, row_sums, stationary,
@@ -37,7 +37,7 @@ pub struct Stream {
 }
 
 impl Stream {
-    /// From D₀, D₁, …, one under the other. The clock runs `margin` times as fast as it must; with
+    /// From D₀, D₁, …, one under the other. θ is `margin` times as high as it must be; with
     /// a margin above 1, the powers of a step settle even if the phases follow each other in a cycle.
     pub fn new(rates: &Matrix, margin: f64) -> Self {
         let order = rates.ncols();
@@ -74,7 +74,7 @@ impl Stream {
         stationary(self.step(&Matrix::identity(self.order, self.order)).as_ref())
     }
 
-    pub(crate) fn arrivals_per_tick(&self) -> Result<f64> {
+    pub(crate) fn arrivals_per_jump(&self) -> Result<f64> {
         let phases = self.phases()?;
         Ok(self.moves.iter().map(|step| phases[step.from] * step.chance * step.size as f64).sum())
     }
@@ -107,8 +107,8 @@ impl Stream {
     pub(crate) fn next_arrival(&self) -> Result<(Matrix, Blocks)> {
         let mut arrivals = self.advance(&Blocks::identity(self.order));
         arrivals = arrivals.over(1..arrivals.end());
-        let ticks = m_matrix_inverse(self.steps[0].1.as_ref(), &arrivals.row_sums())?;
-        Ok((&ticks / self.rate, arrivals.premultiplied(&ticks)))
+        let jumps = m_matrix_inverse(self.steps[0].1.as_ref(), &arrivals.row_sums())?;
+        Ok((&jumps / self.rate, arrivals.premultiplied(&jumps)))
     }
 
     /// Kʲ⁺¹ from Kʲ.
@@ -125,17 +125,17 @@ impl Stream {
         next
     }
 
-    /// What customers find who arrive at the ticks 1 … `ticks`, if nobody leaves.
+    /// What customers find who arrive at the jumps 1 … `jumps`, if nobody leaves.
     ///
     /// Row n of `start` holds the chance of the count n and of each phase. Entry (j, i) of the
-    /// result is the mean number of customers at tick j + 1 who find a count between i and i + 1
+    /// result is the mean number of customers at jump j + 1 who find a count between i and i + 1
     /// times `stride`, those ahead in their own batch included.
-    pub fn found(&self, start: &Matrix, ticks: usize, stride: usize) -> Result<Matrix> {
+    pub fn found(&self, start: &Matrix, jumps: usize, stride: usize) -> Result<Matrix> {
         let (bins, end) = (start.nrows() / stride, start.nrows() / stride * stride);
-        let products = ticks as f64 * end as f64 * (self.moves.len() + self.largest_batch()) as f64;
-        if ticks.saturating_mul(bins) > MOST_ENTRIES || products > MOST_PRODUCTS {
+        let products = jumps as f64 * end as f64 * (self.moves.len() + self.largest_batch()) as f64;
+        if jumps.saturating_mul(bins) > MOST_ENTRIES || products > MOST_PRODUCTS {
             return Err(Error::TooLarge(format!(
-                "the law of the wait needs {ticks} steps over {end} counts, which is too many; \
+                "the law of the wait needs {jumps} steps over {end} counts, which is too many; \
                  its mean is known, and method=\"simulation\" gives more"
             )));
         }
@@ -143,8 +143,8 @@ impl Stream {
             self.moves.iter().map(|m| Move { from: m.to, to: m.from, ..*m }).collect();
         let rows = (0..self.order).map(|i| start.col_as_slice(i).to_vec()).collect();
         let mut now = Blocks { first: 0, width: 1, rows };
-        let mut found = Matrix::zeros(bins, ticks);
-        for tick in 0..ticks {
+        let mut found = Matrix::zeros(bins, jumps);
+        for jump in 0..jumps {
             interrupt::check()?;
             now.truncate(end);
             now.trim(TINY);
@@ -157,7 +157,7 @@ impl Stream {
                     now.scatter(&brings, now.first, &mut met[ahead..]);
                 }
             }
-            let column = found.col_as_slice_mut(tick);
+            let column = found.col_as_slice_mut(jump);
             let (head, rest) = met.split_at((stride - now.first % stride).min(met.len()));
             let parts = std::iter::once(head).chain(rest.chunks(stride));
             for (bin, part) in column.iter_mut().skip(now.first / stride).zip(parts) {

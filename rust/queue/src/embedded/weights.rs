@@ -1,4 +1,4 @@
-//! The number Y of ticks of a Poisson clock of rate θ during a time X, as weights on a chain's steps.
+//! Uniformization: the Poisson count Y of jumps at rate θ during a time X, as weights on a chain.
 //!
 //! If P = I + Q/θ is one step of a Markov chain with generator Q, then
 //!
@@ -17,18 +17,18 @@ use sojourn_linalg::{Matrix, add_product, add_scaled, dot, product, row_sums};
 use sojourn_numerics::C64;
 use sojourn_numerics::error::{Error, Result};
 use sojourn_numerics::interrupt;
-use sojourn_numerics::special::PoissonWindow;
+use sojourn_numerics::poisson::{PoissonWindow, UNDERFLOW, mean_cutoff, upper_cutoff};
 
 use super::TINY;
 
-/// The most ticks that are ever counted.
-pub const MOST_TICKS: usize = 1 << 25;
+/// The most jumps that are ever counted.
+pub const MOST_JUMPS: usize = 1 << 25;
 const FAR: usize = 4096;
 /// How closely the rows of a power of P must agree.
 const SETTLED: f64 = 1e-14;
 
-/// The law of Y up to `most` ticks, or up to where its tail underflows if that is sooner.
-pub fn ticks(law: &Law, rate: f64, most: usize) -> Result<Counts> {
+/// The law of Y up to `most` jumps, or up to where its tail underflows if that is sooner.
+pub fn poisson_counts(law: &Law, rate: f64, most: usize) -> Result<Counts> {
     // Panels cost about the same for any count up to a thousand.
     let mut n = most.min(if matches!(law, Law::Mixture(_)) { 2048 } else { 256 });
     loop {
@@ -41,15 +41,15 @@ pub fn ticks(law: &Law, rate: f64, most: usize) -> Result<Counts> {
         if n == most {
             return Ok(counts);
         }
-        n = more_ticks(2 * n)?.min(most);
+        n = more_jumps(2 * n)?.min(most);
     }
 }
 
 /// Twice as many, if that is allowed.
-pub fn more_ticks(n: usize) -> Result<usize> {
-    if n >= MOST_TICKS {
+pub fn more_jumps(n: usize) -> Result<usize> {
+    if n >= MOST_JUMPS {
         return Err(Error::TooLarge(format!(
-            "more than {MOST_TICKS} exponential events can fall within one gap or service"
+            "more than {MOST_JUMPS} exponential events can fall within one gap or service"
         )));
     }
     Ok(2 * n)
@@ -57,16 +57,16 @@ pub fn more_ticks(n: usize) -> Result<usize> {
 
 /// E C(Y − n, r) over Y ≥ n, for r < `orders`.
 pub fn overshoot(law: &Law, rate: f64, n: usize, orders: usize) -> Result<Vec<f64>> {
-    let mut sums = vec![0.0; orders];
+    let (mut sums, certain) = (vec![0.0; orders], mean_cutoff(n as f64, UNDERFLOW));
     match law {
         Law::Atoms { points, probs } => {
             for (x, &mass) in points.iter().zip(probs) {
-                add_atom(&mut sums, mass, rate * x, n)?;
+                add_atom(&mut sums, mass, rate * x, n, certain)?;
             }
         }
         Law::Density(density) => {
-            for (x, mass) in density.resolving(rate, Counts::reach(n)) {
-                add_atom(&mut sums, mass, rate * x, n)?;
+            for (x, mass) in density.resolving(rate, certain) {
+                add_atom(&mut sums, mass, rate * x, n, certain)?;
             }
         }
         Law::Mixture(parts) => {
@@ -76,8 +76,8 @@ pub fn overshoot(law: &Law, rate: f64, n: usize, orders: usize) -> Result<Vec<f6
             }
         }
         Law::PhaseType(phases) => {
-            // From the phase at tick n, the count starts afresh, and E C(Y, r) = E (θX)ʳ/r!.
-            let (to_the_end, to_a_tick) = (phases.resolvent(0.0)?, phases.resolvent(rate)?);
+            // From the phase at jump n, the count starts afresh, and E C(Y, r) = E (θX)ʳ/r!.
+            let (to_the_end, to_a_jump) = (phases.resolvent(0.0)?, phases.resolvent(rate)?);
             let times_rate =
                 |column: Vec<f64>| -> Vec<f64> { column.iter().map(|x| x * rate).collect() };
             let mut moments = vec![1.0; phases.order()];
@@ -85,7 +85,7 @@ pub fn overshoot(law: &Law, rate: f64, n: usize, orders: usize) -> Result<Vec<f6
                 let mut column = moments.clone();
                 for _ in 0..n {
                     interrupt::check()?;
-                    column = times_rate(to_a_tick(&column));
+                    column = times_rate(to_a_jump(&column));
                 }
                 *sum = dot(&phases.alpha, &column);
                 moments = times_rate(to_the_end(&moments));
@@ -110,7 +110,7 @@ pub fn overshoot(law: &Law, rate: f64, n: usize, orders: usize) -> Result<Vec<f6
             let mut far = 2 * n + 64;
             let mut counts = law.poisson_counts(rate, far)?;
             while counts.tail[far - 1] > (1e-25 * counts.tail[n]).max(TINY) {
-                far = more_ticks(far)?;
+                far = more_jumps(far)?;
                 counts = law.poisson_counts(rate, far)?;
             }
             add_binomials(&mut sums, 1.0, (0..).zip(&counts.pmf[n..]));
@@ -119,8 +119,9 @@ pub fn overshoot(law: &Law, rate: f64, n: usize, orders: usize) -> Result<Vec<f6
     Ok(sums)
 }
 
-fn add_atom(sums: &mut [f64], mass: f64, mean: f64, n: usize) -> Result<()> {
-    if mean >= Counts::reach(n) {
+/// Y < n underflows from the mean `certain` on.
+fn add_atom(sums: &mut [f64], mass: f64, mean: f64, n: usize, certain: f64) -> Result<()> {
+    if mean >= certain {
         // Y ≥ n is certain, and C(Y − n, r) = Σ C(−n, i) C(Y, r − i).
         for r in 0..sums.len() {
             let mut term = (1..=r).fold(mass, |term, i| term * mean / i as f64);
@@ -129,7 +130,7 @@ fn add_atom(sums: &mut [f64], mass: f64, mean: f64, n: usize) -> Result<()> {
                 term *= -((n + i) as f64) / (i + 1) as f64 * (r - i) as f64 / mean;
             }
         }
-    } else if Counts::reach(mean as usize) > n as f64 {
+    } else if upper_cutoff(mean, UNDERFLOW) >= n as f64 {
         interrupt::check()?;
         let window = PoissonWindow::new(mean, if mean > n as f64 { 1e-30 } else { TINY });
         let counts = (window.first..).zip(&window.probs).skip(n.saturating_sub(window.first));
@@ -156,7 +157,7 @@ pub struct Weights {
 }
 
 impl Weights {
-    /// Enough weights for the powers of `step` to settle, counted from tick `skipped`.
+    /// Enough weights for the powers of `step` to settle, counted from jump `skipped`.
     ///
     /// `moments` are E X, E X², …, one for each order above 0.
     pub fn new(
@@ -189,7 +190,7 @@ impl Weights {
         }
     }
 
-    /// The weights of the ticks 0 … n − 1, and then the overshoot.
+    /// The weights of the jumps 0 … n − 1, and then the overshoot.
     pub fn up_to(law: &Law, moments: &[f64], rate: f64, n: usize) -> Result<Vec<Vec<f64>>> {
         let beyond = overshoot(law, rate, n, moments.len() + 1)?;
         let mut of_order = vec![pmf(law, rate, n)?];
@@ -224,7 +225,7 @@ fn totals(moments: &[f64], rate: f64) -> impl Iterator<Item = f64> {
 /// P(Y = j) for j < n. Far out in a density's tail, each has 13 digits of the mass near it, which
 /// takes a tenth of the time that 13 digits of its own would.
 fn pmf(law: &Law, rate: f64, n: usize) -> Result<Vec<f64>> {
-    let mut sum = vec![0.0; n];
+    let (mut sum, certain) = (vec![0.0; n], mean_cutoff(n as f64, UNDERFLOW));
     match law {
         Law::Mixture(parts) => {
             for (share, part) in parts {
@@ -232,8 +233,8 @@ fn pmf(law: &Law, rate: f64, n: usize) -> Result<Vec<f64>> {
             }
         }
         Law::Density(density) if n > FAR => {
-            for (x, mass) in density.resolving(rate / 9.0, Counts::reach(n) / 9.0) {
-                if (FAR as f64 / 2.0..Counts::reach(n)).contains(&(rate * x)) {
+            for (x, mass) in density.resolving(rate / 9.0, certain / 9.0) {
+                if (FAR as f64 / 2.0..certain).contains(&(rate * x)) {
                     interrupt::check()?;
                     let window = PoissonWindow::new(rate * x, 1e-22);
                     add_scaled(&mut sum[window.first.min(n)..], mass, &window.probs);
@@ -290,10 +291,10 @@ pub fn series(w: &[f64], p: &Matrix) -> Result<Matrix> {
     Ok(sum)
 }
 
-/// The transform of the time left of X, jointly with the ticks so far:
+/// The transform of the time left of X, jointly with the jumps so far:
 ///
 /// ```text
-/// cⱼ(s) = θ E ∫₀^X P(j ticks by y) e^(−s(X − y)) dy,     cⱼ₋₁ = w⁰ⱼ + (1 − s/θ) cⱼ,     c₋₁ = E e^(−sX).
+/// cⱼ(s) = θ E ∫₀^X P(j jumps by y) e^(−s(X − y)) dy,     cⱼ₋₁ = w⁰ⱼ + (1 − s/θ) cⱼ,     c₋₁ = E e^(−sX).
 /// ```
 pub struct Residual {
     law: Law,
@@ -318,7 +319,7 @@ impl Residual {
         let pmf = match self.pmf.get() {
             Some(pmf) => pmf,
             None => {
-                let counts = ticks(&self.law, self.rate, 7 * self.steps + 64)?;
+                let counts = poisson_counts(&self.law, self.rate, 7 * self.steps + 64)?;
                 self.pmf.get_or_init(|| counts.pmf)
             }
         };

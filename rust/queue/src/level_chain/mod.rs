@@ -8,7 +8,6 @@
 //!
 //! Each gives a [`Steady`], from which the law of the wait follows on demand.
 
-mod anderson;
 mod chain;
 mod elimination;
 mod fluid;

@@ -1,7 +1,7 @@
 //! Times as a random number of exponential stages, by uniformisation.
 //!
-//! A chain whose rates are at most Λ can be run by a Poisson clock of rate Λ. The time until it ends
-//! is then the sum of as many stages as the clock ticks, and their law takes positive terms only.
+//! A chain whose rates are at most Λ can be uniformized at the rate Λ. The time until it ends
+//! is then the sum of as many stages as it makes jumps, and their law takes positive terms only.
 
 use sojourn_laws::PhaseType;
 use sojourn_linalg::{add_scaled, dot};
@@ -48,7 +48,7 @@ impl Stages {
             {
                 return Ok(Self { ratio, ..stages });
             }
-            line.tick(stages.pmf.len().is_multiple_of(64));
+            line.jump(stages.pmf.len().is_multiple_of(64));
         }
         Ok(stages)
     }
@@ -127,9 +127,9 @@ impl Tail {
 struct Line {
     rate: f64,
     ratio: f64,
-    /// The chance of a departure at a tick, by configuration.
+    /// The chance of a departure at a jump, by configuration.
     departures: Vec<f64>,
-    /// A tick, as (from, to, chance) between offsets in the table.
+    /// A jump, as (from, to, chance) between offsets in the table.
     steps: Vec<(usize, usize, f64)>,
     now: Vec<f64>,
     next: Vec<f64>,
@@ -162,7 +162,7 @@ impl Line {
         self.now[row..].iter().step_by(self.stride)
     }
 
-    /// The chance that the wait ends at the next tick.
+    /// The chance that the wait ends at the next jump.
     fn ending(&self) -> f64 {
         if self.low > 0 { 0.0 } else { self.row(0).zip(&self.departures).map(|(x, p)| x * p).sum() }
     }
@@ -174,7 +174,7 @@ impl Line {
     }
 
     /// `flush` clears numbers on their way to being subnormal, which are many times slower.
-    fn tick(&mut self, flush: bool) {
+    fn jump(&mut self, flush: bool) {
         let (low, high) = (self.low.saturating_sub(1), self.high);
         for (now, next) in self.now.chunks_mut(self.stride).zip(self.next.chunks_mut(self.stride)) {
             now[low..self.low].fill(0.0);

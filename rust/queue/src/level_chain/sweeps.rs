@@ -18,10 +18,10 @@ use std::ops::Range;
 
 use sojourn_linalg::kronecker::add_mixed;
 use sojourn_linalg::{Sparse, add_scaled, dot};
+use sojourn_numerics::anderson::{Anderson, DEPTH};
 use sojourn_numerics::error::{Error, Result};
 use sojourn_numerics::interrupt;
 
-use super::anderson::{Anderson, DEPTH};
 use super::chain::flow;
 use super::steady::{normalise, total};
 use super::{Chain, Ladder, Queued, Steady};

@@ -13,6 +13,7 @@
 //! Other laws stretch the fall by ln ρ / ln η. This only sets the first cut: the chain checks it.
 
 use sojourn_linalg::{Lu, Matrix, dot};
+use sojourn_numerics::decay::decay_rate;
 use sojourn_numerics::error::Result;
 use sojourn_numerics::interrupt;
 
@@ -65,32 +66,23 @@ impl Queue<'_> {
         }
         let (law, c) = (self.service, self.servers as f64);
         let moves = law.moves.to_dense();
-        let (mut low, mut high) = (0.0, c * law.totals.iter().copied().fold(f64::MAX, f64::min));
-        let mut growth = 1.0;
-        // Bisection on a test, not a root of a function: beyond its pole the transform is undefined.
-        for _ in 0..200 {
-            interrupt::check()?;
-            let s = (low + high) / 2.0;
+        let pole = c * law.totals.iter().copied().fold(f64::MAX, f64::min);
+        // B(−s/c), if s is below the root. Beyond its pole the transform is undefined.
+        let growth = |s: f64| {
             let service = Matrix::from_fn(law.order(), law.order(), |i, j| {
                 if i == j { law.totals[i] - s / c } else { -moves[(i, j)] }
             });
             let transform = positive_solution(service, &law.exits).map(|x| dot(&law.alpha, &x));
-            let under = transform.filter(|z| {
+            transform.filter(|z| {
                 let phases = self.d0.nrows();
                 let arrivals = Matrix::from_fn(phases, phases, |i, j| {
                     f64::from(i == j) * s - self.d0[(i, j)] - z * self.d1[(i, j)]
                 });
                 positive_solution(arrivals, &vec![1.0; phases]).is_some()
-            });
-            match under {
-                Some(z) => (low, growth) = (s, z),
-                None => high = s,
-            }
-            if high - low < 1e-4 * low {
-                break;
-            }
-        }
-        Ok((1.0 / growth).min(1.0 - f64::EPSILON))
+            })
+        };
+        let root = decay_rate(|s| Ok(growth(s).map_or(f64::NAN, |_| -1.0)), pole / 2.0, 5e-5)?;
+        Ok((1.0 / growth(root).unwrap_or(1.0)).min(1.0 - f64::EPSILON))
     }
 }
 

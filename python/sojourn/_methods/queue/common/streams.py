@@ -25,9 +25,9 @@ MARGIN = 1.25
 
 
 class Stream:
-    """The rates D₀, D₁, … at which 0, 1, … customers arrive, on a Poisson clock.
+    """The rates D₀, D₁, … at which 0, 1, … customers arrive.
 
-    The clock runs `margin` times as fast as the fastest phase ends.
+    The phase is uniformized at `margin` times the rate at which the fastest one ends.
     """
 
     def __init__(self, queue: Queue, margin: float) -> None:
@@ -86,7 +86,7 @@ class Outline(NamedTuple):
     scv: float
     """Of the gaps, where it is under 1."""
     settling: float
-    """About the number of ticks after which the phase is forgotten."""
+    """About the number of jumps after which the phase is forgotten."""
 
     def spread(self, mean: float) -> float:
         """How many counts have a chance that does not underflow, if so many are expected."""

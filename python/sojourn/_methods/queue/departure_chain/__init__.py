@@ -12,7 +12,7 @@ from ...._results.result import Result
 from ...method import Method
 from ...scope import Scope
 from ..common.streams import not_markovian
-from ..common.ticks import is_constant
+from ..common.uniformization import is_constant
 from . import finite, times, unlimited
 from .cost import cost
 

@@ -5,9 +5,9 @@ come from it too where they can, and otherwise from the generating function u(z)
 and the phase at a busy server, around z = 1. With A(z) that of the arrivals during a service, and y
 the chance of an empty system in each phase,
 
-    u(z) (zI − A(z)) = z y (A(z) − I),      A(z) − I = Σⱼ P(more than j ticks) P(z)ʲ (P(z) − I),
+    u(z) (zI − A(z)) = z y (A(z) − I),      A(z) − I = Σⱼ P(more than j jumps) P(z)ʲ (P(z) − I),
 
-where P(z) = I + D(z)/θ is one tick of the stream's clock.
+where P(z) = I + D(z)/θ is one jump of the uniformized stream.
 """
 
 import math
@@ -158,8 +158,8 @@ def _brought(work: "Work", order: int) -> Floats:
     m = work.stream.order
     change = taylor.sum_of_powers(_one_plus(order + 1), work.stream.rates / work.stream.kernel.rate)
     change[0] = work.stream.generator / work.stream.kernel.rate
-    ticks = np.append(_before_the_end(work, change[:-1]), np.zeros((1, m, m)), axis=0)
-    return taylor.product(ticks, change)
+    jumps = np.append(_before_the_end(work, change[:-1]), np.zeros((1, m, m)), axis=0)
+    return taylor.product(jumps, change)
 
 
 def _count_series(work: "Work", brought: Floats, busy: Floats) -> Floats:
@@ -181,7 +181,7 @@ def _count_series(work: "Work", brought: Floats, busy: Floats) -> Floats:
 
 
 def _before_the_end(work: "Work", change: Floats) -> Floats:
-    """Σⱼ P(more than j ticks) (I + change)ʲ, for the series `change` = P(z) − I."""
+    """Σⱼ P(more than j jumps) (I + change)ʲ, for the series `change` = P(z) − I."""
     service, rate, (terms, m, _) = work.service, work.stream.kernel.rate, change.shape
     moments = [service.moment(r + 1) for r in range(terms)]
     steps, power = 1, np.eye(m) + change[0]
@@ -196,7 +196,7 @@ def _before_the_end(work: "Work", change: Floats) -> Floats:
     weights = [*(residual.moment(moments[: r + 1]) for r in range(terms - 1)), highest]
 
     # A series multiplies from the right as one block-triangular matrix does. Once the phase has
-    # settled, the powers of `change` beyond the series' order vanish, which sums the later ticks.
+    # settled, the powers of `change` beyond the series' order vanish, which sums the later jumps.
     block = sum(np.kron(np.eye(terms, k=k), change[k]) for k in range(terms))
     powers, stride = [np.eye(m, terms * m)], 2 ** (steps.bit_length() // 2)
     total = np.zeros_like(powers[0])

@@ -1,6 +1,6 @@
 """MAP/G/1/K. Of a batch that does not fit, as many are admitted as there is room for.
 
-A customer who arrives at tick j + 1 of a service and finds n waits for the rest of that service,
+A customer who arrives at jump j + 1 of a service and finds n waits for the rest of that service,
 whose transform is cⱼ(s), and for n − 1 whole ones, each with the transform H(s). If bⱼₙ is the rate
 of such customers, and aᵢ that of those who arrive at an idle server behind i of their own batch,
 
@@ -21,14 +21,14 @@ from ...._results.slotted import Slotted
 from ...._types import Complexes, Floats, lazy
 from ..common.figures import queue_figures
 from ..common.streams import MARGIN, Stream
-from ..common.ticks import is_constant, law_error
+from ..common.uniformization import is_constant, law_error
 from . import taylor, times
 
 
 def figures(queue: Queue) -> tuple[dict[str, Any], float]:
     assert queue.capacity is not None
     service, capacity, stream = queue.service, queue.capacity, Stream(queue, MARGIN)
-    time, starts, ticks, error = stream.kernel.at_departures(
+    time, starts, jumps, error = stream.kernel.at_departures(
         service._kernel, service._mean, capacity, np.eye(stream.order)
     )
     starts, time = starts / time.sum(), time / time.sum()
@@ -41,7 +41,7 @@ def figures(queue: Queue) -> tuple[dict[str, Any], float]:
     rate = stream.kernel.rate
 
     def found() -> Floats:
-        table = stream.kernel.found(starts[:capacity], _ticks_that_matter(service, rate, ticks), 1)
+        table = stream.kernel.found(starts[:capacity], _jumps_that_matter(service, rate, jumps), 1)
         return table[:, 1:] / (queue._rate * share)
 
     def slotted() -> Slotted:
@@ -67,22 +67,22 @@ def figures(queue: Queue) -> tuple[dict[str, Any], float]:
     )
     # As many services start as customers are admitted, which the solution never uses.
     missed = abs(starts.sum() / (queue._rate * share) - 1)
-    error += law_error(service) * (100 + capacity + queue._load) + 2e-16 * ticks + 10 * missed
+    error += law_error(service) * (100 + capacity + queue._load) + 2e-16 * jumps + 10 * missed
     return figures, error
 
 
-def _ticks_that_matter(service: Law, rate: float, ticks: int) -> int:
-    tail = service._kernel.poisson_counts(rate, ticks)[1]
-    return int(np.count_nonzero(tail > 1e-25 * tail[0])) if ticks > 2000 else ticks
+def _jumps_that_matter(service: Law, rate: float, jumps: int) -> int:
+    tail = service._kernel.poisson_counts(rate, jumps)[1]
+    return int(np.count_nonzero(tail > 1e-25 * tail[0])) if jumps > 2000 else jumps
 
 
 def _slotted(at_idle: Floats, found: Floats, duration: float, rate: float) -> Slotted:
     """With services of one length, those who find k + 1 wait for between k and k + 1 of them."""
-    ticks, slots = found.shape
-    running = _core.Law.atoms(np.array([duration]), np.ones(1)).poisson_counts(rate, ticks)[1]
+    jumps, slots = found.shape
+    running = _core.Law.atoms(np.array([duration]), np.ones(1)).poisson_counts(rate, jumps)[1]
     whole = np.append(running @ found, 0)[1:]
     whole[: len(at_idle) - 1] += at_idle[1:]
-    rows = np.zeros((max(slots, 1), ticks + 1))
+    rows = np.zeros((max(slots, 1), jumps + 1))
     rows[:slots, 1:] = np.cumsum(found.T, axis=1)
     rows[:slots] += np.cumsum(whole[::-1])[::-1, None]
     return Slotted(rows, duration, rate)
@@ -121,10 +121,10 @@ class _Wait:
     def moment(self, n: int) -> float:
         if self._service.moment(n) == math.inf:
             return math.inf
-        base, ticks = taylor.moment_series(self._service, n), self._rate * self._service._mean
+        base, jumps = taylor.moment_series(self._service, n), self._rate * self._service._mean
         moments = [self._service.moment(r + 1) for r in range(n + 1)]
         total = taylor.sum_of_powers(base, self._at_idle)[n]
         for r in range(n + 1):
-            by_count = self._residual.moment(moments[: r + 1])[:-1] @ self._found / ticks**r
+            by_count = self._residual.moment(moments[: r + 1])[:-1] @ self._found / jumps**r
             total += taylor.sum_of_powers(base, by_count)[n - r]
         return float(total * math.factorial(n) * self._service._mean**n)

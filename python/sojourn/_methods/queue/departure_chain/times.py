@@ -18,7 +18,7 @@ from ...._laws.law import Law
 from ...._results.deferred import DeferredTime
 from ...._results.inversion import Inverted, Transform
 from ...._results.times import Sum
-from ...._types import Complexes, Floats, lazy
+from ...._types import Bools, Complexes, Floats, lazy
 
 _LEAST_ATOM = 1e-9
 _MOST_PAIRS = 4_000_000
@@ -38,6 +38,8 @@ class Wait(NamedTuple):
     decay: float = 0.0
     reach: float = math.inf
     """The time past which the inversion of the wait's tail has too few digits."""
+    noise: float = 0.0
+    """The relative error that the transform's rounding gives the tail."""
 
 
 class _Atoms:
@@ -98,23 +100,25 @@ class _Spiked(Inverted):
             moment,
             decay=wait.decay,
             scale=service._mean + (wait.mean / wait.positive if 0 < wait.mean < math.inf else 0),
-            most_terms=_most_terms(service),
+            tolerance=accuracy(service)[0] + wait.noise,
+            cheap_terms=_cheap_terms(service),
         )
 
     def _rest(self, s: Complexes) -> Complexes:
         atoms = _core.Law.atoms(self._spikes.points, self._spikes.masses)
         return self._whole(s) + atoms.remainder(s, 1) / s
 
-    def _invert(self, transform: Transform, x: Floats) -> Floats:
+    def _attempt(self, transform: Transform, x: Floats, *allowed: Any) -> tuple[Floats, Bools]:
         if (x > self._reach).any():
             raise ConvergenceError(
                 f"only {self._positive:.2g} of the customers wait, too few for the wait's tail "
                 f'to keep its digits past {self._reach:.3g}; its moments do. Try method="lattice"'
             )
-        return super()._invert(transform, x)
+        return super()._attempt(transform, x, *allowed)
 
     def _sf(self, x: Floats) -> Floats:
-        return super()._sf(x) + self._spikes.above(x) + self._at_once * self._service._sf(x)
+        known = self._spikes.above(x) + self._at_once * self._service._sf(x)
+        return known + self._inverted_sf(x, known)
 
     def _pdf(self, x: Floats) -> Floats:
         return super()._pdf(x) + (self._at_once and self._at_once * self._service._pdf(x))
@@ -142,7 +146,8 @@ class _Spiked(Inverted):
             self._moments,
             decay=self._decay,
             scale=self._scale(),
-            most_terms=self._most_terms,
+            tolerance=self._tolerance,
+            cheap_terms=self._cheap_terms,
         )
 
 
@@ -166,7 +171,7 @@ def _response_tail(wait: Wait, s: Complexes) -> Complexes:
     return service.remainder(s, 0) * wait.tail(s) - wait.positive * service.remainder(s, 1) / s
 
 
-def _most_terms(service: Law) -> int:
+def _cheap_terms(service: Law) -> int:
     """Thousands of small corners make each term costly, and each corner harmless."""
     return 384 if len(service._atoms()[0]) > 1000 else 3072
 
@@ -175,7 +180,7 @@ def accuracy(service: Law) -> tuple[float, list[str]]:
     """The error of the inversion, and a note if that is large. It is largest at a corner."""
     if service._is_smooth():
         return 1e-8, []
-    error = 1e-6 + 4 * float(service._atoms()[1].max(initial=0)) / _most_terms(service)
+    error = 1e-6 + 4 * float(service._atoms()[1].max(initial=0)) / _cheap_terms(service)
     note = (
         "The service law gives the wait's tail corners, near which its probabilities and "
         "percentiles have the stated error. Means and counts have more digits."

@@ -28,7 +28,7 @@ from ...._results.deferred import DeferredCount
 from ...._types import Complexes, Floats, lazy
 from ..common.figures import queue_figures
 from ..common.streams import MARGIN, Stream
-from ..common.ticks import law_error
+from ..common.uniformization import law_error
 from . import taylor, times
 from .counts import Present, Waiting
 
@@ -115,7 +115,8 @@ class Work:
         if self.cancellation > _MOST_CANCELLATION:
             reach = 11 / (2 * self.stream.kernel.rate + self.decay)
         known = self.prob_wait, self.moment(1), self.moment
-        return times.Wait(self.service, self.tail, *known, at_idle, self.decay, reach)
+        noise = 1e-10 / (1 - self.queue._load) + min(self.cancellation, _MOST_CANCELLATION)
+        return times.Wait(self.service, self.tail, *known, at_idle, self.decay, reach, noise)
 
     @lazy
     def _generator(self) -> Floats:
@@ -138,19 +139,15 @@ class Work:
         if limit == 0 or self.prob_wait < 1e-290:
             return 0.0
 
-        def is_too_fast(rate: float) -> bool:
+        def excess(rate: float) -> float:
             growth = self.service._lst(np.array([-rate + 0j])).real[0] if rate < limit else math.inf
             if not self.stream.largest * math.log(growth) < 300:
-                return True
+                return math.nan
             matrix = np.tensordot(growth ** np.arange(len(self.stream.rates)), self.stream.rates, 1)
-            return bool(np.linalg.eigvals(matrix).real.max() >= rate)
+            return float(np.linalg.eigvals(matrix).real.max()) / rate - 1
 
-        rate = self.prob_wait / self.moment(1)
-        for _ in range(200):
-            if not is_too_fast(rate):
-                return rate
-            rate *= 0.9
-        return 0.0
+        initial = self.prob_wait / self.moment(1)
+        return initial if excess(initial) < 0 else 0.95 * _core.decay_rate(excess, initial, 1e-2)
 
     def tail(self, s: Complexes) -> Complexes:
         """The transform of the wait's tail. Near a 0/0, it is its mean over a circle."""

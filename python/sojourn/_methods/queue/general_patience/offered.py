@@ -14,6 +14,7 @@ The integrals run over panels that are split until a polynomial fits on each.
 """
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ from ...._errors import ConvergenceError
 from ...._laws.law import Law
 from ...._models.queue import Queue
 from ...._results.counts import Tabulated
-from ...._types import Floats, lazy
+from ...._types import Floats, Ints, lazy
 from .curve import Curve, rule
 
 _UNDERFLOW = 745.0
@@ -60,22 +61,18 @@ class OfferedWait:
 
     @lazy
     def _panels(self) -> _Panels:
-        edges = _first_edges(self.queue, self.patience)
-        stays, leaves = _tails(self.patience, edges[:-1], edges[1:])
-        most = len(edges) + _MOST_SPLITS
-        while True:
-            panels = self._tabulate(edges, stays, leaves)
-            pieces = self._pieces(panels)
-            if (pieces == 1).all() or pieces.sum() > most:
-                return panels
-            parents = np.repeat(np.arange(len(pieces)), pieces)
-            rank = np.arange(len(parents)) - (np.cumsum(pieces) - pieces)[parents]
-            lows = edges[parents] + np.diff(edges)[parents] * rank / pieces[parents]
-            edges, fresh = np.append(lows, edges[len(pieces)]), pieces[parents] > 1
-            stays, leaves = stays[parents], leaves[parents]
-            stays[fresh], leaves[fresh] = _tails(self.patience, lows[fresh], edges[1:][fresh])
+        first_edges = _first_edges(self.queue, self.patience)
 
-    def _tabulate(self, edges: Floats, stays: Floats, leaves: Floats) -> _Panels:
+        def pieces(edges: Floats, tails: Floats) -> Ints:
+            parts = self._pieces(self._tabulate(edges, tails))
+            return parts if parts.sum() <= len(first_edges) + _MOST_SPLITS else np.ones_like(parts)
+
+        return self._tabulate(
+            *_core.refine_panels(first_edges, partial(_tails, self.patience), pieces)
+        )
+
+    def _tabulate(self, edges: Floats, tails: Floats) -> _Panels:
+        stays, leaves = np.hsplit(tails, 2)
         halves = np.diff(edges)[:, None] / 2
         within = self.queue._rate * halves * (stays[:, 1:-1] @ rule().running)
         before = np.cumsum(np.append(0, within[:-1, -1]), dtype=np.longdouble).astype(np.float64)
@@ -87,7 +84,7 @@ class OfferedWait:
         logs = logs - self.queue.servers * self.service_rate * x
         return _Panels(edges, stays, leaves, ahead, logs, blocked)
 
-    def _pieces(self, panels: _Panels) -> np.ndarray:
+    def _pieces(self, panels: _Panels) -> Ints:
         """Into how many parts to split each panel, up to the last that matters."""
         widths, tops = np.diff(panels.edges), panels.logs.max(axis=1) - panels.logs.max()
         matters = tops > -_UNDERFLOW
@@ -95,7 +92,7 @@ class OfferedWait:
         reach = math.inf if self._places is None else 2 * self._places + 200
         spread = np.ptp(np.sqrt(np.minimum(panels.ahead, reach)), axis=1)
         steep = np.maximum(np.ptp(panels.logs, axis=1) / 3, spread)
-        pieces = np.where(matters, np.clip(np.ceil(steep), 1, 64), 1).astype(np.intp)
+        pieces = np.where(matters, np.clip(np.ceil(steep), 1, 64), 1).astype(np.int64)
 
         smaller = np.where(panels.stays[:, :1] < 0.5, panels.stays, panels.leaves)
         rough = self.queue._rate * widths * _roughness(smaller) > 1e-14
@@ -209,11 +206,12 @@ def _first_edges(queue: Queue, patience: Law) -> Floats:
     return np.unique([0, *corners[corners < end], end])
 
 
-def _tails(patience: Law, lows: Floats, highs: Floats) -> tuple[Floats, Floats]:
+def _tails(patience: Law, lows: Floats, highs: Floats) -> Floats:
+    """A row for each panel: P(T > x) at the points of the rule, and then P(T ≤ x)."""
     x = lows[:, None] + (highs - lows)[:, None] / 2 * (1 + rule().points)
     # An atom at the upper edge belongs to the next panel.
     x = np.minimum(x, np.nextafter(highs, 0)[:, None])
-    return patience._sf(x.ravel()).reshape(x.shape), patience._cdf(x.ravel()).reshape(x.shape)
+    return np.hstack([f(x.ravel()).reshape(x.shape) for f in (patience._sf, patience._cdf)])
 
 
 def _roughness(values: Floats) -> Floats:

@@ -1,9 +1,10 @@
-"""What the embedded chains share: the cost of counting a Poisson clock's ticks during a time."""
+"""What the embedded chains share: the Poisson count of a uniformized chain's jumps in a time."""
 
 import math
 
 import numpy as np
 
+from .... import _core
 from ...._laws.continuous import GammaFamily
 from ...._laws.law import Law
 from ...._laws.mixture import Mixture
@@ -11,11 +12,11 @@ from ...._laws.mixture import Mixture
 
 def poisson_reach(mean: float) -> float:
     """A count past which the Poisson probabilities of this mean underflow."""
-    return mean + 38 * math.sqrt(mean) + 170
+    return _core.poisson_cutoff(mean, -math.log(1e-300))
 
 
-def most_ticks(law: Law, rate: float, rarity: float = 1e-300) -> float:
-    """About the count of ticks during the law that is exceeded with probability `rarity`."""
+def most_jumps(law: Law, rate: float, rarity: float = 1e-300) -> float:
+    """About the count of jumps during the law that is exceeded with probability `rarity`."""
     end = law._support()[1]
     if end == math.inf:
         times = law._mean * 1.5 ** np.arange(80)
@@ -41,12 +42,12 @@ def transform_seconds(law: Law) -> float:
     return 1e-7 + 3e-8 * _terms(law)
 
 
-def counting_seconds(law: Law, ticks: float) -> float:
-    """The time to find the chance of each count up to `ticks`."""
+def counting_seconds(law: Law, jumps: float) -> float:
+    """The time to find the chance of each count up to `jumps`."""
     if _is_closed_form(law):
-        return ticks * (5e-8 + 2e-8 * _terms(law))
-    return 1e-5 * ticks * (not hasattr(law, "samples")) + 2e-7 * _terms(law) * math.sqrt(
-        min(ticks, 1e4)
+        return jumps * (5e-8 + 2e-8 * _terms(law))
+    return 1e-5 * jumps * (not hasattr(law, "samples")) + 2e-7 * _terms(law) * math.sqrt(
+        min(jumps, 1e4)
     )
 
 

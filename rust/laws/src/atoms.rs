@@ -1,0 +1,180 @@
+//! Sums over many atoms: their transform along a line, and their expected excess.
+//!
+//! An inversion wants the transform at s, s + d, s + 2d, …. Each exponential then follows from the
+//! last by one product, in vector lanes. With e₁(z) = eᶻ − 1 and e₂(z) = eᶻ − 1 − z,
+//!
+//! ```text
+//! e₁(z + δ) = e₁(z) + e₁(δ) + e₁(z) e₁(δ),      e₂(z + δ) = e₂(z) + e₂(δ) + e₁(z) e₁(δ),
+//! ```
+//!
+//! so the remainders of short times do not cancel either.
+
+use sojourn_numerics::error::Result;
+use sojourn_numerics::special::exp_remainder;
+use sojourn_numerics::vector::vectorized;
+use sojourn_numerics::{C64, interrupt};
+
+const LANES: usize = 8;
+/// Atoms that advance together, few enough to stay in the first cache.
+const BLOCK: usize = 256;
+/// Fewer atoms or points than this are summed one by one.
+const FEW: usize = 8;
+/// The logarithm of a term that is left out, since its products would be subnormal.
+const NEGLIGIBLE: f64 = -690.0;
+
+pub(crate) fn remainder(points: &[f64], probs: &[f64], s: C64, order: usize) -> C64 {
+    points.iter().zip(probs).map(|(x, p)| p * exp_remainder(-s * x, order)).sum()
+}
+
+/// The same at each of many points.
+pub(crate) fn remainders(
+    points: &[f64],
+    probs: &[f64],
+    s: &[C64],
+    order: usize,
+) -> Result<Vec<C64>> {
+    let mut values = Vec::with_capacity(s.len());
+    while values.len() < s.len() {
+        interrupt::check()?;
+        let rest = &s[values.len()..];
+        match evenly_spaced(rest, points.len()) {
+            Some(line) => values.extend(along(points, probs, line, order)?),
+            None => values.push(remainder(points, probs, rest[0], order)),
+        }
+    }
+    Ok(values)
+}
+
+/// The first points, if they rise evenly along a vertical line and the recurrence would pay.
+fn evenly_spaced(s: &[C64], atoms: usize) -> Option<&[C64]> {
+    let is_even = |three: &[C64]| {
+        let bend = (three[2].im - three[1].im) - (three[1].im - three[0].im);
+        three.iter().all(|point| point.re == s[0].re) && bend.abs() < 2e-15 * three[2].im
+    };
+    let length = if atoms < FEW { 0 } else { 2 + s.windows(3).take_while(|s| is_even(s)).count() };
+    (length >= FEW).then(|| &s[..length])
+}
+
+fn along(points: &[f64], probs: &[f64], s: &[C64], order: usize) -> Result<Vec<C64>> {
+    let spacing = (s[s.len() - 1] - s[0]) / (s.len() - 1) as f64;
+    let (mut short, mut long) = (Vec::new(), Vec::new());
+    // Of the short atoms, Σ p e₂(z) and Σ p e₂(δ); of the long ones, the mass and the mean.
+    let (mut second, mut second_step, mut mass, mut mean) = (C64::ZERO, C64::ZERO, 0.0, 0.0);
+    for (&x, &p) in points.iter().zip(probs) {
+        let (z, delta) = (-s[0] * x, -spacing * x);
+        if order > 0 && z.l1_norm() < 1.0 {
+            let (start, step) = (exp_remainder(z, 2), exp_remainder(delta, 2));
+            (second, second_step) = (second + p * start, second_step + p * step);
+            let step = if delta.im.abs() < 1.0 { step + delta } else { exp_remainder(delta, 1) };
+            short.push([p * (start + z), step, p * step]);
+        } else {
+            (mass, mean) = (mass + p, mean + p * x);
+            if z.re > NEGLIGIBLE {
+                long.push([p * z.exp(), exp_remainder(delta, 1), C64::ZERO]);
+            }
+        }
+    }
+    let (short, long) = (advance(&short, s.len())?, advance(&long, s.len())?);
+    let value = |k: usize| match order {
+        0 => long[k][0],
+        1 => long[k][0] - mass + short[k][0],
+        _ => {
+            let next = second + (second_step + short[k][1]);
+            long[k][0] - mass + s[k] * mean + std::mem::replace(&mut second, next)
+        }
+    };
+    Ok((0..s.len()).map(value).collect())
+}
+
+/// Σ v and Σ v w over the `terms` [v, w, c], before each of `count` steps v ← v + v w + c.
+fn advance(terms: &[[C64; 3]], count: usize) -> Result<Vec<[C64; 2]>> {
+    let mut sums = vec![[C64::ZERO; 2]; count];
+    for block in terms.chunks(BLOCK) {
+        interrupt::check()?;
+        let mut groups = vec![[[0.0; LANES]; 6]; block.len().div_ceil(LANES)];
+        for (i, term) in block.iter().enumerate() {
+            for (row, part) in
+                groups[i / LANES].iter_mut().zip(term.iter().flat_map(|z| [z.re, z.im]))
+            {
+                row[i % LANES] = part;
+            }
+        }
+        vectorized(
+            #[inline(always)]
+            || {
+                for sum in &mut sums {
+                    let [a, b, c, d] = step(&mut groups).map(|lanes| lanes.iter().sum::<f64>());
+                    *sum = [sum[0] + C64::new(a, b), sum[1] + C64::new(c, d)];
+                }
+            },
+        );
+    }
+    Ok(sums)
+}
+
+#[inline(always)]
+fn step(groups: &mut [[[f64; LANES]; 6]]) -> [[f64; LANES]; 4] {
+    let mut sums = [[0.0; LANES]; 4];
+    for [v_re, v_im, w_re, w_im, c_re, c_im] in groups {
+        for i in 0..LANES {
+            let re = v_re[i] * w_re[i] - v_im[i] * w_im[i];
+            let im = v_re[i] * w_im[i] + v_im[i] * w_re[i];
+            sums[0][i] += v_re[i];
+            sums[1][i] += v_im[i];
+            sums[2][i] += re;
+            sums[3][i] += im;
+            v_re[i] += re + c_re[i];
+            v_im[i] += im + c_im[i];
+        }
+    }
+    sums
+}
+
+/// E (X − x)⁺ at each of the `levels` x, as sums of positive terms.
+pub(crate) fn stop_losses(points: &[f64], probs: &[f64], levels: &[f64]) -> Vec<f64> {
+    let mut atoms: Vec<_> = points.iter().copied().zip(probs.iter().copied()).collect();
+    atoms.sort_by(|a, b| b.0.total_cmp(&a.0));
+    // From the longest down: the point, the mass from it on, and the excess over it.
+    let running = atoms.iter().scan((0.0, 0.0, 0.0), |(point, mass, excess), &(x, p)| {
+        (*point, *mass, *excess) = (x, *mass + p, *excess + *mass * (*point - x));
+        Some((*point, *mass, *excess))
+    });
+    let table: Vec<_> = running.collect();
+    let at = |&level: &f64| {
+        let above = &table[..table.partition_point(|row| row.0 > level)];
+        above.last().map_or(0.0, |(point, mass, excess)| excess + mass * (point - level))
+    };
+    levels.iter().map(at).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn atoms() -> (Vec<f64>, Vec<f64>) {
+        (0..601).map(|i| (f64::from(i * 37 % 601).powi(3) * 1e-7, 1.0 / 601.0)).unzip()
+    }
+
+    #[test]
+    fn the_recurrence_agrees_with_one_exponential_for_each_term() {
+        let (points, probs) = atoms();
+        for (t, order) in [0.01, 3.0, 1e9].into_iter().flat_map(|t| [(t, 0), (t, 1), (t, 2)]) {
+            let line = |k: i32| C64::new(11.5, std::f64::consts::PI * f64::from(k)) / t - 1e-10;
+            let s: Vec<_> = (0..48).chain([5, 3]).chain(384..768).map(line).collect();
+            assert_eq!(evenly_spaced(&s, points.len()).map(<[_]>::len), Some(48));
+            for (found, &s) in remainders(&points, &probs, &s, order).unwrap().iter().zip(&s) {
+                let wanted = remainder(&points, &probs, s, order);
+                assert!((found / wanted - 1.0).norm() < 1e-11, "{t} {order} {s}");
+            }
+        }
+    }
+
+    #[test]
+    fn stop_losses_are_the_mean_excess() {
+        let ((points, probs), levels) = (atoms(), [0.0, 1e-7, 2.5, 21.59, 30.0]);
+        for (found, level) in stop_losses(&points, &probs, &levels).iter().zip(levels) {
+            let wanted: f64 = points.iter().map(|x| (x - level).max(0.0) / 601.0).sum();
+            assert!((found - wanted).abs() <= 1e-13 * wanted, "{level}");
+        }
+    }
+}
