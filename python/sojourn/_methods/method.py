@@ -11,6 +11,15 @@ MAX_SECONDS = 60.0
 MAX_BYTES = 2e9
 
 
+class Seconds:
+    """A subclass names the time of each step that a cost counts; `benches/costs.py` fits them."""
+
+
+class Dense(Seconds):
+    flop = 4e-11
+    """In a product of dense matrices."""
+
+
 class Cost(NamedTuple):
     """An estimate, made before any work, for one core of an ordinary machine."""
 

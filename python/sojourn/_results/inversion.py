@@ -77,7 +77,9 @@ class Inverted(Time):
         """A part of a tail. The tolerance holds for its sum with the `known` part."""
         # Half of the tolerance is left for what the estimate of the error misses.
         tolerance = self._tolerance / 2
-        values, is_settled = self._attempt(transform, x, tolerance, tolerance * known + self._floor(x))
+        values, is_settled = self._attempt(
+            transform, x, tolerance, tolerance * known + self._floor(x)
+        )
         if not is_settled.all():
             raise ConvergenceError(
                 f"the tail at {x[~is_settled][0]:.6g} did not settle to {self._tolerance:.0e} in "

@@ -154,6 +154,10 @@ class Interpolated(Time):
     def __init__(self, x: Floats, sf: Floats, decay: float = math.inf) -> None:
         self._x, self._tail, self._decay = x, np.minimum.accumulate(np.clip(sf, 0, 1)), decay
 
+    @property
+    def last_point(self) -> tuple[float, float]:
+        return float(self._x[-1]), float(self._tail[-1])
+
     def _support(self) -> tuple[float, float]:
         is_bounded = self._decay == math.inf or self._tail[-1] == 0
         end = self._x[min(int(np.count_nonzero(self._tail)), len(self._x) - 1)]

@@ -11,10 +11,11 @@ from typing import Any
 from .._models.model import Model
 from .._results.result import Result
 from .._results.stored import Origin
+from .adapters import adapter_for
 from .estimates import Estimates
 from .intervals import Groups
 
-_BINNING = ("unit", "grid", "floor", "bits", "branch_bits")
+_BINNING = ("unit", "grid", "floor")
 _GROUPS = ("batches", "overlapping", "independent", "doubt", "customers")
 
 
@@ -32,6 +33,6 @@ def reopen(
     model: Model, binning: Mapping[str, Any], tallies: Sequence[Any], groups: Mapping[str, Any]
 ) -> Result:
     plan: Any = SimpleNamespace(**binning)
-    estimates = Estimates(model, plan, tallies, Groups(**groups))
+    estimates = Estimates(adapter_for(model), plan, tallies, Groups(**groups))
     figures = estimates.figures()
     return Result(model, "simulation", "simulated", figures, intervals=estimates.interval)

@@ -71,7 +71,7 @@ def report(adapter: Adapter, plan: Plan, run: dict[str, Any], seed: int) -> Resu
         details=details,
         intervals=estimates.interval,
     )
-    result._origin = origin_of(model, plan, tallies, groups)
+    result._origin = origin_of(adapter.model, plan, tallies, groups)
     return result
 
 

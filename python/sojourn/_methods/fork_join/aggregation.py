@@ -22,7 +22,7 @@ from ..._models.fork_join import Branch, ForkJoin, Jackson, Parallel, Series, st
 from ..._results.counts import Tabulated
 from ..._results.independent import latest, total
 from ..._results.result import Result
-from ..method import Cost, Method
+from ..method import Cost, Method, Seconds
 from ..scope import Scope
 from .figures import NETWORKS, fork_figures, not_exponential
 
@@ -38,11 +38,23 @@ def _jobs(loads: list[float]) -> int:
     return 8 + int((45 + 4 * math.sqrt(len(loads))) / max(-math.log(max(loads)), 1e-17))
 
 
+class _Seconds(Seconds):
+    start = 0.1
+    convolution_term = 1e-8
+
+
+_MOST_TERMS = 800
+"""Of a convolution, before the rest underflow."""
+_BYTES_PER_JOB = 64.0
+
+
 def _cost(model: ForkJoin) -> Cost:
     loads = _loads(model)
     jobs = _jobs(loads)
-    seconds = 0.1 + 1e-8 * len(loads) * jobs * min(jobs, 800)
-    return Cost(seconds=seconds, bytes=64.0 * jobs, states=jobs)
+    seconds = _Seconds.start + _Seconds.convolution_term * len(loads) * jobs * min(
+        jobs, _MOST_TERMS
+    )
+    return Cost(seconds=seconds, bytes=_BYTES_PER_JOB * jobs, states=jobs)
 
 
 def _series_parallel(branch: Branch) -> Branch:

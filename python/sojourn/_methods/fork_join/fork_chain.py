@@ -33,7 +33,7 @@ from ..._results.result import Result
 from ..._results.spectral import ArrivalsDuring
 from ..._results.times import Stages
 from ..._types import Floats
-from ..method import Cost, Method
+from ..method import Cost, Method, Seconds
 from ..queue.common.figures import queue_figures
 from ..scope import Scope
 from .figures import fork_figures, mean_only, not_exponential, relative_rates
@@ -63,9 +63,18 @@ def _rates(model: ForkJoin) -> list[float]:
     return sorted(rates, reverse=True) if model.shared is None else rates
 
 
+class _Seconds(Seconds):
+    phase = 1e-4
+    phase_cubed = 1.5e-8
+
+
+_BYTES_PER_ENTRY = 250.0
+
+
 def _cost(model: ForkJoin) -> Cost:
     phases = _core.ForkChain.expected_phases(_rates(model)[:2], RTOL, MOST_PHASES)
-    return Cost(seconds=1.5e-8 * phases**3 + 1e-4 * phases, bytes=250.0 * phases**2, states=phases)
+    seconds = _Seconds.phase_cubed * phases**3 + _Seconds.phase * phases
+    return Cost(seconds, _BYTES_PER_ENTRY * phases**2, phases)
 
 
 def _run(model: ForkJoin, rtol: float | None = None) -> Result:

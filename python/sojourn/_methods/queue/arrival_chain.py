@@ -21,7 +21,7 @@ from ..._models.queue import Queue
 from ..._results.counts import MatrixGeometric, Tabulated
 from ..._results.result import Result
 from ..._types import Floats
-from ..method import Cost, Method
+from ..method import Cost, Method, Seconds
 from ..scope import Scope
 from .birth_death import exponential_wait, staged_wait
 from .common.figures import queue_figures
@@ -40,17 +40,30 @@ def _gaps(queue: Queue) -> Law:
     return gaps
 
 
+class _Seconds(Seconds):
+    jump_at_level = 4e-9
+
+
+_SPARE_SERVICES = 40
+"""Mean services beyond ln c, after which c servers have all finished but for rounding."""
+_WORTH_REFINING = 1e7
+"""Steps of the recursion."""
+_BYTES_PER_COUNT = 64
+
+
 def cost(queue: Queue) -> Cost:
     c, gaps = queue.servers, _gaps(queue)
     levels = float(queue.capacity or c)
-    jumps = 2 * c * (math.log(c) + 40) + levels - c
-    if levels * jumps > 1e7:
+    jumps = 2 * c * (math.log(c) + _SPARE_SERVICES) + levels - c
+    if levels * jumps > _WORTH_REFINING:
         jumps = min(jumps, most_jumps(gaps, c / queue.service._mean))
     if jumps < c / 10 and queue._load < 1 + 1 / c:
         # No gap is long enough to empty the servers, so the low counts never occur.
         levels -= max(c * queue._load - 2 * jumps * math.sqrt(c / 10), 0)
-    seconds = 4e-9 * levels * jumps + min(levels, c) * transform_seconds(gaps)
-    return Cost(seconds + counting_seconds(gaps, jumps), 64 * (levels + jumps), levels)
+    seconds = _Seconds.jump_at_level * levels * jumps + min(levels, c) * transform_seconds(gaps)
+    return Cost(
+        seconds + counting_seconds(gaps, jumps), _BYTES_PER_COUNT * (levels + jumps), levels
+    )
 
 
 class _NearOne(Tabulated):

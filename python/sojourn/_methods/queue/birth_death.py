@@ -27,7 +27,7 @@ from ..._results.deferred import DeferredTime
 from ..._results.result import Result
 from ..._results.times import PhaseTime, Stages
 from ..._types import Floats
-from ..method import Cost, Method
+from ..method import Cost, Method, Seconds
 from ..scope import Scope
 from .common.figures import queue_figures
 from .general_patience.offered import OfferedWait
@@ -48,6 +48,20 @@ def _obstacle(queue: Queue) -> str | None:
     return None
 
 
+class _Seconds(Seconds):
+    state = 3e-8
+
+
+_UNDERFLOW = 710
+"""−ln of the least float."""
+_BYTES_PER_STATE = 64
+
+
+def _poisson_width(mean: float) -> float:
+    """How many counts have a probability that does not underflow: 40 deviations either way."""
+    return 80 * math.sqrt(mean) + 200
+
+
 def cost(queue: Queue) -> Cost:
     if queue.capacity is None:
         return Cost()
@@ -55,12 +69,12 @@ def cost(queue: Queue) -> Cost:
     offered = queue._load * queue.servers
     waiting = float(queue.capacity - queue.servers)
     if queue._load != 1:
-        geometric = 710 / abs(math.log(queue._load))
+        geometric = _UNDERFLOW / abs(math.log(queue._load))
         waiting = min(waiting, geometric) if queue.patience is None or queue._load < 1 else waiting
     if queue.patience is not None:
-        waiting = min(waiting, 80 * math.sqrt(queue._rate * queue.patience._mean) + 200)
-    states = min(queue.servers, 80 * math.sqrt(offered) + 200) + waiting
-    return Cost(3e-8 * states, 64 * states, states)
+        waiting = min(waiting, _poisson_width(queue._rate * queue.patience._mean))
+    states = min(queue.servers, _poisson_width(offered)) + waiting
+    return Cost(_Seconds.state * states, _BYTES_PER_STATE * states, states)
 
 
 def run(queue: Queue) -> Result:

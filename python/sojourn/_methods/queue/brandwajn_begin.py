@@ -20,7 +20,7 @@ from ..._models.queue import Queue
 from ..._results.counts import Tabulated
 from ..._results.deferred import MeanOnly
 from ..._results.result import Result
-from ..method import Cost, Method
+from ..method import Cost, Method, Seconds
 from ..scope import Scope
 from .common.conditions import not_phase_type
 from .finite_phase_type import gaps_of
@@ -31,18 +31,37 @@ _REGULAR = 0.25 * (1 + 1e-9)
 """With both scv at most this, the mean number present can be off by 10% or more."""
 
 
+class _Seconds(Seconds):
+    level = 1e-7
+    acyclic_phase = 1.2e-8
+    cyclic_phase_squared = 2e-8
+    cyclic_phase_cubed = 2e-10
+
+
+# Fits to measured runs. The spread is the sum of the two laws' scv.
+_FEWEST_LEVELS, _LEVELS_PER_SPREAD, _MOST_MORE_LEVELS = 100, 30, 400
+_FEWEST_ITERATIONS, _ITERATIONS_PER_PHASE, _ITERATIONS_PER_SPREAD = 50, 8, 3
+_BYTES_PER_LEVEL, _BYTES_PER_ENTRY = 150, 24
+
+
 def _cost(queue: Queue) -> Cost:
     laws = gaps_of(queue), queue.service
     orders = [float(law._order or 0) for law in laws]
     solves = (
-        2e-10 * order**3 + 2e-8 * order**2 if has_cycle(law) else 1.2e-8 * order
+        _Seconds.cyclic_phase_cubed * order**3 + _Seconds.cyclic_phase_squared * order**2
+        if has_cycle(law)
+        else _Seconds.acyclic_phase * order
         for law, order in zip(laws, orders, strict=True)
     )
     spread = sum(_scv(law) for law in laws)
-    levels = (queue.capacity or 100 + min(30 * spread, 400)) + 1
-    iterations = 50 + 8 * min(orders) + 3 * spread
-    seconds = iterations * levels * (sum(solves) + 1e-7)
-    return Cost(seconds, 150 * levels + 24 * max(orders) ** 2, sum(orders) * levels)
+    unlimited = _FEWEST_LEVELS + min(_LEVELS_PER_SPREAD * spread, _MOST_MORE_LEVELS)
+    levels = (queue.capacity or unlimited) + 1
+    iterations = (
+        _FEWEST_ITERATIONS + _ITERATIONS_PER_PHASE * min(orders) + _ITERATIONS_PER_SPREAD * spread
+    )
+    seconds = iterations * levels * (sum(solves) + _Seconds.level)
+    memory = _BYTES_PER_LEVEL * levels + _BYTES_PER_ENTRY * max(orders) ** 2
+    return Cost(seconds, memory, sum(orders) * levels)
 
 
 def _scv(law: Time) -> float:

@@ -16,7 +16,7 @@ from ..._results.deferred import DeferredTime
 from ..._results.result import Result
 from ..._results.slotted import Slotted
 from ..._types import Floats, lazy
-from ..method import Cost, Method
+from ..method import Cost, Method, Seconds
 from ..scope import Scope
 from .common.figures import queue_figures
 from .common.streams import Stream, not_markovian, outline
@@ -25,6 +25,19 @@ from .common.uniformization import is_constant, poisson_reach
 
 def _obstacle(queue: Queue) -> str | None:
     return not_markovian(queue) if is_constant(queue.service) else "it needs deterministic service"
+
+
+class _Seconds(Seconds):
+    jump_phase = 1e-7
+    jump_move = 5e-10
+    ladder_term = 3e-10
+
+
+# In standard deviations of the arrivals during a service: where a chance is lost in rounding, and
+# where it underflows.
+_NEGLIGIBLE, _UNDERFLOW = 10, 38
+_LADDER_ITERATIONS = 12
+_MATRICES_PER_COUNT, _MATRICES_PER_STEP_DOWN = 6, 45
 
 
 def cost(queue: Queue) -> Cost:
@@ -39,11 +52,13 @@ def cost(queue: Queue) -> Cost:
         if stream.rate * batch < 1.001 * m * stream.mean and stream.scv * m < 1.001
         else counts
     )
-    down = min(c, max(c - mean, 0) + 10 * chance + min(mean, 10 * (most - mean)))
-    up = 10 * chance + max(most - c, 0)
-    ladder = down * (12 * up + counts) * m**3 if c < most + 38 * chance else 0
-    seconds = jumps * m * (1e-7 + 5e-10 * live * (stream.moves + 3 * m)) + 3e-10 * ladder
-    return Cost(seconds, 8 * m**2 * (6 * counts + 45 * down + 3 * batch), m * (counts + down))
+    down = min(c, max(c - mean, 0) + _NEGLIGIBLE * chance + min(mean, _NEGLIGIBLE * (most - mean)))
+    up = _NEGLIGIBLE * chance + max(most - c, 0)
+    ladder = down * (_LADDER_ITERATIONS * up + counts) * m**3 * (c < most + _UNDERFLOW * chance)
+    jump = _Seconds.jump_phase + _Seconds.jump_move * live * (stream.moves + 3 * m)
+    seconds = jumps * m * jump + _Seconds.ladder_term * ladder
+    matrices = _MATRICES_PER_COUNT * counts + _MATRICES_PER_STEP_DOWN * down + 3 * batch
+    return Cost(seconds, 8 * m**2 * matrices, m * (counts + down))
 
 
 class _Solution:

@@ -9,10 +9,10 @@ from ..._laws.arrivals import renewal_gaps
 from ..._laws.law import Law
 from ..._models.queue import Queue
 from ..._results.result import Result
-from ..method import Cost, Method
+from ..method import Cost, Dense, Method, Seconds
 from ..scope import Scope
 from .common.conditions import not_phase_type
-from .level_chain.cost import FLOPS, has_cycle, levels_used
+from .level_chain.cost import has_cycle, levels_used
 from .level_chain.solution import exact_result
 
 
@@ -28,17 +28,34 @@ def _obstacle(model: Queue) -> str | None:
     return "it needs a capacity" if model.capacity is None else None
 
 
+class _Seconds(Seconds):
+    race_term = 6e-9
+    eliminated_level = 1e-6
+    eliminated_entry = 1e-9
+    reached_level = 3e-7
+    reached_entry = 4e-10
+
+
+_MOST_TRIANGULAR = 30
+"""Phases, above which a law with cycles takes the dense solver."""
+_FLOPS_PER_DENSE_TERM = 30
+_BYTES_PER_ENTRY, _BYTES_PER_LEVEL = 50, 100
+
+
 def _cost(queue: Queue) -> Cost:
     gaps = gaps_of(queue)
     a, b = float(gaps._order or 0), float(queue.service._order or 0)
-    races = (a + b) * a * b * 6e-9
-    if min(a, b) > 30 and (has_cycle(gaps) or has_cycle(queue.service)):
-        races = 30 * (a + b) ** 2 * a * b / FLOPS
+    races = (a + b) * a * b * _Seconds.race_term
+    if min(a, b) > _MOST_TRIANGULAR and (has_cycle(gaps) or has_cycle(queue.service)):
+        races = _FLOPS_PER_DENSE_TERM * (a + b) ** 2 * a * b * Dense.flop
     eliminated, reached = levels_used(queue, queue.capacity or 0)
     least = min(a, b)
-    level = 2 * (a * b * (a + b + 2 * least) + least**3) / FLOPS + 1e-9 * (a + b) ** 2 + 1e-6
-    seconds = races + eliminated * level + reached * (4e-10 * b * (3 * a + b) + 3e-7)
-    stored = 50 * (a + b) ** 2 + eliminated * (8 * a * (b + 8) + 100) + reached * (16 * b + 100)
+    level = 2 * (a * b * (a + b + 2 * least) + least**3) * Dense.flop
+    level += _Seconds.eliminated_entry * (a + b) ** 2 + _Seconds.eliminated_level
+    seconds = races + eliminated * level
+    seconds += reached * (_Seconds.reached_entry * b * (3 * a + b) + _Seconds.reached_level)
+    stored = _BYTES_PER_ENTRY * (a + b) ** 2 + _BYTES_PER_LEVEL * (eliminated + reached)
+    stored += 8 * (eliminated * a * (b + 8) + reached * 2 * b)
     return Cost(seconds, stored, (a + b) * reached)
 
 

@@ -16,7 +16,7 @@ from ..._laws.continuous import GammaFamily
 from ..._laws.law import Law
 from ..._models.queue import Queue
 from ..._results.result import Result
-from ..method import Cost, Method
+from ..method import Cost, Method, Seconds
 from ..scope import Scope
 from .common.stage_queue import StageQueue
 
@@ -40,13 +40,29 @@ def _obstacle(model: Queue) -> str | None:
     return None if cycle else "it needs independent gaps, of one law or of several in turn"
 
 
+class _Seconds(Seconds):
+    gamma_transform = 2e-7
+    phase_type_transform = 1e-6
+    phase_squared = 2e-8
+    atom = 1e-7
+    density_transform = 1e-4
+    root_pair = 6e-9
+    system_cubed = 5e-11
+    law_in_recursion = 0.02
+    stage_in_recursion = 1e-6
+
+
+_TRANSFORMS_FOR_ROOTS, _TRANSFORMS_FOR_RECURSION = 20, 200
+_BYTES_PER_ROOT, _BYTES_PER_ENTRY = 2000.0, 24.0
+
+
 def _seconds_per_transform(law: Law) -> float:
     if isinstance(law, GammaFamily):
-        return 2e-7
+        return _Seconds.gamma_transform
     if law._order:
-        return 1e-6 + 2e-8 * law._order**2
+        return _Seconds.phase_type_transform + _Seconds.phase_squared * law._order**2
     atoms, masses = law._atoms()
-    return 1e-7 * atoms.size + (0.0 if masses.sum() > 1 - 1e-12 else 1e-4)
+    return _Seconds.atom * atoms.size + _Seconds.density_transform * bool(masses.sum() <= 1 - 1e-12)
 
 
 def _plan(queue: Queue) -> tuple[Cost, bool]:
@@ -55,10 +71,13 @@ def _plan(queue: Queue) -> tuple[Cost, bool]:
     degree = len(cycle) * batch * phases
     system = degree if len(cycle) > 1 and degree <= _LARGEST_SYSTEM else 0
     transform = sum(map(_seconds_per_transform, set(cycle)))
-    by_roots = (20 + 2 * degree) * transform + 6e-9 * degree**2 + 5e-11 * system**3
-    by_recursion = 200 * transform + 0.02 * len(cycle) + 1e-6 * degree * batch * phases
+    by_roots = (_TRANSFORMS_FOR_ROOTS + 2 * degree) * transform
+    by_roots += _Seconds.root_pair * degree**2 + _Seconds.system_cubed * system**3
+    by_recursion = _TRANSFORMS_FOR_RECURSION * transform + _Seconds.law_in_recursion * len(cycle)
+    by_recursion += _Seconds.stage_in_recursion * degree * batch * phases
     seconds = by_recursion if by_roots > max(by_recursion, _QUICK) else by_roots
-    return Cost(seconds, 2000.0 * degree + 24.0 * system**2, degree), seconds == by_roots
+    memory = _BYTES_PER_ROOT * degree + _BYTES_PER_ENTRY * system**2
+    return Cost(seconds, memory, degree), seconds == by_roots
 
 
 def _cost(queue: Queue) -> Cost:

@@ -93,7 +93,9 @@ class _Wait(Inverted):
         ladder, values = self._ladder, np.full_like(x, self._positive)
         if (later := x[x > 0]).size:
             first = ladder.idle * ladder.rate * ladder.service._stop_loss(later)
-            values[x > 0] = np.clip(first + self._invert(self._rest, later, first), 0, self._positive)
+            values[x > 0] = np.clip(
+                first + self._invert(self._rest, later, first), 0, self._positive
+            )
         return values
 
     def _pdf(self, x: Floats) -> Floats:

@@ -22,7 +22,7 @@ from ..._results.deferred import DeferredTime
 from ..._results.result import Result
 from ..._results.times import PhaseTime
 from ..._types import Floats, lazy
-from ..method import Cost, Method
+from ..method import Cost, Method, Seconds
 from ..scope import Scope
 from .common.conditions import not_phase_type
 from .common.figures import queue_figures
@@ -63,9 +63,16 @@ class _Solution:
         return {"v": self.v, "u": self.ladder[1], "doublings": self.steps}
 
 
+class _Seconds(Seconds):
+    order_cubed = 2e-9
+
+
+_BYTES_PER_ENTRY = 50.0
+
+
 def _cost(queue: Queue) -> Cost:
     order = (_gaps(queue)._order or 0) + (queue.service._order or 0)
-    return Cost(2e-9 * order**3, 50.0 * order**2, order)
+    return Cost(_Seconds.order_cubed * order**3, _BYTES_PER_ENTRY * order**2, order)
 
 
 def _gaps(model: Queue) -> Law:

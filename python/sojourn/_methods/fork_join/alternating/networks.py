@@ -15,7 +15,7 @@ from ...._laws.moments import Moments
 from ...._models.fork_join import Branch, ForkJoin, Jackson, Series, stations
 from ...._results.result import Result
 from ...._types import Floats
-from ...method import MAX_SECONDS, Cost
+from ...method import MAX_SECONDS, Cost, Seconds
 from ..figures import mean_only, station_alone
 
 _WORTH_A_NOTE = 1e-9
@@ -45,12 +45,22 @@ def _chain(fork: ForkJoin) -> _core.AlternatingChain:
     return _core.AlternatingChain([flat(branch) for branch in fork.branches])
 
 
+class _Seconds(Seconds):
+    build_move = 1e-6
+    sweep_move = 2.5e-7
+
+
+_LEAST_SLACK = 0.025
+"""Of 1 − load: past it, the chain is cut off and takes no more sweeps."""
+_BYTES_PER_MOVE = 100
+
+
 def cost(fork: ForkJoin) -> Cost:
     states, work, _, fits = _chain(fork).size()
     load = fork._rate * max(s.demand for b in fork.branches for s in stations(b))
     # Longer queues take more sweeps to settle.
-    seconds = work * (1e-6 + 2.5e-7 / max(1 - load, 0.025))
-    return Cost(seconds if fits else max(seconds, 2 * MAX_SECONDS), 100 * work, states)
+    seconds = work * (_Seconds.build_move + _Seconds.sweep_move / max(1 - load, _LEAST_SLACK))
+    return Cost(seconds if fits else max(seconds, 2 * MAX_SECONDS), _BYTES_PER_MOVE * work, states)
 
 
 def solve(

@@ -114,10 +114,10 @@ def outline(arrivals: Arrivals, mean: float) -> Outline:
     moves, rate, peak, scv = 0.0, 0.0, mean, max(law.scv for law in laws)
     for law in laws:
         phases = law._order or 1
-        if isinstance(law, GammaFamily) or phases > 2000 or (form := law._phase_type()) is None:
+        if isinstance(law, GammaFamily) or phases > 2000 or law._order is None:
             moves, rate = moves + 2 * phases, max(rate, phases / law._mean)
         else:
-            alpha, t = form
+            alpha, t, _ = law._phase_form()
             moves += np.count_nonzero(t) + np.count_nonzero(t.sum(axis=1)) * np.count_nonzero(alpha)
             rate = max(rate, -t.diagonal().min())
             peak = max(peak, min(rate * largest, mean * law.scv))

@@ -8,6 +8,20 @@ from .... import _core
 from ...._laws.continuous import GammaFamily
 from ...._laws.law import Law
 from ...._laws.mixture import Mixture
+from ...method import Seconds
+
+
+class _Seconds(Seconds):
+    transform = 1e-7
+    transform_term = 3e-8
+    closed_form_count = 5e-8
+    closed_form_term = 2e-8
+    integrated_count = 1e-5
+    integrated_term = 2e-7
+
+
+_DENSITY_TERMS = 2000
+_MOST_JUMPS_PER_TERM = 1e4
 
 
 def poisson_reach(mean: float) -> float:
@@ -35,20 +49,20 @@ def _terms(law: Law) -> float:
         return sum(_terms(part) for part in law.laws)
     if isinstance(law, GammaFamily):
         return 1
-    return law._order**2 / 10 if law._order else len(getattr(law, "samples", ())) or 2000
+    return law._order**2 / 10 if law._order else len(getattr(law, "samples", ())) or _DENSITY_TERMS
 
 
 def transform_seconds(law: Law) -> float:
-    return 1e-7 + 3e-8 * _terms(law)
+    return _Seconds.transform + _Seconds.transform_term * _terms(law)
 
 
 def counting_seconds(law: Law, jumps: float) -> float:
     """The time to find the chance of each count up to `jumps`."""
     if _is_closed_form(law):
-        return jumps * (5e-8 + 2e-8 * _terms(law))
-    return 1e-5 * jumps * (not hasattr(law, "samples")) + 2e-7 * _terms(law) * math.sqrt(
-        min(jumps, 1e4)
-    )
+        return jumps * (_Seconds.closed_form_count + _Seconds.closed_form_term * _terms(law))
+    counts = _Seconds.integrated_count * jumps * (not hasattr(law, "samples"))
+    width = math.sqrt(min(jumps, _MOST_JUMPS_PER_TERM))
+    return counts + _Seconds.integrated_term * _terms(law) * width
 
 
 def law_error(law: Law) -> float:

@@ -11,7 +11,6 @@ where P(z) = I + D(z)/θ is one jump of the uniformized stream.
 """
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -22,13 +21,11 @@ from ...._results.counts import Excess, Tabulated
 from ...._types import Floats
 from . import taylor
 from .cost import cost
-
-if TYPE_CHECKING:
-    from .unlimited import Work
+from .work import Work
 
 
 class Present(Count):
-    def __init__(self, work: "Work", on_arrival: bool) -> None:
+    def __init__(self, work: Work, on_arrival: bool) -> None:
         self._work, self._on_arrival = work, on_arrival
         self._table, self._trusted = Tabulated([1.0]), 0.0
         self._length = 0
@@ -153,7 +150,7 @@ def _one_plus(order: int) -> Floats:
     return (np.arange(order + 1) < 2).astype(np.float64)
 
 
-def _brought(work: "Work", order: int) -> Floats:
+def _brought(work: Work, order: int) -> Floats:
     """A(1 + δ) − I, to one order more. Only the row sums of the last term are right, or used."""
     m = work.stream.order
     change = taylor.sum_of_powers(_one_plus(order + 1), work.stream.rates / work.stream.kernel.rate)
@@ -162,7 +159,7 @@ def _brought(work: "Work", order: int) -> Floats:
     return taylor.product(jumps, change)
 
 
-def _count_series(work: "Work", brought: Floats, busy: Floats) -> Floats:
+def _count_series(work: Work, brought: Floats, busy: Floats) -> Floats:
     """u(1 + δ), which starts with `busy`."""
     left, right = -brought, taylor.times(_one_plus(len(brought) - 1), work.empty @ brought)
     left[1] += np.eye(len(busy))
@@ -180,7 +177,7 @@ def _count_series(work: "Work", brought: Floats, busy: Floats) -> Floats:
     return series[:-1]
 
 
-def _before_the_end(work: "Work", change: Floats) -> Floats:
+def _before_the_end(work: Work, change: Floats) -> Floats:
     """Σⱼ P(more than j jumps) (I + change)ʲ, for the series `change` = P(z) − I."""
     service, rate, (terms, m, _) = work.service, work.stream.kernel.rate, change.shape
     moments = [service.moment(r + 1) for r in range(terms)]

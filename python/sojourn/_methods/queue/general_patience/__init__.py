@@ -9,7 +9,7 @@ import math
 from ...._laws.arrivals import is_poisson
 from ...._models.queue import Queue
 from ...._results.result import Result
-from ...method import Cost, Method
+from ...method import Cost, Method, Seconds
 from ...scope import Scope
 from ..common.figures import queue_figures
 from .offered import OfferedWait
@@ -24,11 +24,22 @@ def _obstacle(queue: Queue) -> str | None:
     return None
 
 
+class _Seconds(Seconds):
+    node = 1e-6
+    node_entry = 1e-8
+
+
+_NODES_PER_PANEL, _PANELS = 18.0, 1000
+_MOST_PHASES = 1000
+_BYTES_PER_NODE = 150
+
+
 def cost(queue: Queue) -> Cost:
     assert queue.patience is not None
-    nodes = 18.0 * (1000 + len(queue.patience._atoms()[0]))
-    phases = min(queue.patience._order or 1, 1000) if hasattr(queue.patience, "t") else 1
-    return Cost(nodes * (1e-6 + 1e-8 * phases**2 * math.log2(2 * phases)), 150 * nodes, nodes)
+    nodes = _NODES_PER_PANEL * (_PANELS + len(queue.patience._atoms()[0]))
+    phases = min(queue.patience._order or 1, _MOST_PHASES) if hasattr(queue.patience, "t") else 1
+    node = _Seconds.node + _Seconds.node_entry * phases**2 * math.log2(2 * phases)
+    return Cost(nodes * node, _BYTES_PER_NODE * nodes, nodes)
 
 
 def run(queue: Queue) -> Result:

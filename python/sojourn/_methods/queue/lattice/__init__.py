@@ -16,7 +16,7 @@ from ...._results.counts import Tabulated
 from ...._results.deferred import DeferredTime
 from ...._results.ladder import notes_on
 from ...._results.result import Result
-from ...method import Cost, Method
+from ...method import Cost, Method, Seconds
 from ...scope import Scope
 from ..common.figures import queue_figures
 from .heights import Heights
@@ -28,8 +28,16 @@ def _obstacle(model: Queue) -> str | None:
     return "it needs independent gaps" if renewal_gaps(model.arrivals) is None else None
 
 
+class _Seconds(Seconds):
+    refinement = 3.0
+    """Up to the finest lattice."""
+
+
+_BYTES_PER_CELL = 400.0
+
+
 def _cost(queue: Queue) -> Cost:
-    return Cost(seconds=3.0, bytes=400.0 * MOST_CELLS, states=MOST_CELLS)
+    return Cost(_Seconds.refinement, _BYTES_PER_CELL * MOST_CELLS, MOST_CELLS)
 
 
 def _nobody_waits(queue: Queue) -> Result:

@@ -30,7 +30,7 @@ class Wait(Time):
     def __init__(self, ladder: Heights, mean: float) -> None:
         self._ladder, self._mean = ladder, mean
         self._near = ladder.near_tail
-        self._end, self._last = float(self._near._x[-1]), float(self._near._tail[-1])
+        self._end, self._last = self._near.last_point
 
     @lazy
     def _far(self) -> FarTail:

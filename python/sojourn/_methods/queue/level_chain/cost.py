@@ -17,13 +17,36 @@ from ...._laws.law import Law
 from ...._laws.mixture import Mixture
 from ...._laws.phase_type import PhaseType
 from ...._models.queue import Queue
-from ...method import MAX_BYTES, MAX_SECONDS, Cost
-
-FLOPS = 2.5e10
-"""Of dense matrix products."""
+from ...method import MAX_BYTES, MAX_SECONDS, Cost, Dense, Seconds
 
 _QUICK = 0.02
 """Seconds below which an estimate is not worth refining, nor the elimination worth replacing."""
+
+
+class _Seconds(Seconds):
+    server = 4e-6
+    move = 2e-8
+    eliminated_level = 1e-6
+    eliminated_entry = 2e-9
+    reached_level = 3e-7
+    reached_entry = 4e-10
+    swept_level = 3e-7
+    swept_state = 2e-8
+    swept_move = 3e-9
+
+
+_MOST_SWEPT = 1e8
+"""States in a level."""
+_FEW_PLACES = 1000
+_DOUBLING_FLOPS = 30
+"""For each cube of the order of the Riccati equation."""
+# Fits to measured runs. A decay is the fall of the logarithm of the probability, per level.
+_FASTEST_DECAY = 0.3
+_FEWEST_LEVELS, _DECAYS_TO_SETTLE, _DECAYS_TO_UNDERFLOW = 100, 50, 1000
+_FEWEST_SWEEPS, _SWEEPS_PER_DEPARTURE = 25, 4
+_FADINGS, _LEVELS_PER_PHASE, _MOST_PHASES, _LEVELS_PER_BATCH = 25, 8, 30, 40
+_BYTES_PER_CELL, _BYTES_PER_ENTRY, _BYTES_PER_SWEPT_STATE = 32, 50, 250
+_BYTES_PER_LEVEL, _BYTES_PER_SERVER = 100, 800.0
 
 
 class Plan(NamedTuple):
@@ -46,7 +69,7 @@ def plan(queue: Queue) -> Plan:
     shape = _shape(queue)
     room = math.inf if queue.capacity is None else queue.capacity - queue.servers
     dense = _elimination(shape, room, room)
-    if dense.seconds < _QUICK or shape.a * shape.m > 1e8:
+    if dense.seconds < _QUICK or shape.a * shape.m > _MOST_SWEPT:
         return Plan(dense, None, True)
     if room < math.inf:
         dense = _elimination(shape, *levels_used(queue, room))
@@ -61,11 +84,12 @@ def plan(queue: Queue) -> Plan:
 
 def levels_used(queue: Queue, room: float) -> tuple[float, float]:
     """Of this many waiting places: how many until an elimination settles, and until underflow."""
-    if room < 1000:
+    if room < _FEW_PLACES:
         return room, room
     load, service = queue._load, queue.service
-    decay = min(2 * abs(1 - load) / _variability(queue), 0.3 / _memory(service)) + 1e-300
-    return min(room, 100 + 50 / decay), room if load >= 1 else min(room, 1000 / decay)
+    decay = min(2 * abs(1 - load) / _variability(queue), _FASTEST_DECAY / _memory(service)) + 1e-300
+    settled = min(room, _FEWEST_LEVELS + _DECAYS_TO_SETTLE / decay)
+    return settled, room if load >= 1 else min(room, _DECAYS_TO_UNDERFLOW / decay)
 
 
 def _shape(queue: Queue) -> _Shape:
@@ -89,15 +113,20 @@ def _elimination(shape: _Shape, eliminated: float, reached: float) -> Cost:
     states, entries = a * m, k * r * m
     flops = 2 * states**2 * (states + entries - r * m)
     cells = states * (states + 3 * entries)
-    fixed = 4e-6 * c + 2e-8 * b * m * _below(shape, 1) * min(b, c)
-    seconds = fixed + flops / FLOPS * _below(shape, 3) + 2e-9 * cells * _below(shape, 2)
-    stored = 8 * entries * states * _below(shape, 2) + 32 * cells + 800.0 * c
+    fixed = _Seconds.server * c + _Seconds.move * b * m * _below(shape, 1) * min(b, c)
+    products, copies = Dense.flop * flops, _Seconds.eliminated_entry * cells
+    seconds = fixed + products * _below(shape, 3) + copies * _below(shape, 2)
+    stored = (
+        8 * entries * states * _below(shape, 2) + _BYTES_PER_CELL * cells + _BYTES_PER_SERVER * c
+    )
     if reached == math.inf:
         order = entries + states * c / (c + b - 1)
-        return Cost(seconds + 30 * order**3 / FLOPS, stored + 50 * order**2, states)
-    seconds += eliminated * (flops / FLOPS + 2e-9 * cells + 1e-6)
-    seconds += reached * (4e-10 * entries * states + 3e-7)
-    stored += eliminated * (8 * (entries + 8) * states + 100) + reached * (16 * m + 100)
+        seconds += Dense.flop * _DOUBLING_FLOPS * order**3
+        return Cost(seconds, stored + _BYTES_PER_ENTRY * order**2, states)
+    seconds += eliminated * (products + copies + _Seconds.eliminated_level)
+    seconds += reached * (_Seconds.reached_entry * entries * states + _Seconds.reached_level)
+    stored += 8 * (eliminated * (entries + 8) * states + reached * 2 * m)
+    stored += _BYTES_PER_LEVEL * (eliminated + reached)
     return Cost(seconds, stored, states * (_below(shape, 1) + reached))
 
 
@@ -106,16 +135,17 @@ def _sweeps(queue: Queue, shape: _Shape, room: float) -> tuple[Cost, float]:
     a, r, k, b, c, m = shape
     # The departures that it takes the servers to forget their configuration.
     memory = c * _memory(queue.service)
-    sweeps = 25 + 4 * memory + (memory / 4) ** 2
+    sweeps = _FEWEST_SWEEPS + _SWEEPS_PER_DEPARTURE * memory + (memory / _SWEEPS_PER_DEPARTURE) ** 2
     if room == math.inf:
         # A disturbance of that age spreads over the levels by drift and diffusion.
         drift, spread = 1 - queue._load, _variability(queue)
         fading = (math.sqrt(drift**2 + 2 * spread / memory) - drift) / spread
-        room = max(25 / fading, 8 * min(a + b - 2, 30)) + 40 * (k - 1)
+        room = max(_FADINGS / fading, _LEVELS_PER_PHASE * min(a + b - 2, _MOST_PHASES))
+        room += _LEVELS_PER_BATCH * (k - 1)
     states = a * m * (_below(shape, 1) + room)
     links = min(b, c) * _moves_per_phase(queue.service) + r + 0.3 * k * r / a
-    per_update = 2e-8 + 3e-9 * links + 3e-7 / (a * m)
-    return Cost(sweeps * states * per_update, 250 * states, states), per_update
+    per_update = _Seconds.swept_state + _Seconds.swept_move * links + _Seconds.swept_level / (a * m)
+    return Cost(sweeps * states * per_update, _BYTES_PER_SWEPT_STATE * states, states), per_update
 
 
 def _moves_per_phase(service: Law) -> float:

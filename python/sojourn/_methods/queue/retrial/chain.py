@@ -20,7 +20,7 @@ from ...._models.queue import Queue
 from ...._results.counts import Tabulated
 from ...._results.deferred import DeferredCount
 from ...._results.result import Result
-from ...method import MAX_BYTES, MAX_SECONDS, Cost, Method
+from ...method import MAX_BYTES, MAX_SECONDS, Cost, Method, Seconds
 from ...scope import Scope
 from .figures import not_exponential_retrials, retrial_rate, retrial_result
 
@@ -46,16 +46,31 @@ def _chain(queue: Queue) -> _core.RetrialChain:
     return _core.RetrialChain(d0, d1, queue._rate, service, queue.servers, retrial_rate(queue))
 
 
+class _Seconds(Seconds):
+    scalar_level = 1e-7
+    scalar_server = 2e-8
+    block = 3e-6
+    entry = 3e-8
+    product_term = 1.5e-10
+
+
+_BYTES_PER_SCALAR_LEVEL, _BYTES_PER_SCALAR_SERVER = 48, 700.0
+_BYTES_PER_LEVEL, _BYTES_PER_BLOCK, _BYTES_PER_ENTRY = 500, 2e3, 40
+
+
 def _level_cost(queue: Queue) -> tuple[Cost, float]:
     """What one level adds, and the bytes that the work on a level holds."""
     a, b, c = markov_order(queue.arrivals) or 1, queue.service._order or 1, queue.servers
     if a == b == 1:
-        return Cost(1e-7 + 2e-8 * c, 48, c + 1), 700.0 * c
+        seconds = _Seconds.scalar_level + _Seconds.scalar_server * c
+        return Cost(seconds, _BYTES_PER_SCALAR_LEVEL, c + 1), _BYTES_PER_SCALAR_SERVER * c
     ways = math.exp(min(math.lgamma(c + b) - math.lgamma(c + 1) - math.lgamma(b), 200))
     widest = a * ways
     states = widest * (c + b) / b
-    seconds = 3e-6 * (c + 1) + states * (3e-8 * widest + 1.5e-10 * widest**2)
-    return Cost(seconds, 8 * (widest + 8) ** 2 + 500, states), 40 * states * widest + 2e3 * c
+    seconds = _Seconds.block * (c + 1)
+    seconds += states * (_Seconds.entry * widest + _Seconds.product_term * widest**2)
+    held = _BYTES_PER_ENTRY * states * widest + _BYTES_PER_BLOCK * c
+    return Cost(seconds, 8 * (widest + 8) ** 2 + _BYTES_PER_LEVEL, states), held
 
 
 def cost(queue: Queue, rtol: float = RTOL) -> Cost:
