@@ -1,7 +1,6 @@
 """Every example in the README, the manual and `examples/` runs, and prints what it is said to."""
 
 import doctest
-import importlib
 import re
 import runpy
 import shlex
@@ -71,8 +70,11 @@ def test_example(script, capsys):
 
 @pytest.mark.parametrize("name", ["sojourn", *(n for n in sj.__all__ if n.islower())])
 def test_docstring(name):
-    home = sj if name == "sojourn" else importlib.import_module(getattr(sj, name).__module__)
-    assert not doctest.testmod(home, extraglobs={"sj": sj}, optionflags=FLAGS).failed
+    text = (sj if name == "sojourn" else getattr(sj, name)).__doc__
+    test = doctest.DocTestParser().get_doctest(text, {"sj": sj}, name, name, 0)
+    outcome = doctest.DocTestRunner(optionflags=FLAGS).run(test)
+    assert outcome.attempted
+    assert not outcome.failed
 
 
 def test_the_manual_lists_the_method_table():

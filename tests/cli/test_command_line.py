@@ -5,6 +5,7 @@ import sys
 import pytest
 
 import sojourn as sj
+from support.approx import approx
 
 MM1 = ("--arrivals", "poisson(rate=3/4)", "--service", "exponential(mean=1)")
 
@@ -24,7 +25,7 @@ def test_options_change_a_model_file(cli, tmp_path):
     queue = sj.Queue(sj.Poisson(rate=1), sj.Exponential(mean=1))
     (tmp_path / "q.json").write_text(json.dumps(queue.to_dict()))
     out = cli("solve", tmp_path / "q.json", "--servers", 2, "--metric", "prob_wait", "--json")[1]
-    assert json.loads(out)["metrics"] == {"prob_wait": pytest.approx(1 / 3)}
+    assert json.loads(out)["metrics"] == {"prob_wait": approx(1 / 3)}
 
 
 def test_a_fork_join_as_options(cli):

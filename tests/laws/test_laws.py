@@ -7,6 +7,7 @@ import pytest
 from scipy import linalg, stats
 
 import sojourn as sj
+from support.approx import approx
 from support.conformance import check_time
 
 CYCLIC = {"alpha": [0.2, 0.7, 0.1], "t": [[-10, 4, 0], [5, -7, 2], [1, 2, -8]]}
@@ -57,7 +58,7 @@ def test_draws_follow_the_law(law):
     draws = law.rvs((100, 200), random_state=1)
     assert draws.shape == (100, 200)
     x = law.ppf([0.1, 0.5, 0.9])
-    assert (draws.reshape(-1, 1) <= x).mean(axis=0) == pytest.approx(law.cdf(x), abs=0.015)
+    assert (draws.reshape(-1, 1) <= x).mean(axis=0) == approx(law.cdf(x), abs=0.015)
 
 
 @pytest.mark.parametrize(("law", "twin"), WITH_SCIPY_TWINS, ids=name)
@@ -66,8 +67,8 @@ def test_agrees_with_scipy(law, twin):
     x = twin.isf(q)
     for method, points in ("sf", x), ("cdf", x), ("pdf", x), ("ppf", q), ("isf", q):
         expected = getattr(twin, method)(points)
-        assert getattr(law, method)(points) == pytest.approx(expected, rel=1e-10, abs=1e-15)
-    assert [law.mean(), law.var(), law.moment(3)] == pytest.approx(
+        assert getattr(law, method)(points) == approx(expected, rel=1e-10, abs=1e-15)
+    assert [law.mean(), law.var(), law.moment(3)] == approx(
         [twin.mean(), twin.var(), twin.moment(3)], rel=1e-8
     )
 
@@ -76,24 +77,24 @@ def test_agrees_with_scipy(law, twin):
 @pytest.mark.parametrize("scv", [1e-3, 0.7, 1e3])
 def test_mean_and_scv_are_kept(kind, scv):
     law = kind(mean=3e-9, scv=scv)
-    assert law.moment(1) == pytest.approx(3e-9, rel=1e-12)
-    assert law.moment(2) / 9e-18 - 1 == pytest.approx(scv, rel=1e-9)
-    assert -math.log(law.lst(1e-3)) == pytest.approx(3e-12, rel=1e-3)
+    assert law.moment(1) == approx(3e-9, rel=1e-12)
+    assert law.moment(2) / 9e-18 - 1 == approx(scv, rel=1e-9)
+    assert -math.log(law.lst(1e-3)) == approx(3e-12, rel=1e-3)
 
 
 def test_phase_type_tail_keeps_its_digits():
     law = sj.PhaseType(**CYCLIC)
     for x in 0.01, 1, 100:
         expected = (CYCLIC["alpha"] @ linalg.expm(np.array(CYCLIC["t"]) * x)).sum()
-        assert law.sf(x) == pytest.approx(expected, rel=1e-11, abs=0)
+        assert law.sf(x) == approx(expected, rel=1e-11, abs=0)
     stiff = sj.PhaseType(alpha=[1, 0], t=[[-1e9, 1e9], [0, -1e-3]])
-    assert stiff.sf(5e4) == pytest.approx(math.exp(-50), rel=1e-10, abs=0)
+    assert stiff.sf(5e4) == approx(math.exp(-50), rel=1e-10, abs=0)
 
 
 @pytest.mark.parametrize("s", [1e-3, 1, 40, 3j, 1e4j, 2 + 500j])
 def test_transform_of_a_heavy_tail_at_any_frequency(s):
     expected = 1.5 * mpmath.expint(2.5, s)
-    assert sj.Pareto(shape=1.5, scale=1).lst(s) == pytest.approx(complex(expected), abs=1e-12)
+    assert sj.Pareto(shape=1.5, scale=1).lst(s) == approx(complex(expected), abs=1e-12)
 
 
 def test_infinite_moments_are_inf():
@@ -115,14 +116,12 @@ def test_infinite_moments_are_inf():
 )
 def test_scipy_distributions_are_laws(distribution):
     law = as_law(distribution)
-    assert [law.mean(), law.var()] == pytest.approx(
-        [distribution.mean(), distribution.var()], rel=1e-8
-    )
+    assert [law.mean(), law.var()] == approx([distribution.mean(), distribution.var()], rel=1e-8)
 
 
 def test_newer_scipy_random_variables_are_laws():
-    assert as_law(stats.exp(stats.Normal())).mean() == pytest.approx(math.exp(0.5), rel=1e-11)
-    assert as_law(stats.make_distribution(stats.gamma)(a=3) * 2).var() == pytest.approx(12)
+    assert as_law(stats.exp(stats.Normal())).mean() == approx(math.exp(0.5), rel=1e-11)
+    assert as_law(stats.make_distribution(stats.gamma)(a=3) * 2).var() == approx(12)
 
 
 def test_scipy_laws_have_a_file_form():

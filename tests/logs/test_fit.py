@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy import linalg, stats
 
 import sojourn as sj
+from support.approx import approx
 
 
 def plain(law):
@@ -20,14 +21,14 @@ def test_ten_phases_come_close_to_the_true_likelihood(seed):
     law = sj.fit(samples, phases=10)
     assert len(law.alpha) <= 10
     assert law.log_likelihood > stats.lognorm(1).logpdf(samples).mean() - 0.001
-    assert law.mean() == pytest.approx(samples.mean(), rel=1e-13)
+    assert law.mean() == approx(samples.mean(), rel=1e-13)
 
 
 def test_the_scores_are_those_of_the_matrices():
     samples = np.random.default_rng(1).weibull(1.5, 3000).round(2) + 0.01
     law = sj.fit(samples, phases=6)
-    assert law.log_likelihood == pytest.approx(np.log(plain(law).pdf(samples)).mean(), rel=1e-10)
-    assert law.distance == pytest.approx(stats.kstest(samples, plain(law).cdf).statistic, rel=1e-9)
+    assert law.log_likelihood == approx(np.log(plain(law).pdf(samples)).mean(), rel=1e-10)
+    assert law.distance == approx(stats.kstest(samples, plain(law).cdf).statistic, rel=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -40,7 +41,7 @@ def test_the_structure_is_found(probs, shapes, means):
     samples = truth.rvs(20_000, 5)
     law = sj.fit(samples)
     assert len(law.alpha) == sum(shapes)
-    assert law.alpha[law.alpha > 0] == pytest.approx(probs, abs=0.015)
+    assert law.alpha[law.alpha > 0] == approx(probs, abs=0.015)
     assert law.log_likelihood >= np.log(truth.pdf(samples)).mean() - 1e-5
 
 
@@ -48,8 +49,8 @@ def test_the_structure_is_found(probs, shapes, means):
 def test_the_unit_does_not_matter(unit):
     samples = np.random.default_rng(2).lognormal(size=2000)
     law, scaled = sj.fit(samples, phases=5), sj.fit(samples * unit, phases=5)
-    assert scaled.t * unit == pytest.approx(law.t, rel=1e-4)
-    assert scaled.log_likelihood + np.log(unit) == pytest.approx(law.log_likelihood, abs=1e-7)
+    assert scaled.t * unit == approx(law.t, rel=1e-4)
+    assert scaled.log_likelihood + np.log(unit) == approx(law.log_likelihood, abs=1e-7)
 
 
 @given(
@@ -58,7 +59,7 @@ def test_the_unit_does_not_matter(unit):
 )
 def test_any_samples_keep_their_mean(samples, phases):
     law = sj.fit(samples, phases=phases)
-    assert law.mean() == pytest.approx(np.mean(samples), rel=1e-12)
+    assert law.mean() == approx(np.mean(samples), rel=1e-12)
     assert len(law.alpha) <= (phases or 64)
     assert np.isfinite(law.log_likelihood)
 
@@ -67,8 +68,8 @@ def test_zeros_keep_their_share_and_the_variance():
     rng = np.random.default_rng(3)
     samples = np.where(rng.random(20_000) < 0.6, 0, rng.gamma(4, size=20_000))
     law = sj.fit(samples)
-    assert law.cdf(0.05) == pytest.approx(0.6, abs=0.01)
-    assert law.var() == pytest.approx(samples.var(), rel=0.02)
+    assert law.cdf(0.05) == approx(0.6, abs=0.01)
+    assert law.var() == approx(samples.var(), rel=0.02)
 
 
 @pytest.mark.parametrize(
@@ -83,25 +84,25 @@ def test_zeros_keep_their_share_and_the_variance():
 def test_a_heavy_tail_is_followed_far_out(law, phases, rtol):
     fitted = sj.fit(law, phases=phases)
     tails = np.array([1e-2, 1e-4, 1e-6, 1e-9])
-    assert fitted.sf(law.isf(tails)) == pytest.approx(tails, rel=rtol)
-    assert fitted.mean() == pytest.approx(law.mean(), rel=1e-9)
+    assert fitted.sf(law.isf(tails)) == approx(tails, rel=rtol)
+    assert fitted.mean() == approx(law.mean(), rel=1e-9)
 
 
 def test_a_fitted_lognormal_gives_the_queue_its_percentile():
     service = sj.fit(sj.LogNormal(mean=1, scv=4), phases=20)
     result = sj.solve(sj.Queue(sj.Poisson(rate=0.8), service))
-    assert result["wait.mean"] == pytest.approx(0.8 * 5 / (2 * 0.2), rel=1e-3)
-    assert result["wait.p99"] == pytest.approx(74.08, rel=2e-3)
+    assert result["wait.mean"] == approx(0.8 * 5 / (2 * 0.2), rel=1e-3)
+    assert result["wait.p99"] == approx(74.08, rel=2e-3)
 
 
 def test_a_constant_becomes_the_longest_erlang_allowed():
-    assert sj.fit(sj.Deterministic(value=2), phases=25).var() == pytest.approx(4 / 25)
+    assert sj.fit(sj.Deterministic(value=2), phases=25).var() == approx(4 / 25)
 
 
 @pytest.mark.parametrize("scv", [0.001, 0.013, 0.25, 1 / 3, 0.7, 1, 1 + 1e-6, 4, 1000])
 def test_two_moments_take_the_fewest_phases(scv):
     law = plain(sj.fit(sj.Moments(mean=3e-7, scv=scv)))
-    assert (law.mean(), law.scv) == pytest.approx((3e-7, scv), rel=1e-9, abs=0)
+    assert (law.mean(), law.scv) == approx((3e-7, scv), rel=1e-9, abs=0)
     assert len(law.alpha) == (2 if scv > 1 else np.ceil(1 / scv - 1e-9))
 
 
@@ -120,7 +121,7 @@ def test_two_moments_take_the_fewest_phases(scv):
 )
 def test_three_moments(law):
     fitted = plain(sj.fit(law, moments=3))
-    assert [fitted.moment(n) for n in (1, 2, 3)] == pytest.approx(
+    assert [fitted.moment(n) for n in (1, 2, 3)] == approx(
         [law.moment(n) for n in (1, 2, 3)], rel=1e-9
     )
 
@@ -150,10 +151,10 @@ def test_an_mmpp_is_recovered(count, phases):
     trace = bursty(count)
     process = sj.fit(trace, phases=phases)
     assert isinstance(process, sj.MMPP)
-    assert process.rates == pytest.approx([1, 10], rel=0.04)
-    assert -process.q.diagonal() == pytest.approx([1 / 100, 1 / 20], rel=0.3)
+    assert process.rates == approx([1, 10], rel=0.04)
+    assert -process.q.diagonal() == approx([1 / 100, 1 / 20], rel=0.3)
     result = sj.solve(sj.Queue(process, sj.Exponential(mean=0.01)))
-    assert result.throughput == pytest.approx(1 / np.diff(trace.times).mean(), rel=1e-10)
+    assert result.throughput == approx(1 / np.diff(trace.times).mean(), rel=1e-10)
     assert pickle.loads(pickle.dumps(process)) == plain(process)
 
 
@@ -164,12 +165,12 @@ def test_the_likelihood_of_an_mmpp_is_the_product_of_its_matrices():
     for step in linalg.expm(np.diff(trace.times)[:, None, None] * process.d0):
         state = state @ step @ process.d1
         total, state = total + np.log(state.sum()), state / state.sum()
-    assert process.log_likelihood == pytest.approx(total / 1499, abs=3e-4)
+    assert process.log_likelihood == approx(total / 1499, abs=3e-4)
 
 
 def test_random_arrivals_need_one_state():
     times = np.random.default_rng(4).exponential(0.5, 5000).cumsum()
-    assert sj.fit(sj.Trace(times)).rates == pytest.approx([1 / np.diff(times).mean()])
+    assert sj.fit(sj.Trace(times)).rates == approx([1 / np.diff(times).mean()])
 
 
 @pytest.mark.parametrize(
@@ -180,7 +181,7 @@ def test_awkward_traces_keep_their_rate(times, phases):
     process = sj.fit(sj.Trace(times), phases=phases)
     occupancy = linalg.null_space(process.q.T / np.abs(process.q).max(initial=1e-300))[:, 0]
     rate = occupancy @ process.rates / occupancy.sum()
-    assert rate == pytest.approx(1 / np.diff(times).mean(), rel=1e-6)
+    assert rate == approx(1 / np.diff(times).mean(), rel=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sojourn as sj
+from support.approx import approx
 
 
 def tick_by_tick(times, durations, servers, capacity):
@@ -51,15 +52,15 @@ def test_against_a_simulation_in_whole_ticks(customers, servers, room, unit):
     rows = result.customers
     assert rows.lost.tolist() == (~served).tolist()
     assert rows.seen_on_arrival.tolist() == seen
-    assert rows.wait.dropna().tolist() == pytest.approx(waits * unit, rel=1e-12, abs=0)
-    assert result["wait.mean"] == pytest.approx(waits.mean() * unit, rel=result.error, abs=0)
+    assert rows.wait.dropna().tolist() == approx(waits * unit, rel=1e-12, abs=0)
+    assert result["wait.mean"] == approx(waits.mean() * unit, rel=result.error, abs=0)
     assert result.prob_wait == np.mean(waits > 0)
-    assert result.prob_loss == pytest.approx(1 - served.mean())
+    assert result.prob_loss == approx(1 - served.mean())
     assert result.service_level(2.5 * unit) == np.sum(waits <= 2) / len(times)
     shares = np.bincount(present) / len(present)
-    assert result.in_system.pmf(np.arange(len(shares))) == pytest.approx(shares, abs=1e-12)
-    assert result.utilization == pytest.approx(np.minimum(present, servers).mean() / servers)
-    assert result["in_queue.mean"] == pytest.approx(result.throughput * result["wait.mean"])
+    assert result.in_system.pmf(np.arange(len(shares))) == approx(shares, abs=1e-12)
+    assert result.utilization == approx(np.minimum(present, servers).mean() / servers)
+    assert result["in_queue.mean"] == approx(result.throughput * result["wait.mean"])
 
 
 def test_every_customer_is_accounted_for():
@@ -91,7 +92,7 @@ def test_drawn_service_is_simulated_and_its_interval_covers():
     assert results[0].kind == "simulated"
     assert np.sum((intervals[:, 0] < 50) & (intervals[:, 1] > 50)) >= 10
     deviation = np.sqrt(np.sum(np.arange(101) ** 2)) / 101
-    assert np.diff(intervals).mean() == pytest.approx(2 * 2.09 * deviation, rel=0.15)
+    assert np.diff(intervals).mean() == approx(2 * 2.09 * deviation, rel=0.15)
     assert sj.replay(trace, service=law, seed=3).customers.equals(results[3].customers)
 
 

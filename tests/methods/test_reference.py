@@ -1,6 +1,7 @@
 import pytest
 
 import sojourn as sj
+from support.approx import approx
 from support.cases import CASES
 
 
@@ -9,4 +10,4 @@ from support.cases import CASES
 def test_reference_case(case):
     result = sj.solve(sj.from_dict(case["model"]), method=case["method"])
     found = {metric: result[metric] for metric in case["values"]}
-    assert found == pytest.approx(case["values"], rel=case["rtol"], abs=0)
+    assert found == approx(case["values"], rel=case["rtol"], abs=0)

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import sojourn as sj
 from sojourn._planning.subjects.base import ModelSubject
+from support.approx import approx
 
 
 def markovian(rate, mean=1.0, **more):
@@ -52,8 +53,8 @@ def test_the_fewest_servers_of_erlang_c(exponent, level, time):
 def test_the_nearest_failure_is_shown(solved):
     found = sj.size(markovian(100 / 1800, 180), "servers", at_least={"service_level(20)": 0.8})
     assert (found.value, found.failing_value, found.decided_by) == (14, 13, ("service_level(20)",))
-    assert found.result.service_level(20) == pytest.approx(0.888350, abs=1e-6)
-    assert found.failing_result.service_level(20) == pytest.approx(service_level(13, 10, 1 / 9))
+    assert found.result.service_level(20) == approx(0.888350, abs=1e-6)
+    assert found.failing_result.service_level(20) == approx(service_level(13, 10, 1 / 9))
     assert "0.795595  fails" in str(found)
     assert pickle.loads(pickle.dumps(found)).value == 14
 
@@ -149,8 +150,8 @@ def test_rates_of_a_single_server(unit, limit, solved):
     gap = math.log(100) / limit
     fastest = sj.size(model, "arrival_rate", at_most=target)
     slowest = sj.size(model, "service_rate", at_most=target)
-    assert fastest.value * unit == pytest.approx(1 - gap, rel=1e-8)
-    assert slowest.value * unit == pytest.approx(5 + gap, rel=1e-8)
+    assert fastest.value * unit == approx(1 - gap, rel=1e-8)
+    assert slowest.value * unit == approx(5 + gap, rel=1e-8)
     assert fastest.result["response.p99"] <= limit * unit < fastest.failing_result["response.p99"]
     assert len(solved) < 70
 
@@ -159,12 +160,12 @@ def test_a_rate_keeps_the_shape_of_its_law():
     """Pollaczek–Khinchine with scv 1/4 and λ = 1: W = 0.625 m²/(1 − m), 1.25 at m = √3 − 1."""
     model = sj.Queue(sj.Poisson(rate=1), sj.Erlang(k=4, mean=7))
     found = sj.size(model, "service_rate", at_most={"wait.mean": 1.25})
-    assert 1 / found.value == pytest.approx(math.sqrt(3) - 1, rel=1e-8)
+    assert 1 / found.value == approx(math.sqrt(3) - 1, rel=1e-8)
 
 
 def test_a_rate_may_overload_a_system_that_loses_customers():
     found = sj.size(markovian(1, capacity=1), "arrival_rate", at_most={"prob_loss": 0.9})
-    assert found.value == pytest.approx(9, rel=1e-8)
+    assert found.value == approx(9, rel=1e-8)
 
 
 @pytest.mark.parametrize("vary", ["arrival_rate", "service_rate"])
@@ -173,7 +174,7 @@ def test_a_fork_join(vary):
     model = sj.ForkJoin(sj.Poisson(rate=1), [sj.Exponential(rate=0.5)] * 2)
     found = sj.size(model, vary, at_most={"response.mean": 6})
     arrival, service = (found.value, 0.5) if vary == "arrival_rate" else (1, found.value)
-    assert (12 - arrival / service) / (8 * (service - arrival)) == pytest.approx(6, rel=1e-6)
+    assert (12 - arrival / service) / (8 * (service - arrival)) == approx(6, rel=1e-6)
 
 
 def test_simulation_decides_on_the_interval_with_common_random_numbers(solved):
@@ -193,7 +194,7 @@ def test_a_simulated_rate_is_on_the_safe_side():
         markovian(3), "arrival_rate", at_most={"wait.mean": 1}, method="simulation", customers=10**5
     )
     assert found.result.interval("wait.mean")[1] <= 1
-    assert found.value == pytest.approx(0.5, rel=0.04)
+    assert found.value == approx(0.5, rel=0.04)
 
 
 def test_an_event_that_a_simulation_never_sees_does_not_fail_a_loose_target():
@@ -219,11 +220,11 @@ class TestTrace:
 
     def test_service_rate(self):
         found = sj.size(self.trace, "service_rate", at_most={"response.p100": 2})
-        assert found.value == pytest.approx(2.5, rel=2e-6)
+        assert found.value == approx(2.5, rel=2e-6)
 
     def test_arrival_rate(self):
         found = sj.size(self.trace, "arrival_rate", at_most={"response.p100": 5 + 1e-9})
-        assert found.value == pytest.approx(99 / (19 * 5), rel=2e-6)
+        assert found.value == approx(99 / (19 * 5), rel=2e-6)
 
     def test_drawn_service(self):
         trace, service = sj.Trace(self.trace.times), sj.Uniform(low=0.9, high=1.1)
@@ -291,7 +292,7 @@ def test_the_command(cli):
     code, out, _ = cli("size", *MODEL, "--at-least", "service_level(0.1111111)=80%", "--json")
     answer = json.loads(out)
     assert (code, answer["value"], answer["failing_value"]) == (0, 14, 13)
-    assert list(answer["result"]["metrics"].values()) == pytest.approx([0.888350], abs=1e-6)
+    assert list(answer["result"]["metrics"].values()) == approx([0.888350], abs=1e-6)
     code, out, _ = cli("size", *MODEL, "--vary", "service-rate", "--at-most", "response.mean=0.5")
     assert out.startswith("service_rate = 12 ")
 

@@ -10,6 +10,8 @@ import pandas as pd
 import pytest
 from scipy import linalg
 
+from support.approx import approx
+
 HEADER = "start,calls,aht\n"
 CLEAN = HEADER + "09:00,100,180\n09:30,0,\n10:00,1200,210\n"
 
@@ -37,11 +39,11 @@ def staff(run):
 def test_the_textbook_half_hour(staff):
     busy, idle, _ = staff(CLEAN, "--shrinkage", "30%", "--fractional")
     assert (busy["agents"], busy["with_shrinkage"]) == (14, 20)
-    assert busy["service_level"] == pytest.approx(0.888350, abs=1e-6)
+    assert busy["service_level"] == approx(0.888350, abs=1e-6)
     assert busy["decided_by"] == ["service level"]
     # With 13 agents the service level is 0.795595.
-    assert busy["fractional"] == pytest.approx(13 + 0.004405 / 0.092755, abs=1e-4)
-    assert busy["fractional_with_shrinkage"] == pytest.approx(busy["fractional"] / 0.7)
+    assert busy["fractional"] == approx(13 + 0.004405 / 0.092755, abs=1e-4)
+    assert busy["fractional_with_shrinkage"] == approx(busy["fractional"] / 0.7)
     assert (idle["agents"], idle["with_shrinkage"], idle["labels"]) == (0, 0, {"start": "09:30"})
 
 
@@ -51,7 +53,7 @@ def test_the_target_that_decided_is_shown(staff, run):
     (plan,) = staff(day, *options)
     assert (plan["agents"], plan["with_shrinkage"]) == (39, 49)
     assert plan["decided_by"][0] == "occupancy"
-    assert plan["fractional"] == pytest.approx(4620 * 308 / 43_200 / 0.85)
+    assert plan["fractional"] == approx(4620 * 308 / 43_200 / 0.85)
     cells = run(day, *options)[1].splitlines()[4].split()
     assert (cells[4:6], cells[11]) == (["39", "49"], "occupancy")
 
@@ -81,7 +83,7 @@ def test_callers_who_hang_up(staff, most):
     options = ("--patience", "90s", "--service-level", "80%", "--max-abandon", most)
     plan = staff(CLEAN, *options)[0]
     abandons, level = erlang_a(plan["agents"], 100 / 1800, 180, 90, 20)
-    assert (plan["abandonment"], plan["service_level"]) == pytest.approx((abandons, level))
+    assert (plan["abandonment"], plan["service_level"]) == approx((abandons, level))
     assert abandons <= most and level >= 0.8
     abandons, level = erlang_a(plan["agents"] - 1, 100 / 1800, 180, 90, 20)
     assert abandons > most or level < 0.8
@@ -159,12 +161,12 @@ def parquet():
 )
 def test_a_forecast_as_people_save_it(staff, content, options):
     plans = staff(content() if callable(content) else content, *options)
-    assert [plan["load"] for plan in plans] == pytest.approx([10, 0, 140])
+    assert [plan["load"] for plan in plans] == approx([10, 0, 140])
 
 
 def test_a_dropped_row_does_not_lengthen_the_intervals(staff):
     plans = staff(CLEAN.replace(",0,", ",n/a,"), "--drop-bad")
-    assert [plan["load"] for plan in plans] == pytest.approx([10, 140])
+    assert [plan["load"] for plan in plans] == approx([10, 140])
 
 
 def test_minutes_without_a_unit_are_pointed_out(run):
@@ -174,7 +176,7 @@ def test_minutes_without_a_unit_are_pointed_out(run):
 
 def test_one_handling_time_for_all(staff):
     plans = staff("queue,time,calls\na,9:00,50\nb,9:00,5\na,9:15,50\n", "--handle-time", "3min")
-    assert [plan["load"] for plan in plans] == pytest.approx([10, 1, 10])
+    assert [plan["load"] for plan in plans] == approx([10, 1, 10])
     assert plans[1]["labels"] == {"queue": "b", "time": "9:00"}
 
 

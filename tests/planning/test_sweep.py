@@ -15,6 +15,7 @@ import pandas as pd
 import pytest
 
 import sojourn as sj
+from support.approx import approx
 
 QUEUE = sj.Queue(sj.Poisson(rate=1), sj.Exponential(mean=1))
 GRID = {"servers": [1, 2, 3], "arrival_rate": np.linspace(0.25, 2.5, 10)}
@@ -28,7 +29,7 @@ def test_rows_follow_the_grid_and_failures_give_their_reason():
     assert table["servers"].tolist() == [1, 1, 2, 2, 0, 0]
     # M/M/1 waits ρ/(1 − ρ), and M/M/2 ρ²/(1 − ρ²).
     waits = [1, np.nan, 1 / 15, 9 / 7, np.nan, np.nan]
-    assert table["wait.mean"].tolist() == pytest.approx(waits, nan_ok=True)
+    assert table["wait.mean"].tolist() == approx(waits, nan_ok=True)
     assert table["kind"].dropna().tolist() == ["exact"] * 3
     assert table["status"][0] == "ok"
     assert "load is 1.5" in table["status"][1]
@@ -37,7 +38,7 @@ def test_rows_follow_the_grid_and_failures_give_their_reason():
 
 def test_capacity_and_service_rate():
     table = sj.sweep(QUEUE, {"capacity": [1, 3, None], "service_rate": [2]}, ["prob_loss"])
-    assert table["prob_loss"].tolist() == pytest.approx([1 / 3, 1 / 15, 0])
+    assert table["prob_loss"].tolist() == approx([1 / 3, 1 / 15, 0])
 
 
 def test_a_missing_figure_leaves_the_others():
@@ -48,7 +49,7 @@ def test_a_missing_figure_leaves_the_others():
 
 def test_a_trace():
     table = sj.sweep(sj.Trace([0, 0, 0], [1, 1, 1]), {"servers": range(1, 4)}, ["wait.mean"])
-    assert table["wait.mean"].tolist() == pytest.approx([1, 1 / 3, 0])
+    assert table["wait.mean"].tolist() == approx([1, 1 / 3, 0])
 
 
 def test_executors_give_the_serial_table():
@@ -64,7 +65,7 @@ def test_a_large_grid_goes_in_batches():
     rates = np.linspace(0.01, 0.99, 1300)
     with ThreadPoolExecutor(2) as pool:
         table = sj.sweep(QUEUE, {"arrival_rate": rates}, "wait.mean", executor=pool)
-    assert table["wait.mean"].to_numpy() == pytest.approx(rates / (1 - rates))
+    assert table["wait.mean"].to_numpy() == approx(rates / (1 - rates))
 
 
 def test_a_broken_pool_is_made_up_for():
@@ -154,9 +155,9 @@ def test_the_command(cli):
     rows = json.loads(out)["rows"]
     assert (code, error) == (0, "1 of 4 points failed; see their status.\n")
     assert [row["arrival_rate"] for row in rows] == [0.1, 0.2, 0.3, 2]
-    assert [row["wait.mean"] for row in rows] == pytest.approx([1 / 9, 1 / 4, 3 / 7, None])
+    assert [row["wait.mean"] for row in rows] == approx([1 / 9, 1 / 4, 3 / 7, None])
     rows = list(csv.DictReader(io.StringIO(cli(*command, "--csv", "--jobs", 2)[1])))
-    assert (float(rows[1]["wait.mean"]), rows[3]["wait.mean"]) == (pytest.approx(0.25), "")
+    assert (float(rows[1]["wait.mean"]), rows[3]["wait.mean"]) == (approx(0.25), "")
     assert cli(*command)[1].splitlines()[2].split() == ["0.2", "0.25", "exact", "ok"]
 
 

@@ -13,6 +13,7 @@ import pytest
 
 import sojourn as sj
 from support import specimens
+from support.approx import approx
 
 FOLDER = Path(__file__).parent / "5f2f8ec"
 RELEASED = json.loads((FOLDER / "interface.json").read_text())
@@ -110,4 +111,4 @@ def test_a_stored_model_opens_and_gives_its_answer(stored, tmp_path):
     else:
         result = sj.solve(model, stored["method"])
         assert result.kind == stored["kind"]
-        assert result.response.mean() == pytest.approx(stored["response.mean"], rel=1e-9, abs=0)
+        assert result.response.mean() == approx(stored["response.mean"], rel=1e-9, abs=0)

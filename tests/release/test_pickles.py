@@ -15,6 +15,7 @@ import sojourn as sj
 from sojourn._results import stored
 from sojourn._solving.table import METHODS
 from support import readings, specimens
+from support.approx import approx
 
 FOLDER = Path(__file__).parent / "5f2f8ec"
 WHOLE = specimens.RESULTS | specimens.OTHERS
@@ -57,7 +58,7 @@ def test_the_first_pickles_of_the_release_open():
     assert len(pickle.loads(kept["trace"])) > 1
     assert len(kept["results"]) == 25
     for data, mean in kept["results"]:
-        assert pickle.loads(data).response.mean() == pytest.approx(mean, rel=1e-12, abs=0)
+        assert pickle.loads(data).response.mean() == approx(mean, rel=1e-12, abs=0)
 
 
 @pytest.mark.parametrize("name", [name for name in recorded("specimens") if ":" not in name])

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 import sojourn as sj
 from sojourn._report.checks import order_checks, shape_checks
+from support.approx import approx
 
 ROOT = Path(__file__).parents[2]
 DATA = Path(os.environ.get("SOJOURN_DATA", ROOT.parent / "shared" / "data"))
@@ -68,8 +69,8 @@ def test_bursts_put_the_replay_far_above_the_textbook(analyze, save):
     found = analyze(save(times, durations))
     rate, mean = (len(times) - 1) / np.ptp(times), durations.mean()
     replayed, textbook = found["replay"]["metrics"], found["textbook"]["metrics"]
-    assert replayed["wait.mean"] == pytest.approx(lindley(times, durations).mean())
-    assert textbook["response.p99"] == pytest.approx(np.log(100) / (1 / mean - rate))
+    assert replayed["wait.mean"] == approx(lindley(times, durations).mean())
+    assert textbook["response.p99"] == approx(np.log(100) / (1 / mean - rate))
     assert replayed["response.p99"] > 5 * textbook["response.p99"]
     assert found["independent"]["kind"] == "exact"
     words = " ".join(found["explanation"])
@@ -81,7 +82,7 @@ def test_a_markovian_log_passes_and_the_three_ways_agree(analyze, save):
     found = analyze(save(*markov(20_000)))
     assert all(check["holds"] for check in found["checks"].values())
     for view in ("replay", "independent", "textbook"):
-        assert found[view]["metrics"]["wait.mean"] == pytest.approx(1, rel=0.12)
+        assert found[view]["metrics"]["wait.mean"] == approx(1, rel=0.12)
     assert "M/M/1 fits as well" in found["explanation"][-1]
 
 
@@ -116,8 +117,8 @@ def test_windows_hold_every_customer(analyze, save):
     waits = lindley(times, durations)
     assert sum(window["arrivals"] for window in windows) == len(times)
     for n, window in enumerate(windows):
-        assert window["wait_mean"] == pytest.approx(waits[index == n].mean())
-    assert windows[0]["load"] == pytest.approx(durations[index == 0].sum() / 1000)
+        assert window["wait_mean"] == approx(waits[index == n].mean())
+    assert windows[0]["load"] == approx(durations[index == 0].sum() / 1000)
 
 
 def test_servers_for_a_target(analyze, save):
@@ -238,7 +239,7 @@ def test_reference_values_of_real_logs(analyze, case):
     found = analyze(DATA / case["file"], *(item for pair in options for item in pair))
     for view, tolerance in (("replay", 1e-5), ("independent", 1e-3)):
         for name, value in case.get(view, {}).items():
-            assert found[view]["metrics"][name] == pytest.approx(value, rel=tolerance)
+            assert found[view]["metrics"][name] == approx(value, rel=tolerance)
 
 
 @needs_real_logs
@@ -257,7 +258,7 @@ def test_plot_draws_the_tails():
     ax = result.plot(Figure().subplots())
     assert ax.get_yscale() == "log"
     for line, atom in zip(ax.lines, (0.5, 1), strict=True):
-        assert line.get_ydata() == pytest.approx(atom * np.exp(-line.get_xdata() / 2))
+        assert line.get_ydata() == approx(atom * np.exp(-line.get_xdata() / 2))
 
 
 def test_plot_of_a_replay_in_which_nobody_waits():

@@ -5,6 +5,7 @@ import pickle
 import pytest
 
 import sojourn as sj
+from support.approx import approx
 
 MM1 = sj.Queue(sj.Poisson(rate=0.75), sj.Exponential(rate=1))
 HEAVY = sj.Queue(sj.Poisson(rate=0.2), sj.Pareto(shape=1.5, scale=1))
@@ -33,7 +34,7 @@ def test_every_kind_of_metric_against_mm1(method):
         "service_level(20)": 1 - 0.75 * math.exp(-5),
     }
     result = sj.solve(MM1, method)
-    assert {name: result[name] for name in expected} == pytest.approx(expected, rel=1e-8)
+    assert {name: result[name] for name in expected} == approx(expected, rel=1e-8)
     assert pickle.loads(pickle.dumps(result)).to_dict() == result.to_dict()
 
 

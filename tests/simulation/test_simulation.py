@@ -9,6 +9,7 @@ from scipy import stats
 import sojourn as sj
 from sojourn import _core
 from sojourn._simulation.samplers import Unit
+from support.approx import approx
 from support.cases import CASES
 
 
@@ -78,11 +79,11 @@ def test_every_figure_of_mm1(unit):
         f"service_level({mean})": 1 - rho / math.e,
     }
     result = agrees(sj.Queue(sj.Poisson(rate=rho / unit), M(unit)), truth, 4 * 10**6)
-    assert result.response.moment(3) == pytest.approx(6 * mean**3, rel=0.05)
-    assert result.response.lst(1j / mean) == pytest.approx(1 / (1 + 1j), abs=0.003)
-    assert result.response.pdf(mean) == pytest.approx(1 / (math.e * mean), rel=0.05)
+    assert result.response.moment(3) == approx(6 * mean**3, rel=0.05)
+    assert result.response.lst(1j / mean) == approx(1 / (1 + 1j), abs=0.003)
+    assert result.response.pdf(mean) == approx(1 / (math.e * mean), rel=0.05)
     levels = np.array([0.01, 0.5, 0.999])
-    assert result.response.cdf(result.response.ppf(levels)) == pytest.approx(levels)
+    assert result.response.cdf(result.response.ppf(levels)) == approx(levels)
 
 
 def test_units_change_no_digit():
@@ -90,8 +91,8 @@ def test_units_change_no_digit():
         sj.simulate(sj.Queue(M(0.3 * k), D(0.5 * k), servers=2), customers=50_000, seed=1)
         for k in (1, 1 / 3600)
     )
-    assert hours["wait.p99"] * 3600 == pytest.approx(seconds["wait.p99"], rel=1e-7)
-    assert hours["in_system.mean"] == pytest.approx(seconds["in_system.mean"], rel=1e-7)
+    assert hours["wait.p99"] * 3600 == approx(seconds["wait.p99"], rel=1e-7)
+    assert hours["in_system.mean"] == approx(seconds["in_system.mean"], rel=1e-7)
 
 
 def test_arrivals_see_what_time_does_not():
@@ -151,7 +152,7 @@ def test_fixed_patience_in_overload():
     }
     result = agrees(sj.Queue(sj.Poisson(rate=rate), M(1), patience=D(patience)), truth)
     assert result.wait.sf(2.3) == 0
-    assert result.wait.sf(2.3 - 1e-7) == pytest.approx(result.prob_abandon, abs=1e-3)
+    assert result.wait.sf(2.3 - 1e-7) == approx(result.prob_abandon, abs=1e-3)
 
 
 def test_patience_as_fast_as_service_is_an_infinite_server():
@@ -170,7 +171,7 @@ def test_fixed_retrials_by_hand():
     """The second of a pair tries at 0.3, 0.6, 0.9 and 1.2, when the first is done."""
     model = sj.Queue(sj.Batch(gaps=D(3), size=2), D(1), retrial=D(0.3))
     result = sj.simulate(model, customers=6400, seed=1)
-    assert (result.wait.ppf(0.9), result.mean_tries) == pytest.approx((1.2, 3))
+    assert (result.wait.ppf(0.9), result.mean_tries) == approx((1.2, 3))
 
 
 def test_batches():
@@ -250,8 +251,8 @@ def test_a_shared_queue_by_hand():
     model = sj.ForkJoin(D(1), [D(0.7), D(0.1), sj.Series([D(0.1), D(0.1)])], shared=D(0.3))
     result = sj.simulate(model, customers=12_800, seed=1)
     found = [result[m] for m in ("response.p1", "join_wait.p99", "shared.prob_wait")]
-    assert found == pytest.approx([1, 0.6, 1 / 3])
-    assert result.shared.in_system.pmf([0, 1, 2]) == pytest.approx([0.1, 0.7, 0.2])
+    assert found == approx([1, 0.6, 1 / 3])
+    assert result.shared.in_system.pmf([0, 1, 2]) == approx([0.1, 0.7, 0.2])
 
 
 def test_fifty_branches_that_never_queue():
@@ -296,7 +297,7 @@ def test_draws_follow_their_law(given):
 def test_both_ends_of_the_exponential_are_drawn_finely():
     draws = _core.simulated_draws({"kind": "gamma", "shape": 1.0, "scale": 1.0}, 2 * 10**7, 1)
     near, far = draws[draws < 1e-5], draws[draws > 11.5] - 11.5
-    assert len(near) == len(set(near)) == pytest.approx(200, abs=50)
-    assert len(far) == pytest.approx(2e7 * math.exp(-11.5), abs=50)
+    assert len(near) == len(set(near)) == approx(200, abs=50)
+    assert len(far) == approx(2e7 * math.exp(-11.5), abs=50)
     assert stats.kstest(near / 1e-5, "uniform").pvalue > 1e-3
     assert stats.kstest(far, "expon").pvalue > 1e-3

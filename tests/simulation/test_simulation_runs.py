@@ -20,6 +20,7 @@ from sojourn._simulation import progress, run
 from sojourn._simulation.adapters import adapter_for
 from sojourn._simulation.intervals import Groups
 from sojourn._simulation.plan import plan_of
+from support.approx import approx
 
 STUDY = run_path(str(Path(__file__).parents[2] / "benches" / "study_coverage.py"))
 
@@ -68,7 +69,7 @@ def test_the_covariance_of_neighbours_is_counted():
     for overlapping in (False, True):
         low, high = Groups(64, overlapping, 64, None).ratio(sums, np.ones(64), 0.95)
         covered[overlapping] = np.mean((low < 0) & (high > 0))
-    assert covered == pytest.approx({False: 0.835, True: 0.95}, abs=0.02)
+    assert covered == approx({False: 0.835, True: 0.95}, abs=0.02)
 
 
 def figures(model, **options):
@@ -126,8 +127,8 @@ def test_counting_by_levels_agrees_with_a_merge(model):
     for sliced, merged in zip(core_run(model), core_run(model, tolerance=0.0), strict=True):
         (first, time, seen), other = sliced["in_system"], merged["in_system"]
         assert first == other[0]
-        assert time == pytest.approx(other[1], abs=1e-3)
-        assert seen == pytest.approx(other[2], abs=1)
+        assert time == approx(other[1], abs=1e-3)
+        assert seen == approx(other[2], abs=1)
         assert seen.sum() == other[2].sum()
 
 
@@ -184,7 +185,7 @@ def test_regeneration_cycles():
     """A busy period of M/M/1 serves 1/(1 − ρ) customers."""
     details = sj.simulate(queue(), customers=10**6, seed=1).details
     assert (details["scheme"], details["discarded"]) == ("regeneration", 0)
-    assert details["mean_cycle_length"] == pytest.approx(5, rel=0.03)
+    assert details["mean_cycle_length"] == approx(5, rel=0.03)
     assert 10**6 <= details["customers"] < 1.01e6
 
 
@@ -210,7 +211,7 @@ def test_the_papers_event_comes_as_often_as_it_should():
     event = {"window": 4, "level": 0.9, "drift": 0.5, "longest_service": 2, "shortest_gap": 1}
     details = sj.simulate(model, customers=100_000, seed=1, renovation=event).details
     # By 6.15, one more customer passes between windows.
-    assert details["mean_cycle_length"] == pytest.approx(31, rel=0.05)
+    assert details["mean_cycle_length"] == approx(31, rel=0.05)
 
 
 def test_a_window_too_short_for_the_papers_event():
@@ -224,8 +225,8 @@ def test_batch_means_after_a_warm_up():
     result = sj.simulate(queue(2, capacity=10_000), customers=10**5, seed=1)
     assert result.details["scheme"] == "batch means"
     assert "batches" in result.notes[0]
-    assert result.prob_loss == pytest.approx(0.5, abs=0.01)
-    assert result.in_system.mean() == pytest.approx(9999, abs=0.1)
+    assert result.prob_loss == approx(0.5, abs=0.01)
+    assert result.in_system.mean() == approx(9999, abs=0.1)
 
 
 @pytest.mark.parametrize(
@@ -296,7 +297,7 @@ def test_the_default_run_is_as_long_as_the_model_needs():
 def test_the_dispersion_of_a_chain():
     """Two phases: 1 + 2 q₁q₂(λ₁ − λ₂)² / ((q₁ + q₂)² (λ₁q₂ + λ₂q₁))."""
     arrivals = sj.MMPP(rates=[5, 1], q=[[-0.3, 0.3], [0.1, -0.1]])
-    assert dispersion(arrivals) == pytest.approx(8.5)
+    assert dispersion(arrivals) == approx(8.5)
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -308,7 +309,7 @@ def test_rtol():
     result = sj.simulate(queue(), rtol=0.005, seed=1)
     low, high = result.interval("wait.mean")
     assert 0.001 < (high - low) / 8 <= 0.0051
-    assert result["wait.mean"] == pytest.approx(4, rel=0.01)
+    assert result["wait.mean"] == approx(4, rel=0.01)
     assert not result.notes
 
 
@@ -372,7 +373,7 @@ def test_solve_falls_back_on_it():
     model = queue(0.5, sj.LogNormal(mean=1, scv=1), 2, retrial=sj.Deterministic(value=1))
     result = sj.solve(model, customers=50_000, seed=1)
     assert result.kind == "simulated"
-    assert result.utilization == pytest.approx(0.5, abs=0.02)
+    assert result.utilization == approx(0.5, abs=0.02)
 
 
 @pytest.mark.parametrize(

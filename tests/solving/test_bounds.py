@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from pytest import approx
 from scipy import stats
 from scipy.integrate import quad
 from scipy.optimize import brentq
 
 import sojourn as sj
 from sojourn._results.independent import latest
+from support.approx import approx
 from support.fork_chains import fork, simulate
 
 POISSON = sj.Poisson(rate=1)

@@ -7,6 +7,7 @@ import pytest
 import sojourn as sj
 from sojourn._methods.method import Cost
 from sojourn._solving.table import METHODS
+from support.approx import approx
 
 FORK = sj.ForkJoin(
     sj.Poisson(rate=1), [sj.Exponential(rate=2)] * 2, shared=sj.Exponential(rate=2.5)
@@ -35,8 +36,8 @@ def test_the_paper_against_the_exact_chain():
         "alternating": "approximate",
     }
     assert table.attrs["best"][MEAN] == "fork-chain"
-    assert table.loc["fork-chain", MEAN] == pytest.approx(EXACT, rel=1e-5)
-    assert table.loc["alternating", f"{MEAN} error"] == pytest.approx(PAPER / EXACT - 1, rel=1e-4)
+    assert table.loc["fork-chain", MEAN] == approx(EXACT, rel=1e-5)
+    assert table.loc["alternating", f"{MEAN} error"] == approx(PAPER / EXACT - 1, rel=1e-4)
     assert (
         abs(table.loc["simulation", f"{MEAN} error"]) < 2 * table.loc["simulation", "uncertainty"]
     )
@@ -49,8 +50,8 @@ def test_every_exact_method_of_a_queue_agrees():
     table = sj.compare(MM2, ["wait.mean", "prob_wait"])
     exact = table[table["kind"] == "exact"]
     assert len(exact) >= 3
-    assert list(exact["wait.mean"]) == pytest.approx([1 / 3] * len(exact), rel=1e-8)
-    assert table.loc["allen-cunneen", "wait.mean error"] == pytest.approx(0, abs=1e-12)
+    assert list(exact["wait.mean"]) == approx([1 / 3] * len(exact), rel=1e-8)
+    assert table.loc["allen-cunneen", "wait.mean error"] == approx(0, abs=1e-12)
     assert list(table["kind"].drop_duplicates()) == ["exact", "simulated", "approximate"]
 
 
@@ -58,12 +59,12 @@ def test_simulation_is_the_yardstick_without_an_exact_method():
     fork = sj.ForkJoin(sj.Poisson(rate=0.1), [sj.Deterministic(value=1)] * 2)
     table = sj.compare(fork, "response.mean")
     assert table.attrs["best"] == {"response.mean": "simulation"}
-    assert table.loc["simulation", "response.mean"] == pytest.approx(1 + 0.1 / 1.8, rel=0.01)
+    assert table.loc["simulation", "response.mean"] == approx(1 + 0.1 / 1.8, rel=0.01)
 
 
 def test_two_moments_leave_no_yardstick():
     table = sj.compare(sj.Queue(sj.Moments(mean=1, scv=1), sj.Moments(mean=0.5, scv=3)))
-    assert table.loc["allen-cunneen", "wait.mean"] == pytest.approx(1)
+    assert table.loc["allen-cunneen", "wait.mean"] == approx(1)
     assert table["wait.mean error"].isna().all()
     assert "response.p99" not in table
 
@@ -113,8 +114,8 @@ def test_the_command_prints_json(cli):
     assert code == 0
     assert sj.from_dict(form["model"]) == FORK
     assert form["best"][MEAN] == "fork-chain"
-    assert paper["metrics"][MEAN] == pytest.approx(PAPER)
-    assert paper["errors"][MEAN] == pytest.approx(PAPER / EXACT - 1, rel=1e-4)
+    assert paper["metrics"][MEAN] == approx(PAPER)
+    assert paper["errors"][MEAN] == approx(PAPER / EXACT - 1, rel=1e-4)
 
 
 def test_the_command_names_an_overloaded_branch(cli):

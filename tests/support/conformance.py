@@ -4,7 +4,8 @@ import math
 import pickle
 
 import numpy as np
-import pytest
+
+from support.approx import approx
 
 LEVELS = np.array([0.001, 0.05, 0.3, 0.5, 0.8, 0.99, 0.9999])
 
@@ -24,29 +25,29 @@ def check_time(law, rtol=1e-6, kinks=()):
     assert np.all(np.diff(x) >= 0)
     assert np.all(law.cdf(x * (1 + 1e-12)) >= LEVELS - 1e-9)
     assert np.all(law.cdf(np.where(x > 0, x * (1 - 1e-6), -1)) <= LEVELS + 1e-9)
-    assert law.isf(1 - LEVELS) == pytest.approx(x, rel=1e-6)
-    assert law.cdf(x) + law.sf(x) == pytest.approx(1, abs=1e-9)
+    assert law.isf(1 - LEVELS) == approx(x, rel=1e-6)
+    assert law.cdf(x) + law.sf(x) == approx(1, abs=1e-9)
     assert (law.sf(-1), law.sf(math.inf), law.lst(0)) == (1, 0, 1)
 
     points, weights = tail_rule(law, kinks)
-    assert weights.sum() == pytest.approx(law.mean(), rel=rtol)
-    assert 2 * weights @ points == pytest.approx(law.moment(2), rel=100 * rtol)
-    assert law.var() == pytest.approx(law.moment(2) - law.mean() ** 2, rel=1e-6, abs=1e-12)
+    assert weights.sum() == approx(law.mean(), rel=rtol)
+    assert 2 * weights @ points == approx(law.moment(2), rel=100 * rtol)
+    assert law.var() == approx(law.moment(2) - law.mean() ** 2, rel=1e-6, abs=1e-12)
     s = (0.7 + 0.4j) / law.mean()
     transform = 1 - s * weights @ np.exp(-s * points)
-    assert law.lst(s) == pytest.approx(transform, abs=10 * rtol)
-    assert pickle.loads(pickle.dumps(law)).sf(x) == pytest.approx(law.sf(x), abs=1e-9)
+    assert law.lst(s) == approx(transform, abs=10 * rtol)
+    assert pickle.loads(pickle.dumps(law)).sf(x) == approx(law.sf(x), abs=1e-9)
 
 
 def check_count(law, rtol=1e-8):
     k = np.arange(law.isf(1e-13) + 1)
     pmf = law.pmf(k)
-    assert pmf.sum() == pytest.approx(1, abs=1e-9)
-    assert law.cdf(k) == pytest.approx(np.cumsum(pmf), abs=1e-9)
-    assert law.sf(k) + law.cdf(k) == pytest.approx(1, abs=1e-9)
-    assert pmf @ k == pytest.approx(law.mean(), rel=rtol)
-    assert pmf @ k**2 == pytest.approx(law.moment(2), rel=100 * rtol)
-    assert law.pgf(0.5j) == pytest.approx(pmf @ 0.5j**k, abs=10 * rtol)
+    assert pmf.sum() == approx(1, abs=1e-9)
+    assert law.cdf(k) == approx(np.cumsum(pmf), abs=1e-9)
+    assert law.sf(k) + law.cdf(k) == approx(1, abs=1e-9)
+    assert pmf @ k == approx(law.mean(), rel=rtol)
+    assert pmf @ k**2 == approx(law.moment(2), rel=100 * rtol)
+    assert law.pgf(0.5j) == approx(pmf @ 0.5j**k, abs=10 * rtol)
     likely = k[pmf > 1e-6][:50]
     assert np.array_equal(law.ppf(law.cdf(likely)), likely)
     assert law.pmf(0.5) == law.pmf(-1) == 0

@@ -5,9 +5,9 @@ from contextlib import suppress
 
 import numpy as np
 import pandas as pd
-import pytest
 
 import sojourn as sj
+from support.approx import approx
 
 TIMES = ("wait", "response", "join_wait")
 COUNTS = ("in_system", "in_queue", "seen_on_arrival")
@@ -111,6 +111,6 @@ def assert_keeps(now, before, rel, where=""):
             assert_keeps(ours, theirs, rel, f"{where}[{i}]")
     elif isinstance(before, float | complex):
         # Times are near 1 here, so the absolute part only forgives the rounding of a zero.
-        assert now == pytest.approx(before, rel=rel, abs=1e-14), where
+        assert now == approx(before, rel=rel, abs=1e-14), where
     else:
         assert now == before, where

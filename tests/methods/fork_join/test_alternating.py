@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu, spsolve
 
 import sojourn as sj
+from support.approx import approx
 
 
 def exp(rate):
@@ -79,26 +80,24 @@ def test_every_quantity_of_the_paper(rates):
     regions = {"00": ~i & ~j, "I0": i & ~j, "0J": ~i & j, "IJ": i & j}
     even = brute.states.sum(axis=1) % 2 == 0
     for name, region in regions.items():
-        assert details["stationary"][name] == pytest.approx(brute.stationary @ region, **close)
+        assert details["stationary"][name] == approx(brute.stationary @ region, **close)
         for parity, part in ("even", even), ("odd", ~even), ("all", True):
             expected = brute.left @ (region & part)
-            assert details["at_departures"][parity][name] == pytest.approx(expected, **close)
+            assert details["at_departures"][parity][name] == approx(expected, **close)
 
     k = np.arange(90)
     for r, parity in enumerate(("even", "odd")):
         found, mean = brute.found[r], brute.gap_means[r]
-        assert details["gaps"][parity].mean() == pytest.approx(mean, **close)
-        assert details["seen_on_arrival"][parity].pmf(k) == pytest.approx(found, **close)
-        assert details["response"][parity].mean() == pytest.approx(found @ (k + 1) / 3.5, **close)
+        assert details["gaps"][parity].mean() == approx(mean, **close)
+        assert details["seen_on_arrival"][parity].pmf(k) == approx(found, **close)
+        assert details["response"][parity].mean() == approx(found @ (k + 1) / 3.5, **close)
         (s1, s2), beta = details["roots"], details["beta"][parity]
-        assert beta * s1**3 + (1 - beta) * s2**3 == pytest.approx(found[3:].sum(), **close)
+        assert beta * s1**3 + (1 - beta) * s2**3 == approx(found[3:].sum(), **close)
         # Each fall of the queue within a gap is one completed service.
         falls = np.cumsum(brute.found[1 - r] - np.append(0, found[:-1]))[:30]
-        assert details["in_system"][parity].pmf(k[1:31]) == pytest.approx(
-            falls / (3.5 * mean), **close
-        )
-    assert details["gap_covariance"] == pytest.approx(-(np.ptp(brute.gap_means) ** 2) / 4)
-    assert result["shared.response.mean"] == pytest.approx(brute.response, **close)
+        assert details["in_system"][parity].pmf(k[1:31]) == approx(falls / (3.5 * mean), **close)
+    assert details["gap_covariance"] == approx(-(np.ptp(brute.gap_means) ** 2) / 4)
+    assert result["shared.response.mean"] == approx(brute.response, **close)
     assert result.kind == result.shared.kind == "approximate"
     assert "understates" in result.notes[0]
 
@@ -116,12 +115,12 @@ def test_the_gaps_have_the_transforms_and_the_variance_of_the_paper():
     even, odd = details["gaps"]["even"], details["gaps"]["odd"]
     for gap, parity in (even, "even"), (odd, "odd"):
         p = details["at_departures"][parity]
-        assert gap.lst(s) == pytest.approx(2 * sum(p[name] * by_state[name] for name in p))
-    assert details["gap_mean"] == pytest.approx(0.5)
+        assert gap.lst(s) == approx(2 * sum(p[name] * by_state[name] for name in p))
+    assert details["gap_mean"] == approx(0.5)
     spread = (even.mean() - odd.mean()) ** 2 / 4
-    assert details["gap_variance"] == pytest.approx((even.var() + odd.var()) / 2 + spread)
+    assert details["gap_variance"] == approx((even.var() + odd.var()) / 2 + spread)
     for root in details["roots"]:
-        assert even.lst(4 * (1 - root)) * odd.lst(4 * (1 - root)) == pytest.approx(root**2)
+        assert even.lst(4 * (1 - root)) * odd.lst(4 * (1 - root)) == approx(root**2)
 
 
 NETWORKS = {
@@ -140,10 +139,10 @@ NETWORKS = {
 def test_the_generalisation(branches, entries, routes):
     nu = len(branches) / 0.6
     brute, result = BruteForce(entries, routes, nu, cap=14), alternating(branches, nu)
-    assert result["shared.response.mean"] == pytest.approx(brute.response, rel=1e-7)
-    assert [gap.mean() for gap in result.details["gaps"]] == pytest.approx(brute.gap_means, 1e-7)
+    assert result["shared.response.mean"] == approx(brute.response, rel=1e-7)
+    assert [gap.mean() for gap in result.details["gaps"]] == approx(brute.gap_means, 1e-7)
     waits = brute.found @ np.arange(90) / nu
-    assert result.details["mean_waits"] == pytest.approx(waits, rel=1e-7)
+    assert result.details["mean_waits"] == approx(waits, rel=1e-7)
     assert len(result.details["roots"]) == len(branches)
 
 
@@ -153,8 +152,8 @@ def test_equal_networks_are_interchangeable():
 
     merged, apart = (alternating([series(9), series(last)], 3) for last in (9, 9 + 1e-9))
     assert merged.details["states"] < apart.details["states"]
-    assert merged["shared.response.p99"] == pytest.approx(apart["shared.response.p99"], rel=1e-8)
-    assert merged["branches[1].response.mean"] == pytest.approx(1 / 7 + 1 / 8)
+    assert merged["shared.response.p99"] == approx(apart["shared.response.p99"], rel=1e-8)
+    assert merged["branches[1].response.mean"] == approx(1 / 7 + 1 / 8)
 
 
 @pytest.mark.parametrize("shared_load", [1e-6, 0.5, 0.999])
@@ -162,14 +161,14 @@ def test_the_chain_of_two_branches_gives_the_closed_form(shared_load):
     looped = sj.Jackson(service=[exp(4)], routing=[[0.5]])
     chain, closed = alternating([looped, 3], 2 / shared_load), alternating([2, 3], 2 / shared_load)
     for metric in "shared.wait.mean", "shared.response.p99", "shared.prob_wait":
-        assert chain[metric] == pytest.approx(closed[metric], rel=1e-9, abs=0)
+        assert chain[metric] == approx(closed[metric], rel=1e-9, abs=0)
     for gap, parity in zip(chain.details["gaps"], ("even", "odd"), strict=True):
-        assert gap.var() == pytest.approx(closed.details["gaps"][parity].var(), rel=1e-9)
+        assert gap.var() == approx(closed.details["gaps"][parity].var(), rel=1e-9)
 
 
 @pytest.mark.parametrize("branch", [1.2, sj.Series([exp(2), exp(3)])], ids=str)
 def test_one_branch_sends_a_poisson_stream(branch):
-    assert alternating([branch], 1.25)["shared.response.mean"] == pytest.approx(4, rel=1e-8)
+    assert alternating([branch], 1.25)["shared.response.mean"] == approx(4, rel=1e-8)
 
 
 @pytest.mark.parametrize("k", [2, 3, 5, 20])
@@ -177,15 +176,15 @@ def test_one_branch_sends_a_poisson_stream(branch):
 def test_light_traffic_tends_to_batch_arrivals(k, load):
     result = alternating([1e8] * k, k / load)
     expected = (k + 1) / 2 / (1 - load) * load / k
-    assert result["shared.response.mean"] == pytest.approx(expected, rel=1e-6)
+    assert result["shared.response.mean"] == approx(expected, rel=1e-6)
 
 
 @given(st.integers(1, 6), st.floats(0.01, 0.15), st.floats(0.01, 0.999))
 def test_the_shared_queue_is_empty_as_often_as_its_load_says(k, upstream, load):
     shared = alternating([1 / upstream] * k, k / load).shared
-    assert shared.in_system.pmf(0) == pytest.approx(1 - load, rel=1e-10)
-    assert shared.in_system.sf(0) == pytest.approx(load, rel=1e-10)
-    assert shared.in_system._law.mean() == pytest.approx(k * shared["response.mean"], rel=1e-10)
+    assert shared.in_system.pmf(0) == approx(1 - load, rel=1e-10)
+    assert shared.in_system.sf(0) == approx(load, rel=1e-10)
+    assert shared.in_system._law.mean() == approx(k * shared["response.mean"], rel=1e-10)
 
 
 loads = st.sampled_from([1e-6, 0.999]) | st.floats(1e-6, 0.999)
@@ -195,24 +194,24 @@ loads = st.sampled_from([1e-6, 0.999]) | st.floats(1e-6, 0.999)
 def test_properties_of_two_branches(rho1, rho2, rho0, unit):
     result = alternating([1 / rho1, 1 / rho2], 2 / rho0)
     shared, details = result.shared, result.details
-    assert sum(details["stationary"].values()) == pytest.approx(1, rel=1e-12)
+    assert sum(details["stationary"].values()) == approx(1, rel=1e-12)
     assert min(details["stationary"].values()) > 0
-    assert details["stationary"]["00"] + details["stationary"]["0J"] == pytest.approx(1 - rho1)
-    assert details["gap_mean"] == pytest.approx(0.5, rel=1e-12)
+    assert details["stationary"]["00"] + details["stationary"]["0J"] == approx(1 - rho1)
+    assert details["gap_mean"] == approx(0.5, rel=1e-12)
     assert 1 > details["roots"][0] > 0 > details["roots"][1] > -1
-    assert shared.in_system.sf(0) == pytest.approx(rho0, rel=1e-10)
-    assert shared.in_system._law.mean() == pytest.approx(2 * shared["response.mean"], rel=1e-10)
+    assert shared.in_system.sf(0) == approx(rho0, rel=1e-10)
+    assert shared.in_system._law.mean() == approx(2 * shared["response.mean"], rel=1e-10)
     busy = sum(details["gaps"][r].mean() * details["in_system"][r].sf(0) for r in ("even", "odd"))
-    assert busy == pytest.approx(rho0, rel=1e-9)
+    assert busy == approx(rho0, rel=1e-9)
     points = shared.response.ppf([0.1, 0.5, 0.999])
-    assert shared.response.sf(points) == pytest.approx([0.9, 0.5, 0.001], rel=1e-9)
+    assert shared.response.sf(points) == approx([0.9, 0.5, 0.001], rel=1e-9)
     # Between a Poisson stream, which saturated branches send, and pairs that arrive together.
     assert 1 - 1e-9 <= shared["response.mean"] * (2 / rho0 - 2) <= 1.5
-    assert result["branches[0].response.mean"] == pytest.approx(rho1 / (1 - rho1))
+    assert result["branches[0].response.mean"] == approx(rho1 / (1 - rho1))
 
     swapped = alternating([1 / rho2 / unit, 1 / rho1 / unit], 2 / rho0 / unit, rate=1 / unit)
     for metric in "shared.wait.mean", "shared.response.p99":
-        assert swapped[metric] == pytest.approx(unit * result[metric], rel=1e-10, abs=0)
+        assert swapped[metric] == approx(unit * result[metric], rel=1e-10, abs=0)
 
 
 @pytest.mark.parametrize(
@@ -221,7 +220,7 @@ def test_properties_of_two_branches(rho1, rho2, rho0, unit):
 def test_the_known_bias(upstream, shared, percent):
     model = fork([1 / upstream] * 2, 2 / shared)
     ours, exact = (sj.solve(model, m)["shared.response.mean"] for m in ("alternating", "exact"))
-    assert 100 * (ours / exact - 1) == pytest.approx(percent, abs=0.05)
+    assert 100 * (ours / exact - 1) == approx(percent, abs=0.05)
 
 
 def test_results_pickle():

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from pytest import approx
 from scipy import stats
 from scipy.integrate import quad
 
 import sojourn as sj
 from support import fork_chains as plain
+from support.approx import approx
 from support.fork_chains import fork
 
 

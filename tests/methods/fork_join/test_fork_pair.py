@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from pytest import approx
 from scipy.integrate import quad
 
 import sojourn as sj
+from support.approx import approx
 from support.fork_chains import branches_law, fork, join_wait_cdf, response_sf
 
 LOADS = st.floats(-14, 7).map(lambda odds: 1 / (1 + np.exp(-odds)))

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sojourn as sj
+from support.approx import approx
 
 
 def exact_b(servers, load):
@@ -30,9 +31,9 @@ def summed_b(servers, load):
 
 
 def test_values_that_overflow_a_factorial():
-    assert sj.erlang_c(144, 143) == pytest.approx(0.901283301371, rel=1e-11)
-    assert sj.erlang_c(100_000, 99_500) == pytest.approx(0.0709061993551, rel=1e-11)
-    assert sj.erlang_a(50, 48, 2) == pytest.approx(0.0309122491622, rel=1e-11)
+    assert sj.erlang_c(144, 143) == approx(0.901283301371, rel=1e-11)
+    assert sj.erlang_c(100_000, 99_500) == approx(0.0709061993551, rel=1e-11)
+    assert sj.erlang_a(50, 48, 2) == approx(0.0309122491622, rel=1e-11)
 
 
 @pytest.mark.parametrize("servers", [0.01, 0.5, 1, 3.7, 11.99, 12, 12.5, 32, 33, 170.2, 3000])
@@ -42,19 +43,19 @@ def test_every_branch_against_forty_digits(servers):
     for load in (a for a in [*near, *far, servers + 1.01] if a > 0):
         b = exact_b(servers, load)
         close = {"rel": 1e-14 * float(2 - mp.log(b)), "abs": 1e-305}
-        assert sj.erlang_b(servers, load) == pytest.approx(float(b), **close)
+        assert sj.erlang_b(servers, load) == approx(float(b), **close)
         if load < servers:
             waits = b * servers / (mp.mpf(servers) - load + load * b)
-            assert sj.erlang_c(servers, load) == pytest.approx(float(waits), **close)
+            assert sj.erlang_c(servers, load) == approx(float(waits), **close)
         for patience in 1e-3, 1, 3:
             expected = float(exact_a(servers, load, patience))
-            assert sj.erlang_a(servers, load, patience) == pytest.approx(expected, **close)
+            assert sj.erlang_a(servers, load, patience) == approx(expected, **close)
 
 
 @pytest.mark.parametrize("spare", [-50_000, -3000, 0, 1, 3000, 50_000])
 def test_ten_million_servers(spare):
     load = 10**7 - spare
-    assert sj.erlang_b(10**7, load) == pytest.approx(summed_b(10**7, load), rel=1e-12, abs=0)
+    assert sj.erlang_b(10**7, load) == approx(summed_b(10**7, load), rel=1e-12, abs=0)
 
 
 @pytest.mark.parametrize(("servers", "load"), [(10**7, 10**7 - 5000), (10**7, 2e7), (5, 3)])
@@ -62,24 +63,22 @@ def test_patience_of_one_service_makes_the_count_poisson(servers, load):
     from scipy.stats import poisson
 
     waiting = load * poisson.sf(servers - 1, load) - servers * poisson.sf(servers, load)
-    assert sj.erlang_a(servers, load, 1) == pytest.approx(waiting / load, rel=1e-8, abs=0)
+    assert sj.erlang_a(servers, load, 1) == approx(waiting / load, rel=1e-8, abs=0)
 
 
 @given(st.floats(1, 1e6), st.floats(0.9, 3))
 def test_erlang_b_recurrence_at_fractional_servers(servers, ratio):
     load = ratio * servers
     lost = load * sj.erlang_b(servers - 1, load)
-    assert sj.erlang_b(servers, load) == pytest.approx(
-        lost / (servers + lost), rel=1e-11, abs=1e-300
-    )
+    assert sj.erlang_b(servers, load) == approx(lost / (servers + lost), rel=1e-11, abs=1e-300)
 
 
 def test_limits():
     assert sj.erlang_b(0, 3) == sj.erlang_a(0, 3, 2) == 1
     assert sj.erlang_b(3, 0) == sj.erlang_c(3.5, 0) == sj.erlang_a(40, 0, 1) == 0
     assert sj.erlang_a(5, 4, 0) == sj.erlang_b(5, 4)
-    assert sj.erlang_a(5, 8, 1e50) == pytest.approx(3 / 8)
-    assert 1e12 * sj.erlang_a(5, 4, 1e12) == pytest.approx(sj.erlang_c(5, 4) / (5 - 4), rel=1e-9)
+    assert sj.erlang_a(5, 8, 1e50) == approx(3 / 8)
+    assert 1e12 * sj.erlang_a(5, 4, 1e12) == approx(sj.erlang_c(5, 4) / (5 - 4), rel=1e-9)
 
 
 def test_any_magnitudes_give_a_probability():

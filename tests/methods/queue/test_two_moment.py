@@ -15,6 +15,7 @@ from scipy.optimize import brentq
 
 import sojourn as sj
 from sojourn._methods.queue.two_moment.accuracy import TABLE
+from support.approx import approx
 
 M, E, H = sj.Exponential, sj.Erlang, sj.HyperExponential
 LINEAR, HARMONIC = "two-moment-linear", "two-moment-harmonic"
@@ -85,8 +86,8 @@ def test_the_formulas_without_retrials(s, rho, a, b, correction):
     }
     for method, value in expected.items():
         found = wait(queue(s, rho, a, b), method, correction=correction)
-        assert found == pytest.approx(value, rel=1e-9), method
-    assert wait(queue(s, rho, a, b), "allen-cunneen") == pytest.approx((a + b) / 2 * bases[0])
+        assert found == approx(value, rel=1e-9), method
+    assert wait(queue(s, rho, a, b), "allen-cunneen") == approx((a + b) / 2 * bases[0])
 
 
 @pytest.mark.parametrize("theta", [0.5, 20])
@@ -126,24 +127,24 @@ def test_each_equation_with_retrials(s, rho, a, b, theta):
     result = sj.solve(model, LINEAR)
     assert list(result.details["equations"]) == list(expected)
     for number, value in expected.items():
-        assert result.details["equations"][number] == pytest.approx(value, rel=1e-9), number
-    assert result.details["weights"] == pytest.approx(weights)
-    assert result.details["base_waits"] == pytest.approx(bases)
-    assert result.wait.mean() == pytest.approx(g(a, b, rho) * expected["6.19"])
-    assert wait(model, LINEAR, correction=False) == pytest.approx(expected["6.18"])
-    assert wait(model, "page") == pytest.approx(page)
-    assert wait(model, HARMONIC) == pytest.approx(
+        assert result.details["equations"][number] == approx(value, rel=1e-9), number
+    assert result.details["weights"] == approx(weights)
+    assert result.details["base_waits"] == approx(bases)
+    assert result.wait.mean() == approx(g(a, b, rho) * expected["6.19"])
+    assert wait(model, LINEAR, correction=False) == approx(expected["6.18"])
+    assert wait(model, "page") == approx(page)
+    assert wait(model, HARMONIC) == approx(
         expected["6.15"] / np.sum(k * [mm1, md1, dm1 * g01] / bases)
     )
-    assert result.mean_tries == pytest.approx(1 + theta * result.wait.mean())
+    assert result.mean_tries == approx(1 + theta * result.wait.mean())
 
 
 @pytest.mark.parametrize("method", [LINEAR, HARMONIC])
 def test_one_server_gives_the_single_server_formula(method):
     model = queue(1, 0.3, 0.1, 1, theta=1)
     plain = 0.93 / 1.2 * 6 / 7
-    assert wait(model, method, correction=False) == pytest.approx(plain)
-    assert wait(model, method) == pytest.approx(plain * g(0.1, 1, 0.3))
+    assert wait(model, method, correction=False) == approx(plain)
+    assert wait(model, method) == approx(plain * g(0.1, 1, 0.3))
 
 
 @pytest.mark.parametrize("correction", [True, False])
@@ -154,10 +155,10 @@ def test_each_interpolation_is_exact_on_its_bases(method, correction, s, rho):
         # A scv a hair away takes the general path, except for D/M/1, where that path is 6.17.
         for nudge in [0] if (s, a) == (1, 0) else [0, 1e-13]:
             found = wait(queue(s, rho, a, b + nudge), method, correction=correction)
-            assert found == pytest.approx(exact, rel=1e-8)
+            assert found == approx(exact, rel=1e-8)
     for model in queue(s, rho, 1, 1, 0.4, whole), queue(1, rho, 1, 3, 0.4, whole):
         found = wait(model, method, correction=correction)
-        assert found == pytest.approx(wait(model, "exact"), rel=1e-10)
+        assert found == approx(wait(model, "exact"), rel=1e-10)
 
 
 SCVS = st.floats(0.001, 1) | st.floats(1, 1000)
@@ -168,7 +169,7 @@ RATES = st.none() | st.floats(0.01, 1e4)
 def test_the_weights_sum_to_one(s, rho, a, b, theta):
     for method in LINEAR, HARMONIC:
         weights = sj.solve(queue(s, rho, a, 1 + b, theta), method).details["weights"]
-        assert sum(weights) == pytest.approx(1, rel=1e-12)
+        assert sum(weights) == approx(1, rel=1e-12)
 
 
 @pytest.mark.parametrize("method", [*INTERPOLATIONS, "allen-cunneen"])
@@ -176,13 +177,13 @@ def test_the_weights_sum_to_one(s, rho, a, b, theta):
 def test_the_error_vanishes_in_heavy_traffic(method, s, a, b):
     for spare in 1e-2, 1e-3, 1e-4:
         model = queue(s, 1 - spare, a, b, law=whole)
-        assert wait(model, method) == pytest.approx(wait(model, "exact"), rel=3 * spare)
+        assert wait(model, method) == approx(wait(model, "exact"), rel=3 * spare)
 
 
 @pytest.mark.parametrize("method", INTERPOLATIONS)
 @pytest.mark.parametrize("point", POINTS)
 def test_fast_retrials_tend_to_the_ordinary_formula(method, point):
-    assert wait(queue(*point, 1e10), method) == pytest.approx(wait(queue(*point), method), rel=1e-7)
+    assert wait(queue(*point, 1e10), method) == approx(wait(queue(*point), method), rel=1e-7)
 
 
 @settings(max_examples=150)
@@ -219,16 +220,16 @@ def test_a_formula_outside_its_domain_raises(method, model):
 @pytest.mark.parametrize("unit", [1e-9, 1e9])
 def test_the_unit_of_time_changes_no_digit(unit, theta):
     scaled, plain = (sj.solve(queue(4, 0.8, 0.4, 3, theta, unit=u)) for u in (unit, 1))
-    assert scaled.wait.mean() / unit == pytest.approx(plain.wait.mean(), rel=1e-11)
+    assert scaled.wait.mean() / unit == approx(plain.wait.mean(), rel=1e-11)
     assert scaled.notes == plain.notes
 
 
 def test_the_other_means_follow_by_littles_law():
     result = sj.solve(queue(4, 0.8, 0.4, 3, unit=2))
-    assert result.response.mean() == pytest.approx(result.wait.mean() + 2)
-    assert result.in_queue.mean() == pytest.approx(1.6 * result.wait.mean())
-    assert result.in_system.mean() == pytest.approx(1.6 * result.response.mean())
-    assert (result.utilization, result.throughput) == pytest.approx((0.8, 1.6))
+    assert result.response.mean() == approx(result.wait.mean() + 2)
+    assert result.in_queue.mean() == approx(1.6 * result.wait.mean())
+    assert result.in_system.mean() == approx(1.6 * result.response.mean())
+    assert (result.utilization, result.throughput) == approx((0.8, 1.6))
     assert pickle.loads(pickle.dumps(result)).to_dict() == result.to_dict()
 
 
@@ -281,7 +282,7 @@ def test_the_table_holds_what_the_formulas_give_today():
         ]:
             if abs(stored := float(row[name])) < 1000:
                 error = 100 * (wait(model, method, **options) / exact - 1)
-                assert stored == pytest.approx(error, rel=6e-3, abs=0.2), row
+                assert stored == approx(error, rel=6e-3, abs=0.2), row
 
 
 @pytest.mark.parametrize("retrials", [False, True])

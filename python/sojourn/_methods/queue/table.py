@@ -12,10 +12,10 @@ from . import (
     level_chain,
     periodic_roots,
     pollaczek_khinchine,
+    retrial_chain,
+    retrial_single,
     riccati,
 )
-from .retrial import chain as retrial_chain
-from .retrial import single as retrial_single
 from .two_moment import allen_cunneen, cosmetatos, harmonic, linear, page
 
 METHODS = (

@@ -1,5 +1,3 @@
-"""Exact retrial queues, against a whole chain built here, closed forms and simulation."""
-
 import itertools
 import math
 import pickle
@@ -12,14 +10,8 @@ from scipy import sparse, stats
 from scipy.sparse.linalg import spsolve
 
 import sojourn as sj
-
-M, E, H = sj.Exponential, sj.Erlang, sj.HyperExponential
-
-
-def markov(servers, load, retrial_rate):
-    return sj.Queue(
-        M(rate=servers * load), M(rate=1), servers=servers, retrial=M(rate=retrial_rate)
-    )
+from support.approx import approx
+from support.retrials import E, H, M, markov
 
 
 def whole_chain(d0, d1, beta, s, servers, theta, top):
@@ -84,49 +76,19 @@ def test_every_figure_matches_the_whole_chain(name):
     for method in {"retrial-chain", sj.solve(queue).method}:
         result, k = sj.solve(queue, method), np.arange(20)
         assert result.kind == "exact"
-        assert result.in_queue.pmf(k) == pytest.approx(orbit[k], rel=1e-9)
-        assert result.in_queue.sf(7) == pytest.approx(orbit[8:].sum(), rel=1e-9)
-        assert result.in_queue.var() == pytest.approx(orbit @ n**2 - (orbit @ n) ** 2, rel=1e-9)
-        assert result.in_queue.moment(3) == pytest.approx(orbit @ n**3, rel=1e-8)
+        assert result.in_queue.pmf(k) == approx(orbit[k], rel=1e-9)
+        assert result.in_queue.sf(7) == approx(orbit[8:].sum(), rel=1e-9)
+        assert result.in_queue.var() == approx(orbit @ n**2 - (orbit @ n) ** 2, rel=1e-9)
+        assert result.in_queue.moment(3) == approx(orbit @ n**3, rel=1e-8)
         present, seen = by_total(pi.sum(2)), by_total(arriving / rate)
-        assert result.in_system.pmf(k) == pytest.approx(present[k], rel=1e-9)
-        assert result.in_system.moment(2) == pytest.approx(present @ np.arange(len(present)) ** 2)
-        assert result.seen_on_arrival.pmf(k) == pytest.approx(seen[k], rel=1e-9)
-        assert result.in_queue.pgf(0.5j) == pytest.approx(orbit @ 0.5j**n, rel=1e-9)
-        assert result.prob_wait == pytest.approx(arriving[:, -1].sum() / rate, rel=1e-10)
-        assert result.wait.mean() == pytest.approx(orbit @ n / rate, rel=1e-10)
-        assert result.response.mean() == pytest.approx(orbit @ n / rate + service.mean(), rel=1e-10)
-        assert result.mean_tries == pytest.approx(1 + theta * (orbit @ n) / rate, rel=1e-10)
-
-
-@pytest.mark.parametrize("method", ["retrial-single", "retrial-chain"])
-@pytest.mark.parametrize(
-    ("load", "theta"), [(1e-6, 1), (0.3, 1e6), (0.8, 0.5), (0.9, 1e-3), (0.999, 2)]
-)
-def test_the_number_present_in_mm1_is_negative_binomial(method, load, theta):
-    result = sj.solve(markov(1, load, theta), method)
-    law = stats.nbinom(1 + load / theta, 1 - load)
-    k = np.unique(law.ppf([1e-9, 0.01, 0.5, 0.99, 0.9999]))
-    assert result.in_system.pmf(k) == pytest.approx(law.pmf(k), rel=1e-9)
-    assert result.in_system.sf(k) == pytest.approx(law.sf(k), rel=1e-9)
-    assert result.in_system.var() == pytest.approx(law.var(), rel=1e-9)
-    assert result["in_system.p99"] == law.ppf(0.99)
-    assert result.in_queue.mean() == pytest.approx(
-        load**2 * (1 + 1 / theta) / (1 - load), rel=result.error, abs=0
-    )
-
-
-def test_far_tails_of_one_server_keep_their_digits():
-    present, law = sj.solve(markov(1, 0.5, 0.25)).in_system, stats.nbinom(3, 0.5)
-    assert present.sf([100, 700]) == pytest.approx(law.sf([100, 700]), rel=1e-11, abs=0)
-    assert present.sf(1e12) == 0
-
-
-def test_an_orbit_too_large_to_tabulate_keeps_its_moments():
-    result, law = sj.solve(markov(1, 0.5, 1e-9)), stats.nbinom(1 + 0.5e9, 0.5)
-    assert result.in_system.std() == pytest.approx(law.std(), rel=1e-9)
-    with pytest.raises(sj.MethodError, match="too many"):
-        result["in_system.p50"]
+        assert result.in_system.pmf(k) == approx(present[k], rel=1e-9)
+        assert result.in_system.moment(2) == approx(present @ np.arange(len(present)) ** 2)
+        assert result.seen_on_arrival.pmf(k) == approx(seen[k], rel=1e-9)
+        assert result.in_queue.pgf(0.5j) == approx(orbit @ 0.5j**n, rel=1e-9)
+        assert result.prob_wait == approx(arriving[:, -1].sum() / rate, rel=1e-10)
+        assert result.wait.mean() == approx(orbit @ n / rate, rel=1e-10)
+        assert result.response.mean() == approx(orbit @ n / rate + service.mean(), rel=1e-10)
+        assert result.mean_tries == approx(1 + theta * (orbit @ n) / rate, rel=1e-10)
 
 
 @pytest.mark.parametrize("rtol", [1e-3, 1e-7, 1e-12])
@@ -145,40 +107,9 @@ def test_the_stated_error_covers_the_true_one(service, load, theta, rtol):
     queue = sj.Queue(M(rate=load), service, retrial=M(rate=theta))
     result = sj.solve(queue, "retrial-chain", rtol=rtol)
     wait = load * (service.moment(2) / 2 + service.mean() / theta) / (1 - load * service.mean())
-    assert result.wait.mean() == pytest.approx(wait, rel=result.error, abs=0)
-    assert result.prob_wait == pytest.approx(load * service.mean(), rel=result.error, abs=0)
+    assert result.wait.mean() == approx(wait, rel=result.error, abs=0)
+    assert result.prob_wait == approx(load * service.mean(), rel=result.error, abs=0)
     assert result.error < rtol + 1e-9
-
-
-@pytest.mark.parametrize(
-    "service",
-    [
-        sj.Deterministic(value=1),
-        sj.Uniform(low=0.5, high=1.5),
-        sj.LogNormal(mean=1, scv=0.5),
-        sj.Empirical(samples=[0, 0.2, 2.8]),
-        sj.Gamma(mean=1, scv=3.5),
-    ],
-    ids=lambda law: type(law).__name__,
-)
-def test_the_orbit_of_mg1_sums_to_its_closed_forms(service):
-    result = sj.solve(sj.Queue(M(rate=0.7), service, retrial=M(rate=0.3)))
-    wait = 0.7 * service.moment(2) / 0.6 + 0.7 / (0.3 * 0.3)
-    n = np.arange(1500)
-    pmf = result.in_queue.pmf(n)
-    assert result.wait.mean() == pytest.approx(wait, rel=1e-13)
-    assert pmf.sum() == pytest.approx(1, rel=1e-11)
-    assert pmf @ n == pytest.approx(0.7 * wait, rel=1e-10)
-    assert pmf @ n**2 == pytest.approx(result.in_queue.moment(2), rel=1e-8)
-
-
-def test_a_heavy_tail_has_an_infinite_mean_and_finite_percentiles():
-    service = sj.Pareto(shape=1.5, scale=1 / 3)
-    result = sj.solve(sj.Queue(M(rate=0.5), service, retrial=M(rate=1)))
-    assert result.wait.mean() == result.mean_tries == result.in_queue.var() == math.inf
-    # One long service makes a large orbit: P(N > n) tends to ρ/(1 − ρ) P(residual > n/λ).
-    assert result.in_queue.sf(4000) == pytest.approx(2 / 3 * (3 * 8000) ** -0.5, rel=0.01)
-    assert result.in_queue.cdf(result["in_queue.p90"]) >= 0.9
 
 
 @settings(max_examples=25)
@@ -192,8 +123,8 @@ def test_fast_retrials_tend_to_the_ordinary_queue(gaps, service, servers, load):
     gaps = gaps._scaled(1 / (servers * load))
     ordinary = sj.solve(sj.Queue(gaps, service, servers=servers), "exact")
     fast = sj.solve(sj.Queue(gaps, service, servers=servers, retrial=M(rate=1e9)), "exact")
-    assert fast.wait.mean() == pytest.approx(ordinary.wait.mean(), rel=1e-7, abs=0)
-    assert fast.prob_wait == pytest.approx(ordinary.prob_wait, rel=1e-7, abs=0)
+    assert fast.wait.mean() == approx(ordinary.wait.mean(), rel=1e-7, abs=0)
+    assert fast.prob_wait == approx(ordinary.prob_wait, rel=1e-7, abs=0)
 
 
 def test_slow_retrials_tend_to_a_loss_system_with_more_traffic():
@@ -201,8 +132,8 @@ def test_slow_retrials_tend_to_a_loss_system_with_more_traffic():
     result = sj.solve(markov(10, 0.7, 1e-4))
     offered = 7 * result.mean_tries
     blocked = stats.poisson.pmf(10, offered) / stats.poisson.cdf(10, offered)
-    assert result.prob_wait == pytest.approx(blocked, rel=1e-4)
-    assert offered * (1 - blocked) == pytest.approx(7, rel=1e-4)
+    assert result.prob_wait == approx(blocked, rel=1e-4)
+    assert offered * (1 - blocked) == approx(7, rel=1e-4)
 
 
 @pytest.mark.parametrize(("servers", "load"), [(50, 0.9), (2000, 0.98), (2000, 0.01), (300, 0.3)])
@@ -210,12 +141,12 @@ def test_many_servers_carry_the_whole_load(servers, load):
     result = sj.solve(markov(servers, load, 0.5))
     n = np.arange(servers + result.details["levels"])
     busy = result.in_system.pmf(n) @ n - result.in_queue.mean()
-    assert busy == pytest.approx(servers * load, rel=1e-11)
+    assert busy == approx(servers * load, rel=1e-11)
     assert result.prob_wait <= sj.erlang_c(servers, servers * load)
 
 
 def test_fifty_servers_match_another_solver():
-    assert sj.solve(markov(50, 0.9, 0.5))["in_queue.mean"] == pytest.approx(15.4801858, rel=1e-8)
+    assert sj.solve(markov(50, 0.9, 0.5))["in_queue.mean"] == approx(15.4801858, rel=1e-8)
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1e9])
@@ -225,8 +156,8 @@ def test_the_unit_of_time_changes_no_digit(unit, servers):
         gaps, service = M(mean=1.25 * unit / servers), H(mean=unit, scv=3)
         return sj.solve(sj.Queue(gaps, service, servers=servers, retrial=M(mean=2 * unit)))
 
-    assert solved(unit).wait.mean() / unit == pytest.approx(solved(1).wait.mean(), rel=1e-12)
-    assert solved(unit).in_queue.sf(9) == pytest.approx(solved(1).in_queue.sf(9), rel=1e-11)
+    assert solved(unit).wait.mean() / unit == approx(solved(1).wait.mean(), rel=1e-12)
+    assert solved(unit).in_queue.sf(9) == approx(solved(1).in_queue.sf(9), rel=1e-11)
 
 
 @pytest.mark.parametrize(
@@ -272,7 +203,7 @@ def test_other_retrial_laws_are_simulated():
     queue = sj.Queue(M(rate=0.5), M(rate=1), retrial=sj.Deterministic(value=1))
     result = sj.solve(queue, customers=10**5, seed=1)
     assert result.kind == "simulated"
-    assert result.prob_wait == pytest.approx(0.5, rel=0.03)
+    assert result.prob_wait == approx(0.5, rel=0.03)
 
 
 @pytest.mark.parametrize("other", [{"capacity": 3}, {"patience": M(mean=1)}])

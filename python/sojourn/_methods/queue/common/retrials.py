@@ -6,7 +6,7 @@ from ...._laws.distribution import Count
 from ...._models.queue import Queue
 from ...._results.deferred import MeanOnly
 from ...._results.result import Result
-from ..common.figures import queue_figures
+from .figures import queue_figures
 
 _MEAN_ONLY = (
     "with retrials the exact methods give the mean of a time, and no more; "

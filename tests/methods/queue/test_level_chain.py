@@ -1,5 +1,3 @@
-"""Finite buffers and several phase-type servers, against brute force and closed forms."""
-
 import math
 import pickle
 
@@ -9,40 +7,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
-from scipy.linalg import block_diag
 
 import sojourn as sj
 from sojourn import _core
 from sojourn._methods.queue.level_chain.solution import exact_result
-from support.server_chain import ServerChain, random_phases, stationary
+from support.phase_queues import assert_matches, random_arrivals, seeds
+from support.server_chain import ServerChain, random_phases
 
-seeds = st.integers(0, 2**32).map(np.random.default_rng)
 FIGURES = ["in_system.mean", "in_system.std", "prob_wait", "prob_loss", "wait.mean", "wait.std"]
-
-
-def random_arrivals(rng, kind):
-    """A process of rate 1, and the same as (D0, D1, batch)."""
-    if kind == "map":
-        d0, d1 = rng.exponential(size=(2, 3, 3)) * (rng.random((2, 3, 3)) < 0.6)
-        d0, d1 = d0 + 0.1 * np.roll(np.eye(3), 1, axis=1), d1 + np.diag([2, 0, 0])
-        d0 -= np.diag((d0 + d1).sum(axis=1))
-        d0, d1 = np.array([d0, d1]) / (stationary(d0 + d1) @ d1.sum(axis=1))
-        return sj.MAP(d0=d0, d1=d1), (d0, d1, 1)
-    if kind == "mmpp":
-        rates, q = np.array([1.8, 0.2]), rng.uniform(0.1, 3) * np.array([[-1, 1], [1, -1]])
-        return sj.MMPP(rates=rates, q=q), (q - np.diag(rates), np.diag(rates), 1)
-    if kind == "periodic":
-        (a, s), (b, t) = random_phases(rng, 2, 0.4), random_phases(rng, 1, 1.6)
-        d1 = np.zeros((3, 3))
-        d1[:2, 2:], d1[2:, :2] = np.outer(-s.sum(axis=1), b), np.outer(-t.sum(axis=1), a)
-        laws = [sj.PhaseType(alpha=a, t=s), sj.PhaseType(alpha=b, t=t)]
-        return sj.Periodic(laws=laws), (block_diag(s, t), d1, 1)
-    size = int(rng.integers(2, 5)) if kind == "batch" else 1
-    alpha, t = random_phases(rng, int(rng.integers(1, 4)), size)
-    gaps = sj.PhaseType(alpha=alpha, t=t)
-    process = sj.Batch(gaps=gaps, size=size) if size > 1 else gaps
-    return process, (t, np.outer(-t.sum(axis=1), alpha), size)
-
 
 KINDS = ["renewal", "map", "mmpp", "periodic", "batch"]
 
@@ -66,27 +38,6 @@ def swept(queue, d0, d1, batch):
     return exact_result(queue, "level-chain", levels)
 
 
-def assert_matches(result, chain):
-    close = {"rtol": result.error + 1e-13}
-    counts = np.arange(chain.capacity + 1)
-    assert_allclose(result.in_system.pmf(counts), chain.in_system, **close)
-    assert_allclose(result.seen_on_arrival.pmf(counts), chain.seen, **close)
-    assert_allclose(
-        [result.prob_loss, result.throughput], [chain.seen[-1], chain.throughput], **close
-    )
-    times = np.array([0, 0.3, 2]) * (result.wait.mean() + 0.1)
-    assert_allclose(result.wait.sf(times), chain.wait_tail(times), rtol=result.error + 1e-11)
-
-
-@given(seeds, st.sampled_from([0.01, 0.7, 1, 1.5, 100]), st.integers(1, 9))
-def test_one_server_and_a_buffer_match_the_whole_chain(rng, load, capacity):
-    gaps, matrices = random_arrivals(rng, "renewal")
-    beta, s = random_phases(rng, int(rng.integers(1, 5)), load)
-    queue = sj.Queue(gaps, sj.PhaseType(alpha=beta, t=s), capacity=capacity)
-    chain = ServerChain(*matrices, beta, s, 1, capacity)
-    assert_matches(sj.solve(queue, method="finite-phase-type"), chain)
-
-
 @pytest.mark.parametrize("kind", KINDS)
 @settings(max_examples=15)
 @given(seeds, st.sampled_from([0.01, 0.7, 1, 4]), st.integers(1, 3), st.integers(0, 5))
@@ -98,14 +49,6 @@ def test_servers_and_a_buffer_match_the_whole_chain(kind, rng, load, servers, ro
     chain = ServerChain(*matrices, beta, s, servers, servers + room)
     assert_matches(sj.solve(queue, method="level-chain"), chain)
     assert_matches(swept(queue, *matrices), chain)
-
-
-def test_a_long_buffer_has_the_wait_of_the_whole_chain():
-    rng = np.random.default_rng(1)
-    arrivals, matrices = random_arrivals(rng, "mmpp")
-    beta, s = random_phases(rng, 3, 2.2)
-    queue = sj.Queue(arrivals, sj.PhaseType(alpha=beta, t=s), servers=2, capacity=40)
-    assert_matches(sj.solve(queue), ServerChain(*matrices, beta, s, 2, 40))
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -164,12 +107,6 @@ def test_simulation_agrees(seed, load, capacity):
     for name in "wait.mean", "prob_wait", "in_system.mean", "response.p90":
         low, high = simulated.interval(name, level=0.9999)
         assert low <= exact[name] <= high
-
-
-def test_a_tiny_loss_keeps_its_digits():
-    queue = sj.Queue(sj.Erlang(k=100, mean=1), sj.HyperExponential(mean=0.8, scv=9), capacity=1000)
-    for method in "finite-phase-type", "level-chain":
-        assert_allclose(sj.solve(queue, method=method).prob_loss, 1.23393e-21, rtol=4e-6)
 
 
 @pytest.mark.parametrize("method", ["finite-phase-type", "level-chain"])
@@ -263,26 +200,12 @@ def test_sweeps_own_up_to_a_slow_mode():
     assert_allclose(result.throughput, chain.throughput, rtol=result.error)
 
 
-@pytest.mark.parametrize("load", [0.9, 0.999])
-def test_two_stiff_laws_keep_the_server_as_busy_as_the_load(load):
-    gaps, service = (sj.HyperExponential(mean=mean, scv=1000) for mean in (1, load))
-    result = sj.solve(sj.Queue(gaps, service), method="level-chain")
-    assert_allclose(result.in_system.sf(0), load, rtol=result.error)
-
-
 def test_an_overload_too_steep_for_double_precision_keeps_the_server_busy():
     queue = sj.Queue(sj.Erlang(k=200, mean=1), sj.Erlang(k=200, mean=1000), capacity=6)
     result = sj.solve(queue, "finite-phase-type")
     # After each departure, the free place stays free for the rest of a gap.
     assert_allclose(result.throughput, 1e-3, rtol=1e-10)
     assert_allclose(result.in_system.pmf(5), 1e-3 * (1 + 1 / 200) / 2, rtol=1e-9)
-
-
-def test_a_buffer_that_never_fills_costs_nothing():
-    queue = sj.Queue(sj.Poisson(rate=0.8), sj.Erlang(k=4, mean=1), capacity=10**9)
-    result = sj.solve(queue, method="exact")
-    assert result.prob_loss == 0
-    assert_allclose(result.wait.mean(), 0.8 * 1.25 / 2 / 0.2, rtol=result.error)
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1e9])

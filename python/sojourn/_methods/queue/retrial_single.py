@@ -20,16 +20,16 @@ import sys
 
 import numpy as np
 
-from .... import _core
-from ...._laws.distribution import Count
-from ...._models.queue import Queue
-from ...._results.counts import Tabulated
-from ...._results.result import Result
-from ...._types import Floats
-from ...method import Method, negligible
-from ...scope import Scope
-from ..common.conditions import not_poisson
-from .figures import not_exponential_retrials, retrial_rate, retrial_result
+from ... import _core
+from ..._laws.distribution import Count
+from ..._models.queue import Queue
+from ..._results.counts import Tabulated
+from ..._results.result import Result
+from ..._types import Floats
+from ..method import Method, negligible
+from ..scope import Scope
+from .common.conditions import not_poisson
+from .common.retrials import not_exponential_retrials, retrial_rate, retrial_result
 
 _LAW_ERROR = 2e-13
 """Of a law's numerical form, and so of ln I(0) against its own size."""

@@ -1,46 +1,12 @@
 import itertools
-from fractions import Fraction
-from math import comb, factorial
 
 import numpy as np
 import pytest
-from pytest import approx
 
 import sojourn as sj
+from support.approx import approx
+from support.equal_branches import harmonic
 from support.fork_chains import fork, simulate
-
-
-def harmonic(k):
-    return sum(1 / i for i in range(1, k + 1))
-
-
-@pytest.mark.parametrize("method", ["nelson-tantawi", "varma-makowski"])
-def test_interpolations_are_exact_where_they_start(method):
-    assert sj.solve(fork([0.6]), method)["response.mean"] == approx(1.5, rel=1e-12)
-    assert sj.solve(fork([0.6] * 2), method)["response.mean"] == approx(1.5 * 11.4 / 8, rel=1e-12)
-    light = sj.solve(fork([1e-9] * 20, rate=1e-9), method)
-    assert (light["response.mean"], light.kind) == (approx(harmonic(20)), "approximate")
-    with pytest.raises(sj.MethodError, match="only the mean"):
-        light["response.p99"]
-    with pytest.raises(sj.MethodError, match="one rate"):
-        sj.solve(fork([0.5, 0.6]), method)
-    with pytest.raises(sj.MethodError, match="shared queue"):
-        sj.solve(fork([0.5, 0.5], 0.5), method)
-
-
-@pytest.mark.parametrize("k", [3, 17, 120])
-def test_varma_makowski_keeps_its_digits(k):
-    def inner(i):
-        return sum(Fraction(comb(i, j) * factorial(j - 1), i ** (j + 1)) for j in range(1, i + 1))
-
-    heavy = float(sum((-1) ** (i - 1) * comb(k, i) * inner(i) for i in range(1, k + 1)))
-    mean = sj.solve(fork([0.5] * k), "varma-makowski")["response.mean"]
-    assert mean == approx((harmonic(k) + heavy) / 2, rel=1e-12)
-
-
-def test_nelson_tantawi_warns_past_its_range():
-    with pytest.warns(sj.AccuracyWarning, match="at most 32"):
-        assert sj.solve(fork([0.5] * 33), "nelson-tantawi").notes
 
 
 def closed_throughput(rates, jobs):

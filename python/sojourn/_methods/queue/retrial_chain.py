@@ -12,17 +12,17 @@ m = a C(c + b − 1, c) states. A level costs about c m³ operations and m² num
 import math
 from functools import cache
 
-from .... import _core
-from ...._errors import ModelError
-from ...._laws import checks
-from ...._laws.arrivals import Batch, gap_cycle, markov_order, markovian
-from ...._models.queue import Queue
-from ...._results.counts import Tabulated
-from ...._results.deferred import DeferredCount
-from ...._results.result import Result
-from ...method import MAX_BYTES, MAX_SECONDS, Cost, Method, Seconds
-from ...scope import Scope
-from .figures import not_exponential_retrials, retrial_rate, retrial_result
+from ... import _core
+from ..._errors import ModelError
+from ..._laws import checks
+from ..._laws.arrivals import Batch, gap_cycle, markov_order, markovian
+from ..._models.queue import Queue
+from ..._results.counts import Tabulated
+from ..._results.deferred import DeferredCount
+from ..._results.result import Result
+from ..method import MAX_BYTES, MAX_SECONDS, Cost, Method, Seconds
+from ..scope import Scope
+from .common.retrials import not_exponential_retrials, retrial_rate, retrial_result
 
 RTOL = 1e-12
 _FEWEST_LEVELS = 8

@@ -11,6 +11,7 @@ from scipy import integrate, special, stats
 
 import sojourn as sj
 from sojourn import _core
+from support.approx import approx
 
 LOADS = [1e-6, 0.1, 0.5, 0.9, 0.999]
 
@@ -21,7 +22,7 @@ def solve(arrivals, service):
 
 def within_error(result, metric, expected):
     assert result.error < 2e-9
-    assert result[metric] == pytest.approx(expected, rel=result.error, abs=0)
+    assert result[metric] == approx(expected, rel=result.error, abs=0)
 
 
 def completions(law, rate, levels):
@@ -79,10 +80,10 @@ def test_periodic_arrivals_match_their_chain(laws):
     result = solve(sj.Periodic(laws=laws), sj.Exponential(mean=0.75))
     found = embedded_chain(laws, 1, 1 / 0.75, 160)
     average, k = found.mean(axis=0), np.arange(160)
-    assert result.seen_on_arrival.pmf(k) == pytest.approx(average, rel=1e-9, abs=1e-14)
-    assert result.details["mean_waits"] == pytest.approx(0.75 * found @ k, rel=1e-9)
-    assert result.wait.sf(3) == pytest.approx(average[1:] @ stats.gamma.sf(4, k[1:]), rel=1e-9)
-    assert result.response.cdf(3) == pytest.approx(average @ stats.gamma.cdf(4, k + 1), rel=1e-9)
+    assert result.seen_on_arrival.pmf(k) == approx(average, rel=1e-9, abs=1e-14)
+    assert result.details["mean_waits"] == approx(0.75 * found @ k, rel=1e-9)
+    assert result.wait.sf(3) == approx(average[1:] @ stats.gamma.sf(4, k[1:]), rel=1e-9)
+    assert result.response.cdf(3) == approx(average @ stats.gamma.cdf(4, k + 1), rel=1e-9)
     assert len(result.details["roots"]) == len(laws)
 
 
@@ -90,8 +91,8 @@ def test_periodic_arrivals_with_erlang_service():
     laws = PERIODS["lognormal"]
     result = solve(sj.Periodic(laws=laws), sj.Erlang(k=3, mean=0.6))
     average = embedded_chain(laws, 3, 5, 200).mean(axis=0)
-    assert result["wait.mean"] == pytest.approx(average @ np.arange(200) / 5, rel=1e-9)
-    assert result["seen_on_arrival.pmf(2)"] == pytest.approx(average[4:7].sum(), rel=1e-9)
+    assert result["wait.mean"] == approx(average @ np.arange(200) / 5, rel=1e-9)
+    assert result["seen_on_arrival.pmf(2)"] == approx(average[4:7].sum(), rel=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -107,9 +108,9 @@ def test_periodic_arrivals_with_erlang_service():
 def test_erlang_service_matches_its_chain(gaps, k):
     result = solve(gaps, sj.Erlang(k=k, mean=0.7))
     found = embedded_chain([gaps], k, k / 0.7, 500)[0]
-    assert result["wait.mean"] == pytest.approx(found @ np.arange(500) * 0.7 / k, rel=1e-8)
-    assert result.prob_wait == pytest.approx(found[1:].sum(), rel=1e-9)
-    assert result["seen_on_arrival.sf(1)"] == pytest.approx(found[k + 1 :].sum(), abs=1e-12)
+    assert result["wait.mean"] == approx(found @ np.arange(500) * 0.7 / k, rel=1e-8)
+    assert result.prob_wait == approx(found[1:].sum(), rel=1e-9)
+    assert result["seen_on_arrival.sf(1)"] == approx(found[k + 1 :].sum(), abs=1e-12)
     assert len(result.details["roots"]) == k
 
 
@@ -121,7 +122,7 @@ def test_poisson_arrivals_give_pollaczek_khinchine(k, load):
     within_error(result, "prob_wait", load)
     within_error(result, "in_system.pmf(1)", (1 - load) * math.expm1(k * math.log1p(load / k)))
     second = 2 * result["wait.mean"] ** 2 + load * (k + 1) * (k + 2) / k**2 / 3 / (1 - load)
-    assert result.wait.moment(2) == pytest.approx(second, rel=2 * result.error)
+    assert result.wait.moment(2) == approx(second, rel=2 * result.error)
 
 
 @pytest.mark.parametrize("load", LOADS)
@@ -131,7 +132,7 @@ def test_poisson_batches(size, load):
     within_error(result, "response.mean", (size + 1) / 2 / (1 - load))
     within_error(result, "seen_on_arrival.pmf(0)", (1 - load) / size)
     within_error(result, "in_system.pmf(1)", (1 - load) * load / size)
-    assert result.in_system.pgf(0.5) == pytest.approx(
+    assert result.in_system.pgf(0.5) == approx(
         (1 - load) / (1 - load / size * (1 - 0.5**size)), rel=result.error
     )
 
@@ -141,9 +142,9 @@ def test_batches_with_erlang_service_are_one_long_job():
     first = 0.2 * 16 * (1 + 1 / 12) / 2 / (1 - 0.8)
     within_error(result, "wait.mean", first + 1.5)
     k = np.arange(2000)
-    assert result.in_system.pmf(k) @ k == pytest.approx(0.8 * (first + 2.5), rel=1e-11)
+    assert result.in_system.pmf(k) @ k == approx(0.8 * (first + 2.5), rel=1e-11)
     # The batch finds the time average, and a customer finds 1.5 more of its own batch.
-    assert result.seen_on_arrival.mean() == pytest.approx(0.8 * (first + 2.5) + 1.5, rel=1e-11)
+    assert result.seen_on_arrival.mean() == approx(0.8 * (first + 2.5) + 1.5, rel=1e-11)
 
 
 @pytest.mark.parametrize("load", [0.01, 0.5, 0.999])
@@ -156,8 +157,8 @@ def test_a_period_of_equal_gaps_is_gi_m_1(by_roots, period, load):
     )
     sigma = -load * special.lambertw(-math.exp(-1 / load) / load).real
     assert error < 1e-9
-    assert backlog.busy() == pytest.approx(sigma, rel=error)
-    assert means == pytest.approx(sigma / (1 - sigma), rel=error)
+    assert backlog.busy() == approx(sigma, rel=error)
+    assert means == approx(sigma / (1 - sigma), rel=error)
     assert len(roots) == (period if by_roots else 0)
 
 
@@ -188,7 +189,7 @@ def test_rare_waits_keep_their_digits(k, load):
         done = np.arange(n * k)
         expected += stats.poisson.pmf(done, n * k / load) @ (n * k - done) / n
     result = solve(det(1), sj.Erlang(k=k, mean=load))
-    assert result["wait.mean"] == pytest.approx(expected * load / k, rel=1e-11, abs=0)
+    assert result["wait.mean"] == approx(expected * load / k, rel=1e-11, abs=0)
 
 
 def test_a_load_that_swings_within_a_long_period():
@@ -201,8 +202,8 @@ def test_a_load_that_swings_within_a_long_period():
         means.append(0.6 * found @ np.arange(700))
         moved = np.convolve(found, counts[law])
         found = np.append(moved[:39].sum(), moved[39:738])
-    assert result.details["mean_waits"] == pytest.approx(means[1000:], rel=1e-10)
-    assert result["wait.mean"] == pytest.approx(np.mean(means[1000:]), rel=1e-10)
+    assert result.details["mean_waits"] == approx(means[1000:], rel=1e-10)
+    assert result["wait.mean"] == approx(np.mean(means[1000:]), rel=1e-10)
 
 
 @pytest.mark.parametrize("load", [0.5, 0.999])
@@ -210,7 +211,7 @@ def test_a_period_of_zero_gaps_is_a_batch(load):
     size = 1000 if load > 0.9 else 50
     laws = [*[det(0)] * (size - 1), sj.Exponential(mean=size / load)]
     result = solve(sj.Periodic(laws=laws), sj.Exponential(mean=1))
-    assert result["response.mean"] == pytest.approx((size + 1) / 2 / (1 - load), rel=result.error)
+    assert result["response.mean"] == approx((size + 1) / 2 / (1 - load), rel=result.error)
     assert result.error < 1e-7
 
 
@@ -221,7 +222,7 @@ def test_heavy_traffic_in_a_long_uneven_period():
     service = sj.Exponential(mean=0.999 * means.mean())
     first, second = (solve(sj.Periodic(laws=laws[i:] + laws[:i]), service) for i in (0, 77))
     within_error(first, "wait.mean", second["wait.mean"])
-    assert np.roll(first.details["mean_waits"], -77) == pytest.approx(
+    assert np.roll(first.details["mean_waits"], -77) == approx(
         second.details["mean_waits"], rel=first.error
     )
 
@@ -247,14 +248,14 @@ def test_identities_and_units(arrivals, k, load, unit):
     result = solve(arrivals, service)
     close = {"rel": 4 * result.error, "abs": 0}
     present, seen = result.in_system, result.seen_on_arrival
-    assert present.pmf(0) == pytest.approx(1 - load, **close)
-    assert present.sf(0) == pytest.approx(load, **close)
-    assert seen.pmf(0) + seen.sf(0) == pytest.approx(1, **close)
+    assert present.pmf(0) == approx(1 - load, **close)
+    assert present.sf(0) == approx(load, **close)
+    assert seen.pmf(0) + seen.sf(0) == approx(1, **close)
     little = arrivals._rate * result["response.mean"]
-    assert present._law.mean() == pytest.approx(little, **close)
-    assert result.response.cdf(result["response.p99"]) == pytest.approx(0.99, rel=1e-10)
+    assert present._law.mean() == approx(little, **close)
+    assert result.response.cdf(result["response.p99"]) == approx(0.99, rel=1e-10)
     scaled = solve(arrivals._scaled(unit), service._scaled(unit))
-    assert scaled["wait.mean"] == pytest.approx(unit * result["wait.mean"], **close)
+    assert scaled["wait.mean"] == approx(unit * result["wait.mean"], **close)
 
 
 @given(st.integers(1, 12), st.integers(1, 12), st.floats(0.05, 0.99))
@@ -262,7 +263,7 @@ def test_erlang_queues_agree_with_the_riccati_equation(a, b, load):
     queue = sj.Queue(sj.Erlang(k=a, mean=1), sj.Erlang(k=b, mean=load))
     ours, theirs = sj.solve(queue, "periodic-roots"), sj.solve(queue, "riccati")
     for metric in "wait.mean", "response.p99", "in_system.std", "seen_on_arrival.sf(1)":
-        assert ours[metric] == pytest.approx(theirs[metric], rel=1e-9, abs=0)
+        assert ours[metric] == approx(theirs[metric], rel=1e-9, abs=0)
 
 
 def test_results_pickle():

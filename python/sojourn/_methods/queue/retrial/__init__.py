@@ -1,1 +1,0 @@
-"""Exact methods for queues whose customers try again."""
