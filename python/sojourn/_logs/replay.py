@@ -180,6 +180,9 @@ def replay(
 
     Returns:
         A `Result`, with `customers`: a DataFrame with a row for each.
+
+    >>> sj.replay(sj.Trace([0, 1, 2], [2, 2, 2]), servers=1)["wait.mean"]
+    1.0
     """
     if not isinstance(trace, Trace):
         raise ModelError(

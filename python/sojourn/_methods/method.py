@@ -12,7 +12,7 @@ MAX_BYTES = 2e9
 
 
 class Seconds:
-    """A subclass names the time of each step that a cost counts; `benches/costs.py` fits them."""
+    """A subclass names the time of each step that a cost counts. `study_costs.py` fits them."""
 
 
 class Dense(Seconds):

@@ -101,7 +101,13 @@ def _build(spec: object, place: str, depth: int) -> Spec:
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """The model or law in a TOML or JSON file, which holds a spec as `from_dict` takes it."""
+    """The model or law in a TOML or JSON file, which holds a spec as `from_dict` takes it.
+
+    >>> from pathlib import Path
+    >>> _ = Path("law.json").write_text('{"law": "erlang", "k": 2, "mean": 0.5}')
+    >>> sj.load("law.json")
+    Erlang(k=2, mean=0.5)
+    """
     if not isinstance(path, str | os.PathLike):
         raise ModelError(f"path is {shown(path)}; it must name a file. For a spec, use from_dict")
     name = os.fspath(path)

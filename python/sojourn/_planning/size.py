@@ -48,6 +48,10 @@ def size(
 
     Raises:
         ModelError: if no value meets every target.
+
+    >>> calls = sj.Queue(sj.Poisson(rate=100 / 1800), sj.Exponential(mean=180))
+    >>> sj.size(calls, at_least={"wait.cdf(20)": 0.8}).value
+    14
     """
     subject, options = as_subject(model, options)
     subject.require_variable(vary)

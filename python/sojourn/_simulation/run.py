@@ -56,6 +56,11 @@ def simulate(
 
     Raises:
         UnstableError: if the model is overloaded.
+
+    >>> result = sj.simulate(sj.Queue(sj.Poisson(rate=0.5), sj.Exponential(mean=1)), seed=1)
+    >>> low, high = result.interval("wait.mean")
+    >>> result.kind, low < 1 < high
+    ('simulated', True)
     """
     if not isinstance(model, Model):
         raise ModelError(f"model is {shown(model)}; it must be a Queue or a ForkJoin")

@@ -53,6 +53,11 @@ def bounds(fork_join: ForkJoin) -> Bounds:
     Raises:
         UnstableError: if the model is overloaded.
         MethodError: if a branch is a `Jackson` network, or a law is only `Moments`.
+
+    >>> fork = sj.ForkJoin(sj.Poisson(rate=0.5), [sj.Exponential(mean=1)] * 2)
+    >>> lower, upper = sj.bounds(fork)
+    >>> lower["response.mean"] < sj.solve(fork)["response.mean"] < upper["response.mean"]
+    True
     """
     if not isinstance(fork_join, ForkJoin):
         raise ModelError(f"bounds needs a ForkJoin, and this is {shown(fork_join)}; use solve")

@@ -73,6 +73,10 @@ def compare(model: Model, metrics: str | Iterable[str] | None = None) -> "pd.Dat
         relative `uncertainty`; `seconds`; and a `status`, which is "ok" or says what went wrong.
         The best answer is that of the most accurate exact method, or else of simulation, and
         `.attrs["best"]` names it for each metric. A figure that a method lacks is `pandas.NA`.
+
+    >>> queue = sj.Queue(sj.Poisson(rate=0.5), sj.Exponential(mean=1))
+    >>> "riccati" in sj.compare(queue, metrics=["wait.mean"]).index
+    True
     """
     import pandas as pd
 

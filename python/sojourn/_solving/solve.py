@@ -30,6 +30,10 @@ def solve(model: Model, method: str = "auto", **options: Any) -> Result:
     Raises:
         UnstableError: if the model is overloaded.
         MethodError: if the method does not apply, or would be too large.
+
+    >>> result = sj.solve(sj.Queue(sj.Poisson(rate=0.5), sj.Exponential(mean=1)))
+    >>> result.kind, round(result["response.p99"], 3)
+    ('exact', 9.21)
     """
     require_model(model)
     check_request(method, options)
