@@ -14,8 +14,7 @@ from ...._laws.law import Law
 from ...._laws.phase_type import Exponential
 from ...._models.queue import Queue
 from ...method import Cost, Method
-from .. import arrival_chain, deterministic_service
-from ..retrial import chain as retrial_chain
+from .. import arrival_chain, deterministic_service, retrial_chain
 from .point import Point
 
 
