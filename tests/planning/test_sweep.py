@@ -155,7 +155,7 @@ def test_the_command(cli):
     rows = json.loads(out)["rows"]
     assert (code, error) == (0, "1 of 4 points failed; see their status.\n")
     assert [row["arrival_rate"] for row in rows] == [0.1, 0.2, 0.3, 2]
-    assert [row["wait.mean"] for row in rows] == approx([1 / 9, 1 / 4, 3 / 7, None])
+    assert [row["wait.mean"] for row in rows] == [*map(approx, [1 / 9, 1 / 4, 3 / 7]), None]
     rows = list(csv.DictReader(io.StringIO(cli(*command, "--csv", "--jobs", 2)[1])))
     assert (float(rows[1]["wait.mean"]), rows[3]["wait.mean"]) == (approx(0.25), "")
     assert cli(*command)[1].splitlines()[2].split() == ["0.2", "0.25", "exact", "ok"]

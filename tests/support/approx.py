@@ -1,8 +1,8 @@
 import pytest
 
 
-def approx(expected, rel=None, abs=0):
+def approx(expected, rel=None, abs=0, nan_ok=False):
     """As pytest's, without the absolute tolerance of 1e-12 that lets any small number pass."""
     if rel is None:
         rel = 0 if abs else 1e-6
-    return pytest.approx(expected, rel=rel, abs=abs)  # noqa: TID251
+    return pytest.approx(expected, rel=rel, abs=abs, nan_ok=nan_ok)  # noqa: TID251

@@ -1,23 +1,22 @@
 """The tails of a result's times, on a log scale."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from .._errors import MethodError
-
-if TYPE_CHECKING:
-    from .result import Result
+from .._laws.distribution import Time
 
 RAREST = 1e-4
 POINTS = 400
 
 
-def plot(result: "Result", ax: Any = None) -> Any:
+def plot(time_named: Callable[[str], Time], title: str, ax: Any = None) -> Any:
     curves, refusals = {}, []
     for name in ("wait", "response"):
         try:
-            law = getattr(result, name)
+            law = time_named(name)
             # The last point is just short of where the tail of a sample falls to zero.
             times = np.linspace(0, law.isf(RAREST) * (1 - 1e-9), POINTS)
             curves[name] = times, law.sf(times)
@@ -38,7 +37,7 @@ def plot(result: "Result", ax: Any = None) -> Any:
     for name, (times, shares) in curves.items():
         ax.plot(times[shares > 0], shares[shares > 0], label=name)
     ax.set(xlabel="time", ylabel="share that takes longer")
-    ax.set_title(f"{result.kind}, by {result.method}")
+    ax.set_title(title)
     ax.set_xlim(left=0)
     ax.grid(visible=True, alpha=0.3)
     ax.legend()

@@ -228,7 +228,7 @@ class Result:
         """Draws the tails of the wait and the response time. Needs the `plot` extra."""
         from .plot import plot
 
-        return plot(self, ax)
+        return plot(lambda name: getattr(self, name), f"{self.kind}, by {self.method}", ax)
 
     def __str__(self) -> str:
         return table.as_text(self)

@@ -22,6 +22,7 @@ import numpy as np
 from .._errors import MethodError, SojournError
 from .._laws.distribution import Distribution, Time
 from .._laws.spec import Spec
+from .service_level import ServiceLevel
 
 FORMAT = 2
 
@@ -130,7 +131,7 @@ def _require_known(format: int) -> None:
 
 def _figure_form(result: Any, quantity: str, value: Any) -> Form:
     origin = result._origin
-    if quantity == "service_level" and _serves_all(result):
+    if isinstance(value, ServiceLevel) and value == (result._figures.get("wait"), 1):
         return ("wait.cdf",)
     if isinstance(value, Distribution) and (own := vars(value).get("_origin")):
         # One that was simulated for an exact result brings its data along.
@@ -138,14 +139,6 @@ def _figure_form(result: Any, quantity: str, value: Any) -> Form:
             return "value", value
         return _distribution_form(value)
     return _form(value, origin)
-
-
-def _serves_all(result: Any) -> bool:
-    """Whether the service level is the distribution function of the wait."""
-    try:
-        return bool(result.prob_loss == result.prob_abandon == 0 and "wait" in result._figures)
-    except MethodError:
-        return False
 
 
 def _figure(quantity: str, form: Form, figures: dict[str, Any], again: Callable[[], Any]) -> Any:

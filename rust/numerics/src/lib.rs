@@ -3,6 +3,7 @@
 pub mod anderson;
 pub mod decay;
 pub mod error;
+pub mod event_list;
 pub mod interrupt;
 pub mod inversion;
 pub mod krylov;

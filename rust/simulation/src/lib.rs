@@ -3,7 +3,6 @@
 //! A [`model::Model`] is started as a `System`, which draws from [`random`] and keeps [`tallies`].
 //! [`steady_state`] runs copies of it on [`threads`], and cuts them into groups.
 
-mod event_list;
 pub mod model;
 pub mod random;
 mod recursions;
@@ -14,4 +13,3 @@ pub mod tallies;
 mod tests;
 pub mod threads;
 
-pub use event_list::EventList;

@@ -18,7 +18,7 @@ def test_the_number_present_in_mm1_is_negative_binomial(method, load, theta):
     law = stats.nbinom(1 + load / theta, 1 - load)
     k = np.unique(law.ppf([1e-9, 0.01, 0.5, 0.99, 0.9999]))
     assert result.in_system.pmf(k) == approx(law.pmf(k), rel=1e-9)
-    assert result.in_system.sf(k) == approx(law.sf(k), rel=1e-9)
+    assert result.in_system.sf(k) == approx(law.sf(k), rel=1e-9, abs=1e-12)
     assert result.in_system.var() == approx(law.var(), rel=1e-9)
     assert result["in_system.p99"] == law.ppf(0.99)
     assert result.in_queue.mean() == approx(

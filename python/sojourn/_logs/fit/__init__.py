@@ -45,9 +45,9 @@ def fit(
         A `PhaseType` or an `MMPP` with two more attributes: `log_likelihood`, the mean over the
         samples, and `distance`, the largest gap between its cdf and that of the data.
 
-    >>> law = sj.fit(moments=[1, 3])
+    >>> law = sj.fit([1, 1, 1, 9], moments=2)
     >>> round(law.mean(), 9), round(law.moment(2), 9)
-    (1.0, 3.0)
+    (3.0, 21.0)
     """
     if isinstance(samples, Trace):
         if moments is not None:

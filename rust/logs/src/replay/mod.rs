@@ -1,7 +1,7 @@
 //! A recorded log run through a queue, the inverse of that, and the scanning of its time stamps.
 
 mod clocks;
-mod events;
+mod instants;
 mod occupancy;
 mod recover;
 mod serve;

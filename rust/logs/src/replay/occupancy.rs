@@ -2,7 +2,7 @@
 
 use sojourn_numerics::error::Result;
 
-use super::events::{Events, poll, same_instant};
+use super::instants::{poll, same_instant};
 
 pub struct Occupancy {
     /// The time spent with 0, 1, 2… customers present.
@@ -14,7 +14,7 @@ pub struct Occupancy {
 /// `times` must be in order. One whose response is infinite was turned away.
 pub fn occupancy(times: &[f64], responses: &[f64]) -> Result<Occupancy> {
     let origin = times.first().copied().unwrap_or(0.0);
-    let mut departures = Events::default();
+    let mut departures = EventList::default();
     let (mut time_with, mut seen) = (vec![0.0], Vec::with_capacity(times.len()));
     let mut clock = 0.0;
     let mut spend = |present: usize, until: f64| {

@@ -8,8 +8,9 @@
 //! Processor sharing: with k(t) present, s(n) is the integral of min(1, c / k(t)) over n's stay.
 
 use sojourn_numerics::error::{Error, Result};
+use sojourn_numerics::event_list::{EventList, Numbered};
 
-use super::events::{Events, poll};
+use super::instants::{poll};
 use super::serve::require_one_each;
 
 /// `times` must be in order. A customer who left before a server can have been free for it gets a
@@ -31,14 +32,14 @@ pub fn services(
 
 fn in_turn(stays: impl ExactSizeIterator<Item = (f64, f64)>, servers: usize) -> Result<Vec<f64>> {
     let mut services = Vec::with_capacity(stays.len());
-    let mut latest = Events::default();
+    let mut latest = EventList::default();
     for (n, (arrival, response)) in stays.enumerate() {
         poll(n)?;
         let departure = arrival + response;
         match latest.first() {
-            Some((free, ())) if latest.len() == servers || free <= arrival => {
+            free if latest.len() == servers || free <= arrival => {
                 services.push(response - (free - arrival).max(0.0));
-                latest.replace_first(departure.max(free), ());
+                latest.postpone(departure.max(free));
             }
             _ => {
                 services.push(response);
@@ -53,12 +54,12 @@ fn shared(stays: impl ExactSizeIterator<Item = (f64, f64)>, servers: usize) -> R
     // An entry is a response less the time lost to sharing during the stay: that lost by its end,
     // less that lost by its start. So a stay without sharing keeps every digit.
     let mut services: Vec<f64> = Vec::with_capacity(stays.len());
-    let mut departures = Events::<usize>::default();
+    let mut departures = Numbered::default();
     let (mut clock, mut lost) = (0.0, 0.0);
     let loss_rate = |present: usize| (1.0 - servers as f64 / present as f64).max(0.0);
     for (n, (arrival, response)) in stays.chain([(f64::MAX, 0.0)]).enumerate() {
         poll(n)?;
-        while let Some((departure, left)) = departures.pop_by(arrival) {
+        while let Some((departure, left)) = departures.take_by(arrival) {
             lost += (departure - clock) * loss_rate(departures.len() + 1);
             clock = departure;
             services[left] = (services[left] - lost).max(0.0);
@@ -70,7 +71,7 @@ fn shared(stays: impl ExactSizeIterator<Item = (f64, f64)>, servers: usize) -> R
         lost = if present == 0 { 0.0 } else { lost + (arrival - clock) * loss_rate(present) };
         clock = arrival;
         services.push(response + lost);
-        departures.push(arrival + response, n);
+        departures.schedule(arrival + response, n);
     }
     Ok(services)
 }

@@ -11,8 +11,9 @@
 //! that speed, n leaves when V reaches V(t(n)) + s(n).
 
 use sojourn_numerics::error::{Error, Result};
+use sojourn_numerics::event_list::{EventList, Numbered};
 
-use super::events::{Events, poll, same_instant};
+use super::instants::{poll, same_instant};
 
 #[derive(Clone, Copy)]
 pub struct System {
@@ -115,7 +116,7 @@ struct Closed<'a> {
     pauses: &'a [f64],
     /// The same user's next request.
     following: Vec<Option<usize>>,
-    due: Events<usize>,
+    due: Numbered,
     arrivals: Vec<f64>,
 }
 
@@ -126,9 +127,9 @@ impl<'a> Closed<'a> {
         for (n, &user) in users.iter().enumerate().rev() {
             following[n] = firsts[user as usize].replace(n);
         }
-        let mut due = Events::default();
+        let mut due = Numbered::default();
         for n in firsts.into_iter().flatten() {
-            due.push(pauses[n].abs(), n);
+            due.schedule(pauses[n].abs(), n);
         }
         Ok(Self { pauses, following, due, arrivals: vec![0.0; users.len()] })
     }
@@ -136,18 +137,18 @@ impl<'a> Closed<'a> {
 
 impl Source for Closed<'_> {
     fn peek(&self) -> Option<(f64, usize)> {
-        self.due.first()
+        self.due.peek()
     }
 
     fn advance(&mut self) {
-        if let Some((time, n)) = self.due.pop_by(f64::INFINITY) {
+        if let Some((time, n)) = self.due.take_by(f64::INFINITY) {
             self.arrivals[n] = time;
         }
     }
 
     fn left(&mut self, customer: usize, time: f64) {
         if let Some(n) = self.following[customer] {
-            self.due.push(time + self.pauses[n], n);
+            self.due.schedule(time + self.pauses[n], n);
         }
     }
 }
@@ -178,7 +179,7 @@ fn take_turns(
     system: System,
     origin: f64,
 ) -> Result<Vec<f64>> {
-    let (mut busy_until, mut departures) = (Events::default(), Events::default());
+    let (mut busy_until, mut departures) = (EventList::default(), EventList::default());
     let mut waits = vec![0.0; durations.len()];
     while let Some((arrival, n)) = source.peek() {
         poll(n)?;
@@ -192,11 +193,11 @@ fn take_turns(
         }
         let all_used = busy_until.len() == system.servers;
         let free =
-            busy_until.first().map(|(free, ())| free).filter(|&free| all_used || free <= now);
+            Some(busy_until.first()).filter(|&free| all_used || free <= now);
         let start = free.filter(|&free| free > now).unwrap_or(arrival);
         let departure = start + durations[n];
         match free {
-            Some(_) => busy_until.replace_first(departure, ()),
+            Some(_) => busy_until.postpone(departure),
             None => busy_until.push(departure, ()),
         }
         if system.capacity.is_some() {
@@ -216,12 +217,12 @@ fn share(
 ) -> Result<Vec<f64>> {
     // Until a customer leaves, its entry holds its arrival.
     let mut responses = vec![0.0; durations.len()];
-    let mut done_at = Events::<usize>::default();
+    let mut done_at = Numbered::default();
     let (mut clock, mut progress) = (0.0_f64, 0.0_f64);
     loop {
         let slowdown = (done_at.len() as f64 / system.servers as f64).max(1.0);
         let leaving =
-            done_at.first().map(|(goal, _)| clock + (goal - progress).max(0.0) * slowdown);
+            done_at.peek().map(|(goal, _)| clock + (goal - progress).max(0.0) * slowdown);
         let departure = leaving.unwrap_or(f64::INFINITY);
         let next = source.peek();
         if let Some((arrival, n)) = next.filter(|next| same_instant(next.0, origin) < departure) {
@@ -234,9 +235,9 @@ fn share(
                 source.left(n, arrival);
             } else {
                 responses[n] = arrival;
-                done_at.push(progress + durations[n], n);
+                done_at.schedule(progress + durations[n], n);
             }
-        } else if let Some((goal, n)) = done_at.pop_by(f64::INFINITY) {
+        } else if let Some((goal, n)) = done_at.take_by(f64::INFINITY) {
             clock = next.map_or(departure, |(arrival, _)| departure.min(arrival));
             progress = goal;
             responses[n] = (clock - responses[n]).max(durations[n]);

@@ -3,6 +3,7 @@
 //! Each part takes the customers who enter before a horizon, and gives back, in order of time,
 //! those who leave by then. It keeps the others for the next call.
 
+use sojourn_numerics::event_list::EventList;
 use std::collections::VecDeque;
 
 use rand::RngExt;
@@ -12,7 +13,6 @@ use sojourn_numerics::sampling::Choice;
 use sojourn_numerics::vector::larger;
 
 use super::carry_over;
-use crate::event_list::EventList;
 use crate::random::{Grid, Sampler, Seed, Variates};
 use crate::threads::Monitor;
 

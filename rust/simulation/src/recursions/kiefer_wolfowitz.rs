@@ -9,12 +9,12 @@
 //!
 //! The successive values of f₁ are the departures, already in order.
 
+use sojourn_numerics::event_list::EventList;
 use pulp::bytemuck::{cast_slice, cast_slice_mut};
 use pulp::{Simd, WithSimd};
 use sojourn_numerics::vector::{arch, larger, smaller};
 
 use super::carry_over;
-use crate::event_list::EventList;
 use crate::tallies::Uncounted;
 
 pub struct Servers {

@@ -2,12 +2,12 @@
 //!
 //! At one instant, departures come first, then retrials, then a new arrival.
 
+use sojourn_numerics::event_list::EventList;
 use rand::RngExt;
 use rand::rngs::Xoshiro256PlusPlus;
 use sojourn_numerics::error::Result;
 
 use super::Recursion;
-use crate::event_list::EventList;
 use crate::random::{Grid, Sampler, Seed, Variates};
 use crate::tallies::{Bins, Group, Histogram, Occupancy};
 use crate::threads::Monitor;

@@ -1,13 +1,13 @@
 """The figures of a first-come-first-served queue that follow from its wait and its count."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from ...._laws.distribution import Count, Time
 from ...._models.queue import Queue
 from ...._results.counts import excess
 from ...._results.deferred import DeferredCount
+from ...._results.service_level import ServiceLevel
 from ...._results.times import Sum
 from ...scope import Scope
 
@@ -51,9 +51,5 @@ def queue_figures(
     }
     if queue.patience is None or queue.capacity == queue.servers:
         figures["response"] = lambda: Sum(wait, queue.service)
-        figures["service_level"] = partial(_service_level, wait, admitted)
+        figures["service_level"] = ServiceLevel(wait, admitted)
     return figures | known
-
-
-def _service_level(wait: Time, admitted: float, time: float) -> float:
-    return admitted * float(wait.cdf(time))

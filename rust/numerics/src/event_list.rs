@@ -3,38 +3,60 @@
 use std::cmp::Ordering;
 use std::collections::BinaryHeap;
 
-/// Times are never negative, so they sort as their bits do.
-struct Entry<T>(u64, T);
+/// Times are never negative, so they sort as their bits do. The rank breaks ties.
+struct Entry<T, Rank>(u64, Rank, T);
 
-impl<T> Ord for Entry<T> {
+impl<T, Rank: Ord> Ord for Entry<T, Rank> {
     fn cmp(&self, other: &Self) -> Ordering {
-        other.0.cmp(&self.0)
+        (other.0, &other.1).cmp(&(self.0, &self.1))
     }
 }
 
-impl<T> PartialOrd for Entry<T> {
+impl<T, Rank: Ord> PartialOrd for Entry<T, Rank> {
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         Some(self.cmp(other))
     }
 }
 
-impl<T> PartialEq for Entry<T> {
+impl<T, Rank: Ord> PartialEq for Entry<T, Rank> {
     fn eq(&self, other: &Self) -> bool {
-        self.0 == other.0
+        self.cmp(other).is_eq()
     }
 }
 
-impl<T> Eq for Entry<T> {}
+impl<T, Rank: Ord> Eq for Entry<T, Rank> {}
 
-pub struct EventList<T = ()>(BinaryHeap<Entry<T>>);
+pub struct EventList<T = (), Rank = ()>(BinaryHeap<Entry<T, Rank>>);
 
-impl<T> Default for EventList<T> {
+impl<T, Rank: Ord> Default for EventList<T, Rank> {
     fn default() -> Self {
         EventList(BinaryHeap::new())
     }
 }
 
-impl<T> EventList<T> {
+/// Events that are numbers. Of those at one time, the least comes first.
+pub type Numbered = EventList<(), usize>;
+
+impl Numbered {
+    #[inline]
+    pub fn schedule(&mut self, time: f64, number: usize) {
+        self.0.push(Entry(time.to_bits(), number, ()));
+    }
+
+    #[inline]
+    pub fn peek(&self) -> Option<(f64, usize)> {
+        self.0.peek().map(|entry| (f64::from_bits(entry.0), entry.1))
+    }
+
+    /// Takes the first entry, if it is due by `time`.
+    #[inline]
+    pub fn take_by(&mut self, time: f64) -> Option<(f64, usize)> {
+        let first = self.peek().filter(|&(due, _)| due <= time)?;
+        self.0.pop().map(|_| first)
+    }
+}
+
+impl<T, Rank: Ord> EventList<T, Rank> {
     pub fn len(&self) -> usize {
         self.0.len()
     }
@@ -53,17 +75,19 @@ impl<T> EventList<T> {
     pub fn last(&self) -> f64 {
         f64::from_bits(self.0.iter().map(|entry| entry.0).max().unwrap_or(0))
     }
+}
 
+impl<T> EventList<T> {
     #[inline]
     pub fn push(&mut self, time: f64, item: T) {
-        self.0.push(Entry(time.to_bits(), item));
+        self.0.push(Entry(time.to_bits(), (), item));
     }
 
     /// Takes the first entry, if it is due by `time`.
     #[inline]
     pub fn pop_by(&mut self, time: f64) -> Option<(f64, T)> {
         let due = self.first();
-        if due <= time { self.0.pop().map(|entry| (due, entry.1)) } else { None }
+        if due <= time { self.0.pop().map(|entry| (due, entry.2)) } else { None }
     }
 
     /// Moves the first entry to `time`.
@@ -84,7 +108,7 @@ impl<T> EventList<T> {
     /// Calls `time` zero. No entry may be due before it.
     pub fn restart_clock(&mut self, time: f64, mut adjust: impl FnMut(&mut T)) {
         let mut entries = std::mem::take(&mut self.0).into_vec();
-        for Entry(due, item) in &mut entries {
+        for Entry(due, (), item) in &mut entries {
             *due = (f64::from_bits(*due) - time).to_bits();
             adjust(item);
         }
