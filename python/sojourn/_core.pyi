@@ -44,6 +44,7 @@ __all__ = [
     "lattice_tail",
     "level_chain",
     "levels_at_changes",
+    "line_fields",
     "m_matrix_inverse",
     "mixed_poisson",
     "periodic_queue",
@@ -63,6 +64,7 @@ __all__ = [
     "simulate",
     "simulated_draws",
     "split_clocks",
+    "split_fields",
     "stages_followed_by",
     "stationary",
     "weibull_shape",
@@ -120,6 +122,17 @@ def refine_panels(
 ) -> tuple[Floats, Floats]: ...
 def gamma_density(shape: float, x: Floats) -> Floats: ...
 def weibull_shape(scv: float) -> float: ...
+
+# fields.rs
+
+def line_fields(line: str, tabs: bool, lists: bool) -> list[str]: ...
+def split_fields(
+    block: bytes,
+    tabs: bool,
+    lists: bool,
+    comment: int,
+    wanted: list[tuple[int, int, str | None, int | None]],
+) -> tuple[Ints, Ints, list[Any]]: ...
 
 # fit.rs
 

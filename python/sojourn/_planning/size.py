@@ -50,7 +50,7 @@ def size(
         ModelError: if no value meets every target.
 
     >>> calls = sj.Queue(sj.Poisson(rate=100 / 1800), sj.Exponential(mean=180))
-    >>> sj.size(calls, at_least={"wait.cdf(20)": 0.8}).value
+    >>> sj.size(calls, "servers", at_least={"wait.cdf(20)": 0.8}).value
     14
     """
     subject, options = as_subject(model, options)

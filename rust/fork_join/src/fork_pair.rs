@@ -22,7 +22,6 @@
 
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
-use realfft::RealFftPlanner;
 use sojourn_numerics::error::{Error, Result};
 use sojourn_numerics::special::gauss_legendre;
 use sojourn_numerics::{C64, interrupt, roots};
@@ -197,7 +196,7 @@ impl Pair {
         }
 
         let mut spectra = self.column_transforms(&columns, points)?;
-        let inverse = RealFftPlanner::new().plan_fft_inverse(points);
+        let inverse = sojourn_fft::inverse(points);
         let mut tables = Vec::with_capacity(columns.len());
         while let Some(mut spectrum) = spectra.pop() {
             (spectrum[0].im, spectrum[half - 1].im) = (0.0, 0.0);

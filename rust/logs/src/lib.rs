@@ -1,3 +1,4 @@
 //! Work on recorded logs.
 
+pub mod fields;
 pub mod replay;

@@ -12,4 +12,3 @@ pub mod tallies;
 #[cfg(test)]
 mod tests;
 pub mod threads;
-

@@ -1,6 +1,7 @@
 //! The number present, between the first arrival and the last departure.
 
 use sojourn_numerics::error::Result;
+use sojourn_numerics::event_list::EventList;
 
 use super::instants::{poll, same_instant};
 

@@ -10,7 +10,7 @@
 use sojourn_numerics::error::{Error, Result};
 use sojourn_numerics::event_list::{EventList, Numbered};
 
-use super::instants::{poll};
+use super::instants::poll;
 use super::serve::require_one_each;
 
 /// `times` must be in order. A customer who left before a server can have been free for it gets a

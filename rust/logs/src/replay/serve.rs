@@ -192,8 +192,7 @@ fn take_turns(
             continue;
         }
         let all_used = busy_until.len() == system.servers;
-        let free =
-            Some(busy_until.first()).filter(|&free| all_used || free <= now);
+        let free = Some(busy_until.first()).filter(|&free| all_used || free <= now);
         let start = free.filter(|&free| free > now).unwrap_or(arrival);
         let departure = start + durations[n];
         match free {
@@ -221,8 +220,7 @@ fn share(
     let (mut clock, mut progress) = (0.0_f64, 0.0_f64);
     loop {
         let slowdown = (done_at.len() as f64 / system.servers as f64).max(1.0);
-        let leaving =
-            done_at.peek().map(|(goal, _)| clock + (goal - progress).max(0.0) * slowdown);
+        let leaving = done_at.peek().map(|(goal, _)| clock + (goal - progress).max(0.0) * slowdown);
         let departure = leaving.unwrap_or(f64::INFINITY);
         let next = source.peek();
         if let Some((arrival, n)) = next.filter(|next| same_instant(next.0, origin) < departure) {

@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
+use sojourn_fft::{ComplexToReal, RealToComplex};
 use sojourn_numerics::C64;
 use sojourn_numerics::error::{Error, Result};
 use sojourn_numerics::interrupt;
@@ -19,7 +19,7 @@ pub struct Circle {
     inverse: Arc<dyn ComplexToReal<f64>>,
 }
 
-fn failed(_: realfft::FftError) -> Error {
+fn failed(_: sojourn_fft::FftError) -> Error {
     Error::Convergence("a transform on the lattice is not finite".into())
 }
 
@@ -30,8 +30,7 @@ pub fn tilted(c: f64, exponent: f64) -> f64 {
 
 impl Circle {
     pub fn new(len: usize) -> Self {
-        let mut planner = RealFftPlanner::new();
-        Self { len, forward: planner.plan_fft_forward(len), inverse: planner.plan_fft_inverse(len) }
+        Self { len, forward: sojourn_fft::forward(len), inverse: sojourn_fft::inverse(len) }
     }
 
     /// The series times e^−`shift`, at z = e^(tilt − 2πij/len) for j = 0 … len/2.

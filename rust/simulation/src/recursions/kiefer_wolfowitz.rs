@@ -9,9 +9,9 @@
 //!
 //! The successive values of f₁ are the departures, already in order.
 
-use sojourn_numerics::event_list::EventList;
 use pulp::bytemuck::{cast_slice, cast_slice_mut};
 use pulp::{Simd, WithSimd};
+use sojourn_numerics::event_list::EventList;
 use sojourn_numerics::vector::{arch, larger, smaller};
 
 use super::carry_over;

@@ -4,8 +4,8 @@
 //! which a server is free of all earlier customers, one who arrives at a is offered the wait
 //! (f − a)⁺, and takes it unless that is more than their patience.
 
-use sojourn_numerics::event_list::EventList;
 use sojourn_numerics::error::Result;
+use sojourn_numerics::event_list::EventList;
 use sojourn_numerics::vector::larger;
 
 use super::Recursion;

@@ -2,10 +2,10 @@
 //!
 //! At one instant, departures come first, then retrials, then a new arrival.
 
-use sojourn_numerics::event_list::EventList;
 use rand::RngExt;
 use rand::rngs::Xoshiro256PlusPlus;
 use sojourn_numerics::error::Result;
+use sojourn_numerics::event_list::EventList;
 
 use super::Recursion;
 use crate::random::{Grid, Sampler, Seed, Variates};

@@ -1,0 +1,20 @@
+//! Plans for fast Fourier transforms of real series.
+//!
+//! The planner is generic, and every crate that names it compiles all its algorithms again. This
+//! crate does so once, beside the others.
+
+use std::sync::Arc;
+
+use realfft::RealFftPlanner;
+pub use realfft::{ComplexToReal, FftError, RealToComplex};
+
+#[inline(never)]
+pub fn forward(len: usize) -> Arc<dyn RealToComplex<f64>> {
+    RealFftPlanner::new().plan_fft_forward(len)
+}
+
+/// Not divided by `len`.
+#[inline(never)]
+pub fn inverse(len: usize) -> Arc<dyn ComplexToReal<f64>> {
+    RealFftPlanner::new().plan_fft_inverse(len)
+}

@@ -1,0 +1,267 @@
+//! Cuts the wanted fields out of the lines of a server's log.
+//!
+//! Fields stand between runs of spaces, and quotes hold one together; or they stand between tabs.
+//! A field is found by its position, or by its label as in `rt=0.25`. A column of plain numbers
+//! comes back as numbers, so that most of a log never becomes text in Python.
+
+use std::ops::Range;
+
+/// Cells up to this long are padded to one width, which NumPy takes without a copy.
+const WIDEST: usize = 100;
+
+#[derive(Clone, Copy)]
+pub struct Syntax {
+    /// Whether single tabs part the fields, in place of spaces.
+    pub tabs: bool,
+    /// Whether a list such as `0.1, 0.2 : 0.3` is one field, as nginx writes for each try.
+    pub lists: bool,
+    /// A line that starts with this byte is skipped.
+    pub comment: u8,
+}
+
+pub enum Place {
+    /// These fields, with what stands between them.
+    Fields(Range<usize>),
+    /// What follows this text at the start of a field.
+    Label(Vec<u8>),
+}
+
+pub struct Wanted {
+    pub place: Place,
+    /// One word of the field, up to any `?`: the method or the path of a request.
+    pub word: Option<usize>,
+}
+
+#[derive(Debug, PartialEq)]
+pub enum Column {
+    Whole(Vec<i64>),
+    Decimal(Vec<f64>),
+    /// Cells of one width, filled up with zeros.
+    Padded(Vec<u8>, usize),
+    /// Cells with line feeds between them.
+    Joined(Vec<u8>),
+}
+
+pub struct Split {
+    /// For each row, the number of lines before it in the block.
+    pub lines: Vec<i64>,
+    /// For each row, its number of fields, or -1 if a quote is never closed.
+    pub counts: Vec<i64>,
+    pub columns: Vec<Column>,
+}
+
+/// The fields of one line, with their quotes.
+pub fn line_fields(line: &[u8], syntax: Syntax) -> Vec<&[u8]> {
+    let mut fields = Vec::new();
+    scan(line, syntax, &mut fields);
+    fields.into_iter().map(|field| &line[field]).collect()
+}
+
+/// The wanted fields of every line that is neither empty nor a comment. A missing one is empty.
+pub fn split_fields(block: &[u8], syntax: Syntax, wanted: &[Wanted]) -> Split {
+    let (mut lines, mut counts, mut fields) = (Vec::new(), Vec::new(), Vec::new());
+    let mut cells = vec![Vec::new(); wanted.len()];
+    let (mut rest, mut number) = (block, 0);
+    while !rest.is_empty() {
+        let length = find(rest, b'\n', b'\n');
+        let line = &rest[..length];
+        if line.trim_ascii_start().first().is_some_and(|&first| first != syntax.comment) {
+            let closed = scan(line, syntax, &mut fields);
+            lines.push(number);
+            counts.push(if closed { fields.len() as i64 } else { -1 });
+            for (column, wanted) in cells.iter_mut().zip(wanted) {
+                column.push(cell(line, &fields, wanted).unwrap_or_default());
+            }
+        }
+        (rest, number) = (rest.get(length + 1..).unwrap_or_default(), number + 1);
+    }
+    Split { lines, counts, columns: cells.iter().map(|cells| column(cells)).collect() }
+}
+
+/// The index of the first of two bytes, or the length. It looks at eight bytes at once.
+#[inline]
+fn find(text: &[u8], one: u8, other: u8) -> usize {
+    const ONES: u64 = u64::from_le_bytes([1; 8]);
+    // The lowest set bit is in the first byte that is equal.
+    let equal = |word: u64, byte: u8| {
+        let difference = word ^ (ONES * u64::from(byte));
+        difference.wrapping_sub(ONES) & !difference & (ONES << 7)
+    };
+    let (words, tail) = text.as_chunks::<8>();
+    for (index, &word) in words.iter().enumerate() {
+        let word = u64::from_le_bytes(word);
+        let hits = equal(word, one) | equal(word, other);
+        if hits != 0 {
+            return 8 * index + hits.trailing_zeros() as usize / 8;
+        }
+    }
+    8 * words.len() + tail.iter().take_while(|&&byte| byte != one && byte != other).count()
+}
+
+/// Finds the fields, and tells whether every quote is closed.
+fn scan(line: &[u8], syntax: Syntax, fields: &mut Vec<Range<usize>>) -> bool {
+    fields.clear();
+    let mut at = 0;
+    if syntax.tabs {
+        let line = line.trim_ascii_end();
+        while at <= line.len() {
+            let end = at + find(&line[at..], b'\t', b'\t');
+            fields.push(at..end);
+            at = end + 1;
+        }
+        return true;
+    }
+    while at < line.len() {
+        if line[at].is_ascii_whitespace() {
+            at += 1;
+            continue;
+        }
+        let start = at;
+        while at < line.len() && line[at] != b' ' && line[at] != b'\t' {
+            if line[at] == b'"' && (at == start || line[at - 1] == b'=') {
+                let Some(close) = closing_quote(line, at + 1) else {
+                    fields.push(start..line.len());
+                    return false;
+                };
+                at = close;
+            }
+            at += 1;
+        }
+        match fields.last_mut() {
+            Some(last) if syntax.lists && continues(&line[last.clone()], &line[start..at]) => {
+                last.end = at;
+            }
+            _ => fields.push(start..at),
+        }
+    }
+    true
+}
+
+fn closing_quote(line: &[u8], mut at: usize) -> Option<usize> {
+    loop {
+        at += find(line.get(at..)?, b'"', b'\\');
+        if *line.get(at)? == b'"' {
+            return Some(at);
+        }
+        at += 2;
+    }
+}
+
+/// Whether `next` is one more item of the list that `field` began.
+#[inline]
+fn continues(field: &[u8], next: &[u8]) -> bool {
+    next == b":"
+        || (field.ends_with(b",") || field.ends_with(b" :"))
+            && !next.iter().any(|byte| b"=\"".contains(byte))
+}
+
+fn cell<'a>(line: &'a [u8], fields: &[Range<usize>], wanted: &Wanted) -> Option<&'a [u8]> {
+    let text = match &wanted.place {
+        Place::Fields(range) => {
+            let chosen = fields.get(range.clone())?;
+            &line[chosen.first()?.start..chosen.last()?.end]
+        }
+        Place::Label(label) => {
+            let after = |field: &Range<usize>| line[field.clone()].strip_prefix(label.as_slice());
+            let text = fields.iter().rev().find_map(after)?;
+            text.strip_suffix(b",").unwrap_or(text)
+        }
+    };
+    let text = match text.trim_ascii() {
+        [b'"', inner @ .., b'"'] | [b'[', inner @ .., b']'] | inner => inner,
+    };
+    let Some(word) = wanted.word else { return Some(text) };
+    text.split(|&byte| byte == b' ').nth(word)?.split(|&byte| byte == b'?').next()
+}
+
+fn column(cells: &[&[u8]]) -> Column {
+    let whole =
+        |cell| plain_number(cell).filter(|&(_, places)| places == 0).map(|(value, _)| value);
+    if let Some(values) = cells.iter().copied().map(whole).collect() {
+        return Column::Whole(values);
+    }
+    // Both numbers are exact as floats, so their quotient is the float nearest the text.
+    let decimal = |cell| {
+        let (digits, places) = plain_number(cell).filter(|&(digits, _)| digits < 1 << 53)?;
+        Some(digits as f64 / 10_i64.checked_pow(places)? as f64)
+    };
+    if let Some(values) = cells.iter().copied().map(decimal).collect() {
+        return Column::Decimal(values);
+    }
+    let width = cells.iter().map(|cell| cell.len()).max().unwrap_or(0).max(1);
+    if width > WIDEST {
+        return Column::Joined(cells.join(&b'\n'));
+    }
+    let mut padded = vec![0; width * cells.len()];
+    for (slot, cell) in padded.chunks_exact_mut(width).zip(cells) {
+        slot[..cell.len()].copy_from_slice(cell);
+    }
+    Column::Padded(padded, width)
+}
+
+/// The digits as one number, and how many of them follow the point. "007" is a name.
+fn plain_number(cell: &[u8]) -> Option<(i64, u32)> {
+    if let [] | [b'0', b'0'..=b'9', ..] | [b'.', ..] | [.., b'.'] = cell {
+        return None;
+    }
+    let (mut digits, mut places) = (0_i64, 0);
+    for (at, &byte) in cell.iter().enumerate() {
+        match byte {
+            b'0'..=b'9' => digits = digits.checked_mul(10)?.checked_add(i64::from(byte - b'0'))?,
+            b'.' if places == 0 => places = (cell.len() - at - 1) as u32,
+            _ => return None,
+        }
+    }
+    Some((digits, places))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const SPACES: Syntax = Syntax { tabs: false, lists: true, comment: b'#' };
+
+    fn at(position: usize, word: Option<usize>) -> Wanted {
+        Wanted { place: Place::Fields(position..position + 1), word }
+    }
+
+    #[test]
+    fn quotes_and_lists_hold_a_field_together() {
+        let line = br#"a  "b \"c\" d" ua="e f" 0.1, 0.2 : 0.3 g=1, h=2"#;
+        let expected = ["a", r#""b \"c\" d""#, r#"ua="e f""#, "0.1, 0.2 : 0.3", "g=1,", "h=2"];
+        assert_eq!(line_fields(line, SPACES), expected.map(str::as_bytes));
+    }
+
+    #[test]
+    fn columns_are_numbers_only_where_nothing_is_lost() {
+        let block = b"7 0.351 007 \"GET /a?b\" rt=2\n\n# note\n8 2 9 \"PUT /cd\" x rt=\"0.5\"\n";
+        let label = Wanted { place: Place::Label(b"rt=".to_vec()), word: None };
+        let wanted = [at(0, None), at(1, None), at(2, None), at(3, Some(1)), label];
+        let split = split_fields(block, SPACES, &wanted);
+        assert_eq!((split.lines, split.counts), (vec![0, 3], vec![5, 6]));
+        let expected = [
+            Column::Whole(vec![7, 8]),
+            Column::Decimal(vec![0.351, 2.0]),
+            Column::Padded(b"0079\0\0".to_vec(), 3),
+            Column::Padded(b"/a\0/cd".to_vec(), 3),
+            Column::Decimal(vec![2.0, 0.5]),
+        ];
+        assert_eq!(split.columns, expected);
+    }
+
+    #[test]
+    fn an_open_quote_marks_its_own_line_only() {
+        let split = split_fields(b"1 \"cut\\\n2 \"whole\"", SPACES, &[at(0, None)]);
+        assert_eq!(split.counts, [-1, 2]);
+    }
+
+    #[test]
+    fn a_byte_is_found_at_every_offset() {
+        for offset in 0..20 {
+            let mut text = [0x80; 20];
+            text[offset] = b'"';
+            assert_eq!(find(&text, b'"', b'\\'), offset);
+            assert_eq!(find(&text[..offset], b'"', b'\\'), offset);
+        }
+    }
+}
