@@ -1,10 +1,10 @@
 """A log as numbers: when each customer arrived, and how long its service took."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,6 +13,8 @@ from .._errors import ModelError, shown
 from .._types import Floats, Ints
 
 LARGEST = 1e100
+
+Found = TypeVar("Found")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -140,6 +142,18 @@ class Trace:
     def classes(self) -> NDArray[np.object_] | None:
         """The class of each customer, or None if the log has no classes."""
         return self._classes.spelt() if self._classes else None
+
+    @property
+    def _responses(self) -> Floats | None:
+        """The durations as they were logged."""
+        return self._observed.responses if self._observed else self.durations
+
+    def _once(self, finding: Callable[["Trace"], Found]) -> Found:
+        """What a function finds in this trace, which is kept for the next call."""
+        findings = vars(self).setdefault("_findings", {})
+        if finding not in findings:
+            findings[finding] = finding(self)
+        return findings[finding]  # type: ignore[no-any-return]
 
     def _set(self, **fields: Any) -> None:
         vars(self).update(fields)

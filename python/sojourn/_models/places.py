@@ -10,8 +10,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 Key: TypeAlias = int | str | None
 
-GROUPS: dict[str, type[Key]] = {}
-"""The groups of all kinds of model, each with the type of its keys. `Model` fills this."""
+GROUPS: dict[str, type[Key]] = {"classes": str}
+"""The groups of all kinds of model, each with the type of its keys. `Model` adds to those
+of a log."""
 
 _PREFIX = re.compile(r"(\w+)(?:\[([^\[\]]+)\])?\.")
 _INDEX = re.compile(r"[0-9]{1,9}")

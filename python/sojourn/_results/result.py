@@ -81,6 +81,8 @@ class Result:
             return self._missing[quantity]
         if model is not None and (reason := model._why_no(quantity)):
             return reason
+        if quantity == "classes":
+            return "there are no classes here; those of a log come from read_trace(by=)"
         if model is None and quantity in (*GROUPS, "join_wait", "mean_tries"):
             return f"this is a single queue, which has no {quantity}"
         if model is not None and model._has_moments_only:
@@ -163,6 +165,11 @@ class Result:
     def branches(self) -> Sequence["Result"]:
         """The branches of a fork-join system."""
         return self._get("branches")  # type: ignore[no-any-return]
+
+    @property
+    def classes(self) -> Mapping[str, "Result"]:
+        """The figures of each class of customers, by name."""
+        return self._get("classes")  # type: ignore[no-any-return]
 
     @property
     def details(self) -> Mapping[str, Any]:

@@ -9,6 +9,7 @@ from .metrics import LAWS, SCALARS
 
 COLUMNS = ("mean", "std", "p50", "p90", "p99", "p99.9")
 WIDTH = 96
+_MOST_NAMED = 30
 _MOST_NUMBERED = 4
 """A group of more numbered places than this stays out of the table."""
 _BRIEF = ("wait", "response", "in_system", "utilization")
@@ -26,7 +27,9 @@ def _quantities(result: Any) -> Iterator[tuple[str, bool]]:
     parts: list[tuple[str, Any, Sequence[str]]] = [("", result, LAWS + SCALARS)]
     for group in (group for group in GROUPS if group in result._figures):
         found = result._get(group)
-        if GROUPS[group] is not int or len(found) <= _MOST_NUMBERED:
+        if len(list(members(group, found))) <= (
+            _MOST_NUMBERED if GROUPS[group] is int else _MOST_NAMED
+        ):
             parts += [(f"{place}.", part, _BRIEF) for place, part in members(group, found)]
     for prefix, part, names in parts:
         yield from ((prefix + name, name in LAWS) for name in names if name in part._figures)

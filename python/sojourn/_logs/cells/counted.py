@@ -7,11 +7,12 @@ import numpy as np
 from ..._errors import ModelError
 from ..._types import Floats, Ints
 from .durations import scaled, unit_in_name, unit_seconds
-from .instants import LAST_DAY, PLACEHOLDER, SECOND, Stamps, spread, to_utc
+from .instants import LAST_DAY, PLACEHOLDER, SECOND, Stamps, spread
 from .numbers import numbers
 from .rows import TEXT, Rows, is_text
 from .wording import quoted, spelt
 from .written import written
+from .zones import to_utc
 
 EPOCH_SECONDS = (6.3e8, 4.1e9)
 """1990 to 2100: the numbers that are taken for epoch time, in s, ms, µs or ns."""

@@ -29,31 +29,9 @@ _MONTHS = (
     "november novembre noviembre novembro",
     "december dezember decembre diciembre dicembre dezembro",
 )
-_WEEKDAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
-_FILLERS = {
-    *[
-        "t",
-        "at",
-        "of",
-        "st",
-        "nd",
-        "rd",
-        "th",
-        "de",
-        "a",
-        "um",
-        "uhr",
-        "er",
-        "年",
-        "月",
-        "日",
-        "년",
-        "월",
-        "일",
-    ],
-    *_WEEKDAYS,
-}
-_FILLERS |= {day[:3] for day in _WEEKDAYS}
+WEEKDAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+_FILLERS = {"t", "at", "of", "st", "nd", "rd", "th", "de", "a", "um", "uhr", "er", *"年月日년월일"}
+_FILLERS |= {*WEEKDAYS, *(day[:3] for day in WEEKDAYS)}
 _MORNING, _AFTERNOON = {"am", "上午", "午前", "오전"}, {"pm", "下午", "午後", "오후"}
 
 # Names that stand for several zones are listed only where they pair with a summer time, whose
@@ -127,6 +105,8 @@ def read_remainder(text: str) -> Remainder | None:
             return None
     if not fields and not month:
         return Remainder(None, False, afternoon, offset, zone, clock) if timed else None
+    if not timed and [len(field) for field in fields] == [6]:
+        return None  # Six digits alone are any number.
     dotted = bool(re.search(r"\d\. ?\d+\. ?\d", before))
     return Remainder(_days(fields, month), dotted, afternoon, offset, zone, clock)
 
@@ -144,6 +124,8 @@ def _month(word: str) -> int | None:
 def _days(fields: list[str], month: int | None) -> dict[str, int]:
     if month is None and len(fields) == 1 and len(fields[0]) == 8:
         fields = [fields[0][:4], fields[0][4:6], fields[0][6:]]
+    elif month is None and len(fields) == 1 and len(fields[0]) == 6:
+        fields = [fields[0][:2], fields[0][2:4], fields[0][4:]]
     if len(fields) != (2 if month else 3):
         return {}
     if month:

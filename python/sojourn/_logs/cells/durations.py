@@ -2,9 +2,11 @@
 
 import math
 import re
+from datetime import timedelta
 from numbers import Real
 
 import numpy as np
+import pandas as pd
 
 from ..._errors import ModelError
 from ..._types import Floats
@@ -14,7 +16,7 @@ from .wording import quoted, spelt
 
 _SPELLINGS = {
     1e-9: "ns nsec nanos nanosecond nanoseconds",
-    1e-6: "us μs usec micros microsecond microseconds",
+    1e-6: "us μs usec micros microsec microsecond microseconds",
     1e-3: "ms msec msecs millis millisecond milliseconds",
     1.0: "s sec secs second seconds",
     60.0: "m min mins minute minutes",
@@ -23,21 +25,26 @@ _SPELLINGS = {
 }
 UNITS = {name: seconds for seconds, names in _SPELLINGS.items() for name in names.split()}
 
-_CLOCK = re.compile(r"(?:(\d+)(?: days?,? |\.))?(\d+):([0-5]?\d)(?::([0-5]?\d))?(?:[.,](\d+))?")
+_CLOCK = re.compile(r"(?:(\d+)(?: days?,? |[.-]))?(\d+):([0-5]?\d)(?::([0-5]?\d))?(?:[.,](\d+))?")
+_TRIES = re.compile(r"\d+\.\d{3}(?:(?:, | : )(?:\d+\.\d{3}|-))+")
+"""nginx lists the time of each server that it tried."""
 _TERM = re.compile(r"([\d.,]+(?:e[-+]?\d+)?) ?([a-zμ]+) ?")
 
 
-def unit_seconds(unit: str | float, option: str = "duration_unit") -> float:
-    """The seconds in a unit that is given by name or as a number."""
+def unit_seconds(unit: str | float | timedelta, option: str = "duration_unit") -> float:
+    """The seconds in a unit that is given by name, as a number, or as a length such as "20ms"."""
     seconds = math.nan
     if isinstance(unit, str):
         seconds = UNITS.get(tidy(unit).lower()) or number(tidy(unit), ".")
+        seconds = _spelt_out(tidy(unit), ".", math.nan) if math.isnan(seconds) else seconds
+    elif isinstance(unit, timedelta | np.timedelta64):
+        seconds = float(pd.Timedelta(unit) / pd.Timedelta(seconds=1))
     elif isinstance(unit, Real) and not isinstance(unit, bool):
         seconds = float(unit)
     if not 0 < seconds < math.inf:
         raise ModelError(
             f"{spelt(option)} is {quoted(unit)}; it must be ns, us, ms, s, min, h or d, "
-            "or a positive number of seconds."
+            "a length of time such as 20ms, or a positive number of seconds."
         )
     return seconds
 
@@ -121,6 +128,8 @@ def _spelt_out(cell: str, point: str, last_field: float) -> float:
         if fields[-1] is None:
             return np.nan if days else total * last_field
         return 86400 * int(days or 0) + total
+    if _TRIES.fullmatch(cell):
+        return math.fsum(map(float, re.findall(r"[\d.]+", cell)))
     if iso := re.fullmatch(r"p([\d.,]+d)?(?:t(.+))?", cell):
         cell = (iso[1] or "") + (iso[2] or "")
     terms = _TERM.findall(cell)

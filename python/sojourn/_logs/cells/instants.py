@@ -8,12 +8,7 @@ from dataclasses import dataclass
 from datetime import tzinfo
 from typing import Any
 
-import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
-
-from ..._types import Ints
-from .rows import Mask, Rows
 
 SECOND = 10**9
 HOUR = 3600 * SECOND
@@ -43,18 +38,3 @@ class Stamps:
 def spread(cells: NDArray[Any]) -> NDArray[Any]:
     """A thousand cells or so, from all over the column."""
     return cells[:: len(cells) // 1000 + 1]
-
-
-def to_utc(rows: Rows, name: str, nanos: Ints, local: Mask, zone: tzinfo) -> Ints:
-    index = pd.DatetimeIndex(nanos[local].view("M8[ns]"))
-    try:
-        placed = index.tz_localize(zone, ambiguous="infer", nonexistent="NaT")
-    except Exception:  # The class of this error differs between versions of pandas.
-        placed = index.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
-    unplaced = np.zeros(len(nanos), bool)
-    unplaced[local] = placed.isna()
-    rows.reject(unplaced, name, f"is skipped or comes twice when the clocks change in {zone}")
-    nanos = nanos.copy()
-    nanos[local] = placed.tz_convert(None).to_numpy().view(np.int64)
-    nanos[unplaced] = 0
-    return nanos

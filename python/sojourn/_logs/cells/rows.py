@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from ..._errors import ModelError
+from ..._types import Ints
 from .wording import quoted, spelt
 
 Cells = NDArray[Any]
@@ -17,6 +19,8 @@ Mask = NDArray[np.bool_]
 
 TEXT = np.dtypes.StringDType()
 SHOWN = 10
+NOTABLE = 0.05
+"""A remark on this share of the rows could change an answer."""
 
 
 def is_text(cells: Cells) -> bool:
@@ -33,6 +37,12 @@ def _joined(pieces: Sequence[Cells]) -> Cells:
     if any(map(is_text, pieces)):
         pieces = list(map(as_text, pieces))
     return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+
+
+def _label(value: object) -> str:
+    if isinstance(value, float):
+        return "" if np.isnan(value) else f"{value:.17g}" if value.is_integer() else str(value)
+    return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip()
 
 
 @dataclass(frozen=True)
@@ -54,10 +64,18 @@ class Rows:
     ) -> None:
         self.source = source
         self.notes: list[str] = []
+        self.caveats: list[str] = []
+        """Notes that could change an answer."""
         self.zones: dict[str, Any] = {}
         """The time zone of each datetime64 column that has one. Its cells are in UTC."""
         self.separator: str | None = None
         """What stood between the cells, if the file was delimited text."""
+        self.unfinished = False
+        """Whether the last row is on a line that has no line end, and so may have been cut off."""
+        self.has_real_dates = True
+        """False once days that were only numbered have been given dates."""
+        self.origin: Ints | None = None
+        """If these rows were chosen from others, the number that each had there."""
         self._columns = columns
         self._places = places
         self._faults: list[_Fault] = []
@@ -83,9 +101,55 @@ class Rows:
     def text(self, name: str) -> list[str]:
         return [str(cell).strip() for cell in self[name]]
 
+    def labels(self, name: str) -> tuple[Ints, list[str]]:
+        """The distinct cells as text, in order of appearance, and for each row an index to them."""
+        index: dict[str, int] = {}
+        codes = []
+        for piece in self._columns[name]:
+            plain = piece if piece.dtype.kind in "iuf" else piece.astype(object)
+            local, distinct = pd.factorize(plain, use_na_sentinel=False)
+            known = [index.setdefault(_label(value), len(index)) for value in distinct.tolist()]
+            codes.append(np.array(known, np.int64)[local])
+        return np.concatenate(codes), list(index)
+
+    def having(self, name: str, test: Callable[[str], object]) -> Mask:
+        """The rows whose cell passes a test, which sees each distinct cell once, in lower case."""
+        codes, distinct = self.labels(name)
+        return np.array([bool(test(cell.lower())) for cell in distinct], bool)[codes]
+
+    def apart(self) -> "Rows":
+        """The same cells, to be read on trial: what is rejected or noted there is not here."""
+        rows = Rows(self.source, dict(self._columns), self._places)
+        rows.zones, rows.separator = self.zones, self.separator
+        return rows
+
+    def chosen(self, keep: Mask) -> "Rows":
+        """These rows alone, under the lines that they had."""
+        if keep.all():
+            return self
+        rows, origin = self.apart(), np.flatnonzero(keep)
+        for name, pieces in self._columns.items():
+            parts = np.split(keep, np.cumsum([len(piece) for piece in pieces])[:-1])
+            rows._columns[name] = [piece[part] for piece, part in zip(pieces, parts, strict=True)]
+        places = self._places
+        rows._places = lambda chosen: places(origin[chosen].tolist())
+        rows.origin = origin if self.origin is None else self.origin[origin]
+        rows.notes, rows.caveats = self.notes, self.caveats
+        rows.unfinished = self.unfinished and bool(keep[-1])
+        for fault in self._faults:
+            rows.reject(fault.rows[keep], fault.column, fault.reason)
+        return rows
+
+    def place(self, row: int) -> str:
+        return self._places([row])[0]
+
+    def remark(self, text: str, share: float) -> None:
+        """Note something about a share of the rows."""
+        (self.caveats if share >= NOTABLE else self.notes).append(text)
+
     def cite(self, row: int, name: str) -> str:
         """The start of a message about one cell."""
-        return f"{self.source}, {self._places([row])[0]}: {self._cell(row, name)}"
+        return f"{self.source}, {self.place(row)}: {self._cell(row, name)}"
 
     def reject(self, rows: Mask, name: str | None, reason: str) -> None:
         """Mark rows as bad. The reason follows the cell of column `name`, or stands alone."""
@@ -110,7 +174,13 @@ class Rows:
         count = f"{len(bad):,} bad row{'s' * (len(bad) > 1)} of {len(self):,}"
         more = [f"and {len(bad) - SHOWN:,} more"] if len(bad) > SHOWN else []
         if drop_bad and good.any():
-            self.notes.append(f"Dropped {count}: {', '.join(places + more)}.")
+            share = len(bad) / len(self)
+            self.remark(f"Dropped {count}: {', '.join(places + more)}.", share)
+            if share > 0.5:
+                self.caveats.append(
+                    f"Most of {self.source} was dropped ({share:.0%}), so the rest may not stand "
+                    f"for it. In {places[0]}, {self._reason(shown[0]).rstrip('.')}."
+                )
             return good
         lines = [f"{place}: {self._reason(row)}" for row, place in zip(shown, places, strict=True)]
         way_out = (

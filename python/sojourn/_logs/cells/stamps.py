@@ -10,11 +10,12 @@ from ..._errors import ModelError
 from ..._types import Ints
 from .counted import counted
 from .dates import ORDERS
-from .instants import DAY, LAST_DAY, PLACEHOLDER, YEAR, Stamps, spread, to_utc
+from .instants import DAY, LAST_DAY, PLACEHOLDER, YEAR, Stamps, spread
 from .numbers import number, tidy
 from .rows import Cells, Rows, is_text
 from .wording import quoted, spelt
-from .written import remainders_in, written
+from .written import HOURS, remainders_in, written
+from .zones import to_utc
 
 
 def stamps(
@@ -25,23 +26,28 @@ def stamps(
     date_order: str | None = None,
     timezone: str | None = None,
     decimal: str | None = None,
+    after: Stamps | None = None,
 ) -> Stamps:
-    """A column of times. Other cells are rejected, and so are stamps far from all the rest."""
+    """A column of times. Other cells are rejected, and so are stamps far from all the rest.
+
+    `after` holds an earlier time for each row, which places an end in an hour that comes twice.
+    """
     if date_order is not None and date_order not in ORDERS:
         raise ModelError(
             f"{spelt('date_order')} is {quoted(date_order)}; it must be dmy, mdy or ymd."
         )
-    zone = _zone(timezone)
+    zone = _zone(timezone) or rows.zones.get(name)
+    earlier = after.values if after and after.dated else None
     cells = rows.sample(name)
     if cells.dtype.kind in "Mm":
-        found = _typed(rows, name, zone)
+        found = _typed(rows, name, zone, earlier)
     elif is_text(cells) and not is_numeric(cells):
-        if len(rows) > len(cells) and not remainders_in(cells):
+        if len(rows) > len(cells) and not remainders_in(cells) and not HOURS.match(cells[0]):
             raise ModelError(
                 f"{rows.cite(0, name)} is not a date, a time of day or a number, and no row "
                 "seems to hold one. Check that the right column is named."
             )
-        found = written(rows, name, date_order, zone)
+        found = written(rows, name, date_order, zone, earlier)
     else:
         found = counted(rows, name, unit, decimal, zone)
     if found.dated:
@@ -72,14 +78,15 @@ def is_numeric(cells: Cells) -> bool:
     return values >= dates and (values > 0 or "0" in sample)
 
 
-def has_dates(cells: Cells) -> bool:
-    """False for a column of bare times of day."""
-    if not is_text(cells) or is_numeric(cells):
-        return True
-    return any(part.days for part in remainders_in(cells))
+def is_clock(cells: Cells) -> bool:
+    """Whether text is bare times of day."""
+    if is_numeric(cells):
+        return False
+    parts = remainders_in(cells)
+    return bool(parts) and not any(part.days for part in parts)
 
 
-def _typed(rows: Rows, name: str, zone: tzinfo | None) -> Stamps:
+def _typed(rows: Rows, name: str, zone: tzinfo | None, earlier: Ints | None) -> Stamps:
     cells = rows[name]
     dated = cells.dtype.kind == "M"
     days = cells.astype(f"{cells.dtype.kind}8[D]").view(np.int64)
@@ -90,7 +97,7 @@ def _typed(rows: Rows, name: str, zone: tzinfo | None) -> Stamps:
     nanos = np.where(far, np.zeros(1, cells.dtype), cells).astype(f"{cells.dtype.kind}8[ns]")
     found = Stamps(nanos.view(np.int64), dated, rows.zones.get(name))
     if dated and zone and not found.zone:
-        return Stamps(to_utc(rows, name, found.values, ~far, zone), True, zone)
+        return Stamps(to_utc(rows, name, found.values, ~far, zone, earlier), True, zone)
     return found
 
 

@@ -1,5 +1,7 @@
 """How messages quote a user's file and name an option."""
 
+import re
+import shlex
 from collections.abc import Sequence
 
 LONGEST_QUOTE = 60
@@ -15,6 +17,17 @@ def quoted(text: object) -> str:
 def listed(names: Sequence[str]) -> str:
     more = len(names) - LONGEST_LIST
     return ", ".join(map(quoted, names[:LONGEST_LIST])) + (f" and {more} more" if more > 0 else "")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def spelt_where(column: str, values: Sequence[str]) -> str:
+    """The `where` that keeps these values, as Python and as the command line spell it."""
+    typed = [int(value) if re.fullmatch(r"0|[1-9]\d{0,17}", value) else value for value in values]
+    flags = " ".join(f"--where {shlex.quote(f'{column}={value}')}" for value in values)
+    return f"where={ {column: typed[0] if len(typed) == 1 else typed}!r} ({flags})"
 
 
 def spelt(option: str, value: object = None) -> str:

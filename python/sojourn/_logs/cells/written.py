@@ -12,13 +12,16 @@ from ... import _core
 from ..._errors import ModelError
 from ..._types import Ints
 from .dates import ORDERS, Remainder, read_remainder
-from .instants import DAY, HOUR, LAST_DAY, PLACEHOLDER, SECOND, Stamps, to_utc
+from .instants import DAY, HOUR, LAST_DAY, PLACEHOLDER, SECOND, Stamps
 from .numbers import tidy
 from .rows import TEXT, Cells, Mask, Rows, as_text
 from .threads import in_parallel
 from .wording import quoted, spelt
+from .zones import check_clock_change, to_utc
 
 SLICE = 1 << 18
+HOURS = re.compile(r"\s*(\d{1,5}):([0-5]\d):([0-5]\d(?:\.\d+)?)\s*$")
+"""A clock that runs on past 24, as a spreadsheet's [h]:mm:ss does."""
 
 
 class _Cut:
@@ -62,7 +65,9 @@ def remainders_in(cells: Cells) -> list[Remainder]:
     return [part for part in _Cut([cells]).parts if part.days != {}]
 
 
-def written(rows: Rows, name: str, order: str | None, zone: tzinfo | None) -> Stamps:
+def written(
+    rows: Rows, name: str, order: str | None, zone: tzinfo | None, earlier: Ints | None = None
+) -> Stamps:
     cut = _Cut(rows.pieces(name))
     nanos, known, each = cut.clocks, cut.parts, cut.each
     dated = any(part.days for part in known)
@@ -78,6 +83,7 @@ def written(rows: Rows, name: str, order: str | None, zone: tzinfo | None) -> St
         bad |= twelve & (nanos >= 13 * HOUR)
         afternoon = each([bool(part.afternoon) for part in known])
         nanos = np.where(twelve, nanos % (12 * HOUR) + 12 * HOUR * afternoon, nanos)
+    running = not dated and _run_on(rows, name, nanos, bad)
     rows.reject(bad, name, "is not a date, a time of day or a number")
     far = [abs(day or 0) > LAST_DAY for day in days]
     rows.reject(each(far), name, PLACEHOLDER)
@@ -87,7 +93,7 @@ def written(rows: Rows, name: str, order: str | None, zone: tzinfo | None) -> St
     ]
     nanos += each(shifts, np.int64)
     if not dated:
-        return Stamps(_past_midnight(rows, name, nanos, ~bad))
+        return Stamps(nanos if running else _past_midnight(rows, name, nanos, ~bad))
 
     # A placeholder without a zone says nothing of how the real stamps are written.
     real = [day is not None and 1 < day <= LAST_DAY for day in days]
@@ -95,13 +101,15 @@ def written(rows: Rows, name: str, order: str | None, zone: tzinfo | None) -> St
     used = {style for style, counts in zip(styles, real, strict=True) if counts}
     local = each([counts and style is not True for style, counts in zip(styles, real, strict=True)])
     if zone:
-        return Stamps(to_utc(rows, name, nanos, local, zone), True, zone)
+        return Stamps(to_utc(rows, name, nanos, local, zone, earlier), True, zone)
     if len(used) > 1:
         raise ModelError(
             f"{rows.cite(int(local.argmax()), name)} has no known offset from UTC, and other rows "
             f"are in another zone or have one. Give its zone, as "
             f"{spelt('timezone', 'Europe/Paris')}."
         )
+    if used == {False} and earlier is None:
+        check_clock_change(rows, name, nanos)
     return Stamps(nanos, True, UTC if True in used else None)
 
 
@@ -139,6 +147,24 @@ def _order(rows: Rows, name: str, cut: _Cut) -> str:
     )
 
 
+def _run_on(rows: Rows, name: str, nanos: Ints, bad: Mask) -> bool:
+    """Read the clocks that are past 24 hours into `nanos`, and tell whether there were any."""
+    unread = np.flatnonzero(bad)
+    cells = rows[name][unread] if len(unread) else []
+    found = {
+        row: late for row, cell in zip(unread, cells, strict=True) if (late := HOURS.match(cell))
+    }
+    for row, late in found.items():
+        nanos[row] = int(late[1]) * HOUR + round((60 * int(late[2]) + float(late[3])) * SECOND)
+        bad[row] = False
+    if found:
+        rows.notes.append(
+            f"Column {quoted(name)} is read as the time since a start, since it passes 24 hours "
+            f"in {rows.place(int(min(found)))}."
+        )
+    return bool(found)
+
+
 def _past_midnight(rows: Rows, name: str, nanos: Ints, good: Mask) -> Ints:
     """Times of day in a log that is in order, but for its jumps back at midnight."""
     steps = np.diff(nanos[good])
@@ -149,7 +175,8 @@ def _past_midnight(rows: Rows, name: str, nanos: Ints, good: Mask) -> Ints:
             f"Column {quoted(name)} has no dates. A new day starts wherever its clock falls back."
         )
     elif (steps < -HOUR).any():
-        rows.notes.append(
-            f"Column {quoted(name)} has no dates and is out of order. It is read as one day."
+        rows.caveats.append(
+            f"Column {quoted(name)} has no dates and is out of order. It is read as one day; if "
+            "the log covers several, add a column of dates."
         )
     return nanos

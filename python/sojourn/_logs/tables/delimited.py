@@ -16,9 +16,9 @@ from ..cells.numbers import needs_text
 from ..cells.rows import TEXT, Cells, Mask, Rows, is_text
 from ..cells.threads import in_parallel
 from ..cells.wording import quoted, spelt
-from .header import SAMPLE, find_header
+from .header import find_header
 from .separators import HINT, SEPARATORS, SPACES, find_separator, records
-from .source import MAX_LINE, Source, count_lines
+from .source import MAX_LINE, SAMPLE, Source, count_lines
 from .table import Table, check_columns, folded
 
 WIDEST = 100
@@ -50,10 +50,12 @@ class Delimited(Table):
         self._sample = [cells for _, cells in first[header.first :]]
         self._skipped = first[header.first][0] if self._sample else len(lines)
         self._padded = any(self._separator + " " in line or line[0] == " " for line in lines)
-        self._header_line = raw[self._skipped - 1] if header.named else b""
+        above = [raw[before] for before, _ in first[: header.first]]
+        self._header_line = above[-2 if header.units else -1] if header.named else b""
+        self._last_line = b""
 
         super().__init__(source.name, header.names)
-        self.named = header.named
+        self.named, self.units = header.named, header.units
         if not header.named:
             self.advice = " No row of names was found, so the columns go by number."
         elif source.advice:
@@ -62,8 +64,15 @@ class Delimited(Table):
             self.advice = f" If that is several columns, give {spelt('separator')}."
 
     @property
-    def first_row(self) -> list[str]:
-        return self._sample[0] if self._sample else []
+    def spaced(self) -> bool:
+        return self._separator == SPACES
+
+    def sample(self, name: str) -> list[str]:
+        position = self.names.index(name)
+        return [row[position] if position < len(row) else "" for row in self._sample if any(row)]
+
+    def ends_line(self, name: str) -> bool:
+        return name == self.names[-1]
 
     def _load(self, names: list[str]) -> Rows:
         positions = [self.names.index(name) for name in names]
@@ -82,7 +91,24 @@ class Delimited(Table):
             f"more fields than the {len(self.names)} of the header "
             f"(a value with {quoted(self._separator)} in it needs quotes)",
         )
+        rows.unfinished = self._source.unfinished_line is not None and bool(filled[-1:].any())
+        if len(rows) and filled[-1] and self._ends_short():
+            if rows.unfinished:
+                rows.reject(np.arange(len(rows)) == len(rows) - 1, None, "too few fields")
+            else:
+                rows.notes.append(
+                    f"The last row, {rows.place(len(rows) - 1)}, has fewer fields than the others. "
+                    "It may have been cut off."
+                )
         return rows
+
+    def _ends_short(self) -> bool:
+        """Whether the last line lacks fields that all the first rows have."""
+        line = self._last_line.decode(errors="replace")
+        if line.count('"') % 2:  # The end of a cell that spans lines.
+            return False
+        widths = [len(row) for row in self._sample[:-1] if any(row)]
+        return any(len(row) < min(widths, default=0) for _, row in self._records([line]))
 
     def _type(self, position: int) -> str | None:
         """The dtype for a column, or None to let pandas find numbers in it."""
@@ -147,6 +173,10 @@ class Delimited(Table):
             ):
                 block = repeat.sub(b"", block)
             held += block
+            self._last_line = block[block.rfind(b"\n", 0, -1) + 1 :] or self._last_line
+            if self._source.unfinished_line and self._last_line.count(b'"') % 2 == 1:
+                held = _without_open_quote(held)
+                self._last_line = held[held.rfind(b"\n", 0, -1) + 1 :]
             # After an odd number of quotes, the block may end inside a cell.
             if b'"' not in held or held.count(b'"') % 2 == 0 or len(held) > MAX_LINE:
                 yield held
@@ -188,6 +218,13 @@ class Delimited(Table):
             f"{self._source.name} has a quote that is never closed; line {odd} is the first with "
             "an odd number of them. Close it or remove it."
         )
+
+
+def _without_open_quote(block: bytes) -> bytes:
+    """A file that is cut off inside quotes, with its last line ended before them."""
+    if block.count(b'"') % 2 == 0:
+        return block
+    return block[: block.rfind(b'"')].rstrip(SEPARATORS.encode()) + b"\n"
 
 
 def _cells(cells: Cells, asked: str | None) -> Cells:

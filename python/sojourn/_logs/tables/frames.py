@@ -1,4 +1,4 @@
-"""Tables with typed cells: a DataFrame, Parquet, and Excel workbooks."""
+"""Tables with typed cells: a DataFrame, Parquet or Arrow, and Excel workbooks."""
 
 import datetime
 import importlib
@@ -16,8 +16,8 @@ import pandas as pd
 from ..._errors import ModelError
 from ..cells.rows import TEXT, Cells, Rows
 from ..cells.wording import listed, quoted, spelt
-from .header import SAMPLE, find_header, is_value
-from .source import Source, check_rows
+from .header import find_header, is_value
+from .source import SAMPLE, Source, check_rows
 from .table import Table, folded
 
 
@@ -25,8 +25,11 @@ class Frame(Table):
     def __init__(self, frame: pd.DataFrame) -> None:
         check_rows(len(frame), "the DataFrame")
         self._labels = frame.index
-        self._frame = _with_index(frame)
+        self._frame = _unnested(_with_index(frame))
         super().__init__("the DataFrame", [str(name) for name in self._frame.columns])
+
+    def sample(self, name: str) -> list[str]:
+        return _texts(self._frame.iloc[:SAMPLE, self.names.index(name)])
 
     def _load(self, names: list[str]) -> Rows:
         kept = self._frame.notna().any(axis=1).to_numpy()
@@ -35,23 +38,42 @@ class Frame(Table):
         return _rows(self.source, columns, lambda row: f"row {labels[row]}")
 
 
-class Parquet(Table):
+class Arrow(Table):
+    """Parquet, or Arrow's own file. The fields of a struct are named as in request.start."""
+
     def __init__(self, source: Source) -> None:
-        self._parquet = _extra("pyarrow.parquet", "parquet", source)
+        self._is_parquet = source.head.startswith(b"PAR1")
+        self._kind = "Parquet" if self._is_parquet else "Arrow"
+        module = "pyarrow.parquet" if self._is_parquet else "pyarrow.ipc"
+        self._arrow = _extra(module, "parquet", source)
         self._source = source
-        with _opened(source, "Parquet") as stream:
-            file = self._parquet.ParquetFile(stream)
-            self._fields = file.schema_arrow.names
-            check_rows(file.metadata.num_rows, source.name)
-        super().__init__(source.name, self._fields)
+        with _opened(source, self._kind) as stream:
+            if self._is_parquet:
+                file = self._arrow.ParquetFile(stream)
+                check_rows(file.metadata.num_rows, source.name)
+                head = next(file.iter_batches(SAMPLE), None)
+                empty = file.schema_arrow.empty_table()
+                first = empty if head is None else type(empty).from_batches([head])
+            else:
+                first = self._arrow.open_file(stream).read_all()
+                check_rows(len(first), source.name)
+        self._outer = first.column_names
+        self._head = _flattened(first.slice(0, SAMPLE))
+        super().__init__(source.name, self._head.column_names)
+
+    def sample(self, name: str) -> list[str]:
+        return _texts(_series(self._head, self.names.index(name)))
 
     def _load(self, names: list[str]) -> Rows:
-        fields = [self._fields[self.names.index(name)] for name in names]
-        with _opened(self._source, "Parquet") as stream:
-            table = self._parquet.ParquetFile(stream).read(fields)
+        fields = [self._head.column_names[self.names.index(name)] for name in names]
+        outer = [top for top in self._outer if any(f"{f}.".startswith(f"{top}.") for f in fields)]
+        with _opened(self._source, self._kind) as stream:
+            if self._is_parquet:
+                table = _flattened(self._arrow.ParquetFile(stream).read(outer))
+            else:
+                table = _flattened(self._arrow.open_file(stream).read_all().select(outer))
             columns = {
-                name: table[field].to_pandas(integer_object_nulls=True)
-                for name, field in zip(names, fields, strict=True)
+                name: _series(table, field) for name, field in zip(names, fields, strict=True)
             }
         return _rows(self.source, columns, lambda row: f"row {row + 1}")
 
@@ -68,9 +90,14 @@ class Workbook(Table):
             }
         self._sheet = _choose(source.name, heads, wanted, sheet)
         header = find_header(heads[self._sheet], wanted)
-        self._first = header.first
+        self._first, self._head = header.first, heads[self._sheet][header.first :]
         name = f"{source.name}, sheet {quoted(self._sheet)}" if len(heads) > 1 else source.name
         super().__init__(name, header.names)
+        self.named, self.units = header.named, header.units
+
+    def sample(self, name: str) -> list[str]:
+        position = self.names.index(name)
+        return [row[position] if position < len(row) else "" for row in self._head if any(row)]
 
     @contextmanager
     def _book(self) -> Iterator[Any]:
@@ -156,9 +183,44 @@ def _choose(
 def _text(value: object) -> str:
     if value is None:
         return ""
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
     if isinstance(value, datetime.timedelta):
-        return f"{value / datetime.timedelta(seconds=1)!r} s"
+        # As a clock, it can be read as a duration or as a time of day.
+        seconds, nanos = divmod(abs(pd.Timedelta(value).value), 10**9)
+        clock = f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}.{nanos:09}"
+        return "-" * (value < datetime.timedelta(0)) + clock.rstrip("0").rstrip(".")
     return str(value)
+
+
+def _texts(column: "pd.Series[Any]") -> list[str]:
+    return [_text(value) for value in column.astype(object).where(column.notna(), None)]
+
+
+def _flattened(table: Any) -> Any:
+    while any(str(field.type).startswith("struct<") for field in table.schema):
+        table = table.flatten()
+    return table
+
+
+def _series(table: Any, column: int | str) -> "pd.Series[Any]":
+    series: pd.Series[Any] = table.column(column).to_pandas(integer_object_nulls=True)
+    return series
+
+
+def _unnested(frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame with a column for each field of its structs or dictionaries."""
+    parts = []
+    for position, (name, column) in enumerate(frame.items()):
+        first = column.iloc[:SAMPLE].dropna()
+        if len(first) and isinstance(first.iloc[0], dict):
+            records = [cell if isinstance(cell, dict) else {} for cell in column]
+            inner = _unnested(pd.DataFrame(records, frame.index, dtype=object))
+            parts.append((position, inner.add_prefix(f"{name}.")))
+    if not parts:
+        return frame
+    plain = frame.iloc[:, [n for n in range(frame.shape[1]) if n not in dict(parts)]]
+    return pd.concat([plain, *(inner for _, inner in parts)], axis=1)
 
 
 def _with_index(frame: pd.DataFrame) -> pd.DataFrame:
@@ -177,13 +239,18 @@ def _rows(source: str, columns: dict[str, "pd.Series[Any]"], place: Callable[[in
         lambda chosen: list(map(place, chosen)),
     )
     for name, column in columns.items():
-        if column.dtype.kind == "M" and column.dt.tz is not None:
+        if column.dtype.kind == "M" and not _is_date(column) and column.dt.tz is not None:
             rows.zones[name] = column.dt.tz
     return rows
 
 
+def _is_date(column: "pd.Series[Any]") -> bool:
+    """Whether it holds Arrow's date32 or date64, which have no zone to ask for."""
+    return str(column.dtype).startswith(("date32", "date64"))
+
+
 def _cells(column: "pd.Series[Any]") -> Cells:
-    kind = column.dtype.kind
+    kind = "O" if _is_date(column) else column.dtype.kind
     if kind == "M":
         return pd.DatetimeIndex(pd.to_datetime(column, utc=True)).tz_convert(None).to_numpy()
     if kind == "m":
@@ -192,5 +259,4 @@ def _cells(column: "pd.Series[Any]") -> Cells:
         return column.to_numpy(float, na_value=np.nan)
     if kind in "iu" and not column.hasnans:
         return column.to_numpy(f"{kind}8")
-    values = column.astype(object).where(column.notna(), None)
-    return np.array([_text(value) for value in values], TEXT)
+    return np.array(_texts(column), TEXT)

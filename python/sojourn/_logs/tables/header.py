@@ -3,16 +3,17 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..cells.durations import UNITS
+from ..cells.numbers import tidy
 from .table import folded
-
-SAMPLE = 300
-"""The number of rows that are looked at."""
 
 _VALUE = re.compile(
     r"[-+]?[\d.,]*\d(?:e[-+]?\d+)?$|.*\d:\d\d|\d+[-/.]\w+[-/.]\d+|\d[\d.,]* ?[mµun]?s$", re.I
+)
+_NO_UNIT = re.compile(
+    r"[-=:#%]*|utc|n/a|count|bytes|text|date|units?|iso.*|[ymdhs]{2}[-ymdhs/.: ]+"
 )
 
 
@@ -28,6 +29,8 @@ class Header:
     """The index of the first row after the names."""
     named: bool
     """False if the table has no names, so that its columns go by number, from 1."""
+    units: dict[str, str] = field(default_factory=dict)
+    """By name, from a row of units below the names."""
 
 
 def find_header(rows: Sequence[Sequence[str]], wanted: Sequence[str]) -> Header:
@@ -46,21 +49,34 @@ def find_header(rows: Sequence[Sequence[str]], wanted: Sequence[str]) -> Header:
     if chosen:
         return _at(rows, max(chosen, key=lambda n: (hits[n], len(filled[n]), -n)))
 
+    def _below_names(n: int) -> bool:
+        return n - 1 in wordy and _units(filled[n])
+
     middle = full[len(full) // 2] if full else len(rows)
     above = [n for n in wordy if n < middle and len(filled[n]) >= min(usual, max(2, usual - 1))]
     if above:
         # Of two rows of words, the other holds groups, above the names, or units, below them.
-        return _at(rows, max(above, key=lambda n: (not _units(filled[n]), len(filled[n]), n)))
+        return _at(rows, max(above, key=lambda n: (not _below_names(n), len(filled[n]), n)))
     first = data[0] if data else 0
     width = len(rows[full[0]]) if full else 1
     return Header([str(n + 1) for n in range(width)], first, named=False)
 
 
+def _unit(cell: str) -> str:
+    return tidy(cell).lower().removeprefix("in ").strip("()[] ")
+
+
 def _units(cells: Sequence[str]) -> bool:
-    return len(cells) > 1 and all(
-        cell.strip("()[] ").lower() in (*UNITS, "-", "utc") for cell in cells
-    )
+    """Whether a row says how the cells are written: "ms", "[s]", "UTC", "hh:mm:ss"."""
+    words = [_unit(cell) for cell in cells if cell.strip()]
+    known = [word in UNITS or bool(_NO_UNIT.fullmatch(word)) for word in words]
+    return bool(words) and 2 * sum(known) >= len(words) and not any(map(is_value, cells))
 
 
 def _at(rows: Sequence[Sequence[str]], index: int) -> Header:
-    return Header([name.strip().lstrip("\ufeff") for name in rows[index]], index + 1, named=True)
+    names = [name.strip().lstrip("\ufeff") for name in rows[index]]
+    below = rows[index + 1] if index + 1 < len(rows) else []
+    if not _units(below):
+        return Header(names, index + 1, named=True)
+    units = {name: _unit(cell) for name, cell in zip(names, below, strict=False)}
+    return Header(names, index + 2, True, {n: unit for n, unit in units.items() if unit in UNITS})

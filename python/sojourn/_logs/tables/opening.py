@@ -1,6 +1,5 @@
 """Choosing the reader for a file from its first bytes. The extension is not trusted."""
 
-import json
 import os
 import re
 from collections.abc import Sequence
@@ -11,13 +10,16 @@ import pandas as pd
 from ..._errors import ModelError
 from ..cells.wording import spelt
 from .delimited import Delimited
-from .frames import Frame, Parquet, Workbook
-from .records import JMeterXml, JsonArray, JsonLines
-from .source import HEAD, Source
+from .frames import Arrow, Frame, Workbook
+from .markup import root_tag
+from .records import json_table, json_text
+from .source import Source
 from .table import Table
 
 Readable = str | os.PathLike[str] | IO[Any] | pd.DataFrame
 
+_ARROW = (b"PAR1", b"ARROW1")
+_WORKBOOK = b"PK\x03\x04"
 _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook. Save it as .xlsx or CSV",
     b"\x28\xb5\x2f\xfd": "compressed with Zstandard. Unpack it first",
@@ -34,6 +36,14 @@ def open_table(
     sheet: str | None = None,
 ) -> Table:
     """The table in a file. `wanted` names columns that help to find the header or the sheet."""
+    source = open_source(file, encoding)
+    return source if isinstance(source, Table) else table_in(source, wanted, separator, sheet)
+
+
+def open_source(file: Readable, encoding: str | None) -> Source | Table:
+    """The content of a file, or the table itself if it is in memory already."""
+    if hasattr(file, "to_pandas") and not isinstance(file, pd.DataFrame):  # Arrow's, or Polars'.
+        file = file.to_pandas()
     if isinstance(file, pd.DataFrame):
         return Frame(file)
     if not isinstance(file, str | os.PathLike) and not hasattr(file, "read"):
@@ -41,40 +51,36 @@ def open_table(
             f"A table is read from a path, an open file or a DataFrame, not from "
             f"{type(file).__name__}."
         )
-    source = Source(file, encoding)
-    if source.head.startswith(b"PAR1"):
-        return Parquet(source)
-    if source.head.startswith(b"PK\x03\x04"):
+    return Source(file, encoding)
+
+
+def is_container(source: Source) -> bool:
+    """Whether the bytes are those of a known kind of file that is not text."""
+    return source.head.startswith((*_ARROW, _WORKBOOK, *_UNSUPPORTED))
+
+
+def table_in(
+    source: Source, wanted: Sequence[str], separator: str | None, sheet: str | None
+) -> Table:
+    if source.head.startswith(_ARROW):
+        return Arrow(source)
+    if source.head.startswith(_WORKBOOK):
         return Workbook(source, wanted, sheet)
     for magic, kind in _UNSUPPORTED.items():
         if source.head.startswith(magic):
             raise ModelError(f"{source.name} is {kind}.")
 
-    with source.text() as stream:
-        head = stream.read(HEAD)
-    if not head.strip(" \t\n\ufeff"):
+    if not source.beginning.strip(" \t\n"):
         raise ModelError(f"{source.name} is empty.")
-    start = head[:4096]
+    start = source.beginning[:4096]
     if 20 * len(re.findall(r"[\x01-\x08\x0e-\x1a]", start)) > len(start) or not start.strip("\0"):
         raise ModelError(
             f"{source.name} is not text, Parquet or an Excel workbook. "
             f"If it is text in an unusual encoding, give {spelt('encoding')}."
         )
-    head = re.sub(r"\A(?:[\s\ufeff]|(?://|```|# ).*\n)+", "", head)
-    if re.match(r"<(?:\?xml|!|testResults|html)", head, re.I):
-        return JMeterXml(source)
-    if re.match(r"\[\s*[{\]]", head):
-        return JsonArray(source)
-    if re.match(r'\{\s*"', head):
-        return JsonLines(source) if _line_by_line(head) else JsonArray(source)
-    return Delimited(source, wanted, separator)
-
-
-def _line_by_line(head: str) -> bool:
-    first, _, rest = head.partition("\n")
-    if rest.strip():
-        return rest.lstrip().startswith("{") and not first.rstrip().endswith("[")
-    try:
-        return not any(isinstance(value, list) for value in json.loads(first).values())
-    except (ValueError, RecursionError):
-        return False
+    if root_tag(source) is not None:
+        raise ModelError(
+            f"{source.name} is XML or HTML, but not JMeter's <testResults> or an event log in XES. "
+            "Save it as CSV."
+        )
+    return json_table(source) if json_text(source) else Delimited(source, wanted, separator)

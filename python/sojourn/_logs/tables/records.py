@@ -1,20 +1,17 @@
-"""Files of records with named fields: JSON Lines, a JSON array, and JMeter's XML."""
+"""Tables whose rows are records with named fields, such as JSON's objects."""
 
 import json
 import re
-from abc import abstractmethod
 from array import array
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import Any
-from xml.parsers import expat
 
 import numpy as np
 
 from ..._errors import ModelError
 from ..cells.rows import TEXT, Cells, Rows
-from .header import SAMPLE
-from .source import HEAD, Source, check_rows
+from .source import SAMPLE, Source, check_rows
 from .table import Table
 
 PIECE = 1 << 16
@@ -23,27 +20,38 @@ MAX_DOCUMENT = 1 << 29
 
 Record = dict[str, str] | None
 """The fields as text, or None for a record that cannot be parsed."""
+Placed = Iterator[tuple[int, Record]]
+"""Each record, with the number of its place."""
 
-# Numbers stay text, so that epoch nanoseconds keep every digit.
-_DECODER = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str, strict=False)
+_REMARKS = re.compile(r"\A(?:[\s\ufeff]|(?://|```|# ).*\n)+")
+_BETWEEN = re.compile(r"(?:[\s,\ufeff]|(?://|```|# ).*\n?)*")
 
 
 class Records(Table):
-    """A table whose columns are the fields of its first records."""
+    """A table whose columns are the fields of its first records.
 
-    place = "line"
-    broken = "not a JSON object."
+    `records` starts from the beginning each time that it is called. It may add to `notes`.
+    """
 
-    def __init__(self, source: str) -> None:
-        self.source = source
-        first = [record for _, record in islice(self._records(), SAMPLE) if record]
-        if not first:
-            raise ModelError(f"{source} holds no records that can be read.")
-        super().__init__(source, list({name: None for record in first for name in record}))
+    def __init__(
+        self,
+        source: Source,
+        records: Callable[[], Placed],
+        *,
+        place: str = "line",
+        broken: str = "not a JSON object.",
+        notes: list[str] | None = None,
+    ) -> None:
+        self._source, self._records, self._place = source, records, place
+        self._broken = broken + source.advice
+        self._notes = [] if notes is None else notes
+        self._head = [record for _, record in islice(records(), SAMPLE) if record]
+        if not self._head:
+            raise ModelError(f"{source.name} holds no records that can be read.")
+        super().__init__(source.name, list({name: None for each in self._head for name in each}))
 
-    @abstractmethod
-    def _records(self) -> Iterator[tuple[int, Record]]:
-        """Each record, with the number of its place."""
+    def sample(self, name: str) -> list[str]:
+        return [record.get(name, "") for record in self._head]
 
     def _load(self, names: list[str]) -> Rows:
         pieces: dict[str, list[Cells]] = {name: [] for name in names}
@@ -61,59 +69,57 @@ class Records(Table):
                     pieces[name].append(
                         np.array([cell.encode(errors="replace").decode() for cell in cells], TEXT)
                     )
-        rows = Rows(
-            self.source,
-            pieces,
-            lambda chosen: [f"{self.place} {places[row]}" for row in chosen],
-        )
-        rows.reject(np.array(broken, bool), None, self.broken)
+        place = self._place
+        rows = Rows(self.source, pieces, lambda chosen: [f"{place} {places[n]}" for n in chosen])
+        rows.reject(np.array(broken, bool), None, self._broken)
+        rows.unfinished = place == "line" and places[-1] == self._source.unfinished_line
+        rows.notes += dict.fromkeys(self._notes)
         return rows
 
 
-class JsonLines(Records):
-    def __init__(self, source: Source) -> None:
-        source.check_lines()
-        self.broken += source.advice
-        self._source = source
-        super().__init__(source.name)
-
-    def _records(self) -> Iterator[tuple[int, Record]]:
-        with self._source.text() as stream:
-            for number, line in enumerate(stream, 1):
-                line = line.strip().removesuffix(",").lstrip("\ufeff")
-                if line and not line.startswith(("//", "#", "```")):
-                    try:
-                        yield number, _flat(_DECODER.decode(line))
-                    except (ValueError, RecursionError):
-                        yield number, None
+def json_text(source: Source) -> str | None:
+    """The beginning of a file of JSON, without remarks above it; None for another file."""
+    head = _REMARKS.sub("", source.beginning)
+    return head if re.match(r'\[\s*(?:\[\s*)?\{|\[\s*\]|\{\s*"', head) else None
 
 
-class JsonArray(Records):
-    place = "record"
-
-    def __init__(self, source: Source) -> None:
-        with source.text() as stream:
-            text = stream.read(MAX_DOCUMENT + 1)
-        if len(text) > MAX_DOCUMENT:
-            raise ModelError(
-                f"{source.name} is one JSON value of more than {MAX_DOCUMENT >> 20} MB, which is "
-                "the limit. Save it with one object on each line."
-            )
-        try:
-            value = _DECODER.decode(text)
-        except (ValueError, RecursionError) as error:
-            raise ModelError(f"{source.name} is not valid JSON: {error}.{source.advice}") from None
-        if isinstance(value, dict):
-            lists = [item for item in value.values() if isinstance(item, list)]
-            value = lists[0] if len(lists) == 1 else [value]
-        self._items: list[Any] = value
-        super().__init__(source.name)
-
-    def _records(self) -> Iterator[tuple[int, Record]]:
-        return enumerate(map(_flat, self._items), 1)
+def json_table(source: Source) -> Records:
+    """One object on each line, an array of objects, or an object that holds one array."""
+    if _line_by_line(source):
+        return Records(source, lambda: ((n, flat(value)) for n, value in json_values(source)))
+    items: list[Any] = []
+    for _, value in json_values(source):
+        lists = (
+            [item for item in value.values() if isinstance(item, list)]
+            if isinstance(value, dict)
+            else [value]
+        )
+        items += lists[0] if len(lists) == 1 and isinstance(lists[0], list) else [value]
+    return Records(source, lambda: enumerate(map(flat, items), 1), place="record")
 
 
-def _flat(value: Any, depth: int = 0) -> Record:
+def json_values(
+    source: Source, hook: Callable[[dict[str, Any]], Any] | None = None
+) -> Iterator[tuple[int, Any]]:
+    """Each outermost value with its line. In a file of one on each line, a broken one is None."""
+    # Numbers stay text, so that epoch nanoseconds keep every digit.
+    decoder = json.JSONDecoder(
+        object_hook=hook, parse_int=str, parse_float=str, parse_constant=str, strict=False
+    )
+    if not _line_by_line(source):
+        yield from _document(source, decoder)
+        return
+    source.check_lines()
+    for number, line in source.lines():
+        line = line.strip().removesuffix(",")
+        if line and not line.startswith(("//", "#", "```")):
+            try:
+                yield number, decoder.decode(line)
+            except (ValueError, RecursionError):
+                yield number, None
+
+
+def flat(value: Any, depth: int = 0) -> Record:
     """An object's fields, with nested ones named as in request.start."""
     if not isinstance(value, dict):
         return None
@@ -121,60 +127,39 @@ def _flat(value: Any, depth: int = 0) -> Record:
     for name, item in value.items():
         if isinstance(item, str):
             record[name.strip()] = item
-        elif depth < MAX_DEPTH and (inner := _flat(item, depth + 1)):
+        elif depth < MAX_DEPTH and (inner := flat(item, depth + 1)):
             record.update({f"{name.strip()}.{key}": cell for key, cell in inner.items()})
         else:
             record[name.strip()] = "" if item is None else str(item)
     return record
 
 
-class JMeterXml(Records):
-    """The attributes of each sample. Samples inside a sample are its parts, and are left out."""
+def _document(source: Source, decoder: json.JSONDecoder) -> Iterator[tuple[int, Any]]:
+    with source.text() as stream:
+        text = stream.read(MAX_DOCUMENT + 1)
+    if len(text) > MAX_DOCUMENT:
+        raise ModelError(
+            f"{source.name} is one JSON value of more than {MAX_DOCUMENT >> 20} MB, which is "
+            "the limit. Save it with one object on each line."
+        )
+    line, start, end = 1, 0, 0
+    while (gap := _BETWEEN.match(text, end)) and gap.end() < len(text):
+        line, start = line + text.count("\n", start, gap.end()), gap.end()
+        try:
+            value, end = decoder.raw_decode(text, start)
+        except (ValueError, RecursionError) as error:
+            raise ModelError(f"{source.name} is not valid JSON: {error}.{source.advice}") from None
+        yield line, value
 
-    def __init__(self, source: Source) -> None:
-        self._source = source
-        self._unfinished = False
-        super().__init__(source.name)
 
-    def _load(self, names: list[str]) -> Rows:
-        rows = super()._load(names)
-        if self._unfinished:
-            rows.notes.append(
-                "The file ends before </testResults>: the test may not have finished."
-            )
-        return rows
-
-    def _records(self) -> Iterator[tuple[int, Record]]:
-        parser = expat.ParserCreate()
-        found: list[tuple[int, Record]] = []
-        depth = 0
-
-        def start(tag: str, attributes: dict[str, str]) -> None:
-            nonlocal depth
-            depth += 1
-            if depth == 1 and tag != "testResults":
-                raise ModelError(
-                    f"{self.source} is XML or HTML, but not JMeter's <testResults>. Save it as CSV."
-                )
-            if depth == 2:
-                found.append((parser.CurrentLineNumber, attributes))
-
-        def end(tag: str) -> None:
-            nonlocal depth
-            depth -= 1
-
-        def entity(*declaration: object) -> None:
-            raise ModelError(f"{self.source} declares XML entities, which JMeter never does.")
-
-        parser.StartElementHandler, parser.EndElementHandler = start, end
-        parser.EntityDeclHandler = entity
-        with self._source.text() as stream:
-            try:
-                while block := stream.read(HEAD):
-                    # JMeter writes control characters from responses as references that XML bars.
-                    parser.Parse(re.sub(r"&#(?:x1?[\da-fA-F]|[12]?\d|3[01]);", " ", block))
-                    yield from found
-                    found.clear()
-            except expat.ExpatError as error:
-                raise ModelError(f"{self.source} is not valid XML: {error}.") from None
-        self._unfinished = depth > 0
+def _line_by_line(source: Source) -> bool:
+    first, _, rest = _REMARKS.sub("", source.beginning).partition("\n")
+    if first.startswith("["):
+        return False
+    if rest.strip():
+        whole = first.rstrip(", \t").endswith("}")
+        return whole or (rest.lstrip().startswith("{") and not first.rstrip().endswith("["))
+    try:
+        return not any(isinstance(value, list) for value in json.loads(first).values())
+    except (ValueError, RecursionError):
+        return False

@@ -47,17 +47,24 @@ def _checked(separator: str) -> str:
     return separator
 
 
+def _alone(cell: str) -> bool:
+    """Whether a cell is one value, with nothing of its neighbours in it."""
+    return is_value(cell) and not re.search(r"[\t;|]|,.*,|,\D", cell) and len(cell) < 40
+
+
 def _detect(lines: list[str], wanted: Sequence[str]) -> str:
     """The separator that cuts most rows, the header among them, to one width."""
     lines = [line for line in lines if line.strip() and not line.startswith("# ")] or lines
     keys = {folded(name) for name in wanted}
 
-    def merit(separator: str) -> tuple[bool, bool, float]:
-        """Whether it finds the wanted names; names over values; and the share of equal rows."""
+    def merit(separator: str) -> tuple[bool, bool, float, int]:
+        """Whether it finds the wanted names; names over values; the share of equal rows; values."""
         try:
             rows = [cells for _, cells in records(lines, separator)]
         except csv.Error:
-            return False, False, 0.0
+            return False, False, 0.0, 0
+        # The semicolons of a quoted user agent, between other fields, leave halves of quotes.
+        rows = [row if sum(cell.count('"') % 2 for cell in row) < 2 else [] for row in rows]
         widths = Counter(len(row) for row in rows if len(row) > 1)
         width = max(widths, key=lambda width: (widths[width], width), default=0)
         valued = {any(map(is_value, row)) for row in rows if len(row) >= max(width - 1, 2)}
@@ -65,15 +72,16 @@ def _detect(lines: list[str], wanted: Sequence[str]) -> str:
             bool(keys) and any(keys <= set(map(folded, row)) for row in rows if len(row) > 1),
             len(valued) == 2 and 3 * widths[width] > len(rows),
             round(widths[width] / len(rows), 1),
+            sum(map(_alone, rows[-1])),
         )
 
     best = max(SEPARATORS, key=merit)
-    found, headed, share = merit(best)
+    found, headed, share, _ = merit(best)
     if found or headed:
         return best
     last = lines[-1].strip()
     if not _SPACE_INSIDE_STAMP.match(last):
-        found, headed, spaced = merit(SPACES)
+        found, headed, spaced, _ = merit(SPACES)
         if found or (headed and spaced >= share) or (spaced > 0.5 > share):
             return SPACES
     # One column of numbers with decimal commas has a name without a comma above it.

@@ -13,6 +13,8 @@ import zlib
 from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import IO, Any, cast
 
@@ -26,6 +28,8 @@ MAX_ROWS = 100_000_000
 MAX_LINE = 1 << 24
 HEAD = 1 << 20
 BLOCK = 1 << 22
+SAMPLE = 300
+"""The number of rows from which a table's layout is judged."""
 
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, UnicodeError)
 
@@ -56,6 +60,27 @@ class Source:
             self.head = stream.read(HEAD)
         self.encoding = _encoding(self.head, _checked(encoding))
         self._guessed = encoding is None and self.encoding == "cp1252"
+        self.unfinished_line: int | None = None
+        """The number of the last line, once `blocks` has found that it has no line end."""
+
+    @cached_property
+    def beginning(self) -> str:
+        """The first megabyte or so, as text."""
+        with self.text() as stream:
+            return stream.read(HEAD).replace("\ufeff", "")
+
+    @cached_property
+    def first_lines(self) -> list[tuple[int, str]]:
+        """The first lines that are not empty, with their numbers."""
+        lines = self.beginning.split("\n", 3 * SAMPLE)
+        if len(lines) > 3 * SAMPLE or (len(self.beginning) > HEAD // 2 and len(lines) > 1):
+            lines.pop()
+        return [(number, line) for number, line in enumerate(lines, 1) if line.strip()][:SAMPLE]
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        """Each line with its number, and without its end."""
+        blocks = (block.decode(errors="replace").split("\n")[:-1] for block in self.blocks())
+        return enumerate(chain.from_iterable(blocks), 1)
 
     @property
     def advice(self) -> str:
@@ -110,6 +135,8 @@ class Source:
                     )
             if rest:
                 check_rows(lines, self.name)
+                if rest.strip(b" \t\0\x1a") and not rest.endswith(b"\r"):
+                    self.unfinished_line = lines + 1 + rest.count(b"\r")
                 yield _plain(rest.removesuffix(b"\r") + b"\n")
 
     def check_lines(self) -> None:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 
 from ..._errors import ModelError
 from ..cells.rows import Rows
-from ..cells.wording import listed, quoted, spelt
+from ..cells.wording import LONGEST_LIST, listed, quoted, spelt
 
 MAX_COLUMNS = 16_384
 
@@ -32,7 +32,7 @@ def check_columns(count: int, source: str) -> None:
 
 
 class Table(ABC):
-    """The base of the readers: each supplies `names` and `_load`."""
+    """The base of the readers: each supplies `names`, `sample` and `_load`."""
 
     def __init__(self, source: str, names: Sequence[str]) -> None:
         check_columns(len(names), source)
@@ -40,12 +40,44 @@ class Table(ABC):
         self.names = [name.strip() for name in names]
         self.advice = ""
         """A sentence to add when a column is not found."""
+        self.named = True
+        """False if the file names no columns."""
+        self.aliases: dict[str, str] = {}
+        """Further names for columns, such as their numbers."""
+        self.units: dict[str, str] = {}
+        """The units that the file itself shows, as in a row below the header."""
+        self.unit_in_doubt: str | None = None
+        """A column of durations that programs write in different units."""
+        self.epoch: int | None = None
+        """The second since 1970 from which plain times count, if the file says."""
+
+    @abstractmethod
+    def sample(self, name: str) -> list[str]:
+        """The first cells of a column, as text."""
+
+    def rename(self, names: Sequence[str]) -> None:
+        """Name the first columns of a file that has no header. Their numbers still find them."""
+        self.aliases |= dict(zip(self.names, names, strict=False))
+        self.names[: len(names)] = names[: len(self.names)]
+        self.advice = ""
 
     def matches(self, name: str) -> list[str]:
-        """The columns of that name; failing those, the ones that differ only in spelling."""
-        return [found for found in self.names if found == name] or [
-            found for found in self.names if found and folded(found) == folded(name)
-        ]
+        """The columns of that name; failing those, the ones that differ only in spelling.
+
+        Failing those too, "status" finds a nested field such as response.status.
+        """
+        key = folded(name)
+        return (
+            [found for found in self.names if found == name]
+            or [found for found in self.names if found and folded(found) == key]
+            or [found for alias, found in self.aliases.items() if folded(alias) == key][:1]
+            or [found for found in self.names if found.lower().endswith(f".{name.lower()}")]
+        )
+
+    def first(self, *names: str) -> str | None:
+        """The column that bears the earliest of these names in full, if there is one."""
+        known = {folded(name): name for name in reversed(self.names)}
+        return next((known[folded(name)] for name in names if folded(name) in known), None)
 
     def find(self, name: str, *, option: str) -> str:
         """The one column that the user means by `name`."""
@@ -80,14 +112,28 @@ class Table(ABC):
         found = self.like(usual)
         if len(found) > 1:
             raise ModelError(
-                f"In {self.source}, each of the columns {listed(found)} could be the {option}. "
+                f"In {self.source}, each of the columns {self.shown(found)} could be the {option}. "
                 f"Choose one with {spelt(option)}."
             )
         return found[0] if found else None
 
+    def shown(self, names: Sequence[str]) -> str:
+        """The names of columns, each with a value from it."""
+        values = [next(filter(str.strip, self.sample(name)), "") for name in names[:LONGEST_LIST]]
+        pairs = [
+            f"{quoted(name)} ({quoted(value.strip()) if value else 'empty'})"
+            for name, value in zip(names, values, strict=False)
+        ]
+        more = len(names) - LONGEST_LIST
+        return ", ".join(pairs) + (f" and {more} more" if more > 0 else "")
+
     @property
     def contents(self) -> str:
-        return f"Its columns are {listed([name for name in self.names if name])}.{self.advice}"
+        return f"Its columns are {self.shown([name for name in self.names if name])}.{self.advice}"
+
+    def ends_line(self, name: str) -> bool:
+        """Whether a line that is cut short could leave a wrong value in this column."""
+        return False
 
     def read(self, names: Iterable[str]) -> Rows:
         """The cells of these columns, in every row that is not empty."""

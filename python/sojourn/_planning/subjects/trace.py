@@ -1,5 +1,6 @@
 """Changing the replay of a log."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -8,15 +9,16 @@ from ..._errors import ModelError, unknown
 from ..._laws import checks
 from ..._laws.atoms import Empirical
 from ..._laws.law import Law, lasting
-from ..._logs.replay import replay
-from ..._logs.trace import Trace
+from ..._logs.coarse import stamp_step
+from ..._logs.replay import replay_as_told, warn_of_misreading
+from ..._logs.trace import Observation, Trace
 from ..._results.metrics import Metric
 from ..._results.result import Result
 from ..._types import lazy
 from ..search import Span
 from . import base
 
-_OPTIONS = ("servers", "capacity", "service", "seed")
+_OPTIONS = ("servers", "capacity", "service", "seed", "discipline", "closed", "spread")
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class TraceSubject(base.Subject):
     servers: int = 1
     capacity: int | None = None
     drawn: Law | None = None
+    closed: bool = False
 
     rate_width = 1e-6
     has_run_length = False
@@ -36,8 +39,13 @@ class TraceSubject(base.Subject):
         if strange := options.keys() - _OPTIONS:
             raise ModelError(unknown("option of a replay", min(strange), _OPTIONS))
         drawn = lasting("service", options["service"]) if "service" in options else None
-        subject = cls(trace, **base.counts_among(options), drawn=drawn)
-        return subject, {"seed": options.get("seed", base.SEED)}
+        closed, spread = options.get("closed"), options.get("spread")
+        warn_of_misreading(trace, service=drawn, closed=closed, spread=spread)
+        subject = cls(trace, **base.counts_among(options), drawn=drawn, closed=bool(closed))
+        passed = {
+            name: options[name] for name in ("discipline", "closed", "spread") if name in options
+        }
+        return subject, {"seed": options.get("seed", base.SEED), **passed}
 
     @lazy
     def service(self) -> Law:
@@ -54,7 +62,7 @@ class TraceSubject(base.Subject):
         return span and (len(self.trace) - 1) / span
 
     def evaluate(self, options: Mapping[str, Any]) -> Result:
-        return replay(
+        return replay_as_told(
             self.trace, servers=self.servers, service=self.drawn, capacity=self.capacity, **options
         )
 
@@ -62,19 +70,27 @@ class TraceSubject(base.Subject):
         super().require_variable(name)
         if name == "arrival_rate" and not self.rate:
             raise ModelError("arrival_rate cannot vary: all of this trace arrives at one instant")
+        if name == "arrival_rate" and self.closed:
+            raise ModelError("arrival_rate cannot vary in a closed loop, where the replies set it")
         if name == "service_rate":
             checks.positive("the mean service time", self.service._mean)
 
     def changed(self, values: Mapping[str, Any]) -> Self:
         counts = base.counts_among(values)
-        times, durations, drawn = self.trace.times, self.trace.durations, self.drawn
+        trace, drawn = self.trace, self.drawn
         if arrival_rate := base.rate_among(values, "arrival_rate"):
-            times = (times - times[0]) * (self.rate / arrival_rate)
+            factor, step = self.rate / arrival_rate, stamp_step(trace)
+            recording = replace(trace._recording, stamp_step=step and step * factor)
+            times = Trace((trace.times - trace.times[0]) * factor).times
+            trace = trace._with(times=times, start=None, _recording=recording)
         if service_rate := base.rate_among(values, "service_rate"):
             factor = 1 / (self.service._mean * service_rate)
-            durations = None if durations is None else durations * factor
+            if trace.durations is not None:
+                # The pauses of a closed loop still follow from the durations that were logged.
+                logged = trace._observed or Observation(trace.durations, math.inf, "fifo", "")
+                durations = Trace(trace.times, trace.durations * factor).durations
+                trace = trace._with(durations=durations, _observed=logged)
             drawn = drawn and drawn._scaled(factor)
-        trace = Trace(times, durations) if arrival_rate or service_rate else self.trace
         return replace(self, **counts, trace=trace, drawn=drawn)
 
     def sized(self, vary: str, value: float) -> tuple[Self, list[str]]:

@@ -1,0 +1,55 @@
+"""Stamps whose step is long against a service, so that arrivals seem to come in lumps."""
+
+import numpy as np
+
+from .. import _core
+from .._types import Floats
+from .trace import Trace
+
+LONG = 0.25
+"""A step of this many mean services is coarse."""
+FEWEST = 100
+"""Fewer rows than this show nothing by their statistics."""
+_SAMPLE = 20_000
+_TIED = 0.02
+
+
+def step_of(values: Floats) -> float | None:
+    """The unit in which times were written, such as 0.001."""
+    found = _core.common_unit(np.ascontiguousarray(values, float))
+    return found[0] / found[1] if found else None
+
+
+def stamp_step(trace: Trace) -> float | None:
+    return trace._recording.stamp_step or step_of(trace.times[:_SAMPLE])
+
+
+def coarse_step(trace: Trace, service: float) -> float | None:
+    """The step of the stamps, if it is long against this mean service time and makes ties."""
+    step = stamp_step(trace)
+    if len(trace) < FEWEST or step is None or step <= LONG * service:
+        return None
+    every = slice(_SAMPLE)
+    stamps = trace.times[every]
+    if trace._recording.stamps_end and trace._responses is not None:
+        stamps = stamps + trace._responses[every]
+    distinct = len(np.unique(np.rint((stamps - stamps[0]) / step)))
+    return step if 1 < distinct < (1 - _TIED) * len(stamps) else None
+
+
+def scattered(times: Floats, step: float, seed: np.random.SeedSequence | int) -> Floats:
+    """Each time moved to a random point of its step. The result is not in order."""
+    return times + step * np.random.default_rng(seed).random(len(times))
+
+
+def evenly_paced(trace: Trace, step: float) -> Trace:
+    """The smoothest arrivals that the stamps allow."""
+    ticks = np.floor((trace.times - trace.times[0]) / step + 1e-6)
+    _, first, counts = np.unique(ticks, return_index=True, return_counts=True)
+    place = (np.arange(len(trace)) - first.repeat(counts)) / counts.repeat(counts)
+    return trace._with(times=trace.times[0] + (ticks + place) * step)
+
+
+def finer_stamps(trace: Trace) -> str:
+    """How to get them, as an order."""
+    return trace._recording.finer_stamps or "log the stamps to the millisecond"

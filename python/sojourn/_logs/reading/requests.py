@@ -1,0 +1,134 @@
+"""Which rows are requests, and what the user should know of the rest."""
+
+import re
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from ..._errors import ModelError, shown
+from ..._types import Floats
+from ..cells.rows import Mask, Rows
+from ..cells.wording import counted, listed, quoted, spelt, spelt_where
+from ..formats.format import Format
+from ..tables import Table
+
+Where = dict[str, list[str]]
+
+_SUMMARY = re.compile(r"(?:grand |sub)?totals?\b|sum\b|summe|gesamt|average|avg\b|mean\b", re.I)
+_SUCCESS = re.compile(r"true|ok|[123]\d\d", re.I)
+_FAILURE = re.compile(r"false|ko|[45]\d\d|non http .*", re.I)
+_MOST_SUMMARIES = 4
+
+
+def checked_where(where: object) -> Where:
+    """The values to keep in each column, as text."""
+    if where is None:
+        return {}
+    if not isinstance(where, Mapping) or not all(isinstance(name, str) for name in where):
+        raise ModelError(
+            f"where is {shown(where)}; it must map columns to values, as in {{'status': 200}}."
+        )
+
+    def each(values: object) -> Iterable[object]:
+        return values if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+
+    return {name: [str(value) for value in each(values)] for name, values in where.items()}
+
+
+def _plain(cell: str) -> str:
+    return re.sub(r"^(-?\d+)\.0*$", r"\1", cell.strip().lower())
+
+
+def select(table: Table, rows: Rows, format: Format, where: Where) -> Rows:
+    """The requests that the user wants. Rows that cannot be parsed stay, to be reported."""
+    chosen, broken = np.ones(len(rows), bool), ~rows.good
+    for column, values in where.items():
+        wanted = set(map(_plain, values))
+        chosen &= rows.having(column, lambda cell: _plain(cell) in wanted)  # noqa: B023
+        if not chosen.any():
+            raise ModelError(
+                f"No row of {rows.source} passes {spelt_where(column, values)}"
+                f"{' and the other conditions' * (len(where) > 1)}. "
+                f"That column holds {listed(rows.labels(column)[1])}."
+            )
+    if format.selection:
+        requests = format.selection.requests(table, rows, chosen) & chosen
+        if requests.any():
+            chosen = requests
+        elif where:
+            rows.notes.append(f"The chosen rows are not those that {format.tool} has for requests.")
+        else:
+            raise ModelError(
+                f"{rows.source} has none of the rows that are read: {format.requests}."
+            )
+    if where:
+        conditions = " and ".join(
+            f"{name} is {' or '.join(found)}" for name, found in where.items()
+        )
+        rows.notes.append(f"Kept the {counted(int(chosen.sum()), 'row')} in which {conditions}.")
+    return rows.chosen(chosen | broken)
+
+
+def harmless(table: Table, rows: Rows, used: list[str], *, is_written_live: bool) -> Mask:
+    """Bad rows that can go with a note: totals, and the cut-off last line of a tool's log."""
+    bad, found = ~rows.good, np.zeros(len(rows), bool)
+    if bad.all():
+        return found
+    if rows.unfinished and (is_written_live or not bad[-1]):
+        at_risk = any(map(table.ends_line, used))
+        place = rows.place(len(rows) - 1)
+        if bad[-1]:
+            found[-1] = True
+            rows.notes.append(f"Left out {place}, the last, which is cut off.")
+        elif at_risk and is_written_live:
+            rows.notes.append(f"The last line, {place}, has no line end. It may be cut off.")
+    if 0 < bad.sum() <= _MOST_SUMMARIES and not is_written_live:
+        first = next(name for name in table.names if table.names.count(name) == 1)
+        totals = table.read([first, *used]).having(first, _SUMMARY.match)
+        totals = bad & (totals if rows.origin is None else totals[rows.origin])
+        if totals.any():
+            rows.notes.append(f"Left out the totals in {rows.place(int(totals.argmax()))}.")
+        found |= totals
+    return found
+
+
+def note_failures(
+    rows: Rows, status: str, keep: Mask, durations: Floats, *, is_known: bool
+) -> None:
+    """Failed requests often take no time, or a time-out's, and so are work of another kind."""
+    codes, values = rows.labels(status)
+    codes = codes[keep]
+    fails = np.array([bool(_FAILURE.fullmatch(v) or (is_known and v == "0")) for v in values])
+    present = [values[code] for code in np.flatnonzero(np.bincount(codes))]
+    succeeded = sorted(filter(_SUCCESS.fullmatch, present))
+    failed = fails[codes]
+    if not failed.any() or not (is_known or succeeded):
+        return
+    text = f"{failed.sum():,} of {counted(len(codes), 'request')} failed ({failed.mean():.0%})"
+    if succeeded:
+        text += (
+            f", in {durations[failed].mean():.3g} s on average against "
+            f"{durations[~failed].mean():.3g} s for the rest. They are counted as work; to leave "
+            f"them out, give {spelt_where(status, succeeded)}"
+        )
+    rows.remark(f"{text}.", float(failed.mean()))
+
+
+def doubt_unit(name: str, span: float, durations: Floats) -> str | None:
+    """A caveat, if durations that were taken for seconds look as if they were something smaller."""
+    mean = float(durations.mean())
+    if len(durations) < 10 or not span or mean < 5:
+        return None
+    load = mean * (len(durations) - 1) / span
+    is_latency = re.search(r"latency|elapsed|response|taken", name, re.I)
+    if load < (50 if is_latency else 1000) and mean < (
+        span / 4 if len(durations) > 50 else 4 * span
+    ):
+        return None
+    units = {"ms": 1e3, "us": 1e6, "ns": 1e9}
+    likely = next((unit for unit, parts in units.items() if mean / parts < 10), "ns")
+    return (
+        f"Column {quoted(name)} is read in seconds, so a request takes {mean:,.0f} s and "
+        f"{load:,.0f} are in flight on average. If its unit is another, give it: "
+        f"{spelt('duration_unit', likely)} seems likely."
+    )

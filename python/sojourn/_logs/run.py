@@ -1,0 +1,123 @@
+"""One pass of a log's customers through a queue, and its figures.
+
+Times are laws over the admitted customers. Counts at a random time, the utilization and the
+throughput are taken over the period from the first arrival to the last departure, in which Little's
+law holds exactly. The recursions are in the Rust core.
+"""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _core
+from .._laws.atoms import Empirical
+from .._results.counts import Tabulated, excess
+from .._results.deferred import DeferredTime
+from .._types import Floats, Ints, lazy
+
+
+class Pool(NamedTuple):
+    servers: int
+    capacity: int | None = None
+    sharing: bool = False
+
+
+class Run:
+    """Customers in order of arrival. One who is turned away has an infinite wait and response.
+
+    `rows` has the place of each in the log, where that differs.
+    """
+
+    def __init__(
+        self,
+        times: Floats,
+        durations: Floats,
+        waits: Floats,
+        responses: Floats,
+        pool: Pool,
+        rows: Ints | None = None,
+    ) -> None:
+        self.times, self.durations, self.waits, self.responses = times, durations, waits, responses
+        self.pool, self.rows = pool, rows
+        self.admitted = slice(None) if pool.capacity is None else np.isfinite(waits)
+        self.count = len(waits[self.admitted])
+
+    @classmethod
+    def open(cls, times: Floats, durations: Floats, pool: Pool, rows: Ints | None = None) -> "Run":
+        _, waits, responses = _core.replay_serve(times, None, durations, *pool)
+        return cls(times, durations, waits, responses, pool, rows)
+
+    @classmethod
+    def closed(
+        cls, pauses: Floats, users: Ints, durations: Floats, pool: Pool, origin: float = 0.0
+    ) -> "Run":
+        times, waits, responses = _core.replay_serve(pauses, users, durations, *pool)
+        rows = np.argsort(times, kind="stable")
+        return cls(origin + times[rows], durations[rows], waits[rows], responses[rows], pool, rows)
+
+    def of_rows(self, values: np.ndarray) -> np.ndarray:
+        """Values that are in the order of the log, in that of this run."""
+        return values if self.rows is None else values[self.rows]
+
+    def part(self, chosen: np.ndarray) -> "Run":
+        """Some of the customers, over the same period."""
+        arrays = (self.times, self.durations, self.waits, self.responses)
+        times, durations, waits, responses = (each[chosen] for each in arrays)
+        part = Run(times, durations, waits, responses, self.pool)
+        part.period = self.period
+        return part
+
+    @lazy
+    def period(self) -> float:
+        return float((self.times - self.times[0] + self.responses)[self.admitted].max())
+
+    @lazy
+    def occupancy(self) -> tuple[Floats, Ints]:
+        return _core.replay_occupancy(self.times, self.responses)
+
+    def in_system(self) -> Tabulated:
+        return Tabulated(self.occupancy[0] / self.occupancy[0].sum())
+
+    def service_level(self, time: float) -> float:
+        return np.count_nonzero(self.waits <= time) / len(self.waits)
+
+    def customer_figures(self) -> dict[str, Any]:
+        """Those that a part of the customers has too."""
+        work, total = self.durations[self.admitted], len(self.times)
+        figures = {
+            "utilization": lambda: min(work.sum() / (self.pool.servers * self.period), 1.0),
+            "throughput": lambda: self.count / self.period,
+            "prob_loss": (total - self.count) / total,
+            "prob_abandon": 0.0,
+            "service_level": self.service_level,
+        }
+        times = {
+            "wait": lambda: _law_of(self.waits[self.admitted]),
+            "response": lambda: _law_of(self.responses[self.admitted]),
+            "prob_wait": lambda: np.count_nonzero(self.waits[self.admitted]) / self.count,
+        }
+        return times | figures if self.count else figures
+
+    def figures(self) -> dict[str, Any]:
+        def in_queue() -> Any:
+            sharing = self.pool.sharing
+            return Tabulated(np.ones(1)) if sharing else excess(self.in_system(), self.pool.servers)
+
+        return self.customer_figures() | {
+            "in_system": self.in_system,
+            "in_queue": in_queue,
+            "seen_on_arrival": lambda: Tabulated(np.bincount(self.occupancy[1]) / len(self.times)),
+        }
+
+    @property
+    def rounding(self) -> float:
+        """That of the clock, added up over a long busy period, relative to a typical time."""
+        span = self.times[-1] - self.times[0]
+        wait, duration = self.waits[self.admitted].mean(), self.durations.mean()
+        typical = min((time for time in (wait, duration) if time > 0), default=span)
+        return float(min(4 * np.finfo(float).eps * (span / typical + len(self.times)), 1))
+
+
+def _law_of(samples: Floats) -> DeferredTime:
+    return DeferredTime(float(samples.mean()), partial(Empirical, samples=samples))

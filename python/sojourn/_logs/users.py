@@ -1,0 +1,49 @@
+"""Users who wait for each reply before they send again."""
+
+import numpy as np
+
+from .._types import Floats, Ints
+from .trace import Trace
+
+_ROUNDING = 0.0015
+"""A stamp and a duration, each rounded to milliseconds."""
+
+
+def _overlaps(stamps: Floats, durations: Floats, users: Ints, slack: float) -> tuple[int, int, int]:
+    """Pairs of a user's successive requests: all; those that overlap as starts, and as ends."""
+    order = np.lexsort((stamps, users))
+    same = np.diff(users[order]) == 0
+    room, lengths = np.diff(stamps[order])[same] + slack, durations[order]
+    as_starts, as_ends = room < lengths[:-1][same], room < lengths[1:][same]
+    return len(room), int(as_starts.sum()), int(as_ends.sum())
+
+
+def stamps_the_end(stamps: Floats, durations: Floats, users: Ints) -> bool:
+    """Whether the stamps mark ends. Under the wrong reading, a user's requests seem to overlap."""
+    _, as_starts, as_ends = _overlaps(stamps, durations, users, _ROUNDING)
+    return as_starts >= 5 and as_starts > 10 * as_ends
+
+
+def is_closed_loop(trace: Trace) -> bool:
+    """Whether the users come back, and hardly ever before they have their reply."""
+    if trace._users is None or trace._responses is None:
+        return False
+    slack = (trace._recording.stamp_step or 0.0) + _ROUNDING
+    pairs, overlapping, _ = _overlaps(trace.times, trace._responses, trace._users.codes, slack)
+    return 2 * pairs >= len(trace) and overlapping <= pairs / 10
+
+
+def workers(times: Floats, durations: Floats) -> Ints:
+    """A user for each request, in a test by the fewest users who never pause.
+
+    With n of them, the k-th request to be sent follows the (k − n)-th reply.
+    """
+    sent, answered = np.argsort(times, kind="stable"), np.argsort(times + durations, kind="stable")
+    replies = (times + durations)[answered] - min(_ROUNDING / 10, durations.min() / 2)
+    in_flight = np.arange(len(times)) + 1 - np.searchsorted(replies, times[sent], side="left")
+    count = max(int(in_flight.max()), 1)
+    first = np.arange(len(times))
+    first[sent[count:]] = answered[: len(times) - count]
+    for _ in range(len(times).bit_length()):
+        first = first[first]
+    return np.unique(first, return_inverse=True)[1] + 1
