@@ -33,10 +33,11 @@ from ._results.result import Result
 if _TYPE_CHECKING:
     from ._logs.fit import fit
     from ._logs.reading import read_trace
-    from ._logs.replay import replay
+    from ._logs.replaying import replay
     from ._logs.trace import Trace
     from ._planning.size import size
     from ._planning.sweep import sweep
+    from ._report.report import analyze
     from ._simulation import simulate
     from ._solving.bounds import bounds
     from ._solving.compare import compare
@@ -51,9 +52,10 @@ else:
         "erlang_a": "._solving.erlang",
         "erlang_b": "._solving.erlang",
         "erlang_c": "._solving.erlang",
+        "analyze": "._report.report",
         "fit": "._logs.fit",
         "read_trace": "._logs.reading",
-        "replay": "._logs.replay",
+        "replay": "._logs.replaying",
         "simulate": "._simulation",
         "size": "._planning.size",
         "solve": "._solving.solve",
@@ -102,6 +104,7 @@ __all__ = [
     "Uniform",
     "UnstableError",
     "Weibull",
+    "analyze",
     "bounds",
     "compare",
     "erlang_a",

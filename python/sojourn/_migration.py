@@ -24,6 +24,7 @@ from ._models.queue import Queue
 from ._results import stored
 from ._results.deferred import DeferredCount, DeferredTime
 from ._results.result import Result
+from ._results.service_level import ServiceLevel
 from ._results.stored import Origin
 from ._types import lazy
 
@@ -199,6 +200,8 @@ def migrate(state: dict[str, Any]) -> dict[str, Any]:
 
 def _readable(figure: Any) -> Any:
     """The figure, or something that is not data if its class no longer reads what it stored."""
+    if isinstance(figure, partial) and getattr(figure.func, "__name__", "") == "_service_level":
+        return ServiceLevel(*figure.args)
     try:
         if isinstance(figure, Distribution) and not isinstance(figure, _Rebuilt):
             figure.mean()

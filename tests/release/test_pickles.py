@@ -26,6 +26,8 @@ STABLE = {
     "sojourn._results.stored.restore_distribution",
     "sojourn._logs.replay.Replay",
     "sojourn._logs.trace.Recording",
+    "sojourn._logs.trace.Observation",
+    "sojourn._logs.trace.Labels",
     "sojourn._laws.spec._rebuild",
     "sojourn._logs.fit.fitted.FittedPhaseType",
     "sojourn._logs.fit.fitted.FittedMMPP",

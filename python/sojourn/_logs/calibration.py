@@ -28,7 +28,7 @@ def _shapes(times: Floats, responses: Floats) -> Iterator[Floats]:
     from scipy.special import gammaincinv, ndtri
 
     for scv in _SCVS:
-        yield gammaincinv(1 / scv, _GRID)
+        yield gammaincinv(1 / scv, _GRID).astype(float)
         yield np.exp(np.sqrt(np.log1p(scv)) * ndtri(_GRID))
     found = _core.replay_occupancy(times, responses)[1]
     for share in (0.1, 0.3, 1.0):
@@ -38,7 +38,7 @@ def _shapes(times: Floats, responses: Floats) -> Iterator[Floats]:
 
 
 def calibrate(trace: Trace, responses: Floats, system: System, step: float) -> tuple[Floats, float]:
-    """A service time for each request, and the typical relative error of the replay's percentiles."""
+    """A service time for each request, and the typical error of the replay's percentiles."""
     from scipy.optimize import brentq
 
     first = int(np.searchsorted(np.cumsum(responses), responses.sum() / 2)) - _SAMPLE // 2

@@ -12,6 +12,7 @@ FEWEST = 100
 """Fewer rows than this show nothing by their statistics."""
 _SAMPLE = 20_000
 _TIED = 0.02
+_CLOCK_STEPS = (1e-6, 0.001, 0.01, 0.1, 1.0, 60.0)
 
 
 def step_of(values: Floats) -> float | None:
@@ -28,6 +29,9 @@ def coarse_step(trace: Trace, service: float) -> float | None:
     """The step of the stamps, if it is long against this mean service time and makes ties."""
     step = stamp_step(trace)
     if len(trace) < FEWEST or step is None or step <= LONG * service:
+        return None
+    # Numbers that are given by hand on some other grid are meant so.
+    if trace._recording.stamp_step is None and step not in _CLOCK_STEPS:
         return None
     every = slice(_SAMPLE)
     stamps = trace.times[every]

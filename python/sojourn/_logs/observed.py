@@ -13,7 +13,7 @@ from .calibration import calibrate
 from .cells.wording import counted, spelt
 from .coarse import FEWEST, coarse_step, finer_stamps, stamp_step
 from .trace import Observation, Trace
-from .waiting import MOST_STRAYS, Stays, System, rounding
+from .waiting import Stays, System, rounding, strays, too_many
 
 DISCIPLINES = ("fifo", "processor-sharing")
 _CLEAR_TREND = 0.1
@@ -62,14 +62,17 @@ def recover(trace: Trace, system: System) -> Trace:
         )
         return _observed(trace, services, system, fit, calibrated=True)
 
-    strays = int(np.count_nonzero(services < -rounding(trace)))
-    doubt = _check(Stays(trace, responses), system, strays, len(trace))
+    early, waiting = strays(services, responses, rounding(trace))
+    doubt = _check(Stays(trace, responses), system, early, waiting, len(trace))
     np.maximum(services, 0.0, out=services)
     waited = 1 - services.sum() / responses.sum() if responses.any() else 0.0
-    fit = f"Service times are recovered from response times on {system}: {waited:.0%} of the time was "
-    fit += "lost to sharing." if system.sharing else "waiting."
-    if strays:
-        fit += f" {counted(strays, 'request')} ({strays / len(trace):.1%}) left before a server can have been free, and count as no work."
+    lost = "lost to sharing" if system.sharing else "waiting"
+    fit = f"Service times are recovered for {system}: {waited:.0%} of the logged time was {lost}."
+    if early:
+        fit += (
+            f" {counted(early, 'request')} ({early / len(trace):.1%}) left before a server can "
+            "have been free, and are taken to need no work."
+        )
     elif not system.sharing:
         fit += " Every request fits that."
     elif not doubt:
@@ -80,25 +83,25 @@ def recover(trace: Trace, system: System) -> Trace:
 def _too_coarse(trace: Trace, responses: Floats, services: Floats) -> float | None:
     """The step of the stamps, if it hides the order of events."""
     step = stamp_step(trace)
-    # Where durations are as coarse as stamps, both ends of a stay are on one grid, and stay in order.
+    # If both ends of each stay lie on one fine grid, they keep their order.
     if step is None or (step <= 0.001 and step <= (trace._recording.duration_step or 0.0)):
         return None
     return coarse_step(trace, float(np.maximum(services, 0).mean()))
 
 
-def _check(stays: Stays, system: System, strays: int, count: int) -> str | None:
+def _check(stays: Stays, system: System, early: int, waiting: int, count: int) -> str | None:
     """Raises if the log contradicts the system. Returns a lesser doubt."""
     left = stays.trend(stays.services(system)) if count >= FEWEST else 0.0
     has_trend = stays.is_sure(abs(left))
-    if not has_trend and not strays and (system.sharing or count < FEWEST):
+    if not has_trend and not early and (system.sharing or count < FEWEST):
         fitting = stays.pool() if system.sharing and count >= FEWEST else None
     else:
         found = stays.waiting()
         fitting = found.system if found else None
     differs = fitting is not None and fitting != system
     reason = None
-    if strays > MOST_STRAYS * count:
-        reason = f"{counted(strays, 'request')} of {count:,} would have left before one was free"
+    if too_many(early, waiting):
+        reason = f"{counted(early, 'request')} of {count:,} would have left before one was free"
     elif differs and fitting and not fitting.sharing:
         reason = "its waits are those of another system"
     elif has_trend and abs(left) > _CLEAR_TREND and (differs or (system.sharing and left < 0)):
@@ -138,5 +141,5 @@ def _observed(
     assert trace.durations is not None
     observation = Observation(trace.durations, *system, fit, calibrated)
     trace = trace._with(durations=services, _observed=observation, notes=(*trace.notes, fit))
-    caveats = (*trace._recording.caveats, *filter(None, (calibrated and fit, doubt)))
+    caveats = (*trace._recording.caveats, *filter(None, (fit if calibrated else None, doubt)))
     return trace._recorded(replace(trace._recording, caveats=caveats))

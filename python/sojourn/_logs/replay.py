@@ -1,177 +1,184 @@
-"""`replay`: a log's own customers, in their own order, through a queue."""
+"""The result of a replay, made from plain data so that it can be stored as that data."""
 
-import warnings
-from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._errors import AccuracyWarning, ModelError, shown
-from .._laws import checks
-from .._laws.law import as_law
+from .. import _core
+from .._laws.law import Law
+from .._results.metrics import SHARES, Metric
+from .._results.result import Kind, Result
 from .._results.stored import Origin
-from .coarse import coarse_step, stamp_step
-from .observed import checked_discipline
-from .replayed import Replay, Script
-from .trace import Trace
-from .users import is_closed_loop
-from .waiting import waiting_in
+from .._results.table import COLUMNS
+from .._types import Floats, Ints, lazy
+from .coarse import scattered
+from .run import Pool, Run
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+REDRAWS = 20
 
 
-def replay(
-    trace: Trace,
-    *,
-    servers: int = 1,
-    service: Any = None,
-    capacity: int | None = None,
-    discipline: str = "fifo",
-    closed: bool | None = None,
-    spread: bool | None = None,
-    seed: int | None = None,
-) -> Replay:
-    """What exactly these customers meet, from an empty system.
+@dataclass(frozen=True, eq=False)
+class Script:
+    """All that a replay needs. Pickles hold these fields, so a new one needs a default."""
 
-    Args:
-        trace: from `read_trace`, or `Trace(times, durations)`.
-        servers: how many customers can be served at once.
-        service: a law from which to draw durations, in place of the log's. The result is then
-            simulated, not exact.
-        capacity: how many places there are, those in service included.
-        discipline: "fifo", or "processor-sharing" for cores that all present share.
-        closed: each user sends the next request after its own reply and the pause that the log
-            shows. By default the arrivals stay where they are.
-        spread: arrivals are scattered within the step of their stamps. The result is simulated.
-        seed: for the draws from `service`, and for the scattering.
+    times: Floats
+    durations: Floats
+    servers: int
+    capacity: int | None = None
+    service: Law | None = None
+    """The law from which `durations` were drawn."""
+    entropy: Any = None
+    sharing: bool = False
+    step: float | None = None
+    """Within which the arrivals are scattered."""
+    users: Ints | None = None
+    """Given for a closed loop, with the logged `responses`, which show the pauses."""
+    responses: Floats | None = None
+    pauses: Floats | None = None
+    """In place of `responses`."""
+    classes: Ints | None = None
+    class_names: tuple[str, ...] = ()
+    start: datetime | None = None
+    approximate: bool = False
 
-    Returns:
-        A `Result`, with `customers`: a DataFrame with a row for each.
+    @property
+    def is_random(self) -> bool:
+        return self.service is not None or self.step is not None
 
-    Warns:
-        AccuracyWarning: if the durations seem to include waiting, or if the log calls for `closed`
-            or `spread` and neither True nor False is given.
+    @property
+    def kind(self) -> Kind:
+        return "approximate" if self.approximate else "simulated" if self.is_random else "exact"
 
-    >>> sj.replay(sj.Trace([0, 1, 2], [2, 2, 2]), servers=1)["wait.mean"]
-    1.0
-    """
-    options: dict[str, Any] = {"service": service, "closed": closed, "spread": spread}
-    result = replay_as_told(
-        trace, servers=servers, capacity=capacity, discipline=discipline, seed=seed, **options
-    )
-    result.notes = (*warn_of_misreading(trace, **options), *result.notes)
-    return result
+    def run(self, draw: int = 0) -> Run:
+        """Draw 0 is the result itself, and later ones show its scatter."""
+        times, durations, rows = self.times, self.durations, None
+        pool = Pool(self.servers, self.capacity, self.sharing)
+        if self.service is not None and draw:
+            seed = np.random.SeedSequence(self.entropy, spawn_key=(draw,))
+            durations = self.service.rvs(len(times), seed)
+        if self.step is not None:
+            seed = np.random.SeedSequence(self.entropy, spawn_key=(draw, 1))
+            times = scattered(times, self.step, seed)
+            rows = np.argsort(times)
+            times, durations = times[rows], durations[rows]
+        if self.users is not None and self.pauses is not None:
+            return Run.closed(self.pauses, self.users, durations, pool)
+        if self.users is None or self.responses is None:
+            return Run.open(times, durations, pool, rows)
+        order = slice(None) if rows is None else rows
+        pauses = _core.replay_pauses(times - times[0], self.responses[order], self.users[order])
+        run = Run.closed(pauses, self.users[order], durations, pool, times[0])
+        run.rows = run.rows if rows is None else run.of_rows(rows)
+        return run
 
 
-def warn_of_misreading(
-    trace: Trace, *, service: Any, closed: bool | None, spread: bool | None
-) -> list[str]:
-    """Warns of each way in which a replay would misread this log, and returns the sentences."""
-    found = list(_misreadings(trace, service, closed, spread))
-    for text in found:
-        warnings.warn(text, AccuracyWarning, stacklevel=3)
-    return found
+class Replay(Result):
+    """A `Result` that also has a row for each customer."""
 
-
-def _misreadings(
-    trace: Trace, service: Any, closed: bool | None, spread: bool | None
-) -> Iterator[str]:
-    if service is None and (waiting := trace._once(waiting_in)):
-        yield str(waiting)
-    if closed is None and trace._once(is_closed_loop):
-        yield (
-            "The users in this log wait for their replies, and an open replay sends each request "
-            "regardless. Give closed=True, or closed=False to keep the arrivals."
+    def __init__(self, script: Script, draw: int = 0) -> None:
+        self._script, self._run = script, script.run(draw)
+        self._redrawn: dict[str, list[float]] = {}
+        figures = self._run.figures()
+        if script.classes is not None:
+            figures["classes"] = self._classes
+        super().__init__(
+            None,
+            "replay",
+            script.kind,
+            figures,
+            error=self._run.rounding if script.kind == "exact" else None,
+            intervals=self._interval if script.kind == "simulated" else None,
         )
-    if service is not None:
-        step = coarse_step(trace, as_law("service", service)._mean)
-    else:
-        step = trace._once(too_coarse)
-    if spread is None and step:
-        yield (
-            f"The stamps are in steps of {step:g} s, so arrivals come in lumps that make waits of "
-            "their own. Give spread=True, or spread=False if they did come so."
-        )
 
+    def _classes(self) -> dict[str, Result]:
+        assert self._script.classes is not None
+        codes = self._run.of_rows(self._script.classes)
+        order = np.argsort(codes, kind="stable")
+        members = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
+        reason = "a replay gives the times and shares of a class, and the counts of the whole"
+        missing = dict.fromkeys(("in_system", "in_queue", "seen_on_arrival"), reason)
+        missing |= dict.fromkeys(("wait", "response", "prob_wait"), "all this class is turned away")
 
-def too_coarse(trace: Trace) -> float | None:
-    """The step of the stamps, if it is long against the log's services."""
-    return None if trace.durations is None else coarse_step(trace, float(trace.durations.mean()))
+        def result(name: str, rows: np.ndarray) -> Result:
+            def interval(metric: Metric, level: float) -> tuple[float, float]:
+                return self.interval(f"classes[{name}].{metric.name}", level)
 
-
-def replay_as_told(
-    trace: Trace,
-    *,
-    servers: int = 1,
-    service: Any = None,
-    capacity: int | None = None,
-    discipline: str = "fifo",
-    closed: bool | None = None,
-    spread: bool | None = None,
-    seed: int | None = None,
-) -> Replay:
-    """`replay` without its warnings."""
-    if not isinstance(trace, Trace):
-        raise ModelError(
-            f"trace is {shown(trace)}; it must be a Trace, from read_trace(path) or "
-            "Trace(times, durations)"
-        )
-    servers = checks.whole("servers", servers)
-    if capacity is not None and (capacity := checks.whole("capacity", capacity)) < servers:
-        raise ModelError(
-            f"capacity is {capacity}, below the {servers} servers; it counts all places, those in "
-            f"service too. For no waiting room, use capacity={servers}"
-        )
-    for name, flag in (("closed", closed), ("spread", spread)):
-        if not isinstance(flag, bool | np.bool_ | None):
-            raise ModelError(f"{name} is {shown(flag)}; it must be True or False")
-    seed = None if seed is None else checks.whole("seed", seed, least=0, most=2**64)
-    seeds, durations = np.random.SeedSequence(seed), trace.durations
-    if service is not None:
-        service = as_law("service", service)
-        durations = service.rvs(len(trace), seeds.spawn(1)[0])
-    if durations is None:
-        raise ModelError(
-            "this trace has no durations. Name their column in read_trace, with duration= or end=, "
-            "or give replay a law as service="
-        )
-    span = trace.times[-1] - trace.times[0]
-    if span == 0 and not durations.any():
-        raise ModelError("this trace takes no time: all arrive at once, and every duration is 0")
-
-    fields: dict[str, Any] = {"times": trace.times, "durations": durations, "servers": servers}
-    fields |= {"capacity": capacity, "service": service, "entropy": seeds.entropy}
-    fields |= {
-        "sharing": checked_discipline("discipline", discipline) != "fifo",
-        "start": trace.start,
-    }
-    fields["approximate"] = service is None and bool(trace._observed and trace._observed.calibrated)
-    notes = [f"These {len(trace):,} customers, from an empty system; times are in seconds."]
-    if trace._classes:
-        fields |= {
-            "classes": trace._classes.codes,
-            "class_names": tuple(map(str, trace._classes.names)),
-        }
-    if spread and (step := stamp_step(trace)):
-        fields["step"] = step
-        notes.append(f"Arrivals are scattered at random within the {step:g} s of their stamps.")
-    if closed:
-        if trace._users is None or trace._responses is None:
-            raise ModelError(
-                "a closed replay needs the users and their durations. Name the column of users in "
-                "read_trace, with user="
+            figures, intervals = (
+                self._run.part(rows).customer_figures(),
+                self._intervals and interval,
             )
-        fields |= {"users": trace._users.codes, "responses": trace._responses}
-        notes.append(
-            f"Each of {len(trace._users.names):,} users waits for a reply before sending again."
+            return Result(
+                None,
+                "replay",
+                self.kind,
+                figures,
+                error=self.error,
+                intervals=intervals,
+                missing=missing,
+            )
+
+        names = (self._script.class_names[codes[rows[0]]] for rows in members)
+        return {name: result(name, rows) for name, rows in zip(names, members, strict=True)}
+
+    def _interval(self, metric: Metric, level: float) -> tuple[float, float]:
+        """From the scatter of further draws."""
+        from scipy.special import stdtrit
+
+        name = metric.name
+        if name not in self._redrawn:
+            # Draws are too large to keep, so one pass serves a whole row of the result's table.
+            place = f"{metric.place}." if metric.place else ""
+            row = [f"{place}{metric.quantity}.{column}" for column in COLUMNS if metric.figure]
+            results = (Replay(self._script, draw) for draw in range(1, 1 + REDRAWS))
+            draws = [{key: result[key] for key in (name, *row)} for result in results]
+            self._redrawn |= {key: [draw[key] for draw in draws] for key in draws[0]}
+        value, others = self[name], self._redrawn[name]
+        margin = float(stdtrit(len(others) - 1, (1 + level) / 2) * np.std(others, ddof=1))
+        is_share = metric.quantity in (*SHARES, "service_level") or metric.figure in (
+            "sf",
+            "cdf",
+            "pmf",
         )
-    elif capacity is None and span > 0 and (load := durations[:-1].sum() / span / servers) > 1:
-        notes.append(
-            f"The load is {load:.3g}: work arrives faster than it is done, so a longer log would "
-            "show longer waits."
-        )
-    result = reopen(**fields)
-    result.notes = (*notes, *trace.notes)
-    return result
+        return max(value - margin, 0.0), min(value + margin, 1.0 if is_share else np.inf)
+
+    @lazy
+    def customers(self) -> "pd.DataFrame":
+        """In order of arrival. A lost customer has no start, departure, wait or response.
+
+        Where the log had dates, `arrived_at`, `started_at` and `departed_at` hold the clock times.
+        """
+        import pandas as pd
+
+        run, script = self._run, self._script
+        lost = np.isinf(run.waits)
+        served = {
+            "start": run.times + run.waits,
+            "departure": run.times + run.responses
+            if script.sharing
+            else run.times + run.waits + run.durations,
+            "wait": run.waits,
+            "response": run.responses,
+        }
+        frame = pd.DataFrame({"arrival": run.times, "duration": run.durations, **served})
+        frame = frame.assign(seen_on_arrival=run.occupancy[1], lost=lost)
+        if script.classes is not None:
+            frame["class"] = np.array(script.class_names, object)[run.of_rows(script.classes)]
+        if script.start is not None:
+            clocks = {"arrived_at": "arrival", "started_at": "start", "departed_at": "departure"}
+            for name, column in clocks.items():
+                micros = ((frame[column] - script.times[0]) * 1e6).round()
+                since = pd.to_timedelta(micros.where(micros < 2**53), unit="us")
+                frame[name] = pd.Timestamp(script.start) + since
+        if lost.any():
+            frame = frame.astype(dict.fromkeys(served, "Float64"))
+            frame.loc[lost, list(served)] = pd.NA
+        return frame
 
 
 def reopen(**fields: Any) -> Replay:
@@ -184,5 +191,5 @@ def reopen(**fields: Any) -> Replay:
 def __getattr__(name: str) -> Any:
     """Pickles of format 1 name these."""
     if name in ("_Run", "_Redraws", "_law_of"):
-        return import_module("sojourn._migration").Remains
+        return import_module("sojourn._migration").stand_in(__name__, name)
     raise AttributeError(name)

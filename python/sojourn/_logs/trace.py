@@ -22,6 +22,7 @@ class Recording:
     """How a log was written. What is None is unknown, and is judged from the numbers.
 
     Attributes:
+        name: that of its file.
         tool: the program that wrote it, such as "nginx".
         stamp_step: the resolution of the stamps in the file, in seconds.
         duration_step: that of its durations.
@@ -32,6 +33,7 @@ class Recording:
         caveats: those of the trace's notes that could change an answer, and so stand beside it.
     """
 
+    name: str = "log"
     tool: str | None = None
     stamp_step: float | None = None
     duration_step: float | None = None
@@ -66,6 +68,10 @@ class Labels(NamedTuple):
 
     codes: Ints
     names: tuple[Any, ...]
+
+    @property
+    def texts(self) -> tuple[str, ...]:
+        return tuple(map(str, self.names))
 
     def spelt(self) -> NDArray[np.object_]:
         return np.array(self.names, dtype=object)[self.codes]

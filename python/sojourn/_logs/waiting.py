@@ -24,8 +24,8 @@ from .trace import Trace
 
 SURE = 5.0
 """Standard errors, beyond which a trend is not chance."""
-MOST_STRAYS = 0.05
-"""The share of requests that may leave before a server can have been free for them."""
+_MOST_STRAYS = 0.05
+"""Of the requests that wait, the share that may leave before a server can have been free."""
 _SAMPLE = 20_000
 _NEIGHBOURS = 200
 _LEAST_SHARE = 0.01
@@ -54,6 +54,10 @@ class Waiting(NamedTuple):
     system: System | None
     """None if no count fits, or the stamps are too coarse to tell."""
 
+    def to_dict(self) -> dict[str, float | str | None]:
+        servers, discipline = self.system or (None, None)
+        return {"observed_servers": servers, "observed_discipline": discipline}
+
     def __str__(self) -> str:
         if self.system:
             way_out = f"They fit {self.system}: if that is right, give {self.system.options}."
@@ -61,8 +65,18 @@ class Waiting(NamedTuple):
             way_out = f"Give the number of servers that there were, as {spelt('observed_servers')}."
         return (
             "The durations rise with the number in flight, so they seem to be response times, with "
-            f"waiting included. {way_out} If nobody waited, give {spelt('observed_servers', 'inf')}."
+            f"waiting included. {way_out} If nobody waited, give "
+            f"{spelt('observed_servers', 'inf')}."
         )
+
+
+def strays(services: Floats, responses: Floats, slack: float) -> tuple[int, int]:
+    """How many requests left before a server can have been free, and how many had to wait."""
+    return int(np.count_nonzero(services < -slack)), int(np.count_nonzero(services < responses))
+
+
+def too_many(strays: int, waiting: int) -> bool:
+    return strays > _MOST_STRAYS * waiting + (waiting >= 10)
 
 
 def ranks(values: np.ndarray) -> Floats:
@@ -100,7 +114,7 @@ class Stays:
         """The number that each request finds, those of its own instant aside."""
         ends = np.sort(self.times + np.maximum(self.responses, np.spacing(self.times[-1])))
         earlier = np.searchsorted(self.times, self.times, "left")
-        return np.maximum(earlier - np.searchsorted(ends, self.times, "right"), 0)
+        return np.asarray(earlier - np.searchsorted(ends, self.times, "right")).clip(0)
 
     @lazy
     def _in_flight_ranks(self) -> Floats:
@@ -129,7 +143,7 @@ class Stays:
         """The pool of workers whose waits explain the durations, if there is one."""
 
         def few_strays(servers: int) -> bool:
-            return bool((self.services(System(servers)) < -self.slack).mean() <= MOST_STRAYS)
+            return not too_many(*strays(self.services(System(servers)), self.responses, self.slack))
 
         most = int(self.in_flight.max())
         least = 1 + bisect_left(range(1, most + 1), True, key=few_strays)
@@ -147,7 +161,7 @@ class Stays:
             best = min(range(low, high + 1, stride), key=variance)
             low, high = (max(best - stride, least), best + stride) if stride > 1 else (1, 0)
         gain = 1 - variance(best) / (variance(most + 1) or np.inf)
-        if not (0 < gain < 1 or variance(most + 1)) or not self.is_sure(np.sqrt(max(gain, 0))):
+        if not variance(most + 1) or not self.is_sure(np.sqrt(max(gain, 0))):
             return None
         services = self.services(System(best))
         left = abs(self.trend(services))

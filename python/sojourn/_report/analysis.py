@@ -1,9 +1,10 @@
 """What a log says: its replay beside two models, the checks of their assumptions, and the servers
 that a target needs. `text` and `page` show it."""
 
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
-from typing import Any
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,15 +12,21 @@ from .._errors import ModelError, SojournError
 from .._laws.arrivals import Poisson
 from .._laws.atoms import Empirical
 from .._laws.phase_type import Exponential
-from .._logs.replay import replay
+from .._logs.coarse import evenly_paced, stamp_step
+from .._logs.observed import checked_discipline
+from .._logs.replaying import misreadings, replay_as_told, too_coarse
 from .._logs.trace import Trace
+from .._logs.users import is_closed_loop
+from .._logs.waiting import waiting_in
 from .._models.model import FULL
 from .._models.queue import Queue
 from .._planning.size import size
+from .._planning.targets import as_targets
 from .._results.result import FORMAT, Result
 from .._solving.solve import solve
 from .._types import Floats
 from .checks import Check, order_checks, scv, shape_checks
+from .users import most_users, with_users
 from .windows import Window, round_width, windows
 
 METRICS = (
@@ -46,6 +53,8 @@ class View:
     key: str
     label: str
     subject: Trace | Queue
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """Those of the replay."""
     result: Result | None = None
     figures: Mapping[str, float] | None = None
     needed: int | None = None
@@ -57,7 +66,7 @@ class View:
 
     def on(self, servers: int, customers: int = CUSTOMERS) -> Result:
         if isinstance(self.subject, Trace):
-            return replay(self.subject, servers=servers)
+            return replay_as_told(self.subject, servers=servers, **self.options)
         queue = Queue(self.subject.arrivals, self.subject.service, servers=servers)
         return solve(queue, seed=SEED, customers=customers)
 
@@ -66,6 +75,18 @@ class View:
 class Targets:
     at_most: Mapping[str, float]
     at_least: Mapping[str, float]
+
+    @classmethod
+    def checked(cls, at_most: Any, at_least: Any) -> Self:
+        if at_most or at_least:
+            as_targets(at_most, at_least)
+        return cls(
+            *({k: float(v) for k, v in dict(each or {}).items()} for each in (at_most, at_least))
+        )
+
+    def met_by(self, result: Result) -> bool:
+        under = all(result[name] <= bound for name, bound in self.at_most.items())
+        return under and all(result[name] >= bound for name, bound in self.at_least.items())
 
     def __bool__(self) -> bool:
         return bool(self.at_most or self.at_least)
@@ -79,43 +100,116 @@ class Targets:
 class Analysis:
     def __init__(
         self,
-        name: str,
         trace: Trace,
-        servers: int,
+        servers: int | None,
         targets: Targets,
         metrics: Sequence[str] = (),
         window: float | None = None,
+        **manner: Any,
     ) -> None:
-        self.name, self.trace, self.servers, self.targets = name, trace, servers, targets
+        """`manner` has the `discipline`, `closed` and `spread` of the replay, or None for each."""
+        self.name, self.trace, self.targets = trace._recording.name, trace, targets
         self.durations = _usable_durations(trace)
-        self.gaps = np.diff(trace.times)
         self.span = float(trace.times[-1] - trace.times[0])
-        self.rate = len(self.gaps) / self.span
+        self.rate = (len(trace) - 1) / self.span
         self.mean_duration = float(self.durations.mean())
         self.offered = self.rate * self.mean_duration
         """The mean number of servers' worth of work, in erlangs."""
-        self.overloaded = self.offered / servers >= FULL
         self.metrics = list(
             dict.fromkeys([*(metrics or METRICS), *(n for n, _, _ in targets.each)])
         )
+        self.waiting = trace._once(waiting_in)
+        self._choose_manner(**manner)
 
-        self.replay = replay(trace, servers=servers)
+        replayed = self._sized(View("replay", "replay", trace, self.options))
+        observed = trace._observed.servers if trace._observed else math.inf
+        known = servers or (int(observed) if observed < math.inf else None)
+        stable = math.floor(self.offered) + 1 if targets else 1
+        self.servers = servers or replayed.needed or known or stable
+        self.overloaded = not self.closed and self.offered / self.servers >= FULL
+        self.replay = replay_as_told(trace, servers=self.servers, **self.options)
         figures = {metric: self.replay[metric] for metric in self.metrics}
-        self.waits = self.replay._run.waits
+        self.users_met = self._users_met(known or self.servers)
+        self.extremes = self._extremes()
+
+        run = self.replay._run
+        self.replayed = Trace(run.times, run.durations, start=trace.start)
+        """The arrivals as the replay had them."""
+        self.waits = run.waits
         self.width = round_width(self.span, WINDOWS) if window is None else window
-        self.windows: list[Window] = windows(trace, self.waits, servers, self.width)
-        self.order_checks = order_checks(trace.times, self.durations)
-        self.checks: list[Check] = self.order_checks + shape_checks(trace.times, self.durations)
+        self.windows: list[Window] = windows(self.replayed, self.waits, self.servers, self.width)
+        tested = (trace.times, self.durations) if self.closed else (run.times, run.durations)
+        self.gaps = np.diff(tested[0])
+        self.order_checks = order_checks(*tested)
+        self.checks: list[Check] = self.order_checks + shape_checks(*tested)
         self.shuffled = self._shuffled_waits()
 
         sampled = Queue(Empirical(samples=self.gaps), Empirical(samples=self.durations))
         textbook = Queue(Poisson(rate=self.rate), Exponential(mean=self.mean_duration))
-        views = [
-            View("replay", "replay", trace, self.replay, figures),
-            self._solved(View("independent", "independent", sampled)),
-            self._solved(View("textbook", f"M/M/{servers}", textbook)),
+        models = (
+            View("independent", "independent", sampled),
+            View("textbook", f"M/M/{self.servers}", textbook),
+        )
+        self.views = [
+            replace(replayed, result=self.replay, figures=figures),
+            *map(self._model, models),
         ]
-        self.views = [self._sized(view) for view in views] if targets else views
+
+    def _choose_manner(
+        self, discipline: str | None, closed: bool | None, spread: bool | None
+    ) -> None:
+        trace = self.trace
+        discipline = discipline or (trace._observed.discipline if trace._observed else "fifo")
+        self.sharing = checked_discipline("discipline", discipline) != "fifo"
+        self.closed = trace._once(is_closed_loop) if closed is None else closed
+        spreads = bool(trace._once(too_coarse)) if spread is None else spread
+        self.step = stamp_step(trace) if spreads else None
+        self.options: dict[str, Any] = {
+            "discipline": discipline,
+            "closed": self.closed,
+            "spread": spreads,
+            "seed": SEED,
+        }
+        self.models_apply = not (self.closed or self.sharing or self.waiting)
+        overruled = (None if choice is False else True for choice in (closed, spread))
+        self.misreadings = list(misreadings(trace, None, *overruled))
+        """What is wrong with the log, and with choices that go against it."""
+
+    def _model(self, view: View) -> View:
+        if self.models_apply:
+            return self._sized(self._solved(view))
+        kind = "independent arrivals" if self.closed else "service in order of arrival"
+        return replace(
+            view, refusal=f"this model needs {'service times' if self.waiting else kind}"
+        )
+
+    def _users_met(self, servers: int) -> tuple[int, int] | None:
+        """These servers, and the most users with whom they meet the targets."""
+        users = self.trace._users
+        if (
+            not (self.closed and self.targets and users)
+            or self.waiting
+            or len(users.names) == len(self.trace)
+        ):
+            return None
+
+        def meets(count: int) -> bool:
+            return self.targets.met_by(with_users(self.trace, count, servers, sharing=self.sharing))
+
+        return servers, most_users(meets, len(users.names))
+
+    def _extremes(self) -> tuple[float | None, float | None] | None:
+        """The answer if the arrivals within a step came evenly, and if they came as stamped."""
+        if self.step is None or self.waiting:
+            return None
+
+        def answer(trace: Trace) -> float | None:
+            view = View("replay", "", trace, self.options | {"spread": False})
+            return (
+                self._sized(view).needed if self.targets else view.on(self.servers)["response.p99"]
+            )
+
+        return answer(evenly_paced(self.trace, self.step)), answer(self.trace)
 
     def _solved(self, view: View) -> View:
         try:
@@ -127,9 +221,9 @@ class Analysis:
             return replace(view, refusal=str(error))
 
     def _sized(self, view: View) -> View:
-        options: dict[str, Any] = (
-            {} if view.key == "replay" else {"seed": SEED, "customers": CUSTOMERS}
-        )
+        if self.waiting or not self.targets:
+            return replace(view, unmet=str(self.waiting) if self.waiting else None)
+        options = view.options or {"seed": SEED, "customers": CUSTOMERS}
         try:
             found = size(view.subject, "servers", **asdict(self.targets), **options)
         except SojournError as error:
@@ -141,13 +235,13 @@ class Analysis:
 
         If order does not matter, the log's own falls outside it one time in twenty.
         """
-        if len(self.gaps) > MOST_SHUFFLED or self.overloaded:
+        if len(self.gaps) > MOST_SHUFFLED or self.overloaded or not self.models_apply:
             return None
         rng = np.random.default_rng(SEED)
         means = []
         for _ in range(SHUFFLES):
             times = np.cumsum(np.append(0.0, rng.permutation(self.gaps)))
-            waits = replay(
+            waits = replay_as_told(
                 Trace(times, rng.permutation(self.durations)), servers=self.servers
             )._run.waits
             means.append(float(waits.mean()))
@@ -163,13 +257,20 @@ class Analysis:
                 "start": start and start.isoformat(),
                 "span": self.span,
                 "arrival_rate": self.rate,
-                "gap_scv": scv(self.gaps),
+                "gap_scv": scv(np.diff(self.trace.times)),
                 "mean_duration": self.mean_duration,
                 "duration_scv": scv(self.durations),
                 "notes": list(self.trace.notes),
             },
             "servers": self.servers,
             "load": self.offered / self.servers,
+            "discipline": self.options["discipline"],
+            "closed": self.closed,
+            "spread": self.step is not None,
+            "waiting": self.waiting and self.waiting.to_dict(),
+            "range": self.extremes
+            and dict(zip(("even", "as_stamped"), self.extremes, strict=True)),
+            "users": self._users_as_dict(),
             "targets": asdict(self.targets),
             **{view.key: self._view_as_dict(view) for view in self.views},
             "checks": {
@@ -182,6 +283,12 @@ class Analysis:
             },
             "windows": [asdict(window) for window in self.windows],
         }
+
+    def _users_as_dict(self) -> dict[str, int | None] | None:
+        if not (self.closed and self.trace._users):
+            return None
+        servers, most = self.users_met or (None, None)
+        return {"logged": len(self.trace._users.names), "servers": servers, "most": most}
 
     def _view_as_dict(self, view: View) -> dict[str, Any]:
         form: dict[str, Any] = {"metrics": None, "notes": [view.refusal]}

@@ -25,13 +25,16 @@ FEWEST = 50
 MOST = 1_000_000
 PERIODS = 10
 LAGS = 10
+TELLING = 2.5
+"""A rate that varies so many times over is never called steady, even if chance could explain it."""
 
 
 @dataclass(frozen=True)
 class Check:
     key: str
     assumption: str
-    holds: bool
+    holds: bool | None
+    """None if the log cannot tell."""
     evidence: str
     failure: str
     """What is the case instead, as a clause."""
@@ -73,11 +76,12 @@ def _steady(times: Floats, gaps: Floats) -> Check:
     chance = special.chdtrc(PERIODS - 1, ((counts - mean) ** 2).sum() / (scv(gaps) * mean + 1))
     swing = float(np.ptp(counts) / mean)
     low, high = (figure(count * PERIODS / span) for count in (counts.min(), counts.max()))
+    steady = bool(chance > CHANCE or swing < 0.1)
     excuse = "; gaps this variable swing as much by chance" * bool(chance > CHANCE and swing > 0.3)
     return Check(
         "steady_rate",
         "The arrival rate is steady",
-        bool(chance > CHANCE or swing < 0.1),
+        None if steady and counts.max() >= TELLING * counts.min() else steady,
         f"{low} to {high} per second, over tenths of the log" + excuse,
         "the arrival rate drifts",
         swing,

@@ -14,7 +14,7 @@ from .._results.result import Result
 from .._types import Floats
 from .analysis import Analysis, View
 from .charts import Axis, Line, chart, decades
-from .verdict import with_unit
+from .decision import with_unit
 from .windows import round_width, windows
 from .words import counted, length_of_time
 
@@ -27,18 +27,19 @@ CUSTOMERS = 500_000
 
 
 def over_time(a: Analysis) -> list[str]:
-    width = round_width(a.span, min(STEPS, max(len(a.trace) // 10, 4)))
-    periods = windows(a.trace, a.waits, a.servers, width)
+    span = float(np.ptp(a.replayed.times)) or a.span
+    width = round_width(span, min(STEPS, max(len(a.trace) // 10, 4)))
+    periods = windows(a.replayed, a.waits, a.servers, width)
     unit, name = next(
         (
             pair
             for pair in ((86400, "days"), (3600, "hours"), (60, "minutes"))
-            if a.span > 3 * pair[0]
+            if span > 3 * pair[0]
         ),
         (1, "seconds"),
     )
-    x = Axis(f"{name} from the first arrival", 0, a.span / unit)
-    edges = np.repeat([*(period.start for period in periods), a.span], 2)[1:-1] / unit
+    x = Axis(f"{name} from the first arrival", 0, span / unit)
+    edges = np.repeat([*(period.start for period in periods), span], 2)[1:-1] / unit
     loads = np.repeat([period.load for period in periods], 2)
     means = np.repeat([period.wait_mean or 0 for period in periods], 2)
     highs = np.repeat([period.wait_p99 or 0 for period in periods], 2)
@@ -105,7 +106,8 @@ def against_servers(a: Analysis) -> list[str]:
     low = max(min(*needed, math.floor(a.offered) + 1), min(needed) - 2 - min(needed) // 10)
     high = max(needed) + 2
     counts = np.union1d(np.linspace(low, high, SERVER_COUNTS).round(), needed).astype(int).tolist()
-    results = [(view, list(_results(view, counts))) for view in a.views]
+    views = a.views if a.models_apply else a.views[:1]
+    results = [(view, list(_results(view, counts))) for view in views]
     charts = []
     for name, side, bound in a.targets.each:
         lines = [

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from .._errors import ModelError
 from .._text import printable
-from . import figures, verdict
+from . import decision, figures, verdict
 from .analysis import Analysis
 from .words import length_of_time
 
@@ -17,16 +17,30 @@ _OPENING = '<!DOCTYPE html>\n<html lang="en">\n<meta name="generator" content="s
 
 def as_page(a: Analysis) -> str:
     style = files(__package__).joinpath("page.css").read_text(encoding="utf-8")
-    believe = verdict.which_to_believe(a)
+    caveats = "".join(f"<li>{_text(caveat)}</li>" for caveat in decision.caveats(a))
+    caveats = caveats and f"<ul>{caveats}</ul>"
     parts = [
         '<meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{_text(a.name)}: waits and capacity</title>",
         f"<style>\n{style}</style>",
         f"<header><h1>{_text(a.name)}</h1>{_prose([verdict.summary(a)])}</header>",
-        f'<div class="answer">{_prose([*verdict.answer(a), believe])}</div>',
+        f'<div class="answer">{_prose(decision.answer(a))}{caveats}</div>',
+        *(() if a.waiting else _details(a)),
+        _section("Notes", _prose(verdict.notes(a))),
+    ]
+    return _OPENING + "\n".join(filter(None, parts)) + "\n</html>\n"
+
+
+def _details(a: Analysis) -> list[str]:
+    return [
+        _section(
+            "The target against the number of servers",
+            _pair(figures.against_servers(a)) if a.targets else "",
+        ),
         _table(verdict.side_by_side(a), headings=2),
-        _prose(verdict.legend(a)),
+        _prose([*verdict.legend(a), verdict.which_to_believe(a)]),
+        _section("By class", _table(verdict.class_rows(a))),
         _section("Why they differ", _prose(verdict.why_they_differ(a))),
         _section("Load over time", _pair(figures.over_time(a))),
         f"<details><summary>As a table, in windows of {length_of_time(a.width)}</summary>"
@@ -35,15 +49,9 @@ def as_page(a: Analysis) -> str:
         _section("Fit against data", _pair(figures.fits(a))),
         _section(
             "Do the models' assumptions hold?",
-            _table(verdict.check_rows(a), headings=0, style="prose"),
+            _table(verdict.check_rows(a) * a.models_apply, headings=0, style="prose"),
         ),
-        _section(
-            "The target against the number of servers",
-            _pair(figures.against_servers(a)) if a.targets else "",
-        ),
-        _section("Notes", _prose(verdict.notes(a))),
     ]
-    return _OPENING + "\n".join(filter(None, parts)) + "\n</html>\n"
 
 
 def check_destination(path: Path) -> None:
@@ -96,7 +104,7 @@ def _pair(charts: list[str]) -> str:
     return f'<div class="pair">{"".join(charts)}</div>'
 
 
-def _table(rows: verdict.Rows, headings: int = 1, style: str = "") -> str:
+def _table(rows: decision.Rows, headings: int = 1, style: str = "") -> str:
     lines = []
     for number, row in enumerate(rows):
         tag = "th" if number < headings else "td"

@@ -6,27 +6,41 @@ from textwrap import TextWrapper
 
 from .._results.table import WIDTH, aligned
 from .._text import printable
-from . import verdict
+from . import decision, verdict
 from .analysis import Analysis
 from .words import length_of_time
 
 
 def as_text(a: Analysis) -> str:
-    checks = [f"{holds:<4} {what}: {evidence}" for what, holds, evidence in verdict.check_rows(a)]
+    first, *rest = decision.answer(a)
     sections = [
-        _prose([f"{a.name}: {verdict.summary(a)}"]),
-        _prose(verdict.answer(a)),
-        aligned(verdict.side_by_side(a)),
-        _prose(verdict.legend(a)),
-        _titled("Why they differ", _prose(verdict.why_they_differ(a))),
-        _titled("Which to believe", _prose([verdict.which_to_believe(a)])),
-        _titled("Do the models' assumptions hold?", _prose(checks, indent=5)),
-        _titled(
-            f"The replay, in windows of {length_of_time(a.width)}", aligned(verdict.window_rows(a))
-        ),
+        _prose([f"{a.name}: {first}", *rest]),
+        _prose((f"- {caveat}" for caveat in decision.caveats(a)), indent=2),
+        _table(decision.target_rows(a)),
+        _prose([verdict.summary(a)]),
+        *(() if a.waiting else _details(a)),
         _prose((f"Note: {note}" for note in verdict.notes(a)), indent=2),
     ]
     return "\n\n".join(filter(None, sections))
+
+
+def _details(a: Analysis) -> list[str]:
+    checks = [f"{holds:<4} {what}: {evidence}" for what, holds, evidence in verdict.check_rows(a)]
+    return [
+        _table(verdict.side_by_side(a)),
+        _prose(verdict.legend(a)),
+        _titled("By class", _table(verdict.class_rows(a))),
+        _titled("Why they differ", _prose(verdict.why_they_differ(a))),
+        _titled("Which to believe", _prose([verdict.which_to_believe(a)])),
+        _titled("Do the models' assumptions hold?", _prose(checks * a.models_apply, indent=5)),
+        _titled(
+            f"The replay, in windows of {length_of_time(a.width)}", _table(verdict.window_rows(a))
+        ),
+    ]
+
+
+def _table(rows: decision.Rows) -> str:
+    return aligned(rows) if rows else ""
 
 
 def _prose(paragraphs: Iterable[str], indent: int = 0) -> str:

@@ -4,14 +4,15 @@ import math
 
 import numpy as np
 
-from .._results.metrics import TIMES, parse_metric
 from .._results.table import interval_of
+from .._text import printable
 from .analysis import SHUFFLES, Analysis, View
 from .checks import FEWEST, scv
+from .decision import Rows, answer, caveats
 from .words import counted, figure, length_of_time, series
 
-Rows = list[list[str]]
-
+MOST_CLASSES = 30
+_VERDICTS = {True: "yes", False: "no", None: "cannot tell"}
 CLOSE = 1.2
 """Two mean waits within this factor are said to agree."""
 
@@ -19,57 +20,32 @@ CLOSE = 1.2
 def summary(a: Analysis) -> str:
     start = a.trace.start
     since = f" from {start:%Y-%m-%d %H:%M:%S} {start:%Z}".rstrip() if start else ""
+    load = f" On {counted(a.servers, 'server')} the load is {figure(a.offered / a.servers)}."
     return (
         f"{len(a.trace):,} arrivals in {length_of_time(a.span)}{since}: {figure(a.rate)} per "
-        f"second, with a mean duration of {figure(a.mean_duration)} s. On "
-        f"{counted(a.servers, 'server')} the load is {figure(a.offered / a.servers)}."
-    )
-
-
-def with_unit(metric: str, value: float) -> str:
-    parsed = parse_metric(metric)
-    is_time = parsed.quantity in TIMES and parsed.figure in ("mean", "std", "ppf")
-    return figure(value) + " s" * is_time
-
-
-def answer(a: Analysis) -> list[str]:
-    waits = (
-        f"On {counted(a.servers, 'server')}, this log waits {figure(a.replay['wait.mean'])} s on "
-        f"average, and 99% of it is done within {figure(a.replay['response.p99'])} s."
-    )
-    if not a.targets:
-        return [waits]
-    goal = series(
-        [f"{name} {side} {with_unit(name, bound)}" for name, side, bound in a.targets.each]
-    )
-    replayed, independent, textbook = a.views
-    if replayed.needed is None:
-        first = f"No number of servers gives this log {goal}: {replayed.unmet}"
-    else:
-        first = f"For {goal}, this log needs {counted(replayed.needed, 'server')}."
-    models = [
-        f"{label} {'finds none' if view.needed is None else f'says {view.needed:,}'}"
-        for label, view in (("The independent model", independent), ("M/M/c", textbook))
-    ]
-    return [first.rstrip(".") + ".", f"{series(models)}. {waits}"]
+        f"second, with a mean duration of {figure(a.mean_duration)} s."
+    ) + load * (not a.waiting and not a.closed)
 
 
 def side_by_side(a: Analysis) -> Rows:
     def cell(view: View, name: str) -> str:
         return "-" if view.figures is None else figure(view.figures[name])
 
+    views = a.views if a.models_apply else a.views[:1]
     rows = [
-        ["", *(view.label for view in a.views)],
-        ["", *(view.result.kind if view.result else "no result" for view in a.views)],
-        *([name, *(cell(view, name) for view in a.views)] for name in a.metrics),
+        ["", *(view.label for view in views)],
+        ["", *(view.result.kind if view.result else "no result" for view in views)],
+        *([name, *(cell(view, name) for view in views)] for name in a.metrics),
     ]
     if a.targets:
-        rows.append(["servers needed", *(f"{v.needed:,}" if v.needed else "-" for v in a.views)])
+        rows.append(["servers needed", *(f"{v.needed:,}" if v.needed else "-" for v in views)])
     return rows
 
 
 def legend(a: Analysis) -> list[str]:
     _, independent, textbook = a.views
+    if not a.models_apply:
+        return ["Times are in seconds."]
     sentences = [
         "Times are in seconds. The replay runs the log as it is. The independent model draws the "
         f"same gaps and durations in random order. {textbook.label} keeps only their means."
@@ -88,7 +64,7 @@ def legend(a: Analysis) -> list[str]:
 
 
 def why_they_differ(a: Analysis) -> list[str]:
-    if a.overloaded:
+    if a.overloaded and a.models_apply:
         return [
             f"The log brings {figure(a.offered)} servers' worth of work to "
             f"{counted(a.servers, 'server')}. The line grows without end, so the models have no "
@@ -105,7 +81,7 @@ def why_they_differ(a: Analysis) -> list[str]:
         f"durations {figure(scv(a.durations))}. Their real spread {_change(textbook, independent)}."
     )
     order = "The independent model forgets the order of the log"
-    if failed := [check.failure for check in a.order_checks if not check.holds]:
+    if failed := [check.failure for check in a.order_checks if check.holds is False]:
         order += f", in which {series(failed)}"
     order += f". Replaying it in order {_change(independent, replayed)}."
     if a.shuffled and a.shuffled[1] > 0:
@@ -132,6 +108,11 @@ def _order_matters(a: Analysis) -> bool:
 
 
 def which_to_believe(a: Analysis) -> str:
+    if a.closed:
+        return (
+            "The replay speaks for these users, with their pauses. The models are left out: they "
+            "assume arrivals that do not wait for replies."
+        )
     if a.overloaded:
         return (
             "Believe the replay for this log alone: a longer one would wait longer. Try "
@@ -158,7 +139,7 @@ def which_to_believe(a: Analysis) -> str:
 
 
 def check_rows(a: Analysis) -> Rows:
-    return [[c.assumption, "yes" if c.holds else "no", c.evidence] for c in a.checks]
+    return [[c.assumption, _VERDICTS[c.holds], c.evidence] for c in a.checks]
 
 
 def window_rows(a: Analysis) -> Rows:
@@ -171,8 +152,23 @@ def window_rows(a: Analysis) -> Rows:
     return rows
 
 
+def class_rows(a: Analysis) -> Rows:
+    if not a.trace._classes:
+        return []
+    names = ("throughput", "utilization", "wait.mean", "response.mean", "response.p99")
+    busiest = sorted(a.replay.classes.items(), key=lambda pair: -pair[1].utilization)
+    rows = [
+        [printable(label), *(figure(part[name]) for name in names)]
+        for label, part in busiest[:MOST_CLASSES]
+    ]
+    more = [[f"and {len(busiest) - MOST_CLASSES:,} more", *[""] * len(names)]]
+    return [["class", *names], *rows, *more * (len(busiest) > MOST_CLASSES)]
+
+
 def notes(a: Analysis) -> list[str]:
-    found = list(a.trace.notes)
+    """Those that do not stand beside the answer."""
+    shown = caveats(a)
+    found = [note for note in a.trace.notes if note not in shown]
     tied, step = np.mean(a.gaps == 0), a.gaps[a.gaps > 0].min()
     if tied > 0.1 and step > a.mean_duration / 10:
         found.append(
@@ -182,5 +178,6 @@ def notes(a: Analysis) -> list[str]:
     return found
 
 
-def explanation(a: Analysis) -> list[str]:
-    return [*answer(a), *why_they_differ(a), which_to_believe(a)]
+def explanation(a: Analysis) -> dict[str, list[str]]:
+    reasons = [] if a.waiting else [*why_they_differ(a), which_to_believe(a)]
+    return {"explanation": [*answer(a), *caveats(a), *reasons], "caveats": caveats(a)}

@@ -131,8 +131,8 @@ def _require_known(format: int) -> None:
 
 def _figure_form(result: Any, quantity: str, value: Any) -> Form:
     origin = result._origin
-    if isinstance(value, ServiceLevel) and value == (result._figures.get("wait"), 1):
-        return ("wait.cdf",)
+    if isinstance(value, ServiceLevel) and value.wait is result._figures.get("wait"):
+        return "wait.cdf", value.admitted
     if isinstance(value, Distribution) and (own := vars(value).get("_origin")):
         # One that was simulated for an exact result brings its data along.
         if own.verb in _WITH_DATA:
@@ -147,7 +147,7 @@ def _figure(quantity: str, form: Form, figures: dict[str, Any], again: Callable[
 
     def wait_cdf(time: float) -> float:
         wait = figures["wait"]
-        return float((wait() if callable(wait) else wait).cdf(time))
+        return ServiceLevel(wait() if callable(wait) else wait, form[1])(time)
 
     if form[0] == "wait.cdf":
         return wait_cdf
@@ -225,14 +225,17 @@ def _pack(value: Any) -> Form | None:
     if _is_plain(value):
         return "value", value
     for tag, (kind, names) in _layouts().items():
-        if type(value) is kind:
+        if kind is type(value):
             try:
                 fields = {name: _pack(getattr(value, name)) for name in names}
             except AttributeError:
                 return None
             except MethodError as error:
                 # A deferred distribution that turns out to be out of reach.
-                return "mean only", {"_mean": _pack(value._mean), "_why": _pack(str(error))}
+                return "mean only", {
+                    "_mean": _pack(vars(value)["_mean"]),
+                    "_why": _pack(str(error)),
+                }
             return (tag, fields) if all(fields.values()) else None
     return None
 

@@ -27,7 +27,7 @@ _APACHE_FINER = "log %{usec}t in Apache's LogFormat"
 
 
 def _common_fields(source: Source) -> tuple[Fields, list[list[str]], dict[int, str]] | None:
-    """A log that starts as the Common Log Format does; its usual lines; the names of their fields."""
+    """A log that starts as the Common Log Format does; its usual lines; their fields' names."""
     first = first_match(source, _COMMON, 0.5) or _below_a_title(source)
     if not first:
         return None

@@ -91,7 +91,7 @@ def _open_mysql(source: Source) -> Table | None:
 
 
 def _only_slow_ones(setting: str, table: Table) -> Iterator[str]:
-    yield f"Unless {setting} is 0, this log lacks the quick statements, and the load is understated."
+    yield f"Unless {setting} is 0, this log lacks quick statements, and understates the load."
 
 
 FORMATS = (

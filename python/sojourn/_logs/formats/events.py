@@ -89,8 +89,8 @@ class _Activities(Table):
         steps = {}
         for role in self._roles:
             found = keys[events.having(self._step, _ROLES[role].__contains__)]
-            turn = found.groupby(self._keys).cumcount().rename("turn")
-            steps[role] = found.set_index([*self._keys, turn])["row"]
+            found = found.assign(turn=found.groupby(self._keys).cumcount())
+            steps[role] = found.set_index([*self._keys, "turn"])["row"]
         every = pd.concat(steps, axis=1)
         if "arrival" in every:
             every["arrival"] = every["arrival"].fillna(every["start"])

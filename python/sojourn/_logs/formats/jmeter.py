@@ -112,8 +112,8 @@ def _nested(threads: Ints, stamps: np.ndarray, lengths: np.ndarray) -> tuple[Mas
     together = frame.groupby(["thread", "stamp"])["length"]
     first, later = together.transform("first"), together.cumcount() > 0
     opens = later & (frame["length"] <= first)
-    until = (frame["stamp"] + first).where(opens, -np.inf).reindex(range(len(threads)))
-    until = until.fillna(-np.inf).groupby(threads).cummax().to_numpy()
+    ends = (frame["stamp"] + first).where(opens, -np.inf).reindex(range(len(threads)))
+    until = ends.fillna(-np.inf).groupby(threads).cummax().to_numpy()
     sums = np.zeros(len(threads), bool)
     sums[frame.index[later & ~opens]] = True
     return (stamps < until) & ~sums, sums

@@ -68,8 +68,7 @@ FORMATS = (
             table.first(*_K6_METRIC)
             and (
                 table.first("data.value")
-                or (table.first("metric_value")
-                and table.first("timestamp"))
+                or (table.first("metric_value") and table.first("timestamp"))
             )
         ),
         selection=Selection(_k6_columns, _k6_requests),

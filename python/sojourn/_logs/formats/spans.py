@@ -148,7 +148,7 @@ def _outermost(table: Table, rows: Rows, chosen: Mask) -> Mask:
             break
         covered |= (ancestors >= 0) & chosen[ancestors]
         ancestors = np.where(covered, -1, above[ancestors])
-    kept = chosen & ~covered & ~repeated
+    kept: Mask = chosen & ~covered & ~repeated
     if count := int((chosen & ~kept & rows.good).sum()):
         rows.notes.append(f"Left out {counted(count, 'span')} that others cover.")
     codes, services = rows.labels("service")

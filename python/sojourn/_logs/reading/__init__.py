@@ -1,5 +1,6 @@
 """`read_trace`: from a log to arrival times and durations."""
 
+import os
 import re
 from collections.abc import Mapping
 from datetime import timedelta
@@ -134,10 +135,11 @@ def read_trace(
         if status:
             note_failures(rows, status, keep, lengths, is_known=known is not PLAIN)
         if columns.duration and not spelling.states_unit(columns.duration):
-            rows.caveats.extend(
+            columns.caveats.extend(
                 filter(None, [doubt_unit(columns.duration, float(np.ptp(times)), lengths)])
             )
     recording = Recording(
+        name=os.path.basename(table.source).replace("<stdin>", "stdin"),
         tool=None if known is PLAIN else known.tool,
         stamp_step=step,
         duration_step=None if lengths is None else step_of(lengths),
@@ -150,7 +152,7 @@ def read_trace(
         times,
         lengths,
         start=began if rows.has_real_dates else None,
-        notes=[*columns.notes, *rows.notes],
+        notes=[*columns.notes, *columns.caveats, *rows.notes],
         users=workers(times, lengths)
         if known.has_workers and users is None and lengths is not None
         else users,
@@ -185,7 +187,7 @@ def _units(
         units |= dict.fromkeys(filter(None, (columns.duration, *columns.parts)), unit)
     elif columns.duration and columns.duration == table.unit_in_doubt:
         columns.caveats.append(
-            f"Column {quoted(columns.duration)} is read in seconds, as Apache's %T is. Its %D is in "
+            f"Column {quoted(columns.duration)} is read in seconds, as Apache's %T is. %D is in "
             f"microseconds, and Tomcat's may be in milliseconds: give {spelt('duration_unit')}."
         )
     if time_unit is not None:

@@ -86,6 +86,8 @@ def harmless(table: Table, rows: Rows, used: list[str], *, is_written_live: bool
         first = next(name for name in table.names if table.names.count(name) == 1)
         totals = table.read([first, *used]).having(first, _SUMMARY.match)
         totals = bad & (totals if rows.origin is None else totals[rows.origin])
+        # They stand first, or below all the data.
+        totals[1:] &= np.logical_and.accumulate(bad[::-1])[::-1][1:]
         if totals.any():
             rows.notes.append(f"Left out the totals in {rows.place(int(totals.argmax()))}.")
         found |= totals

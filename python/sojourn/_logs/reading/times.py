@@ -79,8 +79,8 @@ def _require_alike(rows: Rows, name: str, earlier: Stamps, later: Stamps) -> Non
         return
     if (earlier.dated, earlier.per_second) != (later.dated, later.per_second):
         raise ModelError(
-            f"{rows.cite(int(rows.good.argmax()), name)} is not the same kind of time as the start. "
-            f"If it is a length of time, name it with {spelt('duration')}."
+            f"{rows.cite(int(rows.good.argmax()), name)} is not the same kind of time as the "
+            f"start. If it is a length of time, name it with {spelt('duration')}."
         )
     if (earlier.zone is None) != (later.zone is None):
         raise ModelError(

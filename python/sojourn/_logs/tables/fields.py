@@ -24,7 +24,7 @@ _LABEL = re.compile(r"([A-Za-z_@][\w.@-]*)=")
 class Field(NamedTuple):
     position: int = 0
     """From 0."""
-    count: int = 1
+    span: int = 1
     label: str | None = None
     """In place of a position: the text before the value, such as "rt="."""
     word: int | None = None
@@ -125,7 +125,7 @@ class Fields(Table):
 
     def ends_line(self, name: str) -> bool:
         field = self._fields[name]
-        return field.position + field.count >= self._width
+        return field.position + field.span >= self._width
 
     def _sections(self) -> Iterator[Section]:
         before = 0
@@ -135,7 +135,7 @@ class Fields(Table):
 
     def _split(self, section: Section, names: Iterable[str]) -> tuple[Ints, Ints, list[Cells]]:
         """The line of each row; how many more fields than usual it has; and the wanted cells."""
-        absent = Field(count=0)
+        absent = Field(span=0)
         wanted = [tuple(section.fields.get(name, absent)) for name in names]
         lines, counts, columns = _core.split_fields(section.block, *self._syntax, wanted)  # type: ignore[arg-type]
         cells = [
@@ -160,8 +160,9 @@ class Fields(Table):
         rows.unfinished = lines[-1] == self._source.unfinished_line
         title = lines < self._first_line
         if title.any():
+            skipped = counted(int(title.sum()), "line")
             rows.notes.append(
-                f"Skipped {counted(int(title.sum()), 'line')} above line {self._first_line}, the first request."
+                f"Skipped {skipped} above line {self._first_line}, the first request."
             )
         self._check_widths(rows, names, surplus, title)
         return rows.chosen(~title)

@@ -10,7 +10,7 @@ from ..._laws import checks
 from ..._laws.atoms import Empirical
 from ..._laws.law import Law, lasting
 from ..._logs.coarse import stamp_step
-from ..._logs.replay import replay_as_told, warn_of_misreading
+from ..._logs.replaying import replay_as_told, warn_of_misreading
 from ..._logs.trace import Observation, Trace
 from ..._results.metrics import Metric
 from ..._results.result import Result

@@ -1,0 +1,172 @@
+"""`replay`: a log's own customers, in their own order, through a queue."""
+
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .._errors import AccuracyWarning, ModelError, shown
+from .._laws import checks
+from .._laws.law import as_law
+from .coarse import coarse_step, stamp_step
+from .observed import checked_discipline
+from .replay import Replay, reopen
+from .trace import Trace
+from .users import is_closed_loop
+from .waiting import waiting_in
+
+
+def replay(
+    trace: Trace,
+    *,
+    servers: int = 1,
+    service: Any = None,
+    capacity: int | None = None,
+    discipline: str = "fifo",
+    closed: bool | None = None,
+    spread: bool | None = None,
+    seed: int | None = None,
+) -> Replay:
+    """What exactly these customers meet, from an empty system.
+
+    Args:
+        trace: from `read_trace`, or `Trace(times, durations)`.
+        servers: how many customers can be served at once.
+        service: a law from which to draw durations, in place of the log's. The result is then
+            simulated, not exact.
+        capacity: how many places there are, those in service included.
+        discipline: "fifo", or "processor-sharing" for cores that all present share.
+        closed: each user sends the next request after its own reply and the pause that the log
+            shows. By default the arrivals stay where they are.
+        spread: arrivals are scattered within the step of their stamps. The result is simulated.
+        seed: for the draws from `service`, and for the scattering.
+
+    Returns:
+        A `Result`, with `customers`: a DataFrame with a row for each.
+
+    Warns:
+        AccuracyWarning: if the durations seem to include waiting, or if the log calls for `closed`
+            or `spread` and neither True nor False is given.
+
+    >>> sj.replay(sj.Trace([0, 1, 2], [2, 2, 2]), servers=1)["wait.mean"]
+    1.0
+    """
+    options: dict[str, Any] = {"service": service, "closed": closed, "spread": spread}
+    result = replay_as_told(
+        trace, servers=servers, capacity=capacity, discipline=discipline, seed=seed, **options
+    )
+    result.notes = (*warn_of_misreading(trace, **options), *result.notes)
+    return result
+
+
+def warn_of_misreading(
+    trace: Trace, *, service: Any, closed: bool | None, spread: bool | None
+) -> list[str]:
+    """Warns of each way in which a replay would misread this log, and returns the sentences."""
+    found = list(misreadings(trace, service, closed, spread))
+    for text in found:
+        warnings.warn(text, AccuracyWarning, stacklevel=3)
+    return found
+
+
+def misreadings(
+    trace: Trace, service: Any, closed: bool | None, spread: bool | None
+) -> Iterator[str]:
+    if service is None and (waiting := trace._once(waiting_in)):
+        yield str(waiting)
+    if closed is None and trace._once(is_closed_loop):
+        yield (
+            "The users in this log wait for their replies, and an open replay sends each request "
+            "regardless. Give closed=True (--closed), or closed=False to keep the arrivals."
+        )
+    if service is not None:
+        step = coarse_step(trace, as_law("service", service)._mean)
+    else:
+        step = trace._once(too_coarse)
+    if spread is None and step:
+        yield (
+            f"The stamps are in steps of {step:g} s, so arrivals come in lumps that make waits of "
+            "their own. Give spread=True, or spread=False if they did come so."
+        )
+
+
+def too_coarse(trace: Trace) -> float | None:
+    """The step of the stamps, if it is long against the log's services."""
+    return None if trace.durations is None else coarse_step(trace, float(trace.durations.mean()))
+
+
+def replay_as_told(
+    trace: Trace,
+    *,
+    servers: int = 1,
+    service: Any = None,
+    capacity: int | None = None,
+    discipline: str = "fifo",
+    closed: bool | None = None,
+    spread: bool | None = None,
+    seed: int | None = None,
+) -> Replay:
+    """`replay` without its warnings."""
+    if not isinstance(trace, Trace):
+        raise ModelError(
+            f"trace is {shown(trace)}; it must be a Trace, from read_trace(path) or "
+            "Trace(times, durations)"
+        )
+    servers = checks.whole("servers", servers)
+    if capacity is not None and (capacity := checks.whole("capacity", capacity)) < servers:
+        raise ModelError(
+            f"capacity is {capacity}, below the {servers} servers; it counts all places, those in "
+            f"service too. For no waiting room, use capacity={servers}"
+        )
+    for name, flag in (("closed", closed), ("spread", spread)):
+        if not isinstance(flag, bool | np.bool_ | None):
+            raise ModelError(f"{name} is {shown(flag)}; it must be True or False")
+    seed = None if seed is None else checks.whole("seed", seed, least=0, most=2**64)
+    seeds, durations = np.random.SeedSequence(seed), trace.durations
+    if service is not None:
+        service = as_law("service", service)
+        durations = service.rvs(len(trace), seeds.spawn(1)[0])
+    if durations is None:
+        raise ModelError(
+            "this trace has no durations. Name their column in read_trace, with duration= or end=, "
+            "or give replay a law as service="
+        )
+    span = trace.times[-1] - trace.times[0]
+    if span == 0 and not durations.any():
+        raise ModelError("this trace takes no time: all arrive at once, and every duration is 0")
+
+    fields: dict[str, Any] = {"times": trace.times, "durations": durations, "servers": servers}
+    fields |= {"capacity": capacity, "service": service, "entropy": seeds.entropy}
+    fields |= {
+        "sharing": checked_discipline("discipline", discipline) != "fifo",
+        "start": trace.start,
+    }
+    fields["approximate"] = service is None and bool(trace._observed and trace._observed.calibrated)
+    notes = [f"These {len(trace):,} customers, from an empty system; times are in seconds."]
+    if trace._classes:
+        fields |= {
+            "classes": trace._classes.codes,
+            "class_names": trace._classes.texts,
+        }
+    if spread and (step := stamp_step(trace)):
+        fields["step"] = step
+        notes.append(f"Arrivals are scattered at random within the {step:g} s of their stamps.")
+    if closed:
+        if trace._users is None or trace._responses is None:
+            raise ModelError(
+                "a closed replay needs the users and their durations. Name the column of users in "
+                "read_trace, with user="
+            )
+        fields |= {"users": trace._users.codes, "responses": trace._responses}
+        notes.append(
+            f"Each of {len(trace._users.names):,} users waits for a reply before sending again."
+        )
+    elif capacity is None and span > 0 and (load := durations[:-1].sum() / span / servers) > 1:
+        notes.append(
+            f"The load is {load:.3g}: work arrives faster than it is done, so a longer log would "
+            "show longer waits."
+        )
+    result = reopen(**fields)
+    result.notes = (*notes, *trace.notes)
+    return result
