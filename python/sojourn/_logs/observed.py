@@ -17,6 +17,7 @@ from .waiting import Stays, System, rounding, strays, too_many
 
 DISCIPLINES = ("fifo", "processor-sharing")
 _CLEAR_TREND = 0.1
+_CLEAR_SHARE = 0.1
 
 
 def checked_discipline(name: str, discipline: object) -> str:
@@ -93,16 +94,13 @@ def _check(stays: Stays, system: System, early: int, waiting: int, count: int) -
     """Raises if the log contradicts the system. Returns a lesser doubt."""
     left = stays.trend(stays.services(system)) if count >= FEWEST else 0.0
     has_trend = stays.is_sure(abs(left))
-    if not has_trend and not early and (system.sharing or count < FEWEST):
-        fitting = stays.pool() if system.sharing and count >= FEWEST else None
-    else:
-        found = stays.waiting()
-        fitting = found.system if found else None
+    found = stays.waiting()
+    fitting = found.system if found else None
     differs = fitting is not None and fitting != system
     reason = None
     if too_many(early, waiting):
         reason = f"{counted(early, 'request')} of {count:,} would have left before one was free"
-    elif differs and fitting and not fitting.sharing:
+    elif differs and fitting and _is_clearly_a_pool(stays, fitting, system):
         reason = "its waits are those of another system"
     elif has_trend and abs(left) > _CLEAR_TREND and (differs or (system.sharing and left < 0)):
         reason = f"service times would {'rise' if left > 0 else 'fall'} with the number in flight"
@@ -119,6 +117,14 @@ def _check(stays: Stays, system: System, early: int, waiting: int, count: int) -
         f"The recovered service times still {'rise' if left > 0 else 'fall'} with the number in "
         f"flight (rank correlation {left:.2f}). Check the count, and look for a second bottleneck."
     )
+
+
+def _is_clearly_a_pool(stays: Stays, fitting: System, claimed: System) -> bool:
+    if fitting.sharing:
+        return False
+    if claimed.sharing:
+        return stays.matters(stays.services(fitting), _CLEAR_SHARE)
+    return stays.fits_better(fitting.servers, claimed.servers)
 
 
 def _advice(system: System) -> str:

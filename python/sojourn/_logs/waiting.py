@@ -6,9 +6,8 @@ A service time does not depend on what its request finds. So two things give wai
   right waits off lowers the variance of the durations, and taking wrong ones off raises it. The
   least variance gives c, among the counts that leave few services below zero.
 - Under any order, a duration rises with the number in flight at its arrival. A slow spell or a busy
-  hour does that too, so ranks are compared among neighbours only, and the duration must also rise
-  with the number of arrivals around it. Under processor sharing, c is the count that leaves the
-  recovered services with no such trend.
+  hour does that too, so it must also rise with the arrivals around it, among its neighbours.
+  Under processor sharing, c is the count that leaves the recovered services with no such trend.
 """
 
 from bisect import bisect_left
@@ -27,7 +26,10 @@ SURE = 5.0
 _MOST_STRAYS = 0.05
 """Of the requests that wait, the share that may leave before a server can have been free."""
 _SAMPLE = 20_000
-_NEIGHBOURS = 200
+_HARDLY_ANY = 0.005
+_NEIGHBOURS = 400
+_CLEAR, _LIKELY, _STEEP = 4.0, 2.7, 0.3
+"""Standard scores among neighbours. The lower will do for a steep trend, or for a server's log."""
 _LEAST_SHARE = 0.01
 _MOST_COUNTS = 24
 
@@ -85,13 +87,26 @@ def ranks(values: np.ndarray) -> Floats:
     return np.asarray((np.cumsum(counts) - counts / 2)[index])
 
 
-def _correlation(first: Floats, second: Floats, block: int | None = None) -> float:
-    """With `block`, each run of so many values is centred on its own mean."""
-    size = min(block or len(first), len(first))
+def _correlation(first: Floats, second: Floats) -> float:
+    x, y = first - first.mean(), second - second.mean()
+    scale = float(np.sqrt((x @ x) * (y @ y)))
+    return float(x @ y) / scale if scale else 0.0
+
+
+def _likeness(values: Floats) -> float:
+    """The rank correlation of each with the next."""
+    ranked = ranks(values)
+    return _correlation(ranked[1:], ranked[:-1])
+
+
+def _standard_score(first: Floats, second: Floats) -> float:
+    """The covariance among neighbours, over its standard error by Bartlett's formula."""
+    size = min(_NEIGHBOURS, len(first))
     x, y = (each[: len(each) // size * size].reshape(-1, size) for each in (first, second))
     x, y = (each - each.mean(axis=1, keepdims=True) for each in (x, y))
-    scale = float(np.sqrt(np.vdot(x, x) * np.vdot(y, y)))
-    return float(np.vdot(x, y)) / scale if scale else 0.0
+    spectra = [(np.abs(np.fft.fft(each)) ** 2).mean(axis=0) for each in (x, y)]
+    error = float(np.sqrt(len(x) * (spectra[0] @ spectra[1]))) / size
+    return float(np.vdot(x, y)) / error if error else 0.0
 
 
 class Stays:
@@ -102,7 +117,8 @@ class Stays:
         first = int(np.convolve(blocks, np.ones(4), "valid").argmax()) if len(blocks) > 4 else 0
         stretch = slice(first * _SAMPLE // 4, first * _SAMPLE // 4 + _SAMPLE)
         self.times, self.responses = trace.times[stretch], responses[stretch]
-        self.slack = rounding(trace)
+        self.slack, self.closed = rounding(trace), trace._users is not None
+        self.is_suspect = bool(trace._recording.includes_waiting)
         self.step = coarse_step(trace, float(self.responses.mean()))
         if self.step:
             times = scattered(self.times, self.step, 0)
@@ -124,20 +140,47 @@ class Stays:
         servers = int(min(system.servers, len(self.times)))
         return _core.recover_services(self.times, self.responses, servers, system.sharing)
 
-    def trend(self, services: Floats, block: int | None = None) -> float:
+    def trend(self, services: Floats) -> float:
         """The rank correlation with the number in flight."""
-        return _correlation(ranks(services), self._in_flight_ranks, block)
+        return _correlation(ranks(services), self._in_flight_ranks)
 
     def is_sure(self, correlation: float) -> bool:
         return bool(correlation * np.sqrt(len(self.times)) > SURE)
 
-    def rises(self) -> bool:
-        if not self.is_sure(self.trend(self.responses, _NEIGHBOURS)):
-            return False
+    @lazy
+    def _arrivals_around(self) -> Floats:
+        """The rank of the number that arrive within a mean duration of each request."""
         reach = max(float(self.responses.mean()), self.step or 0.0)
-        around = np.searchsorted(self.times, self.times + reach)
-        around -= np.searchsorted(self.times, self.times - reach)
-        return self.is_sure(_correlation(ranks(self.responses), ranks(around), _NEIGHBOURS))
+        before, after = (np.searchsorted(self.times, self.times + side) for side in (-reach, reach))
+        return ranks(after - before)
+
+    @lazy
+    def _backlog(self) -> Floats:
+        """The rank of the wait that the arrivals alone would make at a nearly full server."""
+        work = np.full(len(self.times), 0.9 * np.ptp(self.times) / len(self.times))
+        return ranks(_core.replay_serve(self.times, None, work, 1, None, False)[1])
+
+    def rises(self) -> bool:
+        trend, ranked = self.trend(self.responses), ranks(self.responses)
+        if not self.is_sure(2 * trend):
+            return False
+        score = max(
+            _standard_score(ranked, each) for each in (self._arrivals_around, self._backlog)
+        )
+        return score > (_LIKELY if self.is_suspect or trend > _STEEP else _CLEAR)
+
+    def variance(self, servers: float) -> float:
+        """Of the services in a pool. The longest are capped, lest a heavy tail drown the waits."""
+        services = self.services(System(servers))
+        return float(np.var(services - np.minimum(self._excess, np.maximum(services, 0))))
+
+    @lazy
+    def _excess(self) -> Floats:
+        return np.maximum(self.responses - np.quantile(self.responses, 0.999), 0.0)
+
+    def fits_better(self, servers: float, than: float) -> bool:
+        theirs = self.variance(than)
+        return theirs > 0 and self.is_sure(np.sqrt(max(1 - self.variance(servers) / theirs, 0)))
 
     def pool(self) -> System | None:
         """The pool of workers whose waits explain the durations, if there is one."""
@@ -147,41 +190,36 @@ class Stays:
 
         most = int(self.in_flight.max())
         least = 1 + bisect_left(range(1, most + 1), True, key=few_strays)
-        # Only the longest services are capped, so that a heavy tail does not drown the waits.
-        capped = np.minimum(self.responses, np.quantile(self.responses, 0.999))
-        excess = self.responses - capped
-
-        def variance(servers: int) -> float:
-            services = self.services(System(servers))
-            return float(np.var(services - np.minimum(excess, np.maximum(services, 0))))
-
         best, low, high = most + 1, least, min(most, 2 * least + 2)
         while low <= high:
             stride = (high - low) // _MOST_COUNTS + 1
-            best = min(range(low, high + 1, stride), key=variance)
+            best = min(range(low, high + 1, stride), key=self.variance)
             low, high = (max(best - stride, least), best + stride) if stride > 1 else (1, 0)
-        gain = 1 - variance(best) / (variance(most + 1) or np.inf)
-        if not variance(most + 1) or not self.is_sure(np.sqrt(max(gain, 0))):
-            return None
         services = self.services(System(best))
+        if not (self.fits_better(best, np.inf) and self.matters(services)):
+            return None
+        # A slow spell makes neighbours alike too, but leaves strays, and the likeness remains.
+        early, waiting = strays(services, self.responses, self.slack)
+        remains, was = _likeness(services), _likeness(self.responses)
+        explains = early <= _HARDLY_ANY * waiting or not self.is_sure(remains) or remains < was / 4
         left = abs(self.trend(services))
-        explains = not self.is_sure(left) or left < self.trend(self.responses) / 4
-        return System(best) if explains and self.matters(services) else None
+        has_trend = self.is_sure(left) and left > self.trend(self.responses) / 4
+        return System(best) if explains and not has_trend else None
 
     def cores(self) -> System | None:
         """The number of shared cores that leaves no trend, if there is one."""
+        crowding = self._in_flight_ranks + (0 if self.closed else self._arrivals_around)
 
-        def trend(cores: int) -> float:
-            return self.trend(self.services(System(cores, "processor-sharing")))
+        def trend(cores: float) -> float:
+            return _correlation(ranks(self.services(System(cores, "processor-sharing"))), crowding)
 
         counts = range(1, int(self.in_flight.max()) + 2)
         above = 1 + bisect_left(counts, 0.0, key=trend)
         best = min({max(above - 1, 1), above}, key=lambda cores: abs(trend(cores)))
-        fits = abs(trend(best)) < self.trend(self.responses) / 4
-        return System(best, "processor-sharing") if fits else None
+        return System(best, "processor-sharing") if abs(trend(best)) < trend(np.inf) / 3 else None
 
-    def matters(self, services: Floats) -> bool:
-        return bool(services.sum() < (1 - _LEAST_SHARE) * self.responses.sum())
+    def matters(self, services: Floats, share: float = _LEAST_SHARE) -> bool:
+        return bool(services.sum() < (1 - share) * self.responses.sum())
 
     def waiting(self) -> Waiting | None:
         if len(self.times) < FEWEST or not self.in_flight.any():

@@ -150,7 +150,7 @@ def _order(rows: Rows, name: str, cut: _Cut) -> str:
 def _run_on(rows: Rows, name: str, nanos: Ints, bad: Mask) -> bool:
     """Read the clocks that are past 24 hours into `nanos`, and tell whether there were any."""
     unread = np.flatnonzero(bad)
-    cells = rows[name][unread] if len(unread) else []
+    cells = rows[name][unread] if len(unread) else np.empty(0, object)
     found = {
         row: late for row, cell in zip(unread, cells, strict=True) if (late := HOURS.match(cell))
     }
