@@ -195,13 +195,15 @@ def migrate(state: dict[str, Any]) -> dict[str, Any]:
     old = object.__new__(Result)
     vars(old).update(state, _origin=_origin(state), _read={})
     old._figures = {quantity: _readable(value) for quantity, value in old._figures.items()}
+    figures = old._figures
+    serves_all = figures.get("prob_abandon") == figures.get("prob_loss") == 0
+    if serves_all and {"service_level", "wait"} <= figures.keys():
+        figures["service_level"] = ServiceLevel(figures["wait"], 1.0)
     return stored.state_of(old)
 
 
 def _readable(figure: Any) -> Any:
     """The figure, or something that is not data if its class no longer reads what it stored."""
-    if isinstance(figure, partial) and getattr(figure.func, "__name__", "") == "_service_level":
-        return ServiceLevel(*figure.args)
     try:
         if isinstance(figure, Distribution) and not isinstance(figure, _Rebuilt):
             figure.mean()

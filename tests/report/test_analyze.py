@@ -176,7 +176,7 @@ def test_the_report_stands_alone_and_keeps_names_as_text(cli, save, tmp_path):
     assert not {"script", "img", "link", "iframe"} & set(page.tags)
     assert not {"src", "href", "onerror"} & page.attributes
     assert not re.search(r"\bnan\b|url\(|@import", report.read_text(encoding="utf-8"))
-    parts = ["this log needs", "Load over time", "Tails", "Fit against data", "number of servers"]
+    parts = ["this log needs", "number of servers", "Load over time", "Tails", "Fit against data"]
     assert sorted(parts, key=page.text.index) == parts
     assert page.tags.count("figure") == 7
 

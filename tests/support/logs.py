@@ -5,7 +5,6 @@ import heapq
 import numpy as np
 import pandas as pd
 
-
 EPOCH = 1_760_000_000
 
 

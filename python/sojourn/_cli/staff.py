@@ -7,7 +7,8 @@ from typing import Annotated, Any
 import typer
 
 from .._errors import ModelError, SojournError, shown
-from .._laws.law import Law, as_law
+from .._laws.given import as_law
+from .._laws.law import Law
 from .._laws.phase_type import Exponential
 from .._logs.tables import open_table
 from .._models.expression import parse

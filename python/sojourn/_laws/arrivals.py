@@ -11,7 +11,8 @@ from .. import _core
 from .._errors import ModelError
 from .._types import Floats
 from . import checks
-from .law import Law, as_law, lasting
+from .given import as_law, lasting
+from .law import Law
 from .phase_type import Exponential
 from .spec import Spec
 

@@ -2,12 +2,10 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from .. import _core
-from .._errors import ModelError, shown
 from .._types import Complexes, Floats, lazy
 from . import checks
 from .distribution import Time
@@ -82,25 +80,3 @@ class Law(Spec, Time):
 
     def _lst(self, s: Complexes) -> Complexes:
         return self._kernel.remainder(s, 0)
-
-
-def as_law(name: str, value: Any) -> Law:
-    """A law of sojourn's, or one made from a SciPy distribution."""
-    if isinstance(value, Law):
-        return value
-    if any(kind.__module__.startswith("scipy.stats") for kind in type(value).__mro__):
-        from .from_scipy import from_scipy
-
-        return from_scipy(name, value)
-    raise ModelError(
-        f"{name} is {shown(value)}; it must be a law, such as Exponential(mean=1), "
-        "Deterministic(value=1), Empirical(samples=[...]) or a scipy.stats distribution"
-    )
-
-
-def lasting(name: str, value: Any) -> Law:
-    """The same, for a role in which a law that is always zero makes no sense."""
-    law = as_law(name, value)
-    if law._mean < 1e-100:
-        raise ModelError(f"{name} has a mean of {law._mean:g}; it must be positive")
-    return law

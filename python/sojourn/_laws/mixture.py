@@ -11,7 +11,8 @@ from .. import _core
 from .._errors import ModelError
 from .._types import Floats, lazy
 from . import checks
-from .law import Law, as_law
+from .given import as_law
+from .law import Law
 from .moments import Moments
 
 

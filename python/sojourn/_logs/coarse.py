@@ -12,7 +12,7 @@ FEWEST = 100
 """Fewer rows than this show nothing by their statistics."""
 _SAMPLE = 20_000
 _TIED = 0.02
-_CLOCK_STEPS = (1e-6, 0.001, 0.01, 0.1, 1.0, 60.0)
+_CLOCK_STEPS = (1e-6, 0.001, 0.01, 0.1, 1.0, 60.0, 300.0, 900.0, 1800.0, 3600.0, 86400.0)
 
 
 def step_of(values: Floats) -> float | None:
@@ -30,8 +30,8 @@ def coarse_step(trace: Trace, service: float) -> float | None:
     step = stamp_step(trace)
     if len(trace) < FEWEST or step is None or step <= LONG * service:
         return None
-    # Numbers that are given by hand on some other grid are meant so.
-    if trace._recording.stamp_step is None and step not in _CLOCK_STEPS:
+    # Arrivals on any other grid are meant so.
+    if not np.isclose(step, _CLOCK_STEPS, rtol=1e-9, atol=0).any():
         return None
     every = slice(_SAMPLE)
     stamps = trace.times[every]

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._errors import AccuracyWarning, ModelError, shown
 from .._laws import checks
-from .._laws.law import as_law
+from .._laws.given import as_law
 from .coarse import coarse_step, stamp_step
 from .observed import checked_discipline
 from .replay import Replay, reopen

@@ -28,7 +28,7 @@ _MOST_STRAYS = 0.05
 _SAMPLE = 20_000
 _HARDLY_ANY = 0.005
 _NEIGHBOURS = 400
-_CLEAR, _LIKELY, _STEEP = 4.0, 2.7, 0.3
+_CLEAR, _LIKELY, _STEEP = 4.0, 2.7, 0.2
 """Standard scores among neighbours. The lower will do for a steep trend, or for a server's log."""
 _LEAST_SHARE = 0.01
 _MOST_COUNTS = 24
@@ -99,13 +99,20 @@ def _likeness(values: Floats) -> float:
     return _correlation(ranked[1:], ranked[:-1])
 
 
-def _standard_score(first: Floats, second: Floats) -> float:
-    """The covariance among neighbours, over its standard error by Bartlett's formula."""
-    size = min(_NEIGHBOURS, len(first))
-    x, y = (each[: len(each) // size * size].reshape(-1, size) for each in (first, second))
-    x, y = (each - each.mean(axis=1, keepdims=True) for each in (x, y))
+def _among_neighbours(values: Floats) -> Floats:
+    """Rows of neighbours, each less its own mean and slope."""
+    size = min(_NEIGHBOURS, len(values))
+    rows = values[: len(values) // size * size].reshape(-1, size)
+    line = np.arange(size) - (size - 1) / 2
+    return np.asarray(
+        rows - rows.mean(axis=1)[:, None] - np.outer(rows @ line, line) / (line @ line)
+    )
+
+
+def _standard_score(x: Floats, y: Floats) -> float:
+    """The covariance within rows, over its standard error by Bartlett's formula."""
     spectra = [(np.abs(np.fft.fft(each)) ** 2).mean(axis=0) for each in (x, y)]
-    error = float(np.sqrt(len(x) * (spectra[0] @ spectra[1]))) / size
+    error = float(np.sqrt(len(x) * (spectra[0] @ spectra[1]))) / x.shape[1]
     return float(np.vdot(x, y)) / error if error else 0.0
 
 
@@ -161,12 +168,12 @@ class Stays:
         return ranks(_core.replay_serve(self.times, None, work, 1, None, False)[1])
 
     def rises(self) -> bool:
-        trend, ranked = self.trend(self.responses), ranks(self.responses)
+        ranked = _among_neighbours(ranks(self.responses))
+        trend = _correlation(ranked.ravel(), _among_neighbours(self._in_flight_ranks).ravel())
         if not self.is_sure(2 * trend):
             return False
-        score = max(
-            _standard_score(ranked, each) for each in (self._arrivals_around, self._backlog)
-        )
+        causes = map(_among_neighbours, (self._arrivals_around, self._backlog))
+        score = max(_standard_score(ranked, cause) for cause in causes)
         return score > (_LIKELY if self.is_suspect or trend > _STEEP else _CLEAR)
 
     def variance(self, servers: float) -> float:

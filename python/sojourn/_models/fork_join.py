@@ -10,7 +10,8 @@ from .. import _core
 from .._errors import ModelError, UnstableError
 from .._laws import checks
 from .._laws.arrivals import Arrivals, arrival_rate, as_arrivals, gap_cycle
-from .._laws.law import Law, lasting
+from .._laws.given import lasting
+from .._laws.law import Law
 from .._laws.spec import Spec
 from .._types import Floats, lazy
 from .model import FULL, Model

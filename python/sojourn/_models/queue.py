@@ -7,7 +7,8 @@ from typing import Any
 from .._errors import ModelError, UnstableError
 from .._laws import checks
 from .._laws.arrivals import Arrivals, arrival_rate, as_arrivals, gap_cycle
-from .._laws.law import Law, as_law, lasting
+from .._laws.given import as_law, lasting
+from .._laws.law import Law
 from .model import FULL, Model
 
 

@@ -275,7 +275,7 @@ class Analysis:
             **{view.key: self._view_as_dict(view) for view in self.views},
             "checks": {
                 check.key: {
-                    "holds": check.holds,
+                    "holds": check.verdict,
                     "statistic": check.statistic,
                     "evidence": check.evidence,
                 }

@@ -25,7 +25,7 @@ FEWEST = 50
 MOST = 1_000_000
 PERIODS = 10
 LAGS = 10
-TELLING = 2.5
+TELLING = 2.0
 """A rate that varies so many times over is never called steady, even if chance could explain it."""
 
 
@@ -33,12 +33,18 @@ TELLING = 2.5
 class Check:
     key: str
     assumption: str
-    holds: bool | None
-    """None if the log cannot tell."""
+    holds: bool
     evidence: str
     failure: str
     """What is the case instead, as a clause."""
     statistic: float
+    is_telling: bool = True
+    """False if chance could hide a large departure."""
+
+    @property
+    def verdict(self) -> bool | None:
+        """None if the log cannot tell."""
+        return self.holds and (self.is_telling or None)
 
 
 def scv(values: Floats) -> float:
@@ -81,10 +87,11 @@ def _steady(times: Floats, gaps: Floats) -> Check:
     return Check(
         "steady_rate",
         "The arrival rate is steady",
-        None if steady and counts.max() >= TELLING * counts.min() else steady,
+        steady,
         f"{low} to {high} per second, over tenths of the log" + excuse,
         "the arrival rate drifts",
         swing,
+        is_telling=bool(counts.max() < TELLING * counts.min()),
     )
 
 

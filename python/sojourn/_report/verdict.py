@@ -81,7 +81,7 @@ def why_they_differ(a: Analysis) -> list[str]:
         f"durations {figure(scv(a.durations))}. Their real spread {_change(textbook, independent)}."
     )
     order = "The independent model forgets the order of the log"
-    if failed := [check.failure for check in a.order_checks if check.holds is False]:
+    if failed := [check.failure for check in a.order_checks if not check.holds]:
         order += f", in which {series(failed)}"
     order += f". Replaying it in order {_change(independent, replayed)}."
     if a.shuffled and a.shuffled[1] > 0:
@@ -124,7 +124,7 @@ def which_to_believe(a: Analysis) -> str:
             "about other traffic, or to test a model."
         )
     _, independent, textbook = (view.result for view in a.views)
-    if independent is None or _order_matters(a) or not all(c.holds for c in a.order_checks):
+    if independent is None or _order_matters(a) or not all(c.verdict for c in a.order_checks):
         return (
             "Believe the replay: only it keeps the log's bursts and busy periods. It speaks for "
             "traffic like this log's, so plan on a log of your busiest time."
@@ -139,7 +139,7 @@ def which_to_believe(a: Analysis) -> str:
 
 
 def check_rows(a: Analysis) -> Rows:
-    return [[c.assumption, _VERDICTS[c.holds], c.evidence] for c in a.checks]
+    return [[c.assumption, _VERDICTS[c.verdict], c.evidence] for c in a.checks]
 
 
 def window_rows(a: Analysis) -> Rows:

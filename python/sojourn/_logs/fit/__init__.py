@@ -7,7 +7,8 @@ from ... import _core
 from ..._errors import ModelError, shown
 from ..._laws import checks
 from ..._laws.atoms import Empirical
-from ..._laws.law import Law, as_law
+from ..._laws.given import as_law
+from ..._laws.law import Law
 from ..._laws.moments import Moments
 from ..trace import Trace
 from .arrivals import fit_arrivals

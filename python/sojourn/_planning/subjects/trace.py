@@ -8,7 +8,8 @@ from typing import Any, Self
 from ..._errors import ModelError, unknown
 from ..._laws import checks
 from ..._laws.atoms import Empirical
-from ..._laws.law import Law, lasting
+from ..._laws.given import lasting
+from ..._laws.law import Law
 from ..._logs.coarse import stamp_step
 from ..._logs.replaying import replay_as_told, warn_of_misreading
 from ..._logs.trace import Observation, Trace
