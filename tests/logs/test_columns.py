@@ -1,6 +1,7 @@
 """Tables whose meaning is spread over several columns or rows."""
 
 import io
+import re
 from datetime import UTC, date, datetime, time, timedelta
 
 import openpyxl
@@ -102,7 +103,7 @@ def test_rows_of_units_and_totals():
 @pytest.mark.parametrize(("factor", "unit"), [(1e3, "ms"), (1e6, "us"), (1e9, "ns"), (1, None)])
 def test_a_likely_unit_is_suggested(factor, unit):
     trace = read("time,duration\n" + "".join(f"{n / 20},{0.2 * factor}\n" for n in range(2000)))
-    assert [f"--duration-unit {unit})" in note for note in trace.notes[1:]] == [True] * bool(unit)
+    assert re.findall(r"--duration-unit (\w+)", " ".join(trace.notes)) == [unit] * bool(unit)
 
 
 @pytest.mark.parametrize("order", [1, -1])

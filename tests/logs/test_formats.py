@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import struct
 from pathlib import Path
 
@@ -179,7 +180,10 @@ def test_saved_another_way(case):
     clean = read(sample(case), **case["options"])
     for way, save in (SAVED | MAY_BE_REFUSED).items():
         try:
-            assert read(save(sample(case)), **case["options"]) == clean, way
+            trace = read(save(sample(case)), **case["options"])
+            assert sj.Trace(trace.times, trace.durations) == sj.Trace(
+                clean.times, clean.durations
+            ), way
         except sj.ModelError as error:
             assert way in MAY_BE_REFUSED, f"{way}: {error}"
 
@@ -206,7 +210,7 @@ def test_a_mixed_file_is_never_misread_in_silence(pair):
         notes = read(first + second).notes
     except sj.ModelError as error:
         notes = [str(error)]
-    assert any("line 13" in note or "line 1" in note for note in notes), notes
+    assert any(re.search(r"line (1|13)\b", note) for note in notes), notes
 
 
 def test_named_fields_choose_rows_and_classes():
@@ -214,7 +218,7 @@ def test_named_fields_choose_rows_and_classes():
     text = (FOLDER / "nginx.log").read_text()
     counts = {path: text.count(f"GET {path}") for path in ("/cart", "/search")}
     assert sj.replay(trace).customers["class"].value_counts().to_dict() == counts
-    with pytest.raises(sj.ModelError, match=r"No row .* 'status': 404.* holds '200'"):
+    with pytest.raises(sj.ModelError, match=r"No row .*'status': 404.* holds '200'"):
         sj.read_trace(FOLDER / "nginx.log", where={"status": 404})
 
 

@@ -129,3 +129,14 @@ def test_traces_and_results_are_values():
 def test_bad_input(call, message):
     with pytest.raises(sj.ModelError, match=message):
         call()
+
+
+def test_decimal_times_keep_their_ties():
+    assert sj.replay(sj.Trace([0] * 4, [0.1] * 4))["service_level(0.3)"] == 1
+    tenths = sj.replay(sj.Trace(np.arange(300) / 10, [0.3] * 300), capacity=50, spread=False)
+    assert tenths["wait.mean"] == approx(11.0248322148, rel=1e-10)
+    rng = np.random.default_rng(0)
+    counts, durations = np.cumsum(rng.integers(1, 4, 500)), rng.integers(1, 3, 500)
+    whole = sj.replay(sj.Trace(counts, durations), spread=False)
+    at_epoch = sj.replay(sj.Trace(1.7e9 + counts / 1e6, durations / 1e6), spread=False)
+    assert at_epoch.prob_wait == whole.prob_wait

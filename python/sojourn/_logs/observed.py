@@ -12,6 +12,7 @@ from .._types import Floats
 from .calibration import calibrate
 from .cells.wording import counted, spelt
 from .coarse import FEWEST, coarse_step, finer_stamps, stamp_step
+from .resolution import resolution_of
 from .trace import Observation, Trace
 from .waiting import Stays, System, rounding, strays, too_many
 
@@ -52,7 +53,11 @@ def recover(trace: Trace, system: System) -> Trace:
             f"Leave out {spelt('observed_servers')}."
         )
     servers = int(min(system.servers, len(trace)))
-    services = _core.recover_services(trace.times, responses, servers, system.sharing)
+    if unit := resolution_of(trace):
+        whole = unit.count(trace.times), unit.count(responses)
+        services = unit.seconds(_core.recover_services(*whole, servers, system.sharing))
+    else:
+        services = _core.recover_services(trace.times, responses, servers, system.sharing)
     if step := _too_coarse(trace, responses, services):
         services, misfit = calibrate(trace, responses, system, step)
         fit = (

@@ -1,6 +1,6 @@
 """The result of a replay, made from plain data so that it can be stored as that data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -15,6 +15,7 @@ from .._results.stored import Origin
 from .._results.table import COLUMNS
 from .._types import Floats, Ints, lazy
 from .coarse import scattered
+from .resolution import Resolution
 from .run import Pool, Run
 
 if TYPE_CHECKING:
@@ -46,6 +47,8 @@ class Script:
     class_names: tuple[str, ...] = ()
     start: datetime | None = None
     approximate: bool = False
+    resolution: tuple[int, float] | None = None
+    """Of all the times above, if they have one."""
 
     @property
     def is_random(self) -> bool:
@@ -57,6 +60,16 @@ class Script:
 
     def run(self, draw: int = 0) -> Run:
         """Draw 0 is the result itself, and later ones show its scatter."""
+        if self.resolution and not self.is_random:
+            unit = Resolution(*self.resolution)
+            logged = (
+                None if self.users is None or self.responses is None else unit.count(self.responses)
+            )
+            times, durations = unit.count(self.times), unit.count(self.durations)
+            whole = replace(
+                self, times=times - times[0], durations=durations, responses=logged, resolution=None
+            )
+            return whole.run().converted(unit.seconds, times[0])
         times, durations, rows = self.times, self.durations, None
         pool = Pool(self.servers, self.capacity, self.sharing)
         if self.service is not None and draw:
@@ -93,6 +106,7 @@ class Replay(Result):
             script.kind,
             figures,
             error=self._run.rounding if script.kind == "exact" else None,
+            details={"prob_slowed": self._run.prob_slowed} if script.sharing else None,
             intervals=self._interval if script.kind == "simulated" else None,
         )
 

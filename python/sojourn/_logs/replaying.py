@@ -12,6 +12,7 @@ from .._laws.given import as_law
 from .coarse import coarse_step, stamp_step
 from .observed import checked_discipline
 from .replay import Replay, reopen
+from .resolution import resolution_of
 from .trace import Trace
 from .users import is_closed_loop
 from .waiting import waiting_in
@@ -143,6 +144,8 @@ def replay_as_told(
         "start": trace.start,
     }
     fields["approximate"] = service is None and bool(trace._observed and trace._observed.calibrated)
+    if unit := trace._once(resolution_of):
+        fields["resolution"] = tuple(unit)
     notes = [f"These {len(trace):,} customers, from an empty system; times are in seconds."]
     if trace._classes:
         fields |= {

@@ -5,6 +5,7 @@ throughput are taken over the period from the first arrival to the last departur
 law holds exactly. The recursions are in the Rust core.
 """
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -40,6 +41,7 @@ class Run:
     ) -> None:
         self.times, self.durations, self.waits, self.responses = times, durations, waits, responses
         self.pool, self.rows = pool, rows
+        self._in_units = times, responses
         self.admitted = slice(None) if pool.capacity is None else np.isfinite(waits)
         self.count = len(waits[self.admitted])
 
@@ -55,6 +57,14 @@ class Run:
         times, waits, responses = _core.replay_serve(pauses, users, durations, *pool)
         rows = np.argsort(times, kind="stable")
         return cls(origin + times[rows], durations[rows], waits[rows], responses[rows], pool, rows)
+
+    def converted(self, seconds: Callable[[Floats], Floats], origin: float) -> "Run":
+        """From a run in whole numbers of the log's unit, counted from `origin`."""
+        arrays = (origin + self.times, self.durations, self.waits, self.responses)
+        times, durations, waits, responses = map(seconds, arrays)
+        run = Run(times, durations, waits, responses, self.pool, self.rows)
+        run._in_units = self.times, self.responses
+        return run
 
     def of_rows(self, values: np.ndarray) -> np.ndarray:
         """Values that are in the order of the log, in that of this run."""
@@ -74,7 +84,7 @@ class Run:
 
     @lazy
     def occupancy(self) -> tuple[Floats, Ints]:
-        return _core.replay_occupancy(self.times, self.responses)
+        return _core.replay_occupancy(*self._in_units)
 
     def in_system(self) -> Tabulated:
         return Tabulated(self.occupancy[0] / self.occupancy[0].sum())
@@ -109,6 +119,11 @@ class Run:
             "in_queue": in_queue,
             "seen_on_arrival": lambda: Tabulated(np.bincount(self.occupancy[1]) / len(self.times)),
         }
+
+    @property
+    def prob_slowed(self) -> float:
+        """The share of the admitted who took longer than their service."""
+        return float(np.mean((self.responses > self.durations * (1 + 1e-9))[self.admitted]))
 
     @property
     def rounding(self) -> float:

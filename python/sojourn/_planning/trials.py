@@ -48,7 +48,11 @@ class Trial:
         """Whether more servers or places would stand idle."""
         if self.result is None or vary not in WHOLE or self.result.kind == "approximate":
             return False
-        return self.result.prob_loss + (vary == "servers" and self.result.prob_wait) < 1e-100
+        # Where servers are shared, nobody waits but all are slowed.
+        delayed = vary == "servers" and (
+            self.result.prob_wait or self.result.details.get("prob_slowed", 0)
+        )
+        return bool(self.result.prob_loss + delayed < 1e-100)
 
 
 def _interval(result: Result, target: Target) -> tuple[float, float]:

@@ -150,7 +150,8 @@ def _figure(quantity: str, form: Form, figures: dict[str, Any], again: Callable[
         return ServiceLevel(wait() if callable(wait) else wait, form[1])(time)
 
     if form[0] == "wait.cdf":
-        return wait_cdf
+        wait = figures.get("wait")
+        return ServiceLevel(wait, form[1]) if isinstance(wait, Time) else wait_cdf
     if form[0] == "again":
         return (lambda time: fresh()(time)) if quantity == "service_level" else fresh
     return _distribution(form, fresh) if form[0] in ("time", "count") else _value(form)

@@ -73,6 +73,8 @@ class _Activities(Table):
             rows[role] = events[self._stamp][pairs[role]]
             if self._stamp in events.zones:
                 rows.zones[role] = events.zones[self._stamp]
+        if events.unfinished:
+            rows.notes.append("The last line has no line end. It may be cut off.")
         rows.unfinished = False
         activity = self._events.first(*_ACTIVITY)
         if activity and activity not in names and len(found := rows.labels(activity)[1]) > 1:

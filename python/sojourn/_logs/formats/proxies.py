@@ -30,7 +30,7 @@ _HAPROXY = re.compile(
     rf"{_ACCEPTED}(?P<server>\S+) (?P<timers>(?:-?\d+/){{2}}(?:-?\d+/-?\d+/)?\+?\d+) "
     r'(?:(?P<status>-?\d+) (?=\+?\d+ ))?\+?\d+ [^"]*(?:"(?P<method>\S+) (?P<path>[^\s?"]*))?'
 )
-_NEAR_HAPROXY = re.compile(_ACCEPTED)
+_NEAR_HAPROXY = re.compile(r"\[\d\d/\w{3}/\d{4}:|\[\d{4}-\d\d-\d\dT| HTTP/\d")
 
 
 def _positional(source: Source, sign: re.Pattern[str], names: Mapping[int, str]) -> Fields | None:

@@ -80,7 +80,7 @@ def harmless(table: Table, rows: Rows, used: list[str], *, is_written_live: bool
         if bad[-1]:
             found[-1] = True
             rows.notes.append(f"Left out {place}, the last, which is cut off.")
-        elif at_risk and is_written_live:
+        elif at_risk:
             rows.notes.append(f"The last line, {place}, has no line end. It may be cut off.")
     if 0 < bad.sum() <= _MOST_SUMMARIES and not is_written_live:
         first = next(name for name in table.names if table.names.count(name) == 1)

@@ -1,0 +1,16 @@
+"""The service under test. A request says how long its work is, so every run gets the same work."""
+
+import time
+from collections.abc import Callable
+
+
+def application(request: dict[str, str], respond: Callable[..., object]) -> list[bytes]:
+    seconds = float(request["QUERY_STRING"])
+    if request["PATH_INFO"] == "/sleep":
+        time.sleep(seconds)
+    else:
+        until = time.thread_time() + seconds
+        while time.thread_time() < until:
+            sum(range(200))
+    respond("200 OK", [("Content-Length", "2")])
+    return [b"ok"]
