@@ -57,6 +57,14 @@ def false_alarms() -> None:
     print("\n".join(f"| {kind} | {count} |" for kind, count in alarms.items()))
 
 
+def is_refused(log: pd.DataFrame, servers: int, discipline: str) -> bool:
+    try:
+        sj.read_trace(log, observed_servers=servers, observed_discipline=discipline)
+    except sj.ModelError:
+        return True
+    return False
+
+
 def misses() -> None:
     found: dict[tuple, Counter] = defaultdict(Counter)
     for discipline, servers, _, times, durations in queues((1, 2, 4, 16), (0.3, 0.5, 0.7, 0.9)):
@@ -69,15 +77,8 @@ def misses() -> None:
             tally["logs"] += 1
             tally["noticed"] += waiting is not None
             tally["right"] += waiting is not None and waiting.system == (servers, discipline)
-            try:
-                step < 1 and sj.read_trace(
-                    log, observed_servers=servers, observed_discipline=discipline
-                )
-            except sj.ModelError:
-                tally["refused"] += 1
-    print(
-        "\n| Order | Step | Time spent waiting | Logs | Noticed | Count right | True count refused |"
-    )
+            tally["refused"] += step < 1 and is_refused(log, servers, discipline)
+    print("\n| Order | Step | Waiting | Logs | Noticed | Count right | True count refused |")
     print("| --- " * 7 + "|")
     for key, tally in sorted(found.items()):
         print(
@@ -106,8 +107,20 @@ def calibration() -> None:
         print(f"| {name} | {np.median(np.abs(found)):.0%} | {max(found, key=abs):+.0%} |")
 
 
+def closed_rounding() -> None:
+    errors = []
+    for rng in map(np.random.default_rng, range(40)):
+        pauses, durations = rng.exponential(0.2, (50, 100)), rng.exponential(0.1, (50, 100))
+        *tested, users = logs.load_test(pauses, durations, 4)
+        trace = sj.read_trace(logs.logged(*tested, user=users), user="user", observed_servers=4)
+        truth = np.quantile(logs.load_test(pauses, durations, 6)[1], 0.99)
+        errors.append(sj.replay(trace, servers=6, closed=True)["response.p99"] / truth - 1)
+    print(f"\nClosed replay of milliseconds, p99: {np.mean(errors):+.1%} ± {np.std(errors):.1%}")
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", sj.AccuracyWarning)
     false_alarms()
     misses()
     calibration()
+    closed_rounding()

@@ -1,4 +1,4 @@
-"""Predictions from the log of a real service, beside what it then does: `python benches/live/study.py`.
+"""Predictions from a real service's log, beside what it then does.
 
 Needs Linux with two cores, nginx and gunicorn, and about six minutes of an idle machine.
 """
@@ -84,7 +84,7 @@ def study(
 
 if __name__ == "__main__":
     print(
-        "| Load | Servers | Mean, ms: predicted | measured | error | p99, ms: predicted | measured | error |"
+        "| Load | Servers | Mean: predicted | measured | error | p99: predicted | measured | error |"
     )
     print("| --- " * 8 + "|")
     study("Open loop, workers", partial(open_loop, "sleep", 85, 0.04), [4, 5, 8])

@@ -35,6 +35,7 @@ def read(text, **options):
         ("date,time", "250301", "250303", {"date_order": "ymd"}),
         ("date,time", "10325", "30325", {"date_order": "dmy"}),
         ("date,time", "20250301", "20250303", {}),
+        ("date,time", "45717", "45719", {}),
         ("day,time", "1", "3", {}),
     ],
 )

@@ -62,6 +62,7 @@ LAYOUTS = {
     "jmeter with parents": lines("{a},{d},all," + SUM + ",T{n}\n{a},{d},a,OK,T{n}", JMETER),
     "jmeter with bare transactions": lines("{a},{d},a,,T{n}\n{a},{d}1,all,,T{n}", JMETER),
     "jmeter 4 with sub-results": lines("{a},{d},a,,T{n}\n{a},9,/a,,T{n}\n{a},8,/b,,T{n}", JMETER),
+    "jmeter without threads": lines("{a},{d},a\n{a},9,a-0\n{a},9,a-1", "timeStamp,elapsed,label\n"),
     "jmeter xml with parents": lines(
         '<sample t="9" ts="{a}" rm=' + SUM + '><httpSample t="{d}" ts="{a}">'
         '<httpSample t="3" ts="{a}"/></httpSample></sample>',

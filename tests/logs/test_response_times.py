@@ -15,6 +15,9 @@ from support.approx import approx
 INPUTS = Path(__file__).parent / "inputs"
 LATENCY = json.loads((INPUTS / "latency/expected.json").read_text())
 LIVE = json.loads((INPUTS / "live/expected.json").read_text())
+# In a closed loop on other servers, a rounded millisecond swaps two requests, and all that follow.
+# This is two standard deviations of the p99, by `benches/study_response_times.py`.
+CLOSED_ROUNDING = 0.03
 SYSTEMS = [("fifo", 1), ("fifo", 6), ("processor-sharing", 1), ("processor-sharing", 3)]
 
 
@@ -35,7 +38,9 @@ def test_the_samples(case):
     assert trace.durations.mean() == approx(case["mean_service"], rel=0.01)
     for servers, p99 in case["response.p99"].items():
         result = sj.replay(trace, servers=int(servers), **manner)
-        assert result["response.p99"] == approx(p99, rel=case.get("rtol", 0.01))
+        is_reshuffled = manner["closed"] and int(servers) != case["options"]["observed_servers"]
+        rtol = CLOSED_ROUNDING if is_reshuffled else case.get("rtol", 0.01)
+        assert result["response.p99"] == approx(p99, rel=rtol)
         assert result.kind == ("simulated" if manner["spread"] else "exact")
     needed = case["servers_needed"]
     assert sj.size(trace, "servers", at_most=case["at_most"], **manner).value == needed

@@ -42,7 +42,8 @@ def _joined(pieces: Sequence[Cells]) -> Cells:
 def _label(value: object) -> str:
     if isinstance(value, float):
         return "" if np.isnan(value) else f"{value:.17g}" if value.is_integer() else str(value)
-    return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip()
+    text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+    return " ".join(text.split())
 
 
 @dataclass(frozen=True)

@@ -82,15 +82,15 @@ def _requests(table: Table, rows: Rows, chosen: Mask) -> Mask:
         rows.caveats.append("Each row is a transaction, which may be several requests.")
         return sums
     parts = nothing.copy()
-    if thread:
-        threads = rows.labels(thread)[0]
-        order = np.argsort(threads, kind="stable")
-        order = order[~sums[order]]
+    threads, names = rows.labels(thread) if thread else (np.zeros(len(rows), np.int64), [""])
+    order = np.argsort(threads, kind="stable")
+    order = order[~sums[order]]
+    if any(names):
         trial = rows.apart()
         stamps, lengths = numbers(trial, stamp)[order], numbers(trial, elapsed)[order]
         parts[order], sums[order] = _nested(threads[order], stamps, lengths)
-        if label:
-            parts[order] |= _named_after_the_last(threads[order], *rows.labels(label), order)
+    if label:
+        parts[order] |= _named_after_the_last(threads[order], *rows.labels(label), order)
     found = [
         counted(int(m.sum()), noun)
         for m, noun in ((parts, "sub-result"), (sums, "transaction"))

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import ModelError
+from ..cells.counted import SERIAL_1970, SERIAL_DAYS
 from ..cells.dates import ORDERS
 from ..cells.numbers import numbers
 from ..cells.rows import TEXT, Cells, Rows, as_text, is_text
@@ -90,7 +91,7 @@ def _days(rows: Rows, name: str, order: str | None) -> Cells | None:
 
 
 def _unpacked(rows: Rows, name: str, cells: list[str], order: str | None) -> list[str]:
-    """Dates such as 250301 and 20250301, in ISO's spelling."""
+    """Dates such as 250301, 20250301 and a spreadsheet's 45717, in ISO's spelling."""
     packed = [cell for cell in cells if _PACKED.fullmatch(cell)]
 
     def read(order: str) -> dict[str, str]:
@@ -103,8 +104,11 @@ def _unpacked(rows: Rows, name: str, cells: list[str], order: str | None) -> lis
             if pd.notna(day)
         }
 
+    low, high = SERIAL_DAYS
     readings = [read(each) for each in ([order] if order in ORDERS else ORDERS)]
     best = [found for found in readings if len(found) == max(map(len, readings))]
+    if order is None and len(best[0]) < len(packed) and all(low < int(c) < high for c in packed):
+        best = [{c: str(np.datetime64(int(c) - SERIAL_1970, "D")) for c in packed}]
     if not best[0] or any(found != best[0] for found in best):
         raise ModelError(
             f"{rows.cite(0, name)} is a date whose order is not clear. "

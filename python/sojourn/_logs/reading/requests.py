@@ -11,6 +11,8 @@ from ..cells.rows import Mask, Rows
 from ..cells.wording import counted, listed, quoted, spelt, spelt_where
 from ..formats.format import Format
 from ..tables import Table
+from ..tables.delimited import Delimited
+from ..tables.frames import Frame, Workbook
 
 Where = dict[str, list[str]]
 
@@ -82,12 +84,13 @@ def harmless(table: Table, rows: Rows, used: list[str], *, is_written_live: bool
             rows.notes.append(f"Left out {place}, the last, which is cut off.")
         elif at_risk:
             rows.notes.append(f"The last line, {place}, has no line end. It may be cut off.")
-    if 0 < bad.sum() <= _MOST_SUMMARIES and not is_written_live:
+    # Totals stand first, or below all the data.
+    outside = np.logical_and.accumulate(bad[::-1])[::-1] & ~found
+    outside[0] = bad[0]
+    if 0 < outside.sum() <= _MOST_SUMMARIES and isinstance(table, Delimited | Frame | Workbook):
         first = next(name for name in table.names if table.names.count(name) == 1)
         totals = table.read([first, *used]).having(first, _SUMMARY.match)
-        totals = bad & (totals if rows.origin is None else totals[rows.origin])
-        # They stand first, or below all the data.
-        totals[1:] &= np.logical_and.accumulate(bad[::-1])[::-1][1:]
+        totals = outside & (totals if rows.origin is None else totals[rows.origin])
         if totals.any():
             rows.notes.append(f"Left out the totals in {rows.place(int(totals.argmax()))}.")
         found |= totals
