@@ -84,7 +84,7 @@ def study(
 
 if __name__ == "__main__":
     print(
-        "| Load | Servers | Mean: predicted | measured | error | p99: predicted | measured | error |"
+        "| Load | Servers | Mean predicted | measured | error | p99 predicted | measured | error |"
     )
     print("| --- " * 8 + "|")
     study("Open loop, workers", partial(open_loop, "sleep", 85, 0.04), [4, 5, 8])

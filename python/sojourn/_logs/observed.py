@@ -54,7 +54,7 @@ def recover(trace: Trace, system: System) -> Trace:
         )
     servers = int(min(system.servers, len(trace)))
     if unit := resolution_of(trace):
-        whole = unit.count(trace.times), unit.count(responses)
+        whole = unit.counts(trace.times), unit.counts(responses)
         services = unit.seconds(_core.recover_services(*whole, servers, system.sharing))
     else:
         services = _core.recover_services(trace.times, responses, servers, system.sharing)

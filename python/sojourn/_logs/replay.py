@@ -63,9 +63,11 @@ class Script:
         if self.resolution and not self.is_random:
             unit = Resolution(*self.resolution)
             logged = (
-                None if self.users is None or self.responses is None else unit.count(self.responses)
+                None
+                if self.users is None or self.responses is None
+                else unit.counts(self.responses)
             )
-            times, durations = unit.count(self.times), unit.count(self.durations)
+            times, durations = unit.counts(self.times), unit.counts(self.durations)
             whole = replace(
                 self, times=times - times[0], durations=durations, responses=logged, resolution=None
             )

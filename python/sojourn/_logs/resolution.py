@@ -16,7 +16,7 @@ class Resolution(NamedTuple):
     step: int
     per_second: float
 
-    def count(self, seconds: Floats) -> Floats:
+    def counts(self, seconds: Floats) -> Floats:
         counts = seconds * (self.per_second / self.step)
         return np.rint(counts, out=counts)
 
