@@ -25,9 +25,12 @@ from ._laws.continuous import Gamma, LogNormal, Pareto, Uniform, Weibull
 from ._laws.mixture import Mixture
 from ._laws.moments import Moments
 from ._laws.phase_type import Erlang, Exponential, HyperExponential, PhaseType
+from ._models.classes import CustomerClass, MultiClass
 from ._models.file_form import from_dict, load
 from ._models.fork_join import ForkJoin, Jackson, Parallel, Series
+from ._models.network import Network
 from ._models.queue import Queue
+from ._models.station import Station
 from ._results.result import Result
 
 if _TYPE_CHECKING:
@@ -78,6 +81,7 @@ __all__ = [
     "AccuracyWarning",
     "Batch",
     "ConvergenceError",
+    "CustomerClass",
     "Deterministic",
     "Empirical",
     "Erlang",
@@ -91,6 +95,8 @@ __all__ = [
     "Mixture",
     "ModelError",
     "Moments",
+    "MultiClass",
+    "Network",
     "Parallel",
     "Pareto",
     "Periodic",
@@ -100,6 +106,7 @@ __all__ = [
     "Result",
     "Series",
     "SojournError",
+    "Station",
     "Trace",
     "Uniform",
     "UnstableError",

@@ -17,8 +17,10 @@ __all__ = [
     "Slots",
     "Stream",
     "TailCurve",
+    "absorption_steps",
     "birth_death_counts",
     "brandwajn_begin",
+    "busy_period_roots",
     "closed_throughputs",
     "common_unit",
     "decay_rate",
@@ -57,6 +59,7 @@ __all__ = [
     "replay_occupancy",
     "replay_pauses",
     "replay_serve",
+    "replay_station",
     "retrial_single",
     "riccati_decay",
     "riccati_wait",
@@ -228,6 +231,13 @@ def birth_death_counts(
     servers: float, load: float, impatience: float, capacity: int
 ) -> tuple[int, Floats]: ...
 def mixed_poisson(weights: Floats, means: Floats, last: int) -> tuple[int, Floats]: ...
+def absorption_steps(
+    pattern: tuple[Ints, Ints], chances: Floats, exits: Floats, mass: Floats, steps: int
+) -> tuple[Floats, Floats]: ...
+
+# queue/busy_period.rs
+
+def busy_period_roots(streams: list[tuple[float, Law]], idle: float, s: Complexes) -> Complexes: ...
 
 # queue/brandwajn_begin.rs
 
@@ -386,6 +396,14 @@ def split_clocks(stamps: bytes, width: int) -> tuple[Ints, Ints, Ints, list[str]
 
 # simulation.rs
 
+def replay_station(
+    facility: dict[str, Any],
+    times: Floats,
+    durations: Floats,
+    priorities: Ints | None,
+    following: Ints | None,
+    seed: int,
+) -> list[Floats]: ...
 def simulate(
     model: dict[str, Any],
     *,

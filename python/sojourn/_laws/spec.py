@@ -10,7 +10,7 @@ class Spec:
     """A value that is wholly described by the keyword arguments of its constructor."""
 
     _family: ClassVar[str] = "law"
-    """The key that holds the tag in the file form."""
+    """The key that holds the tag in the file form. A "part" is known by where it stands."""
     _tag: ClassVar[str]
     _essential: ClassVar[tuple[str, ...]] = ()
     """The parameters that belong to what the tag means. Any other is a feature."""
@@ -42,7 +42,8 @@ class Spec:
 
     def to_dict(self) -> dict[str, Any]:
         """The spec from which `from_dict` builds this again, in JSON's types."""
-        return {self._family: self._tag} | {k: _plain(v) for k, v in self._parameters.items()}
+        tag = {} if self._family == "part" else {self._family: self._tag}
+        return tag | {k: _plain(v) for k, v in self._parameters.items()}
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Spec):
@@ -79,6 +80,8 @@ def _parts(value: Any) -> Iterator[Spec]:
 
 
 def _hashable(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return tuple((name, _hashable(value[name])) for name in sorted(value))
     # Adding 0 turns -0.0 into 0.0.
     return (value + 0.0).tobytes() if isinstance(value, np.ndarray) else value
 
@@ -88,6 +91,8 @@ def _plain(value: Any) -> Any:
         return value.to_dict()
     if isinstance(value, np.ndarray):
         return value.tolist()
+    if isinstance(value, Mapping):
+        return {name: _plain(item) for name, item in value.items()}
     return [_plain(item) for item in value] if isinstance(value, tuple) else value
 
 

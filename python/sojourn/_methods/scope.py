@@ -12,6 +12,8 @@ PROCESSES = ("poisson", "periodic", "batch", "map", "mmpp")
 _REFUSALS = {
     "moments": "it needs whole laws, and Moments gives only two moments",
     "servers": "it needs one server",
+    "servers=inf": "it needs a finite number of servers",
+    "wait_for": "it needs a join that waits for every sibling",
     "capacity": "it needs unlimited room",
     "patience": "it needs customers who do not abandon",
     "retrial": "it does not handle retrials",
@@ -55,6 +57,10 @@ class Scope:
             return _REFUSALS.get(feature, f"it does not handle {feature}")
         return self._obstacle(model) if self._obstacle else None
 
+    @property
+    def scopes(self) -> tuple["Scope", ...]:
+        return (self,)
+
     def require(self, model: Model, who: str) -> None:
         if reason := self.why_not(model):
             raise MethodError(f"{who} cannot take this model: {reason}")
@@ -70,4 +76,4 @@ class AnyOf:
         reasons = [scope.why_not(model) for scope in self.scopes if isinstance(model, scope.kind)]
         if not reasons:
             return f"it does not handle a {type(model).__name__}"
-        return reasons[0] if all(reasons) else None
+        return reasons[-1] if all(reasons) else None

@@ -13,8 +13,11 @@ from .._laws.moments import Moments
 from .._laws.phase_type import Erlang, Exponential, HyperExponential, PhaseType
 from .._laws.spec import Spec
 from .._text import decode
+from .classes import CustomerClass, MultiClass
 from .fork_join import MAX_DEPTH, ForkJoin, Jackson, Parallel, Series
+from .network import Network
 from .queue import Queue
+from .station import Station
 
 MAX_BYTES = 256 * 2**20
 
@@ -26,7 +29,7 @@ def _scipy(*, name: str, parameters: Mapping[str, float]) -> Spec:
 
 
 _KINDS: tuple[type[Spec], ...] = (
-    *(Queue, ForkJoin, Series, Parallel, Jackson),
+    *(Queue, MultiClass, Network, ForkJoin, Station, Series, Parallel, Jackson),
     *(Exponential, Deterministic, Erlang, HyperExponential, PhaseType, Gamma, LogNormal, Weibull),
     *(Pareto, Uniform, Mixture, Empirical, Moments, Poisson, Periodic, Batch, MAP, MMPP),
 )
@@ -47,7 +50,12 @@ _NESTED = {
     "branches",
     "parts",
     "laws",
+    "setup",
+    "vacation",
+    "think",
 }
+# The keys whose values map names to parts, which need no tag.
+_NAMED: dict[str, type[Spec]] = {"classes": CustomerClass, "stations": Station}
 # What word processors and web pages make of the characters that TOML and JSON need.
 _TYPOGRAPHY = str.maketrans("“”„‘’−–\u00a0\u202f", '"""\'\'--  ', "\u200b\ufeff\x1a")
 
@@ -61,7 +69,7 @@ def from_dict(spec: Mapping[str, Any]) -> Any:
     return _build(spec, "", 0)
 
 
-def _build(spec: object, place: str, depth: int) -> Spec:
+def _build(spec: object, place: str, depth: int, kind: type[Spec] | None = None) -> Spec:
     from inspect import signature
 
     def refusal(message: object) -> ModelError:
@@ -72,22 +80,30 @@ def _build(spec: object, place: str, depth: int) -> Spec:
     if not isinstance(spec, Mapping):
         raise refusal(f'{shown(spec)} is no spec; write one as {{"law": "exponential", "mean": 1}}')
     family = next((key for key in BUILDERS if key in spec), None)
-    if family is None:
+    if kind is None and family is None:
         raise refusal(
             f'a spec needs the key "model", "law" or "network"; this has {shown([*spec])}'
         )
-    tag = spec[family]
-    if not isinstance(tag, str) or tag not in BUILDERS[family]:
-        raise refusal(unknown(family, tag, BUILDERS[family]))
-
-    builder = BUILDERS[family][tag]
+    if kind is None and family is not None:
+        tag = spec[family]
+        if not isinstance(tag, str) or tag not in BUILDERS[family]:
+            raise refusal(unknown(family, tag, BUILDERS[family]))
+        builder = BUILDERS[family][tag]
+    else:
+        assert kind is not None
+        family, tag, builder = kind._family, kind._tag, kind
     known = signature(builder).parameters
     arguments = {key: value for key, value in spec.items() if key != family}
     for key, value in arguments.items():
         if key not in known:
             raise refusal(unknown(f"key of {tag}", key, known))
         inner = f"{place}.{key}".lstrip(".")
-        if key in _NESTED and isinstance(value, list | tuple):
+        if key in _NAMED and isinstance(value, Mapping):
+            parts = value.items()
+            arguments[key] = {
+                k: _build(v, f"{inner}[{k}]", depth + 1, _NAMED[key]) for k, v in parts
+            }
+        elif key in _NESTED and isinstance(value, list | tuple):
             arguments[key] = [_build(v, f"{inner}[{i}]", depth + 1) for i, v in enumerate(value)]
         elif key in _NESTED and value is not None:
             arguments[key] = _build(value, inner, depth + 1)

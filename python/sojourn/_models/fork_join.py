@@ -7,17 +7,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
-from .._errors import ModelError, UnstableError
+from .._errors import ModelError, UnstableError, shown
 from .._laws import checks
 from .._laws.arrivals import Arrivals, arrival_rate, as_arrivals, gap_cycle
+from .._laws.atoms import Deterministic
 from .._laws.given import lasting
 from .._laws.law import Law
 from .._laws.spec import Spec
 from .._types import Floats, lazy
+from .facility import Facility
 from .model import FULL, Model
 from .places import Key
+from .station import Station
 
 MAX_DEPTH = 32
+_ONE_SERVER = Facility()
 
 
 class Subnetwork(Spec):
@@ -27,7 +31,7 @@ class Subnetwork(Spec):
     _depth = 1
 
 
-Branch: TypeAlias = Law | Subnetwork
+Branch: TypeAlias = Law | Station | Subnetwork
 
 
 class _Composite(Subnetwork):
@@ -36,6 +40,8 @@ class _Composite(Subnetwork):
 
     def __init__(self, parts: Sequence[Any]) -> None:
         parts = _branches("parts", parts)
+        if any(isinstance(part, Station) for part in parts):
+            raise ModelError("a Station can be a whole branch, but not a part of one")
         depth = 1 + max(part._depth if isinstance(part, Subnetwork) else 0 for part in parts)
         if depth > MAX_DEPTH:
             raise ModelError(f"networks are nested {depth} deep; the limit is {MAX_DEPTH}")
@@ -94,22 +100,26 @@ class Jackson(Subnetwork):
 
 
 class Node(NamedTuple):
-    """One single-server queue of a fork-join system."""
+    """One queue of a fork-join system."""
 
     name: str
     service: Law
     visits: float
     """Per arrival to the system."""
+    facility: Facility = Facility()
 
     @property
     def demand(self) -> float:
-        """The mean work that one arrival to the system brings here."""
-        return self.visits * self.service._mean
+        """The load that a unit rate of arrivals to the system brings here."""
+        work = self.visits * self.service._mean
+        return work if self.facility == _ONE_SERVER else work / self.facility.full_rate
 
 
 def stations(branch: Branch, name: str = "") -> Iterator[Node]:
     if isinstance(branch, Law):
         yield Node(name, branch, 1.0)
+    elif isinstance(branch, Station):
+        yield Node(name, branch.service, 1.0, branch._facility)
     elif isinstance(branch, Jackson):
         for i, law in enumerate(branch.service):
             yield Node(f"{name}.service[{i}]", law, float(branch._visits[i]))
@@ -119,14 +129,17 @@ def stations(branch: Branch, name: str = "") -> Iterator[Node]:
 
 
 class ForkJoin(Model):
-    """Each arrival sends one sibling down each branch, and leaves when all are done.
+    """Each arrival sends one sibling down each branch, and is done when enough of them are.
 
     Args:
         arrivals: an arrival process, or the law of independent gaps between arrivals.
-        branches: each a law (the service time of one single-server queue), or a `Series`,
-            `Parallel` or `Jackson` network.
+        branches: each a law (the service time of one single-server queue), a `Station`, or a
+            `Series`, `Parallel` or `Jackson` network.
         shared: the service time of one more single-server queue, which every sibling passes
             after its branch and before the join.
+        wait_for: how many siblings must be done; by default all.
+        cancel: whether the others are then removed, waiting or in service.
+        delays: how long after the arrival each sibling is sent, unless the job is done by then.
     """
 
     _tag = "fork-join"
@@ -135,16 +148,34 @@ class ForkJoin(Model):
     arrivals: Arrivals
     branches: tuple[Branch, ...]
     shared: Law | None
+    wait_for: int
+    cancel: bool
+    delays: tuple[float, ...] | None
     _rate: float
     """The arrival rate."""
 
-    def __init__(self, arrivals: Any, branches: Sequence[Any], *, shared: Any = None) -> None:
+    def __init__(
+        self,
+        arrivals: Any,
+        branches: Sequence[Any],
+        *,
+        shared: Any = None,
+        wait_for: int | None = None,
+        cancel: bool = False,
+        delays: Sequence[float] | None = None,
+    ) -> None:
         arrivals, branches = as_arrivals(arrivals), _branches("branches", branches)
         given: dict[str, Any] = {"arrivals": arrivals, "branches": branches}
         if shared is not None:
             given["shared"] = shared = lasting("shared", shared)
-        rate = arrival_rate(arrivals)
-        self._define(given, arrivals=arrivals, branches=branches, shared=shared, _rate=rate)
+        if wait_for is not None or cancel is not False or delays is not None:
+            given |= _quorum(len(branches), wait_for, cancel, delays)
+        if len(given) > 2 + (shared is not None) or any(
+            isinstance(each, Station) for each in branches
+        ):
+            _require_single_queues(branches)
+        usual = {"shared": None, "wait_for": len(branches), "cancel": False, "delays": None}
+        self._define(given, **usual | given, _rate=arrival_rate(arrivals))
 
     @lazy
     def _stations(self) -> tuple[Node, ...]:
@@ -158,6 +189,7 @@ class ForkJoin(Model):
     def _laws(self) -> Iterator[Law]:
         yield from gap_cycle(self.arrivals)
         yield from (station.service for station in self._stations)
+        yield from (Deterministic(value=delay) for delay in self.delays or ())
 
     def _main_metrics(self) -> list[str]:
         if self.shared is None:
@@ -171,21 +203,57 @@ class ForkJoin(Model):
             return "mean_tries belongs to a queue with retrials"
         return super()._why_no(quantity)
 
+    def _surely_served(self) -> Sequence[Node]:
+        """The queues that every job passes in full. For the others, no formula decides."""
+        if self.wait_for == len(self.branches) or not (self.cancel or self.delays):
+            return self._stations
+        if self.cancel or self.delays is None:
+            return ()
+        latest = sorted(self.delays)[self.wait_for - 1]
+        return [node for node, d in zip(self._stations, self.delays, strict=False) if d <= latest]
+
     def _require_stable(self) -> None:
-        for name, service, visits in self._stations:
-            rate = self._rate * visits
+        for name, service, visits, facility in self._surely_served():
+            rate = self._rate * visits / (1 if facility == _ONE_SERVER else facility.full_rate)
             if (load := rate * service._mean) >= FULL:
                 passes = "" if visits == 1 else f" × {visits:.6g} visits"
                 raise UnstableError(
                     f"{name} has load {load:.6g} (arrival rate {self._rate:.6g}{passes} × mean "
-                    f"service {service._mean:.6g}); a steady state needs less than 1. Bring its "
+                    f"service {service._mean:.6g}{f' / {facility}' * (facility != _ONE_SERVER)}); a steady state needs less than 1. Bring its "
                     f"mean service below {1 / rate:.6g}, or the arrival rate below "
                     f"{self._rate / load:.6g}."
                 )
 
 
+def _quorum(count: int, wait_for: object, cancel: object, delays: object) -> dict[str, Any]:
+    """The arguments that differ from a full join of siblings who are sent together."""
+    given: dict[str, Any] = {}
+    if wait_for is not None and (quorum := checks.whole("wait_for", wait_for)) != count:
+        if quorum > count:
+            raise ModelError(f"wait_for is {quorum}, and there are only {count} branches")
+        given["wait_for"] = quorum
+    if not isinstance(cancel, bool | np.bool_):
+        raise ModelError(f"cancel is {shown(cancel)}; it must be True or False")
+    if cancel:
+        given["cancel"] = True
+    if delays is not None:
+        times = checks.non_negative_array("delays", delays)
+        if len(times) != count:
+            raise ModelError(f"there are {count} branches and {len(times)} delays; give one each")
+        if times.any():
+            given["delays"] = tuple(times.tolist())
+    return given
+
+
+def _require_single_queues(branches: Sequence[Branch]) -> None:
+    if any(isinstance(branch, Subnetwork) for branch in branches):
+        raise ModelError(
+            "with wait_for, cancel, delays or a Station, each branch must be a law or a Station"
+        )
+
+
 def _branches(name: str, values: object) -> tuple[Branch, ...]:
     return tuple(
-        value if isinstance(value, Subnetwork) else lasting(f"{name}[{i}]", value)
+        value if isinstance(value, Subnetwork | Station) else lasting(f"{name}[{i}]", value)
         for i, value in enumerate(checks.items(name, values))
     )

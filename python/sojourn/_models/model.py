@@ -66,4 +66,6 @@ class Model(Spec):
 
 def require_model(model: object) -> None:
     if not isinstance(model, Model):
-        raise ModelError(f"model is {shown(model)}; it must be a Queue or a ForkJoin")
+        raise ModelError(
+            f"model is {shown(model)}; it must be a Queue, a MultiClass, a Network or a ForkJoin"
+        )

@@ -10,9 +10,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 Key: TypeAlias = int | str | None
 
-GROUPS: dict[str, type[Key]] = {"classes": str}
-"""The groups of all kinds of model, each with the type of its keys. `Model` adds to those
-of a log."""
+GROUPS: dict[str, type[Key]] = {}
+"""The groups of all kinds of model, each with the type of its keys. `Model` fills this."""
 
 _PREFIX = re.compile(r"(\w+)(?:\[([^\[\]]+)\])?\.")
 _INDEX = re.compile(r"[0-9]{1,9}")

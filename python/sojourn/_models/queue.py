@@ -1,15 +1,35 @@
-"""One queue, first come first served."""
+"""One queue with one class of customers."""
 
 import math
 from collections.abc import Iterator
 from typing import Any
 
 from .._errors import ModelError, UnstableError
-from .._laws import checks
 from .._laws.arrivals import Arrivals, arrival_rate, as_arrivals, gap_cycle
 from .._laws.given import as_law, lasting
 from .._laws.law import Law
+from .facility import SHARING, Facility, Stream, checked_facility
 from .model import FULL, Model
+
+_NO_LINE = "with retrials there is no waiting room, and every customer tries until served"
+_NO_WAIT = "under processor sharing nobody waits"
+_CLASHES = {
+    **{("retrial", other): _NO_LINE for other in ("capacity", "patience", "discipline")},
+    ("retrial", "setup"): "with retrials no line forms, for which a server could start up",
+    ("retrial", "unlimited servers"): "a server is always free",
+    ("setup", "vacation"): "each says what an idle server does",
+    ("vacation", "unlimited servers"): "some server would always be coming back",
+    **{(SHARING, other): _NO_WAIT for other in ("patience", "setup", "vacation")},
+}
+
+
+def _require_meaning(given: dict[str, Any]) -> None:
+    used = {*given, given.get("discipline"), given.get("servers") == "inf" and "unlimited servers"}
+    for (first, second), reason in _CLASHES.items():
+        if first in used and second in used:
+            raise ModelError(
+                f"{first} cannot be combined with {second}: {reason}. Leave out one of the two"
+            )
 
 
 class Queue(Model):
@@ -18,12 +38,17 @@ class Queue(Model):
     Args:
         arrivals: an arrival process, or the law of independent gaps between arrivals.
         service: the law of a service time.
-        servers: how many customers can be served at once.
+        servers: how many customers can be served at once; `math.inf` for no limit.
         capacity: how many places there are, those in service included. An arrival that finds
             them all taken is lost. By default there is no limit.
         patience: the law of the time that a customer will wait for service to start.
         retrial: the law of the time after which a customer who found every server busy tries
             again. There is then no waiting room, and every customer tries until served.
+        discipline: "fifo", "lifo", "random" or "shortest-first", none of which interrupts; "srpt";
+            or "processor-sharing", in which each of n proceeds at min(1, servers / n).
+        speed: with n in service, each proceeds at `speed[n - 1]`. The last value holds beyond.
+        setup: the law of the time that an idle server, which switches off, takes to come back.
+        vacation: the law of the time for which a server leaves when it finds nobody waiting.
     """
 
     _tag = "queue"
@@ -34,6 +59,12 @@ class Queue(Model):
     capacity: int | None
     patience: Law | None
     retrial: Law | None
+    discipline: str
+    speed: tuple[float, ...] | None
+    setup: Law | None
+    vacation: Law | None
+    _facility: Facility
+    _overloaded: tuple[Stream, ...] = ()
     _rate: float
     """The arrival rate."""
     _load: float
@@ -44,53 +75,51 @@ class Queue(Model):
         arrivals: Any,
         service: Any,
         *,
-        servers: int = 1,
+        servers: int | float | str = 1,
         capacity: int | None = None,
         patience: Any = None,
         retrial: Any = None,
+        discipline: str = "fifo",
+        speed: Any = None,
+        setup: Any = None,
+        vacation: Any = None,
     ) -> None:
         arrivals, service = as_arrivals(arrivals), lasting("service", service)
-        given: dict[str, Any] = {"arrivals": arrivals, "service": service}
-        if (servers := checks.whole("servers", servers)) != 1:
-            given["servers"] = servers
-        if capacity is not None:
-            given["capacity"] = capacity = checks.whole("capacity", capacity)
-            if capacity < servers:
-                raise ModelError(
-                    f"capacity is {capacity}, below the {servers} servers; it counts all places, "
-                    f"those in service too. For no waiting room, use capacity={servers}"
-                )
+        facility, given = checked_facility(servers, discipline, capacity, speed)
         if patience is not None:
             given["patience"] = patience = as_law("patience", patience)
-        if retrial is not None:
-            given["retrial"] = retrial = lasting("retrial", retrial)
-            if capacity is not None or patience is not None:
-                other = "capacity" if patience is None else "patience"
-                raise ModelError(
-                    f"retrial cannot be combined with {other}: with retrials there is no waiting "
-                    "room, and every customer tries until served. Leave out one of the two"
-                )
+        if retrial is not None or setup is not None or vacation is not None:
+            times = {"retrial": retrial, "setup": setup, "vacation": vacation}
+            laws = {name: lasting(name, law) for name, law in times.items() if law is not None}
+            facility, given = facility._replace(**laws), given | laws  # type: ignore[arg-type]
+        if len(given) > 1:
+            _require_meaning(given)
         rate = arrival_rate(arrivals)
+        full_rate = facility.servers if facility.speed is None else facility.full_rate
         self._define(
-            given,
+            {"arrivals": arrivals, "service": service} | given,
             arrivals=arrivals,
             service=service,
-            servers=servers,
-            capacity=capacity,
             patience=patience,
-            retrial=retrial,
+            **facility._asdict(),
+            _facility=facility,
             _rate=rate,
-            _load=rate * service._mean / servers,
+            _load=rate * service._mean / full_rate,
         )
+
+    @property
+    def _streams(self) -> tuple[Stream, ...]:
+        return (Stream(None, self.arrivals, self._rate, self.service, self.patience),)
 
     def _laws(self) -> Iterator[Law]:
         yield from gap_cycle(self.arrivals)
-        yield from (law for law in (self.service, self.patience, self.retrial) if law is not None)
+        times = (self.service, self.patience, self.retrial, self.setup, self.vacation)
+        yield from (law for law in times if law is not None)
 
     def _main_metrics(self) -> list[str]:
         limits = {"prob_loss": self.capacity, "prob_abandon": self.patience}
         shares = [name for name, limit in limits.items() if limit is not None]
-        return ["wait.mean", *super()._main_metrics(), *shares]
+        return [*["wait.mean"] * (not self._facility.takes_all), *super()._main_metrics(), *shares]
 
     def _why_no(self, quantity: str) -> str | None:
         if quantity in ("shared", "branches", "join_wait"):
@@ -100,7 +129,8 @@ class Queue(Model):
         return super()._why_no(quantity)
 
     def _require_stable(self) -> None:
-        for role, law in ("service", self.service), ("retrial", self.retrial):
+        for role in ("service", "retrial", "setup", "vacation"):
+            law = getattr(self, role)
             if law is not None and law._mean == math.inf:
                 raise UnstableError(
                     f"the mean {role} time is infinite, so there is no steady state at any load. "
@@ -108,10 +138,9 @@ class Queue(Model):
                 )
         if self._load < FULL or self.capacity is not None or self.patience is not None:
             return
-        needed = math.floor(self._load * self.servers / FULL) + 1
-        servers = f"{self.servers} server{'s' * (self.servers > 1)}"
+        needed = self._facility.servers_for(self._rate * self.service._mean)
         raise UnstableError(
             f"load is {self._load:.6g} (arrival rate {self._rate:.6g} × mean service "
-            f"{self.service._mean:.6g} / {servers}); a steady state needs less than 1. "
+            f"{self.service._mean:.6g} / {self._facility}); a steady state needs less than 1. "
             f"Use {needed} or more servers{', or set a capacity' * (self.retrial is None)}."
         )

@@ -8,9 +8,10 @@ from .._errors import ConvergenceError, MethodError, ModelError, SojournError, u
 from .._laws import checks
 from .._laws.distribution import Count, Time
 from .._models.model import Model
-from .._models.places import GROUPS, Place
+from .._models.places import GROUPS, Place, members
 from . import stored, table
-from .metrics import SHARES, Metric, parse_metric
+from .deferred import DeferredCount, DeferredTime, MeanOnly
+from .metrics import SHARES, TIMES, Metric, parse_metric
 
 Kind: TypeAlias = Literal["exact", "simulated", "approximate"]
 
@@ -35,6 +36,8 @@ class Result:
 
     _origin: stored.Origin | None = None
     """How to make it again. The verb that returns a result sets this, and pickles rely on it."""
+    _simulation: stored.Origin | None = None
+    """Under "auto", how to simulate what an exact method cannot give."""
 
     def __init__(
         self,
@@ -62,6 +65,37 @@ class Result:
     def _get(self, quantity: str) -> Any:
         if quantity in self._read:
             return self._read[quantity]
+        if self._simulation is None:
+            return self._own(quantity)
+        if quantity not in self._figures and self._can_simulate(quantity):
+            return self._simulation.reopen()._get(quantity)
+        value = self._read[quantity] = self._completed(
+            quantity, self._own(quantity), self._simulation
+        )
+        return value
+
+    def _can_simulate(self, quantity: str) -> bool:
+        if self._simulation is None or quantity in GROUPS or quantity == "details":
+            return False
+        if self.model is None:
+            return quantity not in ("join_wait", "mean_tries")
+        return self.model._why_no(quantity) is None
+
+    def _completed(self, quantity: str, value: Any, simulation: stored.Origin) -> Any:
+        if quantity in GROUPS:
+            for place, part in members(quantity, value):
+                below = simulation.below(quantity)
+                part._simulation = below if place.key is None else below.below(place.key)
+                part._read = {}
+        elif isinstance(value, MeanOnly):
+            kind = DeferredTime if quantity in TIMES else DeferredCount
+            return kind(value.mean(), lambda: simulation.reopen()._get(quantity))
+        elif quantity == "service_level" and isinstance(getattr(value, "wait", None), MeanOnly):
+            return lambda time: simulation.reopen().service_level(time)
+        return value
+
+    def _own(self, quantity: str) -> Any:
+        """What the method itself gave."""
         if quantity not in self._figures:
             raise MethodError(self._why_missing(quantity))
         value = self._figures[quantity]
@@ -69,7 +103,8 @@ class Result:
             value = self._figures[quantity] = value()
         if self._origin is not None and quantity != "details":
             self._origin.below(quantity).mark(value)
-            self._read[quantity] = value
+            if self._simulation is None:
+                self._read[quantity] = value
         return value
 
     def _number(self, quantity: str) -> float:
@@ -172,6 +207,11 @@ class Result:
         return self._get("classes")  # type: ignore[no-any-return]
 
     @property
+    def stations(self) -> Mapping[str, "Result"]:
+        """The figures of single visits to each station of a network, by name."""
+        return self._get("stations")  # type: ignore[no-any-return]
+
+    @property
     def details(self) -> Mapping[str, Any]:
         """The method's own quantities, which its page in the manual lists."""
         return self._get("details")  # type: ignore[no-any-return]
@@ -199,11 +239,25 @@ class Result:
     # Indexing by name does not make a result a sequence.
     __iter__ = None
 
+    def kind_of(self, name: str) -> Kind:
+        """That of one figure. Under "auto", what an exact method cannot give is simulated."""
+        metric = parse_metric(name)
+        part = self._at(metric.place)
+        if part._simulation is None:
+            return self.kind
+        if metric.quantity not in part._figures:
+            return "simulated" if part._can_simulate(metric.quantity) else self.kind
+        value = part._own(metric.quantity)
+        is_mean_only = isinstance(getattr(value, "wait", value), MeanOnly)
+        return "simulated" if is_mean_only and metric.figure != "mean" else self.kind
+
     def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
         """A confidence interval of a simulated metric; an exact one's value within its error."""
         metric = parse_metric(name)
         if not 0 < (level := checks.number("level", level)) < 1:
             raise ModelError(f"level is {level:g}; it must lie between 0 and 1, as 0.95 does")
+        if self._simulation is not None and self.kind_of(name) == "simulated":
+            return self._simulation.reopen().interval(name, level)  # type: ignore[no-any-return]
         if self._intervals is not None:
             return self._intervals(metric, level)
         if self.kind != "exact":
@@ -226,8 +280,11 @@ class Result:
             "metrics": {name: json_number(value) for name, value in values.items()},
             "notes": list(self.notes),
         }
-        if self.kind == "simulated":
-            found = {name: table.interval_of(self, name) for name in values}
+        simulated = [name for name in values if self.kind_of(name) == "simulated"]
+        if simulated and self.kind != "simulated":
+            form["kinds"] = {name: self.kind_of(name) for name in values}
+        if simulated or self.kind == "simulated":
+            found = {name: table.interval_of(self, name) for name in simulated}
             form["intervals"] = {k: v and [json_number(end) for end in v] for k, v in found.items()}
         return form
 

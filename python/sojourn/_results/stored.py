@@ -32,6 +32,7 @@ Form: TypeAlias = tuple[Any, ...]
 # These live in lower layers, so they are named by text.
 _VERBS = {
     "solve": ("_solving.solve", "solve"),
+    "completion": ("_solving.completion", "simulated"),
     "bounds": ("_solving.bounds", "bounds"),
     "simulation": ("_simulation.reopening", "reopen"),
     "replay": ("_logs.replay", "reopen"),
@@ -79,11 +80,12 @@ def state_of(result: Any) -> dict[str, Any]:
     origin = result._origin
     state = {name: getattr(result, name) for name in _HEADER}
     state |= {"format": FORMAT, "origin": origin and tuple(origin)}
+    state["simulation"] = result._simulation and tuple(result._simulation)
     has_data = origin is not None and origin.verb in _WITH_DATA
     figures, missing = {}, dict(result._missing)
     for quantity in ["details"] if has_data else list(result._figures):
         try:
-            value = result._get(quantity)
+            value = result._own(quantity)
         except MethodError as error:
             missing[quantity] = str(error)
         else:
@@ -109,6 +111,7 @@ def restore(result: Any, state: dict[str, Any]) -> None:
         fields["_intervals"] = lambda metric, level: again()._intervals(metric, level)
     elif state["intervals"] is not None:
         fields["_intervals"] = _value(state["intervals"])
+    fields["_simulation"] = state.get("simulation") and Origin(*state["simulation"])
     vars(result).update(fields | {name: state[name] for name in _HEADER})
 
 

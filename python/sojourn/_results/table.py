@@ -8,11 +8,13 @@ from .._models.places import GROUPS, members
 from .metrics import LAWS, SCALARS
 
 COLUMNS = ("mean", "std", "p50", "p90", "p99", "p99.9")
+STATION_COLUMNS = ("utilization", "throughput", "wait.mean", "response.mean", "in_system.mean")
 WIDTH = 96
 _MOST_NAMED = 30
 _MOST_NUMBERED = 4
 """A group of more numbered places than this stays out of the table."""
 _BRIEF = ("wait", "response", "in_system", "utilization")
+_BRIEF_BY_GROUP = {"classes": ("wait", "response", "utilization", "prob_abandon"), "stations": ()}
 
 Rows = list[list[str]]
 
@@ -30,7 +32,10 @@ def _quantities(result: Any) -> Iterator[tuple[str, bool]]:
         if len(list(members(group, found))) <= (
             _MOST_NUMBERED if GROUPS[group] is int else _MOST_NAMED
         ):
-            parts += [(f"{place}.", part, _BRIEF) for place, part in members(group, found)]
+            parts += [
+                (f"{place}.", part, _BRIEF_BY_GROUP.get(group, _BRIEF))
+                for place, part in members(group, found)
+            ]
     for prefix, part, names in parts:
         yield from ((prefix + name, name in LAWS) for name in names if name in part._figures)
 
@@ -44,7 +49,7 @@ def values(result: Any) -> dict[str, float]:
                 found[name] = result[name]
             except (MethodError, ConvergenceError):
                 continue
-    return found
+    return found | {name: result[name] for _, names in _station_rows(result) for name in names}
 
 
 def chosen(result: Any, metrics: Iterable[str]) -> dict[str, float]:
@@ -54,16 +59,23 @@ def chosen(result: Any, metrics: Iterable[str]) -> dict[str, float]:
 def interval_of(result: Any, name: str) -> tuple[float, float] | None:
     """The 95% interval of a simulated figure, if it has an honest one."""
     try:
-        return result.interval(name) if result.kind == "simulated" else None
+        return result.interval(name) if result.kind_of(name) == "simulated" else None
     except MethodError:
         return None
 
 
-def heading(result: Any) -> str:
+def heading(result: Any, names: Iterable[str]) -> str:
     if result.kind == "simulated":
         return f"simulated, by {result.method}; ± gives 95% intervals"
     error = f"; relative error about {result.error:.0e}" if result.error else ""
-    return f"{result.kind}, by {result.method}{error}"
+    simulated = [name for name in names if result.kind_of(name) == "simulated"]
+    return f"{result.kind}, by {result.method}{error}" + "; ~ marks what is simulated" * bool(
+        simulated
+    )
+
+
+def _shown(result: Any, name: str, text: str) -> str:
+    return "~" * (result.kind_of(name) != result.kind) + text
 
 
 def _margin(result: Any, name: str) -> str:
@@ -71,23 +83,36 @@ def _margin(result: Any, name: str) -> str:
     return "" if ends is None else f"± {float(f'{(ends[1] - ends[0]) / 2:.2g}'):g}"
 
 
-def _tables(result: Any) -> list[Rows]:
-    found = values(result)
+def _tables(result: Any, found: dict[str, float]) -> list[Rows]:
     laws: Rows = [["", *COLUMNS]]
     scalars: Rows = []
     for quantity, is_law in _quantities(result):
         names = [f"{quantity}.{column}" for column in COLUMNS]
         if is_law and any(name in found for name in names):
-            laws.append([quantity, *(number(found[n]) if n in found else "-" for n in names)])
+            laws.append(
+                [
+                    quantity,
+                    *(_shown(result, n, number(found[n])) if n in found else "-" for n in names),
+                ]
+            )
             margins = [_margin(result, n) if n in found else "" for n in names]
             if any(margins):
                 laws.append(["", *margins])
         elif quantity in found and (
-            found[quantity] or quantity not in ("prob_loss", "prob_abandon")
+            found[quantity] or not quantity.endswith(("prob_loss", "prob_abandon"))
         ):
             scalars.append([quantity, number(found[quantity]), _margin(result, quantity)])
     used = [j for j in range(len(laws[0])) if j == 0 or any(row[j].strip("-") for row in laws[1:])]
-    return [[[row[j] for j in used] for row in laws] if laws[1:] else [], scalars]
+    tables = [[[row[j] for j in used] for row in laws] if laws[1:] else [], scalars]
+    rows = [
+        [place, *(number(found[name]) for name in names)] for place, names in _station_rows(result)
+    ]
+    return [*tables, [["station", *STATION_COLUMNS], *rows]] if rows else tables
+
+
+def _station_rows(result: Any) -> Iterator[tuple[str, list[str]]]:
+    for station in result.stations if "stations" in result._figures else ():
+        yield station, [f"stations[{station}].{column}" for column in STATION_COLUMNS]
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:
@@ -103,24 +128,27 @@ def as_text(result: Any, metrics: Iterable[str] | None = None) -> str:
     from textwrap import fill
 
     if metrics is None:
-        tables = _tables(result)
+        tables = _tables(result, found := values(result))
     else:
-        picked = chosen(result, metrics).items()
-        tables = [[[name, f"{value:.8g}", _margin(result, name)] for name, value in picked]]
+        found = chosen(result, metrics)
+        tables = [
+            [[n, _shown(result, n, f"{v:.8g}"), _margin(result, n)] for n, v in found.items()]
+        ]
     notes = "\n".join(fill(f"Note: {note}", WIDTH, subsequent_indent="  ") for note in result.notes)
-    return "\n\n".join(filter(None, [heading(result), *map(aligned, tables), notes]))
+    return "\n\n".join(filter(None, [heading(result, found), *map(aligned, tables), notes]))
 
 
 def as_html(result: Any) -> str:
     from html import escape
 
     def row(cells: list[str]) -> str:
-        tag = "th" if cells[1] == COLUMNS[0] else "td"
+        tag = "th" if cells[1] in (COLUMNS[0], STATION_COLUMNS[0]) else "td"
         rest = "".join(f'<{tag} style="text-align:right">{escape(c)}</{tag}>' for c in cells[1:])
         return f'<tr><th style="text-align:left">{escape(cells[0])}</th>{rest}</tr>'
 
+    found = values(result)
     tables = "".join(
-        f"<table>{''.join(map(row, rows))}</table>" for rows in _tables(result) if rows
+        f"<table>{''.join(map(row, rows))}</table>" for rows in _tables(result, found) if rows
     )
     notes = "".join(f"<p>{escape(note)}</p>" for note in result.notes)
-    return f"<div><p><b>{escape(heading(result))}</b></p>{tables}{notes}</div>"
+    return f"<div><p><b>{escape(heading(result, found))}</b></p>{tables}{notes}</div>"

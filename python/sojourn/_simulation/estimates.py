@@ -86,6 +86,8 @@ class Estimates:
         """Each group's part of the numerator and the denominator of a single figure."""
         if name == "utilization":
             present = self.law("in_system")
+            if self._has("busy"):
+                return np.array(self._tallies("busy")) / self._servers, present._sizes
             if self._has("in_queue"):
                 busy = present._sums(1) - self.law("in_queue")._sums(1)
                 return busy / self._servers, present._sizes
@@ -96,9 +98,12 @@ class Estimates:
         gave_up = self.law("abandoned")._sizes if self._has("abandoned") else none
         if name == "throughput":
             time_covered = self.law("in_system")._sizes * self._plan.unit
-            return self.law("response")._sizes - gave_up, time_covered
+            unserved = np.array(self._tallies("unserved")) if self._has("unserved") else gave_up
+            return self.law("response")._sizes - unserved, time_covered
         admitted = self.law("wait" if self._has("wait") else "response")._sizes
         arrivals = self.law("seen_on_arrival")._sizes if self._has("abandoned") else admitted
+        if self._has("lost"):
+            arrivals = admitted + np.array(self._tallies("lost"))
         if name in ("prob_loss", "prob_abandon"):
             return arrivals - admitted if name == "prob_loss" else gave_up, arrivals
         wait = self.law("wait")
@@ -117,7 +122,7 @@ class Estimates:
         if name == "mean_tries" and self.tails["wait"].finite <= 1:
             return math.inf
         sums, sizes = self._ratio(name, time)
-        return float(sums.sum() / sizes.sum())
+        return min(float(sums.sum() / sizes.sum()), 1.0 if name in SHARES else math.inf)
 
     def is_unseen(self, name: str) -> bool:
         try:
@@ -127,29 +132,47 @@ class Estimates:
 
     def figures(self) -> dict[str, Any]:
         """For a `Result`: each is computed when first read."""
+        if self.adapter.place is not None:
+            return self._own_figures()
+        groups = dict.fromkeys(place.group for place in self.adapter.model._places)
+        figures = {group: partial(self._results_in, group) for group in groups}
+        return figures | (self._unsimulated.get(None) or self._own_figures())
+
+    @lazy
+    def _unsimulated(self) -> dict[Place | None, dict[str, Any]]:
+        def simulated(place: Place) -> dict[str, Any]:
+            result = self.at(place)._result()
+            return {name: result._get(name) for name in result._figures}
+
+        return self.adapter.unsimulated(simulated)
+
+    def _own_figures(self) -> dict[str, Any]:
         laws = ["response", "in_system", "seen_on_arrival"]
         numbers = ["throughput", "prob_loss", "prob_abandon"]
-        figures: dict[str, Any] = {}
         if self._has("wait"):
             laws += ["wait", "in_queue"]
             numbers += ["utilization", "prob_wait", "service_level"]
+        elif self.adapter.has_utilization:
+            numbers.append("utilization")
         if self.adapter.retrial is not None:
             numbers.append("mean_tries")
         if self._has("join_wait"):
             laws.append("join_wait")
-        if self.adapter.place is None:
-            groups = dict.fromkeys(place.group for place in self.adapter.model._places)
-            figures |= {group: partial(self._results_in, group) for group in groups}
-        figures |= {name: partial(self.law, name) for name in laws}
+        figures: dict[str, Any] = {name: partial(self.law, name) for name in laws}
         return figures | {name: partial(self.number, name) for name in numbers}
 
     def _results_in(self, group: str) -> Any:
         """One result, or a sequence or a mapping of them, as the group's keys have it."""
         places = [place for place in self.adapter.model._places if place.group == group]
-        results = {place.key: self.at(place)._result() for place in places}
+        results = {place.key: self._result_at(place) for place in places}
         if isinstance(places[0].key, str):
             return results
         return results[None] if None in results else tuple(results.values())
+
+    def _result_at(self, place: Place) -> Result:
+        if place in self._unsimulated:
+            return Result(None, "simulation", "simulated", self._unsimulated[place])
+        return self.at(place)._result()
 
     def _result(self) -> Result:
         return Result(None, "simulation", "simulated", self.figures(), intervals=self.interval)
@@ -171,6 +194,8 @@ class Estimates:
         # Reading the figure first raises the usual error where there is no such figure.
         whole = Result(self.adapter.model, "simulation", "simulated", self.figures())
         value = whole[metric.name]
+        if self.adapter.place is None and metric.place in self._unsimulated:
+            raise MethodError(f"{metric.name} has no interval: it takes in an overloaded class")
         try:
             low, high = self.at(metric.place)._interval(metric, value, level)
         except _NoInterval as reason:

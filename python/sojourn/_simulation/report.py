@@ -1,7 +1,9 @@
 """A finished run as a `Result`: how its groups are to be read, and what the reader should know."""
 
+import math
 from typing import Any
 
+from .._errors import UnstableError
 from .._results.result import Result
 from .adapters import Adapter
 from .estimates import Estimates
@@ -9,6 +11,7 @@ from .intervals import Groups
 from .plan import Plan
 from .reopening import origin_of
 
+_DRIFT = 5
 _FEWEST_BATCHES = 4
 _FEWEST_CYCLE_GROUPS = 12
 _EVENTS = {"prob_wait": "waited", "prob_loss": "was turned away", "prob_abandon": "gave up"}
@@ -16,6 +19,8 @@ _EVENTS = {"prob_wait": "waited", "prob_loss": "was turned away", "prob_abandon"
 
 def report(adapter: Adapter, plan: Plan, run: dict[str, Any], seed: int) -> Result:
     tallies = run["groups"]
+    if adapter.may_drift:
+        _require_no_drift(run)
     levels = [group["in_system"] for group in tallies]
     customers = round(sum(seen.sum() for _, _, seen in levels))
     cycles = run["cuts"]
@@ -67,12 +72,25 @@ def report(adapter: Adapter, plan: Plan, run: dict[str, Any], seed: int) -> Resu
         "simulation",
         "simulated",
         figures,
-        notes=notes,
-        details=details,
+        notes=[*adapter.notes, *notes],
+        details=adapter.details | details,
         intervals=estimates.interval,
     )
     result._origin = origin_of(adapter.model, plan, tallies, groups)
     return result
+
+
+def _require_no_drift(run: dict[str, Any]) -> None:
+    """A line that does not drift is back below a few times the root of the customers so far."""
+    counts = [name for name in run["groups"][0] if name.endswith("in_system")]
+    least = {name: min(group[name][0] for group in run["groups"]) for name in counts}
+    name = max(reversed(counts), key=least.__getitem__)
+    if not run["settled"] and least[name] > _DRIFT * math.sqrt(run["warm_up"]):
+        raise UnstableError(
+            f"{name.removesuffix('in_system').rstrip('.') or 'the system'} is overloaded: in a "
+            f"simulation its line kept growing, to {least[name]:,} after {run['warm_up']:,} "
+            "arrivals. Lower the arrival rate, or add capacity."
+        )
 
 
 def _unseen_tails(estimates: Estimates, figures: dict[str, Any]) -> list[str]:

@@ -3,14 +3,15 @@
 import hashlib
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
 from .. import _core
 from .._errors import MethodError, ModelError, shown, unknown
 from .._laws import checks
-from .._models.model import Model
+from .._models.model import Model, require_model
+from .._results.metrics import parse_metric
 from .._results.result import Result
 from .adapters import Adapter, adapter_for
 from .plan import Plan, plan_of
@@ -35,6 +36,7 @@ def simulate(
     seed: int | None = None,
     threads: int | None = None,
     renovation: Mapping[str, float] | None = None,
+    metrics: Sequence[str] | None = None,
 ) -> Result:
     """The steady state of any model, by simulation. `result.interval(name)` says how sure it is.
 
@@ -42,7 +44,7 @@ def simulate(
     a second or two at most.
 
     Args:
-        model: a `Queue` or a `ForkJoin`.
+        model: a `Queue`, `MultiClass`, `Network` or `ForkJoin`.
         customers: how many arrivals to observe; a few more complete the last cycles. With `rtol`,
             the most that a run may have.
         rtol: run until the 95% intervals of the mean wait and response time are within this share
@@ -53,6 +55,7 @@ def simulate(
         renovation: for several servers, the event that cuts cycles, in place of the pilot run's
             choice: `window` and `level`, and for Foss and Kalashnikov's own event also `drift`,
             `longest_service` and `shortest_gap`.
+        metrics: the figures that `rtol`, and the default length of a run, apply to.
 
     Raises:
         UnstableError: if the model is overloaded.
@@ -62,8 +65,7 @@ def simulate(
     >>> result.kind, low < 1 < high
     ('simulated', True)
     """
-    if not isinstance(model, Model):
-        raise ModelError(f"model is {shown(model)}; it must be a Queue or a ForkJoin")
+    require_model(model)
     if customers is not None:
         customers = checks.whole("customers", customers)
     if rtol is not None and (rtol := checks.positive("rtol", rtol)) >= 1:
@@ -77,6 +79,10 @@ def simulate(
             "LogNormal with that mean and scv, or solve for an approximation"
         )
     adapter = adapter_for(model)
+    asked = [
+        parse_metric(name).name
+        for name in ([metrics] if isinstance(metrics, str) else metrics or ())
+    ]
     plan, work = plan_of(adapter), adapter.effort
     event = None if renovation is None else _event(adapter, plan, renovation)
 
@@ -102,18 +108,25 @@ def simulate(
     first = max(_FIRST_RUN / work, 20_000, adapter.to_relax().customers)
     if adapter.tails["response"].estimable > 1:
         first = max(first, adapter.to_see_tails("response", 1).customers)
-    return _refine(run, adapter, math.ceil(min(first, budget)), budget, rtol)
+    return _refine(
+        run, adapter, asked or adapter.targets, math.ceil(min(first, budget)), budget, rtol
+    )
 
 
 def _refine(
-    run: Callable[[int], Result], adapter: Adapter, customers: int, budget: int, rtol: float | None
+    run: Callable[[int], Result],
+    adapter: Adapter,
+    targets: list[str],
+    customers: int,
+    budget: int,
+    rtol: float | None,
 ) -> Result:
     """Starts afresh with as many customers as the last run says are needed."""
     wanted = rtol or DEFAULT_RTOL
     hopeless = adapter.tails["response"].estimable <= 1
     while True:
         result = run(customers)
-        widths = {name: _relative_width(result, name) for name in adapter.targets}
+        widths = {name: _relative_width(result, name) for name in targets}
         if rtol is None:
             # Nobody asked for an event too rare to be seen, and a note tells of it.
             widths = {name: width for name, width in widths.items() if result[name] > 0}

@@ -14,17 +14,19 @@ from .._results.stored import Origin
 from .table import METHODS
 
 _NAMES = ("auto", "exact", *METHODS)
+_COMPLETION = ("customers", "rtol", "seed", "threads", "metrics")
 _EXACT = [method for method in METHODS.values() if method.kind == "exact"]
 
 
 def solve(model: Model, method: str = "auto", **options: Any) -> Result:
-    """The steady state of a queue or a fork-join system.
+    """The steady state of a model.
 
     Args:
-        model: a `Queue` or a `ForkJoin`.
+        model: a `Queue`, `MultiClass`, `Network` or `ForkJoin`.
         method: "auto" is exact where that fits in time and memory, else simulation, and a
             two-moment approximation for `Moments` laws. "exact" raises where it cannot be exact.
-            Any other name picks one method.
+            Any other name picks one method. Under "auto", a figure that the exact method lacks
+            is simulated when it is read, and `result.kind_of` says so.
         options: those of the method. Under "auto" they go to the method that runs, if it has them.
 
     Raises:
@@ -50,7 +52,8 @@ def solve(model: Model, method: str = "auto", **options: Any) -> Result:
         try:
             if excess := candidate.cost(model).excess():
                 raise MethodError(excess)
-            return _run(candidate, model, options)
+            result = _run(candidate, model, options)
+            return _completed(result, model, options) if method == "auto" else result
         except (MethodError, ConvergenceError) as error:
             setbacks.append(f"{candidate.name}: {str(error).rstrip('.')}")
 
@@ -62,6 +65,14 @@ def solve(model: Model, method: str = "auto", **options: Any) -> Result:
         raise MethodError(f"no exact {summary}. {_alternatives(model)}")
     result = _run_named(METHODS["simulation"], model, options)
     result.notes = (f"No exact {summary}, so it was simulated.", *result.notes)
+    return result
+
+
+def _completed(result: Result, model: Model, options: dict[str, Any]) -> Result:
+    passed = {name: options[name] for name in _COMPLETION if options.get(name) is not None}
+    if "metrics" in passed and not isinstance(passed["metrics"], str):
+        passed["metrics"] = tuple(passed["metrics"])
+    result._simulation = Origin("completion", {"model": model, **passed})
     return result
 
 

@@ -4,7 +4,7 @@ use numpy::{IntoPyArray, PyArrayMethods, ToPyArray};
 use pyo3::prelude::*;
 use sojourn_numerics::inversion::{self, Effort};
 use sojourn_numerics::panels::{self, Panels};
-use sojourn_numerics::{C64, decay, poisson, roots};
+use sojourn_numerics::{C64, absorption, decay, poisson, roots};
 
 use crate::convert::{MatrixIn, MatrixOut, VectorIn, VectorOut};
 use crate::convert::{call_back, matrix, matrix_out, run, vector};
@@ -58,6 +58,22 @@ fn poisson_averages<'py>(f: Py<PyAny>, means: VectorIn<'py>) -> PyResult<VectorO
         call_back(|py| Ok(vector(&f.bind(py).call1((ks.to_pyarray(py),))?.extract()?)))
     };
     Ok(run(py, || poisson::poisson_averages(evaluate, &means))?.into_pyarray(py))
+}
+
+/// What is absorbed in each of so many steps, and the mass that is then left in each state.
+#[pyfunction]
+fn absorption_steps<'py>(
+    pattern: (VectorIn<'py, i64>, VectorIn<'py, i64>),
+    chances: VectorIn<'py>,
+    exits: VectorIn<'py>,
+    mass: VectorIn<'py>,
+    steps: usize,
+) -> PyResult<(VectorOut<'py>, VectorOut<'py>)> {
+    let (py, starts, targets) = (mass.py(), &vector(&pattern.0), &vector(&pattern.1));
+    let (chances, exits, mut mass) = (&vector(&chances), &vector(&exits), vector(&mass));
+    let chain = absorption::Chain { starts, targets, chances, exits };
+    let absorbed = run(py, || chain.advance(&mut mass, steps))?;
+    Ok((absorbed.into_pyarray(py), mass.into_pyarray(py)))
 }
 
 #[pyfunction]
@@ -132,6 +148,7 @@ fn weibull_shape(py: Python, scv: f64) -> PyResult<f64> {
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(power_terms, module)?)?;
     module.add_function(wrap_pyfunction!(poisson_averages, module)?)?;
+    module.add_function(wrap_pyfunction!(absorption_steps, module)?)?;
     module.add_function(wrap_pyfunction!(poisson_cutoff, module)?)?;
     module.add_function(wrap_pyfunction!(decay_rate, module)?)?;
     module.add_function(wrap_pyfunction!(invert, module)?)?;

@@ -71,6 +71,15 @@ impl<T, Rank: Ord> EventList<T, Rank> {
         self.0.peek().map_or(f64::INFINITY, |entry| f64::from_bits(entry.0))
     }
 
+    #[inline]
+    pub fn first_item(&self) -> Option<&T> {
+        self.0.peek().map(|entry| &entry.2)
+    }
+
+    pub fn retain(&mut self, mut keep: impl FnMut(&T) -> bool) {
+        self.0.retain(|entry| keep(&entry.2));
+    }
+
     /// Zero if nothing is due.
     pub fn last(&self) -> f64 {
         f64::from_bits(self.0.iter().map(|entry| entry.0).max().unwrap_or(0))

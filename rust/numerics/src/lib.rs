@@ -1,5 +1,6 @@
 //! The numerical tools that need no matrices, and the error type of all the crates.
 
+pub mod absorption;
 pub mod anderson;
 pub mod decay;
 pub mod error;

@@ -6,6 +6,7 @@ pub mod embedded;
 pub mod arrival_chain;
 pub mod birth_death;
 pub mod brandwajn_begin;
+pub mod busy_period;
 pub mod departure_chain;
 pub mod deterministic_service;
 pub mod erlang;

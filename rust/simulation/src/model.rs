@@ -1,5 +1,6 @@
 //! The description of a model, and the choice of the code that runs it.
 
+use crate::events::{self, Layout};
 use crate::random::{Arrivals, Grid, Process, Sampler, Seed, Variates};
 pub use crate::recursions::Branch;
 use crate::recursions::{Driven, ForkJoin, OfferedWait, Recursion, Retrials, Workload};
@@ -16,6 +17,7 @@ pub struct Model {
 
 pub enum Kind {
     Recursion(Process, FastPath),
+    Events(Layout),
 }
 
 /// The systems of `recursions`.
@@ -50,6 +52,7 @@ impl Model {
                 arrivals: Arrivals::new(process, seed.child(0), self.grid),
                 recursion: path.start(seed, self.grid, self.bins),
             }),
+            Kind::Events(layout) => events::start(self, layout, seed),
         }
     }
 }

@@ -5,11 +5,20 @@ from ..._methods.scope import AnyOf
 from ..._models.model import Model
 from .base import Adapter
 from .fork_join import ForkJoinAdapter
+from .network import NetworkAdapter
 from .queue import QueueAdapter
+from .quorum import QuorumAdapter
+from .station import StationAdapter
 
-_ADAPTERS: tuple[type[Adapter], ...] = (QueueAdapter, ForkJoinAdapter)
+_ADAPTERS: tuple[type[Adapter], ...] = (
+    QueueAdapter,
+    ForkJoinAdapter,
+    StationAdapter,
+    NetworkAdapter,
+    QuorumAdapter,
+)
 
-SCOPE = AnyOf(*(adapter.scope for adapter in _ADAPTERS))
+SCOPE = AnyOf(*(scope for adapter in _ADAPTERS for scope in adapter.scope.scopes))
 
 __all__ = ["SCOPE", "Adapter", "adapter_for"]
 

@@ -1,12 +1,12 @@
 """What the simulator asks of a model, and of each place in it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Self
 
 from ..._laws.arrivals import Arrivals, Batch, Modulated, gap_cycle, renewal_gaps
 from ..._laws.law import Law
-from ..._methods.scope import Scope
+from ..._methods.scope import AnyOf, Scope
 from ..._models.places import Place
 from ..._types import lazy
 from ..run_length import RELAXATIONS, Need, correlation_span
@@ -17,7 +17,7 @@ from ..tails import Tail, least_index
 class Adapter(ABC):
     """A model as a whole or, with a `place`, one part of it."""
 
-    scope: ClassVar[Scope]
+    scope: ClassVar[Scope | AnyOf]
     """The features that its tails, certainties and cuts allow for. Any other is refused."""
     longest_block: ClassVar[int] = 4096
     """The most customers between restarts of the clock."""
@@ -33,6 +33,10 @@ class Adapter(ABC):
     retrial: Law | None = None
     bits: int = 8
     """Each doubling of a time at this place is cut into 2^bits bins."""
+    has_utilization = False
+    """Whether the whole has one, though it is not one queue."""
+    may_drift = False
+    """Whether only a run can tell that the model is overloaded."""
 
     def __init__(self, model: Any, place: Place | None = None) -> None:
         self.model, self.place = model, place
@@ -76,6 +80,20 @@ class Adapter(ABC):
     def why_no_renovation(self, system: Fields) -> str | None:
         """Why a renovation event cannot cut a run of this system."""
         return "it needs a Queue"
+
+    @property
+    def notes(self) -> list[str]:
+        return []
+
+    @property
+    def details(self) -> dict[str, object]:
+        return {}
+
+    def unsimulated(
+        self, simulated: Callable[[Place], dict[str, Any]]
+    ) -> dict[Place | None, dict[str, Any]]:
+        """The figures of places that the run leaves out, from those of the others."""
+        return {}
 
     # Of this place.
 

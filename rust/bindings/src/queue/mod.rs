@@ -3,6 +3,7 @@
 mod arrival_chain;
 mod birth_death;
 mod brandwajn_begin;
+mod busy_period;
 mod deterministic_service;
 mod embedded;
 mod erlang;
@@ -21,6 +22,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     arrival_chain::register(module)?;
     birth_death::register(module)?;
     brandwajn_begin::register(module)?;
+    busy_period::register(module)?;
     deterministic_service::register(module)?;
     embedded::register(module)?;
     erlang::register(module)?;

@@ -1,5 +1,6 @@
 //! Bindings of `sojourn_simulation`.
 
+mod events;
 mod fields;
 mod model;
 
@@ -92,6 +93,9 @@ fn group_out(py: Python<'_>, group: Group) -> PyResult<Bound<'_, PyDict>> {
     for (name, t) in group.counts {
         tallies.set_item(name, (t.first, t.time.into_pyarray(py), t.seen.into_pyarray(py)))?;
     }
+    for (name, sum) in group.sums {
+        tallies.set_item(name, sum)?;
+    }
     Ok(tallies)
 }
 
@@ -108,5 +112,6 @@ fn simulated_draws<'py>(
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(simulate, module)?)?;
+    module.add_function(wrap_pyfunction!(events::replay_station, module)?)?;
     module.add_function(wrap_pyfunction!(simulated_draws, module)?)
 }

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use pyo3::prelude::*;
 use sojourn_numerics::sampling::{Chain, Choice};
+use sojourn_simulation::events::Layout;
 use sojourn_simulation::model::{Branch, FastPath, Kind, Model};
 use sojourn_simulation::random::{Grid, Process, Sampler};
 use sojourn_simulation::tallies::Bins;
@@ -27,6 +28,7 @@ impl FromFields for Model {
 impl FromFields for Kind {
     fn from_fields(f: &Fields) -> PyResult<Self> {
         let path = match f.kind()?.as_str() {
+            "events" => return Ok(Kind::Events(Layout::from_fields(f)?)),
             "workload" => {
                 FastPath::Workload { service: f.part("service")?, servers: f.get("servers")? }
             }

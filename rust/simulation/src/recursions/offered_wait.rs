@@ -129,6 +129,7 @@ impl Recursion for OfferedWait {
                 ("abandoned".into(), self.abandoned.close()),
             ],
             counts: vec![("in_system".into(), self.occupancy.close())],
+            ..Group::default()
         }
     }
 }

@@ -169,6 +169,7 @@ impl Recursion for Retrials {
                 ("in_system".into(), self.in_system.close()),
                 ("in_queue".into(), self.in_orbit.close()),
             ],
+            ..Group::default()
         }
     }
 }

@@ -118,6 +118,7 @@ impl Recursion for Workload {
                 ("response".into(), self.response.close()),
             ],
             counts: vec![("in_system".into(), self.occupancy.close())],
+            ..Group::default()
         }
     }
 

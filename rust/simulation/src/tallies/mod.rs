@@ -12,4 +12,5 @@ pub use occupancy::{CountTally, Occupancy};
 pub struct Group {
     pub times: Vec<(String, TimeTally)>,
     pub counts: Vec<(String, CountTally)>,
+    pub sums: Vec<(String, f64)>,
 }

@@ -1,0 +1,1 @@
+"""Sparse Markov chains on counts, for following one tagged customer until it leaves."""

@@ -1,0 +1,181 @@
+"""A chain whose states are rows of counts, built a kind of move at a time."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+
+from ..._errors import MethodError
+from ..._results.absorption import Absorption, factorized
+from ..._results.counts import Tabulated
+from ..._types import Bools, Floats, Ints, lazy
+from ..method import Cost, Seconds
+
+Columns: TypeAlias = dict[str, Ints]
+Solved = TypeVar("Solved")
+
+NEGLECTED = 1e-11
+"""The probability that a chain is cut off at."""
+ERROR = 1e-7
+"""What that leaves in means, and in tails down to 1e-4."""
+MOST_STATES = 600_000
+_MOST_FILL = 4e7
+_BYTES_PER_STATE = 1500
+
+
+class _Seconds(Seconds):
+    state = 2e-5
+    filled_entry = 5e-8
+
+
+def cost_of(states: float, width: float, tagged: float) -> Cost:
+    """For a stationary chain with `width` states on a level, and tagged chains of so many."""
+    most = max(states, tagged)
+    if most > MOST_STATES or states * width > _MOST_FILL:
+        return Cost(max(61.0, _Seconds.state * most), _BYTES_PER_STATE * most, most)
+    seconds = _Seconds.state * (states + tagged) + _Seconds.filled_entry * states * width
+    return Cost(seconds, _BYTES_PER_STATE * most, most)
+
+
+def limit_for(ratio: float) -> int:
+    """Where a geometric tail of this ratio can be cut off."""
+    return math.ceil(math.log(NEGLECTED) / math.log(min(max(ratio, 1e-3), 1 - 1e-9))) + 2
+
+
+def spreads(names: Sequence[str], most: int, columns: Columns | None = None) -> Columns:
+    """Every way to put at most so many customers into these columns, for each given row."""
+    columns = dict(columns or {})
+    total = np.zeros(len(next(iter(columns.values()), [0])), np.int64)
+    for name in names:
+        choices = most + 1 - total
+        if choices.sum() > 8 * MOST_STATES:
+            raise MethodError(f"its chain has more than {MOST_STATES:,} states")
+        values = np.arange(choices.sum()) - np.repeat(np.cumsum(choices) - choices, choices)
+        columns = {key: np.repeat(each, choices) for key, each in columns.items()} | {name: values}
+        total = np.repeat(total, choices) + values
+    return columns
+
+
+def rows_where(columns: Columns, keep: Any) -> Columns:
+    return {name: values[keep] for name, values in columns.items()}
+
+
+def stacked(*parts: Columns) -> Columns:
+    """The rows of all parts. A column that one lacks is 0 there."""
+    names = dict.fromkeys(name for part in parts for name in part)
+    zeros = [0 * next(iter(part.values())) for part in parts]
+    pairs = list(zip(parts, zeros, strict=True))
+    return {name: np.concatenate([part.get(name, zero) for part, zero in pairs]) for name in names}
+
+
+class States:
+    """A move to a row that is not among the states is left out, which cuts the chain off."""
+
+    def __init__(self, columns: Columns) -> None:
+        self._sizes = {name: int(values.max(initial=0)) + 1 for name, values in columns.items()}
+        if math.prod(self._sizes.values()) >= 2**62:
+            raise MethodError("its chain has too many dimensions")
+        self._keys, first = np.unique(self._key(columns), return_index=True)
+        if len(first) > MOST_STATES:
+            raise MethodError(f"its chain has {len(first):,} states; the limit is {MOST_STATES:,}")
+        self.columns = rows_where(columns, first)
+        self.exits = np.zeros(len(first))
+        self._moves: list[tuple[Floats, Ints, Ints]] = []
+
+    def __len__(self) -> int:
+        return len(self._keys)
+
+    def __getitem__(self, name: str) -> Ints:
+        return self.columns[name]
+
+    def _key(self, columns: Mapping[str, Any]) -> Ints:
+        key, outside = np.int64(0), np.False_
+        for name, size in self._sizes.items():
+            values = columns.get(name, 0)
+            key, outside = key * size + values, outside | (values < 0) | (values >= size)
+        return np.where(outside, -1, key)
+
+    def find(self, columns: Mapping[str, Any]) -> tuple[Ints, Bools]:
+        """The numbers of these rows, and which of them are states."""
+        keys = self._key(columns)
+        numbers = np.minimum(np.searchsorted(self._keys, keys), len(self) - 1)
+        return numbers, self._keys[numbers] == keys
+
+    def move(self, rates: Any, target: Mapping[str, Any]) -> None:
+        """From each state at its rate, to the row that has these columns changed."""
+        rates = np.broadcast_to(rates, len(self))
+        if not len(rows := np.flatnonzero(rates)):
+            return
+        changed = {
+            name: np.broadcast_to(v, len(self))[rows]
+            for name, v in (self.columns | dict(target)).items()
+        }
+        numbers, found = self.find(changed)
+        found &= numbers != rows
+        self._moves.append((rates[rows][found].astype(float), rows[found], numbers[found]))
+
+    def spread(self, chances: Floats, columns: Mapping[str, Any]) -> Floats:
+        """The chance of each state, from those of some rows."""
+        numbers, found = (np.broadcast_to(each, len(chances)) for each in self.find(columns))
+        return np.bincount(numbers[found], chances[found], len(self)).astype(float)
+
+    @lazy
+    def matrix(self) -> Any:
+        from scipy import sparse
+
+        none = np.empty(0, np.int64)
+        rates, sources, targets = map(
+            np.concatenate, zip((np.empty(0), none, none), *self._moves, strict=True)
+        )
+        return sparse.csr_array((rates, (sources, targets)), shape=(len(self), len(self)))
+
+    @lazy
+    def stationary(self) -> Floats:
+        """By inverse iteration, which needs no state of known weight."""
+        outflow = self.matrix.sum(axis=1)
+        solve = factorized(self.matrix.T, outflow * (1 + 1e-12) + 1e-14 * outflow.max())
+        chances = np.ones(len(self))
+        for _ in range(4):
+            chances = np.abs(solve(outflow * chances))
+            chances /= chances.sum()
+        return chances
+
+    def count(self, values: Any) -> Tabulated:
+        """The stationary distribution of a whole number that depends on the state."""
+        return Tabulated(np.bincount(values, self.stationary))
+
+    def reach(self, values: Ints) -> int:
+        """The least value beyond which the stationary probability is negligible."""
+        tails = np.cumsum(np.bincount(values, self.stationary)[::-1])[::-1]
+        return int(np.count_nonzero(tails > NEGLECTED * tails[1:2].max(initial=0)))
+
+    def time_in(self, start: Floats, inside: Bools | None = None) -> Absorption:
+        """Until the chain leaves by an exit, or leaves these states."""
+        if inside is None:
+            return Absorption(start, self.matrix, self.exits)
+        rows = self.matrix[inside]
+        return Absorption(start[inside], rows[:, inside], self.exits[inside] + rows @ ~inside)
+
+
+def widened(build: Callable[[list[int]], tuple[States, list[Ints]]], limits: list[int]) -> States:
+    """The chain, with each limit raised until its count is negligible there.
+
+    `build` also gives the count that each limit cuts off.
+    """
+    while True:
+        states, counts = build(limits)
+        further = [_further(states, *pair) for pair in zip(counts, limits, strict=True)]
+        if not any(further):
+            return states
+        limits = [limit + more for limit, more in zip(limits, further, strict=True)]
+
+
+def _further(states: States, values: Ints, limit: int) -> int:
+    chances = np.bincount(values, states.stationary, limit + 1)
+    excess = chances[limit] / (NEGLECTED * chances[1:].sum() + 1e-300)
+    if excess <= 1:
+        return 0
+    low, high = limit // 2, limit * 3 // 4
+    decay = math.log(chances[low] / chances[high]) / max(high - low, 1) if chances[high] else 0
+    return min(math.ceil(1.1 * math.log(excess) / decay) + 2, 4 * limit) if decay > 0 else 2 * limit

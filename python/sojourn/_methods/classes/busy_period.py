@@ -1,0 +1,237 @@
+"""M/G/1 with priorities, last come first served, setups or vacations, by transforms.
+
+For streams with rates λ and service transforms B, let e(x) = Σ λ (B(x) − 1 + x E S) / x. For one
+level of priority, H are the streams above it, K its own and L those below, and σ is the load of H
+and K. Work of H that arrives during a delay lengthens it, which turns s into the root of
+
+    x = s + Σ_H λ (1 − B(x)).
+
+A wait until service first starts then has
+
+    1 − E e^(−sW) = (e_H + e_K + e_L) / (1 − σ + e_H + e_K),
+
+without L under preemption, where the service too is lengthened, to B(x). Vacations act as a stream
+L that fills all idle time, and so does an overloaded class. Under last come, first served every
+later arrival is in H, and 1 − E e^(−sW) = e_K + e_L. A setup U before each busy period adds a delay
+D, with 1 − E e^(−sD) = (1 − U(s) + λ e_U(s)) / (1 + λ E U).
+
+The same expressions in power series give the moments. Sources: Conway, Maxwell and Miller, "Theory
+of Scheduling", chapter 8; Takagi, "Queueing Analysis", volume 1.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ... import _core
+from ..._laws.distribution import Time
+from ..._laws.law import Law
+from ..._models.facility import Stream
+from ..._results.blend import PoissonArrivals
+from ..._results.deferred import DeferredTime
+from ..._results.inversion import Inverted
+from ..._results.result import Result
+from ..._results.times import Sum
+from ..._types import Complexes
+from ..method import Method, negligible
+from .figures import OneStation, Part, assemble, saturating, scope, served_streams
+from .series import Series
+
+Work = Sequence[tuple[float, Law]]
+"""Streams, as their rates and laws."""
+Argument = Any
+"""Complex numbers, or a `Series` in s."""
+
+
+def _load(work: Work) -> float:
+    return sum(rate * law._mean for rate, law in work)
+
+
+def _excess(work: Work, x: Argument) -> Argument:
+    """e(x)."""
+    if isinstance(x, Series):
+        terms = ((-1) ** (k + 1) / math.factorial(k + 1) for k in range(1, x.order + 1))
+        each = (
+            term * sum(r * law.moment(k + 1) for r, law in work) for k, term in enumerate(terms, 1)
+        )
+        return x.put_into([0.0, *each])
+    return sum((rate * law._kernel.remainder(x, 2) for rate, law in work), 0 * x) / x
+
+
+def _deficit(law: Law, x: Argument) -> Argument:
+    """1 − B(x)."""
+    if isinstance(x, Series):
+        orders = range(1, x.order + 1)
+        return x.put_into(
+            [0.0, *(-((-1) ** k) * law.moment(k) / math.factorial(k) for k in orders)]
+        )
+    return -law._kernel.remainder(x, 1)
+
+
+def _root(work: Work, s: Argument) -> Argument:
+    if not work:
+        return s
+    if not isinstance(s, Series):
+        return _core.busy_period_roots(
+            [(rate, law._kernel) for rate, law in work], 1 - _load(work), s
+        )
+    x = s
+    for _ in range(s.order):
+        x = s / (_excess(work, x) + (1 - _load(work)))
+    return x
+
+
+class _Level:
+    def __init__(self, model: OneStation, level: int) -> None:
+        def work(streams: Iterable[Stream]) -> Work:
+            return [(stream.rate, stream.service) for stream in streams]
+
+        streams, facility = served_streams(model), model._facility
+        self.own = work(each for each in streams if each.level == level)
+        self.above = work(each for each in streams if each.level < level)
+        self.below = work(each for each in streams if each.level > level)
+        filler = [(1.0, facility.vacation)] if facility.vacation else work(saturating(model))
+        idle = 1 - _load(work(streams))
+        self.below = [*self.below, *((rate * idle / _load(filler), law) for rate, law in filler)]
+        self.preempts, self.is_lifo = (
+            facility.discipline == "preemptive",
+            facility.discipline == "lifo",
+        )
+        self.below = [] if self.preempts else self.below
+        self.setup, self.rate = facility.setup, sum(rate for rate, _ in self.own)
+        self.ahead = [*self.above, *self.own]
+        self.idle = 1 - _load(self.ahead)
+        self.prob_wait = 1.0 if self.setup else min(_load([*self.ahead, *self.below]), 1.0)
+        if self.setup:
+            self.prob_wait -= self.idle * self.setup.cdf(0) / (1 + self.rate * self.setup._mean)
+        self.laws = [law for _, law in (*self.ahead, *self.below)] + [self.setup] * bool(self.setup)
+        # Means are closed forms; the error is that of inverted tails, which kinks slow down.
+        self.tolerance = (
+            1e-8 if all(law._is_smooth() for law in self.laws) else 1e-6
+        ) + 1e-14 / self.idle
+
+    def wait(self, s: Argument, then: Law | None = None) -> Argument:
+        """1 − the transform of the wait, or of the wait and then a service that is interrupted."""
+        x = _root(self.own if self.is_lifo else self.above, s)
+        ahead = _excess(self.ahead, x)
+        deficit = ahead + _excess(self.below, x)
+        if not self.is_lifo:
+            deficit = deficit / (ahead + self.idle)
+        if self.setup:
+            delay = _deficit(self.setup, s) + _excess([(self.rate, self.setup)], s)
+            deficit = _both(deficit, delay / (1 + self.rate * self.setup._mean))
+        return _both(deficit, _deficit(then, x)) if then else deficit
+
+    def time(self, then: Law | None = None) -> Time:
+        def tail(s: Complexes) -> Complexes:
+            return np.asarray(self.wait(s, then) / s)
+
+        @cache
+        def moment(n: int) -> float:
+            if math.inf in (law.moment(n + 1) for law in self.laws):
+                return math.inf
+            return -((-1) ** n) * math.factorial(n) * float(self.wait(Series.variable(n), then)[n])
+
+        positive = 1 - (1 - self.prob_wait) * (then.cdf(0) if then else 1)
+        atoms = sum(law._atoms()[0].size for law in self.laws)
+        typical = min(moment(1) / positive, 100 * max(law._mean for law in self.laws) / self.idle)
+        terms = min(max(10**5 // (atoms + 1), 96), 3072)
+        return Inverted(
+            tail, positive, moment, scale=typical, tolerance=self.tolerance, cheap_terms=terms
+        )
+
+
+def _both(first: Argument, second: Argument) -> Argument:
+    """1 − the transform of a sum, from 1 − that of each term."""
+    return first + second + first * second * -1.0
+
+
+def _obstacle(model: OneStation) -> str | None:
+    facility = model._facility
+    if facility.setup and facility.discipline == "lifo":
+        return "it handles setups only in order of arrival"
+    return None
+
+
+def _run(model: OneStation) -> Result:
+    streams = served_streams(model)
+    levels = [_Level(model, level) for level in range(streams[-1].level + 1)]
+    waits = [level.time() for level in levels]
+    parts = [_part(stream, levels[stream.level], waits[stream.level]) for stream in streams]
+    if model._facility.discipline == "lifo":
+        # Counts do not depend on the order, and in order of arrival they follow from the times.
+        twin = _run(model._replace(discipline="fifo"))
+        for part in parts:
+            same = twin if part.stream.name is None else twin.classes[part.stream.name]
+            part.in_system, part.in_queue = _reader(same, "in_system"), _reader(same, "in_queue")
+    return assemble(model, METHOD.name, parts, max(level.tolerance for level in levels))
+
+
+def _reader(result: Result, name: str) -> Callable[[], Any]:
+    return lambda: getattr(result, name)
+
+
+def _part(stream: Stream, level: _Level, wait: Time) -> Part:
+    service, is_interrupted = stream.service, level.preempts and bool(level.above)
+    if not is_interrupted:
+        response: Time = DeferredTime(wait.mean() + service._mean, lambda: Sum(wait, service))
+    elif service._atoms()[0].size:
+        mean = wait.mean() + service._mean / (1 - _load(level.above))
+        response = DeferredTime(mean, lambda: _Stepped(level, service))
+    else:
+        response = level.time(service)
+    part = Part(stream, wait, response, level.prob_wait)
+    part.in_system = lambda: PoissonArrivals(response, stream.rate)
+    if is_interrupted:
+        part.waiting = stream.rate * response.mean() - stream.work
+    else:
+        part.in_queue = lambda: PoissonArrivals(wait, stream.rate)
+    return part
+
+
+class _Stepped(Inverted):
+    """An interrupted response whose service has atoms. Its jumps are taken out before inverting.
+
+    They belong to customers who neither wait nor are interrupted. Where the work above has atoms
+    too, smaller jumps remain.
+    """
+
+    def __init__(self, level: _Level, service: Law) -> None:
+        whole = level.time(service)
+        assert isinstance(whole, Inverted)
+        vars(self).update(vars(whole))
+        points, masses = service._atoms()
+        masses = masses * level.idle * np.exp(-sum(rate for rate, _ in level.above) * points)
+        order = np.argsort(points)
+        self._points, self._later = (
+            points[order],
+            np.append(np.cumsum(masses[order][::-1])[::-1], 0),
+        )
+        self._jumps = _core.Law.atoms(points, masses / masses.sum())
+
+    def _rest(self, s: Complexes) -> Complexes:
+        return np.asarray(self._tail(s) + self._later[0] * self._jumps.remainder(s, 1) / s)
+
+    def _sf(self, x: Any) -> Any:
+        values, later = np.full_like(x, self._positive), x > 0
+        known = self._later[np.searchsorted(self._points, x[later], "right")]
+        values[later] = np.clip(
+            known + self._invert(self._rest, x[later], known), 0, self._positive
+        )
+        return values
+
+
+METHOD = Method(
+    "busy-period",
+    "exact",
+    "M/G/1 with priorities, preemptive or not; last come, first served; setups; vacations",
+    scope(
+        *("discipline=fifo", "discipline=lifo", "discipline=preemptive", "setup", "vacation"),
+        obstacle=_obstacle,
+    ),
+    negligible,
+    _run,
+)

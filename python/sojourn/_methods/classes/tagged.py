@@ -1,0 +1,53 @@
+"""What the chains that follow one tagged customer of a class have in common."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+
+from ..._laws.law import Law
+from ..._results.absorption import Absorption
+from ..._results.deferred import DeferredTime
+from ..._types import Floats
+from ..chains.states import States, limit_for
+from .figures import Part
+
+Tagged = tuple[States, Floats]
+"""A chain whose column "me" is 0 until service first starts, and the chances of its first state."""
+
+
+def impatience(patience: Law | None) -> float:
+    """The rate of giving up, if patience is exponential."""
+    return 0.0 if patience is None else 1 / patience._mean
+
+
+def line_limit(load: float, rate: float, giving_up: float) -> int:
+    """A first guess of how long a line can get. `load` includes that of all who go before it."""
+    limit = limit_for(load) if load < 1 else math.inf
+    if giving_up:
+        crowd = rate / giving_up
+        limit = min(limit, max(1 - 1 / load, 0) * crowd + 7 * math.sqrt(crowd) + 10)
+    return int(limit) if limit < math.inf else 200
+
+
+def deferred_times(
+    chain: Callable[[], Tagged], mean_wait: float, mean_response: float
+) -> tuple[DeferredTime, DeferredTime]:
+    def wait() -> Absorption:
+        states, start = chain()
+        return states.time_in(start, states["me"] == 0)
+
+    return DeferredTime(mean_wait, wait), DeferredTime(
+        mean_response, lambda: chain()[0].time_in(chain()[1])
+    )
+
+
+def service_level(part: Part, chain: Callable[[], Tagged]) -> Callable[[float], float]:
+    """With patience: the wait of those who are served, times their share of the arrivals."""
+
+    @cache
+    def served() -> tuple[float, Absorption]:
+        states, start = chain()
+        waiting = states["me"] == 0
+        return states.time_in(start, waiting).leaving_by(states.matrix[waiting] @ ~waiting)
+
+    return lambda time: (1 - part.prob_loss) * served()[0] * float(served()[1].cdf(time))

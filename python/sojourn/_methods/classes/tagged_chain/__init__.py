@@ -1,0 +1,254 @@
+"""Poisson arrivals and phase-type service, under any order that does not interrupt or look at sizes.
+
+The chain of the whole station is cut off where its probabilities are negligible, and solved. An
+arrival sees that stationary state. It is then followed through a second chain until it leaves.
+"""
+
+import math
+from functools import cache, partial
+
+import numpy as np
+
+from ...._laws import checks
+from ...._models.facility import Stream
+from ...._results.result import Result
+from ...._types import Floats, Ints, lazy
+from ...chains.states import (
+    ERROR,
+    Columns,
+    States,
+    cost_of,
+    limit_for,
+    rows_where,
+    spreads,
+    stacked,
+    widened,
+)
+from ...method import Cost, Method
+from ..figures import OneStation, Part, assemble, scope
+from ..tagged import Tagged, deferred_times, impatience, line_limit, service_level
+from .moves import Line, Moves, Plant, Tag
+
+_MOST_PHASES = 12
+
+
+def _obstacle(model: OneStation) -> str | None:
+    streams, facility = model._streams, model._facility
+    if any(each.service._order is None or each.service.cdf(0) for each in streams):
+        return "it needs service of phase type"
+    if sum(each.service._order or 0 for each in streams) > _MOST_PHASES:
+        return f"it needs at most {_MOST_PHASES} phases of service in all"
+    if any(
+        law and (law._order != 1 or law.cdf(0))
+        for law in (facility.setup, *(s.patience for s in streams))
+    ):
+        return "it needs exponential patience and setups"
+    if len({(each.level, impatience(each.patience)) for each in streams}) > streams[-1].level + 1:
+        return "it needs one patience in each line"
+    if facility.servers == math.inf and facility.speed is None:
+        return "it needs a finite number of servers, or a speed"
+    if facility.servers == math.inf and facility.setup:
+        return "it needs a finite number of servers to set up"
+    return "it needs a steady state for every class" if model._overloaded else None
+
+
+class _Chain:
+    def __init__(self, model: OneStation) -> None:
+        from scipy.linalg import block_diag
+
+        self.streams, self.facility = model._streams, model._facility
+        starts, generators, exits = zip(
+            *(s.service._phase_form() for s in self.streams), strict=True
+        )
+        self.first_phases = block_diag(*starts)
+        owners = np.repeat(np.arange(len(starts)), [len(each) for each in starts])
+        self.own_phases = [np.flatnonzero(owners == number) for number in range(len(starts))]
+        lines, self.limits, work = [], [], 0.0
+        for level in range(self.streams[-1].level + 1):
+            rates = np.array([each.rate * (each.level == level) for each in self.streams])
+            own = [each for each in self.streams if each.level == level]
+            line = Line(
+                rates.sum(), rates @ self.first_phases / rates.sum(), impatience(own[0].patience)
+            )
+            work += sum(each.work for each in own)
+            lines.append(line)
+            self.limits.append(self._first_limit(work, line))
+        moves = checks.off_diagonal(block_diag(*generators))
+        self.plant = Plant(self.facility, lines, moves, np.concatenate(exits))
+
+    def _first_limit(self, work: float, line: Line) -> int:
+        """Of a line; or, where all start at once, of the number present."""
+        facility = self.facility
+        if facility.capacity is not None and facility.capacity - facility.servers < 200:
+            return (
+                facility.capacity
+                + 1
+                - int(facility.servers) * (not facility.takes_all and not facility.setup)
+            )
+        if facility.servers == math.inf:
+            crowd = work / min(facility.speed or (1.0,))
+            return int(crowd + 7 * math.sqrt(crowd) + 12)
+        limit = line_limit(work / facility.full_rate, line.rate, line.giving_up)
+        if facility.setup:
+            cold = line.rate * facility.setup._mean / facility.servers
+            limit = max(limit, limit_for(cold / (1 + cold))) + int(facility.servers)
+        return limit + int(facility.servers) * facility.takes_all
+
+    def _rows(self, limits: list[int], taken: int = 0, columns: Columns | None = None) -> Columns:
+        """The others, when `taken` servers are not for them."""
+        plant, facility = self.plant, self.facility
+        if facility.takes_all:
+            rows = spreads(plant.phases, limits[0], columns)
+            return rows | dict.fromkeys(plant.queues, 0 * rows["s0"])
+        servers = int(facility.servers) - taken
+        serving = spreads(plant.phases, servers, columns)
+        is_full = sum(serving[name] for name in plant.phases) == servers
+        rows = serving if facility.setup else rows_where(serving, is_full)
+        for name, limit in zip(plant.queues, limits, strict=True):
+            rows = spreads([name], limit, rows)
+        return rows if facility.setup else stacked(rows, rows_where(serving, ~is_full))
+
+    def _fitting(self, rows: Columns, tagged: int = 0) -> Columns:
+        present = sum(values for name, values in rows.items() if name != "me") + tagged
+        return rows_where(rows, present <= (self.facility.capacity or math.inf))
+
+    def _cut_counts(self, states: States) -> list[Ints]:
+        if self.facility.takes_all:
+            return [sum(states[name] for name in self.plant.phases)]  # type: ignore[list-item]
+        return [states[name] for name in self.plant.queues]
+
+    @lazy
+    def system(self) -> Moves:
+        def build(limits: list[int]) -> tuple[States, list[Ints]]:
+            states = States(self._fitting(self._rows(limits)))
+            Moves(self.plant, states).add_all()
+            return states, self._cut_counts(states)
+
+        return Moves(self.plant, widened(build, self.limits))
+
+    def _waiting_rows(self, line: int, limits: list[int]) -> Columns:
+        """Without the counts that cannot matter to a tagged customer of this line."""
+        facility, own = self.facility, self.plant.queues[line]
+        all_matter = self.plant.is_coupled or facility.capacity is not None
+        behind = limits[line] if all_matter or facility.discipline == "random" else 0
+        if facility.setup and not behind:
+            patient = not self.plant.lines[line].giving_up and facility.discipline != "lifo"
+            behind = min(limits[line], int(facility.servers)) if patient else limits[line]
+        limits = [limit if n <= line or all_matter else 0 for n, limit in enumerate(limits)]
+        longest = limits[line]
+        limits[line] *= facility.discipline != "random"
+        rows = self._rows(limits)
+        if not facility.setup:
+            rows = rows_where(
+                rows, sum(rows[name] for name in self.plant.phases) == facility.servers
+            )
+        rows = spreads(["behind"], behind, rows)
+        return self._fitting(rows_where(rows, rows[own] + rows["behind"] <= longest), 1)
+
+    def tagged(self, number: int) -> Tagged:
+        plant, system, facility = self.plant, self.system, self.facility
+        tag = Tag(self.streams[number].level, self.first_phases[number])
+        limits = [system.states.reach(count) for count in self._cut_counts(system.states)]
+        serving = {"me": 1 + self.own_phases[number]}
+        if plant.is_coupled:
+            serving = self._fitting(self._rows(limits, 1, serving), 1)
+        blank = dict.fromkeys((*plant.phases, *plant.queues, "behind"), 0 * serving["me"])
+        waiting = [] if facility.takes_all else [self._waiting_rows(tag.line, limits)]
+        states = States(stacked(blank | serving, *waiting))
+        Moves(plant, states, tag).add_all()
+
+        seen, row, own = self._admitted(), dict(system.states.columns), plant.queues[tag.line]
+        at_once = plant.starts_at_once(system.in_service)
+        start = sum(
+            states.spread(
+                seen * at_once * tag.first_phase[phase], plant.in_service(tag, phase, row)
+            )
+            for phase in self.own_phases[number].tolist()
+        )
+        if facility.discipline in ("lifo", "random"):
+            row |= {"behind": row[own], own: 0 * row[own]}
+        is_waiting = states["me"] == 0
+        ignored = [name for name in row if not states[name][is_waiting].any()]
+        row |= {
+            name: 0 * row[name]
+            for name in ignored
+            if name == "behind" or (name > own and name[0] == "q")
+        }
+        return states, start + states.spread(seen * ~at_once, row)
+
+    def _admitted(self) -> Floats:
+        """What an admitted arrival sees."""
+        system = self.system
+        has_room = system.in_service + system.waiting < (self.facility.capacity or math.inf)
+        seen = system.states.stationary * has_room
+        return np.asarray(seen / seen.sum())
+
+    def part(self, number: int, stream: Stream) -> Part:
+        system, line = self.system, self.plant.lines[stream.level]
+        states, chances = system.states, system.states.stationary
+        prob_loss = float(chances @ (system.in_service + system.waiting == self.facility.capacity))
+        serving = sum(states[f"s{phase}"] for phase in self.own_phases[number])
+        waiting = states[f"q{stream.level}"]
+        mean_wait = float(chances @ waiting) / line.rate / (1 - prob_loss)
+        mean_stay = float(chances @ serving) / stream.rate / (1 - prob_loss)
+        chain = cache(partial(self.tagged, number))
+        wait, response = deferred_times(chain, mean_wait, mean_wait + mean_stay)
+        share = np.minimum(self.facility.servers / np.maximum(system.in_service, 1), 1)
+        prob_wait = float(self._admitted() @ ~self.plant.starts_at_once(system.in_service))
+        part = Part(
+            stream, wait, response, prob_wait, float(chances @ (serving * share)), prob_loss
+        )
+        if line.giving_up:
+            part.prob_abandon = mean_wait * line.giving_up * (1 - prob_loss)
+            part.service_level = service_level(part, chain)
+        if stream.rate == line.rate or self.facility.takes_all:
+            part.in_system = lambda: states.count(serving + waiting)
+            part.in_queue = lambda: states.count(waiting)
+        return part
+
+
+def _cost(model: OneStation) -> Cost:
+    chain, facility = _Chain(model), model._facility
+    phases, longest = len(chain.plant.phases), max(chain.limits) + 1
+    if facility.takes_all:
+        states = float(math.comb(longest + phases, phases))
+        return cost_of(states, min(states / longest, 100 * phases), states * phases)
+    servers = int(facility.servers)
+    busy = math.comb(servers + phases - (not facility.setup), phases - (not facility.setup))
+    lined = busy * math.prod(float(limit + 1) for limit in chain.limits)
+    states = lined + math.comb(servers + phases, phases)
+    behind = (
+        longest / 2
+        if chain.plant.is_coupled or facility.capacity
+        else servers
+        if facility.setup
+        else 1
+    )
+    return cost_of(
+        states, lined / longest, lined * behind + states * phases * chain.plant.is_coupled
+    )
+
+
+def _run(model: OneStation) -> Result:
+    chain = _Chain(model)
+    parts = [chain.part(number, stream) for number, stream in enumerate(model._streams)]
+    system = chain.system
+    counts = {
+        "in_system": lambda: system.states.count(system.in_service + system.waiting),
+        "in_queue": lambda: system.states.count(system.waiting),
+    }
+    return assemble(model, METHOD.name, parts, ERROR, **counts)
+
+
+METHOD = Method(
+    "tagged-chain",
+    "exact",
+    "M/PH/c with priorities, LIFO, random order, processor sharing, speeds, setups and patience",
+    scope(
+        *(f"discipline={name}" for name in ("fifo", "lifo", "random", "processor-sharing")),
+        *("servers", "servers=inf", "capacity", "patience", "speed", "setup"),
+        obstacle=_obstacle,
+    ),
+    _cost,
+    _run,
+)

@@ -1,0 +1,140 @@
+"""The moves of a station whose services are never interrupted, with or without a tagged customer.
+
+A state counts the others in each phase of service ("s0", "s1", …) and in each line ("q0", …). A
+tagged customer adds "me", which is 0 while it waits and then its phase plus 1. While it waits, its
+own line holds those who go before it, and "behind" holds the rest.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...._models.facility import Facility
+from ...._types import Floats
+from ...chains.states import States
+
+
+class Line(NamedTuple):
+    rate: float
+    first_phase: Floats
+    giving_up: float
+
+
+class Tag(NamedTuple):
+    line: int
+    first_phase: Floats
+
+
+class Plant(NamedTuple):
+    """A station with phase-type service. The phases of all classes stand in one row."""
+
+    facility: Facility
+    lines: list[Line]
+    phase_moves: Floats
+    phase_exits: Floats
+
+    @property
+    def phases(self) -> list[str]:
+        return [f"s{phase}" for phase in range(len(self.phase_exits))]
+
+    @property
+    def queues(self) -> list[str]:
+        return [f"q{line}" for line in range(len(self.lines))]
+
+    @property
+    def is_coupled(self) -> bool:
+        """Whether the others matter to a customer in service."""
+        return self.facility.speed is not None or self.facility.discipline == "processor-sharing"
+
+    def starts_at_once(self, in_service: Any) -> Any:
+        if self.facility.takes_all or self.facility.setup:
+            return np.full(len(in_service), self.facility.takes_all)
+        return in_service < self.facility.servers
+
+    def in_service(self, tag: Tag, phase: int, row: Mapping[str, Any]) -> dict[str, Any]:
+        """The row once the tagged customer has started."""
+        if not self.is_coupled:
+            return dict.fromkeys(row, 0) | {"me": phase + 1}
+        own = self.queues[tag.line]
+        return {**row, own: row[own] + row.get("behind", 0), "behind": 0, "me": phase + 1}
+
+
+class Moves:
+    def __init__(self, plant: Plant, states: States, tag: Tag | None = None) -> None:
+        self.plant, self.states, self.tag = plant, states, tag
+        none = np.zeros(len(states), np.int64)
+        self.me, self.behind = (states.columns.get(name, none) for name in ("me", "behind"))
+        self.is_waiting = (self.me == 0) & (tag is not None)
+        self.in_service = sum(states[name] for name in plant.phases) + (self.me > 0)
+        self.waiting = sum(states[name] for name in plant.queues) + self.behind + self.is_waiting
+        self.pace = plant.facility.work_rate(self.in_service) / np.maximum(self.in_service, 1)
+        self.others_matter = (self.me == 0) | plant.is_coupled
+
+    def add_all(self) -> None:
+        facility = self.plant.facility
+        for number, line in enumerate(self.plant.lines):
+            self._arrivals(number, line)
+            self._shift(self.states[f"q{number}"] * line.giving_up, {f"q{number}": -1})
+        for phase, name in enumerate(self.plant.phases):
+            rates = self.states[name] * self.pace
+            for later in np.flatnonzero(self.plant.phase_moves[phase]):
+                self._shift(
+                    rates * self.plant.phase_moves[phase, later], {name: -1, f"s{later}": 1}
+                )
+            self._free_server(rates * self.plant.phase_exits[phase], {name: -1})
+        if facility.setup:
+            starting = np.minimum(self.waiting, facility.servers - self.in_service)
+            self._free_server(starting / facility.setup._mean, {})
+        if self.tag:
+            self._own_moves(self.plant.lines[self.tag.line])
+
+    def _row(self, *steps: Mapping[str, int]) -> dict[str, Any]:
+        row = dict(self.states.columns)
+        for step in steps:
+            row |= {name: row[name] + change for name, change in step.items()}
+        return row
+
+    def _shift(self, rates: Any, *steps: Mapping[str, int]) -> None:
+        if np.any(rates):
+            self.states.move(rates * self.others_matter, self._row(*steps))
+
+    def _begin(self, rates: Any, line: Line, *steps: Mapping[str, int]) -> None:
+        for phase in np.flatnonzero(line.first_phase):
+            self._shift(rates * line.first_phase[phase], *steps, {f"s{phase}": 1})
+
+    def _arrivals(self, number: int, line: Line) -> None:
+        facility = self.plant.facility
+        rates = line.rate * (self.in_service + self.waiting < (facility.capacity or np.inf))
+        at_once = self.plant.starts_at_once(self.in_service)
+        self._begin(rates * at_once, line)
+        follows = self.is_waiting & bool(
+            self.tag and self.tag.line == number and facility.discipline != "lifo"
+        )
+        self._shift(rates * (~at_once & follows), {"behind": 1})
+        self._shift(rates * (~at_once & ~follows), {f"q{number}": 1})
+
+    def _free_server(self, rates: Any, step: Mapping[str, int]) -> None:
+        """At these rates a server falls free, and takes the next customer if there is one."""
+        for number, line in enumerate(self.plant.lines):
+            has_next = self.states[f"q{number}"] > 0
+            self._begin(rates * has_next, line, step, {f"q{number}": -1})
+            rates = rates * ~has_next
+            if self.tag and self.tag.line == number:
+                rivals = self.behind * (self.plant.facility.discipline == "random")
+                each = rates * self.is_waiting / (rivals + 1)
+                self._begin(each * rivals, line, step, {"behind": -1})
+                for phase in np.flatnonzero(self.tag.first_phase).tolist():
+                    row = self.plant.in_service(self.tag, phase, self._row(step))
+                    self.states.move(each * self.tag.first_phase[phase], row)
+                rates = rates * ~self.is_waiting
+        self._shift(rates, step)
+
+    def _own_moves(self, line: Line) -> None:
+        self._shift(self.behind * line.giving_up, {"behind": -1})
+        self.states.exits += self.is_waiting * line.giving_up
+        for phase, moves in enumerate(self.plant.phase_moves):
+            rates = (self.me == phase + 1) * self.pace
+            self.states.exits += rates * self.plant.phase_exits[phase]
+            for later in np.flatnonzero(moves):
+                self.states.move(rates * moves[later], {"me": later + 1})

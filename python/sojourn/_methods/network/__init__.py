@@ -1,0 +1,1 @@
+"""Exact methods for networks of stations."""

@@ -1,0 +1,125 @@
+"""Servers and the rules that they follow, as queues, classes and stations all have them."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._errors import ModelError, shown, unknown
+from .._laws import checks
+from .._laws.arrivals import Arrivals
+from .._laws.law import Law
+from .._types import Floats
+
+SHARING = "processor-sharing"
+DISCIPLINES = ("fifo", "lifo", "random", "shortest-first", "srpt", SHARING)
+PRIORITIES = ("priority", "preemptive")
+
+_NAME = re.compile(r"[^\[\]=\s\x00-\x1f](?:[^\[\]=\x00-\x1f]*[^\[\]=\s\x00-\x1f])?")
+
+
+class Facility(NamedTuple):
+    servers: float = 1
+    discipline: str = "fifo"
+    capacity: int | None = None
+    speed: tuple[float, ...] | None = None
+    setup: Law | None = None
+    vacation: Law | None = None
+    retrial: Law | None = None
+
+    @property
+    def takes_all(self) -> bool:
+        """Whether every admitted customer starts at once."""
+        return self.discipline == SHARING or (self.servers == math.inf and self.setup is None)
+
+    def work_rate(self, present: Any) -> Floats:
+        """The work done in unit time with so many present, if no server rests."""
+        at_once = np.minimum(present, self.servers)
+        if self.speed is None:
+            return np.asarray(at_once, float)
+        index = np.clip(at_once, 1, len(self.speed)).astype(int) - 1
+        return np.asarray(at_once * np.array(self.speed)[index], float)
+
+    @property
+    def full_rate(self) -> float:
+        """The same under a long line."""
+        return float(self.work_rate(math.inf))
+
+    def servers_for(self, work: float) -> int:
+        """The fewest that can keep up with so much work in unit time."""
+        speed = self.speed or (1.0,)
+        few = (n for n, each in enumerate(speed, 1) if n * each > work * (1 + 1e-15))
+        return next(few, max(math.floor(work * (1 + 1e-15) / speed[-1]) + 1, len(speed)))
+
+    def __str__(self) -> str:
+        servers = f"{self.servers} server{'s' * (self.servers > 1)}"
+        return servers + f" at speed {self.full_rate / self.servers:.6g}" * (self.speed is not None)
+
+
+class Stream(NamedTuple):
+    """The customers of one class."""
+
+    name: str | None
+    arrivals: Arrivals
+    rate: float
+    service: Law
+    patience: Law | None = None
+    level: int = 0
+    """Of priority, from 0 and without gaps."""
+
+    @property
+    def work(self) -> float:
+        """In unit time."""
+        return self.rate * self.service._mean
+
+
+def checked_facility(
+    servers: object,
+    discipline: object,
+    capacity: object = None,
+    speed: object = None,
+    *,
+    disciplines: Sequence[str] = DISCIPLINES,
+) -> tuple[Facility, dict[str, Any]]:
+    """With the arguments that differ from their defaults. The first discipline is the default."""
+    given: dict[str, Any] = {}
+    is_unlimited = isinstance(servers, str | float) and servers in ("inf", math.inf)
+    count = math.inf if is_unlimited else checks.whole("servers", servers)
+    if count != 1:
+        given["servers"] = "inf" if is_unlimited else count
+    if capacity is not None:
+        given["capacity"] = checks.whole("capacity", capacity)
+        if given["capacity"] < count:
+            advice = f"use capacity={count}" if count < math.inf else "give as many servers"
+            raise ModelError(
+                f"capacity is {capacity}, below the {count} servers; it counts all places, "
+                f"those in service too. For no waiting room, {advice}"
+            )
+    if not isinstance(discipline, str) or discipline not in disciplines:
+        raise ModelError(unknown("discipline", discipline, disciplines))
+    if discipline != disciplines[0]:
+        given["discipline"] = discipline
+    if speed is not None:
+        speeds = checks.positive_array("speed", [speed] if np.ndim(speed) == 0 else speed)  # type: ignore[arg-type]
+        if (speeds != 1).any():
+            given["speed"] = tuple(speeds.tolist())
+    return Facility(count, discipline, given.get("capacity"), given.get("speed")), given
+
+
+def named_parts(what: str, parts: object, kind: type) -> dict[str, Any]:
+    """Classes or stations, under names that can stand in a metric."""
+    if not isinstance(parts, Mapping) or not parts:
+        raise ModelError(
+            f"{what} is {shown(parts)}; it must map one or more names to a {kind.__name__} each"
+        )
+    for name, part in parts.items():
+        if not isinstance(name, str) or not _NAME.fullmatch(name):
+            raise ModelError(
+                f"{shown(name)} cannot stand in a metric such as {what}[name].wait.mean: a name is "
+                "text without brackets, = or spaces at its ends"
+            )
+        if not isinstance(part, kind):
+            raise ModelError(f"{what}[{name}] is {shown(part)}; it must be a {kind.__name__}")
+    return dict(parts)

@@ -1,0 +1,123 @@
+"""The time to absorption in a large sparse chain: tails by uniformization, moments by solving."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .. import _core
+from .._errors import MethodError
+from .._laws.distribution import Count
+from .._types import Complexes, Floats, lazy
+from .times import Stages
+
+_FAINTEST = 1e-17
+"""From this share of the mass on, the tail is taken to be geometric."""
+_MOST_UPDATES = 3e10
+
+
+class _Steps(Count):
+    """Those of the uniformized chain, which is followed as far as it has been asked to."""
+
+    def __init__(
+        self, start: Floats, moves: Any, exits: Floats, outflow: Floats, rate: float
+    ) -> None:
+        from scipy import sparse
+
+        chain = sparse.csr_array(moves + sparse.diags_array(rate - outflow)) / rate
+        self._pattern = chain.indptr.astype(np.int64), chain.indices.astype(np.int64)
+        self._chances, self._leaving, self._mass = chain.data, exits / rate, start
+        self._absorbed = np.array([max(1 - start.sum(), 0.0)])
+        self._tails = np.array([start.sum()])
+
+    def _follow(self, last: float) -> None:
+        while len(self._tails) <= last and self._tails[-1] > _FAINTEST * self._tails[0]:
+            done = len(self._tails)
+            if done * len(self._chances) > _MOST_UPDATES:
+                raise MethodError(
+                    f'this tail lies past {done:,} steps of the chain; use method="simulation"'
+                )
+            steps = int(min(max(last + 1 - done, 64), max(done // 2, 256)))
+            absorbed, self._mass = _core.absorption_steps(
+                self._pattern, self._chances, self._leaving, self._mass, steps
+            )
+            self._absorbed = np.append(self._absorbed, absorbed)
+            # Sums from the far end keep the digits of a small tail.
+            later = np.cumsum(np.append(self._mass.sum(), absorbed[:0:-1]))[::-1]
+            self._tails = np.append(self._tails, later)
+
+    def _read(self, name: str, k: Floats) -> Floats:
+        self._follow(k.max(initial=0))
+        table, tails = getattr(self, name), self._tails
+        decay = tails[-1] / tails[-2] if tails[-1] and len(tails) > 1 else 0.0
+        known = np.minimum(k, len(table) - 1)
+        return np.asarray(table[known.astype(int)] * decay ** (k - known))
+
+    def _sf(self, x: Floats) -> Floats:
+        return self._read("_tails", x)
+
+    def _pmf(self, k: Floats) -> Floats:
+        return self._read("_absorbed", k)
+
+
+class Absorption(Stages):
+    """`moves` is a sparse matrix of rates without a diagonal. What `start` lacks of 1 takes no time."""
+
+    _quantile_rtol = 1e-12
+
+    def __init__(self, start: Floats, moves: Any, exits: Floats) -> None:
+        self._start, self._moves, self._leaving = start, moves, exits
+        self._outflow = moves.sum(axis=1) + exits
+        self._rate = 1.02 * float(self._outflow.max(initial=0)) or 1.0
+        self._powers = [np.ones(len(start))]
+
+    @lazy
+    def _count(self) -> Count:  # type: ignore[override]
+        return _Steps(self._start, self._moves, self._leaving, self._outflow, self._rate)
+
+    def _solver(self, shift: complex = 0.0) -> Any:
+        return factorized(self._moves, self._outflow + shift)
+
+    @lazy
+    def _solve(self) -> Any:
+        return self._solver()
+
+    def _moment(self, n: int) -> float:
+        if not self._start.any():
+            return 0.0
+        while len(self._powers) <= n:
+            self._powers.append(self._solve(self._powers[-1]))
+        return math.factorial(n) * float(self._start @ self._powers[n])
+
+    def mean(self) -> float:
+        return self._moment(1)
+
+    def _scale(self) -> float:
+        return self.mean() / self._start.sum() if self._start.any() else 1.0
+
+    def _lst(self, s: Complexes) -> Complexes:
+        ones = np.ones(len(self._start), complex)
+        return np.array([1 - at * (self._start @ self._solver(at)(ones)) for at in s])
+
+    def _rvs(self, n: int, rng: "np.random.Generator") -> Floats:
+        return self._isf(np.maximum(rng.random(n), 1e-17))
+
+    def leaving_by(self, exits: Floats) -> tuple[float, "Absorption"]:
+        """The chance to take no time or to leave by these of the exits, and the time given that."""
+        from scipy import sparse
+
+        chances = np.maximum(self._solve(exits), 1e-300) if len(exits) else exits
+        chance = 1 - float(self._start @ (1 - chances))
+        moves = sparse.diags_array(1 / chances) @ self._moves @ sparse.diags_array(chances)
+        start = self._start * chances / (chance or 1.0)
+        return chance, Absorption(start, sparse.csr_array(moves), exits / chances)
+
+
+def factorized(moves: Any, diagonal: Any) -> Any:
+    """Solves with diag(diagonal) − moves, an M-matrix, which needs no pivoting."""
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    matrix = sparse.csc_array(sparse.diags_array(diagonal) - moves)
+    options = {"SymmetricMode": True}
+    return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).solve

@@ -1,0 +1,108 @@
+"""What the adapters of the event simulator share: its fields, and the tails of one station.
+
+With service of tail x^−α, a station that never interrupts has the tails of one that serves in order
+of arrival: while enough servers are held up, everybody waits. Under processor sharing and SRPT a
+long service holds nobody up for long, so a response has the tail of the service itself (Zwart and
+Boxma; Núñez-Queija). A setup or a vacation counts as one more service.
+"""
+
+import math
+from collections.abc import Sequence
+
+from ..._laws.arrivals import Arrivals, is_poisson
+from ..._laws.law import Law
+from ..._models.facility import Facility
+from ..samplers import Fields, Unit
+from ..tails import Tail, least_index
+from .base import Adapter
+
+EVERY_STATION = (
+    *("servers", "servers=inf", "speed"),
+    *(
+        f"discipline={name}"
+        for name in ("lifo", "random", "shortest-first", "srpt", "processor-sharing")
+    ),
+)
+VISIT_EFFORT = 10
+_COUNTS = ("in_system", "in_queue", "seen_on_arrival")
+
+
+class EventAdapter(Adapter):
+    place_bits = 8
+
+    def layout(
+        self,
+        unit: Unit,
+        facilities: Sequence[Facility],
+        demands: Sequence[Fields],
+        route: Fields,
+        **population: object,
+    ) -> Fields:
+        return {
+            "kind": "events",
+            "facilities": [facility_fields(each, unit) for each in facilities],
+            "demands": demands,
+            "route": route,
+            "sources": [unit.arrivals(each) for each in self.arrivals],
+            "users": 0,
+            "think": None,
+            "regenerating": _regenerating(self.arrivals, facilities),
+            "place_bits": self.place_bits,
+        } | population
+
+
+def bits_for(places: int) -> int:
+    """Many places get coarser histograms."""
+    return 8 - min((places // 8).bit_length(), 4)
+
+
+def facility_fields(facility: Facility, unit: Unit) -> Fields:
+    fields: Fields = {
+        name: unit.optional(getattr(facility, name)) for name in ("setup", "vacation", "retrial")
+    }
+    fields["servers"] = None if facility.servers == math.inf else facility.servers
+    return fields | {
+        "capacity": facility.capacity,
+        "discipline": facility.discipline,
+        "speed": facility.speed or (),
+    }
+
+
+def demand_fields(
+    unit: Unit,
+    station: int,
+    service: Law,
+    prefix: str | None,
+    patience: Law | None = None,
+    priority: int = 0,
+) -> Fields:
+    laws = {"service": unit.law(service), "patience": unit.optional(patience)}
+    return laws | {"station": station, "priority": priority, "prefix": prefix}
+
+
+def _regenerating(arrivals: Sequence[Arrivals], facilities: Sequence[Facility]) -> int | None:
+    """A source whose arrival to an empty system finds nothing else under way that has a memory."""
+    if not arrivals or any(each.vacation and each.vacation._order != 1 for each in facilities):
+        return None
+    remembering = [number for number, each in enumerate(arrivals) if not is_poisson(each)]
+    return None if len(remembering) > 1 else (remembering or [0])[0]
+
+
+def station_tails(
+    facility: Facility, own: Sequence[Law], others: Sequence[Law], work: float, *, leaks: bool
+) -> dict[str, Tail]:
+    """Of customers with the services `own`, whom services `others` can delay too."""
+    rests = [law for law in (facility.setup, facility.vacation, facility.retrial) if law]
+    alpha, least = least_index(own), least_index([*own, *others, *rests])
+    if facility.takes_all or facility.discipline == "srpt":
+        estimable = least / 2 if least > 2 else 0
+        if facility.discipline == "srpt":
+            estimable = (least - 2) / 2
+        wait = count = Tail(estimable=estimable)
+    else:
+        # Only with one server is it certain what is infinite.
+        finite = least - 1 if facility.servers == 1 and not leaks else math.inf
+        spare = max(facility.servers - math.floor(work), 1) if not (rests or facility.speed) else 1
+        wait = count = Tail(finite, (spare * (least - 1) - 1) / 2 if least > 2 else 0)
+    response = Tail(min(wait.finite, alpha), min(wait.estimable, alpha / 2))
+    return {"wait": wait, "response": response} | dict.fromkeys(_COUNTS, count)

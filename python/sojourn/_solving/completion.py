@@ -1,0 +1,16 @@
+"""The simulation that stands in for what an exact method cannot give."""
+
+from functools import lru_cache
+from typing import Any
+
+from .._models.model import Model
+from .._results.result import Result
+from .._simulation import simulate
+
+SEED = 0
+
+
+@lru_cache(maxsize=4)
+def simulated(model: Model, **options: Any) -> Result:
+    """One run serves all the figures and places of a result. Pickles name this function."""
+    return simulate(model, **{"seed": SEED} | options)

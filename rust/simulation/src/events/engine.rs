@@ -1,0 +1,250 @@
+//! The loop over events.
+
+use sojourn_numerics::error::Result;
+use sojourn_numerics::event_list::EventList;
+
+use super::fork::Fork;
+use super::jobs::Job;
+use super::ledger::Ledger;
+use super::station::{Departure, Handle, Station};
+use super::tournament::Tournament;
+use super::trips::{Classes, Network};
+use super::{Layout, Route};
+use crate::model::Model;
+use crate::random::{Arrivals, Seed, Variates};
+use crate::system::System;
+use crate::tallies::Group;
+use crate::threads::Monitor;
+
+const EVENTS_BETWEEN_CHECKS: u32 = 1 << 20;
+
+/// Leads customers through the stations.
+pub trait Router {
+    fn arrive(&mut self, source: usize, floor: &mut Floor);
+
+    /// A visit has ended by itself.
+    fn depart(&mut self, _job: &Job, _floor: &mut Floor) {}
+
+    /// When the router next acts of its own accord.
+    fn next_event(&self) -> f64 {
+        f64::INFINITY
+    }
+
+    fn step(&mut self, _floor: &mut Floor) {}
+
+    fn restart_clock(&mut self, _now: f64) {}
+}
+
+struct Draws {
+    station: usize,
+    priority: usize,
+    services: Variates,
+    patience: Option<Variates>,
+}
+
+/// The stations, as a router sees them.
+pub struct Floor {
+    pub now: f64,
+    pub ledger: Ledger,
+    stations: Vec<Station>,
+    due: Tournament,
+    draws: Vec<Draws>,
+    /// In a closed system: the think times, and when each user who thinks is done.
+    thinking: Option<(Variates, EventList)>,
+}
+
+impl Floor {
+    /// None if the visit is turned away.
+    #[inline]
+    pub fn visit(&mut self, demand: usize, trip: usize) -> Option<Handle> {
+        let Draws { station, priority, services, patience } = &mut self.draws[demand];
+        let (index, priority, now) = (*station, *priority, self.now);
+        let job =
+            Job { demand, trip, priority, arrived: now, work: services.draw(), ..Job::default() };
+        let patience = patience.as_mut().map_or(f64::INFINITY, Variates::draw);
+        let handle = self.stations[index].arrive(job, patience, &mut self.ledger);
+        self.ledger.each(demand, |account| account.arrive(now, handle.is_some()));
+        self.due.set(index, self.stations[index].next_event());
+        handle
+    }
+
+    pub fn cancel(&mut self, demand: usize, handle: Handle) {
+        let index = self.draws[demand].station;
+        let departure = self.stations[index].cancel(handle, self.now, &mut self.ledger);
+        self.record(index, departure.as_ref());
+    }
+
+    pub fn begin_trip(&mut self) {
+        self.ledger.whole.arrive(self.now, true);
+    }
+
+    pub fn end_trip(&mut self, began: f64) {
+        self.ledger.whole.leave(began, self.now);
+        if let Some((lengths, ends)) = &mut self.thinking {
+            ends.push(self.now + lengths.draw(), ());
+        }
+    }
+
+    #[inline]
+    fn record(&mut self, station: usize, departure: Option<&Departure>) {
+        self.due.set(station, self.stations[station].next_event());
+        if let Some(departure) = departure {
+            self.ledger.end_visit(departure, self.now);
+        }
+    }
+}
+
+struct Engine<R> {
+    floor: Floor,
+    router: R,
+    sources: Vec<Arrivals>,
+    arrivals: Tournament,
+    regenerating: Option<usize>,
+    block: usize,
+    since_restart: usize,
+}
+
+/// An empty copy of the model.
+pub fn start(model: &Model, layout: &Layout, seed: Seed) -> Box<dyn System> {
+    match &layout.route {
+        Route::Classes => Engine::boxed(Classes, model, layout, seed),
+        Route::Network { entry, onward } => {
+            Engine::boxed(Network::new(entry, onward, seed.child(5)), model, layout, seed)
+        }
+        Route::Fork { delays, wait_for, cancel } => {
+            let has_shared = layout.demands.len() > delays.len();
+            Engine::boxed(Fork::new(delays, *wait_for, *cancel, has_shared), model, layout, seed)
+        }
+    }
+}
+
+impl<R: Router + 'static> Engine<R> {
+    fn boxed(router: R, model: &Model, layout: &Layout, seed: Seed) -> Box<dyn System> {
+        let grid = model.grid;
+        // The first of each kind draws as the fast paths do, so that those can check this.
+        let stream =
+            |kind, i| if i == 0 { seed.child(kind) } else { seed.child(8 + kind).child(i) };
+        let draws = layout.demands.iter().enumerate().map(|(i, demand)| Draws {
+            station: demand.station,
+            priority: demand.priority,
+            services: Variates::new(&demand.service, stream(1, i), grid),
+            patience: demand.patience.as_ref().map(|law| Variates::new(law, stream(2, i), grid)),
+        });
+        let stations = layout.facilities.iter().enumerate();
+        let thinking = layout.think.as_ref().map(|law| {
+            let (mut lengths, mut ends) =
+                (Variates::new(law, seed.child(4), grid), EventList::default());
+            (0..layout.users).for_each(|_| ends.push(lengths.draw(), ()));
+            (lengths, ends)
+        });
+        let floor = Floor {
+            now: 0.0,
+            ledger: Ledger::new(layout, matches!(layout.route, Route::Classes), model.bins),
+            stations: stations.map(|(i, each)| Station::new(each, stream(3, i), grid)).collect(),
+            due: Tournament::new(layout.facilities.len()),
+            draws: draws.collect(),
+            thinking,
+        };
+        let sources = layout.sources.iter().enumerate();
+        let mut engine = Engine {
+            floor,
+            router,
+            sources: sources.map(|(i, each)| Arrivals::new(each, stream(0, i), grid)).collect(),
+            arrivals: Tournament::new(layout.sources.len()),
+            regenerating: layout.regenerating,
+            block: model.block,
+            since_restart: 0,
+        };
+        for (i, source) in engine.sources.iter_mut().enumerate() {
+            let is_first = i == layout.regenerating.unwrap_or(0);
+            engine.arrivals.set(i, if is_first { 0.0 } else { source.take(1)[0] });
+        }
+        engine.restart_clock();
+        Box::new(engine)
+    }
+
+    #[inline]
+    fn next_arrival(&self) -> f64 {
+        self.floor.thinking.as_ref().map_or(self.arrivals.first().0, |(_, ends)| ends.first())
+    }
+
+    /// Carries out all that happens up to the next arrival.
+    #[inline]
+    fn run_on(&mut self, monitor: &Monitor) -> Result<()> {
+        for event in 1u32.. {
+            let ((due, index), routed) = (self.floor.due.first(), self.router.next_event());
+            let arrival = self.next_arrival();
+            self.floor.now = due.min(routed).min(arrival);
+            if due <= routed.min(arrival) {
+                let floor = &mut self.floor;
+                let departure = floor.stations[index].step(due, &mut floor.ledger);
+                floor.record(index, departure.as_ref());
+                if let Some(departure) = departure {
+                    self.router.depart(&departure.job, floor);
+                }
+            } else if routed <= arrival {
+                self.router.step(&mut self.floor);
+            } else {
+                break;
+            }
+            if event % EVENTS_BETWEEN_CHECKS == 0 {
+                monitor.check()?;
+            }
+        }
+        Ok(())
+    }
+
+    fn restart_clock(&mut self) {
+        let (now, floor) = (self.floor.now, &mut self.floor);
+        for (i, station) in floor.stations.iter_mut().enumerate() {
+            station.restart_clock(now);
+            floor.due.set(i, station.next_event());
+        }
+        for i in 0..self.sources.len() {
+            self.arrivals.set(i, self.arrivals.time(i) - now);
+        }
+        if let Some((_, ends)) = &mut floor.thinking {
+            ends.restart_clock(now, |()| ());
+        }
+        floor.ledger.restart_clock(now);
+        self.router.restart_clock(now);
+        (floor.now, self.since_restart) = (0.0, 0);
+    }
+}
+
+impl<R: Router + 'static> System for Engine<R> {
+    fn advance(&mut self, customers: usize, monitor: &Monitor) -> Result<()> {
+        self.run_on(monitor)?;
+        for _ in 0..customers {
+            let (now, source) = self.arrivals.first();
+            match &mut self.floor.thinking {
+                Some((_, ends)) => drop(ends.pop_by(f64::INFINITY)),
+                None => self.arrivals.set(source, now + self.sources[source].take(1)[0]),
+            }
+            self.router.arrive(source, &mut self.floor);
+            self.run_on(monitor)?;
+        }
+        self.since_restart += customers;
+        let thinkers = self.floor.thinking.as_ref().map_or(0, |(_, ends)| ends.len());
+        if self.since_restart >= self.block.max(self.present() + thinkers) {
+            self.restart_clock();
+        }
+        Ok(())
+    }
+
+    fn present(&self) -> usize {
+        self.floor.stations.iter().map(Station::present).sum()
+    }
+
+    fn until_regeneration(&mut self) -> usize {
+        let Some(source) = self.regenerating else { return 1 << 10 };
+        let is_empty = self.present() == 0 && self.router.next_event() == f64::INFINITY;
+        let is_next = self.arrivals.first().1 == source;
+        usize::from(!(is_empty && is_next && self.sources[source].is_fresh(0)))
+    }
+
+    fn close(&mut self) -> Group {
+        self.restart_clock();
+        self.floor.ledger.close()
+    }
+}

@@ -1,0 +1,161 @@
+//! The tallies of the whole system and of each place in it.
+
+use super::Layout;
+use super::station::{Departure, Watcher};
+use crate::tallies::{Bins, Group, Histogram, Occupancy};
+
+const BATCH: usize = 1024;
+
+/// A histogram that is fed one value at a time.
+struct Times {
+    histogram: Histogram,
+    pending: Vec<f64>,
+}
+
+impl Times {
+    #[inline]
+    fn push(&mut self, time: f64) {
+        self.pending.push(time.max(0.0));
+        if self.pending.len() == BATCH {
+            self.flush();
+        }
+    }
+
+    fn flush(&mut self) {
+        self.histogram.record(&self.pending);
+        self.pending.clear();
+    }
+}
+
+pub struct Account {
+    prefix: String,
+    /// Whether its customers are visits to one station, and so have a wait.
+    has_line: bool,
+    present: Occupancy,
+    waiting: Occupancy,
+    /// The response, the wait, and the wait of those who left unserved.
+    times: [Times; 3],
+    busy: f64,
+    lost: f64,
+    unserved: f64,
+}
+
+impl Account {
+    fn new(prefix: &str, has_line: bool, bins: Bins) -> Self {
+        Account {
+            prefix: prefix.into(),
+            has_line,
+            present: Occupancy::default(),
+            waiting: Occupancy::default(),
+            times: [(); 3].map(|()| Times { histogram: Histogram::new(bins), pending: Vec::new() }),
+            busy: 0.0,
+            lost: 0.0,
+            unserved: 0.0,
+        }
+    }
+
+    #[inline]
+    pub fn arrive(&mut self, now: f64, stays: bool) {
+        self.present.arrive(now, stays);
+        self.lost += f64::from(!stays);
+    }
+
+    #[inline]
+    pub fn leave(&mut self, arrived: f64, now: f64) {
+        self.present.depart(now);
+        self.times[0].push(now - arrived);
+    }
+
+    #[inline]
+    fn end_visit(&mut self, Departure { job, is_served }: &Departure, now: f64) {
+        self.leave(job.arrived, now);
+        self.times[1].push(job.wait.unwrap_or(now - job.arrived));
+        if job.wait.is_none() {
+            self.times[2].push(now - job.arrived);
+        }
+        self.unserved += f64::from(!is_served);
+        self.busy += job.busy;
+    }
+
+    fn close(&mut self, group: &mut Group) {
+        let (name, kept) =
+            (|name| format!("{}{name}", self.prefix), if self.has_line { 3 } else { 1 });
+        for (times, what) in self.times.iter_mut().zip(["response", "wait", "abandoned"]).take(kept)
+        {
+            times.flush();
+            group.times.push((name(what), times.histogram.close()));
+        }
+        group.counts.push((name("in_system"), self.present.close()));
+        if self.has_line {
+            group.counts.push((name("in_queue"), self.waiting.close()));
+        }
+        let sums =
+            [("busy", &mut self.busy), ("lost", &mut self.lost), ("unserved", &mut self.unserved)];
+        group.sums.extend(sums.map(|(what, sum)| (name(what), std::mem::take(sum))));
+    }
+}
+
+pub struct Ledger {
+    pub whole: Account,
+    /// By demand.
+    places: Vec<Option<Account>>,
+}
+
+impl Ledger {
+    pub fn new(layout: &Layout, is_one_station: bool, bins: Bins) -> Self {
+        let account =
+            |prefix: &String| Account::new(prefix, true, Bins { bits: layout.place_bits, ..bins });
+        Ledger {
+            whole: Account::new("", is_one_station, bins),
+            places: layout.demands.iter().map(|each| each.prefix.as_ref().map(account)).collect(),
+        }
+    }
+
+    /// Calls `enter` for each account in which the visits of this demand count.
+    #[inline]
+    pub fn each(&mut self, demand: usize, mut enter: impl FnMut(&mut Account)) {
+        if let Some(place) = &mut self.places[demand] {
+            enter(place);
+        }
+        if self.whole.has_line {
+            enter(&mut self.whole);
+        }
+    }
+
+    #[inline]
+    pub fn end_visit(&mut self, departure: &Departure, now: f64) {
+        self.each(departure.job.demand, |account| account.end_visit(departure, now));
+        if !self.whole.has_line {
+            self.whole.busy += departure.job.busy;
+        }
+    }
+
+    fn accounts(&mut self) -> impl Iterator<Item = &mut Account> {
+        std::iter::once(&mut self.whole).chain(self.places.iter_mut().flatten())
+    }
+
+    pub fn restart_clock(&mut self, now: f64) {
+        for account in self.accounts() {
+            account.present.restart_clock(now);
+            account.waiting.restart_clock(now);
+        }
+    }
+
+    pub fn close(&mut self) -> Group {
+        let mut group = Group::default();
+        self.accounts().for_each(|account| account.close(&mut group));
+        group
+    }
+}
+
+impl Watcher for Ledger {
+    #[inline]
+    fn waits(&mut self, demand: usize, now: f64) {
+        self.each(demand, |account| account.waiting.arrive(now, true));
+    }
+
+    #[inline]
+    fn stops_waiting(&mut self, demand: usize, now: f64) {
+        self.each(demand, |account| account.waiting.depart(now));
+    }
+}

@@ -1,0 +1,75 @@
+//! The event simulator, for every system that has no fast path.
+//!
+//! A [`station`] is put together from an order of service ([`line`]), the pace of those in service
+//! ([`service`]) and what its servers do when idle ([`rest`]). A [`Route`] leads customers from
+//! station to station. An event costs O(log n) in the customers present.
+//!
+//! At one instant, services end first; then servers come back; then customers give up or try
+//! again; and arrivals come last.
+
+mod engine;
+mod fork;
+mod jobs;
+mod ledger;
+mod line;
+mod replay;
+mod rest;
+mod service;
+mod station;
+mod tournament;
+mod trips;
+
+pub(crate) use engine::start;
+pub use line::Order;
+pub use replay::{Replayed, replay};
+use sojourn_numerics::sampling::Choice;
+
+use crate::random::{Process, Sampler};
+
+/// The servers of a station, and the rules that they follow.
+pub struct Facility {
+    pub servers: usize,
+    /// The places, those in service included.
+    pub capacity: usize,
+    pub order: Order,
+    /// Of each customer, by the number in service. The last holds beyond; none means 1.
+    pub speed: Vec<f64>,
+    pub setup: Option<Sampler>,
+    pub vacation: Option<Sampler>,
+    /// The delay of a customer who finds no free server, and then has no place in a line.
+    pub retrial: Option<Sampler>,
+}
+
+/// The customers of one class at one station.
+pub struct Demand {
+    pub station: usize,
+    pub service: Sampler,
+    pub patience: Option<Sampler>,
+    /// 0 goes first.
+    pub priority: usize,
+    /// What the names of its tallies begin with, if it has its own.
+    pub prefix: Option<String>,
+}
+
+pub enum Route {
+    /// Source i brings demand i, and there is one station.
+    Classes,
+    /// Demands are chosen in turn. The outcome past the last demand ends the trip.
+    Network { entry: Choice, onward: Vec<Choice> },
+    /// A sibling for each delay, which may go on to one further, shared demand.
+    Fork { delays: Vec<f64>, wait_for: usize, cancel: bool },
+}
+
+pub struct Layout {
+    pub facilities: Vec<Facility>,
+    pub demands: Vec<Demand>,
+    pub route: Route,
+    pub sources: Vec<Process>,
+    /// In a closed system, in place of sources.
+    pub users: usize,
+    pub think: Option<Sampler>,
+    /// The source whose fresh arrivals to an empty system start the future anew, if there is one.
+    pub regenerating: Option<usize>,
+    /// Each doubling of a time at a place is cut into 2^bits bins.
+    pub place_bits: u32,
+}

@@ -1,0 +1,150 @@
+//! Those in service. All proceed at one pace, so a work clock tells when each is done.
+
+use std::collections::BinaryHeap;
+
+use sojourn_numerics::event_list::EventList;
+
+use super::Facility;
+use super::jobs::{Job, Jobs, Ticket, is_cluttered};
+use super::line::Order;
+
+pub struct Service {
+    order: Order,
+    servers: usize,
+    speed: Vec<f64>,
+    count: usize,
+    /// The share of a server that each has, and the work that each gets done in unit time.
+    share: f64,
+    pace: f64,
+    /// The integrals of those two, up to the time `now`.
+    server_clock: f64,
+    work_clock: f64,
+    now: f64,
+    ends: EventList<Ticket>,
+    /// Where service can be interrupted: the greatest gives way first.
+    yielding: BinaryHeap<(u64, u64, Ticket)>,
+}
+
+impl Service {
+    pub fn new(facility: &Facility) -> Self {
+        Service {
+            order: facility.order,
+            servers: facility.servers,
+            speed: facility.speed.clone(),
+            count: 0,
+            share: 1.0,
+            pace: 1.0,
+            server_clock: 0.0,
+            work_clock: 0.0,
+            now: 0.0,
+            ends: EventList::default(),
+            yielding: BinaryHeap::new(),
+        }
+    }
+
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.count
+    }
+
+    #[inline]
+    pub fn pass_to(&mut self, time: f64) {
+        let elapsed = time - std::mem::replace(&mut self.now, time);
+        self.server_clock += self.share * elapsed;
+        self.work_clock += self.pace * elapsed;
+    }
+
+    #[inline]
+    fn recount(&mut self, count: usize) {
+        self.count = count;
+        if self.order == Order::Sharing || !self.speed.is_empty() {
+            let at_once = count.clamp(1, self.servers);
+            self.share = if count > at_once { at_once as f64 / count as f64 } else { 1.0 };
+            let speed = self.speed.get(at_once - 1).or(self.speed.last());
+            self.pace = self.share * speed.unwrap_or(&1.0);
+        }
+    }
+
+    /// When the next service ends, if nothing changes.
+    #[inline]
+    pub fn next_end(&self) -> f64 {
+        let left = (self.ends.first() - self.work_clock).max(0.0);
+        self.now + if self.pace == 1.0 { left } else { left / self.pace }
+    }
+
+    #[inline]
+    pub fn start(&mut self, slot: u32, jobs: &mut Jobs) {
+        if self.count == 0 {
+            (self.work_clock, self.server_clock) = (0.0, 0.0);
+        }
+        let ticket = jobs.renew(slot);
+        let job = jobs.at(slot);
+        job.wait.get_or_insert(self.now - job.arrived);
+        job.in_service = true;
+        job.work += self.work_clock;
+        job.busy -= self.server_clock;
+        self.ends.push(job.work, ticket);
+        if matches!(self.order, Order::Preemptive | Order::Srpt) {
+            self.yielding.push((self.rank(job), job.number, ticket));
+            if is_cluttered(self.yielding.len(), self.count) {
+                self.yielding.retain(|entry| jobs.holds(entry.2));
+            }
+        }
+        self.recount(self.count + 1);
+    }
+
+    fn rank(&self, job: &Job) -> u64 {
+        if self.order == Order::Srpt { job.work.to_bits() } else { job.priority as u64 }
+    }
+
+    /// Takes the job whose service is the next to end.
+    #[inline]
+    pub fn finish(&mut self, jobs: &mut Jobs) -> Option<u32> {
+        let (end, ticket) = self.ends.pop_by(f64::INFINITY)?;
+        self.work_clock = end.max(self.work_clock);
+        self.stop(ticket.slot, jobs);
+        Some(ticket.slot)
+    }
+
+    /// Takes a job out of service, with the work that it has left.
+    #[inline]
+    pub fn stop(&mut self, slot: u32, jobs: &mut Jobs) -> Ticket {
+        let job = jobs.at(slot);
+        job.in_service = false;
+        job.work = (job.work - self.work_clock).max(0.0);
+        job.busy += self.server_clock;
+        let ticket = jobs.renew(slot);
+        self.recount(self.count - 1);
+        while self.ends.first_item().is_some_and(|&first| !jobs.holds(first)) {
+            self.ends.pop_by(f64::INFINITY);
+        }
+        if is_cluttered(self.ends.len(), self.count) {
+            self.ends.retain(|&ticket| jobs.holds(ticket));
+        }
+        ticket
+    }
+
+    /// The slot of the job that must give way to this one, if there is one.
+    pub fn yields_to(&mut self, job: &Job, jobs: &Jobs) -> Option<u32> {
+        while !jobs.holds(self.yielding.peek()?.2) {
+            self.yielding.pop();
+        }
+        let &(rank, _, ticket) = self.yielding.peek()?;
+        (self.rank(&Job { work: job.work + self.work_clock, ..*job }) < rank).then_some(ticket.slot)
+    }
+
+    /// Calls the present zero on all three clocks.
+    pub fn restart_clock(&mut self, jobs: &mut Jobs) {
+        let first = self.work_clock.min(self.ends.first());
+        for job in jobs.each().filter(|job| job.in_service) {
+            job.work -= first;
+            job.busy += self.server_clock;
+        }
+        self.ends.restart_clock(first, |_| ());
+        let mut yielding = std::mem::take(&mut self.yielding).into_vec();
+        yielding.retain(|entry| jobs.holds(entry.2));
+        yielding.iter_mut().for_each(|entry| entry.0 = self.rank(jobs.at(entry.2.slot)));
+        self.yielding = yielding.into();
+        (self.now, self.server_clock, self.work_clock) = (0.0, 0.0, self.work_clock - first);
+    }
+}

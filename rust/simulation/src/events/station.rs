@@ -1,0 +1,197 @@
+//! One station: a line, those in service, and the servers at rest.
+
+use sojourn_numerics::event_list::EventList;
+
+use super::Facility;
+use super::jobs::{Job, Jobs, Ticket, is_cluttered};
+use super::line::{Line, Order};
+use super::rest::Rest;
+use super::service::Service;
+use crate::random::{Grid, Seed, Variates};
+
+/// Is told when a job of some demand begins and ends a spell of waiting.
+pub trait Watcher {
+    fn waits(&mut self, demand: usize, now: f64);
+    fn stops_waiting(&mut self, demand: usize, now: f64);
+}
+
+/// Finds a job for as long as it stays.
+#[derive(Clone, Copy)]
+pub struct Handle {
+    slot: u32,
+    number: u64,
+}
+
+pub struct Departure {
+    pub job: Job,
+    pub is_served: bool,
+}
+
+pub struct Station {
+    capacity: usize,
+    jobs: Jobs,
+    line: Line,
+    service: Service,
+    rest: Rest,
+    retrial: Option<Variates>,
+    /// When those who wait give up or, with retrials, try again.
+    alarms: EventList<Ticket>,
+}
+
+impl Station {
+    pub fn new(facility: &Facility, seed: Seed, grid: Grid) -> Self {
+        let at_once = if facility.order == Order::Sharing { usize::MAX } else { facility.servers };
+        Station {
+            capacity: facility.capacity,
+            jobs: Jobs::default(),
+            line: Line::new(facility.order, seed.child(0)),
+            service: Service::new(facility),
+            rest: Rest::new(facility, at_once, seed.child(1), grid),
+            retrial: facility.retrial.as_ref().map(|law| Variates::new(law, seed.child(2), grid)),
+            alarms: EventList::default(),
+        }
+    }
+
+    #[inline]
+    pub fn present(&self) -> usize {
+        self.jobs.len()
+    }
+
+    #[inline]
+    fn waiting(&self) -> usize {
+        self.jobs.len() - self.service.len()
+    }
+
+    #[inline]
+    pub fn next_event(&self) -> f64 {
+        self.service.next_end().min(self.rest.next_return()).min(self.alarms.first())
+    }
+
+    /// None if the job is turned away.
+    #[inline]
+    pub fn arrive(
+        &mut self,
+        job: Job,
+        patience: f64,
+        watcher: &mut impl Watcher,
+    ) -> Option<Handle> {
+        if self.present() >= self.capacity {
+            return None;
+        }
+        let (now, ticket) = (job.arrived, self.jobs.admit(job));
+        let job = *self.jobs.at(ticket.slot);
+        self.service.pass_to(now);
+        if self.rest.ready > 0 {
+            self.rest.ready -= 1;
+            self.service.start(ticket.slot, &mut self.jobs);
+        } else if let Some(slot) = self.service.yields_to(&job, &self.jobs) {
+            let interrupted = self.service.stop(slot, &mut self.jobs);
+            self.line.join(interrupted, self.jobs.at(slot));
+            watcher.waits(self.jobs.at(slot).demand, now);
+            self.service.start(ticket.slot, &mut self.jobs);
+        } else {
+            watcher.waits(job.demand, now);
+            self.hold(ticket, &job, patience);
+            self.rest.settle(now, self.waiting());
+        }
+        Some(Handle { slot: ticket.slot, number: job.number })
+    }
+
+    #[inline]
+    fn hold(&mut self, ticket: Ticket, job: &Job, patience: f64) {
+        let alarm = self.retrial.as_mut().map(Variates::draw).unwrap_or_else(|| {
+            self.line.join(ticket, job);
+            patience
+        });
+        if alarm < f64::INFINITY {
+            self.alarms.push(job.arrived + alarm, ticket);
+            if is_cluttered(self.alarms.len(), self.waiting()) {
+                self.alarms.retain(|&ticket| self.jobs.holds(ticket));
+            }
+        }
+    }
+
+    /// Carries out the event that is due at `now`.
+    #[inline]
+    pub fn step(&mut self, now: f64, watcher: &mut impl Watcher) -> Option<Departure> {
+        let is_end = self.service.next_end() <= now;
+        self.service.pass_to(now);
+        let mut departure = None;
+        if is_end {
+            let slot = self.service.finish(&mut self.jobs)?;
+            self.rest.ready += 1;
+            departure = Some(Departure { job: self.jobs.release(slot), is_served: true });
+        } else if self.rest.next_return() <= now {
+            self.rest.come_back();
+        } else {
+            let (_, ticket) = self.alarms.pop_by(now).filter(|alarm| self.jobs.holds(alarm.1))?;
+            departure = self.ring(ticket, now, watcher);
+        }
+        self.take_up(now, watcher);
+        departure
+    }
+
+    fn ring(&mut self, ticket: Ticket, now: f64, watcher: &mut impl Watcher) -> Option<Departure> {
+        match &mut self.retrial {
+            None => return Some(self.leave_line(ticket.slot, now, watcher)),
+            Some(delays) if self.rest.ready == 0 => self.alarms.push(now + delays.draw(), ticket),
+            Some(_) => self.call(ticket.slot, now, watcher),
+        }
+        None
+    }
+
+    fn leave_line(&mut self, slot: u32, now: f64, watcher: &mut impl Watcher) -> Departure {
+        let job = self.jobs.release(slot);
+        watcher.stops_waiting(job.demand, now);
+        self.line.tidy(&self.jobs, self.waiting());
+        Departure { job, is_served: false }
+    }
+
+    #[inline]
+    fn call(&mut self, slot: u32, now: f64, watcher: &mut impl Watcher) {
+        self.rest.ready -= 1;
+        watcher.stops_waiting(self.jobs.at(slot).demand, now);
+        self.service.start(slot, &mut self.jobs);
+    }
+
+    #[inline]
+    fn take_up(&mut self, now: f64, watcher: &mut impl Watcher) {
+        while self.rest.ready > 0
+            && let Some(ticket) = self.line.next(&self.jobs)
+        {
+            self.call(ticket.slot, now, watcher);
+        }
+        self.rest.settle(now, self.waiting());
+    }
+
+    /// Removes a job, waiting or in service. None if it has left already.
+    pub fn cancel(
+        &mut self,
+        handle: Handle,
+        now: f64,
+        watcher: &mut impl Watcher,
+    ) -> Option<Departure> {
+        let Job { number, in_service, .. } = *self.jobs.at(handle.slot);
+        if number != handle.number {
+            return None;
+        }
+        self.service.pass_to(now);
+        let departure = if in_service {
+            self.service.stop(handle.slot, &mut self.jobs);
+            self.rest.ready += 1;
+            Departure { job: self.jobs.release(handle.slot), is_served: false }
+        } else {
+            self.leave_line(handle.slot, now, watcher)
+        };
+        self.take_up(now, watcher);
+        Some(departure)
+    }
+
+    pub fn restart_clock(&mut self, now: f64) {
+        self.service.pass_to(now);
+        self.service.restart_clock(&mut self.jobs);
+        self.rest.restart_clock(now);
+        self.alarms.restart_clock(now, |_| ());
+        self.jobs.each().for_each(|job| job.arrived -= now);
+    }
+}
