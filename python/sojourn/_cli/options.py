@@ -40,20 +40,52 @@ def _model(
     service: Annotated[
         str | None, _option("LAW", "The service time: 'lognormal(mean=1, scv=4)'.")
     ] = None,
-    servers: Annotated[int | None, _option("N", "The number of servers; 1 by default.")] = None,
+    servers: Annotated[
+        str | None, _option("N", "The number of servers, or inf; 1 by default.")
+    ] = None,
     capacity: Annotated[int | None, _option("N", "All places, those in service too.")] = None,
     patience: Annotated[str | None, _option("LAW", "How long a customer will wait.")] = None,
     retrial: Annotated[str | None, _option("LAW", "The time between two tries.")] = None,
+    discipline: Annotated[
+        str | None, _option("ORDER", "fifo, lifo, random, shortest-first, srpt, processor-sharing.")
+    ] = None,
+    speed: Annotated[
+        str | None, _option("LIST", "Of each, by the number in service: 1,0.8.")
+    ] = None,
+    setup: Annotated[
+        str | None, _option("LAW", "The time that an idle server takes to start.")
+    ] = None,
+    vacation: Annotated[
+        str | None, _option("LAW", "The time for which an idle server leaves.")
+    ] = None,
+    users: Annotated[int | None, _option("N", "Those of a closed network.")] = None,
+    think: Annotated[str | None, _option("LAW", "Their time between trips.")] = None,
     branch: Annotated[
         list[str] | None, _option("LAW", "A branch of a fork-join system. Repeatable.")
     ] = None,
     shared: Annotated[str | None, _option("LAW", "The queue that all siblings pass.")] = None,
+    wait_for: Annotated[int | None, _option("K", "How many siblings must be done.")] = None,
+    cancel: Annotated[bool | None, _option("", "Remove the other siblings then.")] = None,
+    delays: Annotated[str | None, _option("LIST", "When each sibling is sent: 0,0.05.")] = None,
 ) -> Model:
     """The model in the file, changed by any options; or the model of the options alone."""
     texts = {"arrivals": arrivals, "service": service, "patience": patience}
-    texts |= {"retrial": retrial, "shared": shared}
+    texts |= {
+        "retrial": retrial,
+        "shared": shared,
+        "setup": setup,
+        "vacation": vacation,
+        "think": think,
+    }
     given = {name: _law(name, text) for name, text in texts.items() if text is not None}
-    given |= {k: v for k, v in {"servers": servers, "capacity": capacity}.items() if v is not None}
+    plain = {"capacity": capacity, "discipline": discipline, "users": users, "wait_for": wait_for}
+    plain |= {"servers": int(servers) if servers and servers.lstrip("-").isdecimal() else servers}
+    given |= {
+        name: value for name, value in (plain | {"cancel": cancel}).items() if value is not None
+    }
+    given |= {
+        k: _numbers(k, v) for k, v in {"speed": speed, "delays": delays}.items() if v is not None
+    }
     if branch:
         given["branches"] = [_law("branch", text) for text in branch]
 
@@ -63,16 +95,23 @@ def _model(
         if not isinstance(stored, Model):
             raise ModelError(f'{file} holds a law; a model file starts with model = "queue"')
         kind, given = type(stored), stored._parameters | given
-    if "arrivals" not in given or not {"service", "branches"} & set(given):
+    elif "arrivals" not in given or not {"service", "branches"} & set(given):
         raise ModelError(
             "give a model file, or --arrivals with --service or --branch, as in "
             "--arrivals 'poisson(rate=0.8)' --service 'exponential(mean=1)'"
         )
     for name in given:
         if name not in inspect.signature(kind).parameters:
-            flag = name.replace("branches", "branch")
+            flag = name.replace("branches", "branch").replace("_", "-")
             raise ModelError(f"--{flag} does not apply to a {kind._tag} model")
     return kind(**given)
+
+
+def _numbers(flag: str, text: str) -> list[float]:
+    try:
+        return [float(each) for each in text.strip("[] ").split(",")]
+    except ValueError:
+        raise ModelError(f"--{flag} is {text!r}; it must be numbers, as in 1,0.8") from None
 
 
 def _law(flag: str, text: str) -> Any:

@@ -1,6 +1,7 @@
 """`sojourn size`."""
 
 import math
+import re
 from typing import Annotated
 
 import typer
@@ -54,7 +55,10 @@ def parse_targets(texts: list[str] | None) -> dict[str, float]:
 def size(
     model: Model,
     vary: Annotated[
-        str, typer.Option(metavar="NAME", help="servers, capacity, service_rate or arrival_rate.")
+        str,
+        typer.Option(
+            metavar="NAME", help="servers, capacity, service_rate, arrival_rate, load or users."
+        ),
     ] = "servers",
     at_most: AtMost = None,
     at_least: AtLeast = None,
@@ -73,7 +77,7 @@ def size(
         parse_metric(name)
     sizing = size_model(
         model,
-        vary.replace("-", "_"),
+        re.sub(r"-(?=rate$)", "_", vary),
         at_most=parse_targets(at_most),
         at_least=parse_targets(at_least),
         method=method,

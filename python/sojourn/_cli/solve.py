@@ -1,6 +1,6 @@
 """`sojourn solve`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -25,10 +25,12 @@ def solve(
     seed: Seed = None,
     json: Json = False,
 ) -> None:
-    """Find how long work waits in a queue or a fork-join system."""
+    """Find how long work waits in a queue, a network or a fork-join system."""
     for name in metric or ():
         parse_metric(name)
-    options = {"customers": customers, "rtol": rtol, "seed": seed}
+    options: dict[str, Any] = {"customers": customers, "rtol": rtol, "seed": seed}
+    if metric and method in ("auto", "simulation"):
+        options["metrics"] = metric
     result = solve_model(model, method, **{k: v for k, v in options.items() if v is not None})
     if json:
         print_json(result.to_dict(metric or None))

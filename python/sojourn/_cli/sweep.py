@@ -13,7 +13,7 @@ import typer
 
 from .._errors import ModelError, shown
 from .._models.model import Model
-from .._planning.subjects.base import WHOLE
+from .._planning.subjects.base import is_whole
 from .._planning.sweep import prepare, require_within_limit, tabulate
 from .._results.result import FORMAT, json_number
 from .options import Json, Metrics, Seed, print_json, takes_model
@@ -91,7 +91,7 @@ def _parse_grid(texts: list[str]) -> dict[str, list[float]]:
                 f"--grid {shown(text)} must be a name, = and numbers: a list such as "
                 "servers=1,2,4, or FIRST:LAST:STEP with a step that leads from one to the other"
             ) from None
-        grid[name] = [int(v) if name in WHOLE and v.is_integer() else v for v in found]
+        grid[name] = [int(v) if is_whole(name) and v.is_integer() else v for v in found]
     return grid
 
 

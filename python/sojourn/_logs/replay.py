@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import _core
 from .._laws.law import Law
+from .._models.facility import PRIORITIES
 from .._results.metrics import SHARES, Metric
 from .._results.result import Kind, Result
 from .._results.stored import Origin
@@ -35,7 +36,7 @@ class Script:
     service: Law | None = None
     """The law from which `durations` were drawn."""
     entropy: Any = None
-    sharing: bool = False
+    discipline: str = "fifo"
     step: float | None = None
     """Within which the arrivals are scattered."""
     users: Ints | None = None
@@ -52,7 +53,7 @@ class Script:
 
     @property
     def is_random(self) -> bool:
-        return self.service is not None or self.step is not None
+        return self.service is not None or self.step is not None or self.discipline == "random"
 
     @property
     def kind(self) -> Kind:
@@ -73,7 +74,10 @@ class Script:
             )
             return whole.run().converted(unit.seconds, times[0])
         times, durations, rows = self.times, self.durations, None
-        pool = Pool(self.servers, self.capacity, self.sharing)
+        pool = Pool(self.servers, self.capacity, self.discipline)
+        if self.discipline == "random":
+            state = np.random.SeedSequence(self.entropy, spawn_key=(draw, 2)).generate_state(1)
+            pool = pool._replace(seed=int(state[0]))
         if self.service is not None and draw:
             seed = np.random.SeedSequence(self.entropy, spawn_key=(draw,))
             durations = self.service.rvs(len(times), seed)
@@ -82,13 +86,18 @@ class Script:
             times = scattered(times, self.step, seed)
             rows = np.argsort(times)
             times, durations = times[rows], durations[rows]
-        if self.users is not None and self.pauses is not None:
-            return Run.closed(self.pauses, self.users, durations, pool)
-        if self.users is None or self.responses is None:
-            return Run.open(times, durations, pool, rows)
         order = slice(None) if rows is None else rows
+        ranks = (
+            self.classes[order]
+            if self.classes is not None and self.discipline in PRIORITIES
+            else None
+        )
+        if self.users is not None and self.pauses is not None:
+            return Run.closed(self.pauses, self.users, durations, pool, 0.0, ranks)
+        if self.users is None or self.responses is None:
+            return Run.open(times, durations, pool, rows, ranks)
         pauses = _core.replay_pauses(times - times[0], self.responses[order], self.users[order])
-        run = Run.closed(pauses, self.users[order], durations, pool, times[0])
+        run = Run.closed(pauses, self.users[order], durations, pool, times[0], ranks)
         run.rows = run.rows if rows is None else run.of_rows(rows)
         return run
 
@@ -108,7 +117,7 @@ class Replay(Result):
             script.kind,
             figures,
             error=self._run.rounding if script.kind == "exact" else None,
-            details={"prob_slowed": self._run.prob_slowed} if script.sharing else None,
+            details={"prob_slowed": self._run.prob_slowed} if self._run.pool.sharing else None,
             intervals=self._interval if script.kind == "simulated" else None,
         )
 
@@ -176,7 +185,7 @@ class Replay(Result):
         served = {
             "start": run.times + run.waits,
             "departure": run.times + run.responses
-            if script.sharing
+            if script.discipline != "fifo"
             else run.times + run.waits + run.durations,
             "wait": run.waits,
             "response": run.responses,

@@ -9,8 +9,8 @@ import numpy as np
 from .._errors import AccuracyWarning, ModelError, shown
 from .._laws import checks
 from .._laws.given import as_law
+from .._models.facility import DISCIPLINES, PRIORITIES, checked_facility
 from .coarse import coarse_step, stamp_step
-from .observed import checked_discipline
 from .replay import Replay, reopen
 from .resolution import resolution_of
 from .trace import Trace
@@ -37,7 +37,8 @@ def replay(
         service: a law from which to draw durations, in place of the log's. The result is then
             simulated, not exact.
         capacity: how many places there are, those in service included.
-        discipline: "fifo", or "processor-sharing" for cores that all present share.
+        discipline: any of `Queue`. With classes, "priority" and "preemptive" too: the classes go
+            in the sorted order of their names, or in that of their categories.
         closed: each user sends the next request after its own reply and the pause that the log
             shows. By default the arrivals stay where they are.
         spread: arrivals are scattered within the step of their stamps. The result is simulated.
@@ -120,6 +121,9 @@ def replay_as_told(
             f"capacity is {capacity}, below the {servers} servers; it counts all places, those in "
             f"service too. For no waiting room, use capacity={servers}"
         )
+    checked_facility(servers, discipline, disciplines=(*DISCIPLINES, *PRIORITIES))
+    if discipline in PRIORITIES and trace._classes is None:
+        raise ModelError(f"{discipline} needs classes. Name their column in read_trace, with by=")
     for name, flag in (("closed", closed), ("spread", spread)):
         if not isinstance(flag, bool | np.bool_ | None):
             raise ModelError(f"{name} is {shown(flag)}; it must be True or False")
@@ -140,7 +144,7 @@ def replay_as_told(
     fields: dict[str, Any] = {"times": trace.times, "durations": durations, "servers": servers}
     fields |= {"capacity": capacity, "service": service, "entropy": seeds.entropy}
     fields |= {
-        "sharing": checked_discipline("discipline", discipline) != "fifo",
+        "discipline": discipline,
         "start": trace.start,
     }
     fields["approximate"] = service is None and bool(trace._observed and trace._observed.calibrated)
@@ -152,6 +156,8 @@ def replay_as_told(
             "classes": trace._classes.codes,
             "class_names": trace._classes.texts,
         }
+    if discipline in PRIORITIES:
+        notes.append(f"The classes go in this order: {', '.join(fields['class_names'][:20])}.")
     if spread and (step := stamp_step(trace)):
         fields["step"] = step
         notes.append(f"Arrivals are scattered at random within the {step:g} s of their stamps.")

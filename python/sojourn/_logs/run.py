@@ -5,7 +5,7 @@ throughput are taken over the period from the first arrival to the last departur
 law holds exactly. The recursions are in the Rust core.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from .. import _core
 from .._laws.atoms import Empirical
+from .._models.facility import SHARING
 from .._results.counts import Tabulated, excess
 from .._results.deferred import DeferredTime
 from .._types import Floats, Ints, lazy
@@ -21,7 +22,33 @@ from .._types import Floats, Ints, lazy
 class Pool(NamedTuple):
     servers: int
     capacity: int | None = None
-    sharing: bool = False
+    discipline: str = "fifo"
+    seed: int = 0
+    """For a random order."""
+
+    @property
+    def sharing(self) -> bool:
+        return self.discipline == SHARING
+
+    def serve(
+        self, times: Floats, users: Ints | None, durations: Floats, priorities: Ints | None
+    ) -> Sequence[Floats]:
+        """The arrivals, waits and responses. With `users`, the times are their pauses."""
+        if self.discipline in ("fifo", SHARING):
+            return _core.replay_serve(
+                times, users, durations, self.servers, self.capacity, self.sharing
+            )
+        facility = dict.fromkeys(("setup", "vacation", "retrial")) | self._asdict() | {"speed": ()}
+        del facility["seed"]
+        following = None
+        if users is not None:
+            order, following = np.argsort(users, kind="stable"), np.full(len(users), -1)
+            same = np.diff(users[order]) == 0
+            following[order[:-1][same]] = order[1:][same]
+        times = times - times[0] if users is None else times
+        return _core.replay_station(facility, times, durations, priorities, following, self.seed)[
+            :3
+        ]
 
 
 class Run:
@@ -46,15 +73,28 @@ class Run:
         self.count = len(waits[self.admitted])
 
     @classmethod
-    def open(cls, times: Floats, durations: Floats, pool: Pool, rows: Ints | None = None) -> "Run":
-        _, waits, responses = _core.replay_serve(times, None, durations, *pool)
+    def open(
+        cls,
+        times: Floats,
+        durations: Floats,
+        pool: Pool,
+        rows: Ints | None,
+        priorities: Ints | None,
+    ) -> "Run":
+        _, waits, responses = pool.serve(times, None, durations, priorities)
         return cls(times, durations, waits, responses, pool, rows)
 
     @classmethod
     def closed(
-        cls, pauses: Floats, users: Ints, durations: Floats, pool: Pool, origin: float = 0.0
+        cls,
+        pauses: Floats,
+        users: Ints,
+        durations: Floats,
+        pool: Pool,
+        origin: float,
+        priorities: Ints | None,
     ) -> "Run":
-        times, waits, responses = _core.replay_serve(pauses, users, durations, *pool)
+        times, waits, responses = pool.serve(pauses, users, durations, priorities)
         rows = np.argsort(times, kind="stable")
         return cls(origin + times[rows], durations[rows], waits[rows], responses[rows], pool, rows)
 

@@ -199,6 +199,8 @@ class ForkJoin(Model):
     def _why_no(self, quantity: str) -> str | None:
         if quantity == "shared" and self.shared is None:
             return "this fork-join system has no shared queue"
+        if quantity in ("wait", "in_queue", "prob_wait", "service_level"):
+            return f"{quantity} is not defined for this model as a whole; ask it of one queue"
         if quantity == "mean_tries":
             return "mean_tries belongs to a queue with retrials"
         return super()._why_no(quantity)

@@ -13,11 +13,12 @@ from .._errors import ModelError, SojournError
 from .._logs.trace import Trace
 from .._models.model import Model
 from .._results.table import interval_of
+from .allocation import allocate
 from .reach import require_reachable
 from .search import Span, search
 from .sizing import Sizing
 from .subjects import as_subject
-from .subjects.base import SEED, WHOLE
+from .subjects.base import SEED, is_whole, quantity_of
 from .targets import TINY, Target, as_targets
 from .trials import DOUBT, Trial, Trials
 
@@ -27,6 +28,7 @@ LIGHTEST, USUAL, HEAVIEST = 1e-15, 0.7, 1e3
 SIMULATED_WIDTH = 1e-3
 # An exact solution of more seconds than this is worth a pilot search, in runs of this length.
 DEAR, PILOT_CUSTOMERS = 0.3, 500_000
+MOST_SCANNED = 300
 
 
 def size(
@@ -40,8 +42,9 @@ def size(
     """The fewest servers, least capacity or service rate, or highest arrival rate that will do.
 
     Args:
-        model: a `Queue` or a `ForkJoin`, which may be overloaded; or a `Trace`, to size by replay.
-        vary: "servers", "capacity", "service_rate" or "arrival_rate".
+        model: any model, which may be overloaded; or a `Trace`, to size by replay.
+        vary: "servers", "capacity", "service_rate", "arrival_rate", "load" or "users"; or one
+            of a place, as "stations[db].servers". For a network, "servers" sizes every station.
         at_most: upper limits by metric, such as {"response.p99": 2}.
         at_least: lower limits, such as {"service_level(20)": 0.8}.
         options: those of `solve`, or of `replay` for a trace.
@@ -54,18 +57,49 @@ def size(
     14
     """
     subject, options = as_subject(model, options)
-    subject.require_variable(vary)
+    is_allocation = vary == "servers" and bool(subject.pools())
+    if not is_allocation:
+        subject.require_variable(vary)
     targets = as_targets(at_most, at_least)
     wanting = [target for target in targets if target.wants_room(vary)]
     for target in wanting:
         require_reachable(subject, vary, target)
+    if is_allocation:
+        return allocate(subject, targets, options)
     trials = Trials(subject, vary, targets, options)
-    failing, value = (_least_count if vary in WHOLE else _best_rate)(trials, wanting)
-    return _conclude(trials, failing, value)
+    find = _most_users if vary == "users" else _least_count if is_whole(vary) else _best_rate
+    return _conclude(trials, *find(trials, wanting))
+
+
+def _most_users(trials: Trials, wanting: list[Target]) -> tuple[float | None, float]:
+    def excess(users: float) -> float:
+        margin = min((trials[int(users)].margin(target) for target in wanting), default=math.inf)
+        return -margin or -TINY
+
+    span = trials.subject.count_span("users")
+    passing, failing = search(excess, span, None, lambda users: False) if wanting else (0, None)
+    if failing is None:
+        raise ModelError(f"no target bounds users: all are still met with {span.high:,}")
+    return int(failing), int(passing or 1)
+
+
+def _scan(trials: Trials, span: Span) -> tuple[float | None, float] | None:
+    """Each value in turn, where figures can turn. None if there are too many to try."""
+    for value in range(int(span.low), int(span.low) + MOST_SCANNED):
+        if all(trials[value].margin(target) >= 0 for target in trials.targets):
+            return None if value == span.low else value - 1, value
+        if trials[value].is_ample(trials.vary, value) or (
+            trials[value].simulates(trials.targets) and value > 2 * span.start + 8
+        ):
+            break
+    return None
 
 
 def _least_count(trials: Trials, wanting: list[Target]) -> tuple[float | None, float]:
     span = trials.subject.count_span(trials.vary)
+    spreads = any(target.metric.figure in ("std", "pmf") for target in trials.targets)
+    if (spreads or trials.subject.may_turn(trials.vary)) and (found := _scan(trials, span)):
+        return found
     if trials.vary == "servers" and (guess := _pilot(trials, span.start)) is not None:
         span = span._replace(start=guess, step=1)
 
@@ -113,8 +147,8 @@ def _best_rate(trials: Trials, wanting: list[Target]) -> tuple[float | None, flo
             "Add a limit on a wait, a loss or the utilization"
         )
     # Points are −ln(load), so that halving an interval is the same in any unit of time.
-    full = subject.full_rate(vary)
-    sign = 1 if vary == "service_rate" else -1
+    full = 1.0 if vary == "load" else subject.full_rate(vary)
+    sign = 1 if quantity_of(vary) == "service_rate" else -1
     start = -math.log(USUAL)
     span = Span(-math.log(HEAVIEST), start, -math.log(LIGHTEST), start * (1 + 1e-12))
 
@@ -147,7 +181,7 @@ def _find(
         trial = trials[value_at(point)]
         # Idle servers still lower the utilization.
         stuck = (t for t in targets if t.metric.quantity != "utilization" and trial.margin(t) < 0)
-        return any(stuck) and trial.is_ample(trials.vary)
+        return any(stuck) and trial.is_ample(trials.vary, value_at(point))
 
     failing, passing = search(margin, span, width, is_ample)
     if passing is None:
@@ -198,12 +232,12 @@ def _conclude(trials: Trials, failing: float | None, value: float) -> Sizing:
                 f"With {vary} = {failing:.10g} the 95% interval holds the limit, so that value "
                 "may do as well. The answer is the first whose whole interval meets the targets."
             )
-    if trial.result.kind == "simulated":
+    if trial.simulates(targets):
         notes += [
             f"{target.metric.name} has no interval in this run; it was held to meet its limit "
             f"only if it would if it were {DOUBT} times worse."
             for target in targets
-            if interval_of(trial.result, target.metric.name) is None
+            if trial.simulates([target]) and interval_of(trial.result, target.metric.name) is None
         ]
     notes += trials.subject.sized(vary, value)[1]
     return Sizing(

@@ -15,7 +15,7 @@ class Sizing:
 
     Attributes:
         vary: the name of the quantity that was sized.
-        value: the answer.
+        value: the answer; for all the servers of a network, a mapping by station.
         result: the result at that value.
         failing_value: one server or place fewer, or a rate just past the answer. None if the
             answer is the least that a model can have.
@@ -54,13 +54,13 @@ class Sizing:
         if self.failing_value is not None and self.failing_result is not None:
             sides.append((self.failing_value, self.failing_result))
         lines = [(str(t), t.metric.name) for t in self._targets] + [(m, m) for m in metrics or ()]
-        rows = [[self.vary, *(f"{value:.10g}" for value, _ in sides), ""]]
+        rows = [[self.vary, *(_shown(value, 10) for value, _ in sides), ""]]
         for label, name in lines:
             decided = name in self.decided_by and label != name
             rows.append([label, *(_cell(result, name) for _, result in sides), "fails" * decided])
         notes = [f"Note: {note}" for note in self.notes + self.result.notes]
         parts = [
-            f"{self.vary} = {self.value:.8g}  ({table.heading(self.result)})",
+            f"{self.vary} = {_shown(self.value, 8)}  ({table.heading(self.result, [n for _, n in lines])})",
             table.aligned(rows),
             "\n".join(fill(note, table.WIDTH, subsequent_indent="  ") for note in notes),
         ]
@@ -68,6 +68,12 @@ class Sizing:
 
     def __repr__(self) -> str:
         return self._text()
+
+
+def _shown(value: Any, digits: int) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{name} {count}" for name, count in value.items())
+    return f"{value:.{digits}g}"
 
 
 def _cell(result: Result, name: str) -> str:

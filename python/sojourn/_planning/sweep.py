@@ -41,7 +41,7 @@ class Job(NamedTuple):
         """The figures, the kind and the status. A figure that fails does not take the others."""
         figures, kind, reasons = [math.nan] * len(self.metrics), None, []
         try:
-            subject = self.subject.changed(dict(zip(self.names, point, strict=True)))
+            subject = self.subject.with_values(dict(zip(self.names, point, strict=True)))
             result = subject.evaluate(self.options)
         except (SojournError, MemoryError) as error:
             reasons.append(str(error) or "out of memory")
@@ -50,6 +50,7 @@ class Job(NamedTuple):
             for place, name in enumerate(self.metrics):
                 try:
                     figures[place] = result[name]
+                    kind = "simulated" if result.kind_of(name) == "simulated" else kind
                 except SojournError as error:
                     reasons.append(str(error))
         return *figures, kind, "; ".join(dict.fromkeys(reasons)) or "ok"

@@ -47,7 +47,7 @@ class Target(NamedTuple):
         if metric.quantity == "service_level":
             rises = True
         elif metric.quantity == "throughput":
-            rises = vary != "arrival_rate"
+            rises = not vary.endswith(("arrival_rate", "load", "users"))
         elif vary == "capacity":
             # More places admit more customers, and everything but the loss grows with them.
             rises = not measures_ease and metric.quantity != "prob_loss"

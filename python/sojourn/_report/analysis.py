@@ -13,11 +13,11 @@ from .._laws.arrivals import Poisson
 from .._laws.atoms import Empirical
 from .._laws.phase_type import Exponential
 from .._logs.coarse import evenly_paced, stamp_step
-from .._logs.observed import checked_discipline
 from .._logs.replaying import misreadings, replay_as_told, too_coarse
 from .._logs.trace import Trace
 from .._logs.users import is_closed_loop
 from .._logs.waiting import waiting_in
+from .._models.facility import SHARING
 from .._models.model import FULL
 from .._models.queue import Queue
 from .._planning.size import size
@@ -160,7 +160,7 @@ class Analysis:
     ) -> None:
         trace = self.trace
         discipline = discipline or (trace._observed.discipline if trace._observed else "fifo")
-        self.sharing = checked_discipline("discipline", discipline) != "fifo"
+        self.sharing = discipline == SHARING
         self.closed = trace._once(is_closed_loop) if closed is None else closed
         spreads = bool(trace._once(too_coarse)) if spread is None else spread
         self.step = stamp_step(trace) if spreads else None
@@ -170,7 +170,7 @@ class Analysis:
             "spread": spreads,
             "seed": SEED,
         }
-        self.models_apply = not (self.closed or self.sharing or self.waiting)
+        self.models_apply = not (self.closed or discipline != "fifo" or self.waiting)
         overruled = (None if choice is False else True for choice in (closed, spread))
         self.misreadings = list(misreadings(trace, None, *overruled))
         """What is wrong with the log, and with choices that go against it."""
@@ -194,7 +194,9 @@ class Analysis:
             return None
 
         def meets(count: int) -> bool:
-            return self.targets.met_by(with_users(self.trace, count, servers, sharing=self.sharing))
+            return self.targets.met_by(
+                with_users(self.trace, count, servers, self.options["discipline"])
+            )
 
         return servers, most_users(meets, len(users.names))
 

@@ -15,7 +15,7 @@ _REQUESTS_PER_USER = 100
 _FEWEST_REQUESTS = 200_000
 
 
-def with_users(trace: Trace, users: int, servers: int, *, sharing: bool) -> Result:
+def with_users(trace: Trace, users: int, servers: int, discipline: str) -> Result:
     """A test by so many users, who draw each pause and request from those of the log."""
     assert trace._users and trace._responses is not None and trace.durations is not None
     logged = trace._users.codes
@@ -32,7 +32,8 @@ def with_users(trace: Trace, users: int, servers: int, *, sharing: bool) -> Resu
         times - times[0],
         durations,
         servers,
-        sharing=sharing,
+        discipline=discipline,
+        entropy=0,
         users=np.arange(len(rows)) % users,
         pauses=pauses.ravel(),
         classes=trace._classes and trace._classes.codes[rows],

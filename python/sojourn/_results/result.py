@@ -75,10 +75,10 @@ class Result:
         return value
 
     def _can_simulate(self, quantity: str) -> bool:
-        if self._simulation is None or quantity in GROUPS or quantity == "details":
+        if self._simulation is None or quantity == "details":
             return False
         if self.model is None:
-            return quantity not in ("join_wait", "mean_tries")
+            return quantity not in (*GROUPS, "join_wait", "mean_tries")
         return self.model._why_no(quantity) is None
 
     def _completed(self, quantity: str, value: Any, simulation: stored.Origin) -> Any:
@@ -244,7 +244,7 @@ class Result:
         metric = parse_metric(name)
         part = self._at(metric.place)
         if part._simulation is None:
-            return self.kind
+            return part.kind
         if metric.quantity not in part._figures:
             return "simulated" if part._can_simulate(metric.quantity) else self.kind
         value = part._own(metric.quantity)

@@ -4,9 +4,14 @@ from .. import _simulation
 from .._methods.classes import table as classes
 from .._methods.fork_join import table as fork_join
 from .._methods.method import Method
+from .._methods.network import table as network
 from .._methods.queue import table as queue
 
-_EXACT = [m for m in (*queue.METHODS, *classes.METHODS, *fork_join.METHODS) if m.kind == "exact"]
+_EXACT = [
+    m
+    for m in (*queue.METHODS, *classes.METHODS, *network.METHODS, *fork_join.METHODS)
+    if m.kind == "exact"
+]
 _APPROXIMATE = [m for m in (*fork_join.METHODS, *queue.METHODS) if m.kind == "approximate"]
 
 METHODS: dict[str, Method] = {m.name: m for m in (*_EXACT, _simulation.METHOD, *_APPROXIMATE)}

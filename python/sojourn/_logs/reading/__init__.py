@@ -1,5 +1,6 @@
 """`read_trace`: from a log to arrival times and durations."""
 
+import math
 import os
 import re
 from collections.abc import Mapping
@@ -204,8 +205,9 @@ def _labels(rows: Rows, name: str | None, keep: Mask, pattern: str | None) -> An
         cells = ["".join(re.findall(pattern, cell)[:1]) for cell in cells]
         if not any(cells):
             return None
-    names, renumbered = np.unique(np.array(cells, object), return_inverse=True)
-    return pd.Categorical.from_codes(renumbered[codes[keep]], pd.Index(names))
+    # Shorter whole numbers come first, so that class 2 goes before class 10.
+    names = pd.Index(sorted(set(cells), key=lambda c: (len(c) if c.isdecimal() else math.inf, c)))
+    return pd.Categorical.from_codes(names.get_indexer(pd.Index(cells))[codes[keep]], names)
 
 
 def _turn_out_as_ends(

@@ -27,14 +27,15 @@ from typing import Any
 import numpy as np
 
 from ... import _core
+from ..._laws.atoms import Deterministic
 from ..._laws.distribution import Time
 from ..._laws.law import Law
+from ..._laws.mixture import Mixture
 from ..._models.facility import Stream
 from ..._results.blend import PoissonArrivals
 from ..._results.deferred import DeferredTime
 from ..._results.inversion import Inverted
 from ..._results.result import Result
-from ..._results.times import Sum
 from ..._types import Complexes
 from ..method import Method, negligible
 from .figures import OneStation, Part, assemble, saturating, scope, served_streams
@@ -114,7 +115,7 @@ class _Level:
         ) + 1e-14 / self.idle
 
     def wait(self, s: Argument, then: Law | None = None) -> Argument:
-        """1 − the transform of the wait, or of the wait and then a service that is interrupted."""
+        """1 − the transform of the wait, or of the wait and then this service."""
         x = _root(self.own if self.is_lifo else self.above, s)
         ahead = _excess(self.ahead, x)
         deficit = ahead + _excess(self.below, x)
@@ -123,7 +124,7 @@ class _Level:
         if self.setup:
             delay = _deficit(self.setup, s) + _excess([(self.rate, self.setup)], s)
             deficit = _both(deficit, delay / (1 + self.rate * self.setup._mean))
-        return _both(deficit, _deficit(then, x)) if then else deficit
+        return _both(deficit, _deficit(then, x if self.preempts else s)) if then else deficit
 
     def time(self, then: Law | None = None) -> Time:
         def tail(s: Complexes) -> Complexes:
@@ -138,7 +139,7 @@ class _Level:
         positive = 1 - (1 - self.prob_wait) * (then.cdf(0) if then else 1)
         atoms = sum(law._atoms()[0].size for law in self.laws)
         typical = min(moment(1) / positive, 100 * max(law._mean for law in self.laws) / self.idle)
-        terms = min(max(10**5 // (atoms + 1), 96), 3072)
+        terms = min(max(10**5 // (atoms + 1), 96), 3072) if self.tolerance > 1e-7 else 96
         return Inverted(
             tail, positive, moment, scale=typical, tolerance=self.tolerance, cheap_terms=terms
         )
@@ -176,13 +177,8 @@ def _reader(result: Result, name: str) -> Callable[[], Any]:
 
 def _part(stream: Stream, level: _Level, wait: Time) -> Part:
     service, is_interrupted = stream.service, level.preempts and bool(level.above)
-    if not is_interrupted:
-        response: Time = DeferredTime(wait.mean() + service._mean, lambda: Sum(wait, service))
-    elif service._atoms()[0].size:
-        mean = wait.mean() + service._mean / (1 - _load(level.above))
-        response = DeferredTime(mean, lambda: _Stepped(level, service))
-    else:
-        response = level.time(service)
+    mean = wait.mean() + service._mean / (1 - _load(level.above) * is_interrupted)
+    response = DeferredTime(mean, lambda: _Response(level, service))
     part = Part(stream, wait, response, level.prob_wait)
     part.in_system = lambda: PoissonArrivals(response, stream.rate)
     if is_interrupted:
@@ -192,35 +188,35 @@ def _part(stream: Stream, level: _Level, wait: Time) -> Part:
     return part
 
 
-class _Stepped(Inverted):
-    """An interrupted response whose service has atoms. Its jumps are taken out before inverting.
+class _Response(Inverted):
+    """The part that holds the jumps and the sharpest kinks is taken out before inverting.
 
-    They belong to customers who neither wait nor are interrupted. Where the work above has atoms
-    too, smaller jumps remain.
+    It is the service of one who does not wait. Under preemption it is the atoms of that service, if
+    it is not interrupted either; where the work above has atoms too, smaller jumps remain.
     """
 
     def __init__(self, level: _Level, service: Law) -> None:
-        whole = level.time(service)
-        assert isinstance(whole, Inverted)
-        vars(self).update(vars(whole))
+        vars(self).update(vars(level.time(service)))
+        self._share, self._plain = 1 - level.prob_wait, service
         points, masses = service._atoms()
-        masses = masses * level.idle * np.exp(-sum(rate for rate, _ in level.above) * points)
-        order = np.argsort(points)
-        self._points, self._later = (
-            points[order],
-            np.append(np.cumsum(masses[order][::-1])[::-1], 0),
-        )
-        self._jumps = _core.Law.atoms(points, masses / masses.sum())
+        if level.preempts and level.above:
+            masses = masses * np.exp(-sum(rate for rate, _ in level.above) * points)
+            self._share *= masses.sum()
+            if self._share:
+                self._plain = Mixture(
+                    probs=masses / masses.sum(), laws=[Deterministic(value=x) for x in points]
+                )
 
     def _rest(self, s: Complexes) -> Complexes:
-        return np.asarray(self._tail(s) + self._later[0] * self._jumps.remainder(s, 1) / s)
+        return np.asarray(self._tail(s) - self._share * _deficit(self._plain, s) / s)
 
     def _sf(self, x: Any) -> Any:
         values, later = np.full_like(x, self._positive), x > 0
-        known = self._later[np.searchsorted(self._points, x[later], "right")]
-        values[later] = np.clip(
-            known + self._invert(self._rest, x[later], known), 0, self._positive
-        )
+        if later.any():
+            known = self._share * self._plain._sf(x[later])
+            values[later] = np.clip(
+                known + self._invert(self._rest, x[later], known), 0, self._positive
+            )
         return values
 
 

@@ -29,7 +29,7 @@ ERROR = 1e-8
 _LEVELS = np.concatenate([np.geomspace(1e-17, 0.01, 60), np.linspace(0.02, 0.5, 49)])
 
 
-def _edges(law: Law) -> Floats:
+def smooth_edges(law: Law) -> Floats:
     """Of panels on each of which the tail is smooth."""
     marks = np.concatenate(
         [law._atoms()[0], law._support(), law.isf(_LEVELS), law.ppf(_LEVELS[20:])]
@@ -65,7 +65,7 @@ def _means(law: Law, rate: float, edges: Floats, order: int) -> tuple[float, flo
 
 def _run(model: OneStation) -> Result:
     (stream,) = model._streams
-    law, edges = stream.service, _edges(stream.service)
+    law, edges = stream.service, smooth_edges(stream.service)
     rough, fine = (_means(law, stream.rate, edges, order) for order in (8, 12))
     if not np.allclose(rough, fine, rtol=ERROR, atol=0):
         raise ConvergenceError("the integrals over the sizes did not settle")

@@ -5,15 +5,21 @@ from typing import Any
 
 from ..._errors import ModelError, shown
 from ..._logs.trace import Trace
+from ..._models.classes import MultiClass
 from ..._models.fork_join import ForkJoin
+from ..._models.network import Network
 from ..._models.queue import Queue
 from .base import SEED, Subject
+from .classes import ClassesSubject
 from .fork_join import ForkJoinSubject
+from .network import NetworkSubject
 from .queue import QueueSubject
 from .trace import TraceSubject
 
 _SUBJECTS: dict[type, Callable[[Any], Subject]] = {
     Queue: QueueSubject,
+    MultiClass: ClassesSubject,
+    Network: NetworkSubject,
     ForkJoin: ForkJoinSubject,
 }
 

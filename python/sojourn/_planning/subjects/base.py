@@ -11,12 +11,13 @@ from ..._laws.arrivals import Arrivals, Batch, Poisson, arrival_rate, gap_cycle
 from ..._laws.law import Law
 from ..._laws.moments import Moments
 from ..._models.model import Model
+from ..._models.places import split_place
 from ..._results.metrics import Metric
 from ..._results.result import Result
 from ..._solving.solve import check_request, solve
 from ..search import Span
 
-VARIABLES = ("servers", "capacity", "service_rate", "arrival_rate")
+VARIABLES = ("servers", "capacity", "service_rate", "arrival_rate", "load")
 WHOLE = ("servers", "capacity")
 MOST = 10**9
 """Servers or places."""
@@ -48,8 +49,28 @@ class Subject:
         raise NotImplementedError
 
     def require_variable(self, name: object) -> None:
-        if not isinstance(name, str) or name not in VARIABLES:
-            raise ModelError(unknown("quantity to vary", name, VARIABLES))
+        if not isinstance(name, str) or name not in self.variables():
+            raise ModelError(unknown("quantity to vary", name, self.variables()))
+
+    def variables(self) -> list[str]:
+        return list(VARIABLES)
+
+    def pools(self) -> dict[str, int]:
+        """Where "servers" means those of several stations: the fewest that each can have."""
+        return {}
+
+    def with_values(self, values: Mapping[str, Any]) -> Self:
+        """As `changed`. A load sets the arrival rate, once all else has changed."""
+        subject = self.changed({name: values[name] for name in values if name != "load"})
+        if load := rate_among(values, "load"):
+            if "arrival_rate" in values:
+                raise ModelError("load sets the arrival rate, so only one of the two can vary")
+            return subject.changed({"arrival_rate": load * subject.full_rate("arrival_rate")})
+        return subject
+
+    def may_turn(self, vary: str) -> bool:
+        """Whether a figure can get worse and then better again as this count grows."""
+        return False
 
     def changed(self, values: Mapping[str, Any]) -> Self:
         """With these values. A rate changes by stretching time, so laws keep their shape."""
@@ -57,7 +78,7 @@ class Subject:
 
     def sized(self, vary: str, value: float) -> tuple[Self, list[str]]:
         """With a value that `size` tries, and notes on what else had to change with it."""
-        return self.changed({vary: value}), []
+        return self.with_values({vary: value}), []
 
     def count_span(self, vary: str) -> Span:
         """Where to search for a whole number."""
@@ -94,6 +115,15 @@ class ModelSubject(Subject, Generic[M]):
 
     def evaluate(self, options: Mapping[str, Any]) -> Result:
         return solve(self.model, **options)
+
+
+def quantity_of(vary: str) -> str:
+    """Without the prefix of its place."""
+    return split_place(vary)[1]
+
+
+def is_whole(vary: str) -> bool:
+    return quantity_of(vary) in (*WHOLE, "users", "wait_for")
 
 
 def counts_among(values: Mapping[str, Any]) -> dict[str, Any]:

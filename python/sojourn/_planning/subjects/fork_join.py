@@ -8,11 +8,16 @@ from ..._laws import checks
 from ..._laws.law import Law
 from ..._models.fork_join import ForkJoin
 from ..._results.metrics import Metric
+from ..search import Span
 from . import base
 from .base import Ideal
 
 
 class ForkJoinSubject(base.ModelSubject[ForkJoin]):
+    def variables(self) -> list[str]:
+        delays = (f"branches[{number}].delay" for number in range(len(self.model.branches)))
+        return [*base.VARIABLES, "wait_for", "delay", *delays]
+
     def require_variable(self, name: object) -> None:
         super().require_variable(name)
         if name in base.WHOLE:
@@ -40,10 +45,32 @@ class ForkJoinSubject(base.ModelSubject[ForkJoin]):
         if rate := base.rate_among(values, "service_rate"):
             laws = self._equal_branches()
             changes["branches"] = [law._scaled(1 / (laws[0]._mean * rate)) for law in laws]
+        if "wait_for" in values:
+            changes["wait_for"] = values["wait_for"]
+        if any(base.quantity_of(name) == "delay" for name in values):
+            changes["delays"] = self._delays(values)
         return type(self)(self.model._replace(**changes))
+
+    def _delays(self, values: Mapping[str, Any]) -> list[Any]:
+        """A bare "delay" is that of the siblings which have one, or else of those past the quorum."""
+        fork = self.model
+        delays = fork.delays or [0.0] * len(fork.branches)
+        is_backup = [d > 0 if fork.delays else n >= fork.wait_for for n, d in enumerate(delays)]
+        if "delay" in values and not any(is_backup):
+            raise ModelError("no sibling is a backup; give wait_for, or vary branches[i].delay")
+        usual = [
+            values.get("delay", d) if backup else d
+            for d, backup in zip(delays, is_backup, strict=True)
+        ]
+        return [values.get(f"branches[{n}].delay", delay) for n, delay in enumerate(usual)]
+
+    def count_span(self, vary: str) -> Span:
+        raise ModelError(f"{vary} is no capacity to be sized; sweep it")
 
     def full_rate(self, vary: str) -> float:
         fork = self.model
+        if base.quantity_of(vary) == "delay":
+            raise ModelError(f"{vary} is no capacity to be sized; sweep it")
         if vary == "arrival_rate":
             return base.full_arrival_rate(max(station.demand for station in fork._stations))
         # The shared queue keeps its rate, and no speed of the branches can relieve it.
@@ -52,11 +79,17 @@ class ForkJoinSubject(base.ModelSubject[ForkJoin]):
 
     def ideals(self, vary: str, metric: Metric) -> Iterator[Ideal]:
         # Only a wait that is independent of the service is sure to add to its variance.
-        if metric.quantity == "response" and vary != "service_rate" and metric.figure != "std":
+        is_full_join = self.model.wait_for == len(self.model.branches)
+        if (
+            is_full_join
+            and metric.quantity == "response"
+            and vary != "service_rate"
+            and metric.figure != "std"
+        ):
             for part in self.model._places.values():
                 if isinstance(part, Law):
                     yield from base.service_ideal(part, metric)
-        if metric.quantity == "throughput" and vary != "arrival_rate":
+        if metric.quantity == "throughput" and vary not in ("arrival_rate", "load"):
             yield Ideal(self.model._rate, "the arrival rate")
 
     def never_ideal(self, vary: str, metric: Metric) -> bool:

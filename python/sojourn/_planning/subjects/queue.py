@@ -32,7 +32,7 @@ class QueueSubject(base.ModelSubject[Queue]):
 
     def sized(self, vary: str, value: float) -> tuple[Self, list[str]]:
         values, notes = base.with_places(vary, value, self.model.capacity)
-        return self.changed(values), notes
+        return self.with_values(values), notes
 
     def count_span(self, vary: str) -> Span:
         queue = self.model
@@ -47,9 +47,19 @@ class QueueSubject(base.ModelSubject[Queue]):
 
     def full_rate(self, vary: str) -> float:
         queue = self.model
+        # Unlimited servers have no full load, and a million stand in for them.
+        full = (
+            min(queue._facility.full_rate, 1e6)
+            if queue.servers == math.inf
+            else queue._facility.full_rate
+        )
         if vary == "service_rate":
-            return queue._rate / queue.servers
-        return base.full_arrival_rate(queue.service._mean / queue.servers)
+            return queue._rate / full
+        return base.full_arrival_rate(queue.service._mean / full)
+
+    def may_turn(self, vary: str) -> bool:
+        queue = self.model
+        return queue.speed is not None or (vary == "capacity" and queue.patience is not None)
 
     def exact_seconds(self) -> float | None:
         exact = (m for m in METHODS.values() if m.kind == "exact" and not m.why_not(self.model))
@@ -62,9 +72,11 @@ class QueueSubject(base.ModelSubject[Queue]):
 
     def ideals(self, vary: str, metric: Metric) -> Iterator[Ideal]:
         queue, quantity = self.model, metric.quantity
+        if queue.speed is not None or (metric.figure == "std" and queue.discipline != "fifo"):
+            return
         if quantity == "response" and vary != "service_rate" and queue.patience is None:
             yield from base.service_ideal(queue.service, metric)
-        if quantity == "throughput" and vary != "arrival_rate":
+        if quantity == "throughput" and vary not in ("arrival_rate", "load"):
             yield Ideal(queue._rate, "the arrival rate")
         if queue.patience is not None:
             return
@@ -82,7 +94,7 @@ class QueueSubject(base.ModelSubject[Queue]):
         queue = self.model
         if metric.quantity == "utilization":
             return True
-        if base.may_never_meet(queue.arrivals, [queue.service]):
+        if queue._facility.takes_all or base.may_never_meet(queue.arrivals, [queue.service]):
             return False
         loses = queue.capacity is not None or vary == "capacity"
         gives_up = queue.patience is not None

@@ -69,9 +69,9 @@ class TraceSubject(base.Subject):
 
     def require_variable(self, name: object) -> None:
         super().require_variable(name)
-        if name == "arrival_rate" and not self.rate:
+        if name in ("arrival_rate", "load") and not self.rate:
             raise ModelError("arrival_rate cannot vary: all of this trace arrives at one instant")
-        if name == "arrival_rate" and self.closed:
+        if name in ("arrival_rate", "load") and self.closed:
             raise ModelError("arrival_rate cannot vary in a closed loop, where the replies set it")
         if name == "service_rate":
             checks.positive("the mean service time", self.service._mean)
@@ -96,7 +96,7 @@ class TraceSubject(base.Subject):
 
     def sized(self, vary: str, value: float) -> tuple[Self, list[str]]:
         values, notes = base.with_places(vary, value, self.capacity)
-        return self.changed(values), notes
+        return self.with_values(values), notes
 
     def count_span(self, vary: str) -> Span:
         if vary == "capacity":

@@ -23,7 +23,7 @@ EVERY_STATION = (
         for name in ("lifo", "random", "shortest-first", "srpt", "processor-sharing")
     ),
 )
-VISIT_EFFORT = 10
+VISIT_EFFORT = 20
 _COUNTS = ("in_system", "in_queue", "seen_on_arrival")
 
 

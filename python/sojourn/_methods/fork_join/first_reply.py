@@ -1,0 +1,109 @@
+"""The first of several replies, with the others cancelled.
+
+All branches start each job together and drop it together. So the system is M/G/1, with the least of
+the branches' service times.
+
+Source: Joshi, Soljanin and Wornell, "Efficient redundancy techniques for latency reduction in cloud
+systems".
+"""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss
+
+from ..._errors import MethodError
+from ..._laws.arrivals import is_poisson
+from ..._laws.law import Law
+from ..._laws.phase_type import Exponential
+from ..._models.fork_join import ForkJoin
+from ..._models.queue import Queue
+from ..._results.result import Result
+from ..._types import Floats
+from ..classes.size_integrals import smooth_edges
+from ..method import Method, negligible
+from ..queue import pollaczek_khinchine
+from ..scope import Scope
+
+_OF_THE_WHOLE = (
+    "response",
+    "in_system",
+    "seen_on_arrival",
+    "throughput",
+    "utilization",
+    "prob_loss",
+    "prob_abandon",
+)
+
+
+class _Least(Law):
+    _tag = "least"
+
+    def __init__(self, *, laws: Sequence[Law]) -> None:
+        self._define({"laws": tuple(laws)}, _copies=Counter(laws))
+        edges = np.unique(np.concatenate([smooth_edges(law) for law in self._copies]))
+        (nodes, rule), half = leggauss(12), np.diff(edges)[:, None] / 2
+        points = (edges[:-1, None] + half * (1 + nodes)).ravel()
+        masses = (half * rule).ravel() * self._sf(points)
+        vars(self).update(_points=points, _masses=masses, _mean=float(masses.sum()))
+
+    _copies: Counter[Law]
+    _points: Floats
+    _masses: Floats
+
+    def _moment(self, n: int) -> float:
+        if all(law.moment(n + 1) == math.inf for law in self._copies):
+            raise MethodError("the branches' tails are too heavy for this moment of their least")
+        return float(n * self._points ** (n - 1) @ self._masses)
+
+    def _support(self) -> tuple[float, float]:
+        lows, highs = zip(*(law._support() for law in self._copies), strict=True)
+        return min(lows), min(highs)
+
+    def _is_smooth(self) -> bool:
+        return all(law._is_smooth() for law in self._copies)
+
+    def _sf(self, x: Floats) -> Floats:
+        return np.asarray(math.prod(law._sf(x) ** n for law, n in self._copies.items()))
+
+    def _cdf(self, x: Floats) -> Floats:
+        with np.errstate(divide="ignore"):
+            logs = sum(n * np.log1p(-law._cdf(x)) for law, n in self._copies.items())
+        return np.asarray(-np.expm1(logs))
+
+    def _pdf(self, x: Floats) -> Floats:
+        hazards = (
+            n * law._pdf(x) / np.maximum(law._sf(x), 1e-300) for law, n in self._copies.items()
+        )
+        return np.asarray(self._sf(x) * sum(hazards))
+
+
+def _obstacle(fork: ForkJoin) -> str | None:
+    if fork.wait_for != 1 or not fork.cancel:
+        return "it needs wait_for=1 with cancellation"
+    if any(node.service._atoms()[0].size for node in fork._stations):
+        return "it needs service times without atoms"
+    return None if is_poisson(fork.arrivals) else "it needs Poisson arrivals"
+
+
+def _run(fork: ForkJoin) -> Result:
+    laws = [node.service for node in fork._stations]
+    is_markov = all(law._order == 1 for law in laws)
+    least = Exponential(rate=sum(1 / law._mean for law in laws)) if is_markov else _Least(laws=laws)
+    queue = Queue(fork.arrivals, least)
+    queue._require_stable()
+    twin = pollaczek_khinchine.METHOD.run(queue)
+    figures = {name: twin._figures[name] for name in _OF_THE_WHOLE}
+    return Result(fork, METHOD.name, "exact", figures, error=twin.error)
+
+
+METHOD = Method(
+    "first-reply",
+    "exact",
+    "the first reply of any branches, with cancellation",
+    Scope(ForkJoin, "wait_for", "cancel", obstacle=_obstacle),
+    negligible,
+    _run,
+)

@@ -1,0 +1,169 @@
+"""Networks whose stationary distribution is a product over the stations.
+
+That holds for Poisson arrivals or a closed set of users, if each station has exponential service
+under an order that ignores sizes, or shares its servers, or has no limit on them. In an open network
+the counts are independent, and each is that of a birth-death queue. An arrival to a station sees the
+network without itself, which gives the wait there.
+
+Source: Baskett, Chandy, Muntz and Palacios, "Open, closed, and mixed networks of queues with
+different classes of customers".
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cache, reduce
+
+import numpy as np
+
+from ..._laws.arrivals import is_poisson
+from ..._laws.atoms import Deterministic
+from ..._laws.distribution import Count, Time
+from ..._models.facility import Stream
+from ..._models.network import Network
+from ..._models.station import Station
+from ..._results.counts import Tabulated, excess
+from ..._results.deferred import DeferredCount, DeferredTime, MeanOnly
+from ..._results.result import Result
+from ..._results.times import Stages, Sum
+from ..chains.states import ERROR
+from ..classes.figures import EVERY_ORDER, SIMULATE, Part
+from ..classes.insensitive import busy_servers, number_present, table_length
+from ..method import Cost, Method, Seconds
+from ..scope import Scope
+from .convolution import Closed
+from .decision import bottleneck_details, bottleneck_notes
+from .trips import trip_time
+
+_BYTES_PER_USER = 400
+
+
+class _Seconds(Seconds):
+    term = 1e-9
+
+
+def _obstacle(network: Network) -> str | None:
+    if network.arrivals is not None and not is_poisson(network.arrivals):
+        return "it needs Poisson arrivals"
+    for name, station in network.stations.items():
+        is_blind = station.discipline in ("fifo", "lifo", "random")
+        is_exponential = station.service._order == 1 and not station.service.cdf(0)
+        if not (station._facility.takes_all or (is_blind and is_exponential)):
+            return f"stations[{name}] needs exponential service, processor sharing or unlimited servers"
+    return None
+
+
+def _cost(network: Network) -> Cost:
+    pairs = zip(network._names, network._demands, strict=True)
+    lengths = [
+        table_length(network.stations[name]._facility, network._rate * d) for name, d in pairs
+    ]
+    users = network.users or 1
+    terms = users * sum(min(length, 80 * math.sqrt(length), users) + 10 for length in lengths)
+    states = max(users, sum(lengths) if network.users is None else 0)
+    return Cost(
+        _Seconds.term * terms * math.log2(2 * len(lengths)), _BYTES_PER_USER * states, states
+    )
+
+
+def _visit(station: Station, rate: float, present: Tabulated, seen: Count, error: float) -> Result:
+    facility, service = station._facility, station.service
+    waiting = Tabulated([1.0]) if facility.takes_all else excess(present, station.servers)
+    wait: Time = (
+        Deterministic(value=0) if facility.takes_all else MeanOnly(waiting.mean() / rate, SIMULATE)
+    )
+    response: Time = MeanOnly(present.mean() / rate, SIMULATE)
+    if station.discipline == "fifo" and not facility.takes_all:
+        wait = Stages(excess(seen, station.servers - 1), facility.full_rate / service._mean)
+    if station.speed is None and station.servers == math.inf:
+        response = service
+    elif station.speed is None and station.discipline == "fifo":
+        response = Sum(wait, service)
+    prob_wait = 0.0 if facility.takes_all else float(seen.sf(station.servers - 1))
+    stream = Stream(None, service, rate, service)
+    part = Part(stream, wait, response, prob_wait, busy_servers(facility, present))
+    counts = {"in_system": present, "in_queue": waiting, "seen_on_arrival": seen}
+    return Result(None, METHOD.name, "exact", part.figures(facility) | counts, error=error)
+
+
+def _total(counts: Sequence[Tabulated]) -> Tabulated:
+    tables = (count.pmf(np.arange(count.isf(1e-20) + 1)) for count in counts)
+    return Tabulated(reduce(np.convolve, tables))
+
+
+def _run(network: Network) -> Result:
+    stations = [network.stations[name] for name in network._names]
+    if network.users is None:
+        rate, closed = network._rate, None
+        each = [
+            number_present(s._facility, rate * d)
+            for s, d in zip(stations, network._demands, strict=True)
+        ]
+        present: Count = DeferredCount(sum(count.mean() for count in each), lambda: _total(each))
+        seen = present
+    else:
+        closed = Closed(network)
+        rate, present, seen = (
+            closed.throughput,
+            closed.on_trips(closed.users),
+            closed.on_trips(closed.users - 1),
+        )
+
+    @cache
+    def visits() -> dict[str, Result]:
+        counts = closed.counts if closed else zip(each, each, strict=True)
+        parts = zip(network._names, stations, rate * network._visits, counts, strict=True)
+        found = {
+            name: _visit(station, visits, *pair, error) for name, station, visits, pair in parts
+        }
+        return {name: found[name] for name in network.stations}
+
+    def response() -> Time:
+        if (
+            len(stations) == 1
+            and not network._routes.any()
+            and stations[0].discipline == "fifo"
+            and stations[0].speed is None
+        ):
+            return visits()[network._names[0]]._own("response")  # type: ignore[no-any-return]
+        build = trip_time(
+            network, lambda: [visits()[n].prob_wait for n in network._names], lambda: seen
+        )
+        mean = present.mean() / rate
+        return DeferredTime(mean, build) if build else MeanOnly(mean, SIMULATE)
+
+    error = ERROR if all(each.service._order == 1 for each in stations) else 1e-11
+    figures = {
+        "response": response,
+        "in_system": present,
+        "seen_on_arrival": seen,
+        "stations": visits,
+    }
+    return Result(
+        network,
+        METHOD.name,
+        "exact",
+        figures | {"throughput": rate, "prob_loss": 0.0, "prob_abandon": 0.0},
+        error=error,
+        notes=bottleneck_notes(network),
+        details=bottleneck_details(network),
+    )
+
+
+METHOD = Method(
+    "product-form",
+    "exact",
+    "open and closed networks of exponential, shared or unlimited servers",
+    Scope(
+        Network,
+        *EVERY_ORDER,
+        "station",
+        "servers",
+        "servers=inf",
+        "speed",
+        "users",
+        "think",
+        obstacle=_obstacle,
+    ),
+    _cost,
+    _run,
+)
