@@ -142,6 +142,19 @@ def refusal():
 
 
 _KEPT_RUNS = ("mixed service", "never empty", "patience", "other retrials", "fork and shared queue")
+if hasattr(sj, "MultiClass"):
+    _CLASSES = {"a": sj.CustomerClass(M(mean=4), M()), "b": sj.CustomerClass(M(mean=3), M())}
+    SOLVED |= {
+        "busy-period": sj.MultiClass(_CLASSES),
+        "equal-rates": sj.MultiClass(_CLASSES, servers=2),
+        "preemptive-chain": sj.MultiClass(_CLASSES, servers=2, discipline="preemptive"),
+        "tagged-chain": Queue(POISSON, M(), servers=2, discipline="random"),
+        "insensitive": Queue(POISSON, GAMMA, discipline="processor-sharing"),
+        "size-integrals": Queue(POISSON, GAMMA, discipline="srpt"),
+        "product-form": sj.Network({"a": sj.Station(M())}, {"a": {"a": 0.2}}, users=3, think=M()),
+        "first-reply": ForkJoin(POISSON, PAIR, wait_for=1, cancel=True),
+        "quorum-chain": ForkJoin(POISSON, PAIR, wait_for=1),
+    }
 RESULTS = {name: partial(sj.solve, model, name.split()[0]) for name, model in SOLVED.items()}
 RESULTS |= {f"simulation of {name}": partial(RUNS[name], customers=3000) for name in _KEPT_RUNS}
 RESULTS |= {

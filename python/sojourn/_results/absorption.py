@@ -11,7 +11,7 @@ from .._laws.distribution import Count
 from .._types import Complexes, Floats, lazy
 from .times import Stages
 
-_FAINTEST = 1e-17
+_FAINTEST = 1e-13
 """From this share of the mass on, the tail is taken to be geometric."""
 _MOST_UPDATES = 3e10
 
@@ -24,7 +24,7 @@ class _Steps(Count):
     ) -> None:
         from scipy import sparse
 
-        chain = sparse.csr_array(moves + sparse.diags_array(rate - outflow)) / rate
+        chain: Any = sparse.csr_array(moves + sparse.diags_array(rate - outflow)) / rate
         self._pattern = chain.indptr.astype(np.int64), chain.indices.astype(np.int64)
         self._chances, self._leaving, self._mass = chain.data, exits / rate, start
         self._absorbed = np.array([max(1 - start.sum(), 0.0)])
@@ -56,6 +56,13 @@ class _Steps(Count):
     def _sf(self, x: Floats) -> Floats:
         return self._read("_tails", x)
 
+    def mean(self) -> float:
+        self._follow(math.inf)
+        return float(self._tails.sum())
+
+    def _scale(self) -> float:
+        return max(self.mean(), 1.0)
+
     def _pmf(self, k: Floats) -> Floats:
         return self._read("_absorbed", k)
 
@@ -65,14 +72,16 @@ class Absorption(Stages):
 
     _quantile_rtol = 1e-12
 
-    def __init__(self, start: Floats, moves: Any, exits: Floats) -> None:
+    def __init__(self, start: Floats, moves: Any, exits: Floats, *, fills_in: bool = False) -> None:
+        """`fills_in` says that the matrix is too dear to factorize, so moments are sums too."""
+        self._fills_in = fills_in
         self._start, self._moves, self._leaving = start, moves, exits
         self._outflow = moves.sum(axis=1) + exits
         self._rate = 1.02 * float(self._outflow.max(initial=0)) or 1.0
         self._powers = [np.ones(len(start))]
 
     @lazy
-    def _count(self) -> Count:  # type: ignore[override]
+    def _count(self) -> Count:
         return _Steps(self._start, self._moves, self._leaving, self._outflow, self._rate)
 
     def _solver(self, shift: complex = 0.0) -> Any:
@@ -85,6 +94,8 @@ class Absorption(Stages):
     def _moment(self, n: int) -> float:
         if not self._start.any():
             return 0.0
+        if self._fills_in:
+            return super()._moment(n)
         while len(self._powers) <= n:
             self._powers.append(self._solve(self._powers[-1]))
         return math.factorial(n) * float(self._start @ self._powers[n])

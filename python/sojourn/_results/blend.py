@@ -117,11 +117,11 @@ class PoissonArrivals(Count):
             if len(self._tails) >= self._MOST:
                 raise MethodError(f"counts are followed up to {self._MOST:,}; simulate for more")
             self._extend(max(2 * len(self._tails), 64))
-        return np.append(self._tails, 0.0)[np.minimum(x, len(self._tails)).astype(int)]
+        return np.asarray(np.append(self._tails, 0.0)[np.minimum(x, len(self._tails)).astype(int)])
 
     def _extend(self, length: int) -> None:
         points, radius = 6 * length, 10 ** (-2 / length)
-        z = radius * np.exp(-2j * np.pi * np.arange(points // 2 + 1) / points)
+        z: Any = radius * np.exp(-2j * np.pi * np.arange(points // 2 + 1) / points)
         terms = np.fft.irfft((1 - self._pgf(z)) / (1 - z), points)[:length]
         self._tails = np.minimum.accumulate(np.clip(terms / radius ** np.arange(length), 0, 1))
 

@@ -75,7 +75,7 @@ def heading(result: Any, names: Iterable[str]) -> str:
 
 
 def _shown(result: Any, name: str, text: str) -> str:
-    return "~" * (result.kind_of(name) != result.kind) + text
+    return text if result.kind_of(name) == result.kind else f"~{text}"
 
 
 def _margin(result: Any, name: str) -> str:

@@ -13,4 +13,4 @@ SEED = 0
 @lru_cache(maxsize=4)
 def simulated(model: Model, **options: Any) -> Result:
     """One run serves all the figures and places of a result. Pickles name this function."""
-    return simulate(model, **{"seed": SEED} | options)
+    return simulate(model, seed=options.pop("seed", SEED), **options)

@@ -179,7 +179,8 @@ def test_simulation_agrees(queue):
 @pytest.mark.parametrize("servers", [1, 2])
 def test_the_tail_of_the_wait_is_left_to_simulation(name, servers):
     with pytest.raises(sj.MethodError, match="simulation"):
-        sj.solve(markov(servers, 0.5, 1))[name]
+        sj.solve(markov(servers, 0.5, 1), "exact")[name]
+    assert sj.solve(markov(servers, 0.5, 1)).kind_of(name) == "simulated"
 
 
 @pytest.mark.parametrize(

@@ -117,7 +117,11 @@ class States:
 
     def spread(self, chances: Floats, columns: Mapping[str, Any]) -> Floats:
         """The chance of each state, from those of some rows."""
-        numbers, found = (np.broadcast_to(each, len(chances)) for each in self.find(columns))
+        numbers, found = self.find(columns)
+        numbers, found = (
+            np.broadcast_to(numbers, len(chances)),
+            np.broadcast_to(found, len(chances)),
+        )
         return np.bincount(numbers[found], chances[found], len(self)).astype(float)
 
     @lazy

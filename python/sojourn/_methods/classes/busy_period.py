@@ -108,7 +108,9 @@ class _Level:
         self.prob_wait = 1.0 if self.setup else min(_load([*self.ahead, *self.below]), 1.0)
         if self.setup:
             self.prob_wait -= self.idle * self.setup.cdf(0) / (1 + self.rate * self.setup._mean)
-        self.laws = [law for _, law in (*self.ahead, *self.below)] + [self.setup] * bool(self.setup)
+        self.laws = [law for _, law in (*self.ahead, *self.below)] + (
+            [self.setup] if self.setup else []
+        )
         # Means are closed forms; the error is that of inverted tails, which kinks slow down.
         self.tolerance = (
             1e-8 if all(law._is_smooth() for law in self.laws) else 1e-6
@@ -134,7 +136,7 @@ class _Level:
         def moment(n: int) -> float:
             if math.inf in (law.moment(n + 1) for law in self.laws):
                 return math.inf
-            return -((-1) ** n) * math.factorial(n) * float(self.wait(Series.variable(n), then)[n])
+            return float(-((-1) ** n) * math.factorial(n) * self.wait(Series.variable(n), then)[n])
 
         positive = 1 - (1 - self.prob_wait) * (then.cdf(0) if then else 1)
         atoms = sum(law._atoms()[0].size for law in self.laws)

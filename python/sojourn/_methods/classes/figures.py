@@ -131,7 +131,7 @@ def of_all(model: MultiClass, found: dict[str | None, Figures]) -> Figures:
         )
 
     # Poisson arrivals of every class find the room full equally often.
-    whole = {
+    whole: Figures = {
         name: blend(rates, [figures[name] for figures in each]) for name in ("wait", "response")
     }
     whole |= {name: total(name, rates) for name in ("prob_wait", "prob_loss", "prob_abandon")}

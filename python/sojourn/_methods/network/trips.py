@@ -15,6 +15,7 @@ import numpy as np
 
 from ..._laws.distribution import Count, Time
 from ..._models.network import Network
+from ..._results.absorption import Absorption
 from ..._types import Floats
 from ..chains.states import Columns, States, rows_where, spreads, stacked
 
@@ -51,7 +52,7 @@ def _has_no_overtaking(network: Network) -> bool:
     paths, longer = links.copy(), links
     while (longer := longer @ links).any() and paths.max() <= 1:
         paths += longer
-    is_inner = links.any(axis=0) & links.any(axis=1)
+    is_inner = links.sum(axis=0) * links.sum(axis=1) > 0
     return paths.max() <= 1 and all(
         station.speed is None
         and (station.discipline == "fifo" or station.servers == math.inf)
@@ -108,7 +109,9 @@ class _Tagged:
             states.spread(seen * chance, rows | {"at": number, "place": self._place(number, rows)})
             for number, chance in enumerate(self.network._entry)
         )
-        return states.time_in(np.asarray(start))
+        return Absorption(
+            np.asarray(start), states.matrix, states.exits, fills_in=len(self.counts) > 1
+        )
 
     def _seen(self, rows: Columns) -> Floats:
         """The product form, for the network without the tagged trip."""

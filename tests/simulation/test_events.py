@@ -1,0 +1,66 @@
+"""The event simulator, against the fast paths and against cases worked by hand."""
+
+import numpy as np
+import pytest
+
+import sojourn as sj
+from support.approx import approx
+from support.facilities import M, queue
+
+
+@pytest.mark.parametrize("options", [{}, {"capacity": 5}, {"patience": sj.Uniform(low=0, high=2)}])
+def test_the_recursions_check_the_events(options):
+    arrivals, service = sj.Gamma(mean=0.45, scv=2), sj.LogNormal(mean=1, scv=1)
+    part = sj.CustomerClass(arrivals, service, patience=options.get("patience"))
+    models = (
+        sj.Queue(arrivals, service, servers=3, **options),
+        sj.MultiClass({"all": part}, servers=3, capacity=options.get("capacity")),
+    )
+    fast, events = (sj.simulate(model, customers=400_000, seed=1) for model in models)
+    for name in ("wait.mean", "response.p90", "prob_loss", "prob_abandon", "in_queue.mean"):
+        assert events[name] == approx(fast[name], rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("discipline", "departures"),
+    [
+        ("lifo", [5, 11, 8, 7]),
+        ("shortest-first", [5, 11, 6, 8]),
+        ("srpt", [11, 5, 3, 7]),
+        ("priority", [5, 8, 11, 10]),
+        ("preemptive", [10, 4, 11, 6]),
+    ],
+)
+@pytest.mark.parametrize("closed", [False, True])
+def test_a_replay_under_each_order(discipline, departures, closed):
+    trace = sj.Trace([0, 1, 2, 3], [5, 3, 1, 2], classes=[2, 1, 2, 1], users=[1, 2, 3, 4])
+    result = sj.replay(trace, discipline=discipline, closed=closed)
+    assert result.customers["departure"].tolist() == departures
+
+
+def test_a_random_order_is_simulated_and_keeps_the_work():
+    trace = sj.Trace(np.arange(50.0), np.full(50, 2.0))
+    result = sj.replay(trace, discipline="random", seed=1)
+    departures = result.customers["departure"].tolist()
+    assert (result.kind, sorted(departures)) == ("simulated", list(range(2, 102, 2)))
+    assert departures != sorted(departures)
+
+
+def test_very_quick_retrials_with_vacations_are_a_line_with_vacations():
+    model = queue(np.random.default_rng(0), vacation=sj.Deterministic(value=2))
+    retrying = sj.simulate(model._replace(retrial=M(mean=0.02)), customers=50_000, seed=1)
+    assert retrying["wait.mean"] == approx(sj.solve(model)["wait.mean"], rel=0.06)
+
+
+def test_a_backup_is_sent_only_if_the_job_is_not_done():
+    branches = [sj.Station(M(mean=1), servers="inf")] * 2
+    fork = sj.ForkJoin(sj.Poisson(rate=1), branches, wait_for=1, cancel=True, delays=[0, 1])
+    result = sj.simulate(fork, customers=300_000, seed=1)
+    assert result["response.sf(2)"] == approx(np.exp(-3), rel=0.04)
+    assert result["branches[1].in_system.mean"] == approx(np.exp(-1) / 2, rel=0.02)
+
+
+def test_hedging_can_overload_a_stable_fork():
+    fork = sj.ForkJoin(sj.Poisson(rate=0.8), [M(mean=1), M(mean=2)], wait_for=1, delays=[0, 0.1])
+    with pytest.raises(sj.UnstableError, match=r"branches\[1\] is overloaded"):
+        sj.simulate(fork, seed=1, customers=1000)
