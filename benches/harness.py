@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
 
 
@@ -51,6 +52,35 @@ def race(
     np.testing.assert_allclose(our_answer, their_answer, rtol=rtol, err_msg=work)
     detail = f"{duration(our_time)} against {duration(their_time)}"
     return Row(work, against, their_time / our_time, target, detail=detail)
+
+
+def lindley(rng: Any, customers: int) -> float:
+    """The mean wait of M/M/1 at load 0.8, as one would write it for Numba."""
+    wait = total = 0.0
+    for _ in range(customers):
+        total += wait
+        wait = max(0.0, wait + rng.exponential(0.8) - rng.exponential(1.0))
+    return total / customers
+
+
+@cache
+def yardstick() -> float:
+    """The seconds in which Numba runs `lindley` for 10⁸ customers: about 1."""
+    import numba
+    import numpy as np
+
+    loop = numba.njit(lindley)
+    loop(np.random.default_rng(1), 1)
+    took, wait = timed(lambda: loop(np.random.default_rng(1), 10**8))
+    np.testing.assert_allclose(wait, 3.2, rtol=0.01)
+    return took
+
+
+def in_yardsticks(work: str, ours: Callable[[], Any], most: float = 1) -> Row:
+    """Times work that has no peer, and may take `most` yardsticks."""
+    took, _ = timed(ours, budget=0.3)
+    against = "a Numba loop over 10⁸ customers of M/M/1"
+    return Row(work, against, took / yardstick(), most, "× its time", True, duration(took))
 
 
 def duration(seconds: float) -> str:

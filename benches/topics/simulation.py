@@ -9,7 +9,7 @@ import numba
 import numpy as np
 
 import sojourn as sj
-from harness import Row, peak_megabytes
+from harness import Row, lindley, peak_megabytes
 
 MM1 = sj.Queue(sj.Poisson(rate=1), sj.Exponential(mean=0.8))
 SERVERS, GAP, MU, SIGMA = 10, 1 / 9, -math.log(2) / 2, math.sqrt(math.log(2))
@@ -22,15 +22,6 @@ def ours(model: sj.Queue, customers: int, threads: int = 1) -> float:
         result[f"{law}.p99"]
     result.interval("wait.mean"), result.interval("response.p99")
     return result["wait.mean"]
-
-
-@numba.njit
-def lindley(rng: np.random.Generator, customers: int) -> float:
-    wait = total = 0.0
-    for _ in range(customers):
-        total += wait
-        wait = max(0.0, wait + rng.exponential(0.8) - rng.exponential(1.0))
-    return total / customers
 
 
 @numba.njit
@@ -103,7 +94,7 @@ def rows() -> Iterator[Row]:
     mm1 = laws.exponential(mean=1), laws.exponential(mean=0.8), 1, 1
     gg10 = laws.erlang(k=2, mean=GAP), laws.lognormal(mean=MU, sigma=SIGMA), SERVERS, 1 / GAP
     for name, model, loop, peer, customers, targets in (
-        ("Simulate M/M/1, load 0.8", MM1, lindley, mm1, 10**8, (1.5, 30)),
+        ("Simulate M/M/1, load 0.8", MM1, numba.njit(lindley), mm1, 10**8, (1.5, 30)),
         ("Simulate E2/lognormal/10, load 0.9", GG10, kiefer_wolfowitz, gg10, 3 * 10**7, (3, 15)),
     ):
         rate, looped, evented = best_rates(

@@ -37,6 +37,12 @@ def models(arrivals=POISSON):
         sj.Queue(arrivals, sj.Moments(mean=1, scv=2)),
         sj.ForkJoin(arrivals, [SERVICE] * 2),
         sj.ForkJoin(arrivals, [SERVICE] * 2, shared=SERVICE),
+        sj.Queue(arrivals, SERVICE, discipline="processor-sharing"),
+        sj.Queue(arrivals, SERVICE, discipline="srpt"),
+        sj.MultiClass({"a": sj.CustomerClass(arrivals, SERVICE)}),
+        sj.MultiClass({"a": sj.CustomerClass(arrivals, SERVICE)}, discipline="preemptive"),
+        sj.Network({"a": sj.Station(SERVICE)}, arrivals=arrivals),
+        sj.ForkJoin(arrivals, [SERVICE] * 2, wait_for=1, cancel=True),
     ]
 
 

@@ -32,11 +32,13 @@ def agrees(model, truth, customers=300_000, within=0.25):
 
 
 # A short run cannot resolve all of these: an event is too rare, or the memory too long.
-UNRESOLVED = {"single-4", "finite-5", "multi-9"}
+UNRESOLVED = {"single-4", "finite-5", "multi-9", "networks-closed-large"}
 # At a load of 0.993, the queue relaxes over 41,000 customers.
 LONGER = {"multi-7": 5_000_000}
-# With 100,000 servers, even the warm-up is longer than a test should be.
-EXACT = [case for case in CASES if case["method"] == "exact" and case["id"] != "multi-8"]
+# With 100,000 servers, even the warm-up is longer than a test should be. So are trips of
+# 240 visits.
+TOO_LONG = {"multi-8", "published-lazowska"}
+EXACT = [case for case in CASES if case["method"] == "exact" and case["id"] not in TOO_LONG]
 
 
 @pytest.mark.parametrize("case", EXACT, ids=lambda case: case["id"])

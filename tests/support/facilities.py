@@ -1,4 +1,4 @@
-"""Random models with orders of service, classes, networks and quorums, and a check by simulation."""
+"""Random models with orders of service, classes, networks or quorums, checked by simulation."""
 
 import numpy as np
 

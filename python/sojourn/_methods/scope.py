@@ -73,7 +73,10 @@ class AnyOf:
         self.scopes = scopes
 
     def why_not(self, model: Model) -> str | None:
-        reasons = [scope.why_not(model) for scope in self.scopes if isinstance(model, scope.kind)]
-        if not reasons:
+        scopes = [scope for scope in self.scopes if isinstance(model, scope.kind)]
+        if not scopes:
             return f"it does not handle a {type(model).__name__}"
-        return reasons[-1] if all(reasons) else None
+        # The scope that lacks the fewest features gives the most telling reason.
+        scopes.sort(key=lambda scope: len(set(model._features) - scope.handles))
+        reasons = [scope.why_not(model) for scope in scopes]
+        return reasons[0] if all(reasons) else None

@@ -219,10 +219,11 @@ class ForkJoin(Model):
             rate = self._rate * visits / (1 if facility == _ONE_SERVER else facility.full_rate)
             if (load := rate * service._mean) >= FULL:
                 passes = "" if visits == 1 else f" × {visits:.6g} visits"
+                pool = "" if facility == _ONE_SERVER else f" / {facility}"
                 raise UnstableError(
                     f"{name} has load {load:.6g} (arrival rate {self._rate:.6g}{passes} × mean "
-                    f"service {service._mean:.6g}{f' / {facility}' * (facility != _ONE_SERVER)}); a steady state needs less than 1. Bring its "
-                    f"mean service below {1 / rate:.6g}, or the arrival rate below "
+                    f"service {service._mean:.6g}{pool}); a steady state needs less than 1. "
+                    f"Bring its mean service below {1 / rate:.6g}, or the arrival rate below "
                     f"{self._rate / load:.6g}."
                 )
 

@@ -67,5 +67,5 @@ class Model(Spec):
 def require_model(model: object) -> None:
     if not isinstance(model, Model):
         raise ModelError(
-            f"model is {shown(model)}; it must be a Queue, a MultiClass, a Network or a ForkJoin"
+            f"model is {shown(model)}; it must be a Queue or a ForkJoin, a MultiClass or a Network"
         )

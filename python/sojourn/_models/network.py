@@ -155,8 +155,8 @@ class Network(Model):
             facility = self.stations[name]._facility
             raise UnstableError(
                 f"stations[{name}] has load {self._rate / most:.6g} on {facility}; a steady state "
-                f"needs less than 1. Give it {facility.servers_for(work)} or more servers, or bring "
-                f"the arrival rate below {most:.6g}."
+                f"needs less than 1. Give it {facility.servers_for(work)} or more servers, or "
+                f"bring the arrival rate below {most:.6g}."
             )
 
 

@@ -59,8 +59,9 @@ class Sizing:
             decided = name in self.decided_by and label != name
             rows.append([label, *(_cell(result, name) for _, result in sides), "fails" * decided])
         notes = [f"Note: {note}" for note in self.notes + self.result.notes]
+        heading = table.heading(self.result, [name for _, name in lines])
         parts = [
-            f"{self.vary} = {_shown(self.value, 8)}  ({table.heading(self.result, [n for _, n in lines])})",
+            f"{self.vary} = {_shown(self.value, 8)}  ({heading})",
             table.aligned(rows),
             "\n".join(fill(note, table.WIDTH, subsequent_indent="  ") for note in notes),
         ]

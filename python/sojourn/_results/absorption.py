@@ -68,7 +68,7 @@ class _Steps(Count):
 
 
 class Absorption(Stages):
-    """`moves` is a sparse matrix of rates without a diagonal. What `start` lacks of 1 takes no time."""
+    """`moves` has sparse rates, without a diagonal. What `start` lacks of 1 takes no time."""
 
     _quantile_rtol = 1e-12
 

@@ -1,4 +1,4 @@
-"""The tails of a result's times, on a log scale."""
+"""Charts of a result: the tails of its times, and a closed network against its users."""
 
 from collections.abc import Callable
 from typing import Any
@@ -10,6 +10,7 @@ from .._laws.distribution import Time
 
 RAREST = 1e-4
 POINTS = 400
+USER_COUNTS = 20
 
 
 def plot(time_named: Callable[[str], Time], title: str, ax: Any = None) -> Any:
@@ -24,15 +25,7 @@ def plot(time_named: Callable[[str], Time], title: str, ax: Any = None) -> Any:
             refusals.append(error)
     if not curves:
         raise refusals[-1]
-    if ax is None:
-        try:
-            from matplotlib import pyplot
-        except ImportError:
-            raise MethodError(
-                "plotting needs Matplotlib. Install the extra sojourn[plot] "
-                "(or: pip install matplotlib)"
-            ) from None
-        ax = pyplot.subplots(layout="constrained")[1]
+    ax = ax or _new_axes()
     ax.set(ylim=(RAREST, 1.2), yscale="log")
     for name, (times, shares) in curves.items():
         ax.plot(times[shares > 0], shares[shares > 0], label=name)
@@ -42,3 +35,31 @@ def plot(time_named: Callable[[str], Time], title: str, ax: Any = None) -> Any:
     ax.grid(visible=True, alpha=0.3)
     ax.legend()
     return ax
+
+
+def plot_users(figures: Callable[[int], tuple[float, float]], users: int, ax: Any = None) -> Any:
+    """From one user to twice as many as there are."""
+    ax = ax or _new_axes()
+    counts = np.unique(np.linspace(1, 2 * users, USER_COUNTS).round().astype(int)).tolist()
+    throughputs, responses = zip(*map(figures, counts), strict=True)
+    for axes, values, name, color in (
+        (ax, throughputs, "throughput", "C0"),
+        (ax.twinx(), responses, "response.mean", "C1"),
+    ):
+        axes.plot(counts, values, color=color)
+        axes.set_ylabel(name, color=color)
+        axes.set_ylim(bottom=0)
+    ax.axvline(users, color="gray", linestyle=":")
+    ax.set(xlabel="users", xlim=(0, counts[-1]))
+    return ax
+
+
+def _new_axes() -> Any:
+    try:
+        from matplotlib import pyplot
+    except ImportError:
+        raise MethodError(
+            "plotting needs Matplotlib. Install the extra sojourn[plot] "
+            "(or: pip install matplotlib)"
+        ) from None
+    return pyplot.subplots(layout="constrained")[1]

@@ -294,6 +294,22 @@ class Result:
 
         return plot(lambda name: getattr(self, name), f"{self.kind}, by {self.method}", ax)
 
+    def plot_users(self, ax: Any = None) -> Any:
+        """Draws a closed network's throughput and mean response time against its users."""
+        from .plot import plot_users
+
+        users = getattr(self.model, "users", None)
+        if self.model is None or users is None:
+            raise MethodError("plot_users needs a closed Network")
+        model, options = self.model, {"seed": 0} if self.kind == "simulated" else {}
+
+        def figures(count: int) -> tuple[float, float]:
+            arguments = {"model": model._replace(users=count), "method": self.method, **options}
+            result = stored.Origin("solve", arguments).reopen()
+            return result.throughput, result["response.mean"]
+
+        return plot_users(figures, users, ax)
+
     def __str__(self) -> str:
         return table.as_text(self)
 

@@ -104,7 +104,7 @@ def test_tabulated_law_is_consistent_and_pickles():
     ] == approx(law.lst(s))
     assert np.all(np.diff(law.sf(np.linspace(0.01, 400, 2000))) < 0)
     with pytest.raises(sj.MethodError, match="simulation"):
-        result["join_wait.p99"]
+        sj.solve(result.model, "exact")["join_wait.p99"]
 
 
 def test_a_tighter_tolerance_grows_the_truncation():

@@ -42,3 +42,9 @@ def test_the_order_of_the_stations_changes_nothing(options):
     turned = model._replace(stations=dict(reversed(model.stations.items())))
     assert turned == model
     assert sj.solve(turned, **options)["response.p90"] == sj.solve(model, **options)["response.p90"]
+
+
+def test_the_plot_against_users(monkeypatch):
+    monkeypatch.setenv("MPLBACKEND", "Agg")
+    repair = sj.Network({"shop": sj.Station(M(mean=1))}, users=1, think=M(mean=1))
+    assert sj.solve(repair).plot_users().lines[0].get_ydata() == approx([1 / 2, 4 / 5])

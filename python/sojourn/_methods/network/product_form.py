@@ -1,9 +1,9 @@
 """Networks whose stationary distribution is a product over the stations.
 
 That holds for Poisson arrivals or a closed set of users, if each station has exponential service
-under an order that ignores sizes, or shares its servers, or has no limit on them. In an open network
-the counts are independent, and each is that of a birth-death queue. An arrival to a station sees the
-network without itself, which gives the wait there.
+under an order that ignores sizes, or shares its servers, or has no limit on them. In an open
+network the counts are independent, and each is that of a birth-death queue. An arrival to a station
+sees the network without itself, which gives the wait there.
 
 Source: Baskett, Chandy, Muntz and Palacios, "Open, closed, and mixed networks of queues with
 different classes of customers".
@@ -48,7 +48,7 @@ def _obstacle(network: Network) -> str | None:
         is_blind = station.discipline in ("fifo", "lifo", "random")
         is_exponential = station.service._order == 1 and not station.service.cdf(0)
         if not (station._facility.takes_all or (is_blind and is_exponential)):
-            return f"stations[{name}] needs exponential service, processor sharing or unlimited servers"
+            return f"stations[{name}] needs exponential service, or shared or unlimited servers"
     return None
 
 

@@ -26,7 +26,7 @@ _NEGLECTED = 1e-10
 def trip_time(
     network: Network, prob_wait: Callable[[], Sequence[float]], crowd: Callable[[], Count]
 ) -> Callable[[], Time] | None:
-    """How to get the distribution, if it is within reach. `crowd` gives the trips that one finds."""
+    """How to get the distribution, if it is in reach. `crowd` gives the trips that one finds."""
     stations = [network.stations[name] for name in network._names]
     for station in stations:
         is_in_order = station.discipline == "fifo" or station._facility.takes_all

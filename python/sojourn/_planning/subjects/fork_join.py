@@ -52,7 +52,7 @@ class ForkJoinSubject(base.ModelSubject[ForkJoin]):
         return type(self)(self.model._replace(**changes))
 
     def _delays(self, values: Mapping[str, Any]) -> list[Any]:
-        """A bare "delay" is that of the siblings which have one, or else of those past the quorum."""
+        """A bare "delay" is that of the siblings with one, or else of those past the quorum."""
         fork = self.model
         delays = fork.delays or [0.0] * len(fork.branches)
         is_backup = [d > 0 if fork.delays else n >= fork.wait_for for n, d in enumerate(delays)]

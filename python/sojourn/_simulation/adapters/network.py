@@ -1,4 +1,4 @@
-"""A network of stations, open or closed. Any station can hold up any other, by the trips it sends."""
+"""A network of stations, open or closed. Any station can hold up any other."""
 
 import math
 

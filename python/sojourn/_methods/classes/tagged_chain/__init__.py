@@ -1,4 +1,4 @@
-"""Poisson arrivals and phase-type service, under any order that does not interrupt or look at sizes.
+"""Poisson arrivals and phase-type service, under any order that neither interrupts nor sorts.
 
 The chain of the whole station is cut off where its probabilities are negligible, and solved. An
 arrival sees that stationary state. It is then followed through a second chain until it leaves.
