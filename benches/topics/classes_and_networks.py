@@ -6,6 +6,7 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import redirect_stdout
+from functools import cache
 from pathlib import Path
 
 import cimba
@@ -23,6 +24,7 @@ CASES = {case["id"]: case for case in json.loads(REFERENCE.read_text())}
 M = sj.Exponential
 
 
+@cache
 def model(name: str) -> sj.MultiClass | sj.Network:
     return sj.from_dict(CASES[name]["model"])
 
@@ -39,7 +41,7 @@ def line_solver_means() -> list[float]:
     for rank, (name, part) in enumerate(model("classes-priority").classes.items()):
         customers = line.OpenClass(desk, name, rank)
         source.setArrival(customers, line.Exp(part.arrivals.rate))
-        queue.setService(customers, line.PH(*part.service._phase_type()))
+        queue.setService(customers, line.APH(*part.service._phase_type()))
         routes.append(customers)
     routing = desk.initRoutingMatrix()
     for customers in routes:
@@ -57,7 +59,7 @@ def butools_levels(points: list[float]) -> list[float]:
     starts, moves = zip(
         *(map(np.matrix, part.service._phase_type()) for part in parts), strict=True
     )
-    found = MMAPPH1NPPR([-sum(rates), *rates], starts, moves, "stDistr", np.array(points))
+    found = MMAPPH1NPPR([-sum(rates), *rates], starts, moves, "stDistr", points)
     return [float(levels[n]) for n, levels in enumerate(found[::-1])]
 
 
@@ -71,6 +73,31 @@ def line_solver_throughput(network: sj.Network) -> float:
     return math.exp(constant(network.users - 1) - constant(network.users))
 
 
+def line_solver_response(network: sj.Network) -> float:
+    net = line.Network("open")
+    source, sink, nodes = line.Source(net, "source"), line.Sink(net, "sink"), {}
+    for name, station in network.stations.items():
+        order = line.SchedStrategy.FCFS if station.discipline == "fifo" else line.SchedStrategy.PS
+        nodes[name] = (
+            line.Delay(net, name) if station.servers == math.inf else line.Queue(net, name, order)
+        )
+    trips, routing = line.OpenClass(net, "trips"), net.initRoutingMatrix()
+    source.setArrival(trips, line.Exp(network.arrivals.rate))
+    routing.set(trips, trips, source, nodes[next(iter(network.entry))], 1.0)
+    for name, station in network.stations.items():
+        nodes[name].setService(trips, line.Exp(1 / station.service.mean()))
+        if station.servers < math.inf:
+            nodes[name].setNumberOfServers(station.servers)
+        routes = {nodes[later]: p for later, p in network.routing.get(name, {}).items()}
+        for node, chance in (routes | {sink: 1 - sum(routes.values())}).items():
+            routing.set(trips, trips, nodes[name], node, chance)
+    net.link(routing)
+    with warnings.catch_warnings(action="ignore"), redirect_stdout(None):
+        return (
+            float(np.sum(line.SolverMVA(net, verbose=False).getAvgQLen())) / network.arrivals.rate
+        )
+
+
 def against_line_solver() -> Iterator[Row]:
     means = "Three priorities on one server: the means"
     yield race(means, "line-solver", lambda: each_class("response.mean"), line_solver_means, 50)
@@ -80,6 +107,15 @@ def against_line_solver() -> Iterator[Row]:
     detail = f"{duration(ours)} against {duration(theirs)}"
     yield Row(
         "The same: three p99s", "BuTools, given the points", theirs / ours, 200, detail=detail
+    )
+    opened = model("networks-open")
+    yield race(
+        "An open network: the mean response",
+        "line-solver, which approximates it",
+        lambda: sj.solve(opened)["response.mean"],
+        lambda: line_solver_response(opened),
+        30,
+        rtol=0.3,
     )
     large = model("networks-closed-large")
     yield race(

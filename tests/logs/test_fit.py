@@ -57,6 +57,7 @@ def test_the_unit_does_not_matter(unit):
     st.lists(st.just(0.0) | st.floats(1e-9, 1e9), min_size=1, max_size=30).filter(any),
     st.sampled_from([None, 1, 2, 7]),
 )
+@pytest.mark.filterwarnings("ignore:the fit has")
 def test_any_samples_keep_their_mean(samples, phases):
     law = sj.fit(samples, phases=phases)
     assert law.mean() == approx(np.mean(samples), rel=1e-12)
@@ -208,3 +209,8 @@ def test_awkward_traces_keep_their_rate(times, phases):
 def test_bad_input(samples, options, message):
     with pytest.raises(sj.ModelError, match=message):
         sj.fit(samples, **options)
+
+
+def test_a_fit_that_misses_the_second_moment_warns():
+    with pytest.warns(sj.AccuracyWarning, match="second moment"):
+        sj.fit([1] * 990 + [1000] * 10)

@@ -2,6 +2,8 @@
 
 import inspect
 import math
+import pickle
+import threading
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -10,11 +12,14 @@ import numpy as np
 from scipy import stats
 
 from .._errors import ModelError, shown, unknown
-from .._types import Floats
+from .._types import Floats, lazy
 from . import checks
 from .continuous import Gamma, LogNormal, Pareto, Uniform
 from .law import Law
 from .phase_type import Exponential
+
+_FILTERS = threading.RLock()
+"""The filters of warnings belong to the process, so threads must change them in turn."""
 
 
 class SciPyLaw(Law):
@@ -31,7 +36,7 @@ class SciPyLaw(Law):
 
     def _call(self, frozen: str, newer: str, x: Floats) -> Floats:
         name = frozen if hasattr(self.distribution, frozen) else newer
-        with np.errstate(all="ignore"), warnings.catch_warnings():
+        with _FILTERS, np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             return np.asarray(getattr(self.distribution, name)(x), dtype=np.float64)
 
@@ -45,14 +50,28 @@ class SciPyLaw(Law):
         return self._call("pdf", "pdf", x / self.factor) / self.factor
 
     def _ppf(self, p: Floats) -> Floats:
-        return self.factor * self._call("ppf", "icdf", p)
+        return self._mended(self.factor * self._call("ppf", "icdf", p), p, super()._ppf)
 
     def _isf(self, q: Floats) -> Floats:
-        return self.factor * self._call("isf", "iccdf", q)
+        return self._mended(self.factor * self._call("isf", "iccdf", q), q, super()._isf)
+
+    def _mended(self, x: Floats, levels: Floats, search: Callable[[Floats], Floats]) -> Floats:
+        """Where SciPy's own search fails, it gives a guess far past the end of the density."""
+        is_far = np.isfinite(x) & (x > 1e100 * self._scale())
+        if is_far.any() and (wrong := is_far & ~(self._pdf(np.sqrt(x * self._scale())) > 0)).any():
+            x[wrong] = search(levels[wrong])
+        return x
+
+    def _scale(self) -> float:
+        return self._median
+
+    @lazy
+    def _median(self) -> float:
+        return self.factor * float(self._call("ppf", "icdf", np.array([0.5]))[0])
 
     def _support(self) -> tuple[float, float]:
         low, high = self.distribution.support()
-        return self.factor * float(low), self.factor * float(high)
+        return self.factor * max(float(low), 0.0), self.factor * float(high)
 
     def _is_smooth(self) -> bool:
         # A corner shows as a run of ever narrower panels.
@@ -69,6 +88,20 @@ class SciPyLaw(Law):
     def _identity(self) -> tuple[Any, ...]:
         named = _named(self.distribution)
         return (self.factor, (named[0], *named[1].items()) if named else id(self.distribution))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Some of SciPy's newer distributions lose their parameters in a pickle.
+        if _named(self.distribution) is None:
+            points = (
+                self._mean / self.factor * np.array([0.5, 1, 2]) if self._mean < math.inf else 1.0
+            )
+            copy = pickle.loads(pickle.dumps(self.distribution))
+            if not np.array_equal(copy.cdf(points), self.distribution.cdf(points)):
+                raise ModelError(
+                    f"SciPy's pickle of {self!r} comes back as another distribution. Use a frozen "
+                    "one, such as scipy.stats.foldnorm(2), or Empirical(samples=...)"
+                )
+        return super().__reduce__()
 
     def to_dict(self) -> dict[str, Any]:
         if (named := _named(self.distribution)) is None:
@@ -119,14 +152,15 @@ def from_scipy(role: str, distribution: Any) -> Law:
         low, high = distribution.support()
     if np.ndim(low) or not low < high:
         raise ModelError(f"{role} has parameters that are not one valid set for its distribution")
-    if low < 0:
+    # A truncation at 0 may round to just below it.
+    if low < 0 and not (low > -math.inf and distribution.cdf(0) < 1e-14):
         raise ModelError(
             f"{role} can be negative: its support starts at {low:g}. A time is 0 or more; "
             "truncate the distribution, or use LogNormal or Gamma"
         )
     name, given = _named(distribution) or ("", {})
     if name == "uniform":
-        return Uniform(low=low, high=high)
+        return Uniform(low=max(low, 0), high=high)
     if name in _COUNTERPARTS and given.pop("loc") == 0 and given.get("s", 0) < 5:
         return _COUNTERPARTS[name](**given)
     return SciPyLaw(distribution=distribution)

@@ -1,11 +1,12 @@
 """The charts of the report."""
 
 import math
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
 
-from .._errors import SojournError
+from .._errors import AccuracyWarning, SojournError
 from .._laws.atoms import Empirical
 from .._laws.distribution import Time
 from .._laws.phase_type import Exponential
@@ -82,7 +83,8 @@ def fits(a: Analysis) -> list[str]:
         # Evenly spaced quantiles stand for a long log, and keep the fit quick.
         count = min(len(values), MOST_FITTED)
         try:
-            fitted = fit(data.ppf((np.arange(count) + 0.5) / count))
+            with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+                fitted = fit(data.ppf((np.arange(count) + 0.5) / count))
             laws.append((f"fit of {counted(len(fitted.alpha), 'phase')}", "independent", fitted))
         except SojournError:
             laws[0] = ("the log, which no phase-type law fits", "replay", data)

@@ -1,10 +1,11 @@
 """`fit`: from samples, a law or a trace to something that the exact methods can solve."""
 
 import math
+import warnings
 from typing import Any, overload
 
 from ... import _core
-from ..._errors import ModelError, shown
+from ..._errors import AccuracyWarning, ModelError, shown
 from ..._laws import checks
 from ..._laws.atoms import Empirical
 from ..._laws.given import as_law
@@ -22,6 +23,8 @@ OPEN_PHASES = 64
 PHASE_PRICE = 2e-4
 # When it is given, a price at the level of rounding keeps out phases that do nothing.
 TOKEN_PRICE = 1e-9
+
+_FAR_OFF = 1.5
 
 
 @overload
@@ -72,7 +75,18 @@ def fit(
     data = from_samples(law.samples) if isinstance(law, Empirical) else from_law(law)
     parts = match_moments(law, moments, phases) if moments else _most_likely(data, phases)
     log_likelihood = _core.hyper_erlang_log_likelihood(parts, data.values, data.masses)
-    return FittedPhaseType(parts, log_likelihood, data.distance(FittedPhaseType(parts)))
+    fitted = FittedPhaseType(parts, log_likelihood, data.distance(FittedPhaseType(parts)))
+    if (
+        law.scv < math.inf
+        and not 1 / _FAR_OFF < (ratio := (1 + fitted.scv) / (1 + law.scv)) < _FAR_OFF
+    ):
+        warnings.warn(
+            f"the fit has {ratio:.2g} times the second moment of the data, and mean waits err "
+            "alike; give moments=2, or use the data as they are",
+            AccuracyWarning,
+            stacklevel=2,
+        )
+    return fitted
 
 
 def _as_law(samples: Any) -> Law:

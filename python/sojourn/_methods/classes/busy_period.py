@@ -128,6 +128,16 @@ class _Level:
             deficit = _both(deficit, delay / (1 + self.rate * self.setup._mean))
         return _both(deficit, _deficit(then, x if self.preempts else s)) if then else deficit
 
+    @property
+    def mean_wait(self) -> float:
+        """Cobham's formula, with the delay of a setup."""
+        residual = sum(rate * law.moment(2) / 2 for rate, law in (*self.ahead, *self.below))
+        mean = residual / self.idle / (1 - _load(self.above))
+        if self.setup:
+            delay = self.setup._mean + self.rate * self.setup.moment(2) / 2
+            mean += delay / (1 + self.rate * self.setup._mean)
+        return mean
+
     def time(self, then: Law | None = None) -> Time:
         def tail(s: Complexes) -> Complexes:
             return np.asarray(self.wait(s, then) / s)
@@ -162,7 +172,7 @@ def _obstacle(model: OneStation) -> str | None:
 def _run(model: OneStation) -> Result:
     streams = served_streams(model)
     levels = [_Level(model, level) for level in range(streams[-1].level + 1)]
-    waits = [level.time() for level in levels]
+    waits = [DeferredTime(level.mean_wait, level.time) for level in levels]
     parts = [_part(stream, levels[stream.level], waits[stream.level]) for stream in streams]
     if model._facility.discipline == "lifo":
         # Counts do not depend on the order, and in order of arrival they follow from the times.
