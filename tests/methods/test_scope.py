@@ -91,7 +91,7 @@ def test_derived_figures_refuse_an_unknown_feature():
     with pytest.raises(sj.MethodError, match="colour"):
         queue_figures(with_colour(models()[0]), wait=SERVICE, in_system=None)
     with pytest.raises(sj.MethodError, match="colour"):
-        fork_figures(with_colour(models()[-1]), "test", 1.0)
+        fork_figures(with_colour(sj.ForkJoin(POISSON, [SERVICE] * 2)), "test", 1.0)
 
 
 def test_an_unknown_process_is_not_markovian():

@@ -13,6 +13,7 @@ _REFUSALS = {
     "moments": "it needs whole laws, and Moments gives only two moments",
     "servers": "it needs one server",
     "servers=inf": "it needs a finite number of servers",
+    "cancel": "it does not handle cancellation",
     "wait_for": "it needs a join that waits for every sibling",
     "capacity": "it needs unlimited room",
     "patience": "it needs customers who do not abandon",
@@ -53,7 +54,7 @@ class Scope:
             return f"it needs a {self.kind.__name__}"
         if not self.handles.issuperset(model._features):
             strange = [feature for feature in model._features if feature not in self.handles]
-            feature = "moments" if "moments" in strange else strange[0]
+            feature = min(strange, key=lambda each: (each != "moments", each in _REFUSALS))
             return _REFUSALS.get(feature, f"it does not handle {feature}")
         return self._obstacle(model) if self._obstacle else None
 

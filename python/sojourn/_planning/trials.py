@@ -63,7 +63,7 @@ class Trial:
         place, quantity = split_place(vary)
         if self.result is None or quantity not in WHOLE or self.result.kind == "approximate":
             return False
-        part = self.result._at(place)
+        part = self.result._part(place)
         if quantity == "capacity" or part.prob_loss:
             return part.prob_loss < 1e-100
         if part.prob_wait:

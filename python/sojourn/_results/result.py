@@ -216,7 +216,7 @@ class Result:
         """The method's own quantities, which its page in the manual lists."""
         return self._get("details")  # type: ignore[no-any-return]
 
-    def _at(self, place: Place | None) -> "Result":
+    def _part(self, place: Place | None) -> "Result":
         if place is None:
             return self
         parts = self._get(place.group)
@@ -229,7 +229,7 @@ class Result:
 
     def __getitem__(self, name: str) -> float:
         metric = parse_metric(name)
-        part = self._at(metric.place)
+        part = self._part(metric.place)
         if metric.figure is not None:
             return _checked(name, metric.of(part._get(metric.quantity)), math.inf)
         if metric.quantity == "service_level":
@@ -242,7 +242,7 @@ class Result:
     def kind_of(self, name: str) -> Kind:
         """That of one figure. Under "auto", what an exact method cannot give is simulated."""
         metric = parse_metric(name)
-        part = self._at(metric.place)
+        part = self._part(metric.place)
         if part._simulation is None:
             return part.kind
         if metric.quantity not in part._figures:

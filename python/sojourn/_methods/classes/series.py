@@ -10,33 +10,33 @@ from ..._types import Floats
 
 class Series:
     def __init__(self, terms: Floats) -> None:
-        self._terms, self.order = terms, len(terms) - 1
+        self.coefficients, self.order = terms, len(terms) - 1
 
     @classmethod
     def variable(cls, order: int) -> Self:
         return cls(np.eye(order + 1)[1])
 
     def __getitem__(self, power: int) -> float:
-        return float(self._terms[power])
+        return float(self.coefficients[power])
 
     def _alike(self, other: "Series | float") -> Floats:
-        return other._terms if isinstance(other, Series) else other * np.eye(self.order + 1)[0]
+        return other.coefficients if isinstance(other, Series) else other * np.eye(self.order + 1)[0]
 
     def __add__(self, other: "Series | float") -> "Series":
-        return Series(self._terms + self._alike(other))
+        return Series(self.coefficients + self._alike(other))
 
     def __mul__(self, other: "Series | float") -> "Series":
-        return Series(np.convolve(self._terms, self._alike(other))[: self.order + 1])
+        return Series(np.convolve(self.coefficients, self._alike(other))[: self.order + 1])
 
     def __truediv__(self, other: "Series | float") -> "Series":
-        divisor, terms = self._alike(other), np.zeros_like(self._terms)
+        divisor, terms = self._alike(other), np.zeros_like(self.coefficients)
         for n in range(self.order + 1):
-            terms[n] = (self._terms[n] - terms[:n] @ divisor[n:0:-1]) / divisor[0]
+            terms[n] = (self.coefficients[n] - terms[:n] @ divisor[n:0:-1]) / divisor[0]
         return Series(terms)
 
-    def put_into(self, coefficients: Sequence[float]) -> "Series":
-        """The polynomial with these coefficients, at this series, which has no constant term."""
+    def put_into(self, polynomial: Sequence[float]) -> "Series":
+        """A polynomial, by its coefficients, at this series, which has no constant term."""
         value = self * 0.0
-        for coefficient in reversed(coefficients):
+        for coefficient in reversed(polynomial):
             value = value * self + coefficient
         return value
