@@ -52,6 +52,13 @@ FAMILIES = {
         lambda r: sj.MultiClass(classes(r, 3)),
         lambda r: sj.MultiClass(classes(r, 3), discipline="preemptive"),
         lambda r: sj.MultiClass(classes(r, 2), discipline="lifo"),
+        lambda r: sj.MultiClass(
+            {
+                name: sj.CustomerClass(M(mean=5), sj.Empirical(samples=r.integers(1, 9, 4) / 3))
+                for name in "ab"
+            },
+            discipline="preemptive",
+        ),
     ],
     "equal-rates": [lambda r: sj.MultiClass(classes(r, 3, 4, 1, means=1.5), servers=4)],
     "preemptive-chain": [

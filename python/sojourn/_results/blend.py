@@ -91,32 +91,26 @@ class Endless(Time, Count):
     _ppf, _pmf, _pgf = _isf, _pdf, _lst  # type: ignore[assignment]
 
 
-class PoissonArrivals(Count):
-    """Those at this rate during an independent time: E z^N = E e^(−λ(1 − z)T).
+class FromPgf(Count):
+    """A count known by its generating function.
 
     The tail is read off a circle inside the unit one by a Fourier transform, to about 1e-11.
     """
 
-    _MOST = 2**16
+    _MOST = 2**17
 
-    def __init__(self, time: Time, rate: float) -> None:
-        self._time, self._rate, self._tails = time, rate, np.empty(0)
-
-    def _binomial_moment(self, n: int) -> float:
-        return self._rate**n * self._time.moment(n) / math.factorial(n)
+    def __init__(self, pgf: Callable[[Complexes], Complexes]) -> None:
+        self._generating, self._tails = pgf, np.empty(0)
 
     def _pgf(self, z: Complexes) -> Complexes:
-        s = self._rate * (1 - z)
-        return self._time._lst(np.maximum(s.real, 0) + 1j * s.imag)
-
-    def _scale(self) -> float:
-        return max(self._rate * self._time._scale(), 1.0)
+        return self._generating(z)
 
     def _sf(self, x: Floats) -> Floats:
         while len(self._tails) <= x.max(initial=0) and self._tails[-1:].min(initial=1) > 1e-11:
             if len(self._tails) >= self._MOST:
                 raise MethodError(f"counts are followed up to {self._MOST:,}; simulate for more")
-            self._extend(max(2 * len(self._tails), 64))
+            wanted = min(x.max(initial=0) + 1, 8 * len(self._tails), self._MOST)
+            self._extend(int(min(max(2 * len(self._tails), wanted, 64), self._MOST)))
         return np.asarray(np.append(self._tails, 0.0)[np.minimum(x, len(self._tails)).astype(int)])
 
     def _extend(self, length: int) -> None:
@@ -127,3 +121,21 @@ class PoissonArrivals(Count):
 
     def _pmf(self, k: Floats) -> Floats:
         return np.where(k > 0, self._sf(np.maximum(k - 1, 0)), 1.0) - self._sf(k)
+
+
+class PoissonArrivals(FromPgf):
+    """Those at this rate during an independent time: E z^N = E e^(−λ(1 − z)T)."""
+
+    def __init__(self, time: Time, rate: float) -> None:
+        super().__init__(self._during)
+        self._time, self._rate = time, rate
+
+    def _during(self, z: Complexes) -> Complexes:
+        s = self._rate * (1 - z)
+        return self._time._lst(np.maximum(s.real, 0) + 1j * s.imag)
+
+    def _binomial_moment(self, n: int) -> float:
+        return self._rate**n * self._time.moment(n) / math.factorial(n)
+
+    def _scale(self) -> float:
+        return max(self._rate * self._time._scale(), 1.0)

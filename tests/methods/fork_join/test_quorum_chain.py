@@ -13,5 +13,5 @@ def test_a_smaller_quorum_is_never_slower():
     fork = sj.ForkJoin(sj.Poisson(rate=0.3), [M(mean=1)] * 3, cancel=True)
     tails = [sj.solve(fork._replace(wait_for=k), seed=1)["response.p90"] for k in (1, 2, 3)]
     assert tails == sorted(tails)
-    with pytest.raises(sj.MethodError, match="every sibling|cancellation"):
+    with pytest.raises(sj.MethodError, match=r"every sibling|cancellation"):
         sj.bounds(fork._replace(wait_for=2))

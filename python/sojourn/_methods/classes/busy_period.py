@@ -32,19 +32,22 @@ from ..._laws.distribution import Time
 from ..._laws.law import Law
 from ..._laws.mixture import Mixture
 from ..._models.facility import Stream
-from ..._results.blend import PoissonArrivals
-from ..._results.deferred import DeferredTime
+from ..._results.blend import FromPgf, PoissonArrivals
+from ..._results.deferred import DeferredTime, MeanOnly
 from ..._results.inversion import Inverted
 from ..._results.result import Result
 from ..._types import Complexes
 from ..method import Method, negligible
-from .figures import OneStation, Part, assemble, saturating, scope, served_streams
+from .figures import SIMULATE, OneStation, Part, assemble, saturating, scope, served_streams
 from .series import Series
 
 Work = Sequence[tuple[float, Law]]
 """Streams, as their rates and laws."""
 Argument = Any
 """Complex numbers, or a `Series` in s."""
+
+_MOST_TERMS = 50_000
+"""Steps of a lattice in a mean response, times the values that the work above can take."""
 
 
 def _load(work: Work) -> float:
@@ -112,9 +115,9 @@ class _Level:
             [self.setup] if self.setup else []
         )
         # Means are closed forms; the error is that of inverted tails, which kinks slow down.
-        self.tolerance = (
-            1e-8 if all(law._is_smooth() for law in self.laws) else 1e-6
-        ) + 1e-14 / self.idle
+        is_smooth = all(law._is_smooth() for law in self.laws)
+        has_atoms = any(law._atoms()[0].size for law in self.laws)
+        self.tolerance = (1e-8 if is_smooth else 2e-5 if has_atoms else 1e-6) + 1e-14 / self.idle
 
     def wait(self, s: Argument, then: Law | None = None) -> Argument:
         """1 − the transform of the wait, or of the wait and then this service."""
@@ -190,9 +193,17 @@ def _reader(result: Result, name: str) -> Callable[[], Any]:
 def _part(stream: Stream, level: _Level, wait: Time) -> Part:
     service, is_interrupted = stream.service, level.preempts and bool(level.above)
     mean = wait.mean() + service._mean / (1 - _load(level.above) * is_interrupted)
-    response = DeferredTime(mean, lambda: _Response(level, service))
+    step = _lattice([service, *(law for _, law in level.above)]) if is_interrupted else None
+    response: Time = DeferredTime(mean, lambda: _Response(level, service))
+    atoms = sum(law._atoms()[0].size for _, law in level.above)
+    if step and mean * (atoms + 10) < _MOST_TERMS * step:
+        response = DeferredTime(mean, lambda: _OnLattice(level, service, step))
+    elif step and mean * level.tolerance < step:
+        # The jumps are too many to list, and too large to ignore.
+        response = MeanOnly(mean, SIMULATE)
     part = Part(stream, wait, response, level.prob_wait)
-    part.in_system = lambda: PoissonArrivals(response, stream.rate)
+    if not isinstance(response, MeanOnly):
+        part.in_system = lambda: PoissonArrivals(response, stream.rate)
     if is_interrupted:
         part.waiting = stream.rate * response.mean() - stream.work
     else:
@@ -229,6 +240,37 @@ class _Response(Inverted):
             values[later] = np.clip(
                 known + self._invert(self._rest, x[later], known), 0, self._positive
             )
+        return values
+
+
+def _lattice(laws: Sequence[Law]) -> float | None:
+    """The step of which all values of these laws are multiples, if there is one."""
+    points, masses = zip(*(law._atoms() for law in laws), strict=True)
+    is_atomic = all(each.sum() > 1 - 1e-12 for each in masses)
+    unit = _core.common_unit(np.concatenate(points)) if is_atomic else None
+    return unit[0] / unit[1] if unit else None
+
+
+class _OnLattice(Inverted):
+    """All jumps belong to those who do not wait. Their interrupted service is a count of steps."""
+
+    def __init__(self, level: _Level, service: Law, step: float) -> None:
+        vars(self).update(vars(level.time(service)))
+        self._level, self._service, self._step = level, service, step
+        self._steps = FromPgf(lambda z: 1 - self._stay(np.asarray(-np.log(z) / step)))
+
+    def _stay(self, s: Complexes) -> Complexes:
+        return np.asarray(_deficit(self._service, _root(self._level.above, s)))
+
+    def _rest(self, s: Complexes) -> Complexes:
+        return np.asarray(self._tail(s) - self._level.idle * self._stay(s) / s)
+
+    def _sf(self, x: Any) -> Any:
+        values, later = np.full_like(x, self._positive), x > 0
+        if later.any():
+            steps = np.floor(x[later] / self._step * (1 + 1e-14))
+            known = self._level.idle * self._steps._sf(steps)
+            values[later] = np.clip(known + self._invert(self._rest, x[later], known), 0, 1)
         return values
 
 

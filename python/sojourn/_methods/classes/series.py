@@ -20,7 +20,9 @@ class Series:
         return float(self.coefficients[power])
 
     def _alike(self, other: "Series | float") -> Floats:
-        return other.coefficients if isinstance(other, Series) else other * np.eye(self.order + 1)[0]
+        return (
+            other.coefficients if isinstance(other, Series) else other * np.eye(self.order + 1)[0]
+        )
 
     def __add__(self, other: "Series | float") -> "Series":
         return Series(self.coefficients + self._alike(other))
