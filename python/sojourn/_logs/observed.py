@@ -10,11 +10,11 @@ from .._errors import ModelError, shown
 from .._laws import checks
 from .._types import Floats
 from .calibration import calibrate
-from .cells.wording import counted, spelt
 from .coarse import FEWEST, coarse_step, finer_stamps, stamp_step
 from .resolution import resolution_of
 from .trace import Observation, Trace
 from .waiting import Stays, System, rounding, strays, too_many
+from .wording import counted, spelt
 
 DISCIPLINES = ("fifo", "processor-sharing")
 _CLEAR_TREND = 0.1

@@ -17,9 +17,9 @@ import numpy as np
 
 from .. import _core
 from .._types import Floats, lazy
-from .cells.wording import counted, spelt
 from .coarse import FEWEST, coarse_step, scattered, stamp_step
 from .trace import Trace
+from .wording import counted, spelt
 
 SURE = 5.0
 """Standard errors, beyond which a trend is not chance."""

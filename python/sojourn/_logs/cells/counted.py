@@ -6,11 +6,11 @@ import numpy as np
 
 from ..._errors import ModelError
 from ..._types import Floats, Ints
+from ..wording import quoted, spelt
 from .durations import scaled, unit_in_name, unit_seconds
 from .instants import LAST_DAY, PLACEHOLDER, SECOND, Stamps, spread
 from .numbers import numbers
 from .rows import TEXT, Rows, is_text
-from .wording import quoted, spelt
 from .written import written
 from .zones import to_utc
 

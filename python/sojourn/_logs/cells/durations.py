@@ -10,9 +10,9 @@ import pandas as pd
 
 from ..._errors import ModelError
 from ..._types import Floats
+from ..wording import quoted, spelt
 from .numbers import BLOCK, by_value, decimal_mark, floats, number, numbers, tidy
 from .rows import Rows, is_text
-from .wording import quoted, spelt
 
 _SPELLINGS = {
     1e-9: "ns nsec nanos nanosecond nanoseconds",

@@ -9,8 +9,8 @@ import pandas as pd
 
 from ..._errors import ModelError
 from ..._types import Floats
+from ..wording import quoted, spelt
 from .rows import Cells, Rows, is_text
-from .wording import quoted, spelt
 
 BLOCK = 1 << 14
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..._errors import ModelError
 from ..._types import Ints
-from .wording import quoted, spelt
+from ..wording import quoted, spelt
 
 Cells = NDArray[Any]
 """A column: numbers, datetime64, timedelta64, or else text of dtype `TEXT`."""

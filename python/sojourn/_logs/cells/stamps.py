@@ -8,12 +8,12 @@ import numpy as np
 
 from ..._errors import ModelError
 from ..._types import Ints
+from ..wording import quoted, spelt
 from .counted import counted
 from .dates import ORDERS
 from .instants import DAY, LAST_DAY, PLACEHOLDER, YEAR, Stamps, spread
 from .numbers import number, tidy
 from .rows import Cells, Rows, is_text
-from .wording import quoted, spelt
 from .written import HOURS, remainders_in, written
 from .zones import to_utc
 

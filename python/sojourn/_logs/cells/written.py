@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from ... import _core
 from ..._errors import ModelError
 from ..._types import Ints
+from ..wording import quoted, spelt
 from .dates import ORDERS, Remainder, read_remainder
 from .instants import DAY, HOUR, LAST_DAY, PLACEHOLDER, SECOND, Stamps
 from .numbers import tidy
 from .rows import TEXT, Cells, Mask, Rows, as_text
 from .threads import in_parallel
-from .wording import quoted, spelt
 from .zones import check_clock_change, to_utc
 
 SLICE = 1 << 18

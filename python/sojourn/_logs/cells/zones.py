@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from ..._types import Ints
+from ..wording import counted, quoted, spelt
 from .instants import DAY, HOUR
 from .rows import Mask, Rows
-from .wording import counted, quoted, spelt
 
 _NEVER = np.iinfo(np.int64).min
 

@@ -6,10 +6,10 @@ from functools import partial
 from statistics import median
 
 from ..._errors import ModelError
-from ..cells.wording import spelt
 from ..tables.fields import Field, Fields, Section, Syntax, label_of, numbered, usual_lines
 from ..tables.source import Source, count_lines
 from ..tables.table import Table
+from ..wording import spelt
 from .format import Format, first_match, having
 
 _COMMON = re.compile(r'^[^{\t]*?\[\d[^\]]{17,34}\] +(?:\S+ +)?"')

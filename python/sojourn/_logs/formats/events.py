@@ -9,11 +9,11 @@ import pandas as pd
 
 from ..._errors import ModelError
 from ..cells.rows import Rows
-from ..cells.wording import counted, listed
 from ..tables.markup import elements, root_tag
 from ..tables.records import Placed, Records
 from ..tables.source import Source
 from ..tables.table import Table
+from ..wording import counted, listed
 from .format import Format
 
 _STEP = (

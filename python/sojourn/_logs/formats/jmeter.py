@@ -12,12 +12,12 @@ import pandas as pd
 from ..._types import Ints
 from ..cells.numbers import numbers
 from ..cells.rows import Mask, Rows
-from ..cells.wording import counted
 from ..tables.delimited import Delimited
 from ..tables.markup import elements, root_tag
 from ..tables.records import Placed, Records
 from ..tables.source import Source
 from ..tables.table import Table
+from ..wording import counted
 from .format import Format, Selection
 
 _FIELDS = {

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from ..._errors import ModelError, unknown
-from ..cells.wording import spelt
 from ..tables.opening import is_container, table_in
 from ..tables.source import Source
 from ..tables.table import Table
+from ..wording import spelt
 from . import access, databases, events, gatling, jmeter, jobs, load_testers, proxies, spans
 from .format import Format
 

@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 
 from ..cells.rows import Mask, Rows
-from ..cells.wording import counted, listed
 from ..tables.records import Placed, Records, flat, json_text, json_values
 from ..tables.source import Source
 from ..tables.table import Table
+from ..wording import counted, listed
 from .format import Format, Selection
 
 Span = dict[str, Any]

@@ -14,7 +14,6 @@ from ..._errors import ModelError, shown
 from ..._types import Floats
 from ..cells import Rows, Stamps, unit_seconds
 from ..cells.rows import Mask
-from ..cells.wording import quoted, spelt
 from ..coarse import step_of
 from ..formats.format import Format
 from ..formats.known import PLAIN, open_log
@@ -23,6 +22,7 @@ from ..tables import Readable, Table
 from ..tables.opening import open_source
 from ..trace import Recording, Trace
 from ..users import stamps_the_end, workers
+from ..wording import quoted, spelt
 from .columns import Columns, choose
 from .days import date_columns, join_dates
 from .requests import checked_where, doubt_unit, harmless, note_failures, select

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field, replace
 
 from ..._errors import ModelError
-from ..cells.wording import quoted, spelt
 from ..formats.format import Format
 from ..tables import Table
+from ..wording import quoted, spelt
 
 _ARRIVALS = "arrival arrivals arrival_time arrived arrived_at created_at received_at submit_time "
 _ARRIVALS += "submit submitted submitted_at queued_at enqueued_at"

@@ -11,10 +11,10 @@ from ..cells.dates import ORDERS
 from ..cells.numbers import numbers
 from ..cells.rows import TEXT, Cells, Rows, as_text, is_text
 from ..cells.stamps import is_clock, is_numeric
-from ..cells.wording import listed, quoted, spelt
 from ..cells.written import remainders_in
 from ..tables import Table
 from ..tables.table import folded
+from ..wording import listed, quoted, spelt
 
 _DATE = re.compile(r"^(?:date|day|datum|fecha|jour)|(?:date|day|datum)$")
 _PARTS = re.compile(r"date|day|datum|time|clock|hour")

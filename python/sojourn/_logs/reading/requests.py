@@ -8,11 +8,11 @@ import numpy as np
 from ..._errors import ModelError, shown
 from ..._types import Floats
 from ..cells.rows import Mask, Rows
-from ..cells.wording import counted, listed, quoted, spelt, spelt_where
 from ..formats.format import Format
 from ..tables import Table
 from ..tables.delimited import Delimited
 from ..tables.frames import Frame, Workbook
+from ..wording import counted, listed, quoted, spelt, spelt_where
 
 Where = dict[str, list[str]]
 

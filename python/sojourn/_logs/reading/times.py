@@ -9,8 +9,8 @@ from ..._errors import ModelError
 from ..._types import Floats
 from ..cells import Rows, Stamps, durations, stamps, unit_in_name
 from ..cells.instants import DAY, LAST_DAY, SECOND
-from ..cells.wording import spelt
 from ..coarse import step_of
+from ..wording import spelt
 from .columns import Columns
 
 

@@ -15,7 +15,7 @@ from ..._errors import ModelError
 from ..cells.numbers import needs_text
 from ..cells.rows import TEXT, Cells, Mask, Rows, is_text
 from ..cells.threads import in_parallel
-from ..cells.wording import quoted, spelt
+from ..wording import quoted, spelt
 from .header import find_header
 from .separators import HINT, SEPARATORS, SPACES, find_separator, records
 from .source import MAX_LINE, SAMPLE, Source, count_lines

@@ -11,7 +11,7 @@ from ... import _core
 from ..._types import Ints
 from ..cells.rows import TEXT, Cells, Rows
 from ..cells.threads import in_parallel
-from ..cells.wording import counted
+from ..wording import counted
 from .source import Source, count_lines
 from .table import Table
 

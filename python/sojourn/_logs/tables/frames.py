@@ -15,7 +15,7 @@ import pandas as pd
 
 from ..._errors import ModelError
 from ..cells.rows import TEXT, Cells, Rows
-from ..cells.wording import listed, quoted, spelt
+from ..wording import listed, quoted, spelt
 from .header import find_header, is_value
 from .source import SAMPLE, Source, check_rows
 from .table import Table, folded

@@ -8,7 +8,7 @@ from typing import IO, Any
 import pandas as pd
 
 from ..._errors import ModelError
-from ..cells.wording import spelt
+from ..wording import spelt
 from .delimited import Delimited
 from .frames import Arrow, Frame, Workbook
 from .markup import root_tag

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
 from ..._errors import ModelError
-from ..cells.wording import quoted
+from ..wording import quoted
 from .header import is_value
 from .table import folded
 

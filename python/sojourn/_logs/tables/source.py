@@ -22,7 +22,7 @@ import numpy as np
 
 from ..._errors import ModelError
 from ..._text import sniff_encoding
-from ..cells.wording import listed, quoted, spelt
+from ..wording import listed, quoted, spelt
 
 MAX_ROWS = 100_000_000
 MAX_LINE = 1 << 24

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 
 from ..._errors import ModelError
 from ..cells.rows import Rows
-from ..cells.wording import LONGEST_LIST, listed, quoted, spelt
+from ..wording import LONGEST_LIST, listed, quoted, spelt
 
 MAX_COLUMNS = 16_384
 
