@@ -74,7 +74,7 @@ def main(count: int) -> None:
         + "| --- " * 3
         + "|"
     )
-    for method in METHODS.values():
+    for method in (each for each in METHODS.values() if each.kind != "simulated"):
         if found := [np.divide(*run) for run in runs(method, models)]:
             ratios = np.quantile(np.sum(found, axis=1), [0, 0.5, 1])
             print(f"| {method.name} | {len(found)} |", ", ".join(f"{r:.2g}" for r in ratios), "|")
