@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import _core
 from .._errors import ModelError, shown
-from .._laws import checks
+from .._models.facility import server_count
 from .._types import Floats
 from .calibration import calibrate
 from .coarse import FEWEST, coarse_step, finer_stamps, stamp_step
@@ -21,21 +21,16 @@ _CLEAR_TREND = 0.1
 _CLEAR_SHARE = 0.1
 
 
-def checked_discipline(name: str, discipline: object) -> str:
-    if discipline not in DISCIPLINES:
-        raise ModelError(f'{name} is {shown(discipline)}; it must be "fifo" or "processor-sharing"')
-    return str(discipline)
-
-
 def checked_system(servers: object, discipline: object) -> System | None:
-    discipline = checked_discipline("observed_discipline", discipline)
+    if not isinstance(discipline, str) or discipline not in DISCIPLINES:
+        raise ModelError(
+            f'observed_discipline is {shown(discipline)}; it must be "fifo" or "processor-sharing"'
+        )
     if servers is None:
         if discipline != "fifo":
             raise ModelError(f"observed_discipline needs {spelt('observed_servers')} beside it.")
         return None
-    if isinstance(servers, str | float) and servers in ("inf", math.inf):
-        return System(math.inf, discipline)
-    return System(checks.whole("observed_servers", servers), discipline)
+    return System(server_count("observed_servers", servers), discipline)
 
 
 def recover(trace: Trace, system: System) -> Trace:

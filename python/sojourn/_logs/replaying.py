@@ -116,12 +116,8 @@ def replay_as_told(
             "Trace(times, durations)"
         )
     servers = checks.whole("servers", servers)
-    if capacity is not None and (capacity := checks.whole("capacity", capacity)) < servers:
-        raise ModelError(
-            f"capacity is {capacity}, below the {servers} servers; it counts all places, those in "
-            f"service too. For no waiting room, use capacity={servers}"
-        )
-    checked_facility(servers, discipline, disciplines=(*DISCIPLINES, *PRIORITIES))
+    orders = (*DISCIPLINES, *PRIORITIES)
+    capacity = checked_facility(servers, discipline, capacity, disciplines=orders)[0].capacity
     if discipline in PRIORITIES and trace._classes is None:
         raise ModelError(f"{discipline} needs classes. Name their column in read_trace, with by=")
     for name, flag in (("closed", closed), ("spread", spread)):

@@ -75,6 +75,12 @@ class Stream(NamedTuple):
         return self.rate * self.service._mean
 
 
+def server_count(name: str, servers: object) -> float:
+    """A whole number, or infinity, which can be written "inf"."""
+    is_unlimited = isinstance(servers, str | float) and servers in ("inf", math.inf)
+    return math.inf if is_unlimited else checks.whole(name, servers)
+
+
 def checked_facility(
     servers: object,
     discipline: object,
@@ -85,10 +91,9 @@ def checked_facility(
 ) -> tuple[Facility, dict[str, Any]]:
     """With the arguments that differ from their defaults. The first discipline is the default."""
     given: dict[str, Any] = {}
-    is_unlimited = isinstance(servers, str | float) and servers in ("inf", math.inf)
-    count = math.inf if is_unlimited else checks.whole("servers", servers)
+    count = server_count("servers", servers)
     if count != 1:
-        given["servers"] = "inf" if is_unlimited else count
+        given["servers"] = "inf" if count == math.inf else count
     if capacity is not None:
         given["capacity"] = checks.whole("capacity", capacity)
         if given["capacity"] < count:

@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 
 from .._logs.coarse import finer_stamps
+from .._logs.wording import counted
 from .._results.metrics import TIMES, parse_metric
 from .analysis import Analysis
 from .users import MOST_USERS
-from .words import counted, figure, series
+from .words import figure, series
 
 Rows = list[list[str]]
 

@@ -11,13 +11,14 @@ from .._laws.atoms import Empirical
 from .._laws.distribution import Time
 from .._laws.phase_type import Exponential
 from .._logs.fit import fit
+from .._logs.wording import counted
 from .._results.result import Result
 from .._types import Floats
 from .analysis import Analysis, View
 from .charts import Axis, Line, chart, decades
 from .decision import with_unit
 from .windows import round_width, windows
-from .words import counted, length_of_time
+from .words import length_of_time
 
 POINTS = 160
 STEPS = 80

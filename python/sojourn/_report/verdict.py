@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
+from .._logs.wording import counted
 from .._results.table import interval_of
 from .._text import printable
 from .analysis import SHUFFLES, Analysis, View
 from .checks import FEWEST, scv
 from .decision import Rows, answer, caveats
-from .words import counted, figure, length_of_time, series
+from .words import figure, length_of_time, series
 
 MOST_CLASSES = 30
 _VERDICTS = {True: "yes", False: "no", None: "cannot tell"}

@@ -18,9 +18,5 @@ def length_of_time(seconds: float) -> str:
     return f"{figure(seconds)} s"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def series(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))

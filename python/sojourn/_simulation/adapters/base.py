@@ -143,6 +143,11 @@ class Adapter(ABC):
         return False
 
 
+def bits_for(places: int) -> int:
+    """Many places get coarser histograms."""
+    return 8 - min((places // 8).bit_length(), 4)
+
+
 def is_fixed(law: Law) -> bool:
     low, high = law._support()
     return low == high

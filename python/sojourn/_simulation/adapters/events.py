@@ -51,11 +51,6 @@ class EventAdapter(Adapter):
         } | population
 
 
-def bits_for(places: int) -> int:
-    """Many places get coarser histograms."""
-    return 8 - min((places // 8).bit_length(), 4)
-
-
 def facility_fields(facility: Facility, unit: Unit) -> Fields:
     fields: Fields = {
         name: unit.optional(getattr(facility, name)) for name in ("setup", "vacation", "retrial")

@@ -10,7 +10,7 @@ from ..._models.places import Place
 from ..run_length import Need, Visits, to_see_gaps, to_see_services, visible_scv
 from ..samplers import Fields, Unit
 from ..tails import Tail, index, least_index
-from .base import Adapter, drawing_effort
+from .base import Adapter, bits_for, drawing_effort
 
 
 class ForkJoinAdapter(Adapter):
@@ -21,7 +21,7 @@ class ForkJoinAdapter(Adapter):
     def __init__(self, model: ForkJoin, place: Place | None = None) -> None:
         super().__init__(model, place)
         self.rate, self.arrivals = model._rate, [model.arrivals]
-        self._branch_bits = 8 - min((len(model.branches) // 8).bit_length(), 4)
+        self._branch_bits = bits_for(len(model.branches))
         # The queues that bear on this place.
         self._branches, self._shared = model.branches, model.shared
         if place is not None and isinstance(place.key, int):

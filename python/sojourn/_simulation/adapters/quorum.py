@@ -14,12 +14,11 @@ from ..._models.places import Place
 from ..run_length import Need, Visits, to_see_gaps, to_see_services, visible_scv
 from ..samplers import Fields, Unit
 from ..tails import Tail
-from .base import drawing_effort
+from .base import bits_for, drawing_effort
 from .events import (
     EVERY_STATION,
     VISIT_EFFORT,
     EventAdapter,
-    bits_for,
     demand_fields,
     station_tails,
 )
