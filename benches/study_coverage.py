@@ -10,6 +10,8 @@ import math
 import sys
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -67,6 +69,7 @@ def fork_join(customers: int) -> Case:
 def never_empty(customers: int, long_run: int) -> Case:
     model = sj.Queue(sj.Deterministic(value=1), sj.Uniform(low=1.2, high=2.4), servers=2)
 
+    @cache
     def truth() -> dict[str, float]:
         result = sj.simulate(model, customers=long_run, seed=10**9)
         return {name: result[name] for name in ("wait.mean", "wait.p99")}
@@ -74,19 +77,54 @@ def never_empty(customers: int, long_run: int) -> Case:
     return Case("D/U/2, never empty", model, customers, truth)
 
 
-def coverage(case: Case, seeds: int) -> tuple[dict[str, float], Counter[str]]:
-    """A run that gives no interval counts as a miss."""
-    truth, hits, schemes = case.truth(), Counter[str](), Counter[str]()
+def far_tails(load: float, customers: int) -> Case:
+    """M/M/1, whose response time is exponential."""
+    truth = {f"response.p{p}": -math.log(1 - p / 100) / (1 - load) for p in (99, 99.9, 99.99)}
+    truth |= {f"response.sf({x / (1 - load):g})": math.exp(-x) for x in (5, 7, 9)}
+    model = sj.Queue(sj.Poisson(rate=load), sj.Exponential(mean=1))
+    return Case(f"M/M/1, load {load}", model, customers, lambda: truth)
+
+
+def losses(load: float, capacity: int, customers: int) -> Case:
+    loss = (1 - load) * load**capacity / (1 - load ** (capacity + 1))
+    model = sj.Queue(sj.Poisson(rate=load), sj.Exponential(mean=1), capacity=capacity)
+    return Case(f"M/M/1/{capacity}, load {load}", model, customers, lambda: {"prob_loss": loss})
+
+
+def intervals(case: Case, seeds: int) -> tuple[Counter[str], Counter[str], Counter[str]]:
+    """By metric, the intervals given and those that cover; and the runs by scheme."""
+    truth, given, hits, schemes = case.truth(), Counter[str](), Counter[str](), Counter[str]()
     for seed in range(seeds):
-        result = sj.simulate(case.model, customers=case.customers, seed=seed)
+        result = sj.simulate(case.model, customers=case.customers, seed=seed, threads=1)
         schemes[result.details["scheme"]] += 1
         for name, value in truth.items():
-            try:
+            with suppress(sj.MethodError):
                 low, high = result.interval(name)
-            except sj.MethodError:
-                continue
-            hits[name] += low <= value <= high
-    return {name: hits[name] / seeds for name in truth}, schemes
+                given[name] += 1
+                hits[name] += bool(low <= value <= high)
+    return given, hits, schemes
+
+
+def coverage(case: Case, seeds: int) -> tuple[dict[str, float], Counter[str]]:
+    """A run that gives no interval counts as a miss."""
+    _, hits, schemes = intervals(case, seeds)
+    return {name: hits[name] / seeds for name in case.truth()}, schemes
+
+
+def far_out(seeds: int) -> bool:
+    """Here most runs are too short for some figures, so only the intervals that are given count."""
+    cases = [far_tails(load, n) for load in (0.5, 0.8, 0.95) for n in (10**5, 10**6, 4 * 10**6)]
+    rooms = [(0.5, 12), (0.8, 30), (0.8, 36), (0.95, 60), (0.95, 100)]
+    cases += [losses(load, capacity, n) for load, capacity in rooms for n in (10**5, 10**6)]
+    given, hits = Counter[str](), Counter[str]()
+    for case in cases:
+        for total, counts in zip((given, hits), intervals(case, seeds // 4), strict=False):
+            for name, count in counts.items():
+                total[name.partition("(")[0]] += count
+    print("\n| Figure | Intervals given | Coverage |\n" + "| --- " * 3 + "|")
+    for name in given:
+        print(f"| `{name}` | {given[name]:,} | {hits[name] / given[name]:.1%} |")
+    return all(0.92 <= hits[name] / given[name] <= 0.98 for name in given)
 
 
 def main() -> None:
@@ -107,7 +145,7 @@ def main() -> None:
         found = ", ".join(f"`{name}` {share:.1%}" for name, share in shares.items())
         print(f"| {case.name} | {case.customers:,} | {used} | {found} |", flush=True)
         failed |= not all(0.92 <= share <= 0.98 for share in shares.values())
-    sys.exit(failed)
+    sys.exit(failed or not far_out(seeds))
 
 
 if __name__ == "__main__":

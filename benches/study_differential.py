@@ -1,4 +1,6 @@
-"""Every method against every other on random models: `study_differential.py [COUNT [FIRST]]`."""
+"""Every method against every other on random models.
+
+`study_differential.py [COUNT [FIRST [PROCESSES]]]`."""
 
 import sys
 import time
@@ -15,16 +17,16 @@ from support.random_models import FAMILIES
 def attempt(seed: int) -> tuple[Outcome, float]:
     start = time.process_time()
     try:
-        outcome = check(seed)
+        outcome = check(seed, customers=100_000)
     except Exception:
         family = list(FAMILIES)[seed % len(FAMILIES)]
         outcome = Outcome(seed, family, [traceback.format_exc(limit=-2)])
     return outcome, time.process_time() - start
 
 
-def main(count: int = 5100, first: int = 0) -> None:
+def main(count: int = 20_000, first: int = 0, processes: int | None = None) -> None:
     totals: dict[str, Counter[str]] = defaultdict(Counter)
-    with ProcessPoolExecutor() as pool:
+    with ProcessPoolExecutor(processes) as pool:
         for outcome, seconds in pool.map(attempt, range(first, first + count)):
             remarks = [f"FAILED {text}" for text in outcome.failures]
             remarks += [f"refused {text}" for text in outcome.refusals]

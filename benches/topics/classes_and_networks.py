@@ -1,15 +1,13 @@
-"""Priorities and networks against line-solver and cimba, and whole tables in yardsticks."""
+"""Priorities and networks against line-solver, and whole tables in yardsticks."""
 
 import json
 import math
-import time
 import warnings
 from collections.abc import Iterator
 from contextlib import redirect_stdout
 from functools import cache
 from pathlib import Path
 
-import cimba
 import line_solver as line
 import numpy as np
 from line_solver.api.pfqn import pfqn_ncld
@@ -17,7 +15,6 @@ from line_solver.lib.thirdparty.butools.queues.npprio import MMAPPH1NPPR
 
 import sojourn as sj
 from harness import Row, duration, peak_megabytes, race, timed, yardstick
-from topics.simulation import in_cimba, row
 
 REFERENCE = Path(__file__).parents[2] / "tests/reference/more.json"
 CASES = {case["id"]: case for case in json.loads(REFERENCE.read_text())}
@@ -158,30 +155,6 @@ def growth() -> Iterator[Row]:
         yield Row(work, "peak memory", memory, most, "MB", at_most=True)
 
 
-def simulations() -> Iterator[Row]:
-    """cimba has the simpler model here, one class in order of arrival, which favours it."""
-
-    def rate(work: object, customers: int) -> float:
-        work(customers // 20)
-        start = time.perf_counter()
-        work(customers)
-        return customers / (time.perf_counter() - start)
-
-    laws = cimba.inputs.dist
-    theirs = rate(
-        in_cimba(laws.exponential(mean=1 / 9), laws.exponential(mean=1), 10, 9), 2 * 10**6
-    )
-    three = {name: sj.CustomerClass(sj.Poisson(rate=3), M(mean=1)) for name in "abc"}
-    for work, each in (
-        ("Simulate three priorities on 10 servers", sj.MultiClass(three, servers=10)),
-        ("Simulate processor sharing", model("disciplines-sharing")),
-    ):
-        ours = rate(
-            lambda n, each=each: str(sj.simulate(each, customers=n, seed=1, threads=1)), 10**7
-        )
-        yield row(work, "cimba on M/M/10", ours, theirs, 4)
-
-
 def rows() -> Iterator[Row]:
-    for part in (whole_tables, growth, simulations, against_line_solver):
+    for part in (whole_tables, growth, against_line_solver):
         yield from part()

@@ -239,6 +239,18 @@ def absorption_steps(
 
 def busy_period_roots(streams: list[tuple[float, Law]], idle: float, s: Complexes) -> Complexes: ...
 
+# queue/closed_network.rs
+
+@final
+class ClosedNetwork:
+    def __new__(
+        cls, stations: Sequence[tuple[float, Sequence[float], float]], think_time: float, users: int
+    ) -> ClosedNetwork: ...
+    @property
+    def throughput(self) -> float: ...
+    def on_trips(self) -> list[tuple[int, Floats]]: ...
+    def at_stations(self) -> list[list[tuple[int, Floats]]]: ...
+
 # queue/brandwajn_begin.rs
 
 def brandwajn_begin(
@@ -269,7 +281,7 @@ class Stream:
         self, service: Law, moments: Sequence[float], g: Floats
     ) -> tuple[list[Floats], float]: ...
     def at_departures(
-        self, service: Law, mean: float, capacity: int, fold: Floats
+        self, service: Law, mean: float, capacity: int, fold: Floats, instant: float
     ) -> tuple[Floats, Floats, int, float]: ...
 
 @final
@@ -319,6 +331,7 @@ class Levels:
 def stages_followed_by(
     first: tuple[float, Floats, float], law: Law, error: float
 ) -> tuple[float, Floats, float]: ...
+def projected_chain(rate: float, service: Law, servers: int, most_terms: int) -> Levels: ...
 def level_chain(
     d0: Floats,
     batches: Sequence[tuple[int, Floats]],

@@ -301,3 +301,61 @@ def test_the_command(cli):
 def test_the_command_refuses_a_bad_target(cli, target):
     code, out, error = cli("size", *MODEL, "--at-most", target)
     assert (code, out, error.count("\n")) == (2, "", 1)
+
+
+def random_target(draw, result):
+    name = draw(st.sampled_from(["wait", "response", "in_system", "in_queue"])) + draw(
+        st.sampled_from([".mean", ".std", ".p90", ".sf(1)"])
+    )
+    others = ["prob_wait", "prob_loss", "prob_abandon", "utilization", "service_level(0.3)"]
+    name = draw(st.sampled_from([name, name, *others, "throughput"]))
+    is_good = name.startswith(("service_level", "throughput"))
+    limit = result[name] * (1 + (-1e-3 if is_good else 1e-3))
+    return (
+        "at_least" if is_good else "at_most",
+        name,
+        min(limit, 1) if name in others or "sf" in name else limit,
+    )
+
+
+@given(st.data(), st.sampled_from(["servers", "capacity"]), st.floats(0.3, 9), st.integers(0, 9))
+def test_no_smaller_value_meets_the_targets_of_a_random_model(data, vary, rate, more):
+    """The targets are set so that one value is known to meet them."""
+    rules = {"servers": data.draw(st.integers(1, 4))}
+    if mean := data.draw(st.sampled_from([None, 0.2, 3])):
+        rules["patience"] = sj.Exponential(mean=mean)
+    if vary == "servers":
+        rules["capacity"] = data.draw(st.sampled_from([None, 25]))
+    least = rules["servers"] if vary == "capacity" else 1
+
+    def solved_at(value):
+        try:
+            return sj.solve(markovian(rate, **rules | {vary: value}))
+        except sj.UnstableError:
+            return None
+
+    known = least + more + (math.ceil(rate) if solved_at(least) is None else 0)
+    targets = {"at_most": {}, "at_least": {}}
+    for _ in range(data.draw(st.integers(1, 2))):
+        side, name, limit = random_target(data.draw, solved_at(known))
+        targets[side][name] = limit
+
+    def passes(value):
+        result = solved_at(value)
+        return (
+            result is not None
+            and all(result[name] <= limit for name, limit in targets["at_most"].items())
+            and all(result[name] >= limit for name, limit in targets["at_least"].items())
+        )
+
+    found = sj.size(markovian(rate, **rules | {vary: known}), vary, **targets)
+    assert found.value == next(filter(passes, range(least, known + 1)))
+
+
+def test_a_far_percentile_is_sized_by_runs_that_are_long_enough():
+    """The p99.99 of M/M/1's response is ln(10⁴) / (μ − λ)."""
+    sizing = sj.size(
+        markovian(0.5), "arrival_rate", at_most={"response.p99.99": 46}, method="simulation"
+    )
+    assert 0.97 < sizing.value / (1 - math.log(1e4) / 46) < 1.005
+    assert sizing.result.interval("response.p99.99")[1] <= 46

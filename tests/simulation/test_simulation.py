@@ -32,9 +32,11 @@ def agrees(model, truth, customers=300_000, within=0.25):
 
 
 # A short run cannot resolve all of these: an event is too rare, or the memory too long.
-UNRESOLVED = {"single-4", "finite-5", "multi-9", "networks-closed-large"}
+UNRESOLVED = {"single-4", "finite-5", "multi-9", "networks-closed-large", "scipy-lognormal-std"}
 # At a load of 0.993, the queue relaxes over 41,000 customers.
-LONGER = {"multi-7": 5_000_000}
+# The others have far tails.
+LONGER = {"multi-7": 5_000_000, "single-7": 5_000_000, "networks-tandem": 2_000_000}
+LONGER["quorum-first-cancel"] = 1_500_000
 # With 100,000 servers, even the warm-up is longer than a test should be. So are trips of
 # 240 visits.
 TOO_LONG = {"multi-8", "published-lazowska"}

@@ -11,11 +11,27 @@ from support.random_models import random_model
 
 # What a metric may be off by beyond the stated relative errors: the floor of a tiny probability.
 FLOOR = 1e-10
-# The same for a time. Near the end of a double's range, no number has a relative accuracy.
+# `result.error` is relative for tails down to this.
+RAREST_TAIL = 1e-4
+# The floor of a time. Near the end of a double's range, no number has a relative accuracy.
 UNDERFLOW = 1e-290
 TIMES = ("wait.mean", "response.mean", "shared.response.mean")
-OTHERS = ("in_system.mean", "prob_wait", "prob_loss", "prob_abandon", "in_system.sf(1)")
-SIMULATED = ("wait.mean", "response.mean", "in_system.mean", "prob_wait", "prob_loss")
+OTHERS = (
+    "in_system.mean",
+    "prob_wait",
+    "prob_loss",
+    "prob_abandon",
+    "in_system.sf(1)",
+    "seen_on_arrival.mean",
+)
+SIMULATED = (
+    "wait.mean",
+    "response.mean",
+    "in_system.mean",
+    "prob_wait",
+    "prob_loss",
+    "seen_on_arrival.mean",
+)
 
 
 @dataclass
@@ -30,7 +46,10 @@ class Outcome:
 
 def figures(result, unit):
     """In units of `unit`, those that the result has."""
-    names = {name: name for name in TIMES + OTHERS} | {"tail": f"response.sf({2.37 * unit!r})"}
+    names = {name: name for name in TIMES + OTHERS} | {
+        "tail": f"response.sf({2.37 * unit!r})",
+        "far tail": f"wait.sf({23.7531 * unit!r})",
+    }
     found = {}
     for key, name in names.items():
         try:
@@ -63,6 +82,7 @@ def compare(first, second, outcome):
         a, b = first[2][name], second[2][name]
         allowed = (first[1] + second[1] + 1e-13) * max(a, b)
         allowed += UNDERFLOW if name in TIMES else FLOOR
+        allowed += max(first[1], second[1]) * RAREST_TAIL * (name == "far tail")
         if a != b and not abs(a - b) <= allowed < math.inf:
             outcome.failures.append(
                 f"{name}: {first[0]} {a!r} ± {first[1]:.0e}, {second[0]} {b!r} ± {second[1]:.0e}"
@@ -83,10 +103,10 @@ def against_simulation(model, unit, exact, outcome, customers):
             outcome.failures.append(f"{name}: exact {value!r}, simulated {low!r} to {high!r}")
 
 
-def check(seed, seconds=3.0, customers=200_000):
+def check(seed, family=None, seconds=3.0, customers=200_000):
     """Methods that expect to take more than `seconds` are left out."""
     unit = 10.0 ** (seed * 7 % 19 - 9)
-    family, model = random_model(seed, unit)
+    family, model = random_model(seed, unit, family)
     outcome = Outcome(seed, family)
     with warnings.catch_warnings():
         warnings.simplefilter("error", RuntimeWarning)
@@ -94,7 +114,7 @@ def check(seed, seconds=3.0, customers=200_000):
         exact = list(solutions(model, unit, outcome, seconds))
         if len(exact) == 1:
             # With no other method to ask, ask the same one in another unit of time.
-            exact += solutions(random_model(seed)[1], 1.0, outcome, seconds, ["exact"])
+            exact += solutions(random_model(seed, 1.0, family)[1], 1.0, outcome, seconds, ["exact"])
         for first, second in itertools.combinations(exact, 2):
             compare(first, second, outcome)
         if family != "two moments":

@@ -59,6 +59,15 @@ FAMILIES = {
             },
             discipline="preemptive",
         ),
+        lambda r: sj.MultiClass(
+            {
+                name: sj.CustomerClass(
+                    M(mean=3), sj.Empirical(samples=r.gamma(2, 0.5, 900).round(3))
+                )
+                for name in "ab"
+            },
+            discipline="preemptive",
+        ),
     ],
     "equal-rates": [lambda r: sj.MultiClass(classes(r, 3, 4, 1, means=1.5), servers=4)],
     "preemptive-chain": [
@@ -100,7 +109,20 @@ FAMILIES = {
     "first-reply": [
         lambda r: sj.ForkJoin(
             M(mean=1), [service(r, 1, 5) for _ in range(3)], wait_for=1, cancel=True
-        )
+        ),
+        lambda r: sj.ForkJoin(
+            M(mean=1.5),
+            [
+                sj.Empirical(samples=r.integers(1, 9, 5) / 4),
+                service(r, 2, 5),
+                sj.Deterministic(value=1),
+            ],
+            wait_for=1,
+            cancel=True,
+        ),
+        lambda r: sj.ForkJoin(
+            M(mean=2), [sj.Empirical(samples=r.integers(1, 9, 5) / 4)] * 2, wait_for=1, cancel=True
+        ),
     ],
     "quorum-chain": [
         lambda r: sj.ForkJoin(M(mean=1.2), [M(mean=1)] * 5, wait_for=3, cancel=True),

@@ -4,8 +4,13 @@ import math
 import random
 
 import numpy as np
+from scipy import stats
 
 import sojourn as sj
+from sojourn._laws.arrivals import Process
+from sojourn._laws.law import Law
+from sojourn._laws.spec import Spec
+from support import facilities
 
 
 class Draw:
@@ -106,6 +111,44 @@ class Draw:
         looping = sj.Jackson(service=[self.law(load / 2)] * 2, routing=[[0, 1], [0.5, 0]])
         return self.choice([sj.Series(parts), sj.Parallel(parts), looping, parts[0]])
 
+    def rounded(self, mean, step):
+        """Whole numbers of a step, with zeros or an outlier among them at times."""
+        counts = [round(self.random.expovariate(step / mean)) for _ in range(1 + self.size(300))]
+        counts += [0] * self.choice([0, 0, len(counts) // 2])
+        counts.append(max(round(mean / step * self.choice([1, 1, 1, 30])), 1))
+        return np.array(counts) * step * self.unit
+
+    def rounded_queue(self, gap_outlier=1):
+        step, load = self.choice([1, 0.1, 0.01]), self.random.uniform(0.2, 0.9)
+        service, gaps = self.rounded(1, step), self.rounded(1 / load, step)
+        gaps[-1] *= gap_outlier
+        while service.mean() > 0.95 * gaps.mean():
+            gaps *= 2
+        return sj.Queue(sj.Empirical(samples=gaps), sj.Empirical(samples=service))
+
+    def awkward(self, mean):
+        """Rounded samples, an atom at zero, or one of SciPy's distributions."""
+        kind, share = self.choice("RRZS"), self.random.uniform(0.1, 0.9)
+        if kind == "R":
+            law = sj.Empirical(samples=self.rounded(1, self.choice([1, 0.1, 0.001])))
+        elif kind == "Z":
+            law = sj.Mixture(
+                probs=[share, 1 - share], laws=[sj.Deterministic(value=0), self.law(1)]
+            )
+        else:
+            family = self.choice(
+                [
+                    stats.beta(2, 2 * share),
+                    stats.invgauss(3 * share),
+                    stats.triang(share),
+                    stats.fisk(3 + 5 * share),
+                    stats.truncnorm(-2 * share, np.inf, loc=2 * share),
+                    stats.expon(loc=share),
+                ]
+            )
+            law = sj.Queue(sj.Poisson(rate=1), family).service
+        return law._scaled(mean * self.unit / law.mean())
+
     def moments(self, mean):
         return sj.Moments(mean=mean * self.unit, scv=self.scv())
 
@@ -113,6 +156,22 @@ class Draw:
 def _many(d, most):
     servers = d.size(most)
     return {"servers": servers, "capacity": d.capacity(servers)}
+
+
+def in_unit(part, unit):
+    """The same model, or part of one, with every time multiplied by the unit."""
+    if isinstance(part, Law | Process):
+        return part._scaled(unit)
+    if isinstance(part, Spec):
+        return part._replace(**in_unit(part._parameters, unit))
+    if isinstance(part, dict):
+        return {name: in_unit(value, unit) for name, value in part.items()}
+    return [in_unit(each, unit) for each in part] if isinstance(part, tuple) else part
+
+
+def _facility(d, *methods):
+    build = d.choice(facilities.FAMILIES[d.choice(methods)])
+    return in_unit(build(np.random.default_rng(d.size(1e9))), d.unit)
 
 
 FAMILIES = {
@@ -143,10 +202,18 @@ FAMILIES = {
     "two moments": lambda d: d.queue(
         d.moments, d.moments, d.size(100), retrial=d.choice([None, d.exponential(1)])
     ),
+    "rounded": lambda d: d.rounded_queue(d.choice([1, 1, 10**5])),
+    "awkward M/G/1": lambda d: d.queue(d.exponential, d.awkward, capacity=d.capacity(1, 30)),
+    "awkward MAP/G/1": lambda d: d.queue(d.markovian, d.awkward, capacity=d.capacity(1, 6)),
+    "awkward GI/M/c": lambda d: d.queue(d.awkward, d.exponential, **_many(d, 10)),
+    "M/PH/many": lambda d: d.queue(d.exponential, lambda m: d.phase_type(m, 2), 8 + d.size(30)),
+    "orders and classes": lambda d: _facility(d, "busy-period", "equal-rates", "size-integrals"),
+    "tagged chains": lambda d: _facility(d, "tagged-chain", "preemptive-chain", "insensitive"),
+    "networks and quorums": lambda d: _facility(d, "product-form", "first-reply", "quorum-chain"),
 }
 
 
-def random_model(seed, unit=1.0):
+def random_model(seed, unit=1.0, family=None):
     """The family's name, and the model."""
-    family = list(FAMILIES)[seed % len(FAMILIES)]
+    family = family or list(FAMILIES)[seed % len(FAMILIES)]
     return family, FAMILIES[family](Draw(seed, unit))

@@ -105,6 +105,11 @@ def assert_keeps(now, before, rel, where=""):
             if value != REFUSED:
                 assert key in now, f"{where}/{key} is gone"
                 assert_keeps(now[key], value, rel, f"{where}/{key}")
+    elif isinstance(before, list) and "intervals/" in where and "(" in where.split("/")[-1]:
+        # That of a rare event has been widened, to allow for how few excursions showed it.
+        assert now[0] <= before[0] * (1 + rel), where
+        assert now[1] >= before[1] * (1 - rel), where
+        assert any(a == approx(b, rel=rel, abs=1e-14) for a, b in zip(now, before, strict=True))
     elif isinstance(before, list):
         assert isinstance(now, list) and len(now) == len(before), f"{where} is {now!r}"
         for i, (ours, theirs) in enumerate(zip(now, before, strict=True)):

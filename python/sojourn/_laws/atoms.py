@@ -13,14 +13,20 @@ class _EquallyLikely(Law):
     """Each of the `samples` has the same probability."""
 
     samples: Floats
+    _values: Floats
+    """The samples, without the noise of their rounding."""
 
     @lazy
     def _sorted(self) -> Floats:
-        return np.sort(self.samples)
+        return np.sort(self._values)
+
+    @lazy
+    def _distinct(self) -> tuple[Floats, Floats]:
+        firsts = np.flatnonzero(np.diff(self._sorted, prepend=-1))
+        return self._sorted[firsts], np.diff(firsts, append=self.samples.size) / self.samples.size
 
     def _atoms(self) -> tuple[Floats, Floats]:
-        points, counts = np.unique(self._sorted, return_counts=True)
-        return points, counts / self.samples.size
+        return self._distinct
 
     @lazy
     def _measure(self) -> _core.Law:
@@ -30,11 +36,12 @@ class _EquallyLikely(Law):
         return float(self._sorted[0]), float(self._sorted[-1])
 
     def var(self) -> float:
-        return float(self.samples.var())
+        return float(self._values.var())
 
     def _moment(self, n: int) -> float:
+        points, masses = self._distinct
         with np.errstate(over="ignore"):
-            return float(np.mean(self.samples**n))
+            return float((masses * points**n).sum())
 
     def _sf(self, x: Floats) -> Floats:
         return (self.samples.size - np.searchsorted(self._sorted, x, "right")) / self.samples.size
@@ -56,7 +63,7 @@ class _EquallyLikely(Law):
         return values
 
     def _rvs(self, n: int, rng: "np.random.Generator") -> Floats:
-        return rng.choice(self.samples, n)
+        return rng.choice(self._values, n)
 
 
 class Deterministic(_EquallyLikely):
@@ -67,7 +74,8 @@ class Deterministic(_EquallyLikely):
 
     def __init__(self, *, value: float) -> None:
         value = checks.non_negative("value", value)
-        self._define({"value": value}, value=value, _mean=value, samples=np.array([value]))
+        samples = np.array([value])
+        self._define({"value": value}, value=value, _mean=value, samples=samples, _values=samples)
 
     def _scaled(self, factor: float) -> Law:
         return Deterministic(value=self.value * factor)
@@ -80,7 +88,51 @@ class Empirical(_EquallyLikely):
 
     def __init__(self, *, samples: ArrayLike) -> None:
         samples = checks.non_negative_array("samples", samples)
-        self._define({"samples": samples}, samples=samples, _mean=float(samples.mean()))
+        values = samples
+        # Differences of stamps are off in their last digits, which would break their ties.
+        if (unit := _core.common_unit(samples)) is not None:
+            step, per_second = unit
+            values = np.round(samples * per_second / step) * step / per_second
+        mean = float(values.mean())
+        self._define({"samples": samples}, samples=samples, _values=values, _mean=mean)
 
     def _scaled(self, factor: float) -> Law:
-        return Empirical(samples=self.samples * factor)
+        return Empirical(samples=self._values * factor)
+
+
+class Weighted(Law):
+    """Rising `points` with their own probabilities. Methods make these of a user's samples."""
+
+    _tag = "weighted"
+    _points: Floats
+    _masses: Floats
+
+    def __init__(self, *, points: Floats, masses: Floats) -> None:
+        given = {"points": points, "masses": masses}
+        self._define(given, _points=points, _masses=masses, _mean=float(points @ masses))
+
+    @lazy
+    def _measure(self) -> _core.Law:
+        return _core.Law.atoms(self._points, self._masses)
+
+    def _sf(self, x: Floats) -> Floats:
+        tails = np.append(np.cumsum(self._masses[::-1])[::-1], 0)
+        return tails[np.searchsorted(self._points, x, "right")]
+
+
+def common_step(points: Floats, most_steps: float) -> float | None:
+    """The longest time of which all the points are multiples: in it, 0.1 + 0.2 is exactly 0.3.
+
+    Unlike a log's unit, it need be no decimal. None if the greatest point would be too many steps.
+    """
+    from fractions import Fraction
+
+    points = points[(points > 0) & np.isfinite(points)]
+    step = float(points.min(initial=np.inf))
+    while points.size and points.max() <= most_steps * step:
+        multiples = points / step
+        strays = multiples[np.abs(multiples - np.round(multiples)) > 1e-14 * multiples]
+        if not strays.size:
+            return step
+        step /= max(Fraction(strays.min()).limit_denominator(10**6).denominator, 2)
+    return None

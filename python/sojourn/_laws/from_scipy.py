@@ -16,6 +16,7 @@ from .._types import Floats, lazy
 from . import checks
 from .continuous import Gamma, LogNormal, Pareto, Uniform
 from .law import Law
+from .panels import Panels, far_panels
 from .phase_type import Exponential
 
 _FILTERS = threading.RLock()
@@ -80,7 +81,11 @@ class SciPyLaw(Law):
     def _moment(self, n: int) -> float:
         # SciPy's own may be NaN, or a finite number, for a moment that is infinite.
         with np.errstate(over="ignore"):
-            return self._panels.moment(n)
+            return self._panels.moment(n, self._far_panels)
+
+    @lazy
+    def _far_panels(self) -> Panels:
+        return far_panels(self, self._panels)
 
     def _scaled(self, factor: float) -> Law:
         return self._replace(factor=self.factor * factor)

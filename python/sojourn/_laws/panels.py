@@ -34,11 +34,15 @@ class Panels(NamedTuple):
     power: float
     """The tail past the last panel is taken to fall as x to the minus this."""
 
-    def moment(self, n: int) -> float:
-        if self.power <= n * (1 + 1e-9):
+    def moment(self, n: int, far: "Panels") -> float:
+        """`far` carries these panels on."""
+        if far.power <= n * (1 + 1e-9):
             return math.inf
-        far = self.beyond * float(self.highs.max()) ** n / (1 - n / self.power)
-        return float((self.masses * self.points**n).sum() + self.below * self.start**n + far)
+        with np.errstate(divide="ignore"):
+            logs = np.log(far.masses) + n * np.log(far.points)
+            rest = np.exp(np.log(far.beyond) + n * math.log(far.highs.max())) / (1 - n / far.power)
+        near = (self.masses * self.points**n).sum() + self.below * self.start**n
+        return float(near + np.exp(logs).sum() + rest)
 
     def kernel(self) -> _core.Law:
         far = self.highs.max() / max(1 - 1 / self.power, 1e-9)
@@ -60,6 +64,28 @@ def panels_of(law: Any) -> Panels:
     return Panels(
         lows, highs, points, masses / total, law._support()[0], below / total, beyond, power
     )
+
+
+def far_panels(law: Any, near: Panels) -> Panels:
+    """The tail past those, as far as the density has digits. A high moment can lie out there.
+
+    Only a tail that falls ever faster, as a lognormal one does, needs this.
+    """
+    end, none = float(near.highs.max()), np.empty((0, _NODES))
+    with np.errstate(all="ignore"):
+        edges = end * 2.0 ** np.arange(400)
+        densities = law._pdf(edges[edges < 1e300])
+        count = int(np.logical_and.accumulate(densities > 1e-290).sum()) - 1
+        if count < 2 or near.beyond == 0:
+            return near._replace(points=none, masses=none)
+        edges, power = edges[: count + 1], math.log2(densities[count - 1] / densities[count]) - 1
+        if not power > near.power * (1 + 1e-6):
+            return near._replace(points=none, masses=none)
+        nodes, weights = np.polynomial.legendre.leggauss(_NODES)
+        points = edges[:-1, None] * (3 + nodes) / 2
+        masses = edges[:-1, None] * weights / 2 * law._pdf(points.ravel()).reshape(points.shape)
+    beyond = float(edges[-1] * densities[count] / power)
+    return Panels(edges[:-1], edges[1:], points, masses, end, 0.0, beyond, power)
 
 
 def _edges(law: Any) -> tuple[Floats, float]:

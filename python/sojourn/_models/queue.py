@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from .._errors import ModelError, UnstableError
-from .._laws.arrivals import Arrivals, arrival_rate, as_arrivals, gap_cycle
+from .._laws.arrivals import Arrivals, arrival_rate, as_arrivals, gap_cycle, renewal_gaps
 from .._laws.given import as_law, lasting
 from .._laws.law import Law
 from .facility import SHARING, Facility, Stream, checked_facility
@@ -116,6 +116,15 @@ class Queue(Model):
         times = (self.service, self.patience, self.retrial, self.setup, self.vacation)
         yield from (law for law in times if law is not None)
 
+    @property
+    def _never_meet(self) -> bool:
+        """Whether every service is over by the time that its server is needed again."""
+        gaps = renewal_gaps(self.arrivals)
+        rules = (self.speed, self.setup, self.vacation, self.retrial)
+        if gaps is None or any(rules) or self._has_moments_only:
+            return False
+        return self.service._support()[1] * FULL <= self.servers * gaps._support()[0]
+
     def _main_metrics(self) -> list[str]:
         limits = {"prob_loss": self.capacity, "prob_abandon": self.patience}
         shares = [name for name, limit in limits.items() if limit is not None]
@@ -136,7 +145,8 @@ class Queue(Model):
                     f"the mean {role} time is infinite, so there is no steady state at any load. "
                     "Use a law with a finite mean"
                 )
-        if self._load < FULL or self.capacity is not None or self.patience is not None:
+        leaks = self.capacity is not None or self.patience is not None
+        if self._load < FULL or leaks or self._never_meet:
             return
         needed = self._facility.servers_for(self._rate * self.service._mean)
         raise UnstableError(

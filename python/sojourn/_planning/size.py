@@ -26,8 +26,10 @@ from .trials import DOUBT, Trial, Trials
 LIGHTEST, USUAL, HEAVIEST = 1e-15, 0.7, 1e3
 # A rate is found to this relative width, if anything is simulated.
 SIMULATED_WIDTH = 1e-3
+# Short runs find it this many times less finely, and long ones start with a step of this length.
+_ROUGHER, _FIRST_REFINEMENT = 4, 8e-3
 # An exact solution of more seconds than this is worth a pilot search, in runs of this length.
-DEAR, PILOT_CUSTOMERS = 0.3, 500_000
+DEAR, PILOT_CUSTOMERS = 0.1, 500_000
 MOST_SCANNED = 300
 
 
@@ -68,15 +70,21 @@ def size(
         return allocate(subject, targets, options)
     trials = Trials(subject, vary, targets, options)
     find = _most_users if vary == "users" else _least_count if is_whole(vary) else _best_rate
-    return _conclude(trials, *find(trials, wanting))
+    failing, value = find(trials, wanting)
+    while trials.sharpen(value):
+        failing, value = find(trials, wanting, value)
+    return _conclude(trials, failing, value)
 
 
-def _most_users(trials: Trials, wanting: list[Target]) -> tuple[float | None, float]:
+def _most_users(
+    trials: Trials, wanting: list[Target], near: float | None = None
+) -> tuple[float | None, float]:
     def excess(users: float) -> float:
         margin = min((trials[int(users)].margin(target) for target in wanting), default=math.inf)
         return -margin or -TINY
 
     span = trials.subject.count_span("users")
+    span = span._replace(start=near, step=1) if near else span
     passing, failing = search(excess, span, None, lambda users: False) if wanting else (0, None)
     if failing is None:
         raise ModelError(f"no target bounds users: all are still met with {span.high:,}")
@@ -95,12 +103,14 @@ def _scan(trials: Trials, span: Span) -> tuple[float | None, float] | None:
     return None
 
 
-def _least_count(trials: Trials, wanting: list[Target]) -> tuple[float | None, float]:
+def _least_count(
+    trials: Trials, wanting: list[Target], near: float | None = None
+) -> tuple[float | None, float]:
     span = trials.subject.count_span(trials.vary)
     spreads = any(target.metric.figure in ("std", "pmf") for target in trials.targets)
     if (spreads or trials.subject.may_turn(trials.vary)) and (found := _scan(trials, span)):
         return found
-    if trials.vary == "servers" and (guess := _pilot(trials, span.start)) is not None:
+    if guess := near or (trials.vary == "servers" and _pilot(trials, span.start, _least_count)):
         span = span._replace(start=guess, step=1)
 
     # Where customers are lost or give up, the first servers can add to the number present and to
@@ -124,22 +134,24 @@ def _has_peak(trials: Trials, target: Target) -> bool:
     return (trials.vary, target.metric.quantity) == ("capacity", "service_level")
 
 
-def _pilot(trials: Trials, servers: float) -> float | None:
-    """Where exact solutions are dear, the servers that short simulations ask for."""
+def _pilot(trials: Trials, start: float, find: Callable[..., tuple[Any, float]]) -> float | None:
+    """Where exact solutions are dear, the value that short simulations ask for."""
     if trials.options.get("method", "auto") not in ("auto", "exact"):
         return None
-    seconds = trials.subject.sized("servers", servers)[0].exact_seconds()
+    seconds = trials.subject.sized(trials.vary, start)[0].exact_seconds()
     if seconds is None or seconds < DEAR:
         return None
     options = {"method": "simulation", "customers": PILOT_CUSTOMERS, "seed": SEED}
-    wanting = [target for target in trials.targets if target.wants_room("servers")]
+    wanting = [target for target in trials.targets if target.wants_room(trials.vary)]
     try:
-        return _least_count(Trials(trials.subject, "servers", wanting, options), wanting)[1]
+        return find(Trials(trials.subject, trials.vary, wanting, options, level=0), wanting)[1]
     except SojournError:
         return None
 
 
-def _best_rate(trials: Trials, wanting: list[Target]) -> tuple[float | None, float]:
+def _best_rate(
+    trials: Trials, wanting: list[Target], near: float | None = None
+) -> tuple[float | None, float]:
     subject, vary = trials.subject, trials.vary
     if not wanting:
         raise ModelError(
@@ -151,11 +163,18 @@ def _best_rate(trials: Trials, wanting: list[Target]) -> tuple[float | None, flo
     sign = 1 if quantity_of(vary) == "service_rate" else -1
     start = -math.log(USUAL)
     span = Span(-math.log(HEAVIEST), start, -math.log(LIGHTEST), start * (1 + 1e-12))
+    if near := near or _pilot(trials, full * math.exp(sign * start), _best_rate):
+        span = span._replace(start=sign * math.log(near / full), step=_FIRST_REFINEMENT)
 
     def width() -> float:
-        return SIMULATED_WIDTH if trials.any_simulated else subject.rate_width
+        if trials.any_simulated:
+            return SIMULATED_WIDTH * (_ROUGHER if trials.is_rough else 1)
+        return max(subject.rate_width, min(trials.error / 2, SIMULATED_WIDTH))
 
-    failing, value = _find(trials, wanting, span, lambda x: full * math.exp(sign * x), width)
+    def rate(point: float) -> float:
+        return near if near and point == span.start else full * math.exp(sign * point)
+
+    failing, value = _find(trials, wanting, span, rate, width)
     if failing is None:
         raise ModelError(
             f"no target bounds {vary}: all are still met at {value:.6g}, a load of {HEAVIEST:g}. "

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import pickle
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
@@ -148,6 +149,22 @@ def tabulate(job: Job, points: list[Point], executor: Any) -> "pd.DataFrame":
     )
 
 
+def _sent_once(job: Job, executor: Executor) -> Any:
+    """What stands for the job in a task. Dask would keep a copy of a trace for each task."""
+    client = getattr(executor, "_client", None)
+    if client is None:
+        return job
+    from distributed.protocol.pickle import dumps
+
+    data = dumps(job)
+    # Data can be scattered only to workers that are there already.
+    return client.submit(
+        pickle.loads,
+        client.scatter(data, hash=False, broadcast=True) if client.nthreads() else data,
+        pure=False,
+    )
+
+
 def _remote(job: Job, points: list[Point], executor: Executor) -> Iterator[tuple[int, Row]]:
     """The rows that the executor delivers, with their places. The caller makes up for the rest."""
     # Striding gives each batch its share of the grid's dear corner.
@@ -156,9 +173,13 @@ def _remote(job: Job, points: list[Point], executor: Executor) -> Iterator[tuple
     delivered = 0
     setback: Exception | None = None
     try:
+        sent = _sent_once(job, executor)
+    except Exception as error:
+        setback, tasks = error, 0
+    try:
         for first in range(tasks):
             try:
-                futures[executor.submit(job.rows, points[first::tasks])] = first
+                futures[executor.submit(Job.rows, sent, points[first::tasks])] = first
             except BrokenExecutor as error:
                 setback = error
                 break

@@ -7,30 +7,41 @@ from typing import Any
 from .._errors import MethodError, UnstableError
 from .._models.places import split_place
 from .._results.result import Result
+from .._simulation.run import DEFAULT_RTOL, LONGEST, lengthened, relative_width
+from .._solving.solve import complete
 from .subjects.base import WHOLE, Subject, is_whole
 from .targets import Target
 
 # A load of 17 on 20 servers meets a cap of 0.85, however the division rounds.
 SLACK = 1e-12
-# An interval that holds the limit earns a run this much longer, this many times at most.
-GROWTH, RERUNS, MOST_CUSTOMERS = 4, 2, 200_000_000
+# A first run has this share of the usual budget. While an interval of this level holds a limit, the
+# next is this much longer.
+FIRST_LOOK, FEWEST_CUSTOMERS, EARLY_LEVEL, GROWTH = 1 / 128, 10_000, 0.999, 6
+# So many runs share one budget while a rate is refined.
+RATE_RUNS = 2
 # A figure that rests on too few events has no interval, and may be off by this factor: one event
 # seen puts the 95% bound on a Poisson mean at 5.6.
 DOUBT = 6
 
 
 class Trial:
-    """The result at one value, or None where the model is overloaded."""
+    """The result at one value, or None where the model is overloaded.
 
-    def __init__(self, result: Result | None, slack: float) -> None:
-        self.result = result
-        self._slack = slack
+    Intervals have the `level`; at 0, the estimates themselves count.
+    """
+
+    def __init__(
+        self, result: Result | None, slack: float, level: float = 0.95, customers: int | None = None
+    ) -> None:
+        self.result, self.slack, self.level, self.customers = result, slack, level, customers
         self._ends: dict[Target, tuple[float, float]] = {}
 
     @classmethod
-    def of(cls, subject: Subject, options: Mapping[str, Any], slack: float) -> "Trial":
+    def of(
+        cls, subject: Subject, options: Mapping[str, Any], slack: float, level: float = 0.95
+    ) -> "Trial":
         try:
-            return cls(subject.evaluate(options), slack)
+            return cls(subject.evaluate(options), slack, level, options.get("customers"))
         except UnstableError:
             return cls(None, slack)
 
@@ -38,19 +49,24 @@ class Trial:
         """The best and the worst that the figure may be."""
         if target not in self._ends:
             assert self.result is not None
-            low, high = _interval(self.result, target)
+            low, high = _interval(self.result, target, self.level)
             self._ends[target] = (low, high) if target.at_most else (high, low)
         return self._ends[target]
 
     def margin(self, target: Target) -> float:
         if self.result is None:
             return -math.inf
-        return target.margin(self.ends(target)[1], self._slack)
+        return target.margin(self.ends(target)[1], self.slack)
 
     def is_undecided(self, target: Target) -> bool:
         if not self.simulates([target]):
             return False
         return self.margin(target) < 0 and target.met_by(self.ends(target)[0])
+
+    def is_settled(self, targets: Iterable[Target]) -> bool:
+        """Whether all are met, or one is surely missed."""
+        missed = [target for target in targets if self.margin(target) < 0]
+        return not missed or not all(map(self.is_undecided, missed))
 
     def simulates(self, targets: Iterable[Target]) -> bool:
         result = self.result
@@ -74,12 +90,12 @@ class Trial:
         return bool(part.in_system.sf(value) < 1e-100)
 
 
-def _interval(result: Result, target: Target) -> tuple[float, float]:
+def _interval(result: Result, target: Target, level: float) -> tuple[float, float]:
     figure = result[target.metric.name]
-    if result.kind_of(target.metric.name) != "simulated" or figure == math.inf:
+    if result.kind_of(target.metric.name) != "simulated" or figure == math.inf or not level:
         return figure, figure
     try:
-        return result.interval(target.metric.name)
+        return result.interval(target.metric.name, level)
     except MethodError:
         if not target.is_share:
             return figure / DOUBT, figure * DOUBT
@@ -105,14 +121,28 @@ def _stretches(run: Mapping[str, Any]) -> float:
 
 
 class Trials:
-    """Each value is solved once."""
+    """Each value is solved once, in runs as short as will settle its targets.
+
+    Values share their random numbers only in runs of one length. Neighbouring rates can be told
+    apart only so, and so all rates get the same length. Until that is chosen, estimates decide.
+    """
 
     def __init__(
-        self, subject: Subject, vary: str, targets: list[Target], options: Mapping[str, Any]
+        self,
+        subject: Subject,
+        vary: str,
+        targets: list[Target],
+        options: Mapping[str, Any],
+        level: float = 0.95,
     ) -> None:
+        self._level = level
         self.subject, self.vary, self.targets, self.options = subject, vary, targets, dict(options)
-        self._picks_length = subject.has_run_length and not options.keys() & {"customers", "rtol"}
+        may_simulate = options.get("method", "auto") in ("auto", "simulation")
+        self._picks_length = may_simulate and not options.keys() & {"customers", "rtol"}
+        if may_simulate and "rtol" in options:
+            self.options.setdefault("metrics", [target.metric.name for target in targets])
         self._done: dict[float, Trial] = {}
+        self._length: int | None = None
 
     def __getitem__(self, value: float) -> Trial:
         if value not in self._done:
@@ -123,19 +153,77 @@ class Trials:
     def any_simulated(self) -> bool:
         return any(trial.simulates(self.targets) for trial in list(self._done.values())[-2:])
 
+    @property
+    def is_rough(self) -> bool:
+        """Whether rates are still judged by short runs."""
+        return self._picks_length and self._length is None and self.subject.has_run_length
+
+    @property
+    def error(self) -> float:
+        """That of the latest exact result."""
+        result = next(reversed(self._done.values())).result
+        return (result and result.error) or 0.0
+
+    def _budget(self, subject: Subject) -> int | None:
+        return subject.usual_customers() if self._picks_length else None
+
+    def _trial(self, subject: Subject, customers: int | None, level: float = 0.95) -> Trial:
+        length = {} if customers is None else {"customers": customers}
+        trial = Trial.of(subject, self.options | length, SLACK * is_whole(self.vary), level)
+        if (
+            length
+            and trial.result
+            and trial.result._simulation
+            and not trial.simulates(self.targets)
+        ):
+            # What else is read from an exact result is simulated at the usual length.
+            complete(trial.result, self.options)
+        return trial
+
     def _run(self, value: float) -> Trial:
         subject, _ = self.subject.sized(self.vary, value)
-        slack = SLACK if is_whole(self.vary) else 0.0
-        trial = Trial.of(subject, self.options, slack)
-        if not self._picks_length or trial.result is None or not trial.simulates(self.targets):
-            return trial
-        # Values share their random numbers only in runs of one length: that which the first took.
-        customers = self.options.setdefault("customers", _run_of(trial.result)["customers"])
-        # A rate can always be found whose interval holds the limit, so longer runs settle nothing.
-        for _ in range(RERUNS if is_whole(self.vary) else 0):
-            missed = [target for target in self.targets if trial.margin(target) < 0]
+        if (budget := self._budget(subject)) is None:
+            return self._trial(subject, None, self._level)
+        customers = self._length or max(int(budget * FIRST_LOOK), FEWEST_CUSTOMERS)
+        if not is_whole(self.vary):
+            return self._trial(subject, customers, 0.95 if self._length else 0.0)
+        # Each look at the data is another chance to err, so the early ones must be surer.
+        while customers < budget:
+            trial = self._trial(subject, customers, EARLY_LEVEL)
+            if trial.is_settled(self.targets):
+                return trial
             customers *= GROWTH
-            if not missed or not all(map(trial.is_undecided, missed)) or customers > MOST_CUSTOMERS:
+        return self._sharpened(subject, self._trial(subject, budget), budget, budget)
+
+    def _sharpened(self, subject: Subject, trial: Trial, customers: int, budget: int) -> Trial:
+        """With longer runs, while a target is open only because its figure has no interval."""
+        while customers * GROWTH <= budget * LONGEST and not trial.is_settled(self.targets):
+            assert trial.result is not None
+            open_names = (t.metric.name for t in self.targets if trial.is_undecided(t))
+            if all(relative_width(trial.result, name) < math.inf for name in open_names):
                 break
-            trial = Trial(subject.evaluate(self.options | {"customers": customers}), slack)
+            customers *= GROWTH
+            trial = self._trial(subject, customers)
         return trial
+
+    def sharpen(self, value: float) -> bool:
+        """Gives a likely answer a run of the usual precision. Says whether to search again."""
+        subject, trial = self.subject.sized(self.vary, value)[0], self[value]
+        budget = self._budget(subject)
+        if budget is None or trial.result is None or trial.level == 0.95:
+            return False
+        names = [t.metric.name for t in self.targets if trial.simulates([t])]
+        if not names:
+            return False
+        had = _run_of(trial.result)["customers"]
+        widest = max(relative_width(trial.result, name) for name in names) / DEFAULT_RTOL
+        most = budget if is_whole(self.vary) else budget // RATE_RUNS
+        customers = had if widest <= 1 else max(min(lengthened(had, widest, budget), most), had)
+        if not is_whole(self.vary):
+            self._done.clear()
+        is_longer = customers > had or not is_whole(self.vary)
+        trial = self._trial(subject, customers) if is_longer else Trial(trial.result, trial.slack)
+        self._done[value] = trial = self._sharpened(subject, trial, customers, budget)
+        if not is_whole(self.vary):
+            self._length = trial.customers or customers
+        return True

@@ -167,6 +167,11 @@ class LongCount(Count):
         size = self._tails.size
         nodes, weights = np.polynomial.legendre.leggauss(8)
         k = (size - 0.5) * 2 ** (np.arange(min(300, 900 // n))[:, None] + (nodes + 1) / 2)
-        far = self._sf(k.ravel()).reshape(k.shape) * binomial(k, n - 1) * k
+        tails = self._sf(k.ravel()).reshape(k.shape)
+        far = tails * binomial(k, n - 1) * k
         near = binomial(np.arange(size), n - 1) @ self._tails
-        return float(near + (far @ weights).sum() * math.log(2) / 2)
+        octaves = far @ weights * math.log(2) / 2
+        # Under a power tail they shrink geometrically, and perhaps too slowly to be followed.
+        octaves = octaves[: max(np.count_nonzero(tails[:, 0] > 1e-24 * tails[0, 0]), 2)]
+        ratio = min(octaves[-1] / octaves[-2], 1 - 1e-12) if octaves[-2] > 0 else 0.0
+        return float(near + octaves.sum() + octaves[-1] * ratio / (1 - ratio))

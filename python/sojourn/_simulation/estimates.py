@@ -13,12 +13,14 @@ from .._results.metrics import COUNTS, SHARES, Metric
 from .._results.result import Result
 from .._types import Floats, lazy
 from .adapters import Adapter
-from .intervals import FEWEST_SIGHTINGS, Groups, percentile
+from .intervals import FEWEST_EXCURSIONS, FEWEST_SIGHTINGS, Groups, least_part, percentile
 from .observed import ObservedCount, ObservedTime, Rows
 from .plan import Plan
 
 # Intervals are widened by this, for the rounding of times.
 _ROUNDING = 1e-8
+# The size of an excursion is read where this many times more customers lie beyond.
+_NEARER = 8
 # The law whose tail governs a figure, and the power of it that the figure averages.
 _GOVERNING = {
     "utilization": ("in_system", 0),
@@ -231,9 +233,16 @@ class Estimates:
         seen = min(groups.sightings(sums), groups.sightings(sizes - sums) if is_share else math.inf)
         if quantity == "response" and order and self.adapter.varies_by_waits_alone:
             seen = min(seen, groups.sightings(self.law("wait")._positive))
+        if quantity == "seen_on_arrival" and order and not certain:
+            # Batches that never meet find the same in every group.
+            ratios = self.law(quantity)._sums(1) / sizes
+            seen = min(seen, groups.sightings(np.abs(ratios - np.median(ratios))))
         if seen == 0 and certain:
             return value, value
-        if seen < FEWEST_SIGHTINGS:
+        is_event = is_share and quantity != "utilization" and not certain
+        rare = sums if value < 0.5 else sizes - sums
+        excursions = groups.excursions(rare, sizes) if is_event else math.inf
+        if seen < FEWEST_SIGHTINGS or excursions < FEWEST_EXCURSIONS:
             often = "never seen" if seen == 0 else "seen too seldom"
             raise _NoInterval(
                 f"the event that it depends on was {often} in this run, which cannot tell how rare "
@@ -242,6 +251,9 @@ class Estimates:
         low, high = (float(end[0]) for end in groups.ratio(sums[:, None], sizes, level))
         if figure == "std":
             return math.sqrt(max(low, 0)), math.sqrt(max(high, 0))
+        if (part := least_part(excursions, level)) < 1:
+            end = part * min(value, 1 - value)
+            low, high = (min(low, end), high) if value < 0.5 else (low, max(high, 1 - end))
         if is_share and not certain and high - low < _ROUNDING * value:
             # All groups agree, as those of batches that never met do: allow for the unseen.
             blur -= math.log((1 - level) / 2) / groups.independent
@@ -268,12 +280,30 @@ class Estimates:
             low, high = self._groups.share(law._above(x), law._sizes, level)
             return low - law._blur(x), high + law._blur(x)
 
-        low, high = percentile(tail, law.isf, bounds) if 0 < tail < 1 else (0, None)
+        excursions = self._excursions_beyond(law, tail) if 0 < tail < 1 else 0.0
+        if excursions < 2 * FEWEST_EXCURSIONS:
+            # The runs that only just pass are those that met no long excursion, and are too sure.
+            level = 1 - (1 - level) / 2
+        is_seen = excursions >= FEWEST_EXCURSIONS
+        low, high = percentile(tail, law.isf, bounds) if is_seen else (0, None)
         if high is None:
             raise _NoInterval(
-                "too few customers were seen beyond it. Simulate more, or use an exact method."
+                "too few customers were seen beyond it, in too few separate excursions. "
+                "Simulate more, or use an exact method."
             )
         return low, high
+
+    def _excursions_beyond(self, law: Any, tail: float) -> float:
+        """Judged nearer in, since a run that missed the long ones looks regular at the level itself."""
+        rare = min(tail, 1 - tail)
+        nearer = min(_NEARER * rare, 0.5)
+        above = law._above(np.array([law.isf(nearer if tail < 0.5 else 1 - nearer)]))[:, 0]
+        beyond = above if tail < 0.5 else law._sizes - above
+        share = float(beyond.sum() / law._sizes.sum())
+        if share < rare:
+            # The percentile is an atom that reaches that far in.
+            return math.inf
+        return self._groups.excursions(beyond, law._sizes) * rare / share
 
 
 _CHANCES = ("sf", "cdf", "pmf")

@@ -10,8 +10,14 @@ comes out low also looks precise. Willink's transformation corrects for that: wi
 (Σe²)^(3/2)), Student's quantile t gives way to ((1 + 6a(t − a))^(1/3) − 1)/(2a). The end that this
 draws in gets half of a: one large group raises both the estimate and a, and the full correction
 then misses too often.
+
+A far tail is visited in *excursions*, each by many customers at once, and a run that met few of them
+cannot tell how few. A share r amounts to r²/Var r excursions, and has an interval only if they are
+enough. Of a rarer event, only the runs that saw it unusually often pass that test. So the lower end
+is that of a normal estimate of √r, given that it passed.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -21,6 +27,7 @@ from .._types import Floats
 
 FEWEST_SIGHTINGS = 3
 """An event must show in this many groups for its scatter to mean anything."""
+FEWEST_EXCURSIONS = 4
 
 # Steps away from a percentile, in ln(p/(1 − p)).
 _STEPS = np.concatenate([[0], np.geomspace(1e-5, 15, 60), [np.inf]])
@@ -71,6 +78,13 @@ class Groups(NamedTuple):
     def sightings(self, sums: Floats) -> Any:
         return np.count_nonzero(self.pooled(sums) > 0, axis=0)
 
+    def excursions(self, sums: Floats, sizes: Floats) -> float:
+        sums, sizes = self.pooled(sums), self.pooled(sizes)
+        if not sums.any():
+            return 0.0
+        errors = sums / sums.sum() - sizes / sizes.sum()
+        return 1 / max(float(errors @ errors), 1e-300)
+
     def share(self, sums: Floats, sizes: Floats, level: float) -> tuple[Floats, Floats]:
         """The same for probabilities, with a rough bound for those too seldom seen."""
         low, high = self.ratio(sums, sizes, level)
@@ -81,6 +95,18 @@ class Groups(NamedTuple):
         low = np.where(rare, 0, np.where(sure, np.minimum(low, value - unseen), low))
         high = np.where(sure, 1, np.where(rare, np.maximum(high, value + unseen), high))
         return np.maximum(low, 0), np.minimum(high, 1)
+
+
+def least_part(excursions: float, level: float) -> float:
+    """The lower end of a share that passed with so many excursions, over its estimate."""
+    from scipy.special import log_ndtr, ndtri_exp
+
+    margin, z = 2 * (math.sqrt(excursions) - math.sqrt(FEWEST_EXCURSIONS)), 0.0
+    if margin > 6:
+        return 1.0
+    for _ in range(30):
+        z = -float(ndtri_exp(math.log((1 - level) / 2) + log_ndtr(margin - z)))
+    return max(1 - z / (2 * math.sqrt(excursions)), 0.0) ** 2
 
 
 def percentile(

@@ -7,8 +7,9 @@ import numpy as np
 
 from .._errors import MethodError
 from .._laws.arrivals import Arrivals, Batch, Modulated, gap_cycle
+from .._laws.atoms import common_step
 from .adapters import Adapter
-from .samplers import Fields, Unit, common_divisor
+from .samplers import Fields, Unit
 
 # The chance of a miscount that rounding a time may bring.
 _MISCOUNT = 2e-5
@@ -78,7 +79,7 @@ def _unit(adapter: Adapter, service: float) -> Unit:
             "follow from 1e-40 to 1e40. Check that all times are in one unit"
         )
     atoms = np.concatenate([law._atoms()[0] for law in adapter.model._laws()])
-    step = common_divisor(atoms[atoms > 0]) if atoms.any() else None
+    step = common_step(atoms, 2**30)
     return Unit(service) if step is None else Unit(step, divides_atoms=True)
 
 

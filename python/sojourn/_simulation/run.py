@@ -21,10 +21,10 @@ from .samplers import Fields
 
 DEFAULT_RTOL = 0.01
 # In customers of M/M/1; a model that takes more effort gets fewer.
-_FIRST_RUN = 2e6
-_DEFAULT_BUDGET = 1e8
-_RTOL_BUDGET = 2e9
+_USUAL_BUDGET = 1e8
 _PILOT_BUDGET = 3e7
+# In usual budgets.
+_FIRST_RUN, LONGEST = 0.02, 20
 _LIMITS = ("drift", "longest_service", "shortest_gap")
 
 
@@ -41,7 +41,7 @@ def simulate(
     """The steady state of any model, by simulation. `result.interval(name)` says how sure it is.
 
     No warm-up has to be chosen. With neither `customers` nor `rtol`, the run aims at 1% and takes
-    a second or two at most.
+    about a second at most, or longer if one of `metrics` would otherwise have no interval.
 
     Args:
         model: a `Queue`, `MultiClass`, `Network` or `ForkJoin`.
@@ -104,13 +104,20 @@ def simulate(
 
     if rtol is None and customers is not None:
         return run(customers)
-    budget = customers or math.ceil((_DEFAULT_BUDGET if rtol is None else _RTOL_BUDGET) / work)
-    first = max(_FIRST_RUN / work, 20_000, adapter.to_relax().customers)
+    usual = usual_budget(adapter)
+    longest = customers or usual * LONGEST
+    budget = usual if rtol is None else longest
+    first = max(usual * _FIRST_RUN, 20_000, adapter.to_relax().customers)
     if adapter.tails["response"].estimable > 1:
         first = max(first, adapter.to_see_tails("response", 1).customers)
-    return _refine(
-        run, adapter, asked or adapter.targets, math.ceil(min(first, budget)), budget, rtol
-    )
+    # Only a figure that was asked for may take longer than usual, and only to have an interval.
+    budgets = budget, longest if asked else budget
+    return _refine(run, adapter, asked or adapter.targets, int(min(first, budget)), budgets, rtol)
+
+
+def usual_budget(adapter: Adapter) -> int:
+    """The most customers of a run whose length nobody chose."""
+    return math.ceil(_USUAL_BUDGET / adapter.effort)
 
 
 def _refine(
@@ -118,29 +125,31 @@ def _refine(
     adapter: Adapter,
     targets: list[str],
     customers: int,
-    budget: int,
+    budgets: tuple[int, int],
     rtol: float | None,
 ) -> Result:
     """Starts afresh with as many customers as the last run says are needed."""
-    wanted = rtol or DEFAULT_RTOL
-    hopeless = adapter.tails["response"].estimable <= 1
+    wanted, spent = rtol or DEFAULT_RTOL, 0
+    tries = 2 if adapter.tails["response"].estimable <= 1 else math.inf
     while True:
         result = run(customers)
-        widths = {name: _relative_width(result, name) for name in targets}
+        widths = {name: relative_width(result, name) for name in targets}
         if rtol is None:
             # Nobody asked for an event too rare to be seen, and a note tells of it.
             widths = {name: width for name, width in widths.items() if result[name] > 0}
         name = max(widths, key=widths.__getitem__, default=None)
         if name is None or widths[name] <= wanted:
             return result
-        if customers >= budget:
+        budget = budgets[widths[name] == math.inf and customers >= budgets[0] / 2]
+        longer = min(lengthened(customers, widths[name] / wanted, budgets[0]), budget)
+        spent, tries = spent + customers, tries - 1
+        if rtol is None and budget == budgets[0] and spent > budget / 4:
+            longer = min(longer, budget - spent)
+        if longer <= customers or not tries:
             break
-        growth = min(max(1.3 * (widths[name] / wanted) ** 2, 2), 100)
-        customers = min(int(customers * growth), budget)
-        if hopeless:
-            budget = customers
+        customers = longer
     reached = f"is within ±{widths[name]:.2%}" if widths[name] < math.inf else "has no interval"
-    advice = "" if hopeless else " Give a larger budget as customers=."
+    advice = " Give a larger budget as customers=." * (tries == math.inf)
     result.notes += (
         f"The budget of {budget:,} customers ran out before rtol={wanted:g} was reached: "
         f"{name} {reached}.{advice}",
@@ -148,7 +157,14 @@ def _refine(
     return result
 
 
-def _relative_width(result: Result, name: str) -> float:
+def lengthened(customers: int, too_wide: float, usual: int) -> int:
+    """The run that should narrow an interval by this factor, which is infinite if there is none."""
+    growth = 100 if customers < usual / 2 else 4
+    return int(customers * min(max(1.3 * too_wide**2, 2), 100 if too_wide < math.inf else growth))
+
+
+def relative_width(result: Result, name: str) -> float:
+    """Of the longer side of an interval; infinite if there is none."""
     try:
         low, high = result.interval(name)
     except MethodError:

@@ -1,7 +1,6 @@
 """Laws and arrival processes as the core draws them."""
 
 import math
-from fractions import Fraction
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -39,7 +38,7 @@ class Unit(NamedTuple):
             case Deterministic():
                 return {"kind": "constant", "value": float(self._whole(law.samples)[0])}
             case Empirical():
-                return {"kind": "samples", "values": self._whole(law.samples)}
+                return {"kind": "samples", "values": self._whole(law._values)}
             case GammaFamily():
                 return {"kind": "gamma", "shape": law.shape, "scale": law.scale / length}
             case LogNormal():
@@ -87,19 +86,6 @@ class Unit(NamedTuple):
 
     def _whole(self, times: Floats) -> Floats:
         return np.round(times / self.length) if self.divides_atoms else times / self.length
-
-
-def common_divisor(atoms: Floats) -> float | None:
-    """A time of which all these positive ones are multiples: in it, 0.1 + 0.2 is exactly 0.3."""
-    step = float(atoms.min())
-    while atoms.max() < 2**30 * step:
-        multiples = atoms / step
-        off = np.abs(multiples - np.round(multiples)) > 1e-14 * multiples
-        if not off.any():
-            return step
-        parts = Fraction(multiples[off].min()).limit_denominator(10**6).denominator
-        step /= max(parts, 2)
-    return None
 
 
 def _moves(law: PhaseType) -> float:

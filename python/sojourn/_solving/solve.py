@@ -1,14 +1,20 @@
 """`solve`: choosing a method, and running it."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import cache
 from inspect import signature
 from typing import Any
 
 from .._errors import ConvergenceError, MethodError, ModelError, unknown
+from .._methods.classes.figures import EVERY_ORDER
 from .._methods.method import Method
 from .._methods.queue.two_moment.choice import choose
+from .._methods.scope import Scope
+from .._models.classes import MultiClass
+from .._models.facility import PRIORITIES
 from .._models.model import Model, require_model
+from .._models.queue import Queue
 from .._results.result import Result
 from .._results.stored import Origin
 from .table import METHODS
@@ -16,6 +22,7 @@ from .table import METHODS
 _NAMES = ("auto", "exact", *METHODS)
 _COMPLETION = ("customers", "rtol", "seed", "threads", "metrics")
 _EXACT = [method for method in METHODS.values() if method.kind == "exact"]
+_AS_QUEUE = Scope(MultiClass, *EVERY_ORDER, "servers", "servers=inf", "capacity", "patience")
 
 
 def solve(model: Model, method: str = "auto", **options: Any) -> Result:
@@ -53,9 +60,14 @@ def solve(model: Model, method: str = "auto", **options: Any) -> Result:
             if excess := candidate.cost(model).excess():
                 raise MethodError(excess)
             result = _run(candidate, model, options)
-            return _completed(result, model, options) if method == "auto" else result
+            return complete(result, options) if method == "auto" else result
         except (MethodError, ConvergenceError) as error:
             setbacks.append(f"{candidate.name}: {str(error).rstrip('.')}")
+
+    if isinstance(model, MultiClass) and len(model.classes) == 1 and not _AS_QUEUE.why_not(model):
+        with suppress(MethodError):
+            result = _as_queue(model, options)
+            return complete(result, options) if method == "auto" else result
 
     reason = f"({'; '.join(setbacks)})" if setbacks else ""
     summary = f"method fits this model {reason}" if setbacks else "method applies to this model"
@@ -68,11 +80,39 @@ def solve(model: Model, method: str = "auto", **options: Any) -> Result:
     return result
 
 
-def _completed(result: Result, model: Model, options: dict[str, Any]) -> Result:
+def _as_queue(model: MultiClass, options: dict[str, Any]) -> Result:
+    """A single class has all the exact methods of a plain queue."""
+    ((name, only),) = model.classes.items()
+    queue = Queue(
+        only.arrivals,
+        only.service,
+        servers=model.servers,
+        capacity=model.capacity,
+        patience=only.patience,
+        discipline="fifo" if model.discipline in PRIORITIES else model.discipline,
+    )
+    twin = solve(queue, "exact", **options)
+    figures = {key: value for key, value in twin._figures.items() if key != "details"}
+    classes = {name: Result(None, twin.method, "exact", figures, error=twin.error)}
+    result = Result(
+        model,
+        twin.method,
+        "exact",
+        figures | {"classes": classes},
+        error=twin.error,
+        notes=twin.notes,
+        details=twin._figures["details"],
+    )
+    result._origin = Origin("solve", {"model": model, "method": "exact", **options})
+    return result
+
+
+def complete(result: Result, options: dict[str, Any]) -> Result:
+    """Has what an exact result lacks simulated, with these options, when it is read."""
     passed = {name: options[name] for name in _COMPLETION if options.get(name) is not None}
     if "metrics" in passed and not isinstance(passed["metrics"], str):
         passed["metrics"] = tuple(passed["metrics"])
-    result._simulation = Origin("completion", {"model": model, **passed})
+    result._simulation = Origin("completion", {"model": result.model, **passed})
     return result
 
 

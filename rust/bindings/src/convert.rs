@@ -10,6 +10,7 @@ use pyo3::prelude::*;
 use sojourn_linalg::Matrix;
 use sojourn_numerics::error::{Error, Result};
 use sojourn_numerics::interrupt;
+use sojourn_numerics::schedule::Schedule;
 
 pyo3::import_exception!(sojourn._errors, ModelError);
 pyo3::import_exception!(sojourn._errors, MethodError);
@@ -20,6 +21,8 @@ pub type TwoVectors<'py> = (VectorOut<'py>, VectorOut<'py>);
 pub type MatrixIn<'py> = PyReadonlyArray2<'py, f64>;
 pub type VectorOut<'py, T = f64> = Bound<'py, PyArray1<T>>;
 pub type MatrixOut<'py> = Bound<'py, PyArray2<f64>>;
+/// The values, the end of each step, and whether they repeat.
+pub type ScheduleIn = (Vec<f64>, Vec<f64>, bool);
 
 thread_local! {
     /// What Python raised while the core was running.
@@ -58,6 +61,10 @@ pub fn to_python(error: Error) -> PyErr {
 /// Copies by index, so that any strides and either memory order are read rightly.
 pub fn vector<T: Element + Copy>(array: &VectorIn<'_, T>) -> Vec<T> {
     array.as_array().to_vec()
+}
+
+pub fn schedule((values, ends, repeats): ScheduleIn) -> Schedule {
+    Schedule { values, ends, repeats }
 }
 
 pub fn matrix(array: &MatrixIn<'_>) -> Matrix {

@@ -37,7 +37,7 @@ impl From<PhaseType> for PyLaw {
 impl PyLaw {
     #[staticmethod]
     fn atoms(points: VectorIn, probs: VectorIn) -> Self {
-        Self(Law::Atoms { points: vector(&points), probs: vector(&probs) })
+        Self(Law::atoms(vector(&points), vector(&probs)))
     }
 
     #[staticmethod]
@@ -84,8 +84,8 @@ impl PyLaw {
     ) -> PyResult<(Bound<'py, PyAny>, Bound<'py, PyTuple>)> {
         let array = |values: &[f64]| values.to_pyarray(py);
         let (constructor, arguments) = match &self.0 {
-            Law::Atoms { points, probs } => {
-                ("atoms", (array(points), array(probs)).into_pyobject(py)?)
+            Law::Atoms(law) => {
+                ("atoms", (array(&law.points), array(&law.probs)).into_pyobject(py)?)
             }
             Law::Gamma { shape, scale } => ("gamma", (shape, scale).into_pyobject(py)?),
             Law::PhaseType(law) => {

@@ -9,10 +9,14 @@
 //!
 //! so the remainders of short times do not cancel either.
 
+use std::sync::OnceLock;
+
 use sojourn_numerics::error::Result;
 use sojourn_numerics::special::exp_remainder;
 use sojourn_numerics::vector::vectorized;
 use sojourn_numerics::{C64, interrupt};
+
+use crate::condensed::condense;
 
 const LANES: usize = 8;
 /// Atoms that advance together, few enough to stay in the first cache.
@@ -21,28 +25,98 @@ const BLOCK: usize = 256;
 const FEW: usize = 8;
 /// The logarithm of a term that is left out, since its products would be subnormal.
 const NEGLIGIBLE: f64 = -690.0;
+/// With fewer atoms than this, condensing them would not pay.
+const MANY: usize = 512;
+/// A stretch of atoms is condensed for exponentials whose exponent changes by this much over it.
+const TURN: f64 = 14.0;
+const LEVELS: usize = 20;
 
-pub(crate) fn remainder(points: &[f64], probs: &[f64], s: C64, order: usize) -> C64 {
-    points.iter().zip(probs).map(|(x, p)| p * exp_remainder(-s * x, order)).sum()
+type Rule = (Vec<f64>, Vec<f64>);
+
+/// Points in rising order, and their masses.
+#[derive(Debug)]
+pub struct Atoms {
+    pub points: Vec<f64>,
+    pub probs: Vec<f64>,
+    /// Level k has stretches of the greatest point over 2ᵏ.
+    condensed: [OnceLock<Rule>; LEVELS],
+    /// For each point, the mass from it on and the expected excess over it.
+    beyond: OnceLock<Vec<[f64; 2]>>,
 }
 
-/// The same at each of many points.
-pub(crate) fn remainders(
-    points: &[f64],
-    probs: &[f64],
-    s: &[C64],
-    order: usize,
-) -> Result<Vec<C64>> {
-    let mut values = Vec::with_capacity(s.len());
-    while values.len() < s.len() {
-        interrupt::check()?;
-        let rest = &s[values.len()..];
-        match evenly_spaced(rest, points.len()) {
-            Some(line) => values.extend(along(points, probs, line, order)?),
-            None => values.push(remainder(points, probs, rest[0], order)),
+impl Atoms {
+    pub fn new(mut points: Vec<f64>, mut probs: Vec<f64>) -> Self {
+        if !points.is_sorted() {
+            let mut atoms: Vec<_> = points.into_iter().zip(probs).collect();
+            atoms.sort_by(|a, b| a.0.total_cmp(&b.0));
+            (points, probs) = atoms.into_iter().unzip();
         }
+        Self { points, probs, condensed: Default::default(), beyond: OnceLock::new() }
     }
-    Ok(values)
+
+    /// Points and masses with the same mean of e^(−sx), for any |s| up to `modulus`.
+    fn rule(&self, modulus: f64) -> (&[f64], &[f64]) {
+        let Self { points, probs, .. } = self;
+        let greatest = points.last().copied().unwrap_or(0.0);
+        let level = (greatest * modulus / TURN).log2().ceil() as usize;
+        if points.len() < MANY || level >= LEVELS {
+            return (points, probs);
+        }
+        let width = greatest / f64::from(1 << level);
+        let (points, probs) = self.condensed[level].get_or_init(|| condense(points, probs, width));
+        (points, probs)
+    }
+
+    /// Points and masses with the same Poisson counts at this rate.
+    pub fn resolving(&self, rate: f64) -> impl Iterator<Item = (f64, f64)> {
+        let (points, probs) = self.rule(8.0 * rate);
+        points.iter().copied().zip(probs.iter().copied())
+    }
+
+    pub(crate) fn remainder(&self, s: C64, order: usize) -> C64 {
+        let (points, probs) = self.rule(s.norm());
+        points.iter().zip(probs).map(|(x, p)| p * exp_remainder(-s * x, order)).sum()
+    }
+
+    /// The same at each of many points.
+    pub(crate) fn remainders(&self, s: &[C64], order: usize) -> Result<Vec<C64>> {
+        let mut values = Vec::with_capacity(s.len());
+        while values.len() < s.len() {
+            interrupt::check()?;
+            let rest = &s[values.len()..];
+            if let Some(line) = evenly_spaced(rest, self.points.len()) {
+                let (points, probs) = self.rule(line[0].norm().max(line[line.len() - 1].norm()));
+                values.extend(along(points, probs, line, order)?);
+            } else {
+                values.push(self.remainder(rest[0], order));
+            }
+        }
+        Ok(values)
+    }
+
+    /// E (X − x)⁺ at each of the `levels` x, as sums of positive terms.
+    pub(crate) fn stop_losses(&self, levels: &[f64]) -> Vec<f64> {
+        let points = &self.points;
+        let beyond = self.beyond.get_or_init(|| {
+            let mut table = vec![[0.0; 2]; points.len() + 1];
+            for i in (0..points.len()).rev() {
+                let [mass, excess] = table[i + 1];
+                let gap = points.get(i + 1).map_or(0.0, |next| next - points[i]);
+                table[i] = [mass + self.probs[i], excess + mass * gap];
+            }
+            table
+        });
+        let mut i: usize = 0;
+        let at = |&level: &f64| {
+            // Levels often come in order, and each is then near the last.
+            let (low, high) = (i.saturating_sub(8), (i + 8).min(points.len()));
+            let is_near = low < high && points[low] <= level && level < points[high - 1];
+            let range = if is_near { low..high } else { 0..points.len() };
+            i = range.start + points[range].partition_point(|&x| x <= level);
+            points.get(i).map_or(0.0, |point| beyond[i][1] + beyond[i][0] * (point - level))
+        };
+        levels.iter().map(at).collect()
+    }
 }
 
 /// The first points, if they rise evenly along a vertical line and the recurrence would pay.
@@ -130,23 +204,6 @@ fn step(groups: &mut [[[f64; LANES]; 6]]) -> [[f64; LANES]; 4] {
     sums
 }
 
-/// E (X − x)⁺ at each of the `levels` x, as sums of positive terms.
-pub(crate) fn stop_losses(points: &[f64], probs: &[f64], levels: &[f64]) -> Vec<f64> {
-    let mut atoms: Vec<_> = points.iter().copied().zip(probs.iter().copied()).collect();
-    atoms.sort_by(|a, b| b.0.total_cmp(&a.0));
-    // From the longest down: the point, the mass from it on, and the excess over it.
-    let running = atoms.iter().scan((0.0, 0.0, 0.0), |(point, mass, excess), &(x, p)| {
-        (*point, *mass, *excess) = (x, *mass + p, *excess + *mass * (*point - x));
-        Some((*point, *mass, *excess))
-    });
-    let table: Vec<_> = running.collect();
-    let at = |&level: &f64| {
-        let above = &table[..table.partition_point(|row| row.0 > level)];
-        above.last().map_or(0.0, |(point, mass, excess)| excess + mass * (point - level))
-    };
-    levels.iter().map(at).collect()
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -156,14 +213,16 @@ mod tests {
     }
 
     #[test]
-    fn the_recurrence_agrees_with_one_exponential_for_each_term() {
+    fn the_recurrence_on_condensed_atoms_agrees_with_one_exponential_for_each_term() {
         let (points, probs) = atoms();
+        let law = Atoms::new(points.clone(), probs.clone());
         for (t, order) in [0.01, 3.0, 1e9].into_iter().flat_map(|t| [(t, 0), (t, 1), (t, 2)]) {
             let line = |k: i32| C64::new(11.5, std::f64::consts::PI * f64::from(k)) / t - 1e-10;
             let s: Vec<_> = (0..48).chain([5, 3]).chain(384..768).map(line).collect();
             assert_eq!(evenly_spaced(&s, points.len()).map(<[_]>::len), Some(48));
-            for (found, &s) in remainders(&points, &probs, &s, order).unwrap().iter().zip(&s) {
-                let wanted = remainder(&points, &probs, s, order);
+            for (found, &s) in law.remainders(&s, order).unwrap().iter().zip(&s) {
+                let term = |(x, p): (&f64, &f64)| p * exp_remainder(-s * x, order);
+                let wanted: C64 = points.iter().zip(&probs).map(term).sum();
                 assert!((found / wanted - 1.0).norm() < 1e-11, "{t} {order} {s}");
             }
         }
@@ -172,7 +231,9 @@ mod tests {
     #[test]
     fn stop_losses_are_the_mean_excess() {
         let ((points, probs), levels) = (atoms(), [0.0, 1e-7, 2.5, 21.59, 30.0]);
-        for (found, level) in stop_losses(&points, &probs, &levels).iter().zip(levels) {
+        for (found, level) in
+            Atoms::new(points.clone(), probs).stop_losses(&levels).iter().zip(levels)
+        {
             let wanted: f64 = points.iter().map(|x| (x - level).max(0.0) / 601.0).sum();
             assert!((found - wanted).abs() <= 1e-13 * wanted, "{level}");
         }

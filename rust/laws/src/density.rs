@@ -125,21 +125,25 @@ impl Density {
         -self.panels.iter().map(on_panel).sum::<C64>()
     }
 
-    /// E (X − `level`)⁺.
-    pub(super) fn stop_loss(&self, level: f64) -> f64 {
-        let on_panel = |panel: &Panel| match (level - panel.centre) / panel.half {
-            ..=-1.0 => {
-                let [mass, tilt] = [2.0 * panel.coefficients[0], panel.coefficients[1] / 1.5];
-                mass * (panel.centre - level) + tilt * panel.half
-            }
-            from => {
-                panel.nodes_between(from.min(1.0), 1.0).map(|(x, mass)| mass * (x - level)).sum()
-            }
+    /// E (X − x)⁺ at each of the `levels` x.
+    pub(super) fn stop_losses(&self, levels: &[f64]) -> Vec<f64> {
+        // Of the panels after each: their mass, and their excess over its right edge.
+        let mut beyond = vec![[0.0; 2]; self.panels.len()];
+        for (i, [panel, next]) in self.panels.windows(2).map(|p| [&p[0], &p[1]]).enumerate().rev() {
+            let ([mass, excess], edge) = (beyond[i + 1], panel.right());
+            let (own, tilt) = (2.0 * next.coefficients[0], next.coefficients[1] / 1.5);
+            let inside = own * (next.centre - edge) + tilt * next.half;
+            beyond[i] = [mass + own, excess + mass * (next.right() - edge) + inside];
+        }
+        let at = |&level: &f64| {
+            let i = self.panels.partition_point(|panel| panel.right() <= level);
+            self.panels.get(i).map_or(0.0, |panel| {
+                let from = ((level - panel.centre) / panel.half).clamp(-1.0, 1.0);
+                let inside = panel.nodes_between(from, 1.0).map(|(x, mass)| mass * (x - level));
+                inside.sum::<f64>() + beyond[i][1] + beyond[i][0] * (panel.right() - level)
+            })
         };
-        self.panels[self.panels.partition_point(|p| p.right() <= level)..]
-            .iter()
-            .map(on_panel)
-            .sum()
+        levels.iter().map(at).collect()
     }
 
     /// Calls `f` with the points and masses of a rule over [`low`, `high`], split at the `cuts`.
@@ -147,6 +151,11 @@ impl Density {
         for panel in &self.panels {
             let place = |x: f64| ((x - panel.centre) / panel.half).clamp(-1.0, 1.0);
             let (from, to) = (place(low), place(high));
+            if panel.is_sliver() {
+                let inside = low < panel.centre && panel.centre <= high;
+                panel.nodes().filter(|_| inside).for_each(|(x, mass)| f(x, mass));
+                continue;
+            }
             if from >= to {
                 continue;
             }
@@ -167,8 +176,12 @@ impl Density {
     /// The same over [0, `end`], for a function that is linear between the multiples of `step`.
     pub fn visit_cells(&self, step: f64, end: f64, mut f: impl FnMut(f64, f64)) {
         let (nodes, weights) = gauss_legendre(3);
-        for panel in self.panels.iter().filter(|panel| panel.centre - panel.half < end) {
+        for panel in self.panels.iter().filter(|panel| panel.centre - panel.half <= end) {
             let (low, high) = (panel.centre - panel.half, (panel.centre + panel.half).min(end));
+            if panel.is_sliver() {
+                panel.nodes().filter(|_| panel.centre <= end).for_each(|(x, mass)| f(x, mass));
+                continue;
+            }
             let powers = panel.powers();
             for cell in (low / step) as usize..(high / step).ceil() as usize {
                 let place = |x: f64| (x.clamp(low, high) - panel.centre) / panel.half;
@@ -179,10 +192,11 @@ impl Density {
                 }
                 let half = (to - from) / 2.0;
                 let u: [f64; 3] = std::array::from_fn(|i| from + half * (1.0 + nodes[i]));
-                let horner = |sum: [f64; 3], c: &f64| std::array::from_fn(|i| sum[i] * u[i] + c);
-                let density = powers.iter().rev().fold([0.0; 3], horner);
                 (0..3).for_each(|i| {
-                    f(panel.centre + panel.half * u[i], half * weights[i] * density[i])
+                    f(
+                        panel.centre + panel.half * u[i],
+                        half * weights[i] * polynomial(&powers, u[i]),
+                    )
                 });
             }
         }
@@ -255,17 +269,37 @@ impl Density {
     }
 }
 
+/// By Estrin's scheme, whose products do not wait on each other.
+#[inline(always)]
+fn polynomial(c: &[f64; NODES], u: f64) -> f64 {
+    let (u2, u4) = (u * u, u * u * (u * u));
+    let four = |k: usize| (c[k] + c[k + 1] * u) + (c[k + 2] + c[k + 3] * u) * u2;
+    (four(0) + four(4) * u4) + (four(8) + four(12) * u4) * (u4 * u4)
+}
+
 impl Panel {
     fn right(&self) -> f64 {
         self.centre + self.half
+    }
+
+    /// Beside a pole of the density, panels are so narrow that rounding would move their edges.
+    fn is_sliver(&self) -> bool {
+        self.half < 1e-9 * self.centre
     }
 
     fn nodes(&self) -> impl Iterator<Item = (f64, f64)> {
         RULE.0.iter().zip(self.masses).map(|(u, mass)| (self.centre + self.half * u, mass))
     }
 
-    fn density(&self, u: f64) -> f64 {
-        self.coefficients.iter().zip(legendre(u)).map(|(c, p)| c * p).sum()
+    /// At several values of u, side by side, by Clenshaw's recurrence.
+    fn density(&self, u: &[f64; NODES]) -> [f64; NODES] {
+        let (mut later, mut now) = ([0.0; NODES], [0.0; NODES]);
+        for (n, c) in self.coefficients.iter().enumerate().map(|(n, c)| (n as f64, c)).rev() {
+            let (rise, fall) = ((2.0 * n + 1.0) / (n + 1.0), (n + 1.0) / (n + 2.0));
+            let next = std::array::from_fn(|i| c + rise * u[i] * now[i] - fall * later[i]);
+            (later, now) = (now, next);
+        }
+        now
     }
 
     /// The density's coefficients in powers of u.
@@ -285,10 +319,10 @@ impl Panel {
     /// The Gauss rule on a part of the panel, between two values of u.
     fn nodes_between(&self, low: f64, high: f64) -> impl Iterator<Item = (f64, f64)> {
         let (centre, half) = ((low + high) / 2.0, (high - low) / 2.0);
-        RULE.0.iter().zip(&RULE.1).map(move |(node, weight)| {
-            let u = centre + half * node;
-            (self.centre + self.half * u, half * weight * self.density(u))
-        })
+        let (nodes, weights) = &*RULE;
+        let u = std::array::from_fn(|i| centre + half * nodes[i]);
+        let density = self.density(&u);
+        (0..NODES).map(move |i| (self.centre + self.half * u[i], half * weights[i] * density[i]))
     }
 
     fn underflows(&self, s: C64) -> bool {

@@ -1,12 +1,16 @@
 //! Laws of a non-negative time X, as the solvers see them: through transforms and Poisson counts.
 
 mod atoms;
+mod condensed;
 mod density;
 pub mod gamma;
 mod phase_type;
 
+pub use atoms::Atoms;
 pub use density::{Density, NODES};
 pub use phase_type::PhaseType;
+
+use std::sync::Arc;
 
 use sojourn_numerics::C64;
 use sojourn_numerics::error::{Error, Result};
@@ -16,23 +20,19 @@ use sojourn_numerics::{interrupt, roots};
 
 #[derive(Clone, Debug)]
 pub enum Law {
-    Atoms {
-        points: Vec<f64>,
-        probs: Vec<f64>,
-    },
+    Atoms(Arc<Atoms>),
     Gamma {
         shape: f64,
         scale: f64,
     },
-    PhaseType(std::sync::Arc<PhaseType>),
+    PhaseType(Arc<PhaseType>),
     Density(Density),
     /// Weighted parts. Atoms and densities may have any total mass.
     Mixture(Vec<(f64, Law)>),
 }
 
 pub enum Piece<'a> {
-    /// Points and their probabilities.
-    Atoms(&'a [f64], &'a [f64]),
+    Atoms(&'a Atoms),
     Density(&'a Density),
 }
 
@@ -46,6 +46,10 @@ pub struct Counts {
 }
 
 impl Law {
+    pub fn atoms(points: Vec<f64>, probs: Vec<f64>) -> Self {
+        Self::Atoms(Arc::new(Atoms::new(points, probs)))
+    }
+
     /// E e^(−sX), for Re s ≥ 0.
     pub fn lst(&self, s: C64) -> C64 {
         self.remainder(s, 0)
@@ -55,7 +59,7 @@ impl Law {
     /// lst(s), lst(s) − 1, or lst(s) − 1 + s E X. None of them cancels at small s.
     pub fn remainder(&self, s: C64, order: usize) -> C64 {
         match self {
-            Self::Atoms { points, probs } => atoms::remainder(points, probs, s, order),
+            Self::Atoms(law) => law.remainder(s, order),
             Self::Gamma { shape, scale } => gamma::remainder(*shape, s * scale, order),
             Self::PhaseType(law) => law.remainder(s, order),
             Self::Density(law) => law.remainder(s, order),
@@ -66,7 +70,7 @@ impl Law {
     /// The same at many points: far quicker for many atoms, along the lines of an inversion.
     pub fn remainders(&self, s: &[C64], order: usize) -> Result<Vec<C64>> {
         match self {
-            Self::Atoms { points, probs } => atoms::remainders(points, probs, s, order),
+            Self::Atoms(law) => law.remainders(s, order),
             Self::Mixture(parts) => {
                 let mut sums = vec![C64::ZERO; s.len()];
                 for (p, law) in parts {
@@ -82,8 +86,9 @@ impl Law {
     /// −E X e^(−sX).
     pub fn lst_derivative(&self, s: C64) -> C64 {
         match self {
-            Self::Atoms { points, probs } => {
-                points.iter().zip(probs).map(|(x, p)| -p * x * exp_remainder(-s * x, 0)).sum()
+            Self::Atoms(law) => {
+                let atoms = law.points.iter().zip(&law.probs);
+                atoms.map(|(x, p)| -p * x * exp_remainder(-s * x, 0)).sum()
             }
             Self::Gamma { shape, scale } => {
                 -shape * scale * gamma::remainder(shape + 1.0, s * scale, 0)
@@ -101,7 +106,7 @@ impl Law {
     /// The atoms and the densities, each with its weight. Closed forms have neither.
     pub fn pieces(&self) -> Result<Vec<(f64, Piece<'_>)>> {
         match self {
-            Self::Atoms { points, probs } => Ok(vec![(1.0, Piece::Atoms(points, probs))]),
+            Self::Atoms(law) => Ok(vec![(1.0, Piece::Atoms(law))]),
             Self::Density(law) => Ok(vec![(1.0, Piece::Density(law))]),
             Self::Mixture(parts) => {
                 let mut pieces = Vec::new();
@@ -121,7 +126,7 @@ impl Law {
             let mut keep = |x: f64, mass: f64| nodes.push((x, weight * mass));
             match piece {
                 Piece::Density(law) => law.visit(low, high, cuts, keep),
-                Piece::Atoms(points, probs) => {
+                Piece::Atoms(Atoms { points, probs, .. }) => {
                     let inside = points.iter().zip(probs).filter(|(x, _)| (low..=high).contains(x));
                     inside.for_each(|(&x, &p)| keep(x, p));
                 }
@@ -134,10 +139,10 @@ impl Law {
     pub fn excess(&self, level: f64) -> Result<Self> {
         let part = |(weight, piece): (f64, Piece)| match piece {
             Piece::Density(law) => (weight, Self::Density(law.excess(level))),
-            Piece::Atoms(points, probs) => {
+            Piece::Atoms(Atoms { points, probs, .. }) => {
                 let above = points.iter().zip(probs).filter(|(x, _)| **x > level);
                 let (points, probs) = above.map(|(x, p)| (x - level, p)).unzip();
-                (weight, Self::Atoms { points, probs })
+                (weight, Self::atoms(points, probs))
             }
         };
         Ok(Self::Mixture(self.pieces()?.into_iter().map(part).collect()))
@@ -154,8 +159,8 @@ impl Law {
         for (weight, piece) in self.pieces()? {
             interrupt::check()?;
             let terms = match piece {
-                Piece::Atoms(points, probs) => atoms::stop_losses(points, probs, levels),
-                Piece::Density(law) => levels.iter().map(|&x| law.stop_loss(x)).collect(),
+                Piece::Atoms(law) => law.stop_losses(levels),
+                Piece::Density(law) => law.stop_losses(levels),
             };
             sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += weight * term);
         }
@@ -164,9 +169,7 @@ impl Law {
 
     pub fn poisson_counts(&self, rate: f64, n: usize) -> Result<Counts> {
         match self {
-            Self::Atoms { points, probs } => {
-                Counts::of_atoms(points.iter().copied().zip(probs.iter().copied()), rate, n)
-            }
+            Self::Atoms(law) => Counts::of_atoms(law.resolving(rate), rate, n),
             Self::Gamma { shape, scale } => Ok(gamma::poisson_counts(*shape, rate * scale, n)),
             Self::PhaseType(law) => law.poisson_counts(rate, n),
             Self::Density(law) => {

@@ -38,18 +38,18 @@ impl<T, Rank: Ord> Default for EventList<T, Rank> {
 pub type Numbered = EventList<(), usize>;
 
 impl Numbered {
-    #[inline]
+    #[inline(always)]
     pub fn schedule(&mut self, time: f64, number: usize) {
         self.0.push(Entry(time.to_bits(), number, ()));
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn peek(&self) -> Option<(f64, usize)> {
         self.0.peek().map(|entry| (f64::from_bits(entry.0), entry.1))
     }
 
     /// Takes the first entry, if it is due by `time`.
-    #[inline]
+    #[inline(always)]
     pub fn take_by(&mut self, time: f64) -> Option<(f64, usize)> {
         let first = self.peek().filter(|&(due, _)| due <= time)?;
         self.0.pop().map(|_| first)
@@ -66,12 +66,12 @@ impl<T, Rank: Ord> EventList<T, Rank> {
     }
 
     /// Infinite if nothing is due.
-    #[inline]
+    #[inline(always)]
     pub fn first(&self) -> f64 {
         self.0.peek().map_or(f64::INFINITY, |entry| f64::from_bits(entry.0))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn first_item(&self) -> Option<&T> {
         self.0.peek().map(|entry| &entry.2)
     }
@@ -87,20 +87,20 @@ impl<T, Rank: Ord> EventList<T, Rank> {
 }
 
 impl<T> EventList<T> {
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, time: f64, item: T) {
         self.0.push(Entry(time.to_bits(), (), item));
     }
 
     /// Takes the first entry, if it is due by `time`.
-    #[inline]
+    #[inline(always)]
     pub fn pop_by(&mut self, time: f64) -> Option<(f64, T)> {
         let due = self.first();
         if due <= time { self.0.pop().map(|entry| (due, entry.2)) } else { None }
     }
 
     /// Moves the first entry to `time`.
-    #[inline]
+    #[inline(always)]
     pub fn postpone(&mut self, time: f64) {
         if let Some(mut entry) = self.0.peek_mut() {
             entry.0 = time.to_bits();

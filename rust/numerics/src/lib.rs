@@ -12,6 +12,7 @@ pub mod panels;
 pub mod poisson;
 pub mod roots;
 pub mod sampling;
+pub mod schedule;
 pub mod slices;
 pub mod special;
 pub mod unit;

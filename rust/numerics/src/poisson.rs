@@ -49,7 +49,8 @@ impl PoissonWindow {
     pub fn new(mean: f64, floor: f64) -> Self {
         let mode = mean as usize;
         let peak = poisson_pmf(mode as f64, mean);
-        let mut probs = vec![peak];
+        let mut probs = Vec::with_capacity(256 + 64 * mode.isqrt());
+        probs.push(peak);
         let (mut first, mut p) = (mode, peak);
         while first > 0 && p > floor {
             p *= first as f64 / mean;
@@ -57,9 +58,11 @@ impl PoissonWindow {
             probs.push(p);
         }
         probs.reverse();
+        let mut count = mode as f64;
         p = peak;
         while p > floor {
-            p *= mean / (first + probs.len()) as f64;
+            count += 1.0;
+            p *= mean / count;
             probs.push(p);
         }
         Self { first, probs }

@@ -42,34 +42,51 @@ pub fn poisson_pmf(k: f64, mean: f64) -> f64 {
     ln_poisson_pmf(k, mean).exp()
 }
 
-/// e^z minus the first `order` terms of its Taylor series.
+/// 1/k!.
+const TAYLOR: [f64; 20] = {
+    let (mut terms, mut k) = ([1.0; 20], 1);
+    while k < terms.len() {
+        terms[k] = terms[k - 1] / k as f64;
+        k += 1;
+    }
+    terms
+};
+
+/// e^z minus the first `order` terms of its Taylor series, for an order up to 2.
+#[inline]
 pub fn exp_remainder(z: C64, order: usize) -> C64 {
-    let mut term = C64::ONE;
-    let mut head = C64::ZERO;
-    for k in 1..=order {
-        head += term;
-        term *= z / k as f64;
+    let size = z.norm_sqr();
+    if order == 0 || size > 0.25 {
+        let head = [C64::ZERO, C64::ONE, 1.0 + z][order];
+        return match z {
+            _ if z.re < -746.0 => -head,
+            C64 { re, im: 0.0 } => re.exp() - head,
+            _ => z.exp() - head,
+        };
     }
-    if order == 0 || z.norm_sqr() > 0.25 {
-        return if z.re < -746.0 { -head } else { z.exp() - head };
-    }
-    let mut sum = term;
-    for k in order + 1..order + 17 {
-        term *= z / k as f64;
-        sum += term;
-        if term.l1_norm() < 1e-17 * sum.l1_norm() {
-            break;
-        }
-    }
-    sum
+    let terms = match size {
+        ..1e-8 => 4,
+        ..1e-3 => 9,
+        _ => 16,
+    };
+    let sum = TAYLOR[order..order + terms].iter().rev().fold(C64::ZERO, |sum, c| sum * z + c);
+    if order == 1 { sum * z } else { sum * z * z }
+}
+
+/// ln z, for a z whose square is a normal number.
+#[inline]
+pub fn ln(z: C64) -> C64 {
+    C64::new(0.5 * z.norm_sqr().ln(), z.im.atan2(z.re))
 }
 
 /// ln(1 + z).
+#[inline]
 pub fn ln_1p(z: C64) -> C64 {
-    if z.norm_sqr() > 0.25 {
-        return (1.0 + z).ln();
+    match z.norm_sqr() {
+        ..1e-8 => z * (1.0 - z * (0.5 - z * (1.0 / 3.0 - z * 0.25))),
+        size @ ..0.25 => C64::new(0.5 * (2.0 * z.re + size).ln_1p(), z.im.atan2(1.0 + z.re)),
+        _ => (1.0 + z).ln(),
     }
-    C64::new(0.5 * (2.0 * z.re + z.norm_sqr()).ln_1p(), z.im.atan2(1.0 + z.re))
 }
 
 /// The Legendre polynomials P₀(u), P₁(u), …

@@ -1,4 +1,4 @@
-//! Solvers for one queue. Each method has a module of its own name, and `embedded` holds what the
+//! Solvers for queues. Each method has a module of its own name, and `embedded` holds what the
 //! embedded chains share.
 
 pub mod embedded;
@@ -7,6 +7,7 @@ pub mod arrival_chain;
 pub mod birth_death;
 pub mod brandwajn_begin;
 pub mod busy_period;
+pub mod closed_network;
 pub mod departure_chain;
 pub mod deterministic_service;
 pub mod erlang;
@@ -18,3 +19,4 @@ pub mod pollaczek_khinchine;
 pub mod retrial_chain;
 pub mod retrial_single;
 pub mod riccati;
+pub mod timeline;

@@ -177,15 +177,28 @@ def test_the_loss_without_a_waiting_room_is_erlangs(phases, servers, solver):
     assert (result.wait.ppf(0.99), result.prob_wait) == (0, 0)
 
 
-@pytest.mark.parametrize("load", [0.2, 0.999])
-def test_sweeps_give_erlangs_wait_for_a_disguised_exponential(load):
+@pytest.mark.parametrize(
+    ("servers", "load", "solver"),
+    [
+        (14, 0.2, "sweeps"),
+        (14, 0.999, "sweeps"),
+        (14, 0.2, "projection"),
+        (150, 0.999, "projection"),
+    ],
+)
+def test_a_disguised_exponential_has_erlangs_wait(servers, load, solver):
     t = np.diag([-4.0, -4, -4, -1]) + 3 * np.eye(4, k=1)
-    servers, service = 14, sj.PhaseType(alpha=[1, 0, 0, 0], t=t)
-    result = sj.solve(sj.Queue(sj.Poisson(rate=servers * load), service, servers=servers))
+    service, rate = sj.PhaseType(alpha=[1, 0, 0, 0], t=t), servers * load
+    queue = sj.Queue(sj.Poisson(rate=rate), service, servers=servers)
+    result = (
+        swept(queue, np.array([[-rate]]), np.array([[rate]]), 1)
+        if solver == "sweeps"
+        else sj.solve(queue)
+    )
     terms = stats.poisson.pmf(np.arange(servers + 1), servers * load)
     waits = 1 / (1 + terms[:-1].sum() * (1 - load) / terms[-1])
     rate = servers * (1 - load)
-    assert result.details["solver"] == "sweeps"
+    assert result.details.get("solver", "sweeps") == solver
     assert_allclose(result.wait.mean(), waits / rate, rtol=result.error)
     assert_allclose(result.wait.sf([1 / rate, 9 / rate]), waits * np.exp([-1, -9]), result.error)
 
@@ -249,3 +262,27 @@ def test_results_survive_pickling(capacity):
     copy = pickle.loads(pickle.dumps(result))
     for name in *FIGURES, "response.p99", "in_queue.pmf(1)", "service_level(1)":
         assert copy[name] == result[name]
+
+
+@pytest.mark.parametrize(
+    ("service", "servers", "load"),
+    [
+        (sj.Erlang(k=3, mean=1), 26, 0.9),
+        (sj.Erlang(k=3, mean=1), 18, 0.4),
+        (sj.HyperExponential(mean=1, scv=3), 60, 0.97),
+    ],
+)
+def test_a_projection_agrees_with_the_whole_chain(service, servers, load):
+    rate = servers * load
+    queue = sj.Queue(sj.Poisson(rate=rate), service, servers=servers)
+    whole = _core.level_chain(
+        np.array([[-rate]]), [(1, np.array([[rate]]))], service._phases, servers, None, None
+    )
+    few = _core.projected_chain(rate, service._phases, servers, 1000)
+    whole, few = (exact_result(queue, "level-chain", levels) for levels in (whole, few))
+    names = [*FIGURES, "wait.p99.99", "response.p50", "response.p99.9", "wait.sf(0.1)"]
+    names += [f"in_system.pmf({servers + more})" for more in (-5, 0, 7)]
+    assert few.error < 1e-8
+    assert_allclose(
+        [few[n] for n in names], [whole[n] for n in names], rtol=few.error + whole.error
+    )

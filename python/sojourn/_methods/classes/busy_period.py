@@ -27,18 +27,17 @@ from typing import Any
 import numpy as np
 
 from ... import _core
-from ..._laws.atoms import Deterministic
+from ..._laws.atoms import Weighted, common_step
 from ..._laws.distribution import Time
 from ..._laws.law import Law
-from ..._laws.mixture import Mixture
 from ..._models.facility import Stream
 from ..._results.blend import FromPgf, PoissonArrivals
-from ..._results.deferred import DeferredTime, MeanOnly
+from ..._results.deferred import DeferredTime
 from ..._results.inversion import Inverted
 from ..._results.result import Result
-from ..._types import Complexes
+from ..._types import Complexes, lazy
 from ..method import Method, negligible
-from .figures import SIMULATE, OneStation, Part, assemble, saturating, scope, served_streams
+from .figures import OneStation, Part, assemble, saturating, scope, served_streams
 from .series import Series
 
 Work = Sequence[tuple[float, Law]]
@@ -199,11 +198,9 @@ def _part(stream: Stream, level: _Level, wait: Time) -> Part:
     if step and mean * (atoms + 10) < _MOST_TERMS * step:
         response = DeferredTime(mean, lambda: _OnLattice(level, service, step))
     elif step and mean * level.tolerance < step:
-        # The jumps are too many to list, and too large to ignore.
-        response = MeanOnly(mean, SIMULATE)
+        response = DeferredTime(mean, lambda: _OnFineLattice(level, service, step))
     part = Part(stream, wait, response, level.prob_wait)
-    if not isinstance(response, MeanOnly):
-        part.in_system = lambda: PoissonArrivals(response, stream.rate)
+    part.in_system = lambda: PoissonArrivals(response, stream.rate)
     if is_interrupted:
         part.waiting = stream.rate * response.mean() - stream.work
     else:
@@ -221,14 +218,13 @@ class _Response(Inverted):
     def __init__(self, level: _Level, service: Law) -> None:
         vars(self).update(vars(level.time(service)))
         self._share, self._plain = 1 - level.prob_wait, service
+        self._level, self._service = level, service
         points, masses = service._atoms()
         if level.preempts and level.above:
             masses = masses * np.exp(-sum(rate for rate, _ in level.above) * points)
             self._share *= masses.sum()
             if self._share:
-                self._plain = Mixture(
-                    probs=masses / masses.sum(), laws=[Deterministic(value=x) for x in points]
-                )
+                self._plain = Weighted(points=points, masses=masses / masses.sum())
 
     def _rest(self, s: Complexes) -> Complexes:
         return np.asarray(self._tail(s) - self._share * _deficit(self._plain, s) / s)
@@ -247,30 +243,49 @@ def _lattice(laws: Sequence[Law]) -> float | None:
     """The step of which all values of these laws are multiples, if there is one."""
     points, masses = zip(*(law._atoms() for law in laws), strict=True)
     is_atomic = all(each.sum() > 1 - 1e-12 for each in masses)
-    unit = _core.common_unit(np.concatenate(points)) if is_atomic else None
-    return unit[0] / unit[1] if unit else None
+    return common_step(np.concatenate(points), 2**30) if is_atomic else None
 
 
-class _OnLattice(Inverted):
-    """All jumps belong to those who do not wait. Their interrupted service is a count of steps."""
+class _OnFineLattice(_Response):
+    """The jumps are too many to list. Halfway between two, an inversion need not resolve them."""
 
     def __init__(self, level: _Level, service: Law, step: float) -> None:
-        vars(self).update(vars(level.time(service)))
-        self._level, self._service, self._step = level, service, step
-        self._steps = FromPgf(lambda z: 1 - self._stay(np.asarray(-np.log(z) / step)))
+        super().__init__(level, service)
+        self._step = step
+
+    def _waited(self, s: Complexes) -> Complexes:
+        return np.asarray(self._tail(s) - self._level.idle * self._stay(s) / s)
+
+    def _interrupted(self, s: Complexes) -> Complexes:
+        stays = self._level.idle * self._stay(s) - self._share * _deficit(self._plain, s)
+        return np.asarray(stays / s)
 
     def _stay(self, s: Complexes) -> Complexes:
         return np.asarray(_deficit(self._service, _root(self._level.above, s)))
 
-    def _rest(self, s: Complexes) -> Complexes:
-        return np.asarray(self._tail(s) - self._level.idle * self._stay(s) / s)
+    def _sf(self, x: Any) -> Any:
+        values, later = np.full_like(x, self._positive), x > 0
+        if later.any():
+            known = self._share * self._plain._sf(x[later])
+            known += self._invert(self._waited, x[later], known)
+            halfway = (np.floor(x[later] / self._step * (1 + 1e-14)) + 0.5) * self._step
+            values[later] = np.clip(known + self._invert(self._interrupted, halfway, known), 0, 1)
+        return values
+
+
+class _OnLattice(_OnFineLattice):
+    """All jumps belong to those who do not wait. Their interrupted service is a count of steps."""
+
+    @lazy
+    def _steps(self) -> FromPgf:
+        return FromPgf(lambda z: 1 - self._stay(np.asarray(-np.log(z) / self._step)))
 
     def _sf(self, x: Any) -> Any:
         values, later = np.full_like(x, self._positive), x > 0
         if later.any():
             steps = np.floor(x[later] / self._step * (1 + 1e-14))
             known = self._level.idle * self._steps._sf(steps)
-            values[later] = np.clip(known + self._invert(self._rest, x[later], known), 0, 1)
+            values[later] = np.clip(known + self._invert(self._waited, x[later], known), 0, 1)
         return values
 
 

@@ -11,6 +11,7 @@ import math
 
 import numpy as np
 
+from ... import _core
 from ..._laws.atoms import Deterministic
 from ..._models.facility import Facility
 from ..._results.counts import Tabulated
@@ -44,6 +45,14 @@ def number_present(facility: Facility, work: float) -> Tabulated:
     table = weights(facility, work, table_length(facility, work))
     decay = 0.0 if facility.capacity else work / facility.full_rate
     return Tabulated(table / (table.sum() + table[-1] * decay / (1 - decay)), decay)
+
+
+def mean_present(facility: Facility, work: float) -> float:
+    if facility.speed is not None or facility.capacity is not None:
+        return number_present(facility, work).mean()
+    if facility.servers == math.inf:
+        return work
+    return work + _core.erlang_c(facility.servers, work) * work / (facility.servers - work)
 
 
 def busy_servers(facility: Facility, present: Tabulated) -> float:

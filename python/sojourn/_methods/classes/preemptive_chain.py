@@ -28,9 +28,7 @@ def _obstacle(model: OneStation) -> str | None:
     streams = served_streams(model)
     if model._facility.discipline != "preemptive":
         return "it needs preemptive priorities"
-    if any(
-        law and (law._order != 1 or law.cdf(0)) for s in streams for law in (s.service, s.patience)
-    ):
+    if any(law and law._order != 1 for s in streams for law in (s.service, s.patience)):
         return "it needs exponential service and patience"
     last = streams[-1].level
     above = [stream for stream in streams if stream.level < last]

@@ -14,6 +14,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
+from ... import _core
 from ..._errors import MethodError
 from ..._laws.arrivals import is_poisson
 from ..._laws.law import Law
@@ -21,7 +22,7 @@ from ..._laws.phase_type import Exponential
 from ..._models.fork_join import ForkJoin
 from ..._models.queue import Queue
 from ..._results.result import Result
-from ..._types import Floats
+from ..._types import Floats, lazy
 from ..classes.size_integrals import smooth_edges
 from ..method import Method, negligible
 from ..queue import pollaczek_khinchine
@@ -47,9 +48,10 @@ class _Least(Law):
         (nodes, rule), half = leggauss(12), np.diff(edges)[:, None] / 2
         points = (edges[:-1, None] + half * (1 + nodes)).ravel()
         masses = (half * rule).ravel() * self._sf(points)
-        vars(self).update(_points=points, _masses=masses, _mean=float(masses.sum()))
+        vars(self).update(_edges=edges, _points=points, _masses=masses, _mean=float(masses.sum()))
 
     _copies: Counter[Law]
+    _edges: Floats
     _points: Floats
     _masses: Floats
 
@@ -61,6 +63,35 @@ class _Least(Law):
     def _support(self) -> tuple[float, float]:
         lows, highs = zip(*(law._support() for law in self._copies), strict=True)
         return min(lows), min(highs)
+
+    @lazy
+    def _jumps(self) -> tuple[Floats, Floats]:
+        points = np.unique(np.concatenate([law._atoms()[0] for law in self._copies]))
+        before = np.ones_like(points)
+        for law, copies in self._copies.items():
+            tails, (own, masses) = law._sf(points), law._atoms()
+            tails[np.searchsorted(points, own)] += masses
+            before *= tails**copies
+        masses = before - self._sf(points)
+        return points[masses > 0], masses[masses > 0]
+
+    def _atoms(self) -> tuple[Floats, Floats]:
+        return self._jumps
+
+    @lazy
+    def _measure(self) -> _core.Law:
+        if not any(law._atoms()[0].size for law in self._copies):
+            return self._panels.kernel()
+        atoms, spread = _core.Law.atoms(*self._jumps), 1 - self._jumps[1].sum()
+        if spread < 1e-12:
+            return atoms
+        # The density jumps at every atom, and those are among the edges.
+        (nodes, rule), half = leggauss(16), np.diff(self._edges)[:, None] / 2
+        masses = (half * rule).ravel() * self._pdf(
+            (self._edges[:-1, None] + half * (1 + nodes)).ravel()
+        )
+        density = _core.Law.density(self._edges[:-1], self._edges[1:], masses)
+        return _core.Law.mixture([(1.0, atoms), (spread / masses.sum(), density)])
 
     def _is_smooth(self) -> bool:
         return all(law._is_smooth() for law in self._copies)
@@ -83,8 +114,6 @@ class _Least(Law):
 def _obstacle(fork: ForkJoin) -> str | None:
     if fork.wait_for != 1 or not fork.cancel:
         return "it needs wait_for=1 with cancellation"
-    if any(node.service._atoms()[0].size for node in fork._stations):
-        return "it needs service times without atoms"
     return None if is_poisson(fork.arrivals) else "it needs Poisson arrivals"
 
 

@@ -38,9 +38,7 @@ def _rates(fork: ForkJoin) -> list[float]:
 def _obstacle(fork: ForkJoin) -> str | None:
     if fork.wait_for == len(fork.branches):
         return "it needs a quorum of fewer than all"
-    if not is_poisson(fork.arrivals) or any(
-        n.service._order != 1 or n.service.cdf(0) for n in fork._stations
-    ):
+    if not is_poisson(fork.arrivals) or any(n.service._order != 1 for n in fork._stations):
         return "it needs Poisson arrivals and exponential branches"
     if fork.cancel:
         return None if len(set(_rates(fork))) == 1 else "it needs equal branches to cancel"

@@ -10,27 +10,29 @@ different classes of customers".
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, reduce
+from typing import NamedTuple
 
 import numpy as np
 
+from ... import _core
 from ..._laws.arrivals import is_poisson
 from ..._laws.atoms import Deterministic
 from ..._laws.distribution import Count, Time
-from ..._models.facility import Stream
+from ..._models.facility import Facility, Stream
 from ..._models.network import Network
 from ..._models.station import Station
 from ..._results.counts import Tabulated, excess
 from ..._results.deferred import DeferredCount, DeferredTime, MeanOnly
 from ..._results.result import Result
 from ..._results.times import Stages, Sum
+from ..._types import Floats
 from ..chains.states import ERROR
 from ..classes.figures import EVERY_ORDER, SIMULATE, Part
-from ..classes.insensitive import busy_servers, number_present, table_length
+from ..classes.insensitive import busy_servers, mean_present, number_present, table_length
 from ..method import Cost, Method, Seconds
 from ..scope import Scope
-from .convolution import Closed
 from .decision import bottleneck_details, bottleneck_notes
 from .trips import trip_time
 
@@ -46,7 +48,7 @@ def _obstacle(network: Network) -> str | None:
         return "it needs Poisson arrivals"
     for name, station in network.stations.items():
         is_blind = station.discipline in ("fifo", "lifo", "random")
-        is_exponential = station.service._order == 1 and not station.service.cdf(0)
+        is_exponential = station.service._order == 1
         if not (station._facility.takes_all or (is_blind and is_exponential)):
             return f"stations[{name}] needs exponential service, or shared or unlimited servers"
     return None
@@ -90,28 +92,48 @@ def _total(counts: Sequence[Tabulated]) -> Tabulated:
     return Tabulated(reduce(np.convolve, tables))
 
 
+class _Counts(NamedTuple):
+    throughput: float
+    present: Count
+    seen: Count
+    at_stations: Callable[[], list[tuple[Tabulated, Tabulated]]]
+    """For each, the number there and the number that an arrival finds."""
+
+
+def _open(network: Network, facilities: Sequence[Facility]) -> _Counts:
+    loads = list(zip(facilities, (network._rate * network._demands).tolist(), strict=True))
+    each = cache(lambda: [number_present(*pair) for pair in loads])
+    present = DeferredCount(sum(mean_present(*pair) for pair in loads), lambda: _total(each()))
+    return _Counts(network._rate, present, present, lambda: [(n, n) for n in each()])
+
+
+def _closed(network: Network, facilities: Sequence[Facility], users: int) -> _Counts:
+    """By convolution, in `rust/queue/src/closed_network.rs`."""
+
+    def laws(tables: list[tuple[int, Floats]]) -> tuple[Tabulated, Tabulated]:
+        present, seen = (Tabulated(pmf, first=first) for first, pmf in tables)
+        return present, seen
+
+    pairs = zip(facilities, network._demands.tolist(), strict=True)
+    nodes = [(facility.servers, facility.speed or (), demand) for facility, demand in pairs]
+    closed = _core.ClosedNetwork(nodes, network._think_time, users)
+    return _Counts(
+        closed.throughput, *laws(closed.on_trips()), lambda: list(map(laws, closed.at_stations()))
+    )
+
+
 def _run(network: Network) -> Result:
     stations = [network.stations[name] for name in network._names]
-    if network.users is None:
-        rate, closed = network._rate, None
-        each = [
-            number_present(s._facility, rate * d)
-            for s, d in zip(stations, network._demands, strict=True)
-        ]
-        present: Count = DeferredCount(sum(count.mean() for count in each), lambda: _total(each))
-        seen = present
-    else:
-        closed = Closed(network)
-        rate, present, seen = (
-            closed.throughput,
-            closed.on_trips(closed.users),
-            closed.on_trips(closed.users - 1),
-        )
+    facilities = [station._facility for station in stations]
+    rate, present, seen, at_stations = (
+        _open(network, facilities)
+        if network.users is None
+        else _closed(network, facilities, network.users)
+    )
 
     @cache
     def visits() -> dict[str, Result]:
-        counts = closed.counts if closed else zip(each, each, strict=True)
-        parts = zip(network._names, stations, rate * network._visits, counts, strict=True)
+        parts = zip(network._names, stations, rate * network._visits, at_stations(), strict=True)
         found = {
             name: _visit(station, visits, *pair, error) for name, station, visits, pair in parts
         }

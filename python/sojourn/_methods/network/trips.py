@@ -30,7 +30,7 @@ def trip_time(
     stations = [network.stations[name] for name in network._names]
     for station in stations:
         is_in_order = station.discipline == "fifo" or station._facility.takes_all
-        if station.service._order != 1 or station.service.cdf(0) or not is_in_order:
+        if station.service._order != 1 or not is_in_order:
             return None
     if network.users is None and _has_no_overtaking(network):
         return lambda: _independent_stays(network, prob_wait())

@@ -71,7 +71,7 @@ class _Solution:
     def prob_wait(self) -> float:
         level = self.queue.servers - self.first
         behind_a_queue = float(self.stream.behind.sum(axis=0) @ self.waiting)
-        return behind_a_queue + self.stream.reaching(self.not_waiting, level)
+        return behind_a_queue + float(self.stream.seen(self.not_waiting)[level:].sum())
 
     def idle_servers(self) -> float:
         counts = self.first + np.arange(len(self.not_waiting))

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
-from ..._errors import ModelError, UnstableError, unknown
+from ..._errors import MethodError, ModelError, UnstableError, unknown
 from ..._laws import checks
 from ..._laws.arrivals import Arrivals, Batch, Poisson, arrival_rate, gap_cycle
 from ..._laws.law import Law
@@ -14,6 +14,8 @@ from ..._models.model import Model
 from ..._models.places import split_place
 from ..._results.metrics import Metric
 from ..._results.result import Result
+from ..._simulation.adapters import adapter_for
+from ..._simulation.run import usual_budget
 from ..._solving.solve import check_request, solve
 from ..search import Span
 
@@ -88,6 +90,10 @@ class Subject:
         """The rate at which the load is 1."""
         raise NotImplementedError
 
+    def usual_customers(self) -> int | None:
+        """The budget of a simulation, if there can be one."""
+        return None
+
     def exact_seconds(self) -> float | None:
         """What an exact solution is expected to take, if one would be made."""
         return None
@@ -115,6 +121,13 @@ class ModelSubject(Subject, Generic[M]):
 
     def evaluate(self, options: Mapping[str, Any]) -> Result:
         return solve(self.model, **options)
+
+    def usual_customers(self) -> int | None:
+        try:
+            self.model._require_stable()
+            return usual_budget(adapter_for(self.model))
+        except (UnstableError, MethodError):
+            return None
 
 
 def quantity_of(vary: str) -> str:

@@ -19,7 +19,7 @@ class Adapter(ABC):
 
     scope: ClassVar[Scope | AnyOf]
     """The features that its tails, certainties and cuts allow for. Any other is refused."""
-    longest_block: ClassVar[int] = 4096
+    longest_block = 4096
     """The most customers between restarts of the clock."""
 
     rate: float

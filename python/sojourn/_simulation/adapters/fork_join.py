@@ -15,12 +15,13 @@ from .base import Adapter, bits_for, drawing_effort
 
 class ForkJoinAdapter(Adapter):
     scope = Scope(ForkJoin, "shared", "series", "parallel", "jackson")
-    longest_block = 1024
     model: ForkJoin
 
     def __init__(self, model: ForkJoin, place: Place | None = None) -> None:
         super().__init__(model, place)
         self.rate, self.arrivals = model._rate, [model.arrivals]
+        # The work of one block should stay in the cache.
+        self.longest_block = 1024 if len(model.branches) <= 32 else 384
         self._branch_bits = bits_for(len(model.branches))
         # The queues that bear on this place.
         self._branches, self._shared = model.branches, model.shared

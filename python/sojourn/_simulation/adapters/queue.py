@@ -79,7 +79,8 @@ class QueueAdapter(Adapter):
     @property
     def _spare(self) -> int:
         """How many servers must be held up at once for the line to grow."""
-        return self.model.servers - math.floor(self.model._load * self.model.servers)
+        spare = self.model.servers - math.floor(self.model._load * self.model.servers)
+        return max(spare, 1) if self.model._never_meet else spare
 
     def _tails(self) -> dict[str, Tail]:
         queue = self.model

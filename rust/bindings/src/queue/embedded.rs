@@ -2,8 +2,7 @@
 
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
-use sojourn_numerics::error::Result;
-use sojourn_numerics::{C64, interrupt};
+use sojourn_numerics::C64;
 use sojourn_queue::departure_chain;
 use sojourn_queue::embedded::{Residual, Stream};
 
@@ -67,10 +66,12 @@ impl PyStream {
         mean: f64,
         capacity: usize,
         fold: MatrixIn<'py>,
+        instant: f64,
     ) -> PyResult<(MatrixOut<'py>, MatrixOut<'py>, usize, f64)> {
         let (py, service, fold) = (service.py(), &service.0, matrix(&fold));
-        let law =
-            run(py, || departure_chain::at_departures(&self.0, service, mean, capacity, &fold))?;
+        let law = run(py, || {
+            departure_chain::at_departures(&self.0, service, mean, capacity, &fold, instant)
+        })?;
         Ok((matrix_out(py, &law.time), matrix_out(py, &law.starts), law.jumps, law.error))
     }
 }
@@ -89,8 +90,7 @@ impl PyResidual {
     /// For each s in turn, the transform at each jump.
     fn transforms<'py>(&self, s: VectorIn<'py, C64>) -> PyResult<VectorOut<'py, C64>> {
         let (py, s) = (s.py(), vector(&s));
-        let at = |&s: &C64| interrupt::check().and_then(|()| self.0.at(s));
-        Ok(run(py, || s.iter().map(at).collect::<Result<Vec<_>>>())?.concat().into_pyarray(py))
+        Ok(run(py, || self.0.at(&s))?.into_pyarray(py))
     }
 
     /// θʳ/r! times the r-th moment at each jump, given E S … E Sʳ⁺¹.

@@ -113,8 +113,20 @@ fn level_chain(
     steady.map(Levels)
 }
 
+#[pyfunction]
+fn projected_chain(
+    py: Python,
+    rate: f64,
+    service: &PyLaw,
+    servers: usize,
+    most_terms: usize,
+) -> PyResult<Levels> {
+    run(py, || solver::project(rate, service.as_phase_type()?, servers, most_terms)).map(Levels)
+}
+
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<Levels>()?;
     module.add_function(wrap_pyfunction!(stages_followed_by, module)?)?;
+    module.add_function(wrap_pyfunction!(projected_chain, module)?)?;
     module.add_function(wrap_pyfunction!(level_chain, module)?)
 }

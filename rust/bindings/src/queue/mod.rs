@@ -4,6 +4,7 @@ mod arrival_chain;
 mod birth_death;
 mod brandwajn_begin;
 mod busy_period;
+mod closed_network;
 mod deterministic_service;
 mod embedded;
 mod erlang;
@@ -15,6 +16,7 @@ mod pollaczek_khinchine;
 mod retrial_chain;
 mod retrial_single;
 mod riccati;
+mod timeline;
 
 use pyo3::prelude::*;
 
@@ -23,6 +25,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     birth_death::register(module)?;
     brandwajn_begin::register(module)?;
     busy_period::register(module)?;
+    closed_network::register(module)?;
     deterministic_service::register(module)?;
     embedded::register(module)?;
     erlang::register(module)?;
@@ -34,5 +37,6 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     retrial_chain::register(module)?;
     retrial_single::register(module)?;
     riccati::register(module)?;
+    timeline::register(module)?;
     Ok(())
 }

@@ -44,26 +44,28 @@ pub struct AtDepartures {
     pub error: f64,
 }
 
-/// `fold` is F.
+/// `fold` is F. `instant` is the chance that a service takes no time, or 0 if the room is unlimited.
 pub fn at_departures(
     stream: &Stream,
     service: &Law,
     mean_service: f64,
     capacity: usize,
     fold: &Matrix,
+    instant: f64,
 ) -> Result<AtDepartures> {
     let m = stream.order;
     let counted = Service::new(stream, service, mean_service, capacity, fold)?;
     let levels = Levels::new(&counted.ends, capacity, fold)?;
 
     // After an idle period, a batch of b starts a service with b present.
-    let (idle_time, batches) = stream.next_arrival()?;
+    let (idle_time, mut batches) = stream.next_arrival()?;
+    let_in_more(&mut batches, capacity, instant);
     let whole_batches = folded(&batches, capacity, Matrix::zeros(m, m), fold);
     let mut cycle = product(whole_batches.as_ref(), levels.descent(capacity).as_ref());
     for n in (1..capacity.min(batches.end())).rev() {
         cycle = product((cycle + batches.block(n)).as_ref(), levels.descent(n).as_ref());
     }
-    let emptied = stationary(cycle.as_ref())?;
+    let emptied = stationary((cycle + batches.block(0)).as_ref())?;
     let mut entries = vec![0.0; (capacity + 1) * m];
     batches.scatter(&emptied, 0, &mut entries[..capacity * m]);
     entries[capacity * m..].copy_from_slice(&row_times(&emptied, &whole_batches));
@@ -85,6 +87,22 @@ pub fn at_departures(
         jumps: counted.jumps,
         error: counted.error,
     })
+}
+
+/// Those at the head of a batch who take no time, each with the chance p, leave before the rest
+/// come. So a batch of b > K at an idle server starts p + … + p^(b − K) more services with K present.
+/// Each of those ends in K − 1 like any other, so as many are taken off the entries into K − 1.
+fn let_in_more(batches: &mut Blocks, capacity: usize, instant: f64) {
+    if instant == 0.0 {
+        return;
+    }
+    let more = |size: usize| size.saturating_sub(capacity) as i32;
+    let starts = batches.sum(|size| instant * (1.0 - instant.powi(more(size))) / (1.0 - instant));
+    for (count, sign) in [(capacity, 1.0), (capacity - 1, -1.0)] {
+        let mut change = Blocks::identity(starts.nrows()).premultiplied(&starts);
+        change.first = count;
+        batches.add(sign, &change);
+    }
 }
 
 /// Σ Bₖ F^(k − from) over the blocks from `from` on, with `last` in the place after them.

@@ -59,8 +59,8 @@ pub fn more_jumps(n: usize) -> Result<usize> {
 pub fn overshoot(law: &Law, rate: f64, n: usize, orders: usize) -> Result<Vec<f64>> {
     let (mut sums, certain) = (vec![0.0; orders], mean_cutoff(n as f64, UNDERFLOW));
     match law {
-        Law::Atoms { points, probs } => {
-            for (x, &mass) in points.iter().zip(probs) {
+        Law::Atoms(atoms) => {
+            for (x, mass) in atoms.resolving(rate) {
                 add_atom(&mut sums, mass, rate * x, n, certain)?;
             }
         }
@@ -314,8 +314,8 @@ impl Residual {
         Ok(Weights::up_to(&self.law, moments, self.rate, self.steps)?.swap_remove(moments.len()))
     }
 
-    /// c₀ … at `s`, by running the recurrence in the direction in which it is stable.
-    pub fn at(&self, s: C64) -> Result<Vec<C64>> {
+    /// c₀ … at each `s` in turn, by running the recurrence in the direction in which it is stable.
+    pub fn at(&self, s: &[C64]) -> Result<Vec<C64>> {
         let pmf = match self.pmf.get() {
             Some(pmf) => pmf,
             None => {
@@ -323,24 +323,28 @@ impl Residual {
                 self.pmf.get_or_init(|| counts.pmf)
             }
         };
-        let q = 1.0 - s / self.rate;
-        let mut c = vec![C64::ZERO; self.steps];
-        if q.norm().powf(self.steps as f64) > 2e-3 {
-            let (mut value, inverse) = (self.law.lst(s), q.finv());
-            for (c, p) in c.iter_mut().zip(pmf) {
-                value = (value - p) * inverse;
-                *c = value;
-            }
-        } else {
-            let forgotten = self.steps + 2 + (-37.0 / q.norm().ln()) as usize;
-            let mut value = C64::ZERO;
-            for j in (1..pmf.len().min(forgotten)).rev() {
-                value = pmf[j] + q * value;
-                if j <= self.steps {
-                    c[j - 1] = value;
+        let mut all = vec![C64::ZERO; s.len() * self.steps];
+        let transforms = self.law.remainders(s, 0)?;
+        for ((s, transform), c) in s.iter().zip(transforms).zip(all.chunks_mut(self.steps.max(1))) {
+            interrupt::check()?;
+            let q = 1.0 - s / self.rate;
+            if q.norm().powf(self.steps as f64) > 2e-3 {
+                let (mut value, inverse) = (transform, q.finv());
+                for (c, p) in c.iter_mut().zip(pmf) {
+                    value = (value - p) * inverse;
+                    *c = value;
+                }
+            } else {
+                let forgotten = self.steps + 2 + (-37.0 / q.norm().ln()) as usize;
+                let mut value = C64::ZERO;
+                for j in (1..pmf.len().min(forgotten)).rev() {
+                    value = pmf[j] + q * value;
+                    if j <= self.steps {
+                        c[j - 1] = value;
+                    }
                 }
             }
         }
-        Ok(c)
+        Ok(all)
     }
 }

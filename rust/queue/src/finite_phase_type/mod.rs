@@ -79,8 +79,7 @@ pub fn at_changes(gaps: &PhaseType, service: &PhaseType, capacity: usize) -> Res
     let each = 2.0 * defect + f64::EPSILON * phases as f64;
     Ok(Steady {
         counts: ladder.full(1, capacity)?,
-        queued: Queued::Found(found),
-        pool: Pool::new(&service, 1)?,
+        queued: Queued::Found(found, Pool::new(&service, 1)?),
         error: rounding(phases, level, visits.len()) + each * (level + 1) as f64,
     })
 }

@@ -1,7 +1,7 @@
 //! A law on the lattice 0, h, 2h, …: each mass is split between its two neighbours so that the
 //! mean stays the same. That adds a variance of h²/6 to a smooth law.
 
-use sojourn_laws::{Law, Piece};
+use sojourn_laws::{Atoms, Law, Piece};
 use sojourn_numerics::error::Result;
 
 pub struct Rounded {
@@ -21,7 +21,7 @@ pub fn round(law: &Law, step: f64, cells: usize) -> Result<Rounded> {
     };
     for (weight, piece) in law.pieces()? {
         match piece {
-            Piece::Atoms(points, probs) => {
+            Piece::Atoms(Atoms { points, probs, .. }) => {
                 for (x, p) in points.iter().zip(probs) {
                     // An atom on a lattice point must stay there, whatever the division's rounding.
                     let (place, nearest) = (x / step, (x / step).round());

@@ -3,15 +3,19 @@
 //! A series Σ cₖ zᵏ is evaluated on a circle of radius e^tilt. A small circle keeps the terms past
 //! the FFT's length from wrapping round; a large one lets a fast-falling series keep its digits.
 
+use std::f64::consts::TAU;
 use std::sync::Arc;
 
 use sojourn_fft::{ComplexToReal, RealToComplex};
 use sojourn_numerics::C64;
 use sojourn_numerics::error::{Error, Result};
 use sojourn_numerics::interrupt;
+use sojourn_numerics::special::exp_remainder;
+use sojourn_numerics::vector::vectorized;
 
 /// What wraps round is damped by e to the minus this.
 const DAMPING: f64 = 28.0;
+const LANES: usize = 8;
 
 pub struct Circle {
     pub len: usize,
@@ -28,6 +32,21 @@ pub fn tilted(c: f64, exponent: f64) -> f64 {
     if exponent < 700.0 { c * exponent.exp() } else { (c.abs().ln() + exponent).exp().copysign(c) }
 }
 
+/// Multiplies term k by e^(`tilt` k + `offset`), with one exponential for each block of terms.
+pub fn tilt_all(terms: &mut [f64], tilt: f64, offset: f64) {
+    let width = ((20.0 / tilt.abs()) as usize).clamp(1, 512);
+    let within: Vec<f64> = (0..width).map(|j| (tilt * j as f64).exp()).collect();
+    for (start, block) in (0..).step_by(width).zip(terms.chunks_mut(width)) {
+        let exponent = tilt * f64::from(start) + offset;
+        if exponent.abs() < 680.0 {
+            let factor = exponent.exp();
+            block.iter_mut().zip(&within).for_each(|(c, within)| *c *= factor * within);
+        } else {
+            (0..).zip(block).for_each(|(j, c)| *c = tilted(*c, exponent + tilt * f64::from(j)));
+        }
+    }
+}
+
 impl Circle {
     pub fn new(len: usize) -> Self {
         Self { len, forward: sojourn_fft::forward(len), inverse: sojourn_fft::inverse(len) }
@@ -37,9 +56,9 @@ impl Circle {
     pub fn values(&self, series: &[f64], tilt: f64, shift: f64) -> Result<Vec<C64>> {
         interrupt::check()?;
         let mut padded = vec![0.0; self.len];
-        for (k, (entry, &c)) in padded.iter_mut().zip(series).enumerate() {
-            *entry = tilted(c, tilt * k as f64 - shift);
-        }
+        let count = series.len().min(self.len);
+        padded[..count].copy_from_slice(&series[..count]);
+        tilt_all(&mut padded[..count], tilt, -shift);
         let mut values = self.forward.make_output_vec();
         self.forward.process(&mut padded, &mut values).map_err(failed)?;
         Ok(values)
@@ -51,8 +70,23 @@ impl Circle {
         (values[0].im, values[self.len / 2].im) = (0.0, 0.0);
         let mut series = self.inverse.make_output_vec();
         self.inverse.process(&mut values, &mut series).map_err(failed)?;
-        let term = |k: usize| tilted(series[k] / self.len as f64, -tilt * k as f64);
-        Ok((0..count).map(term).collect())
+        series.truncate(count);
+        series.iter_mut().for_each(|term| *term /= self.len as f64);
+        tilt_all(&mut series, -tilt, 0.0);
+        Ok(series)
+    }
+
+    /// 1 − z at the same j on the unit circle, without cancellation.
+    pub fn chords(&self) -> impl Iterator<Item = C64> + Clone {
+        const BLOCK: usize = 512;
+        let angle = TAU / self.len as f64;
+        let chord = move |j: usize| -exp_remainder(C64::new(0.0, -angle * j as f64), 1);
+        let within: Arc<[C64]> = (0..BLOCK).map(chord).collect();
+        let block = move |start: C64| {
+            let within = within.clone();
+            (0..BLOCK).map(move |j| start + within[j] - start * within[j])
+        };
+        (0..).step_by(BLOCK).map(chord).flat_map(block)
     }
 }
 
@@ -89,21 +123,55 @@ pub fn after_gaps(
     // Parseval's sum, in which each further gap multiplies a term by the gap's transform.
     let term = |j: usize| {
         let weight = if j.is_multiple_of(circle.len / 2) { 1.0 } else { 2.0 } / circle.len as f64;
-        (gap[j], weight * f[j].conj(), weight * g[j].conj() * lead[j])
+        [gap[j], weight * f[j].conj(), weight * g[j].conj() * lead[j]]
     };
-    let mut terms: Vec<_> = (0..gap.len()).map(term).collect();
-    let negligible = 1e-22 * terms[0].1.l1_norm().min(terms[0].2.l1_norm());
-    let mut sums = [Vec::new(), Vec::new()];
-    for _ in 0..count {
+    let negligible = 1e-22 * term(0)[1].l1_norm().min(term(0)[2].l1_norm());
+    let mut sums = vec![[[0.0; LANES]; 2]; count];
+    for start in (0..gap.len()).step_by(LANES * GROUPS) {
         interrupt::check()?;
-        let (mut first, mut second) = (0.0, 0.0);
-        terms.retain_mut(|(gap, f, g)| {
-            (first, second) = (first + f.re, second + g.re);
-            (*f, *g) = (*f * *gap, *g * *gap);
-            f.l1_norm() + g.l1_norm() > negligible
-        });
-        sums[0].push(first);
-        sums[1].push(second);
+        let mut block = [[[0.0; LANES]; 6]; GROUPS];
+        for (i, j) in (start..gap.len()).take(LANES * GROUPS).enumerate() {
+            let parts = term(j).into_iter().flat_map(|z| [z.re, z.im]);
+            block[i / LANES].iter_mut().zip(parts).for_each(|(row, part)| row[i % LANES] = part);
+        }
+        vectorized(
+            #[inline(always)]
+            || add_powers(&mut block, &mut sums, negligible),
+        );
     }
-    Ok(sums)
+    Ok([0, 1].map(|which| sums.iter().map(|sum| sum[which].iter().sum()).collect()))
+}
+
+/// Groups of lanes that advance together.
+const GROUPS: usize = 8;
+
+/// Adds the real parts of f qⁿ and g qⁿ to `sums[n]`, until all are negligible. A group has the real
+/// and imaginary parts of q, f and g.
+#[inline(always)]
+fn add_powers(block: &mut [[[f64; LANES]; 6]], sums: &mut [[[f64; LANES]; 2]], negligible: f64) {
+    for sums in sums.chunks_mut(4) {
+        let mut is_alive = false;
+        for x in block.iter_mut().flat_map(|group| group[2..].as_flattened_mut()) {
+            // What is dropped cannot become subnormal.
+            let matters = x.abs() > 1e-3 * negligible;
+            (*x, is_alive) = (if matters { *x } else { 0.0 }, is_alive | (x.abs() > negligible));
+        }
+        if !is_alive {
+            return;
+        }
+        for sum in sums {
+            let [mut first, mut second] = *sum;
+            for group in block.iter_mut() {
+                let [q_re, q_im, f_re, f_im, g_re, g_im] = *group;
+                for i in 0..LANES {
+                    (first[i], second[i]) = (first[i] + f_re[i], second[i] + g_re[i]);
+                    group[2][i] = f_re[i] * q_re[i] - f_im[i] * q_im[i];
+                    group[3][i] = f_re[i] * q_im[i] + f_im[i] * q_re[i];
+                    group[4][i] = g_re[i] * q_re[i] - g_im[i] * q_im[i];
+                    group[5][i] = g_re[i] * q_im[i] + g_im[i] * q_re[i];
+                }
+            }
+            *sum = [first, second];
+        }
+    }
 }

@@ -9,16 +9,14 @@
 //! and they are divided out first. A service past the lattice is cut to its end; a gap past it is
 //! taken to empty the queue.
 
-use std::f64::consts::TAU;
-
 use sojourn_linalg::dot;
 use sojourn_numerics::C64;
 use sojourn_numerics::error::{Error, Result};
 use sojourn_numerics::roots;
-use sojourn_numerics::special::{exp_remainder, ln_1p};
+use sojourn_numerics::special::{exp_remainder, ln, ln_1p};
 
 use super::rounding::Rounded;
-use super::series::{Circle, tilted};
+use super::series::{Circle, tilt_all, tilted};
 
 pub struct Ladder {
     /// The probability that the next record of the walk Σ (S − A) is higher by k steps.
@@ -115,31 +113,30 @@ pub fn factorise(gaps: &Rounded, service: &Rounded) -> Result<Ladder> {
         false => None,
     };
 
-    // 1 − z/root on the circle, for a root at this distance outside it.
-    let angle = TAU / circle.len as f64;
-    let factor =
-        |distance: f64, j: usize| -exp_remainder(C64::new(-distance, -angle * j as f64), 1);
+    // 1 − z/root on the circle, for a root at some distance outside it; 1 if there is none.
+    let factor = |distance: Option<f64>| {
+        let (gap, ratio) = distance.map_or((1.0, 0.0), |d| (-(-d).exp_m1(), (-d).exp()));
+        move |chord: C64| gap + ratio * chord
+    };
+    let (outside, inside) = (factor(outer), factor(inner));
     let shift = up.at(theta).0;
     let mut values = circle.values(&cut, theta, shift)?;
-    for (j, (value, gap)) in
-        values.iter_mut().zip(circle.values(&gaps.masses, -theta, -shift)?).enumerate()
-    {
-        let phi = *value * gap.conj();
-        let roots = outer.map_or(C64::ONE, |d| factor(d, j))
-            * inner.map_or(C64::ONE, |d| factor(d, j).conj());
-        *value = match (j, roots == C64::ONE) {
+    let gap_values = circle.values(&gaps.masses, -theta, -shift)?;
+    for ((value, gap), chord) in values.iter_mut().zip(gap_values).zip(circle.chords()) {
+        let (phi, roots) = (*value * gap.conj(), outside(chord) * inside(chord).conj());
+        *value = match (chord == C64::ZERO, roots == C64::ONE) {
             (_, true) => ln_1p(-phi),
-            (0, false) => (-least.exp_m1() / roots).ln(),
-            (_, false) => ((1.0 - phi) / roots).ln(),
+            (true, false) => (-least.exp_m1() / roots).ln(),
+            (false, false) => ln((1.0 - phi) / roots),
         };
     }
     let mut cepstrum = circle.series(values, 0.0, circle.len / 2)?;
     let ties = -std::mem::take(&mut cepstrum[0]);
 
     let mut values = circle.values(&cepstrum, 0.0, 0.0)?;
-    for (j, value) in values.iter_mut().enumerate() {
+    for (value, chord) in values.iter_mut().zip(circle.chords()) {
         *value = match outer {
-            Some(distance) => 1.0 - factor(distance, j) * value.exp(),
+            Some(_) => 1.0 - outside(chord) * value.exp(),
             None => -exp_remainder(*value, 1),
         };
     }
@@ -148,8 +145,7 @@ pub fn factorise(gaps: &Rounded, service: &Rounded) -> Result<Ladder> {
     // Past the last height that stands out, there is only rounding noise.
     let noise = 1e-12 * heights.iter().fold(0.0_f64, |most, &height| most.max(height));
     let last = heights[..=longest_service].iter().rposition(|&height| height > noise).unwrap_or(0);
-    for (k, height) in heights.iter_mut().enumerate() {
-        *height = if k <= last { tilted(*height, -theta * k as f64) } else { 0.0 };
-    }
+    heights[last + 1..].fill(0.0);
+    tilt_all(&mut heights[..=last], -theta, 0.0);
     Ok(Ladder { heights, ties, decay })
 }

@@ -68,9 +68,8 @@ fn finite(chain: Chain, capacity: usize) -> Result<Steady> {
     }
     Ok(Steady {
         counts: ladder.full(servers, capacity)?,
-        queued: Queued::Found(found),
         error: rounding(chain.states(capacity), reached + servers, upper.len()),
-        pool: chain.pool,
+        queued: Queued::Found(found, chain.pool),
     })
 }
 
@@ -89,7 +88,6 @@ fn unlimited(chain: Chain) -> Result<Steady> {
         counts,
         error: rounding(chain.states(servers), 2 * servers, 2 * servers) + fluid.error(),
         queued: Queued::Fluid(Box::new(fluid)),
-        pool: chain.pool,
     })
 }
 

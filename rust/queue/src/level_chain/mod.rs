@@ -5,6 +5,7 @@
 //! | MAP/PH/c/K | [`eliminate`] | dense elimination from the top level down |
 //! | MAP/PH/c | [`eliminate`] | the same, below a Riccati equation for all the upper levels |
 //! | either, with large levels | [`sweep`] | sparse Gauss–Seidel sweeps with aggregation |
+//! | M/PH/c, with many servers | [`project`] | dense elimination in a small basis of polynomials |
 //!
 //! Each gives a [`Steady`], from which the law of the wait follows on demand.
 
@@ -13,6 +14,7 @@ mod elimination;
 mod fluid;
 mod phases;
 mod pool;
+mod projection;
 mod stages;
 pub(crate) mod steady;
 mod sweeps;
@@ -23,6 +25,7 @@ pub use elimination::eliminate;
 pub use fluid::Fluid;
 pub use phases::{Shifted, ordered};
 pub use pool::{Layer, Pool};
+pub use projection::{Projected, project};
 pub use stages::Stages;
 pub use steady::{Counts, Ladder, Queued, Steady};
 pub use sweeps::sweep;

@@ -7,6 +7,7 @@ use sojourn_laws::PhaseType;
 use sojourn_linalg::{add_scaled, dot};
 use sojourn_numerics::error::{Error, Result};
 use sojourn_numerics::interrupt;
+use sojourn_numerics::vector::vectorized;
 
 use super::Pool;
 use super::steady::total;
@@ -36,7 +37,8 @@ impl Stages {
         error: f64,
     ) -> Result<Self> {
         let scale = total(start);
-        let mut line = Line::new(pool, if scale > 1e-300 { start } else { &[] }, scale, ratio);
+        let mut line =
+            Line::new(pool, if scale > 1e-300 { start } else { &[] }, scale, ratio, error / 1e3);
         let mut stages = Self { rate: line.rate, pmf: vec![prompt], ratio: 0.0 };
         let (mut tail, mut work) = (Tail::new(line.high, error), 0.0);
         while line.low < line.high {
@@ -48,7 +50,7 @@ impl Stages {
             {
                 return Ok(Self { ratio, ..stages });
             }
-            line.jump(stages.pmf.len().is_multiple_of(64));
+            line.jump(stages.pmf.len().is_multiple_of(32));
         }
         Ok(stages)
     }
@@ -127,6 +129,8 @@ impl Tail {
 struct Line {
     rate: f64,
     ratio: f64,
+    /// How far a row may be from the geometric tail, and still count as part of it.
+    slack: f64,
     /// The chance of a departure at a jump, by configuration.
     departures: Vec<f64>,
     /// A jump, as (from, to, chance) between offsets in the table.
@@ -139,7 +143,7 @@ struct Line {
 }
 
 impl Line {
-    fn new(pool: &Pool, start: &[f64], scale: f64, ratio: f64) -> Self {
+    fn new(pool: &Pool, start: &[f64], scale: f64, ratio: f64, slack: f64) -> Self {
         let full = pool.layer(pool.servers());
         let (size, stride) = (full.size(), start.len() / full.size() + 1);
         let mut totals = full.moves.row_sums();
@@ -148,14 +152,16 @@ impl Line {
 
         let stays = totals.iter().enumerate().map(|(s, total)| (s, s, rate - total));
         let level = full.moves.triplets().chain(stays).map(|step| (step, 0));
-        let steps = (level.chain(pool.handover.triplets().map(|step| (step, 1))))
+        let mut steps: Vec<_> = (level.chain(pool.handover.triplets().map(|step| (step, 1))))
             .map(|((from, to, value), fall)| (from * stride + fall, to * stride, value / rate))
-            .filter(|step| step.2 > 0.0)
+            // Every configuration keeps its stay, so that every column is written.
+            .filter(|step| step.2 > 0.0 || step.0 == step.1)
             .collect();
+        steps.sort_by_key(|step| step.1);
         let (mut now, next) = (vec![0.0; size * stride], vec![0.0; size * stride]);
         start.iter().enumerate().for_each(|(i, x)| now[i % size * stride + i / size] = x / scale);
         let departures = full.finish_rates.iter().map(|finish| finish / rate).collect();
-        Self { rate, ratio, departures, steps, now, next, stride, low: 0, high: stride - 1 }
+        Self { rate, ratio, slack, departures, steps, now, next, stride, low: 0, high: stride - 1 }
     }
 
     fn row(&self, row: usize) -> impl Iterator<Item = &f64> {
@@ -173,21 +179,36 @@ impl Line {
         table + self.row(self.high - 1).sum::<f64>() * self.ratio / (1.0 - self.ratio)
     }
 
+    fn is_geometric_at(&self, row: usize) -> bool {
+        let pairs = self.row(row).zip(self.row(row - 1));
+        let distance: f64 = pairs.map(|(upper, lower)| (upper - self.ratio * lower).abs()).sum();
+        distance <= self.slack * self.row(row).sum::<f64>()
+    }
+
     /// `flush` clears numbers on their way to being subnormal, which are many times slower.
     fn jump(&mut self, flush: bool) {
         let (low, high) = (self.low.saturating_sub(1), self.high);
-        for (now, next) in self.now.chunks_mut(self.stride).zip(self.next.chunks_mut(self.stride)) {
+        for now in self.now.chunks_mut(self.stride) {
             now[low..self.low].fill(0.0);
             now[high] = self.ratio * now[high - 1];
-            next[low..high].fill(0.0);
             if flush {
                 now[low..high].iter_mut().filter(|x| **x < 1e-200).for_each(|x| *x = 0.0);
             }
         }
-        for &(from, to, chance) in &self.steps {
-            add_scaled(&mut self.next[to + low..to + high], chance, &self.now[from + low..]);
-        }
+        let Self { steps, now, next, .. } = self;
+        vectorized(
+            #[inline(always)]
+            || {
+                for steps in steps.chunk_by(|a, b| a.1 == b.1) {
+                    gather(&mut next[steps[0].1..][low..high], steps, &now[low..]);
+                }
+            },
+        );
         std::mem::swap(&mut self.now, &mut self.next);
+        // What falls from the geometric tail keeps its shape, so the table can end ever lower.
+        while flush && self.ratio > 0.0 && self.high > 2 && self.is_geometric_at(self.high - 1) {
+            self.high -= 1;
+        }
         if self.ratio == 0.0 {
             let matters = |&row: &usize| self.row(row).sum::<f64>() >= NEGLIGIBLE;
             let first = (low..high).find(matters).unwrap_or(high);
@@ -195,4 +216,17 @@ impl Line {
                 (first, (first..high).rfind(matters).map_or(first, |row| row + 1));
         }
     }
+}
+
+/// Sets a column to the sum of the `steps` into it.
+#[inline(always)]
+fn gather(column: &mut [f64], steps: &[(usize, usize, f64)], source: &[f64]) {
+    let rows = column.len();
+    column.fill(0.0);
+    let (pairs, last) = steps.as_chunks();
+    for &[(first, _, p), (second, _, q)] in pairs {
+        let terms = source[first..][..rows].iter().zip(&source[second..][..rows]);
+        column.iter_mut().zip(terms).for_each(|(sum, (x, y))| *sum += p * x + q * y);
+    }
+    last.iter().for_each(|&(from, _, chance)| add_scaled(column, chance, &source[from..]));
 }

@@ -7,7 +7,7 @@
 use sojourn_linalg::{Matrix, dot};
 use sojourn_numerics::error::{Error, Result};
 
-use super::{Fluid, Pool};
+use super::{Fluid, Pool, Projected};
 
 /// A weight that has fallen by e to this power has underflowed.
 const OUT_OF_RANGE: f64 = 760.0;
@@ -41,14 +41,14 @@ pub struct Counts {
 /// What decides the wait of those who find every server busy.
 pub enum Queued {
     /// Row j is the law of the servers' configuration, for an arrival that finds j waiting.
-    Found(Vec<f64>),
+    Found(Vec<f64>, Pool),
     Fluid(Box<Fluid>),
+    Projected(Projected),
 }
 
 pub struct Steady {
     pub counts: Counts,
     pub queued: Queued,
-    pub pool: Pool,
     /// An estimate of the relative error.
     pub error: f64,
 }

@@ -70,7 +70,7 @@ pub fn sweep(chain: Chain, updates: f64, bytes: f64) -> Result<Steady> {
     };
     // An error in the ratio of two levels adds up over the levels that hold the probability.
     let reach = sweeps.top() as f64 + 10.0 / (1.0 - counts.ratio);
-    Ok(Steady { error: error * reach, counts, queued: Queued::Found(found), pool: chain.pool })
+    Ok(Steady { error: error * reach, counts, queued: Queued::Found(found, chain.pool) })
 }
 
 /// Rates into each state, by rows, and the total rate out of each.

@@ -8,7 +8,7 @@ use sojourn_linalg::Matrix;
 use sojourn_linalg::kronecker::{add_kronecker, identity};
 use sojourn_numerics::error::Result;
 
-use super::{Queued, Stages, Steady};
+use super::{Pool, Queued, Stages, Steady};
 
 /// Up to this order the chain is kept as it is, which costs the same however stiff it is.
 const SMALL_CHAIN: usize = 200;
@@ -26,34 +26,34 @@ pub enum Wait {
 impl Steady {
     pub fn wait(&self) -> Result<Wait> {
         let admitted = self.counts.prompt + self.counts.delayed;
-        let found = match &self.queued {
-            Queued::Found(found) => found,
-            Queued::Fluid(fluid) => {
-                return Ok(fluid.wait());
+        let (found, pool) = match &self.queued {
+            Queued::Found(found, pool) => (found, pool),
+            Queued::Fluid(fluid) => return Ok(fluid.wait()),
+            Queued::Projected(wait) => {
+                return wait.stages(self.counts.prompt, self.counts.delayed).map(Wait::Stages);
             }
         };
-        let size = self.pool.handover.nrows();
-        let chances = &self.counts.seen[self.pool.servers().min(self.counts.seen.len())..];
+        let size = pool.handover.nrows();
+        let chances = &self.counts.seen[pool.servers().min(self.counts.seen.len())..];
         let rows = found.chunks(size).zip(chances);
         let start: Vec<f64> =
             rows.flat_map(|(row, chance)| row.iter().map(move |x| x * chance / admitted)).collect();
         if self.counts.ratio == 0.0 && (1..=SMALL_CHAIN).contains(&start.len()) {
-            Ok(self.chain(&start))
+            Ok(chain(pool, &start))
         } else {
             let prompt = self.counts.prompt / admitted;
-            Stages::of_wait(&self.pool, &start, prompt, self.counts.ratio, self.error)
-                .map(Wait::Stages)
+            Stages::of_wait(pool, &start, prompt, self.counts.ratio, self.error).map(Wait::Stages)
         }
     }
+}
 
-    /// With the rows in reverse, so that a triangular service law gives a triangular chain.
-    fn chain(&self, start: &[f64]) -> Wait {
-        let (full, states) = (self.pool.layer(usize::MAX), start.len());
-        let (size, mut moves) = (full.size(), Matrix::zeros(states, states));
-        add_kronecker(moves.as_mut(), identity(states / size), &full.moves);
-        let falls = (1..states / size).map(|row| (row - 1, row, 1.0));
-        add_kronecker(moves.as_mut(), falls, &self.pool.handover);
-        let exits = [&vec![0.0; states - size][..], &full.finish_rates].concat();
-        Wait::Phases { start: start.rchunks(size).flatten().copied().collect(), moves, exits }
-    }
+/// With the rows in reverse, so that a triangular service law gives a triangular chain.
+fn chain(pool: &Pool, start: &[f64]) -> Wait {
+    let (full, states) = (pool.layer(usize::MAX), start.len());
+    let (size, mut moves) = (full.size(), Matrix::zeros(states, states));
+    add_kronecker(moves.as_mut(), identity(states / size), &full.moves);
+    let falls = (1..states / size).map(|row| (row - 1, row, 1.0));
+    add_kronecker(moves.as_mut(), falls, &pool.handover);
+    let exits = [&vec![0.0; states - size][..], &full.finish_rates].concat();
+    Wait::Phases { start: start.rchunks(size).flatten().copied().collect(), moves, exits }
 }

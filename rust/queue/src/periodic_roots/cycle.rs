@@ -72,10 +72,10 @@ fn split(law: &Law, weight: f64) -> Vec<Part> {
             let likely = parts.iter().filter(|(p, _)| *p > 0.0);
             return likely.flat_map(|(p, law)| split(law, weight * p)).collect();
         }
-        Law::Atoms { points, probs } => {
-            let least = points.iter().copied().fold(f64::INFINITY, f64::min);
-            let points = points.iter().map(|x| x - least).collect();
-            (least, Law::Atoms { points, probs: probs.clone() })
+        Law::Atoms(atoms) => {
+            let least = atoms.points.first().copied().unwrap_or(f64::INFINITY);
+            let points = atoms.points.iter().map(|x| x - least).collect();
+            (least, Law::atoms(points, atoms.probs.clone()))
         }
         Law::Density(density) => (density.start(), Law::Density(density.shifted(density.start()))),
         Law::Gamma { .. } | Law::PhaseType(_) => (0.0, law.clone()),

@@ -2,6 +2,7 @@
 
 use sojourn_numerics::error::Result;
 use sojourn_numerics::event_list::EventList;
+use sojourn_numerics::vector::smaller;
 
 use super::fork::Fork;
 use super::jobs::Job;
@@ -55,7 +56,7 @@ pub struct Floor {
 
 impl Floor {
     /// None if the visit is turned away.
-    #[inline]
+    #[inline(always)]
     pub fn visit(&mut self, demand: usize, trip: usize) -> Option<Handle> {
         let Draws { station, priority, services, patience } = &mut self.draws[demand];
         let (index, priority, now) = (*station, *priority, self.now);
@@ -74,6 +75,7 @@ impl Floor {
         self.record(index, departure.as_ref());
     }
 
+    #[inline(always)]
     pub fn begin_trip(&mut self) {
         self.ledger.whole.arrive(self.now, true);
     }
@@ -85,7 +87,7 @@ impl Floor {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn record(&mut self, station: usize, departure: Option<&Departure>) {
         self.due.set(station, self.stations[station].next_event());
         if let Some(departure) = departure {
@@ -157,25 +159,25 @@ impl<R: Router + 'static> Engine<R> {
         };
         for (i, source) in engine.sources.iter_mut().enumerate() {
             let is_first = i == layout.regenerating.unwrap_or(0);
-            engine.arrivals.set(i, if is_first { 0.0 } else { source.take(1)[0] });
+            engine.arrivals.set(i, if is_first { 0.0 } else { source.draw() });
         }
         engine.restart_clock();
         Box::new(engine)
     }
 
-    #[inline]
+    #[inline(always)]
     fn next_arrival(&self) -> f64 {
         self.floor.thinking.as_ref().map_or(self.arrivals.first().0, |(_, ends)| ends.first())
     }
 
     /// Carries out all that happens up to the next arrival.
-    #[inline]
+    #[inline(never)]
     fn run_on(&mut self, monitor: &Monitor) -> Result<()> {
         for event in 1u32.. {
             let ((due, index), routed) = (self.floor.due.first(), self.router.next_event());
             let arrival = self.next_arrival();
-            self.floor.now = due.min(routed).min(arrival);
-            if due <= routed.min(arrival) {
+            self.floor.now = smaller(due, smaller(routed, arrival));
+            if due <= smaller(routed, arrival) {
                 let floor = &mut self.floor;
                 let departure = floor.stations[index].step(due, &mut floor.ledger);
                 floor.record(index, departure.as_ref());
@@ -219,7 +221,7 @@ impl<R: Router + 'static> System for Engine<R> {
             let (now, source) = self.arrivals.first();
             match &mut self.floor.thinking {
                 Some((_, ends)) => drop(ends.pop_by(f64::INFINITY)),
-                None => self.arrivals.set(source, now + self.sources[source].take(1)[0]),
+                None => self.arrivals.set(source, now + self.sources[source].draw()),
             }
             self.router.arrive(source, &mut self.floor);
             self.run_on(monitor)?;

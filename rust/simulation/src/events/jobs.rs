@@ -40,7 +40,7 @@ impl Jobs {
         self.slots.len() - self.free.len()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn admit(&mut self, job: Job) -> Ticket {
         self.arrivals += 1;
         let slot = self.free.pop().unwrap_or_else(|| {
@@ -52,25 +52,25 @@ impl Jobs {
         Ticket { slot, turn: place.turn }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn holds(&self, ticket: Ticket) -> bool {
         self.slots[ticket.slot as usize].turn == ticket.turn
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn at(&mut self, slot: u32) -> &mut Job {
         &mut self.slots[slot as usize]
     }
 
     /// Voids the job's tickets, and gives a new one.
-    #[inline]
+    #[inline(always)]
     pub fn renew(&mut self, slot: u32) -> Ticket {
         let job = self.at(slot);
         job.turn = job.turn.wrapping_add(1);
         Ticket { slot, turn: job.turn }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn release(&mut self, slot: u32) -> Job {
         self.renew(slot);
         self.free.push(slot);
@@ -85,7 +85,7 @@ impl Jobs {
 }
 
 /// Whether a list with `live` entries in force should drop the void ones.
-#[inline]
+#[inline(always)]
 pub fn is_cluttered(entries: usize, live: usize) -> bool {
     entries > 2 * live + 64
 }

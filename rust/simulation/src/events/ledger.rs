@@ -1,5 +1,7 @@
 //! The tallies of the whole system and of each place in it.
 
+use sojourn_numerics::vector::larger;
+
 use super::Layout;
 use super::station::{Departure, Watcher};
 use crate::tallies::{Bins, Group, Histogram, Occupancy};
@@ -13,14 +15,15 @@ struct Times {
 }
 
 impl Times {
-    #[inline]
+    #[inline(always)]
     fn push(&mut self, time: f64) {
-        self.pending.push(time.max(0.0));
+        self.pending.push(larger(time, 0.0));
         if self.pending.len() == BATCH {
             self.flush();
         }
     }
 
+    #[inline(never)]
     fn flush(&mut self) {
         self.histogram.record(&self.pending);
         self.pending.clear();
@@ -54,19 +57,19 @@ impl Account {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn arrive(&mut self, now: f64, stays: bool) {
         self.present.arrive(now, stays);
         self.lost += f64::from(!stays);
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn leave(&mut self, arrived: f64, now: f64) {
         self.present.depart(now);
         self.times[0].push(now - arrived);
     }
 
-    #[inline]
+    #[inline(always)]
     fn end_visit(&mut self, Departure { job, is_served }: &Departure, now: f64) {
         self.leave(job.arrived, now);
         self.times[1].push(job.wait.unwrap_or(now - job.arrived));
@@ -112,7 +115,7 @@ impl Ledger {
     }
 
     /// Calls `enter` for each account in which the visits of this demand count.
-    #[inline]
+    #[inline(always)]
     pub fn each(&mut self, demand: usize, mut enter: impl FnMut(&mut Account)) {
         if let Some(place) = &mut self.places[demand] {
             enter(place);
@@ -122,9 +125,13 @@ impl Ledger {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn end_visit(&mut self, departure: &Departure, now: f64) {
-        self.each(departure.job.demand, |account| account.end_visit(departure, now));
+        self.each(
+            departure.job.demand,
+            #[inline(always)]
+            |account| account.end_visit(departure, now),
+        );
         if !self.whole.has_line {
             self.whole.busy += departure.job.busy;
         }
@@ -149,12 +156,12 @@ impl Ledger {
 }
 
 impl Watcher for Ledger {
-    #[inline]
+    #[inline(always)]
     fn waits(&mut self, demand: usize, now: f64) {
         self.each(demand, |account| account.waiting.arrive(now, true));
     }
 
-    #[inline]
+    #[inline(always)]
     fn stops_waiting(&mut self, demand: usize, now: f64) {
         self.each(demand, |account| account.waiting.depart(now));
     }

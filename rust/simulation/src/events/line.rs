@@ -61,7 +61,7 @@ impl Line {
         Line { store, entries: 0 }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn join(&mut self, ticket: Ticket, job: &Job) {
         self.entries += 1;
         match &mut self.store {
@@ -80,7 +80,7 @@ impl Line {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn next(&mut self, jobs: &Jobs) -> Option<Ticket> {
         while self.entries > 0 {
             self.entries -= 1;

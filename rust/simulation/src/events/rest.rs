@@ -39,7 +39,7 @@ impl Rest {
         rest
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn next_return(&self) -> f64 {
         self.returns.first()
     }
@@ -54,8 +54,14 @@ impl Rest {
     }
 
     /// Applies the policy, once every ready server that can take a customer has done so.
-    #[inline]
+    #[inline(always)]
     pub fn settle(&mut self, now: f64, waiting: usize) {
+        if !matches!(self.policy, Policy::Stay) {
+            self.send_off(now, waiting);
+        }
+    }
+
+    fn send_off(&mut self, now: f64, waiting: usize) {
         match &mut self.policy {
             Policy::Stay => {}
             // Servers are ready while others wait only with retrials, and then they stay.

@@ -3,6 +3,7 @@
 use std::collections::BinaryHeap;
 
 use sojourn_numerics::event_list::EventList;
+use sojourn_numerics::vector::larger;
 
 use super::Facility;
 use super::jobs::{Job, Jobs, Ticket, is_cluttered};
@@ -16,11 +17,14 @@ pub struct Service {
     /// The share of a server that each has, and the work that each gets done in unit time.
     share: f64,
     pace: f64,
+    /// 1 / `pace`, which keeps a division out of the chain from one event to the next.
+    slowness: f64,
     /// The integrals of those two, up to the time `now`.
     server_clock: f64,
     work_clock: f64,
     now: f64,
     ends: EventList<Ticket>,
+    next_end: f64,
     /// Where service can be interrupted: the greatest gives way first.
     yielding: BinaryHeap<(u64, u64, Ticket)>,
 }
@@ -34,6 +38,8 @@ impl Service {
             count: 0,
             share: 1.0,
             pace: 1.0,
+            slowness: 1.0,
+            next_end: f64::INFINITY,
             server_clock: 0.0,
             work_clock: 0.0,
             now: 0.0,
@@ -42,37 +48,43 @@ impl Service {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn len(&self) -> usize {
         self.count
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn pass_to(&mut self, time: f64) {
         let elapsed = time - std::mem::replace(&mut self.now, time);
         self.server_clock += self.share * elapsed;
         self.work_clock += self.pace * elapsed;
     }
 
-    #[inline]
+    #[inline(always)]
     fn recount(&mut self, count: usize) {
         self.count = count;
         if self.order == Order::Sharing || !self.speed.is_empty() {
             let at_once = count.clamp(1, self.servers);
-            self.share = if count > at_once { at_once as f64 / count as f64 } else { 1.0 };
-            let speed = self.speed.get(at_once - 1).or(self.speed.last());
-            self.pace = self.share * speed.unwrap_or(&1.0);
+            let speed = self.speed.get(at_once - 1).or(self.speed.last()).unwrap_or(&1.0);
+            let (at_once, count) = (at_once as i64 as f64, count.max(1) as i64 as f64);
+            self.share = at_once / count;
+            (self.pace, self.slowness) = (self.share * speed, count / (at_once * speed));
         }
+        self.plan();
+    }
+
+    #[inline(always)]
+    fn plan(&mut self) {
+        self.next_end = self.now + larger(self.ends.first() - self.work_clock, 0.0) * self.slowness;
     }
 
     /// When the next service ends, if nothing changes.
-    #[inline]
+    #[inline(always)]
     pub fn next_end(&self) -> f64 {
-        let left = (self.ends.first() - self.work_clock).max(0.0);
-        self.now + if self.pace == 1.0 { left } else { left / self.pace }
+        self.next_end
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn start(&mut self, slot: u32, jobs: &mut Jobs) {
         if self.count == 0 {
             (self.work_clock, self.server_clock) = (0.0, 0.0);
@@ -98,26 +110,28 @@ impl Service {
     }
 
     /// Takes the job whose service is the next to end.
-    #[inline]
+    #[inline(always)]
     pub fn finish(&mut self, jobs: &mut Jobs) -> Option<u32> {
         let (end, ticket) = self.ends.pop_by(f64::INFINITY)?;
-        self.work_clock = end.max(self.work_clock);
+        self.work_clock = larger(end, self.work_clock);
         self.stop(ticket.slot, jobs);
         Some(ticket.slot)
     }
 
     /// Takes a job out of service, with the work that it has left.
-    #[inline]
+    #[inline(always)]
     pub fn stop(&mut self, slot: u32, jobs: &mut Jobs) -> Ticket {
         let job = jobs.at(slot);
         job.in_service = false;
-        job.work = (job.work - self.work_clock).max(0.0);
+        job.work = larger(job.work - self.work_clock, 0.0);
         job.busy += self.server_clock;
         let ticket = jobs.renew(slot);
-        self.recount(self.count - 1);
-        while self.ends.first_item().is_some_and(|&first| !jobs.holds(first)) {
+        while self.ends.len() >= self.count
+            && self.ends.first_item().is_some_and(|&first| !jobs.holds(first))
+        {
             self.ends.pop_by(f64::INFINITY);
         }
+        self.recount(self.count - 1);
         if is_cluttered(self.ends.len(), self.count) {
             self.ends.retain(|&ticket| jobs.holds(ticket));
         }
@@ -125,6 +139,7 @@ impl Service {
     }
 
     /// The slot of the job that must give way to this one, if there is one.
+    #[inline(always)]
     pub fn yields_to(&mut self, job: &Job, jobs: &Jobs) -> Option<u32> {
         while !jobs.holds(self.yielding.peek()?.2) {
             self.yielding.pop();
@@ -146,5 +161,6 @@ impl Service {
         yielding.iter_mut().for_each(|entry| entry.0 = self.rank(jobs.at(entry.2.slot)));
         self.yielding = yielding.into();
         (self.now, self.server_clock, self.work_clock) = (0.0, 0.0, self.work_clock - first);
+        self.plan();
     }
 }

@@ -1,6 +1,7 @@
 //! One station: a line, those in service, and the servers at rest.
 
 use sojourn_numerics::event_list::EventList;
+use sojourn_numerics::vector::smaller;
 
 use super::Facility;
 use super::jobs::{Job, Jobs, Ticket, is_cluttered};
@@ -52,23 +53,23 @@ impl Station {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn present(&self) -> usize {
         self.jobs.len()
     }
 
-    #[inline]
+    #[inline(always)]
     fn waiting(&self) -> usize {
         self.jobs.len() - self.service.len()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn next_event(&self) -> f64 {
-        self.service.next_end().min(self.rest.next_return()).min(self.alarms.first())
+        smaller(self.service.next_end(), smaller(self.rest.next_return(), self.alarms.first()))
     }
 
     /// None if the job is turned away.
-    #[inline]
+    #[inline(always)]
     pub fn arrive(
         &mut self,
         job: Job,
@@ -79,7 +80,7 @@ impl Station {
             return None;
         }
         let (now, ticket) = (job.arrived, self.jobs.admit(job));
-        let job = *self.jobs.at(ticket.slot);
+        let job = Job { number: self.jobs.at(ticket.slot).number, ..job };
         self.service.pass_to(now);
         if self.rest.ready > 0 {
             self.rest.ready -= 1;
@@ -97,7 +98,7 @@ impl Station {
         Some(Handle { slot: ticket.slot, number: job.number })
     }
 
-    #[inline]
+    #[inline(always)]
     fn hold(&mut self, ticket: Ticket, job: &Job, patience: f64) {
         let alarm = self.retrial.as_mut().map(Variates::draw).unwrap_or_else(|| {
             self.line.join(ticket, job);
@@ -112,7 +113,7 @@ impl Station {
     }
 
     /// Carries out the event that is due at `now`.
-    #[inline]
+    #[inline(always)]
     pub fn step(&mut self, now: f64, watcher: &mut impl Watcher) -> Option<Departure> {
         let is_end = self.service.next_end() <= now;
         self.service.pass_to(now);
@@ -131,6 +132,7 @@ impl Station {
         departure
     }
 
+    #[inline(always)]
     fn ring(&mut self, ticket: Ticket, now: f64, watcher: &mut impl Watcher) -> Option<Departure> {
         match &mut self.retrial {
             None => return Some(self.leave_line(ticket.slot, now, watcher)),
@@ -140,6 +142,7 @@ impl Station {
         None
     }
 
+    #[inline(always)]
     fn leave_line(&mut self, slot: u32, now: f64, watcher: &mut impl Watcher) -> Departure {
         let job = self.jobs.release(slot);
         watcher.stops_waiting(job.demand, now);
@@ -147,14 +150,14 @@ impl Station {
         Departure { job, is_served: false }
     }
 
-    #[inline]
+    #[inline(always)]
     fn call(&mut self, slot: u32, now: f64, watcher: &mut impl Watcher) {
         self.rest.ready -= 1;
         watcher.stops_waiting(self.jobs.at(slot).demand, now);
         self.service.start(slot, &mut self.jobs);
     }
 
-    #[inline]
+    #[inline(always)]
     fn take_up(&mut self, now: f64, watcher: &mut impl Watcher) {
         while self.rest.ready > 0
             && let Some(ticket) = self.line.next(&self.jobs)

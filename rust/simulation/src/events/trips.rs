@@ -12,7 +12,7 @@ use crate::random::Seed;
 pub struct Classes;
 
 impl Router for Classes {
-    #[inline]
+    #[inline(always)]
     fn arrive(&mut self, source: usize, floor: &mut Floor) {
         floor.visit(source, 0);
     }
@@ -45,7 +45,7 @@ impl Router for Network {
         floor.visit(self.entry.draw(|| self.rng.random()), trip);
     }
 
-    #[inline]
+    #[inline(always)]
     fn depart(&mut self, job: &Job, floor: &mut Floor) {
         let next = self.onward[job.demand].draw(|| self.rng.random());
         if next < self.onward.len() {

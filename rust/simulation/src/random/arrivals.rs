@@ -104,6 +104,14 @@ impl Arrivals {
         }
     }
 
+    #[inline(always)]
+    pub fn draw(&mut self) -> f64 {
+        match self {
+            Arrivals::Renewal(source) => source.draw(),
+            Arrivals::Dependent { .. } => self.take(1)[0],
+        }
+    }
+
     /// Whether the customer `ahead` places after the next one is fresh.
     pub fn is_fresh(&mut self, ahead: usize) -> bool {
         self.peek(ahead + 1);

@@ -106,9 +106,13 @@ impl Variates {
         &self.ready[self.head - n..self.head]
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn draw(&mut self) -> f64 {
-        self.take(1)[0]
+        if self.head == self.tail {
+            self.refill(1);
+        }
+        self.head += 1;
+        self.ready[self.head - 1]
     }
 
     /// [`Chain::walk`], on the draws of a [`Self::clock`].

@@ -10,7 +10,7 @@ use rand::RngExt;
 use rand::rngs::Xoshiro256PlusPlus;
 use sojourn_numerics::error::Result;
 use sojourn_numerics::sampling::Choice;
-use sojourn_numerics::vector::larger;
+use sojourn_numerics::vector::{larger, smaller};
 
 use super::carry_over;
 use crate::random::{Grid, Sampler, Seed, Variates};
@@ -78,12 +78,14 @@ impl Lindley {
         let (n, mut free) = (input.times.len(), self.free);
         let services = self.services.take(n);
         self.waits.resize(n, 0.0);
-        let customers = input.times.iter().zip(services).zip(&mut self.waits);
-        self.inside.times.extend(customers.map(|((&arrival, service), wait)| {
+        let earlier = self.inside.times.len();
+        self.inside.times.resize(earlier + n, 0.0);
+        let outputs = self.waits.iter_mut().zip(&mut self.inside.times[earlier..]);
+        for ((&arrival, service), (wait, end)) in input.times.iter().zip(services).zip(outputs) {
             let start = larger(free, arrival);
-            (*wait, free) = (start - arrival, start + service);
-            free
-        }));
+            free = start + service;
+            (*wait, *end) = (start - arrival, free);
+        }
         self.inside.jobs.extend(&input.jobs);
         self.responses.clear();
         self.responses.extend(self.waits.iter().zip(services).map(|(w, s)| w + s));
@@ -101,7 +103,7 @@ impl Lindley {
 pub struct Join {
     siblings: usize,
     /// From job `oldest` on: the siblings still missing, and the first and last times so far.
-    jobs: VecDeque<(usize, f64, f64)>,
+    jobs: Vec<(usize, f64, f64)>,
     oldest: usize,
     complete: Vec<(f64, usize)>,
     /// From the first sibling to the last, for each job completed since this was cleared.
@@ -110,7 +112,7 @@ pub struct Join {
 
 impl Join {
     pub fn new(siblings: usize) -> Self {
-        Join { siblings, jobs: VecDeque::new(), oldest: 0, complete: vec![], spreads: vec![] }
+        Join { siblings, jobs: Vec::new(), oldest: 0, complete: vec![], spreads: vec![] }
     }
 
     /// The first job that is not complete.
@@ -119,11 +121,12 @@ impl Join {
     }
 
     pub fn collect(&mut self, siblings: &Flow) {
-        let end = siblings.jobs.iter().max().map_or(0, |newest| newest + 1 - self.oldest);
-        self.jobs.resize(end.max(self.jobs.len()), (self.siblings, f64::INFINITY, 0.0));
         for (time, job) in siblings.iter() {
+            if job - self.oldest >= self.jobs.len() {
+                self.jobs.resize(job - self.oldest + 256, (self.siblings, f64::INFINITY, 0.0));
+            }
             let (missing, first, last) = &mut self.jobs[job - self.oldest];
-            (*missing, *first, *last) = (*missing - 1, first.min(time), larger(*last, time));
+            (*missing, *first, *last) = (*missing - 1, smaller(*first, time), larger(*last, time));
             if *missing == 0 {
                 self.complete.push((*last, job));
                 self.spreads.push(*last - *first);

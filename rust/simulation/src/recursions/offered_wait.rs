@@ -4,9 +4,11 @@
 //! which a server is free of all earlier customers, one who arrives at a is offered the wait
 //! (f − a)⁺, and takes it unless that is more than their patience.
 
+use std::collections::VecDeque;
+
 use sojourn_numerics::error::Result;
 use sojourn_numerics::event_list::EventList;
-use sojourn_numerics::vector::larger;
+use sojourn_numerics::vector::{larger, smaller};
 
 use super::Recursion;
 use crate::random::Variates;
@@ -20,7 +22,8 @@ pub struct OfferedWait {
     capacity: usize,
     /// When each busy server falls free.
     busy: EventList,
-    /// When each of the other customers inside will leave.
+    /// When those in line will start, which is when others depart; and when the rest will give up.
+    starting: VecDeque<f64>,
     leaving: EventList,
     occupancy: Occupancy,
     wait: Histogram,
@@ -45,6 +48,7 @@ impl OfferedWait {
             servers,
             capacity: capacity.unwrap_or(usize::MAX),
             busy: EventList::default(),
+            starting: VecDeque::new(),
             leaving: EventList::default(),
             occupancy: Occupancy::default(),
             wait: Histogram::new(bins),
@@ -72,7 +76,7 @@ impl OfferedWait {
             return;
         }
         if all_busy {
-            self.leaving.push(start, ());
+            self.starting.push_back(start);
             self.busy.postpone(start + service);
         } else {
             self.busy.push(start + service, ());
@@ -82,9 +86,18 @@ impl OfferedWait {
     }
 
     fn pass_until(&mut self, now: f64) {
-        while let Some((time, ())) =
-            self.leaving.pop_by(now.min(self.busy.first())).or_else(|| self.busy.pop_by(now))
-        {
+        loop {
+            // No server falls free before the last in line has started.
+            let served = self.starting.front().copied().unwrap_or(self.busy.first());
+            let time = smaller(served, self.leaving.first());
+            if time > now {
+                return;
+            }
+            if time < served {
+                self.leaving.pop_by(time);
+            } else if self.starting.pop_front().is_none() {
+                self.busy.pop_by(time);
+            }
             self.occupancy.depart(time);
         }
     }
@@ -105,6 +118,7 @@ impl Recursion for OfferedWait {
         self.occupancy.restart_clock(now);
         self.busy.restart_clock(now, |()| ());
         self.leaving.restart_clock(now, |()| ());
+        self.starting.iter_mut().for_each(|time| *time -= now);
         let tallies = [&mut self.wait, &mut self.response, &mut self.abandoned];
         for (tally, times) in tallies.into_iter().zip(&mut self.pending) {
             tally.record(times);

@@ -5,9 +5,11 @@
 //! and the last has no upper end. Zeros and other values that recur are also counted apart, so that an
 //! atom is not smeared over its bin.
 
+use std::hint::select_unpredictable;
+
 use pulp::bytemuck::cast_slice;
 use pulp::{Simd, WithSimd};
-use sojourn_numerics::vector::{arch, larger, smaller};
+use sojourn_numerics::vector::{arch, vectorized};
 
 #[derive(Clone, Copy)]
 pub struct Bins {
@@ -138,13 +140,22 @@ pub struct Histogram {
     scale: Scale,
     counts: Vec<u64>,
     totals: Totals,
-    /// For each bin, a value and how often it came. One that has come twice is never displaced.
-    candidates: Vec<(f64, u64)>,
+    /// For each bin, the bits of a value and how often it came. One that came twice is never displaced.
+    candidates: Vec<(u64, u64)>,
     /// The least and the greatest value, which are followed only along with the candidates.
     range: (f64, f64),
 }
 
 const NO_RANGE: (f64, f64) = (f64::INFINITY, 0.0);
+
+/// Times are never negative, so they have the order of their bits.
+#[inline(always)]
+fn widened((low, high): (f64, f64), values: &[f64]) -> (f64, f64) {
+    let bits = values.iter().map(|x| x.abs().to_bits() as i64);
+    let ends = (low.to_bits() as i64, high.to_bits() as i64);
+    let (low, high) = bits.fold(ends, |(low, high), x| (low.min(x), high.max(x)));
+    (f64::from_bits(low as u64), f64::from_bits(high as u64))
+}
 
 impl Histogram {
     pub fn new(bins: Bins) -> Self {
@@ -156,7 +167,7 @@ impl Histogram {
             bins: Vec::new(),
             waiting: 0,
             totals: Totals::default(),
-            candidates: vec![(0.0, 0); if bins.atoms { size } else { 0 }],
+            candidates: vec![(0, 0); if bins.atoms { size } else { 0 }],
             range: NO_RANGE,
         }
     }
@@ -195,13 +206,17 @@ impl Histogram {
             totals.zeros += u64::from(upper_half(x) == 0);
         }
         if !candidates.is_empty() {
-            for &x in values {
-                *range = (smaller(range.0, x), larger(range.1, x));
-                match &mut candidates[scale.bin(x)] {
-                    (value, hits) if *value == x => *hits += 1,
-                    candidate if candidate.1 < 2 => *candidate = (x, 1),
-                    _ => {}
-                }
+            *range = vectorized(
+                #[inline(always)]
+                || widened(*range, values),
+            );
+            // Zeros are spread over the bins under the floor, or they would queue for one.
+            for (i, &x) in values.iter().enumerate() {
+                let (value, hits) = &mut candidates[scale.bin(x).max(i % WIDTH)];
+                let is_same = *value == x.to_bits();
+                let is_open = *hits < 2;
+                *value = select_unpredictable(is_open, x.to_bits(), *value);
+                *hits = select_unpredictable(is_open & !is_same, 1, *hits + u64::from(is_same));
             }
         }
     }
@@ -218,7 +233,7 @@ impl Histogram {
         for (candidate, count) in self.candidates.iter_mut().zip(&mut self.counts).skip(WIDTH) {
             let (value, times) = std::mem::take(candidate);
             if times >= 2 || (times, *count) == (1, 1) {
-                atoms.push(value);
+                atoms.push(f64::from_bits(value));
                 hits.push(times as f64);
                 *count -= times;
             }

@@ -19,10 +19,14 @@ struct Cell {
     seen: f64,
 }
 
-#[inline]
+#[inline(always)]
 fn cell_at(cells: &mut Vec<Cell>, level: usize) -> &mut Cell {
-    if level >= cells.len() {
+    #[cold]
+    fn grow(cells: &mut Vec<Cell>, level: usize) {
         cells.resize(level + 64, Cell::default());
+    }
+    if level >= cells.len() {
+        grow(cells, level);
     }
     &mut cells[level]
 }

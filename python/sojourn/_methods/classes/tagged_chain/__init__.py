@@ -34,14 +34,11 @@ _MOST_PHASES = 12
 
 def _obstacle(model: OneStation) -> str | None:
     streams, facility = model._streams, model._facility
-    if any(each.service._order is None or each.service.cdf(0) for each in streams):
+    if any(each.service._order is None for each in streams):
         return "it needs service of phase type"
     if sum(each.service._order or 0 for each in streams) > _MOST_PHASES:
         return f"it needs at most {_MOST_PHASES} phases of service in all"
-    if any(
-        law and (law._order != 1 or law.cdf(0))
-        for law in (facility.setup, *(s.patience for s in streams))
-    ):
+    if any(law and law._order != 1 for law in (facility.setup, *(s.patience for s in streams))):
         return "it needs exponential patience and setups"
     if len({(each.level, impatience(each.patience)) for each in streams}) > streams[-1].level + 1:
         return "it needs one patience in each line"

@@ -1,6 +1,7 @@
 """Markovian arrivals, with or without batches, as the embedded chains need them."""
 
 import math
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,8 @@ class Stream:
         self.rates: Floats = np.array([d0, *bringing])
         self.kernel = _core.Stream(self.rates.reshape(-1, len(d0)), margin)
         self.order, self.largest = len(d0), len(bringing)
+        self.instant: float = queue.service.cdf(0)
+        """The chance that a service takes no time."""
         # Row i holds, by phase, the share of all customers who arrive behind i of their own batch.
         self.behind: Floats = np.cumsum(self.rates[:0:-1].sum(axis=2), axis=0)[::-1] / queue._rate
 
@@ -47,20 +50,29 @@ class Stream:
         moves -= np.diag(moves.sum(axis=1))
         return moves
 
-    def seen(self, time: Floats) -> Floats:
-        """The law of the count that a customer finds, from a row of phases for each count."""
-        seen: Floats = sum(
-            (np.convolve(time[:, j], self.behind[:, j]) for j in np.flatnonzero(self.behind[0])),
-            np.zeros(1),
-        )
+    def seen_at_idle(self, empty: Floats) -> Floats:
+        """What those find who come to an idle server, whose chance in each phase is `empty`.
+
+        Those ahead in the batch have left already, up to the first whose service takes time.
+        """
+        found: Floats = self.behind @ empty
+        if self.instant:
+            found = np.array([*accumulate(found[::-1], lambda b, a: a + self.instant * b)])[::-1]
+            found[1:] *= 1 - self.instant
+        return found
+
+    def seen_at_busy(self, time: Floats) -> Floats:
+        """The same at other times, from a row of phases for each count from 0."""
+        seen = np.zeros(len(time) + self.largest - 1)
+        for phase in np.flatnonzero(self.behind[0]) if len(time) > 1 else ():
+            seen[1:] += np.convolve(time[1:, phase], self.behind[:, phase])
         return seen
 
-    def reaching(self, time: Floats, level: int) -> float:
-        """The share of customers who find `level` or more, at the times of these rows."""
-        from_on = np.append(
-            np.cumsum(self.behind[::-1], axis=0)[::-1], [0 * self.behind[0]], axis=0
-        )
-        return float((time * from_on[np.clip(level - np.arange(len(time)), 0, self.largest)]).sum())
+    def seen(self, time: Floats) -> Floats:
+        """The law of the count that a customer finds, were there room for all of its batch."""
+        seen = self.seen_at_busy(time)
+        seen[: self.largest] += self.seen_at_idle(time[0])
+        return seen
 
 
 def not_markovian(queue: Queue) -> str | None:

@@ -58,7 +58,9 @@ class Present(Count):
                 f"the number present has no geometric tail within {self._length} values, and more "
                 "of them would take too long; its mean and the law of the wait are known"
             )
-        time = stream.kernel.at_departures(service._kernel, service._mean, length, work.passage)[0]
+        time, *_ = stream.kernel.at_departures(
+            service._kernel, service._mean, length, work.passage, 0.0
+        )
         self._length = length
         time = time[:-1] * (work.empty.sum() / time[0].sum())
         pmf = stream.seen(time)[:length] if self._on_arrival else time.sum(axis=1)
@@ -105,12 +107,11 @@ class Present(Count):
         """Each order magnifies rounding by the time that the phase takes to settle, in services."""
         work, behind = self._work, taylor.sum_of_powers(_one_plus(n), self._work.stream.behind)
         brought, values = _brought(work, n), []
+        at_idle = Tabulated(work.stream.seen_at_idle(work.empty))._binomial_moment(n)
         for noise in 0, 1e-13:
             series = _count_series(work, _shaken(brought, noise), _shaken(work.busy, noise))
-            series[0] += work.empty
-            values.append(
-                taylor.last_of_product(series, behind) if self._on_arrival else series[n].sum()
-            )
+            seen = taylor.last_of_product(series, behind) + at_idle
+            values.append(seen if self._on_arrival else series[n].sum())
         if abs(values[1] - values[0]) < 1e-9 * values[0]:
             return float(values[0])
         for count in 32, 256, 2048:

@@ -29,14 +29,16 @@ def figures(queue: Queue) -> tuple[dict[str, Any], float]:
     assert queue.capacity is not None
     service, capacity, stream = queue.service, queue.capacity, Stream(queue, MARGIN)
     time, starts, jumps, error = stream.kernel.at_departures(
-        service._kernel, service._mean, capacity, np.eye(stream.order)
+        service._kernel, service._mean, capacity, np.eye(stream.order), stream.instant
     )
     starts, time = starts / time.sum(), time / time.sum()
-    present, admitted = time.sum(axis=1), stream.seen(time)[:capacity]
-    share, loss = float(admitted.sum()), stream.reaching(time, capacity)
-    at_idle = (stream.behind @ time[0])[:capacity] / share
-    at_busy = float(stream.seen(time[1:])[: capacity - 1].sum()) / share
-    waits = at_busy + float(at_idle @ (1 - service.cdf(0) ** np.arange(len(at_idle))))
+    present, seen = time.sum(axis=1), stream.seen(time)
+    admitted, loss = seen[:capacity], float(seen[capacity:].sum())
+    share = float(admitted.sum())
+    # One who is too far back in a batch still gets in if enough of those ahead take no time.
+    at_idle, late = np.split(stream.behind @ time[0] / share, [capacity])
+    at_idle[-1] += late @ stream.instant ** np.arange(1, len(late) + 1)
+    waits = float(admitted[1:].sum()) / share
 
     rate = stream.kernel.rate
 
@@ -95,6 +97,7 @@ class _Wait:
         self._given = (service, rate, at_idle, found, waits)
         self._service, self._rate, self._at_idle, self._found = service, rate, at_idle, found
         self._waits = waits
+        self._orders: dict[int, Floats] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Wait, self._given
@@ -118,13 +121,17 @@ class _Wait:
         values: Complexes = behind + (by_count * powers[:, :-1]).sum(axis=1)
         return values
 
+    def _by_count(self, order: int) -> Floats:
+        if order not in self._orders:
+            moments = [self._service.moment(r + 1) for r in range(order + 1)]
+            self._orders[order] = self._residual.moment(moments)[:-1] @ self._found
+        return self._orders[order]
+
     def moment(self, n: int) -> float:
         if self._service.moment(n) == math.inf:
             return math.inf
         base, jumps = taylor.moment_series(self._service, n), self._rate * self._service._mean
-        moments = [self._service.moment(r + 1) for r in range(n + 1)]
         total = taylor.sum_of_powers(base, self._at_idle)[n]
         for r in range(n + 1):
-            by_count = self._residual.moment(moments[: r + 1])[:-1] @ self._found / jumps**r
-            total += taylor.sum_of_powers(base, by_count)[n - r]
+            total += taylor.sum_of_powers(base, self._by_count(r) / jumps**r)[n - r]
         return float(total * math.factorial(n) * self._service._mean**n)

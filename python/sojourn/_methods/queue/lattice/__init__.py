@@ -45,7 +45,7 @@ def _nobody_waits(queue: Queue) -> Result:
         queue,
         wait=Deterministic(value=0),
         response=queue.service,
-        in_system=Tabulated([1 - queue._load, queue._load]),
+        in_system=Tabulated([max(1 - queue._load, 0), min(queue._load, 1)]),
         seen_on_arrival=Tabulated([1.0]),
     )
     note = "No service outlasts a gap, so nobody waits."
@@ -76,7 +76,7 @@ def _notes(ladder: Heights, gaps: Law, mean: float, error: float) -> list[str]:
 def _run(queue: Queue) -> Result:
     gaps = renewal_gaps(queue.arrivals)
     assert isinstance(gaps, Law)
-    if queue.service._support()[1] <= gaps._support()[0]:
+    if queue._never_meet:
         return _nobody_waits(queue)
     ladder, mean, error = refine(gaps, queue.service)
     wait = DeferredTime(mean, lambda: Wait(ladder, mean))

@@ -20,6 +20,7 @@ from ...._types import Complexes, Floats, lazy
 from .heights import Heights
 
 _COUNT_CELLS = 2**17
+_FEW_GAPS = 10
 # This many cells at the start of a lattice are left to one whose step is this many times less.
 _NEAR_CELLS, _FINER = 256, 64
 
@@ -144,8 +145,8 @@ class Counts:
     def _count(self, tails: Floats, far: partial[Floats]) -> Count:
         tails = np.minimum.accumulate(np.maximum(tails, 0))
         sound = tails[: max(int(np.count_nonzero(tails > 1e-9 * self._ladder.prob_wait)), 1)]
-        if sound.size == tails.size:
-            return LongCount(tails, far, self._wait)
+        if sound.size == tails.size or (self._ladder.far_mass > 0 and sound.size > _FEW_GAPS):
+            return LongCount(sound, far, self._wait)
         # The tail reached the lattice's noise, so it is light, and geometric from here on.
         ratio = min(float(tails[sound.size] / sound[-1]), 1 - 1e-9)
         pmf = -np.diff(np.concatenate([[1.0], sound, [ratio * sound[-1]]]))

@@ -1,39 +1,23 @@
 """The choice of the lattice: its step, its span, and the error that they leave."""
 
 import math
-from fractions import Fraction
 
 import numpy as np
 
 from ...._errors import ConvergenceError
+from ...._laws.atoms import common_step
 from ...._laws.law import Law
-from ...._types import Floats
 from .heights import Heights
 
 FIRST_CELLS = 2**12
 MOST_CELLS = 2**19
 TOLERANCE = 1e-5
 _MOST_ROUNDS = 12
+_FAR = 64
+# A share of the heights past the span that can move a tail, though it leaves the mean as it is.
+_FEW_FAR = 1e-6
 # Laws are followed down to tails of 1e-60, so a rarer wait than this has no sure digits.
 _NEGLIGIBLE = 1e-55
-
-
-def common_unit(points: Floats) -> float | None:
-    """The longest time of which all the points are multiples, if a lattice can hold it."""
-    points = points[(points > 0) & (points < math.inf)]
-    if not points.size:
-        return None
-    unit = float(points.min())
-    while unit * MOST_CELLS / 8 >= points.max():
-        ratios = points / unit
-        stray = ratios[np.abs(ratios - np.round(ratios)) > 1e-12 * ratios]
-        if not stray.size:
-            return unit
-        fraction = Fraction(float(stray[0])).limit_denominator(MOST_CELLS)
-        if abs(fraction - stray[0]) > 1e-12 * stray[0]:
-            return None
-        unit /= fraction.denominator
-    return None
 
 
 def _rounded_up(length: float, unit: float) -> float:
@@ -51,7 +35,7 @@ def _change(first: Heights, second: Heights, cap: float) -> float:
 
 def _tail_change(fine: Heights, coarse: Heights) -> float:
     """The largest relative difference in the wait's tail, which a long mean can hide."""
-    x = np.geomspace(8 * fine.step, fine.span / 4, 100)
+    x = np.geomspace(8 * fine.step, coarse.span / 4, 100)
     first, second = fine.near_tail.sf(x), coarse.near_tail.sf(x)
     watched = np.minimum(first, second) > 1e-4 * fine.prob_wait
     changes = np.abs(first - second)[watched] / first[watched]
@@ -63,9 +47,10 @@ def refine(gaps: Law, service: Law) -> tuple[Heights, float, float]:
     """The ladder heights on the best lattice, the mean wait, and the relative error."""
     atoms = [law._atoms() for law in (gaps, service)]
     corners = np.concatenate([atoms[0][0], atoms[1][0], gaps._support(), service._support()])
-    unit = common_unit(corners)
     longest = service.isf(1e-4)
     span = 4 * max(longest, service._mean, min(gaps.isf(1e-4), 8 * max(longest, service._mean)))
+    # A gap far past the span empties the queue, wherever it falls.
+    unit = common_step(corners[corners <= _FAR * span], MOST_CELLS * _FAR)
     span = _rounded_up(span, unit or gaps._mean)
     is_discrete = all(masses.sum() > 1 - 1e-12 for _, masses in atoms)
     if unit and is_discrete and span / unit <= MOST_CELLS / 4:
@@ -77,7 +62,7 @@ def _on_own_lattice(
     gaps: Law, service: Law, unit: float, span: float
 ) -> tuple[Heights, float, float]:
     """Laws that live on a lattice need no rounding, only enough room."""
-    whole = _rounded_up(2 * max(gaps._support()[1], service._support()[1]), unit)
+    whole = _rounded_up(2 * service._support()[1], unit)
     cells = min(max(round(max(span, whole) / unit), FIRST_CELLS), MOST_CELLS // 2)
     ladder, change = Heights(gaps, service, unit, cells, is_exact=True), math.inf
     while change > 1e-10 and cells < MOST_CELLS:
@@ -90,7 +75,7 @@ def _on_own_lattice(
 def _on_rounded_lattice(
     gaps: Law, service: Law, span: float, atoms_unit: float | None
 ) -> tuple[Heights, float, float]:
-    best: tuple[Heights, float, float, Heights] | None = None
+    best: tuple[Heights, float, float, Heights, Heights] | None = None
     cells = FIRST_CELLS
     for _ in range(_MOST_ROUNDS):
         step = span / cells
@@ -113,7 +98,7 @@ def _on_rounded_lattice(
             mean = fine.wait_moment(1)
             if mean < math.inf and step_error < 0.1:
                 mean += (mean - coarse.wait_moment(1)) / 3
-            best = fine, mean, error, coarse
+            best = fine, mean, error, coarse, short
         if error < TOLERANCE:
             break
         if span_error > step_error * (4 if cells == MOST_CELLS else 0.25):
@@ -125,9 +110,11 @@ def _on_rounded_lattice(
             break
     if best is None or not math.isfinite(best[2]):
         raise ConvergenceError("the lattice did not settle for these laws")
-    ladder, mean, error, coarse = best
+    ladder, mean, error, coarse, short = best
     if error > TOLERANCE and not all(law._atoms()[0].size for law in (gaps, service)):
         error = max(error, _tail_change(ladder, coarse))
+    if ladder.far_mass > _FEW_FAR * ladder.waiting:
+        error = max(error, _tail_change(coarse, short))
     # The two figures that are watched can happen to settle before the tails do.
     error = max(error, TOLERANCE)
     return ladder, mean, min(error + _NEGLIGIBLE / (ladder.prob_wait + _NEGLIGIBLE), 1.0)

@@ -1,8 +1,9 @@
 """MAP/PH/c and MAP/PH/c/K, as a Markov chain whose level is the number present.
 
 A state is the phase of the arrivals and the number of servers in each phase of the service. Small
-levels are eliminated with dense matrices, and large ones are swept as sparse ones; `cost` chooses.
-The equations are in the headers of `rust/queue/src/level_chain`.
+levels are eliminated with dense matrices. Large ones are projected onto a few polynomials, or swept
+as sparse matrices; `cost` chooses. The equations are in the headers of
+`rust/queue/src/level_chain`.
 """
 
 from functools import partial
@@ -31,12 +32,17 @@ def _cost(queue: Queue) -> Cost:
 def _run(queue: Queue) -> Result:
     matrices = markovian(queue.arrivals)
     assert matrices is not None
-    d0, by_size = matrices
+    (d0, by_size), phases = matrices, queue.service._phases
     batches = [(size, d) for size, d in enumerate(by_size, 1) if size == len(by_size) or d.any()]
-    solve = partial(
-        _core.level_chain, d0, batches, queue.service._phases, queue.servers, queue.capacity
-    )
-    _, budget, can_eliminate = plan(queue)
+    solve = partial(_core.level_chain, d0, batches, phases, queue.servers, queue.capacity)
+    _, budget, can_eliminate, most_terms = plan(queue)
+    if most_terms:
+        try:
+            levels = _core.projected_chain(queue._rate, phases, queue.servers, most_terms)
+            return exact_result(queue, "level-chain", levels, solver="projection")
+        except (MethodError, ConvergenceError):
+            if budget is None and not can_eliminate:
+                raise
     if budget is not None:
         try:
             swept = exact_result(queue, "level-chain", solve(budget), solver="sweeps")

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._laws.arrivals import Batch, dispersion, gap_cycle, markov_order
+from ...._laws.arrivals import Batch, dispersion, gap_cycle, is_poisson, markov_order
 from ...._laws.law import Law
 from ...._laws.mixture import Mixture
 from ...._laws.phase_type import PhaseType
@@ -33,6 +33,8 @@ class _Seconds(Seconds):
     swept_level = 3e-7
     swept_state = 2e-8
     swept_move = 3e-9
+    projected_cube = 1.2e-10
+    projected_level = 1e-4
 
 
 _MOST_SWEPT = 1e8
@@ -45,6 +47,8 @@ _FASTEST_DECAY = 0.3
 _FEWEST_LEVELS, _DECAYS_TO_SETTLE, _DECAYS_TO_UNDERFLOW = 100, 50, 1000
 _FEWEST_SWEEPS, _SWEEPS_PER_DEPARTURE = 25, 4
 _FADINGS, _LEVELS_PER_PHASE, _MOST_PHASES, _LEVELS_PER_BATCH = 25, 8, 30, 40
+_USUAL_DEGREE, _UPPER_STEPS = 10, 30
+"""Of a projection; and the levels that take as long as all those above the servers."""
 _BYTES_PER_CELL, _BYTES_PER_ENTRY, _BYTES_PER_SWEPT_STATE = 32, 50, 250
 _BYTES_PER_LEVEL, _BYTES_PER_SERVER = 100, 800.0
 
@@ -54,6 +58,8 @@ class Plan(NamedTuple):
     budget: tuple[float, float] | None
     """The state updates and bytes that sweeps may use, if they are to be tried."""
     can_eliminate: bool
+    most_terms: int = 0
+    """Those that a projection may use, if one is to be tried first."""
 
 
 class _Shape(NamedTuple):
@@ -67,6 +73,24 @@ class _Shape(NamedTuple):
 
 def plan(queue: Queue) -> Plan:
     shape = _shape(queue)
+    whole = _unprojected(queue, shape)
+    if whole.cost.seconds < _QUICK or queue.capacity or not is_poisson(queue.arrivals):
+        return whole
+    # Variable services take more terms.
+    degree = _USUAL_DEGREE + round(4 * min(max(queue.service.scv - 1, 0), 10))
+    terms, levels = min(math.comb(degree + shape.b - 1, degree), 10**9), shape.c + _UPPER_STEPS
+    seconds = levels * (_Seconds.projected_cube * terms**3 + _Seconds.projected_level)
+    projected = Cost(seconds, 8.0 * levels * terms**2, terms)
+    if projected.excess() or seconds > whole.cost.seconds / 2:
+        return whole
+    allowed = min(whole.cost.seconds, MAX_SECONDS) / (levels * _Seconds.projected_cube)
+    most = int(min(allowed ** (1 / 3), math.sqrt(MAX_BYTES / (8 * levels))))
+    if whole.cost.excess():
+        return Plan(projected, None, False, most)
+    return whole._replace(cost=projected, most_terms=most)
+
+
+def _unprojected(queue: Queue, shape: _Shape) -> Plan:
     room = math.inf if queue.capacity is None else queue.capacity - queue.servers
     dense = _elimination(shape, room, room)
     if dense.seconds < _QUICK or shape.a * shape.m > _MOST_SWEPT:
