@@ -9,6 +9,7 @@ KEPT = [
     (seed, FIRST_FAMILIES[seed % 17])
     for seed in (46, 60, 85, 120, 188, 263, 273, 330, 562, 1769, 3842, 4013, 4301, 4607)
 ]
+KEPT += [(51, "M/G/1"), (144, "awkward MAP/G/1"), (450, "PH/PH/1"), (845, "awkward GI/M/c")]
 SELDOM_EXACT = ("two moments", "network", "anything")
 
 

@@ -13,6 +13,8 @@ from support.random_models import random_model
 FLOOR = 1e-10
 # `result.error` is relative for tails down to this.
 RAREST_TAIL = 1e-4
+# The rounding of an inverted transform.
+FAR_FLOOR = 1e-9
 # The floor of a time. Near the end of a double's range, no number has a relative accuracy.
 UNDERFLOW = 1e-290
 TIMES = ("wait.mean", "response.mean", "shared.response.mean")
@@ -82,7 +84,7 @@ def compare(first, second, outcome):
         a, b = first[2][name], second[2][name]
         allowed = (first[1] + second[1] + 1e-13) * max(a, b)
         allowed += UNDERFLOW if name in TIMES else FLOOR
-        allowed += max(first[1], second[1]) * RAREST_TAIL * (name == "far tail")
+        allowed += (max(first[1], second[1]) * RAREST_TAIL + FAR_FLOOR) * (name == "far tail")
         if a != b and not abs(a - b) <= allowed < math.inf:
             outcome.failures.append(
                 f"{name}: {first[0]} {a!r} ± {first[1]:.0e}, {second[0]} {b!r} ± {second[1]:.0e}"

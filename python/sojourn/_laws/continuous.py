@@ -41,6 +41,10 @@ class GammaFamily(Law):
     def _phases(self) -> _core.Law:
         return _core.Law.erlang(round(self.shape), 1 / self.scale)
 
+    @lazy
+    def _pole(self) -> float:
+        return self.shape / self._mean
+
     def _phase_type(self) -> tuple[Floats, Floats] | None:
         if (k := self._order) is None:
             return None

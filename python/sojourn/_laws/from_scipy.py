@@ -42,10 +42,17 @@ class SciPyLaw(Law):
             return np.asarray(getattr(self.distribution, name)(x), dtype=np.float64)
 
     def _sf(self, x: Floats) -> Floats:
-        return self._call("sf", "ccdf", x / self.factor)
+        return self._far_out(self._call("sf", "ccdf", x / self.factor), x, 0.0)
 
     def _cdf(self, x: Floats) -> Floats:
-        return self._call("cdf", "cdf", x / self.factor)
+        return self._far_out(self._call("cdf", "cdf", x / self.factor), x, 1.0)
+
+    def _far_out(self, values: Floats, x: Floats, limit: float) -> Floats:
+        """Some of SciPy's formulas read 0/0 where the density has long underflowed."""
+        if (lost := np.isnan(values)).any():
+            is_past = (x[lost] > self._median) & ~(self._pdf(x[lost]) > 0)
+            values[lost] = np.where(is_past, limit, np.nan)
+        return values
 
     def _pdf(self, x: Floats) -> Floats:
         return self._call("pdf", "pdf", x / self.factor) / self.factor

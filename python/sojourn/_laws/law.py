@@ -48,6 +48,13 @@ class Law(Spec, Time):
         """The same for the core."""
         return _core.Law.phase_type(*self._phase_form(), 0.0)
 
+    @lazy
+    def _pole(self) -> float:
+        """From this η on, a closed form of E e^(ηX) has values that mean nothing."""
+        if self._order is None:
+            return math.inf
+        return 0.99 * float(-np.linalg.eigvals(self._phase_form()[1]).real.max())
+
     def _atoms(self) -> tuple[Floats, Floats]:
         """The points that have a probability of their own, and those probabilities."""
         return np.empty(0), np.empty(0)

@@ -42,6 +42,10 @@ class Mixture(Law):
             _order=sum(orders) if all(orders) else None,
         )
 
+    @lazy
+    def _pole(self) -> float:
+        return min(law._pole for _, law in self._parts)
+
     def _phase_type(self) -> tuple[Floats, Floats] | None:
         if self._order is None:
             return None

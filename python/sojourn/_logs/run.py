@@ -38,7 +38,11 @@ class Pool(NamedTuple):
             return _core.replay_serve(
                 times, users, durations, self.servers, self.capacity, self.sharing
             )
-        facility = dict.fromkeys(("setup", "vacation", "retrial")) | self._asdict() | {"speed": ()}
+        facility = (
+            dict.fromkeys(("setup", "vacation", "retrial", "roster"))
+            | self._asdict()
+            | {"speed": ()}
+        )
         del facility["seed"]
         following = None
         if users is not None:

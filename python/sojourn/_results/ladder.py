@@ -55,6 +55,8 @@ class Ladder:
         """A little less than the rate at which the tail falls; next to 0 for a heavy tail."""
 
         def excess(rate: float) -> float:
+            if rate >= self.service._pole:
+                return math.nan
             with np.errstate(all="ignore"):
                 growth = complex(-self.deficit(np.array([-rate + 0j]))[0])
             # Past the transform's last singularity it is complex, or overflows.
@@ -172,6 +174,6 @@ class LongCount(Count):
         near = binomial(np.arange(size), n - 1) @ self._tails
         octaves = far @ weights * math.log(2) / 2
         # Under a power tail they shrink geometrically, and perhaps too slowly to be followed.
-        octaves = octaves[: max(np.count_nonzero(tails[:, 0] > 1e-24 * tails[0, 0]), 2)]
+        octaves = octaves[: max(np.count_nonzero(tails[:, 0] > 1e-14 * tails[0, 0]), 2)]
         ratio = min(octaves[-1] / octaves[-2], 1 - 1e-12) if octaves[-2] > 0 else 0.0
         return float(near + octaves.sum() + octaves[-1] * ratio / (1 - ratio))

@@ -81,7 +81,7 @@ class Unit(NamedTuple):
                 time_to_next = _core.m_matrix_inverse(d0, d1.sum(axis=1)).sum(axis=1)
                 order = np.argsort(-(arrivals._phase_probs @ d1) * time_to_next, kind="stable")
                 rates = np.hstack([d[np.ix_(order, order)] for d in (d0, d1)])
-                return {"kind": "markov", "rates": (rates * self.length).tolist()}
+                return {"kind": "markov", "rates": (rates * self.length).tolist(), "start": None}
         raise MethodError(f"the simulator cannot draw {type(arrivals).__name__} arrivals")
 
     def _whole(self, times: Floats) -> Floats:

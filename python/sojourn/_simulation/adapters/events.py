@@ -57,6 +57,7 @@ def facility_fields(facility: Facility, unit: Unit) -> Fields:
     }
     fields["servers"] = None if facility.servers == math.inf else facility.servers
     return fields | {
+        "roster": None,
         "capacity": facility.capacity,
         "discipline": facility.discipline,
         "speed": facility.speed or (),

@@ -4,11 +4,11 @@ use numpy::IntoPyArray;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use sojourn_numerics::sampling::Choice;
-use sojourn_simulation::events::{self, Demand, Facility, Layout, Order, Route};
+use sojourn_simulation::events::{self, Demand, Facility, Layout, Order, Roster, Route};
 use sojourn_simulation::random::Seed;
 
 use super::fields::{Fields, FromFields, read, unknown};
-use crate::convert::{VectorIn, VectorOut, run, vector};
+use crate::convert::{VectorIn, VectorOut, run, schedule, vector};
 
 impl FromFields for Layout {
     fn from_fields(f: &Fields) -> PyResult<Self> {
@@ -30,6 +30,7 @@ impl FromFields for Facility {
         let order: String = f.get("discipline")?;
         Ok(Facility {
             servers: f.get::<Option<usize>>("servers")?.unwrap_or(usize::MAX),
+            roster: f.optional("roster")?,
             capacity: f.get::<Option<usize>>("capacity")?.unwrap_or(usize::MAX),
             order: Order::named(&order).ok_or_else(|| unknown("discipline", &order))?,
             speed: f.get("speed")?,
@@ -37,6 +38,12 @@ impl FromFields for Facility {
             vacation: f.optional("vacation")?,
             retrial: f.optional("retrial")?,
         })
+    }
+}
+
+impl FromFields for Roster {
+    fn from_fields(f: &Fields) -> PyResult<Self> {
+        Ok(Roster { servers: schedule(f.get("servers")?).into(), interrupts: f.get("interrupts")? })
     }
 }
 

@@ -4,10 +4,14 @@ mod events;
 mod fields;
 mod model;
 
-use fields::{Fields, FromFields, read};
+use fields::{Fields, FromFields, read, unknown};
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
+use sojourn_numerics::error::Result;
+use sojourn_numerics::sampling::Choice;
+use sojourn_simulation::events::{self as simulator, Study};
+use sojourn_simulation::model::{Kind, Model};
 use sojourn_simulation::random::{Grid, Seed, Variates};
 use sojourn_simulation::steady_state::{self, Limits, Renovation, Scheme, Settings};
 use sojourn_simulation::tallies::Group;
@@ -54,10 +58,7 @@ fn simulate<'py>(
         least_pilot: pilot.0,
         most_pilot: pilot.1,
     };
-    let progress = |done: u64| match &progress {
-        Some(show) => call_back(|py| show.call1(py, (done,)).map(drop)),
-        None => Ok(()),
-    };
+    let progress = reporter(&progress);
     let outcome = run(py, || {
         let threads = Threads { limit: threads, vector, progress: &progress };
         steady_state::simulate(&model, &settings, &threads)
@@ -82,6 +83,48 @@ fn simulate<'py>(
     let groups = outcome.tallies.groups.into_iter().map(|group| group_out(py, group));
     report.set_item("groups", groups.collect::<PyResult<Vec<_>>>()?)?;
     Ok(report)
+}
+
+impl FromFields for Study {
+    fn from_fields(f: &Fields) -> PyResult<Self> {
+        Ok(Study {
+            edges: f.get("edges")?,
+            probe: Choice::new(&f.get::<Vec<f64>>("probe")?),
+            start: f.get("start")?,
+            later_arrivals_matter: f.get("later_arrivals_matter")?,
+            replications: f.get("replications")?,
+            seed: Seed(f.get("seed")?),
+        })
+    }
+}
+
+/// The tallies of each group in each window, and when a replication was first given up.
+#[pyfunction]
+fn replicate<'py>(
+    model: Bound<'py, PyDict>,
+    study: Bound<'py, PyDict>,
+    threads: usize,
+    progress: Option<Py<PyAny>>,
+) -> PyResult<(Vec<Vec<Bound<'py, PyDict>>>, Option<f64>)> {
+    let (py, model, study): (_, Model, _) = (model.py(), read(&model)?, read(&study)?);
+    let Kind::Events(layout) = &model.kind else {
+        return Err(unknown("replication of", "a recursion"));
+    };
+    let progress = reporter(&progress);
+    let observed = run(py, || {
+        let threads = Threads { limit: threads, vector: true, progress: &progress };
+        simulator::replicate(&model, layout, &study, &threads)
+    })?;
+    let windows =
+        |windows: Vec<Group>| windows.into_iter().map(|each| group_out(py, each)).collect();
+    Ok((observed.groups.into_iter().map(windows).collect::<PyResult<_>>()?, observed.given_up))
+}
+
+fn reporter(show: &Option<Py<PyAny>>) -> impl Fn(u64) -> Result<()> + Sync {
+    move |done| match show {
+        Some(show) => call_back(|py| show.call1(py, (done,)).map(drop)),
+        None => Ok(()),
+    }
 }
 
 fn group_out(py: Python<'_>, group: Group) -> PyResult<Bound<'_, PyDict>> {
@@ -112,6 +155,7 @@ fn simulated_draws<'py>(
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(simulate, module)?)?;
+    module.add_function(wrap_pyfunction!(replicate, module)?)?;
     module.add_function(wrap_pyfunction!(events::replay_station, module)?)?;
     module.add_function(wrap_pyfunction!(simulated_draws, module)?)
 }

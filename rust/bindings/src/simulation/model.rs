@@ -10,6 +10,7 @@ use sojourn_simulation::random::{Grid, Process, Sampler};
 use sojourn_simulation::tallies::Bins;
 
 use super::fields::{Fields, FromFields, unknown};
+use crate::convert::schedule;
 
 impl FromFields for Model {
     fn from_fields(f: &Fields) -> PyResult<Self> {
@@ -75,7 +76,11 @@ impl FromFields for Process {
             "renewal" => Process::Renewal(f.part("gaps")?),
             "periodic" => Process::Periodic(f.parts("gaps")?),
             "batch" => Process::Batch { gaps: f.part("gaps")?, size: f.get("size")? },
-            "markov" => Process::Markov(chain(f)?),
+            "markov" => Process::Markov(
+                chain(f)?,
+                f.get::<Option<Vec<f64>>>("start")?.map(|start| Choice::new(&start)),
+            ),
+            "scheduled" => Process::Scheduled(schedule(f.get("rate")?).into()),
             other => return Err(unknown("arrival process", other)),
         })
     }

@@ -7,7 +7,7 @@ use sojourn_numerics::vector::smaller;
 use super::fork::Fork;
 use super::jobs::Job;
 use super::ledger::Ledger;
-use super::station::{Departure, Handle, Station};
+use super::station::{Departure, Handle, Station, Watcher};
 use super::tournament::Tournament;
 use super::trips::{Classes, Network};
 use super::{Layout, Route};
@@ -19,19 +19,30 @@ use crate::threads::Monitor;
 
 const EVENTS_BETWEEN_CHECKS: u32 = 1 << 20;
 
+/// Is told all that happens.
+pub trait Books: Watcher {
+    /// The places that its keeper needs among the sources.
+    const EXTRA_SOURCES: usize = 0;
+
+    fn begin_visit(&mut self, demand: usize, now: f64, is_admitted: bool);
+    fn end_visit(&mut self, departure: &Departure, now: f64);
+    fn begin_trip(&mut self, now: f64);
+    fn end_trip(&mut self, began: f64, now: f64);
+}
+
 /// Leads customers through the stations.
 pub trait Router {
-    fn arrive(&mut self, source: usize, floor: &mut Floor);
+    fn arrive(&mut self, source: usize, floor: &mut Floor<impl Books>);
 
     /// A visit has ended by itself.
-    fn depart(&mut self, _job: &Job, _floor: &mut Floor) {}
+    fn depart(&mut self, _job: &Job, _floor: &mut Floor<impl Books>) {}
 
     /// When the router next acts of its own accord.
     fn next_event(&self) -> f64 {
         f64::INFINITY
     }
 
-    fn step(&mut self, _floor: &mut Floor) {}
+    fn step(&mut self, _floor: &mut Floor<impl Books>) {}
 
     fn restart_clock(&mut self, _now: f64) {}
 }
@@ -44,17 +55,17 @@ struct Draws {
 }
 
 /// The stations, as a router sees them.
-pub struct Floor {
+pub struct Floor<B> {
     pub now: f64,
-    pub ledger: Ledger,
-    stations: Vec<Station>,
+    pub books: B,
+    pub stations: Vec<Station>,
     due: Tournament,
     draws: Vec<Draws>,
     /// In a closed system: the think times, and when each user who thinks is done.
     thinking: Option<(Variates, EventList)>,
 }
 
-impl Floor {
+impl<B: Books> Floor<B> {
     /// None if the visit is turned away.
     #[inline(always)]
     pub fn visit(&mut self, demand: usize, trip: usize) -> Option<Handle> {
@@ -63,25 +74,25 @@ impl Floor {
         let job =
             Job { demand, trip, priority, arrived: now, work: services.draw(), ..Job::default() };
         let patience = patience.as_mut().map_or(f64::INFINITY, Variates::draw);
-        let handle = self.stations[index].arrive(job, patience, &mut self.ledger);
-        self.ledger.each(demand, |account| account.arrive(now, handle.is_some()));
+        let handle = self.stations[index].arrive(job, patience, &mut self.books);
+        self.books.begin_visit(demand, now, handle.is_some());
         self.due.set(index, self.stations[index].next_event());
         handle
     }
 
     pub fn cancel(&mut self, demand: usize, handle: Handle) {
         let index = self.draws[demand].station;
-        let departure = self.stations[index].cancel(handle, self.now, &mut self.ledger);
+        let departure = self.stations[index].cancel(handle, self.now, &mut self.books);
         self.record(index, departure.as_ref());
     }
 
     #[inline(always)]
     pub fn begin_trip(&mut self) {
-        self.ledger.whole.arrive(self.now, true);
+        self.books.begin_trip(self.now);
     }
 
     pub fn end_trip(&mut self, began: f64) {
-        self.ledger.whole.leave(began, self.now);
+        self.books.end_trip(began, self.now);
         if let Some((lengths, ends)) = &mut self.thinking {
             ends.push(self.now + lengths.draw(), ());
         }
@@ -91,37 +102,68 @@ impl Floor {
     fn record(&mut self, station: usize, departure: Option<&Departure>) {
         self.due.set(station, self.stations[station].next_event());
         if let Some(departure) = departure {
-            self.ledger.end_visit(departure, self.now);
+            self.books.end_visit(departure, self.now);
         }
     }
 }
 
-struct Engine<R> {
-    floor: Floor,
-    router: R,
-    sources: Vec<Arrivals>,
-    arrivals: Tournament,
+pub struct Engine<R, B = Ledger> {
+    pub floor: Floor<B>,
+    pub router: R,
+    pub sources: Vec<Arrivals>,
+    /// The next arrival from each source.
+    pub arrivals: Tournament,
     regenerating: Option<usize>,
     block: usize,
     since_restart: usize,
 }
 
-/// An empty copy of the model.
-pub fn start(model: &Model, layout: &Layout, seed: Seed) -> Box<dyn System> {
+/// What is done with a router, whichever it is.
+pub trait WithRouter {
+    type Output;
+
+    fn with<R: Router + 'static>(self, router: impl Fn(Seed) -> R) -> Self::Output;
+}
+
+pub fn route<W: WithRouter>(layout: &Layout, work: W) -> W::Output {
     match &layout.route {
-        Route::Classes => Engine::boxed(Classes, model, layout, seed),
+        Route::Classes => work.with(|_| Classes),
         Route::Network { entry, onward } => {
-            Engine::boxed(Network::new(entry, onward, seed.child(5)), model, layout, seed)
+            work.with(|seed| Network::new(entry, onward, seed.child(5)))
         }
         Route::Fork { delays, wait_for, cancel } => {
             let has_shared = layout.demands.len() > delays.len();
-            Engine::boxed(Fork::new(delays, *wait_for, *cancel, has_shared), model, layout, seed)
+            work.with(|_| Fork::new(delays, *wait_for, *cancel, has_shared))
         }
     }
 }
 
-impl<R: Router + 'static> Engine<R> {
-    fn boxed(router: R, model: &Model, layout: &Layout, seed: Seed) -> Box<dyn System> {
+/// An empty copy of the model, for the steady state.
+pub fn start(model: &Model, layout: &Layout, seed: Seed) -> Box<dyn System> {
+    route(layout, Start(model, layout, seed))
+}
+
+struct Start<'a>(&'a Model, &'a Layout, Seed);
+
+impl WithRouter for Start<'_> {
+    type Output = Box<dyn System>;
+
+    fn with<R: Router + 'static>(self, router: impl Fn(Seed) -> R) -> Box<dyn System> {
+        let Start(model, layout, seed) = self;
+        let ledger = Ledger::new(layout, matches!(layout.route, Route::Classes), model.bins);
+        let mut engine = Engine::new(router(seed), ledger, model, layout, seed);
+        for (i, source) in engine.sources.iter_mut().enumerate() {
+            let is_first = i == layout.regenerating.unwrap_or(0);
+            engine.arrivals.set(i, if is_first { 0.0 } else { source.draw() });
+        }
+        engine.restart_clock();
+        Box::new(engine)
+    }
+}
+
+impl<R: Router, B: Books> Engine<R, B> {
+    /// No arrival is due yet.
+    pub fn new(router: R, books: B, model: &Model, layout: &Layout, seed: Seed) -> Self {
         let grid = model.grid;
         // The first of each kind draws as the fast paths do, so that those can check this.
         let stream =
@@ -139,30 +181,21 @@ impl<R: Router + 'static> Engine<R> {
             (0..layout.users).for_each(|_| ends.push(lengths.draw(), ()));
             (lengths, ends)
         });
-        let floor = Floor {
-            now: 0.0,
-            ledger: Ledger::new(layout, matches!(layout.route, Route::Classes), model.bins),
-            stations: stations.map(|(i, each)| Station::new(each, stream(3, i), grid)).collect(),
-            due: Tournament::new(layout.facilities.len()),
-            draws: draws.collect(),
-            thinking,
-        };
+        let stations: Vec<_> =
+            stations.map(|(i, each)| Station::new(each, stream(3, i), grid)).collect();
+        let mut due = Tournament::new(stations.len());
+        stations.iter().enumerate().for_each(|(i, station)| due.set(i, station.next_event()));
+        let floor = Floor { now: 0.0, books, stations, due, draws: draws.collect(), thinking };
         let sources = layout.sources.iter().enumerate();
-        let mut engine = Engine {
+        Engine {
             floor,
             router,
             sources: sources.map(|(i, each)| Arrivals::new(each, stream(0, i), grid)).collect(),
-            arrivals: Tournament::new(layout.sources.len()),
+            arrivals: Tournament::new(layout.sources.len() + B::EXTRA_SOURCES),
             regenerating: layout.regenerating,
             block: model.block,
             since_restart: 0,
-        };
-        for (i, source) in engine.sources.iter_mut().enumerate() {
-            let is_first = i == layout.regenerating.unwrap_or(0);
-            engine.arrivals.set(i, if is_first { 0.0 } else { source.draw() });
         }
-        engine.restart_clock();
-        Box::new(engine)
     }
 
     #[inline(always)]
@@ -172,14 +205,14 @@ impl<R: Router + 'static> Engine<R> {
 
     /// Carries out all that happens up to the next arrival.
     #[inline(never)]
-    fn run_on(&mut self, monitor: &Monitor) -> Result<()> {
+    pub fn run_on(&mut self, monitor: &Monitor) -> Result<()> {
         for event in 1u32.. {
             let ((due, index), routed) = (self.floor.due.first(), self.router.next_event());
             let arrival = self.next_arrival();
             self.floor.now = smaller(due, smaller(routed, arrival));
             if due <= smaller(routed, arrival) {
                 let floor = &mut self.floor;
-                let departure = floor.stations[index].step(due, &mut floor.ledger);
+                let departure = floor.stations[index].step(due, &mut floor.books);
                 floor.record(index, departure.as_ref());
                 if let Some(departure) = departure {
                     self.router.depart(&departure.job, floor);
@@ -195,7 +228,9 @@ impl<R: Router + 'static> Engine<R> {
         }
         Ok(())
     }
+}
 
+impl<R: Router> Engine<R> {
     fn restart_clock(&mut self) {
         let (now, floor) = (self.floor.now, &mut self.floor);
         for (i, station) in floor.stations.iter_mut().enumerate() {
@@ -208,7 +243,7 @@ impl<R: Router + 'static> Engine<R> {
         if let Some((_, ends)) = &mut floor.thinking {
             ends.restart_clock(now, |()| ());
         }
-        floor.ledger.restart_clock(now);
+        floor.books.restart_clock(now);
         self.router.restart_clock(now);
         (floor.now, self.since_restart) = (0.0, 0);
     }
@@ -247,6 +282,6 @@ impl<R: Router + 'static> System for Engine<R> {
 
     fn close(&mut self) -> Group {
         self.restart_clock();
-        self.floor.ledger.close()
+        self.floor.books.close()
     }
 }

@@ -2,7 +2,7 @@
 
 use sojourn_numerics::event_list::EventList;
 
-use super::engine::{Floor, Router};
+use super::engine::{Books, Floor, Router};
 use super::jobs::Job;
 use super::station::Handle;
 
@@ -38,13 +38,13 @@ impl Fork {
         Fork { schedule, wait_for, cancel, has_shared, families, free, sends }
     }
 
-    fn visit(&mut self, demand: usize, trip: usize, floor: &mut Floor) {
+    fn visit(&mut self, demand: usize, trip: usize, floor: &mut Floor<impl Books>) {
         let handle = floor.visit(demand, trip);
         self.families[trip].visits.extend(handle.map(|handle| (demand, handle)));
     }
 
     /// Sends the siblings whose delay is at most this, unless the quorum is done.
-    fn send(&mut self, trip: usize, delay: f64, floor: &mut Floor) {
+    fn send(&mut self, trip: usize, delay: f64, floor: &mut Floor<impl Books>) {
         while self.families[trip].done < self.wait_for
             && let Some(&(next, branch)) = self.schedule.get(self.families[trip].sent)
         {
@@ -67,7 +67,7 @@ impl Fork {
 }
 
 impl Router for Fork {
-    fn arrive(&mut self, _: usize, floor: &mut Floor) {
+    fn arrive(&mut self, _: usize, floor: &mut Floor<impl Books>) {
         let trip = self.free.pop().unwrap_or_else(|| {
             self.families.push(Family::default());
             self.families.len() - 1
@@ -79,7 +79,7 @@ impl Router for Fork {
         self.send(trip, 0.0, floor);
     }
 
-    fn depart(&mut self, job: &Job, floor: &mut Floor) {
+    fn depart(&mut self, job: &Job, floor: &mut Floor<impl Books>) {
         if self.has_shared && job.demand < self.schedule.len() {
             return self.visit(self.schedule.len(), job.trip, floor);
         }
@@ -99,7 +99,7 @@ impl Router for Fork {
         self.sends.first()
     }
 
-    fn step(&mut self, floor: &mut Floor) {
+    fn step(&mut self, floor: &mut Floor<impl Books>) {
         if let Some((_, trip)) = self.sends.pop_by(floor.now) {
             self.send(trip, self.schedule[self.families[trip].sent].0, floor);
         }

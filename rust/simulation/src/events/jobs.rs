@@ -17,6 +17,8 @@ pub struct Job {
     /// In order of arrival, from 1. A free slot has 0.
     pub number: u64,
     pub in_service: bool,
+    /// When it last went into service.
+    pub started: f64,
     /// Counts its moves into and out of service.
     pub turn: u32,
 }
@@ -77,6 +79,12 @@ impl Jobs {
         let job = *self.at(slot);
         self.at(slot).number = 0;
         job
+    }
+
+    /// The slot of the job in service that was the last to start.
+    pub fn latest_started(&self) -> Option<u32> {
+        let serving = self.slots.iter().zip(0..).filter(|(job, _)| job.in_service);
+        serving.max_by_key(|(job, _)| (job.started.to_bits(), job.number)).map(|(_, slot)| slot)
     }
 
     pub fn each(&mut self) -> impl Iterator<Item = &mut Job> {

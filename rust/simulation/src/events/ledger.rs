@@ -3,20 +3,30 @@
 use sojourn_numerics::vector::larger;
 
 use super::Layout;
+use super::engine::Books;
 use super::station::{Departure, Watcher};
-use crate::tallies::{Bins, Group, Histogram, Occupancy};
+use crate::tallies::{Bins, Group, Histogram, Occupancy, TimeTally};
 
 const BATCH: usize = 1024;
 
 /// A histogram that is fed one value at a time.
-struct Times {
+pub struct Times {
     histogram: Histogram,
     pending: Vec<f64>,
 }
 
 impl Times {
+    pub fn new(bins: Bins) -> Self {
+        Times { histogram: Histogram::new(bins), pending: Vec::new() }
+    }
+
+    pub fn close(&mut self) -> TimeTally {
+        self.flush();
+        self.histogram.close()
+    }
+
     #[inline(always)]
-    fn push(&mut self, time: f64) {
+    pub fn push(&mut self, time: f64) {
         self.pending.push(larger(time, 0.0));
         if self.pending.len() == BATCH {
             self.flush();
@@ -30,7 +40,7 @@ impl Times {
     }
 }
 
-pub struct Account {
+struct Account {
     prefix: String,
     /// Whether its customers are visits to one station, and so have a wait.
     has_line: bool,
@@ -50,7 +60,7 @@ impl Account {
             has_line,
             present: Occupancy::default(),
             waiting: Occupancy::default(),
-            times: [(); 3].map(|()| Times { histogram: Histogram::new(bins), pending: Vec::new() }),
+            times: [(); 3].map(|()| Times::new(bins)),
             busy: 0.0,
             lost: 0.0,
             unserved: 0.0,
@@ -58,13 +68,13 @@ impl Account {
     }
 
     #[inline(always)]
-    pub fn arrive(&mut self, now: f64, stays: bool) {
+    fn arrive(&mut self, now: f64, stays: bool) {
         self.present.arrive(now, stays);
         self.lost += f64::from(!stays);
     }
 
     #[inline(always)]
-    pub fn leave(&mut self, arrived: f64, now: f64) {
+    fn leave(&mut self, arrived: f64, now: f64) {
         self.present.depart(now);
         self.times[0].push(now - arrived);
     }
@@ -85,8 +95,7 @@ impl Account {
             (|name| format!("{}{name}", self.prefix), if self.has_line { 3 } else { 1 });
         for (times, what) in self.times.iter_mut().zip(["response", "wait", "abandoned"]).take(kept)
         {
-            times.flush();
-            group.times.push((name(what), times.histogram.close()));
+            group.times.push((name(what), times.close()));
         }
         group.counts.push((name("in_system"), self.present.close()));
         if self.has_line {
@@ -99,7 +108,7 @@ impl Account {
 }
 
 pub struct Ledger {
-    pub whole: Account,
+    whole: Account,
     /// By demand.
     places: Vec<Option<Account>>,
 }
@@ -116,24 +125,12 @@ impl Ledger {
 
     /// Calls `enter` for each account in which the visits of this demand count.
     #[inline(always)]
-    pub fn each(&mut self, demand: usize, mut enter: impl FnMut(&mut Account)) {
+    fn each(&mut self, demand: usize, mut enter: impl FnMut(&mut Account)) {
         if let Some(place) = &mut self.places[demand] {
             enter(place);
         }
         if self.whole.has_line {
             enter(&mut self.whole);
-        }
-    }
-
-    #[inline(always)]
-    pub fn end_visit(&mut self, departure: &Departure, now: f64) {
-        self.each(
-            departure.job.demand,
-            #[inline(always)]
-            |account| account.end_visit(departure, now),
-        );
-        if !self.whole.has_line {
-            self.whole.busy += departure.job.busy;
         }
     }
 
@@ -152,6 +149,34 @@ impl Ledger {
         let mut group = Group::default();
         self.accounts().for_each(|account| account.close(&mut group));
         group
+    }
+}
+
+impl Books for Ledger {
+    #[inline(always)]
+    fn begin_visit(&mut self, demand: usize, now: f64, is_admitted: bool) {
+        self.each(demand, |account| account.arrive(now, is_admitted));
+    }
+
+    #[inline(always)]
+    fn end_visit(&mut self, departure: &Departure, now: f64) {
+        self.each(
+            departure.job.demand,
+            #[inline(always)]
+            |account| account.end_visit(departure, now),
+        );
+        if !self.whole.has_line {
+            self.whole.busy += departure.job.busy;
+        }
+    }
+
+    #[inline(always)]
+    fn begin_trip(&mut self, now: f64) {
+        self.whole.arrive(now, true);
+    }
+
+    fn end_trip(&mut self, began: f64, now: f64) {
+        self.whole.leave(began, now);
     }
 }
 

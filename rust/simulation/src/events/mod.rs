@@ -4,31 +4,39 @@
 //! ([`service`]) and what its servers do when idle ([`rest`]). A [`Route`] leads customers from
 //! station to station. An event costs O(log n) in the customers present.
 //!
-//! At one instant, services end first; then servers come back; then customers give up or try
+//! At one instant, services end first; then shifts change and servers come back; then customers give up or try
 //! again; and arrivals come last.
 
+mod diary;
 mod engine;
 mod fork;
 mod jobs;
 mod ledger;
 mod line;
 mod replay;
+mod replications;
 mod rest;
 mod service;
 mod station;
 mod tournament;
 mod trips;
 
+use std::sync::Arc;
+
 pub(crate) use engine::start;
 pub use line::Order;
 pub use replay::{Replayed, replay};
+pub use replications::{Observed, Study, replicate};
 use sojourn_numerics::sampling::Choice;
+use sojourn_numerics::schedule::Schedule;
 
 use crate::random::{Process, Sampler};
 
 /// The servers of a station, and the rules that they follow.
 pub struct Facility {
+    /// With a roster, the most that it has.
     pub servers: usize,
+    pub roster: Option<Roster>,
     /// The places, those in service included.
     pub capacity: usize,
     pub order: Order,
@@ -38,6 +46,14 @@ pub struct Facility {
     pub vacation: Option<Sampler>,
     /// The delay of a customer who finds no free server, and then has no place in a line.
     pub retrial: Option<Sampler>,
+}
+
+/// The number of servers through time.
+#[derive(Clone)]
+pub struct Roster {
+    pub servers: Arc<Schedule>,
+    /// Whether servers who go interrupt their services. Otherwise they finish them first.
+    pub interrupts: bool,
 }
 
 /// The customers of one class at one station.

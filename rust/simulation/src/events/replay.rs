@@ -64,7 +64,7 @@ pub fn replay(
             let priority = priorities.map_or(0, |each| each[n] as usize);
             let job = Job { trip: n, priority, arrived: now, work: durations[n], ..Job::default() };
             station.arrive(job, f64::INFINITY, &mut Unwatched).is_none().then_some((n, now))
-        } else if event < f64::INFINITY {
+        } else if event < f64::INFINITY && (arrival.is_some() || !station.is_stuck(event)) {
             station.step(event, &mut Unwatched).map(|departure| {
                 let Job { trip: n, wait, busy, arrived, .. } = departure.job;
                 (met.waits[n], met.responses[n]) = (wait.unwrap_or(0.0), event - arrived);

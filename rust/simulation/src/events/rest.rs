@@ -21,6 +21,8 @@ pub struct Rest {
     /// Ready to serve at once.
     pub ready: usize,
     off: usize,
+    /// Whose shift is over, and who go as soon as they are free.
+    pub overdue: usize,
     returns: EventList<u64>,
     set_up: u64,
 }
@@ -33,8 +35,14 @@ impl Rest {
             (_, Some(law)) => Policy::Vacation(draws(law)),
             _ => Policy::Stay,
         };
-        let mut rest =
-            Rest { policy, ready: servers, off: 0, returns: EventList::default(), set_up: 0 };
+        let mut rest = Rest {
+            policy,
+            ready: servers,
+            off: 0,
+            overdue: 0,
+            returns: EventList::default(),
+            set_up: 0,
+        };
         rest.settle(0.0, 0);
         rest
     }
@@ -47,10 +55,39 @@ impl Rest {
     /// The next server comes back, unless it was stopped.
     pub fn come_back(&mut self) {
         let Some((_, number)) = self.returns.pop_by(f64::INFINITY) else { return };
-        self.ready += match &mut self.policy {
-            Policy::SwitchOff(_, starting) => usize::from(starting.remove(&number)),
-            _ => 1,
-        };
+        if match &mut self.policy {
+            Policy::SwitchOff(_, starting) => starting.remove(&number),
+            _ => true,
+        } {
+            self.free_one();
+        }
+    }
+
+    #[inline(always)]
+    pub fn free_one(&mut self) {
+        if self.overdue > 0 {
+            self.overdue -= 1;
+        } else {
+            self.ready += 1;
+        }
+    }
+
+    /// Newcomers relieve those who are overdue first. Of those who go, the idle go first.
+    pub fn change_shift(&mut self, before: usize, after: usize) {
+        (before..after).for_each(|_| self.free_one());
+        for _ in after..before {
+            let is_stopped = |policy: &mut Policy| match policy {
+                Policy::SwitchOff(_, starting) => starting.pop_last().is_some(),
+                _ => false,
+            };
+            if self.ready > 0 {
+                self.ready -= 1;
+            } else if self.off > 0 {
+                self.off -= 1;
+            } else if !is_stopped(&mut self.policy) {
+                self.overdue += 1;
+            }
+        }
     }
 
     /// Applies the policy, once every ready server that can take a customer has done so.

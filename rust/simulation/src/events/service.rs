@@ -64,8 +64,9 @@ impl Service {
     fn recount(&mut self, count: usize) {
         self.count = count;
         if self.order == Order::Sharing || !self.speed.is_empty() {
-            let at_once = count.clamp(1, self.servers);
-            let speed = self.speed.get(at_once - 1).or(self.speed.last()).unwrap_or(&1.0);
+            let at_once = count.max(1).min(self.servers);
+            let speed =
+                self.speed.get(at_once.wrapping_sub(1)).or(self.speed.last()).unwrap_or(&1.0);
             let (at_once, count) = (at_once as i64 as f64, count.max(1) as i64 as f64);
             self.share = at_once / count;
             (self.pace, self.slowness) = (self.share * speed, count / (at_once * speed));
@@ -75,7 +76,14 @@ impl Service {
 
     #[inline(always)]
     fn plan(&mut self) {
-        self.next_end = self.now + larger(self.ends.first() - self.work_clock, 0.0) * self.slowness;
+        let left = self.ends.first() - self.work_clock;
+        self.next_end = if left > 0.0 { self.now + left * self.slowness } else { self.now };
+    }
+
+    /// Under processor sharing, which may be left with none.
+    pub fn share_among(&mut self, servers: usize) {
+        self.servers = servers;
+        self.recount(self.count);
     }
 
     /// When the next service ends, if nothing changes.
@@ -92,7 +100,7 @@ impl Service {
         let ticket = jobs.renew(slot);
         let job = jobs.at(slot);
         job.wait.get_or_insert(self.now - job.arrived);
-        job.in_service = true;
+        (job.in_service, job.started) = (true, self.now);
         job.work += self.work_clock;
         job.busy -= self.server_clock;
         self.ends.push(job.work, ticket);

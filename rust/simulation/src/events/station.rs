@@ -1,13 +1,14 @@
 //! One station: a line, those in service, and the servers at rest.
 
 use sojourn_numerics::event_list::EventList;
+use sojourn_numerics::schedule::has_reached;
 use sojourn_numerics::vector::smaller;
 
-use super::Facility;
 use super::jobs::{Job, Jobs, Ticket, is_cluttered};
 use super::line::{Line, Order};
 use super::rest::Rest;
 use super::service::Service;
+use super::{Facility, Roster};
 use crate::random::{Grid, Seed, Variates};
 
 /// Is told when a job of some demand begins and ends a spell of waiting.
@@ -37,16 +38,36 @@ pub struct Station {
     retrial: Option<Variates>,
     /// When those who wait give up or, with retrials, try again.
     alarms: EventList<Ticket>,
+    shifts: Option<Shifts>,
+    next_shift: f64,
+}
+
+struct Shifts {
+    roster: Roster,
+    order: Order,
+    servers: usize,
+    /// Those whom the end of a shift interrupted. The last is the next to resume.
+    interrupted: Vec<Ticket>,
 }
 
 impl Station {
     pub fn new(facility: &Facility, seed: Seed, grid: Grid) -> Self {
-        let at_once = if facility.order == Order::Sharing { usize::MAX } else { facility.servers };
+        let (order, first) =
+            (facility.order, facility.roster.as_ref().map(|r| r.servers.step_at(0.0)));
+        let servers = first.map_or(facility.servers, |step| step.value as usize);
+        let at_once = if order == Order::Sharing { usize::MAX } else { servers };
+        let shifts = |roster| Shifts { roster, order, servers, interrupted: Vec::new() };
+        let mut service = Service::new(facility);
+        if order == Order::Sharing {
+            service.share_among(servers);
+        }
         Station {
+            shifts: facility.roster.clone().map(shifts),
+            next_shift: first.map_or(f64::INFINITY, |step| step.end),
             capacity: facility.capacity,
             jobs: Jobs::default(),
             line: Line::new(facility.order, seed.child(0)),
-            service: Service::new(facility),
+            service,
             rest: Rest::new(facility, at_once, seed.child(1), grid),
             retrial: facility.retrial.as_ref().map(|law| Variates::new(law, seed.child(2), grid)),
             alarms: EventList::default(),
@@ -65,7 +86,8 @@ impl Station {
 
     #[inline(always)]
     pub fn next_event(&self) -> f64 {
-        smaller(self.service.next_end(), smaller(self.rest.next_return(), self.alarms.first()))
+        let rare = smaller(self.next_shift, smaller(self.rest.next_return(), self.alarms.first()));
+        smaller(self.service.next_end(), rare)
     }
 
     /// None if the job is turned away.
@@ -120,8 +142,10 @@ impl Station {
         let mut departure = None;
         if is_end {
             let slot = self.service.finish(&mut self.jobs)?;
-            self.rest.ready += 1;
+            self.rest.free_one();
             departure = Some(Departure { job: self.jobs.release(slot), is_served: true });
+        } else if self.next_shift <= now {
+            self.change_shift(now, watcher);
         } else if self.rest.next_return() <= now {
             self.rest.come_back();
         } else {
@@ -160,11 +184,63 @@ impl Station {
     #[inline(always)]
     fn take_up(&mut self, now: f64, watcher: &mut impl Watcher) {
         while self.rest.ready > 0
-            && let Some(ticket) = self.line.next(&self.jobs)
+            && let Some(ticket) = self.next_in_line()
         {
             self.call(ticket.slot, now, watcher);
         }
         self.rest.settle(now, self.waiting());
+    }
+
+    #[inline(always)]
+    fn next_in_line(&mut self) -> Option<Ticket> {
+        while let Some(ticket) = self.shifts.as_mut().and_then(|shifts| shifts.interrupted.pop()) {
+            if self.jobs.holds(ticket) {
+                return Some(ticket);
+            }
+        }
+        self.line.next(&self.jobs)
+    }
+
+    #[cold]
+    fn change_shift(&mut self, now: f64, watcher: &mut impl Watcher) {
+        let Some(shifts) = &mut self.shifts else { return };
+        let step = shifts.roster.servers.step_at(now);
+        let before = std::mem::replace(&mut shifts.servers, step.value as usize);
+        self.next_shift = step.end;
+        if shifts.order == Order::Sharing {
+            return self.service.share_among(shifts.servers);
+        }
+        self.rest.change_shift(before, shifts.servers);
+        while shifts.roster.interrupts
+            && self.service.len() > shifts.servers
+            && let Some(slot) = self.jobs.latest_started()
+        {
+            let ticket = self.service.stop(slot, &mut self.jobs);
+            self.rest.free_one();
+            watcher.waits(self.jobs.at(slot).demand, now);
+            match shifts.order {
+                Order::Srpt | Order::Preemptive => self.line.join(ticket, self.jobs.at(slot)),
+                _ => shifts.interrupted.push(ticket),
+            }
+        }
+    }
+
+    /// Whether no service is under way, and no server will ever come again.
+    fn is_closed(&self, now: f64) -> bool {
+        let is_over = |shifts: &Shifts| {
+            shifts.servers == 0 && has_reached(now, shifts.roster.servers.closing_time())
+        };
+        self.service.next_end() == f64::INFINITY && self.shifts.as_ref().is_some_and(is_over)
+    }
+
+    /// Whether nobody here will ever leave.
+    pub fn is_stuck(&self, now: f64) -> bool {
+        let may_give_up = self.retrial.is_none() && !self.alarms.is_empty();
+        self.present() == 0 || (self.is_closed(now) && !may_give_up)
+    }
+
+    pub fn jobs(&mut self) -> impl Iterator<Item = &mut Job> {
+        self.jobs.each()
     }
 
     /// Removes a job, waiting or in service. None if it has left already.
@@ -181,7 +257,7 @@ impl Station {
         self.service.pass_to(now);
         let departure = if in_service {
             self.service.stop(handle.slot, &mut self.jobs);
-            self.rest.ready += 1;
+            self.rest.free_one();
             Departure { job: self.jobs.release(handle.slot), is_served: false }
         } else {
             self.leave_line(handle.slot, now, watcher)

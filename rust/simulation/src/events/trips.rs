@@ -4,7 +4,7 @@ use rand::RngExt;
 use rand::rngs::Xoshiro256PlusPlus;
 use sojourn_numerics::sampling::Choice;
 
-use super::engine::{Floor, Router};
+use super::engine::{Books, Floor, Router};
 use super::jobs::Job;
 use crate::random::Seed;
 
@@ -13,7 +13,7 @@ pub struct Classes;
 
 impl Router for Classes {
     #[inline(always)]
-    fn arrive(&mut self, source: usize, floor: &mut Floor) {
+    fn arrive(&mut self, source: usize, floor: &mut Floor<impl Books>) {
         floor.visit(source, 0);
     }
 }
@@ -35,7 +35,7 @@ impl Network {
 }
 
 impl Router for Network {
-    fn arrive(&mut self, _: usize, floor: &mut Floor) {
+    fn arrive(&mut self, _: usize, floor: &mut Floor<impl Books>) {
         let trip = self.free.pop().unwrap_or_else(|| {
             self.began.push(0.0);
             self.began.len() - 1
@@ -46,7 +46,7 @@ impl Router for Network {
     }
 
     #[inline(always)]
-    fn depart(&mut self, job: &Job, floor: &mut Floor) {
+    fn depart(&mut self, job: &Job, floor: &mut Floor<impl Books>) {
         let next = self.onward[job.demand].draw(|| self.rng.random());
         if next < self.onward.len() {
             floor.visit(next, job.trip);

@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use sojourn_numerics::sampling::Chain;
+use rand::RngExt;
+use sojourn_numerics::sampling::{Chain, Choice};
+use sojourn_numerics::schedule::{Schedule, has_reached};
 
 use super::{Grid, Sampler, Seed, Variates};
 
@@ -14,8 +16,10 @@ pub enum Process {
         gaps: Sampler,
         size: u64,
     },
-    /// The marked moves are the arrivals.
-    Markov(Arc<Chain>),
+    /// The marked moves are the arrivals. The first phase is 0, unless there is a choice.
+    Markov(Arc<Chain>, Option<Choice>),
+    /// Poisson, at a rate that changes.
+    Scheduled(Arc<Schedule>),
 }
 
 /// Gap i follows customer i. That customer is *fresh* if the gaps from there on are independent
@@ -29,6 +33,7 @@ pub enum State {
     Periodic { sources: Vec<Variates>, turn: usize },
     Batch { between: Variates, size: u64, turn: u64 },
     Markov { chain: Arc<Chain>, clock: Variates, grid: Grid, phase: usize },
+    Scheduled { rate: Arc<Schedule>, clock: Variates, now: f64 },
 }
 
 impl State {
@@ -51,7 +56,28 @@ impl State {
                 grid.round(&mut gap);
                 (fresh, gap[0])
             }
+            State::Scheduled { rate, clock, now } => {
+                let next = after_arrivals(rate, *now, clock.draw());
+                (
+                    false,
+                    if next < f64::INFINITY { next - std::mem::replace(now, next) } else { next },
+                )
+            }
         }
+    }
+}
+
+/// When so many arrivals are expected since `time`; infinite if never.
+fn after_arrivals(rate: &Schedule, mut time: f64, mut expected: f64) -> f64 {
+    loop {
+        let step = rate.step_at(time);
+        if step.value * (step.end - time) > expected {
+            return time + expected / step.value;
+        }
+        if step.value == 0.0 && has_reached(time, rate.closing_time()) {
+            return f64::INFINITY;
+        }
+        (expected, time) = (expected - step.value * (step.end - time), step.end);
     }
 }
 
@@ -66,8 +92,12 @@ impl Arrivals {
             Process::Batch { gaps, size } => {
                 State::Batch { between: source((0, gaps)), size: *size, turn: 0 }
             }
-            Process::Markov(chain) => {
-                State::Markov { chain: chain.clone(), clock: Variates::clock(seed), grid, phase: 0 }
+            Process::Markov(chain, start) => {
+                let phase = start.as_ref().map_or(0, |s| s.at(seed.child(1).scalar().random()));
+                State::Markov { chain: chain.clone(), clock: Variates::clock(seed), grid, phase }
+            }
+            Process::Scheduled(rate) => {
+                State::Scheduled { rate: rate.clone(), clock: Variates::clock(seed), now: 0.0 }
             }
         };
         Arrivals::Dependent { state, gaps: Vec::new(), fresh: Vec::new(), head: 0 }
@@ -102,6 +132,15 @@ impl Arrivals {
                 &gaps[*head - n..*head]
             }
         }
+    }
+
+    /// The time of the first arrival, if a gap begins at time 0.
+    pub fn first_time(&mut self) -> f64 {
+        let count = match self {
+            Arrivals::Dependent { state: State::Batch { size, .. }, .. } => *size as usize,
+            _ => 1,
+        };
+        self.take(count).iter().sum()
     }
 
     #[inline(always)]

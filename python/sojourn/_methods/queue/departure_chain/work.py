@@ -19,7 +19,6 @@ import math
 import numpy as np
 
 from .... import _core
-from ...._laws.continuous import GammaFamily
 from ...._laws.law import Law
 from ...._laws.mixture import Mixture
 from ...._models.queue import Queue
@@ -192,8 +191,4 @@ def _abscissa(law: Law) -> float:
     """E e^(ηX) is known to be finite for every η below this."""
     if isinstance(law, Mixture):
         return min(_abscissa(part) for part in law.laws)
-    if isinstance(law, GammaFamily):
-        return law.shape / law._mean
-    if law._order is not None:
-        return 0.99 * float(-np.linalg.eigvals(law._phase_form()[1]).real.max())
-    return 500 / max(law._support()[1], 1e-300)
+    return law._pole if law._pole < math.inf else 500 / max(law._support()[1], 1e-300)

@@ -76,7 +76,7 @@ def _on_rounded_lattice(
     gaps: Law, service: Law, span: float, atoms_unit: float | None
 ) -> tuple[Heights, float, float]:
     best: tuple[Heights, float, float, Heights, Heights] | None = None
-    cells = FIRST_CELLS
+    cells, is_smooth = FIRST_CELLS, not all(law._atoms()[0].size for law in (gaps, service))
     for _ in range(_MOST_ROUNDS):
         step = span / cells
         fine = Heights(gaps, service, step, cells)
@@ -93,6 +93,9 @@ def _on_rounded_lattice(
         step_error = 4 * _change(fine, coarse, span / 2) + undecided
         span_error = 6 * _change(coarse, short, span / 2)
 
+        if is_smooth and step_error + span_error < TOLERANCE:
+            # The two figures that are watched can happen to settle long before the tails do.
+            step_error = max(step_error, _tail_change(fine, coarse) / 3)
         error = step_error + span_error + 1e-12 / fine.idle
         if best is None or error <= best[2] or best[2] > 0.5:
             mean = fine.wait_moment(1)
@@ -111,10 +114,9 @@ def _on_rounded_lattice(
     if best is None or not math.isfinite(best[2]):
         raise ConvergenceError("the lattice did not settle for these laws")
     ladder, mean, error, coarse, short = best
-    if error > TOLERANCE and not all(law._atoms()[0].size for law in (gaps, service)):
+    if error > TOLERANCE and is_smooth:
         error = max(error, _tail_change(ladder, coarse))
     if ladder.far_mass > _FEW_FAR * ladder.waiting:
         error = max(error, _tail_change(coarse, short))
-    # The two figures that are watched can happen to settle before the tails do.
     error = max(error, TOLERANCE)
     return ladder, mean, min(error + _NEGLIGIBLE / (ladder.prob_wait + _NEGLIGIBLE), 1.0)

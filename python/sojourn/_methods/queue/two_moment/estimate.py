@@ -9,6 +9,7 @@ import numpy as np
 
 from ...._errors import AccuracyWarning, MethodError, ModelError, shown
 from ...._laws.arrivals import is_poisson
+from ...._models.model import FULL
 from ...._models.queue import Queue
 from ...._results.deferred import MeanOnly
 from ...._results.result import Result
@@ -32,6 +33,8 @@ _WEIGHTS = {
 
 def method_of(form: Form, summary: str = "") -> Method:
     def obstacle(queue: Queue) -> str | None:
+        if queue._load >= FULL and queue._never_meet:
+            return "it needs a load below 1"
         return SCOPE.why_not(queue) or form.obstacle(point_of(queue))
 
     def cost(queue: Queue) -> Cost:
