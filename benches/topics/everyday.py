@@ -1,7 +1,7 @@
 """What people ask most, from building the model to printing the answer, in processor time.
 
-A model may take one yardstick and a sizing two. `python -m topics.everyday [WORD]`, in this folder's
-parent, prints the time of each question that holds the word.
+A model may take one yardstick and a sizing two. `python -m topics.everyday [WORD]`, in this
+folder's parent, prints the time of each question that holds the word.
 """
 
 import sys

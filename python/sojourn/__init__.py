@@ -25,6 +25,7 @@ from ._laws.continuous import Gamma, LogNormal, Pareto, Uniform, Weibull
 from ._laws.mixture import Mixture
 from ._laws.moments import Moments
 from ._laws.phase_type import Erlang, Exponential, HyperExponential, PhaseType
+from ._laws.schedule import Schedule
 from ._models.classes import CustomerClass, MultiClass
 from ._models.file_form import from_dict, load
 from ._models.fork_join import ForkJoin, Jackson, Parallel, Series
@@ -41,14 +42,17 @@ if _TYPE_CHECKING:
     from ._planning.size import size
     from ._planning.sweep import sweep
     from ._report.report import analyze
+    from ._results.timeline import Timeline
     from ._simulation import simulate
     from ._solving.bounds import bounds
     from ._solving.compare import compare
     from ._solving.erlang import erlang_a, erlang_b, erlang_c
     from ._solving.solve import solve
+    from ._solving.transient import transient
 else:
     # Loaded on first use, so that `import sojourn` costs little more than `import numpy`.
     _HOMES = {
+        "Timeline": "._results.timeline",
         "Trace": "._logs.trace",
         "bounds": "._solving.bounds",
         "compare": "._solving.compare",
@@ -63,6 +67,7 @@ else:
         "size": "._planning.size",
         "solve": "._solving.solve",
         "sweep": "._planning.sweep",
+        "transient": "._solving.transient",
     }
 
     def __getattr__(name: str) -> object:
@@ -104,9 +109,11 @@ __all__ = [
     "Poisson",
     "Queue",
     "Result",
+    "Schedule",
     "Series",
     "SojournError",
     "Station",
+    "Timeline",
     "Trace",
     "Uniform",
     "UnstableError",
@@ -126,4 +133,5 @@ __all__ = [
     "size",
     "solve",
     "sweep",
+    "transient",
 ]

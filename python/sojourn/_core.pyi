@@ -251,6 +251,30 @@ class ClosedNetwork:
     def on_trips(self) -> list[tuple[int, Floats]]: ...
     def at_stations(self) -> list[list[tuple[int, Floats]]]: ...
 
+# queue/timeline.rs
+
+@final
+class TimeChain:
+    def __new__(
+        cls,
+        service: Law,
+        schedules: Sequence[tuple[list[float], list[float], bool]],
+        *,
+        impatience: float,
+        capacity: int | None,
+        interrupts: bool,
+        speed: Sequence[float],
+        is_per_agent: bool,
+        start: int,
+    ) -> TimeChain: ...
+    def settle(self, period: float) -> float: ...
+    def set_servers(self, index: int, servers: int) -> None: ...
+    def census(self, window: tuple[float, float]) -> dict[str, Any]: ...
+    def tails(self, is_response: bool, window: tuple[float, float], times: Floats) -> Floats: ...
+    def moments(
+        self, is_response: bool, window: tuple[float, float], order: int
+    ) -> tuple[list[float], float]: ...
+
 # queue/brandwajn_begin.rs
 
 def brandwajn_begin(
@@ -428,4 +452,10 @@ def simulate(
     vector: bool,
     progress: Callable[[int], None] | None,
 ) -> dict[str, Any]: ...
+def replicate(
+    model: dict[str, Any],
+    study: dict[str, Any],
+    threads: int,
+    progress: Callable[[int], None] | None,
+) -> tuple[list[list[dict[str, Any]]], float | None]: ...
 def simulated_draws(law: dict[str, Any], count: int, seed: int) -> Floats: ...

@@ -316,7 +316,7 @@ def test_rtol():
 def test_the_budget_of_rtol(monkeypatch):
     result = sj.simulate(queue(), rtol=1e-4, customers=10**5, seed=1)
     assert "budget of 100,000 customers ran out" in result.notes[-1]
-    monkeypatch.setattr(run, "_USUAL_BUDGET", 1.5e5)
+    monkeypatch.setattr(run, "USUAL_BUDGET", 1.5e5)
     assert "budget of 3,000,000" in sj.simulate(queue(), rtol=1e-4, seed=1).notes[-1]
 
 

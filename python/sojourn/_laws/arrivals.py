@@ -14,6 +14,7 @@ from . import checks
 from .given import as_law, lasting
 from .law import Law
 from .phase_type import Exponential
+from .schedule import Schedule
 from .spec import Spec
 
 
@@ -30,18 +31,31 @@ Arrivals: TypeAlias = Law | Process
 
 
 class Poisson(Process):
-    """Arrivals at random, `rate` per unit of time."""
+    """Arrivals at random.
+
+    Args:
+        rate: the mean number in a unit of time, or a `Schedule` of it.
+
+    Examples:
+        >>> sj.Queue(sj.Poisson(rate=0.5), sj.Exponential(mean=1)).load
+        0.5
+    """
 
     _tag = "poisson"
     _essential = ("rate",)
-    rate: float
-    _gaps: Exponential
+    rate: Any
+    _gaps: Exponential | None = None
 
-    def __init__(self, *, rate: float) -> None:
+    def __init__(self, *, rate: float | Schedule) -> None:
+        if isinstance(rate, Schedule):
+            self._define({"rate": rate}, rate=rate, _rate=rate._mean)
+            return
         gaps = Exponential(rate=checks.positive("rate", rate))
         self._define({"rate": gaps.rate}, rate=gaps.rate, _rate=gaps.rate, _gaps=gaps)
 
     def _scaled(self, factor: float) -> Process:
+        if isinstance(self.rate, Schedule):
+            return Poisson(rate=self.rate._scaled(factor)._times(1 / factor))
         return Poisson(rate=self.rate / factor)
 
 
@@ -72,7 +86,7 @@ class Batch(Process):
     size: int
 
     def __init__(self, *, gaps: Any, size: int) -> None:
-        gaps = _gaps("gaps", gaps._gaps if isinstance(gaps, Poisson) else gaps)
+        gaps = _gaps("gaps", (gaps._gaps or gaps) if isinstance(gaps, Poisson) else gaps)
         size = checks.whole("size", size, most=1e6)
         self._define({"gaps": gaps, "size": size}, gaps=gaps, size=size, _rate=size / gaps._mean)
 
@@ -176,8 +190,17 @@ def is_poisson(arrivals: Arrivals) -> bool:
     return gaps is not None and gaps._order == 1
 
 
+def poisson_rate(arrivals: Arrivals) -> Schedule | float | None:
+    """That of Poisson arrivals, which may follow a schedule."""
+    if isinstance(arrivals, Poisson):
+        return arrivals.rate  # type: ignore[no-any-return]
+    return arrival_rate(arrivals) if is_poisson(arrivals) else None
+
+
 def dispersion(arrivals: Arrivals, scv: Callable[[Law], float] = lambda law: law.scv) -> float:
     """The variance of the number of arrivals in a long time, over its mean."""
+    if isinstance(arrivals, Poisson):
+        return 1.0
     if isinstance(arrivals, Modulated):
         probs, d1, rate = arrivals._phase_probs, arrivals.d1, arrivals._rate
         generator = (arrivals.d0 + d1) / rate

@@ -7,6 +7,7 @@ from .. import _core
 from .._types import Floats, lazy
 from . import checks
 from .law import Law
+from .units import in_seconds
 
 
 class _EquallyLikely(Law):
@@ -73,7 +74,7 @@ class Deterministic(_EquallyLikely):
     value: float
 
     def __init__(self, *, value: float) -> None:
-        value = checks.non_negative("value", value)
+        value = checks.time_or_zero("value", value)
         samples = np.array([value])
         self._define({"value": value}, value=value, _mean=value, samples=samples, _values=samples)
 
@@ -87,7 +88,7 @@ class Empirical(_EquallyLikely):
     _tag = "empirical"
 
     def __init__(self, *, samples: ArrayLike) -> None:
-        samples = checks.non_negative_array("samples", samples)
+        samples = checks.non_negative_array("samples", in_seconds("samples", samples))
         values = samples
         # Differences of stamps are off in their last digits, which would break their ties.
         if (unit := _core.common_unit(samples)) is not None:

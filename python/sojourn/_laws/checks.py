@@ -9,6 +9,7 @@ import numpy as np
 
 from .._errors import ModelError, shown
 from .._types import Floats
+from .units import in_seconds
 
 # Cubes of times and of rates must neither overflow nor underflow.
 SMALLEST, LARGEST = 1e-100, 1e100
@@ -21,7 +22,7 @@ def number(name: str, value: object) -> float:
         return value
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, int | Real):
+    if isinstance(value, bool | np.timedelta64) or not isinstance(value, int | Real):
         raise ModelError(f"{name} is {shown(value)}; it must be a number")
     size: Any = abs(value)
     if not (size if isinstance(size, int) else float(size)) <= LARGEST:
@@ -42,6 +43,15 @@ def non_negative(name: str, value: object) -> float:
     if result < 0:
         raise ModelError(f"{name} is {result:g}; it must not be negative")
     return result
+
+
+def time(name: str, value: object) -> float:
+    """A positive length of time, which may have a unit."""
+    return positive(name, value if type(value) is float else in_seconds(name, value))
+
+
+def time_or_zero(name: str, value: object) -> float:
+    return non_negative(name, in_seconds(name, value))
 
 
 def whole(name: str, value: object, least: int = 1, most: float = 1e15) -> int:

@@ -12,7 +12,7 @@ from .law import Law
 
 
 def _mean_and_scv(mean: object, scv: object) -> tuple[float, float]:
-    mean, scv = checks.positive("mean", mean), checks.positive("scv", scv)
+    mean, scv = checks.time("mean", mean), checks.positive("scv", scv)
     if not 1e-12 <= scv <= 1e12:
         hint = "; for no variation, use Deterministic" if scv < 1 else ""
         raise ModelError(f"scv is {scv:g}; it must lie between 1e-12 and 1e12{hint}")
@@ -209,7 +209,7 @@ class Pareto(Law):
             shape = 1 + math.sqrt(1 + 1 / scv)
             parameters, scale = {"mean": mean, "scv": scv}, mean * (1 - 1 / shape)
         elif mean is None and scv is None and shape is not None and scale is not None:
-            shape, scale = checks.positive("shape", shape), checks.positive("scale", scale)
+            shape, scale = checks.positive("shape", shape), checks.time("scale", scale)
             parameters = {"shape": shape, "scale": scale}
             mean = scale * shape / (shape - 1) if shape > 1 else math.inf
         else:
@@ -258,7 +258,7 @@ class Uniform(Law):
     high: float
 
     def __init__(self, *, low: float, high: float) -> None:
-        low, high = checks.non_negative("low", low), checks.positive("high", high)
+        low, high = checks.time_or_zero("low", low), checks.time("high", high)
         if high <= low:
             raise ModelError(
                 f"high is {high:g} and low is {low:g}; high must be the greater. "

@@ -14,7 +14,7 @@ class Moments(Law):
     _tag = "moments"
 
     def __init__(self, *, mean: float, scv: float) -> None:
-        mean, scv = checks.positive("mean", mean), checks.non_negative("scv", scv)
+        mean, scv = checks.time("mean", mean), checks.non_negative("scv", scv)
         self._define({"mean": mean, "scv": scv}, _mean=mean, scv=scv)
 
     def _features_as_part(self) -> Iterator[str]:

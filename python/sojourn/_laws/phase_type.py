@@ -25,7 +25,7 @@ class Exponential(GammaFamily):
         if (mean is None) == (rate is None):
             raise ModelError("Exponential takes either mean or rate, and not both")
         if rate is None:
-            mean = checks.positive("mean", mean)
+            mean = checks.time("mean", mean)
             self._define({"mean": mean}, _mean=mean, rate=1 / mean, shape=1.0, _order=1)
         else:
             rate = checks.positive("rate", rate)
@@ -60,7 +60,7 @@ class Erlang(GammaFamily):
     k: int
 
     def __init__(self, *, k: int, mean: float) -> None:
-        k, mean = checks.whole("k", k, most=1e9), checks.positive("mean", mean)
+        k, mean = checks.whole("k", k, most=1e9), checks.time("mean", mean)
         self._define({"k": k, "mean": mean}, k=k, _mean=mean, shape=float(k), _order=k)
 
 
@@ -108,7 +108,7 @@ class HyperExponential(Law, PhaseValues):
     ) -> None:
         parameters: dict[str, Any]
         if probs is None and rates is None and mean is not None and scv is not None:
-            mean, scv = checks.positive("mean", mean), checks.positive("scv", scv)
+            mean, scv = checks.time("mean", mean), checks.positive("scv", scv)
             if not 1 <= scv <= 1e12:
                 raise ModelError(
                     f"scv is {scv:g}; a hyperexponential law needs 1 to 1e12. "

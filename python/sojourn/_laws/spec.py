@@ -36,6 +36,12 @@ class Spec:
             for part in _parts(value):
                 yield from part._features_as_part()
 
+    def _within(self) -> Iterator["Spec"]:
+        """All that this holds, at any depth."""
+        for part in _parts(self._parameters):
+            yield part
+            yield from part._within()
+
     def _identity(self) -> tuple[Any, ...]:
         """What equality compares."""
         return tuple((name, _hashable(value)) for name, value in self._parameters.items())

@@ -11,6 +11,7 @@ PROCESSES = ("poisson", "periodic", "batch", "map", "mmpp")
 
 _REFUSALS = {
     "moments": "it needs whole laws, and Moments gives only two moments",
+    "schedule": "it is for a steady state, and this model follows a schedule",
     "servers": "it needs one server",
     "servers=inf": "it needs a finite number of servers",
     "cancel": "it does not handle cancellation",
@@ -54,7 +55,9 @@ class Scope:
             return f"it needs a {self.kind.__name__}"
         if not self.handles.issuperset(model._features):
             strange = [feature for feature in model._features if feature not in self.handles]
-            feature = min(strange, key=lambda each: (each != "moments", each in _REFUSALS))
+            feature = min(
+                strange, key=lambda each: (each not in ("moments", "schedule"), each in _REFUSALS)
+            )
             return _REFUSALS.get(feature, f"it does not handle {feature}")
         return self._obstacle(model) if self._obstacle else None
 

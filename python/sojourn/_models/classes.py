@@ -10,6 +10,7 @@ from .._laws import checks
 from .._laws.arrivals import Arrivals, arrival_rate, as_arrivals, gap_cycle
 from .._laws.given import as_law, lasting
 from .._laws.law import Law
+from .._laws.schedule import Schedule
 from .._laws.spec import Spec
 from .._types import lazy
 from .facility import (
@@ -84,7 +85,7 @@ class MultiClass(Model):
         self,
         classes: Mapping[str, CustomerClass],
         *,
-        servers: int | float | str = 1,
+        servers: int | float | str | Schedule = 1,
         discipline: str = "priority",
         capacity: int | None = None,
     ) -> None:
@@ -102,7 +103,7 @@ class MultiClass(Model):
         self._define(
             {"classes": parts} | given,
             classes=MappingProxyType(parts),
-            servers=facility.servers,
+            servers=facility.given_servers,
             discipline=discipline,
             capacity=facility.capacity,
             _facility=facility,
@@ -136,9 +137,14 @@ class MultiClass(Model):
         work = 0.0
         for stream in self._streams if self.capacity is None else ():
             work += stream.work * (stream.patience is None)
-            if work >= FULL * self.servers:
+            if work >= FULL * self._facility.full_rate:
                 return tuple(each for each in self._streams if each.level >= stream.level)
         return ()
+
+    @property
+    def load(self) -> float:
+        """The work that all classes offer to one server in unit time."""
+        return sum(stream.work for stream in self._streams) / self._facility.full_rate
 
     def _laws(self) -> Iterator[Law]:
         for part in self.classes.values():
@@ -154,22 +160,23 @@ class MultiClass(Model):
             return f"a MultiClass has no {quantity}"
         return super()._why_no(quantity)
 
-    def _require_stable(self) -> None:
+    def _require_room(self) -> None:
         for stream in self._streams:
             if stream.work == math.inf:
                 raise UnstableError(
                     f"the mean service time of classes[{stream.name}] is infinite, so there is no "
                     "steady state at any load. Use a law with a finite mean"
                 )
-        if len(self._overloaded) < len(self._streams):
+        if len(self._overloaded) < (1 if self._schedules else len(self._streams)):
             return
-        first = [each for each in self._streams if each.level == 0 and each.patience is None]
+        level = self._overloaded[0].level
+        first = [each for each in self._streams if each.level <= level and each.patience is None]
         names = " and ".join(f"classes[{each.name}]" for each in first)
         work, everyone = (
             sum(s.work for s in each if s.patience is None) for each in (first, self._streams)
         )
         raise UnstableError(
-            f"the load of {names} is {work / self.servers:.6g} on {self._facility}; a steady state "
+            f"the load of {names} is {work / self._facility.full_rate:.6g} on {self._facility}; a steady state "
             f"needs less than 1. Use {self._facility.servers_for(everyone)} or more servers for "
             "all classes, or set a capacity."
         )

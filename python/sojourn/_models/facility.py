@@ -11,11 +11,13 @@ from .._errors import ModelError, shown, unknown
 from .._laws import checks
 from .._laws.arrivals import Arrivals
 from .._laws.law import Law
+from .._laws.schedule import Schedule
 from .._types import Floats
 
 SHARING = "processor-sharing"
 DISCIPLINES = ("fifo", "lifo", "random", "shortest-first", "srpt", SHARING)
 PRIORITIES = ("priority", "preemptive")
+SHIFT_ENDS = ("finish", "interrupt")
 
 _NAME = re.compile(r"[^\[\]=\s\x00-\x1f](?:[^\[\]=\x00-\x1f]*[^\[\]=\s\x00-\x1f])?")
 
@@ -28,6 +30,9 @@ class Facility(NamedTuple):
     setup: Law | None = None
     vacation: Law | None = None
     retrial: Law | None = None
+    roster: Schedule | None = None
+    """The servers through time. `servers` is then the most that there are, and at least 1."""
+    shift_end: str = "finish"
 
     @property
     def takes_all(self) -> bool:
@@ -44,8 +49,17 @@ class Facility(NamedTuple):
 
     @property
     def full_rate(self) -> float:
-        """The same under a long line."""
+        """The same under a long line, on average over any roster."""
+        if self.roster is not None:
+            rates = self.work_rate(self.roster.values)
+            return float(rates @ self.roster.durations / self.roster._span) or 1e-300
+        if self.speed is None:
+            return self.servers
         return float(self.work_rate(math.inf))
+
+    @property
+    def given_servers(self) -> Schedule | float:
+        return self.roster or self.servers
 
     def servers_for(self, work: float) -> int:
         """The fewest that can keep up with so much work in unit time."""
@@ -54,6 +68,8 @@ class Facility(NamedTuple):
         return next(few, max(math.floor(work * (1 + 1e-15) / speed[-1]) + 1, len(speed)))
 
     def __str__(self) -> str:
+        if self.roster is not None:
+            return f"{self.full_rate:.6g} servers on average over the cycle"
         servers = f"{self.servers} server{'s' * (self.servers > 1)}"
         return servers + f" at speed {self.full_rate / self.servers:.6g}" * (self.speed is not None)
 
@@ -76,7 +92,11 @@ class Stream(NamedTuple):
 
 
 def server_count(name: str, servers: object) -> float:
-    """A whole number, or infinity, which can be written "inf"."""
+    """A whole number, or infinity, which can be written "inf". Of a schedule, its greatest."""
+    if isinstance(servers, Schedule):
+        for index, count in enumerate(servers.values.tolist()):
+            checks.whole(f"{name}.values[{index}]", count, least=0, most=1e7)
+        return max(int(servers.values.max()), 1)
     is_unlimited = isinstance(servers, str | float) and servers in ("inf", math.inf)
     return math.inf if is_unlimited else checks.whole(name, servers)
 
@@ -92,7 +112,10 @@ def checked_facility(
     """With the arguments that differ from their defaults. The first discipline is the default."""
     given: dict[str, Any] = {}
     count = server_count("servers", servers)
-    if count != 1:
+    roster = servers if isinstance(servers, Schedule) else None
+    if roster is not None:
+        given["servers"] = roster
+    elif count != 1:
         given["servers"] = "inf" if count == math.inf else count
     if capacity is not None:
         given["capacity"] = checks.whole("capacity", capacity)
@@ -110,7 +133,9 @@ def checked_facility(
         speeds = checks.positive_array("speed", [speed] if np.ndim(speed) == 0 else speed)  # type: ignore[arg-type]
         if (speeds != 1).any():
             given["speed"] = tuple(speeds.tolist())
-    return Facility(count, discipline, given.get("capacity"), given.get("speed")), given
+    return Facility(
+        count, discipline, given.get("capacity"), given.get("speed"), roster=roster
+    ), given
 
 
 def named_parts(what: str, parts: object, kind: type) -> dict[str, Any]:

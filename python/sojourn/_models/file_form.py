@@ -11,6 +11,7 @@ from .._laws.continuous import Gamma, LogNormal, Pareto, Uniform, Weibull
 from .._laws.mixture import Mixture
 from .._laws.moments import Moments
 from .._laws.phase_type import Erlang, Exponential, HyperExponential, PhaseType
+from .._laws.schedule import Schedule
 from .._laws.spec import Spec
 from .._text import decode
 from .classes import CustomerClass, MultiClass
@@ -56,6 +57,7 @@ _NESTED = {
 }
 # The keys whose values map names to parts, which need no tag.
 _NAMED: dict[str, type[Spec]] = {"classes": CustomerClass, "stations": Station}
+_SCHEDULED = ("rate", "servers")
 # What word processors and web pages make of the characters that TOML and JSON need.
 _TYPOGRAPHY = str.maketrans("“”„‘’−–\u00a0\u202f", '"""\'\'--  ', "\u200b\ufeff\x1a")
 
@@ -103,6 +105,8 @@ def _build(spec: object, place: str, depth: int, kind: type[Spec] | None = None)
             arguments[key] = {
                 k: _build(v, f"{inner}[{k}]", depth + 1, _NAMED[key]) for k, v in parts
             }
+        elif key in _SCHEDULED and isinstance(value, Mapping):
+            arguments[key] = _build(value, inner, depth + 1, Schedule)
         elif key in _NESTED and isinstance(value, list | tuple):
             arguments[key] = [_build(v, f"{inner}[{i}]", depth + 1) for i, v in enumerate(value)]
         elif key in _NESTED and value is not None:

@@ -186,6 +186,11 @@ class ForkJoin(Model):
             found.append(Node("the shared queue", self.shared, len(self.branches)))
         return tuple(found)
 
+    @property
+    def load(self) -> float:
+        """That of the busiest queue, if no sibling were cancelled or held back."""
+        return self._rate * max(node.demand for node in self._stations)
+
     def _laws(self) -> Iterator[Law]:
         yield from gap_cycle(self.arrivals)
         yield from (station.service for station in self._stations)
@@ -214,7 +219,7 @@ class ForkJoin(Model):
         latest = sorted(self.delays)[self.wait_for - 1]
         return [node for node, d in zip(self._stations, self.delays, strict=False) if d <= latest]
 
-    def _require_stable(self) -> None:
+    def _require_room(self) -> None:
         for name, service, visits, facility in self._surely_served():
             rate = self._rate * visits / (1 if facility == _ONE_SERVER else facility.full_rate)
             if (load := rate * service._mean) >= FULL:

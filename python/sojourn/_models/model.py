@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar
 
-from .._errors import ModelError, shown
+from .._errors import MethodError, ModelError, shown
 from .._laws.law import Law
+from .._laws.schedule import Schedule
 from .._laws.spec import Spec
 from .._types import lazy
 from .places import GROUPS, Key, Place, members
@@ -26,8 +27,23 @@ class Model(Spec):
         raise NotImplementedError
 
     def _require_stable(self) -> None:
-        """Raises `UnstableError` if there is no steady state."""
+        """Raises if there is no steady state, or with schedules no cycle that repeats."""
+        if not all(schedule.repeat for schedule in self._schedules):
+            raise MethodError(
+                "this model has a schedule that does not repeat, so it has no steady state. Follow "
+                "it through time with transient, or give every schedule repeat=True"
+            )
+        self._require_room()
+
+    def _require_room(self) -> None:
+        """Raises `UnstableError` if the model is overloaded."""
         raise NotImplementedError
+
+    @property
+    def _schedules(self) -> tuple[Schedule, ...]:
+        if "schedule" not in self._features:
+            return ()
+        return tuple(part for part in self._within() if isinstance(part, Schedule))
 
     def _main_metrics(self) -> list[str]:
         """The few figures that say most about the model."""

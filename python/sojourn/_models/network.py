@@ -129,6 +129,11 @@ class Network(Model):
             return arrival_rate(self.arrivals)
         return min(self.users / (self._think_time + self._demands.sum()), self._bottleneck[1])
 
+    @property
+    def load(self) -> float:
+        """That of the bottleneck. In a closed network it is a bound, as if nobody waited."""
+        return self._rate / self._bottleneck[1]
+
     def _laws(self) -> Iterator[Law]:
         yield from () if self.arrivals is None else gap_cycle(self.arrivals)
         yield from (station.service for station in self.stations.values())
@@ -144,7 +149,7 @@ class Network(Model):
             return f"a Network has no {quantity}"
         return super()._why_no(quantity)
 
-    def _require_stable(self) -> None:
+    def _require_room(self) -> None:
         if math.inf in (law._mean for law in self._laws()):
             raise UnstableError(
                 "a mean time in this network is infinite; use a law with a finite one"

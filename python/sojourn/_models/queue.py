@@ -4,12 +4,14 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from .._errors import ModelError, UnstableError
+from .._errors import ModelError, UnstableError, unknown
 from .._laws.arrivals import Arrivals, arrival_rate, as_arrivals, gap_cycle, renewal_gaps
 from .._laws.given import as_law, lasting
 from .._laws.law import Law
-from .facility import SHARING, Facility, Stream, checked_facility
+from .._laws.schedule import Schedule
+from .facility import SHARING, SHIFT_ENDS, Facility, Stream, checked_facility
 from .model import FULL, Model
+from .overtime import has_room_by_overtime
 
 _NO_LINE = "with retrials there is no waiting room, and every customer tries until served"
 _NO_WAIT = "under processor sharing nobody waits"
@@ -38,7 +40,7 @@ class Queue(Model):
     Args:
         arrivals: an arrival process, or the law of independent gaps between arrivals.
         service: the law of a service time.
-        servers: how many customers can be served at once; `math.inf` for no limit.
+        servers: how many customers can be served at once; `math.inf` for no limit; or a `Schedule`.
         capacity: how many places there are, those in service included. An arrival that finds
             them all taken is lost. By default there is no limit.
         patience: the law of the time that a customer will wait for service to start.
@@ -49,6 +51,8 @@ class Queue(Model):
         speed: with n in service, each proceeds at `speed[n - 1]`. The last value holds beyond.
         setup: the law of the time that an idle server, which switches off, takes to come back.
         vacation: the law of the time for which a server leaves when it finds nobody waiting.
+        shift_end: what a scheduled server does with its customer when it goes: "finish" the
+            service, or "interrupt" it, so that the customer returns to the head of the line.
     """
 
     _tag = "queue"
@@ -63,6 +67,7 @@ class Queue(Model):
     speed: tuple[float, ...] | None
     setup: Law | None
     vacation: Law | None
+    shift_end: str
     _facility: Facility
     _overloaded: tuple[Stream, ...] = ()
     _rate: float
@@ -75,7 +80,7 @@ class Queue(Model):
         arrivals: Any,
         service: Any,
         *,
-        servers: int | float | str = 1,
+        servers: int | float | str | Schedule = 1,
         capacity: int | None = None,
         patience: Any = None,
         retrial: Any = None,
@@ -83,6 +88,7 @@ class Queue(Model):
         speed: Any = None,
         setup: Any = None,
         vacation: Any = None,
+        shift_end: str = "finish",
     ) -> None:
         arrivals, service = as_arrivals(arrivals), lasting("service", service)
         facility, given = checked_facility(servers, discipline, capacity, speed)
@@ -92,24 +98,35 @@ class Queue(Model):
             times = {"retrial": retrial, "setup": setup, "vacation": vacation}
             laws = {name: lasting(name, law) for name, law in times.items() if law is not None}
             facility, given = facility._replace(**laws), given | laws  # type: ignore[arg-type]
+        if shift_end not in SHIFT_ENDS:
+            raise ModelError(unknown("shift_end", shift_end, SHIFT_ENDS))
+        if shift_end != SHIFT_ENDS[0]:
+            facility = facility._replace(shift_end=shift_end)
+            given |= {"shift_end": shift_end} if facility.roster else {}
         if len(given) > 1:
             _require_meaning(given)
         rate = arrival_rate(arrivals)
-        full_rate = facility.servers if facility.speed is None else facility.full_rate
+        rules = facility._asdict()
+        rules["servers"] = rules.pop("roster") or facility.servers
         self._define(
             {"arrivals": arrivals, "service": service} | given,
             arrivals=arrivals,
             service=service,
             patience=patience,
-            **facility._asdict(),
+            **rules,
             _facility=facility,
             _rate=rate,
-            _load=rate * service._mean / full_rate,
+            _load=rate * service._mean / facility.full_rate,
         )
 
     @property
     def _streams(self) -> tuple[Stream, ...]:
         return (Stream(None, self.arrivals, self._rate, self.service, self.patience),)
+
+    @property
+    def load(self) -> float:
+        """The work offered to one server in unit time. A steady state needs less than 1."""
+        return self._load
 
     def _laws(self) -> Iterator[Law]:
         yield from gap_cycle(self.arrivals)
@@ -120,7 +137,7 @@ class Queue(Model):
     def _never_meet(self) -> bool:
         """Whether every service is over by the time that its server is needed again."""
         gaps = renewal_gaps(self.arrivals)
-        rules = (self.speed, self.setup, self.vacation, self.retrial)
+        rules = (self.speed, self.setup, self.vacation, self.retrial, self._facility.roster)
         if gaps is None or any(rules) or self._has_moments_only:
             return False
         return self.service._support()[1] * FULL <= self.servers * gaps._support()[0]
@@ -137,7 +154,7 @@ class Queue(Model):
             return "mean_tries belongs to a queue with retrials"
         return super()._why_no(quantity)
 
-    def _require_stable(self) -> None:
+    def _require_room(self) -> None:
         for role in ("service", "retrial", "setup", "vacation"):
             law = getattr(self, role)
             if law is not None and law._mean == math.inf:
@@ -147,6 +164,10 @@ class Queue(Model):
                 )
         leaks = self.capacity is not None or self.patience is not None
         if self._load < FULL or leaks or self._never_meet:
+            return
+        if self._facility.roster is not None and has_room_by_overtime(
+            self._facility, self.service, self._load
+        ):
             return
         needed = self._facility.servers_for(self._rate * self.service._mean)
         raise UnstableError(

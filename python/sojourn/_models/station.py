@@ -4,6 +4,7 @@ from typing import Any
 
 from .._laws.given import lasting
 from .._laws.law import Law
+from .._laws.schedule import Schedule
 from .._laws.spec import Spec
 from .facility import Facility, checked_facility
 
@@ -28,7 +29,7 @@ class Station(Spec):
         self,
         service: Any,
         *,
-        servers: int | float | str = 1,
+        servers: int | float | str | Schedule = 1,
         discipline: str = "fifo",
         speed: Any = None,
     ) -> None:
@@ -37,7 +38,7 @@ class Station(Spec):
         self._define(
             {"service": service} | given,
             service=service,
-            servers=facility.servers,
+            servers=facility.given_servers,
             discipline=discipline,
             speed=facility.speed,
             _facility=facility,

@@ -1,7 +1,6 @@
 """What `size` returns."""
 
 from dataclasses import dataclass, field
-from textwrap import fill
 from typing import Any
 
 from .._results import table
@@ -58,12 +57,11 @@ class Sizing:
         for label, name in lines:
             decided = name in self.decided_by and label != name
             rows.append([label, *(_cell(result, name) for _, result in sides), "fails" * decided])
-        notes = [f"Note: {note}" for note in self.notes + self.result.notes]
         heading = table.heading(self.result, [name for _, name in lines])
         parts = [
             f"{self.vary} = {_shown(self.value, 8)}  ({heading})",
             table.aligned(rows),
-            "\n".join(fill(note, table.WIDTH, subsequent_indent="  ") for note in notes),
+            table.notes(self.notes + self.result.notes),
         ]
         return "\n\n".join(filter(None, parts))
 

@@ -7,7 +7,7 @@ from typing import Any
 from .._errors import MethodError, UnstableError
 from .._models.places import split_place
 from .._results.result import Result
-from .._simulation.run import DEFAULT_RTOL, LONGEST, lengthened, relative_width
+from .._simulation.settings import DEFAULT_RTOL, LONGEST, lengthened, relative_width
 from .._solving.solve import complete
 from .subjects.base import WHOLE, Subject, is_whole
 from .targets import Target
@@ -115,6 +115,8 @@ def _run_of(result: Result) -> Mapping[str, Any]:
 
 def _stretches(run: Mapping[str, Any]) -> float:
     """Cycles; or, where there were too few, lengths of the warm-up."""
+    if run["scheme"] == "replications":
+        return float(run["replications"])
     if run["scheme"] != "batch means":
         return float(run["cycles"])
     return float(max(run["cycles"], run["customers"] * run["streams"] / max(run["discarded"], 1)))

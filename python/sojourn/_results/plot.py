@@ -1,6 +1,6 @@
-"""Charts of a result: the tails of its times, and a closed network against its users."""
+"""Charts of a result: the tails of its times, a closed network against its users, a timeline."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,7 @@ def plot(time_named: Callable[[str], Time], title: str, ax: Any = None) -> Any:
             refusals.append(error)
     if not curves:
         raise refusals[-1]
-    ax = ax or _new_axes()
+    ax = ax or new_axes()
     ax.set(ylim=(RAREST, 1.2), yscale="log")
     for name, (times, shares) in curves.items():
         ax.plot(times[shares > 0], shares[shares > 0], label=name)
@@ -39,7 +39,7 @@ def plot(time_named: Callable[[str], Time], title: str, ax: Any = None) -> Any:
 
 def plot_users(figures: Callable[[int], tuple[float, float]], users: int, ax: Any = None) -> Any:
     """From one user to twice as many as there are."""
-    ax = ax or _new_axes()
+    ax = ax or new_axes()
     counts = np.unique(np.linspace(1, 2 * users, USER_COUNTS).round().astype(int)).tolist()
     throughputs, responses = zip(*map(figures, counts), strict=True)
     for axes, values, name, color in (
@@ -54,7 +54,22 @@ def plot_users(figures: Callable[[int], tuple[float, float]], users: int, ax: An
     return ax
 
 
-def _new_axes() -> Any:
+def plot_through_time(edges: Any, columns: Mapping[str, Sequence[Any]], title: str, ax: Any) -> Any:
+    """Each cell is None, or a figure and its interval."""
+    ax, middles = ax or new_axes(), (edges[:-1] + edges[1:]) / 2
+    for name, cells in columns.items():
+        (line,) = ax.plot(middles, [cell[0] if cell else np.nan for cell in cells], label=name)
+        lows, highs = zip(*((cell and cell[1]) or (np.nan, np.nan) for cell in cells), strict=True)
+        if not np.isnan(lows).all():
+            ax.fill_between(middles, lows, highs, color=line.get_color(), alpha=0.2, linewidth=0)
+    ax.set(xlabel="time", xlim=(0, edges[-1]), title=title)
+    ax.set_ylim(bottom=0)
+    ax.grid(visible=True, alpha=0.3)
+    ax.legend()
+    return ax
+
+
+def new_axes() -> Any:
     try:
         from matplotlib import pyplot
     except ImportError:

@@ -188,7 +188,7 @@ class Result:
 
     def service_level(self, time: float) -> float:
         """The share of all arrivals whose service starts within this time."""
-        time = checks.non_negative("the time of a service level", time)
+        time = checks.time_or_zero("the time of a service level", time)
         return _checked("service_level", self._get("service_level")(time), 1.0)
 
     @property
@@ -276,7 +276,7 @@ class Result:
             "kind": self.kind,
             "method": self.method,
             "error": self.error,
-            "model": _spec(self.model),
+            "model": spec_of(self.model),
             "metrics": {name: json_number(value) for name, value in values.items()},
             "notes": list(self.notes),
         }
@@ -336,7 +336,7 @@ def _checked(name: str, value: float, most: float) -> float:
     return min(max(float(value), 0.0), most)
 
 
-def _spec(model: Model | None) -> dict[str, Any] | None:
+def spec_of(model: Model | None) -> dict[str, Any] | None:
     try:
         return None if model is None else model.to_dict()
     except SojournError:

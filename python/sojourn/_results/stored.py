@@ -33,6 +33,7 @@ Form: TypeAlias = tuple[Any, ...]
 _VERBS = {
     "solve": ("_solving.solve", "solve"),
     "completion": ("_solving.completion", "simulated"),
+    "transient": ("_solving.transient", "transient"),
     "bounds": ("_solving.bounds", "bounds"),
     "simulation": ("_simulation.reopening", "reopen"),
     "replay": ("_logs.replay", "reopen"),
@@ -48,10 +49,10 @@ class Origin(NamedTuple):
 
     verb: str
     arguments: dict[str, Any]
-    path: tuple[str | int, ...] = ()
-    """From what the verb returns to the piece: figures, and the keys within a group of parts."""
+    path: tuple[Any, ...] = ()
+    """From what the verb returns to the piece: a window, figures, and the keys of parts."""
 
-    def below(self, step: str | int) -> "Origin":
+    def below(self, step: Any) -> "Origin":
         return Origin(self.verb, self.arguments, (*self.path, step))
 
     def reopen(self) -> Any:

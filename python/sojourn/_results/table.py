@@ -1,5 +1,6 @@
 """A result as a short table: text for a terminal, HTML for a notebook."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -79,7 +80,12 @@ def _shown(result: Any, name: str, text: str) -> str:
 
 
 def _margin(result: Any, name: str) -> str:
-    ends = interval_of(result, name)
+    return margin(interval_of(result, name))
+
+
+def margin(ends: tuple[float, float] | None) -> str:
+    if ends is not None and ends[0] == ends[1] == math.inf:
+        return ""
     return "" if ends is None else f"± {float(f'{(ends[1] - ends[0]) / 2:.2g}'):g}"
 
 
@@ -124,9 +130,13 @@ def aligned(rows: Sequence[Sequence[str]]) -> str:
     )
 
 
-def as_text(result: Any, metrics: Iterable[str] | None = None) -> str:
+def notes(texts: Iterable[str], word: str = "Note") -> str:
     from textwrap import fill
 
+    return "\n".join(fill(f"{word}: {text}", WIDTH, subsequent_indent="  ") for text in texts)
+
+
+def as_text(result: Any, metrics: Iterable[str] | None = None) -> str:
     if metrics is None:
         tables = _tables(result, found := values(result))
     else:
@@ -134,8 +144,8 @@ def as_text(result: Any, metrics: Iterable[str] | None = None) -> str:
         tables = [
             [[n, _shown(result, n, f"{v:.8g}"), _margin(result, n)] for n, v in found.items()]
         ]
-    notes = "\n".join(fill(f"Note: {note}", WIDTH, subsequent_indent="  ") for note in result.notes)
-    return "\n\n".join(filter(None, [heading(result, found), *map(aligned, tables), notes]))
+    parts = [heading(result, found), *map(aligned, tables), notes(result.notes)]
+    return "\n\n".join(filter(None, parts))
 
 
 def as_html(result: Any) -> str:
@@ -150,5 +160,5 @@ def as_html(result: Any) -> str:
     tables = "".join(
         f"<table>{''.join(map(row, rows))}</table>" for rows in _tables(result, found) if rows
     )
-    notes = "".join(f"<p>{escape(note)}</p>" for note in result.notes)
-    return f"<div><p><b>{escape(heading(result, found))}</b></p>{tables}{notes}</div>"
+    remarks = "".join(f"<p>{escape(note)}</p>" for note in result.notes)
+    return f"<div><p><b>{escape(heading(result, found))}</b></p>{tables}{remarks}</div>"

@@ -53,7 +53,7 @@ class Estimates:
             return self
         if place not in self._parts:
             adapter = self.adapter.at(place)
-            self._parts[place] = Estimates(adapter, self._plan, self._all, self._groups)
+            self._parts[place] = type(self)(adapter, self._plan, self._all, self._groups)
         return self._parts[place]
 
     def law(self, name: str) -> Any:
@@ -294,7 +294,7 @@ class Estimates:
         return low, high
 
     def _excursions_beyond(self, law: Any, tail: float) -> float:
-        """Judged nearer in, since a run that missed the long ones looks regular at the level itself."""
+        """Judged nearer in, since a run that missed the long ones looks regular out there."""
         rare = min(tail, 1 - tail)
         nearer = min(_NEARER * rare, 0.5)
         above = law._above(np.array([law.isf(nearer if tail < 0.5 else 1 - nearer)]))[:, 0]

@@ -11,10 +11,10 @@ comes out low also looks precise. Willink's transformation corrects for that: wi
 draws in gets half of a: one large group raises both the estimate and a, and the full correction
 then misses too often.
 
-A far tail is visited in *excursions*, each by many customers at once, and a run that met few of them
-cannot tell how few. A share r amounts to r²/Var r excursions, and has an interval only if they are
-enough. Of a rarer event, only the runs that saw it unusually often pass that test. So the lower end
-is that of a normal estimate of √r, given that it passed.
+A far tail is visited in *excursions*, each by many customers at once, and a run that met few of
+them cannot tell how few. A share r amounts to r²/Var r excursions, and has an interval only if they
+are enough. Of a rarer event, only the runs that saw it unusually often pass that test. So the lower
+end is that of a normal estimate of √r, given that it passed.
 """
 
 import math

@@ -10,7 +10,7 @@ _DELAY = 1.0
 
 
 @contextmanager
-def progress_bar(customers: int) -> Iterator[Callable[[int], None] | None]:
+def progress_bar(customers: int, what: str = "customers") -> Iterator[Callable[[int], None] | None]:
     """Gives a function to call with the customers done, or None where nobody is watching."""
     if sys.stderr is None or not sys.stderr.isatty():
         yield None
@@ -28,7 +28,7 @@ def progress_bar(customers: int) -> Iterator[Callable[[int], None] | None]:
             bar = stack.enter_context(
                 Progress(console=console, transient=True, redirect_stdout=False)
             )
-            bar.add_task(f"Simulating {customers:,} customers", total=customers)
+            bar.add_task(f"Simulating {customers:,} {what}", total=customers)
         if bar is not None:
             bar.update(bar.task_ids[0], completed=done)
 

@@ -1,30 +1,36 @@
 """`simulate`: its arguments, and the choice of how long to run."""
 
-import hashlib
 import math
-import os
 from collections.abc import Callable, Mapping, Sequence
-from numbers import Integral
 from typing import Any
 
 from .. import _core
 from .._errors import MethodError, ModelError, shown, unknown
 from .._laws import checks
 from .._models.model import Model, require_model
-from .._results.metrics import parse_metric
 from .._results.result import Result
 from .adapters import Adapter, adapter_for
 from .plan import Plan, plan_of
 from .progress import progress_bar
 from .report import report
 from .samplers import Fields
+from .settings import (
+    DEFAULT_RTOL,
+    LONGEST,
+    USUAL_BUDGET,
+    checked_rtol,
+    chosen_seed,
+    key_of,
+    lengthened,
+    metric_names,
+    relative_width,
+    require_whole_laws,
+    thread_count,
+)
+from .timeline.cycle import simulate_cycle
 
-DEFAULT_RTOL = 0.01
-# In customers of M/M/1; a model that takes more effort gets fewer.
-_USUAL_BUDGET = 1e8
-_PILOT_BUDGET = 3e7
-# In usual budgets.
-_FIRST_RUN, LONGEST = 0.02, 20
+# As shares of the usual budget.
+_FIRST_RUN, _PILOT = 0.02, 0.3
 _LIMITS = ("drift", "longest_service", "shortest_gap")
 
 
@@ -68,33 +74,29 @@ def simulate(
     require_model(model)
     if customers is not None:
         customers = checks.whole("customers", customers)
-    if rtol is not None and (rtol := checks.positive("rtol", rtol)) >= 1:
-        raise ModelError(f"rtol is {rtol:g}; it is a share, so it must be below 1, as 0.01 is")
-    workers = _processors() if threads is None else checks.whole("threads", threads)
-    chosen = _seed(seed)
+    rtol, asked = checked_rtol(rtol), metric_names(metrics)
+    workers, chosen = thread_count(threads), chosen_seed(seed)
     model._require_stable()
-    if model._has_moments_only:
-        raise MethodError(
-            "a simulation needs whole laws, and Moments gives only two moments. Use Gamma or "
-            "LogNormal with that mean and scv, or solve for an approximation"
+    require_whole_laws(model)
+    if model._schedules:
+        if renovation is not None:
+            raise MethodError("renovation does not apply to a model with a schedule. Leave it out")
+        return simulate_cycle(
+            model, customers, rtol=rtol, seed=chosen, threads=workers, metrics=asked
         )
     adapter = adapter_for(model)
-    asked = [
-        parse_metric(name).name
-        for name in ([metrics] if isinstance(metrics, str) else metrics or ())
-    ]
     plan, work = plan_of(adapter), adapter.effort
     event = None if renovation is None else _event(adapter, plan, renovation)
 
     def run(customers: int) -> Result:
-        most = max(2 * customers, int(_PILOT_BUDGET / work), 2048)
+        most = max(2 * customers, int(_PILOT * USUAL_BUDGET / work), 2048)
         least = int(min(max(32 * adapter.memory, 1024), most))
         with progress_bar(customers) as progress:
             outcome = _core.simulate(
                 plan.fields(),
                 customers=customers,
                 pilot=(least, most),
-                seed=_key(chosen),
+                seed=key_of(chosen),
                 renovation=event,
                 threads=workers,
                 vector=True,
@@ -117,7 +119,7 @@ def simulate(
 
 def usual_budget(adapter: Adapter) -> int:
     """The most customers of a run whose length nobody chose."""
-    return math.ceil(_USUAL_BUDGET / adapter.effort)
+    return math.ceil(USUAL_BUDGET / adapter.effort)
 
 
 def _refine(
@@ -155,39 +157,6 @@ def _refine(
         f"{name} {reached}.{advice}",
     )
     return result
-
-
-def lengthened(customers: int, too_wide: float, usual: int) -> int:
-    """The run that should narrow an interval by this factor, which is infinite if there is none."""
-    growth = 100 if customers < usual / 2 else 4
-    return int(customers * min(max(1.3 * too_wide**2, 2), 100 if too_wide < math.inf else growth))
-
-
-def relative_width(result: Result, name: str) -> float:
-    """Of the longer side of an interval; infinite if there is none."""
-    try:
-        low, high = result.interval(name)
-    except MethodError:
-        return math.inf
-    value = result[name]
-    return max(high - value, value - low) / value if value else 0.0
-
-
-def _processors() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _seed(seed: Any) -> int:
-    if seed is None:
-        return int.from_bytes(os.urandom(6))
-    if isinstance(seed, bool) or not isinstance(seed, Integral) or int(seed) < 0:
-        raise ModelError(f"seed is {shown(seed)}; it must be a whole number, 0 or more")
-    return int(seed)
-
-
-def _key(seed: int) -> int:
-    """64 bits, from a seed of any size."""
-    return int.from_bytes(hashlib.blake2b(hex(seed).encode(), digest_size=8).digest())
 
 
 def _event(adapter: Adapter, plan: Plan, given: Any) -> Fields:

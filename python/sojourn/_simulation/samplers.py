@@ -8,12 +8,13 @@ import numpy as np
 from .. import _core
 from .._errors import MethodError
 from .._laws import checks
-from .._laws.arrivals import Arrivals, Batch, Modulated, Periodic, renewal_gaps
+from .._laws.arrivals import Arrivals, Batch, Modulated, Periodic, Poisson, renewal_gaps
 from .._laws.atoms import Deterministic, Empirical
 from .._laws.continuous import GammaFamily, LogNormal, Pareto, Uniform, Weibull
 from .._laws.law import Law
 from .._laws.mixture import Mixture
 from .._laws.phase_type import HyperExponential, PhaseType
+from .._laws.schedule import Schedule, Steps
 from .._types import Floats
 
 Fields: TypeAlias = dict[str, Any]
@@ -31,6 +32,8 @@ class Unit(NamedTuple):
 
     length: float
     divides_atoms: bool = False
+    from_time_zero: bool = False
+    """Whether arrivals begin as the user wrote them, and not where cycles are best cut."""
 
     def law(self, law: Law) -> Fields:
         length = self.length
@@ -68,10 +71,13 @@ class Unit(NamedTuple):
         if (gaps := renewal_gaps(arrivals)) is not None:
             return {"kind": "renewal", "gaps": self.law(gaps)}
         match arrivals:
+            case Poisson(rate=Schedule() as rate):
+                return {"kind": "scheduled", "rate": self.steps(rate._times(self.length))}
             case Batch():
                 return {"kind": "batch", "gaps": self.law(arrivals.gaps), "size": arrivals.size}
             case Periodic(laws=laws):
                 first = 1 + max(range(len(laws)), key=lambda i: laws[i]._mean)
+                first *= not self.from_time_zero
                 return {
                     "kind": "periodic",
                     "gaps": list(map(self.law, laws[first:] + laws[:first])),
@@ -81,8 +87,18 @@ class Unit(NamedTuple):
                 time_to_next = _core.m_matrix_inverse(d0, d1.sum(axis=1)).sum(axis=1)
                 order = np.argsort(-(arrivals._phase_probs @ d1) * time_to_next, kind="stable")
                 rates = np.hstack([d[np.ix_(order, order)] for d in (d0, d1)])
-                return {"kind": "markov", "rates": (rates * self.length).tolist(), "start": None}
+                start = arrivals._phase_probs[order].tolist() if self.from_time_zero else None
+                return {"kind": "markov", "rates": (rates * self.length).tolist(), "start": start}
         raise MethodError(f"the simulator cannot draw {type(arrivals).__name__} arrivals")
+
+    def times(self, times: Any) -> list[float]:
+        """Those that are whole but for rounding become whole, to keep their ties with atoms."""
+        exact = np.asarray(times) / self.length
+        nearest = np.round(exact)
+        return np.where(np.abs(exact - nearest) < 1e-13 * exact, nearest, exact).tolist()  # type: ignore[no-any-return]
+
+    def steps(self, schedule: Schedule) -> Steps:
+        return schedule.values.tolist(), self.times(schedule._ends), schedule.repeat
 
     def _whole(self, times: Floats) -> Floats:
         return np.round(times / self.length) if self.divides_atoms else times / self.length

@@ -6,10 +6,17 @@ from .._methods.fork_join import table as fork_join
 from .._methods.method import Method
 from .._methods.network import table as network
 from .._methods.queue import table as queue
+from .._methods.timeline import table as timeline
 
 _EXACT = [
     m
-    for m in (*queue.METHODS, *classes.METHODS, *network.METHODS, *fork_join.METHODS)
+    for m in (
+        *queue.METHODS,
+        *classes.METHODS,
+        *network.METHODS,
+        *fork_join.METHODS,
+        *timeline.METHODS,
+    )
     if m.kind == "exact"
 ]
 _APPROXIMATE = [m for m in (*fork_join.METHODS, *queue.METHODS) if m.kind == "approximate"]

@@ -17,7 +17,8 @@ fn lent<'a, T: Element + Copy>(array: &'a VectorIn<'_, T>) -> Cow<'a, [T]> {
     array.as_slice().map_or_else(|_| Cow::Owned(vector(array)), Cow::Borrowed)
 }
 
-/// With `users` the loop is closed, and `times` are the pauses. Gives arrivals, waits and responses.
+/// With `users` the loop is closed, and `times` are the pauses. Gives arrivals, waits and
+/// responses.
 #[pyfunction]
 fn replay_serve<'py>(
     times: VectorIn<'py>,

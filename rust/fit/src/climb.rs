@@ -22,7 +22,8 @@ impl Ascent {
         Self { theta, objective: f64::NEG_INFINITY, reach: 4.0 }
     }
 
-    /// One extrapolated cycle, which returns its gain. `step` maps θ to F(θ) and the objective at θ.
+    /// One extrapolated cycle, which returns its gain. `step` maps θ to F(θ) and the objective at
+    /// θ.
     pub fn cycle(
         &mut self,
         mut step: impl FnMut(&[f64]) -> Result<(Vec<f64>, f64)>,

@@ -5,8 +5,8 @@
 //! the gradient of its logarithm in D, the expected time in state i is Hᵢᵢ and the expected number
 //! of switches is qᵢⱼHᵢⱼ. The M step divides expected counts by expected times.
 //!
-//! Gaps are rounded to a geometric grid, on which E(2t) = E(t)². Only the lowest octave needs matrix
-//! exponentials: the others follow by squaring, and the gradient flows back the same way.
+//! Gaps are rounded to a geometric grid, on which E(2t) = E(t)². Only the lowest octave needs
+//! matrix exponentials: the others follow by squaring, and the gradient flows back the same way.
 
 use sojourn_linalg::{Matrix, expm};
 use sojourn_numerics::error::{Error, Result};
@@ -35,7 +35,8 @@ pub struct Mmpp {
     pub log_likelihood: f64,
 }
 
-/// The best process found with a number of states in `states`, by the Bayesian information criterion.
+/// The best process found with a number of states in `states`, by the Bayesian information
+/// criterion.
 pub fn fit_mmpp(gaps: &[f64], states: std::ops::RangeInclusive<usize>) -> Result<Mmpp> {
     let mean = gaps.iter().sum::<f64>() / gaps.len() as f64;
     if !(mean > 0.0 && mean.is_finite()) || *states.start() == 0 {
@@ -99,7 +100,8 @@ fn start(gaps: &[f64], m: usize, window: usize) -> Vec<f64> {
     theta
 }
 
-/// λ and the switching rates q from θ, a matrix by rows with ln λᵢ on the diagonal and ln qᵢⱼ off it.
+/// λ and the switching rates q from θ, a matrix by rows with ln λᵢ on the diagonal and ln qᵢⱼ off
+/// it.
 fn decode(theta: &[f64]) -> (Vec<f64>, Matrix) {
     let m = theta.len().isqrt();
     let rate = |i: usize, j: usize| theta[i * m + j].exp();
@@ -234,7 +236,8 @@ impl Grid {
         Ok(transfers)
     }
 
-    /// The gradient in each transfer matrix, the expected arrivals by state, and the log-likelihood.
+    /// The gradient in each transfer matrix, the expected arrivals by state, and the
+    /// log-likelihood.
     fn forward_backward(
         &self,
         transfers: &[Transfer],

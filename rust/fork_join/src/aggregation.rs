@@ -1,10 +1,11 @@
 //! The throughput X(n) of a series-parallel network that always holds n jobs.
 //!
-//! While the closed chain is small it is solved as it stands. Its state gives, for each station, how
-//! many of the n jobs have passed it. Beyond that, parts are merged two at a time into servers whose
-//! rate depends on their number of jobs, which is exact for two branches and for stations in series.
-//! The merged excess 1/X(n) − 1/X(∞) is scaled to meet the last exact one. Merging errs most with few
-//! jobs, so the logarithm of that scale fades as 0.4 + 0.6/n, a fit to simulations of wide forks.
+//! While the closed chain is small it is solved as it stands. Its state gives, for each station,
+//! how many of the n jobs have passed it. Beyond that, parts are merged two at a time into servers
+//! whose rate depends on their number of jobs, which is exact for two branches and for stations in
+//! series. The merged excess 1/X(n) − 1/X(∞) is scaled to meet the last exact one. Merging errs
+//! most with few jobs, so the logarithm of that scale fades as 0.4 + 0.6/n, a fit to simulations of
+//! wide forks.
 
 use std::collections::HashMap;
 

@@ -1,4 +1,5 @@
-//! A tail P(X > t) that is a Chebyshev series on each of some panels, and the sum of two such times.
+//! A tail P(X > t) that is a Chebyshev series on each of some panels, and the sum of two such
+//! times.
 
 use sojourn_numerics::error::Result;
 use sojourn_numerics::interrupt;

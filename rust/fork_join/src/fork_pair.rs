@@ -12,9 +12,9 @@
 //! Its cut (0, v₁) and its pole λ make π(i, 0) a mixture of the sequences (v/μ₁)^i.
 //!
 //! At fixed xy the kernel of the balance equations is quadratic, so the generating function of
-//! min(i, j) is a sum of two residues. Its only singularity is a cut, and by the distributional form
-//! of Little's law the first sibling's response time is a mixture of exponentials of rate w − λ,
-//! v₂ < w < v₃. With p the complex root of p² − (S − w) p + λ μ₁ μ₂ / w, the mixing density is
+//! min(i, j) is a sum of two residues. Its only singularity is a cut, and by the distributional
+//! form of Little's law the first sibling's response time is a mixture of exponentials of rate w −
+//! λ, v₂ < w < v₃. With p the complex root of p² − (S − w) p + λ μ₁ μ₂ / w, the mixing density is
 //!
 //! ```text
 //! |p|² Re[h₁(p)/(μ₁ − p) + h₂(p)/(μ₂ − p)] / (π λ √((w − v₁)(w − v₂)(v₃ − w) / w))
@@ -129,7 +129,8 @@ impl Pair {
     pub fn first_response(&self) -> Exponentials {
         let ([mu1, mu2], v1) = (self.mu, self.v1);
         let spare = [mu1 - 1.0, mu2 - 1.0];
-        // Each difference of roots comes from a product, since they crowd in light and heavy traffic.
+        // Each difference of roots comes from a product, since they crowd in light and heavy
+        // traffic.
         let width = (v1 * (4.0 * (1.0 + mu1 + mu2) - 3.0 * v1)).sqrt();
         let past = [0, 1].map(|k| {
             let to_v3 = 1.0 + self.mu[1 - k] + (width - v1) / 2.0;
@@ -211,8 +212,8 @@ impl Pair {
 
     /// Rⱼ(x) = Σᵢ π(i, j) xⁱ for each j of `columns`, on half the unit circle.
     ///
-    /// Balance gives −λx Rⱼ₋₁ + (λ + μ₂ + f) Rⱼ − μ₂ Rⱼ₊₁ = f π(0, j), with f = μ₁ (1 − 1/x). It splits
-    /// into a stable sweep down and a stable sweep up.
+    /// Balance gives −λx Rⱼ₋₁ + (λ + μ₂ + f) Rⱼ − μ₂ Rⱼ₊₁ = f π(0, j), with f = μ₁ (1 − 1/x). It
+    /// splits into a stable sweep down and a stable sweep up.
     fn column_transforms(&self, columns: &[usize], points: usize) -> Result<Vec<Vec<C64>>> {
         let ([mu1, mu2], last) = (self.mu, columns[columns.len() - 1]);
         let mut beyond: Vec<(f64, f64)> =

@@ -6,7 +6,8 @@ use crate::slices::{add_scaled, dot};
 
 /// The d that solves d − M d = `residual`.
 ///
-/// Takes at most `steps` products with M, and stops once the norm of what is left is below `target`.
+/// Takes at most `steps` products with M, and stops once the norm of what is left is below
+/// `target`.
 pub fn correction(
     mut apply: impl FnMut(&[f64]) -> Vec<f64>,
     residual: &[f64],

@@ -1,7 +1,8 @@
 //! Arithmetic in vector lanes, with the instructions chosen at run time.
 //!
-//! A loop of plain arithmetic on slices, inside [`vectorized`], is compiled once for each instruction
-//! set. The elementary functions here have no branches and no tables, so they do not hinder that.
+//! A loop of plain arithmetic on slices, inside [`vectorized`], is compiled once for each
+//! instruction set. The elementary functions here have no branches and no tables, so they do not
+//! hinder that.
 
 use std::cell::Cell;
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};

@@ -58,12 +58,14 @@ fn too_wide() -> Error {
     Error::TooLarge(format!("the number present spreads over more than {MOST_COUNTS} values"))
 }
 
-/// The number in M/M/c/K, where each waiting customer leaves at `impatience` times the service rate.
+/// The number in M/M/c/K, where each waiting customer leaves at `impatience` times the service
+/// rate.
 pub fn multi_server(servers: f64, load: f64, impatience: f64, capacity: u64) -> Result<Window> {
     stationary(capacity, |n| load / (n.min(servers) + (n - servers).max(0.0) * impatience))
 }
 
-/// A mixture of Poisson laws, each conditioned not to exceed `last`, with the given total `weights`.
+/// A mixture of Poisson laws, each conditioned not to exceed `last`, with the given total
+/// `weights`.
 pub fn mixed_poisson(weights: &[f64], means: &[f64], last: u64) -> Result<Window> {
     let capped = || means.iter().map(|mean| mean.min(last as f64));
     let (least, most) = (capped().fold(f64::MAX, f64::min), capped().fold(0.0, f64::max));

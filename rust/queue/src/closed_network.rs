@@ -1,9 +1,10 @@
 //! The counts of a closed product-form network, by convolution with positive terms only.
 //!
 //! P(n₁, …) is proportional to Π fᵢ(nᵢ), where fᵢ(n) = (x Dᵢ)ⁿ / φᵢ(1)…φᵢ(n) for the demand D and
-//! the work rate φ, and the counts add up to the users. The scale x is free. It is set so that the f,
-//! taken as distributions, have means that add up to the users. Then no term that matters can
-//! overflow or underflow. Past its servers an f is geometric, so convolving with it takes linear time.
+//! the work rate φ, and the counts add up to the users. The scale x is free. It is set so that the
+//! f, taken as distributions, have means that add up to the users. Then no term that matters can
+//! overflow or underflow. Past its servers an f is geometric, so convolving with it takes linear
+//! time.
 //!
 //! Source: Buzen, "Computational algorithms for closed queueing networks with exponential servers".
 

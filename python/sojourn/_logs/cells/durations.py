@@ -6,29 +6,16 @@ from datetime import timedelta
 from numbers import Real
 
 import numpy as np
-import pandas as pd
 
 from ..._errors import ModelError
+from ..._laws.units import CLOCK, UNITS, in_seconds, scaled, spelt_out
 from ..._types import Floats
 from ..wording import quoted, spelt
 from .numbers import BLOCK, by_value, decimal_mark, floats, number, numbers, tidy
 from .rows import Rows, is_text
 
-_SPELLINGS = {
-    1e-9: "ns nsec nanos nanosecond nanoseconds",
-    1e-6: "us μs usec micros microsec microsecond microseconds",
-    1e-3: "ms msec msecs millis millisecond milliseconds",
-    1.0: "s sec secs second seconds",
-    60.0: "m min mins minute minutes",
-    3600.0: "h hr hrs hour hours",
-    86400.0: "d day days",
-}
-UNITS = {name: seconds for seconds, names in _SPELLINGS.items() for name in names.split()}
-
-_CLOCK = re.compile(r"(?:(\d+)(?: days?,? |[.-]))?(\d+):([0-5]?\d)(?::([0-5]?\d))?(?:[.,](\d+))?")
 _TRIES = re.compile(r"\d+\.\d{3}(?:(?:, | : )(?:\d+\.\d{3}|-))+")
 """nginx lists the time of each server that it tried."""
-_TERM = re.compile(r"([\d.,]+(?:e[-+]?\d+)?) ?([a-zμ]+) ?")
 
 
 def unit_seconds(unit: str | float | timedelta, option: str = "duration_unit") -> float:
@@ -38,7 +25,7 @@ def unit_seconds(unit: str | float | timedelta, option: str = "duration_unit") -
         seconds = UNITS.get(tidy(unit).lower()) or number(tidy(unit), ".")
         seconds = _spelt_out(tidy(unit), ".", math.nan) if math.isnan(seconds) else seconds
     elif isinstance(unit, timedelta | np.timedelta64):
-        seconds = float(pd.Timedelta(unit) / pd.Timedelta(seconds=1))
+        seconds = float(in_seconds(option, unit))
     elif isinstance(unit, Real) and not isinstance(unit, bool):
         seconds = float(unit)
     if not 0 < seconds < math.inf:
@@ -58,15 +45,6 @@ def unit_in_name(name: str) -> str | None:
     # Without brackets, latency_min may be a minimum, and time_of_day is not in days.
     vague = ("m", "min", "d", "day", "h", "hour", "minute") if name[-1] not in ")]" else ()
     return words[-1] if words[-1] in UNITS and words[-1] not in vague else None
-
-
-def scaled(values: Floats, seconds: float) -> Floats:
-    """Values in seconds. 351 / 1000 is the float nearest 0.351, and 351 * 0.001 is not."""
-    with np.errstate(over="ignore"):
-        for parts in (1e3, 1e6, 1e9):
-            if seconds == 1 / parts:
-                return values / parts
-        return values if seconds == 1 else values * seconds
 
 
 def durations(
@@ -104,7 +82,7 @@ def _from_text(rows: Rows, name: str, unit: float, stated: bool, decimal: str | 
     last = unit if stated and unit in (1, 60) else 1.0 if (colons == 2).any() else None
     if last is None:
         for row in worded[colons == 1][:BLOCK]:
-            clock = _CLOCK.fullmatch(tidy(cells[row]))
+            clock = CLOCK.fullmatch(tidy(cells[row]))
             if clock and not clock[5]:
                 raise ModelError(
                     f"{rows.cite(int(row), name)} is ambiguous: it could be minutes:seconds or "
@@ -116,26 +94,6 @@ def _from_text(rows: Rows, name: str, unit: float, stated: bool, decimal: str | 
 
 
 def _spelt_out(cell: str, point: str, last_field: float) -> float:
-    cell = cell.lower()
-    if len(cell) > 100:
-        return np.nan
-    if clock := _CLOCK.fullmatch(cell):
-        days, *fields, fraction = clock.groups()
-        whole = 0
-        for field in filter(None, fields):
-            whole = 60 * whole + int(field)
-        total = float(f"{whole}.{fraction or 0}")
-        if fields[-1] is None:
-            return np.nan if days else total * last_field
-        return 86400 * int(days or 0) + total
     if _TRIES.fullmatch(cell):
         return math.fsum(map(float, re.findall(r"[\d.]+", cell)))
-    if iso := re.fullmatch(r"p([\d.,]+d)?(?:t(.+))?", cell):
-        cell = (iso[1] or "") + (iso[2] or "")
-    terms = _TERM.findall(cell)
-    if not terms or _TERM.sub("", cell):
-        return np.nan
-    return sum(
-        float(scaled(np.array(number(value, point)), UNITS.get(unit, np.nan)))
-        for value, unit in terms
-    )
+    return spelt_out(cell, last_field, lambda text: number(text, point))

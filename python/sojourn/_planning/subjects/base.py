@@ -10,6 +10,7 @@ from ..._laws import checks
 from ..._laws.arrivals import Arrivals, Batch, Poisson, arrival_rate, gap_cycle
 from ..._laws.law import Law
 from ..._laws.moments import Moments
+from ..._laws.schedule import Schedule
 from ..._models.model import Model
 from ..._models.places import split_place
 from ..._results.metrics import Metric
@@ -154,7 +155,10 @@ def rate_among(values: Mapping[str, Any], name: str) -> float | None:
 
 def at_rate(arrivals: Arrivals, rate: float) -> Arrivals:
     if isinstance(arrivals, Poisson):
-        return Poisson(rate=rate)
+        given = arrivals.rate
+        return Poisson(
+            rate=given._times(rate / given._mean) if isinstance(given, Schedule) else rate
+        )
     return arrivals._scaled(arrival_rate(arrivals) / rate)
 
 

@@ -37,7 +37,7 @@ class QueueSubject(base.ModelSubject[Queue]):
     def count_span(self, vary: str) -> Span:
         queue = self.model
         if vary == "capacity":
-            return base.capacity_span(queue.servers)
+            return base.capacity_span(int(queue._facility.servers))
         offered = queue._rate * queue.service._mean
         if offered == math.inf:
             queue._require_stable()

@@ -57,7 +57,11 @@ def facility_fields(facility: Facility, unit: Unit) -> Fields:
     }
     fields["servers"] = None if facility.servers == math.inf else facility.servers
     return fields | {
-        "roster": None,
+        "roster": facility.roster
+        and {
+            "servers": unit.steps(facility.roster),
+            "interrupts": facility.shift_end == "interrupt",
+        },
         "capacity": facility.capacity,
         "discipline": facility.discipline,
         "speed": facility.speed or (),

@@ -39,10 +39,14 @@ class StationAdapter(EventAdapter):
     scope = AnyOf(Scope(Queue, *_HANDLES), Scope(MultiClass, *_HANDLES))
     model: OneStation
 
-    def __init__(self, model: OneStation, place: Place | None = None) -> None:
+    def __init__(
+        self, model: OneStation, place: Place | None = None, everyone: bool = False
+    ) -> None:
+        """Classes without a steady state are left out, unless `everyone` is wanted."""
         super().__init__(model, place)
-        self.streams, self.facility = served_streams(model), model._facility
-        if (takers := saturating(model)) and self.facility.discipline == "priority":
+        self.streams = model._streams if everyone else served_streams(model)
+        self.facility, takers = model._facility, [] if everyone else saturating(model)
+        if takers and self.facility.discipline == "priority":
             # A server that finds none of the others takes one from the endless line.
             rates = np.array([stream.rate for stream in takers])
             laws = Mixture(probs=rates / rates.sum(), laws=[stream.service for stream in takers])

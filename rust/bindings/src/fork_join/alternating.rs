@@ -58,7 +58,8 @@ impl PyChain {
         run(py, || Ok(Self(Plan::new(&branches))))
     }
 
-    /// States, work in transitions, the chance that a branch is full, and whether that can be solved.
+    /// States, work in transitions, the chance that a branch is full, and whether that can be
+    /// solved.
     fn size(&self) -> (f64, f64, f64, bool) {
         (self.0.states, self.0.work, self.0.tail, self.0.fits)
     }

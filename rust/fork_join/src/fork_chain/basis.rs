@@ -1,9 +1,9 @@
 //! A queue length, truncated to a few geometric sequences in place of a few lengths.
 //!
-//! A law p whose tail falls about as ρⁱ is written p(i) = ωⁱ Σ cₖ φₖ(i), with ω = √ρ. The φₖ are the
-//! sequences tₖⁱ made orthonormal (the Takenaka–Malmquist basis), and operators are projected on
-//! them. With every tₖ = 0 this is the usual truncation. Here the tₖ spread from ω to about 0, so that
-//! twenty of them serve a load of 0.99, where a plain table needs two thousand entries.
+//! A law p whose tail falls about as ρⁱ is written p(i) = ωⁱ Σ cₖ φₖ(i), with ω = √ρ. The φₖ are
+//! the sequences tₖⁱ made orthonormal (the Takenaka–Malmquist basis), and operators are projected
+//! on them. With every tₖ = 0 this is the usual truncation. Here the tₖ spread from ω to about 0,
+//! so that twenty of them serve a load of 0.99, where a plain table needs two thousand entries.
 //!
 //! As t₀ = ω, the first sequence is the law of an M/M/1 queue and its coefficient is the total
 //! probability: the projection conserves probability, and leaves each branch exact.
@@ -52,7 +52,8 @@ impl Basis {
         Self::new(ratio, 1, size(ratio, grade) - 1, 0.3, crowding)
     }
 
-    /// Poles cost little here. Siblings come in pairs, which gives the law a part of alternating sign.
+    /// Poles cost little here. Siblings come in pairs, which gives the law a part of alternating
+    /// sign.
     pub fn of_third(ratio: f64, grade: usize) -> Self {
         let spread = 8 + grade + (span(ratio) * (0.5 + 0.4 * grade as f64)) as usize;
         Self::new(ratio, 5, spread, 1.2, 1.0)

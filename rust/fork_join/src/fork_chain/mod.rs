@@ -1,9 +1,9 @@
 //! The chain on three queue lengths: two branches and a shared queue, or three branches.
 //!
 //! Two branches are truncated to a [`Basis`] each, and form the phases of the third queue, which is
-//! solved without truncation by [`Levels`]. The bases grow until the first moments of every law stop
-//! moving. The last move is the error reported: it measures the coarser of the two solutions, and
-//! the finer one is returned.
+//! solved without truncation by [`Levels`]. The bases grow until the first moments of every law
+//! stop moving. The last move is the error reported: it measures the coarser of the two solutions,
+//! and the finer one is returned.
 
 mod basis;
 mod levels;

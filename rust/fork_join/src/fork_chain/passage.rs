@@ -3,13 +3,14 @@
 //! Siblings of later jobs can overtake it through the faster branch, so the state must count them.
 //! A [`Passage`] follows the jobs for which a given branch, the slow one, is the last to finish:
 //!
-//! 1. both siblings are in the branches: (a, b, j, n), with a and b the numbers ahead of them, j the
+//! 1. both siblings are in the branches: (a, b, j, n), with a and b the numbers ahead of them, j
+//! the
 //!    number of later arrivals and n the length of the shared queue;
 //! 2. only the slow one is: (a, j, n), and j is now the length of the other branch;
 //! 3. it is in the shared queue, with n ahead of it.
 //!
-//! Each count is held in its queue's basis. As a, b and at first j move one way only, the generator G is
-//! block triangular, and (s − G)⁻¹ is a series of sweeps.
+//! Each count is held in its queue's basis. As a, b and at first j move one way only, the generator
+//! G is block triangular, and (s − G)⁻¹ is a series of sweeps.
 //!
 //! The density of the end-to-end time comes from the same idea on the axis of time: it is projected
 //! on orthonormal combinations of exponentials, at one solve for each coefficient.

@@ -1,7 +1,7 @@
 //! The law of the last of several dependent times, each of them matrix-exponential.
 //!
-//! Clock k has a generator Tₖ and a row 1ₖ that reads a total. Given a tensor c of coefficients, the
-//! chance that every clock has rung by t is c contracted with the rows 1ₖ − 1ₖ exp(Tₖ t).
+//! Clock k has a generator Tₖ and a row 1ₖ that reads a total. Given a tensor c of coefficients,
+//! the chance that every clock has rung by t is c contracted with the rows 1ₖ − 1ₖ exp(Tₖ t).
 
 use sojourn_linalg::{Matrix, add_scaled, product, row_times};
 use sojourn_numerics::error::Result;

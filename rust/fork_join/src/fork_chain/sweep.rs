@@ -7,8 +7,8 @@
 //! (Aᵀx)ₖ = tₖ xₖ + sₖ fₖ,    fₖ₊₁ = sₖ xₖ − tₖ fₖ.
 //! ```
 //!
-//! For (M + μ `busy` − λ `up` − μ Q `down`) x = r, put p = λ/ω and q = μωQ, and let Fₖ collect p fₖ and
-//! the term in p(0). Going up, Fₖ = Pₖ gₖ₋₁ + Rₖ with P₀ = μ, and xₖ = uₖ + Xₖ gₖ, where
+//! For (M + μ `busy` − λ `up` − μ Q `down`) x = r, put p = λ/ω and q = μωQ, and let Fₖ collect p fₖ
+//! and the term in p(0). Going up, Fₖ = Pₖ gₖ₋₁ + Rₖ with P₀ = μ, and xₖ = uₖ + Xₖ gₖ, where
 //!
 //! ```text
 //! Nₖ = M + μ − tₖ (p + q) − sₖ² Pₖ        Wₖ = sₖ (p − tₖ Pₖ)

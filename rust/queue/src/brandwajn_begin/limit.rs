@@ -1,9 +1,9 @@
 //! The limits of the rates as n grows, with unlimited room.
 //!
-//! Constant rates solve both recurrences when θ = u − α is the positive root of A(θ) B(−θ) = 1, with
-//! A and B the transforms of gaps and service. Then α/u = A(θ), the true decay of the queue, which
-//! is why the approximation is asymptotically exact. With a = τ (θ − T)⁻¹ 1 and b = σ (−θ − S)⁻¹ 1,
-//! the equation without its root at zero is a/b = A(θ), and u = 1/a.
+//! Constant rates solve both recurrences when θ = u − α is the positive root of A(θ) B(−θ) = 1,
+//! with A and B the transforms of gaps and service. Then α/u = A(θ), the true decay of the queue,
+//! which is why the approximation is asymptotically exact. With a = τ (θ − T)⁻¹ 1 and b = σ (−θ −
+//! S)⁻¹ 1, the equation without its root at zero is a/b = A(θ), and u = 1/a.
 
 use sojourn_laws::PhaseType;
 use sojourn_linalg::dot;

@@ -12,7 +12,8 @@
 //! Each is the mirror image of the other, and yields the rates that the other needs. At the fixed
 //! point p(n) ∝ Π α(k − 1)/u(k), and an arrival finds n with a chance in proportion to α(n) p(n).
 //!
-//! Source: Brandwajn and Begin, on the fixed-point approximation of Ph/Ph/1 and Ph/Ph/1/N, section 2.
+//! Source: Brandwajn and Begin, on the fixed-point approximation of Ph/Ph/1 and Ph/Ph/1/N, section
+//! 2.
 
 mod limit;
 
@@ -144,7 +145,8 @@ impl<'a> Recurrence<'a> {
     /// clock's rate there.
     ///
     /// The new law is rate × φ + competing × ψ, with φ and ψ the old law and the start, times the
-    /// resolvent. Its total of 1 fixes the rate, and 1 − competing × ψ 1 is ψ · exits: no subtraction.
+    /// resolvent. Its total of 1 fixes the rate, and 1 − competing × ψ 1 is ψ · exits: no
+    /// subtraction.
     fn step(&mut self, competing: f64) -> Result<f64> {
         self.steps += 1;
         if self.steps.is_multiple_of(64) {

@@ -90,8 +90,9 @@ pub fn at_departures(
 }
 
 /// Those at the head of a batch who take no time, each with the chance p, leave before the rest
-/// come. So a batch of b > K at an idle server starts p + … + p^(b − K) more services with K present.
-/// Each of those ends in K − 1 like any other, so as many are taken off the entries into K − 1.
+/// come. So a batch of b > K at an idle server starts p + … + p^(b − K) more services with K
+/// present. Each of those ends in K − 1 like any other, so as many are taken off the entries into K
+/// − 1.
 fn let_in_more(batches: &mut Blocks, capacity: usize, instant: f64) {
     if instant == 0.0 {
         return;

@@ -38,7 +38,8 @@ pub struct Stream {
 
 impl Stream {
     /// From D₀, D₁, …, one under the other. θ is `margin` times as high as it must be; with
-    /// a margin above 1, the powers of a step settle even if the phases follow each other in a cycle.
+    /// a margin above 1, the powers of a step settle even if the phases follow each other in a
+    /// cycle.
     pub fn new(rates: &Matrix, margin: f64) -> Self {
         let order = rates.ncols();
         let mut steps: Vec<_> = (0..rates.nrows() / order)

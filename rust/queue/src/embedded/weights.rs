@@ -294,7 +294,8 @@ pub fn series(w: &[f64], p: &Matrix) -> Result<Matrix> {
 /// The transform of the time left of X, jointly with the jumps so far:
 ///
 /// ```text
-/// cⱼ(s) = θ E ∫₀^X P(j jumps by y) e^(−s(X − y)) dy,     cⱼ₋₁ = w⁰ⱼ + (1 − s/θ) cⱼ,     c₋₁ = E e^(−sX).
+/// cⱼ(s) = θ E ∫₀^X P(j jumps by y) e^(−s(X − y)) dy,     cⱼ₋₁ = w⁰ⱼ + (1 − s/θ) cⱼ,     c₋₁ = E
+/// e^(−sX).
 /// ```
 pub struct Residual {
     law: Law,

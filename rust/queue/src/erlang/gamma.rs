@@ -12,8 +12,8 @@
 //! η²/2 = x/s − 1 − ln(x/s), η of the sign of x − s, and z = η √(s/2),
 //!
 //! ```text
-//! below = Γ*(s) √(πs/2) e^{z²} erfc(z) + Σ βₙ ηⁿ,      above = Γ*(s) √(πs/2) e^{z²} erfc(−z) − Σ βₙ ηⁿ,
-//! βₙ = dₙ₊₁ + (n + 2) βₙ₊₂ / s,      Γ*(s) = 1 + β₁/s,      Σ dₙ ηⁿ = η / (x/s − 1).
+//! below = Γ*(s) √(πs/2) e^{z²} erfc(z) + Σ βₙ ηⁿ,      above = Γ*(s) √(πs/2) e^{z²} erfc(−z) − Σ
+//! βₙ ηⁿ, βₙ = dₙ₊₁ + (n + 2) βₙ₊₂ / s,      Γ*(s) = 1 + β₁/s,      Σ dₙ ηⁿ = η / (x/s − 1).
 //! ```
 //!
 //! The expansion is due to Temme, and the recurrence for β to Gil, Segura and Temme.

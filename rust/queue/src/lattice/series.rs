@@ -145,8 +145,8 @@ pub fn after_gaps(
 /// Groups of lanes that advance together.
 const GROUPS: usize = 8;
 
-/// Adds the real parts of f qⁿ and g qⁿ to `sums[n]`, until all are negligible. A group has the real
-/// and imaginary parts of q, f and g.
+/// Adds the real parts of f qⁿ and g qⁿ to `sums[n]`, until all are negligible. A group has the
+/// real and imaginary parts of q, f and g.
 #[inline(always)]
 fn add_powers(block: &mut [[[f64; LANES]; 6]], sums: &mut [[[f64; LANES]; 2]], negligible: f64) {
     for sums in sums.chunks_mut(4) {

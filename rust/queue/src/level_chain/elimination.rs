@@ -1,10 +1,11 @@
 //! MAP/PH/c/K by elimination of the levels from the top down, without subtraction.
 //!
-//! Let Wₙ⁽ʲ⁾ be the law of the state in which the chain is next at level n, after j more customers of
-//! a batch join it there. With Lₙ the moves within the level,
+//! Let Wₙ⁽ʲ⁾ be the law of the state in which the chain is next at level n, after j more customers
+//! of a batch join it there. With Lₙ the moves within the level,
 //!
 //! ```text
-//! Uₙ = Lₙ + Σ (Eⱼ ⊗ I) Wₙ⁽ʲ⁾,     Vₙ⁽ʲ⁾ = Wₙ⁽ʲ⁾ (−Uₙ)⁻¹,     Wₙ₋₁⁽ʲ⁺¹⁾ = (I ⊗ start) Vₙ⁽ʲ⁾ (I ⊗ departures),
+//! Uₙ = Lₙ + Σ (Eⱼ ⊗ I) Wₙ⁽ʲ⁾,     Vₙ⁽ʲ⁾ = Wₙ⁽ʲ⁾ (−Uₙ)⁻¹,     Wₙ₋₁⁽ʲ⁺¹⁾ = (I ⊗ start) Vₙ⁽ʲ⁾ (I ⊗
+//! departures),
 //! ```
 //!
 //! where Wₙ⁽⁰⁾ = P ⊗ I, as is every W at the top. Vₙ is the time spent in each state of level n per

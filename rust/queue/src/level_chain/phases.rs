@@ -1,4 +1,5 @@
-//! Two tools for phase-type laws: a good order for the phases, and solves with sI − T from the left.
+//! Two tools for phase-type laws: a good order for the phases, and solves with sI − T from the
+//! left.
 
 use sojourn_laws::PhaseType;
 use sojourn_linalg::{Matrix, Sparse, m_matrix_inverse, row_times};

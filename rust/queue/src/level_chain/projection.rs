@@ -2,11 +2,12 @@
 //!
 //! Given the number present, the servers are nearly independent, and each has the phases' long-run
 //! law π. Take row vectors u₀ = π, u₁, …, orthonormal under the weights 1/π, and write the law of
-//! the configuration as a polynomial in them. The monomial with exponents k stands for k₀ servers of
-//! the law u₀, k₁ of the "law" u₁, and so on. Moves, starts and finishes act on monomials as they do
-//! on configurations, with the rates of one server written in the new basis. Only the term u₀ⁿ has
-//! any mass, and the others shrink fast with their *degree* k₁ + k₂ + …, whatever c is. So those
-//! above some degree are dropped (Galerkin's method), and the degree is raised until nothing changes.
+//! the configuration as a polynomial in them. The monomial with exponents k stands for k₀ servers
+//! of the law u₀, k₁ of the "law" u₁, and so on. Moves, starts and finishes act on monomials as
+//! they do on configurations, with the rates of one server written in the new basis. Only the term
+//! u₀ⁿ has any mass, and the others shrink fast with their *degree* k₁ + k₂ + …, whatever c is. So
+//! those above some degree are dropped (Galerkin's method), and the degree is raised until nothing
+//! changes.
 //!
 //! With Lₙ the moves, Fₙ the finishes, Bₙ the start that leads to level n, and H = F B at level c,
 //!
@@ -227,7 +228,8 @@ fn unsettled() -> Error {
     Error::Convergence("the projected chain did not settle".into())
 }
 
-/// Takes `x` one step on and back to a mass of 1. Gives the mass that it reached, and how it changed.
+/// Takes `x` one step on and back to a mass of 1. Gives the mass that it reached, and how it
+/// changed.
 fn advance(x: &mut Vec<f64>, step: &Matrix) -> Result<(f64, f64)> {
     let mut next = row_times(x, step);
     let mass = next[0];

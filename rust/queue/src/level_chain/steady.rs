@@ -1,8 +1,8 @@
 //! The steady state, assembled level by level.
 //!
-//! As many customers cross from n − 1 to n as cross back. Per such crossing, a solver gives the time
-//! spent at n and the crossings from n to n + 1. Products of the latter weigh the levels, with no
-//! subtraction, so that the rarest level keeps its digits.
+//! As many customers cross from n − 1 to n as cross back. Per such crossing, a solver gives the
+//! time spent at n and the crossings from n to n + 1. Products of the latter weigh the levels, with
+//! no subtraction, so that the rarest level keeps its digits.
 
 use sojourn_linalg::{Matrix, dot};
 use sojourn_numerics::error::{Error, Result};

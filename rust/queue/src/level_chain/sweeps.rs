@@ -273,8 +273,8 @@ impl<'a> Sweeps<'a> {
 
     /// How far the last level is from the limit, and the logarithm of its fall per level.
     ///
-    /// The distance from the last level falls geometrically, so two levels give its trend. It counts
-    /// for less where the levels are very rare.
+    /// The distance from the last level falls geometrically, so two levels give its trend. It
+    /// counts for less where the levels are very rare.
     fn closure(&self) -> (f64, f64) {
         let (top, waiting) = (self.top(), self.top() - self.chain.pool.servers());
         let step = waiting / 4;

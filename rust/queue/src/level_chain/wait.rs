@@ -1,8 +1,8 @@
 //! The law of the wait of an admitted customer.
 //!
-//! One who finds every server busy and j others waiting starts at the (j + 1)-th departure. The pair
-//! (j, configuration) is a Markov chain that only falls, so the wait is of phase type. A small chain
-//! is given as it is, and a large one as a number of [`Stages`].
+//! One who finds every server busy and j others waiting starts at the (j + 1)-th departure. The
+//! pair (j, configuration) is a Markov chain that only falls, so the wait is of phase type. A small
+//! chain is given as it is, and a large one as a number of [`Stages`].
 
 use sojourn_linalg::Matrix;
 use sojourn_linalg::kronecker::{add_kronecker, identity};

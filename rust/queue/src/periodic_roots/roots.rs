@@ -161,8 +161,9 @@ impl<'a> Equation<'a> {
         for k in 1..=self.degree() / 2 {
             interrupt::check()?;
             let target = C64::new(0.0, TAU * k as f64);
-            // F′ nearly vanishes at σ1 in heavy traffic, so Newton's method cannot leave from there.
-            // The step leans inwards, away from the zeros that C can have just outside the disc.
+            // F′ nearly vanishes at σ1 in heavy traffic, so Newton's method cannot leave from
+            // there. The step leans inwards, away from the zeros that C can have just outside the
+            // disc.
             let start = if k == 1 {
                 self.travel(point, (point.value + target - 1.0) / n, 12)
             } else {

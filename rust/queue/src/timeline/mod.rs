@@ -1,4 +1,5 @@
-//! A queue through time: Poisson arrivals and servers that follow schedules, first come first served.
+//! A queue through time: Poisson arrivals and servers that follow schedules, first come first
+//! served.
 //!
 //! [`rules`] has the states and their moves, and [`uniformization`] carries probabilities forward.
 //! A [`Chain`] records the course of the system, as far as it is asked. [`census`] reads counts off

@@ -27,7 +27,8 @@ const MOST_NUMBERS: usize = 20_000_000;
 pub struct Flow<'a> {
     pub rules: Rules<'a>,
     pub subject: Subject,
-    /// If the first layer is the system and the others are customers: the rate at which it feeds them.
+    /// If the first layer is the system and the others are customers: the rate at which it feeds
+    /// them.
     pub feed: Option<f64>,
 }
 

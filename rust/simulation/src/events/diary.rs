@@ -1,7 +1,8 @@
 //! The tallies of a system through time, with a page for each window.
 //!
-//! A customer's times go on the page of its arrival, whenever it leaves. Counts, completions and the
-//! work of the servers go on the page of the time itself. Those present at time 0 are on no page.
+//! A customer's times go on the page of its arrival, whenever it leaves. Counts, completions and
+//! the work of the servers go on the page of the time itself. Those present at time 0 are on no
+//! page.
 
 use std::sync::Arc;
 

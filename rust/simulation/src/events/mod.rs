@@ -4,8 +4,8 @@
 //! ([`service`]) and what its servers do when idle ([`rest`]). A [`Route`] leads customers from
 //! station to station. An event costs O(log n) in the customers present.
 //!
-//! At one instant, services end first; then shifts change and servers come back; then customers give up or try
-//! again; and arrivals come last.
+//! At one instant, services end first; then shifts change and servers come back; then customers
+//! give up or try again; and arrivals come last.
 
 mod diary;
 mod engine;

@@ -16,7 +16,8 @@ use crate::threads::{Monitor, Threads};
 
 const GROUPS: usize = 32;
 const MOST_PRESENT: usize = 30_000_000;
-/// After the last window, customers are followed for this many times the arrivals so far, and a few.
+/// After the last window, customers are followed for this many times the arrivals so far, and a
+/// few.
 const PATIENCE: (u64, u64) = (30, 30_000);
 
 pub struct Study {

@@ -1,9 +1,9 @@
 //! The law of a duration, tallied in constant memory.
 //!
 //! The bin of a number is the leading bits of its floating-point form, so each doubling is cut
-//! into 2^`bits` equal parts and no logarithm is taken. The bin under the floor reaches down to zero,
-//! and the last has no upper end. Zeros and other values that recur are also counted apart, so that an
-//! atom is not smeared over its bin.
+//! into 2^`bits` equal parts and no logarithm is taken. The bin under the floor reaches down to
+//! zero, and the last has no upper end. Zeros and other values that recur are also counted apart,
+//! so that an atom is not smeared over its bin.
 
 use std::hint::select_unpredictable;
 
@@ -140,7 +140,8 @@ pub struct Histogram {
     scale: Scale,
     counts: Vec<u64>,
     totals: Totals,
-    /// For each bin, the bits of a value and how often it came. One that came twice is never displaced.
+    /// For each bin, the bits of a value and how often it came. One that came twice is never
+    /// displaced.
     candidates: Vec<(u64, u64)>,
     /// The least and the greatest value, which are followed only along with the candidates.
     range: (f64, f64),

@@ -1,0 +1,1 @@
+"""The exact methods for a queue through time."""

@@ -1,0 +1,59 @@
+"""The exact methods of `transient`. Under `solve`, each gives the average over a repeating cycle."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ..._laws.schedule import common_period
+from ..._models.queue import Queue
+from ..._results.result import Result
+from ..method import Cost, Method
+from ..scope import Scope
+from . import offered_load, uniformization
+
+_CYCLES_TO_SETTLE, _SERVICES_TO_SETTLE = 4, 50
+
+
+class TimeMethod(NamedTuple):
+    name: str
+    summary: str
+    scope: Scope
+    cost: Callable[[Queue, float, int], Cost]
+    """Until a time, with so many present at the start."""
+    follow: Callable[..., uniformization.Uniformized | offered_load.OfferedLoad]
+
+    def of_cycle(self) -> Method:
+        def obstacle(queue: Queue) -> str | None:
+            return self.scope.why_not(queue) if queue._schedules else "it needs a schedule"
+
+        def cost(queue: Queue) -> Cost:
+            cycles = _CYCLES_TO_SETTLE * common_period(queue._schedules)
+            return self.cost(queue, max(cycles, _SERVICES_TO_SETTLE * queue.service._mean), 0)
+
+        def run(queue: Queue) -> Result:
+            course, period = self.follow(queue), common_period(queue._schedules)
+            course.settle(period)
+            result = course.window((0.0, period))
+            result.notes = (f"These are long-run averages over a cycle of {period:g}.",)
+            return result
+
+        scope = Scope(Queue, *self.scope.handles, obstacle=obstacle)
+        return Method(self.name, "exact", self.summary, scope, cost, run)
+
+
+TIME_METHODS = (
+    TimeMethod(
+        uniformization.NAME,
+        "M(t)/PH/c(t), with any capacity and exponential patience",
+        uniformization.SCOPE,
+        uniformization.cost,
+        uniformization.Uniformized,
+    ),
+    TimeMethod(
+        offered_load.NAME,
+        "M(t)/G/∞, with any service distribution",
+        offered_load.SCOPE,
+        offered_load.cost,
+        offered_load.OfferedLoad,
+    ),
+)
+METHODS = tuple(method.of_cycle() for method in TIME_METHODS)

@@ -1,0 +1,219 @@
+"""Poisson arrivals into phase-type servers, first come first served, through time.
+
+The probabilities of the states are carried forward by uniformization, over the window of states
+that holds them. One who arrives is followed by a second chain, on into later steps of the
+schedules. The equations are in the headers of `rust/queue/src/timeline`.
+
+Source: Ingolfsson, Akhmetshina, Budge, Li and Wu, "A survey and experimental comparison of
+service-level-approximation methods for nonstationary M(t)/M/s(t) queueing systems with exhaustive
+discipline".
+"""
+
+import math
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from ... import _core
+from ..._errors import MethodError
+from ..._laws.arrivals import poisson_rate
+from ..._laws.distribution import Time
+from ..._laws.schedule import Schedule, edges_of, steps_of, value_at
+from ..._models.queue import Queue
+from ..._results.counts import Tabulated
+from ..._results.curve import Curve
+from ..._results.result import Result
+from ..._results.timeline import Course, Window
+from ..._types import Complexes, Floats, lazy
+from ..classes.tagged import impatience
+from ..method import Cost, Seconds
+from ..scope import Scope
+
+NAME = "uniformization"
+ERROR = 1e-8
+_ALL_LOST = "every arrival then is turned away"
+
+
+class _Seconds(Seconds):
+    state = 3e-9
+    row_move = 4e-8
+
+
+_BYTES_PER_STATE, _BYTES_PER_CONFIGURATION = 200, 400
+_WIDTHS = 20
+"""Standard deviations in the window of counts."""
+
+
+def _obstacle(queue: Queue) -> str | None:
+    if poisson_rate(queue.arrivals) is None:
+        return "it needs Poisson arrivals"
+    if queue.service._order is None:
+        return "it needs service of phase type"
+    if queue.patience is not None and queue.patience._order != 1:
+        return "it needs exponential patience"
+    if queue.service._order > 1 and (queue.speed or "shift_end=interrupt" in queue._features):
+        return "it needs exponential service for a speed, or for shifts that interrupt"
+    return None
+
+
+SCOPE = Scope(
+    Queue,
+    "schedule",
+    "servers",
+    "capacity",
+    "patience",
+    "speed",
+    "shift_end=interrupt",
+    obstacle=_obstacle,
+)
+
+
+def cost(queue: Queue, until: float, start: int) -> Cost:
+    """From the fluid path of the count, and the spread about it."""
+    edges, (_, rates, _) = edges_of(queue._schedules, until), queue.service._phase_form()
+    arrivals = value_at(poisson_rate(queue.arrivals) or 0.0, edges[:-1])
+    servers = value_at(queue._facility.given_servers, edges[:-1])
+    fastest, leaving = -rates.diagonal().min() * max(queue.speed or [1]), impatience(queue.patience)
+    mean, peak, phases = queue.service._mean, int(queue._facility.servers), len(rates)
+    rows = float(min(math.comb(peak + min(phases, 60) - 1, peak), 10**30))
+    present, variance, seconds, widest = float(start), 0.0, 0.0, 1.0
+    for rate, count, length in zip(
+        arrivals.tolist(), servers.tolist(), np.diff(edges).tolist(), strict=True
+    ):
+        slack = count / mean - rate
+        settled = (1 + 2 * rate / slack) ** 2 if slack > 0 else math.inf
+        settled = min(
+            settled,
+            rate / leaving if leaving else math.inf,
+            (queue.capacity or math.inf) ** 2 / 400,
+        )
+        variance = min(
+            variance + 2 * (rate + count / mean) * length * (present > count or slack <= 0),
+            max(settled, present),
+        )
+        most = min(
+            max(present, present - slack * length),
+            count + rate / leaving + start if leaving else math.inf,
+        )
+        width = min(
+            _WIDTHS * math.sqrt(min(settled, variance + rate * length) + rate * mean + 1),
+            (queue.capacity or math.inf) + 1,
+        )
+        jumps = (rate + fastest * min(count, most + width) + leaving * (most + width)) * length
+        # Once the queue is steady, the rest of a step costs nothing.
+        jumps = (
+            min(jumps, 3000 + 200 * (settled + present * rate / slack) * fastest * mean)
+            if slack > 0
+            else jumps
+        )
+        seconds += (jumps + 30) * rows * phases * (_Seconds.state * width + _Seconds.row_move)
+        present, widest = min(max(present - slack * length, 0.0), most), max(widest, width)
+    return Cost(
+        seconds, rows * (_BYTES_PER_STATE * widest + _BYTES_PER_CONFIGURATION), rows * widest
+    )
+
+
+class _Stay(Time):
+    """The wait or the response time of those who are let in during a window."""
+
+    _quantile_rtol = 1e-10
+
+    def __init__(
+        self, chain: _core.TimeChain, is_response: bool, window: Window, admitted: float
+    ) -> None:
+        self._tails = partial(chain.tails, is_response, window)
+        self._moments = cache(partial(chain.moments, is_response, window))
+        self._admitted = admitted
+
+    def _moment(self, n: int) -> float:
+        return self._moments(n)[0][-1] / self._admitted
+
+    def _scale(self) -> float:
+        return super()._scale() if self.mean() < math.inf else 1.0
+
+    def _sf(self, x: Floats) -> Floats:
+        return np.asarray(self._tails(x)[0] / self._admitted)
+
+    def _isf(self, q: Floats) -> Floats:
+        values, ends = np.full_like(q, math.inf), q > self._moments(1)[1] / self._admitted
+        values[ends] = super()._isf(q[ends])
+        return values
+
+    def _ppf(self, p: Floats) -> Floats:
+        return self._isf(1 - p)
+
+    def _pdf(self, x: Floats) -> Floats:
+        step = 1e-4 * self._scale()
+        here, near, far = (self._sf(x + n * step) for n in range(3))
+        return (3 * here - 4 * near + far) / (2 * step)
+
+    @lazy
+    def _curve(self) -> Curve:
+        if self.mean() == math.inf:
+            raise MethodError("some of these customers never leave, so there is no transform")
+        return Curve(self._sf, self._scale(), noise=1e-10)
+
+    def _lst(self, s: Complexes) -> Complexes:
+        return self._curve._lst(s)
+
+
+def _count(table: tuple[int, Floats]) -> Tabulated:
+    first, chances = table
+    return Tabulated(chances / chances.sum(), first=first)
+
+
+class Uniformized(Course):
+    """`pace` multiplies the rate of service. With an `agent_speed`, each agent has a server for each
+    of its entries, and the agents share the customers evenly.
+    """
+
+    name, kind = NAME, "exact"
+
+    def __init__(
+        self,
+        queue: Queue,
+        start: int = 0,
+        pace: Schedule | float = 1.0,
+        agent_speed: tuple[float, ...] = (),
+    ) -> None:
+        self.queue, self._impatience = queue, impatience(queue.patience)
+        schedules = (poisson_rate(queue.arrivals) or 0.0, queue._facility.given_servers, pace)
+        self.chain = _core.TimeChain(
+            queue.service._phases,
+            [steps_of(each) for each in schedules],
+            impatience=self._impatience,
+            capacity=queue.capacity,
+            interrupts=queue.shift_end == "interrupt",
+            speed=agent_speed or queue.speed or (),
+            is_per_agent=bool(agent_speed),
+            start=start,
+        )
+        self._has_response = not (agent_speed or queue.speed)
+
+    def settle(self, period: float) -> None:
+        self.chain.settle(period)
+
+    def window(self, window: Window) -> Result:
+        chain, census = self.chain, cache(partial(self.chain.census, window))
+        admitted = 1.0 if self.queue.capacity is None else census()["prompt"] + census()["delayed"]
+        wait = _Stay(chain, False, window, admitted)
+        figures: dict[str, Any] = {
+            "in_system": lambda: _count(census()["present"]),
+            "in_queue": lambda: _count(census()["waiting"]),
+            "seen_on_arrival": lambda: _count(census()["seen"]),
+            "utilization": lambda: census()["busy"] / (census()["staffed"] or 1.0),
+            "throughput": lambda: census()["throughput"],
+            "prob_loss": lambda: census()["lost"] if self.queue.capacity else 0.0,
+            "prob_abandon": lambda: (
+                admitted and self._impatience and self._impatience * admitted * wait.mean()
+            ),
+            "service_level": lambda time: float(chain.tails(False, window, np.array([time]))[1, 0]),
+        }
+        if admitted:
+            figures |= {"wait": wait, "prob_wait": lambda: census()["delayed"] / admitted}
+            figures |= (
+                {"response": _Stay(chain, True, window, admitted)} if self._has_response else {}
+            )
+        missing = {} if admitted else dict.fromkeys(("wait", "response", "prob_wait"), _ALL_LOST)
+        return Result(self.queue, NAME, "exact", figures, error=ERROR, missing=missing)

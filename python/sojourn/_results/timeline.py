@@ -1,0 +1,221 @@
+"""A model through time: a `Result` for any instant, and for any stretch."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+from .._errors import MethodError, ModelError
+from .._laws import checks
+from .._laws.schedule import edges_of
+from .._models.model import Model
+from .._types import Floats
+from . import table
+from .metrics import parse_metric
+from .result import FORMAT, Kind, Result, json_number, spec_of
+from .stored import Origin
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Window: TypeAlias = tuple[float, float]
+"""A start and an end, which are the same for an instant."""
+Cell: TypeAlias = tuple[float, tuple[float, float] | None] | None
+"""A figure with its interval, if it is simulated; None where there is no such figure."""
+
+MOST_ROWS = 100_000
+_USUAL_ROWS, _PRINTED_ROWS, _PLOTTED_ROWS = 10, 60, 120
+
+
+class Course:
+    """What a method knows of a model through time."""
+
+    name: str
+    kind: Kind
+
+    def window(self, window: Window) -> Result:
+        raise NotImplementedError
+
+    def windows(self, edges: Sequence[float], metrics: Sequence[str]) -> Iterable[Result]:
+        """One after another. `metrics` are those that will be read."""
+        return map(self.window, zip(edges, edges[1:], strict=False))
+
+
+class Timeline:
+    """What `transient` returns. Figures are computed when they are asked for.
+
+    Attributes:
+        model: what was followed.
+        until: the last time that can be asked about.
+        method: the name of the method that ran.
+        kind: "exact" or "simulated".
+        notes: sentences on what the reader should know.
+
+    Examples:
+        >>> queue = sj.Queue(sj.Poisson(rate=3), sj.Exponential(mean=1), servers=4)
+        >>> line = sj.transient(queue, start=60, until=50)
+        >>> round(line.at(10)["in_system.mean"], 3), round(line.between(0, 10)["wait.mean"], 3)
+        (50.0, 13.0)
+    """
+
+    def __init__(
+        self,
+        course: Course,
+        origin: Origin,
+        notes: Iterable[str] = (),
+        stand_in: Origin | None = None,
+    ) -> None:
+        self.model: Model = origin.arguments["model"]
+        self.until: float = origin.arguments["until"]
+        self.method, self.kind, self.notes = course.name, course.kind, tuple(notes)
+        self._course, self._origin, self._stand_in = course, origin, stand_in
+
+    def at(self, time: Any) -> Result:
+        """The counts at this time, and the times and shares of a customer who would arrive then."""
+        return self[(time := self._time("the time", time)), time]
+
+    def between(self, start: Any, end: Any) -> Result:
+        """The counts on average, and the times and shares of all who arrive from `start` to `end`.
+
+        Each is followed until it leaves, however late that is.
+        """
+        start, end = self._time("start", start), self._time("end", end)
+        if end <= start:
+            raise ModelError(f"end is {end:g}, and must be later than start, which is {start:g}")
+        return self[start, end]
+
+    def __getitem__(self, window: Window) -> Result:
+        return self._marked(self._course.window(window), window)
+
+    __iter__ = None
+
+    def _marked(self, result: Result, window: Window) -> Result:
+        result._origin = self._origin.below(window)
+        result._simulation = self._stand_in and self._stand_in.below(window)
+        result.notes = (*self.notes, *result.notes)
+        return result
+
+    def _time(self, name: str, value: Any) -> float:
+        time = checks.time_or_zero(name, value)
+        if time > self.until * (1 + 1e-12):
+            raise ModelError(
+                f"{name} is {time:g}, past the end of this timeline at {self.until:g}; give "
+                "transient a later until"
+            )
+        return time
+
+    def _edges(self, step: Any, rows: int | None = None) -> Floats:
+        """Without a step: those of the schedules, or else so many rows."""
+        if step is None:
+            edges = edges_of(self.model._schedules, self.until)
+            if rows is None and len(edges) > 2:
+                return edges
+            step = self.until / (rows or _USUAL_ROWS)
+        count = math.ceil(self.until / (step := checks.time("step", step)) * (1 - 1e-12))
+        if count > MOST_ROWS:
+            raise ModelError(f"step is {step:g}, which makes more than {MOST_ROWS:,} rows")
+        return np.append(step * np.arange(count), self.until)
+
+    def _names(self, metrics: str | Iterable[str] | None) -> list[str]:
+        if metrics is None:
+            return ["in_system.mean", *self.model._main_metrics()]
+        names = [metrics] if isinstance(metrics, str) else checks.items("metrics", metrics)
+        return list(dict.fromkeys(parse_metric(name).name for name in names))
+
+    def _columns(self, metrics: str | Iterable[str] | None, edges: Floats) -> dict[str, list[Cell]]:
+        names, times = self._names(metrics), edges.tolist()
+        columns: dict[str, list[Cell]] = {name: [] for name in names}
+        refusals = {}
+        for number, result in enumerate(self._course.windows(times, names)):
+            self._marked(result, (times[number], times[number + 1]))
+            for name in names:
+                try:
+                    columns[name].append((result[name], table.interval_of(result, name)))
+                except MethodError as error:
+                    refusals[name] = error
+                    columns[name].append(None)
+        for name in names:
+            if not any(columns[name]) and metrics is not None:
+                raise refusals[name]
+        return {name: cells for name, cells in columns.items() if any(cells)}
+
+    def table(self, metrics: str | Iterable[str] | None = None, step: Any = None) -> "pd.DataFrame":
+        """A row for each stretch of time, with its `start`, its `end` and what `between` gives.
+
+        The stretches have the length `step`, or are those of the schedules. A simulated figure also
+        has the columns "low" and "high" after its name, for its 95% interval.
+        """
+        import pandas as pd
+
+        edges = self._edges(step)
+        data: dict[str, list[float | None]] = {
+            "start": edges[:-1].tolist(),
+            "end": edges[1:].tolist(),
+        }
+        for name, cells in self._columns(metrics, edges).items():
+            data[name] = [cell and cell[0] for cell in cells]
+            if any(cell and cell[1] for cell in cells):
+                for side, word in enumerate(("low", "high")):
+                    data[f"{name} {word}"] = [cell and cell[1] and cell[1][side] for cell in cells]
+        kinds = {name: "Float64" if None in values else float for name, values in data.items()}
+        return pd.DataFrame({name: pd.Series(data[name], dtype=kinds[name]) for name in data})
+
+    def to_dict(
+        self, metrics: str | Iterable[str] | None = None, step: Any = None
+    ) -> dict[str, Any]:
+        """The same table in JSON's types. An infinite figure is the text "inf"."""
+        edges = self._edges(step)
+        columns, rows = self._columns(metrics, edges), []
+        for row, (start, end) in enumerate(zip(edges.tolist(), edges[1:].tolist(), strict=False)):
+            cells = {name: cells[row] for name, cells in columns.items()}
+            figures = {name: cell and json_number(cell[0]) for name, cell in cells.items()}
+            ends = {name: list(map(json_number, c[1])) for name, c in cells.items() if c and c[1]}
+            rows.append(
+                {"start": start, "end": end, "metrics": figures}
+                | ({"intervals": ends} if ends else {})
+            )
+        heading = {"format": FORMAT, "kind": self.kind, "method": self.method}
+        return heading | {"model": spec_of(self.model), "rows": rows, "notes": list(self.notes)}
+
+    def plot(
+        self, metrics: str | Iterable[str] | None = None, ax: Any = None, *, step: Any = None
+    ) -> Any:
+        """Draws figures against time, with a band for the intervals. Needs the `plot` extra."""
+        from .plot import plot_through_time
+
+        edges = self._edges(step, _PLOTTED_ROWS if self.kind == "exact" else _PLOTTED_ROWS // 3)
+        columns = self._columns(metrics or "in_system.mean", edges)
+        return plot_through_time(edges, columns, f"{self.kind}, by {self.method}", ax)
+
+    def _text(self, metrics: Iterable[str] | None = None, step: Any = None) -> str:
+        def shown(cell: Cell) -> str:
+            return (
+                "-" if cell is None else f"{table.number(cell[0])} {table.margin(cell[1])}".rstrip()
+            )
+
+        edges = self._edges(step)
+        columns = self._columns(metrics, edges)
+        rows = zip(edges, edges[1:], *columns.values(), strict=False)
+        lines = [[f"{start:.6g}", f"{end:.6g}", *map(shown, cells)] for start, end, *cells in rows]
+        heading = f"{self.kind}, by {self.method}" + "; ± gives 95% intervals" * (
+            self.kind != "exact"
+        )
+        parts = (
+            heading,
+            table.aligned([["start", "end", *columns], *lines]),
+            table.notes(self.notes),
+        )
+        return "\n\n".join(filter(None, parts))
+
+    def __repr__(self) -> str:
+        is_long = len(self._edges(None)) > _PRINTED_ROWS
+        return self._text(step=self.until / _USUAL_ROWS if is_long else None)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reopen, (tuple(self._origin),)
+
+
+def reopen(origin: tuple[Any, ...]) -> Timeline:
+    """Pickles name this function. They hold the arguments of `transient`, its seed among them."""
+    return Origin(*origin).reopen()  # type: ignore[no-any-return]

@@ -1,0 +1,74 @@
+"""What the steady state and time share: seeds, threads, and how much longer a run must be."""
+
+import hashlib
+import math
+import os
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+from .._errors import MethodError, ModelError, shown
+from .._laws import checks
+from .._models.model import Model
+from .._results.metrics import parse_metric
+from .._results.result import Result
+
+DEFAULT_RTOL = 0.01
+USUAL_BUDGET = 1e8
+"""In customers of M/M/1; a model that takes more effort gets fewer."""
+LONGEST = 20
+"""In usual budgets."""
+
+
+def require_whole_laws(model: Model) -> None:
+    if model._has_moments_only:
+        raise MethodError(
+            "a simulation needs whole distributions, and Moments gives only two moments. Use Gamma "
+            "or LogNormal with that mean and scv, or solve for an approximation"
+        )
+
+
+def checked_rtol(rtol: Any) -> float | None:
+    if rtol is not None and (rtol := checks.positive("rtol", rtol)) >= 1:
+        raise ModelError(f"rtol is {rtol:g}; it is a share, so it must be below 1, as 0.01 is")
+    return rtol  # type: ignore[no-any-return]
+
+
+def metric_names(metrics: Sequence[str] | None) -> list[str]:
+    names = [metrics] if isinstance(metrics, str) else metrics or ()
+    return [parse_metric(name).name for name in names]
+
+
+def lengthened(customers: int, too_wide: float, usual: int) -> int:
+    """The run that should narrow an interval by this factor, which is infinite if there is none."""
+    growth = 100 if customers < usual / 2 else 4
+    return int(customers * min(max(1.3 * too_wide**2, 2), 100 if too_wide < math.inf else growth))
+
+
+def relative_width(result: Result, name: str) -> float:
+    """Of the longer side of an interval; infinite if there is none."""
+    try:
+        low, high = result.interval(name)
+    except MethodError:
+        return math.inf
+    value = result[name]
+    return max(high - value, value - low) / value if value else 0.0
+
+
+def thread_count(threads: Any) -> int:
+    if threads is not None:
+        return checks.whole("threads", threads)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def chosen_seed(seed: Any) -> int:
+    if seed is None:
+        return int.from_bytes(os.urandom(6))
+    if isinstance(seed, bool) or not isinstance(seed, Integral) or int(seed) < 0:
+        raise ModelError(f"seed is {shown(seed)}; it must be a whole number, 0 or more")
+    return int(seed)
+
+
+def key_of(seed: int) -> int:
+    """64 bits, from a seed of any size."""
+    return int.from_bytes(hashlib.blake2b(hex(seed).encode(), digest_size=8).digest())

@@ -1,0 +1,72 @@
+"""The figures of one window of time, from groups of replications."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..._errors import MethodError
+from ..._results.blend import Blend, Endless
+from ..._results.metrics import Metric
+from ..._types import Floats
+from ..estimates import Estimates
+from ..observed import ObservedTime
+
+
+class _SomeEndless(Blend):
+    """The times that were observed, and in each group so many that never ended."""
+
+    def __init__(self, ended: ObservedTime, endless: Floats) -> None:
+        super().__init__([ended._sizes.sum(), endless.sum()], [ended, Endless()])
+        self._ended, self._endless = ended, endless
+        self._sizes, self._positive = ended._sizes + endless, ended._positive + endless
+
+    def _above(self, x: Floats) -> Floats:
+        above = self._ended._above(x) if self._ended._sizes.any() else np.zeros(len(x))
+        return above + self._endless[:, None]
+
+    def _blur(self, x: Floats) -> Floats:
+        return self._ended._blur(x) if self._ended._sizes.any() else np.zeros_like(x)
+
+
+class WindowEstimates(Estimates):
+    def _sums(self, name: str) -> Floats:
+        return np.array(self._tallies(name))
+
+    def _time(self, name: str) -> Any:
+        if name == "abandoned":
+            return super()._time(name)
+        ended = ObservedTime(
+            self._tallies(name), self._plan, self.adapter.bits, self.tails[name].finite
+        )
+        endless = self._sums(f"endless_{name}")
+        if not (ended._sizes + endless).any():
+            raise MethodError(f"nobody arrived then in any replication, so there is no {name}")
+        return _SomeEndless(ended, endless) if endless.any() else ended
+
+    def _ratio(self, name: str, time: float = math.nan) -> tuple[Floats, Floats]:
+        if name == "utilization":
+            staffed = self._sums("staffed")
+            is_defined = staffed.any() and self._servers < math.inf
+            return self._sums("busy") * is_defined, staffed if is_defined else staffed * 0 + 1
+        if name == "throughput":
+            return self._sums("completed"), self.law("in_system")._sizes * self._plan.unit
+        return super()._ratio(name, time)
+
+    def _own_figures(self) -> dict[str, Any]:
+        return {
+            name: value for name, value in super()._own_figures().items() if name != "mean_tries"
+        }
+
+    def _interval(self, metric: Metric, value: float, level: float) -> tuple[float, float]:
+        return (value, value) if value == math.inf else super()._interval(metric, value, level)
+
+
+class InstantEstimates(WindowEstimates):
+    """One customer is sent in, so only the places where it arrives at once have its times."""
+
+    def _own_figures(self) -> dict[str, Any]:
+        figures, place = super()._own_figures(), self.adapter.place
+        if place is None or place.group == "classes":
+            return {name: value for name, value in figures.items() if name != "throughput"}
+        return {name: figures[name] for name in ("in_system", "in_queue", "utilization")}

@@ -1,0 +1,159 @@
+"""Replications from time 0, run anew for each question, and as many as it needs."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from ... import _core
+from ..._errors import MethodError
+from ..._laws import checks
+from ..._models.model import Model
+from ..._results.result import Result
+from ..._results.timeline import Course, Window
+from ..intervals import Groups
+from ..plan import plan_of
+from ..progress import progress_bar
+from ..samplers import Unit
+from ..settings import (
+    DEFAULT_RTOL,
+    LONGEST,
+    USUAL_BUDGET,
+    checked_rtol,
+    key_of,
+    lengthened,
+    metric_names,
+    relative_width,
+    require_whole_laws,
+    thread_count,
+)
+from .adapter import ThroughTime
+from .estimates import InstantEstimates, WindowEstimates
+
+OPTIONS = ("replications", "rtol", "metrics", "seed", "threads")
+FEWEST = 64
+_FIRST_RUN = 0.05
+"""Of the usual budget."""
+_SETUP = 60
+"""A replication takes as long to start as so many customers take."""
+_MOST_PAGES = 400
+"""Windows times places, in one run."""
+_NO_RATE = "a simulation has a throughput only over a stretch of time; ask between(start, end)"
+
+
+class Replications(Course):
+    name, kind = "simulation", "simulated"
+
+    def __init__(
+        self,
+        model: Model,
+        start: int | Mapping[str, int],
+        *,
+        seed: int,
+        replications: int | None = None,
+        rtol: float | None = None,
+        metrics: Sequence[str] | None = None,
+        threads: int | None = None,
+        is_cycle: bool = False,
+    ) -> None:
+        require_whole_laws(model)
+        if reason := ThroughTime.scope.why_not(model):
+            raise MethodError(f"simulation cannot follow this model through time: {reason}")
+        self._adapter = ThroughTime(model, is_cycle=is_cycle)
+        self._start, self._plan = self._adapter.backlog(start), plan_of(self._adapter)
+        self._count = (
+            None if replications is None else checks.whole("replications", replications, 8)
+        )
+        self._rtol, self._asked = checked_rtol(rtol), metric_names(metrics)
+        self._seed, self._threads = seed, thread_count(threads)
+
+    def window(self, window: Window) -> Result:
+        return next(self.windows(window, ()))
+
+    def windows(self, edges: Sequence[float], metrics: Sequence[str]) -> Iterator[Result]:
+        most = max(_MOST_PAGES // (1 + len(self._adapter.model._places)), 1)
+        for first in range(0, len(edges) - 1, most):
+            yield from self._refined(edges[first : first + most + 1], self._asked or metrics)
+
+    def _refined(self, edges: Sequence[float], metrics: Sequence[str]) -> list[Result]:
+        """`replications` is the number to run; with `rtol`, the most."""
+        if self._count and self._rtol is None:
+            return self._run(edges, self._count)
+        customers = self._adapter.expected_arrivals(edges[-1]) + sum(self._start) + _SETUP
+        usual = max(int(USUAL_BUDGET / (self._adapter.effort * customers)), FEWEST)
+        budget = self._count or usual * (LONGEST if self._rtol else 1)
+        count, wanted = (
+            min(max(int(usual * _FIRST_RUN), FEWEST), budget),
+            self._rtol or DEFAULT_RTOL,
+        )
+        names = metrics or ["in_system.mean", *self._adapter.steady.targets]
+        while True:
+            results = self._run(edges, count)
+            width, name = max(self._widths(results, names), default=(0.0, ""))
+            if width <= wanted or count >= budget:
+                break
+            count = min(lengthened(count, width / wanted, budget), budget)
+        if self._rtol and width > wanted:
+            reached = f"is within ±{width:.2%}" if width < math.inf else "has no interval"
+            for result in results:
+                result.notes += (
+                    f"The budget of {budget:,} replications ran out before rtol={wanted:g} was "
+                    f"reached: {name} {reached}. Give a larger budget as replications=.",
+                )
+        return results
+
+    @staticmethod
+    def _widths(results: list[Result], names: Sequence[str]) -> Iterator[tuple[float, str]]:
+        for result in results:
+            for name in names:
+                with suppress(MethodError):
+                    if 0 < result[name] < math.inf:
+                        yield relative_width(result, name), name
+
+    def _run(self, edges: Sequence[float], count: int) -> list[Result]:
+        adapter, plan = self._adapter, self._plan
+        rates = np.ravel(adapter.rates(np.array(edges[:1])))
+        study = {
+            "edges": Unit(plan.unit).times(edges),
+            "probe": (rates if rates.any() else rates + 1).tolist(),
+            "start": self._start,
+            "later_arrivals_matter": adapter.later_arrivals_matter,
+            "replications": count,
+            "seed": key_of(self._seed),
+        }
+        with progress_bar(count, "replications") as progress:
+            groups, given_up = _core.replicate(plan.fields(), study, self._threads, progress)
+        notes = (
+            [
+                f"In some replications customers were still there at time {given_up * plan.unit:.4g}, "
+                "long after the last of these arrivals. Their times count as infinite."
+            ]
+            if given_up
+            else []
+        )
+        is_instant = edges[0] == edges[-1]
+        kind = InstantEstimates if is_instant else WindowEstimates
+        customers = round(count * (adapter.expected_arrivals(edges[-1]) + sum(self._start) + 1))
+        reading = Groups(len(groups), False, count, None, customers)
+        results = []
+        for tallies in zip(*groups, strict=True):
+            estimates = kind(adapter, plan, tallies, reading)
+            results.append(
+                Result(
+                    adapter.model,
+                    self.name,
+                    self.kind,
+                    estimates.figures(),
+                    notes=notes,
+                    details={
+                        "scheme": "replications",
+                        "replications": count,
+                        "customers": customers,
+                        "seed": self._seed,
+                    },
+                    intervals=estimates.interval,
+                    missing={"throughput": _NO_RATE} if is_instant else None,
+                )
+            )
+        return results

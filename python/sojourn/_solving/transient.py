@@ -1,0 +1,79 @@
+"""`transient`: choosing a method, and following a model through time."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from .._errors import MethodError, ModelError, unknown
+from .._laws import checks
+from .._methods.timeline.table import TIME_METHODS
+from .._models.model import Model, require_model
+from .._models.queue import Queue
+from .._results.stored import Origin
+from .._results.timeline import Timeline
+from .._simulation.settings import chosen_seed
+from .._simulation.timeline.replications import OPTIONS, Replications
+from .completion import SEED
+
+_NAMES = ("auto", "exact", *(method.name for method in TIME_METHODS), "simulation")
+
+
+def transient(
+    model: Model,
+    *,
+    until: Any = None,
+    start: int | Mapping[str, int] = 0,
+    method: str = "auto",
+    **options: Any,
+) -> Timeline:
+    """A model from time 0 on, which may follow schedules and may be overloaded.
+
+    Args:
+        model: a `Queue`, a `MultiClass`, an open `Network`, or a `ForkJoin` of single stations.
+        until: the last time of interest; by default the end of the longest schedule.
+        start: how many are present at time 0, with no service done. They do not count as arrivals.
+            For a `MultiClass`, a number under each name.
+        method: "auto" is exact where that fits in time and memory, and otherwise simulates. Also
+            "exact", "simulation", "uniformization" or "offered-load".
+        **options: for a simulation: `replications`, or `rtol` with the `metrics` that it applies
+            to; `seed`; `threads`.
+
+    Raises:
+        MethodError: if the method does not apply, or would be too large.
+
+    Examples:
+        >>> burst = sj.Poisson(rate=sj.Schedule(values=[3, 9, 3], durations=[10, 5, 30]))
+        >>> line = sj.transient(sj.Queue(burst, sj.Exponential(mean=1), servers=5))
+        >>> round(line.at(15)["wait.mean"], 3)
+        4.076
+    """
+    require_model(model)
+    if not isinstance(method, str) or method not in _NAMES:
+        raise MethodError(unknown("method of transient", method, _NAMES))
+    for name in options.keys() - set(OPTIONS):
+        raise ModelError(unknown("option of transient", name, OPTIONS))
+    if until is None and not model._schedules:
+        raise ModelError("this model has no schedule, so give the last time of interest as until")
+    until = max(s._span for s in model._schedules) if until is None else checks.time("until", until)
+    given = {name: value for name, value in options.items() if value is not None}
+    arguments = {"model": model, "until": until, "start": start, "method": method, **given}
+
+    reasons = []
+    for exact in (each for each in TIME_METHODS if method in ("auto", "exact", each.name)):
+        if (reason := exact.scope.why_not(model)) is None:
+            assert isinstance(model, Queue)
+            present = checks.whole("start", start, least=0, most=model.capacity or 1e9)
+            reason = exact.cost(model, until, present).excess()
+            if reason is None:
+                simulated = {"seed": SEED} | arguments | {"method": "simulation"}
+                stand_in = Origin("transient", simulated) if method == "auto" else None
+                return Timeline(
+                    exact.follow(model, present), Origin("transient", arguments), (), stand_in
+                )
+        reasons.append(f"{exact.name}: {reason}")
+    if method not in ("auto", "simulation"):
+        raise MethodError(
+            f'no exact method follows this model ({"; ".join(reasons)}). Use method="simulation"'
+        )
+    arguments["seed"] = given["seed"] = chosen_seed(given.get("seed"))
+    notes = ["No exact method follows this model, so it was simulated."] * (method == "auto")
+    return Timeline(Replications(model, start, **given), Origin("transient", arguments), notes)
