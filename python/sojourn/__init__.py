@@ -40,8 +40,10 @@ if _TYPE_CHECKING:
     from ._logs.replaying import replay
     from ._logs.trace import Trace
     from ._planning.size import size
+    from ._planning.staffing.rates import read_schedule
     from ._planning.sweep import sweep
     from ._report.report import analyze
+    from ._report.staffing.verb import staff
     from ._results.timeline import Timeline
     from ._simulation import simulate
     from ._solving.bounds import bounds
@@ -61,11 +63,13 @@ else:
         "erlang_c": "._solving.erlang",
         "analyze": "._report.report",
         "fit": "._logs.fit",
+        "read_schedule": "._planning.staffing.rates",
         "read_trace": "._logs.reading",
         "replay": "._logs.replaying",
         "simulate": "._simulation",
         "size": "._planning.size",
         "solve": "._solving.solve",
+        "staff": "._report.staffing.verb",
         "sweep": "._planning.sweep",
         "transient": "._solving.transient",
     }
@@ -127,11 +131,13 @@ __all__ = [
     "fit",
     "from_dict",
     "load",
+    "read_schedule",
     "read_trace",
     "replay",
     "simulate",
     "size",
     "solve",
+    "staff",
     "sweep",
     "transient",
 ]

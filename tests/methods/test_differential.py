@@ -10,6 +10,8 @@ KEPT = [
     for seed in (46, 60, 85, 120, 188, 263, 273, 330, 562, 1769, 3842, 4013, 4301, 4607)
 ]
 KEPT += [(51, "M/G/1"), (144, "awkward MAP/G/1"), (450, "PH/PH/1"), (845, "awkward GI/M/c")]
+KEPT += [(1594, "awkward MAP/G/1"), (1920, "awkward GI/M/c"), (1957, "MAP/G/1")]
+KEPT += [(3196, "M/PH/many"), (3570, "awkward GI/M/c"), (3646, "M/PH/many"), (4096, "M/PH/many")]
 SELDOM_EXACT = ("two moments", "network", "anything")
 
 

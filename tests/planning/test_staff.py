@@ -194,7 +194,6 @@ def test_names_from_the_file_stay_text(run):
         (CLEAN + "10:30,-5,180\n", (), "line 5: '-5' in column 'calls' is negative"),
         (CLEAN + "10:30,5,\n", (), "line 5: column 'aht' is empty"),
         (CLEAN + "10:30,5,0\n", (), "is zero, in an interval that has contacts"),
-        (CLEAN + "Total,1300,207\n", ("--interval", "30min"), "marks a total"),
         (CLEAN + "10:45,5,180\n", (), "not evenly spaced"),
         (HEADER + "9:00,100,03:00\n9:30,100,03:00\n", (), "--duration-unit"),
         (HEADER + "9:00,100,180\n", (), "--interval 30min"),

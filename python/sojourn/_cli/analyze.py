@@ -10,7 +10,7 @@ from .._errors import ModelError, shown
 from .._laws import checks
 from .._logs.reading import SECONDS, read_trace
 from .._report.analysis import Targets
-from .._report.page import check_destination
+from .._report.files import check_destination
 from .._report.report import analyze as analyze_trace
 from .._results.metrics import parse_metric
 from . import reading
@@ -74,7 +74,7 @@ def analyze(
     ] = None,
     metric: Metrics = None,
     window: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="The length of a time window.")
+        str | None, typer.Option(metavar="TIME", help="The length of a time window: 5min.")
     ] = None,
     report: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also write an HTML page with charts.")

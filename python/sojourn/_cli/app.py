@@ -9,7 +9,7 @@ import typer
 
 from .._errors import SojournError
 
-COMMANDS = ("solve", "compare", "size", "sweep", "analyze", "staff")
+COMMANDS = ("solve", "compare", "size", "sweep", "transient", "analyze", "staff")
 
 
 def _version(asked: bool) -> None:

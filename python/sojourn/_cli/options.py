@@ -10,7 +10,7 @@ import typer
 
 from .._errors import ModelError
 from .._models.expression import parse
-from .._models.file_form import load
+from .._models.file_form import load, number_in
 from .._models.fork_join import ForkJoin
 from .._models.model import Model
 from .._models.queue import Queue
@@ -21,6 +21,9 @@ Metrics = Annotated[
     typer.Option(
         "--metric", metavar="NAME", help="A figure to print, such as wait.p99. Repeatable."
     ),
+]
+Plot = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Also save a chart: .png, .svg or .pdf.")
 ]
 Seed = Annotated[int | None, typer.Option(help="The seed of a simulation.")]
 
@@ -41,7 +44,7 @@ def _model(
         str | None, _option("LAW", "The service time: 'lognormal(mean=1, scv=4)'.")
     ] = None,
     servers: Annotated[
-        str | None, _option("N", "The number of servers, or inf; 1 by default.")
+        str | None, _option("N", "A number, inf or a schedule(...); 1 by default.")
     ] = None,
     capacity: Annotated[int | None, _option("N", "All places, those in service too.")] = None,
     patience: Annotated[str | None, _option("LAW", "How long a customer will wait.")] = None,
@@ -57,6 +60,9 @@ def _model(
     ] = None,
     vacation: Annotated[
         str | None, _option("LAW", "The time for which an idle server leaves.")
+    ] = None,
+    shift_end: Annotated[
+        str | None, _option("RULE", "What a server who goes does: finish or interrupt.")
     ] = None,
     users: Annotated[int | None, _option("N", "Those of a closed network.")] = None,
     think: Annotated[str | None, _option("LAW", "Their time between trips.")] = None,
@@ -79,12 +85,12 @@ def _model(
     }
     given = {name: _law(name, text) for name, text in texts.items() if text is not None}
     plain = {"capacity": capacity, "discipline": discipline, "users": users, "wait_for": wait_for}
-    plain |= {"servers": int(servers) if servers and servers.lstrip("-").isdecimal() else servers}
+    plain |= {"servers": None if servers is None else _servers(servers), "shift_end": shift_end}
     given |= {
         name: value for name, value in (plain | {"cancel": cancel}).items() if value is not None
     }
     given |= {
-        k: _numbers(k, v) for k, v in {"speed": speed, "delays": delays}.items() if v is not None
+        k: number_list(k, v) for k, v in {"speed": speed, "delays": delays}.items() if v is not None
     }
     if branch:
         given["branches"] = [_law("branch", text) for text in branch]
@@ -107,27 +113,37 @@ def _model(
     return kind(**given)
 
 
-def _numbers(flag: str, text: str) -> list[float]:
+def number_list(flag: str, text: str) -> list[float]:
     try:
         return [float(each) for each in text.strip("[] ").split(",")]
     except ValueError:
         raise ModelError(f"--{flag} is {text!r}; it must be numbers, as in 1,0.8") from None
 
 
-def _law(flag: str, text: str) -> Any:
+def _servers(text: str) -> Any:
+    return _law("servers", text) if "(" in text else number_in(text)
+
+
+def _law(flag: str, text: Any) -> Any:
     try:
-        return parse(text)
+        return parse(text) if isinstance(text, str) else text
     except ModelError as error:
         raise ModelError(f"--{flag}: {error}") from None
 
 
-def takes_model(command: Callable[..., None]) -> Callable[..., None]:
-    """Turns a command's first parameter, a model, into the model's argument and options."""
+def takes_model(
+    command: Callable[..., None], prepare: Callable[[dict[str, Any]], None] = lambda given: None
+) -> Callable[..., None]:
+    """Turns a command's first parameter, a model, into the model's argument and options.
+
+    `prepare` may first fill in some of those from the command's own.
+    """
     shared = inspect.signature(_model).parameters
     own = list(inspect.signature(command, eval_str=True).parameters.values())[1:]
     parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*shared.values(), *own)]
 
     def wrapper(**given: Any) -> None:
+        prepare(given)
         command(_model(**{name: given.pop(name) for name in shared}), **given)
 
     wrapper.__name__, wrapper.__doc__ = command.__name__, command.__doc__

@@ -1,9 +1,10 @@
-"""Rows as a table for people, or as CSV for a spreadsheet."""
+"""Rows as a table for people or as CSV for a spreadsheet, and charts as files."""
 
 import csv
 import sys
-from collections.abc import Iterable, Sequence
-from typing import Annotated
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
@@ -39,3 +40,21 @@ def print_table(rows: Sequence[Sequence[str]], words: Iterable[int]) -> None:
     for row in rows:
         cells = enumerate(zip(row, widths, strict=True))
         print("  ".join(c.ljust(w) if i in left else c.rjust(w) for i, (c, w) in cells).rstrip())
+
+
+def chart_saver(path: Path | None) -> Callable[[Callable[[Any], Any]], None]:
+    """Checks the path at once. The function that it gives has a chart drawn, and saves it there."""
+    if path is None:
+        return lambda draw: None
+    from .._report.files import check_destination, write_chart
+    from .._results.plot import new_axes
+
+    check_destination(path, is_chart=True)
+    ax = new_axes(on_screen=False)
+
+    def save(draw: Callable[[Any], Any]) -> None:
+        draw(ax)
+        write_chart(ax, path)
+        print(f"wrote {path}", file=sys.stderr)
+
+    return save

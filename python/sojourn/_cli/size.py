@@ -1,6 +1,5 @@
 """`sojourn size`."""
 
-import math
 import re
 from typing import Annotated
 
@@ -9,6 +8,7 @@ import typer
 from .._errors import ModelError, shown
 from .._models.model import Model
 from .._planning.size import size as size_model
+from .._planning.targets import as_targets
 from .._results.metrics import parse_metric
 from .options import Json, Metrics, Seed, print_json, takes_model
 
@@ -28,27 +28,18 @@ MethodName = Annotated[
 Customers = Annotated[int | None, typer.Option(help="The length of each simulation.")]
 
 
-def parse_number(text: str) -> float:
-    """A number or a percentage; NaN for anything else."""
-    digits, percent = text.strip().removesuffix("%"), text.strip().endswith("%")
-    try:
-        return float(digits) / 100 if percent else float(digits)
-    except ValueError:
-        return math.nan
-
-
 def parse_targets(texts: list[str] | None) -> dict[str, float]:
-    targets: dict[str, float] = {}
+    limits: dict[str, str] = {}
     for text in texts or ():
         name, _, limit = map(str.strip, text.rpartition("="))
-        if not name or name[-1] in "<>=" or not math.isfinite(parse_number(limit)):
+        if not name or name[-1] in "<>=" or not re.match(r"[-+.]?\d", limit):
             raise ModelError(
                 f"the target {shown(text)} must be a metric, = and a number, as in 'response.p99=2'"
             )
-        if parse_metric(name).name in targets:
+        if parse_metric(name).name in limits:
             raise ModelError(f"{name} has two limits on the same side; give one")
-        targets[name] = parse_number(limit)
-    return targets
+        limits[name] = limit
+    return {each.metric.name: each.limit for each in as_targets(limits, None)} if limits else {}
 
 
 @takes_model

@@ -1,41 +1,18 @@
 """`sojourn staff`."""
 
 import sys
-from functools import cache, partial
+from functools import partial
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from .._errors import ModelError, SojournError, shown
-from .._laws.given import as_law
-from .._laws.law import Law
-from .._laws.phase_type import Exponential
-from .._logs.tables import open_table
-from .._models.expression import parse
-from .._planning.forecast import HANDLE_TIMES, VOLUMES, Forecast, read_forecast, seconds
-from .._planning.progress import progress
-from .._planning.staffing import Policy, Staffing, staff_interval
-from .._results.result import FORMAT
+from .._report.staffing import words
+from .._report.staffing.verb import planned
+from .._results.table import notes
 from . import reading
-from .options import Json, print_json
+from .options import Json, number_list, print_json
 from .output import Csv, print_csv, print_table, require_one_form
-from .size import parse_number
-
-USUAL_LEVEL = 0.8
-
-_STYLES = {
-    "volume": ".6g",
-    "handle_time": ".6g",
-    "load": ".2f",
-    "agents": "d",
-    "with_shrinkage": "d",
-    "fractional": ".2f",
-    "fractional_with_shrinkage": ".2f",
-    "service_level": ".2%",
-    "mean_wait": ".1f",
-    "occupancy": ".1%",
-    "abandonment": ".2%",
-}
 
 
 def _option(panel: str, metavar: str, help: str) -> Any:
@@ -48,10 +25,12 @@ Text = str | None
 
 def staff(
     forecast: Annotated[
-        str,
+        Text,
         typer.Argument(metavar="FORECAST", help="A table with a row per interval; - for stdin."),
-    ],
-    volume: Annotated[Text, _table("COL", "The column of contacts per interval.")] = None,
+    ] = None,
+    volume: Annotated[
+        Text, _table("COL|N", "The column of contacts; with no file, those of one interval.")
+    ] = None,
     handle_time: Annotated[
         Text, _table("COL|TIME", "The column of mean handling times, or one for all: 3min.")
     ] = None,
@@ -76,8 +55,24 @@ def staff(
     patience: Annotated[
         Text,
         typer.Option(
-            metavar="TIME|LAW", help="Callers hang up after this mean time, or a law in seconds."
+            metavar="TIME|LAW",
+            help="Callers hang up after this mean time, or a distribution in seconds.",
         ),
+    ] = None,
+    speed: Annotated[
+        Text, typer.Option(metavar="LIST", help="Of each chat, by the number at once: 1,0.8,0.6.")
+    ] = None,
+    carry_over: Annotated[
+        bool, typer.Option("--carry-over", help="Follow the queue from one interval into the next.")
+    ] = False,
+    agents: Annotated[
+        Text, typer.Option(metavar="COL|N", help="Judge this staff, in place of finding one.")
+    ] = None,
+    shifts: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Cover the need from this table of shifts.")
+    ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write an HTML page with charts.")
     ] = None,
     fractional: Annotated[
         bool, typer.Option("--fractional", help="Add the need before rounding up.")
@@ -91,173 +86,33 @@ def staff(
     sheet: reading.Sheet = None,
     drop_bad: reading.DropBad = False,
 ) -> None:
-    """Find the agents for each interval of a forecast, by Erlang C or A."""
-    require_one_form(csv, json)
-    if max_abandon is not None and patience is None:
-        raise ModelError("--max-abandon needs callers who hang up; give --patience, such as 90s")
-    level = _share("--service-level", service_level)
-    policy = Policy(
-        within=seconds("--within", within),
-        service_level=USUAL_LEVEL
-        if level is None and not (max_mean_wait or max_abandon)
-        else level,
-        max_mean_wait=None if max_mean_wait is None else seconds("--max-mean-wait", max_mean_wait),
-        max_abandon=_share("--max-abandon", max_abandon),
-        max_occupancy=_share("--max-occupancy", max_occupancy),
-        shrinkage=_share("--shrinkage", shrinkage) or 0.0,
-        patience=None if patience is None else _patience(patience),
-    )
-    _require_reachable(policy)
-    named = [name for name in (volume, handle_time, time) if name]
-    table = open_table(
-        sys.stdin.buffer if forecast == "-" else forecast,
-        wanted=[*named, *VOLUMES, *HANDLE_TIMES],
-        encoding=encoding,
-        separator=separator,
-        sheet=sheet,
-    )
-    intervals = read_forecast(
-        table,
-        volume=volume,
-        handle_time=handle_time,
-        time=time,
-        interval=interval,
-        duration_unit=duration_unit,
-        date_order=date_order,
-        decimal=decimal,
-        drop_bad=drop_bad,
-    )
-    plans = _staff_all(intervals, policy)
-    for note in intervals.notes:
+    """Find the agents for each interval of a forecast, or judge a staff that is given.
+
+    Example: sojourn staff forecast.csv --patience 3min --carry-over --report day.html
+    """
+    options = dict(locals())
+    require_one_form(options.pop("csv"), options.pop("json"))
+    options["forecast"] = sys.stdin.buffer if forecast == "-" else forecast
+    plan = planned(**options | {"speed": speed and number_list("speed", speed)})
+    for note in plan.notes:
         print(f"Note: {note}", file=sys.stderr)
+    if report is not None:
+        print(f"wrote {report}", file=sys.stderr)
+    for warning in plan.warnings if json or csv else ():
+        print(f"warning: {warning}", file=sys.stderr)
 
-    records = _records(intervals, plans, fractional)
     if json:
-        print_json(_as_dict(intervals, records, policy))
-        return
-    hidden = {"kind"} if all(plan.kind == "exact" for plan in plans) else set()
-    hidden |= set() if policy.shrinkage else {"with_shrinkage", "fractional_with_shrinkage"}
-    hidden |= set() if policy.patience else {"abandonment"}
-    names = [name for name in records[0] if name not in hidden | {"interval"}]
-    cells = [
-        [*label, *(_cell(name, record[name], csv) for name in names)]
-        for *label, record in zip(*intervals.labels.values(), records, strict=True)
-    ]
-    if csv:
-        print_csv([[*intervals.labels, *names], *cells])
+        print_json(words.as_dict(plan, fractional))
+    elif csv:
+        print_csv(words.rows(plan, fractional, exactly=True))
     else:
-        header = [*intervals.labels, *(name.replace("_", " ") for name in names)]
-        print(_heading(intervals, policy), end="\n\n")
-        print_table([header, *cells], [*range(len(intervals.labels)), header.index("decided by")])
-        print(f"\n{_totals(intervals, plans, policy)}")
-
-
-def _share(option: str, text: str | None) -> float | None:
-    if text is None:
-        return None
-    if not 0 <= (value := parse_number(text.replace(",", "."))) <= 1:
-        raise ModelError(f"{option} is {shown(text)}; it must be a share, such as 0.3 or 30%")
-    return value
-
-
-def _patience(text: str) -> Law:
-    if "(" in text:
-        return as_law("--patience", parse(text))
-    if not (mean := seconds("--patience", text)):
-        raise ModelError(f"--patience is {shown(text)}; it must be more than 0")
-    return Exponential(mean=mean)
-
-
-def _require_reachable(policy: Policy) -> None:
-    ideals = {
-        "--service-level must be below 100%": policy.service_level == 1,
-        "--shrinkage must be below 100%": policy.shrinkage == 1,
-        "--max-mean-wait must be above 0": policy.max_mean_wait == 0,
-        "--max-abandon must be above 0": policy.max_abandon == 0,
-        "--max-occupancy must be above 0": policy.max_occupancy == 0,
-    }
-    for rule, is_broken in ideals.items():
-        if is_broken:
-            raise ModelError(f"{rule}: no number of agents is enough otherwise")
-
-
-def _staff_all(intervals: Forecast, policy: Policy) -> list[Staffing]:
-    plan_for = cache(partial(staff_interval, policy=policy))
-    columns = (
-        intervals.volumes.tolist(),
-        intervals.lengths.tolist(),
-        intervals.handle_times.tolist(),
-    )
-    plans: list[Staffing] = []
-    with progress(len(intervals.volumes), "staff") as advance:
-        for volume, length, handle_time in zip(*columns, strict=True):
-            try:
-                plans.append(plan_for(volume and volume / length, handle_time))
-            except SojournError as error:
-                label = " ".join(cells[len(plans)] for cells in intervals.labels.values())
-                raise type(error)(f"interval {shown(label)}: {error}") from None
-            advance()
-    return plans
-
-
-def _records(intervals: Forecast, plans: list[Staffing], fractional: bool) -> list[dict[str, Any]]:
-    given = zip(intervals.lengths, intervals.volumes, intervals.handle_times, plans, strict=True)
-    return [
-        {"interval": float(length), "volume": float(volume), "handle_time": float(handle_time)}
-        | {k: v for k, v in plan._asdict().items() if fractional or "fractional" not in k}
-        for length, volume, handle_time, plan in given
-    ]
-
-
-def _cell(name: str, value: Any, exactly: bool) -> Any:
-    if name == "decided_by":
-        return " and ".join(value)
-    return value if exactly else format(value, _STYLES.get(name, ""))
-
-
-def _as_dict(intervals: Forecast, records: list[dict[str, Any]], policy: Policy) -> dict[str, Any]:
-    labels = zip(*intervals.labels.values(), strict=True)
-    return {
-        "format": FORMAT,
-        **vars(policy),
-        "patience": policy.patience and policy.patience.to_dict(),
-        "intervals": [
-            {"labels": dict(zip(intervals.labels, label, strict=True)), **record}
-            for label, record in zip(labels, records, strict=True)
-        ],
-        "notes": intervals.notes,
-    }
-
-
-def _heading(intervals: Forecast, policy: Policy) -> str:
-    def percent(share: float | None) -> str:
-        return f"{100 * (share or 0):.6g}%"
-
-    level = policy.service_level
-    aims = {
-        f"{percent(level)} answered within {policy.within:g} s": level,
-        f"mean wait at most {policy.max_mean_wait or 0:g} s": policy.max_mean_wait,
-        f"abandonment at most {percent(policy.max_abandon)}": policy.max_abandon,
-        f"occupancy at most {percent(policy.max_occupancy)}": policy.max_occupancy,
-        f"shrinkage {percent(policy.shrinkage)}": policy.shrinkage,
-    }
-    model = "Erlang C"
-    if policy.patience is not None:
-        name = "Erlang A" if policy.patience._order == 1 else f"M/M/c, {policy.patience._tag}"
-        model = f"{name}, mean patience {policy.patience._mean:g} s"
-    shortest, longest = intervals.lengths.min() / 60, intervals.lengths.max() / 60
-    length = f"{shortest:g}" + f" to {longest:g}" * bool(longest > shortest)
-    return (
-        f"{model}; intervals of {length} min; times in seconds.\n"
-        f"For {', '.join(text for text, value in aims.items() if value) or 'stability'}."
-    )
-
-
-def _totals(intervals: Forecast, plans: list[Staffing], policy: Policy) -> str:
-    def total(agents: list[int]) -> str:
-        return f"{max(agents):,} at most, {intervals.lengths @ agents / 3600:,.1f} hours in all"
-
-    lines = [f"Agents: {total([plan.agents for plan in plans])}."]
-    if policy.shrinkage:
-        lines.append(f"With shrinkage: {total([plan.with_shrinkage for plan in plans])}.")
-    return "\n".join(lines)
+        rows, labels = words.rows(plan, fractional), range(len(plan.forecast.labels))
+        lists = (n for n, name in enumerate(rows[0]) if name.replace(" ", "_") in words.LISTS)
+        print(*words.heading(plan), "", sep="\n")
+        print_table(rows, [*labels, *lists])
+        if turns := words.shift_rows(plan):
+            print()
+            print_table(turns, [0, 1])
+        print("", *words.totals(plan), sep="\n")
+        if plan.warnings:
+            print("", notes(plan.warnings, "Warning"), sep="\n")

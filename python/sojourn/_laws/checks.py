@@ -103,6 +103,10 @@ def positive_array(name: str, values: object) -> Floats:
     return result
 
 
+def speeds(values: Any) -> Floats:
+    return positive_array("speed", values if isinstance(values, Iterable) else [values])
+
+
 def probabilities(name: str, values: object) -> Floats:
     result = non_negative_array(name, values)
     if abs(result.sum() - 1) > ROUNDING:

@@ -57,7 +57,10 @@ def panels_of(law: Any) -> Panels:
         edges, power = _edges(law)
         lows, highs, points, masses = _refine(law, edges)
         beyond = 0.0 if power == math.inf else float(edges[-1] * law._pdf(edges[-1:])[0] / power)
-        below = float(law._cdf(edges[:1])[0])
+        below, held = map(float, law._cdf(edges[[0, -1]]))
+    if power == math.inf and held < 1 - 1e-12 and law._support()[1] < math.inf:
+        # A pole at the end of the support has mass within a rounding error of it.
+        beyond = 1 - held
     total = masses.sum() + below + beyond
     if not abs(total - 1) < 1e-7:
         raise ConvergenceError(f"the density of {law!r} integrates to {total:.9g}, and not to 1")
@@ -142,4 +145,7 @@ def _refine(law: Any, edges: Floats) -> tuple[Floats, ...]:
     masses, (total, wanted, roughness) = rows[:, :-1].copy(), measure(rows)
     settle = (roughness > 0) & (wanted > 1e-12) & (total > 0)
     masses[settle] *= (wanted[settle] / total[settle])[:, None]
+    # At a pole at the far end, every node of the last panel can round onto the pole.
+    lost = (total == 0) & (wanted > 1e-12)
+    masses[lost] = wanted[lost, None] * weights / 2
     return edges[:-1], edges[1:], points(edges[:-1], edges[1:]), masses

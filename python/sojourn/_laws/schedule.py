@@ -77,6 +77,25 @@ class Schedule(Spec):
         """With every step longer by this factor."""
         return self._replace(durations=self._parameters["durations"] * factor)
 
+    def _from(self, time: float, factor: float = 1.0) -> Self:
+        """As it goes on from this time, with every step longer by a factor."""
+        time = max(time % self._span if self.repeat else time, 0.0)
+        first = min(
+            int(np.searchsorted(self._ends, time * (1 + 1e-13), "right")), len(self.values) - 1
+        )
+        ends, values = (
+            np.maximum(self._ends[first:] - time, self.durations[first] * 1e-9),
+            self.values[first:],
+        )
+        if self.repeat and time:
+            earlier = self._ends[:first] + (self._span - time)
+            is_cut = not len(earlier) or earlier[-1] < self._span * (1 - 1e-11)
+            ends = np.concatenate([ends, earlier, [self._span] * is_cut])
+            values = np.append(values, self.values[: first + is_cut])
+        exact = ends * factor
+        ends = np.where(np.abs(exact - np.round(exact)) < 1e-12 * exact, np.round(exact), exact)
+        return self._replace(values=values, durations=np.diff(ends, prepend=0))
+
     def _at(self, times: Any) -> Floats:
         times = np.asarray(times) * (1 + 1e-13)
         passed = np.searchsorted(self._ends, times % self._span if self.repeat else times, "right")

@@ -1,4 +1,4 @@
-"""The one reader of lengths of time. A time with a unit becomes seconds, and a bare number stays."""
+"""The one reader of lengths of time. One with a unit becomes seconds, and a bare number stays."""
 
 import math
 import re

@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import _core
 from .._laws.law import Law
+from .._laws.schedule import Schedule
 from .._models.facility import PRIORITIES
 from .._results.metrics import SHARES, Metric
 from .._results.result import Kind, Result
@@ -50,6 +51,9 @@ class Script:
     approximate: bool = False
     resolution: tuple[int, float] | None = None
     """Of all the times above, if they have one."""
+    roster: Schedule | None = None
+    """On the clock of `times`."""
+    interrupts: bool = False
 
     @property
     def is_random(self) -> bool:
@@ -69,8 +73,14 @@ class Script:
                 else unit.counts(self.responses)
             )
             times, durations = unit.counts(self.times), unit.counts(self.durations)
+            roster = self.roster and self.roster._from(self.times[0], unit.per_second / unit.step)
             whole = replace(
-                self, times=times - times[0], durations=durations, responses=logged, resolution=None
+                self,
+                times=times - times[0],
+                durations=durations,
+                responses=logged,
+                resolution=None,
+                roster=roster,
             )
             return whole.run().converted(unit.seconds, times[0])
         times, durations, rows = self.times, self.durations, None
@@ -92,6 +102,8 @@ class Script:
             if self.classes is not None and self.discipline in PRIORITIES
             else None
         )
+        if self.roster is not None:
+            pool = pool._replace(roster=self.roster._from(times[0]), interrupts=self.interrupts)
         if self.users is not None and self.pauses is not None:
             return Run.closed(self.pauses, self.users, durations, pool, 0.0, ranks)
         if self.users is None or self.responses is None:
@@ -185,7 +197,7 @@ class Replay(Result):
         served = {
             "start": run.times + run.waits,
             "departure": run.times + run.responses
-            if script.discipline != "fifo"
+            if script.discipline != "fifo" or script.interrupts
             else run.times + run.waits + run.durations,
             "wait": run.waits,
             "response": run.responses,

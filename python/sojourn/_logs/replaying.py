@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import AccuracyWarning, ModelError, shown
+from .._errors import AccuracyWarning, ModelError, shown, unknown
 from .._laws import checks
 from .._laws.given import as_law
-from .._models.facility import DISCIPLINES, PRIORITIES, checked_facility
+from .._laws.schedule import Schedule
+from .._models.facility import DISCIPLINES, PRIORITIES, SHIFT_ENDS, checked_facility
 from .coarse import coarse_step, stamp_step
 from .replay import Replay, reopen
 from .resolution import resolution_of
@@ -21,19 +22,21 @@ from .waiting import waiting_in
 def replay(
     trace: Trace,
     *,
-    servers: int = 1,
+    servers: int | Schedule = 1,
     service: Any = None,
     capacity: int | None = None,
     discipline: str = "fifo",
     closed: bool | None = None,
     spread: bool | None = None,
     seed: int | None = None,
+    shift_end: str = "finish",
 ) -> Replay:
     """What exactly these customers meet, from an empty system.
 
     Args:
         trace: from `read_trace`, or `Trace(times, durations)`.
-        servers: how many customers can be served at once.
+        servers: how many customers can be served at once; or a `Schedule` of that, on the clock
+            of `trace.times`.
         service: a law from which to draw durations, in place of the log's. The result is then
             simulated, not exact.
         capacity: how many places there are, those in service included.
@@ -43,6 +46,7 @@ def replay(
             shows. By default the arrivals stay where they are.
         spread: arrivals are scattered within the step of their stamps. The result is simulated.
         seed: for the draws from `service`, and for the scattering.
+        shift_end: as for `Queue`.
 
     Returns:
         A `Result`, with `customers`: a DataFrame with a row for each.
@@ -56,7 +60,13 @@ def replay(
     """
     options: dict[str, Any] = {"service": service, "closed": closed, "spread": spread}
     result = replay_as_told(
-        trace, servers=servers, capacity=capacity, discipline=discipline, seed=seed, **options
+        trace,
+        servers=servers,
+        capacity=capacity,
+        discipline=discipline,
+        seed=seed,
+        shift_end=shift_end,
+        **options,
     )
     result.notes = (*warn_of_misreading(trace, **options), *result.notes)
     return result
@@ -101,13 +111,14 @@ def too_coarse(trace: Trace) -> float | None:
 def replay_as_told(
     trace: Trace,
     *,
-    servers: int = 1,
+    servers: int | Schedule = 1,
     service: Any = None,
     capacity: int | None = None,
     discipline: str = "fifo",
     closed: bool | None = None,
     spread: bool | None = None,
     seed: int | None = None,
+    shift_end: str = "finish",
 ) -> Replay:
     """`replay` without its warnings."""
     if not isinstance(trace, Trace):
@@ -115,9 +126,17 @@ def replay_as_told(
             f"trace is {shown(trace)}; it must be a Trace, from read_trace(path) or "
             "Trace(times, durations)"
         )
-    servers = checks.whole("servers", servers)
+    servers = servers if isinstance(servers, Schedule) else checks.whole("servers", servers)
     orders = (*DISCIPLINES, *PRIORITIES)
-    capacity = checked_facility(servers, discipline, capacity, disciplines=orders)[0].capacity
+    facility, _ = checked_facility(servers, discipline, capacity, disciplines=orders)
+    servers, capacity, roster = int(facility.servers), facility.capacity, facility.roster
+    if shift_end not in SHIFT_ENDS:
+        raise ModelError(unknown("shift_end", shift_end, SHIFT_ENDS))
+    if roster is not None and not roster.repeat and trace.times[0] >= roster._span:
+        raise ModelError(
+            f"the schedule ends at {roster._span:g} s, before the first arrival at "
+            f"{trace.times[0]:g} s; it counts from time 0 of trace.times"
+        )
     if discipline in PRIORITIES and trace._classes is None:
         raise ModelError(f"{discipline} needs classes. Name their column in read_trace, with by=")
     for name, flag in (("closed", closed), ("spread", spread)):
@@ -144,6 +163,8 @@ def replay_as_told(
         "start": trace.start,
     }
     fields["approximate"] = service is None and bool(trace._observed and trace._observed.calibrated)
+    if roster is not None:
+        fields |= {"roster": roster, "interrupts": shift_end == "interrupt"}
     if unit := trace._once(resolution_of):
         fields["resolution"] = tuple(unit)
     notes = [f"These {len(trace):,} customers, from an empty system; times are in seconds."]
@@ -167,7 +188,12 @@ def replay_as_told(
         notes.append(
             f"Each of {len(trace._users.names):,} users waits for a reply before sending again."
         )
-    elif capacity is None and span > 0 and (load := durations[:-1].sum() / span / servers) > 1:
+    elif (
+        capacity is None
+        and roster is None
+        and span > 0
+        and (load := durations[:-1].sum() / span / servers) > 1
+    ):
         notes.append(
             f"The load is {load:.3g}: work arrives faster than it is done, so a longer log would "
             "show longer waits."

@@ -12,7 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _core
+from .._errors import ModelError
 from .._laws.atoms import Empirical
+from .._laws.schedule import Schedule, edges_of, steps_of
 from .._models.facility import SHARING
 from .._results.counts import Tabulated, excess
 from .._results.deferred import DeferredTime
@@ -25,6 +27,9 @@ class Pool(NamedTuple):
     discipline: str = "fifo"
     seed: int = 0
     """For a random order."""
+    roster: Schedule | None = None
+    """From the first arrival on. `servers` is then the most that there are."""
+    interrupts: bool = False
 
     @property
     def sharing(self) -> bool:
@@ -34,25 +39,27 @@ class Pool(NamedTuple):
         self, times: Floats, users: Ints | None, durations: Floats, priorities: Ints | None
     ) -> Sequence[Floats]:
         """The arrivals, waits and responses. With `users`, the times are their pauses."""
-        if self.discipline in ("fifo", SHARING):
+        if self.discipline in ("fifo", SHARING) and self.roster is None:
             return _core.replay_serve(
                 times, users, durations, self.servers, self.capacity, self.sharing
             )
-        facility = (
-            dict.fromkeys(("setup", "vacation", "retrial", "roster"))
-            | self._asdict()
-            | {"speed": ()}
-        )
-        del facility["seed"]
+        facility: dict[str, Any] = dict.fromkeys(("setup", "vacation", "retrial"))
+        facility |= {name: getattr(self, name) for name in ("servers", "capacity", "discipline")}
+        shifts = self.roster and {"servers": steps_of(self.roster), "interrupts": self.interrupts}
+        facility |= {"speed": (), "roster": shifts}
         following = None
         if users is not None:
             order, following = np.argsort(users, kind="stable"), np.full(len(users), -1)
             same = np.diff(users[order]) == 0
             following[order[:-1][same]] = order[1:][same]
         times = times - times[0] if users is None else times
-        return _core.replay_station(facility, times, durations, priorities, following, self.seed)[
-            :3
-        ]
+        *met, _ = _core.replay_station(facility, times, durations, priorities, following, self.seed)
+        if self.roster is not None and self.capacity is None and (left := np.isinf(met[2]).sum()):
+            raise ModelError(
+                f"the schedule ends with no servers, and {left:,} customers are then never served. "
+                "Its last value holds for ever, so give that some servers"
+            )
+        return met
 
 
 class Run:
@@ -106,7 +113,8 @@ class Run:
         """From a run in whole numbers of the log's unit, counted from `origin`."""
         arrays = (origin + self.times, self.durations, self.waits, self.responses)
         times, durations, waits, responses = map(seconds, arrays)
-        run = Run(times, durations, waits, responses, self.pool, self.rows)
+        roster = self.pool.roster and self.pool.roster._scaled(float(seconds(np.ones(1))[0]))
+        run = Run(times, durations, waits, responses, self.pool._replace(roster=roster), self.rows)
         run._in_units = self.times, self.responses
         return run
 
@@ -119,12 +127,39 @@ class Run:
         arrays = (self.times, self.durations, self.waits, self.responses)
         times, durations, waits, responses = (each[chosen] for each in arrays)
         part = Run(times, durations, waits, responses, self.pool)
-        part.period = self.period
+        part.period, part.staffed = self.period, self.staffed
         return part
 
     @lazy
     def period(self) -> float:
         return float((self.times - self.times[0] + self.responses)[self.admitted].max())
+
+    @lazy
+    def _shifts(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """Under a roster, for each stretch between events: its length, and the numbers present, in
+        service and on shift.
+        """
+        roster, come = self.pool.roster, (self.times - self.times[0])[self.admitted]
+        assert roster is not None
+        gone = come + self.responses[self.admitted]
+        edges = np.unique(np.concatenate([come, gone, edges_of([roster], self.period)]))
+        middles = (edges[1:] + edges[:-1]) / 2
+        arrived, left = (np.searchsorted(np.sort(times), middles) for times in (come, gone))
+        on_shift = roster._at(middles)
+        serving = np.minimum(arrived - left, on_shift)
+        if not (self.pool.interrupts or self.pool.sharing):
+            # Those in service are as many as the shift allows, or else those of before less the
+            # done.
+            serving = np.maximum.accumulate(serving + left) - left
+        return np.diff(edges), (arrived - left).astype(float), serving, on_shift
+
+    @lazy
+    def staffed(self) -> float:
+        """The time of the servers that are on shift, or finishing after it."""
+        if self.pool.roster is None:
+            return self.pool.servers * self.period
+        lengths, _, serving, on_shift = self._shifts
+        return float(lengths @ np.maximum(serving, on_shift))
 
     @lazy
     def occupancy(self) -> tuple[Floats, Ints]:
@@ -140,7 +175,7 @@ class Run:
         """Those that a part of the customers has too."""
         work, total = self.durations[self.admitted], len(self.times)
         figures = {
-            "utilization": lambda: min(work.sum() / (self.pool.servers * self.period), 1.0),
+            "utilization": lambda: min(work.sum() / self.staffed, 1.0),
             "throughput": lambda: self.count / self.period,
             "prob_loss": (total - self.count) / total,
             "prob_abandon": 0.0,
@@ -156,6 +191,11 @@ class Run:
     def figures(self) -> dict[str, Any]:
         def in_queue() -> Any:
             sharing = self.pool.sharing
+            if self.pool.roster is not None and not sharing:
+                lengths, present, serving, _ = self._shifts
+                return Tabulated(
+                    np.bincount((present - serving).astype(int), lengths) / lengths.sum()
+                )
             return Tabulated(np.ones(1)) if sharing else excess(self.in_system(), self.pool.servers)
 
         return self.customer_figures() | {

@@ -176,7 +176,7 @@ class MultiClass(Model):
             sum(s.work for s in each if s.patience is None) for each in (first, self._streams)
         )
         raise UnstableError(
-            f"the load of {names} is {work / self._facility.full_rate:.6g} on {self._facility}; a steady state "
-            f"needs less than 1. Use {self._facility.servers_for(everyone)} or more servers for "
-            "all classes, or set a capacity."
+            f"the load of {names} is {work / self._facility.full_rate:.6g} on {self._facility}; a "
+            f"steady state needs less than 1. Use {self._facility.servers_for(everyone)} or more "
+            "servers for all classes, or set a capacity."
         )

@@ -7,12 +7,15 @@ from typing import Any
 
 from .._errors import ModelError, shown, unknown
 from .._laws import checks
-from .file_form import BUILDERS, from_dict
+from .._laws.schedule import Schedule
+from .._laws.units import UNITS
+from .file_form import BUILDERS, from_dict, schedule_from
 from .fork_join import MAX_DEPTH
 
 MAX_LENGTH = 100_000
 
 _FAMILIES = {tag: family for family in ("law", "network") for tag in BUILDERS[family]}
+_WITH_UNIT = re.compile(rf"(?<![\w.'\"])\d[\d.]*(?:e-?\d+)? ?(?:{'|'.join(UNITS)})(?=\s*[,)\]])")
 _EXAMPLE = "write a law as in exponential(mean=0.5) or erlang(k=2, mean=1/3)"
 
 
@@ -23,12 +26,14 @@ def parse(text: str) -> Any:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            tree = ast.parse(re.sub(r"(?i)phase-type", "phasetype", text.strip()), mode="eval")
+            source = re.sub(r"(?i)phase-type", "phasetype", text.strip())
+            tree = ast.parse(_WITH_UNIT.sub(r"'\g<0>'", source), mode="eval")
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise ModelError(f"cannot read {shown(text)}; {_EXAMPLE}") from None
     if not isinstance(tree.body, ast.Call):
         raise ModelError(f"{shown(text)} is not a law; {_EXAMPLE}")
-    return from_dict(_value(tree.body, 0))
+    spec = _value(tree.body, 0)
+    return from_dict(spec) if spec.keys() & BUILDERS else schedule_from(spec)
 
 
 def _value(node: ast.expr, depth: int) -> Any:
@@ -37,6 +42,8 @@ def _value(node: ast.expr, depth: int) -> Any:
     match node:
         case ast.Constant(value=value):
             return value
+        case ast.Name(id="true" | "false"):
+            return node.id == "true"
         case ast.Name(id="inf" | "nan"):
             return float(node.id)
         case ast.List(elts=items) | ast.Tuple(elts=items):
@@ -54,9 +61,9 @@ def _value(node: ast.expr, depth: int) -> Any:
 
 def _spec(name: str, call: ast.Call, depth: int) -> dict[str, Any]:
     tag = name.lower().replace("_", "").replace("phasetype", "phase-type")
-    if tag not in _FAMILIES:
-        raise ModelError(unknown("law", name, _FAMILIES))
-    spec: dict[str, Any] = {_FAMILIES[tag]: tag}
+    if tag not in (*_FAMILIES, Schedule._tag):
+        raise ModelError(unknown("law", name, [*_FAMILIES, Schedule._tag]))
+    spec: dict[str, Any] = {_FAMILIES[tag]: tag} if tag in _FAMILIES else {}
     if call.args:
         if tag not in ("series", "parallel"):
             raise ModelError(f"the parameters of {tag} need their names; {_EXAMPLE}")

@@ -130,7 +130,7 @@ def checked_facility(
     if discipline != disciplines[0]:
         given["discipline"] = discipline
     if speed is not None:
-        speeds = checks.positive_array("speed", [speed] if np.ndim(speed) == 0 else speed)  # type: ignore[arg-type]
+        speeds = checks.speeds(speed)
         if (speeds != 1).any():
             given["speed"] = tuple(speeds.tolist())
     return Facility(

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 from .._errors import ModelError, shown, unknown
@@ -57,6 +58,7 @@ _NESTED = {
 }
 # The keys whose values map names to parts, which need no tag.
 _NAMED: dict[str, type[Spec]] = {"classes": CustomerClass, "stations": Station}
+_WORDS = ("entry", "name", "discipline", "shift_end")
 _SCHEDULED = ("rate", "servers")
 # What word processors and web pages make of the characters that TOML and JSON need.
 _TYPOGRAPHY = str.maketrans("“”„‘’−–\u00a0\u202f", '"""\'\'--  ', "\u200b\ufeff\x1a")
@@ -69,6 +71,10 @@ def from_dict(spec: Mapping[str, Any]) -> Any:
     Erlang(k=2, mean=0.5)
     """
     return _build(spec, "", 0)
+
+
+def schedule_from(spec: Mapping[str, Any]) -> Spec:
+    return _build(spec, "", 0, Schedule)
 
 
 def _build(spec: object, place: str, depth: int, kind: type[Spec] | None = None) -> Spec:
@@ -88,6 +94,7 @@ def _build(spec: object, place: str, depth: int, kind: type[Spec] | None = None)
         )
     if kind is None and family is not None:
         tag = spec[family]
+        tag = tag.strip().lower() if isinstance(tag, str) else tag
         if not isinstance(tag, str) or tag not in BUILDERS[family]:
             raise refusal(unknown(family, tag, BUILDERS[family]))
         builder = BUILDERS[family][tag]
@@ -111,13 +118,37 @@ def _build(spec: object, place: str, depth: int, kind: type[Spec] | None = None)
             arguments[key] = [_build(v, f"{inner}[{i}]", depth + 1) for i, v in enumerate(value)]
         elif key in _NESTED and value is not None:
             arguments[key] = _build(value, inner, depth + 1)
+        elif key not in _WORDS:
+            arguments[key] = _with_numbers(value)
     missing = [key for key, p in known.items() if p.default is p.empty and key not in arguments]
     if missing:
         raise refusal(f"{tag} needs {' and '.join(missing)}")
+    for key in arguments.keys() & ("discipline", "shift_end"):
+        arguments[key] = (
+            arguments[key].lower() if isinstance(arguments[key], str) else arguments[key]
+        )
+    nulls = [key for key, value in arguments.items() if value is None]
     try:
         return builder(**arguments)
     except ModelError as error:
-        raise refusal(error) from None
+        raise refusal(f"{nulls[0]} is null, and {error}" if nulls else error) from None
+
+
+def number_in(text: str) -> Any:
+    """The number that the text is, or else the text."""
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(text)
+    return text
+
+
+def _with_numbers(value: Any, depth: int = 0) -> Any:
+    """Spreadsheets and templates put numbers in quotes."""
+    if isinstance(value, list) and depth < 2 and not set(map(type, value)) <= {int, float}:
+        return [_with_numbers(each, depth + 1) for each in value]
+    if isinstance(value, dict) and depth < 2:
+        return {key: _with_numbers(each, depth + 1) for key, each in value.items()}
+    return number_in(value) if isinstance(value, str) and value != "inf" else value
 
 
 def load(path: str | os.PathLike[str]) -> Any:

@@ -23,14 +23,14 @@ def has_room_by_overtime(facility: Facility, service: Law, load: float) -> bool:
     is_plain = service._order == 1 and facility.discipline in ("fifo", "lifo", "random")
     if not is_plain or facility.setup or facility.vacation or np.ptp(roster.values) > _MOST_LEVELS:
         raise MethodError(
-            f"the load over the cycle is {load:.6g}, so only the services that are finished after a "
-            "shift could keep the line from growing. Add servers, or follow the queue with transient"
+            f"the load over the cycle is {load:.6g}, so only services finished after a shift "
+            "could keep the line from growing. Add servers, or follow the queue with transient"
         )
     return load * facility.full_rate < _saturated_work(facility, service._mean)
 
 
 def _saturated_work(facility: Facility, mean: float) -> float:
-    """In unit time, under an endless line. At the peak nobody is overdue, so the cycle starts there."""
+    """In unit time, under an endless line. The cycle starts at the peak, where none is overdue."""
     from scipy.linalg import expm
 
     roster = facility.roster

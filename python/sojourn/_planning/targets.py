@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from .._errors import ModelError, shown
 from .._laws import checks
-from .._results.metrics import Metric, parse_metric
+from .._results.metrics import TIMES, Metric, parse_metric
 
 TINY = 1e-300
 
@@ -56,6 +56,15 @@ class Target(NamedTuple):
         return rises != self.at_most
 
 
+def number_or_share(text: str) -> float:
+    """A number or a percentage; NaN for anything else."""
+    digits, percent = text.strip().removesuffix("%"), text.strip().endswith("%")
+    try:
+        return float(digits) / 100 if percent else float(digits)
+    except ValueError:
+        return math.nan
+
+
 def as_targets(at_most: object, at_least: object) -> list[Target]:
     targets = []
     for side, limits in ("at_most", at_most), ("at_least", at_least):
@@ -76,7 +85,11 @@ def as_targets(at_most: object, at_least: object) -> list[Target]:
 
 def _target(name: object, limit: object, at_most: bool) -> Target:
     metric = parse_metric(name)
-    target = Target(metric, checks.non_negative(f"the limit on {name}", limit), at_most)
+    if isinstance(limit, str) and not math.isnan(number_or_share(limit)):
+        limit = number_or_share(limit)
+    is_time = metric.quantity in TIMES and not metric.is_share
+    check = checks.time_or_zero if is_time else checks.non_negative
+    target = Target(metric, check(f"the limit on {name}", limit), at_most)
     if target.is_share and target.limit > 1:
         raise ModelError(
             f"the limit on {name} is {target.limit:g}; a share lies between 0 and 1, so 80% is 0.8"

@@ -78,11 +78,9 @@ class Targets:
 
     @classmethod
     def checked(cls, at_most: Any, at_least: Any) -> Self:
-        if at_most or at_least:
-            as_targets(at_most, at_least)
-        return cls(
-            *({k: float(v) for k, v in dict(each or {}).items()} for each in (at_most, at_least))
-        )
+        targets = as_targets(at_most, at_least) if at_most or at_least else []
+        sides = (True, False)
+        return cls(*({t.metric.name: t.limit for t in targets if t.at_most == s} for s in sides))
 
     def met_by(self, result: Result) -> bool:
         under = all(result[name] <= bound for name, bound in self.at_most.items())

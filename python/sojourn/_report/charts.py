@@ -8,6 +8,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
+from itertools import groupby
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,6 +33,8 @@ class Axis:
     high: float
     log: bool = False
     whole: bool = False
+    is_clock: bool = False
+    """Whether it counts hours since a midnight."""
 
     def share(self, values: ArrayLike) -> Floats:
         """How far along the axis each value lies. Zero on a log axis lies far outside."""
@@ -47,12 +50,28 @@ class Axis:
                 math.floor(math.log10(self.high) + 1e-9),
             )
             return [10.0**power for power in range(first, last + 1, (last - first) // 6 + 1)]
+        if self.is_clock:
+            step = next(
+                (n for n in (0.25, 0.5, 1, 2, 3, 6, 12) if 5 * n >= self.high - self.low), 0
+            )
+            step = step or 24 * math.ceil((self.high - self.low) / 24 / 7)
+            return [
+                step * n
+                for n in range(math.ceil(self.low / step), math.floor(self.high / step) + 1)
+            ]
         least = max((self.high - self.low) / 6, 1 if self.whole else 0)
         power = 10.0 ** math.floor(math.log10(least))
         step = next(step * power for step in (1, 2, 5, 10, 20) if step * power >= least)
         return [
             step * n for n in range(math.ceil(self.low / step), math.floor(self.high / step) + 1)
         ]
+
+    def label(self, value: float) -> str:
+        if not self.is_clock:
+            return _tick(value)
+        if self.high - self.low > 60:
+            return f"day {value // 24 + 1:.0f}"
+        return f"{value % 24 // 1:02.0f}:{value % 1 * 60:02.0f}"
 
 
 def decades(title: str, values: ArrayLike, most: int) -> Axis:
@@ -65,7 +84,7 @@ def decades(title: str, values: ArrayLike, most: int) -> Axis:
 
 def chart(x: Axis, y: Axis, lines: Sequence[Line]) -> str:
     marks = []
-    for label, at in zip(map(_tick, x.ticks()), 100 * x.share(x.ticks()), strict=True):
+    for label, at in zip(map(x.label, x.ticks()), 100 * x.share(x.ticks()), strict=True):
         marks.append(f'<line x1="{at:.2f}%" x2="{at:.2f}%" y2="100%"/>')
         marks.append(f'<text x="{at:.2f}%" y="100%" dy="16" class="x">{label}</text>')
     for label, at in zip(map(_tick, y.ticks()), 100 - 100 * y.share(y.ticks()), strict=True):
@@ -74,8 +93,9 @@ def chart(x: Axis, y: Axis, lines: Sequence[Line]) -> str:
     paths, dots = [], []
     for line in lines:
         points = list(zip(100 * x.share(line.x), 100 - 100 * y.share(line.y), strict=True))
-        joined = " ".join(f"{across:.2f},{down:.2f}" for across, down in points)
-        paths.append(f'<polyline class="{line.style}" points="{joined}"/>')
+        for is_gap, piece in groupby(points, lambda point: math.isnan(point[1])):
+            joined = " ".join(f"{across:.2f},{down:.2f}" for across, down in piece)
+            paths += [] if is_gap else [f'<polyline class="{line.style}" points="{joined}"/>']
         dots += [
             f'<circle class="{line.style}" cx="{across:.2f}%" cy="{down:.2f}%" r="3"/>'
             for across, down in points

@@ -2,15 +2,16 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 from .._errors import ModelError, shown
 from .._laws import checks
+from .._laws.units import in_seconds
 from .._logs.trace import Trace
 from .._results.metrics import parse_metric
 from .analysis import Analysis, Targets
-from .page import write_page
+from .files import write_page
+from .page import as_page
 from .text import as_text
 from .verdict import explanation
 
@@ -30,7 +31,7 @@ class Report:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes an HTML page with charts. It replaces an earlier report, and no other file."""
-        write_page(self._analysis, Path(path).expanduser())
+        write_page(as_page(self._analysis), path)
 
 
 def analyze(
@@ -40,7 +41,7 @@ def analyze(
     at_most: Mapping[str, float] | None = None,
     at_least: Mapping[str, float] | None = None,
     metrics: Sequence[str] = (),
-    window: float | None = None,
+    window: Any = None,
     discipline: str | None = None,
     closed: bool | None = None,
     spread: bool | None = None,
@@ -53,7 +54,7 @@ def analyze(
             which the log was observed, or else 1.
         at_most, at_least: targets, as for `size`.
         metrics: the rows of the table.
-        window: the length of a time window, in seconds.
+        window: the length of a time window, in seconds or with a unit.
         discipline, closed, spread: as for `replay`. By default they follow from the log.
 
     >>> trace = sj.Trace([0, 1, 2, 3], [2, 2, 2, 2])
@@ -70,7 +71,7 @@ def analyze(
         None if servers is None else checks.whole("servers", servers),
         Targets.checked(at_most, at_least),
         metrics,
-        None if window is None else checks.number("window", window),
+        None if window is None else checks.number("window", in_seconds("window", window)),
         discipline=discipline,
         closed=closed,
         spread=spread,

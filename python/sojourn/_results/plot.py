@@ -69,12 +69,16 @@ def plot_through_time(edges: Any, columns: Mapping[str, Sequence[Any]], title: s
     return ax
 
 
-def new_axes() -> Any:
+def new_axes(on_screen: bool = True) -> Any:
     try:
-        from matplotlib import pyplot
+        from matplotlib.figure import Figure
     except ImportError:
         raise MethodError(
             "plotting needs Matplotlib. Install the extra sojourn[plot] "
             "(or: pip install matplotlib)"
         ) from None
+    if not on_screen:
+        return Figure(layout="constrained").subplots()
+    from matplotlib import pyplot
+
     return pyplot.subplots(layout="constrained")[1]

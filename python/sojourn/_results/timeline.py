@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -39,7 +40,7 @@ class Course:
 
     def windows(self, edges: Sequence[float], metrics: Sequence[str]) -> Iterable[Result]:
         """One after another. `metrics` are those that will be read."""
-        return map(self.window, zip(edges, edges[1:], strict=False))
+        return map(self.window, pairwise(edges))
 
 
 class Timeline:
@@ -167,7 +168,7 @@ class Timeline:
         """The same table in JSON's types. An infinite figure is the text "inf"."""
         edges = self._edges(step)
         columns, rows = self._columns(metrics, edges), []
-        for row, (start, end) in enumerate(zip(edges.tolist(), edges[1:].tolist(), strict=False)):
+        for row, (start, end) in enumerate(pairwise(edges.tolist())):
             cells = {name: cells[row] for name, cells in columns.items()}
             figures = {name: cell and json_number(cell[0]) for name, cell in cells.items()}
             ends = {name: list(map(json_number, c[1])) for name, c in cells.items() if c and c[1]}

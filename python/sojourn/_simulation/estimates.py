@@ -242,7 +242,10 @@ class Estimates:
         is_event = is_share and quantity != "utilization" and not certain
         rare = sums if value < 0.5 else sizes - sums
         excursions = groups.excursions(rare, sizes) if is_event else math.inf
-        if seen < FEWEST_SIGHTINGS or excursions < FEWEST_EXCURSIONS:
+        # A mean that most groups see as 0, such as that of a rare wait, rests on an event too.
+        is_sparse = not is_share and 2 * groups.sightings(sums) < groups.batches
+        looks = groups.excursions(sums, sizes) if is_sparse else excursions
+        if seen < FEWEST_SIGHTINGS or looks < FEWEST_EXCURSIONS:
             often = "never seen" if seen == 0 else "seen too seldom"
             raise _NoInterval(
                 f"the event that it depends on was {often} in this run, which cannot tell how rare "

@@ -1,4 +1,4 @@
-"""The exact methods of `transient`. Under `solve`, each gives the average over a repeating cycle."""
+"""The exact methods of `transient`. Under `solve`, each gives the average over a cycle."""
 
 from collections.abc import Callable
 from typing import NamedTuple

@@ -164,8 +164,9 @@ def _count(table: tuple[int, Floats]) -> Tabulated:
 
 
 class Uniformized(Course):
-    """`pace` multiplies the rate of service. With an `agent_speed`, each agent has a server for each
-    of its entries, and the agents share the customers evenly.
+    """`pace` multiplies the rate of service.
+
+    With an `agent_speed`, an agent has a server for each entry, and agents share customers evenly.
     """
 
     name, kind = NAME, "exact"

@@ -126,7 +126,7 @@ class Replications(Course):
             groups, given_up = _core.replicate(plan.fields(), study, self._threads, progress)
         notes = (
             [
-                f"In some replications customers were still there at time {given_up * plan.unit:.4g}, "
+                f"Some customers were still there at time {given_up * plan.unit:.4g}, "
                 "long after the last of these arrivals. Their times count as infinite."
             ]
             if given_up

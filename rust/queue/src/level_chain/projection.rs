@@ -241,13 +241,15 @@ fn advance(x: &mut Vec<f64>, step: &Matrix) -> Result<(f64, f64)> {
 
 /// Shows `each` the vector before every step, and the mass after it.
 fn until_settled(x: &mut Vec<f64>, step: &Matrix, mut each: impl FnMut(&[f64], f64)) -> Result<()> {
-    let mut last_change = f64::INFINITY;
+    let (mut last_change, mut left) = (f64::INFINITY, 1.0);
     for _ in 0..MOST_STEPS {
         interrupt::check()?;
         let before = x.clone();
         let (mass, change) = advance(x, step)?;
         each(&before, mass);
-        if change < SETTLED || (change < 30.0 * SETTLED && change >= last_change) {
+        // At a light load the vector settles slowly, but nothing is left of it long before.
+        left *= mass;
+        if left < 1e-100 || change < SETTLED || (change < 30.0 * SETTLED && change >= last_change) {
             return Ok(());
         }
         last_change = change;

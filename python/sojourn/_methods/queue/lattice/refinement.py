@@ -15,7 +15,7 @@ TOLERANCE = 1e-5
 _MOST_ROUNDS = 12
 _FAR = 64
 # A share of the heights past the span that can move a tail, though it leaves the mean as it is.
-_FEW_FAR = 1e-6
+_FEW_FAR = 1e-9
 # Laws are followed down to tails of 1e-60, so a rarer wait than this has no sure digits.
 _NEGLIGIBLE = 1e-55
 
@@ -115,8 +115,10 @@ def _on_rounded_lattice(
         raise ConvergenceError("the lattice did not settle for these laws")
     ladder, mean, error, coarse, short = best
     if error > TOLERANCE and is_smooth:
-        error = max(error, _tail_change(ladder, coarse))
+        # The counts can be off by more than the wait that they come from.
+        error = 2 * max(error, _tail_change(ladder, coarse))
     if ladder.far_mass > _FEW_FAR * ladder.waiting:
         error = max(error, _tail_change(coarse, short))
-    error = max(error, TOLERANCE)
+    # Counts that outlast the lattice rest on a normal approximation of many gaps.
+    error = max(error, TOLERANCE * (5 if ladder.span / 2 < mean < math.inf else 1))
     return ladder, mean, min(error + _NEGLIGIBLE / (ladder.prob_wait + _NEGLIGIBLE), 1.0)

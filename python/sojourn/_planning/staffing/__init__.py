@@ -1,0 +1,1 @@
+"""Agents for a forecast: interval by interval, through the day, and as shifts."""

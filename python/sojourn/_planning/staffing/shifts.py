@@ -1,0 +1,260 @@
+"""The shifts that may be worked, and the cheapest roster of them that covers a need."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._errors import ConvergenceError, ModelError
+from ..._laws.units import spelt_out
+from ..._logs.cells import Rows, durations, numbers, unit_in_name
+from ..._logs.tables import Table, open_table
+from ..._logs.wording import listed
+from ..._types import Bools, Floats, Ints
+from .forecast import Forecast, labels_in
+from .layout import DAY
+
+_COLUMNS = {
+    "name": ("shift", "name", "shift name", "id"),
+    "start": ("start", "start time", "begin", "from", "shift start"),
+    "end": ("end", "end time", "finish", "to", "until", "shift end"),
+    "length": ("length", "hours", "duration"),
+    "breaks": ("breaks", "break", "lunch"),
+    "break_start": ("break start", "lunch start", "break from"),
+    "break_end": ("break end", "lunch end", "break to"),
+    "break_length": ("break length", "break duration", "break minutes", "lunch length"),
+    "cost": ("cost", "price", "pay"),
+    "most": ("most", "max", "maximum", "limit", "available"),
+}
+_CLOCK = re.compile(
+    r"(?:\d{4}-\d\d-\d\d )?(\d\d?)(?:[:.h](\d\d))?(?::00)? ?(?:([ap])\.?m\.?)?", re.I
+)
+_SECONDS_TO_SOLVE = 30
+
+
+class Shift(NamedTuple):
+    """Times are in seconds since the midnight before it starts."""
+
+    name: str
+    start: float
+    end: float
+    breaks: list[tuple[float, float]]
+    cost: float
+    most: float
+
+    def covers(self, starts: Floats, ends: Floats) -> Bools:
+        """The intervals that it works the whole of."""
+        covered = (self.start <= starts) & (ends <= self.end)
+        for start, end in self.breaks:
+            covered &= (ends <= start) | (end <= starts)
+        return covered
+
+
+class Turn(NamedTuple):
+    """So many agents of one queue on one shift of one day."""
+
+    shift: Shift
+    agents: int
+    row: int
+    """The first of the forecast that it covers."""
+
+
+class Roster(NamedTuple):
+    turns: list[Turn]
+    on_duty: Ints
+    notes: list[str]
+
+    @property
+    def cost(self) -> float:
+        return sum(turn.agents * turn.shift.cost for turn in self.turns)
+
+
+def _clock(text: str) -> float:
+    found = _CLOCK.fullmatch(text.strip())
+    if not found or int(found[1]) > 24 or int(found[2] or 0) > 59:
+        return np.nan
+    hours = int(found[1]) % 12 + 12 * (found[3].lower() == "p") if found[3] else int(found[1])
+    return 3600.0 * hours + 60 * int(found[2] or 0)
+
+
+def _pauses(text: str) -> list[tuple[float, float]]:
+    """From "12:00-12:30; 15:00-15:15", or "12:00+30min"."""
+    pauses = []
+    for part in filter(
+        None, re.split(r"\s*(?:[;,&|]|\band\b)\s*|(?<=\d) +(?=\d)", text.strip(" -"))
+    ):
+        first, sign, last = (*re.split(r"\s*([-–—+]|to)\s*", part, maxsplit=1), "", "")[:3]
+        pauses.append(
+            (_clock(first), _clock(first) + spelt_out(last) if sign == "+" else _clock(last))
+        )
+    return pauses
+
+
+def _break_cells(rows: Rows, names: dict[str, str]) -> list[str]:
+    """However the table gives its breaks, in the form that `_pauses` reads."""
+    cells = {key: labels_in(rows, name) for key, name in names.items() if key.startswith("break")}
+    starts = cells.get("break_start") or cells.get("breaks") or [""] * len(rows)
+    if "break_end" in cells:
+        return [
+            start and f"{start}-{end}"
+            for start, end in zip(starts, cells["break_end"], strict=True)
+        ]
+    lengths = cells.get("break_length") or ("break_start" in cells and cells.get("breaks"))
+    if not lengths:
+        return starts
+    unit = unit_in_name(names.get("break_length", "")) or "min"
+    spelt = (length + unit * (length.replace(".", "").isdecimal()) for length in lengths)
+    return [start and f"{start}+{length}" for start, length in zip(starts, spelt, strict=True)]
+
+
+def _named_columns(table: Table) -> dict[str, str]:
+    names = {key: name for key, usual in _COLUMNS.items() for name in table.like(usual)[:1]}
+    if "start" not in names or not names.keys() & {"end", "length"}:
+        raise ModelError(
+            f"{table.source} needs the columns start and end, or start and hours; it may also have "
+            f"shift, breaks, cost and most. {table.contents}"
+        )
+    # A break that went unread would promise agents who are not there.
+    if strange := [
+        n for n in table.names if re.search("(?i)break|lunch", n) and n not in names.values()
+    ]:
+        raise ModelError(
+            f"{table.source} has breaks in {listed(strange)}; list them in one column, breaks, as "
+            "12:00-12:30; 15:00-15:15"
+        )
+    return names
+
+
+def read_shifts(source: Any, decimal: str | None = None) -> list[Shift]:
+    """A shift costs its hours at work, unless the table says otherwise."""
+    table = open_table(source, wanted=[name for usual in _COLUMNS.values() for name in usual])
+    names = _named_columns(table)
+    rows = table.read(names.values())
+
+    def clocks(key: str) -> Floats:
+        times = np.array([_clock(cell) for cell in labels_in(rows, names[key])])
+        rows.reject(np.isnan(times), names[key], "is not a time of day, such as 08:30")
+        return times
+
+    def figures(key: str, default: Any) -> Any:
+        if key not in names:
+            return default
+        is_empty, trial = np.array([not cell for cell in labels_in(rows, names[key])]), rows.apart()
+        values = numbers(trial, names[key], decimal)
+        rows.reject(~is_empty & ~(values >= 0), names[key], "is not a number of 0 or more")
+        if key == "cost" and not is_empty.all():
+            rows.reject(is_empty, names[key], "is empty, while other shifts have a cost")
+        return np.where(is_empty, default, values)
+
+    starts = clocks("start") % DAY
+    if "end" in names:
+        lengths = DAY - (starts - clocks("end")) % DAY
+    else:
+        # A bare 8 is hours, and the last field of 8:30 is minutes.
+        bare = "min" if ":" in "".join(rows.text(names["length"])) else "h"
+        lengths = durations(rows, names["length"], unit_in_name(names["length"]) or bare, decimal)
+        rows.reject(
+            (lengths == 0) | (lengths > DAY), names["length"], "is not between 0 and 24 hours"
+        )
+    breaks = [
+        [
+            (start + (a - start) % DAY, start + (a - start) % DAY + (b - a) % DAY)
+            for a, b in _pauses(cell)
+        ]
+        for start, cell in zip(starts, _break_cells(rows, names), strict=True)
+    ]
+    ends = starts + lengths
+    is_odd = [any(not a < b <= end for a, b in own) for own, end in zip(breaks, ends, strict=True)]
+    column = next((names[key] for key in ("break_start", "breaks") if key in names), None)
+    rows.reject(
+        np.array(is_odd) & ~np.isnan(ends),
+        column,
+        "is not a break within the shift, such as 12:00-12:30",
+    )
+    hours = (lengths - [sum(b - a for a, b in own) for own in breaks]) / 3600
+    costs, limits = figures("cost", hours), figures("most", np.full(len(rows), np.inf))
+    rows.settle(False)
+    titles = labels_in(rows, names["name"]) if "name" in names else [""] * len(rows)
+    return [
+        Shift(title or f"{time_of_day(start)}-{time_of_day(end)}", start, end, *rest)
+        for title, start, end, *rest in zip(
+            titles,
+            starts.tolist(),
+            ends.tolist(),
+            breaks,
+            costs.tolist(),
+            limits.tolist(),
+            strict=True,
+        )
+    ]
+
+
+def time_of_day(seconds: float) -> str:
+    return f"{seconds % DAY // 3600:02.0f}:{seconds % 3600 // 60:02.0f}"
+
+
+def cover(forecast: Forecast, need: Ints, shifts: list[Shift]) -> Roster:
+    """Each queue has its own agents. A forecast of one day is taken to repeat, for night shifts."""
+    if np.isnan(forecast.layout.starts).any():
+        raise ModelError(
+            f"shifts need the time of day of each interval, which {forecast.source} lacks"
+        )
+    roster = Roster([], np.zeros(len(need), np.int64), [])
+    for line in forecast.layout.lines():
+        starts = forecast.layout.starts[line]
+        ends = starts + forecast.lengths[line]
+        is_one_day = ends.max() - starts.min() <= DAY
+        days = [0.0] if is_one_day else np.arange(starts.min() // DAY - 1, ends.max() / DAY) * DAY
+        options = []
+        for day in days:
+            for shift in shifts:
+                since = (starts - shift.start) % DAY + shift.start if is_one_day else starts - day
+                if len(rows := line[shift.covers(since, since + ends - starts)]):
+                    options.append((shift, rows))
+        for (shift, rows), agents in zip(
+            options, _cheapest(forecast, need, line, options, roster.notes), strict=True
+        ):
+            roster.on_duty[rows] += agents
+            roster.turns.extend([Turn(shift, agents, int(rows[0]))] * (agents > 0))
+    return roster
+
+
+def _cheapest(
+    forecast: Forecast, need: Ints, line: Ints, options: list[tuple[Shift, Ints]], notes: list[str]
+) -> list[int]:
+    from scipy.optimize import Bounds, LinearConstraint, milp
+    from scipy.sparse import csr_array
+
+    most = np.zeros(len(need))
+    for shift, rows in options:
+        most[rows] += np.floor(shift.most)
+    if len(short := line[most[line] < need[line]]):
+        needs = ", ".join(f"{forecast.name(row)} ({need[row]:,} agents)" for row in short[:6])
+        lack = (
+            "the shifts allowed have too few agents for" if most[short].any() else "no shift covers"
+        )
+        raise ModelError(
+            f"{lack} {needs}{f' and {len(short) - 6:,} more' * (len(short) > 6)}. "
+            "A shift covers an interval only if it works all of it"
+        )
+    if not options:
+        return []
+    shifts, covered = zip(*options, strict=True)
+    places = np.concatenate(covered), np.repeat(np.arange(len(options)), list(map(len, covered)))
+    matrix = csr_array((np.ones(len(places[0])), places), shape=(len(need), len(options)))[line]
+    # A free shift must still not be used without need.
+    costs = np.array([shift.cost for shift in shifts])
+    found = milp(
+        np.maximum(costs / (costs.max() or 1.0), 1e-7),
+        integrality=np.ones(len(shifts)),
+        bounds=Bounds(0, [shift.most for shift in shifts]),
+        constraints=LinearConstraint(matrix, need[line]),
+        options={"time_limit": _SECONDS_TO_SOLVE, "mip_rel_gap": 1e-9},
+    )
+    if found.x is None:
+        raise ConvergenceError(f"no roster was found: {found.message}")
+    if found.status:
+        notes.append(
+            f"The search for a roster stopped within {found.mip_gap:.2%} of the least cost."
+        )
+    return [round(agents) for agents in found.x]

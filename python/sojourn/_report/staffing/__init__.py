@@ -1,0 +1,1 @@
+"""A staffing plan for its readers: `staff`, and the plan as text, as JSON and as a page."""

@@ -1,0 +1,100 @@
+"""A staffing plan as one page: demand, staff and service through the day."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._planning.staffing.plan import Plan
+from ..._planning.staffing.policy import Service
+from ..._types import Ints
+from ..charts import Axis, Line, chart
+from ..html import answer, page, pair, prose, section, table
+from . import words
+
+_MOST_QUEUES = 12
+
+
+def as_page(plan: Plan, fractional: bool) -> str:
+    lines, name = list(plan.forecast.layout.lines()), plan.forecast.source
+    parts = [answer(words.totals(plan), plan.warnings)]
+    for rows in lines[:_MOST_QUEUES]:
+        own = [
+            cells[rows[0]]
+            for cells in plan.forecast.labels.values()
+            if len({cells[n] for n in rows}) == 1
+        ]
+        title = " ".join(own) if len(lines) > 1 else ""
+        parts.append(section(title or "Through the day", pair(_charts(plan, rows))))
+    notes = plan.notes + [f"The first {_MOST_QUEUES} queues are drawn."] * (
+        len(lines) > _MOST_QUEUES
+    )
+    parts += [
+        section("Shifts", table(words.shift_rows(plan), style="wide")),
+        section("Each interval", table(words.rows(plan, fractional), style="wide")),
+        section("Notes", prose(notes)),
+    ]
+    return page(f"{name}: staffing", name, " ".join(words.heading(plan)), parts)
+
+
+def _charts(plan: Plan, rows: Ints) -> list[str]:
+    forecast, policy = plan.forecast, plan.policy
+    starts = forecast.layout.placed(forecast.lengths)[rows] / 3600
+    ends = starts + forecast.lengths[rows] / 3600
+    is_clock = not np.isnan(forecast.layout.starts).any()
+    time = Axis("time" if is_clock else "hours", starts.min(), ends.max(), is_clock=is_clock)
+    follows = np.isclose(np.append(starts[1:], np.inf), ends)
+
+    def steps(label: str, style: str, values: Sequence[float] | np.ndarray) -> Line:
+        """A line breaks off where the centre is closed."""
+        own = np.asarray(values, float)[rows]
+        x, y = (
+            np.column_stack([starts, ends, ends]),
+            np.column_stack([own, own, np.where(follows, own, np.nan)]),
+        )
+        return Line(label, style, x.ravel(), y.ravel())
+
+    def drawn(title: str, lines: list[Line], top: float | None = None) -> str:
+        values = np.concatenate([np.asarray(line.y) for line in lines])
+        return chart(
+            time,
+            Axis(title, 0, top or 1.08 * values[np.isfinite(values)].max(initial=0) or 1),
+            lines,
+        )
+
+    def service(figure: str, factor: float, target: float | None) -> list[Line]:
+        def of(services: list[Service]) -> np.ndarray:
+            return np.where(
+                forecast.volumes, [factor * getattr(each, figure) for each in services], np.nan
+            )
+
+        lines = (
+            [] if plan.followed is None else [steps("through the day", "replay", of(plan.followed))]
+        )
+        lines += (
+            []
+            if plan.is_followed
+            else [steps("each interval alone", "independent", of(plan.services))]
+        )
+        return lines + (
+            []
+            if target is None
+            else [Line("target", "limit", [time.low, time.high], [factor * target] * 2)]
+        )
+
+    staff = [
+        steps("agents", "replay", plan.agents),
+        steps("load, in erlangs", "second", plan.loads),
+    ]
+    if plan.roster is not None:
+        staff.append(steps("rostered", "textbook", plan.roster.on_duty))
+    hourly = 3600 * forecast.volumes / np.where(forecast.volumes, forecast.lengths, 1)
+    return [
+        drawn("Demand, in contacts an hour", [steps("forecast", "replay", hourly)]),
+        drawn("Staff", staff),
+        drawn(
+            f"Answered within {policy.within:g} s, in %",
+            service("service_level", 100, policy.service_level),
+            100,
+        ),
+        drawn("Mean wait, in seconds", service("mean_wait", 1, policy.max_mean_wait)),
+    ]
