@@ -51,6 +51,8 @@ if _TYPE_CHECKING:
     from ._solving.erlang import erlang_a, erlang_b, erlang_c
     from ._solving.solve import solve
     from ._solving.transient import transient
+
+    __version__: str
 else:
     # Loaded on first use, so that `import sojourn` costs little more than `import numpy`.
     _HOMES = {
@@ -75,6 +77,8 @@ else:
     }
 
     def __getattr__(name: str) -> object:
+        if name == "__version__":
+            return _import_module("importlib.metadata").version(__name__)
         if name not in _HOMES:
             raise AttributeError(f"module 'sojourn' has no attribute {name!r}")
         globals()[name] = getattr(_import_module(_HOMES[name], __name__), name)

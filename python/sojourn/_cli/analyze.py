@@ -103,7 +103,11 @@ def analyze(
     sheet: reading.Sheet = None,
     drop_bad: reading.DropBad = False,
 ) -> None:
-    """Replay a log beside two models of it, and find the servers that it needs."""
+    """Replay a log beside two models of it, and find the servers that it needs.
+
+    Example: sojourn analyze access.log --observed-servers 4 --at-most response.p99=500ms
+    --report report.html
+    """
     servers = None if servers is None else checks.whole("--servers", servers)
     targets = Targets.checked(parse_targets(at_most), parse_targets(at_least))
     for name in metric or ():

@@ -12,7 +12,10 @@ from .options import Json, Metrics, print_json, takes_model
 
 @takes_model
 def compare(model: Model, metric: Metrics = None, json: Json = False) -> None:
-    """Run every method that applies, and show each one's error against the best answer."""
+    """Run every method that applies, and show each one's error against the best answer.
+
+    Example: sojourn compare --arrivals 'poisson(rate=0.8)' --service 'erlang(k=4, mean=1)'
+    """
     found = comparison(model, metric or None)
     if json:
         print_json(_as_dict(model, found))

@@ -3,12 +3,14 @@
 import inspect
 import json
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from .._errors import ModelError
+from .._laws.units import in_seconds
 from .._models.expression import parse
 from .._models.file_form import load, number_in
 from .._models.fork_join import ForkJoin
@@ -34,21 +36,21 @@ def _option(metavar: str, help: str) -> Any:
 
 def _model(
     file: Annotated[
-        Path | None, typer.Argument(metavar="[MODEL]", help="A model file, TOML or JSON.")
+        Path | None, typer.Argument(metavar="MODEL", help="A model file, TOML or JSON.")
     ] = None,
     *,
     arrivals: Annotated[
-        str | None, _option("LAW", "The process or the gaps: 'poisson(rate=0.8)'.")
+        str | None, _option("DIST", "The process or the gaps: 'poisson(rate=0.8)'.")
     ] = None,
     service: Annotated[
-        str | None, _option("LAW", "The service time: 'lognormal(mean=1, scv=4)'.")
+        str | None, _option("DIST", "The service time: 'lognormal(mean=1, scv=4)'.")
     ] = None,
     servers: Annotated[
         str | None, _option("N", "A number, inf or a schedule(...); 1 by default.")
     ] = None,
     capacity: Annotated[int | None, _option("N", "All places, those in service too.")] = None,
-    patience: Annotated[str | None, _option("LAW", "How long a customer will wait.")] = None,
-    retrial: Annotated[str | None, _option("LAW", "The time between two tries.")] = None,
+    patience: Annotated[str | None, _option("DIST", "How long a customer will wait.")] = None,
+    retrial: Annotated[str | None, _option("DIST", "The time between two tries.")] = None,
     discipline: Annotated[
         str | None, _option("ORDER", "fifo, lifo, random, shortest-first, srpt, processor-sharing.")
     ] = None,
@@ -56,20 +58,20 @@ def _model(
         str | None, _option("LIST", "Of each, by the number in service: 1,0.8.")
     ] = None,
     setup: Annotated[
-        str | None, _option("LAW", "The time that an idle server takes to start.")
+        str | None, _option("DIST", "The time that an idle server takes to start.")
     ] = None,
     vacation: Annotated[
-        str | None, _option("LAW", "The time for which an idle server leaves.")
+        str | None, _option("DIST", "The time for which an idle server leaves.")
     ] = None,
     shift_end: Annotated[
         str | None, _option("RULE", "What a server who goes does: finish or interrupt.")
     ] = None,
     users: Annotated[int | None, _option("N", "Those of a closed network.")] = None,
-    think: Annotated[str | None, _option("LAW", "Their time between trips.")] = None,
+    think: Annotated[str | None, _option("DIST", "Their time between trips.")] = None,
     branch: Annotated[
-        list[str] | None, _option("LAW", "A branch of a fork-join system. Repeatable.")
+        list[str] | None, _option("DIST", "A branch of a fork-join system. Repeatable.")
     ] = None,
-    shared: Annotated[str | None, _option("LAW", "The queue that all siblings pass.")] = None,
+    shared: Annotated[str | None, _option("DIST", "The queue that all siblings pass.")] = None,
     wait_for: Annotated[int | None, _option("K", "How many siblings must be done.")] = None,
     cancel: Annotated[bool | None, _option("", "Remove the other siblings then.")] = None,
     delays: Annotated[str | None, _option("LIST", "When each sibling is sent: 0,0.05.")] = None,
@@ -115,7 +117,8 @@ def _model(
 
 def number_list(flag: str, text: str) -> list[float]:
     try:
-        return [float(each) for each in text.strip("[] ").split(",")]
+        read = partial(in_seconds, flag) if flag == "delays" else float
+        return [read(each) for each in text.strip("[] ").split(",")]
     except ValueError:
         raise ModelError(f"--{flag} is {text!r}; it must be numbers, as in 1,0.8") from None
 

@@ -59,7 +59,11 @@ def size(
     seed: Seed = None,
     json: Json = False,
 ) -> None:
-    """Find the fewest servers, or the capacity or rate, that meets every target."""
+    """Find the fewest servers, or the capacity or rate, that meets every target.
+
+    Example: sojourn size --arrivals 'poisson(rate=80)' --service 'exponential(mean=50ms)'
+    --vary servers --at-most response.p99=500ms
+    """
     if not at_most and not at_least:
         raise ModelError(
             "give a target, as --at-most 'response.p99=2' or --at-least 'service_level(20)=80%'"

@@ -55,7 +55,7 @@ def staff(
     patience: Annotated[
         Text,
         typer.Option(
-            metavar="TIME|LAW",
+            metavar="TIME|DIST",
             help="Callers hang up after this mean time, or a distribution in seconds.",
         ),
     ] = None,

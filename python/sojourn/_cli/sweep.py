@@ -16,8 +16,8 @@ from .._models.model import Model
 from .._planning.subjects.base import is_whole
 from .._planning.sweep import prepare, require_within_limit, tabulate
 from .._results.result import FORMAT, json_number
-from .options import Json, Metrics, Seed, print_json, takes_model
-from .output import Csv, print_csv, print_table, require_one_form
+from .options import Json, Metrics, Plot, Seed, print_json, takes_model
+from .output import Csv, chart_saver, print_csv, print_table, require_one_form
 from .size import Customers, MethodName
 
 USUAL_METRICS = ("wait.mean", "response.mean")
@@ -46,13 +46,19 @@ def sweep(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")
     ] = None,
+    plot: Plot = None,
     csv: Csv = False,
     json: Json = False,
 ) -> None:
-    """Tabulate metrics over a grid of servers, capacities or rates."""
+    """Tabulate metrics over a grid of servers, capacities or rates.
+
+    Example: sojourn sweep --arrivals 'poisson(rate=8)' --service 'exponential(mean=1)'
+    --grid servers=9:14 --metric wait.p99
+    """
     require_one_form(csv, json)
     if scheduler is not None and jobs > 1:
         raise ModelError("--jobs runs on this machine and --scheduler on a cluster; give one")
+    save_chart = chart_saver(plot)
     options = {"method": method, "customers": customers, "seed": seed}
     job, points = prepare(model, _parse_grid(grid or []), metric or USUAL_METRICS, options)
     with _executor(jobs, scheduler) as executor:
@@ -67,6 +73,7 @@ def sweep(
         print_csv([names, *rows])
     else:
         print_table([names, *([_cell(cell) for cell in row] for row in rows)], words=(-2, -1))
+    save_chart(lambda ax: table.plot(ax=ax))
     if failed := sum(row[-1] != "ok" for row in rows):
         print(f"{failed:,} of {len(rows):,} points failed; see their status.", file=sys.stderr)
 
@@ -113,7 +120,9 @@ def _executor(jobs: int, scheduler: str | None) -> Iterator[Any]:
         with _connect(scheduler) as client:
             yield client
     elif jobs > 1:
-        with ProcessPoolExecutor(jobs, get_context("spawn")) as pool:
+        # Windows cannot wait for more processes than this.
+        most = 61 if sys.platform == "win32" else jobs
+        with ProcessPoolExecutor(min(jobs, most), get_context("spawn")) as pool:
             yield pool
     else:
         yield None

@@ -50,6 +50,13 @@ def time(name: str, value: object) -> float:
     return positive(name, value if type(value) is float else in_seconds(name, value))
 
 
+def scv_from(mean: float, scv: object, std: object) -> object:
+    """Whichever of the two was given, as the squared coefficient of variation."""
+    if (scv is None) == (std is None):
+        raise ModelError("give the spread as either std or scv, which is (std / mean)²")
+    return scv if std is None else (time_or_zero("std", std) / mean) ** 2
+
+
 def time_or_zero(name: str, value: object) -> float:
     return non_negative(name, in_seconds(name, value))
 

@@ -1,22 +1,50 @@
 """Continuous laws with closed forms. SciPy's special functions load when first needed."""
 
 import math
+import re
+from typing import Any
 
 import numpy as np
 
 from .. import _core
-from .._errors import ModelError
+from .._errors import ModelError, shown, unknown
 from .._types import Floats, lazy
 from . import checks
+from .calls import CallError
 from .law import Law
 
 
-def _mean_and_scv(mean: object, scv: object) -> tuple[float, float]:
-    mean, scv = checks.time("mean", mean), checks.positive("scv", scv)
+def _mean_and_scv(mean: object, scv: object, std: object) -> tuple[float, float]:
+    mean = checks.time("mean", mean)
+    scv = checks.positive("scv", checks.scv_from(mean, scv, std))
     if not 1e-12 <= scv <= 1e12:
         hint = "; for no variation, use Deterministic" if scv < 1 else ""
         raise ModelError(f"scv is {scv:g}; it must lie between 1e-12 and 1e12{hint}")
     return mean, scv
+
+
+def _lognormal_through(percentiles: dict[str, Any]) -> tuple[float, float]:
+    """The mean and scv."""
+    from statistics import NormalDist
+
+    points = []
+    for name, value in percentiles.items():
+        found = re.fullmatch(r"p(\d\d?(?:[._]\d{1,12})?)", name)
+        if not found or not (level := float(found[1].replace("_", ".")) / 100):
+            known = ("mean", "scv", "std", "p50", "p95", "p99", "p99_9")
+            raise CallError(unknown("parameter of LogNormal", name, known))
+        points.append((NormalDist().inv_cdf(level), math.log(checks.time(name, value))))
+    if len(points) != 2:
+        raise ModelError(
+            "LogNormal takes a mean with std or scv, or two percentiles, as p50 and p99"
+        )
+    (z, low), (later_z, high) = sorted(points)
+    if not (z < later_z and 0 < (sigma := (high - low) / (later_z - z)) < 5.25):
+        raise ModelError(
+            f"no lognormal distribution has {shown(percentiles)}; the higher percentile must be "
+            "the longer time, and the scv at most 1e12"
+        )
+    return math.exp(low - sigma * z + sigma**2 / 2), math.expm1(sigma**2)
 
 
 def _log(x: Floats) -> Floats:
@@ -88,8 +116,8 @@ class Gamma(GammaFamily):
 
     _tag = "gamma"
 
-    def __init__(self, *, mean: float, scv: float) -> None:
-        mean, scv = _mean_and_scv(mean, scv)
+    def __init__(self, *, mean: float, scv: float | None = None, std: float | None = None) -> None:
+        mean, scv = _mean_and_scv(mean, scv, std)
         k = round(1 / scv)
         order = k if abs(k * scv - 1) < 1e-15 else None
         shape = float(order or 1 / scv)
@@ -103,8 +131,20 @@ class LogNormal(Law):
     _mu: float
     _sigma: float
 
-    def __init__(self, *, mean: float, scv: float) -> None:
-        mean, scv = _mean_and_scv(mean, scv)
+    def __init__(
+        self,
+        *,
+        mean: float | None = None,
+        scv: float | None = None,
+        std: float | None = None,
+        **percentiles: float,
+    ) -> None:
+        if percentiles or mean is None:
+            is_alone = mean is None and scv is None and std is None
+            mean, scv = _lognormal_through(
+                percentiles if is_alone else dict([*percentiles.items()][:1])
+            )
+        mean, scv = _mean_and_scv(mean, scv, std)
         spread = math.log1p(scv)
         mu, sigma = math.log(mean) - spread / 2, math.sqrt(spread)
         self._define({"mean": mean, "scv": scv}, _mean=mean, scv=scv, _mu=mu, _sigma=sigma)
@@ -153,8 +193,8 @@ class Weibull(Law):
     shape: float
     scale: float
 
-    def __init__(self, *, mean: float, scv: float) -> None:
-        mean, scv = _mean_and_scv(mean, scv)
+    def __init__(self, *, mean: float, scv: float | None = None, std: float | None = None) -> None:
+        mean, scv = _mean_and_scv(mean, scv, std)
         shape = _core.weibull_shape(scv)
         scale = mean / math.gamma(1 + 1 / shape)
         self._define({"mean": mean, "scv": scv}, _mean=mean, scv=scv, shape=shape, scale=scale)
@@ -201,19 +241,22 @@ class Pareto(Law):
         *,
         mean: float | None = None,
         scv: float | None = None,
+        std: float | None = None,
         shape: float | None = None,
         scale: float | None = None,
     ) -> None:
-        if shape is None and scale is None and mean is not None and scv is not None:
-            mean, scv = _mean_and_scv(mean, scv)
+        if shape is None and scale is None and mean is not None:
+            mean, scv = _mean_and_scv(mean, scv, std)
             shape = 1 + math.sqrt(1 + 1 / scv)
             parameters, scale = {"mean": mean, "scv": scv}, mean * (1 - 1 / shape)
-        elif mean is None and scv is None and shape is not None and scale is not None:
+        elif (
+            mean is None and scv is None and std is None and shape is not None and scale is not None
+        ):
             shape, scale = checks.positive("shape", shape), checks.time("scale", scale)
             parameters = {"shape": shape, "scale": scale}
             mean = scale * shape / (shape - 1) if shape > 1 else math.inf
         else:
-            raise ModelError("Pareto takes either mean and scv, or shape and scale")
+            raise ModelError("Pareto takes either mean and scv (or std), or shape and scale")
         self._define(parameters, _mean=mean, shape=shape, scale=scale)
 
     def _scaled(self, factor: float) -> Law:

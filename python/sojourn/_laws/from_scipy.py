@@ -168,7 +168,7 @@ def from_scipy(role: str, distribution: Any) -> Law:
     if low < 0 and not (low > -math.inf and distribution.cdf(0) < 1e-14):
         raise ModelError(
             f"{role} can be negative: its support starts at {low:g}. A time is 0 or more; "
-            "truncate the distribution, or use LogNormal or Gamma"
+            "fit it with floc=0, truncate it, or use LogNormal or Gamma"
         )
     name, given = _named(distribution) or ("", {})
     if name == "uniform":

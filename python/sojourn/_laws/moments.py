@@ -13,8 +13,9 @@ class Moments(Law):
 
     _tag = "moments"
 
-    def __init__(self, *, mean: float, scv: float) -> None:
-        mean, scv = checks.time("mean", mean), checks.non_negative("scv", scv)
+    def __init__(self, *, mean: float, scv: float | None = None, std: float | None = None) -> None:
+        mean = checks.time("mean", mean)
+        scv = checks.non_negative("scv", checks.scv_from(mean, scv, std))
         self._define({"mean": mean, "scv": scv}, _mean=mean, scv=scv)
 
     def _features_as_part(self) -> Iterator[str]:

@@ -143,7 +143,7 @@ def _refine(law: Any, edges: Floats) -> tuple[Floats, ...]:
 
     edges, rows = _core.refine_panels(edges, sample, pieces)
     masses, (total, wanted, roughness) = rows[:, :-1].copy(), measure(rows)
-    settle = (roughness > 0) & (wanted > 1e-12) & (total > 0)
+    settle = ((roughness > 0) | (np.abs(wanted - total) > 1e-10)) & (wanted > 1e-12) & (total > 0)
     masses[settle] *= (wanted[settle] / total[settle])[:, None]
     # At a pole at the far end, every node of the last panel can round onto the pole.
     lost = (total == 0) & (wanted > 1e-12)

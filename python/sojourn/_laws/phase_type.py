@@ -103,12 +103,14 @@ class HyperExponential(Law, PhaseValues):
         *,
         mean: float | None = None,
         scv: float | None = None,
+        std: float | None = None,
         probs: ArrayLike | None = None,
         rates: ArrayLike | None = None,
     ) -> None:
         parameters: dict[str, Any]
-        if probs is None and rates is None and mean is not None and scv is not None:
-            mean, scv = checks.time("mean", mean), checks.positive("scv", scv)
+        if probs is None and rates is None and mean is not None:
+            mean = checks.time("mean", mean)
+            scv = checks.positive("scv", checks.scv_from(mean, scv, std))
             if not 1 <= scv <= 1e12:
                 raise ModelError(
                     f"scv is {scv:g}; a hyperexponential law needs 1 to 1e12. "
@@ -117,13 +119,17 @@ class HyperExponential(Law, PhaseValues):
             rare = 1 / (scv + 1) / (1 + math.sqrt((scv - 1) / (scv + 1)))
             parameters = {"mean": mean, "scv": scv}
             weights, speeds = [1 - rare, rare], [2 * (1 - rare) / mean, 2 * rare / mean]
-        elif mean is None and scv is None and probs is not None and rates is not None:
+        elif (
+            mean is None and scv is None and std is None and probs is not None and rates is not None
+        ):
             p, r = checks.probabilities("probs", probs), checks.positive_array("rates", rates)
             checks.same_length(probs=p, rates=r)
             parameters = {"probs": p, "rates": r}
             weights, speeds, mean = (p / p.sum()).tolist(), r.tolist(), float(p @ (1 / r) / p.sum())
         else:
-            raise ModelError("HyperExponential takes either mean and scv, or probs and rates")
+            raise ModelError(
+                "HyperExponential takes either mean and scv (or std), or probs and rates"
+            )
         self._define(
             parameters,
             _mean=mean,

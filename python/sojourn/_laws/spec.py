@@ -5,6 +5,8 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from .calls import explained
+
 
 class Spec:
     """A value that is wholly described by the keyword arguments of its constructor."""
@@ -16,6 +18,10 @@ class Spec:
     """The parameters that belong to what the tag means. Any other is a feature."""
     _parameters: dict[str, Any]
     """The constructor's arguments, without those that have their default values."""
+
+    def __init_subclass__(cls) -> None:
+        if "__init__" in vars(cls):
+            cls.__init__ = explained(cls.__init__)  # type: ignore[method-assign]
 
     def _define(self, parameters: dict[str, Any], **attributes: Any) -> None:
         """Ends a constructor: `parameters` as they were given, and the object's attributes."""
@@ -67,7 +73,8 @@ class Spec:
         return _rebuild, (type(self), self._parameters)
 
     def __setattr__(self, name: str, value: object) -> None:
-        raise AttributeError(f"{type(self).__name__} is immutable; build a new one")
+        hint = f", as replace({name}=...) does" * hasattr(self, "replace")
+        raise AttributeError(f"{type(self).__name__} is immutable; build a new one{hint}")
 
     def __delattr__(self, name: str) -> None:
         self.__setattr__(name, None)

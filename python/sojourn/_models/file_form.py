@@ -1,6 +1,7 @@
 """Models and laws as plain data, and as TOML or JSON files."""
 
 import os
+import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
@@ -101,10 +102,10 @@ def _build(spec: object, place: str, depth: int, kind: type[Spec] | None = None)
     else:
         assert kind is not None
         family, tag, builder = kind._family, kind._tag, kind
-    known = signature(builder).parameters
+    known = {n: p for n, p in signature(builder).parameters.items() if p.kind != p.VAR_KEYWORD}
     arguments = {key: value for key, value in spec.items() if key != family}
     for key, value in arguments.items():
-        if key not in known:
+        if key not in known and not (builder is LogNormal and re.fullmatch(r"p[\d._]+", str(key))):
             raise refusal(unknown(f"key of {tag}", key, known))
         inner = f"{place}.{key}".lstrip(".")
         if key in _NAMED and isinstance(value, Mapping):
@@ -178,7 +179,6 @@ def load(path: str | os.PathLike[str]) -> Any:
 
 def _parse(text: str) -> Any:
     import json
-    import re
     import tomllib
 
     if not text.strip():

@@ -14,6 +14,7 @@ from .._laws.atoms import Deterministic
 from .._laws.given import lasting
 from .._laws.law import Law
 from .._laws.spec import Spec
+from .._laws.units import in_seconds
 from .._types import Floats, lazy
 from .facility import Facility
 from .model import FULL, Model
@@ -245,7 +246,7 @@ def _quorum(count: int, wait_for: object, cancel: object, delays: object) -> dic
     if cancel:
         given["cancel"] = True
     if delays is not None:
-        times = checks.non_negative_array("delays", delays)
+        times = checks.non_negative_array("delays", in_seconds("delays", delays))
         if len(times) != count:
             raise ModelError(f"there are {count} branches and {len(times)} delays; give one each")
         if times.any():

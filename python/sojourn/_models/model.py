@@ -1,7 +1,7 @@
 """What every kind of model tells the rest of the package about itself."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from .._errors import MethodError, ModelError, shown
 from .._laws.law import Law
@@ -20,7 +20,17 @@ class Model(Spec):
     """The attributes that hold this kind's places, each with the type of its keys."""
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         GROUPS.update(cls._groups)
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy in which these arguments of the constructor have new values.
+
+        Examples:
+            >>> sj.Queue(sj.Poisson(rate=3), sj.Exponential(mean=1)).replace(servers=4).load
+            0.75
+        """
+        return self._replace(**changes)
 
     def _laws(self) -> Iterator[Law]:
         """Every law in the model."""

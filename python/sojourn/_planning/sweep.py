@@ -72,10 +72,13 @@ def sweep(
 
     Its columns are the grid's names, the metrics, `kind` and `status`. The status is "ok", or the
     reason why figures of the row are missing. The table is the same on any executor.
+    `table.plot()` draws the metrics against the name that has the most values.
 
     Args:
-        model: a `Queue` or a `ForkJoin`; or a `Trace`, to be replayed.
-        grid: values of "servers", "capacity", "service_rate" or "arrival_rate".
+        model: any model; or a `Trace`, to be replayed.
+        grid: values under any name that `size` can vary, such as "servers" or "load". A fork also
+            has
+            "wait_for" and "delay".
         metrics: names such as "wait.p99".
         executor: any `concurrent.futures` executor, or a Dask client. It is left running.
         options: those of `solve`, or of `replay` for a trace.
@@ -127,6 +130,8 @@ def tabulate(job: Job, points: list[Point], executor: Any) -> "pd.DataFrame":
     # Workers import this file too, and need no pandas.
     import pandas as pd
 
+    from .sweep_plot import SweepPlot
+
     if hasattr(executor, "get_executor"):
         executor = executor.get_executor(pure=False)
     if executor is not None and not hasattr(executor, "submit"):
@@ -143,10 +148,13 @@ def tabulate(job: Job, points: list[Point], executor: Any) -> "pd.DataFrame":
             if place not in rows:
                 rows[place] = job.row(point)
                 advance()
-    return pd.DataFrame(
+    table = pd.DataFrame(
         [(*point, *rows[place]) for place, point in enumerate(points)],
         columns=[*job.names, *job.metrics, "kind", "status"],
     )
+    # A subclass would change the type that pickles and comparisons see.
+    vars(table)["plot"] = SweepPlot(table, job.names, job.metrics)
+    return table
 
 
 def _sent_once(job: Job, executor: Executor) -> Any:

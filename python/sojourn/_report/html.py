@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 from importlib.resources import files
+from itertools import zip_longest
 
 from .._text import printable
 
@@ -43,8 +44,17 @@ def pair(charts: list[str]) -> str:
 
 
 def table(rows: Sequence[Sequence[str]], headings: int = 1, style: str = "") -> str:
-    lines = []
-    for number, row in enumerate(rows):
-        tag = "th" if number < headings else "td"
-        lines.append("<tr>" + "".join(f"<{tag}>{text(cell)}</{tag}>" for cell in row) + "</tr>")
+    """Each cell carries its heading, which a narrow screen shows beside it."""
+    names = [" ".join(filter(None, column)) for column in zip(*rows[:headings], strict=False)]
+    lines = [
+        "<tr>" + "".join(f"<th>{text(cell)}</th>" for cell in row) + "</tr>"
+        for row in rows[:headings]
+    ]
+    for row in rows[headings:]:
+        cells = zip_longest(row, names[: len(row)], fillvalue="")
+        lines.append(
+            "<tr>"
+            + "".join(f'<td data-name="{text(n)}">{text(c)}</td>' for c, n in cells)
+            + "</tr>"
+        )
     return f'<div class="scroll {style}"><table>{"".join(lines)}</table></div>' if rows else ""

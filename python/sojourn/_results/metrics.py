@@ -5,11 +5,13 @@
 
 import math
 import re
+import warnings
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from .._errors import ModelError, shown, unknown
+from .._errors import AccuracyWarning, ModelError, shown, unknown
 from .._laws.distribution import Distribution
+from .._laws.units import spelt_out
 from .._models.places import Place, prefixes, split_place
 
 TIMES = ("wait", "response", "join_wait")
@@ -21,6 +23,24 @@ SCALARS = (*SHARES, "throughput", "mean_tries")
 _CALL = re.compile(r"(\w+)\((.*)\)")
 _PERCENTILE = re.compile(r"p([0-9]{1,30}(?:\.[0-9]{1,30})?)")
 _FIGURES = ("mean", "std", "p50", "p99", "p99.9", "sf(x)", "cdf(x)", "pmf(k)")
+# What other tools call them.
+_USUAL_NAMES = {
+    "response": "latency response_time sojourn sojourn_time duration elapsed time_in_system",
+    "wait": "delay waiting waiting_time wait_time queue_time queueing_delay",
+    "wait.mean": "asa",
+    "in_queue": "queue queue_length backlog",
+    "in_system": "concurrency in_flight",
+    "utilization": "occupancy utilisation rho",
+    "prob_loss": "loss blocking drop_rate",
+    "prob_abandon": "abandonment",
+    "service_level(20)": "sla service_level",
+    "mean": "average avg",
+    "std": "sd stdev stddev var variance",
+    "p50": "median",
+    "p100": "max maximum worst",
+    "p0": "min minimum",
+}
+_OUR_NAME = {word: name for name, words in _USUAL_NAMES.items() for word in words.split()}
 
 
 class Metric(NamedTuple):
@@ -49,7 +69,15 @@ class Metric(NamedTuple):
 def parse_metric(name: object) -> Metric:
     if not isinstance(name, str):
         raise ModelError(f'a metric is named by text, such as "wait.p99"; this is {shown(name)}')
-    return _parse(name)
+    metric = _parse(name)
+    if metric.figure == "ppf" and 0.005 <= metric.argument < 0.01:
+        warnings.warn(
+            f"{name} is the time or count that only {metric.argument:.4%} stay below. For "
+            f"{1e4 * metric.argument:.10g}%, write p{1e4 * metric.argument:.10g}",
+            AccuracyWarning,
+            stacklevel=1,
+        )
+    return metric
 
 
 @lru_cache(maxsize=1024)
@@ -65,7 +93,7 @@ def _parse(name: str) -> Metric:
         raise ModelError(f"{quantity} is one number, with no {shown(figure)}; ask for {quantity!r}")
     if quantity not in LAWS:
         known = (*LAWS, *SCALARS, "service_level(t)", *prefixes())
-        raise ModelError(unknown("metric", quantity, known))
+        raise ModelError(_mistaken(name, quantity, figure) or unknown("metric", quantity, known))
     if not figure:
         raise ModelError(f"{quantity} is a whole law; name a figure of it, such as {quantity}.mean")
     if figure in ("mean", "std"):
@@ -78,14 +106,30 @@ def _parse(name: str) -> Metric:
         if call[1] == "pmf" and quantity in TIMES:
             raise ModelError(f"{quantity} is a time, which has no pmf; use {quantity}.cdf(x)")
         return Metric(name, place, quantity, call[1], _argument(name, call[2]))
-    raise ModelError(unknown(f"figure of {quantity}", figure, _FIGURES))
+    raise ModelError(
+        _mistaken(name, quantity, figure) or unknown(f"figure of {quantity}", figure, _FIGURES)
+    )
+
+
+def _mistaken(name: str, quantity: str, figure: str) -> str | None:
+    """The message for a name that is in use elsewhere, or lacks its quantity."""
+    words = [_OUR_NAME.get(word.lower(), word) for word in (quantity, figure) if word]
+    if words and (words[0] in ("mean", "std") or _PERCENTILE.fullmatch(words[0])):
+        words = ["response", ".".join(words)]
+    elif words == [word for word in (quantity, figure) if word]:
+        return None
+    ours = ".".join(words + ["mean"] * (len(words) == 1 and words[0] in LAWS))
+    prefix = name.strip().removesuffix(".".join(filter(None, (quantity, figure))))
+    return f"unknown metric {shown(name)}; did you mean {prefix + ours!r}?"
 
 
 def _argument(name: str, text: str) -> float:
     try:
         value = float(text)
     except ValueError:
-        value = math.nan
+        value = spelt_out(text, last_field=math.nan)
     if not math.isfinite(value):
-        raise ModelError(f"in {shown(name)}, {shown(text)} must be a finite number")
+        raise ModelError(
+            f"in {shown(name)}, {shown(text)} must be a finite number, or a time such as 20ms"
+        )
     return value

@@ -13,7 +13,7 @@ POINTS = 400
 USER_COUNTS = 20
 
 
-def plot(time_named: Callable[[str], Time], title: str, ax: Any = None) -> Any:
+def plot(time_named: Callable[[str], Time], title: str, ax: Any, label: str | None) -> Any:
     curves, refusals = {}, []
     for name in ("wait", "response"):
         try:
@@ -27,10 +27,20 @@ def plot(time_named: Callable[[str], Time], title: str, ax: Any = None) -> Any:
         raise refusals[-1]
     ax = ax or new_axes()
     ax.set(ylim=(RAREST, 1.2), yscale="log")
+    # Each result has a colour, and each of its times a kind of line.
+    earlier = len({line.get_color() for line in ax.lines})
+    label = label or (f"result {earlier + 1}" if earlier else None)
     for name, (times, shares) in curves.items():
-        ax.plot(times[shares > 0], shares[shares > 0], label=name)
+        style = {"color": f"C{earlier}", "linestyle": "--" if name == "wait" else "-"}
+        ax.plot(
+            times[shares > 0],
+            shares[shares > 0],
+            label=f"{label}: {name}" if label else name,
+            **style,
+        )
     ax.set(xlabel="time", ylabel="share that takes longer")
-    ax.set_title(title)
+    ax.set_title(title if ax.get_title() in ("", title) and not earlier else "")
+    ax.autoscale(axis="x")
     ax.set_xlim(left=0)
     ax.grid(visible=True, alpha=0.3)
     ax.legend()

@@ -288,11 +288,14 @@ class Result:
             form["intervals"] = {k: v and [json_number(end) for end in v] for k, v in found.items()}
         return form
 
-    def plot(self, ax: Any = None) -> Any:
-        """Draws the tails of the wait and the response time. Needs the `plot` extra."""
+    def plot(self, ax: Any = None, *, label: str | None = None) -> Any:
+        """Draws the tails of the wait and the response time. Needs the `plot` extra.
+
+        A `label` names this result in the legend, where several share one `ax`.
+        """
         from .plot import plot
 
-        return plot(lambda name: getattr(self, name), f"{self.kind}, by {self.method}", ax)
+        return plot(lambda name: getattr(self, name), f"{self.kind}, by {self.method}", ax, label)
 
     def plot_users(self, ax: Any = None) -> Any:
         """Draws a closed network's throughput and mean response time against its users."""

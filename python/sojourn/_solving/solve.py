@@ -22,6 +22,7 @@ from .table import METHODS
 _NAMES = ("auto", "exact", *METHODS)
 _COMPLETION = ("customers", "rtol", "seed", "threads", "metrics")
 _EXACT = [method for method in METHODS.values() if method.kind == "exact"]
+_FIELDS = (*signature(Queue).parameters, "users", "think", "wait_for", "shared")
 _AS_QUEUE = Scope(MultiClass, *EVERY_ORDER, "servers", "servers=inf", "capacity", "patience")
 
 
@@ -121,6 +122,8 @@ def check_request(method: object, options: Iterable[str]) -> None:
     if not isinstance(method, str) or method not in _NAMES:
         raise MethodError(unknown("method", method, _NAMES))
     for name in options:
+        if name in _FIELDS:
+            raise ModelError(f"{name} is part of the model; solve model.replace({name}=...)")
         if name not in _options(method):
             raise ModelError(unknown(f"option of {method}", name, sorted(_options(method))))
 

@@ -1,6 +1,7 @@
 """A staffing plan as one page: demand, staff and service through the day."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
@@ -15,7 +16,7 @@ _MOST_QUEUES = 12
 
 
 def as_page(plan: Plan, fractional: bool) -> str:
-    lines, name = list(plan.forecast.layout.lines()), plan.forecast.source
+    lines, name = list(plan.forecast.layout.lines()), Path(plan.forecast.source).name
     parts = [answer(words.totals(plan), plan.warnings)]
     for rows in lines[:_MOST_QUEUES]:
         own = [

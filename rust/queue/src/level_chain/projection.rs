@@ -245,7 +245,11 @@ fn until_settled(x: &mut Vec<f64>, step: &Matrix, mut each: impl FnMut(&[f64], f
     for _ in 0..MOST_STEPS {
         interrupt::check()?;
         let before = x.clone();
-        let (mass, change) = advance(x, step)?;
+        let (mass, change) = match advance(x, step) {
+            // The dropped terms can outweigh a remainder this small.
+            Err(_) if left < 1e-12 => return Ok(()),
+            found => found?,
+        };
         each(&before, mass);
         // At a light load the vector settles slowly, but nothing is left of it long before.
         left *= mass;

@@ -18,6 +18,9 @@ from ...scope import Scope
 from .cost import plan
 from .solution import exact_result
 
+_LIGHT = 0.3
+"""Below this load a projection may miss the tail of the rare wait, so that is tried at once."""
+
 
 def _obstacle(model: Queue) -> str | None:
     if model.service._order is None or markov_order(model.arrivals) is None:
@@ -39,7 +42,10 @@ def _run(queue: Queue) -> Result:
     if most_terms:
         try:
             levels = _core.projected_chain(queue._rate, phases, queue.servers, most_terms)
-            return exact_result(queue, "level-chain", levels, solver="projection")
+            projected = exact_result(queue, "level-chain", levels, solver="projection")
+            if queue._load < _LIGHT:
+                projected.wait.sf(queue.service._mean / queue.servers)
+            return projected
         except (MethodError, ConvergenceError):
             if budget is None and not can_eliminate:
                 raise

@@ -1,0 +1,53 @@
+"""The text of `--help`: plain, in groups, and with what may be written in the options."""
+
+import re
+import textwrap
+from typing import Any
+
+from typer.core import TyperCommand
+
+_GLOSSARY = {
+    "--arrivals": (
+        "Distributions (DIST)",
+        "exponential(mean=), deterministic(value=), erlang(k=, mean=), uniform(low=, high=), "
+        "empirical(samples=[...]), lognormal(p50=, p99=); and gamma, lognormal, weibull, pareto or "
+        "hyperexponential with mean= and std= or scv=. Arrivals may also be poisson(rate=), "
+        "batch(gaps=, size=) or mmpp(rates=, q=). A time may have a unit, as in mean=20ms.",
+    ),
+    "--metric": (
+        "Metrics",
+        "wait, response, in_system or in_queue, followed by .mean, .std, .p50, .p99.9, .sf(x) or "
+        ".cdf(x). Also utilization, throughput, prob_wait, prob_loss, prob_abandon and "
+        "service_level(t).",
+    ),
+}
+_GLOSSARY["--at-most"] = _GLOSSARY["--metric"]
+
+
+class Command(TyperCommand):
+    def format_help_text(self, ctx: Any, formatter: Any) -> None:
+        """An example is broken only between its options, so that it can be pasted."""
+        about, _, example = (self.help or "").partition("Example:")
+        formatter.write_paragraph()
+        formatter.write_text(textwrap.dedent(about).strip())
+        lines = [""]
+        for part in re.split(r" (?=--)", " ".join(example.split())):
+            if len(lines[-1] + part) > 72:
+                lines.append("")
+            lines[-1] += f" {part}"
+        formatter.write("\nExample:\n " + " \\\n     ".join(lines) + "\n")
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        groups: dict[str, list[tuple[str, str]]] = {}
+        for parameter in self.get_params(ctx):
+            if record := parameter.get_help_record(ctx):
+                usual = "Options" if record[0].startswith("-") else "Arguments"
+                title = getattr(parameter, "rich_help_panel", None) or usual
+                groups.setdefault(title, []).append(record)
+        for title, records in groups.items():
+            with formatter.section(title):
+                formatter.write_dl(records)
+        flags = [flag for parameter in self.params for flag in parameter.opts]
+        for title, text in dict(_GLOSSARY[flag] for flag in flags if flag in _GLOSSARY).items():
+            with formatter.section(title):
+                formatter.write_text(text)
