@@ -31,6 +31,12 @@ bursty = lambda c: sj.MMPP(rates=[0.85 * c, 0.95 * c], q=[[-1, 1], [1, -1]])
 batches = lambda n, service, c: sj.Queue(
     sj.Batch(gaps=sj.Poisson(rate=0.9 * c / n), size=n), service, servers=c)
 nested = lambda n: reduce(lambda part, _: sj.Series([part]), range(n), M)
+ring = lambda n, users: sj.Network(
+    {f"s{i}": sj.Station(M, servers=4) for i in range(n)},
+    {f"s{i}": {f"s{i + 1}": 1} for i in range(n - 1)}, users=users, think=E(1, users / 4))
+p99 = lambda c, **order: mean(sj.Queue(sj.Poisson(rate=.9 * c), M, servers=c, **order), "wait.p99")
+burst = lambda c: sj.Poisson(rate=sj.Schedule(values=[.8 * c, 1.2 * c, .8 * c], durations=10))
+spike = lambda c: sj.transient(sj.Queue(burst(c), M, servers=c), method="exact").at(20)["wait.p99"]
 def write(*pieces):
     with open("file", "w") as file:
         for text, times in pieces:
@@ -91,6 +97,22 @@ TRIALS = [
         "'arrival_rate': np.linspace(.1, .9, 1000)}, ['prob_wait'])",
         "sj.sweep(sj.Queue(E(1, 2), M), {'servers': range(1, 10**6 + 2)}, ['prob_wait'])",
     ),
+    (
+        "closed network, 100,000 users at 200 stations",
+        "sj.solve(ring(200, 10**5), 'exact')['response.mean']",
+        "sj.solve(ring(200, 10**9), 'exact')['response.mean']",
+    ),
+    (
+        "M/M/200, in random order",
+        "p99(200, discipline='random')",
+        "p99(10**7, discipline='random')",
+    ),
+    (
+        "exact quorum, 2 of 3",
+        "mean(sj.ForkJoin(sj.Poisson(rate=.8), [M] * 3, wait_for=2), 'response.p99')",
+        "mean(sj.ForkJoin(sj.Poisson(rate=.8), [M] * 9, wait_for=5), 'response.p99')",
+    ),
+    ("exact timeline, 10,000 servers", "spike(10**4)", "spike(10**8)"),
     ("forecast, 200,000 rows", "forecast(200_000)", "forecast(200_001)"),
     ("log, 16,384 columns", "sj.read_trace(wide(16_384))", "sj.read_trace(wide(16_385))"),
     ("log, 100 million rows", "sj.read_trace(long(10**8 - 2))", "sj.read_trace(long(10**8 + 2))"),

@@ -15,7 +15,6 @@ from sojourn._solving.table import METHODS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-PUBLIC = {name: getattr(sj, name) for name in sj.__all__}
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 pytestmark = pytest.mark.filterwarnings("ignore::sojourn.AccuracyWarning")
@@ -69,12 +68,13 @@ def test_example(script, capsys):
     assert capsys.readouterr().out
 
 
-@pytest.mark.parametrize("name", ["sojourn", *(n for n in sj.__all__ if n.islower())])
+@pytest.mark.parametrize("name", ["sojourn", *sj.__all__])
 def test_docstring(name):
     text = (sj if name == "sojourn" else getattr(sj, name)).__doc__
-    test = doctest.DocTestParser().get_doctest(text, {"sj": sj, **PUBLIC}, name, name, 0)
+    test = doctest.DocTestParser().get_doctest(text, {"sj": sj}, name, name, 0)
     outcome = doctest.DocTestRunner(optionflags=FLAGS).run(test)
     assert outcome.attempted
+    assert name == "sojourn" or "Examples:" in text
     assert not outcome.failed
 
 

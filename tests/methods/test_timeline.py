@@ -251,3 +251,11 @@ def test_the_command_takes_a_table_of_counts_or_a_log(cli, tmp_path):
     out = cli("transient", "--forecast", counts, *model, "--csv", "--plot", tmp_path / "a.png")[1]
     assert out.splitlines()[0] == "start,end,wait.mean"
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_station_of_a_network_follows_its_roster():
+    roster, arrivals = steps([3, 0, 5], 3), sj.Poisson(rate=2)
+    exact = sj.transient(sj.Queue(arrivals, M, servers=roster)).between(0, 9)["response.mean"]
+    network = sj.Network({"a": sj.Station(M, servers=roster)}, arrivals=arrivals)
+    low, high = sj.transient(network, seed=1).between(0, 9).interval("response.mean", 0.9999)
+    assert low <= exact <= high

@@ -101,7 +101,9 @@ def _model(
     if file is not None:
         stored = load(file)
         if not isinstance(stored, Model):
-            raise ModelError(f'{file} holds a law; a model file starts with model = "queue"')
+            raise ModelError(
+                f'{file} holds a distribution; a model file starts with model = "queue"'
+            )
         kind, given = type(stored), stored._parameters | given
     elif "arrivals" not in given or not {"service", "branches"} & set(given):
         raise ModelError(

@@ -60,7 +60,13 @@ class Poisson(Process):
 
 
 class Periodic(Process):
-    """Independent gaps, drawn from each of the `laws` in turn."""
+    """Independent gaps, drawn from each of the `laws` in turn.
+
+    Examples:
+        >>> gaps = [sj.Deterministic(value=1), sj.Deterministic(value=3)]
+        >>> sj.Queue(sj.Periodic(laws=gaps), sj.Exponential(mean=1)).load
+        0.5
+    """
 
     _tag = "periodic"
     _essential = ("laws",)
@@ -78,7 +84,13 @@ class Periodic(Process):
 
 
 class Batch(Process):
-    """Groups of `size` customers, with independent `gaps` between the groups."""
+    """Groups of `size` customers, with independent `gaps` between the groups.
+
+    Examples:
+        >>> pairs = sj.Batch(gaps=sj.Exponential(mean=4), size=2)
+        >>> round(sj.solve(sj.Queue(pairs, sj.Exponential(mean=1)))["wait.mean"], 6)
+        2.0
+    """
 
     _tag = "batch"
     _essential = ("gaps", "size")
@@ -116,7 +128,12 @@ class Modulated(Process):
 
 
 class MAP(Modulated):
-    """A Markovian arrival process: `d0 + d1` is a generator, and moves in `d1` bring a customer."""
+    """A Markovian arrival process: `d0 + d1` is a generator, and moves in `d1` bring a customer.
+
+    Examples:
+        >>> sj.MAP(d0=[[-3, 1], [0, -1]], d1=[[2, 0], [1, 0]]).to_dict()["d1"]
+        [[2.0, 0.0], [1.0, 0.0]]
+    """
 
     _tag = "map"
     _essential = ("d0", "d1")
@@ -130,7 +147,13 @@ class MAP(Modulated):
 
 
 class MMPP(Modulated):
-    """Poisson arrivals at `rates[i]` while a Markov chain with generator `q` is in state i."""
+    """Poisson arrivals at `rates[i]` while a Markov chain with generator `q` is in state i.
+
+    Examples:
+        >>> bursts = sj.MMPP(rates=[0.2, 1], q=[[-0.1, 0.1], [0.1, -0.1]])
+        >>> round(sj.Queue(bursts, sj.Exponential(mean=1)).load, 6)
+        0.6
+    """
 
     _tag = "mmpp"
     _essential = ("rates", "q")

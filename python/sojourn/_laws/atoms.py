@@ -68,7 +68,12 @@ class _EquallyLikely(Law):
 
 
 class Deterministic(_EquallyLikely):
-    """Always the same `value`."""
+    """Always the same `value`.
+
+    Examples:
+        >>> sj.Deterministic(value="3min").mean()
+        180.0
+    """
 
     _tag = "deterministic"
     value: float
@@ -83,7 +88,12 @@ class Deterministic(_EquallyLikely):
 
 
 class Empirical(_EquallyLikely):
-    """The observed `samples`, drawn independently: their order plays no part."""
+    """The observed `samples`, drawn independently: their order plays no part.
+
+    Examples:
+        >>> sj.Empirical(samples=[1, 1, 2, 8]).sf(1)
+        0.5
+    """
 
     _tag = "empirical"
 

@@ -112,7 +112,12 @@ class GammaFamily(Law):
 
 
 class Gamma(GammaFamily):
-    """The gamma law with this `mean` and `scv`. Its shape is 1/scv."""
+    """The gamma distribution with this `mean`, and `std` or `scv`. Its shape is 1/scv.
+
+    Examples:
+        >>> sj.Gamma(mean=2, std=1)
+        Gamma(mean=2.0, scv=0.25)
+    """
 
     _tag = "gamma"
 
@@ -125,7 +130,14 @@ class Gamma(GammaFamily):
 
 
 class LogNormal(Law):
-    """The law with this `mean` and `scv` whose logarithm is normal."""
+    """A time whose logarithm is normal.
+
+    Give the `mean` with `std` or `scv`; or any two percentiles, such as `p50`, `p99` and `p99_9`.
+
+    Examples:
+        >>> round(sj.LogNormal(p50="20ms", p99="400ms").mean(), 4)
+        0.0458
+    """
 
     _tag = "lognormal"
     _mu: float
@@ -187,7 +199,12 @@ class LogNormal(Law):
 
 
 class Weibull(Law):
-    """The law with tail exp(−(x/scale)^shape) that has this `mean` and `scv`."""
+    """The distribution with tail exp(−(x/scale)^shape) that has this `mean`, and `std` or `scv`.
+
+    Examples:
+        >>> round(sj.Weibull(mean=1, scv=5).shape, 6)
+        0.5
+    """
 
     _tag = "weibull"
     shape: float
@@ -227,9 +244,14 @@ class Weibull(Law):
 
 
 class Pareto(Law):
-    """The law with tail (scale/x)^shape from x = scale on, by those or by `mean` and `scv`.
+    """A power tail, (scale/x)^shape from x = scale on.
 
-    Moments of order `shape` and above are infinite. `mean` and `scv` give a shape above 2.
+    Moments of order `shape` and above are infinite. A `mean` with `std` or `scv` may be given
+    instead, and makes the shape more than 2.
+
+    Examples:
+        >>> sj.Pareto(shape=1.5, scale=1).var()
+        inf
     """
 
     _tag = "pareto"
@@ -294,7 +316,12 @@ class Pareto(Law):
 
 
 class Uniform(Law):
-    """Every time between `low` and `high` is as likely as any other."""
+    """Every time between `low` and `high` is as likely as any other.
+
+    Examples:
+        >>> sj.Uniform(low=1, high=5).cdf(2)
+        0.25
+    """
 
     _tag = "uniform"
     low: float

@@ -158,7 +158,9 @@ class Distribution:
         return origin.reduce(self) if origin else super().__reduce_ex__(protocol)
 
     def __repr__(self) -> str:
-        return f"<law of {'a count' if self._is_whole else 'a time'}, mean {self.mean():.6g}>"
+        return (
+            f"<distribution of {'a count' if self._is_whole else 'a time'}, mean {self.mean():.6g}>"
+        )
 
 
 class Time(Distribution):
@@ -273,5 +275,5 @@ def _transform(
 
 def _shaped(values: Any, shape: tuple[int, ...]) -> Any:
     if np.isnan(values).any():
-        raise ConvergenceError("a law could not be evaluated at this point")
+        raise ConvergenceError("a distribution could not be evaluated at this point")
     return values.reshape(shape) if shape else values.item()

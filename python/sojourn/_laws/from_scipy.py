@@ -148,7 +148,7 @@ def from_scipy(role: str, distribution: Any) -> Law:
     kinds = {kind.__name__ for kind in type(family).__mro__}
     if kinds & {"rv_discrete", "DiscreteDistribution"}:
         raise ModelError(
-            f"{role} is a discrete SciPy distribution, which counts events; a law of times must be "
+            f"{role} is a discrete SciPy distribution, which counts events; a time must be "
             "continuous. For Poisson arrivals use sojourn.Poisson(rate=...), and for a few "
             "possible times Empirical(samples=...)"
         )
@@ -158,7 +158,7 @@ def from_scipy(role: str, distribution: Any) -> Law:
         distribution = distribution()
     if not all(hasattr(distribution, name) for name in ("support", "pdf", "cdf")):
         raise ModelError(
-            f"{role} is {shown(distribution)}; it must be a continuous law of one time"
+            f"{role} is {shown(distribution)}; it must be a continuous distribution of one time"
         )
     with np.errstate(all="ignore"):
         low, high = distribution.support()

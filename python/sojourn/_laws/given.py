@@ -15,7 +15,7 @@ def as_law(name: str, value: Any) -> Law:
 
         return from_scipy(name, value)
     raise ModelError(
-        f"{name} is {shown(value)}; it must be a law, such as Exponential(mean=1), "
+        f"{name} is {shown(value)}; it must be a distribution, such as Exponential(mean=1), "
         "Deterministic(value=1), Empirical(samples=[...]) or a scipy.stats distribution"
     )
 

@@ -17,7 +17,13 @@ from .moments import Moments
 
 
 class Mixture(Law):
-    """`laws[i]` with probability `probs[i]`."""
+    """`laws[i]` with probability `probs[i]`.
+
+    Examples:
+        >>> hit, miss = sj.Deterministic(value=1), sj.Exponential(mean=21)
+        >>> sj.Mixture(probs=[0.75, 0.25], laws=[hit, miss]).mean()
+        6.0
+    """
 
     _tag = "mixture"
     probs: Floats
@@ -30,7 +36,9 @@ class Mixture(Law):
         laws = tuple(as_law(f"laws[{i}]", law) for i, law in enumerate(checks.items("laws", laws)))
         checks.same_length(probs=probs, laws=laws)
         if any(isinstance(law, Moments) for law in laws):
-            raise ModelError("a Mixture needs whole laws, and Moments is not one; try Gamma")
+            raise ModelError(
+                "a Mixture needs whole distributions, and Moments is not one; try Gamma"
+            )
         parts = [(float(p), law) for p, law in zip(probs / probs.sum(), laws, strict=True) if p]
         orders = [law._order or 0 for _, law in parts]
         self._define(

@@ -9,7 +9,13 @@ from .law import Law
 
 
 class Moments(Law):
-    """All that is known of a law: its `mean` and `scv`. It leads to approximate means."""
+    """All that is known of a distribution: its `mean` and `scv`. It leads to approximate means.
+
+    Examples:
+        >>> queue = sj.Queue(sj.Poisson(rate=3), sj.Moments(mean=1, std=2), servers=4)
+        >>> sj.solve(queue).kind
+        'approximate'
+    """
 
     _tag = "moments"
 
@@ -31,7 +37,7 @@ class Moments(Law):
 
     def _unknown(self, *_: Any) -> NoReturn:
         raise MethodError(
-            "two moments do not settle this; give a whole law, such as "
+            "two moments do not settle this; give a whole distribution, such as "
             f"Gamma(mean={self._mean:g}, scv={self.scv:g}), or samples with Empirical"
         )
 

@@ -16,7 +16,12 @@ from .law import Law
 
 
 class Exponential(GammaFamily):
-    """The memoryless law, by its `mean` or its `rate`."""
+    """The memoryless distribution, by its `mean` or its `rate`.
+
+    Examples:
+        >>> sj.Exponential(rate=4).mean()
+        0.25
+    """
 
     _tag = "exponential"
     rate: float
@@ -54,7 +59,12 @@ class Exponential(GammaFamily):
 
 
 class Erlang(GammaFamily):
-    """The sum of `k` equal exponential phases, with this total `mean`. Its scv is 1/k."""
+    """The sum of `k` equal exponential phases, with this total `mean`. Its scv is 1/k.
+
+    Examples:
+        >>> sj.Erlang(k=4, mean=2).std()
+        1.0
+    """
 
     _tag = "erlang"
     k: int
@@ -92,6 +102,10 @@ class HyperExponential(Law, PhaseValues):
 
     Give `probs` and `rates`; or `mean` and `scv` (1 or more), for two phases that each bring half
     of the mean.
+
+    Examples:
+        >>> round(sj.HyperExponential(mean=1, scv=4).ppf(0.99), 2)
+        10.75
     """
 
     _tag = "hyperexponential"
@@ -113,7 +127,7 @@ class HyperExponential(Law, PhaseValues):
             scv = checks.positive("scv", checks.scv_from(mean, scv, std))
             if not 1 <= scv <= 1e12:
                 raise ModelError(
-                    f"scv is {scv:g}; a hyperexponential law needs 1 to 1e12. "
+                    f"scv is {scv:g}; a hyperexponential distribution needs 1 to 1e12. "
                     "For less than 1, use Erlang or Gamma"
                 )
             rare = 1 / (scv + 1) / (1 + math.sqrt((scv - 1) / (scv + 1)))
@@ -177,7 +191,12 @@ class HyperExponential(Law, PhaseValues):
 
 
 class PhaseType(Law, PhaseValues):
-    """The law with start probabilities `alpha` and sub-generator `t`. Cycles are allowed."""
+    """The distribution with start probabilities `alpha` and sub-generator `t`. Cycles are allowed.
+
+    Examples:
+        >>> sj.PhaseType(alpha=[1, 0], t=[[-2, 1], [0, -1]]).mean()
+        1.0
+    """
 
     _tag = "phase-type"
     alpha: Floats

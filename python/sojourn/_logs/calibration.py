@@ -69,7 +69,7 @@ def calibrate(trace: Trace, responses: Floats, system: System, step: float) -> t
     misfit, quantiles = min(map(fitted, _shapes(times, logged)), key=lambda pair: pair[0])
     if misfit > _WORST_MISFIT:
         raise ModelError(
-            f"No law of service times on {system} gives this log's response times, and stamps of "
+            f"No service times on {system} give this log's response times, and stamps of "
             f"{step:g} s are too coarse to recover them. Check the count, or {finer_stamps(trace)}."
         )
     return quantiles[draws], float(np.expm1(misfit))

@@ -57,7 +57,7 @@ def recover(trace: Trace, system: System) -> Trace:
         services, misfit = calibrate(trace, responses, system, step)
         fit = (
             f"Stamps of {step:g} s are too coarse to recover each service time, so these are "
-            f"approximate: a law with a mean of {services.mean():.3g} s, calibrated until the "
+            f"approximate: they have a mean of {services.mean():.3g} s, calibrated until the "
             f"replay on {system} matches the log's percentiles within {misfit:.0%}. To make them "
             f"exact, {finer_stamps(trace)}."
         )

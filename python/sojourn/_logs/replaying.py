@@ -37,8 +37,8 @@ def replay(
         trace: from `read_trace`, or `Trace(times, durations)`.
         servers: how many customers can be served at once; or a `Schedule` of that, on the clock
             of `trace.times`.
-        service: a law from which to draw durations, in place of the log's. The result is then
-            simulated, not exact.
+        service: a distribution from which to draw durations, in place of the log's. The result is
+            then simulated, not exact.
         capacity: how many places there are, those in service included.
         discipline: any of `Queue`. With classes, "priority" and "preemptive" too: the classes go
             in the sorted order of their names, or in that of their categories.
@@ -55,8 +55,9 @@ def replay(
         AccuracyWarning: if the durations seem to include waiting, or if the log calls for `closed`
             or `spread` and neither True nor False is given.
 
-    >>> sj.replay(sj.Trace([0, 1, 2], [2, 2, 2]), servers=1)["wait.mean"]
-    1.0
+    Examples:
+        >>> sj.replay(sj.Trace([0, 1, 2], [2, 2, 2]), servers=1)["wait.mean"]
+        1.0
     """
     options: dict[str, Any] = {"service": service, "closed": closed, "spread": spread}
     result = replay_as_told(
@@ -150,7 +151,7 @@ def replay_as_told(
     if durations is None:
         raise ModelError(
             "this trace has no durations. Name their column in read_trace, with duration= or end=, "
-            "or give replay a law as service="
+            "or give replay a distribution as service="
         )
     span = trace.times[-1] - trace.times[0]
     if span == 0 and not durations.any():

@@ -98,8 +98,8 @@ class Trace:
     Raises:
         ModelError: if a time is not finite, a duration is negative, or the lengths differ.
 
-    Example:
-        >>> Trace([0, 1, 3], [2, 2, 0.5], users=["ann", "bob", "ann"])
+    Examples:
+        >>> sj.Trace([0, 1, 3], [2, 2, 0.5], users=["ann", "bob", "ann"])
         <Trace of 3 arrivals in 3 s, mean duration 1.5 s>
     """
 

@@ -10,7 +10,7 @@ PROCESSES = ("poisson", "periodic", "batch", "map", "mmpp")
 """The arrival processes that `_laws.arrivals` describes. A scope's obstacle narrows them."""
 
 _REFUSALS = {
-    "moments": "it needs whole laws, and Moments gives only two moments",
+    "moments": "it needs whole distributions, and Moments gives only two moments",
     "schedule": "it is for a steady state, and this model follows a schedule",
     "servers": "it needs one server",
     "servers=inf": "it needs a finite number of servers",

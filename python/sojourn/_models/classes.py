@@ -30,11 +30,15 @@ class CustomerClass(Spec):
     """One class of a `MultiClass`.
 
     Args:
-        arrivals: an arrival process, or the law of independent gaps between arrivals.
-        service: the law of a service time.
-        patience: the law of the time that a customer will wait for service to start.
+        arrivals: an arrival process, or the distribution of independent gaps between arrivals.
+        service: the distribution of a service time.
+        patience: the distribution of the time that a customer will wait for service to start.
         priority: lower numbers go first, and equal ones share a line. By default, the order in
             which the classes are listed.
+
+    Examples:
+        >>> sj.CustomerClass(sj.Poisson(rate=1), sj.Exponential(mean=1), priority=2).priority
+        2
     """
 
     _family, _tag = "part", "class"
@@ -70,6 +74,12 @@ class MultiClass(Model):
         discipline: "priority" never interrupts a service. Under "preemptive", the latest arrival
             of the lowest class gives way, and later resumes. Those of `Queue` ignore priorities.
         capacity: how many places there are for all classes, those in service included.
+
+    Examples:
+        >>> each = sj.CustomerClass(sj.Poisson(rate=0.25), sj.Exponential(mean=1))
+        >>> result = sj.solve(sj.MultiClass({"urgent": each, "other": each}))
+        >>> round(result["classes[urgent].wait.mean"], 3)
+        0.667
     """
 
     _tag = "multi-class"
@@ -165,7 +175,7 @@ class MultiClass(Model):
             if stream.work == math.inf:
                 raise UnstableError(
                     f"the mean service time of classes[{stream.name}] is infinite, so there is no "
-                    "steady state at any load. Use a law with a finite mean"
+                    "steady state at any load. Use a distribution with a finite mean"
                 )
         if len(self._overloaded) < (1 if self._schedules else len(self._streams)):
             return

@@ -16,7 +16,7 @@ MAX_LENGTH = 100_000
 
 _FAMILIES = {tag: family for family in ("law", "network") for tag in BUILDERS[family]}
 _WITH_UNIT = re.compile(rf"(?<![\w.'\"])\d[\d.]*(?:e-?\d+)? ?(?:{'|'.join(UNITS)})(?=\s*[,)\]])")
-_EXAMPLE = "write a law as in exponential(mean=0.5) or erlang(k=2, mean=1/3)"
+_EXAMPLE = "write a distribution as in exponential(mean=0.5) or erlang(k=2, mean=1/3)"
 
 
 def parse(text: str) -> Any:
@@ -31,7 +31,7 @@ def parse(text: str) -> Any:
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise ModelError(f"cannot read {shown(text)}; {_EXAMPLE}") from None
     if not isinstance(tree.body, ast.Call):
-        raise ModelError(f"{shown(text)} is not a law; {_EXAMPLE}")
+        raise ModelError(f"{shown(text)} is not a distribution; {_EXAMPLE}")
     spec = _value(tree.body, 0)
     return from_dict(spec) if spec.keys() & BUILDERS else schedule_from(spec)
 
@@ -56,7 +56,9 @@ def _value(node: ast.expr, depth: int) -> Any:
             return above / checks.positive("a denominator", _value(node.right, depth + 1))
         case ast.Call(func=ast.Name(id=name)):
             return _spec(name, node, depth)
-    raise ModelError(f"column {node.col_offset + 1} holds no number, list or law; {_EXAMPLE}")
+    raise ModelError(
+        f"column {node.col_offset + 1} holds no number, list or distribution; {_EXAMPLE}"
+    )
 
 
 def _spec(name: str, call: ast.Call, depth: int) -> dict[str, Any]:

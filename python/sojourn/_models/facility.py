@@ -69,7 +69,9 @@ class Facility(NamedTuple):
 
     def __str__(self) -> str:
         if self.roster is not None:
-            return f"{self.full_rate:.6g} servers on average over the cycle"
+            return (
+                f"{self.full_rate * self.roster.values.any():.6g} servers on average over the cycle"
+            )
         servers = f"{self.servers} server{'s' * (self.servers > 1)}"
         return servers + f" at speed {self.full_rate / self.servers:.6g}" * (self.speed is not None)
 

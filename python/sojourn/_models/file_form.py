@@ -66,10 +66,11 @@ _TYPOGRAPHY = str.maketrans("“”„‘’−–\u00a0\u202f", '"""\'\'--  ', 
 
 
 def from_dict(spec: Mapping[str, Any]) -> Any:
-    """The model, law or arrival process that a spec describes. `to_dict()` gives the spec back.
+    """The model, distribution or arrival process that a spec describes. `to_dict()` undoes it.
 
-    >>> from_dict({"law": "erlang", "k": 2, "mean": 0.5})
-    Erlang(k=2, mean=0.5)
+    Examples:
+        >>> sj.from_dict({"law": "erlang", "k": 2, "mean": 0.5})
+        Erlang(k=2, mean=0.5)
     """
     return _build(spec, "", 0)
 
@@ -153,12 +154,13 @@ def _with_numbers(value: Any, depth: int = 0) -> Any:
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """The model or law in a TOML or JSON file, which holds a spec as `from_dict` takes it.
+    """The model or distribution in a TOML or JSON file, which holds a spec as `from_dict` takes it.
 
-    >>> from pathlib import Path
-    >>> _ = Path("law.json").write_text('{"law": "erlang", "k": 2, "mean": 0.5}')
-    >>> sj.load("law.json")
-    Erlang(k=2, mean=0.5)
+    Examples:
+        >>> from pathlib import Path
+        >>> _ = Path("law.json").write_text('{"law": "erlang", "k": 2, "mean": 0.5}')
+        >>> sj.load("law.json")
+        Erlang(k=2, mean=0.5)
     """
     if not isinstance(path, str | os.PathLike):
         raise ModelError(f"path is {shown(path)}; it must name a file. For a spec, use from_dict")

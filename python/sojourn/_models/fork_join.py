@@ -50,13 +50,25 @@ class _Composite(Subnetwork):
 
 
 class Series(_Composite):
-    """A sibling passes each of the `parts` in turn. A part is a law (one queue) or a network."""
+    """A sibling passes each of the `parts` in turn. A part is a law (one queue) or a network.
+
+    Examples:
+        >>> steps = sj.Series([sj.Exponential(mean=1), sj.Exponential(mean=1)])
+        >>> sj.ForkJoin(sj.Poisson(rate=0.5), [steps, sj.Exponential(mean=0.5)]).load
+        0.5
+    """
 
     _tag = "series"
 
 
 class Parallel(_Composite):
-    """A sibling forks again, into all of the `parts`, and goes on when all are done."""
+    """A sibling forks again, into all of the `parts`, and goes on when all are done.
+
+    Examples:
+        >>> both = sj.Parallel([sj.Exponential(mean=1), sj.Exponential(mean=1)])
+        >>> sj.ForkJoin(sj.Poisson(rate=0.5), [sj.Series([sj.Exponential(mean=0.5), both])]).load
+        0.5
+    """
 
     _tag = "parallel"
 
@@ -66,6 +78,11 @@ class Jackson(Subnetwork):
 
     After `service[i]` it goes to queue j with probability `routing[i][j]`, and leaves with the
     remaining probability.
+
+    Examples:
+        >>> again = sj.Jackson(service=[sj.Exponential(mean=1)], routing=[[0.5]])
+        >>> sj.ForkJoin(sj.Poisson(rate=0.25), [again]).load
+        0.5
     """
 
     _tag = "jackson"
@@ -133,7 +150,7 @@ class ForkJoin(Model):
     """Each arrival sends one sibling down each branch, and is done when enough of them are.
 
     Args:
-        arrivals: an arrival process, or the law of independent gaps between arrivals.
+        arrivals: an arrival process, or the distribution of independent gaps between arrivals.
         branches: each a law (the service time of one single-server queue), a `Station`, or a
             `Series`, `Parallel` or `Jackson` network.
         shared: the service time of one more single-server queue, which every sibling passes
@@ -141,6 +158,11 @@ class ForkJoin(Model):
         wait_for: how many siblings must be done; by default all.
         cancel: whether the others are then removed, waiting or in service.
         delays: how long after the arrival each sibling is sent, unless the job is done by then.
+
+    Examples:
+        >>> fork = sj.ForkJoin(sj.Poisson(rate=0.5), [sj.Exponential(mean=1)] * 2)
+        >>> round(sj.solve(fork)["response.mean"], 6)
+        2.875
     """
 
     _tag = "fork-join"
@@ -257,7 +279,7 @@ def _quorum(count: int, wait_for: object, cancel: object, delays: object) -> dic
 def _require_single_queues(branches: Sequence[Branch]) -> None:
     if any(isinstance(branch, Subnetwork) for branch in branches):
         raise ModelError(
-            "with wait_for, cancel, delays or a Station, each branch must be a law or a Station"
+            "with wait_for, cancel, delays or a Station, a branch is a distribution or a Station"
         )
 
 

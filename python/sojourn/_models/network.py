@@ -28,10 +28,17 @@ class Network(Model):
     Args:
         stations: a `Station` under each name.
         routing: for each station, the chance of each next one. What is left over ends the trip.
-        arrivals: of an open network: an arrival process, or the law of the gaps.
+        arrivals: of an open network: an arrival process, or the distribution of the gaps.
         users: of a closed network: each thinks, makes one trip, and thinks again.
-        think: the law of a user's time between trips; by default none.
+        think: the distribution of a user's time between trips; by default none.
         entry: where a trip starts: a name, or chances by name. By default the first station.
+
+    Examples:
+        >>> tier = sj.Station(sj.Exponential(mean=1))
+        >>> tiers, routes = {"web": tier, "db": tier}, {"web": {"db": 1}}
+        >>> site = sj.Network(tiers, routes, arrivals=sj.Poisson(rate=0.5))
+        >>> round(sj.solve(site)["response.mean"], 6)
+        4.0
     """
 
     _tag = "network"
@@ -152,7 +159,7 @@ class Network(Model):
     def _require_room(self) -> None:
         if math.inf in (law._mean for law in self._laws()):
             raise UnstableError(
-                "a mean time in this network is infinite; use a law with a finite one"
+                "a mean time in this network is infinite; use a distribution with a finite one"
             )
         name, most = self._bottleneck
         if self.users is None and self._rate >= FULL * most:

@@ -38,21 +38,28 @@ class Queue(Model):
     """Identical servers with one line in front of them.
 
     Args:
-        arrivals: an arrival process, or the law of independent gaps between arrivals.
-        service: the law of a service time.
+        arrivals: an arrival process, or the distribution of independent gaps between arrivals.
+        service: the distribution of a service time.
         servers: how many customers can be served at once; `math.inf` for no limit; or a `Schedule`.
         capacity: how many places there are, those in service included. An arrival that finds
             them all taken is lost. By default there is no limit.
-        patience: the law of the time that a customer will wait for service to start.
-        retrial: the law of the time after which a customer who found every server busy tries
-            again. There is then no waiting room, and every customer tries until served.
+        patience: the distribution of the time that a customer will wait for service to start.
+        retrial: the distribution of the time after which a customer who found every server busy
+            tries again. There is then no waiting room, and every customer tries until served.
         discipline: "fifo", "lifo", "random" or "shortest-first", none of which interrupts; "srpt";
             or "processor-sharing", in which each of n proceeds at min(1, servers / n).
         speed: with n in service, each proceeds at `speed[n - 1]`. The last value holds beyond.
-        setup: the law of the time that an idle server, which switches off, takes to come back.
-        vacation: the law of the time for which a server leaves when it finds nobody waiting.
+        setup: the distribution of the time that an idle server, which switches off, takes to come
+            back.
+        vacation: the distribution of the time for which a server leaves when it finds nobody
+            waiting.
         shift_end: what a scheduled server does with its customer when it goes: "finish" the
             service, or "interrupt" it, so that the customer returns to the head of the line.
+
+    Examples:
+        >>> queue = sj.Queue(sj.Poisson(rate=3), sj.Exponential(mean=1), servers=4, capacity=8)
+        >>> round(sj.solve(queue).prob_loss, 4)
+        0.0458
     """
 
     _tag = "queue"
@@ -160,7 +167,7 @@ class Queue(Model):
             if law is not None and law._mean == math.inf:
                 raise UnstableError(
                     f"the mean {role} time is infinite, so there is no steady state at any load. "
-                    "Use a law with a finite mean"
+                    "Use a distribution with a finite mean"
                 )
         leaks = self.capacity is not None or self.patience is not None
         if self._load < FULL or leaks or self._never_meet:

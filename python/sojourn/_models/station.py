@@ -13,8 +13,12 @@ class Station(Spec):
     """Identical servers with unlimited room, in a `Network` or as a branch of a `ForkJoin`.
 
     Args:
-        service: the law of a service time.
+        service: the distribution of a service time.
         servers, discipline, speed: as for `Queue`.
+
+    Examples:
+        >>> sj.Station(sj.Exponential(mean=1), servers=8, discipline="processor-sharing").servers
+        8
     """
 
     _family, _tag = "network", "station"

@@ -49,14 +49,15 @@ def size(
             of a place, as "stations[db].servers". For a network, "servers" sizes every station.
         at_most: upper limits by metric, such as {"response.p99": 2}.
         at_least: lower limits, such as {"service_level(20)": 0.8}.
-        options: those of `solve`, or of `replay` for a trace.
+        **options: those of `solve`, or of `replay` for a trace.
 
     Raises:
         ModelError: if no value meets every target.
 
-    >>> calls = sj.Queue(sj.Poisson(rate=100 / 1800), sj.Exponential(mean=180))
-    >>> sj.size(calls, "servers", at_least={"wait.cdf(20)": 0.8}).value
-    14
+    Examples:
+        >>> calls = sj.Queue(sj.Poisson(rate=100 / 1800), sj.Exponential(mean=180))
+        >>> sj.size(calls, "servers", at_least={"wait.cdf(20)": 0.8}).value
+        14
     """
     subject, options = as_subject(model, options)
     is_allocation = vary == "servers" and bool(subject.pools())

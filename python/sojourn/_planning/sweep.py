@@ -81,11 +81,12 @@ def sweep(
             "wait_for" and "delay".
         metrics: names such as "wait.p99".
         executor: any `concurrent.futures` executor, or a Dask client. It is left running.
-        options: those of `solve`, or of `replay` for a trace.
+        **options: those of `solve`, or of `replay` for a trace.
 
-    >>> queue = sj.Queue(sj.Poisson(rate=0.5), sj.Exponential(mean=1))
-    >>> sj.sweep(queue, {"servers": [1, 2]}, ["prob_wait"])["prob_wait"].round(3).tolist()
-    [0.5, 0.1]
+    Examples:
+        >>> queue = sj.Queue(sj.Poisson(rate=0.5), sj.Exponential(mean=1))
+        >>> sj.sweep(queue, {"servers": [1, 2]}, ["prob_wait"])["prob_wait"].round(3).tolist()
+        [0.5, 0.1]
     """
     job, points = prepare(model, grid, metrics, options)
     return tabulate(job, points, executor)

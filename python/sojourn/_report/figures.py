@@ -88,7 +88,7 @@ def fits(a: Analysis) -> list[str]:
                 fitted = fit(data.ppf((np.arange(count) + 0.5) / count))
             laws.append((f"fit of {counted(len(fitted.alpha), 'phase')}", "independent", fitted))
         except SojournError:
-            laws[0] = ("the log, which no phase-type law fits", "replay", data)
+            laws[0] = ("the log, which no phase-type distribution fits", "replay", data)
         laws.append(("exponential", "textbook", Exponential(mean=data.mean())))
         charts.append(_tails(f"Share of {name} that are longer", laws, len(values)))
     return charts

@@ -57,9 +57,10 @@ def analyze(
         window: the length of a time window, in seconds or with a unit.
         discipline, closed, spread: as for `replay`. By default they follow from the log.
 
-    >>> trace = sj.Trace([0, 1, 2, 3], [2, 2, 2, 2])
-    >>> sj.analyze(trace, at_most={"wait.mean": 0}).to_dict()["replay"]["servers_needed"]
-    2
+    Examples:
+        >>> trace = sj.Trace([0, 1, 2, 3], [2, 2, 2, 2])
+        >>> sj.analyze(trace, at_most={"wait.mean": 0}).to_dict()["replay"]["servers_needed"]
+        2
     """
     if not isinstance(trace, Trace):
         raise ModelError(f"trace is {shown(trace)}; it must be a Trace, from read_trace(path)")

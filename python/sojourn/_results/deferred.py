@@ -92,4 +92,4 @@ class MeanOnly(Time, Count):
     _binomial_moment = _moment
 
     def __repr__(self) -> str:
-        return f"<law known by its mean alone, {self._mean:.6g}>"
+        return f"<distribution known by its mean alone, {self._mean:.6g}>"

@@ -95,7 +95,9 @@ def _parse(name: str) -> Metric:
         known = (*LAWS, *SCALARS, "service_level(t)", *prefixes())
         raise ModelError(_mistaken(name, quantity, figure) or unknown("metric", quantity, known))
     if not figure:
-        raise ModelError(f"{quantity} is a whole law; name a figure of it, such as {quantity}.mean")
+        raise ModelError(
+            f"{quantity} is a whole distribution; name a figure of it, such as {quantity}.mean"
+        )
     if figure in ("mean", "std"):
         return Metric(name, place, quantity, figure)
     if found := _PERCENTILE.fullmatch(figure):

@@ -20,7 +20,7 @@ FORMAT = 1
 
 
 class Result:
-    """The laws and figures of a model, by attribute (`result.wait`) or name (`result["wait.p99"]`).
+    """The answer for a model, by attribute (`result.wait`) or by name (`result["wait.p99"]`).
 
     Attributes:
         model: what was solved; None for the replay of a log.
@@ -29,9 +29,10 @@ class Result:
         error: for an exact result, an estimate of its relative error.
         notes: sentences on what the reader should know.
 
-    Users get results from `solve`, `simulate` and `replay`; the constructor is for methods. Its
-    `figures` maps quantities and groups of places to values, or to functions that compute them
-    on first use; that of "service_level" is a function of the time. `missing` explains absences.
+    Examples:
+        >>> result = sj.solve(sj.Queue(sj.Poisson(rate=0.5), sj.Exponential(mean=1)))
+        >>> result.kind, round(result["wait.mean"], 6), round(result.response.sf(2), 4)
+        ('exact', 1.0, 0.3679)
     """
 
     _origin: stored.Origin | None = None
@@ -52,6 +53,8 @@ class Result:
         intervals: Callable[[Metric, float], tuple[float, float]] | None = None,
         missing: Mapping[str, str] | None = None,
     ) -> None:
+        # `figures` maps quantities and groups of places to values, or to functions that compute
+        # them on first use; "service_level" is a function of the time. `missing` explains absences.
         self.model = model
         self.method = method
         self.kind = kind
@@ -121,7 +124,7 @@ class Result:
         if model is None and quantity in (*GROUPS, "join_wait", "mean_tries"):
             return f"this is a single queue, which has no {quantity}"
         if model is not None and model._has_moments_only:
-            return f"two moments do not settle {quantity}; give whole laws, such as Gamma"
+            return f"two moments do not settle {quantity}; give whole distributions, such as Gamma"
         if self.kind == "simulated":
             return f"{quantity} is not defined for this model as a whole; ask it of one queue"
         return f'{self.method} does not give {quantity}; method="simulation" does'

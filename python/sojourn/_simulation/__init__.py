@@ -9,7 +9,7 @@ from .timeline.adapter import ThroughTime
 METHOD = Method(
     name="simulation",
     kind="simulated",
-    summary="any model with whole laws",
+    summary="any model with whole distributions",
     scope=AnyOf(*SCOPE.scopes, *ThroughTime.scope.scopes),
     cost=lambda model: Cost(seconds=2.0, bytes=5e7),
     run=simulate,

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import MethodError
-from .._laws.arrivals import Arrivals, Batch, Modulated, gap_cycle
+from .._laws.arrivals import Arrivals, Batch, Modulated, Poisson, gap_cycle
 from .._laws.atoms import common_step
+from .._laws.schedule import Schedule
 from .adapters import Adapter
 from .samplers import Fields, Unit
 
@@ -87,6 +88,8 @@ def _chance_of_gap(arrivals: Arrivals, time: float) -> float:
     """At most the chance that a gap is no longer than this."""
     if isinstance(arrivals, Modulated):
         return min(time * float(arrivals.d1.sum(axis=1).max()), 1.0)
+    if isinstance(arrivals, Poisson) and isinstance(arrivals.rate, Schedule):
+        return min(time * float(arrivals.rate.values.max()), 1.0)
     if isinstance(arrivals, Batch) and arrivals.size > 1:
         return 1.0
     return max(float(law.cdf(time)) for law in gap_cycle(arrivals))

@@ -66,10 +66,11 @@ def simulate(
     Raises:
         UnstableError: if the model is overloaded.
 
-    >>> result = sj.simulate(sj.Queue(sj.Poisson(rate=0.5), sj.Exponential(mean=1)), seed=1)
-    >>> low, high = result.interval("wait.mean")
-    >>> result.kind, low < 1 < high
-    ('simulated', True)
+    Examples:
+        >>> result = sj.simulate(sj.Queue(sj.Poisson(rate=0.5), sj.Exponential(mean=1)), seed=1)
+        >>> low, high = result.interval("wait.mean")
+        >>> result.kind, low < 1 < high
+        ('simulated', True)
     """
     require_model(model)
     if customers is not None:

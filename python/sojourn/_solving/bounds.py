@@ -45,25 +45,28 @@ class Bounds(NamedTuple):
 
 
 def bounds(fork_join: ForkJoin) -> Bounds:
-    """Lower and upper bounds on the response time, for any laws and any number of branches.
+    """Lower and upper bounds on the response time, for any number of branches.
 
     `upper` bounds the whole tail, and so every percentile; `lower` bounds the mean. The notes of
     each name the stations, if any, at which it is an estimate and not a proof.
 
     Raises:
         UnstableError: if the model is overloaded.
-        MethodError: if a branch is a `Jackson` network, or a law is only `Moments`.
+        MethodError: if a branch is a `Jackson` network, or a distribution is only `Moments`.
 
-    >>> fork = sj.ForkJoin(sj.Poisson(rate=0.5), [sj.Exponential(mean=1)] * 2)
-    >>> lower, upper = sj.bounds(fork)
-    >>> lower["response.mean"] < sj.solve(fork)["response.mean"] < upper["response.mean"]
-    True
+    Examples:
+        >>> fork = sj.ForkJoin(sj.Poisson(rate=0.5), [sj.Exponential(mean=1)] * 2)
+        >>> lower, upper = sj.bounds(fork)
+        >>> lower["response.mean"] < sj.solve(fork)["response.mean"] < upper["response.mean"]
+        True
     """
     if not isinstance(fork_join, ForkJoin):
         raise ModelError(f"bounds needs a ForkJoin, and this is {shown(fork_join)}; use solve")
     fork_join._require_stable()
     if reason := _SCOPE.why_not(fork_join):
-        way_out = "Give laws such as Gamma" if fork_join._has_moments_only else "Use simulate"
+        way_out = (
+            "Give distributions such as Gamma" if fork_join._has_moments_only else "Use simulate"
+        )
         raise MethodError(f"bounds cannot take this model: {reason}. {way_out}")
     found = Bounds(_Lower(fork_join).result(), _Upper(fork_join).result())
     Origin("bounds", {"fork_join": fork_join}).mark(found)
@@ -113,7 +116,7 @@ class _Bound:
         if not isinstance(branch, Series):
             raise MethodError(
                 f"{name} is a Jackson network, in which siblings overtake one another; bounds "
-                'needs laws, Series and Parallel. Use simulate, or method="aggregation"'
+                'needs distributions, Series and Parallel. Use simulate, or method="aggregation"'
             )
         times = []
         for i, part in enumerate(branch.parts):

@@ -64,7 +64,7 @@ def compare(model: Model, metrics: str | Iterable[str] | None = None) -> "pd.Dat
     """Runs every method that applies to a model, and sets their answers side by side.
 
     Args:
-        model: a `Queue` or a `ForkJoin`.
+        model: any model.
         metrics: names such as "wait.p99". By default, the main means and 99th percentiles.
 
     Returns:
@@ -74,9 +74,10 @@ def compare(model: Model, metrics: str | Iterable[str] | None = None) -> "pd.Dat
         The best answer is that of the most accurate exact method, or else of simulation, and
         `.attrs["best"]` names it for each metric. A figure that a method lacks is `pandas.NA`.
 
-    >>> queue = sj.Queue(sj.Poisson(rate=0.5), sj.Exponential(mean=1))
-    >>> "riccati" in sj.compare(queue, metrics=["wait.mean"]).index
-    True
+    Examples:
+        >>> queue = sj.Queue(sj.Poisson(rate=0.5), sj.Exponential(mean=1))
+        >>> "riccati" in sj.compare(queue, metrics=["wait.mean"]).index
+        True
     """
     import pandas as pd
 
@@ -103,7 +104,7 @@ def comparison(model: Model, metrics: str | Iterable[str] | None) -> Comparison:
     methods = [method for method in METHODS.values() if not method.why_not(model)]
     if not methods:
         reason = METHODS["simulation"].why_not(model)
-        hint = "; give whole laws, such as Gamma" * model._has_moments_only
+        hint = "; give whole distributions, such as Gamma" * model._has_moments_only
         raise MethodError(f"no method applies to this model, not even simulation ({reason}){hint}")
     methods.sort(key=lambda method: _KINDS.index(method.kind))
     runs = [_timed(method, model, names) for method in methods]

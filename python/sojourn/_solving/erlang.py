@@ -25,8 +25,9 @@ def erlang_b(servers: ArrayLike, load: ArrayLike) -> Any:
 
     Arrays broadcast as in NumPy.
 
-    >>> round(erlang_b(10, 7), 6)
-    0.078741
+    Examples:
+        >>> round(sj.erlang_b(10, 7), 6)
+        0.078741
     """
     if _is_plain(servers) and _is_plain(load):
         return _core.erlang_b(servers, load)  # type: ignore[arg-type]
@@ -46,8 +47,9 @@ def erlang_c(servers: ArrayLike, load: ArrayLike) -> Any:
     Raises:
         UnstableError: if a load is not less than its number of servers.
 
-    >>> round(erlang_c(144, 143), 6)
-    0.901283
+    Examples:
+        >>> round(sj.erlang_c(144, 143), 6)
+        0.901283
     """
     if _is_plain(servers) and _is_plain(load) and load < servers:  # type: ignore[operator]
         return _core.erlang_c(servers, load)  # type: ignore[arg-type]
@@ -73,8 +75,9 @@ def erlang_a(servers: ArrayLike, load: ArrayLike, patience: ArrayLike) -> Any:
 
     Arrays broadcast as in NumPy.
 
-    >>> round(erlang_a(50, 48, patience=2), 6)
-    0.030912
+    Examples:
+        >>> round(sj.erlang_a(50, 48, patience=2), 6)
+        0.030912
     """
     if _is_plain(servers) and _is_plain(load) and _is_plain(patience):
         return _core.erlang_a(servers, load, patience)[1]  # type: ignore[arg-type]

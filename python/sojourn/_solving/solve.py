@@ -32,18 +32,20 @@ def solve(model: Model, method: str = "auto", **options: Any) -> Result:
     Args:
         model: a `Queue`, `MultiClass`, `Network` or `ForkJoin`.
         method: "auto" is exact where that fits in time and memory, else simulation, and a
-            two-moment approximation for `Moments` laws. "exact" raises where it cannot be exact.
-            Any other name picks one method. Under "auto", a figure that the exact method lacks
-            is simulated when it is read, and `result.kind_of` says so.
-        options: those of the method. Under "auto" they go to the method that runs, if it has them.
+            two-moment approximation for `Moments` distributions. "exact" raises where it cannot be
+            exact. Any other name picks one method. Under "auto", a figure that the exact method
+            lacks is simulated when it is read, and `result.kind_of` says so.
+        **options: those of the method. Under "auto" they go to the method that runs, if it has
+            them.
 
     Raises:
         UnstableError: if the model is overloaded.
         MethodError: if the method does not apply, or would be too large.
 
-    >>> result = sj.solve(sj.Queue(sj.Poisson(rate=0.5), sj.Exponential(mean=1)))
-    >>> result.kind, round(result["response.p99"], 3)
-    ('exact', 9.21)
+    Examples:
+        >>> result = sj.solve(sj.Queue(sj.Poisson(rate=0.5), sj.Exponential(mean=1)))
+        >>> result.kind, round(result["response.p99"], 3)
+        ('exact', 9.21)
     """
     require_model(model)
     check_request(method, options)
@@ -74,7 +76,7 @@ def solve(model: Model, method: str = "auto", **options: Any) -> Result:
     summary = f"method fits this model {reason}" if setbacks else "method applies to this model"
     if method == "exact":
         if model._has_moments_only:
-            summary += ", since Moments gives only two moments of a law"
+            summary += ", since Moments gives only two moments of a distribution"
         raise MethodError(f"no exact {summary}. {_alternatives(model)}")
     result = _run_named(METHODS["simulation"], model, options)
     result.notes = (f"No exact {summary}, so it was simulated.", *result.notes)
@@ -157,4 +159,6 @@ def _alternatives(model: Model) -> str:
     able = [m.name for m in METHODS.values() if not (m.why_not(model) or m.cost(model).excess())]
     if able:
         return f"Methods that can: {', '.join(able)}."
-    return "Give whole laws, such as Gamma." if model._has_moments_only else "No method can."
+    return (
+        "Give whole distributions, such as Gamma." if model._has_moments_only else "No method can."
+    )

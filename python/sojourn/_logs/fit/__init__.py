@@ -36,22 +36,23 @@ def fit(
 def fit(
     samples: Any, *, phases: int | None = None, moments: int | None = None
 ) -> FittedPhaseType | FittedMMPP:
-    """A phase-type law with the mean of the samples, or an `MMPP` with the rate of a trace.
+    """A phase-type distribution with the samples' mean, or an `MMPP` with a trace's rate.
 
     Args:
-        samples: durations; or a law, to be approximated far into its tail; or a `Trace`, whose
-            arrivals are fitted in their order, so that their correlation is kept.
-        phases: the most phases that the law may have, or the number of states of the `MMPP`.
-            By default, as many as the data justify.
+        samples: durations; or a distribution, to be approximated far into its tail; or a `Trace`,
+            whose arrivals are fitted in their order, so that their correlation is kept.
+        phases: the most phases that the distribution may have, or the number of states of the
+            `MMPP`. By default, as many as the data justify.
         moments: 2 or 3, to match that many moments exactly instead of maximising the likelihood.
 
     Returns:
         A `PhaseType` or an `MMPP` with two more attributes: `log_likelihood`, the mean over the
         samples, and `distance`, the largest gap between its cdf and that of the data.
 
-    >>> law = sj.fit([1, 1, 1, 9], moments=2)
-    >>> round(law.mean(), 9), round(law.moment(2), 9)
-    (3.0, 21.0)
+    Examples:
+        >>> law = sj.fit([1, 1, 1, 9], moments=2)
+        >>> round(law.mean(), 9), round(law.moment(2), 9)
+        (3.0, 21.0)
     """
     if isinstance(samples, Trace):
         if moments is not None:
@@ -69,7 +70,7 @@ def fit(
     if isinstance(law, Moments):
         if moments == 3:
             raise ModelError(
-                "moments is 3, and Moments gives only two; give samples or a whole law"
+                "moments is 3, and Moments gives only two; give samples or a whole distribution"
             )
         return FittedPhaseType(match_moments(law, 2, phases))
     data = from_samples(law.samples) if isinstance(law, Empirical) else from_law(law)
@@ -93,9 +94,7 @@ def _as_law(samples: Any) -> Law:
     is_law = isinstance(samples, Law) or hasattr(samples, "cdf")
     law = as_law("samples", samples) if is_law else Empirical(samples=samples)
     if not checks.SMALLEST <= law._mean < math.inf:
-        raise ModelError(
-            f"the mean to be fitted is {law._mean:g}; a phase-type law has a positive, finite mean"
-        )
+        raise ModelError(f"the mean to be fitted is {law._mean:g}; it must be positive and finite")
     return law
 
 

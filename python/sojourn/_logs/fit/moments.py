@@ -26,8 +26,8 @@ def match_moments(law: Law, moments: int, phases: int | None) -> Parts:
     third = law.moment(3) / mean**3 if moments == 3 else 0.0
     if math.inf in (scv, third):
         raise ModelError(
-            f"the {'second' if scv == math.inf else 'third'} moment of this law is infinite, and "
-            "no phase-type law has that; leave out moments= to approximate its tail"
+            f"the {'second' if scv == math.inf else 'third'} moment is infinite, and "
+            "no phase-type distribution has that; leave out moments= to approximate its tail"
         )
     most = phases or MAX_PHASES
     parts = _two(scv) if scv * most >= 1 - ROUNDING else None
@@ -38,7 +38,7 @@ def match_moments(law: Law, moments: int, phases: int | None) -> Parts:
         raise ModelError(
             f"matching {moments} moments with scv {scv:.4g} takes {needs} phases, and "
             f"{'phases' if phases else 'the limit'} is {most:,}; "
-            "leave out moments= for the nearest law of that size"
+            "leave out moments= for the nearest distribution of that size"
         )
     return [(weight, k, mean * share) for weight, k, share in parts]
 

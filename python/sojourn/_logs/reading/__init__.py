@@ -89,10 +89,11 @@ def read_trace(
         ModelError: if the file is ambiguous or has bad rows, or contradicts `observed_servers`.
             The message gives the lines and the way out.
 
-    >>> import io
-    >>> log = io.StringIO("time,latency_ms\\n0,2000\\n1,3000\\n")
-    >>> sj.read_trace(log, observed_servers=1).durations.tolist()
-    [2.0, 2.0]
+    Examples:
+        >>> import io
+        >>> log = io.StringIO("time,latency_ms\\n0,2000\\n1,3000\\n")
+        >>> sj.read_trace(log, observed_servers=1).durations.tolist()
+        [2.0, 2.0]
     """
     given = _given(time=time, duration=duration, end=end, start=start, gaps=gaps)
     labels = _given(user=user, by=by)

@@ -89,7 +89,7 @@ def _obstacle(model: OneStation) -> str | None:
 METHOD = Method(
     "size-integrals",
     "exact",
-    "the means of M/G/1 under SRPT and shortest-first, with any service law",
+    "the means of M/G/1 under SRPT and shortest-first, with any service distribution",
     scope("discipline=srpt", "discipline=shortest-first", obstacle=_obstacle),
     negligible,
     _run,

@@ -124,7 +124,7 @@ def run(queue: Queue) -> Result:
 METHOD = Method(
     "arrival-chain",
     "exact",
-    "GI/M/c and GI/M/c/K: independent gaps of any law, exponential service",
+    "GI/M/c and GI/M/c/K: independent gaps of any distribution, exponential service",
     Scope(Queue, "servers", "capacity", obstacle=_obstacle),
     cost,
     run,

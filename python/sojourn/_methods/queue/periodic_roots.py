@@ -37,7 +37,7 @@ def _obstacle(model: Queue) -> str | None:
     cycle, _, phases = _shape(model)
     if not (phases == 1 or (phases and isinstance(model.service, GammaFamily))):
         return "it needs exponential or Erlang service"
-    return None if cycle else "it needs independent gaps, of one law or of several in turn"
+    return None if cycle else "it needs independent gaps, of one distribution or of several in turn"
 
 
 class _Seconds(Seconds):
@@ -103,7 +103,7 @@ def _run(queue: Queue) -> Result:
 METHOD = Method(
     "periodic-roots",
     "exact",
-    "Independent, periodic or batch arrivals of any laws into one exponential or Erlang server",
+    "Independent, periodic or batch arrivals of any kind into one exponential or Erlang server",
     Scope(Queue, obstacle=_obstacle),
     _cost,
     _run,

@@ -249,7 +249,7 @@ def _run(queue: Queue) -> Result:
 METHOD = Method(
     "pollaczek-khinchine",
     "exact",
-    "M/GI/1, with any service law, heavy tails included",
+    "M/GI/1, with any service distribution, heavy tails included",
     Scope(Queue, obstacle=not_poisson),
     negligible,
     _run,

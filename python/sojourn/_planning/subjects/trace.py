@@ -53,7 +53,9 @@ class TraceSubject(base.Subject):
         if self.drawn is not None:
             return self.drawn
         if self.trace.durations is None:
-            raise ModelError("this trace has no durations; give the law of a service as service=")
+            raise ModelError(
+                "this trace has no durations; give the distribution of a service as service="
+            )
         return lasting("the duration", Empirical(samples=self.trace.durations))
 
     @property

@@ -77,7 +77,7 @@ class Stream:
 
 def not_markovian(queue: Queue) -> str | None:
     if markov_order(queue.arrivals) is None:
-        return "it needs arrivals that are a MAP or built of phase-type laws"
+        return "it needs arrivals that are a MAP or built of phase-type distributions"
     return None
 
 

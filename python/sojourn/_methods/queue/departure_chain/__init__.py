@@ -29,7 +29,7 @@ def run(queue: Queue) -> Result:
 METHOD = Method(
     "departure-chain",
     "exact",
-    "MAP/G/1 and MAP/G/1/K: Markovian or phase-type arrivals, batches too, and any service law",
+    "MAP/G/1 and MAP/G/1/K: Markovian or phase-type arrivals, batches too, and any service",
     Scope(Queue, "capacity", obstacle=not_markovian),
     lambda queue: cost(queue, queue.capacity),
     run,

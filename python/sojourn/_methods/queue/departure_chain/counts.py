@@ -56,7 +56,7 @@ class Present(Count):
         if cost(work.queue, length).excess():
             raise MethodError(
                 f"the number present has no geometric tail within {self._length} values, and more "
-                "of them would take too long; its mean and the law of the wait are known"
+                "of them would take too long; its mean and the distribution of the wait are known"
             )
         time, *_ = stream.kernel.at_departures(
             service._kernel, service._mean, length, work.passage, 0.0

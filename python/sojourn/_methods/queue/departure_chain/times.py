@@ -182,7 +182,7 @@ def accuracy(service: Law) -> tuple[float, list[str]]:
         return 1e-8, []
     error = 1e-6 + 4 * float(service._atoms()[1].max(initial=0)) / _cheap_terms(service)
     note = (
-        "The service law gives the wait's tail corners, near which its probabilities and "
+        "The service distribution gives the wait's tail corners, near which its probabilities and "
         "percentiles have the stated error. Means and counts have more digits."
     )
     return error, [note] if error > 1e-5 else []

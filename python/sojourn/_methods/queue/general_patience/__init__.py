@@ -63,7 +63,7 @@ def run(queue: Queue) -> Result:
 METHOD = Method(
     "general-patience",
     "exact",
-    "M/M/c and M/M/c/K with patience of any law, at any load",
+    "M/M/c and M/M/c/K with patience of any distribution, at any load",
     Scope(Queue, "servers", "capacity", "patience", obstacle=_obstacle),
     cost,
     run,

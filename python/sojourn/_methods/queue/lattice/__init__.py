@@ -66,7 +66,7 @@ def _notes(ladder: Heights, gaps: Law, mean: float, error: float) -> list[str]:
         )
     elif error > 1e-3:
         notes.append(
-            "These laws span more scales than the lattice resolves: the figures of the wait "
+            "These times span more scales than the lattice resolves: the figures of the wait "
             f"may be off by {min(error, 1):.1%}."
         )
     if (blurred := _blurred(ladder, gaps)) > 1e-4:
@@ -101,7 +101,7 @@ def _run(queue: Queue) -> Result:
 METHOD = Method(
     "lattice",
     "exact",
-    "GI/G/1, with any two laws, raw samples included",
+    "GI/G/1, with any two distributions, raw samples included",
     Scope(Queue, obstacle=_obstacle),
     _cost,
     _run,

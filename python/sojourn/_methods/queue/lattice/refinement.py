@@ -112,7 +112,7 @@ def _on_rounded_lattice(
         else:
             break
     if best is None or not math.isfinite(best[2]):
-        raise ConvergenceError("the lattice did not settle for these laws")
+        raise ConvergenceError("the lattice did not settle for these distributions")
     ladder, mean, error, coarse, short = best
     if error > TOLERANCE and is_smooth:
         # The counts can be off by more than the wait that they come from.

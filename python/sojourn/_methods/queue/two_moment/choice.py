@@ -15,8 +15,8 @@ def choose(model: Model) -> Method:
     """The approximation with the least measured error near this model."""
     if reason := SCOPE.why_not(model):
         raise MethodError(
-            f"Moments laws leave only a two-moment formula, and {reason}. "
-            "Give whole laws, such as Gamma with the same mean and scv."
+            f"Moments distributions leave only a two-moment formula, and {reason}. "
+            "Give whole distributions, such as Gamma with the same mean and scv."
         )
     assert isinstance(model, Queue)
     p = point_of(model)

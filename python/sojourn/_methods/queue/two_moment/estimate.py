@@ -103,10 +103,8 @@ def estimate(queue: Queue, form: Form) -> Result:
 
 def _whole_laws(queue: Queue, wanted: str) -> str:
     if queue._has_moments_only:
-        return (
-            f"For {wanted}, give whole laws, such as Gamma or LogNormal, or samples as Empirical."
-        )
-    return f'For {wanted}, use method="auto" or method="simulation", which read the whole laws.'
+        return f"For {wanted}, give whole distributions, such as Gamma, LogNormal or Empirical."
+    return f'For {wanted}, use method="auto" or method="simulation", which go beyond two moments.'
 
 
 def _way_out(queue: Queue, p: Point, accuracy: Accuracy) -> str:
@@ -134,8 +132,8 @@ def _notes(queue: Queue, form: Form, accuracy: Accuracy) -> list[str]:
     name = "The mean wait" if form.correction else "With correction=False, the mean wait"
     notes = [
         f"{name} is typically within {_percent(accuracy.errors[form])} here, as measured against "
-        "exact answers for Erlang and hyperexponential laws.",
-        f"Between common laws with the same two moments it moves by {moves}.",
+        "exact answers for Erlang and hyperexponential distributions.",
+        f"Between common distributions with the same two moments it moves by {moves}.",
     ]
     if not accuracy.is_measured:
         notes.append(

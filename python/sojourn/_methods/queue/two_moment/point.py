@@ -41,7 +41,7 @@ def _obstacle(queue: Queue) -> str | None:
     if (gaps := renewal_gaps(queue.arrivals)) is None:
         return "it needs gaps between arrivals that are independent and all alike"
     if math.inf in (gaps.scv, queue.service.scv):
-        return "it needs laws with a finite variance"
+        return "it needs distributions with a finite variance"
     retrial = queue.retrial
     if (
         retrial is None
