@@ -82,3 +82,9 @@ def test_the_manual_lists_the_method_table():
     rows = "".join(f"| `{m.name}` | {m.kind} | {m.summary} |\n" for m in METHODS.values())
     page = (ROOT / "docs/choosing-a-method.md").read_text(encoding="utf-8")
     assert f"| --- | --- | --- |\n{rows}\n" in page, f"the table should read:\n{rows}"
+
+
+def test_the_call_centre_guide_shows_its_files_as_they_are():
+    page = (ROOT / "docs/guides/call-centre.md").read_text(encoding="utf-8")
+    for name in "peak", "shifts":
+        assert f"```text\n{(ROOT / f'examples/{name}.csv').read_text()}```" in page

@@ -26,7 +26,7 @@ def test_the_public_names_are_those_of_all_and_are_documented():
     reference = (Path(__file__).parents[1] / "docs/reference/python.md").read_text(encoding="utf-8")
     for name in sj.__all__:
         assert getattr(sj, name).__doc__, name
-        assert f"`{name}" in reference, name
+        assert f"::: sojourn.{name}\n" in reference, name
 
 
 @pytest.mark.filterwarnings("ignore::sojourn.AccuracyWarning")

@@ -44,7 +44,8 @@ def line_solver_means() -> list[float]:
     for customers in routes:
         routing.set(customers, customers, source, queue, 1.0)
         routing.set(customers, customers, queue, sink, 1.0)
-    desk.link(routing)
+    with redirect_stdout(None):
+        desk.link(routing)
     with warnings.catch_warnings(action="ignore"), redirect_stdout(None):
         return list(line.SolverMVA(desk, verbose=False).getAvgRespT()[1])
 

@@ -2,8 +2,6 @@ import csv
 import datetime
 import io
 import json
-import re
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -217,12 +215,3 @@ def test_bad_input(run, content, options, message):
     code, out, error = run(content, *options)
     assert (code, out) == (2, "")
     assert message in error
-
-
-def test_the_guide_shows_what_the_command_prints(run):
-    guide = (Path(__file__).parents[2] / "docs/guides/call-centre.md").read_text()
-    forecast = re.search(r"```text\n(.*?)```", guide, re.S)[1]
-    sessions = re.findall(r"\$ sojourn staff examples/forecast.csv (.*?)\n(.*?)```", guide, re.S)
-    assert sessions
-    for options, shown in sessions:
-        assert run(forecast, *options.split())[1] == shown

@@ -84,7 +84,7 @@ class Periodic(Process):
 
 
 class Batch(Process):
-    """Groups of `size` customers, with independent `gaps` between the groups.
+    """Groups of `size` customers, up to a million, with independent `gaps` between the groups.
 
     Examples:
         >>> pairs = sj.Batch(gaps=sj.Exponential(mean=4), size=2)

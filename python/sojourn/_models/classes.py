@@ -68,6 +68,9 @@ class CustomerClass(Spec):
 class MultiClass(Model):
     """Identical servers, and classes of customers with their own arrivals and needs.
 
+    Where only lower classes are overloaded, they have infinite waits, and the others keep their
+    figures.
+
     Args:
         classes: a `CustomerClass` under each name.
         servers: how many customers can be served at once.

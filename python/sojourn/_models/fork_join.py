@@ -158,6 +158,7 @@ class ForkJoin(Model):
         wait_for: how many siblings must be done; by default all.
         cancel: whether the others are then removed, waiting or in service.
         delays: how long after the arrival each sibling is sent, unless the job is done by then.
+            These last three need every branch to be a distribution or a `Station`.
 
     Examples:
         >>> fork = sj.ForkJoin(sj.Poisson(rate=0.5), [sj.Exponential(mean=1)] * 2)

@@ -25,6 +25,8 @@ _VISIT_ONLY = ("wait", "in_queue", "utilization", "prob_wait", "service_level")
 class Network(Model):
     """A customer makes one trip through the stations. Give either `arrivals` or `users`.
 
+    Figures without a prefix are of whole trips, without the thinking.
+
     Args:
         stations: a `Station` under each name.
         routing: for each station, the chance of each next one. What is left over ends the trip.

@@ -46,13 +46,15 @@ class Queue(Model):
         patience: the distribution of the time that a customer will wait for service to start.
         retrial: the distribution of the time after which a customer who found every server busy
             tries again. There is then no waiting room, and every customer tries until served.
+            It excludes `capacity`, `patience`, `setup` and other disciplines.
         discipline: "fifo", "lifo", "random" or "shortest-first", none of which interrupts; "srpt";
             or "processor-sharing", in which each of n proceeds at min(1, servers / n).
         speed: with n in service, each proceeds at `speed[n - 1]`. The last value holds beyond.
         setup: the distribution of the time that an idle server, which switches off, takes to come
-            back.
+            back. As many start up as there are customers waiting, and one that is no longer needed
+            stops, newest first.
         vacation: the distribution of the time for which a server leaves when it finds nobody
-            waiting.
+            waiting, again and again. Customers who will retry count as waiting.
         shift_end: what a scheduled server does with its customer when it goes: "finish" the
             service, or "interrupt" it, so that the customer returns to the head of the line.
 

@@ -73,6 +73,7 @@ def compare(model: Model, metrics: str | Iterable[str] | None = None) -> "pd.Dat
         relative `uncertainty`; `seconds`; and a `status`, which is "ok" or says what went wrong.
         The best answer is that of the most accurate exact method, or else of simulation, and
         `.attrs["best"]` names it for each metric. A figure that a method lacks is `pandas.NA`.
+        Simulation has a fixed seed. A method that is too large keeps its row, and is not run.
 
     Examples:
         >>> queue = sj.Queue(sj.Poisson(rate=0.5), sj.Exponential(mean=1))
