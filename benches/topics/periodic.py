@@ -54,27 +54,14 @@ def on_brentq(mu1: float, mu2: float, nu: float) -> float:
 
 def alternating_rows() -> Iterator[Row]:
     rates = [(1 / r1, 1 / r2, 2 / r0) for r1, r2, r0 in LOADS]
-    forks = [
-        sj.ForkJoin(sj.Poisson(rate=1), branches, shared=shared)
-        for *branches, shared in ([sj.Exponential(rate=rate) for rate in row] for row in rates)
-    ]
-    sides: dict[str, Callable[[], list[float]]] = {
-        "through `solve`": lambda: [
-            sj.solve(fork, "alternating")["shared.response.mean"] for fork in forks
-        ],
-        "the formulas alone": lambda: [
-            (_core.AlternatingPair(*row).backlog(None).mean() + 1) / row[2] for row in rates
-        ],
-    }
-    for name, ours in sides.items():
-        yield race(
-            f"`alternating`, {len(rates)} models, {name}",
-            "the same formulas on `brentq`",
-            ours,
-            lambda: [on_brentq(*row) for row in rates],
-            target=20,
-            rtol=1e-9,
-        )
+    yield race(
+        f"The formulas of `alternating`, {len(rates)} models",
+        "the same formulas on `brentq`",
+        lambda: [(_core.AlternatingPair(*row).backlog(None).mean() + 1) / row[2] for row in rates],
+        lambda: [on_brentq(*row) for row in rates],
+        target=20,
+        rtol=1e-9,
+    )
 
 
 def growth(work: str, gaps: Callable[[int], list[sj.Gamma | sj.Deterministic]]) -> Row:

@@ -11,7 +11,7 @@ from .._laws.distribution import Count
 from .._types import Complexes, Floats, lazy
 from .times import Stages
 
-_FAINTEST = 1e-13
+_FAINTEST = 1e-12
 """From this share of the mass on, the tail is taken to be geometric."""
 _MOST_UPDATES = 3e10
 
@@ -37,7 +37,7 @@ class _Steps(Count):
                 raise MethodError(
                     f'this tail lies past {done:,} steps of the chain; use method="simulation"'
                 )
-            steps = int(min(max(last + 1 - done, 64), max(done // 2, 256)))
+            steps = int(min(max(last + 1 - done, 64), max(done // 8, 128)))
             absorbed, self._mass = _core.absorption_steps(
                 self._pattern, self._chances, self._leaving, self._mass, steps
             )
@@ -131,4 +131,4 @@ def factorized(moves: Any, diagonal: Any) -> Any:
 
     matrix = sparse.csc_array(sparse.diags_array(diagonal) - moves)
     options = {"SymmetricMode": True}
-    return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).solve
+    return splu(matrix, "MMD_AT_PLUS_A", 0, relax=1, panel_size=4, options=options).solve

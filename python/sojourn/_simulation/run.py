@@ -31,6 +31,8 @@ from .timeline.cycle import simulate_cycle
 
 # As shares of the usual budget.
 _FIRST_RUN, _PILOT = 0.02, 0.3
+_FEW = 400_000
+"""Customers in a budget so small that a first run would mostly add the cost of setting up."""
 _LIMITS = ("drift", "longest_service", "shortest_gap")
 
 
@@ -113,6 +115,8 @@ def simulate(
     first = max(usual * _FIRST_RUN, 20_000, adapter.to_relax().customers)
     if adapter.tails["response"].estimable > 1:
         first = max(first, adapter.to_see_tails("response", 1).customers)
+    if rtol is None and usual < _FEW:
+        first = usual
     # Only a figure that was asked for may take longer than usual, and only to have an interval.
     budgets = budget, longest if asked else budget
     return _refine(run, adapter, asked or adapter.targets, int(min(first, budget)), budgets, rtol)

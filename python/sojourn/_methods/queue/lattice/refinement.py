@@ -1,6 +1,7 @@
 """The choice of the lattice: its step, its span, and the error that they leave."""
 
 import math
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from .heights import Heights
 
 FIRST_CELLS = 2**12
 MOST_CELLS = 2**19
+_PROBED_CELLS = 2**16
 TOLERANCE = 1e-5
 _MOST_ROUNDS = 12
 _FAR = 64
@@ -75,13 +77,15 @@ def _on_own_lattice(
 def _on_rounded_lattice(
     gaps: Law, service: Law, span: float, atoms_unit: float | None
 ) -> tuple[Heights, float, float]:
-    best: tuple[Heights, float, float, Heights, Heights] | None = None
+    best: tuple[Heights, float, float, Heights, Heights, Heights] | None = None
     cells, is_smooth = FIRST_CELLS, not all(law._atoms()[0].size for law in (gaps, service))
+    lattice, probe = lru_cache(maxsize=3)(partial(Heights, gaps, service)), 0.0
     for _ in range(_MOST_ROUNDS):
         step = span / cells
-        fine = Heights(gaps, service, step, cells)
-        coarse = Heights(gaps, service, 2 * step, cells // 2)
-        short = Heights(gaps, service, 2 * step, cells // 4)
+        coarse, fine = lattice(2 * step, cells // 2), lattice(step, cells)
+        # What the span cuts off hardly depends on the step, so large lattices skip that test.
+        if probe != span or cells <= _PROBED_CELLS or not is_smooth:
+            probe, whole, short = span, coarse, lattice(2 * step, cells // 4)
         # Ties that rounding makes shrink with the step. The rest are true ties, which mean no wait,
         # if atoms on the lattice explain them; otherwise they are differences finer than the step.
         lasting = max(2 * fine.ties - coarse.ties, 0.0)
@@ -91,7 +95,7 @@ def _on_rounded_lattice(
         undecided = fine.idle * (lasting + fine.undecided) / (2 * fine.prob_wait + _NEGLIGIBLE)
         # A tail of 1e-4 is off by ten times as much as the mean, which is off by a third of this.
         step_error = 4 * _change(fine, coarse, span / 2) + undecided
-        span_error = 6 * _change(coarse, short, span / 2)
+        span_error = 6 * _change(whole, short, span / 2)
 
         if is_smooth and step_error + span_error < TOLERANCE:
             # The two figures that are watched can happen to settle long before the tails do.
@@ -101,7 +105,7 @@ def _on_rounded_lattice(
             mean = fine.wait_moment(1)
             if mean < math.inf and step_error < 0.1:
                 mean += (mean - coarse.wait_moment(1)) / 3
-            best = fine, mean, error, coarse, short
+            best = fine, mean, error, coarse, whole, short
         if error < TOLERANCE:
             break
         if span_error > step_error * (4 if cells == MOST_CELLS else 0.25):
@@ -113,12 +117,12 @@ def _on_rounded_lattice(
             break
     if best is None or not math.isfinite(best[2]):
         raise ConvergenceError("the lattice did not settle for these distributions")
-    ladder, mean, error, coarse, short = best
+    ladder, mean, error, coarse, whole, short = best
     if error > TOLERANCE and is_smooth:
         # The counts can be off by more than the wait that they come from.
         error = 2 * max(error, _tail_change(ladder, coarse))
     if ladder.far_mass > _FEW_FAR * ladder.waiting:
-        error = max(error, _tail_change(coarse, short))
+        error = max(error, _tail_change(whole, short))
     # Counts that outlast the lattice rest on a normal approximation of many gaps.
     error = max(error, TOLERANCE * (5 if ladder.span / 2 < mean < math.inf else 1))
     return ladder, mean, min(error + _NEGLIGIBLE / (ladder.prob_wait + _NEGLIGIBLE), 1.0)
