@@ -127,3 +127,8 @@ def test_a_full_disk_gets_one_line():
     with open("/dev/full", "w") as full:
         done = run(stdout=full)
     assert (done.returncode, done.stderr) == (1, b"error: the output: No space left on device\n")
+
+
+def test_a_model_file_may_shout_and_quote_its_numbers():
+    arrivals, service = {"law": "Poisson", "rate": "0.5"}, {"law": "exponential", "mean": "1"}
+    assert sj.from_dict({"model": "QUEUE", "arrivals": arrivals, "service": service}) == QUEUE

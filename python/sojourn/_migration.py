@@ -34,7 +34,7 @@ _RETIRED = {
     "lattice pollaczek_khinchine retrial_single simulation stage_queue",
     "_methods.departure_chain": "counts finite times unlimited",
     "_methods.general_patience": "curve offered times",
-    "_methods.lattice": "heights distributions",
+    "_methods.lattice": "heights laws",
     "_methods.simulation": "blueprint estimates intervals observed tails",
 }
 # What users held in their hands, and is the same today.

@@ -46,7 +46,7 @@ def test_a_fork_join_as_options(cli):
         ((*MM1[:3], "exponential(mean=2)"), "load is 1.5"),
         ((*MM1[:3], "exponential(2)"), "need their names"),
         ((*MM1[:3], "exponential(mean=1"), "cannot read"),
-        ((*MM1[:3], "exponential(mean=len('a'))"), "unknown law 'len'"),
+        ((*MM1[:3], "exponential(mean=len('a'))"), "unknown distribution 'len'"),
     ],
 )
 def test_bad_input_exits_2_with_one_message(cli, arguments, message):

@@ -136,11 +136,11 @@ def test_a_percentile_of_samples_is_the_least_that_reaches_it():
 
 
 def test_moments_alone_give_no_percentile():
-    with pytest.raises(sj.MethodError, match="whole law"):
+    with pytest.raises(sj.MethodError, match="whole distribution"):
         sj.Moments(mean=1, scv=2).ppf(0.5)
 
 
-@pytest.mark.parametrize("bad", [math.nan, math.inf, -1, 0, "1", True, [1], 10**400])
+@pytest.mark.parametrize("bad", [math.nan, math.inf, -1, 0, "one", True, [1], 10**400])
 @pytest.mark.parametrize(
     "build",
     [
@@ -179,7 +179,7 @@ def test_bad_numbers_are_refused(build, bad):
         (lambda: as_law(stats.norm(5)), "can be negative"),
         (lambda: as_law(stats.gamma(-1)), "not one valid set"),
         (lambda: as_law(stats.gamma), "give it parameters"),
-        (lambda: as_law(0.5), "must be a law"),
+        (lambda: as_law(0.5), "must be a distribution"),
         (lambda: sj.Queue(stats.poisson(3), sj.Exponential(mean=1)), r"Poisson\(rate"),
         (lambda: sj.Exponential(mean=1).ppf(1.5), "between 0 and 1"),
         (lambda: sj.Exponential(mean=1).sf(math.nan), "NaN"),

@@ -123,7 +123,7 @@ def test_traces_and_results_are_values():
         (lambda: sj.replay(sj.Trace([1], [0])), "takes no time"),
         (lambda: sj.replay(sj.Trace([0], [1]), servers=0), "servers"),
         (lambda: sj.replay(sj.Trace([0], [1]), servers=3, capacity=2), "capacity is 2"),
-        (lambda: sj.replay(sj.Trace([0]), service=2.0), "must be a law"),
+        (lambda: sj.replay(sj.Trace([0]), service=2.0), "must be a distribution"),
     ],
 )
 def test_bad_input(call, message):

@@ -1,5 +1,7 @@
 """Whatever a method has not declared, it refuses."""
 
+import math
+
 import pytest
 
 import sojourn as sj
@@ -10,6 +12,7 @@ from sojourn._models.model import Model
 from sojourn._solving.table import METHODS
 
 POISSON, SERVICE = sj.Poisson(rate=0.2), sj.Exponential(mean=1)
+CYCLE = sj.Schedule(values=[1, 2], durations=1, repeat=True)
 
 
 def with_colour(spec):
@@ -28,6 +31,7 @@ class Tide(Process):
 
 def models(arrivals=POISSON):
     """Between them, these are taken by every method."""
+    tidal = sj.Poisson(rate=CYCLE) if arrivals is POISSON else arrivals
     return [
         sj.Queue(arrivals, SERVICE),
         sj.Queue(arrivals, SERVICE, capacity=5),
@@ -39,6 +43,8 @@ def models(arrivals=POISSON):
         sj.ForkJoin(arrivals, [SERVICE] * 2, shared=SERVICE),
         sj.Queue(arrivals, SERVICE, discipline="processor-sharing"),
         sj.Queue(arrivals, SERVICE, discipline="srpt"),
+        sj.Queue(arrivals, SERVICE, servers=CYCLE),
+        sj.Queue(tidal, SERVICE, servers=math.inf),
         sj.MultiClass({"a": sj.CustomerClass(arrivals, SERVICE)}),
         sj.MultiClass({"a": sj.CustomerClass(arrivals, SERVICE)}, discipline="preemptive"),
         sj.Network({"a": sj.Station(SERVICE)}, arrivals=arrivals),

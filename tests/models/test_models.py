@@ -53,7 +53,7 @@ def test_typographic_quotes_and_spaces_load(tmp_path):
         (TOML.replace("erlang", "Erlnag"), "service: unknown law 'Erlnag'; did you mean 'erlang'"),
         (TOML.replace("k = 2", ""), "service: erlang needs k"),
         (TOML.replace("1.5", "1,5"), "line 6.*decimals take a point"),
-        (TOML.replace("1.5", '"1.5"'), "arrivals: rate is '1.5'; it must be a number"),
+        (TOML.replace("1.5", '"fast"'), "arrivals: rate is 'fast'; it must be a number"),
         (TOML.replace("1.5", "nan"), "must be finite"),
         ('{"law": "exponential", "mean": 1, "mean": 2}', "stands twice"),
         ('{"law": "exponential", "mean": 1,}', "not valid JSON"),

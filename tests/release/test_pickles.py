@@ -35,6 +35,7 @@ STABLE = {
     "sojourn._planning.sizing.Sizing",
     "sojourn._planning.targets.Target",
     "sojourn._results.metrics.parse_metric",
+    "sojourn._results.timeline.reopen",
 } | {f"{getattr(sj, name).__module__}.{name}" for name in sj.__all__}
 
 
@@ -112,6 +113,11 @@ def test_a_new_pickle_names_only_stable_classes_and_opens_whole(name):
             data = pickle.dumps(piece)
             assert names_in(data) <= STABLE, key
             readings.assert_keeps(readings.read(pickle.loads(data)), readings.read(piece), 1e-12)
+
+
+def test_a_timeline_names_only_stable_classes():
+    line = sj.transient(specimens.SOLVED["uniformization"])
+    assert names_in(pickle.dumps([line, line.at(1), line.between(0, 2).wait])) <= STABLE
 
 
 @pytest.fixture

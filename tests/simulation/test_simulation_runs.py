@@ -380,7 +380,7 @@ def test_solve_falls_back_on_it():
     ("model", "options", "error", "message"),
     [
         (queue(1.2), {}, sj.UnstableError, "load is 1.2"),
-        (queue(0.5, sj.Moments(mean=1, scv=2)), {}, sj.MethodError, "whole laws"),
+        (queue(0.5, sj.Moments(mean=1, scv=2)), {}, sj.MethodError, "whole distributions"),
         (sj.Exponential(mean=1), {}, sj.ModelError, "Queue or a ForkJoin"),
         (queue(), {"customers": 0}, sj.ModelError, "customers is 0"),
         (queue(), {"customers": 2.5}, sj.ModelError, "whole number"),

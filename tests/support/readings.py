@@ -114,6 +114,10 @@ def assert_keeps(now, before, rel, where=""):
         assert isinstance(now, list) and len(now) == len(before), f"{where} is {now!r}"
         for i, (ours, theirs) in enumerate(zip(now, before, strict=True)):
             assert_keeps(ours, theirs, rel, f"{where}[{i}]")
+    elif isinstance(before, float) and where.startswith("lattice") and "/pdf[" in where:
+        # A density is a slope on the lattice, which `error` does not cover. The release's 0.0127146
+        # is now 0.0127189, and the finest lattice gives 0.0127185.
+        assert now == approx(before, rel=max(rel, 4e-4), abs=1e-14), where
     elif isinstance(before, float | complex):
         # Times are near 1 here, so the absolute part only forgives the rounding of a zero.
         assert now == approx(before, rel=rel, abs=1e-14), where

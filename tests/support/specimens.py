@@ -155,6 +155,10 @@ if hasattr(sj, "MultiClass"):
         "first-reply": ForkJoin(POISSON, PAIR, wait_for=1, cancel=True),
         "quorum-chain": ForkJoin(POISSON, PAIR, wait_for=1),
     }
+if hasattr(sj, "Schedule"):
+    _TIDE = sj.Poisson(rate=sj.Schedule(values=[1, 2], durations=1, repeat=True))
+    SOLVED["uniformization"] = Queue(_TIDE, M(), servers=3)
+    SOLVED["offered-load"] = Queue(_TIDE, GAMMA, servers=np.inf)
 RESULTS = {name: partial(sj.solve, model, name.split()[0]) for name, model in SOLVED.items()}
 RESULTS |= {f"simulation of {name}": partial(RUNS[name], customers=3000) for name in _KEPT_RUNS}
 RESULTS |= {

@@ -16,9 +16,9 @@ COMMANDS = ("solve", "compare", "size", "sweep", "transient", "analyze", "staff"
 
 def _version(asked: bool) -> None:
     if asked:
-        from .. import __version__
+        from importlib.metadata import version
 
-        print(f"sojourn {__version__}")
+        print(f"sojourn {version('sojourn')}")
         raise typer.Exit
 
 

@@ -93,7 +93,8 @@ def staff(
     options = dict(locals())
     require_one_form(options.pop("csv"), options.pop("json"))
     options["forecast"] = sys.stdin.buffer if forecast == "-" else forecast
-    plan = planned(**options | {"speed": speed and number_list("speed", speed)})
+    options["speed"] = speed and number_list("speed", speed)
+    plan = planned(**options)
     for note in plan.notes:
         print(f"Note: {note}", file=sys.stderr)
     if report is not None:

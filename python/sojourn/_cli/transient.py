@@ -39,7 +39,8 @@ def _from_file(given: dict[str, Any]) -> None:
     from .._planning.staffing import rates
     from .._planning.staffing.forecast import read_forecast
 
-    wants_service, service = given["service"] is None and given["file"] is None, None
+    wants_service = given["service"] is None and given["file"] is None
+    service: Empirical | Exponential | None = None
     if given["log"] is not None:
         trace = read_trace(given["log"])
         rate, notes = rates.of_trace(trace, given["interval"]), list(trace.notes)

@@ -99,7 +99,7 @@ class Schedule(Spec):
     def _at(self, times: Any) -> Floats:
         times = np.asarray(times) * (1 + 1e-13)
         passed = np.searchsorted(self._ends, times % self._span if self.repeat else times, "right")
-        return self.values[np.minimum(passed, len(self.values) - 1)]
+        return np.asarray(self.values[np.minimum(passed, len(self.values) - 1)])
 
     def _edges(self, until: float) -> Floats:
         """The times before `until` at which a step starts."""
@@ -109,7 +109,7 @@ class Schedule(Spec):
                 f"the schedule has more than {10 * _MOST_STEPS:,} steps until {until:g}"
             )
         starts = np.add.outer(cycles * self._span, np.append(0, self._ends[:-1])).ravel()
-        return starts[starts < until * (1 - 1e-13)]
+        return np.asarray(starts[starts < until * (1 - 1e-13)])
 
 
 def steps_of(given: Schedule | float) -> Steps:
@@ -125,7 +125,7 @@ def value_at(given: Schedule | float, times: Any) -> Floats:
 def edges_of(schedules: Sequence[Schedule], until: float) -> Floats:
     """From 0 to `until`, the times between which none of the schedules changes."""
     edges = np.unique(np.concatenate([[0.0, until], *(each._edges(until) for each in schedules)]))
-    return edges[np.diff(edges, prepend=-1) > 1e-13 * edges]
+    return np.asarray(edges[np.diff(edges, prepend=-1) > 1e-13 * edges])
 
 
 def common_period(schedules: Sequence[Schedule]) -> float:
@@ -135,7 +135,7 @@ def common_period(schedules: Sequence[Schedule]) -> float:
         if (period := math.lcm(*counts)) <= _MOST_STEPS / max(
             len(s.values) for s in schedules
         ) * min(counts):
-            return float(spans.max()) * (period // max(counts))
+            return float(spans.max() * (period // max(counts)))
     raise MethodError(
         f"the schedules repeat after {' and '.join(f'{span:g}' for span in spans)}, which make no "
         "common cycle of a usable length; follow the queue with transient"

@@ -64,7 +64,7 @@ def _value(node: ast.expr, depth: int) -> Any:
 def _spec(name: str, call: ast.Call, depth: int) -> dict[str, Any]:
     tag = name.lower().replace("_", "").replace("phasetype", "phase-type")
     if tag not in (*_FAMILIES, Schedule._tag):
-        raise ModelError(unknown("law", name, [*_FAMILIES, Schedule._tag]))
+        raise ModelError(unknown("distribution", name, [*_FAMILIES, Schedule._tag]))
     spec: dict[str, Any] = {_FAMILIES[tag]: tag} if tag in _FAMILIES else {}
     if call.args:
         if tag not in ("series", "parallel"):

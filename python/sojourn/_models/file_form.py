@@ -98,7 +98,7 @@ def _build(spec: object, place: str, depth: int, kind: type[Spec] | None = None)
         tag = spec[family]
         tag = tag.strip().lower() if isinstance(tag, str) else tag
         if not isinstance(tag, str) or tag not in BUILDERS[family]:
-            raise refusal(unknown(family, tag, BUILDERS[family]))
+            raise refusal(unknown(family, spec[family], BUILDERS[family]))
         builder = BUILDERS[family][tag]
     else:
         assert kind is not None

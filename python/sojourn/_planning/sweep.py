@@ -165,7 +165,7 @@ def _sent_once(job: Job, executor: Executor) -> Any:
         return job
     from distributed.protocol.pickle import dumps
 
-    data = dumps(job)
+    data = dumps(job)  # type: ignore[no-untyped-call]
     # Data can be scattered only to workers that are there already.
     return client.submit(
         pickle.loads,

@@ -9,7 +9,7 @@ from pandas.plotting import PlotAccessor
 from .._results.plot import new_axes
 
 
-class SweepPlot(PlotAccessor):  # type: ignore[misc]
+class SweepPlot(PlotAccessor):
     """pandas' own `plot`, which knows the axes of a sweep when it is told nothing else."""
 
     def __init__(self, table: pd.DataFrame, names: Sequence[str], metrics: Sequence[str]) -> None:

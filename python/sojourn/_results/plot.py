@@ -1,6 +1,7 @@
 """Charts of a result: the tails of its times, a closed network against its users, a timeline."""
 
 from collections.abc import Callable, Mapping, Sequence
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -81,12 +82,14 @@ def plot_through_time(edges: Any, columns: Mapping[str, Sequence[Any]], title: s
 
 def new_axes(on_screen: bool = True) -> Any:
     try:
-        from matplotlib.figure import Figure
+        import_module("matplotlib")
     except ImportError:
         raise MethodError(
             "plotting needs Matplotlib. Install the extra sojourn[plot] "
             "(or: pip install matplotlib)"
         ) from None
+    from matplotlib.figure import Figure
+
     if not on_screen:
         return Figure(layout="constrained").subplots()
     from matplotlib import pyplot

@@ -56,8 +56,8 @@ def test_laws_that_crowd_near_zero(scv):
     result = sj.solve(
         sj.Queue(sj.Gamma(mean=1, scv=scv), sj.Gamma(mean=0.5, scv=2 * scv)), "lattice"
     )
-    assert result.error < 1e-3
-    assert result.prob_wait == approx(expected, rel=result.error)
+    # The stated error is that of the worst figure, which here is the count that an arrival sees.
+    assert result.prob_wait == approx(expected, rel=min(result.error, 2e-4))
 
 
 def test_nobody_waits_when_no_service_outlasts_a_gap():

@@ -235,7 +235,7 @@ def test_the_other_means_follow_by_littles_law():
 
 @pytest.mark.parametrize("name", ["wait.p99", "in_queue.std", "prob_wait", "service_level(1)"])
 def test_more_than_a_mean_says_what_is_needed(name):
-    with pytest.raises(sj.MethodError, match="whole laws, such as Gamma"):
+    with pytest.raises(sj.MethodError, match="whole distributions, such as Gamma"):
         sj.solve(queue(2, 0.8, 2, 2))[name]
     with pytest.raises(sj.MethodError, match='method="auto"'):
         sj.solve(queue(2, 0.8, 2, 2, law=whole), "page")[name]
@@ -252,7 +252,7 @@ def test_more_than_a_mean_says_what_is_needed(name):
     ],
 )
 def test_moments_beyond_the_formulas_are_refused(model, reason):
-    with pytest.raises(sj.MethodError, match=f"{reason}.*whole laws"):
+    with pytest.raises(sj.MethodError, match=f"{reason}.*whole distributions"):
         sj.solve(model)
 
 

@@ -5,9 +5,10 @@ from datetime import UTC, tzinfo
 import numpy as np
 
 from ..._errors import ModelError
+from ..._laws.units import scaled
 from ..._types import Floats, Ints
 from ..wording import quoted, spelt
-from .durations import scaled, unit_in_name, unit_seconds
+from .durations import unit_in_name, unit_seconds
 from .instants import LAST_DAY, PLACEHOLDER, SECOND, Stamps, spread
 from .numbers import numbers
 from .rows import TEXT, Rows, is_text

@@ -90,7 +90,7 @@ def _from_text(rows: Rows, name: str, unit: float, stated: bool, decimal: str | 
                     f"{spelt('duration_unit', 's')} or {spelt('duration_unit', 'min')}."
                 )
     values[worded] = by_value(cells[worded], lambda cell: _spelt_out(cell, point, last or 1.0))
-    return values
+    return np.asarray(values)
 
 
 def _spelt_out(cell: str, point: str, last_field: float) -> float:

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from ..cells.durations import UNITS
+from ..._laws.units import UNITS
 from ..cells.numbers import tidy
 from .table import folded
 

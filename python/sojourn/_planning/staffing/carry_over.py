@@ -105,10 +105,8 @@ class Day:
             return True
         if self._policy.targets.keys() <= {"service_level", "occupancy"}:
             return False
-        return (
-            self._course.window((self._edges[index + 1] * (1 - 1e-9),) * 2).wait.sf(gap)
-            > _UNREACHED
-        )
+        last = self._course.window((self._edges[index + 1] * (1 - 1e-9),) * 2)
+        return bool(last.wait.sf(gap) > _UNREACHED)
 
     def _fit(self, index: int) -> None:
         def margin(agents: float) -> float:

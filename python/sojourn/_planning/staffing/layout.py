@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import pairwise
 from typing import NamedTuple
@@ -51,7 +51,7 @@ class Layout(NamedTuple):
         return edges, np.where(sums > 1e-12 * np.max(values), sums, 0.0)
 
 
-def codes(columns: Sequence[Sequence[object]], count: int) -> Ints:
+def codes(columns: Sequence[Iterable[object]], count: int) -> Ints:
     """A number for each combination of cells, in order of appearance."""
     numbers: dict[tuple[object, ...], int] = {}
     keys = zip(*columns, strict=True) if columns else [()] * count

@@ -78,12 +78,12 @@ def _missed(plan: Plan, row: int, service: Service) -> list[str]:
 
 def _days(forecast: Forecast, agents: Ints, policy: Policy) -> list[tuple[Ints, Day]]:
     assert forecast.handle_times is not None
-    columns = forecast.lengths, forecast.volumes, forecast.handle_times
-    runs = (rows[forecast.lengths[rows] > 0] for rows in forecast.layout.runs(forecast.lengths))
+    lengths, volumes, handling = forecast.lengths, forecast.volumes, forecast.handle_times
+    runs = (rows[lengths[rows] > 0] for rows in forecast.layout.runs(lengths))
     return [
-        (rows, Day(*(column[rows] for column in columns), agents[rows].tolist(), policy))  # type: ignore[call-arg]
+        (rows, Day(lengths[rows], volumes[rows], handling[rows], agents[rows].tolist(), policy))
         for rows in runs
-        if forecast.volumes[rows].any()
+        if volumes[rows].any()
     ]
 
 

@@ -246,7 +246,7 @@ def _cheapest(
     costs = np.array([shift.cost for shift in shifts])
     found = milp(
         np.maximum(costs / (costs.max() or 1.0), 1e-7),
-        integrality=np.ones(len(shifts)),
+        integrality=np.ones(len(shifts), np.int64),
         bounds=Bounds(0, [shift.most for shift in shifts]),
         constraints=LinearConstraint(matrix, need[line]),
         options={"time_limit": _SECONDS_TO_SOLVE, "mip_rel_gap": 1e-9},

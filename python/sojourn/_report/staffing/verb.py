@@ -53,7 +53,7 @@ def staff(forecast: Any = None, **options: Any) -> pd.DataFrame:
     for text in plan.warnings:
         warnings.warn(text, AccuracyWarning, stacklevel=2)
     frame = pd.DataFrame(plan.records(bool(options.get("fractional"))))
-    for name in frame.columns.intersection(words.LISTS):
+    for name in frame.columns.intersection(list(words.LISTS)):
         frame[name] = frame[name].map(" and ".join)
     labels = {f"{n} label" if n in frame else n: cells for n, cells in plan.forecast.labels.items()}
     frame = pd.concat([pd.DataFrame(labels), frame], axis=1)

@@ -69,7 +69,7 @@ class ThroughTime(Adapter):
 
     def expected_arrivals(self, until: float) -> float:
         edges = edges_of(self.model._schedules, until)
-        return float(sum(self.rates(edges[:-1])) @ (edges[1:] - edges[:-1]))  # type: ignore[operator]
+        return float(sum(self.rates(edges[:-1])) @ (edges[1:] - edges[:-1]))
 
     def backlog(self, start: object) -> list[int]:
         """Those present at time 0, by source."""
