@@ -59,9 +59,9 @@ TRIALS = [
         "sj.solve(sj.Queue(E(1600), E(1600, .9)), 'riccati')",
     ),
     ("Ek/Ek/1/100, k = 1,000", "erlangs(1000, capacity=100)", "erlangs(10**5, capacity=100)"),
-    ("M/H2/850", "many(H2, 850)", "many(H2, 5000)"),
-    ("M/H3/55", "many(H3, 55)", "many(H3, 500)"),
-    ("M/E4/65", "many(E(4), 65)", "many(E(4), 200)"),
+    ("M/H2/50,000", "many(H2, 50_000)", "many(H2, 10**7)"),
+    ("M/H3/5,000", "many(H3, 5000)", "many(H3, 10**6)"),
+    ("M/E4/200", "many(E(4), 200)", "many(E(4), 10**4)"),
     ("M/E10/10", "many(E(10), 10)", "many(E(10), 20)"),
     (
         "MMPP/M/c, 2 million servers",
@@ -108,8 +108,8 @@ TRIALS = [
         "p99(10**7, discipline='random')",
     ),
     (
-        "exact quorum, 2 of 3",
-        "mean(sj.ForkJoin(sj.Poisson(rate=.8), [M] * 3, wait_for=2), 'response.p99')",
+        "exact quorum, 2 of 3 at load 0.6",
+        "mean(sj.ForkJoin(sj.Poisson(rate=.6), [M] * 3, wait_for=2), 'response.p99')",
         "mean(sj.ForkJoin(sj.Poisson(rate=.8), [M] * 9, wait_for=5), 'response.p99')",
     ),
     ("exact timeline, 10,000 servers", "spike(10**4)", "spike(10**8)"),

@@ -101,12 +101,17 @@ class FarTail:
             if not sound.all() or tails[-1] < 1e-12 * ladder.waiting:
                 break
         self.end, self.last = (float(x[-1]), float(tails[-1])) if x.size > 1 else (start, 0.0)
-        self._spline = CubicSpline(np.log(x), np.log(tails)) if x.size > 1 else None
+        # Without its exponential decay, the tail is nearly straight on these axes.
+        self._spline = (
+            CubicSpline(np.log(x), np.log(tails) + self._decay * x) if x.size > 1 else None
+        )
 
     def _asymptote(self, x: Floats, last: float) -> Floats:
         """One long service, and an exponential for the rest of what is left at the end."""
         long = self._service._stop_loss(np.append(self.end, x)) / self._slack
-        slope = 30.0 if self._spline is None else -float(self._spline(math.log(self.end), 1))
+        slope = 30.0
+        if self._spline is not None:
+            slope = self._decay * self.end - float(self._spline(math.log(self.end), 1))
         rest = np.exp(-max(self._decay, max(slope, 1.0) / self.end) * (x - self.end))
         share = min(last / long[0], 1.0) if long[0] > 0 else 0.0
         tails: Floats = share * long[1:] + (last - share * long[0]) * rest
@@ -117,7 +122,7 @@ class FarTail:
         values = np.empty_like(x)
         inside = (x < self.end) & (self._spline is not None)
         if self._spline is not None:
-            values[inside] = np.exp(self._spline(np.log(x[inside])))
+            values[inside] = np.exp(self._spline(np.log(x[inside])) - self._decay * x[inside])
         if not inside.all():
             last = at_start if self._spline is None else self.last
             values[~inside] = self._asymptote(np.maximum(x[~inside], self.end), last)

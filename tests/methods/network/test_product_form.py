@@ -48,3 +48,10 @@ def test_the_plot_against_users(monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "Agg")
     repair = sj.Network({"shop": sj.Station(M(mean=1))}, users=1, think=M(mean=1))
     assert sj.solve(repair).plot_users().lines[0].get_ydata() == approx([1 / 2, 4 / 5])
+
+
+def test_a_hundred_thousand_users_keep_two_hundred_stations_full():
+    stations = {f"s{n}": sj.Station(sj.Exponential(mean=1 + (n == 7))) for n in range(200)}
+    routes = {f"s{n}": {f"s{n + 1}": 1} for n in range(199)}
+    result = sj.solve(sj.Network(stations, routes, users=10**5), "exact")
+    assert result["response.mean"] == approx(10**5 * 2, rel=1e-9)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from ..._types import Bools, Floats, Ints, lazy
 from ..method import Cost, Seconds
 
 Columns: TypeAlias = dict[str, Ints]
-Solved = TypeVar("Solved")
 
 NEGLECTED = 1e-11
 """The probability that a chain is cut off at."""

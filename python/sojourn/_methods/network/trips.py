@@ -40,9 +40,9 @@ def trip_time(
     count = len(stations)
     # The mean place in a line is about a share of the others for each station and one more.
     lines = sum(not station._facility.takes_all for station in stations)
-    if math.comb(others + count, count) * (count + lines * others / (count + 1)) > _MOST_STATES * (
-        1 if count > 1 else 4
-    ):
+    if min(math.comb(others + count, count), 10**18) * (
+        count + lines * others / (count + 1)
+    ) > _MOST_STATES * (1 if count > 1 else 4):
         return None
     return partial(_Tagged(network, others).time)
 

@@ -173,7 +173,11 @@ def read_shifts(source: Any, decimal: str | None = None) -> list[Shift]:
     )
     hours = (lengths - [sum(b - a for a, b in own) for own in breaks]) / 3600
     costs, limits = figures("cost", hours), figures("most", np.full(len(rows), np.inf))
-    rows.settle(False)
+    try:
+        rows.settle(False)
+    except ModelError as error:
+        # No option leaves out a shift, as one does a row of a forecast.
+        raise ModelError(re.sub(r", or leave such rows out.*", ".", str(error))) from None
     titles = labels_in(rows, names["name"]) if "name" in names else [""] * len(rows)
     return [
         Shift(title or f"{time_of_day(start)}-{time_of_day(end)}", start, end, *rest)

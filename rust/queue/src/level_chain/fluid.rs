@@ -9,9 +9,9 @@
 //! Q₊₊ Ψ + Ψ Q₋₋ + Q₊₋ + Ψ Q₋₊ Ψ = 0.
 //! ```
 //!
-//! With K = Q₊₊ + Ψ Q₋₊ and z the flow of entries into level c, the fluid has the density z e^(Kx)
-//! 1. Customers with a wait of x arrive at the rate z e^(Kx) w, where w adds the rates at which a
-//! new batch and the next of the same batch join. The entries into level c + n are z Rⁿ.
+//! With K = Q₊₊ + Ψ Q₋₊ and z the flow of entries into level c, the fluid has the density
+//! z e^(Kx) 1. Customers with a wait of x arrive at the rate z e^(Kx) w, where w adds the rates at
+//! which a new batch and the next of the same batch join. The entries into level c + n are z Rⁿ.
 //!
 //! The phase-type form of the wait is due to Asmussen and Møller.
 
