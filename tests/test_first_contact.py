@@ -35,6 +35,7 @@ OPTIONS = ("--arrivals", "poisson(rate=0.5)", "--service", "exponential(mean=1)"
         (lambda: sj.solve(QUEUE)["latency.p99"], "'response.p99'"),
         (lambda: sj.Queue(QUEUE.arrivals, stats.lognorm(1, -0.01, 2)), "floc=0"),
         (lambda: sj.Gamma(mean=1, scv=1, std=1), "either std or scv"),
+        (lambda: sj.LogNormal(median=1, p99=2), "p50="),
         (lambda: sj.LogNormal(p50=2, p99=1), "the longer time"),
         (lambda: sj.LogNormal(mean=1, p50=1, p99=2), "two percentiles"),
         (lambda: sj.from_dict({"law": "exponential", "mean": None}), "mean is null"),
@@ -71,6 +72,7 @@ def test_a_lognormal_passes_through_two_percentiles():
 def test_one_reader_of_times_serves_every_parameter():
     assert sj.Exponential(mean=timedelta(minutes=3)) == sj.Exponential(mean="3min")
     assert sj.Deterministic(value=np.timedelta64(3, "ns")).mean() == approx(3e-9)
+    assert sj.solve(QUEUE).response.sf(timedelta(seconds=1)) == approx(np.exp(-0.5))
     assert sj.solve(QUEUE)["response.sf(500ms)"] == approx(np.exp(-0.25))
     fork = sj.ForkJoin(QUEUE.arrivals, [QUEUE.service] * 2, wait_for=1, delays=[0, "50ms"])
     assert fork.delays == (0, 0.05)

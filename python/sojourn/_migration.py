@@ -7,12 +7,14 @@ A distribution that was pickled by itself is rebuilt from its stand-in when it i
 Nothing here is loaded until such a pickle is.
 """
 
+import sys
 from collections.abc import Callable
 from copy import copy
 from functools import cache, partial
 from importlib import import_module
 from importlib.abc import Loader
 from importlib.machinery import ModuleSpec
+from importlib.util import find_spec
 from types import ModuleType, SimpleNamespace
 from typing import Any, NoReturn, Self
 
@@ -181,6 +183,24 @@ def stand_in(module: str, name: str) -> Any:
 class _Maker(Loader):
     def exec_module(self, module: ModuleType) -> None:
         vars(module)["__getattr__"] = partial(stand_in, module.__name__)
+        if module.__name__ == "sojourn._methods.lattice.laws":
+            _pass_over_old_splines()
+
+
+def _pass_over_old_splines() -> None:
+    """A lattice's wait held a spline, which is not needed, and which SciPy 1.18 cannot unpickle."""
+    from scipy.interpolate import CubicSpline
+
+    if find_spec("scipy._lib.array_api_compat"):
+        return
+    sys.modules["scipy._lib.array_api_compat.numpy._aliases"] = np
+    restore = CubicSpline.__setstate__  # type: ignore[attr-defined]
+
+    def restore_unless_old(spline: Any, state: Any) -> None:
+        if isinstance(state, dict) and "_asarray" not in state:
+            restore(spline, state)
+
+    CubicSpline.__setstate__ = restore_unless_old  # type: ignore[attr-defined]
 
 
 def find_retired(name: str) -> ModuleSpec | None:

@@ -29,6 +29,8 @@ def _lognormal_through(percentiles: dict[str, Any]) -> tuple[float, float]:
 
     points = []
     for name, value in percentiles.items():
+        if name == "median":
+            raise CallError("LogNormal calls the median p50; write LogNormal(p50=..., p99=...)")
         found = re.fullmatch(r"p(\d\d?(?:[._]\d{1,12})?)", name)
         if not found or not (level := float(found[1].replace("_", ".")) / 100):
             known = ("mean", "scv", "std", "p50", "p95", "p99", "p99_9")

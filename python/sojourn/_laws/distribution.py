@@ -15,6 +15,7 @@ from .. import _core
 from .._errors import ConvergenceError, ModelError, shown
 from .._types import Complexes, Floats
 from . import checks
+from .units import in_seconds
 
 
 class Distribution:
@@ -65,10 +66,15 @@ class Distribution:
                 return values
 
         if targets.size:
+            start = self._scale() if sign > 0 else self._first_guess(float(targets.max()))
             result[later] = _core.first_crossings(
-                excess, targets.size, self._scale(), self._is_whole, self._quantile_rtol
+                excess, targets.size, start, self._is_whole, self._quantile_rtol
             )
         return result
+
+    def _first_guess(self, tail: float) -> float:
+        """Where to start the search for the point with this tail."""
+        return self._scale()
 
     def _scale(self) -> float:
         """A typical positive value, from which searches start."""
@@ -247,6 +253,8 @@ def binomial(x: Any, n: int) -> Any:
 
 
 def _points(name: str, given: ArrayLike, dtype: Any) -> tuple[Any, tuple[int, ...]]:
+    if name == "x" and type(given) is not float:
+        given = in_seconds(name, given)
     try:
         # Python's long integers arrive as objects.
         points = np.asarray(given)

@@ -3,6 +3,7 @@
 import ast
 import re
 import warnings
+from inspect import signature
 from typing import Any
 
 from .._errors import ModelError, shown, unknown
@@ -68,7 +69,14 @@ def _spec(name: str, call: ast.Call, depth: int) -> dict[str, Any]:
     spec: dict[str, Any] = {_FAMILIES[tag]: tag} if tag in _FAMILIES else {}
     if call.args:
         if tag not in ("series", "parallel"):
-            raise ModelError(f"the parameters of {tag} need their names; {_EXAMPLE}")
+            builder = BUILDERS[_FAMILIES[tag]][tag] if tag in _FAMILIES else Schedule
+            pairs = zip(signature(builder).parameters, call.args, strict=False)
+            named = [
+                *(f"{key}={ast.unparse(value)}" for key, value in pairs),
+                *map(ast.unparse, call.keywords),
+            ]
+            meant = f"{tag}({', '.join(named)})"
+            raise ModelError(f"the parameters of {tag} need their names, as in {shown(meant)}")
         parts = [_value(argument, depth + 1) for argument in call.args]
         spec["parts"] = parts[0] if len(parts) == 1 and isinstance(parts[0], list) else parts
     for keyword in call.keywords:

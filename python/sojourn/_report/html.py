@@ -45,7 +45,7 @@ def pair(charts: list[str]) -> str:
 
 def table(rows: Sequence[Sequence[str]], headings: int = 1, style: str = "") -> str:
     """Each cell carries its heading, which a narrow screen shows beside it."""
-    names = [" ".join(filter(None, column)) for column in zip(*rows[:headings], strict=False)]
+    names = [", ".join(filter(None, column)) for column in zip(*rows[:headings], strict=False)]
     lines = [
         "<tr>" + "".join(f"<th>{text(cell)}</th>" for cell in row) + "</tr>"
         for row in rows[:headings]

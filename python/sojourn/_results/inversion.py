@@ -36,7 +36,7 @@ class Inverted(Time):
 
     _tolerance = 1e-6
     _cheap_terms = 3072
-    _quantile_rtol = 1e-11
+    _quantile_rtol = 2e-10
 
     def __init__(
         self,
@@ -58,6 +58,9 @@ class Inverted(Time):
 
     def _scale(self) -> float:
         return self._typical or super()._scale()
+
+    def _first_guess(self, tail: float) -> float:
+        return self._scale() * max(math.log(self._positive / tail), 1.0)
 
     def _attempt(
         self, transform: Transform, x: Floats, tolerance: float, slack: Floats

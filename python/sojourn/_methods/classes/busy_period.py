@@ -114,8 +114,8 @@ class _Level:
             [self.setup] if self.setup else []
         )
         # Means are closed forms; the error is that of inverted tails, which kinks slow down.
-        is_smooth = all(law._is_smooth() for law in self.laws)
-        has_atoms = any(law._atoms()[0].size for law in self.laws)
+        is_smooth = all(law._order or law._is_smooth() for law in self.laws)
+        has_atoms = not is_smooth and any(law._atoms()[0].size for law in self.laws)
         self.tolerance = (1e-8 if is_smooth else 2e-5 if has_atoms else 1e-6) + 1e-14 / self.idle
 
     def wait(self, s: Argument, then: Law | None = None) -> Argument:
@@ -194,8 +194,10 @@ def _part(stream: Stream, level: _Level, wait: Time) -> Part:
     mean = wait.mean() + service._mean / (1 - _load(level.above) * is_interrupted)
     step = _lattice([service, *(law for _, law in level.above)]) if is_interrupted else None
     response: Time = DeferredTime(mean, lambda: _Response(level, service))
-    atoms = sum(law._atoms()[0].size for _, law in level.above)
-    if step and mean * (atoms + 10) < _MOST_TERMS * step:
+    if (
+        step
+        and mean * (sum(law._atoms()[0].size for _, law in level.above) + 10) < _MOST_TERMS * step
+    ):
         response = DeferredTime(mean, lambda: _OnLattice(level, service, step))
     elif step and mean * level.tolerance < step:
         response = DeferredTime(mean, lambda: _OnFineLattice(level, service, step))
