@@ -14,9 +14,9 @@ import pytest
 from scipy import stats
 
 import sojourn as sj
-from sojourn import _core
+from sojourn import _core, _progress
 from sojourn._laws.arrivals import dispersion
-from sojourn._simulation import progress, run
+from sojourn._simulation import run
 from sojourn._simulation.adapters import adapter_for
 from sojourn._simulation.intervals import Groups
 from sojourn._simulation.plan import plan_of
@@ -175,7 +175,7 @@ def test_progress_shows_on_a_terminal_only(monkeypatch, is_terminal):
     screen = io.StringIO()
     screen.isatty = lambda: is_terminal
     monkeypatch.setattr(sys, "stderr", screen)
-    monkeypatch.setattr(progress, "_DELAY", 0)
+    monkeypatch.setattr(_progress, "_DELAY", 0)
     monkeypatch.setenv("TERM", "xterm")
     sj.simulate(queue(), customers=10**6, seed=1)
     assert ("1,000,000 customers" in screen.getvalue()) == is_terminal

@@ -14,8 +14,8 @@ from .._errors import ModelError, SojournError, shown
 from .._laws import checks
 from .._logs.trace import Trace
 from .._models.model import Model
+from .._progress import progress
 from .._results.metrics import parse_metric
-from .progress import progress
 from .subjects import as_subject
 from .subjects.base import Subject
 

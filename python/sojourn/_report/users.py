@@ -1,6 +1,6 @@
 """A load tester's own question: how many users would meet the target."""
 
-from bisect import bisect_left
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from .. import _core
 from .._logs.replay import Replay, Script
 from .._logs.trace import Trace
+from .._planning.search import Span, search
 from .._results.result import Result
 
 MOST_USERS = 20_000
@@ -44,9 +45,8 @@ def with_users(trace: Trace, users: int, servers: int, discipline: str) -> Resul
 
 def most_users(meets: Callable[[int], bool], start: int) -> int:
     """The greatest number that meets the targets, up to `MOST_USERS`; 0 if one user misses them."""
-    low, high = 0, min(start, MOST_USERS)
-    while meets(high):
-        if high == MOST_USERS:
-            return high
-        low, high = high, min(2 * high, MOST_USERS)
-    return low + bisect_left(range(low + 1, high), True, key=lambda users: not meets(users))
+    span = Span(1, min(start, MOST_USERS), MOST_USERS, start)
+    most, _ = search(
+        lambda users: -math.inf if meets(int(users)) else math.inf, span, None, lambda _: False
+    )
+    return int(most or 0)

@@ -8,10 +8,10 @@ from .. import _core
 from .._errors import MethodError, ModelError, shown, unknown
 from .._laws import checks
 from .._models.model import Model, require_model
+from .._progress import progress_bar
 from .._results.result import Result
 from .adapters import Adapter, adapter_for
 from .plan import Plan, plan_of
-from .progress import progress_bar
 from .report import report
 from .samplers import Fields
 from .settings import (
@@ -94,7 +94,7 @@ def simulate(
     def run(customers: int) -> Result:
         most = max(2 * customers, int(_PILOT * USUAL_BUDGET / work), 2048)
         least = int(min(max(32 * adapter.memory, 1024), most))
-        with progress_bar(customers) as progress:
+        with progress_bar(customers, f"{customers:,} customers") as progress:
             outcome = _core.simulate(
                 plan.fields(),
                 customers=customers,

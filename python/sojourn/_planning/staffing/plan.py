@@ -8,8 +8,8 @@ import numpy as np
 
 from ..._errors import ModelError, SojournError, shown
 from ..._logs.wording import counted, spelt
+from ..._progress import progress
 from ..._types import Floats, Ints
-from ..progress import progress
 from .carry_over import Day
 from .forecast import Forecast
 from .policy import Policy, Service

@@ -10,11 +10,11 @@ from ... import _core
 from ..._errors import MethodError
 from ..._laws import checks
 from ..._models.model import Model
+from ..._progress import progress_bar
 from ..._results.result import Result
 from ..._results.timeline import Course, Window
 from ..intervals import Groups
 from ..plan import plan_of
-from ..progress import progress_bar
 from ..samplers import Unit
 from ..settings import (
     DEFAULT_RTOL,
@@ -122,7 +122,7 @@ class Replications(Course):
             "replications": count,
             "seed": key_of(self._seed),
         }
-        with progress_bar(count, "replications") as progress:
+        with progress_bar(count, f"{count:,} replications") as progress:
             groups, given_up = _core.replicate(plan.fields(), study, self._threads, progress)
         notes = (
             [
