@@ -157,3 +157,10 @@ def test_the_report_is_written_and_the_forecast_is_never_overwritten(cli, tmp_pa
     assert f"Agents: {most} at most" in page.read_text(encoding="utf-8")
     assert cli("staff", copy, "--report", copy)[0] == 2
     assert copy.read_bytes() == PEAK.read_bytes()
+
+
+def test_callers_who_are_stranded_at_closing_get_a_note():
+    plan = sj.staff(forecast([9, 0]), carry_over=True)
+    assert plan["agents"][1] == 0
+    assert plan["mean_wait"][0] == np.inf
+    assert "never answered" in plan.attrs["notes"][0]

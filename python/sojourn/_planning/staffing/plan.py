@@ -179,6 +179,11 @@ def _checked(plan: Plan) -> Plan:
             )
             return plan
         plan = plan._replace(followed=_services(days, len(plan.needs)))
+    if plan.is_followed and any(service.mean_wait == np.inf for service in plan.services):
+        plan.notes.append(
+            "Callers who still wait when the last agents go are never answered, so a mean wait is "
+            f"infinite. Give {spelt('patience')}, or keep an agent on after the last calls."
+        )
     is_promised = plan.forecast.agents is None
     broken = [
         (row, missed[0])

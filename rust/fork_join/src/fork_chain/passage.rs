@@ -4,8 +4,7 @@
 //! A [`Passage`] follows the jobs for which a given branch, the slow one, is the last to finish:
 //!
 //! 1. both siblings are in the branches: (a, b, j, n), with a and b the numbers ahead of them, j
-//! the
-//!    number of later arrivals and n the length of the shared queue;
+//!    the number of later arrivals and n the length of the shared queue;
 //! 2. only the slow one is: (a, j, n), and j is now the length of the other branch;
 //! 3. it is in the shared queue, with n ahead of it.
 //!

@@ -120,7 +120,7 @@ def _on_rounded_lattice(
     ladder, mean, error, coarse, whole, short = best
     if error > TOLERANCE and is_smooth:
         # The counts can be off by more than the wait that they come from.
-        error = 2 * max(error, _tail_change(ladder, coarse))
+        error = 4 * max(error, _tail_change(ladder, coarse))
     if ladder.far_mass > _FEW_FAR * ladder.waiting:
         error = max(error, _tail_change(whole, short))
     # Counts that outlast the lattice rest on a normal approximation of many gaps.
