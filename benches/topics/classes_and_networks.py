@@ -4,12 +4,12 @@ import json
 import math
 import warnings
 from collections.abc import Iterator
-from contextlib import redirect_stdout
 from functools import cache
 from pathlib import Path
 
 import line_solver as line
 import numpy as np
+from line_solver.api.io.logging import VerboseLevel, line_verbosity
 from line_solver.api.pfqn import pfqn_ncld
 from line_solver.lib.thirdparty.butools.queues.npprio import MMAPPH1NPPR
 
@@ -19,6 +19,7 @@ from harness import Row, duration, peak_megabytes, race, timed, yardstick
 REFERENCE = Path(__file__).parents[2] / "tests/reference/more.json"
 CASES = {case["id"]: case for case in json.loads(REFERENCE.read_text())}
 M = sj.Exponential
+line_verbosity(VerboseLevel.SILENT)
 
 
 @cache
@@ -44,9 +45,8 @@ def line_solver_means() -> list[float]:
     for customers in routes:
         routing.set(customers, customers, source, queue, 1.0)
         routing.set(customers, customers, queue, sink, 1.0)
-    with redirect_stdout(None):
-        desk.link(routing)
-    with warnings.catch_warnings(action="ignore"), redirect_stdout(None):
+    desk.link(routing)
+    with warnings.catch_warnings(action="ignore"):
         return list(line.SolverMVA(desk, verbose=False).getAvgRespT()[1])
 
 
@@ -90,7 +90,7 @@ def line_solver_response(network: sj.Network) -> float:
         for node, chance in (routes | {sink: 1 - sum(routes.values())}).items():
             routing.set(trips, trips, nodes[name], node, chance)
     net.link(routing)
-    with warnings.catch_warnings(action="ignore"), redirect_stdout(None):
+    with warnings.catch_warnings(action="ignore"):
         return (
             float(np.sum(line.SolverMVA(net, verbose=False).getAvgQLen())) / network.arrivals.rate
         )
