@@ -71,11 +71,6 @@ impl<T, Rank: Ord> EventList<T, Rank> {
         self.0.peek().map_or(f64::INFINITY, |entry| f64::from_bits(entry.0))
     }
 
-    #[inline(always)]
-    pub fn first_item(&self) -> Option<&T> {
-        self.0.peek().map(|entry| &entry.2)
-    }
-
     pub fn retain(&mut self, mut keep: impl FnMut(&T) -> bool) {
         self.0.retain(|entry| keep(&entry.2));
     }

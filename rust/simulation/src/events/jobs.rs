@@ -17,6 +17,8 @@ pub struct Job {
     /// In order of arrival, from 1. A free slot has 0.
     pub number: u64,
     pub in_service: bool,
+    /// Its place among those in service.
+    pub seat: usize,
     /// When it last went into service.
     pub started: f64,
     /// Counts its moves into and out of service.
@@ -82,9 +84,13 @@ impl Jobs {
     }
 
     /// The slot of the job in service that was the last to start.
-    pub fn latest_started(&self) -> Option<u32> {
-        let serving = self.slots.iter().zip(0..).filter(|(job, _)| job.in_service);
-        serving.max_by_key(|(job, _)| (job.started.to_bits(), job.number)).map(|(_, slot)| slot)
+    pub fn latest_started(&mut self) -> Option<u32> {
+        let latest = self.in_service().max_by_key(|(_, job)| (job.started.to_bits(), job.number));
+        latest.map(|(slot, _)| slot)
+    }
+
+    pub fn in_service(&mut self) -> impl Iterator<Item = (u32, &mut Job)> {
+        (0..).zip(&mut self.slots).filter(|(_, job)| job.in_service)
     }
 
     pub fn each(&mut self) -> impl Iterator<Item = &mut Job> {

@@ -16,6 +16,7 @@ mod line;
 mod replay;
 mod replications;
 mod rest;
+mod seats;
 mod service;
 mod station;
 mod tournament;

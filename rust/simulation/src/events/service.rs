@@ -2,28 +2,37 @@
 
 use std::collections::BinaryHeap;
 
-use sojourn_numerics::event_list::EventList;
 use sojourn_numerics::vector::larger;
 
 use super::Facility;
 use super::jobs::{Job, Jobs, Ticket, is_cluttered};
 use super::line::Order;
+use super::seats::Seats;
+
+#[derive(Clone, Copy)]
+struct Pace {
+    /// The share of a server that each has, and the work that each gets done in unit time.
+    share: f64,
+    work: f64,
+    /// 1 / `work`, which keeps a division out of the chain from one event to the next.
+    slowness: f64,
+}
+
+const FULL_PACE: Pace = Pace { share: 1.0, work: 1.0, slowness: 1.0 };
 
 pub struct Service {
     order: Order,
     servers: usize,
     speed: Vec<f64>,
     count: usize,
-    /// The share of a server that each has, and the work that each gets done in unit time.
-    share: f64,
-    pace: f64,
-    /// 1 / `pace`, which keeps a division out of the chain from one event to the next.
-    slowness: f64,
-    /// The integrals of those two, up to the time `now`.
+    pace: Pace,
+    /// By the number in service, as far as it has been.
+    paces: Vec<Pace>,
+    /// The integrals of the pace, up to the time `now`.
     server_clock: f64,
     work_clock: f64,
     now: f64,
-    ends: EventList<Ticket>,
+    seats: Seats,
     next_end: f64,
     /// Where service can be interrupted: the greatest gives way first.
     yielding: BinaryHeap<(u64, u64, Ticket)>,
@@ -36,14 +45,13 @@ impl Service {
             servers: facility.servers,
             speed: facility.speed.clone(),
             count: 0,
-            share: 1.0,
-            pace: 1.0,
-            slowness: 1.0,
+            pace: FULL_PACE,
+            paces: Vec::new(),
             next_end: f64::INFINITY,
             server_clock: 0.0,
             work_clock: 0.0,
             now: 0.0,
-            ends: EventList::default(),
+            seats: Seats::new(),
             yielding: BinaryHeap::new(),
         }
     }
@@ -56,33 +64,48 @@ impl Service {
     #[inline(always)]
     pub fn pass_to(&mut self, time: f64) {
         let elapsed = time - std::mem::replace(&mut self.now, time);
-        self.server_clock += self.share * elapsed;
-        self.work_clock += self.pace * elapsed;
+        self.server_clock += self.pace.share * elapsed;
+        self.work_clock += self.pace.work * elapsed;
     }
 
     #[inline(always)]
     fn recount(&mut self, count: usize) {
         self.count = count;
-        if self.order == Order::Sharing || !self.speed.is_empty() {
-            let at_once = count.max(1).min(self.servers);
-            let speed =
-                self.speed.get(at_once.wrapping_sub(1)).or(self.speed.last()).unwrap_or(&1.0);
-            let (at_once, count) = (at_once as i64 as f64, count.max(1) as i64 as f64);
-            self.share = at_once / count;
-            (self.pace, self.slowness) = (self.share * speed, count / (at_once * speed));
+        if count >= self.paces.len() {
+            self.tabulate_paces();
         }
+        self.pace = self.paces[count];
         self.plan();
+    }
+
+    #[cold]
+    fn tabulate_paces(&mut self) {
+        for count in self.paces.len()..=self.count {
+            self.paces.push(self.pace_of(count.max(1)));
+        }
+    }
+
+    fn pace_of(&self, count: usize) -> Pace {
+        if self.order != Order::Sharing && self.speed.is_empty() {
+            return FULL_PACE;
+        }
+        let at_once = count.min(self.servers);
+        let speed = self.speed.get(at_once.wrapping_sub(1)).or(self.speed.last()).unwrap_or(&1.0);
+        let (at_once, count) = (at_once as f64, count as f64);
+        let share = at_once / count;
+        Pace { share, work: share * speed, slowness: count / (at_once * speed) }
     }
 
     #[inline(always)]
     fn plan(&mut self) {
-        let left = self.ends.first() - self.work_clock;
-        self.next_end = if left > 0.0 { self.now + left * self.slowness } else { self.now };
+        let left = self.seats.first_end() - self.work_clock;
+        self.next_end = if left > 0.0 { self.now + left * self.pace.slowness } else { self.now };
     }
 
     /// Under processor sharing, which may be left with none.
     pub fn share_among(&mut self, servers: usize) {
         self.servers = servers;
+        self.paces.clear();
         self.recount(self.count);
     }
 
@@ -103,7 +126,7 @@ impl Service {
         (job.in_service, job.started) = (true, self.now);
         job.work += self.work_clock;
         job.busy -= self.server_clock;
-        self.ends.push(job.work, ticket);
+        job.seat = self.seats.take(slot, job.work);
         if matches!(self.order, Order::Preemptive | Order::Srpt) {
             self.yielding.push((self.rank(job), job.number, ticket));
             if is_cluttered(self.yielding.len(), self.count) {
@@ -120,10 +143,10 @@ impl Service {
     /// Takes the job whose service is the next to end.
     #[inline(always)]
     pub fn finish(&mut self, jobs: &mut Jobs) -> Option<u32> {
-        let (end, ticket) = self.ends.pop_by(f64::INFINITY)?;
-        self.work_clock = larger(end, self.work_clock);
-        self.stop(ticket.slot, jobs);
-        Some(ticket.slot)
+        let slot = (self.count > 0).then(|| self.seats.first_slot())?;
+        self.work_clock = larger(self.seats.first_end(), self.work_clock);
+        self.stop(slot, jobs);
+        Some(slot)
     }
 
     /// Takes a job out of service, with the work that it has left.
@@ -133,17 +156,9 @@ impl Service {
         job.in_service = false;
         job.work = larger(job.work - self.work_clock, 0.0);
         job.busy += self.server_clock;
-        let ticket = jobs.renew(slot);
-        while self.ends.len() >= self.count
-            && self.ends.first_item().is_some_and(|&first| !jobs.holds(first))
-        {
-            self.ends.pop_by(f64::INFINITY);
-        }
+        self.seats.vacate(job.seat);
         self.recount(self.count - 1);
-        if is_cluttered(self.ends.len(), self.count) {
-            self.ends.retain(|&ticket| jobs.holds(ticket));
-        }
-        ticket
+        jobs.renew(slot)
     }
 
     /// The slot of the job that must give way to this one, if there is one.
@@ -158,12 +173,13 @@ impl Service {
 
     /// Calls the present zero on all three clocks.
     pub fn restart_clock(&mut self, jobs: &mut Jobs) {
-        let first = self.work_clock.min(self.ends.first());
-        for job in jobs.each().filter(|job| job.in_service) {
+        let first = self.work_clock.min(self.seats.first_end());
+        self.seats = Seats::new();
+        for (slot, job) in jobs.in_service() {
             job.work -= first;
             job.busy += self.server_clock;
+            job.seat = self.seats.take(slot, job.work);
         }
-        self.ends.restart_clock(first, |_| ());
         let mut yielding = std::mem::take(&mut self.yielding).into_vec();
         yielding.retain(|entry| jobs.holds(entry.2));
         yielding.iter_mut().for_each(|entry| entry.0 = self.rank(jobs.at(entry.2.slot)));
