@@ -70,6 +70,7 @@ __all__ = [
     "seen_at_arrivals",
     "simulate",
     "simulated_draws",
+    "sparse_stationary",
     "split_clocks",
     "split_fields",
     "stages_followed_by",
@@ -107,6 +108,7 @@ class Law:
 # numerics.rs
 
 def stationary(moves: Floats) -> Floats: ...
+def sparse_stationary(states: int, sources: Ints, targets: Ints, rates: Floats) -> Floats: ...
 def m_matrix_inverse(moves: Floats, exits: Floats) -> Floats: ...
 def first_crossings(
     f: Callable[[Floats, Ints], Floats], count: int, start: float, whole: bool, rtol: float = 1e-14
@@ -461,5 +463,5 @@ def replicate(
     study: dict[str, Any],
     threads: int,
     progress: Callable[[int], None] | None,
-) -> tuple[list[list[dict[str, Any]]], float | None]: ...
+) -> dict[str, Any]: ...
 def simulated_draws(law: dict[str, Any], count: int, seed: int) -> Floats: ...

@@ -8,6 +8,7 @@ from support.cases import CASES
 @pytest.mark.filterwarnings("ignore::sojourn.AccuracyWarning")
 @pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case['group']}:{case['id']}")
 def test_reference_case(case):
-    result = sj.solve(sj.from_dict(case["model"]), method=case["method"])
+    seeded = {"seed": 1} if case["method"] == "auto" else {}
+    result = sj.solve(sj.from_dict(case["model"]), method=case["method"], **seeded)
     found = {metric: result[metric] for metric in case["values"]}
     assert found == approx(case["values"], rel=case["rtol"], abs=0)

@@ -259,3 +259,47 @@ def test_a_station_of_a_network_follows_its_roster():
     network = sj.Network({"a": sj.Station(M, servers=roster)}, arrivals=arrivals)
     low, high = sj.transient(network, seed=1).between(0, 9).interval("response.mean", 0.9999)
     assert low <= exact <= high
+
+
+def test_unlimited_servers_average_over_a_window_with_the_corners_of_samples():
+    samples = np.random.default_rng(1).lognormal(0, 1, 3000).round(3)
+    rate = sj.Poisson(rate=sj.Schedule(values=[5, 12], durations=[2, 8]))
+    line = sj.transient(sj.Queue(rate, sj.Empirical(samples=samples), servers="inf"), start=3)
+    # The middles of steps on which the load is linear, and those of the start are constant.
+    times, ordered = np.arange(1.00005, 4, 0.0001), np.sort(samples)
+    staying = 1 - np.searchsorted(ordered, times) / len(samples)
+
+    def served(ages):
+        shorter = np.searchsorted(ordered, ages)
+        return (np.append(0, ordered.cumsum())[shorter] + ages * (3000 - shorter)) / 3000
+
+    load = 5 * served(times) + 7 * served(np.maximum(times - 2, 0))
+    found = line.between(1, 4).in_system
+    assert found.mean() == approx(np.mean(load + 3 * staying), rel=1e-8)
+    assert found.pmf(0) == approx(np.mean(np.exp(-load) * (1 - staying) ** 3), rel=1e-7)
+
+
+def test_a_network_prints_at_an_instant():
+    stations = dict.fromkeys("ab", sj.Station(sj.Exponential(mean=1), servers=2))
+    network = sj.Network(stations, {"a": {"b": 0.5}}, arrivals=sj.Poisson(rate=1))
+    now = sj.transient(network, until=5, replications=200, seed=1).at(3)
+    assert "stations[b].in_system.mean" in now.to_dict()["metrics"]
+    assert str(now).count("\nb ") == 1
+    with pytest.raises(sj.MethodError, match="ask between"):
+        now["stations[b].wait.mean"]
+
+
+def test_retrials_that_never_end_are_given_up():
+    again = sj.Queue(sj.Poisson(rate=4), sj.Exponential(mean=1), retrial=sj.Exponential(mean=1))
+    result = sj.transient(again, until=8, replications=64, seed=1).at(8)
+    assert result["wait.mean"] == np.inf
+    assert "count as infinite" in result.notes[-1]
+
+
+@pytest.mark.parametrize("service", [sj.Exponential(mean=1), sj.Uniform(low=0, high=2)])
+def test_the_highest_rate_for_a_repeating_roster(service):
+    roster = sj.Schedule(values=[4, 6], durations=3, repeat=True)
+    queue = sj.Queue(sj.Poisson(rate=1), service, servers=roster)
+    options = {} if service._order else {"customers": 50_000}
+    found = sj.size(queue, "arrival_rate", at_most={"wait.mean": 0.3}, **options)
+    assert found.result["wait.mean"] == approx(0.3, rel=0.15 if options else 1e-6)

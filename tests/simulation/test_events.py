@@ -1,6 +1,7 @@
 """The event simulator, against the fast paths and against cases worked by hand."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import sojourn as sj
@@ -64,3 +65,17 @@ def test_hedging_can_overload_a_stable_fork():
     fork = sj.ForkJoin(sj.Poisson(rate=0.8), [M(mean=1), M(mean=2)], wait_for=1, delays=[0, 0.1])
     with pytest.raises(sj.UnstableError, match=r"branches\[1\] is overloaded"):
         sj.simulate(fork, seed=1, customers=1000)
+
+
+def test_a_figure_that_is_asked_for_is_not_left_rough():
+    fork = sj.ForkJoin(sj.Poisson(rate=0.7), [sj.LogNormal(mean=1, scv=1)] * 60)
+    result = sj.solve(fork, metrics=["response.p99"], seed=1)
+    assert result.interval("response.p99") == approx([result["response.p99"]] * 2, rel=0.02)
+
+
+def test_seventy_priorities_are_served_in_order():
+    names = [f"c{n:02}" for n in range(70)]
+    frame = pd.DataFrame({"time": 0, "duration": 1, "kind": names[::-1]})
+    trace = sj.read_trace(frame, by="kind")
+    ranks = sj.replay(trace, discipline="priority").customers["start"].tolist()
+    assert ranks == [0, *range(69, 0, -1)]

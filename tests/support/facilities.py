@@ -33,6 +33,17 @@ def queue(rng, servers=1, kinds=5, **options):
     return sj.Queue(sj.Poisson(rate=rate), service(rng, 1, kinds), servers=servers, **options)
 
 
+def rounded_class(rng):
+    return {"rounded": sj.CustomerClass(M(mean=20), sj.Empirical(samples=rng.integers(1, 4, 9)))}
+
+
+def crowded_out(rng, discipline):
+    """The second class would keep up alone, but not behind the first."""
+    first = sj.CustomerClass(sj.Poisson(rate=rng.uniform(1.5, 3)), M(mean=1), patience=M(mean=1))
+    second = sj.CustomerClass(sj.Poisson(rate=1.3), M(mean=2))
+    return sj.MultiClass({"first": first, "second": second}, servers=3, discipline=discipline)
+
+
 def network(rng, count=2, **population):
     names = [f"s{n}" for n in range(count)]
     kinds = [{}, {"servers": 2}, {"discipline": "processor-sharing"}, {"servers": "inf"}]
@@ -49,6 +60,7 @@ FAMILIES = {
         lambda r: queue(r, discipline="lifo"),
         lambda r: queue(r, discipline="lifo", vacation=service(r, 2)),
         lambda r: queue(r, setup=sj.Deterministic(value=2)),
+        lambda r: queue(r, discipline="lifo", setup=service(r, 2, 5)),
         lambda r: sj.MultiClass(classes(r, 3)),
         lambda r: sj.MultiClass(classes(r, 3), discipline="preemptive"),
         lambda r: sj.MultiClass(classes(r, 2), discipline="lifo"),
@@ -76,6 +88,7 @@ FAMILIES = {
             classes(r, 2, 3, 1, patience=True), servers=3, discipline="preemptive"
         ),
         lambda r: sj.MultiClass(classes(r, 3, 2, 1, means=1), servers=2, discipline="preemptive"),
+        lambda r: crowded_out(r, "preemptive"),
     ],
     "tagged-chain": [
         lambda r: queue(r, 2, 3, discipline="lifo", capacity=6),
@@ -87,6 +100,7 @@ FAMILIES = {
         lambda r: sj.MultiClass(classes(r, 2, 2, 2), servers=2, capacity=6),
         lambda r: sj.MultiClass(classes(r, 2, 2, 1, patience=True), servers=2),
         lambda r: sj.MultiClass(classes(r, 2, 2, 1), servers=2, discipline="random"),
+        lambda r: crowded_out(r, "priority"),
     ],
     "insensitive": [
         lambda r: sj.MultiClass(
@@ -96,6 +110,8 @@ FAMILIES = {
     ],
     "size-integrals": [
         lambda r: queue(r, discipline="srpt"),
+        lambda r: sj.MultiClass(classes(r, 3), discipline="srpt"),
+        lambda r: sj.MultiClass(classes(r, 2) | rounded_class(r), discipline="shortest-first"),
         lambda r: sj.Queue(M(mean=3), sj.Empirical(samples=r.integers(0, 4, 9)), discipline="srpt"),
         lambda r: sj.Queue(
             M(mean=3), sj.Empirical(samples=r.integers(0, 4, 9)), discipline="shortest-first"
@@ -107,6 +123,9 @@ FAMILIES = {
         lambda r: network(r, 3, users=4),
     ],
     "first-reply": [
+        lambda r: sj.ForkJoin(
+            M(mean=r.uniform(1, 2)), [sj.Pareto(mean=1, scv=3)] * 3, wait_for=1, cancel=True
+        ),
         lambda r: sj.ForkJoin(
             M(mean=1), [service(r, 1, 5) for _ in range(3)], wait_for=1, cancel=True
         ),

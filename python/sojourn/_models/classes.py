@@ -24,6 +24,7 @@ from .facility import (
 )
 from .model import FULL, Model
 from .places import Key
+from .saturation import work_done_ahead
 
 
 class CustomerClass(Spec):
@@ -152,7 +153,22 @@ class MultiClass(Model):
             work += stream.work * (stream.patience is None)
             if work >= FULL * self._facility.full_rate:
                 return tuple(each for each in self._streams if each.level >= stream.level)
-        return ()
+        return self._streams[1:] if self._is_crowded_out() else ()
+
+    def _is_crowded_out(self) -> bool:
+        """Whether a second class cannot keep up with what an impatient first class leaves it."""
+        if [each.level for each in self._streams] != [0, 1] or self.capacity or self.load < FULL:
+            return False
+        (upper, lower), facility = self._streams, self._facility
+        if lower.patience is not None:
+            return False
+        return lower.work + work_done_ahead(upper, lower, facility) >= FULL * facility.full_rate
+
+    @property
+    def _ample_servers(self) -> int:
+        """With so many, every class keeps up even if nobody ahead of a patient one gives up."""
+        last = max(each.level for each in self._streams if each.patience is None)
+        return self._facility.servers_for(sum(s.work for s in self._streams if s.level <= last))
 
     @property
     def load(self) -> float:
@@ -185,11 +201,9 @@ class MultiClass(Model):
         level = self._overloaded[0].level
         first = [each for each in self._streams if each.level <= level and each.patience is None]
         names = " and ".join(f"classes[{each.name}]" for each in first)
-        work, everyone = (
-            sum(s.work for s in each if s.patience is None) for each in (first, self._streams)
-        )
+        work = sum(each.work for each in first)
         raise UnstableError(
             f"the load of {names} is {work / self._facility.full_rate:.6g} on {self._facility}; a "
-            f"steady state needs less than 1. Use {self._facility.servers_for(everyone)} or more "
+            f"steady state needs less than 1. Use {self._ample_servers} or more "
             "servers for all classes, or set a capacity."
         )

@@ -184,6 +184,8 @@ class Trials:
 
     def _run(self, value: float) -> Trial:
         subject, _ = self.subject.sized(self.vary, value)
+        if subject.needs_overtime:
+            return Trial(None, SLACK)
         if (budget := self._budget(subject)) is None:
             return self._trial(subject, None, self._level)
         customers = self._length or max(int(budget * FIRST_LOOK), FEWEST_CUSTOMERS)

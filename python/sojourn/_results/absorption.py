@@ -30,8 +30,9 @@ class _Steps(Count):
         self._absorbed = np.array([max(1 - start.sum(), 0.0)])
         self._tails = np.array([start.sum()])
 
-    def _follow(self, last: float) -> None:
-        while len(self._tails) <= last and self._tails[-1] > _FAINTEST * self._tails[0]:
+    def _follow(self, last: float, tail: float = 0.0) -> None:
+        """To that step, or until no more than that tail is left."""
+        while len(self._tails) <= last and self._tails[-1] > max(tail, _FAINTEST * self._tails[0]):
             done = len(self._tails)
             if done * len(self._chances) > _MOST_UPDATES:
                 raise MethodError(
@@ -55,6 +56,17 @@ class _Steps(Count):
 
     def _sf(self, x: Floats) -> Floats:
         return self._read("_tails", x)
+
+    def reaching(self, tail: float) -> int:
+        """The steps after which this tail is left, or one too faint to follow."""
+        self._follow(math.inf, tail)
+        return int(np.count_nonzero(self._tails > tail))
+
+    def mean_until(self, k: Floats) -> Floats:
+        """E min(K, k)."""
+        self._follow(k.max(initial=0))
+        sums = np.append(0, np.cumsum(self._tails))
+        return np.asarray(sums[np.minimum(k, len(self._tails)).astype(int)])
 
     def mean(self) -> float:
         self._follow(math.inf)
@@ -81,8 +93,12 @@ class Absorption(Stages):
         self._powers = [np.ones(len(start))]
 
     @lazy
-    def _count(self) -> Count:
+    def _steps(self) -> _Steps:
         return _Steps(self._start, self._moves, self._leaving, self._outflow, self._rate)
+
+    @lazy
+    def _count(self) -> Count:
+        return self._steps
 
     def _solver(self, shift: complex = 0.0) -> Any:
         return factorized(self._moves, self._outflow + shift)
@@ -113,15 +129,14 @@ class Absorption(Stages):
     def _rvs(self, n: int, rng: "np.random.Generator") -> Floats:
         return self._isf(np.maximum(rng.random(n), 1e-17))
 
-    def leaving_by(self, exits: Floats) -> tuple[float, "Absorption"]:
-        """The chance to take no time or to leave by these of the exits, and the time given that."""
-        from scipy import sparse
+    def _first_guess(self, tail: float) -> float:
+        """Just past the answer, since every further step of the chain is dear."""
+        steps = self._steps.reaching(tail)
+        return (steps + 3 * math.sqrt(steps) + 3) / self._rate
 
-        chances = np.maximum(self._solve(exits), 1e-300) if len(exits) else exits
-        chance = 1 - float(self._start @ (1 - chances))
-        moves = sparse.diags_array(1 / chances) @ self._moves @ sparse.diags_array(chances)
-        start = self._start * chances / (chance or 1.0)
-        return chance, Absorption(start, sparse.csr_array(moves), exits / chances)
+    def mean_until(self, time: float) -> float:
+        """E min(X, time)."""
+        return float(self._average(self._steps.mean_until, np.array([time]))[0]) / self._rate
 
 
 def factorized(moves: Any, diagonal: Any) -> Any:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 from .._errors import ConvergenceError, MethodError
@@ -43,14 +44,14 @@ def _quantities(result: Any) -> Iterator[tuple[str, bool]]:
 
 def values(result: Any) -> dict[str, float]:
     """Every figure of the table that the method can give."""
-    found = {}
+    names = []
     for quantity, is_law in _quantities(result):
-        for name in [f"{quantity}.{column}" for column in COLUMNS] if is_law else [quantity]:
-            try:
-                found[name] = result[name]
-            except (MethodError, ConvergenceError):
-                continue
-    return found | {name: result[name] for _, names in _station_rows(result) for name in names}
+        names += [f"{quantity}.{column}" for column in COLUMNS] if is_law else [quantity]
+    found = {}
+    for name in (*names, *(name for _, row in _station_rows(result) for name in row)):
+        with suppress(MethodError, ConvergenceError):
+            found[name] = result[name]
+    return found
 
 
 def chosen(result: Any, metrics: Iterable[str]) -> dict[str, float]:
@@ -111,7 +112,8 @@ def _tables(result: Any, found: dict[str, float]) -> list[Rows]:
     used = [j for j in range(len(laws[0])) if j == 0 or any(row[j].strip("-") for row in laws[1:])]
     tables = [[[row[j] for j in used] for row in laws] if laws[1:] else [], scalars]
     rows = [
-        [place, *(number(found[name]) for name in names)] for place, names in _station_rows(result)
+        [place, *(number(found[name]) if name in found else "-" for name in names)]
+        for place, names in _station_rows(result)
     ]
     return [*tables, [["station", *STATION_COLUMNS], *rows]] if rows else tables
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import partial
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,9 @@ _GOVERNING = {
 
 class Estimates:
     """Of the place that the adapter stands for."""
+
+    missing: Mapping[str, str] = MappingProxyType({})
+    """Why this kind of run may lack a figure."""
 
     def __init__(
         self, adapter: Adapter, plan: Plan, tallies: Sequence[Mapping[str, Any]], groups: Groups
@@ -177,7 +181,14 @@ class Estimates:
         return self.at(place)._result()
 
     def _result(self) -> Result:
-        return Result(None, "simulation", "simulated", self.figures(), intervals=self.interval)
+        return Result(
+            None,
+            "simulation",
+            "simulated",
+            self.figures(),
+            intervals=self.interval,
+            missing=self.missing,
+        )
 
     @lazy
     def unsettled(self) -> str | None:

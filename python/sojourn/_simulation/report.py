@@ -84,7 +84,7 @@ def _require_no_drift(run: dict[str, Any]) -> None:
     """A line that does not drift is back below a few times the root of the customers so far."""
     counts = [name for name in run["groups"][0] if name.endswith("in_system")]
     least = {name: min(group[name][0] for group in run["groups"]) for name in counts}
-    name = max(reversed(counts), key=least.__getitem__)
+    name = max(counts[1:] or counts, key=least.__getitem__)
     if not run["settled"] and least[name] > _DRIFT * math.sqrt(run["warm_up"]):
         raise UnstableError(
             f"{name.removesuffix('in_system').rstrip('.') or 'the system'} is overloaded: in a "

@@ -17,6 +17,7 @@ from .samplers import Fields
 from .settings import (
     DEFAULT_RTOL,
     LONGEST,
+    ROUGH,
     USUAL_BUDGET,
     checked_rtol,
     chosen_seed,
@@ -49,7 +50,8 @@ def simulate(
     """The steady state of any model, by simulation. `result.interval(name)` says how sure it is.
 
     No warm-up has to be chosen. With neither `customers` nor `rtol`, the run aims at 1% and takes
-    about a second at most, or longer if one of `metrics` would otherwise have no interval.
+    about a second at most. It goes on for several more while one of `metrics` is less sure than 2%,
+    and so do the main figures of classes, networks, quorums and other orders of service.
 
     Args:
         model: a `Queue`, `MultiClass`, `Network` or `ForkJoin`.
@@ -117,8 +119,7 @@ def simulate(
         first = max(first, adapter.to_see_tails("response", 1).customers)
     if rtol is None and usual < _FEW:
         first = usual
-    # Only a figure that was asked for may take longer than usual, and only to have an interval.
-    budgets = budget, longest if asked else budget
+    budgets = budget, longest if asked or rtol else usual * adapter.most_budgets
     return _refine(run, adapter, asked or adapter.targets, int(min(first, budget)), budgets, rtol)
 
 
@@ -135,7 +136,10 @@ def _refine(
     budgets: tuple[int, int],
     rtol: float | None,
 ) -> Result:
-    """Starts afresh with as many customers as the last run says are needed."""
+    """Starts afresh with as many customers as the last run says are needed.
+
+    The second budget is only for a figure that would otherwise be rough, or have no interval.
+    """
     wanted, spent = rtol or DEFAULT_RTOL, 0
     tries = 2 if adapter.tails["response"].estimable <= 1 else math.inf
     while True:
@@ -147,8 +151,13 @@ def _refine(
         name = max(widths, key=widths.__getitem__, default=None)
         if name is None or widths[name] <= wanted:
             return result
-        budget = budgets[widths[name] == math.inf and customers >= budgets[0] / 2]
-        longer = min(lengthened(customers, widths[name] / wanted, budgets[0]), budget)
+        budget = budgets[0]
+        longer = min(lengthened(customers, widths[name] / wanted, budget), budget)
+        if widths[name] > ROUGH and budgets[1] > budget:
+            enough = lengthened(customers, widths[name] / ROUGH, budget)
+            if enough > budget and (widths[name] < math.inf or customers >= budget / 2):
+                budget = budgets[1]
+                longer = min(enough, budget)
         spent, tries = spent + customers, tries - 1
         if rtol is None and budget == budgets[0] and spent > budget / 4:
             longer = min(longer, budget - spent)
@@ -158,8 +167,8 @@ def _refine(
     reached = f"is within ±{widths[name]:.2%}" if widths[name] < math.inf else "has no interval"
     advice = " Give a larger budget as customers=." * (tries == math.inf)
     result.notes += (
-        f"The budget of {budget:,} customers ran out before rtol={wanted:g} was reached: "
-        f"{name} {reached}.{advice}",
+        f"The budget of {max(budget, customers):,} customers ran out before rtol={wanted:g} was "
+        f"reached: {name} {reached}.{advice}",
     )
     return result
 

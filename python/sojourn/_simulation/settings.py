@@ -14,6 +14,8 @@ from .._results.metrics import parse_metric
 from .._results.result import Result
 
 DEFAULT_RTOL = 0.01
+ROUGH = 0.02
+"""A figure that is less sure than this at the end of the usual budget may get more."""
 USUAL_BUDGET = 1e8
 """In customers of M/M/1; a model that takes more effort gets fewer."""
 LONGEST = 20

@@ -13,8 +13,10 @@ from .._methods.queue.two_moment.choice import choose
 from .._methods.scope import Scope
 from .._models.classes import MultiClass
 from .._models.facility import PRIORITIES
+from .._models.fork_join import ForkJoin
 from .._models.model import Model, require_model
 from .._models.queue import Queue
+from .._models.station import Station
 from .._results.result import Result
 from .._results.stored import Origin
 from .table import METHODS
@@ -24,6 +26,7 @@ _COMPLETION = ("customers", "rtol", "seed", "threads", "metrics")
 _EXACT = [method for method in METHODS.values() if method.kind == "exact"]
 _FIELDS = (*signature(Queue).parameters, "users", "think", "wait_for", "shared")
 _AS_QUEUE = Scope(MultiClass, *EVERY_ORDER, "servers", "servers=inf", "capacity", "patience")
+_AS_PLAIN_FORK = Scope(ForkJoin, "station", "shared", "wait_for", "cancel")
 
 
 def solve(model: Model, method: str = "auto", **options: Any) -> Result:
@@ -55,6 +58,11 @@ def solve(model: Model, method: str = "auto", **options: Any) -> Result:
     if method == "auto" and model._has_moments_only:
         return _run_named(choose(model), model, options)
 
+    if isinstance(model, ForkJoin) and (plain := _plainest(model)) != model:
+        result = solve(plain, method, **options)
+        result.model = model
+        return result
+
     setbacks: list[str] = []
     for candidate in _EXACT:
         if candidate.why_not(model):
@@ -81,6 +89,14 @@ def solve(model: Model, method: str = "auto", **options: Any) -> Result:
     result = _run_named(METHODS["simulation"], model, options)
     result.notes = (f"No exact {summary}, so it was simulated.", *result.notes)
     return result
+
+
+def _plainest(fork: ForkJoin) -> ForkJoin:
+    """The same system without what changes nothing in it, which more methods take."""
+    if not {"station", "cancel"} & set(fork._features) or _AS_PLAIN_FORK.why_not(fork):
+        return fork
+    branches = [each.service if isinstance(each, Station) else each for each in fork.branches]
+    return fork.replace(branches=branches, cancel=fork.cancel and fork.wait_for < len(branches))
 
 
 def _as_queue(model: MultiClass, options: dict[str, Any]) -> Result:

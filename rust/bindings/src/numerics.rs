@@ -2,6 +2,7 @@
 
 use numpy::{IntoPyArray, PyArrayMethods, ToPyArray};
 use pyo3::prelude::*;
+use sojourn_linalg::Sparse;
 use sojourn_numerics::inversion::{self, Effort};
 use sojourn_numerics::panels::{self, Panels};
 use sojourn_numerics::{C64, absorption, decay, poisson, roots};
@@ -13,6 +14,22 @@ use crate::convert::{call_back, matrix, matrix_out, run, vector};
 fn stationary<'py>(moves: MatrixIn<'py>) -> PyResult<VectorOut<'py>> {
     let (py, moves) = (moves.py(), matrix(&moves));
     Ok(run(py, || sojourn_linalg::stationary(moves.as_ref()))?.into_pyarray(py))
+}
+
+/// Of an irreducible chain with so many states, from the source, target and rate of each move.
+#[pyfunction]
+fn sparse_stationary<'py>(
+    states: usize,
+    sources: VectorIn<'py, i64>,
+    targets: VectorIn<'py, i64>,
+    rates: VectorIn<'py>,
+) -> PyResult<VectorOut<'py>> {
+    let ends = vector(&sources).into_iter().zip(vector(&targets));
+    let moves = ends.zip(vector(&rates)).map(|((i, j), rate)| (i as usize, j as usize, rate));
+    let solve = || {
+        sojourn_linalg::sparse_stationary(&Sparse::from_triplets(states, states, moves.collect()))
+    };
+    Ok(run(rates.py(), solve)?.into_pyarray(rates.py()))
 }
 
 #[pyfunction]
@@ -156,6 +173,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(gamma_density, module)?)?;
     module.add_function(wrap_pyfunction!(weibull_shape, module)?)?;
     module.add_function(wrap_pyfunction!(stationary, module)?)?;
+    module.add_function(wrap_pyfunction!(sparse_stationary, module)?)?;
     module.add_function(wrap_pyfunction!(m_matrix_inverse, module)?)?;
     module.add_function(wrap_pyfunction!(first_crossings, module)?)
 }

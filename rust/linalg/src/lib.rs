@@ -7,6 +7,7 @@ mod dense;
 mod doubling;
 pub mod kronecker;
 mod markov;
+mod multilevel;
 mod products;
 mod sparse;
 
@@ -14,6 +15,7 @@ pub use dense::{Lu, Matrix, from_rows, inverse};
 pub use dense::{power_terms, row_sums, row_times, times_column};
 pub use doubling::{Riccati, riccati};
 pub use markov::{Flow, expm, m_matrix_inverse, stationary};
+pub use multilevel::sparse_stationary;
 pub use products::{add_product, product};
 pub use sojourn_numerics::slices::{add_scaled, dot};
 pub use sparse::Sparse;

@@ -68,6 +68,20 @@ impl Sparse {
         (0..self.nrows()).flat_map(|i| self.row(i).map(move |(j, value)| (i, j, value)))
     }
 
+    /// The (column, value) pairs of all rows in turn.
+    pub(crate) fn entries(&self) -> impl Iterator<Item = (usize, f64)> + '_ {
+        self.columns.iter().zip(&self.values).map(|(&j, &value)| (j as usize, value))
+    }
+
+    /// Where an entry stands among those, unless it is zero.
+    pub(crate) fn place(&self, i: usize, j: usize) -> Option<usize> {
+        (self.starts[i]..self.starts[i + 1]).find(|&place| self.columns[place] as usize == j)
+    }
+
+    pub(crate) fn values_mut(&mut self) -> &mut [f64] {
+        &mut self.values
+    }
+
     pub fn transpose(&self) -> Self {
         Self::from_triplets(
             self.ncols,

@@ -41,7 +41,9 @@ impl Bracket {
                     + (c.x - a.x) / (b.x - a.x) * a.f / (c.f - a.f) * b.f / (c.f - b.f)
             })
         });
-        let t = parabola.filter(|t| t.is_finite()).unwrap_or(0.5);
+        let chord =
+            self.dropped.is_none().then(|| a.f / (a.f - b.f)).filter(|&t| 0.0 < t && t < 1.0);
+        let t = parabola.or(chord).filter(|t| t.is_finite()).unwrap_or(0.5);
         Some(a.x + t.clamp(least, 1.0 - least) * (b.x - a.x))
     }
 

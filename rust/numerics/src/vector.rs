@@ -10,7 +10,16 @@ use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
 use pulp::Arch;
 
 thread_local! {
-    static ARCH: Cell<Arch> = Cell::new(Arch::new());
+    static ARCH: Cell<Arch> = Cell::new(widest());
+}
+
+/// The benchmarks set `SOJOURN_AVX2`, to see on a newer processor what most would do.
+fn widest() -> Arch {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(avx2) = std::env::var_os("SOJOURN_AVX2").and(pulp::x86::V3::try_new()) {
+        return Arch::V3(avx2);
+    }
+    Arch::new()
 }
 
 /// Turns the wide instructions off for this thread.

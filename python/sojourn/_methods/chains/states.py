@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from ... import _core
 from ..._errors import MethodError
 from ..._results.absorption import Absorption, factorized
 from ..._results.counts import Tabulated
@@ -18,23 +19,19 @@ NEGLECTED = 1e-11
 """The probability that a chain is cut off at."""
 ERROR = 1e-7
 """What that leaves in means, and in tails down to 1e-4."""
-MOST_STATES = 600_000
-_MOST_FILL = 4e7
+MOST_STATES = 1_300_000
+_WIDEST_FACTORED, _MOST_FILL = 300, 1.5e8
 _BYTES_PER_STATE = 1500
 
 
 class _Seconds(Seconds):
     state = 2e-5
-    filled_entry = 5e-8
 
 
-def cost_of(states: float, width: float, tagged: float) -> Cost:
-    """For a stationary chain with `width` states on a level, and tagged chains of so many."""
+def cost_of(states: float, tagged: float) -> Cost:
+    """For a stationary chain of so many states, and tagged chains of so many."""
     most = max(states, tagged)
-    if most > MOST_STATES or states * width > _MOST_FILL:
-        return Cost(max(61.0, _Seconds.state * most), _BYTES_PER_STATE * most, most)
-    seconds = _Seconds.state * (states + tagged) + _Seconds.filled_entry * states * width
-    return Cost(seconds, _BYTES_PER_STATE * most, most)
+    return Cost(_Seconds.state * (states + tagged), _BYTES_PER_STATE * most, most)
 
 
 def limit_for(ratio: float) -> int:
@@ -88,6 +85,12 @@ class States:
     def __getitem__(self, name: str) -> Ints:
         return self.columns[name]
 
+    @property
+    def _fills_in(self) -> bool:
+        """Whether an elimination is too dear. It links each state to a whole level of the chain."""
+        level = len(self) / max(self._sizes.values())
+        return level > _WIDEST_FACTORED or level * len(self) > _MOST_FILL
+
     def _key(self, columns: Mapping[str, Any]) -> Ints:
         key, outside = np.int64(0), np.False_
         for name, size in self._sizes.items():
@@ -135,13 +138,27 @@ class States:
 
     @lazy
     def stationary(self) -> Floats:
-        """By inverse iteration, which needs no state of known weight."""
+        if self._fills_in:
+            return self._by_lumping()
+        # Inverse iteration needs no state of known weight.
         outflow = self.matrix.sum(axis=1)
         solve = factorized(self.matrix.T, outflow * (1 + 1e-12) + 1e-14 * outflow.max())
         chances = np.ones(len(self))
         for _ in range(4):
             chances = np.abs(solve(outflow * chances))
             chances /= chances.sum()
+        return chances
+
+    def _by_lumping(self) -> Floats:
+        from scipy.sparse.csgraph import connected_components
+
+        # Some rows stand for states that are never reached.
+        _, parts = connected_components(self.matrix, connection="strong")
+        recurs, chances = parts == np.bincount(parts).argmax(), np.zeros(len(self))
+        moves = self.matrix[recurs][:, recurs].tocoo()
+        sources, targets = (ends.astype(np.int64) for ends in moves.coords)
+        rates = moves.data / moves.data.max()
+        chances[recurs] = _core.sparse_stationary(moves.shape[0], sources, targets, rates)
         return chances
 
     def count(self, values: Any) -> Tabulated:
@@ -155,10 +172,11 @@ class States:
 
     def time_in(self, start: Floats, inside: Bools | None = None) -> Absorption:
         """Until the chain leaves by an exit, or leaves these states."""
-        if inside is None:
-            return Absorption(start, self.matrix, self.exits)
-        rows = self.matrix[inside]
-        return Absorption(start[inside], rows[:, inside], self.exits[inside] + rows @ ~inside)
+        moves, exits = self.matrix, self.exits
+        if inside is not None:
+            rows = moves[inside]
+            start, moves, exits = start[inside], rows[:, inside], exits[inside] + rows @ ~inside
+        return Absorption(start, moves, exits, fills_in=self._fills_in)
 
 
 def widened(build: Callable[[list[int]], tuple[States, list[Ints]]], limits: list[int]) -> States:

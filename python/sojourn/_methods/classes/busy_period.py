@@ -13,14 +13,15 @@ A wait until service first starts then has
 without L under preemption, where the service too is lengthened, to B(x). Vacations act as a stream
 L that fills all idle time, and so does an overloaded class. Under last come, first served every
 later arrival is in H, and 1 − E e^(−sW) = e_K + e_L. A setup U before each busy period adds a delay
-D, with 1 − E e^(−sD) = (1 − U(s) + λ e_U(s)) / (1 + λ E U).
+D, with 1 − E e^(−sD) = (1 − U(x) + λ e_U(x)) / (1 + λ E U). Under last come, first served, only
+those who find no service under way have that delay.
 
 The same expressions in power series give the moments. Sources: Conway, Maxwell and Miller, "Theory
 of Scheduling", chapter 8; Takagi, "Queueing Analysis", volume 1.
 """
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
@@ -87,32 +88,33 @@ def _root(work: Work, s: Argument) -> Argument:
     return x
 
 
+def _filler(model: OneStation) -> Work:
+    """The vacations or the overloaded classes that take up all idle time, if there are any."""
+    vacation = model._facility.vacation
+    if not (vacation or model._overloaded):
+        return []
+    work = [(1.0, vacation)] if vacation else [(s.rate, s.service) for s in saturating(model)]
+    idle = 1 - sum(stream.work for stream in served_streams(model))
+    return [(rate * idle / _load(work), law) for rate, law in work]
+
+
 class _Level:
     def __init__(self, model: OneStation, level: int) -> None:
-        def work(streams: Iterable[Stream]) -> Work:
-            return [(stream.rate, stream.service) for stream in streams]
-
         streams, facility = served_streams(model), model._facility
-        self.own = work(each for each in streams if each.level == level)
-        self.above = work(each for each in streams if each.level < level)
-        self.below = work(each for each in streams if each.level > level)
-        filler = [(1.0, facility.vacation)] if facility.vacation else work(saturating(model))
-        idle = 1 - _load(work(streams))
-        self.below = [*self.below, *((rate * idle / _load(filler), law) for rate, law in filler)]
-        self.preempts, self.is_lifo = (
-            facility.discipline == "preemptive",
-            facility.discipline == "lifo",
-        )
-        self.below = [] if self.preempts else self.below
+        self.preempts = facility.discipline == "preemptive"
+        self.is_lifo = facility.discipline == "lifo"
+        self.own = [(each.rate, each.service) for each in streams if each.level == level]
+        self.above = [(each.rate, each.service) for each in streams if each.level < level]
+        below = [(each.rate, each.service) for each in streams if each.level > level]
+        self.below = [] if self.preempts else [*below, *_filler(model)]
         self.setup, self.rate = facility.setup, sum(rate for rate, _ in self.own)
         self.ahead = [*self.above, *self.own]
         self.idle = 1 - _load(self.ahead)
         self.prob_wait = 1.0 if self.setup else min(_load([*self.ahead, *self.below]), 1.0)
         if self.setup:
             self.prob_wait -= self.idle * self.setup.cdf(0) / (1 + self.rate * self.setup._mean)
-        self.laws = [law for _, law in (*self.ahead, *self.below)] + (
-            [self.setup] if self.setup else []
-        )
+        self.laws = [law for _, law in (*self.ahead, *self.below)]
+        self.laws += [self.setup] if self.setup else []
         # Means are closed forms; the error is that of inverted tails, which kinks slow down.
         is_smooth = all(law._order or law._is_smooth() for law in self.laws)
         has_atoms = not is_smooth and any(law._atoms()[0].size for law in self.laws)
@@ -126,8 +128,9 @@ class _Level:
         if not self.is_lifo:
             deficit = deficit / (ahead + self.idle)
         if self.setup:
-            delay = _deficit(self.setup, s) + _excess([(self.rate, self.setup)], s)
-            deficit = _both(deficit, delay / (1 + self.rate * self.setup._mean))
+            delay = _deficit(self.setup, x) + _excess([(self.rate, self.setup)], x)
+            delay = delay / (1 + self.rate * self.setup._mean)
+            deficit = deficit + delay * self.idle if self.is_lifo else _both(deficit, delay)
         return _both(deficit, _deficit(then, x if self.preempts else s)) if then else deficit
 
     @property
@@ -162,13 +165,6 @@ class _Level:
 def _both(first: Argument, second: Argument) -> Argument:
     """1 − the transform of a sum, from 1 − that of each term."""
     return first + second + first * second * -1.0
-
-
-def _obstacle(model: OneStation) -> str | None:
-    facility = model._facility
-    if facility.setup and facility.discipline == "lifo":
-        return "it handles setups only in order of arrival"
-    return None
 
 
 def _run(model: OneStation) -> Result:
@@ -295,10 +291,7 @@ METHOD = Method(
     "busy-period",
     "exact",
     "M/G/1 with priorities, preemptive or not; last come, first served; setups; vacations",
-    scope(
-        *("discipline=fifo", "discipline=lifo", "discipline=preemptive", "setup", "vacation"),
-        obstacle=_obstacle,
-    ),
+    scope("discipline=fifo", "discipline=lifo", "discipline=preemptive", "setup", "vacation"),
     negligible,
     _run,
 )

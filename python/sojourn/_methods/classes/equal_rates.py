@@ -38,7 +38,7 @@ def _load(model: OneStation, level: int) -> float:
 
 
 def _cost(model: OneStation) -> Cost:
-    return cost_of(0, 0, limit_for(_load(model, len(model._streams))))
+    return cost_of(0, limit_for(_load(model, len(model._streams))))
 
 
 def _times(model: OneStation, level: int, prob_wait: float) -> tuple[Time, Time]:

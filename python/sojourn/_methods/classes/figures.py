@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, TypeAlias
 
 from ..._laws.arrivals import is_poisson
@@ -22,7 +23,7 @@ SIMULATE = 'only the mean is exact here; method="auto" or "simulation" gives mor
 EVERY_ORDER = tuple(f"discipline={name}" for name in (*DISCIPLINES, *PRIORITIES))
 
 
-def scope(*handles: str, obstacle: Callable[[OneStation], str | None]) -> AnyOf:
+def scope(*handles: str, obstacle: Callable[[OneStation], str | None] | None = None) -> AnyOf:
     """For Poisson arrivals. A plain `Queue` is left to its own methods."""
 
     def refusal(model: OneStation) -> str | None:
@@ -30,7 +31,7 @@ def scope(*handles: str, obstacle: Callable[[OneStation], str | None]) -> AnyOf:
             return "it is for classes, orders of service, speeds and servers that rest"
         if not all(is_poisson(stream.arrivals) for stream in model._streams):
             return "it needs Poisson arrivals"
-        return obstacle(model)
+        return obstacle(model) if obstacle else None
 
     return AnyOf(*(Scope(kind, *handles, obstacle=refusal) for kind in (Queue, MultiClass)))
 
@@ -100,10 +101,18 @@ def assemble(
         return Result(model, method, "exact", found[None], error=error)
     spare = 1 - sum(figures["utilization"] for figures in found.values())
     found |= dict(overloaded_figures(model, spare))
-    whole = dict(*found.values()) if len(found) == 1 else of_all(model, found)
-    if len(found) > 1 and not model._overloaded:
-        whole |= {name: DeferredCount(whole[name].mean(), build) for name, build in counts.items()}
-        whole["seen_on_arrival"] = whole["in_system"]
+
+    @cache
+    def together() -> Figures:
+        figures = of_all(model, found)
+        for name, build in counts.items() if not model._overloaded else ():
+            figures[name] = DeferredCount(figures[name].mean(), build)
+        return figures | {"seen_on_arrival": figures["in_system"]}
+
+    whole = dict(found[parts[0].stream.name])
+    if len(found) > 1:
+        whole = {name: lambda name=name: together()[name] for name in whole}
+        whole["service_level"] = lambda time: together()["service_level"](time)
     classes = {
         name: Result(None, method, "exact", found[name], error=error) for name in model.classes
     }
@@ -134,7 +143,8 @@ def of_all(model: MultiClass, found: dict[str | None, Figures]) -> Figures:
     whole: Figures = {
         name: blend(rates, [figures[name] for figures in each]) for name in ("wait", "response")
     }
-    whole |= {name: total(name, rates) for name in ("prob_wait", "prob_loss", "prob_abandon")}
+    shares = ("prob_wait", "prob_loss", "prob_abandon")
+    whole |= {name: total(name, rates) for name in shares if name in each[0]}
     whole |= {name: total(name) for name in ("utilization", "throughput")}
     whole |= {name: count(name) for name in ("in_system", "in_queue")}
     return whole | {"seen_on_arrival": whole["in_system"], "service_level": service_level}
@@ -178,8 +188,7 @@ def overload_notes(model: MultiClass) -> list[str]:
     if not model._overloaded:
         return []
     names = " and ".join(f"classes[{stream.name}]" for stream in model._overloaded)
-    work = sum(stream.work for stream in model._streams if stream.patience is None)
     return [
         f"The servers are overloaded from {names} on: there the line grows without end, and waits "
-        f"are infinite. All classes need {model._facility.servers_for(work)} or more servers."
+        f"are infinite. With {model._ample_servers} or more servers, all classes keep up."
     ]

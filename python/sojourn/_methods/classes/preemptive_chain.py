@@ -121,7 +121,7 @@ class _Level:
         for part in parts:
             part.prob_abandon = unstarted * self.giving_up
             part.waiting = float(chances @ waiting) * part.stream.rate / self.rate
-            part.service_level = service_level(part, chain) if self.giving_up else None
+            part.service_level = service_level(part, self.giving_up) if self.giving_up else None
         if len(parts) == 1:
             parts[0].in_system = lambda: system.count(present)
             parts[0].in_queue = lambda: system.count(waiting)
@@ -136,7 +136,7 @@ def _cost(model: OneStation) -> Cost:
     last = _levels(model)[-1]
     above, own = (limit + 1 for limit in last.limits)
     states = above * own * (model.servers + 1 if last.giving_up else 1)
-    return cost_of(states, min(states / max(above, own), 100), states)
+    return cost_of(states, states)
 
 
 def _run(model: OneStation) -> Result:

@@ -13,12 +13,14 @@ M/G/1 with the shortest remaining processing time discipline".
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from ..._errors import ConvergenceError
 from ..._laws.law import Law
+from ..._laws.mixture import Mixture
 from ..._results.deferred import MeanOnly
 from ..._results.result import Result
 from ..._types import Floats
@@ -35,55 +37,97 @@ def smooth_edges(law: Law) -> Floats:
         [law._atoms()[0], law._support(), law.isf(_LEVELS), law.ppf(_LEVELS[20:])]
     )
     marks = marks[(marks > 0) & (marks < math.inf)]
-    low, high = min(1e-12 * law._mean, marks.min()), marks.max()
-    steps = np.geomspace(max(low, 1e-30 * law._mean), high, 600)
+    typical = law._mean if law._mean < math.inf else marks.min()
+    low, high = min(1e-12 * typical, marks.min()), marks.max()
+    steps = np.geomspace(max(low, 1e-30 * typical), high, 600)
     return np.unique(np.concatenate([[0.0], marks, steps]))
 
 
-def _means(law: Law, rate: float, edges: Floats, order: int) -> tuple[float, float, float]:
-    """∫ dφ/x with the atom at 0, and the mean wait and stay under SRPT."""
-    nodes, rule = legendre.leggauss(order)
-    basis = np.linalg.inv(legendre.legvander(nodes, order - 1))
-    partial = legendre.legval(nodes, legendre.legint(basis, lbnd=-1))
-    half = np.diff(edges)[:, None] / 2
-    x = edges[:-1, None] + half * (1 + nodes)
+class _Sizes:
+    """φ and G at the Gauss nodes of each panel, for the sizes of all customers together."""
 
-    def integral(values: Floats) -> Floats:
-        totals = (values * half) @ rule
-        return np.asarray((np.cumsum(totals) - totals)[:, None] + (values * half) @ partial)
+    def __init__(self, law: Law, rate: float, edges: Floats, order: int) -> None:
+        nodes, self._rule = legendre.leggauss(order)
+        basis = np.linalg.inv(legendre.legvander(nodes, order - 1))
+        self._partial = legendre.legval(nodes, legendre.legint(basis, lbnd=-1))
+        self.law, self.rate, self.edges = law, rate, edges
+        self._half = np.diff(edges)[:, None] / 2
+        self.x = x = edges[:-1, None] + self._half * (1 + nodes)
+        self.tail = self._at_nodes(law._sf)
+        self.load = np.maximum(rate * (self._integral(self.tail) - x * self.tail), 0)
+        self.phi, self.last = 1 / (1 - self.load), 1 / (1 - rate * law._mean)
+        self.g = self._integral(x * self.tail)
 
-    def total(values: Floats) -> float:
-        return float(((values * half) @ rule).sum())
+    def _at_nodes(self, f: Callable[[Floats], Floats]) -> Floats:
+        return f(self.x.ravel()).reshape(self.x.shape)
 
-    tail, end = law._sf(x.ravel()).reshape(x.shape), edges[-1:]
-    load = np.maximum(rate * (integral(tail) - x * tail), 0)
-    phi, last = 1 / (1 - load), 1 / (1 - rate * law._mean)
-    inverse_size = total(load * phi / x**2) + (last - 1) / end[0] + rate * law.cdf(0)
-    wait = total((last - phi) * (tail - integral(x * tail) / x**2))
-    return inverse_size, wait, total(tail * phi) + last * float(law._stop_loss(end)[0])
+    def _panels(self, values: Floats) -> Floats:
+        return np.asarray((values * self._half) @ self._rule)
+
+    def _integral(self, values: Floats) -> Floats:
+        """From 0 to each node."""
+        totals = self._panels(values)
+        return np.asarray(
+            (np.cumsum(totals) - totals)[:, None] + values * self._half @ self._partial
+        )
+
+    def averages(self) -> tuple[float, float]:
+        """Those of φ(x−) φ(x), and of λ G(x) times it, over all customers."""
+        inverse_size = self._panels(self.load * self.phi / self.x**2).sum()
+        inverse_size += (self.last - 1) / self.edges[-1] + self.rate * self.law.cdf(0)
+        wait = self._panels((self.last - self.phi) * (self.tail - self.g / self.x**2)).sum()
+        return float(inverse_size) / self.rate, float(wait)
+
+    def class_averages(self, own: Law) -> tuple[float, float]:
+        """The same over one class, which takes its density and its atoms."""
+        edges, rate, (points, masses) = self.edges, self.rate, self.law._atoms()
+        spent, g = (
+            np.append(0, np.cumsum(self._panels(each))) for each in (self.tail, self.x * self.tail)
+        )
+        idle = 1 - rate * (spent - edges * self.law._sf(edges))
+        jumps = np.bincount(np.searchsorted(edges, points), rate * points * masses, len(edges))
+        points, masses = own._atoms()
+        at_edges = np.bincount(np.searchsorted(edges, points), masses, len(edges))
+        at_edges = at_edges / (idle * (idle + jumps))
+        spread = self._at_nodes(own._pdf) * self.phi**2
+        # A density may have a pole at 0, where φ is 1.
+        spread[0], first = 0, own.cdf(edges[1]) - own.cdf(0) - masses[points == edges[1]].sum()
+        plain = self._panels(spread).sum() + at_edges.sum() + first
+        return float(plain), rate * float(self._panels(spread * self.g).sum() + at_edges @ g)
+
+    def stay(self, own: Law) -> float:
+        """The mean time from the first start to the end, under SRPT."""
+        within = self._panels(self._at_nodes(own._sf) * self.phi).sum()
+        return float(within + self.last * own._stop_loss(self.edges[-1:])[0])
 
 
 def _run(model: OneStation) -> Result:
-    (stream,) = model._streams
-    law, edges = stream.service, smooth_edges(stream.service)
-    rough, fine = (_means(law, stream.rate, edges, order) for order in (8, 12))
+    streams = model._streams
+    rates, laws = np.array([each.rate for each in streams]), [each.service for each in streams]
+    rate, are_alike = float(rates.sum()), len(set(laws)) == 1
+    law = laws[0] if are_alike else Mixture(probs=rates / rate, laws=laws)
+    edges = np.unique(np.concatenate([smooth_edges(each) for each in set(laws)]))
+    rough, fine = (
+        [(*(each.averages() if are_alike else each.class_averages(o)), each.stay(o)) for o in laws]
+        for each in (_Sizes(law, rate, edges, order) for order in (8, 12))
+    )
     if not np.allclose(rough, fine, rtol=ERROR, atol=0):
         raise ConvergenceError("the integrals over the sizes did not settle")
-    inverse_size, wait, stay = fine
-    if model._facility.discipline == "srpt":
-        part = Part(stream, MeanOnly(wait, SIMULATE), MeanOnly(wait + stay, SIMULATE), None)
-        part.waiting = stream.rate * (wait + stay) - stream.work
-    else:
-        wait = law.moment(2) / 2 * inverse_size
-        response = MeanOnly(wait + law._mean, SIMULATE)
-        part = Part(stream, MeanOnly(wait, SIMULATE), response, stream.work)
-    return assemble(model, METHOD.name, [part], ERROR)
+    parts = []
+    for stream, (crowding, wait, stay) in zip(streams, fine, strict=True):
+        prob_wait = None
+        if model._facility.discipline == "shortest-first":
+            wait, stay = rate * law.moment(2) / 2 * crowding, stream.service._mean
+            prob_wait = model.load
+        part = Part(stream, MeanOnly(wait, SIMULATE), MeanOnly(wait + stay, SIMULATE), prob_wait)
+        part.waiting = stream.rate * (wait + (stay - stream.service._mean))
+        parts.append(part)
+    return assemble(model, METHOD.name, parts, ERROR)
 
 
 def _obstacle(model: OneStation) -> str | None:
-    if model._facility.discipline not in ("srpt", "shortest-first"):
-        return "it needs srpt or shortest-first"
-    return "it needs one class" if len(model._streams) > 1 else None
+    is_by_size = model._facility.discipline in ("srpt", "shortest-first")
+    return None if is_by_size else "it needs srpt or shortest-first"
 
 
 METHOD = Method(

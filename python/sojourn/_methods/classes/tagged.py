@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cache
+from typing import cast
 
 from ..._laws.law import Law
 from ..._results.absorption import Absorption
@@ -41,13 +41,11 @@ def deferred_times(
     )
 
 
-def service_level(part: Part, chain: Callable[[], Tagged]) -> Callable[[float], float]:
-    """With patience: the wait of those who are served, times their share of the arrivals."""
+def service_level(part: Part, giving_up: float) -> Callable[[float], float]:
+    """With patience: those admitted, less those who still wait and those who gave up meanwhile."""
 
-    @cache
-    def served() -> tuple[float, Absorption]:
-        states, start = chain()
-        waiting = states["me"] == 0
-        return states.time_in(start, waiting).leaving_by(states.matrix[waiting] @ ~waiting)
+    def share(time: float) -> float:
+        wait = cast("Absorption", cast("DeferredTime", part.wait)._law)
+        return (1 - part.prob_loss) * float(wait.cdf(time) - giving_up * wait.mean_until(time))
 
-    return lambda time: (1 - part.prob_loss) * served()[0] * float(served()[1].cdf(time))
+    return share

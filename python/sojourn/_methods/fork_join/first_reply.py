@@ -15,11 +15,12 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 from ... import _core
-from ..._errors import MethodError
+from ..._errors import UnstableError
 from ..._laws.arrivals import is_poisson
 from ..._laws.law import Law
 from ..._laws.phase_type import Exponential
 from ..._models.fork_join import ForkJoin
+from ..._models.model import FULL
 from ..._models.queue import Queue
 from ..._results.result import Result
 from ..._types import Floats, lazy
@@ -48,7 +49,8 @@ class _Least(Law):
         (nodes, rule), half = leggauss(12), np.diff(edges)[:, None] / 2
         points = (edges[:-1, None] + half * (1 + nodes)).ravel()
         masses = (half * rule).ravel() * self._sf(points)
-        vars(self).update(_edges=edges, _points=points, _masses=masses, _mean=float(masses.sum()))
+        vars(self).update(_edges=edges, _points=points, _masses=masses)
+        vars(self).update(_mean=self._moment(1))
 
     _copies: Counter[Law]
     _edges: Floats
@@ -56,9 +58,16 @@ class _Least(Law):
     _masses: Floats
 
     def _moment(self, n: int) -> float:
-        if all(law.moment(n + 1) == math.inf for law in self._copies):
-            raise MethodError("the branches' tails are too heavy for this moment of their least")
-        return float(n * self._points ** (n - 1) @ self._masses)
+        within, end = float(n * self._points ** (n - 1) @ self._masses), self._edges[-1]
+        # Past the last edge, the tail goes on as the power that it has there.
+        tails = np.array([law._sf(np.array([end, 2 * end])) for law in self._copies])
+        if not tails.all():
+            return within
+        logs = list(self._copies.values()) @ np.log(tails)
+        power = (logs[0] - logs[1]) / math.log(2)
+        if power <= n * (1 + 1e-9):
+            return math.inf
+        return within + n * math.exp(logs[0] + n * math.log(end)) / float(power - n)
 
     def _support(self) -> tuple[float, float]:
         lows, highs = zip(*(law._support() for law in self._copies), strict=True)
@@ -122,7 +131,12 @@ def _run(fork: ForkJoin) -> Result:
     is_markov = all(law._order == 1 for law in laws)
     least = Exponential(rate=sum(1 / law._mean for law in laws)) if is_markov else _Least(laws=laws)
     queue = Queue(fork.arrivals, least)
-    queue._require_stable()
+    if queue.load >= FULL:
+        raise UnstableError(
+            f"each job keeps every branch for {least._mean:.6g} on average, so they have load "
+            f"{queue.load:.6g}; a steady state needs less than 1. Bring the arrival rate below "
+            f"{1 / least._mean:.6g}."
+        )
     twin = pollaczek_khinchine.METHOD.run(queue)
     figures = {name: twin._figures[name] for name in _OF_THE_WHOLE}
     return Result(fork, METHOD.name, "exact", figures, error=twin.error)

@@ -67,7 +67,7 @@ def _cost(fork: ForkJoin) -> Cost:
     states = float(
         math.comb(limits[0] + fork.wait_for, fork.wait_for) if fork.cancel else math.prod(limits)
     )
-    return cost_of(states, min(states / max(limits), 300), states)
+    return cost_of(states, states)
 
 
 def _with_cancellation(fork: ForkJoin) -> tuple[DeferredTime, States, Ints]:

@@ -5,15 +5,18 @@ Nobody waits, and the number present at t is Poisson. Its mean is the offered lo
     m(t) = ∫ λ(u) P(S > t − u) du,
 
 which over each step of the rate is a difference of E (S − x)⁺. Those present at the start add a
-binomial count.
+binomial count. Over a window, the generating function is averaged and then inverted.
 
 Source: Eick, Massey and Whitt, "The physics of the Mt/G/∞ queue".
 """
 
 import math
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
+from numpy.polynomial.legendre import leggauss, legvander
 
 from ..._errors import ConvergenceError
 from ..._laws.arrivals import poisson_rate
@@ -23,7 +26,7 @@ from ..._models.queue import Queue
 from ..._results.counts import Tabulated
 from ..._results.result import Result
 from ..._results.timeline import Course, Window
-from ..._types import Floats
+from ..._types import Complexes, Floats
 from ..method import Cost, Seconds
 from ..scope import Scope
 
@@ -31,6 +34,11 @@ NAME = "offered-load"
 ERROR = 1e-8
 _MOST_PAST_STEPS = 20_000
 _BYTES_PER_COUNT = 400
+_MOST_CORNERS = 100_000
+_NODES, _ROUGHNESS, _FINEST = 12, 1e-6, ERROR / 100
+_AT_ONCE, _MOST_NUMBERS = 10**6, 10**9
+_NOISE = 1e-15
+"""Of a probability that comes from a Fourier transform."""
 
 
 class _Seconds(Seconds):
@@ -54,6 +62,31 @@ def cost(queue: Queue, until: float, start: int) -> Cost:
     return Cost(_Seconds.count * most, _BYTES_PER_COUNT * most, most)
 
 
+def _integral(f: Callable[[Floats], Complexes], edges: Floats, size: int) -> Complexes:
+    """Of rows whose first entry is the greatest, by halving panels.
+
+    A row has at most `size` entries, and takes about as many steps. Those that it lacks are 0.
+    """
+    nodes, rule = leggauss(_NODES)
+    # The last two Legendre terms of a panel bound the error of its rule. If f is smooth, their
+    # square does.
+    weights = (rule[:, None] * legvander(nodes, _NODES - 1)[:, [0, -2, -1]]).T
+    total, lows, widths, spent = np.zeros(size, complex), edges[:-1], np.diff(edges), 0
+    while len(lows):
+        batch = max(_AT_ONCE // (size * _NODES), 1)
+        (low, lows), (width, widths) = np.split(lows, [batch]), np.split(widths, [batch])
+        times = low[:, None] + width[:, None] * (1 + nodes) / 2
+        terms = weights @ f(times.ravel()).reshape(*times.shape, -1)
+        is_rough = np.abs(terms[:, 1:]).max(axis=(1, 2)) > _ROUGHNESS * terms[:, 0, 0].real
+        is_rough &= width > _FINEST * (edges[-1] - edges[0])
+        total[: terms.shape[-1]] += (width * ~is_rough / 2) @ terms[:, 0]
+        low, half = low[is_rough], width[is_rough] / 2
+        lows, widths = np.concatenate([low, low + half, lows]), np.concatenate([half, half, widths])
+        if (spent := spent + times.size * terms.shape[-1]) > _MOST_NUMBERS:
+            raise ConvergenceError("the average of the count over this window did not settle")
+    return total
+
+
 class OfferedLoad(Course):
     name, kind = NAME, "exact"
 
@@ -73,45 +106,56 @@ class OfferedLoad(Course):
         edges = edges_of(self.queue._schedules, self._past + until)
         return edges - self._past, value_at(self._rate, edges[:-1])
 
-    def _load(self, time: float, steps: tuple[Floats, Floats]) -> float:
+    def _loads(self, times: Floats, steps: tuple[Floats, Floats]) -> Floats:
         edges, rates = steps
-        excess = self.queue.service._stop_loss(np.maximum(time - edges, 0))
-        earlier = self.queue._rate * float(excess[0]) if self._past else 0.0
-        return max(float(rates @ np.diff(excess)), 0.0) + earlier
+        ages = np.maximum(times[:, None] - edges, 0)
+        excess = self.queue.service._stop_loss(ages.ravel()).reshape(ages.shape)
+        earlier = self.queue._rate * excess[:, 0] if self._past else 0.0
+        return np.asarray(np.maximum(np.diff(excess) @ rates, 0.0) + earlier)
 
     def _mean(self, time: float, steps: tuple[Floats, Floats]) -> float:
-        return self._load(time, steps) + self._start * float(self.queue.service.sf(time))
-
-    def _chances(self, time: float, steps: tuple[Floats, Floats], most: int) -> Floats:
-        from scipy.stats import binom, poisson
-
-        chances = poisson.pmf(np.arange(most + 1), self._load(time, steps))
-        staying = binom.pmf(np.arange(self._start + 1), self._start, self.queue.service.sf(time))
-        return np.convolve(chances, staying)
+        load = float(self._loads(np.array([time]), steps)[0])
+        return load + self._start * float(self.queue.service.sf(time))
 
     def _present(self, window: Window, by_arrivals: bool) -> Tabulated:
-        from scipy.integrate import quad_vec
+        from scipy.stats import binom, poisson
 
-        (start, end), steps = window, self._steps(window[1])
-        edges, rates = steps
-        reach = float(rates.max(initial=0)) * min(self.queue.service._mean, end + self._past)
-        chances = partial(self._chances, steps=steps, most=int(reach + 12 * math.sqrt(reach) + 40))
+        (start, end), service, steps = window, self.queue.service, self._steps(window[1])
+        reach = float(steps[1].max(initial=0)) * min(service._mean, end + self._past)
+        most = int(reach + 12 * math.sqrt(reach) + 40)
         if start == end:
-            return Tabulated(chances(start))
-        cuts = np.unique(np.clip(edges, start, end))
-        weights = value_at(self._rate, cuts[:-1])
-        weights = weights if by_arrivals and weights.any() else np.ones_like(weights)
-        total = np.zeros(1)
-        for low, high, weight in zip(cuts, cuts[1:], weights, strict=False):
-            # Things change fastest just after the rate has.
-            soon = low + self.queue.service._mean * 4.0 ** np.arange(-1, 12)
-            part, _, outcome = quad_vec(
-                chances, low, high, epsrel=ERROR / 10, points=soon[soon < high], full_output=True
-            )
-            if not outcome.success:
-                raise ConvergenceError("the average of the count over this window did not settle")
-            total = total + weight * part
-        return Tabulated(total / total.sum())
+            chances = poisson.pmf(np.arange(most + 1), self._loads(np.array([end]), steps))
+            staying = binom.pmf(np.arange(self._start + 1), self._start, service.sf(end))
+            return Tabulated(np.convolve(chances, staying))
+        length = 2 * ((most + self._start) // 2 + 1)
+        z: Any = np.exp(-2j * np.pi * np.arange(length // 2 + 1) / length)
+        is_weighted = by_arrivals and steps[1] @ np.diff(np.clip(steps[0], start, end)) > 0
+
+        def generating(times: Floats) -> Complexes:
+            loads = self._loads(times, steps)
+            near = z[loads.min() * (z.real - 1) > math.log(_NOISE / 100)]
+            values = np.exp(np.outer(loads, near - 1))
+            if self._start:
+                values *= (1 + np.outer(service._sf(times), near - 1)) ** self._start
+            return values * value_at(self._rate, times)[:, None] if is_weighted else values
+
+        edges = self._smooth_edges(window, steps[0])
+        total = _integral(generating, edges, len(z) + len(steps[0]))
+        chances = np.fft.irfft(total[: len(z)] / total[0], length)
+        return Tabulated(np.where(chances > _NOISE, chances, 0))
+
+    def _smooth_edges(self, window: Window, changes: Floats) -> Floats:
+        """Things change fastest just after the rate has, and at each atom of service after that."""
+        service, (start, end) = self.queue.service, window
+        corners = np.append(service._atoms()[0], service._support())
+        if self._has_many_corners(changes):
+            corners = corners[-2:]
+        ages = np.concatenate([[0], corners, service._mean * 4.0 ** np.arange(-1, 12)])
+        return np.unique(np.clip(np.append(changes[:, None] + ages, window), start, end))
+
+    def _has_many_corners(self, changes: Floats) -> bool:
+        """They are then too slight to be worth a panel each."""
+        return len(self.queue.service._atoms()[0]) * len(changes) > _MOST_CORNERS
 
     def _throughput(self, window: Window) -> float:
         (start, end), service, steps = window, self.queue.service, self._steps(window[1])
@@ -135,4 +179,6 @@ class OfferedLoad(Course):
             "service_level": lambda time: 1.0,
         }
         figures |= dict.fromkeys(("utilization", "prob_wait", "prob_loss", "prob_abandon"), 0.0)
-        return Result(self.queue, NAME, "exact", figures, error=self._error)
+        is_rough = window[0] < window[1] and self._has_many_corners(self._steps(window[1])[0])
+        error = self._error + _ROUGHNESS * is_rough
+        return Result(self.queue, NAME, "exact", figures, error=error)

@@ -11,6 +11,17 @@ from ..scope import Scope
 from . import offered_load, uniformization
 
 _CYCLES_TO_SETTLE, _SERVICES_TO_SETTLE = 4, 50
+_RELAXATIONS_TO_SETTLE = 10
+_OVERTIME = 0.01
+"""About what servers who finish after their shifts add to the capacity."""
+
+
+def _time_to_settle(queue: Queue) -> float:
+    """That of a line which only its servers keep short."""
+    if queue.capacity or queue.patience or not queue._load:
+        return 0.0
+    slack = max(abs(1 - queue._load), _OVERTIME if queue._facility.roster else 1e-9)
+    return _RELAXATIONS_TO_SETTLE * (1 + queue.service.scv) / slack**2 / queue._rate
 
 
 class TimeMethod(NamedTuple):
@@ -27,7 +38,9 @@ class TimeMethod(NamedTuple):
 
         def cost(queue: Queue) -> Cost:
             cycles = _CYCLES_TO_SETTLE * common_period(queue._schedules)
-            return self.cost(queue, max(cycles, _SERVICES_TO_SETTLE * queue.service._mean), 0)
+            span = max(cycles, _SERVICES_TO_SETTLE * queue.service._mean)
+            first = self.cost(queue, span, 0)
+            return first._replace(seconds=first.seconds * max(_time_to_settle(queue) / span, 1))
 
         def run(queue: Queue) -> Result:
             course, period = self.follow(queue), common_period(queue._schedules)

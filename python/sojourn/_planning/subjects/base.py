@@ -75,6 +75,11 @@ class Subject:
         """Whether a figure can get worse and then better again as this count grows."""
         return False
 
+    @property
+    def needs_overtime(self) -> bool:
+        """Whether only services finished after a shift could keep up. No plan should rest on it."""
+        return False
+
     def changed(self, values: Mapping[str, Any]) -> Self:
         """With these values. A rate changes by stretching time, so laws keep their shape."""
         raise NotImplementedError

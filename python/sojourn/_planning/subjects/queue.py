@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from ..._errors import ModelError
 from ..._laws import checks
+from ..._models.model import FULL
 from ..._models.queue import Queue
 from ..._results.metrics import Metric
 from ..._solving.table import METHODS
@@ -69,6 +70,12 @@ class QueueSubject(base.ModelSubject[Queue]):
     @property
     def leaks(self) -> bool:
         return self.model.capacity is not None or self.model.patience is not None
+
+    @property
+    def needs_overtime(self) -> bool:
+        return (
+            self.model._facility.roster is not None and not self.leaks and self.model.load >= FULL
+        )
 
     def ideals(self, vary: str, metric: Metric) -> Iterator[Ideal]:
         queue, quantity = self.model, metric.quantity

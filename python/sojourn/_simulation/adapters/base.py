@@ -22,6 +22,9 @@ class Adapter(ABC):
     longest_block = 4096
     """The most customers between restarts of the clock."""
 
+    most_budgets = 1
+    """The usual budgets that a run may take while its main figures are rough."""
+
     rate: float
     """Customers per unit of time, in the whole model. It may be an estimate."""
     arrivals: Sequence[Arrivals]

@@ -29,6 +29,8 @@ _COUNTS = ("in_system", "in_queue", "seen_on_arrival")
 
 class EventAdapter(Adapter):
     place_bits = 8
+    # One budget is too few events for the mean wait of a busy station.
+    most_budgets = 5
 
     def layout(
         self,

@@ -106,8 +106,8 @@ class ThroughTime(Adapter):
 
     @property
     def effort(self) -> float:
-        is_one_station = isinstance(self.steady, StationAdapter)
-        return 1.5 * (VISIT_EFFORT if is_one_station else self.steady.effort)
+        """Of one event."""
+        return 0.75 * VISIT_EFFORT
 
     def _tails(self) -> dict[str, Tail]:
         if self._is_cycle:

@@ -1,6 +1,7 @@
 """The figures of one window of time, from groups of replications."""
 
 import math
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -64,6 +65,13 @@ class WindowEstimates(Estimates):
 
 class InstantEstimates(WindowEstimates):
     """One customer is sent in, so only the places where it arrives at once have its times."""
+
+    missing = MappingProxyType(
+        {
+            name: f"a simulation has this {name} only over a stretch; ask between(start, end)"
+            for name in ("wait", "response", "seen_on_arrival", "throughput", "prob_wait")
+        }
+    )
 
     def _own_figures(self) -> dict[str, Any]:
         figures, place = super()._own_figures(), self.adapter.place

@@ -35,11 +35,10 @@ OPTIONS = ("replications", "rtol", "metrics", "seed", "threads")
 FEWEST = 64
 _FIRST_RUN = 0.05
 """Of the usual budget."""
-_SETUP = 60
-"""A replication takes as long to start as so many customers take."""
+_SETUP = 120
+"""A replication takes as long to start as so many events take."""
 _MOST_PAGES = 400
 """Windows times places, in one run."""
-_NO_RATE = "a simulation has a throughput only over a stretch of time; ask between(start, end)"
 
 
 class Replications(Course):
@@ -79,21 +78,21 @@ class Replications(Course):
     def _refined(self, edges: Sequence[float], metrics: Sequence[str]) -> list[Result]:
         """`replications` is the number to run; with `rtol`, the most."""
         if self._count and self._rtol is None:
-            return self._run(edges, self._count)
-        customers = self._adapter.expected_arrivals(edges[-1]) + sum(self._start) + _SETUP
-        usual = max(int(USUAL_BUDGET / (self._adapter.effort * customers)), FEWEST)
+            return self._run(edges, self._count)[0]
+        # Only a run tells how long its customers must be followed, and so what it costs.
+        results, events = self._run(edges, count := min(FEWEST, self._count or FEWEST))
+        usual = max(int(USUAL_BUDGET / (self._adapter.effort * (events / count + _SETUP))), FEWEST)
         budget = self._count or usual * (LONGEST if self._rtol else 1)
-        count, wanted = (
-            min(max(int(usual * _FIRST_RUN), FEWEST), budget),
-            self._rtol or DEFAULT_RTOL,
-        )
+        wanted, first = self._rtol or DEFAULT_RTOL, min(int(usual * _FIRST_RUN), budget)
         names = metrics or ["in_system.mean", *self._adapter.steady.targets]
+        if first > count:
+            results, _ = self._run(edges, count := first)
         while True:
-            results = self._run(edges, count)
             width, name = max(self._widths(results, names), default=(0.0, ""))
             if width <= wanted or count >= budget:
                 break
             count = min(lengthened(count, width / wanted, budget), budget)
+            results, _ = self._run(edges, count)
         if self._rtol and width > wanted:
             reached = f"is within ±{width:.2%}" if width < math.inf else "has no interval"
             for result in results:
@@ -111,7 +110,8 @@ class Replications(Course):
                     if 0 < result[name] < math.inf:
                         yield relative_width(result, name), name
 
-    def _run(self, edges: Sequence[float], count: int) -> list[Result]:
+    def _run(self, edges: Sequence[float], count: int) -> tuple[list[Result], int]:
+        """Also gives the events that it took."""
         adapter, plan = self._adapter, self._plan
         rates = np.ravel(adapter.rates(np.array(edges[:1])))
         study = {
@@ -123,7 +123,8 @@ class Replications(Course):
             "seed": key_of(self._seed),
         }
         with progress_bar(count, f"{count:,} replications") as progress:
-            groups, given_up = _core.replicate(plan.fields(), study, self._threads, progress)
+            run = _core.replicate(plan.fields(), study, self._threads, progress)
+        groups, given_up = run["groups"], run["given_up"]
         notes = (
             [
                 f"Some customers were still there at time {given_up * plan.unit:.4g}, "
@@ -153,7 +154,7 @@ class Replications(Course):
                         "seed": self._seed,
                     },
                     intervals=estimates.interval,
-                    missing={"throughput": _NO_RATE} if is_instant else None,
+                    missing=estimates.missing,
                 )
             )
-        return results
+        return results, run["events"]

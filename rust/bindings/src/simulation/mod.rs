@@ -98,14 +98,14 @@ impl FromFields for Study {
     }
 }
 
-/// The tallies of each group in each window, and when a replication was first given up.
+/// The tallies of each group in each window, and how the replications ended.
 #[pyfunction]
 fn replicate<'py>(
     model: Bound<'py, PyDict>,
     study: Bound<'py, PyDict>,
     threads: usize,
     progress: Option<Py<PyAny>>,
-) -> PyResult<(Vec<Vec<Bound<'py, PyDict>>>, Option<f64>)> {
+) -> PyResult<Bound<'py, PyDict>> {
     let (py, model, study): (_, Model, _) = (model.py(), read(&model)?, read(&study)?);
     let Kind::Events(layout) = &model.kind else {
         return Err(unknown("replication of", "a recursion"));
@@ -117,7 +117,12 @@ fn replicate<'py>(
     })?;
     let windows =
         |windows: Vec<Group>| windows.into_iter().map(|each| group_out(py, each)).collect();
-    Ok((observed.groups.into_iter().map(windows).collect::<PyResult<_>>()?, observed.given_up))
+    let groups: Vec<Vec<_>> = observed.groups.into_iter().map(windows).collect::<PyResult<_>>()?;
+    let report = PyDict::new(py);
+    report.set_item("groups", groups)?;
+    report.set_item("given_up", observed.given_up)?;
+    report.set_item("events", observed.events)?;
+    Ok(report)
 }
 
 fn reporter(show: &Option<Py<PyAny>>) -> impl Fn(u64) -> Result<()> + Sync {

@@ -131,11 +131,7 @@ impl Diary {
             (vec![account("", is_one_station.then_some(0), bins)], vec![]);
         for demand in &layout.demands {
             let own = demand.prefix.as_ref().map(|prefix| {
-                accounts.push(account(
-                    prefix,
-                    Some(demand.station),
-                    Bins { bits: layout.place_bits, ..bins },
-                ));
+                accounts.push(account(prefix, Some(demand.station), layout.bins_of(demand, bins)));
                 books[demand.station].accounts.push(accounts.len() - 1);
                 accounts.len() - 1
             });

@@ -17,7 +17,7 @@ use crate::system::System;
 use crate::tallies::Group;
 use crate::threads::Monitor;
 
-const EVENTS_BETWEEN_CHECKS: u32 = 1 << 20;
+const EVENTS_BETWEEN_CHECKS: u64 = 1 << 20;
 
 /// Is told all that happens.
 pub trait Books: Watcher {
@@ -200,18 +200,20 @@ impl<R: Router, B: Books> Engine<R, B> {
 
     #[inline(always)]
     fn next_arrival(&self) -> f64 {
-        self.floor.thinking.as_ref().map_or(self.arrivals.first().0, |(_, ends)| ends.first())
+        self.floor.thinking.as_ref().map_or(self.arrivals.earliest(), |(_, ends)| ends.first())
     }
 
-    /// Carries out all that happens up to the next arrival.
-    #[inline(never)]
-    pub fn run_on(&mut self, monitor: &Monitor) -> Result<()> {
-        for event in 1u32.. {
-            let ((due, index), routed) = (self.floor.due.first(), self.router.next_event());
+    /// Carries out all that happens up to the next arrival. Gives the events, that one included.
+    #[inline(always)]
+    pub fn run_on(&mut self, monitor: &Monitor) -> Result<u64> {
+        let mut events = 0;
+        loop {
+            events += 1;
+            let (due, routed) = (self.floor.due.earliest(), self.router.next_event());
             let arrival = self.next_arrival();
             self.floor.now = smaller(due, smaller(routed, arrival));
             if due <= smaller(routed, arrival) {
-                let floor = &mut self.floor;
+                let (index, floor) = (self.floor.due.winner(), &mut self.floor);
                 let departure = floor.stations[index].step(due, &mut floor.books);
                 floor.record(index, departure.as_ref());
                 if let Some(departure) = departure {
@@ -220,13 +222,12 @@ impl<R: Router, B: Books> Engine<R, B> {
             } else if routed <= arrival {
                 self.router.step(&mut self.floor);
             } else {
-                break;
+                return Ok(events);
             }
-            if event % EVENTS_BETWEEN_CHECKS == 0 {
+            if events % EVENTS_BETWEEN_CHECKS == 0 {
                 monitor.check()?;
             }
         }
-        Ok(())
     }
 }
 
@@ -251,15 +252,17 @@ impl<R: Router> Engine<R> {
 
 impl<R: Router + 'static> System for Engine<R> {
     fn advance(&mut self, customers: usize, monitor: &Monitor) -> Result<()> {
-        self.run_on(monitor)?;
-        for _ in 0..customers {
-            let (now, source) = self.arrivals.first();
+        for left in (0..=customers).rev() {
+            self.run_on(monitor)?;
+            if left == 0 {
+                break;
+            }
+            let (now, source) = (self.arrivals.earliest(), self.arrivals.winner());
             match &mut self.floor.thinking {
                 Some((_, ends)) => drop(ends.pop_by(f64::INFINITY)),
                 None => self.arrivals.set(source, now + self.sources[source].draw()),
             }
             self.router.arrive(source, &mut self.floor);
-            self.run_on(monitor)?;
         }
         self.since_restart += customers;
         let thinkers = self.floor.thinking.as_ref().map_or(0, |(_, ends)| ends.len());
@@ -276,7 +279,7 @@ impl<R: Router + 'static> System for Engine<R> {
     fn until_regeneration(&mut self) -> usize {
         let Some(source) = self.regenerating else { return 1 << 10 };
         let is_empty = self.present() == 0 && self.router.next_event() == f64::INFINITY;
-        let is_next = self.arrivals.first().1 == source;
+        let is_next = self.arrivals.winner() == source;
         usize::from(!(is_empty && is_next && self.sources[source].is_fresh(0)))
     }
 

@@ -1,23 +1,27 @@
 //! The tallies of the whole system and of each place in it.
 
+use std::mem::take;
+
 use sojourn_numerics::vector::larger;
 
-use super::Layout;
 use super::engine::Books;
 use super::station::{Departure, Watcher};
+use super::{Demand, Layout};
 use crate::tallies::{Bins, Group, Histogram, Occupancy, TimeTally};
 
-const BATCH: usize = 1024;
+const BATCH: usize = 256;
 
 /// A histogram that is fed one value at a time.
 pub struct Times {
     histogram: Histogram,
-    pending: Vec<f64>,
+    /// The first `waiting` of these are not yet in the histogram.
+    pending: Box<[f64; BATCH]>,
+    waiting: usize,
 }
 
 impl Times {
     pub fn new(bins: Bins) -> Self {
-        Times { histogram: Histogram::new(bins), pending: Vec::new() }
+        Times { histogram: Histogram::new(bins), pending: Box::new([0.0; BATCH]), waiting: 0 }
     }
 
     pub fn close(&mut self) -> TimeTally {
@@ -27,16 +31,16 @@ impl Times {
 
     #[inline(always)]
     pub fn push(&mut self, time: f64) {
-        self.pending.push(larger(time, 0.0));
-        if self.pending.len() == BATCH {
+        self.pending[self.waiting % BATCH] = larger(time, 0.0);
+        self.waiting += 1;
+        if self.waiting == BATCH {
             self.flush();
         }
     }
 
     #[inline(never)]
     fn flush(&mut self) {
-        self.histogram.record(&self.pending);
-        self.pending.clear();
+        self.histogram.record(&self.pending[..take(&mut self.waiting)]);
     }
 }
 
@@ -45,32 +49,33 @@ struct Account {
     /// Whether its customers are visits to one station, and so have a wait.
     has_line: bool,
     present: Occupancy,
-    waiting: Occupancy,
+    /// None where those who wait are just those present beyond the servers.
+    waiting: Option<Occupancy>,
     /// The response, the wait, and the wait of those who left unserved.
     times: [Times; 3],
     busy: f64,
-    lost: f64,
-    unserved: f64,
+    lost: u64,
+    unserved: u64,
 }
 
 impl Account {
-    fn new(prefix: &str, has_line: bool, bins: Bins) -> Self {
+    fn new(prefix: &str, has_line: bool, counts_line: bool, bins: Bins) -> Self {
         Account {
             prefix: prefix.into(),
             has_line,
             present: Occupancy::default(),
-            waiting: Occupancy::default(),
+            waiting: (has_line && counts_line).then(Occupancy::default),
             times: [(); 3].map(|()| Times::new(bins)),
             busy: 0.0,
-            lost: 0.0,
-            unserved: 0.0,
+            lost: 0,
+            unserved: 0,
         }
     }
 
     #[inline(always)]
     fn arrive(&mut self, now: f64, stays: bool) {
         self.present.arrive(now, stays);
-        self.lost += f64::from(!stays);
+        self.lost += u64::from(!stays);
     }
 
     #[inline(always)]
@@ -86,7 +91,7 @@ impl Account {
         if job.wait.is_none() {
             self.times[2].push(now - job.arrived);
         }
-        self.unserved += f64::from(!is_served);
+        self.unserved += u64::from(!is_served);
         self.busy += job.busy;
     }
 
@@ -98,12 +103,12 @@ impl Account {
             group.times.push((name(what), times.close()));
         }
         group.counts.push((name("in_system"), self.present.close()));
-        if self.has_line {
-            group.counts.push((name("in_queue"), self.waiting.close()));
+        if let Some(waiting) = &mut self.waiting {
+            group.counts.push((name("in_queue"), waiting.close()));
         }
-        let sums =
-            [("busy", &mut self.busy), ("lost", &mut self.lost), ("unserved", &mut self.unserved)];
-        group.sums.extend(sums.map(|(what, sum)| (name(what), std::mem::take(sum))));
+        let [lost, unserved] = [&mut self.lost, &mut self.unserved].map(|n| take(n) as f64);
+        let sums = [("busy", take(&mut self.busy)), ("lost", lost), ("unserved", unserved)];
+        group.sums.extend(sums.map(|(what, sum)| (name(what), sum)));
     }
 }
 
@@ -115,11 +120,18 @@ pub struct Ledger {
 
 impl Ledger {
     pub fn new(layout: &Layout, is_one_station: bool, bins: Bins) -> Self {
-        let account =
-            |prefix: &String| Account::new(prefix, true, Bins { bits: layout.place_bits, ..bins });
+        let account = |demand: &Demand| {
+            let counts_line = is_one_station || !layout.facilities[demand.station].is_plain_pool();
+            Some(Account::new(
+                demand.prefix.as_ref()?,
+                true,
+                counts_line,
+                layout.bins_of(demand, bins),
+            ))
+        };
         Ledger {
-            whole: Account::new("", is_one_station, bins),
-            places: layout.demands.iter().map(|each| each.prefix.as_ref().map(account)).collect(),
+            whole: Account::new("", is_one_station, !layout.facilities[0].is_plain_pool(), bins),
+            places: layout.demands.iter().map(account).collect(),
         }
     }
 
@@ -141,7 +153,7 @@ impl Ledger {
     pub fn restart_clock(&mut self, now: f64) {
         for account in self.accounts() {
             account.present.restart_clock(now);
-            account.waiting.restart_clock(now);
+            account.waiting.iter_mut().for_each(|waiting| waiting.restart_clock(now));
         }
     }
 
@@ -183,11 +195,11 @@ impl Books for Ledger {
 impl Watcher for Ledger {
     #[inline(always)]
     fn waits(&mut self, demand: usize, now: f64) {
-        self.each(demand, |account| account.waiting.arrive(now, true));
+        self.each(demand, |account| account.waiting.iter_mut().for_each(|n| n.arrive(now, true)));
     }
 
     #[inline(always)]
     fn stops_waiting(&mut self, demand: usize, now: f64) {
-        self.each(demand, |account| account.waiting.depart(now));
+        self.each(demand, |account| account.waiting.iter_mut().for_each(|n| n.depart(now)));
     }
 }

@@ -32,6 +32,7 @@ use sojourn_numerics::sampling::Choice;
 use sojourn_numerics::schedule::Schedule;
 
 use crate::random::{Process, Sampler};
+use crate::tallies::Bins;
 
 /// The servers of a station, and the rules that they follow.
 pub struct Facility {
@@ -47,6 +48,19 @@ pub struct Facility {
     pub vacation: Option<Sampler>,
     /// The delay of a customer who finds no free server, and then has no place in a line.
     pub retrial: Option<Sampler>,
+}
+
+impl Facility {
+    /// Whether only the ends of services and of patience happen by themselves here.
+    fn is_always_ready(&self) -> bool {
+        let waits_for = [&self.setup, &self.vacation, &self.retrial];
+        self.roster.is_none() && waits_for.iter().all(|law| law.is_none())
+    }
+
+    /// Whether exactly those wait who are present beyond the servers.
+    fn is_plain_pool(&self) -> bool {
+        self.is_always_ready() && self.order != Order::Sharing && self.servers < usize::MAX
+    }
 }
 
 /// The number of servers through time.
@@ -89,4 +103,15 @@ pub struct Layout {
     pub regenerating: Option<usize>,
     /// Each doubling of a time at a place is cut into 2^bits bins.
     pub place_bits: u32,
+}
+
+impl Layout {
+    /// For the times of one demand, from those of the whole.
+    fn bins_of(&self, demand: &Demand, whole: Bins) -> Bins {
+        // At a station of a network, only its own services or shifts can make a time recur.
+        let is_smooth = matches!(self.route, Route::Network { .. })
+            && demand.service.has_density()
+            && self.facilities[demand.station].roster.is_none();
+        Bins { bits: self.place_bits, atoms: whole.atoms && !is_smooth, ..whole }
+    }
 }

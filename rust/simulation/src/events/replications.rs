@@ -16,9 +16,8 @@ use crate::threads::{Monitor, Threads};
 
 const GROUPS: usize = 32;
 const MOST_PRESENT: usize = 30_000_000;
-/// After the last window, customers are followed for this many times the arrivals so far, and a
-/// few.
-const PATIENCE: (u64, u64) = (30, 30_000);
+/// After the last window, customers are followed for this many times the events so far, and a few.
+const PATIENCE: (u64, u64) = (30, 60_000);
 
 pub struct Study {
     /// Of the windows, in order. Two equal ones make an instant, at which a customer is sent in.
@@ -39,6 +38,16 @@ pub struct Observed {
     pub groups: Vec<Vec<Group>>,
     /// The earliest time at which a replication was given up with customers still open.
     pub given_up: Option<f64>,
+    /// Of all replications, as a measure of their cost.
+    pub events: u64,
+}
+
+impl Observed {
+    fn add(&mut self, other: Observed) {
+        self.groups.extend(other.groups);
+        self.given_up = self.given_up.into_iter().chain(other.given_up).reduce(f64::min);
+        self.events += other.events;
+    }
 }
 
 pub fn replicate(
@@ -52,10 +61,7 @@ pub fn replicate(
         route(layout, Share { model, layout, study, group, groups, monitor })
     };
     let mut observed = Observed::default();
-    for (windows, given_up) in threads.map(groups, each)? {
-        observed.groups.push(windows);
-        observed.given_up = observed.given_up.into_iter().chain(given_up).reduce(f64::min);
-    }
+    threads.map(groups, each)?.into_iter().for_each(|share| observed.add(share));
     Ok(observed)
 }
 
@@ -70,33 +76,34 @@ struct Share<'a> {
 }
 
 impl WithRouter for Share<'_> {
-    type Output = Result<(Vec<Group>, Option<f64>)>;
+    type Output = Result<Observed>;
 
     fn with<R: Router + 'static>(self, router: impl Fn(Seed) -> R) -> Self::Output {
         let Share { model, layout, study, monitor, .. } = self;
-        let (mut diary, mut given_up) = (Diary::new(layout, model.bins, &study.edges), None);
+        let mut diary = Diary::new(layout, model.bins, &study.edges);
+        let mut observed = Observed::default();
         for number in (self.group..study.replications).step_by(self.groups) {
             let seed = study.seed.child(number);
             let mut engine = Engine::new(router(seed), diary, model, layout, seed);
-            let ending = follow(&mut engine, study, seed, monitor)?;
-            given_up = given_up.into_iter().chain(ending).reduce(f64::min);
+            observed.add(follow(&mut engine, study, seed, monitor)?);
             let floor = &mut engine.floor;
             floor.books.turn_over(floor.stations.iter_mut().flat_map(|station| station.jobs()));
             diary = engine.floor.books;
             monitor.report(1);
         }
-        Ok((diary.close(), given_up))
+        observed.groups.push(diary.close());
+        Ok(observed)
     }
 }
 
-/// One replication, until every customer of the windows has left or never will. Gives the time at
-/// which it was given up instead, if it was.
+/// One replication, until every customer of the windows has left or never will, or until it is
+/// given up. Its tallies stay in the diary.
 fn follow<R: Router>(
     engine: &mut Engine<R, Diary>,
     study: &Study,
     seed: Seed,
     monitor: &Monitor,
-) -> Result<Option<f64>> {
+) -> Result<Observed> {
     let (observer, end) = (engine.sources.len(), engine.floor.books.end());
     // Only those present at the start arrive at time 0, and only the probe at its instant.
     let is_instant = engine.floor.books.is_instant();
@@ -113,10 +120,12 @@ fn follow<R: Router>(
     }
     engine.arrivals.set(observer, end);
     let (mut arrivals, mut most, mut pause) = (0, None, end.max(1.0) / 16.0);
-    loop {
+    let mut events = study.start.iter().sum::<usize>() as u64;
+    let given_up = loop {
         monitor.check()?;
-        engine.run_on(monitor)?;
-        let ((now, source), floor) = (engine.arrivals.first(), &mut engine.floor);
+        events += engine.run_on(monitor)?;
+        let (now, source) = (engine.arrivals.earliest(), engine.arrivals.winner());
+        let floor = &mut engine.floor;
         if source < observer {
             let is_over = most.is_some() && !study.later_arrivals_matter;
             let next =
@@ -129,7 +138,7 @@ fn follow<R: Router>(
                 floor.books.look();
                 engine.router.arrive(study.probe.at(seed.child(6).scalar().random()), floor);
             }
-            most.get_or_insert(PATIENCE.0 * arrivals + PATIENCE.1);
+            most.get_or_insert(PATIENCE.0 * events + PATIENCE.1);
             engine.arrivals.set(observer, now + pause);
             pause *= 1.5;
         }
@@ -140,16 +149,17 @@ fn follow<R: Router>(
         }
         let Some(most) = most else { continue };
         if floor.books.open == 0 {
-            return Ok(None);
+            break None;
         }
-        if arrivals > most || now > 1e200 {
-            return Ok(Some(now));
+        if events > most || now > 1e200 {
+            break Some(now);
         }
         if source == observer
             && engine.router.next_event() == f64::INFINITY
             && floor.stations.iter().all(|station| station.is_stuck(now))
         {
-            return Ok(None);
+            break None;
         }
-    }
+    };
+    Ok(Observed { groups: Vec::new(), given_up, events })
 }

@@ -8,27 +8,32 @@ pub struct Seats {
     /// The slot of the job in each seat.
     slots: Vec<u32>,
     free: Vec<usize>,
+    /// A seat whose job has left, and which the next in line is likely to take.
+    vacated: Option<usize>,
 }
 
 impl Seats {
     pub fn new() -> Self {
-        Seats { ends: Tournament::new(1), slots: vec![0], free: vec![0] }
+        Seats { ends: Tournament::new(1), slots: vec![0], free: vec![0], vacated: None }
     }
 
     /// Infinite if all are free.
     #[inline(always)]
-    pub fn first_end(&self) -> f64 {
-        self.ends.first().0
+    pub fn first_end(&mut self) -> f64 {
+        self.clear();
+        self.ends.earliest()
     }
 
+    /// That of the job with the first end.
     #[inline(always)]
-    pub fn first_slot(&self) -> u32 {
-        self.slots[self.ends.first().1]
+    pub fn first_slot(&mut self) -> u32 {
+        self.clear();
+        self.slots[self.ends.winner()]
     }
 
     #[inline(always)]
     pub fn take(&mut self, slot: u32, end: f64) -> usize {
-        let seat = self.free.pop().unwrap_or_else(|| self.double());
+        let seat = self.vacated.take().or_else(|| self.free.pop()).unwrap_or_else(|| self.double());
         self.slots[seat] = slot;
         self.ends.set(seat, end);
         seat
@@ -36,8 +41,16 @@ impl Seats {
 
     #[inline(always)]
     pub fn vacate(&mut self, seat: usize) {
-        self.free.push(seat);
-        self.ends.set(seat, f64::INFINITY);
+        self.clear();
+        self.vacated = Some(seat);
+    }
+
+    #[inline(always)]
+    fn clear(&mut self) {
+        if let Some(seat) = self.vacated.take() {
+            self.free.push(seat);
+            self.ends.set(seat, f64::INFINITY);
+        }
     }
 
     /// Gives the first of the new seats.

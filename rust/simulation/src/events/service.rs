@@ -68,16 +68,6 @@ impl Service {
         self.work_clock += self.pace.work * elapsed;
     }
 
-    #[inline(always)]
-    fn recount(&mut self, count: usize) {
-        self.count = count;
-        if count >= self.paces.len() {
-            self.tabulate_paces();
-        }
-        self.pace = self.paces[count];
-        self.plan();
-    }
-
     #[cold]
     fn tabulate_paces(&mut self) {
         for count in self.paces.len()..=self.count {
@@ -96,17 +86,22 @@ impl Service {
         Pace { share, work: share * speed, slowness: count / (at_once * speed) }
     }
 
+    /// Must follow the changes of each event, before more time passes.
     #[inline(always)]
-    fn plan(&mut self) {
+    pub fn plan(&mut self) {
+        if self.count >= self.paces.len() {
+            self.tabulate_paces();
+        }
+        self.pace = self.paces[self.count];
         let left = self.seats.first_end() - self.work_clock;
-        self.next_end = if left > 0.0 { self.now + left * self.pace.slowness } else { self.now };
+        // With no server the slowness is infinite, and work that is done still takes no time.
+        self.next_end = self.now + larger(left * self.pace.slowness, 0.0);
     }
 
     /// Under processor sharing, which may be left with none.
     pub fn share_among(&mut self, servers: usize) {
         self.servers = servers;
         self.paces.clear();
-        self.recount(self.count);
     }
 
     /// When the next service ends, if nothing changes.
@@ -128,12 +123,18 @@ impl Service {
         job.busy -= self.server_clock;
         job.seat = self.seats.take(slot, job.work);
         if matches!(self.order, Order::Preemptive | Order::Srpt) {
-            self.yielding.push((self.rank(job), job.number, ticket));
-            if is_cluttered(self.yielding.len(), self.count) {
-                self.yielding.retain(|entry| jobs.holds(entry.2));
-            }
+            self.may_yield(ticket, jobs);
         }
-        self.recount(self.count + 1);
+        self.count += 1;
+    }
+
+    #[inline(never)]
+    fn may_yield(&mut self, ticket: Ticket, jobs: &mut Jobs) {
+        let job = jobs.at(ticket.slot);
+        self.yielding.push((self.rank(job), job.number, ticket));
+        if is_cluttered(self.yielding.len(), self.count) {
+            self.yielding.retain(|entry| jobs.holds(entry.2));
+        }
     }
 
     fn rank(&self, job: &Job) -> u64 {
@@ -157,7 +158,7 @@ impl Service {
         job.work = larger(job.work - self.work_clock, 0.0);
         job.busy += self.server_clock;
         self.seats.vacate(job.seat);
-        self.recount(self.count - 1);
+        self.count -= 1;
         jobs.renew(slot)
     }
 

@@ -40,6 +40,8 @@ pub struct Station {
     alarms: EventList<Ticket>,
     shifts: Option<Shifts>,
     next_shift: f64,
+    /// Whether the ends of services have been its only events so far, which is quicker to plan.
+    is_simple: bool,
 }
 
 struct Shifts {
@@ -64,6 +66,7 @@ impl Station {
         Station {
             shifts: facility.roster.clone().map(shifts),
             next_shift: first.map_or(f64::INFINITY, |step| step.end),
+            is_simple: facility.is_always_ready(),
             capacity: facility.capacity,
             jobs: Jobs::default(),
             line: Line::new(facility.order, seed.child(0)),
@@ -86,6 +89,9 @@ impl Station {
 
     #[inline(always)]
     pub fn next_event(&self) -> f64 {
+        if self.is_simple {
+            return self.service.next_end();
+        }
         let rare = smaller(self.next_shift, smaller(self.rest.next_return(), self.alarms.first()));
         smaller(self.service.next_end(), rare)
     }
@@ -108,16 +114,22 @@ impl Station {
             self.rest.ready -= 1;
             self.service.start(ticket.slot, &mut self.jobs);
         } else if let Some(slot) = self.service.yields_to(&job, &self.jobs) {
-            let interrupted = self.service.stop(slot, &mut self.jobs);
-            self.line.join(interrupted, self.jobs.at(slot));
-            watcher.waits(self.jobs.at(slot).demand, now);
-            self.service.start(ticket.slot, &mut self.jobs);
+            self.preempt(slot, ticket.slot, now, watcher);
         } else {
             watcher.waits(job.demand, now);
             self.hold(ticket, &job, patience);
             self.rest.settle(now, self.waiting());
         }
+        self.service.plan();
         Some(Handle { slot: ticket.slot, number: job.number })
+    }
+
+    #[inline(never)]
+    fn preempt(&mut self, slot: u32, newcomer: u32, now: f64, watcher: &mut impl Watcher) {
+        let interrupted = self.service.stop(slot, &mut self.jobs);
+        self.line.join(interrupted, self.jobs.at(slot));
+        watcher.waits(self.jobs.at(slot).demand, now);
+        self.service.start(newcomer, &mut self.jobs);
     }
 
     #[inline(always)]
@@ -127,10 +139,16 @@ impl Station {
             patience
         });
         if alarm < f64::INFINITY {
-            self.alarms.push(job.arrived + alarm, ticket);
-            if is_cluttered(self.alarms.len(), self.waiting()) {
-                self.alarms.retain(|&ticket| self.jobs.holds(ticket));
-            }
+            self.set_alarm(job.arrived + alarm, ticket);
+        }
+    }
+
+    #[inline(never)]
+    fn set_alarm(&mut self, time: f64, ticket: Ticket) {
+        self.is_simple = false;
+        self.alarms.push(time, ticket);
+        if is_cluttered(self.alarms.len(), self.waiting()) {
+            self.alarms.retain(|&ticket| self.jobs.holds(ticket));
         }
     }
 
@@ -156,7 +174,7 @@ impl Station {
         departure
     }
 
-    #[inline(always)]
+    #[inline(never)]
     fn ring(&mut self, ticket: Ticket, now: f64, watcher: &mut impl Watcher) -> Option<Departure> {
         match &mut self.retrial {
             None => return Some(self.leave_line(ticket.slot, now, watcher)),
@@ -189,6 +207,7 @@ impl Station {
             self.call(ticket.slot, now, watcher);
         }
         self.rest.settle(now, self.waiting());
+        self.service.plan();
     }
 
     #[inline(always)]

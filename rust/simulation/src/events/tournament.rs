@@ -15,40 +15,68 @@ const NEVER: Entrant = Entrant { time: f64::INFINITY.to_bits(), index: 0 };
 ///
 /// Unlike a heap, it takes the same steps for every change, so no branch is mispredicted.
 pub struct Tournament {
-    /// The children of node n, from the root at 1. Leaves are the nodes from `matches.len()` on.
-    matches: Vec<[Entrant; 2]>,
+    /// Node n has the children 2n and 2n + 1. The root is node 1, and the leaves are the later half.
+    nodes: Vec<Entrant>,
     winner: Entrant,
 }
 
 impl Tournament {
     /// All times are infinite at first.
     pub fn new(count: usize) -> Self {
-        Tournament { matches: vec![[NEVER; 2]; count.next_power_of_two()], winner: NEVER }
+        Tournament { nodes: vec![NEVER; 2 * count.next_power_of_two()], winner: NEVER }
     }
 
     #[inline(always)]
-    pub fn first(&self) -> (f64, usize) {
-        (f64::from_bits(self.winner.time), self.winner.index)
+    pub fn earliest(&self) -> f64 {
+        f64::from_bits(self.winner.time)
+    }
+
+    /// The least index that has the earliest time.
+    #[inline(always)]
+    pub fn winner(&self) -> usize {
+        self.winner.index
     }
 
     pub fn time(&self, index: usize) -> f64 {
-        let leaf = self.matches.len() + index;
-        f64::from_bits(if leaf == 1 { self.winner } else { self.matches[leaf / 2][leaf % 2] }.time)
+        let leaf = self.nodes.len() / 2 + index;
+        f64::from_bits(if leaf == 1 { self.winner } else { self.nodes[leaf] }.time)
     }
 
     #[inline(always)]
     pub fn set(&mut self, index: usize, time: f64) {
-        let matches = self.matches.as_mut_slice();
-        let (mut node, mut best) = (matches.len() + index, Entrant { time: time.to_bits(), index });
+        let nodes = self.nodes.as_mut_slice();
+        let (mut node, mut best) =
+            (nodes.len() / 2 + index, Entrant { time: time.to_bits(), index });
+        // The mask changes no node, but shows the compiler that all are in bounds.
+        let mask = nodes.len().checked_sub(1).expect("there is a leaf");
         while node > 1 {
-            let (pair, side) = (&mut matches[node / 2], node % 2);
-            let rival = pair[1 - side];
-            pair[side] = best;
-            let loses = rival.time < best.time + side as u64;
+            let rival = nodes[(node ^ 1) & mask];
+            nodes[node & mask] = best;
+            let loses = rival.time < best.time + node as u64 % 2;
             best.index = select_unpredictable(loses, rival.index, best.index);
             best.time = best.time.min(rival.time);
             node /= 2;
         }
         self.winner = best;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_winner_is_the_first_of_the_earliest() {
+        for count in [1, 3, 4, 5, 16, 17, 100] {
+            let (mut tree, mut times) = (Tournament::new(count), vec![f64::INFINITY; count]);
+            for step in 0..500 {
+                let (index, time) = (step * step % 101 % count, (step * 7 % 11) as f64);
+                tree.set(index, time);
+                times[index] = time;
+                let earliest = times.iter().copied().fold(f64::INFINITY, f64::min);
+                assert_eq!((tree.earliest(), tree.time(index)), (earliest, time));
+                assert_eq!(Some(tree.winner()), times.iter().position(|&t| t == earliest));
+            }
+        }
     }
 }

@@ -18,10 +18,36 @@ impl Router for Classes {
     }
 }
 
-pub struct Network {
-    entry: Choice,
-    onward: Vec<Choice>,
+/// The outcomes of a choice, drawn ahead so that no event waits for one.
+struct Turns {
+    choice: Choice,
     rng: Xoshiro256PlusPlus,
+    ahead: Vec<usize>,
+}
+
+impl Turns {
+    const AHEAD: usize = 64;
+
+    fn new(choice: &Choice, seed: Seed) -> Self {
+        Turns { choice: choice.clone(), rng: seed.scalar(), ahead: Vec::new() }
+    }
+
+    #[inline(always)]
+    fn next(&mut self) -> usize {
+        self.ahead.pop().unwrap_or_else(|| self.draw_ahead())
+    }
+
+    #[inline(never)]
+    fn draw_ahead(&mut self) -> usize {
+        let mut draw = || self.choice.draw(|| self.rng.random());
+        self.ahead.resize_with(Self::AHEAD, &mut draw);
+        draw()
+    }
+}
+
+pub struct Network {
+    entry: Turns,
+    onward: Vec<Turns>,
     /// When each trip began, by its number.
     began: Vec<f64>,
     free: Vec<usize>,
@@ -29,8 +55,13 @@ pub struct Network {
 
 impl Network {
     pub fn new(entry: &Choice, onward: &[Choice], seed: Seed) -> Self {
-        let (entry, onward) = (entry.clone(), onward.to_vec());
-        Network { entry, onward, rng: seed.scalar(), began: Vec::new(), free: Vec::new() }
+        let onward = (1..).zip(onward).map(|(i, each)| Turns::new(each, seed.child(i))).collect();
+        Network {
+            entry: Turns::new(entry, seed.child(0)),
+            onward,
+            began: Vec::new(),
+            free: Vec::new(),
+        }
     }
 }
 
@@ -42,12 +73,12 @@ impl Router for Network {
         });
         self.began[trip] = floor.now;
         floor.begin_trip();
-        floor.visit(self.entry.draw(|| self.rng.random()), trip);
+        floor.visit(self.entry.next(), trip);
     }
 
     #[inline(always)]
     fn depart(&mut self, job: &Job, floor: &mut Floor<impl Books>) {
-        let next = self.onward[job.demand].draw(|| self.rng.random());
+        let next = self.onward[job.demand].next();
         if next < self.onward.len() {
             floor.visit(next, job.trip);
         } else {

@@ -9,6 +9,7 @@ from functools import cache, partial
 
 import numpy as np
 
+from ...._errors import MethodError
 from ...._laws import checks
 from ...._models.facility import Stream
 from ...._results.result import Result
@@ -25,15 +26,19 @@ from ...chains.states import (
     widened,
 )
 from ...method import Cost, Method
-from ..figures import OneStation, Part, assemble, scope
+from ..figures import OneStation, Part, assemble, saturating, scope, served_streams
 from ..tagged import Tagged, deferred_times, impatience, line_limit, service_level
 from .moves import Line, Moves, Plant, Tag
 
 _MOST_PHASES = 12
 
 
+def _served_at_all(model: OneStation) -> list[Stream]:
+    return [*served_streams(model), *saturating(model)]
+
+
 def _obstacle(model: OneStation) -> str | None:
-    streams, facility = model._streams, model._facility
+    streams, facility = _served_at_all(model), model._facility
     if any(each.service._order is None for each in streams):
         return "it needs service of phase type"
     if sum(each.service._order or 0 for each in streams) > _MOST_PHASES:
@@ -46,14 +51,14 @@ def _obstacle(model: OneStation) -> str | None:
         return "it needs a finite number of servers, or a speed"
     if facility.servers == math.inf and facility.setup:
         return "it needs a finite number of servers to set up"
-    return "it needs a steady state for every class" if model._overloaded else None
+    return None
 
 
 class _Chain:
     def __init__(self, model: OneStation) -> None:
         from scipy.linalg import block_diag
 
-        self.streams, self.facility = model._streams, model._facility
+        self.streams, self.facility = _served_at_all(model), model._facility
         starts, generators, exits = zip(
             *(s.service._phase_form() for s in self.streams), strict=True
         )
@@ -70,8 +75,12 @@ class _Chain:
             work += sum(each.work for each in own)
             lines.append(line)
             self.limits.append(self._first_limit(work, line))
+        self._may_drift = work >= self.facility.full_rate and self.facility.capacity is None
+        endless = None
+        if model._overloaded:
+            endless, _ = lines.pop(), self.limits.pop()
         moves = checks.off_diagonal(block_diag(*generators))
-        self.plant = Plant(self.facility, lines, moves, np.concatenate(exits))
+        self.plant = Plant(self.facility, lines, moves, np.concatenate(exits), endless)
 
     def _first_limit(self, work: float, line: Line) -> int:
         """Of a line; or, where all start at once, of the number present."""
@@ -103,7 +112,9 @@ class _Chain:
         rows = serving if facility.setup else rows_where(serving, is_full)
         for name, limit in zip(plant.queues, limits, strict=True):
             rows = spreads([name], limit, rows)
-        return rows if facility.setup else stacked(rows, rows_where(serving, ~is_full))
+        if facility.setup or plant.endless:
+            return rows
+        return stacked(rows, rows_where(serving, ~is_full))
 
     def _fitting(self, rows: Columns, tagged: int = 0) -> Columns:
         present = sum(values for name, values in rows.items() if name != "me") + tagged
@@ -119,7 +130,11 @@ class _Chain:
         def build(limits: list[int]) -> tuple[States, list[Ints]]:
             states = States(self._fitting(self._rows(limits)))
             Moves(self.plant, states).add_all()
-            return states, self._cut_counts(states)
+            counts = self._cut_counts(states)
+            for line, count, limit in zip(self.plant.lines, counts, limits, strict=False):
+                if self._may_drift and not line.giving_up and states.stationary @ count > limit / 2:
+                    raise MethodError("a line fills whatever room it is given")
+            return states, counts
 
         return Moves(self.plant, widened(build, self.limits))
 
@@ -197,7 +212,7 @@ class _Chain:
         )
         if line.giving_up:
             part.prob_abandon = mean_wait * line.giving_up * (1 - prob_loss)
-            part.service_level = service_level(part, chain)
+            part.service_level = service_level(part, line.giving_up)
         if stream.rate == line.rate or self.facility.takes_all:
             part.in_system = lambda: states.count(serving + waiting)
             part.in_queue = lambda: states.count(waiting)
@@ -209,7 +224,7 @@ def _cost(model: OneStation) -> Cost:
     phases, longest = len(chain.plant.phases), max(chain.limits) + 1
     if facility.takes_all:
         states = float(math.comb(longest + phases, phases))
-        return cost_of(states, min(states / longest, 100 * phases), states * phases)
+        return cost_of(states, states * phases)
     servers = int(facility.servers)
     busy = math.comb(servers + phases - (not facility.setup), phases - (not facility.setup))
     lined = busy * math.prod(float(limit + 1) for limit in chain.limits)
@@ -221,14 +236,12 @@ def _cost(model: OneStation) -> Cost:
         if facility.setup
         else 1
     )
-    return cost_of(
-        states, lined / longest, lined * behind + states * phases * chain.plant.is_coupled
-    )
+    return cost_of(states, lined * behind + states * phases * chain.plant.is_coupled)
 
 
 def _run(model: OneStation) -> Result:
     chain = _Chain(model)
-    parts = [chain.part(number, stream) for number, stream in enumerate(model._streams)]
+    parts = [chain.part(number, stream) for number, stream in enumerate(served_streams(model))]
     system = chain.system
     counts = {
         "in_system": lambda: system.states.count(system.in_service + system.waiting),

@@ -33,6 +33,8 @@ class Plant(NamedTuple):
     lines: list[Line]
     phase_moves: Floats
     phase_exits: Floats
+    endless: Line | None = None
+    """An overloaded line after all the others, which takes every server that they leave."""
 
     @property
     def phases(self) -> list[str]:
@@ -128,7 +130,10 @@ class Moves:
                     row = self.plant.in_service(self.tag, phase, self._row(step))
                     self.states.move(each * self.tag.first_phase[phase], row)
                 rates = rates * ~self.is_waiting
-        self._shift(rates, step)
+        if self.plant.endless:
+            self._begin(rates, self.plant.endless, step)
+        else:
+            self._shift(rates, step)
 
     def _own_moves(self, line: Line) -> None:
         self._shift(self.behind * line.giving_up, {"behind": -1})
