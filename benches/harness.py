@@ -64,13 +64,21 @@ def lindley(rng: Any, customers: int) -> float:
 
 
 @cache
-def yardstick() -> float:
-    """The seconds in which Numba runs `lindley` for 10⁸ customers: about 1."""
+def numba_lindley() -> Callable[[Any, int], float]:
     import numba
     import numpy as np
 
     loop = numba.njit(lindley)
     loop(np.random.default_rng(1), 1)
+    return loop
+
+
+@cache
+def yardstick() -> float:
+    """The seconds in which Numba runs `lindley` for 10⁸ customers: about 1."""
+    import numpy as np
+
+    loop = numba_lindley()
     took, wait = timed(lambda: loop(np.random.default_rng(1), 10**8))
     np.testing.assert_allclose(wait, 3.2, rtol=0.01)
     return took

@@ -218,5 +218,7 @@ def rows() -> Iterator[Row]:
         ("processor sharing", model("disciplines-sharing"), Sharing, 3.4, 10**6),
         ("an open network of four stations", model("networks-open"), Tiers, 20, 3 * 10**5),
     ):
-        rates = best_rates((in_sojourn(ours), 10 * customers), (in_cimba(theirs, rate), customers))
+        # Turns of about equal length meet the host's busy spells alike.
+        sides = (in_sojourn(ours), 10 * customers), (in_cimba(theirs, rate), 3 * customers)
+        rates = best_rates(*sides)
         yield row(f"Simulate {work}", "cimba", *rates, 4)

@@ -8,13 +8,14 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
 import sojourn as sj
-from harness import Row, duration, yardstick
+from harness import Row, duration, numba_lindley
 
 M, D = sj.Exponential, sj.Deterministic
 Questions = dict[str, Callable[[], Any]]
@@ -84,12 +85,14 @@ MODELS: Questions = {
     "M/E4/10": lambda: poisson(0.9, erlang(4), 10),
     "M/E4/20": lambda: poisson(0.9, erlang(4), 20),
     "M/E4/40": lambda: poisson(0.9, erlang(4), 40),
+    "M/E5/25": lambda: poisson(0.9, erlang(5), 25),
     "M/H2/100": lambda: poisson(0.9, sj.HyperExponential(mean=1, scv=4), 100),
     "M/lognormal/8": lambda: poisson(0.8, lognormal(), 8),
     "M/lognormal/200": lambda: poisson(0.95, lognormal(), 200),
     "M/G/16, samples": lambda: poisson(0.85, samples(), 16),
     "M/G/16, rounded samples": lambda: poisson(0.85, samples(decimals=3), 16),
-    "M/G/8, a fitted distribution": lambda: poisson(0.8, sj.fit(samples(5000).samples), 8),
+    "M/G/8, a fit of 6 phases": lambda: poisson(0.8, sj.fit(samples(5000).samples), 8),
+    "M/G/8, a fit of 8 phases": lambda: poisson(0.8, sj.fit(samples().samples), 8),
     "M/M/5 with retrials": lambda: poisson(0.8, M(mean=1), 5, retrial=M(mean=2)),
     "M/lognormal/1 with retrials": lambda: poisson(0.7, lognormal(1), retrial=M(mean=2)),
     "M/lognormal/4 with fixed retrials": lambda: poisson(0.7, lognormal(), 4, retrial=D(value=2)),
@@ -133,43 +136,46 @@ SIZINGS: Questions = {
 
 
 def processor_time(answer: Callable[[], Any]) -> float:
-    """The first run may pay for imports, so a slow one gets a second chance."""
-    times: list[float] = []
-    while len(times) < 2 and min(times, default=1.0) > 0.2:
-        start = time.process_time()
-        with warnings.catch_warnings(action="ignore"):
-            str(answer())
-        times.append(time.process_time() - start)
-    return min(times)
+    start = time.process_time()
+    with warnings.catch_warnings(action="ignore"):
+        str(answer())
+    return time.process_time() - start
 
 
-def times(word: str = "") -> Iterator[tuple[str, float, int]]:
-    """Each question, its seconds, and the yardsticks that it may take."""
+def measured(answer: Callable[[], Any]) -> tuple[float, float]:
+    """In seconds and in yardsticks. The two take turns, so that a busy spell slows both."""
+    fifth = partial(numba_lindley(), np.random.default_rng(1), 2 * 10**7)
+    ours, theirs = zip(
+        *((processor_time(answer), processor_time(fifth)) for _ in range(3)), strict=True
+    )
+    return min(ours), min(ours) / (5 * min(theirs))
+
+
+def times(word: str = "") -> Iterator[tuple[str, float, float, int]]:
+    """Each question, its seconds and yardsticks, and the yardsticks that it may take."""
     for name in (name for name in MODELS if word in name):
-        yield name, processor_time(lambda build=MODELS[name]: sj.solve(build())), 1
+        yield name, *measured(lambda build=MODELS[name]: sj.solve(build())), 1
     for name in (name for name in SIZINGS if word in name):
-        yield name, processor_time(SIZINGS[name]), 2
+        yield name, *measured(SIZINGS[name]), 2
 
 
 def rows() -> Iterator[Row]:
     found = list(times())
     for kind, most in ("models", 1), ("sizings", 2):
-        took = {name: seconds for name, seconds, limit in found if limit == most}
-        slowest = max(took, key=took.__getitem__)
-        within = sum(seconds <= most * yardstick() for seconds in took.values())
-        median = duration(float(np.median(list(took.values()))))
+        names, seconds, ratios, _ = zip(*(row for row in found if row[3] == most), strict=True)
+        over = [f"{name} ({r:.2f})" for name, r in zip(names, ratios, strict=True) if r > most]
         yield Row(
-            f"The slowest of {len(took)} everyday {kind}: {slowest}",
+            f"The slowest of {len(names)} everyday {kind}: {names[np.argmax(ratios)]}",
             "a Numba loop over 10⁸ customers of M/M/1",
-            took[slowest] / yardstick(),
+            max(ratios),
             most,
             "× its time",
             at_most=True,
-            detail=f"{within} are within the target; the median takes {median}",
+            detail=f"the median takes {duration(float(np.median(seconds)))}; over the target: "
+            + ("; ".join(over) or "none"),
         )
 
 
 if __name__ == "__main__":
-    for question, seconds, allowed in times(*sys.argv[1:]):
-        ratio = seconds / yardstick()
+    for question, _, ratio, allowed in times(*sys.argv[1:]):
         print(f"{ratio:6.2f} {'*' if ratio > allowed else ' '} {question}", flush=True)

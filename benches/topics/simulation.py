@@ -9,7 +9,7 @@ import numba
 import numpy as np
 
 import sojourn as sj
-from harness import Row, lindley, peak_megabytes
+from harness import Row, numba_lindley, peak_megabytes
 
 MM1 = sj.Queue(sj.Poisson(rate=1), sj.Exponential(mean=0.8))
 SERVERS, GAP, MU, SIGMA = 10, 1 / 9, -math.log(2) / 2, math.sqrt(math.log(2))
@@ -94,7 +94,7 @@ def rows() -> Iterator[Row]:
     mm1 = laws.exponential(mean=1), laws.exponential(mean=0.8), 1, 1
     gg10 = laws.erlang(k=2, mean=GAP), laws.lognormal(mean=MU, sigma=SIGMA), SERVERS, 1 / GAP
     for name, model, loop, peer, customers, targets in (
-        ("Simulate M/M/1, load 0.8", MM1, numba.njit(lindley), mm1, 10**8, (2, 30)),
+        ("Simulate M/M/1, load 0.8", MM1, numba_lindley(), mm1, 10**8, (2, 30)),
         ("Simulate E2/lognormal/10, load 0.9", GG10, kiefer_wolfowitz, gg10, 3 * 10**7, (3, 15)),
     ):
         rate, looped, evented = best_rates(

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 import sojourn as sj
 from sojourn._solving.table import METHODS
@@ -72,3 +72,27 @@ def test_one_class_has_the_exact_methods_of_a_plain_queue():
     plain = sj.solve(sj.Queue(arrivals, service, servers=3))
     assert result.kind == "exact"
     assert result["classes[all].wait.p99"] == result["wait.p99"] == plain["wait.p99"]
+
+
+@pytest.mark.parametrize(
+    ("gaps", "load"),
+    [
+        (sj.HyperExponential(mean=1, scv=9), 0.95),
+        (sj.LogNormal(mean=1, scv=10), 0.95),
+        (sj.Pareto(mean=1, scv=3), 0.985),
+    ],
+)
+def test_the_lattice_keeps_its_error_for_counts_past_its_table(gaps, load):
+    queue = sj.Queue(gaps, sj.Exponential(mean=load))
+    # An arrival to GI/M/1 finds a geometric number.
+    ratio = optimize.brentq(lambda z: gaps.lst((1 - z) / load) - z, 0.5, 1 - 1e-5, xtol=1e-15)
+    result, far = sj.solve(queue, "lattice"), round(math.log(1e-3) / math.log(ratio))
+    assert result.seen_on_arrival.sf(far) == approx(ratio ** (far + 1), rel=result.error)
+    assert result.seen_on_arrival.mean() == approx(ratio / (1 - ratio), rel=result.error)
+
+
+def test_batches_that_never_met_give_no_interval_for_the_mean_wait():
+    batches = sj.Batch(gaps=sj.Exponential(mean=3e6), size=3)
+    run = sj.simulate(sj.Queue(batches, sj.Deterministic(value=1)), customers=10**5, seed=1)
+    with pytest.raises(sj.MethodError, match="never seen"):
+        run.interval("wait.mean")

@@ -20,6 +20,7 @@ UNDERFLOW = 1e-290
 TIMES = ("wait.mean", "response.mean", "shared.response.mean")
 OTHERS = (
     "in_system.mean",
+    "in_system.std",
     "prob_wait",
     "prob_loss",
     "prob_abandon",
@@ -51,6 +52,7 @@ def figures(result, unit):
     names = {name: name for name in TIMES + OTHERS} | {
         "tail": f"response.sf({2.37 * unit!r})",
         "far tail": f"wait.sf({23.7531 * unit!r})",
+        "far count": "in_system.sf(700)",
     }
     found = {}
     for key, name in names.items():
@@ -84,7 +86,7 @@ def compare(first, second, outcome):
         a, b = first[2][name], second[2][name]
         allowed = (first[1] + second[1] + 1e-13) * max(a, b)
         allowed += UNDERFLOW if name in TIMES else FLOOR
-        allowed += (max(first[1], second[1]) * RAREST_TAIL + FAR_FLOOR) * (name == "far tail")
+        allowed += (max(first[1], second[1]) * RAREST_TAIL + FAR_FLOOR) * name.startswith("far")
         if a != b and not abs(a - b) <= allowed < math.inf:
             outcome.failures.append(
                 f"{name}: {first[0]} {a!r} ± {first[1]:.0e}, {second[0]} {b!r} ± {second[1]:.0e}"

@@ -14,7 +14,7 @@ class Span(NamedTuple):
     start: float
     high: float
     step: float
-    """The first step away from the start. Each later one is twice as long."""
+    """The first step away from the start. Each later one may be twice as long."""
 
 
 def search(
@@ -41,7 +41,10 @@ def search(
         if failing is None or passing is None:
             if point <= span.low if failing is None else point >= span.high or is_ample(point):
                 return failing, passing
-            point = max(point - step, span.low) if failing is None else min(point + step, span.high)
+            direction = -1 if failing is None else 1
+            ahead = direction * (_secant(tried) - point)
+            stride = min(ahead + width() / 2, step) if width and ahead > 0 else step
+            point = min(max(point + direction * stride, span.low), span.high)
             step *= 2
             continue
 

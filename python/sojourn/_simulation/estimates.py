@@ -10,7 +10,7 @@ import numpy as np
 
 from .._errors import MethodError
 from .._models.places import Place
-from .._results.metrics import COUNTS, SHARES, Metric
+from .._results.metrics import COUNTS, SHARES, TIMES, Metric
 from .._results.result import Result
 from .._types import Floats, lazy
 from .adapters import Adapter
@@ -244,10 +244,13 @@ class Estimates:
         seen = min(groups.sightings(sums), groups.sightings(sizes - sums) if is_share else math.inf)
         if quantity == "response" and order and self.adapter.varies_by_waits_alone:
             seen = min(seen, groups.sightings(self.law("wait")._positive))
-        if quantity == "seen_on_arrival" and order and not certain:
-            # Batches that never meet find the same in every group.
+        may_wait = self._has("wait") and not self.adapter.is_certain("wait")
+        is_of_arrivals = quantity == "seen_on_arrival" or (quantity in TIMES and may_wait)
+        if is_of_arrivals and order and not certain:
+            # Batches that never meet fare the same in every group.
             ratios = self.law(quantity)._sums(1) / sizes
-            seen = min(seen, groups.sightings(np.abs(ratios - np.median(ratios))))
+            strays = np.abs(ratios - np.median(ratios))
+            seen = min(seen, groups.sightings(strays * (strays > _ROUNDING * ratios)))
         if seen == 0 and certain:
             return value, value
         is_event = is_share and quantity != "utilization" and not certain

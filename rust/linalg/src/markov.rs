@@ -174,6 +174,8 @@ fn square_stochastic(p: &Matrix) -> Result<Matrix> {
 pub struct Flow {
     rate: f64,
     step: Sparse,
+    /// The same, where it has so many entries that dense products are quicker.
+    dense_step: Option<Matrix>,
     powers: Mutex<Vec<Arc<Matrix>>>,
 }
 
@@ -187,7 +189,9 @@ impl Flow {
         let rate = totals.iter().fold(f64::MIN_POSITIVE, |most, &total| most.max(total));
         entries.extend(totals.iter().enumerate().map(|(i, total)| (i, i, rate - total)));
         entries.iter_mut().for_each(|entry| entry.2 /= rate);
-        Self { rate, step: Sparse::from_triplets(n + 1, n + 1, entries), powers: Mutex::default() }
+        let step = Sparse::from_triplets(n + 1, n + 1, entries);
+        let dense_step = (n > LEAF && 8 * step.nonzeros() > n * n).then(|| step.to_dense());
+        Self { rate, step, dense_step, powers: Mutex::default() }
     }
 
     /// The distribution at time `t`, from `start`. Both count the outside.
@@ -241,7 +245,10 @@ impl Flow {
         let mut term: Vec<f64> = start.iter().map(|x| x * (-ticks).exp()).collect();
         let (mut sum, mut next) = (term.clone(), vec![0.0; start.len()]);
         for k in 1..180 {
-            self.step.add_row_times(&term, &mut next);
+            match &self.dense_step {
+                Some(step) => next = row_times(&term, step),
+                None => self.step.add_row_times(&term, &mut next),
+            }
             let (factor, mut changed) = (ticks / f64::from(k), false);
             for ((term, next), sum) in term.iter_mut().zip(&mut next).zip(&mut sum) {
                 *term = std::mem::take(next) * factor;

@@ -11,6 +11,7 @@ from scipy import stats
 import sojourn as sj
 from sojourn import _core
 from sojourn._methods.queue.level_chain.solution import exact_result
+from support.approx import approx
 from support.phase_queues import assert_matches, random_arrivals, seeds
 from support.server_chain import ServerChain, random_phases
 
@@ -286,3 +287,30 @@ def test_a_projection_agrees_with_the_whole_chain(service, servers, load):
     assert_allclose(
         [few[n] for n in names], [whole[n] for n in names], rtol=few.error + whole.error
     )
+
+
+@pytest.mark.parametrize(
+    ("service", "servers", "load"),
+    [
+        (sj.Erlang(k=3, mean=1), 20, 0.0017),
+        (sj.Erlang(k=5, mean=1), 7, 0.9),
+        (
+            sj.Mixture(probs=[0.7, 0.3], laws=[sj.Erlang(k=2, mean=0.4), sj.Erlang(k=2, mean=2.4)]),
+            16,
+            0.5,
+        ),
+    ],
+)
+def test_a_projection_is_within_its_error_of_the_elimination(service, servers, load):
+    queue = sj.Queue(sj.Poisson(rate=load * servers), service, servers=servers)
+    rate, phases = np.array([[load * servers]]), service._phases
+    projected, whole = (
+        exact_result(queue, "level-chain", levels)
+        for levels in (
+            _core.projected_chain(load * servers, phases, servers, 300),
+            _core.level_chain(-rate, [(1, rate)], phases, servers, None, None),
+        )
+    )
+    assert projected.error >= 1e-9, "some terms were left out"
+    for name in ("prob_wait", "wait.mean", "wait.std", "response.sf(4)", "in_system.std"):
+        assert projected[name] == approx(whole[name], rel=projected.error + whole.error)

@@ -47,8 +47,11 @@ _FASTEST_DECAY = 0.3
 _FEWEST_LEVELS, _DECAYS_TO_SETTLE, _DECAYS_TO_UNDERFLOW = 100, 50, 1000
 _FEWEST_SWEEPS, _SWEEPS_PER_DEPARTURE = 25, 4
 _FADINGS, _LEVELS_PER_PHASE, _MOST_PHASES, _LEVELS_PER_BATCH = 25, 8, 30, 40
-_USUAL_DEGREE, _UPPER_STEPS = 10, 30
-"""Of a projection; and the levels that take as long as all those above the servers."""
+_TERMS_OF_TWO_PHASES, _TERMS_POWER, _TERMS_PER_SCV = 18, 1.9, 0.2
+_MOST_SURE_TERMS = 600
+"""Past this the fit is too uncertain to risk a minute on, with no other solver to follow."""
+_UPPER_STEPS = 30
+"""The levels of a projection that take as long as all those above the servers."""
 _BYTES_PER_CELL, _BYTES_PER_ENTRY, _BYTES_PER_SWEPT_STATE = 32, 50, 250
 _BYTES_PER_LEVEL, _BYTES_PER_SERVER = 100, 800.0
 
@@ -77,16 +80,18 @@ def plan(queue: Queue) -> Plan:
     if whole.cost.seconds < _QUICK or queue.capacity or not is_poisson(queue.arrivals):
         return whole
     # Variable services take more terms.
-    degree = _USUAL_DEGREE + round(4 * min(max(queue.service.scv - 1, 0), 10))
-    terms, levels = min(math.comb(degree + shape.b - 1, degree), 10**9), shape.c + _UPPER_STEPS
+    spread = 1 + _TERMS_PER_SCV * min(max(queue.service.scv - 1, 0), 10)
+    terms = min(_TERMS_OF_TWO_PHASES * (shape.b - 1) ** _TERMS_POWER * spread, shape.m)
+    levels = shape.c + _UPPER_STEPS
     seconds = levels * (_Seconds.projected_cube * terms**3 + _Seconds.projected_level)
     projected = Cost(seconds, 8.0 * levels * terms**2, terms)
-    if projected.excess() or seconds > whole.cost.seconds / 2:
+    if projected.excess() or seconds > whole.cost.seconds:
         return whole
-    allowed = min(whole.cost.seconds, MAX_SECONDS) / (levels * _Seconds.projected_cube)
+    allowed = min(2 * whole.cost.seconds, MAX_SECONDS) / (levels * _Seconds.projected_cube)
     most = int(min(allowed ** (1 / 3), math.sqrt(MAX_BYTES / (8 * levels))))
     if whole.cost.excess():
-        return Plan(projected, None, False, most)
+        is_sure = terms <= _MOST_SURE_TERMS
+        return Plan(projected, None, False, most) if is_sure else whole
     return whole._replace(cost=projected, most_terms=most)
 
 

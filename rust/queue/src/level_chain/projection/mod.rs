@@ -5,9 +5,10 @@
 //! the configuration as a polynomial in them. The monomial with exponents k stands for k₀ servers
 //! of the law u₀, k₁ of the "law" u₁, and so on. Moves, starts and finishes act on monomials as
 //! they do on configurations, with the rates of one server written in the new basis. Only the term
-//! u₀ⁿ has any mass, and the others shrink fast with their *degree* k₁ + k₂ + …, whatever c is. So
-//! those above some degree are dropped (Galerkin's method), and the degree is raised until nothing
-//! changes.
+//! u₀ⁿ has any mass, and the others shrink fast with their *degree* k₁ + k₂ + …, whatever c is. They
+//! shrink far faster along some combinations of the uᵢ than along others, so the basis is first
+//! turned to those. Then only the largest terms are kept (Galerkin's method), and ever more of them
+//! until nothing changes.
 //!
 //! With Lₙ the moves, Fₙ the finishes, Bₙ the start that leads to level n, and H = F B at level c,
 //!
@@ -17,153 +18,134 @@
 //!
 //! By the distributional form of Little's law, the wait is matrix-exponential with T = L + R H.
 
-use std::collections::HashMap;
+mod basis;
+mod server;
 
+use basis::Basis;
+use faer::Side;
+use server::Server;
 use sojourn_laws::PhaseType;
 use sojourn_linalg::kronecker::times_blocks;
-use sojourn_linalg::{Lu, Matrix, Sparse, dot, product, row_times, times_column};
+use sojourn_linalg::{Lu, Matrix, dot, product, row_times};
 use sojourn_numerics::error::{Error, Result};
 use sojourn_numerics::interrupt;
 
 use super::{Counts, Ladder, Queued, Stages, Steady, ordered};
 
-const FIRST_DEGREE: usize = 4;
+const FIRST_TERMS: usize = 20;
+/// Fits to measured runs. A term is taken to shrink by `FALL` with each power of the main axis, and
+/// with that of another by this power of its share of the spread as well.
+const FALL: f64 = 0.3;
+const FALL_POWER: f64 = 0.2;
 const TOLERANCE: f64 = 3e-9;
+/// From so many terms on, the accuracy of sweeps is enough.
+const MANY_TERMS: usize = 300;
+const DEAR_TOLERANCE: f64 = 2e-8;
 /// Levels rarer than this share of the likeliest, or of the first with a line, hold fewer digits.
 const RARE: f64 = 1e-4;
 /// A vector that changes by less than this has reached its limit.
 const SETTLED: f64 = 2e-15;
+const MOMENTS: usize = 5;
 const MOST_STEPS: usize = 200_000;
 
 /// Gives up with `TooLarge` rather than use more than `most_terms` monomials.
 pub fn project(rate: f64, law: &PhaseType, servers: usize, most_terms: usize) -> Result<Steady> {
     let server = Server::new(&ordered(law)?)?;
-    let (mut last, mut last_change) = (None::<Counts>, 0.0);
-    for degree in (FIRST_DEGREE..).step_by(2) {
-        let basis = Basis::new(server.start.len(), degree.min(servers), most_terms)?;
-        let (counts, wait) = match solve(rate, &server, &basis, servers) {
-            Err(Error::Convergence(_)) if degree < servers => continue,
+    let (server, falls) = principal_axes(rate, server, servers, most_terms)?;
+    let (mut known, mut sizes) = (Basis::constant(server.start.len()), vec![1.0]);
+    let (mut last, mut last_change) = (None::<Solution>, 0.0);
+    for count in term_counts(FIRST_TERMS, most_terms) {
+        let basis = known.grown(&sizes, &falls, count, servers);
+        let is_complete = basis.len() < count;
+        let found = match solve(rate, &server, &basis, servers) {
+            Err(Error::Convergence(_)) if !is_complete => continue,
             found => found?,
         };
-        let change = last.map_or(f64::INFINITY, |last| difference(&counts, &last, servers));
+        let change = last.map_or(f64::INFINITY, |last| difference(&found, &last, servers));
         // The changes fall geometrically, so the next is about this one times their last ratio.
         let ratio = if last_change < 1.0 { change / last_change } else { 1.0 };
-        let left = if degree >= servers { 0.0 } else { change * (10.0 * ratio).min(1.0) };
-        if left <= TOLERANCE {
-            let error = left + 1e-13 * (servers as f64 + 10.0 / (1.0 - counts.ratio));
+        let left = if is_complete { 0.0 } else { change * (10.0 * ratio).clamp(0.2, 1.0) };
+        if left <= if count < MANY_TERMS { TOLERANCE } else { DEAR_TOLERANCE } {
+            let Solution { counts, wait, .. } = found;
+            // A change far below the tolerance may be luck.
+            let dropped = if is_complete { 0.0 } else { left.max(TOLERANCE) };
+            let error = dropped + 1e-13 * (servers as f64 + 10.0 / (1.0 - counts.ratio));
             return Ok(Steady { counts, queued: Queued::Projected(wait), error });
         }
-        (last, last_change) = (Some(counts), change);
+        let greatest = |term| {
+            found
+                .shapes
+                .iter()
+                .filter_map(|x| x.get(term))
+                .fold(0.0, |most, x: &f64| x.abs().max(most))
+        };
+        sizes = (0..basis.len()).map(greatest).collect();
+        (known, last, last_change) = (basis, Some(found), change);
     }
-    unreachable!("the degree reaches the number of servers")
+    Err(too_many(most_terms))
 }
 
-fn difference(fine: &Counts, rough: &Counts, servers: usize) -> f64 {
-    let likeliest = fine.present.iter().fold(0.0, |most: f64, &p| most.max(p));
-    let floor = |n: usize| RARE * if n < servers { likeliest } else { fine.present[servers] };
+fn term_counts(first: usize, most: usize) -> impl Iterator<Item = usize> {
+    std::iter::successors(Some(first), |count| Some(count + count / 2))
+        .take_while(move |&n| n <= most)
+}
+
+fn too_many(most_terms: usize) -> Error {
+    Error::TooLarge(format!("more than {most_terms} terms are needed"))
+}
+
+/// Turns u₁, u₂, … to the axes of a rough solution. Also guesses how fast the powers of each shrink.
+fn principal_axes(
+    rate: f64,
+    server: Server,
+    servers: usize,
+    most_terms: usize,
+) -> Result<(Server, Vec<f64>)> {
+    let phases = server.start.len();
+    let (constant, alike) = (Basis::constant(phases), vec![FALL; phases - 1]);
+    // So many are of the second degree at most.
+    for count in term_counts((phases * (phases + 1) / 2).max(FIRST_TERMS), most_terms) {
+        let basis = constant.grown(&[1.0], &alike, count, servers);
+        let shapes = match solve(rate, &server, &basis, servers) {
+            Err(Error::Convergence(_)) if basis.len() == count => continue,
+            found => found?.shapes,
+        };
+        let eigen =
+            basis.spread(&shapes).self_adjoint_eigen(Side::Lower).map_err(|_| unsettled())?;
+        let share = |i: usize| (eigen.S()[i] / eigen.S()[phases - 2]).max(1e-15).min(1.0);
+        let falls = (0..phases - 1).map(|i| FALL * share(i).powf(FALL_POWER)).collect();
+        return Ok((server.turned(&eigen.U().to_owned()), falls));
+    }
+    Err(too_many(most_terms))
+}
+
+/// Below this, the probability of a level need not keep its relative accuracy.
+fn floors(counts: &Counts, servers: usize) -> impl Fn(usize) -> f64 {
+    let likeliest = counts.present.iter().fold(0.0, |most: f64, &p| most.max(p));
+    move |n| RARE * if n < servers { likeliest } else { counts.present[servers] }
+}
+
+fn difference(fine: &Solution, rough: &Solution, servers: usize) -> f64 {
+    let moments = fine.moments.into_iter().zip(rough.moments).map(|(a, b)| (a, b, 0.0));
+    let (fine, rough) = (&fine.counts, &rough.counts);
+    let floor = floors(fine, servers);
     let levels = fine.present.iter().zip(&rough.present).enumerate();
     let pairs = levels.map(|(n, (&a, &b))| (a, b, floor(n)));
     let means = [(fine.delayed, rough.delayed, 0.0), (fine.waiting, rough.waiting, 0.0)];
-    let change = |(a, b, floor): (f64, f64, f64)| (a - b).abs() / (a + floor).max(1e-300);
-    pairs.chain(means).map(change).fold(0.0, f64::max)
+    let change = |(a, b, floor): (f64, f64, f64)| (a - b).abs() / (a.abs() + floor).max(1e-300);
+    pairs.chain(means).chain(moments).map(change).fold(0.0, f64::max)
 }
 
-/// The law (β, S) and its exit rates, in the basis u.
-struct Server {
-    start: Vec<f64>,
-    moves: Matrix,
-    exits: Vec<f64>,
-    fastest: f64,
+struct Solution {
+    counts: Counts,
+    wait: Projected,
+    /// Those of the wait, over n!. At a light load the counts say little of them.
+    moments: [f64; MOMENTS],
+    /// The law of the configuration at some levels, each scaled down if that level is rare.
+    shapes: Vec<Vec<f64>>,
 }
 
-impl Server {
-    fn new(law: &PhaseType) -> Result<Self> {
-        let (b, times) = (law.order(), row_times(&law.alpha, &law.resolvent_matrix(0.0)?));
-        let roots: Vec<f64> =
-            times.iter().map(|t| (t / times.iter().sum::<f64>()).sqrt()).collect();
-        // The reflection that takes the first axis to √π has orthonormal rows, and √π is the first.
-        let normal = |i: usize| roots[i] + f64::from(i == 0);
-        let q = Matrix::from_fn(b, b, |i, j| normal(i) * normal(j) / normal(0) - f64::from(i == j));
-        let rates = law.moves.to_dense();
-        let scaled = Matrix::from_fn(b, b, |i, j| {
-            if i == j { -law.totals[i] } else { rates[(i, j)] * roots[i] / roots[j] }
-        });
-        let rotated =
-            |entry: &dyn Fn(usize) -> f64| times_column(&q, &(0..b).map(entry).collect::<Vec<_>>());
-        Ok(Self {
-            start: rotated(&|i| law.alpha[i] / roots[i]),
-            moves: product(product(q.as_ref(), scaled.as_ref()).as_ref(), q.as_ref()),
-            exits: rotated(&|i| law.exits[i] * roots[i]),
-            fastest: law.totals.iter().fold(0.0, |most, &total| most.max(total)),
-        })
-    }
-}
-
-/// The exponents k₁, k₂, … of the monomials, by rising degree.
-struct Basis {
-    exponents: Vec<Vec<usize>>,
-    numbers: HashMap<Vec<usize>, usize>,
-}
-
-/// L, F and B.
-struct Level {
-    moves: Matrix,
-    finish: Sparse,
-    start: Sparse,
-}
-
-impl Basis {
-    fn new(phases: usize, degree: usize, most_terms: usize) -> Result<Self> {
-        let (mut exponents, mut next) = (vec![vec![0; phases - 1]], 0);
-        while let Some(k) = exponents.get(next).filter(|k| degree_of(k) < degree).cloned() {
-            let last_used = k.iter().rposition(|&power| power > 0).unwrap_or(0);
-            exponents.extend((last_used..k.len()).map(|i| raised(&k, i)));
-            if exponents.len() > most_terms {
-                return Err(Error::TooLarge(format!("more than {most_terms} terms are needed")));
-            }
-            next += 1;
-        }
-        Ok(Self { numbers: exponents.iter().cloned().zip(0..).collect(), exponents })
-    }
-
-    fn size(&self, busy: usize) -> usize {
-        self.exponents.partition_point(|k| degree_of(k) <= busy)
-    }
-
-    /// The monomials are scaled to unit norm, which brings in the square roots.
-    fn level(&self, server: &Server, busy: usize) -> Level {
-        let (size, fewer, root) = (self.size(busy), self.size(busy - 1), (busy as f64).sqrt());
-        let (mut moves, mut finish, mut start) = (Matrix::zeros(size, size), vec![], vec![]);
-        for (others, k) in self.exponents[..fewer].iter().enumerate() {
-            let with = |i: usize| Some((i + 1, *self.numbers.get(&raised(k, i))?, k[i] + 1));
-            let joined = [(0, others, busy - degree_of(k))].into_iter();
-            let joined: Vec<_> = (joined.chain((0..k.len()).filter_map(with)))
-                .map(|(law, term, count)| (law, term, (count as f64).sqrt()))
-                .collect();
-            for &(i, from, weight) in &joined {
-                finish.push((from, others, server.exits[i] * weight * root));
-                start.push((others, from, server.start[i] * weight / root));
-                for &(j, to, other_weight) in &joined {
-                    moves[(from, to)] += server.moves[(i, j)] * weight * other_weight;
-                }
-            }
-        }
-        let finish = Sparse::from_triplets(size, fewer, finish);
-        Level { moves, finish, start: Sparse::from_triplets(fewer, size, start) }
-    }
-}
-
-fn degree_of(exponents: &[usize]) -> usize {
-    exponents.iter().sum()
-}
-
-fn raised(exponents: &[usize], i: usize) -> Vec<usize> {
-    let mut more = exponents.to_vec();
-    more[i] += 1;
-    more
-}
-
-fn solve(rate: f64, server: &Server, basis: &Basis, servers: usize) -> Result<(Counts, Projected)> {
+fn solve(rate: f64, server: &Server, basis: &Basis, servers: usize) -> Result<Solution> {
     let full = basis.level(server, servers);
     let handover = times_blocks(&full.finish.to_dense(), &full.start);
     let identity = |size: usize| Matrix::identity(size, size);
@@ -189,15 +171,36 @@ fn solve(rate: f64, server: &Server, basis: &Basis, servers: usize) -> Result<(C
     let (mut ladder, mut x) = (Ladder::default(), vec![1.0]);
     let mut climb = |growth: f64| ladder.push(growth / rate, growth);
     climb(1.0);
-    for step in steps.iter().rev() {
+    let mut kept = Vec::new();
+    for (n, step) in (1..).zip(steps.iter().rev()) {
         climb(advance(&mut x, step)?.0);
+        kept.push((n, x.clone()));
     }
     let mut start = Lu::new(identity(size) - &ratio).solve_row(&x)?;
-    until_settled(&mut x, &ratio, |_, growth| climb(growth))?;
+    let mut waiting: usize = 0;
+    until_settled(&mut x, &ratio, |x, growth| {
+        if waiting.is_power_of_two() {
+            kept.push((servers + waiting, x.to_vec()));
+        }
+        waiting += 1;
+        climb(growth);
+    })?;
     let counts = ladder.geometric(servers)?;
     let mass = start[0];
     start.iter_mut().for_each(|term| *term /= mass);
-    Ok((counts, Projected { start, generator, rate: server.fastest * servers as f64 }))
+    let wait = Projected { start, generator, rate: server.fastest * servers as f64 };
+    let shapes = weighted(kept, &counts, servers);
+    Ok(Solution { counts, moments: wait.moments()?, wait, shapes })
+}
+
+fn weighted(levels: Vec<(usize, Vec<f64>)>, counts: &Counts, servers: usize) -> Vec<Vec<f64>> {
+    let floor = floors(counts, servers);
+    let scaled = |(n, x): (usize, Vec<f64>)| {
+        let chance = counts.present.get(n).unwrap_or(&0.0);
+        let weight = (chance / (chance + floor(n)).max(1e-300)).sqrt();
+        x.into_iter().map(|term| weight * term).collect()
+    };
+    levels.into_iter().map(scaled).collect()
 }
 
 /// λ − L − R H, by Bini and Meini's cyclic reduction. The known root at 1 is first moved to 0.
@@ -210,13 +213,14 @@ fn upper_levels(rate: f64, moves: &Matrix, handover: &Matrix) -> Result<Matrix> 
     for _ in 0..60 {
         interrupt::check()?;
         let factors = Lu::new(local.clone());
-        let (rising, falling) = (factors.solve(up.as_ref())?, factors.solve(down.as_ref())?);
+        let falling = factors.solve(down.as_ref())?;
         let returning = product(up.as_ref(), falling.as_ref());
         staying -= &returning;
         // Each change is about the square of the one before.
         if returning.norm_max() < 1e-9 * rate {
             return Ok(staying);
         }
+        let rising = factors.solve(up.as_ref())?;
         local -= returning + product(down.as_ref(), rising.as_ref());
         (up, down) =
             (product(up.as_ref(), rising.as_ref()), product(down.as_ref(), falling.as_ref()));
@@ -271,6 +275,17 @@ pub struct Projected {
 }
 
 impl Projected {
+    /// In units of the time between jumps.
+    fn moments(&self) -> Result<[f64; MOMENTS]> {
+        let factors = Lu::new(&self.generator / -self.rate);
+        let (mut x, mut moments) = (self.start.clone(), [0.0; MOMENTS]);
+        for moment in &mut moments {
+            x = factors.solve_row(&x)?;
+            *moment = x[0];
+        }
+        Ok(moments)
+    }
+
     pub(crate) fn stages(&self, prompt: f64, delayed: f64) -> Result<Stages> {
         let (size, rate) = (self.start.len(), self.rate);
         let step = Matrix::identity(size, size) + &self.generator / rate;
