@@ -130,22 +130,30 @@ class FarTail:
 
 
 def after_many_gaps(
-    sf: Callable[[Floats], Floats], gaps: Law, spread: float, lead: float, n: Floats
+    sf: Callable[[Floats], Floats],
+    gap_mean: float,
+    gap_var: float,
+    lead: float,
+    n: Floats,
+    gaps: Law | None = None,
 ) -> Floats:
     """P(W > lead + n gaps), for enough gaps that Wilson and Hilferty's cube of a normal fits.
 
-    `spread` is about a gap's variance. The cube's error is measured on the exponential that falls
-    as the tail does there, for which the gaps' transform gives the truth, and is divided out.
+    The cube's error can be measured on the exponential that falls as the tail does there, for which
+    the transform of the `gaps` gives the truth. It is then divided out. Pickles name this function.
     """
     nodes, weights = np.polynomial.hermite_e.hermegauss(13)
-    weights, gap, c = weights / weights.sum(), gaps._mean, spread / (9 * n[:, None] * gaps._mean**2)
-    strays = n[:, None] * gap * ((1 - c + np.sqrt(c) * nodes) ** 3 - 1)
-    tails = sf(np.maximum(lead + n[:, None] * gap + strays, 0).ravel()).reshape(strays.shape)
+    weights, middle = weights / weights.sum(), n[:, None] * gap_mean
+    c = gap_var / (9 * middle * gap_mean)
+    strays = middle * ((1 - c + np.sqrt(c) * nodes) ** 3 - 1)
+    tails = sf(np.maximum(lead + middle + strays, 0).ravel()).reshape(strays.shape)
+    if gaps is None:
+        return tails @ weights
     with np.errstate(all="ignore"):
         hazards = np.log(tails[:, 5] / tails[:, 7]) / (strays[:, 7] - strays[:, 5])
         hazards = np.where(np.isfinite(hazards) & (hazards > 0), hazards, 0)
         curved = gaps._kernel.remainder(hazards.astype(np.complex128), 2).real
-        true = np.exp(n * (np.log1p(curved - hazards * gap) + hazards * gap))
+        true = np.exp(n * (np.log1p(curved - hazards * gap_mean) + hazards * gap_mean))
         errors = np.exp(-hazards[:, None] * strays) @ weights / true
     return np.asarray(tails @ weights / np.where((errors > 1e-3) & (errors < 1e3), errors, 1))
 

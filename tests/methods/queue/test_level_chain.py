@@ -307,7 +307,7 @@ def test_a_projection_is_within_its_error_of_the_elimination(service, servers, l
     projected, whole = (
         exact_result(queue, "level-chain", levels)
         for levels in (
-            _core.projected_chain(load * servers, phases, servers, 300),
+            _core.projected_chain(load * servers, phases, servers, 600),
             _core.level_chain(-rate, [(1, rate)], phases, servers, None, None),
         )
     )

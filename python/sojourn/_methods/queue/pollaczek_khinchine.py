@@ -19,7 +19,6 @@ import numpy as np
 
 from ... import _core
 from ..._laws.distribution import Count, Time
-from ..._laws.phase_type import Exponential
 from ..._models.queue import Queue
 from ..._results.deferred import DeferredTime
 from ..._results.inversion import Inverted
@@ -193,8 +192,7 @@ class _Length(Count):
         """P(N > k), which is the chance that a wait outlasts k gaps."""
         (tail, at_start), gap = self._far_tail, 1 / self._ladder.rate
         k = np.append(_LONGEST_RECURSION - 1, k)
-        gaps = Exponential(mean=gap)
-        values = after_many_gaps(lambda x: tail.sf(x, at_start), gaps, gap**2, 0.0, k)
+        values = after_many_gaps(lambda x: tail.sf(x, at_start), gap, gap**2, 0.0, k)
         joined: Floats = values[1:] * (self._table(math.inf)[1][-1] / max(values[0], 1e-300))
         return joined
 

@@ -138,7 +138,7 @@ class Counts:
         points, masses = gaps._measure.nodes_below(step * cells, np.empty(0))
         capped = masses @ (points - gaps._mean) ** 2 + gaps.sf(step * cells) * (step * cells) ** 2
         spread = min(gaps.var(), float(capped))
-        far = partial(after_many_gaps, self._wait._sf, gaps, spread)
+        far = partial(after_many_gaps, self._wait._sf, gaps._mean, spread, gaps=gaps)
         lead = (spread / gaps._mean - gaps._mean) / 2
         return self._count(seen, partial(far, 0.0)), self._count(queued, partial(far, lead))
 

@@ -35,9 +35,9 @@ def _change(first: Heights, second: Heights, cap: float) -> float:
     return max(abs(a - b) / max(a, b) if max(a, b) > 0 else 0.0 for a, b in pairs)
 
 
-def _tail_change(fine: Heights, coarse: Heights) -> float:
+def _tail_change(fine: Heights, coarse: Heights, first_cell: int = 8) -> float:
     """The largest relative difference in the wait's tail, which a long mean can hide."""
-    x = np.geomspace(8 * fine.step, coarse.span / 4, 100)
+    x = np.geomspace(first_cell * fine.step, coarse.span / 4, 100)
     first, second = fine.near_tail.sf(x), coarse.near_tail.sf(x)
     watched = np.minimum(first, second) > 1e-4 * fine.prob_wait
     changes = np.abs(first - second)[watched] / first[watched]
@@ -119,8 +119,9 @@ def _on_rounded_lattice(
         raise ConvergenceError("the lattice did not settle for these distributions")
     ladder, mean, error, coarse, whole, short = best
     if error > TOLERANCE and is_smooth:
-        # The counts can be off by more than the wait that they come from.
-        error = 4 * max(error, _tail_change(ladder, coarse))
+        # The counts can be off by more than the wait that they come from, and small counts by as
+        # much as the shortest waits.
+        error = max(4 * error, 4 * _tail_change(ladder, coarse), _tail_change(ladder, coarse, 1))
     if ladder.far_mass > _FEW_FAR * ladder.waiting:
         error = max(error, _tail_change(whole, short))
     # Counts that outlast the lattice rest on a normal approximation of many gaps.
