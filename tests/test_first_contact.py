@@ -107,7 +107,7 @@ def test_help_is_plain_and_has_an_example(command, cli):
     code, text, _ = cli(command, "-h")
     assert code == 0
     assert f"Example:\n  sojourn {command} " in text
-    assert not re.search(r"<bool>|\[\[|[^\x00-\x7f]", text)
+    assert not re.search(r"<\w+>|\[\[|[^\x00-\x7f]", text)
     assert ("service_level(t)" in text) == (command != "staff")
 
 

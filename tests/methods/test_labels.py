@@ -96,3 +96,11 @@ def test_batches_that_never_met_give_no_interval_for_the_mean_wait():
     run = sj.simulate(sj.Queue(batches, sj.Deterministic(value=1)), customers=10**5, seed=1)
     with pytest.raises(sj.MethodError, match="never seen"):
         run.interval("wait.mean")
+
+
+@pytest.mark.parametrize(("samples", "load"), [([0.5] * 99 + [50], 0.8), ([0, 0.9, 1.5, 1.6], 0.3)])
+def test_the_lattice_keeps_its_error_at_corners_and_through_ripples(samples, load):
+    queue = sj.Queue(sj.Poisson(rate=load), sj.Empirical(samples=samples))
+    lattice, inverted = sj.solve(queue, "lattice"), sj.solve(queue, "pollaczek-khinchine")
+    x = np.append(samples[-3:], np.linspace(0, inverted["wait.p99.9"], 40))
+    assert lattice.wait.sf(x) == approx(inverted.wait.sf(x), rel=lattice.error + inverted.error)

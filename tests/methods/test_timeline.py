@@ -303,3 +303,26 @@ def test_the_highest_rate_for_a_repeating_roster(service):
     options = {} if service._order else {"customers": 50_000}
     found = sj.size(queue, "arrival_rate", at_most={"wait.mean": 0.3}, **options)
     assert found.result["wait.mean"] == approx(0.3, rel=0.15 if options else 1e-6)
+
+
+@pytest.mark.parametrize("discipline", ["random", "lifo"])
+def test_interrupted_customers_are_not_counted_into_the_line(discipline):
+    rules = {"servers": steps([0, 3], 1, True), "patience": M, "shift_end": "interrupt"}
+    queue = sj.Queue(sj.Poisson(rate=steps([300, 0], [1, 9], True)), M, **rules)
+    exact = sj.transient(queue, until=20).between(0, 20)["in_system.mean"]
+    run = sj.transient(queue.replace(discipline=discipline), until=20, replications=200, seed=1)
+    low, high = run.between(0, 20).interval("in_system.mean", 0.9999)
+    assert low < exact < high
+
+
+def test_a_rate_too_low_for_any_arrival_does_not_stall_a_simulation():
+    queue = sj.Queue(sj.Poisson(rate=steps([1e-15, 0], 1, True)), sj.Uniform(low=0, high=1))
+    assert sj.transient(queue, until=5, replications=64, seed=1).at(3)["in_system.mean"] == 0
+    with pytest.raises(sj.MethodError, match="too few to simulate"):
+        sj.solve(queue)
+
+
+def test_a_tail_that_never_falls_to_zero_is_drawn():
+    queue = sj.Queue(sj.Poisson(rate=1), M, servers=steps([1, 0], 5))
+    curve = sj.transient(queue).between(0, 5).plot().lines[0].get_xydata()
+    assert np.isfinite(curve).all() and curve[-1, 1] < curve[0, 1]

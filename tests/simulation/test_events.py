@@ -79,3 +79,23 @@ def test_seventy_priorities_are_served_in_order():
     trace = sj.read_trace(frame, by="kind")
     ranks = sj.replay(trace, discipline="priority").customers["start"].tolist()
     assert ranks == [0, *range(69, 0, -1)]
+
+
+def test_the_servers_of_a_fork_of_stations():
+    fork = sj.ForkJoin(sj.Poisson(rate=3), [sj.Station(M(mean=1)), sj.Station(M(mean=0.5))])
+    options = {"customers": 100_000}
+    assert sj.size(fork, "servers", at_most={"branches[0].prob_wait": 0.3}, **options).value == 5
+    assert sj.erlang_c(5, 3) < 0.3 < sj.erlang_c(4, 3)
+    grid = {"branches[0].servers": [6], "branches[1].service_rate": [4, 10]}
+    table = sj.sweep(fork, grid, ["branches[1].utilization"], **options)
+    assert table["branches[1].utilization"].tolist() == approx([0.75, 0.3], rel=0.03)
+
+
+def test_the_rate_of_classes_on_unlimited_or_scheduled_servers():
+    each = sj.CustomerClass(sj.Poisson(rate=1), M(mean=2))
+    unlimited = sj.MultiClass({"a": each, "b": each}, servers="inf")
+    found = sj.size(unlimited, "arrival_rate", at_most={"in_system.mean": 30})
+    assert found.value == approx(15, rel=1e-8)
+    rostered = unlimited.replace(servers=sj.Schedule(values=[4, 6], durations=5, repeat=True))
+    table = sj.sweep(rostered, {"load": [0.5]}, ["throughput"], customers=50_000)
+    assert table["throughput"][0] == approx(0.5 * 5 / 2, rel=0.03)

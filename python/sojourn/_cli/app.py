@@ -48,7 +48,8 @@ def _program(first: list[str]) -> typer.Typer:
     app.callback()(_sojourn)
     # Loading only the command that was named spares `solve` the import of pandas.
     for name in [name for name in COMMANDS if [name] == first] or COMMANDS:
-        app.command(name, cls=Command)(getattr(import_module(f"{__package__}.{name}"), name))
+        command = getattr(import_module(f"{__package__}.{name}"), name)
+        app.command(name, cls=Command, short_help=(command.__doc__ or "").split("\n")[0])(command)
     return app
 
 

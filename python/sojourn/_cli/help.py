@@ -24,6 +24,12 @@ _GLOSSARY = {
 _GLOSSARY["--at-most"] = _GLOSSARY["--metric"]
 
 
+def _plain(usage: str) -> str:
+    """Without the names of types that Typer adds, as in <int>."""
+    usage = re.sub(r"<(int|float)[^>]*>", "N", usage)
+    return re.sub(r" <\w+>", " TEXT" if usage.startswith("-") else "", usage)
+
+
 class Command(TyperCommand):
     def format_help_text(self, ctx: Any, formatter: Any) -> None:
         """An example is broken only between its options, so that it can be pasted."""
@@ -43,7 +49,7 @@ class Command(TyperCommand):
             if record := parameter.get_help_record(ctx):
                 usual = "Options" if record[0].startswith("-") else "Arguments"
                 title = getattr(parameter, "rich_help_panel", None) or usual
-                groups.setdefault(title, []).append(record)
+                groups.setdefault(title, []).append((_plain(record[0]), record[1]))
         for title, records in groups.items():
             with formatter.section(title):
                 formatter.write_dl(records)

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from .._errors import MethodError, UnstableError
+from .._models.fork_join import ForkJoin
 from .._models.places import split_place
 from .._results.result import Result
 from .._simulation.settings import DEFAULT_RTOL, LONGEST, lengthened, relative_width
@@ -79,15 +80,20 @@ class Trial:
         place, quantity = split_place(vary)
         if self.result is None or quantity not in WHOLE or self.result.kind == "approximate":
             return False
-        part = self.result._part(place)
-        if quantity == "capacity" or part.prob_loss:
-            return part.prob_loss < 1e-100
-        if part.prob_wait:
-            return part.prob_wait < 1e-100
-        # Where servers are shared, nobody waits but all are slowed.
-        if part.method == "replay":
-            return not part.details.get("prob_slowed")
-        return bool(part.in_system.sf(value) < 1e-100)
+        is_whole_fork = place is None and isinstance(self.result.model, ForkJoin)
+        parts = self.result.branches if is_whole_fork else [self.result._part(place)]
+        return all(_has_room(part, quantity, value) for part in parts)
+
+
+def _has_room(queue: Result, quantity: str, value: float) -> bool:
+    if quantity == "capacity" or queue.prob_loss:
+        return queue.prob_loss < 1e-100
+    if queue.prob_wait:
+        return queue.prob_wait < 1e-100
+    # Where servers are shared, nobody waits but all are slowed.
+    if queue.method == "replay":
+        return not queue.details.get("prob_slowed")
+    return bool(queue.in_system.sf(value) < 1e-100)
 
 
 def _interval(result: Result, target: Target, level: float) -> tuple[float, float]:

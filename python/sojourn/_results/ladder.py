@@ -19,6 +19,8 @@ from .._laws.distribution import Count, Time, binomial
 from .._laws.law import Law
 from .._types import Complexes, Floats, lazy
 
+_RIPPLE, _MOST_POINTS = 2e-6, 150
+
 
 class Ladder:
     service: Law
@@ -75,6 +77,30 @@ def notes_on(mean_wait: float) -> list[str]:
     return [note] if mean_wait == math.inf else []
 
 
+def inverted_tail(ladder: Ladder, x: Floats) -> tuple[Floats, Floats]:
+    """P(W > x) and its error. A lattice has no transform at the frequencies of more terms."""
+    return _core.invert(ladder.tail_transform, x, np.zeros_like(x), ladder.decay, (0.0, 96, 96))[:2]
+
+
+def _two_octaves(ladder: Ladder, start: float, may_ripple: bool) -> tuple[Floats, Floats, Floats]:
+    """Points from the start on, with the tail and its error at each.
+
+    Rare long services leave ripples in a tail, so points are added until a cubic follows it.
+    """
+    x = start * 2.0 ** (np.arange(12) / 6)
+    tails, errors = inverted_tail(ladder, x)
+    while may_ripple and len(x) < _MOST_POINTS:
+        watched = np.logical_and.accumulate(tails > _RIPPLE * ladder.waiting)
+        # A cubic is off by 3/128 of the fourth difference.
+        bends = np.diff(np.log(tails[watched]) + ladder.decay / 0.98 * x[watched], 4)
+        if np.abs(bends).max(initial=0) * 3 / 128 < _RIPPLE:
+            break
+        between = x * 2 ** (1 / len(x))
+        pairs = zip((x, tails, errors), (between, *inverted_tail(ladder, between)), strict=True)
+        x, tails, errors = (np.column_stack(pair).ravel() for pair in pairs)
+    return x, tails, errors
+
+
 class FarTail:
     """P(W > x) from x = `start` on, where it is smooth.
 
@@ -88,11 +114,7 @@ class FarTail:
         self._slack = ladder.slack
         x, tails = np.empty(0), np.empty(0)
         for octave in range(0, 200, 2):
-            more = start * 2.0 ** (octave + np.arange(12) / 6)
-            # A lattice has no transform at the frequencies that more terms would need.
-            found, errors, _ = _core.invert(
-                ladder.tail_transform, more, np.zeros_like(more), ladder.decay, (0.0, 96, 96)
-            )
+            more, found, errors = _two_octaves(ladder, start * 2.0**octave, octave == 0)
             # The inversion's noise is relative to the transform at the start of its line.
             line = (11.5 / more - ladder.decay).astype(np.complex128)
             size = ladder.tail_transform(line).real * np.exp(-ladder.decay * more) / more
@@ -195,6 +217,6 @@ class LongCount(Count):
         near = binomial(np.arange(size), n - 1) @ self._tails
         octaves = far @ weights * math.log(2) / 2
         # Under a power tail they shrink geometrically, and perhaps too slowly to be followed.
-        octaves = octaves[: max(np.count_nonzero(tails[:, 0] > 1e-14 * tails[0, 0]), 2)]
+        octaves = octaves[: max(np.count_nonzero(tails[:, 0] > 1e-24 * tails[0, 0]), 2)]
         ratio = min(octaves[-1] / octaves[-2], 1 - 1e-12) if octaves[-2] > 0 else 0.0
         return float(near + octaves.sum() + octaves[-1] * ratio / (1 - ratio))

@@ -72,7 +72,7 @@ def parse_metric(name: object) -> Metric:
     metric = _parse(name)
     if metric.figure == "ppf" and 0.005 <= metric.argument < 0.01:
         warnings.warn(
-            f"{name} is the time or count that only {metric.argument:.4%} stay below. For "
+            f"{name} is the time or count that only {100 * metric.argument:g}% stay below. For "
             f"{1e4 * metric.argument:.10g}%, write p{1e4 * metric.argument:.10g}",
             AccuracyWarning,
             stacklevel=1,

@@ -10,6 +10,8 @@ from .._errors import MethodError
 from .._laws.distribution import Time
 
 RAREST = 1e-4
+_ENDS = (RAREST, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99)
+"""A curve ends at the first of these tails that a finite time has."""
 POINTS = 400
 USER_COUNTS = 20
 
@@ -19,8 +21,11 @@ def plot(time_named: Callable[[str], Time], title: str, ax: Any, label: str | No
     for name in ("wait", "response"):
         try:
             law = time_named(name)
+            tail = next((q for q in _ENDS if law.isf(q) < np.inf), None)
+            if tail is None:
+                raise MethodError(f"nearly every {name} is infinite, so there is no tail to draw")
             # The last point is just short of where the tail of a sample falls to zero.
-            times = np.linspace(0, law.isf(RAREST) * (1 - 1e-9), POINTS)
+            times = np.linspace(0, law.isf(tail) * (1 - 1e-9), POINTS)
             curves[name] = times, law.sf(times)
         except MethodError as error:
             refusals.append(error)

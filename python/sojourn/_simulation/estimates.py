@@ -248,8 +248,8 @@ class Estimates:
         is_of_arrivals = quantity == "seen_on_arrival" or (quantity in TIMES and may_wait)
         if is_of_arrivals and order and not certain:
             # Batches that never meet fare the same in every group.
-            ratios = self.law(quantity)._sums(1) / sizes
-            strays = np.abs(ratios - np.median(ratios))
+            ratios = self.law(quantity)._sums(1) / np.maximum(sizes, 1e-300)
+            strays = np.abs(ratios - np.median(ratios[sizes > 0])) * (sizes > 0)
             seen = min(seen, groups.sightings(strays * (strays > _ROUNDING * ratios)))
         if seen == 0 and certain:
             return value, value

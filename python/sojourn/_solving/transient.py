@@ -52,7 +52,9 @@ def transient(
     for name in options.keys() - set(OPTIONS):
         raise ModelError(unknown("option of transient", name, OPTIONS))
     if until is None and not model._schedules:
-        raise ModelError("this model has no schedule, so give the last time of interest as until")
+        raise ModelError(
+            "this model has no schedule, so give the last time of interest as until= (--until)"
+        )
     until = max(s._span for s in model._schedules) if until is None else checks.time("until", until)
     given = {name: value for name, value in options.items() if value is not None}
     arguments = {"model": model, "until": until, "start": start, "method": method, **given}

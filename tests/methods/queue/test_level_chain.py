@@ -296,7 +296,7 @@ def test_a_projection_agrees_with_the_whole_chain(service, servers, load):
         (sj.Erlang(k=5, mean=1), 7, 0.9),
         (
             sj.Mixture(probs=[0.7, 0.3], laws=[sj.Erlang(k=2, mean=0.4), sj.Erlang(k=2, mean=2.4)]),
-            16,
+            12,
             0.5,
         ),
     ],

@@ -8,6 +8,7 @@ from ..._errors import ModelError, unknown
 from ..._laws import checks
 from ..._laws.schedule import Schedule
 from ..._logs.trace import Trace
+from ..._logs.wording import spelt
 from .forecast import MAX_INTERVALS, Forecast, read_forecast
 
 _OPTIONS = ("volume", "time", "date_order", "decimal", "separator", "encoding", "sheet", "drop_bad")
@@ -41,7 +42,9 @@ def of_forecast(forecast: Forecast) -> Schedule:
 
 def of_trace(trace: Trace, interval: Any) -> Schedule:
     if interval is None:
-        raise ModelError("give the length of the steps in which to count a log, as interval='5min'")
+        raise ModelError(
+            f"give the length of the steps in which to count a log, as {spelt('interval', '5min')}"
+        )
     step, times = checks.time("interval", interval), trace.times - trace.times[0]
     if not 0 < times[-1] <= MAX_INTERVALS * step:
         raise ModelError(

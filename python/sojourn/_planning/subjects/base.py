@@ -11,6 +11,7 @@ from ..._laws.arrivals import Arrivals, Batch, Poisson, arrival_rate, gap_cycle
 from ..._laws.law import Law
 from ..._laws.moments import Moments
 from ..._laws.schedule import Schedule
+from ..._models.facility import Facility
 from ..._models.model import Model
 from ..._models.places import split_place
 from ..._results.metrics import Metric
@@ -161,6 +162,8 @@ def rate_among(values: Mapping[str, Any], name: str) -> float | None:
 def at_rate(arrivals: Arrivals, rate: float) -> Arrivals:
     if isinstance(arrivals, Poisson):
         given = arrivals.rate
+        if not arrival_rate(arrivals):
+            raise ModelError("nobody ever arrives, so there is no arrival rate to vary")
         return Poisson(
             rate=given._times(rate / given._mean) if isinstance(given, Schedule) else rate
         )
@@ -175,14 +178,21 @@ def with_places(vary: str, value: float, capacity: int | None) -> tuple[dict[str
     return {vary: value, "capacity": value}, [note]
 
 
-def capacity_span(servers: int) -> Span:
-    return Span(servers, servers, MOST, 4)
+def capacity_span(facility: Facility) -> Span:
+    if facility.servers == math.inf:
+        raise ModelError("capacity cannot vary with unlimited servers, which have a place each")
+    return Span(facility.servers, facility.servers, MOST, 4)
 
 
 def server_span(offered: float, most: int = MOST) -> Span:
     """The margin that a target needs grows as the square root of the offered load."""
     step = math.ceil(math.sqrt(offered) / 4) or 1
     return Span(1, min(math.floor(offered) + step, most), MOST, min(step, most))
+
+
+def full_work_rate(facility: Facility) -> float:
+    """Unlimited servers have no full load, so a thousand stand in for them."""
+    return facility.full_rate if facility.servers < math.inf else 1000.0
 
 
 def full_arrival_rate(demand: float) -> float:

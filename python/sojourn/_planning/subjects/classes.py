@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, Self
 
+from ..._errors import ModelError
 from ..._models.classes import MultiClass
 from ..._models.facility import Stream
 from ..._models.places import split_place
@@ -20,7 +21,10 @@ class ClassesSubject(base.ModelSubject[MultiClass]):
 
     def _streams(self, vary: str) -> list[Stream]:
         place = split_place(vary)[0]
-        return [each for each in self.model._streams if place is None or each.name == place.key]
+        own = [s for s in self.model._streams if s.rate and (place is None or s.name == place.key)]
+        if not own:
+            raise ModelError(f"{vary} cannot vary, since nobody ever arrives there")
+        return own
 
     def changed(self, values: Mapping[str, Any]) -> Self:
         classes = dict(self.model.classes)
@@ -44,15 +48,16 @@ class ClassesSubject(base.ModelSubject[MultiClass]):
 
     def count_span(self, vary: str) -> Span:
         if vary == "capacity":
-            return base.capacity_span(self.model.servers)
+            return base.capacity_span(self.model._facility)
         return base.server_span(sum(stream.work for stream in self.model._streams))
 
     def full_rate(self, vary: str) -> float:
         streams = self._streams(vary)
         rate, work = sum(each.rate for each in streams), sum(each.work for each in streams)
+        full = base.full_work_rate(self.model._facility)
         if base.quantity_of(vary) == "service_rate":
-            return rate / self.model.servers
-        return base.full_arrival_rate(work / rate / self.model.servers)
+            return rate / full
+        return base.full_arrival_rate(work / rate / full)
 
     @property
     def leaks(self) -> bool:

@@ -6,30 +6,55 @@ from typing import Any, Self
 from ..._errors import ModelError
 from ..._laws import checks
 from ..._laws.law import Law
-from ..._models.fork_join import ForkJoin
+from ..._models.fork_join import Branch, ForkJoin
+from ..._models.places import split_place
+from ..._models.station import Station
 from ..._results.metrics import Metric
 from ..search import Span
 from . import base
 from .base import Ideal
 
 
+def _as_station(branch: Branch) -> Station:
+    return branch if isinstance(branch, Station) else Station(branch)
+
+
+def _changed(branch: Branch, quantity: str, value: Any) -> Branch:
+    station = _as_station(branch)
+    if quantity == "servers":
+        return station._replace(servers=checks.whole(quantity, value))
+    service = station.service._scaled(
+        1 / (station.service._mean * checks.positive(quantity, value))
+    )
+    return station._replace(service=service) if station is branch else service
+
+
 class ForkJoinSubject(base.ModelSubject[ForkJoin]):
     def variables(self) -> list[str]:
-        delays = (f"branches[{number}].delay" for number in range(len(self.model.branches)))
-        return [*base.VARIABLES, "wait_for", "delay", *delays]
+        own = [
+            f"branches[{number}].{name}"
+            for number, branch in enumerate(self.model.branches)
+            for name in ("delay", "servers", "service_rate")
+            if isinstance(branch, Law | Station)
+        ]
+        return [*base.VARIABLES, "wait_for", "delay", *own]
 
     def require_variable(self, name: object) -> None:
         super().require_variable(name)
-        if name in base.WHOLE:
+        are_stations = all(isinstance(branch, Station) for branch in self.model.branches)
+        if name == "capacity" or (name == "servers" and not are_stations):
             raise ModelError(
                 f"{name} cannot vary in a fork-join system, whose queues have one server and "
                 "unlimited room; vary arrival_rate or service_rate"
+                + ", or make every branch a Station"
+                * (name == "servers")
             )
         if name == "service_rate":
             checks.positive("the mean service time", self._equal_branches()[0]._mean)
 
     def _equal_branches(self) -> list[Law]:
-        laws = [branch for branch in self.model.branches if isinstance(branch, Law)]
+        branches = self.model.branches
+        laws = [_as_station(each).service for each in branches if isinstance(each, Law | Station)]
         means = [law._mean for law in laws]
         if len(laws) < len(self.model.branches) or max(means) > min(means) * (1 + 1e-12):
             raise ModelError(
@@ -42,14 +67,24 @@ class ForkJoinSubject(base.ModelSubject[ForkJoin]):
         changes: dict[str, Any] = {}
         if rate := base.rate_among(values, "arrival_rate"):
             changes["arrivals"] = base.at_rate(self.model.arrivals, rate)
-        if rate := base.rate_among(values, "service_rate"):
-            laws = self._equal_branches()
-            changes["branches"] = [law._scaled(1 / (laws[0]._mean * rate)) for law in laws]
+        branches = changes["branches"] = list(self.model.branches)
+        for vary, value in values.items():
+            for number in self._branches_of(vary):
+                branches[number] = _changed(branches[number], base.quantity_of(vary), value)
         if "wait_for" in values:
             changes["wait_for"] = values["wait_for"]
         if any(base.quantity_of(name) == "delay" for name in values):
             changes["delays"] = self._delays(values)
         return type(self)(self.model._replace(**changes))
+
+    def _branches_of(self, vary: str) -> range:
+        """Those whose servers or service this name changes."""
+        place, quantity = split_place(vary)
+        if quantity not in ("servers", "service_rate"):
+            return range(0)
+        if place is None:
+            return range(len(self.model.branches))
+        return range(int(place.key or 0), int(place.key or 0) + 1)
 
     def _delays(self, values: Mapping[str, Any]) -> list[Any]:
         """A bare "delay" is that of the siblings with one, or else of those past the quorum."""
@@ -65,17 +100,25 @@ class ForkJoinSubject(base.ModelSubject[ForkJoin]):
         return [values.get(f"branches[{n}].delay", delay) for n, delay in enumerate(usual)]
 
     def count_span(self, vary: str) -> Span:
-        raise ModelError(f"{vary} is no capacity to be sized; sweep it")
+        if not (numbers := self._branches_of(vary)):
+            raise ModelError(f"{vary} is no capacity to be sized; sweep it")
+        means = (_as_station(self.model.branches[number]).service._mean for number in numbers)
+        return base.server_span(self.model._rate * max(means))
 
     def full_rate(self, vary: str) -> float:
         fork = self.model
         if base.quantity_of(vary) == "delay":
             raise ModelError(f"{vary} is no capacity to be sized; sweep it")
         if vary == "arrival_rate":
-            return base.full_arrival_rate(max(station.demand for station in fork._stations))
+            works = (
+                n.visits * n.service._mean / base.full_work_rate(n.facility) for n in fork._stations
+            )
+            return base.full_arrival_rate(max(works))
         # The shared queue keeps its rate, and no speed of the branches can relieve it.
-        self.changed({vary: 2 * fork._rate}).model._require_stable()
-        return fork._rate
+        pools = (_as_station(fork.branches[number])._facility for number in self._branches_of(vary))
+        full = fork._rate / min(map(base.full_work_rate, pools))
+        self.changed({vary: 2 * full}).model._require_stable()
+        return full
 
     def ideals(self, vary: str, metric: Metric) -> Iterator[Ideal]:
         # Only a wait that is independent of the service is sure to add to its variance.
@@ -83,7 +126,7 @@ class ForkJoinSubject(base.ModelSubject[ForkJoin]):
         if (
             is_full_join
             and metric.quantity == "response"
-            and vary != "service_rate"
+            and base.quantity_of(vary) != "service_rate"
             and metric.figure != "std"
         ):
             for part in self.model._places.values():

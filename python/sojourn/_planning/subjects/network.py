@@ -24,7 +24,7 @@ class NetworkSubject(base.ModelSubject[Network]):
         return {
             name: station._facility.servers_for(self._work(name)) if is_open else 1
             for name, station in self.model.stations.items()
-            if station.servers < math.inf
+            if station._facility.servers < math.inf
         }
 
     def _work(self, name: object) -> float:
@@ -65,7 +65,7 @@ class NetworkSubject(base.ModelSubject[Network]):
             return (
                 self._work(place.key)
                 / station.service._mean
-                / min(station._facility.full_rate, 1e6)
+                / base.full_work_rate(station._facility)
             )
         if model._bottleneck[1] == math.inf:
             raise ModelError(f"{vary} bounds nothing here: every station has unlimited servers")

@@ -38,7 +38,7 @@ class QueueSubject(base.ModelSubject[Queue]):
     def count_span(self, vary: str) -> Span:
         queue = self.model
         if vary == "capacity":
-            return base.capacity_span(int(queue._facility.servers))
+            return base.capacity_span(queue._facility)
         offered = queue._rate * queue.service._mean
         if offered == math.inf:
             queue._require_stable()
@@ -47,13 +47,7 @@ class QueueSubject(base.ModelSubject[Queue]):
         return base.server_span(offered)
 
     def full_rate(self, vary: str) -> float:
-        queue = self.model
-        # Unlimited servers have no full load, and a million stand in for them.
-        full = (
-            min(queue._facility.full_rate, 1e6)
-            if queue.servers == math.inf
-            else queue._facility.full_rate
-        )
+        queue, full = self.model, base.full_work_rate(self.model._facility)
         if vary == "service_rate":
             return queue._rate / full
         return base.full_arrival_rate(queue.service._mean / full)

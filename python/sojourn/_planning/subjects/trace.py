@@ -13,6 +13,7 @@ from ..._laws.law import Law
 from ..._logs.coarse import stamp_step
 from ..._logs.replaying import replay_as_told, warn_of_misreading
 from ..._logs.trace import Observation, Trace
+from ..._models.facility import Facility
 from ..._results.metrics import Metric
 from ..._results.result import Result
 from ..._types import lazy
@@ -102,7 +103,7 @@ class TraceSubject(base.Subject):
 
     def count_span(self, vary: str) -> Span:
         if vary == "capacity":
-            return base.capacity_span(self.servers)
+            return base.capacity_span(Facility(self.servers))
         return base.server_span(self.rate * self.service._mean, most=len(self.trace))
 
     def full_rate(self, vary: str) -> float:

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from ..._errors import MethodError
-from ..._laws.schedule import common_period
+from ..._laws.schedule import common_period, edges_of
 from ..._models.model import Model
 from ..._results.result import Result
 from ..._results.stored import Origin
@@ -16,6 +16,8 @@ _RELAXATIONS = 12
 _WATCHED = 4
 """In warm-ups."""
 _FEWEST_REPLICATIONS = 8
+_MOST_STEPS = 1000
+"""Of the schedules, for each customer."""
 _LONGEST_WARM_UP = 1e7
 """In customers."""
 
@@ -26,6 +28,10 @@ def simulate_cycle(model: Model, customers: int | None, **options: Any) -> Resul
     period, steady = common_period(model._schedules), ThroughTime(model).steady
     if not steady.rate:
         raise MethodError("nobody ever arrives, so a simulation has nothing to observe")
+    if len(edges_of(model._schedules, period)) > _MOST_STEPS * steady.rate * period:
+        raise MethodError(
+            f"only {steady.rate * period:.2g} customers arrive in a cycle, too few to simulate"
+        )
     forgetting = _RELAXATIONS * max(steady._relaxation(), steady.memory)
     if forgetting > _LONGEST_WARM_UP:
         raise MethodError(

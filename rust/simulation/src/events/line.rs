@@ -134,6 +134,11 @@ impl Line {
             Store::Stack(tickets) | Store::Urn(tickets, _) => tickets.retain(|&t| jobs.holds(t)),
             Store::ByWork(heap) => heap.retain(|entry| jobs.holds(entry.0.2)),
         }
-        self.entries = waiting;
+        // Those whom a shift interrupted wait too, but not here.
+        self.entries = match &self.store {
+            Store::ByPriority(lines) => lines.each.iter().map(VecDeque::len).sum(),
+            Store::Stack(tickets) | Store::Urn(tickets, _) => tickets.len(),
+            Store::ByWork(heap) => heap.len(),
+        };
     }
 }

@@ -8,6 +8,9 @@ use sojourn_numerics::schedule::{Schedule, has_reached};
 
 use super::{Grid, Sampler, Seed, Variates};
 
+/// Past so many, a time no longer tells where in its cycle it falls.
+const MOST_CYCLES: f64 = 1e9;
+
 pub enum Process {
     Renewal(Sampler),
     /// Gaps from each law in turn.
@@ -69,7 +72,17 @@ impl State {
 
 /// When so many arrivals are expected since `time`; infinite if never.
 fn after_arrivals(rate: &Schedule, mut time: f64, mut expected: f64) -> f64 {
-    loop {
+    for passed in 1.. {
+        // After one whole cycle without an arrival, further ones are passed at a stroke.
+        if rate.repeats && passed == rate.values.len() + 2 {
+            let period = rate.ends[rate.ends.len() - 1];
+            let in_cycle = rate.integral(0.0, period);
+            let cycles = (expected / in_cycle).floor();
+            (expected, time) = (expected - cycles * in_cycle, time + cycles * period);
+            if time > MOST_CYCLES * period {
+                return time;
+            }
+        }
         let step = rate.step_at(time);
         if step.value * (step.end - time) > expected {
             return time + expected / step.value;
@@ -79,6 +92,7 @@ fn after_arrivals(rate: &Schedule, mut time: f64, mut expected: f64) -> f64 {
         }
         (expected, time) = (expected - step.value * (step.end - time), step.end);
     }
+    unreachable!("the steps are counted without end")
 }
 
 impl Arrivals {

@@ -8,6 +8,7 @@ import numpy as np
 from ...._errors import ConvergenceError
 from ...._laws.atoms import common_step
 from ...._laws.law import Law
+from ...._results.ladder import inverted_tail
 from .heights import Heights
 
 FIRST_CELLS = 2**12
@@ -43,6 +44,22 @@ def _tail_change(fine: Heights, coarse: Heights, first_cell: int = 8) -> float:
     changes = np.abs(first - second)[watched] / first[watched]
     # What stands out at one point alone is a kink.
     return float(np.minimum(changes[1:], changes[:-1]).max(initial=0.0))
+
+
+def _corner_error(ladder: Heights) -> float:
+    """What the wait's table loses where it runs straight across a corner."""
+    tails = ladder.near_tail.sf((np.arange(ladder.near.size // 2) + 0.5) * ladder.step)
+    tails = tails[tails > 1e-4 * ladder.prob_wait]
+    return float((np.abs(np.diff(tails, 2)) / tails[1:-1]).max(initial=0.0)) / 2
+
+
+def _inversion_error(ladder: Heights) -> float:
+    """That of the tail past the table, as seen where both can be had."""
+    end, last = ladder.near_tail.last_point
+    if last < 1e-5 * ladder.prob_wait:
+        return 0.0
+    x = end * np.array([0.9, 0.94, 0.97, 0.999])
+    return 3 * float(np.abs(inverted_tail(ladder, x)[0] / ladder.near_tail.sf(x) - 1).max())
 
 
 def refine(gaps: Law, service: Law) -> tuple[Heights, float, float]:
@@ -122,6 +139,8 @@ def _on_rounded_lattice(
         # The counts can be off by more than the wait that they come from, and small counts by as
         # much as the shortest waits.
         error = max(4 * error, 4 * _tail_change(ladder, coarse), _tail_change(ladder, coarse, 1))
+    if is_smooth and any(law._atoms()[0].any() for law in (gaps, service)):
+        error = max(error, _corner_error(ladder), _inversion_error(ladder))
     if ladder.far_mass > _FEW_FAR * ladder.waiting:
         error = max(error, _tail_change(whole, short))
     # Counts that outlast the lattice rest on a normal approximation of many gaps.
