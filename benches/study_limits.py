@@ -37,6 +37,9 @@ ring = lambda n, users: sj.Network(
 p99 = lambda c, **order: mean(sj.Queue(sj.Poisson(rate=.9 * c), M, servers=c, **order), "wait.p99")
 burst = lambda c: sj.Poisson(rate=sj.Schedule(values=[.8 * c, 1.2 * c, .8 * c], durations=10))
 spike = lambda c: sj.transient(sj.Queue(burst(c), M, servers=c), method="exact").at(20)["wait.p99"]
+desk = lambda c: mean(sj.MultiClass(
+    {name: sj.CustomerClass(sj.Poisson(rate=.5 * c / n), E(1, n), patience=E(1, n))
+     for name, n in (("a", 1), ("b", 2))}, servers=c), "classes[b].wait.p99")
 def write(*pieces):
     with open("file", "w") as file:
         for text, times in pieces:
@@ -61,7 +64,7 @@ TRIALS = [
     ("Ek/Ek/1/100, k = 1,000", "erlangs(1000, capacity=100)", "erlangs(10**5, capacity=100)"),
     ("M/H2/50,000", "many(H2, 50_000)", "many(H2, 10**7)"),
     ("M/H3/5,000", "many(H3, 5000)", "many(H3, 10**6)"),
-    ("M/E4/200", "many(E(4), 200)", "many(E(4), 10**4)"),
+    ("M/E4/2,000", "many(E(4), 2000)", "many(E(4), 10**5)"),
     ("M/E10/10", "many(E(10), 10)", "many(E(10), 20)"),
     (
         "MMPP/M/c, 2 million servers",
@@ -108,8 +111,14 @@ TRIALS = [
         "p99(10**7, discipline='random')",
     ),
     (
-        "exact quorum, 2 of 3 at load 0.6",
-        "mean(sj.ForkJoin(sj.Poisson(rate=.6), [M] * 3, wait_for=2), 'response.p99')",
+        "M/M/50 with setups",
+        "p99(50, setup=sj.Exponential(mean=2))",
+        "p99(5000, setup=sj.Exponential(mean=2))",
+    ),
+    ("two impatient classes of unequal rates on 100 servers", "desk(100)", "desk(10**4)"),
+    (
+        "exact quorum, 2 of 3 at load 0.8",
+        "mean(sj.ForkJoin(sj.Poisson(rate=.8), [M] * 3, wait_for=2), 'response.p99')",
         "mean(sj.ForkJoin(sj.Poisson(rate=.8), [M] * 9, wait_for=5), 'response.p99')",
     ),
     ("exact timeline, 10,000 servers", "spike(10**4)", "spike(10**8)"),

@@ -54,7 +54,8 @@ def _without_preemption(
     moves = sum(
         sparse.diags_array(rates) @ sparse.eye_array(len(states), k=step) for step, rates in steps
     )
-    balance = sparse.csr_array((moves - sparse.diags_array(sum(rates for _, rates in steps))).T)
+    outflow = np.sum([rates for _, rates in steps], axis=0)
+    balance = sparse.csr_array((moves - sparse.diags_array(outflow)).T)
     # The last equation follows from the others, and gives way to the sum of the probabilities.
     total = sparse.csr_array(np.full((1, len(states)), upper.rate))
     chances = spsolve(sparse.vstack([balance[:-1], total]), upper.rate * (states == states[-1]))

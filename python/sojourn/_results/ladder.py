@@ -170,7 +170,7 @@ def after_many_gaps(
     strays = middle * ((1 - c + np.sqrt(c) * nodes) ** 3 - 1)
     tails = sf(np.maximum(lead + middle + strays, 0).ravel()).reshape(strays.shape)
     if gaps is None:
-        return tails @ weights
+        return np.asarray(tails @ weights)
     with np.errstate(all="ignore"):
         hazards = np.log(tails[:, 5] / tails[:, 7]) / (strays[:, 7] - strays[:, 5])
         hazards = np.where(np.isfinite(hazards) & (hazards > 0), hazards, 0)

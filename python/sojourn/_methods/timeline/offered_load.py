@@ -126,7 +126,7 @@ class OfferedLoad(Course):
         if start == end:
             chances = poisson.pmf(np.arange(most + 1), self._loads(np.array([end]), steps))
             staying = binom.pmf(np.arange(self._start + 1), self._start, service.sf(end))
-            return Tabulated(np.convolve(chances, staying))
+            return Tabulated(np.convolve(np.asarray(chances), staying))
         length = 2 * ((most + self._start) // 2 + 1)
         z: Any = np.exp(-2j * np.pi * np.arange(length // 2 + 1) / length)
         is_weighted = by_arrivals and steps[1] @ np.diff(np.clip(steps[0], start, end)) > 0
@@ -134,7 +134,7 @@ class OfferedLoad(Course):
         def generating(times: Floats) -> Complexes:
             loads = self._loads(times, steps)
             near = z[loads.min() * (z.real - 1) > math.log(_NOISE / 100)]
-            values = np.exp(np.outer(loads, near - 1))
+            values: Complexes = np.exp(np.outer(loads, near - 1))
             if self._start:
                 values *= (1 + np.outer(service._sf(times), near - 1)) ** self._start
             return values * value_at(self._rate, times)[:, None] if is_weighted else values
