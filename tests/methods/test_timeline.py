@@ -326,3 +326,15 @@ def test_a_tail_that_never_falls_to_zero_is_drawn():
     queue = sj.Queue(sj.Poisson(rate=1), M, servers=steps([1, 0], 5))
     curve = sj.transient(queue).between(0, 5).plot().lines[0].get_xydata()
     assert np.isfinite(curve).all() and curve[-1, 1] < curve[0, 1]
+
+
+def test_a_replay_that_begins_in_the_middle_of_a_repeating_roster():
+    roster = steps([1, 0, 2], 1, True)
+    starts = sj.replay(sj.Trace([1.5, 1.5, 3.5], [0.25] * 3), servers=roster).customers["start"]
+    assert starts.tolist() == approx([2, 2, 3.5])
+
+
+@pytest.mark.parametrize("capacity", [None, 2])
+def test_a_replay_does_not_count_the_stranded_as_lost(capacity):
+    with pytest.raises(sj.ModelError, match="leaves 2 customers never served"):
+        sj.replay(sj.Trace([0, 3, 4], [1] * 3), servers=steps([1, 0], 2), capacity=capacity)

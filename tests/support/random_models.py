@@ -122,7 +122,7 @@ class Draw:
         step, load = self.choice([1, 0.1, 0.01]), self.random.uniform(0.2, 0.9)
         service, gaps = self.rounded(1, step), self.rounded(1 / load, step)
         gaps[-1] *= gap_outlier
-        while service.mean() > 0.95 * gaps.mean():
+        while service.mean() > 0.9500001 * gaps.mean():
             gaps *= 2
         return sj.Queue(sj.Empirical(samples=gaps), sj.Empirical(samples=service))
 

@@ -90,7 +90,7 @@ class Schedule(Spec):
         if self.repeat and time:
             earlier = self._ends[:first] + (self._span - time)
             is_cut = not len(earlier) or earlier[-1] < self._span * (1 - 1e-11)
-            ends = np.concatenate([ends, earlier, [self._span] * is_cut])
+            ends = np.concatenate([ends, earlier, [self._span] if is_cut else []])
             values = np.append(values, self.values[: first + is_cut])
         exact = ends * factor
         ends = np.where(np.abs(exact - np.round(exact)) < 1e-12 * exact, np.round(exact), exact)

@@ -127,9 +127,10 @@ def replay_as_told(
             f"trace is {shown(trace)}; it must be a Trace, from read_trace(path) or "
             "Trace(times, durations)"
         )
-    servers = servers if isinstance(servers, Schedule) else checks.whole("servers", servers)
     orders = (*DISCIPLINES, *PRIORITIES)
     facility, _ = checked_facility(servers, discipline, capacity, disciplines=orders)
+    if facility.servers == np.inf:
+        raise ModelError(f"a replay needs a number of servers; with {len(trace)}, nobody waits")
     servers, capacity, roster = int(facility.servers), facility.capacity, facility.roster
     if shift_end not in SHIFT_ENDS:
         raise ModelError(unknown("shift_end", shift_end, SHIFT_ENDS))

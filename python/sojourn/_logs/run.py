@@ -19,6 +19,7 @@ from .._models.facility import SHARING
 from .._results.counts import Tabulated, excess
 from .._results.deferred import DeferredTime
 from .._types import Floats, Ints, lazy
+from .wording import counted
 
 
 class Pool(NamedTuple):
@@ -53,11 +54,13 @@ class Pool(NamedTuple):
             same = np.diff(users[order]) == 0
             following[order[:-1][same]] = order[1:][same]
         times = times - times[0] if users is None else times
-        *met, _ = _core.replay_station(facility, times, durations, priorities, following, self.seed)
-        if self.roster is not None and self.capacity is None and (left := np.isinf(met[2]).sum()):
+        *met, busy = _core.replay_station(
+            facility, times, durations, priorities, following, self.seed
+        )
+        if left := int(np.isinf(busy).sum()):
             raise ModelError(
-                f"the schedule ends with no servers, and {left:,} customers are then never served. "
-                "Its last value holds for ever, so give that some servers"
+                f"the schedule ends with no servers, and leaves {counted(left, 'customer')} never "
+                "served. Its last value holds for ever, so give that some servers"
             )
         return met
 

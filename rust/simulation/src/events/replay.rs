@@ -14,7 +14,7 @@ pub struct Replayed {
     pub arrivals: Vec<f64>,
     pub waits: Vec<f64>,
     pub responses: Vec<f64>,
-    /// The time for which each held a server.
+    /// The time for which each held a server; infinite for one who was let in and never left.
     pub busy: Vec<f64>,
 }
 
@@ -63,7 +63,9 @@ pub fn replay(
             met.arrivals[n] = now;
             let priority = priorities.map_or(0, |each| each[n] as usize);
             let job = Job { trip: n, priority, arrived: now, work: durations[n], ..Job::default() };
-            station.arrive(job, f64::INFINITY, &mut Unwatched).is_none().then_some((n, now))
+            let is_admitted = station.arrive(job, f64::INFINITY, &mut Unwatched).is_some();
+            met.busy[n] = if is_admitted { f64::INFINITY } else { 0.0 };
+            (!is_admitted).then_some((n, now))
         } else if event < f64::INFINITY && (arrival.is_some() || !station.is_stuck(event)) {
             station.step(event, &mut Unwatched).map(|departure| {
                 let Job { trip: n, wait, busy, arrived, .. } = departure.job;

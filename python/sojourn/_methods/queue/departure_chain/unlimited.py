@@ -29,5 +29,6 @@ def figures(queue: Queue) -> tuple[dict[str, Any], float]:
     phases = _core.stationary(work.stream.generator)
     missed = float(np.abs(work.busy + work.empty - phases).sum()) / queue._load
     rounding = (work.error + law_error(queue.service)) * (30 + 10 / (1 - queue._load))
-    inversion = 1e-10 / (1 - queue._load) + min(work.cancellation, MOST_CANCELLATION)
+    # Each further moment loses as much again.
+    inversion = 3e-10 / (1 - queue._load) + min(work.cancellation, MOST_CANCELLATION)
     return figures, rounding + 10 * missed + inversion

@@ -56,7 +56,7 @@ def _corner_error(ladder: Heights) -> float:
 def _inversion_error(ladder: Heights) -> float:
     """That of the tail past the table, as seen where both can be had."""
     end, last = ladder.near_tail.last_point
-    if last < 1e-5 * ladder.prob_wait:
+    if last <= 1e-5 * ladder.prob_wait:
         return 0.0
     x = end * np.array([0.9, 0.94, 0.97, 0.999])
     return 3 * float(np.abs(inverted_tail(ladder, x)[0] / ladder.near_tail.sf(x) - 1).max())
