@@ -217,6 +217,7 @@ class LongCount(Count):
         near = binomial(np.arange(size), n - 1) @ self._tails
         octaves = far @ weights * math.log(2) / 2
         # Under a power tail they shrink geometrically, and perhaps too slowly to be followed.
-        octaves = octaves[: max(np.count_nonzero(tails[:, 0] > 1e-24 * tails[0, 0]), 2)]
+        faintest = min(1e-14 * tails[0, 0], 1e-24 * self._tails[0])
+        octaves = octaves[: max(np.count_nonzero(tails[:, 0] > faintest), 2)]
         ratio = min(octaves[-1] / octaves[-2], 1 - 1e-12) if octaves[-2] > 0 else 0.0
         return float(near + octaves.sum() + octaves[-1] * ratio / (1 - ratio))
