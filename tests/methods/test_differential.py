@@ -14,7 +14,7 @@ KEPT += [(1594, "awkward MAP/G/1"), (1920, "awkward GI/M/c"), (1957, "MAP/G/1")]
 KEPT += [(3196, "M/PH/many"), (3570, "awkward GI/M/c"), (3646, "M/PH/many"), (4096, "M/PH/many")]
 KEPT += [(8675, "PH/PH/1"), (10775, "PH/PH/1"), (14600, "PH/PH/1"), (30175, "PH/PH/1")]
 KEPT += [(19100, "PH/PH/1"), (20093, "awkward M/G/1"), (20768, "awkward M/G/1")]
-KEPT += [(40077, "GI/G/1"), (40732, "MAP/G/1")]
+KEPT += [(40077, "GI/G/1"), (40732, "MAP/G/1"), (50551, "M/G/1")]
 SELDOM_EXACT = ("two moments", "network", "anything")
 
 

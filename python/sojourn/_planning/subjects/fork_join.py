@@ -23,9 +23,8 @@ def _changed(branch: Branch, quantity: str, value: Any) -> Branch:
     station = _as_station(branch)
     if quantity == "servers":
         return station._replace(servers=checks.whole(quantity, value))
-    service = station.service._scaled(
-        1 / (station.service._mean * checks.positive(quantity, value))
-    )
+    mean = 1 / checks.positive(quantity, value)
+    service = station.service._scaled(mean / station.service._mean)
     return station._replace(service=service) if station is branch else service
 
 
@@ -43,11 +42,10 @@ class ForkJoinSubject(base.ModelSubject[ForkJoin]):
         super().require_variable(name)
         are_stations = all(isinstance(branch, Station) for branch in self.model.branches)
         if name == "capacity" or (name == "servers" and not are_stations):
+            otherwise = ", or make every branch a Station" if name == "servers" else ""
             raise ModelError(
                 f"{name} cannot vary in a fork-join system, whose queues have one server and "
-                "unlimited room; vary arrival_rate or service_rate"
-                + ", or make every branch a Station"
-                * (name == "servers")
+                f"unlimited room; vary arrival_rate or service_rate{otherwise}"
             )
         if name == "service_rate":
             checks.positive("the mean service time", self._equal_branches()[0]._mean)

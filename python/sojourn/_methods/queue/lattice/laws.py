@@ -149,5 +149,8 @@ class Counts:
             return LongCount(sound, far, self._wait)
         # The tail reached the lattice's noise, so it is light, and geometric from here on.
         ratio = min(float(tails[sound.size] / sound[-1]), 1 - 1e-9)
+        if self._ladder.far_mass > 0:
+            # However faint a heavy tail is, it can make a moment infinite.
+            return LongCount(sound, partial(np.power, ratio), self._wait)
         pmf = -np.diff(np.concatenate([[1.0], sound, [ratio * sound[-1]]]))
         return Tabulated(pmf, ratio)
