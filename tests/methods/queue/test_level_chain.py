@@ -314,3 +314,14 @@ def test_a_projection_is_within_its_error_of_the_elimination(service, servers, l
     assert projected.error >= 1e-9, "some terms were left out"
     for name in ("prob_wait", "wait.mean", "wait.std", "response.sf(4)", "in_system.std"):
         assert projected[name] == approx(whole[name], rel=projected.error + whole.error)
+
+
+@pytest.mark.parametrize("phases", [3, 4, 5])
+@pytest.mark.parametrize("servers", [15, 20, 30])
+@pytest.mark.parametrize("erlangs", [1.5e-5, 1e-3])
+def test_the_far_tail_of_an_almost_idle_pool_is_that_of_the_service(phases, servers, erlangs):
+    queue = sj.Queue(sj.Poisson(rate=erlangs), sj.Erlang(k=phases, mean=1), servers=servers)
+    result = sj.solve(queue, "level-chain")
+    times = np.array([1.0, 4.0])
+    assert_allclose(result.response.sf(times), stats.gamma(phases).sf(phases * times), rtol=1e-7)
+    assert np.all(result.wait.sf([1.0, 30.0, 1e3]) <= result["prob_wait"])

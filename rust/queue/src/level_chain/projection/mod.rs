@@ -251,7 +251,7 @@ fn until_settled(x: &mut Vec<f64>, step: &Matrix, mut each: impl FnMut(&[f64], f
         let before = x.clone();
         let (mass, change) = match advance(x, step) {
             // The dropped terms can outweigh a remainder this small.
-            Err(_) if left < 1e-12 => return Ok(()),
+            Err(_) | Ok((1.0.., _)) if left < 1e-12 => return Ok(()),
             found => found?,
         };
         each(&before, mass);
@@ -295,6 +295,6 @@ impl Projected {
             stages.pmf.push(left * ending.max(0.0));
             (stages.ratio, left) = (mass, left * mass);
         })?;
-        Ok(stages)
+        if stages.ratio < 1.0 { Ok(stages) } else { Err(unsettled()) }
     }
 }
