@@ -55,6 +55,14 @@ class Wait(Time):
             values[far] = self._far.sf(x, self._last)
         return values
 
+    def _isf(self, q: Floats) -> Floats:
+        if np.any(q <= self._last * (1 + 1e-9)):
+            return super()._isf(q)
+        # A search overshoots, and would build the far tail for nothing.
+        return self._crossings(
+            lambda x: np.where(x < self._end, self._near._sf(x), self._last), q, -1
+        )
+
     def _pdf(self, x: Floats) -> Floats:
         if self._ladder.is_exact:
             return np.zeros_like(x)
