@@ -325,3 +325,9 @@ def test_the_far_tail_of_an_almost_idle_pool_is_that_of_the_service(phases, serv
     times = np.array([1.0, 4.0])
     assert_allclose(result.response.sf(times), stats.gamma(phases).sf(phases * times), rtol=1e-7)
     assert np.all(result.wait.sf([1.0, 30.0, 1e3]) <= result["prob_wait"])
+
+
+def test_two_phases_on_tens_of_thousands_of_servers_give_the_count_of_unlimited_ones():
+    queue = sj.Queue(sj.Poisson(rate=27_000), sj.HyperExponential(mean=1, scv=4), servers=30_000)
+    result = sj.solve(queue, "level-chain")
+    assert result.in_system.sf(27_400) == approx(stats.poisson(27_000).sf(27_400), rel=1e-7)

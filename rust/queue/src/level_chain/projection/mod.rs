@@ -33,6 +33,7 @@ use sojourn_numerics::interrupt;
 use super::{Counts, Ladder, Queued, Stages, Steady, ordered};
 
 const FIRST_TERMS: usize = 20;
+const FIRST_DEGREE: usize = 5;
 /// Fits to measured runs. A term is taken to shrink by `FALL` with each power of the main axis, and
 /// with that of another by this power of its share of the spread as well.
 const FALL: f64 = 0.3;
@@ -54,7 +55,7 @@ pub fn project(rate: f64, law: &PhaseType, servers: usize, most_terms: usize) ->
     let (server, falls) = principal_axes(rate, server, servers, most_terms)?;
     let (mut known, mut sizes) = (Basis::constant(server.start.len()), vec![1.0]);
     let (mut last, mut last_change) = (None::<Solution>, 0.0);
-    for count in term_counts(FIRST_TERMS, most_terms) {
+    for count in term_counts(first_terms(server.start.len()), most_terms) {
         let basis = known.grown(&sizes, &falls, count, servers);
         let is_complete = basis.len() < count;
         let found = match solve(rate, &server, &basis, servers) {
@@ -85,6 +86,11 @@ pub fn project(rate: f64, law: &PhaseType, servers: usize, most_terms: usize) ->
     Err(too_many(most_terms))
 }
 
+/// With two phases each term is a degree, and high degrees lose digits over many servers.
+fn first_terms(phases: usize) -> usize {
+    if phases == 2 { FIRST_DEGREE + 1 } else { FIRST_TERMS }
+}
+
 fn term_counts(first: usize, most: usize) -> impl Iterator<Item = usize> {
     std::iter::successors(Some(first), |count| Some(count + count / 2))
         .take_while(move |&n| n <= most)
@@ -104,7 +110,7 @@ fn principal_axes(
     let phases = server.start.len();
     let (constant, alike) = (Basis::constant(phases), vec![FALL; phases - 1]);
     // So many are of the second degree at most.
-    for count in term_counts((phases * (phases + 1) / 2).max(FIRST_TERMS), most_terms) {
+    for count in term_counts((phases * (phases + 1) / 2).max(first_terms(phases)), most_terms) {
         let basis = constant.grown(&[1.0], &alike, count, servers);
         let shapes = match solve(rate, &server, &basis, servers) {
             Err(Error::Convergence(_)) if basis.len() == count => continue,
