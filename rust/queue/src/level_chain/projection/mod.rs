@@ -118,7 +118,8 @@ fn principal_axes(
         };
         let eigen =
             basis.spread(&shapes).self_adjoint_eigen(Side::Lower).map_err(|_| unsettled())?;
-        let share = |i: usize| (eigen.S()[i] / eigen.S()[phases - 2]).max(1e-15).min(1.0);
+        let widest = eigen.S()[phases - 2].max(f64::MIN_POSITIVE);
+        let share = |i: usize| (eigen.S()[i] / widest).clamp(1e-15, 1.0);
         let falls = (0..phases - 1).map(|i| FALL * share(i).powf(FALL_POWER)).collect();
         return Ok((server.turned(&eigen.U().to_owned()), falls));
     }
