@@ -20,6 +20,8 @@ from .._laws.law import Law
 from .._types import Complexes, Floats, lazy
 
 _RIPPLE, _MOST_POINTS = 2e-6, 150
+_DECAY_SHARE = 0.98
+"""The share of the tail's true rate of decay that a ladder's `decay` is."""
 
 
 class Ladder:
@@ -66,7 +68,7 @@ class Ladder:
             return math.log(growth.real / self.idle + 1e-300) if is_valid else math.nan
 
         rate = _core.decay_rate(excess, self.idle / self.service._mean, 1e-12)
-        return 0.98 * rate if rate < math.inf else 0.0
+        return _DECAY_SHARE * rate if rate < math.inf else 0.0
 
 
 def notes_on(mean_wait: float) -> list[str]:
@@ -92,7 +94,7 @@ def _two_octaves(ladder: Ladder, start: float, may_ripple: bool) -> tuple[Floats
     while may_ripple and len(x) < _MOST_POINTS:
         watched = np.logical_and.accumulate(tails > _RIPPLE * ladder.waiting)
         # A cubic is off by 3/128 of the fourth difference.
-        bends = np.diff(np.log(tails[watched]) + ladder.decay / 0.98 * x[watched], 4)
+        bends = np.diff(np.log(tails[watched]) + ladder.decay / _DECAY_SHARE * x[watched], 4)
         if np.abs(bends).max(initial=0) * 3 / 128 < _RIPPLE:
             break
         between = x * 2 ** (1 / len(x))
@@ -110,7 +112,7 @@ class FarTail:
     def __init__(self, ladder: Ladder, start: float) -> None:
         from scipy.interpolate import CubicSpline
 
-        self._service, self._decay = ladder.service, ladder.decay / 0.98
+        self._service, self._decay = ladder.service, ladder.decay / _DECAY_SHARE
         self._slack = ladder.slack
         x, tails = np.empty(0), np.empty(0)
         for octave in range(0, 200, 2):
