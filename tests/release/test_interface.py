@@ -1,4 +1,4 @@
-"""A program or a file that was written for the release still works."""
+"""A program or a file that was written for any release still works."""
 
 import base64
 import inspect
@@ -15,16 +15,35 @@ import sojourn as sj
 from support import specimens
 from support.approx import approx
 
-FOLDER = Path(__file__).parent / "5f2f8ec"
-RELEASED = json.loads((FOLDER / "interface.json").read_text())
-COMMANDS = {command["arguments"][0]: command for command in RELEASED["commands"]}
+TESTS = Path(__file__).parent.parent
+RELEASES = {
+    path.parent.name: json.loads(path.read_text())
+    for path in sorted(TESTS.glob("release/*/interface.json"))
+}
 Parameter = inspect.Parameter
 
 
-@pytest.mark.parametrize("name", RELEASED["signatures"])
-def test_every_call_still_binds(name):
+def named(part):
+    """The names in a part of each release's interface, with what the release offered."""
+    return [
+        pytest.param(name, offered, id=f"{release}-{name}")
+        for release, interface in RELEASES.items()
+        for name, offered in interface[part].items()
+    ]
+
+
+def listed(part):
+    return [
+        pytest.param(entry, id=f"{release}-{number}")
+        for release, interface in RELEASES.items()
+        for number, entry in enumerate(interface[part])
+    ]
+
+
+@pytest.mark.parametrize(("name", "before"), named("signatures"))
+def test_every_call_still_binds(name, before):
     assert name in sj.__all__
-    thing, before = getattr(sj, name), RELEASED["signatures"][name]
+    thing = getattr(sj, name)
     if not before:
         assert issubclass(thing, Warning if name.endswith("Warning") else sj.SojournError)
         return
@@ -45,6 +64,8 @@ def test_every_call_still_binds(name):
 def returned():
     queue = specimens.SOLVED["birth-death"]
     result = sj.solve(queue)
+    network, classes = specimens.SOLVED["product-form"], specimens.SOLVED["busy-period"]
+    tide = specimens.SOLVED["uniformization"]
     makers = {"size": "sizing", "fit": "fitted distribution", "bounds": "bounds", "trace": "trace"}
     return {name: specimens.OTHERS[maker]() for name, maker in makers.items()} | {
         "solve": result,
@@ -52,19 +73,29 @@ def returned():
         "count": result.in_system,
         "replay": specimens.RESULTS["replay"](),
         "queue": queue,
+        "station": network.stations["a"],
+        "class": classes.classes["a"],
+        "network": network,
+        "classes": classes,
+        "network result": sj.solve(network),
+        "classes result": sj.solve(classes),
+        "timeline": sj.transient(tide),
+        "schedule": sj.Schedule(values=[1, 2], durations=1),
+        "analysis": sj.analyze(specimens.trace(), servers=2),
     }
 
 
-@pytest.mark.parametrize("name", RELEASED["attributes"])
-def test_every_attribute_is_still_there(name):
-    assert set(RELEASED["attributes"][name]) <= set(dir(returned()[name]))
+@pytest.mark.parametrize(("name", "attributes"), named("attributes"))
+def test_every_attribute_is_still_there(name, attributes):
+    assert set(attributes) <= set(dir(returned()[name]))
 
 
 def keys(value, path=""):
+    """Every path, a table's own too: a key that was null may now hold one."""
     if isinstance(value, dict):
-        return {key for name, item in value.items() for key in keys(item, f"{path}/{name}")}
+        return {path}.union(*(keys(item, f"{path}/{name}") for name, item in value.items()))
     if isinstance(value, list):
-        return {key for item in value for key in keys(item, f"{path}[]")}
+        return {path}.union(*(keys(item, f"{path}[]") for item in value))
     return {path}
 
 
@@ -79,25 +110,33 @@ def jmeter_log(folder):
     return path
 
 
-@pytest.mark.parametrize("name", COMMANDS)
-def test_every_flag_is_still_offered(name, cli, monkeypatch):
+def copy_of(file, folder):
+    """The tests' own copy of a file that a release's command read."""
+    name = Path(file).name
+    if name == "HTMLReportTestFile.csv":
+        return jmeter_log(folder)
+    return next(TESTS.glob(f"*/**/{name}*"))
+
+
+@pytest.mark.parametrize("command", listed("commands"))
+def test_every_flag_is_still_offered(command, cli, monkeypatch):
     monkeypatch.setenv("COLUMNS", "200")
-    code, text, _ = cli(name, "--help")
+    code, text, _ = cli(command["arguments"][0], "--help")
     assert code == 0
-    assert set(COMMANDS[name]["flags"]) <= set(re.findall(r"--[a-z][a-z-]*", text))
+    assert set(command["flags"]) <= set(re.findall(r"--[a-z][a-z-]*", text))
 
 
-@pytest.mark.parametrize("name", COMMANDS)
-def test_every_json_key_is_still_written(name, cli, tmp_path):
-    arguments = list(COMMANDS[name]["arguments"])
-    if name in ("analyze", "staff"):
-        arguments[1] = jmeter_log(tmp_path) if name == "analyze" else FOLDER / "forecast.csv"
+@pytest.mark.parametrize("command", listed("commands"))
+def test_every_json_key_is_still_written(command, cli, tmp_path):
+    arguments = list(command["arguments"])
+    if arguments[0] in ("analyze", "staff"):
+        arguments[1] = copy_of(arguments[1], tmp_path)
     code, text, errors = cli(*arguments)
     assert code == 0, errors
-    assert set(COMMANDS[name]["keys"]) - keys(json.loads(text)) == set()
+    assert set(command["keys"]) - keys(json.loads(text)) == set()
 
 
-@pytest.mark.parametrize("stored", RELEASED["stored"], ids=lambda stored: stored["method"])
+@pytest.mark.parametrize("stored", listed("stored"))
 def test_a_stored_model_opens_and_gives_its_answer(stored, tmp_path):
     path = tmp_path / "model.json"
     path.write_text(json.dumps(stored["model"]))

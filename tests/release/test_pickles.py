@@ -40,8 +40,8 @@ STABLE = {
 
 
 @cache
-def recorded(name):
-    return pickle.loads(lzma.decompress((FOLDER / f"{name}.pickle.xz").read_bytes()))
+def recorded(name, release=FOLDER.name):
+    return pickle.loads(lzma.decompress((FOLDER.parent / release / f"{name}.pickle.xz").read_bytes()))
 
 
 def names_in(data):
@@ -56,12 +56,20 @@ def names_in(data):
     return {name for name in names if name.startswith("sojourn")}
 
 
-def test_the_first_pickles_of_the_release_open():
-    kept = recorded("results")
+@pytest.mark.parametrize("release", ["5f2f8ec", "38e497f"])
+def test_the_pickles_that_a_release_wrote_open(release):
+    kept = recorded("results", release)
     assert len(pickle.loads(kept["trace"])) > 1
-    assert len(kept["results"]) == 25
+    assert len(kept["results"]) >= 25
     for data, mean in kept["results"]:
         assert pickle.loads(data).response.mean() == approx(mean, rel=1e-12, abs=0)
+
+
+def test_the_timelines_that_a_release_wrote_open():
+    timelines = recorded("results", "38e497f")["timelines"]
+    assert timelines
+    for data, mean in timelines:
+        assert pickle.loads(data).between(0, 5)["in_system.mean"] == approx(mean, rel=1e-9, abs=0)
 
 
 @pytest.mark.parametrize("name", [name for name in recorded("specimens") if ":" not in name])
