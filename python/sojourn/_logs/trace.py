@@ -31,6 +31,7 @@ class Recording:
         includes_waiting: whether the durations are response times.
         finer_stamps: how to get finer stamps, as an order: "log $msec in place of $time_local".
         caveats: those of the trace's notes that could change an answer, and so stand beside it.
+        calls: the other services that the requests call, if the log is one of spans.
     """
 
     name: str = "log"
@@ -41,6 +42,7 @@ class Recording:
     includes_waiting: bool | None = None
     finer_stamps: str | None = None
     caveats: tuple[str, ...] = ()
+    calls: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
