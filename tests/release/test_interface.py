@@ -100,13 +100,12 @@ def keys(value, path=""):
 
 
 def jmeter_log(folder):
-    """Short, bursty and too slow for one server, so that the analysis has every section."""
-    rng = np.random.default_rng(1)
-    starts = 1_551_783_627_000 + 100 * rng.geometric(0.5, 400).cumsum()
-    elapsed = 100 * rng.integers(1, 5, 400)
-    rows = (f"{start},{ms},home,200" for start, ms in zip(starts, elapsed, strict=True))
+    """A load test of one thread that hardly pauses, as in the file that the releases read."""
+    elapsed = np.random.default_rng(1).integers(100, 360, 255)
+    starts = 1_551_783_627_000 + np.cumsum(elapsed + 2) - elapsed
+    rows = (f"{start},{ms},home,200,Group 1-1" for start, ms in zip(starts, elapsed, strict=True))
     path = folder / "results.csv"
-    path.write_text("\n".join(["timeStamp,elapsed,label,responseCode", *rows]))
+    path.write_text("\n".join(["timeStamp,elapsed,label,responseCode,threadName", *rows]))
     return path
 
 

@@ -41,7 +41,9 @@ STABLE = {
 
 @cache
 def recorded(name, release=FOLDER.name):
-    return pickle.loads(lzma.decompress((FOLDER.parent / release / f"{name}.pickle.xz").read_bytes()))
+    return pickle.loads(
+        lzma.decompress((FOLDER.parent / release / f"{name}.pickle.xz").read_bytes())
+    )
 
 
 def names_in(data):

@@ -1,6 +1,7 @@
 """Logs whose truth is known, from plain simulations that share no code with the package."""
 
 import heapq
+from collections import deque
 
 import numpy as np
 import pandas as pd
@@ -49,6 +50,63 @@ def sharing(times, durations, cores):
 
 
 SERVE = {"fifo": in_turn, "processor-sharing": sharing}
+
+
+def fleet(rng, times, durations, replicas, servers, balancer, discipline="fifo"):
+    """Response times behind a balancer, where each replica has its own line."""
+    if balancer == "least-connections":
+        assert discipline == "fifo"
+        return _least_connections(times, durations, replicas, servers)
+    if balancer == "random":
+        chosen = rng.integers(replicas, size=len(times))
+    else:
+        chosen = np.arange(len(times)) % replicas
+    responses = np.zeros(len(times))
+    for replica in range(replicas):
+        rows = chosen == replica
+        responses[rows] = SERVE[discipline](times[rows], durations[rows], servers)
+    return responses
+
+
+def _least_connections(times, durations, replicas, servers):
+    free = [[-np.inf] * servers for _ in range(replicas)]
+    departures, responses, chosen = [[] for _ in range(replicas)], [], 0
+    for time, duration in zip(times.tolist(), durations.tolist(), strict=True):
+        for pending in departures:
+            while pending and pending[0] <= time:
+                heapq.heappop(pending)
+        in_order = [(chosen + step) % replicas for step in range(1, replicas + 1)]
+        chosen = min(in_order, key=lambda replica: len(departures[replica]))
+        end = max(time, free[chosen][0]) + duration
+        heapq.heapreplace(free[chosen], end)
+        heapq.heappush(departures[chosen], end)
+        responses.append(end - time)
+    return np.array(responses)
+
+
+def caller(times, own, queries, workers, connections):
+    """Starts and ends in a pool of workers, each of which is held while it queries a database.
+
+    A request does half of its `own` work before its query, and half after it.
+    """
+    events = [(time, "arrives", number) for number, time in enumerate(times.tolist())]
+    starts, ends = np.zeros(len(times)), np.zeros(len(times))
+    database, line, idle = [-np.inf] * connections, deque(), workers
+    while events:
+        time, event, number = heapq.heappop(events)
+        if event == "arrives":
+            line.append(number)
+        elif event == "queries":
+            reply = max(time, database[0]) + queries[number]
+            heapq.heapreplace(database, reply)
+            heapq.heappush(events, (reply + own[number] / 2, "leaves", number))
+        else:
+            ends[number], idle = time, idle + 1
+        if line and idle:
+            first, idle = line.popleft(), idle - 1
+            starts[first] = time
+            heapq.heappush(events, (time + own[first] / 2, "queries", first))
+    return starts, ends
 
 
 def load_test(pauses, durations, servers):

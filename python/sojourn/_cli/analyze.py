@@ -8,6 +8,7 @@ import typer
 
 from .._errors import ModelError, shown
 from .._laws import checks
+from .._logs.conditions import refuse_operator
 from .._logs.reading import SECONDS, read_trace
 from .._report.analysis import Targets
 from .._report.files import check_destination
@@ -165,6 +166,7 @@ def _conditions(texts: list[str]) -> dict[str, list[str]]:
     for text in texts:
         column, equals, value = text.partition("=")
         if not (column and equals):
+            refuse_operator(text)
             raise ModelError(f"--where is {shown(text)}; it must be COLUMN=VALUE, as in status=200")
         conditions.setdefault(column.strip(), []).append(value)
     return conditions

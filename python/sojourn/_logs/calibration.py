@@ -13,8 +13,8 @@ from .. import _core
 from .._errors import ModelError
 from .._types import Floats
 from .coarse import finer_stamps, scattered
+from .system import System
 from .trace import Trace
-from .waiting import System
 
 _SAMPLE = 30_000
 _SCVS = (0.01, 0.03, 0.06, 0.12, 0.2, 0.3, 0.45, 0.7, 1.0, 1.4, 2.0, 3.0, 5.0)

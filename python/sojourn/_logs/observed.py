@@ -6,31 +6,20 @@ from dataclasses import replace
 import numpy as np
 
 from .. import _core
-from .._errors import ModelError, shown
-from .._models.facility import server_count
+from .._errors import ModelError
 from .._types import Floats
 from .calibration import calibrate
 from .coarse import FEWEST, coarse_step, finer_stamps, stamp_step
+from .misfit import Misfit, misfit, shows_sharing
 from .resolution import resolution_of
+from .stays import Stays, rounding, strays, too_many
+from .system import System
 from .trace import Observation, Trace
-from .waiting import Stays, System, rounding, strays, too_many
+from .waiting import Waiting, find_waiting, fits_better, other_systems
 from .wording import counted, spelt
 
-DISCIPLINES = ("fifo", "processor-sharing")
 _CLEAR_TREND = 0.1
 _CLEAR_SHARE = 0.1
-
-
-def checked_system(servers: object, discipline: object) -> System | None:
-    if not isinstance(discipline, str) or discipline not in DISCIPLINES:
-        raise ModelError(
-            f'observed_discipline is {shown(discipline)}; it must be "fifo" or "processor-sharing"'
-        )
-    if servers is None:
-        if discipline != "fifo":
-            raise ModelError(f"observed_discipline needs {spelt('observed_servers')} beside it.")
-        return None
-    return System(server_count("observed_servers", servers), discipline)
 
 
 def recover(trace: Trace, system: System) -> Trace:
@@ -41,7 +30,7 @@ def recover(trace: Trace, system: System) -> Trace:
             f"observed_servers needs response times. Name their column with {spelt('duration')}."
         )
     if system.servers == math.inf:
-        return _observed(trace, responses, system, "Nobody waited, so durations are service times.")
+        return _taken_as_services(trace, responses, system)
     if trace._recording.includes_waiting is False:
         raise ModelError(
             "This log shows when each service began, so its durations are service times already. "
@@ -54,17 +43,17 @@ def recover(trace: Trace, system: System) -> Trace:
     else:
         services = _core.recover_services(trace.times, responses, servers, system.sharing)
     if step := _too_coarse(trace, responses, services):
-        services, misfit = calibrate(trace, responses, system, step)
+        services, error = calibrate(trace, responses, system, step)
         fit = (
             f"Stamps of {step:g} s are too coarse to recover each service time, so these are "
             f"approximate: they have a mean of {services.mean():.3g} s, calibrated until the "
-            f"replay on {system} matches the log's percentiles within {misfit:.0%}. To make them "
+            f"replay on {system} matches the log's percentiles within {error:.0%}. To make them "
             f"exact, {finer_stamps(trace)}."
         )
-        return _observed(trace, services, system, fit, calibrated=True)
+        return _observed(trace, Observation(responses, *system, fit, True), services, fit)
 
     early, waiting = strays(services, responses, rounding(trace))
-    doubt = _check(Stays(trace, responses), system, early, waiting, len(trace))
+    objection = _objection(trace, Stays(trace, responses), system, early, waiting)
     np.maximum(services, 0.0, out=services)
     waited = 1 - services.sum() / responses.sum() if responses.any() else 0.0
     lost = "lost to sharing" if system.sharing else "waiting"
@@ -74,11 +63,14 @@ def recover(trace: Trace, system: System) -> Trace:
             f" {counted(early, 'request')} ({early / len(trace):.1%}) left before a server can "
             "have been free, and are taken to need no work."
         )
-    elif not system.sharing:
+    elif not (objection or system.sharing):
         fit += " Every request fits that."
-    elif not doubt:
+    elif not objection and len(trace) >= FEWEST:
         fit += " They no longer rise with the number in flight."
-    return _observed(trace, services, system, fit, doubt=doubt)
+    caveat = _caveat(trace, system, objection) if objection else None
+    refutation = caveat if objection and objection.refutes else None
+    observation = Observation(responses, *system, fit, refutation=refutation)
+    return _observed(trace, observation, services, caveat)
 
 
 def _too_coarse(trace: Trace, responses: Floats, services: Floats) -> float | None:
@@ -90,62 +82,82 @@ def _too_coarse(trace: Trace, responses: Floats, services: Floats) -> float | No
     return coarse_step(trace, float(np.maximum(services, 0).mean()))
 
 
-def _check(stays: Stays, system: System, early: int, waiting: int, count: int) -> str | None:
-    """Raises if the log contradicts the system. Returns a lesser doubt."""
-    left = stays.trend(stays.services(system)) if count >= FEWEST else 0.0
-    has_trend = stays.is_sure(abs(left))
-    found = stays.waiting()
-    fitting = found.system if found else None
-    differs = fitting is not None and fitting != system
-    reason = None
-    if too_many(early, waiting):
-        reason = f"{counted(early, 'request')} of {count:,} would have left before one was free"
-    elif differs and fitting and _is_clearly_a_pool(stays, fitting, system):
-        reason = "its waits are those of another system"
-    elif has_trend and abs(left) > _CLEAR_TREND and (differs or (system.sharing and left < 0)):
-        reason = f"service times would {'rise' if left > 0 else 'fall'} with the number in flight"
-    if reason:
-        advice = (
-            f"It fits {fitting}: give {fitting.options}."
-            if differs and fitting
-            else _advice(system)
+def _taken_as_services(trace: Trace, responses: Floats, system: System) -> Trace:
+    """The user says that nobody waited. That settles it, but a log that disagrees gets a caveat."""
+    caveat = None
+    is_settled = trace._recording.includes_waiting is False
+    if not is_settled and (found := find_waiting(trace, Stays(trace, responses))):
+        fit = f", and fit {found.system}" if found.system else ""
+        caveat = (
+            f"The durations rise with the number in flight{fit}, as if they included waiting. If "
+            "they do, that waiting is counted twice."
         )
-        raise ModelError(f"This log contradicts {system}: {reason}. {advice}")
-    if not has_trend or abs(left) < _CLEAR_TREND / 2:
-        return None
-    return (
-        f"The recovered service times still {'rise' if left > 0 else 'fall'} with the number in "
-        f"flight (rank correlation {left:.2f}). Check the count, and look for a second bottleneck."
-    )
+    fit = "Nobody waited, so durations are service times."
+    return _observed(trace, Observation(responses, *system, fit), responses, caveat)
+
+
+def _objection(
+    trace: Trace, stays: Stays, system: System, early: int, waiting: int
+) -> Misfit | None:
+    """Raises if the log rules the system out. Returns a lesser objection, if there is one."""
+    objection = misfit(stays, system) if len(stays) >= FEWEST else None
+    found = find_waiting(trace, stays)
+    other = found.system if found and found.system != system else None
+    left = stays.trend(stays.services(system)) if len(stays) >= FEWEST else 0.0
+    has_trend = stays.is_sure(abs(left)) and abs(left) > _CLEAR_TREND
+    # Workers may slow each other down, and remain a pool. Cores that share nothing are no cores.
+    never_shares = system.sharing and not stays.closed and not shows_sharing(stays, system)
+
+    if too_many(early, waiting):
+        reason = (
+            f"{counted(early, 'request')} of {len(trace):,} would have left before one was free"
+        )
+    elif other and _is_clearly_a_pool(stays, other, system):
+        reason = "its waits are those of another system"
+    elif has_trend and (other or (system.sharing and left < 0)):
+        reason = f"service times would {'rise' if left > 0 else 'fall'} with the number in flight"
+    elif objection and objection.refutes and (other or never_shares):
+        reason = objection.evidence
+    else:
+        return objection
+    raise ModelError(f"This log contradicts {system}: {reason}. {_advice(system, found)}")
 
 
 def _is_clearly_a_pool(stays: Stays, fitting: System, claimed: System) -> bool:
     if fitting.sharing:
         return False
     if claimed.sharing:
-        return stays.matters(stays.services(fitting), _CLEAR_SHARE)
-    return stays.fits_better(fitting.servers, claimed.servers)
+        return stays.share_waited(stays.services(fitting)) > _CLEAR_SHARE
+    return fits_better(stays, fitting.servers, claimed.servers)
 
 
-def _advice(system: System) -> str:
+def _advice(system: System, found: Waiting | None) -> str:
+    if found and found.system and found.system != system:
+        return f"It fits {found.system}: give {found.system.options}."
+    bypass = f"some requests never reach these servers, leave them out with {spelt('where')}."
+    if found and not found.system:
+        return f"No single pool fits it. {other_systems(found.calls)} Or, if {bypass}"
     other = "fifo" if system.sharing else "processor-sharing"
+    return f"Check the count; try {spelt('observed_discipline', other)}; or, if {bypass}"
+
+
+def _caveat(trace: Trace, system: System, objection: Misfit) -> str:
+    if objection.refutes:
+        return (
+            f"This log does not fit a single pool of {system}: {objection.evidence}. So its "
+            "figures on any other number are only approximate. Check the count. "
+            f"{other_systems(trace._recording.calls)}"
+        )
     return (
-        f"Check the count; try {spelt('observed_discipline', other)}; or, if some requests never "
-        f"reach these servers, leave them out with {spelt('where')}."
+        f"On {system}, {objection.evidence}. Slow spells do that, but so do a wrong count, a fleet "
+        "of replicas and a second bottleneck, for which the figures here would be wrong."
     )
 
 
 def _observed(
-    trace: Trace,
-    services: Floats,
-    system: System,
-    fit: str,
-    *,
-    calibrated: bool = False,
-    doubt: str | None = None,
+    trace: Trace, observation: Observation, services: Floats, caveat: str | None
 ) -> Trace:
-    assert trace.durations is not None
-    observation = Observation(trace.durations, *system, fit, calibrated)
-    trace = trace._with(durations=services, _observed=observation, notes=(*trace.notes, fit))
-    caveats = (*trace._recording.caveats, *filter(None, (fit if calibrated else None, doubt)))
+    notes = (*trace.notes, observation.fit)
+    trace = trace._with(durations=services, _observed=observation, notes=notes)
+    caveats = (*trace._recording.caveats, *filter(None, [caveat]))
     return trace._recorded(replace(trace._recording, caveats=caveats))

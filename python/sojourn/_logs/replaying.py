@@ -16,7 +16,7 @@ from .replay import Replay, reopen
 from .resolution import resolution_of
 from .trace import Trace
 from .users import is_closed_loop
-from .waiting import waiting_in
+from .waiting import held_by_calls, possible_waiting, waiting_in
 
 
 def replay(
@@ -52,8 +52,9 @@ def replay(
         A `Result`, with `customers`: a DataFrame with a row for each.
 
     Warns:
-        AccuracyWarning: if the durations seem to include waiting, or if the log calls for `closed`
-            or `spread` and neither True nor False is given.
+        AccuracyWarning: if the durations seem to include waiting; if the log does not fit its
+            `observed_servers`; or if it calls for `closed` or `spread` and neither True nor False
+            is given.
 
     Examples:
         >>> sj.replay(sj.Trace([0, 1, 2], [2, 2, 2]), servers=1)["wait.mean"]
@@ -69,7 +70,9 @@ def replay(
         shift_end=shift_end,
         **options,
     )
-    result.notes = (*warn_of_misreading(trace, **options), *result.notes)
+    warned = warn_of_misreading(trace, **options)
+    caveats = caveats_of(trace, service=service)
+    result.notes = tuple(dict.fromkeys((*warned, *result.notes, *caveats)))
     return result
 
 
@@ -88,6 +91,8 @@ def misreadings(
 ) -> Iterator[str]:
     if service is None and (waiting := trace._once(waiting_in)):
         yield str(waiting)
+    if service is None and trace._observed and trace._observed.refutation:
+        yield trace._observed.refutation
     if closed is None and trace._once(is_closed_loop):
         yield (
             "The users in this log wait for their replies, and an open replay sends each request "
@@ -102,6 +107,23 @@ def misreadings(
             f"The stamps are in steps of {step:g} s, so arrivals come in lumps that make waits of "
             "their own. Give spread=True, or spread=False if they did come so."
         )
+
+
+def caveats_of(trace: Trace, *, service: Any = None) -> list[str]:
+    """The guesses about a log, and the doubts of its durations, that stand beside any answer."""
+    if service is not None:
+        return list(trace._recording.caveats)
+    calls = trace._recording.calls
+    doubts = [trace._once(possible_waiting)]
+    if calls and not trace._once(waiting_in):
+        doubts.append(held_by_calls(calls))
+    return [*trace._recording.caveats, *filter(None, doubts)]
+
+
+def require_flags(**flags: object) -> None:
+    for name, flag in flags.items():
+        if not isinstance(flag, bool | np.bool_ | None):
+            raise ModelError(f"{name} is {shown(flag)}; it must be True or False")
 
 
 def too_coarse(trace: Trace) -> float | None:
@@ -141,9 +163,7 @@ def replay_as_told(
         )
     if discipline in PRIORITIES and trace._classes is None:
         raise ModelError(f"{discipline} needs classes. Name their column in read_trace, with by=")
-    for name, flag in (("closed", closed), ("spread", spread)):
-        if not isinstance(flag, bool | np.bool_ | None):
-            raise ModelError(f"{name} is {shown(flag)}; it must be True or False")
+    require_flags(closed=closed, spread=spread)
     seed = None if seed is None else checks.whole("seed", seed, least=0, most=2**64)
     seeds, durations = np.random.SeedSequence(seed), trace.durations
     if service is not None:
@@ -164,7 +184,8 @@ def replay_as_told(
         "discipline": discipline,
         "start": trace.start,
     }
-    fields["approximate"] = service is None and bool(trace._observed and trace._observed.calibrated)
+    observed = trace._observed if service is None else None
+    fields["approximate"] = bool(observed and (observed.calibrated or observed.refutation))
     if roster is not None:
         fields |= {"roster": roster, "interrupts": shift_end == "interrupt"}
     if unit := trace._once(resolution_of):

@@ -1,8 +1,9 @@
 """A log as numbers: when each customer arrived, and how long its service took."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
@@ -56,6 +57,7 @@ class Observation:
         fit: a sentence on how well the log fits that system.
         calibrated: whether the stamps were too coarse to recover each service time, so that only
             their distribution was matched.
+        refutation: if the log fails the test of that system, the sentences that say so.
     """
 
     responses: Floats
@@ -63,6 +65,7 @@ class Observation:
     discipline: str
     fit: str
     calibrated: bool = False
+    refutation: str | None = None
 
 
 class Labels(NamedTuple):
@@ -135,8 +138,8 @@ class Trace:
         self._set(
             times=arrivals,
             durations=lengths,
-            start=start or first,
-            notes=tuple(notes),
+            start=first if start is None else _moment(start),
+            notes=_sentences(notes),
             _users=_labels("users", users, len(arrivals), order),
             _classes=_labels("classes", classes, len(arrivals), order),
         )
@@ -210,6 +213,25 @@ class Trace:
             else f"mean duration {self.durations.mean():.4g} s"
         )
         return f"<Trace of {len(self):,} arrivals in {span:.6g} s, {work}>"
+
+
+def _moment(start: object) -> datetime:
+    if isinstance(start, datetime) and start == start:  # pandas' NaT differs from itself
+        return start
+    if isinstance(start, date | np.datetime64 | str):
+        with suppress(ValueError):
+            return datetime.fromisoformat(str(start))
+    raise ModelError(
+        f"start is {shown(start)}; it must be the date and time of the first arrival, such as "
+        "datetime(2024, 1, 31, 9) or '2024-01-31 09:00'"
+    )
+
+
+def _sentences(notes: Any) -> tuple[str, ...]:
+    sentences = tuple(notes) if np.iterable(notes) else (notes,)
+    if not all(isinstance(each, str) for each in sentences):
+        raise ModelError(f"notes is {shown(notes)}; it must be a list of sentences")
+    return (notes,) if isinstance(notes, str) else sentences
 
 
 def _require_one_each(name: str, values: NDArray[Any] | None, count: int) -> None:

@@ -8,6 +8,9 @@ A service time does not depend on what its request finds. So two things give wai
 - Under any order, a duration rises with the number in flight at its arrival. A slow spell or a busy
   hour does that too, so it must also rise with the arrivals around it, among its neighbours.
   Under processor sharing, c is the count that leaves the recovered services with no such trend.
+
+Either search finds a count in the log of a fleet too. So a system is named only if it then passes
+the test in `misfit.py`.
 """
 
 from bisect import bisect_left
@@ -15,88 +18,217 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _core
-from .._types import Floats, lazy
-from .coarse import FEWEST, coarse_step, scattered, stamp_step
+from .._models.facility import SHARING
+from .._types import Floats
+from .coarse import FEWEST, finer_stamps
+from .misfit import misfit, shows_sharing
+from .stays import Stays, correlation, ranks, standard_score, strays, too_many
+from .system import System
 from .trace import Trace
-from .wording import counted, spelt
+from .wording import listed, spelt
 
-SURE = 5.0
-"""Standard errors, beyond which a trend is not chance."""
-_MOST_STRAYS = 0.05
-"""Of the requests that wait, the share that may leave before a server can have been free."""
-_SAMPLE = 20_000
-_HARDLY_ANY = 0.005
+_HARDLY_ANY = 0.001
+_SPANS = (2, 8, 32)
+"""The numbers of requests over which a backlog is watched as it grows."""
 _NEIGHBOURS = 400
 _CLEAR, _LIKELY, _STEEP = 4.0, 2.7, 0.2
 """Standard scores among neighbours. The lower will do for a steep trend, or for a server's log."""
 _LEAST_SHARE = 0.01
+"""A system that makes less of the logged time into waiting explains nothing."""
 _MOST_COUNTS = 24
 
 
-class System(NamedTuple):
-    servers: float
-    discipline: str = "fifo"
-
-    @property
-    def sharing(self) -> bool:
-        return self.discipline == "processor-sharing"
-
-    def __str__(self) -> str:
-        count = int(self.servers)
-        return counted(count, "shared core") if self.sharing else counted(count, "server")
-
-    @property
-    def options(self) -> str:
-        order = f" and {spelt('observed_discipline', self.discipline)}" * self.sharing
-        return spelt("observed_servers", int(self.servers)) + order
-
-
 class Waiting(NamedTuple):
+    """The finding that a log's durations include waiting."""
+
     system: System | None
-    """None if no count fits, or the stamps are too coarse to tell."""
+    """None if no single pool fits, or the stamps are too coarse to tell."""
+    calls: tuple[str, ...] = ()
+    """The other services that the logged requests call."""
+    finer_stamps: str | None = None
+    """How to get finer stamps, if these are too coarse to test a system."""
 
     def to_dict(self) -> dict[str, float | str | None]:
         servers, discipline = self.system or (None, None)
         return {"observed_servers": servers, "observed_discipline": discipline}
 
     def __str__(self) -> str:
-        if self.system:
-            way_out = f"They fit {self.system}: if that is right, give {self.system.options}."
-        else:
-            way_out = f"Give the number of servers that there were, as {spelt('observed_servers')}."
         return (
             "The durations rise with the number in flight, so they seem to be response times, with "
-            f"waiting included. {way_out} If nobody waited, give "
+            f"waiting included. {self._way_out()} If nobody waited, give "
             f"{spelt('observed_servers', 'inf')}."
         )
 
-
-def strays(services: Floats, responses: Floats, slack: float) -> tuple[int, int]:
-    """How many requests left before a server can have been free, and how many had to wait."""
-    return int(np.count_nonzero(services < -slack)), int(np.count_nonzero(services < responses))
-
-
-def too_many(strays: int, waiting: int) -> bool:
-    return strays > _MOST_STRAYS * waiting + (waiting >= 10)
-
-
-def ranks(values: np.ndarray) -> Floats:
-    """Ties share the mean of theirs."""
-    _, index, counts = np.unique(values, return_inverse=True, return_counts=True)
-    return np.asarray((np.cumsum(counts) - counts / 2)[index])
+    def _way_out(self) -> str:
+        if self.system:
+            fit = f"They fit {self.system}: if that is right, give {self.system.options}."
+            return f"{fit} {held_by_calls(self.calls)}" if self.calls else fit
+        if self.finer_stamps:
+            return (
+                "The stamps are too coarse to tell whether one pool, a fleet or a service that "
+                f"waits for another made them; to find out, {self.finer_stamps}. If it was one "
+                f"pool, give the number of its servers as {spelt('observed_servers')}."
+            )
+        return f"No single pool of workers or cores fits them. {other_systems(self.calls)}"
 
 
-def _correlation(first: Floats, second: Floats) -> float:
-    x, y = first - first.mean(), second - second.mean()
-    scale = float(np.sqrt((x @ x) * (y @ y)))
-    return float(x @ y) / scale if scale else 0.0
+def other_systems(calls: tuple[str, ...]) -> str:
+    """What a log that fits no single pool may come from, and what to log instead."""
+    if calls:
+        return (
+            f"These workers call other services ({listed(calls)}), so this may be a service that "
+            "waits for another, or else a fleet of replicas. Analyze a service that calls no other "
+            f"by itself, with {spelt('where')} on the column 'service'. For a fleet, log which "
+            "replica served each request, and keep the rows of one."
+        )
+    return (
+        "This may be a fleet of replicas that each have their own line, or a service that waits "
+        "for another. For a fleet, log which replica served each request (in nginx, "
+        f"$upstream_addr), and keep the rows of one with {spelt('where')}. For a service that "
+        "waits, log its calls as spans (OpenTelemetry), and analyze the service that is called."
+    )
 
 
-def _likeness(values: Floats) -> float:
-    """The rank correlation of each with the next."""
-    ranked = ranks(values)
-    return _correlation(ranked[1:], ranked[:-1])
+def held_by_calls(calls: tuple[str, ...]) -> str:
+    """The caveat for a pool whose service times include calls to other services."""
+    return (
+        f"These workers call other services ({listed(calls)}), and the time of those calls counts "
+        "as service. With more workers or more traffic it may grow, which a replay does not show."
+    )
+
+
+def _unsettled_stays(trace: Trace) -> Stays | None:
+    """The stays of a log, unless it or the user has said whether they include waiting."""
+    if trace._observed or trace._recording.includes_waiting is False or trace.durations is None:
+        return None
+    return Stays(trace, trace.durations)
+
+
+def waiting_in(trace: Trace) -> Waiting | None:
+    """The sign of waiting in durations that would be taken for service times."""
+    stays = _unsettled_stays(trace)
+    return None if stays is None else find_waiting(trace, stays)
+
+
+def possible_waiting(trace: Trace) -> str | None:
+    """A caveat for durations that may include waiting, where `waiting_in` cannot be sure of it."""
+    stays = _unsettled_stays(trace)
+    if stays is None or trace._once(waiting_in):
+        return None
+    way_out = f"If requests did queue, give {spelt('observed_servers')}."
+    trend = stays.trend(stays.responses) if len(stays) >= FEWEST else 0.0
+    if stays.is_sure(trend):
+        return (
+            f"The durations rise with the number in flight (correlation {trend:.2f}). Slow spells "
+            "do that, so they are taken for service times; but so does waiting, in a pool or in a "
+            f"fleet, which would then be counted twice. {way_out}"
+        )
+    if trace._recording.includes_waiting:
+        return (
+            "These durations are response times, and are taken for service times because they show "
+            f"no sign of waiting. {way_out}"
+        )
+    return None
+
+
+def find_waiting(trace: Trace, stays: Stays) -> Waiting | None:
+    """The sign of waiting in these stays of the trace, whatever the user has said of them."""
+    if len(stays) < FEWEST or not stays.in_flight.any():
+        return None
+    calls, is_suspect = trace._recording.calls, bool(trace._recording.includes_waiting)
+    if stays.step:
+        return Waiting(None, calls, finer_stamps(trace)) if _rises(stays, is_suspect) else None
+
+    pools = _likely_pools(stays)
+    for pool in pools:
+        objection = misfit(stays, pool)
+        # The order of the departures vouches for a pool, even through slow spells.
+        if objection is None or (not objection.refutes and _holds_through_spells(stays, pool)):
+            return Waiting(pool, calls)
+    cores = _likely_cores(stays)
+    if cores and (stays.closed or shows_sharing(stays, cores)) and misfit(stays, cores) is None:
+        return Waiting(cores, calls)
+    has_lines = any(_explains_likeness(stays, pool) for pool in pools[:1])
+    if has_lines or _rises(stays, is_suspect) or _piles_up(stays):
+        return Waiting(None, calls)
+    return None
+
+
+def _variance(stays: Stays, servers: float) -> float:
+    """The variance of a pool's services. The longest are capped, lest they drown the waits."""
+    services = stays.services(System(servers))
+    return float(np.var(services - np.minimum(stays.excess, np.maximum(services, 0))))
+
+
+def fits_better(stays: Stays, servers: float, than: float) -> bool:
+    """Whether a pool of so many servers surely leaves less variance than the other pool."""
+    theirs = _variance(stays, than)
+    return theirs > 0 and stays.is_sure(np.sqrt(max(1 - _variance(stays, servers) / theirs, 0)))
+
+
+def _strays(stays: Stays, pool: System) -> tuple[int, int]:
+    return strays(stays.services(pool), stays.responses, stays.slack)
+
+
+def _keeps_order(stays: Stays, pool: System) -> bool:
+    early, waiting = _strays(stays, pool)
+    return early <= _HARDLY_ANY * waiting
+
+
+def _holds_through_spells(stays: Stays, pool: System) -> bool:
+    """Whether the pool serves everyone in turn, and accounts for most of the trend."""
+    left = stays.trend(stays.services(pool))
+    return _keeps_order(stays, pool) and left < stays.trend(stays.responses) / 3
+
+
+def _likely_pools(stays: Stays) -> list[System]:
+    """The pool that leaves the least variance, and the smallest that serves everyone in turn."""
+    counts = range(1, int(stays.in_flight.max()) + 1)
+    least = 1 + bisect_left(counts, True, key=lambda c: not too_many(*_strays(stays, System(c))))
+    best, low, high = len(counts) + 1, least, min(len(counts), 2 * least + 2)
+    while low <= high:
+        stride = (high - low) // _MOST_COUNTS + 1
+        best = min(range(low, high + 1, stride), key=lambda c: _variance(stays, c))
+        if stride == 1:
+            break
+        low, high = max(best - stride, least), best + stride
+    orderly = 1 + bisect_left(counts, True, key=lambda c: _keeps_order(stays, System(c)))
+    return [
+        System(servers)
+        for servers in dict.fromkeys((best, orderly))
+        if fits_better(stays, servers, np.inf)
+        and stays.share_waited(stays.services(System(servers))) > _LEAST_SHARE
+    ]
+
+
+def _explains_likeness(stays: Stays, pool: System) -> bool:
+    """Whether the pool's waits, unlike a slow spell, are what makes neighbours' durations alike."""
+
+    def likeness(values: Floats) -> float:
+        ranked = ranks(values)
+        return correlation(ranked[1:], ranked[:-1])
+
+    services = stays.services(pool)
+    remains, left = likeness(services), abs(stays.trend(services))
+    if stays.is_sure(left) and left > stays.trend(stays.responses) / 4:
+        return False
+    is_gone = not stays.is_sure(remains) or remains < likeness(stays.responses) / 4
+    return is_gone or _keeps_order(stays, pool)
+
+
+def _likely_cores(stays: Stays) -> System | None:
+    """The number of shared cores that leaves no trend, if the durations have one."""
+    if not stays.is_sure(stays.trend(stays.responses)):
+        return None
+    crowding = stays.in_flight_ranks + (0 if stays.closed else stays.arrivals_around)
+
+    def trend(cores: float) -> float:
+        return correlation(ranks(stays.services(System(cores, SHARING))), crowding)
+
+    counts = range(1, int(stays.in_flight.max()) + 2)
+    above = 1 + bisect_left(counts, 0.0, key=trend)
+    best = min({max(above - 1, 1), above}, key=lambda cores: abs(trend(cores)))
+    return System(best, SHARING) if abs(trend(best)) < trend(np.inf) / 3 else None
 
 
 def _among_neighbours(values: Floats) -> Floats:
@@ -109,142 +241,31 @@ def _among_neighbours(values: Floats) -> Floats:
     )
 
 
-def _standard_score(x: Floats, y: Floats) -> float:
-    """The covariance within rows, over its standard error by Bartlett's formula."""
-    spectra = [(np.abs(np.fft.fft(each)) ** 2).mean(axis=0) for each in (x, y)]
-    error = float(np.sqrt(len(x) * (spectra[0] @ spectra[1]))) / x.shape[1]
-    return float(np.vdot(x, y)) / error if error else 0.0
+def _rises(stays: Stays, is_suspect: bool) -> bool:
+    """Whether durations rise with the number in flight, and with the arrivals too."""
+    ranked = _among_neighbours(ranks(stays.untied(stays.responses)))
+    trend = correlation(ranked.ravel(), _among_neighbours(stays.in_flight_ranks).ravel())
+    if not stays.is_sure(2 * trend):
+        return False
+    causes = map(_among_neighbours, (stays.arrivals_around, stays.backlog))
+    score = max(standard_score(ranked, cause) for cause in causes)
+    return score > (_LIKELY if is_suspect or trend > _STEEP else _CLEAR)
 
 
-class Stays:
-    """The arrivals and logged durations in the busiest stretch of a log."""
+def _piles_up(stays: Stays) -> bool:
+    """Whether durations grow while requests come fast, and shrink while they come slowly.
 
-    def __init__(self, trace: Trace, responses: Floats) -> None:
-        blocks = np.add.reduceat(responses, np.arange(0, len(responses), _SAMPLE // 4))
-        first = int(np.convolve(blocks, np.ones(4), "valid").argmax()) if len(blocks) > 4 else 0
-        stretch = slice(first * _SAMPLE // 4, first * _SAMPLE // 4 + _SAMPLE)
-        self.times, self.responses = trace.times[stretch], responses[stretch]
-        self.slack, self.closed = rounding(trace), trace._users is not None
-        self.is_suspect = bool(trace._recording.includes_waiting)
-        self.step = coarse_step(trace, float(self.responses.mean()))
-        if self.step:
-            times = scattered(self.times, self.step, 0)
-            order = np.argsort(times)
-            self.times, self.responses = times[order], self.responses[order]
+    Near full load a backlog outlasts any row of neighbours, so only its changes give it away.
+    """
+    if stays.closed or not stays.is_sure(stays.trend(stays.responses)):
+        return False
+    totals = np.append(0.0, np.cumsum(ranks(stays.untied(stays.responses))))
 
-    @lazy
-    def in_flight(self) -> np.ndarray:
-        """The number that each request finds, those of its own instant aside."""
-        ends = np.sort(self.times + np.maximum(self.responses, np.spacing(self.times[-1])))
-        earlier = np.searchsorted(self.times, self.times, "left")
-        return np.asarray(earlier - np.searchsorted(ends, self.times, "right")).clip(0)
+    def score(span: int) -> float:
+        sums = totals[span:] - totals[:-span]
+        growth = sums[span:] - sums[:-span]
+        lapses = (stays.times[span:] - stays.times[:-span])[span // 2 :][: len(growth)]
+        haste = -ranks(lapses)
+        return standard_score(growth - growth.mean(), haste - haste.mean())
 
-    @lazy
-    def _in_flight_ranks(self) -> Floats:
-        return ranks(self.in_flight)
-
-    def services(self, system: System) -> Floats:
-        servers = int(min(system.servers, len(self.times)))
-        return _core.recover_services(self.times, self.responses, servers, system.sharing)
-
-    def trend(self, services: Floats) -> float:
-        """The rank correlation with the number in flight."""
-        return _correlation(ranks(services), self._in_flight_ranks)
-
-    def is_sure(self, correlation: float) -> bool:
-        return bool(correlation * np.sqrt(len(self.times)) > SURE)
-
-    @lazy
-    def _arrivals_around(self) -> Floats:
-        """The rank of the number that arrive within a mean duration of each request."""
-        reach = max(float(self.responses.mean()), self.step or 0.0)
-        before, after = (np.searchsorted(self.times, self.times + side) for side in (-reach, reach))
-        return ranks(after - before)
-
-    @lazy
-    def _backlog(self) -> Floats:
-        """The rank of the wait that the arrivals alone would make at a nearly full server."""
-        work = np.full(len(self.times), 0.9 * np.ptp(self.times) / len(self.times))
-        return ranks(_core.replay_serve(self.times, None, work, 1, None, False)[1])
-
-    def rises(self) -> bool:
-        ranked = _among_neighbours(ranks(self.responses))
-        trend = _correlation(ranked.ravel(), _among_neighbours(self._in_flight_ranks).ravel())
-        if not self.is_sure(2 * trend):
-            return False
-        causes = map(_among_neighbours, (self._arrivals_around, self._backlog))
-        score = max(_standard_score(ranked, cause) for cause in causes)
-        return score > (_LIKELY if self.is_suspect or trend > _STEEP else _CLEAR)
-
-    def variance(self, servers: float) -> float:
-        """Of the services in a pool. The longest are capped, lest a heavy tail drown the waits."""
-        services = self.services(System(servers))
-        return float(np.var(services - np.minimum(self._excess, np.maximum(services, 0))))
-
-    @lazy
-    def _excess(self) -> Floats:
-        return np.maximum(self.responses - np.quantile(self.responses, 0.999), 0.0)
-
-    def fits_better(self, servers: float, than: float) -> bool:
-        theirs = self.variance(than)
-        return theirs > 0 and self.is_sure(np.sqrt(max(1 - self.variance(servers) / theirs, 0)))
-
-    def pool(self) -> System | None:
-        """The pool of workers whose waits explain the durations, if there is one."""
-
-        def few_strays(servers: int) -> bool:
-            return not too_many(*strays(self.services(System(servers)), self.responses, self.slack))
-
-        most = int(self.in_flight.max())
-        least = 1 + bisect_left(range(1, most + 1), True, key=few_strays)
-        best, low, high = most + 1, least, min(most, 2 * least + 2)
-        while low <= high:
-            stride = (high - low) // _MOST_COUNTS + 1
-            best = min(range(low, high + 1, stride), key=self.variance)
-            low, high = (max(best - stride, least), best + stride) if stride > 1 else (1, 0)
-        services = self.services(System(best))
-        if not (self.fits_better(best, np.inf) and self.matters(services)):
-            return None
-        # A slow spell makes neighbours alike too, but leaves strays, and the likeness remains.
-        early, waiting = strays(services, self.responses, self.slack)
-        remains, was = _likeness(services), _likeness(self.responses)
-        explains = early <= _HARDLY_ANY * waiting or not self.is_sure(remains) or remains < was / 4
-        left = abs(self.trend(services))
-        has_trend = self.is_sure(left) and left > self.trend(self.responses) / 4
-        return System(best) if explains and not has_trend else None
-
-    def cores(self) -> System | None:
-        """The number of shared cores that leaves no trend, if there is one."""
-        crowding = self._in_flight_ranks + (0 if self.closed else self._arrivals_around)
-
-        def trend(cores: float) -> float:
-            return _correlation(ranks(self.services(System(cores, "processor-sharing"))), crowding)
-
-        counts = range(1, int(self.in_flight.max()) + 2)
-        above = 1 + bisect_left(counts, 0.0, key=trend)
-        best = min({max(above - 1, 1), above}, key=lambda cores: abs(trend(cores)))
-        return System(best, "processor-sharing") if abs(trend(best)) < trend(np.inf) / 3 else None
-
-    def matters(self, services: Floats, share: float = _LEAST_SHARE) -> bool:
-        return bool(services.sum() < (1 - share) * self.responses.sum())
-
-    def waiting(self) -> Waiting | None:
-        if len(self.times) < FEWEST or not self.in_flight.any():
-            return None
-        if not self.step and (pool := self.pool()):
-            return Waiting(pool)
-        if not self.rises():
-            return None
-        return Waiting(None if self.step else self.cores())
-
-
-def rounding(trace: Trace) -> float:
-    """How far rounding alone can move a recovered service time."""
-    steps = (stamp_step(trace) or 0.0) + (trace._recording.duration_step or 0.0)
-    return 2 * min(steps, 0.001) + 8 * float(np.spacing(np.abs(trace.times[[0, -1]]).max()))
-
-
-def waiting_in(trace: Trace) -> Waiting | None:
-    """The sign of waiting in durations that would be taken for service times."""
-    settled = trace._observed is not None or trace._recording.includes_waiting is False
-    return None if settled or trace.durations is None else Stays(trace, trace.durations).waiting()
+    return max(map(score, _SPANS)) > _CLEAR

@@ -61,7 +61,7 @@ class Sizing:
         parts = [
             f"{self.vary} = {_shown(self.value, 8)}  ({heading})",
             table.aligned(rows),
-            table.notes(self.notes + self.result.notes),
+            table.notes(dict.fromkeys(self.notes + self.result.notes)),
         ]
         return "\n\n".join(filter(None, parts))
 

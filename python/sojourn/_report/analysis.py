@@ -2,7 +2,7 @@
 that a target needs. `text` and `page` show it."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Sized
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Self
 
@@ -13,18 +13,18 @@ from .._laws.arrivals import Poisson
 from .._laws.atoms import Empirical
 from .._laws.phase_type import Exponential
 from .._logs.coarse import evenly_paced, stamp_step
-from .._logs.replaying import misreadings, replay_as_told, too_coarse
+from .._logs.replaying import caveats_of, misreadings, replay_as_told, too_coarse
 from .._logs.trace import Trace
 from .._logs.users import is_closed_loop
 from .._logs.waiting import waiting_in
-from .._models.facility import SHARING
+from .._models.facility import DISCIPLINES, SHARING
 from .._models.model import FULL
 from .._models.queue import Queue
 from .._planning.size import size
 from .._planning.targets import as_targets
 from .._results.result import FORMAT, Result
 from .._solving.solve import solve
-from .._types import Floats
+from .._types import Floats, lazy
 from .checks import Check, order_checks, scv, shape_checks
 from .users import most_users, with_users
 from .windows import Window, round_width, windows
@@ -67,7 +67,8 @@ class View:
     def on(self, servers: int, customers: int = CUSTOMERS) -> Result:
         if isinstance(self.subject, Trace):
             return replay_as_told(self.subject, servers=servers, **self.options)
-        queue = Queue(self.subject.arrivals, self.subject.service, servers=servers)
+        model = self.subject
+        queue = Queue(model.arrivals, model.service, servers=servers, discipline=model.discipline)
         return solve(queue, seed=SEED, customers=customers)
 
 
@@ -78,7 +79,8 @@ class Targets:
 
     @classmethod
     def checked(cls, at_most: Any, at_least: Any) -> Self:
-        targets = as_targets(at_most, at_least) if at_most or at_least else []
+        are_empty = (side is None or _is_empty(side) for side in (at_most, at_least))
+        targets = [] if all(are_empty) else as_targets(at_most, at_least)
         sides = (True, False)
         return cls(*({t.metric.name: t.limit for t in targets if t.at_most == s} for s in sides))
 
@@ -123,6 +125,8 @@ class Analysis:
         observed = trace._observed.servers if trace._observed else math.inf
         known = servers or (int(observed) if observed < math.inf else None)
         stable = math.floor(self.offered) + 1 if targets else 1
+        self.has_count = bool(servers or replayed.needed or known)
+        """Whether `servers` was given or found. If not, it serves only to fill the JSON."""
         self.servers = servers or replayed.needed or known or stable
         self.overloaded = not self.closed and self.offered / self.servers >= FULL
         self.replay = replay_as_told(trace, servers=self.servers, **self.options)
@@ -140,18 +144,24 @@ class Analysis:
         self.gaps = np.diff(tested[0])
         self.order_checks = order_checks(*tested)
         self.checks: list[Check] = self.order_checks + shape_checks(*tested)
-        self.shuffled = self._shuffled_waits()
+        self.replay_view = replace(replayed, result=self.replay, figures=figures)
 
-        sampled = Queue(Empirical(samples=self.gaps), Empirical(samples=self.durations))
-        textbook = Queue(Poisson(rate=self.rate), Exponential(mean=self.mean_duration))
-        models = (
-            View("independent", "independent", sampled),
-            View("textbook", f"M/M/{self.servers}", textbook),
+    @lazy
+    def models(self) -> tuple[View, View]:
+        """The independent model and M/M/c, which the JSON holds even where they do not apply."""
+        discipline = self.options["discipline"]
+        order: dict[str, Any] = {"discipline": discipline} if discipline in DISCIPLINES else {}
+        sampled = Queue(Empirical(samples=self.gaps), Empirical(samples=self.durations), **order)
+        textbook = Queue(Poisson(rate=self.rate), Exponential(mean=self.mean_duration), **order)
+        return (
+            self._model(View("independent", "independent", sampled)),
+            self._model(View("textbook", f"M/M/{self.servers}", textbook)),
         )
-        self.views = [
-            replace(replayed, result=self.replay, figures=figures),
-            *map(self._model, models),
-        ]
+
+    @property
+    def views(self) -> list[View]:
+        """The replay, and the models if they apply."""
+        return [self.replay_view, *self.models] if self.models_apply else [self.replay_view]
 
     def _choose_manner(
         self, discipline: str | None, closed: bool | None, spread: bool | None
@@ -174,12 +184,10 @@ class Analysis:
         """What is wrong with the log, and with choices that go against it."""
 
     def _model(self, view: View) -> View:
-        if self.models_apply:
-            return self._sized(self._solved(view))
-        kind = "independent arrivals" if self.closed else "service in order of arrival"
-        return replace(
-            view, refusal=f"this model needs {'service times' if self.waiting else kind}"
-        )
+        if self.options["discipline"] not in DISCIPLINES:
+            return replace(view, refusal="this model has no classes, which priorities need")
+        solved = self._solved(view)
+        return self._sized(solved) if self.models_apply else solved
 
     def _users_met(self, servers: int) -> tuple[int, int] | None:
         """These servers, and the most users with whom they meet the targets."""
@@ -230,7 +238,8 @@ class Analysis:
             return replace(view, unmet=str(error))
         return replace(view, needed=int(found.value))
 
-    def _shuffled_waits(self) -> tuple[float, float] | None:
+    @lazy
+    def shuffled(self) -> tuple[float, float] | None:
         """The range of the mean wait over replays of the same gaps and durations in random order.
 
         If order does not matter, the log's own falls outside it one time in twenty.
@@ -272,7 +281,7 @@ class Analysis:
             and dict(zip(("even", "as_stamped"), self.extremes, strict=True)),
             "users": self._users_as_dict(),
             "targets": asdict(self.targets),
-            **{view.key: self._view_as_dict(view) for view in self.views},
+            **{view.key: self._view_as_dict(view) for view in (self.replay_view, *self.models)},
             "checks": {
                 check.key: {
                     "holds": check.verdict,
@@ -298,8 +307,35 @@ class Analysis:
             del form["model"], form["format"]
         if self.targets:
             form["servers_needed"] = view.needed
-            form["notes"] += filter(None, [view.unmet])
-        return form
+        notes = [*form["notes"], view.unmet, *self._reservations(view)]
+        return form | {"notes": list(dict.fromkeys(filter(None, notes)))}
+
+    def _reservations(self, view: View) -> Iterator[str]:
+        """Why the text does not show these figures, though the JSON holds them."""
+        if self.waiting:
+            yield f"These figures count the logged waits as work. {self.waiting}"
+        if not self.has_count:
+            yield self.assumed_count
+        if view is self.replay_view:
+            yield from caveats_of(self.trace)
+        elif self.closed:
+            yield (
+                "This model needs independent arrivals, and the users in this log wait for their "
+                "replies. It is only for comparison, and is not sized: believe the replay."
+            )
+        elif self.options["discipline"] != "fifo":
+            yield "This model is sized only for service in order of arrival: believe the replay."
+
+    @property
+    def assumed_count(self) -> str:
+        return (
+            f"The figures are for servers={self.servers}, a number that was neither given nor "
+            "found. They are no verdict on the logged system."
+        )
+
+
+def _is_empty(limits: object) -> bool:
+    return isinstance(limits, Sized) and np.iterable(limits) and not len(limits)
 
 
 def _usable_durations(trace: Trace) -> Floats:

@@ -1,9 +1,13 @@
 """What the report leads with: the decision, and every caveat that could change it."""
 
+import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from .._logs.coarse import finer_stamps
-from .._logs.wording import counted
+from .._logs.replaying import caveats_of
+from .._logs.wording import counted, spelt
 from .._results.metrics import TIMES, parse_metric
 from .analysis import Analysis
 from .users import MOST_USERS
@@ -15,42 +19,68 @@ Rows = list[list[str]]
 def with_unit(metric: str, value: float) -> str:
     parsed = parse_metric(metric)
     is_time = parsed.quantity in TIMES and parsed.figure in ("mean", "std", "ppf")
-    return figure(value) + " s" * is_time
+    return f"{figure(value)} s" if is_time else figure(value)
 
 
 def answer(a: Analysis) -> list[str]:
+    """The first paragraph. A log that does not fit the system it was read with says that first."""
     if a.waiting:
         return [f"No number of servers can be given yet. {a.waiting}"]
-    mean = (
-        "takes " + figure(a.replay["response.mean"])
-        if a.sharing
-        else "waits " + figure(a.replay["wait.mean"])
+    sentences = [_refutation(a), *(_servers_needed(a) if a.targets else ())]
+    if a.has_count:
+        sentences.append(_waits(a))
+    elif not a.targets:
+        sentences += _what_to_ask(a)
+    return list(filter(None, sentences))
+
+
+def _refutation(a: Analysis) -> str | None:
+    return a.trace._observed.refutation if a.trace._observed else None
+
+
+def _waits(a: Analysis) -> str:
+    verb, metric = ("takes", "response.mean") if a.sharing else ("waits", "wait.mean")
+    return (
+        f"On {counted(a.servers, 'server')}, this log {verb} {figure(a.replay[metric])} s on "
+        f"average, and 99% of it is done within {figure(a.replay['response.p99'])} s."
     )
-    waits = (
-        f"On {counted(a.servers, 'server')}, this log {mean} s on average, and 99% of it is done "
-        f"within {figure(a.replay['response.p99'])} s."
-    )
-    if not a.targets:
-        return [waits]
+
+
+def _what_to_ask(a: Analysis) -> list[str]:
+    """What the log says without a number of servers, and how to get more."""
+    p99 = float(np.quantile(a.durations, 0.99, method="inverted_cdf"))
+    least = math.floor(a.offered) + 1
+    keep_up = f" It takes --servers {least} or more to keep up." if least > 1 else ""
+    # Enough servers always meet a limit above the durations' own percentile.
+    limit = float(f"{1.5 * (p99 or a.mean_duration):.2g}")
+    return [
+        f"This log keeps {figure(a.offered)} requests in service on average, and 99% of its "
+        f"durations are within {figure(p99)} s. It does not say how many servers there were.",
+        f"To see its waits, give their number as {spelt('servers')}.{'' if a.closed else keep_up} "
+        "To find the number that it needs, give a target, such as "
+        f"--at-most response.p99={limit:g}.",
+    ]
+
+
+def _servers_needed(a: Analysis) -> list[str]:
     goal = series(
         [f"{name} {side} {with_unit(name, bound)}" for name, side, bound in a.targets.each]
     )
-    replayed, independent, textbook = a.views
-    if replayed.needed is None:
-        first = f"No number of servers gives this log {goal}: {replayed.unmet}"
+    if a.replay_view.needed is None:
+        first = f"No number of servers gives this log {goal}: {a.replay_view.unmet}".rstrip(".")
     else:
-        first = f"For {goal}, this log needs {counted(replayed.needed, 'server')}."
+        first = f"For {goal}, this log needs {counted(a.replay_view.needed, 'server')}"
     if not a.models_apply:
-        return [" ".join([first.rstrip(".") + ".", *_users(a)]), waits]
+        return [" ".join([f"{first}.", *_users(a)])]
     models = [
         f"{label} {'finds none' if view.needed is None else f'says {view.needed:,}'}"
-        for label, view in (("The independent model", independent), ("M/M/c", textbook))
+        for label, view in zip(("The independent model", "M/M/c"), a.models, strict=True)
     ]
-    return [first.rstrip(".") + ".", f"{series(models)}. {waits}"]
+    return [f"{first}.", f"{series(models)}."]
 
 
 def _users(a: Analysis) -> Iterator[str]:
-    if a.users_met is not None:
+    if a.users_met is not None and a.has_count:
         servers, most = a.users_met
         who = counted(most, "user") if most else "not even one user"
         limit = "at least " if most == MOST_USERS else "up to " if most else ""
@@ -58,14 +88,9 @@ def _users(a: Analysis) -> Iterator[str]:
 
 
 def caveats(a: Analysis) -> list[str]:
-    found = list(a.trace._recording.caveats)
+    found = caveats_of(a.trace)
     if a.trace._observed:
         found.append(a.trace._observed.fit)
-    elif a.trace._recording.includes_waiting and not a.waiting:
-        found.append(
-            "These durations are response times, and are taken for service times because they show "
-            "no sign of waiting. If requests did queue, give --observed-servers."
-        )
     if a.closed:
         assert a.trace._users
         found.append(
@@ -74,9 +99,16 @@ def caveats(a: Analysis) -> list[str]:
         )
     if a.sharing:
         found.append("The servers are shared cores, so nobody waits: judge by the response time.")
-    if a.step and a.extremes:
+    if a.step and a.extremes and (a.has_count or a.targets):
         found.append(_coarse_stamps(a, a.step, *a.extremes))
-    return list(dict.fromkeys([*found, *(() if a.waiting else a.misreadings)]))
+    if not a.waiting:
+        found += a.misreadings
+    return list(dict.fromkeys(found))
+
+
+def caveats_below_answer(a: Analysis) -> list[str]:
+    """The caveats that the answer does not hold itself."""
+    return [caveat for caveat in caveats(a) if caveat != _refutation(a)]
 
 
 def _coarse_stamps(a: Analysis, step: float, even: float | None, stamped: float | None) -> str:
@@ -91,13 +123,13 @@ def _coarse_stamps(a: Analysis, step: float, even: float | None, stamped: float 
 
 def target_rows(a: Analysis) -> Rows:
     """The targets' metrics in the replay, on the counts around the answer."""
-    needed = a.views[0].needed
+    needed = a.replay_view.needed
     if needed is None:
         return []
     names = list(dict.fromkeys(name for name, _, _ in a.targets.each))
     rows = [["servers", *names, "target"]]
     for servers in range(max(needed - 2, 1), needed + 3):
-        result = a.views[0].on(servers)
+        result = a.replay_view.on(servers)
         met = "met" if a.targets.met_by(result) else "missed"
         rows.append([f"{servers:,}", *(with_unit(name, result[name]) for name in names), met])
     return rows

@@ -17,7 +17,7 @@ from .._types import Floats
 from .analysis import Analysis, View
 from .charts import Axis, Line, chart, decades
 from .decision import with_unit
-from .windows import round_width, windows
+from .windows import Window, round_width, windows
 from .words import length_of_time
 
 POINTS = 160
@@ -28,7 +28,8 @@ CUSTOMERS = 500_000
 """For each simulated point of a chart, which needs fewer digits than a table."""
 
 
-def over_time(a: Analysis) -> list[str]:
+def _periods(a: Analysis) -> tuple[list[Window], Axis, Floats, str]:
+    """The windows of a chart over time, its axis, both edges of each window, and their length."""
     span = float(np.ptp(a.replayed.times)) or a.span
     width = round_width(span, min(STEPS, max(len(a.trace) // 10, 4)))
     periods = windows(a.replayed, a.waits, a.servers, width)
@@ -42,10 +43,21 @@ def over_time(a: Analysis) -> list[str]:
     )
     x = Axis(f"{name} from the first arrival", 0, span / unit)
     edges = np.repeat([*(period.start for period in periods), span], 2)[1:-1] / unit
+    return periods, x, edges, f"in windows of {length_of_time(width)}"
+
+
+def traffic_over_time(a: Analysis) -> list[str]:
+    periods, x, edges, each = _periods(a)
+    work = np.repeat([period.load * a.servers for period in periods], 2)
+    y = Axis(f"Requests in service, {each}", 0, 1.1 * work.max() or 1)
+    return [chart(x, y, [Line("work that arrives", "replay", edges, work)])]
+
+
+def over_time(a: Analysis) -> list[str]:
+    periods, x, edges, each = _periods(a)
     loads = np.repeat([period.load for period in periods], 2)
     means = np.repeat([period.wait_mean or 0 for period in periods], 2)
     highs = np.repeat([period.wait_p99 or 0 for period in periods], 2)
-    each = f"in windows of {length_of_time(width)}"
     return [
         chart(
             x,
@@ -109,8 +121,7 @@ def against_servers(a: Analysis) -> list[str]:
     low = max(min(*needed, math.floor(a.offered) + 1), min(needed) - 2 - min(needed) // 10)
     high = max(needed) + 2
     counts = np.union1d(np.linspace(low, high, SERVER_COUNTS).round(), needed).astype(int).tolist()
-    views = a.views if a.models_apply else a.views[:1]
-    results = [(view, list(_results(view, counts))) for view in views]
+    results = [(view, list(_results(view, counts))) for view in a.views]
     charts = []
     for name, side, bound in a.targets.each:
         lines = [

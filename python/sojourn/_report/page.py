@@ -8,14 +8,27 @@ from .words import length_of_time
 
 def as_page(a: Analysis) -> str:
     parts = [
-        answer(decision.answer(a), decision.caveats(a)),
-        *(() if a.waiting else _details(a)),
+        answer(decision.answer(a), decision.caveats_below_answer(a)),
+        *_details(a),
         section("Notes", prose(verdict.notes(a))),
     ]
     return page(f"{a.name}: waits and capacity", a.name, verdict.summary(a), parts)
 
 
 def _details(a: Analysis) -> list[str]:
+    if a.waiting:
+        return []
+    return [
+        *(_replay(a) if a.has_count else _traffic(a)),
+        section("Fit against data", pair(figures.fits(a))),
+        section(
+            "Do the models' assumptions hold?",
+            table(verdict.check_rows(a), headings=0, style="prose"),
+        ),
+    ]
+
+
+def _replay(a: Analysis) -> list[str]:
     return [
         section(
             "The target against the number of servers",
@@ -26,12 +39,19 @@ def _details(a: Analysis) -> list[str]:
         section("By class", table(verdict.class_rows(a))),
         section("Why they differ", prose(verdict.why_they_differ(a))),
         section("Load over time", pair(figures.over_time(a))),
-        f"<details><summary>As a table, in windows of {length_of_time(a.width)}</summary>"
-        f"{table(verdict.window_rows(a))}</details>",
+        _folded(a, verdict.window_rows(a)),
         section("Tails", pair(figures.tails(a))),
-        section("Fit against data", pair(figures.fits(a))),
-        section(
-            "Do the models' assumptions hold?",
-            table(verdict.check_rows(a) * a.models_apply, headings=0, style="prose"),
-        ),
     ]
+
+
+def _traffic(a: Analysis) -> list[str]:
+    """What the log shows without a number of servers."""
+    return [
+        section("Load over time", pair(figures.traffic_over_time(a))),
+        _folded(a, verdict.traffic_rows(a)),
+    ]
+
+
+def _folded(a: Analysis, rows: decision.Rows) -> str:
+    summary = f"As a table, in windows of {length_of_time(a.width)}"
+    return f"<details><summary>{summary}</summary>{table(rows)}</details>"

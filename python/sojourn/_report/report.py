@@ -4,9 +4,12 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from .._errors import ModelError, shown
 from .._laws import checks
 from .._laws.units import in_seconds
+from .._logs.replaying import require_flags
 from .._logs.trace import Trace
 from .._results.metrics import parse_metric
 from .analysis import Analysis, Targets
@@ -31,6 +34,8 @@ class Report:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes an HTML page with charts. It replaces an earlier report, and no other file."""
+        if not isinstance(path, str | os.PathLike):
+            raise ModelError(f'path is {shown(path)}; it must name a file, such as "report.html"')
         write_page(as_page(self._analysis), path)
 
 
@@ -51,7 +56,8 @@ def analyze(
     Args:
         trace: from `read_trace`.
         servers: the number to describe. By default that which the targets need, or else that on
-            which the log was observed, or else 1.
+            which the log was observed. Without any, the report describes only the traffic, and
+            the figures of `to_dict` are for an assumed number.
         at_most, at_least: targets, as for `size`.
         metrics: the rows of the table.
         window: the length of a time window, in seconds or with a unit.
@@ -64,6 +70,14 @@ def analyze(
     """
     if not isinstance(trace, Trace):
         raise ModelError(f"trace is {shown(trace)}; it must be a Trace, from read_trace(path)")
+    if not np.iterable(metrics):
+        raise ModelError(
+            f'metrics is {shown(metrics)}; it must be a list of names, such as ["wait.p99"]. '
+            "Leave it out for the usual ones"
+        )
+    require_flags(closed=closed, spread=spread)
+    if not isinstance(discipline, str | None):
+        raise ModelError(f'discipline is {shown(discipline)}; it must be a name, such as "fifo"')
     metrics = [metrics] if isinstance(metrics, str) else list(metrics)
     for name in metrics:
         parse_metric(name)

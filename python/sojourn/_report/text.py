@@ -15,27 +15,31 @@ def as_text(a: Analysis) -> str:
     first, *rest = decision.answer(a)
     sections = [
         _prose([f"{a.name}: {first}", *rest]),
-        _prose((f"- {caveat}" for caveat in decision.caveats(a)), indent=2),
+        _prose((f"- {caveat}" for caveat in decision.caveats_below_answer(a)), indent=2),
         _table(decision.target_rows(a)),
         _prose([verdict.summary(a)]),
-        *(() if a.waiting else _details(a)),
+        *_details(a),
         _prose((f"Note: {note}" for note in verdict.notes(a)), indent=2),
     ]
     return "\n\n".join(filter(None, sections))
 
 
 def _details(a: Analysis) -> list[str]:
-    checks = [f"{holds:<4} {what}: {evidence}" for what, holds, evidence in verdict.check_rows(a)]
+    if a.waiting:
+        return []
+    rows = [f"{holds:<4} {what}: {evidence}" for what, holds, evidence in verdict.check_rows(a)]
+    checks = _titled("Do the models' assumptions hold?", _prose(rows, indent=5))
+    windows = f"in windows of {length_of_time(a.width)}"
+    if not a.has_count:
+        return [checks, _titled(f"The traffic, {windows}", _table(verdict.traffic_rows(a)))]
     return [
         _table(verdict.side_by_side(a)),
         _prose(verdict.legend(a)),
         _titled("By class", _table(verdict.class_rows(a))),
         _titled("Why they differ", _prose(verdict.why_they_differ(a))),
         _titled("Which to believe", _prose([verdict.which_to_believe(a)])),
-        _titled("Do the models' assumptions hold?", _prose(checks * a.models_apply, indent=5)),
-        _titled(
-            f"The replay, in windows of {length_of_time(a.width)}", _table(verdict.window_rows(a))
-        ),
+        checks,
+        _titled(f"The replay, {windows}", _table(verdict.window_rows(a))),
     ]
 
 

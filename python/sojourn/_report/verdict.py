@@ -9,7 +9,7 @@ from .._results.table import interval_of
 from .._text import printable
 from .analysis import SHUFFLES, Analysis, View
 from .checks import FEWEST, scv
-from .decision import Rows, answer, caveats
+from .decision import Rows, answer, caveats, caveats_below_answer
 from .words import figure, length_of_time, series
 
 MOST_CLASSES = 30
@@ -21,18 +21,20 @@ CLOSE = 1.2
 def summary(a: Analysis) -> str:
     start = a.trace.start
     since = f" from {start:%Y-%m-%d %H:%M:%S} {start:%Z}".rstrip() if start else ""
-    load = f" On {counted(a.servers, 'server')} the load is {figure(a.offered / a.servers)}."
-    return (
+    facts = (
         f"{len(a.trace):,} arrivals in {length_of_time(a.span)}{since}: {figure(a.rate)} per "
         f"second, with a mean duration of {figure(a.mean_duration)} s."
-    ) + load * (not a.waiting and not a.closed)
+    )
+    if a.waiting or a.closed or not a.has_count:
+        return facts
+    return f"{facts} On {counted(a.servers, 'server')} the load is {figure(a.offered / a.servers)}."
 
 
 def side_by_side(a: Analysis) -> Rows:
     def cell(view: View, name: str) -> str:
         return "-" if view.figures is None else figure(view.figures[name])
 
-    views = a.views if a.models_apply else a.views[:1]
+    views = a.views
     rows = [
         ["", *(view.label for view in views)],
         ["", *(view.result.kind if view.result else "no result" for view in views)],
@@ -44,9 +46,9 @@ def side_by_side(a: Analysis) -> Rows:
 
 
 def legend(a: Analysis) -> list[str]:
-    _, independent, textbook = a.views
     if not a.models_apply:
         return ["Times are in seconds."]
+    independent, textbook = a.models
     sentences = [
         "Times are in seconds. The replay runs the log as it is. The independent model draws the "
         f"same gaps and durations in random order. {textbook.label} keeps only their means."
@@ -59,13 +61,15 @@ def legend(a: Analysis) -> list[str]:
     for view in (independent, textbook):
         if view.refusal and not a.overloaded:
             sentences.append(f"No result for {view.label}: {view.refusal.rstrip('.')}.")
-        if view.unmet and a.views[0].needed:
+        if view.unmet and a.replay_view.needed:
             sentences.append(f"No servers for {view.label}: {view.unmet.rstrip('.')}.")
     return [" ".join(sentences)]
 
 
 def why_they_differ(a: Analysis) -> list[str]:
-    if a.overloaded and a.models_apply:
+    if not a.models_apply:
+        return []
+    if a.overloaded:
         return [
             f"The log brings {figure(a.offered)} servers' worth of work to "
             f"{counted(a.servers, 'server')}. The line grows without end, so the models have no "
@@ -124,7 +128,7 @@ def which_to_believe(a: Analysis) -> str:
             f"Believe the replay for these {len(a.trace)} customers. They are too few to say much "
             "about other traffic, or to test a model."
         )
-    _, independent, textbook = (view.result for view in a.views)
+    independent, textbook = (view.result for view in a.models) if a.models_apply else (None, None)
     if independent is None or _order_matters(a) or not all(c.verdict for c in a.order_checks):
         return (
             "Believe the replay: only it keeps the log's bursts and busy periods. It speaks for "
@@ -140,7 +144,15 @@ def which_to_believe(a: Analysis) -> str:
 
 
 def check_rows(a: Analysis) -> Rows:
-    return [[c.assumption, _VERDICTS[c.verdict], c.evidence] for c in a.checks]
+    """The checks of the models' assumptions, if the models apply at all."""
+    checks = a.checks if a.models_apply else []
+    return [[c.assumption, _VERDICTS[c.verdict], c.evidence] for c in checks]
+
+
+def traffic_rows(a: Analysis) -> Rows:
+    """The columns of the time windows that hold for any number of servers."""
+    rows = [[w.label, f"{w.arrivals:,}", figure(w.load * a.servers)] for w in a.windows]
+    return [["from", "arrivals", "in service"], *rows]
 
 
 def window_rows(a: Analysis) -> Rows:
@@ -162,12 +174,13 @@ def class_rows(a: Analysis) -> Rows:
         [printable(label), *(figure(part[name]) for name in names)]
         for label, part in busiest[:MOST_CLASSES]
     ]
-    more = [[f"and {len(busiest) - MOST_CLASSES:,} more", *[""] * len(names)]]
-    return [["class", *names], *rows, *more * (len(busiest) > MOST_CLASSES)]
+    if len(busiest) > MOST_CLASSES:
+        rows.append([f"and {len(busiest) - MOST_CLASSES:,} more", *[""] * len(names)])
+    return [["class", *names], *rows]
 
 
 def notes(a: Analysis) -> list[str]:
-    """Those that do not stand beside the answer."""
+    """The notes that do not stand beside the answer."""
     shown = caveats(a)
     found = [note for note in a.trace.notes if note not in shown]
     tied, step = np.mean(a.gaps == 0), a.gaps[a.gaps > 0].min()
@@ -180,5 +193,10 @@ def notes(a: Analysis) -> list[str]:
 
 
 def explanation(a: Analysis) -> dict[str, list[str]]:
-    reasons = [] if a.waiting else [*why_they_differ(a), which_to_believe(a)]
-    return {"explanation": [*answer(a), *caveats(a), *reasons], "caveats": caveats(a)}
+    """The sentences of the JSON, which has figures even where the number of servers is assumed."""
+    sentences = [*answer(a), *caveats_below_answer(a)]
+    if not (a.waiting or a.has_count):
+        sentences.append(a.assumed_count)
+    if not a.waiting and (a.has_count or not a.overloaded):
+        sentences += [*why_they_differ(a), which_to_believe(a)]
+    return {"explanation": sentences, "caveats": caveats(a)}

@@ -4,6 +4,8 @@ import math
 import warnings
 from typing import Any, overload
 
+import numpy as np
+
 from ... import _core
 from ..._errors import AccuracyWarning, ModelError, shown
 from ..._laws import checks
@@ -63,7 +65,7 @@ def fit(
         return fit_arrivals(samples, phases)
     if phases is not None:
         phases = checks.whole("phases", phases, most=MAX_PHASES)
-    if moments not in (None, 2, 3):
+    if np.ndim(np.asarray(moments, object)) or moments not in (None, 2, 3):
         raise ModelError(f"moments is {shown(moments)}; it must be 2 or 3")
 
     law = _as_law(samples)

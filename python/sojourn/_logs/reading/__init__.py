@@ -15,9 +15,11 @@ from ..._types import Floats
 from ..cells import Rows, Stamps, unit_seconds
 from ..cells.rows import Mask
 from ..coarse import step_of
+from ..conditions import refuse_operator_in_name
 from ..formats.format import Format
 from ..formats.known import PLAIN, open_log
-from ..observed import checked_system, recover
+from ..observed import recover
+from ..system import checked_system
 from ..tables import Readable, Table
 from ..tables.opening import open_source
 from ..trace import Recording, Trace
@@ -106,6 +108,8 @@ def read_trace(
     columns = choose(table, known, given, responses=system is not None)
     columns.caveats.extend(known.remarks(table) if known.remarks else ())
     labels = {option: table.find(name, option=option) for option, name in labels.items()}
+    for name, values in conditions.items():
+        refuse_operator_in_name(name, values, table.names)
     conditions = {table.find(name, option="where"): found for name, found in conditions.items()}
     sender, status = labels.get("user") or table.first(*known.user), table.first(*known.status)
     dates = date_columns(table, columns.stamps)

@@ -8,6 +8,7 @@ import numpy as np
 from ..._errors import ModelError, shown
 from ..._types import Floats
 from ..cells.rows import Mask, Rows
+from ..conditions import refuse_operator_in_value
 from ..formats.format import Format
 from ..tables import Table
 from ..tables.delimited import Delimited
@@ -48,6 +49,7 @@ def select(table: Table, rows: Rows, format: Format, where: Where) -> Rows:
         wanted = set(map(_plain, values))
         chosen &= rows.having(column, lambda cell: _plain(cell) in wanted)  # noqa: B023
         if not chosen.any():
+            refuse_operator_in_value(column, values)
             raise ModelError(
                 f"No row of {rows.source} passes {spelt_where(column, values)}"
                 f"{' and the other conditions' * (len(where) > 1)}. "

@@ -11,7 +11,7 @@ from ..._laws.atoms import Empirical
 from ..._laws.given import lasting
 from ..._laws.law import Law
 from ..._logs.coarse import stamp_step
-from ..._logs.replaying import replay_as_told, warn_of_misreading
+from ..._logs.replaying import caveats_of, replay_as_told, warn_of_misreading
 from ..._logs.trace import Observation, Trace
 from ..._models.facility import Facility
 from ..._results.metrics import Metric
@@ -32,6 +32,8 @@ class TraceSubject(base.Subject):
     capacity: int | None = None
     drawn: Law | None = None
     closed: bool = False
+    caveats: tuple[str, ...] = ()
+    """What could change the answer, from the way in which the log was read."""
 
     rate_width = 1e-6
     has_run_length = False
@@ -42,8 +44,10 @@ class TraceSubject(base.Subject):
             raise ModelError(unknown("option of a replay", min(strange), _OPTIONS))
         drawn = lasting("service", options["service"]) if "service" in options else None
         closed, spread = options.get("closed"), options.get("spread")
-        warn_of_misreading(trace, service=drawn, closed=closed, spread=spread)
-        subject = cls(trace, **base.counts_among(options), drawn=drawn, closed=bool(closed))
+        warned = warn_of_misreading(trace, service=drawn, closed=closed, spread=spread)
+        caveats = tuple(dict.fromkeys((*warned, *caveats_of(trace, service=drawn))))
+        counts = base.counts_among(options)
+        subject = cls(trace, **counts, drawn=drawn, closed=bool(closed), caveats=caveats)
         passed = {
             name: options[name] for name in ("discipline", "closed", "spread") if name in options
         }
@@ -99,7 +103,7 @@ class TraceSubject(base.Subject):
 
     def sized(self, vary: str, value: float) -> tuple[Self, list[str]]:
         values, notes = base.with_places(vary, value, self.capacity)
-        return self.with_values(values), notes
+        return self.with_values(values), [*self.caveats, *notes]
 
     def count_span(self, vary: str) -> Span:
         if vary == "capacity":
