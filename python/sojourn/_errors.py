@@ -1,6 +1,11 @@
 """What sojourn raises, and the one warning that it gives."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping
+
+_CONTROL_CODES = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+# A slip of one or two keys leaves this much of a name alike. Unrelated names share less.
+_ALIKE = 0.74
 
 
 class SojournError(Exception):
@@ -10,6 +15,9 @@ class SojournError(Exception):
         >>> issubclass(sj.ModelError, sj.SojournError)
         True
     """
+
+    def __str__(self) -> str:
+        return _without_control_codes(super().__str__())
 
 
 class ModelError(SojournError, ValueError):
@@ -60,17 +68,53 @@ class AccuracyWarning(UserWarning):
         ...     plan = sj.staff(volume=9, handle_time=60, interval="1h", patience=9, max_abandon=1)
     """
 
+    def __str__(self) -> str:
+        return _without_control_codes(super().__str__())
 
-def unknown(what: str, name: object, known: Iterable[str]) -> str:
-    """The message for a name that is not among the known ones, with the nearest that is."""
-    from difflib import get_close_matches
 
+def _without_control_codes(message: str) -> str:
+    """A message can quote a user's names, and must not steer the terminal that shows it."""
+    return _CONTROL_CODES.sub(lambda code: repr(code[0])[1:-1], message)
+
+
+def unknown(
+    what: str, name: object, known: Iterable[str], true_ways: Mapping[str, str] | None = None
+) -> str:
+    """The message for a name that is not among the known ones, with the one that it misspells.
+
+    `true_ways` has advice for names that mean something, but not here.
+    """
     names = list(known)
     if not names:
         return f"unknown {what} {shown(name)}; there are none here"
-    nearest = get_close_matches(str(name)[:80].lower(), names, n=1, cutoff=0.4)
-    hint = f"; did you mean {nearest[0]!r}?" if nearest else "."
+    text = name[:80].lower() if isinstance(name, str) else ""
+    if true_ways and text in true_ways:
+        hint = f"; {true_ways[text]}."
+    elif meant := _misspelt(text, names):
+        hint = f"; did you mean {meant!r}?"
+    else:
+        hint = "."
     return f"unknown {what} {shown(name)}{hint} Known: {', '.join(names)}"
+
+
+def _misspelt(text: str, names: list[str]) -> str | None:
+    """The name that the text is a slip for, or the only one that it abbreviates."""
+    from difflib import get_close_matches
+
+    by_lower = {name.lower(): name for name in names}
+    found = get_close_matches(text, by_lower, n=1, cutoff=_ALIKE)
+    if not found and len(text) >= 3:
+        found = [name for name in by_lower if name.startswith(text) or name.endswith(f"_{text}")]
+    return by_lower[found[0]] if len(found) == 1 else None
+
+
+def rounded_down(limit: float) -> str:
+    """An upper limit in six digits, for advice: all that lies below the text is below the limit."""
+    from decimal import ROUND_FLOOR, Context
+
+    # The factor spares a limit such as 0.3, whose float is a little less, from becoming 0.299999.
+    digits = Context(prec=6, rounding=ROUND_FLOOR).create_decimal(limit * (1 + 1e-15))
+    return f"{float(digits):.6g}"
 
 
 def shown(value: object) -> str:

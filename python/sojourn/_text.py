@@ -44,6 +44,11 @@ def decode(data: bytes, name: str) -> str:
     return data.decode("cp1252", errors="replace")
 
 
+def chart_text(text: str) -> str:
+    """The text for a label of Matplotlib's, which reads what lies between two $ as a formula."""
+    return printable(text).replace("$", r"\$")
+
+
 def printable(text: str) -> str:
     """On one line, with the codes that would steer a terminal spelt out."""
     if text.isprintable():

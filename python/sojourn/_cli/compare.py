@@ -7,6 +7,7 @@ from .._models.model import Model
 from .._results.result import FORMAT, json_number
 from .._results.table import WIDTH, aligned, number
 from .._solving.compare import Comparison, Run, comparison
+from .._text import printable
 from .options import Json, Metrics, print_json, takes_model
 
 
@@ -55,7 +56,7 @@ def _as_text(found: Comparison) -> str:
     for run in found.runs:
         if run.kind == "simulated" and run.uncertainty:
             notes.append(f"The widest 95% interval of the simulation is ±{run.uncertainty:.2%}.")
-    text = "\n".join(fill(note, WIDTH, subsequent_indent="  ") for note in notes)
+    text = "\n".join(fill(printable(note), WIDTH, subsequent_indent="  ") for note in notes)
     return "\n\n".join(filter(None, [aligned(rows), text]))
 
 

@@ -3,14 +3,12 @@
 import inspect
 import json
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from .._errors import ModelError
-from .._laws.units import in_seconds
+from .._errors import ModelError, shown
 from .._models.expression import parse
 from .._models.file_form import load, number_in
 from .._models.fork_join import ForkJoin
@@ -117,12 +115,22 @@ def _model(
     return kind(**given)
 
 
-def number_list(flag: str, text: str) -> list[float]:
+def number_list(flag: str, text: str) -> list[Any]:
+    """Delays are times, whose units the model reads."""
     try:
-        read = partial(in_seconds, flag) if flag == "delays" else float
+        read = number_in if flag == "delays" else float
         return [read(each) for each in text.strip("[] ").split(",")]
     except ValueError:
         raise ModelError(f"--{flag} is {text!r}; it must be numbers, as in 1,0.8") from None
+
+
+def backlog(texts: list[str]) -> Any:
+    """Those present at time 0, from the values of --start: a number, or one for each class."""
+    if len(texts) < 2 and "=" not in "".join(texts):
+        return number_in(texts[0]) if texts else 0
+    if strays := [text for text in texts if "=" not in text]:
+        raise ModelError(f"--start is {shown(strays[0])}; for classes, write each as NAME=N")
+    return {name: number_in(count) for name, _, count in (text.rpartition("=") for text in texts)}
 
 
 def _servers(text: str) -> Any:

@@ -8,14 +8,13 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from .._errors import ModelError, shown
+from .._errors import ModelError
 from .._laws.arrivals import Poisson
 from .._laws.atoms import Empirical
 from .._laws.phase_type import Exponential
-from .._models.file_form import number_in
 from .._models.model import Model
 from .._solving.transient import transient as follow
-from .options import Json, Metrics, Plot, Seed, print_json, takes_model
+from .options import Json, Metrics, Plot, Seed, backlog, print_json, takes_model
 from .output import Csv, chart_saver, print_csv, require_one_form
 
 Text = str | None
@@ -61,14 +60,6 @@ def _from_file(given: dict[str, Any]) -> None:
     given["arrivals"], given["service"] = Poisson(rate=rate), service or given["service"]
 
 
-def _start(texts: list[str]) -> Any:
-    if len(texts) < 2 and "=" not in "".join(texts):
-        return number_in(texts[0]) if texts else 0
-    if strays := [text for text in texts if "=" not in text]:
-        raise ModelError(f"--start is {shown(strays[0])}; for classes, write each as NAME=N")
-    return {name: number_in(count) for name, _, count in (text.rpartition("=") for text in texts)}
-
-
 @partial(takes_model, prepare=_from_file)
 def transient(
     model: Model,
@@ -108,7 +99,7 @@ def transient(
     require_one_form(csv, json)
     save = chart_saver(plot)
     options = {"replications": replications, "rtol": rtol, "seed": seed}
-    line = follow(model, until=until, start=_start(start or []), method=method, **options)
+    line = follow(model, until=until, start=backlog(start or []), method=method, **options)
     if json:
         print_json(line.to_dict(metric or None, step))
     elif csv:

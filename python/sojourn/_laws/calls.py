@@ -5,6 +5,8 @@ from functools import wraps
 from typing import Any
 
 from .._errors import ModelError, shown, unknown
+from . import true_ways
+from .units import is_in_seconds
 
 
 class CallError(ModelError, TypeError):
@@ -12,6 +14,8 @@ class CallError(ModelError, TypeError):
 
 
 def explained(constructor: Callable[..., None]) -> Callable[..., None]:
+    """Wraps a constructor, to explain a wrong call and to note a time that came with a unit."""
+
     @wraps(constructor)
     def checked(self: object, /, *values: Any, **named: Any) -> None:
         try:
@@ -20,6 +24,10 @@ def explained(constructor: Callable[..., None]) -> Callable[..., None]:
             if advice := _advice(type(self), values, named):
                 raise CallError(advice) from None
             raise
+        for value in (*values, *named.values()):
+            if type(value) not in (float, int) and is_in_seconds(value):
+                vars(self)["_in_seconds"] = True
+                break
 
     return checked
 
@@ -43,7 +51,9 @@ def _advice(kind: type, values: tuple[Any, ...], named: dict[str, Any]) -> str |
         parts = [*list(known)[:leading], *(f"{name}={_short(value)}" for name, value in given)]
         return f"these parameters need their names; write {kind.__name__}({', '.join(parts)})"
     strange = [name for name in named if name not in known]
-    return unknown(f"parameter of {kind.__name__}", strange[0], known) if strange else complaint
+    if not strange:
+        return complaint
+    return unknown(f"parameter of {kind.__name__}", strange[0], known, true_ways.ARGUMENTS)
 
 
 def _short(value: object) -> str:

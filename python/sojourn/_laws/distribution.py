@@ -139,11 +139,18 @@ class Distribution:
         most: float = 1.0,
     ) -> Any:
         points, shape = _points("x", x, np.float64)
+        if type(x) is not float:
+            self._warn_of_unit(x)
         values = np.where(points < 0, below, at_infinity)
         inside = (points >= 0) & (points < math.inf)
         if inside.any():
             values[inside] = f(np.floor(points[inside]) if self._is_whole else points[inside])
         return _shaped(np.clip(values, 0, most), shape)
+
+    def _warn_of_unit(self, time: Any) -> None:
+        """Leaves the judgement to the model of the result from which this was read, if any."""
+        if origin := vars(self).get("_origin"):
+            origin.warn_of_unit(time)
 
     def _quantiles(self, f: Callable[[Floats], Floats], q: ArrayLike, start: int) -> Any:
         levels, shape = _points("q", q, np.float64)

@@ -1,11 +1,16 @@
 """What laws, arrival processes and models share: they are immutable values with a file form."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from .calls import explained
+from .units import is_in_seconds, warn_if_out_of_scale
+
+# A study through time may well last this many of a model's longest times.
+_LONG_STUDY = 1000
 
 
 class Spec:
@@ -18,6 +23,8 @@ class Spec:
     """The parameters that belong to what the tag means. Any other is a feature."""
     _parameters: dict[str, Any]
     """The constructor's arguments, without those that have their default values."""
+    _in_seconds = False
+    """Whether its times are known to be seconds: one had a unit, or they come from a log."""
 
     def __init_subclass__(cls) -> None:
         if "__init__" in vars(cls):
@@ -28,7 +35,30 @@ class Spec:
         self.__dict__.update(attributes, _parameters=parameters)
 
     def _replace(self, **changes: Any) -> Self:
-        return type(self)(**{**self._parameters, **changes})
+        changed = type(self)(**{**self._parameters, **changes})
+        return changed._as_seconds() if self._in_seconds else changed
+
+    def _as_seconds(self) -> Self:
+        """An equal copy whose times are known to be seconds."""
+        copy = object.__new__(type(self))
+        vars(copy).update(vars(self), _in_seconds=True)
+        return copy
+
+    def _warn_of_unit(self, time: Any, is_on_clock: bool = False) -> None:
+        """Warns if a time has a unit, while the bare times here seem not to be seconds.
+
+        A time `is_on_clock` if it counts from the start of a study, and is no customer's own.
+        """
+        if self._in_seconds or not is_in_seconds(time):
+            return
+        parts = (self, *self._within())
+        means = (getattr(part, "_mean", 0) for part in parts if part._family == "law")
+        if not (times := [mean for mean in means if 0 < mean < math.inf]):
+            return
+        if is_on_clock:
+            spans = [vars(part)["_span"] for part in parts if "_span" in vars(part)]
+            times += spans or [max(times) * _LONG_STUDY]
+        warn_if_out_of_scale(time, min(times), max(times))
 
     def _features_as_part(self) -> Iterator[str]:
         """What this adds to the features of a model that holds it."""
@@ -70,7 +100,8 @@ class Spec:
         return f"{type(self).__name__}({arguments})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuild, (type(self), self._parameters)
+        state = {"_in_seconds": True} if self._in_seconds else None
+        return _rebuild, (type(self), self._parameters), state
 
     def __setattr__(self, name: str, value: object) -> None:
         hint = f", as replace({name}=...) does" * hasattr(self, "replace")

@@ -2,13 +2,14 @@
 
 import math
 import re
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Mapping
 from datetime import timedelta
 from typing import Any
 
 import numpy as np
 
-from .._errors import ModelError, shown
+from .._errors import AccuracyWarning, ModelError, shown
 
 _SPELLINGS = {
     1e-9: "ns nsec nanos nanosecond nanoseconds",
@@ -23,6 +24,8 @@ UNITS = {name: seconds for seconds, names in _SPELLINGS.items() for name in name
 
 CLOCK = re.compile(r"(?:(\d+)(?: days?,? |[.-]))?(\d+):([0-5]?\d)(?::([0-5]?\d))?(?:[.,](\d+))?")
 _TERM = re.compile(r"([\d.,]+(?:e[-+]?\d+)?) ?([a-zμµ]+) ?")
+# A time this many times beyond all of a model's own may be in another unit; this many, surely is.
+_FAR, _ABSURD = 10, 1e4
 
 
 def scaled(values: Any, seconds: float) -> Any:
@@ -88,3 +91,51 @@ def in_seconds(name: str, value: Any, last_field: float = math.nan) -> Any:
             "3min or 0:03:00"
         )
     return seconds
+
+
+def is_in_seconds(value: Any) -> bool:
+    """Whether a value is a time with a unit, or holds one."""
+    if isinstance(value, str):
+        return any(map(str.isdigit, value)) and math.isnan(_number(value)) and spelt_out(value) >= 0
+    if isinstance(value, list | tuple):
+        return not set(map(type, value)) <= {float, int} and any(map(is_in_seconds, value))
+    if isinstance(value, np.ndarray | np.generic):
+        return value.dtype.kind == "m"
+    if getattr(value, "_in_seconds", None) is not None:
+        return value._in_seconds is True
+    if isinstance(value, Mapping):
+        return any(map(is_in_seconds, value.values()))
+    return isinstance(value, timedelta) or getattr(getattr(value, "dtype", None), "kind", "") == "m"
+
+
+def warn_if_out_of_scale(given: Any, shortest: float, longest: float) -> None:
+    """Warns of a time with a unit that makes no sense as seconds, beside a model's bare times.
+
+    A model in bare seconds may well be asked about "200ms". But "4h" is far from the times of a
+    model in hours, and its number, 4, is near them.
+    """
+
+    def times_beyond(time: float) -> float:
+        return max(shortest / time, time / longest)
+
+    for each in given if np.ndim(given) else [given]:
+        if not is_in_seconds(each) or not 0 < (seconds := float(in_seconds("x", each))) < math.inf:
+            continue
+        distance = times_beyond(seconds)
+        number_fits_better = times_beyond(_written_number(each, seconds)) < distance
+        if distance > _ABSURD or (distance > _FAR and number_fits_better):
+            warnings.warn(
+                f"a time with a unit means seconds, so {shown(each)} is {seconds:g}. But the "
+                f"model's times have no unit, and are about {longest:.3g}. If they are not "
+                "seconds, leave the unit out here; if they are, give one of them its unit",
+                AccuracyWarning,
+                stacklevel=2,
+            )
+            return
+
+
+def _written_number(given: Any, seconds: float) -> float:
+    """The 4 of "4h". Other forms count in the longest unit that fits into them."""
+    if isinstance(given, str) and (term := _TERM.fullmatch(given.strip().lower())):
+        return _number(term[1])
+    return seconds / max((unit for unit in _SPELLINGS if unit <= seconds), default=1.0)

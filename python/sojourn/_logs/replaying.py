@@ -154,7 +154,7 @@ def replay_as_told(
     if facility.servers == np.inf:
         raise ModelError(f"a replay needs a number of servers; with {len(trace)}, nobody waits")
     servers, capacity, roster = int(facility.servers), facility.capacity, facility.roster
-    if shift_end not in SHIFT_ENDS:
+    if not isinstance(shift_end, str) or shift_end not in SHIFT_ENDS:
         raise ModelError(unknown("shift_end", shift_end, SHIFT_ENDS))
     if roster is not None and not roster.repeat and trace.times[0] >= roster._span:
         raise ModelError(

@@ -165,10 +165,11 @@ class MultiClass(Model):
         return lower.work + work_done_ahead(upper, lower, facility) >= FULL * facility.full_rate
 
     @property
-    def _ample_servers(self) -> int:
-        """With so many, every class keeps up even if nobody ahead of a patient one gives up."""
+    def _ample_servers(self) -> str:
+        """The servers with which every class keeps up, even if nobody ahead of it gives up."""
         last = max(each.level for each in self._streams if each.patience is None)
-        return self._facility.servers_for(sum(s.work for s in self._streams if s.level <= last))
+        work = sum(each.work for each in self._streams if each.level <= last)
+        return self._facility.advised_servers(work)
 
     @property
     def load(self) -> float:
@@ -204,6 +205,6 @@ class MultiClass(Model):
         work = sum(each.work for each in first)
         raise UnstableError(
             f"the load of {names} is {work / self._facility.full_rate:.6g} on {self._facility}; a "
-            f"steady state needs less than 1. Use {self._ample_servers} or more "
-            "servers for all classes, or set a capacity."
+            f"steady state needs less than 1. Use {self._ample_servers} for all classes"
+            + (", or set a capacity." if self._facility.ever_serves else ".")
         )

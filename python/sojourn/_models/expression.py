@@ -7,7 +7,7 @@ from inspect import signature
 from typing import Any
 
 from .._errors import ModelError, shown, unknown
-from .._laws import checks
+from .._laws import checks, true_ways
 from .._laws.schedule import Schedule
 from .._laws.units import UNITS
 from .file_form import BUILDERS, from_dict, schedule_from
@@ -65,7 +65,8 @@ def _value(node: ast.expr, depth: int) -> Any:
 def _spec(name: str, call: ast.Call, depth: int) -> dict[str, Any]:
     tag = name.lower().replace("_", "").replace("phasetype", "phase-type")
     if tag not in (*_FAMILIES, Schedule._tag):
-        raise ModelError(unknown("distribution", name, [*_FAMILIES, Schedule._tag]))
+        known = [*_FAMILIES, Schedule._tag]
+        raise ModelError(unknown("distribution", name, known, true_ways.DISTRIBUTIONS))
     spec: dict[str, Any] = {_FAMILIES[tag]: tag} if tag in _FAMILIES else {}
     if call.args:
         if tag not in ("series", "parallel"):

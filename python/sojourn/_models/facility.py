@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import ModelError, shown, unknown
-from .._laws import checks
+from .._laws import checks, true_ways
 from .._laws.arrivals import Arrivals
 from .._laws.law import Law
 from .._laws.schedule import Schedule
 from .._types import Floats
+from .model import FULL
 
 SHARING = "processor-sharing"
 DISCIPLINES = ("fifo", "lifo", "random", "shortest-first", "srpt", SHARING)
@@ -58,22 +59,50 @@ class Facility(NamedTuple):
         return float(self.work_rate(math.inf))
 
     @property
+    def ever_serves(self) -> bool:
+        return self.roster is None or bool(self.roster.values.any())
+
+    @property
     def given_servers(self) -> Schedule | float:
         return self.roster or self.servers
 
+    def keeps_up(self, servers: int, work: float) -> bool:
+        """Whether so many servers, with no roster, can do this much work in unit time."""
+        speed = 1.0 if self.speed is None else self.speed[min(servers, len(self.speed)) - 1]
+        return work / (servers * speed) < FULL
+
     def servers_for(self, work: float) -> int:
         """The fewest that can keep up with so much work in unit time."""
+        return self._stable_counts(work)[0][0]
+
+    def _stable_counts(self, work: float) -> list[tuple[int, float]]:
+        """The first and last of each run of counts that keep up. A falling speed leaves gaps."""
         speed = self.speed or (1.0,)
-        few = (n for n, each in enumerate(speed, 1) if n * each > work * (1 + 1e-15))
-        return next(few, max(math.floor(work * (1 + 1e-15) / speed[-1]) + 1, len(speed)))
+        enough = max(math.floor(work / speed[-1]) + 1, len(speed))
+        if not self.keeps_up(enough, work):
+            enough += 1
+        runs: list[tuple[int, float]] = [(enough, math.inf)]
+        for count in range(len(speed) - 1, 0, -1):
+            if self.keeps_up(count, work):
+                last = runs.pop(0)[1] if runs[0][0] == count + 1 else count
+                runs.insert(0, (count, last))
+        return runs
+
+    def advised_servers(self, work: float) -> str:
+        """The counts that keep up with this work, in words: "6 to 15, or 26 or more servers"."""
+        *bounded, (enough, _) = self._stable_counts(work)
+        runs = [f"{first}" if first == last else f"{first} to {last}" for first, last in bounded]
+        advice = ", or ".join([*runs[:2], f"{enough} or more servers"])
+        return advice if self.roster is None else f"{advice} at all times"
 
     def __str__(self) -> str:
         if self.roster is not None:
-            return (
-                f"{self.full_rate * self.roster.values.any():.6g} servers on average over the cycle"
-            )
-        servers = f"{self.servers} server{'s' * (self.servers > 1)}"
-        return servers + f" at speed {self.full_rate / self.servers:.6g}" * (self.speed is not None)
+            average = self.full_rate if self.ever_serves else 0
+            return f"{average:.6g} servers on average over the cycle"
+        servers = "1 server" if self.servers == 1 else f"{self.servers} servers"
+        if self.speed is None:
+            return servers
+        return f"{servers} at speed {self.full_rate / self.servers:.6g}"
 
 
 class Stream(NamedTuple):
@@ -128,7 +157,7 @@ def checked_facility(
                 f"those in service too. For no waiting room, {advice}"
             )
     if not isinstance(discipline, str) or discipline not in disciplines:
-        raise ModelError(unknown("discipline", discipline, disciplines))
+        raise ModelError(unknown("discipline", discipline, disciplines, true_ways.DISCIPLINES))
     if discipline != disciplines[0]:
         given["discipline"] = discipline
     if speed is not None:

@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 from .._errors import ModelError, shown, unknown
+from .._laws import true_ways
 from .._laws.arrivals import MAP, MMPP, Batch, Periodic, Poisson
 from .._laws.atoms import Deterministic, Empirical
 from .._laws.continuous import Gamma, LogNormal, Pareto, Uniform, Weibull
@@ -18,6 +19,7 @@ from .._laws.spec import Spec
 from .._text import decode
 from .classes import CustomerClass, MultiClass
 from .fork_join import MAX_DEPTH, ForkJoin, Jackson, Parallel, Series
+from .mistaken_files import require_plain_text, require_signs_of_a_model
 from .network import Network
 from .queue import Queue
 from .station import Station
@@ -98,7 +100,7 @@ def _build(spec: object, place: str, depth: int, kind: type[Spec] | None = None)
         tag = spec[family]
         tag = tag.strip().lower() if isinstance(tag, str) else tag
         if not isinstance(tag, str) or tag not in BUILDERS[family]:
-            raise refusal(unknown(family, spec[family], BUILDERS[family]))
+            raise refusal(unknown(family, spec[family], BUILDERS[family], true_ways.DISTRIBUTIONS))
         builder = BUILDERS[family][tag]
     else:
         assert kind is not None
@@ -107,7 +109,7 @@ def _build(spec: object, place: str, depth: int, kind: type[Spec] | None = None)
     arguments = {key: value for key, value in spec.items() if key != family}
     for key, value in arguments.items():
         if key not in known and not (builder is LogNormal and re.fullmatch(r"p[\d._]+", str(key))):
-            raise refusal(unknown(f"key of {tag}", key, known))
+            raise refusal(unknown(f"key of {tag}", key, known, true_ways.ARGUMENTS))
         inner = f"{place}.{key}".lstrip(".")
         if key in _NAMED and isinstance(value, Mapping):
             parts = value.items()
@@ -170,12 +172,16 @@ def load(path: str | os.PathLike[str]) -> Any:
             data = file.read(MAX_BYTES + 1)
     except (OSError, ValueError) as error:
         raise ModelError(f"cannot read {name}: {getattr(error, 'strerror', error)}") from None
+    require_plain_text(data, name)
     if len(data) > MAX_BYTES:
+        require_signs_of_a_model(data[: 2**20].decode(errors="replace"), name)
         raise ModelError(f"{name} is larger than {MAX_BYTES // 2**20} MB, the limit for a model")
     text = "\n".join(decode(data, name).translate(_TYPOGRAPHY).splitlines())
     try:
         return from_dict(_parse(text))
     except ModelError as error:
+        if not isinstance(error.__context__, RecursionError):
+            require_signs_of_a_model(text, name)
         raise ModelError(f"{name}: {error}") from None
 
 

@@ -1,5 +1,6 @@
 """Fork-join systems, and the networks that their branches can be."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
@@ -7,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
-from .._errors import ModelError, UnstableError, shown
+from .._errors import ModelError, UnstableError, rounded_down, shown
 from .._laws import checks
 from .._laws.arrivals import Arrivals, arrival_rate, as_arrivals, gap_cycle
 from .._laws.atoms import Deterministic
@@ -23,6 +24,7 @@ from .station import Station
 
 MAX_DEPTH = 32
 _ONE_SERVER = Facility()
+_MOST_NAMED = 3
 
 
 class Subnetwork(Spec):
@@ -244,17 +246,37 @@ class ForkJoin(Model):
         return [node for node, d in zip(self._stations, self.delays, strict=False) if d <= latest]
 
     def _require_room(self) -> None:
-        for name, service, visits, facility in self._surely_served():
-            rate = self._rate * visits / (1 if facility == _ONE_SERVER else facility.full_rate)
-            if (load := rate * service._mean) >= FULL:
-                passes = "" if visits == 1 else f" × {visits:.6g} visits"
-                pool = "" if facility == _ONE_SERVER else f" / {facility}"
-                raise UnstableError(
-                    f"{name} has load {load:.6g} (arrival rate {self._rate:.6g}{passes} × mean "
-                    f"service {service._mean:.6g}{pool}); a steady state needs less than 1. "
-                    f"Bring its mean service below {1 / rate:.6g}, or the arrival rate below "
-                    f"{self._rate / load:.6g}."
-                )
+        overloaded = [node for node in self._surely_served() if self._rate * node.demand >= FULL]
+        if not overloaded:
+            return
+        worst, *others = sorted(overloaded, key=lambda node: -node.demand)
+        name, service, visits, facility = worst
+        passes = "" if visits == 1 else f" × {visits:.6g} visits"
+        pool = "" if facility == _ONE_SERVER else f" / {facility}"
+        raise UnstableError(
+            f"{name} has load {self._rate * worst.demand:.6g} (arrival rate {self._rate:.6g}"
+            f"{passes} × mean service {service._mean:.6g}{pool}); a steady state needs less than "
+            f"1. {self._advice(worst, others)}."
+        )
+
+    def _advice(self, worst: Node, others: Sequence[Node]) -> str:
+        """How to relieve all the overloaded queues, and not only the worst."""
+
+        def longest_mean(node: Node) -> float:
+            return node.facility.full_rate / (self._rate * node.visits)
+
+        if not worst.facility.ever_serves:
+            return "Give it servers"
+        means = f"its mean service below {rounded_down(longest_mean(worst))}"
+        if len(others) > _MOST_NAMED:
+            shortest = min(map(longest_mean, others))
+            means += f" and that of {len(others)} more queues below {rounded_down(shortest)}"
+        else:
+            for node in others:
+                means += f" and that of {node.name} below {rounded_down(longest_mean(node))}"
+        if worst.demand == math.inf:
+            return f"Bring {means}"
+        return f"Bring {means}, or the arrival rate below {rounded_down(1 / worst.demand)}"
 
 
 def _quorum(count: int, wait_for: object, cancel: object, delays: object) -> dict[str, Any]:
@@ -272,6 +294,8 @@ def _quorum(count: int, wait_for: object, cancel: object, delays: object) -> dic
         times = checks.non_negative_array("delays", in_seconds("delays", delays))
         if len(times) != count:
             raise ModelError(f"there are {count} branches and {len(times)} delays; give one each")
+        for index in np.flatnonzero(times):
+            checks.positive(f"delays[{index}]", times[index])
         if times.any():
             given["delays"] = tuple(times.tolist())
     return given

@@ -41,7 +41,8 @@ class Model(Spec):
         if not all(schedule.repeat for schedule in self._schedules):
             raise MethodError(
                 "this model has a schedule that does not repeat, so it has no steady state. Follow "
-                "it through time with transient, or give every schedule repeat=True"
+                "it through time with transient, size it on a window with between=(start, end), "
+                "or give every schedule repeat=True"
             )
         self._require_room()
 

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .. import _core
-from .._errors import ModelError, UnstableError, shown, unknown
+from .._errors import ModelError, UnstableError, rounded_down, shown, unknown
 from .._laws import checks
 from .._laws.arrivals import Arrivals, arrival_rate, as_arrivals, gap_cycle
 from .._laws.given import as_law
@@ -164,14 +164,21 @@ class Network(Model):
                 "a mean time in this network is infinite; use a distribution with a finite one"
             )
         name, most = self._bottleneck
-        if self.users is None and self._rate >= FULL * most:
-            work = self._rate * float(self._demands[self._names.index(name)])
-            facility = self.stations[name]._facility
-            raise UnstableError(
-                f"stations[{name}] has load {self._rate / most:.6g} on {facility}; a steady state "
-                f"needs less than 1. Give it {facility.servers_for(work)} or more servers, or "
-                f"bring the arrival rate below {most:.6g}."
-            )
+        if self.users is not None or self._rate < FULL * most:
+            return
+        remedies = []
+        for other, demand in zip(self._names, self._demands.tolist(), strict=True):
+            facility = self.stations[other]._facility
+            if other == name or self._rate * demand >= FULL * facility.full_rate:
+                remedy = facility.advised_servers(self._rate * demand)
+                remedies.append(f"it {remedy}" if other == name else f"stations[{other}] {remedy}")
+        advice = f"Give {' and '.join(sorted(remedies))}"
+        if all(station._facility.ever_serves for station in self.stations.values()):
+            advice += f", or bring the arrival rate below {rounded_down(most)}"
+        raise UnstableError(
+            f"stations[{name}] has load {self._rate / most:.6g} on "
+            f"{self.stations[name]._facility}; a steady state needs less than 1. {advice}."
+        )
 
 
 def _population(arrivals: Any, users: object, think: Any) -> dict[str, Any]:

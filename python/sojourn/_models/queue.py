@@ -107,7 +107,7 @@ class Queue(Model):
             times = {"retrial": retrial, "setup": setup, "vacation": vacation}
             laws = {name: lasting(name, law) for name, law in times.items() if law is not None}
             facility, given = facility._replace(**laws), given | laws  # type: ignore[arg-type]
-        if shift_end not in SHIFT_ENDS:
+        if not isinstance(shift_end, str) or shift_end not in SHIFT_ENDS:
             raise ModelError(unknown("shift_end", shift_end, SHIFT_ENDS))
         if shift_end != SHIFT_ENDS[0]:
             facility = facility._replace(shift_end=shift_end)
@@ -178,9 +178,11 @@ class Queue(Model):
             self._facility, self.service, self._load
         ):
             return
-        needed = self._facility.servers_for(self._rate * self.service._mean)
+        advice = f"Use {self._facility.advised_servers(self._rate * self.service._mean)}"
+        if self.retrial is None and self._facility.ever_serves:
+            advice += ", or set a capacity"
         raise UnstableError(
             f"load is {self._load:.6g} (arrival rate {self._rate:.6g} × mean service "
             f"{self.service._mean:.6g} / {self._facility}); a steady state needs less than 1. "
-            f"Use {needed} or more servers{', or set a capacity' * (self.retrial is None)}."
+            f"{advice}."
         )

@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from pandas.plotting import PlotAccessor
 
 from .._results.plot import new_axes
+from .._text import chart_text
 
 
 class SweepPlot(PlotAccessor):
@@ -22,17 +24,28 @@ class SweepPlot(PlotAccessor):
             or options.keys() - {"ax"}
             or not {*self._names, *self._metrics} <= {*self._table}
         ):
-            return super().__call__(*values, **options)
+            return self._with_plain_names(super().__call__(*values, **options))
         ax, across = options.get("ax") or new_axes(), max(self._names, key=self._distinct)
         others = [name for name in self._names if name != across]
         for point, rows in self._table.groupby(others) if others else [((), self._table)]:
             where = [f"{name} {value}" for name, value in zip(others, point, strict=True)]
             for metric in self._metrics:
-                ax.plot(rows[across], rows[metric], marker=".", label=", ".join([metric, *where]))
-        ax.set_xlabel(across)
+                label = chart_text(", ".join([metric, *where]))
+                ax.plot(rows[across], rows[metric], marker=".", label=label)
+        ax.set_xlabel(chart_text(across))
         ax.grid(visible=True, alpha=0.3)
         ax.legend()
         return ax
+
+    def _with_plain_names(self, drawn: Any) -> Any:
+        """Keeps the names of columns as text in a chart that pandas drew, on one or many axes."""
+        from matplotlib.text import Text
+
+        for ax in np.ravel(drawn):
+            for text in ax.findobj(Text) if hasattr(ax, "findobj") else ():
+                if text.get_text() in self._table:
+                    text.set_text(chart_text(text.get_text()))
+        return drawn
 
     def _distinct(self, name: str) -> int:
         return self._table[name].nunique()

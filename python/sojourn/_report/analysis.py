@@ -151,8 +151,9 @@ class Analysis:
         """The independent model and M/M/c, which the JSON holds even where they do not apply."""
         discipline = self.options["discipline"]
         order: dict[str, Any] = {"discipline": discipline} if discipline in DISCIPLINES else {}
-        sampled = Queue(Empirical(samples=self.gaps), Empirical(samples=self.durations), **order)
-        textbook = Queue(Poisson(rate=self.rate), Exponential(mean=self.mean_duration), **order)
+        gaps, poisson = Empirical(samples=self.gaps), Poisson(rate=self.rate)
+        sampled = Queue(gaps._as_seconds(), Empirical(samples=self.durations), **order)
+        textbook = Queue(poisson._as_seconds(), Exponential(mean=self.mean_duration), **order)
         return (
             self._model(View("independent", "independent", sampled)),
             self._model(View("textbook", f"M/M/{self.servers}", textbook)),

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from .._errors import AccuracyWarning, ModelError, shown, unknown
 from .._laws.distribution import Distribution
-from .._laws.units import spelt_out
+from .._laws.units import is_in_seconds, spelt_out
 from .._models.places import Place, prefixes, split_place
 
 TIMES = ("wait", "response", "join_wait")
@@ -52,6 +52,8 @@ class Metric(NamedTuple):
     """Of a law: "mean", "std", "ppf", "sf", "cdf" or "pmf"."""
     argument: float = math.nan
     """The probability of a percentile, or the point of the others and of `service_level`."""
+    written: str | None = None
+    """The argument as text, if it has a unit."""
 
     @property
     def is_share(self) -> bool:
@@ -86,7 +88,7 @@ def _parse(name: str) -> Metric:
     if text in SCALARS:
         return Metric(name, place, text)
     if (call := _CALL.fullmatch(text)) and call[1] == "service_level":
-        return Metric(name, place, "service_level", None, _argument(name, call[2]))
+        return Metric(name, place, "service_level", None, *_argument(name, call[2]))
 
     quantity, _, figure = text.partition(".")
     if quantity in SCALARS:
@@ -107,7 +109,7 @@ def _parse(name: str) -> Metric:
     if (call := _CALL.fullmatch(figure)) and call[1] in ("sf", "cdf", "pmf"):
         if call[1] == "pmf" and quantity in TIMES:
             raise ModelError(f"{quantity} is a time, which has no pmf; use {quantity}.cdf(x)")
-        return Metric(name, place, quantity, call[1], _argument(name, call[2]))
+        return Metric(name, place, quantity, call[1], *_argument(name, call[2]))
     raise ModelError(
         _mistaken(name, quantity, figure) or unknown(f"figure of {quantity}", figure, _FIGURES)
     )
@@ -125,7 +127,7 @@ def _mistaken(name: str, quantity: str, figure: str) -> str | None:
     return f"unknown metric {shown(name)}; did you mean {prefix + ours!r}?"
 
 
-def _argument(name: str, text: str) -> float:
+def _argument(name: str, text: str) -> tuple[float, str | None]:
     try:
         value = float(text)
     except ValueError:
@@ -134,4 +136,4 @@ def _argument(name: str, text: str) -> float:
         raise ModelError(
             f"in {shown(name)}, {shown(text)} must be a finite number, or a time such as 20ms"
         )
-    return value
+    return value, text if is_in_seconds(text) else None

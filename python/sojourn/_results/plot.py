@@ -8,6 +8,7 @@ import numpy as np
 
 from .._errors import MethodError
 from .._laws.distribution import Time
+from .._text import chart_text
 
 RAREST = 1e-4
 _ENDS = (RAREST, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99)
@@ -41,7 +42,7 @@ def plot(time_named: Callable[[str], Time], title: str, ax: Any, label: str | No
         ax.plot(
             times[shares > 0],
             shares[shares > 0],
-            label=f"{label}: {name}" if label else name,
+            label=chart_text(f"{label}: {name}") if label else name,
             **style,
         )
     ax.set(xlabel="time", ylabel="share that takes longer")
@@ -74,7 +75,8 @@ def plot_through_time(edges: Any, columns: Mapping[str, Sequence[Any]], title: s
     """Each cell is None, or a figure and its interval."""
     ax, middles = ax or new_axes(), (edges[:-1] + edges[1:]) / 2
     for name, cells in columns.items():
-        (line,) = ax.plot(middles, [cell[0] if cell else np.nan for cell in cells], label=name)
+        figures = [cell[0] if cell else np.nan for cell in cells]
+        (line,) = ax.plot(middles, figures, label=chart_text(name))
         lows, highs = zip(*((cell and cell[1]) or (np.nan, np.nan) for cell in cells), strict=True)
         if not np.isnan(lows).all():
             ax.fill_between(middles, lows, highs, color=line.get_color(), alpha=0.2, linewidth=0)

@@ -191,8 +191,10 @@ class Result:
 
     def service_level(self, time: float) -> float:
         """The share of all arrivals whose service starts within this time."""
-        time = checks.time_or_zero("the time of a service level", time)
-        return _checked("service_level", self._get("service_level")(time), 1.0)
+        seconds = checks.time_or_zero("the time of a service level", time)
+        if self._origin is not None and type(time) is not float:
+            self._origin.warn_of_unit(time)
+        return _checked("service_level", self._get("service_level")(seconds), 1.0)
 
     @property
     def shared(self) -> "Result":
@@ -233,6 +235,8 @@ class Result:
     def __getitem__(self, name: str) -> float:
         metric = parse_metric(name)
         part = self._part(metric.place)
+        if metric.written is not None and self._origin is not None:
+            self._origin.warn_of_unit(metric.written)
         if metric.figure is not None:
             return _checked(name, metric.of(part._get(metric.quantity)), math.inf)
         if metric.quantity == "service_level":

@@ -72,6 +72,11 @@ class Origin(NamedTuple):
         elif _is_result(piece) or (isinstance(piece, Distribution) and not isinstance(piece, Spec)):
             vars(piece)["_origin"] = vars(piece).get("_origin") or self
 
+    def warn_of_unit(self, time: Any) -> None:
+        """Warns of a time with a unit that the model's own lack. A replay has no model."""
+        if (model := self.arguments.get("model")) is not None:
+            model._warn_of_unit(time)
+
     def reduce(self, distribution: Distribution) -> tuple[Any, ...]:
         return restore_distribution, (FORMAT, _distribution_form(distribution), tuple(self))
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from .._errors import ConvergenceError, MethodError
 from .._models.places import GROUPS, members
+from .._text import printable
 from .metrics import LAWS, SCALARS
 
 COLUMNS = ("mean", "std", "p50", "p90", "p99", "p99.9")
@@ -125,6 +126,7 @@ def _station_rows(result: Any) -> Iterator[tuple[str, list[str]]]:
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:
     """Columns of text: the first to the left, the others to the right."""
+    rows = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join(
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
@@ -135,7 +137,8 @@ def aligned(rows: Sequence[Sequence[str]]) -> str:
 def notes(texts: Iterable[str], word: str = "Note") -> str:
     from textwrap import fill
 
-    return "\n".join(fill(f"{word}: {text}", WIDTH, subsequent_indent="  ") for text in texts)
+    lines = (printable(f"{word}: {text}") for text in texts)
+    return "\n".join(fill(line, WIDTH, subsequent_indent="  ") for line in lines)
 
 
 def as_text(result: Any, metrics: Iterable[str] | None = None) -> str:
@@ -151,7 +154,10 @@ def as_text(result: Any, metrics: Iterable[str] | None = None) -> str:
 
 
 def as_html(result: Any) -> str:
-    from html import escape
+    import html
+
+    def escape(text: str) -> str:
+        return html.escape(printable(text))
 
     def row(cells: list[str]) -> str:
         tag = "th" if cells[1] in (COLUMNS[0], STATION_COLUMNS[0]) else "td"

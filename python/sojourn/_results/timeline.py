@@ -99,6 +99,7 @@ class Timeline:
 
     def _time(self, name: str, value: Any) -> float:
         time = checks.time_or_zero(name, value)
+        self.model._warn_of_unit(value, is_on_clock=True)
         if time > self.until * (1 + 1e-12):
             raise ModelError(
                 f"{name} is {time:g}, past the end of this timeline at {self.until:g}; give "
@@ -113,7 +114,9 @@ class Timeline:
             if rows is None and len(edges) > 2:
                 return edges
             step = self.until / (rows or _USUAL_ROWS)
-        count = math.ceil(self.until / (step := checks.time("step", step)) * (1 - 1e-12))
+        written, step = step, checks.time("step", step)
+        self.model._warn_of_unit(written, is_on_clock=True)
+        count = math.ceil(self.until / step * (1 - 1e-12))
         if count > MOST_ROWS:
             raise ModelError(f"step is {step:g}, which makes more than {MOST_ROWS:,} rows")
         return np.append(step * np.arange(count), self.until)

@@ -37,6 +37,8 @@ from .._types import Floats
 # So many leave the mean wait of a busy queue with a standard error of 14%.
 RELAXATIONS = 100
 _SIGHTINGS = 10
+# Fixed times have no variance, but the sums that give it leave rounding of either sign.
+_NO_VARIANCE = 1e-13
 _UNSEEN_PART = 0.05
 # In means. No tail is above _FAINTEST at the last, and some laws give only noise below that.
 _POINTS = 2.0 ** np.arange(-8, 47, 1 / 8)
@@ -81,7 +83,7 @@ def relaxation(
     load: float, variance: float, room: float, rate: float, patience: Law | None
 ) -> float:
     """T, for ρ, v and K. Customers arrive at this rate, and may give up."""
-    if variance == 0 or room == 0:
+    if variance < _NO_VARIANCE or room == 0:
         return 0.0
     decay = (1 - load) ** 2 / variance + variance * (math.pi / room) ** 2
     if patience is not None:

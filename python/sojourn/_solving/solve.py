@@ -7,6 +7,7 @@ from inspect import signature
 from typing import Any
 
 from .._errors import ConvergenceError, MethodError, ModelError, unknown
+from .._laws import true_ways
 from .._methods.classes.figures import EVERY_ORDER
 from .._methods.method import Method
 from .._methods.queue.two_moment.choice import choose
@@ -143,7 +144,8 @@ def check_request(method: object, options: Iterable[str]) -> None:
         if name in _FIELDS:
             raise ModelError(f"{name} is part of the model; solve model.replace({name}=...)")
         if name not in _options(method):
-            raise ModelError(unknown(f"option of {method}", name, sorted(_options(method))))
+            known = sorted(_options(method))
+            raise ModelError(unknown(f"option of {method}", name, known, true_ways.ARGUMENTS))
 
 
 def _run_named(method: Method, model: Model, options: dict[str, Any]) -> Result:

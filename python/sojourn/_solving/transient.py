@@ -55,6 +55,7 @@ def transient(
         raise ModelError(
             "this model has no schedule, so give the last time of interest as until= (--until)"
         )
+    model._warn_of_unit(until, is_on_clock=True)
     until = max(s._span for s in model._schedules) if until is None else checks.time("until", until)
     given = {name: value for name, value in options.items() if value is not None}
     arguments = {"model": model, "until": until, "start": start, "method": method, **given}

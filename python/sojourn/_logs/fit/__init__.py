@@ -62,7 +62,7 @@ def fit(
                 "moments= does not apply to a Trace, which is fitted by an MMPP; "
                 "to match moments, give trace.durations or numpy.diff(trace.times)"
             )
-        return fit_arrivals(samples, phases)
+        return fit_arrivals(samples, phases)._as_seconds()
     if phases is not None:
         phases = checks.whole("phases", phases, most=MAX_PHASES)
     if np.ndim(np.asarray(moments, object)) or moments not in (None, 2, 3):

@@ -190,5 +190,5 @@ def overload_notes(model: MultiClass) -> list[str]:
     names = " and ".join(f"classes[{stream.name}]" for stream in model._overloaded)
     return [
         f"The servers are overloaded from {names} on: there the line grows without end, and waits "
-        f"are infinite. With {model._ample_servers} or more servers, all classes keep up."
+        f"are infinite. With {model._ample_servers}, all classes keep up."
     ]

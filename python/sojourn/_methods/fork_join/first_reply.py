@@ -15,7 +15,7 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 from ... import _core
-from ..._errors import UnstableError
+from ..._errors import UnstableError, rounded_down
 from ..._laws.arrivals import is_poisson
 from ..._laws.law import Law
 from ..._laws.phase_type import Exponential
@@ -135,7 +135,7 @@ def _run(fork: ForkJoin) -> Result:
         raise UnstableError(
             f"each job keeps every branch for {least._mean:.6g} on average, so they have load "
             f"{queue.load:.6g}; a steady state needs less than 1. Bring the arrival rate below "
-            f"{1 / least._mean:.6g}."
+            f"{rounded_down(1 / least._mean)}."
         )
     twin = pollaczek_khinchine.METHOD.run(queue)
     figures = {name: twin._figures[name] for name in _OF_THE_WHOLE}

@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from ..._errors import UnstableError
+from ..._errors import UnstableError, rounded_down
 from ..._laws.arrivals import is_poisson
 from ..._laws.distribution import Time
 from ..._models.fork_join import ForkJoin
@@ -133,7 +133,7 @@ def _run(fork: ForkJoin) -> Result:
         raise UnstableError(
             f"each job takes {fork.wait_for} whole services, so the branches have load "
             f"{_load(fork):.6g}; a steady state needs less than 1. Bring the arrival rate below "
-            f"{fork._rate / _load(fork):.6g}."
+            f"{rounded_down(fork._rate / _load(fork))}."
         )
     else:
         response, system, counts = _with_cancellation(fork)

@@ -37,7 +37,7 @@ def read_schedule(source: Any, *, interval: Any = None, **options: Any) -> Sched
 def of_forecast(forecast: Forecast) -> Schedule:
     rates = forecast.volumes / np.where(forecast.volumes, forecast.lengths, 1)
     edges, totals = forecast.layout.totals(forecast.lengths, rates)
-    return Schedule(values=totals, durations=np.diff(edges))
+    return Schedule(values=totals, durations=np.diff(edges))._as_seconds()
 
 
 def of_trace(trace: Trace, interval: Any) -> Schedule:
@@ -52,4 +52,5 @@ def of_trace(trace: Trace, interval: Any) -> Schedule:
         )
     # A short last step would have a wild rate, so it joins the one before.
     edges = np.append(step * np.arange(max(round(times[-1] / step), 1)), times[-1])
-    return Schedule(values=np.histogram(times, edges)[0] / np.diff(edges), durations=np.diff(edges))
+    rates = np.histogram(times, edges)[0] / np.diff(edges)
+    return Schedule(values=rates, durations=np.diff(edges))._as_seconds()
