@@ -3,6 +3,7 @@
 import re
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,13 @@ from sojourn._logs.waiting import System
 LINES = 1_000_000
 SERVERS = 4
 AGENT = "Mozilla/5.0 (X11; Linux x86_64) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/120.0"
-LINE = re.compile(r'\S+ \S+ \S+ \[([^\]]+)\] "[^"]*" \d+ \d+ "[^"]*" "[^"]*" (\S+)')
+LINE = r'\S+ \S+ \S+ \[([^\]]+)\] "[^"]*" \d+ \d+ "[^"]*" "[^"]*" (\S+)'
+PREFIXES = {
+    "an access log": ("", ""),
+    "an access log from docker compose": ("web-1  | ", r"\S+ +\| "),
+    "an access log from Kubernetes": ("2025-01-01T00:00:00.123456789Z stdout F ", r"\S+ \S+ F "),
+}
+"""What stands before each line, and the expression that passes it."""
 
 
 def service_times(rows: int) -> sj.Trace:
@@ -26,7 +33,7 @@ def service_times(rows: int) -> sj.Trace:
     return sj.Trace(times, rng.gamma(2, 0.025, rows).round(3))
 
 
-def write_log(path: Path) -> None:
+def write_log(path: Path, prefix: str) -> None:
     trace = service_times(LINES)
     ends = pd.Timestamp("2025-01-01") + pd.to_timedelta(
         np.floor(trace.times + trace.durations), "s"
@@ -34,8 +41,8 @@ def write_log(path: Path) -> None:
     rows = enumerate(zip(ends.strftime("%d/%b/%Y:%H:%M:%S"), trace.durations, strict=True))
     with path.open("w") as file:
         file.writelines(
-            f'192.0.2.{n % 250} - - [{end} +0000] "GET /items/{n % 9973} HTTP/1.1" 200 {n % 7919} '
-            f'"-" "{AGENT}" {length:.3f}\n'
+            f'{prefix}192.0.2.{n % 250} - - [{end} +0000] "GET /items/{n % 9973} HTTP/1.1" 200 '
+            f'{n % 7919} "-" "{AGENT}" {length:.3f}\n'
             for n, (end, length) in rows
         )
 
@@ -45,9 +52,10 @@ def by_sojourn(path: Path) -> tuple[float, float]:
     return trace.times[-1], trace.durations.mean()
 
 
-def by_expression(path: Path) -> tuple[float, float]:
+def by_expression(path: Path, prefix: str) -> tuple[float, float]:
+    match = re.compile(prefix + LINE).match
     with path.open() as file:
-        frame = pd.DataFrame([LINE.match(line).groups() for line in file], columns=["end", "took"])
+        frame = pd.DataFrame([match(line).groups() for line in file], columns=["end", "took"])
     took = frame["took"].astype(float)
     ends = pd.to_datetime(frame["end"], format="%d/%b/%Y:%H:%M:%S %z")
     return np.ptp((ends - ends[0]).dt.total_seconds() - took), took.mean()
@@ -69,13 +77,19 @@ def recovery(rows: int, discipline: str) -> tuple[float, float]:
     return inverse, replay
 
 
-def rows() -> Iterator[Row]:
+def reading(log: str, prefix: str, expression: str) -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
-        write_log(path := Path(folder, "access.log"))
-        work, against = "Read a million lines of an access log", "a compiled expression into pandas"
-        yield race(work, against, lambda: by_sojourn(path), lambda: by_expression(path), 3)
+        write_log(path := Path(folder, "access.log"), prefix)
+        work, against = f"Read a million lines of {log}", "a compiled expression into pandas"
+        ours, theirs = partial(by_sojourn, path), partial(by_expression, path, expression)
+        yield race(work, against, ours, theirs, 3)
         memory = peak_megabytes(f"sj.read_trace({str(path)!r})")
         yield Row(work, "peak memory", memory, 500, "MB", at_most=True)
+
+
+def rows() -> Iterator[Row]:
+    for log, (prefix, expression) in PREFIXES.items():
+        yield from reading(log, prefix, expression)
     for discipline in ("fifo", "processor-sharing"):
         (short, _), (long, replay) = (recovery(n, discipline) for n in (LINES, 10 * LINES))
         work = f"Recover 10 million service times, {discipline}"

@@ -25,6 +25,7 @@ __all__ = [
     "busy_period_roots",
     "closed_throughputs",
     "common_unit",
+    "count_lines",
     "decay_rate",
     "departure_counts",
     "erlang_a",
@@ -75,6 +76,7 @@ __all__ = [
     "split_fields",
     "stages_followed_by",
     "stationary",
+    "strip_prefixes",
     "weibull_shape",
 ]  # fmt: skip
 
@@ -134,14 +136,19 @@ def weibull_shape(scv: float) -> float: ...
 
 # fields.rs
 
+def count_lines(block: bytes) -> int: ...
 def line_fields(line: str, tabs: bool, lists: bool) -> list[str]: ...
 def split_fields(
     block: bytes,
     tabs: bool,
     lists: bool,
     comment: int,
+    sign: str | None,
     wanted: list[tuple[int, int, str | None, int | None]],
-) -> tuple[Ints, Ints, list[Any]]: ...
+) -> tuple[Ints, Ints, list[Any], list[tuple[int, str]]]: ...
+def strip_prefixes(
+    block: bytes, prefix: str, part: str, keep: list[str] | None
+) -> tuple[bytes, Ints, list[str]]: ...
 
 # fit.rs
 

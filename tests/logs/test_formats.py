@@ -1,6 +1,5 @@
 """The logs of known tools: the samples, other layouts of each, and other ways to save them."""
 
-import io
 import json
 import re
 import struct
@@ -9,12 +8,13 @@ from pathlib import Path
 import pytest
 
 import sojourn as sj
+from sojourn._logs.formats.format import StampDoubt
 from sojourn._logs.formats.known import FORMATS
 from support.approx import approx
+from support.samples import INPUTS, SAMPLES, TEXTS, caveats, read, requests, text_of
 
-FOLDER = Path(__file__).parent / "inputs/formats"
-CASES = json.loads((FOLDER / "expected.json").read_text())
-every_sample = pytest.mark.parametrize("case", CASES, ids=lambda case: case["file"])
+FOLDER = INPUTS / "formats"
+every_sample = pytest.mark.parametrize("case", TEXTS, ids=lambda case: case["file"])
 
 # Each layout below holds these two requests: at 0 s for 1.5 s, and at 1 s for 0.25 s.
 T = 1_741_770_000_000
@@ -122,6 +122,22 @@ LAYOUTS = {
         '{{"traceId":"{n}","id":"a","shared":true,"timestamp":{a}001,"duration":5}}\n'
         '{{"traceId":"{n}","id":"a","timestamp":{a}000,"duration":{us}}}'
     ),
+    "apache with %T and %D": lines(COMBINED + " {n} {us}")
+    .replace(" 0 15", " 1 15")
+    .replace(" 1 25", " 0 25"),
+    "apache with a port": lines(COMBINED + " 443 {us}"),
+    "traefik without its start": lines(
+        '{{"DownstreamStatus":200,"Duration":{us}000,"time":"2025-03-12T{B}Z"}}'
+    ),
+    "uwsgi in microseconds": lines(
+        "[pid: 9|app: 0|req: 1/1] a () {{3 vars in 9 bytes}} [Wed Mar 12 09:00:0{n} 2025] GET / => "
+        "generated 5 bytes in {us} micros (HTTP/1.1 200) 2 headers in 80 bytes"
+    ),
+    "heroku's router": lines(
+        '2025-03-12T{B}+00:00 heroku[router]: at=info path="/" connect=1ms service={d}ms status=200'
+    ),
+    "jmeter with numbered samples": "timeStamp,elapsed,label,responseMessage,threadName\n"
+    f"{T},1500,a-0,OK,T\n{T + 1000},250,a-1,OK,T\n{T},1750,a,{SUM},T\n",
     "xes": "<log>\n"
     + lines(
         '<trace><event><string key="lifecycle:transition" value="start"/>'
@@ -133,24 +149,33 @@ LAYOUTS = {
 }
 
 
-def read(content, **options):
-    return sj.read_trace(
-        io.BytesIO(content.encode() if isinstance(content, str) else content), **options
-    )
-
-
-def sample(case):
-    return (FOLDER / case["file"]).read_text(encoding="utf-8")
-
-
 def summary(trace):
-    return len(trace), trace.times[-1] - trace.times[0], trace.durations.mean()
+    mean = None if trace.durations is None else trace.durations.mean()
+    return len(trace), trace.times[-1] - trace.times[0], mean
 
 
-@every_sample
+# Nothing in this file tells Tomcat's milliseconds from Apache's microseconds.
+SETTLED_BY = {"tomcat9_percent_d_ms.log": {"end": "time", "duration_unit": "ms"}}
+
+
+@pytest.mark.parametrize("case", SAMPLES, ids=lambda case: case["file"])
 def test_a_sample_has_its_requests(case):
-    found = summary(sj.read_trace(FOLDER / case["file"], **case["options"]))
-    assert found == approx((case["count"], case["span"], case["mean_duration"]), rel=1e-9)
+    trace = sj.read_trace(case["path"], **case["options"])
+    if options := SETTLED_BY.get(case["file"]):
+        assert case["ambiguous"]
+        assert all(f"{name}={value!r}" in caveats(trace) for name, value in options.items())
+        trace = sj.read_trace(case["path"], **options)
+        assert requests(trace) == requests(sj.read_trace(case["path"], format="tomcat"))
+    mean = case["mean_duration"] and approx(case["mean_duration"], rel=1e-9, abs=5e-10)
+    assert summary(trace) == (case["count"], approx(case["span"], rel=1e-9), mean)
+
+
+@pytest.mark.parametrize(
+    "case", json.loads((INPUTS / "more-formats/should_refuse.json").read_text()), ids=str
+)
+def test_a_file_without_requests_is_refused(case):
+    with pytest.raises(sj.ModelError, match=r"no row for each request|holds no statements"):
+        sj.read_trace(INPUTS / "more-formats" / case["file"])
 
 
 @pytest.mark.parametrize("name", LAYOUTS)
@@ -161,7 +186,7 @@ def test_another_layout(name):
 
 @pytest.mark.parametrize("file", ["nginx.log", "apache.log", "ltsv.log"])
 def test_an_access_log_needs_no_column_numbers(file):
-    case = next(case for case in CASES if case["file"] == file)
+    case = next(case for case in SAMPLES if case["file"] == file)
     assert sj.read_trace(FOLDER / file) == sj.read_trace(FOLDER / file, **case["options"])
 
 
@@ -178,20 +203,18 @@ MAY_BE_REFUSED = {"capitals": str.upper, "small letters": str.lower, "a title": 
 
 @every_sample
 def test_saved_another_way(case):
-    clean = read(sample(case), **case["options"])
+    clean = read(text_of(case), **case["options"])
     for way, save in (SAVED | MAY_BE_REFUSED).items():
         try:
-            trace = read(save(sample(case)), **case["options"])
-            assert sj.Trace(trace.times, trace.durations) == sj.Trace(
-                clean.times, clean.durations
-            ), way
+            trace = read(save(text_of(case)), **case["options"])
+            assert requests(trace) == requests(clean), way
         except sj.ModelError as error:
             assert way in MAY_BE_REFUSED, f"{way}: {error}"
 
 
 @every_sample
 def test_a_cut_off_line_is_never_misread_in_silence(case):
-    text = sample(case).rstrip()
+    text = text_of(case).rstrip()
     clean = read(text + "\n", **case["options"])
     for lost in range(1, min(len(text.rpartition("\n")[2]), 80), 3):
         try:
@@ -265,10 +288,12 @@ def test_a_refusal_names_its_cause(content, options, message):
 
 def test_the_manual_lists_the_formats():
     def row(f):
-        stamp = (
-            "start or end" if f.may_stamp_end else "start" if f.time else "end" if f.end else "any"
-        )
+        stamp = "start" if f.time else "end" if f.end else "any"
+        if f.stamp_doubt is not StampDoubt.NONE:
+            stamp += ", tested"
         unit = f.units.get((*f.duration, *f.parts, "")[0]) or "as shown"
+        if f.duration_units:
+            unit = "tested"
         waits = {True: "yes", False: "no", None: "maybe"}[f.includes_waiting]
         return f"| `{f.name}` | {f.tool} | {f.sign} | {f.requests} | {stamp} | {unit} | {waits} |\n"
 

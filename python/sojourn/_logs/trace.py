@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
+from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -252,6 +253,12 @@ def _labels(name: str, values: Any, count: int, order: Ints | None) -> Labels | 
         if column.ndim != 1:
             raise TypeError
         codes, names = pd.factorize(pd.Series(column), sort=True, use_na_sentinel=False)
+        # An accent can be part of its letter, or follow it. Both spell one name.
+        spelt = [
+            normalize("NFC", each) if isinstance(each, str) else each for each in names.tolist()
+        ]
+        joined, names = pd.factorize(pd.Series(spelt, dtype=object), use_na_sentinel=False)
+        codes = joined[codes]
     except (TypeError, ValueError):
         raise ModelError(
             f"{name} must be a list with a name for each customer, not {shown(values)}"

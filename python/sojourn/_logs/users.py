@@ -5,11 +5,11 @@ import numpy as np
 from .._types import Floats, Ints
 from .trace import Trace
 
-_ROUNDING = 0.0015
+ROUNDING = 0.0015
 """A stamp and a duration, each rounded to milliseconds."""
 
 
-def _overlaps(stamps: Floats, durations: Floats, users: Ints, slack: float) -> tuple[int, int, int]:
+def overlaps(stamps: Floats, durations: Floats, users: Ints, slack: float) -> tuple[int, int, int]:
     """Pairs of a user's successive requests: all; those that overlap as starts, and as ends."""
     order = np.lexsort((stamps, users))
     same = np.diff(users[order]) == 0
@@ -18,18 +18,12 @@ def _overlaps(stamps: Floats, durations: Floats, users: Ints, slack: float) -> t
     return len(room), int(as_starts.sum()), int(as_ends.sum())
 
 
-def stamps_the_end(stamps: Floats, durations: Floats, users: Ints) -> bool:
-    """Whether the stamps mark ends. Under the wrong reading, a user's requests seem to overlap."""
-    _, as_starts, as_ends = _overlaps(stamps, durations, users, _ROUNDING)
-    return as_starts >= 5 and as_starts > 10 * as_ends
-
-
 def is_closed_loop(trace: Trace) -> bool:
     """Whether the users come back, and hardly ever before they have their reply."""
     if trace._users is None or trace._responses is None:
         return False
-    slack = (trace._recording.stamp_step or 0.0) + _ROUNDING
-    pairs, overlapping, _ = _overlaps(trace.times, trace._responses, trace._users.codes, slack)
+    slack = (trace._recording.stamp_step or 0.0) + ROUNDING
+    pairs, overlapping, _ = overlaps(trace.times, trace._responses, trace._users.codes, slack)
     return 2 * pairs >= len(trace) and overlapping <= pairs / 10
 
 
@@ -39,7 +33,7 @@ def workers(times: Floats, durations: Floats) -> Ints:
     With n of them, the k-th request to be sent follows the (k − n)-th reply.
     """
     sent, answered = np.argsort(times, kind="stable"), np.argsort(times + durations, kind="stable")
-    replies = (times + durations)[answered] - min(_ROUNDING / 10, durations.min() / 2)
+    replies = (times + durations)[answered] - min(ROUNDING / 10, durations.min() / 2)
     in_flight = np.arange(len(times)) + 1 - np.searchsorted(replies, times[sent], side="left")
     count = max(int(in_flight.max()), 1)
     first = np.arange(len(times))
@@ -47,3 +41,10 @@ def workers(times: Floats, durations: Floats) -> Ints:
     for _ in range(len(times).bit_length()):
         first = first[first]
     return np.unique(first, return_inverse=True)[1] + 1
+
+
+def pause_of(times: Floats, durations: Floats, users: Ints) -> float:
+    """The median time from a user's reply to its next request."""
+    order = np.lexsort((times, users))
+    pauses = (np.diff(times[order]) - durations[order][:-1])[np.diff(users[order]) == 0]
+    return float(np.median(pauses)) if len(pauses) else 0.0

@@ -6,6 +6,11 @@
 
 use std::ops::Range;
 
+use memchr::{memchr, memchr2};
+use regex::bytes::Regex;
+
+use crate::lines::{lines, without_digit};
+
 /// Cells up to this long are padded to one width, which NumPy takes without a copy.
 const WIDEST: usize = 100;
 
@@ -42,12 +47,14 @@ pub enum Column {
     Joined(Vec<u8>),
 }
 
-pub struct Split {
+pub struct Split<'a> {
     /// For each row, the number of lines before it in the block.
     pub lines: Vec<i64>,
     /// For each row, its number of fields, or -1 if a quote is never closed.
     pub counts: Vec<i64>,
     pub columns: Vec<Column>,
+    /// The lines that are no rows, each with the number of lines before it.
+    pub others: Vec<(i64, &'a [u8])>,
 }
 
 /// The fields of one line, with their quotes.
@@ -57,45 +64,54 @@ pub fn line_fields(line: &[u8], syntax: Syntax) -> Vec<&[u8]> {
     fields.into_iter().map(|field| &line[field]).collect()
 }
 
-/// The wanted fields of every line that is neither empty nor a comment. A missing one is empty.
-pub fn split_fields(block: &[u8], syntax: Syntax, wanted: &[Wanted]) -> Split {
-    let (mut lines, mut counts, mut fields) = (Vec::new(), Vec::new(), Vec::new());
+/// The wanted fields of every line that has the sign of a request. A missing field is empty.
+///
+/// Empty lines and comments are skipped. Without a sign, every other line is a row.
+pub fn split_fields<'a>(
+    block: &'a [u8],
+    syntax: Syntax,
+    sign: Option<&Regex>,
+    wanted: &[Wanted],
+) -> Split<'a> {
+    let mut split = Split { lines: vec![], counts: vec![], columns: vec![], others: vec![] };
+    let mut fields = Vec::new();
+    // The search for the sign costs as much as the split. A line is spared it if it has as many
+    // fields as the last request, and each begins as that one's did.
+    let mut last_request = Vec::new();
     let mut cells = vec![Vec::new(); wanted.len()];
-    let (mut rest, mut number) = (block, 0);
-    while !rest.is_empty() {
-        let length = find(rest, b'\n', b'\n');
-        let line = &rest[..length];
-        if line.trim_ascii_start().first().is_some_and(|&first| first != syntax.comment) {
-            let closed = scan(line, syntax, &mut fields);
-            lines.push(number);
-            counts.push(if closed { fields.len() as i64 } else { -1 });
-            for (column, wanted) in cells.iter_mut().zip(wanted) {
-                column.push(cell(line, &fields, wanted).unwrap_or_default());
+    for (number, line) in (0..).zip(lines(block)) {
+        if line.trim_ascii_start().first().is_none_or(|&first| first == syntax.comment) {
+            continue;
+        }
+        let closed = scan(line, syntax, &mut fields);
+        if let Some(sign) = sign {
+            let initials = fields.iter().map(|field| initial(&line[field.clone()]));
+            if last_request.is_empty() || !initials.clone().eq(last_request.iter().copied()) {
+                if !sign.is_match(line) {
+                    split.others.push((number, line));
+                    continue;
+                }
+                last_request.clear();
+                last_request.extend(initials);
             }
         }
-        (rest, number) = (rest.get(length + 1..).unwrap_or_default(), number + 1);
-    }
-    Split { lines, counts, columns: cells.iter().map(|cells| column(cells)).collect() }
-}
-
-/// The index of the first of two bytes, or the length. It looks at eight bytes at once.
-#[inline]
-fn find(text: &[u8], one: u8, other: u8) -> usize {
-    const ONES: u64 = u64::from_le_bytes([1; 8]);
-    // The lowest set bit is in the first byte that is equal.
-    let equal = |word: u64, byte: u8| {
-        let difference = word ^ (ONES * u64::from(byte));
-        difference.wrapping_sub(ONES) & !difference & (ONES << 7)
-    };
-    let (words, tail) = text.as_chunks::<8>();
-    for (index, &word) in words.iter().enumerate() {
-        let word = u64::from_le_bytes(word);
-        let hits = equal(word, one) | equal(word, other);
-        if hits != 0 {
-            return 8 * index + hits.trailing_zeros() as usize / 8;
+        split.lines.push(number);
+        split.counts.push(if closed { fields.len() as i64 } else { -1 });
+        for (column, wanted) in cells.iter_mut().zip(wanted) {
+            column.push(cell(line, &fields, wanted).unwrap_or_default());
         }
     }
-    8 * words.len() + tail.iter().take_while(|&&byte| byte != one && byte != other).count()
+    split.columns = cells.iter().map(|cells| column(cells)).collect();
+    split
+}
+
+/// How a field begins: with a digit, a letter, or some particular mark.
+fn initial(field: &[u8]) -> u8 {
+    match field.first() {
+        Some(byte) if byte.is_ascii_alphabetic() => b'a',
+        Some(&byte) => without_digit(byte),
+        None => 0,
+    }
 }
 
 /// Finds the fields, and tells whether every quote is closed.
@@ -105,7 +121,7 @@ fn scan(line: &[u8], syntax: Syntax, fields: &mut Vec<Range<usize>>) -> bool {
     if syntax.tabs {
         let line = line.trim_ascii_end();
         while at <= line.len() {
-            let end = at + find(&line[at..], b'\t', b'\t');
+            let end = memchr(b'\t', &line[at..]).map_or(line.len(), |length| at + length);
             fields.push(at..end);
             at = end + 1;
         }
@@ -139,8 +155,8 @@ fn scan(line: &[u8], syntax: Syntax, fields: &mut Vec<Range<usize>>) -> bool {
 
 fn closing_quote(line: &[u8], mut at: usize) -> Option<usize> {
     loop {
-        at += find(line.get(at..)?, b'"', b'\\');
-        if *line.get(at)? == b'"' {
+        at += memchr2(b'"', b'\\', line.get(at..)?)?;
+        if line[at] == b'"' {
             return Some(at);
         }
         at += 2;
@@ -237,7 +253,7 @@ mod tests {
         let block = b"7 0.351 007 \"GET /a?b\" rt=2\n\n# note\n8 2 9 \"PUT /cd\" x rt=\"0.5\"\n";
         let label = Wanted { place: Place::Label(b"rt=".to_vec()), word: None };
         let wanted = [at(0, None), at(1, None), at(2, None), at(3, Some(1)), label];
-        let split = split_fields(block, SPACES, &wanted);
+        let split = split_fields(block, SPACES, None, &wanted);
         assert_eq!((split.lines, split.counts), (vec![0, 3], vec![5, 6]));
         let expected = [
             Column::Whole(vec![7, 8]),
@@ -251,17 +267,15 @@ mod tests {
 
     #[test]
     fn an_open_quote_marks_its_own_line_only() {
-        let split = split_fields(b"1 \"cut\\\n2 \"whole\"", SPACES, &[at(0, None)]);
+        let split = split_fields(b"1 \"cut\\\n2 \"whole\"", SPACES, None, &[at(0, None)]);
         assert_eq!(split.counts, [-1, 2]);
     }
 
     #[test]
-    fn a_byte_is_found_at_every_offset() {
-        for offset in 0..20 {
-            let mut text = [0x80; 20];
-            text[offset] = b'"';
-            assert_eq!(find(&text, b'"', b'\\'), offset);
-            assert_eq!(find(&text[..offset], b'"', b'\\'), offset);
-        }
+    fn a_line_without_the_sign_is_set_aside() {
+        let sign = crate::lines::pattern(r"^\d+ ").unwrap();
+        let split = split_fields(b"1 a\nready\n\n2 b\n", SPACES, Some(&sign), &[at(0, None)]);
+        assert_eq!(split.columns, [Column::Whole(vec![1, 2])]);
+        assert_eq!((split.lines, split.others), (vec![0, 3], vec![(1, &b"ready"[..])]));
     }
 }

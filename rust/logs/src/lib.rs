@@ -1,4 +1,6 @@
 //! Work on recorded logs.
 
 pub mod fields;
+pub mod lines;
+pub mod prefixes;
 pub mod replay;

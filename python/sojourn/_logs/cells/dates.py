@@ -6,7 +6,7 @@ has few distinct remainders, so each can be read with care.
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 from .numbers import tidy
@@ -63,6 +63,8 @@ class Remainder:
     """The name of a zone whose offset is not known."""
     clock: int = 0
     """Nanoseconds, from a time of day that is written without colons."""
+    without_year: tuple[int, int] | None = None
+    """The month and the day, where a date has no more than those, as syslog's."""
 
 
 def read_remainder(text: str) -> Remainder | None:
@@ -107,8 +109,36 @@ def read_remainder(text: str) -> Remainder | None:
         return Remainder(None, False, afternoon, offset, zone, clock) if timed else None
     if not timed and [len(field) for field in fields] == [6]:
         return None  # Six digits alone are any number.
+    if timed and month and [len(field) for field in fields] in ([1], [2]):
+        return Remainder({}, False, afternoon, offset, zone, clock, (month, int(fields[0])))
     dotted = bool(re.search(r"\d\. ?\d+\. ?\d", before))
     return Remainder(_days(fields, month), dotted, afternoon, offset, zone, clock)
+
+
+def with_years(parts: list[Remainder]) -> list[Remainder]:
+    """Dates without a year, in made-up years that keep the days between them.
+
+    The log is taken to begin after the longest stretch of the calendar in which it has no date.
+    """
+    dates = sorted({part.without_year for part in parts if part.without_year})
+    in_leap_year = [(day, _day("2000", *map(str, day))) for day in dates]
+    known = [(day, number) for day, number in in_leap_year if number is not None]
+    if not known:
+        return parts
+    gaps = [(number - known[at - 1][1]) % 366 for at, (_, number) in enumerate(known)]
+    first = known[gaps.index(max(gaps))][0]
+    year = 2001
+    if (2, 29) in dates:
+        year = 2000 if first <= (2, 29) else 1999
+
+    def dated(part: Remainder) -> Remainder:
+        if part.without_year is None:
+            return part
+        month, day = part.without_year
+        own_year = year if part.without_year >= first else year + 1
+        return replace(part, days=_days([str(own_year), str(day)], month))
+
+    return [dated(part) for part in parts]
 
 
 def _month(word: str) -> int | None:

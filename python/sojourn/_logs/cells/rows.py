@@ -1,5 +1,6 @@
 """Loaded columns, and the account of which rows are bad and why."""
 
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -43,7 +44,8 @@ def _label(value: object) -> str:
     if isinstance(value, float):
         return "" if np.isnan(value) else f"{value:.17g}" if value.is_integer() else str(value)
     text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
-    return " ".join(text.split())
+    # An accent can be part of its letter, or follow it. Both spell one name.
+    return " ".join(unicodedata.normalize("NFC", text).split())
 
 
 @dataclass(frozen=True)
@@ -77,12 +79,17 @@ class Rows:
         """False once days that were only numbered have been given dates."""
         self.origin: Ints | None = None
         """If these rows were chosen from others, the number that each had there."""
+        self.lines: Ints | None = None
+        """The number of each row's line, where the table knows it."""
         self._columns = columns
         self._places = places
         self._faults: list[_Fault] = []
 
     def __len__(self) -> int:
         return sum(map(len, next(iter(self._columns.values()))))
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._columns
 
     def __getitem__(self, name: str) -> Cells:
         self[name] = cells = _joined(self._columns[name])
@@ -135,6 +142,8 @@ class Rows:
         places = self._places
         rows._places = lambda chosen: places(origin[chosen].tolist())
         rows.origin = origin if self.origin is None else self.origin[origin]
+        rows.has_real_dates = self.has_real_dates
+        rows.lines = None if self.lines is None else self.lines[keep]
         rows.notes, rows.caveats = self.notes, self.caveats
         rows.unfinished = self.unfinished and bool(keep[-1])
         for fault in self._faults:

@@ -71,6 +71,8 @@ def is_numeric(cells: Cells) -> bool:
     dates = sum(
         bool(re.search(r"\d[:/T]\d|\d[-. ]\w+[-. ]\d+(?![\d,])|\d年", cell)) for cell in sample
     )
+    if 2 * dates > len(sample):
+        return False
     values = sum(
         cell != "0" and not (np.isnan(number(cell, ".")) and np.isnan(number(cell, ",")))
         for cell in sample

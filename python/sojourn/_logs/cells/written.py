@@ -12,7 +12,7 @@ from ... import _core
 from ..._errors import ModelError
 from ..._types import Ints
 from ..wording import quoted, spelt
-from .dates import ORDERS, Remainder, read_remainder
+from .dates import ORDERS, Remainder, read_remainder, with_years
 from .instants import DAY, HOUR, LAST_DAY, PLACEHOLDER, SECOND, Stamps
 from .numbers import tidy
 from .rows import TEXT, Cells, Mask, Rows, as_text
@@ -39,6 +39,8 @@ class _Cut:
             lengths.append(runs)
         self._codes, self._lengths = np.concatenate(codes), np.concatenate(lengths)
         self.parts = [read_remainder(text) or Remainder({}) for text in index]
+        if not any(part.days for part in self.parts):
+            self.parts = with_years(self.parts)
         self.counts = np.bincount(self._codes, self._lengths)
         """The number of rows with each remainder."""
 
@@ -71,6 +73,9 @@ def written(
     cut = _Cut(rows.pieces(name))
     nanos, known, each = cut.clocks, cut.parts, cut.each
     dated = any(part.days for part in known)
+    if any(part.days and part.without_year for part in known):
+        rows.notes.append(f"The dates in column {quoted(name)} have no year.")
+        rows.has_real_dates = False
     order = order or _order(rows, name, cut)
     days = [
         part.days.get(order) if part.days is not None else None if dated else 0 for part in known

@@ -1,19 +1,25 @@
 """Event logs, as process mining has them: a row for each step in the life of an activity.
 
-The n-th start of an activity in a case goes with its n-th completion, and with its n-th scheduling,
-which is the arrival.
+Within one activity of one case, a completion or an abort ends the earliest attempt that is open.
+An attempt's arrival is the scheduling before it, if there is one.
 """
+
+from collections import defaultdict, deque
+from contextlib import suppress
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from ..._errors import ModelError
+from ..._types import Ints
 from ..cells.rows import Rows
+from ..cells.stamps import stamps
 from ..tables.markup import elements, root_tag
 from ..tables.records import Placed, Records
 from ..tables.source import Source
 from ..tables.table import Table
-from ..wording import counted, listed
+from ..wording import counted, listed, spelt_where
 from .format import Format
 
 _STEP = (
@@ -35,6 +41,9 @@ _ROLES = {
     "start": ("start", "started", "begin"),
     "end": ("complete", "completed", "end", "finish", "finished"),
 }
+_ABORTS = ("ate_abort", "pi_abort", "abort", "aborted", "withdraw", "autoskip", "manualskip")
+_KINDS = {word: role for role, words in _ROLES.items() for word in words}
+_KINDS |= dict.fromkeys(_ABORTS, "abort")
 
 
 def _is_event_log(table: Table) -> bool:
@@ -65,6 +74,7 @@ class _Activities(Table):
     def _load(self, names: list[str]) -> Rows:
         others = [name for name in names if name not in _ROLES]
         events = self._events.read([self._step, self._stamp, *self._keys, *others])
+        events.reject(~events.having(self._step, bool), self._step, "names no step")
         pairs = self._paired(events)
         starts = np.zeros(len(events), bool)
         starts[pairs["start"]] = True
@@ -75,37 +85,99 @@ class _Activities(Table):
                 rows.zones[role] = events.zones[self._stamp]
         if events.unfinished:
             rows.notes.append("The last line has no line end. It may be cut off.")
-        rows.unfinished = False
+        rows.unfinished = rows.unfinished and not events.good[-1]
         activity = self._events.first(*_ACTIVITY)
         if activity and activity not in names and len(found := rows.labels(activity)[1]) > 1:
             rows.caveats.append(
-                f"The activities {listed(found)} are taken to share their servers. Choose one "
-                f"with where={{{activity!r}: …}} (--where {activity}=…)."
+                f"The activities {listed(found)} are taken to share their servers. Choose one, "
+                f"as with {spelt_where(activity, found[:1])}."
             )
         return rows
 
     def _paired(self, events: Rows) -> pd.DataFrame:
-        """For each activity, the row of each of its events."""
-        keys = pd.DataFrame({key: events.labels(key)[0] for key in self._keys})
-        keys["row"] = np.arange(len(events))
-        steps = {}
-        for role in self._roles:
-            found = keys[events.having(self._step, _ROLES[role].__contains__)]
-            found = found.assign(turn=found.groupby(self._keys).cumcount())
-            steps[role] = found.set_index([*self._keys, "turn"])["row"]
-        every = pd.concat(steps, axis=1)
-        if "arrival" in every:
-            every["arrival"] = every["arrival"].fillna(every["start"])
-        pairs = every.dropna().astype(np.int64).sort_values("start")
-        if not len(pairs):
+        """For each completed attempt, the rows of its arrival, its start and its end."""
+        codes, words = events.labels(self._step)
+        kinds = [_KINDS.get(words[code].lower()) for code in codes]
+        keys = list(zip(*(events.labels(key)[0].tolist() for key in self._keys), strict=True))
+        activities: dict[tuple[int, ...], list[int]] = defaultdict(list)
+        order = self._in_order(events)
+        for row in order[events.good[order]].tolist():
+            if kinds[row]:
+                activities[keys[row]].append(row)
+        attempts = _Attempts()
+        for rows in activities.values():
+            attempts.add([(row, kinds[row]) for row in rows])
+        if not attempts.completed:
             raise ModelError(
                 f"No activity in {self.source} has both a start and a completion in column "
                 f"{self._step!r}, so it holds no durations."
             )
-        if lone := len(every) - len(pairs):
-            text = f"Left out {counted(lone, 'event')} without both a start and a completion."
-            events.remark(text, lone / len(every))
-        return pairs
+        attempts.report(events)
+        if suspended := int(events.having(self._step, "suspend".__eq__).sum()):
+            events.caveats.append(
+                f"Work is suspended {counted(suspended, 'time')}. Those pauses count as service."
+            )
+        # A bad event stays as a row of its own, to be reported.
+        bad = [(row, row, row) for row in np.flatnonzero(~events.good).tolist()]
+        return pd.DataFrame(attempts.completed + bad, columns=list(_ROLES)).sort_values("start")
+
+    def _in_order(self, events: Rows) -> Ints:
+        """The rows by time. Stamps that need an option to be read leave the file's order."""
+        with suppress(ModelError):
+            trial = events.apart()
+            moments = stamps(trial, self._stamp).values
+            if trial.good.all():
+                step = -1 if moments[0] > moments[-1] else 1
+                return np.arange(len(events))[::step][np.argsort(moments[::step], kind="stable")]
+        return np.arange(len(events))
+
+
+class _Attempts:
+    """The attempts that were completed, and the events that belong to none of them."""
+
+    def __init__(self) -> None:
+        self.completed: list[tuple[int, int, int]] = []
+        self._aborted: list[int] = []
+        self._lone: list[int] = []
+
+    def add(self, events: list[tuple[int, str | None]]) -> None:
+        """Pairs the rows of one activity in one case, which are in order of time."""
+        kinds = [kind for _, kind in events]
+        # Where ends are missing, a start that another start follows is the one that has none.
+        endless = kinds.count("start") - kinds.count("end") - kinds.count("abort")
+        steps = [(row, kind) for row, kind in events if kind != "arrival"]
+        repeated = [row for (row, a), (_, b) in pairwise(steps) if a == b == "start"]
+        given_up = set(repeated[: max(endless, 0)])
+        scheduled: deque[int] = deque()
+        running: deque[tuple[int, int]] = deque()
+        for row, kind in events:
+            if kind == "arrival":
+                scheduled.append(row)
+            elif kind == "start":
+                arrival = scheduled.popleft() if scheduled else row
+                if row not in given_up:
+                    running.append((arrival, row))
+            elif running and kind == "end":
+                self.completed.append((*running.popleft(), row))
+            elif running:
+                self._aborted.append(running.popleft()[1])
+            else:
+                self._lone.append(scheduled.popleft() if scheduled else row)
+        self._lone += [*given_up, *scheduled, *(start for _, start in running)]
+
+    def report(self, events: Rows) -> None:
+        if self._lone:
+            events.remark(
+                f"Left out {counted(len(self._lone), 'event')} without both a start and a "
+                f"completion, the first in {events.place(min(self._lone))}.",
+                len(self._lone) / (len(self._lone) + len(self.completed)),
+            )
+        if self._aborted:
+            events.caveats.append(
+                f"Left out {counted(len(self._aborted), 'attempt')} that ended in an abort, the "
+                f"first in {events.place(min(self._aborted))}. They took a server's time, so the "
+                "load is understated."
+            )
 
 
 def _xes_events(source: Source, notes: list[str]) -> Placed:
@@ -136,6 +208,7 @@ EVENTS = Format(
     name="events",
     tool="Event logs",
     sign="a lifecycle column with `start` and `complete`, or XES",
+    checked_against="real logs in XES and CSV from the tests of pm4py",
     requests="a start with its completion",
     opens=_open_xes,
     recognises=_is_event_log,

@@ -1,10 +1,13 @@
 """What a format declares about itself."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from re import Pattern
 
+from ..._types import Floats
 from ..cells.rows import Mask, Rows
+from ..tables.other_lines import passed_over
 from ..tables.records import Placed
 from ..tables.source import Source
 from ..tables.table import Table
@@ -23,6 +26,26 @@ class Selection:
     """Takes the rows that the user chose too, and may add notes."""
 
 
+@dataclass(frozen=True)
+class Calls:
+    """What the other rows of a log show about its requests."""
+
+    services: tuple[str, ...] = ()
+    """The other services that the requests call."""
+    waits: Floats | None = None
+    """For each row, the seconds from its caller's start to its own, if they hold real waits."""
+
+
+class StampDoubt(Enum):
+    """Why the one stamp of a request might mark its other end."""
+
+    NONE = auto()
+    SETTING = auto()
+    """A setting decides it, and the file does not record that."""
+    SERVER = auto()
+    """Servers that write this layout differ. All write a line when its request ends."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Format:
     name: str
@@ -30,17 +53,23 @@ class Format:
     tool: str
     sign: str
     """How it is recognised, for the manual."""
+    checked_against: str
+    """The source or documentation from which its fields, units and stamps were read."""
     requests: str = "every row"
     """Which rows are requests, for the manual."""
 
     opens: Callable[[Source], Table | None] | None = None
     """Reads a file of its own syntax, and gives None for any other."""
+    opens_by_name: Callable[[Source], Table | None] | None = None
+    """In place of `opens` when `format=` names it, for files that look like another format's."""
     marks: tuple[Names, ...] = ()
     """Columns that show this format in an ordinary table, beside its stamp and duration."""
     recognises: Callable[[Table], bool] | None = None
     """In place of `marks`."""
     reshapes: Callable[[Table], Table] | None = None
     selection: Selection | None = None
+    calls: Callable[[Rows, Mask], Calls] | None = None
+    """Takes all rows, and which of them are the requests."""
 
     time: Names = ()
     start: Names = ()
@@ -52,10 +81,11 @@ class Format:
     """The duration with its wait, where the log has the two apart."""
     units: Mapping[str, str] = field(default_factory=dict)
     """Of the columns that hold bare numbers."""
+    duration_units: Callable[[Table, str], tuple[str, ...]] | None = None
+    """The units that a column of durations may have, the likeliest first, where writers differ."""
     timezone: str | None = None
     """Of stamps that name none."""
-    may_stamp_end: bool = False
-    """Whether a setting, which the file does not record, makes `time` the end."""
+    stamp_doubt: StampDoubt = StampDoubt.NONE
     includes_waiting: bool | None = True
 
     user: Names = ()
@@ -77,42 +107,50 @@ class Format:
 
 
 def having(names: Names, test: Callable[[str], object], others: str | None = None) -> Selection:
-    """The rows whose cell, in lower case, passes a test. `others` describes the rest in a note."""
+    """The rows whose cell, in lower case, passes a test.
+
+    `others` describes the rest for a note, if they are requests too. If not, they are only counted.
+    """
 
     def requests(table: Table, rows: Rows, chosen: Mask) -> Mask:
         column = table.first(*names)
         kept = rows.having(column, test) if column else chosen
+        rest = chosen & ~kept & rows.good
         if others:
-            note_left_out(rows, chosen & ~kept & rows.good, others)
+            note_left_out(rows, rest, others)
+        elif rest.any():
+            rows.notes.append(f"{passed_over(int(rest.sum()), rows.place(int(rest.argmax())))}.")
         return kept
 
     return Selection(lambda table: [table.first(*names)], requests)
 
 
-def note_left_out(rows: Rows, left_out: Mask, what: str) -> None:
+def note_left_out(rows: Rows, left_out: Mask, what: str, *, took_time: bool = False) -> None:
+    """Rows that `took_time` of a server can change an answer, however few they are."""
     if count := int(left_out.sum()):
         rows.remark(
             f"Left out {what}: {count:,} of {len(rows):,}, the first in "
             f"{rows.place(int(left_out.argmax()))}.",
-            count / len(rows),
+            1.0 if took_time else count / len(rows),
         )
 
 
-def first_match(source: Source, pattern: Pattern[str], share: float = 0.0) -> int | None:
-    """The first line that has the pattern, if more than that share of the first lines do."""
-    found = [number for number, line in source.first_lines if pattern.search(line[:5000])]
-    return found[0] if len(found) > share * len(source.first_lines) else None
+def any_line_has(source: Source, pattern: Pattern[str]) -> bool:
+    """Whether one of the first lines has the pattern."""
+    return any(pattern.search(line[:5000]) for _, line in source.searched_lines)
 
 
-def matching(source: Source, pattern: Pattern[str], near: Pattern[str]) -> Placed:
-    """The named groups of each line that matches. A line that only comes `near` is broken."""
-    for number, line in _whole(source):
+def matching(source: Source, pattern: Pattern[str]) -> Placed:
+    """The named groups of each line that matches, and the text of each other line."""
+    source.check_lines()
+    for number, line in source.lines():
         if found := pattern.search(line):
             yield number, found.groupdict("")
-        elif near.search(line) or number == source.unfinished_line:
-            yield number, None
+        elif line.strip():
+            yield number, line
 
 
-def _whole(source: Source) -> Iterator[tuple[int, str]]:
-    source.check_lines()
-    return ((number, line) for number, line in source.lines() if line.strip())
+def whole_numbers(cells: Iterable[str]) -> bool:
+    """Whether the cells that are filled all hold whole numbers."""
+    filled = [cell.strip() for cell in cells if cell.strip()]
+    return bool(filled) and all(cell.removesuffix(".0").isdecimal() for cell in filled)

@@ -9,7 +9,7 @@ from typing import IO
 from ..tables.records import Placed, Records
 from ..tables.source import Source
 from ..tables.table import Table
-from .format import Format, first_match, matching
+from .format import Format, any_line_has, matching
 from .load_testers import unnamed_users
 
 _REQUEST = re.compile(
@@ -19,8 +19,7 @@ _REQUEST = re.compile(
     re.I,
 )
 """Version 3.4 dropped the user, and 3.0 the scenario. Before 2.2 these came first."""
-_OTHER_RECORD = r"(?:^|\t)(?:RUN|USER|GROUP|ERROR|ASSERTION)\b"
-_NEAR = re.compile(rf"^(?!.*{_OTHER_RECORD}).*(?:REQUEST|\t\d{{13}})", re.I)
+_OTHER_RECORD = re.compile(r"(?:^|\t)(?:RUN|USER|GROUP|ERROR|ASSERTION)\t", re.I)
 _RUN = re.compile(r"(?:^|\t)RUN\t.*\d{13}|^USER\t.*\tSTART\t\d{13}", re.I)
 _BINARY = re.compile(rb"\0\0\0\0[\x03-\x20]\d\.\d+\.\d")
 
@@ -96,13 +95,20 @@ def _binary_requests(source: Source) -> Placed:
 def _open(source: Source) -> Table | None:
     if _BINARY.match(source.head):
         broken = "the file is cut off or damaged here, so nothing after it can be read."
-        return Records(source, partial(_binary_requests, source), place="request", broken=broken)
-    if not first_match(source, _REQUEST) and not first_match(source, _RUN):
+        return Records(source, partial(_binary_requests, source), counts="request", broken=broken)
+    if "\t" not in source.beginning:
+        return None
+    if not any_line_has(source, _REQUEST) and not any_line_has(source, _RUN):
         return None
 
     def requests() -> Placed:
-        for line, record in matching(source, _REQUEST, _NEAR):
-            yield line, record and {name: cell for name, cell in record.items() if cell}
+        for number, found in matching(source, _REQUEST):
+            if isinstance(found, dict):
+                yield number, {name: cell for name, cell in found.items() if cell}
+            elif found and _OTHER_RECORD.search(found) and number != source.unfinished_line:
+                continue
+            else:
+                yield number, None if re.search(r"\t\d{13}", found or "") else found
 
     return Records(source, requests, broken="not a whole REQUEST record.")
 
@@ -111,6 +117,7 @@ GATLING = Format(
     name="gatling",
     tool="Gatling",
     sign="its `RUN` and `REQUEST` records, as text or binary",
+    checked_against="Gatling's LogFileDataWriter.scala, and real logs of versions 2 and 3",
     requests="`REQUEST` records",
     opens=_open,
     time=("start",),

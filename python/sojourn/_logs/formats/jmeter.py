@@ -1,7 +1,8 @@
 """JMeter's results, as CSV or XML.
 
 A sub-result, such as a redirect or an image, is part of the sample before it. A transaction sums
-samples that are in the file too. Neither is a request of its own.
+samples, which are usually in the file too. Neither is then a request of its own. But in parent mode
+without sub-results, a transaction's row is the only record of its samples.
 """
 
 import re
@@ -17,8 +18,8 @@ from ..tables.markup import elements, root_tag
 from ..tables.records import Placed, Records
 from ..tables.source import Source
 from ..tables.table import Table
-from ..wording import counted
-from .format import Format, Selection
+from ..wording import counted, listed
+from .format import Format, Selection, StampDoubt, whole_numbers
 
 _FIELDS = {
     "ts": "timeStamp",
@@ -34,6 +35,8 @@ _FIELDS = {
 }
 """XML's attributes, and their names in CSV. The first eight stand in this order there."""
 _TRANSACTION = "number of samples in transaction"
+_SAME_INSTANT = 2
+"""Milliseconds."""
 _SUFFIX = re.compile(r"-\d+$")
 
 
@@ -57,9 +60,14 @@ def _open_xml(source: Source) -> Table | None:
 def _recognises(table: Table) -> bool:
     if isinstance(table, Delimited) and not table.named and _lacks_only_its_header(table):
         table.rename(list(_FIELDS.values())[:8])
-    # Other programs have a timestamp and an elapsed time too, but not in this letter case.
-    marked = "timeStamp" in table.names or table.first("responseCode", "threadName")
-    return bool(marked and table.first("timeStamp") and table.first("elapsed"))
+    elapsed = table.first("elapsed")
+    if not (elapsed and table.first("timeStamp")):
+        return False
+    # Other programs have a timestamp, an elapsed time and a response_code too. They do not spell
+    # them as JMeter does, and their seconds have decimals.
+    is_spelt_so = "timeStamp" in table.names or table.has_as_spelt("responseCode")
+    cells = [cell for cell in table.sample(elapsed) if re.fullmatch(r"[\d.]+", cell)]
+    return table.has_as_spelt("threadName") or (is_spelt_so and (whole_numbers(cells) or not cells))
 
 
 def _lacks_only_its_header(table: Table) -> bool:
@@ -83,12 +91,18 @@ def _requests(table: Table, rows: Rows, chosen: Mask) -> Mask:
         return sums
     parts = nothing.copy()
     threads, names = rows.labels(thread) if thread else (np.zeros(len(rows), np.int64), [""])
-    order = np.argsort(threads, kind="stable")
-    order = order[~sums[order]]
+    trial = rows.apart()
+    stamps, lengths = numbers(trial, stamp), numbers(trial, elapsed)
+    by_thread = np.argsort(threads, kind="stable")
+    order = by_thread[~sums[by_thread]]
+    if sums.any():
+        alone = sums.copy()
+        alone[by_thread] &= ~_has_rows_within(
+            threads[by_thread], stamps[by_thread], lengths[by_thread]
+        )
+        sums &= ~_the_only_records(rows, label, sums, alone, chosen)
     if any(names):
-        trial = rows.apart()
-        stamps, lengths = numbers(trial, stamp)[order], numbers(trial, elapsed)[order]
-        parts[order], sums[order] = _nested(threads[order], stamps, lengths)
+        parts[order], sums[order] = _nested(threads[order], stamps[order], lengths[order])
     if label:
         parts[order] |= _named_after_the_last(threads[order], *rows.labels(label), order)
     found = [
@@ -99,6 +113,33 @@ def _requests(table: Table, rows: Rows, chosen: Mask) -> Mask:
     if found:
         rows.notes.append(f"Left out {' and '.join(found)}, which other rows cover.")
     return ~(parts | sums)
+
+
+def _has_rows_within(threads: Ints, stamps: np.ndarray, lengths: np.ndarray) -> Mask:
+    """Whether a thread's row before or after each lies within it. Rows go thread by thread.
+
+    A transaction is written after its samples, or in parent mode before them. Stamps that are not
+    numbers show nothing, and the transaction is then taken to have its samples.
+    """
+    same = threads[1:] == threads[:-1]
+    follows_its_samples = same & (stamps[:-1] >= stamps[1:] - _SAME_INSTANT) & (lengths[:-1] > 0)
+    leads_its_samples = same & (stamps[1:] < stamps[:-1] + lengths[:-1])
+    within = np.append(False, follows_its_samples) | np.append(leads_its_samples, False)
+    return np.asarray(within | np.isnan(stamps))
+
+
+def _the_only_records(rows: Rows, label: str | None, sums: Mask, alone: Mask, chosen: Mask) -> Mask:
+    """The transactions whose samples are not in the file. Those of one label go together."""
+    codes, labels = rows.labels(label) if label else (np.zeros(len(rows), np.int64), [""])
+    lone, every = (np.bincount(codes[each], minlength=len(labels)) for each in (alone, sums))
+    only: Mask = sums & (2 * lone > every)[codes]
+    if (shown := only & chosen).any():
+        names = [labels[code] for code in np.unique(codes[shown])]
+        rows.caveats.append(
+            f"The samples of {counted(int(shown.sum()), 'transaction')} ({listed(names)}) are not "
+            "in the file. Each counts as one request, though it may be several."
+        )
+    return only
 
 
 def _nested(threads: Ints, stamps: np.ndarray, lengths: np.ndarray) -> tuple[Mask, Mask]:
@@ -131,19 +172,24 @@ def _named_after_the_last(threads: Ints, codes: Ints, labels: list[str], order: 
     codes = codes[order]
     family = roots[codes]
     follows = np.append(False, (threads[1:] == threads[:-1]) & (family[1:] == family[:-1]))
-    return np.asarray(follows & (family != codes))
+    # The samples of a transaction may be numbered too, but no row of the bare name leads them.
+    rows = np.arange(len(codes))
+    run_begins = np.maximum.accumulate(np.where(follows, 0, rows))
+    last_parent = np.maximum.accumulate(np.where(family == codes, rows, -1))
+    return np.asarray((family != codes) & (last_parent >= run_begins))
 
 
 JMETER = Format(
     name="jmeter",
     tool="JMeter",
     sign="`timeStamp` and `elapsed`, or `<testResults>`",
-    requests="samples, without sub-results and transactions",
+    checked_against="JMeter's SampleResult.java, CSVSaveService.java and jmeter.properties",
+    requests="samples, without sub-results and the transactions that sum them",
     opens=_open_xml,
     recognises=_recognises,
     selection=Selection(_columns, _requests),
     time=("timeStamp",),
-    may_stamp_end=True,
+    stamp_doubt=StampDoubt.SETTING,
     duration=("elapsed",),
     units=dict.fromkeys(("elapsed", "Latency", "Connect"), "ms"),
     user=("threadName",),

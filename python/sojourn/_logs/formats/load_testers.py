@@ -1,4 +1,4 @@
-"""The results of k6, vegeta, hey and ab."""
+"""The results of k6, vegeta, hey, oha and ab; and Mooncake's traces, which drive a load test."""
 
 import re
 from collections.abc import Iterator
@@ -9,12 +9,12 @@ from ..cells.rows import Mask, Rows
 from ..tables.delimited import Delimited
 from ..tables.source import Source
 from ..tables.table import Table
-from .format import Format, Names, Selection, having
+from .format import Format, Names, Selection, whole_numbers
 
 _VEGETA_FIELDS = "timestamp code latency bytes_out bytes_in error body attack seq method url"
 _K6_USER = ("data.metadata.vu", "data.tags.vu", "vu")
 _K6_METRIC = ("metric_name", "metric")
-_K6_DURATIONS = having(_K6_METRIC, ("http_req_duration", "grpc_req_duration").__contains__)
+_K6_DURATIONS = ("http_req_duration", "grpc_req_duration")
 
 
 def unnamed_users(names: Names, advice: str, table: Table) -> Iterator[str]:
@@ -31,10 +31,13 @@ def _k6_columns(table: Table) -> list[str | None]:
 
 def _k6_requests(table: Table, rows: Rows, chosen: Mask) -> Mask:
     """In JSON, a row that defines a metric comes before its points."""
-    kind = table.first("type")
+    metric, kind = _k6_columns(table)
+    assert metric is not None
+    points = rows.having(metric, ("", *_K6_DURATIONS).__contains__)
     if kind:
-        chosen &= rows.having(kind, lambda cell: cell != "metric")
-    return _K6_DURATIONS.requests(table, rows, chosen)
+        points &= rows.having(kind, lambda cell: cell != "metric")
+    rows.reject(points & ~rows.having(metric, bool), metric, "names no metric")
+    return points
 
 
 def _k6_remarks(table: Table) -> Iterator[str]:
@@ -58,11 +61,25 @@ def _is_vegeta(table: Table) -> bool:
     return all(map(table.first, _VEGETA_FIELDS.split()[:5]))
 
 
+def _without_failures(tool: str, table: Table) -> Iterator[str]:
+    yield (
+        f"{tool} writes no row for a request that timed out or lost its connection. If its summary "
+        "lists errors, this file understates the load."
+    )
+
+
+def _is_mooncake(table: Table) -> bool:
+    """Other traces have its fields too, but count seconds, with decimals."""
+    has_fields = all(map(table.first, ("timestamp", "input_length", "output_length", "hash_ids")))
+    return has_fields and whole_numbers(table.sample(str(table.first("timestamp"))))
+
+
 FORMATS = (
     Format(
         name="k6",
         tool="k6",
         sign="`metric_name` and `metric_value`, or `metric` and `data`",
+        checked_against="k6's httpext/tracer.go and output/csv/config.go",
         requests="points of `http_req_duration` or `grpc_req_duration`",
         recognises=lambda table: bool(
             table.first(*_K6_METRIC)
@@ -85,6 +102,7 @@ FORMATS = (
         name="vegeta",
         tool="vegeta",
         sign="`code`, `latency` and `bytes_out`, as JSON or CSV",
+        checked_against="vegeta's lib/results.go and attack.go",
         opens=_refuse_binary,
         recognises=_is_vegeta,
         time=("timestamp",),
@@ -96,22 +114,48 @@ FORMATS = (
         name="hey",
         tool="hey",
         sign="`response-time`, `Response-delay` and `offset`",
+        checked_against="hey's requester/print.go and report.go",
         marks=(("Response-delay",),),
         time=("offset",),
         duration=("response-time",),
         units={"offset": "s", "response-time": "s"},
         has_workers=True,
         status=("status-code",),
+        remarks=partial(_without_failures, "hey"),
+    ),
+    Format(
+        name="oha",
+        tool="oha",
+        sign="`request-start`, `Response-delay` and `request-duration`",
+        checked_against="oha's src/printer.rs",
+        marks=(("Response-delay",),),
+        time=("request-start",),
+        duration=("request-duration",),
+        units={"request-start": "s", "request-duration": "s"},
+        has_workers=True,
+        status=("status",),
+        remarks=partial(_without_failures, "oha"),
     ),
     Format(
         name="ab",
         tool="ab",
         sign="`ctime`, `dtime` and `ttime`, from `ab -g`",
+        checked_against="Apache's support/ab.c",
         marks=(("ctime",), ("dtime",)),
         time=("seconds",),
         duration=("ttime",),
         units=dict.fromkeys(("ctime", "dtime", "ttime", "wait"), "ms"),
         finer_stamps="use a tester that stamps milliseconds, since ab cannot",
         remarks=partial(unnamed_users, (), "Those of ab always wait."),
+    ),
+    Format(
+        name="mooncake",
+        tool="Mooncake's traces",
+        sign="`input_length`, `output_length` and `hash_ids`",
+        checked_against="the README of Mooncake's traces for FAST 25",
+        recognises=_is_mooncake,
+        time=("timestamp",),
+        units={"timestamp": "ms"},
+        includes_waiting=None,
     ),
 )

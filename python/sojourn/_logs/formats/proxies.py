@@ -1,91 +1,95 @@
-"""The access logs of proxies and load balancers: Envoy, HAProxy, AWS's and Traefik."""
+"""The access logs of proxies: Envoy, HAProxy and Traefik."""
 
 import re
 from collections.abc import Mapping
 from functools import partial
 
-from ..tables.fields import Field, Fields, Syntax, numbered, usual_lines
-from ..tables.records import Placed, Records
+from ..tables.fields import Field, Fields, Syntax, lines_with, numbered, usual_lines
+from ..tables.other_lines import Message
+from ..tables.records import Placed, Record, Records
 from ..tables.source import Source
 from ..tables.table import Table
-from .format import Format, first_match, having, matching
+from .format import Format, any_line_has, matching
 
-_ISO = r"\d{4}-\d\d-\d\dT[\d:.]+Z"
-_ENVOY = re.compile(rf'^\[{_ISO}\] "[^"]*" \d+ ', re.I)
+ISO = r"\d{4}-\d\d-\d\dT[\d:.]+Z"
+_ENVOY_START = rf'(?i)^\[{ISO}\] "[^"]*" \d+ '
 _ENVOY_FIELDS = (
     *("bytes_received", "bytes_sent", "duration", "upstream_service_time", "forwarded_for"),
     *("user_agent", "request_id", "authority", "upstream_host"),
 )
-_ALB = re.compile(rf"^(?:https?|h2|grpcs|wss?) {_ISO} \S+ \S+ \S+ -?[\d.]+ ", re.I)
-_CLASSIC_ELB = re.compile(rf"^{_ISO} \S+ \S+:\d+ \S+ -?[\d.]+ -?[\d.]+ -?[\d.]+ ", re.I)
-_ELB_PARTS = ("request_processing_time", "target_processing_time", "response_processing_time")
-_ELB_FIELDS = (
-    *("elb", "client", "target", *_ELB_PARTS, "status", "target_status"),
-    *("received_bytes", "sent_bytes", "request", "user_agent"),
-)
-_ALB_CREATION = 21
 
-_ACCEPTED = r"\[(?P<time>\d\d/\w{3}/\d{4}:[\d:.]+)\] (?P<frontend>\S+) (?P<backend>[^\s/]+)/"
+_ACCEPTED = r"\[(?P<time>\d\d/\w{3}/\d{4}:[\d:.]+(?: [-+]\d{4})?)\]"
+_REQUEST = r'"(?P<method>[^\s"]+) ?(?P<path>[^\s?"]*)'
 _HAPROXY = re.compile(
-    rf"{_ACCEPTED}(?P<server>\S+) (?P<timers>(?:-?\d+/){{2}}(?:-?\d+/-?\d+/)?\+?\d+) "
-    r'(?:(?P<status>-?\d+) (?=\+?\d+ ))?\+?\d+ [^"]*(?:"(?P<method>\S+) (?P<path>[^\s?"]*))?'
+    rf"{_ACCEPTED} (?P<frontend>\S+) (?P<backend>[^\s/]+)/(?P<server>\S+) "
+    r"(?P<timers>(?:-?\d+/){2}(?:-?\d+/-?\d+/)?\+?\d+) "
+    rf'(?:(?P<status>-?\d+) (?=\+?\d+ ))?\+?\d+ [^"]*(?:{_REQUEST})?'
 )
-_NEAR_HAPROXY = re.compile(r"\[\d\d/\w{3}/\d{4}:|\[\d{4}-\d\d-\d\dT| HTTP/\d")
+_HAPROXY_COMMON = re.compile(
+    rf'{_ACCEPTED} {_REQUEST}[^"]*" (?P<status>-?\d+) \+?\d+ "[^"]*" "[^"]*" \d+ \d+ '
+    r'"(?P<frontend>[^"]*)" "(?P<backend>[^"]*)" "(?P<server>[^"]*)" '
+    r"(?P<timers>(?:-?\d+ ){4}\+?\d+) \D"
+)
+"""What `option httplog clf` writes."""
+_HAPROXY_ERROR = re.compile(rf"{_ACCEPTED} [^\s/]+/\S+: [A-Za-z]")
+"""A connection that failed before any request, as in a handshake."""
 
 
-def _positional(source: Source, sign: re.Pattern[str], names: Mapping[int, str]) -> Fields | None:
-    first = first_match(source, sign)
-    if not first:
+def positional(source: Source, sign: re.Pattern[str], names: Mapping[int, str]) -> Fields | None:
+    """The lines with the sign, whose fields have these names by position."""
+    lines = lines_with(source, sign)
+    if not lines:
         return None
-    example = Syntax().split(dict(source.first_lines)[first])
-    fields, aliases = numbered(names, example)
+    example = max(map(Syntax().split, lines[:10]), key=len)
+    fields, aliases = numbered(names, example, source.prefix_words)
     if "request" in fields:
         request = fields["request"].position
         fields |= {"method": Field(request, word=0), "path": Field(request, word=1)}
-    fixed = max(names) + 1
-    table = Fields(source, fields, Syntax(), width=len(example), fixed=fixed, first_line=first)
+    table = Fields(source, fields, Syntax(), sign=sign, width=len(example), fixed=max(names) + 1)
     table.aliases = aliases
     return table
 
 
 def _open_envoy(source: Source) -> Table | None:
-    lines = [line for _, line in source.first_lines if _ENVOY.match(line)]
+    lines = lines_with(source, re.compile(_ENVOY_START))
     if not lines:
         return None
     # Istio puts more fields between the flags and the counts of bytes.
-    kinds = "".join("9" if cell.isdecimal() else "-" for cell in usual_lines(lines)[1][0])
+    example = usual_lines(lines)[1][0]
+    sizes = "".join("9" if cell.isdecimal() else "-" for cell in example).find("999", 4)
     names = {0: "start_time", 1: "request", 2: "status", 3: "response_flags"}
-    if (sizes := kinds.find("999", 4)) > 0:
-        names |= dict(enumerate(_ENVOY_FIELDS, sizes))
-    return _positional(source, _ENVOY, names)
+    if sizes < 0:
+        return positional(source, re.compile(_ENVOY_START), names)
+    # The sign reaches past the duration, so that a missing field cannot shift it unseen.
+    sign = rf'{_ENVOY_START}(?:(?:"[^"]*"|[^\s"]+) ){{{sizes - 3}}}\d+ \d+ \d+'
+    if re.fullmatch(r'(?:\d+|-) ".*', " ".join(example[sizes + 3 : sizes + 5])):
+        sign += r' (?:\d+|-) "'
+    return positional(source, re.compile(sign), names | dict(enumerate(_ENVOY_FIELDS, sizes)))
 
 
-def _open_elb(source: Source) -> Table | None:
-    """An application load balancer stamps the end, and a classic one the start."""
-    names = dict(enumerate(("type", "time", *_ELB_FIELDS))) | {
-        _ALB_CREATION: "request_creation_time"
-    }
-    classic = dict(enumerate(("request_creation_time", *_ELB_FIELDS)))
-    return _positional(source, _ALB, names) or _positional(source, _CLASSIC_ELB, classic)
+def _with_durations(record: Record) -> Record:
+    timers = record.pop("timers")
+    *steps, total = map(int, re.split("[/ ]", timers))
+    queued = steps[1] if len(steps) == 4 else steps[0]
+    # With `option logasap`, the line is written before the total is known.
+    duration = timers if "+" in timers else str(total - max(queued, 0))
+    return record | {"total": str(total), "queued": str(queued), "duration": duration}
 
 
-def _haproxy_requests(source: Source) -> Placed:
-    for line, record in matching(source, _HAPROXY, _NEAR_HAPROXY):
-        if record:
-            timers = record.pop("timers")
-            *steps, total = map(int, timers.split("/"))
-            queued = steps[1] if len(steps) == 4 else steps[0]
-            record |= {"total": str(total), "queued": str(queued)}
-            # With `option logasap`, the line is written before the total is known.
-            record["duration"] = timers if "+" in timers else str(total - max(queued, 0))
-        yield line, record
+def _haproxy_requests(source: Source, pattern: re.Pattern[str]) -> Placed:
+    for number, found in matching(source, pattern):
+        if isinstance(found, dict):
+            yield number, _with_durations(found)
+        else:
+            yield number, Message(found) if found and _HAPROXY_ERROR.search(found) else found
 
 
 def _open_haproxy(source: Source) -> Table | None:
-    if not first_match(source, _HAPROXY):
-        return None
-    requests = partial(_haproxy_requests, source)
-    return Records(source, requests, broken="not in HAProxy's HTTP or TCP format.")
+    for pattern in (_HAPROXY, _HAPROXY_COMMON):
+        if any_line_has(source, pattern):
+            requests = partial(_haproxy_requests, source, pattern)
+            return Records(source, requests, broken="not in HAProxy's HTTP or TCP format.")
+    return None
 
 
 FORMATS = (
@@ -93,6 +97,7 @@ FORMATS = (
         name="envoy",
         tool="Envoy, Istio",
         sign="its default line, or `start_time` and `response_code` in JSON",
+        checked_against="the default format in Envoy's manual, and Istio's EnvoyTextLogFormat",
         opens=_open_envoy,
         marks=(("response_flags", "upstream_host", "upstream_service_time"), ("response_code",)),
         time=("start_time",),
@@ -103,7 +108,8 @@ FORMATS = (
     Format(
         name="haproxy",
         tool="HAProxy",
-        sign="the timers of its HTTP or TCP line",
+        sign="the timers of its HTTP, TCP or CLF line",
+        checked_against="HAProxy's src/log.c, and sections 8.2 to 8.4 of its manual",
         requests="lines with timers; the time in its queue is taken off",
         opens=_open_haproxy,
         time=("time",),
@@ -112,32 +118,16 @@ FORMATS = (
         units=dict.fromkeys(("duration", "total"), "ms"),
         includes_waiting=None,
         status=("status",),
-    ),
-    Format(
-        name="alb",
-        tool="AWS load balancers",
-        sign="a stamp and three processing times",
-        requests="those that reached a target",
-        opens=_open_elb,
-        marks=(("target_processing_time",),),
-        selection=having(
-            ("target_processing_time",),
-            lambda seconds: not seconds.startswith("-1"),
-            "requests that no target answered",
-        ),
-        time=("request_creation_time",),
-        end=("time",),
-        parts=_ELB_PARTS,
-        units=dict.fromkeys(_ELB_PARTS, "s"),
-        status=("status", "elb_status_code"),
+        finer_stamps="use `option httplog` without `clf`",
     ),
     Format(
         name="traefik",
         tool="Traefik",
-        sign="`StartUTC` and `DownstreamStatus`, in JSON",
-        marks=(("DownstreamStatus",),),
-        selection=having(("DownstreamStatus",), bool),
-        time=("StartUTC",),
+        sign="`Duration` and `DownstreamStatus`, in JSON",
+        checked_against="Traefik's accesslog/logger_formatters.go",
+        marks=(("DownstreamStatus",), ("Duration",)),
+        time=("StartUTC", "StartLocal"),
+        end=("time",),
         duration=("Duration",),
         units={"Duration": "ns", "OriginDuration": "ns"},
         status=("DownstreamStatus",),

@@ -1,29 +1,22 @@
-"""Traces from OpenTelemetry, Jaeger and Zipkin, and a browser's HAR.
-
-A request is a span that lies inside no other span in use. So `where={"service": "db"}` gives the
-requests of that service, each once.
-"""
+"""Traces from OpenTelemetry, Jaeger and Zipkin, and a browser's HAR."""
 
 import re
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from ..cells.rows import Mask, Rows
-from ..tables.records import Placed, Records, flat, json_text, json_values
+from ..tables.json_records import Prose, flat, json_text, json_values
+from ..tables.other_lines import Message
+from ..tables.records import Placed, Records
 from ..tables.source import Source
 from ..tables.table import Table
-from ..wording import counted, listed
-from .format import Format, Selection
+from .format import Format
+from .span_trees import OUTERMOST, Spans, calls
 
 Span = dict[str, Any]
 
 _OTLP_KINDS = {"1": "internal", "2": "server", "3": "client", "4": "producer", "5": "consumer"}
 _STATUS = ("http.response.status_code", "http.status_code", "success")
-_DEEPEST = 10_000
 
 
 def _lowered(fields: dict[str, Any]) -> Span:
@@ -36,7 +29,13 @@ def _pairs(tags: Any) -> Span:
     return {k: next(iter(v.values()), "") if isinstance(v, dict) else v for k, v in found}
 
 
-def _otlp(document: Span) -> Iterator[Span]:
+def _otlp(document: Any) -> Iterator[Span]:
+    if isinstance(document, list):
+        for item in document:
+            yield from _otlp(item)
+        return
+    # The APIs of Tempo and of Jaeger each put one object around it.
+    document = document.get("trace") or document.get("result") or document
     for batch in document.get("resourcespans") or document.get("batches") or ():
         service = _pairs(batch.get("resource", {}).get("attributes")).get("service.name")
         for scope in batch.get("scopespans") or batch.get("instrumentationlibraryspans") or ():
@@ -56,8 +55,28 @@ def _otlp(document: Span) -> Iterator[Span]:
                 }
 
 
+def _console(span: Span) -> Iterator[Span]:
+    """OpenTelemetry's console exporter for Python writes one object for each span."""
+    if "context" not in span:
+        return
+    yield (span.get("attributes") or {}) | {
+        "trace": span["context"]["traceid"],
+        "id": span["context"]["spanid"],
+        "parent": span.get("parentid"),
+        "service": span.get("resource", {}).get("attributes", {}).get("service.name"),
+        "name": span.get("name"),
+        "kind": span.get("kind", "").lower().removeprefix("spankind."),
+        "start": span.get("starttime"),
+        "end": span.get("endtime"),
+        "success": span.get("status", {}).get("statuscode", "").lower() != "error",
+    }
+
+
 def _jaeger(document: Span) -> Iterator[Span]:
-    for trace in document.get("data", [document]):
+    # Its API has traces under "data"; its store in Elasticsearch has single spans under "hits".
+    stored = [hit["source"] for hit in document.get("hits", {}).get("hits", ())]
+    found = stored or document.get("data", document)
+    for trace in found if isinstance(found, list) else [found]:
         for span in trace.get("spans", [trace]):
             tags, process = _pairs(span.get("tags")), span.get("process")
             process = process or trace.get("processes", {}).get(span.get("processid", "").lower())
@@ -72,7 +91,7 @@ def _jaeger(document: Span) -> Iterator[Span]:
                 "parent": parents[0] if parents else span.get("parentspanid"),
                 "service": (process or {}).get("servicename"),
                 "name": span.get("operationname"),
-                "kind": tags.get("span.kind"),
+                "kind": tags.get("span.kind") or "",
                 "start": span.get("starttime"),
                 "duration": span.get("duration"),
                 "success": str(tags.get("error")).lower() != "true",
@@ -116,71 +135,65 @@ def _har(document: Span) -> Iterator[Span]:
         }
 
 
-def _open(sign: str, spans: Callable[[Any], Iterator[Span]], source: Source) -> Table | None:
+def _open(
+    sign: str, spans: Callable[[Any], Iterator[Span]], kind: type[Records], source: Source
+) -> Table | None:
     head = json_text(source)
     if not head or not re.search(sign, head, re.I | re.S):
         return None
 
     def records() -> Placed:
         for line, document in json_values(source, _lowered):
+            if isinstance(document, Prose):
+                yield line, document
+                continue
             try:
-                yield from ((line, flat(span)) for span in spans(document))
+                found = [flat(span) for span in spans(document)]
             except (AttributeError, KeyError, TypeError):
-                yield line, None
+                found = [None]
+            yield from ((line, span) for span in found)
+            if not found:
+                yield line, Message()
 
-    return Records(source, records, place="the JSON value at line", broken="not in this format.")
-
-
-def _outermost(table: Table, rows: Rows, chosen: Mask) -> Mask:
-    traces, ids, parents = (rows[name].astype(object) for name in ("trace", "id", "parent"))
-    # Of two spans with one id, the one that names itself as its parent is the inner.
-    inner = ids == parents
-    own = pd.Index(traces + "/" + ids + np.where(inner, "+", ""))
-    repeated = own.duplicated()
-    first = np.flatnonzero(~repeated)
-    lookup, wanted = own[first], traces + "/" + parents
-    above = np.where(inner, -1, lookup.get_indexer(pd.Index(wanted + "+")))
-    above = np.where(above < 0, lookup.get_indexer(pd.Index(wanted)), above)
-    above = np.append(np.where(above < 0, -1, first[above]), -1)
-    covered, ancestors = np.zeros(len(rows), bool), above[:-1]
-    for _ in range(_DEEPEST):
-        if (ancestors < 0).all():
-            break
-        covered |= (ancestors >= 0) & chosen[ancestors]
-        ancestors = np.where(covered, -1, above[ancestors])
-    kept: Mask = chosen & ~covered & ~repeated
-    if count := int((chosen & ~kept & rows.good).sum()):
-        rows.notes.append(f"Left out {counted(count, 'span')} that others cover.")
-    codes, services = rows.labels("service")
-    if len(found := [services[code] for code in np.unique(codes[kept & rows.good])]) > 1:
-        rows.caveats.append(
-            f"The spans are of several services ({listed(found)}), which are taken for one. "
-            'Choose one with where={"service": …} (--where service=…).'
-        )
-    return kept
+    return kind(source, records, broken="a JSON value that is not in this format.")
 
 
 _spans = partial(
     Format,
     requests="spans inside no other",
-    selection=Selection(lambda table: ["trace", "id", "parent", "service"], _outermost),
+    selection=OUTERMOST,
+    calls=calls,
     time=("start",),
     status=_STATUS,
 )
+_OTLP = r'^[\[\s]*\{\s*"batches"\s*:|"resource_?(?:spans|metrics|logs)"\s*:\s*\['
+_CONSOLE = r'^(?=.*"context"\s*:\s*\{\s*"trace_id")(?=.*"parent_id"\s*:)(?=.*"end_time"\s*:)'
+_JAEGER = r'^\{(?=.*"spanID"\s*:)(?=.*"operationName"\s*:)'
+_ZIPKIN = r'^(?=.*"traceId"\s*:)(?=.*"id"\s*:)(?=.*"timestamp"\s*:\s*\d{16}\b)'
 
 FORMATS = (
     _spans(
+        name="otel-console",
+        tool="OpenTelemetry's console exporter",
+        sign="`context`, `parent_id` and `end_time`",
+        checked_against="`to_json` in the trace module of OpenTelemetry's SDK for Python",
+        opens=partial(_open, _CONSOLE, _console, Spans),
+        end=("end",),
+    ),
+    _spans(
         name="otlp",
         tool="OpenTelemetry",
-        sign="`resourceSpans`, in JSON",
-        opens=partial(_open, r'^\{\s*"(resource_?spans|batches)"\s*:', _otlp),
+        sign="`resourceSpans` in JSON, also from Tempo or Jaeger's API",
+        checked_against="Tempo's tempo.proto, and the snapshots of Jaeger's API, version 3",
+        opens=partial(_open, _OTLP, _otlp, Spans),
         end=("end",),
     ),
     _spans(
         name="jaeger",
         tool="Jaeger",
         sign="`spanID` and `operationName`",
-        opens=partial(_open, r'^\{(?=.*"spanID"\s*:)(?=.*"operationName"\s*:)', _jaeger),
+        checked_against="Jaeger's uimodel/model.go",
+        opens=partial(_open, _JAEGER, _jaeger, Spans),
         duration=("duration",),
         units={"duration": "us"},
     ),
@@ -188,9 +201,8 @@ FORMATS = (
         name="zipkin",
         tool="Zipkin",
         sign="`traceId`, `id` and a `timestamp` in microseconds",
-        opens=partial(
-            _open, r'^(?=.*"traceId"\s*:)(?=.*"id"\s*:)(?=.*"timestamp"\s*:\s*\d{16}\b)', _zipkin
-        ),
+        checked_against="Zipkin's Span.java",
+        opens=partial(_open, _ZIPKIN, _zipkin, Spans),
         duration=("duration",),
         units={"duration": "us"},
     ),
@@ -198,8 +210,9 @@ FORMATS = (
         name="har",
         tool="HAR",
         sign="`log` and its `entries`",
+        checked_against="the fields of an entry in HAR 1.2, and real exports of browsers",
         requests="every entry",
-        opens=partial(_open, r'^\{\s*"log"\s*:\s*\{.*"entries"\s*:', _har),
+        opens=partial(_open, r'^\{\s*"log"\s*:\s*\{.*"entries"\s*:', _har, Records),
         time=("startedDateTime",),
         duration=("time",),
         units=dict.fromkeys(("time", "timings.wait"), "ms"),

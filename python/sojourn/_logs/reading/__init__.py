@@ -7,28 +7,29 @@ from collections.abc import Mapping
 from datetime import timedelta
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..._errors import ModelError, shown
 from ..._types import Floats
 from ..cells import Rows, Stamps, unit_seconds
-from ..cells.rows import Mask
 from ..coarse import step_of
 from ..conditions import refuse_operator_in_name
+from ..formats.detection import Told, open_log
 from ..formats.format import Format
-from ..formats.known import PLAIN, open_log
+from ..formats.known import PLAIN
 from ..observed import recover
 from ..system import checked_system
 from ..tables import Readable, Table
 from ..tables.opening import open_source
+from ..tables.wrapped import LOGGED_BY
 from ..trace import Recording, Trace
-from ..users import stamps_the_end, workers
-from ..wording import quoted, spelt
+from ..users import pause_of, workers
 from .columns import Columns, choose
 from .days import date_columns, join_dates
-from .requests import checked_where, doubt_unit, harmless, note_failures, select
+from .guesses import Requests, check_guesses
+from .requests import WAITED, checked_where, harmless, note_failures, note_senders, select
 from .times import Spelling, earlier, in_seconds, read_times, stamp_step, summed
+from .units import units_of
 
 
 class _Unstated(str):
@@ -74,6 +75,7 @@ def read_trace(
         user: the column that names the sender. That of a load tester is found without it.
         by: the column that names the class, so that a replay has figures for each.
         where: keeps the rows whose columns have these values, or one of a list of them.
+            In the log of several containers, "logged_by" chooses among them.
         observed_servers: says that the durations are response times, measured on so many servers.
             The trace then holds the recovered service times. "inf" says that nobody waited.
         observed_discipline: "fifo" for a pool of workers, or "processor-sharing" for shared cores.
@@ -103,8 +105,9 @@ def read_trace(
     system = checked_system(observed_servers, observed_discipline)
     unit = None if duration_unit is SECONDS else unit_seconds(duration_unit)
 
-    source = open_source(path, encoding)
-    known, table = open_log(source, format, list(given.values()), separator, sheet)
+    others = [*labels.values(), *conditions]
+    told = Told(format, [*given.values()], others, conditions.get(LOGGED_BY), separator, sheet)
+    known, table = open_log(open_source(path, encoding), told)
     columns = choose(table, known, given, responses=system is not None)
     columns.caveats.extend(known.remarks(table) if known.remarks else ())
     labels = {option: table.find(name, option=option) for option, name in labels.items()}
@@ -113,56 +116,55 @@ def read_trace(
     conditions = {table.find(name, option="where"): found for name, found in conditions.items()}
     sender, status = labels.get("user") or table.first(*known.user), table.first(*known.status)
     dates = date_columns(table, columns.stamps)
-    needed = known.selection.columns(table) if known.selection else ()
-    others = filter(None, (sender, labels.get("by"), status, *conditions, *dates, *needed))
-    rows = select(table, table.read([*columns.names, *others]), known, conditions)
+    rows = _read(table, known, columns, [sender, labels.get("by"), status, *conditions, *dates])
+    rows, calls = select(table, rows, known, conditions)
 
-    units = _units(table, known, columns, unit, time_unit)
+    units, guess = units_of(table, known, columns, unit, time_unit)
     spelling = Spelling(units, date_order, timezone or known.timezone, decimal)
     dated_by = join_dates(rows, columns.stamps, dates, date_order)
     marks, lengths = read_times(rows, columns, spelling, dated_by)
-    excused = harmless(table, rows, columns.names, is_written_live=known is not PLAIN)
-    keep = rows.chosen(~excused).settle(drop_bad)
-    keep = np.isin(np.arange(len(rows)), np.flatnonzero(~excused)[keep]) if excused.any() else keep
-    if not keep.all():
-        marks = Stamps(marks.values[keep], marks.dated, marks.zone)
-        lengths = None if lengths is None else lengths[keep]
+    rows, marks, lengths = _good(table, known, columns, rows, marks, lengths, drop_bad)
     marks = summed(marks.values) if columns.gaps else marks
+    users = _labels(rows, sender, None if user else known.user_pattern)
+    note_senders(rows)
 
-    users = _labels(rows, sender, keep, None if user else known.user_pattern)
-    stamps_end = not (columns.time or columns.gaps)
-    if known.may_stamp_end and not given.keys() & {"time", "end", "duration"}:
-        stamps_end = _turn_out_as_ends(rows, columns, marks, lengths, users)
-    step = stamp_step(marks)
-    times, began = in_seconds(
-        earlier(marks, lengths) if stamps_end and lengths is not None else marks, table.epoch
-    )
+    stamps_end, step = not (columns.time or columns.gaps), stamp_step(marks)
+    includes_waiting = False if columns.start else known.includes_waiting
     if lengths is not None:
+        codes = None if users is None else users.codes
+        requests = Requests(rows, marks, lengths, codes, stamps_end, columns.notes, columns.caveats)
+        check_guesses(requests, table, known, columns, given, spelling, guess)
+        lengths, stamps_end = requests.lengths, requests.stamps_end
+        del requests
         if status:
-            note_failures(rows, status, keep, lengths, is_known=known is not PLAIN)
-        if columns.duration and not spelling.states_unit(columns.duration):
-            columns.caveats.extend(
-                filter(None, [doubt_unit(columns.duration, float(np.ptp(times)), lengths)])
-            )
+            note_failures(rows, status, lengths, is_known=known is not PLAIN)
+        if stamps_end:
+            marks = earlier(marks, lengths)
+        if WAITED in rows and not given:
+            is_told = system is not None and system.servers != math.inf
+            marks, lengths = _from_the_callers(rows, marks, lengths, with_waits=is_told)
+            includes_waiting = is_told
+    times, began = in_seconds(marks, table.epoch)
+    if known.has_workers and users is None and lengths is not None:
+        users = _workers(rows, known, times, lengths)
     recording = Recording(
         name=os.path.basename(table.source).replace("<stdin>", "stdin"),
         tool=None if known is PLAIN else known.tool,
         stamp_step=step,
         duration_step=None if lengths is None else step_of(lengths),
         stamps_end=stamps_end,
-        includes_waiting=False if columns.start else known.includes_waiting,
+        includes_waiting=includes_waiting,
         finer_stamps=known.finer_stamps,
         caveats=(*columns.caveats, *rows.caveats),
+        calls=calls,
     )
     trace = Trace(
         times,
         lengths,
         start=began if rows.has_real_dates else None,
         notes=[*columns.notes, *columns.caveats, *rows.notes],
-        users=workers(times, lengths)
-        if known.has_workers and users is None and lengths is not None
-        else users,
-        classes=_labels(rows, labels.get("by"), keep, None),
+        users=users,
+        classes=_labels(rows, labels.get("by"), None),
     )._recorded(recording)
     del rows, marks
     return recover(trace, system) if system else trace
@@ -181,28 +183,59 @@ def _given(**names: object) -> dict[str, str]:
     return given
 
 
-def _units(
-    table: Table, format: Format, columns: Columns, unit: float | None, time_unit: Any
-) -> dict[str, str | float]:
-    """The unit of each column for which the user, the file or its format states one."""
-    units: dict[str, str | float] = {
-        column: found for name, found in format.units.items() if (column := table.first(name))
-    }
-    units |= table.units
-    if unit is not None:
-        units |= dict.fromkeys(filter(None, (columns.duration, *columns.parts)), unit)
-    elif columns.duration and columns.duration == table.unit_in_doubt:
-        columns.caveats.append(
-            f"Column {quoted(columns.duration)} is read in seconds, as Apache's %T is. %D is in "
-            f"microseconds, and Tomcat's may be in milliseconds: give {spelt('duration_unit')}."
+def _read(table: Table, format: Format, columns: Columns, others: list[str | None]) -> Rows:
+    """The cells of the columns of times, of these others, and of those that choose the rows."""
+    if format.selection:
+        others = [*others, *format.selection.columns(table)]
+    else:
+        table.requests_have(columns.names[-1])
+    return table.read([*columns.names, *filter(None, [*others, columns.spare_end])])
+
+
+def _good(
+    table: Table,
+    format: Format,
+    columns: Columns,
+    rows: Rows,
+    marks: Stamps,
+    lengths: Floats | None,
+    drop_bad: bool,
+) -> tuple[Rows, Stamps, Floats | None]:
+    """All three without the bad rows. Those are an error, unless they are harmless or may go."""
+    keep = ~harmless(table, rows, columns.names, is_written_live=format is not PLAIN)
+    keep[keep] = rows.chosen(keep).settle(drop_bad)
+    if keep.all():
+        return rows, marks, lengths
+    marks = Stamps(marks.values[keep], marks.dated, marks.zone)
+    return rows.chosen(keep), marks, None if lengths is None else lengths[keep]
+
+
+def _from_the_callers(
+    rows: Rows, starts: Stamps, lengths: Floats, *, with_waits: bool
+) -> tuple[Stamps, Floats]:
+    """The arrivals of spans that began after a wait, and their response or service times."""
+    waits = rows[WAITED]
+    share = waits.sum() / (waits.sum() + lengths.sum())
+    rows.notes.append(
+        "Each request is taken to arrive when its caller's span starts. The time until its own "
+        f"span starts is its wait, {share:.0%} of the whole."
+    )
+    return earlier(starts, waits), lengths + waits if with_waits else lengths
+
+
+def _workers(rows: Rows, format: Format, times: Floats, lengths: Floats) -> Any:
+    users = workers(times, lengths)
+    if (pause := pause_of(times, lengths, users)) > lengths.mean() / 10:
+        rows.caveats.append(
+            f"{format.tool} is taken to have had {users.max():,} workers, but they would pause for "
+            f"{pause:.3g} s between requests. If it ran at a fixed rate, replay it with "
+            "closed=False (--no-closed)."
         )
-    if time_unit is not None:
-        units |= dict.fromkeys(filter(None, (*columns.stamps, columns.gaps)), time_unit)
-    return units
+    return users
 
 
-def _labels(rows: Rows, name: str | None, keep: Mask, pattern: str | None) -> Any:
-    """A name for each row that is kept. None without the column, or if no cell has the pattern."""
+def _labels(rows: Rows, name: str | None, pattern: str | None) -> Any:
+    """A name for each row. None without the column, or if no cell has the pattern."""
     if name is None:
         return None
     codes, cells = rows.labels(name)
@@ -212,17 +245,4 @@ def _labels(rows: Rows, name: str | None, keep: Mask, pattern: str | None) -> An
             return None
     # Shorter whole numbers come first, so that class 2 goes before class 10.
     names = pd.Index(sorted(set(cells), key=lambda c: (len(c) if c.isdecimal() else math.inf, c)))
-    return pd.Categorical.from_codes(names.get_indexer(pd.Index(cells))[codes[keep]], names)
-
-
-def _turn_out_as_ends(
-    rows: Rows, columns: Columns, marks: Stamps, lengths: Floats | None, users: Any
-) -> bool:
-    seconds = (marks.values - marks.values.min()) / marks.per_second
-    if users is None or lengths is None or not stamps_the_end(seconds, lengths, users.codes):
-        return False
-    rows.notes.append(
-        f"Column {quoted(columns.time)} is read as the end of each request: as starts, the "
-        f"requests of one thread would overlap. For starts, give {spelt('time', columns.time)}."
-    )
-    return True
+    return pd.Categorical.from_codes(names.get_indexer(pd.Index(cells))[codes], names)

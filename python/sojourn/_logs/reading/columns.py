@@ -1,21 +1,20 @@
 """Which column holds what: as the user says, as the format says, or by usual names."""
 
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from ..._errors import ModelError
+from ..formats import usual_names as usual
 from ..formats.format import Format
+from ..formats.known import PLAIN
 from ..tables import Table
-from ..wording import quoted, spelt
+from ..tables.table import folded
+from ..tables.wrapped import LOGGED_AT
+from ..wording import listed, quoted, spelt
 
-_ARRIVALS = "arrival arrivals arrival_time arrived arrived_at created_at received_at submit_time "
-_ARRIVALS += "submit submitted submitted_at queued_at enqueued_at"
-_STARTS = "start start_time started started_at begin service_start service_start_time answered_at"
-_STAMPS = "time timestamp @timestamp ts t datetime"
-_DURATIONS = "duration durations elapsed elapsed_time service service_time handle_time "
-_DURATIONS += "handling_time processing_time runtime latency response_time time_taken"
-_ENDS = "end end_time ended ended_at finish finish_time finished finished_at completed_at "
-_ENDS += "service_end service_end_time departure departure_time"
-_DATES = "date day start_date call_date datum"
+_DATE_AND_TIME = re.compile(r"\d[-/.]\w+[-/.]\d.*\d:\d\d|^\d{10}(?:\d{3}){0,3}(?:\.\d+)?$")
+_SUMMARY = re.compile(r"(?:^|[\W_])(?:p(?:50|90|95|99)|percentile|median|avg)(?:$|[\W_])", re.I)
 
 
 @dataclass(frozen=True)
@@ -26,7 +25,9 @@ class Columns:
     end: str | None = None
     duration: str | None = None
     parts: tuple[str, ...] = ()
-    """Add up to the duration."""
+    """Columns that add up to the duration."""
+    spare_end: str | None = None
+    """A column of ends that is not needed, and so can test the durations."""
     notes: list[str] = field(default_factory=list)
     caveats: list[str] = field(default_factory=list)
 
@@ -54,6 +55,8 @@ def choose(table: Table, format: Format, given: dict[str, str], *, responses: bo
         )
     if twice := [name for name in columns.names if columns.names.count(name) > 1]:
         raise ModelError(f"Column {quoted(twice[0])} is named twice. Give two different columns.")
+    if format is PLAIN and not given:
+        columns.caveats.extend(_doubts_about_rows(table, columns))
     return columns
 
 
@@ -76,6 +79,12 @@ def _by_format(table: Table, format: Format, named: Columns, responses: bool) ->
         start = None
     columns = Columns(time, named.gaps, start, end, duration, parts)
     columns.notes.append(f"Read in the format of {format.tool}.")
+    if end and not (named.end or time or start or duration or parts):
+        columns.caveats.append(
+            f"This log has no durations, so the ends in column {quoted(end)} stand for the "
+            f"arrivals. If a column holds durations, name it with {spelt('duration')}."
+        )
+        return replace(columns, time=end, end=None)
     if named.time and named.time == table.first(*format.end) and not format.time:
         columns.caveats.append(
             f"{format.tool} stamps a request when it ends, so column {quoted(time)} may not hold "
@@ -84,35 +93,86 @@ def _by_format(table: Table, format: Format, named: Columns, responses: bool) ->
     return columns
 
 
+def _holds_stamps(table: Table, name: str) -> bool:
+    cells = [cell for cell in table.sample(name)[:20] if cell.strip()]
+    return 2 * sum(bool(_DATE_AND_TIME.search(cell)) for cell in cells) > len(cells)
+
+
+def _holds_durations(table: Table, name: str) -> bool:
+    """A column named service may hold names, and one named request_time stamps."""
+    cells = [cell.strip() for cell in table.sample(name) if cell.strip()]
+    with_digits = sum(bool(re.match(r"[-+]?[.,]?\d|P[\dT]", cell)) for cell in cells)
+    return (not cells or 2 * with_digits >= len(cells)) and not _holds_stamps(table, name)
+
+
+def _nested_durations(table: Table) -> list[str]:
+    """Fields such as res.responseTime."""
+    keys = set(map(folded, usual.DURATIONS))
+    nested = [name for name in table.names if "." in name and folded(name.split(".")[-1]) in keys]
+    return [name for name in nested if _holds_durations(table, name)]
+
+
+def _usual_time(table: Table) -> str | None:
+    """The column of arrivals, where nothing else marks it out."""
+    names = (*usual.STAMPS, *usual.ARRIVALS, *usual.STARTS)
+    found = table.guess(names, option="time") or table.guess(usual.DATES, option="time")
+    if found or len(table.names) == 1:
+        return found or table.names[0]
+    index = table.names[0]
+    return index if index and index in usual.INDEXES and _holds_stamps(table, index) else None
+
+
 def _by_name(table: Table, named: Columns) -> Columns:
-    def only(usual: str) -> str | None:
-        free = [name for name in table.like(usual.split()) if name not in taken]
-        return free[0] if len(free) == 1 else None
+    def free(names: Sequence[str]) -> list[str]:
+        return [name for name in table.like(names) if name not in taken]
+
+    def only(names: Sequence[str]) -> str | None:
+        return free(names)[0] if len(free(names)) == 1 else None
 
     time, start, end, duration = named.time, named.start, named.end, named.duration
     taken, gaps = named.names, named.gaps
     if not (time or gaps or (end and duration)):
-        time = only(_ARRIVALS) if start or only(_STARTS) else None
-        usual = f"{_STAMPS} {_ARRIVALS} {_STARTS}".split()
+        time = only(usual.ARRIVALS) if start or only(usual.STARTS) else None
         if not (time or start):
-            time = table.guess(usual, option="time") or table.guess(_DATES.split(), option="time")
-            time = time or (table.names[0] if len(table.names) == 1 else None)
+            time = _usual_time(table)
             time = None if time in taken else time
     taken.append(time or "")
-    between = only(_STARTS) if time in table.like(_ARRIVALS.split()) else None
-    if between and not (start or duration or (named.time and named.end)) and (end or only(_ENDS)):
-        start, end = between, end or only(_ENDS)
-    if not (duration or ((time or start) and end)):
-        duration = only(_DURATIONS)
+    between = only(usual.STARTS) if time in table.like(usual.ARRIVALS) else None
+    spare_end = only(usual.ENDS)
+    if between and not (start or duration or (named.time and named.end)) and (end or spare_end):
+        start, end = between, end or spare_end
+    lengths = [name for name in free(usual.DURATIONS) if _holds_durations(table, name)]
+    lengths = lengths or ([] if spare_end else _nested_durations(table))
+    if not (duration or ((time or start) and end)) and len(lengths) == 1:
+        duration = lengths[0]
     if not (end or gaps or ((time or start) and duration)):
-        end = only(_ENDS)
+        end = spare_end
+    if not (time or start or end or gaps) and LOGGED_AT in table.names:
+        time, end = (None, LOGGED_AT) if duration else (LOGGED_AT, None)
 
-    columns = Columns(time, gaps, start, end, duration)
+    columns = Columns(time, gaps, start, end, duration, spare_end=None if end else spare_end)
+    _note_guesses(columns, named)
+    if between and end and not start:
+        columns.caveats.append(
+            f"The durations run from arrival to end, so they include any wait. If service begins "
+            f"at column {quoted(between)}, give {spelt('start', between)}."
+        )
+    if len(lengths) > 1 and not (duration or end):
+        columns.caveats.append(
+            f"No durations are read, since each of the columns {listed(lengths)} could hold them. "
+            f"Choose one with {spelt('duration')}."
+        )
+    if time and not named.time and time in table.like(usual.STARTS):
+        columns.caveats.extend(_doubts_about_starts(table, columns, time))
+    return columns
+
+
+def _note_guesses(columns: Columns, named: Columns) -> None:
     roles = {
-        "arrival times": time,
-        "starts of service": start,
-        "durations": duration,
-        "end times": end,
+        "arrival times": columns.time,
+        "starts of service": columns.start,
+        "durations": columns.duration,
+        "end times": columns.end,
     }
     guessed = [
         f"{role} from column {quoted(name)}"
@@ -121,9 +181,35 @@ def _by_name(table: Table, named: Columns) -> Columns:
     ]
     if guessed:
         columns.notes.append(f"Took {' and '.join(guessed)}.")
-    if between and end and not start:
-        columns.caveats.append(
-            f"The durations run from arrival to end, so they include any wait. If service begins "
-            f"at column {quoted(between)}, give {spelt('start', between)}."
+
+
+def _doubts_about_starts(table: Table, columns: Columns, start: str) -> list[str]:
+    """Starts of service are smoother than arrivals, so an earlier stamp would change the answer."""
+    unused = [name for name in table.names if name not in (*columns.names, columns.spare_end)]
+    starts = table.sample(start)
+    for name in (name for name in unused if name and _holds_stamps(table, name)):
+        pairs = list(zip(table.sample(name), starts, strict=False))
+        if 4 * sum(other <= own for other, own in pairs) > 3 * len(pairs) and any(
+            other < own for other, own in pairs
+        ):
+            return [
+                f"Column {quoted(start)} is taken for the arrivals, though column {quoted(name)} "
+                f"holds earlier times. If those are the arrivals, give {spelt('time', name)} and "
+                f"{spelt('start', start)}."
+            ]
+    return []
+
+
+def _doubts_about_rows(table: Table, columns: Columns) -> Iterator[str]:
+    summaries = list(filter(_SUMMARY.search, table.names))
+    if len(summaries) > 1:
+        yield (
+            f"Each row is taken for one request, though the columns {listed(summaries)} look like "
+            "summaries of many."
         )
-    return columns
+    message = table.first("msg", "message", "textPayload", "log")
+    if message and not (columns.duration or columns.end):
+        yield (
+            f"Each row is taken for one arrival, though column {quoted(message)} suggests a "
+            f"program's messages. If only some are requests, choose them with {spelt('where')}."
+        )

@@ -1,6 +1,7 @@
 """Which rows are requests, and what the user should know of the rest."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 
 import numpy as np
@@ -9,13 +10,17 @@ from ..._errors import ModelError, shown
 from ..._types import Floats
 from ..cells.rows import Mask, Rows
 from ..conditions import refuse_operator_in_value
-from ..formats.format import Format
+from ..formats.format import Calls, Format
 from ..tables import Table
 from ..tables.delimited import Delimited
 from ..tables.frames import Frame, Workbook
-from ..wording import counted, listed, quoted, spelt, spelt_where
+from ..tables.wrapped import LOGGED_BY
+from ..wording import counted, listed, spelt_where
 
 Where = dict[str, list[str]]
+
+WAITED = "\0waited"
+"""A column for the seconds that each request waited before its stamp. No file has this name."""
 
 _SUMMARY = re.compile(r"(?:grand |sub)?totals?\b|sum\b|summe|gesamt|average|avg\b|mean\b", re.I)
 _SUCCESS = re.compile(r"true|ok|[123]\d\d", re.I)
@@ -39,12 +44,15 @@ def checked_where(where: object) -> Where:
 
 
 def _plain(cell: str) -> str:
-    return re.sub(r"^(-?\d+)\.0*$", r"\1", cell.strip().lower())
+    return re.sub(r"^(-?\d+)\.0*$", r"\1", unicodedata.normalize("NFC", cell).strip().lower())
 
 
-def select(table: Table, rows: Rows, format: Format, where: Where) -> Rows:
-    """The requests that the user wants. Rows that cannot be parsed stay, to be reported."""
-    chosen, broken = np.ones(len(rows), bool), ~rows.good
+def select(table: Table, rows: Rows, format: Format, where: Where) -> tuple[Rows, tuple[str, ...]]:
+    """The requests that the user wants, and the other services that those call.
+
+    Rows that cannot be parsed stay, to be reported.
+    """
+    chosen = np.ones(len(rows), bool)
     for column, values in where.items():
         wanted = set(map(_plain, values))
         chosen &= rows.having(column, lambda cell: _plain(cell) in wanted)  # noqa: B023
@@ -70,7 +78,19 @@ def select(table: Table, rows: Rows, format: Format, where: Where) -> Rows:
             f"{name} is {' or '.join(found)}" for name, found in where.items()
         )
         rows.notes.append(f"Kept the {counted(int(chosen.sum()), 'row')} in which {conditions}.")
-    return rows.chosen(chosen | broken)
+    calls = format.calls(rows, chosen) if format.calls else Calls()
+    if calls.waits is not None:
+        rows[WAITED] = calls.waits
+    return rows.chosen(chosen | ~rows.good), calls.services
+
+
+def note_senders(rows: Rows) -> None:
+    """Two containers may be replicas, or a proxy and its server that both log each request."""
+    if LOGGED_BY in rows and len(senders := list(filter(None, rows.labels(LOGGED_BY)[1]))) > 1:
+        rows.caveats.append(
+            f"The requests were logged by {listed(senders)}, which are taken for one system. "
+            f"Choose one, as with {spelt_where(LOGGED_BY, senders[:1])}."
+        )
 
 
 def harmless(table: Table, rows: Rows, used: list[str], *, is_written_live: bool) -> Mask:
@@ -99,12 +119,9 @@ def harmless(table: Table, rows: Rows, used: list[str], *, is_written_live: bool
     return found
 
 
-def note_failures(
-    rows: Rows, status: str, keep: Mask, durations: Floats, *, is_known: bool
-) -> None:
+def note_failures(rows: Rows, status: str, durations: Floats, *, is_known: bool) -> None:
     """Failed requests often take no time, or a time-out's, and so are work of another kind."""
     codes, values = rows.labels(status)
-    codes = codes[keep]
     fails = np.array([bool(_FAILURE.fullmatch(v) or (is_known and v == "0")) for v in values])
     present = [values[code] for code in np.flatnonzero(np.bincount(codes))]
     succeeded = sorted(filter(_SUCCESS.fullmatch, present))
@@ -119,23 +136,3 @@ def note_failures(
             f"them out, give {spelt_where(status, succeeded)}"
         )
     rows.remark(f"{text}.", float(failed.mean()))
-
-
-def doubt_unit(name: str, span: float, durations: Floats) -> str | None:
-    """A caveat, if durations that were taken for seconds look as if they were something smaller."""
-    mean = float(durations.mean())
-    if len(durations) < 10 or not span or mean < 5:
-        return None
-    load = mean * (len(durations) - 1) / span
-    is_latency = re.search(r"latency|elapsed|response|taken", name, re.I)
-    if load < (50 if is_latency else 1000) and mean < (
-        span / 4 if len(durations) > 50 else 4 * span
-    ):
-        return None
-    units = {"ms": 1e3, "us": 1e6, "ns": 1e9}
-    likely = next((unit for unit, parts in units.items() if mean / parts < 10), "ns")
-    return (
-        f"Column {quoted(name)} is read in seconds, so a request takes {mean:,.0f} s and "
-        f"{load:,.0f} are in flight on average. If its unit is another, give it: "
-        f"{spelt('duration_unit', likely)} seems likely."
-    )

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._errors import ModelError
 from ..._types import Floats
-from ..cells import Rows, Stamps, durations, stamps, unit_in_name
+from ..cells import Rows, Stamps, durations, stamps
 from ..cells.instants import DAY, LAST_DAY, SECOND
 from ..coarse import step_of
 from ..wording import spelt
@@ -37,9 +37,6 @@ class Spelling:
 
     def durations(self, rows: Rows, name: str) -> Floats:
         return durations(rows, name, self.units.get(name), self.decimal)
-
-    def states_unit(self, name: str) -> bool:
-        return name in self.units or unit_in_name(name) is not None
 
 
 def read_times(

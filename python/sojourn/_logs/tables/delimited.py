@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._core import count_lines
 from ..._errors import ModelError
 from ..cells.numbers import needs_text
 from ..cells.rows import TEXT, Cells, Mask, Rows, is_text
@@ -18,7 +19,7 @@ from ..cells.threads import in_parallel
 from ..wording import quoted, spelt
 from .header import find_header
 from .separators import HINT, SEPARATORS, SPACES, find_separator, records
-from .source import MAX_LINE, SAMPLE, Source, count_lines
+from .source import MAX_LINE, SAMPLE, Source
 from .table import Table, check_columns, folded
 
 WIDEST = 100
@@ -200,7 +201,7 @@ class Delimited(Table):
                 lines = list(io.StringIO(block.decode(errors="replace")))
                 starts = [before for before, _ in self._records(lines)]
             here = [n - record for n in chosen if 0 <= n - record < len(starts)]
-            found += [f"line {line + starts[n]}" for n in here]
+            found += self._source.places([line + starts[n] for n in here])
             if len(found) == len(chosen):
                 break
             line, record = line + count_lines(block), record + len(starts)

@@ -12,11 +12,15 @@ from ..._types import Ints
 from ..cells.rows import TEXT, Cells, Rows
 from ..cells.threads import in_parallel
 from ..wording import counted
-from .source import Source, count_lines
+from .other_lines import OtherLines, could_be_request
+from .source import SAMPLE, Source
 from .table import Table
 
-MAX_TITLE = 10
-"""So many lines of another kind, at the top of a log, are taken for a title."""
+_OPEN_QUOTE = -(1 << 40)
+_NO_SIGN = _OPEN_QUOTE - 1
+"""These two stand in place of a line's number of fields."""
+_LAYOUT = 3
+"""So many short lines of one length are a second layout. Fewer are damaged."""
 
 _LABEL = re.compile(r"([A-Za-z_@][\w.@-]*)=")
 
@@ -52,6 +56,32 @@ class Section(NamedTuple):
     width: int
 
 
+class _Split(NamedTuple):
+    lines: Ints
+    surplus: Ints
+    """How many more fields than usual each row has."""
+    columns: list[Cells]
+    others: list[tuple[int, str]]
+    """The lines without the sign of a request."""
+
+    def with_bad_rows(self, lines: Sequence[int]) -> "_Split":
+        """These lines as rows too. They repeat the first row's cells, which are easily read."""
+        if not lines:
+            return self
+        at = np.searchsorted(self.lines, lines)
+        columns = [
+            np.insert(cells, at, cells[0]) if len(cells) else np.zeros(len(at), cells.dtype)
+            for cells in self.columns
+        ]
+        surplus = np.insert(self.surplus, at, _NO_SIGN)
+        return _Split(np.insert(self.lines, at, lines), surplus, columns, self.others)
+
+
+def lines_with(source: Source, sign: re.Pattern[str]) -> list[str]:
+    """The first lines of a source that have the sign of a request."""
+    return [line for _, line in source.searched_lines if sign.search(line[:5000])][:SAMPLE]
+
+
 def usual_lines(lines: Sequence[str]) -> tuple[Syntax, list[list[str]]]:
     """The syntax under which most lines have one number of fields, and the fields of those."""
 
@@ -74,28 +104,34 @@ def label_of(field: str) -> str | None:
 
 
 def numbered(
-    names: Mapping[int, str], example: Sequence[str]
+    names: Mapping[int, str], example: Sequence[str], prefix_words: int
 ) -> tuple[dict[str, Field], dict[str, str]]:
     """A column for each field of a line, and the aliases that keep their numbers working.
 
-    A field without a name goes by its label, or else by its number.
+    A field without a name goes by its label, or else by its number. Numbers count the words of a
+    container's prefix too, as they stand in the file.
     """
     fields: dict[str, Field] = {}
     aliases = {}
     for position, text in enumerate(example):
+        number = str(prefix_words + position + 1)
         label = None if position in names else label_of(text)
-        name = names.get(position) or label or str(position + 1)
+        name = names.get(position) or label or number
         if name in fields:
-            name, label = str(position + 1), None
+            name, label = number, None
         # A stamp in brackets has its zone in the next field.
         zoned = text.startswith("[") and "]" not in text and example[position + 1 :]
         fields[name] = Field(position, 2 if zoned else 1, label and label + "=")
-        aliases[str(position + 1)] = name
+        aliases[number] = name
     return fields, aliases
 
 
 class Fields(Table):
-    """Lines of `width` fields. Those before position `fixed` stand where they do in any line."""
+    """The lines that have a `sign`, each of `width` fields.
+
+    Fields before position `fixed` stand where they do in any line with the sign. Rust reads the
+    sign too, so it keeps to the syntax that both share, and states its flags inline.
+    """
 
     def __init__(
         self,
@@ -103,21 +139,20 @@ class Fields(Table):
         fields: Mapping[str, Field],
         syntax: Syntax,
         *,
+        sign: re.Pattern[str],
         width: int,
         fixed: int = 0,
-        first_line: int = 1,
     ) -> None:
         source.check_lines()
         super().__init__(source.name, list(fields))
+        self.has_lines = True
         self._source, self._fields, self._syntax = source, fields, syntax
-        self._width, self._fixed = width, fixed
-        above = [number for number, _ in source.first_lines if number < first_line]
-        self._first_line = first_line if len(above) <= MAX_TITLE else 1
-        self._head = [line for number, line in source.first_lines if number >= first_line]
+        self._sign, self._width, self._fixed = sign, width, fixed
+        self._head = lines_with(source, sign)
 
     def sample(self, name: str) -> list[str]:
         block = "\n".join(self._head).encode(errors="replace")
-        cells = self._split(Section(block, 0, self._fields, self._width), [name])[2][0]
+        (cells,) = self._split(Section(block, 0, self._fields, self._width), [name]).columns
         return [
             str(cell.decode(errors="replace") if isinstance(cell, bytes) else cell)
             for cell in cells.tolist()
@@ -131,53 +166,59 @@ class Fields(Table):
         before = 0
         for block in self._source.blocks():
             yield Section(block, before, self._fields, self._width)
-            before += count_lines(block)
+            before += _core.count_lines(block)
 
-    def _split(self, section: Section, names: Iterable[str]) -> tuple[Ints, Ints, list[Cells]]:
-        """The line of each row; how many more fields than usual it has; and the wanted cells."""
+    def _split(self, section: Section, names: Iterable[str]) -> _Split:
         absent = Field(span=0)
-        wanted = [tuple(section.fields.get(name, absent)) for name in names]
-        lines, counts, columns = _core.split_fields(section.block, *self._syntax, wanted)  # type: ignore[arg-type]
+        wanted = [section.fields.get(name, absent) for name in names]
+        lines, counts, columns, others = _core.split_fields(
+            section.block, *self._syntax, self._sign.pattern, list(wanted)
+        )
         cells = [
             np.array(column.decode(errors="replace").split("\n"), TEXT)
             if isinstance(column, bytes)
             else column
             for column in columns
         ]
+        first = section.before + 1
         surplus = np.where(counts < 0, _OPEN_QUOTE, counts - section.width)
-        return lines + section.before + 1, surplus, cells
+        return _Split(lines + first, surplus, cells, [(n + first, line) for n, line in others])
 
     def _load(self, names: list[str]) -> Rows:
-        parts = list(in_parallel(lambda section: self._split(section, names), self._sections()))
-        lines, surplus = (np.concatenate([part[n] for part in parts]) for n in (0, 1))
+        others, parts = OtherLines(self._source, self._head, self._source.places), []
+        for part in in_parallel(lambda section: self._split(section, names), self._sections()):
+            bad = [number for number, line in part.others if not others.pass_over(number, line)]
+            parts.append(part.with_bad_rows(bad)._replace(others=[]))
+        lines = np.concatenate([part.lines for part in parts])
         rows = Rows(
             self.source,
-            {name: [part[2][n] for part in parts] for n, name in enumerate(names)},
-            lambda chosen: [f"line {lines[row]}" for row in chosen],
+            {name: [part.columns[n] for part in parts] for n, name in enumerate(names)},
+            lambda chosen: self._source.places(lines[chosen].tolist()),
         )
-        if not len(lines):
-            return rows
-        rows.unfinished = lines[-1] == self._source.unfinished_line
-        title = lines < self._first_line
-        if title.any():
-            skipped = counted(int(title.sum()), "line")
-            rows.notes.append(
-                f"Skipped {skipped} above line {self._first_line}, the first request."
-            )
-        self._check_widths(rows, names, surplus, title)
-        return rows.chosen(~title)
+        rows.lines = lines
+        if len(lines):
+            rows.unfinished = lines[-1] == self._source.unfinished_line
+            self._check_widths(rows, names, np.concatenate([part.surplus for part in parts]))
+        others.report(rows)
+        return rows
 
-    def _check_widths(self, rows: Rows, names: list[str], surplus: Ints, title: Cells) -> None:
-        open_quote = surplus == _OPEN_QUOTE
-        rows.reject(open_quote, None, "a quote that is never closed")
-        short = (surplus < 0) & ~open_quote & ~title
+    def _check_widths(self, rows: Rows, names: list[str], surplus: Ints) -> None:
+        rows.reject(surplus == _NO_SIGN, None, could_be_request("in the layout of the others"))
+        rows.reject(surplus == _OPEN_QUOTE, None, "a quote that is never closed")
+        short = (surplus < 0) & (surplus > _OPEN_QUOTE)
+        if rows.unfinished and short[-1] and not short[:-1].any():
+            rows.reject(short, None, "too few fields")
+            return
         fields = [self._fields[name] for name in names]
-        if rows.unfinished and short[-1] and surplus[:-1].min(initial=0, where=~title[:-1]) == 0:
-            rows.reject(np.arange(len(rows)) == len(rows) - 1, None, "too few fields")
-            short[-1] = False
         if all(field.label or field.position < self._fixed for field in fields):
             return
         rows.reject(surplus > 0, None, f"more fields than the {self._width} of the first lines")
+
+        # After a missing field, each of the rest stands in its neighbour's place.
+        lengths, counts = np.unique(surplus[short], return_counts=True)
+        damaged = np.isin(surplus, lengths[counts < _LAYOUT])
+        rows.reject(damaged, None, f"fewer fields than the {self._width} of the other lines")
+        short &= ~damaged
         if short.any():
             rows.remark(
                 f"There are fewer than the usual {self._width} fields in "
@@ -185,6 +226,3 @@ class Fields(Table):
                 "Check that the log has one layout.",
                 float(short.mean()),
             )
-
-
-_OPEN_QUOTE = -(1 << 40)

@@ -20,6 +20,8 @@ from .header import find_header, is_value
 from .source import SAMPLE, Source, check_rows
 from .table import Table, folded
 
+_STORED_INDEX = "__index_level_0__"
+
 
 class Frame(Table):
     def __init__(self, frame: pd.DataFrame) -> None:
@@ -60,6 +62,14 @@ class Arrow(Table):
         self._outer = first.column_names
         self._head = _flattened(first.slice(0, SAMPLE))
         super().__init__(source.name, self._head.column_names)
+        self._name_the_index()
+
+    def _name_the_index(self) -> None:
+        """An unnamed DatetimeIndex that pandas stored is the column time, as in a DataFrame."""
+        if _STORED_INDEX in self.names and "time" not in self.names:
+            position = self.names.index(_STORED_INDEX)
+            if str(self._head.schema.types[position]).startswith("timestamp"):
+                self.names[position] = self.aliases[_STORED_INDEX] = "time"
 
     def sample(self, name: str) -> list[str]:
         return _texts(_series(self._head, self.names.index(name)))

@@ -42,21 +42,23 @@ def find_header(rows: Sequence[Sequence[str]], wanted: Sequence[str]) -> Header:
     full = [n for n in data if len(filled[n]) >= usual]
 
     keys = {folded(name) for name in wanted if not name.isdigit()}
-    wordy = [n for n, cells in enumerate(filled) if cells and n not in data]
+    wordy = [n for n, cells in enumerate(filled) if "".join(cells).strip("-= ") and n not in data]
     hits = {n: len(keys & set(map(folded, cells))) for n, cells in enumerate(filled)}
     # A line of export details, such as "Time, 10:00", can hold a wanted name too.
     chosen = [n for n in hits if hits[n] > (n in data)]
     if chosen:
         return _at(rows, max(chosen, key=lambda n: (hits[n], len(filled[n]), -n)))
 
-    def _below_names(n: int) -> bool:
-        return n - 1 in wordy and _units(filled[n])
+    def merit(n: int) -> tuple[bool, bool, int, int]:
+        is_below_names = n - 1 in wordy and _units(filled[n])
+        is_as_wide = bool(full) and len(rows[n]) == len(rows[full[len(full) // 2]])
+        return not is_below_names, is_as_wide, len(filled[n]), n
 
     middle = full[len(full) // 2] if full else len(rows)
     above = [n for n in wordy if n < middle and len(filled[n]) >= min(usual, max(2, usual - 1))]
     if above:
         # Of two rows of words, the other holds groups, above the names, or units, below them.
-        return _at(rows, max(above, key=lambda n: (not _below_names(n), len(filled[n]), n)))
+        return _at(rows, max(above, key=merit))
     first = data[0] if data else 0
     width = len(rows[full[0]]) if full else 1
     return Header([str(n + 1) for n in range(width)], first, named=False)

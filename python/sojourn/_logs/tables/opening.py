@@ -11,8 +11,9 @@ from ..._errors import ModelError
 from ..wording import spelt
 from .delimited import Delimited
 from .frames import Arrow, Frame, Workbook
+from .json_records import json_table, json_text
+from .logfmt import is_logfmt, logfmt_table
 from .markup import root_tag
-from .records import json_table, json_text
 from .source import Source
 from .table import Table
 
@@ -46,10 +47,14 @@ def open_source(file: Readable, encoding: str | None) -> Source | Table:
         file = file.to_pandas()
     if isinstance(file, pd.DataFrame):
         return Frame(file)
-    if not isinstance(file, str | os.PathLike) and not hasattr(file, "read"):
+    if not isinstance(file, str | os.PathLike) and not callable(getattr(file, "read", None)):
+        kind = type(file)
+        package = kind.__module__.partition(".")[0]
+        what = kind.__name__ if package == "builtins" else f"{package}'s {kind.__name__}"
+        way_out = " Give its .compute(), which is one." if hasattr(file, "compute") else ""
         raise ModelError(
-            f"A table is read from a path, an open file or a DataFrame, not from "
-            f"{type(file).__name__}."
+            f"A table is read from a path, an open file or a pandas DataFrame, not from {what}."
+            + way_out
         )
     return Source(file, encoding)
 
@@ -83,4 +88,8 @@ def table_in(
             f"{source.name} is XML or HTML, but not JMeter's <testResults> or an event log in XES. "
             "Save it as CSV."
         )
-    return json_table(source) if json_text(source) else Delimited(source, wanted, separator)
+    if json_text(source):
+        return json_table(source)
+    if separator is None and is_logfmt(source):
+        return logfmt_table(source)
+    return Delimited(source, wanted, separator)

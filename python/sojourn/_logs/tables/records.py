@@ -1,36 +1,35 @@
 """Tables whose rows are records with named fields, such as JSON's objects."""
 
-import json
 import re
 from array import array
+from collections import Counter
 from collections.abc import Callable, Iterator
 from itertools import islice
-from typing import Any
 
 import numpy as np
 
 from ..._errors import ModelError
 from ..cells.rows import TEXT, Cells, Rows
-from .source import SAMPLE, Source, check_rows
+from .other_lines import Message, OtherLines
+from .source import SAMPLE, SEARCHED, Source, check_rows
 from .table import Table
 
 PIECE = 1 << 16
-MAX_DEPTH = 5
-MAX_DOCUMENT = 1 << 29
 
-Record = dict[str, str] | None
-"""The fields as text, or None for a record that cannot be parsed."""
-Placed = Iterator[tuple[int, Record]]
-"""Each record, with the number of its place."""
+Record = dict[str, str]
+Placed = Iterator[tuple[int, Record | str | None]]
+"""Each record with the number of its place. In place of a record, text is a line that the format
+does not read, and None is a record that cannot be parsed."""
 
-_REMARKS = re.compile(r"\A(?:[\s\ufeff]|(?://|```|# ).*\n)+")
-_BETWEEN = re.compile(r"(?:[\s,\ufeff]|(?://|```|# ).*\n?)*")
+_OUTCOME = re.compile(r"status|code$", re.I)
+_WORDING = ("msg", "message", "event", "textPayload")
 
 
 class Records(Table):
     """A table whose columns are the fields of its first records.
 
-    `records` starts from the beginning each time that it is called. It may add to `notes`.
+    `records` starts from the beginning each time that it is called. It may add to `notes` and
+    `caveats`. Its numbers are those of lines, unless `counts` says what else they count.
     """
 
     def __init__(
@@ -38,128 +37,106 @@ class Records(Table):
         source: Source,
         records: Callable[[], Placed],
         *,
-        place: str = "line",
+        counts: str | None = None,
         broken: str = "not a JSON object.",
         notes: list[str] | None = None,
+        caveats: list[str] | None = None,
     ) -> None:
-        self._source, self._records, self._place = source, records, place
+        self._source, self._records, self._counts = source, records, counts
         self._broken = broken + source.advice
         self._notes = [] if notes is None else notes
-        self._head = [record for _, record in islice(records(), SAMPLE) if record]
+        self._caveats = [] if caveats is None else caveats
+        self._is_of_another_kind: Callable[[Record], bool] | None = None
+        self._head = _first_records(records())
         if not self._head:
             raise ModelError(f"{source.name} holds no records that can be read.")
-        super().__init__(source.name, list({name: None for each in self._head for name in each}))
+        names = {name: None for _, record in self._head for name in record}
+        super().__init__(source.name, list(names))
+        self.has_lines = counts is None
 
     def sample(self, name: str) -> list[str]:
-        return [record.get(name, "") for record in self._head]
+        return [record.get(name, "") for _, record in self._head]
+
+    def requests_have(self, name: str) -> None:
+        """A record without the field is no request if it lacks their status too, and has another
+        message than they have, or few of their fields."""
+        requests = [record for _, record in self._head if name in record]
+        counts = Counter(field for record in requests for field in record)
+        usual = {field for field, count in counts.items() if count > 0.8 * len(requests)}
+        outcomes = set(filter(_OUTCOME.search, usual))
+        wordings = set(map(_wording, requests))
+
+        def is_of_another_kind(record: Record) -> bool:
+            if name in record or not outcomes.isdisjoint(record):
+                return False
+            says_more = _wording(record) not in wordings | {None}
+            return says_more or 2 * len(usual.intersection(record)) < len(usual)
+
+        self._is_of_another_kind = is_of_another_kind
+
+    def _requests(self, others: OtherLines) -> Iterator[tuple[int, Record | None]]:
+        for number, record in self._records():
+            if isinstance(record, str):
+                if not others.pass_over(number, record):
+                    yield number, None
+            elif record and self._is_of_another_kind and self._is_of_another_kind(record):
+                others.pass_over(number, Message(_wording(record) or ""))
+            else:
+                yield number, record
+
+    def _places(self, numbers: list[int]) -> list[str]:
+        if self._counts is None:
+            return self._source.places(numbers)
+        return [f"{self._counts} {number}" for number in numbers]
 
     def _load(self, names: list[str]) -> Rows:
         pieces: dict[str, list[Cells]] = {name: [] for name in names}
-        places, broken = array("q"), array("b")
-        records = self._records()
+        numbers, broken = array("q"), array("b")
+        first = {number for number, _ in self._head} if self.has_lines else set()
+        examples = (line for number, line in self._source.first_lines if number in first)
+        others = OtherLines(self._source, examples, self._places)
+        records = self._requests(others)
         while piece := list(islice(records, PIECE)):
-            places.extend(place for place, _ in piece)
+            numbers.extend(number for number, _ in piece)
             broken.extend(record is None for _, record in piece)
-            check_rows(len(places), self.source)
+            check_rows(len(numbers), self.source)
             for name in names:
-                cells = [record.get(name, "") if record else "" for _, record in piece]
-                try:
-                    pieces[name].append(np.array(cells, TEXT))
-                except UnicodeError:  # JSON can spell half of a surrogate pair.
-                    pieces[name].append(
-                        np.array([cell.encode(errors="replace").decode() for cell in cells], TEXT)
-                    )
-        place = self._place
-        rows = Rows(self.source, pieces, lambda chosen: [f"{place} {places[n]}" for n in chosen])
+                pieces[name].append(
+                    _text([each.get(name, "") if each else "" for _, each in piece])
+                )
+        rows = Rows(self.source, pieces, lambda chosen: self._places([numbers[n] for n in chosen]))
         rows.reject(np.array(broken, bool), None, self._broken)
-        rows.unfinished = place == "line" and places[-1] == self._source.unfinished_line
+        if self.has_lines:
+            rows.lines = np.array(numbers)
+            rows.unfinished = numbers[-1] == self._source.unfinished_line
         rows.notes += dict.fromkeys(self._notes)
+        rows.caveats += dict.fromkeys(self._caveats)
+        others.report(rows)
         return rows
 
 
-def json_text(source: Source) -> str | None:
-    """The beginning of a file of JSON, without remarks above it; None for another file."""
-    head = _REMARKS.sub("", source.beginning)
-    return head if re.match(r'\[\s*(?:\[\s*)?\{|\[\s*\]|\{\s*"', head) else None
+def _first_records(placed: Placed) -> list[tuple[int, Record]]:
+    """A sample of the records. A log may open with many of another kind, so each later record
+    that brings a new field starts the sample anew."""
+    records = ((n, record) for n, record in placed if record and isinstance(record, dict))
+    head: list[tuple[int, Record]] = []
+    fields: set[str] = set()
+    wanted = SAMPLE
+    for number, record in islice(records, SEARCHED):
+        if len(head) >= wanted and not fields.issuperset(record):
+            wanted += SAMPLE
+        if len(head) < wanted:
+            head.append((number, record))
+            fields.update(record)
+    return head
 
 
-def json_table(source: Source) -> Records:
-    """One object on each line, an array of objects, or an object that holds one array."""
-    if _line_by_line(source):
-        return Records(source, lambda: ((n, flat(value)) for n, value in json_values(source)))
-    items: list[Any] = []
-    for _, value in json_values(source):
-        lists = (
-            [item for item in value.values() if isinstance(item, list)]
-            if isinstance(value, dict)
-            else [value]
-        )
-        items += lists[0] if len(lists) == 1 and isinstance(lists[0], list) else [value]
-    return Records(source, lambda: enumerate(map(flat, items), 1), place="record")
+def _wording(record: Record) -> str | None:
+    return next((record[name] for name in _WORDING if name in record), None)
 
 
-def json_values(
-    source: Source, hook: Callable[[dict[str, Any]], Any] | None = None
-) -> Iterator[tuple[int, Any]]:
-    """Each outermost value with its line. In a file of one on each line, a broken one is None."""
-    # Numbers stay text, so that epoch nanoseconds keep every digit.
-    decoder = json.JSONDecoder(
-        object_hook=hook, parse_int=str, parse_float=str, parse_constant=str, strict=False
-    )
-    if not _line_by_line(source):
-        yield from _document(source, decoder)
-        return
-    source.check_lines()
-    for number, line in source.lines():
-        line = line.strip().removesuffix(",")
-        if line and not line.startswith(("//", "#", "```")):
-            try:
-                yield number, decoder.decode(line)
-            except (ValueError, RecursionError):
-                yield number, None
-
-
-def flat(value: Any, depth: int = 0) -> Record:
-    """An object's fields, with nested ones named as in request.start."""
-    if not isinstance(value, dict):
-        return None
-    record = {}
-    for name, item in value.items():
-        if isinstance(item, str):
-            record[name.strip()] = item
-        elif depth < MAX_DEPTH and (inner := flat(item, depth + 1)):
-            record.update({f"{name.strip()}.{key}": cell for key, cell in inner.items()})
-        else:
-            record[name.strip()] = "" if item is None else str(item)
-    return record
-
-
-def _document(source: Source, decoder: json.JSONDecoder) -> Iterator[tuple[int, Any]]:
-    with source.text() as stream:
-        text = stream.read(MAX_DOCUMENT + 1)
-    if len(text) > MAX_DOCUMENT:
-        raise ModelError(
-            f"{source.name} is one JSON value of more than {MAX_DOCUMENT >> 20} MB, which is "
-            "the limit. Save it with one object on each line."
-        )
-    line, start, end = 1, 0, 0
-    while (gap := _BETWEEN.match(text, end)) and gap.end() < len(text):
-        line, start = line + text.count("\n", start, gap.end()), gap.end()
-        try:
-            value, end = decoder.raw_decode(text, start)
-        except (ValueError, RecursionError) as error:
-            raise ModelError(f"{source.name} is not valid JSON: {error}.{source.advice}") from None
-        yield line, value
-
-
-def _line_by_line(source: Source) -> bool:
-    first, _, rest = _REMARKS.sub("", source.beginning).partition("\n")
-    if first.startswith("["):
-        return False
-    if rest.strip():
-        whole = first.rstrip(", \t").endswith("}")
-        return whole or (rest.lstrip().startswith("{") and not first.rstrip().endswith("["))
+def _text(cells: list[str]) -> Cells:
     try:
-        return not any(isinstance(value, list) for value in json.loads(first).values())
-    except (ValueError, RecursionError):
-        return False
+        return np.array(cells, TEXT)
+    except UnicodeError:  # JSON can spell half of a surrogate pair.
+        return np.array([cell.encode(errors="replace").decode() for cell in cells], TEXT)

@@ -11,15 +11,14 @@ import re
 import zipfile
 import zlib
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cached_property
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 from typing import IO, Any, cast
 
-import numpy as np
-
+from ..._core import count_lines
 from ..._errors import ModelError
 from ..._text import sniff_encoding
 from ..wording import listed, quoted, spelt
@@ -30,6 +29,8 @@ HEAD = 1 << 20
 BLOCK = 1 << 22
 SAMPLE = 300
 """The number of rows from which a table's layout is judged."""
+SEARCHED = 2000
+"""The number of lines among which the first requests are looked for."""
 
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, UnicodeError)
 
@@ -44,6 +45,9 @@ def check_rows(count: int, name: str) -> None:
 
 class Source:
     """A file that can be read from its start any number of times."""
+
+    prefix_words = 0
+    """How many words have been taken off the front of each line. They count as its fields."""
 
     def __init__(self, file: str | os.PathLike[str] | IO[Any], encoding: str | None) -> None:
         self._content: Path | bytes
@@ -60,8 +64,16 @@ class Source:
             self.head = stream.read(HEAD)
         self.encoding = _encoding(self.head, _checked(encoding))
         self._guessed = encoding is None and self.encoding == "cp1252"
-        self.unfinished_line: int | None = None
+        self._unfinished_line: int | None = None
+
+    @property
+    def unfinished_line(self) -> int | None:
         """The number of the last line, once `blocks` has found that it has no line end."""
+        return self._unfinished_line
+
+    def places(self, lines: Sequence[int]) -> list[str]:
+        """Where the user finds the lines of these numbers."""
+        return [f"line {line}" for line in lines]
 
     @cached_property
     def beginning(self) -> str:
@@ -70,12 +82,17 @@ class Source:
             return stream.read(HEAD).replace("\ufeff", "")
 
     @cached_property
-    def first_lines(self) -> list[tuple[int, str]]:
-        """The first lines that are not empty, with their numbers."""
-        lines = self.beginning.split("\n", 3 * SAMPLE)
-        if len(lines) > 3 * SAMPLE or (len(self.beginning) > HEAD // 2 and len(lines) > 1):
+    def searched_lines(self) -> list[tuple[int, str]]:
+        """The lines of the beginning that are not empty, with their numbers."""
+        lines = self.beginning.split("\n")
+        if len(self.beginning) > HEAD // 2 and len(lines) > 1:
             lines.pop()
-        return [(number, line) for number, line in enumerate(lines, 1) if line.strip()][:SAMPLE]
+        filled = ((number, line) for number, line in enumerate(lines, 1) if line.strip())
+        return list(islice(filled, SEARCHED))
+
+    @cached_property
+    def first_lines(self) -> list[tuple[int, str]]:
+        return self.searched_lines[:SAMPLE]
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """Each line with its number, and without its end."""
@@ -136,7 +153,7 @@ class Source:
             if rest:
                 check_rows(lines, self.name)
                 if rest.strip(b" \t\0\x1a") and not rest.endswith(b"\r"):
-                    self.unfinished_line = lines + 1 + rest.count(b"\r")
+                    self._unfinished_line = lines + 1 + rest.count(b"\r")
                 yield _plain(rest.removesuffix(b"\r") + b"\n")
 
     def check_lines(self) -> None:
@@ -178,10 +195,6 @@ class Source:
             except RuntimeError as error:  # A password, or a compression that Python lacks.
                 raise OSError(str(error)) from None
         return raw
-
-
-def count_lines(block: bytes) -> int:
-    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
 
 
 def _plain(block: bytes) -> bytes:

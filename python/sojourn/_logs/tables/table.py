@@ -46,8 +46,8 @@ class Table(ABC):
         """Further names for columns, such as their numbers."""
         self.units: dict[str, str] = {}
         """The units that the file itself shows, as in a row below the header."""
-        self.unit_in_doubt: str | None = None
-        """A column of durations that programs write in different units."""
+        self.has_lines = False
+        """Whether its rows know the numbers of their lines."""
         self.epoch: int | None = None
         """The second since 1970 from which plain times count, if the file says."""
 
@@ -78,6 +78,10 @@ class Table(ABC):
         """The column that bears the earliest of these names in full, if there is one."""
         known = {folded(name): name for name in reversed(self.names)}
         return next((known[folded(name)] for name in names if folded(name) in known), None)
+
+    def has_as_spelt(self, name: str) -> bool:
+        """Whether a column has this very name, letter case aside: JobID, but not job_id."""
+        return name.lower() in map(str.lower, self.names)
 
     def find(self, name: str, *, option: str) -> str:
         """The one column that the user means by `name`."""
@@ -134,6 +138,9 @@ class Table(ABC):
     def ends_line(self, name: str) -> bool:
         """Whether a line that is cut short could leave a wrong value in this column."""
         return False
+
+    def requests_have(self, name: str) -> None:  # noqa: B027
+        """Tells a table of records that one without this field may be of another kind."""
 
     def read(self, names: Iterable[str]) -> Rows:
         """The cells of these columns, in every row that is not empty."""

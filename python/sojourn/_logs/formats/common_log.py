@@ -1,0 +1,299 @@
+"""Access logs that start as the Common Log Format does.
+
+Many servers write them, and each adds its duration in its own way. Nothing in a line names the
+server, so it is told from the digits of that duration.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import pairwise
+from operator import gt
+from typing import NamedTuple
+
+from ..._laws.units import UNITS
+from ..tables.fields import Field, Fields, label_of, lines_with, numbered, usual_lines
+from ..tables.records import Records
+from ..tables.source import Source
+from ..tables.table import Table
+from ..wording import listed, spelt
+from .format import Format, StampDoubt, whole_numbers
+from .labelled import NGINX_DURATION, NGINX_FINER, NGINX_UNITS, open_ltsv
+
+_STAMP_AND_REQUEST = r'\[\d[^\]]{17,34}\] +(?:\S+ +)?"'
+_COMMON = re.compile(rf"^[^{{\t]*?{_STAMP_AND_REQUEST}")
+_STANDARD = re.compile(rf'^(?:[^\s,;"]+ +){{3,6}}{_STAMP_AND_REQUEST}')
+"""The usual beginning, with nothing before it that could be a table's other cells."""
+
+_EPOCH_SECONDS = re.compile(r"\d{10}\.\d{3}")
+_EPOCH_WHOLE = re.compile(r"\d{13}|\d{16}")
+_THREE_DECIMALS = re.compile(r"(?:\d+\.\d{3}|-(?=[, ]))(?:(?:, | : )[\d.-]+)*")
+"""nginx lists one time for each server that it tried."""
+_MORE_DECIMALS = re.compile(r"\d+\.\d{4,}")
+_WITH_UNIT = re.compile(r"[\d.]+[mµu]?s")
+_NUMBER = re.compile(r"\d+(?:\.\d+)?")
+_WHOLE = re.compile(r"\d+")
+_PORTS = {80, 443, 8000, 8080, 8443}
+
+Columns = dict[int, list[str]]
+"""The first cells of each field after the standard ones, by position, without their quotes."""
+
+
+class _Timings(NamedTuple):
+    """What the fields after the standard ones hold."""
+
+    server: str
+    """The name of the format that writes them so."""
+    names: dict[int, str]
+    unit: str | None = None
+    """That of the duration, if the line spells it out."""
+
+
+def _with_form(columns: Columns, form: re.Pattern[str]) -> list[int]:
+    """The positions at which most cells have this form. A dash stands for no value."""
+
+    def has_form(cells: list[str]) -> bool:
+        filled = [cell for cell in cells if cell != "-"]
+        return 2 * sum(bool(form.fullmatch(cell)) for cell in filled) > len(filled)
+
+    return [position for position, cells in columns.items() if has_form(cells)]
+
+
+def _values(cells: Sequence[str]) -> list[float]:
+    return [sum(map(float, _NUMBER.findall(cell))) for cell in cells]
+
+
+def _wins(columns: Columns, position: int, rivals: Sequence[int]) -> int:
+    """How often a field's number is greater than that of another in the same line."""
+    own = _values(columns[position])
+    return sum(sum(map(gt, own, _values(columns[rival]))) for rival in rivals)
+
+
+def _could_be_durations(cells: Sequence[str]) -> bool:
+    """Whole numbers that never change are a port or a process, and those that only rise a count."""
+    values = _values(cells)
+    if set(values) <= _PORTS:
+        return False
+    never_changes = len(values) >= 3 and len(set(values)) == 1
+    only_rises = len(values) >= 8 and all(a < b <= a + 20 for a, b in pairwise(values))
+    return not (never_changes or only_rises)
+
+
+def _timings(columns: Columns) -> _Timings:
+    epochs = _with_form(columns, _EPOCH_SECONDS)
+    stamps = dict(zip(epochs, ["msec"], strict=False))
+    columns = {position: cells for position, cells in columns.items() if position not in epochs}
+    if any(label_of(cells[0]) in NGINX_DURATION for cells in columns.values()):
+        return _Timings("nginx", stamps)
+    for position in _with_form(columns, _NUMBER):
+        following = set(columns.get(position + 1, ()))
+        if len(following) == 1 and (unit := following.pop().lower()) in UNITS:
+            return _Timings("morgan", {position: "duration"}, unit)
+    if seconds := _with_form(columns, _THREE_DECIMALS):
+        # $request_time holds each of the upstream's times, in whatever order they stand.
+        longest_first = sorted(seconds, key=lambda position: -_wins(columns, position, seconds))
+        roles = ["request_time", "upstream_response_time"]
+        return _Timings("nginx", stamps | dict(zip(longest_first, roles, strict=False)))
+    if stamps or any(label_of(cells[0]) == "msec" for cells in columns.values()):
+        return _Timings("nginx", stamps)
+    if seconds := _with_form(columns, _MORE_DECIMALS):
+        decimals = len(columns[seconds[0]][0].partition(".")[2])
+        return _Timings("rack" if decimals == 4 else "gunicorn", {seconds[0]: "duration"}, "s")
+    return _whole_timings(columns)
+
+
+def _whole_timings(columns: Columns) -> _Timings:
+    epochs = _with_form(columns, _EPOCH_WHOLE)
+    names = dict(zip(epochs, ["received"], strict=False))
+    if worded := _with_form(columns, _WITH_UNIT):
+        return _Timings("apache", names | {worded[-1]: "duration"})
+    whole = [
+        position
+        for position in _with_form(columns, _WHOLE)
+        if position not in epochs and _could_be_durations(columns[position])
+    ]
+    if len(whole) == 2:
+        # %T beside %D: the one is the other's whole seconds.
+        seconds, micros = sorted(whole, key=lambda position: sum(_values(columns[position])))
+        if _values(columns[seconds]) == [value // 1e6 for value in _values(columns[micros])]:
+            return _Timings("apache", names | {micros: "duration"}, "us")
+    return _Timings("apache", names | ({whole[0]: "duration"} if len(whole) == 1 else {}))
+
+
+def _layout(source: Source) -> tuple[Fields, str] | None:
+    """The table of such a log, and the name of the format that its durations point to."""
+    found = lines_with(source, _COMMON)
+    is_most = 2 * len(found) > len(source.first_lines)
+    if not is_most and not any(map(_STANDARD.match, found)):
+        return None
+    syntax, lines = usual_lines(found)
+    example = lines[0]
+    stamp = next((n for n, cell in enumerate(example) if re.match(r"\[\d+[/-]\w+[/-]", cell)), None)
+    if stamp is None:
+        return None
+    request = next((n for n in range(stamp, len(example)) if example[n][0] == '"'), stamp + 1)
+    names = {stamp - 3: "client", stamp - 1: "remote_user", stamp: "time", request: "request"}
+    names |= {request + 1: "status", request + 2: "bytes"}
+    if [cell[0] for cell in example[request + 3 : request + 5]] == ['"', '"']:
+        names |= {request + 3: "referer", request + 4: "user_agent"}
+    extra = range(max(names) + 1, len(example))
+    timings = _timings({n: [line[n].strip('"') for line in lines] for n in extra})
+    fields, aliases = numbered(names | timings.names, example, source.prefix_words)
+    fields |= {"method": Field(request, word=0), "path": Field(request, word=1)}
+    table = Fields(source, fields, syntax, sign=_COMMON, width=len(example), fixed=request + 3)
+    table.aliases = aliases
+    if timings.unit:
+        table.units["duration"] = timings.unit
+    if timings.server == "morgan":
+        # nginx's name for a number with three decimals finds it too.
+        table.aliases["request_time"] = "duration"
+    return table, timings.server
+
+
+def _open_as(server: str, source: Source) -> Table | None:
+    found = _layout(source)
+    return found[0] if found and found[1] == server else None
+
+
+def _open_any(source: Source) -> Table | None:
+    found = _layout(source)
+    return found[0] if found else None
+
+
+def _open_apache(source: Source) -> Table | None:
+    if table := _open_any(source):
+        return table
+    table = open_ltsv(source)
+    return table if table and table.first("reqtime_microsec") else None
+
+
+def _apache_units(table: Table, column: str) -> tuple[str, ...]:
+    """%D is in microseconds, but in milliseconds up to Tomcat 9; %T is in seconds."""
+    cells = table.sample(column)
+    if column != "duration" or not whole_numbers(cell for cell in cells if cell != "-"):
+        return ()
+    values = sorted(_values(cells))
+    return ("us", "ms") if values[len(values) // 2] >= 1000 else ("s", "ms", "us")
+
+
+def _tomcat_units(table: Table, column: str) -> tuple[str, ...]:
+    return ("s",) if column == "request_time" else ("ms", "us")
+
+
+def _gunicorn_units(table: Table, column: str) -> tuple[str, ...]:
+    return ("us", "ms")
+
+
+def _nginx_units(table: Table, column: str) -> tuple[str, ...]:
+    """morgan's milliseconds have three decimals too, but no label."""
+    is_bare = column in table.aliases.values() and "remote_user" in table.names
+    return ("s", "ms") if is_bare and column == "request_time" else ()
+
+
+def _without_durations(table: Table) -> Iterator[str]:
+    if table.first("duration", "reqtime_microsec", *NGINX_DURATION):
+        return
+    table.advice = " To log durations, add $request_time in nginx or %D in Apache."
+    numeric = [
+        name
+        for name in table.names
+        if name.isdecimal() and all(map(_NUMBER.fullmatch, table.sample(name)[:3]))
+    ]
+    which = f" (there are numbers in {listed(numeric)})" if numeric else ""
+    yield (
+        "The stamps are taken for arrivals, as Apache's are. Those of nginx are ends. If a "
+        f"field holds durations{which}, give its number with {spelt('duration')}."
+    )
+
+
+def _is_nginx_in_a_table(table: Table) -> bool:
+    """Its variables as columns. In JSON, `request_time` alone will do if it has nginx's digits."""
+    duration = table.first(*NGINX_DURATION)
+    if not duration or not table.first(*_NGINX_STAMPS):
+        return False
+    if table.first(
+        "remote_addr", "upstream_response_time", "body_bytes_sent", "msec", "time_local"
+    ):
+        return True
+    cells = [cell for cell in table.sample(duration) if cell]
+    return (
+        isinstance(table, Records)
+        and duration.lower() == "request_time"
+        and all(re.fullmatch(r"\d{1,5}(?:\.\d{1,3})?", cell) for cell in cells)
+        and not whole_numbers(cells)
+    )
+
+
+_NGINX_STAMPS = ("msec", "time_iso8601", "time_local", "time", "timestamp")
+_stamps_the_end = partial(
+    Format,
+    end=("time",),
+    duration=("duration", "request_time"),
+    status=("status",),
+    stamp_doubt=StampDoubt.SERVER,
+    finer_stamps="log at a proxy that stamps milliseconds, such as nginx with $msec",
+)
+
+FORMATS = (
+    Format(
+        name="nginx",
+        tool="nginx",
+        sign="the combined format with seconds to three decimals, or `request_time` in JSON",
+        checked_against="nginx's ngx_http_log_module.c, and ingress-nginx's log-format.md",
+        opens=partial(_open_as, "nginx"),
+        recognises=_is_nginx_in_a_table,
+        end=_NGINX_STAMPS,
+        duration=NGINX_DURATION,
+        units=NGINX_UNITS,
+        duration_units=_nginx_units,
+        stamp_doubt=StampDoubt.SERVER,
+        status=("status",),
+        finer_stamps=NGINX_FINER,
+    ),
+    _stamps_the_end(
+        name="morgan",
+        tool="morgan",
+        sign="the combined format with a number and `ms`",
+        checked_against="morgan's index.js",
+        opens=partial(_open_as, "morgan"),
+    ),
+    _stamps_the_end(
+        name="rack",
+        tool="Rack",
+        sign="the common format with seconds to four decimals",
+        checked_against="Rack's common_logger.rb",
+        opens=partial(_open_as, "rack"),
+    ),
+    _stamps_the_end(
+        name="gunicorn",
+        tool="gunicorn",
+        sign="the combined format with `%(L)s`; by name also with `%(D)s` or `%(M)s`",
+        checked_against="gunicorn's glogging.py",
+        opens=partial(_open_as, "gunicorn"),
+        opens_by_name=_open_any,
+        duration_units=_gunicorn_units,
+    ),
+    _stamps_the_end(
+        name="tomcat",
+        tool="Tomcat",
+        sign="only by name: the common format with `%D` or `%T`",
+        checked_against="Tomcat's AbstractAccessLogValve.java, versions 8.5 to 11",
+        opens_by_name=_open_any,
+        duration_units=_tomcat_units,
+    ),
+    Format(
+        name="apache",
+        tool="Apache",
+        sign="the common or combined format with a whole number, or `reqtime_microsec` in LTSV",
+        checked_against="Apache's mod_log_config.xml, and Traefik's logger_formatters.go",
+        opens=_open_apache,
+        time=("received", "time"),
+        duration=("duration", "reqtime_microsec"),
+        units={"reqtime_microsec": "us"},
+        duration_units=_apache_units,
+        stamp_doubt=StampDoubt.SERVER,
+        status=("status",),
+        finer_stamps="log %{usec}t in Apache's LogFormat",
+        remarks=_without_durations,
+    ),
+)
