@@ -14,6 +14,7 @@ import pytest
 import sojourn as sj
 from support import specimens
 from support.approx import approx
+from support.commands import keys
 
 TESTS = Path(__file__).parent.parent
 RELEASES = {
@@ -88,15 +89,6 @@ def returned():
 @pytest.mark.parametrize(("name", "attributes"), named("attributes"))
 def test_every_attribute_is_still_there(name, attributes):
     assert set(attributes) <= set(dir(returned()[name]))
-
-
-def keys(value, path=""):
-    """Every path, a table's own too: a key that was null may now hold one."""
-    if isinstance(value, dict):
-        return {path}.union(*(keys(item, f"{path}/{name}") for name, item in value.items()))
-    if isinstance(value, list):
-        return {path}.union(*(keys(item, f"{path}[]") for item in value))
-    return {path}
 
 
 def jmeter_log(folder):

@@ -88,6 +88,27 @@ def test_an_old_pickle_opens_whole_and_so_does_each_piece_of_it(name):
                 readings.assert_keeps(readings.read(pickle.loads(again)), reading, rel, key)
 
 
+@pytest.mark.parametrize("name", recorded("additions", "38e497f"))
+def test_what_a_later_release_added_opens_whole(name):
+    reading, forms = recorded("additions", "38e497f")[name]
+    for data in (*forms, pickle.dumps(pickle.loads(forms[0]))):
+        assert names_in(data) <= STABLE
+        readings.assert_keeps(readings.read(pickle.loads(data)), reading, 1e-9, name)
+
+
+def test_an_old_trace_still_knows_its_log():
+    def opened(name):
+        return pickle.loads(recorded("additions", "38e497f")[name][1][0])
+
+    assert sj.analyze(opened("trace from a log")).to_dict()["waiting"]["observed_servers"] == 4
+    assert sj.analyze(opened("trace from a pool")).to_dict()["servers"] == 4
+    assert sj.analyze(opened("trace from a load test")).to_dict()["users"]["logged"] == 50
+    cores = sj.analyze(opened("trace from shared cores"))
+    assert "On 2 servers" in str(cores) and "shared cores" in str(cores)
+    calibrated = opened("trace with calibrated services")
+    assert sj.replay(calibrated, servers=4, spread=True).kind == "approximate"
+
+
 def test_old_pickles_open_in_a_process_that_has_imported_nothing():
     code = (
         "import lzma, pickle, sys\n"

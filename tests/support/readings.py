@@ -81,9 +81,11 @@ def read(thing):
     if isinstance(thing, pd.DataFrame):
         return of_table(thing) | {"attrs": thing.attrs}
     if isinstance(thing, sj.Trace):
-        return plain({name: getattr(thing, name) for name in ("times", "durations", "notes")}) | {
-            "start": str(thing.start)
-        }
+        names = ("times", "durations", "notes", "users", "classes")
+        found = {name: getattr(thing, name) for name in names if hasattr(thing, name)}
+        return plain(found) | {"start": str(thing.start)}
+    if hasattr(thing, "between"):
+        return {"window": of_result(thing.between(0, 2)), "model": thing.model.to_dict()}
     if isinstance(thing, Exception):
         return {"class": type(thing).__name__, "text": str(thing)}
     if hasattr(thing, "upper"):

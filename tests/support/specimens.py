@@ -3,8 +3,12 @@
 Each is a function that makes it through public names alone, so that any release can run it.
 """
 
+import io
+import lzma
 from datetime import UTC, datetime
 from functools import partial
+from itertools import islice
+from pathlib import Path
 
 import numpy as np
 from scipy import stats
@@ -189,4 +193,45 @@ OTHERS = {
     "fitted arrivals": lambda: sj.fit(trace(), phases=2),
     "trace": trace,
     "error": refusal,
+}
+
+
+def _read_log(name, **options):
+    """The first rows of a real log, which keep a pickle small."""
+    with lzma.open(Path(__file__).parents[1] / "logs/inputs" / f"{name}.xz", "rt") as log:
+        return sj.read_trace(io.StringIO("".join(islice(log, 400))), **options)
+
+
+_POOL = partial(_read_log, "live/workers-4.log", observed_servers=4, by="path")
+_CORES = partial(
+    _read_log, "latency/cores.csv", observed_servers=2, observed_discipline="processor-sharing"
+)
+_LOAD_TEST = partial(_read_log, "latency/load-test.csv", observed_servers=4)
+_SECONDS = partial(_read_log, "latency/whole-seconds.csv")
+_NEW_METHODS = ("busy-period", "equal-rates", "preemptive-chain", "tagged-chain", "insensitive")
+_NEW_METHODS += ("size-integrals", "product-form", "first-reply", "quorum-chain")
+
+# What the first release could not make, or pickled in another form.
+ADDITIONS = {name: RESULTS[name] for name in _NEW_METHODS if name in RESULTS} | {
+    "trace from a log": partial(_read_log, "live/workers-4.log"),
+    "trace from a pool": _POOL,
+    "trace from shared cores": _CORES,
+    "trace from a load test": _LOAD_TEST,
+    "trace with calibrated services": partial(_SECONDS, observed_servers=4),
+    "replay by class": lambda: sj.replay(_POOL(), servers=5),
+    "replay on shared cores": lambda: sj.replay(_CORES(), discipline="processor-sharing"),
+    "replay of a closed loop": lambda: sj.replay(_LOAD_TEST(), servers=5, closed=True),
+    "replay of scattered arrivals": lambda: sj.replay(_SECONDS(), servers=3, spread=True, seed=1),
+    "replay on a roster": lambda: sj.replay(
+        _POOL(), servers=sj.Schedule(values=[5, 3], durations=1, repeat=True)
+    ),
+    "sizing from a recovered log": lambda: sj.size(_POOL(), "servers", at_most={"wait.p99": 0.05}),
+    "sizing of users": lambda: sj.size(
+        SOLVED["product-form"], "users", at_most={"response.mean": 5}
+    ),
+    "timeline": lambda: sj.transient(SOLVED["uniformization"]),
+    "window of a timeline": lambda: sj.transient(SOLVED["uniformization"]).between(0, 2),
+    "simulated timeline": lambda: sj.transient(
+        Queue(_TIDE, GAMMA, servers=3), until=4, replications=200, seed=1
+    ),
 }
