@@ -12,8 +12,9 @@ correlated with
 Each of these is fixed before the service is drawn, or apart from it. So on the true system each
 correlation r of n requests has a standard error of 1/√n, however the crowding itself is correlated.
 
-A slow spell also fills the system, but cannot call up arrivals. A dependence on the arrivals
-therefore refutes the system, while one on the number in flight alone may be a slow spell's.
+A slow spell also fills the system, but cannot call up arrivals. So a dependence on the arrivals
+refutes the system. One on the number in flight does so only if the times do not drift enough to
+account for it.
 """
 
 from collections.abc import Iterator
@@ -26,13 +27,13 @@ from .stays import Stays, correlation, ranks, standard_score
 from .system import System
 
 _UNLIKELY = 3.5
-"""Standard errors. Chance takes one of the correlations this far in about 1 log of 300."""
-_PLAIN = 1.5
-"""Standard errors, by which later arrivals must slow a request before cores are named."""
+"""Standard errors. Chance takes a correlation this far once in 2,000, and some 14 are tested."""
 _TELLING = 0.035
 """A smaller correlation does not count, however long the log is."""
 _MEMORY = 50
 """The number of requests whose mean is taken off the crowding, so that a busy hour drops out."""
+_BRIEF_MEMORY = 3
+"""The same, so that a slow spell drops out too."""
 _BLUR = 0.1
 """The noise that is added to each time, as a share of it, so that trifles do not decide ranks."""
 _LONGEST_TRANSIT = 0.25
@@ -40,7 +41,10 @@ _LONGEST_TRANSIT = 0.25
 _BYPASS = 0.1
 """A request that takes this share of a mean service, or less, may never have reached a server."""
 _HARDLY_ANY = 0.002
-_LAGS = 16
+_NEAR, _FAR = range(1, 17), range(17, 49)
+"""Lags. A hidden line makes near neighbours alike, and a slow spell far ones too."""
+_SPELLS_EXPLAIN = 2.5
+"""The excuse of the number in flight: see `_Cause`."""
 
 
 class Misfit(NamedTuple):
@@ -49,7 +53,16 @@ class Misfit(NamedTuple):
     evidence: str
     """What was seen, as a clause."""
     refutes: bool
-    """False if a slow spell on that system could look the same."""
+    """False if slow spells, or requests that came together, could look the same on that system."""
+
+
+class _Cause(NamedTuple):
+    """Something on which a service time must not depend."""
+
+    name: str
+    values: Floats
+    excuse: float = 0.0
+    """The squared correlation that slow spells may account for, as a multiple of their drift."""
 
 
 def misfit(stays: Stays, system: System) -> Misfit | None:
@@ -65,67 +78,80 @@ def _objections(stays: Stays, system: System) -> Iterator[Misfit]:
             yield Misfit(f"{overtaking:,} requests would have overtaken the line", refutes=True)
     level = _scaled_ranks(stays.untied(services), stays.slack)
 
-    causes = {
-        "the arrivals before them": _less_recent_mean(ranks(stays.arrivals_before)),
-        "the bursts of arrivals before them": _less_recent_mean(stays.backlog),
-    }
-    if not stays.closed:
-        causes["the arrivals after them"] = _later_arrivals(stays)
-    for name, cause in causes.items():
-        if evidence := _dependence(level, cause, name, may_drift=True):
-            yield Misfit(evidence, refutes=True)
-
-    drifts = _drifts(level, stays.in_flight)
-    for name, crowding in _crowding(stays, system):
-        if evidence := _dependence(level, crowding, name):
-            yield Misfit(evidence, refutes=not drifts)
+    drift = _drift(level, stays.in_flight)
+    knows_order = system.sharing or not stays.is_mostly_tied
+    doubts = []
+    for cause in _causes(stays, system):
+        if found := _dependence(level, cause):
+            r, evidence = found
+            doubts.append(Misfit(evidence, refutes=knows_order and r**2 > cause.excuse * drift))
+    yield from sorted(doubts, key=lambda doubt: not doubt.refutes)
     if system.sharing:
-        likeness = max(_autocorrelations(level))
-        if drifts or _counts(likeness, len(level)):
-            evidence = f"neighbours' service times would be alike (correlation {likeness:.2f})"
+        near = _autocorrelations(level, _NEAR)
+        is_widespread = _counts(max(near.mean(), 0), len(near) * len(level), least=0)
+        if is_widespread or _counts(near.max(), len(level)):
+            evidence = f"neighbours' service times would be alike (correlation {near.max():.2f})"
             yield Misfit(evidence, refutes=False)
 
 
-def _crowding(stays: Stays, system: System) -> Iterator[tuple[str, Floats]]:
-    """The number in flight, in several forms: a wrong system may cancel its trend in any one."""
-    yield "the number in flight", stays.in_flight_ranks
-    yield "the number in flight", _less_recent_mean(stays.in_flight_ranks)
+def _causes(stays: Stays, system: System) -> Iterator[_Cause]:
+    yield _Cause("the arrivals before them", _less_recent_mean(ranks(stays.arrivals_before)))
+    yield _Cause("the bursts of arrivals before them", _less_recent_mean(stays.backlog))
+    if not stays.closed:
+        yield _Cause("the arrivals after them", _less_later_mean(stays.arrivals_after))
+
+    # The number in flight comes in several forms, since a wrong system may cancel any one trend.
+    crowding, name = stays.in_flight_ranks, "the number in flight"
+    yield _Cause(name, crowding, _SPELLS_EXPLAIN)
+    yield _Cause(name, _less_recent_mean(crowding), _SPELLS_EXPLAIN)
     has_room = stays.in_flight < system.servers
     if has_room.any():
-        busy = stays.in_flight_ranks - stays.in_flight_ranks[has_room].mean()
-        yield "the number in flight, even while a server is free", np.where(has_room, busy, 0.0)
+        below_full = np.where(has_room, crowding - crowding[has_room].mean(), 0.0)
+        yield _Cause(f"{name}, even while a server is free", below_full, _SPELLS_EXPLAIN)
+    busy = np.minimum(stays.in_flight, float(system.servers))
+    yield _Cause(
+        "each change in the number of busy servers",
+        _less_recent_mean(busy, _BRIEF_MEMORY),
+        _SPELLS_EXPLAIN / 10,
+    )
 
 
-def shows_sharing(stays: Stays, cores: System) -> bool:
-    """Whether later arrivals slow a request more as these cores would than as a line would.
+def sign_of_sharing(stays: Stays, cores: System) -> float:
+    """The standard errors by which later arrivals slow a request; 0 if a line is more likely.
 
     In a line they leave the logged duration alone, and on the true cores the service time.
     """
-    later = _later_arrivals(stays)
-    logged, left = (
-        correlation(ranks(stays.untied(times)), later)
-        for times in (stays.responses, stays.services(cores))
-    )
-    return bool(logged + left > 0 and logged * np.sqrt(len(stays)) > _PLAIN)
+    logged, recovered = (ranks(stays.untied(t)) for t in (stays.responses, stays.services(cores)))
+
+    def sign(reach: float) -> float:
+        later = _less_later_mean(stays.arrivals_within(reach))
+        slowing, left = correlation(logged, later), correlation(recovered, later)
+        return slowing * len(stays) ** 0.5 if slowing + left > 0 else 0.0
+
+    # Where most requests are short and a few long, the mean duration reaches past most stays.
+    return max(sign(float(stays.responses.mean())), sign(float(np.median(stays.responses))))
 
 
-def _counts(r: float, requests: int) -> bool:
-    return bool(abs(r) > max(_TELLING, _UNLIKELY / np.sqrt(requests)))
+def _counts(r: float, pairs: int, least: float = _TELLING) -> bool:
+    """Whether a correlation of so many pairs is beyond chance, and large enough to matter."""
+    return bool(abs(r) > max(least, _UNLIKELY / np.sqrt(pairs)))
 
 
-def _dependence(level: Floats, cause: Floats, name: str, *, may_drift: bool = False) -> str | None:
-    """How the service times would depend on this cause, if they would.
-
-    With `may_drift`, the standard error allows for slow spells that are unrelated to the cause.
-    """
+def _dependence(level: Floats, cause: _Cause) -> tuple[float, str] | None:
+    """The correlation of the service times with this cause and a clause on it, if it counts."""
+    found = []
     for feature, up, down in ((level, "rise", "fall"), (level**2, "spread out", "draw together")):
-        r = correlation(feature, cause)
+        r = correlation(feature, cause.values)
         if not _counts(r, len(level)):
             continue
-        score = standard_score(feature - feature.mean(), cause - cause.mean())
-        if not may_drift or abs(score) > _UNLIKELY:
-            return f"service times would {up if r > 0 else down} with {name} (correlation {r:.2f})"
-    return None
+        # Slow spells cannot excuse a dependence on the arrivals, but they widen its standard error.
+        score = standard_score(feature - feature.mean(), cause.values - cause.values.mean())
+        if cause.excuse or abs(score) > _UNLIKELY:
+            change = up if r > 0 else down
+            found.append(
+                (r, f"service times would {change} with {cause.name} (correlation {r:.2f})")
+            )
+    return max(found, key=lambda pair: abs(pair[0]), default=None)
 
 
 def _scaled_ranks(services: Floats, slack: float) -> Floats:
@@ -135,15 +161,16 @@ def _scaled_ranks(services: Floats, slack: float) -> Floats:
     return 2 * ranks(blurred) / len(services) - 1
 
 
-def _less_recent_mean(values: Floats) -> Floats:
+def _less_recent_mean(values: Floats, memory: int = _MEMORY) -> Floats:
     """Each value less the mean of those before it. Later values would bias the test."""
     totals, index = np.append(0.0, np.cumsum(values)), np.arange(1, len(values))
-    first = np.maximum(index - _MEMORY, 0)
+    first = np.maximum(index - memory, 0)
     return np.append(0.0, values[1:] - (totals[index] - totals[first]) / (index - first))
 
 
-def _later_arrivals(stays: Stays) -> Floats:
-    return _less_recent_mean(ranks(stays.arrivals_after)[::-1])[::-1]
+def _less_later_mean(counts: np.ndarray) -> Floats:
+    """The rank of each count of later arrivals, less the mean of the ranks after it."""
+    return _less_recent_mean(ranks(counts)[::-1])[::-1]
 
 
 def _with_transit(services: Floats, responses: Floats) -> Floats:
@@ -171,12 +198,11 @@ def _overtaking(stays: Stays, services: Floats) -> int:
     return int(early) if early > 1 + _HARDLY_ANY * waiting else 0
 
 
-def _autocorrelations(values: Floats) -> list[float]:
-    return [correlation(values[lag:], values[:-lag]) for lag in range(1, _LAGS + 1)]
+def _autocorrelations(values: Floats, lags: range) -> Floats:
+    return np.array([correlation(values[lag:], values[:-lag]) for lag in lags])
 
 
-def _drifts(level: Floats, in_flight: np.ndarray) -> bool:
-    """Whether neighbours are more alike than the numbers in flight that they find account for."""
+def _drift(level: Floats, in_flight: np.ndarray) -> float:
+    """The share of the variance that far neighbours have in common, whatever numbers they find."""
     expected = np.bincount(in_flight, level) / np.maximum(np.bincount(in_flight), 1)
-    likeness = np.mean(_autocorrelations(level - expected[in_flight]))
-    return bool(likeness * np.sqrt(_LAGS * len(level)) > _UNLIKELY)
+    return max(float(_autocorrelations(level - expected[in_flight], _FAR).mean()), 0.0)

@@ -10,12 +10,12 @@ from .._errors import ModelError
 from .._types import Floats
 from .calibration import calibrate
 from .coarse import FEWEST, coarse_step, finer_stamps, stamp_step
-from .misfit import Misfit, misfit, shows_sharing
+from .misfit import Misfit, misfit, sign_of_sharing
 from .resolution import resolution_of
 from .stays import Stays, rounding, strays, too_many
 from .system import System
 from .trace import Observation, Trace
-from .waiting import Waiting, find_waiting, fits_better, other_systems
+from .waiting import Waiting, find_waiting, fits_better, other_systems, strays_of
 from .wording import counted, spelt
 
 _CLEAR_TREND = 0.1
@@ -102,11 +102,11 @@ def _objection(
     """Raises if the log rules the system out. Returns a lesser objection, if there is one."""
     objection = misfit(stays, system) if len(stays) >= FEWEST else None
     found = find_waiting(trace, stays)
-    other = found.system if found and found.system != system else None
+    other = _rival(stays, system, objection, found)
     left = stays.trend(stays.services(system)) if len(stays) >= FEWEST else 0.0
     has_trend = stays.is_sure(abs(left)) and abs(left) > _CLEAR_TREND
     # Workers may slow each other down, and remain a pool. Cores that share nothing are no cores.
-    never_shares = system.sharing and not stays.closed and not shows_sharing(stays, system)
+    never_shares = system.sharing and not stays.closed and sign_of_sharing(stays, system) < 2
 
     if too_many(early, waiting):
         reason = (
@@ -123,6 +123,22 @@ def _objection(
     raise ModelError(f"This log contradicts {system}: {reason}. {_advice(system, found)}")
 
 
+def _rival(
+    stays: Stays, claimed: System, objection: Misfit | None, found: Waiting | None
+) -> System | None:
+    """The other system that the log fits, unless a slow spell could have made it seem so."""
+    if not (found and found.system) or found.system == claimed:
+        return None
+    rival = found.system
+    if objection and objection.refutes:
+        return rival
+    # A rival that needs the same excuse, or that serves more requests out of turn, is no better.
+    is_pools = not (rival.sharing or claimed.sharing)
+    if is_pools and strays_of(stays, rival)[0] > strays_of(stays, claimed)[0] and objection:
+        return None
+    return None if misfit(stays, rival) else rival
+
+
 def _is_clearly_a_pool(stays: Stays, fitting: System, claimed: System) -> bool:
     if fitting.sharing:
         return False
@@ -135,7 +151,7 @@ def _advice(system: System, found: Waiting | None) -> str:
     if found and found.system and found.system != system:
         return f"It fits {found.system}: give {found.system.options}."
     bypass = f"some requests never reach these servers, leave them out with {spelt('where')}."
-    if found and not found.system:
+    if found and not (found.system or found.shares_cores or found.finer_stamps):
         return f"No single pool fits it. {other_systems(found.calls)} Or, if {bypass}"
     other = "fifo" if system.sharing else "processor-sharing"
     return f"Check the count; try {spelt('observed_discipline', other)}; or, if {bypass}"
@@ -144,9 +160,9 @@ def _advice(system: System, found: Waiting | None) -> str:
 def _caveat(trace: Trace, system: System, objection: Misfit) -> str:
     if objection.refutes:
         return (
-            f"This log does not fit a single pool of {system}: {objection.evidence}. So its "
-            "figures on any other number are only approximate. Check the count. "
-            f"{other_systems(trace._recording.calls)}"
+            f"This log does not fit a single pool of {system}: {objection.evidence}. Check the "
+            f"count. {other_systems(trace._recording.calls)} The figures here assume one such pool "
+            "all the same, so they are approximate at best."
         )
     return (
         f"On {system}, {objection.evidence}. Slow spells do that, but so do a wrong count, a fleet "

@@ -12,6 +12,8 @@ SURE = 5.0
 """Standard errors, beyond which a trend is not chance."""
 SAMPLE = 20_000
 """The most requests that are examined."""
+_HOLDING_BACK = 0.08
+"""The negative correlation with later arrivals, of crowds or of long stays, in a closed loop."""
 _MOST_STRAYS = 0.05
 """Of the requests that wait, the share that may leave before a server can have been free."""
 
@@ -71,14 +73,14 @@ class Stays:
 
     Attributes:
         slack: how far rounding can move a recovered service time.
-        closed: whether the log has users, whose next requests may follow from their replies.
+        has_users: whether the log names the senders.
         step: the step of the stamps if it is coarse. The arrivals are then scattered within it.
     """
 
     def __init__(self, trace: Trace, responses: Floats) -> None:
         stretch = _busiest_stretch(responses)
         self.times, self.responses = trace.times[stretch], responses[stretch]
-        self.slack, self.closed = rounding(trace), trace._users is not None
+        self.slack, self.has_users = rounding(trace), trace._users is not None
         self.step = coarse_step(trace, float(self.responses.mean()))
         if self.step:
             times = scattered(self.times, self.step, 0)
@@ -103,6 +105,16 @@ class Stays:
     @lazy
     def _random_order(self) -> np.ndarray:
         return np.lexsort((np.random.default_rng(0).random(len(self)), self.times))
+
+    def mean_of_instant(self, values: Floats) -> Floats:
+        """For each request, the mean of the values of all that came at its instant."""
+        instants = np.cumsum(np.diff(self.times, prepend=self.times[0]) > 0)
+        return np.asarray((np.bincount(instants, values) / np.bincount(instants))[instants])
+
+    @lazy
+    def is_mostly_tied(self) -> bool:
+        """Whether most requests share their instant, so that their order in a line is unknown."""
+        return bool(np.mean(np.diff(self.times) == 0) > 0.5)
 
     def share_waited(self, services: Floats) -> float:
         return float(1 - services.sum() / self.responses.sum())
@@ -143,8 +155,22 @@ class Stays:
     @lazy
     def arrivals_after(self) -> np.ndarray:
         """The number that came within a mean duration after each request, or with it."""
-        last = np.searchsorted(self.times, self.times + self._reach)
+        return self.arrivals_within(self._reach)
+
+    def arrivals_within(self, reach: float) -> np.ndarray:
+        """The number that came with each request, or within so many seconds after it."""
+        last = np.searchsorted(self.times, self.times + reach)
         return np.asarray(last - np.searchsorted(self.times, self.times))
+
+    @lazy
+    def closed(self) -> bool:
+        """Whether requests may follow from replies: the log has users, or stays hold them back."""
+        if self.has_users:
+            return True
+        later = ranks(self.arrivals_after)
+        holders = (self.in_flight_ranks, ranks(self.responses))
+        holding_back = -min(correlation(each, later) for each in holders)
+        return holding_back > _HOLDING_BACK and self.is_sure(holding_back)
 
     @lazy
     def arrivals_around(self) -> Floats:

@@ -21,7 +21,7 @@ import numpy as np
 from .._models.facility import SHARING
 from .._types import Floats
 from .coarse import FEWEST, finer_stamps
-from .misfit import misfit, shows_sharing
+from .misfit import misfit, sign_of_sharing
 from .stays import Stays, correlation, ranks, standard_score, strays, too_many
 from .system import System
 from .trace import Trace
@@ -33,9 +33,15 @@ _SPANS = (2, 8, 32)
 _NEIGHBOURS = 400
 _CLEAR, _LIKELY, _STEEP = 4.0, 2.7, 0.2
 """Standard scores among neighbours. The lower will do for a steep trend, or for a server's log."""
+_FAINT = 0.05
+"""A weaker trend with the number in flight is no sign of waiting: a changing mix gives as much."""
 _LEAST_SHARE = 0.01
 """A system that makes less of the logged time into waiting explains nothing."""
 _MOST_COUNTS = 24
+_PLAIN_SHARING, _FAINT_SHARING = 3.0, 2.0
+"""Standard errors. The fainter sign will do where the arrivals show that there is waiting."""
+_BLURRING = 0.1
+"""Stamps that are out by this share of a short duration may make the true system fail its test."""
 
 
 class Waiting(NamedTuple):
@@ -47,6 +53,8 @@ class Waiting(NamedTuple):
     """The other services that the logged requests call."""
     finer_stamps: str | None = None
     """How to get finer stamps, if these are too coarse to test a system."""
+    shares_cores: bool = False
+    """Whether shared cores fit, though their number cannot be told."""
 
     def to_dict(self) -> dict[str, float | str | None]:
         servers, discipline = self.system or (None, None)
@@ -63,13 +71,22 @@ class Waiting(NamedTuple):
         if self.system:
             fit = f"They fit {self.system}: if that is right, give {self.system.options}."
             return f"{fit} {held_by_calls(self.calls)}" if self.calls else fit
+        if self.shares_cores:
+            return (
+                "They fit shared cores, but do not show how many. If that is right, give their "
+                f"number as {spelt('observed_servers')}, with "
+                f"{spelt('observed_discipline', SHARING)}."
+            )
         if self.finer_stamps:
             return (
                 "The stamps are too coarse to tell whether one pool, a fleet or a service that "
                 f"waits for another made them; to find out, {self.finer_stamps}. If it was one "
                 f"pool, give the number of its servers as {spelt('observed_servers')}."
             )
-        return f"No single pool of workers or cores fits them. {other_systems(self.calls)}"
+        return (
+            f"No single pool of workers or cores fits them. {other_systems(self.calls)} If it was "
+            f"one pool whose speed changed, give its size as {spelt('observed_servers')}."
+        )
 
 
 def other_systems(calls: tuple[str, ...]) -> str:
@@ -78,14 +95,14 @@ def other_systems(calls: tuple[str, ...]) -> str:
         return (
             f"These workers call other services ({listed(calls)}), so this may be a service that "
             "waits for another, or else a fleet of replicas. Analyze a service that calls no other "
-            f"by itself, with {spelt('where')} on the column 'service'. For a fleet, log which "
-            "replica served each request, and keep the rows of one."
+            "by itself, with --where service=NAME. For a fleet, log which replica served each "
+            "request, and analyze one of them."
         )
     return (
         "This may be a fleet of replicas that each have their own line, or a service that waits "
         "for another. For a fleet, log which replica served each request (in nginx, "
-        f"$upstream_addr), and keep the rows of one with {spelt('where')}. For a service that "
-        "waits, log its calls as spans (OpenTelemetry), and analyze the service that is called."
+        "$upstream_addr), and analyze one of them, as with --where upstream_addr=ADDRESS. For a "
+        "service that waits, log its calls as spans (OpenTelemetry), and analyze the one it calls."
     )
 
 
@@ -117,7 +134,7 @@ def possible_waiting(trace: Trace) -> str | None:
         return None
     way_out = f"If requests did queue, give {spelt('observed_servers')}."
     trend = stays.trend(stays.responses) if len(stays) >= FEWEST else 0.0
-    if stays.is_sure(trend):
+    if trend > _FAINT and stays.is_sure(trend):
         return (
             f"The durations rise with the number in flight (correlation {trend:.2f}). Slow spells "
             "do that, so they are taken for service times; but so does waiting, in a pool or in a "
@@ -139,24 +156,49 @@ def find_waiting(trace: Trace, stays: Stays) -> Waiting | None:
     if stays.step:
         return Waiting(None, calls, finer_stamps(trace)) if _rises(stays, is_suspect) else None
 
+    follows_arrivals = _rises(stays, is_suspect) or _piles_up(stays)
     pools = _likely_pools(stays)
-    for pool in pools:
-        objection = misfit(stays, pool)
-        # The order of the departures vouches for a pool, even through slow spells.
-        if objection is None or (not objection.refutes and _holds_through_spells(stays, pool)):
-            return Waiting(pool, calls)
-    cores = _likely_cores(stays)
-    if cores and (stays.closed or shows_sharing(stays, cores)) and misfit(stays, cores) is None:
-        return Waiting(cores, calls)
-    has_lines = any(_explains_likeness(stays, pool) for pool in pools[:1])
-    if has_lines or _rises(stays, is_suspect) or _piles_up(stays):
-        return Waiting(None, calls)
+    if system := _passing_system(stays, pools, follows_arrivals):
+        if system.sharing and _fits_other_counts(stays, system):
+            return Waiting(None, calls, shares_cores=True)
+        return Waiting(system, calls)
+    if follows_arrivals or any(_explains_likeness(stays, pool) for pool in pools[:1]):
+        is_blurred = stays.slack > max(_BLURRING * np.quantile(stays.responses, 0.25), 0.005)
+        return Waiting(None, calls, finer_stamps(trace) if is_blurred else None)
     return None
+
+
+def _passing_system(stays: Stays, pools: list[System], follows_arrivals: bool) -> System | None:
+    """The first candidate that passes the test, given whether arrivals are seen to cause waits."""
+    objections = {pool: misfit(stays, pool) for pool in pools}
+    for pool, objection in objections.items():
+        if objection is None:
+            return pool
+    if cores := _likely_cores(stays):
+        needed = _FAINT_SHARING if follows_arrivals else _PLAIN_SHARING
+        is_shared = stays.closed or sign_of_sharing(stays, cores) > needed
+        if is_shared and misfit(stays, cores) is None:
+            return cores
+    # The order of the departures vouches for a pool, even through slow spells.
+    for pool, objection in objections.items():
+        if objection and not objection.refutes and _keeps_order(stays, pool):
+            may_remain = 2 / 3 if follows_arrivals else 1 / 3
+            if stays.trend(stays.services(pool)) < may_remain * stays.trend(stays.responses):
+                return pool
+    return None
+
+
+def _fits_other_counts(stays: Stays, cores: System) -> bool:
+    """Whether far more or far fewer cores pass too, as they do if the cores are never idle."""
+    others = {cores.servers // 2, 2 * cores.servers} - {0}
+    return any(misfit(stays, System(count, SHARING)) is None for count in others)
 
 
 def _variance(stays: Stays, servers: float) -> float:
     """The variance of a pool's services. The longest are capped, lest they drown the waits."""
-    services = stays.services(System(servers))
+    # Of two who came at one instant, the longer would otherwise always seem to have waited longer.
+    waits = stays.mean_of_instant(stays.responses - stays.services(System(servers)))
+    services = stays.responses - waits
     return float(np.var(services - np.minimum(stays.excess, np.maximum(services, 0))))
 
 
@@ -166,25 +208,19 @@ def fits_better(stays: Stays, servers: float, than: float) -> bool:
     return theirs > 0 and stays.is_sure(np.sqrt(max(1 - _variance(stays, servers) / theirs, 0)))
 
 
-def _strays(stays: Stays, pool: System) -> tuple[int, int]:
+def strays_of(stays: Stays, pool: System) -> tuple[int, int]:
     return strays(stays.services(pool), stays.responses, stays.slack)
 
 
 def _keeps_order(stays: Stays, pool: System) -> bool:
-    early, waiting = _strays(stays, pool)
+    early, waiting = strays_of(stays, pool)
     return early <= _HARDLY_ANY * waiting
 
 
-def _holds_through_spells(stays: Stays, pool: System) -> bool:
-    """Whether the pool serves everyone in turn, and accounts for most of the trend."""
-    left = stays.trend(stays.services(pool))
-    return _keeps_order(stays, pool) and left < stays.trend(stays.responses) / 3
-
-
 def _likely_pools(stays: Stays) -> list[System]:
-    """The pool that leaves the least variance, and the smallest that serves everyone in turn."""
+    """The pool that leaves the least variance, and the smallest that serve everyone in turn."""
     counts = range(1, int(stays.in_flight.max()) + 1)
-    least = 1 + bisect_left(counts, True, key=lambda c: not too_many(*_strays(stays, System(c))))
+    least = 1 + bisect_left(counts, True, key=lambda c: not too_many(*strays_of(stays, System(c))))
     best, low, high = len(counts) + 1, least, min(len(counts), 2 * least + 2)
     while low <= high:
         stride = (high - low) // _MOST_COUNTS + 1
@@ -193,9 +229,12 @@ def _likely_pools(stays: Stays) -> list[System]:
             break
         low, high = max(best - stride, least), best + stride
     orderly = 1 + bisect_left(counts, True, key=lambda c: _keeps_order(stays, System(c)))
+    # In a large pool, the waits of one server too few are within the allowance for rounding.
+    lowest = -1e-6 * stays.slack
+    strict = 1 + bisect_left(counts, True, key=lambda c: stays.services(System(c)).min() > lowest)
     return [
         System(servers)
-        for servers in dict.fromkeys((best, orderly))
+        for servers in dict.fromkeys((best, orderly, strict))
         if fits_better(stays, servers, np.inf)
         and stays.share_waited(stays.services(System(servers))) > _LEAST_SHARE
     ]
@@ -208,9 +247,9 @@ def _explains_likeness(stays: Stays, pool: System) -> bool:
         ranked = ranks(values)
         return correlation(ranked[1:], ranked[:-1])
 
-    services = stays.services(pool)
+    services, trend = stays.services(pool), stays.trend(stays.responses)
     remains, left = likeness(services), abs(stays.trend(services))
-    if stays.is_sure(left) and left > stays.trend(stays.responses) / 4:
+    if trend < _FAINT or (stays.is_sure(left) and left > trend / 4):
         return False
     is_gone = not stays.is_sure(remains) or remains < likeness(stays.responses) / 4
     return is_gone or _keeps_order(stays, pool)
@@ -245,7 +284,7 @@ def _rises(stays: Stays, is_suspect: bool) -> bool:
     """Whether durations rise with the number in flight, and with the arrivals too."""
     ranked = _among_neighbours(ranks(stays.untied(stays.responses)))
     trend = correlation(ranked.ravel(), _among_neighbours(stays.in_flight_ranks).ravel())
-    if not stays.is_sure(2 * trend):
+    if trend < _FAINT or not stays.is_sure(2 * trend):
         return False
     causes = map(_among_neighbours, (stays.arrivals_around, stays.backlog))
     score = max(standard_score(ranked, cause) for cause in causes)
@@ -257,7 +296,7 @@ def _piles_up(stays: Stays) -> bool:
 
     Near full load a backlog outlasts any row of neighbours, so only its changes give it away.
     """
-    if stays.closed or not stays.is_sure(stays.trend(stays.responses)):
+    if stays.has_users or not stays.is_sure(stays.trend(stays.responses)):
         return False
     totals = np.append(0.0, np.cumsum(ranks(stays.untied(stays.responses))))
 

@@ -44,6 +44,10 @@ CUSTOMERS = 4_000_000
 WINDOWS = 12
 SHUFFLES = 39
 MOST_SHUFFLED = 250_000
+_KEPT = {
+    "independent": "This model draws the log's gaps and durations in random order.",
+    "textbook": "This model keeps only the log's mean gap and mean duration.",
+}
 
 
 @dataclass(frozen=True)
@@ -308,11 +312,11 @@ class Analysis:
             del form["model"], form["format"]
         if self.targets:
             form["servers_needed"] = view.needed
-        notes = [*form["notes"], view.unmet, *self._reservations(view)]
+        notes = [*form["notes"], view.unmet, *self._reservations(view), _KEPT.get(view.key)]
         return form | {"notes": list(dict.fromkeys(filter(None, notes)))}
 
     def _reservations(self, view: View) -> Iterator[str]:
-        """Why the text does not show these figures, though the JSON holds them."""
+        """What a program that reads only these figures should know of them."""
         if self.waiting:
             yield f"These figures count the logged waits as work. {self.waiting}"
         if not self.has_count:

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._logs.coarse import finer_stamps
+from .._logs.coarse import FEWEST, finer_stamps
 from .._logs.replaying import caveats_of
 from .._logs.wording import counted, spelt
 from .._results.metrics import TIMES, parse_metric
 from .analysis import Analysis
 from .users import MOST_USERS
-from .words import figure, series
+from .words import figure, length_of_time, series
 
 Rows = list[list[str]]
 
@@ -54,8 +54,8 @@ def _what_to_ask(a: Analysis) -> list[str]:
     # Enough servers always meet a limit above the durations' own percentile.
     limit = float(f"{1.5 * (p99 or a.mean_duration):.2g}")
     return [
-        f"This log keeps {figure(a.offered)} requests in service on average, and 99% of its "
-        f"durations are within {figure(p99)} s. It does not say how many servers there were.",
+        f"This log brings {figure(a.offered)} servers' worth of work, and 99% of its durations are "
+        f"within {figure(p99)} s. It does not say how many servers there were.",
         f"To see its waits, give their number as {spelt('servers')}.{'' if a.closed else keep_up} "
         "To find the number that it needs, give a target, such as "
         f"--at-most response.p99={limit:g}.",
@@ -93,14 +93,27 @@ def caveats(a: Analysis) -> list[str]:
         found.append(a.trace._observed.fit)
     if a.closed:
         assert a.trace._users
+        users = len(a.trace._users.names)
+        who = "its one user" if users == 1 else f"each of {users:,} users"
         found.append(
-            f"This is a closed loop: each of {counted(len(a.trace._users.names), 'user')} waits "
-            "for its reply, in the replay too. Independent visitors would not hold back like that."
+            f"This is a closed loop: {who} waits for its reply, in the replay too. Independent "
+            "visitors would not hold back like that."
+        )
+    if len(a.trace) >= FEWEST and a.mean_duration > a.span / 4:
+        found.append(
+            f"The arrivals span only {length_of_time(a.span)}, and a request takes "
+            f"{length_of_time(a.mean_duration)}. So this is one burst, and says little of how many "
+            "servers such traffic would need if it went on."
         )
     if a.sharing:
         found.append("The servers are shared cores, so nobody waits: judge by the response time.")
     if a.step and a.extremes and (a.has_count or a.targets):
         found.append(_coarse_stamps(a, a.step, *a.extremes))
+    elif a.step and a.extremes:
+        found.append(
+            f"The stamps are in steps of {figure(a.step)} s, so any waits will be known only "
+            f"within a range. To close it, {finer_stamps(a.trace)}."
+        )
     if not a.waiting:
         found += a.misreadings
     return list(dict.fromkeys(found))

@@ -49,7 +49,7 @@ def _periods(a: Analysis) -> tuple[list[Window], Axis, Floats, str]:
 def traffic_over_time(a: Analysis) -> list[str]:
     periods, x, edges, each = _periods(a)
     work = np.repeat([period.load * a.servers for period in periods], 2)
-    y = Axis(f"Requests in service, {each}", 0, 1.1 * work.max() or 1)
+    y = Axis(f"Servers' worth of work, {each}", 0, 1.1 * work.max() or 1)
     return [chart(x, y, [Line("work that arrives", "replay", edges, work)])]
 
 

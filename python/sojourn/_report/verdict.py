@@ -152,7 +152,7 @@ def check_rows(a: Analysis) -> Rows:
 def traffic_rows(a: Analysis) -> Rows:
     """The columns of the time windows that hold for any number of servers."""
     rows = [[w.label, f"{w.arrivals:,}", figure(w.load * a.servers)] for w in a.windows]
-    return [["from", "arrivals", "in service"], *rows]
+    return [["from", "arrivals", "servers' worth of work"], *rows]
 
 
 def window_rows(a: Analysis) -> Rows:
