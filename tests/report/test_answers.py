@@ -78,7 +78,8 @@ def test_real_workers_that_wait_for_a_database_fit_no_single_pool(forms):
     trace = sj.read_trace(GRAPH)
     found = forms(trace, at_most={"response.p99": 0.7})
     assert found.json["waiting"] == NO_POOL
-    assert "No single pool" in found.first_paragraph
+    assert re.search("No single pool.*call other services.*'db'", found.first_paragraph)
+    assert found.lead_with("These workers call other services")
     # The times alone must tell, as they would in the gateway's access log.
     assert sj.analyze(sj.Trace(trace.times, trace.durations)).to_dict()["waiting"] == NO_POOL
 
