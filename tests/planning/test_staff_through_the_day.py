@@ -160,7 +160,7 @@ def test_the_report_is_written_and_the_forecast_is_never_overwritten(cli, tmp_pa
 
 
 def test_callers_who_are_stranded_at_closing_get_a_note():
-    plan = sj.staff(forecast([9, 0]), carry_over=True)
-    assert plan["agents"][1] == 0
+    with pytest.warns(sj.AccuracyWarning, match="overtime"):
+        plan = sj.staff(forecast([9, 0]).assign(staff=[6, 0]), agents="staff", carry_over=True)
     assert plan["mean_wait"][0] == np.inf
-    assert "never answered" in plan.attrs["notes"][0]
+    assert "never answered" in plan.attrs["notes"][-1]

@@ -10,6 +10,7 @@ import typer
 from .._report.staffing import words
 from .._report.staffing.verb import planned
 from .._results.table import notes
+from .._text import printable
 from . import reading
 from .options import Json, number_list, print_json
 from .output import Csv, print_csv, print_table, require_one_form
@@ -31,6 +32,7 @@ def staff(
     volume: Annotated[
         Text, _table("COL|N", "The column of contacts; with no file, those of one interval.")
     ] = None,
+    per: Annotated[Text, _table("TIME", "The volumes are rates, for this time: 1s, 1h.")] = None,
     handle_time: Annotated[
         Text, _table("COL|TIME", "The column of mean handling times, or one for all: 3min.")
     ] = None,
@@ -65,11 +67,14 @@ def staff(
     carry_over: Annotated[
         bool, typer.Option("--carry-over", help="Follow the queue from one interval into the next.")
     ] = False,
+    repeat: Annotated[
+        bool, typer.Option("--repeat", help="Also carry the forecast's end over into its start.")
+    ] = False,
     agents: Annotated[
         Text, typer.Option(metavar="COL|N", help="Judge this staff, in place of finding one.")
     ] = None,
     shifts: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Cover the need from this table of shifts.")
+        Path | None, typer.Option(metavar="FILE", help="Find the cheapest roster of these shifts.")
     ] = None,
     report: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also write an HTML page with charts.")
@@ -84,6 +89,9 @@ def staff(
     separator: reading.Separator = None,
     encoding: reading.Encoding = None,
     sheet: reading.Sheet = None,
+    shifts_sheet: Annotated[
+        Text, _option(reading.PANEL, "NAME", "The sheet of the shifts, if several could be.")
+    ] = None,
     drop_bad: reading.DropBad = False,
 ) -> None:
     """Find the agents for each interval of a forecast, or judge a staff that is given.
@@ -95,8 +103,8 @@ def staff(
     options["forecast"] = sys.stdin.buffer if forecast == "-" else forecast
     options["speed"] = speed and number_list("speed", speed)
     plan = planned(**options)
-    for note in plan.notes:
-        print(f"Note: {note}", file=sys.stderr)
+    for note in words.remarks(plan)[len(plan.warnings) :] if csv else plan.notes:
+        print(f"Note: {printable(note)}", file=sys.stderr)
     if report is not None:
         print(f"wrote {report}", file=sys.stderr)
     for warning in plan.warnings if json or csv else ():

@@ -1,19 +1,15 @@
 """`sojourn transient`."""
 
-import sys
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
-import numpy as np
 import typer
 
-from .._errors import ModelError
-from .._laws.arrivals import Poisson
-from .._laws.atoms import Empirical
-from .._laws.phase_type import Exponential
 from .._models.model import Model
 from .._solving.transient import transient as follow
+from . import reading
+from .arrivals import from_file
 from .options import Json, Metrics, Plot, Seed, backlog, print_json, takes_model
 from .output import Csv, chart_saver, print_csv, require_one_form
 
@@ -26,41 +22,7 @@ def _source(metavar: str, help: str) -> Any:
     )
 
 
-def _from_file(given: dict[str, Any]) -> None:
-    """The arrivals of a forecast or a log; and its services, unless others are given."""
-    sources = [name for name in ("forecast", "log", "arrivals") if given[name] is not None]
-    if len(sources) > 1:
-        raise ModelError(f"--{sources[0]} and --{sources[1]} each give the arrivals; give one")
-    if sources in ([], ["arrivals"]):
-        return
-    from .._logs.reading import read_trace
-    from .._logs.waiting import waiting_in
-    from .._planning.staffing import rates
-    from .._planning.staffing.forecast import read_forecast
-
-    wants_service = given["service"] is None and given["file"] is None
-    service: Empirical | Exponential | None = None
-    if given["log"] is not None:
-        trace = read_trace(given["log"])
-        rate, notes = rates.of_trace(trace, given["interval"]), list(trace.notes)
-        if wants_service and trace.durations is not None:
-            if waiting := waiting_in(trace):
-                raise ModelError(f"{waiting} Or give the service time, as --service")
-            service = Empirical(samples=trace.durations)
-    else:
-        counts = read_forecast(given["forecast"], interval=given["interval"], needs_handling=False)
-        rate, notes = rates.of_forecast(counts), counts.notes
-        if wants_service and counts.handle_times is not None and counts.volumes.any():
-            service = Exponential(
-                mean=float(np.average(counts.handle_times, weights=counts.volumes))
-            )
-            notes.append(f"Service is exponential, with the day's mean of {service.mean():.6g} s.")
-    for note in notes:
-        print(f"Note: {note}", file=sys.stderr)
-    given["arrivals"], given["service"] = Poisson(rate=rate), service or given["service"]
-
-
-@partial(takes_model, prepare=_from_file)
+@partial(takes_model, prepare=from_file)
 def transient(
     model: Model,
     until: Annotated[
@@ -90,6 +52,24 @@ def transient(
     ] = None,
     log: Annotated[Path | None, _source("FILE", "A log, whose arrivals are counted.")] = None,
     interval: Annotated[Text, _source("TIME", "The length of a step of the rate: 5min.")] = None,
+    time: Annotated[Text, _source("COL", "The column of starts, or of arrival times.")] = None,
+    volume: Annotated[Text, _source("COL", "A forecast's column of counts.")] = None,
+    per: Annotated[Text, _source("TIME", "That column holds rates, for this time: 1s.")] = None,
+    handle_time: Annotated[
+        Text, _source("COL|TIME", "A forecast's column of handling times, or one for all.")
+    ] = None,
+    duration: Annotated[Text, _source("COL", "A log's column of durations.")] = None,
+    end: Annotated[Text, _source("COL", "A log's column of end times.")] = None,
+    format: Annotated[Text, _source("NAME", "A log's format, such as nginx.")] = None,
+    duration_unit: Annotated[Text, _source("UNIT", "The unit of durations without one.")] = None,
+    time_unit: reading.TimeUnit = None,
+    date_order: reading.DateOrder = None,
+    timezone: reading.Timezone = None,
+    decimal: reading.Decimal = None,
+    separator: reading.Separator = None,
+    encoding: reading.Encoding = None,
+    sheet: reading.Sheet = None,
+    drop_bad: reading.DropBad = False,
 ) -> None:
     """Follow a queue through time: a peak, a change of shift, or a backlog that drains.
 

@@ -131,6 +131,14 @@ class Workbook(Table):
         )
 
 
+def visible_sheets(source: Source) -> list[str]:
+    openpyxl = _extra("openpyxl", "excel", source)
+    with _opened(source, "an Excel workbook") as stream, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")
+        pages = openpyxl.load_workbook(stream, read_only=True).worksheets
+        return [page.title for page in pages if page.sheet_state == "visible"]
+
+
 def _extra(module: str, extra: str, source: Source) -> ModuleType:
     try:
         return importlib.import_module(module)

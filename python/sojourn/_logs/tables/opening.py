@@ -10,7 +10,7 @@ import pandas as pd
 from ..._errors import ModelError
 from ..wording import spelt
 from .delimited import Delimited
-from .frames import Arrow, Frame, Workbook
+from .frames import Arrow, Frame, Workbook, visible_sheets
 from .json_records import json_table, json_text
 from .logfmt import is_logfmt, logfmt_table
 from .markup import root_tag
@@ -62,6 +62,11 @@ def open_source(file: Readable, encoding: str | None) -> Source | Table:
 def is_container(source: Source) -> bool:
     """Whether the bytes are those of a known kind of file that is not text."""
     return source.head.startswith((*_ARROW, _WORKBOOK, *_UNSUPPORTED))
+
+
+def sheets_in(source: Source) -> list[str]:
+    """The titles of a workbook's visible sheets. Any other file has none."""
+    return visible_sheets(source) if source.head.startswith(_WORKBOOK) else []
 
 
 def table_in(

@@ -121,6 +121,24 @@ class Policy:
         """The work that an agent does in unit time when all its chats are taken."""
         return self.chats * (self.speed or (1.0,))[-1]
 
+    @property
+    def can_be_followed(self) -> bool:
+        """Whether the queue can be followed through the day, which needs exponential patience."""
+        return self.patience is None or self.patience._order == 1
+
+    @property
+    def delay(self) -> float:
+        """About how long the targets let every contact wait."""
+        if self.max_occupancy is not None and self.max_occupancy < 1:
+            return 0.0  # Agents with a backlog are never idle.
+        limits = [math.inf if self.max_mean_wait is None else self.max_mean_wait]
+        if self.service_level is not None:
+            limits.append(self.within)
+        for staying in self.service_level, self.max_abandon and 1 - self.max_abandon:
+            if staying and self.patience is not None:
+                limits.append(-math.log(staying) * self.patience._mean)
+        return min(limits)
+
     @lazy
     def metrics(self) -> dict[str, str]:
         """The name in a `Result` of each figure of `Service`."""

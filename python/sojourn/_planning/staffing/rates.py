@@ -1,17 +1,22 @@
 """`read_schedule`: an arrival rate through time, from counts or from a log."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 
-from ..._errors import ModelError, unknown
+from ..._errors import AccuracyWarning, ModelError, unknown
 from ..._laws import checks
 from ..._laws.schedule import Schedule
 from ..._logs.trace import Trace
 from ..._logs.wording import spelt
-from .forecast import MAX_INTERVALS, Forecast, read_forecast
+from .reading.arguments import check_arguments
+from .reading.forecast import MAX_INTERVALS, Forecast, read_forecast
 
-_OPTIONS = ("volume", "time", "date_order", "decimal", "separator", "encoding", "sheet", "drop_bad")
+_OPTIONS = (
+    *("volume", "per", "time", "date_order", "decimal", "separator", "encoding", "sheet"),
+    "drop_bad",
+)
 
 
 def read_schedule(source: Any, *, interval: Any = None, **options: Any) -> Schedule:
@@ -21,7 +26,11 @@ def read_schedule(source: Any, *, interval: Any = None, **options: Any) -> Sched
         source: a table of counts for each interval, as a path or a DataFrame; or a `Trace`. A table
             is read as `staff` reads a forecast. Its queues are added up, and its gaps have rate 0.
         interval: the length of a step. A table's own times usually show it.
-        **options: for a table, those of `staff` that say how to read it.
+        **options: for a table, those of `staff` that say how to read it. `per="1s"` says that
+            it holds rates.
+
+    Warns:
+        AccuracyWarning: if a column is read as counts, though it looks as if it may hold rates.
 
     Examples:
         >>> sj.read_schedule(sj.Trace([0, 1, 2, 3, 10, 20]), interval=10)
@@ -29,9 +38,15 @@ def read_schedule(source: Any, *, interval: Any = None, **options: Any) -> Sched
     """
     for name in options.keys() - (() if isinstance(source, Trace) else _OPTIONS):
         raise ModelError(unknown("option of read_schedule", name, _OPTIONS))
+    check_arguments(options | {"interval": interval})
     if isinstance(source, Trace):
         return of_trace(source, interval)
-    return of_forecast(read_forecast(source, interval=interval, needs_handling=False, **options))
+    if source is None:
+        raise ModelError("source is None; give a path, a DataFrame or a Trace")
+    forecast = read_forecast(source, interval=interval, handling="ignored", **options)
+    if forecast.doubt:
+        warnings.warn(forecast.doubt, AccuracyWarning, stacklevel=2)
+    return of_forecast(forecast)
 
 
 def of_forecast(forecast: Forecast) -> Schedule:

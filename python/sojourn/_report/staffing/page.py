@@ -13,6 +13,7 @@ from ..html import answer, page, pair, prose, section, table
 from . import words
 
 _MOST_QUEUES = 12
+_UNITS = (("hours", 3600), ("minutes", 60), ("seconds", 1))
 
 
 def as_page(plan: Plan, fractional: bool) -> str:
@@ -26,10 +27,11 @@ def as_page(plan: Plan, fractional: bool) -> str:
         ]
         title = " ".join(own) if len(lines) > 1 else ""
         parts.append(section(title or "Through the day", pair(_charts(plan, rows))))
-    notes = plan.notes + [f"The first {_MOST_QUEUES} queues are drawn."] * (
-        len(lines) > _MOST_QUEUES
-    )
+    notes = list(plan.notes)
+    if len(lines) > _MOST_QUEUES:
+        notes.append(f"The first {_MOST_QUEUES} queues are drawn.")
     parts += [
+        section("Overtime", table(words.overtime_rows(plan), style="wide")),
         section("Shifts", table(words.shift_rows(plan), style="wide")),
         section("Each interval", table(words.rows(plan, fractional), style="wide")),
         section("Notes", prose(notes)),
@@ -41,7 +43,7 @@ def _charts(plan: Plan, rows: Ints) -> list[str]:
     forecast, policy = plan.forecast, plan.policy
     starts = forecast.layout.placed(forecast.lengths)[rows] / 3600
     ends = starts + forecast.lengths[rows] / 3600
-    is_clock = not np.isnan(forecast.layout.starts).any()
+    is_clock = forecast.layout.has_times
     time = Axis("time" if is_clock else "hours", starts.min(), ends.max(), is_clock=is_clock)
     follows = np.isclose(np.append(starts[1:], np.inf), ends)
 
@@ -89,13 +91,17 @@ def _charts(plan: Plan, rows: Ints) -> list[str]:
     if plan.roster is not None:
         staff.append(steps("rostered", "textbook", plan.roster.on_duty))
     hourly = 3600 * forecast.volumes / np.where(forecast.volumes, forecast.lengths, 1)
+    longest = max(
+        (s.mean_wait for s in plan.followed or plan.services if s.mean_wait < np.inf), default=0
+    )
+    unit, seconds = next(each for each in _UNITS if longest >= 5 * each[1] or each[1] == 1)
     return [
         drawn("Demand, in contacts an hour", [steps("forecast", "replay", hourly)]),
         drawn("Staff", staff),
         drawn(
-            f"Answered within {policy.within:g} s, in %",
+            f"Answered within {words.deadline(policy.within)}, in %",
             service("service_level", 100, policy.service_level),
-            100,
+            104,  # A line at 100% must not be cut by the edge.
         ),
-        drawn("Mean wait, in seconds", service("mean_wait", 1, policy.max_mean_wait)),
+        drawn(f"Mean wait, in {unit}", service("mean_wait", 1 / seconds, policy.max_mean_wait)),
     ]

@@ -7,12 +7,15 @@ from typing import Any
 
 import pandas as pd
 
-from ..._errors import AccuracyWarning, ModelError, shown, unknown
+from ..._errors import AccuracyWarning, ModelError, unknown
 from ..._logs.wording import spelt
-from ..._planning.staffing.forecast import read_forecast
-from ..._planning.staffing.plan import Plan, make_plan
+from ..._planning.staffing.plan import Plan
+from ..._planning.staffing.planner import make_plan
 from ..._planning.staffing.policy import Policy
-from ..._planning.staffing.shifts import read_shifts
+from ..._planning.staffing.reading.arguments import check_arguments
+from ..._planning.staffing.reading.forecast import Forecast, read_forecast
+from ..._planning.staffing.reading.sheets import Sheets
+from ..._planning.staffing.reading.shifts import Shift, is_sheet_of_shifts, read_shifts
 from ..files import check_destination, write_page
 from . import words
 from .page import as_page
@@ -21,8 +24,9 @@ _TARGETS = ("service_level", "max_mean_wait", "max_abandon", "max_occupancy", "s
 _POLICY = (*_TARGETS, "within", "patience", "speed")
 _READING = (
     *("volume", "handle_time", "time", "interval", "agents", "duration_unit", "date_order"),
-    *("decimal", "separator", "encoding", "sheet", "drop_bad"),
+    *("decimal", "separator", "encoding", "sheet", "drop_bad", "per"),
 )
+_OTHERS = ("carry_over", "repeat", "shifts", "shifts_sheet", "fractional", "report")
 
 
 def staff(forecast: Any = None, **options: Any) -> pd.DataFrame:
@@ -35,15 +39,18 @@ def staff(forecast: Any = None, **options: Any) -> pd.DataFrame:
             `handle_time` and `interval` describe a single interval.
         **options: those of `sojourn staff`, with underscores. The targets are `service_level` with
             `within`, `max_mean_wait`, `max_abandon` and `max_occupancy`. `carry_over=True` follows
-            the queue through the day. `agents` names a column of staff to judge. `shifts` is a
-            table of the shifts that may be used. See also `patience`, `shrinkage`, `speed` and
-            `report`.
+            the queue through the day, and `repeat=True` also from the forecast's end into its
+            start. `agents` names a column of staff to judge. `shifts` is a table of the shifts that
+            may be used. See also `patience`, `shrinkage`, `speed`, `per` and `report`.
 
     Returns:
-        A row for each interval. Its `attrs` hold the "notes", and any "shifts" with their "cost".
+        A row for each interval. Its `attrs` hold the "notes"; the "overtime" in agent-hours, if the
+        queue is followed and does not repeat; and any "shifts", with their "cost" and the
+        "least_cost" that any roster is proved to have.
 
     Warns:
-        AccuracyWarning: if the staff would miss its targets through the day, or a target is empty.
+        AccuracyWarning: if the staff would miss its targets through the day or leaves too much
+            overtime, if an empty start flatters it, or if a target is empty.
 
     Examples:
         >>> sj.staff(volume=100, handle_time="3min", interval="30min")["agents"].tolist()
@@ -57,48 +64,66 @@ def staff(forecast: Any = None, **options: Any) -> pd.DataFrame:
         frame[name] = frame[name].map(" and ".join)
     labels = {f"{n} label" if n in frame else n: cells for n, cells in plan.forecast.labels.items()}
     frame = pd.concat([pd.DataFrame(labels), frame], axis=1)
-    frame.attrs["notes"] = plan.warnings + plan.notes
-    if plan.roster is not None:
-        frame.attrs |= {"shifts": words.shift_records(plan), "cost": plan.roster.cost}
+    frame.attrs["notes"] = words.remarks(plan)
+    frame.attrs |= words.summary(plan)
     return frame
 
 
-def planned(
-    forecast: Any,
-    *,
-    carry_over: bool = False,
-    shifts: Any = None,
-    fractional: bool = False,
-    report: str | os.PathLike[str] | None = None,
-    **options: Any,
-) -> Plan:
+def planned(forecast: Any, **options: Any) -> Plan:
     """Also writes the report, if one is asked for."""
-    for name in options.keys() - {*_POLICY, *_READING}:
-        known = (*_POLICY, *_READING, "carry_over", "shifts", "fractional", "report")
+    known = (*_POLICY, *_READING, *_OTHERS)
+    for name in options.keys() - known:
         raise ModelError(unknown("option of staff", name, known))
-    if not isinstance(carry_over, bool):
-        raise ModelError(f"carry_over is {shown(carry_over)}; it must be True or False")
-    is_judged = options.get("agents") is not None
-    if is_judged and shifts is not None:
+    check_arguments(options)
+    given = {name: value for name, value in options.items() if value is not None}
+    repeat, fractional = bool(given.get("repeat")), bool(given.get("fractional"))
+    follow = repeat or bool(given.get("carry_over"))
+    if "agents" in given and "shifts" in given:
         raise ModelError(
             f"{spelt('agents')} judges a staff and {spelt('shifts')} finds one; give one"
         )
-    if fractional and (carry_over or is_judged):
+    if "shifts_sheet" in given and "shifts" not in given:
+        raise ModelError(f"{spelt('shifts_sheet')} needs the workbook, as {spelt('shifts')}")
+    if fractional and (follow or "agents" in given):
         raise ModelError(
             f"{spelt('fractional')} is the need of an interval by itself; leave it out"
         )
     policy = Policy.checked(
-        **dict.fromkeys(_POLICY)
-        | {"within": 20}
-        | {n: v for n, v in options.items() if n in _POLICY and v is not None}
+        **{name: given.get(name) for name in _POLICY} | {"within": given.get("within", 20)}
     )
-    if report is not None:
-        check_destination(Path(report).expanduser())
-    intervals = read_forecast(
-        forecast, **{name: options[name] for name in options.keys() & _READING}
-    )
-    allowed = None if shifts is None else read_shifts(shifts, options.get("decimal"))
-    plan = make_plan(intervals, policy, carry_over, allowed)
-    if report is not None:
-        write_page(as_page(plan, fractional), report)
+    if "report" in given:
+        check_destination(Path(given["report"]).expanduser())
+    intervals, shifts = _read(forecast, given)
+    plan = make_plan(intervals, policy, shifts, follow=follow, repeat=repeat)
+    if "report" in given:
+        write_page(as_page(plan, fractional), given["report"])
     return plan
+
+
+def _read(forecast: Any, given: dict[str, Any]) -> tuple[Forecast, list[Shift] | None]:
+    """`sheet` is the forecast's, unless it names a sheet of shifts in the workbook of those."""
+    reading = {name: given[name] for name in given.keys() & _READING}
+    if "shifts" not in given:
+        return read_forecast(forecast, **reading), None
+    marks = given.get("encoding"), given.get("separator")
+    own = None if forecast is None else Sheets(forecast, *marks)
+    book = own if own and given["shifts"] is forecast else _open_shifts(given["shifts"])
+    sheet = given.get("shifts_sheet")
+    is_free = sheet is None and "sheet" in given
+    if is_free and (not (own and own.titles) or is_sheet_of_shifts(book, str(given["sheet"]))):
+        sheet = reading.pop("sheet")
+    intervals = read_forecast(own, **reading)
+    try:
+        return intervals, read_shifts(book, sheet, given.get("decimal"))
+    except ModelError:
+        # The two files need not be written alike, so the forecast's marks are only a second try.
+        if marks == (None, None) or not isinstance(given["shifts"], str | os.PathLike):
+            raise
+        return intervals, read_shifts(Sheets(given["shifts"], *marks), sheet, given.get("decimal"))
+
+
+def _open_shifts(shifts: Any) -> Sheets:
+    try:
+        return Sheets(shifts)
+    except ModelError as error:
+        raise ModelError(f"{spelt('shifts')}: {error}") from None

@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 
 from ..._planning.staffing.plan import Plan
-from ..._planning.staffing.shifts import time_of_day
+from ..._planning.staffing.reading.layout import DAY
+from ..._planning.staffing.reading.shifts import time_of_day
+from ..._planning.staffing.rostering.roster import Roster
 from ..._results.result import FORMAT, json_number
 from ..._types import Ints
 
@@ -48,9 +50,9 @@ def shift_records(plan: Plan) -> list[dict[str, Any]]:
             "end": time_of_day(shift.end),
             "agents": agents,
             "cost": agents * shift.cost,
-            "first_interval": {name: cells[row] for name, cells in labels.items()},
+            "first_interval": {name: cells[rows[0]] for name, cells in labels.items()},
         }
-        for shift, agents, row in (plan.roster.turns if plan.roster else ())
+        for (shift, rows), agents in (plan.roster.turns if plan.roster else ())
     ]
 
 
@@ -69,6 +71,32 @@ def shift_rows(plan: Plan) -> list[list[str]]:
     return lines and [["shift", "first interval", "start", "end", "agents", "cost"], *lines]
 
 
+def overtime_rows(plan: Plan) -> list[list[str]]:
+    lines = [
+        [plan.forecast.name(end.row), f"{end.hours:,.2f}", f"{end.limit:,.2f}"]
+        for end in plan.closings or ()
+    ]
+    return lines and [["after the interval", "agent-hours", "limit"], *lines]
+
+
+def summary(plan: Plan) -> dict[str, Any]:
+    """The figures of the whole plan, for a DataFrame's `attrs` and for JSON."""
+    found: dict[str, Any] = {}
+    if (roster := plan.roster) is not None:
+        least_cost = roster.cost if roster.is_cheapest else roster.least_cost
+        found = {"shifts": shift_records(plan), "cost": roster.cost, "least_cost": least_cost}
+    if plan.overtime is not None:
+        found["overtime"] = plan.overtime
+    return found
+
+
+def remarks(plan: Plan) -> list[str]:
+    """The warnings and notes, with the doubt about a roster that the text has among its totals."""
+    if plan.roster is None or plan.roster.is_cheapest:
+        return plan.warnings + plan.notes
+    return [*plan.warnings, *plan.notes, _proof(plan.roster)]
+
+
 def as_dict(plan: Plan, fractional: bool) -> dict[str, Any]:
     policy, labels = plan.policy, plan.forecast.labels
     lines = zip(zip(*labels.values(), strict=True), plan.records(fractional), strict=True)
@@ -77,6 +105,7 @@ def as_dict(plan: Plan, fractional: bool) -> dict[str, Any]:
         **{name: getattr(policy, name) for name in policy.__dataclass_fields__},
         "patience": policy.patience and policy.patience.to_dict(),
         "carry_over": plan.is_followed,
+        "repeat": plan.period is not None,
         "intervals": [
             {
                 "labels": dict(zip(labels, label, strict=True)),
@@ -85,9 +114,34 @@ def as_dict(plan: Plan, fractional: bool) -> dict[str, Any]:
             }
             for label, record in lines
         ],
-        **({"shifts": shift_records(plan), "cost": plan.roster.cost} if plan.roster else {}),
-        "notes": plan.warnings + plan.notes,
+        **summary(plan),
+        "notes": remarks(plan),
     }
+
+
+def deadline(seconds: float) -> str:
+    """Whole hours are shown as such, since nobody knows a day as 86400 s."""
+    return f"{seconds / 3600:g} h" if seconds and not seconds % 3600 else f"{seconds:g} s"
+
+
+def _cycle(period: float) -> str:
+    if period == DAY:
+        return "a day"
+    return (
+        f"a cycle of {period / 3600:g} h" if period % DAY else f"a cycle of {period / DAY:g} days"
+    )
+
+
+def _proof(roster: Roster) -> str:
+    if roster.is_cheapest:
+        goal = "meets the targets" if roster.is_by_targets else "covers the need of each interval"
+        return f"No roster of these shifts {goal} for less."
+    if not roster.least_cost:
+        return "This is the cheapest roster that was found; it is not proved that none is cheaper."
+    return (
+        "This is the cheapest roster that was found; it is proved only that none costs less than "
+        f"{roster.least_cost:,.6g}."
+    )
 
 
 def heading(plan: Plan) -> list[str]:
@@ -95,7 +149,7 @@ def heading(plan: Plan) -> list[str]:
         return f"{100 * (share or 0):.6g}%"
 
     policy, lengths = plan.policy, plan.forecast.lengths
-    answered = f"{percent(policy.service_level)} answered within {policy.within:g} s"
+    answered = f"{percent(policy.service_level)} answered within {deadline(policy.within)}"
     aims = {
         answered: policy.service_level,
         f"mean wait at most {policy.max_mean_wait or 0:g} s": policy.max_mean_wait,
@@ -106,11 +160,14 @@ def heading(plan: Plan) -> list[str]:
     model = "Erlang C"
     if policy.patience is not None:
         model = "Erlang A" if policy.patience._order == 1 else f"M/M/c, {policy.patience._tag}"
-    model = "Followed through the day" if plan.is_followed else model
+    if plan.period is not None:
+        model = f"Followed through {_cycle(plan.period)} that repeats"
+    elif plan.is_followed:
+        model = "Followed through the day"
     model += f", mean patience {policy.patience._mean:g} s" if policy.patience else ""
-    model += f", up to {policy.chats} chats each" * (policy.chats > 1)
+    model += f", up to {policy.chats} chats each" if policy.chats > 1 else ""
     shortest, longest = lengths.min() / 60, lengths.max() / 60
-    length = f"{shortest:g}" + f" to {longest:g}" * bool(longest > shortest)
+    length = f"{shortest:g} to {longest:g}" if longest > shortest else f"{shortest:g}"
     return [
         f"{model}; intervals of {length} min; times in seconds.",
         f"For {', '.join(text for text, value in aims.items() if value) or 'stability'}.",
@@ -125,12 +182,20 @@ def totals(plan: Plan) -> list[str]:
         return f"{at_once.max():,.0f} at most, {forecast.lengths @ agents / 3600:,.1f} hours in all"
 
     lines = [f"Agents: {total(plan.agents)}."]
+    scheduled = np.array([policy.scheduled(need.agents) for need in plan.needs])
     if policy.shrinkage:
-        scheduled = np.array([policy.scheduled(need.agents) for need in plan.needs])
         lines.append(f"With shrinkage: {total(scheduled)}.")
     if plan.roster is not None:
         lines.append(
             f"Rostered: {total(plan.roster.on_duty)}, at a cost of {plan.roster.cost:,.6g}."
+        )
+        lines.append(_proof(plan.roster))
+    if plan.overtime is not None:
+        on_duty = scheduled if plan.roster is None else plan.roster.on_duty
+        paid = forecast.lengths @ on_duty / 3600 + plan.overtime
+        lines.append(
+            f"Overtime: {plan.overtime:,.1f} hours after the last interval, "
+            f"which makes {paid:,.1f}."
         )
     if (forecast.agents is not None or plan.roster is not None) and forecast.volumes.any():
         level = np.average([each.service_level for each in plan.services], weights=forecast.volumes)

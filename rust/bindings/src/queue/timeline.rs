@@ -8,9 +8,11 @@ use pyo3::types::PyDict;
 use sojourn_linalg::Matrix;
 use sojourn_numerics::error::Result;
 use sojourn_queue::level_chain::ordered;
-use sojourn_queue::timeline::{Chain, Plant, Schedules, Subject};
+use sojourn_queue::timeline::{Chain, Plant, Schedules, Snapshot, Subject};
 
-use crate::convert::{MatrixOut, ScheduleIn, VectorIn, matrix_out, run, schedule, vector};
+use crate::convert::{
+    MatrixIn, MatrixOut, ScheduleIn, VectorIn, matrix_out, run, schedule, vector,
+};
 use crate::law::PyLaw;
 
 /// A queue through time. A window is a start and an end, which are the same for an instant.
@@ -63,6 +65,26 @@ impl TimeChain {
 
     fn settle(&self, py: Python, period: f64) -> PyResult<f64> {
         self.with(py, |chain| chain.settle(period))
+    }
+
+    /// A table with the row, the count and the probability of each state; and the servers then.
+    fn state_before<'py>(&self, py: Python<'py>, time: f64) -> PyResult<(MatrixOut<'py>, usize)> {
+        let Snapshot { cells, servers } = self.with(py, |chain| chain.state_before(time))?;
+        let table = Matrix::from_fn(cells.len(), 3, |i, column| {
+            let (row, count, chance) = cells[i];
+            [row as f64, count as f64, chance][column]
+        });
+        Ok((matrix_out(py, &table), servers))
+    }
+
+    fn start_from(&self, table: MatrixIn<'_>, servers: usize) -> PyResult<()> {
+        let lines = table.as_array();
+        let cells = lines.outer_iter().map(|line| (line[0] as usize, line[1] as usize, line[2]));
+        let state = Snapshot { cells: cells.collect(), servers };
+        self.with(table.py(), |chain| {
+            chain.start_from(&state);
+            Ok(())
+        })
     }
 
     fn set_servers(&self, py: Python, index: usize, servers: usize) -> PyResult<()> {

@@ -218,6 +218,14 @@ impl Course {
     }
 }
 
+/// The law of the system at one time, from which a [`Chain`] can start.
+pub struct Snapshot {
+    /// The row, the number present and the probability of each state.
+    pub cells: Vec<(usize, usize, f64)>,
+    /// The servers at that time, on which the meaning of a row depends.
+    pub servers: usize,
+}
+
 pub struct Chain {
     setting: Setting,
     course: Course,
@@ -240,6 +248,22 @@ impl Chain {
     fn begin_with(&mut self, entry: (Mass, usize)) {
         let records = vec![Record::new(self.setting.step_at(0.0), entry)];
         self.course = Course { records, ..Course::default() };
+        self.at_step_end.clear();
+    }
+
+    /// The law just before the step that holds `time`.
+    pub fn state_before(&mut self, time: f64) -> Result<Snapshot> {
+        let (law, servers) = &self.course.record(&self.setting, time, 0.0)?.entry;
+        Ok(Snapshot { cells: law.cells().collect(), servers: *servers })
+    }
+
+    /// Forgets the course so far, and starts at time 0 from this law.
+    pub fn start_from(&mut self, state: &Snapshot) {
+        let mut law = Mass::default();
+        for &(row, count, chance) in &state.cells {
+            law.row(row).add(count, chance);
+        }
+        self.begin_with((law, state.servers));
     }
 
     /// Starts from the law to which every `period` returns. Gives how far it may be from that.
@@ -263,7 +287,7 @@ impl Chain {
         Err(Error::TooLarge(format!("the queue had not settled after {MOST_CYCLES} cycles")))
     }
 
-    /// Changes one step of a schedule of servers that does not repeat. The course before it stays.
+    /// Changes one step of the schedule of servers, in every cycle. The course before it stays.
     pub fn set_servers(&mut self, index: usize, servers: usize) {
         let schedule = &mut self.setting.schedules.servers;
         if std::mem::replace(&mut schedule.values[index], servers as f64) == servers as f64 {

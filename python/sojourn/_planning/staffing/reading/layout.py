@@ -10,12 +10,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._errors import ModelError
-from ..._logs.cells import Rows, Stamps, stamps
-from ..._logs.wording import spelt
-from ..._types import Floats, Ints
+from ...._errors import ModelError
+from ...._logs.cells import Rows, Stamps, stamps
+from ...._logs.wording import spelt
+from ...._types import Floats, Ints
 
 DAY = 86_400.0
+ROUNDING = 1.0
+"""The seconds by which one row may miss the end of another, and still follow it."""
 RANGE = re.compile(r"(\d\d?):(\d\d)\s*(?:[-–—]|to)\s*(\d\d?):(\d\d)")
 WAY_OUT = f"Give the length of an interval, as {spelt('interval', '30min')}."
 
@@ -25,6 +27,10 @@ class Layout(NamedTuple):
     """In seconds since the midnight before the first. NaN if the table does not say."""
     queues: Ints
 
+    @property
+    def has_times(self) -> bool:
+        return not np.isnan(self.starts).any()
+
     def lines(self) -> Iterator[Ints]:
         """The rows of each queue, in order of time."""
         order = np.lexsort((self.starts, self.queues))
@@ -33,7 +39,7 @@ class Layout(NamedTuple):
     def runs(self, lengths: Floats) -> Iterator[Ints]:
         """The rows that follow each other without a gap. Without times, all of a queue do."""
         for line in self.lines():
-            gaps = np.abs(np.diff(self.starts[line]) - lengths[line][:-1]) > 1
+            gaps = np.abs(np.diff(self.starts[line]) - lengths[line][:-1]) > ROUNDING
             yield from np.split(line, np.flatnonzero(gaps) + 1)
 
     def placed(self, lengths: Floats) -> Floats:

@@ -2,32 +2,34 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..._errors import ModelError, shown
-from ..._laws import checks
-from ..._laws.units import in_seconds
-from ..._logs.cells import Rows, durations, numbers, unit_in_name, unit_seconds
-from ..._logs.cells.rows import is_text
-from ..._logs.tables import Table, open_table
-from ..._logs.wording import spelt
-from ..._types import Floats, Ints
+from ...._errors import ModelError, shown
+from ...._laws.units import in_seconds
+from ...._logs.cells import Rows, unit_seconds
+from ...._logs.tables import Table
+from ...._logs.wording import spelt
+from ...._text import printable
+from ...._types import Bools, Floats, Ints
+from .columns import (
+    agents_in,
+    closed_in,
+    counts_in,
+    durations_in,
+    labels_in,
+    lengths_in,
+    looks_like_minutes,
+)
 from .grids import unfolded
 from .layout import DAY, WAY_OUT, Layout, clock_ranges, codes, lay_out, own_lengths, read_stamps
+from .sheets import Sheets
+from .volumes import LONGER_VOLUMES, VOLUMES, doubt_about_counts, period_in_name
 
 MAX_INTERVALS = 200_000
 
-VOLUMES = (
-    *("volume", "calls", "contacts", "offered", "calls offered", "offered calls", "call volume"),
-    *("forecast", "transactions", "arrivals", "requests", "tickets", "chats"),
-)
-_LONGER_VOLUMES = (
-    *("incoming contact volume", "contact volume", "contacts offered", "forecast volume", "count"),
-    *("incoming calls", "inbound calls", "forecast calls", "offered volume", "interactions"),
-)
 HANDLE_TIMES = (
     *("aht", "handle time", "handling time", "average handle time", "average handling time"),
     *("avg handle time", "mean handle time", "service time", "duration"),
@@ -42,7 +44,6 @@ _DAYS = ("date", "day", "weekday")
 _QUEUES = ("queue", "queue name", "skill", "team", "channel", "site", "language")
 
 _TOTAL = re.compile(r"(?:grand |sub-?)?totals?:?|sum:?", re.I)
-_CLOSED = re.compile(r"closed|holiday|[-–—]+", re.I)
 
 
 class Forecast(NamedTuple):
@@ -53,19 +54,24 @@ class Forecast(NamedTuple):
     """The columns that say which interval a row is, as the file spells them."""
     layout: Layout
     volumes: Floats
+    is_closed: Bools
+    """The rows that say so in place of a volume. Other rows without contacts are open."""
     lengths: Floats
     handle_times: Floats | None
     agents: Ints | None
     notes: list[str]
+    doubt: str | None
+    """The note that the volumes may be rates, if there is one."""
 
     def name(self, row: int) -> str:
-        return " ".join(cells[row] for cells in self.labels.values())
+        return printable(" ".join(cells[row] for cells in self.labels.values()))
 
 
 def read_forecast(
     source: Any,
     *,
     volume: Any = None,
+    per: Any = None,
     handle_time: Any = None,
     time: str | None = None,
     interval: Any = None,
@@ -73,26 +79,31 @@ def read_forecast(
     duration_unit: str | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
     drop_bad: bool = False,
-    needs_handling: bool = True,
-    **opening: str | None,
+    handling: Literal["required", "optional", "ignored"] = "required",
 ) -> Forecast:
-    """`handle_time`, `interval` and `agents` each name a column, or give all rows one value."""
+    """`handle_time`, `interval` and `agents` each name a column, or give all rows one value.
+
+    `handling` says whether the handling times are needed.
+    """
     if source is None:
         source, volume = _one_interval(volume, handle_time, interval), None
+        per = "interval" if per is None else per
     named = [name for name in (volume, handle_time, time) if isinstance(name, str)]
-    table = open_table(
-        source, wanted=[*named, *VOLUMES, *HANDLE_TIMES, *_LONGER_VOLUMES], **opening
-    )
-    if not volume and not table.like((*VOLUMES, *_LONGER_VOLUMES)):
-        table = unfolded(table) or table
-    volume = _column(
-        table, volume, VOLUMES if table.like(VOLUMES) else (*VOLUMES, *_LONGER_VOLUMES), "volume"
-    )
+    book = source if isinstance(source, Sheets) else Sheets(source, encoding, separator)
+    table = _table_in(book, sheet, volume, [*named, *VOLUMES, *HANDLE_TIMES, *LONGER_VOLUMES])
+    volume = _column(table, volume, _usual_volumes(table), "volume")
     same_handling = _constant(table, "handle_time", handle_time, unit_seconds(duration_unit or "s"))
     same_length = _constant(table, "interval", interval, np.nan)
-    has_handling = not same_handling and (needs_handling or handle_time or table.like(HANDLE_TIMES))
-    handling = _column(table, handle_time, HANDLE_TIMES, "handle_time") if has_handling else ""
+    is_wanted = handling == "required" or (
+        handling == "optional" and (handle_time or table.like(HANDLE_TIMES))
+    )
+    handled = ""
+    if is_wanted and not same_handling:
+        handled = _column(table, handle_time, HANDLE_TIMES, "handle_time")
     length = ""
     if not same_length:
         length = (
@@ -100,7 +111,7 @@ def read_forecast(
         )
     is_column = isinstance(agents, str) and not (agents.isdecimal() and not table.matches(agents))
     staff = table.find(agents, option="agents") if is_column else ""
-    figures = [name for name in (volume, handling, length, staff) if name]
+    figures = [name for name in (volume, handled, length, staff) if name]
     usual = (name for word in STARTS for name in table.like([word]) if name not in figures)
     time = table.find(time, option="time") if time else next(usual, "")
 
@@ -111,30 +122,74 @@ def read_forecast(
         lengths = np.full(len(rows), same_length or 0.0)
     elif lengths is None:
         lengths = _steps(rows, layout, time, notes)
-    volumes = _counts(rows, volume, decimal)
+    is_closed = closed_in(rows, volume)
+    volumes = counts_in(rows, volume, decimal)
     handle_times = np.full(len(rows), same_handling) if same_handling else None
-    if handling:
-        handle_times = _lasting(rows, handling, volumes, duration_unit, decimal)
-        if not duration_unit and _looks_like_minutes(rows, handling, handle_times, 20):
+    if handled:
+        handle_times = durations_in(rows, handled, volumes, duration_unit, decimal)
+        if not duration_unit and looks_like_minutes(rows, handled, handle_times, 20):
             notes.append(
-                f"Column {handling!r} is read in seconds; for minutes, give --duration-unit min."
+                f"Column {handled!r} is read in seconds; for minutes, give --duration-unit min."
             )
     if length:
-        lengths = _lengths(rows, length, volumes, decimal)
-    counts = None if agents is None else _agents(rows, staff, agents, decimal)
+        lengths = lengths_in(rows, length, volumes, decimal)
+    counts = None if agents is None else agents_in(rows, staff, agents, decimal)
 
     keep = rows.settle(drop_bad)
+    volumes, doubt = _as_counts(volume, volumes[keep], lengths[keep], per, notes)
     labels = labels or {"row": [str(n + 1) for n in range(len(rows))]}
     return Forecast(
         table.source,
         {name: [cells[n] for n in np.flatnonzero(keep)] for name, cells in labels.items()},
         Layout(layout.starts[keep], layout.queues[keep]),
-        volumes[keep],
+        volumes,
+        is_closed[keep],
         lengths[keep],
         None if handle_times is None else handle_times[keep],
         None if counts is None else counts[keep].astype(np.int64),
         rows.notes + notes,
+        doubt,
     )
+
+
+def _usual_volumes(table: Table) -> Sequence[str]:
+    """The names to look for: the usual ones, or else longer ones, or else those of rates."""
+    if table.like(VOLUMES):
+        return VOLUMES
+    if table.like(LONGER_VOLUMES):
+        return LONGER_VOLUMES
+    return [*VOLUMES, *filter(period_in_name, table.names)]
+
+
+def _table_in(book: Sheets, sheet: str | None, volume: Any, wanted: list[str]) -> Table:
+    def has_volumes(table: Table) -> bool:
+        return bool(table.matches(str(volume)) if volume else table.like(_usual_volumes(table)))
+
+    def fits(table: Table) -> bool:
+        return has_volumes(table) or unfolded(table) is not None
+
+    table = book.only(wanted, fits, "sheet") if sheet is None else book.table(wanted, sheet)
+    return table if volume or has_volumes(table) else unfolded(table) or table
+
+
+def _as_counts(
+    name: str, volumes: Floats, lengths: Floats, per: Any, notes: list[str]
+) -> tuple[Floats, str | None]:
+    """The contacts in each interval, and any doubt as to whether the column holds those."""
+    if per == "interval":
+        return volumes, None
+    if per is not None:
+        return volumes * lengths / unit_seconds(per, "per"), None
+    if (period := period_in_name(name)) is None:
+        doubt = doubt_about_counts(name, volumes, lengths)
+        notes += [doubt] if doubt else []
+        return volumes, doubt
+    if (lengths != period).any():
+        notes.append(
+            f"Column {name!r} is read as a rate, as its name says. If it holds counts for each "
+            f"interval, give {spelt('per', 'interval')}."
+        )
+    return volumes * lengths / period, None
 
 
 def _one_interval(volume: Any, handle_time: Any, interval: Any) -> pd.DataFrame:
@@ -274,67 +329,3 @@ def _steps(rows: Rows, layout: Layout, time: str, notes: list[str]) -> Floats:
             "contacts from then until the next row. If it lasts longer, add a column of lengths."
         )
     return lengths
-
-
-def _counts(rows: Rows, name: str, decimal: str | None) -> Floats:
-    if is_text(cells := rows[name].copy()):
-        cells[[bool(_CLOSED.fullmatch(cell)) for cell in rows.text(name)]] = "0"
-        rows[name] = cells
-    counts = numbers(rows, name, decimal)
-    rows.reject(counts < 0, name, "is negative")
-    return counts
-
-
-def _agents(rows: Rows, name: str, given: Any, decimal: str | None) -> Floats:
-    if not name:
-        return np.full(
-            len(rows),
-            float(checks.whole("agents", int(given) if isinstance(given, str) else given, 0, 1e6)),
-        )
-    counts = _counts(rows, name, decimal)
-    rows.reject((counts % 1 > 0) | (counts > 1e6), name, "is not a whole number of agents")
-    return np.nan_to_num(counts)
-
-
-def _lengths(rows: Rows, name: str, volumes: Floats, decimal: str | None) -> Floats:
-    lengths = _lasting(rows, name, volumes, None, decimal)
-    if _looks_like_minutes(rows, name, lengths, 300):
-        raise ModelError(
-            f"column {name!r} of {rows.source} has no unit; name it '{name} (min)' or "
-            f"'{name} (s)', or give one length for all rows, as --interval 30min"
-        )
-    return lengths
-
-
-def labels_in(rows: Rows, name: str) -> list[str]:
-    cells = rows[name]
-    if cells.dtype.kind == "M":
-        return [text.replace("T", " ") for text in np.datetime_as_string(cells, "auto")]
-    if cells.dtype.kind == "m":
-        clocks = np.datetime_as_string(np.datetime64(0, "s") + cells, "s")
-        return [clock[11:].removesuffix(":00") for clock in clocks]
-    if cells.dtype.kind == "f":
-        return ["" if np.isnan(cell) else f"{cell:.15g}" for cell in cells]
-    return rows.text(name)
-
-
-def _lasting(
-    rows: Rows, name: str, volumes: Floats, unit: str | None, decimal: str | None
-) -> Floats:
-    """Positive durations. An interval without contacts often has none, and needs none."""
-    cells, idle = rows[name].copy(), volumes == 0
-    if is_text(cells):
-        cells[idle & np.array([not re.search(r"[1-9]", cell) for cell in cells])] = "0"
-    else:
-        cells[idle & np.isnan(cells)] = 0
-    rows[name] = cells
-    values = durations(rows, name, unit, decimal)
-    rows.reject((values == 0) & ~idle, name, "is zero, in an interval that has contacts")
-    return values
-
-
-def _looks_like_minutes(rows: Rows, name: str, values: Floats, bound: float) -> bool:
-    """Whether a column holds bare numbers that, as seconds, are all suspiciously small."""
-    if unit_in_name(name) or (values >= bound).any() or not (values > 0).any():
-        return False
-    return all(re.fullmatch(r"[\d.,]*|nan", cell) for cell in rows.text(name))

@@ -1,18 +1,21 @@
-"""The shifts that may be worked, and the cheapest roster of them that covers a need."""
+"""The shifts that may be worked, read from a table."""
 
 import re
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._errors import ConvergenceError, ModelError
-from ..._laws.units import spelt_out
-from ..._logs.cells import Rows, durations, numbers, unit_in_name
-from ..._logs.tables import Table, open_table
-from ..._logs.wording import listed
-from ..._types import Bools, Floats, Ints
-from .forecast import Forecast, labels_in
+from ...._errors import ModelError
+from ...._laws.units import spelt_out
+from ...._logs.cells import Rows, durations, numbers, unit_in_name
+from ...._logs.tables import Table
+from ...._logs.tables.table import folded
+from ...._logs.wording import listed
+from ...._types import Bools, Floats
+from .columns import labels_in
 from .layout import DAY
+from .sheets import Sheets
+from .volumes import LONGER_VOLUMES, VOLUMES
 
 _COLUMNS = {
     "name": ("shift", "name", "shift name", "id"),
@@ -26,10 +29,10 @@ _COLUMNS = {
     "cost": ("cost", "price", "pay"),
     "most": ("most", "max", "maximum", "limit", "available"),
 }
+_WANTED = [name for usual in _COLUMNS.values() for name in usual]
 _CLOCK = re.compile(
     r"(?:\d{4}-\d\d-\d\d )?(\d\d?)(?:[:.h](\d\d))?(?::00)? ?(?:([ap])\.?m\.?)?", re.I
 )
-_SECONDS_TO_SOLVE = 30
 
 
 class Shift(NamedTuple):
@@ -48,25 +51,6 @@ class Shift(NamedTuple):
         for start, end in self.breaks:
             covered &= (ends <= start) | (end <= starts)
         return covered
-
-
-class Turn(NamedTuple):
-    """So many agents of one queue on one shift of one day."""
-
-    shift: Shift
-    agents: int
-    row: int
-    """The first of the forecast that it covers."""
-
-
-class Roster(NamedTuple):
-    turns: list[Turn]
-    on_duty: Ints
-    notes: list[str]
-
-    @property
-    def cost(self) -> float:
-        return sum(turn.agents * turn.shift.cost for turn in self.turns)
 
 
 def _clock(text: str) -> float:
@@ -103,13 +87,26 @@ def _break_cells(rows: Rows, names: dict[str, str]) -> list[str]:
     if not lengths:
         return starts
     unit = unit_in_name(names.get("break_length", "")) or "min"
-    spelt = (length + unit * (length.replace(".", "").isdecimal()) for length in lengths)
+    spelt = (length + unit if length.replace(".", "").isdecimal() else length for length in lengths)
     return [start and f"{start}+{length}" for start, length in zip(starts, spelt, strict=True)]
+
+
+def _has_hours(table: Table) -> bool:
+    return bool(table.like(_COLUMNS["start"]) and table.like(_COLUMNS["end"] + _COLUMNS["length"]))
+
+
+def _holds_shifts(table: Table) -> bool:
+    """A forecast may have starts and ends too, but it has volumes beside them."""
+    return _has_hours(table) and not table.like((*VOLUMES, *LONGER_VOLUMES))
+
+
+def is_sheet_of_shifts(book: Sheets, sheet: str) -> bool:
+    return folded(sheet) in map(folded, book.titles) and _holds_shifts(book.table(_WANTED, sheet))
 
 
 def _named_columns(table: Table) -> dict[str, str]:
     names = {key: name for key, usual in _COLUMNS.items() for name in table.like(usual)[:1]}
-    if "start" not in names or not names.keys() & {"end", "length"}:
+    if not _has_hours(table):
         raise ModelError(
             f"{table.source} needs the columns start and end, or start and hours; it may also have "
             f"shift, breaks, cost and most. {table.contents}"
@@ -125,9 +122,12 @@ def _named_columns(table: Table) -> dict[str, str]:
     return names
 
 
-def read_shifts(source: Any, decimal: str | None = None) -> list[Shift]:
+def read_shifts(book: Sheets, sheet: str | None, decimal: str | None) -> list[Shift]:
     """A shift costs its hours at work, unless the table says otherwise."""
-    table = open_table(source, wanted=[name for usual in _COLUMNS.values() for name in usual])
+    if sheet is None:
+        table = book.only(_WANTED, _holds_shifts, "shifts_sheet")
+    else:
+        table = book.table(_WANTED, sheet)
     names = _named_columns(table)
     rows = table.read(names.values())
 
@@ -195,70 +195,3 @@ def read_shifts(source: Any, decimal: str | None = None) -> list[Shift]:
 
 def time_of_day(seconds: float) -> str:
     return f"{seconds % DAY // 3600:02.0f}:{seconds % 3600 // 60:02.0f}"
-
-
-def cover(forecast: Forecast, need: Ints, shifts: list[Shift]) -> Roster:
-    """Each queue has its own agents. A forecast of one day is taken to repeat, for night shifts."""
-    if np.isnan(forecast.layout.starts).any():
-        raise ModelError(
-            f"shifts need the time of day of each interval, which {forecast.source} lacks"
-        )
-    roster = Roster([], np.zeros(len(need), np.int64), [])
-    for line in forecast.layout.lines():
-        starts = forecast.layout.starts[line]
-        ends = starts + forecast.lengths[line]
-        is_one_day = ends.max() - starts.min() <= DAY
-        days = [0.0] if is_one_day else np.arange(starts.min() // DAY - 1, ends.max() / DAY) * DAY
-        options = []
-        for day in days:
-            for shift in shifts:
-                since = (starts - shift.start) % DAY + shift.start if is_one_day else starts - day
-                if len(rows := line[shift.covers(since, since + ends - starts)]):
-                    options.append((shift, rows))
-        for (shift, rows), agents in zip(
-            options, _cheapest(forecast, need, line, options, roster.notes), strict=True
-        ):
-            roster.on_duty[rows] += agents
-            roster.turns.extend([Turn(shift, agents, int(rows[0]))] * (agents > 0))
-    return roster
-
-
-def _cheapest(
-    forecast: Forecast, need: Ints, line: Ints, options: list[tuple[Shift, Ints]], notes: list[str]
-) -> list[int]:
-    from scipy.optimize import Bounds, LinearConstraint, milp
-    from scipy.sparse import csr_array
-
-    most = np.zeros(len(need))
-    for shift, rows in options:
-        most[rows] += np.floor(shift.most)
-    if len(short := line[most[line] < need[line]]):
-        needs = ", ".join(f"{forecast.name(row)} ({need[row]:,} agents)" for row in short[:6])
-        lack = (
-            "the shifts allowed have too few agents for" if most[short].any() else "no shift covers"
-        )
-        raise ModelError(
-            f"{lack} {needs}{f' and {len(short) - 6:,} more' * (len(short) > 6)}. "
-            "A shift covers an interval only if it works all of it"
-        )
-    if not options:
-        return []
-    shifts, covered = zip(*options, strict=True)
-    places = np.concatenate(covered), np.repeat(np.arange(len(options)), list(map(len, covered)))
-    matrix = csr_array((np.ones(len(places[0])), places), shape=(len(need), len(options)))[line]
-    # A free shift must still not be used without need.
-    costs = np.array([shift.cost for shift in shifts])
-    found = milp(
-        np.maximum(costs / (costs.max() or 1.0), 1e-7),
-        integrality=np.ones(len(shifts), np.int64),
-        bounds=Bounds(0, [shift.most for shift in shifts]),
-        constraints=LinearConstraint(matrix, need[line]),
-        options={"time_limit": _SECONDS_TO_SOLVE, "mip_rel_gap": 1e-9},
-    )
-    if found.x is None:
-        raise ConvergenceError(f"no roster was found: {found.message}")
-    if found.status:
-        notes.append(
-            f"The search for a roster stopped within {found.mip_gap:.2%} of the least cost."
-        )
-    return [round(agents) for agents in found.x]

@@ -4,8 +4,8 @@ import re
 
 import pandas as pd
 
-from ..._logs.cells.rows import is_text
-from ..._logs.tables import Table, open_table
+from ...._logs.cells.rows import is_text
+from ...._logs.tables import Table, open_table
 
 _DAY = re.compile(
     r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?(?:,? .*\d.*)?"

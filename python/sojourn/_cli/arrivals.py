@@ -1,0 +1,99 @@
+"""The arrivals of `sojourn transient`, read from a forecast or from a log."""
+
+import re
+import sys
+from typing import Any
+
+import numpy as np
+
+from .._errors import ModelError
+from .._laws.arrivals import Poisson
+from .._laws.atoms import Empirical
+from .._laws.law import Law
+from .._laws.phase_type import Exponential
+from .._laws.schedule import Schedule
+from .._text import printable
+
+_OF_BOTH = (
+    *("time", "duration_unit", "date_order", "decimal", "separator", "encoding", "sheet"),
+    "drop_bad",
+)
+_READING = {
+    "forecast": (*_OF_BOTH, "interval", "volume", "per", "handle_time"),
+    "log": (*_OF_BOTH, "interval", "duration", "end", "format", "time_unit", "timezone"),
+}
+_FLAG_OF_OPTION = re.compile(r"(?<=\S) \(--([a-z-]+)[^()]*\)")
+"""The second half of an option as messages spell it, in `by= (--by)`."""
+
+
+def from_file(given: dict[str, Any]) -> None:
+    """Fills in the arrivals of a forecast or a log; and its services, unless others are given."""
+    sources = [name for name in ("forecast", "log", "arrivals") if given[name] is not None]
+    if len(sources) > 1:
+        raise ModelError(f"--{sources[0]} and --{sources[1]} each give the arrivals; give one")
+    source = sources[0] if sources else "arrivals"
+    options = {name: given[name] for names in _READING.values() for name in names if given[name]}
+    for name in sorted(options.keys() - _READING.get(source, ["interval"])):
+        files = " or ".join(f"--{file}" for file, names in _READING.items() if name in names)
+        raise ModelError(f"--{name.replace('_', '-')} says how to read {files}, which is not given")
+    if source == "arrivals":
+        return
+    read = _read_forecast if source == "forecast" else _read_log
+    wants_service = given["service"] is None and given["file"] is None
+    try:
+        rate, service, notes = read(given[source], options, wants_service)
+    except ModelError as error:
+        raise ModelError(_with_own_flags(str(error), source)) from None
+    for note in notes:
+        print(f"Note: {printable(_with_own_flags(note, source))}", file=sys.stderr)
+    given["arrivals"], given["service"] = Poisson(rate=rate), service or given["service"]
+
+
+def _with_own_flags(message: str, source: str) -> str:
+    """The message without the flags that only other commands have, and with the way round them."""
+
+    def own(found: re.Match[str]) -> str:
+        return found[0] if found[1].replace("-", "_") in _READING[source] else ""
+
+    text = _FLAG_OF_OPTION.sub(own, message)
+    if text == message:
+        return message
+    return f"{text} Options without a flag are Python's: sj.read_schedule(sj.read_trace(...))."
+
+
+def _read_forecast(
+    path: Any, options: dict[str, Any], wants_service: bool
+) -> tuple[Schedule, Law | None, list[str]]:
+    from .._planning.staffing.rates import of_forecast
+    from .._planning.staffing.reading.forecast import read_forecast
+
+    if "handle_time" in options and not wants_service:
+        raise ModelError("--handle-time gives the service time, which the model has already")
+    counts = read_forecast(path, handling="optional" if wants_service else "ignored", **options)
+    if counts.handle_times is None or not counts.volumes.any():
+        if wants_service:
+            raise ModelError(
+                f"{counts.source} shows no handling times. Give their column or one for all, as "
+                "--handle-time 3min, or a distribution, as --service 'exponential(mean=3min)'"
+            )
+        return of_forecast(counts), None, counts.notes
+    mean = float(np.average(counts.handle_times, weights=counts.volumes))
+    note = f"Service is exponential, with the day's mean of {mean:.6g} s."
+    return of_forecast(counts), Exponential(mean=mean), [*counts.notes, note]
+
+
+def _read_log(
+    path: Any, options: dict[str, Any], wants_service: bool
+) -> tuple[Schedule, Law | None, list[str]]:
+    from .._logs.reading import read_trace
+    from .._logs.waiting import waiting_in
+    from .._planning.staffing.rates import of_trace
+
+    interval = options.pop("interval", None)
+    trace = read_trace(path, **options)
+    rate, service = of_trace(trace, interval), None
+    if wants_service and trace.durations is not None:
+        if waiting := waiting_in(trace):
+            raise ModelError(f"{waiting} Or give the service time, as --service.")
+        service = Empirical(samples=trace.durations)
+    return rate, service, list(trace.notes)

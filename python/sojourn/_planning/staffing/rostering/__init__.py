@@ -1,0 +1,1 @@
+"""The choice of shifts: an integer program, and the search for the cheapest roster."""
