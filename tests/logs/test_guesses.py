@@ -208,7 +208,7 @@ def test_the_wait_for_a_worker_lies_before_its_span(skew):
     for trace in told, read(text, where={"service": "db"}):
         assert trace.times == approx(STARTS - STARTS[0], abs=2e-6)
         assert trace.durations == approx(LENGTHS, abs=4e-6)
-    assert (read(text)._recording.calls, told._recording.calls) == (("db",), ())
+    assert read(text)._recording.calls == told._recording.calls == ()
 
 
 def test_a_steady_delay_is_the_network():

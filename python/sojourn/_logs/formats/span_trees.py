@@ -130,7 +130,9 @@ def calls(rows: Rows, requests: Mask) -> Calls:
     inside = np.zeros(len(rows), bool)
     for spans, ancestors in _generations(parents):
         inside[spans] |= requests[ancestors]
-    own = {"", *_services(rows, requests)}
+    # Where the requests are a load generator's spans, the service that answers them is their own.
+    answers = _answers_a_client(rows, parents) & requests[parents]
+    own = {"", *_services(rows, requests | answers)}
     called = [name for name in _services(rows, inside & ~requests) if name not in own]
     return Calls(tuple(called), _waits(rows, requests, parents))
 
