@@ -14,6 +14,7 @@ from .._models.file_form import load, number_in
 from .._models.fork_join import ForkJoin
 from .._models.model import Model
 from .._models.queue import Queue
+from .._models.station_arguments import ARGUMENTS
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")]
 Metrics = Annotated[
@@ -26,6 +27,13 @@ Plot = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Also save a chart: .png, .svg or .pdf.")
 ]
 Seed = Annotated[int | None, typer.Option(help="The seed of a simulation.")]
+_METAVARS = {
+    "count": "N",
+    "distribution": "DIST",
+    "time or distribution": "TIME|DIST",
+    "numbers": "LIST",
+    "word": "NAME",
+}
 
 
 def _option(metavar: str, help: str) -> Any:
@@ -43,27 +51,7 @@ def _model(
     service: Annotated[
         str | None, _option("DIST", "The service time: 'lognormal(mean=1, scv=4)'.")
     ] = None,
-    servers: Annotated[
-        str | None, _option("N", "A number, inf or a schedule(...); 1 by default.")
-    ] = None,
-    capacity: Annotated[int | None, _option("N", "All places, those in service too.")] = None,
-    patience: Annotated[str | None, _option("DIST", "How long a customer will wait.")] = None,
     retrial: Annotated[str | None, _option("DIST", "The time between two tries.")] = None,
-    discipline: Annotated[
-        str | None, _option("ORDER", "fifo, lifo, random, shortest-first, srpt, processor-sharing.")
-    ] = None,
-    speed: Annotated[
-        str | None, _option("LIST", "Of each, by the number in service: 1,0.8.")
-    ] = None,
-    setup: Annotated[
-        str | None, _option("DIST", "The time that an idle server takes to start.")
-    ] = None,
-    vacation: Annotated[
-        str | None, _option("DIST", "The time for which an idle server leaves.")
-    ] = None,
-    shift_end: Annotated[
-        str | None, _option("RULE", "What a server who goes does: finish or interrupt.")
-    ] = None,
     users: Annotated[int | None, _option("N", "Those of a closed network.")] = None,
     think: Annotated[str | None, _option("DIST", "Their time between trips.")] = None,
     branch: Annotated[
@@ -73,25 +61,17 @@ def _model(
     wait_for: Annotated[int | None, _option("K", "How many siblings must be done.")] = None,
     cancel: Annotated[bool | None, _option("", "Remove the other siblings then.")] = None,
     delays: Annotated[str | None, _option("LIST", "When each sibling is sent: 0,0.05.")] = None,
+    **station: str | None,
 ) -> Model:
     """The model in the file, changed by any options; or the model of the options alone."""
-    texts = {"arrivals": arrivals, "service": service, "patience": patience}
-    texts |= {
-        "retrial": retrial,
-        "shared": shared,
-        "setup": setup,
-        "vacation": vacation,
-        "think": think,
-    }
+    texts = {"arrivals": arrivals, "service": service, "retrial": retrial}
+    texts |= {"shared": shared, "think": think}
     given = {name: _law(name, text) for name, text in texts.items() if text is not None}
-    plain = {"capacity": capacity, "discipline": discipline, "users": users, "wait_for": wait_for}
-    plain |= {"servers": None if servers is None else _servers(servers), "shift_end": shift_end}
-    given |= {
-        name: value for name, value in (plain | {"cancel": cancel}).items() if value is not None
-    }
-    given |= {
-        k: number_list(k, v) for k, v in {"speed": speed, "delays": delays}.items() if v is not None
-    }
+    plain = {"users": users, "wait_for": wait_for, "cancel": cancel}
+    given |= {name: value for name, value in plain.items() if value is not None}
+    given |= {name: _read(name, text) for name, text in station.items() if text is not None}
+    if delays is not None:
+        given["delays"] = number_list("delays", delays)
     if branch:
         given["branches"] = [_law("branch", text) for text in branch]
 
@@ -133,8 +113,30 @@ def backlog(texts: list[str]) -> Any:
     return {name: number_in(count) for name, _, count in (text.rpartition("=") for text in texts)}
 
 
-def _servers(text: str) -> Any:
-    return _law("servers", text) if "(" in text else number_in(text)
+def _read(name: str, text: Any) -> Any:
+    """The value of a station's argument, from the text of its flag."""
+    form = ARGUMENTS[name].form
+    if form == "word" or not isinstance(text, str):
+        return text
+    if form == "numbers":
+        return number_list(name, text)
+    return _law(name, text) if form == "distribution" or "(" in text else number_in(text)
+
+
+def _model_parameters() -> dict[str, inspect.Parameter]:
+    """Those of `_model`, with a flag for each argument of a station after --service."""
+    own = [p for p in inspect.signature(_model).parameters.values() if p.kind != p.VAR_KEYWORD]
+    flags = [
+        inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=None,
+            annotation=Annotated[str | None, _option(_METAVARS[argument.form], argument.help)],
+        )
+        for name, argument in ARGUMENTS.items()
+    ]
+    after = [parameter.name for parameter in own].index("service") + 1
+    return {parameter.name: parameter for parameter in (*own[:after], *flags, *own[after:])}
 
 
 def _law(flag: str, text: Any) -> Any:
@@ -151,7 +153,7 @@ def takes_model(
 
     `prepare` may first fill in some of those from the command's own.
     """
-    shared = inspect.signature(_model).parameters
+    shared = _model_parameters()
     own = list(inspect.signature(command, eval_str=True).parameters.values())[1:]
     parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*shared.values(), *own)]
 

@@ -1,8 +1,14 @@
 """Laws as users give them."""
 
+from datetime import timedelta
+from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from .._errors import ModelError, shown
+from . import checks
+from .atoms import Deterministic
 from .law import Law
 
 
@@ -20,8 +26,15 @@ def as_law(name: str, value: Any) -> Law:
     )
 
 
+def as_law_or_time(name: str, value: Any) -> Law:
+    """The same, where a plain time stands for a fixed one."""
+    if isinstance(value, Real | str | timedelta | np.timedelta64):
+        return Deterministic(value=checks.time_or_zero(name, value))
+    return as_law(name, value)
+
+
 def lasting(name: str, value: Any) -> Law:
-    """The same, for a role in which a law that is always zero makes no sense."""
+    """A distribution for a role in which a law that is always zero makes no sense."""
     law = as_law(name, value)
     if law._mean < 1e-100:
         raise ModelError(f"{name} has a mean of {law._mean:g}; it must be positive")

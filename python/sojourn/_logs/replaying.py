@@ -10,7 +10,8 @@ from .._errors import AccuracyWarning, ModelError, shown, unknown
 from .._laws import checks
 from .._laws.given import as_law
 from .._laws.schedule import Schedule
-from .._models.facility import DISCIPLINES, PRIORITIES, SHIFT_ENDS, checked_facility
+from .._models.facility import DISCIPLINES, PRIORITIES, SHIFT_ENDS
+from .._models.station_arguments import checked_facility
 from .coarse import coarse_step, stamp_step
 from .replay import Replay, reopen
 from .resolution import resolution_of
@@ -150,7 +151,9 @@ def replay_as_told(
             "Trace(times, durations)"
         )
     orders = (*DISCIPLINES, *PRIORITIES)
-    facility, _ = checked_facility(servers, discipline, capacity, disciplines=orders)
+    facility, _ = checked_facility(
+        {"servers": servers, "discipline": discipline, "capacity": capacity}, orders
+    )
     if facility.servers == np.inf:
         raise ModelError(f"a replay needs a number of servers; with {len(trace)}, nobody waits")
     servers, capacity, roster = int(facility.servers), facility.capacity, facility.roster

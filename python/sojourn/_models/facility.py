@@ -2,19 +2,20 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._errors import ModelError, shown, unknown
-from .._laws import checks, true_ways
+from .._errors import ModelError, shown
+from .._laws import checks
 from .._laws.arrivals import Arrivals
 from .._laws.law import Law
 from .._laws.schedule import Schedule
 from .._types import Floats
-from .model import FULL
 
+FULL = 1 - 1e-15
+"""A load this close to 1 is 1, rounded: 0.1 × 3 / 0.3, say."""
 SHARING = "processor-sharing"
 DISCIPLINES = ("fifo", "lifo", "random", "shortest-first", "srpt", SHARING)
 PRIORITIES = ("priority", "preemptive")
@@ -34,6 +35,14 @@ class Facility(NamedTuple):
     roster: Schedule | None = None
     """The servers through time. `servers` is then the most that there are, and at least 1."""
     shift_end: str = "finish"
+    patience: Law | None = None
+    """That of the customers whose class has none of its own."""
+
+    @property
+    def delays(self) -> dict[str, Law]:
+        """The times that keep a customer from a server who is not busy, by their names."""
+        times = {"retrial": self.retrial, "setup": self.setup, "vacation": self.vacation}
+        return {name: law for name, law in times.items() if law is not None}
 
     @property
     def takes_all(self) -> bool:
@@ -50,7 +59,7 @@ class Facility(NamedTuple):
 
     @property
     def full_rate(self) -> float:
-        """The same under a long line, on average over any roster."""
+        """The work done in unit time under a long line, on average over any roster."""
         if self.roster is not None:
             rates = self.work_rate(self.roster.values)
             return float(rates @ self.roster.durations / self.roster._span) or 1e-300
@@ -114,59 +123,22 @@ class Stream(NamedTuple):
     service: Law
     patience: Law | None = None
     level: int = 0
-    """Of priority, from 0 and without gaps."""
+    """Its priority: 0 goes first, and no level is left out."""
 
     @property
     def work(self) -> float:
-        """In unit time."""
-        return self.rate * self.service._mean
+        """The work that it brings in unit time."""
+        return self.rate and self.rate * self.service._mean
 
 
 def server_count(name: str, servers: object) -> float:
-    """A whole number, or infinity, which can be written "inf". Of a schedule, its greatest."""
+    """A whole number, or infinity, which can be written "inf". A schedule gives its greatest."""
     if isinstance(servers, Schedule):
         for index, count in enumerate(servers.values.tolist()):
             checks.whole(f"{name}.values[{index}]", count, least=0, most=1e7)
         return max(int(servers.values.max()), 1)
     is_unlimited = isinstance(servers, str | float) and servers in ("inf", math.inf)
     return math.inf if is_unlimited else checks.whole(name, servers)
-
-
-def checked_facility(
-    servers: object,
-    discipline: object,
-    capacity: object = None,
-    speed: object = None,
-    *,
-    disciplines: Sequence[str] = DISCIPLINES,
-) -> tuple[Facility, dict[str, Any]]:
-    """With the arguments that differ from their defaults. The first discipline is the default."""
-    given: dict[str, Any] = {}
-    count = server_count("servers", servers)
-    roster = servers if isinstance(servers, Schedule) else None
-    if roster is not None:
-        given["servers"] = roster
-    elif count != 1:
-        given["servers"] = "inf" if count == math.inf else count
-    if capacity is not None:
-        given["capacity"] = checks.whole("capacity", capacity)
-        if given["capacity"] < count:
-            advice = f"use capacity={count}" if count < math.inf else "give as many servers"
-            raise ModelError(
-                f"capacity is {capacity}, below the {count} servers; it counts all places, "
-                f"those in service too. For no waiting room, {advice}"
-            )
-    if not isinstance(discipline, str) or discipline not in disciplines:
-        raise ModelError(unknown("discipline", discipline, disciplines, true_ways.DISCIPLINES))
-    if discipline != disciplines[0]:
-        given["discipline"] = discipline
-    if speed is not None:
-        speeds = checks.speeds(speed)
-        if (speeds != 1).any():
-            given["speed"] = tuple(speeds.tolist())
-    return Facility(
-        count, discipline, given.get("capacity"), given.get("speed"), roster=roster
-    ), given
 
 
 def named_parts(what: str, parts: object, kind: type) -> dict[str, Any]:

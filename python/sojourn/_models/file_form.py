@@ -23,6 +23,7 @@ from .mistaken_files import require_plain_text, require_signs_of_a_model
 from .network import Network
 from .queue import Queue
 from .station import Station
+from .station_arguments import ARGUMENTS
 
 MAX_BYTES = 256 * 2**20
 
@@ -48,20 +49,20 @@ BUILDERS["law"]["scipy"] = _scipy
 _NESTED = {
     "arrivals",
     "service",
-    "patience",
     "retrial",
     "shared",
     "gaps",
     "branches",
     "parts",
     "laws",
-    "setup",
-    "vacation",
     "think",
+    *(name for name, argument in ARGUMENTS.items() if "distribution" in argument.form),
 }
+_MAY_BE_TIMES = [name for name, argument in ARGUMENTS.items() if "time" in argument.form]
+_CHOICES = [name for name, argument in ARGUMENTS.items() if argument.form == "word"]
 # The keys whose values map names to parts, which need no tag.
 _NAMED: dict[str, type[Spec]] = {"classes": CustomerClass, "stations": Station}
-_WORDS = ("entry", "name", "discipline", "shift_end")
+_WORDS = ("entry", "name", *_CHOICES)
 _SCHEDULED = ("rate", "servers")
 # What word processors and web pages make of the characters that TOML and JSON need.
 _TYPOGRAPHY = str.maketrans("“”„‘’−–\u00a0\u202f", '"""\'\'--  ', "\u200b\ufeff\x1a")
@@ -118,6 +119,8 @@ def _build(spec: object, place: str, depth: int, kind: type[Spec] | None = None)
             }
         elif key in _SCHEDULED and isinstance(value, Mapping):
             arguments[key] = _build(value, inner, depth + 1, Schedule)
+        elif key in _MAY_BE_TIMES and not isinstance(value, Mapping):
+            arguments[key] = _with_numbers(value)
         elif key in _NESTED and isinstance(value, list | tuple):
             arguments[key] = [_build(v, f"{inner}[{i}]", depth + 1) for i, v in enumerate(value)]
         elif key in _NESTED and value is not None:
@@ -127,7 +130,7 @@ def _build(spec: object, place: str, depth: int, kind: type[Spec] | None = None)
     missing = [key for key, p in known.items() if p.default is p.empty and key not in arguments]
     if missing:
         raise refusal(f"{tag} needs {' and '.join(missing)}")
-    for key in arguments.keys() & ("discipline", "shift_end"):
+    for key in arguments.keys() & _CHOICES:
         arguments[key] = (
             arguments[key].lower() if isinstance(arguments[key], str) else arguments[key]
         )

@@ -1,34 +1,32 @@
 """Fork-join systems, and the networks that their branches can be."""
 
-import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
-from .._errors import ModelError, UnstableError, rounded_down, shown
+from .._errors import ModelError, shown
 from .._laws import checks
-from .._laws.arrivals import Arrivals, arrival_rate, as_arrivals, gap_cycle
-from .._laws.atoms import Deterministic
+from .._laws.arrivals import Arrivals, arrival_rate, as_arrivals
 from .._laws.given import lasting
 from .._laws.law import Law
 from .._laws.spec import Spec
 from .._laws.units import in_seconds
 from .._types import Floats, lazy
 from .facility import Facility
-from .model import FULL, Model
-from .places import Key
+from .flow import Flow, Fork, InTurn, Measured, Routes, Visit, most_visits
+from .model import Model
+from .places import Key, Place
 from .station import Station
+from .system import Demand, Node, Path, RequestClass, System
 
 MAX_DEPTH = 32
-_ONE_SERVER = Facility()
-_MOST_NAMED = 3
 
 
 class Subnetwork(Spec):
-    """A branch made of several single-server queues."""
+    """A branch made of several queues."""
 
     _family = "network"
     _depth = 1
@@ -43,8 +41,6 @@ class _Composite(Subnetwork):
 
     def __init__(self, parts: Sequence[Any]) -> None:
         parts = _branches("parts", parts)
-        if any(isinstance(part, Station) for part in parts):
-            raise ModelError("a Station can be a whole branch, but not a part of one")
         depth = 1 + max(part._depth if isinstance(part, Subnetwork) else 0 for part in parts)
         if depth > MAX_DEPTH:
             raise ModelError(f"networks are nested {depth} deep; the limit is {MAX_DEPTH}")
@@ -52,7 +48,7 @@ class _Composite(Subnetwork):
 
 
 class Series(_Composite):
-    """A sibling passes each of the `parts` in turn. A part is a law (one queue) or a network.
+    """A sibling passes each of the `parts` in turn. A part is whatever a branch can be.
 
     Examples:
         >>> steps = sj.Series([sj.Exponential(mean=1), sj.Exponential(mean=1)])
@@ -76,10 +72,11 @@ class Parallel(_Composite):
 
 
 class Jackson(Subnetwork):
-    """Single-server queues with random routes between them. A sibling enters at the first.
+    """Queues with random routes between them. A sibling enters at the first.
 
     After `service[i]` it goes to queue j with probability `routing[i][j]`, and leaves with the
-    remaining probability.
+    remaining probability. Each entry of `service` is the distribution of one server's time, or a
+    `Station`.
 
     Examples:
         >>> again = sj.Jackson(service=[sj.Exponential(mean=1)], routing=[[0.5]])
@@ -89,7 +86,7 @@ class Jackson(Subnetwork):
 
     _tag = "jackson"
     _essential = ("service", "routing")
-    service: tuple[Law, ...]
+    service: tuple[Law | Station, ...]
     routing: Floats
     _exits: Floats
     _visits: Floats
@@ -97,7 +94,7 @@ class Jackson(Subnetwork):
 
     def __init__(self, *, service: Sequence[Any], routing: ArrayLike) -> None:
         service = checks.items("service", service)
-        service = tuple(lasting(f"service[{i}]", law) for i, law in enumerate(service))
+        service = tuple(_queue(f"service[{i}]", each) for i, each in enumerate(service))
         routing = checks.non_negative_array("routing", routing, 2)
         checks.same_length(service=service, routing=routing)
         exits = 1 - routing.sum(axis=1)
@@ -119,48 +116,86 @@ class Jackson(Subnetwork):
         )
 
 
-class Node(NamedTuple):
-    """One queue of a fork-join system."""
+class _Describer:
+    """Collects the stations of a fork-join system, and gives the flow of each part."""
+
+    def __init__(self) -> None:
+        self.nodes: list[Node] = []
+        self.demands: dict[int, Demand] = {}
+
+    def flow(self, part: Branch, path: Path, place: Place | None = None) -> Flow:
+        if isinstance(part, Law | Station):
+            return self.visit(part, _spelt(path), path, place)
+        flow: Flow
+        if isinstance(part, Jackson):
+            queues = self._flows(part.service, (*path, "service"))
+            flow = Routes(queues, np.eye(len(queues))[0], part.routing, part._exits)
+        else:
+            assert isinstance(part, _Composite)
+            parts = self._flows(part.parts, (*path, "parts"))
+            flow = InTurn(parts) if isinstance(part, Series) else Fork(parts, len(parts))
+        return flow if place is None else Measured(place, flow)
+
+    def visit(self, queue: Law | Station, name: str, path: Path, place: Place | None) -> Visit:
+        if isinstance(queue, Station):
+            node, demand = Node(queue._facility, name, place, path), (queue.service, queue.patience)
+        else:
+            node, demand = Node(Facility(), name, place, path, is_bare=True), (queue, None)
+        self.demands[len(self.nodes)] = Demand(*demand)
+        self.nodes.append(node)
+        return Visit(len(self.nodes) - 1)
+
+    def queues(self, flow: Flow) -> list["ForkQueue"]:
+        visits = dict(most_visits(flow))
+        return [
+            ForkQueue(node.name, self.demands[n].service, visits[n], node.facility)
+            for n, node in enumerate(self.nodes)
+        ]
+
+    def _flows(self, parts: Sequence[Branch], path: Path) -> tuple[Flow, ...]:
+        return tuple(self.flow(part, (*path, number)) for number, part in enumerate(parts))
+
+
+def _spelt(path: Path) -> str:
+    return "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in path)[1:]
+
+
+class ForkQueue(NamedTuple):
+    """One queue of a fork-join system, as its methods read it."""
 
     name: str
     service: Law
     visits: float
-    """Per arrival to the system."""
-    facility: Facility = Facility()
+    """The mean number for each arrival to the system."""
+    facility: Facility
 
     @property
     def demand(self) -> float:
         """The load that a unit rate of arrivals to the system brings here."""
-        work = self.visits * self.service._mean
-        return work if self.facility == _ONE_SERVER else work / self.facility.full_rate
+        return self.visits * self.service._mean / self.facility.full_rate
 
 
-def stations(branch: Branch, name: str = "") -> Iterator[Node]:
-    if isinstance(branch, Law):
-        yield Node(name, branch, 1.0)
-    elif isinstance(branch, Station):
-        yield Node(name, branch.service, 1.0, branch._facility)
-    elif isinstance(branch, Jackson):
-        for i, law in enumerate(branch.service):
-            yield Node(f"{name}.service[{i}]", law, float(branch._visits[i]))
-    elif isinstance(branch, _Composite):
-        for i, part in enumerate(branch.parts):
-            yield from stations(part, f"{name}.parts[{i}]")
+def stations(branch: Branch) -> list[ForkQueue]:
+    """The queues of one branch, with the visits of one sibling."""
+    describer = _Describer()
+    return describer.queues(describer.flow(branch, ()))
 
 
 class ForkJoin(Model):
     """Each arrival sends one sibling down each branch, and is done when enough of them are.
 
+    A sibling that is lost or gives up has failed. The arrival fails once so many have that the
+    quorum can no longer be reached.
+
     Args:
         arrivals: an arrival process, or the distribution of independent gaps between arrivals.
-        branches: each a law (the service time of one single-server queue), a `Station`, or a
-            `Series`, `Parallel` or `Jackson` network.
-        shared: the service time of one more single-server queue, which every sibling passes
-            after its branch and before the join.
+        branches: each a distribution (the service time of one single-server queue), a `Station`,
+            or a `Series`, `Parallel` or `Jackson` network.
+        shared: one more queue, as a distribution or a `Station`, which every sibling passes after
+            its branch and before the join.
         wait_for: how many siblings must be done; by default all.
         cancel: whether the others are then removed, waiting or in service.
         delays: how long after the arrival each sibling is sent, unless the job is done by then.
-            These last three need every branch to be a distribution or a `Station`.
 
     Examples:
         >>> fork = sj.ForkJoin(sj.Poisson(rate=0.5), [sj.Exponential(mean=1)] * 2)
@@ -173,7 +208,7 @@ class ForkJoin(Model):
     _groups: ClassVar[Mapping[str, type[Key]]] = {"shared": type(None), "branches": int}
     arrivals: Arrivals
     branches: tuple[Branch, ...]
-    shared: Law | None
+    shared: Law | Station | None
     wait_for: int
     cancel: bool
     delays: tuple[float, ...] | None
@@ -193,90 +228,40 @@ class ForkJoin(Model):
         arrivals, branches = as_arrivals(arrivals), _branches("branches", branches)
         given: dict[str, Any] = {"arrivals": arrivals, "branches": branches}
         if shared is not None:
-            given["shared"] = shared = lasting("shared", shared)
+            given["shared"] = shared = _queue("shared", shared)
         if wait_for is not None or cancel is not False or delays is not None:
             given |= _quorum(len(branches), wait_for, cancel, delays)
-        if len(given) > 2 + (shared is not None) or any(
-            isinstance(each, Station) for each in branches
-        ):
-            _require_single_queues(branches)
         usual = {"shared": None, "wait_for": len(branches), "cancel": False, "delays": None}
         self._define(given, **usual | given, _rate=arrival_rate(arrivals))
 
     @lazy
-    def _stations(self) -> tuple[Node, ...]:
-        found: list[Node] = []
-        for i, branch in enumerate(self.branches):
-            found += stations(branch, f"branches[{i}]")
+    def _system(self) -> System:
+        describer = _Describer()
+        flows = [
+            describer.flow(branch, ("branches", number), Place("branches", number))
+            for number, branch in enumerate(self.branches)
+        ]
         if self.shared is not None:
-            found.append(Node("the shared queue", self.shared, len(self.branches)))
-        return tuple(found)
+            last = describer.visit(self.shared, "the shared queue", ("shared",), Place("shared"))
+            flows = [InTurn((flow, last)) for flow in flows]
+        fork = Fork(tuple(flows), self.wait_for, self.cancel, self.delays)
+        jobs = RequestClass(self.arrivals, fork, describer.demands)
+        return System(tuple(describer.nodes), (jobs,))
 
     @property
-    def load(self) -> float:
-        """That of the busiest queue, if no sibling were cancelled or held back."""
-        return self._rate * max(node.demand for node in self._stations)
+    def _shared_service(self) -> Law | None:
+        return self.shared.service if isinstance(self.shared, Station) else self.shared
 
-    def _laws(self) -> Iterator[Law]:
-        yield from gap_cycle(self.arrivals)
-        yield from (station.service for station in self._stations)
-        yield from (Deterministic(value=delay) for delay in self.delays or ())
-
-    def _main_metrics(self) -> list[str]:
-        if self.shared is None:
-            return super()._main_metrics()
-        return ["response.mean", "shared.response.mean", "shared.response.p99"]
-
-    def _why_no(self, quantity: str) -> str | None:
-        if quantity == "shared" and self.shared is None:
-            return "this fork-join system has no shared queue"
-        if quantity in ("wait", "in_queue", "prob_wait", "service_level"):
-            return f"{quantity} is not defined for this model as a whole; ask it of one queue"
-        if quantity == "mean_tries":
-            return "mean_tries belongs to a queue with retrials"
-        return super()._why_no(quantity)
-
-    def _surely_served(self) -> Sequence[Node]:
-        """The queues that every job passes in full. For the others, no formula decides."""
-        if self.wait_for == len(self.branches) or not (self.cancel or self.delays):
-            return self._stations
-        if self.cancel or self.delays is None:
-            return ()
-        latest = sorted(self.delays)[self.wait_for - 1]
-        return [node for node, d in zip(self._stations, self.delays, strict=False) if d <= latest]
-
-    def _require_room(self) -> None:
-        overloaded = [node for node in self._surely_served() if self._rate * node.demand >= FULL]
-        if not overloaded:
-            return
-        worst, *others = sorted(overloaded, key=lambda node: -node.demand)
-        name, service, visits, facility = worst
-        passes = "" if visits == 1 else f" × {visits:.6g} visits"
-        pool = "" if facility == _ONE_SERVER else f" / {facility}"
-        raise UnstableError(
-            f"{name} has load {self._rate * worst.demand:.6g} (arrival rate {self._rate:.6g}"
-            f"{passes} × mean service {service._mean:.6g}{pool}); a steady state needs less than "
-            f"1. {self._advice(worst, others)}."
+    @lazy
+    def _stations(self) -> tuple[ForkQueue, ...]:
+        system = self._system
+        found = zip(
+            system.stations, system.classes[0].demands.values(), *system.visits, strict=True
         )
-
-    def _advice(self, worst: Node, others: Sequence[Node]) -> str:
-        """How to relieve all the overloaded queues, and not only the worst."""
-
-        def longest_mean(node: Node) -> float:
-            return node.facility.full_rate / (self._rate * node.visits)
-
-        if not worst.facility.ever_serves:
-            return "Give it servers"
-        means = f"its mean service below {rounded_down(longest_mean(worst))}"
-        if len(others) > _MOST_NAMED:
-            shortest = min(map(longest_mean, others))
-            means += f" and that of {len(others)} more queues below {rounded_down(shortest)}"
-        else:
-            for node in others:
-                means += f" and that of {node.name} below {rounded_down(longest_mean(node))}"
-        if worst.demand == math.inf:
-            return f"Bring {means}"
-        return f"Bring {means}, or the arrival rate below {rounded_down(1 / worst.demand)}"
+        return tuple(
+            ForkQueue(node.name, demand.service, visits, node.facility)
+            for node, demand, visits in found
+        )
 
 
 def _quorum(count: int, wait_for: object, cancel: object, delays: object) -> dict[str, Any]:
@@ -301,15 +286,12 @@ def _quorum(count: int, wait_for: object, cancel: object, delays: object) -> dic
     return given
 
 
-def _require_single_queues(branches: Sequence[Branch]) -> None:
-    if any(isinstance(branch, Subnetwork) for branch in branches):
-        raise ModelError(
-            "with wait_for, cancel, delays or a Station, a branch is a distribution or a Station"
-        )
+def _queue(name: str, value: object) -> Law | Station:
+    return value if isinstance(value, Station) else lasting(name, value)
 
 
 def _branches(name: str, values: object) -> tuple[Branch, ...]:
     return tuple(
-        value if isinstance(value, Subnetwork | Station) else lasting(f"{name}[{i}]", value)
+        value if isinstance(value, Subnetwork) else _queue(f"{name}[{i}]", value)
         for i, value in enumerate(checks.items(name, values))
     )

@@ -8,10 +8,12 @@ from .._laws.law import Law
 from .._laws.schedule import Schedule
 from .._laws.spec import Spec
 from .._types import lazy
+from . import quantities, stability
+from .facility import FULL as FULL
+from .facility import Stream
 from .places import GROUPS, Key, Place, members
-
-# A load this close to 1 is 1, rounded: 0.1 × 3 / 0.3, say.
-FULL = 1 - 1e-15
+from .station import HasServers
+from .system import System
 
 
 class Model(Spec):
@@ -32,9 +34,23 @@ class Model(Spec):
         """
         return self._replace(**changes)
 
-    def _laws(self) -> Iterator[Law]:
-        """Every law in the model."""
+    @lazy
+    def _system(self) -> System:
+        """What the model describes. Each kind of model builds this, and the rest follows."""
         raise NotImplementedError
+
+    @property
+    def load(self) -> float:
+        """The work offered to one server of the busiest station in unit time.
+
+        A steady state needs less than 1, unless customers are lost, give up or are cancelled. In a
+        closed network it is a bound, as if nobody waited.
+        """
+        return max(self._system.loads)
+
+    def _laws(self) -> Iterator[Law]:
+        """Every distribution in the model."""
+        return self._system.laws()
 
     def _require_stable(self) -> None:
         """Raises if there is no steady state, or with schedules no cycle that repeats."""
@@ -48,7 +64,7 @@ class Model(Spec):
 
     def _require_room(self) -> None:
         """Raises `UnstableError` if the model is overloaded."""
-        raise NotImplementedError
+        stability.require_room(self._system, for_every_class=bool(self._schedules))
 
     @property
     def _schedules(self) -> tuple[Schedule, ...]:
@@ -58,13 +74,21 @@ class Model(Spec):
 
     def _main_metrics(self) -> list[str]:
         """The few figures that say most about the model."""
-        return ["response.mean", "response.p99"]
+        names = [str(place.key) for place in self._places if place.group == "classes"]
+        return quantities.main_metrics(self._system, names)
 
     def _why_no(self, quantity: str) -> str | None:
         """Why the model has no such quantity or group of places, whichever method is used."""
-        if quantity in GROUPS and quantity not in self._groups:
-            return f"a {type(self).__name__} has no {quantity}"
-        return None
+        if quantity not in GROUPS:
+            return quantities.why_no(self._system, quantity)
+        if any(place.group == quantity for place in self._places):
+            return None
+        if quantity in self._groups:
+            return f"this {self._tag} system has no {quantity} queue"
+        if quantity in ("shared", "branches"):
+            kind = quantities.kind_of(self._system)
+            return f"{quantity} belongs to a fork-join system, and this is {kind}"
+        return f"a {type(self).__name__} has no {quantity}"
 
     @lazy
     def _places(self) -> Mapping[Place, Any]:
@@ -89,6 +113,20 @@ class Model(Spec):
     def _has_moments_only(self) -> bool:
         """Whether some law is known by two moments alone."""
         return "moments" in self._features
+
+
+class OneQueue(HasServers, Model):
+    """A model whose customers all visit one station."""
+
+    @property
+    def _streams(self) -> tuple[Stream, ...]:
+        """Its classes, by level and name."""
+        return self._system.streams[0]
+
+    @lazy
+    def _overloaded(self) -> tuple[Stream, ...]:
+        """The classes at or below the first overloaded priority. A `Queue` has no classes."""
+        return stability.overloaded_classes(self._system, 0) if self._groups else ()
 
 
 def require_model(model: object) -> None:

@@ -1,31 +1,31 @@
 """Stations with random routes between them, open to arrivals or closed with a set of users."""
 
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any, ClassVar
 
 import numpy as np
 
-from .. import _core
-from .._errors import ModelError, UnstableError, rounded_down, shown, unknown
+from .._errors import ModelError, shown, unknown
 from .._laws import checks
-from .._laws.arrivals import Arrivals, arrival_rate, as_arrivals, gap_cycle
+from .._laws.arrivals import Arrivals, as_arrivals
 from .._laws.given import as_law
 from .._laws.law import Law
 from .._types import Floats, lazy
 from .facility import named_parts
-from .model import FULL, Model
-from .places import Key
+from .flow import Routes, Visit
+from .model import Model
+from .places import Key, Place
 from .station import Station
-
-_VISIT_ONLY = ("wait", "in_queue", "utilization", "prob_wait", "service_level")
+from .system import Demand, Node, RequestClass, System, Users
 
 
 class Network(Model):
     """A customer makes one trip through the stations. Give either `arrivals` or `users`.
 
-    Figures without a prefix are of whole trips, without the thinking.
+    Figures without a prefix are of whole trips, without the thinking. A trip ends early where it
+    is lost or gives up. `prob_loss` and `prob_abandon` are shares of all trips, `throughput` counts
+    those that complete, and `response` is over all that were admitted at their first station.
 
     Args:
         stations: a `Station` under each name.
@@ -53,12 +53,11 @@ class Network(Model):
     think: Law | None
     entry: Mapping[str, float]
     _names: tuple[str, ...]
-    """Sorted, so that the order of listing changes nothing. The arrays below follow them."""
+    """The stations' names, sorted so that the order of listing changes nothing. The arrays below
+    follow them."""
     _entry: Floats
     _routes: Floats
     _exits: Floats
-    _visits: Floats
-    """On one trip, on average."""
 
     def __init__(
         self,
@@ -106,14 +105,43 @@ class Network(Model):
             _entry=start / start.sum(),
             _routes=matrix,
             _exits=exits,
-            _visits=start / start.sum() @ _core.m_matrix_inverse(matrix, exits),
         )
+        self._require_time_to_pass()
+
+    def _require_time_to_pass(self) -> None:
+        """A user who is turned away, and does not think, would come back in the same instant."""
+        if self.users is None or self._think_time:
+            return
+        for name in (name for name, chance in self.entry.items() if chance):
+            station = self.stations[name]
+            can_be_full = (station.capacity or self.users) < self.users
+            if can_be_full or (station.patience is not None and not station.patience._mean):
+                raise ModelError(
+                    f"a user whom stations[{name}] turns away would come back at once, without "
+                    "end; give the users a time to think, or the station a place for each"
+                )
 
     def to_dict(self) -> dict[str, Any]:
         form = super().to_dict()
         for station in form["stations"].values():
             del station["network"]
         return form
+
+    @lazy
+    def _system(self) -> System:
+        nodes, demands = [], {}
+        for number, name in enumerate(self._names):
+            station, place = self.stations[name], Place("stations", name)
+            nodes.append(Node(station._facility, str(place), place, ("stations", name)))
+            demands[number] = Demand(station.service, station.patience)
+        flow = Routes(tuple(map(Visit, demands)), self._entry, self._routes, self._exits)
+        source = self.arrivals or Users(self.users or 0, self.think)
+        return System(tuple(nodes), (RequestClass(source, flow, demands),))
+
+    @lazy
+    def _visits(self) -> Floats:
+        """The mean number of visits of one trip to each station, if no trip ends early."""
+        return np.array(self._system.visits[0])
 
     @lazy
     def _demands(self) -> Floats:
@@ -130,55 +158,10 @@ class Network(Model):
     def _think_time(self) -> float:
         return 0.0 if self.think is None else self.think._mean
 
-    @lazy
-    def _rate(self) -> float:
-        """Of trips: exact in an open network, and a bound in a closed one."""
-        if self.users is None:
-            assert self.arrivals is not None
-            return arrival_rate(self.arrivals)
-        return min(self.users / (self._think_time + self._demands.sum()), self._bottleneck[1])
-
     @property
-    def load(self) -> float:
-        """That of the bottleneck. In a closed network it is a bound, as if nobody waited."""
-        return self._rate / self._bottleneck[1]
-
-    def _laws(self) -> Iterator[Law]:
-        yield from () if self.arrivals is None else gap_cycle(self.arrivals)
-        yield from (station.service for station in self.stations.values())
-        yield from () if self.think is None else (self.think,)
-
-    def _main_metrics(self) -> list[str]:
-        return [*super()._main_metrics(), *["throughput"] * (self.users is not None)]
-
-    def _why_no(self, quantity: str) -> str | None:
-        if quantity in _VISIT_ONLY:
-            return f"{quantity} belongs to one station, as in stations[{self._names[0]}].{quantity}"
-        if quantity in ("join_wait", "mean_tries"):
-            return f"a Network has no {quantity}"
-        return super()._why_no(quantity)
-
-    def _require_room(self) -> None:
-        if math.inf in (law._mean for law in self._laws()):
-            raise UnstableError(
-                "a mean time in this network is infinite; use a distribution with a finite one"
-            )
-        name, most = self._bottleneck
-        if self.users is not None or self._rate < FULL * most:
-            return
-        remedies = []
-        for other, demand in zip(self._names, self._demands.tolist(), strict=True):
-            facility = self.stations[other]._facility
-            if other == name or self._rate * demand >= FULL * facility.full_rate:
-                remedy = facility.advised_servers(self._rate * demand)
-                remedies.append(f"it {remedy}" if other == name else f"stations[{other}] {remedy}")
-        advice = f"Give {' and '.join(sorted(remedies))}"
-        if all(station._facility.ever_serves for station in self.stations.values()):
-            advice += f", or bring the arrival rate below {rounded_down(most)}"
-        raise UnstableError(
-            f"stations[{name}] has load {self._rate / most:.6g} on "
-            f"{self.stations[name]._facility}; a steady state needs less than 1. {advice}."
-        )
+    def _rate(self) -> float:
+        """The trips in unit time: exact in an open network, and a bound in a closed one."""
+        return self._system.rate
 
 
 def _population(arrivals: Any, users: object, think: Any) -> dict[str, Any]:

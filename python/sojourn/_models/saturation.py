@@ -16,10 +16,11 @@ _MOST_STATES = 200_000
 
 
 def work_done_ahead(upper: Stream, lower: Stream, facility: Facility) -> float:
-    """In unit time. It is 0, which is always a lower bound, where no small chain tells."""
+    """The upper class's work in unit time. Where no small chain tells, it is the lower bound 0."""
     laws = (upper.service, upper.patience, lower.service)
     is_markov = is_poisson(upper.arrivals) and all(law and law._order == 1 for law in laws)
-    if upper.patience is None or not is_markov or facility.roster is not None:
+    is_plain = facility.roster is None and facility.speed is None and not facility.delays
+    if upper.patience is None or not is_markov or not is_plain:
         return 0.0
     servers, giving_up = int(facility.servers), 1 / upper.patience._mean
     longest = int(upper.rate / giving_up + 8 * math.sqrt(upper.rate / giving_up) + 20)

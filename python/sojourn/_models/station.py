@@ -1,49 +1,66 @@
 """One station of a network, or one branch of a fork."""
 
-from typing import Any
+from typing import Any, Unpack
 
 from .._laws.given import lasting
 from .._laws.law import Law
-from .._laws.schedule import Schedule
 from .._laws.spec import Spec
-from .facility import Facility, checked_facility
+from .facility import Facility
+from .station_arguments import StationArguments, attributes_of, checked_facility, takes_station
 
 
-class Station(Spec):
-    """Identical servers with unlimited room, in a `Network` or as a branch of a `ForkJoin`.
+class HasServers:
+    """The attributes of whatever takes the arguments of a station."""
+
+    servers: int
+    capacity: int | None
+    discipline: str
+    speed: tuple[float, ...] | None
+    patience: Law | None
+    setup: Law | None
+    vacation: Law | None
+    shift_end: str
+    _facility: Facility
+
+
+class Station(HasServers, Spec):
+    """Identical servers with one line, in a `Network` or anywhere in a `ForkJoin`.
+
+    `Queue`, `MultiClass` and `replay` take the same arguments for their servers.
 
     Args:
         service: the distribution of a service time.
-        servers, discipline, speed: as for `Queue`.
+
+    Keyword Args:
+        servers (int): how many customers can be served at once; `math.inf` for no limit; or a
+            `Schedule`. By default 1.
+        capacity (int): how many places there are, those in service included. An arrival that finds
+            them all taken is lost. By default there is no limit.
+        discipline (str): "fifo", "lifo", "random" or "shortest-first", none of which interrupts;
+            "srpt"; or "processor-sharing", in which each of n proceeds at min(1, servers / n).
+        speed (list): with n in service, each proceeds at `speed[n - 1]`. The last value holds
+            beyond.
+        patience (distribution): the time that a customer will wait for service to start. A plain
+            time is a fixed one, whereas in `staff` it is a mean.
+        setup (distribution): the time that an idle server, which switches off, takes to come
+            back. As many start up as there are customers waiting, and one that is no longer needed
+            stops, newest first.
+        vacation (distribution): the time for which a server leaves when it finds nobody waiting,
+            again and again. Customers who will retry count as waiting.
+        shift_end (str): what a scheduled server does with its customer when it goes: "finish" the
+            service, or "interrupt" it, so that the customer returns to the head of the line.
 
     Examples:
-        >>> sj.Station(sj.Exponential(mean=1), servers=8, discipline="processor-sharing").servers
-        8
+        >>> sj.Station(sj.Exponential(mean=1), servers=8, capacity=20, patience=5).patience
+        Deterministic(value=5.0)
     """
 
     _family, _tag = "network", "station"
     _essential = ("service",)
     service: Law
-    servers: int
-    discipline: str
-    speed: tuple[float, ...] | None
-    _facility: Facility
 
-    def __init__(
-        self,
-        service: Any,
-        *,
-        servers: int | float | str | Schedule = 1,
-        discipline: str = "fifo",
-        speed: Any = None,
-    ) -> None:
+    @takes_station()
+    def __init__(self, service: Any, **station: Unpack[StationArguments]) -> None:
         service = lasting("service", service)
-        facility, given = checked_facility(servers, discipline, speed=speed)
-        self._define(
-            {"service": service} | given,
-            service=service,
-            servers=facility.given_servers,
-            discipline=discipline,
-            speed=facility.speed,
-            _facility=facility,
-        )
+        facility, given = checked_facility(station)
+        self._define({"service": service} | given, service=service, **attributes_of(facility))

@@ -17,11 +17,11 @@ POINTS = 400
 USER_COUNTS = 20
 
 
-def plot(time_named: Callable[[str], Time], title: str, ax: Any, label: str | None) -> Any:
+def plot(result: Any, ax: Any, label: str | None) -> Any:
     curves, refusals = {}, []
     for name in ("wait", "response"):
         try:
-            law = time_named(name)
+            law: Time = getattr(result, name)
             tail = next((q for q in _ENDS if law.isf(q) < np.inf), None)
             if tail is None:
                 raise MethodError(f"nearly every {name} is infinite, so there is no tail to draw")
@@ -32,6 +32,10 @@ def plot(time_named: Callable[[str], Time], title: str, ax: Any, label: str | No
             refusals.append(error)
     if not curves:
         raise refusals[-1]
+    # Under "auto", an exact result has the tails that its method lacks simulated.
+    kinds = {name: result.kind_of(f"{name}.p99") for name in curves}
+    titles = {result.kind: f"{result.kind}, by {result.method}"}
+    title = " and ".join(titles.get(kind, kind) for kind in dict.fromkeys(kinds.values()))
     ax = ax or new_axes()
     ax.set(ylim=(RAREST, 1.2), yscale="log")
     # Each result has a colour, and each of its times a kind of line.
@@ -39,10 +43,13 @@ def plot(time_named: Callable[[str], Time], title: str, ax: Any, label: str | No
     label = label or (f"result {earlier + 1}" if earlier else None)
     for name, (times, shares) in curves.items():
         style = {"color": f"C{earlier}", "linestyle": "--" if name == "wait" else "-"}
+        text = f"{label}: {name}" if label else name
+        if kinds[name] != result.kind or len(set(kinds.values())) > 1:
+            text += f" ({kinds[name]})"
         ax.plot(
             times[shares > 0],
             shares[shares > 0],
-            label=chart_text(f"{label}: {name}") if label else name,
+            label=chart_text(text),
             **style,
         )
     ax.set(xlabel="time", ylabel="share that takes longer")

@@ -302,7 +302,7 @@ class Result:
         """
         from .plot import plot
 
-        return plot(lambda name: getattr(self, name), f"{self.kind}, by {self.method}", ax, label)
+        return plot(self, ax, label)
 
     def plot_users(self, ax: Any = None) -> Any:
         """Draws a closed network's throughput and mean response time against its users."""

@@ -162,10 +162,10 @@ class _Lower(_Bound):
         even = _Input(Deterministic(value=1 / model._rate), True)
         response, _ = self.across(model.branches, even, "branches")
         reason = "arrivals are evenly spaced"
-        if model.shared is not None:
-            response = total([response, model.shared])
+        if model._shared_service is not None:
+            response = total([response, model._shared_service])
             reason += ", and the last sibling finds the shared queue empty"
-            work, is_exact = _work(model.shared, len(model.branches))
+            work, is_exact = _work(model._shared_service, len(model.branches))
             if (
                 is_exact
                 and (bypass := self.response(model.arrivals, work)).mean() > response.mean()
@@ -199,8 +199,8 @@ class _Upper(_Bound):
                 "The proof needs independent gaps between arrivals, so with these arrivals the "
                 "bound is only approximate."
             )
-        if model.shared is not None:
-            work, _ = _work(model.shared, len(model.branches))
+        if model._shared_service is not None:
+            work, _ = _work(model._shared_service, len(model.branches))
             response = total([response, self.response(joined.arrivals, work)])
             notes.append(
                 "The bound is only approximate at the shared queue: the siblings of a job were "

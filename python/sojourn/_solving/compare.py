@@ -14,6 +14,7 @@ from .._models.model import Model, require_model
 from .._results.metrics import parse_metric
 from .._results.result import Result
 from .._results.table import interval_of
+from .solve import methods_for
 from .table import METHODS
 
 if TYPE_CHECKING:
@@ -102,7 +103,7 @@ def comparison(model: Model, metrics: str | Iterable[str] | None) -> Comparison:
     require_model(model)
     names = model._main_metrics() if metrics is None else _checked(metrics)
     model._require_stable()
-    methods = [method for method in METHODS.values() if not method.why_not(model)]
+    methods = methods_for(model)
     if not methods:
         reason = METHODS["simulation"].why_not(model)
         hint = "; give whole distributions, such as Gamma" * model._has_moments_only

@@ -1,33 +1,26 @@
 """`solve`: choosing a method, and running it."""
 
 from collections.abc import Iterable
-from contextlib import suppress
 from functools import cache
 from inspect import signature
 from typing import Any
 
 from .._errors import ConvergenceError, MethodError, ModelError, unknown
 from .._laws import true_ways
-from .._methods.classes.figures import EVERY_ORDER
 from .._methods.method import Method
 from .._methods.queue.two_moment.choice import choose
-from .._methods.scope import Scope
-from .._models.classes import MultiClass
-from .._models.facility import PRIORITIES
-from .._models.fork_join import ForkJoin
 from .._models.model import Model, require_model
 from .._models.queue import Queue
-from .._models.station import Station
+from .._models.spellings import plainer
 from .._results.result import Result
 from .._results.stored import Origin
+from .recognition import exact_methods, recognised
 from .table import METHODS
 
 _NAMES = ("auto", "exact", *METHODS)
 _COMPLETION = ("customers", "rtol", "seed", "threads", "metrics")
 _EXACT = [method for method in METHODS.values() if method.kind == "exact"]
 _FIELDS = (*signature(Queue).parameters, "users", "think", "wait_for", "shared")
-_AS_QUEUE = Scope(MultiClass, *EVERY_ORDER, "servers", "servers=inf", "capacity", "patience")
-_AS_PLAIN_FORK = Scope(ForkJoin, "station", "shared", "wait_for", "cancel")
 
 
 def solve(model: Model, method: str = "auto", **options: Any) -> Result:
@@ -57,17 +50,11 @@ def solve(model: Model, method: str = "auto", **options: Any) -> Result:
     if method in METHODS:
         return _run_named(METHODS[method], model, options)
     if method == "auto" and model._has_moments_only:
-        return _run_named(choose(model), model, options)
-
-    if isinstance(model, ForkJoin) and (plain := _plainest(model)) != model:
-        result = solve(plain, method, **options)
-        result.model = model
-        return result
+        spelling = plainer(model)
+        return _run_named(choose(spelling.model if spelling else model), model, options)
 
     setbacks: list[str] = []
-    for candidate in _EXACT:
-        if candidate.why_not(model):
-            continue
+    for candidate in exact_methods(_EXACT, model):
         try:
             if excess := candidate.cost(model).excess():
                 raise MethodError(excess)
@@ -75,11 +62,6 @@ def solve(model: Model, method: str = "auto", **options: Any) -> Result:
             return complete(result, options) if method == "auto" else result
         except (MethodError, ConvergenceError) as error:
             setbacks.append(f"{candidate.name}: {str(error).rstrip('.')}")
-
-    if isinstance(model, MultiClass) and len(model.classes) == 1 and not _AS_QUEUE.why_not(model):
-        with suppress(MethodError):
-            result = _as_queue(model, options)
-            return complete(result, options) if method == "auto" else result
 
     reason = f"({'; '.join(setbacks)})" if setbacks else ""
     summary = f"method fits this model {reason}" if setbacks else "method applies to this model"
@@ -92,39 +74,10 @@ def solve(model: Model, method: str = "auto", **options: Any) -> Result:
     return result
 
 
-def _plainest(fork: ForkJoin) -> ForkJoin:
-    """The same system without what changes nothing in it, which more methods take."""
-    if not {"station", "cancel"} & set(fork._features) or _AS_PLAIN_FORK.why_not(fork):
-        return fork
-    branches = [each.service if isinstance(each, Station) else each for each in fork.branches]
-    return fork.replace(branches=branches, cancel=fork.cancel and fork.wait_for < len(branches))
-
-
-def _as_queue(model: MultiClass, options: dict[str, Any]) -> Result:
-    """A single class has all the exact methods of a plain queue."""
-    ((name, only),) = model.classes.items()
-    queue = Queue(
-        only.arrivals,
-        only.service,
-        servers=model.servers,
-        capacity=model.capacity,
-        patience=only.patience,
-        discipline="fifo" if model.discipline in PRIORITIES else model.discipline,
-    )
-    twin = solve(queue, "exact", **options)
-    figures = {key: value for key, value in twin._figures.items() if key != "details"}
-    classes = {name: Result(None, twin.method, "exact", figures, error=twin.error)}
-    result = Result(
-        model,
-        twin.method,
-        "exact",
-        figures | {"classes": classes},
-        error=twin.error,
-        notes=twin.notes,
-        details=twin._figures["details"],
-    )
-    result._origin = Origin("solve", {"model": model, "method": "exact", **options})
-    return result
+def exact_seconds(model: Model) -> float | None:
+    """What the exact solution of a stable model is expected to take; None if there is none."""
+    costs = (method.cost(model) for method in exact_methods(_EXACT, model))
+    return next((cost.seconds for cost in costs if not cost.excess()), None)
 
 
 def complete(result: Result, options: dict[str, Any]) -> Result:
@@ -149,11 +102,13 @@ def check_request(method: object, options: Iterable[str]) -> None:
 
 
 def _run_named(method: Method, model: Model, options: dict[str, Any]) -> Result:
-    if reason := method.why_not(model) or method.cost(model).excess():
+    able = recognised(method, model)
+    reason = able.cost(model).excess() if able else method.why_not(model)
+    if able is None or reason:
         raise MethodError(
             f"{method.name} cannot solve this model: {reason}. {_alternatives(model)}"
         )
-    return _run(method, model, options)
+    return _run(able, model, options)
 
 
 def _run(method: Method, model: Model, options: dict[str, Any]) -> Result:
@@ -173,8 +128,14 @@ def _options(name: str) -> frozenset[str]:
     return frozenset().union(*map(_options, METHODS))
 
 
+def methods_for(model: Model) -> list[Method]:
+    """All that apply, whatever their cost."""
+    spelling = plainer(model)
+    return [found for each in METHODS.values() if (found := recognised(each, model, spelling))]
+
+
 def _alternatives(model: Model) -> str:
-    able = [m.name for m in METHODS.values() if not (m.why_not(model) or m.cost(model).excess())]
+    able = [method.name for method in methods_for(model) if not method.cost(model).excess()]
     if able:
         return f"Methods that can: {', '.join(able)}."
     return (

@@ -8,11 +8,13 @@ from .._laws import checks
 from .._methods.timeline.table import TIME_METHODS
 from .._models.model import Model, require_model
 from .._models.queue import Queue
+from .._models.spellings import plainer
 from .._results.stored import Origin
-from .._results.timeline import Timeline
+from .._results.timeline import Course, Timeline
 from .._simulation.settings import chosen_seed
 from .._simulation.timeline.replications import OPTIONS, Replications
 from .completion import SEED
+from .recognition import Translated
 
 _NAMES = ("auto", "exact", *(method.name for method in TIME_METHODS), "simulation")
 
@@ -60,18 +62,23 @@ def transient(
     given = {name: value for name, value in options.items() if value is not None}
     arguments = {"model": model, "until": until, "start": start, "method": method, **given}
 
+    spelling = plainer(model)
+    queue = spelling.model if spelling and isinstance(spelling.model, Queue) else model
     reasons = []
     for exact in (each for each in TIME_METHODS if method in ("auto", "exact", each.name)):
-        if (reason := exact.scope.why_not(model)) is None:
-            assert isinstance(model, Queue)
-            present = checks.whole("start", start, least=0, most=model.capacity or 1e9)
-            reason = exact.cost(model, until, present).excess()
+        if (reason := exact.scope.why_not(queue)) is None:
+            assert isinstance(queue, Queue)
+            present = checks.whole(
+                "start", _in_all(model, start), least=0, most=queue.capacity or 1e9
+            )
+            reason = exact.cost(queue, until, present).excess()
             if reason is None:
+                course: Course = exact.follow(queue, present)
+                if spelling and queue is not model:
+                    course = Translated(course, spelling, model)
                 simulated = {"seed": SEED} | arguments | {"method": "simulation"}
                 stand_in = Origin("transient", simulated) if method == "auto" else None
-                return Timeline(
-                    exact.follow(model, present), Origin("transient", arguments), (), stand_in
-                )
+                return Timeline(course, Origin("transient", arguments), (), stand_in)
         reasons.append(f"{exact.name}: {reason}")
     if method not in ("auto", "simulation"):
         raise MethodError(
@@ -80,3 +87,13 @@ def transient(
     arguments["seed"] = given["seed"] = chosen_seed(given.get("seed"))
     notes = ["No exact method follows this model, so it was simulated."] * (method == "auto")
     return Timeline(Replications(model, start, **given), Origin("transient", arguments), notes)
+
+
+def _in_all(model: Model, start: Any) -> Any:
+    """Those present at the start in a model of one queue, which may name its class or station."""
+    if not isinstance(start, Mapping) or not model._places:
+        return start
+    names = [place.key for place in model._places]
+    for name in start.keys() - names:
+        raise ModelError(unknown("name in start", name, list(map(str, names))))
+    return next(iter(start.values()), 0)

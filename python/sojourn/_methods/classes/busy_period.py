@@ -287,11 +287,22 @@ class _OnLattice(_OnFineLattice):
         return values
 
 
+def _obstacle(model: OneStation) -> str | None:
+    if model.discipline == "preemptive" and model._facility.delays:
+        return "it handles setups and vacations only without preemption"
+    if model.setup and model._streams[-1].level:
+        return "it handles setups only if all classes share one line"
+    return None
+
+
 METHOD = Method(
     "busy-period",
     "exact",
     "M/G/1 with priorities, preemptive or not; last come, first served; setups; vacations",
-    scope("discipline=fifo", "discipline=lifo", "discipline=preemptive", "setup", "vacation"),
+    scope(
+        *("discipline=fifo", "discipline=lifo", "discipline=preemptive", "setup", "vacation"),
+        obstacle=_obstacle,
+    ),
     negligible,
     _run,
 )

@@ -31,6 +31,8 @@ def scope(*handles: str, obstacle: Callable[[OneStation], str | None] | None = N
             return "it is for classes, orders of service, speeds and servers that rest"
         if not all(is_poisson(stream.arrivals) for stream in model._streams):
             return "it needs Poisson arrivals"
+        if model._overloaded and (model.speed or model._facility.delays):
+            return "it needs every class to keep up, if servers rest or change their speed"
         return obstacle(model) if obstacle else None
 
     return AnyOf(*(Scope(kind, *handles, obstacle=refusal) for kind in (Queue, MultiClass)))

@@ -49,7 +49,7 @@ HEAVIEST_LOAD = 0.9999
 def _obstacle(model: ForkJoin) -> str | None:
     if reason := not_exponential(model):
         return reason
-    if len(model.branches) != (3 if model.shared is None else 2):
+    if len(model.branches) != (3 if model._shared_service is None else 2):
         return "it needs two branches and a shared queue, or three branches and none"
     heaviest = max(model._rate * s.demand for s in model._stations)
     if heaviest > HEAVIEST_LOAD * (1 + 1e-12):
@@ -60,7 +60,7 @@ def _obstacle(model: ForkJoin) -> str | None:
 def _rates(model: ForkJoin) -> list[float]:
     """The last queue is not truncated, so of three branches the slowest goes there."""
     rates = relative_rates(model)
-    return sorted(rates, reverse=True) if model.shared is None else rates
+    return sorted(rates, reverse=True) if model._shared_service is None else rates
 
 
 class _Seconds(Seconds):
@@ -83,8 +83,14 @@ def _run(model: ForkJoin, rtol: float | None = None) -> Result:
         raise ModelError(f"rtol is {wanted:g}; a relative error must be below 1, such as 1e-8")
     most = MOST_PHASES if rtol is None else MOST_PHASES_ON_REQUEST
     *branches, third = _rates(model)
-    chain = _core.ForkChain(branches, third, model.shared is not None, min(wanted, 1e-4), most)
-    figures = _three_branches(model, chain) if model.shared is None else _with_shared(model, chain)
+    chain = _core.ForkChain(
+        branches, third, model._shared_service is not None, min(wanted, 1e-4), most
+    )
+    figures = (
+        _three_branches(model, chain)
+        if model._shared_service is None
+        else _with_shared(model, chain)
+    )
     notes = []
     if chain.error > wanted:
         way_out = " Passing rtol allows a larger one." if rtol is None else ""
@@ -125,8 +131,8 @@ def _with_shared(model: ForkJoin, chain: _core.ForkChain) -> dict[str, Any]:
 
 
 def _shared_queue(model: ForkJoin, chain: _core.ForkChain) -> Result:
-    assert model.shared is not None
-    siblings, service = 2 * model._rate, model.shared._mean
+    assert model._shared_service is not None
+    siblings, service = 2 * model._rate, model._shared_service._mean
     at_least: Callable[[], Floats] = cache(chain.length_tails)
     wait = chain.means[2] / siblings
 
@@ -135,7 +141,7 @@ def _shared_queue(model: ForkJoin, chain: _core.ForkChain) -> Result:
 
     figures = queue_figures(
         # Only the rate of these arrivals is read.
-        Queue(Poisson(rate=siblings), model.shared),
+        Queue(Poisson(rate=siblings), model._shared_service),
         wait=DeferredTime(wait, lambda: Stages(found(0), 1 / service)),
         in_system=lambda: _count(at_least()),
         response=DeferredTime(wait + service, lambda: Stages(found(1), 1 / service)),

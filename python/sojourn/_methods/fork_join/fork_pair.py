@@ -59,7 +59,7 @@ class JointLengths:
 def _obstacle(model: ForkJoin) -> str | None:
     if len(model.branches) > 2:
         return "it needs one or two branches"
-    if len(model.branches) == 2 and model.shared is not None:
+    if len(model.branches) == 2 and model._shared_service is not None:
         return "it does not handle a shared queue after two branches"
     return not_exponential(model)
 
@@ -93,11 +93,11 @@ def _run(model: ForkJoin) -> Result:
 def _without_fork(model: ForkJoin, spare: Any) -> dict[str, Any]:
     """By Burke's theorem a second queue is M/M/1 too, and the two stays are independent."""
     figures: dict[str, Any] = {"join_wait": Deterministic(value=0)}
-    if model.shared is None:
+    if model._shared_service is None:
         alone = Exponentials(np.ones(1), spare)
         return figures | fork_figures(model, NAME, alone, ArrivalsDuring(alone, model._rate))
     both = PhaseTime(np.array([1.0, 0.0]), np.array([[-spare[0], spare[0]], [0, -spare[1]]]))
-    shared = station_alone(model, model.shared)
+    shared = station_alone(model, model._shared_service)
     return figures | fork_figures(model, NAME, both) | {"shared": shared}
 
 

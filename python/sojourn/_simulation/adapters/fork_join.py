@@ -24,7 +24,7 @@ class ForkJoinAdapter(Adapter):
         self.longest_block = 1024 if len(model.branches) <= 32 else 384
         self._branch_bits = bits_for(len(model.branches))
         # The queues that bear on this place.
-        self._branches, self._shared = model.branches, model.shared
+        self._branches, self._shared = model.branches, model._shared_service
         if place is not None and isinstance(place.key, int):
             self._branches, self._shared = (model.branches[place.key],), None
             self.bits = self._branch_bits
@@ -41,7 +41,7 @@ class ForkJoinAdapter(Adapter):
             "kind": "fork-join",
             "arrivals": unit.arrivals(self.model.arrivals),
             "branches": [_branch(branch, unit) for branch in self.model.branches],
-            "shared": unit.optional(self.model.shared),
+            "shared": unit.optional(self.model._shared_service),
             "branch_bits": self._branch_bits,
         }
 
@@ -94,7 +94,7 @@ def _branch(branch: Branch, unit: Unit) -> Fields:
         routes = np.column_stack([branch.routing, branch._exits]).tolist()
         return {
             "kind": "jackson",
-            "services": list(map(unit.law, branch.service)),
+            "services": [unit.law(queue.service) for queue in stations(branch)],
             "routes": routes,
         }
     assert isinstance(branch, Law)

@@ -47,6 +47,8 @@ def _obstacle(model: OneStation) -> str | None:
         return "it needs exponential patience and setups"
     if len({(each.level, impatience(each.patience)) for each in streams}) > streams[-1].level + 1:
         return "it needs one patience in each line"
+    if facility.setup and streams[-1].level and facility.servers > 1:
+        return "it handles the setups of several servers only if all classes share one line"
     if facility.servers == math.inf and facility.speed is None:
         return "it needs a finite number of servers, or a speed"
     if facility.servers == math.inf and facility.setup:

@@ -49,9 +49,9 @@ def _pair(fork: ForkJoin) -> tuple[Law, Law] | None:
 
 
 def _obstacle(model: ForkJoin) -> str | None:
-    if model.shared is None:
+    if model._shared_service is None:
         return "it needs a ForkJoin with a shared queue"
-    if model.shared._order != 1 or not is_poisson(model.arrivals):
+    if model._shared_service._order != 1 or not is_poisson(model.arrivals):
         return "it needs Poisson arrivals and an exponential shared queue"
     return None if _pair(model) else not_exponential(model)
 
@@ -61,8 +61,8 @@ def _cost(fork: ForkJoin) -> Cost:
 
 
 def _run(fork: ForkJoin) -> Result:
-    assert fork.shared is not None
-    rate, nu = fork._rate, 1 / fork.shared._mean
+    assert fork._shared_service is not None
+    rate, nu = fork._rate, 1 / fork._shared_service._mean
     details: Callable[[], Mapping[str, Any]]
     if laws := _pair(fork):
         mu1, mu2 = 1 / (rate * laws[0]._mean), 1 / (rate * laws[1]._mean)

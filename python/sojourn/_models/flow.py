@@ -1,0 +1,134 @@
+"""The flow of a request: which stations it visits, in turn, by chance, or side by side.
+
+A flow fails as soon as one of its visits is lost or gives up, unless a fork around that visit can
+do without it. Stations are known by their index in the `System`.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from .. import _core
+from .._types import Floats
+from .places import Place
+
+
+@dataclass(frozen=True)
+class Visit:
+    station: int
+
+
+@dataclass(frozen=True)
+class InTurn:
+    parts: tuple["Flow", ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Routes:
+    """Parts that are chosen at random: the first by `entry`, and the one after part i by row i of
+    `onward`. With chance `exits[i]`, none follows."""
+
+    parts: tuple["Flow", ...]
+    entry: Floats
+    onward: Floats
+    exits: Floats
+
+    def passes(self, going_on: Floats | None = None) -> Floats:
+        """The mean number of times that each part is begun, if it succeeds with these chances."""
+        if going_on is None:
+            return np.asarray(self.entry @ _core.m_matrix_inverse(self.onward, self.exits))
+        onward, exits = self.onward * going_on[:, None], 1 - going_on * (1 - self.exits)
+        return np.asarray(self.entry @ _core.m_matrix_inverse(onward, exits))
+
+
+@dataclass(frozen=True)
+class Fork:
+    """Branches that run side by side, until `wait_for` of them have succeeded."""
+
+    parts: tuple["Flow", ...]
+    wait_for: int
+    cancel: bool = False
+    """Whether the branches that are still running are removed once the fork is decided."""
+    delays: tuple[float, ...] | None = None
+    """The time after which each branch is sent, unless the fork is decided by then."""
+
+    @property
+    def waits_for_all(self) -> bool:
+        return self.wait_for == len(self.parts)
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A part of a flow that has figures of its own, such as a branch of several stations."""
+
+    place: Place
+    flow: "Flow"
+
+    @property
+    def parts(self) -> tuple["Flow", ...]:
+        return (self.flow,)
+
+
+Flow: TypeAlias = Visit | InTurn | Routes | Fork | Measured
+
+
+def within(flow: Flow) -> Iterator[Flow]:
+    """The flow and all its parts, at any depth."""
+    yield flow
+    if not isinstance(flow, Visit):
+        for part in flow.parts:
+            yield from within(part)
+
+
+def most_visits(flow: Flow, times: float = 1.0) -> Iterator[tuple[int, float]]:
+    """Stations, with the mean number of visits of one request if nothing fails or is cancelled."""
+    if isinstance(flow, Visit):
+        yield flow.station, times
+        return
+    passes = flow.passes().tolist() if isinstance(flow, Routes) else [1.0] * len(flow.parts)
+    for part, count in zip(flow.parts, passes, strict=True):
+        yield from most_visits(part, times * count)
+
+
+def least_visits(
+    flow: Flow, may_fail: Callable[[int], bool], times: float = 1.0
+) -> Iterator[tuple[int, float]]:
+    """Stations, with the mean number of visits that one request is sure to make in full.
+
+    No formula tells how many pass a station that `may_fail`, so none is counted on to.
+    """
+    if isinstance(flow, Visit):
+        yield flow.station, times
+        return
+    succeeds = [not can_fail(part, may_fail) for part in flow.parts]
+    if isinstance(flow, Routes):
+        passes = flow.passes(np.array(succeeds, float)).tolist()
+    elif isinstance(flow, Fork):
+        passes = [float(is_sure) for is_sure in _surely_run(flow, succeeds)]
+    else:
+        passes = np.cumprod([1.0, *succeeds[:-1]]).tolist()
+    for part, count in zip(flow.parts, passes, strict=True):
+        yield from least_visits(part, may_fail, times * count)
+
+
+def can_fail(flow: Flow, may_fail: Callable[[int], bool]) -> bool:
+    if isinstance(flow, Visit):
+        return may_fail(flow.station)
+    failing = sum(can_fail(part, may_fail) for part in flow.parts)
+    return failing > (len(flow.parts) - flow.wait_for if isinstance(flow, Fork) else 0)
+
+
+def _surely_run(fork: Fork, succeeds: list[bool]) -> list[bool]:
+    """The branches that are sent and never cancelled, however the others fare."""
+    if fork.waits_for_all and all(succeeds):
+        return succeeds
+    if fork.cancel:
+        return [False] * len(succeeds)
+    delays = fork.delays or (0.0,) * len(succeeds)
+    # A fork cannot succeed before its quorum is sent, nor fail before more than the rest are.
+    earliest = sorted(delays)[fork.wait_for - 1]
+    failing = sorted(delay for delay, is_sure in zip(delays, succeeds, strict=True) if not is_sure)
+    earliest = min([earliest, *failing[len(delays) - fork.wait_for :]])
+    return [delay <= earliest for delay in delays]

@@ -1,0 +1,51 @@
+"""Which figures a system has, whichever method is used, and which of them say the most."""
+
+from .facility import SHARING
+from .system import System
+
+_OF_A_VISIT = ("wait", "in_queue", "prob_wait", "service_level")
+_INTERRUPTING = (SHARING, "preemptive", "srpt")
+_MOST_CLASSES = 4
+
+
+def why_no(system: System, quantity: str) -> str | None:
+    """Why the system as a whole has no such quantity."""
+    is_of_a_visit = quantity in _OF_A_VISIT or (quantity == "utilization" and not system.forks)
+    if is_of_a_visit and not system.is_one_queue:
+        place = next((node.place for node in system.stations if node.place), None)
+        example = f", as in {place}.{quantity}" if place else ""
+        return (
+            f"{quantity} belongs to one station{example}. It is not defined for this model as a "
+            "whole; ask it of one queue"
+        )
+    if quantity == "join_wait" and not system.forks:
+        return f"join_wait belongs to a fork-join system, and this is {kind_of(system)}"
+    if quantity == "mean_tries" and not any(node.facility.retrial for node in system.stations):
+        return "mean_tries belongs to a queue with retrials"
+    return None
+
+
+def kind_of(system: System) -> str:
+    if system.is_one_queue:
+        return "a single queue"
+    return "a fork-join system" if system.forks else "a network"
+
+
+def main_metrics(system: System, class_names: list[str]) -> list[str]:
+    """`class_names` are in the order in which the user listed them."""
+    facility = system.stations[0].facility
+    if class_names:
+        figure = "response" if facility.discipline in _INTERRUPTING else "wait"
+        return [f"classes[{name}].{figure}.mean" for name in class_names[:_MOST_CLASSES]]
+    names = ["response.mean", "response.p99"]
+    if system.is_one_queue and not facility.takes_all:
+        names.insert(0, "wait.mean")
+    if any(node.place and node.place.group == "shared" for node in system.stations):
+        names = ["response.mean", "shared.response.mean", "shared.response.p99"]
+    if system.is_closed:
+        names.append("throughput")
+    if any(node.facility.capacity is not None for node in system.stations):
+        names.append("prob_loss")
+    if any(node.facility.patience is not None for node in system.stations):
+        names.append("prob_abandon")
+    return names

@@ -1,0 +1,203 @@
+"""The plainest way to write a system, so that it gets one answer however it was written.
+
+Each exact method is written for one kind of model. A network of one station is also a `Queue`, and
+a fork whose only branch is a `Series` is also a `Network`. This module recognises those cases in
+the description, and writes the system again as the model that the methods know.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._errors import ModelError
+from .._types import Floats
+from .facility import DISCIPLINES, PRIORITIES, Facility
+from .flow import Flow, Fork, InTurn, Measured, Routes, Visit, can_fail, within
+from .fork_join import Branch, ForkJoin, Jackson, Parallel, Series
+from .model import Model
+from .network import Network
+from .places import Place
+from .queue import Queue
+from .station import Station
+from .station_arguments import ARGUMENTS
+from .system import System, Users
+
+_DESCRIBED = frozenset(
+    (
+        *ARGUMENTS,
+        *("poisson", "periodic", "batch", "map", "mmpp", "moments", "schedule", "retrial"),
+        *("station", "series", "parallel", "jackson", "shared", "wait_for", "cancel", "delays"),
+        *("users", "think"),
+    )
+)
+"""The features that the description holds. Any other would be lost in writing a model again."""
+
+
+class Spelling(NamedTuple):
+    model: Model
+    places: dict[Place, Place | None]
+    """Where the figures of the original's places are found in this model. None is its whole."""
+
+
+def plainer(model: Model) -> Spelling | None:
+    """The same system as a plainer model, if there is one."""
+    if isinstance(model, Queue):
+        return None
+    if not _DESCRIBED.issuperset(feature.partition("=")[0] for feature in model._features):
+        return None
+    system = model._system
+    if len(system.classes) > 1 or system.is_closed:
+        return None
+    flow = _simplified(system.classes[0].flow, system)
+    try:
+        if isinstance(flow, Visit) and len(system.stations) == 1:
+            found = Spelling(_as_queue(system), dict.fromkeys(model._places))
+        elif any(isinstance(part, Fork) for part in within(flow)):
+            found = _as_fork(system, model._places)
+        else:
+            return _as_network(system, flow) if system.forks else None
+    except ModelError:  # As for a Jackson network with a queue that is never visited.
+        return None
+    return None if found.model == model else found
+
+
+def _simplified(flow: Flow, system: System) -> Flow:
+    """The flow without the layers that change nothing in it."""
+    if isinstance(flow, Visit):
+        return flow
+    parts = [_simplified(part, system) for part in flow.parts]
+    if isinstance(flow, Routes):
+        if (order := _only_path(flow)) is None:
+            return Routes(tuple(parts), flow.entry, flow.onward, flow.exits)
+        parts = [parts[number] for number in order]
+    if isinstance(flow, Fork) and (len(parts) > 1 or flow.delays):
+        return _simplified_fork(flow, parts, system)
+    steps = [
+        step for part in parts for step in (part.parts if isinstance(part, InTurn) else [part])
+    ]
+    return steps[0] if len(steps) == 1 else InTurn(tuple(steps))
+
+
+def _simplified_fork(fork: Fork, parts: list[Flow], system: System) -> Fork:
+    if not fork.waits_for_all or (fork.cancel and can_fail(fork, system.leaks)):
+        return Fork(tuple(parts), fork.wait_for, fork.cancel, fork.delays)
+    if not fork.delays:
+        parts = [
+            each for part in parts for each in (part.parts if isinstance(part, Fork) else [part])
+        ]
+    return Fork(tuple(parts), len(parts), False, fork.delays)
+
+
+def _only_path(routes: Routes) -> list[int] | None:
+    """The parts in order, if chance plays no part and all of them are passed."""
+    choices = np.vstack([routes.entry, routes.onward])
+    if not np.isin(choices, (0, 1)).all():
+        return None
+    order, row = [], routes.entry
+    while row.any():
+        order.append(int(row.argmax()))
+        row = routes.onward[order[-1]]
+    return order if len(order) == len(routes.parts) else None
+
+
+def _arguments(system: System, station: int) -> dict[str, Any]:
+    """Those of a station that only one class visits, which then needs no priorities."""
+    facility = system.stations[station].facility
+    values = {name: getattr(facility, name) for name in ARGUMENTS}
+    values["servers"] = facility.given_servers
+    values["patience"] = system.classes[0].demands[station].patience
+    if facility.discipline in PRIORITIES:
+        values["discipline"] = DISCIPLINES[0]
+    return values
+
+
+def _as_station(system: System, station: int) -> Station:
+    return Station(system.classes[0].demands[station].service, **_arguments(system, station))
+
+
+def _as_queue(system: System) -> Queue:
+    (only,) = system.classes
+    return Queue(only.source, only.demands[0].service, **_arguments(system, 0))
+
+
+def _as_network(system: System, flow: Flow) -> Spelling:
+    (only,) = system.classes
+    assert not isinstance(only.source, Users)
+    names = [f"station {number + 1}" for number in range(len(system.stations))]
+    onward = np.zeros((len(names), len(names)))
+    entry, _ = _add_routes(flow, onward)
+    routing = {name: _chances(names, row) for name, row in zip(names, onward, strict=True)}
+    stations = {name: _as_station(system, number) for number, name in enumerate(names)}
+    network = Network(stations, routing, arrivals=only.source, entry=_chances(names, entry))
+
+    places: dict[Place, Place | None] = {
+        node.place: Place("stations", name)
+        for node, name in zip(system.stations, names, strict=True)
+        if node.place
+    }
+    for part in within(only.flow):
+        if isinstance(part, Measured) and _stations_in(part) == len(names):
+            places[part.place] = None
+    return Spelling(network, places)
+
+
+def _stations_in(flow: Flow) -> int:
+    return sum(isinstance(part, Visit) for part in within(flow))
+
+
+def _chances(names: Sequence[str], row: Floats) -> dict[str, float]:
+    return {name: chance for name, chance in zip(names, row.tolist(), strict=True) if chance}
+
+
+def _add_routes(flow: Flow, onward: Floats) -> tuple[Floats, Floats]:
+    """Adds the routes within a flow. Gives the chances that it starts at, and ends after, each
+    station."""
+    if isinstance(flow, Visit):
+        only = np.eye(len(onward))[flow.station]
+        return only, only
+    starts, ends = map(
+        np.array, zip(*(_add_routes(part, onward) for part in flow.parts), strict=True)
+    )
+    if isinstance(flow, Routes):
+        onward += ends.T @ flow.onward @ starts
+        return flow.entry @ starts, flow.exits @ ends
+    onward += ends[:-1].T @ starts[1:]
+    return starts[0], ends[-1]
+
+
+def _as_fork(system: System, places: Any) -> Spelling:
+    (only,) = system.classes
+    fork, shared = only.flow, None
+    assert isinstance(fork, Fork)
+    if system.stations[-1].place == Place("shared"):
+        # Every sibling passes the shared queue, so the branches stay as many as they are.
+        shared = _as_branch(Visit(len(system.stations) - 1), system)
+        flows = [
+            _simplified(part.parts[0], system) for part in fork.parts if isinstance(part, InTurn)
+        ]
+        cancel = fork.cancel and (not fork.waits_for_all or can_fail(fork, system.leaks))
+        plain = Fork(tuple(flows), fork.wait_for, cancel, fork.delays)
+    else:
+        plain = _simplified_fork(fork, [_simplified(part, system) for part in fork.parts], system)
+    model = ForkJoin(
+        only.source,
+        [_as_branch(part, system) for part in plain.parts],
+        shared=shared,
+        wait_for=plain.wait_for,
+        cancel=plain.cancel,
+        delays=plain.delays,
+    )
+    is_alike = len(plain.parts) == len(fork.parts)
+    return Spelling(model, {place: place for place in places if is_alike})
+
+
+def _as_branch(flow: Flow, system: System) -> Branch:
+    if isinstance(flow, Visit):
+        is_bare = system.stations[flow.station].facility == Facility()
+        station = _as_station(system, flow.station)
+        return station.service if is_bare else station
+    parts = [_as_branch(part, system) for part in flow.parts]
+    if isinstance(flow, Routes):
+        return Jackson(service=parts, routing=flow.onward)
+    return Parallel(parts) if isinstance(flow, Fork) else Series(parts)

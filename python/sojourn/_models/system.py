@@ -1,0 +1,189 @@
+"""The one description that lies under every model: stations, classes, sources and flows.
+
+`Queue`, `MultiClass`, `Network` and `ForkJoin` are four ways to write one. Stability, the names of
+metrics, simulation and planning are written against the description, and never ask how it was
+written.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+from .._laws.arrivals import Arrivals, arrival_rate, gap_cycle
+from .._laws.atoms import Deterministic
+from .._laws.law import Law
+from .._types import lazy
+from .facility import Facility, Stream
+from .flow import Flow, Fork, Visit, least_visits, most_visits, within
+from .places import Place
+
+Path: TypeAlias = tuple[str | int, ...]
+"""The arguments and keys that lead from a model to a part: ("branches", 0, "parts", 1)."""
+
+
+class Node(NamedTuple):
+    """One station of a system."""
+
+    facility: Facility
+    name: str = ""
+    """What a message calls it. The only station of a `Queue` or a `MultiClass` has no name."""
+    place: Place | None = None
+    """Where its visits have figures of their own, if they do."""
+    path: Path = ()
+    is_bare: bool = False
+    """Whether it was written as a distribution alone, so that it has no arguments to change."""
+
+
+class Demand(NamedTuple):
+    """What one class asks of one station."""
+
+    service: Law
+    patience: Law | None = None
+
+
+class Users(NamedTuple):
+    """A source of requests: each user thinks, sends one, waits for it to end, and thinks again."""
+
+    number: int
+    think: Law | None = None
+
+    @property
+    def think_time(self) -> float:
+        return 0.0 if self.think is None else self.think._mean
+
+
+Source: TypeAlias = Arrivals | Users
+
+
+class RequestClass(NamedTuple):
+    source: Source
+    flow: Flow
+    demands: Mapping[int, Demand]
+    """By the index of each station that its flow visits."""
+    name: str | None = None
+    """None if the model has no classes."""
+    level: int = 0
+    """Its priority: 0 goes first, and no level is left out."""
+
+    @property
+    def place(self) -> Place | None:
+        return None if self.name is None else Place("classes", self.name)
+
+    @property
+    def path(self) -> Path:
+        return () if self.name is None else ("classes", self.name)
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    stations: tuple[Node, ...]
+    classes: tuple[RequestClass, ...]
+    """By level and name, so that the order of listing matters only through the priorities."""
+
+    @property
+    def is_one_queue(self) -> bool:
+        """Whether the whole is one station, and so has a wait and a line of its own."""
+        return not self.stations[0].name
+
+    @property
+    def is_plain_queue(self) -> bool:
+        """Whether one class arrives from outside, and visits one station once."""
+        only = self.classes[0]
+        is_simple = len(self.stations) == len(self.classes) == 1 and not self.is_closed
+        return is_simple and (isinstance(only.flow, Visit) or self.visits[0] == [1.0])
+
+    @property
+    def is_closed(self) -> bool:
+        return any(isinstance(each.source, Users) for each in self.classes)
+
+    @lazy
+    def forks(self) -> tuple[Fork, ...]:
+        parts = (part for each in self.classes for part in within(each.flow))
+        return tuple(part for part in parts if isinstance(part, Fork))
+
+    @lazy
+    def visits(self) -> tuple[list[float], ...]:
+        """For each class, the mean visits of one request to each station, if none fails."""
+        return tuple(self._by_station(most_visits(each.flow)) for each in self.classes)
+
+    @lazy
+    def rates(self) -> tuple[float, ...]:
+        """The requests of each class in unit time. For users it is a bound, as if nobody waited."""
+        return tuple(map(self._rate, self.classes, self.visits))
+
+    @property
+    def rate(self) -> float:
+        return sum(self.rates)
+
+    @lazy
+    def streams(self) -> tuple[tuple[Stream, ...], ...]:
+        """For each station, the classes that visit it, at their rates if no request fails."""
+        return self._streams(self.visits)
+
+    @lazy
+    def sure_streams(self) -> tuple[tuple[Stream, ...], ...]:
+        """The streams of those visits that no loss or cancellation elsewhere can prevent."""
+        if self.is_one_queue:
+            return self.streams
+        found = (least_visits(each.flow, self.leaks) for each in self.classes)
+        return self._streams(tuple(map(self._by_station, found)))
+
+    def leaks(self, station: int) -> bool:
+        """Whether customers can leave this station unserved."""
+        demands = (each.demands.get(station) for each in self.classes)
+        is_impatient = any(demand and demand.patience is not None for demand in demands)
+        return is_impatient or self.stations[station].facility.capacity is not None
+
+    def work(self, station: int) -> float:
+        """The work that is offered to a station in unit time, if no request fails before it."""
+        return sum(stream.work for stream in self.streams[station])
+
+    @lazy
+    def loads(self) -> tuple[float, ...]:
+        return tuple(self.work(n) / node.facility.full_rate for n, node in enumerate(self.stations))
+
+    def laws(self) -> Iterator[Law]:
+        """Every distribution in the system."""
+        for each in self.classes:
+            if isinstance(each.source, Users):
+                yield from filter(None, [each.source.think])
+            else:
+                yield from gap_cycle(each.source)
+            for demand in each.demands.values():
+                yield from filter(None, demand)
+        for node in self.stations:
+            yield from node.facility.delays.values()
+        for fork in self.forks:
+            yield from (Deterministic(value=delay) for delay in fork.delays or ())
+
+    def _by_station(self, counts: Iterable[tuple[int, float]]) -> list[float]:
+        totals = [0.0] * len(self.stations)
+        for station, count in counts:
+            totals[station] += count
+        return totals
+
+    def _rate(self, each: RequestClass, visits: list[float]) -> float:
+        if not isinstance(each.source, Users):
+            return arrival_rate(each.source)
+        works = {n: visits[n] * demand.service._mean for n, demand in each.demands.items()}
+        ceilings = (self.stations[n].facility.full_rate / work for n, work in works.items())
+        unhindered = each.source.number / (each.source.think_time + sum(works.values()))
+        return min(unhindered, min(ceilings, default=math.inf))
+
+    def _streams(self, visits: tuple[list[float], ...]) -> tuple[tuple[Stream, ...], ...]:
+        found: list[list[Stream]] = [[] for _ in self.stations]
+        for each, rate, counts in zip(self.classes, self.rates, visits, strict=True):
+            arrivals = None if isinstance(each.source, Users) else each.source
+            for n, (service, patience) in each.demands.items():
+                found[n].append(
+                    Stream(
+                        each.name,
+                        arrivals or service,
+                        rate * counts[n],
+                        service,
+                        patience,
+                        each.level,
+                    )
+                )
+        return tuple(map(tuple, found))

@@ -1,0 +1,119 @@
+"""Running a method on the spelling of a system that it knows, and reporting in the user's own."""
+
+from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import Any
+
+from .._laws.atoms import Deterministic
+from .._methods.method import Method
+from .._methods.network.decision import bottleneck_details, bottleneck_notes
+from .._models.model import Model
+from .._models.network import Network
+from .._models.places import GROUPS, Place, split_place
+from .._models.spellings import Spelling, plainer
+from .._results.result import Result
+from .._results.timeline import Course, Window
+
+
+def recognised(method: Method, model: Model, spelling: Spelling | None = None) -> Method | None:
+    """The method as it applies to this model, as written or in a plainer spelling."""
+    if not method.why_not(model):
+        return method
+    spelling = spelling or plainer(model)
+    return respelt(method, spelling) if spelling else None
+
+
+def respelt(method: Method, spelling: Spelling) -> Method | None:
+    """The method as it applies through a spelling. A simulation takes any model as written."""
+    if method.kind == "simulated" or method.why_not(spelling.model):
+        return None
+
+    def run(model: Model, **options: Any) -> Result:
+        return translated(method.run(spelling.model, **options), spelling, model)
+
+    return method._replace(cost=lambda model: method.cost(spelling.model), run=run)
+
+
+def exact_methods(methods: Sequence[Method], model: Model) -> Iterable[Method]:
+    """Those that apply, in the order to try them: first all that take the plainest spelling."""
+    spelling = plainer(model)
+    if spelling is not None:
+        yield from filter(None, (respelt(method, spelling) for method in methods))
+    for method in methods:
+        is_tried = spelling is not None and not method.why_not(spelling.model)
+        if not is_tried and not method.why_not(model):
+            yield method
+
+
+def translated(twin: Result, spelling: Spelling, model: Model) -> Result:
+    """The figures of the spelling's result, under the places of the model as it was written."""
+    figures = {name: value for name, value in _own_figures(twin).items() if not model._why_no(name)}
+    if model._system.forks and not spelling.model._system.forks:
+        figures["join_wait"] = Deterministic(value=0)
+    elif not spelling.places:
+        figures.pop("join_wait", None)  # The siblings are others.
+    for group in model._groups:
+        places = [place for place in model._places if place.group == group]
+        if places and all(place in spelling.places for place in places):
+            there = [spelling.places[place] for place in places]
+            if all(place is None or place.group in twin._figures for place in there):
+                figures[group] = partial(_parts, twin, dict(zip(places, there, strict=True)))
+
+    notes, details = twin.notes, twin._figures["details"]
+    if isinstance(spelling.model, Network):
+        notes, details = (), {}  # They would name stations that the user never did.
+    elif isinstance(model, Network):
+        notes = (*notes, *bottleneck_notes(model))
+        details = partial(_with_bottleneck, twin, model)
+    return Result(
+        model,
+        twin.method,
+        twin.kind,
+        figures,
+        error=twin.error,
+        notes=notes,
+        details=details,
+        missing=twin._missing,
+    )
+
+
+def _with_bottleneck(twin: Result, network: Network) -> dict[str, Any]:
+    return {**twin.details, **bottleneck_details(network)}
+
+
+def _own_figures(twin: Result) -> dict[str, Any]:
+    """Those of its whole. Each is computed once, however many places show it."""
+    return {
+        name: value if name == "service_level" or not callable(value) else partial(twin._own, name)
+        for name, value in twin._figures.items()
+        if name != "details" and name not in GROUPS
+    }
+
+
+def _parts(twin: Result, places: dict[Place, Place | None]) -> Any:
+    def part(place: Place | None) -> Result:
+        if place is not None:
+            return twin._part(place)
+        return Result(None, twin.method, twin.kind, _own_figures(twin), error=twin.error)
+
+    found = {place.key: part(there) for place, there in places.items()}
+    first = next(iter(found))
+    if first is None:
+        return found[None]
+    return tuple(found.values()) if isinstance(first, int) else found
+
+
+class Translated(Course):
+    """The course of a spelling, under the places of the model as it was written."""
+
+    def __init__(self, twin: Course, spelling: Spelling, model: Model) -> None:
+        self.name, self.kind = twin.name, twin.kind
+        self._twin = twin
+        self._translated = partial(translated, spelling=spelling, model=model)
+
+    def window(self, window: Window) -> Result:
+        return self._translated(self._twin.window(window))
+
+    def windows(self, edges: Sequence[float], metrics: Sequence[str]) -> Iterable[Result]:
+        of_the_whole = [split_place(name)[1] for name in metrics]
+        return map(self._translated, self._twin.windows(edges, of_the_whole))
