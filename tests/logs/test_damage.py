@@ -113,3 +113,22 @@ def test_a_field_emptied(family, data):
     field = data.draw(st.sampled_from(fields))
     lines[at] = lines[at][: field.start()] + lines[at][field.end() :]
     assert_right_or_noted(outcome(lines), clean)
+
+
+@pytest.mark.parametrize(
+    "file",
+    ["nginx.log", "haproxy.log", "envoy.log", "alb.log", "ltsv.log", "postgres.log", "gatling.log"],
+)
+def test_a_lost_line_end(file):
+    lines = sample(file).splitlines()
+    lines[7:9] = [lines[7] + lines[8]]
+    with pytest.raises(sj.ModelError, match="line 8: "):
+        read("\n".join(lines) + "\n")
+
+
+@pytest.mark.parametrize("file", ["nginx.log", "caddy.json"])
+def test_a_log_that_begins_in_the_middle_of_a_line(file):
+    text = sample(file)
+    trace = read(text[30:])
+    assert rows(trace) == rows(read(text.partition("\n")[2]))
+    assert "line 1" in " ".join(trace.notes)

@@ -79,7 +79,9 @@ def test_the_request_time_is_the_longest(fields):
     assert_starts_at(read(access_log(ENDS, cells)), np.floor(ENDS) - LENGTHS)
 
 
-@pytest.mark.parametrize("fields", [[31337] * 400, [80, 443] * 200, range(7000, 7400)])
+@pytest.mark.parametrize(
+    "fields", [[31337] * 400, [80, 443] * 200, [200, 404] * 200, range(7000, 7400)]
+)
 def test_a_process_a_port_or_a_counter_is_no_duration(fields):
     trace = read(access_log(STARTS, fields, BY_START))
     assert trace.durations is None
@@ -228,3 +230,39 @@ def test_a_dask_frame_is_named():
     frame = dask.dataframe.from_pandas(pd.DataFrame({"time": [0, 1]}))
     with pytest.raises(sj.ModelError, match=r"not from dask's DataFrame.*compute\(\)"):
         sj.read_trace(frame)
+
+
+def test_a_name_settles_what_the_layout_leaves_open():
+    in_order = access_log(STARTS, whole(1e6 * LENGTHS), BY_START)
+    assert_starts_at(read(in_order, format="apache"), np.floor(STARTS))
+    slow = access_log(ENDS, [f"{10 * s:.3f}" for s in LENGTHS])
+    assert not caveats(read(slow, format="nginx"))
+
+
+def test_a_field_that_is_named_by_number_has_the_units_of_its_format():
+    cells = [f"{300 + n % 7} {900 + n % 11} {round(1e6 * s)}" for n, s in enumerate(LENGTHS)]
+    assert "numbers in '11', '12', '13'" in caveats(read(access_log(STARTS, cells)))
+    assert_starts_at(read(access_log(STARTS, cells), duration="13"), np.floor(STARTS))
+
+
+def test_a_later_and_greater_number_may_be_no_request_time():
+    cells = [f"{s:.3f} {s + n % 9:.3f}" for n, s in enumerate(LENGTHS)]
+    assert "duration='11'" in caveats(read(access_log(ENDS, cells)))
+
+
+def test_exports_that_overlap():
+    lines = access_log(ENDS, [f"{s:.3f}" for s in LENGTHS]).splitlines(keepends=True)
+    trace = read("".join(lines[:300] + lines[200:]))
+    assert "from line 301 on repeat those from line 201" in caveats(trace)
+
+
+@pytest.mark.parametrize(
+    ("text", "durations"),
+    [
+        ("timeStamp,elapsed\n2025-05-22T13:00:00,1800\n2025-05-22T13:20:00,900\n", [1800, 900]),
+        ("JobID,Start,End\n100,10:00:00,10:30:00\n100.1,11:00:00,11:15:00\n", [1800, 900]),
+        ('{"time":1,"res":{"statusCode":200},"responseTime":0.25}\n', [0.25]),
+    ],
+)
+def test_a_table_that_only_resembles_a_tools(text, durations):
+    assert read(text).durations.tolist() == durations

@@ -128,7 +128,7 @@ def test_one_of_several_containers_is_chosen(monkeypatch):
     assert "logged by 'web-1', 'web-2'" in caveats(read(replicas))
     assert read(replicas, by="logged_by").classes.tolist().count("web-1") == len(read(first))
     everything = "Attaching to web-1, web-2, db-1\n" + replicas + behind("db-1   | ", database)
-    with pytest.raises(sj.ModelError, match="could be a request"):
+    with pytest.raises(sj.ModelError, match=r"(?s)could be a request.*logged_by"):
         read(everything)
     for name, text in (("web-2", second), ("db-1", database)):
         trace = read(everything, where={"logged_by": name})
@@ -141,6 +141,7 @@ def test_one_of_several_containers_is_chosen(monkeypatch):
 def test_the_numbers_of_fields_count_the_prefix():
     text = sample("nginx.log")
     assert requests(read(behind("web-1  | ", text), end="6", duration="13")) == requests(read(text))
+    assert requests(read(behind("a.log:", text), end="4", duration="11")) == requests(read(text))
 
 
 def test_an_export_that_runs_newest_first_keeps_the_steps_of_a_statement_together():

@@ -79,6 +79,8 @@ class Rows:
         """False once days that were only numbered have been given dates."""
         self.origin: Ints | None = None
         """If these rows were chosen from others, the number that each had there."""
+        self.advice = ""
+        """A further way out of bad rows, as a sentence."""
         self.lines: Ints | None = None
         """The number of each row's line, where the table knows it."""
         self._columns = columns
@@ -142,7 +144,7 @@ class Rows:
         places = self._places
         rows._places = lambda chosen: places(origin[chosen].tolist())
         rows.origin = origin if self.origin is None else self.origin[origin]
-        rows.has_real_dates = self.has_real_dates
+        rows.has_real_dates, rows.advice = self.has_real_dates, self.advice
         rows.lines = None if self.lines is None else self.lines[keep]
         rows.notes, rows.caveats = self.notes, self.caveats
         rows.unfinished = self.unfinished and bool(keep[-1])
@@ -194,7 +196,7 @@ class Rows:
             return good
         lines = [f"{place}: {self._reason(row)}" for row, place in zip(shown, places, strict=True)]
         way_out = (
-            f"Correct the file, or leave such rows out with {spelt('drop_bad', True)}."
+            f"Correct the file, or leave such rows out with {spelt('drop_bad', True)}.{self.advice}"
             if good.any()
             else "No row can be read. Check that the right columns are named."
         )

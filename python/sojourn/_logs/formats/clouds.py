@@ -1,6 +1,7 @@
 """The request logs of clouds: AWS's load balancers, Google Cloud and Cloudflare."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from ..cells.rows import TEXT, Mask, Rows
 from ..cells.stamps import stamps
 from ..tables.source import Source
 from ..tables.table import Table
-from ..wording import counted
+from ..wording import counted, spelt
 from .format import Format, Selection, note_left_out
 from .proxies import ISO, positional
 
@@ -73,6 +74,16 @@ def _sent_to_a_target(table: Table, rows: Rows, chosen: Mask) -> Mask:
     return ~untimed | sent
 
 
+def _written_by_the_program(table: Table) -> Iterator[str]:
+    logs = table.sample("logName") if "logName" in table.names else []
+    timed = table.sample("httpRequest.latency") if "httpRequest.latency" in table.names else []
+    if any(latency and "requests" not in log for log, latency in zip(logs, timed, strict=False)):
+        yield (
+            "The stamps are taken for starts, as in Google's own logs of requests. A program that "
+            f"writes such entries itself may stamp the end: then give {spelt('end', 'timestamp')}."
+        )
+
+
 FORMATS = (
     Format(
         name="alb",
@@ -100,6 +111,7 @@ FORMATS = (
         duration=("httpRequest.latency",),
         units={"httpRequest.latency": "s"},
         status=("httpRequest.status",),
+        remarks=_written_by_the_program,
     ),
     Format(
         name="cloudflare",

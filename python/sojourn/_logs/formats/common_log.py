@@ -7,6 +7,7 @@ server, so it is told from the digits of that duration.
 import re
 from collections.abc import Iterator, Sequence
 from functools import partial
+from http import HTTPStatus
 from itertools import pairwise
 from operator import gt
 from typing import NamedTuple
@@ -16,7 +17,7 @@ from ..tables.fields import Field, Fields, label_of, lines_with, numbered, usual
 from ..tables.records import Records
 from ..tables.source import Source
 from ..tables.table import Table
-from ..wording import listed, spelt
+from ..wording import spelt
 from .format import Format, StampDoubt, whole_numbers
 from .labelled import NGINX_DURATION, NGINX_FINER, NGINX_UNITS, open_ltsv
 
@@ -34,6 +35,9 @@ _WITH_UNIT = re.compile(r"[\d.]+[mµu]?s")
 _NUMBER = re.compile(r"\d+(?:\.\d+)?")
 _WHOLE = re.compile(r"\d+")
 _PORTS = {80, 443, 8000, 8080, 8443}
+_STATUSES = {status.value for status in HTTPStatus} | {499}
+_NAMED_DURATION = re.compile(r"(response_time|duration|latency):\d+\.\d+")
+"""Cloud Foundry's router labels its fields with a colon."""
 
 Columns = dict[int, list[str]]
 """The first cells of each field after the standard ones, by position, without their quotes."""
@@ -46,7 +50,9 @@ class _Timings(NamedTuple):
     """The name of the format that writes them so."""
     names: dict[int, str]
     unit: str | None = None
-    """That of the duration, if the line spells it out."""
+    """The unit of the duration, if the line spells it out."""
+    label: str | None = None
+    """The text before the duration, if it is found by that."""
 
 
 def _with_form(columns: Columns, form: re.Pattern[str]) -> list[int]:
@@ -70,9 +76,9 @@ def _wins(columns: Columns, position: int, rivals: Sequence[int]) -> int:
 
 
 def _could_be_durations(cells: Sequence[str]) -> bool:
-    """Whole numbers that never change are a port or a process, and those that only rise a count."""
+    """Whole numbers may also be a port, a status, a process that never changes, or a counter."""
     values = _values(cells)
-    if set(values) <= _PORTS:
+    if set(values) <= _PORTS or (200 in values and set(values) <= _STATUSES):
         return False
     never_changes = len(values) >= 3 and len(set(values)) == 1
     only_rises = len(values) >= 8 and all(a < b <= a + 20 for a, b in pairwise(values))
@@ -85,6 +91,9 @@ def _timings(columns: Columns) -> _Timings:
     columns = {position: cells for position, cells in columns.items() if position not in epochs}
     if any(label_of(cells[0]) in NGINX_DURATION for cells in columns.values()):
         return _Timings("nginx", stamps)
+    for position in _with_form(columns, _NAMED_DURATION):
+        label = columns[position][0].partition(":")[0]
+        return _Timings("apache", {position: "duration"}, "s", f"{label}:")
     for position in _with_form(columns, _NUMBER):
         following = set(columns.get(position + 1, ()))
         if len(following) == 1 and (unit := following.pop().lower()) in UNITS:
@@ -140,8 +149,12 @@ def _layout(source: Source) -> tuple[Fields, str] | None:
     timings = _timings({n: [line[n].strip('"') for line in lines] for n in extra})
     fields, aliases = numbered(names | timings.names, example, source.prefix_words)
     fields |= {"method": Field(request, word=0), "path": Field(request, word=1)}
+    if timings.label:
+        fields["duration"] = fields["duration"]._replace(label=timings.label)
     table = Fields(source, fields, syntax, sign=_COMMON, width=len(example), fixed=request + 3)
     table.aliases = aliases
+    if not table.first("duration", *NGINX_DURATION):
+        table.advice = " To log durations, add $request_time in nginx or %D in Apache."
     if timings.unit:
         table.units["duration"] = timings.unit
     if timings.server == "morgan":
@@ -160,6 +173,13 @@ def _open_any(source: Source) -> Table | None:
     return found[0] if found else None
 
 
+def _open_nginx_by_name(source: Source) -> Table | None:
+    table = _open_as("nginx", source)
+    if table:
+        table.units["request_time"] = "s"
+    return table
+
+
 def _open_apache(source: Source) -> Table | None:
     if table := _open_any(source):
         return table
@@ -170,10 +190,10 @@ def _open_apache(source: Source) -> Table | None:
 def _apache_units(table: Table, column: str) -> tuple[str, ...]:
     """%D is in microseconds, but in milliseconds up to Tomcat 9; %T is in seconds."""
     cells = table.sample(column)
-    if column != "duration" or not whole_numbers(cell for cell in cells if cell != "-"):
+    if column == "reqtime_microsec" or not whole_numbers(cell for cell in cells if cell != "-"):
         return ()
-    values = sorted(_values(cells))
-    return ("us", "ms") if values[len(values) // 2] >= 1000 else ("s", "ms", "us")
+    median = sorted(_values(cells))[len(cells) // 2]
+    return ("us", "ms") if median >= 1000 else ("ms", "us", "s") if median > 3 else ("s", "ms")
 
 
 def _tomcat_units(table: Table, column: str) -> tuple[str, ...]:
@@ -190,20 +210,22 @@ def _nginx_units(table: Table, column: str) -> tuple[str, ...]:
     return ("s", "ms") if is_bare and column == "request_time" else ()
 
 
-def _without_durations(table: Table) -> Iterator[str]:
-    if table.first("duration", "reqtime_microsec", *NGINX_DURATION):
-        return
-    table.advice = " To log durations, add $request_time in nginx or %D in Apache."
-    numeric = [
-        name
-        for name in table.names
-        if name.isdecimal() and all(map(_NUMBER.fullmatch, table.sample(name)[:3]))
-    ]
-    which = f" (there are numbers in {listed(numeric)})" if numeric else ""
-    yield (
-        "The stamps are taken for arrivals, as Apache's are. Those of nginx are ends. If a "
-        f"field holds durations{which}, give its number with {spelt('duration')}."
-    )
+def _nginx_remarks(table: Table) -> Iterator[str]:
+    numbers = {name: int(number) for number, name in table.aliases.items() if number.isdecimal()}
+    rivals = ("request_time", "upstream_response_time")
+    if all(name in numbers for name in rivals) and numbers[rivals[0]] > numbers[rivals[1]]:
+        greater, smaller = (sum(_values(table.sample(name))) for name in rivals)
+        if greater > 1.1 * smaller:
+            yield (
+                f"Field {numbers[rivals[0]]} is taken for $request_time, since its numbers are the "
+                f"greatest. For the next, give {spelt('duration', str(numbers[rivals[1]]))}."
+            )
+    if isinstance(table, Records) and not table.first(*_NGINX_ONLY):
+        stamp = table.first(*_NGINX_STAMPS)
+        yield (
+            "This log is taken for nginx's only by its request_time, and so its stamps for ends. "
+            f"For starts, give {spelt('time', stamp)}."
+        )
 
 
 def _is_nginx_in_a_table(table: Table) -> bool:
@@ -211,9 +233,7 @@ def _is_nginx_in_a_table(table: Table) -> bool:
     duration = table.first(*NGINX_DURATION)
     if not duration or not table.first(*_NGINX_STAMPS):
         return False
-    if table.first(
-        "remote_addr", "upstream_response_time", "body_bytes_sent", "msec", "time_local"
-    ):
+    if table.first(*_NGINX_ONLY):
         return True
     cells = [cell for cell in table.sample(duration) if cell]
     return (
@@ -224,6 +244,7 @@ def _is_nginx_in_a_table(table: Table) -> bool:
     )
 
 
+_NGINX_ONLY = ("remote_addr", "upstream_response_time", "body_bytes_sent", "msec", "time_local")
 _NGINX_STAMPS = ("msec", "time_iso8601", "time_local", "time", "timestamp")
 _stamps_the_end = partial(
     Format,
@@ -241,6 +262,7 @@ FORMATS = (
         sign="the combined format with seconds to three decimals, or `request_time` in JSON",
         checked_against="nginx's ngx_http_log_module.c, and ingress-nginx's log-format.md",
         opens=partial(_open_as, "nginx"),
+        opens_by_name=_open_nginx_by_name,
         recognises=_is_nginx_in_a_table,
         end=_NGINX_STAMPS,
         duration=NGINX_DURATION,
@@ -249,6 +271,7 @@ FORMATS = (
         stamp_doubt=StampDoubt.SERVER,
         status=("status",),
         finer_stamps=NGINX_FINER,
+        remarks=_nginx_remarks,
     ),
     _stamps_the_end(
         name="morgan",
@@ -294,6 +317,5 @@ FORMATS = (
         stamp_doubt=StampDoubt.SERVER,
         status=("status",),
         finer_stamps="log %{usec}t in Apache's LogFormat",
-        remarks=_without_durations,
     ),
 )

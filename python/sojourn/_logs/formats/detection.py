@@ -19,7 +19,7 @@ from ..tables.records import Records
 from ..tables.source import Source
 from ..tables.table import Table
 from ..tables.wrapped import LOGGED_BY, Unwrapped, Wrapped
-from .format import Format
+from .format import Format, StampDoubt
 from .known import FORMATS, PLAIN, format_named, refuse_aggregates
 from .usual_names import ARRIVALS, DURATIONS, ENDS
 
@@ -43,7 +43,12 @@ class Told:
 
     @property
     def formats(self) -> Sequence[Format]:
-        return FORMATS if self.format is None else [format_named(self.format)]
+        if self.format is None:
+            return FORMATS
+        format = format_named(self.format)
+        # The name says which of the servers that write this layout it was.
+        is_settled = format.stamp_doubt is StampDoubt.SERVER
+        return [replace(format, stamp_doubt=StampDoubt.NONE) if is_settled else format]
 
 
 class Log(NamedTuple):
@@ -118,8 +123,10 @@ def _requests_in(reading: Log | ModelError) -> int:
 def _column_that_wraps_a_log(table: Table) -> str | None:
     """A table with durations of its own is the log itself, whatever messages it has."""
     column = column_of_lines(table)
-    is_log = column and (table.like(DURATIONS) or any(each.is_in(table) for each in FORMATS))
-    return None if is_log else column
+    if column is None or any(each.is_in(table) for each in FORMATS):
+        return None
+    cells = (cell for name in table.like(DURATIONS) for cell in table.sample(name))
+    return None if any(map(is_value, cells)) else column
 
 
 def _inside(inner: Unwrapped, told: Told, wrappers: int) -> Iterator[Log | ModelError]:

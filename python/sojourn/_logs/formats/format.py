@@ -145,7 +145,8 @@ def matching(source: Source, pattern: Pattern[str]) -> Placed:
     source.check_lines()
     for number, line in source.lines():
         if found := pattern.search(line):
-            yield number, found.groupdict("")
+            # Two requests in one line have lost the line end between them.
+            yield number, None if pattern.search(line, found.end()) else found.groupdict("")
         elif line.strip():
             yield number, line
 

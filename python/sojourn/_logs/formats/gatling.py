@@ -15,7 +15,7 @@ from .load_testers import unnamed_users
 _REQUEST = re.compile(
     r"^(?:REQUEST\t(?:(?:[^\t]*\t)?(?P<user>[\d-]+)\t)?|[^\t]*\t(?P<old_user>[\d-]+)\tREQUEST\t)"
     r"(?P<group>[^\t]*)\t(?P<name>[^\t]*)\t(?P<start>\d{13})\t(?:\d{13}\t\d{13}\t)?(?P<end>\d{13})"
-    r"\t(?P<status>OK|KO)",
+    r"\t(?P<status>OK|KO)(?!.*\t\d{13}\t\d{13})",
     re.I,
 )
 """Version 3.4 dropped the user, and 3.0 the scenario. Before 2.2 these came first."""
@@ -92,6 +92,10 @@ def _binary_requests(source: Source) -> Placed:
             yield count + 1, None
 
 
+def _is_another_record(line: str) -> bool:
+    return bool(_OTHER_RECORD.search(line)) and "REQUEST\t" not in line
+
+
 def _open(source: Source) -> Table | None:
     if _BINARY.match(source.head):
         broken = "the file is cut off or damaged here, so nothing after it can be read."
@@ -105,7 +109,7 @@ def _open(source: Source) -> Table | None:
         for number, found in matching(source, _REQUEST):
             if isinstance(found, dict):
                 yield number, {name: cell for name, cell in found.items() if cell}
-            elif found and _OTHER_RECORD.search(found) and number != source.unfinished_line:
+            elif found and _is_another_record(found) and number != source.unfinished_line:
                 continue
             else:
                 yield number, None if re.search(r"\t\d{13}", found or "") else found

@@ -34,6 +34,13 @@ _FIELDS = {
     "ct": "Connect",
 }
 """XML's attributes, and their names in CSV. The first eight stand in this order there."""
+_FURTHER_COLUMNS = (
+    *list(_FIELDS.values())[2:],
+    "allThreads",
+    "grpThreads",
+    "sentBytes",
+    "IdleTime",
+)
 _TRANSACTION = "number of samples in transaction"
 _SAME_INSTANT = 2
 """Milliseconds."""
@@ -60,14 +67,18 @@ def _open_xml(source: Source) -> Table | None:
 def _recognises(table: Table) -> bool:
     if isinstance(table, Delimited) and not table.named and _lacks_only_its_header(table):
         table.rename(list(_FIELDS.values())[:8])
-    elapsed = table.first("elapsed")
-    if not (elapsed and table.first("timeStamp")):
+    stamp, elapsed = table.first("timeStamp"), table.first("elapsed")
+    if not (stamp and elapsed):
         return False
+    further = sum(table.first(name) is not None for name in _FURTHER_COLUMNS)
+    if further >= 4 or table.has_as_spelt("threadName"):
+        return True
     # Other programs have a timestamp, an elapsed time and a response_code too. They do not spell
-    # them as JMeter does, and their seconds have decimals.
-    is_spelt_so = "timeStamp" in table.names or table.has_as_spelt("responseCode")
+    # them as JMeter does, or do not count in whole milliseconds.
+    is_spelt_so = stamp == "timeStamp" or table.has_as_spelt("responseCode")
+    in_milliseconds = any(re.fullmatch(r"\d{13}", cell) for cell in table.sample(stamp))
     cells = [cell for cell in table.sample(elapsed) if re.fullmatch(r"[\d.]+", cell)]
-    return table.has_as_spelt("threadName") or (is_spelt_so and (whole_numbers(cells) or not cells))
+    return is_spelt_so and whole_numbers(cells) and (in_milliseconds or further >= 2)
 
 
 def _lacks_only_its_header(table: Table) -> bool:

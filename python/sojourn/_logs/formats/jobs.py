@@ -19,7 +19,8 @@ _SWF_FIELDS = (
 )
 _SWF_JOB = re.compile(r"^\s*\d+\s+[\d.]+(?:\s+-?[\d.]+){16}\s*$")
 _SLURM_ID = ("JobID", "JobIDRaw")
-_SLURM_STEP = re.compile(r"\d+(?:[_+]\d+)?\.(?:batch|extern|\d+)", re.I)
+_SLURM_STEP = re.compile(r"\d+(?:[_+]\d+)?\.(?:batch|extern)", re.I)
+_SLURM_ONLY = ("Submit", "Eligible", "JobName", "Partition", "AllocCPUS", "ExitCode", "State")
 _NEVER = ("unknown", "none", "")
 _SIZES = ("processors", "AllocCPUS", "NCPUS", "NNodes", "AllocNodes")
 
@@ -33,9 +34,12 @@ def _is_sacct(table: Table) -> bool:
     if not (job and has_times):
         return False
     ids = [cell.strip() for cell in table.sample(job) if cell.strip("- ")]
-    is_spelt_so = any(map(table.has_as_spelt, _SLURM_ID))
+    if any(map(_SLURM_STEP.fullmatch, ids)):
+        return True
     are_numbers = 2 * sum(cell[0].isdecimal() for cell in ids) > len(ids)
-    return are_numbers and (is_spelt_so or any(map(_SLURM_STEP.fullmatch, ids)))
+    # An id such as 100.1 would be left out as a step, so it needs a further sign of Slurm.
+    is_safe = table.first(*_SLURM_ONLY) or not any("." in cell for cell in ids)
+    return bool(are_numbers and is_safe and any(map(table.has_as_spelt, _SLURM_ID)))
 
 
 def _slurm_columns(table: Table) -> list[str | None]:
@@ -68,10 +72,14 @@ def _finished_jobs(table: Table, rows: Rows, chosen: Mask) -> Mask:
     jobs = ~is_rule & ~rows.having(job, lambda cell: "." in cell)
     jobs &= ~_cut_steps(rows, job, submit, start)
     rows.reject(~rows.having(job, bool), job, "names no job")
+    if steps := int((chosen & ~jobs & ~is_rule).sum()):
+        rows.notes.append(f"Left out {counted(steps, 'step')}, which their jobs cover.")
     finished = jobs.copy()
     for column in filter(None, (start, end)):
         finished &= ~rows.having(column, _NEVER.__contains__)
     if state:
+        # A job that completed has both its times, and is a bad row without them.
+        finished |= jobs & rows.having(state, "completed".__eq__)
         finished &= ~rows.having(state, ("pending", "running", "suspended").__contains__)
     if state and start and end:
         # Before Slurm 22.05, a job that was cancelled while it waited starts when it ends.

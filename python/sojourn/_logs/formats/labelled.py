@@ -106,6 +106,19 @@ def _open_uwsgi(source: Source) -> Table | None:
     return Records(source, partial(matching, source, _UWSGI), broken="not a whole line of uWSGI.")
 
 
+def _is_pino(table: Table) -> bool:
+    """Other programs have the same two fields, but count seconds with decimals."""
+    duration, level = table.first("responseTime"), table.first("level")
+    if not (duration and table.first("res.statusCode")):
+        return False
+    is_stamped_in_ms = any(re.fullmatch(r"\d{13}", cell) for cell in _sample(table, "time"))
+    return bool(level and is_stamped_in_ms) or whole_numbers(table.sample(duration))
+
+
+def _sample(table: Table, name: str) -> list[str]:
+    return table.sample(name) if name in table.names else []
+
+
 def _caddy_units(table: Table, column: str) -> tuple[str, ...]:
     """Its seconds have decimals. Its `duration_format` makes them milliseconds or nanoseconds."""
     return ("ms", "ns") if whole_numbers(table.sample(column)) else ("s", "ms")
@@ -183,7 +196,7 @@ FORMATS = (
         sign="`responseTime` and `res.statusCode`",
         checked_against="pino-http's logger.js",
         requests="records with a `responseTime`",
-        marks=(("res.statusCode",), ("responseTime",)),
+        recognises=_is_pino,
         end=("time", "timestamp", LOGGED_AT),
         duration=("responseTime",),
         units={"responseTime": "ms"},

@@ -135,7 +135,8 @@ def _statements(source: Source, *, skip_plans: bool, caveats: list[str]) -> Plac
             prefix, name = line[: found.start() + 1], (found[2] or "").lower()
             own = _STAMP.search(prefix)
             stamp = own[0] if own else stamps[number - 1] if stamps else ""
-            if not stamp or not re.fullmatch(r"\d+(?:\.\d+)?", found[1]):
+            is_two_lines = _DURATION.search(line, found.end())
+            if is_two_lines or not stamp or not re.fullmatch(r"\d+(?:\.\d+)?", found[1]):
                 yield number, None
             elif not (skip_plans and name == "plan"):
                 sql = _SQL.match(line, found.end()) if name else None

@@ -40,7 +40,7 @@ def positional(source: Source, sign: re.Pattern[str], names: Mapping[int, str]) 
     lines = lines_with(source, sign)
     if not lines:
         return None
-    example = max(map(Syntax().split, lines[:10]), key=len)
+    example = sorted(map(Syntax().split, lines), key=len)[len(lines) // 2]
     fields, aliases = numbered(names, example, source.prefix_words)
     if "request" in fields:
         request = fields["request"].position

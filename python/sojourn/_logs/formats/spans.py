@@ -169,7 +169,7 @@ _spans = partial(
 _OTLP = r'^[\[\s]*\{\s*"batches"\s*:|"resource_?(?:spans|metrics|logs)"\s*:\s*\['
 _CONSOLE = r'^(?=.*"context"\s*:\s*\{\s*"trace_id")(?=.*"parent_id"\s*:)(?=.*"end_time"\s*:)'
 _JAEGER = r'^\{(?=.*"spanID"\s*:)(?=.*"operationName"\s*:)'
-_ZIPKIN = r'^(?=.*"traceId"\s*:)(?=.*"id"\s*:)(?=.*"timestamp"\s*:\s*\d{16}\b)'
+_ZIPKIN = r'^(?=.*"traceId"\s*:)(?=.*"id"\s*:)(?=.*"timestamp"\s*:\s*"?\d{16}\b)'
 
 FORMATS = (
     _spans(

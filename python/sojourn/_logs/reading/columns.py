@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from ..._errors import ModelError
 from ..formats import usual_names as usual
-from ..formats.format import Format
+from ..formats.format import Format, StampDoubt
 from ..formats.known import PLAIN
 from ..tables import Table
 from ..tables.table import folded
@@ -65,7 +65,8 @@ def _by_format(table: Table, format: Format, named: Columns, responses: bool) ->
         return table.first(*(name for name in names if table.first(name) not in named.names))
 
     time, start, end, duration = named.time, named.start, named.end, named.duration
-    if not (time or named.gaps or (end and (duration or not format.end))):
+    needs_no_start = duration or not format.end or (format.duration and not format.start)
+    if not (time or named.gaps or (end and needs_no_start)):
         time = free(*format.time)
     if not (start or (named.time and named.end) or duration) and free(*format.start) != time:
         start = free(*format.start)
@@ -85,6 +86,14 @@ def _by_format(table: Table, format: Format, named: Columns, responses: bool) ->
             f"arrivals. If a column holds durations, name it with {spelt('duration')}."
         )
         return replace(columns, time=end, end=None)
+    if format.stamp_doubt is StampDoubt.SERVER and time and not (duration or end or named.time):
+        unnamed = (name for name in table.names if name.isdecimal())
+        numeric = [name for name in unnamed if re.fullmatch(r"[\d.]+", table.sample(name)[0])]
+        which = f" (there are numbers in {listed(numeric)})" if numeric else ""
+        columns.caveats.append(
+            "The stamps are taken for arrivals, as Apache's are. Those of nginx are ends. If a "
+            f"field holds durations{which}, give its number with {spelt('duration')}."
+        )
     if named.time and named.time == table.first(*format.end) and not format.time:
         columns.caveats.append(
             f"{format.tool} stamps a request when it ends, so column {quoted(time)} may not hold "

@@ -19,6 +19,9 @@ from .start_or_end import Evidence, Reading, by_order, by_users
 from .times import Spelling, stamp_step
 from .units import Guess, shown_by_ends, with_doubts
 
+_REPEATED = 6
+"""So many equal rows in one order are no accident."""
+
 
 @dataclass
 class Requests:
@@ -72,10 +75,11 @@ def check_guesses(
         requests.caveats.extend(filter(None, [reading.caveat]))
     if guess:
         _report_unit(requests, guess, is_proved=evidence in (Evidence.STARTS, Evidence.ENDS))
-    if format is PLAIN and columns.duration and "duration" not in given:
+    if columns.duration and "duration" not in given:
         _doubt_constant(requests, columns.duration)
     if format.includes_waiting is not False:
         _doubt_longest(requests)
+    _doubt_repeats(requests)
 
 
 def _report_unit(requests: Requests, guess: Guess, *, is_proved: bool) -> None:
@@ -127,7 +131,9 @@ def _stamp_doubt(
     if format is not PLAIN:
         return format.stamp_doubt
     # Times that count from the start of a run are written by the one who sends the requests.
-    is_logged = requests.marks.per_second > 1 and columns.time in table.like(usual.STAMPS)
+    is_logged = requests.marks.per_second > 1 and columns.time in table.like(
+        (*usual.STAMPS, "created_at")
+    )
     return StampDoubt.SETTING if is_logged else StampDoubt.NONE
 
 
@@ -135,7 +141,7 @@ def _doubt_constant(requests: Requests, column: str) -> None:
     if len(requests.lengths) >= 20 and not np.ptp(requests.lengths):
         requests.caveats.append(
             f"Column {quoted(column)} is taken for the durations, though it never changes. If it "
-            f"holds a setting, name the right column with {spelt('duration')}."
+            f"holds something else, name the right column with {spelt('duration')}."
         )
 
 
@@ -152,3 +158,26 @@ def _doubt_longest(requests: Requests) -> None:
             f"The request in {requests.rows.place(row)} takes {lengths[row]:,.0f} s, and many take "
             f"under {typical:.3g} s. Check that all rows have one unit."
         )
+
+
+def _doubt_repeats(requests: Requests) -> None:
+    """Exports that overlap repeat a run of rows, and the stamps fall back where it begins."""
+    stamps, lengths = requests.seconds, requests.lengths
+    steps = np.diff(stamps[: len(stamps) - _REPEATED + 1])
+    if not len(steps):
+        return
+    row = 1 + int(np.argmin(steps if stamps[-1] >= stamps[0] else -steps))
+    run = slice(row, row + _REPEATED)
+    if len(np.unique(lengths[run])) < _REPEATED / 2:
+        return
+    for first in np.flatnonzero((stamps[:row] == stamps[row]) & (lengths[:row] == lengths[row]))[
+        :10
+    ]:
+        earlier = slice(first, first + _REPEATED)
+        if (stamps[earlier] == stamps[run]).all() and (lengths[earlier] == lengths[run]).all():
+            requests.caveats.append(
+                f"The rows from {requests.rows.place(row)} on repeat those from "
+                f"{requests.rows.place(int(first))} on, and count twice. If two exports overlap, "
+                "take one of the runs out."
+            )
+            return

@@ -126,7 +126,8 @@ def note_failures(rows: Rows, status: str, durations: Floats, *, is_known: bool)
     present = [values[code] for code in np.flatnonzero(np.bincount(codes))]
     succeeded = sorted(filter(_SUCCESS.fullmatch, present))
     failed = fails[codes]
-    if not failed.any() or not (is_known or succeeded):
+    has_no_status = present == ["0"]  # As for the connections that Envoy logs.
+    if has_no_status or not failed.any() or not (is_known or succeeded):
         return
     text = f"{failed.sum():,} of {counted(len(codes), 'request')} failed ({failed.mean():.0%})"
     if succeeded:

@@ -79,7 +79,7 @@ def _guess(table: Table, format: Format, column: str, units: dict[str, Any]) -> 
     if not is_bare or column in table.units or unit_in_name(column):
         return None
     values = values[np.isfinite(values)]
-    is_its_own = column == table.first(*format.duration)
+    is_its_own = column == table.first(*format.duration) or column.isdecimal()
     if is_its_own and format.duration_units and (choices := format.duration_units(table, column)):
         return _among(column, choices, float(np.median(values)))
     if column not in units:
@@ -95,7 +95,9 @@ def _among(column: str, choices: tuple[str, ...], median: float) -> Guess:
         unit for unit in choices if _LEAST_MEDIAN[unit] <= median <= _LONGEST_MEDIAN / UNITS[unit]
     ]
     unit, *others = likely or choices
-    return Guess(column, unit, tuple(others), "Programs write it in different units.")
+    return Guess(
+        column, unit, tuple(others), "Servers write it in different units, and some a size."
+    )
 
 
 def _by_digits(column: str, values: Floats) -> Guess:

@@ -21,7 +21,7 @@ from .wrapped import LOGGED_AT, LOGGED_BY, LOGGED_PID, Unwrapped, nobody_logged
 
 _LINE = (
     *("textPayload", "log", "message", "line", "LogMessage", "LogEntry", "Log_s"),
-    *("ResultDescription", "_source.message", "content.message", "_raw"),
+    *("ResultDescription", "_source.message", "content.message", "_raw", "Content"),
 )
 _COLUMNS = {
     LOGGED_AT: (

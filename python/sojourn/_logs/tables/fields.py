@@ -209,8 +209,15 @@ class Fields(Table):
         if rows.unfinished and short[-1] and not short[:-1].any():
             rows.reject(short, None, "too few fields")
             return
+        is_double = surplus >= max(self._width - 1, _LAYOUT)
+        rows.reject(is_double, None, "the fields of two lines")
         fields = [self._fields[name] for name in names]
         if all(field.label or field.position < self._fixed for field in fields):
+            if (longer := surplus > 0).any():
+                rows.notes.append(
+                    f"From {rows.place(int(longer.argmax()))} on, there are further fields in "
+                    f"{counted(int(longer.sum()), 'line')}. Those are not read."
+                )
             return
         rows.reject(surplus > 0, None, f"more fields than the {self._width} of the first lines")
 

@@ -7,7 +7,7 @@ from .source import Source
 
 _PAIR = r'([A-Za-z_@][\w.@-]*)=(?:"((?:[^"\\]|\\.)*)"|([^\s"]*))'
 _PAIRS = re.compile(_PAIR)
-_LINE = re.compile(rf"(?:{_PAIR} +){{2,}}{_PAIR}")
+_LINE = re.compile(rf"(?:{_PAIR} +)+{_PAIR}")
 
 
 def is_logfmt(source: Source) -> bool:

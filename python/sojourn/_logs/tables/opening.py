@@ -20,6 +20,7 @@ from .table import Table
 Readable = str | os.PathLike[str] | IO[Any] | pd.DataFrame
 
 _ARROW = (b"PAR1", b"ARROW1")
+_TIMED_JSON = re.compile(r'(?:duration|latency|elapsed|(?:request|response)_?time)\w*" ?:', re.I)
 _WORKBOOK = b"PK\x03\x04"
 _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook. Save it as .xlsx or CSV",
@@ -93,8 +94,8 @@ def table_in(
             f"{source.name} is XML or HTML, but not JMeter's <testResults> or an event log in XES. "
             "Save it as CSV."
         )
-    if json_text(source):
-        return json_table(source)
-    if separator is None and is_logfmt(source):
+    # A router's pairs may stand among a program's messages in JSON, and the other way round.
+    json = json_text(source)
+    if separator is None and not (json and _TIMED_JSON.search(json)) and is_logfmt(source):
         return logfmt_table(source)
-    return Delimited(source, wanted, separator)
+    return json_table(source) if json else Delimited(source, wanted, separator)

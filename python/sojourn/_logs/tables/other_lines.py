@@ -18,7 +18,7 @@ _REQUEST_OF_ANY_FORMAT = re.compile(
     \b(?:GET|POST|PUT|HEAD|DELETE|PATCH|OPTIONS)\ +\S+"?\ +[1-5]\d\d\b  # a request and its status
     | \ HTTP/[\d.]+"?\ +\d{3}\b | \(HTTP/[\d.]+\ \d{3}\) | \|\ [1-5]\d\d\ \|
     | \[\d\d/\w{3}/\d{4}: | \[\d{4}-\d\d-\d\dT[\d:.]+Z\]\ "              # an access log's stamp
-    | (?:^|\s)(?:rt|reqtime|request_time)[=:]"?\d
+    | (?:^|\s)(?:rt|reqtime|request_time)[=:]"?\d | \ service=\d+ms\ status=
     | \ -?\d+(?:/-?\d+){4}\ -?\d+\ \d+\ \S                             # HAProxy's timers
     | \bduration:\ [\d.]+\ ms | Query_time: | \bREQUEST\t
     | "(?i:duration|latency|elapsed|request_?time|response_?time|spanId)\w*"\ ?:
@@ -30,6 +30,8 @@ _SEVERITY = re.compile(
 )
 _KILLED = re.compile(r"WORKER TIMEOUT|HARAKIRI ON WORKER|canceling statement due to")
 """gunicorn, uWSGI and PostgreSQL write these in place of the line of a request that they end."""
+_WITHHELD = re.compile(r"Suppressed \d+ messages|message repeated \d+ times")
+"""journald and syslog write these in place of lines that came too fast."""
 
 DAMAGED = '{"a record that is cut off or damaged":'
 """A line that stands for a wrapper which cannot be opened, and so could be a request."""
@@ -55,10 +57,13 @@ class OtherLines:
         self._count = 0
         self._first: tuple[int, str] | None = None
         self._killed: list[int] = []
+        self._withheld: list[int] = []
 
     def _could_be_request(self, number: int, line: str) -> bool:
         if isinstance(line, Message):
             return False
+        if number == 1 and self._ends_a_request(line):
+            return False  # The file was cut out of a longer one.
         if number == self._source.unfinished_line or _REQUEST_OF_ANY_FORMAT.search(line[:_LONGEST]):
             return True
         if '":' in line and line.count("{") != line.count("}"):
@@ -66,11 +71,13 @@ class OtherLines:
         return not _SEVERITY.search(line[:100]) and self._is_piece_of_request(line)
 
     def _is_piece_of_request(self, line: str) -> bool:
-        """Whether the line looks like the beginning or the end of one that is a request."""
         shape = _shape(line)
-        return "9" in shape and any(
-            whole.startswith(shape) or whole.endswith(shape) for whole in self._shapes
-        )
+        begins_one = "9" in shape and any(whole.startswith(shape) for whole in self._shapes)
+        return begins_one or self._ends_a_request(line)
+
+    def _ends_a_request(self, line: str) -> bool:
+        shape = _shape(line)
+        return "9" in shape and any(whole[1:].endswith(shape) for whole in self._shapes)
 
     def pass_over(self, number: int, line: str) -> bool:
         """Counts a line, unless it could be a request. Tells whether it did."""
@@ -80,6 +87,8 @@ class OtherLines:
         self._first = self._first or (number, line)
         if _KILLED.search(line):
             self._killed.append(number)
+        elif _WITHHELD.search(line):
+            self._withheld.append(number)
         return True
 
     def report(self, rows: Rows) -> None:
@@ -96,6 +105,11 @@ class OtherLines:
                 f"The server ended {counted(len(self._killed), 'request')} and logged no duration, "
                 f"first in {self._places(self._killed[:1])[0]}. They took a server's time, so "
                 "the load is understated."
+            )
+        if self._withheld:
+            rows.caveats.append(
+                f"The logger says in {self._places(self._withheld[:1])[0]} that it left lines out. "
+                "If they were requests, the load is understated."
             )
 
 

@@ -22,6 +22,7 @@ from .wrapped import LOGGED_AT, LOGGED_BY, LOGGED_PID, Unwrapped, nobody_logged
 
 _COLOURS = r"(?:\x1b\[[\d;]*[mK])*"
 _ISO = r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(?:[.,]\d+)?(?:Z|[-+]\d\d:?\d\d)?"
+_WALL_CLOCK = r"\d{4}/\d\d/\d\d \d\d:\d\d:\d\d\.\d+"
 _WITHOUT_YEAR = r"[A-Z][a-z]{2} [ \d]?\d \d\d:\d\d:\d\d(?:\.\d+)?"
 
 
@@ -58,6 +59,7 @@ PREFIXES = {
     "aws logs tail": rf"{_at()} {_by(_STREAM)} ",
     "a stamp": rf"{_at()} ",
     "a stamp and a name": rf"{_at()} {_by(_WORD)} ",
+    "Caddy's console": rf"{_at(_WALL_CLOCK)}\t\S+\t{_by(_WORD)}\t[^\t{{]*\t",
     "a file's name": _by(r"[\w./-]*\.(?:log|jsonl?|txt)[\w.-]*") + ":",
 }
 """In the order in which they are tried."""
@@ -86,7 +88,8 @@ class Stripped(Unwrapped):
         self.name, self.encoding, self._guessed = outer.name, "utf-8", outer._guessed
         self.head = b""
         self.wrapper = f"the prefix of {kind}"
-        self.prefix_words = len(first[0][0].split())
+        # A prefix that touches the line's first field is part of that field.
+        self.prefix_words = len(f"{first[0][0]}x".split()) - 1
         self.columns = [name for name in first[0].re.groupindex if any(m[name] for m in first)]
         self._parts: dict[str, tuple[Ints, list[str]]] = {}
         """For each part that has been read: a code for each line, and the distinct values."""

@@ -58,19 +58,20 @@ class Records(Table):
         return [record.get(name, "") for _, record in self._head]
 
     def requests_have(self, name: str) -> None:
-        """A record without the field is no request if it lacks their status too, and has another
-        message than they have, or few of their fields."""
-        requests = [record for _, record in self._head if name in record]
-        counts = Counter(field for record in requests for field in record)
-        usual = {field for field, count in counts.items() if count > 0.8 * len(requests)}
+        """A record is no request if it lacks the status that requests have, and has another
+        message than they have, or neither this field nor most of their others."""
+        timed = [record for _, record in self._head if name in record]
+        counts = Counter(field for record in timed for field in record)
+        usual = {field for field, count in counts.items() if count > 0.8 * len(timed)}
         outcomes = set(filter(_OUTCOME.search, usual))
-        wordings = set(map(_wording, requests))
+        wordings = {_wording(record) for record in timed if outcomes.issubset(record)}
 
         def is_of_another_kind(record: Record) -> bool:
-            if name in record or not outcomes.isdisjoint(record):
+            if not outcomes.isdisjoint(record) or (name in record and not outcomes):
                 return False
-            says_more = _wording(record) not in wordings | {None}
-            return says_more or 2 * len(usual.intersection(record)) < len(usual)
+            if _wording(record) is not None and _wording(record) not in wordings:
+                return True
+            return name not in record and 2 * len(usual.intersection(record)) < len(usual)
 
         self._is_of_another_kind = is_of_another_kind
 

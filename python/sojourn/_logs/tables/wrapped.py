@@ -86,6 +86,11 @@ class Wrapped(Table):
         if rows.lines is not None:
             if self._source.has_several_senders():
                 names = [*names, LOGGED_BY]
+                first = self._source.cells(LOGGED_BY, rows.lines[rows.good][:1]).tolist()
+                rows.advice = (
+                    " Several programs wrote this log. To read one of them, give "
+                    f"{spelt_where(LOGGED_BY, list(map(str, first)) or ['NAME'])}."
+                )
             for name in set(names) - set(own):
                 rows[name] = self._source.cells(name, rows.lines)
         return rows
