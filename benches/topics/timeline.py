@@ -57,10 +57,18 @@ def levels_by_ciw(seed: int) -> np.ndarray:
     return in_time.groupby(calls["arrival_date"] // 30).mean().to_numpy()
 
 
-def staff(days: int) -> None:
+def shifts() -> pd.DataFrame:
+    """Eight hours with a break, from each hour; and four hours, from 07:00 to 15:00."""
+    long = [(h, h + 8, f"{(h + 4) % 24}:00+30min") for h in range(24)]
+    short = [(h, h + 4, "") for h in range(7, 16)]
+    rows = [(f"{start}:00", f"{end % 24}:00", pause) for start, end, pause in long + short]
+    return pd.DataFrame(rows, columns=["start", "end", "breaks"])
+
+
+def staff(days: int, **options: object) -> None:
     starts = pd.date_range("2025-03-03", periods=48 * days, freq="30min")
     forecast = pd.DataFrame({"start": starts, "calls": np.tile(30 * RATES, days), "aht": 240})
-    sj.staff(forecast, patience=180, carry_over=True)
+    sj.staff(forecast, patience=180, carry_over=True, **options)
 
 
 def rows() -> Iterator[Row]:
@@ -80,6 +88,8 @@ def rows() -> Iterator[Row]:
     yield Row(work, "Ciw, to a standard error of 0.005", needed * each / ours, 5000, detail=detail)
 
     yield in_yardsticks("Staff that day, with carry-over", lambda: staff(1), most=2)
+    yield in_yardsticks("Staff that day as a cycle", lambda: staff(1, repeat=True), most=3)
+    yield in_yardsticks("Roster that day from 33 shifts", lambda: staff(1, shifts=shifts()), most=8)
     (one, _), (eight, _) = timed(lambda: staff(1)), timed(lambda: staff(8))
     yield Row("Staff eight such days", "one", eight / one, 10, "× as long", True, duration(eight))
     week = "Staff a week of quarter-hours with 2,000 agents"

@@ -101,6 +101,21 @@ def test_a_backlog_that_outlasts_many_cycles_is_the_steady_state():
     assert plan["mean_wait"][0] == approx(steady["wait.mean"], rel=1e-6)
 
 
+@pytest.mark.parametrize("within", [4, 4.5])
+def test_levels_over_a_long_deadline_are_those_of_transient(within):
+    volumes, agents = [40, 10, 5, 0, 0, 0], [1, 2, 1, 1, 2, 3]
+    options = {"handle_time": 600, "within": 3600 * within, "carry_over": True}
+    plan = sj.staff(hours(volumes, staff=agents), **options, agents="staff")
+    queue = sj.Queue(
+        sj.Poisson(rate=sj.Schedule(values=volumes, durations=1)),
+        sj.Exponential(mean=1 / 6),
+        servers=sj.Schedule(values=agents, durations=1),
+    )
+    levels = [sj.transient(queue).between(n, n + 1).service_level(within) for n in range(3)]
+    assert min(levels) < 0.99
+    assert plan["service_level"][:3].tolist() == approx(levels, rel=1e-7)
+
+
 def test_a_staff_that_falls_behind_in_every_cycle_is_refused():
     with pytest.raises(sj.UnstableError, match="80 hours of work, and its agents work 72"):
         sj.staff(INPUTS / "mail.csv", **MAIL, agents=9, repeat=True)
@@ -134,6 +149,8 @@ def test_rows_marked_closed_make_a_weekend():
     weekly = sj.staff(pd.concat([week, weekend], ignore_index=True), **options)
     assert weekly["agents"][10:].tolist() == [0, 0]
     assert weekly.attrs["notes"] == []
+    judged = sj.staff(pd.concat([week, weekend], ignore_index=True), **options, agents=2)
+    assert judged["agents"][10:].tolist() == [0, 0]
     # Friday's mail cannot wait for Monday.
     assert weekly["agents"][8:10].sum() > weekly["agents"][2:4].sum()
 

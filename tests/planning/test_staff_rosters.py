@@ -109,3 +109,17 @@ def test_a_roster_that_is_not_proved_cheapest_says_so(patience, words, monkeypat
     found = json.loads(cli(*command, "--json")[1])
     assert words in found["notes"][-1] and words in cli(*command)[1]
     assert found["least_cost"] is None if patience else 0 < found["least_cost"] < found["cost"]
+
+
+def test_deadlines_that_pass_a_change_of_staff_do_not_hide_a_near_miss():
+    """The staff 1, 1, 2, 0, 2, 2 answers 79.99% of the second half-hour in time."""
+    volumes, starts = [2.4, 1.6, 1.0, 0.4, 1.3, 1.3], ["9:00", "9:30", "10:00", "10:30", "11:00"]
+    forecast = pd.DataFrame({"start": [*starts, "11:30"], "calls": volumes, "aht": 2160})
+    shifts = pd.DataFrame({"start": ["9:00", "11:00"], "end": ["10:30", "12:00"]})
+    plan = sj.staff(forecast, within=4500, carry_over=True, shifts=shifts)
+    queue = sj.Queue(
+        sj.Poisson(rate=sj.Schedule(values=volumes, durations=1)),
+        sj.Exponential(mean=1.2),
+        servers=sj.Schedule(values=plan["agents"].tolist(), durations=1),
+    )
+    assert min(sj.transient(queue).between(n, n + 1).service_level(2.5) for n in range(6)) >= 0.8

@@ -16,16 +16,16 @@ _FORGOTTEN = 1e-3
 _WEEK = 7
 
 
-def on_service(plan: Plan, is_sized_so: bool) -> None:
-    """`is_sized_so` says that the staff was found with the queue followed through the day."""
+def on_service(plan: Plan, follow: bool) -> None:
+    """`follow` says that carry-over was asked for."""
     if plan.is_followed and any(service.mean_wait == math.inf for service in plan.services):
         plan.notes.append(
             "Callers who still wait when the last agents go are never answered, so a mean wait is "
             f"infinite. Give {spelt('patience')}, or keep an agent on after the last calls."
         )
-    if not is_sized_so:
-        _on_broken_targets(plan)
-        _on_overtime(plan)
+    way_out = "Add agents" if follow else f"Use {spelt('carry_over', True)}"
+    _on_broken_targets(plan, way_out)
+    _on_overtime(plan, way_out)
     if plan.is_followed and plan.policy.delay > plan.forecast.lengths.max():
         _on_handle_times(plan)
     if plan.period is not None:
@@ -49,7 +49,7 @@ def _figure(name: str, service: Service) -> str:
     return f"{name.replace('_', ' ')} {_number(name, getattr(service, name))}"
 
 
-def _on_broken_targets(plan: Plan) -> None:
+def _on_broken_targets(plan: Plan, way_out: str) -> None:
     """Warns where carry-over breaks a target that the steady state meets."""
     is_promised = plan.forecast.agents is None
     broken = [
@@ -62,11 +62,11 @@ def _on_broken_targets(plan: Plan) -> None:
         plan.warnings.append(
             "Callers left over from one interval delay the next. With that carry-over, this staff "
             f"misses its targets in {counted(len(broken), 'interval')}: {_listed(broken)}. "
-            f"Use {spelt('carry_over', True)}."
+            f"{way_out}."
         )
 
 
-def _on_overtime(plan: Plan) -> None:
+def _on_overtime(plan: Plan, way_out: str) -> None:
     excesses = [
         f"{end.hours:,.2f} hours after {plan.forecast.name(end.row)}, against {end.limit:,.2f}"
         for end in plan.closings or ()
@@ -74,7 +74,6 @@ def _on_overtime(plan: Plan) -> None:
     ]
     if not excesses:
         return
-    way_out = "Add agents" if plan.roster is None else f"Use {spelt('carry_over', True)}"
     plan.warnings.append(
         f"This staff leaves more overtime than {OVERTIME_ALLOWED} handling times for each agent of "
         f"the last interval: {_listed(excesses)}. {way_out}, or give {spelt('repeat', True)} if "

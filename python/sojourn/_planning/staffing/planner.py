@@ -39,7 +39,7 @@ def make_plan(
         plan = _followed(plan, _days(plan, forecast.agents))
     else:
         plan = _sized(plan) if shifts is None else _rostered(plan, shifts)
-    caveats.on_service(plan, is_sized_so=follow and forecast.agents is None)
+    caveats.on_service(plan, follow)
     return plan
 
 

@@ -218,7 +218,7 @@ class _Trimmer:
     def _affected(self, index: int, present: list[float]) -> Iterator[int]:
         day = self._day
         yield index
-        if self._can_wait:
+        if self._can_wait and self._suspect > index:
             yield self._suspect
         yield from day.earlier_affected(index)
         for later in range(index, len(day)):

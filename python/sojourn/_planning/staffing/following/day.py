@@ -116,7 +116,7 @@ class Day:
     def set(self, index: int, agents: int) -> None:
         self.agents[index] = agents
         self._course.chain.set_servers(index, int(agents) * self.policy.chats)
-        self._levels.forget()
+        self._levels.forget(since=self._edges[index])
 
     def set_all(self, agents: Ints) -> None:
         for index in np.flatnonzero(agents != self.agents).tolist():

@@ -6,6 +6,7 @@ only to know on which side of its target a level lies, and a smooth level needs 
 """
 
 import numpy as np
+from numpy.polynomial import Chebyshev
 
 from .... import _core
 from ...._results.timeline import Window
@@ -13,8 +14,10 @@ from ...._results.timeline import Window
 _FEW_ARRIVALS = 0.1
 """The share of an interval's last arrivals that a rough level may leave out."""
 _TOLERANCE = 1e-8
-_CLOSE = 2e-3
-"""A level this near to its target is always computed in full."""
+_SMOOTH = 1e-6
+_MOST_KNOWN = 1000
+_CLOSE = 0.02
+"""Over the square of its degree, the distance from a target within which no rule decides."""
 _LOOK_AHEAD = 0.25
 """The share of the deadline by which a bound may be too cautious."""
 
@@ -24,35 +27,43 @@ class Levels:
 
     def __init__(self, chain: _core.TimeChain, within: float) -> None:
         self._chain, self._within = chain, within
-        self._of_instants: dict[float, float] = {}
+        self._known: dict[Window, float] = {}
         self._bounds: dict[float, float] = {}
 
-    def forget(self) -> None:
-        self._of_instants, self._bounds = {}, {}
+    def forget(self, since: float = 0.0) -> None:
+        """Drops what a change from this time on may alter."""
+        self._known = {w: v for w, v in self._known.items() if w[1] + self._within < since}
+        self._bounds = {}
 
     def _of(self, window: Window) -> float:
-        return float(self._chain.tails(False, window, np.array([self._within]))[1, 0])
+        if window not in self._known:
+            if len(self._known) >= _MOST_KNOWN:
+                del self._known[next(iter(self._known))]
+            self._known[window] = self._chain.tails(False, window, np.array([self._within]))[1, 0]
+        return float(self._known[window])
 
     def _at(self, start: float, end: float, shares: np.ndarray) -> np.ndarray:
-        """For arrivals at these shares of the way through an interval."""
+        """The levels of arrivals at these shares of the way through an interval."""
         times = (start + (end - start) * np.round(shares, 12)).tolist()
-        for time in times:
-            if time not in self._of_instants:
-                self._of_instants[time] = self._of((time, time))
-        return np.array([self._of_instants[time] for time in times])
+        return np.array([self._of((time, time)) for time in times])
 
-    def _by_rule(self, start: float, end: float, degree: int) -> float:
-        """Clenshaw and Curtis's rule. That of twice the degree has all of its points."""
+    def _by_rule(self, start: float, end: float, degree: int) -> tuple[float, float]:
+        """Clenshaw and Curtis's rule, whose points are among those of twice the degree.
+
+        Also gives the size of the last three Chebyshev terms. It far exceeds the rule's error,
+        even across the kink where a deadline passes a change of staff.
+        """
         points = -np.cos(np.pi * np.arange(degree + 1) / degree)
-        levels = self._at(start, end, (1 + points) / 2)
-        curve = np.polynomial.Chebyshev.fit(points, levels, degree).integ()
-        return min(max(float(curve(1) - curve(-1)) / 2, 0.0), 1.0)
+        curve = Chebyshev.fit(points, self._at(start, end, (1 + points) / 2), degree)
+        area = curve.integ()
+        level = min(max(float(area(1) - area(-1)) / 2, 0.0), 1.0)
+        return level, float(np.abs(curve.coef[-3:]).sum())
 
     def smooth(self, start: float, end: float) -> float:
         """An interval's level by one fixed rule, so that those of two staffs can be subtracted."""
         if self._within < _FEW_ARRIVALS * (end - start):
             return self._of((start, end))
-        return self._by_rule(start, end, 4)
+        return self._by_rule(start, end, 4)[0]
 
     def against(self, start: float, end: float, target: float) -> float:
         """An interval's level, as roughly as will leave it on the right side of the target."""
@@ -60,13 +71,10 @@ class Levels:
         if share < _FEW_ARRIVALS:
             level = self._of((start, end - self._within))
             return level if abs(level - target) > share + _TOLERANCE else self.exact(start, end)
-        level, ends = self._by_rule(start, end, 4), self._at(start, end, np.array([0, 0.5, 1]))
-        # The rule is out by at most a fifth of the range of a monotone curve.
-        if abs(level - target) > np.ptp(ends) / 4 + _CLOSE:
-            return level
-        finer = self._by_rule(start, end, 8)
-        if abs(finer - target) > 4 * abs(finer - level) + _CLOSE:
-            return finer
+        for degree in 4, 8, 16:
+            level, roughness = self._by_rule(start, end, degree)
+            if abs(level - target) > 2 * roughness + _CLOSE / degree**2:
+                return level
         return self.exact(start, end)
 
     def lower_bound(self, edges: list[float]) -> float:
@@ -83,10 +91,12 @@ class Levels:
         return self._bounds.get(edges[0], 0.0)
 
     def exact(self, start: float, end: float) -> float:
-        """By two nested rules if they agree, and otherwise by the chain's own."""
+        """By two nested rules if they agree on a smooth curve, and otherwise by the chain's own."""
         if self._within >= 4 * (end - start):
-            for degree in 4, 8, 16:
-                level = self._by_rule(start, end, degree)
-                if abs(level - self._by_rule(start, end, degree // 2)) < _TOLERANCE:
+            coarser, _ = self._by_rule(start, end, 2)
+            for degree in 4, 8, 16, 32:
+                level, roughness = self._by_rule(start, end, degree)
+                if abs(level - coarser) < _TOLERANCE and roughness < _SMOOTH:
                     return level
+                coarser = level
         return self._of((start, end))

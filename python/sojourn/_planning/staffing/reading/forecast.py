@@ -134,6 +134,8 @@ def read_forecast(
     if length:
         lengths = lengths_in(rows, length, volumes, decimal)
     counts = None if agents is None else agents_in(rows, staff, agents, decimal)
+    if counts is not None and not staff:
+        counts[is_closed] = 0
 
     keep = rows.settle(drop_bad)
     volumes, doubt = _as_counts(volume, volumes[keep], lengths[keep], per, notes)

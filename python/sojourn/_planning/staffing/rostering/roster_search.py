@@ -88,8 +88,11 @@ class _Search:
         is_certain = all(case.is_certain for case in self._cases)
         if is_certain and self._cost <= least_cost * (1 + 1e-9):
             return self._program.roster(self._best, self._cost)
-        self._drop_spare_agents()
-        if self._try_all_cheaper(self._least if is_certain else np.zeros_like(self._least)):
+        least = self._least if is_certain else np.zeros_like(self._least)
+        while self._drop_spare_agents(least):
+            if is_certain:
+                break  # A shift that cannot spare an agent now cannot in a smaller roster either.
+        if self._try_all_cheaper(least):
             return self._program.roster(self._best, self._cost)
         return self._program.roster(self._best, least_cost if is_certain else None)
 
@@ -203,14 +206,17 @@ class _Search:
             weights = self._by_row(day, slopes) * (1 - self._policy.shrinkage)
             program.require_sum(weights, float(weights @ on_duty) - slack)
 
-    def _drop_spare_agents(self) -> None:
+    def _drop_spare_agents(self, least: Ints) -> bool:
+        """Answers whether there were any."""
+        before = self._best.sum()
         for turn in np.argsort(-self._program.costs, kind="stable").tolist():
             while self._best[turn]:
                 fewer = self._best.copy()
                 fewer[turn] -= 1
-                if not (self._could_pass(fewer, self._least) and self._passes(fewer)):
+                if not (self._could_pass(fewer, least) and self._passes(fewer)):
                     break
                 self._best = fewer
+        return bool(self._best.sum() < before)
 
     def _try_all_cheaper(self, least: Ints) -> bool:
         """Takes the cheapest of all rosters that passes, if they are few enough to try."""
