@@ -65,7 +65,7 @@ def test_a_large_system_takes_few_solutions(solved):
 
 
 def test_dear_solutions_follow_a_pilot(solved, monkeypatch):
-    monkeypatch.setattr("sojourn._planning.size.DEAR", 0)
+    monkeypatch.setattr("sojourn._planning.finding.DEAR", 0)
     found = sj.size(markovian(30), "servers", at_least={"service_level(0)": 0.85})
     assert service_level(found.value, 30, 0) >= 0.85 > service_level(found.value - 1, 30, 0)
     assert found.result.kind == "exact"

@@ -31,6 +31,15 @@ def _plain(usage: str) -> str:
 
 
 class Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Takes `--between 0 60` as `--between 0,60`."""
+        if "--between" in args:
+            first = args.index("--between") + 1
+            times = args[first : first + 2]
+            if len(times) == 2 and all(re.fullmatch(r"[\d.][^,]*", time) for time in times):
+                args = [*args[:first], ",".join(times), *args[first + 2 :]]
+        return super().parse_args(ctx, args)
+
     def format_help_text(self, ctx: Any, formatter: Any) -> None:
         """An example is broken only between its options, so that it can be pasted."""
         about, _, example = (self.help or "").partition("Example:")

@@ -1,16 +1,17 @@
 """`sojourn size`."""
 
 import re
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from .._errors import ModelError, shown
+from .._models.file_form import number_in
 from .._models.model import Model
 from .._planning.size import size as size_model
 from .._planning.targets import as_targets
 from .._results.metrics import parse_metric
-from .options import Json, Metrics, Seed, print_json, takes_model
+from .options import Json, Metrics, Seed, backlog, print_json, takes_model
 
 AtMost = Annotated[
     list[str] | None,
@@ -28,7 +29,44 @@ MethodName = Annotated[
 Customers = Annotated[int | None, typer.Option(help="The length of each simulation.")]
 
 
+Between = Annotated[
+    str | None,
+    typer.Option(
+        metavar="START,END", help="Judge this window of time, as in 600,900, and no steady state."
+    ),
+]
+Start = Annotated[
+    list[str] | None,
+    typer.Option(metavar="N", help="With --between, those present at time 0; or CLASS=N."),
+]
+Replications = Annotated[int | None, typer.Option(help="With --between, those of each simulation.")]
+
+
+def window_options(between: str | None, start: list[str] | None) -> dict[str, Any]:
+    """The arguments of `size` and `sweep` for these two flags."""
+    times = (
+        None
+        if between is None
+        else [number_in(t.strip()) for t in between.strip("[]()").split(",")]
+    )
+    if times is not None and len(times) != 2:
+        raise ModelError(f"--between is {shown(between)}; it must be two times, as in 600,900")
+    return {"between": times, "start": backlog(start) if start else None}
+
+
+def variable_name(text: str) -> str:
+    """The name of a quantity may have hyphens for underscores. That of a place keeps its own."""
+    place, bracket, quantity = text.strip().rpartition("]")
+    return place + bracket + quantity.replace("-", "_")
+
+
 def parse_targets(texts: list[str] | None) -> dict[str, float]:
+    limits = _written_targets(texts)
+    return {each.metric.name: each.limit for each in as_targets(limits, None)} if limits else {}
+
+
+def _written_targets(texts: list[str] | None) -> dict[str, str]:
+    """The limits as text, which keeps their units."""
     limits: dict[str, str] = {}
     for text in texts or ():
         name, _, limit = map(str.strip, text.rpartition("="))
@@ -39,7 +77,7 @@ def parse_targets(texts: list[str] | None) -> dict[str, float]:
         if parse_metric(name).name in limits:
             raise ModelError(f"{name} has two limits on the same side; give one")
         limits[name] = limit
-    return {each.metric.name: each.limit for each in as_targets(limits, None)} if limits else {}
+    return limits
 
 
 @takes_model
@@ -53,9 +91,12 @@ def size(
     ] = "servers",
     at_most: AtMost = None,
     at_least: AtLeast = None,
+    between: Between = None,
+    start: Start = None,
     metric: Metrics = None,
     method: MethodName = "auto",
     customers: Customers = None,
+    replications: Replications = None,
     seed: Seed = None,
     json: Json = False,
 ) -> None:
@@ -72,11 +113,13 @@ def size(
         parse_metric(name)
     sizing = size_model(
         model,
-        re.sub(r"-(?=rate$)", "_", vary),
-        at_most=parse_targets(at_most),
-        at_least=parse_targets(at_least),
+        variable_name(vary),
+        at_most=_written_targets(at_most),
+        at_least=_written_targets(at_least),
+        **window_options(between, start),
         method=method,
         customers=customers,
+        replications=replications,
         seed=seed,
     )
     if json:

@@ -16,9 +16,10 @@ from .._models.model import Model
 from .._planning.subjects.base import is_whole
 from .._planning.sweep import prepare, require_within_limit, tabulate
 from .._results.result import FORMAT, json_number
+from .._text import printable
 from .options import Json, Metrics, Plot, Seed, print_json, takes_model
 from .output import Csv, chart_saver, print_csv, print_table, require_one_form
-from .size import Customers, MethodName
+from .size import Between, Customers, MethodName, Replications, Start, variable_name, window_options
 
 USUAL_METRICS = ("wait.mean", "response.mean")
 PATIENCE = 10
@@ -36,9 +37,12 @@ def sweep(
             "'arrival_rate=0.1:0.9:0.1'. Repeatable.",
         ),
     ] = None,
+    between: Between = None,
+    start: Start = None,
     metric: Metrics = None,
     method: MethodName = "auto",
     customers: Customers = None,
+    replications: Replications = None,
     seed: Seed = None,
     jobs: Annotated[
         int, typer.Option(min=1, max=1024, metavar="N", help="Processes on this machine.")
@@ -59,7 +63,8 @@ def sweep(
     if scheduler is not None and jobs > 1:
         raise ModelError("--jobs runs on this machine and --scheduler on a cluster; give one")
     save_chart = chart_saver(plot)
-    options = {"method": method, "customers": customers, "seed": seed}
+    options = {"method": method, "customers": customers, "replications": replications, "seed": seed}
+    options |= window_options(between, start)
     job, points = prepare(model, _parse_grid(grid or []), metric or USUAL_METRICS, options)
     with _executor(jobs, scheduler) as executor:
         table = tabulate(job, points, executor)
@@ -72,14 +77,19 @@ def sweep(
     elif csv:
         print_csv([names, *rows])
     else:
-        print_table([names, *([_cell(cell) for cell in row] for row in rows)], words=(-2, -1))
+        digits = [15 if name in job.names else 6 for name in names]
+        print_table([names, *(list(map(_cell, row, digits)) for row in rows)], words=(-2, -1))
+    for note in table.attrs["notes"]:
+        print(printable(f"Note: {note}"), file=sys.stderr)
     save_chart(lambda ax: table.plot(ax=ax))
     if failed := sum(row[-1] != "ok" for row in rows):
         print(f"{failed:,} of {len(rows):,} points failed; see their status.", file=sys.stderr)
 
 
-def _cell(value: object) -> str:
-    return "-" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+def _cell(value: object, digits: int) -> str:
+    if value is None:
+        return "-"
+    return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
 
 
 def _parse_grid(texts: list[str]) -> dict[str, list[float]]:
@@ -88,7 +98,7 @@ def _parse_grid(texts: list[str]) -> dict[str, list[float]]:
     grid: dict[str, list[float]] = {}
     for text in texts:
         name, _, values = text.partition("=")
-        name = name.strip().replace("-", "_")
+        name = variable_name(name)
         if name in grid:
             raise ModelError(f"--grid gives {name} twice; list its values once, with commas")
         try:

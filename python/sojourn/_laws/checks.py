@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from numbers import Real
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -72,8 +72,14 @@ def whole(name: str, value: object, least: int = 1, most: float = 1e15) -> int:
     return int(result)
 
 
+def is_list(values: object) -> TypeGuard[Iterable[Any]]:
+    """Whether these are several entries, in a list or any other collection without keys."""
+    is_single = isinstance(values, str | bytes | Mapping) or getattr(values, "ndim", 1) == 0
+    return isinstance(values, Iterable) and not is_single
+
+
 def items(name: str, values: object) -> tuple[Any, ...]:
-    if not isinstance(values, Iterable) or isinstance(values, str | bytes | Mapping):
+    if not is_list(values):
         raise ModelError(f"{name} is {shown(values)}; it must be a list")
     result = tuple(values)
     if not result:

@@ -18,10 +18,8 @@ ARGUMENTS = _for_each(
         "classes": "classes of customers make a MultiClass",
         "stations routing": "stations with routes between them make a Network",
         "users think": "users who think between trips belong to a closed Network",
-        "patience": "only a Queue, or a CustomerClass of a MultiClass, has a patience",
-        "capacity": "only a Queue or a MultiClass has a capacity",
-        "setup vacation retrial": "only a Queue has that",
-        "speed": "only a Queue or a Station has a speed",
+        "patience capacity setup vacation speed": "that belongs to a Queue, MultiClass or Station",
+        "retrial": "only a Queue has that",
         "branches wait_for cancel delays": "only a ForkJoin has that",
     }
 )

@@ -12,10 +12,9 @@ ROUNDING = 1e-12
 
 
 def require_reachable(subject: Subject, vary: str, target: Target) -> None:
-    """Raises if even unlimited room would not meet a target that wants room."""
+    """Raises if even unlimited room would not meet a target."""
     metric = target.metric
-    is_good = metric.quantity in ("service_level", "throughput") or metric.figure in ("cdf", "pmf")
-    if target.at_most == is_good:  # It asks for more congestion, to which no ideal applies.
+    if _asks_for_congestion(target):
         return
     for best, reason in _ideals(subject, vary, metric):
         if not target.met_by(best, ROUNDING):
@@ -25,6 +24,20 @@ def require_reachable(subject: Subject, vary: str, target: Target) -> None:
                 f"no value of {vary} gives {target}: the figure approaches {best:.6g} and never "
                 "gets there, since some customers always meet a busy system. Leave a margin"
             )
+
+
+def always_holds(subject: Subject, vary: str, target: Target) -> bool:
+    """Whether the target is an upper limit on the throughput that lies above its ceiling."""
+    if target.metric.name != "throughput" or not target.at_most:
+        return False
+    return any(target.met_by(ideal.value) for ideal in subject.ideals(vary, target.metric))
+
+
+def _asks_for_congestion(target: Target) -> bool:
+    """Whether it is a target such as a least utilization, to which no ideal applies."""
+    metric = target.metric
+    is_good = metric.quantity in ("service_level", "throughput") or metric.figure in ("cdf", "pmf")
+    return target.at_most == is_good
 
 
 def _ideals(subject: Subject, vary: str, metric: Metric) -> Iterator[Ideal]:

@@ -1,10 +1,13 @@
 """What `size` returns."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from .._results import table
+from .._results.metrics import metric_list
 from .._results.result import FORMAT, Result
+from .._text import printable
 from .targets import Target
 
 
@@ -31,16 +34,22 @@ class Sizing:
     decided_by: tuple[str, ...]
     notes: tuple[str, ...]
     _targets: tuple[Target, ...] = field(compare=False)
+    _between: tuple[float, float] | None = None
+    _start: int | Mapping[str, int] | None = field(default=None, hash=False)
 
     def to_dict(self, metrics: list[str] | None = None) -> dict[str, Any]:
         """The answer in JSON's types. Each result holds the targets' metrics, and these."""
-        names = [target.metric.name for target in self._targets] + (metrics or [])
+        names = [target.metric.name for target in self._targets]
+        if metrics is not None:
+            names += metric_list(metrics)
         return {
             "format": FORMAT,
             "vary": self.vary,
             "value": self.value,
             "at_most": {t.metric.name: t.limit for t in self._targets if t.at_most},
             "at_least": {t.metric.name: t.limit for t in self._targets if not t.at_most},
+            "between": self._between and list(self._between),
+            "start": self._start,
             "result": self.result.to_dict(names),
             "failing_value": self.failing_value,
             "failing_result": self.failing_result and self.failing_result.to_dict(names),
@@ -55,15 +64,22 @@ class Sizing:
         lines = [(str(t), t.metric.name) for t in self._targets] + [(m, m) for m in metrics or ()]
         rows = [[self.vary, *(_shown(value, 10) for value, _ in sides), ""]]
         for label, name in lines:
-            decided = name in self.decided_by and label != name
-            rows.append([label, *(_cell(result, name) for _, result in sides), "fails" * decided])
+            verdict = "fails" if name in self.decided_by and label != name else ""
+            rows.append([label, *(_cell(result, name) for _, result in sides), verdict])
         heading = table.heading(self.result, [name for _, name in lines])
         parts = [
-            f"{self.vary} = {_shown(self.value, 8)}  ({heading})",
+            printable(f"{self.vary} = {_shown(self.value, 8)}{self._window()}  ({heading})"),
             table.aligned(rows),
             table.notes(dict.fromkeys(self.notes + self.result.notes)),
         ]
         return "\n\n".join(filter(None, parts))
+
+    def _window(self) -> str:
+        if self._between is None:
+            return ""
+        first, last = self._between
+        backlog = f", with {_shown(self._start, 15)} present at time 0" if self._start else ""
+        return f" between times {first:.10g} and {last:.10g}{backlog}"
 
     def __repr__(self) -> str:
         return self._text()

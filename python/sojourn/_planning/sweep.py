@@ -72,16 +72,16 @@ def sweep(
 
     Its columns are the grid's names, the metrics, `kind` and `status`. The status is "ok", or the
     reason why figures of the row are missing. The table is the same on any executor.
-    `table.plot()` draws the metrics against the name that has the most values.
+    `table.plot()` draws the metrics against the name that has the most values, and
+    `table.attrs["notes"]` has sentences on what the reader should know.
 
     Args:
         model: any model; or a `Trace`, to be replayed.
         grid: values under any name that `size` can vary, such as "servers" or "load". A fork also
-            has
-            "wait_for" and "delay".
+            has "wait_for" and "delay". Two names that set the same thing are refused.
         metrics: names such as "wait.p99".
         executor: any `concurrent.futures` executor, or a Dask client. It is left running.
-        **options: those of `solve`, or of `replay` for a trace.
+        **options: as for `size`, with its `between` and `start`.
 
     Examples:
         >>> queue = sj.Queue(sj.Poisson(rate=0.5), sj.Exponential(mean=1))
@@ -97,17 +97,18 @@ def prepare(
 ) -> tuple[Job, list[Point]]:
     """Checks all that would fail at every point alike."""
     subject, left = as_subject(model, options)
-    subject.check_options(left)
     if not isinstance(grid, Mapping) or not grid:
         raise ModelError(
             f'grid is {shown(grid)}; it must map names to values, as {{"servers": [1, 2]}} does'
         )
     for name in grid:
         subject.require_variable(name)
+    subject.require_apart(grid)
     axes = [_axis(name, values) for name, values in grid.items()]
     require_within_limit(math.prod(map(len, axes)))
     names = (metrics,) if isinstance(metrics, str) else checks.items("metrics", metrics)
     names = tuple(dict.fromkeys(parse_metric(name).name for name in names))
+    subject = subject.asked_about([time for name in names if (time := parse_metric(name).written)])
     return Job(subject, tuple(grid), names, left), list(itertools.product(*axes))
 
 
@@ -153,6 +154,8 @@ def tabulate(job: Job, points: list[Point], executor: Any) -> "pd.DataFrame":
         [(*point, *rows[place]) for place, point in enumerate(points)],
         columns=[*job.names, *job.metrics, "kind", "status"],
     )
+    notes = (note for name in job.names for note in job.subject.notes_on(name))
+    table.attrs["notes"] = list(dict.fromkeys(notes))
     # A subclass would change the type that pickles and comparisons see.
     vars(table)["plot"] = SweepPlot(table, job.names, job.metrics)
     return table

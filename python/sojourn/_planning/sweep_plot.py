@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pandas.plotting import PlotAccessor
 
-from .._results.plot import new_axes
+from .._results.plot import checked_axes
 from .._text import chart_text
 
 
@@ -25,7 +25,7 @@ class SweepPlot(PlotAccessor):
             or not {*self._names, *self._metrics} <= {*self._table}
         ):
             return self._with_plain_names(super().__call__(*values, **options))
-        ax, across = options.get("ax") or new_axes(), max(self._names, key=self._distinct)
+        ax, across = checked_axes(options.get("ax")), max(self._names, key=self._distinct)
         others = [name for name in self._names if name != across]
         for point, rows in self._table.groupby(others) if others else [((), self._table)]:
             where = [f"{name} {value}" for name, value in zip(others, point, strict=True)]

@@ -5,13 +5,38 @@
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
+from enum import Enum, auto
+from typing import Any, NamedTuple
 
 from .._errors import ModelError, shown
 from .._laws import checks
+from .._laws.units import is_in_seconds
 from .._results.metrics import TIMES, Metric, parse_metric
 
 TINY = 1e-300
+
+
+class Shape(Enum):
+    """What is known of a figure as room grows."""
+
+    MONOTONE = auto()
+    HUMP = auto()
+    """Its quantity rises, if at all, and then falls."""
+    ANY = auto()
+
+
+class Trend(Enum):
+    """What is known of a target as room grows."""
+
+    NEARS = auto()
+    """Once met, it stays met."""
+    RECEDES = auto()
+    """Once missed, it stays missed."""
+    DIPS = auto()
+    """It is missed over one stretch at most."""
+    PEAKS = auto()
+    """Its figure comes nearer up to one point, and then recedes."""
+    UNKNOWN = auto()
 
 
 class Target(NamedTuple):
@@ -40,8 +65,23 @@ class Target(NamedTuple):
         size = abs(math.log(figure / limit)) if min(figure, limit) > TINY else math.inf
         return max(size, TINY) if met else -max(size, TINY)
 
+    def beside_limit(self, figure: float) -> str:
+        """A figure with enough digits to tell it from the limit."""
+        text = f"{figure:.6g}"
+        return f"{figure:.15g}" if text == f"{self.limit:.6g}" else text
+
+    def trend(self, vary: str, shape: Shape) -> Trend:
+        if shape is Shape.MONOTONE:
+            return Trend.NEARS if self.wants_room(vary) else Trend.RECEDES
+        if shape is Shape.ANY:
+            return Trend.UNKNOWN
+        if self.at_most != (self.metric.figure in ("cdf", "pmf")):
+            return Trend.DIPS
+        # A percentile can stand still on its way up, which a search would take for its peak.
+        return Trend.PEAKS if self.metric.quantity == "service_level" else Trend.UNKNOWN
+
     def wants_room(self, vary: str) -> bool:
-        """Whether more room brings the target nearer."""
+        """Whether more room brings the target nearer, if its figure is monotone."""
         metric = self.metric
         measures_ease = metric.figure in ("cdf", "pmf")
         if metric.quantity == "service_level":
@@ -81,6 +121,13 @@ def as_targets(at_most: object, at_least: object) -> list[Target]:
             'or at_least={"service_level(20)": 0.8}'
         )
     return targets
+
+
+def times_with_units(*sides: Mapping[str, Any] | None) -> list[Any]:
+    """The times in checked targets that were given with a unit, as limits or within metrics."""
+    limits = [pair for side in sides for pair in (side or {}).items()]
+    times = [time for name, limit in limits for time in (parse_metric(name).written, limit)]
+    return list(filter(is_in_seconds, times))
 
 
 def _target(name: object, limit: object, at_most: bool) -> Target:

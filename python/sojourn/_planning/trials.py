@@ -2,19 +2,23 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Self
 
 from .._errors import MethodError, UnstableError
 from .._models.fork_join import ForkJoin
 from .._models.places import split_place
 from .._results.result import Result
 from .._simulation.settings import DEFAULT_RTOL, LONGEST, lengthened, relative_width
-from .._solving.solve import complete
-from .subjects.base import WHOLE, Subject, is_whole
-from .targets import Target
+from .reach import always_holds
+from .subjects.base import WHOLE, Subject, is_whole, quantity_of
+from .targets import Shape, Target, Trend
 
 # A load of 17 on 20 servers meets a cap of 0.85, however the division rounds.
 SLACK = 1e-12
+# The error of an exact method is forgiven too, up to this.
+_MOST_SLACK = 1e-9
+# A simulated interval of this relative width holds only the rounding of the clock.
+_CLOCK_ROUNDING = 3e-8
 # A first run has this share of the usual budget. While an interval of this level holds a limit, the
 # next is this much longer.
 FIRST_LOOK, FEWEST_CUSTOMERS, EARLY_LEVEL, GROWTH = 1 / 128, 10_000, 0.999, 6
@@ -32,19 +36,26 @@ class Trial:
     """
 
     def __init__(
-        self, result: Result | None, slack: float, level: float = 0.95, customers: int | None = None
+        self,
+        result: Result | None,
+        vary: str,
+        level: float = 0.95,
+        customers: int | None = None,
+        overload: str = "",
     ) -> None:
-        self.result, self.slack, self.level, self.customers = result, slack, level, customers
+        self.result, self.vary, self.level, self.customers = result, vary, level, customers
+        self.overload = overload
+        """Why there is no result."""
         self._ends: dict[Target, tuple[float, float]] = {}
 
     @classmethod
     def of(
-        cls, subject: Subject, options: Mapping[str, Any], slack: float, level: float = 0.95
-    ) -> "Trial":
+        cls, subject: Subject, vary: str, options: Mapping[str, Any], level: float = 0.95
+    ) -> Self:
         try:
-            return cls(subject.evaluate(options), slack, level, options.get("customers"))
-        except UnstableError:
-            return cls(None, slack)
+            return cls(subject.evaluate(options), vary, level, options.get("customers"))
+        except UnstableError as error:
+            return cls(None, vary, overload=str(error).partition("; ")[0])
 
     def ends(self, target: Target) -> tuple[float, float]:
         """The best and the worst that the figure may be."""
@@ -57,7 +68,33 @@ class Trial:
     def margin(self, target: Target) -> float:
         if self.result is None:
             return -math.inf
-        return target.margin(self.ends(target)[1], self.slack)
+        return target.margin(self.ends(target)[1], self._slack(target))
+
+    def _slack(self, target: Target) -> float:
+        """By what share a figure may miss its limit, so that rounding decides no tie."""
+        assert self.result is not None
+        if is_whole(self.vary):
+            error = 0.0 if target.is_share else min(self.result.error or 0.0, _MOST_SLACK)
+            return max(error, SLACK)
+        # A rate ends beside the point where its figure meets the limit, and stays on the safe side.
+        # But a percentile that rests on a fixed time stands at the limit over a range of arrivals.
+        may_rest = target.metric.figure == "ppf" and quantity_of(self.vary) != "service_rate"
+        return SLACK if may_rest and _has_fixed_times(self.result) else 0.0
+
+    def missed(self, targets: Iterable[Target]) -> list[Target]:
+        return [target for target in targets if self.margin(target) < 0]
+
+    def misses(self, targets: Iterable[Target]) -> str:
+        """How the targets are missed, in words."""
+        if self.result is None:
+            return f"the model is overloaded: {self.overload}"
+        misses = []
+        for target in self.missed(targets):
+            text = f"{target} fails, with {target.beside_limit(self.result[target.metric.name])}"
+            if self.is_undecided(target):
+                text += ", whose simulated interval does not settle it"
+            misses.append(text)
+        return "; ".join(misses)
 
     def is_undecided(self, target: Target) -> bool:
         if not self.simulates([target]):
@@ -66,7 +103,7 @@ class Trial:
 
     def is_settled(self, targets: Iterable[Target]) -> bool:
         """Whether all are met, or one is surely missed."""
-        missed = [target for target in targets if self.margin(target) < 0]
+        missed = self.missed(targets)
         return not missed or not all(map(self.is_undecided, missed))
 
     def simulates(self, targets: Iterable[Target]) -> bool:
@@ -75,25 +112,36 @@ class Trial:
             result.kind_of(t.metric.name) == "simulated" for t in targets
         )
 
-    def is_ample(self, vary: str, value: float) -> bool:
-        """Whether more servers or places would stand idle."""
+    def is_ample(self, vary: str, value: float, rare: float = 1e-100) -> bool:
+        """Whether more servers or places would stand idle, but for events as rare as this."""
         place, quantity = split_place(vary)
         if self.result is None or quantity not in WHOLE or self.result.kind == "approximate":
             return False
         is_whole_fork = place is None and isinstance(self.result.model, ForkJoin)
         parts = self.result.branches if is_whole_fork else [self.result._part(place)]
-        return all(_has_room(part, quantity, value) for part in parts)
+        return all(_has_room(part, quantity, value, rare) for part in parts)
 
 
-def _has_room(queue: Result, quantity: str, value: float) -> bool:
+def trend_of(subject: Subject, vary: str, target: Target) -> Trend:
+    if always_holds(subject, vary, target):
+        return Trend.RECEDES
+    # A spread can grow while every time gets shorter.
+    is_spread = target.metric.figure == "std"
+    return target.trend(vary, Shape.ANY if is_spread else subject.shape(vary, target.metric))
+
+
+def _has_fixed_times(result: Result) -> bool:
+    return result.model is None or any(law._atoms()[0].size for law in result.model._laws())
+
+
+def _has_room(queue: Result, quantity: str, value: float, rare: float) -> bool:
     if quantity == "capacity" or queue.prob_loss:
-        return queue.prob_loss < 1e-100
-    if queue.prob_wait:
-        return queue.prob_wait < 1e-100
-    # Where servers are shared, nobody waits but all are slowed.
-    if queue.method == "replay":
-        return not queue.details.get("prob_slowed")
-    return bool(queue.in_system.sf(value) < 1e-100)
+        return queue.prob_loss < rare
+    # Under a setup, customers wait however many servers there are.
+    if queue.prob_wait and getattr(queue.model, "setup", None) is None:
+        return queue.prob_wait < rare
+    # Where servers are shared or taken away, nobody may wait at first and yet some be delayed.
+    return bool(queue.in_system.sf(value) < rare)
 
 
 def _interval(result: Result, target: Target, level: float) -> tuple[float, float]:
@@ -101,7 +149,7 @@ def _interval(result: Result, target: Target, level: float) -> tuple[float, floa
     if result.kind_of(target.metric.name) != "simulated" or figure == math.inf or not level:
         return figure, figure
     try:
-        return result.interval(target.metric.name, level)
+        low, high = result.interval(target.metric.name, level)
     except MethodError:
         if not target.is_share:
             return figure / DOUBT, figure * DOUBT
@@ -111,6 +159,11 @@ def _interval(result: Result, target: Target, level: float) -> tuple[float, floa
             max(1 - DOUBT * (1 - figure) - unseen, figure / DOUBT),
             min(DOUBT * figure + unseen, 1 - (1 - figure) / DOUBT),
         )
+    if high - low > _CLOCK_ROUNDING * figure:
+        return low, high
+    # The figure is a fixed time or share, which may well be the limit itself.
+    is_tie = low <= target.limit <= high
+    return (target.limit, target.limit) if is_tie else (low, high)
 
 
 def _run_of(result: Result) -> Mapping[str, Any]:
@@ -146,16 +199,33 @@ class Trials:
         self._level = level
         self.subject, self.vary, self.targets, self.options = subject, vary, targets, dict(options)
         may_simulate = options.get("method", "auto") in ("auto", "simulation")
-        self._picks_length = may_simulate and not options.keys() & {"customers", "rtol"}
+        lengths = {"customers", "replications", "rtol"}
+        self._picks_length = may_simulate and not options.keys() & lengths
         if may_simulate and "rtol" in options:
             self.options.setdefault("metrics", [target.metric.name for target in targets])
         self._done: dict[float, Trial] = {}
         self._length: int | None = None
+        self._trends = {target: trend_of(subject, vary, target) for target in targets}
 
     def __getitem__(self, value: float) -> Trial:
         if value not in self._done:
             self._done[value] = self._run(value)
         return self._done[value]
+
+    def trend(self, target: Target) -> Trend:
+        return self._trends[target]
+
+    def subject_at(self, value: float) -> Subject:
+        return self.subject.sized(self.vary, value)[0]
+
+    def nearest(self) -> float:
+        """The value, of those tried, whose worst target is missed by the least."""
+
+        def closeness(value: float) -> tuple[bool, float]:
+            trial = self._done[value]
+            return trial.result is not None, round(min(map(trial.margin, self.targets)), 9)
+
+        return max(self._done, key=closeness)
 
     @property
     def any_simulated(self) -> bool:
@@ -177,7 +247,7 @@ class Trials:
 
     def _trial(self, subject: Subject, customers: int | None, level: float = 0.95) -> Trial:
         length = {} if customers is None else {"customers": customers}
-        trial = Trial.of(subject, self.options | length, SLACK * is_whole(self.vary), level)
+        trial = Trial.of(subject, self.vary, self.options | length, level)
         if (
             length
             and trial.result
@@ -185,16 +255,17 @@ class Trials:
             and not trial.simulates(self.targets)
         ):
             # What else is read from an exact result is simulated at the usual length.
-            complete(trial.result, self.options)
+            subject.complete(trial.result, self.options)
         return trial
 
     def _run(self, value: float) -> Trial:
-        subject, _ = self.subject.sized(self.vary, value)
+        subject = self.subject_at(value)
         if subject.needs_overtime:
-            return Trial(None, SLACK)
+            return Trial(None, self.vary, overload="only work after the shifts could keep up")
         if (budget := self._budget(subject)) is None:
             return self._trial(subject, None, self._level)
-        customers = self._length or max(int(budget * FIRST_LOOK), FEWEST_CUSTOMERS)
+        first_look = max(int(budget * FIRST_LOOK), FEWEST_CUSTOMERS, subject.shortest_run())
+        customers = self._length or first_look
         if not is_whole(self.vary):
             return self._trial(subject, customers, 0.95 if self._length else 0.0)
         # Each look at the data is another chance to err, so the early ones must be surer.
@@ -218,7 +289,7 @@ class Trials:
 
     def sharpen(self, value: float) -> bool:
         """Gives a likely answer a run of the usual precision. Says whether to search again."""
-        subject, trial = self.subject.sized(self.vary, value)[0], self[value]
+        subject, trial = self.subject_at(value), self[value]
         budget = self._budget(subject)
         if budget is None or trial.result is None or trial.level == 0.95:
             return False
@@ -232,7 +303,7 @@ class Trials:
         if not is_whole(self.vary):
             self._done.clear()
         is_longer = customers > had or not is_whole(self.vary)
-        trial = self._trial(subject, customers) if is_longer else Trial(trial.result, trial.slack)
+        trial = self._trial(subject, customers) if is_longer else Trial(trial.result, self.vary)
         self._done[value] = trial = self._sharpened(subject, trial, customers, budget)
         if not is_whole(self.vary):
             self._length = trial.customers or customers

@@ -6,10 +6,12 @@
 import math
 import re
 import warnings
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 from .._errors import AccuracyWarning, ModelError, shown, unknown
+from .._laws import checks
 from .._laws.distribution import Distribution
 from .._laws.units import is_in_seconds, spelt_out
 from .._models.places import Place, prefixes, split_place
@@ -80,6 +82,17 @@ def parse_metric(name: object) -> Metric:
             stacklevel=1,
         )
     return metric
+
+
+def metric_list(metrics: object) -> list[str]:
+    """The checked names, from one name or any number of them."""
+    if isinstance(metrics, str):
+        metrics = [metrics]
+    elif isinstance(metrics, Mapping):
+        metrics = list(metrics)
+    if not checks.is_list(metrics):
+        raise ModelError(f'metrics is {shown(metrics)}; each is named by text, as in ["wait.p99"]')
+    return [parse_metric(name).name for name in metrics]
 
 
 @lru_cache(maxsize=1024)

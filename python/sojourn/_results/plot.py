@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import MethodError
+from .._errors import MethodError, ModelError, shown
 from .._laws.distribution import Time
 from .._text import chart_text
 
@@ -36,14 +36,15 @@ def plot(result: Any, ax: Any, label: str | None) -> Any:
     kinds = {name: result.kind_of(f"{name}.p99") for name in curves}
     titles = {result.kind: f"{result.kind}, by {result.method}"}
     title = " and ".join(titles.get(kind, kind) for kind in dict.fromkeys(kinds.values()))
-    ax = ax or new_axes()
+    ax = checked_axes(ax)
     ax.set(ylim=(RAREST, 1.2), yscale="log")
     # Each result has a colour, and each of its times a kind of line.
     earlier = len({line.get_color() for line in ax.lines})
-    label = label or (f"result {earlier + 1}" if earlier else None)
+    if label is None or not str(label):
+        label = f"result {earlier + 1}" if earlier else None
     for name, (times, shares) in curves.items():
         style = {"color": f"C{earlier}", "linestyle": "--" if name == "wait" else "-"}
-        text = f"{label}: {name}" if label else name
+        text = name if label is None else f"{label}: {name}"
         if kinds[name] != result.kind or len(set(kinds.values())) > 1:
             text += f" ({kinds[name]})"
         ax.plot(
@@ -63,7 +64,7 @@ def plot(result: Any, ax: Any, label: str | None) -> Any:
 
 def plot_users(figures: Callable[[int], tuple[float, float]], users: int, ax: Any = None) -> Any:
     """From one user to twice as many as there are."""
-    ax = ax or new_axes()
+    ax = checked_axes(ax)
     counts = np.unique(np.linspace(1, 2 * users, USER_COUNTS).round().astype(int)).tolist()
     throughputs, responses = zip(*map(figures, counts), strict=True)
     for axes, values, name, color in (
@@ -80,7 +81,7 @@ def plot_users(figures: Callable[[int], tuple[float, float]], users: int, ax: An
 
 def plot_through_time(edges: Any, columns: Mapping[str, Sequence[Any]], title: str, ax: Any) -> Any:
     """Each cell is None, or a figure and its interval."""
-    ax, middles = ax or new_axes(), (edges[:-1] + edges[1:]) / 2
+    ax, middles = checked_axes(ax), (edges[:-1] + edges[1:]) / 2
     for name, cells in columns.items():
         figures = [cell[0] if cell else np.nan for cell in cells]
         (line,) = ax.plot(middles, figures, label=chart_text(name))
@@ -91,6 +92,15 @@ def plot_through_time(edges: Any, columns: Mapping[str, Sequence[Any]], title: s
     ax.set_ylim(bottom=0)
     ax.grid(visible=True, alpha=0.3)
     ax.legend()
+    return ax
+
+
+def checked_axes(ax: Any) -> Any:
+    """The axes that the user gave, or else new ones."""
+    if ax is None:
+        return new_axes()
+    if not hasattr(ax, "set_xlim"):
+        raise ModelError(f"ax is {shown(ax)}; it must be one Matplotlib Axes, or None for new ones")
     return ax
 
 

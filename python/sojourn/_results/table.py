@@ -8,7 +8,7 @@ from typing import Any
 from .._errors import ConvergenceError, MethodError
 from .._models.places import GROUPS, members
 from .._text import printable
-from .metrics import LAWS, SCALARS
+from .metrics import LAWS, SCALARS, metric_list
 
 COLUMNS = ("mean", "std", "p50", "p90", "p99", "p99.9")
 STATION_COLUMNS = ("utilization", "throughput", "wait.mean", "response.mean", "in_system.mean")
@@ -56,7 +56,7 @@ def values(result: Any) -> dict[str, float]:
 
 
 def chosen(result: Any, metrics: Iterable[str]) -> dict[str, float]:
-    return {name: result[name] for name in ([metrics] if isinstance(metrics, str) else metrics)}
+    return {name: result[name] for name in metric_list(metrics)}
 
 
 def interval_of(result: Any, name: str) -> tuple[float, float] | None:

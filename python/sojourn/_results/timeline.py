@@ -13,7 +13,7 @@ from .._laws.schedule import edges_of
 from .._models.model import Model
 from .._types import Floats
 from . import table
-from .metrics import parse_metric
+from .metrics import metric_list, parse_metric
 from .result import FORMAT, Kind, Result, json_number, spec_of
 from .stored import Origin
 
@@ -189,7 +189,8 @@ class Timeline:
         from .plot import plot_through_time
 
         edges = self._edges(step, _PLOTTED_ROWS if self.kind == "exact" else _PLOTTED_ROWS // 3)
-        columns = self._columns(metrics or "in_system.mean", edges)
+        names = [] if metrics is None else metric_list(metrics)
+        columns = self._columns(names or "in_system.mean", edges)
         return plot_through_time(edges, columns, f"{self.kind}, by {self.method}", ax)
 
     def _text(self, metrics: Iterable[str] | None = None, step: Any = None) -> str:

@@ -89,7 +89,7 @@ def _require_no_drift(run: dict[str, Any]) -> None:
         raise UnstableError(
             f"{name.removesuffix('in_system').rstrip('.') or 'the system'} is overloaded: in a "
             f"simulation its line kept growing, to {least[name]:,} after {run['warm_up']:,} "
-            "arrivals. Lower the arrival rate, or add capacity."
+            "arrivals. Lower the arrival rate, or add servers."
         )
 
 

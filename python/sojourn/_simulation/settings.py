@@ -10,7 +10,7 @@ from typing import Any
 from .._errors import MethodError, ModelError, shown
 from .._laws import checks
 from .._models.model import Model
-from .._results.metrics import parse_metric
+from .._results.metrics import metric_list
 from .._results.result import Result
 
 DEFAULT_RTOL = 0.01
@@ -37,8 +37,7 @@ def checked_rtol(rtol: Any) -> float | None:
 
 
 def metric_names(metrics: Sequence[str] | None) -> list[str]:
-    names = [metrics] if isinstance(metrics, str) else metrics or ()
-    return [parse_metric(name).name for name in names]
+    return [] if metrics is None else metric_list(metrics)
 
 
 def lengthened(customers: int, too_wide: float, usual: int) -> int:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from .._errors import AccuracyWarning, ConvergenceError, MethodError, ModelError, shown
 from .._methods.method import Method
 from .._models.model import Model, require_model
-from .._results.metrics import parse_metric
+from .._results.metrics import metric_list
 from .._results.result import Result
 from .._results.table import interval_of
 from .solve import methods_for
@@ -120,10 +120,7 @@ def comparison(model: Model, metrics: str | Iterable[str] | None) -> Comparison:
 
 
 def _checked(metrics: object) -> list[str]:
-    listed = (
-        metrics if isinstance(metrics, Iterable) and not isinstance(metrics, str) else [metrics]
-    )
-    names = [parse_metric(name).name for name in listed]
+    names = metric_list(metrics)
     if not names:
         raise ModelError(f'metrics is {shown(metrics)}; name at least one, such as "wait.mean"')
     return list(dict.fromkeys(names))

@@ -12,6 +12,7 @@ from .._methods.queue.two_moment.choice import choose
 from .._models.model import Model, require_model
 from .._models.queue import Queue
 from .._models.spellings import plainer
+from .._results.metrics import metric_list
 from .._results.result import Result
 from .._results.stored import Origin
 from .recognition import exact_methods, recognised
@@ -84,7 +85,7 @@ def complete(result: Result, options: dict[str, Any]) -> Result:
     """Has what an exact result lacks simulated, with these options, when it is read."""
     passed = {name: options[name] for name in _COMPLETION if options.get(name) is not None}
     if "metrics" in passed and not isinstance(passed["metrics"], str):
-        passed["metrics"] = tuple(passed["metrics"])
+        passed["metrics"] = tuple(metric_list(passed["metrics"]))
     result._simulation = Origin("completion", {"model": result.model, **passed})
     return result
 

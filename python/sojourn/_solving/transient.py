@@ -1,6 +1,6 @@
 """`transient`: choosing a method, and following a model through time."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from .._errors import MethodError, ModelError, unknown
@@ -49,10 +49,7 @@ def transient(
         4.076
     """
     require_model(model)
-    if not isinstance(method, str) or method not in _NAMES:
-        raise MethodError(unknown("method of transient", method, _NAMES))
-    for name in options.keys() - set(OPTIONS):
-        raise ModelError(unknown("option of transient", name, OPTIONS))
+    check_request(method, options)
     if until is None and not model._schedules:
         raise ModelError(
             "this model has no schedule, so give the last time of interest as until= (--until)"
@@ -87,6 +84,15 @@ def transient(
     arguments["seed"] = given["seed"] = chosen_seed(given.get("seed"))
     notes = ["No exact method follows this model, so it was simulated."] * (method == "auto")
     return Timeline(Replications(model, start, **given), Origin("transient", arguments), notes)
+
+
+def check_request(method: object, options: Iterable[str]) -> None:
+    """Raises if `transient` has no such method, or no such option."""
+    if not isinstance(method, str) or method not in _NAMES:
+        raise MethodError(unknown("method of transient", method, _NAMES))
+    for name in options:
+        if name not in OPTIONS:
+            raise ModelError(unknown("option of transient", name, OPTIONS))
 
 
 def _in_all(model: Model, start: Any) -> Any:

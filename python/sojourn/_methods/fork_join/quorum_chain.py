@@ -63,6 +63,9 @@ def _limits(fork: ForkJoin) -> list[int]:
 
 
 def _cost(fork: ForkJoin) -> Cost:
+    if fork.cancel and _load(fork) >= FULL:
+        # Running the method then only says what rate would do.
+        return cost_of(1, 1)
     limits = _limits(fork)
     states = float(
         math.comb(limits[0] + fork.wait_for, fork.wait_for) if fork.cancel else math.prod(limits)

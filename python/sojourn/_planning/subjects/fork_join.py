@@ -1,16 +1,18 @@
 """Changing a `ForkJoin`."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, Self
 
 from ..._errors import ModelError
 from ..._laws import checks
 from ..._laws.law import Law
+from ..._models.facility import Facility
 from ..._models.fork_join import Branch, ForkJoin
 from ..._models.places import split_place
 from ..._models.station import Station
 from ..._results.metrics import Metric
 from ..search import Span
+from ..targets import Shape
 from . import base
 from .base import Ideal
 
@@ -84,18 +86,65 @@ class ForkJoinSubject(base.ModelSubject[ForkJoin]):
             return range(len(self.model.branches))
         return range(int(place.key or 0), int(place.key or 0) + 1)
 
-    def _delays(self, values: Mapping[str, Any]) -> list[Any]:
-        """A bare "delay" is that of the siblings with one, or else of those past the quorum."""
+    def _backups(self, wait_for: int) -> list[int]:
+        """The siblings that "delay" is for: those that have one, or else those past the quorum."""
         fork = self.model
-        delays = fork.delays or [0.0] * len(fork.branches)
-        is_backup = [d > 0 if fork.delays else n >= fork.wait_for for n, d in enumerate(delays)]
-        if "delay" in values and not any(is_backup):
-            raise ModelError("no sibling is a backup; give wait_for, or vary branches[i].delay")
-        usual = [
-            values.get("delay", d) if backup else d
-            for d, backup in zip(delays, is_backup, strict=True)
-        ]
-        return [values.get(f"branches[{n}].delay", delay) for n, delay in enumerate(usual)]
+        if fork.delays:
+            return [number for number, delay in enumerate(fork.delays) if delay > 0]
+        return list(range(wait_for, len(fork.branches)))
+
+    def _delays(self, values: Mapping[str, Any]) -> list[Any]:
+        fork = self.model
+        delays = list(fork.delays or [0.0] * len(fork.branches))
+        if "delay" in values:
+            backups = self._backups(checks.whole("wait_for", values.get("wait_for", fork.wait_for)))
+            if not backups:
+                raise ModelError("no sibling is a backup; give wait_for, or vary branches[i].delay")
+            for number in backups:
+                delays[number] = values["delay"]
+        return [values.get(f"branches[{n}].delay", delay) for n, delay in enumerate(delays)]
+
+    def settings(self, name: str, beside: Sequence[str]) -> set[str]:
+        if name == "delay":
+            numbers: Iterable[int] = self._backups(
+                1 if "wait_for" in beside else self.model.wait_for
+            )
+        elif name in ("servers", "service_rate"):
+            numbers = self._branches_of(name)
+        else:
+            return super().settings(name, beside)
+        return {f"branches[{number}].{name}" for number in numbers}
+
+    def facilities(self, vary: str) -> dict[str, Facility]:
+        numbers = self._branches_of(vary) if base.quantity_of(vary) == "servers" else ()
+        return {f"branches[{n}]": _as_station(self.model.branches[n])._facility for n in numbers}
+
+    def shape(self, vary: str, metric: Metric) -> Shape:
+        fork, place = self.model, split_place(vary)[0]
+        if self._has("speed", "capacity", "patience", "setup", "vacation"):
+            is_steady = False
+        elif metric.place is None:
+            # A faster sibling waits longer for the others.
+            is_steady = metric.quantity != "join_wait" or vary in ("arrival_rate", "load")
+        elif fork.cancel or fork.delays:
+            # What one branch has to do then depends on how soon the others reply.
+            is_steady = False
+        else:
+            # Faster branches send their siblings to the shared queue closer together.
+            is_steady = metric.place.group == "branches" or vary in ("arrival_rate", "load")
+        if metric.quantity == "utilization" and place is not None and metric.place != place:
+            is_steady &= not (fork.cancel or fork.delays)
+        return Shape.MONOTONE if is_steady else Shape.ANY
+
+    def sized(self, vary: str, value: float) -> tuple[Self, list[str]]:
+        if base.quantity_of(vary) != "servers" or not self._has("capacity"):
+            return super().sized(vary, value)
+        branches, notes = list(self.model.branches), []
+        for number in self._branches_of(vary):
+            station, name = _as_station(branches[number]), f"branches[{number}]"
+            branches[number], raised = base.with_room_for(station, value, name)
+            notes += raised
+        return type(self)(self.model._replace(branches=branches)).changed({vary: value}), notes
 
     def count_span(self, vary: str) -> Span:
         if not (numbers := self._branches_of(vary)):
@@ -104,23 +153,24 @@ class ForkJoinSubject(base.ModelSubject[ForkJoin]):
         return base.server_span(self.model._rate * max(means))
 
     def full_rate(self, vary: str) -> float:
-        fork = self.model
+        fork, place = self.model, split_place(vary)[0]
         if base.quantity_of(vary) == "delay":
             raise ModelError(f"{vary} is no capacity to be sized; sweep it")
         if vary == "arrival_rate":
             works = (
                 n.visits * n.service._mean / base.full_work_rate(n.facility) for n in fork._stations
             )
-            return base.full_arrival_rate(max(works))
-        # The shared queue keeps its rate, and no speed of the branches can relieve it.
+            return base.full_arrival_rate(max(node.demand for node in fork._stations) or max(works))
         pools = (_as_station(fork.branches[number])._facility for number in self._branches_of(vary))
         full = fork._rate / min(map(base.full_work_rate, pools))
-        self.changed({vary: 2 * full}).model._require_stable()
+        if fork.shared is not None and place is None:
+            # The shared queue keeps its rate, and no speed of the branches can relieve it.
+            self.changed({vary: 2 * full}).model._require_stable()
         return full
 
     def ideals(self, vary: str, metric: Metric) -> Iterator[Ideal]:
         # Only a wait that is independent of the service is sure to add to its variance.
-        is_full_join = self.model.wait_for == len(self.model.branches)
+        is_full_join = self.model.wait_for == len(self.model.branches) and not self.leaks
         if (
             is_full_join
             and metric.quantity == "response"
@@ -132,11 +182,17 @@ class ForkJoinSubject(base.ModelSubject[ForkJoin]):
                     yield from base.service_ideal(part, metric)
         if metric.quantity == "throughput" and vary not in ("arrival_rate", "load"):
             yield Ideal(self.model._rate, "the arrival rate")
+        elif metric.quantity == "throughput" and is_full_join and self.model.load:
+            yield Ideal(
+                self.model._rate / self.model.load, "the most that the busiest queue can do"
+            )
 
     def never_ideal(self, vary: str, metric: Metric) -> bool:
         fork = self.model
         if metric.quantity == "utilization":
             return True
         if base.may_never_meet(fork.arrivals, [station.service for station in fork._stations]):
+            return False
+        if self.leaks or any(node.facility.takes_all for node in fork._stations):
             return False
         return metric.figure != "ppf" and metric.quantity in ("wait", "response", "prob_wait")

@@ -6,13 +6,17 @@ from typing import Any, Self
 
 from ..._errors import ModelError
 from ..._laws import checks
+from ..._laws.arrivals import Batch
+from ..._models.facility import SHARING, Facility
 from ..._models.model import FULL
 from ..._models.queue import Queue
 from ..._results.metrics import Metric
-from ..._solving.table import METHODS
 from ..search import Span
+from ..targets import Shape
 from . import base
 from .base import MOST, Ideal
+
+_OF_THE_FLOW = ("utilization", "throughput")
 
 
 class QueueSubject(base.ModelSubject[Queue]):
@@ -52,18 +56,70 @@ class QueueSubject(base.ModelSubject[Queue]):
             return queue._rate / full
         return base.full_arrival_rate(queue.service._mean / full)
 
-    def may_turn(self, vary: str) -> bool:
+    def facilities(self, vary: str) -> dict[str, Facility]:
+        return {"the queue": self.model._facility} if vary == "servers" else {}
+
+    def shape(self, vary: str, metric: Metric) -> Shape:
+        queue, quantity = self.model, metric.quantity
+        if queue.speed is not None:
+            # Servers that slow each other down can do less in all when there are more of them.
+            is_steady = not base.is_whole(vary) and base.never_speeds_up(queue._facility)
+            if not is_steady or (self.leaks and quantity == "throughput"):
+                return Shape.ANY
+        if queue.setup is not None or queue.vacation is not None:
+            # A crowd keeps servers from resting, and so can shorten the waits.
+            if vary == "capacity":
+                is_steady = quantity in ("prob_loss", "throughput")
+            else:
+                by_servers = vary == "servers" and not self._is_reordered(metric)
+                is_steady = not self.leaks and (by_servers or quantity in _OF_THE_FLOW)
+            if not is_steady:
+                return Shape.ANY
+        if vary == "capacity":
+            return self._shape_by_capacity(quantity)
+        if not self.leaks or quantity in _OF_THE_FLOW:
+            return Shape.MONOTONE
+        return self._shape_with_leaks(vary, metric)
+
+    def _is_reordered(self, metric: Metric) -> bool:
+        """Whether this is a tail of a time, under an order that lets some customers overtake."""
+        is_tail = (
+            metric.quantity in ("wait", "response", "service_level") and metric.figure != "mean"
+        )
+        return is_tail and self.model.discipline not in ("fifo", SHARING)
+
+    def _shape_by_capacity(self, quantity: str) -> Shape:
         queue = self.model
-        return queue.speed is not None or (vary == "capacity" and queue.patience is not None)
+        if quantity in ("prob_loss", *_OF_THE_FLOW):
+            return Shape.MONOTONE
+        if queue.patience is not None or queue.discipline not in ("fifo", SHARING):
+            return Shape.ANY
+        # More places turn fewer away, and then only make more wait.
+        return Shape.HUMP if quantity == "service_level" else Shape.MONOTONE
 
-    def exact_seconds(self) -> float | None:
-        exact = (m for m in METHODS.values() if m.kind == "exact" and not m.why_not(self.model))
-        costs = (method.cost(self.model) for method in exact)
-        return next((cost.seconds for cost in costs if not cost.excess()), None)
+    def _shape_with_leaks(self, vary: str, metric: Metric) -> Shape:
+        """Those who are lost or give up stay for less time than they would if they were served."""
+        queue, quantity = self.model, metric.quantity
+        if self._is_reordered(metric):
+            return Shape.ANY
+        # A full queue cuts batches short, and so spares their last customers the longest waits.
+        cuts_batches = isinstance(queue.arrivals, Batch) and queue.capacity is not None
+        if cuts_batches and vary != "servers" and quantity != "prob_loss":
+            return Shape.ANY
+        counts_all = vary == "servers" and quantity in ("in_system", "seen_on_arrival")
+        if queue.patience is None:
+            # More servers than places raise the capacity, and so the number present.
+            return Shape.ANY if counts_all else Shape.MONOTONE
+        if queue.capacity is None:
+            return Shape.HUMP if counts_all or quantity == "response" else Shape.MONOTONE
+        # A customer who gives up frees a place, and one who is lost cannot give up.
+        if vary == "servers" and quantity == "prob_loss":
+            return Shape.HUMP
+        may_turn = quantity == "response" or (vary != "servers" and quantity == "prob_abandon")
+        return Shape.ANY if may_turn or counts_all else Shape.MONOTONE
 
-    @property
-    def leaks(self) -> bool:
-        return self.model.capacity is not None or self.model.patience is not None
+    def wants_pilot(self, dear: float) -> bool:
+        return (self.seconds() or 0.0) >= dear
 
     @property
     def needs_overtime(self) -> bool:
@@ -73,13 +129,15 @@ class QueueSubject(base.ModelSubject[Queue]):
 
     def ideals(self, vary: str, metric: Metric) -> Iterator[Ideal]:
         queue, quantity = self.model, metric.quantity
+        if quantity == "throughput" and vary in ("arrival_rate", "load"):
+            yield from self._ceiling()
+        elif quantity == "throughput":
+            yield Ideal(queue._rate, "the arrival rate")
         if queue.speed is not None or (metric.figure == "std" and queue.discipline != "fifo"):
             return
         if quantity == "response" and vary != "service_rate" and queue.patience is None:
             yield from base.service_ideal(queue.service, metric)
-        if quantity == "throughput" and vary not in ("arrival_rate", "load"):
-            yield Ideal(queue._rate, "the arrival rate")
-        if queue.patience is not None:
+        if queue.patience is not None or queue._facility.roster is not None:
             return
         if vary == "capacity" and (load := queue._load) > 1:
             if quantity == "prob_loss":
@@ -90,6 +148,15 @@ class QueueSubject(base.ModelSubject[Queue]):
         if vary == "servers" and queue.capacity is None and is_mean_count:
             offered = queue._rate * queue.service._mean
             yield Ideal(offered, "even if nobody waits, the mean number in service")
+
+    def _ceiling(self) -> Iterator[Ideal]:
+        """The most throughput at any arrival rate."""
+        queue, facility = self.model, self.model._facility
+        # Servers that pick the short jobs, while the long ones give up, complete more of them.
+        is_choosy = queue.patience is not None and queue.discipline in ("shortest-first", "srpt")
+        if not is_choosy and facility.roster is None and facility.servers < math.inf:
+            work = base.most_work_rate(facility) if self.leaks else facility.full_rate
+            yield Ideal(work / queue.service._mean, "the most that the servers can do")
 
     def never_ideal(self, vary: str, metric: Metric) -> bool:
         queue = self.model

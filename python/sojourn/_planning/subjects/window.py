@@ -1,0 +1,210 @@
+"""Changing any model, where its figures are those of a window of `transient`."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ..._errors import ModelError, shown
+from ..._laws import checks
+from ..._laws.arrivals import Poisson, arrival_rate, poisson_rate
+from ..._laws.schedule import edges_of, value_at
+from ..._methods.timeline.table import TIME_METHODS
+from ..._models.facility import Facility
+from ..._models.model import Model
+from ..._models.queue import Queue
+from ..._models.spellings import plainer
+from ..._results.metrics import Metric
+from ..._results.result import Result
+from ..._simulation.timeline.replications import FEWEST
+from ..._solving.transient import check_request, transient
+from ..search import Span
+from ..targets import Shape
+from . import base
+
+# The customers of all replications in a run of the usual length.
+_USUAL_CUSTOMERS = 4e6
+# Starting a replication takes as long as simulating so many customers.
+_SETUP_CUSTOMERS = 40
+# A simulation has figures for a window only if it expects about so many arrivals in it.
+_FEWEST_ARRIVALS = 0.2
+# The search for an arrival rate ends where so many arrive before the window ends, unless that
+# leaves it short of this load.
+_MOST_ARRIVALS, _SURELY_HEAVY = 1e5, 10.0
+
+
+@dataclass(frozen=True)
+class WindowSubject(base.Subject):
+    """The subject of a model, with the arguments of `transient` and of its `between`."""
+
+    inner: base.ModelSubject[Any]
+    between: tuple[float, float]
+    start: int | Mapping[str, int] = 0
+    may_be_exact: bool = True
+
+    @classmethod
+    def of(cls, inner: base.ModelSubject[Any], between: Any, start: Any, method: Any) -> Self:
+        if between is None:
+            raise ModelError(
+                "start counts those present at time 0, which a steady state has forgotten. Give "
+                "the window of time too, as between=(0, 60) (--between 0,60)"
+            )
+        times = checks.items("between", between)
+        if len(times) != 2:
+            raise ModelError(f"between is {shown(between)}; it must be two times, as (0, 60) is")
+        first, last = (checks.time_or_zero(f"between[{i}]", time) for i, time in enumerate(times))
+        if last <= first:
+            raise ModelError(f"between is {shown(between)}; its end must be later than its start")
+        inner.model._warn_of_unit(times[1], is_on_clock=True)
+        if isinstance(start, Mapping):
+            start = {name: checks.whole(f"start[{name}]", n, least=0) for name, n in start.items()}
+        else:
+            start = 0 if start is None else checks.whole("start", start, least=0)
+        return cls(inner, (first, last), start, may_be_exact=str(method) != "simulation")
+
+    @property
+    def _model(self) -> Model:
+        return self.inner.model  # type: ignore[no-any-return]
+
+    @property
+    def _backlog(self) -> int:
+        return sum(self.start.values()) if isinstance(self.start, Mapping) else self.start
+
+    @property
+    def window(self) -> tuple[Any, Any]:
+        return self.between, self.start
+
+    def check_options(self, options: Mapping[str, Any]) -> None:
+        check_request(options.get("method", "auto"), options.keys() - {"method", "customers"})
+
+    def evaluate(self, options: Mapping[str, Any]) -> Result:
+        """A number of `customers` stands for the replications that hold so many."""
+        options = dict(options)
+        if "customers" in options:
+            customers = checks.whole("customers", options.pop("customers"))
+            options.setdefault("replications", max(round(customers / self._customers()), FEWEST))
+        line = transient(self._model, until=self.between[1], start=self.start, **options)
+        return line.between(*self.between)
+
+    def complete(self, result: Result, options: Mapping[str, Any]) -> None:
+        result._simulation = self.evaluate(options)._simulation
+
+    def _arrivals(self, until: float) -> float:
+        """The number expected from time 0."""
+        if not until:
+            return 0.0
+        edges = edges_of(self._model._schedules, until)
+        rates = (poisson_rate(each) or arrival_rate(each) for each in self.inner.sources)
+        return float(sum(value_at(rate, edges[:-1]) @ np.diff(edges) for rate in rates))
+
+    def _customers(self) -> float:
+        """Those of one replication."""
+        return self._arrivals(self.between[1]) + self._backlog + 1
+
+    def usual_customers(self) -> int | None:
+        each = self._customers()
+        return round(each * max(_USUAL_CUSTOMERS / (each + _SETUP_CUSTOMERS), FEWEST))
+
+    def shortest_run(self) -> int:
+        return round(FEWEST * self._customers())
+
+    def seconds(self) -> float | None:
+        spelling, until = plainer(self._model), self.between[1]
+        model = spelling.model if spelling else self._model
+        if not (self.may_be_exact and isinstance(model, Queue)):
+            return None
+        methods = (method for method in TIME_METHODS if not method.scope.why_not(model))
+        costs = (method.cost(model, until, self._backlog) for method in methods)
+        return next((cost.seconds for cost in costs if not cost.excess()), None)
+
+    def require_variable(self, name: object) -> None:
+        self.inner.require_variable(name)
+
+    def require_apart(self, names: Iterable[str]) -> None:
+        self.inner.require_apart(names)
+
+    def asked_about(self, times: list[Any]) -> Self:
+        return replace(self, inner=self.inner.asked_about(times))
+
+    def pools(self) -> dict[str, int]:
+        return dict.fromkeys(self.inner.pools(), 1)
+
+    def facilities(self, vary: str) -> dict[str, Facility]:
+        return self.inner.facilities(vary)
+
+    def with_values(self, values: Mapping[str, Any]) -> Self:
+        return replace(self, inner=self.inner.with_values(values))
+
+    def changed(self, values: Mapping[str, Any]) -> Self:
+        return replace(self, inner=self.inner.changed(values))
+
+    def sized(self, vary: str, value: float) -> tuple[Self, list[str]]:
+        inner, notes = self.inner.sized(vary, value)
+        return replace(self, inner=inner), notes
+
+    def allocated(self, servers: Mapping[str, float]) -> tuple[Self, list[str]]:
+        inner, notes = self.inner.allocated(servers)
+        return replace(self, inner=inner), notes
+
+    def notes_on(self, vary: str) -> list[str]:
+        return self.inner.notes_on(vary)
+
+    def count_span(self, vary: str) -> Span:
+        span = self.inner.count_span(vary)
+        if vary == "capacity":
+            least = max(span.low, self._backlog)
+            return span._replace(low=least, start=least)
+        # The window's own rate is a better guide to its servers than the mean over all time.
+        first, last = self.between
+        rate = (self._arrivals(last) - self._arrivals(first)) / (last - first)
+        usual = sum(map(arrival_rate, self.inner.sources))
+        return base.server_span(span.start * rate / usual) if usual and rate != usual else span
+
+    def full_rate(self, vary: str) -> float:
+        return self.inner.full_rate(vary)
+
+    def loads(self, vary: str) -> tuple[float, float]:
+        lightest, heaviest = super().loads(vary)
+        if base.quantity_of(vary) == "service_rate":
+            return lightest, heaviest
+        full = self.with_values({vary: 1.0 if vary == "load" else self.full_rate(vary)})
+        first, last = map(full._arrivals, self.between)
+        if last == first:
+            raise ModelError(f"{vary} cannot vary, since nobody arrives in this window")
+        if full.seconds() is None:
+            lightest = min(_FEWEST_ARRIVALS / (last - first), heaviest / 2)
+        return lightest, min(max(_MOST_ARRIVALS / last, _SURELY_HEAVY), heaviest)
+
+    @property
+    def leaks(self) -> bool:
+        return self.inner.leaks
+
+    @property
+    def has_speeds(self) -> bool:
+        return self.inner.has_speeds
+
+    def shape(self, vary: str, metric: Metric) -> Shape:
+        # More room clears a backlog sooner, and so sends it on to other places and other times.
+        is_downstream = metric.place is not None and metric.place.group != "classes"
+        if metric.quantity == "throughput" or is_downstream:
+            return Shape.ANY
+        if metric.quantity == "utilization" and self._backlog and vary != "servers":
+            return Shape.ANY
+        # Who finds room in the window depends on who was let in before it.
+        has_walls = vary == "capacity" or (
+            "capacity" in self._model._features and vary != "servers"
+        )
+        if has_walls and metric.quantity != "prob_loss":
+            return Shape.ANY
+        return self.inner.shape(vary, metric)
+
+    def ideals(self, vary: str, metric: Metric) -> Iterator[base.Ideal]:
+        """Only the bounds on a single customer's time hold at every moment."""
+        return self.inner.ideals(vary, metric) if metric.quantity == "response" else iter(())
+
+    def never_ideal(self, vary: str, metric: Metric) -> bool:
+        sources = self.inner.sources
+        is_random = all(isinstance(each, Poisson) for each in sources)
+        is_busy = self._arrivals(self.between[1]) > self._arrivals(self.between[0])
+        return is_random and is_busy and self.inner.never_ideal(vary, metric)

@@ -1,0 +1,372 @@
+"""Random small questions for `size`, each with the figures at every value, to check it against."""
+
+import itertools
+import math
+import random
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import sojourn as sj
+
+FIGURES = (".mean", ".mean", ".std", ".p20", ".p90", ".sf(1)", ".cdf(2)")
+SHARES = ("prob_wait", "prob_loss", "prob_abandon", "utilization", "service_level(0.5)")
+QUANTITIES = ("wait", "response", "response", "in_system", "in_queue")
+LOADS = (*np.geomspace(8, 1.02, 9), *np.linspace(0.97, 0.1, 14), 0.03)
+MOST = 14
+
+
+class Question(NamedTuple):
+    subject: Any
+    vary: str
+    values: list
+    """From the least room to the most."""
+    answer: Callable[[Any], sj.Result]
+    """The result at a value, found without `size` or `sweep`."""
+    prefixes: tuple[str, ...] = ("",)
+    options: dict = {}  # noqa: RUF012
+
+
+def exactly(model):
+    return sj.solve(model, "exact")
+
+
+class Draw(random.Random):
+    def between(self, low, high):
+        return math.exp(self.uniform(math.log(low), math.log(high)))
+
+    def sometimes(self, value, chance=0.3):
+        return value if self.random() < chance else None
+
+    def exponential(self, low, high):
+        return sj.Exponential(mean=self.between(low, high))
+
+    def speed(self, chance=0.25):
+        speeds = [round(self.between(0.3, 1.5), 2) for _ in range(self.randint(2, 5))]
+        return self.sometimes(self.choice([speeds, sorted(speeds, reverse=True)]), chance)
+
+    def rules(self):
+        """The arguments of a queue, apart from its arrivals and its service."""
+        rules = {"servers": self.randint(1, 3), "speed": self.speed(0.2)}
+        rules["capacity"] = self.sometimes(rules["servers"] + self.randint(0, 8), 0.4)
+        if self.random() < 0.1:
+            return rules | {"discipline": "processor-sharing"}
+        rules["patience"] = self.sometimes(self.exponential(0.1, 8), 0.4)
+        rest = self.choice(["setup", "vacation"])
+        rules[rest] = self.sometimes(self.exponential(0.2, 10))
+        return rules | {"discipline": self.choice(["fifo"] * 4 + ["lifo", "random"])}
+
+    def queue(self):
+        rate, rules = self.between(0.3, 4), self.rules()
+        arrivals, shapes = sj.Poisson(rate=rate), [sj.Exponential(mean=1)]
+        if self.random() < 0.2:
+            rules = {name: rules[name] for name in ("servers", "capacity")}
+            batches = sj.Batch(gaps=sj.Exponential(rate=rate / 3), size=3)
+            arrivals = self.choice([arrivals, batches, sj.Erlang(k=2, mean=1 / rate)])
+            shapes += [sj.Erlang(k=2, mean=1), sj.HyperExponential(mean=1, scv=6)]
+        return sj.Queue(arrivals, self.choice(shapes), **rules)
+
+
+def changed_queue(queue, vary, value):
+    if vary == "arrival_rate":
+        return queue.replace(arrivals=queue.arrivals._scaled(queue._rate / value))
+    if vary == "service_rate":
+        return queue.replace(service=queue.service._scaled(1 / value))
+    if vary == "servers" and queue.capacity:
+        return queue.replace(servers=value, capacity=max(queue.capacity, value))
+    return queue.replace(**{vary: value})
+
+
+def values_for(vary, model, rate):
+    """`rate` is the model's own value of a rate that varies."""
+    if vary.endswith("arrival_rate"):
+        return [rate * load / model.load for load in LOADS]
+    if vary.endswith("service_rate"):
+        return [rate * model.load / load for load in LOADS]
+    least = model._facility.servers if vary == "capacity" else 1
+    return list(range(least, least + MOST))
+
+
+def of_queue(draw):
+    queue = draw.queue()
+    vary = draw.choice(["servers", "capacity", "servers", "arrival_rate", "service_rate"])
+    values = values_for(vary, queue, queue._rate if vary == "arrival_rate" else 1)
+    return Question(
+        queue, vary, values, lambda value: exactly(changed_queue(queue, vary, value)), options=EXACT
+    )
+
+
+def of_window(draw):
+    rates = sj.Schedule(values=[draw.between(0.3, 5) for _ in range(3)], durations=2)
+    roster = sj.Schedule(values=[draw.randint(1, 3) for _ in range(2)], durations=3)
+    queue = sj.Queue(
+        sj.Poisson(rate=rates),
+        sj.Exponential(mean=1),
+        servers=draw.choice([2, roster]),
+        capacity=draw.sometimes(9),
+        patience=draw.sometimes(draw.exponential(0.2, 5)),
+    )
+    vary, start = draw.choice(["servers", "capacity", "service_rate"]), draw.choice([0, 0, 6])
+    window = draw.choice([(0, 2), (1, 5), (4, 8)])
+    values = [value for value in values_for(vary, queue, 1) if vary != "capacity" or value >= start]
+
+    def answer(value):
+        model = changed_queue(queue, vary, value)
+        return sj.transient(model, until=window[1], start=start, method="exact").between(*window)
+
+    return Question(
+        queue, vary, values, answer, options=EXACT | {"between": window, "start": start}
+    )
+
+
+def of_roster(draw):
+    roster = sj.Schedule(values=[draw.randint(1, 4), 2], durations=2, repeat=True)
+    rules = {"patience": draw.sometimes(draw.exponential(0.2, 5), 0.5), "capacity": 7}
+    rules["shift_end"] = draw.choice(["finish", "interrupt"])
+    queue = sj.Queue(
+        sj.Poisson(rate=draw.between(1, 4)), sj.Exponential(mean=1), servers=roster, **rules
+    )
+    vary = draw.choice(["servers", "capacity"])
+    values = values_for(vary, queue, 1)
+    return Question(
+        queue, vary, values, lambda value: exactly(changed_queue(queue, vary, value)), options=EXACT
+    )
+
+
+def of_classes(draw):
+    servers, mean = draw.randint(1, 2), draw.between(0.3, 2)
+    parts = {
+        name: sj.CustomerClass(
+            sj.Poisson(rate=draw.between(0.1, 1.2)),
+            sj.Exponential(mean=mean if draw.random() < 0.6 else draw.between(0.3, 2)),
+            patience=draw.sometimes(draw.exponential(0.2, 3), 0.2),
+        )
+        for name in "ab"
+    }
+    discipline = draw.choice(["priority", "preemptive", "fifo"])
+    capacity = draw.sometimes(servers + draw.randint(0, 4))
+    model = sj.MultiClass(parts, servers=servers, discipline=discipline, capacity=capacity)
+    name = draw.choice("ab")
+    own, vary = model.classes[name], draw.choice(["servers", "capacity", "arrival", "service"])
+
+    def answer(value):
+        if vary in ("servers", "capacity"):
+            return exactly(changed_queue(model, vary, value))
+        arrivals = sj.Poisson(rate=value) if vary == "arrival" else own.arrivals
+        service = sj.Exponential(rate=value) if vary == "service" else own.service
+        part = sj.CustomerClass(arrivals, service, patience=own.patience, priority=own.priority)
+        return exactly(model.replace(classes={**model.classes, name: part}))
+
+    quantity = vary if vary in ("servers", "capacity") else f"classes[{name}].{vary}_rate"
+    values = values_for(
+        quantity, model, own.arrivals.rate if vary == "arrival" else own.service.rate
+    )
+    return Question(
+        model,
+        quantity,
+        values[-8:] if "[" in quantity else values[:6],
+        answer,
+        ("", "classes[a].", "classes[b]."),
+        EXACT,
+    )
+
+
+def network(draw, names):
+    stations = {
+        name: sj.Station(draw.exponential(0.2, 1.5), servers=draw.randint(1, 3), speed=draw.speed())
+        for name in names
+    }
+    routing = {a: {b: draw.choice([1, 0.5])} for a, b in itertools.pairwise(names)}
+    if draw.random() < 0.5:
+        return sj.Network(stations, routing, arrivals=sj.Poisson(rate=draw.between(0.3, 2)))
+    think = draw.sometimes(draw.exponential(0.5, 4), 0.6)
+    return sj.Network(stations, routing, users=draw.randint(2, 9), think=think)
+
+
+def with_stations(model, **changes):
+    """`changes` has new arguments under the names of some stations."""
+    stations = {
+        name: part._replace(**changes.get(name, {})) for name, part in model.stations.items()
+    }
+    return model.replace(stations=stations)
+
+
+def of_network(draw):
+    model, name = network(draw, "ab"), draw.choice("ab")
+    whole = "arrival_rate" if model.users is None else "users"
+    vary = draw.choice([whole, f"stations[{name}].servers", f"stations[{name}].service_rate"])
+
+    def answer(value):
+        if vary == "users":
+            return exactly(model.replace(users=value))
+        if vary == "arrival_rate":
+            return exactly(model.replace(arrivals=sj.Poisson(rate=value)))
+        is_count = vary.endswith("servers")
+        change = {"servers": value} if is_count else {"service": sj.Exponential(rate=value)}
+        return exactly(with_stations(model, **{name: change}))
+
+    rate = model._rate if vary == whole else model.stations[name].service.rate
+    values = list(range(30, 0, -1)) if vary == "users" else values_for(vary, model, rate)
+    return Question(model, vary, values, answer, ("", "", "stations[a].", "stations[b]."), EXACT)
+
+
+def of_all_stations(draw):
+    names = draw.choice(["ab", "abc"])
+    model = network(draw, names)
+    counts = sorted(itertools.product(range(1, 8), repeat=len(names)), key=sum)
+    values = [dict(zip(names, each, strict=True)) for each in counts if sum(each) < len(names) + 7]
+
+    def answer(value):
+        return exactly(with_stations(model, **{k: {"servers": n} for k, n in value.items()}))
+
+    return Question(
+        model, "servers", values, answer, ("", "", "stations[a].", "stations[b]."), EXACT
+    )
+
+
+def of_fork(draw):
+    branches = [draw.exponential(0.3, 0.7) for _ in range(2)]
+    quorum = draw.choice([{}, {}, {"wait_for": 1, "cancel": True}])
+    fork = sj.ForkJoin(sj.Poisson(rate=1), branches, **quorum)
+    vary = draw.choice(["arrival_rate", "branches[0].service_rate"])
+
+    def answer(value):
+        if vary == "arrival_rate":
+            return exactly(fork.replace(arrivals=sj.Poisson(rate=value)))
+        return exactly(fork.replace(branches=[sj.Exponential(rate=value), branches[1]]))
+
+    values = values_for(vary, fork, 1 if vary == "arrival_rate" else branches[0].rate)[12::2]
+    return Question(fork, vary, values, answer, ("", "", "branches[0].", "branches[1]."), EXACT)
+
+
+def of_trace(draw):
+    count = draw.randint(5, 40)
+    times = np.cumsum([draw.choice([0, 0, 1, 1, 2, 5]) for _ in range(count)])
+    trace = sj.Trace(times / 2, [draw.choice([1, 1, 2, 3, 9]) / 2 for _ in range(count)])
+    orders = ["fifo", "fifo", "lifo", "shortest-first", "srpt", "processor-sharing"]
+    options = {"discipline": draw.choice(orders), "spread": False}
+    vary = draw.choice(["servers", "servers", "capacity"])
+    options |= {"servers": 2} if vary == "capacity" else {"capacity": draw.sometimes(6)}
+
+    def answer(value):
+        changes = {vary: value}
+        if options.get("capacity"):
+            changes["capacity"] = max(options["capacity"], value)
+        return sj.replay(trace, **options | changes)
+
+    least = options.get("servers", 1)
+    return Question(trace, vary, list(range(least, least + MOST)), answer, options=options)
+
+
+EXACT = {"method": "exact"}
+KINDS = {
+    "queue": of_queue,
+    "window": of_window,
+    "roster": of_roster,
+    "classes": of_classes,
+    "network": of_network,
+    "all stations": of_all_stations,
+    "fork": of_fork,
+    "trace": of_trace,
+}
+
+
+def results_of(question):
+    """The result at each value, None where it is overloaded. Raises if one has no exact result."""
+    results = []
+    for value in question.values:
+        try:
+            results.append(question.answer(value))
+        except sj.UnstableError:
+            results.append(None)
+    return results
+
+
+def some_metric(draw, question):
+    name = draw.choice(QUANTITIES) + draw.choice(FIGURES)
+    prefix = draw.choice(question.prefixes)
+    names = draw.choice([[name, name, *SHARES, "throughput"], [name]])
+    return prefix + draw.choice(names)
+
+
+def targets_for(draw, question, results):
+    """One or two that some value meets, each with the figures of its metric at every value."""
+    targets = {}
+    known = draw.choice([i for i, result in enumerate(results) if result is not None])
+    for _ in range(draw.choice([1, 1, 2])):
+        name = some_metric(draw, question)
+        with suppress(sj.MethodError, sj.ConvergenceError):
+            figures = [result and result[name] for result in results]
+            is_good = any(word in name for word in ("service_level", "throughput", "cdf"))
+            side = "at_least" if is_good != (draw.random() < 0.15) else "at_most"
+            limit = figures[known] * (1 + (1e-4 if side == "at_most" else -1e-4))
+            is_share = name.endswith(("sf(1)", "cdf(2)", *SHARES))
+            if 1e-7 < limit < (0.9998 if is_share else math.inf):
+                targets[side, name] = limit, figures
+    return targets
+
+
+def passing(targets, count):
+    def meets(side, figure, limit):
+        return figure is not None and (figure <= limit if side == "at_most" else figure >= limit)
+
+    return [
+        index
+        for index in range(count)
+        if all(
+            meets(side, figures[index], limit) for (side, _), (limit, figures) in targets.items()
+        )
+    ]
+
+
+def check(question, targets):
+    """Raises unless `size` meets the targets with no more room than the best value tried."""
+    sides = {"at_most": {}, "at_least": {}}
+    for (side, name), (limit, _) in targets.items():
+        sides[side][name] = limit
+    first = passing(targets, len(question.values))[0]
+    best, vary = question.values[first], question.vary
+    is_greatest = vary.endswith(("arrival_rate", "users"))
+    try:
+        found = sj.size(question.subject, vary, **sides, **question.options)
+    except sj.ModelError as error:
+        # Where the targets hold up to overload or without end, no value is the last.
+        is_last = first == 0 or next(iter(targets.values()))[1][first - 1] is None
+        if (
+            is_last
+            and "no target bounds" in str(error)
+            and not vary.endswith(("servers", "capacity"))
+        ):
+            return
+        raise AssertionError(f"{best} meets {sides}, but: {error}") from None
+
+    result = question.answer(found.value)
+    for name, limit in sides["at_most"].items():
+        assert result[name] <= limit * (1 + 1e-7), (sides, found)
+    for name, limit in sides["at_least"].items():
+        assert result[name] >= limit * (1 - 1e-7), (sides, found)
+    if isinstance(best, dict):
+        assert sum(found.value.values()) == sum(best.values()), (sides, best, found)
+    elif not (
+        first == 0 and vary.endswith(("rate", "users")) and "overload" in "".join(found.notes)
+    ):
+        excess = best / found.value if is_greatest else found.value / best
+        assert excess <= 1 + 1e-6, (sides, best, found)
+
+
+def check_seed(kind, seed, questions=3):
+    """Checks some targets of one random model, and returns how many."""
+    draw = Draw(f"{kind} {seed}")
+    question = KINDS[kind](draw)
+    try:
+        results = results_of(question)
+    except sj.MethodError:
+        return 0
+    checked = 0
+    for _ in range(questions if any(results) else 0):
+        if targets := targets_for(draw, question, results):
+            check(question, targets)
+            checked += 1
+    return checked
