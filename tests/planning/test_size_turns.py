@@ -202,3 +202,9 @@ def test_a_station_without_a_waiting_room_stays_one(vary):
     found = sj.size(network, vary, at_most={"prob_loss": 0.02})
     assert found.value in (9, {"a": 9})
     assert "capacity of stations[a] was raised to 9" in " ".join(found.notes)
+
+
+def test_a_rate_that_only_stability_decides_stops_short_of_endless_chains():
+    queue = sj.Queue(poisson(3), mean(1), servers=3, setup=mean(4))
+    found = sj.size(queue, "service_rate", at_least={"throughput": 2.9}, method="exact")
+    assert (found.value, found.decided_by) == (approx(1, rel=5e-3), ("stability",))

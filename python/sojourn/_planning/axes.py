@@ -23,6 +23,8 @@ _LOADS = (
 SIMULATED_WIDTH = 1e-3
 # Short runs find it this many times less finely, and long ones start with a step of this length.
 _ROUGHER, _FIRST_REFINEMENT = 4, 8e-3
+# Within this share of an overload, solutions that take this long double in cost with each step.
+_BRINK, _DEAR_SECONDS = 0.02, 0.5
 # Counts are tried one by one for this many seconds. The seconds are estimated from the model and
 # not measured, so that every machine gives the same answer.
 SCAN_SECONDS = 3.0
@@ -196,4 +198,7 @@ class Rates(Axis):
         trials = self.trials
         if trials.any_simulated:
             return SIMULATED_WIDTH * (_ROUGHER if trials.is_rough else 1)
+        brink = trials.beside_overload(_BRINK)
+        if brink is not None and (trials.subject_at(brink).seconds() or 0.0) > _DEAR_SECONDS:
+            return SIMULATED_WIDTH * _ROUGHER
         return max(trials.subject.rate_width, min(trials.error / 2, SIMULATED_WIDTH))

@@ -227,6 +227,14 @@ class Trials:
 
         return max(self._done, key=closeness)
 
+    def beside_overload(self, share: float) -> float | None:
+        """The latest value with a result, if one within this share of it was overloaded."""
+        overloaded = [value for value, trial in self._done.items() if trial.result is None]
+        latest = next((value for value in reversed(self._done) if value not in overloaded), None)
+        if latest is None or all(abs(value / latest - 1) > share for value in overloaded):
+            return None
+        return latest
+
     @property
     def any_simulated(self) -> bool:
         return any(trial.simulates(self.targets) for trial in list(self._done.values())[-2:])
