@@ -1,1 +1,1 @@
-"""The methods, the table that lists them, and the verbs that run them."""
+"""The solution methods, in a folder for each kind of model."""

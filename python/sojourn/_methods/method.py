@@ -12,23 +12,23 @@ MAX_BYTES = 2e9
 
 
 class Seconds:
-    """A subclass names the time of each step that a cost counts. `study_costs.py` fits them."""
+    """A base for cost constants: the seconds of each step. `study_costs.py` fits them."""
 
 
 class Dense(Seconds):
     flop = 4e-11
-    """In a product of dense matrices."""
+    """The seconds for one operation in a product of dense matrices."""
 
 
 class Cost(NamedTuple):
-    """An estimate, made before any work, for one core of an ordinary machine."""
+    """A method's time and memory, estimated before any work, for one core of an ordinary machine."""
 
     seconds: float = 0.0
     bytes: float = 0.0
     states: float = 0.0
 
     def excess(self) -> str | None:
-        """Why this is too much, if it is."""
+        """How this cost exceeds the limits, in words, or None if it is within them."""
         if self.seconds <= MAX_SECONDS and self.bytes <= MAX_BYTES:
             return None
         states = f"{self.states:,.0f}" if self.states < 1e15 else f"{self.states:.3g}"
@@ -44,13 +44,13 @@ class Method(NamedTuple):
     summary: str
     """The models that it solves, in one line for the manual."""
     scope: Gate
-    """The same, as the gate checks it."""
+    """The models that it solves, in the form that the gate checks."""
     cost: Callable[[Any], Cost]
     run: Callable[..., Result]
-    """Takes a stable model that it applies to, and its own options by keyword."""
+    """The solver. It takes a stable model within the scope, and the method's options by keyword."""
 
     def why_not(self, model: Model) -> str | None:
-        """Why it does not apply to the model, whatever the cost."""
+        """Why the method does not apply to the model, cost aside, or None if it does."""
         return self.scope.why_not(model)
 
 

@@ -1,7 +1,7 @@
-"""What the cells of a table mean, in any usual spelling.
+"""Reads the cells of a table as numbers, durations or timestamps, in any usual spelling.
 
-`numbers`, `durations` and `stamps` each read one column of `Rows` and mark the cells that have no
-such meaning. `Rows.settle` then reports the marked rows by line.
+`numbers`, `durations` and `stamps` each read one column of `Rows` and mark the cells that it cannot
+read. `Rows.settle` then reports the marked rows by line.
 """
 
 from .durations import durations, unit_in_name, unit_seconds

@@ -16,9 +16,9 @@ from .written import written
 from .zones import to_utc
 
 EPOCH_SECONDS = (6.3e8, 4.1e9)
-"""1990 to 2100: the numbers that are taken for epoch time, in s, ms, µs or ns."""
+"""The range of numbers that are read as epoch time (in s, ms, µs or ns): 1990 to 2100."""
 SERIAL_DAYS = (36526, 55153)
-"""2000 to 2050, as spreadsheets count days."""
+"""The range of numbers that are read as a spreadsheet's serial dates: 2000 to 2050."""
 SERIAL_1970 = 25569
 
 

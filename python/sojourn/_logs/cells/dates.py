@@ -1,4 +1,4 @@
-"""What surrounds the time of day in a stamp: the date, AM or PM, and the zone.
+"""Reads what surrounds the time of day in a timestamp: the date, AM or PM, and the zone.
 
 The Rust core cuts "11/16/2023 6:17:03.98 PM EST" into the clock and "11/16/2023 @ PM EST". A log
 has few distinct remainders, so each can be read with care.
@@ -14,7 +14,7 @@ from .numbers import tidy
 ORDERS = ("dmy", "mdy", "ymd")
 CLOCK = "@"
 
-# English, German, French, Spanish, Italian, Portuguese and Dutch, without accents.
+# Month names in English, German, French, Spanish, Italian, Portuguese and Dutch, without accents.
 _MONTHS = (
     "january januar janner janvier enero gennaio janeiro januari",
     "february februar fevrier febrero febbraio fevereiro februari",
@@ -34,8 +34,8 @@ _FILLERS = {"t", "at", "of", "st", "nd", "rd", "th", "de", "a", "um", "uhr", "er
 _FILLERS |= {*WEEKDAYS, *(day[:3] for day in WEEKDAYS)}
 _MORNING, _AFTERNOON = {"am", "上午", "午前", "오전"}, {"pm", "下午", "午後", "오후"}
 
-# Names that stand for several zones are listed only where they pair with a summer time, whose
-# difference of one hour is all that a log that uses both depends on.
+# Offsets from UTC, in hours. An abbreviation that stands for several zones is listed only if it
+# pairs with a summer time: a log that uses both depends only on their difference of one hour.
 _ZONES = {
     **dict.fromkeys(("z", "ut", "utc", "gmt", "wet"), 0),
     **dict.fromkeys(("bst", "west", "cet", "mez"), 1),
@@ -58,17 +58,17 @@ class Remainder:
     dotted: bool = False
     afternoon: bool | None = None
     offset: int | None = None
-    """Seconds east of UTC."""
+    """The offset from UTC, in seconds east."""
     zone: str | None = None
     """The name of a zone whose offset is not known."""
     clock: int = 0
-    """Nanoseconds, from a time of day that is written without colons."""
+    """The time of day in nanoseconds, if it is written without colons."""
     without_year: tuple[int, int] | None = None
-    """The month and the day, where a date has no more than those, as syslog's."""
+    """The month and the day of a date that has no year, as in syslog."""
 
 
 def read_remainder(text: str) -> Remainder | None:
-    """The meaning of a stamp without its clock, or None if it has none."""
+    """Parse a timestamp from which the clock has been cut out. Returns None if it is unreadable."""
     text, clock = tidy(text), 0
     if len(text) > 100:
         return None
@@ -108,7 +108,7 @@ def read_remainder(text: str) -> Remainder | None:
     if not fields and not month:
         return Remainder(None, False, afternoon, offset, zone, clock) if timed else None
     if not timed and [len(field) for field in fields] == [6]:
-        return None  # Six digits alone are any number.
+        return None  # Six digits alone could be any number.
     if timed and month and [len(field) for field in fields] in ([1], [2]):
         return Remainder({}, False, afternoon, offset, zone, clock, (month, int(fields[0])))
     dotted = bool(re.search(r"\d\. ?\d+\. ?\d", before))
@@ -116,7 +116,7 @@ def read_remainder(text: str) -> Remainder | None:
 
 
 def with_years(parts: list[Remainder]) -> list[Remainder]:
-    """Dates without a year, in made-up years that keep the days between them.
+    """Give the dates that have no year made-up years, which keep the days between them.
 
     The log is taken to begin after the longest stretch of the calendar in which it has no date.
     """

@@ -1,4 +1,4 @@
-"""Cells as lengths of time: a number in some unit, HH:MM:SS, "1 min 30 s" or ISO's PT1M30S."""
+"""Reads cells as durations: a number in some unit, HH:MM:SS, "1 min 30 s" or ISO's PT1M30S."""
 
 import math
 import re
@@ -52,7 +52,7 @@ def durations(
 ) -> Floats:
     """A column of durations in seconds. Other cells are rejected, and are NaN.
 
-    `unit` is that of bare numbers. Without it, the name of the column may tell; else seconds.
+    `unit` is the unit of bare numbers. By default it is the one in the column's name, or seconds.
     """
     cells = rows[name]
     named = unit_in_name(name) if unit is None else None

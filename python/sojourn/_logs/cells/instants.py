@@ -1,4 +1,4 @@
-"""Points in time, as the readers of stamps hand them on.
+"""Points in time, in the form that the timestamp readers return.
 
 Dates and clocks are held as whole nanoseconds. A float of epoch seconds is good to only 0.2 µs,
 which would blur short gaps and break ties.
@@ -28,7 +28,7 @@ class Stamps:
     dated: bool = False
     """Whether the values count from the start of 1970."""
     zone: tzinfo | None = None
-    """If the values are in UTC, the zone to show them in."""
+    """The zone to show the values in, if they are in UTC."""
 
     @property
     def per_second(self) -> int:
@@ -36,5 +36,5 @@ class Stamps:
 
 
 def spread(cells: NDArray[Any]) -> NDArray[Any]:
-    """A thousand cells or so, from all over the column."""
+    """A sample of about a thousand cells, spread evenly over the column."""
     return cells[:: len(cells) // 1000 + 1]

@@ -1,4 +1,4 @@
-"""Cells as numbers, with a decimal point or a decimal comma."""
+"""Reads cells as numbers, with a decimal point or a decimal comma."""
 
 import re
 import unicodedata
@@ -54,7 +54,7 @@ def by_value(cells: Cells, parse: Callable[[str], float]) -> Floats:
 
 
 def decimal_mark(rows: Rows, name: str, decimal: str | None) -> str:
-    """Whether the column writes 1.5 or 1,5. A column of cells such as 1,234 does not tell."""
+    """The column's decimal mark: "." for 1.5, "," for 1,5. Cells such as 1,234 do not tell."""
     if decimal is not None:
         if decimal not in _NUMBER:
             raise ModelError(f"The decimal mark must be '.' or ',', not {quoted(decimal)}.")
@@ -91,7 +91,7 @@ def decimal_mark(rows: Rows, name: str, decimal: str | None) -> str:
 
 
 def floats(cells: Cells, point: str, parse: Callable[[str], float]) -> Floats:
-    """Text as floats. Only blocks with something other than plain numbers go through `parse`."""
+    """Convert text to floats. Only blocks that are not all plain numbers go through `parse`."""
     values = np.empty(len(cells))
     for start in range(0, len(cells), BLOCK):
         block = plain = cells[start : start + BLOCK]

@@ -1,4 +1,4 @@
-"""Loaded columns, and the account of which rows are bad and why."""
+"""Loaded columns, with a record of which rows are bad and why."""
 
 import unicodedata
 from collections.abc import Callable, Sequence
@@ -21,7 +21,7 @@ Mask = NDArray[np.bool_]
 TEXT = np.dtypes.StringDType()
 SHOWN = 10
 NOTABLE = 0.05
-"""A remark on this share of the rows could change an answer."""
+"""A remark about at least this share of the rows is a caveat: it could change an answer."""
 
 
 def is_text(cells: Cells) -> bool:
@@ -58,8 +58,8 @@ class _Fault:
 class Rows:
     """Columns of equal length. `places` turns row numbers into words such as "line 7".
 
-    A column is given in pieces, which may differ in type and may hold text as UTF-8 bytes. They are
-    joined on first use, which a column of stamps can do without.
+    A column is given in pieces, which may differ in type and may hold text as UTF-8 bytes. The
+    pieces are joined on first use; a column of timestamps can be read without joining them.
     """
 
     def __init__(
@@ -72,13 +72,13 @@ class Rows:
         self.zones: dict[str, Any] = {}
         """The time zone of each datetime64 column that has one. Its cells are in UTC."""
         self.separator: str | None = None
-        """What stood between the cells, if the file was delimited text."""
+        """The cell separator, if the file was delimited text."""
         self.unfinished = False
         """Whether the last row is on a line that has no line end, and so may have been cut off."""
         self.has_real_dates = True
         """False once days that were only numbered have been given dates."""
         self.origin: Ints | None = None
-        """If these rows were chosen from others, the number that each had there."""
+        """Each row's number in the original table, if these rows were chosen from a larger one."""
         self.advice = ""
         """A further way out of bad rows, as a sentence."""
         self.lines: Ints | None = None
@@ -104,7 +104,7 @@ class Rows:
         return self._columns[name]
 
     def sample(self, name: str) -> Cells:
-        """A thousand cells or so, from all over the column."""
+        """A sample of about a thousand cells, spread evenly over the column."""
         step = len(self) // 1000 + 1
         return _joined([piece[::step] for piece in self._columns[name]])
 
@@ -128,13 +128,13 @@ class Rows:
         return np.array([bool(test(cell.lower())) for cell in distinct], bool)[codes]
 
     def apart(self) -> "Rows":
-        """The same cells, to be read on trial: what is rejected or noted there is not here."""
+        """A copy for a trial reading. Rejections and notes on the copy do not affect these rows."""
         rows = Rows(self.source, dict(self._columns), self._places)
         rows.zones, rows.separator = self.zones, self.separator
         return rows
 
     def chosen(self, keep: Mask) -> "Rows":
-        """These rows alone, under the lines that they had."""
+        """The rows where `keep` is true. They keep their original line numbers."""
         if keep.all():
             return self
         rows, origin = self.apart(), np.flatnonzero(keep)
@@ -156,7 +156,7 @@ class Rows:
         return self._places([row])[0]
 
     def remark(self, text: str, share: float) -> None:
-        """Note something about a share of the rows."""
+        """Add a note about a share of the rows, or a caveat if that share is `NOTABLE`."""
         (self.caveats if share >= NOTABLE else self.notes).append(text)
 
     def cite(self, row: int, name: str) -> str:
@@ -164,7 +164,7 @@ class Rows:
         return f"{self.source}, {self.place(row)}: {self._cell(row, name)}"
 
     def reject(self, rows: Mask, name: str | None, reason: str) -> None:
-        """Mark rows as bad. The reason follows the cell of column `name`, or stands alone."""
+        """Mark rows as bad. A message quotes the cell of column `name`, if any, before the reason."""
         if rows.any():
             self._faults.append(_Fault(rows, name, reason))
 

@@ -1,4 +1,4 @@
-"""Cells as points in time: dates in any spelling, times of day, epoch numbers or plain numbers."""
+"""Reads cells as timestamps: dates in any spelling, times of day, epoch or plain numbers."""
 
 import re
 from datetime import tzinfo
@@ -30,7 +30,8 @@ def stamps(
 ) -> Stamps:
     """A column of times. Other cells are rejected, and so are stamps far from all the rest.
 
-    `after` holds an earlier time for each row, which places an end in an hour that comes twice.
+    `after` holds an earlier time for each row, such as the request's start. It decides between the
+    two readings of the hour that repeats when the clocks go back.
     """
     if date_order is not None and date_order not in ORDERS:
         raise ModelError(
@@ -66,7 +67,7 @@ def _zone(name: str | None) -> tzinfo | None:
 
 
 def is_numeric(cells: Cells) -> bool:
-    """Whether text is mostly numbers. A bare 0 stands for a missing date as often."""
+    """Whether the cells are mostly numbers. A bare 0 is no evidence: it may be a missing date."""
     sample = [tidy(cell) for cell in cells]
     dates = sum(
         bool(re.search(r"\d[:/T]\d|\d[-. ]\w+[-. ]\d+(?![\d,])|\d年", cell)) for cell in sample
@@ -81,7 +82,7 @@ def is_numeric(cells: Cells) -> bool:
 
 
 def is_clock(cells: Cells) -> bool:
-    """Whether text is bare times of day."""
+    """Whether the cells are times of day without dates."""
     if is_numeric(cells):
         return False
     parts = remainders_in(cells)
@@ -104,7 +105,7 @@ def _typed(rows: Rows, name: str, zone: tzinfo | None, earlier: Ints | None) -> 
 
 
 def _reject_strays(rows: Rows, name: str, nanos: Ints) -> None:
-    """Reject the zero that failed requests are stamped with, and the work of a reset clock."""
+    """Reject the zero timestamps of failed requests, and stray ones from a clock that was reset."""
     if int(nanos.min()) > max(YEAR, int(nanos.max()) - YEAR):
         return
     good = rows.good

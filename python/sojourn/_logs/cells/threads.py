@@ -13,7 +13,7 @@ MAX_THREADS = 4
 
 
 def in_parallel(work: Callable[[T], U], items: Iterable[T]) -> Iterator[U]:
-    """Results in order. Unlike `Executor.map`, this draws only a few items ahead."""
+    """Yield `work(item)` in order. Unlike `Executor.map`, this reads only a few items ahead."""
     threads = min(os.cpu_count() or 1, MAX_THREADS)
     pending: deque[Future[U]] = deque()
     with ThreadPoolExecutor(threads) as pool:

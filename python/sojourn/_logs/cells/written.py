@@ -45,7 +45,7 @@ class _Cut:
         """The number of rows with each remainder."""
 
     def each(self, values: Sequence[object], dtype: type = bool) -> NDArray[Any]:
-        """From a value for each remainder, one for each row."""
+        """Expand one value for each remainder into one value for each row."""
         table: NDArray[Any] = np.array(values, dtype)
         return np.repeat(table[self._codes], self._lengths)
 
@@ -63,7 +63,7 @@ def _split(cells: Cells) -> tuple[Ints, Ints, Ints, list[str]]:
 
 
 def remainders_in(cells: Cells) -> list[Remainder]:
-    """Those that can be read."""
+    """The distinct remainders of these cells that can be read."""
     return [part for part in _Cut([cells]).parts if part.days != {}]
 
 
@@ -132,7 +132,8 @@ def _order(rows: Rows, name: str, cut: _Cut) -> str:
         days = [day for day in readings[order] if day is not None and day > 1]
         return max(days, default=0) - min(days, default=0)
 
-    # A short year seldom comes first, so that reading counts only if it packs the log tighter.
+    # A two-digit year seldom comes first, so "ymd" counts only if it gives the log a shorter span
+    # than the other orders do.
     if "ymd" in fitting[1:] and span("ymd") >= min(map(span, fitting[:-1])):
         fitting.remove("ymd")
     differing = [
@@ -171,7 +172,7 @@ def _run_on(rows: Rows, name: str, nanos: Ints, bad: Mask) -> bool:
 
 
 def _past_midnight(rows: Rows, name: str, nanos: Ints, good: Mask) -> Ints:
-    """Times of day in a log that is in order, but for its jumps back at midnight."""
+    """Add a day at each jump back at midnight, if the times of day are otherwise in order."""
     steps = np.diff(nanos[good])
     wraps = steps < -DAY // 2
     if wraps.any() and (steps[~wraps] > -HOUR).all() and (steps < DAY // 2).all():

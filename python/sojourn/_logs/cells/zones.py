@@ -1,4 +1,4 @@
-"""From local times to UTC, over the nights on which the clocks change.
+"""Converts local times to UTC, including the nights on which the clocks change.
 
 In autumn an hour comes twice. The order of the rows tells the two apart: the stamps fall back once,
 by more than they do anywhere else. Ties and logs that run newest first change nothing in that.
@@ -20,7 +20,7 @@ _NEVER = np.iinfo(np.int64).min
 def to_utc(
     rows: Rows, name: str, nanos: Ints, local: Mask, zone: tzinfo, earlier: Ints | None = None
 ) -> Ints:
-    """The stamps with those that are `local` moved to UTC. Each follows its time in `earlier`."""
+    """Convert the `local` stamps to UTC. In a repeated hour, each must follow its `earlier` time."""
     clocks = nanos[local]
     one, other = (_placed(clocks, zone, summer) for summer in (True, False))
     first, second = np.minimum(one, other), np.maximum(one, other)
@@ -44,7 +44,7 @@ def _placed(clocks: Ints, zone: tzinfo, summer: bool) -> Ints:
 
 
 def _by_order(rows: Rows, name: str, clocks: Ints, first: Ints, second: Ints) -> Ints:
-    """For each stamp its first or its second reading, or `_NEVER` if the order does not tell."""
+    """Pick each stamp's first or second reading, or `_NEVER` if the row order does not tell."""
     trend = np.sign(np.diff(clocks)).sum() or clocks[-1] - clocks[0]
     order = slice(None, None, -1 if trend < 0 else 1)
     placed = first.copy()
@@ -74,7 +74,7 @@ def _by_order(rows: Rows, name: str, clocks: Ints, first: Ints, second: Ints) ->
 
 
 def check_clock_change(rows: Rows, name: str, nanos: Ints) -> None:
-    """Point out a log without zones that is in order but for one fall back, at night."""
+    """Add a caveat if a log without zones is in order except for one jump back, at night."""
     falls = np.flatnonzero(nanos[1:] < nanos[:-1] - HOUR // 2)
     if len(falls) == 1 and rows.good[falls[0] : falls[0] + 2].all():
         before, after = nanos[falls[0] : falls[0] + 2]

@@ -1,4 +1,4 @@
-"""`fit`: from samples, a law or a trace to something that the exact methods can solve."""
+"""`fit`: turns samples, a distribution or a trace into a form that the exact methods solve."""
 
 import math
 import warnings
@@ -23,7 +23,7 @@ from .moments import match_moments
 # the mean log-likelihood: every phase makes later solving dearer.
 OPEN_PHASES = 64
 PHASE_PRICE = 2e-4
-# When it is given, a price at the level of rounding keeps out phases that do nothing.
+# When the number of phases is given, a price as small as rounding keeps out useless phases.
 TOKEN_PRICE = 1e-9
 
 _FAR_OFF = 1.5
@@ -52,8 +52,8 @@ def fit(
         samples, and `distance`, the largest gap between its cdf and that of the data.
 
     Examples:
-        >>> law = sj.fit([1, 1, 1, 9], moments=2)
-        >>> round(law.mean(), 9), round(law.moment(2), 9)
+        >>> fitted = sj.fit([1, 1, 1, 9], moments=2)
+        >>> round(fitted.mean(), 9), round(fitted.moment(2), 9)
         (3.0, 21.0)
     """
     if isinstance(samples, Trace):

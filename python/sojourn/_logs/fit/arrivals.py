@@ -1,4 +1,4 @@
-"""The arrivals of a trace as a Markov-modulated Poisson process."""
+"""Fits a Markov-modulated Poisson process to the arrivals of a trace."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from .fitted import FittedMMPP
 
 MAX_STATES = 12
 OPEN_STATES = 4
-"""The most states when their number is left open."""
+"""The most states that are tried when the user does not give their number."""
 
 
 def fit_arrivals(trace: Trace, states: int | None) -> FittedMMPP:
@@ -30,7 +30,7 @@ def fit_arrivals(trace: Trace, states: int | None) -> FittedMMPP:
     order = np.argsort(rates)
     rates, switches = rates[order], switches[np.ix_(order, order)]
     found = FittedMMPP(rates, switches - np.diag(switches.sum(axis=1)))
-    # Zeros were given a length, which the rate must not keep.
+    # Zero gaps were given a small length for the fit. Rescale to the trace's true rate.
     process = found._scaled(found._rate * float(gaps.mean()))
     after_arrival = process._phase_probs * process.rates / process._rate
     distance = sample_distance(PhaseType(alpha=after_arrival, t=process.d0), np.sort(gaps))

@@ -9,9 +9,10 @@ import numpy as np
 from ..._laws.law import Law
 from ..._types import Floats
 
-# A law is followed out to these probabilities on the left and right, at this many points.
+# A law is put on a grid of POINTS points, which leaves out the probability LEFT on the left and
+# RIGHT on the right.
 LEFT, RIGHT, POINTS = 1e-9, 1e-16, 8192
-# Values are raised to this share of the mean, which keeps the rates of a fit within reason.
+# Smaller values are raised to this share of the mean, which keeps the fitted rates bounded.
 LEAST = 1e-12
 # Zeros become times of this share of the mean, or less.
 BRIEF = 1e-3
@@ -19,12 +20,12 @@ BRIEF = 1e-3
 
 class Data(NamedTuple):
     values: Floats
-    """Sorted and positive."""
+    """The values to fit, sorted and positive."""
     masses: Floats | None
-    """None for samples."""
+    """The probability of each value, or None for samples."""
     mean: float
     powers: int
-    """The highest moment whose part of the tail is given a say in the fit."""
+    """The order of the highest moment by which the tail is weighted in the fit."""
     distance: Callable[[Law], float]
 
 
@@ -35,7 +36,7 @@ def from_samples(samples: Floats) -> Data:
 
 
 def without_zeros(values: Floats) -> Floats:
-    """Zeros as times too short for the clock, spread so that one fast phase fits them.
+    """Replace zeros with times too short for the clock, spread so that one fast phase fits them.
 
     At zero itself the likelihood has no maximum, since a phase could be made ever faster.
     """
@@ -59,7 +60,7 @@ def from_law(law: Law) -> Data:
         np.concatenate([edges, atoms[atoms > low], np.nextafter(atoms[atoms > low], 0)])
     )
     below, above = law.cdf(edges), law.sf(edges)
-    # Differences of whichever is small keep their digits.
+    # Difference the cdf or the tail, whichever is smaller, so that the masses keep their digits.
     masses = np.concatenate([below[:1], np.where(below[1:] < 0.5, np.diff(below), -np.diff(above))])
     values = np.concatenate([edges[:1], (edges[:-1] + edges[1:]) / 2])
     if weights.size and atoms[0] == 0:

@@ -18,10 +18,10 @@ Parts: TypeAlias = list[tuple[float, int, float]]
 
 
 class _Fitted(Spec):
-    """The scores are no part of the value: a fit equals what its own file form builds."""
+    """A fit with its scores. Equality ignores the scores, so a fit equals its reloaded file form."""
 
     log_likelihood: float | None
-    """Per sample. None if only moments were given."""
+    """The mean log-likelihood per sample. None if only moments were given."""
     distance: float | None
     """The Kolmogorov–Smirnov distance from the data. None if only moments were given."""
     _plain: type[Spec]
@@ -42,7 +42,7 @@ class _Fitted(Spec):
 
 
 class FittedPhaseType(_Fitted, PhaseType):
-    """A mixture of Erlang laws. Its values come from theirs, which need no matrices."""
+    """A mixture of Erlang distributions. It is evaluated as that mixture, without matrices."""
 
     _plain = PhaseType
     _erlangs: Mixture

@@ -1,4 +1,4 @@
-"""A chain whose states are rows of counts, built a kind of move at a time."""
+"""A Markov chain whose states are rows of counts, built one kind of transition at a time."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -16,9 +16,9 @@ from ..method import Cost, Seconds
 Columns: TypeAlias = dict[str, Ints]
 
 NEGLECTED = 1e-11
-"""The probability that a chain is cut off at."""
+"""The tail probability at which a chain is truncated."""
 ERROR = 1e-7
-"""What that leaves in means, and in tails down to 1e-4."""
+"""The relative error that truncation leaves in means, and in tails down to 1e-4."""
 MOST_STATES = 1_300_000
 _WIDEST_FACTORED, _MOST_FILL = 300, 1.5e8
 _BYTES_PER_STATE = 1500
@@ -29,18 +29,18 @@ class _Seconds(Seconds):
 
 
 def cost_of(states: float, tagged: float) -> Cost:
-    """For a stationary chain of so many states, and tagged chains of so many."""
+    """The cost of a stationary chain of `states` states and tagged chains of `tagged` states."""
     most = max(states, tagged)
     return Cost(_Seconds.state * (states + tagged), _BYTES_PER_STATE * most, most)
 
 
 def limit_for(ratio: float) -> int:
-    """Where a geometric tail of this ratio can be cut off."""
+    """The length at which a geometric tail of this ratio can be truncated."""
     return math.ceil(math.log(NEGLECTED) / math.log(min(max(ratio, 1e-3), 1 - 1e-9))) + 2
 
 
 def spreads(names: Sequence[str], most: int, columns: Columns | None = None) -> Columns:
-    """Every way to put at most so many customers into these columns, for each given row."""
+    """Extend each row of `columns` with every way to put at most `most` customers in `names`."""
     columns = dict(columns or {})
     total = np.zeros(len(next(iter(columns.values()), [0])), np.int64)
     for name in names:
@@ -58,7 +58,7 @@ def rows_where(columns: Columns, keep: Any) -> Columns:
 
 
 def stacked(*parts: Columns) -> Columns:
-    """The rows of all parts. A column that one lacks is 0 there."""
+    """The rows of all the parts together. A column that a part lacks is 0 in its rows."""
     names = dict.fromkeys(name for part in parts for name in part)
     zeros = [0 * next(iter(part.values())) for part in parts]
     pairs = list(zip(parts, zeros, strict=True))
@@ -66,7 +66,7 @@ def stacked(*parts: Columns) -> Columns:
 
 
 class States:
-    """A move to a row that is not among the states is left out, which cuts the chain off."""
+    """A chain's states and transitions. A move to a row that is no state is dropped (truncation)."""
 
     def __init__(self, columns: Columns) -> None:
         self._sizes = {name: int(values.max(initial=0)) + 1 for name, values in columns.items()}
@@ -87,7 +87,7 @@ class States:
 
     @property
     def _fills_in(self) -> bool:
-        """Whether an elimination is too dear. It links each state to a whole level of the chain."""
+        """Whether elimination would cost too much: its fill-in links each state to a whole level."""
         level = len(self) / max(self._sizes.values())
         return level > _WIDEST_FACTORED or level * len(self) > _MOST_FILL
 
@@ -99,13 +99,15 @@ class States:
         return np.where(outside, -1, key)
 
     def find(self, columns: Mapping[str, Any]) -> tuple[Ints, Bools]:
-        """The numbers of these rows, and which of them are states."""
+        """The state index of each of these rows, and a mask of the rows that are states."""
         keys = self._key(columns)
         numbers = np.minimum(np.searchsorted(self._keys, keys), len(self) - 1)
         return numbers, self._keys[numbers] == keys
 
     def move(self, rates: Any, target: Mapping[str, Any]) -> None:
-        """From each state at its rate, to the row that has these columns changed."""
+        """Add a transition from each state, at its rate, to the row with `target`'s columns
+        changed.
+        """
         rates = np.broadcast_to(rates, len(self))
         if not len(rows := np.flatnonzero(rates)):
             return
@@ -118,7 +120,7 @@ class States:
         self._moves.append((rates[rows][found].astype(float), rows[found], numbers[found]))
 
     def spread(self, chances: Floats, columns: Mapping[str, Any]) -> Floats:
-        """The chance of each state, from those of some rows."""
+        """The probability of each state, given the probabilities of some rows."""
         numbers, found = self.find(columns)
         numbers, found = (
             np.broadcast_to(numbers, len(chances)),
@@ -171,7 +173,7 @@ class States:
         return int(np.count_nonzero(tails > NEGLECTED * tails[1:2].max(initial=0)))
 
     def time_in(self, start: Floats, inside: Bools | None = None) -> Absorption:
-        """Until the chain leaves by an exit, or leaves these states."""
+        """The time until the chain takes an exit, or leaves the states marked `inside`."""
         moves, exits = self.matrix, self.exits
         if inside is not None:
             rows = moves[inside]
@@ -180,9 +182,9 @@ class States:
 
 
 def widened(build: Callable[[list[int]], tuple[States, list[Ints]]], limits: list[int]) -> States:
-    """The chain, with each limit raised until its count is negligible there.
+    """Build the chain, and raise each truncation limit until it is negligibly likely to be reached.
 
-    `build` also gives the count that each limit cuts off.
+    `build` returns the chain and, for each limit, the count that the limit truncates.
     """
     while True:
         states, counts = build(limits)

@@ -42,12 +42,14 @@ from .figures import OneStation, Part, assemble, saturating, scope, served_strea
 from .series import Series
 
 Work = Sequence[tuple[float, Law]]
-"""Streams, as their rates and laws."""
+"""Streams of work, each as its arrival rate and its service law."""
 Argument = Any
-"""Complex numbers, or a `Series` in s."""
+"""The argument of a transform: complex numbers, or a `Series` in s."""
 
 _MOST_TERMS = 50_000
-"""Steps of a lattice in a mean response, times the values that the work above can take."""
+"""The limit for `_OnLattice` on the lattice steps in a mean response, times the number of values
+that higher-priority work can take.
+"""
 
 
 def _load(work: Work) -> float:
@@ -121,7 +123,7 @@ class _Level:
         self.tolerance = (1e-8 if is_smooth else 2e-5 if has_atoms else 1e-6) + 1e-14 / self.idle
 
     def wait(self, s: Argument, then: Law | None = None) -> Argument:
-        """1 − the transform of the wait, or of the wait and then this service."""
+        """1 − the transform of the wait, or of the wait plus the service `then`."""
         x = _root(self.own if self.is_lifo else self.above, s)
         ahead = _excess(self.ahead, x)
         deficit = ahead + _excess(self.below, x)
@@ -163,7 +165,7 @@ class _Level:
 
 
 def _both(first: Argument, second: Argument) -> Argument:
-    """1 − the transform of a sum, from 1 − that of each term."""
+    """1 − the transform of a sum of two times, given 1 − the transform of each."""
     return first + second + first * second * -1.0
 
 
@@ -173,7 +175,8 @@ def _run(model: OneStation) -> Result:
     waits = [DeferredTime(level.mean_wait, level.time) for level in levels]
     parts = [_part(stream, levels[stream.level], waits[stream.level]) for stream in streams]
     if model._facility.discipline == "lifo":
-        # Counts do not depend on the order, and in order of arrival they follow from the times.
+        # Counts do not depend on the order of service, so take them from the FIFO twin, where they
+        # follow from the times.
         twin = _run(model._replace(discipline="fifo"))
         for part in parts:
             same = twin if part.stream.name is None else twin.classes[part.stream.name]
@@ -207,10 +210,11 @@ def _part(stream: Stream, level: _Level, wait: Time) -> Part:
 
 
 class _Response(Inverted):
-    """The part that holds the jumps and the sharpest kinks is taken out before inverting.
+    """The response time. The part with the jumps and sharpest kinks is taken out before inverting.
 
-    It is the service of one who does not wait. Under preemption it is the atoms of that service, if
-    it is not interrupted either; where the work above has atoms too, smaller jumps remain.
+    That part is the service of a customer who does not wait. Under preemption it is only the atoms
+    of that service, when it is not interrupted either; if higher-priority work has atoms too,
+    smaller jumps remain.
     """
 
     def __init__(self, level: _Level, service: Law) -> None:
@@ -245,7 +249,10 @@ def _lattice(laws: Sequence[Law]) -> float | None:
 
 
 class _OnFineLattice(_Response):
-    """The jumps are too many to list. Halfway between two, an inversion need not resolve them."""
+    """A response time with too many jumps to list.
+
+    Its tail is inverted halfway between two jumps, where the inversion need not resolve them.
+    """
 
     def __init__(self, level: _Level, service: Law, step: float) -> None:
         super().__init__(level, service)
@@ -272,7 +279,11 @@ class _OnFineLattice(_Response):
 
 
 class _OnLattice(_OnFineLattice):
-    """All jumps belong to those who do not wait. Their interrupted service is a count of steps."""
+    """A response time whose jumps are computed exactly.
+
+    All jumps come from customers who do not wait, whose interrupted service is a whole number of
+    lattice steps.
+    """
 
     @lazy
     def _steps(self) -> FromPgf:

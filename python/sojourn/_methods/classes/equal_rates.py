@@ -1,9 +1,9 @@
 """M/M/c with priorities that never interrupt, and one service rate μ for all classes.
 
 The number present is that of M/M/c, so an arrival waits with Erlang's probability C. While all
-servers are busy they act as one of rate cμ. One who waits finds k of its own level or above in the
-line with probability (1 − σ)σᵏ, for their load σ. That number then falls at rate cμ, and rises with
-each arrival from above.
+servers are busy they act as one of rate cμ. A customer who waits finds k customers of its own
+priority or higher in the line with probability (1 − σ)σᵏ, for their load σ. That number then falls
+at rate cμ, and rises with each arrival of higher priority.
 
 Source: Davis, "Waiting-time distribution of a multi-server, priority queuing system".
 """
@@ -33,7 +33,7 @@ def _obstacle(model: OneStation) -> str | None:
 
 
 def _load(model: OneStation, level: int) -> float:
-    """Of the levels before this one."""
+    """The load per server of the priority levels above `level`."""
     return sum(each.work for each in served_streams(model) if each.level < level) / model.servers
 
 

@@ -1,4 +1,4 @@
-"""From the wait and the response of each class to all the figures of a result."""
+"""Derives all the figures of a result from the wait and the response of each class."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ EVERY_ORDER = tuple(f"discipline={name}" for name in (*DISCIPLINES, *PRIORITIES)
 
 
 def scope(*handles: str, obstacle: Callable[[OneStation], str | None] | None = None) -> AnyOf:
-    """For Poisson arrivals. A plain `Queue` is left to its own methods."""
+    """The scope of a method with Poisson arrivals. A plain `Queue` is left to its own methods."""
 
     def refusal(model: OneStation) -> str | None:
         if isinstance(model, Queue) and _PLAIN.why_not(model) is None:
@@ -42,7 +42,7 @@ _PLAIN = Scope(Queue, "servers", "capacity", "patience")
 
 
 def served_streams(model: OneStation) -> tuple[Stream, ...]:
-    """Those that have a steady state."""
+    """The classes that have a steady state."""
     return model._streams[: len(model._streams) - len(model._overloaded)]
 
 
@@ -55,13 +55,14 @@ class Part:
     response: Time
     prob_wait: float | None
     busy: float | None = None
-    """The mean number of servers at work, if that is not the work done."""
+    """The mean number of busy servers, if it differs from throughput × mean service time."""
     prob_loss: float = 0.0
     prob_abandon: float = 0.0
     in_system: Callable[[], Count] | None = None
     in_queue: Callable[[], Count] | None = None
     waiting: float | None = None
-    """The mean of `in_queue`, if customers can wait again."""
+    """The mean of `in_queue`, if it differs from Little's law because preempted customers requeue.
+    """
     service_level: Callable[[float], float] | None = None
 
     def figures(self, facility: Facility) -> Figures:
@@ -97,7 +98,7 @@ def assemble(
     error: float,
     **counts: Callable[[], Count],
 ) -> Result:
-    """`counts` may have the `in_system` and `in_queue` of all classes together."""
+    """Build the result. `counts` may give `in_system` and `in_queue` of all classes together."""
     found = {part.stream.name: part.figures(model._facility) for part in parts}
     if isinstance(model, Queue):
         return Result(model, method, "exact", found[None], error=error)
@@ -159,7 +160,7 @@ def saturating(model: OneStation) -> list[Stream]:
 
 
 def overloaded_figures(model: MultiClass, spare: float) -> Iterator[tuple[str | None, Figures]]:
-    """`spare` is the share of the servers' time that the other classes leave."""
+    """The figures of the overloaded classes, which share the `spare` fraction of server time."""
     takers = saturating(model)
     for stream in model._overloaded:
         share = spare * stream.work / sum(each.work for each in takers) if stream in takers else 0.0

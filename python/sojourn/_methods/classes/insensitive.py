@@ -1,8 +1,9 @@
 """Processor sharing and unlimited servers, whose counts depend on the mean service time alone.
 
-With offered work a, and φ(n) done in unit time among n, P(N = n) is proportional to aⁿ / φ(1)…φ(n).
-Each customer present is of a class with a chance in proportion to that class's work. Little's law
-gives the mean response. On unlimited servers at full speed, the response is the service itself.
+With offered work a, and φ(n) the work done in unit time when n are present, P(N = n) is
+proportional to aⁿ / φ(1)…φ(n). Each customer present is of a class with a chance in proportion to
+that class's work. Little's law gives the mean response. On unlimited servers at full speed, the
+response is the service itself.
 
 Source: Kelly, "Reversibility and Stochastic Networks", section 3.3.
 """
@@ -29,14 +30,14 @@ class _Seconds(Seconds):
 
 
 def table_length(facility: Facility, work: float) -> int:
-    """From here on the weights are geometric, or negligible."""
+    """The count beyond which the weights of the number present are geometric, or negligible."""
     crowd = work / min(facility.speed or (1.0,))
     negligible = int(crowd + 40 * math.sqrt(crowd) + 200) + len(facility.speed or ())
     return facility.capacity or int(min(facility.servers, negligible)) + 1
 
 
 def weights(facility: Facility, work: float, last: int) -> Floats:
-    """Of 0 to `last` present, relative to the greatest."""
+    """The unnormalised probabilities of 0 to `last` customers present. The greatest is 1."""
     logs = np.append(0, np.cumsum(np.log(work / facility.work_rate(np.arange(1, last + 1)))))
     return np.asarray(np.exp(logs - logs.max()))
 

@@ -1,9 +1,9 @@
 """M/M/c with preemptive priorities, and exponential patience by class.
 
-A level sees only those above it. If they share one service rate, their number h is all that
-matters, and c − h servers are left. Of the level's own customers, r have started and no longer give
-up, and w have not. Those who started are the earliest, so a tagged customer follows the same chain
-without later arrivals, and is served while r + w < c − h.
+A priority level is affected only by the customers above it. If they share one service rate, their
+number h is all that matters, and c − h servers are left. Of the level's own customers, r have
+started and no longer give up, and w have not. Those who started are the earliest, so a tagged
+customer follows the same chain without later arrivals, and is served while r + w < c − h.
 """
 
 from functools import cache
@@ -67,7 +67,7 @@ class _Level:
         return rows_where(rows, (rows["w"] == 0) | (rows["r"] >= self._left(rows["h"])))
 
     def _settled(self, h: Any, r: Any, w: Any, me: Any = None) -> Columns:
-        """The row after all who can start have done so. The patient count as started."""
+        """The state after all who can start have done so. Those who never abandon count as started."""
         starting = np.clip(self._left(h) - r, 0, w) if self.giving_up else w
         row = {"h": h, "r": r + starting, "w": w - starting}
         return row if me is None else row | {"me": me | (r + w < self._left(h))}

@@ -37,7 +37,7 @@ class Series:
         return Series(terms)
 
     def put_into(self, polynomial: Sequence[float]) -> "Series":
-        """A polynomial, by its coefficients, at this series, which has no constant term."""
+        """Evaluate a polynomial, given by its coefficients, at this series (of constant term 0)."""
         value = self * 0.0
         for coefficient in reversed(polynomial):
             value = value * self + coefficient

@@ -6,7 +6,8 @@ A customer of size x waits, until its service first starts,
     λ E S² φ(x−) φ(x) / 2  without preemption,        λ G(x) φ(x−) φ(x)  with it,
 
 and under SRPT it then stays for ∫₀ˣ φ(t) dt. As dφ = λ x φ(x−) φ(x) dF, the averages over x are
-integrals against dφ. By parts they need only the tail of S, so atoms and samples are exact too.
+integrals against dφ. Integrated by parts, they need only the tail of S, so atoms and samples are
+exact too.
 
 Sources: Phipps, "Machine repair as a priority waiting-line problem"; Schrage and Miller, "The queue
 M/G/1 with the shortest remaining processing time discipline".
@@ -32,7 +33,7 @@ _LEVELS = np.concatenate([np.geomspace(1e-17, 0.01, 60), np.linspace(0.02, 0.5, 
 
 
 def smooth_edges(law: Law) -> Floats:
-    """Of panels on each of which the tail is smooth."""
+    """The edges of quadrature panels on each of which the law's tail is smooth."""
     marks = np.concatenate(
         [law._atoms()[0], law._support(), law.isf(_LEVELS), law.ppf(_LEVELS[20:])]
     )
@@ -65,21 +66,21 @@ class _Sizes:
         return np.asarray((values * self._half) @ self._rule)
 
     def _integral(self, values: Floats) -> Floats:
-        """From 0 to each node."""
+        """The integral of `values` from 0 to each node."""
         totals = self._panels(values)
         return np.asarray(
             (np.cumsum(totals) - totals)[:, None] + values * self._half @ self._partial
         )
 
     def averages(self) -> tuple[float, float]:
-        """Those of φ(x−) φ(x), and of λ G(x) times it, over all customers."""
+        """The averages of φ(x−) φ(x) and of λ G(x) φ(x−) φ(x) over all customers."""
         inverse_size = self._panels(self.load * self.phi / self.x**2).sum()
         inverse_size += (self.last - 1) / self.edges[-1] + self.rate * self.law.cdf(0)
         wait = self._panels((self.last - self.phi) * (self.tail - self.g / self.x**2)).sum()
         return float(inverse_size) / self.rate, float(wait)
 
     def class_averages(self, own: Law) -> tuple[float, float]:
-        """The same over one class, which takes its density and its atoms."""
+        """The two `averages` over one class alone. They need its density and its atoms."""
         edges, rate, (points, masses) = self.edges, self.rate, self.law._atoms()
         spent, g = (
             np.append(0, np.cumsum(self._panels(each))) for each in (self.tail, self.x * self.tail)
@@ -96,7 +97,7 @@ class _Sizes:
         return float(plain), rate * float(self._panels(spread * self.g).sum() + at_edges @ g)
 
     def stay(self, own: Law) -> float:
-        """The mean time from the first start to the end, under SRPT."""
+        """The mean time from the first start of service to its end, under SRPT."""
         within = self._panels(self._at_nodes(own._sf) * self.phi).sum()
         return float(within + self.last * own._stop_loss(self.edges[-1:])[0])
 

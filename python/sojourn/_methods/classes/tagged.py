@@ -12,7 +12,7 @@ from ..chains.states import States, limit_for
 from .figures import Part
 
 Tagged = tuple[States, Floats]
-"""A chain whose column "me" is 0 until service first starts, and the chances of its first state."""
+"""A tagged chain and its initial probabilities. Column "me" is 0 until service first starts."""
 
 
 def impatience(patience: Law | None) -> float:
@@ -21,7 +21,7 @@ def impatience(patience: Law | None) -> float:
 
 
 def line_limit(load: float, rate: float, giving_up: float) -> int:
-    """A first guess of how long a line can get. `load` includes that of all who go before it."""
+    """A first guess of how long a line can get. `load` includes the lines of higher priority."""
     limit = limit_for(load) if load < 1 else math.inf
     if giving_up:
         crowd = rate / giving_up
@@ -42,7 +42,7 @@ def deferred_times(
 
 
 def service_level(part: Part, giving_up: float) -> Callable[[float], float]:
-    """With patience: those admitted, less those who still wait and those who gave up meanwhile."""
+    """The service level with patience: the share admitted, less those who still wait or gave up."""
 
     def share(time: float) -> float:
         wait = cast("Absorption", cast("DeferredTime", part.wait)._law)

@@ -44,7 +44,7 @@ class _Seconds(Seconds):
 
 
 _MOST_TERMS = 800
-"""Of a convolution, before the rest underflow."""
+"""The most terms in a convolution: later ones underflow."""
 _BYTES_PER_JOB = 64.0
 
 

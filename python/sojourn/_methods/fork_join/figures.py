@@ -15,7 +15,7 @@ from ..scope import Scope
 
 NETWORKS = ("series", "parallel", "jackson")
 _FULL_JOIN = Scope(ForkJoin, "shared", *NETWORKS)
-"""Every sibling is sent at once and waited for, and each queue is first come, first served."""
+"""The forks in which all siblings are sent at once and waited for, and every queue is FIFO."""
 
 
 def not_exponential(model: ForkJoin) -> str | None:
@@ -71,7 +71,7 @@ def station_alone(model: ForkJoin, service: Law) -> Result:
 
 
 def _branches(model: ForkJoin) -> tuple[Result, ...]:
-    """A branch alone is an ordinary queue, since nothing downstream holds it up."""
+    """The result of each branch. It is an ordinary queue, since nothing downstream holds it up."""
     laws = [branch for branch in model.branches if isinstance(branch, Law)]
     solved = {law: station_alone(model, law) for law in set(laws)}
     return tuple(solved[law] for law in laws)

@@ -59,7 +59,8 @@ class _Least(Law):
 
     def _moment(self, n: int) -> float:
         within, end = float(n * self._points ** (n - 1) @ self._masses), self._edges[-1]
-        # Past the last edge, the tail goes on as the power that it has there.
+        # Past the last edge, the tail is extrapolated as a power law with the exponent it has
+        # there.
         tails = np.array([law._sf(np.array([end, 2 * end])) for law in self._copies])
         if not tails.all():
             return within

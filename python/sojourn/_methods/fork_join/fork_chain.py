@@ -41,7 +41,7 @@ from .figures import fork_figures, mean_only, not_exponential, relative_rates
 NAME = "fork-chain"
 RTOL = 1e-6
 MOST_PHASES = 520
-"""Where refining stops by default, after a second or two."""
+"""The default limit on the phases, at which refining stops after a second or two."""
 MOST_PHASES_ON_REQUEST = 1000
 HEAVIEST_LOAD = 0.9999
 
@@ -58,7 +58,7 @@ def _obstacle(model: ForkJoin) -> str | None:
 
 
 def _rates(model: ForkJoin) -> list[float]:
-    """The last queue is not truncated, so of three branches the slowest goes there."""
+    """The relative rates. The last queue is not truncated, so the slowest of three goes last."""
     rates = relative_rates(model)
     return sorted(rates, reverse=True) if model._shared_service is None else rates
 
@@ -151,7 +151,10 @@ def _shared_queue(model: ForkJoin, chain: _core.ForkChain) -> Result:
 
 
 def _count(at_least: Floats, first: int = 0) -> Count:
-    """From P(N ≥ first + n). Siblings come in pairs, so the decay is read over two steps."""
+    """The count N, given P(N ≥ first + n).
+
+    Siblings come in pairs, so the decay is read over two steps.
+    """
     last = at_least[-3:]
     decay = (last[-1] / last[0]) ** (1 / max(len(last) - 1, 1)) if len(last) > 1 else 0.0
     return MatrixGeometric(

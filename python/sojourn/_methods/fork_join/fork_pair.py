@@ -31,12 +31,12 @@ NAME = "fork-pair"
 
 @dataclass(frozen=True)
 class JointLengths:
-    """The joint law of the numbers in the two branches, at a random time or an arrival."""
+    """The joint distribution of the numbers in the two branches, at a random time or an arrival."""
 
     _rates: tuple[float, ...]
 
     def pmf(self, i: ArrayLike, j: ArrayLike) -> Any:
-        """P(the first holds i and the second j), to about 1e-16 absolutely. Arrays broadcast."""
+        """P(i in the first branch, j in the second), to about 1e-16 absolutely. Arrays broadcast."""
         try:
             given = [np.asarray(k).astype(np.float64, casting="same_kind") for k in (i, j)]
             lengths = np.stack(np.broadcast_arrays(*given), axis=-1)
@@ -91,7 +91,10 @@ def _run(model: ForkJoin) -> Result:
 
 
 def _without_fork(model: ForkJoin, spare: Any) -> dict[str, Any]:
-    """By Burke's theorem a second queue is M/M/1 too, and the two stays are independent."""
+    """The figures of one branch.
+
+    By Burke's theorem a shared queue after it is M/M/1 too, and the two stays are independent.
+    """
     figures: dict[str, Any] = {"join_wait": Deterministic(value=0)}
     if model._shared_service is None:
         alone = Exponentials(np.ones(1), spare)

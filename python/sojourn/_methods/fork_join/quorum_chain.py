@@ -2,8 +2,9 @@
 
 With cancellation and equal branches, a server works on the oldest job that it has not done, so an
 older job has all the replies that a newer one has. The state counts the jobs with 0 to k − 1
-replies. The oldest with j has the servers that have done the next older job, less its own j. Later
-jobs do not matter to a tagged one, which is done when the chain empties.
+replies. The oldest job with j replies is served by the servers that have done the next older job,
+less the j that have already replied to it. Later jobs do not matter to a tagged one, which is done
+when the chain empties.
 
 Without cancellation the state is the length of each queue, and a tagged job is done when k of the
 queues that it joined have run out.

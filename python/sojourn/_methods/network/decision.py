@@ -1,4 +1,4 @@
-"""What every result of a network says of its bottleneck."""
+"""The details and notes about the bottleneck that every result of a network has."""
 
 import math
 

@@ -97,7 +97,7 @@ class _Counts(NamedTuple):
     present: Count
     seen: Count
     at_stations: Callable[[], list[tuple[Tabulated, Tabulated]]]
-    """For each, the number there and the number that an arrival finds."""
+    """Gives, for each station, the number present and the number that an arrival finds."""
 
 
 def _open(network: Network, facilities: Sequence[Facility]) -> _Counts:
@@ -108,7 +108,7 @@ def _open(network: Network, facilities: Sequence[Facility]) -> _Counts:
 
 
 def _closed(network: Network, facilities: Sequence[Facility], users: int) -> _Counts:
-    """By convolution, in `rust/queue/src/closed_network.rs`."""
+    """The counts of a closed network, by the convolution in `rust/queue/src/closed_network.rs`."""
 
     def laws(tables: list[tuple[int, Floats]]) -> tuple[Tabulated, Tabulated]:
         present, seen = (Tabulated(pmf, first=first) for first, pmf in tables)

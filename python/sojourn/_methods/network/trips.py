@@ -26,7 +26,10 @@ _NEGLECTED = 1e-10
 def trip_time(
     network: Network, prob_wait: Callable[[], Sequence[float]], crowd: Callable[[], Count]
 ) -> Callable[[], Time] | None:
-    """How to get the distribution, if it is in reach. `crowd` gives the trips that one finds."""
+    """A function that builds the distribution of a trip's time, or None if it is out of reach.
+
+    `crowd` gives the number of other trips that a new one finds.
+    """
     stations = [network.stations[name] for name in network._names]
     for station in stations:
         is_in_order = station.discipline == "fifo" or station._facility.takes_all
@@ -38,7 +41,7 @@ def trip_time(
         return None
     others = int(crowd().isf(_NEGLECTED)) + 1 if network.users is None else network.users - 1
     count = len(stations)
-    # The mean place in a line is about a share of the others for each station and one more.
+    # The mean place in a line is about others / (stations + 1).
     lines = sum(not station._facility.takes_all for station in stations)
     if min(math.comb(others + count, count), 10**18) * (
         count + lines * others / (count + 1)
@@ -85,10 +88,13 @@ class _Tagged:
         self.stations = [network.stations[name] for name in network._names]
         self.counts = [f"n{number}" for number in range(len(self.stations))]
         self.is_full = network.users is not None and not network._think_time
-        """Whether all the others are always on a trip."""
+        """Whether all other users are always on a trip: a closed network with no think time."""
 
     def _place(self, number: int, row: Columns) -> Any:
-        """That of a newcomer to this station."""
+        """The place in line of a new arrival at station `number`.
+
+        It is 0 if service starts at once.
+        """
         facility, there = self.stations[number]._facility, row[self.counts[number]]
         return 0 * there if facility.takes_all else np.maximum(there - int(facility.servers) + 1, 0)
 
@@ -114,7 +120,7 @@ class _Tagged:
         )
 
     def _seen(self, rows: Columns) -> Floats:
-        """The product form, for the network without the tagged trip."""
+        """The state that the tagged trip finds: the product form of the network without it."""
         network, counts = self.network, np.arange(1, self.others + 1)
         scale = network._rate if network.users is None else 1.0
 

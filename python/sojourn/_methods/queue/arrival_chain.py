@@ -45,9 +45,9 @@ class _Seconds(Seconds):
 
 
 _SPARE_SERVICES = 40
-"""Mean services beyond ln c, after which c servers have all finished but for rounding."""
+"""After ln c plus this many mean services, all c servers have finished, up to rounding."""
 _WORTH_REFINING = 1e7
-"""Steps of the recursion."""
+"""The number of recursion steps above which the cost is estimated more carefully."""
 _BYTES_PER_COUNT = 64
 
 

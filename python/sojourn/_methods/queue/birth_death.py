@@ -58,7 +58,7 @@ _BYTES_PER_STATE = 64
 
 
 def _poisson_width(mean: float) -> float:
-    """How many counts have a probability that does not underflow: 40 deviations either way."""
+    """The number of Poisson counts whose probability does not underflow: 40 deviations each way."""
     return 80 * math.sqrt(mean) + 200
 
 
@@ -89,19 +89,21 @@ def run(queue: Queue) -> Result:
 
 
 def exponential_wait(waits: float, rate: float) -> Time:
-    """No wait, or with probability `waits` an exponential one."""
+    """A wait that is exponential with probability `waits`, and otherwise 0."""
     rates = np.array([rate])
     return DeferredTime(waits / rate, lambda: PhaseTime(np.array([waits]), -rates[None], rates))
 
 
 def staged_wait(queue: Queue, first: int, admitted: Floats) -> Time:
-    """The wait at exponential servers, from the weights of finding `first`, `first` + 1, …."""
+    """The wait at exponential servers, given the weights of finding `first`, `first` + 1, …
+    present.
+    """
     stages = Tabulated(admitted / admitted.sum(), first=first)._excess(queue.servers - 1)
     return Stages(stages, queue.servers / queue.service._mean)
 
 
 def _sensitivity(queue: Queue) -> float:
-    """A bound on how much a probability of the counts under c magnifies an error in the load."""
+    """A bound on how much the probability of a count below c magnifies an error in the load."""
     return 1000 + 100 * math.sqrt(queue.servers)
 
 
@@ -160,7 +162,11 @@ def _erlang_a(queue: Queue, patience: float) -> tuple[dict[str, Any], float]:
 def _erlang_a_level(
     queue: Queue, patience: float, integral: Callable[[float], float], time: float
 ) -> float:
-    """The closed form is a difference, so a small level is left to the much slower integral."""
+    """The Erlang A service level.
+
+    The closed form is a difference that cancels, so a small level is left to the much slower
+    integral.
+    """
     mean = queue.service._mean
     level = _core.erlang_a_level(queue.servers, queue._rate * mean, patience / mean, time / mean)
     return level if level > 0.05 else integral(time)
@@ -203,7 +209,7 @@ def _impatient_times(queue: Queue, mean_wait: float) -> dict[str, Any]:
 
 
 def _impatient_error(queue: Queue, patience: float) -> float:
-    """That of `OfferedWait`, which grows with the services that end during a long wait."""
+    """The relative error of `OfferedWait`. It grows with the services that end in a long wait."""
     services = patience * queue.servers / queue.service._mean
     reach = services * max(math.log(queue._load), 0) + 10 * math.sqrt(services) + 50
     if queue._load < 1:

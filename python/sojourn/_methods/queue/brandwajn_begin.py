@@ -28,7 +28,7 @@ from .level_chain.cost import has_cycle
 from .level_chain.solution import level_figures
 
 _REGULAR = 0.25 * (1 + 1e-9)
-"""With both scv at most this, the mean number present can be off by 10% or more."""
+"""If both scvs are at most this, the mean number present can be off by 10% or more."""
 
 
 class _Seconds(Seconds):
@@ -38,7 +38,7 @@ class _Seconds(Seconds):
     cyclic_phase_cubed = 2e-10
 
 
-# Fits to measured runs. The spread is the sum of the two laws' scv.
+# These constants are fitted to measured runs. The spread is the sum of the two laws' scvs.
 _FEWEST_LEVELS, _LEVELS_PER_SPREAD, _MOST_MORE_LEVELS = 100, 30, 400
 _FEWEST_ITERATIONS, _ITERATIONS_PER_PHASE, _ITERATIONS_PER_SPREAD = 50, 8, 3
 _BYTES_PER_LEVEL, _BYTES_PER_ENTRY = 150, 24

@@ -33,8 +33,8 @@ class _Seconds(Seconds):
     ladder_term = 3e-10
 
 
-# In standard deviations of the arrivals during a service: where a chance is lost in rounding, and
-# where it underflows.
+# The distances at which a probability is lost in rounding, and at which it underflows, in standard
+# deviations of the number of arrivals during a service.
 _NEGLIGIBLE, _UNDERFLOW = 10, 38
 _LADDER_ITERATIONS = 12
 _MATRICES_PER_COUNT, _MATRICES_PER_STEP_DOWN = 6, 45
@@ -79,7 +79,7 @@ class _Solution:
 
     @lazy
     def _attempt(self) -> tuple[Floats, float] | str:
-        """A refusal is kept too, since it comes after seconds of work."""
+        """The table, or the reason why it was refused. A refusal is cached too: it takes seconds."""
         try:
             return self.slots.table()
         except MethodError as error:
@@ -92,7 +92,7 @@ class _Solution:
         return self._attempt
 
     def _queue_lengths(self, rows: int) -> Floats:
-        """The table of L and the phase, carried on to at least so many rows."""
+        """The table of L and the phase, extended geometrically to at least `rows` rows."""
         table, decay = self._table
         factors = decay ** np.arange(1, rows - len(table) + 1)
         return np.vstack([table, np.outer(factors, table[-1])])

@@ -37,7 +37,7 @@ class _Seconds(Seconds):
 
 
 _MOST_TRIANGULAR = 30
-"""Phases, above which a law with cycles takes the dense solver."""
+"""The number of phases above which a law with cycles takes the dense solver."""
 _FLOPS_PER_DENSE_TERM = 30
 _BYTES_PER_ENTRY, _BYTES_PER_LEVEL = 50, 100
 

@@ -22,7 +22,8 @@ from .common.stage_queue import StageQueue
 
 _LARGEST_SYSTEM = 4000
 _QUICK = 5.0
-"""Seconds within which the roots are sought, even if the recursion alone would be quicker."""
+"""The roots are sought if they take less than this many seconds, even if the recursion is quicker.
+"""
 
 
 def _shape(queue: Queue) -> tuple[tuple[Law, ...], int, int]:

@@ -54,12 +54,18 @@ class _Equilibrium(Ladder):
 
     @lazy
     def cheap_terms(self) -> int:
-        """For the inversion: fewer where each is dear, which is where each kink is slight."""
+        """The terms that an inversion may use freely.
+
+        Many atoms make each term costly and each kink slight, so they get fewer.
+        """
         return min(max(10**6 // (self.service._atoms()[0].size + 1), 96), 3072)
 
     @lazy
     def tolerance(self) -> float:
-        """Means are closed forms; the error is that of inverted tails, which kinks slow down."""
+        """The relative error of the inverted tails, which kinks make larger.
+
+        Means are closed forms.
+        """
         return (1e-8 if self.service._is_smooth() else 1e-6) + 1e-14 / self.idle
 
     def later_tail(self, s: Complexes, deficit: Complexes) -> Complexes:
@@ -72,7 +78,10 @@ class _Equilibrium(Ladder):
 
 
 class _Wait(Inverted):
-    """The first term of the tail, (1 − ρ) λ E (S − x)⁺, holds its kinks, so it is not inverted."""
+    """The wait, by inversion.
+
+    The tail's first term, (1 − ρ) λ E (S − x)⁺, holds the kinks and is added exactly.
+    """
 
     def __init__(self, ladder: _Equilibrium) -> None:
         self._ladder = ladder
@@ -105,9 +114,10 @@ class _Wait(Inverted):
 
 
 class _Response(Sum):
-    """By inversion, apart from the two terms that hold the jumps and the kinks.
+    """The response time, by inversion, apart from the two terms that hold the jumps and the kinks.
 
-    They are the service of a customer who does not wait, and an atom of it after one ladder height.
+    Those terms are the service of a customer who does not wait, and an atom of the service after
+    one ladder height.
     """
 
     _quantile_rtol = Inverted._quantile_rtol
@@ -121,7 +131,9 @@ class _Response(Sum):
         return self._service._atoms()
 
     def _deficits(self, s: Complexes) -> tuple[Complexes, Complexes, float]:
-        """E(1 − e^(−sS)), the same without the atoms, and the probability without them."""
+        """E(1 − e^(−sS)), its part that is not from atoms, and the probability that is not in
+        atoms.
+        """
         whole, spread = -self._service._kernel.remainder(s, 1), 1 - float(self._atoms[1].sum())
         if spread < 1e-12:
             return whole, np.zeros_like(s), 0.0
@@ -169,7 +181,7 @@ class _Response(Sum):
 
 
 class _Length(Count):
-    """The recursion goes as far as it has been asked to."""
+    """The number present. The recursion runs only as far as the largest count asked for."""
 
     def __init__(self, ladder: _Equilibrium, wait: Time) -> None:
         self._ladder, self._response = ladder, Sum(wait, ladder.service)

@@ -1,9 +1,9 @@
 """MAP/PH/c with exponential retrials, as a chain on the size of the orbit.
 
 A state is the size n of the orbit, the number of servers in each phase of service, and the phase of
-the arrivals. Those in orbit try at the total rate nθ, so the chain differs from level to level; it
-is cut where the cut no longer moves the mean. The mean wait is Little's, and a customer tries
-1 + θ E[wait] times on average.
+the arrivals. Customers in orbit try at the total rate nθ, so the chain differs from level to level;
+it is cut where the cut no longer moves the mean. The mean wait comes from Little's law, and a
+customer tries 1 + θ E[wait] times on average.
 
 With a phases of arrival, b of service and c servers, the widest block of a level has
 m = a C(c + b − 1, c) states. A level costs about c m³ operations and m² numbers.
@@ -59,7 +59,7 @@ _BYTES_PER_LEVEL, _BYTES_PER_BLOCK, _BYTES_PER_ENTRY = 500, 2e3, 40
 
 
 def _level_cost(queue: Queue) -> tuple[Cost, float]:
-    """What one level adds, and the bytes that the work on a level holds."""
+    """The cost that one level adds, and the bytes of working memory for a level."""
     a, b, c = markov_order(queue.arrivals) or 1, queue.service._order or 1, queue.servers
     if a == b == 1:
         seconds = _Seconds.scalar_level + _Seconds.scalar_server * c

@@ -32,7 +32,7 @@ from .common.conditions import not_poisson
 from .common.retrials import not_exponential_retrials, retrial_rate, retrial_result
 
 _LAW_ERROR = 2e-13
-"""Of a law's numerical form, and so of ln I(0) against its own size."""
+"""The relative error of a law's numerical form, and so of ln I(0)."""
 _SHORTEST = 128
 
 
@@ -71,14 +71,15 @@ class _Number(Count):
         return _term(idle, ordinary, n)
 
     def var(self) -> float:
-        # Part by part, since with slow retrials the mean squared dwarfs the variance.
+        # Add the variances of the parts, since with slow retrials the mean squared dwarfs the
+        # variance.
         if not (factors := self._factors(2)):
             return math.inf
         slope, (_, mean, pairs) = factors
         return slope[0] + slope[1] + 2 * pairs + mean * (1 - mean)
 
     def _table(self, points: Floats) -> Tabulated:
-        """A law that is right at these points."""
+        """The tabulated law, extended until it is accurate at these points."""
         reach = points.max(initial=0)
         while self._known is None or reach >= self._valid:
             # Doubling stops where a light tail underflows, which is never before the mean.
@@ -96,7 +97,8 @@ class _Number(Count):
         if beyond > 10 * self._error or pmf[-1] >= pmf[-2] > sys.float_info.min:
             self._known, self._valid = Tabulated(np.append(pmf, max(beyond, 0.0))), length
         elif pmf[-2] > sys.float_info.min:
-            # 1 less the sum is now mostly rounding. A geometric tail is better, seen from afar.
+            # 1 − the sum is now mostly rounding error. A geometric tail is better, but only the
+            # first half of the table is trusted.
             self._known, self._valid = Tabulated(pmf, pmf[-1] / pmf[-2]), length / 2
         else:
             self._known, self._valid = Tabulated(pmf), math.inf
@@ -125,7 +127,8 @@ def _obstacle(queue: Queue) -> str | None:
 
 def _run(queue: Queue) -> Result:
     load, slowness = queue._load, queue._rate / retrial_rate(queue)
-    # About −ln I(0). Past the longest table only moments are given, and they do not use it.
+    # `depth` is about −ln I(0). It is capped at the longest table: past that only moments are
+    # given, and they do not use I(0).
     depth = min(-2 * slowness * math.log1p(-load), 2.0**25)
     error = _LAW_ERROR * (1 / (1 - load) + depth)
     present = _Number(queue, error, serving=True)

@@ -38,7 +38,7 @@ _MOST_CORNERS = 100_000
 _NODES, _ROUGHNESS, _FINEST = 12, 1e-6, ERROR / 100
 _AT_ONCE, _MOST_NUMBERS = 10**6, 10**9
 _NOISE = 1e-15
-"""Of a probability that comes from a Fourier transform."""
+"""The absolute rounding error of a probability that comes from a Fourier transform."""
 
 
 class _Seconds(Seconds):
@@ -63,9 +63,10 @@ def cost(queue: Queue, until: float, start: int) -> Cost:
 
 
 def _integral(f: Callable[[Floats], Complexes], edges: Floats, size: int) -> Complexes:
-    """Of rows whose first entry is the greatest, by halving panels.
+    """The integral of f, by halving panels. f gives rows whose first entry is the greatest.
 
-    A row has at most `size` entries, and takes about as many steps. Those that it lacks are 0.
+    A row has at most `size` entries, and takes about as many steps to compute. Missing entries are
+    0.
     """
     nodes, rule = leggauss(_NODES)
     # The last two Legendre terms of a panel bound the error of its rule. If f is smooth, their
@@ -99,7 +100,7 @@ class OfferedLoad(Course):
         service, steps = self.queue.service, len(edges_of(self.queue._schedules, period))
         cycles = min(math.ceil(service.isf(1e-10) / period), max(_MOST_PAST_STEPS // steps, 1))
         self._past = cycles * period
-        # Earlier arrivals count at their mean rate.
+        # Earlier arrivals count at their mean rate, which adds this error.
         self._error += service.sf(self._past) * period / service._mean
 
     def _steps(self, until: float) -> tuple[Floats, Floats]:
@@ -145,7 +146,11 @@ class OfferedLoad(Course):
         return Tabulated(np.where(chances > _NOISE, chances, 0))
 
     def _smooth_edges(self, window: Window, changes: Floats) -> Floats:
-        """Things change fastest just after the rate has, and at each atom of service after that."""
+        """Panel edges for integrating over a window.
+
+        The count changes fastest just after the rate changes, and at each atom of service after
+        that.
+        """
         service, (start, end) = self.queue.service, window
         corners = np.append(service._atoms()[0], service._support())
         if self._has_many_corners(changes):
@@ -154,7 +159,7 @@ class OfferedLoad(Course):
         return np.unique(np.clip(np.append(changes[:, None] + ages, window), start, end))
 
     def _has_many_corners(self, changes: Floats) -> bool:
-        """They are then too slight to be worth a panel each."""
+        """Whether the corners are so many that each is too slight to be worth a panel."""
         return len(self.queue.service._atoms()[0]) * len(changes) > _MOST_CORNERS
 
     def _throughput(self, window: Window) -> float:

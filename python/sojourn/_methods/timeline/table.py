@@ -13,11 +13,11 @@ from . import offered_load, uniformization
 _CYCLES_TO_SETTLE, _SERVICES_TO_SETTLE = 4, 50
 _RELAXATIONS_TO_SETTLE = 10
 _OVERTIME = 0.01
-"""About what servers who finish after their shifts add to the capacity."""
+"""Roughly the share of capacity added by servers who finish a service after their shift ends."""
 
 
 def _time_to_settle(queue: Queue) -> float:
-    """That of a line which only its servers keep short."""
+    """The time that the queue needs to settle, if no capacity or patience keeps its line short."""
     if queue.capacity or queue.patience or not queue._load:
         return 0.0
     slack = max(abs(1 - queue._load), _OVERTIME if queue._facility.roster else 1e-9)
@@ -29,7 +29,8 @@ class TimeMethod(NamedTuple):
     summary: str
     scope: Scope
     cost: Callable[[Queue, float, int], Cost]
-    """Until a time, with so many present at the start."""
+    """The cost of following a queue until a given time, with a given number present at the start.
+    """
     follow: Callable[..., uniformization.Uniformized | offered_load.OfferedLoad]
 
     def of_cycle(self) -> Method:

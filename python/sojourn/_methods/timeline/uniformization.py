@@ -1,7 +1,7 @@
 """Poisson arrivals into phase-type servers, first come first served, through time.
 
 The probabilities of the states are carried forward by uniformization, over the window of states
-that holds them. One who arrives is followed by a second chain, on into later steps of the
+that holds them. An arriving customer is followed by a second chain, on into later steps of the
 schedules. The equations are in the headers of `rust/queue/src/timeline`.
 
 Source: Ingolfsson, Akhmetshina, Budge, Li and Wu, "A survey and experimental comparison of
@@ -42,7 +42,7 @@ class _Seconds(Seconds):
 
 _BYTES_PER_STATE, _BYTES_PER_CONFIGURATION = 200, 400
 _WIDTHS = 20
-"""Standard deviations in the window of counts."""
+"""The width of the window of counts, in standard deviations."""
 
 
 def _obstacle(queue: Queue) -> str | None:
@@ -70,7 +70,7 @@ SCOPE = Scope(
 
 
 def cost(queue: Queue, until: float, start: int) -> Cost:
-    """From the fluid path of the count, and the spread about it."""
+    """The cost, estimated from the fluid path of the count and the spread about it."""
     edges, (_, rates, _) = edges_of(queue._schedules, until), queue.service._phase_form()
     arrivals = value_at(poisson_rate(queue.arrivals) or 0.0, edges[:-1])
     servers = value_at(queue._facility.given_servers, edges[:-1])
@@ -115,7 +115,7 @@ def cost(queue: Queue, until: float, start: int) -> Cost:
 
 
 class _Stay(Time):
-    """The wait or the response time of those who are let in during a window."""
+    """The wait or the response time of the customers who are admitted during a window."""
 
     _quantile_rtol = 1e-10
 
@@ -164,7 +164,7 @@ def _count(table: tuple[int, Floats]) -> Tabulated:
 
 
 class Uniformized(Course):
-    """`pace` multiplies the rate of service.
+    """A queue followed through time by uniformization. `pace` multiplies the rate of service.
 
     With an `agent_speed`, an agent has a server for each entry, and agents share customers evenly.
     """

@@ -1,4 +1,4 @@
-"""Poisson arrivals and phase-type service, under any order that neither interrupts nor sorts.
+"""Poisson arrivals and phase-type service, in any order that neither preempts nor goes by size.
 
 The chain of the whole station is cut off where its probabilities are negligible, and solved. An
 arrival sees that stationary state. It is then followed through a second chain until it leaves.
@@ -85,7 +85,7 @@ class _Chain:
         self.plant = Plant(self.facility, lines, moves, np.concatenate(exits), endless)
 
     def _first_limit(self, work: float, line: Line) -> int:
-        """Of a line; or, where all start at once, of the number present."""
+        """A first truncation limit for a line, or for the number present if all start at once."""
         facility = self.facility
         if facility.capacity is not None and facility.capacity - facility.servers < 200:
             return (
@@ -103,7 +103,7 @@ class _Chain:
         return limit + int(facility.servers) * facility.takes_all
 
     def _rows(self, limits: list[int], taken: int = 0, columns: Columns | None = None) -> Columns:
-        """The others, when `taken` servers are not for them."""
+        """The states of the untagged customers, when `taken` servers are not available to them."""
         plant, facility = self.plant, self.facility
         if facility.takes_all:
             rows = spreads(plant.phases, limits[0], columns)
@@ -141,7 +141,9 @@ class _Chain:
         return Moves(self.plant, widened(build, self.limits))
 
     def _waiting_rows(self, line: int, limits: list[int]) -> Columns:
-        """Without the counts that cannot matter to a tagged customer of this line."""
+        """The states in which a tagged customer waits in `line`, less the counts that cannot
+        matter.
+        """
         facility, own = self.facility, self.plant.queues[line]
         all_matter = self.plant.is_coupled or facility.capacity is not None
         behind = limits[line] if all_matter or facility.discipline == "random" else 0
@@ -191,7 +193,7 @@ class _Chain:
         return states, start + states.spread(seen * ~at_once, row)
 
     def _admitted(self) -> Floats:
-        """What an admitted arrival sees."""
+        """The distribution of the state that an admitted arrival sees."""
         system = self.system
         has_room = system.in_service + system.waiting < (self.facility.capacity or math.inf)
         seen = system.states.stationary * has_room

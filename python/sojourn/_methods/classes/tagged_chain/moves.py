@@ -1,8 +1,8 @@
 """The moves of a station whose services are never interrupted, with or without a tagged customer.
 
-A state counts the others in each phase of service ("s0", "s1", …) and in each line ("q0", …). A
-tagged customer adds "me", which is 0 while it waits and then its phase plus 1. While it waits, its
-own line holds those who go before it, and "behind" holds the rest.
+A state counts the untagged customers in each phase of service ("s0", "s1", …) and in each line
+("q0", …). A tagged customer adds "me", which is 0 while it waits and then its phase plus 1. While
+it waits, its own line holds those who go before it, and "behind" holds the rest.
 """
 
 from collections.abc import Mapping
@@ -34,7 +34,7 @@ class Plant(NamedTuple):
     phase_moves: Floats
     phase_exits: Floats
     endless: Line | None = None
-    """An overloaded line after all the others, which takes every server that they leave."""
+    """An overloaded line of lowest priority, which takes every server that the others leave."""
 
     @property
     def phases(self) -> list[str]:
@@ -46,7 +46,7 @@ class Plant(NamedTuple):
 
     @property
     def is_coupled(self) -> bool:
-        """Whether the others matter to a customer in service."""
+        """Whether other customers affect the service rate of a customer in service."""
         return self.facility.speed is not None or self.facility.discipline == "processor-sharing"
 
     def starts_at_once(self, in_service: Any) -> Any:
@@ -117,7 +117,7 @@ class Moves:
         self._shift(rates * (~at_once & ~follows), {f"q{number}": 1})
 
     def _free_server(self, rates: Any, step: Mapping[str, int]) -> None:
-        """At these rates a server falls free, and takes the next customer if there is one."""
+        """Add the moves in which a server falls free, at `rates`, and takes any next customer."""
         for number, line in enumerate(self.plant.lines):
             has_next = self.states[f"q{number}"] > 0
             self._begin(rates * has_next, line, step, {f"q{number}": -1})

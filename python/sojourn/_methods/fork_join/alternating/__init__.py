@@ -39,7 +39,7 @@ _FREE = Cost()
 
 
 def _pair(fork: ForkJoin) -> tuple[Law, Law] | None:
-    """The branches, if they are two exponential queues."""
+    """The two branches, if the fork has two and both are exponential queues. Otherwise None."""
     if len(fork.branches) != 2:
         return None
     first, second = fork.branches

@@ -51,7 +51,10 @@ class _Seconds(Seconds):
 
 
 _LEAST_SLACK = 0.025
-"""Of 1 − load: past it, the chain is cut off and takes no more sweeps."""
+"""The floor on 1 − load in the cost.
+
+At heavier loads the chain is truncated, and takes no more sweeps.
+"""
 _BYTES_PER_MOVE = 100
 
 
@@ -66,7 +69,7 @@ def cost(fork: ForkJoin) -> Cost:
 def solve(
     fork: ForkJoin, nu: float
 ) -> tuple[_core.Backlog, Callable[[], Mapping[str, Any]], list[str]]:
-    """What an arrival at the shared queue finds, the details, and a note on the truncation."""
+    """Returns the backlog that an arrival finds at the shared queue, details, and truncation notes."""
     chain, rate = _chain(fork), fork._rate
     states, _, tail, _ = chain.size()
     (backlog, found, _, roots), moments = chain.solve(nu / rate)
@@ -88,7 +91,7 @@ def solve(
 
 
 def branch_results(fork: ForkJoin) -> list[Result]:
-    """Each branch alone, which the shared queue does not affect. These are exact."""
+    """The exact result of each branch alone, which the shared queue does not affect."""
 
     def alone(branch: Branch) -> Result:
         if isinstance(branch, Law):

@@ -12,7 +12,8 @@ from ...._results.times import Sum
 from ...scope import Scope
 
 _FIFO = Scope(Queue, "servers", "capacity", "patience", "retrial")
-"""Service is never interrupted or slowed, and a server is idle only if nobody waits."""
+"""The queues in which service is never interrupted or slowed, and no server idles while any wait.
+"""
 
 
 def queue_figures(
@@ -27,13 +28,13 @@ def queue_figures(
 ) -> dict[str, Any]:
     """All the figures for a `Result`. Those in `known` replace the derived ones.
 
-    An `in_system` that is a function is called when more than its mean is read; the mean is then
-    Little's. With patience, `throughput`, `response` and `service_level` must be given.
+    An `in_system` that is a function is called when more than its mean is read; the mean then comes
+    from Little's law. With patience, `throughput`, `response` and `service_level` must be given.
     `admitted` is the share that is not lost. It is given with `prob_loss`, since 1 − `prob_loss`
     has no digits left in a heavy overload.
     """
     _FIFO.require(queue, "queue_figures")
-    # Near 1 the difference is the better: a sum of probabilities can round to just above it.
+    # Near 1, use 1 − prob_loss: a sum of probabilities can round to just above 1.
     admitted = admitted if prob_loss > 0.5 else 1 - prob_loss
     throughput = known.get("throughput", queue._rate * admitted)
     busy = throughput * queue.service._mean

@@ -1,7 +1,7 @@
 """The laws of a single-server queue whose work comes in exponential stages of one rate.
 
-Customers come `batch` at a time, with `phases` stages each. All follows from the number M of stages
-that a batch finds. With U(n) uniform on 0 … n − 1, and ρ the load:
+Customers come `batch` at a time, with `phases` stages each. Everything follows from the number M of
+stages that a batch finds. With U(n) uniform on 0 … n − 1, and ρ the load:
 
     wait                 M + phases · U(batch) stages
     response             `phases` stages more
@@ -42,7 +42,7 @@ class Table(NamedTuple):
         return np.append(self.pmf, self.pmf[-1] * np.exp(self.ln_ratio * np.arange(1, by + 1)))
 
     def plus_uniform(self, n: int, stride: int = 1) -> "Table":
-        """Adds stride · U(n). Doubling the window needs log n sums, and no subtraction."""
+        """The table of X + stride · U(n). Doubling the window needs log n sums, and no subtraction."""
         pmf = self._longer((n - 1) * stride)
         window, width = pmf, 1
         for digit in bin(n)[3:]:
@@ -63,7 +63,7 @@ def _delayed(values: Floats, by: int) -> Floats:
 
 
 class StageQueue:
-    """`rate` is that of a stage, and `throughput` counts customers."""
+    """The queue's distributions. `rate` is the rate of one stage; `throughput` counts customers."""
 
     def __init__(
         self,

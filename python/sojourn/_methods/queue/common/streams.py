@@ -22,11 +22,12 @@ from ...._models.queue import Queue
 from ...._types import Floats, lazy
 
 MARGIN = 1.25
-"""Lets the phase settle, even if the phases follow each other in a cycle."""
+"""The uniformization rate over the fastest phase's. Above 1, it lets even cyclic phases settle."""
 
 
 class Stream:
-    """The rates D₀, D₁, … at which 0, 1, … customers arrive.
+    """A batch Markovian arrival process, with the rates D₀, D₁, … at which 0, 1, … customers
+    arrive.
 
     The phase is uniformized at `margin` times the rate at which the fastest one ends.
     """
@@ -51,9 +52,9 @@ class Stream:
         return moves
 
     def seen_at_idle(self, empty: Floats) -> Floats:
-        """What those find who come to an idle server, whose chance in each phase is `empty`.
+        """The count found by customers who arrive at an idle server. `empty` is P(idle) by phase.
 
-        Those ahead in the batch have left already, up to the first whose service takes time.
+        Customers ahead in the batch have left already, up to the first whose service takes time.
         """
         found: Floats = self.behind @ empty
         if self.instant:
@@ -62,14 +63,17 @@ class Stream:
         return found
 
     def seen_at_busy(self, time: Floats) -> Floats:
-        """The same at other times, from a row of phases for each count from 0."""
+        """The count found by customers who arrive at a busy server.
+
+        `time` has a row for each count from 0, with its time-average probability by phase.
+        """
         seen = np.zeros(len(time) + self.largest - 1)
         for phase in np.flatnonzero(self.behind[0]) if len(time) > 1 else ():
             seen[1:] += np.convolve(time[1:, phase], self.behind[:, phase])
         return seen
 
     def seen(self, time: Floats) -> Floats:
-        """The law of the count that a customer finds, were there room for all of its batch."""
+        """The law of the count that a customer finds, if there were room for all of its batch."""
         seen = self.seen_at_busy(time)
         seen[: self.largest] += self.seen_at_idle(time[0])
         return seen
@@ -88,20 +92,22 @@ class Outline(NamedTuple):
     moves: float
     """The number of rates that are not zero."""
     rate: float
-    """Of the fastest phase."""
+    """The rate at which the fastest phase ends."""
     largest: float
-    """Batch."""
+    """The size of the largest batch."""
     mean: float
-    """Customers per unit of time."""
+    """The mean arrival rate, in customers per unit of time."""
     peak: float
-    """About the most customers per unit of time, over a long stretch."""
+    """Roughly the highest arrival rate that lasts for a long stretch."""
     scv: float
-    """Of the gaps, where it is under 1."""
+    """The scv of the gaps, capped at 1."""
     settling: float
     """About the number of jumps after which the phase is forgotten."""
 
     def spread(self, mean: float) -> float:
-        """How many counts have a chance that does not underflow, if so many are expected."""
+        """The number of counts whose probability does not underflow, if `mean` arrivals are
+        expected.
+        """
         most = mean * self.peak / self.mean
         by_phase = most - mean + min(mean, 10 * (most - mean))
         return by_phase + 76 * self.deviation(most)

@@ -30,7 +30,7 @@ def poisson_reach(mean: float) -> float:
 
 
 def most_jumps(law: Law, rate: float, rarity: float = 1e-300) -> float:
-    """About the count of jumps during the law that is exceeded with probability `rarity`."""
+    """Roughly the number of jumps, in a time of this law, that is exceeded with chance `rarity`."""
     end = law._support()[1]
     if end == math.inf:
         times = law._mean * 1.5 ** np.arange(80)
@@ -57,7 +57,7 @@ def transform_seconds(law: Law) -> float:
 
 
 def counting_seconds(law: Law, jumps: float) -> float:
-    """The time to find the chance of each count up to `jumps`."""
+    """The seconds needed to compute the probability of each count of jumps up to `jumps`."""
     if _is_closed_form(law):
         return jumps * (_Seconds.closed_form_count + _Seconds.closed_form_term * _terms(law))
     counts = _Seconds.integrated_count * jumps * (not hasattr(law, "samples"))
@@ -66,7 +66,7 @@ def counting_seconds(law: Law, jumps: float) -> float:
 
 
 def law_error(law: Law) -> float:
-    """The relative error of those chances. A density on panels has fewer digits."""
+    """The relative error of a law's jump-count probabilities. A density on panels has fewer digits."""
     if isinstance(law, Mixture):
         return max(law_error(part) for part in law.laws)
     return 1e-14 if _is_closed_form(law) or hasattr(law, "samples") else 1e-12

@@ -25,15 +25,15 @@ class _Seconds(Seconds):
 _MOST_TERMS = 2.0**20
 _TYPICAL_JUMPS = 2000
 _SERIES_COUNTING = 0.15
-"""The series needs the chances of its terms less finely than the levels do."""
+"""The share of the counting time that the series takes: it needs less precision than the levels."""
 _PASSAGE_ITERATIONS = 12
 _SETTLING_JUMPS = 30
-"""For each level, or each customer of a batch."""
+"""The jumps allowed for the phase to settle, per level or per customer of a batch."""
 _WORKING_MATRICES, _BYTES_PER_TERM, _BYTES_PER_STATE = 50, 80, 100
 
 
 def cost(queue: Queue, capacity: int | None) -> Cost:
-    """For the levels up to `capacity`, or with none for the passage matrix and the wait."""
+    """The cost of the levels up to `capacity`; with None, of the passage matrix and the wait."""
     stream, service = outline(queue.arrivals, queue._rate), queue.service
     m, batch, rate = stream.order, stream.largest, MARGIN * stream.rate
     longest = most_jumps(service, rate)

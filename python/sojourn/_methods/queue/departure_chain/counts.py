@@ -1,9 +1,9 @@
 """The number present in MAP/G/1, at a random time or as an arrival finds it.
 
 Probabilities come from the departure chain, in a table that grows as far as it is read. Moments
-come from it too where they can, and otherwise from the generating function u(z) of the count
-and the phase at a busy server, around z = 1. With A(z) that of the arrivals during a service, and y
-the chance of an empty system in each phase,
+come from it too where they can, and otherwise from the generating function u(z) of the count and
+the phase at a busy server, around z = 1. With A(z) the generating function of the arrivals during a
+service, and y the chance of an empty system in each phase,
 
     u(z) (zI − A(z)) = z y (A(z) − I),      A(z) − I = Σⱼ P(more than j jumps) P(z)ʲ (P(z) − I),
 
@@ -79,7 +79,8 @@ class Present(Count):
             self._table, self._trusted = Tabulated(pmf, decay), math.inf
             return
         if beyond < 1e-9:
-            # That is mostly rounding, so it is guessed, and only the first half is read.
+            # The mass beyond the table is mostly rounding error. So estimate it, and trust only the
+            # first half of the table.
             trusted = length // 2
             beyond = (
                 min(late[-1] * decay / (1 - decay), 1e-9)
@@ -97,14 +98,17 @@ class Present(Count):
         return self._moments[n]
 
     def _from_table(self, n: int, count: int) -> float | None:
-        """The moment, if the table up to that count holds all of it."""
+        """The n-th binomial moment from the table up to `count`, or None if the table is too short."""
         table = self._reaching(count - 1)
         moment, end = table._binomial_moment(n), self._trusted
         is_whole = end == math.inf or (100 * end) ** n * table.sf(end - 1) <= 1e-11 * moment
         return moment if is_whole else None
 
     def _from_series(self, n: int) -> float:
-        """Each order magnifies rounding by the time that the phase takes to settle, in services."""
+        """The n-th binomial moment from the series of the generating function.
+
+        Each order magnifies rounding by the time that the phase takes to settle, in services.
+        """
         work, behind = self._work, taylor.sum_of_powers(_one_plus(n), self._work.stream.behind)
         brought, values = _brought(work, n), []
         at_idle = Tabulated(work.stream.seen_at_idle(work.empty))._binomial_moment(n)
@@ -152,7 +156,7 @@ def _one_plus(order: int) -> Floats:
 
 
 def _brought(work: Work, order: int) -> Floats:
-    """A(1 + δ) − I, to one order more. Only the row sums of the last term are right, or used."""
+    """The series A(1 + δ) − I, to `order` + 1. Only the last term's row sums are right, or used."""
     m = work.stream.order
     change = taylor.sum_of_powers(_one_plus(order + 1), work.stream.rates / work.stream.kernel.rate)
     change[0] = work.stream.generator / work.stream.kernel.rate
@@ -161,10 +165,11 @@ def _brought(work: Work, order: int) -> Floats:
 
 
 def _count_series(work: Work, brought: Floats, busy: Floats) -> Floats:
-    """u(1 + δ), which starts with `busy`."""
+    """The series u(1 + δ), whose constant term is `busy`."""
     left, right = -brought, taylor.times(_one_plus(len(brought) - 1), work.empty @ brought)
     left[1] += np.eye(len(busy))
-    # Order k settles uₖ but for a multiple of the phase's law, and order k + 1 settles that.
+    # The equation of order k fixes uₖ up to a multiple of the phase's law; order k + 1 fixes that
+    # multiple.
     system, column = left[0].copy(), int(work.empty.argmax())
     system[:, column] = left[1].sum(axis=1)
     series = np.zeros_like(right)

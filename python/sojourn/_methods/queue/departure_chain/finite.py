@@ -35,7 +35,7 @@ def figures(queue: Queue) -> tuple[dict[str, Any], float]:
     present, seen = time.sum(axis=1), stream.seen(time)
     admitted, loss = seen[:capacity], float(seen[capacity:].sum())
     share = float(admitted.sum())
-    # One who is too far back in a batch still gets in if enough of those ahead take no time.
+    # A customer too far back in a batch still gets in if enough of those ahead take no time.
     at_idle, late = np.split(stream.behind @ time[0] / share, [capacity])
     at_idle[-1] += late @ stream.instant ** np.arange(1, len(late) + 1)
     waits = float(admitted[1:].sum()) / share
@@ -67,7 +67,7 @@ def figures(queue: Queue) -> tuple[dict[str, Any], float]:
         admitted=share,
         prob_wait=waits,
     )
-    # As many services start as customers are admitted, which the solution never uses.
+    # A check on the solution, which never uses that as many services start as are admitted.
     missed = abs(starts.sum() / (queue._rate * share) - 1)
     error += law_error(service) * (100 + capacity + queue._load) + 2e-16 * jumps + 10 * missed
     return figures, error
@@ -79,7 +79,7 @@ def _jumps_that_matter(service: Law, rate: float, jumps: int) -> int:
 
 
 def _slotted(at_idle: Floats, found: Floats, duration: float, rate: float) -> Slotted:
-    """With services of one length, those who find k + 1 wait for between k and k + 1 of them."""
+    """The wait with constant services: a customer who finds k + 1 waits for k to k + 1 of them."""
     jumps, slots = found.shape
     running = _core.Law.atoms(np.array([duration]), np.ones(1)).poisson_counts(rate, jumps)[1]
     whole = np.append(running @ found, 0)[1:]

@@ -10,12 +10,12 @@ from ...._types import Floats
 
 
 def moment_series(law: Law, order: int) -> Floats:
-    """E e^(zX) up to z to this order, with time in units of the mean."""
+    """The series of E e^(zX) up to the power `order` of z, with time in units of the mean."""
     return np.array([law.moment(k) / law._mean**k / math.factorial(k) for k in range(order + 1)])
 
 
 def times(scalars: Floats, series: Floats) -> Floats:
-    """The product of a series of numbers and one of anything."""
+    """The product of a series of scalars and a series of scalars, vectors or matrices."""
     terms = [np.tensordot(scalars[k::-1], series[: k + 1], 1) for k in range(len(series))]
     return np.array(terms)
 

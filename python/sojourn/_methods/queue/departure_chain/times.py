@@ -34,7 +34,7 @@ class Wait(NamedTuple):
     mean: float
     moment: Callable[[int], float]
     at_idle: Floats
-    """The chance of coming to an idle server behind 0, 1, … of one's own batch."""
+    """The chance of arriving at an idle server behind 0, 1, … customers of the same batch."""
     decay: float = 0.0
     reach: float = math.inf
     """The time past which the inversion of the wait's tail has too few digits."""
@@ -54,7 +54,7 @@ class _Atoms:
         self.points, self.masses = points[masses > _LEAST_ATOM], masses[masses > _LEAST_ATOM]
 
     def plus(self, other: "_Atoms") -> "_Atoms":
-        """The atoms of the sum of two independent times, as far as they are large."""
+        """The atoms of the sum of two independent times. Those of negligible mass are dropped."""
         mine = np.argsort(-self.masses)[: _MOST_PAIRS // max(len(other.points), 1)]
         mine = mine[self.masses[mine] * other.masses.max(initial=0) > 100 * _LEAST_ATOM]
         points, masses = (
@@ -69,7 +69,7 @@ class _Atoms:
 
 
 def _atoms_of(wait: Wait) -> _Atoms:
-    """Those of W past zero."""
+    """The atoms of the wait W, apart from the one at zero."""
     one, ahead = _Atoms(*wait.service._atoms()), _Atoms(np.zeros(1), np.ones(1))
     points, masses = [np.empty(0)], [np.empty(0)]
     for share in wait.at_idle[1:] if one.points.size else ():
@@ -80,7 +80,9 @@ def _atoms_of(wait: Wait) -> _Atoms:
 
 
 class _Spiked(Inverted):
-    """The `atoms`, the service itself with probability `at_once`, and the rest by inversion."""
+    """A time in three parts: `atoms`, the service itself with chance `at_once`, and an inverted
+    rest.
+    """
 
     def __init__(
         self,
@@ -91,7 +93,8 @@ class _Spiked(Inverted):
         at_once: float,
     ) -> None:
         service = wait.service
-        # Beside the service of those who do not wait, the lost digits are not seen.
+        # If some customers do not wait, their service outweighs the digits that the wait's tail
+        # loses, so no limit is needed.
         self._reach = math.inf if at_once else wait.reach
         self._service, self._spikes, self._at_once, self._whole = service, atoms, at_once, tail
         super().__init__(
@@ -138,7 +141,7 @@ class _Spiked(Inverted):
 
     @lazy
     def _conditional(self) -> Inverted:
-        """The rest as a law of its own."""
+        """The inverted part, normalised to a law of its own."""
         tail = partial(_scaled, self._rest, 1 / self._positive)
         return Inverted(
             tail,
@@ -172,7 +175,10 @@ def _response_tail(wait: Wait, s: Complexes) -> Complexes:
 
 
 def _cheap_terms(service: Law) -> int:
-    """Thousands of small corners make each term costly, and each corner harmless."""
+    """The terms that an inversion may use freely.
+
+    Thousands of small atoms make each term costly and each corner harmless, so they get fewer.
+    """
     return 384 if len(service._atoms()[0]) > 1000 else 3072
 
 
@@ -189,7 +195,7 @@ def accuracy(service: Law) -> tuple[float, list[str]]:
 
 
 def figures(build: Callable[[], Wait], mean_wait: float, service: Law) -> dict[str, Any]:
-    """The two laws, which are built when more than their means are read."""
+    """The wait and the response time, which are built only when more than their means is read."""
     known = cache(build)
     return {
         "wait": DeferredTime(mean_wait, lambda: wait_law(known())),

@@ -25,10 +25,10 @@ def figures(queue: Queue) -> tuple[dict[str, Any], float]:
         seen_on_arrival=lambda: Present(work, on_arrival=True),
         prob_wait=work.prob_wait,
     )
-    # The phase has its own stationary law, which the solution never uses.
+    # A check on the solution, which never uses the known stationary law of the phase.
     phases = _core.stationary(work.stream.generator)
     missed = float(np.abs(work.busy + work.empty - phases).sum()) / queue._load
     rounding = (work.error + law_error(queue.service)) * (30 + 10 / (1 - queue._load))
-    # Each further moment loses as much again.
+    # The cancellation counts here too: each further moment loses as much again.
     inversion = 3e-10 / (1 - queue._load) + min(work.cancellation, MOST_CANCELLATION)
     return figures, rounding + 10 * missed + inversion

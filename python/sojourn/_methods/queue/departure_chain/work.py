@@ -80,7 +80,7 @@ class Work:
         return float(behind.sum(axis=0) @ self.busy + delayed @ behind @ self.empty)
 
     def moment(self, n: int) -> float:
-        """Of the wait."""
+        """The n-th moment of the wait."""
         if self.service.moment(n + 1) == math.inf:
             return math.inf
         work = self._series(n).copy()
@@ -122,9 +122,10 @@ class Work:
 
     @lazy
     def decay(self) -> float:
-        """A rate at which the tail falls at least, from the start; 0 if none is known.
+        """A lower bound on the tail's rate of decay that holds from time 0; or 0 if none is known.
 
-        In the end it falls at the η at which the largest eigenvalue of D(H(−η)) is η.
+        Asymptotically the tail falls at the rate η at which the largest eigenvalue of D(H(−η)) is
+        η.
         """
         limit = _abscissa(self.service)
         if limit == 0 or self.prob_wait < 1e-290:
@@ -141,7 +142,7 @@ class Work:
         return initial if excess(initial) < 0 else 0.95 * _core.decay_rate(excess, initial, 1e-2)
 
     def tail(self, s: Complexes) -> Complexes:
-        """The transform of the wait's tail. Near a 0/0, it is its mean over a circle."""
+        """The transform of the wait's tail. Near a point 0/0, it is averaged over a small circle."""
         room = s.real + self.decay
         near = np.abs(s[:, None] - self._gaps).min(axis=1) < 0.02 * room
         around = s[near, None] + 0.06 * room[near, None] * _CIRCLE
@@ -170,7 +171,9 @@ class Work:
         return values
 
     def _near_zero(self, s: Complexes, powers: Complexes) -> tuple[Complexes, Complexes]:
-        """The same system around D(1), since D(H(s)) would lose rare changes of phase."""
+        """The linear system of `_tail`, expanded around D(1): D(H(s)) would lose rare phase
+        changes.
+        """
         deficits = self.service._kernel.remainder(s, 1)[:, None] * np.cumsum(powers[:, :-1], axis=1)
         change = np.tensordot(deficits, self.stream.rates[1:], 1)
         matrix = self.stream.generator + change + s[:, None, None] * np.eye(self.stream.order)
@@ -188,7 +191,7 @@ class Work:
 
 
 def _abscissa(law: Law) -> float:
-    """E e^(ηX) is known to be finite for every η below this."""
+    """The abscissa of convergence: E e^(ηX) is known to be finite for every η below it."""
     if isinstance(law, Mixture):
         return min(_abscissa(part) for part in law.laws)
     return law._pole if law._pole < math.inf else 500 / max(law._support()[1], 1e-300)

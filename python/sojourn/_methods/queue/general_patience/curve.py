@@ -19,11 +19,11 @@ class Rule(NamedTuple):
     points: Floats
     """−1, the nodes, and 1."""
     coefficients: Floats
-    """From the values at the nodes to those of the Legendre polynomials."""
+    """The matrix from the values at the nodes to the coefficients of the Legendre polynomials."""
     running: Floats
-    """From the values at the nodes to the integrals from −1 up to each point."""
+    """The matrix from the values at the nodes to the integrals from −1 up to each point."""
     misfit: Floats
-    """From the values at all points to three numbers that vanish if a polynomial fits them."""
+    """The matrix from the values at all points to three residuals, 0 if a polynomial fits them."""
 
 
 @cache
@@ -65,7 +65,7 @@ class Curve:
         return np.append(np.cumsum(self.masses.sum(axis=1)[::-1])[::-1], 0)
 
     def _locate(self, x: Floats) -> tuple[Floats, np.ndarray]:
-        """The points, cut off at the end, and their panels."""
+        """The points, capped at the last edge, and the index of each one's panel."""
         panels = np.minimum(np.searchsorted(self.edges, x, "right"), len(self._halves)) - 1
         return np.minimum(x, self.edges[-1]), panels
 
@@ -125,7 +125,7 @@ class Fading:
         )
 
     def _across(self, half: Floats, values: Floats) -> Floats:
-        """By ∫ Pₙ(u) e^(−z(1 − u)) du = √(2π/z) e⁻ᶻ Iₙ₊½(z)."""
+        """The faded integral across each panel, by ∫ Pₙ(u) e^(−z(1 − u)) du = √(2π/z) e⁻ᶻ Iₙ₊½(z)."""
         from scipy.special import ive
 
         z = self._rate * half

@@ -32,7 +32,7 @@ _MOST_SPLITS = 50_000
 
 
 class _Panels(NamedTuple):
-    """Each table has a row for each panel, and a column for each point of the rule."""
+    """Tables with a row for each panel, and a column for each point of the rule."""
 
     edges: Floats
     stays: Floats
@@ -44,11 +44,11 @@ class _Panels(NamedTuple):
     logs: Floats
     """ln v(x) − ln λ p(c − 1)."""
     blocked: Floats
-    """The density for a full room, over v(x)."""
+    """The density of V jointly with a full room, divided by v(x)."""
 
 
 class OfferedWait:
-    """Nothing is computed until it is read. Curves are densities among admitted customers."""
+    """The offered wait V, computed on first use. Its curves are densities among admitted customers."""
 
     def __init__(self, queue: Queue) -> None:
         assert queue.patience is not None
@@ -85,7 +85,7 @@ class OfferedWait:
         return _Panels(edges, stays, leaves, ahead, logs, blocked)
 
     def _pieces(self, panels: _Panels) -> Ints:
-        """Into how many parts to split each panel, up to the last that matters."""
+        """The number of parts to split each panel into, up to the last panel that matters."""
         widths, tops = np.diff(panels.edges), panels.logs.max(axis=1) - panels.logs.max()
         matters = tops > -_UNDERFLOW
         # The density must not change too fast, nor the Poisson laws that it mixes.
@@ -105,7 +105,7 @@ class OfferedWait:
 
     @lazy
     def error(self) -> float:
-        """Rounding in the exponent, and what the polynomials still miss."""
+        """The relative error: rounding in the exponent, plus the misfit of the polynomials."""
         panels = self._panels
         end = np.flatnonzero(panels.logs.max(axis=1) > panels.logs.max() - 50)[-1] + 1
         missed = np.diff(panels.edges[: end + 1]) @ _roughness(panels.stays[:end])
@@ -191,7 +191,7 @@ class OfferedWait:
 
 
 def _first_edges(queue: Queue, patience: Law) -> Floats:
-    """Doubling panels, cut at the atoms, up to where v must have underflowed."""
+    """The first panel edges. They double, include the atoms, and end where v must underflow."""
     rate = queue.servers / queue.service._mean
     # Many laws have a corner at 0, which splitting would reach only in a dozen rounds.
     x = 2.0 ** np.arange(-40, 64) / rate

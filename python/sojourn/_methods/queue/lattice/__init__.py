@@ -30,7 +30,7 @@ def _obstacle(model: Queue) -> str | None:
 
 class _Seconds(Seconds):
     refinement = 3.0
-    """Up to the finest lattice."""
+    """The time to refine all the way to the finest lattice."""
 
 
 _BYTES_PER_CELL = 400.0

@@ -18,12 +18,12 @@ from ...._results.times import Interpolated
 from ...._types import Complexes, Floats, lazy
 
 _SMOOTHING_PANELS = 64
-# Lattices of one step and different spans share this.
+# The cache lets lattices of the same step and different spans share the result.
 _short_walks = lru_cache(maxsize=2)(_core.lattice_short_walks)
 
 
 class Heights(Ladder):
-    """With `is_exact`, both laws live on the lattice, and nothing is rounded."""
+    """The ladder heights. With `is_exact`, both laws live on the lattice and nothing is rounded."""
 
     def __init__(
         self, gaps: Law, service: Law, step: float, cells: int, is_exact: bool = False
@@ -43,8 +43,8 @@ class Heights(Ladder):
         self.waiting = near_mass + self.far_mass
         self.idle = self.slack / self.depth
 
-        # Marshall's formula gives the idle period's moments from the mean wait. What a gap or its
-        # rest lasts past the span cannot move a height, so both count only that far.
+        # Marshall's formula gives the idle period's moments from the mean wait. The part of a gap
+        # or of an idle period beyond the span cannot move a height, so both are capped at the span.
         outlasting = float(gaps._stop_loss(np.array([self.span]))[0])
         gap = gaps._mean - outlasting
         squares = sum(float(m @ self.points**2) + beyond * self.span**2 for m, beyond in rounded)

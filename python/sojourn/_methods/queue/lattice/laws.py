@@ -1,8 +1,8 @@
 """The laws of the wait and of the counts, from the ladder heights on a lattice.
 
-With Tₙ the sum of n gaps and E the rest of a gap seen from a random time, an arrival finds more
-than n customers with probability P(W > Tₙ), and a random time more than n + 1 with P(W > E + Tₙ).
-A lattice that holds hundreds of gaps may be too coarse for short waits. The wait's tail is then cut
+With Tₙ the sum of n gaps and E the residual gap seen from a random time, an arrival finds more than
+n customers with probability P(W > Tₙ), and a random time more than n + 1 with P(W > E + Tₙ). A
+lattice that holds hundreds of gaps may be too coarse for short waits. The wait's tail is then cut
 into overlapping bands, and each band nearer to zero is averaged on a finer lattice.
 """
 
@@ -26,7 +26,7 @@ _NEAR_CELLS, _FINER = 256, 64
 
 
 class Wait(Time):
-    """A table over the first half of the span, and the transform's inverse past it."""
+    """The wait: a table over the first half of the span, and the inverted transform past it."""
 
     def __init__(self, ladder: Heights, mean: float) -> None:
         self._ladder, self._mean = ladder, mean
@@ -58,7 +58,7 @@ class Wait(Time):
     def _isf(self, q: Floats) -> Floats:
         if np.any(q <= self._last * (1 + 1e-9)):
             return super()._isf(q)
-        # A search overshoots, and would build the far tail for nothing.
+        # A search over the whole tail would overshoot, and build the far tail for nothing.
         return self._crossings(
             lambda x: np.where(x < self._end, self._near._sf(x), self._last), q, -1
         )
@@ -77,7 +77,7 @@ class Wait(Time):
 
 
 def _fading(x: Floats, end: float) -> Floats:
-    """1 up to a quarter of the end, and smoothly down to 0 at the end."""
+    """A taper that is 1 up to a quarter of `end`, and falls smoothly to 0 at `end`."""
     if not end:
         return np.zeros_like(x)
     angle: Floats = math.pi * np.clip((4 * x / end - 1) / 3, 0, 1)
@@ -91,11 +91,13 @@ class Counts:
 
     @property
     def _counted(self) -> int:
-        """After this many gaps, their sum has nearly a gamma law."""
+        """The number of gaps after which their sum has nearly a gamma law."""
         return round(30 * min(max(self._gaps.scv, 10), 1000))
 
     def _lattice(self) -> tuple[float, int]:
-        """A step, and enough cells for some hundreds of gaps or for all of the wait."""
+        """The step and the number of cells: enough for some hundreds of gaps, or for all of the
+        wait.
+        """
         ladder, wait = self._ladder, self._wait
         reach = max(ladder.span / 2, 2 * self._counted * self._gaps._mean)
         if wait.sf(reach) < 1e-11 * ladder.prob_wait:
@@ -119,13 +121,15 @@ class Counts:
         return tails
 
     def _band(self, step: float, cells: int, count: int, inner: float, outer: float) -> Floats:
-        """The part of those rows from the tail that fades in by `inner` and out by `outer`."""
+        """The part of `_tails` from the band of the wait that fades in by `inner` and out by
+        `outer`.
+        """
         gaps, x = self._gaps, step * np.arange(cells + 1)
         masses, beyond = _core.lattice_round(gaps._measure, step, cells)
         rest = (np.cumsum(masses[::-1])[::-1] - masses + beyond) * step / gaps._mean
         points: Floats = np.array([x, x + step / 2])
         tails, middles = self._wait.sf(points) * (_fading(points, outer) - _fading(points, inner))
-        # What outlasts the lattice is taken to outlast all of the gaps that are counted on it.
+        # A wait beyond the lattice is taken to outlast all of the gaps that are counted on it.
         floor = float(middles[-1]) if count * gaps._mean < x[-1] else 0.0
         found = _core.lattice_after_gaps(tails - floor, middles - floor, masses, rest, count)
         return np.array(found) + floor
@@ -142,7 +146,7 @@ class Counts:
         tails = self._tails(step, cells, count)
         seen, queued = np.append(ladder.prob_wait, tails[0, 1:]), np.append(load, tails[1])
 
-        # An infinite variance counts as far as the lattice goes.
+        # If the gaps' variance is infinite, use their variance up to the end of the lattice.
         points, masses = gaps._measure.nodes_below(step * cells, np.empty(0))
         capped = masses @ (points - gaps._mean) ** 2 + gaps.sf(step * cells) * (step * cells) ** 2
         spread = min(gaps.var(), float(capped))

@@ -17,14 +17,14 @@ _PROBED_CELLS = 2**16
 TOLERANCE = 1e-5
 _MOST_ROUNDS = 12
 _FAR = 64
-# A share of the heights past the span that can move a tail, though it leaves the mean as it is.
+# The share of heights past the span above which a tail can move, even if the mean does not.
 _FEW_FAR = 1e-9
 # Laws are followed down to tails of 1e-60, so a rarer wait than this has no sure digits.
 _NEGLIGIBLE = 1e-55
 
 
 def _rounded_up(length: float, unit: float) -> float:
-    """The unit times a power of two, so that finer steps divide the unit."""
+    """`length` rounded up to `unit` times a power of two, so that finer steps divide the unit."""
     return float(unit * 2.0 ** math.ceil(math.log2(length / unit) - 1e-6))
 
 
@@ -42,19 +42,19 @@ def _tail_change(fine: Heights, coarse: Heights, first_cell: int = 8) -> float:
     first, second = fine.near_tail.sf(x), coarse.near_tail.sf(x)
     watched = np.minimum(first, second) > 1e-4 * fine.prob_wait
     changes = np.abs(first - second)[watched] / first[watched]
-    # What stands out at one point alone is a kink.
+    # A change that stands out at one point alone is a kink, and is ignored.
     return float(np.minimum(changes[1:], changes[:-1]).max(initial=0.0))
 
 
 def _corner_error(ladder: Heights) -> float:
-    """What the wait's table loses where it runs straight across a corner."""
+    """The relative error of the wait's table where it interpolates straight across a corner."""
     tails = ladder.near_tail.sf((np.arange(ladder.near.size // 2) + 0.5) * ladder.step)
     tails = tails[tails > 1e-4 * ladder.prob_wait]
     return float((np.abs(np.diff(tails, 2)) / tails[1:-1]).max(initial=0.0)) / 2
 
 
 def _inversion_error(ladder: Heights) -> float:
-    """That of the tail past the table, as seen where both can be had."""
+    """The relative error of the inverted tail, measured where it overlaps the table."""
     end, last = ladder.near_tail.last_point
     if last <= 1e-5 * ladder.prob_wait:
         return 0.0
@@ -80,7 +80,7 @@ def refine(gaps: Law, service: Law) -> tuple[Heights, float, float]:
 def _on_own_lattice(
     gaps: Law, service: Law, unit: float, span: float
 ) -> tuple[Heights, float, float]:
-    """Laws that live on a lattice need no rounding, only enough room."""
+    """`refine` for laws that live on a lattice: they need no rounding, only a long enough span."""
     whole = _rounded_up(2 * service._support()[1], unit)
     cells = min(max(round(max(span, whole) / unit), FIRST_CELLS), MOST_CELLS // 2)
     ladder, change = Heights(gaps, service, unit, cells, is_exact=True), math.inf
@@ -110,12 +110,13 @@ def _on_rounded_lattice(
             fine.true_ties = coarse.true_ties = short.true_ties = lasting
             lasting = 0.0
         undecided = fine.idle * (lasting + fine.undecided) / (2 * fine.prob_wait + _NEGLIGIBLE)
-        # A tail of 1e-4 is off by ten times as much as the mean, which is off by a third of this.
+        # A tail of 1e-4 is off by ten times as much as the mean, and the mean by a third of the
+        # change between the two steps.
         step_error = 4 * _change(fine, coarse, span / 2) + undecided
         span_error = 6 * _change(whole, short, span / 2)
 
         if is_smooth and step_error + span_error < TOLERANCE:
-            # The two figures that are watched can happen to settle long before the tails do.
+            # The chance of waiting and the mean can happen to settle long before the tails do.
             step_error = max(step_error, _tail_change(fine, coarse) / 3)
         error = step_error + span_error + 1e-12 / fine.idle
         if best is None or error <= best[2] or best[2] > 0.5:

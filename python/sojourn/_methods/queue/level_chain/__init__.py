@@ -19,7 +19,8 @@ from .cost import plan
 from .solution import exact_result
 
 _LIGHT = 0.3
-"""Below this load a projection may miss the tail of the rare wait, so that is tried at once."""
+"""Below this load a projection may miss the tail of the rare wait, so that tail is tested at once.
+"""
 
 
 def _obstacle(model: Queue) -> str | None:

@@ -38,20 +38,23 @@ class _Seconds(Seconds):
 
 
 _MOST_SWEPT = 1e8
-"""States in a level."""
+"""The most states in a level that sweeps are tried on."""
 _FEW_PLACES = 1000
 _DOUBLING_FLOPS = 30
-"""For each cube of the order of the Riccati equation."""
-# Fits to measured runs. A decay is the fall of the logarithm of the probability, per level.
+"""The operations of the doubling algorithm, divided by the cube of the Riccati equation's order."""
+# These constants are fitted to measured runs. A decay is the fall of the logarithm of the
+# probability, per level.
 _FASTEST_DECAY = 0.3
 _FEWEST_LEVELS, _DECAYS_TO_SETTLE, _DECAYS_TO_UNDERFLOW = 100, 50, 1000
 _FEWEST_SWEEPS, _SWEEPS_PER_DEPARTURE = 25, 4
 _FADINGS, _LEVELS_PER_PHASE, _MOST_PHASES, _LEVELS_PER_BATCH = 25, 8, 30, 40
 _TERMS_OF_TWO_PHASES, _TERMS_POWER, _TERMS_PER_SCV = 18, 1.9, 0.2
 _MOST_SURE_TERMS = 600
-"""Past this the fit is too uncertain to risk a minute on, with no other solver to follow."""
+"""With more terms, the cost estimate is too uncertain to risk a minute on a projection when no
+other solver could follow it.
+"""
 _UPPER_STEPS = 30
-"""The levels of a projection that take as long as all those above the servers."""
+"""In a projection, all the levels above the servers together take as long as this many levels."""
 _BYTES_PER_CELL, _BYTES_PER_ENTRY, _BYTES_PER_SWEPT_STATE = 32, 50, 250
 _BYTES_PER_LEVEL, _BYTES_PER_SERVER = 100, 800.0
 
@@ -62,7 +65,7 @@ class Plan(NamedTuple):
     """The state updates and bytes that sweeps may use, if they are to be tried."""
     can_eliminate: bool
     most_terms: int = 0
-    """Those that a projection may use, if one is to be tried first."""
+    """The most terms that a projection may use, or 0 if none is to be tried first."""
 
 
 class _Shape(NamedTuple):
@@ -112,7 +115,7 @@ def _unprojected(queue: Queue, shape: _Shape) -> Plan:
 
 
 def levels_used(queue: Queue, room: float) -> tuple[float, float]:
-    """Of this many waiting places: how many until an elimination settles, and until underflow."""
+    """How many of `room` waiting places pass before an elimination settles, and before underflow."""
     if room < _FEW_PLACES:
         return room, room
     load, service = queue._load, queue.service
@@ -160,13 +163,13 @@ def _elimination(shape: _Shape, eliminated: float, reached: float) -> Cost:
 
 
 def _sweeps(queue: Queue, shape: _Shape, room: float) -> tuple[Cost, float]:
-    """Also gives the seconds for one update of a state."""
+    """The cost of solving by sweeps, and the seconds for one update of a state."""
     a, r, k, b, c, m = shape
-    # The departures that it takes the servers to forget their configuration.
+    # The number of departures that it takes the servers to forget their configuration.
     memory = c * _memory(queue.service)
     sweeps = _FEWEST_SWEEPS + _SWEEPS_PER_DEPARTURE * memory + (memory / _SWEEPS_PER_DEPARTURE) ** 2
     if room == math.inf:
-        # A disturbance of that age spreads over the levels by drift and diffusion.
+        # A disturbance that lasts that long spreads over the levels by drift and diffusion.
         drift, spread = 1 - queue._load, _variability(queue)
         fading = (math.sqrt(drift**2 + 2 * spread / memory) - drift) / spread
         room = max(_FADINGS / fading, _LEVELS_PER_PHASE * min(a + b - 2, _MOST_PHASES))
@@ -196,7 +199,7 @@ def _variability(queue: Queue) -> float:
 
 
 def has_cycle(law: Law) -> bool:
-    """Whether the phases can be visited twice. It may say so of some that cannot."""
+    """Whether a phase can be visited twice. The test can give false positives."""
     if not isinstance(law, PhaseType | Mixture) or (law._order or 0) > 5000:
         return False
     _, t, _ = law._phase_form()

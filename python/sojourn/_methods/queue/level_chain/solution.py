@@ -1,4 +1,4 @@
-"""From the tables of a chain in levels to the figures of a `Result`."""
+"""Turns the tables of a chain in levels into the figures of a `Result`."""
 
 from collections.abc import Callable
 from functools import partial
@@ -25,7 +25,7 @@ def level_figures(
     time: Callable[[str, float], Time],
     **known: Any,
 ) -> dict[str, Any]:
-    """`time` gives the law of "wait" or "response" from its mean, which is Little's."""
+    """The figures. `time` gives the law of "wait" or "response" from its mean, by Little's law."""
     lost, prompt, delayed, busy, waiting = summary
     admitted = prompt + delayed
     wait = time("wait", waiting / (queue._rate * admitted))
@@ -49,7 +49,7 @@ class _Solution:
 
     @lazy
     def counts(self) -> list[Count]:
-        """At a random time, and as an arrival finds it."""
+        """The number present at a random time, and the number that an arrival finds."""
         present, seen, ratio = self.levels.tables()
         if (tail := self.levels.matrix_tail()) is None:
             return [Tabulated(present, ratio), Tabulated(seen, ratio)]
@@ -62,7 +62,7 @@ class _Solution:
 
     @lazy
     def form(self) -> tuple[Any, Floats, Any]:
-        """The wait: a start, moves and exits, or the rate, pmf and tail ratio of its stages."""
+        """The wait in phase-type form (start, moves, exits), or as stages (rate, pmf, tail ratio)."""
         return self.levels.wait()
 
     @lazy

@@ -28,16 +28,16 @@ TABLE = Path(__file__).with_name("errors.csv")
 _OUTSIDE_DOMAIN = 1000.0
 """The error, in percent, that stands for a negative or infinite wait."""
 _LN_HOPELESS = math.log(80)
-"""Caps a stated error at about 10,000%."""
+"""The cap on ln(1 + error), which limits a stated error to about 10,000%."""
 _MARGIN, _FLOOR = 1.25, 0.005
-"""A stated error is the interpolated one times the first, plus the second."""
+"""A stated error is the interpolated error times `_MARGIN`, plus `_FLOOR`."""
 
 
 class Axis(NamedTuple):
     name: str
     nodes: tuple[float, ...]
     scale: Callable[[float], float]
-    """The rising function in which to interpolate."""
+    """The increasing transformation of the axis in which interpolation is linear."""
 
     def locate(self, value: float) -> tuple[int, float]:
         """The node at or under the value, and the share of the way to the next."""
@@ -107,7 +107,10 @@ def _growth_beyond(p: Point, waiting: float) -> float:
 
 @cache
 def _grid() -> Floats:
-    """Over the axes: ln(1 + |error|) of each form, ln of the four factors, and 1 if measured."""
+    """The grid over the axes.
+
+    A point holds ln(1 + |error|) of each form, ln of the four factors, and 1 if it was measured.
+    """
     rows = np.loadtxt(TABLE, delimiter=",", skiprows=1)
     places = tuple(np.searchsorted(axis.nodes, rows[:, i]) for i, axis in enumerate(AXES))
     grid = np.full((*(len(axis.nodes) for axis in AXES), len(FORMS) + 5), np.nan)

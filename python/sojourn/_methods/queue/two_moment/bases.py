@@ -34,7 +34,7 @@ def base_at(p: Point) -> Base | None:
 
 
 def chance_of_waiting(p: Point) -> float:
-    """Of M/M/s at this load, without retrials."""
+    """The probability of waiting in M/M/s at this load, without retrials."""
     return _core.erlang_c(p.servers, p.arrival_rate)
 
 
@@ -44,7 +44,7 @@ def base_wait(base: Base, p: Point) -> float:
 
 
 def base_cost(p: Point) -> Cost:
-    """Of the bases that have a weight at this point, and of the retrials."""
+    """The cost of solving the base systems that have a weight at this point, and the retrials."""
     if p.servers == 1:
         return Cost()
     used = [base for base, scv in ((BASES[1], p.b), (BASES[2], p.a)) if scv != 1]

@@ -1,4 +1,4 @@
-"""What `auto` runs when two moments are all that is known of a law."""
+"""Chooses the method that `auto` runs when only two moments of a law are known."""
 
 from ...._errors import MethodError
 from ...._models.model import Model

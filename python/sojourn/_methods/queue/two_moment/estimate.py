@@ -1,4 +1,4 @@
-"""From a formula to a method: the result, what it says of its own error, and its refusals."""
+"""Turns a formula into a method, with its result, its stated error and its refusals."""
 
 import math
 import warnings
@@ -54,7 +54,7 @@ def method_of(form: Form, summary: str = "") -> Method:
 
 
 def best_form(p: Point, accuracy: Accuracy) -> Form | None:
-    """Of the forms that give a wait here, the one with the least measured error."""
+    """The form with the least measured error among those that give a wait here."""
     ranked = sorted(FORMS, key=accuracy.errors.__getitem__)
     return next((f for f in ranked if not f.obstacle(p) and f.wait(p) is not None), None)
 
@@ -114,13 +114,16 @@ def _way_out(queue: Queue, p: Point, accuracy: Accuracy) -> str:
 
 
 def _percent(share: float) -> str:
-    """Rounded up, to a whole percent and to two digits."""
+    """The share as a percentage, rounded up to a whole number with two significant digits."""
     step = 10 ** max(math.floor(math.log10(100 * share)) - 1, 0)
     return f"{math.ceil(100 * share / step) * step}%"
 
 
 def _spread(queue: Queue, accuracy: Accuracy) -> tuple[float, float]:
-    """The least and greatest relative change of the wait. Poisson arrivals have no other shape."""
+    """The least and greatest relative change of the wait among laws with the same two moments.
+
+    Poisson arrivals have no other shape, so then only the service varies.
+    """
     by_gaps = (1, 1) if is_poisson(queue.arrivals) else accuracy.by_gaps
     return by_gaps[0] * accuracy.by_service[0] - 1, by_gaps[1] * accuracy.by_service[1] - 1
 

@@ -45,4 +45,4 @@ FORMS = (
     ALLEN_CUNNEEN,
     COSMETATOS,
 )
-"""In the order of the columns of the measured errors, which also breaks ties."""
+"""All forms, in the order of the columns of the measured errors. The order also breaks ties."""

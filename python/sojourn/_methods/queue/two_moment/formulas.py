@@ -24,7 +24,9 @@ from .point import Point
 Weights = tuple[float, float, float]
 
 _MOST_QUOTIENT = 1.1
-"""Many servers never wait much longer than one of the same total speed: past this is a pole."""
+"""Many servers never wait much longer than one of the same total speed, so a quotient above this
+means that the formula is near its pole.
+"""
 
 
 def markov_wait(p: Point) -> float:

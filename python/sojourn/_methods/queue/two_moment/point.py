@@ -1,4 +1,4 @@
-"""All that a two-moment formula reads of a queue."""
+"""The few numbers that a two-moment formula reads of a queue."""
 
 import math
 from typing import NamedTuple
@@ -19,7 +19,8 @@ class Point(NamedTuple):
     b: float
     """The scv of the service time."""
     retrial_rate: float = math.inf
-    """θ. An ordinary queue is the limit in which the blocked try again at once."""
+    """The retrial rate θ. It is infinite in an ordinary queue, where the blocked try again at once.
+    """
 
     @property
     def arrival_rate(self) -> float:
