@@ -1,4 +1,4 @@
-//! The boundary: copies of arrays, the one error mapping, and the release of the interpreter lock.
+//! The boundary with Python: it copies arrays, maps errors, and releases the interpreter lock.
 
 use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -21,11 +21,11 @@ pub type TwoVectors<'py> = (VectorOut<'py>, VectorOut<'py>);
 pub type MatrixIn<'py> = PyReadonlyArray2<'py, f64>;
 pub type VectorOut<'py, T = f64> = Bound<'py, PyArray1<T>>;
 pub type MatrixOut<'py> = Bound<'py, PyArray2<f64>>;
-/// The values, the end of each step, and whether they repeat.
+/// A schedule from Python: its values, the end of each step, and whether it repeats.
 pub type ScheduleIn = (Vec<f64>, Vec<f64>, bool);
 
 thread_local! {
-    /// What Python raised while the core was running.
+    /// The exception that Python raised while the core was running.
     static RAISED: Cell<Option<PyErr>> = const { Cell::new(None) };
 }
 
@@ -58,7 +58,7 @@ pub fn to_python(error: Error) -> PyErr {
     }
 }
 
-/// Copies by index, so that any strides and either memory order are read rightly.
+/// Copies an array by index, so that any strides and either memory order are read correctly.
 pub fn vector<T: Element + Copy>(array: &VectorIn<'_, T>) -> Vec<T> {
     array.as_array().to_vec()
 }

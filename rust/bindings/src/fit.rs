@@ -6,7 +6,7 @@ use sojourn_fit::{self as fit, Branch, Budget, Groups};
 
 use crate::convert::{MatrixOut, VectorIn, VectorOut, matrix_out, run, vector};
 
-/// Weight, phases and mean.
+/// The weight, the number of phases and the mean of each Erlang branch.
 type Parts = Vec<(f64, usize, f64)>;
 
 #[pyfunction]

@@ -143,7 +143,7 @@ impl PyLaw {
         Ok(run(py, || self.as_phase_type()?.draws(n, seed))?.into_pyarray(py))
     }
 
-    /// Of a phase-type law: rows of tail, cdf and density.
+    /// The tail, the cdf and the density of a phase-type law at each x, as three rows.
     fn phase_values<'py>(&self, x: VectorIn<'py>) -> PyResult<MatrixOut<'py>> {
         let (py, x) = (x.py(), vector(&x));
         let values = run(py, || {

@@ -16,7 +16,7 @@ fn stationary<'py>(moves: MatrixIn<'py>) -> PyResult<VectorOut<'py>> {
     Ok(run(py, || sojourn_linalg::stationary(moves.as_ref()))?.into_pyarray(py))
 }
 
-/// Of an irreducible chain with so many states, from the source, target and rate of each move.
+/// The stationary vector of an irreducible chain, from the source, target and rate of each move.
 #[pyfunction]
 fn sparse_stationary<'py>(
     states: usize,
@@ -77,7 +77,7 @@ fn poisson_averages<'py>(f: Py<PyAny>, means: VectorIn<'py>) -> PyResult<VectorO
     Ok(run(py, || poisson::poisson_averages(evaluate, &means))?.into_pyarray(py))
 }
 
-/// What is absorbed in each of so many steps, and the mass that is then left in each state.
+/// The mass absorbed in each of `steps` steps, and the mass that is then left in each state.
 #[pyfunction]
 fn absorption_steps<'py>(
     pattern: (VectorIn<'py, i64>, VectorIn<'py, i64>),
@@ -104,7 +104,7 @@ fn decay_rate(py: Python, excess: Py<PyAny>, start: f64, rtol: f64) -> PyResult<
     run(py, || decay::decay_rate(evaluate, start, rtol))
 }
 
-/// The values, their errors, and whether each is settled.
+/// Inverts a Laplace transform. Returns the values, their errors, and whether each has settled.
 #[pyfunction]
 fn invert<'py>(
     transform: Py<PyAny>,

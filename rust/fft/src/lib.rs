@@ -10,7 +10,7 @@ use realfft::RealFftPlanner;
 pub use realfft::{ComplexToReal, FftError, RealToComplex};
 
 thread_local! {
-    /// It remembers its plans, which take longer to make than to use.
+    /// The planner caches its plans, which take longer to make than to use.
     static PLANNER: RefCell<RealFftPlanner<f64>> = RefCell::new(RealFftPlanner::new());
 }
 
@@ -19,7 +19,7 @@ pub fn forward(len: usize) -> Arc<dyn RealToComplex<f64>> {
     PLANNER.with_borrow_mut(|planner| planner.plan_fft_forward(len))
 }
 
-/// Not divided by `len`.
+/// The plan of the inverse transform, whose result is not divided by `len`.
 #[inline(never)]
 pub fn inverse(len: usize) -> Arc<dyn ComplexToReal<f64>> {
     PLANNER.with_borrow_mut(|planner| planner.plan_fft_inverse(len))

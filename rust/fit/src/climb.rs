@@ -22,7 +22,7 @@ impl Ascent {
         Self { theta, objective: f64::NEG_INFINITY, reach: 4.0 }
     }
 
-    /// One extrapolated cycle, which returns its gain. `step` maps θ to F(θ) and the objective at
+    /// Runs one extrapolated cycle and returns its gain. `step` maps θ to F(θ) and the objective at
     /// θ.
     pub fn cycle(
         &mut self,
@@ -51,7 +51,7 @@ impl Ascent {
     }
 }
 
-/// A start that can be improved step by step.
+/// A candidate fit that can be improved step by step.
 pub trait Runner {
     /// Improves the fit a little, and returns whether more can be gained.
     fn advance(&mut self) -> Result<bool>;
@@ -69,7 +69,8 @@ pub fn run(runner: &mut impl Runner, cycles: usize) -> Result<()> {
     Ok(())
 }
 
-/// The best of a non-empty field, by successive halving: ever fewer starts get ever more cycles.
+/// Picks the best of one or more candidates by successive halving: the fewer remain, the more
+/// cycles each gets.
 pub fn race<R: Runner>(mut field: Vec<R>) -> Result<R> {
     let mut cycles = 3;
     while field.len() > 1 {

@@ -22,8 +22,8 @@ pub struct Groups {
 impl Groups {
     /// Groups sorted positive `values`, finely enough for Erlang laws of up to `phases` phases.
     ///
-    /// Without `masses` the values weigh the same. The emphasis gives equal say to the law and to
-    /// its versions biased by x, …, x^`powers`, which are where its higher moments come from.
+    /// Without `masses` the values weigh the same. The emphasis gives equal weight to the law and
+    /// to its versions biased by x, …, x^`powers`, which are where its higher moments come from.
     pub fn new(
         values: &[f64],
         masses: Option<&[f64]>,

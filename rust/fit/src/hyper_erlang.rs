@@ -44,11 +44,11 @@ pub struct Share {
     pub ln_x: f64,
 }
 
-/// Points are taken this many at a time, whatever the width of a vector.
+/// The number of points that are processed together, whatever the width of a vector register.
 const WIDTH: usize = 16;
 type Row = [f64; WIDTH];
 
-/// The values in rows, of which the last is filled up with `filler`.
+/// Splits the values into rows, and pads the last row with `filler`.
 #[inline(always)]
 fn rows(values: &[f64], filler: f64) -> impl Iterator<Item = Row> {
     let (whole, rest) = values.as_chunks();
@@ -72,7 +72,8 @@ impl Density {
         Self { coefficients: coefficients.collect(), terms: vec![[0.0; WIDTH]; branches.len()] }
     }
 
-    /// ln g(x), and the sum of `terms`, which are left proportional to the branches' densities.
+    /// Returns ln g(x) and the sum of `terms`, which it leaves proportional to the branches'
+    /// densities.
     #[inline(always)]
     fn evaluate(&mut self, x: &Row, ln_x: &Row) -> (Row, Row) {
         let (mut top, mut sum) = ([f64::NEG_INFINITY; WIDTH], [0.0; WIDTH]);

@@ -21,7 +21,7 @@ const FINE: usize = 128;
 const SHORTEST: f64 = 1e-7;
 /// The backward pass restarts after this many gaps, which bounds the memory.
 const BLOCK: usize = 1 << 16;
-/// The search sees this many stretches of this many gaps; the last steps see all.
+/// The search uses `STRETCHES` runs of `STRETCH` gaps each. Only the last steps use all the gaps.
 const STRETCHES: usize = 32;
 const STRETCH: usize = 1024;
 const SETTLED: f64 = 1e-6;
@@ -31,7 +31,7 @@ pub struct Mmpp {
     pub rates: Vec<f64>,
     /// Q, with zeros on its diagonal.
     pub switches: Matrix,
-    /// Per gap.
+    /// The mean log-likelihood per gap.
     pub log_likelihood: f64,
 }
 
@@ -83,8 +83,8 @@ pub fn fit_mmpp(gaps: &[f64], states: std::ops::RangeInclusive<usize>) -> Result
     })
 }
 
-/// Rates spread over the quantiles of the local rate in windows of `window` gaps, with states that
-/// last about two windows.
+/// A starting θ. Its arrival rates are spread over the quantiles of the local rate in windows of
+/// `window` gaps, and its states last about two windows.
 fn start(gaps: &[f64], m: usize, window: usize) -> Vec<f64> {
     let mut local: Vec<f64> =
         gaps.chunks(window).map(|w| w.len() as f64 / w.iter().sum::<f64>()).collect();
@@ -100,8 +100,8 @@ fn start(gaps: &[f64], m: usize, window: usize) -> Vec<f64> {
     theta
 }
 
-/// λ and the switching rates q from θ, a matrix by rows with ln λᵢ on the diagonal and ln qᵢⱼ off
-/// it.
+/// Decodes θ into λ and the switching rates q. θ is a matrix by rows, with ln λᵢ on the diagonal
+/// and ln qᵢⱼ off it.
 fn decode(theta: &[f64]) -> (Vec<f64>, Matrix) {
     let m = theta.len().isqrt();
     let rate = |i: usize, j: usize| theta[i * m + j].exp();
@@ -124,9 +124,9 @@ impl Runner for Candidate<'_> {
     }
 }
 
-/// What the E step finds.
+/// The expected counts and times that the E step finds.
 struct Expected {
-    /// Arrivals on the diagonal, and switches off it.
+    /// The expected numbers of arrivals on the diagonal, and of switches off it.
     counts: Matrix,
     times: Vec<f64>,
     log_likelihood: f64,
@@ -138,7 +138,7 @@ impl Expected {
         (0..m * m).map(|e| (self.counts[(e / m, e % m)] / self.times[e / m]).ln()).collect()
     }
 
-    /// With a switch from the last state back to the first, as if the log repeated. Each state is
+    /// Adds a switch from the last state back to the first, as if the log repeated. Each state is
     /// then left as often as it is entered, so the fitted chain shares its time as the log did, and
     /// its long-run rate is the log's: one arrival in a mean gap.
     fn closed(mut self) -> Self {
@@ -290,8 +290,9 @@ impl Grid {
         Ok((gradients.collect(), arrivals, log_likelihood))
     }
 
-    /// H, from the gradients G in the transfer matrices. In the lowest octave, the part of a grid
-    /// point is ∫ E(s)ᵀ G E(t − s)ᵀ ds: a corner of the exponential of Van Loan's block matrix.
+    /// Computes H from the gradients G in the transfer matrices. In the lowest octave, the part of
+    /// a grid point is ∫ E(s)ᵀ G E(t − s)ᵀ ds: a corner of the exponential of Van Loan's block
+    /// matrix.
     fn pull_back(
         &self,
         q: &Matrix,

@@ -17,7 +17,8 @@ const BRANCH_COUNTS: [usize; 12] = [1, 2, 3, 4, 5, 6, 8, 11, 15, 20, 28, 40];
 /// Neighbours are made from this many branches at most, for each kind of move.
 const MOVERS: usize = 5;
 
-/// The phases that a fit may use, and the prices that its parts must earn.
+/// The most phases that a fit may use, and the gain in likelihood that each phase and each branch
+/// must bring.
 #[derive(Clone, Copy)]
 pub struct Budget {
     pub phases: usize,
@@ -64,7 +65,8 @@ pub fn fit_hyper_erlang(groups: &Groups, budget: Budget) -> Result<Vec<Branch>> 
     Ok(branches)
 }
 
-/// Mixtures that cut the data into cells: of equal mass, of equal width in ln x, and in between.
+/// Starting mixtures, made by cutting the data into cells of equal mass, of equal width in ln x, or
+/// in between.
 fn starts(groups: &Groups, budget: Budget) -> Vec<Candidate<'_>> {
     let most = budget.phases.min(groups.x.len());
     let mut field = Vec::new();
@@ -103,7 +105,8 @@ fn cells(groups: &Groups, count: usize, evenness: f64) -> Vec<Share> {
     cells.iter().map(|cell| Share { x: cell.x / cell.mass, ..*cell }).collect()
 }
 
-/// A structure, and its weights and means on their way up, as θ = (ln p₁, ln μ₁, ln p₂, …).
+/// A number of phases for each branch, with the weights and means being fitted, as θ = (ln p₁, ln
+/// μ₁, ln p₂, …).
 struct Candidate<'a> {
     groups: &'a Groups,
     budget: Budget,
@@ -239,21 +242,22 @@ fn phases_of(branches: &[Branch]) -> usize {
     branches.iter().map(|branch| branch.phases).sum()
 }
 
-/// With `change` more phases in branch i.
+/// A copy of the branches, with `change` more phases in branch i.
 fn changed(branches: &[Branch], i: usize, change: isize) -> Vec<Branch> {
     let mut branches = branches.to_vec();
     branches[i].phases = branches[i].phases.saturating_add_signed(change);
     branches
 }
 
-/// With a light exponential branch at `factor` times the mean of branch i.
+/// A copy of the branches, plus a light exponential one at `factor` times the mean of branch i.
 fn extended(branches: &[Branch], i: usize, factor: f64) -> Vec<Branch> {
     let light =
         Branch { weight: branches[i].weight / 20.0, phases: 1, mean: branches[i].mean * factor };
     [branches, &[light]].concat()
 }
 
-/// With branch i cut in two: the lower has `phases` phases, the upper the rest, or as many.
+/// A copy of the branches, with branch i split in two. The lower half has `phases` phases. The
+/// upper has the rest, or `phases` too if none remain.
 fn split(branches: &[Branch], i: usize, phases: usize) -> Vec<Branch> {
     let whole = branches[i];
     let spread = (0.5 / (whole.phases as f64).sqrt()).exp();
@@ -263,7 +267,7 @@ fn split(branches: &[Branch], i: usize, phases: usize) -> Vec<Branch> {
     [&branches[..i], &halves, &branches[i + 1..]].concat()
 }
 
-/// With branches i and i + 1 as one, which has the phases of the heavier.
+/// A copy of the branches, with i and i + 1 merged into one that has the phases of the heavier.
 fn merged(branches: &[Branch], i: usize) -> Vec<Branch> {
     let (a, b) = (branches[i], branches[i + 1]);
     let weight = a.weight + b.weight;

@@ -12,13 +12,15 @@ use std::collections::HashMap;
 use sojourn_numerics::error::{Error, Result};
 use sojourn_numerics::interrupt;
 
-/// The states times stations of all the closed chains together, and the most jobs in one.
+/// The limits on exact solving: states × stations over all the closed chains, and jobs in one
+/// chain.
 const MAX_WORK: usize = 150_000;
 const MAX_EXACT_JOBS: usize = 16;
-/// Merging visits every n up to here, and then a share of them.
+/// Merging computes every n up to this. Beyond it, only some are computed and the rest
+/// interpolated.
 const DENSE_JOBS: usize = 400;
 
-/// From two parts' cycle times with up to n jobs, that of the whole with n.
+/// Gives the cycle time of a whole with n jobs, from its two parts' cycle times with 1 to n jobs.
 type Merge = fn(&[f64], &[f64]) -> f64;
 
 pub enum Network {
@@ -31,11 +33,12 @@ pub enum Network {
 pub struct Throughputs {
     /// X(1), X(2), …
     pub rates: Vec<f64>,
-    /// How many of them are exact.
+    /// The number of leading `rates` that are exact.
     pub exact: usize,
 }
 
-/// X(n) up to `jobs`. `alone` gives 1/X(1), for a network too wide even for that chain.
+/// X(n) for n up to `jobs`. `alone` gives 1/X(1) if the network is too wide even for the chain with
+/// one job.
 pub fn throughputs(
     network: &Network,
     jobs: usize,
@@ -124,14 +127,16 @@ fn mean_rate(states: impl Iterator<Item = (f64, f64)>) -> f64 {
     sum / total
 }
 
-/// The cycle time with j jobs in `second` and the rest in `first`, for j from 0 to n.
+/// The cycle time of two parts in series. State j, from 0 to n, has j jobs in `second` and the rest
+/// in `first`.
 fn in_series(first: &[f64], second: &[f64]) -> f64 {
     let n = first.len();
     let state = |j: usize| (second[j - 1] / first[n - j], 1.0 / second[j - 1]);
     1.0 / mean_rate(std::iter::once((1.0, 0.0)).chain((1..=n).map(state)))
 }
 
-/// The states run from (n, 0) through (n, n) to (0, n). A job ends when the longer part serves.
+/// The cycle time of two parts in parallel. The states run from (n, 0) through (n, n) to (0, n),
+/// and a job ends when the longer part serves.
 fn in_parallel(first: &[f64], second: &[f64]) -> f64 {
     let n = first.len();
     let (full, other_full) = (first[n - 1], second[n - 1]);
@@ -140,7 +145,7 @@ fn in_parallel(first: &[f64], second: &[f64]) -> f64 {
     1.0 / mean_rate(std::iter::once((1.0, 1.0 / full)).chain(filling).chain(emptying))
 }
 
-/// The stations in the order that a job meets them.
+/// A closed network, with its stations in the order that a job meets them.
 #[derive(Default)]
 struct Closed {
     rates: Vec<f64>,
@@ -185,7 +190,7 @@ impl Closed {
         }
     }
 
-    /// 1/X(n) from n = 1, for as long as the work allows.
+    /// The exact 1/X(n) for n = 1, 2, …, for as long as `MAX_WORK` allows.
     fn cycle_times(&self, jobs: usize) -> Result<Vec<f64>> {
         let (mut times, mut room) = (Vec::new(), MAX_WORK / self.rates.len());
         while times.len() < jobs
@@ -244,7 +249,7 @@ struct Node {
     ending: f64,
 }
 
-/// By Gauss–Seidel, damped because the chain is periodic.
+/// The chain's throughput, by Gauss–Seidel sweeps that are damped because the chain is periodic.
 fn throughput(nodes: &[Node]) -> Result<f64> {
     let mut law = vec![1.0 / nodes.len() as f64; nodes.len()];
     for _ in 0..1_000_000 {

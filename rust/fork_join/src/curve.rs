@@ -5,7 +5,7 @@ use sojourn_numerics::error::Result;
 use sojourn_numerics::interrupt;
 use sojourn_numerics::special::gauss_legendre;
 
-/// The tail is continuous from 0 on, and taken as 0 past the last edge.
+/// A tail that is continuous from 0 on, and taken as 0 past the last edge.
 pub struct Curve {
     edges: Vec<f64>,
     /// The coefficients, panel by panel.

@@ -13,8 +13,9 @@
 //!
 //! At fixed xy the kernel of the balance equations is quadratic, so the generating function of
 //! min(i, j) is a sum of two residues. Its only singularity is a cut, and by the distributional
-//! form of Little's law the first sibling's response time is a mixture of exponentials of rate w −
-//! λ, v₂ < w < v₃. With p the complex root of p² − (S − w) p + λ μ₁ μ₂ / w, the mixing density is
+//! form of Little's law the first sibling's response time is a mixture of exponentials of rate
+//! w − λ, v₂ < w < v₃. With p the complex root of p² − (S − w) p + λ μ₁ μ₂ / w, the mixing
+//! density is
 //!
 //! ```text
 //! |p|² Re[h₁(p)/(μ₁ − p) + h₂(p)/(μ₂ − p)] / (π λ √((w − v₁)(w − v₂)(v₃ − w) / w))
@@ -26,7 +27,7 @@ use sojourn_numerics::error::{Error, Result};
 use sojourn_numerics::special::gauss_legendre;
 use sojourn_numerics::{C64, interrupt, roots};
 
-/// The most complex numbers that one call for the joint law may hold, and may compute.
+/// The most complex numbers that one call for the joint law may store, and may compute.
 const MAX_HELD: usize = 40_000_000;
 const MAX_COMPUTED: usize = 1_000_000_000;
 

@@ -19,7 +19,7 @@ use sojourn_numerics::{C64, interrupt};
 use crate::condensed::condense;
 
 const LANES: usize = 8;
-/// Atoms that advance together, few enough to stay in the first cache.
+/// The number of atoms that advance together: few enough to stay in the L1 cache.
 const BLOCK: usize = 256;
 /// Fewer atoms or points than this are summed one by one.
 const FEW: usize = 8;
@@ -27,7 +27,7 @@ const FEW: usize = 8;
 const NEGLIGIBLE: f64 = -690.0;
 /// With fewer atoms than this, condensing them would not pay.
 const MANY: usize = 512;
-/// A stretch of atoms is condensed for exponentials whose exponent changes by this much over it.
+/// A stretch of atoms is condensed for exponentials whose exponent changes by at most this over it.
 const TURN: f64 = 14.0;
 const LEVELS: usize = 20;
 
@@ -38,7 +38,8 @@ type Rule = (Vec<f64>, Vec<f64>);
 pub struct Atoms {
     pub points: Vec<f64>,
     pub probs: Vec<f64>,
-    /// Level k has stretches of the greatest point over 2ᵏ.
+    /// Condensed copies of the atoms. At level k, a stretch is at most (the greatest point) / 2ᵏ
+    /// wide.
     condensed: [OnceLock<Rule>; LEVELS],
     /// For each point, the mass from it on and the expected excess over it.
     beyond: OnceLock<Vec<[f64; 2]>>,
@@ -78,7 +79,7 @@ impl Atoms {
         points.iter().zip(probs).map(|(x, p)| p * exp_remainder(-s * x, order)).sum()
     }
 
-    /// The same at each of many points.
+    /// `remainder` at each of many points.
     pub(crate) fn remainders(&self, s: &[C64], order: usize) -> Result<Vec<C64>> {
         let mut values = Vec::with_capacity(s.len());
         while values.len() < s.len() {
@@ -119,7 +120,8 @@ impl Atoms {
     }
 }
 
-/// The first points, if they rise evenly along a vertical line and the recurrence would pay.
+/// The leading points of `s`, if they rise evenly along a vertical line and the recurrence would
+/// pay.
 fn evenly_spaced(s: &[C64], atoms: usize) -> Option<&[C64]> {
     let is_even = |three: &[C64]| {
         let bend = (three[2].im - three[1].im) - (three[1].im - three[0].im);
@@ -132,7 +134,8 @@ fn evenly_spaced(s: &[C64], atoms: usize) -> Option<&[C64]> {
 fn along(points: &[f64], probs: &[f64], s: &[C64], order: usize) -> Result<Vec<C64>> {
     let spacing = (s[s.len() - 1] - s[0]) / (s.len() - 1) as f64;
     let (mut short, mut long) = (Vec::new(), Vec::new());
-    // Of the short atoms, Σ p e₂(z) and Σ p e₂(δ); of the long ones, the mass and the mean.
+    // These hold Σ p e₂(z) and Σ p e₂(δ) over the short atoms, and the mass and mean of the long
+    // ones.
     let (mut second, mut second_step, mut mass, mut mean) = (C64::ZERO, C64::ZERO, 0.0, 0.0);
     for (&x, &p) in points.iter().zip(probs) {
         let (z, delta) = (-s[0] * x, -spacing * x);

@@ -1,4 +1,4 @@
-//! Many atoms as few, for functions that change slowly.
+//! Replaces many atoms by a few that give the same mean of any slowly changing function.
 //!
 //! The atoms of each short stretch give way to their own Gauss rule: `NODES` points with positive
 //! masses, and the same moments up to the order 2 `NODES` − 1.
@@ -14,7 +14,7 @@ use crate::NODES;
 /// their digits.
 const GROWTH: f64 = 16.0;
 
-/// From points in rising order, and stretches no wider than `width`.
+/// Condenses atoms whose `points` are in rising order, over stretches no wider than `width`.
 pub fn condense(points: &[f64], probs: &[f64], width: f64) -> (Vec<f64>, Vec<f64>) {
     let (mut nodes, mut start) = (Vec::new(), 0);
     while let Some(&low) = points.get(start) {
@@ -28,7 +28,7 @@ pub fn condense(points: &[f64], probs: &[f64], width: f64) -> (Vec<f64>, Vec<f64
     nodes.into_iter().unzip()
 }
 
-/// By Lanczos's recurrence for the orthonormal polynomials of the atoms.
+/// The Gauss rule of these atoms, by Lanczos's recurrence for their orthonormal polynomials.
 fn gauss_rule(points: &[f64], probs: &[f64]) -> Option<Vec<(f64, f64)>> {
     let (low, width) = (points[0], points[points.len() - 1] - points[0]);
     let mass: f64 = probs.iter().sum();

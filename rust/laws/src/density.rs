@@ -10,10 +10,10 @@ use std::sync::LazyLock;
 use sojourn_numerics::C64;
 use sojourn_numerics::special::{exp_remainder, gauss_legendre, legendre};
 
-/// Gauss nodes on each panel.
+/// The number of Gauss nodes on each panel.
 pub const NODES: usize = 16;
 
-/// Terms of the Taylor series that stands for all the panels with |s| x ≤ 2.
+/// The number of terms in the Taylor series that stands for all the panels with |s| x ≤ 2.
 const TERMS: usize = 26;
 
 static RULE: LazyLock<(Vec<f64>, Vec<f64>)> = LazyLock::new(|| gauss_legendre(NODES));
@@ -24,7 +24,7 @@ struct Panel {
     half: f64,
     masses: [f64; NODES],
     coefficients: [f64; NODES],
-    /// The same for x times the density.
+    /// The Legendre coefficients of x times the density.
     weighted: [f64; NODES],
     /// Σ mass (x / right edge)ᵏ / k!, over this panel and all before it.
     series: [f64; TERMS],
@@ -127,7 +127,8 @@ impl Density {
 
     /// E (X − x)⁺ at each of the `levels` x.
     pub(super) fn stop_losses(&self, levels: &[f64]) -> Vec<f64> {
-        // Of the panels after each: their mass, and their excess over its right edge.
+        // For each panel: the mass of all later panels, and their expected excess over its right
+        // edge.
         let mut beyond = vec![[0.0; 2]; self.panels.len()];
         for (i, [panel, next]) in self.panels.windows(2).map(|p| [&p[0], &p[1]]).enumerate().rev() {
             let ([mass, excess], edge) = (beyond[i + 1], panel.right());
@@ -173,7 +174,8 @@ impl Density {
         }
     }
 
-    /// The same over [0, `end`], for a function that is linear between the multiples of `step`.
+    /// Like `visit`, over [0, `end`], for a function that is linear between the multiples of
+    /// `step`.
     pub fn visit_cells(&self, step: f64, end: f64, mut f: impl FnMut(f64, f64)) {
         let (nodes, weights) = gauss_legendre(3);
         for panel in self.panels.iter().filter(|panel| panel.centre - panel.half <= end) {
@@ -245,7 +247,7 @@ impl Density {
         )
     }
 
-    /// What [`Density::new`] takes.
+    /// The arguments from which [`Density::new`] rebuilds this density.
     pub fn arguments(&self) -> [Vec<f64>; 3] {
         let edges =
             |side: f64| self.panels.iter().map(|panel| panel.centre + side * panel.half).collect();
@@ -269,7 +271,7 @@ impl Density {
     }
 }
 
-/// By Estrin's scheme, whose products do not wait on each other.
+/// Evaluates a polynomial by Estrin's scheme, whose products do not wait on each other.
 #[inline(always)]
 fn polynomial(c: &[f64; NODES], u: f64) -> f64 {
     let (u2, u4) = (u * u, u * u * (u * u));
@@ -282,7 +284,7 @@ impl Panel {
         self.centre + self.half
     }
 
-    /// Beside a pole of the density, panels are so narrow that rounding would move their edges.
+    /// Whether the panel is so narrow that rounding would move its edges, as happens beside a pole.
     fn is_sliver(&self) -> bool {
         self.half < 1e-9 * self.centre
     }
@@ -291,7 +293,7 @@ impl Panel {
         RULE.0.iter().zip(self.masses).map(|(u, mass)| (self.centre + self.half * u, mass))
     }
 
-    /// At several values of u, side by side, by Clenshaw's recurrence.
+    /// The density at several values of u at once, by Clenshaw's recurrence.
     fn density(&self, u: &[f64; NODES]) -> [f64; NODES] {
         let (mut later, mut now) = ([0.0; NODES], [0.0; NODES]);
         for (n, c) in self.coefficients.iter().enumerate().map(|(n, c)| (n as f64, c)).rev() {

@@ -19,7 +19,7 @@ pub fn remainder(shape: f64, z: C64, order: usize) -> C64 {
     if order == 2 { head + shape * exp_remainder(log, 2) } else { head }
 }
 
-/// The negative binomial law.
+/// The law of the Poisson count during a gamma time, which is negative binomial.
 pub fn poisson_counts(shape: f64, rate: f64, n: usize) -> Counts {
     let (p, q) = (rate / (1.0 + rate), 1.0 / (1.0 + rate));
     // A term is value × e^exponent, since the first may underflow and later ones not.

@@ -67,7 +67,8 @@ impl Law {
         }
     }
 
-    /// The same at many points: far quicker for many atoms, along the lines of an inversion.
+    /// `remainder` at many points. For many atoms it is far quicker along the lines of an
+    /// inversion.
     pub fn remainders(&self, s: &[C64], order: usize) -> Result<Vec<C64>> {
         match self {
             Self::Atoms(law) => law.remainders(s, order),
@@ -153,7 +154,7 @@ impl Law {
         Ok(self.stop_losses(&[x])?[0])
     }
 
-    /// The same at many levels.
+    /// `stop_loss` at many levels.
     pub fn stop_losses(&self, levels: &[f64]) -> Result<Vec<f64>> {
         let mut sums = vec![0.0; levels.len()];
         for (weight, piece) in self.pieces()? {
@@ -202,7 +203,7 @@ pub fn weibull_shape(scv: f64) -> Result<f64> {
 }
 
 impl Counts {
-    /// From the probabilities below n, and the probability of n or more.
+    /// Builds the counts from the probabilities below n, and the probability of n or more.
     fn new(pmf: Vec<f64>, mut beyond: f64) -> Self {
         let mut tail = vec![0.0; pmf.len()];
         for k in (0..pmf.len()).rev() {

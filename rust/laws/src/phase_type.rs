@@ -1,7 +1,7 @@
 //! The time until a Markov chain leaves its phases.
 //!
-//! With start α, sub-generator T and exit rates t: the tail is α e^(Tx) 1, the transform is
-//! α (sI − T)⁻¹ t, and the n-th moment is n! α (−T)⁻ⁿ 1. What α lacks of 1 is an atom at zero.
+//! With start α, sub-generator T and exit rates t: the tail is α e^(Tx) 1, the transform is α (sI −
+//! T)⁻¹ t, and the n-th moment is n! α (−T)⁻ⁿ 1. The law has an atom of 1 − α 1 at zero.
 
 use std::sync::OnceLock;
 
@@ -33,7 +33,7 @@ pub struct PhaseType {
 }
 
 impl PhaseType {
-    /// The diagonal of `t` is ignored, and rebuilt from `exits`.
+    /// Builds the law. The diagonal of `t` is ignored, and rebuilt from `exits`.
     pub fn new(alpha: Vec<f64>, t: &Sparse, exits: Vec<f64>, atom: f64) -> Result<Self> {
         let n = alpha.len();
         let moves = Sparse::from_triplets(n, n, t.triplets().filter(|(i, j, _)| i != j).collect());

@@ -7,7 +7,7 @@ use sojourn_numerics::interrupt;
 
 use super::{dot, product};
 
-/// Stored by columns.
+/// A dense matrix, stored by columns.
 pub type Matrix = faer::Mat<f64>;
 
 pub fn from_rows(rows: usize, columns: usize, entries: &[f64]) -> Matrix {
@@ -71,13 +71,13 @@ impl Lu {
         Self { factors: matrix.partial_piv_lu(), matrix }
     }
 
-    /// X with A X = B.
+    /// Solves A X = B for X.
     #[inline(never)]
     pub fn solve(&self, b: MatRef<f64>) -> Result<Matrix> {
         checked(self.matrix.as_ref(), self.factors.solve(b), b)
     }
 
-    /// X with X A = B.
+    /// Solves X A = B for X.
     #[inline(never)]
     pub fn solve_left(&self, b: MatRef<f64>) -> Result<Matrix> {
         let x = self.factors.solve_transpose(b.transpose());

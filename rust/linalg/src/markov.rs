@@ -153,7 +153,8 @@ pub fn expm(moves: MatRef<f64>, exits: &[f64], t: f64) -> Result<Matrix> {
     Ok(power.submatrix(0, 0, n, n).to_owned())
 }
 
-/// Rows are scaled back to 1, or their rounding errors would double with each squaring.
+/// Squares a stochastic matrix. Its rows are scaled back to 1, or their rounding errors would
+/// double with each squaring.
 fn square_stochastic(p: &Matrix) -> Result<Matrix> {
     interrupt::check()?;
     let mut square = product(p.as_ref(), p.as_ref());
@@ -168,13 +169,13 @@ fn square_stochastic(p: &Matrix) -> Result<Matrix> {
 
 /// Carries a distribution over any length of time, however stiff the chain.
 ///
-/// The outside is one more state, the last. A time is split into its binary digits, in units of
-/// the fastest holding time; the matrix for each digit is computed once.
+/// Absorption is one more state, the last. A time is split into its binary digits, in units of the
+/// fastest holding time; the matrix for each digit is computed once.
 #[derive(Debug)]
 pub struct Flow {
     rate: f64,
     step: Sparse,
-    /// The same, where it has so many entries that dense products are quicker.
+    /// A dense copy of `step`, if it has so many entries that dense products are quicker.
     dense_step: Option<Matrix>,
     powers: Mutex<Vec<Arc<Matrix>>>,
 }
@@ -194,7 +195,7 @@ impl Flow {
         Self { rate, step, dense_step, powers: Mutex::default() }
     }
 
-    /// The distribution at time `t`, from `start`. Both count the outside.
+    /// The distribution at time `t`, from `start`. Both include the absorbing state.
     pub fn advance(&self, start: &[f64], t: f64) -> Result<Vec<f64>> {
         let ticks = (self.rate * t).min(f64::MAX);
         let mut state = self.short(start, ticks.fract());

@@ -19,24 +19,25 @@ use sojourn_numerics::interrupt;
 
 use super::{Matrix, Sparse, stationary};
 
-/// A chain of so few states is solved directly.
+/// A chain of at most this many states is solved directly.
 const FEW: usize = 40;
-/// The greatest relative change of a probability in the last cycle.
+/// The iteration stops once no probability changes by this share in a cycle.
 const TOLERANCE: f64 = 1e-10;
 const MOST_CYCLES: usize = 500;
-/// Acceleration begins at this change, and the groups then stay as they are.
+/// Acceleration begins once the change in a cycle is below this. The groups then stay as they are.
 const NEAR: f64 = 1.0;
-/// Until then, groups are formed anew after so many cycles.
+/// Until acceleration begins, the groups are formed anew after this many cycles.
 const CYCLES_TO_REGROUP: usize = 8;
-/// It begins anew once a probability has moved by this factor, and lowers none by more at once.
+/// Acceleration restarts once a probability has moved by this factor, and never lowers one by more
+/// in a step.
 const DRIFT: f64 = 10.0;
-/// No probability is less, which keeps subnormals out. Those within `FAINT` need not settle.
+/// The least probability, which keeps subnormals out. Probabilities below `FAINT` need not settle.
 const FLOOR: f64 = 1e-250;
 const FAINT: f64 = 1e-200;
-/// A state pairs only with one that sends it this share of its strongest inflow.
+/// A state pairs only with one that sends it at least this share of its strongest inflow.
 const STRONG: f64 = 0.25;
 
-/// Of an irreducible chain, from its rates without a diagonal.
+/// The stationary vector of an irreducible chain, from its rates without a diagonal.
 pub fn sparse_stationary(moves: &Sparse) -> Result<Vec<f64>> {
     let mut x = vec![1.0 / moves.nrows() as f64; moves.nrows()];
     let mut top = Level::new(moves.transpose());
@@ -69,7 +70,7 @@ pub fn sparse_stationary(moves: &Sparse) -> Result<Vec<f64>> {
     )))
 }
 
-/// Relative to the lesser of each pair.
+/// The greatest change of a probability, relative to the lesser of its old and new values.
 fn greatest_change(new: &[f64], old: &[f64]) -> f64 {
     let pairs = new.iter().zip(old).filter(|(new, _)| **new > FAINT);
     pairs.map(|(new, old)| (new - old).abs() / new.min(*old)).fold(0.0, f64::max)
@@ -156,9 +157,9 @@ impl Level {
 }
 
 struct Lumping {
-    /// Of each state.
+    /// The group of each state.
     groups: Vec<usize>,
-    /// The inflows of the groups, with any rates.
+    /// The sparsity pattern of the groups' inflows. Its values mean nothing.
     pattern: Sparse,
     /// For each inflow of a state, the entry of the pattern that it adds to, if any.
     entries: Vec<u32>,
@@ -176,7 +177,7 @@ impl Lumping {
         Lumping { entries: ends().map(entry).collect(), groups, pattern }
     }
 
-    /// Pairs of pairs.
+    /// Lumps the states into groups of about four, by pairing them twice.
     fn in_fours(inflows: &Sparse, x: &[f64]) -> Self {
         let first = Lumping::new(inflows, pairs(inflows, x));
         let mut lumped = first.pattern.clone();
@@ -201,7 +202,8 @@ impl Lumping {
     }
 }
 
-/// A group for each state. It takes the free state that sends it most, or else joins a group.
+/// The group of each state. A state pairs with the free state that sends it most, or else joins a
+/// group.
 fn pairs(inflows: &Sparse, x: &[f64]) -> Vec<usize> {
     let (mut groups, mut count) = (vec![None; x.len()], 0);
     for j in 0..x.len() {

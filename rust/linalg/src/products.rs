@@ -11,9 +11,10 @@ use sojourn_numerics::vector::vectorized;
 
 use super::Matrix;
 
-/// With a side shorter than this, looking at the entries costs more than it saves.
+/// If a side is shorter than this, checking the entries for underflow costs more than it saves.
 const LARGE: usize = 64;
-/// A factor is never scaled down, since its least entries may matter as much as its greatest.
+/// Factors are scaled up to about 2 to this power. None is scaled down, since its least entries may
+/// matter as much as its greatest.
 const TOP: f64 = 500.0;
 
 /// `target += a b`.
@@ -42,7 +43,8 @@ fn magnitudes(a: MatRef<f64>) -> (f64, f64) {
     vectorized(
         #[inline(always)]
         || {
-            // Magnitudes have the order of their bits, and one less than zero is the last of all.
+            // Magnitudes sort as their bits do. Subtracting 1 wraps zero round to the greatest
+            // value, so the minimum skips it.
             let (mut least, mut most) = (u64::MAX, 0);
             for j in 0..a.ncols() {
                 for x in a.col(j).as_slice() {
@@ -55,7 +57,7 @@ fn magnitudes(a: MatRef<f64>) -> (f64, f64) {
     )
 }
 
-/// A factor divided by `unit`.
+/// A factor of a product, scaled up by dividing it by `unit`.
 struct Lifted {
     entries: Matrix,
     unit: f64,
@@ -77,8 +79,8 @@ fn add_lifted_product(target: MatMut<f64>, a: Lifted, b: Lifted) {
     zip!(target, &lifted).for_each(|unzip!(sum, x)| *sum += above(*x, floor) * first * second);
 }
 
-/// x, or 0 if its magnitude is under `floor`. A mask, since a branch would let the compiler
-/// multiply first and choose afterwards.
+/// x, or 0 if its magnitude is under `floor`. It uses a bit mask, since a branch would let the
+/// compiler multiply first and choose afterwards.
 #[inline(always)]
 fn above(x: f64, floor: f64) -> f64 {
     f64::from_bits(x.to_bits() & u64::from(x.abs() >= floor).wrapping_neg())

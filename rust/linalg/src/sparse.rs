@@ -11,7 +11,8 @@ pub struct Sparse {
 }
 
 impl Sparse {
-    /// From (row, column, value) in any order. Repeated places add up, and zeros are dropped.
+    /// Builds a matrix from (row, column, value) in any order. Repeated places add up, and zeros
+    /// are dropped.
     pub fn from_triplets(
         nrows: usize,
         ncols: usize,
@@ -73,7 +74,7 @@ impl Sparse {
         self.columns.iter().zip(&self.values).map(|(&j, &value)| (j as usize, value))
     }
 
-    /// Where an entry stands among those, unless it is zero.
+    /// The index of entry (i, j) in `entries`, or `None` if it is zero.
     pub(crate) fn place(&self, i: usize, j: usize) -> Option<usize> {
         (self.starts[i]..self.starts[i + 1]).find(|&place| self.columns[place] as usize == j)
     }

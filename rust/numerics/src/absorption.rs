@@ -15,7 +15,7 @@ pub struct Chain<'a> {
 }
 
 impl Chain<'_> {
-    /// Moves `mass` on by so many steps, and returns what leaves in each.
+    /// Advances `mass` by `steps` steps, and returns the mass absorbed in each.
     pub fn advance(&self, mass: &mut Vec<f64>, steps: usize) -> Result<Vec<f64>> {
         let count = mass.len();
         let is_whole = self.starts.len() == count + 1

@@ -23,7 +23,7 @@ struct Change {
 pub struct Anderson {
     /// The latest f and g.
     latest: Option<(Vec<f64>, Vec<f64>)>,
-    /// The newest first.
+    /// The remembered changes, newest first.
     changes: Vec<Change>,
     /// ΔFᵀ ΔF and ΔFᵀ f.
     gram: [[f64; DEPTH]; DEPTH],
@@ -65,7 +65,7 @@ impl Anderson {
         leap
     }
 
-    /// Gives back the change that it displaces, whose memory can be used again.
+    /// Adds a change, and returns the one that it displaces, whose memory can be reused.
     fn push(&mut self, newest: Change) -> Change {
         let oldest = if self.changes.len() == DEPTH { self.changes.pop() } else { None };
         self.changes.insert(0, newest);

@@ -3,7 +3,8 @@
 use std::cmp::Ordering;
 use std::collections::BinaryHeap;
 
-/// Times are never negative, so they sort as their bits do. The rank breaks ties.
+/// An event, as the bits of its time, its rank and its item. Times are never negative, so they sort
+/// as their bits do. The rank breaks ties.
 struct Entry<T, Rank>(u64, Rank, T);
 
 impl<T, Rank: Ord> Ord for Entry<T, Rank> {
@@ -34,7 +35,7 @@ impl<T, Rank: Ord> Default for EventList<T, Rank> {
     }
 }
 
-/// Events that are numbers. Of those at one time, the least comes first.
+/// A list of events that are numbers. Among those due at the same time, the least comes first.
 pub type Numbered = EventList<(), usize>;
 
 impl Numbered {
@@ -65,7 +66,7 @@ impl<T, Rank: Ord> EventList<T, Rank> {
         self.0.is_empty()
     }
 
-    /// Infinite if nothing is due.
+    /// The time of the earliest event, or infinity if the list is empty.
     #[inline(always)]
     pub fn first(&self) -> f64 {
         self.0.peek().map_or(f64::INFINITY, |entry| f64::from_bits(entry.0))
@@ -75,7 +76,7 @@ impl<T, Rank: Ord> EventList<T, Rank> {
         self.0.retain(|entry| keep(&entry.2));
     }
 
-    /// Zero if nothing is due.
+    /// The time of the latest event, or zero if the list is empty.
     pub fn last(&self) -> f64 {
         f64::from_bits(self.0.iter().map(|entry| entry.0).max().unwrap_or(0))
     }
@@ -109,7 +110,7 @@ impl<T> EventList<T> {
         bits.into_iter().map(f64::from_bits).collect()
     }
 
-    /// Calls `time` zero. No entry may be due before it.
+    /// Shifts every event so that `time` becomes zero. No entry may be due before `time`.
     pub fn restart_clock(&mut self, time: f64, mut adjust: impl FnMut(&mut T)) {
         let mut entries = std::mem::take(&mut self.0).into_vec();
         for Entry(due, (), item) in &mut entries {

@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 
 const INTERVAL: Duration = Duration::from_millis(50);
 
-/// Says whether to stop.
+/// A function that says whether to stop.
 pub type Poll = fn() -> bool;
 
 thread_local! {

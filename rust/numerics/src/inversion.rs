@@ -26,14 +26,14 @@ const A: f64 = 23.0;
 const FIRST_TERMS: usize = 48;
 /// The relative error at which more terms are of no use.
 const FINEST: f64 = 1e-10;
-/// Rounding, as a share of the first term.
+/// The rounding error of the sum, as a share of its first term.
 const NOISE: f64 = 1e-14;
-/// The window ends at e to the minus this.
+/// The window falls to e^(−`SHARPNESS`) at its ends.
 const SHARPNESS: f64 = 36.0;
 /// The most terms that are held at once, unless one time needs more.
 const BATCH: usize = 1 << 16;
 
-/// How hard to try.
+/// The accuracy to aim for, and the number of terms to spend on it.
 #[derive(Clone, Copy)]
 pub struct Effort {
     /// Up to this many terms are spent on digits that were not asked for.
@@ -43,17 +43,18 @@ pub struct Effort {
     pub tolerance: f64,
 }
 
-/// f at one time.
+/// The value of f at one time, with its error.
 #[derive(Clone, Copy, Default)]
 pub struct Estimate {
     pub value: f64,
-    /// An estimate of the absolute error, from above. Rounding is not in it.
+    /// An upper estimate of the absolute error, not counting rounding.
     pub error: f64,
-    /// Whether that is as small as was asked for. If not, the terms ran out.
+    /// Whether the error is as small as was asked for. If not, the terms ran out.
     pub is_settled: bool,
 }
 
-/// f at each of the `times`, which are positive. `slacks` are absolute errors that are allowed too.
+/// Computes f at each of the `times`, which are positive. `slacks` are absolute errors that are
+/// allowed on top of the relative tolerance.
 ///
 /// If f falls at least as fast as e^(−`decay` t), its error falls as fast. The points at which
 /// `transform` is called come in runs of one real part and evenly spaced imaginary parts.
@@ -66,7 +67,8 @@ pub fn invert(
 ) -> Result<Vec<Estimate>> {
     let mut estimates = vec![Estimate { is_settled: true, ..Estimate::default() }; times.len()];
     let live = (0..times.len()).filter(|&i| decay * times[i] < UNDERFLOW);
-    // Each time that is not settled, with its terms so far. Those with the most are on top.
+    // A stack of the times that have not settled, each with its terms so far. Those with the most
+    // terms are on top.
     let mut open: Vec<(usize, Vec<C64>)> = live.rev().map(|i| (i, Vec::new())).collect();
     while let Some(known) = open.last().map(|(_, terms)| terms.len()) {
         interrupt::check()?;

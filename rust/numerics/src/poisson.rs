@@ -8,7 +8,7 @@ use crate::interrupt;
 use crate::slices::dot;
 use crate::special::{deviance, poisson_pmf};
 
-/// e to the minus this is below the least double.
+/// e^(−`UNDERFLOW`) is below the least double.
 pub const UNDERFLOW: f64 = 745.0;
 
 /// Newton's method from outside the root of a convex function, so that every iterate is a bound.
@@ -28,7 +28,7 @@ pub fn upper_cutoff(mean: f64, rarity: f64) -> f64 {
     tighten(bernstein, |k| (deviance(k, mean) - rarity) / (k / mean).ln()).ceil()
 }
 
-/// A count that is not reached with a probability below e^(−`rarity`).
+/// A count such that the probability of anything lower is below e^(−`rarity`).
 pub fn lower_cutoff(mean: f64, rarity: f64) -> f64 {
     (mean - (2.0 * rarity * mean).sqrt()).max(0.0).floor()
 }

@@ -5,7 +5,7 @@
 use crate::error::{Error, Result};
 use crate::interrupt;
 
-/// Enough to halve any interval of doubles down to one of them, twice over.
+/// Enough steps to halve any interval of doubles down to a single one, twice over.
 const MAX_STEPS: usize = 4500;
 
 #[derive(Clone, Copy)]
@@ -80,7 +80,7 @@ pub fn solve(f: impl FnMut(f64) -> f64, low: f64, high: f64) -> Result<f64> {
     solve_to(f, low, high, f64::EPSILON)
 }
 
-/// The same to a relative tolerance, for an `f` that is dear or noisy.
+/// Like [`solve`], but to a relative tolerance, for an `f` that is costly or noisy.
 pub fn solve_to(mut f: impl FnMut(f64) -> f64, low: f64, high: f64, rtol: f64) -> Result<f64> {
     let (a, b) = (point(low, f(low))?, point(high, f(high))?);
     if a.f == 0.0 || b.f == 0.0 {
@@ -122,7 +122,7 @@ pub fn first_crossings(
     first_crossings_to(f, count, start, whole, 1e-14)
 }
 
-/// The same to a relative tolerance, for an `f` that is dear or noisy.
+/// Like [`first_crossings`], but to a relative tolerance, for an `f` that is costly or noisy.
 pub fn first_crossings_to(
     mut f: impl FnMut(&[f64], &[usize]) -> Result<Vec<f64>>,
     count: usize,

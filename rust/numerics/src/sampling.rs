@@ -1,6 +1,6 @@
 //! Weighted choices, and walks through the phases of a chain. The caller brings the random numbers.
 
-/// A draw of an index, by weight.
+/// A random choice of an index, with probability proportional to its weight.
 #[derive(Clone)]
 pub struct Choice {
     indices: Vec<usize>,
@@ -9,7 +9,7 @@ pub struct Choice {
 }
 
 impl Choice {
-    /// Some weight must be positive.
+    /// A choice among the indices of `weights`, at least one of which must be positive.
     pub fn new(weights: &[f64]) -> Self {
         Choice::among(weights.iter().copied().enumerate())
     }
@@ -31,7 +31,7 @@ impl Choice {
         self.indices[self.limits.partition_point(|&limit| limit <= uniform)]
     }
 
-    /// The same, using up no number where there is nothing to choose.
+    /// Like `at`, but it uses up no random number if there is only one index to choose.
     #[inline]
     pub fn draw(&self, uniform: impl FnOnce() -> f64) -> usize {
         if self.limits.is_empty() { self.indices[0] } else { self.at(uniform()) }
@@ -45,14 +45,15 @@ pub struct Chain {
 }
 
 impl Chain {
-    /// Each row holds the rates of the n unmarked moves from a phase, then of the marked.
+    /// Builds a chain from a row of rates for each phase: the n unmarked moves, then the marked
+    /// ones.
     pub fn new(rates: &[Vec<f64>]) -> Self {
         Chain::from_moves(
             rates.iter().map(|row| row.iter().copied().enumerate().collect()).collect(),
         )
     }
 
-    /// From the targets and rates of each phase's moves.
+    /// Builds a chain from the target and the rate of each phase's moves.
     pub fn from_moves(moves: Vec<Vec<(usize, f64)>>) -> Self {
         Chain {
             holding: moves.iter().map(|row| 1.0 / row.iter().map(|m| m.1).sum::<f64>()).collect(),

@@ -1,12 +1,14 @@
 //! A step function of time, from 0 on.
 
-/// A time this near to the end of a step, relatively, is past it: 0.3 ends three steps of 0.1.
+/// A time within this relative distance of a step's end counts as past it, so that 0.3 ends three
+/// steps of 0.1.
 const ROUNDING: f64 = 1e-13;
 
 #[derive(Clone, Debug)]
 pub struct Schedule {
     pub values: Vec<f64>,
-    /// Of each step. Unless the schedule repeats, the last value holds for ever.
+    /// The time at which each step ends. Unless the schedule repeats, the last value holds for
+    /// ever.
     pub ends: Vec<f64>,
     pub repeats: bool,
 }

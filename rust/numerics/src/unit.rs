@@ -5,8 +5,8 @@
 //! its history explains: its own rounding; that of a long running sum; or, for the difference of
 //! two large stamps, theirs, which shows in its trailing zero bits.
 
-/// The unit `step` / `per_second`. Both are whole, so a count times `step` over `per_second` is
-/// the float nearest to the time as it was written.
+/// A unit of `step` / `per_second` seconds. Both are whole numbers, so count × `step` /
+/// `per_second` is the float nearest to the time as it was written.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Unit {
     pub step: u64,
@@ -33,7 +33,8 @@ pub fn common_unit(values: &[f64]) -> Option<Unit> {
     })
 }
 
-/// How far from whole the `count` of a value may be, whose lowest set bit is `grain` units.
+/// How far a value's `count` of units may be from a whole number, if its lowest set bit is worth
+/// `grain` units.
 fn sure_slack(count: f64, grain: f64) -> f64 {
     let own = (4.0 * f64::EPSILON * count).min(1e-2);
     own.max((1e-12 * count).min(1e-6)).max(grain.min(1e-3))
@@ -73,7 +74,7 @@ fn fit(
     })
 }
 
-/// The worth of the last binary digit that is not zero.
+/// The value of the lowest binary digit that is not zero.
 fn lowest_bit(value: f64) -> f64 {
     let bits = value.abs().to_bits();
     let rest = if bits << 12 == 0 { 0 } else { bits & (bits - 1) };

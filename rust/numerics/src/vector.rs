@@ -13,7 +13,8 @@ thread_local! {
     static ARCH: Cell<Arch> = Cell::new(widest());
 }
 
-/// The benchmarks set `SOJOURN_AVX2`, to see on a newer processor what most would do.
+/// The widest instruction set of this processor. The benchmarks set `SOJOURN_AVX2` to limit a newer
+/// processor to what most have.
 fn widest() -> Arch {
     #[cfg(target_arch = "x86_64")]
     if let Some(avx2) = std::env::var_os("SOJOURN_AVX2").and(pulp::x86::V3::try_new()) {
@@ -38,7 +39,7 @@ pub fn vectorized<T>(work: impl FnOnce() -> T) -> T {
     arch().dispatch(work)
 }
 
-/// `f64::max` pays for a rule on NaN that is of no use here.
+/// The larger of two numbers. It is quicker than `f64::max`, whose rule on NaN is of no use here.
 #[inline(always)]
 pub fn larger(a: f64, b: f64) -> f64 {
     if a > b { a } else { b }
@@ -71,7 +72,8 @@ const fn taylor<const N: usize>(first: usize, step: usize) -> [f64; N] {
     terms
 }
 
-/// For x = 2ᵖm > 0, with m within √2 of 1: ln x = p ln 2 + 2 atanh((m − 1)/(m + 1)), to 1e-12.
+/// ln x for x > 0, to 1e-12. With x = 2ᵖm and m within a factor √2 of 1, it is p ln 2 + 2 atanh((m
+/// − 1)/(m + 1)).
 #[inline(always)]
 pub fn ln(x: f64) -> f64 {
     const ROOT: u64 = FRAC_1_SQRT_2.to_bits();
@@ -94,7 +96,7 @@ pub fn exp(x: f64) -> f64 {
     f64::from_bits(rest.to_bits().wrapping_add(shifted.to_bits() << 52))
 }
 
-/// For |x| ≤ π/2, to 1e-9.
+/// sin x for |x| ≤ π/2, to 1e-9.
 #[inline(always)]
 pub fn sine(x: f64) -> f64 {
     x * polynomial(-x * x, const { taylor::<7>(1, 2) })

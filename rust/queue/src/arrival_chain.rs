@@ -25,7 +25,7 @@ use crate::embedded::{TINY, common_scale};
 pub struct AtArrivals {
     /// The least count that is found.
     pub first: usize,
-    /// From `first` up to the capacity or, with unlimited room, up to c − 1.
+    /// The probabilities from `first` up to the capacity or, with unlimited room, up to c − 1.
     pub seen: Vec<f64>,
     /// σ, and 1 − σ. With a capacity, they are 0 and 1.
     pub decay: (f64, f64),
@@ -33,7 +33,7 @@ pub struct AtArrivals {
     pub empty: f64,
 }
 
-/// Without a capacity, the queue must be stable.
+/// Solves the chain at arrivals. Without a capacity, the queue must be stable.
 pub fn at_arrivals(
     gaps: &Law,
     mean_gap: f64,
@@ -43,7 +43,7 @@ pub fn at_arrivals(
 ) -> Result<AtArrivals> {
     let c = servers as f64;
     let (rate, top) = (c * service_rate, capacity.unwrap_or(servers));
-    // After so many jumps the count is 0, unless it comes from far up a geometric tail.
+    // After `drained` jumps the count is 0, unless it started far up a geometric tail.
     let drained = (2.0 * c * (c.ln() + 40.0)) as usize + (top - servers);
     let counts = poisson_counts(gaps, rate, drained)?;
     let (tail, n) = (&counts.tail, counts.tail.len());

@@ -14,11 +14,12 @@ const RTOL: f64 = 1e-14;
 #[derive(Clone, Copy)]
 struct Point {
     x: C64,
-    /// x less the right side.
+    /// x minus the right side of the equation.
     residual: C64,
 }
 
-/// `streams` has the rate and the law of each stream of work, and `idle` is 1 − ρ.
+/// The root x for each `s`. `streams` has the rate and the law of each stream of work, and `idle`
+/// is 1 − ρ.
 pub fn roots(streams: &[(f64, &Law)], idle: f64, s: &[C64]) -> Result<Vec<C64>> {
     let evaluate = |xs: Vec<C64>, which: &[usize]| -> Result<Vec<Point>> {
         let each = xs.iter().zip(which);
@@ -51,7 +52,7 @@ pub fn roots(streams: &[(f64, &Law)], idle: f64, s: &[C64]) -> Result<Vec<C64>> 
             if point.residual.norm() < best[i].residual.norm() {
                 other[i] = Some(std::mem::replace(&mut best[i], point));
             } else if other[i].take().is_none() {
-                // Not even a contraction gains, so what is left is rounding.
+                // Not even a plain contraction step gains, so the residual is rounding error.
                 best[i].residual = C64::ZERO;
             }
         }

@@ -19,15 +19,16 @@ const NEGLIGIBLE: f64 = 1e-100;
 
 /// A station, or the users who think.
 pub struct Node {
-    /// May be infinite.
+    /// The number of servers, which may be infinite.
     pub servers: f64,
-    /// Of each customer, by the number in service. The last holds beyond; none means 1.
+    /// Each customer's speed, by the number in service. The last entry holds for larger numbers,
+    /// and an empty list means 1.
     pub speed: Vec<f64>,
     pub demand: f64,
 }
 
 impl Node {
-    /// φ.
+    /// The work rate φ with this many customers present.
     fn work_rate(&self, present: f64) -> f64 {
         let at_once = present.min(self.servers);
         at_once * self.speed.get(at_once as usize - 1).or(self.speed.last()).unwrap_or(&1.0)
@@ -137,12 +138,12 @@ impl Closed {
         Ok(Self { users, factors, thinking, on_trips, throughput })
     }
 
-    /// The number on trips at a random time, and as one who starts a trip finds it.
+    /// The number of users on trips: at a random time, and as a user who starts a trip finds it.
     pub fn on_trips(&self) -> [Count; 2] {
         self.both(&self.on_trips, &self.thinking)
     }
 
-    /// The same for each station.
+    /// The number at each station: at a random time, and as an arrival finds it.
     pub fn at_stations(&self) -> Result<Vec<[Count; 2]>> {
         let mut found = Vec::new();
         self.halve(&self.factors, &self.thinking, &mut found).map(|()| found)
@@ -152,7 +153,8 @@ impl Closed {
         [self.users, self.users - 1].map(|total| given_total(own, others, total))
     }
 
-    /// Each factor needs the convolution of all the others, and halves share most of that.
+    /// Appends each factor's counts to `found`. Each needs the convolution of all the other
+    /// factors, and recursing on halves shares most of that work.
     fn halve(
         &self,
         factors: &[Factor],
@@ -173,7 +175,7 @@ fn nobody(users: usize) -> Vec<f64> {
     (0..=users).map(|n| f64::from(n == 0)).collect()
 }
 
-/// The search is over the odds of the scale against the most that it can be.
+/// Finds the scale x. The search is over the log-odds of x relative to its upper limit.
 fn find_scale(stations: &[Node], think_time: f64, users: usize) -> Result<f64> {
     const LEAST: f64 = -60.0;
     let count = users as f64;

@@ -1,9 +1,9 @@
 //! MAP/D/c, watched once per service time D (Crommelin).
 //!
-//! Those in service now are gone a time D later, and nobody else is. So the number waiting is a
-//! random walk held at zero, L′ = (L + arrivals − c)⁺, and the number present is N′ = L + arrivals.
-//! Let Aⱼ be a step by j, Gₖ the walk's first descent, by k, and Φⱼ its first return to j or lower
-//! after one step. Then (Grassmann and Jain)
+//! The customers in service now are gone a time D later, and nobody else is. So the number waiting
+//! is a random walk held at zero, L′ = (L + arrivals − c)⁺, and the number present is N′ = L +
+//! arrivals. Let Aⱼ be a step by j, Gₖ the walk's first descent, by k, and Φⱼ its first return to j
+//! or lower after one step. Then (Grassmann and Jain)
 //!
 //! ```text
 //! Φⱼ = Aⱼ + Σ_{i > max(j, 0)} Φᵢ Gᵢ₋ⱼ,      Gₖ = (I − Φ₀)⁻¹ Φ₋ₖ,      Rₖ = Φₖ (I − Φ₀)⁻¹,
@@ -44,22 +44,22 @@ pub struct Slots {
     pub waiting: Vec<f64>,
     /// E L.
     pub mean: f64,
-    /// The jumps of the uniformized stream that can fall within D.
+    /// The most jumps of the uniformized stream that can fall within D.
     pub jumps: usize,
     /// An estimate of the relative error of G.
     pub error: f64,
 }
 
-/// The πₙ as rows. Later ones go on as the last, times `decay` for each step.
+/// The πₙ as rows. Past the last row, each is `decay` times the one before.
 pub struct Table {
     /// A row for each n from 0.
     pub rows: Matrix,
-    /// Zero if the rows go on until they underflow.
+    /// The ratio of the geometric tail, or zero if the rows go on until they underflow.
     pub decay: f64,
 }
 
 impl Slots {
-    /// The queue must be stable.
+    /// Solves the walk. The queue must be stable.
     pub fn new(stream: &Stream, duration: f64, servers: usize) -> Result<Self> {
         let (arrivals, jumps) = arrivals_within(stream, duration)?;
         // Servers that no burst ever reaches change nothing.
@@ -104,7 +104,7 @@ impl Slots {
         Ok(Self { servers: c, arrivals, rises, visits, empty, waiting, mean, jumps, error })
     }
 
-    /// The least N that occurs, and from there up to c the chance of each N and phase.
+    /// The least N that occurs, and the chance of each N and phase from there up to c.
     pub fn not_waiting(&self) -> Result<(usize, Matrix)> {
         let (m, first) = (self.empty.len(), self.arrivals.first.min(self.servers));
         let counts = self.servers + 1 - first;

@@ -23,7 +23,8 @@ use sojourn_numerics::special::gauss_legendre;
 const MAX_LENGTH: usize = 1 << 24;
 const MAX_WORK: f64 = 5e9;
 const FIRST_WIDTH: usize = 256;
-/// Where the running terms are scaled down. A power of two, so that scaling rounds nothing.
+/// The running terms are scaled down once they pass 2 to this power. A power of two scales them
+/// without rounding.
 const RESCALE_BITS: i32 = 256;
 
 pub struct SingleServer {
@@ -58,7 +59,8 @@ pub fn single_server(
     let reversed: Vec<f64> = later.copied().collect();
     let slowness = arrival_rate / retrial_rate;
 
-    // With slow retrials i₀ is under the least double, so the terms carry a factor apart.
+    // With slow retrials i₀ is under the least double, so the terms are held apart from a common
+    // scale factor.
     let ln_first = ln_empty(service, arrival_rate, slowness);
     let (mut idle, mut busy) = (Vec::with_capacity(length), Vec::with_capacity(length));
     let mut orbit: Vec<f64> = Vec::with_capacity(length);

@@ -6,7 +6,7 @@ use sojourn_fork_join::aggregation::{self, Network};
 
 use crate::convert::{VectorOut, call_back, run};
 
-/// A rate, or a pair of "is it parallel" and the parts.
+/// Reads a network from Python: a station's rate, or a pair of "is it parallel" and the parts.
 fn network(spec: &Bound<'_, PyAny>) -> PyResult<Network> {
     if let Ok(rate) = spec.extract() {
         return Ok(Network::Station(rate));

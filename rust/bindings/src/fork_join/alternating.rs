@@ -12,7 +12,7 @@ struct PyPair(Pair);
 
 #[pymethods]
 impl PyPair {
-    /// Keeps the interpreter lock: releasing it would take as long as the solve.
+    /// Solves the pair while holding the interpreter lock: releasing it would take as long.
     #[new]
     fn new(mu1: f64, mu2: f64, nu: f64) -> PyResult<Self> {
         Pair::solve(mu1, mu2, nu).map(Self).map_err(to_python)
@@ -43,7 +43,7 @@ impl PyPair {
     }
 }
 
-/// The truncated chain of any branches, each given by its rates, routing and loads.
+/// The truncated joint chain of the branches, each given by its rates, routing and loads.
 #[pyclass(frozen, name = "AlternatingChain", module = "sojourn._core")]
 struct PyChain(Plan);
 
@@ -58,13 +58,13 @@ impl PyChain {
         run(py, || Ok(Self(Plan::new(&branches))))
     }
 
-    /// States, work in transitions, the chance that a branch is full, and whether that can be
-    /// solved.
+    /// The number of states, the work in transitions, the chance that a branch is full, and whether
+    /// the chain is small enough to solve.
     fn size(&self) -> (f64, f64, f64, bool) {
         (self.0.states, self.0.work, self.0.tail, self.0.fits)
     }
 
-    /// The shared queue, and the mean and variance of each gap into it.
+    /// Solves the shared queue, and also returns the mean and variance of each gap into it.
     fn solve<'py>(&self, py: Python<'py>, nu: f64) -> PyResult<(Solved<'py>, Vec<(f64, f64)>)> {
         let (solution, moments) = run(py, || {
             let upstream = Upstream::new(&self.0)?;

@@ -16,7 +16,7 @@ impl TailCurve {
         Self(Curve::new(vector(&edges), vector(&series)))
     }
 
-    /// The tail and the density.
+    /// The tail and the density at each time.
     fn at<'py>(&self, py: Python<'py>, times: VectorIn<'py>) -> TwoVectors<'py> {
         let (tail, density): (Vec<_>, Vec<_>) =
             times.as_array().iter().map(|&t| self.0.at(t)).unzip();

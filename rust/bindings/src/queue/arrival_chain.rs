@@ -7,7 +7,8 @@ use sojourn_queue::arrival_chain;
 use crate::convert::{VectorOut, run};
 use crate::law::PyLaw;
 
-/// The least count seen, the law from there, σ, 1 − σ, and the chance of an empty system.
+/// Returns the least count that an arrival sees, the probabilities from there on, σ, 1 − σ, and the
+/// chance of an empty system.
 #[pyfunction]
 fn seen_at_arrivals<'py>(
     gaps: PyRef<'py, PyLaw>,

@@ -9,7 +9,7 @@ use super::level_chain::{Summary, Tables, summary, tables};
 use crate::convert::{MatrixOut, VectorOut, matrix_out, run};
 use crate::law::PyLaw;
 
-/// Also gives α(n), u(n), and a row of two means for each iteration.
+/// Returns the summary, the tables, α(n), u(n), and a row of two means for each iteration.
 #[pyfunction]
 fn brandwajn_begin<'py>(
     py: Python<'py>,

@@ -6,7 +6,8 @@ use sojourn_queue::closed_network::{Closed, Count, Node};
 
 use crate::convert::{VectorOut, run};
 
-/// At a random time and on arrival: the least count, and the probabilities from there on.
+/// A count at a random time and on arrival. Each is its least value and the probabilities from
+/// there on.
 type Counts<'py> = [(usize, VectorOut<'py>); 2];
 
 fn counts_out(py: Python<'_>, counts: [Count; 2]) -> Counts<'_> {
@@ -18,7 +19,7 @@ struct ClosedNetwork(Closed);
 
 #[pymethods]
 impl ClosedNetwork {
-    /// A station is its servers, speeds and demand.
+    /// Each station is given as its number of servers, its speeds and its demand.
     #[new]
     fn new(
         py: Python,

@@ -87,7 +87,7 @@ impl PyResidual {
         Self(Residual::new(&service.0, rate, jumps))
     }
 
-    /// For each s in turn, the transform at each jump.
+    /// The transform of the time left, at each jump, for each s in turn.
     fn transforms<'py>(&self, s: VectorIn<'py, C64>) -> PyResult<VectorOut<'py, C64>> {
         let (py, s) = (s.py(), vector(&s));
         Ok(run(py, || self.0.at(&s))?.into_pyarray(py))

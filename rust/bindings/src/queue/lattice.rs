@@ -20,7 +20,7 @@ fn lattice_round<'py>(
     Ok((rounded.masses.into_pyarray(py), rounded.beyond))
 }
 
-/// The ladder heights, the ties and the decay, from two laws as `lattice_round` gives them.
+/// The ladder heights, the ties and the decay rate, from two laws rounded by `lattice_round`.
 #[pyfunction]
 fn lattice_ladder<'py>(
     py: Python<'py>,
@@ -33,7 +33,7 @@ fn lattice_ladder<'py>(
     Ok((ladder.heights.into_pyarray(py), ladder.ties, ladder.decay))
 }
 
-/// The ties of short walks, what of them lies above 0, and what stays undecided.
+/// The ties that short walks cause, the part of them that lies above 0, and the undecided part.
 #[pyfunction]
 fn lattice_short_walks(
     py: Python,

@@ -10,9 +10,10 @@ use sojourn_queue::level_chain::{
 use crate::convert::{MatrixIn, MatrixOut, VectorIn, VectorOut, matrix, matrix_out, run, vector};
 use crate::law::PyLaw;
 
-/// The shares lost, prompt and delayed; the mean numbers in service and waiting.
+/// The shares of arrivals that are lost, start at once and wait; then the mean numbers in service
+/// and waiting.
 pub type Summary = (f64, f64, f64, f64, f64);
-/// The laws at a random time and on arrival, and the ratio of their geometric tails.
+/// The laws of the number present at a random time and on arrival, and their tails' common ratio.
 pub type Tables<'py> = (VectorOut<'py>, VectorOut<'py>, f64);
 
 pub fn summary(counts: &Counts) -> Summary {
@@ -42,7 +43,7 @@ impl Levels {
         tables(py, &self.0.counts)
     }
 
-    /// If the tables go on as z Rⁿ times a column: z, R, and the column of each.
+    /// Returns z, R and each table's column, if the tables continue as z Rⁿ times a column.
     fn matrix_tail<'py>(
         &self,
         py: Python<'py>,
@@ -58,7 +59,7 @@ impl Levels {
         ))
     }
 
-    /// The start, moves and exits of a phase-type law, or the rate, pmf and ratio of stages.
+    /// The wait, either in phase-type form (start, moves, exits) or as stages (rate, pmf, ratio).
     fn wait<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
         Ok(match run(py, || self.0.wait())? {
             Wait::Phases { start, moves, exits } => {
@@ -90,7 +91,8 @@ fn stages_followed_by<'py>(
     ))
 }
 
-/// By sweeps if they have a `budget` of state updates and bytes, and otherwise by elimination.
+/// Solves the chain by sweeps if given a `budget` of state updates and bytes, or else by
+/// elimination.
 #[pyfunction]
 fn level_chain(
     d0: MatrixIn,

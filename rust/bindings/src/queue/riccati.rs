@@ -7,7 +7,8 @@ use sojourn_queue::riccati;
 use crate::convert::{MatrixOut, VectorIn, VectorOut, matrix_out, run, vector};
 use crate::law::PyLaw;
 
-/// v, the chance of not waiting, the mean wait, and the number of doublings.
+/// Returns the wait's start vector v, the chance of not waiting, the mean wait, and the number of
+/// doublings.
 #[pyfunction]
 fn riccati_wait<'py>(
     py: Python<'py>,

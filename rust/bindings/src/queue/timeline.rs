@@ -35,7 +35,7 @@ fn subject(is_response: bool) -> Subject {
 
 #[pymethods]
 impl TimeChain {
-    /// The schedules are of the arrival rate, the servers and the pace of service.
+    /// The three `schedules` are the arrival rate, the number of servers and the pace of service.
     #[new]
     #[pyo3(signature = (service, schedules, *, impatience, capacity, interrupts, speed, is_per_agent, start))]
     #[allow(clippy::too_many_arguments, reason = "they are keywords")]
@@ -67,7 +67,8 @@ impl TimeChain {
         self.with(py, |chain| chain.settle(period))
     }
 
-    /// A table with the row, the count and the probability of each state; and the servers then.
+    /// The state just before the step that holds `time`: a table with the row, the count and the
+    /// probability of each state, and the number of servers.
     fn state_before<'py>(&self, py: Python<'py>, time: f64) -> PyResult<(MatrixOut<'py>, usize)> {
         let Snapshot { cells, servers } = self.with(py, |chain| chain.state_before(time))?;
         let table = Matrix::from_fn(cells.len(), 3, |i, column| {
@@ -94,7 +95,8 @@ impl TimeChain {
         })
     }
 
-    /// A count is its least value and the probabilities from there on.
+    /// The figures of a window. Each count is given as its least value and the probabilities from
+    /// there on.
     fn census<'py>(&self, py: Python<'py>, window: (f64, f64)) -> PyResult<Bound<'py, PyDict>> {
         let (found, census) =
             (PyDict::new(py), self.with(py, |chain| chain.census(window.0, window.1))?);
@@ -116,7 +118,8 @@ impl TimeChain {
         Ok(found)
     }
 
-    /// Rows of the shares of all arrivals that are not done after each time, and that have started.
+    /// Two rows with a column for each of the `times`: the share of all arrivals that are not done
+    /// by then, and the share that have started service.
     fn tails<'py>(
         &self,
         is_response: bool,

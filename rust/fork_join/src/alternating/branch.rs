@@ -2,7 +2,8 @@
 
 use std::collections::HashMap;
 
-/// Exponential single-server stations. What a row of `routing` lacks of 1 leaves the branch.
+/// A branch of exponential single-server stations. A sibling leaves it with probability 1 minus the
+/// sum of its station's row of `routing`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Branch {
     pub rates: Vec<f64>,

@@ -13,7 +13,7 @@ use sojourn_numerics::krylov::{correction, norm};
 
 use super::branch::{Branch, States};
 
-/// Chances of a full branch to try in turn, each with the most work worth spending on it.
+/// The truncations to try in turn: the chance of a full branch, and the most work worth spending.
 const TRUNCATIONS: [(f64, f64); 8] = [
     (1e-12, 1e5),
     (1e-10, 3e5),
@@ -77,7 +77,7 @@ impl Plan {
     }
 }
 
-/// Equal branches, and the states that they are in now, sorted.
+/// A group of equal branches, with their current states in sorted order.
 struct Group {
     states: States,
     /// `offsets[i][x]` is what state x in place i adds to the number of the joint state.
@@ -103,7 +103,8 @@ impl Group {
 }
 
 pub(super) struct Chain {
-    /// Only a departure, or a move back to an earlier station, leads to an earlier state.
+    /// The transition rates. Only a departure, or a move back to an earlier station, leads to an
+    /// earlier state.
     pub moves: Sparse,
     /// The rate of leaving each state.
     pub totals: Vec<f64>,

@@ -31,7 +31,8 @@ pub(super) fn axes(mu1: f64, mu2: f64) -> [Axis; 2] {
     [axis(mu1, mu2, e), axis(mu2, mu1, e)]
 }
 
-/// The left side is convex and rising, so Newton's method falls to the root from any upper bound.
+/// Solves for e. The equation's left side is convex and rising, so Newton's method falls to the
+/// root from any upper bound.
 fn excess(mu1: f64, mu2: f64) -> f64 {
     let (root1, root2) = (mu1.sqrt(), mu2.sqrt());
     let target = ((mu2 - mu1) / (root1 + root2)).powi(2);

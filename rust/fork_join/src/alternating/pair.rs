@@ -23,12 +23,13 @@ use sojourn_queue::periodic_roots::{Backlog, Mode, dominant};
 
 use super::flatto_hahn::axes;
 
-/// Arrays of four are by state: 00, I0, 0J, IJ. Arrays of two are by parity: even, odd.
+/// The solved pair. Arrays of four are indexed by state (00, I0, 0J, IJ), and arrays of two by
+/// parity (even, odd).
 #[derive(Clone, Debug)]
 pub struct Pair {
-    /// Π, at a random time.
+    /// Π, the chance of each state at a random time.
     pub stationary: [f64; 4],
-    /// P, just after a departure; each parity sums to ½.
+    /// P, the chance of each state just after a departure. Each parity sums to ½.
     pub at_departures: [[f64; 4]; 2],
     pub sigma: [f64; 2],
     /// β_r and 1 − β_r.

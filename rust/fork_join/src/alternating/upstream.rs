@@ -25,7 +25,7 @@ pub struct Upstream {
     departures: Vec<C64>,
     has_feedback: bool,
     duration: f64,
-    /// Why a solve stopped short. Transforms have no way to say so but by being NaN.
+    /// The error that stopped a solve, if any. A transform can only signal it by being NaN.
     failure: OnceCell<Error>,
 }
 
@@ -57,7 +57,7 @@ impl Upstream {
         Ok(upstream)
     }
 
-    /// The shared queue with service rate ν.
+    /// Solves the shared queue with service rate ν.
     ///
     /// The arrivals that the truncation drops lengthen the period a little past 1. Time is
     /// stretched to match, so that the shared queue keeps its load exactly.

@@ -10,16 +10,17 @@
 
 use sojourn_linalg::{Matrix, add_scaled, product};
 
-/// Operators act on columns of coefficients.
+/// A basis for one queue's length, with the operators that act on columns of its coefficients.
 pub struct Basis {
     pub omega: f64,
     poles: Vec<f64>,
     norms: Vec<f64>,
-    /// One more customer. Lower triangular.
+    /// The operator that adds a customer. It is lower triangular.
     pub up: Matrix,
-    /// One fewer, and the mass at length 0 is dropped. Upper triangular.
+    /// The operator that removes a customer, and drops the mass at length 0. It is upper
+    /// triangular.
     pub down: Matrix,
-    /// Keeps the lengths above 0.
+    /// The operator that keeps only the lengths above 0.
     pub busy: Matrix,
     /// The law of an empty queue, and also the row that reads p(0).
     pub empty: Vec<f64>,
@@ -46,21 +47,22 @@ pub fn size(ratio: f64, grade: usize) -> usize {
 }
 
 impl Basis {
-    /// Heavy traffic has its detail at long lengths, so the poles then crowd towards ω.
+    /// The basis of a branch. Heavy traffic has its detail at long lengths, so the poles then crowd
+    /// towards ω.
     pub fn of_branch(ratio: f64, grade: usize) -> Self {
         let crowding = (1.2 + span(ratio) / 10.0).min(2.0);
         Self::new(ratio, 1, size(ratio, grade) - 1, 0.3, crowding)
     }
 
-    /// Poles cost little here. Siblings come in pairs, which gives the law a part of alternating
-    /// sign.
+    /// The basis of the third queue, where poles cost little. Siblings come in pairs, which gives
+    /// its law a part of alternating sign.
     pub fn of_third(ratio: f64, grade: usize) -> Self {
         let spread = 8 + grade + (span(ratio) * (0.5 + 0.4 * grade as f64)) as usize;
         Self::new(ratio, 5, spread, 1.2, 1.0)
     }
 
-    /// `repeats` poles at ω, each of which makes one more moment exact, and `spread` poles from ω to
-    /// a little below 0, by `overshoot` on the scale of [`span`].
+    /// A basis with `repeats` poles at ω, each of which makes one more moment exact, and `spread`
+    /// poles from ω to a little below 0, by `overshoot` on the scale of [`span`].
     fn new(ratio: f64, repeats: usize, spread: usize, overshoot: f64, crowding: f64) -> Self {
         let (omega, span, size) = (ratio.sqrt(), span(ratio), repeats + spread);
         let range = span + overshoot * span.min(1.0);

@@ -19,7 +19,7 @@ use sojourn_numerics::interrupt;
 use super::basis::{Basis, combine};
 
 const MAX_HALVINGS: usize = 50;
-/// A table of lengths ends at this chance of a longer queue.
+/// A table of lengths ends where the chance of a longer queue falls below this.
 const NEGLIGIBLE: f64 = 1e-17;
 
 pub struct Levels {
@@ -34,7 +34,8 @@ fn less_identity(mut a: Matrix, factor: f64) -> Matrix {
 }
 
 impl Levels {
-    /// The first coefficient of a law of the phases is its total probability over `mass`.
+    /// Solves the queue. In a law of the phases, the first coefficient is the total probability
+    /// divided by `mass`.
     pub fn new(rising: &Matrix, staying: &Matrix, nu: f64, mass: f64) -> Result<Self> {
         let n = rising.nrows();
         let mut balance = combine(&[(1.0, rising), (1.0, staying)]);
@@ -95,7 +96,8 @@ impl Levels {
         (0..count).map(&mut next).collect()
     }
 
-    /// P(N ≥ n) for n = 0, 1, …, to about `most`, while it is worth holding and still falls.
+    /// P(N ≥ n) for n = 0, 1, …. It ends at about `most`, or once it is negligible or stops
+    /// falling.
     pub fn tails(&self, most: usize) -> Result<Vec<f64>> {
         // Row b of `near` reads the total b levels higher, and `stride` passes all of them at once.
         let mut near = vec![(0..self.phases.len()).map(|i| f64::from(i == 0)).collect::<Vec<_>>()];

@@ -21,13 +21,14 @@ use self::levels::Levels;
 use self::passage::Passage;
 use self::survival::Clock;
 
-/// Moments compared between truncations. The sixth weighs the law near its 99.8th percentile.
+/// The number of moments compared between truncations. The sixth weighs the law near its 99.8th
+/// percentile.
 const MOMENTS: usize = 6;
 /// The third queue's tail is compared at this many lengths.
 const SHORT_LENGTHS: usize = 24;
-/// Its table ends here at the latest.
+/// The most entries in the table of the third queue's tail.
 const MAX_LENGTHS: usize = 1 << 21;
-/// Past this error the result is not worth the name exact.
+/// A result with a larger error than this cannot be called exact.
 const WORST_ERROR: f64 = 1e-3;
 
 /// The third queue, by its service rate.
@@ -43,7 +44,8 @@ impl Third {
         rate
     }
 
-    /// How its tail falls. The shared queue's is at worst that of Poisson arrivals in pairs.
+    /// The ratio by which the queue's tail falls. A shared queue's is at worst that of Poisson
+    /// arrivals in pairs.
     fn ratio(self) -> f64 {
         match self {
             Self::Shared(nu) => (1.0 + (1.0 + 4.0 * nu).sqrt()) / (2.0 * nu),
@@ -62,11 +64,11 @@ pub struct Chain {
     law: Vec<f64>,
     /// E[Tᵏ]/k! of the end-to-end time, from k = 1.
     pub response: Vec<f64>,
-    /// The same for the join wait; with a shared queue, only its mean.
+    /// E[Tᵏ]/k! of the join wait, from k = 1. With a shared queue it holds only the mean.
     pub join_wait: Vec<f64>,
     /// E[C(W, k)] of the number waiting in the third queue, from k = 1.
     pub waiting: Vec<f64>,
-    /// Its tail at the first few lengths, which moments blur.
+    /// The third queue's tail at the first few lengths, which moments blur.
     short: Vec<f64>,
     pub error: f64,
 }
@@ -99,7 +101,8 @@ impl Chain {
         )))
     }
 
-    /// The chain to read tails from: a point of a tail settles two grades later than a moment.
+    /// A finer chain to read tails from, since a tail's values settle two grades later than
+    /// moments.
     pub fn for_tails(&self) -> Result<Self> {
         Ok(Self { error: self.error, ..Self::truncated(self.mu, self.third, self.grade + 2)? })
     }
@@ -157,7 +160,8 @@ impl Chain {
         Ok(chain)
     }
 
-    /// What must agree between truncations. A short queue's high moments weigh no likely length.
+    /// The figures that must agree between truncations. The high moments of a short queue depend on
+    /// unlikely lengths, so they get a floor.
     fn figures(&self) -> impl Iterator<Item = f64> {
         let floor = 1e-3 * self.waiting[0].min(1.0);
         let waiting = self.waiting.iter().map(move |moment| moment + floor);
@@ -165,7 +169,7 @@ impl Chain {
         self.response.iter().chain(&self.join_wait).copied().chain(waiting).chain(short)
     }
 
-    /// What rounding costs near saturation.
+    /// The relative error from rounding, which grows near saturation.
     fn rounding(&self) -> f64 {
         let heaviest = self.bases.iter().map(|basis| basis.omega.powi(2)).fold(0.0, f64::max);
         1e-12 + 1e-14 / (1.0 - heaviest).powi(2)
@@ -217,7 +221,8 @@ impl Chain {
         Clock::new(basis.advancing(rate), basis.total())
     }
 
-    /// One passage for each branch that may finish last, with the number that it stands for.
+    /// One passage for each branch that may finish last, with the number of branches that it stands
+    /// for.
     fn passages(&self) -> Vec<(f64, Passage<'_>)> {
         let first = Passage::new([0, 1, 2].map(|k| self.station(k)), &self.law);
         if self.mu[0] == self.mu[1] {
@@ -284,7 +289,8 @@ fn time_until_first(stations: &[Station], s: f64, tensor: &mut [f64]) {
     }
 }
 
-/// E[Tᵏ]/k! for the last sibling, by inclusion and exclusion over the first of each subset.
+/// E[Tᵏ]/k! for the last sibling to finish, by inclusion and exclusion over the first finisher of
+/// each subset.
 fn moments_of_last(stations: &[Station], tensor: &[f64]) -> Vec<f64> {
     let mut moments = vec![0.0; MOMENTS];
     for subset in 1..1_usize << stations.len() {

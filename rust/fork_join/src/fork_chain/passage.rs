@@ -6,7 +6,7 @@
 //! 1. both siblings are in the branches: (a, b, j, n), with a and b the numbers ahead of them, j
 //!    the number of later arrivals and n the length of the shared queue;
 //! 2. only the slow one is: (a, j, n), and j is now the length of the other branch;
-//! 3. it is in the shared queue, with n ahead of it.
+//! 3. the slow one is in the shared queue, with n ahead of it.
 //!
 //! Each count is held in its queue's basis. As a, b and at first j move one way only, the generator
 //! G is block triangular, and (s − G)⁻¹ is a series of sweeps.
@@ -22,7 +22,8 @@ use super::basis::{Station, combine, contract};
 use super::survival::Clock;
 use super::sweep::{BlockLine, add_joined, carry, solve_line};
 
-/// Successive rates of the exponentials differ by this factor, and each serves this many times.
+/// Successive rates of the exponentials differ by the factor `SPREAD`, and each is used `REPEATS`
+/// times.
 const SPREAD: f64 = 6.0;
 const REPEATS: usize = 11;
 const MAX_TERMS: usize = 400;

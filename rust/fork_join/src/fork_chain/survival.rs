@@ -9,7 +9,7 @@ use sojourn_numerics::interrupt;
 
 use super::basis::{combine, contract};
 
-/// Enough for a double when ‖T t‖ ≤ 1/2.
+/// The number of Taylor terms that gives full double precision when ‖T t‖ ≤ 1/2.
 const TAYLOR_TERMS: usize = 15;
 
 #[derive(Clone)]
@@ -99,7 +99,8 @@ impl Survival {
 }
 
 fn last_of(clocks: &[Clock], tensor: &[f64], t: f64) -> f64 {
-    // Of the clocks so far, all have rung or some still runs.
+    // `rung` is the part in which all clocks so far have rung, and `late` the part in which one
+    // still runs.
     let (mut rung, mut late) = (tensor.to_vec(), vec![0.0; tensor.len()]);
     for clock in clocks {
         let running = clock.running(t);

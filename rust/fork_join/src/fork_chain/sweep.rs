@@ -1,4 +1,5 @@
-//! Solves along one queue's [`Basis`] in time linear in its size, as for a tridiagonal system.
+//! Linear systems along one queue's [`Basis`], solved in time linear in its size, as for a
+//! tridiagonal system.
 //!
 //! With poles tₖ and sₖ = √(1 − tₖ²), the shift A = `down`/ω is a cascade of filters:
 //!
@@ -23,7 +24,8 @@ use sojourn_numerics::error::Result;
 
 use super::basis::{Station, combine};
 
-/// The case of numbers: M = `leave`, λ = `feed` and Q = 1. `gains` is room for the Xₖ.
+/// Solves the scalar case, M = `leave`, λ = `feed` and Q = 1, in place. `gains` is scratch space
+/// for the Xₖ.
 pub fn solve_line(station: Station, leave: f64, feed: f64, x: &mut [f64], gains: &mut [f64]) {
     let Station { basis, rate: mu } = station;
     let (p, q) = (feed / basis.omega, mu * basis.omega);
@@ -42,7 +44,8 @@ pub fn solve_line(station: Station, leave: f64, feed: f64, x: &mut [f64], gains:
     }
 }
 
-/// The case of blocks, with λ = 1: each xₖ is a law of a second queue, on which M and Q act.
+/// The solver for the block case, with λ = 1: each xₖ is a law of a second queue, on which M and Q
+/// act.
 pub struct BlockLine<'a> {
     station: Station<'a>,
     /// Nₖ⁻¹, Wₖ and Xₖ.

@@ -2,8 +2,8 @@
 //!
 //! Constant rates solve both recurrences when θ = u − α is the positive root of A(θ) B(−θ) = 1,
 //! with A and B the transforms of gaps and service. Then α/u = A(θ), the true decay of the queue,
-//! which is why the approximation is asymptotically exact. With a = τ (θ − T)⁻¹ 1 and b = σ (−θ −
-//! S)⁻¹ 1, the equation without its root at zero is a/b = A(θ), and u = 1/a.
+//! which is why the approximation is asymptotically exact. With a = τ (θ − T)⁻¹ 1 and
+//! b = σ (−θ − S)⁻¹ 1, the equation without its root at zero is a/b = A(θ), and u = 1/a.
 
 use sojourn_laws::PhaseType;
 use sojourn_linalg::dot;
@@ -47,7 +47,8 @@ impl Limit {
         Ok(Self { arrival, service, phases })
     }
 
-    /// Whether a level with this service rate, and this probability over p(0), can be the last.
+    /// Whether a level can be the last, given its service rate and its probability relative to
+    /// p(0).
     pub fn is_reached(&self, service: f64, weight: f64) -> bool {
         (service / self.service - 1.0).abs() <= 1e-12 || weight < 1e-100
     }

@@ -34,7 +34,7 @@ const FLOOR: f64 = 1e-280;
 
 pub struct FixedPoint {
     pub counts: Counts,
-    /// α(n) and u(n), from n = 0.
+    /// The arrival rates α(n) and the service rates u(n), from n = 0.
     pub arrival_rates: Vec<f64>,
     pub service_rates: Vec<f64>,
     /// For each iteration, the mean number present in M(n)/PH/1 and in PH/M(n)/1.
@@ -70,12 +70,13 @@ pub fn solve(gaps: &PhaseType, service: &PhaseType, capacity: Option<usize>) -> 
 struct Rates {
     arrival: Vec<f64>,
     service: Vec<f64>,
-    /// What holds past the last level, if the room is unlimited.
+    /// The rates past the last level, if the room is unlimited.
     limit: Option<Limit>,
 }
 
 impl Rates {
-    /// M(n)/PH/1: u from α. With unlimited room, it adds levels until u is at its limit.
+    /// Solves M(n)/PH/1 for u, given α. With unlimited room, it adds levels until u is at its
+    /// limit.
     fn solve_service(&mut self, service: &PhaseType) -> Result<()> {
         let mut recurrence = Recurrence::new(service, &service.alpha);
         let (mut n, mut weight, mut settled) = (1, 1.0, 0);
@@ -101,7 +102,7 @@ impl Rates {
         Ok(())
     }
 
-    /// PH/M(n)/1: α from u. Gives the largest relative change.
+    /// Solves PH/M(n)/1 for α, given u. Returns the largest relative change.
     fn solve_arrivals(&mut self, gaps: &PhaseType) -> Result<f64> {
         let above = self.limit.as_ref().map_or(&gaps.alpha, |limit| &limit.phases);
         let (mut recurrence, mut change) = (Recurrence::new(gaps, above), 0.0_f64);

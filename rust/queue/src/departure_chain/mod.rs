@@ -32,19 +32,21 @@ use crate::embedded::{TINY, common_scale};
 /// The least chance of a service without arrivals. It keeps an overloaded chain irreducible.
 const LEAST_DESCENT: f64 = 1e-280;
 
-/// Rows for the counts 0 … K and columns for the phases, up to one common factor.
+/// The solved chain. Each matrix has a row for each count 0 … K and a column for each phase, and
+/// all entries share one unknown factor.
 pub struct AtDepartures {
     /// The time spent in each state. With unlimited room, the last row has no meaning.
     pub time: Matrix,
     /// The number of services that start in each state.
     pub starts: Matrix,
-    /// The jumps of the uniformized stream after which a service has ended or the room is full.
+    /// The number of uniformized jumps after which a service has ended or the room is full.
     pub jumps: usize,
     /// A bound on the relative error from cutting off series.
     pub error: f64,
 }
 
-/// `fold` is F. `instant` is the chance that a service takes no time, or 0 if the room is unlimited.
+/// Solves the chain at departures. `fold` is F. `instant` is the chance that a service takes no
+/// time, or 0 if the room is unlimited.
 pub fn at_departures(
     stream: &Stream,
     service: &Law,
@@ -89,10 +91,11 @@ pub fn at_departures(
     })
 }
 
-/// Those at the head of a batch who take no time, each with the chance p, leave before the rest
-/// come. So a batch of b > K at an idle server starts p + … + p^(b − K) more services with K
-/// present. Each of those ends in K − 1 like any other, so as many are taken off the entries into K
-/// − 1.
+/// Corrects the batches for services that take no time, each with the chance p.
+///
+/// Such customers at the head of a batch leave before the rest come. So a batch of b > K at an idle
+/// server starts p + … + p^(b − K) more services with K present. Each of those ends in level K − 1
+/// like any other, so as many are taken off the entries into that level.
 fn let_in_more(batches: &mut Blocks, capacity: usize, instant: f64) {
     if instant == 0.0 {
         return;
@@ -263,8 +266,8 @@ impl Levels {
         from_rows(m, m, &self.descents[(n - 1) * m * m..]).transpose().to_owned()
     }
 
-    /// The xₙ, from the `entries` into each level that end an idle period, and the factor by which
-    /// those were scaled on the way.
+    /// Computes the xₙ from the `entries` into each level that end an idle period, and the factor
+    /// by which those were scaled on the way.
     fn climb(&self, a: &Blocks, mut entries: Vec<f64>, batch: usize) -> Result<(Vec<f64>, f64)> {
         let m = self.order;
         let capacity = entries.len() / m - 1;

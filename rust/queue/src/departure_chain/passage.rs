@@ -23,7 +23,7 @@ pub struct Passage {
     pub error: f64,
 }
 
-/// The queue must be stable, so that G is stochastic.
+/// Computes G. The queue must be stable, so that G is stochastic.
 pub fn passage(stream: &Stream, service: &Law, mean: f64) -> Result<Passage> {
     let m = stream.order;
     let (mut g, mut error, mut terms) = (stream.phases()?.repeat(m), 0.0, 0);

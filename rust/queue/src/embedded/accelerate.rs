@@ -12,7 +12,7 @@ use super::TINY;
 
 const PLAIN_STEPS: usize = 3;
 const MOST_STEPS: usize = 3000;
-/// Steps without progress after which the residual is taken to be rounding.
+/// The number of steps without progress after which the residual is taken to be rounding error.
 const PATIENCE: usize = 6;
 
 /// The fixed point, as rows of length `width` that sum to 1, and an estimate of its relative error.

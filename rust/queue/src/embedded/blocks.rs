@@ -6,7 +6,7 @@ use sojourn_linalg::{Matrix, add_scaled};
 #[derive(Clone)]
 pub struct Blocks {
     pub first: usize,
-    /// The number of columns of each.
+    /// The number of columns of each matrix.
     pub width: usize,
     pub rows: Vec<Vec<f64>>,
 }

@@ -37,9 +37,9 @@ pub struct Stream {
 }
 
 impl Stream {
-    /// From D₀, D₁, …, one under the other. θ is `margin` times as high as it must be; with
-    /// a margin above 1, the powers of a step settle even if the phases follow each other in a
-    /// cycle.
+    /// Builds the stream from D₀, D₁, …, stacked one under the other. θ is `margin` times as high
+    /// as it must be; with a margin above 1, the powers of a step settle even if the phases follow
+    /// each other in a cycle.
     pub fn new(rates: &Matrix, margin: f64) -> Self {
         let order = rates.ncols();
         let mut steps: Vec<_> = (0..rates.nrows() / order)
@@ -126,7 +126,7 @@ impl Stream {
         next
     }
 
-    /// What customers find who arrive at the jumps 1 … `jumps`, if nobody leaves.
+    /// The counts that customers find when they arrive at the jumps 1 … `jumps`, if nobody leaves.
     ///
     /// Row n of `start` holds the chance of the count n and of each phase. Entry (j, i) of the
     /// result is the mean number of customers at jump j + 1 who find a count between i and i + 1

@@ -45,7 +45,7 @@ pub fn poisson_counts(law: &Law, rate: f64, most: usize) -> Result<Counts> {
     }
 }
 
-/// Twice as many, if that is allowed.
+/// Doubles a number of jumps, or fails if it has reached `MOST_JUMPS`.
 pub fn more_jumps(n: usize) -> Result<usize> {
     if n >= MOST_JUMPS {
         return Err(Error::TooLarge(format!(
@@ -119,7 +119,7 @@ pub fn overshoot(law: &Law, rate: f64, n: usize, orders: usize) -> Result<Vec<f6
     Ok(sums)
 }
 
-/// Y < n underflows from the mean `certain` on.
+/// Adds one atom's overshoot to `sums`. From the mean `certain` on, P(Y < n) underflows.
 fn add_atom(sums: &mut [f64], mass: f64, mean: f64, n: usize, certain: f64) -> Result<()> {
     if mean >= certain {
         // Y ≥ n is certain, and C(Y − n, r) = Σ C(−n, i) C(Y, r − i).
@@ -152,7 +152,7 @@ fn add_binomials<'a>(sums: &mut [f64], mass: f64, pmf: impl Iterator<Item = (usi
 /// The weights wʳ, each ending in its overshoot.
 pub struct Weights {
     pub of_order: Vec<Vec<f64>>,
-    /// A bound on the relative error from ending there.
+    /// A bound on the relative error from ending the weights at the overshoot.
     pub error: f64,
 }
 
@@ -222,8 +222,8 @@ fn totals(moments: &[f64], rate: f64) -> impl Iterator<Item = f64> {
     std::iter::once(1.0).chain(of_order)
 }
 
-/// P(Y = j) for j < n. Far out in a density's tail, each has 13 digits of the mass near it, which
-/// takes a tenth of the time that 13 digits of its own would.
+/// P(Y = j) for j < n. Far out in a density's tail, each is accurate to 13 digits of the mass near
+/// it. That takes a tenth of the time that 13 digits of its own value would.
 fn pmf(law: &Law, rate: f64, n: usize) -> Result<Vec<f64>> {
     let (mut sum, certain) = (vec![0.0; n], mean_cutoff(n as f64, UNDERFLOW));
     match law {
@@ -256,7 +256,8 @@ fn spread(p: &Matrix) -> f64 {
     (0..p.ncols()).map(|j| range(p.col_as_slice(j))).fold(0.0, f64::max)
 }
 
-/// Rows are scaled back to 1, or their rounding errors would grow with the power.
+/// The product of two stochastic matrices. Its rows are scaled back to 1, or their rounding errors
+/// would grow with the power.
 fn stochastic_product(a: &Matrix, b: &Matrix) -> Matrix {
     stochastic(&product(a.as_ref(), b.as_ref()))
 }
@@ -294,8 +295,8 @@ pub fn series(w: &[f64], p: &Matrix) -> Result<Matrix> {
 /// The transform of the time left of X, jointly with the jumps so far:
 ///
 /// ```text
-/// cⱼ(s) = θ E ∫₀^X P(j jumps by y) e^(−s(X − y)) dy,     cⱼ₋₁ = w⁰ⱼ + (1 − s/θ) cⱼ,     c₋₁ = E
-/// e^(−sX).
+/// cⱼ(s) = θ E ∫₀^X P(j jumps by y) e^(−s(X − y)) dy,
+/// cⱼ₋₁ = w⁰ⱼ + (1 − s/θ) cⱼ,     c₋₁ = E e^(−sX).
 /// ```
 pub struct Residual {
     law: Law,
@@ -315,7 +316,8 @@ impl Residual {
         Ok(Weights::up_to(&self.law, moments, self.rate, self.steps)?.swap_remove(moments.len()))
     }
 
-    /// c₀ … at each `s` in turn, by running the recurrence in the direction in which it is stable.
+    /// c₀, c₁, … at each `s` in turn, by running the recurrence in the direction in which it is
+    /// stable.
     pub fn at(&self, s: &[C64]) -> Result<Vec<C64>> {
         let pmf = match self.pmf.get() {
             Some(pmf) => pmf,

@@ -12,8 +12,9 @@
 //! η²/2 = x/s − 1 − ln(x/s), η of the sign of x − s, and z = η √(s/2),
 //!
 //! ```text
-//! below = Γ*(s) √(πs/2) e^{z²} erfc(z) + Σ βₙ ηⁿ,      above = Γ*(s) √(πs/2) e^{z²} erfc(−z) − Σ
-//! βₙ ηⁿ, βₙ = dₙ₊₁ + (n + 2) βₙ₊₂ / s,      Γ*(s) = 1 + β₁/s,      Σ dₙ ηⁿ = η / (x/s − 1).
+//! below = Γ*(s) √(πs/2) e^{z²} erfc(z) + Σ βₙ ηⁿ,
+//! above = Γ*(s) √(πs/2) e^{z²} erfc(−z) − Σ βₙ ηⁿ,
+//! βₙ = dₙ₊₁ + (n + 2) βₙ₊₂ / s,      Γ*(s) = 1 + β₁/s,      Σ dₙ ηⁿ = η / (x/s − 1).
 //! ```
 //!
 //! The expansion is due to Temme, and the recurrence for β to Gil, Segura and Temme.
@@ -29,7 +30,7 @@ const FEW_TERMS: f64 = 32.0;
 const TERMS: usize = 28;
 const D: [f64; TERMS + 1] = temme_coefficients();
 
-/// The terms of a Poisson law of mean `x` below `s`, over the term at `s`. May be infinite.
+/// The sum of the Poisson terms of mean `x` below `s`, divided by the term at `s`. May be infinite.
 pub fn below(s: f64, x: f64) -> f64 {
     if s <= FEW_TERMS && s == f64::from(s as u32) {
         return (1..=s as u32).fold(0.0, |sum, k| (1.0 + sum) * (f64::from(k) / x));
@@ -46,11 +47,11 @@ pub fn below(s: f64, x: f64) -> f64 {
     (inverse_term(s, x) - above_by_series(s, x).sum).max(0.0)
 }
 
-/// The terms of a Poisson law from `s` upwards, over the term at `s`.
+/// The Poisson terms from `s` upwards, each divided by the term at `s`.
 pub struct Above {
-    /// Their sum. May be infinite.
+    /// The sum of the terms. May be infinite.
     pub sum: f64,
-    /// Their mean distance from `s`.
+    /// The mean distance from `s`, weighted by the terms.
     pub mean: f64,
 }
 

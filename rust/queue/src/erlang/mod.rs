@@ -59,9 +59,9 @@ pub fn erlang_a(servers: f64, load: f64, patience: f64) -> Impatient {
 
 /// The chance that an arrival is served after a wait of at most `time`, in mean service times.
 ///
-/// Of those who wait and are served, a share P(s, x e^{−t/τ}) / P(s, x) wait longer than t, with
-/// s = cτ + 1, x = aτ and P the regularised incomplete gamma function. The result is a difference,
-/// so its error is absolute.
+/// Among the customers who wait and are served, a share P(s, x e^{−t/τ}) / P(s, x) wait longer than
+/// t, with s = cτ + 1, x = aτ and P the regularised incomplete gamma function. The result is a
+/// difference, so its error is absolute.
 pub fn erlang_a_level(servers: f64, load: f64, patience: f64, time: f64) -> f64 {
     let (s, x, u) = (servers * patience + 1.0, load * patience, time / patience);
     let later = x * (-u).exp();

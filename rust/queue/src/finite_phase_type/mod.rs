@@ -44,7 +44,7 @@ pub fn at_changes(gaps: &PhaseType, service: &PhaseType, capacity: usize) -> Res
     let while_full = m_matrix_inverse(up_a.as_ref(), &row_sums(down_a))?;
     let mut g = product(while_full.as_ref(), down_a.as_ref());
     let falls = row_sums(down_d);
-    // From level K − 1 down, until they no longer change.
+    // `visits` holds the Hₙ from level K − 1 down, until they no longer change.
     let mut visits: Vec<Matrix> = Vec::new();
     for _ in 1..capacity {
         interrupt::check()?;

@@ -18,7 +18,7 @@ use sojourn_numerics::interrupt;
 
 use crate::level_chain::Shifted;
 
-/// Each row is for one phase of the older clock at the start.
+/// The outcome of the race. Each row is for one starting phase of the older clock.
 pub struct Race {
     /// The chance that the fresh clock rings first, by the phase of the older one.
     pub fresh_wins: Matrix,

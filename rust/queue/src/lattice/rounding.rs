@@ -5,7 +5,7 @@ use sojourn_laws::{Atoms, Law, Piece};
 use sojourn_numerics::error::Result;
 
 pub struct Rounded {
-    /// At 0, h, … `cells` · h.
+    /// The masses at 0, h, … `cells` · h.
     pub masses: Vec<f64>,
     /// The probability past the last point.
     pub beyond: f64,

@@ -13,7 +13,7 @@ use sojourn_numerics::interrupt;
 use sojourn_numerics::special::exp_remainder;
 use sojourn_numerics::vector::vectorized;
 
-/// What wraps round is damped by e to the minus this.
+/// Terms that wrap round the FFT are damped by e^(−`DAMPING`).
 const DAMPING: f64 = 28.0;
 const LANES: usize = 8;
 
@@ -90,8 +90,9 @@ impl Circle {
     }
 }
 
-/// P(W > k) for k < `count`, where W is a sum of ladder heights: each has probability `heights[k]`
-/// of being k and `far` of being past those, and the rest ends the sum. `decay` is the tail's rate.
+/// P(W > k) for k < `count`, where W is a sum of ladder heights. A height is k with probability
+/// `heights[k]`, and past all of those with probability `far`; otherwise the sum ends. `decay` is
+/// the tail's rate.
 pub fn compound_tail(heights: &[f64], far: f64, decay: f64, count: usize) -> Result<Vec<f64>> {
     let mut tails = vec![far; heights.len()];
     for k in (1..heights.len()).rev() {
@@ -142,7 +143,7 @@ pub fn after_gaps(
     Ok([0, 1].map(|which| sums.iter().map(|sum| sum[which].iter().sum()).collect()))
 }
 
-/// Groups of lanes that advance together.
+/// The number of groups of lanes that advance together.
 const GROUPS: usize = 8;
 
 /// Adds the real parts of f qⁿ and g qⁿ to `sums[n]`, until all are negligible. A group has the
@@ -152,7 +153,7 @@ fn add_powers(block: &mut [[[f64; LANES]; 6]], sums: &mut [[[f64; LANES]; 2]], n
     for sums in sums.chunks_mut(4) {
         let mut is_alive = false;
         for x in block.iter_mut().flat_map(|group| group[2..].as_flattened_mut()) {
-            // What is dropped cannot become subnormal.
+            // Tiny terms are dropped before they can become subnormal.
             let matters = x.abs() > 1e-3 * negligible;
             (*x, is_alive) = (if matters { *x } else { 0.0 }, is_alive | (x.abs() > negligible));
         }

@@ -1,4 +1,4 @@
-//! What becomes of the ties of walks whose steps are all short, when they are looked at closely.
+//! Resolves, on finer lattices, the ties of walks whose steps are all short.
 //!
 //! By Spitzer's identity, −ln P(W = 0) is Σ P(the walk is above 0 after n customers) / n. Laws with
 //! much of their mass within a step of zero make the lattice see ties where the walk is really
@@ -17,19 +17,19 @@ use super::series::Circle;
 
 /// A short step spans at most this many cells, and each lattice is this many times finer.
 const ZOOM: usize = 64;
-/// Tilts to try, per longest short step.
+/// The tilts to try, in units of one over the longest short step.
 const TILTS: [f64; 7] = [0.0, 4.0, -4.0, 1.5, -1.5, 0.5, -0.5];
 
 pub struct ShortWalks {
-    /// Their part of the lattice's ties.
+    /// The part of the lattice's ties that comes from short walks.
     pub ties: f64,
-    /// What the sum above gains, against a lattice that counts no tie.
+    /// What Spitzer's sum gains, compared with a lattice that counts no tie as above 0.
     pub above: f64,
     /// The ties that the finest lattice still sees.
     pub undecided: f64,
 }
 
-/// Of the walks whose steps are all within a lattice.
+/// Spitzer's sums over the walks whose steps all lie within one lattice.
 struct Sums {
     /// The terms above 0, up to a constant that a finer lattice shares.
     above: f64,

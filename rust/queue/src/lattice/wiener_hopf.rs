@@ -34,7 +34,8 @@ struct Cumulant<'a> {
 }
 
 impl Cumulant<'_> {
-    /// For each block of points, its start and Σ mass · f(offset). Blocks spare most exponentials.
+    /// For each block of points, its start and Σ mass · f(offset). Working in blocks saves most of
+    /// the exponentials.
     fn blocks(&self, theta: f64, f: impl Fn(f64) -> f64) -> Vec<(f64, f64)> {
         let width = ((50.0 / theta.abs()) as usize).clamp(1, 256);
         let table: Vec<f64> = (0..width).map(|j| f(j as f64)).collect();
@@ -55,7 +56,7 @@ impl Cumulant<'_> {
         (top + total.ln(), moment / total)
     }
 
-    /// ln E e^(θK) without the absolute error of the above, which counts near load 1.
+    /// ln E e^(θK), without the absolute error of `at`, which matters near load 1.
     fn finely(&self, theta: f64) -> f64 {
         if theta * (self.masses.len() as f64) < 600.0 {
             let sums = self.blocks(theta, |j| (theta * j).exp());

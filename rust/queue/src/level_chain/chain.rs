@@ -20,17 +20,17 @@ pub struct Arrivals {
     pub moves: Sparse,
     /// E = [E₁ … Eₖ].
     pub events: Sparse,
-    /// The rates of events and of customers, in each phase.
+    /// The rate of arrival events, and of arriving customers, in each phase.
     pub event_rates: Vec<f64>,
     pub customer_rates: Vec<f64>,
-    /// P.
+    /// P, whose rows are the restarts.
     pub restarts: Sparse,
-    /// k.
+    /// k, the size of the largest batch.
     pub batch: usize,
 }
 
 impl Arrivals {
-    /// From D₀ and the pairs (j, Dⱼ).
+    /// Builds the arrivals from D₀ and the pairs (j, Dⱼ).
     pub fn new(d0: &Matrix, batches: &[(usize, Matrix)]) -> Self {
         let a = d0.nrows();
         let (mut laws, mut events) = (Vec::<Vec<(usize, f64)>>::new(), Vec::new());
@@ -104,8 +104,8 @@ impl Chain {
         self.arrivals.restarts.nrows() * self.configurations(level)
     }
 
-    /// The flow of entries into the next level, given the flow into this one, times `scale`, and
-    /// the time spent in its states.
+    /// The flow of entries into the next level. `entries` × `scale` is the flow into this level,
+    /// and `time` is the time spent in its states.
     pub(crate) fn climb(
         &self,
         level: usize,
@@ -127,7 +127,8 @@ impl Chain {
         next
     }
 
-    /// The flow of customers turned away, given the same for the top level.
+    /// The flow of customers turned away, given the `entries` into the top level and the `time`
+    /// spent in its states.
     pub(crate) fn overflow(&self, top: usize, entries: &[f64], time: &[f64]) -> f64 {
         let parts = entries.chunks(self.restarts(top)).enumerate();
         let cut_short: f64 = parts.map(|(left, part)| left as f64 * part.iter().sum::<f64>()).sum();

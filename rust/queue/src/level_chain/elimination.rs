@@ -4,8 +4,8 @@
 //! of a batch join it there. With Lₙ the moves within the level,
 //!
 //! ```text
-//! Uₙ = Lₙ + Σ (Eⱼ ⊗ I) Wₙ⁽ʲ⁾,     Vₙ⁽ʲ⁾ = Wₙ⁽ʲ⁾ (−Uₙ)⁻¹,     Wₙ₋₁⁽ʲ⁺¹⁾ = (I ⊗ start) Vₙ⁽ʲ⁾ (I ⊗
-//! departures),
+//! Uₙ = Lₙ + Σ (Eⱼ ⊗ I) Wₙ⁽ʲ⁾,     Vₙ⁽ʲ⁾ = Wₙ⁽ʲ⁾ (−Uₙ)⁻¹,
+//! Wₙ₋₁⁽ʲ⁺¹⁾ = (I ⊗ start) Vₙ⁽ʲ⁾ (I ⊗ departures),
 //! ```
 //!
 //! where Wₙ⁽⁰⁾ = P ⊗ I, as is every W at the top. Vₙ is the time spent in each state of level n per
@@ -38,7 +38,7 @@ fn finite(chain: Chain, capacity: usize) -> Result<Steady> {
         let rows = returns.subrows_mut(left * restarts, restarts);
         add_spread(rows, &chain.arrivals.restarts, chain.configurations(capacity));
     }
-    // From level K down to c + 1, or until they no longer change.
+    // `upper` holds the Vₙ from level K down to c + 1, or until they no longer change.
     let mut upper: Vec<Matrix> = Vec::new();
     for level in (servers + 1..=capacity).rev() {
         let times = stay(&chain, level, &returns)?;
@@ -92,7 +92,8 @@ fn unlimited(chain: Chain) -> Result<Steady> {
     })
 }
 
-/// From W at level c: V for the levels c down to 1, a ladder of level 0, and the entries into 1.
+/// Eliminates the levels c down to 1, starting from W at level c. Returns their V, a ladder that
+/// holds level 0, and the entries into level 1.
 fn descend(chain: &Chain, mut returns: Matrix) -> Result<(Vec<Matrix>, Ladder, Vec<f64>)> {
     let mut lower = Vec::with_capacity(chain.pool.servers());
     for level in (1..=chain.pool.servers()).rev() {

@@ -40,7 +40,7 @@ pub struct Fluid {
     fastest: f64,
 }
 
-/// Q₊₊, added to the top left of `target`.
+/// Adds Q₊₊ to the top left of `target`.
 fn add_rising(chain: &Chain, target: &mut Matrix) {
     let (pool, restarts) = (&chain.pool, chain.arrivals.restarts.nrows());
     let blocks = restarts * chain.arrivals.batch;
@@ -49,7 +49,7 @@ fn add_rising(chain: &Chain, target: &mut Matrix) {
     add_kronecker(target.as_mut(), next_of_batch, &pool.handover);
 }
 
-/// Ψ.
+/// Ψ, the law of the state in which an entry's busy period ends.
 pub(crate) fn first_returns(chain: &Chain) -> Result<Matrix> {
     let (arrivals, servers) = (&chain.arrivals, chain.pool.servers());
     let (full, below) = (chain.pool.layer(servers), chain.pool.layer(servers - 1));
@@ -63,7 +63,8 @@ pub(crate) fn first_returns(chain: &Chain) -> Result<Matrix> {
     add_kronecker(begins, arrivals.events.triplets(), &below.start);
     add_spread(idle, &arrivals.moves, below.size());
     let mut psi = riccati(q, rising)?.x;
-    // Every busy period ends. What a row lacks of 1 is rounding, which K⁻¹ would magnify.
+    // Every busy period ends, so a row's shortfall from 1 is rounding error, which K⁻¹ would
+    // magnify.
     let totals = row_sums(&psi);
     for j in 0..falling {
         psi.col_as_slice_mut(j).iter_mut().zip(&totals).for_each(|(x, total)| *x /= total);
@@ -129,13 +130,13 @@ impl Fluid {
         }
     }
 
-    /// What rounding in −K 1 can grow to in K⁻², and far out in the tails.
+    /// The relative error that rounding in −K 1 can grow to, in K⁻² and far out in the tails.
     pub(crate) fn error(&self) -> f64 {
         let longest = row_sums(&self.inverse).into_iter().fold(0.0, f64::max);
         64.0 * f64::EPSILON * self.fastest * longest
     }
 
-    /// R.
+    /// R, which takes the entries into one level to the entries into the next.
     pub fn ratio(&self) -> Matrix {
         let (entries, size) = (self.times.nrows(), self.times.ncols() / self.events.nrows());
         let mut ratio = Matrix::from_fn(entries, entries, |i, j| f64::from(i == j + self.restarts));
@@ -148,7 +149,7 @@ impl Fluid {
         ratio
     }
 
-    /// The density z e^(Kx) w, rescaled by h = (−K)⁻¹ w to be a Markov chain.
+    /// The wait: its density z e^(Kx) w, rescaled by h = (−K)⁻¹ w to be a Markov chain.
     pub(crate) fn wait(&self) -> Wait {
         let h = times_column(&self.inverse, &self.joining);
         let kept: Vec<usize> = (0..h.len()).filter(|&i| h[i] > 1e-290).collect();

@@ -42,7 +42,7 @@ pub struct Shifted<'a> {
 }
 
 impl<'a> Shifted<'a> {
-    /// The shift may be negative; see [`Self::converges`].
+    /// Prepares sI − T for s = `shift`, which may be negative; see [`Self::converges`].
     pub fn new(law: &'a PhaseType, shift: f64) -> Result<Self> {
         let inverse = (!law.is_triangular).then(|| {
             let exits: Vec<f64> = law.exits.iter().map(|exit| exit + shift).collect();

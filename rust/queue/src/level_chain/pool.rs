@@ -37,14 +37,14 @@ impl Layer {
 }
 
 pub struct Pool {
-    /// By the number of busy servers, from 0 to all.
+    /// A layer for each number of busy servers, from 0 to all.
     pub layers: Vec<Layer>,
     /// Rates at which, with all busy, a server finishes and at once starts again.
     pub handover: Sparse,
 }
 
 impl Pool {
-    /// For one server or more, and a law with no atom at zero.
+    /// Builds the pool. It needs one server or more, and a law with no atom at zero.
     pub fn new(law: &PhaseType, servers: usize) -> Result<Self> {
         let numbering = Numbering::new(law.order(), servers)?;
         let layers: Vec<Layer> =

@@ -19,7 +19,7 @@ const MAX_WORK: f64 = 2e11;
 const MAX_STAGES: usize = 50_000_000;
 
 pub struct Stages {
-    /// Λ.
+    /// The rate Λ of each stage.
     pub rate: f64,
     pub pmf: Vec<f64>,
     /// Past the end of `pmf`, the chance of each further stage shrinks by this factor.
@@ -27,8 +27,9 @@ pub struct Stages {
 }
 
 impl Stages {
-    /// `start` has a row for each number found waiting, and goes on for ever by `ratio` a row.
-    /// `prompt` is the chance of no wait, and `error` the relative error of all these.
+    /// The stages of the wait. `start` has a row for each number found waiting; past its end, each
+    /// row is `ratio` times the one before. `prompt` is the chance of no wait, and `error` the
+    /// relative error of all these.
     pub(crate) fn of_wait(
         pool: &Pool,
         start: &[f64],
@@ -55,7 +56,8 @@ impl Stages {
         Ok(stages)
     }
 
-    /// This time and then an independent one, whose rates must be at most Λ.
+    /// The sum of this time and an independent one with the given `law`, whose rates must be at
+    /// most Λ.
     pub fn followed_by(&self, law: &PhaseType, error: f64) -> Result<Self> {
         let stays: Vec<f64> = law.totals.iter().map(|total| (self.rate - total).max(0.0)).collect();
         let mut sum = Self { rate: self.rate, pmf: vec![0.0], ratio: 0.0 };
@@ -106,7 +108,8 @@ impl Tail {
         Self { checkpoint, hazard: 0.0, error }
     }
 
-    /// The checkpoints move apart, so that a slow drift is not taken for a limit.
+    /// The tail's ratio, once it is geometric. The checkpoints move apart, so that a slow drift is
+    /// not taken for a limit.
     fn ratio(&mut self, stage: usize, ending: f64, left: impl Fn() -> f64) -> Option<f64> {
         if stage <= self.checkpoint {
             return None;
@@ -185,7 +188,8 @@ impl Line {
         distance <= self.slack * self.row(row).sum::<f64>()
     }
 
-    /// `flush` clears numbers on their way to being subnormal, which are many times slower.
+    /// Advances the law by one jump. `flush` clears numbers on their way to being subnormal, which
+    /// are many times slower.
     fn jump(&mut self, flush: bool) {
         let (low, high) = (self.low.saturating_sub(1), self.high);
         for now in self.now.chunks_mut(self.stride) {

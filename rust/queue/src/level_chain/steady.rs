@@ -9,7 +9,7 @@ use sojourn_numerics::error::{Error, Result};
 
 use super::{Fluid, Pool, Projected};
 
-/// A weight that has fallen by e to this power has underflowed.
+/// A weight that has fallen by a factor of e^`OUT_OF_RANGE` has underflowed.
 const OUT_OF_RANGE: f64 = 760.0;
 
 #[derive(Default)]
@@ -27,7 +27,7 @@ pub struct Counts {
     /// P(n present) at a random time, and as an arrival finds it.
     pub present: Vec<f64>,
     pub seen: Vec<f64>,
-    /// Past their ends, both shrink by this factor a level.
+    /// The factor by which both tables shrink at each level past their ends.
     pub ratio: f64,
     /// The shares of all arrivals that are lost, start at once, and wait.
     pub lost: f64,
@@ -38,7 +38,7 @@ pub struct Counts {
     pub waiting: f64,
 }
 
-/// What decides the wait of those who find every server busy.
+/// The part of a solution from which the wait follows, for customers who find every server busy.
 pub enum Queued {
     /// Row j is the law of the servers' configuration, for an arrival that finds j waiting.
     Found(Vec<f64>, Pool),
@@ -53,7 +53,7 @@ pub struct Steady {
     pub error: f64,
 }
 
-/// What lies past the last level of a ladder, per crossing into it.
+/// The totals over all levels past the last one of a ladder, per crossing into them.
 #[derive(Default)]
 pub(crate) struct Beyond {
     pub time: f64,
@@ -78,12 +78,12 @@ impl Ladder {
         self.drop > OUT_OF_RANGE
     }
 
-    /// For a queue with this capacity. The ladder may stop short of it, if it has faded.
+    /// The counts of a queue with this capacity. The ladder may stop short of it, if it has faded.
     pub fn full(&self, servers: usize, capacity: usize) -> Result<Counts> {
         Ok(self.close(servers, capacity, &Beyond::default())?.0)
     }
 
-    /// For a queue with unlimited room, whose last level repeats for ever.
+    /// The counts of a queue with unlimited room, whose last level repeats for ever.
     pub fn geometric(&self, servers: usize) -> Result<Counts> {
         let last = self.time.len() - 1;
         let ratio = self.onward[last];
@@ -94,7 +94,7 @@ impl Ladder {
         Ok(Counts { ratio, ..self.close(servers, usize::MAX, &beyond)?.0 })
     }
 
-    /// Also gives the crossings into `beyond` per unit of time, and per arrival.
+    /// The counts, and the number of crossings into `beyond` per unit of time and per arrival.
     pub(crate) fn close(
         &self,
         servers: usize,

@@ -26,15 +26,17 @@ use super::chain::flow;
 use super::steady::{normalise, total};
 use super::{Chain, Ladder, Queued, Steady};
 
-/// Changes per sweep at which to stop: while looking for the number of levels, and at the end.
+/// The change per sweep at which to stop: `ROUGH` while looking for the number of levels, and
+/// `FINE` at the end.
 const ROUGH: f64 = 1e-4;
 const FINE: f64 = 1e-12;
 /// How far the last level may be from the limit.
 const CLOSURE: f64 = 1e-10;
-/// Keeps every flow positive, and the arithmetic clear of subnormal numbers.
+/// The least probability. It keeps every flow positive, and the arithmetic clear of subnormals.
 const FLOOR: f64 = 1e-200;
 
-/// Gives up with `TooLarge` after `updates` updates of a state, or above `bytes` of memory.
+/// Solves the chain by sweeps. Fails with `TooLarge` after `updates` updates of a state, or above
+/// `bytes` of memory.
 pub fn sweep(chain: Chain, updates: f64, bytes: f64) -> Result<Steady> {
     let servers = chain.pool.servers();
     let mut sweeps = Sweeps::new(&chain, updates, bytes);
@@ -89,18 +91,18 @@ impl Incoming {
 
 struct Sweeps<'a> {
     chain: &'a Chain,
-    /// The arrivals' phases while there is room, and while there is none.
+    /// The moves of the arrival phase while there is room, and while there is none.
     open: Incoming,
     blocked: Incoming,
-    /// By the number of busy servers: their moves, and the departures from the level above.
+    /// For each number of busy servers: their moves, and the departures from the level above.
     layers: Vec<(Incoming, Sparse)>,
     /// Every xₙ, end to end, and where each starts.
     laws: Vec<f64>,
     starts: Vec<usize>,
-    /// Of the entries into each level: the law of those that stop there, and the share that do not.
+    /// For each level: the law of the entries that stop there, and the share that pass through.
     stopping: Vec<f64>,
     passing: Vec<f64>,
-    /// uₙ, and the flow of events.
+    /// For each level: the flow of departures uₙ, and the flow of arrival events.
     flows: Vec<[f64; 2]>,
     scratch: Vec<f64>,
     updates: f64,

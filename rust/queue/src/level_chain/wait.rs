@@ -1,8 +1,8 @@
 //! The law of the wait of an admitted customer.
 //!
-//! One who finds every server busy and j others waiting starts at the (j + 1)-th departure. The
-//! pair (j, configuration) is a Markov chain that only falls, so the wait is of phase type. A small
-//! chain is given as it is, and a large one as a number of [`Stages`].
+//! A customer who finds every server busy and j others waiting starts at the (j + 1)-th departure.
+//! The pair (j, configuration) is a Markov chain that only falls, so the wait is of phase type. A
+//! small chain is given as it is, and a large one as a number of [`Stages`].
 
 use sojourn_linalg::Matrix;
 use sojourn_linalg::kronecker::{add_kronecker, identity};
@@ -14,7 +14,7 @@ use super::{Pool, Queued, Stages, Steady};
 const SMALL_CHAIN: usize = 200;
 
 pub enum Wait {
-    /// What `start` lacks of 1 is an atom at zero.
+    /// A phase-type law, with an atom at zero of 1 minus the sum of `start`.
     Phases {
         start: Vec<f64>,
         moves: Matrix,
@@ -47,7 +47,8 @@ impl Steady {
     }
 }
 
-/// With the rows in reverse, so that a triangular service law gives a triangular chain.
+/// The wait as a phase-type law. Its rows are reversed, so that a triangular service law gives a
+/// triangular chain.
 fn chain(pool: &Pool, start: &[f64]) -> Wait {
     let (full, states) = (pool.layer(usize::MAX), start.len());
     let (size, mut moves) = (full.size(), Matrix::zeros(states, states));

@@ -13,7 +13,7 @@ pub struct LogTransform {
 }
 
 impl LogTransform {
-    /// From the transform, the transform minus 1, and the derivative.
+    /// Builds it from the transform, the transform minus 1, and the transform's derivative.
     pub fn new(lst: C64, less_one: impl FnOnce() -> C64, derivative: C64) -> Self {
         if lst.l1_norm() < f64::MIN_POSITIVE {
             // An upper bound on the value, and no slope: no root is accepted here.
@@ -24,7 +24,7 @@ impl LogTransform {
     }
 }
 
-/// A law that comes up several times in a period is listed, and evaluated, once.
+/// The gaps of one period. A law that comes up several times in it is listed, and evaluated, once.
 pub trait Cycle {
     /// The law of each gap in turn, as an index into what `transforms` and `counts` return.
     fn order(&self) -> &[usize];
@@ -46,7 +46,8 @@ pub struct Laws<'a> {
     duration: f64,
 }
 
-/// With probability e^`ln_weight`, `offset` plus a law that starts at 0.
+/// A part of a law: with probability e^`ln_weight`, the gap is `offset` plus a draw from `law`,
+/// which starts at 0.
 ///
 /// Taking the offset out keeps the transform of a constant gap from underflowing.
 struct Part {

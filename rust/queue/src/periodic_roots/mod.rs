@@ -28,7 +28,7 @@ use sojourn_numerics::error::{Error, Result};
 
 use roots::Equation;
 
-/// The sum over the roots is taken without a second opinion when it is this accurate.
+/// If the sum over the roots is this accurate, it is not checked against the recursion.
 const TRUSTED: f64 = 1e-10;
 /// No answer is given with a larger relative error.
 const TOLERATED: f64 = 1e-6;
@@ -93,7 +93,7 @@ impl Backlog {
 /// A solved periodic queue.
 #[derive(Clone, Debug)]
 pub struct Solution {
-    /// What an arrival finds, over all positions in the period.
+    /// The backlog that an arrival finds, averaged over all positions in the period.
     pub backlog: Backlog,
     /// The mean number of stages found, by position in the period.
     pub means: Vec<f64>,

@@ -33,7 +33,7 @@ struct Step {
 }
 
 impl Step {
-    /// From a(0) … a(n) and ln A(σ1).
+    /// Builds the step from a(0) … a(n) and ln A(σ1).
     fn new(Counts { pmf, tail }: Counts, ln_transform: f64, ln_ratio: f64) -> Self {
         let n = pmf.len() - 1;
         // Mass lost to rounding would be lost again at every step of a long walk.
@@ -111,7 +111,8 @@ impl<'a> Period<'a> {
         next
     }
 
-    /// The d that solves d − M d = `residual`, to `reduction`, each level measured against `scale`.
+    /// The d that solves d − M d = `residual`, until the residual has shrunk by the factor
+    /// `reduction`. Each level is measured against `scale`.
     fn correct(&self, residual: &[f64], scale: &[f64], reduction: f64) -> Result<Vec<f64>> {
         let shrink = |x: &[f64]| x.iter().zip(scale).map(|(x, s)| x / s).collect::<Vec<_>>();
         let grow = |x: &[f64]| x.iter().zip(scale).map(|(x, s)| x * s).collect::<Vec<_>>();

@@ -8,7 +8,7 @@ use sojourn_numerics::error::Result;
 
 /// A dense matrix of any shape, rows and columns included.
 pub trait Block: Clone {
-    /// The same for a matrix that is mostly zeros.
+    /// The type of a matrix of rates, which is mostly zeros.
     type Rates;
 
     fn rates(sparse: Sparse) -> Self::Rates;

@@ -26,21 +26,21 @@ use super::Queue;
 use super::block::Block;
 use crate::level_chain::Pool;
 
-/// The order of a block from which one elimination is long enough to poll within it.
+/// From this order of a block on, one elimination is long enough to poll for Ctrl-C within it.
 const SLOW_ORDER: usize = 64;
 
 /// The rates out of one block, the same in every level.
 struct Rates<B: Block> {
     order: usize,
-    /// Changes of phase within the block.
+    /// The rates of phase changes within the block.
     moves: B,
     /// A column: the arrival rate in each state.
     arriving: B,
-    /// An arrival: into block k + 1, or from block c into the next level.
+    /// The rates of an arrival: into block k + 1, or from block c into the next level.
     arrive: B::Rates,
-    /// A retrial at rate 1, into block k + 1 of the level below.
+    /// The rates of a retrial, for a retrial rate of 1: into block k + 1 of the level below.
     retry: B::Rates,
-    /// The end of a service, into block k − 1.
+    /// The rates at which a service ends, into block k − 1.
     finish: B::Rates,
 }
 
@@ -81,7 +81,8 @@ impl<B: Block> Descent<B> {
         self.rates.len() - 1
     }
 
-    /// Forgets the levels solved so far: the next one is the highest, and loses whom it blocks.
+    /// Forgets the levels solved so far. The next one solved is the highest, where blocked arrivals
+    /// are lost.
     pub fn restart(&mut self) {
         self.visits.clear();
     }
@@ -145,9 +146,10 @@ impl<B: Block> Descent<B> {
             (n as f64 * self.retrial_rate, (n + 1) as f64 * self.retrial_rate);
         self.links.clear();
 
-        // With the blocks under k folded in: the moves within block k, its exits to the level
-        // below through those blocks, the rates into it from block c by way of the levels above,
-        // and the rate from block c to the level below by that way.
+        // With the blocks under k folded in, `moves` holds the moves within block k, and `exits`
+        // its exits to the level below through those blocks. `entering` holds the rates into block
+        // k from block c by way of the levels above, and `escaping` the rate from block c to the
+        // level below by that way.
         let mut moves = self.rates[0].moves.clone();
         let mut exits = B::filled(self.rates[0].order, 1, 0.0);
         let mut entering = B::filled(full.order, self.rates[0].order, 0.0);

@@ -1,4 +1,4 @@
-//! How far the orbit reaches, foretold without solving the chain.
+//! Predicts how large the orbit gets, without solving the chain.
 //!
 //! A large orbit refills a free server at once, so its probabilities end by falling at the rate η
 //! of the ordinary queue. With B(·) the transform of the service time, 1/η = B(−s/c) at the s > 0
@@ -20,15 +20,15 @@ use sojourn_numerics::interrupt;
 use super::Queue;
 use crate::erlang::erlang_b;
 
-/// Enough for the fall to be read under the cut.
+/// The fewest levels from which the rate of decay can be read below the cut.
 const LEAST_LEVELS: f64 = 8.0;
-/// Past any memory, and well inside a `usize`.
+/// A cap on the levels: more than any memory holds, and well inside a `usize`.
 const MOST_LEVELS: f64 = 1e12;
 
 pub struct Reach {
     /// A cut that should meet the tolerance.
     pub levels: usize,
-    /// η.
+    /// η, the factor by which the probabilities fall at each level far out.
     pub decay: f64,
 }
 
@@ -59,7 +59,7 @@ impl Queue<'_> {
         Ok(Reach { levels: level as usize, decay })
     }
 
-    /// η, from above.
+    /// An upper bound on η.
     fn decay(&self) -> Result<f64> {
         if self.is_scalar() {
             return Ok(self.load);

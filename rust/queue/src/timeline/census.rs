@@ -10,9 +10,10 @@ use super::rules::Rules;
 pub struct Census {
     pub present: Row,
     pub waiting: Row,
-    /// As arrivals find it.
+    /// The number present as arrivals find it.
     pub seen: Row,
-    /// The mean number in service, and that of the larger of it and the schedule's.
+    /// The mean number in service, and the mean of the larger of that number and the scheduled
+    /// servers.
     pub busy: f64,
     pub staffed: f64,
     pub throughput: f64,

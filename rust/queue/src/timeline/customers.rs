@@ -1,9 +1,10 @@
-//! The times of those who arrive at one time, or between two, each followed to its end.
+//! The waits and response times of customers who arrive at one instant or within a window, each
+//! followed to its end.
 //!
-//! The share that is not done x after arriving is an integral over the time t of the arrival. Where
-//! t + x is in the same step as t, the system's law can be integrated first, and one customer
-//! followed. Elsewhere the integrand is smooth until t + x passes the end of a step, and Gauss's
-//! rule is halved until it is met.
+//! The share of customers who are not done a time x after arriving is an integral over the time t
+//! of the arrival. Where t + x is in the same step as t, the system's law can be integrated first,
+//! and one customer followed. Elsewhere the integrand is smooth until t + x passes the end of a
+//! step, and the panels of Gauss's rule are halved until they are accurate.
 
 use std::sync::LazyLock;
 
@@ -17,19 +18,20 @@ use super::uniformization::{Flow, Stretch};
 use super::{Chain, Setting, Step};
 
 const NODES: usize = 12;
-/// What the last two Legendre terms of a panel may be, against its mean or else against `FAINT`.
+/// The limit on the last two Legendre terms of a panel, relative to its mean or else to `FAINT`.
 /// The rule's own error is about the square of that.
 const ROUGHNESS: f64 = 2e-5;
 const FAINT: f64 = 1e-9;
-/// A share of the customers that is no longer followed.
+/// Customers are no longer followed once the share that is left falls below this.
 const GONE: f64 = 1e-17;
-/// A share that never ends, below which the moments leave it out.
+/// If the share of customers who never finish is below this, the moments leave them out.
 const NEVER: f64 = 1e-15;
 const MOST_REMEMBERED: usize = 10_000_000;
 
 static RULE: LazyLock<(Vec<f64>, Vec<f64>)> = LazyLock::new(|| gauss_legendre(NODES));
 
-/// The shares of all arrivals that are not done, and that have started (for a wait).
+/// The share of all arrivals that are not done, and, for a wait, the share that have started
+/// service.
 pub type Shares = [f64; 2];
 
 impl Setting {
@@ -42,7 +44,7 @@ impl Setting {
         shares
     }
 
-    /// The part that nothing will ever move, since no server will come again.
+    /// The share of customers who will never move again, since no server will come.
     fn stuck(&self, subject: Subject, mass: &Mass, time: f64) -> f64 {
         let plant = &self.states.plant;
         let is_stuck = |row: usize| match row < self.states.phases() {
@@ -55,8 +57,8 @@ impl Setting {
         mass.rows().filter(|&(number, _)| is_stuck(number)).map(|(_, row)| row.total()).sum()
     }
 
-    /// Carries customers on from `time`, in `step`, to `until` or until they are gone or stuck.
-    /// `each` is shown the integrals.
+    /// Follows customers from `time`, in `step`, to `until` or until they are gone or stuck. `each`
+    /// is called with the integrals over every stretch.
     fn follow<'a>(
         &'a self,
         subject: Subject,
@@ -101,7 +103,7 @@ impl Setting {
 }
 
 impl Chain {
-    /// The shares, each of `times` after the arrival.
+    /// The [`Shares`] at each of the `times` after the arrival.
     pub fn tails(
         &mut self,
         subject: Subject,
@@ -186,7 +188,7 @@ impl Chain {
         Ok(sum)
     }
 
-    /// For an arrival at `time`, whose step ends within `x`.
+    /// The [`Shares`] a time `x` after one arrival at `time`, whose step ends within `x`.
     fn shares_of_one(&mut self, subject: Subject, time: f64, x: f64) -> Result<Shares> {
         let key = (time.to_bits(), subject);
         if !self.at_step_end.contains_key(&key) {
@@ -203,7 +205,8 @@ impl Chain {
         self.setting.shares_at(subject, self.at_step_end[&key].clone(), (step, step.end), time + x)
     }
 
-    /// The moments up to this order, with 0 for those who are lost; and the share that never ends.
+    /// The moments up to `order`, in which lost customers count as 0; and the share who never
+    /// finish.
     pub fn moments(
         &mut self,
         subject: Subject,

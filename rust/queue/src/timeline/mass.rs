@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use sojourn_numerics::slices::add_scaled;
 
-/// Of the total; what is less is dropped from the ends of each row.
+/// Values below this share of the total are dropped from the ends of each row.
 const NEGLIGIBLE: f64 = 1e-20;
 
 #[derive(Clone, Default)]
@@ -19,7 +19,7 @@ impl Row {
         self.first..self.first + self.values.len()
     }
 
-    /// The values at these counts, for which the window is widened.
+    /// The values at these counts. The window is widened to hold them if needed.
     #[inline(always)]
     pub fn at(&mut self, counts: Range<usize>) -> &mut [f64] {
         if counts.start < self.first || counts.end > self.counts().end {
@@ -69,20 +69,20 @@ impl Mass {
         &mut self.rows[number]
     }
 
-    /// Those that hold anything, with their numbers.
+    /// The rows that hold anything, with their numbers.
     #[inline(always)]
     pub fn rows(&self) -> impl DoubleEndedIterator<Item = (usize, &Row)> {
         self.rows.iter().enumerate().filter(|(_, row)| !row.values.is_empty())
     }
 
-    /// Row, count and value.
+    /// The row, the count and the value of each stored cell.
     pub fn cells(&self) -> impl Iterator<Item = (usize, usize, f64)> {
         self.rows().flat_map(|(number, row)| {
             row.counts().zip(&row.values).map(move |(count, &value)| (number, count, value))
         })
     }
 
-    /// The numbers that it takes to store.
+    /// The memory that it takes, as a count of numbers.
     pub fn size(&self) -> usize {
         self.rows.iter().map(|row| row.values.len() + 4).sum()
     }
@@ -98,7 +98,7 @@ impl Mass {
         }
     }
 
-    /// Keeps the memory that it has.
+    /// Copies `other` into this mass, reusing its memory.
     #[inline(always)]
     pub fn copy_from(&mut self, other: &Self) {
         self.rows.resize_with(other.rows.len(), Row::default);

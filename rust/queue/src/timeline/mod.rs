@@ -3,7 +3,7 @@
 //!
 //! [`rules`] has the states and their moves, and [`uniformization`] carries probabilities forward.
 //! A [`Chain`] records the course of the system, as far as it is asked. [`census`] reads counts off
-//! that course, and [`customers`] follows those who arrive on into later steps.
+//! that course, and [`customers`] follows arriving customers into later steps.
 
 mod census;
 mod customers;
@@ -36,7 +36,7 @@ pub struct Schedules {
     pub pace: Schedule,
 }
 
-/// A time in which nothing that is scheduled changes.
+/// A period in which no scheduled value changes.
 #[derive(Clone, Copy)]
 struct Step<'a> {
     start: f64,
@@ -122,7 +122,7 @@ fn system(rules: Rules) -> Flow {
     Flow { rules, subject: Subject::System, feed: None }
 }
 
-/// The law after this time within one step, and its integral.
+/// The law after `time` has passed within one step, and the integral of the law over that time.
 fn advance(rules: Rules, law: &Mass, mut time: f64) -> Result<(Mass, Mass)> {
     let (mut law, mut integral) = (vec![law.clone()], Mass::default());
     while time > 0.0 {
@@ -194,7 +194,7 @@ impl Course {
         Ok(law)
     }
 
-    /// Of the law, over a part of one step.
+    /// The integral of the law from `start` to `end`, which lie within one step.
     fn integral(&mut self, setting: &Setting, start: f64, end: f64) -> Result<Mass> {
         let (rules, mut sum) = (setting.step_at(start).rules, Mass::default());
         let first = self.law_at(setting, start)?;
@@ -229,12 +229,12 @@ pub struct Snapshot {
 pub struct Chain {
     setting: Setting,
     course: Course,
-    /// By the time of an arrival: where that customer is when its step ends.
+    /// A cache, by time of arrival, of that customer's law at the end of its step.
     at_step_end: HashMap<(u64, Subject), Mass>,
 }
 
 impl Chain {
-    /// With `start` present at time 0, and no service done.
+    /// A chain with `start` customers present at time 0, none of whom has had any service.
     pub fn new(plant: Plant, schedules: Schedules, start: usize) -> Self {
         let states = States::new(plant, schedules.servers.greatest() as usize);
         let mut law = Mass::default();
@@ -266,7 +266,8 @@ impl Chain {
         self.begin_with((law, state.servers));
     }
 
-    /// Starts from the law to which every `period` returns. Gives how far it may be from that.
+    /// Restarts from the periodic steady state, to which the law returns every `period`. Returns an
+    /// estimate of the distance from that state.
     pub fn settle(&mut self, period: f64) -> Result<f64> {
         let (mut changes, mut entry) = (Vec::new(), self.course.records[0].entry.clone());
         while changes.len() < MOST_CYCLES {
@@ -305,8 +306,8 @@ impl Chain {
         self.at_step_end.retain(|&(time, _), _| f64::from_bits(time) < start);
     }
 
-    /// What an arrival in each step counts for, between these times. Where nobody arrives, it is
-    /// one who would.
+    /// The weight of an arrival in each step, in an average from `start` to `end`. If nobody
+    /// arrives then, each instant counts equally, as for a customer who would.
     fn weights(&self, start: f64, end: f64) -> impl Fn(Rules) -> f64 + use<> {
         let arrivals = self.setting.schedules.arrival_rate.integral(start, end);
         move |rules| {

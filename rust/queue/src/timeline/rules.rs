@@ -4,8 +4,8 @@
 //! started but are beyond the c places, since servers have gone; and how many are in each phase of
 //! service but the first. Within a row every rate is linear in n, piece by piece.
 //!
-//! One who arrives is followed in the same states, without later arrivals: n counts those ahead,
-//! and service starts once n < c. The lowest rows then stand for the phases of that service.
+//! An arriving customer is followed in the same states, without later arrivals: n counts those
+//! ahead, and service starts once n < c. The lowest rows then stand for the phases of that service.
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -24,22 +24,23 @@ pub enum Subject {
     Response,
 }
 
-/// All that is the same at every time.
+/// The parameters of the station that do not change with time.
 pub struct Plant {
     pub service: PhaseType,
-    /// The rate at which each who waits gives up.
+    /// The rate at which each waiting customer gives up.
     pub impatience: f64,
     pub capacity: usize,
-    /// Whether servers who go interrupt their services. These must then be exponential.
+    /// Whether servers who go off shift interrupt their services, which must then be exponential.
     pub interrupts: bool,
-    /// Of each exponential service, by the number under way. The last holds beyond; none means 1.
+    /// The speed of each exponential service, by the number under way. The last entry holds for
+    /// larger numbers, and an empty list means 1.
     pub speed: Vec<f64>,
-    /// Whether `speed` is that of each of several agents, who have a server for each of its
-    /// entries, and share the customers evenly.
+    /// Whether `speed` applies to each of several agents. An agent has a server for each entry of
+    /// `speed`, and agents share the customers evenly.
     pub is_per_agent: bool,
 }
 
-/// How many are in each phase but the first, whose entry is not used.
+/// The number of customers in each phase of service but the first, whose entry is not used.
 struct Configuration {
     counts: Vec<usize>,
     later: usize,
@@ -83,7 +84,7 @@ impl States {
         Self { configurations: all.into_iter().map(configuration).collect(), plant }
     }
 
-    /// The number of lowest rows.
+    /// The number of phases of service, which is also the number of lowest rows.
     pub fn phases(&self) -> usize {
         self.plant.service.order()
     }
@@ -92,7 +93,7 @@ impl States {
         self.phases() + beyond * self.configurations.len() + configuration
     }
 
-    /// e and the configuration, unless it is one of the lowest rows.
+    /// A row's e and configuration, or `None` if it is one of the lowest rows.
     #[inline(always)]
     fn parts(&self, row: usize) -> Option<(usize, usize)> {
         let (row, count) = (row.checked_sub(self.phases())?, self.configurations.len());
@@ -123,7 +124,8 @@ impl Rate {
     }
 }
 
-/// From some counts of a row. The target is a row and the change in n; none means leaving.
+/// A transition from some counts of a row. Its target is a row and the change in n; `None` means
+/// leaving.
 pub struct Move {
     pub counts: Range<usize>,
     pub rate: Rate,
@@ -141,13 +143,14 @@ pub struct Rules<'a> {
 
 const ALL: usize = usize::MAX;
 
-/// A closure can be marked for inlining only as an argument. Vector code needs these inlined.
+/// Returns its argument. A closure can be marked for inlining only as an argument, and vector code
+/// needs these inlined.
 fn inlined<F>(closure: F) -> F {
     closure
 }
 
 impl Rules<'_> {
-    /// The work done in unit time by so many services.
+    /// The work done in unit time when `busy` services are under way.
     fn work(&self, busy: usize) -> f64 {
         let Plant { speed, is_per_agent, .. } = &self.states.plant;
         let total = |at_once: usize| {
@@ -161,7 +164,8 @@ impl Rules<'_> {
         (agents - extra) as f64 * total(each) + extra as f64 * total(each + 1)
     }
 
-    /// The runs of counts up to c over which that work is linear.
+    /// Calls `each` with every run of counts up to c over which `work` is linear, and its rate
+    /// there.
     #[inline(always)]
     fn linear_pieces(&self, mut each: impl FnMut(Range<usize>, Rate)) {
         let Plant { speed, is_per_agent, .. } = &self.states.plant;
@@ -192,7 +196,7 @@ impl Rules<'_> {
         self.pace * (later + exits[0] * (self.work(self.in_service(row, n)) - here.later as f64))
     }
 
-    /// No state of this subject is left faster, up to this row and count.
+    /// A bound on the rate of leaving any state of this subject, up to this row and count.
     pub fn fastest(&self, subject: Subject, row: usize, n: usize) -> f64 {
         let Plant { service, impatience, speed, .. } = &self.states.plant;
         let greatest = |values: &[f64]| values.iter().copied().reduce(f64::max).unwrap_or(1.0);
@@ -270,7 +274,8 @@ impl Rules<'_> {
         }
     }
 
-    /// Those ahead matter to one who has started only if it can be interrupted.
+    /// The number `ahead` that a started customer's state keeps. It matters only if the service can
+    /// be interrupted.
     fn kept(&self, subject: Subject, ahead: usize) -> usize {
         if subject == Subject::Response && self.states.plant.interrupts { ahead } else { 0 }
     }
@@ -297,7 +302,7 @@ impl Rules<'_> {
         }
     }
 
-    /// Adds to `customers` those who arrive to find the `system` so, and are let in.
+    /// Adds to `customers` the arrivals who find the law `system`, and are admitted.
     pub fn admit(&self, subject: Subject, system: &Mass, weight: f64, customers: &mut Mass) {
         for (row, n, value) in system.cells().filter(|cell| cell.1 < self.states.plant.capacity) {
             self.place(subject, (row, n), weight * value, customers);
@@ -313,7 +318,7 @@ impl Rules<'_> {
         }
     }
 
-    /// The mass once the number of servers has changed to this one.
+    /// The mass after the number of servers has changed from `earlier_servers` to the present one.
     pub fn take_over(&self, subject: Subject, mass: &Mass, earlier_servers: usize) -> Mass {
         let (states, mut after) = (self.states, Mass::default());
         for (row, n, value) in mass.cells().filter(|cell| cell.2 > 0.0) {

@@ -22,13 +22,13 @@ const JUMPS: f64 = 600.0;
 const RAREST_COUNT: f64 = 1e-17;
 const MOST_NUMBERS: usize = 20_000_000;
 
-/// What moves together.
+/// The rules and the subject by which a set of layers moves.
 #[derive(Clone, Copy)]
 pub struct Flow<'a> {
     pub rules: Rules<'a>,
     pub subject: Subject,
-    /// If the first layer is the system and the others are customers: the rate at which it feeds
-    /// them.
+    /// The rate at which the first layer feeds the second, if the first is the system and the
+    /// others are customers.
     pub feed: Option<f64>,
 }
 
@@ -81,7 +81,8 @@ impl Flow<'_> {
         }
     }
 
-    /// None if the mass spread to states that are left faster than `rate`.
+    /// One stretch of uniformization, or `None` if the mass spread to states that are left faster
+    /// than `rate`.
     #[inline(always)]
     fn mix(&self, layers: &[Mass], rate: f64, length: f64) -> Result<Option<Stretch>> {
         interrupt::check()?;

@@ -6,13 +6,14 @@ use sojourn_linalg::{Matrix, Sparse, add_product};
 
 use super::server::Server;
 
-/// The exponents k₁, k₂, … of the monomials, by rising degree. Each has its divisors there too.
+/// The exponents k₁, k₂, … of the monomials, by rising degree. The basis also holds every divisor
+/// of each monomial.
 pub struct Basis {
     exponents: Vec<Vec<usize>>,
     numbers: HashMap<Vec<usize>, usize>,
 }
 
-/// L, F and B.
+/// The matrices of one level: the moves L, the finishes F and the start B.
 pub struct Level {
     pub moves: Matrix,
     pub finish: Sparse,
@@ -34,9 +35,11 @@ impl Basis {
         self.exponents.len()
     }
 
-    /// About `count` monomials that promise to be the largest, or all that so many `servers` have.
+    /// A basis of about `count` monomials that promise to be the largest, or of all that exist for
+    /// this many `servers`.
     ///
-    /// The present ones have these `sizes`, and each further power of uᵢ shrinks one by `falls[i]`.
+    /// The present monomials have these `sizes`, and each further power of uᵢ shrinks one by
+    /// `falls[i]`.
     pub fn grown(&self, sizes: &[f64], falls: &[f64], count: usize, servers: usize) -> Self {
         // Sizes are never negative, so they sort as their bits do.
         let known = sizes.iter().map(|size| size.to_bits()).zip(self.exponents.iter().cloned());
@@ -73,7 +76,8 @@ impl Basis {
         self.exponents.partition_point(|k| degree_of(k) <= busy)
     }
 
-    /// The monomials are scaled to unit norm, which brings in the square roots.
+    /// The matrices of the level with `busy` servers. The monomials are scaled to unit norm, which
+    /// brings in the square roots.
     pub fn level(&self, server: &Server, busy: usize) -> Level {
         let (size, fewer, root) = (self.size(busy), self.size(busy - 1), (busy as f64).sqrt());
         let (mut moves, mut finish, mut start) = (Matrix::zeros(size, size), vec![], vec![]);

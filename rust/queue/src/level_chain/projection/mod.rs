@@ -34,22 +34,25 @@ use super::{Counts, Ladder, Queued, Stages, Steady, ordered};
 
 const FIRST_TERMS: usize = 20;
 const FIRST_DEGREE: usize = 5;
-/// Fits to measured runs. A term is taken to shrink by `FALL` with each power of the main axis, and
-/// with that of another by this power of its share of the spread as well.
+/// These are fitted to measured runs. A term is taken to shrink by `FALL` with each power of the
+/// main axis. With each power of another axis, it also shrinks by that axis's share of the spread
+/// to the power `FALL_POWER`.
 const FALL: f64 = 0.3;
 const FALL_POWER: f64 = 0.2;
 const TOLERANCE: f64 = 3e-9;
-/// From so many terms on, the accuracy of sweeps is enough.
+/// From this many terms on, the accuracy of sweeps (`DEAR_TOLERANCE`) is enough.
 const MANY_TERMS: usize = 300;
 const DEAR_TOLERANCE: f64 = 2e-8;
-/// Levels rarer than this share of the likeliest, or of the first with a line, hold fewer digits.
+/// A level keeps fewer digits if it is rarer than this share of the likeliest level, or of the
+/// first level with a line.
 const RARE: f64 = 1e-4;
 /// A vector that changes by less than this has reached its limit.
 const SETTLED: f64 = 2e-15;
 const MOMENTS: usize = 5;
 const MOST_STEPS: usize = 200_000;
 
-/// Gives up with `TooLarge` rather than use more than `most_terms` monomials.
+/// Solves M/PH/c by projection. Fails with `TooLarge` rather than use more than `most_terms`
+/// monomials.
 pub fn project(rate: f64, law: &PhaseType, servers: usize, most_terms: usize) -> Result<Steady> {
     let server = Server::new(&ordered(law)?)?;
     let (server, falls) = principal_axes(rate, server, servers, most_terms)?;
@@ -86,7 +89,8 @@ pub fn project(rate: f64, law: &PhaseType, servers: usize, most_terms: usize) ->
     Err(too_many(most_terms))
 }
 
-/// With two phases each term is a degree, and high degrees lose digits over many servers.
+/// The number of terms to start with. With two phases each term is a degree, and high degrees lose
+/// digits over many servers.
 fn first_terms(phases: usize) -> usize {
     if phases == 2 { FIRST_DEGREE + 1 } else { FIRST_TERMS }
 }
@@ -109,7 +113,7 @@ fn principal_axes(
 ) -> Result<(Server, Vec<f64>)> {
     let phases = server.start.len();
     let (constant, alike) = (Basis::constant(phases), vec![FALL; phases - 1]);
-    // So many are of the second degree at most.
+    // The first count is enough for all the monomials up to the second degree.
     for count in term_counts((phases * (phases + 1) / 2).max(first_terms(phases)), most_terms) {
         let basis = constant.grown(&[1.0], &alike, count, servers);
         let shapes = match solve(rate, &server, &basis, servers) {
@@ -126,7 +130,7 @@ fn principal_axes(
     Err(too_many(most_terms))
 }
 
-/// Below this, the probability of a level need not keep its relative accuracy.
+/// For each level, the probability below which it need not keep its relative accuracy.
 fn floors(counts: &Counts, servers: usize) -> impl Fn(usize) -> f64 {
     let likeliest = counts.present.iter().fold(0.0, |most: f64, &p| most.max(p));
     move |n| RARE * if n < servers { likeliest } else { counts.present[servers] }
@@ -146,7 +150,8 @@ fn difference(fine: &Solution, rough: &Solution, servers: usize) -> f64 {
 struct Solution {
     counts: Counts,
     wait: Projected,
-    /// Those of the wait, over n!. At a light load the counts say little of them.
+    /// The moments of the wait, each divided by n!. At a light load the counts say little about
+    /// them.
     moments: [f64; MOMENTS],
     /// The law of the configuration at some levels, each scaled down if that level is rare.
     shapes: Vec<Vec<f64>>,
@@ -164,7 +169,8 @@ fn solve(rate: f64, server: &Server, basis: &Basis, servers: usize) -> Result<So
     let (mut level, mut steps) = (full, Vec::new());
     for busy in (1..=servers).rev() {
         interrupt::check()?;
-        // All that enters a level leaves it by a finish. Saying so stops rounding from growing.
+        // All that enters a level leaves it by a finish. Imposing that stops rounding errors from
+        // growing.
         staying.col_as_slice_mut(0).fill(0.0);
         level.finish.triplets().filter(|f| f.1 == 0).for_each(|(i, _, f)| staying[(i, 0)] = f);
         let step = Lu::new(staying).solve_left((level.start.to_dense() * rate).as_ref())?;
@@ -239,8 +245,8 @@ fn unsettled() -> Error {
     Error::Convergence("the projected chain did not settle".into())
 }
 
-/// Takes `x` one step on and back to a mass of 1. Gives the mass that it reached, and how it
-/// changed.
+/// Advances `x` by one step and rescales it to a mass of 1. Returns the mass before rescaling, and
+/// the relative change of `x`.
 fn advance(x: &mut Vec<f64>, step: &Matrix) -> Result<(f64, f64)> {
     let mut next = row_times(x, step);
     let mass = next[0];
@@ -250,7 +256,7 @@ fn advance(x: &mut Vec<f64>, step: &Matrix) -> Result<(f64, f64)> {
     if mass > 0.0 { Ok((mass, (change / dot(x, x)).sqrt())) } else { Err(unsettled()) }
 }
 
-/// Shows `each` the vector before every step, and the mass after it.
+/// Advances `x` until it settles. `each` gets the vector before every step, and the mass after it.
 fn until_settled(x: &mut Vec<f64>, step: &Matrix, mut each: impl FnMut(&[f64], f64)) -> Result<()> {
     let (mut last_change, mut left) = (f64::INFINITY, 1.0);
     for _ in 0..MOST_STEPS {
@@ -272,17 +278,17 @@ fn until_settled(x: &mut Vec<f64>, step: &Matrix, mut each: impl FnMut(&[f64], f
     Err(unsettled())
 }
 
-/// The wait of those who wait.
+/// The wait of the customers who have to wait.
 pub struct Projected {
     start: Vec<f64>,
-    /// T.
+    /// The generator T.
     generator: Matrix,
-    /// No configuration is left faster than this.
+    /// A bound on the rate at which any configuration is left.
     rate: f64,
 }
 
 impl Projected {
-    /// In units of the time between jumps.
+    /// The moments of the wait, each divided by n!, in units of the mean time between jumps.
     fn moments(&self) -> Result<[f64; MOMENTS]> {
         let factors = Lu::new(&self.generator / -self.rate);
         let (mut x, mut moments) = (self.start.clone(), [0.0; MOMENTS]);

@@ -34,7 +34,7 @@ impl Server {
         })
     }
 
-    /// The same with u₁, u₂, … turned into the combinations that the columns of `axes` give.
+    /// This server, with u₁, u₂, … rotated into the combinations that the columns of `axes` give.
     pub fn turned(&self, axes: &Matrix) -> Self {
         let b = self.start.len();
         let entry =
