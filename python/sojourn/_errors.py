@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 
 _CONTROL_CODES = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
-# A slip of one or two keys leaves this much of a name alike. Unrelated names share less.
+# The similarity to a known name that a typo of one or two keys leaves. Unrelated names have less.
 _ALIKE = 0.74
 
 
@@ -73,7 +73,7 @@ class AccuracyWarning(UserWarning):
 
 
 def _without_control_codes(message: str) -> str:
-    """A message can quote a user's names, and must not steer the terminal that shows it."""
+    """Escape control codes: a message can quote a user's names, and must not steer the terminal."""
     return _CONTROL_CODES.sub(lambda code: repr(code[0])[1:-1], message)
 
 
@@ -82,7 +82,7 @@ def unknown(
 ) -> str:
     """The message for a name that is not among the known ones, with the one that it misspells.
 
-    `true_ways` has advice for names that mean something, but not here.
+    `true_ways` maps names that mean something elsewhere, but not here, to advice on what to use.
     """
     names = list(known)
     if not names:
@@ -98,7 +98,7 @@ def unknown(
 
 
 def _misspelt(text: str, names: list[str]) -> str | None:
-    """The name that the text is a slip for, or the only one that it abbreviates."""
+    """The name that the text is a typo of, or the only one that it abbreviates."""
     from difflib import get_close_matches
 
     by_lower = {name.lower(): name for name in names}
@@ -109,10 +109,10 @@ def _misspelt(text: str, names: list[str]) -> str | None:
 
 
 def rounded_down(limit: float) -> str:
-    """An upper limit in six digits, for advice: all that lies below the text is below the limit."""
+    """An upper limit for advice, rounded down to six digits so that any lower value is valid."""
     from decimal import ROUND_FLOOR, Context
 
-    # The factor spares a limit such as 0.3, whose float is a little less, from becoming 0.299999.
+    # The factor keeps a limit such as 0.3, whose float is a little less, from becoming 0.299999.
     digits = Context(prec=6, rounding=ROUND_FLOOR).create_decimal(limit * (1 + 1e-15))
     return f"{float(digits):.6g}"
 

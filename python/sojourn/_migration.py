@@ -1,4 +1,4 @@
-"""Pickles of format 1, which held a result's private objects as they were.
+"""Opens pickles of format 1, which held a result's private objects as they were.
 
 The modules that they name are gone, so each is made up on demand. Its classes are stand-ins that
 only collect what was stored. `migrate` then writes a result in the form of `_results/stored.py`.
@@ -39,7 +39,7 @@ _RETIRED = {
     "_methods.lattice": "heights laws",
     "_methods.simulation": "blueprint estimates intervals observed tails",
 }
-# What users held in their hands, and is the same today.
+# Classes that users held directly, and that have only moved to another module.
 _MOVED = {
     "bounds.Bounds": "_solving.bounds.Bounds",
     "fork_pair.JointLengths": "_methods.fork_join.fork_pair.JointLengths",
@@ -48,15 +48,15 @@ _BLUEPRINT = ("unit", "arrivals", "facility", "grid", "bits", "branch_bits", "fl
 _GROUPS = ("batches", "overlapping", "independent", "doubt", "customers")
 
 
-class Remains:
+class StandIn:
     """Stands in for an object or a function: its constructor's `arguments`, and its attributes."""
 
     arguments: tuple[Any, ...]
 
     def __new__(cls, *arguments: Any) -> Self:
-        remains = super().__new__(cls)
-        remains.arguments = arguments
-        return remains
+        instance = super().__new__(cls)
+        instance.arguments = arguments
+        return instance
 
     def __getattr__(self, name: str) -> Any:
         # A bound method is pickled as its owner and its name. The owner stands in for it.
@@ -69,7 +69,7 @@ class Remains:
 
 
 class _Rebuilt(Distribution):
-    """Stands in for a distribution, and defers to the one that `rebuild` makes of its remains."""
+    """Stands in for a distribution, and defers to the one that `rebuild` makes of its state."""
 
     rebuild: Callable[[Any], Any]
     _rest = _invert = None
@@ -95,7 +95,7 @@ def _today(name: str) -> Any:
 
 
 def _refilled(name: str, old: Any, **changes: Any) -> Any:
-    """An object of a class that still has these attributes."""
+    """An instance of today's class `name`, filled with the attributes of the old object."""
     new = object.__new__(_today(name))
     vars(new).update(vars(old), **changes)
     return new
@@ -168,7 +168,10 @@ _COUNTS: dict[str, Callable[[Any], Any]] = {
 
 @cache
 def stand_in(module: str, name: str) -> Any:
-    """What an old pickle gets for this name. A module that drops a class can defer to it too."""
+    """The stand-in that an old pickle gets for this name.
+
+    A module that drops a class can call this too.
+    """
     if name.startswith("__"):
         raise AttributeError(name)
     key = f"{module.removeprefix('sojourn._methods.')}.{name}"
@@ -177,7 +180,7 @@ def stand_in(module: str, name: str) -> Any:
     for table, base in ((_TIMES, DeferredTime), (_COUNTS, DeferredCount)):
         if key in table:
             return type(name, (_Rebuilt, base), {"rebuild": table[key]})
-    return type(name, (Remains,), {})
+    return type(name, (StandIn,), {})
 
 
 class _Maker(Loader):
@@ -188,7 +191,7 @@ class _Maker(Loader):
 
 
 def _pass_over_old_splines() -> None:
-    """A lattice's wait held a spline, which is not needed, and which SciPy 1.18 cannot unpickle."""
+    """Skip the spline in an old lattice wait. It is unused, and SciPy 1.18 cannot unpickle it."""
     from scipy.interpolate import CubicSpline
 
     if find_spec("scipy._lib.array_api_compat"):
@@ -211,7 +214,7 @@ def find_retired(name: str) -> ModuleSpec | None:
 
 
 def migrate(state: dict[str, Any]) -> dict[str, Any]:
-    """From the attributes of an old `Result` to the state of a new one."""
+    """Convert the attributes of an old `Result` into the pickled state of a new one."""
     old = object.__new__(Result)
     vars(old).update(state, _origin=_origin(state), _read={})
     old._figures = {quantity: _readable(value) for quantity, value in old._figures.items()}
@@ -223,7 +226,7 @@ def migrate(state: dict[str, Any]) -> dict[str, Any]:
 
 
 def _readable(figure: Any) -> Any:
-    """The figure, or something that is not data if its class no longer reads what it stored."""
+    """The figure, or a placeholder to solve again if its class no longer reads its state."""
     try:
         if isinstance(figure, Distribution) and not isinstance(figure, _Rebuilt):
             figure.mean()
@@ -236,15 +239,15 @@ def _origin(state: dict[str, Any]) -> Origin | None:
     model, method, intervals = state["model"], state["method"], state["_intervals"]
     if "_run" in state:
         return _replay_origin(state["_run"], intervals)
-    if isinstance(intervals, Remains):
+    if isinstance(intervals, StandIn):
         return _simulation_origin(intervals)
     if method in ("lower-bound", "upper-bound"):
         return Origin("bounds", {"fork_join": model}, (int(method == "upper-bound"),))
     if model is None or method not in _today("_solving.table.METHODS"):
         return None
-    # The options were not kept. They bear only on figures that are stored as data.
+    # The options were not kept, but they affect only figures that are stored as data.
     is_shared = not isinstance(model, Queue) and "wait" in state["_figures"]
-    return Origin("solve", {"model": model, "method": method}, ("shared",) * is_shared)
+    return Origin("solve", {"model": model, "method": method}, ("shared",) if is_shared else ())
 
 
 def _simulation_origin(estimates: Any) -> Origin:

@@ -1,4 +1,4 @@
-"""A progress bar on standard error, where someone is watching."""
+"""A progress bar on standard error, shown only in a terminal or a notebook."""
 
 import itertools
 import math
@@ -15,7 +15,7 @@ _DELAY, _INTERVAL = 1.0, 0.1
 def progress_bar(
     total: int, label: str, is_delayed: bool = True
 ) -> Iterator[Callable[[int], None] | None]:
-    """Gives a function to call with the number done, or None where nobody is watching."""
+    """Yields a function to call with the number done, or None outside a terminal or a notebook."""
     if not (sys.stderr and sys.stderr.isatty()) and "ipykernel" not in sys.modules:
         yield None
         return

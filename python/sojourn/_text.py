@@ -1,4 +1,4 @@
-"""From the bytes of a user's file to text, and to text that is safe to show."""
+"""Decodes a user's file to text, and makes text safe to show."""
 
 import codecs
 
@@ -45,12 +45,12 @@ def decode(data: bytes, name: str) -> str:
 
 
 def chart_text(text: str) -> str:
-    """The text for a label of Matplotlib's, which reads what lies between two $ as a formula."""
+    """Escape text for a Matplotlib label, where what lies between two $ is read as a formula."""
     return printable(text).replace("$", r"\$")
 
 
 def printable(text: str) -> str:
-    """On one line, with the codes that would steer a terminal spelt out."""
+    """The text on one line, with the control codes that would steer a terminal escaped."""
     if text.isprintable():
         return text
     return "".join(c if c.isprintable() else " " if c.isspace() else repr(c)[1:-1] for c in text)

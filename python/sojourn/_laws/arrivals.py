@@ -1,4 +1,4 @@
-"""Arrival processes. A plain law in their place is the law of independent gaps."""
+"""Arrival processes. A plain law can stand for one, as the law of independent gaps."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -20,7 +20,7 @@ from .spec import Spec
 
 class Process(Spec):
     _rate: float
-    """Customers per unit of time, in the long run."""
+    """The long-run arrival rate, in customers per unit of time."""
 
     def _scaled(self, factor: float) -> "Process":
         """The process with every gap multiplied by the factor."""
@@ -185,7 +185,7 @@ def arrival_rate(arrivals: Arrivals) -> float:
 
 
 def gap_cycle(arrivals: Arrivals) -> tuple[Law, ...]:
-    """The laws that the process is built from: none for a chain."""
+    """The laws of the gaps that the process is built from. A MAP or MMPP has none."""
     if isinstance(arrivals, Periodic):
         return arrivals.laws
     gaps = arrivals.gaps if isinstance(arrivals, Batch) else renewal_gaps(arrivals)
@@ -214,7 +214,7 @@ def is_poisson(arrivals: Arrivals) -> bool:
 
 
 def poisson_rate(arrivals: Arrivals) -> Schedule | float | None:
-    """That of Poisson arrivals, which may follow a schedule."""
+    """The rate of Poisson arrivals, which may be a schedule. None for other arrivals."""
     if isinstance(arrivals, Poisson):
         return arrivals.rate  # type: ignore[no-any-return]
     return arrival_rate(arrivals) if is_poisson(arrivals) else None
@@ -245,7 +245,10 @@ def markov_order(arrivals: Arrivals) -> int | None:
 
 
 def markovian(arrivals: Arrivals) -> tuple[Floats, list[Floats]] | None:
-    """D0 and [D1, D2, …], where moves in Dk bring k customers at once; None if there are none."""
+    """The matrices D0 and [D1, D2, …], or None if the arrivals are not Markovian.
+
+    Moves in Dk bring k customers at once.
+    """
     if isinstance(arrivals, Modulated):
         return arrivals.d0, [arrivals.d1]
     if (order := markov_order(arrivals)) is None:

@@ -11,7 +11,7 @@ from .units import in_seconds
 
 
 class _EquallyLikely(Law):
-    """Each of the `samples` has the same probability."""
+    """A law in which each of the `samples` has the same probability."""
 
     samples: Floats
     _values: Floats
@@ -100,7 +100,7 @@ class Empirical(_EquallyLikely):
     def __init__(self, *, samples: ArrayLike) -> None:
         samples = checks.non_negative_array("samples", in_seconds("samples", samples))
         values = samples
-        # Differences of stamps are off in their last digits, which would break their ties.
+        # Differences of timestamps are off in their last digits, which would break their ties.
         if (unit := _core.common_unit(samples)) is not None:
             step, per_second = unit
             values = np.round(samples * per_second / step) * step / per_second
@@ -112,7 +112,7 @@ class Empirical(_EquallyLikely):
 
 
 class Weighted(Law):
-    """Rising `points` with their own probabilities. Methods make these of a user's samples."""
+    """A law on rising `points`, each with its own probability. Methods build these from samples."""
 
     _tag = "weighted"
     _points: Floats
@@ -134,7 +134,8 @@ class Weighted(Law):
 def common_step(points: Floats, most_steps: float) -> float | None:
     """The longest time of which all the points are multiples: in it, 0.1 + 0.2 is exactly 0.3.
 
-    Unlike a log's unit, it need be no decimal. None if the greatest point would be too many steps.
+    Unlike a log's unit, the step need not be a decimal fraction. Returns None if the greatest point
+    would be more than `most_steps` steps.
     """
     from fractions import Fraction
 

@@ -1,4 +1,4 @@
-"""What a constructor says to a call that does not fit it."""
+"""Error messages for a call that does not fit a constructor's signature."""
 
 from collections.abc import Callable
 from functools import wraps
@@ -33,7 +33,7 @@ def explained(constructor: Callable[..., None]) -> Callable[..., None]:
 
 
 def _advice(kind: type, values: tuple[Any, ...], named: dict[str, Any]) -> str | None:
-    """None if the call fits."""
+    """What is wrong with this call and how to correct it, or None if the call fits."""
     from inspect import signature
 
     form = signature(kind)

@@ -1,4 +1,4 @@
-"""Checks of what users give. Each returns the value in its working form, or raises."""
+"""Checks of user input. Each returns the value in its working form, or raises `ModelError`."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -51,7 +51,7 @@ def time(name: str, value: object) -> float:
 
 
 def scv_from(mean: float, scv: object, std: object) -> object:
-    """Whichever of the two was given, as the squared coefficient of variation."""
+    """The squared coefficient of variation, from whichever of `scv` and `std` was given."""
     if (scv is None) == (std is None):
         raise ModelError("give the spread as either std or scv, which is (std / mean)²")
     return scv if std is None else (time_or_zero("std", std) / mean) ** 2
@@ -88,7 +88,7 @@ def items(name: str, values: object) -> tuple[Any, ...]:
 
 
 def array(name: str, values: object, dimensions: int = 1) -> Floats:
-    """A read-only copy, of finite numbers."""
+    """Check that the values are finite numbers, and return a read-only copy."""
     form = "a list of numbers" if dimensions == 1 else "a square matrix of numbers, row by row"
     try:
         given = np.asarray(values)
@@ -134,7 +134,7 @@ def same_length(**lists: Any) -> None:
 
 
 def exit_rates(name: str, t: Floats) -> Floats:
-    """What each row of a sub-generator lacks of summing to 0."""
+    """The exit rates of a sub-generator: minus the sum of each row."""
     _refuse(name, t, off_diagonal(t) < 0, "not be negative, being a rate between two states")
     exits: Floats = -t.sum(axis=1)
     exits[np.abs(exits) <= 1e-14 * np.abs(t.diagonal())] = 0
@@ -148,7 +148,7 @@ def exit_rates(name: str, t: Floats) -> Floats:
 
 
 def generator(name: str, q: Floats, scale: Floats) -> None:
-    """Rows must sum to 0, up to the rounding of `scale`, and all states lead to one class."""
+    """Check that rows sum to 0, up to the rounding of `scale`, and all states lead to one class."""
     _refuse(name, q, off_diagonal(q) < 0, "not be negative, being a rate between two states")
     wrong = np.flatnonzero(np.abs(q.sum(axis=1)) > ROUNDING * scale)
     if wrong.size:
@@ -168,7 +168,7 @@ def generator(name: str, q: Floats, scale: Floats) -> None:
 
 
 def reaching(moves: Floats, targets: Any) -> Any:
-    """Which states have a path to one of the targets."""
+    """A mask of the states that have a path to one of the targets."""
     reached, fresh = targets.copy(), targets
     while fresh.any():
         fresh = (moves[:, fresh] > 0).any(axis=1) & ~reached

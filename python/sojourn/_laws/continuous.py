@@ -24,7 +24,7 @@ def _mean_and_scv(mean: object, scv: object, std: object) -> tuple[float, float]
 
 
 def _lognormal_through(percentiles: dict[str, Any]) -> tuple[float, float]:
-    """The mean and scv."""
+    """The mean and scv of the lognormal law that has these two percentiles."""
     from statistics import NormalDist
 
     points = []

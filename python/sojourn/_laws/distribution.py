@@ -1,4 +1,4 @@
-"""What every law offers, whether it was given or computed, in SciPy's words.
+"""The base classes of all laws, given or computed, with SciPy's names for their methods.
 
 A law supplies a few primitives, whose names start with an underscore, and inherits the rest.
 Primitives take flat arrays of valid points; the public methods check, broadcast and clip.
@@ -23,7 +23,10 @@ class Distribution:
 
     _is_whole: ClassVar[bool] = False
     _quantile_rtol: ClassVar[float] = 1e-14
-    """Where a search for a quantile stops: sooner for a tail that is dear and has fewer digits."""
+    """The relative tolerance of a quantile search.
+
+    It is looser for a costly tail with fewer digits.
+    """
 
     def _moment(self, n: int) -> float:
         raise NotImplementedError
@@ -38,7 +41,7 @@ class Distribution:
         return 0.0, math.inf
 
     def _ppf(self, p: Floats) -> Floats:
-        """For 0 < p < 1."""
+        """The quantiles, for 0 < p < 1."""
         result = np.empty_like(p)
         upper = p > 0.5
         result[upper] = self._isf(1 - p[upper])
@@ -56,7 +59,7 @@ class Distribution:
         result = np.zeros_like(levels)
         if not levels.size:
             return result
-        # A level that the atom at zero meets, but for rounding, is met at zero.
+        # If the atom at zero meets a level up to rounding, that level's quantile is zero.
         later = sign * (f(np.zeros(1))[0] - levels) < -4e-15 * levels
         targets = levels[later]
 
@@ -73,7 +76,7 @@ class Distribution:
         return result
 
     def _first_guess(self, tail: float) -> float:
-        """Where to start the search for the point with this tail."""
+        """Where to start the search for the x with P(X > x) = `tail`."""
         return self._scale()
 
     def _scale(self) -> float:
@@ -148,7 +151,7 @@ class Distribution:
         return _shaped(np.clip(values, 0, most), shape)
 
     def _warn_of_unit(self, time: Any) -> None:
-        """Leaves the judgement to the model of the result from which this was read, if any."""
+        """Have the model that this was computed from, if any, check the unit of a time."""
         if origin := vars(self).get("_origin"):
             origin.warn_of_unit(time)
 
@@ -166,7 +169,7 @@ class Distribution:
         return _shaped(values, shape)
 
     def __reduce_ex__(self, protocol: Any) -> Any:
-        """One that was read from a result is pickled in the result's stable form."""
+        """A distribution that was read from a result is pickled in the result's stable form."""
         origin = vars(self).get("_origin")
         return origin.reduce(self) if origin else super().__reduce_ex__(protocol)
 
@@ -217,7 +220,7 @@ class Count(Distribution):
         return np.array([pmf @ x ** np.arange(pmf.size) for x in z])
 
     def _terms(self, weight: Callable[[float], float]) -> float:
-        """How far a series in weight(k) P(X > k) must go."""
+        """The number of terms that a series in weight(k) P(X > k) needs."""
         first = self._sf(np.zeros(1))[0]
         for k in 2.0 ** np.arange(5, 25):
             if weight(k) * self._sf(np.array([k]))[0] <= 1e-16 * first:
@@ -280,7 +283,7 @@ def _transform(
     shape: tuple[int, ...],
     is_complex: bool,
 ) -> Any:
-    """Every transform is 1 at its origin, where most formulas read 0/0."""
+    """Evaluate a transform. It is set to 1 at its origin, where most formulas read 0/0."""
     values = np.ones_like(points)
     away = points != origin
     if away.any():

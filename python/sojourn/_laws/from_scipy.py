@@ -20,7 +20,7 @@ from .panels import Panels, far_panels
 from .phase_type import Exponential
 
 _FILTERS = threading.RLock()
-"""The filters of warnings belong to the process, so threads must change them in turn."""
+"""A lock on the warning filters, which are global, so threads must change them in turn."""
 
 
 class SciPyLaw(Law):
@@ -42,13 +42,13 @@ class SciPyLaw(Law):
             return np.asarray(getattr(self.distribution, name)(x), dtype=np.float64)
 
     def _sf(self, x: Floats) -> Floats:
-        return self._far_out(self._call("sf", "ccdf", x / self.factor), x, 0.0)
+        return self._without_far_nan(self._call("sf", "ccdf", x / self.factor), x, 0.0)
 
     def _cdf(self, x: Floats) -> Floats:
-        return self._far_out(self._call("cdf", "cdf", x / self.factor), x, 1.0)
+        return self._without_far_nan(self._call("cdf", "cdf", x / self.factor), x, 1.0)
 
-    def _far_out(self, values: Floats, x: Floats, limit: float) -> Floats:
-        """Some of SciPy's formulas read 0/0 where the density has long underflowed."""
+    def _without_far_nan(self, values: Floats, x: Floats, limit: float) -> Floats:
+        """Replace SciPy's NaN (from 0/0) by `limit`, where the density has long underflowed."""
         if (lost := np.isnan(values)).any():
             is_past = (x[lost] > self._median) & ~(self._pdf(x[lost]) > 0)
             values[lost] = np.where(is_past, limit, np.nan)
@@ -58,13 +58,16 @@ class SciPyLaw(Law):
         return self._call("pdf", "pdf", x / self.factor) / self.factor
 
     def _ppf(self, p: Floats) -> Floats:
-        return self._mended(self.factor * self._call("ppf", "icdf", p), p, super()._ppf)
+        return self._corrected(self.factor * self._call("ppf", "icdf", p), p, super()._ppf)
 
     def _isf(self, q: Floats) -> Floats:
-        return self._mended(self.factor * self._call("isf", "iccdf", q), q, super()._isf)
+        return self._corrected(self.factor * self._call("isf", "iccdf", q), q, super()._isf)
 
-    def _mended(self, x: Floats, levels: Floats, search: Callable[[Floats], Floats]) -> Floats:
-        """Where SciPy's own search fails, it gives a guess far past the end of the density."""
+    def _corrected(self, x: Floats, levels: Floats, search: Callable[[Floats], Floats]) -> Floats:
+        """Redo with `search` the quantiles that SciPy got wrong.
+
+        Where its own search fails, it returns a guess far past the end of the density.
+        """
         is_far = np.isfinite(x) & (x > 1e100 * self._scale())
         if is_far.any() and (wrong := is_far & ~(self._pdf(np.sqrt(x * self._scale())) > 0)).any():
             x[wrong] = search(levels[wrong])
@@ -86,7 +89,7 @@ class SciPyLaw(Law):
         return super()._is_smooth() and bool((self._panels.highs > 1.001 * self._panels.lows).all())
 
     def _moment(self, n: int) -> float:
-        # SciPy's own may be NaN, or a finite number, for a moment that is infinite.
+        # SciPy's own moment may be NaN, or a finite number, when the true one is infinite.
         with np.errstate(over="ignore"):
             return self._panels.moment(n, self._far_panels)
 
@@ -179,7 +182,7 @@ def from_scipy(role: str, distribution: Any) -> Law:
 
 
 def from_name(*, name: str, parameters: Mapping[str, float]) -> Law:
-    """From the file form."""
+    """Build a law from its file form: the name of a SciPy distribution, and its parameters."""
     family = getattr(stats, name, None) if isinstance(name, str) else None
     if not isinstance(family, stats.rv_continuous):
         known = [k for k, value in vars(stats).items() if isinstance(value, stats.rv_continuous)]

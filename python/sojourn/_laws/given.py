@@ -1,4 +1,4 @@
-"""Laws as users give them."""
+"""Converts what a user gives as a distribution into a `Law`."""
 
 from datetime import timedelta
 from numbers import Real
@@ -13,7 +13,7 @@ from .law import Law
 
 
 def as_law(name: str, value: Any) -> Law:
-    """A law of sojourn's, or one made from a SciPy distribution."""
+    """The value as a `Law`. It must be one already, or a SciPy distribution."""
     if isinstance(value, Law):
         return value
     if any(kind.__module__.startswith("scipy.stats") for kind in type(value).__mro__):
@@ -27,14 +27,14 @@ def as_law(name: str, value: Any) -> Law:
 
 
 def as_law_or_time(name: str, value: Any) -> Law:
-    """The same, where a plain time stands for a fixed one."""
+    """Like `as_law`, but a plain time is accepted too, as a deterministic law."""
     if isinstance(value, Real | str | timedelta | np.timedelta64):
         return Deterministic(value=checks.time_or_zero(name, value))
     return as_law(name, value)
 
 
 def lasting(name: str, value: Any) -> Law:
-    """A distribution for a role in which a law that is always zero makes no sense."""
+    """Like `as_law`, but it refuses a law that is always zero."""
     law = as_law(name, value)
     if law._mean < 1e-100:
         raise ModelError(f"{name} has a mean of {law._mean:g}; it must be positive")

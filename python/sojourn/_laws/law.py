@@ -38,19 +38,19 @@ class Law(Spec, Time):
         return None
 
     def _phase_form(self) -> tuple[Floats, Floats, Floats]:
-        """The same with the exit rates, of a law that is known to be of phase type."""
+        """The start vector, sub-generator and exit rates of a law known to be of phase type."""
         form = self._phase_type()
         assert form is not None
         return *form, checks.exit_rates("t", form[1])
 
     @lazy
     def _phases(self) -> _core.Law:
-        """The same for the core."""
+        """The phase-type form, as an object of the Rust core."""
         return _core.Law.phase_type(*self._phase_form(), 0.0)
 
     @lazy
     def _pole(self) -> float:
-        """From this η on, a closed form of E e^(ηX) has values that mean nothing."""
+        """The η from which a closed form of E e^(ηX) gives values that mean nothing."""
         if self._order is None:
             return math.inf
         return 0.99 * float(-np.linalg.eigvals(self._phase_form()[1]).real.max())
@@ -78,7 +78,7 @@ class Law(Spec, Time):
 
     @lazy
     def _kernel(self) -> _core.Law:
-        """The law in the form that gives its transform and Poisson counts best."""
+        """The form of the law that is best for computing its transform and its Poisson counts."""
         return self._measure
 
     def _stop_loss(self, x: Floats) -> Floats:

@@ -17,7 +17,7 @@ from .moments import Moments
 
 
 class Mixture(Law):
-    """`laws[i]` with probability `probs[i]`.
+    """A draw from `laws[i]` with probability `probs[i]`.
 
     Examples:
         >>> hit, miss = sj.Deterministic(value=1), sj.Exponential(mean=21)
@@ -109,7 +109,7 @@ class Mixture(Law):
         return self._mix("_pdf", x)
 
     def _crossings(self, f: Any, levels: Floats, sign: int) -> Floats:
-        # A search ends just past a jump: put it on the atom itself.
+        # A search ends just past a jump, so move its result onto the atom itself.
         found, points = super()._crossings(f, levels * (1 - sign * 1e-15), sign), self._atoms()[0]
         if not points.size:
             return found

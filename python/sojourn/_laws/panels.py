@@ -28,14 +28,14 @@ class Panels(NamedTuple):
     masses: Floats
     """Weight × density at the Gauss `points`, a row for each panel."""
     start: float
-    """Where the support starts, and the mass `below` the first panel is put."""
+    """The start of the support, where the mass `below` the first panel is put."""
     below: float
     beyond: float
     power: float
-    """The tail past the last panel is taken to fall as x to the minus this."""
+    """The exponent of the tail past the last panel, which is taken to fall as x^(−power)."""
 
     def moment(self, n: int, far: "Panels") -> float:
-        """`far` carries these panels on."""
+        """The n-th moment. `far` holds the panels that continue these, from `far_panels`."""
         if far.power <= n * (1 + 1e-9):
             return math.inf
         with np.errstate(divide="ignore"):
@@ -52,7 +52,7 @@ class Panels(NamedTuple):
 
 
 def panels_of(law: Any) -> Panels:
-    """From the `_pdf`, `_cdf`, quantiles and support of a continuous law."""
+    """The panels of a continuous law, from its `_pdf`, `_cdf`, quantiles and support."""
     with np.errstate(all="ignore"):
         edges, power = _edges(law)
         lows, highs, points, masses = _refine(law, edges)
@@ -70,7 +70,9 @@ def panels_of(law: Any) -> Panels:
 
 
 def far_panels(law: Any, near: Panels) -> Panels:
-    """The tail past those, as far as the density has digits. A high moment can lie out there.
+    """Panels for the tail past `near`, as far as the density has digits.
+
+    A high moment can lie there.
 
     Only a tail that falls ever faster, as a lognormal one does, needs this.
     """
@@ -95,7 +97,7 @@ def _edges(law: Any) -> tuple[Floats, float]:
     low, high = law._support()
     marks = np.concatenate([law._ppf(_LOWER_LEVELS), law._isf(_UPPER_LEVELS)])
     common, marks = marks[_LOWER_LEVELS.size - 3], marks[np.isfinite(marks)]
-    # Times 22 digits below the long ones matter only if they are common.
+    # Times 1e22 times shorter than the long ones matter only if they are common.
     first = max(low, marks.min(), min(1e-22 * marks.max(), common), 1e-180 * marks.max())
     power = math.inf
     if high == math.inf:
@@ -122,13 +124,16 @@ def _refine(law: Any, edges: Floats) -> tuple[Floats, ...]:
         return within
 
     def sample(lows: Floats, highs: Floats) -> Floats:
-        """The masses at each panel's nodes, and last its mass by the cdf."""
+        """A row for each panel: the masses at its nodes, and then its mass by the cdf."""
         density = np.nan_to_num(law._pdf(points(lows, highs).ravel()), posinf=0)
         masses = (highs - lows)[:, None] / 2 * weights * density.reshape(-1, _NODES)
         return np.column_stack([masses, law._cdf(highs) - law._cdf(lows)])
 
     def measure(rows: Floats) -> tuple[Floats, Floats, Floats]:
-        """The mass by the nodes and by the cdf, and the last coefficients where they count."""
+        """Each panel's mass by the nodes and by the cdf, and its roughness where that matters.
+
+        The roughness is the size of the last Legendre coefficients.
+        """
         total, roughness = rows[:, :-1].sum(axis=1), np.abs(rows[:, :-1] @ last_terms).sum(axis=1)
         return total, rows[:, -1], roughness * (roughness > np.maximum(1e-13 * total, _NEGLIGIBLE))
 

@@ -14,10 +14,10 @@ from .spec import Spec
 from .units import in_seconds
 
 Steps: TypeAlias = tuple[list[float], list[float], bool]
-"""As the core takes a schedule: the values, the end of each step, and whether they repeat."""
+"""A schedule as the core takes it: the values, the end of each step, and whether they repeat."""
 
 _MOST_STEPS = 10**6
-"""In a cycle of several schedules."""
+"""The most steps in a common cycle of several schedules."""
 
 
 class Schedule(Spec):
@@ -42,7 +42,7 @@ class Schedule(Spec):
     _span: float
     """The end of the last step."""
     _mean: float
-    """Over that span."""
+    """The mean value from time 0 to `_span`."""
 
     def __init__(self, *, values: Any, durations: Any, repeat: bool = False) -> None:
         values, durations = (
@@ -74,11 +74,11 @@ class Schedule(Spec):
         return self._replace(values=self.values * factor)
 
     def _scaled(self, factor: float) -> Self:
-        """With every step longer by this factor."""
+        """A copy with every step longer by this factor."""
         return self._replace(durations=self._parameters["durations"] * factor)
 
     def _from(self, time: float, factor: float = 1.0) -> Self:
-        """As it goes on from this time, with every step longer by a factor."""
+        """The schedule from `time` on, restarted at 0, with every step longer by `factor`."""
         time = max(time % self._span if self.repeat else time, 0.0)
         first = min(
             int(np.searchsorted(self._ends, time * (1 + 1e-13), "right")), len(self.values) - 1
@@ -123,7 +123,7 @@ def value_at(given: Schedule | float, times: Any) -> Floats:
 
 
 def edges_of(schedules: Sequence[Schedule], until: float) -> Floats:
-    """From 0 to `until`, the times between which none of the schedules changes."""
+    """The edges of the periods, from 0 to `until`, within which none of the schedules changes."""
     edges = np.unique(np.concatenate([[0.0, until], *(each._edges(until) for each in schedules)]))
     return np.asarray(edges[np.diff(edges, prepend=-1) > 1e-13 * edges])
 

@@ -9,7 +9,7 @@ import numpy as np
 from .calls import explained
 from .units import is_in_seconds, warn_if_out_of_scale
 
-# A study through time may well last this many of a model's longest times.
+# A study through time can plausibly last this many times a model's longest mean time.
 _LONG_STUDY = 1000
 
 
@@ -17,10 +17,10 @@ class Spec:
     """A value that is wholly described by the keyword arguments of its constructor."""
 
     _family: ClassVar[str] = "law"
-    """The key that holds the tag in the file form. A "part" is known by where it stands."""
+    """The key that holds the tag in the file form. A "part" has no tag: its place identifies it."""
     _tag: ClassVar[str]
     _essential: ClassVar[tuple[str, ...]] = ()
-    """The parameters that belong to what the tag means. Any other is a feature."""
+    """The parameters that everything with this tag has. Any other parameter counts as a feature."""
     _parameters: dict[str, Any]
     """The constructor's arguments, without those that have their default values."""
     _in_seconds = False
@@ -31,7 +31,7 @@ class Spec:
             cls.__init__ = explained(cls.__init__)  # type: ignore[method-assign]
 
     def _define(self, parameters: dict[str, Any], **attributes: Any) -> None:
-        """Ends a constructor: `parameters` as they were given, and the object's attributes."""
+        """Finish a constructor: store the `parameters` as given, and set the attributes."""
         self.__dict__.update(attributes, _parameters=parameters)
 
     def _replace(self, **changes: Any) -> Self:
@@ -47,7 +47,7 @@ class Spec:
     def _warn_of_unit(self, time: Any, is_on_clock: bool = False) -> None:
         """Warns if a time has a unit, while the bare times here seem not to be seconds.
 
-        A time `is_on_clock` if it counts from the start of a study, and is no customer's own.
+        A time `is_on_clock` if it counts from the start of a study, unlike a customer's wait.
         """
         if self._in_seconds or not is_in_seconds(time):
             return
@@ -73,7 +73,7 @@ class Spec:
                 yield from part._features_as_part()
 
     def _within(self) -> Iterator["Spec"]:
-        """All that this holds, at any depth."""
+        """Every `Spec` that this one holds, at any depth."""
         for part in _parts(self._parameters):
             yield part
             yield from part._within()
@@ -104,7 +104,7 @@ class Spec:
         return _rebuild, (type(self), self._parameters), state
 
     def __setattr__(self, name: str, value: object) -> None:
-        hint = f", as replace({name}=...) does" * hasattr(self, "replace")
+        hint = f", as replace({name}=...) does" if hasattr(self, "replace") else ""
         raise AttributeError(f"{type(self).__name__} is immutable; build a new one{hint}")
 
     def __delattr__(self, name: str) -> None:

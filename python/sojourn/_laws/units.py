@@ -1,4 +1,4 @@
-"""The one reader of lengths of time. One with a unit becomes seconds, and a bare number stays."""
+"""Parses lengths of time. One with a unit becomes seconds, and a bare number stays as it is."""
 
 import math
 import re
@@ -24,12 +24,16 @@ UNITS = {name: seconds for seconds, names in _SPELLINGS.items() for name in name
 
 CLOCK = re.compile(r"(?:(\d+)(?: days?,? |[.-]))?(\d+):([0-5]?\d)(?::([0-5]?\d))?(?:[.,](\d+))?")
 _TERM = re.compile(r"([\d.,]+(?:e[-+]?\d+)?) ?([a-zμµ]+) ?")
-# A time this many times beyond all of a model's own may be in another unit; this many, surely is.
+# A time `_FAR` times outside the range of a model's own times may be in another unit. One `_ABSURD`
+# times outside it surely is.
 _FAR, _ABSURD = 10, 1e4
 
 
 def scaled(values: Any, seconds: float) -> Any:
-    """Values in seconds. 351 / 1000 is the float nearest 0.351, and 351 * 0.001 is not."""
+    """Convert values in a unit of `seconds` to seconds.
+
+    It divides where it can, since 351 / 1000 is the float nearest 0.351, and 351 * 0.001 is not.
+    """
     with np.errstate(over="ignore"):
         for parts in (1e3, 1e6, 1e9):
             if seconds == 1 / parts:
@@ -72,7 +76,7 @@ def spelt_out(
 
 
 def in_seconds(name: str, value: Any, last_field: float = math.nan) -> Any:
-    """Text and time differences as numbers. All else is left for the checks of numbers."""
+    """Convert text and timedeltas to seconds. Anything else is returned for `checks` to judge."""
     if isinstance(value, timedelta):
         return value / timedelta(seconds=1)
     if (
@@ -135,7 +139,7 @@ def warn_if_out_of_scale(given: Any, shortest: float, longest: float) -> None:
 
 
 def _written_number(given: Any, seconds: float) -> float:
-    """The 4 of "4h". Other forms count in the longest unit that fits into them."""
+    """The number as written: the 4 of "4h". Other forms count in the longest unit that fits."""
     if isinstance(given, str) and (term := _TERM.fullmatch(given.strip().lower())):
         return _number(term[1])
     return seconds / max((unit for unit in _SPELLINGS if unit <= seconds), default=1.0)

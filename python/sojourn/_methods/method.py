@@ -21,7 +21,7 @@ class Dense(Seconds):
 
 
 class Cost(NamedTuple):
-    """A method's time and memory, estimated before any work, for one core of an ordinary machine."""
+    """A method's time and memory, estimated beforehand for one core of an ordinary machine."""
 
     seconds: float = 0.0
     bytes: float = 0.0

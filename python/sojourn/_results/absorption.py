@@ -12,12 +12,12 @@ from .._types import Complexes, Floats, lazy
 from .times import Stages
 
 _FAINTEST = 1e-12
-"""From this share of the mass on, the tail is taken to be geometric."""
+"""Once the tail falls below this share of its start, it is taken to be geometric."""
 _MOST_UPDATES = 3e10
 
 
 class _Steps(Count):
-    """Those of the uniformized chain, which is followed as far as it has been asked to."""
+    """The number of steps until the uniformized chain is absorbed, computed on demand."""
 
     def __init__(
         self, start: Floats, moves: Any, exits: Floats, outflow: Floats, rate: float
@@ -31,7 +31,7 @@ class _Steps(Count):
         self._tails = np.array([start.sum()])
 
     def _follow(self, last: float, tail: float = 0.0) -> None:
-        """To that step, or until no more than that tail is left."""
+        """Run the chain up to step `last`, or until no more than `tail` is left."""
         while len(self._tails) <= last and self._tails[-1] > max(tail, _FAINTEST * self._tails[0]):
             done = len(self._tails)
             if done * len(self._chances) > _MOST_UPDATES:
@@ -58,7 +58,7 @@ class _Steps(Count):
         return self._read("_tails", x)
 
     def reaching(self, tail: float) -> int:
-        """The steps after which this tail is left, or one too faint to follow."""
+        """The number of steps after which only `tail` is left, or a tail too faint to follow."""
         self._follow(math.inf, tail)
         return int(np.count_nonzero(self._tails > tail))
 
@@ -80,12 +80,15 @@ class _Steps(Count):
 
 
 class Absorption(Stages):
-    """`moves` has sparse rates, without a diagonal. What `start` lacks of 1 takes no time."""
+    """The time to absorption.
+
+    `moves` has the sparse rates, without a diagonal. The time is 0 with probability 1 − Σ `start`.
+    """
 
     _quantile_rtol = 1e-12
 
     def __init__(self, start: Floats, moves: Any, exits: Floats, *, fills_in: bool = False) -> None:
-        """`fills_in` says that the matrix is too dear to factorize, so moments are sums too."""
+        """`fills_in` means that factorizing is too costly, so moments are summed instead."""
         self._fills_in = fills_in
         self._start, self._moves, self._leaving = start, moves, exits
         self._outflow = moves.sum(axis=1) + exits
@@ -130,7 +133,7 @@ class Absorption(Stages):
         return self._isf(np.maximum(rng.random(n), 1e-17))
 
     def _first_guess(self, tail: float) -> float:
-        """Just past the answer, since every further step of the chain is dear."""
+        """A guess just past the answer, since every further step of the chain is costly."""
         steps = self._steps.reaching(tail)
         return (steps + 3 * math.sqrt(steps) + 3) / self._rate
 
@@ -140,7 +143,7 @@ class Absorption(Stages):
 
 
 def factorized(moves: Any, diagonal: Any) -> Any:
-    """Solves with diag(diagonal) − moves, an M-matrix, which needs no pivoting."""
+    """A solver for diag(diagonal) − moves. That is an M-matrix, so it needs no pivoting."""
     from scipy import sparse
     from scipy.sparse.linalg import splu
 

@@ -1,4 +1,4 @@
-"""Distributions made of those of others, and that of a line which never ends."""
+"""Mixtures of distributions, counts from a generating function, and the infinite wait."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -13,7 +13,7 @@ from .deferred import MeanOnly
 
 
 class Blend(Time):
-    """A time that has each of these distributions with its chance."""
+    """A mixture: a draw from `times[i]`, with a probability proportional to `chances[i]`."""
 
     _quantile_rtol = 1e-11
 
@@ -63,7 +63,7 @@ def blend(chances: Sequence[float], times: Sequence[Time]) -> Time:
 
 
 class Endless(Time, Count):
-    """The wait in an overloaded line, and its length."""
+    """A quantity that is always infinite: the wait in an overloaded line, or its length."""
 
     def _moment(self, n: int) -> float:
         return math.inf
@@ -124,7 +124,7 @@ class FromPgf(Count):
 
 
 class PoissonArrivals(FromPgf):
-    """Those at this rate during an independent time: E z^N = E e^(−λ(1 − z)T)."""
+    """The number of Poisson arrivals during an independent time: E z^N = E e^(−λ(1 − z)T)."""
 
     def __init__(self, time: Time, rate: float) -> None:
         super().__init__(self._during)

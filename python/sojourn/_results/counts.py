@@ -13,7 +13,7 @@ from .._types import Complexes, Floats, lazy
 class MatrixGeometric(Count):
     """P(N = first + k) = head[k], and past the head's end m, P(N ≥ m + n) = v Rⁿ h.
 
-    `point` is (I − R) h, for a caller who has it without that subtraction.
+    `point` is (I − R) h, for a caller who can give it without that subtraction.
     """
 
     def __init__(
@@ -127,7 +127,7 @@ class Tabulated(MatrixGeometric):
 
 
 class Excess(Count):
-    """max(N − level, 0): the number waiting, of N present and that many servers."""
+    """max(N − level, 0): the number waiting, with N present and `level` servers."""
 
     def __init__(self, count: Count, level: int) -> None:
         self._count, self._level = count, level

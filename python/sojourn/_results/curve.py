@@ -25,7 +25,7 @@ _TO_SERIES = (
 
 
 class Curve(Time):
-    """Follows `sf` from 0 until it falls to `floor`, and falls exponentially from there.
+    """A fit to `sf` from 0 until it falls to `floor`, with an exponential tail from there.
 
     `scale` is a typical value. The panels with the worst fit are halved, up to a fixed number, so
     that a tail with noise or with thousands of atoms is fitted as well as that number allows.
@@ -147,7 +147,7 @@ def _sample(sf: Callable[[Floats], Floats], lows: Floats, highs: Floats) -> Floa
 def _find_end(
     sf: Callable[[Floats], Floats], scale: float, floor: float
 ) -> tuple[float, float, float]:
-    """Where the tail first reaches the floor, its value there, and the rate at which it falls."""
+    """The time when the tail first reaches the floor, its value there, and its rate of decay."""
     end = scale
     while sf(np.array([end]))[0] > floor and end < 1e18 * scale:
         end *= 2

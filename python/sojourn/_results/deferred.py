@@ -1,4 +1,4 @@
-"""Laws whose mean is known at once, and the rest later or never."""
+"""Laws whose mean is known at once, while the rest is computed on demand or not at all."""
 
 from collections.abc import Callable
 from typing import Any, Generic, NoReturn, TypeVar
@@ -74,7 +74,7 @@ class DeferredCount(_Deferred[Count], Count):
 
 
 class MeanOnly(Time, Count):
-    """A time or a count of which a method gives the mean alone. `why` names the way to more."""
+    """A time or a count of which a method gives only the mean. `why` says how to get more."""
 
     def __init__(self, mean: float, why: str) -> None:
         self._mean, self._why = mean, why

@@ -13,13 +13,16 @@ from .curve import Curve
 
 
 def total(parts: Iterable[Time], error: float = 0.0) -> Time:
-    """`error` is the relative error of the parts, past which there is nothing to follow."""
+    """The sum of independent times.
+
+    `error` is their relative error, which limits the fit's accuracy.
+    """
     lasting = [part for part in parts if part.mean() > 0]
     return lasting[0] if len(lasting) == 1 else _Total(lasting, error)
 
 
 def latest(parts: Iterable[Time]) -> Time:
-    """A law that is listed several times stands for as many independent copies."""
+    """The maximum of independent times. A law listed several times stands for that many copies."""
     copies = Counter(parts)
     return next(iter(copies)) if copies.total() == 1 else _Latest(copies)
 

@@ -20,9 +20,9 @@ Transform = Callable[[Complexes], Complexes]
 
 _MOST_TERMS = 48 * 2**11
 _FLOOR = 1e-10
-"""The absolute error that is allowed too, as a share of P(X > 0) e^(−decay · x)."""
+"""The absolute error allowed on top of the relative one, as a share of P(X > 0) e^(−decay · x)."""
 _BESIDE_A_JUMP = 3e-4
-"""The relative distance from a jump at which the most terms no longer feel it."""
+"""The relative distance from a jump beyond which `_MOST_TERMS` terms are not disturbed by it."""
 
 
 class Inverted(Time):
@@ -30,8 +30,8 @@ class Inverted(Time):
 
     `moment(n)` gives its moments. `decay` is a rate at which the tail is known to fall, and `scale`
     a typical value, for a law whose mean is infinite. The tail has the relative error `tolerance`,
-    which the method should report, and less if `cheap_terms` terms give that. The density has the
-    square root of it. The functions should be picklable.
+    which the method should report, and less if `cheap_terms` terms give that. The density's error
+    is the square root of that. The functions should be picklable.
     """
 
     _tolerance = 1e-6
@@ -65,7 +65,7 @@ class Inverted(Time):
     def _attempt(
         self, transform: Transform, x: Floats, tolerance: float, slack: Floats
     ) -> tuple[Floats, Bools]:
-        """The inverse, and where its error is within the relative `tolerance` plus the `slack`."""
+        """The inverse, and where its error is within the relative `tolerance` plus `slack`."""
         # Nearer to zero than this, the transform's rounding would swamp a density.
         after = np.maximum(x, 1e-13 * self._scale())
         effort = (tolerance, self._cheap_terms, _MOST_TERMS)
@@ -77,7 +77,7 @@ class Inverted(Time):
             return _FLOOR * self._positive * np.exp(-self._decay * x)
 
     def _invert(self, transform: Transform, x: Floats, known: Floats | float = 0.0) -> Floats:
-        """A part of a tail. The tolerance holds for its sum with the `known` part."""
+        """Invert a part of a tail. The tolerance holds for its sum with the `known` part."""
         # Half of the tolerance is left for what the estimate of the error misses.
         tolerance = self._tolerance / 2
         values, is_settled = self._attempt(
@@ -102,7 +102,7 @@ class Inverted(Time):
         return self._inverted_sf(x)
 
     def _density(self, transform: Transform, x: Floats) -> Floats:
-        """A part of a density. At a jump, it is the value just after the jump."""
+        """Invert a part of a density. At a jump, this gives the value just after the jump."""
         tolerance = math.sqrt(self._tolerance)
         slack = self._floor(x) / (tolerance * self._scale())
         values, todo = np.empty_like(x), np.arange(x.size)

@@ -21,7 +21,7 @@ from .._types import Complexes, Floats, lazy
 
 _RIPPLE, _MOST_POINTS = 2e-6, 150
 _DECAY_SHARE = 0.98
-"""The share of the tail's true rate of decay that a ladder's `decay` is."""
+"""A ladder's `decay` is this share of the tail's true rate of decay."""
 
 
 class Ladder:
@@ -30,7 +30,7 @@ class Ladder:
     """The mean gap less the mean service."""
     idle: float
     waiting: float
-    """1 − idle, without that subtraction."""
+    """1 − idle, computed without that subtraction."""
 
     def deficit(self, s: Complexes) -> Complexes:
         """D(s)."""
@@ -80,12 +80,15 @@ def notes_on(mean_wait: float) -> list[str]:
 
 
 def inverted_tail(ladder: Ladder, x: Floats) -> tuple[Floats, Floats]:
-    """P(W > x) and its error. A lattice has no transform at the frequencies of more terms."""
+    """P(W > x) and its error, from at most 96 terms.
+
+    A lattice has no transform at the frequencies that more terms would need.
+    """
     return _core.invert(ladder.tail_transform, x, np.zeros_like(x), ladder.decay, (0.0, 96, 96))[:2]
 
 
 def _two_octaves(ladder: Ladder, start: float, may_ripple: bool) -> tuple[Floats, Floats, Floats]:
-    """Points from the start on, with the tail and its error at each.
+    """Points over two octaves from `start`, with the tail and its error at each.
 
     Rare long services leave ripples in a tail, so points are added until a cubic follows it.
     """
@@ -131,7 +134,7 @@ class FarTail:
         )
 
     def _asymptote(self, x: Floats, last: float) -> Floats:
-        """One long service, and an exponential for the rest of what is left at the end."""
+        """The tail past `end`: one long service, plus an exponential for the rest of `last`."""
         long = self._service._stop_loss(np.append(self.end, x)) / self._slack
         slope = 30.0
         if self._spline is not None:
@@ -142,7 +145,10 @@ class FarTail:
         return tails
 
     def sf(self, x: Floats, at_start: float) -> Floats:
-        """`at_start` is the tail there, which anchors the asymptote if no inversion had digits."""
+        """P(W > x).
+
+        `at_start` is the tail at `start`, and anchors the asymptote if no inversion had digits.
+        """
         values = np.empty_like(x)
         inside = (x < self.end) & (self._spline is not None)
         if self._spline is not None:
@@ -163,8 +169,9 @@ def after_many_gaps(
 ) -> Floats:
     """P(W > lead + n gaps), for enough gaps that Wilson and Hilferty's cube of a normal fits.
 
-    The cube's error can be measured on the exponential that falls as the tail does there, for which
-    the transform of the `gaps` gives the truth. It is then divided out. Pickles name this function.
+    That approximation's error is measured on an exponential tail with the same local decay, for
+    which the transform of the `gaps` gives the exact answer, and is then divided out. Pickles name
+    this function.
     """
     nodes, weights = np.polynomial.hermite_e.hermegauss(13)
     weights, middle = weights / weights.sum(), n[:, None] * gap_mean
@@ -183,7 +190,7 @@ def after_many_gaps(
 
 
 class LongCount(Count):
-    """A count with P(N > k) = `tails[k]`, and past those `far(k)`, scaled to meet them.
+    """A count with P(N > k) = `tails[k]`, and beyond that table `far(k)`, scaled to meet it.
 
     Its moments are infinite where those of the `wait` are.
     """
@@ -218,7 +225,8 @@ class LongCount(Count):
         far = tails * binomial(k, n - 1) * k
         near = binomial(np.arange(size), n - 1) @ self._tails
         octaves = far @ weights * math.log(2) / 2
-        # Under a power tail they shrink geometrically, and perhaps too slowly to be followed.
+        # Under a power tail the octaves shrink geometrically, perhaps too slowly to be summed one
+        # by one.
         faintest = min(1e-14 * tails[0, 0], 1e-24 * self._tails[0])
         octaves = octaves[: max(np.count_nonzero(tails[:, 0] > faintest), 2)]
         ratio = min(octaves[-1] / octaves[-2], 1 - 1e-12) if octaves[-2] > 0 else 0.0

@@ -25,7 +25,7 @@ SCALARS = (*SHARES, "throughput", "mean_tries")
 _CALL = re.compile(r"(\w+)\((.*)\)")
 _PERCENTILE = re.compile(r"p([0-9]{1,30}(?:\.[0-9]{1,30})?)")
 _FIGURES = ("mean", "std", "p50", "p99", "p99.9", "sf(x)", "cdf(x)", "pmf(k)")
-# What other tools call them.
+# For each of our names, the names that other tools use for it.
 _USUAL_NAMES = {
     "response": "latency response_time sojourn sojourn_time duration elapsed time_in_system",
     "wait": "delay waiting waiting_time wait_time queue_time queueing_delay",
@@ -48,12 +48,13 @@ _OUR_NAME = {word: name for name, words in _USUAL_NAMES.items() for word in word
 class Metric(NamedTuple):
     name: str
     place: Place | None
-    """None for the whole model."""
+    """The part of the model that the metric is about, or None for the whole model."""
     quantity: str
     figure: str | None = None
-    """Of a law: "mean", "std", "ppf", "sf", "cdf" or "pmf"."""
+    """The figure of a distribution: "mean", "std", "ppf", "sf", "cdf" or "pmf". None for a scalar.
+    """
     argument: float = math.nan
-    """The probability of a percentile, or the point of the others and of `service_level`."""
+    """The probability of a percentile, or the argument of `sf`, `cdf`, `pmf` or `service_level`."""
     written: str | None = None
     """The argument as text, if it has a unit."""
 
@@ -129,13 +130,15 @@ def _parse(name: str) -> Metric:
 
 
 def _mistaken(name: str, quantity: str, figure: str) -> str | None:
-    """The message for a name that is in use elsewhere, or lacks its quantity."""
+    """The message for a metric name that comes from another tool, or that lacks its quantity."""
     words = [_OUR_NAME.get(word.lower(), word) for word in (quantity, figure) if word]
     if words and (words[0] in ("mean", "std") or _PERCENTILE.fullmatch(words[0])):
         words = ["response", ".".join(words)]
     elif words == [word for word in (quantity, figure) if word]:
         return None
-    ours = ".".join(words + ["mean"] * (len(words) == 1 and words[0] in LAWS))
+    if len(words) == 1 and words[0] in LAWS:
+        words.append("mean")
+    ours = ".".join(words)
     prefix = name.strip().removesuffix(".".join(filter(None, (quantity, figure))))
     return f"unknown metric {shown(name)}; did you mean {prefix + ours!r}?"
 

@@ -12,7 +12,7 @@ from .._text import chart_text
 
 RAREST = 1e-4
 _ENDS = (RAREST, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99)
-"""A curve ends at the first of these tails that a finite time has."""
+"""A curve ends at the first of these tail probabilities whose quantile is finite."""
 POINTS = 400
 USER_COUNTS = 20
 
@@ -32,7 +32,7 @@ def plot(result: Any, ax: Any, label: str | None) -> Any:
             refusals.append(error)
     if not curves:
         raise refusals[-1]
-    # Under "auto", an exact result has the tails that its method lacks simulated.
+    # Under "auto", the tails that an exact method lacks are simulated.
     kinds = {name: result.kind_of(f"{name}.p99") for name in curves}
     titles = {result.kind: f"{result.kind}, by {result.method}"}
     title = " and ".join(titles.get(kind, kind) for kind in dict.fromkeys(kinds.values()))
@@ -63,7 +63,7 @@ def plot(result: Any, ax: Any, label: str | None) -> Any:
 
 
 def plot_users(figures: Callable[[int], tuple[float, float]], users: int, ax: Any = None) -> Any:
-    """From one user to twice as many as there are."""
+    """Plot throughput and mean response time, from one user to twice as many as there are."""
     ax = checked_axes(ax)
     counts = np.unique(np.linspace(1, 2 * users, USER_COUNTS).round().astype(int)).tolist()
     throughputs, responses = zip(*map(figures, counts), strict=True)
@@ -80,7 +80,7 @@ def plot_users(figures: Callable[[int], tuple[float, float]], users: int, ax: An
 
 
 def plot_through_time(edges: Any, columns: Mapping[str, Sequence[Any]], title: str, ax: Any) -> Any:
-    """Each cell is None, or a figure and its interval."""
+    """Plot each column against time. A cell is None, or a figure and its interval."""
     ax, middles = checked_axes(ax), (edges[:-1] + edges[1:]) / 2
     for name, cells in columns.items():
         figures = [cell[0] if cell else np.nan for cell in cells]

@@ -36,7 +36,8 @@ class Result:
     """
 
     _origin: stored.Origin | None = None
-    """How to make it again. The verb that returns a result sets this, and pickles rely on it."""
+    """How to compute this result again. The verb that returns it sets this, and pickles rely on it.
+    """
     _simulation: stored.Origin | None = None
     """Under "auto", how to simulate what an exact method cannot give."""
 
@@ -98,7 +99,7 @@ class Result:
         return value
 
     def _own(self, quantity: str) -> Any:
-        """What the method itself gave."""
+        """The quantity as the method itself gave it, without completing it by simulation."""
         if quantity not in self._figures:
             raise MethodError(self._why_missing(quantity))
         value = self._figures[quantity]
@@ -247,7 +248,10 @@ class Result:
     __iter__ = None
 
     def kind_of(self, name: str) -> Kind:
-        """That of one figure. Under "auto", what an exact method cannot give is simulated."""
+        """Whether one figure is "exact", "simulated" or "approximate".
+
+        Under "auto", what an exact method cannot give is simulated.
+        """
         metric = parse_metric(name)
         part = self._part(metric.place)
         if part._simulation is None:
@@ -259,7 +263,7 @@ class Result:
         return "simulated" if is_mean_only and metric.figure != "mean" else self.kind
 
     def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
-        """A confidence interval of a simulated metric; an exact one's value within its error."""
+        """The confidence interval of a simulated metric, or an exact metric's value ± its error."""
         metric = parse_metric(name)
         if not 0 < (level := checks.number("level", level)) < 1:
             raise ModelError(f"level is {level:g}; it must lie between 0 and 1, as 0.95 does")
@@ -340,7 +344,7 @@ def json_number(value: float) -> float | str:
 
 
 def _checked(name: str, value: float, most: float) -> float:
-    """No NaN, negative figure or share above 1 reaches a user; rounding is forgiven."""
+    """Raise on NaN, a negative figure or a share above 1. Rounding in a share is clipped."""
     if not (value >= 0 if most > 1 else -1e-6 <= value <= 1 + 1e-6):
         raise ConvergenceError(f"{name} came out as {value:g}, which it cannot be")
     return min(max(float(value), 0.0), most)

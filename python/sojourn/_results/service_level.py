@@ -8,7 +8,7 @@ from .._laws.distribution import Time
 class ServiceLevel(NamedTuple):
     wait: Time
     admitted: float
-    """The share that is not lost."""
+    """The share of arrivals that are not lost."""
 
     def __call__(self, time: float) -> float:
         return self.admitted * float(self.wait.cdf(time))

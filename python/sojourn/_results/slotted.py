@@ -17,7 +17,10 @@ from .counts import Tabulated
 
 
 class Slotted(Time):
-    """The last column stands for all later jumps. Later rows fall by the factor `decay`."""
+    """The wait, from `rows`.
+
+    The last column stands for all later jumps. Rows past the last fall by the factor `decay`.
+    """
 
     def __init__(self, rows: Floats, duration: float, rate: float, decay: float = 0.0) -> None:
         self._rows, self._duration, self._rate, self._decay = rows, duration, rate, decay
@@ -49,7 +52,7 @@ class Slotted(Time):
         return self._rate * self._average(x, of_steps=True)
 
     def _residual(self) -> _core.Residual:
-        """In units of D."""
+        """The time left of a service, jointly with the jumps so far, in units of D."""
         one = _core.Law.atoms(np.ones(1), np.ones(1))
         return _core.Residual(one, self._rate * self._duration, self._rows.shape[1] - 1)
 

@@ -27,9 +27,9 @@ from .service_level import ServiceLevel
 FORMAT = 2
 
 Form: TypeAlias = tuple[Any, ...]
-"""A tag, and what the tag needs."""
+"""A stored value: a tag, followed by the data that the tag needs."""
 
-# These live in lower layers, so they are named by text.
+# This module may not import the verbs' modules, so it names them by text.
 _VERBS = {
     "solve": ("_solving.solve", "solve"),
     "completion": ("_solving.completion", "simulated"),
@@ -50,7 +50,7 @@ class Origin(NamedTuple):
     verb: str
     arguments: dict[str, Any]
     path: tuple[Any, ...] = ()
-    """From what the verb returns to the piece: a window, figures, and the keys of parts."""
+    """The steps from the verb's return value to the piece: a window, figures, and keys of parts."""
 
     def below(self, step: Any) -> "Origin":
         return Origin(self.verb, self.arguments, (*self.path, step))
@@ -73,7 +73,7 @@ class Origin(NamedTuple):
             vars(piece)["_origin"] = vars(piece).get("_origin") or self
 
     def warn_of_unit(self, time: Any) -> None:
-        """Warns of a time with a unit that the model's own lack. A replay has no model."""
+        """Warn of a time with a unit, if the model's own times have none. A replay has no model."""
         if (model := self.arguments.get("model")) is not None:
             model._warn_of_unit(time)
 
@@ -122,7 +122,7 @@ def restore(result: Any, state: dict[str, Any]) -> None:
 
 
 def restore_distribution(format: int, form: Form, origin: Form) -> Distribution:
-    """Pickles of distributions name this function."""
+    """Rebuild a pickled distribution. Pickles name this function, so it cannot move."""
     _require_known(format)
     source = Origin(*origin)
     distribution = _distribution(form, source.reopen)
@@ -143,7 +143,7 @@ def _figure_form(result: Any, quantity: str, value: Any) -> Form:
     if isinstance(value, ServiceLevel) and value.wait is result._figures.get("wait"):
         return "wait.cdf", value.admitted
     if isinstance(value, Distribution) and (own := vars(value).get("_origin")):
-        # One that was simulated for an exact result brings its data along.
+        # A distribution that was simulated for an exact result is stored with its own data.
         if own.verb in _WITH_DATA:
             return "value", value
         return _distribution_form(value)
@@ -180,7 +180,10 @@ def _distribution(form: Form, fresh: Callable[[], Any]) -> Distribution:
 
 
 def _form(value: Any, origin: Origin | None) -> Form:
-    """With no origin, as in a `Result` that a user built, pickle must take the value as it is."""
+    """The stored form of a value: itself if it is plain data, or else a mark to compute it again.
+
+    With no origin, as in a `Result` that a user built, pickle must take the value as it is.
+    """
     return ("value", value) if origin is None or _is_plain(value) else _AGAIN
 
 
@@ -189,7 +192,7 @@ def _value(form: Form) -> Any:
 
 
 def _is_plain(value: Any) -> bool:
-    """Whether pickle would name only stable classes. Results see to that themselves."""
+    """Whether a pickle of the value would name only stable classes, as that of a result does."""
     if type(value) in (tuple, list):
         return all(map(_is_plain, value))
     if type(value) is dict:
@@ -231,7 +234,7 @@ def _layouts() -> Mapping[str, tuple[type, tuple[str, ...]]]:
 
 
 def _pack(value: Any) -> Form | None:
-    """None if any part of it is not data."""
+    """The stored form of a distribution or of its field, or None if any part of it is not data."""
     if _is_plain(value):
         return "value", value
     for tag, (kind, names) in _layouts().items():
@@ -251,7 +254,7 @@ def _pack(value: Any) -> Form | None:
 
 
 def _unpack(packed: Form) -> Any:
-    """None if this release lays it out otherwise."""
+    """The value from its stored form, or None if this release has other fields for it."""
     tag, content = packed
     if tag == "value":
         return content

@@ -23,7 +23,7 @@ Rows = list[list[str]]
 
 
 def number(value: float) -> str:
-    """Five digits, and an exponent only where it helps."""
+    """Format a number to five digits, with an exponent only where it helps."""
     return f"{value:.0f}" if 1e5 <= value < 1e9 else f"{value:.5g}"
 
 
@@ -72,9 +72,8 @@ def heading(result: Any, names: Iterable[str]) -> str:
         return f"simulated, by {result.method}; ± gives 95% intervals"
     error = f"; relative error about {result.error:.0e}" if result.error else ""
     simulated = [name for name in names if result.kind_of(name) == "simulated"]
-    return f"{result.kind}, by {result.method}{error}" + "; ~ marks what is simulated" * bool(
-        simulated
-    )
+    legend = "; ~ marks what is simulated" if simulated else ""
+    return f"{result.kind}, by {result.method}{error}{legend}"
 
 
 def _shown(result: Any, name: str, text: str) -> str:
@@ -125,7 +124,7 @@ def _station_rows(result: Any) -> Iterator[tuple[str, list[str]]]:
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:
-    """Columns of text: the first to the left, the others to the right."""
+    """Align columns of text: the first to the left, the others to the right."""
     rows = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join(

@@ -30,7 +30,7 @@ _USUAL_ROWS, _PRINTED_ROWS, _PLOTTED_ROWS = 10, 60, 120
 
 
 class Course:
-    """What a method knows of a model through time."""
+    """The base class for a method's solution of a model through time."""
 
     name: str
     kind: Kind
@@ -39,7 +39,7 @@ class Course:
         raise NotImplementedError
 
     def windows(self, edges: Sequence[float], metrics: Sequence[str]) -> Iterable[Result]:
-        """One after another. `metrics` are those that will be read."""
+        """The result of each window between the `edges`, in order. Only `metrics` will be read."""
         return map(self.window, pairwise(edges))
 
 
@@ -77,9 +77,9 @@ class Timeline:
         return self[(time := self._time("the time", time)), time]
 
     def between(self, start: Any, end: Any) -> Result:
-        """The counts on average, and the times and shares of all who arrive from `start` to `end`.
+        """The result for a period: its average counts, and the times and shares of its arrivals.
 
-        Each is followed until it leaves, however late that is.
+        Each customer who arrives from `start` to `end` is followed until it leaves, however late.
         """
         start, end = self._time("start", start), self._time("end", end)
         if end <= start:
@@ -108,7 +108,11 @@ class Timeline:
         return time
 
     def _edges(self, step: Any, rows: int | None = None) -> Floats:
-        """Without a step: those of the schedules, or else so many rows."""
+        """The edges of the table's rows, a `step` apart.
+
+        Without a step, there are `rows` equal rows, or by default one for each step of the
+        schedules (`_USUAL_ROWS` if there is only one).
+        """
         if step is None:
             edges = edges_of(self.model._schedules, self.until)
             if rows is None and len(edges) > 2:
@@ -168,7 +172,7 @@ class Timeline:
     def to_dict(
         self, metrics: str | Iterable[str] | None = None, step: Any = None
     ) -> dict[str, Any]:
-        """The same table in JSON's types. An infinite figure is the text "inf"."""
+        """What `table` gives, in JSON's types. An infinite figure is the text "inf"."""
         edges = self._edges(step)
         columns, rows = self._columns(metrics, edges), []
         for row, (start, end) in enumerate(pairwise(edges.tolist())):
@@ -203,9 +207,9 @@ class Timeline:
         columns = self._columns(metrics, edges)
         rows = zip(edges, edges[1:], *columns.values(), strict=False)
         lines = [[f"{start:.6g}", f"{end:.6g}", *map(shown, cells)] for start, end, *cells in rows]
-        heading = f"{self.kind}, by {self.method}" + "; ± gives 95% intervals" * (
-            self.kind != "exact"
-        )
+        heading = f"{self.kind}, by {self.method}"
+        if self.kind != "exact":
+            heading += "; ± gives 95% intervals"
         parts = (
             heading,
             table.aligned([["start", "end", *columns], *lines]),
@@ -222,5 +226,8 @@ class Timeline:
 
 
 def reopen(origin: tuple[Any, ...]) -> Timeline:
-    """Pickles name this function. They hold the arguments of `transient`, its seed among them."""
+    """Rebuild a pickled timeline from the arguments of `transient`, its seed among them.
+
+    Pickles name this function, so it cannot move.
+    """
     return Origin(*origin).reopen()  # type: ignore[no-any-return]

@@ -15,7 +15,8 @@ from .._types import Complexes, Floats, lazy
 class PhaseTime(PhaseValues):
     """The time to leave a chain with start `alpha` and sub-generator `t`.
 
-    The exit rates and the atom at zero follow from those, but by a subtraction: give them if known.
+    The exit rates and the atom at zero follow from those two, but by a subtraction that loses
+    digits. So give them if they are known.
     """
 
     def __init__(
@@ -77,7 +78,7 @@ class Stages(Time):
 
 
 class Sum(Time):
-    """A wait and then an independent service."""
+    """The sum of a wait and an independent service."""
 
     def __init__(self, wait: Time, service: Law) -> None:
         self._wait, self._service = wait, service
@@ -103,7 +104,7 @@ class Sum(Time):
 
     @lazy
     def _landmarks(self) -> Floats:
-        """Waits between which the wait's law changes little enough for a Gauss rule."""
+        """Quantiles of the wait, between which its law changes little enough for a Gauss rule."""
         waiting = self._wait.sf(0)
         if waiting == 0:
             return np.zeros(1)

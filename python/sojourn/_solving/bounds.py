@@ -32,7 +32,7 @@ from .._results.stored import Origin
 from .solve import solve
 
 _SCOPE = Scope(ForkJoin, "shared", "series", "parallel", "jackson")
-"""A Jackson network passes here, so that the walk can refuse it by its place."""
+"""The scope admits a Jackson network, so that `_Bound.through` can refuse it and name its place."""
 _MOST_NAMES = 4
 _MOST_SCV = 1e3
 
@@ -74,7 +74,7 @@ def bounds(fork_join: ForkJoin) -> Bounds:
 
 
 class _Input(NamedTuple):
-    """What is assumed to arrive at a station, and whether it truly does."""
+    """The arrivals assumed at a station, and whether that assumption is true."""
 
     arrivals: Arrivals
     is_true: bool
@@ -106,7 +106,7 @@ class _Bound:
         raise NotImplementedError
 
     def through(self, branch: Branch, given: _Input, name: str) -> tuple[Time, _Input]:
-        """The time to cross a branch, and what leaves it."""
+        """The time to cross a branch, and the stream that leaves it."""
         if isinstance(branch, Law):
             if not given.is_true:
                 self.assumed.append(name)

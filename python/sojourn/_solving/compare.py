@@ -32,9 +32,9 @@ class Run:
     kind: str
     values: dict[str, float] = field(default_factory=dict)
     refusals: dict[str, str] = field(default_factory=dict)
-    """Why it has no value of a metric."""
+    """For each metric that the method could not give, the reason."""
     uncertainty: float | None = None
-    """Relative: an exact method's estimated error, or a simulation's widest 95% half-width."""
+    """The relative error: an exact method's estimate, or a simulation's widest 95% half-width."""
     seconds: float | None = None
     status: str = "ok"
 
@@ -43,7 +43,7 @@ class Run:
 class Comparison:
     metrics: list[str]
     runs: list[Run]
-    """Exact ones first, then simulation, then approximations."""
+    """The runs in order: exact ones first, then simulation, then approximations."""
 
     def best(self, metric: str) -> Run | None:
         """The most accurate exact method that gives the metric, or else simulation."""
@@ -51,7 +51,10 @@ class Comparison:
         return min(able, key=lambda run: (run.kind != "exact", run.uncertainty or 0), default=None)
 
     def error(self, run: Run, metric: str) -> float | None:
-        """Relative to the best value, and positive where the run's is larger."""
+        """The run's error relative to the best value.
+
+        It is positive where the run's value is larger.
+        """
         best = self.best(metric)
         if best is None or metric not in run.values:
             return None
@@ -106,7 +109,7 @@ def comparison(model: Model, metrics: str | Iterable[str] | None) -> Comparison:
     methods = methods_for(model)
     if not methods:
         reason = METHODS["simulation"].why_not(model)
-        hint = "; give whole distributions, such as Gamma" * model._has_moments_only
+        hint = "; give whole distributions, such as Gamma" if model._has_moments_only else ""
         raise MethodError(f"no method applies to this model, not even simulation ({reason}){hint}")
     methods.sort(key=lambda method: _KINDS.index(method.kind))
     runs = [_timed(method, model, names) for method in methods]
@@ -140,7 +143,7 @@ def _attempt(method: Method, model: Model, metrics: list[str]) -> Run:
     if excess := method.cost(model).excess():
         run.status = f"not run: {excess}"
         return run
-    # One seed, so that the same model gives the same table.
+    # The seed is fixed, so that the same model gives the same table.
     options = {"seed": _SEED} if method.kind == "simulated" else {}
     start = time.perf_counter()
     with warnings.catch_warnings(record=True) as caught:

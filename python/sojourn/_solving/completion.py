@@ -12,5 +12,5 @@ SEED = 0
 
 @lru_cache(maxsize=4)
 def simulated(model: Model, **options: Any) -> Result:
-    """One run serves all the figures and places of a result. Pickles name this function."""
+    """Simulate once for all figures and places of a result. Pickles name this function."""
     return simulate(model, seed=options.pop("seed", SEED), **options)

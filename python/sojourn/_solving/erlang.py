@@ -1,7 +1,7 @@
 """The three Erlang formulas as functions of numbers or arrays.
 
-They take any real number of servers, through the incomplete gamma function, and the same time for
-ten servers as for ten million. The equations are in `rust/queue/src/erlang`.
+They take any real number of servers, through the incomplete gamma function, and run as fast for ten
+million servers as for ten. The equations are in `rust/queue/src/erlang`.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""Running a method on the spelling of a system that it knows, and reporting in the user's own."""
+"""Runs a method on the spelling of a system that it knows, and reports in the user's spelling."""
 
 from collections.abc import Iterable, Sequence
 from functools import partial
@@ -35,7 +35,7 @@ def respelt(method: Method, spelling: Spelling) -> Method | None:
 
 
 def exact_methods(methods: Sequence[Method], model: Model) -> Iterable[Method]:
-    """Those that apply, in the order to try them: first all that take the plainest spelling."""
+    """The methods that apply, in the order to try them: first those for the plainest spelling."""
     spelling = plainer(model)
     if spelling is not None:
         yield from filter(None, (respelt(method, spelling) for method in methods))
@@ -51,7 +51,7 @@ def translated(twin: Result, spelling: Spelling, model: Model) -> Result:
     if model._system.forks and not spelling.model._system.forks:
         figures["join_wait"] = Deterministic(value=0)
     elif not spelling.places:
-        figures.pop("join_wait", None)  # The siblings are others.
+        figures.pop("join_wait", None)  # The spelling's siblings are not the model's.
     for group in model._groups:
         places = [place for place in model._places if place.group == group]
         if places and all(place in spelling.places for place in places):
@@ -82,7 +82,7 @@ def _with_bottleneck(twin: Result, network: Network) -> dict[str, Any]:
 
 
 def _own_figures(twin: Result) -> dict[str, Any]:
-    """Those of its whole. Each is computed once, however many places show it."""
+    """The twin's top-level figures. Each is computed once, however many places show it."""
     return {
         name: value if name == "service_level" or not callable(value) else partial(twin._own, name)
         for name, value in twin._figures.items()

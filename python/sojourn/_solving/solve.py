@@ -76,13 +76,13 @@ def solve(model: Model, method: str = "auto", **options: Any) -> Result:
 
 
 def exact_seconds(model: Model) -> float | None:
-    """What the exact solution of a stable model is expected to take; None if there is none."""
+    """The expected seconds for the exact solution of a stable model, or None if there is none."""
     costs = (method.cost(model) for method in exact_methods(_EXACT, model))
     return next((cost.seconds for cost in costs if not cost.excess()), None)
 
 
 def complete(result: Result, options: dict[str, Any]) -> Result:
-    """Has what an exact result lacks simulated, with these options, when it is read."""
+    """Make an exact result simulate, with these options, any figure that it lacks."""
     passed = {name: options[name] for name in _COMPLETION if options.get(name) is not None}
     if "metrics" in passed and not isinstance(passed["metrics"], str):
         passed["metrics"] = tuple(metric_list(passed["metrics"]))
@@ -123,14 +123,14 @@ def _run(method: Method, model: Model, options: dict[str, Any]) -> Result:
 
 @cache
 def _options(name: str) -> frozenset[str]:
-    """Those of one method, or under "auto" and "exact", of any."""
+    """The option names of one method; or of all methods, for "auto" and "exact"."""
     if name in METHODS:
         return frozenset(list(signature(METHODS[name].run).parameters)[1:])
     return frozenset().union(*map(_options, METHODS))
 
 
 def methods_for(model: Model) -> list[Method]:
-    """All that apply, whatever their cost."""
+    """All the methods that apply to the model, whatever their cost."""
     spelling = plainer(model)
     return [found for each in METHODS.values() if (found := recognised(each, model, spelling))]
 

@@ -82,7 +82,7 @@ def transient(
             f'no exact method follows this model ({"; ".join(reasons)}). Use method="simulation"'
         )
     arguments["seed"] = given["seed"] = chosen_seed(given.get("seed"))
-    notes = ["No exact method follows this model, so it was simulated."] * (method == "auto")
+    notes = ["No exact method follows this model, so it was simulated."] if method == "auto" else []
     return Timeline(Replications(model, start, **given), Origin("transient", arguments), notes)
 
 
@@ -96,7 +96,10 @@ def check_request(method: object, options: Iterable[str]) -> None:
 
 
 def _in_all(model: Model, start: Any) -> Any:
-    """Those present at the start in a model of one queue, which may name its class or station."""
+    """The number present at the start in a model of one queue.
+
+    `start` may name its class or station.
+    """
     if not isinstance(start, Mapping) or not model._places:
         return start
     names = [place.key for place in model._places]

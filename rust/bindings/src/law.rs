@@ -22,7 +22,7 @@ impl PyLaw {
     pub fn as_phase_type(&self) -> Result<&PhaseType> {
         match &self.0 {
             Law::PhaseType(law) => Ok(law),
-            _ => Err(Error::Input("this computation needs a phase-type law".into())),
+            _ => Err(Error::Input("this computation needs a phase-type distribution".into())),
         }
     }
 }

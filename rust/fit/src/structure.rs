@@ -55,7 +55,7 @@ pub fn fit_hyper_erlang(groups: &Groups, budget: Budget) -> Result<Vec<Branch>> 
     let total: f64 = branches.iter().map(|b| b.weight).sum();
     let mean = branches.iter().map(|b| b.weight * b.mean).sum::<f64>() / total;
     if !(mean.is_finite() && mean > 0.0) {
-        return Err(Error::Convergence("the EM algorithm found no phase-type law".into()));
+        return Err(Error::Convergence("the EM algorithm found no phase-type distribution".into()));
     }
     for branch in &mut branches {
         branch.weight /= total;

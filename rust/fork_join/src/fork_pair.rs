@@ -191,8 +191,8 @@ impl Pair {
             || half.saturating_mul(last + 1) > MAX_COMPUTED
         {
             return Err(Error::TooLarge(format!(
-                "the joint law at {} lengths of the second queue, up to {last}, is too large a \
-                 table at these loads; ask for fewer or shorter ones at a time",
+                "the joint distribution at {} lengths of the second queue, up to {last}, is too \
+                 large a table at these loads; ask for fewer or shorter ones at a time",
                 columns.len()
             )));
         }

@@ -116,7 +116,9 @@ impl Law {
                 }
                 Ok(pieces)
             }
-            _ => Err(Error::Input("this computation needs a law as atoms and densities".into())),
+            _ => Err(Error::Input(
+                "this computation needs a distribution as atoms and densities".into(),
+            )),
         }
     }
 

@@ -45,7 +45,8 @@ pub fn single_server(
         if length > MAX_LENGTH || length as f64 * width as f64 > MAX_WORK {
             return Err(Error::TooLarge(format!(
                 "this figure needs the chances of {length} sizes of the orbit, which is too many \
-                 for this service law. The means are exact; for more, use method=\"simulation\"."
+                 for this service distribution. The means are exact; for more, use \
+                 method=\"simulation\"."
             )));
         }
         let counts = service.poisson_counts(arrival_rate, width)?;

@@ -129,7 +129,9 @@ fn by_doubling(gaps: &PhaseType, u: &Ladder) -> Result<Matrix> {
     let mut powers = Vec::new();
     while f.norm_max() * e.norm_max() > 1e-40 {
         if powers.len() > 200 {
-            return Err(Error::Convergence("the law of the queue's length did not settle".into()));
+            return Err(Error::Convergence(
+                "the distribution of the queue's length did not settle".into(),
+            ));
         }
         let squares = (times(&f, &f), times(&e, &e));
         powers.push((f, e));

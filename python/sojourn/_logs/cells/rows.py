@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..._errors import ModelError
 from ..._types import Ints
-from ..wording import quoted, spelt
+from ..wording import counted, quoted, spelt
 
 Cells = NDArray[Any]
 """A column: numbers, datetime64, timedelta64, or else text of dtype `TEXT`."""
@@ -164,7 +164,7 @@ class Rows:
         return f"{self.source}, {self.place(row)}: {self._cell(row, name)}"
 
     def reject(self, rows: Mask, name: str | None, reason: str) -> None:
-        """Mark rows as bad. A message quotes the cell of column `name`, if any, before the reason."""
+        """Mark rows as bad. A message quotes the cell of column `name`, if any, then `reason`."""
         if rows.any():
             self._faults.append(_Fault(rows, name, reason))
 
@@ -183,7 +183,7 @@ class Rows:
             return good
         shown = bad[:SHOWN].tolist()
         places = self._places(shown)
-        count = f"{len(bad):,} bad row{'s' * (len(bad) > 1)} of {len(self):,}"
+        count = f"{counted(len(bad), 'bad row')} of {len(self):,}"
         more = [f"and {len(bad) - SHOWN:,} more"] if len(bad) > SHOWN else []
         if drop_bad and good.any():
             share = len(bad) / len(self)

@@ -24,7 +24,7 @@ HOURS = re.compile(r"\s*(\d{1,5}):([0-5]\d):([0-5]\d(?:\.\d+)?)\s*$")
 """A clock that runs on past 24, as a spreadsheet's [h]:mm:ss does."""
 
 
-class _Cut:
+class _SplitStamps:
     """A column of stamps, cut into a clock for each row and a few distinct remainders."""
 
     def __init__(self, pieces: list[Cells]) -> None:
@@ -64,13 +64,13 @@ def _split(cells: Cells) -> tuple[Ints, Ints, Ints, list[str]]:
 
 def remainders_in(cells: Cells) -> list[Remainder]:
     """The distinct remainders of these cells that can be read."""
-    return [part for part in _Cut([cells]).parts if part.days != {}]
+    return [part for part in _SplitStamps([cells]).parts if part.days != {}]
 
 
 def written(
     rows: Rows, name: str, order: str | None, zone: tzinfo | None, earlier: Ints | None = None
 ) -> Stamps:
-    cut = _Cut(rows.pieces(name))
+    cut = _SplitStamps(rows.pieces(name))
     nanos, known, each = cut.clocks, cut.parts, cut.each
     dated = any(part.days for part in known)
     if any(part.days and part.without_year for part in known):
@@ -88,7 +88,7 @@ def written(
         bad |= twelve & (nanos >= 13 * HOUR)
         afternoon = each([bool(part.afternoon) for part in known])
         nanos = np.where(twelve, nanos % (12 * HOUR) + 12 * HOUR * afternoon, nanos)
-    running = not dated and _run_on(rows, name, nanos, bad)
+    running = not dated and _read_past_24_hours(rows, name, nanos, bad)
     rows.reject(bad, name, "is not a date, a time of day or a number")
     far = [abs(day or 0) > LAST_DAY for day in days]
     rows.reject(each(far), name, PLACEHOLDER)
@@ -118,7 +118,7 @@ def written(
     return Stamps(nanos, True, UTC if True in used else None)
 
 
-def _order(rows: Rows, name: str, cut: _Cut) -> str:
+def _order(rows: Rows, name: str, cut: _SplitStamps) -> str:
     """The one order of day, month and year that reads the most rows."""
     parts, weights = cut.parts, cut.counts
     readings = {order: [(part.days or {}).get(order) for part in parts] for order in ORDERS}
@@ -153,7 +153,7 @@ def _order(rows: Rows, name: str, cut: _Cut) -> str:
     )
 
 
-def _run_on(rows: Rows, name: str, nanos: Ints, bad: Mask) -> bool:
+def _read_past_24_hours(rows: Rows, name: str, nanos: Ints, bad: Mask) -> bool:
     """Read the clocks that are past 24 hours into `nanos`, and tell whether there were any."""
     unread = np.flatnonzero(bad)
     cells = rows[name][unread] if len(unread) else np.empty(0, object)

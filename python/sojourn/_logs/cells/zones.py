@@ -20,9 +20,9 @@ _NEVER = np.iinfo(np.int64).min
 def to_utc(
     rows: Rows, name: str, nanos: Ints, local: Mask, zone: tzinfo, earlier: Ints | None = None
 ) -> Ints:
-    """Convert the `local` stamps to UTC. In a repeated hour, each must follow its `earlier` time."""
+    """Convert the `local` stamps to UTC. In a repeated hour, each follows its `earlier` time."""
     clocks = nanos[local]
-    one, other = (_placed(clocks, zone, summer) for summer in (True, False))
+    one, other = (_localized(clocks, zone, summer) for summer in (True, False))
     first, second = np.minimum(one, other), np.maximum(one, other)
     twice = first != second
     if earlier is not None:
@@ -37,7 +37,7 @@ def to_utc(
     return nanos
 
 
-def _placed(clocks: Ints, zone: tzinfo, summer: bool) -> Ints:
+def _localized(clocks: Ints, zone: tzinfo, summer: bool) -> Ints:
     index = pd.DatetimeIndex(clocks.view("M8[ns]"))
     placed = index.tz_localize(zone, ambiguous=np.full(len(clocks), summer), nonexistent="NaT")
     return placed.tz_convert(None).to_numpy().view(np.int64)

@@ -72,7 +72,8 @@ def from_law(law: Law) -> Data:
         points = np.concatenate([[0, np.nextafter(low, 0)], edges])
         return float(np.abs(fitted.cdf(points) - law.cdf(points)).max())
 
-    return Data(values[order], masses[order], mean, 1 + (law.var() < math.inf), distance)
+    powers = 2 if law.var() < math.inf else 1
+    return Data(values[order], masses[order], mean, powers, distance)
 
 
 def sample_distance(law: Law, ordered: Floats) -> float:

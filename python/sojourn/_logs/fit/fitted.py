@@ -18,7 +18,7 @@ Parts: TypeAlias = list[tuple[float, int, float]]
 
 
 class _Fitted(Spec):
-    """A fit with its scores. Equality ignores the scores, so a fit equals its reloaded file form."""
+    """A fit with its scores. Equality ignores them, so a fit equals its reloaded file form."""
 
     log_likelihood: float | None
     """The mean log-likelihood per sample. None if only moments were given."""
@@ -70,7 +70,7 @@ class FittedPhaseType(_Fitted, PhaseType):
         return self._erlangs._pdf(x)
 
     def __repr__(self) -> str:
-        size = f"{self._order} phase{'s' * (self._order != 1)}"
+        size = "1 phase" if self._order == 1 else f"{self._order} phases"
         return f"<PhaseType of {size}: mean {self._mean:.6g}, scv {self.scv:.4g}{self._scores()}>"
 
 

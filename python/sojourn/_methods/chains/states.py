@@ -66,7 +66,7 @@ def stacked(*parts: Columns) -> Columns:
 
 
 class States:
-    """A chain's states and transitions. A move to a row that is no state is dropped (truncation)."""
+    """A chain's states and moves. It is truncated by dropping moves to rows outside it."""
 
     def __init__(self, columns: Columns) -> None:
         self._sizes = {name: int(values.max(initial=0)) + 1 for name, values in columns.items()}
@@ -87,7 +87,7 @@ class States:
 
     @property
     def _fills_in(self) -> bool:
-        """Whether elimination would cost too much: its fill-in links each state to a whole level."""
+        """Whether elimination costs too much: its fill-in links each state to a whole level."""
         level = len(self) / max(self._sizes.values())
         return level > _WIDEST_FACTORED or level * len(self) > _MOST_FILL
 
@@ -105,9 +105,7 @@ class States:
         return numbers, self._keys[numbers] == keys
 
     def move(self, rates: Any, target: Mapping[str, Any]) -> None:
-        """Add a transition from each state, at its rate, to the row with `target`'s columns
-        changed.
-        """
+        """Add a move from each state, at its rate, that sets the columns in `target`."""
         rates = np.broadcast_to(rates, len(self))
         if not len(rows := np.flatnonzero(rates)):
             return

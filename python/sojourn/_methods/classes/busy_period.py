@@ -90,7 +90,7 @@ def _root(work: Work, s: Argument) -> Argument:
     return x
 
 
-def _filler(model: OneStation) -> Work:
+def _work_in_idle_time(model: OneStation) -> Work:
     """The vacations or the overloaded classes that take up all idle time, if there are any."""
     vacation = model._facility.vacation
     if not (vacation or model._overloaded):
@@ -108,7 +108,7 @@ class _Level:
         self.own = [(each.rate, each.service) for each in streams if each.level == level]
         self.above = [(each.rate, each.service) for each in streams if each.level < level]
         below = [(each.rate, each.service) for each in streams if each.level > level]
-        self.below = [] if self.preempts else [*below, *_filler(model)]
+        self.below = [] if self.preempts else [*below, *_work_in_idle_time(model)]
         self.setup, self.rate = facility.setup, sum(rate for rate, _ in self.own)
         self.ahead = [*self.above, *self.own]
         self.idle = 1 - _load(self.ahead)
@@ -132,8 +132,12 @@ class _Level:
         if self.setup:
             delay = _deficit(self.setup, x) + _excess([(self.rate, self.setup)], x)
             delay = delay / (1 + self.rate * self.setup._mean)
-            deficit = deficit + delay * self.idle if self.is_lifo else _both(deficit, delay)
-        return _both(deficit, _deficit(then, x if self.preempts else s)) if then else deficit
+            deficit = (
+                deficit + delay * self.idle if self.is_lifo else _deficit_of_sum(deficit, delay)
+            )
+        return (
+            _deficit_of_sum(deficit, _deficit(then, x if self.preempts else s)) if then else deficit
+        )
 
     @property
     def mean_wait(self) -> float:
@@ -164,7 +168,7 @@ class _Level:
         )
 
 
-def _both(first: Argument, second: Argument) -> Argument:
+def _deficit_of_sum(first: Argument, second: Argument) -> Argument:
     """1 − the transform of a sum of two times, given 1 − the transform of each."""
     return first + second + first * second * -1.0
 
@@ -180,17 +184,18 @@ def _run(model: OneStation) -> Result:
         twin = _run(model._replace(discipline="fifo"))
         for part in parts:
             same = twin if part.stream.name is None else twin.classes[part.stream.name]
-            part.in_system, part.in_queue = _reader(same, "in_system"), _reader(same, "in_queue")
+            part.in_system, part.in_queue = _getter(same, "in_system"), _getter(same, "in_queue")
     return assemble(model, METHOD.name, parts, max(level.tolerance for level in levels))
 
 
-def _reader(result: Result, name: str) -> Callable[[], Any]:
+def _getter(result: Result, name: str) -> Callable[[], Any]:
     return lambda: getattr(result, name)
 
 
 def _part(stream: Stream, level: _Level, wait: Time) -> Part:
     service, is_interrupted = stream.service, level.preempts and bool(level.above)
-    mean = wait.mean() + service._mean / (1 - _load(level.above) * is_interrupted)
+    interrupting_load = _load(level.above) if is_interrupted else 0.0
+    mean = wait.mean() + service._mean / (1 - interrupting_load)
     step = _lattice([service, *(law for _, law in level.above)]) if is_interrupted else None
     response: Time = DeferredTime(mean, lambda: _Response(level, service))
     if (

@@ -56,7 +56,7 @@ class _Level:
             else 0
         )
         longest = line_limit(load, self.rate, self.giving_up)
-        self.limits = [longest_above, longest + self.servers * (not self.giving_up)]
+        self.limits = [longest_above, longest if self.giving_up else longest + self.servers]
 
     def _left(self, above: Any) -> Any:
         return np.maximum(self.servers - above, 0)
@@ -67,7 +67,7 @@ class _Level:
         return rows_where(rows, (rows["w"] == 0) | (rows["r"] >= self._left(rows["h"])))
 
     def _settled(self, h: Any, r: Any, w: Any, me: Any = None) -> Columns:
-        """The state after all who can start have done so. Those who never abandon count as started."""
+        """The state once all who can start have. Those who never abandon count as started."""
         starting = np.clip(self._left(h) - r, 0, w) if self.giving_up else w
         row = {"h": h, "r": r + starting, "w": w - starting}
         return row if me is None else row | {"me": me | (r + w < self._left(h))}

@@ -97,8 +97,9 @@ def _run(model: ForkJoin) -> Result:
 
     notes = []
     if exact < jobs:
+        noun = "jobs" if exact > 1 else "job"
         notes.append(
-            f"The closed network was solved exactly with up to {exact} job{'s' * (exact > 1)}; its "
+            f"The closed network was solved exactly with up to {exact} {noun}; its "
             "throughput with more is extrapolated by merging parts two at a time."
         )
     if branches != list(model.branches):

@@ -36,7 +36,7 @@ class JointLengths:
     _rates: tuple[float, ...]
 
     def pmf(self, i: ArrayLike, j: ArrayLike) -> Any:
-        """P(i in the first branch, j in the second), to about 1e-16 absolutely. Arrays broadcast."""
+        """P(i in the first branch, j in the second), within about 1e-16. Arrays broadcast."""
         try:
             given = [np.asarray(k).astype(np.float64, casting="same_kind") for k in (i, j)]
             lengths = np.stack(np.broadcast_arrays(*given), axis=-1)

@@ -157,8 +157,11 @@ class _Tagged:
             each = facility.work_rate(present) / np.maximum(at_once, 1) / station.service._mean
             rates, exit = each * (at_once - is_served), network._exits[number]
             after = row | {name: row[name] - 1, "place": row["place"] - (is_here & ~is_served)}
-            enter(rates, network._routes[number] + self.is_full * exit * network._entry, after)
-            states.move(rates * exit * (not self.is_full), after)
+            if self.is_full:
+                enter(rates, network._routes[number] + exit * network._entry, after)
+            else:
+                enter(rates, network._routes[number], after)
+                states.move(rates * exit, after)
             for later in np.flatnonzero(network._routes[number]).tolist():
                 onward = each * is_served * network._routes[number, later]
                 states.move(onward, {"at": later, "place": self._place(later, row)})

@@ -95,9 +95,7 @@ def exponential_wait(waits: float, rate: float) -> Time:
 
 
 def staged_wait(queue: Queue, first: int, admitted: Floats) -> Time:
-    """The wait at exponential servers, given the weights of finding `first`, `first` + 1, …
-    present.
-    """
+    """The wait at exponential servers, from the weights of the counts found, from `first` on."""
     stages = Tabulated(admitted / admitted.sum(), first=first)._excess(queue.servers - 1)
     return Stages(stages, queue.servers / queue.service._mean)
 

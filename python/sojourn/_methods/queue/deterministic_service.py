@@ -54,7 +54,8 @@ def cost(queue: Queue) -> Cost:
     )
     down = min(c, max(c - mean, 0) + _NEGLIGIBLE * chance + min(mean, _NEGLIGIBLE * (most - mean)))
     up = _NEGLIGIBLE * chance + max(most - c, 0)
-    ladder = down * (_LADDER_ITERATIONS * up + counts) * m**3 * (c < most + _UNDERFLOW * chance)
+    can_queue = c < most + _UNDERFLOW * chance
+    ladder = down * (_LADDER_ITERATIONS * up + counts) * m**3 if can_queue else 0.0
     jump = _Seconds.jump_phase + _Seconds.jump_move * live * (stream.moves + 3 * m)
     seconds = jumps * m * jump + _Seconds.ladder_term * ladder
     matrices = _MATRICES_PER_COUNT * counts + _MATRICES_PER_STEP_DOWN * down + 3 * batch
@@ -79,7 +80,7 @@ class _Solution:
 
     @lazy
     def _attempt(self) -> tuple[Floats, float] | str:
-        """The table, or the reason why it was refused. A refusal is cached too: it takes seconds."""
+        """The table, or why it was refused. A refusal is cached too: it takes seconds."""
         try:
             return self.slots.table()
         except MethodError as error:

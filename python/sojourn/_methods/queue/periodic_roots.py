@@ -63,7 +63,8 @@ def _seconds_per_transform(law: Law) -> float:
     if law._order:
         return _Seconds.phase_type_transform + _Seconds.phase_squared * law._order**2
     atoms, masses = law._atoms()
-    return _Seconds.atom * atoms.size + _Seconds.density_transform * bool(masses.sum() <= 1 - 1e-12)
+    has_density = masses.sum() <= 1 - 1e-12
+    return _Seconds.atom * atoms.size + (_Seconds.density_transform if has_density else 0.0)
 
 
 def _plan(queue: Queue) -> tuple[Cost, bool]:

@@ -131,9 +131,7 @@ class _Response(Sum):
         return self._service._atoms()
 
     def _deficits(self, s: Complexes) -> tuple[Complexes, Complexes, float]:
-        """E(1 − e^(−sS)), its part that is not from atoms, and the probability that is not in
-        atoms.
-        """
+        """E(1 − e^(−sS)), its continuous part, and the probability of that part."""
         whole, spread = -self._service._kernel.remainder(s, 1), 1 - float(self._atoms[1].sum())
         if spread < 1e-12:
             return whole, np.zeros_like(s), 0.0

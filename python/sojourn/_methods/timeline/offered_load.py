@@ -185,5 +185,5 @@ class OfferedLoad(Course):
         }
         figures |= dict.fromkeys(("utilization", "prob_wait", "prob_loss", "prob_abandon"), 0.0)
         is_rough = window[0] < window[1] and self._has_many_corners(self._steps(window[1])[0])
-        error = self._error + _ROUGHNESS * is_rough
+        error = self._error + _ROUGHNESS if is_rough else self._error
         return Result(self.queue, NAME, "exact", figures, error=error)

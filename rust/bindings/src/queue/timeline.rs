@@ -8,7 +8,7 @@ use pyo3::types::PyDict;
 use sojourn_linalg::Matrix;
 use sojourn_numerics::error::Result;
 use sojourn_queue::level_chain::ordered;
-use sojourn_queue::timeline::{Chain, Plant, Schedules, Snapshot, Subject};
+use sojourn_queue::timeline::{Chain, Schedules, Snapshot, Station, Subject};
 
 use crate::convert::{
     MatrixIn, MatrixOut, ScheduleIn, VectorIn, matrix_out, run, schedule, vector,
@@ -54,9 +54,10 @@ impl TimeChain {
         run(py, || {
             let (service, capacity) =
                 (ordered(service.as_phase_type()?)?, capacity.unwrap_or(usize::MAX));
-            let plant = Plant { service, impatience, capacity, interrupts, speed, is_per_agent };
+            let station =
+                Station { service, impatience, capacity, interrupts, speed, is_per_agent };
             Ok(Self(Mutex::new(Chain::new(
-                plant,
+                station,
                 Schedules { arrival_rate, servers, pace },
                 start,
             ))))

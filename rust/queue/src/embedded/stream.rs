@@ -136,8 +136,8 @@ impl Stream {
         let products = jumps as f64 * end as f64 * (self.moves.len() + self.largest_batch()) as f64;
         if jumps.saturating_mul(bins) > MOST_ENTRIES || products > MOST_PRODUCTS {
             return Err(Error::TooLarge(format!(
-                "the law of the wait needs {jumps} steps over {end} counts, which is too many; \
-                 its mean is known, and method=\"simulation\" gives more"
+                "the distribution of the wait needs {jumps} steps over {end} counts, which is too \
+                 many; its mean is known, and method=\"simulation\" gives more"
             )));
         }
         let forward: Vec<_> =

@@ -87,8 +87,8 @@ impl Stages {
         }
         if work > MAX_WORK || self.pmf.len() > MAX_STAGES {
             return Err(Error::TooLarge(format!(
-                "the law of this time needs more than {} stages; its mean is known, and \
-                 method=\"simulation\" gives the rest",
+                "the distribution of this time needs more than {} stages; its mean is known, \
+                 and method=\"simulation\" gives the rest",
                 self.pmf.len()
             )));
         }

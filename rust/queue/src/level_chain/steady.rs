@@ -12,6 +12,8 @@ use super::{Fluid, Pool, Projected};
 /// A weight that has fallen by a factor of e^`OUT_OF_RANGE` has underflowed.
 const OUT_OF_RANGE: f64 = 760.0;
 
+/// The levels from the bottom up. Per crossing into each, it holds the time spent there and the
+/// crossings onward.
 #[derive(Default)]
 pub struct Ladder {
     time: Vec<f64>,

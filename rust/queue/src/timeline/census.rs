@@ -35,7 +35,7 @@ impl Census {
             self.staffed += time * busy.max(rules.servers) as f64;
             self.throughput += time * rules.completions(row, n);
             match n {
-                _ if n >= rules.states.plant.capacity => self.lost += arrivals,
+                _ if n >= rules.states.station.capacity => self.lost += arrivals,
                 _ if n < rules.servers => self.prompt += arrivals,
                 _ => self.delayed += arrivals,
             }
@@ -46,12 +46,12 @@ impl Census {
 impl Chain {
     pub fn census(&mut self, start: f64, end: f64) -> Result<Census> {
         let (mut census, weight) = (Census::default(), self.weights(start, end));
-        let Self { setting, course, .. } = self;
+        let Self { model, course, .. } = self;
         if start == end {
-            census.add(setting.step_at(start).rules, &course.law_at(setting, start)?, 1.0, 1.0);
+            census.add(model.step_at(start).rules, &course.law_at(model, start)?, 1.0, 1.0);
         }
-        for (step, from, to) in setting.steps(start, end) {
-            let integral = course.integral(setting, from, to)?;
+        for (step, from, to) in model.steps(start, end) {
+            let integral = course.integral(model, from, to)?;
             census.add(step.rules, &integral, 1.0 / (end - start), weight(step.rules));
         }
         Ok(census)

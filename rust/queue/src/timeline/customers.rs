@@ -15,7 +15,7 @@ use sojourn_numerics::special::{gauss_legendre, legendre};
 use super::mass::Mass;
 use super::rules::Subject;
 use super::uniformization::{Flow, Stretch};
-use super::{Chain, Setting, Step};
+use super::{Chain, Model, Step};
 
 const NODES: usize = 12;
 /// The limit on the last two Legendre terms of a panel, relative to its mean or else to `FAINT`.
@@ -34,7 +34,7 @@ static RULE: LazyLock<(Vec<f64>, Vec<f64>)> = LazyLock::new(|| gauss_legendre(NO
 /// service.
 pub type Shares = [f64; 2];
 
-impl Setting {
+impl Model {
     fn shares(&self, subject: Subject, mass: &Mass) -> Shares {
         let mut shares = [0.0; 2];
         for (number, row) in mass.rows() {
@@ -46,10 +46,10 @@ impl Setting {
 
     /// The share of customers who will never move again, since no server will come.
     fn stuck(&self, subject: Subject, mass: &Mass, time: f64) -> f64 {
-        let plant = &self.states.plant;
+        let station = &self.states.station;
         let is_stuck = |row: usize| match row < self.states.phases() {
-            true => subject == Subject::Response && plant.interrupts,
-            false => plant.impatience == 0.0,
+            true => subject == Subject::Response && station.interrupts,
+            false => station.impatience == 0.0,
         };
         if !has_reached(time, self.schedules.servers.closing_time()) {
             return 0.0;
@@ -71,9 +71,9 @@ impl Setting {
         loop {
             if has_reached(time, step.end) {
                 let earlier = std::mem::replace(&mut step, self.step_at(time));
-                let take_over =
-                    |mass: &Mass| step.rules.take_over(subject, mass, earlier.rules.servers);
-                *layers = layers.iter().map(take_over).collect();
+                let change_servers =
+                    |mass: &Mass| step.rules.change_servers(subject, mass, earlier.rules.servers);
+                *layers = layers.iter().map(change_servers).collect();
             }
             let moving =
                 self.shares(subject, &layers[0])[0] - self.stuck(subject, &layers[0], time);
@@ -120,33 +120,33 @@ impl Chain {
         order.sort_by(|&i, &j| times[i].total_cmp(&times[j]));
         let (mut layers, mut found) =
             (vec![self.arrival(subject, start)?], vec![[0.0; 2]; times.len()]);
-        let mut at = (self.setting.step_at(start), start);
+        let mut at = (self.model.step_at(start), start);
         for i in order {
-            at = self.setting.follow(subject, &mut layers, at, start + times[i], |_| ())?;
-            found[i] = self.setting.shares(subject, &layers[0]);
+            at = self.model.follow(subject, &mut layers, at, start + times[i], |_| ())?;
+            found[i] = self.model.shares(subject, &layers[0]);
         }
         Ok(found)
     }
 
     fn arrival(&mut self, subject: Subject, time: f64) -> Result<Mass> {
-        let (law, mut customer) = (self.course.law_at(&self.setting, time)?, Mass::default());
-        self.setting.step_at(time).rules.admit(subject, &law, 1.0, &mut customer);
+        let (law, mut customer) = (self.course.law_at(&self.model, time)?, Mass::default());
+        self.model.step_at(time).rules.admit(subject, &law, 1.0, &mut customer);
         Ok(customer)
     }
 
     fn shares_between(&mut self, subject: Subject, start: f64, end: f64, x: f64) -> Result<Shares> {
         let (weight, mut sum, mut panels) = (self.weights(start, end), [0.0; 2], Vec::new());
-        let Self { setting, course, .. } = self;
+        let Self { model, course, .. } = self;
         for (step, from, to) in
-            setting.steps(start, end).filter(|(step, ..)| weight(step.rules) > 0.0)
+            model.steps(start, end).filter(|(step, ..)| weight(step.rules) > 0.0)
         {
             let crossing = (step.end - x).clamp(from, to);
             if from < crossing {
                 let (law, mut customers) =
-                    (course.integral(setting, from, crossing)?, Mass::default());
+                    (course.integral(model, from, crossing)?, Mass::default());
                 step.rules.admit(subject, &law, weight(step.rules), &mut customers);
                 let endless = Step { end: f64::INFINITY, ..step };
-                let shares = setting.shares_at(subject, customers, (endless, from), from + x)?;
+                let shares = model.shares_at(subject, customers, (endless, from), from + x)?;
                 sum = [sum[0] + shares[0], sum[1] + shares[1]];
             }
             // Things change fastest at either end of the step, and just after another has ended.
@@ -155,9 +155,7 @@ impl Chain {
             let mut edges: Vec<f64> = (graded
                 .take_while(|gap| 2.0 * gap < (step.end - step.start).min(f64::MAX)))
             .flat_map(|gap| [step.start + gap, step.end - gap])
-            .chain(
-                setting.steps(crossing + x, to + x).flat_map(|(_, at, _)| [at - x, at - x + soon]),
-            )
+            .chain(model.steps(crossing + x, to + x).flat_map(|(_, at, _)| [at - x, at - x + soon]))
             .filter(|&edge| crossing < edge && edge < to)
             .chain([crossing, to])
             .collect();
@@ -193,16 +191,16 @@ impl Chain {
         let key = (time.to_bits(), subject);
         if !self.at_step_end.contains_key(&key) {
             let mut layers = vec![self.arrival(subject, time)?];
-            let step = self.setting.step_at(time);
+            let step = self.model.step_at(time);
             let endless = Step { end: f64::INFINITY, ..step };
-            self.setting.follow(subject, &mut layers, (endless, time), step.end, |_| ())?;
+            self.model.follow(subject, &mut layers, (endless, time), step.end, |_| ())?;
             if self.at_step_end.len() * (layers[0].size() + 100) > MOST_REMEMBERED {
                 self.at_step_end.clear();
             }
             self.at_step_end.insert(key, layers.remove(0));
         }
-        let step = self.setting.step_at(time);
-        self.setting.shares_at(subject, self.at_step_end[&key].clone(), (step, step.end), time + x)
+        let step = self.model.step_at(time);
+        self.model.shares_at(subject, self.at_step_end[&key].clone(), (step, step.end), time + x)
     }
 
     /// The moments up to `order`, in which lost customers count as 0; and the share who never
@@ -218,17 +216,18 @@ impl Chain {
         if start == end {
             layers[0] = self.arrival(subject, start)?;
         }
-        let Self { setting, course, .. } = self;
+        let Self { model, course, .. } = self;
         let mut add = |integrals: &[Mass]| {
             sums.iter_mut()
                 .zip(integrals)
-                .for_each(|(sum, mass)| *sum += setting.shares(subject, mass)[0]);
+                .for_each(|(sum, mass)| *sum += model.shares(subject, mass)[0]);
         };
-        let mut last = setting.step_at(start);
-        for (step, from, to) in setting.steps(start, end) {
-            let earlier =
-                layers.iter().map(|mass| step.rules.take_over(subject, mass, last.rules.servers));
-            layers = [course.law_at(setting, from)?].into_iter().chain(earlier).collect();
+        let mut last = model.step_at(start);
+        for (step, from, to) in model.steps(start, end) {
+            let earlier = layers
+                .iter()
+                .map(|mass| step.rules.change_servers(subject, mass, last.rules.servers));
+            layers = [course.law_at(model, from)?].into_iter().chain(earlier).collect();
             let (flow, mut left) =
                 (Flow { rules: step.rules, subject, feed: Some(weight(step.rules)) }, to - from);
             while left > 0.0 {
@@ -239,8 +238,8 @@ impl Chain {
             layers.remove(0);
             last = step;
         }
-        let (_, time) = setting.follow(subject, &mut layers, (last, end), f64::INFINITY, add)?;
-        let never = Some(setting.stuck(subject, &layers[0], time)).filter(|&share| share > NEVER);
+        let (_, time) = model.follow(subject, &mut layers, (last, end), f64::INFINITY, add)?;
+        let never = Some(model.stuck(subject, &layers[0], time)).filter(|&share| share > NEVER);
         let factorials = (1..).scan(1.0, |product, k| {
             *product *= f64::from(k);
             Some(*product)

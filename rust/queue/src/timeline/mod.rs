@@ -16,8 +16,8 @@ use std::collections::HashMap;
 pub use census::Census;
 use mass::Mass;
 pub use mass::Row;
-pub use rules::{Plant, Subject};
 use rules::{Rules, States};
+pub use rules::{Station, Subject};
 use sojourn_numerics::error::{Error, Result};
 use sojourn_numerics::schedule::{Schedule, has_reached};
 use uniformization::{Flow, Stretch};
@@ -45,12 +45,12 @@ struct Step<'a> {
 }
 
 /// The model, with no record of its course.
-struct Setting {
+struct Model {
     states: States,
     schedules: Schedules,
 }
 
-impl Setting {
+impl Model {
     fn step_at(&self, time: f64) -> Step<'_> {
         let Schedules { arrival_rate, servers, pace } = &self.schedules;
         let steps @ [rate, servers, pace] = [arrival_rate, servers, pace].map(|s| s.step_at(time));
@@ -97,7 +97,7 @@ struct Record {
 
 impl Record {
     fn new(step: Step, entry: (Mass, usize)) -> Self {
-        let last = step.rules.take_over(Subject::System, &entry.0, entry.1);
+        let last = step.rules.change_servers(Subject::System, &entry.0, entry.1);
         Self { start: step.start, entry, slices: Vec::new(), last, is_steady: false }
     }
 
@@ -135,24 +135,24 @@ fn advance(rules: Rules, law: &Mass, mut time: f64) -> Result<(Mass, Mass)> {
 
 impl Course {
     /// The record of the step that holds `time`, carried on at least to `until`.
-    fn record(&mut self, setting: &Setting, time: f64, until: f64) -> Result<&Record> {
+    fn record(&mut self, model: &Model, time: f64, until: f64) -> Result<&Record> {
         loop {
             let last = self.records.len() - 1;
-            let step = setting.step_at(self.records[last].start);
+            let step = model.step_at(self.records[last].start);
             if !has_reached(time, step.end) {
                 break;
             }
-            self.extend(setting, last, step.end)?;
+            self.extend(model, last, step.end)?;
             let entry = (self.records[last].last.clone(), step.rules.servers);
             self.records
-                .push(Record::new(Step { start: step.end, ..setting.step_at(step.end) }, entry));
+                .push(Record::new(Step { start: step.end, ..model.step_at(step.end) }, entry));
         }
         let index = self.records.partition_point(|record| has_reached(time, record.start)) - 1;
-        self.extend(setting, index, until)?;
+        self.extend(model, index, until)?;
         Ok(&self.records[index])
     }
 
-    fn extend(&mut self, setting: &Setting, index: usize, until: f64) -> Result<()> {
+    fn extend(&mut self, model: &Model, index: usize, until: f64) -> Result<()> {
         if self.stored > MOST_STORED {
             for (_, record) in self.records.iter_mut().enumerate().filter(|(i, _)| *i != index) {
                 (record.slices, record.last, record.is_steady) =
@@ -161,7 +161,7 @@ impl Course {
             self.stored = 0;
         }
         let record = &mut self.records[index];
-        let step = Step { start: record.start, ..setting.step_at(record.start) };
+        let step = Step { start: record.start, ..model.step_at(record.start) };
         if record.last.size() == 0 {
             *record = Record::new(step, std::mem::take(&mut record.entry));
         }
@@ -180,25 +180,25 @@ impl Course {
         Ok(())
     }
 
-    fn law_at(&mut self, setting: &Setting, time: f64) -> Result<Mass> {
+    fn law_at(&mut self, model: &Model, time: f64) -> Result<Mass> {
         let cursor = self.cursor.take();
-        let record = self.record(setting, time, time)?;
+        let record = self.record(model, time, time)?;
         let Some(slice) = record.slices.get(record.slices.partition_point(|s| s.end <= time))
         else {
             return Ok(record.last.clone());
         };
         let nearer = cursor.as_ref().filter(|(at, _)| slice.start < *at && *at <= time);
         let (from, law) = nearer.map_or((slice.start, &slice.law), |(at, law)| (*at, law));
-        let (law, _) = advance(setting.step_at(time).rules, law, time - from)?;
+        let (law, _) = advance(model.step_at(time).rules, law, time - from)?;
         self.cursor = Some((time, law.clone()));
         Ok(law)
     }
 
     /// The integral of the law from `start` to `end`, which lie within one step.
-    fn integral(&mut self, setting: &Setting, start: f64, end: f64) -> Result<Mass> {
-        let (rules, mut sum) = (setting.step_at(start).rules, Mass::default());
-        let first = self.law_at(setting, start)?;
-        let record = self.record(setting, start, end)?;
+    fn integral(&mut self, model: &Model, start: f64, end: f64) -> Result<Mass> {
+        let (rules, mut sum) = (model.step_at(start).rules, Mass::default());
+        let first = self.law_at(model, start)?;
+        let record = self.record(model, start, end)?;
         let overlapping = &record.slices[record.slices.partition_point(|s| s.end <= start)..];
         let mut reached = None;
         for slice in overlapping.iter().take_while(|slice| slice.start < end) {
@@ -227,7 +227,7 @@ pub struct Snapshot {
 }
 
 pub struct Chain {
-    setting: Setting,
+    model: Model,
     course: Course,
     /// A cache, by time of arrival, of that customer's law at the end of its step.
     at_step_end: HashMap<(u64, Subject), Mass>,
@@ -235,25 +235,25 @@ pub struct Chain {
 
 impl Chain {
     /// A chain with `start` customers present at time 0, none of whom has had any service.
-    pub fn new(plant: Plant, schedules: Schedules, start: usize) -> Self {
-        let states = States::new(plant, schedules.servers.greatest() as usize);
+    pub fn new(station: Station, schedules: Schedules, start: usize) -> Self {
+        let states = States::new(station, schedules.servers.greatest() as usize);
         let mut law = Mass::default();
         law.row(states.row(0, 0)).add(start, 1.0);
-        let setting = Setting { states, schedules };
-        let mut chain = Self { setting, course: Course::default(), at_step_end: HashMap::new() };
+        let model = Model { states, schedules };
+        let mut chain = Self { model, course: Course::default(), at_step_end: HashMap::new() };
         chain.begin_with((law, 0));
         chain
     }
 
     fn begin_with(&mut self, entry: (Mass, usize)) {
-        let records = vec![Record::new(self.setting.step_at(0.0), entry)];
+        let records = vec![Record::new(self.model.step_at(0.0), entry)];
         self.course = Course { records, ..Course::default() };
         self.at_step_end.clear();
     }
 
     /// The law just before the step that holds `time`.
     pub fn state_before(&mut self, time: f64) -> Result<Snapshot> {
-        let (law, servers) = &self.course.record(&self.setting, time, 0.0)?.entry;
+        let (law, servers) = &self.course.record(&self.model, time, 0.0)?.entry;
         Ok(Snapshot { cells: law.cells().collect(), servers: *servers })
     }
 
@@ -271,7 +271,7 @@ impl Chain {
     pub fn settle(&mut self, period: f64) -> Result<f64> {
         let (mut changes, mut entry) = (Vec::new(), self.course.records[0].entry.clone());
         while changes.len() < MOST_CYCLES {
-            let after = self.course.record(&self.setting, period, 0.0)?.entry.clone();
+            let after = self.course.record(&self.model, period, 0.0)?.entry.clone();
             let change = after.0.distance(&entry.0);
             entry = after;
             self.begin_with(entry.clone());
@@ -290,7 +290,7 @@ impl Chain {
 
     /// Changes one step of the schedule of servers, in every cycle. The course before it stays.
     pub fn set_servers(&mut self, index: usize, servers: usize) {
-        let schedule = &mut self.setting.schedules.servers;
+        let schedule = &mut self.model.schedules.servers;
         if std::mem::replace(&mut schedule.values[index], servers as f64) == servers as f64 {
             return;
         }
@@ -300,7 +300,7 @@ impl Chain {
         let outdated = course.records.split_off(first);
         course.stored = course.stored.saturating_sub(outdated.iter().map(Record::stored).sum());
         if let Some(Record { start, entry, .. }) = outdated.into_iter().next() {
-            course.records.push(Record::new(Step { start, ..self.setting.step_at(start) }, entry));
+            course.records.push(Record::new(Step { start, ..self.model.step_at(start) }, entry));
         }
         course.cursor = None;
         self.at_step_end.retain(|&(time, _), _| f64::from_bits(time) < start);
@@ -309,7 +309,7 @@ impl Chain {
     /// The weight of an arrival in each step, in an average from `start` to `end`. If nobody
     /// arrives then, each instant counts equally, as for a customer who would.
     fn weights(&self, start: f64, end: f64) -> impl Fn(Rules) -> f64 + use<> {
-        let arrivals = self.setting.schedules.arrival_rate.integral(start, end);
+        let arrivals = self.model.schedules.arrival_rate.integral(start, end);
         move |rules| {
             if arrivals > 0.0 { rules.arrival_rate / arrivals } else { 1.0 / (end - start) }
         }

@@ -25,7 +25,7 @@ pub enum Subject {
 }
 
 /// The parameters of the station that do not change with time.
-pub struct Plant {
+pub struct Station {
     pub service: PhaseType,
     /// The rate at which each waiting customer gives up.
     pub impatience: f64,
@@ -50,13 +50,13 @@ struct Configuration {
 }
 
 pub struct States {
-    pub plant: Plant,
+    pub station: Station,
     configurations: Vec<Configuration>,
 }
 
 impl States {
-    pub fn new(plant: Plant, most_servers: usize) -> Self {
-        let phases = plant.service.order();
+    pub fn new(station: Station, most_servers: usize) -> Self {
+        let phases = station.service.order();
         let changed = |counts: &[usize], phase: usize, by: isize| {
             let mut counts = counts.to_vec();
             counts[phase] = counts[phase].wrapping_add_signed(if phase > 0 { by } else { 0 });
@@ -81,12 +81,12 @@ impl States {
             fewer: neighbours(&counts, -1),
             counts,
         };
-        Self { configurations: all.into_iter().map(configuration).collect(), plant }
+        Self { configurations: all.into_iter().map(configuration).collect(), station }
     }
 
     /// The number of phases of service, which is also the number of lowest rows.
     pub fn phases(&self) -> usize {
-        self.plant.service.order()
+        self.station.service.order()
     }
 
     pub fn row(&self, beyond: usize, configuration: usize) -> usize {
@@ -103,7 +103,7 @@ impl States {
     /// The phases in which a service can start, with their chances.
     #[inline(always)]
     fn starts(&self) -> impl Iterator<Item = (usize, f64)> {
-        self.plant.service.alpha.iter().copied().enumerate().filter(|&(_, chance)| chance > 0.0)
+        self.station.service.alpha.iter().copied().enumerate().filter(|&(_, chance)| chance > 0.0)
     }
 }
 
@@ -152,7 +152,7 @@ fn inlined<F>(closure: F) -> F {
 impl Rules<'_> {
     /// The work done in unit time when `busy` services are under way.
     fn work(&self, busy: usize) -> f64 {
-        let Plant { speed, is_per_agent, .. } = &self.states.plant;
+        let Station { speed, is_per_agent, .. } = &self.states.station;
         let total = |at_once: usize| {
             at_once as f64 * speed.get(at_once.wrapping_sub(1)).or(speed.last()).unwrap_or(&1.0)
         };
@@ -168,7 +168,7 @@ impl Rules<'_> {
     /// there.
     #[inline(always)]
     fn linear_pieces(&self, mut each: impl FnMut(Range<usize>, Rate)) {
-        let Plant { speed, is_per_agent, .. } = &self.states.plant;
+        let Station { speed, is_per_agent, .. } = &self.states.station;
         let stride = if *is_per_agent { self.servers / speed.len() } else { 1 };
         let mut first = 1;
         for piece in 0..=speed.len() {
@@ -185,20 +185,21 @@ impl Rules<'_> {
 
     pub fn in_service(&self, row: usize, n: usize) -> usize {
         let beyond = self.states.parts(row).map_or(0, |(beyond, _)| beyond);
-        n.min(self.servers) + if self.states.plant.interrupts { 0 } else { beyond }
+        n.min(self.servers) + if self.states.station.interrupts { 0 } else { beyond }
     }
 
     /// The rate at which services end in a state of the system.
     pub fn completions(&self, row: usize, n: usize) -> f64 {
         let Some((_, number)) = self.states.parts(row) else { return 0.0 };
-        let (here, exits) = (&self.states.configurations[number], &self.states.plant.service.exits);
+        let (here, exits) =
+            (&self.states.configurations[number], &self.states.station.service.exits);
         let later: f64 = here.counts.iter().zip(exits).map(|(&k, exit)| k as f64 * exit).sum();
         self.pace * (later + exits[0] * (self.work(self.in_service(row, n)) - here.later as f64))
     }
 
     /// A bound on the rate of leaving any state of this subject, up to this row and count.
     pub fn fastest(&self, subject: Subject, row: usize, n: usize) -> f64 {
-        let Plant { service, impatience, speed, .. } = &self.states.plant;
+        let Station { service, impatience, speed, .. } = &self.states.station;
         let greatest = |values: &[f64]| values.iter().copied().reduce(f64::max).unwrap_or(1.0);
         let one = self.pace * greatest(&service.totals) * greatest(speed);
         let own = if subject == Subject::System { self.arrival_rate } else { *impatience };
@@ -209,7 +210,7 @@ impl Rules<'_> {
     #[inline(always)]
     pub fn moves(&self, subject: Subject, row: usize, mut each: impl FnMut(Move)) {
         let (states, c) = (self.states, self.servers);
-        let Plant { service, impatience, capacity, .. } = &states.plant;
+        let Station { service, impatience, capacity, .. } = &states.station;
         let mut add = inlined(
             #[inline(always)]
             |counts, rate, target| each(Move { counts, rate, target }),
@@ -277,7 +278,7 @@ impl Rules<'_> {
     /// The number `ahead` that a started customer's state keeps. It matters only if the service can
     /// be interrupted.
     fn kept(&self, subject: Subject, ahead: usize) -> usize {
-        if subject == Subject::Response && self.states.plant.interrupts { ahead } else { 0 }
+        if subject == Subject::Response && self.states.station.interrupts { ahead } else { 0 }
     }
 
     #[inline(always)]
@@ -287,7 +288,7 @@ impl Rules<'_> {
         phase: usize,
         mut add: impl FnMut(Range<usize>, Rate, Option<(usize, isize)>),
     ) {
-        let (Plant { service, interrupts, .. }, c) = (&self.states.plant, self.servers);
+        let (Station { service, interrupts, .. }, c) = (&self.states.station, self.servers);
         if subject != Subject::Response {
             return;
         }
@@ -304,7 +305,7 @@ impl Rules<'_> {
 
     /// Adds to `customers` the arrivals who find the law `system`, and are admitted.
     pub fn admit(&self, subject: Subject, system: &Mass, weight: f64, customers: &mut Mass) {
-        for (row, n, value) in system.cells().filter(|cell| cell.1 < self.states.plant.capacity) {
+        for (row, n, value) in system.cells().filter(|cell| cell.1 < self.states.station.capacity) {
             self.place(subject, (row, n), weight * value, customers);
         }
     }
@@ -319,7 +320,7 @@ impl Rules<'_> {
     }
 
     /// The mass after the number of servers has changed from `earlier_servers` to the present one.
-    pub fn take_over(&self, subject: Subject, mass: &Mass, earlier_servers: usize) -> Mass {
+    pub fn change_servers(&self, subject: Subject, mass: &Mass, earlier_servers: usize) -> Mass {
         let (states, mut after) = (self.states, Mass::default());
         for (row, n, value) in mass.cells().filter(|cell| cell.2 > 0.0) {
             let Some((beyond, number)) = states.parts(row) else {

@@ -28,7 +28,7 @@ from ...chains.states import (
 from ...method import Cost, Method
 from ..figures import OneStation, Part, assemble, saturating, scope, served_streams
 from ..tagged import Tagged, deferred_times, impatience, line_limit, service_level
-from .moves import Line, Moves, Plant, Tag
+from .moves import Line, Moves, PhaseTypeStation, Tag
 
 _MOST_PHASES = 12
 
@@ -69,7 +69,7 @@ class _Chain:
         self.own_phases = [np.flatnonzero(owners == number) for number in range(len(starts))]
         lines, self.limits, work = [], [], 0.0
         for level in range(self.streams[-1].level + 1):
-            rates = np.array([each.rate * (each.level == level) for each in self.streams])
+            rates = np.array([each.rate if each.level == level else 0.0 for each in self.streams])
             own = [each for each in self.streams if each.level == level]
             line = Line(
                 rates.sum(), rates @ self.first_phases / rates.sum(), impatience(own[0].patience)
@@ -82,17 +82,15 @@ class _Chain:
         if model._overloaded:
             endless, _ = lines.pop(), self.limits.pop()
         moves = checks.off_diagonal(block_diag(*generators))
-        self.plant = Plant(self.facility, lines, moves, np.concatenate(exits), endless)
+        self.station = PhaseTypeStation(self.facility, lines, moves, np.concatenate(exits), endless)
 
     def _first_limit(self, work: float, line: Line) -> int:
         """A first truncation limit for a line, or for the number present if all start at once."""
         facility = self.facility
         if facility.capacity is not None and facility.capacity - facility.servers < 200:
-            return (
-                facility.capacity
-                + 1
-                - int(facility.servers) * (not facility.takes_all and not facility.setup)
-            )
+            if facility.takes_all or facility.setup:
+                return facility.capacity + 1
+            return facility.capacity + 1 - int(facility.servers)
         if facility.servers == math.inf:
             crowd = work / min(facility.speed or (1.0,))
             return int(crowd + 7 * math.sqrt(crowd) + 12)
@@ -100,21 +98,21 @@ class _Chain:
         if facility.setup:
             cold = line.rate * facility.setup._mean / facility.servers
             limit = max(limit, limit_for(cold / (1 + cold))) + int(facility.servers)
-        return limit + int(facility.servers) * facility.takes_all
+        return limit + int(facility.servers) if facility.takes_all else limit
 
     def _rows(self, limits: list[int], taken: int = 0, columns: Columns | None = None) -> Columns:
         """The states of the untagged customers, when `taken` servers are not available to them."""
-        plant, facility = self.plant, self.facility
+        station, facility = self.station, self.facility
         if facility.takes_all:
-            rows = spreads(plant.phases, limits[0], columns)
-            return rows | dict.fromkeys(plant.queues, 0 * rows["s0"])
+            rows = spreads(station.phases, limits[0], columns)
+            return rows | dict.fromkeys(station.queues, 0 * rows["s0"])
         servers = int(facility.servers) - taken
-        serving = spreads(plant.phases, servers, columns)
-        is_full = sum(serving[name] for name in plant.phases) == servers
+        serving = spreads(station.phases, servers, columns)
+        is_full = sum(serving[name] for name in station.phases) == servers
         rows = serving if facility.setup else rows_where(serving, is_full)
-        for name, limit in zip(plant.queues, limits, strict=True):
+        for name, limit in zip(station.queues, limits, strict=True):
             rows = spreads([name], limit, rows)
-        if facility.setup or plant.endless:
+        if facility.setup or station.endless:
             return rows
         return stacked(rows, rows_where(serving, ~is_full))
 
@@ -124,60 +122,59 @@ class _Chain:
 
     def _cut_counts(self, states: States) -> list[Ints]:
         if self.facility.takes_all:
-            return [sum(states[name] for name in self.plant.phases)]  # type: ignore[list-item]
-        return [states[name] for name in self.plant.queues]
+            return [sum(states[name] for name in self.station.phases)]  # type: ignore[list-item]
+        return [states[name] for name in self.station.queues]
 
     @lazy
     def system(self) -> Moves:
         def build(limits: list[int]) -> tuple[States, list[Ints]]:
             states = States(self._fitting(self._rows(limits)))
-            Moves(self.plant, states).add_all()
+            Moves(self.station, states).add_all()
             counts = self._cut_counts(states)
-            for line, count, limit in zip(self.plant.lines, counts, limits, strict=False):
+            for line, count, limit in zip(self.station.lines, counts, limits, strict=False):
                 if self._may_drift and not line.giving_up and states.stationary @ count > limit / 2:
                     raise MethodError("a line fills whatever room it is given")
             return states, counts
 
-        return Moves(self.plant, widened(build, self.limits))
+        return Moves(self.station, widened(build, self.limits))
 
     def _waiting_rows(self, line: int, limits: list[int]) -> Columns:
-        """The states in which a tagged customer waits in `line`, less the counts that cannot
-        matter.
-        """
-        facility, own = self.facility, self.plant.queues[line]
-        all_matter = self.plant.is_coupled or facility.capacity is not None
+        """The states of a tagged customer who waits in `line`, without irrelevant counts."""
+        facility, own = self.facility, self.station.queues[line]
+        all_matter = self.station.is_coupled or facility.capacity is not None
         behind = limits[line] if all_matter or facility.discipline == "random" else 0
         if facility.setup and not behind:
-            patient = not self.plant.lines[line].giving_up and facility.discipline != "lifo"
+            patient = not self.station.lines[line].giving_up and facility.discipline != "lifo"
             behind = min(limits[line], int(facility.servers)) if patient else limits[line]
         limits = [limit if n <= line or all_matter else 0 for n, limit in enumerate(limits)]
         longest = limits[line]
-        limits[line] *= facility.discipline != "random"
+        if facility.discipline == "random":
+            limits[line] = 0
         rows = self._rows(limits)
         if not facility.setup:
             rows = rows_where(
-                rows, sum(rows[name] for name in self.plant.phases) == facility.servers
+                rows, sum(rows[name] for name in self.station.phases) == facility.servers
             )
         rows = spreads(["behind"], behind, rows)
         return self._fitting(rows_where(rows, rows[own] + rows["behind"] <= longest), 1)
 
     def tagged(self, number: int) -> Tagged:
-        plant, system, facility = self.plant, self.system, self.facility
+        station, system, facility = self.station, self.system, self.facility
         tag = Tag(self.streams[number].level, self.first_phases[number])
         limits = [system.states.reach(count) for count in self._cut_counts(system.states)]
         serving = {"me": 1 + self.own_phases[number]}
-        if plant.is_coupled:
+        if station.is_coupled:
             serving = self._fitting(self._rows(limits, 1, serving), 1)
-        blank = dict.fromkeys((*plant.phases, *plant.queues, "behind"), 0 * serving["me"])
+        blank = dict.fromkeys((*station.phases, *station.queues, "behind"), 0 * serving["me"])
         waiting = [] if facility.takes_all else [self._waiting_rows(tag.line, limits)]
         states = States(stacked(blank | serving, *waiting))
-        Moves(plant, states, tag).add_all()
+        Moves(station, states, tag).add_all()
 
-        seen, row, own = self._admitted(), dict(system.states.columns), plant.queues[tag.line]
-        at_once = plant.starts_at_once(system.in_service)
+        seen, row, own = self._admitted(), dict(system.states.columns), station.queues[tag.line]
+        at_once = station.starts_at_once(system.in_service)
         start = sum(
             states.spread(
-                seen * at_once * tag.first_phase[phase], plant.in_service(tag, phase, row)
+                seen * at_once * tag.first_phase[phase], station.in_service(tag, phase, row)
             )
             for phase in self.own_phases[number].tolist()
         )
@@ -200,7 +197,7 @@ class _Chain:
         return np.asarray(seen / seen.sum())
 
     def part(self, number: int, stream: Stream) -> Part:
-        system, line = self.system, self.plant.lines[stream.level]
+        system, line = self.system, self.station.lines[stream.level]
         states, chances = system.states, system.states.stationary
         prob_loss = float(chances @ (system.in_service + system.waiting == self.facility.capacity))
         serving = sum(states[f"s{phase}"] for phase in self.own_phases[number])
@@ -210,7 +207,7 @@ class _Chain:
         chain = cache(partial(self.tagged, number))
         wait, response = deferred_times(chain, mean_wait, mean_wait + mean_stay)
         share = np.minimum(self.facility.servers / np.maximum(system.in_service, 1), 1)
-        prob_wait = float(self._admitted() @ ~self.plant.starts_at_once(system.in_service))
+        prob_wait = float(self._admitted() @ ~self.station.starts_at_once(system.in_service))
         part = Part(
             stream, wait, response, prob_wait, float(chances @ (serving * share)), prob_loss
         )
@@ -225,22 +222,22 @@ class _Chain:
 
 def _cost(model: OneStation) -> Cost:
     chain, facility = _Chain(model), model._facility
-    phases, longest = len(chain.plant.phases), max(chain.limits) + 1
+    phases, longest = len(chain.station.phases), max(chain.limits) + 1
     if facility.takes_all:
         states = float(math.comb(longest + phases, phases))
         return cost_of(states, states * phases)
     servers = int(facility.servers)
-    busy = math.comb(servers + phases - (not facility.setup), phases - (not facility.setup))
+    # Without setups, a line forms only when all servers are busy, which fixes one phase's count.
+    free_phases = phases if facility.setup else phases - 1
+    busy = math.comb(servers + free_phases, free_phases)
     lined = busy * math.prod(float(limit + 1) for limit in chain.limits)
     states = lined + math.comb(servers + phases, phases)
-    behind = (
-        longest / 2
-        if chain.plant.is_coupled or facility.capacity
-        else servers
-        if facility.setup
-        else 1
-    )
-    return cost_of(states, lined * behind + states * phases * chain.plant.is_coupled)
+    if chain.station.is_coupled or facility.capacity:
+        behind = longest / 2
+    else:
+        behind = servers if facility.setup else 1
+    in_service = states * phases if chain.station.is_coupled else 0
+    return cost_of(states, lined * behind + in_service)
 
 
 def _run(model: OneStation) -> Result:

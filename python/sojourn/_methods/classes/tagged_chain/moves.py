@@ -26,7 +26,7 @@ class Tag(NamedTuple):
     first_phase: Floats
 
 
-class Plant(NamedTuple):
+class PhaseTypeStation(NamedTuple):
     """A station with phase-type service. The phases of all classes stand in one row."""
 
     facility: Facility
@@ -63,33 +63,33 @@ class Plant(NamedTuple):
 
 
 class Moves:
-    def __init__(self, plant: Plant, states: States, tag: Tag | None = None) -> None:
-        self.plant, self.states, self.tag = plant, states, tag
+    def __init__(self, station: PhaseTypeStation, states: States, tag: Tag | None = None) -> None:
+        self.station, self.states, self.tag = station, states, tag
         none = np.zeros(len(states), np.int64)
         self.me, self.behind = (states.columns.get(name, none) for name in ("me", "behind"))
         self.is_waiting = (self.me == 0) & (tag is not None)
-        self.in_service = sum(states[name] for name in plant.phases) + (self.me > 0)
-        self.waiting = sum(states[name] for name in plant.queues) + self.behind + self.is_waiting
-        self.pace = plant.facility.work_rate(self.in_service) / np.maximum(self.in_service, 1)
-        self.others_matter = (self.me == 0) | plant.is_coupled
+        self.in_service = sum(states[name] for name in station.phases) + (self.me > 0)
+        self.waiting = sum(states[name] for name in station.queues) + self.behind + self.is_waiting
+        self.pace = station.facility.work_rate(self.in_service) / np.maximum(self.in_service, 1)
+        self.others_matter = (self.me == 0) | station.is_coupled
 
     def add_all(self) -> None:
-        facility = self.plant.facility
-        for number, line in enumerate(self.plant.lines):
+        facility = self.station.facility
+        for number, line in enumerate(self.station.lines):
             self._arrivals(number, line)
             self._shift(self.states[f"q{number}"] * line.giving_up, {f"q{number}": -1})
-        for phase, name in enumerate(self.plant.phases):
+        for phase, name in enumerate(self.station.phases):
             rates = self.states[name] * self.pace
-            for later in np.flatnonzero(self.plant.phase_moves[phase]):
+            for later in np.flatnonzero(self.station.phase_moves[phase]):
                 self._shift(
-                    rates * self.plant.phase_moves[phase, later], {name: -1, f"s{later}": 1}
+                    rates * self.station.phase_moves[phase, later], {name: -1, f"s{later}": 1}
                 )
-            self._free_server(rates * self.plant.phase_exits[phase], {name: -1})
+            self._free_server(rates * self.station.phase_exits[phase], {name: -1})
         if facility.setup:
             starting = np.minimum(self.waiting, facility.servers - self.in_service)
             self._free_server(starting / facility.setup._mean, {})
         if self.tag:
-            self._own_moves(self.plant.lines[self.tag.line])
+            self._own_moves(self.station.lines[self.tag.line])
 
     def _row(self, *steps: Mapping[str, int]) -> dict[str, Any]:
         row = dict(self.states.columns)
@@ -106,9 +106,9 @@ class Moves:
             self._shift(rates * line.first_phase[phase], *steps, {f"s{phase}": 1})
 
     def _arrivals(self, number: int, line: Line) -> None:
-        facility = self.plant.facility
+        facility = self.station.facility
         rates = line.rate * (self.in_service + self.waiting < (facility.capacity or np.inf))
-        at_once = self.plant.starts_at_once(self.in_service)
+        at_once = self.station.starts_at_once(self.in_service)
         self._begin(rates * at_once, line)
         follows = self.is_waiting & bool(
             self.tag and self.tag.line == number and facility.discipline != "lifo"
@@ -118,28 +118,29 @@ class Moves:
 
     def _free_server(self, rates: Any, step: Mapping[str, int]) -> None:
         """Add the moves in which a server falls free, at `rates`, and takes any next customer."""
-        for number, line in enumerate(self.plant.lines):
+        for number, line in enumerate(self.station.lines):
             has_next = self.states[f"q{number}"] > 0
             self._begin(rates * has_next, line, step, {f"q{number}": -1})
             rates = rates * ~has_next
             if self.tag and self.tag.line == number:
-                rivals = self.behind * (self.plant.facility.discipline == "random")
+                is_random = self.station.facility.discipline == "random"
+                rivals = self.behind if is_random else np.zeros_like(self.behind)
                 each = rates * self.is_waiting / (rivals + 1)
                 self._begin(each * rivals, line, step, {"behind": -1})
                 for phase in np.flatnonzero(self.tag.first_phase).tolist():
-                    row = self.plant.in_service(self.tag, phase, self._row(step))
+                    row = self.station.in_service(self.tag, phase, self._row(step))
                     self.states.move(each * self.tag.first_phase[phase], row)
                 rates = rates * ~self.is_waiting
-        if self.plant.endless:
-            self._begin(rates, self.plant.endless, step)
+        if self.station.endless:
+            self._begin(rates, self.station.endless, step)
         else:
             self._shift(rates, step)
 
     def _own_moves(self, line: Line) -> None:
         self._shift(self.behind * line.giving_up, {"behind": -1})
         self.states.exits += self.is_waiting * line.giving_up
-        for phase, moves in enumerate(self.plant.phase_moves):
+        for phase, moves in enumerate(self.station.phase_moves):
             rates = (self.me == phase + 1) * self.pace
-            self.states.exits += rates * self.plant.phase_exits[phase]
+            self.states.exits += rates * self.station.phase_exits[phase]
             for later in np.flatnonzero(moves):
                 self.states.move(rates * moves[later], {"me": later + 1})

@@ -69,7 +69,7 @@ def cost(fork: ForkJoin) -> Cost:
 def solve(
     fork: ForkJoin, nu: float
 ) -> tuple[_core.Backlog, Callable[[], Mapping[str, Any]], list[str]]:
-    """Returns the backlog that an arrival finds at the shared queue, details, and truncation notes."""
+    """The backlog that an arrival finds at the shared queue, the details, and truncation notes."""
     chain, rate = _chain(fork), fork._rate
     states, _, tail, _ = chain.size()
     (backlog, found, _, roots), moments = chain.solve(nu / rate)

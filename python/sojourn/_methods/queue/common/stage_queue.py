@@ -42,7 +42,7 @@ class Table(NamedTuple):
         return np.append(self.pmf, self.pmf[-1] * np.exp(self.ln_ratio * np.arange(1, by + 1)))
 
     def plus_uniform(self, n: int, stride: int = 1) -> "Table":
-        """The table of X + stride · U(n). Doubling the window needs log n sums, and no subtraction."""
+        """The table of X + stride · U(n). Doubling the window takes log n sums, no subtraction."""
         pmf = self._longer((n - 1) * stride)
         window, width = pmf, 1
         for digit in bin(n)[3:]:

@@ -26,8 +26,7 @@ MARGIN = 1.25
 
 
 class Stream:
-    """A batch Markovian arrival process, with the rates D₀, D₁, … at which 0, 1, … customers
-    arrive.
+    """A batch Markovian arrival process: at the rates D₀, D₁, …, 0, 1, … customers arrive.
 
     The phase is uniformized at `margin` times the rate at which the fastest one ends.
     """
@@ -85,7 +84,7 @@ def not_markovian(queue: Queue) -> str | None:
     return None
 
 
-class Outline(NamedTuple):
+class StreamSummary(NamedTuple):
     """What the cost of a stream depends on, found without building its matrices."""
 
     order: float
@@ -105,9 +104,7 @@ class Outline(NamedTuple):
     """About the number of jumps after which the phase is forgotten."""
 
     def spread(self, mean: float) -> float:
-        """The number of counts whose probability does not underflow, if `mean` arrivals are
-        expected.
-        """
+        """The number of counts whose chance does not underflow, for `mean` arrivals expected."""
         most = mean * self.peak / self.mean
         by_phase = most - mean + min(mean, 10 * (most - mean))
         return by_phase + 76 * self.deviation(most)
@@ -117,14 +114,14 @@ class Outline(NamedTuple):
         return math.sqrt(self.scv) * (math.sqrt(mean * self.largest) + 2 * self.largest)
 
 
-def outline(arrivals: Arrivals, mean: float) -> Outline:
+def outline(arrivals: Arrivals, mean: float) -> StreamSummary:
     order = float(markov_order(arrivals) or 1)
     if isinstance(arrivals, Modulated):
         d0, d1 = arrivals.d0, arrivals.d1
         moves, rate = float(np.count_nonzero(d0) + np.count_nonzero(d1)), -d0.diagonal().min()
         changes = -(d0 + d1).diagonal()
         settling = 32 * rate / changes[changes > 0].min(initial=rate)
-        return Outline(order, moves, rate, 1, mean, d1.sum(axis=1).max(), 1, settling)
+        return StreamSummary(order, moves, rate, 1, mean, d1.sum(axis=1).max(), 1, settling)
     laws = [law for law in gap_cycle(arrivals) if law._mean > 0]
     largest = arrivals.size if isinstance(arrivals, Batch) else 1
     if isinstance(arrivals, Periodic):
@@ -140,4 +137,4 @@ def outline(arrivals: Arrivals, mean: float) -> Outline:
             rate = max(rate, -t.diagonal().min())
             peak = max(peak, min(rate * largest, mean * law.scv))
     settling = 32 * (order**2 / 3 + scv * rate * largest / mean)
-    return Outline(order, moves, rate, largest, mean, peak, min(scv, 1), settling)
+    return StreamSummary(order, moves, rate, largest, mean, peak, min(scv, 1), settling)

@@ -60,13 +60,13 @@ def counting_seconds(law: Law, jumps: float) -> float:
     """The seconds needed to compute the probability of each count of jumps up to `jumps`."""
     if _is_closed_form(law):
         return jumps * (_Seconds.closed_form_count + _Seconds.closed_form_term * _terms(law))
-    counts = _Seconds.integrated_count * jumps * (not hasattr(law, "samples"))
+    counts = 0.0 if hasattr(law, "samples") else _Seconds.integrated_count * jumps
     width = math.sqrt(min(jumps, _MOST_JUMPS_PER_TERM))
     return counts + _Seconds.integrated_term * _terms(law) * width
 
 
 def law_error(law: Law) -> float:
-    """The relative error of a law's jump-count probabilities. A density on panels has fewer digits."""
+    """The relative error of a law's jump-count chances. A density on panels has fewer digits."""
     if isinstance(law, Mixture):
         return max(law_error(part) for part in law.laws)
     return 1e-14 if _is_closed_form(law) or hasattr(law, "samples") else 1e-12

@@ -98,7 +98,7 @@ class Present(Count):
         return self._moments[n]
 
     def _from_table(self, n: int, count: int) -> float | None:
-        """The n-th binomial moment from the table up to `count`, or None if the table is too short."""
+        """The n-th binomial moment from the table up to `count`, or None if that is too short."""
         table = self._reaching(count - 1)
         moment, end = table._binomial_moment(n), self._trusted
         is_whole = end == math.inf or (100 * end) ** n * table.sf(end - 1) <= 1e-11 * moment
@@ -110,10 +110,10 @@ class Present(Count):
         Each order magnifies rounding by the time that the phase takes to settle, in services.
         """
         work, behind = self._work, taylor.sum_of_powers(_one_plus(n), self._work.stream.behind)
-        brought, values = _brought(work, n), []
+        brought, values = _arrivals_series(work, n), []
         at_idle = Tabulated(work.stream.seen_at_idle(work.empty))._binomial_moment(n)
         for noise in 0, 1e-13:
-            series = _count_series(work, _shaken(brought, noise), _shaken(work.busy, noise))
+            series = _count_series(work, _perturbed(brought, noise), _perturbed(work.busy, noise))
             seen = taylor.last_of_product(series, behind) + at_idle
             values.append(seen if self._on_arrival else series[n].sum())
         if abs(values[1] - values[0]) < 1e-9 * values[0]:
@@ -147,7 +147,7 @@ class Waiting(Excess):
         return float(sum((-1) ** (n - j) * moment for j, moment in enumerate(present)))
 
 
-def _shaken(values: Floats, noise: float) -> Floats:
+def _perturbed(values: Floats, noise: float) -> Floats:
     return values * (1 + noise * np.cos(np.arange(values.size) ** 2).reshape(values.shape))
 
 
@@ -155,12 +155,12 @@ def _one_plus(order: int) -> Floats:
     return (np.arange(order + 1) < 2).astype(np.float64)
 
 
-def _brought(work: Work, order: int) -> Floats:
+def _arrivals_series(work: Work, order: int) -> Floats:
     """The series A(1 + δ) − I, to `order` + 1. Only the last term's row sums are right, or used."""
     m = work.stream.order
     change = taylor.sum_of_powers(_one_plus(order + 1), work.stream.rates / work.stream.kernel.rate)
     change[0] = work.stream.generator / work.stream.kernel.rate
-    jumps = np.append(_before_the_end(work, change[:-1]), np.zeros((1, m, m)), axis=0)
+    jumps = np.append(_jumps_within_service(work, change[:-1]), np.zeros((1, m, m)), axis=0)
     return taylor.product(jumps, change)
 
 
@@ -183,7 +183,7 @@ def _count_series(work: Work, brought: Floats, busy: Floats) -> Floats:
     return series[:-1]
 
 
-def _before_the_end(work: Work, change: Floats) -> Floats:
+def _jumps_within_service(work: Work, change: Floats) -> Floats:
     """Σⱼ P(more than j jumps) (I + change)ʲ, for the series `change` = P(z) − I."""
     service, rate, (terms, m, _) = work.service, work.stream.kernel.rate, change.shape
     moments = [service.moment(r + 1) for r in range(terms)]

@@ -80,9 +80,7 @@ def _atoms_of(wait: Wait) -> _Atoms:
 
 
 class _Spiked(Inverted):
-    """A time in three parts: `atoms`, the service itself with chance `at_once`, and an inverted
-    rest.
-    """
+    """A time made of `atoms`, the service itself with chance `at_once`, and an inverted rest."""
 
     def __init__(
         self,

@@ -142,7 +142,7 @@ class Work:
         return initial if excess(initial) < 0 else 0.95 * _core.decay_rate(excess, initial, 1e-2)
 
     def tail(self, s: Complexes) -> Complexes:
-        """The transform of the wait's tail. Near a point 0/0, it is averaged over a small circle."""
+        """The transform of the wait's tail. Near a point 0/0, it is averaged over a circle."""
         room = s.real + self.decay
         near = np.abs(s[:, None] - self._gaps).min(axis=1) < 0.02 * room
         around = s[near, None] + 0.06 * room[near, None] * _CIRCLE
@@ -171,9 +171,7 @@ class Work:
         return values
 
     def _near_zero(self, s: Complexes, powers: Complexes) -> tuple[Complexes, Complexes]:
-        """The linear system of `_tail`, expanded around D(1): D(H(s)) would lose rare phase
-        changes.
-        """
+        """The system of `_tail` around D(1), since D(H(s)) would lose rare changes of phase."""
         deficits = self.service._kernel.remainder(s, 1)[:, None] * np.cumsum(powers[:, :-1], axis=1)
         change = np.tensordot(deficits, self.stream.rates[1:], 1)
         matrix = self.stream.generator + change + s[:, None, None] * np.eye(self.stream.order)

@@ -112,7 +112,7 @@ class Curve:
         return density.remainder(s, 0)
 
 
-class Fading:
+class ExponentialConvolution:
     """x ↦ ∫₀ˣ f(y) e^(−rate (x − y)) dy for a curve f, however wide its panels are."""
 
     def __init__(self, curve: Curve, rate: float) -> None:
@@ -125,7 +125,7 @@ class Fading:
         )
 
     def _across(self, half: Floats, values: Floats) -> Floats:
-        """The faded integral across each panel, by ∫ Pₙ(u) e^(−z(1 − u)) du = √(2π/z) e⁻ᶻ Iₙ₊½(z)."""
+        """The integral across each panel, by ∫ Pₙ(u) e^(−z(1 − u)) du = √(2π/z) e⁻ᶻ Iₙ₊½(z)."""
         from scipy.special import ive
 
         z = self._rate * half

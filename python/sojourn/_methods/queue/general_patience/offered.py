@@ -48,7 +48,7 @@ class _Panels(NamedTuple):
 
 
 class OfferedWait:
-    """The offered wait V, computed on first use. Its curves are densities among admitted customers."""
+    """The offered wait V, computed on first use. Its curves are densities among the admitted."""
 
     def __init__(self, queue: Queue) -> None:
         assert queue.patience is not None

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...._laws.distribution import Time
 from ...._types import Complexes, Floats, lazy
-from .curve import Curve, Fading
+from .curve import Curve, ExponentialConvolution
 from .offered import OfferedWait
 
 
@@ -62,8 +62,8 @@ class Response(Time):
         self._offered, self._wait, self._rate = offered, Wait(offered), offered.service_rate
 
     @lazy
-    def _started_late(self) -> Fading:
-        return Fading(self._offered.served, self._rate)
+    def _started_late(self) -> ExponentialConvolution:
+        return ExponentialConvolution(self._offered.served, self._rate)
 
     def _in_service(self, x: Floats) -> Floats:
         return self._offered.at_once * np.exp(-self._rate * x) + self._started_late.at(x)

@@ -52,7 +52,7 @@ def _nobody_waits(queue: Queue) -> Result:
     return Result(queue, METHOD.name, "exact", figures, error=0.0, notes=[note])
 
 
-def _blurred(ladder: Heights, gaps: Law) -> float:
+def _unresolved_chance(ladder: Heights, gaps: Law) -> float:
     """The chance that both a wait and the next gap are shorter than the step."""
     return float((ladder.prob_wait - ladder.waiting) * (gaps.cdf(ladder.step) - gaps.cdf(0)))
 
@@ -69,7 +69,7 @@ def _notes(ladder: Heights, gaps: Law, mean: float, error: float) -> list[str]:
             "These times span more scales than the lattice resolves: the figures of the wait "
             f"may be off by {min(error, 1):.1%}."
         )
-    if (blurred := _blurred(ladder, gaps)) > 1e-4:
+    if (blurred := _unresolved_chance(ladder, gaps)) > 1e-4:
         notes.append(
             f"Many gaps and waits are shorter than the lattice's step of {ladder.step:.2g}, so the "
             f"probabilities of the numbers seen on arrival may be off by {blurred:.1g}."
@@ -94,7 +94,7 @@ def _run(queue: Queue) -> Result:
     )
     details = {"step": ladder.step, "span": ladder.span}
     notes = _notes(ladder, gaps, mean, error)
-    error = min(max(error, 2 * _blurred(ladder, gaps) / (ladder.prob_wait or 1.0)), 1.0)
+    error = min(max(error, 2 * _unresolved_chance(ladder, gaps) / (ladder.prob_wait or 1.0)), 1.0)
     return Result(queue, METHOD.name, "exact", figures, error=error, notes=notes, details=details)
 
 

@@ -76,7 +76,7 @@ class Wait(Time):
         return ladder.idle / (ladder.idle + ladder.far_deficit(s) - near)
 
 
-def _fading(x: Floats, end: float) -> Floats:
+def _taper(x: Floats, end: float) -> Floats:
     """A taper that is 1 up to a quarter of `end`, and falls smoothly to 0 at `end`."""
     if not end:
         return np.zeros_like(x)
@@ -95,9 +95,7 @@ class Counts:
         return round(30 * min(max(self._gaps.scv, 10), 1000))
 
     def _lattice(self) -> tuple[float, int]:
-        """The step and the number of cells: enough for some hundreds of gaps, or for all of the
-        wait.
-        """
+        """A step, and enough cells to hold some hundreds of gaps or all of the wait."""
         ladder, wait = self._ladder, self._wait
         reach = max(ladder.span / 2, 2 * self._counted * self._gaps._mean)
         if wait.sf(reach) < 1e-11 * ladder.prob_wait:
@@ -121,14 +119,12 @@ class Counts:
         return tails
 
     def _band(self, step: float, cells: int, count: int, inner: float, outer: float) -> Floats:
-        """The part of `_tails` from the band of the wait that fades in by `inner` and out by
-        `outer`.
-        """
+        """The part of `_tails` from the band that fades in by `inner` and out by `outer`."""
         gaps, x = self._gaps, step * np.arange(cells + 1)
         masses, beyond = _core.lattice_round(gaps._measure, step, cells)
         rest = (np.cumsum(masses[::-1])[::-1] - masses + beyond) * step / gaps._mean
         points: Floats = np.array([x, x + step / 2])
-        tails, middles = self._wait.sf(points) * (_fading(points, outer) - _fading(points, inner))
+        tails, middles = self._wait.sf(points) * (_taper(points, outer) - _taper(points, inner))
         # A wait beyond the lattice is taken to outlast all of the gaps that are counted on it.
         floor = float(middles[-1]) if count * gaps._mean < x[-1] else 0.0
         found = _core.lattice_after_gaps(tails - floor, middles - floor, masses, rest, count)

@@ -115,7 +115,7 @@ def _unprojected(queue: Queue, shape: _Shape) -> Plan:
 
 
 def levels_used(queue: Queue, room: float) -> tuple[float, float]:
-    """How many of `room` waiting places pass before an elimination settles, and before underflow."""
+    """The waiting places, up to `room`, until an elimination settles, and until underflow."""
     if room < _FEW_PLACES:
         return room, room
     load, service = queue._load, queue.service

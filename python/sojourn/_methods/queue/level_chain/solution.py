@@ -62,7 +62,7 @@ class _Solution:
 
     @lazy
     def form(self) -> tuple[Any, Floats, Any]:
-        """The wait in phase-type form (start, moves, exits), or as stages (rate, pmf, tail ratio)."""
+        """The wait as phases (start, moves, exits), or as stages (rate, pmf, tail ratio)."""
         return self.levels.wait()
 
     @lazy

@@ -40,9 +40,9 @@ const FIRST_DEGREE: usize = 5;
 const FALL: f64 = 0.3;
 const FALL_POWER: f64 = 0.2;
 const TOLERANCE: f64 = 3e-9;
-/// From this many terms on, the accuracy of sweeps (`DEAR_TOLERANCE`) is enough.
+/// From this many terms on, the accuracy of sweeps (`LOOSE_TOLERANCE`) is enough.
 const MANY_TERMS: usize = 300;
-const DEAR_TOLERANCE: f64 = 2e-8;
+const LOOSE_TOLERANCE: f64 = 2e-8;
 /// A level keeps fewer digits if it is rarer than this share of the likeliest level, or of the
 /// first level with a line.
 const RARE: f64 = 1e-4;
@@ -69,7 +69,7 @@ pub fn project(rate: f64, law: &PhaseType, servers: usize, most_terms: usize) ->
         // The changes fall geometrically, so the next is about this one times their last ratio.
         let ratio = if last_change < 1.0 { change / last_change } else { 1.0 };
         let left = if is_complete { 0.0 } else { change * (10.0 * ratio).clamp(0.2, 1.0) };
-        if left <= if count < MANY_TERMS { TOLERANCE } else { DEAR_TOLERANCE } {
+        if left <= if count < MANY_TERMS { TOLERANCE } else { LOOSE_TOLERANCE } {
             let Solution { counts, wait, .. } = found;
             // A change far below the tolerance may be luck.
             let dropped = if is_complete { 0.0 } else { left.max(TOLERANCE) };
