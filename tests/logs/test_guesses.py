@@ -1,6 +1,8 @@
 """A guess about a log is tested against the file, or stands beside the answer."""
 
 import json
+import re
+import shlex
 
 import dask.dataframe
 import numpy as np
@@ -266,3 +268,11 @@ def test_exports_that_overlap():
 )
 def test_a_table_that_only_resembles_a_tools(text, durations):
     assert read(text).durations.tolist() == durations
+
+
+@pytest.mark.parametrize("name", ["Time (UTC)", "Time Stamp"])
+def test_the_flag_in_a_caveat_can_be_pasted_into_a_shell(name):
+    log = table(BY_END, **{name: clocks(ENDS), "duration": LENGTHS})
+    advice = re.search(r"\((--end .*)\)\.", caveats(read(log)))
+    assert shlex.split(advice[1]) == ["--end", name]
+    assert_starts_at(read(log, end=name), STARTS)

@@ -20,7 +20,7 @@ def listed(names: Sequence[str]) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def spelt_where(column: str, values: Sequence[str]) -> str:
@@ -37,4 +37,4 @@ def spelt(option: str, value: object = None) -> str:
         return f"{option}= ({flag})"
     if value is True:
         return f"{option}=True ({flag})"
-    return f"{option}={value!r} ({flag} {value})"
+    return f"{option}={value!r} ({flag} {shlex.quote(str(value))})"
