@@ -1,1 +1,1 @@
-"""Logs: reading them, replaying them, and fitting laws to them."""
+"""Logs: reading them, replaying them, and fitting distributions to them."""

@@ -1,4 +1,4 @@
-"""A law of service times for a log whose stamps are too coarse to recover each one.
+"""A distribution of service times for a log whose stamps are too coarse to recover each one.
 
 The arrivals are scattered within their step and replayed on the observed system. For each of some
 shapes, a search finds the mean at which the replay's mean response is the log's. The shape whose
@@ -41,6 +41,7 @@ def calibrate(trace: Trace, responses: Floats, system: System, step: float) -> t
     """A service time for each request, and the typical error of the replay's percentiles."""
     from scipy.optimize import brentq
 
+    # The sample is centred on the request by which half of all the logged time has been spent.
     first = int(np.searchsorted(np.cumsum(responses), responses.sum() / 2)) - _SAMPLE // 2
     first = max(min(first, len(trace) - _SAMPLE), 0)
     logged = responses[first : first + _SAMPLE]
@@ -53,12 +54,13 @@ def calibrate(trace: Trace, responses: Floats, system: System, step: float) -> t
     draws = np.random.default_rng(1).permutation(len(trace)) * len(_GRID) // len(trace)
     floor = trace._recording.duration_step or 1e-3 * logged.mean()
     wanted = np.quantile(logged, _LEVELS) + floor
+    servers = int(system.servers)
 
     def replayed(quantiles: Floats) -> Floats:
+        """The response times that services with these quantiles would give."""
         services = quantiles[draws[first : first + _SAMPLE]]
-        return _core.replay_serve(times, None, services, int(system.servers), None, system.sharing)[
-            2
-        ]
+        served = _core.replay_serve(times, None, services, servers, None, system.sharing)
+        return served[2]
 
     def fitted(shape: Floats) -> tuple[float, Floats]:
         shape = shape / shape.mean() * logged.mean()

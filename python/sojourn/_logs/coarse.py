@@ -7,9 +7,9 @@ from .._types import Floats
 from .trace import Trace
 
 LONG = 0.25
-"""A step of this many mean services is coarse."""
+"""A step is coarse if it is longer than this share of a mean service time."""
 FEWEST = 100
-"""Fewer rows than this show nothing by their statistics."""
+"""The fewest rows on which a statistical test is run."""
 _SAMPLE = 20_000
 _TIED = 0.02
 _CLOCK_STEPS = (1e-6, 0.001, 0.01, 0.1, 1.0, 60.0, 300.0, 900.0, 1800.0, 3600.0, 86400.0)
@@ -30,13 +30,13 @@ def coarse_step(trace: Trace, service: float) -> float | None:
     step = stamp_step(trace)
     if len(trace) < FEWEST or step is None or step <= LONG * service:
         return None
-    # Arrivals on any other grid are meant so.
+    # A step that no clock has is not rounding: the arrivals really lie on that grid.
     if not np.isclose(step, _CLOCK_STEPS, rtol=1e-9, atol=0).any():
         return None
-    every = slice(_SAMPLE)
-    stamps = trace.times[every]
+    sample = slice(_SAMPLE)
+    stamps = trace.times[sample]
     if trace._recording.stamps_end and trace._responses is not None:
-        stamps = stamps + trace._responses[every]
+        stamps = stamps + trace._responses[sample]
     distinct = len(np.unique(np.rint((stamps - stamps[0]) / step)))
     return step if 1 < distinct < (1 - _TIED) * len(stamps) else None
 
@@ -55,5 +55,5 @@ def evenly_paced(trace: Trace, step: float) -> Trace:
 
 
 def finer_stamps(trace: Trace) -> str:
-    """How to get them, as an order."""
+    """Advice on how to get finer stamps, in the imperative."""
     return trace._recording.finer_stamps or "log the stamps to the millisecond"

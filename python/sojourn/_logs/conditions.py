@@ -14,7 +14,8 @@ _STANDS_ALONE = re.compile(r"<>|!~|[<>~]")
 def refuse_operator_in_name(name: str, values: Sequence[str], columns: Sequence[str]) -> None:
     """Punctuation in a column's name is ignored, so time>=5 would otherwise be read as time=5."""
     if name not in columns and (operator := _ENDS_A_NAME.search(name)):
-        raise _refusal(f"{name}={''.join(values[:1])}", f"{operator[1]}=")
+        value = values[0] if values else ""
+        raise _refusal(f"{name}={value}", f"{operator[1]}=")
 
 
 def refuse_operator_in_value(name: str, values: Sequence[str]) -> None:

@@ -27,24 +27,25 @@ from .stays import Stays, correlation, ranks, standard_score
 from .system import System
 
 _UNLIKELY = 3.5
-"""Standard errors. Chance takes a correlation this far once in 2,000, and some 14 are tested."""
-_TELLING = 0.035
+"""The threshold in standard errors. Chance passes it once in 2,000, and about 14 are tested."""
+_LEAST_CORRELATION = 0.035
 """A smaller correlation does not count, however long the log is."""
 _MEMORY = 50
 """The number of requests whose mean is taken off the crowding, so that a busy hour drops out."""
 _BRIEF_MEMORY = 3
-"""The same, so that a slow spell drops out too."""
+"""A memory so short that a slow spell drops out too."""
 _BLUR = 0.1
-"""The noise that is added to each time, as a share of it, so that trifles do not decide ranks."""
+"""The noise that is added to each time, as a share of it, so that rounding decides no rank."""
 _LONGEST_TRANSIT = 0.25
 """The time outside the servers that is allowed for, as a share of the mean service time."""
 _BYPASS = 0.1
 """A request that takes this share of a mean service, or less, may never have reached a server."""
 _HARDLY_ANY = 0.002
+"""The share of the waiting requests that a pool may serve out of turn."""
 _NEAR, _FAR = range(1, 17), range(17, 49)
-"""Lags. A hidden line makes near neighbours alike, and a slow spell far ones too."""
+"""Lags of autocorrelation. A hidden line correlates near neighbours, a slow spell far ones too."""
 _SPELLS_EXPLAIN = 2.5
-"""The excuse of the number in flight: see `_Cause`."""
+"""The `_Cause.excuse` of the number in flight."""
 
 
 class Misfit(NamedTuple):
@@ -88,8 +89,8 @@ def _objections(stays: Stays, system: System) -> Iterator[Misfit]:
     yield from sorted(doubts, key=lambda doubt: not doubt.refutes)
     if system.sharing:
         near = _autocorrelations(level, _NEAR)
-        is_widespread = _counts(max(near.mean(), 0), len(near) * len(level), least=0)
-        if is_widespread or _counts(near.max(), len(level)):
+        is_widespread = _is_significant(max(near.mean(), 0), len(near) * len(level), least=0)
+        if is_widespread or _is_significant(near.max(), len(level)):
             evidence = f"neighbours' service times would be alike (correlation {near.max():.2f})"
             yield Misfit(evidence, refutes=False)
 
@@ -132,17 +133,17 @@ def sign_of_sharing(stays: Stays, cores: System) -> float:
     return max(sign(float(stays.responses.mean())), sign(float(np.median(stays.responses))))
 
 
-def _counts(r: float, pairs: int, least: float = _TELLING) -> bool:
+def _is_significant(r: float, pairs: int, least: float = _LEAST_CORRELATION) -> bool:
     """Whether a correlation of so many pairs is beyond chance, and large enough to matter."""
     return bool(abs(r) > max(least, _UNLIKELY / np.sqrt(pairs)))
 
 
 def _dependence(level: Floats, cause: _Cause) -> tuple[float, str] | None:
-    """The correlation of the service times with this cause and a clause on it, if it counts."""
+    """The correlation of the service times with this cause and a clause on it, if significant."""
     found = []
     for feature, up, down in ((level, "rise", "fall"), (level**2, "spread out", "draw together")):
         r = correlation(feature, cause.values)
-        if not _counts(r, len(level)):
+        if not _is_significant(r, len(level)):
             continue
         # Slow spells cannot excuse a dependence on the arrivals, but they widen its standard error.
         score = standard_score(feature - feature.mean(), cause.values - cause.values.mean())

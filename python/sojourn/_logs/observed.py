@@ -12,7 +12,7 @@ from .calibration import calibrate
 from .coarse import FEWEST, coarse_step, finer_stamps, stamp_step
 from .misfit import Misfit, misfit, sign_of_sharing
 from .resolution import resolution_of
-from .stays import Stays, rounding, strays, too_many
+from .stays import Stays, rounding, strays, too_many_strays
 from .system import System
 from .trace import Observation, Trace
 from .waiting import Waiting, find_waiting, fits_better, other_systems, strays_of
@@ -50,27 +50,36 @@ def recover(trace: Trace, system: System) -> Trace:
             f"replay on {system} matches the log's percentiles within {error:.0%}. To make them "
             f"exact, {finer_stamps(trace)}."
         )
-        return _observed(trace, Observation(responses, *system, fit, True), services, fit)
+        observation = Observation(responses, *system, fit, calibrated=True)
+        return _observed(trace, observation, services, fit)
 
     early, waiting = strays(services, responses, rounding(trace))
     objection = _objection(trace, Stays(trace, responses), system, early, waiting)
     np.maximum(services, 0.0, out=services)
+    fit = _describe_fit(system, responses, services, early, objection)
+    caveat = _caveat(trace, system, objection) if objection else None
+    refutation = caveat if objection and objection.refutes else None
+    observation = Observation(responses, *system, fit, refutation=refutation)
+    return _observed(trace, observation, services, caveat)
+
+
+def _describe_fit(
+    system: System, responses: Floats, services: Floats, early: int, objection: Misfit | None
+) -> str:
+    """The note on a recovery. `early` requests left before a server can have been free."""
     waited = 1 - services.sum() / responses.sum() if responses.any() else 0.0
     lost = "lost to sharing" if system.sharing else "waiting"
     fit = f"Service times are recovered for {system}: {waited:.0%} of the logged time was {lost}."
     if early:
         fit += (
-            f" {counted(early, 'request')} ({early / len(trace):.1%}) left before a server can "
+            f" {counted(early, 'request')} ({early / len(responses):.1%}) left before a server can "
             "have been free, and are taken to need no work."
         )
     elif not (objection or system.sharing):
         fit += " Every request fits that."
-    elif not objection and len(trace) >= FEWEST:
+    elif not objection and len(responses) >= FEWEST:
         fit += " They no longer rise with the number in flight."
-    caveat = _caveat(trace, system, objection) if objection else None
-    refutation = caveat if objection and objection.refutes else None
-    observation = Observation(responses, *system, fit, refutation=refutation)
-    return _observed(trace, observation, services, caveat)
+    return fit
 
 
 def _too_coarse(trace: Trace, responses: Floats, services: Floats) -> float | None:
@@ -103,19 +112,19 @@ def _objection(
     objection = misfit(stays, system) if len(stays) >= FEWEST else None
     found = find_waiting(trace, stays)
     other = _rival(stays, system, objection, found)
-    left = stays.trend(stays.services(system)) if len(stays) >= FEWEST else 0.0
-    has_trend = stays.is_sure(abs(left)) and abs(left) > _CLEAR_TREND
-    # Workers may slow each other down, and remain a pool. Cores that share nothing are no cores.
+    trend = stays.trend(stays.services(system)) if len(stays) >= FEWEST else 0.0
+    has_trend = stays.is_sure(abs(trend)) and abs(trend) > _CLEAR_TREND
+    # A pool may slow down under load and still be a pool. Shared cores must show their sharing.
     never_shares = system.sharing and not stays.closed and sign_of_sharing(stays, system) < 2
 
-    if too_many(early, waiting):
+    if too_many_strays(early, waiting):
         reason = (
             f"{counted(early, 'request')} of {len(trace):,} would have left before one was free"
         )
     elif other and _is_clearly_a_pool(stays, other, system):
         reason = "its waits are those of another system"
-    elif has_trend and (other or (system.sharing and left < 0)):
-        reason = f"service times would {'rise' if left > 0 else 'fall'} with the number in flight"
+    elif has_trend and (other or (system.sharing and trend < 0)):
+        reason = f"service times would {'rise' if trend > 0 else 'fall'} with the number in flight"
     elif objection and objection.refutes and (other or never_shares):
         reason = objection.evidence
     else:

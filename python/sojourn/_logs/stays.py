@@ -1,4 +1,4 @@
-"""The stays of the requests in a log, and what each request found when it came."""
+"""The stay of each request, from its arrival to its departure, and what it found on arrival."""
 
 import numpy as np
 
@@ -9,13 +9,13 @@ from .system import System
 from .trace import Trace
 
 SURE = 5.0
-"""Standard errors, beyond which a trend is not chance."""
+"""The number of standard errors beyond which a trend is not chance."""
 SAMPLE = 20_000
 """The most requests that are examined."""
 _HOLDING_BACK = 0.08
-"""The negative correlation with later arrivals, of crowds or of long stays, in a closed loop."""
+"""In a closed loop, crowds or long stays correlate at least this negatively with later arrivals."""
 _MOST_STRAYS = 0.05
-"""Of the requests that wait, the share that may leave before a server can have been free."""
+"""The share of the waiting requests that may leave before a server can have been free."""
 
 
 def ranks(values: np.ndarray) -> Floats:
@@ -56,7 +56,7 @@ def strays(services: Floats, responses: Floats, slack: float) -> tuple[int, int]
     return int(np.count_nonzero(services < -slack)), int(np.count_nonzero(services < responses))
 
 
-def too_many(strays: int, waiting: int) -> bool:
+def too_many_strays(strays: int, waiting: int) -> bool:
     allowance = 1 if waiting >= 10 else 0
     return strays > _MOST_STRAYS * waiting + allowance
 

@@ -24,15 +24,15 @@ class Recording:
     """How a log was written. What is None is unknown, and is judged from the numbers.
 
     Attributes:
-        name: that of its file.
+        name: the name of its file.
         tool: the program that wrote it, such as "nginx".
         stamp_step: the resolution of the stamps in the file, in seconds.
-        duration_step: that of its durations.
+        duration_step: the resolution of its durations.
         stamps_end: whether the file stamped the ends, so that each arrival is a stamp less a
             duration.
         includes_waiting: whether the durations are response times.
-        finer_stamps: how to get finer stamps, as an order: "log $msec in place of $time_local".
-        caveats: those of the trace's notes that could change an answer, and so stand beside it.
+        finer_stamps: how to get finer stamps, in the imperative: "add $msec to the log_format".
+        caveats: the trace's notes that could change an answer, and so stand beside it.
         calls: the other services that the requests call, if the log is one of spans.
     """
 
@@ -161,7 +161,7 @@ class Trace:
         return self._observed.responses if self._observed else self.durations
 
     def _once(self, finding: Callable[["Trace"], Found]) -> Found:
-        """What a function finds in this trace, which is kept for the next call."""
+        """`finding(self)`, computed on first use and then cached."""
         findings = vars(self).setdefault("_findings", {})
         if finding not in findings:
             findings[finding] = finding(self)
@@ -190,13 +190,9 @@ class Trace:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Trace):
             return NotImplemented
-        return all(
-            ours is theirs or np.array_equal(ours, theirs)
-            for ours, theirs in (
-                (getattr(self, name), getattr(other, name))
-                for name in ("times", "durations", "users", "classes")
-            )
-        )
+        names = ("times", "durations", "users", "classes")
+        pairs = ((getattr(self, name), getattr(other, name)) for name in names)
+        return all(ours is theirs or np.array_equal(ours, theirs) for ours, theirs in pairs)
 
     def __hash__(self) -> int:
         return hash((len(self), self.times[0], self.times[-1]))

@@ -6,11 +6,15 @@ from .._types import Floats, Ints
 from .trace import Trace
 
 ROUNDING = 0.0015
-"""A stamp and a duration, each rounded to milliseconds."""
+"""The seconds by which an end may be off, if its stamp and duration are in milliseconds."""
 
 
 def overlaps(stamps: Floats, durations: Floats, users: Ints, slack: float) -> tuple[int, int, int]:
-    """Pairs of a user's successive requests: all; those that overlap as starts, and as ends."""
+    """Counts the pairs of a user's successive requests.
+
+    Returns the number of pairs, the number that overlap if the stamps are starts, and the number
+    that overlap if they are ends.
+    """
     order = np.lexsort((stamps, users))
     same = np.diff(users[order]) == 0
     room, lengths = np.diff(stamps[order])[same] + slack, durations[order]
@@ -27,7 +31,7 @@ def is_closed_loop(trace: Trace) -> bool:
     return 2 * pairs >= len(trace) and overlapping <= pairs / 10
 
 
-def workers(times: Floats, durations: Floats) -> Ints:
+def infer_workers(times: Floats, durations: Floats) -> Ints:
     """A user for each request, in a test by the fewest users who never pause.
 
     With n of them, the k-th request to be sent follows the (k − n)-th reply.
@@ -38,12 +42,13 @@ def workers(times: Floats, durations: Floats) -> Ints:
     count = max(int(in_flight.max()), 1)
     first = np.arange(len(times))
     first[sent[count:]] = answered[: len(times) - count]
+    # Each request points to its user's previous one. Pointer doubling leads it to the user's first.
     for _ in range(len(times).bit_length()):
         first = first[first]
     return np.unique(first, return_inverse=True)[1] + 1
 
 
-def pause_of(times: Floats, durations: Floats, users: Ints) -> float:
+def median_pause(times: Floats, durations: Floats, users: Ints) -> float:
     """The median time from a user's reply to its next request."""
     order = np.lexsort((times, users))
     pauses = (np.diff(times[order]) - durations[order][:-1])[np.diff(users[order]) == 0]

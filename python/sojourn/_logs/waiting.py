@@ -1,6 +1,6 @@
 """Whether the durations in a log include waiting, and the system that would explain them.
 
-A service time does not depend on what its request finds. So two things give waiting away.
+A service time does not depend on what its request finds. So three things give waiting away.
 
 - Under first come, first served on c servers, the earlier departures fix each wait. Taking the
   right waits off lowers the variance of the durations, and taking wrong ones off raises it. The
@@ -8,9 +8,10 @@ A service time does not depend on what its request finds. So two things give wai
 - Under any order, a duration rises with the number in flight at its arrival. A slow spell or a busy
   hour does that too, so it must also rise with the arrivals around it, among its neighbours.
   Under processor sharing, c is the count that leaves the recovered services with no such trend.
+- Near full load, durations grow while requests come fast, and shrink while they come slowly.
 
-Either search finds a count in the log of a fleet too. So a system is named only if it then passes
-the test in `misfit.py`.
+Both searches for c find a count in the log of a fleet too. So a system is named only if it then
+passes the test in `misfit.py`.
 """
 
 from bisect import bisect_left
@@ -22,24 +23,28 @@ from .._models.facility import SHARING
 from .._types import Floats
 from .coarse import FEWEST, finer_stamps
 from .misfit import misfit, sign_of_sharing
-from .stays import Stays, correlation, ranks, standard_score, strays, too_many
+from .stays import Stays, correlation, ranks, standard_score, strays, too_many_strays
 from .system import System
 from .trace import Trace
 from .wording import listed, spelt
 
 _HARDLY_ANY = 0.001
+"""The share of the waiting requests that may be strays in a pool that keeps their order."""
 _SPANS = (2, 8, 32)
 """The numbers of requests over which a backlog is watched as it grows."""
 _NEIGHBOURS = 400
-_CLEAR, _LIKELY, _STEEP = 4.0, 2.7, 0.2
-"""Standard scores among neighbours. The lower will do for a steep trend, or for a server's log."""
+_CLEAR, _LIKELY = 4.0, 2.7
+"""The standard scores that show waiting. The lower will do for a steep trend or a server's log."""
+_STEEP = 0.2
+"""The rank correlation with the number in flight above which a trend is steep."""
 _FAINT = 0.05
 """A weaker trend with the number in flight is no sign of waiting: a changing mix gives as much."""
 _LEAST_SHARE = 0.01
 """A system that makes less of the logged time into waiting explains nothing."""
 _MOST_COUNTS = 24
+"""The most numbers of servers that one pass of the search tries."""
 _PLAIN_SHARING, _FAINT_SHARING = 3.0, 2.0
-"""Standard errors. The fainter sign will do where the arrivals show that there is waiting."""
+"""The standard errors that show sharing. The lower will do if the arrivals show waiting."""
 _BLURRING = 0.1
 """Stamps that are out by this share of a short duration may make the true system fail its test."""
 
@@ -218,9 +223,11 @@ def _keeps_order(stays: Stays, pool: System) -> bool:
 
 
 def _likely_pools(stays: Stays) -> list[System]:
-    """The pool that leaves the least variance, and the smallest that serve everyone in turn."""
+    """The pool that leaves the least variance, and the smallest pools that serve in turn."""
     counts = range(1, int(stays.in_flight.max()) + 1)
-    least = 1 + bisect_left(counts, True, key=lambda c: not too_many(*strays_of(stays, System(c))))
+    least = 1 + bisect_left(
+        counts, True, key=lambda c: not too_many_strays(*strays_of(stays, System(c)))
+    )
     best, low, high = len(counts) + 1, least, min(len(counts), 2 * least + 2)
     while low <= high:
         stride = (high - low) // _MOST_COUNTS + 1
@@ -271,7 +278,7 @@ def _likely_cores(stays: Stays) -> System | None:
 
 
 def _among_neighbours(values: Floats) -> Floats:
-    """Rows of neighbours, each less its own mean and slope."""
+    """The values, cut into rows of neighbours. Each row has its own mean and slope taken off."""
     size = min(_NEIGHBOURS, len(values))
     rows = values[: len(values) // size * size].reshape(-1, size)
     line = np.arange(size) - (size - 1) / 2

@@ -1,5 +1,8 @@
-"""What a log says: its replay beside two models, the checks of their assumptions, and the servers
-that a target needs. `text` and `page` show it."""
+"""The analysis of a log, which `text` and `page` show.
+
+It holds the replay beside two models, the checks of their assumptions, and the servers that a
+target needs.
+"""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence, Sized
@@ -44,7 +47,7 @@ CUSTOMERS = 4_000_000
 WINDOWS = 12
 SHUFFLES = 39
 MOST_SHUFFLED = 250_000
-_KEPT = {
+_MODEL_NOTES = {
     "independent": "This model draws the log's gaps and durations in random order.",
     "textbook": "This model keeps only the log's mean gap and mean duration.",
 }
@@ -58,7 +61,7 @@ class View:
     label: str
     subject: Trace | Queue
     options: Mapping[str, Any] = field(default_factory=dict)
-    """Those of the replay."""
+    """The options of the replay. A model has none."""
     result: Result | None = None
     figures: Mapping[str, float] | None = None
     needed: int | None = None
@@ -85,8 +88,10 @@ class Targets:
     def checked(cls, at_most: Any, at_least: Any) -> Self:
         are_empty = (side is None or _is_empty(side) for side in (at_most, at_least))
         targets = [] if all(are_empty) else as_targets(at_most, at_least)
-        sides = (True, False)
-        return cls(*({t.metric.name: t.limit for t in targets if t.at_most == s} for s in sides))
+        return cls(
+            at_most={each.metric.name: each.limit for each in targets if each.at_most},
+            at_least={each.metric.name: each.limit for each in targets if not each.at_most},
+        )
 
     def met_by(self, result: Result) -> bool:
         under = all(result[name] <= bound for name, bound in self.at_most.items())
@@ -109,9 +114,12 @@ class Analysis:
         targets: Targets,
         metrics: Sequence[str] = (),
         window: float | None = None,
-        **manner: Any,
+        *,
+        discipline: str | None,
+        closed: bool | None,
+        spread: bool | None,
     ) -> None:
-        """`manner` has the `discipline`, `closed` and `spread` of the replay, or None for each."""
+        """`discipline`, `closed` and `spread` follow from the log where they are None."""
         self.name, self.trace, self.targets = trace._recording.name, trace, targets
         self.durations = _usable_durations(trace)
         self.span = float(trace.times[-1] - trace.times[0])
@@ -119,19 +127,21 @@ class Analysis:
         self.mean_duration = float(self.durations.mean())
         self.offered = self.rate * self.mean_duration
         """The mean number of servers' worth of work, in erlangs."""
+        self.fewest_stable = math.floor(self.offered) + 1
+        """The fewest servers that keep up with the work."""
         self.metrics = list(
             dict.fromkeys([*(metrics or METRICS), *(n for n, _, _ in targets.each)])
         )
         self.waiting = trace._once(waiting_in)
-        self._choose_manner(**manner)
+        self._choose_options(discipline, closed, spread)
 
         replayed = self._sized(View("replay", "replay", trace, self.options))
         observed = trace._observed.servers if trace._observed else math.inf
         known = servers or (int(observed) if observed < math.inf else None)
-        stable = math.floor(self.offered) + 1 if targets else 1
+        assumed = self.fewest_stable if targets else 1
         self.has_count = bool(servers or replayed.needed or known)
         """Whether `servers` was given or found. If not, it serves only to fill the JSON."""
-        self.servers = servers or replayed.needed or known or stable
+        self.servers = servers or replayed.needed or known or assumed
         self.overloaded = not self.closed and self.offered / self.servers >= FULL
         self.replay = replay_as_told(trace, servers=self.servers, **self.options)
         figures = {metric: self.replay[metric] for metric in self.metrics}
@@ -168,7 +178,7 @@ class Analysis:
         """The replay, and the models if they apply."""
         return [self.replay_view, *self.models] if self.models_apply else [self.replay_view]
 
-    def _choose_manner(
+    def _choose_options(
         self, discipline: str | None, closed: bool | None, spread: bool | None
     ) -> None:
         trace = self.trace
@@ -184,8 +194,16 @@ class Analysis:
             "seed": SEED,
         }
         self.models_apply = not (self.closed or discipline != "fifo" or self.waiting)
-        overruled = (None if choice is False else True for choice in (closed, spread))
-        self.misreadings = list(misreadings(trace, None, *overruled))
+        # `misreadings` objects to an option that is None. Here only an explicit False deserves
+        # that, since an option that was left open has followed the log.
+        self.misreadings = list(
+            misreadings(
+                trace,
+                service=None,
+                closed=None if closed is False else True,
+                spread=None if spread is False else True,
+            )
+        )
         """What is wrong with the log, and with choices that go against it."""
 
     def _model(self, view: View) -> View:
@@ -312,7 +330,7 @@ class Analysis:
             del form["model"], form["format"]
         if self.targets:
             form["servers_needed"] = view.needed
-        notes = [*form["notes"], view.unmet, *self._reservations(view), _KEPT.get(view.key)]
+        notes = [*form["notes"], view.unmet, *self._reservations(view), _MODEL_NOTES.get(view.key)]
         return form | {"notes": list(dict.fromkeys(filter(None, notes)))}
 
     def _reservations(self, view: View) -> Iterator[str]:

@@ -50,21 +50,19 @@ class Axis:
                 math.floor(math.log10(self.high) + 1e-9),
             )
             return [10.0**power for power in range(first, last + 1, (last - first) // 6 + 1)]
+        step = self._step()
+        first, last = math.ceil(self.low / step), math.floor(self.high / step)
+        return [step * n for n in range(first, last + 1)]
+
+    def _step(self) -> float:
+        """The round distance between the ticks of a linear axis."""
+        span = self.high - self.low
         if self.is_clock:
-            step = next(
-                (n for n in (0.25, 0.5, 1, 2, 3, 6, 12) if 5 * n >= self.high - self.low), 0
-            )
-            step = step or 24 * math.ceil((self.high - self.low) / 24 / 7)
-            return [
-                step * n
-                for n in range(math.ceil(self.low / step), math.floor(self.high / step) + 1)
-            ]
-        least = max((self.high - self.low) / 6, 1 if self.whole else 0)
+            whole_days = 24 * math.ceil(span / 24 / 7)
+            return next((n for n in (0.25, 0.5, 1, 2, 3, 6, 12) if 5 * n >= span), whole_days)
+        least = max(span / 6, 1 if self.whole else 0)
         power = 10.0 ** math.floor(math.log10(least))
-        step = next(step * power for step in (1, 2, 5, 10, 20) if step * power >= least)
-        return [
-            step * n for n in range(math.ceil(self.low / step), math.floor(self.high / step) + 1)
-        ]
+        return next(step * power for step in (1, 2, 5, 10, 20) if step * power >= least)
 
     def label(self, value: float) -> str:
         if not self.is_clock:
@@ -75,7 +73,7 @@ class Axis:
 
 
 def decades(title: str, values: ArrayLike, most: int) -> Axis:
-    """A log axis of whole decades that covers the largest values, and at most `most` of them."""
+    """A log axis of at most `most` whole decades. It covers the largest values."""
     positive = [value for value in np.ravel(values) if 0 < value < math.inf] or [1.0]
     high = math.floor(math.log10(max(positive))) + 1
     low = max(math.floor(math.log10(min(positive))), high - most)
@@ -95,7 +93,8 @@ def chart(x: Axis, y: Axis, lines: Sequence[Line]) -> str:
         points = list(zip(100 * x.share(line.x), 100 - 100 * y.share(line.y), strict=True))
         for is_gap, piece in groupby(points, lambda point: math.isnan(point[1])):
             joined = " ".join(f"{across:.2f},{down:.2f}" for across, down in piece)
-            paths += [] if is_gap else [f'<polyline class="{line.style}" points="{joined}"/>']
+            if not is_gap:
+                paths.append(f'<polyline class="{line.style}" points="{joined}"/>')
         dots += [
             f'<circle class="{line.style}" cx="{across:.2f}%" cy="{down:.2f}%" r="3"/>'
             for across, down in points

@@ -25,8 +25,8 @@ FEWEST = 50
 MOST = 1_000_000
 PERIODS = 10
 LAGS = 10
-TELLING = 2.0
-"""A rate that varies so many times over is never called steady, even if chance could explain it."""
+WIDEST_STEADY = 2.0
+"""A rate that varies by this factor is never called steady, even if chance could explain it."""
 
 
 @dataclass(frozen=True)
@@ -38,13 +38,13 @@ class Check:
     failure: str
     """What is the case instead, as a clause."""
     statistic: float
-    is_telling: bool = True
+    is_conclusive: bool = True
     """False if chance could hide a large departure."""
 
     @property
     def verdict(self) -> bool | None:
-        """None if the log cannot tell."""
-        return self.holds and (self.is_telling or None)
+        """Whether the assumption holds, or None if the log cannot tell."""
+        return None if self.holds and not self.is_conclusive else self.holds
 
 
 def scv(values: Floats) -> float:
@@ -83,15 +83,17 @@ def _steady(times: Floats, gaps: Floats) -> Check:
     swing = float(np.ptp(counts) / mean)
     low, high = (figure(count * PERIODS / span) for count in (counts.min(), counts.max()))
     steady = bool(chance > CHANCE or swing < 0.1)
-    excuse = "; gaps this variable swing as much by chance" * bool(chance > CHANCE and swing > 0.3)
+    evidence = f"{low} to {high} per second, over tenths of the log"
+    if chance > CHANCE and swing > 0.3:
+        evidence += "; gaps this variable swing as much by chance"
     return Check(
         "steady_rate",
         "The arrival rate is steady",
         steady,
-        f"{low} to {high} per second, over tenths of the log" + excuse,
+        evidence,
         "the arrival rate drifts",
         swing,
-        is_telling=bool(counts.max() < TELLING * counts.min()),
+        is_conclusive=bool(counts.max() < WIDEST_STEADY * counts.min()),
     )
 
 
@@ -105,11 +107,14 @@ def _uncorrelated(what: str, ranks: Floats) -> Check:
     r = np.array([ranks[k:] @ ranks[:-k] for k in range(1, LAGS + 1)]) / len(ranks)
     chance = special.chdtrc(LAGS, len(ranks) * (r @ r))
     lag = int(np.abs(r).argmax())
+    evidence = f"rank correlation {r[0]:.2f} at lag 1"
+    if lag > 0:
+        evidence += f", {r[lag]:.2f} at lag {lag + 1}"
     return Check(
         f"independent_{what}",
         f"Successive {what} are independent",
         bool(chance > CHANCE or (abs(r[lag]) < 0.05 and abs(r.sum()) < 0.1)),
-        f"rank correlation {r[0]:.2f} at lag 1" + f", {r[lag]:.2f} at lag {lag + 1}" * (lag > 0),
+        evidence,
         f"successive {what} are correlated",
         float(r[0]),
     )
@@ -134,7 +139,7 @@ def _exponential(what: str, values: Floats) -> Check:
     n, spread = len(sample), scv(values)
     cdf = -np.expm1(-sample / (sample.mean() or 1))
     distance = np.abs(cdf - (np.arange(n) + 0.5) / n).max()
-    # The sample scv of an exponential law has variance 4 / n; its far tail is what moves waits.
+    # The sample scv of n exponentials has variance 4 / n. It sees the far tail, which moves waits.
     close = distance < max(0.05, special.kolmogi(CHANCE) / n**0.5)
     return Check(
         f"exponential_{what}",

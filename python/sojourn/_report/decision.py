@@ -1,6 +1,5 @@
 """What the report leads with: the decision, and every caveat that could change it."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -16,10 +15,13 @@ from .words import figure, length_of_time, series
 Rows = list[list[str]]
 
 
-def with_unit(metric: str, value: float) -> str:
+def is_time(metric: str) -> bool:
     parsed = parse_metric(metric)
-    is_time = parsed.quantity in TIMES and parsed.figure in ("mean", "std", "ppf")
-    return f"{figure(value)} s" if is_time else figure(value)
+    return parsed.quantity in TIMES and parsed.figure in ("mean", "std", "ppf")
+
+
+def with_unit(metric: str, value: float) -> str:
+    return f"{figure(value)} s" if is_time(metric) else figure(value)
 
 
 def answer(a: Analysis) -> list[str]:
@@ -49,7 +51,7 @@ def _waits(a: Analysis) -> str:
 def _what_to_ask(a: Analysis) -> list[str]:
     """What the log says without a number of servers, and how to get more."""
     p99 = float(np.quantile(a.durations, 0.99, method="inverted_cdf"))
-    least = math.floor(a.offered) + 1
+    least = a.fewest_stable
     keep_up = f" It takes --servers {least} or more to keep up." if least > 1 else ""
     # Enough servers always meet a limit above the durations' own percentile.
     limit = float(f"{1.5 * (p99 or a.mean_duration):.2g}")
@@ -82,9 +84,9 @@ def _servers_needed(a: Analysis) -> list[str]:
 def _users(a: Analysis) -> Iterator[str]:
     if a.users_met is not None and a.has_count:
         servers, most = a.users_met
-        who = counted(most, "user") if most else "not even one user"
-        limit = "at least " if most == MOST_USERS else "up to " if most else ""
-        yield f"On {counted(servers, 'server')}, {limit}{who} would meet the target (simulated)."
+        limit = "at least" if most == MOST_USERS else "up to"
+        who = f"{limit} {counted(most, 'user')}" if most else "not even one user"
+        yield f"On {counted(servers, 'server')}, {who} would meet the target (simulated)."
 
 
 def caveats(a: Analysis) -> list[str]:

@@ -16,7 +16,7 @@ from .._results.result import Result
 from .._types import Floats
 from .analysis import Analysis, View
 from .charts import Axis, Line, chart, decades
-from .decision import with_unit
+from .decision import is_time, with_unit
 from .windows import Window, round_width, windows
 from .words import length_of_time
 
@@ -25,7 +25,7 @@ STEPS = 80
 MOST_FITTED = 20_000
 SERVER_COUNTS = 8
 CUSTOMERS = 500_000
-"""For each simulated point of a chart, which needs fewer digits than a table."""
+"""The length of the simulation for one point of a chart, which needs fewer digits than a table."""
 
 
 def _periods(a: Analysis) -> tuple[list[Window], Axis, Floats, str]:
@@ -33,14 +33,8 @@ def _periods(a: Analysis) -> tuple[list[Window], Axis, Floats, str]:
     span = float(np.ptp(a.replayed.times)) or a.span
     width = round_width(span, min(STEPS, max(len(a.trace) // 10, 4)))
     periods = windows(a.replayed, a.waits, a.servers, width)
-    unit, name = next(
-        (
-            pair
-            for pair in ((86400, "days"), (3600, "hours"), (60, "minutes"))
-            if span > 3 * pair[0]
-        ),
-        (1, "seconds"),
-    )
+    units = ((86400, "days"), (3600, "hours"), (60, "minutes"))
+    unit, name = next(((size, word) for size, word in units if span > 3 * size), (1, "seconds"))
     x = Axis(f"{name} from the first arrival", 0, span / unit)
     edges = np.repeat([*(period.start for period in periods), span], 2)[1:-1] / unit
     return periods, x, edges, f"in windows of {length_of_time(width)}"
@@ -117,8 +111,8 @@ def _tails(title: str, laws: list[tuple[str, str, Time]], customers: int) -> str
 
 
 def against_servers(a: Analysis) -> list[str]:
-    needed = [view.needed for view in a.views if view.needed] or [math.floor(a.offered) + 1]
-    low = max(min(*needed, math.floor(a.offered) + 1), min(needed) - 2 - min(needed) // 10)
+    needed = [view.needed for view in a.views if view.needed] or [a.fewest_stable]
+    low = max(min(*needed, a.fewest_stable), min(needed) - 2 - min(needed) // 10)
     high = max(needed) + 2
     counts = np.union1d(np.linspace(low, high, SERVER_COUNTS).round(), needed).astype(int).tolist()
     results = [(view, list(_results(view, counts))) for view in a.views]
@@ -136,7 +130,7 @@ def against_servers(a: Analysis) -> list[str]:
         ]
         lines.append(Line(f"{side} {with_unit(name, bound)}", "limit", [low, high], [bound, bound]))
         values = np.concatenate([np.asarray(line.y, float) for line in lines])
-        title = name + ", in seconds" * with_unit(name, 1).endswith("s")
+        title = f"{name}, in seconds" if is_time(name) else name
         y = Axis(title, 0, 1.1 * values.max() or 1)
         if values.max() > 10 * bound > 0:
             y = decades(title, np.clip(values, bound / 10, 100 * bound), most=4)

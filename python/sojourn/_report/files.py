@@ -1,4 +1,7 @@
-"""Reports and charts as files. Each appears whole or not at all, and replaces only its like."""
+"""Reports and charts as files. Each appears whole or not at all.
+
+A report replaces only an earlier report, and a chart only an earlier chart.
+"""
 
 import io
 import os

@@ -24,7 +24,8 @@ def page(title: str, heading: str, summary: str, parts: Iterable[str]) -> str:
 
 def answer(paragraphs: Iterable[str], caveats: Iterable[str]) -> str:
     items = "".join(f"<li>{text(caveat)}</li>" for caveat in caveats)
-    return f'<div class="answer">{prose(paragraphs)}{items and f"<ul>{items}</ul>"}</div>'
+    bullets = f"<ul>{items}</ul>" if items else ""
+    return f'<div class="answer">{prose(paragraphs)}{bullets}</div>'
 
 
 def text(words: str) -> str:
@@ -36,7 +37,7 @@ def prose(paragraphs: Iterable[str]) -> str:
 
 
 def section(title: str, body: str) -> str:
-    return body and f"<h2>{text(title)}</h2>\n{body}"
+    return f"<h2>{text(title)}</h2>\n{body}" if body else ""
 
 
 def pair(charts: list[str]) -> str:

@@ -55,8 +55,8 @@ def analyze(
 
     Args:
         trace: from `read_trace`.
-        servers: the number to describe. By default that which the targets need, or else that on
-            which the log was observed. Without any, the report describes only the traffic, and
+        servers: the number to describe. By default the number that the targets need, or else
+            `observed_servers`. Without any of these, the report describes only the traffic, and
             the figures of `to_dict` are for an assumed number.
         at_most, at_least: targets, as for `size`.
         metrics: the rows of the table.

@@ -55,4 +55,4 @@ def _prose(paragraphs: Iterable[str], indent: int = 0) -> str:
 
 
 def _titled(title: str, body: str) -> str:
-    return body and f"{title}\n{'-' * len(title)}\n{body}"
+    return f"{title}\n{'-' * len(title)}\n{body}" if body else ""

@@ -17,7 +17,7 @@ _FEWEST_REQUESTS = 200_000
 
 
 def with_users(trace: Trace, users: int, servers: int, discipline: str) -> Result:
-    """A test by so many users, who draw each pause and request from those of the log."""
+    """A simulated load test, whose users draw each pause and request from those of the log."""
     assert trace._users and trace._responses is not None and trace.durations is not None
     logged = trace._users.codes
     pauses = _core.replay_pauses(trace.times - trace.times[0], trace._responses, logged)

@@ -1,7 +1,5 @@
 """The analysis in plain words, and its tables as rows of text, for terminal and page alike."""
 
-import math
-
 import numpy as np
 
 from .._logs.wording import counted
@@ -121,7 +119,7 @@ def which_to_believe(a: Analysis) -> str:
     if a.overloaded:
         return (
             "Believe the replay for this log alone: a longer one would wait longer. Try "
-            f"--servers {math.floor(a.offered) + 1} or more."
+            f"--servers {a.fewest_stable} or more."
         )
     if len(a.trace) < FEWEST:
         return (

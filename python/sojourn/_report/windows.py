@@ -19,7 +19,7 @@ _ROUND = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 
 @dataclass(frozen=True)
 class Window:
     start: float
-    """Seconds after the first arrival."""
+    """The start of the window, in seconds after the first arrival."""
     label: str
     arrivals: int
     rate: float
@@ -30,7 +30,7 @@ class Window:
 
 
 def round_width(span: float, most: int) -> float:
-    """The shortest round length of time of which `most` cover the span."""
+    """The shortest round width that covers the span with at most `most` windows."""
     least = span / most
     if 1 <= least <= _ROUND[-1]:
         return next(width for width in _ROUND if width >= least)

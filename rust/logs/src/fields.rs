@@ -41,7 +41,7 @@ pub struct Wanted {
 pub enum Column {
     Whole(Vec<i64>),
     Decimal(Vec<f64>),
-    /// Cells of one width, filled up with zeros.
+    /// Cells that are filled up with zeros to one width, and that width.
     Padded(Vec<u8>, usize),
     /// Cells with line feeds between them.
     Joined(Vec<u8>),
@@ -66,7 +66,7 @@ pub fn line_fields(line: &[u8], syntax: Syntax) -> Vec<&[u8]> {
 
 /// The wanted fields of every line that has the sign of a request. A missing field is empty.
 ///
-/// Empty lines and comments are skipped. Without a sign, every other line is a row.
+/// Empty lines and comments are skipped. If `sign` is `None`, all the remaining lines are rows.
 pub fn split_fields<'a>(
     block: &'a [u8],
     syntax: Syntax,
@@ -215,7 +215,7 @@ fn column(cells: &[&[u8]]) -> Column {
     Column::Padded(padded, width)
 }
 
-/// The digits as one number, and how many of them follow the point. "007" is a name.
+/// The digits as one number, and how many of them follow the point. "007" must stay text.
 fn plain_number(cell: &[u8]) -> Option<(i64, u32)> {
     if let [] | [b'0', b'0'..=b'9', ..] | [b'.', ..] | [.., b'.'] = cell {
         return None;

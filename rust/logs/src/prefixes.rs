@@ -53,7 +53,7 @@ struct Finder<'a> {
     prefix: &'a Regex,
     group: Option<usize>,
     groups: CaptureLocations,
-    /// The last prefix that was searched for, with the byte after it, and all digits made alike.
+    /// The last prefix that a search found, with the byte after it, and all digits made alike.
     last_shape: Vec<u8>,
     last_part: Range<usize>,
 }
@@ -82,7 +82,7 @@ impl<'a> Finder<'a> {
         (found.end(), start..end)
     }
 
-    /// Most prefixes differ from the last only in their digits, which is quicker to see than to search.
+    /// Whether the prefix differs from the last only in its digits. Most do, and need no search.
     fn has_last_shape(&self, line: &[u8]) -> bool {
         let differences = |head: &[u8]| {
             let pairs = head.iter().zip(&self.last_shape);

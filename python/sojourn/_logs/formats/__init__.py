@@ -1,1 +1,1 @@
-"""What the logs of known tools mean. `known.py` has the table; the other files have its rows."""
+"""What the logs of known tools mean. `known.py` lists the formats, and `detection.py` picks one."""

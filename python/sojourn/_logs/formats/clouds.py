@@ -10,7 +10,7 @@ from ..cells.stamps import stamps
 from ..tables.source import Source
 from ..tables.table import Table
 from ..wording import counted, spelt
-from .format import Format, Selection, note_left_out
+from .format import Format, Selection, note_left_out, sample_if_present
 from .proxies import ISO, positional
 
 _PARTS = ("request_processing_time", "target_processing_time", "response_processing_time")
@@ -19,6 +19,7 @@ _FIELDS = (
     *("received_bytes", "sent_bytes", "request", "user_agent"),
 )
 _CREATION = 21
+"""The position of request_creation_time in the log of an application load balancer."""
 _AFTER_THE_STAMP = r" \S+ \S+ \S+(?: -?[\d.]+){3} "
 _UP_TO_THE_REQUEST = r'(?:\S+ ){4}"'
 _APPLICATION = re.compile(
@@ -41,9 +42,10 @@ def _load_balancer_columns(table: Table) -> list[str | None]:
 
 
 def _sent_to_a_target(table: Table, rows: Rows, chosen: Mask) -> Mask:
-    """A time is -1 both if no target was chosen, and if the target never answered.
+    """The requests that reached a target. Those that it never answered get a duration here.
 
-    Those that were never answered are often the longest. They last from one stamp to the other.
+    A time is -1 both if no target was chosen, and if the target never answered. The unanswered
+    requests are often the longest, so each is taken to last from its creation to its end.
     """
     target, end, start, before, during, after = _load_balancer_columns(table)
     assert during is not None
@@ -75,8 +77,8 @@ def _sent_to_a_target(table: Table, rows: Rows, chosen: Mask) -> Mask:
 
 
 def _written_by_the_program(table: Table) -> Iterator[str]:
-    logs = table.sample("logName") if "logName" in table.names else []
-    timed = table.sample("httpRequest.latency") if "httpRequest.latency" in table.names else []
+    logs = sample_if_present(table, "logName")
+    timed = sample_if_present(table, "httpRequest.latency")
     if any(latency and "requests" not in log for log, latency in zip(logs, timed, strict=False)):
         yield (
             "The stamps are taken for starts, as in Google's own logs of requests. A program that "

@@ -13,7 +13,7 @@ from operator import gt
 from typing import NamedTuple
 
 from ..._laws.units import UNITS
-from ..tables.fields import Field, Fields, label_of, lines_with, numbered, usual_lines
+from ..tables.fields import Fields, label_of, lines_with, numbered, request_parts, usual_lines
 from ..tables.records import Records
 from ..tables.source import Source
 from ..tables.table import Table
@@ -39,7 +39,7 @@ _STATUSES = {status.value for status in HTTPStatus} | {499}
 _NAMED_DURATION = re.compile(r"(response_time|duration|latency):\d+\.\d+")
 """Cloud Foundry's router labels its fields with a colon."""
 
-Columns = dict[int, list[str]]
+ExtraFields = dict[int, list[str]]
 """The first cells of each field after the standard ones, by position, without their quotes."""
 
 
@@ -55,7 +55,7 @@ class _Timings(NamedTuple):
     """The text before the duration, if it is found by that."""
 
 
-def _with_form(columns: Columns, form: re.Pattern[str]) -> list[int]:
+def _with_form(columns: ExtraFields, form: re.Pattern[str]) -> list[int]:
     """The positions at which most cells have this form. A dash stands for no value."""
 
     def has_form(cells: list[str]) -> bool:
@@ -69,14 +69,14 @@ def _values(cells: Sequence[str]) -> list[float]:
     return [sum(map(float, _NUMBER.findall(cell))) for cell in cells]
 
 
-def _wins(columns: Columns, position: int, rivals: Sequence[int]) -> int:
+def _wins(columns: ExtraFields, position: int, rivals: Sequence[int]) -> int:
     """How often a field's number is greater than that of another in the same line."""
     own = _values(columns[position])
     return sum(sum(map(gt, own, _values(columns[rival]))) for rival in rivals)
 
 
 def _could_be_durations(cells: Sequence[str]) -> bool:
-    """Whole numbers may also be a port, a status, a process that never changes, or a counter."""
+    """Whether whole numbers are not a port, a status, a constant such as a pid, or a counter."""
     values = _values(cells)
     if set(values) <= _PORTS or (200 in values and set(values) <= _STATUSES):
         return False
@@ -85,21 +85,22 @@ def _could_be_durations(cells: Sequence[str]) -> bool:
     return not (never_changes or only_rises)
 
 
-def _timings(columns: Columns) -> _Timings:
+def _timings(columns: ExtraFields) -> _Timings:
+    """Finds the duration by its form. The most distinctive forms are tried first."""
     epochs = _with_form(columns, _EPOCH_SECONDS)
-    stamps = dict(zip(epochs, ["msec"], strict=False))
+    stamps = {epochs[0]: "msec"} if epochs else {}
     columns = {position: cells for position, cells in columns.items() if position not in epochs}
     if any(label_of(cells[0]) in NGINX_DURATION for cells in columns.values()):
         return _Timings("nginx", stamps)
-    for position in _with_form(columns, _NAMED_DURATION):
-        label = columns[position][0].partition(":")[0]
-        return _Timings("apache", {position: "duration"}, "s", f"{label}:")
+    if labelled := _with_form(columns, _NAMED_DURATION):
+        label = columns[labelled[0]][0].partition(":")[0]
+        return _Timings("apache", {labelled[0]: "duration"}, "s", f"{label}:")
     for position in _with_form(columns, _NUMBER):
         following = set(columns.get(position + 1, ()))
         if len(following) == 1 and (unit := following.pop().lower()) in UNITS:
             return _Timings("morgan", {position: "duration"}, unit)
     if seconds := _with_form(columns, _THREE_DECIMALS):
-        # $request_time holds each of the upstream's times, in whatever order they stand.
+        # $request_time includes the upstream's times, so it is the greatest, wherever it stands.
         longest_first = sorted(seconds, key=lambda position: -_wins(columns, position, seconds))
         roles = ["request_time", "upstream_response_time"]
         return _Timings("nginx", stamps | dict(zip(longest_first, roles, strict=False)))
@@ -111,9 +112,9 @@ def _timings(columns: Columns) -> _Timings:
     return _whole_timings(columns)
 
 
-def _whole_timings(columns: Columns) -> _Timings:
+def _whole_timings(columns: ExtraFields) -> _Timings:
     epochs = _with_form(columns, _EPOCH_WHOLE)
-    names = dict(zip(epochs, ["received"], strict=False))
+    names = {epochs[0]: "received"} if epochs else {}
     if worded := _with_form(columns, _WITH_UNIT):
         return _Timings("apache", names | {worded[-1]: "duration"})
     whole = [
@@ -148,7 +149,7 @@ def _layout(source: Source) -> tuple[Fields, str] | None:
     extra = range(max(names) + 1, len(example))
     timings = _timings({n: [line[n].strip('"') for line in lines] for n in extra})
     fields, aliases = numbered(names | timings.names, example, source.prefix_words)
-    fields |= {"method": Field(request, word=0), "path": Field(request, word=1)}
+    fields |= request_parts(request)
     if timings.label:
         fields["duration"] = fields["duration"]._replace(label=timings.label)
     table = Fields(source, fields, syntax, sign=_COMMON, width=len(example), fixed=request + 3)
@@ -193,7 +194,9 @@ def _apache_units(table: Table, column: str) -> tuple[str, ...]:
     if column == "reqtime_microsec" or not whole_numbers(cell for cell in cells if cell != "-"):
         return ()
     median = sorted(_values(cells))[len(cells) // 2]
-    return ("us", "ms") if median >= 1000 else ("ms", "us", "s") if median > 3 else ("s", "ms")
+    if median >= 1000:
+        return ("us", "ms")
+    return ("ms", "us", "s") if median > 3 else ("s", "ms")
 
 
 def _tomcat_units(table: Table, column: str) -> tuple[str, ...]:
@@ -212,13 +215,13 @@ def _nginx_units(table: Table, column: str) -> tuple[str, ...]:
 
 def _nginx_remarks(table: Table) -> Iterator[str]:
     numbers = {name: int(number) for number, name in table.aliases.items() if number.isdecimal()}
-    rivals = ("request_time", "upstream_response_time")
-    if all(name in numbers for name in rivals) and numbers[rivals[0]] > numbers[rivals[1]]:
-        greater, smaller = (sum(_values(table.sample(name))) for name in rivals)
-        if greater > 1.1 * smaller:
+    taken, rival = numbers.get("request_time"), numbers.get("upstream_response_time")
+    if taken and rival and taken > rival:
+        whole = sum(_values(table.sample("request_time")))
+        if whole > 1.1 * sum(_values(table.sample("upstream_response_time"))):
             yield (
-                f"Field {numbers[rivals[0]]} is taken for $request_time, since its numbers are the "
-                f"greatest. For the next, give {spelt('duration', str(numbers[rivals[1]]))}."
+                f"Field {taken} is taken for $request_time, since its numbers are the greatest. "
+                f"For the next, give {spelt('duration', str(rival))}."
             )
     if isinstance(table, Records) and not table.first(*_NGINX_ONLY):
         stamp = table.first(*_NGINX_STAMPS)
@@ -229,7 +232,7 @@ def _nginx_remarks(table: Table) -> Iterator[str]:
 
 
 def _is_nginx_in_a_table(table: Table) -> bool:
-    """Its variables as columns. In JSON, `request_time` alone will do if it has nginx's digits."""
+    """Whether the columns are nginx's variables. In JSON, `request_time` in its form will do."""
     duration = table.first(*NGINX_DURATION)
     if not duration or not table.first(*_NGINX_STAMPS):
         return False

@@ -11,7 +11,7 @@ from functools import cache
 from typing import NamedTuple
 
 from ..._errors import ModelError
-from ..tables.envelopes import Opened, column_of_lines, may_be_envelopes
+from ..tables.envelopes import Envelopes, column_of_lines, may_be_envelopes
 from ..tables.header import is_value
 from ..tables.opening import is_container, table_in
 from ..tables.prefixes import without_prefixes
@@ -28,16 +28,16 @@ _TIMED = (*DURATIONS, *ENDS)
 
 
 @dataclass(frozen=True)
-class Told:
+class Hints:
     """What the user says about the file."""
 
     format: str | None
     times: Sequence[str]
-    """The columns that they name for stamps and durations."""
+    """The columns that the user names for stamps and durations."""
     labels: Sequence[str]
-    """The other columns that they name."""
+    """The other columns that the user names."""
     senders: Sequence[str] | None
-    """The containers or hosts whose lines they want."""
+    """The containers or hosts whose lines the user wants."""
     separator: str | None
     sheet: str | None
 
@@ -56,26 +56,30 @@ class Log(NamedTuple):
     table: Table
 
 
-def open_log(source: Source | Table, told: Told) -> Log:
-    named = [name for name in (*told.times, *told.labels) if name != LOGGED_BY]
-    failures: list[Log | ModelError] = []
-    for found in _readings(source, told, _MOST_WRAPPERS):
-        if isinstance(found, Log) and all(map(found.table.matches, named)):
-            break
-        if isinstance(found, ModelError) and not named:
-            raise ModelError(*found.args)
-        failures.append(found)
-    else:
-        # The likeliest reading gives the most useful message.
-        found = failures[0]
+def open_log(source: Source | Table, hints: Hints) -> Log:
+    found = _best_reading(source, hints)
     if isinstance(found, ModelError):
-        raise ModelError(*found.args)
-    if found.format is PLAIN and told.format is None:
+        raise ModelError(*found.args)  # A private subclass must not reach the user.
+    if found.format is PLAIN and hints.format is None:
         refuse_aggregates(found.table)
     return found
 
 
-def _readings(source: Source | Table, told: Told, wrappers: int) -> Iterator[Log | ModelError]:
+def _best_reading(source: Source | Table, hints: Hints) -> Log | ModelError:
+    """The first reading that has every column that the user named.
+
+    If none has, it is the first of all, which gives the most useful message.
+    """
+    named = [name for name in (*hints.times, *hints.labels) if name != LOGGED_BY]
+    failures: list[Log | ModelError] = []
+    for found in _readings(source, hints, _MOST_WRAPPERS):
+        if not named or (isinstance(found, Log) and all(map(found.table.matches, named))):
+            return found
+        failures.append(found)
+    return failures[0]
+
+
+def _readings(source: Source | Table, hints: Hints, wrappers: int) -> Iterator[Log | ModelError]:
     """Each reading, or the error with which a format that knows the file refuses it."""
 
     @cache
@@ -83,25 +87,25 @@ def _readings(source: Source | Table, told: Told, wrappers: int) -> Iterator[Log
         if isinstance(source, Table):
             return source
         try:
-            return table_in(source, told.times, told.separator, told.sheet)
+            return table_in(source, hints.times, hints.separator, hints.sheet)
         except ModelError as error:
             return error
 
     text = source if isinstance(source, Source) and not is_container(source) else None
     if wrappers and text:
-        for inner in without_prefixes(text, told.senders):
-            yield from _inside(inner, told, wrappers)
+        for inner in without_prefixes(text, hints.senders):
+            yield from _inside(inner, hints, wrappers)
     if wrappers and (text is None or may_be_envelopes(text)):
         table = as_table()
         if isinstance(table, Table) and (column := _column_that_wraps_a_log(table)):
-            yield from _inside(Opened(table, column, told.senders), told, wrappers)
+            yield from _inside(Envelopes(table, column, hints.senders), hints, wrappers)
 
     def by_columns() -> Log | ModelError:
         table = as_table()
-        return table if isinstance(table, ModelError) else _by_columns(table, told)
+        return table if isinstance(table, ModelError) else _by_columns(table, hints)
 
     found: list[Log | ModelError] = []
-    for reading in _by_own_syntax(text, told) if text else ():
+    for reading in _by_own_syntax(text, hints) if text else ():
         if text and 2 * _requests_in(reading) > len(text.first_lines):
             yield reading
         else:
@@ -121,7 +125,7 @@ def _requests_in(reading: Log | ModelError) -> int:
 
 
 def _column_that_wraps_a_log(table: Table) -> str | None:
-    """A table with durations of its own is the log itself, whatever messages it has."""
+    """The column that holds the lines of a log. A table with durations of its own has none."""
     column = column_of_lines(table)
     if column is None or any(each.is_in(table) for each in FORMATS):
         return None
@@ -129,11 +133,11 @@ def _column_that_wraps_a_log(table: Table) -> str | None:
     return None if any(map(is_value, cells)) else column
 
 
-def _inside(inner: Unwrapped, told: Told, wrappers: int) -> Iterator[Log | ModelError]:
+def _inside(inner: Unwrapped, hints: Hints, wrappers: int) -> Iterator[Log | ModelError]:
     """The readings that show that there really is a log inside."""
-    senders = None if LOGGED_BY in inner.columns else told.senders
-    for found in _readings(inner, replace(told, senders=senders), wrappers - 1):
-        if isinstance(found, _NoRequests):
+    senders = None if LOGGED_BY in inner.columns else hints.senders
+    for found in _readings(inner, replace(hints, senders=senders), wrappers - 1):
+        if isinstance(found, _Refusal):
             yield found
         elif isinstance(found, Log) and (
             found.format is not PLAIN or _is_whole(found.table, inner)
@@ -142,7 +146,7 @@ def _inside(inner: Unwrapped, told: Told, wrappers: int) -> Iterator[Log | Model
 
 
 def _is_whole(table: Table, inner: Unwrapped) -> bool:
-    """Whether an ordinary table stood behind the prefix, or the prefix was its first column."""
+    """Whether a whole table stood behind the prefix. If not, the prefix was its first column."""
     if isinstance(table, Records):
         return True
     if not table.named or len(table.names) < 2 or any(map(is_value, table.names)):
@@ -152,38 +156,38 @@ def _is_whole(table: Table, inner: Unwrapped) -> bool:
     )
 
 
-class _NoRequests(ModelError):
+class _Refusal(ModelError):
     """A format knows the file by its syntax, and finds nothing to read in it."""
 
 
-def _by_own_syntax(source: Source, told: Told) -> Iterator[Log | ModelError]:
-    for format in told.formats:
-        opens = (told.format and format.opens_by_name) or format.opens
+def _by_own_syntax(source: Source, hints: Hints) -> Iterator[Log | ModelError]:
+    for format in hints.formats:
+        opens = (hints.format and format.opens_by_name) or format.opens
         try:
             table = opens(source) if opens else None
         except ModelError as error:
-            yield _NoRequests(*error.args)
+            yield _Refusal(*error.args)
         else:
             if table:
                 yield Log(format, table)
 
 
-def _by_columns(table: Table, told: Told) -> Log | ModelError:
-    for format in told.formats:
-        if format.is_in(table) and (told.format or not _is_the_users_own(table, format, told)):
+def _by_columns(table: Table, hints: Hints) -> Log | ModelError:
+    for format in hints.formats:
+        if format.is_in(table) and (hints.format or not _is_the_users_own(table, format, hints)):
             return Log(format, format.reshapes(table) if format.reshapes else table)
-    if told.format is None or told.formats[0] is PLAIN:
+    if hints.format is None or hints.formats[0] is PLAIN:
         return Log(PLAIN, table)
-    (format,) = told.formats
+    (format,) = hints.formats
     return ModelError(
         f"{table.source} is not in the format of {format.tool}, which is known by "
         f"{format.sign.replace('`', '')}. {table.contents}"
     )
 
 
-def _is_the_users_own(table: Table, format: Format, told: Told) -> bool:
+def _is_the_users_own(table: Table, format: Format, hints: Hints) -> bool:
     """Whether the table has arrivals that the format would overlook, and so only resembles it."""
     if format.reshapes:
-        return len(told.times) > 1
+        return len(hints.times) > 1
     known = {table.first(name) for name in (*format.time, *format.start, *format.end)}
     return bool(format.start) and any(name not in known for name in table.like(ARRIVALS))

@@ -17,7 +17,7 @@ from ..cells.rows import Rows
 from ..cells.stamps import stamps
 from ..tables.markup import elements, root_tag
 from ..tables.records import Placed, Records
-from ..tables.source import Source
+from ..tables.source import MAY_BE_CUT_OFF, Source
 from ..tables.table import Table
 from ..wording import counted, listed, spelt_where
 from .format import Format
@@ -49,7 +49,7 @@ _KINDS |= dict.fromkeys(_ABORTS, "abort")
 def _is_event_log(table: Table) -> bool:
     step = table.first(*_STEP)
     steps = {cell.strip().lower() for cell in table.sample(step)} if step else set()
-    begins = not steps.isdisjoint(_ROLES["start"]) or step in _STEP[:1]
+    begins = not steps.isdisjoint(_ROLES["start"]) or step == "lifecycle:transition"
     timed = table.first("duration", "elapsed", "end", "end_time")
     return bool(begins and table.first(*_STAMP) and table.first(*_INSTANCE, *_CASE) and not timed)
 
@@ -63,7 +63,7 @@ class _Activities(Table):
         keys = (events.first(*names) for names in (_INSTANCE, _CASE, _ACTIVITY))
         self._keys = [key for key in keys if key]
         steps = {cell.strip().lower() for cell in events.sample(self._step)}
-        self._roles = list(_ROLES)[steps.isdisjoint(_ROLES["arrival"]) :]
+        self._roles = ["start", "end"] if steps.isdisjoint(_ROLES["arrival"]) else list(_ROLES)
         others = [name for name in events.names if name not in (self._step, self._stamp, *_ROLES)]
         super().__init__(events.source, [*self._roles, *others])
         self.aliases = {self._stamp: self._roles[0]}
@@ -84,7 +84,7 @@ class _Activities(Table):
             if self._stamp in events.zones:
                 rows.zones[role] = events.zones[self._stamp]
         if events.unfinished:
-            rows.notes.append("The last line has no line end. It may be cut off.")
+            rows.notes.append(MAY_BE_CUT_OFF)
         rows.unfinished = rows.unfinished and not events.good[-1]
         activity = self._events.first(*_ACTIVITY)
         if activity and activity not in names and len(found := rows.labels(activity)[1]) > 1:
@@ -113,7 +113,7 @@ class _Activities(Table):
                 f"{self._step!r}, so it holds no durations."
             )
         attempts.report(events)
-        if suspended := int(events.having(self._step, "suspend".__eq__).sum()):
+        if suspended := int(events.having(self._step, lambda step: step == "suspend").sum()):
             events.caveats.append(
                 f"Work is suspended {counted(suspended, 'time')}. Those pauses count as service."
             )
@@ -181,6 +181,7 @@ class _Attempts:
 
 
 def _xes_events(source: Source, notes: list[str]) -> Placed:
+    """The events of XES, whose depths are: 1 the log, 2 a trace, 3 an event, 4 its attributes."""
     event: dict[str, str] | None = None
     case, at, inside = 0, 0, ""
     for line, depth, tag, fields in elements(source, notes):
@@ -189,7 +190,9 @@ def _xes_events(source: Source, notes: list[str]) -> Placed:
         if depth == 2:
             case, inside = case + 1, tag
         if depth <= 3:
-            event, at = ({"case": str(case)} if (inside, tag) == ("trace", "event") else None), line
+            is_event = inside == "trace" and tag == "event"
+            event = {"case": str(case)} if is_event else None
+            at = line
         elif depth == 4 and event and "key" in fields:
             event[fields["key"]] = fields.get("value", "")
     if event:

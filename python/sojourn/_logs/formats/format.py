@@ -9,7 +9,7 @@ from ..._types import Floats
 from ..cells.rows import Mask, Rows
 from ..tables.other_lines import passed_over
 from ..tables.records import Placed
-from ..tables.source import Source
+from ..tables.source import SEARCHED_CHARACTERS, Source
 from ..tables.table import Table
 
 Names = tuple[str, ...]
@@ -21,9 +21,9 @@ class Selection:
     """Which rows are requests."""
 
     columns: Callable[[Table], Iterable[str | None]]
-    """Those that it needs. None stands for one that the table lacks."""
+    """The columns that `requests` needs. None stands for one that the table lacks."""
     requests: Callable[[Table, Rows, Mask], Mask]
-    """Takes the rows that the user chose too, and may add notes."""
+    """Marks the requests, given the mask of the rows that the user chose. It may add notes."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class StampDoubt(Enum):
 @dataclass(frozen=True, kw_only=True)
 class Format:
     name: str
-    """For `format=`."""
+    """The value of `format=` that names it."""
     tool: str
     sign: str
     """How it is recognised, for the manual."""
@@ -61,15 +61,16 @@ class Format:
     opens: Callable[[Source], Table | None] | None = None
     """Reads a file of its own syntax, and gives None for any other."""
     opens_by_name: Callable[[Source], Table | None] | None = None
-    """In place of `opens` when `format=` names it, for files that look like another format's."""
+    """Replaces `opens` when `format=` names this format, whose files may look like another's."""
     marks: tuple[Names, ...] = ()
     """Columns that show this format in an ordinary table, beside its stamp and duration."""
     recognises: Callable[[Table], bool] | None = None
-    """In place of `marks`."""
+    """A test that replaces `marks`. It may name the columns of a table that has no header."""
     reshapes: Callable[[Table], Table] | None = None
+    """Turns the file's table into one with a row for each request."""
     selection: Selection | None = None
     calls: Callable[[Rows, Mask], Calls] | None = None
-    """Takes all rows, and which of them are the requests."""
+    """Finds the calls, given all rows and the mask of the requests."""
 
     time: Names = ()
     start: Names = ()
@@ -80,13 +81,14 @@ class Format:
     response: Names = ()
     """The duration with its wait, where the log has the two apart."""
     units: Mapping[str, str] = field(default_factory=dict)
-    """Of the columns that hold bare numbers."""
+    """The unit of each column that holds bare numbers."""
     duration_units: Callable[[Table, str], tuple[str, ...]] | None = None
     """The units that a column of durations may have, the likeliest first, where writers differ."""
     timezone: str | None = None
-    """Of stamps that name none."""
+    """The zone of stamps that name none."""
     stamp_doubt: StampDoubt = StampDoubt.NONE
     includes_waiting: bool | None = True
+    """Whether the durations are response times. None if they may be either."""
 
     user: Names = ()
     user_pattern: str | None = None
@@ -95,7 +97,7 @@ class Format:
     """Whether a fixed number of unnamed users send without a pause."""
     status: Names = ()
     finer_stamps: str | None = None
-    """How to get them, as an order."""
+    """Advice on how to get finer stamps, in the imperative."""
     remarks: Callable[[Table], Iterable[str]] | None = None
     """Caveats on the file as a whole."""
 
@@ -126,7 +128,7 @@ def having(names: Names, test: Callable[[str], object], others: str | None = Non
 
 
 def note_left_out(rows: Rows, left_out: Mask, what: str, *, took_time: bool = False) -> None:
-    """Rows that `took_time` of a server can change an answer, however few they are."""
+    """Counts rows that are left out. If they `took_time` of a server, even one makes a caveat."""
     if count := int(left_out.sum()):
         rows.remark(
             f"Left out {what}: {count:,} of {len(rows):,}, the first in "
@@ -137,7 +139,7 @@ def note_left_out(rows: Rows, left_out: Mask, what: str, *, took_time: bool = Fa
 
 def any_line_has(source: Source, pattern: Pattern[str]) -> bool:
     """Whether one of the first lines has the pattern."""
-    return any(pattern.search(line[:5000]) for _, line in source.searched_lines)
+    return any(pattern.search(line[:SEARCHED_CHARACTERS]) for _, line in source.searched_lines)
 
 
 def matching(source: Source, pattern: Pattern[str]) -> Placed:
@@ -149,6 +151,10 @@ def matching(source: Source, pattern: Pattern[str]) -> Placed:
             yield number, None if pattern.search(line, found.end()) else found.groupdict("")
         elif line.strip():
             yield number, line
+
+
+def sample_if_present(table: Table, name: str) -> list[str]:
+    return table.sample(name) if name in table.names else []
 
 
 def whole_numbers(cells: Iterable[str]) -> bool:

@@ -53,9 +53,12 @@ class _Decoder:
         return ",".join(self.name() for _ in range(self.number()))
 
     def run(self) -> int:
-        """Passes the first record, and gives the start of the run."""
-        self.take(1), self.text(), self.text()
-        began, _ = self.number("q"), self.text()
+        """Reads the first record, and gives the start of the run."""
+        self.take(1)  # The kind of record.
+        self.text()  # Gatling's version.
+        self.text()  # The simulation's class.
+        began = self.number("q")
+        self.text()  # The run's description.
         for _ in range(self.number()):  # Scenarios.
             self.text()
         for _ in range(self.number()):  # Assertions.
@@ -75,9 +78,11 @@ class _Decoder:
             elif kind == b"\2":  # A user starts or ends.
                 self.take(9)
             elif kind == b"\3":  # A group ends.
-                self.group(), self.take(13)
+                self.group()
+                self.take(13)
             elif kind == b"\4":  # An error.
-                self.name(), self.take(4)
+                self.name()
+                self.take(4)
             else:
                 raise KeyError(kind)
 

@@ -43,7 +43,7 @@ _FURTHER_COLUMNS = (
 )
 _TRANSACTION = "number of samples in transaction"
 _SAME_INSTANT = 2
-"""Milliseconds."""
+"""Stamps that differ by no more than this many milliseconds count as equal."""
 _SUFFIX = re.compile(r"-\d+$")
 
 
@@ -56,7 +56,9 @@ def _open_xml(source: Source) -> Table | None:
         deepest = 2
         for line, depth, tag, fields in elements(source, notes):
             if tag in ("httpsample", "sample") and depth <= deepest:
-                deepest = depth + fields.get("rm", "").lower().startswith(_TRANSACTION)
+                # The children of a transaction are samples. Those of a sample are sub-results.
+                is_transaction = fields.get("rm", "").lower().startswith(_TRANSACTION)
+                deepest = depth + 1 if is_transaction else depth
                 yield line, {_FIELDS.get(name, name): cell for name, cell in fields.items()}
 
     table = Records(source, samples, notes=notes)
@@ -82,7 +84,7 @@ def _recognises(table: Table) -> bool:
 
 
 def _lacks_only_its_header(table: Table) -> bool:
-    """Before version 3, JMeter wrote none."""
+    """Whether the first row is JMeter's. Before version 3, it wrote no header."""
     first = ["".join(table.sample(name)[:1]) for name in table.names[:8]]
     return bool(re.fullmatch(r"\d{13}\n\d+(\n.*){5}\n(true|false)", "\n".join(first), re.I))
 
@@ -95,35 +97,36 @@ def _columns(table: Table) -> list[str | None]:
 def _requests(table: Table, rows: Rows, chosen: Mask) -> Mask:
     stamp, elapsed, label, message, thread = _columns(table)
     assert stamp is not None and elapsed is not None
-    nothing = np.zeros(len(rows), bool)
-    sums = rows.having(message, lambda text: text.startswith(_TRANSACTION)) if message else nothing
-    if sums.all():
+    transactions = np.zeros(len(rows), bool)
+    if message:
+        transactions = rows.having(message, lambda text: text.startswith(_TRANSACTION))
+    if transactions.all():
         rows.caveats.append("Each row is a transaction, which may be several requests.")
-        return sums
-    parts = nothing.copy()
+        return transactions
+    parts = np.zeros(len(rows), bool)
     threads, names = rows.labels(thread) if thread else (np.zeros(len(rows), np.int64), [""])
     trial = rows.apart()
     stamps, lengths = numbers(trial, stamp), numbers(trial, elapsed)
     by_thread = np.argsort(threads, kind="stable")
-    order = by_thread[~sums[by_thread]]
-    if sums.any():
-        alone = sums.copy()
+    order = by_thread[~transactions[by_thread]]
+    if transactions.any():
+        alone = transactions.copy()
         alone[by_thread] &= ~_has_rows_within(
             threads[by_thread], stamps[by_thread], lengths[by_thread]
         )
-        sums &= ~_the_only_records(rows, label, sums, alone, chosen)
+        transactions &= ~_the_only_records(rows, label, transactions, alone, chosen)
     if any(names):
-        parts[order], sums[order] = _nested(threads[order], stamps[order], lengths[order])
+        parts[order], transactions[order] = _nested(threads[order], stamps[order], lengths[order])
     if label:
-        parts[order] |= _named_after_the_last(threads[order], *rows.labels(label), order)
+        parts[order] |= _numbered_parts(threads[order], *rows.labels(label), order)
     found = [
-        counted(int(m.sum()), noun)
-        for m, noun in ((parts, "sub-result"), (sums, "transaction"))
-        if m.any()
+        counted(int(mask.sum()), noun)
+        for mask, noun in ((parts, "sub-result"), (transactions, "transaction"))
+        if mask.any()
     ]
     if found:
         rows.notes.append(f"Left out {' and '.join(found)}, which other rows cover.")
-    return ~(parts | sums)
+    return ~(parts | transactions)
 
 
 def _has_rows_within(threads: Ints, stamps: np.ndarray, lengths: np.ndarray) -> Mask:
@@ -139,11 +142,15 @@ def _has_rows_within(threads: Ints, stamps: np.ndarray, lengths: np.ndarray) -> 
     return np.asarray(within | np.isnan(stamps))
 
 
-def _the_only_records(rows: Rows, label: str | None, sums: Mask, alone: Mask, chosen: Mask) -> Mask:
+def _the_only_records(
+    rows: Rows, label: str | None, transactions: Mask, alone: Mask, chosen: Mask
+) -> Mask:
     """The transactions whose samples are not in the file. Those of one label go together."""
     codes, labels = rows.labels(label) if label else (np.zeros(len(rows), np.int64), [""])
-    lone, every = (np.bincount(codes[each], minlength=len(labels)) for each in (alone, sums))
-    only: Mask = sums & (2 * lone > every)[codes]
+    lone, every = (
+        np.bincount(codes[each], minlength=len(labels)) for each in (alone, transactions)
+    )
+    only: Mask = transactions & (2 * lone > every)[codes]
     if (shown := only & chosen).any():
         names = [labels[code] for code in np.unique(codes[shown])]
         rows.caveats.append(
@@ -166,13 +173,13 @@ def _nested(threads: Ints, stamps: np.ndarray, lengths: np.ndarray) -> tuple[Mas
     opens = later & (frame["length"] <= first)
     ends = (frame["stamp"] + first).where(opens, -np.inf).reindex(range(len(threads)))
     until = ends.fillna(-np.inf).groupby(threads).cummax().to_numpy()
-    sums = np.zeros(len(threads), bool)
-    sums[frame.index[later & ~opens]] = True
-    return (stamps < until) & ~sums, sums
+    transactions = np.zeros(len(threads), bool)
+    transactions[frame.index[later & ~opens]] = True
+    return (stamps < until) & ~transactions, transactions
 
 
-def _named_after_the_last(threads: Ints, codes: Ints, labels: list[str], order: Ints) -> Mask:
-    """Since version 5, the parts of "Home" follow it as "Home-0", "Home-1" and "Home-1-0"."""
+def _numbered_parts(threads: Ints, codes: Ints, labels: list[str], order: Ints) -> Mask:
+    """Sub-results by their labels: since version 5, "Home-0" and "Home-1-0" follow "Home"."""
     index = {label: code for code, label in enumerate(labels)}
     parents = np.array([index.get(_SUFFIX.sub("", label), code) for label, code in index.items()])
     first_part = np.array([label.endswith("-0") for label in labels])

@@ -22,6 +22,7 @@ _SLURM_ID = ("JobID", "JobIDRaw")
 _SLURM_STEP = re.compile(r"\d+(?:[_+]\d+)?\.(?:batch|extern)", re.I)
 _SLURM_ONLY = ("Submit", "Eligible", "JobName", "Partition", "AllocCPUS", "ExitCode", "State")
 _NEVER = ("unknown", "none", "")
+_UNFINISHED = ("pending", "running", "suspended")
 _SIZES = ("processors", "AllocCPUS", "NCPUS", "NNodes", "AllocNodes")
 
 
@@ -68,19 +69,19 @@ def _cut_steps(rows: Rows, job: str, submit: str | None, start: str | None) -> M
 def _finished_jobs(table: Table, rows: Rows, chosen: Mask) -> Mask:
     job, submit, start, end, state = _slurm_columns(table)
     assert job is not None
-    is_rule = rows.having(job, lambda cell: cell and not cell.strip("-"))
-    jobs = ~is_rule & ~rows.having(job, lambda cell: "." in cell)
+    is_underline = rows.having(job, lambda cell: cell and not cell.strip("-"))
+    jobs = ~is_underline & ~rows.having(job, lambda cell: "." in cell)
     jobs &= ~_cut_steps(rows, job, submit, start)
     rows.reject(~rows.having(job, bool), job, "names no job")
-    if steps := int((chosen & ~jobs & ~is_rule).sum()):
+    if steps := int((chosen & ~jobs & ~is_underline).sum()):
         rows.notes.append(f"Left out {counted(steps, 'step')}, which their jobs cover.")
     finished = jobs.copy()
     for column in filter(None, (start, end)):
-        finished &= ~rows.having(column, _NEVER.__contains__)
+        finished &= ~rows.having(column, lambda cell: cell in _NEVER)
     if state:
         # A job that completed has both its times, and is a bad row without them.
-        finished |= jobs & rows.having(state, "completed".__eq__)
-        finished &= ~rows.having(state, ("pending", "running", "suspended").__contains__)
+        finished |= jobs & rows.having(state, lambda cell: cell == "completed")
+        finished &= ~rows.having(state, lambda cell: cell in _UNFINISHED)
     if state and start and end:
         # Before Slurm 22.05, a job that was cancelled while it waited starts when it ends.
         cancelled = rows.having(state, lambda cell: cell.startswith("cancel"))

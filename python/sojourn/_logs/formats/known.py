@@ -44,7 +44,7 @@ FORMATS = (
     events.EVENTS,
     PLAIN,
 )
-"""In the order in which they are tried."""
+"""All formats, in the order in which they are tried."""
 
 _AGGREGATES = {
     "Locust's statistics": ("Request Count", "Total Request Count", "# requests"),

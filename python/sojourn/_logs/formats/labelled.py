@@ -11,7 +11,15 @@ from ..tables.records import Records
 from ..tables.source import Source
 from ..tables.table import Table
 from ..tables.wrapped import LOGGED_AT
-from .format import Format, StampDoubt, any_line_has, having, matching, whole_numbers
+from .format import (
+    Format,
+    StampDoubt,
+    any_line_has,
+    having,
+    matching,
+    sample_if_present,
+    whole_numbers,
+)
 
 NGINX_DURATION = ("request_time", "rt", "reqtime")
 NGINX_UNITS = dict.fromkeys(
@@ -51,6 +59,7 @@ class _Extended(Fields):
     def _sections(self) -> Iterator[Section]:
         before, fields, width = 0, self._fields, self._width
         for block in self._source.blocks():
+            # The split gives lines of requests and lists of names in turn.
             for index, piece in enumerate(_W3C_NAMES.split(block)):
                 if index % 2:
                     names = piece.decode(errors="replace").split()
@@ -111,16 +120,14 @@ def _is_pino(table: Table) -> bool:
     duration, level = table.first("responseTime"), table.first("level")
     if not (duration and table.first("res.statusCode")):
         return False
-    is_stamped_in_ms = any(re.fullmatch(r"\d{13}", cell) for cell in _sample(table, "time"))
+    is_stamped_in_ms = any(
+        re.fullmatch(r"\d{13}", cell) for cell in sample_if_present(table, "time")
+    )
     return bool(level and is_stamped_in_ms) or whole_numbers(table.sample(duration))
 
 
-def _sample(table: Table, name: str) -> list[str]:
-    return table.sample(name) if name in table.names else []
-
-
 def _caddy_units(table: Table, column: str) -> tuple[str, ...]:
-    """Its seconds have decimals. Its `duration_format` makes them milliseconds or nanoseconds."""
+    """Caddy writes seconds with decimals, unless `duration_format` asks for ms or ns."""
     return ("ms", "ns") if whole_numbers(table.sample(column)) else ("s", "ms")
 
 

@@ -25,6 +25,12 @@ def unnamed_users(names: Names, advice: str, table: Table) -> Iterator[str]:
         ).strip()
 
 
+def _is_k6(table: Table) -> bool:
+    is_json = table.first("data.value")
+    is_csv = table.first("metric_value") and table.first("timestamp")
+    return bool(table.first(*_K6_METRIC) and (is_json or is_csv))
+
+
 def _k6_columns(table: Table) -> list[str | None]:
     return [table.first(*_K6_METRIC), table.first("type")]
 
@@ -33,7 +39,7 @@ def _k6_requests(table: Table, rows: Rows, chosen: Mask) -> Mask:
     """In JSON, a row that defines a metric comes before its points."""
     metric, kind = _k6_columns(table)
     assert metric is not None
-    points = rows.having(metric, ("", *_K6_DURATIONS).__contains__)
+    points = rows.having(metric, lambda cell: not cell or cell in _K6_DURATIONS)
     if kind:
         points &= rows.having(kind, lambda cell: cell != "metric")
     rows.reject(points & ~rows.having(metric, bool), metric, "names no metric")
@@ -54,6 +60,7 @@ def _refuse_binary(source: Source) -> None:
 
 
 def _is_vegeta(table: Table) -> bool:
+    """vegeta's CSV has no header, so its columns are named here."""
     if isinstance(table, Delimited) and not table.named:
         first = ",".join("".join(table.sample(name)[:1]) for name in table.names[:6])
         if re.match(r"\d{19},\d{1,3},\d+,\d+,\d+,", first):
@@ -81,13 +88,7 @@ FORMATS = (
         sign="`metric_name` and `metric_value`, or `metric` and `data`",
         checked_against="k6's httpext/tracer.go and output/csv/config.go",
         requests="points of `http_req_duration` or `grpc_req_duration`",
-        recognises=lambda table: bool(
-            table.first(*_K6_METRIC)
-            and (
-                table.first("data.value")
-                or (table.first("metric_value") and table.first("timestamp"))
-            )
-        ),
+        recognises=_is_k6,
         selection=Selection(_k6_columns, _k6_requests),
         end=("data.time", "timestamp"),
         duration=("data.value", "metric_value"),

@@ -28,8 +28,8 @@ def _entries(source: Source) -> Placed:
     """Each query, with the last `# Time` before it and its own `SET timestamp`."""
     time = user = ""
     entry: tuple[int, Record] | None = None
-    headed: int | None = None
-    """The line of a user whose `# Query_time` has not come yet."""
+    header_line: int | None = None
+    """The line of a `# User@Host` whose `# Query_time` has not come yet."""
     in_sql = False
     for number, line in source.lines():
         if not line.startswith("#"):
@@ -44,26 +44,25 @@ def _entries(source: Source) -> Placed:
         if entry and (stamp or account or query):
             yield entry
             entry = None
-        if stamp:
-            time = (
-                f"20{stamp[1]}-{stamp[2]}-{stamp[3]} {stamp[4]}" if stamp[1] else stamp[5].strip()
-            )
-            time = time or "missing"
+        if stamp and stamp[1]:
+            time = f"20{stamp[1]}-{stamp[2]}-{stamp[3]} {stamp[4]}"
+        elif stamp:
+            time = stamp[5].strip() or "missing"
         if account:
-            if headed:
-                yield headed, None
-            user, headed = account[1], number
+            if header_line:
+                yield header_line, None
+            user, header_line = account[1], number
         if query:
             end = _END.search(line)
             entry = (
                 number,
                 {"time": end[1] if end else time, "query_time": query[1], "account": user},
             )
-            headed, in_sql = None, True
+            header_line, in_sql = None, True
     if entry:
         yield entry
-    if headed:
-        yield source.unfinished_line or headed, None
+    if header_line:
+        yield source.unfinished_line or header_line, None
 
 
 def _queries(source: Source) -> Placed:

@@ -6,6 +6,7 @@ request by itself. With `log_duration` the durations do not name their steps, an
 last one names the statement.
 """
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator
@@ -43,7 +44,8 @@ _ANY_MESSAGE = re.compile(
 _ITS_LINE = re.compile(rf'(?:{_WRITTEN}|^\d{{10}}\.).*(?:\bLOG:  |,LOG,|"error_severity")', re.I)
 _PREPARING = ("parse", "bind")
 _LONGEST_PAUSE = 1.5
-"""Seconds between two steps of one statement, with room for stamps in whole seconds."""
+"""The most seconds between two steps of one statement, with room for stamps in whole seconds."""
+_DAY = 86400
 
 
 class _Step(NamedTuple):
@@ -51,7 +53,7 @@ class _Step(NamedTuple):
     stamp: str
     milliseconds: float
     name: str
-    """Empty if the line does not say."""
+    """The kind of step, such as "bind". It is empty if the line does not say."""
     sql: str
     command: str
 
@@ -62,7 +64,8 @@ class _Step(NamedTuple):
         if not (self.sql.startswith(later.sql) or later.sql.startswith(self.sql)):
             return False
         pause = _seconds(later.stamp) - later.milliseconds / 1000 - _seconds(self.stamp)
-        return abs((pause + 43200) % 86400 - 43200) <= _LONGEST_PAUSE
+        # The stamps are times of day, and midnight may lie between them.
+        return abs(math.remainder(pause, _DAY)) <= _LONGEST_PAUSE
 
 
 def _seconds(stamp: str) -> float:
@@ -87,15 +90,15 @@ class _Session:
             step = step._replace(name=self.announced[0], command=self.announced[1])
         self.announced = None
         follows = self.steps and step.name != "statement" and self.steps[-1].leads_to(step)
-        done = [] if follows else self.give_up(len(self.steps))
+        done = [] if follows else self.flush(len(self.steps))
         self.steps.append(step)
         if step.name and step.name not in _PREPARING:
             done.append(self.steps)
             self.steps = []
-        return done + self.give_up(len(self.steps) - len(_PREPARING))
+        return done + self.flush(len(self.steps) - len(_PREPARING))
 
-    def give_up(self, count: int) -> list[list[_Step]]:
-        """The earliest steps, which no execution follows. Unnamed ones each stand alone."""
+    def flush(self, count: int) -> list[list[_Step]]:
+        """Takes out the first steps, which no execution follows. Each unnamed one stands alone."""
         if count <= 0:
             return []
         steps, self.steps = self.steps[:count], self.steps[count:]
@@ -118,7 +121,8 @@ def _statements(source: Source, *, skip_plans: bool, caveats: list[str]) -> Plac
     def records(pid: str, statements: list[list[_Step]]) -> Iterator[tuple[int, Record]]:
         nonlocal unnamed
         for *before, last in statements:
-            unnamed += not last.name
+            if not last.name:
+                unnamed += 1
             duration = last.milliseconds + sum(step.milliseconds for step in before)
             record = {"time": last.stamp, "duration": f"{duration:.3f}", "pid": pid}
             yield last.line, record | {"step": last.name, "command": last.command.upper()}
@@ -134,15 +138,15 @@ def _statements(source: Source, *, skip_plans: bool, caveats: list[str]) -> Plac
         if found := _DURATION.search(line):
             prefix, name = line[: found.start() + 1], (found[2] or "").lower()
             own = _STAMP.search(prefix)
-            stamp = own[0] if own else stamps[number - 1] if stamps else ""
+            logged_at = stamps[number - 1] if stamps else ""
+            stamp = own[0] if own else logged_at
             is_two_lines = _DURATION.search(line, found.end())
             if is_two_lines or not stamp or not re.fullmatch(r"\d+(?:\.\d+)?", found[1]):
                 yield number, None
             elif not (skip_plans and name == "plan"):
-                sql = _SQL.match(line, found.end()) if name else None
-                step = _Step(
-                    number, stamp, float(found[1]), name, *(sql.groups() if sql else ("", ""))
-                )
+                text = _SQL.match(line, found.end()) if name else None
+                sql, command = text.groups() if text else ("", "")
+                step = _Step(number, stamp, float(found[1]), name, sql, command)
                 pid = process(number, prefix)
                 yield from records(pid, sessions[pid].add(step))
         elif line.startswith("\t") or not line.strip():
@@ -157,7 +161,7 @@ def _statements(source: Source, *, skip_plans: bool, caveats: list[str]) -> Plac
         else:
             yield number, Message(line) if _ANY_MESSAGE.search(line) else line
     for pid, session in sessions.items():
-        yield from records(pid, session.give_up(len(session.steps)))
+        yield from records(pid, session.flush(len(session.steps)))
     if cut_off:
         yield cut_off, None
     if unnamed:
@@ -177,10 +181,11 @@ def _open(source: Source) -> Table | None:
             f"{source.name} is a log of PostgreSQL without durations, so it holds no statements "
             "to replay. Set log_min_duration_statement to 0, and log again."
         )
-    # auto_explain reports a statement a second time.
+    # auto_explain reports a statement a second time, so plans count only if nothing else is logged.
     steps = {(found[2] or "").lower() for found in _DURATION.finditer(source.beginning)}
+    skip_plans = "plan" in steps and len(steps) > 1
     caveats: list[str] = []
-    statements = partial(_statements, source, skip_plans=steps > {"plan"}, caveats=caveats)
+    statements = partial(_statements, source, skip_plans=skip_plans, caveats=caveats)
     broken = "no whole stamp and duration. Put %m in log_line_prefix."
     return Records(source, statements, broken=broken, caveats=caveats)
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from functools import partial
 
-from ..tables.fields import Field, Fields, Syntax, lines_with, numbered, usual_lines
+from ..tables.fields import Fields, Syntax, lines_with, numbered, request_parts, usual_lines
 from ..tables.other_lines import Message
 from ..tables.records import Placed, Record, Records
 from ..tables.source import Source
@@ -43,8 +43,7 @@ def positional(source: Source, sign: re.Pattern[str], names: Mapping[int, str]) 
     example = sorted(map(Syntax().split, lines), key=len)[len(lines) // 2]
     fields, aliases = numbered(names, example, source.prefix_words)
     if "request" in fields:
-        request = fields["request"].position
-        fields |= {"method": Field(request, word=0), "path": Field(request, word=1)}
+        fields |= request_parts(fields["request"].position)
     table = Fields(source, fields, Syntax(), sign=sign, width=len(example), fixed=max(names) + 1)
     table.aliases = aliases
     return table
@@ -54,7 +53,8 @@ def _open_envoy(source: Source) -> Table | None:
     lines = lines_with(source, re.compile(_ENVOY_START))
     if not lines:
         return None
-    # Istio puts more fields between the flags and the counts of bytes.
+    # Istio puts more fields after the flags. So the two counts of bytes and the duration are found
+    # as the first three whole numbers in a row.
     example = usual_lines(lines)[1][0]
     sizes = "".join("9" if cell.isdecimal() else "-" for cell in example).find("999", 4)
     names = {0: "start_time", 1: "request", 2: "status", 3: "response_flags"}
@@ -68,10 +68,11 @@ def _open_envoy(source: Source) -> Table | None:
 
 
 def _with_durations(record: Record) -> Record:
+    """Reads HAProxy's timers: TR/Tw/Tc/Tr/Ta for HTTP, Tw/Tc/Tt for TCP. Tw is the queue."""
     timers = record.pop("timers")
     *steps, total = map(int, re.split("[/ ]", timers))
     queued = steps[1] if len(steps) == 4 else steps[0]
-    # With `option logasap`, the line is written before the total is known.
+    # With `option logasap` the total is not yet known, and has a +. The text then makes a bad row.
     duration = timers if "+" in timers else str(total - max(queued, 0))
     return record | {"total": str(total), "queued": str(queued), "duration": duration}
 

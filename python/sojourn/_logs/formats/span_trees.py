@@ -46,7 +46,7 @@ class Spans(Records):
 
 
 def _keys(rows: Rows) -> pd.Index:
-    """Of two spans with one id, the one that names itself as its parent is the inner."""
+    """A key for each span. Of two with one id, the inner is its own parent, and gets a +."""
     traces, ids, parents = (rows[name].astype(object) for name in _IDENTITY)
     keys: pd.Index = pd.Index(traces + "/" + ids + np.where(ids == parents, "+", ""))
     return keys
@@ -79,7 +79,7 @@ def _times(rows: Rows) -> tuple[Floats, Floats]:
     """The start and the end of each span in seconds, or NaN."""
     trial = rows.apart()
     starts = stamps(trial, "start")
-    origin = starts.values[trial.good][:1].sum()
+    origin = starts.values[trial.good.argmax()] if trial.good.any() else 0
     begins = (starts.values - origin) / starts.per_second
     if "end" in rows:
         ends = (stamps(trial, "end").values - origin) / starts.per_second
@@ -89,7 +89,8 @@ def _times(rows: Rows) -> tuple[Floats, Floats]:
 
 
 def _answers_a_client(rows: Rows, parents: Ints) -> Mask:
-    is_server, is_client = (rows.having("kind", kind.__eq__) for kind in ("server", "client"))
+    is_server = rows.having("kind", lambda kind: kind == "server")
+    is_client = rows.having("kind", lambda kind: kind == "client")
     return np.asarray(is_server & (parents >= 0) & is_client[parents])
 
 

@@ -20,11 +20,12 @@ _STATUS = ("http.response.status_code", "http.status_code", "success")
 
 
 def _lowered(fields: dict[str, Any]) -> Span:
-    """Exporters differ in letter case and in underscores."""
+    """The fields in lower case and without underscores, since exporters differ in both."""
     return {name if "." in name else name.lower().replace("_", ""): fields[name] for name in fields}
 
 
 def _pairs(tags: Any) -> Span:
+    """A list of tags as a mapping. OTLP wraps each value, as in {"stringValue": "db"}."""
     found = ((tag.get("key"), tag.get("value")) for tag in tags or ())
     return {k: next(iter(v.values()), "") if isinstance(v, dict) else v for k, v in found}
 

@@ -9,7 +9,7 @@ STARTS = (
     *("service_start_time", "answered_at"),
 )
 STAMPS = ("time", "timestamp", "@timestamp", "ts", "t", "datetime")
-"""These do not say which moment of a request they mark."""
+"""Names that do not say which moment of a request they mark."""
 ENDS = (
     *("end", "end_time", "ended", "ended_at", "finish", "finish_time", "finished", "finished_at"),
     *("completed_at", "service_end", "service_end_time", "departure", "departure_time"),
@@ -21,4 +21,4 @@ DURATIONS = (
 )
 DATES = ("date", "day", "start_date", "call_date", "datum")
 INDEXES = ("", "Unnamed: 0", "index")
-"""What becomes of the index of a DataFrame that has no name."""
+"""The names that a DataFrame's unnamed index gets when it is saved."""

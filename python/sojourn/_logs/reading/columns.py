@@ -19,6 +19,8 @@ _SUMMARY = re.compile(r"(?:^|[\W_])(?:p(?:50|90|95|99)|percentile|median|avg)(?:
 
 @dataclass(frozen=True)
 class Columns:
+    """The columns of times and durations by role, and the notes on how they were chosen."""
+
     time: str | None = None
     gaps: str | None = None
     start: str | None = None
@@ -36,11 +38,18 @@ class Columns:
         return [name for name in (self.time, self.start, self.end) if name]
 
     @property
+    def stamps_end(self) -> bool:
+        """Whether the only stamp of a request is its end."""
+        return not (self.time or self.gaps)
+
+    @property
     def names(self) -> list[str]:
         return [*self.stamps, *filter(None, (self.gaps, self.duration, *self.parts))]
 
 
-def choose(table: Table, format: Format, given: dict[str, str], *, responses: bool) -> Columns:
+def choose_columns(
+    table: Table, format: Format, given: dict[str, str], *, responses: bool
+) -> Columns:
     """`given` has the user's names by option. With `responses`, durations must include waits."""
     named = Columns(**{role: table.find(name, option=role) for role, name in given.items()})  # type: ignore[arg-type]
     is_known = table.first(*format.time, *format.end) is not None
@@ -57,10 +66,14 @@ def choose(table: Table, format: Format, given: dict[str, str], *, responses: bo
         raise ModelError(f"Column {quoted(twice[0])} is named twice. Give two different columns.")
     if format is PLAIN and not given:
         columns.caveats.extend(_doubts_about_rows(table, columns))
+    if format.remarks:
+        columns.caveats.extend(format.remarks(table))
     return columns
 
 
 def _by_format(table: Table, format: Format, named: Columns, responses: bool) -> Columns:
+    """Fills the roles that the user left open with the format's columns."""
+
     def free(*names: str) -> str | None:
         return table.first(*(name for name in names if table.first(name) not in named.names))
 
@@ -86,20 +99,28 @@ def _by_format(table: Table, format: Format, named: Columns, responses: bool) ->
             f"arrivals. If a column holds durations, name it with {spelt('duration')}."
         )
         return replace(columns, time=end, end=None)
-    if format.stamp_doubt is StampDoubt.SERVER and time and not (duration or end or named.time):
+    columns.caveats.extend(_doubts_about_stamps(table, format, columns, named))
+    return columns
+
+
+def _doubts_about_stamps(
+    table: Table, format: Format, columns: Columns, named: Columns
+) -> Iterator[str]:
+    """Caveats for a column that is taken for arrivals, though the format may stamp ends."""
+    has_only_arrivals = columns.time and not (columns.duration or columns.end)
+    if format.stamp_doubt is StampDoubt.SERVER and has_only_arrivals and not named.time:
         unnamed = (name for name in table.names if name.isdecimal())
         numeric = [name for name in unnamed if re.fullmatch(r"[\d.]+", table.sample(name)[0])]
         which = f" (there are numbers in {listed(numeric)})" if numeric else ""
-        columns.caveats.append(
+        yield (
             "The stamps are taken for arrivals, as Apache's are. Those of nginx are ends. If a "
             f"field holds durations{which}, give its number with {spelt('duration')}."
         )
     if named.time and named.time == table.first(*format.end) and not format.time:
-        columns.caveats.append(
-            f"{format.tool} stamps a request when it ends, so column {quoted(time)} may not hold "
-            f"arrivals. To take the durations off, give {spelt('end', time)}."
+        yield (
+            f"{format.tool} stamps a request when it ends, so column {quoted(named.time)} may not "
+            f"hold arrivals. To take the durations off, give {spelt('end', named.time)}."
         )
-    return columns
 
 
 def _holds_stamps(table: Table, name: str) -> bool:
@@ -108,14 +129,14 @@ def _holds_stamps(table: Table, name: str) -> bool:
 
 
 def _holds_durations(table: Table, name: str) -> bool:
-    """A column named service may hold names, and one named request_time stamps."""
+    """Whether the cells are lengths of time. "service" may hold names, "request_time" stamps."""
     cells = [cell.strip() for cell in table.sample(name) if cell.strip()]
     with_digits = sum(bool(re.match(r"[-+]?[.,]?\d|P[\dT]", cell)) for cell in cells)
     return (not cells or 2 * with_digits >= len(cells)) and not _holds_stamps(table, name)
 
 
 def _nested_durations(table: Table) -> list[str]:
-    """Fields such as res.responseTime."""
+    """The nested fields that hold durations, such as res.responseTime."""
     keys = set(map(folded, usual.DURATIONS))
     nested = [name for name in table.names if "." in name and folded(name.split(".")[-1]) in keys]
     return [name for name in nested if _holds_durations(table, name)]
@@ -132,6 +153,8 @@ def _usual_time(table: Table) -> str | None:
 
 
 def _by_name(table: Table, named: Columns) -> Columns:
+    """Fills the roles that the user left open with columns that have usual names."""
+
     def free(names: Sequence[str]) -> list[str]:
         return [name for name in table.like(names) if name not in taken]
 
@@ -146,14 +169,15 @@ def _by_name(table: Table, named: Columns) -> Columns:
             time = _usual_time(table)
             time = None if time in taken else time
     taken.append(time or "")
-    between = only(usual.STARTS) if time in table.like(usual.ARRIVALS) else None
+    service_start = only(usual.STARTS) if time in table.like(usual.ARRIVALS) else None
     spare_end = only(usual.ENDS)
-    if between and not (start or duration or (named.time and named.end)) and (end or spare_end):
-        start, end = between, end or spare_end
-    lengths = [name for name in free(usual.DURATIONS) if _holds_durations(table, name)]
-    lengths = lengths or ([] if spare_end else _nested_durations(table))
-    if not (duration or ((time or start) and end)) and len(lengths) == 1:
-        duration = lengths[0]
+    is_settled = start or duration or (named.time and named.end)
+    if service_start and (end or spare_end) and not is_settled:
+        start, end = service_start, end or spare_end
+    candidates = [name for name in free(usual.DURATIONS) if _holds_durations(table, name)]
+    candidates = candidates or ([] if spare_end else _nested_durations(table))
+    if not (duration or ((time or start) and end)) and len(candidates) == 1:
+        duration = candidates[0]
     if not (end or gaps or ((time or start) and duration)):
         end = spare_end
     if not (time or start or end or gaps) and LOGGED_AT in table.names:
@@ -161,15 +185,15 @@ def _by_name(table: Table, named: Columns) -> Columns:
 
     columns = Columns(time, gaps, start, end, duration, spare_end=None if end else spare_end)
     _note_guesses(columns, named)
-    if between and end and not start:
+    if service_start and end and not start:
         columns.caveats.append(
             f"The durations run from arrival to end, so they include any wait. If service begins "
-            f"at column {quoted(between)}, give {spelt('start', between)}."
+            f"at column {quoted(service_start)}, give {spelt('start', service_start)}."
         )
-    if len(lengths) > 1 and not (duration or end):
+    if len(candidates) > 1 and not (duration or end):
         columns.caveats.append(
-            f"No durations are read, since each of the columns {listed(lengths)} could hold them. "
-            f"Choose one with {spelt('duration')}."
+            f"No durations are read, since each of the columns {listed(candidates)} could hold "
+            f"them. Choose one with {spelt('duration')}."
         )
     if time and not named.time and time in table.like(usual.STARTS):
         columns.caveats.extend(_doubts_about_starts(table, columns, time))
@@ -198,9 +222,8 @@ def _doubts_about_starts(table: Table, columns: Columns, start: str) -> list[str
     starts = table.sample(start)
     for name in (name for name in unused if name and _holds_stamps(table, name)):
         pairs = list(zip(table.sample(name), starts, strict=False))
-        if 4 * sum(other <= own for other, own in pairs) > 3 * len(pairs) and any(
-            other < own for other, own in pairs
-        ):
+        is_seldom_later = 4 * sum(other <= own for other, own in pairs) > 3 * len(pairs)
+        if is_seldom_later and any(other < own for other, own in pairs):
             return [
                 f"Column {quoted(start)} is taken for the arrivals, though column {quoted(name)} "
                 f"holds earlier times. If those are the arrivals, give {spelt('time', name)} and "

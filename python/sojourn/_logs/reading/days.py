@@ -22,7 +22,7 @@ _PACKED = re.compile(r"\d{5,6}|\d{8}")
 
 
 def date_columns(table: Table, stamps: list[str]) -> list[str]:
-    """Those whose names suggest that they hold the dates of bare times of day."""
+    """The columns whose names suggest that they hold the dates of bare times of day."""
 
     def may_be_clock(name: str) -> bool:
         return not any(
@@ -118,7 +118,7 @@ def _unpacked(rows: Rows, name: str, cells: list[str], order: str | None) -> lis
 
 
 def _join_day_numbers(rows: Rows, clocks: list[str], dates: list[str]) -> dict[str, str]:
-    """Days that are only counted, as 1, 2, 3."""
+    """Joins times of day to a column that only numbers the days, as 1, 2, 3."""
     for name in dates:
         counts = numbers(rows.apart(), name)
         if np.isin(counts, np.arange(10_000)).all():

@@ -43,7 +43,8 @@ def checked_where(where: object) -> Where:
     return {name: [str(value) for value in each(values)] for name, values in where.items()}
 
 
-def _plain(cell: str) -> str:
+def _comparable(cell: str) -> str:
+    """A cell as `where` compares it: in lower case, and with 200.0 as 200."""
     return re.sub(r"^(-?\d+)\.0*$", r"\1", unicodedata.normalize("NFC", cell).strip().lower())
 
 
@@ -54,13 +55,13 @@ def select(table: Table, rows: Rows, format: Format, where: Where) -> tuple[Rows
     """
     chosen = np.ones(len(rows), bool)
     for column, values in where.items():
-        wanted = set(map(_plain, values))
-        chosen &= rows.having(column, lambda cell: _plain(cell) in wanted)  # noqa: B023
+        wanted = set(map(_comparable, values))
+        chosen &= rows.having(column, lambda cell: _comparable(cell) in wanted)  # noqa: B023
         if not chosen.any():
             refuse_operator_in_value(column, values)
+            others = " and the other conditions" if len(where) > 1 else ""
             raise ModelError(
-                f"No row of {rows.source} passes {spelt_where(column, values)}"
-                f"{' and the other conditions' * (len(where) > 1)}. "
+                f"No row of {rows.source} passes {spelt_where(column, values)}{others}. "
                 f"That column holds {listed(rows.labels(column)[1])}."
             )
     if format.selection:
@@ -93,7 +94,7 @@ def note_senders(rows: Rows) -> None:
         )
 
 
-def harmless(table: Table, rows: Rows, used: list[str], *, is_written_live: bool) -> Mask:
+def harmless_rows(table: Table, rows: Rows, used: list[str], *, is_written_live: bool) -> Mask:
     """Bad rows that can go with a note: totals, and the cut-off last line of a tool's log."""
     bad, found = ~rows.good, np.zeros(len(rows), bool)
     if bad.all():
@@ -120,7 +121,7 @@ def harmless(table: Table, rows: Rows, used: list[str], *, is_written_live: bool
 
 
 def note_failures(rows: Rows, status: str, durations: Floats, *, is_known: bool) -> None:
-    """Failed requests often take no time, or a time-out's, and so are work of another kind."""
+    """Counts the failed requests, which often end at once or last until a time-out."""
     codes, values = rows.labels(status)
     fails = np.array([bool(_FAILURE.fullmatch(v) or (is_known and v == "0")) for v in values])
     present = [values[code] for code in np.flatnonzero(np.bincount(codes))]

@@ -1,11 +1,12 @@
 """Whether the one stamp of each request marks its start or its end.
 
-Two things tell. A user who waits for each reply has no requests that overlap. And a file is in
-order of something: a server writes a line when its request ends, and a table may be sorted by
-start. Under the right reading, those times never fall back.
+There are two kinds of evidence. A user who waits for each reply has no requests that overlap. And
+most files are in some order: a server writes a line when its request ends, and a table may be
+sorted by start. Under the right reading, those times never fall back.
 """
 
 from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from ..users import ROUNDING, overlaps
 from ..wording import quoted, spelt
 
 _ENOUGH = 5
-"""So many pairs of rows are no accident."""
+"""The fewest pairs of rows that count as evidence."""
 
 
 class Evidence(Enum):
@@ -62,41 +63,41 @@ def by_order(stamps: Floats, durations: Floats, step: float | None) -> Evidence:
     return Evidence.DISORDER if written >= _ENOUGH else Evidence.NONE
 
 
-class Reading:
-    """The decision on a column that was taken for ends, or else for starts."""
+class Decision(NamedTuple):
+    """How a column of stamps is read."""
 
-    def __init__(self, column: str, *, as_ends: bool) -> None:
-        self._column, self.as_ends = column, as_ends
-        self.note: str | None = None
-        self.caveat: str | None = None
+    as_ends: bool
+    reason: str | None = None
+    """A sentence for the user, or None if nothing needs saying."""
+    is_doubtful: bool = False
 
-    def weigh(self, evidence: Evidence, doubt: StampDoubt) -> None:
-        contrary = Evidence.STARTS if self.as_ends else Evidence.ENDS
-        if evidence is contrary and doubt is StampDoubt.NONE:
-            other = "starts" if self.as_ends else "ends"
-            self.caveat = self._text(f"But the order of the rows is that of {other}.")
-        elif evidence is contrary:
-            self.as_ends = not self.as_ends
-            self.note = self._text("Only so are its requests in order.")
-        elif self.as_ends or doubt is StampDoubt.NONE or evidence is Evidence.STARTS:
-            return
-        elif doubt is StampDoubt.SERVER and evidence is Evidence.SORTED:
-            self.as_ends = True
-            self.caveat = self._text("A server writes in order of ends, and it never falls back.")
-        elif doubt is StampDoubt.SERVER:
-            self.caveat = self._text(
-                "Some servers stamp the end, and this log does not show which."
-            )
-        elif evidence is Evidence.NONE:
-            self.note = self._text("The file does not show which it is.")
-        else:
-            self.caveat = self._text("The file does not show which it is.")
-
-    def _text(self, reason: str) -> str:
+    def text(self, column: str) -> str:
         taken, other, option = (
             ("end", "starts", "time") if self.as_ends else ("start", "ends", "end")
         )
         return (
-            f"Column {quoted(self._column)} is read as the {taken} of each request. {reason} "
-            f"For {other}, give {spelt(option, self._column)}."
+            f"Column {quoted(column)} is read as the {taken} of each request. {self.reason} "
+            f"For {other}, give {spelt(option, column)}."
         )
+
+
+def decide(as_ends: bool, evidence: Evidence, doubt: StampDoubt) -> Decision:
+    """Keeps or reverses the first reading, `as_ends`. Only a reading in doubt can be reversed."""
+    contrary = Evidence.STARTS if as_ends else Evidence.ENDS
+    if evidence is contrary and doubt is StampDoubt.NONE:
+        other = "starts" if as_ends else "ends"
+        return Decision(as_ends, f"But the order of the rows is that of {other}.", is_doubtful=True)
+    if evidence is contrary:
+        return Decision(not as_ends, "Only so are its requests in order.")
+    if as_ends or doubt is StampDoubt.NONE or evidence is Evidence.STARTS:
+        return Decision(as_ends)
+
+    # The stamps were taken for starts, and the file neither proves nor refutes that.
+    if doubt is StampDoubt.SERVER and evidence is Evidence.SORTED:
+        reason = "A server writes in order of ends, and it never falls back."
+        return Decision(as_ends=True, reason=reason, is_doubtful=True)
+    if doubt is StampDoubt.SERVER:
+        reason = "Some servers stamp the end, and this log does not show which."
+        return Decision(as_ends=False, reason=reason, is_doubtful=True)
+    reason = "The file does not show which it is."
+    return Decision(as_ends=False, reason=reason, is_doubtful=evidence is not Evidence.NONE)

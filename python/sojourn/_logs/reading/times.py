@@ -7,11 +7,16 @@ import numpy as np
 
 from ..._errors import ModelError
 from ..._types import Floats
-from ..cells import Rows, Stamps, durations, stamps
+from ..cells import Rows, Stamps
+from ..cells import durations as read_durations
+from ..cells import stamps as read_stamps
 from ..cells.instants import DAY, LAST_DAY, SECOND
 from ..coarse import step_of
 from ..wording import spelt
 from .columns import Columns
+
+_LONGEST_DURATION = LAST_DAY // 2 * 86400
+"""Seconds. A stamp less a longer duration might not fit 64 bits of nanoseconds."""
 
 
 @dataclass(frozen=True)
@@ -19,13 +24,13 @@ class Spelling:
     """How the cells are written, as far as the user or the format says."""
 
     units: dict[str, str | float]
-    """By column."""
+    """The unit of each column that has one."""
     date_order: str | None
     timezone: str | None
     decimal: str | None
 
     def stamps(self, rows: Rows, name: str, after: Stamps | None = None) -> Stamps:
-        return stamps(
+        return read_stamps(
             rows,
             name,
             unit=self.units.get(name),
@@ -36,7 +41,7 @@ class Spelling:
         )
 
     def durations(self, rows: Rows, name: str) -> Floats:
-        return durations(rows, name, self.units.get(name), self.decimal)
+        return read_durations(rows, name, self.units.get(name), self.decimal)
 
 
 def read_times(
@@ -45,30 +50,32 @@ def read_times(
     """The arrivals, or the ends if the log has only those; and the durations."""
 
     def following(earlier: Stamps, name: str, before: str, what: str) -> Stamps:
+        """The stamps in column `name`, which may not precede those in column `before`."""
         later = spelling.stamps(rows, name, earlier)
         _require_alike(rows, name, earlier, later)
         values = later.values
         if name in dated_by and dated_by[name] == dated_by.get(before):
-            values = values + DAY * (values - earlier.values < -DAY // 2)  # Past midnight.
+            is_past_midnight = values - earlier.values < -DAY // 2
+            values = np.where(is_past_midnight, values + DAY, values)
         rows.reject(values < earlier.values, name, f"is before the {what}")
         return Stamps(values, later.dated, later.zone)
 
     if columns.gaps:
-        marks = Stamps(np.nan_to_num(spelling.durations(rows, columns.gaps)))
+        stamps = Stamps(np.nan_to_num(spelling.durations(rows, columns.gaps)))
     else:
-        marks = spelling.stamps(rows, columns.stamps[0])
-    begins, lengths = marks, None
+        stamps = spelling.stamps(rows, columns.stamps[0])
+    begins, durations = stamps, None
     if columns.time and columns.start:
-        begins = following(marks, columns.start, columns.time, "arrival")
+        begins = following(stamps, columns.start, columns.time, "arrival")
     if summands := [columns.duration] if columns.duration else columns.parts:
         each = [spelling.durations(rows, name) for name in summands]
-        lengths = each[0] if len(each) == 1 else np.round(np.sum(each, axis=0), 9)
+        durations = each[0] if len(each) == 1 else np.round(np.sum(each, axis=0), 9)
     elif columns.time and columns.end:
         ends = following(begins, columns.end, columns.time, "start")
-        lengths = np.asarray((ends.values - begins.values) / marks.per_second)
-    if lengths is not None and marks.per_second > 1:
-        rows.reject(lengths > LAST_DAY * 43200, columns.duration, "is more than a lifetime")
-    return marks, lengths
+        durations = np.asarray((ends.values - begins.values) / stamps.per_second)
+    if durations is not None and stamps.per_second > 1:
+        rows.reject(durations > _LONGEST_DURATION, columns.duration, "is more than a lifetime")
+    return stamps, durations
 
 
 def _require_alike(rows: Rows, name: str, earlier: Stamps, later: Stamps) -> None:
@@ -86,7 +93,7 @@ def _require_alike(rows: Rows, name: str, earlier: Stamps, later: Stamps) -> Non
         )
 
 
-def summed(gaps: Floats) -> Stamps:
+def arrivals_from_gaps(gaps: Floats) -> Stamps:
     """Arrivals from the time before each. Decimal gaps are added exactly."""
     step = step_of(gaps)
     if step is None:
@@ -94,18 +101,18 @@ def summed(gaps: Floats) -> Stamps:
     return Stamps(np.cumsum(np.rint(gaps / step)) / (1 / step))
 
 
-def stamp_step(marks: Stamps) -> float | None:
-    if marks.per_second == 1:
-        return step_of(marks.values)
-    return int(np.gcd.reduce(marks.values - marks.values[0])) / SECOND or None
+def step_of_stamps(stamps: Stamps) -> float | None:
+    if stamps.per_second == 1:
+        return step_of(stamps.values)
+    return int(np.gcd.reduce(stamps.values - stamps.values[0])) / SECOND or None
 
 
-def earlier(ends: Stamps, lengths: Floats) -> Stamps:
-    """The starts. Whole nanoseconds keep tied starts tied."""
-    if ends.per_second == 1:
-        return Stamps(ends.values - lengths)
-    nanos = ends.values - np.rint(lengths * ends.per_second).astype(np.int64)
-    return Stamps(nanos, ends.dated, ends.zone)
+def moved_back(stamps: Stamps, seconds: Floats) -> Stamps:
+    """Each stamp less its seconds, as from ends to starts. Whole nanoseconds keep ties tied."""
+    if stamps.per_second == 1:
+        return Stamps(stamps.values - seconds)
+    nanos = stamps.values - np.rint(seconds * stamps.per_second).astype(np.int64)
+    return Stamps(nanos, stamps.dated, stamps.zone)
 
 
 def in_seconds(starts: Stamps, epoch: int | None) -> tuple[Floats, datetime | None]:

@@ -25,9 +25,9 @@ _WORDS = {
     "d": "days",
 }
 _LEAST_MEDIAN = {"s": 0, "ms": 2, "us": 100, "ns": 100_000}
-"""A server's requests are not quicker than so many of each unit."""
+"""The least median duration that a server could have, in each unit."""
 _LONGEST_MEDIAN = 60.0
-"""Nor are they slower than so many seconds."""
+"""The greatest median duration that a server could have, in seconds."""
 _LATENCY = re.compile(r"latency|response|request_?time|taken", re.I)
 
 
@@ -38,9 +38,9 @@ class Guess:
     column: str
     unit: str
     others: tuple[str, ...] = ()
-    """Those that would fit the numbers as well."""
+    """The other units that would fit the numbers."""
     reason: str = ""
-    """What points to the others."""
+    """A sentence on what points to the other units."""
 
     @property
     def note(self) -> str:
@@ -81,7 +81,7 @@ def _guess(table: Table, format: Format, column: str, units: dict[str, Any]) -> 
     values = values[np.isfinite(values)]
     is_its_own = column == table.first(*format.duration) or column.isdecimal()
     if is_its_own and format.duration_units and (choices := format.duration_units(table, column)):
-        return _among(column, choices, float(np.median(values)))
+        return _first_plausible(column, choices, float(np.median(values)))
     if column not in units:
         return _by_digits(column, values)
     # Any server can write nginx's names, and fill them in another unit.
@@ -89,7 +89,7 @@ def _guess(table: Table, format: Format, column: str, units: dict[str, Any]) -> 
     return Guess(column, "s") if is_borrowed else None
 
 
-def _among(column: str, choices: tuple[str, ...], median: float) -> Guess:
+def _first_plausible(column: str, choices: tuple[str, ...], median: float) -> Guess:
     """The first of a format's units in which a server's requests could take so long."""
     likely = [
         unit for unit in choices if _LEAST_MEDIAN[unit] <= median <= _LONGEST_MEDIAN / UNITS[unit]
@@ -116,10 +116,10 @@ def _by_digits(column: str, values: Floats) -> Guess:
     return Guess(column, "s")
 
 
-def shown_by_ends(guess: Guess, lengths: Floats, spans: Floats, step: float) -> str | None:
+def shown_by_ends(guess: Guess, durations: Floats, spans: Floats, step: float) -> str | None:
     """The unit in which the durations equal `spans`, the times from each start to its end."""
-    values = lengths / UNITS[guess.unit]
-    for unit in sorted(_WORDS, key=guess.unit.__ne__):
+    values = durations / UNITS[guess.unit]
+    for unit in dict.fromkeys([guess.unit, *_WORDS]):
         seconds = values * UNITS[unit]
         fits = np.abs(seconds - spans) <= step + 0.1 * spans
         if fits.mean() > 0.9 and np.median(spans) > 2 * step:

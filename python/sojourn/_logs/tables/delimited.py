@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,17 @@ WIDEST = 100
 
 # A comment, or the fence around text that was pasted from Markdown. "#N/A" is a cell.
 _REMARK = rb'^(?:#(?![A-Z/0]+[!?]?$)(?: [^\n"]*|[^\n"%s]*)|```\w*)$'
+
+
+class _Parsed(NamedTuple):
+    """One block of the file."""
+
+    columns: list[Cells]
+    """The wanted cells of the rows that are not empty."""
+    filled: Mask
+    """For each record of the block, whether it is such a row."""
+    too_long: Mask
+    """For each such row, whether it has more fields than the header."""
 
 
 class Delimited(Table):
@@ -64,10 +75,6 @@ class Delimited(Table):
         elif len(self.names) == 1:
             self.advice = f" If that is several columns, give {spelt('separator')}."
 
-    @property
-    def spaced(self) -> bool:
-        return self._separator == SPACES
-
     def sample(self, name: str) -> list[str]:
         position = self.names.index(name)
         return [row[position] if position < len(row) else "" for row in self._sample if any(row)]
@@ -79,15 +86,15 @@ class Delimited(Table):
         positions = [self.names.index(name) for name in names]
         types = {position: self._type(position) for position in positions}
         parts = list(in_parallel(partial(self._parse, types), self._blocks()))
-        filled = np.concatenate([part[1] for part in parts])
+        filled = np.concatenate([part.filled for part in parts])
         rows = Rows(
             self.source,
-            {name: [part[0][n] for part in parts] for n, name in enumerate(names)},
+            {name: [part.columns[n] for part in parts] for n, name in enumerate(names)},
             lambda chosen: self._lines(np.flatnonzero(filled)[chosen].tolist()),
         )
         rows.separator = self._separator
         rows.reject(
-            np.concatenate([part[2] for part in parts]),
+            np.concatenate([part.too_long for part in parts]),
             None,
             f"more fields than the {len(self.names)} of the header "
             f"(a value with {quoted(self._separator)} in it needs quotes)",
@@ -119,19 +126,20 @@ class Delimited(Table):
         width = max(len(cell.encode()) for cell in sample) + 2
         return f"S{width}" if width < WIDEST else "O"
 
-    def _parse(self, types: dict[int, str | None], block: bytes) -> tuple[list[Cells], Mask, Mask]:
-        """The wanted cells of the rows that are not empty; which those are; which are too long."""
+    def _parse(self, types: dict[int, str | None], block: bytes) -> _Parsed:
         columns = self._columns(types, block)
+        # A cell that fills its fixed width may have been cut, so its column is read again, wider.
         for wider in (f"S{WIDEST}", "O"):
             cut = [
                 n for n in types if columns[n].dtype.kind == "S" and _bytes(columns[n])[:, -1].any()
             ]
             if cut:
-                columns = self._columns(types := types | dict.fromkeys(cut, wider), block)
+                types = types | dict.fromkeys(cut, wider)
+                columns = self._columns(types, block)
         marks = [_filled(column) for column in columns]
         filled = np.logical_or.reduce(marks)
         kept = slice(None) if filled.all() else filled
-        return [columns[position][kept] for position in types], filled, marks[-1][kept]
+        return _Parsed([columns[position][kept] for position in types], filled, marks[-1][kept])
 
     def _columns(self, types: dict[int, str | None], block: bytes) -> list[Cells]:
         # One spare column catches rows that are too long. Of a column that nobody asked for, one

@@ -49,7 +49,7 @@ def column_of_lines(table: Table) -> str | None:
     return table.first(*_LINE)
 
 
-class Opened(Unwrapped):
+class Envelopes(Unwrapped):
     """The lines in one column of a table. With `senders`, only the lines of those."""
 
     def __init__(self, table: Table, column: str, senders: Sequence[str] | None) -> None:
@@ -67,7 +67,7 @@ class Opened(Unwrapped):
         texts[damaged] = DAMAGED
         if senders is not None and LOGGED_BY in self._names:
             wanted = {sender.lower() for sender in senders}
-            kept = rows.having(self._names[LOGGED_BY], wanted.__contains__)
+            kept = rows.having(self._names[LOGGED_BY], lambda sender: sender in wanted)
             if not kept.any():
                 raise nobody_logged(table.source, senders, rows.labels(self._names[LOGGED_BY])[1])
             texts[~kept & ~damaged] = ""
@@ -83,7 +83,7 @@ class Opened(Unwrapped):
         self.name = table.source
 
     def _is_newest_first(self) -> bool:
-        """Clouds export so. The stamps of one export have one spelling, and sort as text."""
+        """Whether the stamps mostly fall. An export spells them alike, so they sort as text."""
         if LOGGED_AT not in self._names:
             return False
         stamps = self._rows.sample(self._names[LOGGED_AT])
@@ -96,11 +96,11 @@ class Opened(Unwrapped):
         return self._table.matches(name)
 
     def cells(self, name: str, lines: Ints) -> Cells:
-        cells = self._rows[self._names[name]] if name in self._names else self._further(name)
+        if name in self._names:
+            cells = self._rows[self._names[name]]
+        else:
+            cells = self._table.read([name])[name].astype(TEXT)
         return cells[self._row_of_line[lines - 1]]
-
-    def _further(self, name: str) -> Cells:
-        return self._table.read([name])[name].astype(TEXT)
 
     def has_several_senders(self) -> bool:
         return LOGGED_BY in self._names and len(self._rows.labels(self._names[LOGGED_BY])[1]) > 1

@@ -13,26 +13,26 @@ from ..cells.rows import TEXT, Cells, Rows
 from ..cells.threads import in_parallel
 from ..wording import counted
 from .other_lines import OtherLines, could_be_request
-from .source import SAMPLE, Source
+from .source import SAMPLE, SEARCHED_CHARACTERS, Source
 from .table import Table
 
 _OPEN_QUOTE = -(1 << 40)
 _NO_SIGN = _OPEN_QUOTE - 1
-"""These two stand in place of a line's number of fields."""
+"""The two values of `_Split.surplus` that mark a line whose fields cannot be counted."""
 _LAYOUT = 3
-"""So many short lines of one length are a second layout. Fewer are damaged."""
+"""The fewest short lines of one length that make a second layout. Fewer are damaged lines."""
 
 _LABEL = re.compile(r"([A-Za-z_@][\w.@-]*)=")
 
 
 class Field(NamedTuple):
     position: int = 0
-    """From 0."""
+    """The index of the field in its line, from 0."""
     span: int = 1
     label: str | None = None
-    """In place of a position: the text before the value, such as "rt="."""
+    """The text before the value, such as "rt=". A field that has one is found by it."""
     word: int | None = None
-    """One word of the field, without any query."""
+    """The index of one word to take from the field. Any query, from "?" on, is cut off."""
 
 
 class Syntax(NamedTuple):
@@ -65,7 +65,7 @@ class _Split(NamedTuple):
     """The lines without the sign of a request."""
 
     def with_bad_rows(self, lines: Sequence[int]) -> "_Split":
-        """These lines as rows too. They repeat the first row's cells, which are easily read."""
+        """Adds these lines as bad rows. They copy the first row, so a column keeps its type."""
         if not lines:
             return self
         at = np.searchsorted(self.lines, lines)
@@ -79,7 +79,9 @@ class _Split(NamedTuple):
 
 def lines_with(source: Source, sign: re.Pattern[str]) -> list[str]:
     """The first lines of a source that have the sign of a request."""
-    return [line for _, line in source.searched_lines if sign.search(line[:5000])][:SAMPLE]
+    return [line for _, line in source.searched_lines if sign.search(line[:SEARCHED_CHARACTERS])][
+        :SAMPLE
+    ]
 
 
 def usual_lines(lines: Sequence[str]) -> tuple[Syntax, list[list[str]]]:
@@ -95,6 +97,11 @@ def usual_lines(lines: Sequence[str]) -> tuple[Syntax, list[list[str]]]:
     if len(listed) <= len(plain) and len(listed[0]) != len(plain[0]):
         return Syntax(), plain
     return Syntax(lists=True), listed
+
+
+def request_parts(position: int) -> dict[str, Field]:
+    """The method and the path, within a field such as "GET /cart HTTP/1.1"."""
+    return {"method": Field(position, word=0), "path": Field(position, word=1)}
 
 
 def label_of(field: str) -> str | None:
@@ -127,10 +134,10 @@ def numbered(
 
 
 class Fields(Table):
-    """The lines that have a `sign`, each of `width` fields.
+    """A table of the lines that match `sign`, which usually have `width` fields each.
 
-    Fields before position `fixed` stand where they do in any line with the sign. Rust reads the
-    sign too, so it keeps to the syntax that both share, and states its flags inline.
+    The fields before position `fixed` keep their places in a line of any width. Python and Rust
+    both compile `sign`, so it keeps to the syntax that they share, and states its flags inline.
     """
 
     def __init__(

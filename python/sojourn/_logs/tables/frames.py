@@ -90,9 +90,8 @@ class Arrow(Table):
 
 class Workbook(Table):
     def __init__(self, source: Source, wanted: Sequence[str], sheet: str | None) -> None:
-        self._openpyxl = _extra("openpyxl", "excel", source)
         self._source = source
-        with self._book() as book:
+        with _workbook(source) as book:
             heads = {
                 page.title: list(islice(_lines(page), SAMPLE))
                 for page in book.worksheets
@@ -109,16 +108,10 @@ class Workbook(Table):
         position = self.names.index(name)
         return [row[position] if position < len(row) else "" for row in self._head if any(row)]
 
-    @contextmanager
-    def _book(self) -> Iterator[Any]:
-        with _opened(self._source, "an Excel workbook") as stream, warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")  # About styles that it leaves out.
-            yield self._openpyxl.load_workbook(stream, read_only=True, data_only=True)
-
     def _load(self, names: list[str]) -> Rows:
         positions = [self.names.index(name) for name in names]
         lines, cells = [], []
-        with self._book() as book:
+        with _workbook(self._source) as book:
             for number, line in enumerate(_lines(book[self._sheet]), 1):
                 if number > self._first and any(cell.strip() for cell in line):
                     lines.append(number)
@@ -132,11 +125,16 @@ class Workbook(Table):
 
 
 def visible_sheets(source: Source) -> list[str]:
+    with _workbook(source) as book:
+        return [page.title for page in book.worksheets if page.sheet_state == "visible"]
+
+
+@contextmanager
+def _workbook(source: Source) -> Iterator[Any]:
     openpyxl = _extra("openpyxl", "excel", source)
     with _opened(source, "an Excel workbook") as stream, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="openpyxl")
-        pages = openpyxl.load_workbook(stream, read_only=True).worksheets
-        return [page.title for page in pages if page.sheet_state == "visible"]
+        warnings.filterwarnings("ignore", module="openpyxl")  # It warns of styles that it drops.
+        yield openpyxl.load_workbook(stream, read_only=True, data_only=True)
 
 
 def _extra(module: str, extra: str, source: Source) -> ModuleType:
@@ -207,7 +205,8 @@ def _text(value: object) -> str:
         # As a clock, it can be read as a duration or as a time of day.
         seconds, nanos = divmod(abs(pd.Timedelta(value).value), 10**9)
         clock = f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}.{nanos:09}"
-        return "-" * (value < datetime.timedelta(0)) + clock.rstrip("0").rstrip(".")
+        sign = "-" if value < datetime.timedelta(0) else ""
+        return sign + clock.rstrip("0").rstrip(".")
     return str(value)
 
 

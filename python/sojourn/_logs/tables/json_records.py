@@ -73,7 +73,7 @@ def _items(value: Any) -> list[Any]:
 
 
 def _with_payload_on_top(record: Record | None, moved: dict[str, str]) -> Record | None:
-    """The record with jsonPayload.ts named ts, unless that name is taken. `moved` gains both."""
+    """Renames jsonPayload.ts to ts, unless that name is taken, and records that in `moved`."""
     if record is None:
         return None
     for name in [name for name in record if name.startswith(_PAYLOADS)]:
@@ -149,6 +149,7 @@ def _document(source: Source, decoder: json.JSONDecoder) -> Iterator[tuple[int, 
 
 
 def _line_by_line(source: Source) -> bool:
+    """Whether the file has one value on each line, and not documents that span lines."""
     first, _, rest = (json_text(source) or "").partition("\n")
     if first.startswith("[") or re.search(r'(?m)^\{\n\s+"', rest):
         return False

@@ -3,7 +3,7 @@
 import re
 
 from .records import Placed, Records
-from .source import Source
+from .source import SEARCHED_CHARACTERS, Source
 
 _PAIR = r'([A-Za-z_@][\w.@-]*)=(?:"((?:[^"\\]|\\.)*)"|([^\s"]*))'
 _PAIRS = re.compile(_PAIR)
@@ -11,8 +11,9 @@ _LINE = re.compile(rf"(?:{_PAIR} +)+{_PAIR}")
 
 
 def is_logfmt(source: Source) -> bool:
-    count = sum(bool(_LINE.fullmatch(line[:5000].strip())) for _, line in source.searched_lines)
-    return count >= min(5, len(source.searched_lines) / 2) > 0
+    lines = [line[:SEARCHED_CHARACTERS].strip() for _, line in source.searched_lines]
+    count = sum(bool(_LINE.fullmatch(line)) for line in lines)
+    return count > 0 and count >= min(5, len(lines) / 2)
 
 
 def logfmt_table(source: Source) -> Records:

@@ -8,10 +8,7 @@ from collections.abc import Callable, Iterable
 
 from ..cells.rows import Rows
 from ..wording import counted, quoted
-from .source import Source
-
-_LONGEST = 5000
-"""Only so many characters of a line are looked at."""
+from .source import SEARCHED_CHARACTERS, Source
 
 _REQUEST_OF_ANY_FORMAT = re.compile(
     r"""
@@ -43,11 +40,14 @@ class Message(str):
 
 def _shape(line: str) -> str:
     """A line with 9 for each number and a for each word."""
-    return re.sub(r"\d+", "9", re.sub(r"[^\W\d]+", "a", line[:_LONGEST].strip()))
+    return re.sub(r"\d+", "9", re.sub(r"[^\W\d]+", "a", line[:SEARCHED_CHARACTERS].strip()))
 
 
 class OtherLines:
-    """Judges and counts the lines that a format does not read. `requests` are some that it does."""
+    """Judges and counts the lines that a format does not read.
+
+    `requests` is a sample of the lines that it does read.
+    """
 
     def __init__(
         self, source: Source, requests: Iterable[str], places: Callable[[list[int]], list[str]]
@@ -64,7 +64,9 @@ class OtherLines:
             return False
         if number == 1 and self._ends_a_request(line):
             return False  # The file was cut out of a longer one.
-        if number == self._source.unfinished_line or _REQUEST_OF_ANY_FORMAT.search(line[:_LONGEST]):
+        if number == self._source.unfinished_line or _REQUEST_OF_ANY_FORMAT.search(
+            line[:SEARCHED_CHARACTERS]
+        ):
             return True
         if '":' in line and line.count("{") != line.count("}"):
             return True
@@ -118,5 +120,5 @@ def passed_over(count: int, first: str) -> str:
 
 
 def could_be_request(format_of: str) -> str:
-    """Why such a line is a bad row."""
+    """The reason for which a line that could be a request is a bad row."""
     return f"it could be a request, but is cut off, damaged, or not {format_of}"

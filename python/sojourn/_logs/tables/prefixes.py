@@ -40,7 +40,7 @@ def _pid(pattern: str) -> str:
 
 _NAME, _WORD, _PROGRAM = r"[\w.@-]+", r"\S+", r"[^\s\[:]+"
 _STREAM = r"[A-Za-z][\w.-]*(?:/[\w.-]+)+|[\d/]{11}\S+"
-"""The streams of ECS and of Lambda."""
+"""The names of the log streams of ECS and of Lambda."""
 _PROCESS = r"(?:\[" + _pid(r"[^\]\s]*") + r"\])?"
 
 PREFIXES = {
@@ -62,7 +62,7 @@ PREFIXES = {
     "Caddy's console": rf"{_at(_WALL_CLOCK)}\t\S+\t{_by(_WORD)}\t[^\t{{]*\t",
     "a file's name": _by(r"[\w./-]*\.(?:log|jsonl?|txt)[\w.-]*") + ":",
 }
-"""In the order in which they are tried."""
+"""The pattern of each kind of prefix, in the order in which they are tried."""
 
 
 def without_prefixes(source: Source, senders: Sequence[str] | None) -> Iterator["Stripped"]:
@@ -88,7 +88,7 @@ class Stripped(Unwrapped):
         self.name, self.encoding, self._guessed = outer.name, "utf-8", outer._guessed
         self.head = b""
         self.wrapper = f"the prefix of {kind}"
-        # A prefix that touches the line's first field is part of that field.
+        # A prefix that touches the line's first field is part of that field, which x stands for.
         self.prefix_words = len(f"{first[0][0]}x".split()) - 1
         self.columns = [name for name in first[0].re.groupindex if any(m[name] for m in first)]
         self._parts: dict[str, tuple[Ints, list[str]]] = {}

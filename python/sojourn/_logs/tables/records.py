@@ -21,8 +21,8 @@ Placed = Iterator[tuple[int, Record | str | None]]
 """Each record with the number of its place. In place of a record, text is a line that the format
 does not read, and None is a record that cannot be parsed."""
 
-_OUTCOME = re.compile(r"status|code$", re.I)
-_WORDING = ("msg", "message", "event", "textPayload")
+_STATUS_FIELD = re.compile(r"status|code$", re.I)
+_MESSAGE_FIELDS = ("msg", "message", "event", "textPayload")
 
 
 class Records(Table):
@@ -57,19 +57,23 @@ class Records(Table):
     def sample(self, name: str) -> list[str]:
         return [record.get(name, "") for _, record in self._head]
 
-    def requests_have(self, name: str) -> None:
-        """A record is no request if it lacks the status that requests have, and has another
-        message than they have, or neither this field nor most of their others."""
+    def recognise_requests_by(self, name: str) -> None:
+        """Learns what a request looks like from the first records that have this field.
+
+        A record with a request's status field is a request. If requests have no status, one with
+        this field is. Any other is passed over if its message is one that no request has, or if it
+        lacks this field and most of a request's usual fields.
+        """
         timed = [record for _, record in self._head if name in record]
         counts = Counter(field for record in timed for field in record)
         usual = {field for field, count in counts.items() if count > 0.8 * len(timed)}
-        outcomes = set(filter(_OUTCOME.search, usual))
-        wordings = {_wording(record) for record in timed if outcomes.issubset(record)}
+        statuses = set(filter(_STATUS_FIELD.search, usual))
+        messages = {_message(record) for record in timed if statuses.issubset(record)}
 
         def is_of_another_kind(record: Record) -> bool:
-            if not outcomes.isdisjoint(record) or (name in record and not outcomes):
+            if not statuses.isdisjoint(record) or (name in record and not statuses):
                 return False
-            if _wording(record) is not None and _wording(record) not in wordings:
+            if _message(record) is not None and _message(record) not in messages:
                 return True
             return name not in record and 2 * len(usual.intersection(record)) < len(usual)
 
@@ -81,7 +85,7 @@ class Records(Table):
                 if not others.pass_over(number, record):
                     yield number, None
             elif record and self._is_of_another_kind and self._is_of_another_kind(record):
-                others.pass_over(number, Message(_wording(record) or ""))
+                others.pass_over(number, Message(_message(record) or ""))
             else:
                 yield number, record
 
@@ -117,8 +121,11 @@ class Records(Table):
 
 
 def _first_records(placed: Placed) -> list[tuple[int, Record]]:
-    """A sample of the records. A log may open with many of another kind, so each later record
-    that brings a new field starts the sample anew."""
+    """A sample of the records.
+
+    A log may open with many of another kind. So once the sample is full, a record that brings a new
+    field extends it by as many again.
+    """
     records = ((n, record) for n, record in placed if record and isinstance(record, dict))
     head: list[tuple[int, Record]] = []
     fields: set[str] = set()
@@ -132,8 +139,8 @@ def _first_records(placed: Placed) -> list[tuple[int, Record]]:
     return head
 
 
-def _wording(record: Record) -> str | None:
-    return next((record[name] for name in _WORDING if name in record), None)
+def _message(record: Record) -> str | None:
+    return next((record[name] for name in _MESSAGE_FIELDS if name in record), None)
 
 
 def _text(cells: list[str]) -> Cells:

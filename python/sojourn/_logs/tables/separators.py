@@ -12,7 +12,7 @@ from .table import folded
 
 SEPARATORS = "\t;|,"
 SPACES = " "
-"""Stands for any run of spaces and tabs."""
+"""The separator that stands for any run of spaces and tabs."""
 
 HINT = re.compile(r'"?sep=(.)"?\s*')
 """The first line by which Excel is told the separator."""
@@ -58,7 +58,11 @@ def _detect(lines: list[str], wanted: Sequence[str]) -> str:
     keys = {folded(name) for name in wanted}
 
     def merit(separator: str) -> tuple[bool, bool, float, int]:
-        """Whether it finds the wanted names; names over values; the share of equal rows; values."""
+        """The marks of a good separator, the weightiest first.
+
+        They are: whether it finds the wanted names; whether it gives a row of names above rows of
+        values; the share of the rows that have the usual width; the clean values in the last row.
+        """
         try:
             rows = [cells for _, cells in records(lines, separator)]
         except csv.Error:

@@ -31,6 +31,10 @@ SAMPLE = 300
 """The number of rows from which a table's layout is judged."""
 SEARCHED = 2000
 """The number of lines among which the first requests are looked for."""
+SEARCHED_CHARACTERS = 5000
+"""The number of characters of a line from which its kind is judged."""
+
+MAY_BE_CUT_OFF = "The last line has no line end. It may be cut off."
 
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, UnicodeError)
 
@@ -140,7 +144,7 @@ class Source:
                 # A carriage return at the very end may be half of a line end.
                 cut = (chunk.rfind(b"\n") + 1) or (chunk.rfind(b"\r", 0, -1) + 1)
                 if cut:
-                    block = _plain(rest + memoryview(chunk)[:cut])
+                    block = _with_clean_lines(rest + memoryview(chunk)[:cut])
                     lines += count_lines(block)
                     check_rows(lines - 1, self.name)
                     yield block
@@ -154,7 +158,7 @@ class Source:
                 check_rows(lines, self.name)
                 if rest.strip(b" \t\0\x1a") and not rest.endswith(b"\r"):
                     self._unfinished_line = lines + 1 + rest.count(b"\r")
-                yield _plain(rest.removesuffix(b"\r") + b"\n")
+                yield _with_clean_lines(rest.removesuffix(b"\r") + b"\n")
 
     def check_lines(self) -> None:
         """Refuse a file of too many or too long lines, before any of them is parsed."""
@@ -197,7 +201,8 @@ class Source:
         return raw
 
 
-def _plain(block: bytes) -> bytes:
+def _with_clean_lines(block: bytes) -> bytes:
+    """The block with line feeds for line ends, and without padding or byte order marks."""
     if b"\r" in block:
         block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if b"\0" in block or b"\x1a" in block:  # Padding, and the end-of-file mark of DOS.
@@ -227,8 +232,10 @@ def _checked(encoding: str | None) -> str | None:
 
 
 def _encoding(head: bytes, given: str | None) -> str:
-    if (shown := sniff_encoding(head)) != "utf-8" or given:
-        return given if given and shown == "utf-8" else shown
+    if (sniffed := sniff_encoding(head)) != "utf-8":
+        return sniffed
+    if given:
+        return given
     text = head.decode(errors="replace")
     invalid = text.count("\ufffd")
     valid = len(text) - len(text.encode("ascii", errors="ignore")) - invalid

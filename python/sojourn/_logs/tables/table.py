@@ -139,8 +139,8 @@ class Table(ABC):
         """Whether a line that is cut short could leave a wrong value in this column."""
         return False
 
-    def requests_have(self, name: str) -> None:  # noqa: B027
-        """Tells a table of records that one without this field may be of another kind."""
+    def recognise_requests_by(self, name: str) -> None:  # noqa: B027
+        """Names a field that requests have, so that a table of records can pass over the others."""
 
     def read(self, names: Iterable[str]) -> Rows:
         """The cells of these columns, in every row that is not empty."""

@@ -9,7 +9,7 @@ from ..._errors import ModelError
 from ..._types import Ints
 from ..cells.rows import Cells, Rows
 from ..wording import listed, spelt_where
-from .source import Source
+from .source import MAY_BE_CUT_OFF, Source
 from .table import Table
 
 LOGGED_BY = "logged_by"
@@ -23,9 +23,9 @@ class Unwrapped(Source, ABC):
     """The lines inside a wrapper, as if they were a file of their own."""
 
     wrapper: str
-    """What they were in, for a note: "the prefix of docker compose"."""
+    """The wrapper as a note names it: "the prefix of docker compose"."""
     columns: list[str]
-    """Those of `LOGGED_BY`, `LOGGED_AT` and `LOGGED_PID` that the wrapper has."""
+    """The columns that the wrapper has, among `LOGGED_BY`, `LOGGED_AT` and `LOGGED_PID`."""
 
     @abstractmethod
     def cells(self, name: str, lines: Ints) -> Cells:
@@ -73,16 +73,16 @@ class Wrapped(Table):
     def ends_line(self, name: str) -> bool:
         return name in self._inner.names and self._inner.ends_line(name)
 
-    def requests_have(self, name: str) -> None:
+    def recognise_requests_by(self, name: str) -> None:
         if name in self._inner.names:
-            self._inner.requests_have(name)
+            self._inner.recognise_requests_by(name)
 
     def _load(self, names: list[str]) -> Rows:
         own = [name for name in names if name in self._inner.names]
         rows = self._inner.read(own or self._inner.names[:1])
         rows.notes.insert(0, f"The lines are read from inside {self._source.wrapper}.")
         if self._source.unfinished_line and not rows.unfinished:
-            rows.notes.append("The last line has no line end. It may be cut off.")
+            rows.notes.append(MAY_BE_CUT_OFF)
         if rows.lines is not None:
             if self._source.has_several_senders():
                 names = [*names, LOGGED_BY]
