@@ -36,6 +36,8 @@ CALLS = [
     (sj.simulate, {"model": QUEUE, "customers": 500}),
     (sj.transient, {"model": QUEUE, "until": 2, "method": "simulation"}, "replications", "metrics"),
     (sj.erlang_c, {"servers": 2, "load": 1}),
+    (sj.read_trace, {"path": pd.DataFrame({"time": [0, 1.5], "duration": [1, 1]})}),
+    (sj.fit, {"samples": [1, 2, 4]}),
     (sj.replay, {"trace": TRACE}),
     (sj.size, SIZE, *OPTIONS),
     (sj.size, SIZE | {"between": (0, 2)}, "replications"),

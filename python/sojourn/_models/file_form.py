@@ -205,9 +205,8 @@ def _parse(text: str) -> Any:
         found = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(found[1]) - 1].strip() if found else ""
         hint = "; decimals take a point, as in 0.5" if re.search(r"[=:]\s*\d+,\d", line) else ""
-        raise ModelError(
-            f"not valid {form}: {error}{f', in {shown(line)}' * bool(line)}{hint}"
-        ) from None
+        place = f", in {shown(line)}" if line else ""
+        raise ModelError(f"not valid {form}: {error}{place}{hint}") from None
 
 
 def _table(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

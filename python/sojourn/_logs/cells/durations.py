@@ -8,6 +8,7 @@ from numbers import Real
 import numpy as np
 
 from ..._errors import ModelError
+from ..._laws import checks
 from ..._laws.units import CLOCK, UNITS, in_seconds, scaled, spelt_out
 from ..._types import Floats
 from ..wording import quoted, spelt
@@ -27,7 +28,7 @@ def unit_seconds(unit: str | float | timedelta, option: str = "duration_unit") -
     elif isinstance(unit, timedelta | np.timedelta64):
         seconds = float(in_seconds(option, unit))
     elif isinstance(unit, Real) and not isinstance(unit, bool):
-        seconds = float(unit)
+        seconds = checks.number(option, unit)
     if not 0 < seconds < math.inf:
         raise ModelError(
             f"{spelt(option)} is {quoted(unit)}; it must be ns, us, ms, s, min, h or d, "

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from numbers import Real
 from typing import Any, overload
 
 import numpy as np
@@ -65,7 +66,7 @@ def fit(
         return fit_arrivals(samples, phases)._as_seconds()
     if phases is not None:
         phases = checks.whole("phases", phases, most=MAX_PHASES)
-    if np.ndim(np.asarray(moments, object)) or moments not in (None, 2, 3):
+    if moments is not None and not (isinstance(moments, Real) and moments in (2, 3)):
         raise ModelError(f"moments is {shown(moments)}; it must be 2 or 3")
 
     law = _as_law(samples)

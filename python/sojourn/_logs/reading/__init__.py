@@ -91,6 +91,7 @@ def read_trace(
     given = _column_options(time=time, duration=duration, end=end, start=start, gaps=gaps)
     _refuse_surplus_columns(set(given))
     given_labels = _column_options(user=user, by=by)
+    _require_text(date_order=date_order, timezone=timezone, separator=separator)
     conditions = checked_where(where)
     system = checked_system(observed_servers, observed_discipline)
     unit = None if duration_unit is SECONDS else unit_seconds(duration_unit)
@@ -120,6 +121,12 @@ def _column_options(**names: object) -> dict[str, str]:
         if name is not None and not isinstance(name, str):
             raise ModelError(f"{option} must be the name of a column, not {shown(name)}.")
     return {option: name for option, name in names.items() if isinstance(name, str)}
+
+
+def _require_text(**options: object) -> None:
+    for option, value in options.items():
+        if value is not None and not isinstance(value, str):
+            raise ModelError(f"{option} is {shown(value)}; it must be text.")
 
 
 def _refuse_surplus_columns(options: set[str]) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...._errors import ModelError, shown
+from ...._laws import checks
 from ...._laws.units import in_seconds
 from ...._logs.cells import Rows, unit_seconds
 from ...._logs.tables import Table
@@ -225,11 +226,11 @@ def _constant(table: Table, option: str, given: Any, bare_unit: float) -> float 
         if np.isnan(bare_unit):
             raise ModelError(f"{spelt(option)} is {given:g}; give its unit, as in 30min or 900s")
     if isinstance(given, int | float) and not np.isnan(bare_unit):
-        given *= bare_unit
+        given = checks.number(option, given) * bare_unit
     value = in_seconds(spelt(option), given, last_field=min(bare_unit, 60))
     if not (isinstance(value, int | float | np.number) and 0 < value < np.inf):
         raise ModelError(f"{spelt(option)} is {shown(given)}; it must be a time of more than 0")
-    return float(value)
+    return checks.number(option, value)
 
 
 def _read(
