@@ -199,7 +199,7 @@ def test_names_from_the_file_stay_text(run):
         (HEADER + "2025-03-01,100,180\n2025-03-02,100,180\n", (), "opening hours"),
         (HEADER + "9:00,1e30,180\n9:30,1,1\n", (), "interval '9:00': the load"),
         ("len,calls,aht\n30,100,180\n", ("--interval", "len"), "has no unit"),
-        ("a,b\n1,2\n", (), "Name it with --volume"),
+        ("a,b\n1,2\n", (), "Name it with volume= (--volume)"),
         (CLEAN, ("--handle-time", "ath"), "Did you mean 'aht'"),
         (CLEAN, ("--interval", "30"), "give its unit"),
         (CLEAN, ("--shrinkage", "30"), "0.3 or 30%"),

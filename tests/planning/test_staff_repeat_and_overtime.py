@@ -8,6 +8,8 @@ import pandas as pd
 import pytest
 
 import sojourn as sj
+from sojourn._planning.staffing.following.days import days_of
+from sojourn._report.staffing.verb import planned
 from support.approx import approx
 from support.centre import Centre
 
@@ -195,3 +197,12 @@ def test_an_agent_stays_for_the_last_callers_but_not_all_evening():
 def test_intervals_that_overlap_cannot_repeat():
     with pytest.raises(sj.ModelError, match="overlap"):
         sj.staff(hours([5, 5]), handle_time=60, interval="2h", repeat=True)
+
+
+def test_the_quick_rule_for_a_level_is_not_misled_by_the_jump_at_closing_time():
+    """An arrival at the very end finds nobody there, unlike one a moment before."""
+    plan = planned(hours([30, 30]), handle_time="6min", within="1h", agents=4, repeat=True)
+    [day] = days_of(plan.forecast, plan.agents, plan.policy, repeat=True)
+    day.settle()
+    exact = plan.services[1].service_level
+    assert day.service_to_compare(1).service_level == approx(exact, rel=4e-3)

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from .._planning.staffing.plan import Plan
 from .._report.staffing import words
 from .._report.staffing.verb import planned
 from .._results.table import notes
@@ -44,7 +45,7 @@ def staff(
         Text, _table("UNIT", "The unit of handling times that are bare numbers; s by default.")
     ] = None,
     service_level: Annotated[
-        Text, _target("SHARE", "To be answered in time; 80% if no target on waits is given.")
+        Text, _target("SHARE", "The share to answer in time; 80% if there is no target on waits.")
     ] = None,
     within: Annotated[str, _target("TIME", "The time of the service level.")] = "20s",
     max_mean_wait: Annotated[Text, _target("TIME", "The most that the mean wait may be.")] = None,
@@ -62,7 +63,7 @@ def staff(
         ),
     ] = None,
     speed: Annotated[
-        Text, typer.Option(metavar="LIST", help="Of each chat, by the number at once: 1,0.8,0.6.")
+        Text, typer.Option(metavar="LIST", help="The speed of 1, 2, ... chats at once: 1,0.8,0.6.")
     ] = None,
     carry_over: Annotated[
         bool, typer.Option("--carry-over", help="Follow the queue from one interval into the next.")
@@ -103,25 +104,33 @@ def staff(
     options["forecast"] = sys.stdin.buffer if forecast == "-" else forecast
     options["speed"] = speed and number_list("speed", speed)
     plan = planned(**options)
-    for note in words.remarks(plan)[len(plan.warnings) :] if csv else plan.notes:
+    # CSV has no totals, so any doubt about the roster joins the notes.
+    remarks = words.remarks(plan) if csv else plan.notes
+    for note in (remark for remark in remarks if remark not in plan.warnings):
         print(f"Note: {printable(note)}", file=sys.stderr)
     if report is not None:
         print(f"wrote {report}", file=sys.stderr)
-    for warning in plan.warnings if json or csv else ():
-        print(f"warning: {warning}", file=sys.stderr)
+    if json or csv:
+        for warning in plan.warnings:
+            print(f"warning: {warning}", file=sys.stderr)
 
     if json:
         print_json(words.as_dict(plan, fractional))
     elif csv:
         print_csv(words.rows(plan, fractional, exactly=True))
     else:
-        rows, labels = words.rows(plan, fractional), range(len(plan.forecast.labels))
-        lists = (n for n, name in enumerate(rows[0]) if name.replace(" ", "_") in words.LISTS)
-        print(*words.heading(plan), "", sep="\n")
-        print_table(rows, [*labels, *lists])
-        if turns := words.shift_rows(plan):
-            print()
-            print_table(turns, [0, 1])
-        print("", *words.totals(plan), sep="\n")
-        if plan.warnings:
-            print("", notes(plan.warnings, "Warning"), sep="\n")
+        _print_text(plan, fractional)
+
+
+def _print_text(plan: Plan, fractional: bool) -> None:
+    rows = words.rows(plan, fractional)
+    labels = range(len(plan.forecast.labels))
+    lists = [place for place, name in enumerate(rows[0]) if name.replace(" ", "_") in words.LISTS]
+    print(*words.heading(plan), "", sep="\n")
+    print_table(rows, [*labels, *lists])
+    if shifts := words.shift_rows(plan):
+        print()
+        print_table(shifts, [0, 1])
+    print("", *words.totals(plan), sep="\n")
+    if plan.warnings:
+        print("", notes(plan.warnings, "Warning"), sep="\n")

@@ -29,7 +29,8 @@ def transient(
         Text, typer.Option(metavar="TIME", help="The end; by default that of the longest schedule.")
     ] = None,
     start: Annotated[
-        list[str] | None, typer.Option(metavar="N", help="Those present at time 0; or CLASS=N.")
+        list[str] | None,
+        typer.Option(metavar="N", help="The number present at time 0; or CLASS=N."),
     ] = None,
     step: Annotated[
         Text,
@@ -39,7 +40,7 @@ def transient(
     method: Annotated[
         str, typer.Option(metavar="NAME", help="auto, exact or simulation.")
     ] = "auto",
-    replications: Annotated[int | None, typer.Option(help="Those of a simulation.")] = None,
+    replications: Annotated[int | None, typer.Option(help="The number of simulated runs.")] = None,
     rtol: Annotated[
         float | None, typer.Option(help="Simulate until the intervals are this narrow.")
     ] = None,

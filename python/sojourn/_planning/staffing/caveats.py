@@ -3,10 +3,12 @@
 import math
 
 from ..._logs.wording import counted, spelt
+from .following.carry_over import LONG_DELAY
 from .following.day import OVERTIME_ALLOWED, Day
 from .plan import Plan
 from .policy import Service
 from .reading.layout import DAY, ROUNDING
+from .rostering.roster import Roster
 
 _MOST_NAMED = 6
 _MARKED = 0.05
@@ -17,7 +19,7 @@ _WEEK = 7
 
 
 def on_service(plan: Plan, follow: bool) -> None:
-    """`follow` says that carry-over was asked for."""
+    """Adds the caveats on a finished plan. `follow` says if carry-over was asked for."""
     if plan.is_followed and any(service.mean_wait == math.inf for service in plan.services):
         plan.notes.append(
             "Callers who still wait when the last agents go are never answered, so a mean wait is "
@@ -26,6 +28,10 @@ def on_service(plan: Plan, follow: bool) -> None:
     way_out = "Add agents" if follow else f"Use {spelt('carry_over', True)}"
     _on_broken_targets(plan, way_out)
     _on_overtime(plan, way_out)
+    if not follow:
+        _on_intervals_alone(plan)
+    if plan.roster is not None:
+        _on_unused_hours(plan, plan.roster)
     if plan.is_followed and plan.policy.delay > plan.forecast.lengths.max():
         _on_handle_times(plan)
     if plan.period is not None:
@@ -66,9 +72,50 @@ def _on_broken_targets(plan: Plan, way_out: str) -> None:
         )
 
 
+def _on_intervals_alone(plan: Plan) -> None:
+    """Notes where carry-over would show better service, or could do with fewer agents."""
+    forecast, policy = plan.forecast, plan.policy
+    if plan.followed is None:
+        return
+    if forecast.agents is not None:
+        rescued = [
+            forecast.name(row)
+            for row, (alone, followed) in enumerate(zip(plan.services, plan.followed, strict=True))
+            if plan.missed(row, alone) and not plan.missed(row, followed)
+        ]
+        if rescued:
+            plan.notes.append(
+                "Each interval is judged as if it went on for ever. With the queue followed "
+                f"through the day, these meet their targets after all: {_listed(rescued)}. "
+                f"For those figures, give {spelt('carry_over', True)}."
+            )
+    elif policy.max_occupancy is None and policy.delay >= LONG_DELAY * forecast.lengths.max():
+        plan.notes.append(
+            "Each interval is staffed for its own work, though the targets let work wait for a "
+            f"later one. To spread it over the day, give {spelt('carry_over', True)}; or "
+            f"{spelt('repeat', True)} if it can also wait for the next day."
+        )
+
+
+def _on_unused_hours(plan: Plan, roster: Roster) -> None:
+    names = [
+        turn.shift.name
+        for turn, _ in roster.turns
+        if turn.shift.time_at_work > plan.forecast.lengths[turn.rows].sum() + ROUNDING
+    ]
+    if names:
+        plan.notes.append(
+            "Some shifts work outside the forecast's intervals, or only part of one: "
+            f"{_listed(list(dict.fromkeys(names)))}. That time is in the cost, but not in the "
+            "hours, and no work is done in it. To use it, add rows for it, with a volume of 0 if "
+            "nothing comes then."
+        )
+
+
 def _on_overtime(plan: Plan, way_out: str) -> None:
     excesses = [
-        f"{end.hours:,.2f} hours after {plan.forecast.name(end.row)}, against {end.limit:,.2f}"
+        f"{end.hours:,.2f} agent-hours after {plan.forecast.name(end.row)}, "
+        f"against {end.limit:,.2f}"
         for end in plan.closings or ()
         if end.hours > end.limit
     ]
@@ -106,11 +153,25 @@ def _on_period(plan: Plan, period: float) -> None:
         )
 
 
+def on_thin_reserve(plan: Plan, days: list[Day]) -> None:
+    """Notes the cycles in which a given staff has less to spare than a sized one would."""
+    thin = [
+        f"{day.paid_hours:,.6g} paid hours for {day.work_hours:,.6g} hours of work"
+        for day in days
+        if not day.has_reserve()
+    ]
+    if thin:
+        plan.notes.append(
+            f"This staff barely keeps up, with {_listed(thin)}. Calls that are under way at the "
+            "end of a shift are finished outside those hours. A sized staff has more in reserve."
+        )
+
+
 def on_empty_start(plan: Plan, days: list[Day]) -> None:
     """Warns if a day runs round the clock, and would begin worse with the queue that it ends on."""
-    round_the_clock = [day for day in days if day.duration >= DAY - ROUNDING]
     if not plan.forecast.layout.has_times:
         return
+    round_the_clock = [day for day in days if day.duration >= DAY - ROUNDING]
     if changes := [change for day in round_the_clock if (change := _first_harm(plan, day))]:
         plan.warnings.append(
             "The day starts empty, though the forecast runs round the clock. Starting as it ends, "

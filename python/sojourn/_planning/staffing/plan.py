@@ -32,7 +32,7 @@ class Plan(NamedTuple):
     is_followed: bool = False
     """Whether `services` are those with the queue followed through the day."""
     followed: list[Service] | None = None
-    """What the staff gives when it is, if that is known."""
+    """The service with the queue followed through the day, if that was worked out."""
     roster: Roster | None = None
     period: float | None = None
     """The length of the cycle, if the forecast repeats."""

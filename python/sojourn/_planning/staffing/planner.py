@@ -47,15 +47,15 @@ def _each_interval(
     forecast: Forecast, policy: Policy, agents: Ints | None
 ) -> tuple[list[Need], list[Service]]:
     assert forecast.handle_times is not None
-    interval = cache(lambda rate, handle_time: Interval(rate, handle_time, policy))
+    interval_of = cache(lambda rate, handle_time: Interval(rate, handle_time, policy))
     columns = forecast.volumes.tolist(), forecast.lengths.tolist(), forecast.handle_times.tolist()
     needs, services = [], []
     with progress(len(forecast.volumes), "staff") as advance:
         for row, (volume, length, handle_time) in enumerate(zip(*columns, strict=True)):
             try:
-                own = interval(volume and volume / length, handle_time)
-                needs.append(own.need() if agents is None else Need(int(agents[row])))
-                services.append(own.service(needs[-1].agents))
+                interval = interval_of(volume / length if volume else 0.0, handle_time)
+                needs.append(interval.need() if agents is None else Need(int(agents[row])))
+                services.append(interval.service(needs[-1].agents))
             except SojournError as error:
                 raise type(error)(f"interval {shown(forecast.name(row))}: {error}") from None
             advance()
@@ -92,16 +92,18 @@ def _followed(plan: Plan, days: list[Day]) -> Plan:
         ]
         plan = plan._replace(closings=closings)
         caveats.on_empty_start(plan, days)
+    else:
+        caveats.on_thin_reserve(plan, days)
     return plan
 
 
 def _require_to_keep_up(forecast: Forecast, day: Day) -> None:
     if not day.keeps_up():
-        work = day.volumes @ day.handle_times / day.policy.full_rate / 3600
         raise UnstableError(
-            f"the cycle that starts at {shown(forecast.name(day.rows[0]))} brings {work:,.6g} "
-            f"hours of work, and its agents work {day.agents @ day.lengths / 3600:,.6g}, so the "
-            f"backlog grows without end. Add agents, or leave out {spelt('agents')} to find them"
+            f"the cycle that starts at {shown(forecast.name(day.rows[0]))} brings "
+            f"{day.work_hours:,.6g} hours of work, and its agents work {day.paid_hours:,.6g}, so "
+            f"the backlog grows without end. Add agents, or leave out {spelt('agents')} to "
+            "find them"
         )
 
 
@@ -137,10 +139,10 @@ def _covered(plan: Plan, shifts: list[Shift]) -> Plan:
 def _staff(plan: Plan, days: list[Day], most: Ints) -> None:
     with progress(2 * sum(map(len, days)), "carry-over") as advance:
         for day in days:
-            _enter(plan, day, carry_over.staff(day, in_steps(most, day.rows), advance))
+            _record_needs(plan, day, carry_over.staff(day, in_steps(most, day.rows), advance))
 
 
-def _enter(plan: Plan, day: Day, needs: list[Need]) -> None:
+def _record_needs(plan: Plan, day: Day, needs: list[Need]) -> None:
     for row, need in zip(day.rows.tolist(), needs, strict=True):
         if row != CLOSED:
             plan.needs[row] = need
@@ -162,7 +164,7 @@ def _rostered(plan: Plan, shifts: list[Shift]) -> Plan:
         _staff(plan, days, most)
     except carry_over.Unreachable as error:
         names = [forecast.name(row) for row in error.rows] or ["the work of a whole cycle"]
-        raise shortage(names, not error.rows or bool(most[error.rows].all())) from None
+        raise shortage(names, is_covered=bool(most[error.rows].all())) from None
     parts = list(roster_search.independent_parts(days, turns))
     with progress(len(parts), "roster") as advance:
         rosters = []
@@ -175,6 +177,6 @@ def _rostered(plan: Plan, shifts: list[Shift]) -> Plan:
     for day in days:
         rostered = in_steps(at_work, day.rows)
         if (day.agents > rostered).any():
-            _enter(plan, day, carry_over.staff_within(day, rostered))
+            _record_needs(plan, day, carry_over.staff_within(day, rostered))
         day.set_all(rostered)
     return _followed(plan._replace(roster=roster), days)

@@ -49,6 +49,10 @@ def _share(option: str, value: Any) -> float | None:
     return share
 
 
+def _out_of_reach(option: str, rule: str) -> ModelError:
+    return ModelError(f"{spelt(option)} must be {rule}: no number of agents is enough otherwise")
+
+
 def _patience(value: Any) -> Law:
     value = parse(value) if isinstance(value, str) and "(" in value else value
     if hasattr(value, "cdf"):
@@ -70,7 +74,7 @@ class Policy:
     shrinkage: float = 0.0
     patience: Law | None = None
     speed: tuple[float, ...] = ()
-    """Of each chat, by the number that its agent has. It is empty for one call at a time."""
+    """The speed of each chat, by the number that its agent has. Empty for one call at a time."""
 
     @classmethod
     def checked(
@@ -91,18 +95,12 @@ class Policy:
         given["max_mean_wait"] = (
             None if max_mean_wait is None else seconds("max_mean_wait", max_mean_wait)
         )
-        ideals = {
-            "service_level": 1,
-            "shrinkage": 1,
-            "max_mean_wait": 0,
-            "max_abandon": 0,
-            "max_occupancy": 0,
-        }
-        for name in (name for name, ideal in ideals.items() if given[name] == ideal):
-            rule = "below 100%" if ideals[name] else "above 0"
-            raise ModelError(
-                f"{spelt(name)} must be {rule}: no number of agents is enough otherwise"
-            )
+        for name in "service_level", "shrinkage":
+            if given[name] == 1:
+                raise _out_of_reach(name, "below 100%")
+        for name in "max_mean_wait", "max_abandon", "max_occupancy":
+            if given[name] == 0:
+                raise _out_of_reach(name, "above 0")
         if speed is not None:
             given["speed"] = tuple(checks.speeds(speed).tolist())
         return cls(
@@ -129,14 +127,13 @@ class Policy:
     @property
     def delay(self) -> float:
         """About how long the targets let every contact wait."""
-        if self.max_occupancy is not None and self.max_occupancy < 1:
-            return 0.0  # Agents with a backlog are never idle.
         limits = [math.inf if self.max_mean_wait is None else self.max_mean_wait]
         if self.service_level is not None:
             limits.append(self.within)
-        for staying in self.service_level, self.max_abandon and 1 - self.max_abandon:
-            if staying and self.patience is not None:
-                limits.append(-math.log(staying) * self.patience._mean)
+        if self.patience is not None:
+            # These shares must not hang up, which bounds the wait under exponential patience.
+            staying = [self.service_level, 1 - self.max_abandon if self.max_abandon else None]
+            limits += [-math.log(share) * self.patience._mean for share in staying if share]
         return min(limits)
 
     @lazy
@@ -147,7 +144,7 @@ class Policy:
 
     @lazy
     def targets(self) -> dict[str, Target]:
-        """By the figure of `Service`."""
+        """The targets that are set, each under the name of its figure in `Service`."""
         limits = self.service_level, self.max_mean_wait, self.max_occupancy, self.max_abandon
         return {
             figure: Target(parse_metric(self.metrics[figure]), limit, figure != "service_level")
@@ -156,14 +153,14 @@ class Policy:
         }
 
     def margins(self, service: Service) -> dict[str, float]:
-        """Negative for a target that is missed."""
+        """The margin of each target, which is negative if the target is missed."""
         return {name: t.margin(getattr(service, name), SLACK) for name, t in self.targets.items()}
 
     def missed(self, service: Service) -> list[str]:
         return [name for name, margin in self.margins(service).items() if margin < 0]
 
     def scheduled(self, agents: int) -> int:
-        """So many must be paid, for this number to be at work."""
+        """The number that must be on duty for `agents` to be at work, after shrinkage."""
         # 21 / (1 − 0.3) rounds to just above 30.
         return math.ceil(agents / (1 - self.shrinkage) * (1 - SLACK))
 
@@ -171,11 +168,12 @@ class Policy:
         return math.floor(scheduled * (1 - self.shrinkage) * (1 + SLACK))
 
     def warnings(self) -> list[str]:
-        """On targets that hold whatever the staff."""
-        trivial = {"service_level": 0, "max_abandon": 1, "max_occupancy": 1}
-        return [
-            f"{spelt(name)} is {value:.0%}, so every staff meets this target."
-            + " For one percent, write 1% or 0.01." * value
-            for name, value in trivial.items()
-            if getattr(self, name) == value
-        ]
+        """A warning for each target that holds whatever the staff."""
+        found = []
+        for name, trivial in {"service_level": 0, "max_abandon": 1, "max_occupancy": 1}.items():
+            if getattr(self, name) == trivial:
+                advice = " For one percent, write 1% or 0.01." if trivial == 1 else ""
+                found.append(
+                    f"{spelt(name)} is {trivial:.0%}, so every staff meets this target.{advice}"
+                )
+        return found

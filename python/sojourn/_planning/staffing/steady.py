@@ -105,18 +105,17 @@ class Interval:
         agents = int(enough)
         fewer = agents - 1 if policy.patience else max(agents - 1, self._busy)
         short, met = self.service(agents - 1), self.service(agents)
-        needs = {
-            name: fewer
-            + (agents - fewer)
-            * _part(policy.targets[name], getattr(short, name), getattr(met, name))
-            for name in policy.missed(short)
-        }
+        needs = {}
+        for name in policy.missed(short):
+            figures = getattr(short, name), getattr(met, name)
+            fraction = _fraction_needed(policy.targets[name], *figures)
+            needs[name] = fewer + (agents - fewer) * fraction
         deciding = tuple(sorted(needs, key=lambda name: -needs[name]))
         return Need(agents, max(needs.values(), default=fewer), deciding or ("stability",))
 
 
-def _part(target: Target, short: float, enough: float) -> float:
-    """Of the last agent, at which a target is just met."""
+def _fraction_needed(target: Target, short: float, enough: float) -> float:
+    """The fraction of the last agent that a target needs, from its figure without and with it."""
     limit = target.limit
     if target.at_most and enough > 0:
         short, limit, enough = 1 / short, 1 / limit, 1 / enough

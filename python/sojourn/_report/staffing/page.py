@@ -17,18 +17,13 @@ _UNITS = (("hours", 3600), ("minutes", 60), ("seconds", 1))
 
 
 def as_page(plan: Plan, fractional: bool) -> str:
-    lines, name = list(plan.forecast.layout.lines()), Path(plan.forecast.source).name
+    queues, name = list(plan.forecast.layout.lines()), Path(plan.forecast.source).name
     parts = [answer(words.totals(plan), plan.warnings)]
-    for rows in lines[:_MOST_QUEUES]:
-        own = [
-            cells[rows[0]]
-            for cells in plan.forecast.labels.values()
-            if len({cells[n] for n in rows}) == 1
-        ]
-        title = " ".join(own) if len(lines) > 1 else ""
+    for rows in queues[:_MOST_QUEUES]:
+        title = _queue_name(plan, rows) if len(queues) > 1 else ""
         parts.append(section(title or "Through the day", pair(_charts(plan, rows))))
     notes = list(plan.notes)
-    if len(lines) > _MOST_QUEUES:
+    if len(queues) > _MOST_QUEUES:
         notes.append(f"The first {_MOST_QUEUES} queues are drawn.")
     parts += [
         section("Overtime", table(words.overtime_rows(plan), style="wide")),
@@ -37,6 +32,12 @@ def as_page(plan: Plan, fractional: bool) -> str:
         section("Notes", prose(notes)),
     ]
     return page(f"{name}: staffing", name, " ".join(words.heading(plan)), parts)
+
+
+def _queue_name(plan: Plan, rows: Ints) -> str:
+    """The labels that all these rows share."""
+    columns = plan.forecast.labels.values()
+    return " ".join(cells[rows[0]] for cells in columns if len({cells[row] for row in rows}) == 1)
 
 
 def _charts(plan: Plan, rows: Ints) -> list[str]:
@@ -70,19 +71,14 @@ def _charts(plan: Plan, rows: Ints) -> list[str]:
                 forecast.volumes, [factor * getattr(each, figure) for each in services], np.nan
             )
 
-        lines = (
-            [] if plan.followed is None else [steps("through the day", "replay", of(plan.followed))]
-        )
-        lines += (
-            []
-            if plan.is_followed
-            else [steps("each interval alone", "independent", of(plan.services))]
-        )
-        return lines + (
-            []
-            if target is None
-            else [Line("target", "limit", [time.low, time.high], [factor * target] * 2)]
-        )
+        lines = []
+        if plan.followed is not None:
+            lines.append(steps("through the day", "replay", of(plan.followed)))
+        if not plan.is_followed:
+            lines.append(steps("each interval alone", "independent", of(plan.services)))
+        if target is not None:
+            lines.append(Line("target", "limit", [time.low, time.high], [factor * target] * 2))
+        return lines
 
     staff = [
         steps("agents", "replay", plan.agents),

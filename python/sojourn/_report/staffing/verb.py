@@ -70,7 +70,7 @@ def staff(forecast: Any = None, **options: Any) -> pd.DataFrame:
 
 
 def planned(forecast: Any, **options: Any) -> Plan:
-    """Also writes the report, if one is asked for."""
+    """The plan for the options of `staff`. Its report is written too, if one is asked for."""
     known = (*_POLICY, *_READING, *_OTHERS)
     for name in options.keys() - known:
         raise ModelError(unknown("option of staff", name, known))
@@ -101,18 +101,22 @@ def planned(forecast: Any, **options: Any) -> Plan:
 
 
 def _read(forecast: Any, given: dict[str, Any]) -> tuple[Forecast, list[Shift] | None]:
-    """`sheet` is the forecast's, unless it names a sheet of shifts in the workbook of those."""
+    """The forecast and any shifts. `sheet` is the forecast's, unless it names a sheet of shifts."""
     reading = {name: given[name] for name in given.keys() & _READING}
     if "shifts" not in given:
         return read_forecast(forecast, **reading), None
     marks = given.get("encoding"), given.get("separator")
-    own = None if forecast is None else Sheets(forecast, *marks)
-    book = own if own and given["shifts"] is forecast else _open_shifts(given["shifts"])
+    forecast_book = None if forecast is None else Sheets(forecast, *marks)
+    if forecast_book is not None and given["shifts"] is forecast:
+        book = forecast_book
+    else:
+        book = _open_shifts(given["shifts"])
     sheet = given.get("shifts_sheet")
-    is_free = sheet is None and "sheet" in given
-    if is_free and (not (own and own.titles) or is_sheet_of_shifts(book, str(given["sheet"]))):
-        sheet = reading.pop("sheet")
-    intervals = read_forecast(own, **reading)
+    if sheet is None and "sheet" in given:
+        forecast_has_sheets = forecast_book is not None and bool(forecast_book.titles)
+        if not forecast_has_sheets or is_sheet_of_shifts(book, str(given["sheet"])):
+            sheet = reading.pop("sheet")
+    intervals = read_forecast(forecast_book, **reading)
     try:
         return intervals, read_shifts(book, sheet, given.get("decimal"))
     except ModelError:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._logs.wording import spelt
 from ..._planning.staffing.plan import Plan
 from ..._planning.staffing.reading.layout import DAY
 from ..._planning.staffing.reading.shifts import time_of_day
@@ -30,8 +31,11 @@ def rows(plan: Plan, fractional: bool, exactly: bool = False) -> list[list[Any]]
         return value if exactly else format(value, _STYLES.get(name, ""))
 
     records, labels = list(plan.records(fractional)), plan.forecast.labels
-    hidden = {"kind", "interval"} | (set() if plan.policy.patience else {"abandonment"})
-    hidden |= set() if plan.policy.shrinkage else {"with_shrinkage", "fractional_with_shrinkage"}
+    hidden = {"kind", "interval"}
+    if plan.policy.patience is None:
+        hidden.add("abandonment")
+    if not plan.policy.shrinkage:
+        hidden |= {"with_shrinkage", "fractional_with_shrinkage"}
     names = [name for name in records[0] if name not in hidden]
     header = [*labels, *(name if exactly else name.replace("_", " ") for name in names)]
     lines = zip(*labels.values(), records, strict=True)
@@ -57,18 +61,19 @@ def shift_records(plan: Plan) -> list[dict[str, Any]]:
 
 
 def shift_rows(plan: Plan) -> list[list[str]]:
+    """The header and the shifts that are worked; or nothing, if there are none."""
     lines = [
         [
-            r["shift"],
-            " ".join(r["first_interval"].values()),
-            r["start"],
-            r["end"],
-            f"{r['agents']:,}",
-            f"{r['cost']:,.6g}",
+            record["shift"],
+            " ".join(record["first_interval"].values()),
+            record["start"],
+            record["end"],
+            f"{record['agents']:,}",
+            f"{record['cost']:,.6g}",
         ]
-        for r in shift_records(plan)
+        for record in shift_records(plan)
     ]
-    return lines and [["shift", "first interval", "start", "end", "agents", "cost"], *lines]
+    return [["shift", "first interval", "start", "end", "agents", "cost"], *lines] if lines else []
 
 
 def overtime_rows(plan: Plan) -> list[list[str]]:
@@ -76,7 +81,7 @@ def overtime_rows(plan: Plan) -> list[list[str]]:
         [plan.forecast.name(end.row), f"{end.hours:,.2f}", f"{end.limit:,.2f}"]
         for end in plan.closings or ()
     ]
-    return lines and [["after the interval", "agent-hours", "limit"], *lines]
+    return [["after the interval", "agent-hours", "limit"], *lines] if lines else []
 
 
 def summary(plan: Plan) -> dict[str, Any]:
@@ -91,10 +96,10 @@ def summary(plan: Plan) -> dict[str, Any]:
 
 
 def remarks(plan: Plan) -> list[str]:
-    """The warnings and notes, with the doubt about a roster that the text has among its totals."""
+    """The warnings, the notes, and any doubt that the roster is the cheapest."""
     if plan.roster is None or plan.roster.is_cheapest:
         return plan.warnings + plan.notes
-    return [*plan.warnings, *plan.notes, _proof(plan.roster)]
+    return [*plan.warnings, *plan.notes, _proof(plan, plan.roster)]
 
 
 def as_dict(plan: Plan, fractional: bool) -> dict[str, Any]:
@@ -132,10 +137,15 @@ def _cycle(period: float) -> str:
     )
 
 
-def _proof(roster: Roster) -> str:
+def _proof(plan: Plan, roster: Roster) -> str:
+    """What is proved about the cost of the roster."""
+    if roster.is_cheapest and not roster.is_by_targets:
+        return "No roster of these shifts covers the need of each interval for less."
+    if roster.is_cheapest and plan.period is not None and plan.policy.patience is None:
+        # A cheaper roster may meet the targets while it barely keeps up, which sizing rules out.
+        return "No cheaper roster of these shifts meets the targets with hours in reserve."
     if roster.is_cheapest:
-        goal = "meets the targets" if roster.is_by_targets else "covers the need of each interval"
-        return f"No roster of these shifts {goal} for less."
+        return "No roster of these shifts meets the targets for less."
     if not roster.least_cost:
         return "This is the cheapest roster that was found; it is not proved that none is cheaper."
     return (
@@ -168,10 +178,10 @@ def heading(plan: Plan) -> list[str]:
     model += f", up to {policy.chats} chats each" if policy.chats > 1 else ""
     shortest, longest = lengths.min() / 60, lengths.max() / 60
     length = f"{shortest:g} to {longest:g}" if longest > shortest else f"{shortest:g}"
-    return [
-        f"{model}; intervals of {length} min; times in seconds.",
-        f"For {', '.join(text for text, value in aims.items() if value) or 'stability'}.",
-    ]
+    goal = f"For {', '.join(text for text, value in aims.items() if value) or 'stability'}."
+    if not policy.service_level:
+        goal += f" The service level is the share answered within {deadline(policy.within)}."
+    return [f"{model}; intervals of {length} min; times in seconds.", goal]
 
 
 def totals(plan: Plan) -> list[str]:
@@ -181,7 +191,9 @@ def totals(plan: Plan) -> list[str]:
         _, at_once = forecast.layout.totals(forecast.lengths, agents.astype(float))
         return f"{at_once.max():,.0f} at most, {forecast.lengths @ agents / 3600:,.1f} hours in all"
 
-    lines = [f"Agents: {total(plan.agents)}."]
+    # Beside a roster, a bare "Agents" would be taken for the number to employ.
+    label = "Agents" if plan.roster is None else "Agents, if they could come for single intervals"
+    lines = [f"{label}: {total(plan.agents)}."]
     scheduled = np.array([policy.scheduled(need.agents) for need in plan.needs])
     if policy.shrinkage:
         lines.append(f"With shrinkage: {total(scheduled)}.")
@@ -189,19 +201,29 @@ def totals(plan: Plan) -> list[str]:
         lines.append(
             f"Rostered: {total(plan.roster.on_duty)}, at a cost of {plan.roster.cost:,.6g}."
         )
-        lines.append(_proof(plan.roster))
+        lines.append(_proof(plan, plan.roster))
+        if not plan.roster.is_by_targets and plan.is_followed:
+            lines.append(f"A cheaper one may meet the targets: try {spelt('carry_over', True)}.")
     if plan.overtime is not None:
         on_duty = scheduled if plan.roster is None else plan.roster.on_duty
         paid = forecast.lengths @ on_duty / 3600 + plan.overtime
         lines.append(
-            f"Overtime: {plan.overtime:,.1f} hours after the last interval, "
-            f"which makes {paid:,.1f}."
+            f"Overtime: {plan.overtime:,.1f} hours of work are left at closing time, which makes "
+            f"{paid:,.1f} hours in all."
         )
     if (forecast.agents is not None or plan.roster is not None) and forecast.volumes.any():
-        level = np.average([each.service_level for each in plan.services], weights=forecast.volumes)
-        missed = sum(bool(record["missed"]) for record in plan.records(False))
-        lines.append(
-            f"This staff answers {level:.1%} in time, and misses a target in {missed:,} of "
-            f"{len(plan.needs):,} intervals."
-        )
+        lines.append(_verdict(plan))
     return lines
+
+
+def _verdict(plan: Plan) -> str:
+    """How a given staff or a roster does over the whole forecast."""
+    levels = [service.service_level for service in plan.services]
+    level = np.average(levels, weights=plan.forecast.volumes)
+    subject = "This staff" if plan.roster is None else "This roster"
+    when = "in time" if plan.policy.service_level else f"within {deadline(plan.policy.within)}"
+    missed = sum(bool(plan.missed(row, service)) for row, service in enumerate(plan.services))
+    outcome = "meets its targets in every interval"
+    if missed:
+        outcome = f"misses a target in {missed:,} of {len(plan.needs):,} intervals"
+    return f"{subject} answers {level:.1%} {when}, and {outcome}."

@@ -19,16 +19,16 @@ from .day import CLOSED, Day
 from .spread import even_rates
 
 MOST_AGENTS = 10**6
+LONG_DELAY = 0.5
+"""Work is spread if it can wait for at least this share of an interval."""
 
 _FORGOTTEN = 1e-9
 """The relative change in the number present below which an earlier change has no more effect."""
-_LONG_DELAY = 0.5
-"""The share of an interval for which work must be able to wait, to be spread."""
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
 
 
 class Unreachable(ConvergenceError):
-    """The most agents allowed leave some intervals short. None is named if work piles up."""
+    """Even the most agents allowed leave `rows` short. With no rows, a whole cycle is short."""
 
     def __init__(self, rows: Ints) -> None:
         super().__init__("no number of agents lets every interval meet the targets")
@@ -36,11 +36,11 @@ class Unreachable(ConvergenceError):
 
 
 def can_wait(day: Day) -> bool:
-    return bool(day.policy.delay >= _LONG_DELAY * day.lengths[day.rows != CLOSED].min())
+    return bool(day.policy.delay >= LONG_DELAY * day.lengths[day.rows != CLOSED].min())
 
 
 def staff(day: Day, most: Ints, advance: Callable[[], None] = lambda: None) -> list[Need]:
-    """Sizes the day, with at most so many in each step. `advance` is called twice for each."""
+    """Sizes the day, with up to `most` agents in each step. `advance` is called twice per step."""
     if can_wait(day):
         _spread(day, most)
         for _ in range(len(day)):
@@ -124,7 +124,10 @@ def _spread(day: Day, most: Ints) -> None:
     if not most.any():
         raise Unreachable(day.rows[day.volumes > 0])
     work = day.volumes * day.handle_times / day.policy.full_rate
-    rates = even_rates(day.lengths, work, most > 0, day.policy.delay, day.repeats)
+    occupancy = day.policy.max_occupancy or 1.0
+    # Agents with a backlog are never idle, so a limit on occupancy lets no work be put off.
+    delay = day.policy.delay if occupancy == 1 else 0.0
+    rates = even_rates(day.lengths, work / occupancy, most > 0, delay, day.repeats)
     weights = np.sqrt(rates) / np.sqrt(rates).sum()
     rounding = (0.5 + _GOLDEN_RATIO * np.arange(len(day))) % 1
     suspect = len(day) - 1

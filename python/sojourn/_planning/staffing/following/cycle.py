@@ -4,6 +4,8 @@ One cycle maps the probabilities x of the states to xT, and the state sought has
 iteration takes hundreds of cycles when a backlog outlasts the day. Anderson's acceleration starts
 each cycle from the mixture of the earlier results whose residuals xT − x come nearest to
 cancelling.
+
+The chain lists a state as three columns: the row and the count that name it, and its probability.
 """
 
 import numpy as np
@@ -33,11 +35,12 @@ def settle(chain: _core.TimeChain, period: float) -> None:
     keys, results, residuals = np.zeros(0, np.int64), np.zeros((0, 0)), np.zeros((0, 0))
     for _ in range(_MOST_CYCLES):
         known, keys = keys, np.unique(np.concatenate([keys, _keys(start), _keys(end)]))
-        before, after = (_on(keys, _keys(state), state[:, 2]) for state in (start, end))
+        before, after = (_on_keys(keys, _keys(state), state[:, 2]) for state in (start, end))
         if np.abs(after - before).sum() < _TOLERANCE:
             return
-        results = np.vstack([_on(keys, known, results[-_CYCLES_REMEMBERED:]), after])
-        residuals = np.vstack([_on(keys, known, residuals[-_CYCLES_REMEMBERED:]), after - before])
+        recent = slice(-_CYCLES_REMEMBERED, None)
+        results = np.vstack([_on_keys(keys, known, results[recent]), after])
+        residuals = np.vstack([_on_keys(keys, known, residuals[recent]), after - before])
         chances = _best_mixture(results, residuals)
         kept = chances > _NEGLIGIBLE
         start = np.column_stack(
@@ -56,7 +59,7 @@ def _keys(state: Floats) -> np.ndarray:
     return state[:, 0].astype(np.int64) * _KEYS_PER_ROW + state[:, 1].astype(np.int64)
 
 
-def _on(keys: np.ndarray, own_keys: np.ndarray, values: Floats) -> Floats:
+def _on_keys(keys: np.ndarray, own_keys: np.ndarray, values: Floats) -> Floats:
     """The values laid out on a longer, sorted list of keys, with 0 for the new ones."""
     spread = np.zeros((*values.shape[:-1], len(keys)))
     spread[..., np.searchsorted(keys, own_keys)] = values

@@ -23,11 +23,12 @@ from .levels import Levels
 CLOSED = -1
 """The row of a step for which the forecast has none."""
 OVERTIME_ALLOWED = 3
-"""Handling times for each agent of the last interval."""
+"""The overtime that a sized plan may leave, in handling times for each of the last agents."""
 
 _NO_WORK = 1e-3
 """A share of one contact that is too little to keep an agent for."""
 _UNREACHED = 1e-17
+"""The chance of still waiting below which later agents no longer affect a caller."""
 _MOST_BOUNDED = 100
 """The intervals whose service levels one arrival may bound."""
 _RESERVE = 0.2
@@ -129,7 +130,7 @@ class Day:
 
     @contextmanager
     def started_from_end(self) -> Iterator[None]:
-        """For a while, the day begins with those who are present when it ends."""
+        """A context in which the day begins with those who are present when it ends."""
         chain = self._course.chain
         start = chain.state_before(0.0)
         chain.start_from(*chain.state_before(self.duration))
@@ -145,6 +146,15 @@ class Day:
             return 0.0
         volume = float(self.volumes.sum())
         return volume + _RESERVE * math.sqrt(volume)
+
+    @property
+    def work_hours(self) -> float:
+        """The agent-hours that the contacts take."""
+        return float(self.volumes @ self.handle_times) / self.policy.full_rate / 3600
+
+    @property
+    def paid_hours(self) -> float:
+        return float(self.agents @ self.lengths) / 3600
 
     def has_reserve(self) -> bool:
         return bool(self.agents @ self.capacities >= self.least_capacity)
@@ -191,9 +201,10 @@ class Day:
         if policy.patience is None:
             contacts = self.present(len(self) - 1)
         else:
-            ages = 1e6 * handle_time
-            after = self._course.window((self.duration, self.duration + ages))
-            contacts = after["throughput"] * ages
+            # Some hang up, so the contacts are counted as they are done, until surely all are.
+            horizon = 1e6 * handle_time
+            after = self._course.window((self.duration, self.duration + horizon))
+            contacts = after["throughput"] * horizon
         if contacts < _NO_WORK and not self.agents[-1]:
             return 0.0
         return contacts * handle_time / policy.full_rate
@@ -203,7 +214,7 @@ class Day:
         return float(OVERTIME_ALLOWED * self.handle_times[-1] * self.agents[-1])
 
     def margins(self, index: int) -> dict[str, float]:
-        """By figure, and negative for a target that is missed. The last interval has overtime."""
+        """The margin of each target, negative if missed. The last interval has overtime too."""
         margins = {}
         if self.volumes[index % len(self)]:
             margins = self.policy.margins(self.service_to_decide(index))
@@ -212,6 +223,7 @@ class Day:
         return margins
 
     def overtime_margin(self) -> float:
+        """The spare overtime, in handling times. No overtime at a limit of 0 passes outright."""
         spare = (self.overtime_limit - self.overtime()) / self.handle_times[-1]
         return float(spare) or math.inf
 
@@ -250,7 +262,7 @@ class Day:
         return np.minimum(distances, len(self) - distances) if self.repeats else distances
 
     def earlier_affected(self, index: int) -> Iterator[int]:
-        """Backwards, the intervals before this one whose figures its agents still bear on."""
+        """The earlier intervals whose figures this one's agents affect, the nearest first."""
         gap = 0.0
         for earlier in range(index - 1, index - len(self) if self.repeats else -1, -1):
             if not self._is_reached(earlier % len(self), gap):

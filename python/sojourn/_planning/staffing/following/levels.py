@@ -15,9 +15,10 @@ _FEW_ARRIVALS = 0.1
 """The share of an interval's last arrivals that a rough level may leave out."""
 _TOLERANCE = 1e-8
 _SMOOTH = 1e-6
+_JUST_BEFORE = 1e-7
 _MOST_KNOWN = 1000
 _CLOSE = 0.02
-"""Over the square of its degree, the distance from a target within which no rule decides."""
+"""A rule of degree n decides nothing within this distance over n² of a target."""
 _LOOK_AHEAD = 0.25
 """The share of the deadline by which a bound may be too cautious."""
 
@@ -43,7 +44,12 @@ class Levels:
         return float(self._known[window])
 
     def _at(self, start: float, end: float, shares: np.ndarray) -> np.ndarray:
-        """The levels of arrivals at these shares of the way through an interval."""
+        """The levels of arrivals at these shares of the way through an interval.
+
+        The level jumps at the very end if the staff changes then, or at that arrival's deadline.
+        The last arrival therefore comes just before the end, where the curve is still smooth.
+        """
+        shares = np.minimum(shares, 1 - _JUST_BEFORE)
         times = (start + (end - start) * np.round(shares, 12)).tolist()
         return np.array([self._of((time, time)) for time in times])
 
@@ -78,7 +84,7 @@ class Levels:
         return self.exact(start, end)
 
     def lower_bound(self, edges: list[float]) -> float:
-        """For the interval from the first of these edges to the next, if nobody hangs up.
+        """A lower bound on the level from the first of these edges to the next, if none hang up.
 
         Whoever came earlier is answered no later than someone who comes at a later edge. So that
         one arrival bounds the levels of all the intervals between.
@@ -91,7 +97,7 @@ class Levels:
         return self._bounds.get(edges[0], 0.0)
 
     def exact(self, start: float, end: float) -> float:
-        """By two nested rules if they agree on a smooth curve, and otherwise by the chain's own."""
+        """An interval's level: by two nested rules if they agree, or else by the chain itself."""
         if self._within >= 4 * (end - start):
             coarser, _ = self._by_rule(start, end, 2)
             for degree in 4, 8, 16, 32:

@@ -38,7 +38,7 @@ def _rates(lengths: Floats, work: Floats, is_open: Bools, delay: float) -> Float
 
 
 def _taut_string(times: Floats, least: Floats, most: Floats) -> Floats:
-    """A chord that leaves the bounds is pinned where it is furthest out."""
+    """The shortest curve between the bounds. A chord is pinned where it lies furthest outside."""
     string, pieces = most.copy(), [(0, len(times) - 1)]
     while pieces:
         first, last = pieces.pop()

@@ -25,7 +25,7 @@ from .columns import (
     looks_like_minutes,
 )
 from .grids import unfolded
-from .layout import DAY, WAY_OUT, Layout, clock_ranges, codes, lay_out, own_lengths, read_stamps
+from .layout import DAY, Layout, clock_ranges, codes, lay_out, own_lengths, read_stamps
 from .sheets import Sheets
 from .volumes import LONGER_VOLUMES, VOLUMES, doubt_about_counts, period_in_name
 
@@ -122,7 +122,7 @@ def read_forecast(
     if same_length or length:
         lengths = np.full(len(rows), same_length or 0.0)
     elif lengths is None:
-        lengths = _steps(rows, layout, time, notes)
+        lengths = _lengths_from_starts(rows, layout, time, notes)
     is_closed = closed_in(rows, volume)
     volumes = counts_in(rows, volume, decimal)
     handle_times = np.full(len(rows), same_handling) if same_handling else None
@@ -130,7 +130,8 @@ def read_forecast(
         handle_times = durations_in(rows, handled, volumes, duration_unit, decimal)
         if not duration_unit and looks_like_minutes(rows, handled, handle_times, 20):
             notes.append(
-                f"Column {handled!r} is read in seconds; for minutes, give --duration-unit min."
+                f"Column {handled!r} is read in seconds; for minutes, give "
+                f"{spelt('duration_unit', 'min')}."
             )
     if length:
         lengths = lengths_in(rows, length, volumes, decimal)
@@ -209,7 +210,7 @@ def _column(table: Table, given: Any, usual: Sequence[str], option: str) -> str:
     if found is None:
         raise ModelError(
             f"{table.source} has no column named like {usual[0]!r} or {usual[1]!r}. "
-            f"Name it with --{option.replace('_', '-')}. {table.contents}"
+            f"Name it with {spelt(option)}. {table.contents}"
         )
     return found
 
@@ -282,7 +283,7 @@ def _when(
     date_order: str | None,
     decimal: str | None,
 ) -> tuple[Layout, Floats | None]:
-    """Also gives the lengths, if the cells of times show their ends."""
+    """The time and queue of each row; and its length, if the cells of times show their ends."""
     dates = [name for name in table.like(_DAYS) if name in labels and name != time]
     queues = codes(
         [cells for name, cells in labels.items() if name not in (*dates, time)], len(rows)
@@ -320,9 +321,13 @@ def _when(
     return layout, lengths
 
 
-def _steps(rows: Rows, layout: Layout, time: str, notes: list[str]) -> Floats:
+def _lengths_from_starts(rows: Rows, layout: Layout, time: str, notes: list[str]) -> Floats:
     if not time:
-        raise ModelError(f"{rows.source} has no column of start times. {WAY_OUT}")
+        raise ModelError(
+            f"{rows.source} has no column of start times with a usual name, such as 'start' or "
+            f"'time'. If it has one, name it with {spelt('time')}; or else give the length of an "
+            f"interval, as {spelt('interval', '30min')}."
+        )
     lengths, before_gaps = own_lengths(layout, f"column {time!r} of {rows.source}")
     if np.ptp(lengths):
         notes.append("The rows are of unequal length; each is taken to last until the next starts.")

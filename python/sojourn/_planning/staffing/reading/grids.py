@@ -17,7 +17,7 @@ _CLOCK = re.compile(r"\d\d?:\d\d(?::00)?(?: ?[ap]m|\s*[-–]\s*\d\d?:\d\d)?", re
 
 
 def unfolded(table: Table) -> Table | None:
-    """None if it is no such grid."""
+    """The grid as a table with a row for each interval, or None if it is no grid."""
     for label, pattern in ("day", _DAY), ("start", _CLOCK):
         across = [name for name in table.names if pattern.fullmatch(name)]
         if len(across) < 2:

@@ -19,7 +19,7 @@ DAY = 86_400.0
 ROUNDING = 1.0
 """The seconds by which one row may miss the end of another, and still follow it."""
 RANGE = re.compile(r"(\d\d?):(\d\d)\s*(?:[-–—]|to)\s*(\d\d?):(\d\d)")
-WAY_OUT = f"Give the length of an interval, as {spelt('interval', '30min')}."
+_WAY_OUT = f"Give the length of an interval, as {spelt('interval', '30min')}."
 
 
 class Layout(NamedTuple):
@@ -67,7 +67,7 @@ def codes(columns: Sequence[Iterable[object]], count: int) -> Ints:
 def read_stamps(
     rows: Rows, name: str, date_order: str | None, decimal: str | None
 ) -> Stamps | None:
-    """What a log leaves ambiguous, a forecast need not.
+    """A column's dates or times, or None. Two things that are ambiguous in a log are not here.
 
     Whether the day or the month comes first has no bearing on a step within the day; and numbers
     that may be a spreadsheet's dates are, since no interval is a fraction of a second.
@@ -114,7 +114,7 @@ def lay_out(times: Floats, is_dated: bool, days: Floats, queues: Ints) -> Layout
 
 
 def own_lengths(layout: Layout, where: str) -> tuple[Floats, Ints]:
-    """From each start to the next; and the rows after which a closed gap was assumed instead.
+    """Each row's length, up to the next start; and the rows that are taken to end before a gap.
 
     A step that is longer than the shortest is a row's length only if the step beside it is the
     same.
@@ -125,7 +125,7 @@ def own_lengths(layout: Layout, where: str) -> tuple[Floats, Ints]:
     if not len(kinds):
         kinds = np.diff(np.unique(layout.starts))[:1]
     if not len(kinds) or not kinds[0] > 0:
-        raise ModelError(f"{where} does not show how long an interval is. {WAY_OUT}")
+        raise ModelError(f"{where} does not show how long an interval is. {_WAY_OUT}")
     if kinds[0] >= DAY:
         raise ModelError(
             f"the times in {where} are a day or more apart, and the opening hours are not known. "
@@ -133,7 +133,7 @@ def own_lengths(layout: Layout, where: str) -> tuple[Floats, Ints]:
         )
     uneven = ModelError(
         f"the times in {where} are not evenly spaced: there are steps of "
-        f"{' s and '.join(f'{step:g}' for step in kinds[:3])} s. {WAY_OUT} "
+        f"{' s and '.join(f'{step:g}' for step in kinds[:3])} s. {_WAY_OUT} "
         "A column of lengths will do too."
     )
     lengths, before_gaps = np.full(len(layout.starts), kinds[0]), []

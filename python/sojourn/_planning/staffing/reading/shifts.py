@@ -45,6 +45,10 @@ class Shift(NamedTuple):
     cost: float
     most: float
 
+    @property
+    def time_at_work(self) -> float:
+        return self.end - self.start - sum(end - start for start, end in self.breaks)
+
     def covers(self, starts: Floats, ends: Floats) -> Bools:
         """The intervals that it works the whole of."""
         covered = (self.start <= starts) & (ends <= self.end)
@@ -62,7 +66,7 @@ def _clock(text: str) -> float:
 
 
 def _pauses(text: str) -> list[tuple[float, float]]:
-    """From "12:00-12:30; 15:00-15:15", or "12:00+30min"."""
+    """The start and end of each break in "12:00-12:30; 15:00-15:15", or in "12:00+30min"."""
     pauses = []
     for part in filter(
         None, re.split(r"\s*(?:[;,&|]|\band\b)\s*|(?<=\d) +(?=\d)", text.strip(" -"))
@@ -75,7 +79,7 @@ def _pauses(text: str) -> list[tuple[float, float]]:
 
 
 def _break_cells(rows: Rows, names: dict[str, str]) -> list[str]:
-    """However the table gives its breaks, in the form that `_pauses` reads."""
+    """Each shift's breaks in the form that `_pauses` reads, however the table gives them."""
     cells = {key: labels_in(rows, name) for key, name in names.items() if key.startswith("break")}
     starts = cells.get("break_start") or cells.get("breaks") or [""] * len(rows)
     if "break_end" in cells:

@@ -49,7 +49,7 @@ def slacks(day: Day, index: int, is_smooth: bool = False) -> dict[str, float]:
 
 
 def tangents(day: Day, indices: list[int]) -> list[Tangent]:
-    """For each target of these intervals, at the day's present staff."""
+    """A tangent for each target of these intervals, at the day's present staff."""
     count, wanted = len(day), set(indices)
     if not wanted:
         return []
@@ -166,7 +166,10 @@ class BestCase:
         return remedies
 
     def _narrowed(self, agents: Ints, best: Ints, index: int, distances: Ints) -> int | None:
-        """Keeps the agents only so near the interval that it still fails. Gives where it does."""
+        """Sets `agents` near the interval and `best` elsewhere, widening until the interval fails.
+
+        Returns the index that fails, which may be in the next cycle, or None if it never does.
+        """
         for failing in (index, index + len(self.day)) if self.day.repeats else (index,):
             radius = 1
             while True:

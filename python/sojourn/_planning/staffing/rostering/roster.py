@@ -93,11 +93,17 @@ def most_on_duty(turns: Sequence[Turn], row_count: int) -> Floats:
 
 def shortage(names: list[str], is_covered: bool) -> ModelError:
     """The error for intervals that the shifts cannot staff."""
-    lack = "the shifts allowed have too few agents for" if is_covered else "no shift covers"
-    more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
+    intervals = ", ".join(names[:_MOST_NAMED])
+    if len(names) > _MOST_NAMED:
+        intervals += f" and {len(names) - _MOST_NAMED:,} more"
+    if is_covered:
+        return ModelError(
+            f"the shifts allowed have too few agents for {intervals}. Raise the most that may "
+            "work a shift, or add shifts"
+        )
     return ModelError(
-        f"{lack} {', '.join(names[:_MOST_NAMED])}{more}. "
-        "A shift covers an interval only if it works all of it"
+        f"no shift covers {intervals}. A shift covers an interval only if it works all of it, so "
+        "add a shift or lengthen one"
     )
 
 
@@ -105,8 +111,10 @@ def cover(forecast: Forecast, need: Ints, queues: list[list[Turn]]) -> Roster:
     """The cheapest roster that has at least so many on duty in each row."""
     most = most_on_duty([turn for turns in queues for turn in turns], len(need))
     if len(short := np.flatnonzero(most < need)):
-        names = [f"{forecast.name(row)} ({need[row]:,} agents)" for row in short.tolist()]
-        raise shortage(names, bool(most[short].any()))
+        uncovered = short[most[short] == 0]
+        named = uncovered if len(uncovered) else short
+        names = [f"{forecast.name(row)} ({need[row]:,} agents)" for row in named.tolist()]
+        raise shortage(names, is_covered=not len(uncovered))
     parts = []
     for turns in filter(None, queues):
         program = Program(turns, need)
@@ -168,7 +176,7 @@ class Program:
         return Roster([pair for pair in counts if pair[1]], self.on_duty(agents), least_cost)
 
     def require_sum(self, weights: Floats, least: float) -> None:
-        """The weighted sum of the numbers on duty must be at least this."""
+        """Requires the weighted sum of the numbers on duty to be at least `least`."""
         scale = np.abs(weights).max() or 1.0
         self._sums.append((np.asarray(self._covers.T @ (weights / scale)), least / scale))
 
@@ -176,7 +184,7 @@ class Program:
         self._choices.append(changes)
 
     def solve(self, below: float = np.inf, most_nodes: int | None = None) -> Solution:
-        """The cheapest roster that costs less than `below`. If there is none, that is the bound."""
+        """The cheapest roster that costs less than `below`. If none does, `below` is least_cost."""
         from scipy.optimize import Bounds, LinearConstraint, milp
 
         changes = sorted({change for choice in self._choices for change in choice})

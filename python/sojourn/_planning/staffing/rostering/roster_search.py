@@ -29,7 +29,7 @@ _MOST_TANGENT_ROUNDS = 25
 _TANGENT_SECONDS, _PROOF_SECONDS = 20.0, 3.0
 _SECONDS_PER_EVALUATION = 3e-4
 _SECONDS_PER_TERM = 1e-5
-"""Of a program: the rough cost of one turn in one condition."""
+"""The rough time that one turn in one condition adds to solving a program."""
 _MOST_NODES = 50
 _MOST_TURNS_TO_LIST, _MOST_LISTED = 12, 20_000
 _TIGHT = 0.1
@@ -200,14 +200,14 @@ class _Search:
     def _add_tangents(
         self, program: Program, day: Day, on_duty: Floats | Ints, below: float
     ) -> None:
-        """For the intervals whose slack is below this, at the day's present staff."""
+        """Adds tangents at the day's present staff, for intervals with slack under `below`."""
         indices = [index for index in range(len(day)) if _least_slack(day, index) < below]
         for slack, slopes in tangents(day, indices):
             weights = self._by_row(day, slopes) * (1 - self._policy.shrinkage)
             program.require_sum(weights, float(weights @ on_duty) - slack)
 
     def _drop_spare_agents(self, least: Ints) -> bool:
-        """Answers whether there were any."""
+        """Takes off every agent that a shift can spare, and tells whether there were any."""
         before = self._best.sum()
         for turn in np.argsort(-self._program.costs, kind="stable").tolist():
             while self._best[turn]:
@@ -235,7 +235,7 @@ class _Search:
         return True
 
     def _could_pass(self, agents: Ints, least: Ints) -> bool:
-        """Whether a roster has so many on duty, and keeps up with the work of a cycle."""
+        """Whether a roster has `least` on duty in each row, and keeps up with a cycle's work."""
         return bool((self._program.on_duty(agents) >= least).all()) and all(
             self._at_work(agents, day) @ day.capacities >= day.least_capacity
             for day in self._days
@@ -243,7 +243,7 @@ class _Search:
         )
 
     def _passes(self, agents: Ints) -> bool:
-        """Tries the intervals first that lose the most against the best roster so far."""
+        """Whether a roster meets the targets. Intervals that lose the most agents go first."""
         for day in self._days:
             staff, passing = self._at_work(agents, day), self._at_work(self._best, day)
             if (staff != passing).any():
