@@ -291,13 +291,16 @@ class Result:
             "metrics": {name: json_number(value) for name, value in values.items()},
             "notes": list(self.notes),
         }
-        simulated = [name for name in values if self.kind_of(name) == "simulated"]
-        if simulated and self.kind != "simulated":
-            form["kinds"] = {name: self.kind_of(name) for name in values}
-        if simulated or self.kind == "simulated":
-            found = {name: table.interval_of(self, name) for name in simulated}
-            form["intervals"] = {k: v and [json_number(end) for end in v] for k, v in found.items()}
+        # Every kind of result has these keys, so a model that gains an exact method loses none.
+        form["kinds"] = {name: self.kind_of(name) for name in values}
+        form["intervals"] = {name: self._json_interval(name) for name in values}
         return form
+
+    def _json_interval(self, name: str) -> list[float | str] | None:
+        try:
+            return [json_number(end) for end in self.interval(name)]
+        except MethodError:
+            return None
 
     def plot(self, ax: Any = None, *, label: str | None = None) -> Any:
         """Draws the tails of the wait and the response time. Needs the `plot` extra.
