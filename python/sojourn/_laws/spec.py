@@ -79,8 +79,8 @@ class Spec:
             yield from part._within()
 
     def _identity(self) -> tuple[Any, ...]:
-        """What equality compares."""
-        return tuple((name, _hashable(value)) for name, value in self._parameters.items())
+        """What equality compares. The order in which the arguments were given does not count."""
+        return tuple((name, _hashable(self._parameters[name])) for name in sorted(self._parameters))
 
     def to_dict(self) -> dict[str, Any]:
         """The spec from which `from_dict` builds this again, in JSON's types."""

@@ -94,7 +94,7 @@ class Table(ABC):
                 f"({listed(found)}). Give each its own name."
             )
         known = {folded(known): known for known in self.names}
-        nearest = difflib.get_close_matches(folded(name), known, n=1, cutoff=0.7)
+        nearest = difflib.get_close_matches(folded(name), known, n=1, cutoff=0.65)
         guess = f" Did you mean {quoted(known[nearest[0]])}?" if nearest else ""
         raise ModelError(
             f"{self.source} has no column {quoted(name)} for {spelt(option)}.{guess} "
