@@ -68,7 +68,7 @@ def recovery(rows: int, discipline: str) -> tuple[float, float]:
     def replayed() -> np.ndarray:
         # A fresh trace, so that neither side profits from what a trace remembers.
         result = sj.replay(truth._with(), servers=SERVERS, discipline=discipline)
-        return result._run.responses
+        return result._records.responses
 
     replay, responses = timed(replayed, budget=2)
     log = sj.Trace(truth.times, responses)

@@ -37,7 +37,7 @@ from ._results.result import Result
 if _TYPE_CHECKING:
     from ._logs.fit import fit
     from ._logs.reading import read_trace
-    from ._logs.replaying import replay
+    from ._logs.replay.verb import replay
     from ._logs.trace import Trace
     from ._planning.size import size
     from ._planning.staffing.rates import read_schedule
@@ -67,7 +67,7 @@ else:
         "fit": "._logs.fit",
         "read_schedule": "._planning.staffing.rates",
         "read_trace": "._logs.reading",
-        "replay": "._logs.replaying",
+        "replay": "._logs.replay.verb",
         "simulate": "._simulation",
         "size": "._planning.size",
         "solve": "._solving.solve",

@@ -60,10 +60,10 @@ __all__ = [
     "projected_chain",
     "recover_services",
     "refine_panels",
+    "replay_events",
+    "replay_in_order",
     "replay_occupancy",
     "replay_pauses",
-    "replay_serve",
-    "replay_station",
     "replicate",
     "retrial_single",
     "riccati_decay",
@@ -430,37 +430,35 @@ def retrial_single(
 def riccati_wait(gaps: Law, service: Law) -> tuple[Floats, float, float, int]: ...
 def riccati_decay(gaps: Law, service: Law, v: Floats, idle: float) -> Floats: ...
 
-# replay.rs
+# logs.rs
 
-def replay_serve(
-    times: Floats,
-    users: Ints | None,
-    durations: Floats,
-    servers: int,
-    capacity: int | None,
-    sharing: bool,
-) -> tuple[Floats, Floats, Floats]: ...
 def replay_pauses(times: Floats, responses: Floats, users: Ints) -> Floats: ...
-def replay_occupancy(times: Floats, responses: Floats) -> tuple[Floats, Ints]: ...
 def recover_services(times: Floats, responses: Floats, servers: int, sharing: bool) -> Floats: ...
 def common_unit(values: Floats) -> tuple[int, float] | None: ...
 def split_clocks(stamps: bytes, width: int) -> tuple[Ints, Ints, Ints, list[str]]: ...
 
 # simulation.rs
 
-def replay_station(
-    facility: dict[str, Any],
+def replay_events(
+    station: dict[str, Any],
     times: Floats,
     durations: Floats,
+    *,
+    patience: dict[str, Any] | None,
     priorities: Ints | None,
-    following: Ints | None,
+    users: Ints | None,
     seed: int,
-) -> list[Floats]: ...
+) -> dict[str, Any]: ...
+def replay_in_order(
+    times: Floats, durations: Floats, servers: int, capacity: int | None
+) -> Floats: ...
+def replay_occupancy(times: Floats, responses: Floats) -> tuple[Floats, Ints]: ...
 def simulate(
     model: dict[str, Any],
     *,
     customers: int,
     pilot: tuple[int, int],
+    least_warm_up: int,
     seed: int,
     renovation: dict[str, Any] | None,
     threads: int,

@@ -95,6 +95,7 @@ def core_run(model, vector=True, **changes):
         "threads": 1,
         "progress": None,
         "pilot": (1024, 10**5),
+        "least_warm_up": 0,
     }
     plan = plan_of(adapter_for(model)).fields() | changes
     return _core.simulate(plan, customers=64_000, vector=vector, **options)["groups"]

@@ -13,6 +13,7 @@ from .. import _core
 from .._errors import ModelError
 from .._types import Floats
 from .coarse import finer_stamps, scattered
+from .replay.serving import responses_on
 from .system import System
 from .trace import Trace
 
@@ -54,13 +55,11 @@ def calibrate(trace: Trace, responses: Floats, system: System, step: float) -> t
     draws = np.random.default_rng(1).permutation(len(trace)) * len(_GRID) // len(trace)
     floor = trace._recording.duration_step or 1e-3 * logged.mean()
     wanted = np.quantile(logged, _LEVELS) + floor
-    servers = int(system.servers)
 
     def replayed(quantiles: Floats) -> Floats:
         """The response times that services with these quantiles would give."""
         services = quantiles[draws[first : first + _SAMPLE]]
-        served = _core.replay_serve(times, None, services, servers, None, system.sharing)
-        return served[2]
+        return responses_on(system.servers, system.sharing, times, services)
 
     def fitted(shape: Floats) -> tuple[float, Floats]:
         shape = shape / shape.mean() * logged.mean()

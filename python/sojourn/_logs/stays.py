@@ -181,4 +181,4 @@ class Stays:
     def backlog(self) -> Floats:
         """The rank of the wait that the arrivals alone would make at a nearly full server."""
         work = np.full(len(self), 0.9 * np.ptp(self.times) / len(self))
-        return ranks(_core.replay_serve(self.times, None, work, 1, None, False)[1])
+        return ranks(_core.replay_in_order(self.times, work, 1, None))

@@ -16,7 +16,7 @@ from .._laws.arrivals import Poisson
 from .._laws.atoms import Empirical
 from .._laws.phase_type import Exponential
 from .._logs.coarse import evenly_paced, stamp_step
-from .._logs.replaying import caveats_of, misreadings, replay_as_told, too_coarse
+from .._logs.replay.verb import caveats_of, misreadings, replay_as_told, too_coarse
 from .._logs.trace import Trace
 from .._logs.users import is_closed_loop
 from .._logs.waiting import waiting_in
@@ -148,7 +148,7 @@ class Analysis:
         self.users_met = self._users_met(known or self.servers)
         self.extremes = self._extremes()
 
-        run = self.replay._run
+        run = self.replay._records
         self.replayed = Trace(run.times, run.durations, start=trace.start)
         """The arrivals as the replay had them."""
         self.waits = run.waits
@@ -275,7 +275,7 @@ class Analysis:
             times = np.cumsum(np.append(0.0, rng.permutation(self.gaps)))
             waits = replay_as_told(
                 Trace(times, rng.permutation(self.durations)), servers=self.servers
-            )._run.waits
+            )._records.waits
             means.append(float(waits.mean()))
         return min(means), max(means)
 

@@ -9,7 +9,7 @@ import numpy as np
 from .._errors import ModelError, shown
 from .._laws import checks
 from .._laws.units import in_seconds
-from .._logs.replaying import require_flags
+from .._logs.replay.verb import require_flags
 from .._logs.trace import Trace
 from .._results.metrics import parse_metric
 from .analysis import Analysis, Targets

@@ -6,7 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from .. import _core
-from .._logs.replay import Replay, Script
+from .._logs.replay import Replay
+from .._logs.replay.scenario import Scenario
 from .._logs.trace import Trace
 from .._planning.search import Span, search
 from .._results.result import Result
@@ -29,7 +30,7 @@ def with_users(trace: Trace, users: int, servers: int, discipline: str) -> Resul
     cycle = max(pauses.mean() + durations.mean(), users * durations.mean() / servers)
     pauses[0] = cycle * rng.random(users)
     times = pauses.cumsum(axis=0).ravel()
-    script = Script(
+    scenario = Scenario(
         times - times[0],
         durations,
         servers,
@@ -40,7 +41,7 @@ def with_users(trace: Trace, users: int, servers: int, discipline: str) -> Resul
         classes=trace._classes and trace._classes.codes[rows],
         class_names=trace._classes.texts if trace._classes else (),
     )
-    return Replay(script)
+    return Replay(scenario)
 
 
 def most_users(meets: Callable[[int], bool], start: int) -> int:

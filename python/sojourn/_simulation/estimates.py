@@ -93,7 +93,7 @@ class Estimates:
         if name == "utilization":
             present = self.law("in_system")
             if self._has("busy"):
-                return np.array(self._tallies("busy")) / self._servers, present._sizes
+                return self._busy() / self._servers, present._sizes
             if self._has("in_queue"):
                 busy = present._sums(1) - self.law("in_queue")._sums(1)
                 return busy / self._servers, present._sizes
@@ -123,6 +123,13 @@ class Estimates:
         if gave_up.any():
             late = late - self.law("abandoned")._above(np.array([time]))[:, 0]
         return admitted - gave_up - np.clip(late, 0, admitted - gave_up), arrivals
+
+    def _busy(self) -> Floats:
+        """Each group's time of the servers at work. That of a fork is the sum over its stations."""
+        if self._has("wait"):
+            return np.array(self._tallies("busy"))
+        names = [name for name in self._all[0] if name.endswith(".busy")]
+        return np.array([sum(group[name] for name in names) for group in self._all])
 
     def number(self, name: str, time: float = math.nan) -> float:
         if name == "mean_tries" and self.tails["wait"].finite <= 1:

@@ -101,6 +101,7 @@ def simulate(
                 plan.fields(),
                 customers=customers,
                 pilot=(least, most),
+                least_warm_up=0,
                 seed=key_of(chosen),
                 renovation=event,
                 threads=workers,

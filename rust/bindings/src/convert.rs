@@ -1,5 +1,6 @@
 //! The boundary with Python: it copies arrays, maps errors, and releases the interpreter lock.
 
+use std::borrow::Cow;
 use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
@@ -74,4 +75,10 @@ pub fn matrix(array: &MatrixIn<'_>) -> Matrix {
 
 pub fn matrix_out<'py>(py: Python<'py>, a: &Matrix) -> MatrixOut<'py> {
     Array2::from_shape_fn((a.nrows(), a.ncols()), |(i, j)| a[(i, j)]).into_pyarray(py)
+}
+
+/// The array itself where it is contiguous, since a log can be too long to copy at each call. A
+/// trace's arrays are read-only, so they stay as they are while the interpreter lock is released.
+pub fn lent<'a, T: Element + Copy>(array: &'a VectorIn<'_, T>) -> Cow<'a, [T]> {
+    array.as_slice().map_or_else(|_| Cow::Owned(vector(array)), Cow::Borrowed)
 }

@@ -7,8 +7,8 @@ mod numerics;
 mod fields;
 mod fit;
 mod fork_join;
+mod logs;
 mod queue;
-mod replay;
 mod simulation;
 
 use pyo3::prelude::*;
@@ -21,7 +21,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     fit::register(module)?;
     fork_join::register(module)?;
     queue::register(module)?;
-    replay::register(module)?;
+    logs::register(module)?;
     simulation::register(module)?;
     Ok(())
 }

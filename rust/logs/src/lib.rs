@@ -1,6 +1,7 @@
-//! Work on recorded logs.
+//! Work on recorded logs: splitting their text, and recovering what they do not show.
 
+pub mod clocks;
 pub mod fields;
 pub mod lines;
 pub mod prefixes;
-pub mod replay;
+pub mod recover;

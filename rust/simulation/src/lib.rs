@@ -1,15 +1,22 @@
 //! The simulator.
 //!
-//! A [`model::Model`] is started as a `System`, which draws from [`random`] and keeps [`tallies`].
-//! [`steady_state`] runs copies of it on [`threads`], and cuts them into groups.
+//! The [`engine`] runs any system event by event. Three drivers use it: [`steady_state`] cuts long
+//! runs into groups, [`replications`] follows a system through time, and [`replay`] runs a log. For
+//! the simplest systems, `recursions` has faster paths that give the same figures.
 
-pub mod events;
+pub mod engine;
 pub mod model;
 pub mod random;
 mod recursions;
+pub mod replay;
+pub mod replications;
 pub mod steady_state;
-mod system;
 pub mod tallies;
 #[cfg(test)]
 mod tests;
 pub mod threads;
+
+/// The examples in the manual run as tests.
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/architecture.md")]
+struct Manual;

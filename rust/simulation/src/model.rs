@@ -1,10 +1,9 @@
-//! The description of a model, and the choice of the code that runs it.
+//! A model as it is simulated: a system for the engine or for a fast path, and how to tally it.
 
-use crate::events::{self, Layout};
-use crate::random::{Arrivals, Grid, Process, Sampler, Seed, Variates};
+use crate::engine::System;
+use crate::random::{Grid, Process, Sampler, Seed, Stream, Variates};
 pub use crate::recursions::Branch;
-use crate::recursions::{Driven, ForkJoin, OfferedWait, Recursion, Retrials, Workload};
-use crate::system::System;
+use crate::recursions::{FifoQueue, ForkJoin, OfferedWait, Recursion, Retrials};
 use crate::tallies::Bins;
 
 pub struct Model {
@@ -17,12 +16,16 @@ pub struct Model {
 
 pub enum Kind {
     Recursion(Process, FastPath),
-    Events(Layout),
+    Events {
+        system: System,
+        /// The source whose fresh arrival to an empty system starts the future anew, if any does.
+        regenerating: Option<usize>,
+    },
 }
 
 /// The systems of `recursions`.
 pub enum FastPath {
-    Workload {
+    Fifo {
         service: Sampler,
         servers: usize,
     },
@@ -44,26 +47,14 @@ pub enum FastPath {
     },
 }
 
-impl Model {
-    /// An empty copy of the model.
-    pub(crate) fn start(&self, seed: Seed) -> Box<dyn System> {
-        match &self.kind {
-            Kind::Recursion(process, path) => Box::new(Driven {
-                arrivals: Arrivals::new(process, seed.child(0), self.grid),
-                recursion: path.start(seed, self.grid, self.bins),
-            }),
-            Kind::Events(layout) => events::start(self, layout, seed),
-        }
-    }
-}
-
 impl FastPath {
-    fn start(&self, seed: Seed, grid: Grid, bins: Bins) -> Box<dyn Recursion> {
-        let (work, other) = (seed.child(1), seed.child(2));
+    /// An empty copy of the system.
+    pub(crate) fn start(&self, seed: Seed, grid: Grid, bins: Bins) -> Box<dyn Recursion> {
+        let (work, other) = (seed.of(Stream::Service, 0), seed.of(Stream::Patience, 0));
         let services = |law| Variates::new(law, work, grid);
         match self {
-            FastPath::Workload { service, servers } => {
-                Box::new(Workload::new(services(service), *servers, bins))
+            FastPath::Fifo { service, servers } => {
+                Box::new(FifoQueue::new(services(service), *servers, bins))
             }
             FastPath::OfferedWait { service, servers, capacity, patience } => {
                 let patience = patience.as_ref().map(|law| Variates::new(law, other, grid));

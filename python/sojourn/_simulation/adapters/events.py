@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from ..._laws.arrivals import Arrivals, is_poisson
 from ..._laws.law import Law
 from ..._models.facility import Facility
+from ..fields import station_fields
 from ..samplers import Fields, Unit
 from ..tails import Tail, least_index
 from .base import Adapter
@@ -38,36 +39,46 @@ class EventAdapter(Adapter):
         facilities: Sequence[Facility],
         demands: Sequence[Fields],
         route: Fields,
-        **population: object,
+        users: int = 0,
+        think: Fields | None = None,
     ) -> Fields:
+        is_one_station = route["kind"] == "classes"
+        laws = (*self.services, *self.other_times)
+        has_atoms = any(law._atoms()[0].any() for law in laws)
+        whole = {"prefix": "", "station": 0 if is_one_station else None, "bits": self.bits}
+        places = [whole | {"has_join": False, "has_atoms": has_atoms}]
+        for demand, service in zip(demands, self.services, strict=True):
+            demand["places"] = [0] if is_one_station else []
+            if prefix := demand.pop("prefix"):
+                is_smooth = route["kind"] == "network" and not service._atoms()[0].size
+                is_smooth &= facilities[demand["station"]].roster is None
+                demand["places"].append(len(places))
+                own = {"prefix": prefix, "station": demand["station"], "bits": self.place_bits}
+                places.append(own | {"has_join": False, "has_atoms": has_atoms and not is_smooth})
+        sources = [{"kind": "arrivals", "process": unit.arrivals(each)} for each in self.arrivals]
         return {
             "kind": "events",
-            "facilities": [facility_fields(each, unit) for each in facilities],
+            "stations": [station_fields(each, unit) for each in facilities],
             "demands": demands,
-            "route": route,
-            "sources": [unit.arrivals(each) for each in self.arrivals],
-            "users": 0,
-            "think": None,
+            "classes": _classes(route, len(demands)),
+            "sources": sources or [{"kind": "users", "count": users, "think": think}],
+            "places": places,
             "regenerating": _regenerating(self.arrivals, facilities),
-            "place_bits": self.place_bits,
-        } | population
+        }
 
 
-def facility_fields(facility: Facility, unit: Unit) -> Fields:
-    fields: Fields = {
-        name: unit.optional(getattr(facility, name)) for name in ("setup", "vacation", "retrial")
-    }
-    fields["servers"] = None if facility.servers == math.inf else facility.servers
-    return fields | {
-        "roster": facility.roster
-        and {
-            "servers": unit.steps(facility.roster),
-            "interrupts": facility.shift_end == "interrupt",
-        },
-        "capacity": facility.capacity,
-        "discipline": facility.discipline,
-        "speed": facility.speed or (),
-    }
+def _classes(route: Fields, demands: int) -> list[Fields]:
+    visits = [{"kind": "visit", "demand": number} for number in range(demands)]
+    if route["kind"] == "classes":
+        return [{"flow": visit, "places": []} for visit in visits]
+    if route["kind"] == "network":
+        return [{"flow": route | {"kind": "routes", "parts": visits}, "places": [0]}]
+    delays = route.pop("delays")
+    branches = [
+        {"flow": {"kind": "series", "parts": [visit, *visits[len(delays) :]]}, "delay": delay}
+        for visit, delay in zip(visits, delays, strict=False)
+    ]
+    return [{"flow": route | {"branches": branches}, "places": [0]}]
 
 
 def demand_fields(

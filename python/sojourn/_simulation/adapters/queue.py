@@ -47,7 +47,7 @@ class QueueAdapter(Adapter):
         if queue.retrial is not None:
             return fields | {"kind": "retrial", "delay": unit.law(queue.retrial)}
         if queue.capacity is None and queue.patience is None and not tiny_stays:
-            return fields | {"kind": "workload"}
+            return fields | {"kind": "fifo"}
         patience = unit.optional(queue.patience)
         return fields | {"kind": "offered-wait", "capacity": queue.capacity, "patience": patience}
 
@@ -72,7 +72,7 @@ class QueueAdapter(Adapter):
     def why_no_renovation(self, system: Fields) -> str | None:
         if reason := Scope(Queue, "servers").why_not(self.model):
             return reason
-        if system["kind"] != "workload" or not 1 < self.servers <= 10**6:
+        if system["kind"] != "fifo" or not 1 < self.servers <= 10**6:
             return "it needs from 2 to a million servers, and services that take time"
         return None
 

@@ -117,7 +117,10 @@ class Replications(Course):
         study = {
             "edges": Unit(plan.unit).times(edges),
             "probe": (rates if rates.any() else rates + 1).tolist(),
-            "start": self._start,
+            "start": [
+                {"class": number, "place": None, "count": count}
+                for number, count in enumerate(self._start)
+            ],
             "later_arrivals_matter": adapter.later_arrivals_matter,
             "replications": count,
             "seed": key_of(self._seed),

@@ -1,8 +1,9 @@
 //! Bindings of `sojourn_simulation`.
 
-mod events;
 mod fields;
 mod model;
+mod replay;
+mod system;
 
 use fields::{Fields, FromFields, read, unknown};
 use numpy::IntoPyArray;
@@ -10,9 +11,9 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use sojourn_numerics::error::Result;
 use sojourn_numerics::sampling::Choice;
-use sojourn_simulation::events::{self as simulator, Study};
 use sojourn_simulation::model::{Kind, Model};
 use sojourn_simulation::random::{Grid, Seed, Variates};
+use sojourn_simulation::replications::{self, Backlog, Study};
 use sojourn_simulation::steady_state::{self, Limits, Renovation, Scheme, Settings};
 use sojourn_simulation::tallies::Group;
 use sojourn_simulation::threads::Threads;
@@ -37,13 +38,14 @@ impl FromFields for Limits {
 }
 
 #[pyfunction]
-#[pyo3(signature = (model, *, customers, pilot, seed, renovation, threads, vector, progress))]
+#[pyo3(signature = (model, *, customers, pilot, least_warm_up, seed, renovation, threads, vector, progress))]
 #[allow(clippy::too_many_arguments, reason = "they are keywords")]
 fn simulate<'py>(
     py: Python<'py>,
     model: Bound<'py, PyDict>,
     customers: u64,
     pilot: (u64, u64),
+    least_warm_up: u64,
     seed: u64,
     renovation: Option<Bound<'py, PyDict>>,
     threads: usize,
@@ -57,6 +59,7 @@ fn simulate<'py>(
         renovation: renovation.as_ref().map(read).transpose()?,
         least_pilot: pilot.0,
         most_pilot: pilot.1,
+        least_warm_up,
     };
     let progress = reporter(&progress);
     let outcome = run(py, || {
@@ -85,12 +88,18 @@ fn simulate<'py>(
     Ok(report)
 }
 
+impl FromFields for Backlog {
+    fn from_fields(f: &Fields) -> PyResult<Self> {
+        Ok(Backlog { class: f.get("class")?, place: f.get("place")?, count: f.get("count")? })
+    }
+}
+
 impl FromFields for Study {
     fn from_fields(f: &Fields) -> PyResult<Self> {
         Ok(Study {
             edges: f.get("edges")?,
             probe: Choice::new(&f.get::<Vec<f64>>("probe")?),
-            start: f.get("start")?,
+            start: f.parts("start")?,
             later_arrivals_matter: f.get("later_arrivals_matter")?,
             replications: f.get("replications")?,
             seed: Seed(f.get("seed")?),
@@ -107,13 +116,13 @@ fn replicate<'py>(
     progress: Option<Py<PyAny>>,
 ) -> PyResult<Bound<'py, PyDict>> {
     let (py, model, study): (_, Model, _) = (model.py(), read(&model)?, read(&study)?);
-    let Kind::Events(layout) = &model.kind else {
+    let Kind::Events { system, .. } = &model.kind else {
         return Err(unknown("replication of", "a recursion"));
     };
     let progress = reporter(&progress);
     let observed = run(py, || {
         let threads = Threads { limit: threads, vector: true, progress: &progress };
-        simulator::replicate(&model, layout, &study, &threads)
+        replications::replicate(system, (model.grid, model.bins), &study, &threads)
     })?;
     let windows =
         |windows: Vec<Group>| windows.into_iter().map(|each| group_out(py, each)).collect();
@@ -161,6 +170,6 @@ fn simulated_draws<'py>(
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(simulate, module)?)?;
     module.add_function(wrap_pyfunction!(replicate, module)?)?;
-    module.add_function(wrap_pyfunction!(events::replay_station, module)?)?;
+    replay::register(module)?;
     module.add_function(wrap_pyfunction!(simulated_draws, module)?)
 }

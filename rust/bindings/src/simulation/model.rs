@@ -1,10 +1,9 @@
-//! The fields of each part of a model. Python's `_simulation.adapters` and `samplers` write them.
+//! The fields of each part of a model. Python's `_simulation` writes them.
 
 use std::sync::Arc;
 
 use pyo3::prelude::*;
 use sojourn_numerics::sampling::{Chain, Choice};
-use sojourn_simulation::events::Layout;
 use sojourn_simulation::model::{Branch, FastPath, Kind, Model};
 use sojourn_simulation::random::{Grid, Process, Sampler};
 use sojourn_simulation::tallies::Bins;
@@ -29,10 +28,11 @@ impl FromFields for Model {
 impl FromFields for Kind {
     fn from_fields(f: &Fields) -> PyResult<Self> {
         let path = match f.kind()?.as_str() {
-            "events" => return Ok(Kind::Events(Layout::from_fields(f)?)),
-            "workload" => {
-                FastPath::Workload { service: f.part("service")?, servers: f.get("servers")? }
+            "events" => {
+                let system = FromFields::from_fields(f)?;
+                return Ok(Kind::Events { system, regenerating: f.get("regenerating")? });
             }
+            "fifo" => FastPath::Fifo { service: f.part("service")?, servers: f.get("servers")? },
             "offered-wait" => FastPath::OfferedWait {
                 service: f.part("service")?,
                 servers: f.get("servers")?,

@@ -18,7 +18,29 @@ pub type Row = [f64; LANES];
 #[derive(Clone, Copy)]
 pub struct Seed(pub u64);
 
+/// What a stream of random numbers is used for.
+#[derive(Clone, Copy)]
+pub enum Stream {
+    Arrivals,
+    Service,
+    Patience,
+    Station,
+    Thinking,
+    Routing,
+    Probe,
+}
+
 impl Seed {
+    /// The seed of one source, demand or station, by its index. The fast paths use index 0, so the
+    /// engine makes the same draws as they do for a single queue.
+    pub fn of(self, stream: Stream, index: usize) -> Seed {
+        const STREAMS: usize = 8;
+        match index {
+            0 => self.child(stream as usize),
+            _ => self.child(STREAMS + stream as usize).child(index),
+        }
+    }
+
     pub fn child(self, index: usize) -> Seed {
         let scramble = |x| Xoshiro256PlusPlus::seed_from_u64(x).next_u64();
         Seed(scramble(scramble(self.0).wrapping_add(index as u64)))

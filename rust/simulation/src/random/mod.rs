@@ -5,5 +5,5 @@ mod generator;
 mod variates;
 
 pub use arrivals::{Arrivals, Process};
-pub use generator::Seed;
+pub use generator::{Seed, Stream};
 pub use variates::{Grid, Sampler, Variates};

@@ -142,14 +142,6 @@ impl Variates {
 }
 
 impl Sampler {
-    pub fn has_density(&self) -> bool {
-        match self {
-            Sampler::Constant(_) | Sampler::Samples(_) => false,
-            Sampler::Mixture(_, parts) => parts.iter().all(Sampler::has_density),
-            _ => true,
-        }
-    }
-
     /// Puts draws at the front of `row`, and returns how many.
     #[inline(always)]
     fn fill(&self, generator: &mut Generator, parts: &mut [Variates], row: &mut Row) -> usize {

@@ -1,29 +1,33 @@
 //! The fast paths: systems that are first come, first served, and whose servers never rest while
 //! anybody waits. They take a block of customers at a time, and need few events or none.
+//!
+//! Each is tested against the engine, which can run the same systems.
 
 mod branches;
+mod fifo_queue;
 mod fork_join;
 mod kiefer_wolfowitz;
 mod offered_wait;
+mod recorded;
 mod retrial;
-mod workload;
+
+use std::any::Any;
 
 pub use branches::Branch;
+pub use fifo_queue::FifoQueue;
 pub use fork_join::ForkJoin;
 pub use kiefer_wolfowitz::Servers;
 pub use offered_wait::OfferedWait;
+pub use recorded::{count_present, replay_in_order};
 pub use retrial::Retrials;
 use sojourn_numerics::error::Result;
-pub use workload::Workload;
 
-use crate::random::Arrivals;
-use crate::system::System;
 use crate::tallies::Group;
 use crate::threads::Monitor;
 
 /// Between calls, the clock reads zero and the next customer is about to arrive. So times stay
 /// small, and keep their digits, however long the run is.
-pub trait Recursion {
+pub trait Recursion: Any {
     /// Takes one customer for each gap, and lets that gap pass after them.
     fn serve(&mut self, gaps: &[f64], monitor: &Monitor) -> Result<()>;
 
@@ -35,50 +39,6 @@ pub trait Recursion {
 
     /// Hands over what was seen since the last call.
     fn close(&mut self) -> Group;
-
-    /// The system itself, if it obeys the recursion of Kiefer and Wolfowitz.
-    fn as_workload(&mut self) -> Option<&mut Workload> {
-        None
-    }
-}
-
-/// A recursion, and the arrivals that drive it.
-pub struct Driven {
-    pub arrivals: Arrivals,
-    pub recursion: Box<dyn Recursion>,
-}
-
-impl System for Driven {
-    fn advance(&mut self, customers: usize, monitor: &Monitor) -> Result<()> {
-        self.recursion.serve(self.arrivals.take(customers), monitor)
-    }
-
-    fn present(&self) -> usize {
-        self.recursion.present()
-    }
-
-    fn until_regeneration(&mut self) -> usize {
-        if self.present() == 0 && self.arrivals.is_fresh(0) {
-            return 0;
-        }
-        // Those who arrive before the backlog is done cannot find the system empty. The margin is
-        // for rounding.
-        let mut backlog = self.recursion.backlog() * (1.0 - 1e-9);
-        let gaps = self.arrivals.peek((4 * self.recursion.present()).clamp(64, 1 << 16));
-        let too_soon = gaps[..gaps.len() - 1].iter().take_while(|&gap| {
-            backlog -= gap;
-            backlog > 0.0
-        });
-        too_soon.count() + 1
-    }
-
-    fn close(&mut self) -> Group {
-        self.recursion.close()
-    }
-
-    fn as_workload(&mut self) -> Option<(&mut Workload, &mut Arrivals)> {
-        Some((self.recursion.as_workload()?, &mut self.arrivals))
-    }
 }
 
 /// Sets `times` to the arrival times that `gaps` give, and returns the time of the next.

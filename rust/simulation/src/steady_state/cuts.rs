@@ -17,7 +17,7 @@ use sojourn_numerics::error::{Error, Result};
 
 use super::stream::Stream;
 use crate::random::Arrivals;
-use crate::recursions::{Recursion, Servers, Workload, arrival_times};
+use crate::recursions::{FifoQueue, Recursion, Servers, arrival_times};
 
 #[derive(Clone, Copy)]
 pub enum Scheme {
@@ -32,15 +32,15 @@ pub enum Scheme {
 
 #[derive(Clone, Copy)]
 pub struct Renovation {
-    /// L.
+    /// The number of customers in the window, L.
     pub window: usize,
-    /// u.
+    /// The bound on the workloads at its start, u.
     pub level: f64,
-    /// Present for the paper's own event.
+    /// The conditions of 6.10, which only the paper's own event has.
     pub limits: Option<Limits>,
 }
 
-/// Δ, σ and ε.
+/// The constants Δ, σ and ε.
 #[derive(Clone, Copy)]
 pub struct Limits {
     pub drift: f64,
@@ -70,16 +70,16 @@ impl Stream<'_> {
 
     /// The number of servers, if the system obeys the recursion that renovation rests on.
     pub fn servers(&mut self) -> Option<usize> {
-        self.system.as_workload().map(|(queue, _)| queue.servers.count())
+        self.system.as_fifo_queue().map(|(queue, _)| queue.servers.count())
     }
 
-    /// max w.
+    /// The greatest workload of any server, max w.
     pub fn greatest_workload(&mut self) -> f64 {
         self.queue().0.backlog()
     }
 
-    fn queue(&mut self) -> (&mut Workload, &mut Arrivals) {
-        self.system.as_workload().expect("only such a queue renovates")
+    fn queue(&mut self) -> (&mut FifoQueue, &mut Arrivals) {
+        self.system.as_fifo_queue().expect("only such a queue renovates")
     }
 
     fn seek_renovation(&mut self, event: Renovation, limit: u64) -> Result<bool> {

@@ -7,31 +7,23 @@
 
 mod cuts;
 mod pilot;
+mod settings;
+mod simulator;
 mod stream;
 
 pub use cuts::{Limits, Renovation, Scheme};
 pub use pilot::Plan;
+use settings::GROUPS;
+pub use settings::Settings;
 use sojourn_numerics::error::Result;
 use stream::Stream;
 
 use crate::model::Model;
-use crate::random::Seed;
 use crate::tallies::Group;
 use crate::threads::Threads;
 
-const GROUPS: usize = 64;
 /// The fewest customers for which another stream is started.
 const SHORTEST_STREAM: u64 = 100_000;
-
-pub struct Settings {
-    pub customers: u64,
-    pub seed: Seed,
-    /// The event to use, in place of the pilot's choice.
-    pub renovation: Option<Renovation>,
-    /// Limits on the customers from which the warm-up is judged.
-    pub least_pilot: u64,
-    pub most_pilot: u64,
-}
 
 pub struct Run {
     pub plan: Plan,

@@ -3,12 +3,12 @@
 use sojourn_numerics::error::Result;
 
 use super::cuts::{Renovation, Scheme};
+use super::settings::{GROUPS, Settings};
 use super::stream::Stream;
-use super::{GROUPS, Settings};
 
-/// Readings of the number inside, from which the warm-up is judged.
+/// The number of readings of the customers inside, from which the warm-up is judged.
 const READINGS: usize = 128;
-/// Trials of a scheme.
+/// The number of times that a scheme is tried.
 const TRIALS: usize = 12;
 const LONGEST_WINDOW: u64 = 1 << 19;
 
@@ -22,6 +22,7 @@ pub struct Plan {
 
 pub fn plan(stream: &mut Stream, settings: &Settings) -> Result<Plan> {
     let (warm_up, settled) = find_warm_up(stream, settings)?;
+    let warm_up = warm_up.max(settings.least_warm_up);
     let group = settings.customers.div_ceil(GROUPS as u64);
     // A search for a cut takes about as long as the system remembers, or else it is hopeless.
     let patience = (16 * warm_up).max(1 << 13);

@@ -2,25 +2,25 @@
 
 use sojourn_numerics::error::{Error, Result};
 
+use super::simulator::Simulator;
 use crate::model::Model;
 use crate::random::Seed;
-use crate::system::System;
 use crate::threads::Monitor;
 
 /// The most customers that may be inside at once.
 const MOST_PRESENT: usize = 30_000_000;
 
 pub struct Stream<'a> {
-    pub system: Box<dyn System>,
-    /// Arrivals so far.
+    pub system: Simulator<'a>,
+    /// The number of arrivals so far.
     pub served: u64,
     block: usize,
     monitor: &'a Monitor,
 }
 
 impl<'a> Stream<'a> {
-    pub fn new(model: &Model, seed: Seed, monitor: &'a Monitor) -> Self {
-        Stream { system: model.start(seed), served: 0, block: model.block, monitor }
+    pub fn new(model: &'a Model, seed: Seed, monitor: &'a Monitor) -> Self {
+        Stream { system: Simulator::new(model, seed), served: 0, block: model.block, monitor }
     }
 
     pub fn advance(&mut self, customers: u64) -> Result<()> {

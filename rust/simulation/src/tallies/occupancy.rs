@@ -41,7 +41,7 @@ pub struct Occupancy {
 }
 
 impl Occupancy {
-    /// One whose [`Self::sweep`] may round times by `tolerance`, to be faster.
+    /// An occupancy whose [`Self::sweep`] may round times by `tolerance`, to be faster.
     pub fn within(tolerance: f64) -> Self {
         Occupancy { layers: Layers::new(tolerance), ..Occupancy::default() }
     }
@@ -69,6 +69,22 @@ impl Occupancy {
     pub fn depart(&mut self, time: f64) {
         self.stay_until(time);
         self.level -= 1;
+    }
+
+    /// Passes on to `time`, and gives the level there. Nothing more is counted until `resume`.
+    pub fn pause(&mut self, time: f64) -> usize {
+        self.stay_until(time);
+        self.level
+    }
+
+    /// Goes on counting from `time`, at this level.
+    pub fn resume(&mut self, level: usize, time: f64) {
+        (self.level, self.now) = (level, time);
+    }
+
+    /// Gives the present level the weight of one unit of time, as one look at an instant has.
+    pub fn count_once(&mut self) {
+        cell_at(&mut self.cells, self.level).time += 1.0;
     }
 
     /// Passes on to `time`, and calls that zero.

@@ -1,0 +1,155 @@
+"""The replay of a log. This file has its result, since pickles name it here.
+
+`verb` checks the arguments of `replay` and makes a `scenario`, which `serving` runs on the engine.
+The figures follow from the `records` of that run.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..._models.facility import SHARING
+from ..._results.metrics import SHARES, Metric
+from ..._results.result import Result
+from ..._results.stored import Origin
+from ..._results.table import COLUMNS
+from ..._types import lazy
+from .scenario import Scenario
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+REDRAWS = 20
+
+
+class Replay(Result):
+    """A `Result` that also has a row for each customer."""
+
+    def __init__(self, scenario: Scenario, draw: int = 0) -> None:
+        self._scenario, self._records = scenario, scenario.run(draw)
+        self._redrawn: dict[str, list[float]] = {}
+        figures = self._records.figures()
+        if scenario.classes is not None:
+            figures["classes"] = self._classes
+        super().__init__(
+            None,
+            "replay",
+            scenario.kind,
+            figures,
+            error=self._records.rounding if scenario.kind == "exact" else None,
+            details={"prob_slowed": self._records.prob_slowed}
+            if scenario.discipline == SHARING
+            else None,
+            intervals=self._interval if scenario.kind == "simulated" else None,
+        )
+
+    def _classes(self) -> dict[str, Result]:
+        assert self._scenario.classes is not None
+        codes = self._records.of_rows(self._scenario.classes)
+        order = np.argsort(codes, kind="stable")
+        members = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
+        reason = "a replay gives the times and shares of a class, and the counts of the whole"
+        missing = dict.fromkeys(("in_system", "in_queue", "seen_on_arrival"), reason)
+        missing |= dict.fromkeys(("wait", "response", "prob_wait"), "all this class is turned away")
+
+        def result(name: str, rows: np.ndarray) -> Result:
+            def interval(metric: Metric, level: float) -> tuple[float, float]:
+                return self.interval(f"classes[{name}].{metric.name}", level)
+
+            figures, intervals = (
+                self._records.part(rows).customer_figures(),
+                self._intervals and interval,
+            )
+            return Result(
+                None,
+                "replay",
+                self.kind,
+                figures,
+                error=self.error,
+                intervals=intervals,
+                missing=missing,
+            )
+
+        names = (self._scenario.class_names[codes[rows[0]]] for rows in members)
+        return {name: result(name, rows) for name, rows in zip(names, members, strict=True)}
+
+    def _interval(self, metric: Metric, level: float) -> tuple[float, float]:
+        """An interval from the scatter of further draws."""
+        from scipy.special import stdtrit
+
+        name = metric.name
+        if name not in self._redrawn:
+            # Draws are too large to keep, so one pass serves a whole row of the result's table.
+            place = f"{metric.place}." if metric.place else ""
+            row = [f"{place}{metric.quantity}.{column}" for column in COLUMNS if metric.figure]
+            results = (Replay(self._scenario, draw) for draw in range(1, 1 + REDRAWS))
+            draws = [{key: result[key] for key in (name, *row)} for result in results]
+            self._redrawn |= {key: [draw[key] for draw in draws] for key in draws[0]}
+        value, others = self[name], self._redrawn[name]
+        margin = float(stdtrit(len(others) - 1, (1 + level) / 2) * np.std(others, ddof=1))
+        is_share = metric.quantity in (*SHARES, "service_level") or metric.figure in (
+            "sf",
+            "cdf",
+            "pmf",
+        )
+        return max(value - margin, 0.0), min(value + margin, 1.0 if is_share else np.inf)
+
+    @lazy
+    def customers(self) -> "pd.DataFrame":
+        """A row for each customer, in order of arrival.
+
+        A lost customer has no start, departure, wait or response. With a `patience`, the column
+        `abandoned` marks those who gave up. They have no start, and waited until their departure.
+
+        Where the log had dates, `arrived_at`, `started_at` and `departed_at` hold the clock times.
+        """
+        import pandas as pd
+
+        records, scenario = self._records, self._scenario
+        lost, starts = np.isinf(records.waits), records.times + records.waits
+        departures = records.times + records.responses
+        is_plain = scenario.speed is None and scenario.patience is None
+        if is_plain and scenario.discipline == "fifo" and not scenario.interrupts:
+            # In this form a departure is exactly the start of the customer who takes its server.
+            departures = starts + records.durations
+        times = {
+            "start": starts
+            if records.gave_up is None
+            else np.where(records.gave_up, np.inf, starts),
+            "departure": departures,
+            "wait": records.waits,
+            "response": records.responses,
+        }
+        frame = pd.DataFrame({"arrival": records.times, "duration": records.durations, **times})
+        frame = frame.assign(seen_on_arrival=records.counts.seen, lost=lost)
+        if records.gave_up is not None:
+            frame["abandoned"] = records.gave_up
+        if scenario.classes is not None:
+            frame["class"] = np.array(scenario.class_names, object)[
+                records.of_rows(scenario.classes)
+            ]
+        if scenario.start is not None:
+            clocks = {"arrived_at": "arrival", "started_at": "start", "departed_at": "departure"}
+            for name, column in clocks.items():
+                micros = ((frame[column] - scenario.times[0]) * 1e6).round()
+                since = pd.to_timedelta(micros.where(micros < 2**53), unit="us")
+                frame[name] = pd.Timestamp(scenario.start) + since
+        for name, column in times.items():
+            if (is_missing := np.isinf(column)).any():
+                frame[name] = frame[name].astype("Float64").mask(is_missing)
+        return frame
+
+
+def reopen(**fields: Any) -> Replay:
+    """A replay from the fields of a `Scenario`. Pickles name this function."""
+    result = Replay(Scenario(**fields))
+    result._origin = Origin("replay", fields)
+    return result
+
+
+def __getattr__(name: str) -> Any:
+    """Gives stand-ins for the classes that pickles of format 1 name here."""
+    if name in ("_Run", "_Redraws", "_law_of"):
+        return import_module("sojourn._migration").stand_in(__name__, name)
+    raise AttributeError(name)

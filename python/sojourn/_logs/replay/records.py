@@ -1,0 +1,137 @@
+"""What each customer met in one pass of a log, and the figures that follow from it.
+
+Times are distributions over the admitted customers. Counts at a random time, the utilization and
+the throughput are taken over the period from the first arrival to the last departure, in which
+Little's law holds exactly.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..._laws.atoms import Empirical
+from ..._results.counts import Tabulated, excess
+from ..._results.deferred import DeferredTime
+from ..._types import Floats, Ints, lazy
+from .serving import Counts
+
+
+@dataclass(eq=False)
+class Records:
+    """The customers in order of arrival, with their times in seconds.
+
+    One who is turned away has an infinite wait and response. For one who gives up, both are the
+    time until it does.
+    """
+
+    times: Floats
+    durations: Floats
+    waits: Floats
+    responses: Floats
+    gave_up: np.ndarray | None
+    """Whether each ran out of patience, if there is a patience."""
+    busy: Floats | None
+    """The time of one server that each used, if that differs from its duration."""
+    rows: Ints | None
+    """The row of each in the log, if the order differs."""
+    servers: int
+    has_capacity: bool
+    rostered: float | None
+    """The time of the servers that were on shift or finishing after it, if there is a roster."""
+    count_present: Callable[[], Counts]
+
+    def of_rows(self, values: np.ndarray) -> np.ndarray:
+        """Puts values that are in the order of the log into the order of these records."""
+        return values if self.rows is None else values[self.rows]
+
+    def part(self, chosen: np.ndarray) -> "Records":
+        """The records of some of the customers, over the same period."""
+        names = ("times", "durations", "waits", "responses", "gave_up", "busy")
+        columns = {name: getattr(self, name) for name in names}
+        part = replace(self, **{k: v[chosen] for k, v in columns.items() if v is not None})
+        part.period = self.period
+        return part
+
+    @lazy
+    def admitted(self) -> Any:
+        """An index that picks the customers who were let in."""
+        return np.isfinite(self.waits) if self.has_capacity else slice(None)
+
+    @lazy
+    def served(self) -> Any:
+        """An index that picks the customers whose service was done."""
+        return self.admitted if self.gave_up is None else np.isfinite(self.waits) & ~self.gave_up
+
+    @lazy
+    def period(self) -> float:
+        return float((self.times - self.times[0] + self.responses)[self.admitted].max())
+
+    @lazy
+    def counts(self) -> Counts:
+        return self.count_present()
+
+    def service_level(self, time: float) -> float:
+        return np.count_nonzero(self.waits[self.served] <= time) / len(self.waits)
+
+    def _utilization(self) -> float:
+        busy = (self.durations if self.busy is None else self.busy)[self.served].sum()
+        staffed = self.servers * self.period if self.rostered is None else self.rostered
+        return min(busy / staffed, 1.0) if busy else 0.0
+
+    def customer_figures(self) -> dict[str, Any]:
+        """The figures that a part of the customers has too."""
+        waits, total = self.waits[self.admitted], len(self.times)
+        gave_up = 0 if self.gave_up is None else int(np.count_nonzero(self.gave_up))
+        figures = {
+            "utilization": self._utilization,
+            "throughput": lambda: (len(waits) - gave_up) / self.period,
+            "prob_loss": (total - len(waits)) / total,
+            "prob_abandon": gave_up / total,
+            "service_level": self.service_level,
+        }
+        if not len(waits):
+            return figures
+        times = {
+            "wait": lambda: _distribution_of(waits),
+            "response": lambda: _distribution_of(self.responses[self.admitted]),
+            "prob_wait": lambda: np.count_nonzero(waits) / len(waits),
+        }
+        return times | figures
+
+    def figures(self) -> dict[str, Any]:
+        def in_system() -> Tabulated:
+            return _shares(self.counts.present)
+
+        def in_queue() -> Any:
+            waiting = self.counts.waiting
+            return excess(in_system(), self.servers) if waiting is None else _shares(waiting)
+
+        return self.customer_figures() | {
+            "in_system": in_system,
+            "in_queue": in_queue,
+            "seen_on_arrival": lambda: _shares(np.bincount(self.counts.seen)),
+        }
+
+    @property
+    def prob_slowed(self) -> float:
+        """The share of the admitted customers who took longer than their service."""
+        return float(np.mean((self.responses > self.durations * (1 + 1e-9))[self.admitted]))
+
+    @property
+    def rounding(self) -> float:
+        """The clock's rounding, added up over a long busy period, relative to a typical time."""
+        span = self.times[-1] - self.times[0]
+        wait, duration = self.waits[self.admitted].mean(), self.durations.mean()
+        typical = min((time for time in (wait, duration) if time > 0), default=span)
+        return float(min(4 * np.finfo(float).eps * (span / typical + len(self.times)), 1))
+
+
+def _shares(weights: np.ndarray) -> Tabulated:
+    return Tabulated(weights / weights.sum())
+
+
+def _distribution_of(samples: Floats) -> DeferredTime:
+    return DeferredTime(float(samples.mean()), partial(Empirical, samples=samples))

@@ -1,0 +1,155 @@
+"""A log together with the station that is to serve it: all that a replay needs, as plain data."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from ... import _core
+from ..._laws.law import Law
+from ..._laws.schedule import Schedule
+from ..._models.facility import PRIORITIES, Facility
+from ..._results.result import Kind
+from ..._types import Floats, Ints
+from ..coarse import scattered
+from ..resolution import Clock, clock_of
+from .records import Records
+from .serving import Counts, serve
+
+# A draw's random numbers are those of the seed sequence (draw, *key).
+_SERVICES, _SCATTERING, _STATION = (), (1,), (2,)
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """Pickles hold these fields by name, so a new one needs a default."""
+
+    times: Floats
+    durations: Floats
+    servers: int
+    capacity: int | None = None
+    service: Law | None = None
+    """The distribution from which `durations` were drawn, if they are not the log's."""
+    entropy: Any = None
+    discipline: str = "fifo"
+    step: float | None = None
+    """The step of the stamps, if the arrivals are to be scattered within it."""
+    users: Ints | None = None
+    """The user of each request, if the loop is closed."""
+    responses: Floats | None = None
+    """The logged response times, from which a closed loop's pauses follow."""
+    pauses: Floats | None = None
+    """The pauses themselves, in place of `responses`."""
+    classes: Ints | None = None
+    class_names: tuple[str, ...] = ()
+    start: datetime | None = None
+    approximate: bool = False
+    resolution: tuple[int, float] | None = None
+    """The unit in which the log's times were written, if they have one."""
+    roster: Schedule | None = None
+    """The servers through time, on the clock of `times`."""
+    interrupts: bool = False
+    patience: Law | None = None
+    speed: tuple[float, ...] | None = None
+    setup: Law | None = None
+    vacation: Law | None = None
+
+    @property
+    def is_random(self) -> bool:
+        delays = [law for law in (self.patience, self.setup, self.vacation) if law is not None]
+        has_draws = any(low < high for low, high in (law._support() for law in delays))
+        is_redrawn = self.service is not None or self.step is not None
+        return has_draws or is_redrawn or self.discipline == "random"
+
+    @property
+    def kind(self) -> Kind:
+        if self.approximate:
+            return "approximate"
+        return "simulated" if self.is_random else "exact"
+
+    def run(self, draw: int = 0) -> Records:
+        """Draw 0 is the result itself, and later draws show its scatter."""
+        times, durations, rows = self._requests(draw)
+        logged, users, classes = (
+            column if column is None or rows is None else column[rows]
+            for column in (self.responses, self.users, self.classes)
+        )
+        clock = self._clock(times, durations)
+        ticks, work = clock.readings(times), clock.ticks(durations)
+        if users is None:
+            sent = ticks
+        elif logged is not None:
+            sent = _core.replay_pauses(ticks - ticks[0], clock.ticks(logged), users)
+        else:
+            assert self.pauses is not None
+            sent = self.pauses
+        served = serve(
+            self._facility(times[0], clock),
+            sent,
+            work,
+            patience=self.patience,
+            priorities=classes if self.discipline in PRIORITIES else None,
+            users=users,
+            seed=int(self._seed(draw, _STATION).generate_state(1)[0]),
+            unit=clock.tick,
+        )
+
+        # In a closed loop the requests arrive at other times than in the log, and in another order.
+        order: Any = slice(None)
+        if served.arrivals is not None:
+            order = np.argsort(served.arrivals, kind="stable")
+            times = clock.times(ticks[0] + served.arrivals[order])
+            rows = order if rows is None else rows[order]
+
+        def count_present() -> Counts:
+            counts = served.counts()
+            return counts._replace(seen=counts.seen[order])
+
+        return Records(
+            times=times,
+            durations=clock.seconds(work[order]),
+            waits=clock.seconds(served.waits[order]),
+            responses=clock.seconds(served.responses[order]),
+            gave_up=None if served.gave_up is None else served.gave_up[order],
+            busy=None if served.busy is None else clock.seconds(served.busy[order]),
+            rows=rows,
+            servers=self.servers,
+            has_capacity=self.capacity is not None,
+            rostered=None if served.staffed is None else served.staffed * clock.tick,
+            count_present=count_present,
+        )
+
+    def _seed(self, draw: int, purpose: tuple[int, ...]) -> np.random.SeedSequence:
+        return np.random.SeedSequence(self.entropy or 0, spawn_key=(draw, *purpose))
+
+    def _requests(self, draw: int) -> tuple[Floats, Floats, Ints | None]:
+        """The arrivals and durations of one draw, and their rows in the log if the order differs."""
+        durations = self.durations
+        if self.service is not None and draw:
+            durations = self.service.rvs(len(self.times), self._seed(draw, _SERVICES))
+        if self.step is None:
+            return self.times, durations, None
+        times = scattered(self.times, self.step, self._seed(draw, _SCATTERING))
+        rows = np.argsort(times)
+        return times[rows], durations[rows], rows
+
+    def _clock(self, times: Floats, durations: Floats) -> Clock:
+        if self.pauses is not None:
+            return Clock()
+        is_as_logged = self.service is None and self.step is None
+        lengths = [durations] if self.responses is None else [durations, self.responses]
+        return clock_of(times, lengths, self.resolution if is_as_logged else None)
+
+    def _facility(self, first_arrival: float, clock: Clock) -> Facility:
+        """The station, with its roster counted in ticks from the first arrival."""
+        return Facility(
+            self.servers,
+            self.discipline,
+            self.capacity,
+            self.speed,
+            self.setup,
+            self.vacation,
+            roster=self.roster and self.roster._from(first_arrival, clock.ticks_per_second),
+            shift_end="interrupt" if self.interrupts else "finish",
+        )

@@ -1,0 +1,114 @@
+"""The calls into the core that serve a log's requests at one station."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ... import _core
+from ..._errors import ModelError
+from ..._laws.law import Law
+from ..._models.facility import SHARING, Facility
+from ..._simulation.fields import station_fields
+from ..._simulation.samplers import Unit
+from ..._types import Floats, Ints
+from ..wording import counted
+
+
+class Counts(NamedTuple):
+    """The numbers at the station, from the first arrival to the last departure."""
+
+    present: Floats
+    """The time spent with 0, 1, 2… requests present."""
+    waiting: Floats | None
+    """The same for those who wait. It is None if they are just those beyond the servers."""
+    seen: Ints
+    """The number present that each request found, by its row."""
+
+
+class Served(NamedTuple):
+    """What each request met, by its row. One that is turned away has infinite times."""
+
+    arrivals: Floats | None
+    """The times of the arrivals, if the loop is closed."""
+    waits: Floats
+    responses: Floats
+    counts: Callable[[], Counts]
+    """Gives the counts, which the fast path works out only when they are wanted."""
+    gave_up: np.ndarray | None = None
+    """Whether each ran out of patience, if there is a patience."""
+    busy: Floats | None = None
+    """The time of one server that each used, if a speed makes that differ from its duration."""
+    staffed: float | None = None
+    """The time of the servers that were on shift or finishing after it, if there is a roster."""
+
+
+def serve(
+    facility: Facility,
+    times: Floats,
+    durations: Floats,
+    *,
+    patience: Law | None = None,
+    priorities: Ints | None = None,
+    users: Ints | None = None,
+    seed: int = 0,
+    unit: float = 1.0,
+) -> Served:
+    """Runs requests through a station that is empty at first.
+
+    Args:
+        facility: the station. Its roster counts from the first arrival, in the unit of `times`.
+        times: the arrivals in order. With `users` the loop is closed, and these are the pauses.
+        durations: the service times.
+        patience: the distribution of the time for which a request will wait.
+        priorities: the priority of each request. 0 goes first.
+        users: the user of each request, numbered from 0.
+        seed: for the draws of patience, setups, vacations and a random order.
+        unit: the length of time that is 1 in `times` and `durations`.
+    """
+    plain = Facility(facility.servers, capacity=facility.capacity)
+    if facility == plain and patience is None and users is None:
+        return _serve_in_order(plain, times, durations)
+    station = station_fields(facility._replace(roster=None), Unit(unit))
+    station["roster"] = station_fields(facility, Unit(1.0))["roster"]
+    found = _core.replay_events(
+        station,
+        times,
+        durations,
+        patience=Unit(unit).optional(patience),
+        priorities=priorities,
+        users=users,
+        seed=seed,
+    )
+    if left := found["never_left"]:
+        raise ModelError(
+            f"the schedule ends with no servers, and leaves {counted(left, 'customer')} never "
+            "served. Its last value holds for ever, so give that some servers"
+        )
+    present, waiting, seen = found["time_with_present"], found["time_with_waiting"], found["seen"]
+    return Served(
+        None if users is None else found["arrivals"],
+        found["waits"],
+        found["responses"],
+        lambda: Counts(present, waiting, seen.astype(np.int64)),
+        None if patience is None else found["gave_up"],
+        None if facility.speed is None else found["busy"],
+        found["staffed"],
+    )
+
+
+def _serve_in_order(facility: Facility, times: Floats, durations: Floats) -> Served:
+    """The fast path, for an open loop whose requests are served in order of arrival."""
+    waits = _core.replay_in_order(times, durations, int(facility.servers), facility.capacity)
+    responses = waits + durations
+
+    def counts() -> Counts:
+        present, seen = _core.replay_occupancy(times, responses)
+        return Counts(present, None, seen)
+
+    return Served(None, waits, responses, counts)
+
+
+def responses_on(servers: float, is_shared: bool, times: Floats, durations: Floats) -> Floats:
+    """The responses of an open loop on servers that take turns, or are shared."""
+    return serve(Facility(servers, SHARING if is_shared else "fifo"), times, durations).responses

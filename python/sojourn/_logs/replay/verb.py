@@ -1,0 +1,180 @@
+"""`replay`: a log's own customers, in their own order, through a station."""
+
+from typing import Any, Unpack
+
+import numpy as np
+
+from ..._errors import MethodError, ModelError, shown
+from ..._laws import checks
+from ..._laws.given import as_law
+from ..._models.facility import DISCIPLINES, PRIORITIES, Facility
+from ..._models.station_arguments import StationArguments, checked_facility, takes_station
+from ..._simulation.settings import require_drawable
+from ..._types import Floats
+from ..coarse import stamp_step
+from ..resolution import resolution_of
+from ..trace import Trace
+from . import Replay, reopen
+from .misreading import caveats_of, warn_of_misreading
+from .scenario import station_as_stored
+
+_MOST_VACATIONS = 2e9
+_MOST_CLASSES_NAMED = 20
+
+
+@takes_station()
+def replay(
+    trace: Trace,
+    *,
+    service: Any = None,
+    closed: bool | None = None,
+    spread: bool | None = None,
+    seed: int | None = None,
+    **station: Unpack[StationArguments],
+) -> Replay:
+    """What exactly these customers meet, from an empty system.
+
+    Args:
+        trace: from `read_trace`, or `Trace(times, durations)`.
+        service: a distribution from which to draw durations, in place of the log's. The result is
+            then simulated, not exact.
+        closed: each user sends the next request after its own reply and the pause that the log
+            shows. By default the arrivals stay where they are.
+        spread: arrivals are scattered within the step of their stamps. The result is simulated.
+        seed: for all that is drawn: services, the scattering, and whatever the station draws.
+        **station: the arguments of a `Station`, with times in seconds. A `Schedule` of `servers`
+            is on the clock of `trace.times`. With classes, `discipline` may also be "priority" or
+            "preemptive": the classes go in the sorted order of their names, or in that of their
+            categories. A `patience`, `setup` or `vacation` that is not fixed makes the result
+            simulated.
+
+    Returns:
+        A `Result`, with `customers`: a DataFrame with a row for each.
+
+    Warns:
+        AccuracyWarning: if the durations seem to include waiting; if the log does not fit its
+            `observed_servers`; or if it calls for `closed` or `spread` and neither True nor False
+            is given.
+
+    Examples:
+        >>> sj.replay(sj.Trace([0, 1, 2], [2, 2, 2]), servers=1)["wait.mean"]
+        1.0
+    """
+    options: dict[str, Any] = {"service": service, "closed": closed, "spread": spread}
+    result = replay_as_told(trace, seed=seed, **options, **station)
+    # One frame of the stack is that of `takes_station`.
+    warned = warn_of_misreading(trace, **options, stacklevel=4)
+    caveats = caveats_of(trace, service=service)
+    result.notes = tuple(dict.fromkeys((*warned, *result.notes, *caveats)))
+    return result
+
+
+@takes_station()
+def replay_as_told(
+    trace: Trace,
+    *,
+    service: Any = None,
+    closed: bool | None = None,
+    spread: bool | None = None,
+    seed: int | None = None,
+    **station: Unpack[StationArguments],
+) -> Replay:
+    """`replay` without its warnings."""
+    if not isinstance(trace, Trace):
+        raise ModelError(
+            f"trace is {shown(trace)}; it must be a Trace, from read_trace(path) or "
+            "Trace(times, durations)"
+        )
+    facility, _ = checked_facility(station, (*DISCIPLINES, *PRIORITIES))
+    _require_fit(facility, trace)
+    require_flags(closed=closed, spread=spread)
+    seed = None if seed is None else checks.whole("seed", seed, least=0, most=2**64)
+    seeds, durations = np.random.SeedSequence(seed), trace.durations
+    if service is not None:
+        service = as_law("service", service)
+        durations = service.rvs(len(trace), seeds.spawn(1)[0])
+    if durations is None:
+        raise ModelError(
+            "this trace has no durations. Name their column in read_trace, with duration= or end=, "
+            "or give replay a distribution as service="
+        )
+    if trace.times[-1] == trace.times[0] and not durations.any():
+        raise ModelError("this trace takes no time: all arrive at once, and every duration is 0")
+
+    observed = trace._observed if service is None else None
+    fields = station_as_stored(facility) | {
+        "times": trace.times,
+        "durations": durations,
+        "service": service,
+        "entropy": seeds.entropy,
+        "start": trace.start,
+        "approximate": bool(observed and (observed.calibrated or observed.refutation)),
+    }
+    if unit := trace._once(resolution_of):
+        fields["resolution"] = tuple(unit)
+    notes = [f"These {len(trace):,} customers, from an empty system; times are in seconds."]
+    if trace._classes:
+        fields |= {"classes": trace._classes.codes, "class_names": trace._classes.texts}
+    if facility.discipline in PRIORITIES:
+        names = ", ".join(fields["class_names"][:_MOST_CLASSES_NAMED])
+        notes.append(f"The classes go in this order: {names}.")
+    if spread and (step := stamp_step(trace)):
+        fields["step"] = step
+        notes.append(f"Arrivals are scattered at random within the {step:g} s of their stamps.")
+    if closed:
+        if trace._users is None or trace._responses is None:
+            raise ModelError(
+                "a closed replay needs the users and their durations. Name the column of users in "
+                "read_trace, with user="
+            )
+        fields |= {"users": trace._users.codes, "responses": trace._responses}
+        notes.append(
+            f"Each of {len(trace._users.names):,} users waits for a reply before sending again."
+        )
+    else:
+        notes += _overload_notes(facility, trace.times, durations)
+    result = reopen(**fields)
+    result.notes = (*notes, *trace.notes)
+    return result
+
+
+def require_flags(**flags: object) -> None:
+    for name, flag in flags.items():
+        if not isinstance(flag, bool | np.bool_ | None):
+            raise ModelError(f"{name} is {shown(flag)}; it must be True or False")
+
+
+def _require_fit(facility: Facility, trace: Trace) -> None:
+    """Raises if this station cannot serve this log."""
+    if facility.servers == np.inf:
+        raise ModelError(f"a replay needs a number of servers; with {len(trace)}, nobody waits")
+    roster = facility.roster
+    if roster is not None and not roster.repeat and trace.times[0] >= roster._span:
+        raise ModelError(
+            f"the schedule ends at {roster._span:g} s, before the first arrival at "
+            f"{trace.times[0]:g} s; it counts from time 0 of trace.times"
+        )
+    if facility.discipline in PRIORITIES and trace._classes is None:
+        raise ModelError(
+            f"{facility.discipline} needs classes. Name their column in read_trace, with by="
+        )
+    require_drawable(facility.patience, facility.setup, facility.vacation)
+    if facility.vacation is not None:
+        span = max(trace.times[-1] - trace.times[0], facility.vacation._mean)
+        if (count := facility.servers * span / facility.vacation._mean) > _MOST_VACATIONS:
+            raise MethodError(
+                f"the servers would take about {count:.2g} vacations during this log, and a replay "
+                f"can follow {_MOST_VACATIONS:.0g}. Check that the vacation is in seconds"
+            )
+
+
+def _overload_notes(facility: Facility, times: Floats, durations: Floats) -> list[str]:
+    span = times[-1] - times[0]
+    if facility.capacity or facility.patience or facility.roster or span == 0:
+        return []
+    if (load := durations[:-1].sum() / span / facility.full_rate) <= 1:
+        return []
+    return [
+        f"The load is {load:.3g}: work arrives faster than it is done, so a longer log would show "
+        "longer waits."
+    ]

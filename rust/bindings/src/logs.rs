@@ -1,0 +1,60 @@
+//! Bindings of `sojourn_logs`, apart from the splitting of fields.
+
+use std::num::NonZeroUsize;
+
+use numpy::IntoPyArray;
+use pyo3::prelude::*;
+use sojourn_logs::{clocks, recover};
+use sojourn_numerics::unit;
+
+use crate::convert::{VectorIn, VectorOut, lent, run};
+
+type IntsOut<'py> = VectorOut<'py, i64>;
+
+#[pyfunction]
+fn replay_pauses<'py>(
+    times: VectorIn<'py>,
+    responses: VectorIn<'py>,
+    users: VectorIn<'py, i64>,
+) -> PyResult<VectorOut<'py>> {
+    let py = times.py();
+    let (times, responses, users) = (lent(&times), lent(&responses), lent(&users));
+    Ok(run(py, || recover::pauses(&times, &responses, &users))?.into_pyarray(py))
+}
+
+#[pyfunction]
+fn recover_services<'py>(
+    times: VectorIn<'py>,
+    responses: VectorIn<'py>,
+    servers: usize,
+    sharing: bool,
+) -> PyResult<VectorOut<'py>> {
+    let py = times.py();
+    let (times, responses) = (lent(&times), lent(&responses));
+    Ok(run(py, || recover::services(&times, &responses, servers, sharing))?.into_pyarray(py))
+}
+
+/// The unit as (step, per_second).
+#[pyfunction]
+fn common_unit(values: VectorIn<'_>) -> PyResult<Option<(u64, f64)>> {
+    let (py, values) = (values.py(), lent(&values));
+    Ok(run(py, || Ok(unit::common_unit(&values)))?.map(|unit| (unit.step, unit.per_second)))
+}
+
+#[pyfunction]
+fn split_clocks<'py>(
+    py: Python<'py>,
+    stamps: &[u8],
+    width: NonZeroUsize,
+) -> PyResult<(IntsOut<'py>, IntsOut<'py>, IntsOut<'py>, Vec<String>)> {
+    let clocks = run(py, || Ok(clocks::split_clocks(stamps, width.get())))?;
+    let out = |values: Vec<i64>| values.into_pyarray(py);
+    Ok((out(clocks.nanoseconds), out(clocks.codes), out(clocks.lengths), clocks.remainders))
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(replay_pauses, module)?)?;
+    module.add_function(wrap_pyfunction!(recover_services, module)?)?;
+    module.add_function(wrap_pyfunction!(common_unit, module)?)?;
+    module.add_function(wrap_pyfunction!(split_clocks, module)?)
+}

@@ -1,0 +1,82 @@
+//! Bindings of the replay of a log.
+
+use numpy::IntoPyArray;
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+use sojourn_simulation::engine::Recording;
+use sojourn_simulation::random::Seed;
+use sojourn_simulation::replay;
+
+use super::fields::read;
+use crate::convert::{VectorIn, VectorOut, lent, run};
+
+/// Gives the fields of the engine's `Records` by name. With `users` the loop is closed, and `times`
+/// are the pauses.
+#[pyfunction]
+#[pyo3(signature = (station, times, durations, *, patience, priorities, users, seed))]
+fn replay_events<'py>(
+    station: Bound<'py, PyDict>,
+    times: VectorIn<'py>,
+    durations: VectorIn<'py>,
+    patience: Option<Bound<'py, PyDict>>,
+    priorities: Option<VectorIn<'py, i64>>,
+    users: Option<VectorIn<'py, i64>>,
+    seed: u64,
+) -> PyResult<Bound<'py, PyDict>> {
+    let (py, station) = (station.py(), read(&station)?);
+    let patience = patience.as_ref().map(read).transpose()?;
+    let (times, durations) = (lent(&times), lent(&durations));
+    let (priorities, users) = (priorities.as_ref().map(lent), users.as_ref().map(lent));
+    let (priorities, users) = (priorities.as_deref(), users.as_deref());
+    let log = Recording { times: &times, durations: &durations, priorities, users };
+    let records = run(py, || replay::replay(station, patience, log, Seed(seed)))?;
+
+    let found = PyDict::new(py);
+    for (name, column) in [
+        ("arrivals", records.arrivals),
+        ("waits", records.waits),
+        ("responses", records.responses),
+        ("busy", records.busy),
+        ("time_with_present", records.time_with_present),
+        ("time_with_waiting", records.time_with_waiting),
+    ] {
+        found.set_item(name, column.into_pyarray(py))?;
+    }
+    found.set_item("gave_up", records.gave_up.into_pyarray(py))?;
+    found.set_item("seen", records.seen.into_pyarray(py))?;
+    found.set_item("staffed", records.staffed)?;
+    found.set_item("never_left", records.never_left)?;
+    Ok(found)
+}
+
+/// The waits of an open loop that is served in order of arrival.
+#[pyfunction]
+fn replay_in_order<'py>(
+    times: VectorIn<'py>,
+    durations: VectorIn<'py>,
+    servers: usize,
+    capacity: Option<usize>,
+) -> PyResult<VectorOut<'py>> {
+    let (py, capacity) = (times.py(), capacity.unwrap_or(usize::MAX));
+    let (times, durations) = (lent(&times), lent(&durations));
+    let waits = run(py, || replay::replay_in_order(&times, &durations, servers, capacity))?;
+    Ok(waits.into_pyarray(py))
+}
+
+/// The time spent with each number present, and the number that each request found.
+#[pyfunction]
+fn replay_occupancy<'py>(
+    times: VectorIn<'py>,
+    responses: VectorIn<'py>,
+) -> PyResult<(VectorOut<'py>, VectorOut<'py, i64>)> {
+    let py = times.py();
+    let (times, responses) = (lent(&times), lent(&responses));
+    let found = run(py, || replay::count_present(&times, &responses))?;
+    Ok((found.time_with.into_pyarray(py), found.seen.into_pyarray(py)))
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(replay_events, module)?)?;
+    module.add_function(wrap_pyfunction!(replay_in_order, module)?)?;
+    module.add_function(wrap_pyfunction!(replay_occupancy, module)?)
+}

@@ -1,0 +1,113 @@
+//! The fields of a system for the event engine. Python's `_simulation.fields` writes them.
+
+use pyo3::prelude::*;
+use sojourn_numerics::sampling::Choice;
+use sojourn_simulation::engine::{
+    Branch, Class, Demand, Discipline, Flow, Fork, Place, Roster, Source, StationRules, System,
+};
+
+use super::fields::{Fields, FromFields, unknown};
+use crate::convert::schedule;
+
+impl FromFields for System {
+    fn from_fields(f: &Fields) -> PyResult<Self> {
+        Ok(System::new(
+            f.parts("stations")?,
+            f.parts("demands")?,
+            f.parts("classes")?,
+            f.parts("sources")?,
+            f.parts("places")?,
+        ))
+    }
+}
+
+impl FromFields for StationRules {
+    fn from_fields(f: &Fields) -> PyResult<Self> {
+        let name: String = f.get("discipline")?;
+        Ok(StationRules {
+            servers: f.get::<Option<usize>>("servers")?.unwrap_or(usize::MAX),
+            roster: f.optional("roster")?,
+            capacity: f.get::<Option<usize>>("capacity")?.unwrap_or(usize::MAX),
+            discipline: Discipline::named(&name).ok_or_else(|| unknown("discipline", &name))?,
+            speed: f.get("speed")?,
+            setup: f.optional("setup")?,
+            vacation: f.optional("vacation")?,
+            retrial: f.optional("retrial")?,
+        })
+    }
+}
+
+impl FromFields for Roster {
+    fn from_fields(f: &Fields) -> PyResult<Self> {
+        Ok(Roster { servers: schedule(f.get("servers")?).into(), interrupts: f.get("interrupts")? })
+    }
+}
+
+impl FromFields for Demand {
+    fn from_fields(f: &Fields) -> PyResult<Self> {
+        Ok(Demand {
+            station: f.get("station")?,
+            service: Some(f.part("service")?),
+            patience: f.optional("patience")?,
+            priority: f.get("priority")?,
+            places: f.get("places")?,
+        })
+    }
+}
+
+impl FromFields for Class {
+    fn from_fields(f: &Fields) -> PyResult<Self> {
+        Ok(Class { flow: f.part("flow")?, places: f.get("places")? })
+    }
+}
+
+impl FromFields for Source {
+    fn from_fields(f: &Fields) -> PyResult<Self> {
+        Ok(match f.kind()?.as_str() {
+            "arrivals" => Source::Arrivals(f.part("process")?),
+            "users" => Source::Users { count: f.get("count")?, think: f.part("think")? },
+            other => return Err(unknown("source", other)),
+        })
+    }
+}
+
+impl FromFields for Place {
+    fn from_fields(f: &Fields) -> PyResult<Self> {
+        Ok(Place {
+            prefix: f.get("prefix")?,
+            station: f.get("station")?,
+            has_join: f.get("has_join")?,
+            bits: f.get("bits")?,
+            has_atoms: f.get("has_atoms")?,
+        })
+    }
+}
+
+impl FromFields for Flow {
+    fn from_fields(f: &Fields) -> PyResult<Self> {
+        Ok(match f.kind()?.as_str() {
+            "visit" => Flow::Visit(f.get("demand")?),
+            "series" => Flow::Series(f.parts("parts")?),
+            "routes" => Flow::Routes {
+                parts: f.parts("parts")?,
+                entry: Choice::new(&f.get::<Vec<f64>>("entry")?),
+                onward: f.get::<Vec<Vec<f64>>>("onward")?.iter().map(|r| Choice::new(r)).collect(),
+            },
+            "fork" => Flow::Fork(Fork {
+                branches: f.parts("branches")?,
+                wait_for: f.get("wait_for")?,
+                cancel: f.get("cancel")?,
+            }),
+            "measured" => {
+                Flow::Measured { place: f.get("place")?, flow: Box::new(f.part("flow")?) }
+            }
+            other => return Err(unknown("flow", other)),
+        })
+    }
+}
+
+impl FromFields for Branch<Flow> {
+    fn from_fields(f: &Fields) -> PyResult<Self> {
+        Ok(Branch { flow: f.part("flow")?, delay: f.get("delay")? })
+    }
+}

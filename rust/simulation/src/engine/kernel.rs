@@ -1,0 +1,193 @@
+//! The clock, and the loop that takes events in the order that `ties` lays down.
+
+use std::collections::VecDeque;
+
+use sojourn_numerics::vector::smaller;
+
+use super::flow::Step;
+use super::network::Network;
+use super::observer::{Observer, Sink};
+use super::router::Router;
+use super::slab::Slot;
+use super::station::{Departure, Station};
+use super::system::System;
+use super::ties::Ties;
+use super::visit::{Outcome, Request, Visit};
+use super::workload::Workload;
+use crate::random::{Grid, Seed, Stream};
+
+/// The random numbers that a system draws by itself, apart from its workload.
+pub struct Randomness {
+    /// The seed of each station, for its order of service, setups, vacations and retrials.
+    pub stations: Vec<Seed>,
+    pub routing: Seed,
+    pub grid: Grid,
+}
+
+impl Randomness {
+    pub fn new(system: &System, seed: Seed, grid: Grid) -> Self {
+        let stations = (0..system.stations.len()).map(|index| seed.of(Stream::Station, index));
+        Randomness { stations: stations.collect(), routing: seed.of(Stream::Routing, 0), grid }
+    }
+}
+
+/// A system at work. Its driver calls `step` until that gives false, and then `admit_next`.
+pub struct Engine<'a, W, S> {
+    system: &'a System,
+    network: Network<W, S>,
+    router: Router<'a>,
+    ties: Ties,
+    /// The tasks whose visits ended at this instant, and which wait until no station has anything
+    /// left to do in it.
+    held_back: VecDeque<(Slot, Outcome)>,
+}
+
+impl<'a, W: Workload, S: Sink> Engine<'a, W, S> {
+    /// An empty system at time 0.
+    pub fn new(
+        system: &'a System,
+        workload: W,
+        observer: Observer<S>,
+        random: &Randomness,
+        ties: Ties,
+    ) -> Self {
+        Engine {
+            system,
+            network: Network::new(system, workload, observer, &random.stations, random.grid),
+            router: Router::new(system, random.routing),
+            ties,
+            held_back: VecDeque::new(),
+        }
+    }
+
+    #[inline(always)]
+    pub fn now(&self) -> f64 {
+        self.network.now
+    }
+
+    #[inline(always)]
+    pub fn workload(&mut self) -> &mut W {
+        &mut self.network.workload
+    }
+
+    #[inline(always)]
+    pub fn sink(&mut self) -> &mut S {
+        &mut self.network.observer.sink
+    }
+
+    pub fn into_observer(self) -> Observer<S> {
+        self.network.observer
+    }
+
+    /// Carries out one event that comes before the next arrival, and no later than `limit`. If there
+    /// is none, moves the clock to the earlier of those two times, and gives false.
+    #[inline(always)]
+    pub fn step(&mut self, limit: f64) -> bool {
+        let arrival = smaller(self.network.workload.next_arrival(), limit);
+        let timer = self.router.next_timer();
+        let (at_station, elsewhere) = (self.network.next_event(), smaller(timer, arrival));
+        debug_assert!(smaller(at_station, elsewhere) >= self.now(), "an event is overdue");
+        self.network.now = smaller(at_station, elsewhere);
+        if self.ties.is_due(at_station, elsewhere) {
+            self.fire_station();
+            return true;
+        }
+        debug_assert!(self.held_back.is_empty());
+        let is_timer = self.ties.is_due(timer, arrival);
+        if is_timer {
+            self.router.fire_timer(&mut self.network);
+        }
+        is_timer
+    }
+
+    #[inline(always)]
+    fn fire_station(&mut self) {
+        match self.network.fire(self.ties) {
+            Some(Departure { request, task: None, .. }) => {
+                self.network.workload.request_ended(request, self.network.now);
+            }
+            Some(Departure { task: Some(task), outcome, .. }) => {
+                if self.held_back.is_empty() && self.are_stations_done() {
+                    return self.router.resume(task, outcome, &mut self.network);
+                }
+                self.router.hold_back(task);
+                self.held_back.push_back((task, outcome));
+            }
+            None => {}
+        }
+        while !self.held_back.is_empty()
+            && self.are_stations_done()
+            && let Some((task, outcome)) = self.held_back.pop_front()
+        {
+            self.router.resume_out_of_line(task, outcome, &mut self.network);
+        }
+    }
+
+    /// Whether no station has anything left to do at this instant.
+    #[inline(always)]
+    fn are_stations_done(&self) -> bool {
+        !self.ties.is_due(self.network.next_event(), self.network.now)
+    }
+
+    /// Lets the workload's next request arrive. The clock must have reached it.
+    #[inline(always)]
+    pub fn admit_next(&mut self) -> Request {
+        debug_assert_eq!(self.network.workload.next_arrival(), self.now());
+        let request = self.network.workload.take_arrival();
+        self.router.begin(request, &mut self.network);
+        request
+    }
+
+    /// Lets a request arrive now that the workload has not scheduled.
+    #[inline(never)]
+    pub fn admit(&mut self, request: Request) {
+        self.router.begin(request, &mut self.network);
+    }
+
+    /// The same, for a request that has got as far as a place, and has only the rest of its flow
+    /// to go. If the place is a branch of a fork, the request ends with that branch.
+    pub fn admit_at(&mut self, place: usize, request: Request) {
+        let enters = |step: &Step| match *step {
+            Step::Visit { demand, .. } => self.system.demands[demand].places.contains(&place),
+            Step::Enter { place: measured, .. } => measured == place,
+            _ => false,
+        };
+        let step = self.system.steps.steps.iter().position(enters);
+        self.router.begin_at(step.expect("a flow leads to the place"), request, &mut self.network);
+    }
+
+    /// The number of visits at all stations together.
+    pub fn present(&self) -> usize {
+        self.network.stations.iter().map(Station::present).sum()
+    }
+
+    /// Whether no request is inside, and the router has no timer running.
+    pub fn is_empty(&self) -> bool {
+        let is_empty = self.present() == 0 && self.router.next_timer() == f64::INFINITY;
+        debug_assert!(!is_empty || self.router.is_idle(), "a task or a join has leaked");
+        is_empty
+    }
+
+    /// Whether no request that is inside will ever move again.
+    pub fn is_at_rest(&self) -> bool {
+        self.router.next_timer() == f64::INFINITY
+            && self.network.stations.iter().all(|station| station.is_at_rest(self.now()))
+    }
+
+    /// Shows the sink every visit that is still under way, with the places at which it counts and
+    /// the window in which it arrived.
+    pub fn for_each_visit(&mut self, mut show: impl FnMut(&mut S, &Visit, &[usize], u32)) {
+        for visit in self.network.stations.iter_mut().flat_map(Station::visits) {
+            let places = &self.system.demands[visit.demand as usize].places;
+            show(&mut self.network.observer.sink, visit, places, visit.window);
+        }
+    }
+
+    /// Makes the present the new time zero, so that times stay small and keep their digits. The
+    /// caller must do the same for the workload and the sink.
+    pub fn restart_clock(&mut self) {
+        debug_assert!(self.held_back.is_empty());
+        self.router.restart_clock(self.now());
+        self.network.restart_clock();
+    }
+}

@@ -1,0 +1,37 @@
+//! The event engine, which simulates models, follows them through time, and replays logs.
+//!
+//! A [`System`] describes the stations, the classes of requests and the [`Flow`] of each class. An
+//! [`Engine`] runs it with three parts that know little of each other:
+//!
+//! - a [`Workload`] says when requests arrive and what each visit needs. It is sampled or recorded;
+//! - the router leads each request along its flow, and sees the [`Outcome`] of every visit;
+//! - the [`Observer`] tells a [`Sink`] what happens: one for the steady state, one for windows of
+//!   time, and one for single requests.
+//!
+//! An event costs O(log n) in the requests that are present. `ties` has the one rule for events
+//! that fall on the same instant.
+
+mod flow;
+mod kernel;
+mod network;
+mod observer;
+mod router;
+mod slab;
+mod station;
+mod system;
+#[cfg(test)]
+mod tests;
+mod ties;
+mod timers;
+mod tournament;
+mod visit;
+mod workload;
+
+pub use flow::{Branch, Flow, Fork};
+pub use kernel::{Engine, Randomness};
+pub use observer::{Observer, Records, Requests, Sink, Stay, SteadyState, Windows};
+pub use station::{Discipline, Line, Service};
+pub use system::{Class, Demand, Place, Roster, Source, StationRules, System};
+pub use ties::Ties;
+pub use visit::{Outcome, Request, Ticket, Visit};
+pub use workload::{Needs, Recorded, Recording, Sampled, Workload};

@@ -1,0 +1,173 @@
+//! The one observer. It learns of all that happens, works out which places each event concerns,
+//! and tells a [`Sink`].
+
+mod requests;
+mod staffing;
+mod steady_state;
+mod tally;
+mod windows;
+
+pub use requests::{Records, Requests};
+pub use steady_state::SteadyState;
+pub use windows::Windows;
+
+use super::system::System;
+use super::visit::{Outcome, Request, Visit};
+
+/// A stay at a place, when it is over. It is a visit, or the passage of a request.
+pub struct Stay {
+    pub request: Request,
+    pub arrived: f64,
+    /// The sink's window at the time of the arrival.
+    pub window: u32,
+    pub outcome: Outcome,
+    /// The time until a visit's service first started. It is None if it never did.
+    pub wait: Option<f64>,
+    /// The time of one server that a visit used.
+    pub busy: f64,
+    /// The time from the first branch of a request's fork to the one that completed it.
+    pub join_wait: Option<f64>,
+}
+
+/// Keeps what is wanted of a run. Calls come in order of time.
+pub trait Sink {
+    fn arrive(&mut self, place: usize, request: Request, now: f64, is_admitted: bool);
+
+    /// Whether `begin_wait` and `end_wait` are to be called for a place.
+    fn counts_waiting(&self, _place: usize) -> bool {
+        true
+    }
+
+    fn begin_wait(&mut self, place: usize, now: f64);
+
+    fn end_wait(&mut self, place: usize, now: f64);
+
+    fn leave(&mut self, place: usize, stay: &Stay, now: f64);
+
+    fn change_servers(&mut self, _station: usize, _servers: usize, _now: f64) {}
+
+    /// The window of time in which the last arrival fell. It comes back in that arrival's `Stay`.
+    fn window(&self) -> u32 {
+        0
+    }
+}
+
+/// The places at which a visit counts. They are at most its class at its station, its station, and
+/// the whole. They are held in line, since they are read several times for each visit.
+#[derive(Clone, Copy, Default)]
+struct Places {
+    count: u32,
+    places: [u32; 3],
+}
+
+impl Places {
+    fn new(all: impl Iterator<Item = usize>) -> Self {
+        let mut list = Places::default();
+        for place in all {
+            list.places[list.count as usize] = place as u32;
+            list.count += 1;
+        }
+        list
+    }
+
+    #[inline(always)]
+    fn for_each(&self, mut tell: impl FnMut(usize)) {
+        for (index, &place) in (0..).zip(&self.places) {
+            if index == self.count {
+                break;
+            }
+            tell(place as usize);
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Audience {
+    of_visits: Places,
+    /// The places among them whose sink wants to know who waits.
+    of_waits: Places,
+}
+
+pub struct Observer<S> {
+    pub sink: S,
+    /// The audience of each demand.
+    audiences: Vec<Audience>,
+}
+
+impl<S: Sink> Observer<S> {
+    pub fn new(system: &System, sink: S) -> Self {
+        let audiences = system.demands.iter().map(|demand| {
+            let places = demand.places.iter().copied();
+            Audience {
+                of_visits: Places::new(places.clone()),
+                of_waits: Places::new(places.filter(|&place| sink.counts_waiting(place))),
+            }
+        });
+        Observer { audiences: audiences.collect(), sink }
+    }
+
+    /// Gives the window in which the visit counts.
+    #[inline(always)]
+    pub(super) fn visit_begins(
+        &mut self,
+        demand: usize,
+        request: Request,
+        now: f64,
+        is_admitted: bool,
+    ) -> u32 {
+        self.audiences[demand].of_visits.for_each(
+            #[inline(always)]
+            |place| self.sink.arrive(place, request, now, is_admitted),
+        );
+        self.sink.window()
+    }
+
+    #[inline(always)]
+    pub(super) fn wait_begins(&mut self, visit: &Visit, now: f64) {
+        self.audiences[visit.demand as usize].of_waits.for_each(
+            #[inline(always)]
+            |place| self.sink.begin_wait(place, now),
+        );
+    }
+
+    #[inline(always)]
+    pub(super) fn wait_ends(&mut self, visit: &Visit, now: f64) {
+        self.audiences[visit.demand as usize].of_waits.for_each(
+            #[inline(always)]
+            |place| self.sink.end_wait(place, now),
+        );
+    }
+
+    #[inline(always)]
+    pub(super) fn visit_ends(&mut self, visit: &Visit, outcome: Outcome, now: f64) {
+        debug_assert!(outcome != Outcome::Served || visit.wait.is_some());
+        let Visit { request, arrived, window, wait, busy, .. } = *visit;
+        let stay = Stay { request, arrived, window, outcome, wait, busy, join_wait: None };
+        self.audiences[visit.demand as usize].of_visits.for_each(
+            #[inline(always)]
+            |place| self.sink.leave(place, &stay, now),
+        );
+    }
+
+    /// Notes that a request begins to pass through some places. Gives the window in which it counts.
+    #[inline(always)]
+    pub(super) fn passage_begins(
+        &mut self,
+        places: &[usize],
+        request: Request,
+        now: f64,
+        is_admitted: bool,
+    ) -> u32 {
+        for &place in places {
+            self.sink.arrive(place, request, now, is_admitted);
+        }
+        self.sink.window()
+    }
+
+    #[inline(always)]
+    pub(super) fn passage_ends(&mut self, places: &[usize], stay: &Stay, now: f64) {
+        for &place in places {
+            self.sink.leave(place, stay, now);
+        }
+    }
+}

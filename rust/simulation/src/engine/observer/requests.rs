@@ -1,0 +1,143 @@
+//! The sink for single requests, which keeps a row for each request of a log at one station.
+
+use super::staffing::Staffing;
+use super::{Sink, Stay};
+use crate::engine::system::StationRules;
+use crate::engine::visit::{Outcome, Request};
+use crate::tallies::Occupancy;
+
+/// What each request met, by its row, and what the station did from the first arrival on.
+#[derive(Default)]
+pub struct Records {
+    /// The times of the arrivals. They are kept only for a closed loop.
+    pub arrivals: Vec<f64>,
+    /// The wait and the response are infinite for a request that was turned away.
+    pub waits: Vec<f64>,
+    pub responses: Vec<f64>,
+    /// The time of one server that each used. It is kept only if there is a `speed`.
+    pub busy: Vec<f64>,
+    pub gave_up: Vec<bool>,
+    /// The number present that each found.
+    pub seen: Vec<u32>,
+    /// The time spent with 0, 1, 2… present, and with so many waiting.
+    pub time_with_present: Vec<f64>,
+    pub time_with_waiting: Vec<f64>,
+    /// The time of the servers that were on shift or finishing after it, if there is a roster.
+    pub staffed: Option<f64>,
+    /// The number of requests that were admitted and never left.
+    pub never_left: usize,
+}
+
+pub struct Requests {
+    records: Records,
+    present: Occupancy,
+    waiting: Occupancy,
+    /// The servers are followed only if there is a roster.
+    staffing: Option<Staffing>,
+    staffed: f64,
+    has_begun: bool,
+    last_departure: f64,
+}
+
+impl Requests {
+    pub fn new(rules: &StationRules, rows: usize, keeps_arrivals: bool) -> Self {
+        let column_if = |is_kept: bool| if is_kept { vec![0.0; rows] } else { Vec::new() };
+        let records = Records {
+            arrivals: column_if(keeps_arrivals),
+            waits: vec![0.0; rows],
+            responses: vec![0.0; rows],
+            busy: column_if(!rules.speed.is_empty()),
+            gave_up: vec![false; rows],
+            seen: vec![0; rows],
+            ..Records::default()
+        };
+        Requests {
+            records,
+            present: Occupancy::default(),
+            waiting: Occupancy::default(),
+            staffing: rules.roster.as_ref().map(|_| Staffing::at_start(rules)),
+            staffed: 0.0,
+            has_begun: false,
+            last_departure: 0.0,
+        }
+    }
+
+    #[inline(always)]
+    fn pass_servers_to(&mut self, now: f64) {
+        if let Some(staffing) = &mut self.staffing {
+            let in_service = self.present.level() - self.waiting.level();
+            self.staffed += staffing.pass_to(now) * staffing.usage(in_service).staffed;
+        }
+    }
+
+    pub fn close(mut self) -> Records {
+        let times = |occupancy: &mut Occupancy| {
+            let tally = occupancy.close();
+            [vec![0.0; tally.first], tally.time].concat()
+        };
+        if self.present.level() == 0 {
+            self.waiting.pause(self.last_departure);
+        }
+        Records {
+            never_left: self.present.level(),
+            time_with_present: times(&mut self.present),
+            time_with_waiting: times(&mut self.waiting),
+            staffed: self.staffing.map(|_| self.staffed),
+            ..self.records
+        }
+    }
+}
+
+impl Sink for Requests {
+    #[inline(always)]
+    fn arrive(&mut self, _: usize, request: Request, now: f64, is_admitted: bool) {
+        self.pass_servers_to(now);
+        if !self.has_begun {
+            (self.has_begun, self.staffed) = (true, 0.0);
+            self.present.resume(0, now);
+            self.waiting.resume(0, now);
+        }
+        let (records, row) = (&mut self.records, request.row as usize);
+        records.seen[row] = self.present.level() as u32;
+        if let Some(arrival) = records.arrivals.get_mut(row) {
+            *arrival = now;
+        }
+        if !is_admitted {
+            (records.waits[row], records.responses[row]) = (f64::INFINITY, f64::INFINITY);
+        }
+        self.present.arrive(now, is_admitted);
+    }
+
+    #[inline(always)]
+    fn begin_wait(&mut self, _: usize, now: f64) {
+        self.pass_servers_to(now);
+        self.waiting.arrive(now, true);
+    }
+
+    #[inline(always)]
+    fn end_wait(&mut self, _: usize, now: f64) {
+        self.pass_servers_to(now);
+        self.waiting.depart(now);
+    }
+
+    #[inline(always)]
+    fn leave(&mut self, _: usize, stay: &Stay, now: f64) {
+        self.pass_servers_to(now);
+        self.present.depart(now);
+        self.last_departure = now;
+        let (records, row) = (&mut self.records, stay.request.row as usize);
+        records.responses[row] = now - stay.arrived;
+        records.waits[row] = stay.wait.unwrap_or(now - stay.arrived);
+        if let Some(busy) = records.busy.get_mut(row) {
+            *busy = stay.busy;
+        }
+        if stay.outcome == Outcome::GaveUp {
+            records.gave_up[row] = true;
+        }
+    }
+
+    fn change_servers(&mut self, _: usize, servers: usize, now: f64) {
+        self.pass_servers_to(now);
+        self.staffing.as_mut().expect("only a roster changes the servers").on_shift = servers;
+    }
+}

@@ -1,0 +1,454 @@
+//! The router leads requests along their flows.
+//!
+//! A *task* follows one line of steps. A request begins as one task. At a fork that task waits in a
+//! *join*, while a child task follows each branch. When a task reaches its end or fails, its outcome
+//! goes to its join, or ends the request. A request that is a single visit needs no task at all.
+
+use rand::RngExt;
+use rand::rngs::Xoshiro256PlusPlus;
+use sojourn_numerics::sampling::Choice;
+
+use super::flow::{END, Step, StepId};
+use super::network::{Network, Whereabouts};
+use super::observer::{Sink, Stay};
+use super::slab::{Slab, Slot};
+use super::system::System;
+use super::timers::{Timer, Timers};
+use super::visit::{Outcome, Request};
+use super::workload::Workload;
+use crate::random::Seed;
+
+#[derive(Default)]
+struct Task {
+    request: Request,
+    /// The join that waits for this task, and the task's position among its children.
+    parent: Option<(Slot, u32)>,
+    activity: Activity,
+    /// The step that follows the present activity, if that succeeds.
+    next: StepId,
+    /// The beginning of the request. Only its first task keeps that.
+    began: Beginning,
+    /// The measured place that the task is passing through.
+    within: Option<(usize, Beginning)>,
+    join_wait: Option<f64>,
+}
+
+#[derive(Clone, Copy, Default)]
+enum Activity {
+    /// The task is between two steps.
+    #[default]
+    Moving,
+    Visiting(Whereabouts),
+    Joining(Slot),
+    /// The task was cancelled between two steps, and is dropped when its turn to move comes.
+    Cancelled,
+}
+
+/// When a passage began, and the observer's window in which it counts.
+#[derive(Clone, Copy, Default)]
+struct Beginning {
+    time: f64,
+    window: u32,
+}
+
+impl Beginning {
+    #[inline(always)]
+    fn stay(self, request: Request, outcome: Outcome, join_wait: Option<f64>) -> Stay {
+        let Beginning { time: arrived, window } = self;
+        Stay { request, arrived, window, outcome, wait: None, busy: 0.0, join_wait }
+    }
+}
+
+/// One request's passage through a fork. It lasts until its last child is over, which can be after
+/// the parent has gone on.
+#[derive(Default)]
+struct Join {
+    fork: usize,
+    /// The task that waits here, until the fork is decided.
+    parent: Option<Slot>,
+    request: Request,
+    /// The task of each branch that has been sent, while it runs.
+    children: Vec<Option<Slot>>,
+    served: usize,
+    failed: usize,
+    first_served: f64,
+    /// The timer at which the next branch is sent.
+    timer: Timer,
+}
+
+/// The results of a random choice of the next step. They are drawn ahead, so that no event has to
+/// wait for one.
+struct Route<'a> {
+    choice: &'a Choice,
+    targets: &'a [StepId],
+    generator: Xoshiro256PlusPlus,
+    drawn: Vec<StepId>,
+}
+
+impl Route<'_> {
+    const DRAWN_AHEAD: usize = 64;
+
+    #[inline(always)]
+    fn next(&mut self) -> StepId {
+        self.drawn.pop().unwrap_or_else(|| self.draw_ahead())
+    }
+
+    #[inline(never)]
+    fn draw_ahead(&mut self) -> StepId {
+        let mut draw = || self.targets[self.choice.draw(|| self.generator.random())];
+        self.drawn.resize_with(Self::DRAWN_AHEAD, &mut draw);
+        draw()
+    }
+}
+
+pub struct Router<'a> {
+    system: &'a System,
+    steps: &'a [Step],
+    /// For each class whose requests are a single visit, the demand of that visit.
+    single_visits: Vec<Option<usize>>,
+    routes: Vec<Route<'a>>,
+    tasks: Slab<Task>,
+    joins: Slab<Join>,
+    /// The joins that have branches still to send.
+    delays: Timers<Slot>,
+    /// Room for the visits that a fork is about to cancel.
+    doomed: Vec<Whereabouts>,
+}
+
+impl<'a> Router<'a> {
+    pub fn new(system: &'a System, seed: Seed) -> Self {
+        let steps = &system.steps.steps;
+        let single_visits = system.classes.iter().zip(&system.steps.first);
+        let single_visits = single_visits.map(|(class, &first)| match steps[first] {
+            Step::Visit { demand, next: END } if class.places.is_empty() => Some(demand),
+            _ => None,
+        });
+        let routes = system.steps.choices.iter().enumerate().map(|(index, (choice, targets))| {
+            Route { choice, targets, generator: seed.child(index).scalar(), drawn: Vec::new() }
+        });
+        Router {
+            system,
+            steps,
+            single_visits: single_visits.collect(),
+            routes: routes.collect(),
+            tasks: Slab::default(),
+            joins: Slab::default(),
+            delays: Timers::default(),
+            doomed: Vec::new(),
+        }
+    }
+
+    /// When the router next acts of its own accord.
+    #[inline(always)]
+    pub fn next_timer(&self) -> f64 {
+        self.delays.next_time()
+    }
+
+    /// Whether no task and no join is left.
+    pub fn is_idle(&self) -> bool {
+        self.tasks.len() + self.joins.len() == 0
+    }
+
+    #[inline(always)]
+    pub fn begin(&mut self, request: Request, network: &mut Network<impl Workload, impl Sink>) {
+        let class = request.class as usize;
+        let Some(demand) = self.single_visits[class] else {
+            return self.begin_at(self.system.steps.first[class], request, network);
+        };
+        if network.visit(demand, request, None).is_none() {
+            network.workload.request_ended(request, network.now);
+        }
+    }
+
+    /// Begins a request at any step. One that is lost before any time has passed was not admitted.
+    #[inline(never)]
+    pub fn begin_at(
+        &mut self,
+        step: StepId,
+        request: Request,
+        network: &mut Network<impl Workload, impl Sink>,
+    ) {
+        let id = self.new_task(request, None);
+        let is_admitted = self.advance(id, step, network).is_none();
+        let (places, time) = (&self.system.classes[request.class as usize].places, network.now);
+        let window = network.observer.passage_begins(places, request, time, is_admitted);
+        self.tasks[id].began = Beginning { time, window };
+        if !is_admitted {
+            self.tasks.release(id);
+            network.workload.request_ended(request, time);
+        }
+    }
+
+    #[inline(always)]
+    fn new_task(&mut self, request: Request, parent: Option<(Slot, u32)>) -> Slot {
+        let id = self.tasks.acquire();
+        let task = &mut self.tasks[id];
+        debug_assert!(task.within.is_none(), "a task ended inside a measured place");
+        (task.request, task.parent, task.join_wait) = (request, parent, None);
+        id
+    }
+
+    /// Notes that a task's visit has ended, and that it will be resumed later in this instant.
+    pub fn hold_back(&mut self, id: Slot) {
+        self.tasks[id].activity = Activity::Moving;
+    }
+
+    /// A copy of `resume` for the rarer callers, which keeps the loop over events small.
+    #[inline(never)]
+    pub fn resume_out_of_line(
+        &mut self,
+        id: Slot,
+        outcome: Outcome,
+        network: &mut Network<impl Workload, impl Sink>,
+    ) {
+        self.resume(id, outcome, network);
+    }
+
+    /// Lets a task go on after a visit or a fork that ended with this outcome.
+    #[inline(always)]
+    pub fn resume(
+        &mut self,
+        id: Slot,
+        outcome: Outcome,
+        network: &mut Network<impl Workload, impl Sink>,
+    ) {
+        let task = &self.tasks[id];
+        let ending = match (task.activity, outcome) {
+            (Activity::Cancelled, _) => return self.tasks.release(id),
+            (_, Outcome::Served) => self.advance(id, task.next, network),
+            (_, failure) => Some(failure),
+        };
+        if let Some(outcome) = ending {
+            self.finish(id, outcome, network);
+        }
+    }
+
+    /// Takes steps until the task has to wait. If it ends first, gives its outcome.
+    #[inline(always)]
+    fn advance(
+        &mut self,
+        id: Slot,
+        mut step: StepId,
+        network: &mut Network<impl Workload, impl Sink>,
+    ) -> Option<Outcome> {
+        loop {
+            step = match self.steps[step] {
+                Step::Visit { demand, next } => {
+                    let task = &mut self.tasks[id];
+                    let Some(at) = network.visit(demand, task.request, Some(id)) else {
+                        return Some(Outcome::Lost);
+                    };
+                    (task.activity, task.next) = (Activity::Visiting(at), next);
+                    return None;
+                }
+                Step::Choose(route) => self.routes[route].next(),
+                Step::Fork { fork, next } => return self.fork(id, fork, next, network),
+                Step::Enter { place, next } => return self.enter(id, place, next, network),
+                Step::Leave { next } => {
+                    self.leave_place(id, Outcome::Served, network);
+                    next
+                }
+                Step::End => return Some(Outcome::Served),
+            };
+        }
+    }
+
+    #[inline(never)]
+    fn enter(
+        &mut self,
+        id: Slot,
+        place: usize,
+        next: StepId,
+        network: &mut Network<impl Workload, impl Sink>,
+    ) -> Option<Outcome> {
+        let ending = self.advance(id, next, network);
+        let (task, time, is_admitted) = (&mut self.tasks[id], network.now, ending.is_none());
+        debug_assert!(task.within.is_none(), "measured places are nested");
+        let window = network.observer.passage_begins(&[place], task.request, time, is_admitted);
+        task.within = is_admitted.then_some((place, Beginning { time, window }));
+        ending
+    }
+
+    /// Ends the task's passage through a measured place, if it is in one.
+    #[inline(always)]
+    fn leave_place(
+        &mut self,
+        id: Slot,
+        outcome: Outcome,
+        network: &mut Network<impl Workload, impl Sink>,
+    ) {
+        let task = &mut self.tasks[id];
+        if let Some((place, began)) = task.within {
+            task.within = None;
+            let stay = began.stay(task.request, outcome, None);
+            network.observer.passage_ends(&[place], &stay, network.now);
+        }
+    }
+
+    /// Hands the outcome of a task to its join, or ends its request.
+    #[inline(always)]
+    fn finish(
+        &mut self,
+        id: Slot,
+        outcome: Outcome,
+        network: &mut Network<impl Workload, impl Sink>,
+    ) {
+        self.leave_place(id, outcome, network);
+        let Task { request, parent, began, join_wait, .. } = self.tasks[id];
+        self.tasks.release(id);
+        if let Some((join, position)) = parent {
+            return self.child_ended(join, position as usize, outcome, network);
+        }
+        let places = &self.system.classes[request.class as usize].places;
+        network.observer.passage_ends(
+            places,
+            &began.stay(request, outcome, join_wait),
+            network.now,
+        );
+        network.workload.request_ended(request, network.now);
+    }
+
+    /// Makes a task wait at a fork. Gives an outcome if so many branches are lost that it fails at once.
+    #[inline(never)]
+    fn fork(
+        &mut self,
+        parent: Slot,
+        fork: usize,
+        next: StepId,
+        network: &mut Network<impl Workload, impl Sink>,
+    ) -> Option<Outcome> {
+        let id = self.joins.acquire();
+        let (task, join) = (&mut self.tasks[parent], &mut self.joins[id]);
+        (task.activity, task.next) = (Activity::Joining(id), next);
+        (join.fork, join.parent, join.request) = (fork, Some(parent), task.request);
+        (join.served, join.failed) = (0, 0);
+        join.children.clear();
+        self.send_branches(id, 0.0, network);
+        self.decide(id, Outcome::Lost, network).map(|_| Outcome::Lost)
+    }
+
+    /// Sends the branches whose delay is `elapsed`, and sets the timer for the next.
+    fn send_branches(
+        &mut self,
+        id: Slot,
+        elapsed: f64,
+        network: &mut Network<impl Workload, impl Sink>,
+    ) {
+        let Join { fork, request, ref children, .. } = self.joins[id];
+        let branches = self.system.steps.forks[fork].branches.iter().enumerate();
+        for (position, branch) in branches.skip(children.len()) {
+            if branch.delay > elapsed {
+                self.joins[id].timer = self.delays.set(network.now + (branch.delay - elapsed), id);
+                return;
+            }
+            let child = self.new_task(request, Some((id, position as u32)));
+            let ending = self.advance(child, branch.flow, network);
+            self.joins[id].children.push(ending.is_none().then_some(child));
+            if let Some(outcome) = ending {
+                debug_assert_eq!(outcome, Outcome::Lost, "a branch has at least one visit");
+                self.tasks.release(child);
+                self.joins[id].failed += 1;
+            }
+        }
+    }
+
+    /// Sends the delayed branches that are due.
+    #[inline(never)]
+    pub fn fire_timer(&mut self, network: &mut Network<impl Workload, impl Sink>) {
+        let Some((_, id)) = self.delays.ring() else { return };
+        let join = &self.joins[id];
+        let delay = self.system.steps.forks[join.fork].branches[join.children.len()].delay;
+        self.send_branches(id, delay, network);
+        if let Some(parent) = self.decide(id, Outcome::Lost, network) {
+            self.resume_out_of_line(parent, Outcome::Lost, network);
+        }
+    }
+
+    #[inline(never)]
+    fn child_ended(
+        &mut self,
+        id: Slot,
+        position: usize,
+        outcome: Outcome,
+        network: &mut Network<impl Workload, impl Sink>,
+    ) {
+        let join = &mut self.joins[id];
+        join.children[position] = None;
+        if outcome != Outcome::Served {
+            join.failed += 1;
+        } else {
+            join.served += 1;
+            if join.served == 1 {
+                join.first_served = network.now;
+            }
+        }
+        if let Some(parent) = self.decide(id, outcome, network) {
+            self.resume_out_of_line(parent, outcome, network);
+        }
+    }
+
+    /// Looks whether the `latest` outcome of a child has decided its fork, and then gives the parent,
+    /// which has that outcome too. Releases the join once nothing is left of it.
+    #[inline(always)]
+    fn decide(
+        &mut self,
+        id: Slot,
+        latest: Outcome,
+        network: &mut Network<impl Workload, impl Sink>,
+    ) -> Option<Slot> {
+        let join = &mut self.joins[id];
+        let fork = &self.system.steps.forks[join.fork];
+        if join.served < fork.wait_for && fork.branches.len() - join.failed >= fork.wait_for {
+            return None;
+        }
+        let parent = join.parent.take();
+        if let Some(parent) = parent {
+            debug_assert_eq!(latest == Outcome::Served, join.served == fork.wait_for);
+            if latest == Outcome::Served {
+                self.tasks[parent].join_wait = Some(network.now - join.first_served);
+            }
+            self.delays.cancel(join.timer);
+            if fork.cancel {
+                self.cancel_children(id, network);
+                network.cancel(&mut self.doomed);
+                self.doomed.clear();
+                return Some(parent);
+            }
+        }
+        if join.served + join.failed == join.children.len() {
+            self.joins.release(id);
+        }
+        parent
+    }
+
+    /// Releases a join and all the tasks below it, and adds their visits to `doomed`.
+    fn cancel_children(&mut self, id: Slot, network: &mut Network<impl Workload, impl Sink>) {
+        for position in 0..self.joins[id].children.len() {
+            let Some(child) = self.joins[id].children[position] else { continue };
+            self.leave_place(child, Outcome::Cancelled, network);
+            match std::mem::replace(&mut self.tasks[child].activity, Activity::Cancelled) {
+                Activity::Visiting(at) => self.doomed.push(at),
+                Activity::Joining(inner) => {
+                    self.delays.cancel(self.joins[inner].timer);
+                    self.cancel_children(inner, network);
+                }
+                Activity::Moving => continue,
+                Activity::Cancelled => unreachable!("a task is cancelled only once"),
+            }
+            self.tasks.release(child);
+        }
+        self.joins.release(id);
+    }
+
+    /// Makes `now` the new time zero.
+    pub fn restart_clock(&mut self, now: f64) {
+        for (_, task) in self.tasks.entries() {
+            task.began.time -= now;
+            if let Some((_, began)) = &mut task.within {
+                began.time -= now;
+            }
+        }
+        self.joins.entries().for_each(|(_, join)| join.first_served -= now);
+        self.delays.restart_clock(now);
+    }
+}

@@ -1,0 +1,141 @@
+//! The description of a system. It is plain data, and its parts refer to each other by index.
+
+use std::sync::Arc;
+
+use sojourn_numerics::schedule::Schedule;
+
+use super::flow::{Flow, Steps};
+use super::station::{Discipline, Service};
+use crate::random::{Process, Sampler};
+
+pub struct System {
+    pub stations: Vec<StationRules>,
+    pub demands: Vec<Demand>,
+    pub classes: Vec<Class>,
+    /// Source i brings the requests of class i. A system that replays a log has no sources.
+    pub sources: Vec<Source>,
+    pub places: Vec<Place>,
+    /// The flows of all classes, in the form that the router follows.
+    pub(super) steps: Steps,
+}
+
+/// The servers of a station, and the rules that they follow.
+pub struct StationRules {
+    /// `usize::MAX` stands for no limit. With a roster, this is the most that are ever on shift.
+    pub servers: usize,
+    pub roster: Option<Roster>,
+    /// The most customers that can be present, those in service included.
+    pub capacity: usize,
+    pub discipline: Discipline,
+    /// With n in service, each proceeds at `speed[n - 1]`. The last value holds beyond, and an
+    /// empty list means full speed.
+    pub speed: Vec<f64>,
+    /// The time that a server, which switches off when it is idle, takes to start up.
+    pub setup: Option<Sampler>,
+    /// The time for which a server leaves when it finds nobody waiting.
+    pub vacation: Option<Sampler>,
+    /// The time after which a customer who found no free server tries again. There is then no line.
+    pub retrial: Option<Sampler>,
+}
+
+/// The number of servers through time.
+#[derive(Clone)]
+pub struct Roster {
+    pub servers: Arc<Schedule>,
+    /// Whether servers who go interrupt their services. Otherwise they finish them first.
+    pub interrupts: bool,
+}
+
+/// What the requests of one class ask of one station.
+pub struct Demand {
+    pub station: usize,
+    /// The distribution of the service time. There is none if a log supplies the times.
+    pub service: Option<Sampler>,
+    pub patience: Option<Sampler>,
+    /// Priority 0 goes first.
+    pub priority: u32,
+    /// The places whose figures include these visits.
+    pub places: Vec<usize>,
+}
+
+pub struct Class {
+    pub flow: Flow,
+    /// The places whose figures include these requests from end to end.
+    pub places: Vec<usize>,
+}
+
+pub enum Source {
+    Arrivals(Process),
+    /// Each user thinks, sends a request, waits for it to end, and thinks again.
+    Users {
+        count: usize,
+        think: Sampler,
+    },
+}
+
+/// A part of the system that has figures of its own, such as a station, a class or the whole.
+pub struct Place {
+    /// The text that the names of its tallies begin with, such as "stations[db].".
+    pub prefix: String,
+    /// The station, if the place sees single visits. Otherwise it sees requests pass through.
+    pub station: Option<usize>,
+    /// Whether its requests pass a fork, and the wait for their last branch is tallied.
+    pub has_join: bool,
+    /// Each doubling of a time is cut into 2^bits bins.
+    pub bits: u32,
+    /// Whether its times can take one value again and again, which is then counted apart.
+    pub has_atoms: bool,
+}
+
+impl System {
+    pub fn new(
+        stations: Vec<StationRules>,
+        demands: Vec<Demand>,
+        classes: Vec<Class>,
+        sources: Vec<Source>,
+        places: Vec<Place>,
+    ) -> Self {
+        debug_assert!(sources.is_empty() || sources.len() == classes.len());
+        let steps = Steps::compile(classes.iter().map(|class| &class.flow));
+        System { stations, demands, classes, sources, places, steps }
+    }
+
+    /// Whether the figures of a place include every visit to its station.
+    pub(super) fn covers_station(&self, place: usize) -> bool {
+        self.places[place].station.is_some_and(|station| {
+            let mut demands = self.demands.iter().filter(|demand| demand.station == station);
+            demands.all(|demand| demand.places.contains(&place))
+        })
+    }
+}
+
+impl StationRules {
+    /// A station with unlimited room, whose servers are always ready and work at full speed.
+    pub fn new(servers: usize, discipline: Discipline) -> Self {
+        StationRules {
+            servers,
+            roster: None,
+            capacity: usize::MAX,
+            discipline,
+            speed: Vec::new(),
+            setup: None,
+            vacation: None,
+            retrial: None,
+        }
+    }
+
+    pub fn is_shared(&self) -> bool {
+        matches!(self.discipline.service, Service::Shared)
+    }
+
+    /// Whether every server takes a customer as soon as it is free and one is there.
+    pub fn is_always_ready(&self) -> bool {
+        let delays = [&self.setup, &self.vacation, &self.retrial];
+        self.roster.is_none() && delays.iter().all(|delay| delay.is_none())
+    }
+
+    pub(super) fn servers_at_start(&self) -> usize {
+        let on_shift = |roster: &Roster| roster.servers.step_at(0.0).value as usize;
+        self.roster.as_ref().map_or(self.servers, on_shift)
+    }
+}

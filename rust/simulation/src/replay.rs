@@ -1,0 +1,175 @@
+//! The requests of a log through one station, from an empty system.
+
+use sojourn_numerics::error::{Error, Result};
+use sojourn_numerics::interrupt;
+
+use crate::engine::{
+    Class, Demand, Engine, Flow, Observer, Place, Randomness, Recorded, Recording, Records,
+    Requests, Service, StationRules, System, Ties, Workload,
+};
+use crate::random::{Grid, Sampler, Seed, Variates};
+pub use crate::recursions::{count_present, replay_in_order};
+
+const EVENTS_BETWEEN_CHECKS: u64 = 1 << 16;
+
+/// What each request meets. The seed is for all that the log does not show: patience, setups,
+/// vacations and a random order.
+pub fn replay(
+    station: StationRules,
+    patience: Option<Sampler>,
+    log: Recording,
+    seed: Seed,
+) -> Result<Records> {
+    log.check()?;
+    if station.servers == 0 {
+        return Err(Error::Input("a replay needs a server".into()));
+    }
+    let sink = Requests::new(&station, log.times.len(), log.users.is_some());
+    let patience = patience.map(|law| Variates::new(&law, seed.child(3), Grid(None)));
+    let system = one_station(station);
+    let random = Randomness { stations: vec![seed], routing: seed, grid: Grid(None) };
+    let (workload, observer) = (Recorded::new(log, patience), Observer::new(&system, sink));
+    let mut engine =
+        Engine::new(&system, workload, observer, &random, Ties::counted_from(log.origin()));
+
+    for events in 0_u64.. {
+        if events.is_multiple_of(EVENTS_BETWEEN_CHECKS) {
+            interrupt::check()?;
+        }
+        // Shifts and vacations go on for ever, so the end does not show as a lack of events.
+        if engine.workload().next_arrival() == f64::INFINITY && engine.is_at_rest() {
+            break;
+        }
+        if !engine.step(f64::INFINITY) {
+            if engine.now() == f64::INFINITY {
+                break;
+            }
+            engine.admit_next();
+        }
+    }
+    let mut records = engine.into_observer().sink.close();
+    restore_digits(&mut records, &system.stations[0], log.durations);
+    Ok(records)
+}
+
+fn one_station(station: StationRules) -> System {
+    let demand = Demand { station: 0, service: None, patience: None, priority: 0, places: vec![0] };
+    let class = Class { flow: Flow::Visit(0), places: Vec::new() };
+    let place = Place {
+        prefix: String::new(),
+        station: Some(0),
+        has_join: false,
+        bits: 0,
+        has_atoms: false,
+    };
+    System::new(vec![station], vec![demand], vec![class], Vec::new(), vec![place])
+}
+
+/// A response is the difference of two readings of the clock, which has fewer digits than the log's
+/// durations. At full speed it is at least the wait plus the duration, and just that if nothing can
+/// interrupt or slow a service.
+fn restore_digits(records: &mut Records, station: &StationRules, durations: &[f64]) {
+    if !station.speed.is_empty() {
+        return;
+    }
+    let runs_through = matches!(station.discipline.service, Service::Uninterrupted)
+        && station.roster.as_ref().is_none_or(|roster| !roster.interrupts);
+    for (row, response) in records.responses.iter_mut().enumerate() {
+        if !records.gave_up[row] {
+            let least = records.waits[row] + durations[row];
+            *response = if runs_through { least } else { response.max(least) };
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::f64::consts::PI;
+
+    use sojourn_numerics::schedule::Schedule;
+
+    use super::*;
+    use crate::engine::{Discipline, Roster};
+
+    const DISCIPLINES: [&str; 7] =
+        ["fifo", "preemptive", "lifo", "random", "shortest-first", "srpt", "processor-sharing"];
+
+    fn station(servers: usize, discipline: &str) -> StationRules {
+        StationRules::new(servers, Discipline::named(discipline).unwrap())
+    }
+
+    fn open<'a>(times: &'a [f64], durations: &'a [f64]) -> Recording<'a> {
+        Recording { times, durations, priorities: None, users: None }
+    }
+
+    fn run(station: StationRules, log: Recording) -> Records {
+        replay(station, None, log, Seed(1)).unwrap()
+    }
+
+    #[test]
+    fn two_who_share_a_server_go_at_half_speed() {
+        let records = run(station(1, "processor-sharing"), open(&[0.0, 1.0], &[3.0, 1.0]));
+        assert_eq!(records.responses, [4.0, 2.0]);
+        assert_eq!((records.seen, records.time_with_present), (vec![0, 1], vec![0.0, 2.0, 2.0]));
+    }
+
+    #[test]
+    fn a_user_waits_for_the_reply() {
+        let log = Recording { users: Some(&[0, 1, 1]), ..open(&[0.0, 0.0, 1.0], &[2.0; 3]) };
+        let records = run(station(1, "fifo"), log);
+        assert_eq!((records.arrivals, records.waits), (vec![0.0, 0.0, 5.0], vec![0.0, 2.0, 0.0]));
+    }
+
+    #[test]
+    fn a_departure_frees_its_place_for_an_arrival_at_that_instant_under_every_discipline() {
+        for (origin, gap) in [(0.0, PI), (0.0, 0.1), (1.7e9, PI), (0.0, 1e-9 / 3.0)] {
+            let times: Vec<f64> = (0..1000).map(|n| origin + f64::from(n) * gap).collect();
+            for discipline in DISCIPLINES {
+                let no_room = StationRules { capacity: 1, ..station(1, discipline) };
+                let records = run(no_room, open(&times, &[gap; 1000]));
+                assert!(records.waits.iter().all(|&wait| wait == 0.0), "{discipline}, {gap}");
+            }
+        }
+    }
+
+    #[test]
+    fn the_recursion_gives_the_waits_of_the_engine() {
+        for unit in [1.0, 0.1, PI] {
+            let times: Vec<f64> = (0..600).map(|n| unit * f64::from(3 * n + n * n % 3)).collect();
+            let durations: Vec<f64> = (0..600).map(|n| unit * f64::from(n * n * n % 17)).collect();
+            for (servers, capacity) in [(1, 1), (1, 4), (3, 3), (3, 5), (3, usize::MAX)] {
+                let fast = replay_in_order(&times, &durations, servers, capacity).unwrap();
+                let rules = StationRules { capacity, ..station(servers, "fifo") };
+                let records = run(rules, open(&times, &durations));
+                let agree = |(a, b): (&f64, &f64)| a == b || (a - b).abs() < 1e-11 * a.min(*b);
+                let responses: Vec<f64> = fast.iter().zip(&durations).map(|(w, d)| w + d).collect();
+                let seen = count_present(&times, &responses).unwrap().seen;
+                assert!(seen.into_iter().eq(records.seen.iter().map(|&n| i64::from(n))));
+                assert!(
+                    fast.iter().zip(&records.waits).all(agree),
+                    "{unit}, {servers}, {capacity}"
+                );
+            }
+        }
+    }
+
+    #[test]
+    fn a_customer_gives_up_during_a_setup() {
+        let rules = StationRules { setup: Some(Sampler::Constant(3.0)), ..station(1, "fifo") };
+        let patience = Some(Sampler::Constant(2.0));
+        let records = replay(rules, patience, open(&[0.0, 1.0], &[4.0; 2]), Seed(1)).unwrap();
+        assert_eq!((records.gave_up, records.responses), (vec![true, false], vec![2.0, 6.0]));
+        assert_eq!(records.time_with_waiting, [4.0, 2.0, 1.0]);
+    }
+
+    #[test]
+    fn a_roster_that_closes_leaves_customers_behind() {
+        let servers = Schedule { values: vec![1.0, 0.0], ends: vec![2.0, 3.0], repeats: false };
+        for (interrupts, never_left) in [(false, 1), (true, 2)] {
+            let roster = Some(Roster { servers: servers.clone().into(), interrupts });
+            let records =
+                run(StationRules { roster, ..station(1, "fifo") }, open(&[0.0; 2], &[3.0; 2]));
+            assert_eq!(records.never_left, never_left);
+        }
+    }
+}

@@ -1,0 +1,207 @@
+//! A system through time, by independent replications from time 0.
+//!
+//! Replication i has the same draws in every study of one seed, whichever windows are asked for.
+
+use rand::RngExt;
+use sojourn_numerics::error::{Error, Result};
+use sojourn_numerics::sampling::Choice;
+
+use crate::engine::{
+    Engine, Observer, Randomness, Request, Sampled, System, Ties, Windows, Workload,
+};
+use crate::random::{Grid, Seed, Stream};
+use crate::tallies::{Bins, Group};
+use crate::threads::{Monitor, Threads};
+
+const GROUPS: usize = 32;
+const MOST_PRESENT: usize = 30_000_000;
+const EVENTS_BETWEEN_CHECKS: u64 = 1 << 10;
+
+/// The most events for which a replication goes on, given those up to the end of its last window.
+fn event_budget(events_so_far: u64) -> u64 {
+    30 * events_so_far + 60_000
+}
+
+pub struct Study {
+    /// Sorted window edges. Two equal edges ask for one instant, at which a probe is sent in: an
+    /// extra request, whose times are those of a customer who would arrive then.
+    pub edges: Vec<f64>,
+    /// The choice of the probe's class.
+    pub probe: Choice,
+    pub start: Vec<Backlog>,
+    /// Whether those who come after the last window can delay those in it.
+    pub later_arrivals_matter: bool,
+    pub replications: usize,
+    pub seed: Seed,
+}
+
+/// Requests that are present at time 0. They belong to no window.
+pub struct Backlog {
+    pub class: usize,
+    /// The place that they have reached. Without one, they begin their flow.
+    pub place: Option<usize>,
+    pub count: usize,
+}
+
+#[derive(Default)]
+pub struct Observed {
+    /// For each group of replications, the tallies of each window.
+    pub groups: Vec<Vec<Group>>,
+    /// The earliest time at which a replication was given up before all its customers had left.
+    pub given_up: Option<f64>,
+    /// The number of events in all replications, as a measure of their cost.
+    pub events: u64,
+}
+
+impl Observed {
+    fn add(&mut self, other: Observed) {
+        self.groups.extend(other.groups);
+        self.given_up = self.given_up.into_iter().chain(other.given_up).reduce(f64::min);
+        self.events += other.events;
+    }
+}
+
+pub fn replicate(
+    system: &System,
+    (grid, bins): (Grid, Bins),
+    study: &Study,
+    threads: &Threads,
+) -> Result<Observed> {
+    let groups = GROUPS.min(study.replications);
+    let run_group = |group: usize, monitor: &Monitor| {
+        let mut observer = Observer::new(system, Windows::new(system, bins, &study.edges));
+        let mut observed = Observed::default();
+        for number in (group..study.replications).step_by(groups) {
+            let seed = study.seed.child(number);
+            let (workload, random) =
+                (Sampled::new(system, seed, grid), Randomness::new(system, seed, grid));
+            let engine = Engine::new(system, workload, observer, &random, Ties::counted_from(0.0));
+            let mut replication = Replication { engine, study, seed, monitor, events: 0 };
+            replication.fill(system.sources.len());
+            let given_up = replication.run()?;
+            observed.add(Observed { groups: Vec::new(), given_up, events: replication.events });
+            observer = replication.end();
+            monitor.report(1);
+        }
+        observed.groups.push(observer.sink.close());
+        Ok(observed)
+    };
+    let mut observed = Observed::default();
+    threads.map(groups, run_group)?.into_iter().for_each(|share| observed.add(share));
+    Ok(observed)
+}
+
+struct Replication<'a> {
+    engine: Engine<'a, Sampled, Windows>,
+    study: &'a Study,
+    seed: Seed,
+    monitor: &'a Monitor,
+    events: u64,
+}
+
+impl Replication<'_> {
+    /// Puts in those who are present at time 0, and starts the sources.
+    fn fill(&mut self, sources: usize) {
+        for source in 0..sources {
+            let own = self.study.start.iter().filter(|backlog| backlog.class == source);
+            self.engine.workload().begin_with_gap(source, own.map(|backlog| backlog.count).sum());
+        }
+        for &Backlog { class, place, count } in &self.study.start {
+            let request = Request { class: class as u32, row: 0 };
+            for _ in 0..count {
+                match place {
+                    Some(place) => self.engine.admit_at(place, request),
+                    None => self.engine.admit(request),
+                }
+            }
+            self.events += count as u64;
+        }
+        self.engine.sink().begin_replication();
+    }
+
+    /// Runs through the windows, and on until each of their customers has left or never will. If
+    /// that takes too long, gives up, and gives the time at which it did.
+    fn run(&mut self) -> Result<Option<f64>> {
+        let (end, is_instant) = (self.engine.sink().end(), self.engine.sink().is_instant());
+        // A probe goes before any other request of its instant.
+        while self.run_to_arrival(end)? && !(is_instant && self.engine.now() == end) {
+            self.engine.admit_next();
+        }
+        if is_instant {
+            self.send_probe();
+        }
+
+        // Without arrivals nothing would end the wait for a station that has closed, so the system
+        // is also looked at after pauses that grow.
+        let (budget, mut pause) = (event_budget(self.events), end.max(1.0) / 16.0);
+        let (mut next_look, mut is_look) = (end + pause, true);
+        loop {
+            let now = self.engine.now();
+            if !self.engine.sink().has_unfinished_stays() {
+                return Ok(None);
+            }
+            if self.events > budget || now > 1e200 {
+                return Ok(Some(now));
+            }
+            if is_look && self.engine.is_at_rest() {
+                return Ok(None);
+            }
+            is_look = !self.run_to_arrival(next_look)?;
+            if is_look {
+                pause *= 1.5;
+                next_look += pause;
+            } else {
+                let request = self.engine.admit_next();
+                if !self.study.later_arrivals_matter {
+                    self.engine.workload().stop(request.class as usize);
+                }
+            }
+        }
+    }
+
+    /// Carries out all events up to the next arrival, and gives true. If `limit` comes first, stops
+    /// there and gives false.
+    fn run_to_arrival(&mut self, limit: f64) -> Result<bool> {
+        loop {
+            self.events += 1;
+            if self.events.is_multiple_of(EVENTS_BETWEEN_CHECKS) {
+                self.check()?;
+            }
+            if !self.engine.step(limit) {
+                return Ok(self.engine.workload().next_arrival() <= limit);
+            }
+        }
+    }
+
+    #[cold]
+    fn check(&self) -> Result<()> {
+        if self.engine.present() > MOST_PRESENT {
+            return Err(Error::TooLarge(format!(
+                "a simulated line grew past {MOST_PRESENT} customers, which is all that memory allows"
+            )));
+        }
+        self.monitor.check()
+    }
+
+    fn send_probe(&mut self) {
+        let mut generator = self.seed.of(Stream::Probe, 0).scalar();
+        let source = self.study.probe.at(generator.random());
+        self.engine.sink().open_instant();
+        if let Some(request) = self.engine.workload().take_extra_arrival(source, generator.random())
+        {
+            self.engine.admit(request);
+        }
+        self.engine.sink().close_instant();
+    }
+
+    /// Gives the observer back, ready for the next replication.
+    fn end(mut self) -> Observer<Windows> {
+        self.engine.for_each_visit(|windows, visit, places, window| {
+            if let Some(wait) = visit.wait {
+                windows.note_never_finished(places, window, wait);
+            }
+        });
+        self.engine.sink().end_replication();
+        self.engine.into_observer()
+    }
+}

@@ -1,0 +1,42 @@
+"""The event engine gives the figures that release 38e497f gave, run anew or opened from a pickle."""
+
+import lzma
+import pickle
+from pathlib import Path
+
+import pytest
+
+from support import readings, seeded
+from support.approx import approx
+
+FILE = Path(__file__).parents[1] / "release" / "38e497f" / "seeded.pickle.xz"
+RECORDED = pickle.loads(lzma.decompress(FILE.read_bytes()))
+
+# The release decided ties wrongly in these. Under a roster, its `in_queue` and `utilization` put a
+# shift's end before that of a service, unlike its waits. In random order it lost decimal ties.
+WITH_WRONG_TIES = [
+    name
+    for name in RECORDED
+    if name.startswith("replay to 1 digits") and (name.endswith(", roster") or "random" in name)
+]
+
+
+@pytest.mark.parametrize("name", WITH_WRONG_TIES)
+def test_a_replay_with_ties_keeps_its_waits_and_obeys_littles_law(name):
+    figures, stored = RECORDED[name]
+    result = pickle.loads(stored)
+    if "random" not in name:
+        assert result["response.mean"] == approx(figures["response.mean"], rel=1e-12)
+    if name.endswith(", roster") and not any(word in name for word in ("srpt", "preemptive")):
+        assert result["in_queue.mean"] == approx(result.throughput * result["wait.mean"], rel=1e-12)
+    assert result["in_system.mean"] == approx(
+        result.throughput * result["response.mean"], rel=1e-12
+    )
+
+
+@pytest.mark.parametrize("name", [name for name in RECORDED if name not in WITH_WRONG_TIES])
+def test_a_seed_keeps_its_figures(name):
+    figures, stored = RECORDED[name]
+    readings.assert_keeps(seeded.read(seeded.RUNS[name]()), figures, rel=1e-9)
+    if stored is not None:
+        readings.assert_keeps(seeded.read(pickle.loads(stored)), figures, rel=1e-9)
