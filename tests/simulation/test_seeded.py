@@ -1,4 +1,4 @@
-"""The event engine gives the figures that release 38e497f gave, run anew or opened from a pickle."""
+"""The engine gives the figures that release 38e497f gave, run anew or opened from a pickle."""
 
 import lzma
 import pickle

@@ -124,7 +124,7 @@ class Scenario:
         return np.random.SeedSequence(self.entropy or 0, spawn_key=(draw, *purpose))
 
     def _requests(self, draw: int) -> tuple[Floats, Floats, Ints | None]:
-        """The arrivals and durations of one draw, and their rows in the log if the order differs."""
+        """The arrivals and durations of one draw, with their rows if the order is not the log's."""
         durations = self.durations
         if self.service is not None and draw:
             durations = self.service.rvs(len(self.times), self._seed(draw, _SERVICES))

@@ -80,21 +80,21 @@ struct Join {
 /// wait for one.
 struct Route<'a> {
     choice: &'a Choice,
-    targets: &'a [StepId],
+    targets: Vec<Step>,
     generator: Xoshiro256PlusPlus,
-    drawn: Vec<StepId>,
+    drawn: Vec<Step>,
 }
 
 impl Route<'_> {
     const DRAWN_AHEAD: usize = 64;
 
     #[inline(always)]
-    fn next(&mut self) -> StepId {
+    fn next(&mut self) -> Step {
         self.drawn.pop().unwrap_or_else(|| self.draw_ahead())
     }
 
     #[inline(never)]
-    fn draw_ahead(&mut self) -> StepId {
+    fn draw_ahead(&mut self) -> Step {
         let mut draw = || self.targets[self.choice.draw(|| self.generator.random())];
         self.drawn.resize_with(Self::DRAWN_AHEAD, &mut draw);
         draw()
@@ -124,6 +124,7 @@ impl<'a> Router<'a> {
             _ => None,
         });
         let routes = system.steps.choices.iter().enumerate().map(|(index, (choice, targets))| {
+            let targets = targets.iter().map(|&target| steps[target]).collect();
             Route { choice, targets, generator: seed.child(index).scalar(), drawn: Vec::new() }
         });
         Router {
@@ -228,11 +229,16 @@ impl<'a> Router<'a> {
     fn advance(
         &mut self,
         id: Slot,
-        mut step: StepId,
+        first: StepId,
         network: &mut Network<impl Workload, impl Sink>,
     ) -> Option<Outcome> {
+        let mut step = self.steps[first];
+        // Most visits are followed by a choice, which is quicker to take before the general case.
+        if let Step::Choose(route) = step {
+            step = self.routes[route].next();
+        }
         loop {
-            step = match self.steps[step] {
+            step = match step {
                 Step::Visit { demand, next } => {
                     let task = &mut self.tasks[id];
                     let Some(at) = network.visit(demand, task.request, Some(id)) else {
@@ -246,7 +252,7 @@ impl<'a> Router<'a> {
                 Step::Enter { place, next } => return self.enter(id, place, next, network),
                 Step::Leave { next } => {
                     self.leave_place(id, Outcome::Served, network);
-                    next
+                    self.steps[next]
                 }
                 Step::End => return Some(Outcome::Served),
             };

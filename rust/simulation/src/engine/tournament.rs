@@ -2,61 +2,70 @@
 
 use std::hint::select_unpredictable;
 
-/// Times are never negative, so they sort as their bits do.
-#[derive(Clone, Copy)]
-struct Entry {
-    time: u64,
-    index: usize,
-}
-
-const NEVER: Entry = Entry { time: f64::INFINITY.to_bits(), index: 0 };
+const NEVER: u64 = f64::INFINITY.to_bits();
 
 /// A binary tree in which each node holds the earlier of its two children. Ties go to the left.
 ///
 /// Unlike a heap, it takes the same steps for every change, so no branch is mispredicted.
 pub struct Tournament {
-    /// Node n has the children 2n and 2n + 1. The root is node 1, and the leaves are the later half.
-    nodes: Vec<Entry>,
-    winner: Entry,
+    /// The time at each node, and the index of the leaf that it came from. Node n has the children
+    /// 2n and 2n + 1, and the leaves are the later half. Times are never negative, so they sort as
+    /// their bits do.
+    times: Vec<u64>,
+    indices: Vec<usize>,
+    /// The root, node 1, is kept apart.
+    earliest: u64,
+    winner: usize,
 }
 
 impl Tournament {
     /// A tournament of `count` times, which are all infinite at first.
     pub fn new(count: usize) -> Self {
-        Tournament { nodes: vec![NEVER; 2 * count.next_power_of_two()], winner: NEVER }
+        let nodes = 2 * count.next_power_of_two();
+        Tournament {
+            times: vec![NEVER; nodes],
+            indices: vec![0; nodes],
+            earliest: NEVER,
+            winner: 0,
+        }
     }
 
     #[inline(always)]
     pub fn earliest(&self) -> f64 {
-        f64::from_bits(self.winner.time)
+        f64::from_bits(self.earliest)
     }
 
     /// The least index that has the earliest time.
     #[inline(always)]
     pub fn winner(&self) -> usize {
-        self.winner.index
+        self.winner
     }
 
     pub fn time(&self, index: usize) -> f64 {
-        let leaf = self.nodes.len() / 2 + index;
-        f64::from_bits(if leaf == 1 { self.winner } else { self.nodes[leaf] }.time)
+        let leaf = self.times.len() / 2 + index;
+        f64::from_bits(if leaf == 1 { self.earliest } else { self.times[leaf] })
     }
 
     #[inline(always)]
     pub fn set(&mut self, index: usize, time: f64) {
-        let nodes = self.nodes.as_mut_slice();
-        let (mut node, mut best) = (nodes.len() / 2 + index, Entry { time: time.to_bits(), index });
-        // The mask changes no node, but shows the compiler that all are in bounds.
-        let mask = nodes.len().checked_sub(1).expect("there is a leaf");
-        while node > 1 {
-            let rival = nodes[(node ^ 1) & mask];
-            nodes[node & mask] = best;
-            let loses = rival.time < best.time + node as u64 % 2;
-            best.index = select_unpredictable(loses, rival.index, best.index);
-            best.time = best.time.min(rival.time);
-            node /= 2;
+        debug_assert!(time.is_sign_positive() && !time.is_nan());
+        let (mut earliest, mut winner) = (time.to_bits(), index);
+        let mut node = self.times.len() / 2 + index;
+        if node > 1 {
+            let times = self.times.as_mut_slice();
+            let indices = &mut self.indices[..times.len()];
+            // The mask changes no node, but shows the compiler that all are in bounds.
+            let mask = times.len().checked_sub(1).expect("there is a leaf");
+            while node > 1 {
+                let (own, other) = (node & mask, (node ^ 1) & mask);
+                (times[own], indices[own]) = (earliest, winner);
+                let loses = times[other] < earliest + node as u64 % 2;
+                winner = select_unpredictable(loses, indices[other], winner);
+                earliest = earliest.min(times[other]);
+                node /= 2;
+            }
         }
-        self.winner = best;
+        (self.earliest, self.winner) = (earliest, winner);
     }
 }
 

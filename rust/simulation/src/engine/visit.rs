@@ -77,17 +77,18 @@ pub struct Ticket {
 /// The visits that are at one station.
 pub(super) type Visits = Slab<Visit>;
 
-impl Visits {
-    /// Puts a visit in a new state, which voids its tickets, and gives it a new ticket.
+impl Visit {
+    /// Puts the visit in this slot into a new state, which voids its tickets. Gives a new ticket.
     #[inline(always)]
-    pub fn set_state(&mut self, slot: Slot, state: State) -> Ticket {
-        let visit = &mut self[slot];
-        debug_assert_ne!(visit.state, state);
-        visit.state = state;
-        visit.version = visit.version.wrapping_add(1);
-        Ticket { slot, version: visit.version }
+    pub(super) fn set_state(&mut self, slot: Slot, state: State) -> Ticket {
+        debug_assert_ne!(self.state, state);
+        self.state = state;
+        self.version = self.version.wrapping_add(1);
+        Ticket { slot, version: self.version }
     }
+}
 
+impl Visits {
     #[inline(always)]
     pub fn is_valid(&self, ticket: Ticket) -> bool {
         self[ticket.slot].version == ticket.version
@@ -110,10 +111,10 @@ mod tests {
     fn a_ticket_is_void_after_any_change_of_state() {
         let mut visits = Visits::default();
         let slot = visits.acquire();
-        let first = visits.set_state(slot, State::Waiting);
+        let first = visits[slot].set_state(slot, State::Waiting);
         assert!(visits.is_valid(first));
-        visits.set_state(slot, State::Working);
-        let second = visits.set_state(slot, State::Waiting);
+        visits[slot].set_state(slot, State::Working);
+        let second = visits[slot].set_state(slot, State::Waiting);
         assert!(!visits.is_valid(first) && visits.is_valid(second));
     }
 }

@@ -26,11 +26,15 @@ impl Completions {
         self.ends.earliest()
     }
 
-    /// The visit with the earliest end.
+    /// Removes the visit with the earliest end, and gives both.
     #[inline(always)]
-    pub fn first_visit(&mut self) -> Slot {
-        self.clear_vacated();
-        self.visits[self.ends.winner()]
+    pub fn pop_first(&mut self) -> (Slot, f64) {
+        debug_assert!(
+            self.vacated.is_none(),
+            "`first_end` has not been read since the last change"
+        );
+        self.vacated = Some(self.ends.winner());
+        (self.visits[self.ends.winner()], self.ends.earliest())
     }
 
     /// Gives the entry, with which to remove the visit again.
@@ -81,8 +85,7 @@ mod tests {
         completions.remove(entries[3]);
         for visit in [1, 4, 2, 0] {
             assert_eq!(completions.first_end(), ends[visit]);
-            assert_eq!(completions.first_visit(), visit as Slot);
-            completions.remove(entries[visit]);
+            assert_eq!(completions.pop_first(), (visit as Slot, ends[visit]));
         }
         assert_eq!(completions.first_end(), f64::INFINITY);
     }

@@ -174,7 +174,7 @@ mod tests {
         for (number, &(priority, work)) in (0..).zip(customers) {
             let slot = visits.acquire();
             let visit = Visit { number, priority, work, ..Visit::default() };
-            line.join(visits.set_state(slot, State::Waiting), &visit);
+            line.join(visits[slot].set_state(slot, State::Waiting), &visit);
         }
         line.retain(&mut |ticket| ticket.slot != 1);
         customers[1..].iter().map(|_| line.next().unwrap().slot).collect()

@@ -61,12 +61,12 @@ mod tests {
         for (number, priority) in [(1, 2), (2, 2), (3, 1)] {
             let slot = visits.acquire();
             visits[slot] = Visit { number, priority, ..Visit::default() };
-            preemption.note_start(visits.set_state(slot, State::Working), &visits, 3);
+            preemption.note_start(visits[slot].set_state(slot, State::Working), &visits, 3);
         }
         let newcomer = |priority| Visit { priority, ..Visit::default() };
         assert_eq!(preemption.victim(&newcomer(2), &visits), None);
         assert_eq!(preemption.victim(&newcomer(1), &visits), Some(1));
-        visits.set_state(1, State::Waiting);
+        visits[1].set_state(1, State::Waiting);
         assert_eq!(preemption.victim(&newcomer(1), &visits), Some(0));
     }
 }

@@ -138,23 +138,28 @@ impl Processor {
     }
 
     /// Takes a visit out of service, with the work that it has left.
-    #[inline(always)]
     pub fn stop(&mut self, visit: &mut Visit) {
-        debug_assert_eq!(visit.state, State::Working);
-        visit.work = larger(visit.work - self.work_clock, 0.0);
-        visit.busy += self.server_clock;
         self.completions.remove(visit.completion);
-        self.working -= 1;
+        visit.work = larger(visit.work - self.work_clock, 0.0);
+        self.end_work(visit);
     }
 
-    /// Takes the visit whose work is done out of service.
+    /// Takes the visit whose work is done out of service. It still holds its server.
     #[inline(always)]
     pub fn finish(&mut self, visits: &mut Visits) -> Slot {
-        debug_assert!(self.working > 0);
-        let slot = self.completions.first_visit();
-        self.work_clock = larger(self.completions.first_end(), self.work_clock);
-        self.stop(&mut visits[slot]);
+        let (slot, end) = self.completions.pop_first();
+        self.work_clock = larger(end, self.work_clock);
+        let visit = &mut visits[slot];
+        self.end_work(visit);
+        visit.set_state(slot, State::Holding);
         slot
+    }
+
+    #[inline(always)]
+    fn end_work(&mut self, visit: &mut Visit) {
+        debug_assert_eq!(visit.state, State::Working);
+        visit.busy += self.server_clock;
+        self.working -= 1;
     }
 
     /// Makes the present the new zero of all three clocks.
@@ -181,7 +186,7 @@ mod tests {
         for &work in works {
             let slot = visits.acquire();
             visits[slot].work = work;
-            visits.set_state(slot, State::Working);
+            visits[slot].set_state(slot, State::Working);
             processor.start(slot, &mut visits[slot]);
         }
         let finish = |_| {

@@ -196,8 +196,9 @@ impl Station {
     #[inline(always)]
     fn begin_wait(&mut self, slot: Slot, observer: &mut Observer<impl Sink>) -> Ticket {
         self.waiting += 1;
-        observer.wait_begins(&self.visits[slot], self.now());
-        self.visits.set_state(slot, State::Waiting)
+        let visit = &mut self.visits[slot];
+        observer.wait_begins(visit, self.processor.now());
+        visit.set_state(slot, State::Waiting)
     }
 
     #[inline(always)]
@@ -214,8 +215,9 @@ impl Station {
     /// Starts or resumes the work of a visit that has been given a server.
     #[inline(always)]
     fn start_work(&mut self, slot: Slot) {
-        let ticket = self.visits.set_state(slot, State::Working);
-        self.processor.start(slot, &mut self.visits[slot]);
+        let visit = &mut self.visits[slot];
+        let ticket = visit.set_state(slot, State::Working);
+        self.processor.start(slot, visit);
         if let Some(preemption) = &mut self.preemption {
             preemption.note_start(ticket, &self.visits, self.processor.working());
         }
@@ -251,9 +253,7 @@ impl Station {
             return self.fire_timer(ties, observer).map(|slot| (slot, Outcome::GaveUp));
         }
         debug_assert!(ties.is_due(self.processor.next_end(), self.now()));
-        let slot = self.processor.finish(&mut self.visits);
-        self.visits.set_state(slot, State::Holding);
-        Some((slot, Outcome::Served))
+        Some((self.processor.finish(&mut self.visits), Outcome::Served))
     }
 
     /// Gives the visit whose patience has run out, if that is the event.
@@ -287,15 +287,16 @@ impl Station {
         outcome: Outcome,
         observer: &mut Observer<impl Sink>,
     ) -> Departure {
-        if self.visits[slot].state == State::Holding {
+        let mut visit = &mut self.visits[slot];
+        if visit.state == State::Holding {
             self.pool.release();
-            self.visits.set_state(slot, State::Gone);
+            visit.set_state(slot, State::Gone);
         } else {
             self.break_off(slot, observer);
+            visit = &mut self.visits[slot];
         }
-        let visit = &self.visits[slot];
         let departure = Departure { request: visit.request, task: visit.task, outcome };
-        observer.visit_ends(visit, outcome, self.now());
+        observer.visit_ends(visit, outcome, self.processor.now());
         self.visits.release(slot);
         self.dispatch(observer);
         departure
@@ -306,12 +307,12 @@ impl Station {
     fn break_off(&mut self, slot: Slot, observer: &mut Observer<impl Sink>) {
         if self.visits[slot].state == State::Waiting {
             self.end_wait(slot, observer);
-            self.visits.set_state(slot, State::Gone);
+            self.visits[slot].set_state(slot, State::Gone);
             self.room.forget_those_gone(&self.visits, self.waiting);
         } else {
             self.processor.stop(&mut self.visits[slot]);
             self.pool.release();
-            self.visits.set_state(slot, State::Gone);
+            self.visits[slot].set_state(slot, State::Gone);
         }
     }
 

@@ -69,14 +69,14 @@ mod tests {
         let mut room = WaitingRoom::new((Discipline::named("lifo").unwrap().line)(Seed(0)));
         let mut visits = Visits::default();
         let [patient, passing, interrupted] = [(); 3].map(|()| visits.acquire());
-        room.join(visits.set_state(patient, State::Waiting), &Visit::default());
+        room.join(visits[patient].set_state(patient, State::Waiting), &Visit::default());
         for _ in 0..1000 {
-            room.join(visits.set_state(passing, State::Waiting), &Visit::default());
-            visits.set_state(passing, State::Gone);
+            room.join(visits[passing].set_state(passing, State::Waiting), &Visit::default());
+            visits[passing].set_state(passing, State::Gone);
             room.forget_those_gone(&visits, 1);
         }
         assert!(room.tickets < 100);
-        room.join_at_head(visits.set_state(interrupted, State::Waiting));
+        room.join_at_head(visits[interrupted].set_state(interrupted, State::Waiting));
         assert_eq!([(); 3].map(|()| room.next(&visits)), [Some(interrupted), Some(patient), None]);
     }
 }
