@@ -458,7 +458,6 @@ def simulate(
     *,
     customers: int,
     pilot: tuple[int, int],
-    least_warm_up: int,
     seed: int,
     renovation: dict[str, Any] | None,
     threads: int,

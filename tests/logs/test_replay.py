@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sojourn as sj
+from sojourn._logs.replay.verb import replay_as_told
 from support.approx import approx
 
 
@@ -140,3 +141,78 @@ def test_decimal_times_keep_their_ties():
     whole = sj.replay(sj.Trace(counts, durations), spread=False)
     at_epoch = sj.replay(sj.Trace(1.7e9 + counts / 1e6, durations / 1e6), spread=False)
     assert at_epoch.prob_wait == whole.prob_wait
+
+
+ORDERS = ("fifo", "lifo", "random", "shortest-first", "srpt", "processor-sharing")
+
+
+@pytest.mark.parametrize("discipline", ORDERS)
+def test_a_departure_makes_room_for_an_arrival_at_the_same_instant(discipline):
+    trace = sj.Trace(np.arange(1000) * np.pi, np.full(1000, np.pi))
+    assert sj.replay(trace, capacity=1, discipline=discipline, seed=1).prob_loss == 0
+
+
+@pytest.mark.parametrize("discipline", ORDERS)
+@pytest.mark.parametrize("closed", [False, True])
+def test_ties_do_not_depend_on_the_unit_of_time(discipline, closed):
+    rng = np.random.default_rng(2)
+    times, durations = rng.integers(0, 4, 2000).cumsum(), rng.integers(1, 7, 2000)
+
+    def rows(unit):
+        trace = sj.Trace(times * unit, durations * unit, users=np.arange(2000) % 300)
+        station = {"servers": 2, "capacity": 5, "discipline": discipline}
+        if discipline != "processor-sharing":
+            station["patience"] = 4 * unit
+        return replay_as_told(trace, closed=closed, seed=1, **station).customers
+
+    whole = rows(1)
+    for unit in (0.1, np.pi, np.e * 1e-9, np.sqrt(2) * 1e7):
+        scaled = rows(unit)
+        assert scaled.seen_on_arrival.equals(whole.seen_on_arrival)
+        assert scaled.response.dropna().tolist() == approx(whole.response.dropna() * unit, rel=1e-9)
+
+
+def test_a_customer_who_gives_up_has_a_row_but_no_start():
+    result = sj.replay(sj.Trace([0, 1, 2, 3], [4, 4, 1, 1]), patience=2, capacity=3)
+    rows = result.customers
+    assert (result.kind, rows.abandoned.tolist()) == ("exact", [False, True, False, False])
+    assert rows.start.isna().tolist() == rows.abandoned.tolist()
+    assert rows.departure.tolist() == [4, 3, 5, 6]
+    assert (result.prob_abandon, result.throughput, result.utilization) == (0.25, 0.5, 1)
+    assert (result["wait.mean"], result.service_level(2)) == (1.5, 0.75)
+
+
+def test_speeds_setups_and_vacations_worked_by_hand():
+    trace, fixed = sj.Trace([0, 1, 10], [2, 2, 1]), sj.Deterministic(value=3)
+    slowed = sj.replay(trace, servers=2, speed=[1, 0.5])
+    assert (slowed.customers.departure.tolist(), slowed.utilization) == ([3, 4, 11], 7 / 22)
+    assert sj.replay(trace, setup=fixed).customers.start.tolist() == [3, 5, 13]
+    # The server comes back at 10, finds nobody yet, and leaves again.
+    away = sj.replay(trace, vacation=fixed)
+    assert away.customers.start.tolist() == [3, 5, 13]
+    assert away["in_queue.mean"] == approx((3 + 4 + 3) / 14)
+
+
+@pytest.mark.parametrize("name", ["patience", "setup", "vacation"])
+def test_a_drawn_time_of_the_station_gives_the_figures_of_the_model(name):
+    rng, station = np.random.default_rng(3), {"servers": 2, name: sj.Exponential(mean=2)}
+    trace = sj.Trace(rng.exponential(1, 100_000).cumsum(), rng.exponential(1, 100_000))
+    result = sj.replay(trace, seed=1, **station)
+    model = sj.Queue(sj.Poisson(rate=1), sj.Exponential(mean=1), **station)
+    expected = sj.solve(model, customers=1_000_000, seed=1)
+    assert result.kind == "simulated"
+    for metric in ("wait.mean", "in_queue.mean", "prob_abandon", "utilization"):
+        assert result[metric] == approx(expected[metric], rel=0.05)
+    assert pickle.loads(pickle.dumps(result))["wait.mean"] == result["wait.mean"]
+
+
+def test_a_station_that_cannot_be_replayed():
+    trace = sj.Trace([0, 1e6], [1, 1])
+    with pytest.raises(sj.ModelError, match="nobody waits"):
+        sj.replay(trace, discipline="processor-sharing", patience=1)
+    with pytest.raises(sj.MethodError, match="whole distributions"):
+        sj.replay(trace, setup=sj.Moments(mean=1, scv=1))
+    with pytest.raises(sj.MethodError, match="vacations during this log"):
+        sj.replay(trace, vacation=sj.Exponential(mean=1e-6))
+    with pytest.raises(sj.ModelError, match="takes no time"):
+        sj.replay(sj.Trace([0], [1]), patience=0, setup=sj.Exponential(mean=1))

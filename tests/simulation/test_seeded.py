@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+import sojourn as sj
 from support import readings, seeded
 from support.approx import approx
 
@@ -37,6 +38,12 @@ def test_a_replay_with_ties_keeps_its_waits_and_obeys_littles_law(name):
 @pytest.mark.parametrize("name", [name for name in RECORDED if name not in WITH_WRONG_TIES])
 def test_a_seed_keeps_its_figures(name):
     figures, stored = RECORDED[name]
-    readings.assert_keeps(seeded.read(seeded.RUNS[name]()), figures, rel=1e-9)
-    if stored is not None:
-        readings.assert_keeps(seeded.read(pickle.loads(stored)), figures, rel=1e-9)
+    for thing in (seeded.RUNS[name](), *([pickle.loads(stored)] if stored else [])):
+        found = seeded.read(thing)
+        if isinstance(thing, sj.Timeline) and thing.model._system.stations[0].facility.roster:
+            # At an instant the release smeared the wait for a shift over its bin. Times that recur
+            # are now counted apart, which can move a tail or a percentile within its bin.
+            for metric in ("response.p90", "wait.sf(0.77)", "service_level(0.63)"):
+                assert found[-1][metric] == approx(figures[-1][metric], rel=0.004)
+                found[-1][metric] = figures[-1][metric]
+        readings.assert_keeps(found, figures, rel=1e-9)

@@ -17,7 +17,7 @@ import sojourn as sj
 from sojourn import _core, _progress
 from sojourn._laws.arrivals import dispersion
 from sojourn._simulation import run
-from sojourn._simulation.adapters import adapter_for
+from sojourn._simulation.adapter import adapter_for
 from sojourn._simulation.intervals import Groups
 from sojourn._simulation.plan import plan_of
 from support.approx import approx
@@ -95,7 +95,6 @@ def core_run(model, vector=True, **changes):
         "threads": 1,
         "progress": None,
         "pilot": (1024, 10**5),
-        "least_warm_up": 0,
     }
     plan = plan_of(adapter_for(model)).fields() | changes
     return _core.simulate(plan, customers=64_000, vector=vector, **options)["groups"]

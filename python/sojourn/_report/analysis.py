@@ -16,7 +16,8 @@ from .._laws.arrivals import Poisson
 from .._laws.atoms import Empirical
 from .._laws.phase_type import Exponential
 from .._logs.coarse import evenly_paced, stamp_step
-from .._logs.replay.verb import caveats_of, misreadings, replay_as_told, too_coarse
+from .._logs.replay.misreading import caveats_of, misreadings, too_coarse
+from .._logs.replay.verb import replay_as_told
 from .._logs.trace import Trace
 from .._logs.users import is_closed_loop
 from .._logs.waiting import waiting_in

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._logs.coarse import FEWEST, finer_stamps
-from .._logs.replay.verb import caveats_of
+from .._logs.replay.misreading import caveats_of
 from .._logs.wording import counted, spelt
 from .._results.metrics import TIMES, parse_metric
 from .analysis import Analysis

@@ -1,16 +1,14 @@
 """Simulation of any model, with intervals from regeneration, renovation or batch means."""
 
 from .._methods.method import Cost, Method
-from .._methods.scope import AnyOf
-from .adapters import SCOPE
+from .adapter import SCOPE
 from .run import simulate
-from .timeline.adapter import ThroughTime
 
 METHOD = Method(
     name="simulation",
     kind="simulated",
     summary="any model with whole distributions",
-    scope=AnyOf(*SCOPE.scopes, *ThroughTime.scope.scopes),
+    scope=SCOPE,
     cost=lambda model: Cost(seconds=2.0, bytes=5e7),
     run=simulate,
 )

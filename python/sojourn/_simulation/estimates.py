@@ -13,7 +13,7 @@ from .._models.places import Place
 from .._results.metrics import COUNTS, SHARES, TIMES, Metric
 from .._results.result import Result
 from .._types import Floats, lazy
-from .adapters import Adapter
+from .adapter import Adapter
 from .intervals import FEWEST_EXCURSIONS, FEWEST_SIGHTINGS, Groups, least_part, percentile
 from .observed import ObservedCount, ObservedTime, Rows
 from .plan import Plan
@@ -31,7 +31,7 @@ _GOVERNING = {
 
 
 class Estimates:
-    """Of the place that the adapter stands for."""
+    """The estimates for the place that the adapter stands for."""
 
     missing: Mapping[str, str] = MappingProxyType({})
     """Why this kind of run may lack a figure."""
@@ -51,6 +51,10 @@ class Estimates:
 
     def _tallies(self, name: str) -> list[Any]:
         return [group[self._prefix + name] for group in self._all]
+
+    def _sums(self, name: str) -> Floats:
+        """Each group's sum of this name. Runs that have no such events may leave it out."""
+        return np.array(self._tallies(name)) if self._has(name) else np.zeros(len(self._all))
 
     def at(self, place: Place | None) -> "Estimates":
         if place is None:
@@ -100,18 +104,21 @@ class Estimates:
             idle = present._rows.times(np.maximum(1 - present._counts / self._servers, 0))
             busy = present._rows.times(np.minimum(present._counts / self._servers, 1))
             return busy, busy + idle
-        none = np.zeros(len(self._all))
-        gave_up = self.law("abandoned")._sizes if self._has("abandoned") else none
+        gave_up = self.law("abandoned")._sizes if self._has("abandoned") else self._sums("gave_up")
         if name == "throughput":
             time_covered = self.law("in_system")._sizes * self._plan.unit
-            unserved = np.array(self._tallies("unserved")) if self._has("unserved") else gave_up
+            unserved = self._sums("unserved") if self._has("unserved") else gave_up
             return self.law("response")._sizes - unserved, time_covered
-        admitted = self.law("wait" if self._has("wait") else "response")._sizes
+        admitted = self._admitted()
         arrivals = self.law("seen_on_arrival")._sizes if self._has("abandoned") else admitted
         if self._has("lost"):
-            arrivals = admitted + np.array(self._tallies("lost"))
-        if name in ("prob_loss", "prob_abandon"):
-            return arrivals - admitted if name == "prob_loss" else gave_up, arrivals
+            arrivals = admitted + self._sums("lost")
+        if name == "prob_loss":
+            return arrivals - admitted + self._sums("lost_later"), arrivals
+        if name == "prob_abandon":
+            return gave_up, arrivals
+        if name == "service_level" and not admitted.any():
+            return admitted, arrivals
         wait = self.law("wait")
         if name == "prob_wait":
             return wait._positive, admitted
@@ -124,10 +131,15 @@ class Estimates:
             late = late - self.law("abandoned")._above(np.array([time]))[:, 0]
         return admitted - gave_up - np.clip(late, 0, admitted - gave_up), arrivals
 
+    def _admitted(self) -> Floats:
+        """The number in each group who were let in."""
+        sizes: Floats = self.law("wait" if self._has("wait") else "response")._sizes
+        return sizes
+
     def _busy(self) -> Floats:
         """Each group's time of the servers at work. That of a fork is the sum over its stations."""
         if self._has("wait"):
-            return np.array(self._tallies("busy"))
+            return self._sums("busy")
         names = [name for name in self._all[0] if name.endswith(".busy")]
         return np.array([sum(group[name] for name in names) for group in self._all])
 
@@ -144,7 +156,7 @@ class Estimates:
             return False
 
     def figures(self) -> dict[str, Any]:
-        """For a `Result`: each is computed when first read."""
+        """The figures for a `Result`. Each is computed when it is first read."""
         if self.adapter.place is not None:
             return self._own_figures()
         groups = dict.fromkeys(place.group for place in self.adapter.model._places)
@@ -287,7 +299,8 @@ class Estimates:
         """Each group's part of a ratio, and the error that bins add to it."""
         x = np.array([metric.argument])
         if metric.figure is None:
-            blur = self.law("wait")._blur(x)[0] if metric.quantity == "service_level" else 0
+            is_of_waits = metric.quantity == "service_level" and self._admitted().any()
+            blur = self.law("wait")._blur(x)[0] if is_of_waits else 0
             return *self._ratio(metric.quantity, metric.argument), float(blur)
         law = self.law(metric.quantity)
         if metric.figure in ("mean", "std"):
@@ -318,7 +331,8 @@ class Estimates:
         return low, high
 
     def _excursions_beyond(self, law: Any, tail: float) -> float:
-        """Judged nearer in, since a run that missed the long ones looks regular out there."""
+        """The excursions beyond a percentile. They are judged nearer in, since a run that
+        missed the long ones looks regular out there."""
         rare = min(tail, 1 - tail)
         nearer = min(_NEARER * rare, 0.5)
         above = law._above(np.array([law.isf(nearer if tail < 0.5 else 1 - nearer)]))[:, 0]

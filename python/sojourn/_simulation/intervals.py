@@ -29,7 +29,7 @@ FEWEST_SIGHTINGS = 3
 """An event must show in this many groups for its scatter to mean anything."""
 FEWEST_EXCURSIONS = 4
 
-# Steps away from a percentile, in ln(p/(1 − p)).
+# These are steps away from a percentile, in ln(p/(1 − p)).
 _STEPS = np.concatenate([[0], np.geomspace(1e-5, 15, 60), [np.inf]])
 
 
@@ -37,9 +37,9 @@ class Groups(NamedTuple):
     """How the groups of a run are to be read."""
 
     batches: int
-    """Neighbours are added up until there are this many."""
+    """The number of batches. Neighbouring groups are added up until there are so many."""
     overlapping: bool
-    """Whether each depends on the one before."""
+    """Whether each group depends on the one before."""
     independent: float
     """About how many independent looks at the system the run amounts to."""
     doubt: str | None
@@ -50,7 +50,7 @@ class Groups(NamedTuple):
         return np.add.reduceat(sums, np.arange(self.batches) * len(sums) // self.batches)
 
     def ratio(self, sums: Floats, sizes: Floats, level: float) -> tuple[Floats, Floats]:
-        """The two ends, for each column of `sums`."""
+        """The two ends of the interval, for each column of `sums`."""
         from scipy.special import stdtrit
 
         sums, sizes, n = self.pooled(sums), self.pooled(sizes), self.batches

@@ -51,7 +51,7 @@ class Rows:
 
 
 class ObservedCount(Tabulated):
-    """From the time spent at each level, or the arrivals who found it."""
+    """The distribution of a count, from the time at each level or the arrivals who found it."""
 
     def __init__(self, rows: Rows, finite: float) -> None:
         self._rows, self._finite = rows, finite

@@ -9,7 +9,7 @@ from .._errors import MethodError
 from .._laws.arrivals import Arrivals, Batch, Modulated, Poisson, gap_cycle
 from .._laws.atoms import common_step
 from .._laws.schedule import Schedule
-from .adapters import Adapter
+from .adapter import Adapter
 from .samplers import Fields, Unit
 
 # The chance of a miscount that rounding a time may bring.
@@ -18,7 +18,7 @@ _MISCOUNT = 2e-5
 
 class Plan(NamedTuple):
     unit: float
-    """The times below are in this unit."""
+    """The length of time that the core calls 1. The times below are in it."""
     system: Fields
     grid: float | None
     """Where laws have atoms, draws are rounded to this, so that ties are exact."""
@@ -29,7 +29,7 @@ class Plan(NamedTuple):
     tolerance: float
     """How far a time may be rounded when customers are counted."""
     block: int
-    """Customers between restarts of the clock."""
+    """The number of customers between restarts of the clock."""
 
     def fields(self) -> Fields:
         """What the core is given. It knows nothing of the unit."""
@@ -63,7 +63,9 @@ def plan_of(adapter: Adapter) -> Plan:
     floor = _power_of_two(max(min([2.0**-20 * pace, *lowest]), 2.0**-64 * pace))
     return Plan(
         unit=unit.length,
-        system=adapter.system(unit, tiny_stays=miscounts(1e-12 * block * gap)),
+        system=adapter.fields(
+            unit, has_atoms=grid is not None, has_tiny_stays=miscounts(1e-12 * block * gap)
+        ),
         grid=grid,
         bits=adapter.bits,
         floor=floor,
@@ -85,7 +87,7 @@ def _unit(adapter: Adapter, service: float) -> Unit:
 
 
 def _chance_of_gap(arrivals: Arrivals, time: float) -> float:
-    """At most the chance that a gap is no longer than this."""
+    """A bound on the chance that a gap is no longer than this."""
     if isinstance(arrivals, Modulated):
         return min(time * float(arrivals.d1.sum(axis=1).max()), 1.0)
     if isinstance(arrivals, Poisson) and isinstance(arrivals.rate, Schedule):

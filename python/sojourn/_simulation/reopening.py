@@ -11,7 +11,7 @@ from typing import Any
 from .._models.model import Model
 from .._results.result import Result
 from .._results.stored import Origin
-from .adapters import adapter_for
+from .adapter import adapter_for
 from .estimates import Estimates
 from .intervals import Groups
 

@@ -5,10 +5,11 @@ from typing import Any
 
 from .._errors import UnstableError
 from .._results.result import Result
-from .adapters import Adapter
+from .adapter import Adapter
 from .estimates import Estimates
 from .intervals import Groups
 from .plan import Plan
+from .regimes import TwoRegimes
 from .reopening import origin_of
 
 _DRIFT = 5
@@ -17,7 +18,9 @@ _FEWEST_CYCLE_GROUPS = 12
 _EVENTS = {"prob_wait": "waited", "prob_loss": "was turned away", "prob_abandon": "gave up"}
 
 
-def report(adapter: Adapter, plan: Plan, run: dict[str, Any], seed: int) -> Result:
+def report(
+    adapter: Adapter, plan: Plan, run: dict[str, Any], seed: int, regimes: TwoRegimes | None
+) -> Result:
     tallies = run["groups"]
     if adapter.may_drift:
         _require_no_drift(run)
@@ -46,6 +49,13 @@ def report(adapter: Adapter, plan: Plan, run: dict[str, Any], seed: int) -> Resu
         doubt = f"the system remembers about {span:,.0f} customers, and the run had {customers:,}"
     if doubt:
         doubt = f"the run is too short: {doubt}. Simulate more customers."
+    first_notes = []
+    if regimes is not None:
+        seen = Estimates(adapter, plan, tallies, Groups(batches, False, 0, doubt)).figures()
+        is_healthy = regimes.is_healthy_in(Result(adapter.model, "simulation", "simulated", seen))
+        first_notes.append(regimes.note(is_healthy))
+        if not is_healthy:
+            doubt = "the run passed from one regime to the other too seldom to weigh the two."
     independent = max(cycles if scheme != "batch means" else 0, 4 * customers / span)
     groups = Groups(batches, scheme == "renovation", independent, doubt, customers)
 
@@ -72,7 +82,7 @@ def report(adapter: Adapter, plan: Plan, run: dict[str, Any], seed: int) -> Resu
         "simulation",
         "simulated",
         figures,
-        notes=[*adapter.notes, *notes],
+        notes=[*first_notes, *adapter.notes, *notes],
         details=adapter.details | details,
         intervals=estimates.interval,
     )
@@ -115,8 +125,9 @@ def _heavy_tails(estimates: Estimates) -> list[str]:
         which = "mean" if tail.finite <= 1 else "standard deviation"
         notes.append(f"The {which} of the response time is infinite, whatever a run shows.")
     if tail.estimable <= 2:
-        kinds = ("figures", "means and standard deviations", "standard deviations")
-        which = kinds[(tail.estimable > 0) + (tail.estimable > 1)]
+        which = "figures"
+        if tail.estimable > 0:
+            which = "standard deviations" if tail.estimable > 1 else "means and standard deviations"
         notes.append(
             f"A heavy tail gives the estimates of {which} "
             "an infinite variance: they converge slowly, are usually too low, and have no interval."

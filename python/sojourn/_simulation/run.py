@@ -1,17 +1,21 @@
 """`simulate`: its arguments, and the choice of how long to run."""
 
 import math
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from .. import _core
-from .._errors import MethodError, ModelError, shown, unknown
+from .._errors import AccuracyWarning, MethodError, ModelError, shown, unknown
 from .._laws import checks
+from .._methods.scope import Scope
 from .._models.model import Model, require_model
+from .._models.queue import Queue
 from .._progress import progress_bar
 from .._results.result import Result
-from .adapters import Adapter, adapter_for
+from .adapter import Adapter, adapter_for
 from .plan import Plan, plan_of
+from .regimes import TwoRegimes, two_regimes
 from .report import report
 from .samplers import Fields
 from .settings import (
@@ -30,10 +34,10 @@ from .settings import (
 )
 from .timeline.cycle import simulate_cycle
 
-# As shares of the usual budget.
+# The first run and the longest pilot, as shares of the usual budget.
 _FIRST_RUN, _PILOT = 0.02, 0.3
 _FEW = 400_000
-"""Customers in a budget so small that a first run would mostly add the cost of setting up."""
+"""The customers in a budget so small that a first run would mostly add the cost of setting up."""
 _LIMITS = ("drift", "longest_service", "shortest_gap")
 
 
@@ -70,6 +74,9 @@ def simulate(
     Raises:
         UnstableError: if the model is overloaded.
 
+    Warns:
+        AccuracyWarning: if a `speed` that falls gives the model a second, collapsed regime.
+
     Examples:
         >>> result = sj.simulate(sj.Queue(sj.Poisson(rate=0.5), sj.Exponential(mean=1)), seed=1)
         >>> low, high = result.interval("wait.mean")
@@ -83,13 +90,32 @@ def simulate(
     workers, chosen = thread_count(threads), chosen_seed(seed)
     model._require_stable()
     require_whole_laws(model)
+    if model._schedules and renovation is not None:
+        raise MethodError("renovation does not apply to a model with a schedule. Leave it out")
+    regimes = two_regimes(model)
     if model._schedules:
-        if renovation is not None:
-            raise MethodError("renovation does not apply to a model with a schedule. Leave it out")
-        return simulate_cycle(
-            model, customers, rtol=rtol, seed=chosen, threads=workers, metrics=asked
+        result = simulate_cycle(
+            model, customers, regimes, rtol=rtol, seed=chosen, threads=workers, metrics=asked
         )
-    adapter = adapter_for(model)
+    else:
+        result = _steady_state(
+            adapter_for(model), customers, rtol, asked, renovation, regimes, chosen, workers
+        )
+    if regimes is not None:
+        warnings.warn(result.notes[0], AccuracyWarning, stacklevel=2)
+    return result
+
+
+def _steady_state(
+    adapter: Adapter,
+    customers: int | None,
+    rtol: float | None,
+    asked: list[str],
+    renovation: Mapping[str, float] | None,
+    regimes: TwoRegimes | None,
+    seed: int,
+    threads: int,
+) -> Result:
     plan, work = plan_of(adapter), adapter.effort
     event = None if renovation is None else _event(adapter, plan, renovation)
 
@@ -101,14 +127,13 @@ def simulate(
                 plan.fields(),
                 customers=customers,
                 pilot=(least, most),
-                least_warm_up=0,
-                seed=key_of(chosen),
+                seed=key_of(seed),
                 renovation=event,
-                threads=workers,
+                threads=threads,
                 vector=True,
                 progress=progress,
             )
-        return report(adapter, plan, outcome, chosen)
+        return report(adapter, plan, outcome, seed, regimes)
 
     if rtol is None and customers is not None:
         return run(customers)
@@ -166,7 +191,7 @@ def _refine(
             break
         customers = longer
     reached = f"is within ±{widths[name]:.2%}" if widths[name] < math.inf else "has no interval"
-    advice = " Give a larger budget as customers=." * (tries == math.inf)
+    advice = " Give a larger budget as customers=." if tries == math.inf else ""
     result.notes += (
         f"The budget of {max(budget, customers):,} customers ran out before rtol={wanted:g} was "
         f"reached: {name} {reached}.{advice}",
@@ -184,8 +209,16 @@ def _event(adapter: Adapter, plan: Plan, given: Any) -> Fields:
     needed = names if given.keys() & set(_LIMITS) else names[:2]
     if missing := [name for name in needed if name not in given]:
         raise ModelError(f"renovation lacks {missing[0]}; it needs {', '.join(needed)}")
-    if reason := adapter.why_no_renovation(plan.system):
+    if reason := _why_no_renovation(adapter, plan):
         raise MethodError(f"renovation does not apply to this model: {reason}. Leave it out")
     window = checks.whole("window", given["window"], most=10**7)
     limits = {name: checks.positive(name, given[name]) / plan.unit for name in needed[1:]}
     return {"window": window, "level": limits.pop("level"), "limits": limits or None}
+
+
+def _why_no_renovation(adapter: Adapter, plan: Plan) -> str | None:
+    if reason := Scope(Queue, "servers").why_not(adapter.model):
+        return reason
+    if plan.system["kind"] != "fifo" or not 1 < adapter.servers <= 10**6:
+        return "it needs from 2 to a million servers, and services that take time"
+    return None

@@ -34,13 +34,14 @@ from .._laws.arrivals import (
 from .._laws.law import Law
 from .._types import Floats
 
-# So many leave the mean wait of a busy queue with a standard error of 14%.
+# So many relaxation times leave the mean wait of a busy queue with a standard error of 14%.
 RELAXATIONS = 100
 _SIGHTINGS = 10
 # Fixed times have no variance, but the sums that give it leave rounding of either sign.
 _NO_VARIANCE = 1e-13
 _UNSEEN_PART = 0.05
-# In means. No tail is above _FAINTEST at the last, and some laws give only noise below that.
+# These points are in means. No tail is above _FAINTEST at the last, and some distributions give
+# only noise below that.
 _POINTS = 2.0 ** np.arange(-8, 47, 1 / 8)
 _FAINTEST = 1e-14
 
@@ -64,7 +65,7 @@ class Visits(NamedTuple):
 
     service: Law
     number: float = 1.0
-    """On average."""
+    """The mean number of them."""
 
 
 def correlation_span(arrivals: Arrivals) -> float:
@@ -79,10 +80,17 @@ def correlation_span(arrivals: Arrivals) -> float:
     return 1.0
 
 
+def relaxation_between_walls(drift: float, variance: float, room: float) -> float:
+    """T for a number from 0 to `room`, which has this drift and variance for each customer."""
+    if variance == 0:
+        return 0.0
+    return 1 / (drift**2 / variance + variance * (math.pi / room) ** 2)
+
+
 def relaxation(
     load: float, variance: float, room: float, rate: float, patience: Law | None
 ) -> float:
-    """T, for ρ, v and K. Customers arrive at this rate, and may give up."""
+    """The relaxation time T, for ρ, v and K. Customers arrive at this rate, and may give up."""
     if variance < _NO_VARIANCE or room == 0:
         return 0.0
     decay = (1 - load) ** 2 / variance + variance * (math.pi / room) ** 2
@@ -109,7 +117,7 @@ def _tail(law: Law) -> Floats:
 
 
 def to_see_gaps(arrivals: Arrivals) -> Need:
-    """For an average over time. The customers are those of this process."""
+    """The length of run for an average over time, in customers of this process."""
     laws = [law for law in gap_cycle(arrivals) if law._mean > 0]
     group = arrivals.size if isinstance(arrivals, Batch) else len(laws)
     customers = max((group * draws_for_moment(law, 1) for law in laws), default=0.0)
@@ -126,7 +134,7 @@ def to_see_services(
     spare: float = 1,
     reach: float = math.inf,
 ) -> Need:
-    """For the moment of this order of the law `name`. A probability's order is 0.
+    """The run that a moment of the distribution `name` needs. A probability has the order 0.
 
     A line builds up once `spare` servers are held by long services, to `reach` customers at most.
     """
@@ -150,7 +158,7 @@ def _beyond(law: Law, effect: Floats) -> Floats:
 
 
 def _until_seen(parts: Floats, chances: Floats) -> float:
-    """Customers until the last point with a large part beyond it has been passed often enough."""
+    """The run that passes the last point with a large part beyond it often enough."""
     large = np.count_nonzero(parts > _UNSEEN_PART)
     return _SIGHTINGS / float(chances[large - 1]) if large else 0.0
 

@@ -9,6 +9,8 @@ from typing import Any
 
 from .._errors import MethodError, ModelError, shown
 from .._laws import checks
+from .._laws.law import Law
+from .._laws.moments import Moments
 from .._models.model import Model
 from .._results.metrics import metric_list
 from .._results.result import Result
@@ -17,17 +19,22 @@ DEFAULT_RTOL = 0.01
 ROUGH = 0.02
 """A figure that is less sure than this at the end of the usual budget may get more."""
 USUAL_BUDGET = 1e8
-"""In customers of M/M/1; a model that takes more effort gets fewer."""
+"""The usual budget, in customers of M/M/1. A model that takes more effort gets fewer."""
 LONGEST = 20
-"""In usual budgets."""
+"""The longest run, in usual budgets."""
 
 
-def require_whole_laws(model: Model) -> None:
-    if model._has_moments_only:
+def require_drawable(*laws: Law | None) -> None:
+    if any(isinstance(law, Moments) for law in laws):
         raise MethodError(
             "a simulation needs whole distributions, and Moments gives only two moments. Use Gamma "
             "or LogNormal with that mean and scv, or solve for an approximation"
         )
+
+
+def require_whole_laws(model: Model) -> None:
+    if model._has_moments_only:
+        require_drawable(*model._laws())
 
 
 def checked_rtol(rtol: Any) -> float | None:
@@ -47,7 +54,7 @@ def lengthened(customers: int, too_wide: float, usual: int) -> int:
 
 
 def relative_width(result: Result, name: str) -> float:
-    """Of the longer side of an interval; infinite if there is none."""
+    """The longer side of an interval over its figure. It is infinite if there is no interval."""
     try:
         low, high = result.interval(name)
     except MethodError:
@@ -71,5 +78,5 @@ def chosen_seed(seed: Any) -> int:
 
 
 def key_of(seed: int) -> int:
-    """64 bits, from a seed of any size."""
+    """The 64 bits that the core takes, from a seed of any size."""
     return int.from_bytes(hashlib.blake2b(hex(seed).encode(), digest_size=8).digest())

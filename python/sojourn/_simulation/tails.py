@@ -1,8 +1,8 @@
 """What heavy tails leave finite, and what they leave a central limit theorem for.
 
 A rare long service, of length x, adds some power of x to the sum behind a figure. The figure is
-finite if that addition has a mean, and its estimate has an interval if it has a variance. Each
-adapter works out the powers for its kind of model.
+finite if that addition has a mean, and its estimate has an interval if it has a variance. The
+adapter's `heavy_tails` works out the powers.
 """
 
 import math
@@ -22,7 +22,7 @@ class Tail(NamedTuple):
 
 
 def index(law: Law | None) -> float:
-    """α, for a law whose tail falls as x^−α."""
+    """The index α of a distribution whose tail falls as x^−α."""
     if isinstance(law, Mixture):
         return min(index(part) for _, part in law._parts)
     if isinstance(law, Pareto):

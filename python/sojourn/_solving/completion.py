@@ -3,9 +3,11 @@
 from functools import lru_cache
 from typing import Any
 
+from .._errors import MethodError
 from .._models.model import Model
 from .._results.result import Result
 from .._simulation import simulate
+from .._simulation.regimes import two_regimes
 
 SEED = 0
 
@@ -13,4 +15,6 @@ SEED = 0
 @lru_cache(maxsize=4)
 def simulated(model: Model, **options: Any) -> Result:
     """Simulate once for all figures and places of a result. Pickles name this function."""
+    if regimes := two_regimes(model):
+        raise MethodError(f"this figure is not exact. {regimes.long_run_note}")
     return simulate(model, seed=options.pop("seed", SEED), **options)

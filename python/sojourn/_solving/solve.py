@@ -15,6 +15,7 @@ from .._models.spellings import plainer
 from .._results.metrics import metric_list
 from .._results.result import Result
 from .._results.stored import Origin
+from .._simulation.regimes import two_regimes
 from .recognition import exact_methods, recognised
 from .table import METHODS
 
@@ -32,7 +33,8 @@ def solve(model: Model, method: str = "auto", **options: Any) -> Result:
         method: "auto" is exact where that fits in time and memory, else simulation, and a
             two-moment approximation for `Moments` distributions. "exact" raises where it cannot be
             exact. Any other name picks one method. Under "auto", a figure that the exact method
-            lacks is simulated when it is read, and `result.kind_of` says so.
+            lacks is simulated when it is read, and `result.kind_of` says so. A model with two
+            regimes is simulated as a whole.
         **options: those of the method. Under "auto" they go to the method that runs, if it has
             them.
 
@@ -54,12 +56,19 @@ def solve(model: Model, method: str = "auto", **options: Any) -> Result:
         spelling = plainer(model)
         return _run_named(choose(spelling.model if spelling else model), model, options)
 
+    regimes = two_regimes(model)
+    if regimes is not None and method == "auto":
+        # A long-run average over both regimes describes neither.
+        return _run_named(METHODS["simulation"], model, options)
+
     setbacks: list[str] = []
     for candidate in exact_methods(_EXACT, model):
         try:
             if excess := candidate.cost(model).excess():
                 raise MethodError(excess)
             result = _run(candidate, model, options)
+            if regimes is not None:
+                result.notes = (regimes.long_run_note, *result.notes)
             return complete(result, options) if method == "auto" else result
         except (MethodError, ConvergenceError) as error:
             setbacks.append(f"{candidate.name}: {str(error).rstrip('.')}")

@@ -30,10 +30,12 @@ def transient(
     """A model from time 0 on, which may follow schedules and may be overloaded.
 
     Args:
-        model: a `Queue`, a `MultiClass`, an open `Network`, or a `ForkJoin` of single stations.
+        model: a `Queue`, `MultiClass`, `Network` or `ForkJoin`. The users of a closed network
+            begin by thinking, apart from those in `start`.
         until: the last time of interest; by default the end of the longest schedule.
         start: how many are present at time 0, with no service done. They do not count as arrivals.
-            For a `MultiClass`, a number under each name.
+            It may give a number for each class of a `MultiClass`, for each station of a `Network`,
+            or for each branch of a `ForkJoin`, whose jobs then have only that branch left.
         method: "auto" is exact where that fits in time and memory, and otherwise simulates. Also
             "exact", "simulation", "uniformization" or "offered-load".
         **options: for a simulation: `replications`, or `rtol` with the `metrics` that it applies

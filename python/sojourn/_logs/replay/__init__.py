@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..._errors import ModelError
 from ..._models.facility import SHARING
 from ..._results.metrics import SHARES, Metric
 from ..._results.result import Result
@@ -28,6 +29,8 @@ class Replay(Result):
 
     def __init__(self, scenario: Scenario, draw: int = 0) -> None:
         self._scenario, self._records = scenario, scenario.run(draw)
+        if "patience" in scenario.rules and not self._records.period:
+            raise ModelError("this replay takes no time: all arrive at once, and give up at once")
         self._redrawn: dict[str, list[float]] = {}
         figures = self._records.figures()
         if scenario.classes is not None:
@@ -109,8 +112,7 @@ class Replay(Result):
         records, scenario = self._records, self._scenario
         lost, starts = np.isinf(records.waits), records.times + records.waits
         departures = records.times + records.responses
-        is_plain = scenario.speed is None and scenario.patience is None
-        if is_plain and scenario.discipline == "fifo" and not scenario.interrupts:
+        if scenario.discipline == "fifo" and not (scenario.interrupts or scenario.rules):
             # In this form a departure is exactly the start of the customer who takes its server.
             departures = starts + records.durations
         times = {

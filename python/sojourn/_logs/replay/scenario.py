@@ -1,6 +1,7 @@
 """A log together with the station that is to serve it: all that a replay needs, as plain data."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
@@ -19,6 +20,14 @@ from .serving import Counts, serve
 
 # A draw's random numbers are those of the seed sequence (draw, *key).
 _SERVICES, _SCATTERING, _STATION = (), (1,), (2,)
+
+
+def station_as_stored(facility: Facility) -> dict[str, Any]:
+    """The fields of a `Scenario` that describe its station."""
+    rules = {name: value for name, value in facility._asdict().items() if value is not None}
+    own = {name: rules.pop(name, None) for name in ("servers", "capacity", "discipline", "roster")}
+    interrupts = rules.pop("shift_end") == "interrupt" and facility.roster is not None
+    return own | {"interrupts": interrupts, "rules": rules}
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,14 +59,12 @@ class Scenario:
     roster: Schedule | None = None
     """The servers through time, on the clock of `times`."""
     interrupts: bool = False
-    patience: Law | None = None
-    speed: tuple[float, ...] | None = None
-    setup: Law | None = None
-    vacation: Law | None = None
+    rules: Mapping[str, Any] = field(default_factory=dict)
+    """The station's other arguments, such as its `patience` or its `speed`, if it has any."""
 
     @property
     def is_random(self) -> bool:
-        delays = [law for law in (self.patience, self.setup, self.vacation) if law is not None]
+        delays = [rule for rule in self.rules.values() if isinstance(rule, Law)]
         has_draws = any(low < high for low, high in (law._support() for law in delays))
         is_redrawn = self.service is not None or self.step is not None
         return has_draws or is_redrawn or self.discipline == "random"
@@ -88,7 +95,6 @@ class Scenario:
             self._facility(times[0], clock),
             sent,
             work,
-            patience=self.patience,
             priorities=classes if self.discipline in PRIORITIES else None,
             users=users,
             seed=int(self._seed(draw, _STATION).generate_state(1)[0]),
@@ -147,9 +153,7 @@ class Scenario:
             self.servers,
             self.discipline,
             self.capacity,
-            self.speed,
-            self.setup,
-            self.vacation,
             roster=self.roster and self.roster._from(first_arrival, clock.ticks_per_second),
             shift_end="interrupt" if self.interrupts else "finish",
+            **self.rules,
         )

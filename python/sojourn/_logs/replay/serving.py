@@ -7,9 +7,8 @@ import numpy as np
 
 from ... import _core
 from ..._errors import ModelError
-from ..._laws.law import Law
 from ..._models.facility import SHARING, Facility
-from ..._simulation.fields import station_fields
+from ..._simulation.adapter.fields import station_fields
 from ..._simulation.samplers import Unit
 from ..._types import Floats, Ints
 from ..wording import counted
@@ -48,7 +47,6 @@ def serve(
     times: Floats,
     durations: Floats,
     *,
-    patience: Law | None = None,
     priorities: Ints | None = None,
     users: Ints | None = None,
     seed: int = 0,
@@ -60,14 +58,13 @@ def serve(
         facility: the station. Its roster counts from the first arrival, in the unit of `times`.
         times: the arrivals in order. With `users` the loop is closed, and these are the pauses.
         durations: the service times.
-        patience: the distribution of the time for which a request will wait.
         priorities: the priority of each request. 0 goes first.
         users: the user of each request, numbered from 0.
         seed: for the draws of patience, setups, vacations and a random order.
         unit: the length of time that is 1 in `times` and `durations`.
     """
     plain = Facility(facility.servers, capacity=facility.capacity)
-    if facility == plain and patience is None and users is None:
+    if facility._replace(shift_end=plain.shift_end) == plain and users is None:
         return _serve_in_order(plain, times, durations)
     station = station_fields(facility._replace(roster=None), Unit(unit))
     station["roster"] = station_fields(facility, Unit(1.0))["roster"]
@@ -75,7 +72,7 @@ def serve(
         station,
         times,
         durations,
-        patience=Unit(unit).optional(patience),
+        patience=Unit(unit).optional(facility.patience),
         priorities=priorities,
         users=users,
         seed=seed,
@@ -91,7 +88,7 @@ def serve(
         found["waits"],
         found["responses"],
         lambda: Counts(present, waiting, seen.astype(np.int64)),
-        None if patience is None else found["gave_up"],
+        None if facility.patience is None else found["gave_up"],
         None if facility.speed is None else found["busy"],
         found["staffed"],
     )

@@ -174,7 +174,7 @@ def overloaded_figures(model: MultiClass, spare: float) -> Iterator[tuple[str | 
         figures |= dict.fromkeys(("in_system", "in_queue", "seen_on_arrival"), count)
         figures |= {
             "utilization": share,
-            "throughput": share * model.servers / stream.service._mean,
+            "throughput": share * model._facility.full_rate / stream.service._mean,
         }
         figures |= {"prob_abandon": float(stream.patience is not None), "service_level": _never}
         yield stream.name, figures

@@ -20,7 +20,7 @@ from ..._models.places import split_place
 from ..._models.station import Station
 from ..._results.metrics import Metric
 from ..._results.result import Result
-from ..._simulation.adapters import adapter_for
+from ..._simulation.adapter import adapter_for
 from ..._simulation.run import usual_budget
 from ..._solving.solve import check_request, complete, solve
 from ..._solving.table import METHODS

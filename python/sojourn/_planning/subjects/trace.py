@@ -14,7 +14,8 @@ from ..._laws.given import lasting
 from ..._laws.law import Law
 from ..._laws.schedule import Schedule
 from ..._logs.coarse import stamp_step
-from ..._logs.replay.verb import caveats_of, replay_as_told, warn_of_misreading
+from ..._logs.replay.misreading import caveats_of, warn_of_misreading
+from ..._logs.replay.verb import replay_as_told
 from ..._logs.trace import Observation, Trace
 from ..._models.facility import SHARING, Facility
 from ..._models.station_arguments import checked_facility

@@ -3,50 +3,74 @@
 import math
 from typing import Any
 
-from ..._errors import MethodError
+from ..._errors import MethodError, UnstableError
 from ..._laws.schedule import common_period, edges_of
 from ..._models.model import Model
 from ..._results.result import Result
 from ..._results.stored import Origin
+from ..adapter import SCOPE
+from ..regimes import TwoRegimes
 from .adapter import ThroughTime
-from .replications import Replications
+from .replications import FEWEST, Replications
 
 _RELAXATIONS = 12
-"""Of the warm-up."""
+"""The length of the warm-up, in relaxation times."""
 _WATCHED = 4
-"""In warm-ups."""
+"""The length of the window that is watched, in warm-ups."""
 _FEWEST_REPLICATIONS = 8
 _MOST_STEPS = 1000
-"""Of the schedules, for each customer."""
+"""The most steps of the schedules for each customer."""
 _LONGEST_WARM_UP = 1e7
-"""In customers."""
+"""The longest warm-up, in customers."""
+_GROWTH, _LONG_LINE = 1.5, 20
+"""A line that grows without end doubles between the halves of the window, and gets long."""
 
 
-def simulate_cycle(model: Model, customers: int | None, **options: Any) -> Result:
-    if reason := ThroughTime.scope.why_not(model):
+def simulate_cycle(
+    model: Model, customers: int | None, regimes: TwoRegimes | None, **options: Any
+) -> Result:
+    if reason := SCOPE.why_not(model):
         raise MethodError(f"simulation cannot solve this model: {reason}")
-    period, steady = common_period(model._schedules), ThroughTime(model).steady
-    if not steady.rate:
+    period, adapter = common_period(model._schedules), ThroughTime(model)
+    if not adapter.system.rate:
         raise MethodError("nobody ever arrives, so a simulation has nothing to observe")
-    if len(edges_of(model._schedules, period)) > _MOST_STEPS * steady.rate * period:
+    if len(edges_of(model._schedules, period)) > _MOST_STEPS * adapter.rate * period:
         raise MethodError(
-            f"only {steady.rate * period:.2g} customers arrive in a cycle, too few to simulate"
+            f"only {adapter.rate * period:.2g} customers arrive in a cycle, too few to simulate"
         )
-    forgetting = _RELAXATIONS * max(steady._relaxation(), steady.memory)
+    forgetting = _RELAXATIONS * max(adapter.relaxation, adapter.memory)
     if forgetting > _LONGEST_WARM_UP:
         raise MethodError(
             f"a simulation would need {forgetting:.2g} customers to forget its start; follow the "
             "model with transient"
         )
-    warm_up = math.ceil(forgetting / (steady.rate * period)) + 1
+    warm_up = math.ceil(forgetting / (adapter.rate * period)) + 1
     watched = _WATCHED * warm_up * period
-    count = customers and max(round(customers / (steady.rate * watched)), _FEWEST_REPLICATIONS)
+    count = customers and max(round(customers / (adapter.rate * watched)), _FEWEST_REPLICATIONS)
     course = Replications(model, 0, replications=count, is_cycle=True, **options)
+    if adapter.may_drift:
+        _require_no_drift(model, warm_up * period, watched, options["seed"])
     result = course.window((warm_up * period, warm_up * period + watched))
     result.notes += (
         f"These are long-run averages over a cycle of {period:g}, after a warm-up of {warm_up:,} "
         "cycles.",
     )
+    if regimes is not None:
+        result.notes = (regimes.note(regimes.is_healthy_in(result)), *result.notes)
     arguments = {"model": model, "method": "simulation", "customers": customers}
     result._origin = Origin("solve", arguments | options)
     return result
+
+
+def _require_no_drift(model: Model, start: float, length: float, seed: int) -> None:
+    """Raises if some line is still growing after the warm-up."""
+    course = Replications(model, 0, replications=FEWEST, seed=seed)
+    early, late = course.windows([start, start + length / 2, start + length], ())
+    for place in (*model._places, None):
+        name = "in_system.mean" if place is None else f"{place}.in_system.mean"
+        if late[name] > max(_GROWTH * early[name], _LONG_LINE):
+            raise UnstableError(
+                f"{place or 'the system'} is overloaded: in a simulation its line kept growing, to "
+                f"{late[name]:,.0f} by time {start + length:g}. Lower the arrival rate, or add "
+                "capacity."
+            )

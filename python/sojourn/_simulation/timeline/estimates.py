@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._errors import MethodError
+from ..._models.system import Users
 from ..._results.blend import Blend, Endless
 from ..._results.metrics import Metric
 from ..._types import Floats
@@ -31,9 +32,6 @@ class _SomeEndless(Blend):
 
 
 class WindowEstimates(Estimates):
-    def _sums(self, name: str) -> Floats:
-        return np.array(self._tallies(name))
-
     def _time(self, name: str) -> Any:
         if name == "abandoned":
             return super()._time(name)
@@ -42,8 +40,15 @@ class WindowEstimates(Estimates):
         )
         endless = self._sums(f"endless_{name}")
         if not (ended._sizes + endless).any():
-            raise MethodError(f"nobody arrived then in any replication, so there is no {name}")
+            what = "was let in" if self._sums("lost").any() else "arrived"
+            raise MethodError(f"nobody {what} then in any replication, so there is no {name}")
         return _SomeEndless(ended, endless) if endless.any() else ended
+
+    def _admitted(self) -> Floats:
+        arrivals = np.array([seen.sum() for _, _, seen in self._tallies("in_system")])
+        if not arrivals.any():
+            raise MethodError("nobody arrived then in any replication, so there is no such share")
+        return arrivals - self._sums("lost")
 
     def _ratio(self, name: str, time: float = math.nan) -> tuple[Floats, Floats]:
         if name == "utilization":
@@ -64,17 +69,26 @@ class WindowEstimates(Estimates):
 
 
 class InstantEstimates(WindowEstimates):
-    """One customer is sent in, so only the places where it arrives at once have its times."""
+    """One customer is sent in, so only the places where it arrives at once have its times.
+
+    In a closed system that is a user who was thinking, so without thinking there is none.
+    """
 
     missing = MappingProxyType(
         {
             name: f"a simulation has this {name} only over a stretch; ask between(start, end)"
-            for name in ("wait", "response", "seen_on_arrival", "throughput", "prob_wait")
+            for name in (
+                *("wait", "response", "seen_on_arrival", "throughput", "service_level"),
+                *("prob_wait", "prob_loss", "prob_abandon"),
+            )
         }
     )
 
     def _own_figures(self) -> dict[str, Any]:
         figures, place = super()._own_figures(), self.adapter.place
-        if place is None or place.group == "classes":
+        sources = [each.source for each in self.adapter.system.classes]
+        has_probe = all(source.think_time for source in sources if isinstance(source, Users))
+        if has_probe and (place is None or place.group == "classes"):
             return {name: value for name, value in figures.items() if name != "throughput"}
-        return {name: figures[name] for name in ("in_system", "in_queue", "utilization")}
+        counts = ("in_system", "in_queue", "utilization")
+        return {name: value for name, value in figures.items() if name in counts}

@@ -13,8 +13,9 @@ from ..._models.model import Model
 from ..._progress import progress_bar
 from ..._results.result import Result
 from ..._results.timeline import Course, Window
+from ..adapter import SCOPE
 from ..intervals import Groups
-from ..plan import plan_of
+from ..plan import Plan, plan_of
 from ..samplers import Unit
 from ..settings import (
     DEFAULT_RTOL,
@@ -30,15 +31,18 @@ from ..settings import (
 )
 from .adapter import ThroughTime
 from .estimates import InstantEstimates, WindowEstimates
+from .start import backlogs
 
 OPTIONS = ("replications", "rtol", "metrics", "seed", "threads")
 FEWEST = 64
 _FIRST_RUN = 0.05
-"""Of the usual budget."""
+"""The first full run, as a share of the usual budget."""
+_ROUNDING = 2e-15
+"""The relative error of a reading of the clock."""
 _SETUP = 120
 """A replication takes as long to start as so many events take."""
-_MOST_PAGES = 400
-"""Windows times places, in one run."""
+_MOST_TALLIES = 400
+"""The most windows times places in one run."""
 
 
 class Replications(Course):
@@ -57,10 +61,10 @@ class Replications(Course):
         is_cycle: bool = False,
     ) -> None:
         require_whole_laws(model)
-        if reason := ThroughTime.scope.why_not(model):
+        if reason := SCOPE.why_not(model):
             raise MethodError(f"simulation cannot follow this model through time: {reason}")
         self._adapter = ThroughTime(model, is_cycle=is_cycle)
-        self._start, self._plan = self._adapter.backlog(start), plan_of(self._adapter)
+        self._start, self._plan = backlogs(model, start), plan_of(self._adapter)
         self._count = (
             None if replications is None else checks.whole("replications", replications, 8)
         )
@@ -71,12 +75,12 @@ class Replications(Course):
         return next(self.windows(window, ()))
 
     def windows(self, edges: Sequence[float], metrics: Sequence[str]) -> Iterator[Result]:
-        most = max(_MOST_PAGES // (1 + len(self._adapter.model._places)), 1)
+        most = max(_MOST_TALLIES // (1 + len(self._adapter.model._places)), 1)
         for first in range(0, len(edges) - 1, most):
             yield from self._refined(edges[first : first + most + 1], self._asked or metrics)
 
     def _refined(self, edges: Sequence[float], metrics: Sequence[str]) -> list[Result]:
-        """`replications` is the number to run; with `rtol`, the most."""
+        """The results of enough replications. With `rtol`, `replications` is the most to run."""
         if self._count and self._rtol is None:
             return self._run(edges, self._count)[0]
         # Only a run tells how long its customers must be followed, and so what it costs.
@@ -84,7 +88,7 @@ class Replications(Course):
         usual = max(int(USUAL_BUDGET / (self._adapter.effort * (events / count + _SETUP))), FEWEST)
         budget = self._count or usual * (LONGEST if self._rtol else 1)
         wanted, first = self._rtol or DEFAULT_RTOL, min(int(usual * _FIRST_RUN), budget)
-        names = metrics or ["in_system.mean", *self._adapter.steady.targets]
+        names = metrics or ["in_system.mean", *self._adapter.targets]
         if first > count:
             results, _ = self._run(edges, count := first)
         while True:
@@ -110,17 +114,20 @@ class Replications(Course):
                     if 0 < result[name] < math.inf:
                         yield relative_width(result, name), name
 
+    def _plan_for(self, edges: Sequence[float]) -> Plan:
+        if not self._adapter.waits_can_recur(edges[0], edges[-1]):
+            return self._plan
+        places = [place | {"has_atoms": True} for place in self._plan.system["places"]]
+        return self._plan._replace(system=self._plan.system | {"places": places})
+
     def _run(self, edges: Sequence[float], count: int) -> tuple[list[Result], int]:
-        """Also gives the events that it took."""
-        adapter, plan = self._adapter, self._plan
+        """The result of each window, and the number of events that the run took."""
+        adapter, plan = self._adapter, self._plan_for(edges)
         rates = np.ravel(adapter.rates(np.array(edges[:1])))
         study = {
             "edges": Unit(plan.unit).times(edges),
             "probe": (rates if rates.any() else rates + 1).tolist(),
-            "start": [
-                {"class": number, "place": None, "count": count}
-                for number, count in enumerate(self._start)
-            ],
+            "start": self._start,
             "later_arrivals_matter": adapter.later_arrivals_matter,
             "replications": count,
             "seed": key_of(self._seed),
@@ -136,9 +143,13 @@ class Replications(Course):
             if given_up
             else []
         )
+        if adapter.waits_can_recur(edges[0], edges[-1]):
+            # A time that recurs is the difference of two readings of the clock, with their error.
+            plan = plan._replace(grid=max(plan.grid or 0, _ROUNDING * edges[-1] / plan.unit))
         is_instant = edges[0] == edges[-1]
         kind = InstantEstimates if is_instant else WindowEstimates
-        customers = round(count * (adapter.expected_arrivals(edges[-1]) + sum(self._start) + 1))
+        present = sum(backlog["count"] for backlog in self._start)
+        customers = round(count * (adapter.expected_arrivals(edges[-1]) + present + 1))
         reading = Groups(len(groups), False, count, None, customers)
         results = []
         for tallies in zip(*groups, strict=True):

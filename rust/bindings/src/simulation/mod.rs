@@ -38,14 +38,13 @@ impl FromFields for Limits {
 }
 
 #[pyfunction]
-#[pyo3(signature = (model, *, customers, pilot, least_warm_up, seed, renovation, threads, vector, progress))]
+#[pyo3(signature = (model, *, customers, pilot, seed, renovation, threads, vector, progress))]
 #[allow(clippy::too_many_arguments, reason = "they are keywords")]
 fn simulate<'py>(
     py: Python<'py>,
     model: Bound<'py, PyDict>,
     customers: u64,
     pilot: (u64, u64),
-    least_warm_up: u64,
     seed: u64,
     renovation: Option<Bound<'py, PyDict>>,
     threads: usize,
@@ -59,7 +58,6 @@ fn simulate<'py>(
         renovation: renovation.as_ref().map(read).transpose()?,
         least_pilot: pilot.0,
         most_pilot: pilot.1,
-        least_warm_up,
     };
     let progress = reporter(&progress);
     let outcome = run(py, || {

@@ -22,7 +22,6 @@ pub struct Plan {
 
 pub fn plan(stream: &mut Stream, settings: &Settings) -> Result<Plan> {
     let (warm_up, settled) = find_warm_up(stream, settings)?;
-    let warm_up = warm_up.max(settings.least_warm_up);
     let group = settings.customers.div_ceil(GROUPS as u64);
     // A search for a cut takes about as long as the system remembers, or else it is hopeless.
     let patience = (16 * warm_up).max(1 << 13);

@@ -14,6 +14,4 @@ pub struct Settings {
     /// Limits on the customers from which the warm-up is judged.
     pub least_pilot: u64,
     pub most_pilot: u64,
-    /// The warm-up that the model is known to need, whatever the pilot sees.
-    pub least_warm_up: u64,
 }

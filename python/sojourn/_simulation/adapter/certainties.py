@@ -1,0 +1,92 @@
+"""What a model rules out. Only then does a figure that a run saw as 0 get the interval (0, 0)."""
+
+import math
+
+import numpy as np
+
+from ..._laws.arrivals import Batch, Modulated, gap_cycle, poisson_rate
+from ..._laws.law import Law
+from ..._models.flow import Fork, Routes, can_fail
+from ..._models.places import Place
+from ..._models.system import System
+from .parts import arrivals_of, flow_at, parts_of, station_at, stations_in, streams_at, users_of
+
+_OF_WAITING = ("wait", "prob_wait", "in_queue")
+
+
+def is_fixed(law: Law) -> bool:
+    low, high = law._support()
+    return low == high
+
+
+def is_deterministic(system: System) -> bool:
+    """Whether nothing in the system is random."""
+    if any(isinstance(each, Modulated) or poisson_rate(each) for each in arrivals_of(system)):
+        return False
+    if any(node.facility.discipline == "random" for node in system.stations):
+        return False
+    routes = [part for part in parts_of(system) if isinstance(part, Routes)]
+    chances = [each for part in routes for each in (part.entry, part.onward)]
+    return all(np.isin(each, (0, 1)).all() for each in chances) and all(
+        map(is_fixed, system.laws())
+    )
+
+
+def rules_out(system: System, place: Place | None, quantity: str) -> bool:
+    """Whether the quantity is surely 0 at a place, or the service level surely 1."""
+    if (station := station_at(system, place)) is not None:
+        return _rules_out_at(system, station, place, quantity)
+    flow = flow_at(system, place)
+    stations = stations_in(system, flow)
+    if quantity == "join_wait":
+        return isinstance(flow, Fork) and len(flow.parts) == 1
+    if quantity == "utilization":
+        return any(system.stations[station].facility.servers == math.inf for station in stations)
+    if quantity in ("prob_loss", "prob_abandon"):
+        may_end_so = _may_lose if quantity == "prob_loss" else _may_give_up
+        return not can_fail(flow, system.leaks) or not any(may_end_so(system, n) for n in stations)
+    return False
+
+
+def has_empty_line(system: System, quantity: str) -> bool:
+    """Whether a plain queue that starts empty rules out the quantity, as no line ever forms."""
+    if not system.is_one_queue:
+        return False
+    (stream,), servers = system.streams[0], system.stations[0].facility.servers
+    gaps = [] if isinstance(stream.arrivals, Batch) else gap_cycle(stream.arrivals)
+    shortest_gap = min((law._support()[0] for law in gaps), default=0)
+    if stream.service._support()[1] <= servers * shortest_gap:
+        return quantity in (*_OF_WAITING, "prob_loss", "prob_abandon", "service_level")
+    return quantity in _OF_WAITING and stream.patience is not None and not stream.patience._mean
+
+
+def _rules_out_at(system: System, station: int, place: Place | None, quantity: str) -> bool:
+    if quantity in _OF_WAITING:
+        return not _may_wait(system, station)
+    if quantity == "prob_loss":
+        return not _may_lose(system, station)
+    if quantity == "prob_abandon":
+        # A sibling that is cancelled while it waits counts as having given up.
+        may_be_cancelled = any(fork.cancel for fork in system.forks)
+        is_impatient = any(each.patience for each in streams_at(system, station, place))
+        return not (_may_wait(system, station) and (is_impatient or may_be_cancelled))
+    if quantity == "service_level":
+        return not (_may_wait(system, station) or _may_lose(system, station))
+    return quantity == "utilization" and system.stations[station].facility.servers == math.inf
+
+
+def _may_wait(system: System, station: int) -> bool:
+    facility = system.stations[station].facility
+    if facility.takes_all:
+        return False
+    fewest_servers = facility.servers if facility.roster is None else facility.roster.values.min()
+    most_present = min(facility.capacity or math.inf, users_of(system))
+    return bool(facility.delays) or bool(most_present > fewest_servers)
+
+
+def _may_lose(system: System, station: int) -> bool:
+    return (system.stations[station].facility.capacity or math.inf) < users_of(system)
+
+
+def _may_give_up(system: System, station: int) -> bool:
+    return _may_wait(system, station) and any(each.patience for each in system.streams[station])

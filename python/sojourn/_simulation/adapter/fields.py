@@ -1,0 +1,144 @@
+"""A system as the event engine takes it: plain fields by name."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..._laws.arrivals import is_poisson
+from ..._laws.atoms import Deterministic
+from ..._models.facility import Facility
+from ..._models.flow import Flow, Fork, InTurn, Measured, Routes, Visit
+from ..._models.places import Place
+from ..._models.system import Source, System, Users
+from ..samplers import Fields, Unit
+from .parts import arrivals_of, station_at
+
+
+def system_fields(
+    system: System,
+    unit: Unit,
+    bits: Mapping[Place | None, int],
+    *,
+    has_atoms: bool,
+    measures_joins: bool,
+) -> Fields:
+    """`bits` lists the places to tally, with the fineness of each. None stands for the whole."""
+    numbers = {place: number for number, place in enumerate(bits)}
+    demands: list[Fields] = []
+    classes = []
+    for each in system.classes:
+        of_requests = [numbers[None]] + ([numbers[each.place]] if each.place else [])
+        indices = {station: len(demands) + n for n, station in enumerate(each.demands)}
+        for station, (service, patience) in each.demands.items():
+            own = system.stations[station].place
+            of_visits = of_requests if system.is_one_queue else [numbers[own]] if own else []
+            times = {"service": unit.law(service), "patience": unit.optional(patience)}
+            demands.append(
+                times | {"station": station, "priority": each.level, "places": of_visits}
+            )
+        flow = _FlowWriter(unit, indices, numbers).fields(each.flow)
+        classes.append({"flow": flow, "places": [] if system.is_one_queue else of_requests})
+
+    def place_fields(place: Place | None) -> Fields:
+        whole, station = system.classes[0].flow, station_at(system, place)
+        is_join = place is None and isinstance(whole, Fork) and whole.waits_for_all
+        return {
+            "prefix": "" if place is None else f"{place}.",
+            "station": station,
+            "has_join": measures_joins and is_join,
+            "bits": bits[place],
+            "has_atoms": has_atoms and not (station is not None and _is_smooth(system, station)),
+        }
+
+    return {
+        "kind": "events",
+        "stations": [station_fields(node.facility, unit) for node in system.stations],
+        "demands": demands,
+        "classes": classes,
+        "sources": [_source_fields(each.source, unit) for each in system.classes],
+        "places": list(map(place_fields, bits)),
+        "regenerating": _regenerating_source(system),
+    }
+
+
+def station_fields(facility: Facility, unit: Unit) -> Fields:
+    roster = None
+    if facility.roster is not None:
+        interrupts = facility.shift_end == "interrupt"
+        roster = {"servers": unit.steps(facility.roster), "interrupts": interrupts}
+    return {
+        "servers": None if facility.servers == math.inf else int(facility.servers),
+        "roster": roster,
+        "capacity": facility.capacity,
+        "discipline": facility.discipline,
+        "speed": facility.speed or (),
+        "setup": unit.optional(facility.setup),
+        "vacation": unit.optional(facility.vacation),
+        "retrial": unit.optional(facility.retrial),
+    }
+
+
+def routes_of(flow: Routes) -> list[list[float]]:
+    """For each part, the chances of each next part, and last that of leaving."""
+    rows: list[list[float]] = np.column_stack([flow.onward, flow.exits]).tolist()
+    return rows
+
+
+class _FlowWriter:
+    """Writes the flow of one class, given the number of its demand at each station."""
+
+    def __init__(
+        self, unit: Unit, demands: Mapping[int, int], places: Mapping[Place | None, int]
+    ) -> None:
+        self._unit, self._demands, self._places = unit, demands, places
+
+    def fields(self, flow: Flow, is_cancelled: bool = False) -> Fields:
+        """`is_cancelled` says that a fork around this flow removes what it no longer needs."""
+        if isinstance(flow, Visit):
+            return {"kind": "visit", "demand": self._demands[flow.station]}
+        is_cancelled |= isinstance(flow, Fork) and flow.cancel
+        parts = [self.fields(part, is_cancelled) for part in flow.parts]
+        if isinstance(flow, InTurn):
+            return {"kind": "series", "parts": parts}
+        if isinstance(flow, Measured):
+            return {"kind": "measured", "place": self._places[flow.place], "flow": parts[0]}
+        if isinstance(flow, Routes):
+            chances = {"entry": flow.entry.tolist(), "onward": routes_of(flow)}
+            return {"kind": "routes", "parts": parts} | chances
+        branches = [
+            {"flow": part, "delay": self._unit.law(Deterministic(value=delay))["value"]}
+            for part, delay in zip(parts, flow.delays or [0] * len(parts), strict=True)
+        ]
+        quorum = {"wait_for": flow.wait_for, "cancel": is_cancelled}
+        return {"kind": "fork", "branches": branches} | quorum
+
+
+def _source_fields(source: Source, unit: Unit) -> Fields:
+    if isinstance(source, Users):
+        think = unit.law(source.think or Deterministic(value=0))
+        return {"kind": "users", "count": source.number, "think": think}
+    return {"kind": "arrivals", "process": unit.arrivals(source)}
+
+
+def _is_smooth(system: System, station: int) -> bool:
+    """Whether no time recurs at a station of a network, whatever the times elsewhere.
+
+    Only its own times and shifts can make one recur. In a fork, a cancellation can too.
+    """
+    facility = system.stations[station].facility
+    if system.is_one_queue or system.forks or facility.roster is not None:
+        return False
+    times = [law for each in system.streams[station] for law in (each.service, each.patience)]
+    return not any(law._atoms()[0].size for law in (*times, *facility.delays.values()) if law)
+
+
+def _regenerating_source(system: System) -> int | None:
+    """A source whose arrival to an empty system finds nothing else under way that has a memory."""
+    vacations = (node.facility.vacation for node in system.stations)
+    if system.is_closed or any(law is not None and law._order != 1 for law in vacations):
+        return None
+    remembering = [n for n, each in enumerate(arrivals_of(system)) if not is_poisson(each)]
+    if len(remembering) > 1:
+        return None
+    return remembering[0] if remembering else 0

@@ -1,0 +1,177 @@
+"""What heavy tails do to the figures of a place, and how long a run takes to see them.
+
+Let service have a tail x^−α, and let c servers carry a load of ρc. In order of arrival, the queue
+grows only while c − ⌊ρc⌋ of them are held up at once, so the wait has a tail x^−β with
+β = (c − ⌊ρc⌋)(α − 1) (Scheller-Wolf and Vesilo). A hold-up of length x comes at a rate x^−(β + 1)
+and adds x^(r + 1) to the sum of r-th powers of the waits. So that sum has a variance only if
+β > 2r + 1: with one server, α > 2 for a probability (r = 0), α > 4 for a mean and α > 6 for a
+standard deviation.
+
+Any station that never interrupts has the same tails: while enough servers are held up, everybody
+waits. Under processor sharing and SRPT a long service holds nobody up for long, so a response has
+the tail of the service itself (Zwart and Boxma; Núñez-Queija). A setup or a vacation counts as one
+more service.
+
+A figure of several stations has an interval only where those of all that bear on it would. It is
+declared infinite only where every request is sure to be held up.
+"""
+
+import math
+
+from ..._laws.arrivals import gap_cycle, is_poisson
+from ..._models.flow import Fork, within
+from ..._models.places import Place
+from ..._models.system import System, Users
+from ..run_length import Need, Visits, draws_for_moment, to_see_gaps, to_see_services
+from ..tails import Tail, index, least_index
+from .parts import (
+    arrivals_of,
+    flow_at,
+    is_fifo_pool,
+    rests_of,
+    station_at,
+    stations_bearing_on,
+    stations_in,
+    streams_at,
+    users_of,
+)
+
+COUNTS = ("in_system", "in_queue", "seen_on_arrival")
+_TIME_AVERAGES = ("in_system", "in_queue")
+Tails = dict[str, Tail]
+
+
+def tails_at(system: System, place: Place | None) -> Tails:
+    """The tail of each distribution of a place."""
+    if not system.is_one_queue:
+        found = _of_several_stations(system, place)
+    elif system.classes[0].name is None and is_fifo_pool(system.stations[0].facility):
+        found = _of_fifo_queue(system)
+    else:
+        found = _of_station(system, 0, place)
+    if least_index(law for each in arrivals_of(system) for law in gap_cycle(each)) <= 2:
+        # The time that a run covers has no variance, and so no average over time has.
+        found |= {name: Tail(found[name].finite, 0) for name in _TIME_AVERAGES}
+    return found
+
+
+def _spare_servers(system: System, station: int) -> float:
+    """How many servers must be held up at once for the line to grow. In overload it is 0."""
+    servers, work = min(system.stations[station].facility.servers, 1e9), system.work(station)
+    return servers - math.floor(min(work, servers))
+
+
+def _of_fifo_queue(system: System) -> Tails:
+    facility, (stream,) = system.stations[0].facility, system.streams[0]
+    alpha, delay, spare = index(stream.service), index(facility.retrial), _spare_servers(system, 0)
+    if not system.leaks(0):
+        # Such a queue is stable at a load of 1 only if its customers never meet.
+        spare = max(spare, 1)
+    beta = spare * (alpha - 1) if spare > 0 else 0
+    wait = Tail(min(beta, delay), min((beta - 1) / 2, delay / 2))
+    count = Tail(beta, (beta - 1) / 2)
+    if stream.patience is not None:
+        wait = count = Tail(estimable=max(wait.estimable, index(stream.patience) / 2))
+    if facility.capacity is not None:
+        is_behind_one = facility.servers == 1 < facility.capacity and stream.patience is None
+        wait = Tail(alpha if is_behind_one else math.inf, max(wait.estimable, alpha / 2))
+        count = Tail()
+    found = _named(wait, count, alpha)
+    if min(alpha, delay) <= 2:
+        return {name: Tail(tail.finite, 0) for name, tail in found.items()}
+    return found
+
+
+def _of_station(system: System, station: int, place: Place | None) -> Tails:
+    facility, own = system.stations[station].facility, streams_at(system, station, place)
+    delaying = system.streams[station]
+    if facility.discipline == "preemptive":
+        lowest = max((stream.level for stream in own), default=0)
+        delaying = tuple(stream for stream in delaying if stream.level <= lowest)
+    alpha = least_index(stream.service for stream in own)
+    least = least_index([*(stream.service for stream in delaying), *facility.delays.values()])
+    if facility.discipline == "srpt":
+        wait = Tail(estimable=(least - 2) / 2)
+    elif facility.takes_all:
+        wait = Tail(estimable=least / 2 if least > 2 else 0)
+    else:
+        # Only with one server, and no way out of the line, is it certain what is infinite.
+        is_certain = facility.servers == 1 and not (system.leaks(station) or system.is_closed)
+        is_pool = not (facility.delays or facility.speed)
+        spare = max(_spare_servers(system, station), 1) if is_pool else 1
+        estimable = (spare * (least - 1) - 1) / 2 if least > 2 else 0
+        wait = Tail(least - 1 if is_certain else math.inf, estimable)
+    return _named(wait, wait, alpha)
+
+
+def _named(wait: Tail, count: Tail, alpha: float) -> Tails:
+    response = Tail(min(wait.finite, alpha), min(wait.estimable, alpha / 2))
+    return {"wait": wait, "response": response} | dict.fromkeys(COUNTS, count)
+
+
+def _of_several_stations(system: System, place: Place | None) -> Tails:
+    each = {n: _of_station(system, n, None) for n in stations_bearing_on(system, place)}
+    estimable = min(tails["response"].estimable for tails in each.values())
+    sources = (c.source for c in system.classes)
+    if least_index(source.think for source in sources if isinstance(source, Users)) <= 2:
+        estimable = 0
+
+    flow = flow_at(system, place)
+    own = [n for n in stations_in(system, flow) if any(s.rate for s in system.sure_streams[n])]
+    if not all(part.waits_for_all for part in within(flow) if isinstance(part, Fork)):
+        own = []  # A request may escape a branch that is held up.
+    found = {
+        name: Tail(min((each[n][name].finite for n in own), default=math.inf), estimable)
+        for name in ("wait", "response", *COUNTS)
+    }
+    if isinstance(flow, Fork) and len(flow.parts) > 1:
+        # Siblings wait together in a shared queue, so only its services set them apart.
+        spreads = [
+            index(system.streams[n][0].service)
+            if system.stations[n].place == Place("shared")
+            else each[n]["response"].finite
+            for n in own
+        ]
+        return found | {"join_wait": Tail(min(spreads, default=math.inf), estimable)}
+    return found | {"join_wait": Tail()}
+
+
+def to_see_tails(system: System, place: Place | None, name: str, order: int) -> Need:
+    """The run that a moment of the distribution `name` needs. A probability has the order 0."""
+    visits = []
+    for station in stations_bearing_on(system, place):
+        streams, facility = system.streams[station], system.stations[station].facility
+        shares = [stream.rate / system.rate for stream in streams]
+        visits += [Visits(s.service, share) for s, share in zip(streams, shares, strict=True)]
+        visits += [Visits(law, sum(shares)) for law in rests_of(facility)]
+
+    arrivals, flow = arrivals_of(system), flow_at(system, place)
+    spare, reach = 1.0, users_of(system)
+    if system.is_one_queue:
+        spare, reach = max(_spare_servers(system, 0), 1), _longest_line(system)
+    elif isinstance(flow, Fork) and station_at(system, place) is None:
+        spare = len(flow.parts) - flow.wait_for + 1
+    is_random = all(map(is_poisson, arrivals))
+    needs = [
+        to_see_services(
+            visits, system.rate, name, order, poisson=is_random, spare=spare, reach=reach
+        )
+    ]
+    if order and (retrial := system.stations[0].facility.retrial):
+        needs.append(Need(draws_for_moment(retrial, order), "to see the rare long retrial delays"))
+    if name in _TIME_AVERAGES:
+        needs += map(to_see_gaps, arrivals)
+    return max(needs)
+
+
+def _longest_line(system: System) -> float:
+    """About the most customers that a long service can hold up at the only station."""
+    facility = system.stations[0].facility
+    if facility.takes_all:
+        return 1
+    room = math.inf if facility.capacity is None else facility.capacity - facility.servers
+    for patience in (stream.patience for stream in system.streams[0]):
+        if patience is None or patience._mean == math.inf:
+            return max(room, 1)
+    stays = [s.patience._mean * (1 + s.patience.scv) for s in system.streams[0] if s.patience]
+    return max(min(room, system.rate * max(stays)), 1)

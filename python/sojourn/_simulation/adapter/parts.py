@@ -1,0 +1,106 @@
+"""The places of a system, and the stations and classes that belong to each."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+
+from ..._laws.arrivals import Arrivals, Modulated
+from ..._laws.law import Law
+from ..._models.facility import Facility, Stream
+from ..._models.flow import Flow, Fork, InTurn, Measured, Routes, Visit, within
+from ..._models.places import Place
+from ..._models.system import System, Users
+
+
+def arrivals_of(system: System) -> list[Arrivals]:
+    return [each.source for each in system.classes if not isinstance(each.source, Users)]
+
+
+def users_of(system: System) -> float:
+    """The most requests that can be inside at once. It is infinite if any come from outside."""
+    sources = [each.source for each in system.classes]
+    return sum(each.number if isinstance(each, Users) else math.inf for each in sources)
+
+
+def parts_of(system: System) -> Iterator[Flow]:
+    """Every part of every flow."""
+    return (part for each in system.classes for part in within(each.flow))
+
+
+def places_of(system: System) -> list[Place]:
+    """The places that have tallies, apart from the whole."""
+    return [*(each.place for each in system.classes if each.place), *_flows_by_place(system)]
+
+
+@lru_cache(maxsize=8)
+def _flows_by_place(system: System) -> dict[Place, Flow]:
+    visits = {node.place: Visit(n) for n, node in enumerate(system.stations) if node.place}
+    return visits | {p.place: p.flow for p in parts_of(system) if isinstance(p, Measured)}
+
+
+def flow_at(system: System, place: Place | None) -> Flow:
+    """The part of a request's flow that a place measures."""
+    if place is None or system.is_one_queue:
+        return system.classes[0].flow
+    return _flows_by_place(system)[place]
+
+
+def station_at(system: System, place: Place | None) -> int | None:
+    """The station whose visits a place measures. None if it measures the passage of requests."""
+    flow = flow_at(system, place)
+    return flow.station if isinstance(flow, Visit) else None
+
+
+def stations_in(system: System, flow: Flow) -> list[int]:
+    """The stations of a flow that requests can reach."""
+    found = dict.fromkeys(part.station for part in within(flow) if isinstance(part, Visit))
+    return [n for n in found if any(visits[n] for visits in system.visits)]
+
+
+def stations_bearing_on(system: System, place: Place | None) -> list[int]:
+    """The stations that can hold up the customers of a place.
+
+    The branches of a fork leave each other alone, unless it cancels them or holds them back.
+    """
+    whole = system.classes[0].flow
+    is_uncoupled = isinstance(whole, Fork) and not (whole.cancel or whole.delays)
+    is_branch = place is not None and place.group == "branches"
+    return stations_in(system, flow_at(system, place) if is_uncoupled and is_branch else whole)
+
+
+def first_stations(flow: Flow) -> list[int]:
+    """The stations that a request may come to at the very start of a flow."""
+    if isinstance(flow, Visit):
+        return [flow.station]
+    parts: Sequence[Flow] = flow.parts
+    if isinstance(flow, InTurn):
+        parts = parts[:1]
+    elif isinstance(flow, Routes):
+        parts = [part for part, chance in zip(parts, flow.entry, strict=True) if chance]
+    elif isinstance(flow, Fork) and flow.delays:
+        parts = [part for part, delay in zip(parts, flow.delays, strict=True) if not delay]
+    return [station for part in parts for station in first_stations(part)]
+
+
+def streams_at(system: System, station: int, place: Place | None) -> list[Stream]:
+    """The classes at a station whose visits count at a place."""
+    is_class = place is not None and place.group == "classes"
+    return [s for s in system.streams[station] if not (place and is_class) or s.name == place.key]
+
+
+def rests_of(facility: Facility) -> list[Law]:
+    """The distributions of the times for which a server is away: its setups or its vacations."""
+    return [law for law in (facility.setup, facility.vacation) if law is not None]
+
+
+def is_fifo_pool(facility: Facility) -> bool:
+    """Whether a fixed number of servers, always ready and at full speed, take customers in turn."""
+    is_steady = facility.roster is None and facility.speed is None and not rests_of(facility)
+    return is_steady and facility.discipline == "fifo" and facility.servers < math.inf
+
+
+def drawing_effort(arrivals: Arrivals) -> float:
+    """The part of `Adapter.effort` that goes to the moves of a chain between arrivals."""
+    if not isinstance(arrivals, Modulated):
+        return 0.0
+    return 2 * float(arrivals._phase_probs @ -arrivals.d0.diagonal()) / arrivals._rate

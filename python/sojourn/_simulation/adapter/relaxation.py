@@ -1,0 +1,185 @@
+"""How many requests it takes for a system to forget its state.
+
+`run_length` has the relaxation time of one queue. This file finds the load, the variance and the
+room to put into it for each station.
+
+In a closed network the users who wait stay at the bottleneck. If another station is nearly as
+slow, they wander between the two, and that can take far longer than either would take alone. Let
+f be the number of passages from one to the other on a trip, which is the same both ways. Let p and
+q be the chances that a customer who leaves each reaches the other before it comes back, and s and
+t the scv of their services. With loads ρ ≤ σ, the number at the first has, for each trip,
+
+    the drift f (σ/ρ − 1),    and the variance f (ps + 1 − p + qt + 1 − q),
+
+between walls that lie as far apart as there are users waiting.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from ..._laws.arrivals import dispersion
+from ..._models.facility import SHARING
+from ..._models.flow import Flow, Fork, Routes, Visit
+from ..._models.places import Place
+from ..._models.system import RequestClass, System, Users
+from ..._types import Floats
+from ..run_length import correlation_span, relaxation, relaxation_between_walls, visible_scv
+from .overload import may_grow
+from .parts import arrivals_of, parts_of, rests_of, stations_bearing_on, stations_in, users_of
+
+_UNKNOWN_LOAD = 0.9
+"""Stands for a load that losses or cancellations elsewhere bring below 1, by an unknown amount."""
+_MEMORY_OF_A_WALK = 3
+"""A batch holds 8 memories, and must be long against the relaxation time of the wandering users."""
+
+
+@lru_cache(maxsize=8)
+def memory(system: System) -> float:
+    """The requests over which a system is sure to remember its past."""
+    if not system.is_closed:
+        longest = max(_time_inside(system, each, each.flow) for each in system.classes)
+        return max([*map(correlation_span, arrivals_of(system)), system.rate * longest])
+    return max(users_of(system), _MEMORY_OF_A_WALK * _wandering(system))
+
+
+def relaxation_at(system: System, place: Place | None) -> float:
+    """The requests over which the slowest station that bears on a place forgets its state."""
+    if system.is_closed:
+        return max(_of_closed_network(system), _wandering(system))
+    spans = _by_station(system)
+    return max(spans[station] for station in stations_bearing_on(system, place))
+
+
+@lru_cache(maxsize=8)
+def _by_station(system: System) -> dict[int, float]:
+    routes = (part for part in parts_of(system) if isinstance(part, Routes))
+    routed = {station for part in routes for station in stations_in(system, part)}
+    return {n: _of_station(system, n, n in routed) for n in stations_bearing_on(system, None)}
+
+
+def _time_inside(system: System, requests: RequestClass, flow: Flow) -> float:
+    """About the time that a flow takes if nobody waits in line. Infinite means are left out."""
+    if isinstance(flow, Visit):
+        facility = system.stations[flow.station].facility
+        times = (requests.demands[flow.station].service, *rests_of(facility))
+        return max((law._mean for law in times if law._mean < math.inf), default=0.0)
+    parts = [_time_inside(system, requests, part) for part in flow.parts]
+    if isinstance(flow, Fork):
+        return max([*parts, *(flow.delays or ())])
+    return float(flow.passes() @ parts) if isinstance(flow, Routes) else sum(parts)
+
+
+def _load(system: System, station: int) -> float:
+    """The load that decides how slowly a station's line moves."""
+    facility, load = system.stations[station].facility, system.loads[station]
+    streams = system.streams[station]
+    if system.is_one_queue:
+        if may_grow(system, station) and streams[-1].patience is None:
+            return sum(each.work for each in streams if each.patience is None) / facility.full_rate
+        return load
+    is_relieved = any(fork.cancel or fork.delays for fork in system.forks)
+    if is_relieved or may_grow(system, station):
+        sure = sum(each.work for each in system.sure_streams[station]) / facility.full_rate
+        return max(min(load, _UNKNOWN_LOAD), sure)
+    return load
+
+
+def _spread(system: System, station: int) -> float:
+    """The scv of a service at a station, over all its classes."""
+    streams = system.streams[station]
+    if len(streams) == 1:
+        return visible_scv(streams[0].service) if streams[0].service._mean < math.inf else 1.0
+    rate, work = sum(each.rate for each in streams), system.work(station)
+    second = sum(s.rate * s.service._mean**2 * (1 + visible_scv(s.service)) for s in streams)
+    return second * rate / work**2 - 1
+
+
+def _of_station(system: System, station: int, is_routed: bool) -> float:
+    facility, rate = system.stations[station].facility, system.rate
+    visits = sum(stream.rate for stream in system.streams[station]) / rate
+    load, spread = _load(system, station), _spread(system, station)
+    resting = rate * sum(law._mean * (1 + visible_scv(law)) for law in rests_of(facility))
+    if facility.servers == math.inf:
+        work = system.work(station) / visits
+        return work * (1 + spread) + resting if work < math.inf else resting
+
+    # Random routes add the variance of the number of visits.
+    own = (spread + 1) / min(visits, 1) if is_routed and visits != 1 else spread / visits
+    variance = max(dispersion(each, visible_scv) for each in arrivals_of(system)) + load * own
+    room = math.inf if facility.capacity is None else facility.capacity - facility.servers
+    span = relaxation(load, variance, room, rate * visits, system.streams[station][-1].patience)
+    if facility.retrial is not None:
+        # Only the tries that find a server free pull the orbit back.
+        delay, slack = rate * facility.retrial._mean * (1 + visible_scv(facility.retrial)), 1 - load
+        span += delay / (4 * slack * min(facility.servers * slack, 1)) if slack > 0 else math.inf
+    return span + resting / max(1 - load, 0.05)
+
+
+@lru_cache(maxsize=8)
+def _of_closed_network(system: System) -> float:
+    """The slowest station's own relaxation, as if requests came without regard to its line."""
+    users, (visits,) = _users(system), system.visits
+    works = [
+        count * streams[0].service._mean
+        for count, streams in zip(visits, system.streams, strict=True)
+    ]
+    rate = users.number / (users.think_time + sum(works))
+    spreads = [_spread(system, station) for station in range(len(works))]
+    spans = []
+    for node, count, work, spread in zip(system.stations, visits, works, spreads, strict=True):
+        load = rate * work / node.facility.full_rate
+        variance = 1 + min(load, 1) * (spread + (count != 1)) / min(count, 1)
+        resting = system.rate * sum(law._mean for law in rests_of(node.facility))
+        spans.append(relaxation(load, variance, users.number, system.rate, None) + resting)
+    if users.think is None:
+        return max(spans)
+    # Users who think send less as more of them wait.
+    return min(max(spans), 20 * users.number * (1 + max(spreads)))
+
+
+def _users(system: System) -> Users:
+    (requests,) = system.classes
+    assert isinstance(requests.source, Users)
+    return requests.source
+
+
+@lru_cache(maxsize=8)
+def _wandering(system: System) -> float:
+    """The trips over which the waiting users spread between the bottleneck and another station."""
+    users, loads, routes = _users(system), system.loads, system.classes[0].flow
+    assert isinstance(routes, Routes)
+    slowest, visits = int(np.argmax(loads)), np.array(system.visits[0])
+    unhindered = system.rate * users.think_time + sum(map(system.work, range(len(loads))))
+    waiting = max(users.number - unhindered, 0.0)
+    # Even below saturation, the number at work swings by a few times its root.
+    room = min(waiting + 3 * math.sqrt(users.number), users.number)
+    spans = [0.0]
+    for other, passages in enumerate(_passages(routes, visits, slowest).tolist()):
+        if other == slowest or not loads[other]:
+            continue
+        variance = 0.0
+        for station in (other, slowest):
+            chance, spread = min(passages / visits[station], 1.0), _spread(system, station)
+            if system.stations[station].facility.discipline == SHARING:
+                # Long services linger on shared servers, and damp the swings of their number.
+                spread = min(spread, 2 / (1 + spread))
+            variance += passages * (chance * spread + 1 - chance)
+        drift = passages * (loads[slowest] / loads[other] - 1)
+        spans.append(relaxation_between_walls(drift, variance, room))
+    return max(spans)
+
+
+def _passages(routes: Routes, visits: Floats, station: int) -> Floats:
+    """The number of times on a trip that a user goes from this station to each other one.
+
+    It is the inverse of the trips that a round between the two takes, which follow from Kemeny and
+    Snell's fundamental matrix of the chain of visits.
+    """
+    moves, shares = routes.onward + np.outer(routes.exits, routes.entry), visits / visits.sum()
+    z = np.linalg.inv(np.eye(len(visits)) - moves + shares)
+    rounds = (z.diagonal() - z[station]) / visits + (z[station, station] - z[:, station]) / visits[
+        station
+    ]
+    return np.asarray(1 / np.maximum(rounds, 1e-300))
