@@ -2,11 +2,13 @@
 
 mod atoms;
 mod condensed;
+mod counts;
 mod density;
 pub mod gamma;
 mod phase_type;
 
 pub use atoms::Atoms;
+pub use counts::Counts;
 pub use density::{Density, NODES};
 pub use phase_type::PhaseType;
 
@@ -14,7 +16,7 @@ use std::sync::Arc;
 
 use sojourn_numerics::C64;
 use sojourn_numerics::error::{Error, Result};
-use sojourn_numerics::poisson::{PoissonWindow, UNDERFLOW, mean_cutoff};
+use sojourn_numerics::poisson::{UNDERFLOW, mean_cutoff};
 use sojourn_numerics::special::{exp_remainder, ln_gamma};
 use sojourn_numerics::{interrupt, roots};
 
@@ -34,15 +36,6 @@ pub enum Law {
 pub enum Piece<'a> {
     Atoms(&'a Atoms),
     Density(&'a Density),
-}
-
-/// The law of the number Y of Poisson events during X, for k = 0 … n − 1.
-#[derive(Clone, Debug)]
-pub struct Counts {
-    /// P(Y = k).
-    pub pmf: Vec<f64>,
-    /// P(Y > k), as a sum of positive terms.
-    pub tail: Vec<f64>,
 }
 
 impl Law {
@@ -202,35 +195,4 @@ pub fn weibull_shape(scv: f64) -> Result<f64> {
         false => ln_gamma(1.0 + 2.0 * x) - 2.0 * ln_gamma(1.0 + x),
     };
     Ok(1.0 / roots::solve(|x| spread(x) - scv.ln_1p(), 0.0, 100.0)?)
-}
-
-impl Counts {
-    /// Builds the counts from the probabilities below n, and the probability of n or more.
-    fn new(pmf: Vec<f64>, mut beyond: f64) -> Self {
-        let mut tail = vec![0.0; pmf.len()];
-        for k in (0..pmf.len()).rev() {
-            tail[k] = beyond;
-            beyond += pmf[k];
-        }
-        Self { pmf, tail }
-    }
-
-    fn of_atoms(atoms: impl IntoIterator<Item = (f64, f64)>, rate: f64, n: usize) -> Result<Self> {
-        let (mut pmf, mut beyond) = (vec![0.0; n], 0.0);
-        let certain = mean_cutoff(n as f64, UNDERFLOW);
-        for (x, weight) in atoms {
-            if rate * x >= certain {
-                beyond += weight;
-            } else if weight > 0.0 {
-                interrupt::check()?;
-                let window = PoissonWindow::new(rate * x, 1e-300 / weight.clamp(1e-280, 1.0));
-                let inside = n.saturating_sub(window.first).min(window.probs.len());
-                for (sum, p) in pmf.iter_mut().skip(window.first).zip(&window.probs) {
-                    *sum += weight * p;
-                }
-                beyond += weight * window.probs[inside..].iter().sum::<f64>();
-            }
-        }
-        Ok(Self::new(pmf, beyond))
-    }
 }

@@ -5,10 +5,7 @@ use faer::linalg::solvers::{PartialPivLu, Solve};
 use sojourn_numerics::error::{Error, Result};
 use sojourn_numerics::interrupt;
 
-use super::{dot, product};
-
-/// A dense matrix, stored by columns.
-pub type Matrix = faer::Mat<f64>;
+use super::{Matrix, dot, product};
 
 pub fn from_rows(rows: usize, columns: usize, entries: &[f64]) -> Matrix {
     Matrix::from_fn(rows, columns, |i, j| entries[i * columns + j])

@@ -11,7 +11,7 @@ mod multilevel;
 mod products;
 mod sparse;
 
-pub use dense::{Lu, Matrix, from_rows, inverse};
+pub use dense::{Lu, from_rows, inverse};
 pub use dense::{power_terms, row_sums, row_times, times_column};
 pub use doubling::{Riccati, riccati};
 pub use markov::{Flow, expm, m_matrix_inverse, stationary};
@@ -19,3 +19,6 @@ pub use multilevel::sparse_stationary;
 pub use products::{add_product, product};
 pub use sojourn_numerics::slices::{add_scaled, dot};
 pub use sparse::Sparse;
+
+/// A dense matrix, stored by columns.
+pub type Matrix = faer::Mat<f64>;

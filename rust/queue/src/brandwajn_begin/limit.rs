@@ -10,8 +10,10 @@ use sojourn_linalg::dot;
 use sojourn_numerics::error::Result;
 use sojourn_numerics::roots;
 
-use super::FLOOR;
 use crate::level_chain::Shifted;
+
+/// The least rate, as a share of the rate that it competes with, so that their ratio is finite.
+pub const FLOOR: f64 = 1e-280;
 
 pub struct Limit {
     pub arrival: f64,

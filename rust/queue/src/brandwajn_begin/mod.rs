@@ -23,14 +23,12 @@ use sojourn_numerics::error::{Error, Result};
 use sojourn_numerics::interrupt;
 
 use crate::level_chain::{Counts, Ladder, Shifted, ordered};
-use limit::Limit;
+use limit::{FLOOR, Limit};
 
 /// The relative change of the rates at which the iteration stops.
 const TOLERANCE: f64 = 1e-11;
 const MAX_ITERATIONS: usize = 20_000;
 const MAX_LEVELS: usize = 20_000_000;
-/// The least rate, as a share of the rate that it competes with, so that their ratio is finite.
-const FLOOR: f64 = 1e-280;
 
 pub struct FixedPoint {
     pub counts: Counts,

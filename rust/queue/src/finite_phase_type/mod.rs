@@ -21,7 +21,7 @@ use sojourn_numerics::error::Result;
 use sojourn_numerics::interrupt;
 
 use self::race::Race;
-use crate::level_chain::steady::{has_settled, normalise, rounding, total};
+use crate::level_chain::ladder::{has_settled, normalise, rounding, total};
 use crate::level_chain::{Ladder, Pool, Queued, Steady, ordered};
 
 /// The least chance of a step down. Below it, the visits to a level would overflow.

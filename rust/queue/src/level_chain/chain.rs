@@ -12,7 +12,7 @@ use sojourn_linalg::kronecker::add_mixed;
 use sojourn_linalg::{Matrix, Sparse, add_scaled};
 use sojourn_numerics::error::Result;
 
-use super::steady::total;
+use super::ladder::total;
 use super::{Pool, ordered};
 
 pub struct Arrivals {

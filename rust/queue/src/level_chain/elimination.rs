@@ -21,7 +21,7 @@ use sojourn_linalg::{Matrix, add_product, m_matrix_inverse, row_times, stationar
 use sojourn_numerics::error::Result;
 use sojourn_numerics::interrupt;
 
-use super::steady::{has_settled, normalise, rounding, total};
+use super::ladder::{has_settled, normalise, rounding, total};
 use super::{Chain, Fluid, Ladder, Queued, Steady, fluid};
 
 pub fn eliminate(chain: Chain) -> Result<Steady> {

@@ -20,7 +20,7 @@ use sojourn_linalg::{Matrix, Sparse, add_scaled, dot, m_matrix_inverse, riccati}
 use sojourn_linalg::{row_sums, row_times, times_column};
 use sojourn_numerics::error::{Error, Result};
 
-use super::steady::Beyond;
+use super::ladder::Beyond;
 use super::{Chain, Wait};
 
 pub struct Fluid {

@@ -12,21 +12,23 @@
 mod chain;
 mod elimination;
 mod fluid;
+pub(crate) mod ladder;
 mod phases;
 mod pool;
 mod projection;
 mod stages;
-pub(crate) mod steady;
+mod steady;
 mod sweeps;
 mod wait;
 
 pub use chain::{Arrivals, Chain};
 pub use elimination::eliminate;
 pub use fluid::Fluid;
+pub use ladder::{Counts, Ladder};
 pub use phases::{Shifted, ordered};
 pub use pool::{Layer, Pool};
 pub use projection::{Projected, project};
 pub use stages::Stages;
-pub use steady::{Counts, Ladder, Queued, Steady};
+pub use steady::{Queued, Steady};
 pub use sweeps::sweep;
 pub use wait::Wait;

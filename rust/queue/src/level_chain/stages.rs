@@ -10,7 +10,7 @@ use sojourn_numerics::interrupt;
 use sojourn_numerics::vector::vectorized;
 
 use super::Pool;
-use super::steady::total;
+use super::ladder::total;
 
 /// Probabilities below this share of the whole are dropped.
 const NEGLIGIBLE: f64 = 1e-100;

@@ -23,7 +23,7 @@ use sojourn_numerics::error::{Error, Result};
 use sojourn_numerics::interrupt;
 
 use super::chain::flow;
-use super::steady::{normalise, total};
+use super::ladder::{normalise, total};
 use super::{Chain, Ladder, Queued, Steady};
 
 /// The change per sweep at which to stop: `ROUGH` while looking for the number of levels, and

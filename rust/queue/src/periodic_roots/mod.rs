@@ -11,17 +11,20 @@
 //! ```
 //!
 //! Let N = p · jump, A_r(z) = E[exp(−ν(1 − z) A_r)] and C = Π A_r. The solution is a sum of powers
-//! of the N roots of z^N = C(z) in the unit disc (`roots`, `modes`). Where that sum would cancel,
+//! of the N roots of z^N = C(z) in the unit disc (`roots`, `weights`). Where that sum would cancel,
 //! the equation itself is solved, in positive terms (`walk`).
 
 mod cycle;
-mod modes;
+mod mode;
 mod roots;
+mod solution;
 mod walk;
+mod weights;
 
 pub use cycle::{Cycle, Laws, LogTransform};
-pub use modes::Mode;
+pub use mode::Mode;
 pub use roots::dominant;
+pub use solution::{Backlog, Solution};
 
 use sojourn_numerics::C64;
 use sojourn_numerics::error::{Error, Result};
@@ -35,74 +38,6 @@ const TOLERATED: f64 = 1e-6;
 /// The relative error of a law's numerical form, which heavy traffic magnifies.
 const LAW_ERROR: f64 = 3e-13;
 
-/// The law of the number of stages that an arrival finds.
-#[derive(Clone, Debug)]
-pub struct Backlog {
-    /// ln σ1, the rate at which the tail ends up falling.
-    ln_ratio: f64,
-    form: Form,
-}
-
-#[derive(Clone, Debug)]
-enum Form {
-    /// The dominant mode comes first.
-    Modes(Vec<Mode>),
-    /// T(1) … T(L), continued geometrically.
-    Tails(Vec<f64>),
-}
-
-impl Backlog {
-    pub fn from_modes(modes: Vec<Mode>) -> Self {
-        Self { ln_ratio: modes[0].w.re, form: Form::Modes(modes) }
-    }
-
-    pub fn ln_ratio(&self) -> f64 {
-        self.ln_ratio
-    }
-
-    pub fn mean(&self) -> f64 {
-        match &self.form {
-            Form::Modes(modes) => modes.iter().map(|mode| mode.mean().re).sum(),
-            Form::Tails(tails) => walk::total(tails, self.ln_ratio),
-        }
-    }
-
-    /// The chance of finding any work.
-    pub fn busy(&self) -> f64 {
-        let busy = match &self.form {
-            Form::Modes(modes) => modes.iter().map(|mode| mode.tail(1.0).re).sum(),
-            Form::Tails(tails) => tails[0],
-        };
-        busy.clamp(0.0, 1.0)
-    }
-
-    /// Probabilities of 0, 1, 2 … stages; each one past the end is σ1 times the one before.
-    pub fn pmf(&self) -> Result<Vec<f64>> {
-        let mut pmf = vec![1.0 - self.busy()];
-        match &self.form {
-            Form::Modes(modes) => pmf.extend(modes::tabulate(modes)?),
-            Form::Tails(tails) => {
-                pmf.extend(tails.windows(2).map(|pair| (pair[0] - pair[1]).max(0.0)));
-                pmf.push(-tails[tails.len() - 1] * self.ln_ratio.exp_m1());
-            }
-        }
-        Ok(pmf)
-    }
-}
-
-/// A solved periodic queue.
-#[derive(Clone, Debug)]
-pub struct Solution {
-    /// The backlog that an arrival finds, averaged over all positions in the period.
-    pub backlog: Backlog,
-    /// The mean number of stages found, by position in the period.
-    pub means: Vec<f64>,
-    /// Estimated relative error.
-    pub error: f64,
-    /// All N roots, σ1 first; empty if they were not sought, or if rounding hides some of them.
-    pub roots: Vec<C64>,
-}
-
 /// Solves the queue whose arrivals follow `cycle` and bring `jump` stages of the given rate each.
 ///
 /// Without `by_roots` only σ1 is sought, which is quicker for many laws with costly transforms.
@@ -111,7 +46,7 @@ pub fn solve(cycle: &dyn Cycle, jump: usize, rate: f64, by_roots: bool) -> Resul
     let first = equation.dominant_root()?;
     let roots = if by_roots { equation.upper_roots(&first)? } else { None };
     let summed = match &roots {
-        Some(roots) => modes::solve(&equation, roots)?,
+        Some(roots) => weights::solve(&equation, roots)?,
         None => None,
     };
     let mut best = match summed {
@@ -140,9 +75,4 @@ pub fn all_roots(cycle: &dyn Cycle, jump: usize, rate: f64) -> Result<Vec<C64>> 
     let equation = Equation::new(cycle, jump, rate)?;
     let roots = equation.upper_roots(&equation.dominant_root()?)?;
     Ok(roots.as_deref().map(roots::with_conjugates).unwrap_or_default())
-}
-
-/// e^w − 1 without cancellation near 0.
-fn exp_m1(w: C64) -> C64 {
-    sojourn_numerics::special::exp_remainder(w, 1)
 }

@@ -14,7 +14,7 @@ use std::f64::consts::{PI, TAU};
 use sojourn_numerics::error::{Error, Result};
 use sojourn_numerics::{C64, interrupt};
 
-use super::{Cycle, LogTransform, exp_m1};
+use super::{Cycle, LogTransform};
 
 /// A root is accepted when Newton's next step would move ln z by less than this.
 const ACCEPTED: f64 = 1e-11;
@@ -289,4 +289,9 @@ pub(super) fn with_conjugates(roots: &[Root]) -> Vec<C64> {
         }
     }
     all
+}
+
+/// e^w − 1 without cancellation near 0.
+pub(super) fn exp_m1(w: C64) -> C64 {
+    sojourn_numerics::special::exp_remainder(w, 1)
 }

@@ -14,7 +14,7 @@ use sojourn_numerics::krylov::{correction, norm};
 use sojourn_numerics::vector::vectorized;
 
 use super::roots::{Equation, Root};
-use super::{Backlog, Form, Solution};
+use super::solution::{Backlog, Form, Solution, total};
 
 /// The relative departure from a geometric tail at which L is large enough.
 const GEOMETRIC: f64 = 1e-11;
@@ -154,11 +154,6 @@ fn envelope(tails: &[f64], ln_ratio: f64) -> Vec<f64> {
 
 fn largest_ratio(values: &[f64], scale: &[f64]) -> f64 {
     values.iter().zip(scale).map(|(value, scale)| value.abs() / scale).fold(0.0, f64::max)
-}
-
-/// Σ_{j≥1} T(j).
-pub(super) fn total(tails: &[f64], ln_ratio: f64) -> f64 {
-    tails.iter().sum::<f64>() + tails[tails.len() - 1] * ln_ratio.exp() / -ln_ratio.exp_m1()
 }
 
 /// The relative departure of the last quarter of the tails from a geometric sequence.
