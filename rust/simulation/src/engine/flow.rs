@@ -124,13 +124,6 @@ impl Steps {
         for (_, own_targets) in &mut self.choices[own] {
             own_targets.clone_from(&targets);
         }
-        // A choice with one possible result is skipped: its step becomes a copy of that result.
-        for (&step, choice) in choose.iter().zip(std::iter::once(entry).chain(onward)) {
-            let target = targets[choice.at(0.0)];
-            if choice.at(0.0) == choice.at(1.0) {
-                self.steps[step] = self.steps[target];
-            }
-        }
         choose[0]
     }
 

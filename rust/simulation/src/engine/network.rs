@@ -55,7 +55,8 @@ impl<W: Workload, S: Sink> Network<W, S> {
     }
 
     /// Sends a request to the station of a demand. Gives None if the station is full.
-    #[inline(always)]
+    // One copy of this, with registers of its own, is faster than one in each caller.
+    #[inline(never)]
     pub fn visit(
         &mut self,
         demand: usize,
@@ -66,9 +67,12 @@ impl<W: Workload, S: Sink> Network<W, S> {
         let station = &mut self.stations[index];
         let needs = self.workload.needs(request, demand);
         station.pass_to(self.now);
-        let slot = station.arrive(Arrival { request, task, demand, needs }, &mut self.observer);
-        self.next_events.set(index, station.plan());
-        Some(Whereabouts { station: index as u32, slot: slot? })
+        let (slot, changes_plan) =
+            station.arrive(Arrival { request, task, demand, needs }, &mut self.observer)?;
+        if changes_plan {
+            self.next_events.set(index, station.plan());
+        }
+        Some(Whereabouts { station: index as u32, slot })
     }
 
     /// Carries out the next event of any station. A visit whose outcome is decided leaves at once.

@@ -170,7 +170,7 @@ impl<'a> Router<'a> {
         network: &mut Network<impl Workload, impl Sink>,
     ) {
         let id = self.new_task(request, None);
-        let is_admitted = self.advance(id, step, network).is_none();
+        let is_admitted = self.advance(id, self.steps[step], network).is_none();
         let (places, time) = (&self.system.classes[request.class as usize].places, network.now);
         let window = network.observer.passage_begins(places, request, time, is_admitted);
         self.tasks[id].began = Beginning { time, window };
@@ -216,7 +216,7 @@ impl<'a> Router<'a> {
         let task = &self.tasks[id];
         let ending = match (task.activity, outcome) {
             (Activity::Cancelled, _) => return self.tasks.release(id),
-            (_, Outcome::Served) => self.advance(id, task.next, network),
+            (_, Outcome::Served) => self.advance(id, self.steps[task.next], network),
             (_, failure) => Some(failure),
         };
         if let Some(outcome) = ending {
@@ -229,34 +229,41 @@ impl<'a> Router<'a> {
     fn advance(
         &mut self,
         id: Slot,
-        first: StepId,
+        mut step: Step,
         network: &mut Network<impl Workload, impl Sink>,
     ) -> Option<Outcome> {
-        let mut step = self.steps[first];
-        // Most visits are followed by a choice, which is quicker to take before the general case.
         if let Step::Choose(route) = step {
             step = self.routes[route].next();
         }
-        loop {
-            step = match step {
-                Step::Visit { demand, next } => {
-                    let task = &mut self.tasks[id];
-                    let Some(at) = network.visit(demand, task.request, Some(id)) else {
-                        return Some(Outcome::Lost);
-                    };
-                    (task.activity, task.next) = (Activity::Visiting(at), next);
-                    return None;
-                }
-                Step::Choose(route) => self.routes[route].next(),
-                Step::Fork { fork, next } => return self.fork(id, fork, next, network),
-                Step::Enter { place, next } => return self.enter(id, place, next, network),
-                Step::Leave { next } => {
-                    self.leave_place(id, Outcome::Served, network);
-                    self.steps[next]
-                }
-                Step::End => return Some(Outcome::Served),
+        if let Step::Visit { demand, next } = step {
+            let task = &mut self.tasks[id];
+            let Some(at) = network.visit(demand, task.request, Some(id)) else {
+                return Some(Outcome::Lost);
             };
+            (task.activity, task.next) = (Activity::Visiting(at), next);
+            return None;
         }
+        if step == Step::End { Some(Outcome::Served) } else { self.take_step(id, step, network) }
+    }
+
+    /// Takes one of the steps that only forks and nested flows have, and advances from there.
+    #[inline(never)]
+    fn take_step(
+        &mut self,
+        id: Slot,
+        step: Step,
+        network: &mut Network<impl Workload, impl Sink>,
+    ) -> Option<Outcome> {
+        let next = match step {
+            Step::Fork { fork, next } => return self.fork(id, fork, next, network),
+            Step::Enter { place, next } => return self.enter(id, place, next, network),
+            Step::Leave { next } => {
+                self.leave_place(id, Outcome::Served, network);
+                self.steps[next]
+            }
+            Step::Choose(_) | Step::Visit { .. } | Step::End => step,
+        };
+        self.advance(id, next, network)
     }
 
     #[inline(never)]
@@ -267,7 +274,7 @@ impl<'a> Router<'a> {
         next: StepId,
         network: &mut Network<impl Workload, impl Sink>,
     ) -> Option<Outcome> {
-        let ending = self.advance(id, next, network);
+        let ending = self.advance(id, self.steps[next], network);
         let (task, time, is_admitted) = (&mut self.tasks[id], network.now, ending.is_none());
         debug_assert!(task.within.is_none(), "measured places are nested");
         let window = network.observer.passage_begins(&[place], task.request, time, is_admitted);
@@ -348,7 +355,7 @@ impl<'a> Router<'a> {
                 return;
             }
             let child = self.new_task(request, Some((id, position as u32)));
-            let ending = self.advance(child, branch.flow, network);
+            let ending = self.advance(child, self.steps[branch.flow], network);
             self.joins[id].children.push(ending.is_none().then_some(child));
             if let Some(outcome) = ending {
                 debug_assert_eq!(outcome, Outcome::Lost, "a branch has at least one visit");

@@ -131,9 +131,14 @@ impl Station {
         smaller(self.processor.next_end(), smaller(self.next_shift, timer))
     }
 
-    /// Gives the slot of the new visit, or None if the station is full.
+    /// Gives the slot of the new visit, and whether the station's next event may have changed. Gives
+    /// None if the station is full.
     #[inline(always)]
-    pub fn arrive(&mut self, arrival: Arrival, observer: &mut Observer<impl Sink>) -> Option<Slot> {
+    pub fn arrive(
+        &mut self,
+        arrival: Arrival,
+        observer: &mut Observer<impl Sink>,
+    ) -> Option<(Slot, bool)> {
         let Arrival { request, task, demand, needs } = arrival;
         let (now, has_room) = (self.now(), self.present() < self.capacity);
         let window = observer.visit_begins(demand, request, now, has_room);
@@ -155,8 +160,9 @@ impl Station {
             let ticket = self.begin_wait(slot, observer);
             self.line_up(ticket, needs.patience);
             self.pool.direct_idle_servers(now, self.waiting);
+            return Some((slot, self.has_timers));
         }
-        Some(slot)
+        Some((slot, true))
     }
 
     /// Hands a newcomer the server of a visit that must give way. Gives false if none must.
@@ -413,7 +419,7 @@ mod tests {
     fn a_visit_holds_its_server_and_its_place_until_it_leaves() {
         let (mut station, mut observer) = station();
         let [first, second] =
-            [(); 2].map(|()| station.arrive(arrival(1.0, f64::INFINITY), &mut observer).unwrap());
+            [(); 2].map(|()| station.arrive(arrival(1.0, f64::INFINITY), &mut observer).unwrap().0);
         assert_eq!(next_event(&mut station, &mut observer), Some((first, Outcome::Served)));
         assert_eq!(station.plan(), f64::INFINITY);
 
@@ -426,8 +432,8 @@ mod tests {
     #[test]
     fn a_customer_whose_wait_equals_its_patience_is_served() {
         let (mut station, mut observer) = station();
-        let first = station.arrive(arrival(0.1 + 0.2, 0.0), &mut observer).unwrap();
-        let second = station.arrive(arrival(1.0, 0.3), &mut observer).unwrap();
+        let first = station.arrive(arrival(0.1 + 0.2, 0.0), &mut observer).unwrap().0;
+        let second = station.arrive(arrival(1.0, 0.3), &mut observer).unwrap().0;
         assert_eq!(next_event(&mut station, &mut observer), Some((first, Outcome::Served)));
         station.leave(first, Outcome::Served, &mut observer);
         assert_eq!(next_event(&mut station, &mut observer), None, "the deadline was cancelled");
@@ -437,8 +443,8 @@ mod tests {
     #[test]
     fn a_cancelled_visit_leaves_no_server_held() {
         let (mut station, mut observer) = station();
-        let first = station.arrive(arrival(9.0, 0.0), &mut observer).unwrap();
-        let second = station.arrive(arrival(1.0, 2.0), &mut observer).unwrap();
+        let first = station.arrive(arrival(9.0, 0.0), &mut observer).unwrap().0;
+        let second = station.arrive(arrival(1.0, 2.0), &mut observer).unwrap().0;
         assert_eq!(next_event(&mut station, &mut observer), Some((second, Outcome::GaveUp)));
         station.leave(second, Outcome::GaveUp, &mut observer);
         station.leave(first, Outcome::Cancelled, &mut observer);
