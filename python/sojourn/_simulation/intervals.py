@@ -86,7 +86,7 @@ class Groups(NamedTuple):
         return 1 / max(float(errors @ errors), 1e-300)
 
     def share(self, sums: Floats, sizes: Floats, level: float) -> tuple[Floats, Floats]:
-        """The same for probabilities, with a rough bound for those too seldom seen."""
+        """The ends of the intervals of probabilities, with a rough bound for those seldom seen."""
         low, high = self.ratio(sums, sizes, level)
         value = sums.sum(axis=0) / sizes.sum()
         unseen = -np.log((1 - level) / 2) / self.independent

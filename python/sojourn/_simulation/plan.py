@@ -21,7 +21,7 @@ class Plan(NamedTuple):
     """The length of time that the core calls 1. The times below are in it."""
     system: Fields
     grid: float | None
-    """Where laws have atoms, draws are rounded to this, so that ties are exact."""
+    """The step to which draws are rounded where some have atoms, so that ties are exact."""
     bits: int
     """Each doubling of a time is cut into 2^bits bins."""
     floor: float

@@ -76,8 +76,8 @@ class Unit(NamedTuple):
             case Batch():
                 return {"kind": "batch", "gaps": self.law(arrivals.gaps), "size": arrivals.size}
             case Periodic(laws=laws):
-                first = 1 + max(range(len(laws)), key=lambda i: laws[i]._mean)
-                first *= not self.from_time_zero
+                longest = max(range(len(laws)), key=lambda i: laws[i]._mean)
+                first = 0 if self.from_time_zero else longest + 1
                 return {
                     "kind": "periodic",
                     "gaps": list(map(self.law, laws[first:] + laws[:first])),
@@ -92,7 +92,7 @@ class Unit(NamedTuple):
         raise MethodError(f"the simulator cannot draw {type(arrivals).__name__} arrivals")
 
     def times(self, times: Any) -> list[float]:
-        """Those that are whole but for rounding become whole, to keep their ties with atoms."""
+        """The times in this unit. Nearly whole ones become whole, to keep their ties with atoms."""
         exact = np.asarray(times) / self.length
         nearest = np.round(exact)
         return np.where(np.abs(exact - nearest) < 1e-13 * exact, nearest, exact).tolist()  # type: ignore[no-any-return]
@@ -110,7 +110,7 @@ def _moves(law: PhaseType) -> float:
 
 
 def _quantiles(law: Law) -> Floats:
-    """From the tails, since SciPy's own quantiles can be slow, and wrong far out."""
+    """A table of quantiles, made from the tails. SciPy's own can be slow, and wrong far out."""
     from scipy.interpolate import PchipInterpolator
 
     panels = law._panels

@@ -12,7 +12,7 @@ const NANOSECONDS: i64 = 1_000_000_000;
 
 #[derive(Default)]
 pub struct Clocks {
-    /// Since midnight; zero for a stamp without a clock.
+    /// The time since midnight. It is zero for a stamp without a clock.
     pub nanoseconds: Vec<i64>,
     /// For each run of stamps with one remainder, its index in `remainders`, and its length.
     pub codes: Vec<i64>,

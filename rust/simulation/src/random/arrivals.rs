@@ -8,7 +8,8 @@ use sojourn_numerics::schedule::{Schedule, has_reached};
 
 use super::{Grid, Sampler, Seed, Variates};
 
-/// Past so many, a time no longer tells where in its cycle it falls.
+/// The most cycles of a schedule to pass. Beyond them, a time no longer tells where in its
+/// cycle it falls.
 const MOST_CYCLES: f64 = 1e9;
 
 pub enum Process {
@@ -70,7 +71,7 @@ impl State {
     }
 }
 
-/// When so many arrivals are expected since `time`; infinite if never.
+/// The time by which so many arrivals are expected since `time`. It is infinite if there is none.
 fn after_arrivals(rate: &Schedule, mut time: f64, mut expected: f64) -> f64 {
     for passed in 1.. {
         // After one whole cycle without an arrival, further ones are passed at a stroke.

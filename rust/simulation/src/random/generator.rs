@@ -56,7 +56,7 @@ pub struct Generator {
     state: [[u32; LANES]; 4],
     powers: [f32; LANES],
     rests: [f32; LANES],
-    /// For choices, and for what is too rare to be worth a row.
+    /// The generator for choices, and for what is too rare to be worth a row.
     pub scalar: Xoshiro256PlusPlus,
 }
 
@@ -77,7 +77,7 @@ impl Generator {
         word
     }
 
-    /// Uniform on (0, 1), from 52 bits.
+    /// Draws uniform numbers on (0, 1), from 52 bits.
     #[inline(always)]
     pub fn uniforms(&mut self, row: &mut Row) {
         for lane in 0..LANES {
@@ -86,7 +86,7 @@ impl Generator {
         }
     }
 
-    /// Exponential, as −ln u in single precision. That is too coarse at both ends of the law, so a
+    /// Draws exponentials, as −ln u in single precision. That is too coarse at both ends, so a
     /// draw that falls there (one in 30,000) is drawn again within that end, in double precision.
     #[inline(always)]
     pub fn exponentials(&mut self, mean: f64, row: &mut Row) {
@@ -118,7 +118,7 @@ impl Generator {
         }
     }
 
-    /// Standard normal, by Box and Muller's cosine.
+    /// Draws standard normals, by Box and Muller's cosine.
     #[inline(always)]
     pub fn normals(&mut self, row: &mut Row) {
         self.exponentials(2.0, row);
@@ -129,7 +129,7 @@ impl Generator {
     }
 }
 
-/// p and (1 − m)/(1 + m), where k/2³¹ = 2ᵖm as in [`ln`].
+/// Gives p and (1 − m)/(1 + m), where k/2³¹ = 2ᵖm as in [`ln`].
 #[inline(always)]
 fn split_fraction(k: u32) -> (f32, f32) {
     const ROOT: u32 = std::f32::consts::FRAC_1_SQRT_2.to_bits();

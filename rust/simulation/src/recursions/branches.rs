@@ -29,12 +29,12 @@ pub enum Branch {
 
 /// Customers passing a point, in order of time. Each belongs to a job, numbered from the start.
 #[derive(Default)]
-pub struct Flow {
+pub struct Passages {
     pub times: Vec<f64>,
     pub jobs: Vec<usize>,
 }
 
-impl Flow {
+impl Passages {
     pub fn clear(&mut self) {
         self.times.clear();
         self.jobs.clear();
@@ -44,7 +44,7 @@ impl Flow {
         self.times.iter().copied().zip(self.jobs.iter().copied())
     }
 
-    /// Sets the flow to `passages`, which it sorts and uses up. Ties go by job.
+    /// Takes these `passages`, which it sorts and uses up. Ties go by job.
     pub fn arrange(&mut self, passages: &mut Vec<(f64, usize)>) {
         passages.sort_by_key(|&(time, job)| u128::from(time.to_bits()) << 64 | job as u128);
         self.clear();
@@ -58,8 +58,8 @@ pub struct Lindley {
     services: Variates,
     /// When the server has done all the work that it knows of.
     free: f64,
-    inside: Flow,
-    /// Of the customers who entered in the last call.
+    inside: Passages,
+    /// The waits and responses of the customers who entered in the last call.
     pub waits: Vec<f64>,
     pub responses: Vec<f64>,
 }
@@ -67,14 +67,20 @@ pub struct Lindley {
 impl Lindley {
     pub fn new(service: &Sampler, seed: Seed, grid: Grid) -> Self {
         let services = Variates::new(service, seed, grid);
-        Lindley { services, free: 0.0, inside: Flow::default(), waits: vec![], responses: vec![] }
+        Lindley {
+            services,
+            free: 0.0,
+            inside: Passages::default(),
+            waits: vec![],
+            responses: vec![],
+        }
     }
 
     pub fn backlog(&self) -> f64 {
         self.free
     }
 
-    pub fn pass(&mut self, input: &Flow, horizon: f64, output: &mut Flow) {
+    pub fn pass(&mut self, input: &Passages, horizon: f64, output: &mut Passages) {
         let (n, mut free) = (input.times.len(), self.free);
         let services = self.services.take(n);
         self.waits.resize(n, 0.0);
@@ -102,11 +108,11 @@ impl Lindley {
 /// Holds the siblings of each job until all have come.
 pub struct Join {
     siblings: usize,
-    /// From job `oldest` on: the siblings still missing, and the first and last times so far.
+    /// The siblings still missing, and the first and last times so far, of each job from `oldest`.
     jobs: Vec<(usize, f64, f64)>,
     oldest: usize,
     complete: Vec<(f64, usize)>,
-    /// From the first sibling to the last, for each job completed since this was cleared.
+    /// The time from the first sibling to the last, for each job completed since this was cleared.
     pub spreads: Vec<f64>,
 }
 
@@ -120,7 +126,7 @@ impl Join {
         self.oldest
     }
 
-    pub fn collect(&mut self, siblings: &Flow) {
+    pub fn collect(&mut self, siblings: &Passages) {
         for (time, job) in siblings.iter() {
             if job - self.oldest >= self.jobs.len() {
                 self.jobs.resize(job - self.oldest + 256, (self.siblings, f64::INFINITY, 0.0));
@@ -135,7 +141,7 @@ impl Join {
     }
 
     /// Lets the complete jobs go, and restarts the clock at `horizon`.
-    pub fn release(&mut self, horizon: f64, output: &mut Flow) {
+    pub fn release(&mut self, horizon: f64, output: &mut Passages) {
         output.arrange(&mut self.complete);
         let done = self.jobs.iter().take_while(|job| job.0 == 0).count();
         self.jobs.drain(..done);
@@ -163,7 +169,7 @@ impl Jackson {
         }
     }
 
-    fn run_until(&mut self, until: f64, output: &mut Flow, monitor: &Monitor) -> Result<()> {
+    fn run_until(&mut self, until: f64, output: &mut Passages, monitor: &Monitor) -> Result<()> {
         while let Some((now, queue)) = self.completions.pop_by(until) {
             monitor.check()?;
             let job = self.queues[queue].pop_front().expect("a busy server has a customer");
@@ -185,7 +191,7 @@ impl Jackson {
 /// A [`Branch`] at work.
 pub enum Node {
     Queue(Lindley),
-    Series(Vec<Node>, Flow),
+    Series(Vec<Node>, Passages),
     Parallel(Vec<Node>, Join),
     Jackson(Jackson),
 }
@@ -197,7 +203,7 @@ impl Node {
         };
         match branch {
             Branch::Queue(service) => Node::Queue(Lindley::new(service, seed, grid)),
-            Branch::Series(parts) => Node::Series(nodes(parts), Flow::default()),
+            Branch::Series(parts) => Node::Series(nodes(parts), Passages::default()),
             Branch::Parallel(parts) => Node::Parallel(nodes(parts), Join::new(parts.len())),
             Branch::Jackson { services, routes } => Node::Jackson(Jackson {
                 services: (services.iter().enumerate())
@@ -214,9 +220,9 @@ impl Node {
     /// Sets `output` to those who leave by `horizon`, and restarts the clock there.
     pub fn pass(
         &mut self,
-        input: &Flow,
+        input: &Passages,
         horizon: f64,
-        output: &mut Flow,
+        output: &mut Passages,
         monitor: &Monitor,
     ) -> Result<()> {
         monitor.check()?;

@@ -15,7 +15,7 @@ use crate::threads::Monitor;
 pub struct FifoQueue {
     pub services: Variates,
     pub servers: Servers,
-    /// With one server, the wait of the next customer.
+    /// The wait of the next customer, if there is one server.
     work: f64,
     wait: Histogram,
     response: Histogram,

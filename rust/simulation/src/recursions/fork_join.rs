@@ -3,7 +3,7 @@
 use sojourn_numerics::error::Result;
 use sojourn_numerics::vector::larger;
 
-use super::branches::{Branch, Flow, Join, Lindley, Node};
+use super::branches::{Branch, Join, Lindley, Node, Passages};
 use super::{Recursion, arrival_times, carry_over};
 use crate::random::{Grid, Sampler, Seed};
 use crate::tallies::{Bins, Group, Histogram, Occupancy};
@@ -35,7 +35,7 @@ impl Tallies {
         self.response.record(&queue.responses);
     }
 
-    fn record_exits(&mut self, exits: &Flow, arrived: &ArrivalTimes) {
+    fn record_exits(&mut self, exits: &Passages, arrived: &ArrivalTimes) {
         self.ages.clear();
         self.ages
             .extend(exits.iter().map(|(time, job)| time - arrived.times[job - arrived.oldest]));
@@ -56,8 +56,8 @@ pub struct ForkJoin {
     whole: Tallies,
     join_wait: Histogram,
     arrived: ArrivalTimes,
-    entries: Flow,
-    exits: Flow,
+    entries: Passages,
+    exits: Passages,
     /// The siblings on their way to the shared queue.
     merging: Vec<(f64, usize)>,
 }
@@ -82,8 +82,8 @@ impl ForkJoin {
             whole: Tallies::new(false, bins),
             join_wait: Histogram::new(bins),
             arrived: ArrivalTimes::default(),
-            entries: Flow::default(),
-            exits: Flow::default(),
+            entries: Passages::default(),
+            exits: Passages::default(),
             merging: Vec::new(),
         }
     }
@@ -111,7 +111,7 @@ impl Recursion for ForkJoin {
             }
         }
         if let Some((queue, tallies)) = &mut self.shared {
-            let mut merged = Flow::default();
+            let mut merged = Passages::default();
             merged.arrange(merging);
             queue.pass(&merged, horizon, exits);
             tallies.occupancy.sweep(&merged.times, &exits.times, horizon);

@@ -30,7 +30,7 @@ pub struct OfferedWait {
     response: Histogram,
     /// The waits of those who gave up.
     abandoned: Histogram,
-    /// The same three, since the last call.
+    /// The values for those three histograms since the last call.
     pending: [Vec<f64>; 3],
 }
 

@@ -54,8 +54,8 @@ impl<'a> Simulator<'a> {
         }
     }
 
-    /// Zero if the future is now independent of the past, and has the distribution that it had at
-    /// the start. Otherwise, a number of customers who must arrive before that can be so.
+    /// Gives 0 if the future is now independent of the past, and has the distribution that it had
+    /// at the start. Otherwise gives a number of customers who must arrive before that can be so.
     pub fn until_regeneration(&mut self) -> usize {
         match self {
             Simulator::FastPath(arrivals, recursion) => until_empty(arrivals, recursion.as_ref()),

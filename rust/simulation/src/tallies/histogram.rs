@@ -29,7 +29,7 @@ pub struct TimeTally {
     /// `counts[i]` values had the leading bits `first + i`, zeros and atoms aside.
     pub first: u32,
     pub counts: Vec<f64>,
-    /// In order from zero, and how often each came.
+    /// The values that recur, in order from zero, and how often each came.
     pub atoms: Vec<f64>,
     pub hits: Vec<f64>,
     pub sum: f64,

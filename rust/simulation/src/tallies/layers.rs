@@ -39,10 +39,10 @@ fn aligned(numbers: &mut [i32]) -> &mut [i32] {
 #[derive(Clone, Copy, Default)]
 #[repr(align(64))]
 struct Layer {
-    /// Over the stretches that were computed, in parts: one for each lane of the widest vector.
+    /// The sums over the stretches that were computed, with a part for each lane of a vector.
     ticks: [i32; 16],
     seen: [i32; 16],
-    /// The same for the stretches whose terms are all full at every lower level.
+    /// The sums over the stretches whose terms are all full at every lower level.
     full: (i32, i32),
 }
 
@@ -50,10 +50,10 @@ struct Layer {
 pub struct Layers {
     /// The longest tick that is allowed.
     tolerance: f64,
-    /// aₙ and aₙ₊₁, padded to whole stretches.
+    /// The times aₙ and aₙ₊₁, padded to whole stretches.
     starts: Vec<i32>,
     ends: Vec<i32>,
-    /// Between times long past and times never reached.
+    /// The departures, padded with times long past before them and times never reached after.
     departures: Vec<i32>,
     layers: Vec<Layer>,
 }
@@ -201,7 +201,7 @@ struct Stretch<'a, S: Simd> {
     simd: S,
     starts: &'a [S::i32s],
     ends: &'a [S::i32s],
-    /// −Σ aₙ. This and the sums of times may wrap, since only their difference is used.
+    /// The sum −Σ aₙ. It and the sums of times may wrap, since only their difference is used.
     origin: S::i32s,
     /// The terms of a level that the count never falls to.
     full: [S::i32s; 2],
