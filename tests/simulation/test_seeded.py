@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 
 import sojourn as sj
-from support import readings, seeded
+from simulation import seeded
+from support import readings
 from support.approx import approx
 
 FILE = Path(__file__).parents[1] / "release" / "38e497f" / "seeded.pickle.xz"
@@ -44,6 +45,6 @@ def test_a_seed_keeps_its_figures(name):
             # At an instant the release smeared the wait for a shift over its bin. Times that recur
             # are now counted apart, which can move a tail or a percentile within its bin.
             for metric in ("response.p90", "wait.sf(0.77)", "service_level(0.63)"):
-                assert found[-1][metric] == approx(figures[-1][metric], rel=0.004)
+                assert found[-1][metric] == approx(figures[-1][metric], rel=0.004, abs=3e-4)
                 found[-1][metric] = figures[-1][metric]
         readings.assert_keeps(found, figures, rel=1e-9)

@@ -137,8 +137,8 @@ class Replay(Result):
                 micros = ((frame[column] - scenario.times[0]) * 1e6).round()
                 since = pd.to_timedelta(micros.where(micros < 2**53), unit="us")
                 frame[name] = pd.Timestamp(scenario.start) + since
-        for name, column in times.items():
-            if (is_missing := np.isinf(column)).any():
+        for name, values in times.items():
+            if (is_missing := np.isinf(values)).any():
                 frame[name] = frame[name].astype("Float64").mask(is_missing)
         return frame
 

@@ -78,10 +78,11 @@ class Scenario:
     def run(self, draw: int = 0) -> Records:
         """Draw 0 is the result itself, and later draws show its scatter."""
         times, durations, rows = self._requests(draw)
-        logged, users, classes = (
-            column if column is None or rows is None else column[rows]
-            for column in (self.responses, self.users, self.classes)
-        )
+
+        def in_order(column: Any) -> Any:
+            return column if column is None or rows is None else column[rows]
+
+        logged, users, classes = map(in_order, (self.responses, self.users, self.classes))
         clock = self._clock(times, durations)
         ticks, work = clock.readings(times), clock.ticks(durations)
         if users is None:

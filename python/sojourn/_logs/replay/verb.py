@@ -102,7 +102,7 @@ def replay_as_told(
         raise ModelError("this trace takes no time: all arrive at once, and every duration is 0")
 
     observed = trace._observed if service is None else None
-    fields = station_as_stored(facility) | {
+    fields: dict[str, Any] = station_as_stored(facility) | {
         "times": trace.times,
         "durations": durations,
         "service": service,

@@ -45,7 +45,7 @@ class WindowEstimates(Estimates):
         return _SomeEndless(ended, endless) if endless.any() else ended
 
     def _admitted(self) -> Floats:
-        arrivals = np.array([seen.sum() for _, _, seen in self._tallies("in_system")])
+        arrivals: Floats = np.array([seen.sum() for _, _, seen in self._tallies("in_system")])
         if not arrivals.any():
             raise MethodError("nobody arrived then in any replication, so there is no such share")
         return arrivals - self._sums("lost")

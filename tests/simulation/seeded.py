@@ -2,7 +2,7 @@
 
 They use public names alone, so that a release can record them. With that release installed:
 
-PYTHONPATH=tests python -m support.seeded tests/release/COMMIT/seeded.pickle.xz
+PYTHONPATH=tests python tests/simulation/seeded.py tests/release/COMMIT/seeded.pickle.xz
 """
 
 import lzma
