@@ -191,17 +191,27 @@ def test_an_overloaded_class_keeps_the_servers_busy_and_so_slow(discipline):
     assert result["classes[lower].throughput"] == approx(0.6, rel=0.02)
 
 
+def test_through_time_an_overloaded_class_is_followed_like_any_other():
+    upper, lower = (sj.CustomerClass(P(rate=rate), M(mean=1)) for rate in (0.4, 3))
+    model = sj.MultiClass({"upper": upper, "lower": lower})
+    line = sj.transient(model, until=10, start={"lower": 100}, replications=500, seed=1)
+    # The server is never idle, so the number grows by the arrivals less one in unit time.
+    assert_holds(line.at(10), {"in_system.mean": 100 + 10 * (3.4 - 1)})
+
+
 @pytest.mark.parametrize("servers", [1, sj.Schedule(values=[2, 0], durations=1, repeat=True)])
 def test_an_overload_behind_a_loss_is_found_by_the_run(servers):
-    def network(rate):
+    def network(gate):
         stations = {
-            "gate": Station(M(mean=0.1), capacity=1),
+            "gate": Station(M(mean=gate), capacity=1),
             "work": Station(M(mean=1), servers=servers, shift_end="interrupt"),
         }
-        return sj.Network(stations, {"gate": {"work": 1}}, arrivals=P(rate=rate))
+        return sj.Network(stations, {"gate": {"work": 1}}, arrivals=P(rate=2))
 
+    # Erlang's loss formula gives what passes the gate.
+    assert_holds(sj.simulate(network(1.5), customers=50_000, seed=1), {"throughput": 0.5})
     with pytest.raises(sj.UnstableError, match=r"stations\[work\] is overloaded"):
-        sj.simulate(network(2), customers=1000, seed=1)
+        sj.simulate(network(0.1), customers=1000, seed=1)
 
 
 @pytest.mark.parametrize(

@@ -170,7 +170,7 @@ class Adapter:
         self, simulated: Callable[[Place], dict[str, Any]]
     ) -> dict[Place | None, dict[str, Any]]:
         """The figures of the places that the run leaves out, from those of the others."""
-        return overload.figures_left_out(self.model, simulated)
+        return {} if self.follows_time else overload.figures_left_out(self.model, simulated)
 
     @lazy
     def _places(self) -> Sequence[Place]:
