@@ -122,8 +122,8 @@ TRACE = sj.Trace([0, 1.5], [1, 1])
         (lambda: sj.from_dict({"law": "normal"}), "cannot be negative"),
         (lambda: sj.solve(QUEUE, priority=1), "CustomerClass"),
         (
-            lambda: sj.size(TRACE, "servers", at_most={"wait.mean": 1}, patience=M),
-            "belongs to a Queue",
+            lambda: sj.size(TRACE, "servers", at_most={"wait.mean": 1}, retrial=M),
+            "only a Queue",
         ),
         (lambda: sj.size(QUEUE, "patience", at_most={"wait.mean": 1}), "Known"),
         (lambda: sj.solve(QUEUE)["priority"], "Known"),

@@ -241,12 +241,59 @@ def of_fork(draw):
     return Question(fork, vary, values, answer, ("", "", "branches[0].", "branches[1]."), EXACT)
 
 
-def of_trace(draw):
+def of_part(draw):
+    """A part of a fork's only branch, which is solved exactly as a network."""
+    parts = [sj.Station(draw.exponential(0.2, 0.9), speed=draw.speed()) for _ in range(2)]
+    is_series, number = draw.random() < 0.5, draw.randint(0, 1)
+    quantity = draw.choice(["servers", "service_rate"])
+
+    def fork(parts):
+        again = sj.Jackson(service=parts, routing=[[0, 0.7], [0.2, 0]])
+        return sj.ForkJoin(sj.Poisson(rate=0.8), [sj.Series(parts) if is_series else again])
+
+    def answer(value):
+        is_count = quantity == "servers"
+        change = {"servers": value} if is_count else {"service": sj.Exponential(rate=value)}
+        changed = [p._replace(**change) if n == number else p for n, p in enumerate(parts)]
+        return exactly(fork(changed))
+
+    vary = f"branches[0].{'parts' if is_series else 'service'}[{number}].{quantity}"
+    values = values_for(vary, fork(parts), parts[number].service.rate)
+    return Question(fork(parts), vary, values, answer, ("", "branches[0]."), EXACT)
+
+
+def of_lone_station(draw):
+    """A station with any arguments, which is solved exactly as a queue."""
+    queue = draw.queue()
+    quantity = draw.choice(["servers", "capacity", "service_rate"])
+    place = draw.choice(["stations[a]", "branches[0]"])
+
+    def respelt(queue):
+        station = sj.Station(**{k: v for k, v in queue._parameters.items() if k != "arrivals"})
+        if place == "branches[0]":
+            return sj.ForkJoin(queue.arrivals, [station])
+        return sj.Network({"a": station}, arrivals=queue.arrivals)
+
+    def answer(value):
+        return exactly(respelt(changed_queue(queue, quantity, value)))
+
+    values, vary = values_for(quantity, queue, 1), f"{place}.{quantity}"
+    return Question(respelt(queue), vary, values, answer, ("", f"{place}."), EXACT)
+
+
+def of_trace_with_rules(draw):
+    """A log at a station with a speed, or with a fixed patience, setup or vacation."""
+    time = sj.Deterministic(value=draw.choice([0.3, 1.1, 2.7]))
+    rules = {"speed": draw.speed(0.4), draw.choice(["patience", "setup", "vacation"]): time}
+    return of_trace(draw, rules | {"discipline": draw.choice(["fifo", "fifo", "lifo"])})
+
+
+def of_trace(draw, rules=()):
     count = draw.randint(5, 40)
     times = np.cumsum([draw.choice([0, 0, 1, 1, 2, 5]) for _ in range(count)])
     trace = sj.Trace(times / 2, [draw.choice([1, 1, 2, 3, 9]) / 2 for _ in range(count)])
     orders = ["fifo", "fifo", "lifo", "shortest-first", "srpt", "processor-sharing"]
-    options = {"discipline": draw.choice(orders), "spread": False}
+    options = {"discipline": draw.choice(orders), "spread": False} | dict(rules)
     vary = draw.choice(["servers", "servers", "capacity"])
     options |= {"servers": 2} if vary == "capacity" else {"capacity": draw.sometimes(6)}
 
@@ -269,7 +316,10 @@ KINDS = {
     "network": of_network,
     "all stations": of_all_stations,
     "fork": of_fork,
+    "part": of_part,
+    "lone station": of_lone_station,
     "trace": of_trace,
+    "trace with rules": of_trace_with_rules,
 }
 
 

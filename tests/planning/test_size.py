@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sojourn as sj
-from sojourn._planning.subjects.base import ModelSubject
+from sojourn._planning.subjects.model import ModelSubject
 from support.approx import approx
 
 
@@ -64,8 +64,8 @@ def test_a_large_system_takes_few_solutions(solved):
     assert len(solved) < 12
 
 
-def test_dear_solutions_follow_a_pilot(solved, monkeypatch):
-    monkeypatch.setattr("sojourn._planning.finding.DEAR", 0)
+def test_slow_solutions_follow_a_pilot(solved, monkeypatch):
+    monkeypatch.setattr("sojourn._planning.finding.SLOW_SECONDS", 0)
     found = sj.size(markovian(30), "servers", at_least={"service_level(0)": 0.85})
     assert service_level(found.value, 30, 0) >= 0.85 > service_level(found.value - 1, 30, 0)
     assert found.result.kind == "exact"

@@ -29,6 +29,9 @@ SEEDS = {
     "network": range(3, 16),
     "all stations": range(6),
     "fork": range(12),
+    "part": range(8),
+    "lone station": range(20),
+    "trace with rules": range(40),
     "trace": [*range(60), 79, 141, 234],
 }
 

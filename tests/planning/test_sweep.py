@@ -109,7 +109,7 @@ def test_dask_with_a_worker_lost_in_mid_run(cli):
 
 def test_a_scheduler_that_does_not_answer(cli, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("sojourn._cli.sweep.PATIENCE", 0.2)
+    monkeypatch.setattr("sojourn._cli.sweep.CONNECT_SECONDS", 0.2)
     with socket.socket() as unheard:
         unheard.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unheard.getsockname()[1]}"

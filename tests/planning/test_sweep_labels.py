@@ -30,17 +30,18 @@ MODELS = [
     sj.ForkJoin(ONE, [mean(1), sj.Station(mean(2000), servers=math.inf)]),
 ]
 VALUES = {"servers": 2, "capacity": 9, "users": 4, "wait_for": 1}
+NUMBERS = (*VALUES, "arrival_rate", "service_rate", "load", "delay", "patience")
 
 
 def read(model, name):
     """The values that a name has in a model: one for each part that it speaks of."""
     place, _, quantity = name.rpartition("].")
     key = place.partition("[")[2]
-    if quantity in ("load", "capacity", "users", "wait_for"):
+    if quantity in ("load", "users", "wait_for"):
         return [getattr(model, quantity)]
     if quantity == "delay":
         return [model.delays[int(key)]] if key else model.delays[model.wait_for :]
-    if isinstance(model, sj.MultiClass) and quantity != "servers":
+    if isinstance(model, sj.MultiClass) and quantity.endswith("rate"):
         parts = [model.classes[key]] if key else model.classes.values()
         rate = sum(part.arrivals.rate for part in parts)
         work = sum(part.arrivals.rate * part.service.mean() for part in parts)
@@ -50,15 +51,22 @@ def read(model, name):
     if isinstance(model, sj.ForkJoin):
         branches = [model.branches[int(key)]] if key else model.branches
         parts = [each if isinstance(each, sj.Station) else sj.Station(each) for each in branches]
+    elif key:
+        parts = [(model.classes if isinstance(model, sj.MultiClass) else model.stations)[key]]
     else:
-        parts = [model.stations[key]] if key else [model]
-    return [part.servers if quantity == "servers" else 1 / part.service.mean() for part in parts]
+        parts = [model]
+    if quantity == "service_rate":
+        return [1 / part.service.mean() for part in parts]
+    if quantity == "patience":
+        return [part.patience.mean() for part in parts]
+    return [getattr(part, quantity) for part in parts]
 
 
 @pytest.mark.parametrize("model", MODELS)
 def test_every_pair_of_names_is_true_or_refused(model):
     checked = 0
-    for names in itertools.permutations(as_subject(model, {})[0].variables(), 2):
+    numeric = [name for name in as_subject(model, {})[0].variables() if name.endswith(NUMBERS)]
+    for names in itertools.permutations(numeric, 2):
         grid = {
             name: [VALUES.get(name.rpartition(".")[2], 0.3) * (1 + order * ("." in name))]
             for order, name in enumerate(names)

@@ -14,16 +14,16 @@ from .._laws.phase_type import Exponential
 from .._laws.schedule import Schedule
 from .._text import printable
 
-_OF_BOTH = (
+_COMMON_OPTIONS = (
     *("time", "duration_unit", "date_order", "decimal", "separator", "encoding", "sheet"),
     "drop_bad",
 )
-_READING = {
-    "forecast": (*_OF_BOTH, "interval", "volume", "per", "handle_time"),
-    "log": (*_OF_BOTH, "interval", "duration", "end", "format", "time_unit", "timezone"),
+_OPTIONS_OF = {
+    "forecast": (*_COMMON_OPTIONS, "interval", "volume", "per", "handle_time"),
+    "log": (*_COMMON_OPTIONS, "interval", "duration", "end", "format", "time_unit", "timezone"),
 }
 _FLAG_OF_OPTION = re.compile(r"(?<=\S) \(--([a-z-]+)[^()]*\)")
-"""The second half of an option as messages spell it, in `by= (--by)`."""
+"""The flag that follows a Python argument in a message, as in `by= (--by)`."""
 
 
 def from_file(given: dict[str, Any]) -> None:
@@ -32,9 +32,9 @@ def from_file(given: dict[str, Any]) -> None:
     if len(sources) > 1:
         raise ModelError(f"--{sources[0]} and --{sources[1]} each give the arrivals; give one")
     source = sources[0] if sources else "arrivals"
-    options = {name: given[name] for names in _READING.values() for name in names if given[name]}
-    for name in sorted(options.keys() - _READING.get(source, ["interval"])):
-        files = " or ".join(f"--{file}" for file, names in _READING.items() if name in names)
+    options = {name: given[name] for names in _OPTIONS_OF.values() for name in names if given[name]}
+    for name in sorted(options.keys() - _OPTIONS_OF.get(source, ["interval"])):
+        files = " or ".join(f"--{file}" for file, names in _OPTIONS_OF.items() if name in names)
         raise ModelError(f"--{name.replace('_', '-')} says how to read {files}, which is not given")
     if source == "arrivals":
         return
@@ -50,12 +50,12 @@ def from_file(given: dict[str, Any]) -> None:
 
 
 def _with_own_flags(message: str, source: str) -> str:
-    """The message without the flags that only other commands have, and with the way round them."""
+    """The message without the flags that this command lacks, and with what to do instead."""
 
-    def own(found: re.Match[str]) -> str:
-        return found[0] if found[1].replace("-", "_") in _READING[source] else ""
+    def if_own(found: re.Match[str]) -> str:
+        return found[0] if found[1].replace("-", "_") in _OPTIONS_OF[source] else ""
 
-    text = _FLAG_OF_OPTION.sub(own, message)
+    text = _FLAG_OF_OPTION.sub(if_own, message)
     if text == message:
         return message
     return f"{text} Options without a flag are Python's: sj.read_schedule(sj.read_trace(...))."

@@ -25,7 +25,7 @@ _GLOSSARY["--at-most"] = _GLOSSARY["--metric"]
 
 
 def _plain(usage: str) -> str:
-    """Without the names of types that Typer adds, as in <int>."""
+    """The usage without the names of types that Typer adds, such as <int>."""
     usage = re.sub(r"<(int|float)[^>]*>", "N", usage)
     return re.sub(r" <\w+>", " TEXT" if usage.startswith("-") else "", usage)
 

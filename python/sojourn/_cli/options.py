@@ -52,8 +52,8 @@ def _model(
         str | None, _option("DIST", "The service time: 'lognormal(mean=1, scv=4)'.")
     ] = None,
     retrial: Annotated[str | None, _option("DIST", "The time between two tries.")] = None,
-    users: Annotated[int | None, _option("N", "Those of a closed network.")] = None,
-    think: Annotated[str | None, _option("DIST", "Their time between trips.")] = None,
+    users: Annotated[int | None, _option("N", "The users of a closed network.")] = None,
+    think: Annotated[str | None, _option("DIST", "A user's time between trips.")] = None,
     branch: Annotated[
         list[str] | None, _option("DIST", "A branch of a fork-join system. Repeatable.")
     ] = None,
@@ -69,7 +69,7 @@ def _model(
     given = {name: _law(name, text) for name, text in texts.items() if text is not None}
     plain = {"users": users, "wait_for": wait_for, "cancel": cancel}
     given |= {name: value for name, value in plain.items() if value is not None}
-    given |= {name: _read(name, text) for name, text in station.items() if text is not None}
+    given |= {name: station_value(name, text) for name, text in station.items() if text is not None}
     if delays is not None:
         given["delays"] = number_list("delays", delays)
     if branch:
@@ -96,7 +96,7 @@ def _model(
 
 
 def number_list(flag: str, text: str) -> list[Any]:
-    """Delays are times, whose units the model reads."""
+    """The numbers of a flag, between commas. Delays may have units, which the model reads."""
     try:
         read = number_in if flag == "delays" else float
         return [read(each) for each in text.strip("[] ").split(",")]
@@ -105,7 +105,7 @@ def number_list(flag: str, text: str) -> list[Any]:
 
 
 def backlog(texts: list[str]) -> Any:
-    """Those present at time 0, from the values of --start: a number, or one for each class."""
+    """The number present at time 0, or one for each class, from the values of --start."""
     if len(texts) < 2 and "=" not in "".join(texts):
         return number_in(texts[0]) if texts else 0
     if strays := [text for text in texts if "=" not in text]:
@@ -113,7 +113,7 @@ def backlog(texts: list[str]) -> Any:
     return {name: number_in(count) for name, _, count in (text.rpartition("=") for text in texts)}
 
 
-def _read(name: str, text: Any) -> Any:
+def station_value(name: str, text: Any) -> Any:
     """The value of a station's argument, from the text of its flag."""
     form = ARGUMENTS[name].form
     if form == "word" or not isinstance(text, str):
@@ -124,7 +124,7 @@ def _read(name: str, text: Any) -> Any:
 
 
 def _model_parameters() -> dict[str, inspect.Parameter]:
-    """Those of `_model`, with a flag for each argument of a station after --service."""
+    """The parameters of `_model`, with a flag for each argument of a station after --service."""
     own = [p for p in inspect.signature(_model).parameters.values() if p.kind != p.VAR_KEYWORD]
     flags = [
         inspect.Parameter(
@@ -151,7 +151,7 @@ def takes_model(
 ) -> Callable[..., None]:
     """Turns a command's first parameter, a model, into the model's argument and options.
 
-    `prepare` may first fill in some of those from the command's own.
+    `prepare` may first fill in some of the model's options from the command's own.
     """
     shared = _model_parameters()
     own = list(inspect.signature(command, eval_str=True).parameters.values())[1:]

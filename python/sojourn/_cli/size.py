@@ -27,8 +27,6 @@ MethodName = Annotated[
     str, typer.Option(metavar="NAME", help="auto, exact, simulation, or a method's name.")
 ]
 Customers = Annotated[int | None, typer.Option(help="The length of each simulation.")]
-
-
 Between = Annotated[
     str | None,
     typer.Option(
@@ -37,27 +35,27 @@ Between = Annotated[
 ]
 Start = Annotated[
     list[str] | None,
-    typer.Option(metavar="N", help="With --between, those present at time 0; or CLASS=N."),
+    typer.Option(metavar="N", help="With --between, the number present at time 0; or CLASS=N."),
 ]
-Replications = Annotated[int | None, typer.Option(help="With --between, those of each simulation.")]
+Replications = Annotated[
+    int | None, typer.Option(help="With --between, the replications of each simulation.")
+]
 
 
 def window_options(between: str | None, start: list[str] | None) -> dict[str, Any]:
-    """The arguments of `size` and `sweep` for these two flags."""
-    times = (
-        None
-        if between is None
-        else [number_in(t.strip()) for t in between.strip("[]()").split(",")]
-    )
-    if times is not None and len(times) != 2:
-        raise ModelError(f"--between is {shown(between)}; it must be two times, as in 600,900")
+    """The arguments of `size` and `sweep` for --between and --start."""
+    times = None
+    if between is not None:
+        times = [number_in(time.strip()) for time in between.strip("[]()").split(",")]
+        if len(times) != 2:
+            raise ModelError(f"--between is {shown(between)}; it must be two times, as in 600,900")
     return {"between": times, "start": backlog(start) if start else None}
 
 
 def variable_name(text: str) -> str:
-    """The name of a quantity may have hyphens for underscores. That of a place keeps its own."""
-    place, bracket, quantity = text.strip().rpartition("]")
-    return place + bracket + quantity.replace("-", "_")
+    """The name with underscores for the hyphens of its quantity. A station keeps its hyphens."""
+    prefix, bracket, quantity = text.strip().rpartition("]")
+    return prefix + bracket + quantity.replace("-", "_")
 
 
 def parse_targets(texts: list[str] | None) -> dict[str, float]:
@@ -86,7 +84,9 @@ def size(
     vary: Annotated[
         str,
         typer.Option(
-            metavar="NAME", help="servers, capacity, service_rate, arrival_rate, load or users."
+            metavar="NAME",
+            help="servers, capacity, service_rate, arrival_rate, load or users. A prefix names one "
+            "station or class.",
         ),
     ] = "servers",
     at_most: AtMost = None,

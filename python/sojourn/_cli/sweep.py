@@ -1,11 +1,10 @@
 """`sojourn sweep`."""
 
-import math
 import sys
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
-from decimal import Decimal, DecimalException
+from itertools import product
 from multiprocessing import get_context
 from typing import Annotated, Any
 
@@ -13,17 +12,17 @@ import typer
 
 from .._errors import ModelError, shown
 from .._models.model import Model
-from .._planning.subjects.base import is_whole
-from .._planning.sweep import prepare, require_within_limit, tabulate
+from .._planning.sweep import prepare, tabulate
 from .._results.result import FORMAT, json_number
 from .._text import printable
+from .grids import parse_grid
 from .options import Json, Metrics, Plot, Seed, print_json, takes_model
 from .output import Csv, chart_saver, print_csv, print_table, require_one_form
-from .size import Between, Customers, MethodName, Replications, Start, variable_name, window_options
+from .size import Between, Customers, MethodName, Replications, Start, window_options
 
 USUAL_METRICS = ("wait.mean", "response.mean")
-PATIENCE = 10
-"""Seconds to wait for a scheduler, and then for its first worker."""
+CONNECT_SECONDS = 10
+"""How long to wait for a scheduler, and then for its first worker."""
 
 
 @takes_model
@@ -34,7 +33,8 @@ def sweep(
         typer.Option(
             metavar="NAME=VALUES",
             help="A list, 'servers=1,2,4', or a range with both its ends, "
-            "'arrival_rate=0.1:0.9:0.1'. Repeatable.",
+            "'arrival_rate=0.1:0.9:0.1'. Any argument of a station can vary, as in "
+            "'discipline=fifo,lifo'. Repeatable.",
         ),
     ] = None,
     between: Between = None,
@@ -54,7 +54,7 @@ def sweep(
     csv: Csv = False,
     json: Json = False,
 ) -> None:
-    """Tabulate metrics over a grid of servers, capacities or rates.
+    """Tabulate metrics over a grid of servers, rates or other arguments.
 
     Example: sojourn sweep --arrivals 'poisson(rate=8)' --service 'exponential(mean=1)'
     --grid servers=9:14 --metric wait.p99
@@ -65,9 +65,13 @@ def sweep(
     save_chart = chart_saver(plot)
     options = {"method": method, "customers": customers, "replications": replications, "seed": seed}
     options |= window_options(between, start)
-    job, points = prepare(model, _parse_grid(grid or []), metric or USUAL_METRICS, options)
+    axes = parse_grid(grid or [])
+    values = {name: [cell.value for cell in cells] for name, cells in axes.items()}
+    job, points = prepare(model, values, metric or USUAL_METRICS, options)
     with _executor(jobs, scheduler) as executor:
         table = tabulate(job, points, executor)
+    for name, cells in zip(axes, zip(*product(*axes.values()), strict=True), strict=True):
+        table[name] = [cell.label for cell in cells]
 
     names = list(table.columns)
     rows = table.astype(object).where(table.notna(), None).to_numpy().tolist()
@@ -92,38 +96,6 @@ def _cell(value: object, digits: int) -> str:
     return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
 
 
-def _parse_grid(texts: list[str]) -> dict[str, list[float]]:
-    if not texts:
-        raise ModelError("give the values to try, such as --grid servers=1:10")
-    grid: dict[str, list[float]] = {}
-    for text in texts:
-        name, _, values = text.partition("=")
-        name = variable_name(name)
-        if name in grid:
-            raise ModelError(f"--grid gives {name} twice; list its values once, with commas")
-        try:
-            found = [value for part in values.split(",") for value in _range(part)]
-        except DecimalException:
-            raise ModelError(
-                f"--grid {shown(text)} must be a name, = and numbers: a list such as "
-                "servers=1,2,4, or FIRST:LAST:STEP with a step that leads from one to the other"
-            ) from None
-        grid[name] = [int(v) if is_whole(name) and v.is_integer() else v for v in found]
-    return grid
-
-
-def _range(text: str) -> list[float]:
-    """Decimal arithmetic, so that 0.1:0.3:0.1 ends at 0.3."""
-    numbers = [Decimal(part) for part in text.split(":")]
-    if len(numbers) > 3 or not all(n.is_finite() and math.isfinite(n) for n in numbers):
-        raise DecimalException
-    first, last, step = (*numbers, Decimal(1))[:3] if numbers[1:] else (*numbers * 2, Decimal(1))
-    if (steps := (last - first) / step) < 0:
-        raise DecimalException
-    require_within_limit(float(steps))
-    return [float(first + n * step) for n in range(int(steps) + 1)]
-
-
 @contextmanager
 def _executor(jobs: int, scheduler: str | None) -> Iterator[Any]:
     if scheduler is not None:
@@ -146,14 +118,14 @@ def _connect(address: str) -> Any:
     except ImportError:
         raise ModelError("--scheduler needs Dask; install sojourn with its dask extra") from None
     try:
-        client: Any = Client(address, timeout=PATIENCE, set_as_default=False)  # type: ignore[no-untyped-call]
+        client: Any = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
     except (OSError, ValueError) as error:
         raise ModelError(
             f"no Dask scheduler answers at {shown(address)} ({error}); "
             "an address looks like tcp://HOST:8786"
         ) from None
     try:
-        client.wait_for_workers(1, timeout=PATIENCE)
+        client.wait_for_workers(1, timeout=CONNECT_SECONDS)
     except TimeoutError:
         client.close()
         raise ModelError(

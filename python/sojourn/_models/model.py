@@ -9,7 +9,6 @@ from .._laws.schedule import Schedule
 from .._laws.spec import Spec
 from .._types import lazy
 from . import quantities, stability
-from .facility import FULL as FULL
 from .facility import Stream
 from .places import GROUPS, Key, Place, members
 from .station import HasServers

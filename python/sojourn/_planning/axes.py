@@ -7,8 +7,8 @@ users, a lighter load. So every question is the least point that meets the targe
 import math
 from collections.abc import Callable, Iterator, Sequence
 
+from .quantities import Search, search_for
 from .search import Span, search
-from .subjects.base import quantity_of
 from .targets import TINY, Target, Trend
 from .trials import Trial, Trials
 
@@ -19,22 +19,27 @@ _LOADS = (
     *(300, 100, 30, 10, 5, 3, 2, 1.5, 1.2, 1 + 1e-12, 0.95, 0.85, USUAL_LOAD, 0.55, 0.4, 0.3),
     *(0.2, 0.1, 0.05, 0.02, 0.01, 1e-3, 1e-4, 1e-6, 1e-9, 1e-12),
 )
-# A rate is found to this relative width, if anything is simulated.
+# A rate is found to this relative width if anything is simulated.
 SIMULATED_WIDTH = 1e-3
-# Short runs find it this many times less finely, and long ones start with a step of this length.
+# Short runs find a rate this many times less finely. Long runs then start with a step this long.
 _ROUGHER, _FIRST_REFINEMENT = 4, 8e-3
-# Within this share of an overload, solutions that take this long double in cost with each step.
-_BRINK, _DEAR_SECONDS = 0.02, 0.5
+# Solutions double in cost with each step towards an overload. Once they are within this share of
+# one and take this long, the search settles for a coarse width.
+_NEAR_OVERLOAD, _SLOW_SECONDS = 0.02, 0.5
 # Counts are tried one by one for this many seconds. The seconds are estimated from the model and
 # not measured, so that every machine gives the same answer.
 SCAN_SECONDS = 3.0
 _OVERLOADED_SECONDS, _FEWEST_SECONDS, _SIMULATED_SECONDS, _MOST_SECONDS = 0.002, 0.01, 0.05, 0.125
-# After that, each step is this share of the distance covered.
+# After those seconds, each step is this share of the distance that has been covered.
 _STRIDE = 0.2
-# Figures are taken to make no more turns so many counts on, or at loads below this.
+# An overload that only a simulation can show takes a long run. Past the count that all the offered
+# work would need, the steps end after this many of them.
+_SIMULATED_OVERLOADS = 3
+# A figure is assumed to make no more turns beyond this count, or below this load.
 _FAR, _NEARLY_IDLE = 10_000, 2e-3
-# An overload is looked at unasked only if its exact solution takes less than this, times the load:
-# the tails of its times take that much longer still. Before a search gives up, it affords more.
+# A search starts from a load above 1 only if the seconds of its exact solution, multiplied by that
+# load for the longer tails of its times, stay below the first limit. As a last resort, it accepts
+# the second.
 _CHEAP_SECONDS, _AFFORDABLE_SECONDS = 0.1, 6.0
 
 
@@ -50,6 +55,7 @@ class Axis:
         self.has_gaps = False
         """Whether `steps` has passed over whole points."""
         self._spent: dict[float, float] = {}
+        """The estimated seconds that `steps` has used, up to each of its points."""
 
     def value(self, point: float) -> float:
         raise NotImplementedError
@@ -61,14 +67,19 @@ class Axis:
     def trial(self, point: float) -> Trial:
         return self.trials[self.value(point)]
 
-    def is_ample(self, point: float) -> bool:
-        """Whether more room would change nothing but the utilization."""
-        return self.trial(point).is_ample(self.trials.vary, self.value(point))
+    def is_ample(self, point: float, rare: float = 1e-100) -> bool:
+        """Whether more room would change only the utilization, but for events as rare as this."""
+        return False
 
     def steps(self, first: float) -> Iterator[float]:
         """The points after this one at which to look at a figure that can turn."""
-        point = first
+        point, overloads = first, 0
         while point < self.span.high:
+            if point >= self.span.start and self._is_simulated_overload(point):
+                overloads += 1
+            if overloads == _SIMULATED_OVERLOADS:
+                self.has_gaps = True
+                return
             if point not in self._spent:
                 so_far = next(reversed(self._spent.values()), 0.0)
                 self._spent[point] = so_far + self._seconds(point)
@@ -81,16 +92,23 @@ class Axis:
         """Whether a figure is taken to have made its last turn by this point."""
         return point > _FAR + 8 * abs(self.span.start)
 
-    def top(self, is_last_resort: bool) -> float:
-        """The point with the least room from which figures that can turn are followed."""
+    def least_room(self, is_last_resort: bool) -> float:
+        """The point from which a figure that can turn is followed."""
         return self.span.low
 
     def _stride(self, first: float, point: float) -> int:
         return math.ceil(_STRIDE * min(point - first, abs(point))) or 1
 
+    def _is_simulated_overload(self, point: float) -> bool:
+        if self.trial(point).result is not None:
+            return False
+        subject = self.trials.subject_at(self.value(point))
+        return not subject.needs_overtime and subject.seconds() is None
+
     def _seconds(self, point: float) -> float:
+        """The estimated time of the trial at a point."""
         trial = self.trial(point)
-        if trial.result is None:
+        if trial.result is None and not self._is_simulated_overload(point):
             return _OVERLOADED_SECONDS
         seconds = self.trials.subject_at(self.value(point)).seconds()
         if seconds is None or trial.simulates(self.trials.targets):
@@ -98,7 +116,7 @@ class Axis:
         return min(max(seconds, _FEWEST_SECONDS), _MOST_SECONDS)
 
     def crossing(self, targets: Sequence[Target], span: Span) -> tuple[float | None, float | None]:
-        """As `search`, for targets that stay met once they are met."""
+        """The last point that fails and the first that passes, for targets that then stay met."""
 
         def margin(point: float) -> float:
             if self.trial(point).result is None:
@@ -122,7 +140,7 @@ class Axis:
 
 
 class Counts(Axis):
-    """Servers or places."""
+    """The axis of servers or places. Each point is its own value."""
 
     def __init__(self, trials: Trials) -> None:
         super().__init__(trials)
@@ -134,9 +152,15 @@ class Counts(Axis):
     def around(self, value: float) -> Span:
         return self.span._replace(start=value, step=1)
 
+    def is_ample(self, point: float, rare: float = 1e-100) -> bool:
+        result = self.trial(point).result
+        if result is None or result.kind == "approximate":
+            return False
+        return self.trials.subject.is_ample(result, self.trials.vary, self.value(point), rare)
+
 
 class Users(Axis):
-    """Points are minus the number of users."""
+    """The axis of users. A point is minus their number."""
 
     def __init__(self, trials: Trials) -> None:
         super().__init__(trials)
@@ -149,31 +173,31 @@ class Users(Axis):
     def around(self, value: float) -> Span:
         return self.span._replace(start=-value, step=1)
 
-    def top(self, is_last_resort: bool) -> float:
-        return max(-self.trials.subject.crowd(), self.span.low)
+    def least_room(self, is_last_resort: bool) -> float:
+        return max(-self.trials.subject.saturating_users(), self.span.low)
 
 
 class Rates(Axis):
-    """Points are −ln(load), so that halving an interval is the same in any unit of time."""
+    """The axis of a rate. A point is −ln(load), so that a search is the same in any unit."""
 
     def __init__(self, trials: Trials) -> None:
         super().__init__(trials)
         subject, vary = trials.subject, trials.vary
         self._full = 1.0 if vary == "load" else subject.full_rate(vary)
-        self._sign = 1 if quantity_of(vary) == "service_rate" else -1
+        self._sign = 1 if search_for(vary) is Search.LOWEST_RATE else -1
         lightest, heaviest = subject.loads(vary)
         low, usual, high = -math.log(heaviest), -math.log(USUAL_LOAD), -math.log(lightest)
         self.span = Span(low, min(max(usual, low), high), high, usual * (1 + 1e-12))
         self.width = self._width
-        self._given: dict[float, float] = {}
+        self._tried: dict[float, float] = {}
 
     def value(self, point: float) -> float:
-        return self._given.get(point) or self._full * math.exp(self._sign * point)
+        return self._tried.get(point) or self._full * math.exp(self._sign * point)
 
     def around(self, value: float) -> Span:
         point = self._sign * math.log(value / self._full)
         # The value has been tried, and a logarithm would lose its last digit.
-        self._given[point] = value
+        self._tried[point] = value
         return self.span._replace(start=point, step=_FIRST_REFINEMENT)
 
     def steps(self, first: float) -> Iterator[float]:
@@ -183,7 +207,7 @@ class Rates(Axis):
     def is_far(self, point: float) -> bool:
         return point > -math.log(_NEARLY_IDLE)
 
-    def top(self, is_last_resort: bool) -> float:
+    def least_room(self, is_last_resort: bool) -> float:
         """The heaviest load that is cheap to solve. An overload can take many states."""
         may_simulate = self.trials.options.get("method", "auto") in ("auto", "simulation")
         cheap = _AFFORDABLE_SECONDS if is_last_resort else _CHEAP_SECONDS
@@ -198,7 +222,7 @@ class Rates(Axis):
         trials = self.trials
         if trials.any_simulated:
             return SIMULATED_WIDTH * (_ROUGHER if trials.is_rough else 1)
-        brink = trials.beside_overload(_BRINK)
-        if brink is not None and (trials.subject_at(brink).seconds() or 0.0) > _DEAR_SECONDS:
+        value = trials.beside_overload(_NEAR_OVERLOAD)
+        if value is not None and (trials.subject_at(value).seconds() or 0.0) > _SLOW_SECONDS:
             return SIMULATED_WIDTH * _ROUGHER
         return max(trials.subject.rate_width, min(trials.error / 2, SIMULATED_WIDTH))

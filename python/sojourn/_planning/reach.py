@@ -34,10 +34,13 @@ def always_holds(subject: Subject, vary: str, target: Target) -> bool:
 
 
 def _asks_for_congestion(target: Target) -> bool:
-    """Whether it is a target such as a least utilization, to which no ideal applies."""
+    """Whether the target asks for a busier system, as a least utilization does."""
     metric = target.metric
-    is_good = metric.quantity in ("service_level", "throughput") or metric.figure in ("cdf", "pmf")
-    return target.at_most == is_good
+    higher_is_better = metric.quantity in ("service_level", "throughput") or metric.figure in (
+        "cdf",
+        "pmf",
+    )
+    return target.at_most == higher_is_better
 
 
 def _ideals(subject: Subject, vary: str, metric: Metric) -> Iterator[Ideal]:

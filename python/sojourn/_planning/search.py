@@ -26,7 +26,7 @@ def search(
     """The last point that fails and the first that passes; None for one beyond the span.
 
     `width` gives the distance at which the two are close enough; without it, points are whole.
-    `is_ample` says of a failing point that nothing above it can differ.
+    `is_ample` tells whether every point above a failing one fails too.
     """
     failing = passing = None
     tried: list[tuple[float, float]] = []
@@ -39,8 +39,11 @@ def search(
         failing, passing = (failing, point) if value > 0 else (point, passing)
 
         if failing is None or passing is None:
-            if point <= span.low if failing is None else point >= span.high or is_ample(point):
-                return failing, passing
+            # All points so far are on one side, so the search moves on until one is on the other.
+            if failing is None and point <= span.low:
+                return None, passing
+            if passing is None and (point >= span.high or is_ample(point)):
+                return failing, None
             direction = -1 if failing is None else 1
             ahead = direction * (_secant(tried) - point)
             stride = min(ahead + width() / 2, step) if width and ahead > 0 else step
@@ -53,6 +56,7 @@ def search(
         if widths[-1] <= enough:
             return failing, passing
         point = _secant(tried)
+        # Bisection takes over if the secant leaves the bracket, or three steps did not halve it.
         if not failing <= point <= passing or widths[-1] > widths[-4] / 2:
             point = (failing + passing) / 2
         if width:
@@ -62,6 +66,7 @@ def search(
 
 
 def _secant(tried: list[tuple[float, float]]) -> float:
+    """Where the line through the last two margins crosses 0; NaN if it does not."""
     if len(tried) < 2 or tried[-1][1] == tried[-2][1]:
         return math.nan
     (x0, y0), (x1, y1) = tried[-2:]

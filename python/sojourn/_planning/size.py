@@ -1,4 +1,4 @@
-"""`size`: the least room that meets every target."""
+"""`size`: the value of one quantity that just meets every target."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -29,8 +29,9 @@ def size(
 
     Args:
         model: any model, which may be overloaded; or a `Trace`, to size by replay.
-        vary: "servers", "capacity", "service_rate", "arrival_rate", "load" or "users"; or one
-            of a place, as "stations[db].servers". For a network, "servers" sizes every station.
+        vary: "servers", "capacity", "service_rate", "arrival_rate", "load" or "users"; or that of
+            one station or class, as "stations[db].capacity" or "branches[0].parts[1].servers".
+            For a network, "servers" sizes every station.
         at_most: upper limits by metric, such as {"response.p99": 2}.
         at_least: lower limits, such as {"service_level(20)": 0.8}.
         between: two times. The targets are then those of this window of `transient`, and the
@@ -49,11 +50,11 @@ def size(
         19
     """
     subject, options = as_subject(model, {**options, "between": between, "start": start})
-    is_allocation = isinstance(vary, str) and vary == "servers" and bool(subject.pools())
+    is_allocation = isinstance(vary, str) and vary == "servers" and bool(subject.fewest_servers())
     if not is_allocation:
-        subject.require_variable(vary)
+        subject.require_variable(vary, to_size=True)
     targets = as_targets(at_most, at_least)
-    subject = subject.asked_about(times_with_units(at_most, at_least))
+    subject = subject.with_units_checked(times_with_units(at_most, at_least))
     for target in targets:
         require_reachable(subject, vary, target)
     if is_allocation:
@@ -61,7 +62,7 @@ def size(
     trials = Trials(subject, vary, targets, options)
     finder = Finder(trials)
     found = finder.find()
-    while trials.sharpen(found.value):
+    while trials.lengthen(found.value):
         found = finder.find(near=found.value)
     return _conclude(trials, found)
 
@@ -72,14 +73,14 @@ def _conclude(trials: Trials, found: Found) -> Sizing:
     assert trial.result is not None
     decided_by: list[str] = []
     notes = []
-    short = None if found.failing is None else trials[found.failing]
-    if short is not None and short.result is None:
+    failing = None if found.failing is None else trials[found.failing]
+    if failing is not None and failing.result is None:
         decided_by.append("stability")
         notes.append(f"With {vary} = {found.failing:.10g} the model is overloaded.")
-    elif short is not None:
-        missed = short.missed(targets)
+    elif failing is not None:
+        missed = failing.missed(targets)
         decided_by += [target.metric.name for target in missed]
-        if all(map(short.is_undecided, missed)):
+        if all(map(failing.is_undecided, missed)):
             notes.append(
                 f"With {vary} = {found.failing:.10g} the 95% interval holds the limit, so that "
                 "value may do as well. The answer is the first whose whole interval meets the "
@@ -87,17 +88,18 @@ def _conclude(trials: Trials, found: Found) -> Sizing:
             )
     notes += [
         f"{target.metric.name} has no interval in this run; it was held to meet its limit "
-        f"only if it would if it were {DOUBT} times worse."
+        f"only if a figure {DOUBT} times worse would meet it too."
         for target in targets
         if trial.simulates([target]) and interval_of(trial.result, target.metric.name) is None
     ]
-    notes += [*found.notes, *subject.sized(vary, found.value)[1], *subject.notes_on(vary)]
+    _, other_changes = subject.sized({vary: found.value})
+    notes += [*found.notes, *other_changes, *subject.notes_on(vary)]
     return Sizing(
         vary,
         found.value,
         trial.result,
         found.failing,
-        short.result if short else None,
+        failing.result if failing else None,
         tuple(decided_by),
         tuple(notes),
         tuple(targets),

@@ -42,17 +42,18 @@ class Sizing:
         names = [target.metric.name for target in self._targets]
         if metrics is not None:
             names += metric_list(metrics)
+        failing = self.failing_result
         return {
             "format": FORMAT,
             "vary": self.vary,
             "value": self.value,
             "at_most": {t.metric.name: t.limit for t in self._targets if t.at_most},
             "at_least": {t.metric.name: t.limit for t in self._targets if not t.at_most},
-            "between": self._between and list(self._between),
+            "between": None if self._between is None else list(self._between),
             "start": self._start,
             "result": self.result.to_dict(names),
             "failing_value": self.failing_value,
-            "failing_result": self.failing_result and self.failing_result.to_dict(names),
+            "failing_result": None if failing is None else failing.to_dict(names),
             "decided_by": list(self.decided_by),
             "notes": list(self.notes),
         }
@@ -61,7 +62,9 @@ class Sizing:
         sides = [(self.value, self.result)]
         if self.failing_value is not None and self.failing_result is not None:
             sides.append((self.failing_value, self.failing_result))
-        lines = [(str(t), t.metric.name) for t in self._targets] + [(m, m) for m in metrics or ()]
+        # Each line has a label and a metric. Only a target's label differs from its metric.
+        lines = [(str(target), target.metric.name) for target in self._targets]
+        lines += [(name, name) for name in metrics or ()]
         rows = [[self.vary, *(_shown(value, 10) for value, _ in sides), ""]]
         for label, name in lines:
             verdict = "fails" if name in self.decided_by and label != name else ""

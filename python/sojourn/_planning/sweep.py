@@ -6,6 +6,8 @@ import pickle
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
+from datetime import timedelta
+from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -14,8 +16,10 @@ from .._errors import ModelError, SojournError, shown
 from .._laws import checks
 from .._logs.trace import Trace
 from .._models.model import Model
+from .._models.station_arguments import ARGUMENTS
 from .._progress import progress
 from .._results.metrics import parse_metric
+from .quantities import quantity_of
 from .subjects import as_subject
 from .subjects.base import Subject
 
@@ -48,9 +52,9 @@ class Job(NamedTuple):
             reasons.append(str(error) or "out of memory")
         else:
             kind = result.kind
-            for place, name in enumerate(self.metrics):
+            for column, name in enumerate(self.metrics):
                 try:
-                    figures[place] = result[name]
+                    figures[column] = result[name]
                     kind = "simulated" if result.kind_of(name) == "simulated" else kind
                 except SojournError as error:
                     reasons.append(str(error))
@@ -77,8 +81,9 @@ def sweep(
 
     Args:
         model: any model; or a `Trace`, to be replayed.
-        grid: values under any name that `size` can vary, such as "servers" or "load". A fork also
-            has "wait_for" and "delay". Two names that set the same thing are refused.
+        grid: values under any name that `size` can vary, such as "servers" or "load"; under any
+            other argument of a station, such as "discipline" or "stations[db].patience"; or under
+            a fork's "wait_for" and "delay". Two names that set the same thing are refused.
         metrics: names such as "wait.p99".
         executor: any `concurrent.futures` executor, or a Dask client. It is left running.
         **options: as for `size`, with its `between` and `start`.
@@ -95,21 +100,23 @@ def sweep(
 def prepare(
     model: object, grid: object, metrics: object, options: Mapping[str, Any]
 ) -> tuple[Job, list[Point]]:
-    """Checks all that would fail at every point alike."""
-    subject, left = as_subject(model, options)
+    """The job and its points. Raises for whatever would fail at every point alike."""
+    subject, remaining = as_subject(model, options)
     if not isinstance(grid, Mapping) or not grid:
         raise ModelError(
             f'grid is {shown(grid)}; it must map names to values, as {{"servers": [1, 2]}} does'
         )
     for name in grid:
         subject.require_variable(name)
-    subject.require_apart(grid)
+    subject.require_independent(grid)
     axes = [_axis(name, values) for name, values in grid.items()]
     require_within_limit(math.prod(map(len, axes)))
     names = (metrics,) if isinstance(metrics, str) else checks.items("metrics", metrics)
     names = tuple(dict.fromkeys(parse_metric(name).name for name in names))
-    subject = subject.asked_about([time for name in names if (time := parse_metric(name).written)])
-    return Job(subject, tuple(grid), names, left), list(itertools.product(*axes))
+    subject = subject.with_units_checked(
+        [time for name in names if (time := parse_metric(name).written)]
+    )
+    return Job(subject, tuple(grid), names, remaining), list(itertools.product(*axes))
 
 
 def require_within_limit(count: float) -> None:
@@ -143,22 +150,31 @@ def tabulate(job: Job, points: list[Point], executor: Any) -> "pd.DataFrame":
         )
     rows: dict[int, Row] = {}
     with progress(len(points), "sweep") as advance:
-        for place, row in () if executor is None else _remote(job, points, executor):
-            rows[place] = row
-            advance()
-        for place, point in enumerate(points):
-            if place not in rows:
-                rows[place] = job.row(point)
+        if executor is not None:
+            for index, row in _remote(job, points, executor):
+                rows[index] = row
+                advance()
+        for index, point in enumerate(points):
+            if index not in rows:
+                rows[index] = job.row(point)
                 advance()
     table = pd.DataFrame(
-        [(*point, *rows[place]) for place, point in enumerate(points)],
+        [(*point, *rows[index]) for index, point in enumerate(points)],
         columns=[*job.names, *job.metrics, "kind", "status"],
     )
-    notes = (note for name in job.names for note in job.subject.notes_on(name))
-    table.attrs["notes"] = list(dict.fromkeys(notes))
+    table.attrs["notes"] = list(dict.fromkeys(_notes(job, points)))
     # A subclass would change the type that pickles and comparisons see.
     vars(table)["plot"] = SweepPlot(table, job.names, job.metrics)
     return table
+
+
+def _notes(job: Job, points: list[Point]) -> Iterator[str]:
+    for column, name in enumerate(job.names):
+        yield from job.subject.notes_on(name)
+        argument = ARGUMENTS.get(quantity_of(name))
+        takes_time = argument is not None and argument.form == "time or distribution"
+        if takes_time and any(isinstance(each[column], Real | str | timedelta) for each in points):
+            yield f"A plain time is a fixed {quantity_of(name)}, and not the mean of one."
 
 
 def _sent_once(job: Job, executor: Executor) -> Any:
@@ -178,37 +194,37 @@ def _sent_once(job: Job, executor: Executor) -> Any:
 
 
 def _remote(job: Job, points: list[Point], executor: Executor) -> Iterator[tuple[int, Row]]:
-    """The rows that the executor delivers, with their places. The caller makes up for the rest."""
-    # Striding gives each batch its share of the grid's dear corner.
+    """The rows that the executor delivers, with their indices. The caller solves the others."""
+    # Striding gives each batch its share of the grid's costly corner.
     tasks = min(len(points), MOST_TASKS)
     futures: dict[Future[list[Row]], int] = {}
     delivered = 0
-    setback: Exception | None = None
+    failure: Exception | None = None
     try:
         sent = _sent_once(job, executor)
     except Exception as error:
-        setback, tasks = error, 0
+        failure, tasks = error, 0
     try:
         for first in range(tasks):
             try:
                 futures[executor.submit(Job.rows, sent, points[first::tasks])] = first
             except BrokenExecutor as error:
-                setback = error
+                failure = error
                 break
         for future in as_completed(futures):
             try:
                 rows = future.result()
             except Exception as error:
-                setback = error
+                failure = error
                 continue
             delivered += len(rows)
             yield from zip(range(futures[future], len(points), tasks), rows, strict=True)
     finally:
         for future in futures:
             future.cancel()
-    if setback is not None:
+    if failure is not None:
         warnings.warn(
             f"the executor lost {len(points) - delivered:,} of {len(points):,} points "
-            f"({type(setback).__name__}: {str(setback)[:200]}); they are solved in this process",
+            f"({type(failure).__name__}: {str(failure)[:200]}); they are solved in this process",
             stacklevel=4,
         )

@@ -25,9 +25,10 @@ class SweepPlot(PlotAccessor):
             or not {*self._names, *self._metrics} <= {*self._table}
         ):
             return self._with_plain_names(super().__call__(*values, **options))
-        ax, across = checked_axes(options.get("ax")), max(self._names, key=self._distinct)
+        ax, table = checked_axes(options.get("ax")), self._with_text_labels()
+        across = max(self._names, key=lambda name: table[name].nunique())
         others = [name for name in self._names if name != across]
-        for point, rows in self._table.groupby(others) if others else [((), self._table)]:
+        for point, rows in table.groupby(others) if others else [((), table)]:
             where = [f"{name} {value}" for name, value in zip(others, point, strict=True)]
             for metric in self._metrics:
                 label = chart_text(", ".join([metric, *where]))
@@ -47,5 +48,11 @@ class SweepPlot(PlotAccessor):
                     text.set_text(chart_text(text.get_text()))
         return drawn
 
-    def _distinct(self, name: str) -> int:
-        return self._table[name].nunique()
+    def _with_text_labels(self) -> pd.DataFrame:
+        """The table with text for those values of the grid that are no numbers, as speeds are."""
+        texts = {
+            name: self._table[name].map(str)
+            for name in self._names
+            if not pd.api.types.is_numeric_dtype(self._table[name])
+        }
+        return pd.DataFrame({**self._table, **texts})

@@ -1,6 +1,7 @@
 """Limits on metrics: how far a figure is from one, and which way a change moves it.
 
-"Room" is what sizing economises on: servers, capacity, service rate, or the gap between arrivals.
+"Room" stands for whatever `size` keeps as small as it can. More room is more servers, more places,
+a higher service rate, a lower arrival rate, or fewer users.
 """
 
 import math
@@ -12,8 +13,10 @@ from .._errors import ModelError, shown
 from .._laws import checks
 from .._laws.units import is_in_seconds
 from .._results.metrics import TIMES, Metric, parse_metric
+from .quantities import OF_ARRIVALS, quantity_of
 
 TINY = 1e-300
+"""A margin is never nearer to 0 than this, so that its sign always tells."""
 
 
 class Shape(Enum):
@@ -21,7 +24,7 @@ class Shape(Enum):
 
     MONOTONE = auto()
     HUMP = auto()
-    """Its quantity rises, if at all, and then falls."""
+    """The quantity behind the figure rises, if at all, and then falls."""
     ANY = auto()
 
 
@@ -29,13 +32,13 @@ class Trend(Enum):
     """What is known of a target as room grows."""
 
     NEARS = auto()
-    """Once met, it stays met."""
+    """Once the target is met, it stays met."""
     RECEDES = auto()
-    """Once missed, it stays missed."""
+    """Once the target is missed, it stays missed."""
     DIPS = auto()
-    """It is missed over one stretch at most."""
+    """The target is missed over one range of values at most."""
     PEAKS = auto()
-    """Its figure comes nearer up to one point, and then recedes."""
+    """The figure nears its limit up to one point, and then recedes."""
     UNKNOWN = auto()
 
 
@@ -57,7 +60,10 @@ class Target(NamedTuple):
         return figure >= self.limit * (1 - slack)
 
     def margin(self, figure: float, slack: float = 0.0) -> float:
-        """Positive if the target is met, else negative, on a scale on which tails are straight."""
+        """The log of the ratio of figure and limit: positive if the target is met, else negative.
+
+        A tail that decays exponentially gives a straight line, which a secant follows well.
+        """
         limit = self.limit
         met = self.met_by(figure, slack)
         if self.is_share and not self.at_most:
@@ -75,24 +81,25 @@ class Target(NamedTuple):
             return Trend.NEARS if self.wants_room(vary) else Trend.RECEDES
         if shape is Shape.ANY:
             return Trend.UNKNOWN
-        if self.at_most != (self.metric.figure in ("cdf", "pmf")):
+        wants_low_quantity = self.at_most != (self.metric.figure in ("cdf", "pmf"))
+        if wants_low_quantity:
             return Trend.DIPS
         # A percentile can stand still on its way up, which a search would take for its peak.
         return Trend.PEAKS if self.metric.quantity == "service_level" else Trend.UNKNOWN
 
     def wants_room(self, vary: str) -> bool:
         """Whether more room brings the target nearer, if its figure is monotone."""
-        metric = self.metric
-        measures_ease = metric.figure in ("cdf", "pmf")
+        metric, varied = self.metric, quantity_of(vary)
+        is_chance_of_little = metric.figure in ("cdf", "pmf")
         if metric.quantity == "service_level":
             rises = True
         elif metric.quantity == "throughput":
-            rises = not vary.endswith(("arrival_rate", "load", "users"))
-        elif vary == "capacity":
+            rises = varied not in (*OF_ARRIVALS, "users")
+        elif varied == "capacity":
             # More places admit more customers, and everything but the loss grows with them.
-            rises = not measures_ease and metric.quantity != "prob_loss"
+            rises = not is_chance_of_little and metric.quantity != "prob_loss"
         else:
-            rises = measures_ease
+            rises = is_chance_of_little
         return rises != self.at_most
 
 

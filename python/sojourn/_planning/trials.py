@@ -5,12 +5,11 @@ from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
 from .._errors import MethodError, UnstableError
-from .._models.fork_join import ForkJoin
-from .._models.places import split_place
 from .._results.result import Result
 from .._simulation.settings import DEFAULT_RTOL, LONGEST, lengthened, relative_width
+from .quantities import is_whole, quantity_of
 from .reach import always_holds
-from .subjects.base import WHOLE, Subject, is_whole, quantity_of
+from .subjects.base import Subject
 from .targets import Shape, Target, Trend
 
 # A load of 17 on 20 servers meets a cap of 0.85, however the division rounds.
@@ -19,10 +18,11 @@ SLACK = 1e-12
 _MOST_SLACK = 1e-9
 # A simulated interval of this relative width holds only the rounding of the clock.
 _CLOCK_ROUNDING = 3e-8
-# A first run has this share of the usual budget. While an interval of this level holds a limit, the
-# next is this much longer.
-FIRST_LOOK, FEWEST_CUSTOMERS, EARLY_LEVEL, GROWTH = 1 / 128, 10_000, 0.999, 6
-# So many runs share one budget while a rate is refined.
+# The first run at a value has this share of the usual budget, and at least this many customers.
+FIRST_SHARE, FEWEST_CUSTOMERS = 1 / 128, 10_000
+# While an interval of this level holds a limit, the next run is this many times longer.
+EARLY_LEVEL, GROWTH = 0.999, 6
+# While a rate is refined, this many runs share one budget.
 RATE_RUNS = 2
 # A figure that rests on too few events has no interval, and may be off by this factor: one event
 # seen puts the 95% bound on a Poisson mean at 5.6.
@@ -32,7 +32,7 @@ DOUBT = 6
 class Trial:
     """The result at one value, or None where the model is overloaded.
 
-    Intervals have the `level`; at 0, the estimates themselves count.
+    `level` is the confidence of its intervals. At a level of 0, the estimates themselves count.
     """
 
     def __init__(
@@ -71,15 +71,15 @@ class Trial:
         return target.margin(self.ends(target)[1], self._slack(target))
 
     def _slack(self, target: Target) -> float:
-        """By what share a figure may miss its limit, so that rounding decides no tie."""
+        """The share by which a figure may miss its limit, so that rounding decides no tie."""
         assert self.result is not None
         if is_whole(self.vary):
             error = 0.0 if target.is_share else min(self.result.error or 0.0, _MOST_SLACK)
             return max(error, SLACK)
         # A rate ends beside the point where its figure meets the limit, and stays on the safe side.
-        # But a percentile that rests on a fixed time stands at the limit over a range of arrivals.
-        may_rest = target.metric.figure == "ppf" and quantity_of(self.vary) != "service_rate"
-        return SLACK if may_rest and _has_fixed_times(self.result) else 0.0
+        # But a percentile that equals a fixed time stays at its limit over a range of rates.
+        may_stay = target.metric.figure == "ppf" and quantity_of(self.vary) != "service_rate"
+        return SLACK if may_stay and _has_fixed_times(self.result) else 0.0
 
     def missed(self, targets: Iterable[Target]) -> list[Target]:
         return [target for target in targets if self.margin(target) < 0]
@@ -112,15 +112,6 @@ class Trial:
             result.kind_of(t.metric.name) == "simulated" for t in targets
         )
 
-    def is_ample(self, vary: str, value: float, rare: float = 1e-100) -> bool:
-        """Whether more servers or places would stand idle, but for events as rare as this."""
-        place, quantity = split_place(vary)
-        if self.result is None or quantity not in WHOLE or self.result.kind == "approximate":
-            return False
-        is_whole_fork = place is None and isinstance(self.result.model, ForkJoin)
-        parts = self.result.branches if is_whole_fork else [self.result._part(place)]
-        return all(_has_room(part, quantity, value, rare) for part in parts)
-
 
 def trend_of(subject: Subject, vary: str, target: Target) -> Trend:
     if always_holds(subject, vary, target):
@@ -132,16 +123,6 @@ def trend_of(subject: Subject, vary: str, target: Target) -> Trend:
 
 def _has_fixed_times(result: Result) -> bool:
     return result.model is None or any(law._atoms()[0].size for law in result.model._laws())
-
-
-def _has_room(queue: Result, quantity: str, value: float, rare: float) -> bool:
-    if quantity == "capacity" or queue.prob_loss:
-        return queue.prob_loss < rare
-    # Under a setup, customers wait however many servers there are.
-    if queue.prob_wait and getattr(queue.model, "setup", None) is None:
-        return queue.prob_wait < rare
-    # Where servers are shared or taken away, nobody may wait at first and yet some be delayed.
-    return bool(queue.in_system.sf(value) < rare)
 
 
 def _interval(result: Result, target: Target, level: float) -> tuple[float, float]:
@@ -173,7 +154,7 @@ def _run_of(result: Result) -> Mapping[str, Any]:
 
 
 def _stretches(run: Mapping[str, Any]) -> float:
-    """Cycles; or, where there were too few, lengths of the warm-up."""
+    """The independent stretches of a run: its replications, its cycles, or else its warm-ups."""
     if run["scheme"] == "replications":
         return float(run["replications"])
     if run["scheme"] != "batch means":
@@ -184,8 +165,9 @@ def _stretches(run: Mapping[str, Any]) -> float:
 class Trials:
     """Each value is solved once, in runs as short as will settle its targets.
 
-    Values share their random numbers only in runs of one length. Neighbouring rates can be told
-    apart only so, and so all rates get the same length. Until that is chosen, estimates decide.
+    Two values meet the same random numbers only in runs of the same length. Nearby rates cannot be
+    told apart without that, so all rates get one length. Until it is chosen, rates are judged by
+    their estimates, without intervals.
     """
 
     def __init__(
@@ -216,14 +198,19 @@ class Trials:
         return self._trends[target]
 
     def subject_at(self, value: float) -> Subject:
-        return self.subject.sized(self.vary, value)[0]
+        return self.subject.sized({self.vary: value})[0]
 
     def nearest(self) -> float:
         """The value, of those tried, whose worst target is missed by the least."""
 
-        def closeness(value: float) -> tuple[bool, float]:
+        def closeness(value: float) -> tuple[bool, float, float]:
             trial = self._done[value]
-            return trial.result is not None, round(min(map(trial.margin, self.targets)), 9)
+            if trial.result is None:
+                return False, -math.inf, 0.0
+            worst = min(self.targets, key=trial.margin)
+            # Every figure misses a limit of 0 by an infinite factor, so the figure itself decides.
+            excess = trial.ends(worst)[1] if worst.limit == 0 else 0.0
+            return True, round(trial.margin(worst), 9), -excess
 
         return max(self._done, key=closeness)
 
@@ -246,9 +233,9 @@ class Trials:
 
     @property
     def error(self) -> float:
-        """That of the latest exact result."""
+        """The relative error of the latest result, if it is exact."""
         result = next(reversed(self._done.values())).result
-        return (result and result.error) or 0.0
+        return 0.0 if result is None else result.error or 0.0
 
     def _budget(self, subject: Subject) -> int | None:
         return subject.usual_customers() if self._picks_length else None
@@ -256,14 +243,10 @@ class Trials:
     def _trial(self, subject: Subject, customers: int | None, level: float = 0.95) -> Trial:
         length = {} if customers is None else {"customers": customers}
         trial = Trial.of(subject, self.vary, self.options | length, level)
-        if (
-            length
-            and trial.result
-            and trial.result._simulation
-            and not trial.simulates(self.targets)
-        ):
-            # What else is read from an exact result is simulated at the usual length.
-            subject.complete(trial.result, self.options)
+        result = trial.result
+        if length and result and result._simulation and not trial.simulates(self.targets):
+            # Figures that the user later reads from an exact result get a run of the usual length.
+            subject.complete(result, self.options)
         return trial
 
     def _run(self, value: float) -> Trial:
@@ -272,8 +255,8 @@ class Trials:
             return Trial(None, self.vary, overload="only work after the shifts could keep up")
         if (budget := self._budget(subject)) is None:
             return self._trial(subject, None, self._level)
-        first_look = max(int(budget * FIRST_LOOK), FEWEST_CUSTOMERS, subject.shortest_run())
-        customers = self._length or first_look
+        first_length = max(int(budget * FIRST_SHARE), FEWEST_CUSTOMERS, subject.shortest_run())
+        customers = self._length or first_length
         if not is_whole(self.vary):
             return self._trial(subject, customers, 0.95 if self._length else 0.0)
         # Each look at the data is another chance to err, so the early ones must be surer.
@@ -282,10 +265,10 @@ class Trials:
             if trial.is_settled(self.targets):
                 return trial
             customers *= GROWTH
-        return self._sharpened(subject, self._trial(subject, budget), budget, budget)
+        return self._with_intervals(subject, self._trial(subject, budget), budget, budget)
 
-    def _sharpened(self, subject: Subject, trial: Trial, customers: int, budget: int) -> Trial:
-        """With longer runs, while a target is open only because its figure has no interval."""
+    def _with_intervals(self, subject: Subject, trial: Trial, customers: int, budget: int) -> Trial:
+        """The trial, with longer runs while a target is undecided for lack of an interval."""
         while customers * GROWTH <= budget * LONGEST and not trial.is_settled(self.targets):
             assert trial.result is not None
             open_names = (t.metric.name for t in self.targets if trial.is_undecided(t))
@@ -295,8 +278,8 @@ class Trials:
             trial = self._trial(subject, customers)
         return trial
 
-    def sharpen(self, value: float) -> bool:
-        """Gives a likely answer a run of the usual precision. Says whether to search again."""
+    def lengthen(self, value: float) -> bool:
+        """Gives a likely answer a run of the usual precision. True means to search again."""
         subject, trial = self.subject_at(value), self[value]
         budget = self._budget(subject)
         if budget is None or trial.result is None or trial.level == 0.95:
@@ -304,15 +287,17 @@ class Trials:
         names = [t.metric.name for t in self.targets if trial.simulates([t])]
         if not names:
             return False
-        had = _run_of(trial.result)["customers"]
+        so_far = _run_of(trial.result)["customers"]
         widest = max(relative_width(trial.result, name) for name in names) / DEFAULT_RTOL
         most = budget if is_whole(self.vary) else budget // RATE_RUNS
-        customers = had if widest <= 1 else max(min(lengthened(had, widest, budget), most), had)
+        customers = so_far
+        if widest > 1:
+            customers = max(min(lengthened(so_far, widest, budget), most), so_far)
         if not is_whole(self.vary):
             self._done.clear()
-        is_longer = customers > had or not is_whole(self.vary)
+        is_longer = customers > so_far or not is_whole(self.vary)
         trial = self._trial(subject, customers) if is_longer else Trial(trial.result, self.vary)
-        self._done[value] = trial = self._sharpened(subject, trial, customers, budget)
+        self._done[value] = trial = self._with_intervals(subject, trial, customers, budget)
         if not is_whole(self.vary):
             self._length = trial.customers or customers
         return True

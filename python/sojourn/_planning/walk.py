@@ -11,10 +11,10 @@ from .axes import Axis
 from .search import Span
 from .targets import Target
 
-# A peak is climbed if it would reach the limit by rising this many times its lead over its sides.
-_STEEPNESS = 4
+# A peak is climbed if its margin is short by less than this many times its height above its sides.
+_HEADROOM = 4
 # Far out, a figure is followed only if this many steps like its last would bring it to the limit.
-_PATIENCE = 100
+_MOST_STEPS = 100
 _GOLDEN = (3 - math.sqrt(5)) / 2
 # Margins that differ by less than this are the same, but for the error of a method.
 _FLAT = 1e-9
@@ -26,9 +26,9 @@ Bracket = tuple[float, float]
 def walk(
     axis: Axis, target: Target, first: float, is_too_late: Callable[[float], bool]
 ) -> Bracket | None:
-    """From a point that fails: the first found to pass, with the last before it that does not.
+    """The first point after `first` that is found to pass, with the last before it that fails.
 
-    `is_too_late` says of a point that another target fails from there on.
+    `first` fails. `is_too_late` tells whether another target fails from a point on.
     """
 
     def margin(point: float) -> float:
@@ -40,26 +40,27 @@ def walk(
             return last, point
         if (top := _climb(axis, margin, before, last, point)) is not None:
             return last if last < top else before, top
-        if is_too_late(point) or _is_spent(axis, target, point, margin(point) - margin(last)):
+        if is_too_late(point) or _is_futile(axis, target, point, margin(point) - margin(last)):
             return None
         before, last = last, point
     return None
 
 
-def _is_spent(axis: Axis, target: Target, point: float, gain: float) -> bool:
+def _is_futile(axis: Axis, target: Target, point: float, gain: float) -> bool:
     """Whether still more room is of no use."""
     trial = axis.trial(point)
     if trial.result is None:
         return False
-    if axis.is_far(point) and not _PATIENCE * gain > -trial.margin(target):
+    if axis.is_far(point) and not _MOST_STEPS * gain > -trial.margin(target):
         return True
     if target.metric.quantity == "utilization" and target.at_most:
         return False
     has_settled = abs(gain) <= _FLAT
-    return trial.is_ample(axis.trials.vary, axis.value(point), 1e-15 if has_settled else 1e-100)
+    return axis.is_ample(point, rare=1e-15) if has_settled else axis.is_ample(point)
 
 
 def narrowed(axis: Axis, target: Target, bracket: Bracket) -> Bracket:
+    """The bracket, narrowed to the width of the axis."""
     failing, passing = bracket
     span = Span(failing, failing, passing, passing - failing)
     last, first = axis.crossing([target], span)
@@ -92,5 +93,5 @@ def _may_reach_limit(left: float, middle: float, right: float) -> bool:
     if not (math.isfinite(middle) and middle >= max(left, right) and middle > right + _FLAT):
         return False
     # A side that is overloaded says nothing of the slope.
-    lead = max((middle - side for side in (left, right) if side > -math.inf), default=0.0)
-    return left != middle and middle + _STEEPNESS * lead >= 0
+    height = max((middle - side for side in (left, right) if side > -math.inf), default=0.0)
+    return left != middle and middle + _HEADROOM * height >= 0

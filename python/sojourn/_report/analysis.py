@@ -21,8 +21,7 @@ from .._logs.replay.verb import replay_as_told
 from .._logs.trace import Trace
 from .._logs.users import is_closed_loop
 from .._logs.waiting import waiting_in
-from .._models.facility import DISCIPLINES, SHARING
-from .._models.model import FULL
+from .._models.facility import DISCIPLINES, FULL, SHARING
 from .._models.queue import Queue
 from .._planning.size import size
 from .._planning.targets import as_targets

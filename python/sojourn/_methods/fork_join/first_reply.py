@@ -19,8 +19,8 @@ from ..._errors import UnstableError, rounded_down
 from ..._laws.arrivals import is_poisson
 from ..._laws.law import Law
 from ..._laws.phase_type import Exponential
+from ..._models.facility import FULL
 from ..._models.fork_join import ForkJoin
-from ..._models.model import FULL
 from ..._models.queue import Queue
 from ..._results.result import Result
 from ..._types import Floats, lazy

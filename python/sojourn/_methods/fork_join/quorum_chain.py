@@ -17,8 +17,8 @@ import numpy as np
 from ..._errors import UnstableError, rounded_down
 from ..._laws.arrivals import is_poisson
 from ..._laws.distribution import Time
+from ..._models.facility import FULL
 from ..._models.fork_join import ForkJoin
-from ..._models.model import FULL
 from ..._results.deferred import DeferredTime, MeanOnly
 from ..._results.result import Result
 from ..._types import Ints

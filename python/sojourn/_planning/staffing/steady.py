@@ -22,7 +22,7 @@ from ..._models.queue import Queue
 from ..._results.result import Result
 from ..._solving.solve import solve
 from ..search import search
-from ..subjects.base import MOST, server_span
+from ..subjects.spans import MOST, server_span
 from ..targets import Target
 from .policy import Policy, Service
 

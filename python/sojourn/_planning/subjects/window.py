@@ -11,17 +11,22 @@ from ..._laws import checks
 from ..._laws.arrivals import Poisson, arrival_rate, poisson_rate
 from ..._laws.schedule import edges_of, value_at
 from ..._methods.timeline.table import TIME_METHODS
-from ..._models.facility import Facility
 from ..._models.model import Model
+from ..._models.places import Place
 from ..._models.queue import Queue
 from ..._models.spellings import plainer
 from ..._results.metrics import Metric
 from ..._results.result import Result
+from ..._simulation.adapter.parts import first_stations, flow_at
 from ..._simulation.timeline.replications import FEWEST
 from ..._solving.transient import check_request, transient
+from ..quantities import quantity_of
 from ..search import Span
 from ..targets import Shape
-from . import base
+from .base import Ideal, Subject
+from .features import features_in
+from .model import ModelSubject
+from .spans import server_span
 
 # The customers of all replications in a run of the usual length.
 _USUAL_CUSTOMERS = 4e6
@@ -29,22 +34,22 @@ _USUAL_CUSTOMERS = 4e6
 _SETUP_CUSTOMERS = 40
 # A simulation has figures for a window only if it expects about so many arrivals in it.
 _FEWEST_ARRIVALS = 0.2
-# The search for an arrival rate ends where so many arrive before the window ends, unless that
-# leaves it short of this load.
+# The search for an arrival rate goes up to the load at which this many arrive by the end of the
+# window, and at least up to a load that is surely too heavy.
 _MOST_ARRIVALS, _SURELY_HEAVY = 1e5, 10.0
 
 
 @dataclass(frozen=True)
-class WindowSubject(base.Subject):
+class WindowSubject(Subject):
     """The subject of a model, with the arguments of `transient` and of its `between`."""
 
-    inner: base.ModelSubject[Any]
+    inner: ModelSubject
     between: tuple[float, float]
     start: int | Mapping[str, int] = 0
     may_be_exact: bool = True
 
     @classmethod
-    def of(cls, inner: base.ModelSubject[Any], between: Any, start: Any, method: Any) -> Self:
+    def of(cls, inner: ModelSubject, between: Any, start: Any, method: Any) -> Self:
         if between is None:
             raise ModelError(
                 "start counts those present at time 0, which a steady state has forgotten. Give "
@@ -65,7 +70,7 @@ class WindowSubject(base.Subject):
 
     @property
     def _model(self) -> Model:
-        return self.inner.model  # type: ignore[no-any-return]
+        return self.inner.model
 
     @property
     def _backlog(self) -> int:
@@ -91,7 +96,7 @@ class WindowSubject(base.Subject):
         result._simulation = self.evaluate(options)._simulation
 
     def _arrivals(self, until: float) -> float:
-        """The number expected from time 0."""
+        """The number of arrivals that are expected from time 0 until this time."""
         if not until:
             return 0.0
         edges = edges_of(self._model._schedules, until)
@@ -99,7 +104,7 @@ class WindowSubject(base.Subject):
         return float(sum(value_at(rate, edges[:-1]) @ np.diff(edges) for rate in rates))
 
     def _customers(self) -> float:
-        """Those of one replication."""
+        """The customers of one replication."""
         return self._arrivals(self.between[1]) + self._backlog + 1
 
     def usual_customers(self) -> int | None:
@@ -118,33 +123,24 @@ class WindowSubject(base.Subject):
         costs = (method.cost(model, until, self._backlog) for method in methods)
         return next((cost.seconds for cost in costs if not cost.excess()), None)
 
-    def require_variable(self, name: object) -> None:
-        self.inner.require_variable(name)
+    def require_variable(self, name: object, *, to_size: bool = False) -> None:
+        self.inner.require_variable(name, to_size=to_size)
 
-    def require_apart(self, names: Iterable[str]) -> None:
-        self.inner.require_apart(names)
+    def require_independent(self, names: Iterable[str]) -> None:
+        self.inner.require_independent(names)
 
-    def asked_about(self, times: list[Any]) -> Self:
-        return replace(self, inner=self.inner.asked_about(times))
+    def with_units_checked(self, times: list[Any]) -> Self:
+        return replace(self, inner=self.inner.with_units_checked(times))
 
-    def pools(self) -> dict[str, int]:
-        return dict.fromkeys(self.inner.pools(), 1)
-
-    def facilities(self, vary: str) -> dict[str, Facility]:
-        return self.inner.facilities(vary)
+    def fewest_servers(self) -> dict[str, int]:
+        """A window needs no steady state, so no station has to keep up."""
+        return dict.fromkeys(self.inner.fewest_servers(), 1)
 
     def with_values(self, values: Mapping[str, Any]) -> Self:
         return replace(self, inner=self.inner.with_values(values))
 
-    def changed(self, values: Mapping[str, Any]) -> Self:
-        return replace(self, inner=self.inner.changed(values))
-
-    def sized(self, vary: str, value: float) -> tuple[Self, list[str]]:
-        inner, notes = self.inner.sized(vary, value)
-        return replace(self, inner=inner), notes
-
-    def allocated(self, servers: Mapping[str, float]) -> tuple[Self, list[str]]:
-        inner, notes = self.inner.allocated(servers)
+    def sized(self, values: Mapping[str, float]) -> tuple[Self, list[str]]:
+        inner, notes = self.inner.sized(values)
         return replace(self, inner=inner), notes
 
     def notes_on(self, vary: str) -> list[str]:
@@ -152,21 +148,38 @@ class WindowSubject(base.Subject):
 
     def count_span(self, vary: str) -> Span:
         span = self.inner.count_span(vary)
-        if vary == "capacity":
-            least = max(span.low, self._backlog)
+        if quantity_of(vary) == "capacity":
+            least = max(span.low, self._backlog_at(vary))
             return span._replace(low=least, start=least)
         # The window's own rate is a better guide to its servers than the mean over all time.
         first, last = self.between
         rate = (self._arrivals(last) - self._arrivals(first)) / (last - first)
         usual = sum(map(arrival_rate, self.inner.sources))
-        return base.server_span(span.start * rate / usual) if usual and rate != usual else span
+        return server_span(span.start * rate / usual) if usual and rate != usual else span
+
+    def _backlog_at(self, vary: str) -> int:
+        """The most who are present at time 0 at any one of the stations that a name sets."""
+        system, stations = self.inner.system, set(self.inner.by_name[vary].stations)
+        if system.is_one_queue:
+            return self._backlog
+        counts: dict[Place | None, int] = {None: self._backlog}
+        if isinstance(self.start, Mapping):
+            start: Mapping[Any, int] = self.start
+            counts = {
+                place: start.get(place.group if place.key is None else place.key, 0)
+                for place in self._model._places
+            }
+        return max(
+            count if stations.intersection(first_stations(flow_at(system, place))) else 0
+            for place, count in counts.items()
+        )
 
     def full_rate(self, vary: str) -> float:
         return self.inner.full_rate(vary)
 
     def loads(self, vary: str) -> tuple[float, float]:
         lightest, heaviest = super().loads(vary)
-        if base.quantity_of(vary) == "service_rate":
+        if quantity_of(vary) == "service_rate":
             return lightest, heaviest
         full = self.with_values({vary: 1.0 if vary == "load" else self.full_rate(vary)})
         first, last = map(full._arrivals, self.between)
@@ -180,26 +193,24 @@ class WindowSubject(base.Subject):
     def leaks(self) -> bool:
         return self.inner.leaks
 
-    @property
-    def has_speeds(self) -> bool:
-        return self.inner.has_speeds
+    def is_ample(self, result: Result, vary: str, value: float, rare: float) -> bool:
+        return self.inner.is_ample(result, vary, value, rare)
 
     def shape(self, vary: str, metric: Metric) -> Shape:
         # More room clears a backlog sooner, and so sends it on to other places and other times.
         is_downstream = metric.place is not None and metric.place.group != "classes"
         if metric.quantity == "throughput" or is_downstream:
             return Shape.ANY
-        if metric.quantity == "utilization" and self._backlog and vary != "servers":
+        varied = quantity_of(vary)
+        if metric.quantity == "utilization" and self._backlog and varied != "servers":
             return Shape.ANY
         # Who finds room in the window depends on who was let in before it.
-        has_walls = vary == "capacity" or (
-            "capacity" in self._model._features and vary != "servers"
-        )
-        if has_walls and metric.quantity != "prob_loss":
+        has_capacity = varied == "capacity" or "capacity" in features_in(self.inner.system)
+        if has_capacity and varied != "servers" and metric.quantity != "prob_loss":
             return Shape.ANY
         return self.inner.shape(vary, metric)
 
-    def ideals(self, vary: str, metric: Metric) -> Iterator[base.Ideal]:
+    def ideals(self, vary: str, metric: Metric) -> Iterator[Ideal]:
         """Only the bounds on a single customer's time hold at every moment."""
         return self.inner.ideals(vary, metric) if metric.quantity == "response" else iter(())
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...._errors import AccuracyWarning, MethodError, ModelError, shown
 from ...._laws.arrivals import is_poisson
-from ...._models.model import FULL
+from ...._models.facility import FULL
 from ...._models.queue import Queue
 from ...._results.deferred import MeanOnly
 from ...._results.result import Result

@@ -1,0 +1,275 @@
+"""Changing any model, through its description, and solving it for its steady state."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+from ..._errors import MethodError, ModelError, UnstableError
+from ..._laws import checks
+from ..._laws.arrivals import Arrivals, poisson_rate
+from ..._laws.schedule import Schedule
+from ..._models.facility import FULL
+from ..._models.model import Model
+from ..._models.paths import changed_at
+from ..._models.places import split_place
+from ..._models.system import System, Users
+from ..._results.metrics import Metric
+from ..._results.result import Result
+from ..._simulation.adapter import adapter_for
+from ..._simulation.run import usual_budget
+from ..._solving.solve import check_request, complete, exact_seconds, solve
+from ..quantities import OF_A_STATION, OF_ARRIVALS, quantity_of
+from ..search import Span
+from ..targets import Shape
+from . import spans
+from .base import Ideal, Subject, raised_capacity_note, roster_notes
+from .changes import backups, changes_for, mean_service
+from .features import LEAKS, features_in
+from .ideals import has_room, ideals_of, is_never_ideal
+from .shapes import shape_of
+from .variables import Variable, allocation_of, outer_fork, prefixed, station_prefix, variables_of
+
+
+@dataclass(frozen=True)
+class ModelSubject(Subject):
+    model: Model
+    by_name: Mapping[str, Variable] = field(compare=False, repr=False)
+    """The variables. No change adds or removes a part, so every changed copy shares them."""
+
+    @classmethod
+    def of(cls, model: Model) -> Self:
+        return cls(model, variables_of(model._system))
+
+    @property
+    def system(self) -> System:
+        return self.model._system
+
+    @property
+    def sources(self) -> list[Arrivals]:
+        """The arrivals from outside."""
+        return [each.source for each in self.system.classes if not isinstance(each.source, Users)]
+
+    # The names that can vary.
+
+    def variables(self) -> list[str]:
+        return list(self.by_name)
+
+    def _variable(self, vary: str) -> Variable:
+        if vary == "servers" and vary not in self.by_name:
+            return allocation_of(self.system)
+        return self.by_name[vary]
+
+    def require_variable(self, name: object, *, to_size: bool = False) -> None:
+        super().require_variable(name, to_size=to_size)
+        system, variable = self.system, self.by_name[str(name)]
+        facilities = [system.stations[n].facility for n in variable.stations]
+        if variable.quantity == "capacity" and any(each.retrial for each in facilities):
+            raise ModelError("capacity cannot vary with retrials, which have no waiting room")
+        if variable.quantity in OF_A_STATION and not variable.prefix:
+            self._require_like_branches(variable)
+        if variable.quantity == "service_rate":
+            for station in variable.stations:
+                checks.positive("the mean service time", mean_service(system, variable, station))
+
+    def _require_like_branches(self, variable: Variable) -> None:
+        """In a fork, a station's quantity without a prefix is that of every branch."""
+        if (fork := outer_fork(self.system)) is None:
+            return
+        are_alike, rule = len(variable.stations) == len(fork.parts), "single queues"
+        if are_alike and variable.quantity == "service_rate":
+            means = [mean_service(self.system, variable, n) for n in variable.stations]
+            are_alike = max(means) <= min(means) * (1 + 1e-12)
+            rule += " with one mean service time"
+        if not are_alike:
+            example = prefixed(station_prefix(self.system.stations[0]), variable.quantity)
+            raise ModelError(
+                f"{variable.name} can vary in a fork-join system only if its branches are {rule}; "
+                f"vary that of one queue, as {example}, or arrival_rate"
+            )
+
+    def settings(self, name: str, grid: Sequence[str]) -> set[str]:
+        system, variable = self.system, self.by_name[name]
+        quantity = "arrival_rate" if name == "load" else variable.quantity
+        owners: list[object] = [system.classes[n].place for n in variable.classes]
+        if not any(owners):
+            owners = [station_prefix(system.stations[n]) for n in variable.stations]
+        if name == "delay" and (fork := outer_fork(system)) is not None:
+            wait_for = 1 if "wait_for" in grid else fork.wait_for
+            owners = [f"branches[{number}]" for number in backups(fork, wait_for)]
+        return {prefixed(owner, quantity) for owner in owners or [variable.prefix]}
+
+    def notes_on(self, vary: str) -> list[str]:
+        system, variable = self.system, self._variable(vary)
+        nodes = [system.stations[n] for n in variable.stations]
+        notes: list[str] = []
+        if variable.quantity == "servers":
+            for node in nodes:
+                notes += roster_notes(node.facility, node.name or "the queue")
+        if variable.quantity == "patience":
+            notes += [
+                f"{each.place} keeps its own patience; vary it as {each.place}.patience."
+                for each in system.classes
+                for n in variable.stations
+                if each.demands[n].patience is not system.stations[n].facility.patience
+            ]
+        is_scheduled = any(isinstance(poisson_rate(each), Schedule) for each in self.sources)
+        if variable.quantity in OF_ARRIVALS and is_scheduled:
+            notes.append(
+                f"A schedule of arrivals keeps its shape, and {vary} is its mean over all steps."
+            )
+        return notes
+
+    # Changed copies.
+
+    def changed(self, values: Mapping[str, Any]) -> Self:
+        # The service rate of several classes is that of their mix, so the arrivals change first.
+        arrivals = {name: values[name] for name in values if quantity_of(name) == "arrival_rate"}
+        others = {name: values[name] for name in values if name not in arrivals}
+        model = self.model
+        for step in filter(None, (arrivals, others)):
+            by_variable = {self.by_name[name]: value for name, value in step.items()}
+            model = changed_at(model, changes_for(model._system, by_variable))
+        return replace(self, model=model)
+
+    def require_load(self) -> None:
+        if not self.model.load and self.system.rate:
+            raise ModelError("with unlimited servers the load is always 0; vary arrival_rate")
+
+    def sized(self, values: Mapping[str, float]) -> tuple[Self, list[str]]:
+        capacities, notes = {}, []
+        for vary, servers in values.items():
+            if quantity_of(vary) != "servers":
+                continue
+            for node in (self.system.stations[n] for n in self.by_name[vary].stations):
+                if (capacity := node.facility.capacity) is not None and capacity < servers:
+                    capacities[prefixed(station_prefix(node), "capacity")] = servers
+                    notes.append(raised_capacity_note(capacity, servers, node.name))
+        return self.with_values({**values, **capacities}), notes
+
+    def with_units_checked(self, times: list[Any]) -> Self:
+        if not times:
+            return self
+        self.model._warn_of_unit(times)
+        return replace(self, model=self.model._as_seconds())
+
+    # Evaluation, and what it costs.
+
+    def check_options(self, options: Mapping[str, Any]) -> None:
+        check_request(options.get("method", "auto"), options.keys() - {"method"})
+
+    def evaluate(self, options: Mapping[str, Any]) -> Result:
+        return solve(self.model, **options)
+
+    def complete(self, result: Result, options: Mapping[str, Any]) -> None:
+        complete(result, dict(options))
+
+    def seconds(self) -> float | None:
+        try:
+            self.model._require_stable()
+        except UnstableError:
+            return 0.0
+        return exact_seconds(self.model)
+
+    def usual_customers(self) -> int | None:
+        try:
+            self.model._require_stable()
+            return usual_budget(adapter_for(self.model))
+        except (UnstableError, MethodError):
+            return None
+
+    def wants_pilot(self, slow: float) -> bool:
+        return self.system.is_plain_queue and (self.seconds() or 0.0) >= slow
+
+    # Where to search.
+
+    def count_span(self, vary: str) -> Span:
+        system, variable = self.system, self.by_name[vary]
+        if variable.quantity == "users":
+            return spans.user_span(system)
+        if variable.quantity == "capacity":
+            servers = (system.stations[n].facility.servers for n in variable.stations)
+            return spans.capacity_span(max(servers))
+        return spans.server_span(self._checked_work(max(map(system.work, variable.stations))))
+
+    def _checked_work(self, work: float) -> float:
+        """The work that a station is offered in unit time, if any number of servers could do it."""
+        if not math.isfinite(work):
+            self.model._require_stable()
+        if work > spans.MOST:
+            raise ModelError(f"the load is {work:.6g} erlangs; the limit is {spans.MOST:,} servers")
+        return work
+
+    def full_rate(self, vary: str) -> float:
+        system, variable = self.system, self.by_name[vary]
+        if variable.quantity != "service_rate":
+            return spans.full_arrival_rate(system, variable)
+        return spans.full_service_rate(system, variable)
+
+    def loads(self, vary: str) -> tuple[float, float]:
+        if vary == "service_rate" and len(self.by_name[vary].stations) < len(self.system.stations):
+            # No load will do if a fork's shared queue, which keeps its own rate, is overloaded.
+            self.changed({vary: 2 * self.full_rate(vary)}).model._require_stable()
+        return super().loads(vary)
+
+    def saturating_users(self) -> int:
+        return spans.saturating_users(self.system)
+
+    def fewest_servers(self) -> dict[str, int]:
+        if "servers" in self.by_name:
+            return {}
+        fewest = {}
+        # The model's places are in the order in which the user listed the stations.
+        for place in self.model._places:
+            (n,) = self.by_name[prefixed(place, "servers")].stations
+            facility = self.system.stations[n].facility
+            if facility.servers < math.inf:
+                fewest[str(place.key)] = facility.servers_for(self._checked_work(self._due_work(n)))
+        return fewest
+
+    def _due_work(self, station: int) -> float:
+        """The work in unit time that a station must keep up with, or be overloaded."""
+        if self.system.is_closed or self.system.leaks(station):
+            return 0.0
+        return sum(stream.work for stream in self.system.sure_streams[station])
+
+    # What a search may assume.
+
+    def shape(self, vary: str, metric: Metric) -> Shape:
+        return shape_of(self.system, self._variable(vary), metric)
+
+    def ideals(self, vary: str, metric: Metric) -> Iterator[Ideal]:
+        return ideals_of(self.system, self._variable(vary), metric)
+
+    def never_ideal(self, vary: str, metric: Metric) -> bool:
+        return is_never_ideal(self.system, self._variable(vary), metric)
+
+    def is_ample(self, result: Result, vary: str, value: float, rare: float) -> bool:
+        def is_ample_at(station: int) -> bool:
+            node = self.system.stations[station]
+            if node.place is not None or self.system.is_one_queue:
+                figures = result._part(node.place)
+                return has_room(figures, node.facility, quantity_of(vary), value, rare)
+            # A part of a branch has no figures, but never holds more siblings than the branch.
+            # Servers on vacation differ: each further one comes back sooner.
+            branch = result._part(split_place(vary)[0])
+            return node.facility.vacation is None and bool(branch.in_system.sf(value - 1) < rare)
+
+        return all(map(is_ample_at, self.by_name[vary].stations))
+
+    def more_can_overload(self, vary: str) -> bool:
+        """Servers can slow each other down, and fewer losses can overload the next station."""
+        system, variable = self.system, self.by_name[vary]
+        saves_some = variable.quantity in LEAKS or any(map(system.leaks, variable.stations))
+        return "speed" in features_in(system) or (saves_some and len(system.stations) > 1)
+
+    @property
+    def leaks(self) -> bool:
+        return any(map(self.system.leaks, range(len(self.system.stations))))
+
+    @property
+    def needs_overtime(self) -> bool:
+        return any(
+            node.facility.roster is not None and self._due_work(n) >= FULL * node.facility.full_rate
+            for n, node in enumerate(self.system.stations)
+        )

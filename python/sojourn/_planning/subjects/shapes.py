@@ -1,0 +1,171 @@
+"""Which figures are known to move one way as room grows, so that `size` may bisect.
+
+A wrong claim here gives a wrong answer, and `ANY` only costs time. The tests check the claims
+against trying every value, on random systems.
+"""
+
+import numpy as np
+
+from ..._laws.arrivals import Batch
+from ..._models.facility import PRIORITIES, SHARING, Facility
+from ..._models.flow import Fork
+from ..._models.system import System
+from ..._results.metrics import Metric
+from ..quantities import OF_ARRIVALS, is_whole
+from ..targets import Shape
+from .features import LEAKS, RESTS, UNDERSTOOD, features_in, features_of, only_facility
+from .variables import Variable, is_branch, outer_fork
+
+_OF_THE_FLOW = ("utilization", "throughput")
+_OF_THE_LINE = ("wait", "prob_wait", "prob_abandon", "service_level")
+
+
+def shape_of(system: System, variable: Variable, metric: Metric) -> Shape:
+    features = features_in(system, variable)
+    if not features <= UNDERSTOOD:
+        return Shape.ANY
+    if system.is_plain_queue and not variable.is_allocation:
+        facility = only_facility(system)
+        if facility.discipline in PRIORITIES:
+            facility = facility._replace(discipline="fifo")  # One class has nobody to overtake.
+        has_batches = isinstance(system.classes[0].source, Batch)
+        return shape_in_queue(facility, variable.quantity, metric, has_batches=has_batches)
+
+    if features & RESTS:
+        is_monotone = False
+    elif system.is_one_queue:
+        is_monotone = "speed" not in features and _is_monotone_in_classes(system, variable, metric)
+    elif features & LEAKS:
+        # A station that loses fewer customers sends more work on to the others.
+        is_monotone = False
+    elif (fork := outer_fork(system)) is not None:
+        is_monotone = "speed" not in features and _is_monotone_in_fork(
+            system, fork, variable, metric
+        )
+    else:
+        is_monotone = _is_monotone_in_network(system, variable, metric)
+    return Shape.MONOTONE if is_monotone else Shape.ANY
+
+
+def shape_in_queue(facility: Facility, varied: str, metric: Metric, *, has_batches: bool) -> Shape:
+    """The shape of a figure of one station with one class, as the quantity `varied` changes."""
+    features, quantity = features_of(facility), metric.quantity
+    leaks = bool(features & LEAKS)
+    if not features <= UNDERSTOOD:
+        return Shape.ANY
+    if facility.speed is not None:
+        # Servers that slow each other down can do less in all when there are more of them.
+        more_can_do_less = is_whole(varied) or (leaks and quantity == "throughput")
+        if more_can_do_less or _ever_speeds_up(facility):
+            return Shape.ANY
+    if features & RESTS:
+        # More customers keep the servers from resting, and so can shorten the waits.
+        if varied == "capacity":
+            is_monotone = quantity in ("prob_loss", "throughput")
+        else:
+            servers_help = varied == "servers" and not _is_reordered(facility, metric)
+            is_monotone = not leaks and (servers_help or quantity in _OF_THE_FLOW)
+        if not is_monotone:
+            return Shape.ANY
+    if varied == "capacity":
+        return _shape_by_capacity(facility, quantity)
+    if not leaks or quantity in _OF_THE_FLOW:
+        return Shape.MONOTONE
+    # A full queue cuts batches short, and so spares their last customers the longest waits.
+    cuts_batches = has_batches and facility.capacity is not None
+    if cuts_batches and varied != "servers" and quantity != "prob_loss":
+        return Shape.ANY
+    return _shape_with_leaks(facility, varied, metric)
+
+
+def _ever_speeds_up(facility: Facility) -> bool:
+    """Whether one more customer in service can make the others faster."""
+    return facility.speed is not None and bool((np.diff(facility.speed) > 0).any())
+
+
+def _is_reordered(facility: Facility, metric: Metric) -> bool:
+    """Whether the metric is a tail of a time, under a discipline that lets customers overtake."""
+    is_tail = metric.quantity in ("wait", "response", "service_level") and metric.figure != "mean"
+    return is_tail and facility.discipline not in ("fifo", SHARING)
+
+
+def _shape_by_capacity(facility: Facility, quantity: str) -> Shape:
+    if quantity in ("prob_loss", *_OF_THE_FLOW):
+        return Shape.MONOTONE
+    if facility.patience is not None or facility.discipline not in ("fifo", SHARING):
+        return Shape.ANY
+    # More places first turn fewer customers away, and then only make more of them wait.
+    return Shape.HUMP if quantity == "service_level" else Shape.MONOTONE
+
+
+def _shape_with_leaks(facility: Facility, varied: str, metric: Metric) -> Shape:
+    """Those who are lost or give up stay for less time than they would if they were served."""
+    quantity = metric.quantity
+    if _is_reordered(facility, metric):
+        return Shape.ANY
+    counts_present = varied == "servers" and quantity in ("in_system", "seen_on_arrival")
+    if facility.patience is None:
+        # More servers than places raise the capacity, and so the number present.
+        return Shape.ANY if counts_present else Shape.MONOTONE
+    if facility.capacity is None:
+        return Shape.HUMP if counts_present or quantity == "response" else Shape.MONOTONE
+    # A customer who gives up frees a place, and one who is lost cannot give up.
+    if varied == "servers" and quantity == "prob_loss":
+        return Shape.HUMP
+    may_turn = quantity == "response" or (varied != "servers" and quantity == "prob_abandon")
+    return Shape.ANY if may_turn or counts_present else Shape.MONOTONE
+
+
+def _is_monotone_in_classes(system: System, variable: Variable, metric: Metric) -> bool:
+    """Classes take places and servers from each other, and the whole follows their mix."""
+    facility, quantity, leaks = system.stations[0].facility, metric.quantity, system.leaks(0)
+    varies_one_class = bool(variable.prefix)
+    is_in_order = facility.discipline in ("fifo", "priority")
+    are_patient = "patience" not in features_in(system)
+    if variable.quantity == "capacity" or (quantity == "prob_loss" and not varies_one_class):
+        return quantity == "prob_loss" and are_patient
+    if quantity in _OF_THE_FLOW:
+        # An overloaded class gets what the others leave, and its jobs may be the short ones.
+        return metric.name == "utilization" and not (varies_one_class and leaks)
+    if facility.capacity is not None:
+        is_of_line = is_in_order and quantity in _OF_THE_LINE
+        return variable.quantity == "servers" and are_patient and is_of_line
+    if varies_one_class:
+        changes_order = facility.discipline in ("shortest-first", "srpt")
+        return metric.place is not None and not (leaks or changes_order)
+    return not leaks or (is_in_order and quantity in _OF_THE_LINE)
+
+
+def _is_monotone_in_network(system: System, variable: Variable, metric: Metric) -> bool:
+    varied, is_open = variable.quantity, not system.is_closed
+    if is_open and metric.quantity == "throughput" and varied != "servers":
+        return True
+    if "speed" in features_in(system):
+        speeds_up = any(_ever_speeds_up(node.facility) for node in system.stations)
+        is_of_trips = metric.place is None and metric.quantity != "throughput"
+        if speeds_up or varied == "servers" or not (is_open or is_of_trips):
+            return False
+    # Relieving one station sends its work on to the others, sooner or in greater number.
+    if metric.place is None:
+        is_tail = metric.quantity == "response" and metric.figure != "mean"
+        return not is_tail or is_open or varied == "users"
+    if variable.prefix:
+        return str(metric.place) == variable.prefix
+    return is_open or varied != "servers"
+
+
+def _is_monotone_in_fork(system: System, fork: Fork, variable: Variable, metric: Metric) -> bool:
+    varies_arrivals = variable.quantity in OF_ARRIVALS
+    varies_branches = all(is_branch(system.stations[n]) for n in variable.stations)
+    if fork.cancel or fork.delays:
+        # The work of one station then depends on how soon the other branches reply.
+        is_shifted = metric.quantity == "utilization" and bool(variable.prefix)
+        if metric.place is not None or is_shifted or not varies_branches:
+            return False
+    if metric.quantity == "join_wait":
+        # A faster sibling waits longer for the others.
+        return varies_arrivals
+    if varies_arrivals or metric.place is None or str(metric.place) == variable.prefix:
+        return True
+    # Faster stations send their siblings on to the next queue closer together.
+    return metric.place.group == "branches" and (varies_branches or metric.quantity == "response")
