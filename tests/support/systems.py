@@ -1,119 +1,205 @@
-"""Random logs of pools, shared cores, fleets, callers and services in which nobody waits."""
+"""Whole systems with any combination of features, for property tests and for the studies.
 
-from functools import partial
-from typing import NamedTuple
+`systems()` is the Hypothesis strategy. It and the studies draw through `system`, from a source of
+random numbers. The same numbers give the same system in any unit of time.
+"""
 
-import numpy as np
-import pandas as pd
+import math
+import random
 
-from support import logs
+from hypothesis import strategies as st
 
-MEAN = 0.05
+import sojourn as sj
 
-
-class Conditions(NamedTuple):
-    rows: int = 4000
-    load: float = 0.8
-    scv: float = 0.5
-    drifts: bool = False
-    """Whether the arrival rate swings by a fifth, twice in the log."""
-    step: float = 0.001
-
-    @classmethod
-    def drawn(cls, rng):
-        choices = ((1000, 4000, 12_000), (0.5, 0.7, 0.8), (0.1, 0.5, 1, 4), (False, True))
-        rows, load, scv, drifts = (rng.choice(each).item() for each in choices)
-        if not drifts and rng.random() < 0.25:
-            load = 0.9
-        return cls(rows, load, scv, drifts)
-
-    def traffic(self, rng, servers):
-        gaps = rng.exponential(MEAN / (self.load * servers), self.rows)
-        if self.drifts:
-            gaps /= 1 + 0.2 * np.sin(np.linspace(0, 4 * np.pi, self.rows))
-        return np.cumsum(gaps), logs.services(rng, self.rows, self.scv, MEAN)
-
-    def case(self, times, responses, services, system, **columns):
-        waited = 1 - services.sum() / responses.sum()
-        return Case(logs.logged(times, responses, self.step, **columns), waited, system)
+ORDERS = ("fifo", "lifo", "random", "shortest-first", "srpt", "processor-sharing")
+KINDS = ("queue", "classes", "open network", "closed network", "large closed network", "fork")
 
 
-class Case(NamedTuple):
-    log: pd.DataFrame
-    waited: float
-    """The share of the logged time that was waiting."""
-    system: tuple[int, str]
-    """The servers and their order. Those of a fleet are summed, as a user might give them."""
+class _Draw:
+    def __init__(self, source, unit, schedules):
+        self.source, self.unit, self.schedules = source, unit, schedules
+        # Half of the systems keep to what exact methods know, so that there is a truth to hold.
+        self.is_markov = self.chance(0.5)
+
+    def choice(self, *options):
+        return options[self.source.randint(0, len(options) - 1)]
+
+    def chance(self, share):
+        """False is the plainer choice, to which Hypothesis shrinks."""
+        return self.source.randint(1, 100) > 100 * (1 - share)
+
+    def between(self, low, high):
+        return low + (high - low) * self.source.randint(0, 1000) / 1000
+
+    def time(self, mean):
+        mean *= self.unit
+        kind = (
+            "exponential"
+            if self.is_markov
+            else self.choice(
+                "exponential", "erlang", "hyperexponential", "fixed", "lognormal", "uniform"
+            )
+        )
+        return {
+            "exponential": lambda: sj.Exponential(mean=mean),
+            "erlang": lambda: sj.Erlang(k=self.choice(2, 3), mean=mean),
+            "hyperexponential": lambda: sj.HyperExponential(mean=mean, scv=self.between(1.5, 3)),
+            "fixed": lambda: sj.Deterministic(value=mean),
+            "lognormal": lambda: sj.LogNormal(mean=mean, scv=self.between(0.3, 1.5)),
+            "uniform": lambda: sj.Uniform(low=0.3 * mean, high=1.7 * mean),
+        }[kind]()
+
+    def cycle(self, values):
+        return sj.Schedule(values=values, durations=4 * self.unit, repeat=True)
+
+    def arrivals(self, rate):
+        if self.schedules and self.chance(0.1):
+            return sj.Poisson(rate=self.cycle([0.5 * rate / self.unit, 1.5 * rate / self.unit]))
+        kind = "poisson" if self.is_markov else self.choice("poisson", "poisson", "gaps", "batch")
+        if kind == "gaps":
+            return sj.Erlang(k=2, mean=self.unit / rate)
+        if kind == "batch":
+            return sj.Batch(gaps=sj.Exponential(mean=2 * self.unit / rate), size=2)
+        return sj.Poisson(rate=rate / self.unit)
+
+    def facility(self, orders=ORDERS):
+        """The arguments of a station, and the work that it can do in unit time."""
+        share = 0.12 if self.is_markov else 0.25
+        servers = self.choice(1, 1, 2, 3, 6)
+        given = {"servers": servers, "discipline": self.choice(*orders[:1] * 3, *orders)}
+        work_rate, can_wait = servers, given["discipline"] != "processor-sharing"
+        if self.chance(share):
+            given["capacity"] = servers + 1 + self.choice(0, 1, 3, 10)
+        if self.chance(share):
+            # The work done in all never falls, so that there is one regime.
+            given["speed"] = [1, self.between(0.6, 1.3)]
+            work_rate *= given["speed"][min(servers, 2) - 1]
+        if can_wait and self.chance(share):
+            given["patience"] = self.time(self.between(0.5, 4))
+        if can_wait and self.chance(share):
+            given[self.choice("setup", "vacation")] = self.time(self.between(0.2, 1.5))
+        if self.schedules and self.chance(0.1):
+            given["servers"] = self.cycle([servers, servers + 1])
+            given["shift_end"] = self.choice("finish", "interrupt")
+        elif given.keys() == {"servers", "discipline"} and self.chance(0.05):
+            given["servers"] = math.inf
+        return given, work_rate
+
+    def load(self, given):
+        leaks = given.keys() & {"capacity", "patience"}
+        return self.between(0.25, 1.4 if leaks else 0.8)
+
+    def station(self, rate):
+        """A station for this many visits in unit time."""
+        given, work_rate = self.facility()
+        return sj.Station(self.time(self.load(given) * work_rate / rate), **given)
+
+    def queue(self):
+        given, work_rate = self.facility()
+        if given.keys() == {"servers", "discipline"} and self.chance(0.15):
+            given = {"servers": work_rate, "retrial": self.time(self.between(0.3, 2))}
+        return sj.Queue(self.arrivals(self.load(given) * work_rate), self.time(1), **given)
+
+    def classes(self):
+        given, work_rate = self.facility(("priority", "preemptive", *ORDERS))
+        count, load = self.choice(1, 2, 2, 3), self.load(given)
+        classes = {}
+        for name in "abc"[:count]:
+            mean = self.choice(1, 1, 0.5, 2)
+            is_hasty = given["discipline"] != "processor-sharing" and self.chance(0.15)
+            classes[name] = sj.CustomerClass(
+                self.arrivals(load * work_rate / count / mean),
+                self.time(mean),
+                patience=self.time(2) if is_hasty else None,
+            )
+        return sj.MultiClass(classes, **given)
+
+    def routes(self):
+        """A routing, and a bound on the visits of one trip to each station."""
+        back = self.between(0.1, 0.4)
+        again = 1 / (1 - back)
+        return self.choice(
+            ({}, {"a": 1}),
+            ({"a": {"b": 1}}, {"a": 1, "b": 1}),
+            ({"a": {"a": back}}, {"a": again}),
+            ({"a": {"b": 1}, "b": {"a": back}}, {"a": again, "b": again}),
+            ({"a": {"b": 0.5, "c": 0.3}, "b": {"c": 1}}, {"a": 1, "b": 0.5, "c": 0.8}),
+        )
+
+    def open_network(self):
+        routing, visits = self.routes()
+        stations = {name: self.station(count) for name, count in visits.items()}
+        return sj.Network(stations, routing, arrivals=self.arrivals(1))
+
+    def closed_network(self):
+        routing, visits = self.routes()
+        stations = {name: self.station(count) for name, count in visits.items()}
+        users = self.choice(1, 2, 5, 12)
+        thinks = stations["a"].capacity is not None or self.chance(0.7)
+        think = self.time(users * self.between(0.3, 1.2)) if thinks else None
+        return sj.Network(stations, routing, users=users, think=think)
+
+    def large_closed_network(self):
+        """Hundreds of users at two bottlenecks, which are often equal."""
+        order = self.choice("fifo", "processor-sharing")
+        means = {"a": 1, "b": self.choice(1, 1, 0.99, 0.8)}
+        self.is_markov |= order == "fifo"
+        stations = {
+            name: sj.Station(self.time(mean), discipline=order) for name, mean in means.items()
+        }
+        users = self.choice(50, 200, 500, 1000)
+        think = self.time(users * self.between(0.2, 1.1)) if self.chance(0.5) else None
+        return sj.Network(stations, {"a": {"b": 1}}, users=users, think=think)
+
+    def branch(self, depth=0):
+        kind = self.choice(
+            *["bare"] * 3, "station", "station", *["series", "parallel", "jackson"][depth * 3 :]
+        )
+        if kind == "bare":
+            return self.time(self.between(0.2, 0.7))
+        if kind == "station":
+            return self.station(1)
+        if kind == "jackson":
+            queues = [self.station(1.25), self.time(self.between(0.2, 0.5))]
+            return sj.Jackson(service=queues, routing=[[0, 1], [0.2, 0]])
+        parts = [self.branch(depth + 1) for _ in range(self.choice(1, 2, 2))]
+        return sj.Series(parts) if kind == "series" else sj.Parallel(parts)
+
+    def fork(self):
+        count = self.choice(1, 2, 2, 2, 3)
+        given = {}
+        if self.chance(0.2):
+            given["shared"] = self.choice(self.station, lambda rate: self.time(0.5 / rate))(count)
+        if count > 1 and self.chance(0.35):
+            given |= {"wait_for": self.source.randint(1, count - 1), "cancel": self.chance(0.5)}
+        if count > 1 and self.chance(0.15):
+            given["delays"] = [0] * (count - 1) + [self.between(0.2, 1.5) * self.unit]
+        return sj.ForkJoin(self.arrivals(1), [self.branch() for _ in range(count)], **given)
 
 
-def _in_spells(rng, services, sigma):
-    """Each run of 100 requests has a speed of its own."""
-    return services * rng.lognormal(-(sigma**2) / 2, sigma, len(services) // 100).repeat(100)
+def system(source, unit=1.0, kinds=KINDS, schedules=True):
+    """A system with a steady state, or with a cycle that repeats. `source` may be a seed."""
+    draw = _Draw(random.Random(source) if isinstance(source, int) else source, unit, schedules)
+    return getattr(draw, draw.choice(*kinds).replace(" ", "_"))()
 
 
-def pool(rng, conditions, discipline="fifo", transit=0.0, spells=0.0):
-    servers = int(rng.choice([1, 2, 4, 8, 16]))
-    times, services = conditions.traffic(rng, servers)
-    services = _in_spells(rng, services, spells)
-    outside = transit * rng.uniform(0.8, 1.2, len(times))
-    responses = logs.SERVE[discipline](times, services, servers) + outside
-    return conditions.case(times, responses, services + outside, (servers, discipline))
+class _Recorded:
+    """A source that gives the numbers of another again."""
+
+    def __init__(self, numbers, source=None):
+        self.numbers, self._source, self._next = numbers, source, 0
+
+    def randint(self, low, high):
+        if self._source:
+            self.numbers.append(self._source.randint(low, high))
+        self._next += 1
+        return self.numbers[self._next - 1]
 
 
-def fleet(rng, conditions, balancer, discipline="fifo"):
-    replicas, servers = [(2, 1), (2, 4), (3, 4), (4, 1), (4, 2), (8, 2)][rng.integers(6)]
-    times, services = conditions.traffic(rng, replicas * servers)
-    responses = logs.fleet(rng, times, services, replicas, servers, balancer, discipline)
-    return conditions.case(times, responses, services, (replicas * servers, discipline))
-
-
-def caller(rng, conditions, logs_its_line):
-    """Workers that wait for a database, which has the load."""
-    connections, own_mean = int(rng.choice([1, 2, 4])), MEAN * rng.choice([0.5, 1, 2])
-    workers = int(np.ceil(connections * (1 + own_mean / MEAN) * rng.choice([1.3, 2, 4])))
-    times, queries = conditions.traffic(rng, connections)
-    own = logs.services(rng, len(times), conditions.scv, own_mean)
-    starts, ends = logs.caller(times, own, queries, workers, connections)
-    times = times if logs_its_line else starts
-    return conditions.case(times, ends - times, own + queries, (workers, "fifo"))
-
-
-def healthy(rng, conditions, kind):
-    """Nobody waits."""
-    times, services = conditions.traffic(rng, rng.choice([1, 3, 12, 40]))
-    gaps, rows, columns = np.diff(times, prepend=0), conditions.rows, {}
-    if kind == "bursts":
-        times = np.cumsum(gaps * rng.choice([0.2, 1.8], rows // 40).repeat(40))
-    if kind == "slow spells":
-        services = _in_spells(rng, services, 0.5)
-    if kind == "longer when busy":
-        day = 1 + 0.6 * np.sin(np.linspace(0, 2 * np.pi, rows))
-        times, services = np.cumsum(gaps / day), services * day
-    if kind.startswith("load test"):
-        pauses = rng.exponential(0.1, (20, rows // 20))
-        times, services, users = logs.load_test(pauses, services.reshape(20, -1), 20)
-        columns = {"user": users} if kind == "load test" else {}
-    return conditions.case(times, services, services, (1000, "fifo"), **columns)
-
-
-SHARING = "processor-sharing"
-SINGLE = {
-    "pool": pool,
-    "pool, 5 ms away": partial(pool, transit=0.005),
-    "pool with slow spells": partial(pool, spells=0.25),
-    "shared cores": partial(pool, discipline=SHARING),
-    "shared cores with slow spells": partial(pool, discipline=SHARING, spells=0.25),
-}
-LOOK_ALIKES = {
-    "fleet, round robin": partial(fleet, balancer="round-robin"),
-    "fleet, random": partial(fleet, balancer="random"),
-    "fleet, least connections": partial(fleet, balancer="least-connections"),
-    "fleet of shared cores, round robin": partial(
-        fleet, balancer="round-robin", discipline=SHARING
-    ),
-    "fleet of shared cores, random": partial(fleet, balancer="random", discipline=SHARING),
-    "caller, logged before its line": partial(caller, logs_its_line=True),
-    "caller, logged by its workers": partial(caller, logs_its_line=False),
-}
-_HEALTHY = ("steady", "bursts", "slow spells", "longer when busy", "load test")
-HEALTHY = {kind: partial(healthy, kind=kind) for kind in (*_HEALTHY, "load test without users")}
+@st.composite
+def systems(draw, units=(1.0,), **limits):
+    """One system; or, for several `units`, the same system in each of them."""
+    first = _Recorded([], draw(st.randoms(use_true_random=False)))
+    found = [system(first, units[0], **limits)]
+    found += [system(_Recorded(first.numbers), unit, **limits) for unit in units[1:]]
+    return found if len(units) > 1 else found[0]

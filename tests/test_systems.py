@@ -1,0 +1,165 @@
+"""What holds for every system, whatever its features."""
+
+import json
+import math
+import pickle
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+import sojourn as sj
+from support.approx import approx
+from support.systems import KINDS, systems
+
+CUSTOMERS = 40_000
+SMALL = [kind for kind in KINDS if kind != "large closed network"]
+EDGES = 0.02
+"""A run's identities fail only by the customers who are present at its two ends."""
+NOISE = 0.06
+"""Several standard errors of a rate or a mean service time, over the visits to one place."""
+
+many = settings(max_examples=max(60, settings.default.max_examples))
+pytestmark = pytest.mark.filterwarnings("ignore::sojourn.AccuracyWarning")
+
+
+def simulated(model, seed=1):
+    return sj.simulate(model, customers=CUSTOMERS, seed=seed, threads=1)
+
+
+def places(result):
+    """The whole and each of its parts, by their prefixes."""
+    parts = {f"{place}.": result._part(place) for place in result.model._places}
+    return {"": result} | parts
+
+
+def admitted_rate(part):
+    """All who are admitted are served, or else give up."""
+    offered = part.throughput / (1 - part.prob_loss - part.prob_abandon)
+    return offered * (1 - part.prob_loss)
+
+
+def single_stations(result):
+    """Each station that has figures of its own, with its servers and its one service time."""
+    system = result.model._system
+    for number, node in enumerate(system.stations):
+        if len(system.classes) == 1 and (node.place or system.is_one_queue):
+            service = system.classes[0].demands[number].service
+            yield result._part(node.place), node.facility, service
+
+
+@many
+@given(systems(kinds=SMALL))
+def test_distributions_are_normalised(model):
+    for part in places(simulated(model)).values():
+        count = part.in_system
+        assert count.pmf(np.arange(count.isf(0) + 1)).sum() == approx(1, rel=1e-9)
+        shares = part.response.cdf(np.linspace(0, part.response.isf(0) * 1.01 + 1e-300, 50))
+        assert (np.diff(shares) >= 0).all()
+        assert shares[-1] == approx(1, rel=1e-9)
+
+
+@many
+@given(systems(kinds=SMALL))
+def test_littles_law(model):
+    result = simulated(model)
+    parts = [part for part, _, _ in single_stations(result)]
+    if isinstance(model, sj.MultiClass):
+        parts = [result, *result.classes.values()]
+    elif not {"capacity", "patience"} & set(model._features):
+        parts.append(result)
+    for part in parts:
+        if not getattr(model, "cancel", False) or part is result:
+            expected = admitted_rate(part) * part["response.mean"]
+            assert part["in_system.mean"] == approx(expected, rel=EDGES)
+
+
+@many
+@given(systems(kinds=SMALL))
+def test_all_who_arrive_depart(model):
+    result = simulated(model)
+    if getattr(model, "users", None):
+        # Each user is on a trip or thinking.
+        trips = result.throughput / (1 - result.prob_loss - result.prob_abandon)
+        thinking = trips * (model.think.mean() if model.think else 0)
+        assert result["in_system.mean"] + thinking == approx(model.users, rel=NOISE)
+    else:
+        ended = 1 - result.prob_loss - result.prob_abandon
+        assert result.throughput == approx(model._system.rate * ended, rel=NOISE)
+        trips = result.throughput / ended
+    for name, station in result.stations.items() if isinstance(model, sj.Network) else ():
+        inflow = trips * model.entry.get(name, 0) + sum(
+            result.stations[before].throughput * routes.get(name, 0)
+            for before, routes in model.routing.items()
+        )
+        served = 1 - station.prob_loss - station.prob_abandon
+        assert station.throughput == approx(inflow * served, rel=NOISE)
+
+
+@many
+@given(systems(kinds=SMALL, schedules=False))
+def test_utilization_is_the_work_done(model):
+    for part, facility, service in single_stations(simulated(model)):
+        # Otherwise the services that are completed are not a fair sample, or not all the work.
+        picks_short_jobs = facility.patience and facility.discipline in ("shortest-first", "srpt")
+        if not (facility.speed or picks_short_jobs or getattr(model, "cancel", False)):
+            expected = part.throughput * service.mean() / facility.servers
+            assert part.utilization == approx(expected, rel=NOISE)
+
+
+@many
+@given(systems(units=(1.0, 2.0**-30), kinds=SMALL))
+def test_a_change_of_unit_changes_no_digit(models):
+    first, second = (places(simulated(model)) for model in models)
+    for prefix, part in first.items():
+        other = second[prefix]
+        assert other["response.p90"] * 2**30 == approx(part["response.p90"], rel=1e-9)
+        assert other["in_system.mean"] == approx(part["in_system.mean"], rel=1e-9)
+        assert other.throughput / 2**30 == approx(part.throughput, rel=1e-9)
+
+
+@settings(max_examples=max(200, settings.default.max_examples))
+@given(systems())
+def test_a_file_and_a_pickle_keep_the_model(model):
+    assert sj.from_dict(json.loads(json.dumps(model.to_dict()))) == model
+    assert pickle.loads(pickle.dumps(model)) == model
+
+
+def as_others_write_it(queue):
+    station = {key: value for key, value in queue._parameters.items() if key != "arrivals"}
+    place, service = sj.Station(**station), station.pop("service")
+    only = {"a": sj.CustomerClass(queue.arrivals, service)}
+    return [
+        sj.Network({"a": place}, arrivals=queue.arrivals),
+        sj.MultiClass(only, **{"discipline": "fifo"} | station),
+        sj.ForkJoin(queue.arrivals, [sj.Series([place])]),
+    ]
+
+
+@many
+@given(systems(kinds=["queue"]).filter(lambda queue: queue.retrial is None))
+def test_two_spellings_give_one_answer(queue):
+    options = {"customers": CUSTOMERS, "seed": 1, "threads": 1}
+    answer, run = sj.solve(queue, **options), simulated(queue)
+    for model in as_others_write_it(queue):
+        other, other_run = sj.solve(model, **options), simulated(model, seed=2)
+        assert other.kind == answer.kind
+        for name in ("response.mean", "in_system.mean", "prob_loss", "prob_abandon"):
+            if answer.kind == "exact":
+                assert other[name] == approx(answer[name], rel=1e-9)
+            assert_alike(run, other_run, name)
+
+
+def assert_alike(first, second, name):
+    try:
+        (low, high), (least, most) = (run.interval(name, 1 - 1e-5) for run in (first, second))
+    except sj.MethodError:
+        return
+    assert low <= most * (1 + 1e-9) and least <= high * (1 + 1e-9), name
+
+
+@given(systems(kinds=SMALL))
+def test_every_system_can_be_followed_through_time(model):
+    line = sj.transient(model, until=20, method="simulation", replications=200, seed=1, threads=1)
+    assert line.at(0)["in_system.mean"] <= (getattr(model, "users", None) or 0)
+    assert 0 < line.between(0, 20)["response.mean"] < math.inf
