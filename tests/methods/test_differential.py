@@ -23,4 +23,4 @@ def test_methods_agree_on_a_random_model(seed, family):
     outcome = check(seed, family)
     assert outcome.failures == []
     assert outcome.refusals == []
-    assert outcome.pairs or outcome.family in SELDOM_EXACT
+    assert outcome.pairs or family in SELDOM_EXACT or family.startswith("any ")

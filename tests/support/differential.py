@@ -6,7 +6,7 @@ import warnings
 from dataclasses import dataclass, field
 
 import sojourn as sj
-from sojourn._solving.table import METHODS
+from sojourn._solving.solve import methods_for
 from support.random_models import random_model
 
 # What a metric may be off by beyond the stated relative errors: the floor of a tiny probability.
@@ -64,8 +64,8 @@ def figures(result, unit):
 
 
 def solutions(model, unit, outcome, seconds, kinds=("exact", "approximate")):
-    for method in METHODS.values():
-        if method.kind not in kinds or method.why_not(model):
+    for method in methods_for(model):
+        if method.kind not in kinds:
             continue
         if method.cost(model).excess() or method.cost(model).seconds > seconds:
             continue

@@ -10,7 +10,7 @@ import sojourn as sj
 from sojourn._laws.arrivals import Process
 from sojourn._laws.law import Law
 from sojourn._laws.spec import Spec
-from support import facilities
+from support import facilities, systems
 
 
 class Draw:
@@ -210,6 +210,10 @@ FAMILIES = {
     "orders and classes": lambda d: _facility(d, "busy-period", "equal-rates", "size-integrals"),
     "tagged chains": lambda d: _facility(d, "tagged-chain", "preemptive-chain", "insensitive"),
     "networks and quorums": lambda d: _facility(d, "product-form", "first-reply", "quorum-chain"),
+    **{
+        f"any {kind}": lambda d, kind=kind: systems.system(d.random, d.unit, [kind])
+        for kind in systems.KINDS
+    },
 }
 
 
