@@ -6,7 +6,7 @@ import pickle
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 
 import sojourn as sj
 from support.approx import approx
@@ -19,7 +19,8 @@ EDGES = 0.02
 NOISE = 0.06
 """Several standard errors of a rate or a mean service time, over the visits to one place."""
 
-many = settings(max_examples=max(60, settings.default.max_examples))
+# To shrink a failing case would take thousands of simulations.
+many = settings(max_examples=max(60, settings.default.max_examples), phases=[Phase.generate])
 pytestmark = pytest.mark.filterwarnings("ignore::sojourn.AccuracyWarning")
 
 

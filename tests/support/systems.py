@@ -37,7 +37,7 @@ class _Draw:
             "exponential"
             if self.is_markov
             else self.choice(
-                "exponential", "erlang", "hyperexponential", "fixed", "lognormal", "uniform"
+                "exponential", "erlang", "hyperexponential", "fixed", "weibull", "uniform"
             )
         )
         return {
@@ -45,7 +45,7 @@ class _Draw:
             "erlang": lambda: sj.Erlang(k=self.choice(2, 3), mean=mean),
             "hyperexponential": lambda: sj.HyperExponential(mean=mean, scv=self.between(1.5, 3)),
             "fixed": lambda: sj.Deterministic(value=mean),
-            "lognormal": lambda: sj.LogNormal(mean=mean, scv=self.between(0.3, 1.5)),
+            "weibull": lambda: sj.Weibull(mean=mean, scv=self.between(0.3, 1.5)),
             "uniform": lambda: sj.Uniform(low=0.3 * mean, high=1.7 * mean),
         }[kind]()
 
