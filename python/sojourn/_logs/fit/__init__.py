@@ -5,8 +5,6 @@ import warnings
 from numbers import Real
 from typing import Any, overload
 
-import numpy as np
-
 from ... import _core
 from ..._errors import AccuracyWarning, ModelError, shown
 from ..._laws import checks
