@@ -148,3 +148,15 @@ def test_a_second_regime_is_found_wherever_the_station_stands():
 def test_a_speed_that_falls_need_not_make_two_regimes(model):
     result = sj.simulate(model, customers=20_000, seed=1)
     assert not any("regime" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("discipline", ["shortest-first", "srpt"])
+def test_a_cycle_warms_up_until_the_long_jobs_have_filled_the_room(discipline):
+    def queue(rate):
+        service = sj.Exponential(mean=0.94)
+        return sj.Queue(sj.Poisson(rate=rate), service, capacity=12, discipline=discipline)
+
+    hardly_changing = sj.Schedule(values=[1, 1 + 1e-9], durations=4, repeat=True)
+    cycle = sj.simulate(queue(hardly_changing), customers=1_000_000, seed=1)
+    steady = sj.simulate(queue(1), customers=2_000_000, seed=1)
+    assert cycle["in_system.mean"] == approx(steady["in_system.mean"], rel=0.025)

@@ -17,7 +17,8 @@ from .._types import Floats
 FULL = 1 - 1e-15
 """A load this close to 1 is 1, rounded: 0.1 × 3 / 0.3, say."""
 SHARING = "processor-sharing"
-DISCIPLINES = ("fifo", "lifo", "random", "shortest-first", "srpt", SHARING)
+BY_SIZE = ("shortest-first", "srpt")
+DISCIPLINES = ("fifo", "lifo", "random", *BY_SIZE, SHARING)
 PRIORITIES = ("priority", "preemptive")
 SHIFT_ENDS = ("finish", "interrupt")
 

@@ -22,6 +22,7 @@ from numpy.polynomial import legendre
 from ..._errors import ConvergenceError
 from ..._laws.law import Law
 from ..._laws.mixture import Mixture
+from ..._models.facility import BY_SIZE
 from ..._results.deferred import MeanOnly
 from ..._results.result import Result
 from ..._types import Floats
@@ -127,7 +128,7 @@ def _run(model: OneStation) -> Result:
 
 
 def _obstacle(model: OneStation) -> str | None:
-    is_by_size = model._facility.discipline in ("srpt", "shortest-first")
+    is_by_size = model._facility.discipline in BY_SIZE
     return None if is_by_size else "it needs srpt or shortest-first"
 
 

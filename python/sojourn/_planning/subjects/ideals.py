@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from ..._laws.arrivals import gap_cycle, is_poisson
 from ..._laws.law import Law
 from ..._laws.moments import Moments
-from ..._models.facility import PRIORITIES, Facility
+from ..._models.facility import BY_SIZE, PRIORITIES, Facility
 from ..._models.flow import Routes
 from ..._models.system import System, Users
 from ..._results.metrics import Metric
@@ -56,7 +56,7 @@ def _of_a_queue(system: System, varied: str, metric: Metric) -> Iterator[Ideal]:
     service = system.classes[0].demands[0].service
     if quantity == "throughput" and varied in OF_ARRIVALS:
         # Servers that pick the short jobs, while the long ones give up, complete more of them.
-        picks_short = facility.discipline in ("shortest-first", "srpt")
+        picks_short = facility.discipline in BY_SIZE
         is_bounded = facility.roster is None and facility.servers < math.inf
         if is_bounded and not (picks_short and facility.patience is not None):
             work = most_work_rate(facility) if system.leaks(0) else facility.full_rate

@@ -7,7 +7,7 @@ against trying every value, on random systems.
 import numpy as np
 
 from ..._laws.arrivals import Batch
-from ..._models.facility import PRIORITIES, SHARING, Facility
+from ..._models.facility import BY_SIZE, PRIORITIES, SHARING, Facility
 from ..._models.flow import Fork
 from ..._models.system import System
 from ..._results.metrics import Metric
@@ -131,7 +131,7 @@ def _is_monotone_in_classes(system: System, variable: Variable, metric: Metric) 
         is_of_line = is_in_order and quantity in _OF_THE_LINE
         return variable.quantity == "servers" and are_patient and is_of_line
     if varies_one_class:
-        changes_order = facility.discipline in ("shortest-first", "srpt")
+        changes_order = facility.discipline in BY_SIZE
         return metric.place is not None and not (leaks or changes_order)
     return not leaks or (is_in_order and quantity in _OF_THE_LINE)
 

@@ -20,7 +20,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..._laws.arrivals import dispersion
-from ..._models.facility import SHARING
+from ..._models.facility import BY_SIZE, SHARING
 from ..._models.flow import Flow, Fork, Routes, Visit
 from ..._models.places import Place
 from ..._models.system import RequestClass, System, Users
@@ -31,6 +31,8 @@ from .parts import arrivals_of, parts_of, rests_of, stations_bearing_on, station
 
 _UNKNOWN_LOAD = 0.9
 """Stands for a load that losses or cancellations elsewhere bring below 1, by an unknown amount."""
+_LONG_JOBS = 4
+"""A limited room fills with the jobs that go last, which may bring so many times the usual work."""
 _MEMORY_OF_A_WALK = 3
 """A batch holds 8 memories, and must be long against the relaxation time of the wandering users."""
 
@@ -109,6 +111,9 @@ def _of_station(system: System, station: int, is_routed: bool) -> float:
     own = (spread + 1) / min(visits, 1) if is_routed and visits != 1 else spread / visits
     variance = max(dispersion(each, visible_scv) for each in arrivals_of(system)) + load * own
     room = math.inf if facility.capacity is None else facility.capacity - facility.servers
+    has_priorities = len({stream.level for stream in system.streams[station]}) > 1
+    if facility.discipline in BY_SIZE or has_priorities:
+        room *= _LONG_JOBS
     span = relaxation(load, variance, room, rate * visits, system.streams[station][-1].patience)
     if facility.retrial is not None:
         # Only the tries that find a server free pull the orbit back.
