@@ -20,7 +20,7 @@ from .station_arguments import (
     StationArguments,
     attributes_of,
     checked_facility,
-    require_meaning,
+    require_compatible,
     takes_station,
 )
 from .system import Demand, Node, RequestClass, System
@@ -103,7 +103,7 @@ class MultiClass(OneQueue):
             raise ModelError(f"classes[{unranked[0]}] has no priority; give one to all or to none")
         facility, given = checked_facility(station, (*PRIORITIES, *DISCIPLINES))
         if any(part.patience is not None for part in parts.values()):
-            require_meaning(given | {"patience": True})
+            require_compatible(given | {"patience": True})
         self._define(
             {"classes": parts} | given, classes=MappingProxyType(parts), **attributes_of(facility)
         )
@@ -112,16 +112,17 @@ class MultiClass(OneQueue):
     def _system(self) -> System:
         has_priorities = self.discipline in PRIORITIES
         ranks = {
-            name: part.priority if has_priorities else 0 for name, part in self.classes.items()
+            name: (part.priority or 0) if has_priorities else 0
+            for name, part in self.classes.items()
         }
-        levels = sorted({rank or 0 for rank in ranks.values()})
+        levels = sorted(set(ranks.values()))
         classes = (
             RequestClass(
                 part.arrivals,
                 Visit(0),
                 {0: Demand(part.service, part.patience or self.patience)},
                 name,
-                levels.index(ranks[name] or 0),
+                levels.index(ranks[name]),
             )
             for name, part in self.classes.items()
         )

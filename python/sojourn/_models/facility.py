@@ -26,6 +26,8 @@ _NAME = re.compile(r"[^\[\]=\s\x00-\x1f](?:[^\[\]=\x00-\x1f]*[^\[\]=\s\x00-\x1f]
 
 
 class Facility(NamedTuple):
+    """The checked arguments of a station, without its service time."""
+
     servers: float = 1
     discipline: str = "fifo"
     capacity: int | None = None
@@ -37,7 +39,7 @@ class Facility(NamedTuple):
     """The servers through time. `servers` is then the most that there are, and at least 1."""
     shift_end: str = "finish"
     patience: Law | None = None
-    """That of the customers whose class has none of its own."""
+    """The patience of the customers whose class has none of its own."""
 
     @property
     def delays(self) -> dict[str, Law]:
@@ -63,6 +65,7 @@ class Facility(NamedTuple):
         """The work done in unit time under a long line, on average over any roster."""
         if self.roster is not None:
             rates = self.work_rate(self.roster.values)
+            # Loads are divided by this rate, so a roster without servers gets a tiny one.
             return float(rates @ self.roster.durations / self.roster._span) or 1e-300
         if self.speed is None:
             return self.servers
@@ -74,6 +77,7 @@ class Facility(NamedTuple):
 
     @property
     def given_servers(self) -> Schedule | float:
+        """The argument `servers` as it was given: a schedule or a number."""
         return self.roster or self.servers
 
     def keeps_up(self, servers: int, work: float) -> bool:
@@ -82,7 +86,7 @@ class Facility(NamedTuple):
         return work / (servers * speed) < FULL
 
     def servers_for(self, work: float) -> int:
-        """The fewest that can keep up with so much work in unit time."""
+        """The fewest servers that can keep up with so much work in unit time."""
         return self._stable_counts(work)[0][0]
 
     def _stable_counts(self, work: float) -> list[tuple[int, float]]:
@@ -129,7 +133,9 @@ class Stream(NamedTuple):
     @property
     def work(self) -> float:
         """The work that it brings in unit time."""
-        return self.rate and self.rate * self.service._mean
+        if self.rate == 0:
+            return 0.0  # The mean service may be infinite, and the product would be NaN.
+        return self.rate * self.service._mean
 
 
 def server_count(name: str, servers: object) -> float:

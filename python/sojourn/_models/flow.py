@@ -35,11 +35,11 @@ class Routes:
     onward: Floats
     exits: Floats
 
-    def passes(self, going_on: Floats | None = None) -> Floats:
+    def passes(self, success: Floats | None = None) -> Floats:
         """The mean number of times that each part is begun, if it succeeds with these chances."""
-        if going_on is None:
+        if success is None:
             return np.asarray(self.entry @ _core.m_matrix_inverse(self.onward, self.exits))
-        onward, exits = self.onward * going_on[:, None], 1 - going_on * (1 - self.exits)
+        onward, exits = self.onward * success[:, None], 1 - success * (1 - self.exits)
         return np.asarray(self.entry @ _core.m_matrix_inverse(onward, exits))
 
 
@@ -97,7 +97,7 @@ def least_visits(
 ) -> Iterator[tuple[int, float]]:
     """Stations, with the mean number of visits that one request is sure to make in full.
 
-    No formula tells how many pass a station that `may_fail`, so none is counted on to.
+    No formula tells how many pass a station that `may_fail`, so no visit after it is counted.
     """
     if isinstance(flow, Visit):
         yield flow.station, times
@@ -114,10 +114,12 @@ def least_visits(
 
 
 def can_fail(flow: Flow, may_fail: Callable[[int], bool]) -> bool:
+    """Whether the flow can end unserved, if visits can do so at the stations that `may_fail`."""
     if isinstance(flow, Visit):
         return may_fail(flow.station)
     failing = sum(can_fail(part, may_fail) for part in flow.parts)
-    return failing > (len(flow.parts) - flow.wait_for if isinstance(flow, Fork) else 0)
+    spare = len(flow.parts) - flow.wait_for if isinstance(flow, Fork) else 0
+    return failing > spare
 
 
 def _surely_run(fork: Fork, succeeds: list[bool]) -> list[bool]:

@@ -6,7 +6,6 @@ from typing import Any, ClassVar, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _core
 from .._errors import ModelError, shown
 from .._laws import checks
 from .._laws.arrivals import Arrivals, arrival_rate, as_arrivals
@@ -89,8 +88,6 @@ class Jackson(Subnetwork):
     service: tuple[Law | Station, ...]
     routing: Floats
     _exits: Floats
-    _visits: Floats
-    """The mean number of visits of one sibling to each queue."""
 
     def __init__(self, *, service: Sequence[Any], routing: ArrayLike) -> None:
         service = checks.items("service", service)
@@ -111,12 +108,10 @@ class Jackson(Subnetwork):
                 "a row of routing must sum to less than 1 for a sibling to leave there"
             )
         given = {"service": service, "routing": routing}
-        self._define(
-            given, **given, _exits=exits, _visits=_core.m_matrix_inverse(routing, exits)[0]
-        )
+        self._define(given, **given, _exits=exits)
 
 
-class _Describer:
+class _FlowBuilder:
     """Collects the stations of a fork-join system, and gives the flow of each part."""
 
     def __init__(self) -> None:
@@ -125,7 +120,7 @@ class _Describer:
 
     def flow(self, part: Branch, path: Path, place: Place | None = None) -> Flow:
         if isinstance(part, Law | Station):
-            return self.visit(part, _spelt(path), path, place)
+            return self.visit(part, _path_as_text(path), path, place)
         flow: Flow
         if isinstance(part, Jackson):
             queues = self._flows(part.service, (*path, "service"))
@@ -145,18 +140,11 @@ class _Describer:
         self.nodes.append(node)
         return Visit(len(self.nodes) - 1)
 
-    def queues(self, flow: Flow) -> list["ForkQueue"]:
-        visits = dict(most_visits(flow))
-        return [
-            ForkQueue(node.name, self.demands[n].service, visits[n], node.facility)
-            for n, node in enumerate(self.nodes)
-        ]
-
     def _flows(self, parts: Sequence[Branch], path: Path) -> tuple[Flow, ...]:
         return tuple(self.flow(part, (*path, number)) for number, part in enumerate(parts))
 
 
-def _spelt(path: Path) -> str:
+def _path_as_text(path: Path) -> str:
     return "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in path)[1:]
 
 
@@ -166,7 +154,7 @@ class ForkQueue(NamedTuple):
     name: str
     service: Law
     visits: float
-    """The mean number for each arrival to the system."""
+    """The mean number of visits for each arrival to the system."""
     facility: Facility
 
     @property
@@ -177,8 +165,18 @@ class ForkQueue(NamedTuple):
 
 def stations(branch: Branch) -> list[ForkQueue]:
     """The queues of one branch, with the visits of one sibling."""
-    describer = _Describer()
-    return describer.queues(describer.flow(branch, ()))
+    builder = _FlowBuilder()
+    visits = dict(most_visits(builder.flow(branch, ())))
+    return _queues(builder.nodes, builder.demands, [visits[n] for n in builder.demands])
+
+
+def _queues(
+    nodes: Sequence[Node], demands: Mapping[int, Demand], visits: Sequence[float]
+) -> list[ForkQueue]:
+    return [
+        ForkQueue(node.name, demands[n].service, visits[n], node.facility)
+        for n, node in enumerate(nodes)
+    ]
 
 
 class ForkJoin(Model):
@@ -236,17 +234,17 @@ class ForkJoin(Model):
 
     @lazy
     def _system(self) -> System:
-        describer = _Describer()
+        builder = _FlowBuilder()
         flows = [
-            describer.flow(branch, ("branches", number), Place("branches", number))
+            builder.flow(branch, ("branches", number), Place("branches", number))
             for number, branch in enumerate(self.branches)
         ]
         if self.shared is not None:
-            last = describer.visit(self.shared, "the shared queue", ("shared",), Place("shared"))
+            last = builder.visit(self.shared, "the shared queue", ("shared",), Place("shared"))
             flows = [InTurn((flow, last)) for flow in flows]
         fork = Fork(tuple(flows), self.wait_for, self.cancel, self.delays)
-        jobs = RequestClass(self.arrivals, fork, describer.demands)
-        return System(tuple(describer.nodes), (jobs,))
+        jobs = RequestClass(self.arrivals, fork, builder.demands)
+        return System(tuple(builder.nodes), (jobs,))
 
     @property
     def _shared_service(self) -> Law | None:
@@ -255,13 +253,7 @@ class ForkJoin(Model):
     @lazy
     def _stations(self) -> tuple[ForkQueue, ...]:
         system = self._system
-        found = zip(
-            system.stations, system.classes[0].demands.values(), *system.visits, strict=True
-        )
-        return tuple(
-            ForkQueue(node.name, demand.service, visits, node.facility)
-            for node, demand, visits in found
-        )
+        return tuple(_queues(system.stations, system.classes[0].demands, system.visits[0]))
 
 
 def _quorum(count: int, wait_for: object, cancel: object, delays: object) -> dict[str, Any]:

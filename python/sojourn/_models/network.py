@@ -77,9 +77,8 @@ class Network(Model):
         if sum(first.values()) < 1 - checks.ROUNDING:
             raise ModelError(f"the chances of entry sum to {sum(first.values()):g}; they must be 1")
         given: dict[str, Any] = {"stations": parts, "routing": routes}
-        given |= {"entry": entry if isinstance(entry, str) else first} | _population(
-            arrivals, users, think
-        )
+        given["entry"] = entry if isinstance(entry, str) else first
+        given |= _population(arrivals, users, think)
 
         names = tuple(sorted(parts))
         start = np.array([first.get(name, 0.0) for name in names])
@@ -115,7 +114,8 @@ class Network(Model):
         for name in (name for name, chance in self.entry.items() if chance):
             station = self.stations[name]
             can_be_full = (station.capacity or self.users) < self.users
-            if can_be_full or (station.patience is not None and not station.patience._mean):
+            gives_up_at_once = station.patience is not None and station.patience._mean == 0
+            if can_be_full or gives_up_at_once:
                 raise ModelError(
                     f"a user whom stations[{name}] turns away would come back at once, without "
                     "end; give the users a time to think, or the station a place for each"
@@ -147,12 +147,6 @@ class Network(Model):
     def _demands(self) -> Floats:
         """The mean work that one trip brings to each station."""
         return self._visits * [self.stations[name].service._mean for name in self._names]
-
-    @lazy
-    def _bottleneck(self) -> tuple[str, float]:
-        """The station that allows the fewest trips in unit time, and that rate."""
-        rates = [self.stations[name]._facility.full_rate for name in self._names] / self._demands
-        return self._names[int(rates.argmin())], float(rates.min())
 
     @property
     def _think_time(self) -> float:

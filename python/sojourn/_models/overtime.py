@@ -30,17 +30,21 @@ def has_room_by_overtime(facility: Facility, service: Law, load: float) -> bool:
 
 
 def _saturated_work(facility: Facility, mean: float) -> float:
-    """In unit time, under an endless line. The cycle starts at the peak, where none is overdue."""
+    """The work that a roster does in unit time under an endless line, overtime included.
+
+    The cycle is followed from its peak, where no server works past its shift.
+    """
     from scipy.linalg import expm
 
     roster = facility.roster
     assert roster is not None
     busy = np.arange(roster.values.min(), roster.values.max() + 1)
-    rates, chances, work = facility.work_rate(busy), 1.0 * (busy == busy[-1]), 0.0
+    rates, work = facility.work_rate(busy), 0.0
+    chances = np.where(busy == busy[-1], 1.0, 0.0)
     for step in np.roll(np.arange(len(roster.values)), -int(roster.values.argmax())):
         first = int(roster.values[step] - busy[0])
         chances[first], chances[:first] = chances[: first + 1].sum(), 0
-        falls = rates * (busy > busy[first]) / mean
+        falls = np.where(busy > busy[first], rates, 0.0) / mean
         # The last column adds up the work.
         generator = np.zeros((len(busy) + 1, len(busy) + 1))
         generator[:-1, :-1], generator[:-1, -1] = np.diag(falls[1:], -1) - np.diag(falls), rates

@@ -5,7 +5,7 @@ A kind of model names its groups of places in `Model._groups`, and lists the pla
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 Key: TypeAlias = int | str | None
@@ -50,3 +50,12 @@ def members(group: str, parts: Any) -> Iterator[tuple[Place, Any]]:
     if GROUPS[group] is str:
         return ((Place(group, name), part) for name, part in parts.items())
     return iter([(Place(group), parts)])
+
+
+def as_group(parts: Mapping[Place, Any]) -> Any:
+    """The inverse of `members`: the parts of one group as a sequence, a mapping or the one part."""
+    by_key = {place.key: part for place, part in parts.items()}
+    first = next(iter(by_key))
+    if first is None:
+        return by_key[None]
+    return tuple(by_key.values()) if isinstance(first, int) else by_key

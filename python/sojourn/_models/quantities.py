@@ -32,7 +32,7 @@ def kind_of(system: System) -> str:
 
 
 def main_metrics(system: System, class_names: list[str]) -> list[str]:
-    """`class_names` are in the order in which the user listed them."""
+    """The few figures that say most. `class_names` are in the order that the user listed."""
     facility = system.stations[0].facility
     if class_names:
         figure = "response" if facility.discipline in _INTERRUPTING else "wait"

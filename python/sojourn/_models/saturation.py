@@ -40,12 +40,16 @@ def work_done_ahead(upper: Stream, lower: Stream, facility: Facility) -> float:
 def _without_preemption(
     upper: Stream, lower: Stream, servers: int, longest: int, giving_up: float
 ) -> float:
+    """The mean number of servers that the upper class holds, with a line cut off at `longest`."""
     from scipy import sparse
     from scipy.sparse.linalg import spsolve
 
     states = np.arange(longest * (servers + 1))
     waiting, serving = np.divmod(states, servers + 1)
     own, other = serving / upper.service._mean, (servers - serving) / lower.service._mean
+    # Each move is a change of the state's index, with its rate: an upper customer arrives; one
+    # leaves the line, by giving up or by replacing another; one replaces a lower customer; or a
+    # lower customer replaces an upper one.
     steps = [
         (servers + 1, upper.rate * (waiting < longest - 1)),
         (-servers - 1, waiting * giving_up + own * (waiting > 0)),

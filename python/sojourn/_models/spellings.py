@@ -5,7 +5,7 @@ a fork whose only branch is a `Series` is also a `Network`. This module recognis
 the description, and writes the system again as the model that the methods know.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,7 +57,7 @@ def plainer(model: Model) -> Spelling | None:
             found = _as_fork(system, model._places)
         else:
             return _as_network(system, flow) if system.forks else None
-    except ModelError:  # As for a Jackson network with a queue that is never visited.
+    except ModelError:  # A `Network` refuses a queue that is never visited, for example.
         return None
     return None if found.model == model else found
 
@@ -73,20 +73,25 @@ def _simplified(flow: Flow, system: System) -> Flow:
         parts = [parts[number] for number in order]
     if isinstance(flow, Fork) and (len(parts) > 1 or flow.delays):
         return _simplified_fork(flow, parts, system)
-    steps = [
-        step for part in parts for step in (part.parts if isinstance(part, InTurn) else [part])
-    ]
+    steps = _flattened(parts, InTurn)
     return steps[0] if len(steps) == 1 else InTurn(tuple(steps))
 
 
 def _simplified_fork(fork: Fork, parts: list[Flow], system: System) -> Fork:
+    """A fork over these parts. A full join cancels nothing, and absorbs the forks within it."""
     if not fork.waits_for_all or (fork.cancel and can_fail(fork, system.leaks)):
         return Fork(tuple(parts), fork.wait_for, fork.cancel, fork.delays)
     if not fork.delays:
-        parts = [
-            each for part in parts for each in (part.parts if isinstance(part, Fork) else [part])
-        ]
+        parts = _flattened(parts, Fork)
     return Fork(tuple(parts), len(parts), False, fork.delays)
+
+
+def _flattened(parts: list[Flow], kind: type[InTurn | Fork]) -> list[Flow]:
+    """The parts, with each one of this kind replaced by its own parts."""
+    flat: list[Flow] = []
+    for part in parts:
+        flat += part.parts if isinstance(part, kind) else [part]
+    return flat
 
 
 def _only_path(routes: Routes) -> list[int] | None:
@@ -102,7 +107,7 @@ def _only_path(routes: Routes) -> list[int] | None:
 
 
 def _arguments(system: System, station: int) -> dict[str, Any]:
-    """Those of a station that only one class visits, which then needs no priorities."""
+    """The arguments of a station that only one class visits, and so needs no priorities."""
     facility = system.stations[station].facility
     values = {name: getattr(facility, name) for name in ARGUMENTS}
     values["servers"] = facility.given_servers
@@ -156,9 +161,9 @@ def _add_routes(flow: Flow, onward: Floats) -> tuple[Floats, Floats]:
     if isinstance(flow, Visit):
         only = np.eye(len(onward))[flow.station]
         return only, only
-    starts, ends = map(
-        np.array, zip(*(_add_routes(part, onward) for part in flow.parts), strict=True)
-    )
+    of_parts = [_add_routes(part, onward) for part in flow.parts]
+    starts = np.array([start for start, _ in of_parts])
+    ends = np.array([end for _, end in of_parts])
     if isinstance(flow, Routes):
         onward += ends.T @ flow.onward @ starts
         return flow.entry @ starts, flow.exits @ ends
@@ -166,7 +171,7 @@ def _add_routes(flow: Flow, onward: Floats) -> tuple[Floats, Floats]:
     return starts[0], ends[-1]
 
 
-def _as_fork(system: System, places: Any) -> Spelling:
+def _as_fork(system: System, places: Iterable[Place]) -> Spelling:
     (only,) = system.classes
     fork, shared = only.flow, None
     assert isinstance(fork, Fork)
@@ -188,8 +193,9 @@ def _as_fork(system: System, places: Any) -> Spelling:
         cancel=plain.cancel,
         delays=plain.delays,
     )
-    is_alike = len(plain.parts) == len(fork.parts)
-    return Spelling(model, {place: place for place in places if is_alike})
+    if len(plain.parts) != len(fork.parts):
+        return Spelling(model, {})  # Nested forks were flattened, so the branches are new ones.
+    return Spelling(model, {place: place for place in places})
 
 
 def _as_branch(flow: Flow, system: System) -> Branch:

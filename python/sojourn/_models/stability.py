@@ -33,11 +33,11 @@ def require_room(system: System, *, for_every_class: bool = False) -> None:
     if not overloaded:
         return
     if not system.is_one_queue:
-        raise UnstableError(_of_stations(system, overloaded))
-    if system.classes[0].name is None:
-        raise UnstableError(_of_a_queue(system))
+        raise UnstableError(_overloaded_stations_message(system, overloaded))
+    if not system.has_classes:
+        raise UnstableError(_overloaded_queue_message(system))
     if for_every_class or len(overloaded_classes(system, 0)) == len(system.classes):
-        raise UnstableError(_of_classes(system))
+        raise UnstableError(_overloaded_classes_message(system))
 
 
 def overloaded_classes(system: System, station: int) -> tuple[Stream, ...]:
@@ -99,9 +99,10 @@ def _is_crowded_out(system: System, station: int) -> bool:
 def _require_finite_means(system: System) -> None:
     def require(role: str, owner: str, mean: float) -> None:
         if mean == math.inf:
+            whose = f" of {owner}" if owner else ""
             raise UnstableError(
-                f"the mean {role} time{f' of {owner}' if owner else ''} is infinite, so there is "
-                "no steady state at any load. Use a distribution with a finite mean"
+                f"the mean {role} time{whose} is infinite, so there is no steady state at any "
+                "load. Use a distribution with a finite mean"
             )
 
     for each in system.classes:
@@ -111,8 +112,8 @@ def _require_finite_means(system: System) -> None:
         # A service that may be cancelled need not end by itself.
         for stream in streams:
             if stream.rate or not system.forks:
-                owner = node.name or (stream.name and f"classes[{stream.name}]")
-                require("service", owner or "", stream.service._mean)
+                class_name = f"classes[{stream.name}]" if stream.name else ""
+                require("service", node.name or class_name, stream.service._mean)
         for role, law in node.facility.delays.items():
             require(role, node.name, law._mean)
 
@@ -122,7 +123,7 @@ def _load_of(system: System, station: int) -> float:
     return sum(stream.work for stream in system.sure_streams[station]) / facility.full_rate
 
 
-def _of_a_queue(system: System) -> str:
+def _overloaded_queue_message(system: System) -> str:
     facility, (stream,) = system.stations[0].facility, system.streams[0]
     advice = f"Use {facility.advised_servers(stream.work)}"
     if facility.retrial is None and facility.ever_serves:
@@ -133,7 +134,7 @@ def _of_a_queue(system: System) -> str:
     )
 
 
-def _of_classes(system: System) -> str:
+def _overloaded_classes_message(system: System) -> str:
     facility, level = system.stations[0].facility, overloaded_classes(system, 0)[0].level
     first = [each for each in system.streams[0] if each.level <= level and each.patience is None]
     names = " and ".join(f"classes[{each.name}]" for each in first)
@@ -144,7 +145,7 @@ def _of_classes(system: System) -> str:
     return f"the load of {names} is {load:.6g} on {facility}; {_NEEDS}. {advice}."
 
 
-def _of_stations(system: System, overloaded: Sequence[int]) -> str:
+def _overloaded_stations_message(system: System, overloaded: Sequence[int]) -> str:
     """The worst station is named, and the advice relieves them all."""
     worst, *others = sorted(overloaded, key=lambda station: -_load_of(system, station))
     node, (stream, *_) = system.stations[worst], system.sure_streams[worst]

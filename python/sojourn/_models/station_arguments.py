@@ -24,7 +24,7 @@ Form = Literal["count", "distribution", "time or distribution", "numbers", "word
 class Argument(NamedTuple):
     default: Any
     check: Callable[[str, Any], Any]
-    """Takes the name and a value, and gives the value as it is stored."""
+    """The check takes the name and a value, and gives the value as it is stored."""
     form: Form
     """How it is written in a file and on the command line."""
     help: str
@@ -156,13 +156,14 @@ def checked_facility(
     roster = servers if isinstance(servers, Schedule) else None
     fields: dict[str, Any] = {"servers": server_count("servers", servers), "roster": roster}
     facility = Facility(**values | fields)
-    _require_places(facility)
+    _require_capacity_for_servers(facility)
 
     usual = {"servers": 1, "discipline": disciplines[0]}
+    # Without a roster no shift ends, so any value of `shift_end` is as good as the default.
     usual["shift_end"] = SHIFT_ENDS[0] if roster else facility.shift_end
     given = {name: value for name, value in values.items() if value not in (None, usual.get(name))}
     if len(given) > 1:
-        require_meaning(given)
+        require_compatible(given)
     return facility, given
 
 
@@ -172,8 +173,11 @@ def attributes_of(facility: Facility) -> dict[str, Any]:
     return values | {"servers": facility.given_servers, "_facility": facility}
 
 
-def require_meaning(given: Mapping[str, Any]) -> None:
-    used = {*given, given.get("discipline"), given.get("servers") == "inf" and "unlimited servers"}
+def require_compatible(given: Mapping[str, Any]) -> None:
+    """Raises if two of these arguments have no meaning together."""
+    used = {*given, given.get("discipline")}
+    if given.get("servers") == "inf":
+        used.add("unlimited servers")
     for (first, second), reason in _CLASHES.items():
         if first in used and second in used:
             raise ModelError(
@@ -181,7 +185,7 @@ def require_meaning(given: Mapping[str, Any]) -> None:
             )
 
 
-def _require_places(facility: Facility) -> None:
+def _require_capacity_for_servers(facility: Facility) -> None:
     capacity, count = facility.capacity, facility.servers
     if capacity is not None and capacity < count:
         advice = f"use capacity={count}" if count < math.inf else "give as many servers"

@@ -60,9 +60,9 @@ class RequestClass(NamedTuple):
     source: Source
     flow: Flow
     demands: Mapping[int, Demand]
-    """By the index of each station that its flow visits."""
+    """What the class asks of each station that its flow visits, by the station's index."""
     name: str | None = None
-    """None if the model has no classes."""
+    """The name is None if the model has no classes."""
     level: int = 0
     """Its priority: 0 goes first, and no level is left out."""
 
@@ -79,7 +79,7 @@ class RequestClass(NamedTuple):
 class System:
     stations: tuple[Node, ...]
     classes: tuple[RequestClass, ...]
-    """By level and name, so that the order of listing matters only through the priorities."""
+    """The classes are sorted by level and name, so their listed order only sets the priorities."""
 
     @property
     def is_one_queue(self) -> bool:
@@ -87,11 +87,21 @@ class System:
         return not self.stations[0].name
 
     @property
+    def is_network(self) -> bool:
+        """Whether requests make trips through named stations, and never fork."""
+        return not self.is_one_queue and not self.forks
+
+    @property
+    def has_classes(self) -> bool:
+        """Whether the classes have names, and so figures of their own."""
+        return self.classes[0].name is not None
+
+    @property
     def is_plain_queue(self) -> bool:
         """Whether one class arrives from outside, and visits one station once."""
-        only = self.classes[0]
-        is_simple = len(self.stations) == len(self.classes) == 1 and not self.is_closed
-        return is_simple and (isinstance(only.flow, Visit) or self.visits[0] == [1.0])
+        if len(self.stations) > 1 or len(self.classes) > 1 or self.is_closed:
+            return False
+        return isinstance(self.classes[0].flow, Visit) or self.visits[0] == [1.0]
 
     @property
     def is_closed(self) -> bool:
@@ -104,7 +114,7 @@ class System:
 
     @lazy
     def visits(self) -> tuple[list[float], ...]:
-        """For each class, the mean visits of one request to each station, if none fails."""
+        """The mean visits of one request, by class and then by station, if none fails."""
         return tuple(self._by_station(most_visits(each.flow)) for each in self.classes)
 
     @lazy
@@ -118,7 +128,7 @@ class System:
 
     @lazy
     def streams(self) -> tuple[tuple[Stream, ...], ...]:
-        """For each station, the classes that visit it, at their rates if no request fails."""
+        """The classes that visit each station, at their rates if no request fails."""
         return self._streams(self.visits)
 
     @lazy
@@ -141,6 +151,7 @@ class System:
 
     @lazy
     def loads(self) -> tuple[float, ...]:
+        """The work that is offered to each station, as a share of what it can do."""
         return tuple(self.work(n) / node.facility.full_rate for n, node in enumerate(self.stations))
 
     def laws(self) -> Iterator[Law]:
@@ -174,16 +185,11 @@ class System:
     def _streams(self, visits: tuple[list[float], ...]) -> tuple[tuple[Stream, ...], ...]:
         found: list[list[Stream]] = [[] for _ in self.stations]
         for each, rate, counts in zip(self.classes, self.rates, visits, strict=True):
-            arrivals = None if isinstance(each.source, Users) else each.source
             for n, (service, patience) in each.demands.items():
-                found[n].append(
-                    Stream(
-                        each.name,
-                        arrivals or service,
-                        rate * counts[n],
-                        service,
-                        patience,
-                        each.level,
-                    )
+                # Users have no arrival process, so the service only fills that field for them.
+                arrivals = service if isinstance(each.source, Users) else each.source
+                stream = Stream(
+                    each.name, arrivals, rate * counts[n], service, patience, each.level
                 )
+                found[n].append(stream)
         return tuple(map(tuple, found))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import MethodError
-from .._models.places import Place
+from .._models.places import Place, as_group
 from .._results.metrics import COUNTS, SHARES, TIMES, Metric
 from .._results.result import Result
 from .._types import Floats, lazy
@@ -82,6 +82,7 @@ class Estimates:
         )
         rows = seen if name == "seen_on_arrival" else times
         if name == "in_queue" and not self._has(name):
+            # The line is those beyond the servers, so the levels up to c all become level 0.
             c = self._servers
             rows = tuple(
                 row if first >= c else np.append(row[: c + 1 - first].sum(), row[c + 1 - first :])
@@ -189,10 +190,7 @@ class Estimates:
     def _results_in(self, group: str) -> Any:
         """One result, or a sequence or a mapping of them, as the group's keys have it."""
         places = [place for place in self.adapter.model._places if place.group == group]
-        results = {place.key: self._result_at(place) for place in places}
-        if isinstance(places[0].key, str):
-            return results
-        return results[None] if None in results else tuple(results.values())
+        return as_group({place: self._result_at(place) for place in places})
 
     def _result_at(self, place: Place) -> Result:
         if place in self._unsimulated:
@@ -233,10 +231,9 @@ class Estimates:
         except _NoInterval as reason:
             raise MethodError(f"{metric.name} has no interval: {reason}") from None
         is_whole = metric.quantity in COUNTS and metric.figure == "ppf"
-        is_share = metric.quantity in (*SHARES, "service_level") or metric.figure in _CHANCES
         slack = 0 if is_whole else _ROUNDING
         low, high = max(min(low, value) * (1 - slack), 0.0), max(high, value) * (1 + slack)
-        return low, min(high, 1.0) if is_share else high
+        return low, min(high, 1.0) if metric.is_share else high
 
     def _interval(self, metric: Metric, value: float, level: float) -> tuple[float, float]:
         quantity, figure, groups = metric.quantity, metric.figure, self._groups
@@ -256,20 +253,23 @@ class Estimates:
             return self._percentile(self.law(quantity), 1 - metric.argument, level)
 
         sums, sizes, blur = self._terms(metric)
-        is_share = quantity in (*SHARES, "service_level") or figure in _CHANCES
+        is_share = metric.is_share
         if figure == "std" and value == 0 < self.law(quantity).mean():
             sums = np.zeros_like(sums)
             certain |= quantity == "response" and self.adapter.is_certain("wait")
+        # `seen` is the number of groups that show the rarest thing on which the figure rests.
         seen = min(groups.sightings(sums), groups.sightings(sizes - sums) if is_share else math.inf)
         if quantity == "response" and order and self.adapter.varies_by_waits_alone:
             seen = min(seen, groups.sightings(self.law("wait")._positive))
         may_wait = self._has("wait") and not self.adapter.is_certain("wait")
         is_of_arrivals = quantity == "seen_on_arrival" or (quantity in TIMES and may_wait)
         if is_of_arrivals and order and not certain:
-            # Batches that never meet fare the same in every group.
+            # Batches of arrivals that never meet fare the same in every group, so only the groups
+            # that differ from the median count as sightings.
             ratios = self.law(quantity)._sums(1) / np.maximum(sizes, 1e-300)
-            strays = np.abs(ratios - np.median(ratios[sizes > 0])) * (sizes > 0)
-            seen = min(seen, groups.sightings(strays * (strays > _ROUNDING * ratios)))
+            deviations = np.abs(ratios - np.median(ratios[sizes > 0]))
+            differs = (sizes > 0) & (deviations > _ROUNDING * ratios)
+            seen = min(seen, groups.sightings(np.where(differs, deviations, 0.0)))
         if seen == 0 and certain:
             return value, value
         is_event = is_share and quantity != "utilization" and not certain
@@ -307,7 +307,7 @@ class Estimates:
             sums = law._sums(1) if metric.figure == "mean" else law._sums(2, law.mean())
             return sums, law._sizes, 0.0
         if metric.figure == "pmf":
-            return law._rows.times(1.0 * (law._counts == x)), law._sizes, 0.0
+            return law._rows.times(np.where(law._counts == x, 1.0, 0.0)), law._sizes, 0.0
         above = law._above(x)[:, 0]
         sums = above if metric.figure == "sf" else law._sizes - above
         return sums, law._sizes, float(law._blur(x)[0])
@@ -344,11 +344,8 @@ class Estimates:
         return self._groups.excursions(beyond, law._sizes) * rare / share
 
 
-_CHANCES = ("sf", "cdf", "pmf")
-
-
 class _NoInterval(Exception):
-    """Why a figure has none."""
+    """The reason why a figure has no interval."""
 
 
 def _require_some(weights: Floats, name: str) -> None:

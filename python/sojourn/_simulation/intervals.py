@@ -47,6 +47,7 @@ class Groups(NamedTuple):
     customers: int = 0
 
     def pooled(self, sums: Floats) -> Floats:
+        """The sums of each batch, from those of each group."""
         return np.add.reduceat(sums, np.arange(self.batches) * len(sums) // self.batches)
 
     def ratio(self, sums: Floats, sizes: Floats, level: float) -> tuple[Floats, Floats]:
@@ -76,9 +77,11 @@ class Groups(NamedTuple):
         return np.minimum(value - end(t), value), np.maximum(value - end(-t), value)
 
     def sightings(self, sums: Floats) -> Any:
+        """The number of batches in which a sum is above 0, for each column."""
         return np.count_nonzero(self.pooled(sums) > 0, axis=0)
 
     def excursions(self, sums: Floats, sizes: Floats) -> float:
+        """The number of separate excursions that a share amounts to: r²/Var r."""
         sums, sizes = self.pooled(sums), self.pooled(sizes)
         if not sums.any():
             return 0.0

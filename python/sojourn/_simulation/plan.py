@@ -25,7 +25,9 @@ class Plan(NamedTuple):
     bits: int
     """Each doubling of a time is cut into 2^bits bins."""
     floor: float
+    """All positive times below this one share a bin."""
     doublings: int
+    """The number of doublings above `floor` that the histograms cover."""
     tolerance: float
     """How far a time may be rounded when customers are counted."""
     block: int

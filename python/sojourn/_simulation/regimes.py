@@ -40,8 +40,9 @@ class TwoRegimes(NamedTuple):
     prefix: str | None
     """The text that the names of its tallies begin with, if it has its own."""
     healthy: float
+    """The mean number at that station in the healthy regime."""
     collapsed: float
-    """The mean number at that station in each regime."""
+    """The mean number there in the collapsed regime."""
 
     @property
     def finding(self) -> str:
@@ -95,7 +96,8 @@ def _search(model: Model) -> TwoRegimes | None:
         ]
         if 2 * len(stuck) >= _RUNS:
             node = system.stations[station]
-            prefix = "" if system.is_one_queue else node.place and f"{node.place}."
+            own_prefix = None if node.place is None else f"{node.place}."
+            prefix = "" if system.is_one_queue else own_prefix
             return TwoRegimes(node.name, prefix, healthy, float(np.median(stuck)))
     return None
 

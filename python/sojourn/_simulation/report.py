@@ -41,11 +41,10 @@ def report(
         )
 
     doubt = None
+    remembered = span if scheme == "batch means" else 8 * adapter.memory
     if not run["settled"]:
         doubt = f"the system had not settled after {run['warm_up']:,} customers"
-    elif batches < _FEWEST_BATCHES or customers < 1.5 * (
-        span if scheme == "batch means" else 8 * adapter.memory
-    ):
+    elif batches < _FEWEST_BATCHES or customers < 1.5 * remembered:
         doubt = f"the system remembers about {span:,.0f} customers, and the run had {customers:,}"
     if doubt:
         doubt = f"the run is too short: {doubt}. Simulate more customers."
@@ -91,7 +90,10 @@ def report(
 
 
 def _require_no_drift(run: dict[str, Any]) -> None:
-    """A line that does not drift is back below a few times the root of the customers so far."""
+    """Raises `UnstableError` if a line kept growing during the run.
+
+    A stable line comes back below a few times the square root of the number of customers so far.
+    """
     counts = [name for name in run["groups"][0] if name.endswith("in_system")]
     least = {name: min(group[name][0] for group in run["groups"]) for name in counts}
     name = max(counts[1:] or counts, key=least.__getitem__)

@@ -117,7 +117,7 @@ def _steady_state(
     threads: int,
 ) -> Result:
     plan, work = plan_of(adapter), adapter.effort
-    event = None if renovation is None else _event(adapter, plan, renovation)
+    event = None if renovation is None else _renovation_event(adapter, plan, renovation)
 
     def run(customers: int) -> Result:
         most = max(2 * customers, int(_PILOT * USUAL_BUDGET / work), 2048)
@@ -145,8 +145,9 @@ def _steady_state(
         first = max(first, adapter.to_see_tails("response", 1).customers)
     if rtol is None and usual < _FEW:
         first = usual
-    budgets = budget, longest if asked or rtol else usual * adapter.most_budgets
-    return _refine(run, adapter, asked or adapter.targets, int(min(first, budget)), budgets, rtol)
+    extended = longest if asked or rtol else usual * adapter.most_budgets
+    targets = asked or adapter.targets
+    return _refine(run, adapter, targets, int(min(first, budget)), (budget, extended), rtol)
 
 
 def usual_budget(adapter: Adapter) -> int:
@@ -166,7 +167,9 @@ def _refine(
 
     The second budget is only for a figure that would otherwise be rough, or have no interval.
     """
+    normal, extended = budgets
     wanted, spent = rtol or DEFAULT_RTOL, 0
+    # If the mean has no interval at any length, a third run would not help.
     tries = 2 if adapter.tails["response"].estimable <= 1 else math.inf
     while True:
         result = run(customers)
@@ -177,15 +180,15 @@ def _refine(
         name = max(widths, key=widths.__getitem__, default=None)
         if name is None or widths[name] <= wanted:
             return result
-        budget = budgets[0]
+        budget = normal
         longer = min(lengthened(customers, widths[name] / wanted, budget), budget)
-        if widths[name] > ROUGH and budgets[1] > budget:
+        if widths[name] > ROUGH and extended > budget:
             enough = lengthened(customers, widths[name] / ROUGH, budget)
             if enough > budget and (widths[name] < math.inf or customers >= budget / 2):
-                budget = budgets[1]
+                budget = extended
                 longer = min(enough, budget)
         spent, tries = spent + customers, tries - 1
-        if rtol is None and budget == budgets[0] and spent > budget / 4:
+        if rtol is None and budget == normal and spent > budget / 4:
             longer = min(longer, budget - spent)
         if longer <= customers or not tries:
             break
@@ -199,7 +202,7 @@ def _refine(
     return result
 
 
-def _event(adapter: Adapter, plan: Plan, given: Any) -> Fields:
+def _renovation_event(adapter: Adapter, plan: Plan, given: Any) -> Fields:
     if not isinstance(given, Mapping):
         raise ModelError(f'renovation is {shown(given)}; give {{"window": 200, "level": 6}}, say')
     names = ("window", "level", *_LIMITS)

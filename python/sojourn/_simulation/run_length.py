@@ -47,6 +47,8 @@ _FAINTEST = 1e-14
 
 
 class Need(NamedTuple):
+    """A least length of run, with its purpose in words for a message."""
+
     customers: float
     purpose: str
 
@@ -65,7 +67,7 @@ class Visits(NamedTuple):
 
     service: Law
     number: float = 1.0
-    """The mean number of them."""
+    """The mean number of such services."""
 
 
 def correlation_span(arrivals: Arrivals) -> float:
@@ -142,7 +144,9 @@ def to_see_services(
     parts = []
     for service, visits in set(services):
         arriving = rate * service._mean * _POINTS
-        held_up = np.minimum(arriving * visits, reach) + (not of_waiting)
+        held_up = np.minimum(arriving * visits, reach)
+        if not of_waiting:
+            held_up += 1  # The customer who has the long service counts too.
         effect = visits * arriving**own * held_up ** max(1 + order / spare - own, 0)
         # A long service shows in the waits only if somebody comes during it.
         noticed = np.minimum(arriving * visits, 1) if of_waiting and poisson else 1

@@ -1,4 +1,4 @@
-"""What the steady state and time share: seeds, threads, and how much longer a run must be."""
+"""What `simulate` and `transient` share: seeds, threads, and how much longer a run must be."""
 
 import hashlib
 import math
@@ -48,9 +48,13 @@ def metric_names(metrics: Sequence[str] | None) -> list[str]:
 
 
 def lengthened(customers: int, too_wide: float, usual: int) -> int:
-    """The run that should narrow an interval by this factor, which is infinite if there is none."""
-    growth = 100 if customers < usual / 2 else 4
-    return int(customers * min(max(1.3 * too_wide**2, 2), 100 if too_wide < math.inf else growth))
+    """The length of run that should narrow an interval by the factor `too_wide`.
+
+    That factor is infinite if the last run gave no interval.
+    """
+    if too_wide < math.inf:
+        return int(customers * min(max(1.3 * too_wide**2, 2), 100))
+    return customers * (100 if customers < usual / 2 else 4)
 
 
 def relative_width(result: Result, name: str) -> float:

@@ -1,4 +1,7 @@
-"""Runs a method on the spelling of a system that it knows, and reports in the user's spelling."""
+"""Runs a method on the spelling of a system that it knows, and reports in the user's spelling.
+
+The *twin* is the result for the plainer spelling that `_models/spellings.py` found.
+"""
 
 from collections.abc import Iterable, Sequence
 from functools import partial
@@ -8,8 +11,7 @@ from .._laws.atoms import Deterministic
 from .._methods.method import Method
 from .._methods.network.decision import bottleneck_details, bottleneck_notes
 from .._models.model import Model
-from .._models.network import Network
-from .._models.places import GROUPS, Place, split_place
+from .._models.places import GROUPS, Place, as_group, split_place
 from .._models.spellings import Spelling, plainer
 from .._results.result import Result
 from .._results.timeline import Course, Window
@@ -60,10 +62,10 @@ def translated(twin: Result, spelling: Spelling, model: Model) -> Result:
                 figures[group] = partial(_parts, twin, dict(zip(places, there, strict=True)))
 
     notes, details = twin.notes, twin._figures["details"]
-    if isinstance(spelling.model, Network):
+    if spelling.model._system.is_network:
         notes, details = (), {}  # They would name stations that the user never did.
-    elif isinstance(model, Network):
-        notes = (*notes, *bottleneck_notes(model))
+    elif model._system.is_network:
+        notes = (*notes, *bottleneck_notes(model._system))
         details = partial(_with_bottleneck, twin, model)
     return Result(
         model,
@@ -77,30 +79,31 @@ def translated(twin: Result, spelling: Spelling, model: Model) -> Result:
     )
 
 
-def _with_bottleneck(twin: Result, network: Network) -> dict[str, Any]:
-    return {**twin.details, **bottleneck_details(network)}
+def _with_bottleneck(twin: Result, network: Model) -> dict[str, Any]:
+    return {**twin.details, **bottleneck_details(network._system)}
 
 
 def _own_figures(twin: Result) -> dict[str, Any]:
     """The twin's top-level figures. Each is computed once, however many places show it."""
-    return {
-        name: value if name == "service_level" or not callable(value) else partial(twin._own, name)
-        for name, value in twin._figures.items()
-        if name != "details" and name not in GROUPS
-    }
+    figures = {}
+    for name, value in twin._figures.items():
+        if name == "details" or name in GROUPS:
+            continue
+        # A service level is a function of a time. Any other function computes its figure.
+        is_deferred = callable(value) and name != "service_level"
+        figures[name] = partial(twin._own, name) if is_deferred else value
+    return figures
 
 
 def _parts(twin: Result, places: dict[Place, Place | None]) -> Any:
+    """The results of one group of the model's places, each taken from its place in the twin."""
+
     def part(place: Place | None) -> Result:
         if place is not None:
             return twin._part(place)
         return Result(None, twin.method, twin.kind, _own_figures(twin), error=twin.error)
 
-    found = {place.key: part(there) for place, there in places.items()}
-    first = next(iter(found))
-    if first is None:
-        return found[None]
-    return tuple(found.values()) if isinstance(first, int) else found
+    return as_group({place: part(there) for place, there in places.items()})
 
 
 class Translated(Course):

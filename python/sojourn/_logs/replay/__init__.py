@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._errors import ModelError
 from ..._models.facility import SHARING
-from ..._results.metrics import SHARES, Metric
+from ..._results.metrics import Metric
 from ..._results.result import Result
 from ..._results.stored import Origin
 from ..._results.table import COLUMNS
@@ -35,15 +35,16 @@ class Replay(Result):
         figures = self._records.figures()
         if scenario.classes is not None:
             figures["classes"] = self._classes
+        details = None
+        if scenario.discipline == SHARING:
+            details = {"prob_slowed": self._records.prob_slowed}
         super().__init__(
             None,
             "replay",
             scenario.kind,
             figures,
             error=self._records.rounding if scenario.kind == "exact" else None,
-            details={"prob_slowed": self._records.prob_slowed}
-            if scenario.discipline == SHARING
-            else None,
+            details=details,
             intervals=self._interval if scenario.kind == "simulated" else None,
         )
 
@@ -60,17 +61,13 @@ class Replay(Result):
             def interval(metric: Metric, level: float) -> tuple[float, float]:
                 return self.interval(f"classes[{name}].{metric.name}", level)
 
-            figures, intervals = (
-                self._records.part(rows).customer_figures(),
-                self._intervals and interval,
-            )
             return Result(
                 None,
                 "replay",
                 self.kind,
-                figures,
+                self._records.part(rows).customer_figures(),
                 error=self.error,
-                intervals=intervals,
+                intervals=None if self._intervals is None else interval,
                 missing=missing,
             )
 
@@ -91,12 +88,7 @@ class Replay(Result):
             self._redrawn |= {key: [draw[key] for draw in draws] for key in draws[0]}
         value, others = self[name], self._redrawn[name]
         margin = float(stdtrit(len(others) - 1, (1 + level) / 2) * np.std(others, ddof=1))
-        is_share = metric.quantity in (*SHARES, "service_level") or metric.figure in (
-            "sf",
-            "cdf",
-            "pmf",
-        )
-        return max(value - margin, 0.0), min(value + margin, 1.0 if is_share else np.inf)
+        return max(value - margin, 0.0), min(value + margin, 1.0 if metric.is_share else np.inf)
 
     @lazy
     def customers(self) -> "pd.DataFrame":
@@ -113,12 +105,12 @@ class Replay(Result):
         lost, starts = np.isinf(records.waits), records.times + records.waits
         departures = records.times + records.responses
         if scenario.discipline == "fifo" and not (scenario.interrupts or scenario.rules):
-            # In this form a departure is exactly the start of the customer who takes its server.
+            # This sum rounds so that a departure equals the start of the next at its server.
             departures = starts + records.durations
+        if records.gave_up is not None:
+            starts = np.where(records.gave_up, np.inf, starts)
         times = {
-            "start": starts
-            if records.gave_up is None
-            else np.where(records.gave_up, np.inf, starts),
+            "start": starts,
             "departure": departures,
             "wait": records.waits,
             "response": records.responses,
@@ -128,9 +120,8 @@ class Replay(Result):
         if records.gave_up is not None:
             frame["abandoned"] = records.gave_up
         if scenario.classes is not None:
-            frame["class"] = np.array(scenario.class_names, object)[
-                records.of_rows(scenario.classes)
-            ]
+            codes = records.of_rows(scenario.classes)
+            frame["class"] = np.array(scenario.class_names, object)[codes]
         if scenario.start is not None:
             clocks = {"arrived_at": "arrival", "started_at": "start", "departed_at": "departure"}
             for name, column in clocks.items():

@@ -39,7 +39,7 @@ class Records:
     """The row of each in the log, if the order differs."""
     servers: int
     has_capacity: bool
-    rostered: float | None
+    staffed: float | None
     """The time of the servers that were on shift or finishing after it, if there is a roster."""
     count_present: Callable[[], Counts]
 
@@ -78,7 +78,7 @@ class Records:
 
     def _utilization(self) -> float:
         busy = (self.durations if self.busy is None else self.busy)[self.served].sum()
-        staffed = self.servers * self.period if self.rostered is None else self.rostered
+        staffed = self.servers * self.period if self.staffed is None else self.staffed
         return min(busy / staffed, 1.0) if busy else 0.0
 
     def customer_figures(self) -> dict[str, Any]:

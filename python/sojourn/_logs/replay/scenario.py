@@ -32,7 +32,7 @@ def station_as_stored(facility: Facility) -> dict[str, Any]:
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """Pickles hold these fields by name, so a new one needs a default."""
+    """The inputs of a replay. Pickles hold the fields by name, so a new one needs a default."""
 
     times: Floats
     durations: Floats
@@ -41,6 +41,7 @@ class Scenario:
     service: Law | None = None
     """The distribution from which `durations` were drawn, if they are not the log's."""
     entropy: Any = None
+    """The seed of all that is drawn, as NumPy's `SeedSequence` takes it."""
     discipline: str = "fifo"
     step: float | None = None
     """The step of the stamps, if the arrivals are to be scattered within it."""
@@ -53,12 +54,15 @@ class Scenario:
     classes: Ints | None = None
     class_names: tuple[str, ...] = ()
     start: datetime | None = None
+    """The date and time of the first arrival, if the log had dates."""
     approximate: bool = False
+    """Whether the durations were calibrated, or the log does not fit its observed servers."""
     resolution: tuple[int, float] | None = None
     """The unit in which the log's times were written, if they have one."""
     roster: Schedule | None = None
     """The servers through time, on the clock of `times`."""
     interrupts: bool = False
+    """Whether a server whose shift ends interrupts its service."""
     rules: Mapping[str, Any] = field(default_factory=dict)
     """The station's other arguments, such as its `patience` or its `speed`, if it has any."""
 
@@ -76,7 +80,7 @@ class Scenario:
         return "simulated" if self.is_random else "exact"
 
     def run(self, draw: int = 0) -> Records:
-        """Draw 0 is the result itself, and later draws show its scatter."""
+        """Serves the log once. Draw 0 is the result itself, and later draws show its scatter."""
         times, durations, rows = self._requests(draw)
 
         def in_order(column: Any) -> Any:
@@ -123,7 +127,7 @@ class Scenario:
             rows=rows,
             servers=self.servers,
             has_capacity=self.capacity is not None,
-            rostered=None if served.staffed is None else served.staffed * clock.tick,
+            staffed=None if served.staffed is None else served.staffed * clock.tick,
             count_present=count_present,
         )
 

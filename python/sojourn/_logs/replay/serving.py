@@ -8,7 +8,7 @@ import numpy as np
 from ... import _core
 from ..._errors import ModelError
 from ..._models.facility import SHARING, Facility
-from ..._simulation.adapter.fields import station_fields
+from ..._simulation.adapter.fields import roster_fields, station_fields
 from ..._simulation.samplers import Unit
 from ..._types import Floats, Ints
 from ..wording import counted
@@ -20,7 +20,7 @@ class Counts(NamedTuple):
     present: Floats
     """The time spent with 0, 1, 2… requests present."""
     waiting: Floats | None
-    """The same for those who wait. It is None if they are just those beyond the servers."""
+    """The time spent with 0, 1, 2… waiting. It is None if just those beyond the servers wait."""
     seen: Ints
     """The number present that each request found, by its row."""
 
@@ -33,7 +33,7 @@ class Served(NamedTuple):
     waits: Floats
     responses: Floats
     counts: Callable[[], Counts]
-    """Gives the counts, which the fast path works out only when they are wanted."""
+    """A function for the counts, which the fast path works out only when they are wanted."""
     gave_up: np.ndarray | None = None
     """Whether each ran out of patience, if there is a patience."""
     busy: Floats | None = None
@@ -63,11 +63,12 @@ def serve(
         seed: for the draws of patience, setups, vacations and a random order.
         unit: the length of time that is 1 in `times` and `durations`.
     """
-    plain = Facility(facility.servers, capacity=facility.capacity)
-    if facility._replace(shift_end=plain.shift_end) == plain and users is None:
+    plain = Facility(facility.servers, capacity=facility.capacity, shift_end=facility.shift_end)
+    if facility == plain and users is None:
         return _serve_in_order(plain, times, durations)
+    # The roster is already in the unit of `times`, and the station's other times are not.
     station = station_fields(facility._replace(roster=None), Unit(unit))
-    station["roster"] = station_fields(facility, Unit(1.0))["roster"]
+    station["roster"] = roster_fields(facility, Unit(1.0))
     found = _core.replay_events(
         station,
         times,

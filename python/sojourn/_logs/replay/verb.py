@@ -86,7 +86,7 @@ def replay_as_told(
             "Trace(times, durations)"
         )
     facility, _ = checked_facility(station, (*DISCIPLINES, *PRIORITIES))
-    _require_fit(facility, trace)
+    _require_replayable(facility, trace)
     require_flags(closed=closed, spread=spread)
     seed = None if seed is None else checks.whole("seed", seed, least=0, most=2**64)
     seeds, durations = np.random.SeedSequence(seed), trace.durations
@@ -144,7 +144,7 @@ def require_flags(**flags: object) -> None:
             raise ModelError(f"{name} is {shown(flag)}; it must be True or False")
 
 
-def _require_fit(facility: Facility, trace: Trace) -> None:
+def _require_replayable(facility: Facility, trace: Trace) -> None:
     """Raises if this station cannot serve this log."""
     if facility.servers == np.inf:
         raise ModelError(f"a replay needs a number of servers; with {len(trace)}, nobody waits")

@@ -166,8 +166,8 @@ def _run(network: Network) -> Result:
         "exact",
         figures | {"throughput": rate, "prob_loss": 0.0, "prob_abandon": 0.0},
         error=error,
-        notes=bottleneck_notes(network),
-        details=bottleneck_details(network),
+        notes=bottleneck_notes(network._system),
+        details=bottleneck_details(network._system),
     )
 
 

@@ -13,7 +13,6 @@ from ..._methods.classes.figures import EVERY_ORDER
 from ..._methods.network.decision import bottleneck_details, bottleneck_notes
 from ..._methods.scope import Scope
 from ..._models.model import Model
-from ..._models.network import Network
 from ..._models.places import Place
 from ..._models.system import System, Users
 from ..._types import lazy
@@ -41,6 +40,9 @@ class Adapter:
 
     follows_time = False
     """Whether the run is one from time 0, and not one towards the steady state."""
+    place: Place | None
+    system: System
+    """What is simulated. Classes that have no steady state are left out of it."""
 
     def __init__(self, model: Model) -> None:
         self.model, self.place = model, None
@@ -48,11 +50,8 @@ class Adapter:
         self.fast_path = None if self.follows_time else fast_paths.fast_path_for(self.system)
         self._parts: dict[Place, Self] = {}
 
-    place: Place | None
-    system: System
-    """What is simulated. Classes that have no steady state are left out of it."""
-
     def at(self, place: Place) -> Self:
+        """The adapter for one place. It shares what is known of the whole, but not its tails."""
         if place not in self._parts:
             part = self._parts[place] = copy(self)
             part.place = place
@@ -158,13 +157,11 @@ class Adapter:
 
     @property
     def notes(self) -> list[str]:
-        if isinstance(self.model, Network):
-            return bottleneck_notes(self.model)
-        return overload.notes(self.model)
+        return [*bottleneck_notes(self.system), *overload.notes(self.model)]
 
     @property
     def details(self) -> dict[str, object]:
-        return bottleneck_details(self.model) if isinstance(self.model, Network) else {}
+        return bottleneck_details(self.system)
 
     def unsimulated(
         self, simulated: Callable[[Place], dict[str, Any]]
@@ -207,7 +204,7 @@ class Adapter:
 
     @property
     def has_utilization(self) -> bool:
-        """Whether this place has one, though it is not one station."""
+        """Whether this place has a utilization, though it is not one station."""
         return self.place is None and self._sums_its_stations and not self.follows_time
 
     @property

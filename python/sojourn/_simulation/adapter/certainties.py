@@ -27,9 +27,8 @@ def is_deterministic(system: System) -> bool:
         return False
     routes = [part for part in parts_of(system) if isinstance(part, Routes)]
     chances = [each for part in routes for each in (part.entry, part.onward)]
-    return all(np.isin(each, (0, 1)).all() for each in chances) and all(
-        map(is_fixed, system.laws())
-    )
+    has_fixed_routes = all(np.isin(each, (0, 1)).all() for each in chances)
+    return has_fixed_routes and all(map(is_fixed, system.laws()))
 
 
 def rules_out(system: System, place: Place | None, quantity: str) -> bool:

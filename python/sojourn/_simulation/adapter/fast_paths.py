@@ -13,7 +13,7 @@ from .parts import arrivals_of, is_fifo_pool
 LONGEST_BLOCK = 4096
 """The most customers between restarts of the clock, unless a fast path needs fewer."""
 MOST_BITS = 8
-"""At the finest, each doubling of a time is cut into 2^8 bins."""
+"""The finest histogram cuts each doubling of a time into 2^8 bins."""
 _SHARED = Place("shared")
 
 
@@ -32,7 +32,7 @@ class FastPath(Protocol):
 
 def fast_path_for(system: System) -> FastPath | None:
     if system.is_one_queue:
-        is_plain = system.classes[0].name is None and is_fifo_pool(system.stations[0].facility)
+        is_plain = not system.has_classes and is_fifo_pool(system.stations[0].facility)
         return _FifoQueue(system) if is_plain else None
     are_full_joins = all(
         fork.waits_for_all and not (fork.cancel or fork.delays) for fork in system.forks
@@ -76,7 +76,7 @@ class _FifoQueue:
         servers, retrial = self._facility.servers, self._facility.retrial
         if retrial is None:
             return min(servers, 2) if self._serves_all and servers <= 32 else 8
-        # Of exponential delays, only the tries that succeed are drawn.
+        # If the delays are exponential, the core draws only the tries that succeed.
         wait = self._stream.service._mean * self._load / (servers * (1 - self._load))
         return 8 + (0 if retrial._order == 1 else wait / retrial._mean)
 
@@ -113,7 +113,7 @@ class _FullJoin:
             "kind": "fork-join",
             "arrivals": unit.arrivals(arrivals_of(self._system)[0]),
             "branches": [self._branch_fields(branch, unit) for branch in self._branches],
-            "shared": self._shared and unit.law(self._service_of(self._shared)),
+            "shared": None if self._shared is None else unit.law(self._service_of(self._shared)),
             "branch_bits": bits_for(len(self._branches)),
         }
 

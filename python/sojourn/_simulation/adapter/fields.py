@@ -23,7 +23,10 @@ def system_fields(
     has_atoms: bool,
     measures_joins: bool,
 ) -> Fields:
-    """`bits` lists the places to tally, with the fineness of each. None stands for the whole."""
+    """The fields of a whole system.
+
+    `bits` lists the places to tally, with the fineness of each. None stands for the whole.
+    """
     numbers = {place: number for number, place in enumerate(bits)}
     demands: list[Fields] = []
     classes = []
@@ -32,7 +35,10 @@ def system_fields(
         indices = {station: len(demands) + n for n, station in enumerate(each.demands)}
         for station, (service, patience) in each.demands.items():
             own = system.stations[station].place
-            of_visits = of_requests if system.is_one_queue else [numbers[own]] if own else []
+            if system.is_one_queue:
+                of_visits = of_requests
+            else:
+                of_visits = [] if own is None else [numbers[own]]
             times = {"service": unit.law(service), "patience": unit.optional(patience)}
             demands.append(
                 times | {"station": station, "priority": each.level, "places": of_visits}
@@ -43,12 +49,13 @@ def system_fields(
     def place_fields(place: Place | None) -> Fields:
         whole, station = system.classes[0].flow, station_at(system, place)
         is_join = place is None and isinstance(whole, Fork) and whole.waits_for_all
+        is_smooth = station is not None and _is_smooth(system, station)
         return {
             "prefix": "" if place is None else f"{place}.",
             "station": station,
             "has_join": measures_joins and is_join,
             "bits": bits[place],
-            "has_atoms": has_atoms and not (station is not None and _is_smooth(system, station)),
+            "has_atoms": has_atoms and not is_smooth,
         }
 
     return {
@@ -63,13 +70,9 @@ def system_fields(
 
 
 def station_fields(facility: Facility, unit: Unit) -> Fields:
-    roster = None
-    if facility.roster is not None:
-        interrupts = facility.shift_end == "interrupt"
-        roster = {"servers": unit.steps(facility.roster), "interrupts": interrupts}
     return {
         "servers": None if facility.servers == math.inf else int(facility.servers),
-        "roster": roster,
+        "roster": roster_fields(facility, unit),
         "capacity": facility.capacity,
         "discipline": facility.discipline,
         "speed": facility.speed or (),
@@ -79,8 +82,14 @@ def station_fields(facility: Facility, unit: Unit) -> Fields:
     }
 
 
+def roster_fields(facility: Facility, unit: Unit) -> Fields | None:
+    if facility.roster is None:
+        return None
+    return {"servers": unit.steps(facility.roster), "interrupts": facility.shift_end == "interrupt"}
+
+
 def routes_of(flow: Routes) -> list[list[float]]:
-    """For each part, the chances of each next part, and last that of leaving."""
+    """A row for each part, with the chance of each next part and then that of leaving."""
     rows: list[list[float]] = np.column_stack([flow.onward, flow.exits]).tolist()
     return rows
 
@@ -93,12 +102,12 @@ class _FlowWriter:
     ) -> None:
         self._unit, self._demands, self._places = unit, demands, places
 
-    def fields(self, flow: Flow, is_cancelled: bool = False) -> Fields:
-        """`is_cancelled` says that a fork around this flow removes what it no longer needs."""
+    def fields(self, flow: Flow, cancels: bool = False) -> Fields:
+        """The fields of a flow. `cancels` says that a fork around it does, so its own must too."""
         if isinstance(flow, Visit):
             return {"kind": "visit", "demand": self._demands[flow.station]}
-        is_cancelled |= isinstance(flow, Fork) and flow.cancel
-        parts = [self.fields(part, is_cancelled) for part in flow.parts]
+        cancels |= isinstance(flow, Fork) and flow.cancel
+        parts = [self.fields(part, cancels) for part in flow.parts]
         if isinstance(flow, InTurn):
             return {"kind": "series", "parts": parts}
         if isinstance(flow, Measured):
@@ -110,7 +119,7 @@ class _FlowWriter:
             {"flow": part, "delay": self._unit.law(Deterministic(value=delay))["value"]}
             for part, delay in zip(parts, flow.delays or [0] * len(parts), strict=True)
         ]
-        quorum = {"wait_for": flow.wait_for, "cancel": is_cancelled}
+        quorum = {"wait_for": flow.wait_for, "cancel": cancels}
         return {"kind": "fork", "branches": branches} | quorum
 
 

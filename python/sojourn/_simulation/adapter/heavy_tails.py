@@ -22,6 +22,7 @@ from ..._laws.arrivals import gap_cycle, is_poisson
 from ..._models.flow import Fork, within
 from ..._models.places import Place
 from ..._models.system import System, Users
+from ..._results.metrics import COUNTS
 from ..run_length import Need, Visits, draws_for_moment, to_see_gaps, to_see_services
 from ..tails import Tail, index, least_index
 from .parts import (
@@ -36,7 +37,6 @@ from .parts import (
     users_of,
 )
 
-COUNTS = ("in_system", "in_queue", "seen_on_arrival")
 _TIME_AVERAGES = ("in_system", "in_queue")
 Tails = dict[str, Tail]
 
@@ -45,7 +45,7 @@ def tails_at(system: System, place: Place | None) -> Tails:
     """The tail of each distribution of a place."""
     if not system.is_one_queue:
         found = _of_several_stations(system, place)
-    elif system.classes[0].name is None and is_fifo_pool(system.stations[0].facility):
+    elif not system.has_classes and is_fifo_pool(system.stations[0].facility):
         found = _of_fifo_queue(system)
     else:
         found = _of_station(system, 0, place)
@@ -76,7 +76,7 @@ def _of_fifo_queue(system: System) -> Tails:
         is_behind_one = facility.servers == 1 < facility.capacity and stream.patience is None
         wait = Tail(alpha if is_behind_one else math.inf, max(wait.estimable, alpha / 2))
         count = Tail()
-    found = _named(wait, count, alpha)
+    found = _by_quantity(wait, count, alpha)
     if min(alpha, delay) <= 2:
         return {name: Tail(tail.finite, 0) for name, tail in found.items()}
     return found
@@ -101,10 +101,11 @@ def _of_station(system: System, station: int, place: Place | None) -> Tails:
         spare = max(_spare_servers(system, station), 1) if is_pool else 1
         estimable = (spare * (least - 1) - 1) / 2 if least > 2 else 0
         wait = Tail(least - 1 if is_certain else math.inf, estimable)
-    return _named(wait, wait, alpha)
+    return _by_quantity(wait, wait, alpha)
 
 
-def _named(wait: Tail, count: Tail, alpha: float) -> Tails:
+def _by_quantity(wait: Tail, count: Tail, alpha: float) -> Tails:
+    """The tails of a station, given those of its wait and its counts, and its service's index."""
     response = Tail(min(wait.finite, alpha), min(wait.estimable, alpha / 2))
     return {"wait": wait, "response": response} | dict.fromkeys(COUNTS, count)
 
@@ -170,8 +171,7 @@ def _longest_line(system: System) -> float:
     if facility.takes_all:
         return 1
     room = math.inf if facility.capacity is None else facility.capacity - facility.servers
-    for patience in (stream.patience for stream in system.streams[0]):
-        if patience is None or patience._mean == math.inf:
-            return max(room, 1)
+    if any(s.patience is None or s.patience._mean == math.inf for s in system.streams[0]):
+        return max(room, 1)
     stays = [s.patience._mean * (1 + s.patience.scv) for s in system.streams[0] if s.patience]
     return max(min(room, system.rate * max(stays)), 1)

@@ -1,16 +1,26 @@
 """Classes that have no steady state, and stations whose overload only a run can show."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
 from ..._laws.mixture import Mixture
-from ..._methods.classes.figures import of_all, overload_notes, overloaded_figures, saturating
+from ..._methods.classes.figures import (
+    of_all,
+    overload_notes,
+    overloaded_figures,
+    saturating,
+    served_streams,
+)
 from ..._models.classes import MultiClass
 from ..._models.model import Model
 from ..._models.places import Place
 from ..._models.system import System
+
+
+def _has_overloaded_classes(model: Model) -> TypeGuard[MultiClass]:
+    return isinstance(model, MultiClass) and bool(model._overloaded)
 
 
 def served_system(model: Model) -> System:
@@ -21,35 +31,37 @@ def served_system(model: Model) -> System:
     a server that finds none of the other classes is away for one service from that line.
     """
     system = model._system
-    if not (isinstance(model, MultiClass) and model._overloaded):
+    if not _has_overloaded_classes(model):
         return system
     (node,) = system.stations
-    facility, takers = node.facility, saturating(model)
-    if takers:
+    facility, always_waiting = node.facility, saturating(model)
+    if always_waiting:
         speed = facility.full_rate / facility.servers
         away = None
         if facility.discipline == "priority":
-            rates = np.array([stream.rate for stream in takers])
+            rates = np.array([stream.rate for stream in always_waiting])
             laws = [
-                each.service._scaled(1 / speed) if speed != 1 else each.service for each in takers
+                each.service._scaled(1 / speed) if speed != 1 else each.service
+                for each in always_waiting
             ]
             away = Mixture(probs=rates / rates.sum(), laws=laws) if len(laws) > 1 else laws[0]
-        facility = facility._replace(speed=facility.speed and (speed,), setup=None, vacation=away)
-    served = system.classes[: len(system.classes) - len(model._overloaded)]
+        speeds = None if facility.speed is None else (speed,)
+        facility = facility._replace(speed=speeds, setup=None, vacation=away)
+    served = system.classes[: len(served_streams(model))]
     return System((node._replace(facility=facility),), served)
 
 
 def notes(model: Model) -> list[str]:
-    return overload_notes(model) if isinstance(model, MultiClass) else []
+    return overload_notes(model) if _has_overloaded_classes(model) else []
 
 
 def figures_left_out(
     model: Model, simulated: Callable[[Place], dict[str, Any]]
 ) -> dict[Place | None, dict[str, Any]]:
     """The figures of the overloaded classes and of the whole, from those of the other classes."""
-    if not (isinstance(model, MultiClass) and model._overloaded):
+    if not _has_overloaded_classes(model):
         return {}
-    served = model._streams[: len(model._streams) - len(model._overloaded)]
+    served = served_streams(model)
     found = {each.name: simulated(Place("classes", each.name)) for each in served}
     spare = max(1 - sum(figures["utilization"] for figures in found.values()), 0.0)
     endless = dict(overloaded_figures(model, spare))

@@ -84,8 +84,10 @@ def first_stations(flow: Flow) -> list[int]:
 
 def streams_at(system: System, station: int, place: Place | None) -> list[Stream]:
     """The classes at a station whose visits count at a place."""
-    is_class = place is not None and place.group == "classes"
-    return [s for s in system.streams[station] if not (place and is_class) or s.name == place.key]
+    streams = system.streams[station]
+    if place is not None and place.group == "classes":
+        return [stream for stream in streams if stream.name == place.key]
+    return list(streams)
 
 
 def rests_of(facility: Facility) -> list[Law]:

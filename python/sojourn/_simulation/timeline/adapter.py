@@ -9,10 +9,11 @@ from ..._laws.arrivals import arrival_rate, gap_cycle, poisson_rate
 from ..._laws.schedule import edges_of, value_at
 from ..._models.model import Model
 from ..._models.system import Users
+from ..._results.metrics import COUNTS
 from ..._types import Floats, lazy
 from ..adapter import Adapter
 from ..adapter.adapter import VISIT_EFFORT
-from ..adapter.heavy_tails import COUNTS, tails_at
+from ..adapter.heavy_tails import tails_at
 from ..run_length import Need, draws_for_moment
 from ..tails import Tail, least_index
 
@@ -27,6 +28,7 @@ class ThroughTime(Adapter):
 
     @property
     def rate(self) -> float:
+        """The rate that sets the run's scale. If nobody ever arrives, it is that of a service."""
         return self.system.rate or 1 / min(law._mean for law in self.services)
 
     def rates(self, times: Floats) -> list[Floats]:
@@ -45,7 +47,7 @@ class ThroughTime(Adapter):
 
     @property
     def _is_lone_queue(self) -> bool:
-        return self.system.is_one_queue and self.system.classes[0].name is None
+        return self.system.is_one_queue and not self.system.has_classes
 
     @property
     def later_arrivals_matter(self) -> bool:
@@ -86,6 +88,7 @@ class ThroughTime(Adapter):
     def to_see_tails(self, name: str, order: int) -> Need:
         if self._is_cycle:
             return super().to_see_tails(name, order)
-        is_moment = order and name not in COUNTS
-        draws = max(draws_for_moment(law, order) for law in set(self.services)) if is_moment else 0
+        draws = 0.0
+        if order and name not in COUNTS:
+            draws = max(draws_for_moment(law, order) for law in set(self.services))
         return Need(draws, "to see the rare long services")

@@ -32,6 +32,8 @@ class _SomeEndless(Blend):
 
 
 class WindowEstimates(Estimates):
+    """The estimates over a stretch of time. A customer's times count where it arrived."""
+
     def _time(self, name: str) -> Any:
         if name == "abandoned":
             return super()._time(name)
@@ -53,8 +55,10 @@ class WindowEstimates(Estimates):
     def _ratio(self, name: str, time: float = math.nan) -> tuple[Floats, Floats]:
         if name == "utilization":
             staffed = self._sums("staffed")
-            is_defined = staffed.any() and self._servers < math.inf
-            return self._sums("busy") * is_defined, staffed if is_defined else staffed * 0 + 1
+            if staffed.any() and self._servers < math.inf:
+                return self._sums("busy"), staffed
+            # The utilization of no servers, or of unlimited ones, counts as 0.
+            return np.zeros(len(staffed)), np.ones(len(staffed))
         if name == "throughput":
             return self._sums("completed"), self.law("in_system")._sizes * self._plan.unit
         return super()._ratio(name, time)
@@ -69,9 +73,10 @@ class WindowEstimates(Estimates):
 
 
 class InstantEstimates(WindowEstimates):
-    """One customer is sent in, so only the places where it arrives at once have its times.
+    """The estimates at one instant, whose times are those of a probe: one extra customer.
 
-    In a closed system that is a user who was thinking, so without thinking there is none.
+    Only the places where the probe arrives at once have its times. In a closed system the probe is
+    a user who was thinking, so without thinking there is none.
     """
 
     missing = MappingProxyType(

@@ -84,13 +84,15 @@ class Replications(Course):
         if self._count and self._rtol is None:
             return self._run(edges, self._count)[0]
         # Only a run tells how long its customers must be followed, and so what it costs.
-        results, events = self._run(edges, count := min(FEWEST, self._count or FEWEST))
+        count = min(FEWEST, self._count or FEWEST)
+        results, events = self._run(edges, count)
         usual = max(int(USUAL_BUDGET / (self._adapter.effort * (events / count + _SETUP))), FEWEST)
         budget = self._count or usual * (LONGEST if self._rtol else 1)
         wanted, first = self._rtol or DEFAULT_RTOL, min(int(usual * _FIRST_RUN), budget)
         names = metrics or ["in_system.mean", *self._adapter.targets]
         if first > count:
-            results, _ = self._run(edges, count := first)
+            count = first
+            results, _ = self._run(edges, count)
         while True:
             width, name = max(self._widths(results, names), default=(0.0, ""))
             if width <= wanted or count >= budget:
@@ -126,6 +128,7 @@ class Replications(Course):
         rates = np.ravel(adapter.rates(np.array(edges[:1])))
         study = {
             "edges": Unit(plan.unit).times(edges),
+            # The probe's class is drawn by these weights, which are equal if nobody arrives then.
             "probe": (rates if rates.any() else rates + 1).tolist(),
             "start": self._start,
             "later_arrivals_matter": adapter.later_arrivals_matter,
@@ -134,15 +137,13 @@ class Replications(Course):
         }
         with progress_bar(count, f"{count:,} replications") as progress:
             run = _core.replicate(plan.fields(), study, self._threads, progress)
-        groups, given_up = run["groups"], run["given_up"]
-        notes = (
-            [
-                f"Some customers were still there at time {given_up * plan.unit:.4g}, "
+        groups, stopped_at = run["groups"], run["given_up"]
+        notes = []
+        if stopped_at:
+            notes.append(
+                f"Some customers were still there at time {stopped_at * plan.unit:.4g}, "
                 "long after the last of these arrivals. Their times count as infinite."
-            ]
-            if given_up
-            else []
-        )
+            )
         if adapter.waits_can_recur(edges[0], edges[-1]):
             # A time that recurs is the difference of two readings of the clock, with their error.
             plan = plan._replace(grid=max(plan.grid or 0, _ROUNDING * edges[-1] / plan.unit))

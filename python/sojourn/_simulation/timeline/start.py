@@ -14,7 +14,10 @@ _MOST = 10**7
 
 
 def backlogs(model: Model, start: object) -> list[Fields]:
-    """`start` is a number of requests that begin their flow, or a number for some places."""
+    """The requests that are present at time 0, by class and place.
+
+    `start` is a number of requests that begin their flow, or a number for each of some places.
+    """
     system = model._system
     counts = _by_place(model, start)
     most = min(users_of(system), _MOST)
