@@ -43,7 +43,9 @@ def memory(system: System) -> float:
     if not system.is_closed:
         longest = max(_time_inside(system, each, each.flow) for each in system.classes)
         return max([*map(correlation_span, arrivals_of(system)), system.rate * longest])
-    return max(users_of(system), _MEMORY_OF_A_WALK * _wandering(system))
+    users, wandering = users_of(system), _wandering(system)
+    # A walk that is over within one trip of each user adds nothing to the memory of those trips.
+    return users if wandering <= users else _MEMORY_OF_A_WALK * wandering
 
 
 def relaxation_at(system: System, place: Place | None) -> float:

@@ -43,7 +43,7 @@ pub struct Branch<F> {
 /// The index of a [`Step`].
 pub type StepId = usize;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Step {
     Visit {
         demand: usize,
@@ -62,6 +62,7 @@ pub enum Step {
     Leave {
         next: StepId,
     },
+    #[default]
     End,
 }
 

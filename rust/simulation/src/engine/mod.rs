@@ -15,6 +15,7 @@ mod flow;
 mod kernel;
 mod network;
 mod observer;
+mod route;
 mod router;
 mod slab;
 mod station;

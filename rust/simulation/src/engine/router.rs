@@ -4,13 +4,10 @@
 //! *join*, while a child task follows each branch. When a task reaches its end or fails, its outcome
 //! goes to its join, or ends the request. A request that is a single visit needs no task at all.
 
-use rand::RngExt;
-use rand::rngs::Xoshiro256PlusPlus;
-use sojourn_numerics::sampling::Choice;
-
 use super::flow::{END, Step, StepId};
 use super::network::{Network, Whereabouts};
 use super::observer::{Sink, Stay};
+use super::route::Route;
 use super::slab::{Slab, Slot};
 use super::system::System;
 use super::timers::{Timer, Timers};
@@ -25,7 +22,7 @@ struct Task {
     parent: Option<(Slot, u32)>,
     activity: Activity,
     /// The step that follows the present activity, if that succeeds.
-    next: StepId,
+    next: Step,
     /// The beginning of the request. Only its first task keeps that.
     began: Beginning,
     /// The measured place that the task is passing through.
@@ -76,31 +73,6 @@ struct Join {
     timer: Timer,
 }
 
-/// The results of a random choice of the next step. They are drawn ahead, so that no event has to
-/// wait for one.
-struct Route<'a> {
-    choice: &'a Choice,
-    targets: Vec<Step>,
-    generator: Xoshiro256PlusPlus,
-    drawn: Vec<Step>,
-}
-
-impl Route<'_> {
-    const DRAWN_AHEAD: usize = 64;
-
-    #[inline(always)]
-    fn next(&mut self) -> Step {
-        self.drawn.pop().unwrap_or_else(|| self.draw_ahead())
-    }
-
-    #[inline(never)]
-    fn draw_ahead(&mut self) -> Step {
-        let mut draw = || self.targets[self.choice.draw(|| self.generator.random())];
-        self.drawn.resize_with(Self::DRAWN_AHEAD, &mut draw);
-        draw()
-    }
-}
-
 pub struct Router<'a> {
     system: &'a System,
     steps: &'a [Step],
@@ -124,8 +96,11 @@ impl<'a> Router<'a> {
             _ => None,
         });
         let routes = system.steps.choices.iter().enumerate().map(|(index, (choice, targets))| {
-            let targets = targets.iter().map(|&target| steps[target]).collect();
-            Route { choice, targets, generator: seed.child(index).scalar(), drawn: Vec::new() }
+            Route::new(
+                choice,
+                targets.iter().map(|&target| steps[target]).collect(),
+                seed.child(index),
+            )
         });
         Router {
             system,
@@ -216,7 +191,7 @@ impl<'a> Router<'a> {
         let task = &self.tasks[id];
         let ending = match (task.activity, outcome) {
             (Activity::Cancelled, _) => return self.tasks.release(id),
-            (_, Outcome::Served) => self.advance(id, self.steps[task.next], network),
+            (_, Outcome::Served) => self.advance(id, task.next, network),
             (_, failure) => Some(failure),
         };
         if let Some(outcome) = ending {
@@ -240,7 +215,7 @@ impl<'a> Router<'a> {
             let Some(at) = network.visit(demand, task.request, Some(id)) else {
                 return Some(Outcome::Lost);
             };
-            (task.activity, task.next) = (Activity::Visiting(at), next);
+            (task.activity, task.next) = (Activity::Visiting(at), self.steps[next]);
             return None;
         }
         if step == Step::End { Some(Outcome::Served) } else { self.take_step(id, step, network) }
@@ -332,7 +307,7 @@ impl<'a> Router<'a> {
     ) -> Option<Outcome> {
         let id = self.joins.acquire();
         let (task, join) = (&mut self.tasks[parent], &mut self.joins[id]);
-        (task.activity, task.next) = (Activity::Joining(id), next);
+        (task.activity, task.next) = (Activity::Joining(id), self.steps[next]);
         (join.fork, join.parent, join.request) = (fork, Some(parent), task.request);
         (join.served, join.failed) = (0, 0);
         join.children.clear();

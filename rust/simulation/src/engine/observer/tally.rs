@@ -13,14 +13,18 @@ const BATCH: usize = 256;
 
 /// A histogram that is fed one value at a time, and bins them in batches.
 struct Times {
-    histogram: Histogram,
+    histogram: Box<Histogram>,
     batch: Box<[f64; BATCH]>,
     batched: usize,
 }
 
 impl Times {
     fn new(bins: Bins) -> Self {
-        Times { histogram: Histogram::new(bins), batch: Box::new([0.0; BATCH]), batched: 0 }
+        Times {
+            histogram: Box::new(Histogram::new(bins)),
+            batch: Box::new([0.0; BATCH]),
+            batched: 0,
+        }
     }
 
     #[inline(always)]

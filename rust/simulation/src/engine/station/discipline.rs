@@ -9,10 +9,12 @@ use rand::rngs::Xoshiro256PlusPlus;
 use crate::engine::visit::{Ticket, Visit};
 use crate::random::Seed;
 
+/// Makes an empty line. The seed is for a line that chooses at random.
+type NewLine = fn(Seed) -> Box<dyn Line>;
+
 #[derive(Clone, Copy)]
 pub struct Discipline {
-    /// Makes an empty line. The seed is for a line that chooses at random.
-    pub line: fn(Seed) -> Box<dyn Line>,
+    pub line: NewLine,
     pub service: Service,
 }
 
@@ -47,7 +49,7 @@ impl Discipline {
         fn empty<L: Line + Default + 'static>(_: Seed) -> Box<dyn Line> {
             Box::new(L::default())
         }
-        let (line, service): (fn(Seed) -> Box<dyn Line>, _) = match name {
+        let (line, service): (NewLine, _) = match name {
             "fifo" | "priority" => (empty::<ByPriority>, Uninterrupted),
             "preemptive" => (empty::<ByPriority>, Preemptive(|visit| visit.priority.into())),
             "lifo" => (empty::<LastFirst>, Uninterrupted),

@@ -17,7 +17,7 @@ use crate::engine::observer::{Observer, Sink};
 use crate::engine::slab::Slot;
 use crate::engine::system::{Roster, StationRules};
 use crate::engine::ties::Ties;
-use crate::engine::timers::{Timer, Timers};
+use crate::engine::timers::Timers;
 use crate::engine::visit::{Outcome, Request, State, Ticket, Visit, Visits};
 use crate::engine::workload::Needs;
 use crate::random::{Grid, Seed, Variates};
@@ -213,7 +213,7 @@ impl Station {
         self.waiting -= 1;
         observer.wait_ends(&self.visits[slot], self.now());
         if self.has_timers {
-            let deadline = std::mem::replace(&mut self.visits[slot].deadline, Timer::default());
+            let deadline = std::mem::take(&mut self.visits[slot].deadline);
             self.deadlines.cancel(deadline);
         }
     }
