@@ -20,6 +20,7 @@ mod router;
 mod slab;
 mod station;
 mod system;
+mod task;
 #[cfg(test)]
 mod tests;
 mod ties;

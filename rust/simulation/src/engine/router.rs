@@ -6,72 +6,15 @@
 
 use super::flow::{END, Step, StepId};
 use super::network::{Network, Whereabouts};
-use super::observer::{Sink, Stay};
+use super::observer::Sink;
 use super::route::Route;
 use super::slab::{Slab, Slot};
 use super::system::System;
-use super::timers::{Timer, Timers};
+use super::task::{Activity, Beginning, Join, Task};
+use super::timers::Timers;
 use super::visit::{Outcome, Request};
 use super::workload::Workload;
 use crate::random::Seed;
-
-#[derive(Default)]
-struct Task {
-    request: Request,
-    /// The join that waits for this task, and the task's position among its children.
-    parent: Option<(Slot, u32)>,
-    activity: Activity,
-    /// The step that follows the present activity, if that succeeds.
-    next: Step,
-    /// The beginning of the request. Only its first task keeps that.
-    began: Beginning,
-    /// The measured place that the task is passing through.
-    within: Option<(usize, Beginning)>,
-    join_wait: Option<f64>,
-}
-
-#[derive(Clone, Copy, Default)]
-enum Activity {
-    /// The task is between two steps.
-    #[default]
-    Moving,
-    Visiting(Whereabouts),
-    Joining(Slot),
-    /// The task was cancelled between two steps, and is dropped when its turn to move comes.
-    Cancelled,
-}
-
-/// When a passage began, and the observer's window in which it counts.
-#[derive(Clone, Copy, Default)]
-struct Beginning {
-    time: f64,
-    window: u32,
-}
-
-impl Beginning {
-    #[inline(always)]
-    fn stay(self, request: Request, outcome: Outcome, join_wait: Option<f64>) -> Stay {
-        let Beginning { time: arrived, window } = self;
-        Stay { request, arrived, window, outcome, wait: None, busy: 0.0, join_wait }
-    }
-}
-
-/// One request's passage through a fork. It lasts until its last child is over, which can be after
-/// the parent has gone on.
-#[derive(Default)]
-struct Join {
-    fork: usize,
-    /// The task that waits here, until the fork is decided.
-    parent: Option<Slot>,
-    request: Request,
-    /// The task of each branch that has been sent, while it runs.
-    children: Vec<Option<Slot>>,
-    served: usize,
-    failed: usize,
-    first_served: f64,
-    /// The timer at which the next branch is sent.
-    timer: Timer,
-}
 
 pub struct Router<'a> {
     system: &'a System,
