@@ -67,7 +67,8 @@ class TwoRegimes(NamedTuple):
             if is_healthy
             else "This run collapsed by itself, so its figures are not those of the healthy regime."
         )
-        return f"{self.finding} {figures} Fewer servers or a lower capacity limit how far it slows."
+        advice = "To keep it from slowing that far, serve fewer at once: lower servers or capacity."
+        return f"{self.finding} {figures} {advice}"
 
     def is_healthy_in(self, result: Result) -> bool:
         """Whether a run kept clear of the collapsed regime, as far as its figures tell."""
