@@ -28,7 +28,17 @@ _OF_A_STATION = (
     *("capacity", "patience", "speed", "setup", "vacation", "retrial"),
 )
 _OF_A_FLOW = ("station", "shared", "series", "parallel", "jackson", "wait_for", "cancel", "delays")
-SCOPE = Scope(Model, *_OF_A_STATION, *_OF_A_FLOW, "users", "think", "schedule")
+
+
+def _obstacle(model: Model) -> str | None:
+    try:
+        model._system  # noqa: B018
+    except NotImplementedError:
+        return f"a {type(model).__name__} does not describe its system"
+    return None
+
+
+SCOPE = Scope(Model, *_OF_A_STATION, *_OF_A_FLOW, "users", "think", "schedule", obstacle=_obstacle)
 """The features that the engine runs, and that the tails, certainties and cuts allow for."""
 
 VISIT_EFFORT = 20
