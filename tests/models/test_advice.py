@@ -177,3 +177,23 @@ def test_a_log_in_place_of_a_model_file(cli, tmp_path, kind):
         assert "is not a model file" in error
         assert error.endswith(f"sojourn analyze {path}\n")
         assert error.isascii()
+
+
+def test_a_roster_without_servers_has_an_infinite_load():
+    nobody = sj.Schedule(values=[0], durations=1, repeat=True)
+    models = [
+        sj.Queue(P, M, servers=nobody),
+        sj.MultiClass({"only": sj.CustomerClass(P, M)}, servers=nobody),
+        sj.Network({"only": sj.Station(M, servers=nobody)}, arrivals=P),
+    ]
+    for model in models:
+        with pytest.raises(sj.UnstableError, match=r"load.* inf .*6 or more servers at all times"):
+            sj.solve(model)
+
+
+def test_a_branch_in_start_is_a_number():
+    fork = sj.ForkJoin(P, [M, M])
+    with pytest.raises(sj.ModelError, match="give a branch as a number, 0"):
+        sj.transient(fork, until=1, start={"0": 3})
+    timeline = sj.transient(fork, until=1, start={0: 3}, replications=8, seed=1)
+    assert timeline.at(0)["branches[0].in_system.mean"] == 3

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from .._errors import UnstableError, rounded_down
 from .._laws.arrivals import renewal_gaps
 from .._laws.moments import Moments
-from .facility import FULL, Stream
+from .facility import FULL, Facility, Stream
 from .overtime import has_room_by_overtime
 from .saturation import work_done_ahead
 from .system import System, Users
@@ -119,8 +119,13 @@ def _require_finite_means(system: System) -> None:
 
 
 def _load_of(system: System, station: int) -> float:
-    facility = system.stations[station].facility
-    return sum(stream.work for stream in system.sure_streams[station]) / facility.full_rate
+    return _load(system.sure_streams[station], system.stations[station].facility)
+
+
+def _load(streams: Sequence[Stream], facility: Facility) -> float:
+    if not facility.ever_serves:
+        return math.inf
+    return sum(stream.work for stream in streams) / facility.full_rate
 
 
 def _overloaded_queue_message(system: System) -> str:
@@ -138,7 +143,7 @@ def _overloaded_classes_message(system: System) -> str:
     facility, level = system.stations[0].facility, overloaded_classes(system, 0)[0].level
     first = [each for each in system.streams[0] if each.level <= level and each.patience is None]
     names = " and ".join(f"classes[{each.name}]" for each in first)
-    load = sum(each.work for each in first) / facility.full_rate
+    load = _load(first, facility)
     advice = f"Use {ample_servers(system)} for all classes"
     if facility.ever_serves:
         advice += ", or set a capacity"

@@ -44,7 +44,7 @@ class Station(HasServers, Spec):
             time is a fixed one, whereas in `staff` it is a mean.
         setup (distribution): the time that an idle server, which switches off, takes to come
             back. As many start up as there are customers waiting, and one that is no longer needed
-            stops, newest first.
+            stops, newest first. A server that comes on shift while somebody waits needs no setup.
         vacation (distribution): the time for which a server leaves when it finds nobody waiting,
             again and again. Customers who will retry count as waiting.
         shift_end (str): what a scheduled server does with its customer when it goes: "finish" the

@@ -49,7 +49,10 @@ def _by_place(model: Model, start: object) -> dict[Place | None, int]:
     known = {place.group if place.key is None else place.key: place for place in model._places}
     what = "class" if model._system.is_one_queue else "station"
     for name in start.keys() - known.keys():
-        raise ModelError(unknown(f"{what} in start", name, list(map(str, known))))
+        names = list(map(str, known))
+        if name in names:
+            raise ModelError(f"start has the key {name!r}; give a branch as a number, {name}")
+        raise ModelError(unknown(f"{what} in start", name, names))
     return {known[name]: checks.whole(f"start[{name}]", n, least=0) for name, n in start.items()}
 
 
