@@ -228,3 +228,15 @@ def test_a_start_that_does_not_fit(start, message):
     network = sj.Network(stations, {"a": {"b": 1}}, users=5, think=M(mean=1))
     with pytest.raises(sj.ModelError, match=message):
         sj.transient(network, until=1, start=start)
+
+
+@pytest.mark.parametrize(
+    "station", [{"vacation": M(mean=1e-9)}, {"vacation": M(mean=1), "servers": 10**12}]
+)
+def test_vacations_that_are_too_many_to_follow_are_refused(station):
+    stations = {"a": INSTANT, "b": Station(M(mean=1), **station)}
+    network = sj.Network(stations, {"a": {"b": 1}}, arrivals=P(rate=0.5))
+    with pytest.raises(sj.MethodError, match="vacations between two arrivals"):
+        sj.simulate(network)
+    with pytest.raises(sj.MethodError, match="vacations until time 5"):
+        sj.transient(network, until=5).at(5)

@@ -33,6 +33,7 @@ from .settings import (
     thread_count,
 )
 from .timeline.cycle import simulate_cycle
+from .vacations import require_few_per_request
 
 # The first run and the longest pilot, as shares of the usual budget.
 _FIRST_RUN, _PILOT = 0.02, 0.3
@@ -92,6 +93,7 @@ def simulate(
     require_whole_laws(model)
     if model._schedules and renovation is not None:
         raise MethodError("renovation does not apply to a model with a schedule. Leave it out")
+    require_few_per_request(model._system)
     regimes = two_regimes(model)
     if model._schedules:
         result = simulate_cycle(

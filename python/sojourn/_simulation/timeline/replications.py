@@ -29,6 +29,7 @@ from ..settings import (
     require_whole_laws,
     thread_count,
 )
+from ..vacations import require_few_until
 from .adapter import ThroughTime
 from .estimates import InstantEstimates, WindowEstimates
 from .start import backlogs
@@ -125,6 +126,7 @@ class Replications(Course):
     def _run(self, edges: Sequence[float], count: int) -> tuple[list[Result], int]:
         """The result of each window, and the number of events that the run took."""
         adapter, plan = self._adapter, self._plan_for(edges)
+        require_few_until(adapter.system, edges[-1])
         rates = np.ravel(adapter.rates(np.array(edges[:1])))
         study = {
             "edges": Unit(plan.unit).times(edges),
