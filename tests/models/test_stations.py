@@ -103,3 +103,16 @@ def test_users_who_are_turned_away_must_pause():
     with pytest.raises(sj.ModelError, match="come back at once"):
         sj.Network(stations, users=3)
     assert sj.Network(stations, users=2).users == 2
+
+
+def test_a_station_in_a_fork_needs_no_key_for_its_type():
+    table = {"service": {"law": "exponential", "mean": 1.0}, "capacity": 2}
+    spec = {
+        "model": "fork-join",
+        "arrivals": POISSON.to_dict(),
+        "branches": [table, {"network": "series", "parts": [table, table]}],
+        "shared": table,
+    }
+    station = sj.Station(M(), capacity=2)
+    expected = sj.ForkJoin(POISSON, [station, sj.Series([station, station])], shared=station)
+    assert sj.from_dict(spec) == expected

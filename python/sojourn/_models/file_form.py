@@ -62,6 +62,8 @@ _MAY_BE_TIMES = [name for name, argument in ARGUMENTS.items() if "time" in argum
 _CHOICES = [name for name, argument in ARGUMENTS.items() if argument.form == "word"]
 # The keys whose values map names to parts, which need no tag.
 _NAMED: dict[str, type[Spec]] = {"classes": CustomerClass, "stations": Station}
+# The keys under which a fork has its parts. A station needs no tag there either.
+_FORK_PARTS = ("shared", "branches", "parts")
 _WORDS = ("entry", "name", *_CHOICES)
 _SCHEDULED = ("rate", "servers")
 # What word processors and web pages make of the characters that TOML and JSON need.
@@ -122,9 +124,12 @@ def _build(spec: object, place: str, depth: int, kind: type[Spec] | None = None)
         elif key in _MAY_BE_TIMES and not isinstance(value, Mapping):
             arguments[key] = _with_numbers(value)
         elif key in _NESTED and isinstance(value, list | tuple):
-            arguments[key] = [_build(v, f"{inner}[{i}]", depth + 1) for i, v in enumerate(value)]
+            arguments[key] = [
+                _build(each, f"{inner}[{index}]", depth + 1, _implied_kind(key, each))
+                for index, each in enumerate(value)
+            ]
         elif key in _NESTED and value is not None:
-            arguments[key] = _build(value, inner, depth + 1)
+            arguments[key] = _build(value, inner, depth + 1, _implied_kind(key, value))
         elif key not in _WORDS:
             arguments[key] = _with_numbers(value)
     missing = [key for key, p in known.items() if p.default is p.empty and key not in arguments]
@@ -139,6 +144,13 @@ def _build(spec: object, place: str, depth: int, kind: type[Spec] | None = None)
         return builder(**arguments)
     except ModelError as error:
         raise refusal(f"{nulls[0]} is null, and {error}" if nulls else error) from None
+
+
+def _implied_kind(key: str, spec: object) -> type[Spec] | None:
+    """`Station`, for a part of a fork that has one service and does not say what it is."""
+    if key not in _FORK_PARTS or not isinstance(spec, Mapping) or spec.keys() & BUILDERS.keys():
+        return None
+    return Station if isinstance(spec.get("service"), Mapping) else None
 
 
 def number_in(text: str) -> Any:
