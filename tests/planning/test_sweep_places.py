@@ -100,6 +100,7 @@ def test_values_that_are_no_numbers_can_be_drawn():
         ("discipline=fifo,lifo", ["fifo", "lifo"], ["fifo", "lifo"]),
         ("speed=2,[1.5,0.8]", [2, "[1.5,0.8]"], [2, [1.5, 0.8]]),
         ("patience=1:2,500ms", [1, 2, "500ms"], [1, 2, 0.5]),
+        ("capacity=none,2", ["none", 2], [None, 2]),
         ("setup=erlang(k=2, mean=1)", ["erlang(k=2, mean=1)"], [sj.Erlang(k=2, mean=1)]),
     ],
 )

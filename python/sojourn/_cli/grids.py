@@ -60,6 +60,8 @@ def _items(text: str) -> Iterator[str]:
 def _cells(name: str, item: str) -> list[Cell]:
     """The values of one item: a number, a range, or what the flag of a station's argument takes."""
     quantity = quantity_of(name)
+    if item.lower() == "none" and quantity in ARGUMENTS and ARGUMENTS[quantity].default is None:
+        return [Cell(None, item)]
     if quantity in ARGUMENTS and not is_whole(name) and not _NUMBERS.fullmatch(item):
         return [Cell(station_value(quantity, item), item)]
     numbers = [int(n) if is_whole(name) and n.is_integer() else n for n in _range(item)]
