@@ -79,8 +79,8 @@ impl<'a, W: Workload, S: Sink> Engine<'a, W, S> {
         self.network.observer
     }
 
-    /// Carries out one event that comes before the next arrival, and no later than `limit`. If there
-    /// is none, moves the clock to the earlier of those two times, and gives false.
+    /// Carries out one event that comes before the next arrival, and no later than `limit`. If
+    /// there is none, moves the clock to the earlier of those two times, and gives false.
     #[inline(always)]
     pub fn step(&mut self, limit: f64) -> bool {
         let arrival = smaller(self.network.workload.next_arrival(), limit);
@@ -144,7 +144,7 @@ impl<'a, W: Workload, S: Sink> Engine<'a, W, S> {
         self.router.begin(request, &mut self.network);
     }
 
-    /// The same, for a request that has got as far as a place, and has only the rest of its flow
+    /// Lets a request arrive now that has got as far as a place, and has only the rest of its flow
     /// to go. If the place is a branch of a fork, the request ends with that branch.
     pub fn admit_at(&mut self, place: usize, request: Request) {
         let enters = |step: &Step| match *step {

@@ -10,7 +10,7 @@ use super::visit::{Outcome, Request};
 use super::workload::Workload;
 use crate::random::{Grid, Seed};
 
-/// Finds a visit for as long as it stays.
+/// The station and the slot of a visit. They are valid until it leaves.
 #[derive(Clone, Copy)]
 pub struct Whereabouts {
     pub station: u32,
@@ -29,7 +29,7 @@ pub struct Network<W, S> {
 }
 
 impl<W: Workload, S: Sink> Network<W, S> {
-    /// `seeds` has one for each station.
+    /// An empty network at time 0. `seeds` has a seed for each station.
     pub fn new(
         system: &System,
         workload: W,

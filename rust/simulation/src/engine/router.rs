@@ -1,8 +1,8 @@
 //! The router leads requests along their flows.
 //!
 //! A *task* follows one line of steps. A request begins as one task. At a fork that task waits in a
-//! *join*, while a child task follows each branch. When a task reaches its end or fails, its outcome
-//! goes to its join, or ends the request. A request that is a single visit needs no task at all.
+//! *join*, while a child task follows each branch. When a task reaches its end or fails, its
+//! outcome goes to its join, or ends the request. A request that is a single visit needs no task.
 
 use super::flow::{END, Step, StepId};
 use super::network::{Network, Whereabouts};
@@ -19,14 +19,14 @@ use crate::random::Seed;
 pub struct Router<'a> {
     system: &'a System,
     steps: &'a [Step],
-    /// For each class whose requests are a single visit, the demand of that visit.
+    /// The demand of each class whose requests are a single visit, and None for the other classes.
     single_visits: Vec<Option<usize>>,
     routes: Vec<Route<'a>>,
     tasks: Slab<Task>,
     joins: Slab<Join>,
     /// The joins that have branches still to send.
     delays: Timers<Slot>,
-    /// Room for the visits that a fork is about to cancel.
+    /// A reused buffer for the visits that a fork is about to cancel.
     doomed: Vec<Whereabouts>,
 }
 
@@ -239,7 +239,7 @@ impl<'a> Router<'a> {
         network.workload.request_ended(request, network.now);
     }
 
-    /// Makes a task wait at a fork. Gives an outcome if so many branches are lost that it fails at once.
+    /// Makes a task wait at a fork. Gives an outcome if lost branches make it fail at once.
     #[inline(never)]
     fn fork(
         &mut self,
@@ -318,8 +318,8 @@ impl<'a> Router<'a> {
         }
     }
 
-    /// Looks whether the `latest` outcome of a child has decided its fork, and then gives the parent,
-    /// which has that outcome too. Releases the join once nothing is left of it.
+    /// Gives the parent task if the `latest` outcome of a child has just decided its fork. The fork
+    /// then has that outcome too. Releases the join once none of its children is running.
     #[inline(always)]
     fn decide(
         &mut self,

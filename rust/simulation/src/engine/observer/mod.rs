@@ -53,7 +53,7 @@ pub trait Sink {
 }
 
 /// The places at which a visit counts. They are at most its class at its station, its station, and
-/// the whole. They are held in line, since they are read several times for each visit.
+/// the whole. They are stored inline, since they are read several times for each visit.
 #[derive(Clone, Copy, Default)]
 struct Places {
     count: u32,
@@ -81,6 +81,7 @@ impl Places {
     }
 }
 
+/// The places that are told of the visits for one demand.
 #[derive(Clone, Copy)]
 struct Audience {
     of_visits: Places,
@@ -149,7 +150,7 @@ impl<S: Sink> Observer<S> {
         );
     }
 
-    /// Notes that a request begins to pass through some places. Gives the window in which it counts.
+    /// Notes that a request enters some places. Gives the window in which its passage counts.
     #[inline(always)]
     pub(super) fn passage_begins(
         &mut self,

@@ -6,7 +6,7 @@ use crate::engine::system::StationRules;
 pub struct Staffing {
     pub on_shift: usize,
     is_shared: bool,
-    /// The time up to which the use of the servers has been taken.
+    /// The time up to which the use of the servers has been tallied.
     since: f64,
 }
 

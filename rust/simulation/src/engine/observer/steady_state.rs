@@ -13,7 +13,7 @@ pub struct SteadyState {
 
 impl SteadyState {
     pub fn new(system: &System, bins: Bins) -> Self {
-        // Where exactly those wait who are present beyond the servers, they need no count.
+        // At a plain station the line is the number present less the servers, so it is not counted.
         let counts_waiting = |place: usize, station: usize| {
             let rules = &system.stations[station];
             let is_plain =

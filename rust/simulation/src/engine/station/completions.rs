@@ -3,7 +3,7 @@
 use crate::engine::slab::Slot;
 use crate::engine::tournament::Tournament;
 
-/// Has an entry for each visit in service. These are few, however many wait.
+/// A tournament tree with an entry for each visit in service. These are few, however many wait.
 pub struct Completions {
     ends: Tournament,
     /// The visit that each entry stands for.

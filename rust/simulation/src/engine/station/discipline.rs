@@ -67,7 +67,7 @@ impl Discipline {
 #[derive(Default)]
 struct ByPriority {
     queues: Vec<VecDeque<Ticket>>,
-    /// Has a bit for each queue that holds somebody, so that the first is found without a search.
+    /// A bit for each queue that holds somebody, so that the first is found without a search.
     /// The last bit stands for all later queues, and stays set.
     used: u64,
 }

@@ -67,7 +67,8 @@ impl Pool {
         }
     }
 
-    /// Servers who come relieve those who are overdue first. Of those who go, the idle go first.
+    /// Changes the number of servers on shift. New servers first relieve those who are overdue, and
+    /// the others are ready without a setup. When servers go, the idle ones go first.
     pub fn resize(&mut self, before: usize, after: usize) {
         (before..after).for_each(|_| self.release());
         for _ in after..before {
@@ -102,7 +103,7 @@ impl Pool {
         }
     }
 
-    /// Applies the policy for idle servers. Every server that can take a customer must have done so.
+    /// Applies the policy for idle servers, after those who wait have been given the ready ones.
     #[inline(always)]
     pub fn direct_idle_servers(&mut self, now: f64, waiting: usize) {
         if !matches!(self.when_idle, WhenIdle::Stay) {

@@ -55,7 +55,7 @@ pub struct Station {
     deadlines: Timers<Slot>,
     shifts: Option<Shifts>,
     next_shift: f64,
-    /// Whether the station has needed any event but the end of a service. Until then it plans faster.
+    /// Whether any event but the end of a service has been needed. Until then, `plan` is faster.
     has_timers: bool,
 }
 
@@ -131,8 +131,8 @@ impl Station {
         smaller(self.processor.next_end(), smaller(self.next_shift, timer))
     }
 
-    /// Gives the slot of the new visit, and whether the station's next event may have changed. Gives
-    /// None if the station is full.
+    /// Admits a visit. Gives its slot, and whether the station's next event may have changed.
+    /// Gives None if the station is full.
     #[inline(always)]
     pub fn arrive(
         &mut self,
@@ -179,6 +179,7 @@ impl Station {
         true
     }
 
+    /// Puts a newcomer in line until its patience ends or, with retrials, sets its next try.
     #[inline(always)]
     fn line_up(&mut self, ticket: Ticket, patience: f64) {
         let delay = match &mut self.retrial_delays {
@@ -229,6 +230,7 @@ impl Station {
         }
     }
 
+    /// Gives a ready server to a visit that waits.
     #[inline(always)]
     fn call(&mut self, slot: Slot, observer: &mut Observer<impl Sink>) {
         self.pool.acquire();
@@ -262,7 +264,7 @@ impl Station {
         Some((self.processor.finish(&mut self.visits), Outcome::Served))
     }
 
-    /// Gives the visit whose patience has run out, if that is the event.
+    /// Carries out any event but the end of a service. Gives the visit that gives up, if one does.
     #[inline(never)]
     fn fire_timer(&mut self, ties: Ties, observer: &mut Observer<impl Sink>) -> Option<Slot> {
         if ties.is_due(self.next_shift, self.now()) {

@@ -58,7 +58,7 @@ pub struct Recorded<'a> {
 }
 
 struct ClosedLoop {
-    /// For each row, the row of the same user's next request.
+    /// The row of the same user's next request, for each row.
     following: Vec<Option<u32>>,
     /// The requests whose users are pausing. Those at one time go in the order of their rows.
     pausing: Numbered,
