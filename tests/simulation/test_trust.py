@@ -1,6 +1,7 @@
 """Cases in which a simulation looks sure of something that is not so."""
 
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -160,3 +161,12 @@ def test_a_cycle_warms_up_until_the_long_jobs_have_filled_the_room(discipline):
     cycle = sj.simulate(queue(hardly_changing), customers=1_000_000, seed=1)
     steady = sj.simulate(queue(1), customers=2_000_000, seed=1)
     assert cycle["in_system.mean"] == approx(steady["in_system.mean"], rel=0.025)
+
+
+def test_the_length_of_run_that_is_advised_is_enough():
+    model, name = cycle(100, M(mean=1)), "stations[a].in_system.mean"
+    with pytest.raises(sj.MethodError, match="too short") as refusal:
+        sj.simulate(model, customers=100_000, seed=1).interval(name)
+    advised = int(re.search(r"about ([\d,]+)", str(refusal.value))[1].replace(",", ""))
+    low, high = sj.simulate(model, customers=advised, seed=1).interval(name, 0.9999)
+    assert low < 50 < high

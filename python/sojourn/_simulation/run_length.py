@@ -17,6 +17,7 @@ E g(S).
 
 import math
 from collections.abc import Iterable
+from decimal import ROUND_UP, Context
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -56,8 +57,9 @@ class Need(NamedTuple):
         """Why a run of this length gives no interval."""
         if customers >= self.customers:
             return None
+        enough = float(Context(prec=2, rounding=ROUND_UP).create_decimal(float(self.customers)))
         return (
-            f"the run is too short: it takes about {float(f'{self.customers:.2g}'):,.0f} customers "
+            f"the run is too short: it takes about {enough:,.0f} customers "
             f"{self.purpose}, and the run had {customers:,}. Simulate more, or use an exact method."
         )
 
