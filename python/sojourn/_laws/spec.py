@@ -115,12 +115,13 @@ def _rebuild(kind: type[Spec], parameters: dict[str, Any]) -> Spec:
     return kind(**parameters)
 
 
-def _parts(value: Any) -> Iterator[Spec]:
+def _parts(value: Any) -> list[Spec]:
     if isinstance(value, Spec):
-        yield value
-    elif isinstance(value, tuple | Mapping):
-        for item in value if isinstance(value, tuple) else value.values():
-            yield from _parts(item)
+        return [value]
+    if type(value) in (float, int, str) or not isinstance(value, tuple | Mapping):
+        return []
+    items = value if isinstance(value, tuple) else value.values()
+    return [part for item in items for part in _parts(item)]
 
 
 def _hashable(value: Any) -> Any:

@@ -27,6 +27,9 @@ _REFUSALS = {
 
 
 class Gate(Protocol):
+    @property
+    def scopes(self) -> tuple["Scope", ...]: ...
+
     def why_not(self, model: Model) -> str | None: ...
 
 

@@ -53,7 +53,7 @@ class Model(Spec):
 
     def _require_stable(self) -> None:
         """Raises if there is no steady state, or with schedules no cycle that repeats."""
-        if not all(schedule.repeat for schedule in self._schedules):
+        if self._schedules and not all(schedule.repeat for schedule in self._schedules):
             raise MethodError(
                 "this model has a schedule that does not repeat, so it has no steady state. Follow "
                 "it through time with transient, size it on a window with between=(start, end), "
@@ -65,7 +65,7 @@ class Model(Spec):
         """Raises `UnstableError` if the model is overloaded."""
         stability.require_room(self._system, for_every_class=bool(self._schedules))
 
-    @property
+    @lazy
     def _schedules(self) -> tuple[Schedule, ...]:
         if "schedule" not in self._features:
             return ()

@@ -30,6 +30,9 @@ def _changed(part: Any, changes: Changes) -> Any:
         service = arguments.pop("service", part)
         return Station(service, **arguments) if arguments else service
 
+    if len(changes) == 1 and arguments:
+        return part._replace(**arguments)
+
     by_key: dict[Any, dict[Path, Mapping[str, Any]]] = defaultdict(dict)
     for path, new in changes.items():
         if path:

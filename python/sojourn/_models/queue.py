@@ -6,6 +6,7 @@ from .._laws.arrivals import Arrivals, arrival_rate, as_arrivals
 from .._laws.given import lasting
 from .._laws.law import Law
 from .._types import lazy
+from .facility import FULL
 from .flow import Visit
 from .model import OneQueue
 from .stability import never_meet
@@ -67,6 +68,11 @@ class Queue(OneQueue):
     def _system(self) -> System:
         customers = RequestClass(self.arrivals, Visit(0), {0: Demand(self.service, self.patience)})
         return System((Node(self._facility),), (customers,))
+
+    def _require_room(self) -> None:
+        # The load settles the usual case, which then needs no description to be built.
+        if not self._load < FULL or self.setup or self.vacation or self.retrial:
+            super()._require_room()
 
     @property
     def _never_meet(self) -> bool:

@@ -32,6 +32,8 @@ _DESCRIBED = frozenset(
     )
 )
 """The features that the description holds. Any other would be lost in writing a model again."""
+_LAYERS = frozenset(("station", "series", "parallel", "jackson", "cancel"))
+"""The features of a fork that may turn out to change nothing in it."""
 
 
 class Spelling(NamedTuple):
@@ -42,13 +44,11 @@ class Spelling(NamedTuple):
 
 def plainer(model: Model) -> Spelling | None:
     """The same system as a plainer model, if there is one."""
-    if isinstance(model, Queue):
+    if isinstance(model, Queue) or _is_plainest(model):
         return None
     if not _DESCRIBED.issuperset(feature.partition("=")[0] for feature in model._features):
         return None
     system = model._system
-    if len(system.classes) > 1 or system.is_closed:
-        return None
     flow = _simplified(system.classes[0].flow, system)
     try:
         if isinstance(flow, Visit) and len(system.stations) == 1:
@@ -60,6 +60,16 @@ def plainer(model: Model) -> Spelling | None:
     except ModelError:  # A `Network` refuses a queue that is never visited, for example.
         return None
     return None if found.model == model else found
+
+
+def _is_plainest(model: Model) -> bool:
+    """Whether it is clear at a glance that no plainer model can say the same."""
+    system = model._system
+    if len(system.classes) > 1 or system.is_closed:
+        return True
+    if isinstance(model, ForkJoin):
+        return len(model.branches) > 1 and _LAYERS.isdisjoint(model._features)
+    return len(system.stations) > 1
 
 
 def _simplified(flow: Flow, system: System) -> Flow:

@@ -26,8 +26,9 @@ def require_room(system: System, *, for_every_class: bool = False) -> None:
     Where only the lower classes of one queue are, the others keep their figures, unless room is
     needed `for_every_class`.
     """
-    _require_finite_means(system)
-    if system.is_closed:
+    if _has_infinite_mean(system):
+        _require_finite_means(system)
+    if system.is_closed or max(system.loads) < FULL:
         return
     overloaded = [n for n in range(len(system.stations)) if overloaded_classes(system, n)]
     if not overloaded:
@@ -42,10 +43,10 @@ def require_room(system: System, *, for_every_class: bool = False) -> None:
 
 def overloaded_classes(system: System, station: int) -> tuple[Stream, ...]:
     """The classes at or below the first overloaded priority of a station."""
-    facility, streams = system.stations[station].facility, system.sure_streams[station]
-    if facility.capacity is not None:
+    facility = system.stations[station].facility
+    if facility.capacity is not None or system.loads[station] < FULL:
         return ()
-    work = 0.0
+    streams, work = system.sure_streams[station], 0.0
     for stream in streams:
         if stream.patience is None:
             work += stream.work
@@ -88,12 +89,20 @@ def _keeps_up_all_the_same(system: System, station: int) -> bool:
 def _is_crowded_out(system: System, station: int) -> bool:
     """Whether a second class cannot keep up with what an impatient first class leaves it."""
     facility, streams = system.stations[station].facility, system.sure_streams[station]
-    if [each.level for each in streams] != [0, 1] or system.loads[station] < FULL:
+    if [each.level for each in streams] != [0, 1]:
         return False
     upper, lower = streams
     if lower.patience is not None:
         return False
     return lower.work + work_done_ahead(upper, lower, facility) >= FULL * facility.full_rate
+
+
+def _has_infinite_mean(system: System) -> bool:
+    laws = [demand.service for each in system.classes for demand in each.demands.values()]
+    for node in system.stations:
+        laws += node.facility.delays.values()
+    thinking = [each.source.think_time for each in system.classes if isinstance(each.source, Users)]
+    return math.inf in [law._mean for law in laws] + thinking
 
 
 def _require_finite_means(system: System) -> None:

@@ -7,9 +7,9 @@ model, and every method that has not named it refuses that model.
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import wraps
 from inspect import Parameter, signature
-from typing import Annotated, Any, Literal, NamedTuple, TypedDict, TypeVar, cast
+from operator import attrgetter
+from typing import Annotated, Any, Literal, NamedTuple, TypedDict, TypeVar
 
 from .._errors import ModelError, unknown
 from .._laws import checks, true_ways
@@ -92,6 +92,8 @@ class StationArguments(TypedDict, total=False):
 ARGUMENTS: dict[str, Argument] = {
     name: hint.__metadata__[0] for name, hint in StationArguments.__annotations__.items()
 }
+_values_of_arguments = attrgetter(*ARGUMENTS)
+_ONE_SERVER = Facility()
 
 _NO_LINE = "with retrials there is no waiting room, and every customer tries until served"
 _NO_WAIT = "under processor sharing nobody waits"
@@ -107,9 +109,9 @@ _CLASHES = {
 
 
 def takes_station(discipline: str = DISCIPLINES[0]) -> Callable[[Function], Function]:
-    """Makes the `**station` of a function stand for the arguments of a station, and no others.
+    """Shows the arguments of a station in a function's signature, in place of its `**station`.
 
-    `discipline` is the default that its signature shows.
+    `discipline` is the default that it shows. `checked_facility` refuses any other argument.
     """
 
     def decorate(function: Function) -> Function:
@@ -122,16 +124,8 @@ def takes_station(discipline: str = DISCIPLINES[0]) -> Callable[[Function], Func
             for name, default in (defaults | {"discipline": discipline}).items()
         ]
         whole = own.replace(parameters=[*leading, *shared, *named])
-        known = frozenset(whole.parameters)
-
-        @wraps(function)
-        def checked(*values: Any, **given: Any) -> Any:
-            if not known.issuperset(given):
-                whole.bind(*values, **given)
-            return function(*values, **given)
-
-        checked.__signature__ = whole  # type: ignore[attr-defined]
-        return cast("Function", checked)
+        function.__signature__ = whole  # type: ignore[attr-defined]
+        return function
 
     return decorate
 
@@ -143,34 +137,51 @@ def checked_facility(
 
     The first of the `disciplines` is the default.
     """
-    values = {
-        name: argument.check(name, station[name])
-        for name, argument in ARGUMENTS.items()
-        if name in station and station[name] is not argument.default
-    }
-    discipline = station.get("discipline", disciplines[0])
-    values["discipline"] = _one_of("discipline", discipline, disciplines, true_ways.DISCIPLINES)
+    if not station and retrial is None and disciplines is DISCIPLINES:
+        return _ONE_SERVER, {}
+    given = _given(station, disciplines)
     if retrial is not None:
-        values["retrial"] = lasting("retrial", retrial)
-    servers = values.get("servers", 1)
-    roster = servers if isinstance(servers, Schedule) else None
-    fields: dict[str, Any] = {"servers": server_count("servers", servers), "roster": roster}
-    facility = Facility(**values | fields)
-    _require_capacity_for_servers(facility)
+        given["retrial"] = lasting("retrial", retrial)
 
-    usual = {"servers": 1, "discipline": disciplines[0]}
-    # Without a roster no shift ends, so any value of `shift_end` is as good as the default.
-    usual["shift_end"] = SHIFT_ENDS[0] if roster else facility.shift_end
-    given = {name: value for name, value in values.items() if value not in (None, usual.get(name))}
+    fields = {"discipline": disciplines[0], **given}
+    servers = given.get("servers", 1)
+    if isinstance(servers, Schedule):
+        fields["roster"] = servers
+    else:
+        given.pop("shift_end", None)  # No server ever goes.
+    fields["servers"] = server_count("servers", servers)
+    facility = Facility(**fields)
+    _require_capacity_for_servers(facility)
     if len(given) > 1:
         require_compatible(given)
     return facility, given
 
 
+def _given(station: Mapping[str, Any], disciplines: Sequence[str]) -> dict[str, Any]:
+    """The checked arguments that differ from their defaults, in the order of their declaration."""
+    for name in station:
+        if name not in ARGUMENTS:
+            raise TypeError(f"got an unexpected keyword argument {name!r}")
+    given = {}
+    for name, argument in ARGUMENTS.items():
+        if name not in station:
+            continue
+        value, default = station[name], argument.default
+        if name == "discipline":
+            value = _one_of(name, value, disciplines, true_ways.DISCIPLINES)
+            default = disciplines[0]
+        elif value is not default:
+            value = argument.check(name, value)
+        if value is not None and value != default:
+            given[name] = value
+    return given
+
+
 def attributes_of(facility: Facility) -> dict[str, Any]:
     """What a model shows of its station, under the names of the arguments."""
-    values = {name: getattr(facility, name) for name in ARGUMENTS}
-    return values | {"servers": facility.given_servers, "_facility": facility}
+    values = dict(zip(ARGUMENTS, _values_of_arguments(facility), strict=True))
+    values.update(servers=facility.given_servers, _facility=facility)
+    return values
 
 
 def require_compatible(given: Mapping[str, Any]) -> None:

@@ -96,14 +96,14 @@ class System:
         """Whether the classes have names, and so figures of their own."""
         return self.classes[0].name is not None
 
-    @property
+    @lazy
     def is_plain_queue(self) -> bool:
         """Whether one class arrives from outside, and visits one station once."""
         if len(self.stations) > 1 or len(self.classes) > 1 or self.is_closed:
             return False
         return isinstance(self.classes[0].flow, Visit) or self.visits[0] == [1.0]
 
-    @property
+    @lazy
     def is_closed(self) -> bool:
         return any(isinstance(each.source, Users) for each in self.classes)
 

@@ -92,7 +92,7 @@ def _conclude(trials: Trials, found: Found) -> Sizing:
         for target in targets
         if trial.simulates([target]) and interval_of(trial.result, target.metric.name) is None
     ]
-    _, other_changes = subject.sized({vary: found.value})
+    _, other_changes = trials.sized(found.value)
     notes += [*found.notes, *other_changes, *subject.notes_on(vary)]
     return Sizing(
         vary,

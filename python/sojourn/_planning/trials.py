@@ -185,6 +185,8 @@ class Trials:
         self._picks_length = may_simulate and not options.keys() & lengths
         if may_simulate and "rtol" in options:
             self.options.setdefault("metrics", [target.metric.name for target in targets])
+        self._expects_exact = self._picks_length and options.get("method", "auto") == "auto"
+        self._sized: dict[float, tuple[Subject, list[str]]] = {}
         self._done: dict[float, Trial] = {}
         self._length: int | None = None
         self._trends = {target: trend_of(subject, vary, target) for target in targets}
@@ -198,7 +200,13 @@ class Trials:
         return self._trends[target]
 
     def subject_at(self, value: float) -> Subject:
-        return self.subject.sized({self.vary: value})[0]
+        return self.sized(value)[0]
+
+    def sized(self, value: float) -> tuple[Subject, list[str]]:
+        """The subject at this value, and notes on what else had to change with it."""
+        if value not in self._sized:
+            self._sized[value] = self.subject.sized({self.vary: value})
+        return self._sized[value]
 
     def nearest(self) -> float:
         """The value, of those tried, whose worst target is missed by the least."""
@@ -253,6 +261,8 @@ class Trials:
         subject = self.subject_at(value)
         if subject.needs_overtime:
             return Trial(None, self.vary, overload="only work after the shifts could keep up")
+        if trial := self._exact_trial(subject):
+            return trial
         if (budget := self._budget(subject)) is None:
             return self._trial(subject, None, self._level)
         first_length = max(int(budget * FIRST_SHARE), FEWEST_CUSTOMERS, subject.shortest_run())
@@ -267,6 +277,14 @@ class Trials:
             customers *= GROWTH
         return self._with_intervals(subject, self._trial(subject, budget), budget, budget)
 
+    def _exact_trial(self, subject: Subject) -> Trial | None:
+        """The trial if it simulates no target. It then needs no run, whose planning takes time."""
+        if not self._expects_exact or subject.seconds() is None:
+            return None
+        trial = self._trial(subject, None, self._level)
+        self._expects_exact = not trial.simulates(self.targets)
+        return trial if self._expects_exact else None
+
     def _with_intervals(self, subject: Subject, trial: Trial, customers: int, budget: int) -> Trial:
         """The trial, with longer runs while a target is undecided for lack of an interval."""
         while customers * GROWTH <= budget * LONGEST and not trial.is_settled(self.targets):
@@ -280,12 +298,12 @@ class Trials:
 
     def lengthen(self, value: float) -> bool:
         """Gives a likely answer a run of the usual precision. True means to search again."""
-        subject, trial = self.subject_at(value), self[value]
-        budget = self._budget(subject)
-        if budget is None or trial.result is None or trial.level == 0.95:
-            return False
+        trial = self[value]
         names = [t.metric.name for t in self.targets if trial.simulates([t])]
-        if not names:
+        if trial.result is None or trial.level == 0.95 or not names:
+            return False
+        subject = self.subject_at(value)
+        if (budget := self._budget(subject)) is None:
             return False
         so_far = _run_of(trial.result)["customers"]
         widest = max(relative_width(trial.result, name) for name in names) / DEFAULT_RTOL

@@ -4,7 +4,7 @@ The *twin* is the result for the plainer spelling that `_models/spellings.py` fo
 """
 
 from collections.abc import Iterable, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from .._laws.atoms import Deterministic
@@ -15,6 +15,7 @@ from .._models.places import GROUPS, Place, as_group, split_place
 from .._models.spellings import Spelling, plainer
 from .._results.result import Result
 from .._results.timeline import Course, Window
+from .table import METHODS
 
 
 def recognised(method: Method, model: Model, spelling: Spelling | None = None) -> Method | None:
@@ -36,15 +37,27 @@ def respelt(method: Method, spelling: Spelling) -> Method | None:
     return method._replace(cost=lambda model: method.cost(spelling.model), run=run)
 
 
-def exact_methods(methods: Sequence[Method], model: Model) -> Iterable[Method]:
+def exact_methods(model: Model) -> Iterable[Method]:
     """The methods that apply, in the order to try them: first those for the plainest spelling."""
     spelling = plainer(model)
     if spelling is not None:
-        yield from filter(None, (respelt(method, spelling) for method in methods))
-    for method in methods:
+        for method in _exact_methods_of(type(spelling.model)):
+            if able := respelt(method, spelling):
+                yield able
+    for method in _exact_methods_of(type(model)):
         is_tried = spelling is not None and not method.why_not(spelling.model)
         if not is_tried and not method.why_not(model):
             yield method
+
+
+@cache
+def _exact_methods_of(kind: type[Model]) -> list[Method]:
+    return [
+        method
+        for method in METHODS.values()
+        if method.kind == "exact"
+        and any(issubclass(kind, scope.kind) for scope in method.scope.scopes)
+    ]
 
 
 def translated(twin: Result, spelling: Spelling, model: Model) -> Result:

@@ -21,7 +21,6 @@ from .table import METHODS
 
 _NAMES = ("auto", "exact", *METHODS)
 _COMPLETION = ("customers", "rtol", "seed", "threads", "metrics")
-_EXACT = [method for method in METHODS.values() if method.kind == "exact"]
 _FIELDS = (*signature(Queue).parameters, "users", "think", "wait_for", "shared")
 
 
@@ -62,7 +61,7 @@ def solve(model: Model, method: str = "auto", **options: Any) -> Result:
         return _run_named(METHODS["simulation"], model, options)
 
     setbacks: list[str] = []
-    for candidate in exact_methods(_EXACT, model):
+    for candidate in exact_methods(model):
         try:
             if excess := candidate.cost(model).excess():
                 raise MethodError(excess)
@@ -86,7 +85,7 @@ def solve(model: Model, method: str = "auto", **options: Any) -> Result:
 
 def exact_seconds(model: Model) -> float | None:
     """The expected seconds for the exact solution of a stable model, or None if there is none."""
-    costs = (method.cost(model) for method in exact_methods(_EXACT, model))
+    costs = (method.cost(model) for method in exact_methods(model))
     return next((cost.seconds for cost in costs if not cost.excess()), None)
 
 

@@ -62,8 +62,7 @@ def replay(
     """
     options: dict[str, Any] = {"service": service, "closed": closed, "spread": spread}
     result = replay_as_told(trace, seed=seed, **options, **station)
-    # One frame of the stack is that of `takes_station`.
-    warned = warn_of_misreading(trace, **options, stacklevel=4)
+    warned = warn_of_misreading(trace, **options, stacklevel=3)
     caveats = caveats_of(trace, service=service)
     result.notes = tuple(dict.fromkeys((*warned, *result.notes, *caveats)))
     return result

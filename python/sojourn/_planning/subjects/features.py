@@ -10,12 +10,13 @@ RESTS = frozenset({"setup", "vacation"})
 """The features that make a customer wait while a server is not busy."""
 UNDERSTOOD = LEAKS | RESTS | {"servers", "discipline", "speed", "retrial", "roster", "shift_end"}
 """The features that shapes and ideals allow for. With any other, nothing is assumed."""
+_USUAL = Facility()
 
 
 def features_of(facility: Facility) -> set[str]:
     """The fields that differ from their defaults."""
-    usual = Facility._field_defaults
-    return {name for name, value in facility._asdict().items() if value != usual[name]}
+    fields = zip(Facility._fields, facility, _USUAL, strict=True)
+    return {name for name, value, usual in fields if value != usual}
 
 
 def features_in(system: System, variable: Variable | None = None) -> set[str]:

@@ -123,14 +123,16 @@ class ModelSubject(Subject):
     # Changed copies.
 
     def changed(self, values: Mapping[str, Any]) -> Self:
-        # The service rate of several classes is that of their mix, so the arrivals change first.
-        arrivals = {name: values[name] for name in values if quantity_of(name) == "arrival_rate"}
-        others = {name: values[name] for name in values if name not in arrivals}
+        by_variable = {self.by_name[name]: value for name, value in values.items()}
+        steps = [by_variable]
+        if len(self.system.classes) > 1:
+            # The service rate of several classes is that of their mix, so arrivals change first.
+            arrivals = {v: x for v, x in by_variable.items() if v.quantity == "arrival_rate"}
+            steps = [arrivals, {v: x for v, x in by_variable.items() if v not in arrivals}]
         model = self.model
-        for step in filter(None, (arrivals, others)):
-            by_variable = {self.by_name[name]: value for name, value in step.items()}
-            model = changed_at(model, changes_for(model._system, by_variable))
-        return replace(self, model=model)
+        for step in filter(None, steps):
+            model = changed_at(model, changes_for(model._system, step))
+        return type(self)(model, self.by_name)
 
     def require_load(self) -> None:
         if not self.model.load and self.system.rate:
@@ -269,7 +271,7 @@ class ModelSubject(Subject):
 
     @property
     def needs_overtime(self) -> bool:
-        return any(
+        return bool(self.model._schedules) and any(
             node.facility.roster is not None and self._due_work(n) >= FULL * node.facility.full_rate
             for n, node in enumerate(self.system.stations)
         )
