@@ -216,3 +216,19 @@ def test_a_station_that_cannot_be_replayed():
         sj.replay(trace, vacation=sj.Exponential(mean=1e-6))
     with pytest.raises(sj.ModelError, match="takes no time"):
         sj.replay(sj.Trace([0], [1]), patience=0, setup=sj.Exponential(mean=1))
+
+
+@pytest.mark.parametrize("discipline", ["preemptive", "srpt"])
+def test_a_customer_who_is_preempted_starts_a_setup(discipline):
+    # The first starts at 1 and gives way at 2. A second server takes up its last 4 at time 3.
+    trace = sj.Trace([0, 2], [5, 3], classes=["b", "a"])
+    result = sj.replay(trace, discipline=discipline, servers=2, setup=sj.Deterministic(value=1))
+    assert result.customers["departure"].tolist() == [7, 5]
+
+
+@pytest.mark.parametrize("discipline", ["preemptive", "srpt"])
+def test_the_end_of_a_shift_interrupts_whoever_would_be_preempted(discipline):
+    trace = sj.Trace([3, 4], [8, 6], classes=["b", "a"])
+    roster = sj.Schedule(values=[2, 1], durations=7)
+    result = sj.replay(trace, discipline=discipline, servers=roster, shift_end="interrupt")
+    assert result.customers["departure"].tolist() == [14, 10]

@@ -29,10 +29,16 @@ impl Preemption {
     /// The visit that must give way, if any. The newcomer's work must be on the work clock, as
     /// that of the visits in service is.
     pub fn victim(&mut self, newcomer: &Visit, visits: &Visits) -> Option<Slot> {
+        let (rank, slot) = self.first_to_give_way(visits)?;
+        ((self.rank)(newcomer) < rank).then_some(slot)
+    }
+
+    /// The visit in service with the greatest rank, and that rank.
+    pub fn first_to_give_way(&mut self, visits: &Visits) -> Option<(u64, Slot)> {
         loop {
             let &(rank, _, ticket) = self.in_service.peek()?;
             if visits.is_valid(ticket) {
-                return ((self.rank)(newcomer) < rank).then_some(ticket.slot);
+                return Some((rank, ticket.slot));
             }
             self.in_service.pop();
         }

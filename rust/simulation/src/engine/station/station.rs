@@ -176,6 +176,7 @@ impl Station {
         let ticket = self.begin_wait(victim, observer);
         self.room.join(ticket, &self.visits[victim]);
         self.start_work(newcomer);
+        self.pool.direct_idle_servers(self.now(), self.waiting);
         true
     }
 
@@ -337,16 +338,20 @@ impl Station {
         }
         self.pool.resize(before, after);
         if shifts.roster.interrupts {
-            (after..self.processor.working()).for_each(|_| self.interrupt_latest(observer));
+            (after..self.processor.working()).for_each(|_| self.interrupt_one(observer));
         }
     }
 
-    /// Sends the visit that was the last to start back to wait, since its server goes.
-    fn interrupt_latest(&mut self, observer: &mut Observer<impl Sink>) {
+    /// Sends a visit back to wait, since its server goes: the one that a preemptive discipline would
+    /// have give way first, or else the last to start.
+    fn interrupt_one(&mut self, observer: &mut Observer<impl Sink>) {
         let order = |(_, visit): &(Slot, &mut Visit)| (visit.started.to_bits(), visit.number);
-        let (slot, visit) =
-            self.visits.working().max_by_key(order).expect("somebody is in service");
-        self.processor.stop(visit);
+        let slot = match &mut self.preemption {
+            Some(preemption) => preemption.first_to_give_way(&self.visits).map(|(_, slot)| slot),
+            None => self.visits.working().max_by_key(order).map(|(slot, _)| slot),
+        };
+        let slot = slot.expect("somebody is in service");
+        self.processor.stop(&mut self.visits[slot]);
         self.pool.release();
         let ticket = self.begin_wait(slot, observer);
         // A preemptive discipline has its own place for a visit that was interrupted.
