@@ -232,3 +232,28 @@ def test_the_end_of_a_shift_interrupts_whoever_would_be_preempted(discipline):
     roster = sj.Schedule(values=[2, 1], durations=7)
     result = sj.replay(trace, discipline=discipline, servers=roster, shift_end="interrupt")
     assert result.customers["departure"].tolist() == [14, 10]
+
+
+@pytest.mark.parametrize(
+    ("rules", "departures"),
+    [({}, [3, 4, 3]), ({"setup": sj.Deterministic(value=0.5)}, [3.5, 4.5, 3.5])],
+)
+def test_unlimited_servers_take_everybody(rules, departures):
+    result = sj.replay(sj.Trace([0, 1, 2], [3, 3, 1]), servers="inf", **rules)
+    assert result.customers["departure"].tolist() == departures
+    assert result.utilization == 0
+    assert result["in_queue.mean"] == approx(3 * (departures[0] - 3) / departures[1], abs=1e-12)
+
+
+def test_a_roster_in_the_wrong_unit_is_refused():
+    roster = sj.Schedule(values=[1, 0], durations=1e-9, repeat=True)
+    queue = sj.Queue(sj.Poisson(rate=1), sj.LogNormal(mean=0.1, scv=1), servers=roster)
+    with pytest.raises(sj.MethodError, match="unit of its durations"):
+        sj.replay(sj.Trace([0, 1, 2], [2, 2, 2]), servers=roster)
+    with pytest.raises(sj.MethodError, match="unit of its durations"):
+        sj.transient(queue, until=5, method="simulation").at(5)
+
+
+def test_a_misspelt_argument_of_the_station_is_named():
+    with pytest.raises(sj.ModelError, match="did you mean 'capacity'"):
+        sj.replay(sj.Trace([0, 1], [2, 2]), capcity=3)

@@ -21,6 +21,20 @@ WITH_WRONG_TIES = [
     for name in RECORDED
     if name.startswith("replay to 1 digits") and (name.endswith(", roster") or "random" in name)
 ]
+# At the end of a shift it could leave an urgent customer waiting while a lesser one was served.
+WITH_WRONG_INTERRUPTIONS = [
+    name
+    for name in RECORDED
+    if name.startswith("replay")
+    and name.endswith(("srpt, interruptions", "preemptive, interruptions"))
+]
+CORRECTED = WITH_WRONG_TIES + WITH_WRONG_INTERRUPTIONS
+
+
+@pytest.mark.parametrize("name", WITH_WRONG_INTERRUPTIONS)
+def test_a_stored_replay_with_interruptions_opens_corrected(name):
+    opened, anew = pickle.loads(RECORDED[name][1]), seeded.RUNS[name]()
+    readings.assert_keeps(seeded.read(opened), seeded.read(anew), rel=1e-9)
 
 
 @pytest.mark.parametrize("name", WITH_WRONG_TIES)
@@ -36,7 +50,7 @@ def test_a_replay_with_ties_keeps_its_waits_and_obeys_littles_law(name):
     )
 
 
-@pytest.mark.parametrize("name", [name for name in RECORDED if name not in WITH_WRONG_TIES])
+@pytest.mark.parametrize("name", [name for name in RECORDED if name not in CORRECTED])
 def test_a_seed_keeps_its_figures(name):
     figures, stored = RECORDED[name]
     for thing in (seeded.RUNS[name](), *([pickle.loads(stored)] if stored else [])):

@@ -18,6 +18,7 @@ Steps: TypeAlias = tuple[list[float], list[float], bool]
 
 _MOST_STEPS = 10**6
 """The most steps in a common cycle of several schedules."""
+_MOST_STEPS_SIMULATED = 1e8
 
 
 class Schedule(Spec):
@@ -110,6 +111,16 @@ class Schedule(Spec):
             )
         starts = np.add.outer(cycles * self._span, np.append(0, self._ends[:-1])).ravel()
         return np.asarray(starts[starts < until * (1 - 1e-13)])
+
+
+def require_few_steps(schedule: Schedule, until: float) -> None:
+    """Raises if a simulation could not follow every step of a schedule up to this time."""
+    steps = len(schedule.values) * (until / schedule._span if schedule.repeat else 1)
+    if steps > _MOST_STEPS_SIMULATED:
+        raise MethodError(
+            f"the schedule changes about {steps:.2g} times until {until:g}, and a run can follow "
+            f"{_MOST_STEPS_SIMULATED:.0g}. Check the unit of its durations"
+        )
 
 
 def steps_of(given: Schedule | float) -> Steps:

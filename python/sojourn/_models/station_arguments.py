@@ -13,6 +13,7 @@ from typing import Annotated, Any, Literal, NamedTuple, TypedDict, TypeVar
 
 from .._errors import ModelError, unknown
 from .._laws import checks, true_ways
+from .._laws.calls import CallError
 from .._laws.given import as_law_or_time, lasting
 from .._laws.schedule import Schedule
 from .facility import DISCIPLINES, SHARING, SHIFT_ENDS, Facility, server_count
@@ -161,7 +162,7 @@ def _given(station: Mapping[str, Any], disciplines: Sequence[str]) -> dict[str, 
     """The checked arguments that differ from their defaults, in the order of their declaration."""
     for name in station:
         if name not in ARGUMENTS:
-            raise TypeError(f"got an unexpected keyword argument {name!r}")
+            raise CallError(unknown("argument of a station", name, ARGUMENTS, true_ways.ARGUMENTS))
     given = {}
     for name, argument in ARGUMENTS.items():
         if name not in station:

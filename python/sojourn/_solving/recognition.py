@@ -4,7 +4,7 @@ The *twin* is the result for the plainer spelling that `_models/spellings.py` fo
 """
 
 from collections.abc import Iterable, Sequence
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 from .._laws.atoms import Deterministic
@@ -16,6 +16,8 @@ from .._models.spellings import Spelling, plainer
 from .._results.result import Result
 from .._results.timeline import Course, Window
 from .table import METHODS
+
+_EXACT_BY_KIND: dict[type[Model], list[Method]] = {}
 
 
 def recognised(method: Method, model: Model, spelling: Spelling | None = None) -> Method | None:
@@ -50,14 +52,15 @@ def exact_methods(model: Model) -> Iterable[Method]:
             yield method
 
 
-@cache
 def _exact_methods_of(kind: type[Model]) -> list[Method]:
-    return [
-        method
-        for method in METHODS.values()
-        if method.kind == "exact"
-        and any(issubclass(kind, scope.kind) for scope in method.scope.scopes)
-    ]
+    if kind not in _EXACT_BY_KIND:
+        _EXACT_BY_KIND[kind] = [
+            method
+            for method in METHODS.values()
+            if method.kind == "exact"
+            and any(issubclass(kind, scope.kind) for scope in method.scope.scopes)
+        ]
+    return _EXACT_BY_KIND[kind]
 
 
 def translated(twin: Result, spelling: Spelling, model: Model) -> Result:

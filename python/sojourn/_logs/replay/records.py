@@ -37,7 +37,7 @@ class Records:
     """The time of one server that each used, if that differs from its duration."""
     rows: Ints | None
     """The row of each in the log, if the order differs."""
-    servers: int
+    servers: float
     has_capacity: bool
     staffed: float | None
     """The time of the servers that were on shift or finishing after it, if there is a roster."""
@@ -107,7 +107,8 @@ class Records:
 
         def in_queue() -> Any:
             waiting = self.counts.waiting
-            return excess(in_system(), self.servers) if waiting is None else _shares(waiting)
+            servers = int(min(self.servers, len(self.times)))
+            return excess(in_system(), servers) if waiting is None else _shares(waiting)
 
         return self.customer_figures() | {
             "in_system": in_system,

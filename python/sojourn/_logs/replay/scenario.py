@@ -1,5 +1,6 @@
 """A log together with the station that is to serve it: all that a replay needs, as plain data."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -36,7 +37,7 @@ class Scenario:
 
     times: Floats
     durations: Floats
-    servers: int
+    servers: float
     capacity: int | None = None
     service: Law | None = None
     """The distribution from which `durations` were drawn, if they are not the log's."""
@@ -155,7 +156,7 @@ class Scenario:
     def _facility(self, first_arrival: float, clock: Clock) -> Facility:
         """The station, with its roster counted in ticks from the first arrival."""
         return Facility(
-            self.servers,
+            len(self.times) if self.servers == math.inf else self.servers,
             self.discipline,
             self.capacity,
             roster=self.roster and self.roster._from(first_arrival, clock.ticks_per_second),

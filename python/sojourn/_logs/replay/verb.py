@@ -7,6 +7,7 @@ import numpy as np
 from ..._errors import MethodError, ModelError, shown
 from ..._laws import checks
 from ..._laws.given import as_law
+from ..._laws.schedule import require_few_steps
 from ..._models.facility import DISCIPLINES, PRIORITIES, Facility
 from ..._models.station_arguments import StationArguments, checked_facility, takes_station
 from ..._simulation.settings import require_drawable
@@ -145,8 +146,6 @@ def require_flags(**flags: object) -> None:
 
 def _require_replayable(facility: Facility, trace: Trace) -> None:
     """Raises if this station cannot serve this log."""
-    if facility.servers == np.inf:
-        raise ModelError(f"a replay needs a number of servers; with {len(trace)}, nobody waits")
     roster = facility.roster
     if roster is not None and not roster.repeat and trace.times[0] >= roster._span:
         raise ModelError(
@@ -157,6 +156,8 @@ def _require_replayable(facility: Facility, trace: Trace) -> None:
         raise ModelError(
             f"{facility.discipline} needs classes. Name their column in read_trace, with by="
         )
+    if roster is not None:
+        require_few_steps(roster, trace.times[-1] - trace.times[0])
     require_drawable(facility.patience, facility.setup, facility.vacation)
     if facility.vacation is not None:
         span = max(trace.times[-1] - trace.times[0], facility.vacation._mean)

@@ -9,6 +9,7 @@ import numpy as np
 from ... import _core
 from ..._errors import MethodError
 from ..._laws import checks
+from ..._laws.schedule import require_few_steps
 from ..._models.model import Model
 from ..._progress import progress_bar
 from ..._results.result import Result
@@ -127,6 +128,8 @@ class Replications(Course):
         """The result of each window, and the number of events that the run took."""
         adapter, plan = self._adapter, self._plan_for(edges)
         require_few_until(adapter.system, edges[-1])
+        for schedule in adapter.model._schedules:
+            require_few_steps(schedule, edges[-1])
         rates = np.ravel(adapter.rates(np.array(edges[:1])))
         study = {
             "edges": Unit(plan.unit).times(edges),
