@@ -6,9 +6,9 @@ from .variables import Variable
 
 LEAKS = frozenset({"capacity", "patience"})
 """The features by which customers leave unserved."""
-RESTS = frozenset({"setup", "vacation"})
+ABSENCES = frozenset({"setup", "vacation"})
 """The features that make a customer wait while a server is not busy."""
-UNDERSTOOD = LEAKS | RESTS | {"servers", "discipline", "speed", "retrial", "roster", "shift_end"}
+UNDERSTOOD = LEAKS | ABSENCES | {"servers", "discipline", "speed", "retrial", "roster", "shift_end"}
 """The features that shapes and ideals allow for. With any other, nothing is assumed."""
 _USUAL = Facility()
 

@@ -13,7 +13,7 @@ from ..._models.system import System
 from ..._results.metrics import Metric
 from ..quantities import OF_ARRIVALS, is_whole
 from ..targets import Shape
-from .features import LEAKS, RESTS, UNDERSTOOD, features_in, features_of, only_facility
+from .features import ABSENCES, LEAKS, UNDERSTOOD, features_in, features_of, only_facility
 from .variables import Variable, is_branch, outer_fork
 
 _OF_THE_FLOW = ("utilization", "throughput")
@@ -31,7 +31,7 @@ def shape_of(system: System, variable: Variable, metric: Metric) -> Shape:
         has_batches = isinstance(system.classes[0].source, Batch)
         return shape_in_queue(facility, variable.quantity, metric, has_batches=has_batches)
 
-    if features & RESTS:
+    if features & ABSENCES:
         is_monotone = False
     elif system.is_one_queue:
         is_monotone = "speed" not in features and _is_monotone_in_classes(system, variable, metric)
@@ -58,7 +58,7 @@ def shape_in_queue(facility: Facility, varied: str, metric: Metric, *, has_batch
         more_can_do_less = is_whole(varied) or (leaks and quantity == "throughput")
         if more_can_do_less or _ever_speeds_up(facility):
             return Shape.ANY
-    if features & RESTS:
+    if features & ABSENCES:
         # More customers keep the servers from resting, and so can shorten the waits.
         if varied == "capacity":
             is_monotone = quantity in ("prob_loss", "throughput")

@@ -70,11 +70,12 @@ def system_fields(
 
 
 def station_fields(facility: Facility, unit: Unit) -> Fields:
-    return {
+    """A field that is not converted here crosses as it is, so that the core must know it."""
+    fields = facility._asdict()
+    del fields["patience"], fields["shift_end"]  # They go with each class, and with the roster.
+    return fields | {
         "servers": None if facility.servers == math.inf else int(facility.servers),
         "roster": roster_fields(facility, unit),
-        "capacity": facility.capacity,
-        "discipline": facility.discipline,
         "speed": facility.speed or (),
         "setup": unit.optional(facility.setup),
         "vacation": unit.optional(facility.vacation),

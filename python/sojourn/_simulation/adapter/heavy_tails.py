@@ -26,10 +26,10 @@ from ..._results.metrics import COUNTS
 from ..run_length import Need, Visits, draws_for_moment, to_see_gaps, to_see_services
 from ..tails import Tail, index, least_index
 from .parts import (
+    absences_of,
     arrivals_of,
     flow_at,
     is_fifo_pool,
-    rests_of,
     station_at,
     stations_bearing_on,
     stations_in,
@@ -144,7 +144,7 @@ def to_see_tails(system: System, place: Place | None, name: str, order: int) -> 
         streams, facility = system.streams[station], system.stations[station].facility
         shares = [stream.rate / system.rate for stream in streams]
         visits += [Visits(s.service, share) for s, share in zip(streams, shares, strict=True)]
-        visits += [Visits(law, sum(shares)) for law in rests_of(facility)]
+        visits += [Visits(law, sum(shares)) for law in absences_of(facility)]
 
     arrivals, flow = arrivals_of(system), flow_at(system, place)
     spare, reach = 1.0, users_of(system)

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from ..._laws.arrivals import Arrivals, Modulated
 from ..._laws.law import Law
-from ..._models.facility import Facility, Stream
+from ..._models.facility import SHIFT_ENDS, Facility, Stream
 from ..._models.flow import Flow, Fork, InTurn, Measured, Routes, Visit, within
 from ..._models.places import Place
 from ..._models.system import System, Users
@@ -90,15 +90,17 @@ def streams_at(system: System, station: int, place: Place | None) -> list[Stream
     return list(streams)
 
 
-def rests_of(facility: Facility) -> list[Law]:
+def absences_of(facility: Facility) -> list[Law]:
     """The distributions of the times for which a server is away: its setups or its vacations."""
     return [law for law in (facility.setup, facility.vacation) if law is not None]
 
 
 def is_fifo_pool(facility: Facility) -> bool:
     """Whether a fixed number of servers, always ready and at full speed, take customers in turn."""
-    is_steady = facility.roster is None and facility.speed is None and not rests_of(facility)
-    return is_steady and facility.discipline == "fifo" and facility.servers < math.inf
+    without_limits = facility._replace(
+        capacity=None, patience=None, retrial=None, shift_end=SHIFT_ENDS[0]
+    )
+    return without_limits == Facility(facility.servers) and facility.servers < math.inf
 
 
 def drawing_effort(arrivals: Arrivals) -> float:

@@ -27,7 +27,7 @@ from ..._models.system import RequestClass, System, Users
 from ..._types import Floats
 from ..run_length import correlation_span, relaxation, relaxation_between_walls, visible_scv
 from .overload import may_grow
-from .parts import arrivals_of, parts_of, rests_of, stations_bearing_on, stations_in, users_of
+from .parts import absences_of, arrivals_of, parts_of, stations_bearing_on, stations_in, users_of
 
 _UNKNOWN_LOAD = 0.9
 """Stands for a load that losses or cancellations elsewhere bring below 1, by an unknown amount."""
@@ -67,7 +67,7 @@ def _time_inside(system: System, requests: RequestClass, flow: Flow) -> float:
     """About the time that a flow takes if nobody waits in line. Infinite means are left out."""
     if isinstance(flow, Visit):
         facility = system.stations[flow.station].facility
-        times = (requests.demands[flow.station].service, *rests_of(facility))
+        times = (requests.demands[flow.station].service, *absences_of(facility))
         return max((law._mean for law in times if law._mean < math.inf), default=0.0)
     parts = [_time_inside(system, requests, part) for part in flow.parts]
     if isinstance(flow, Fork):
@@ -104,10 +104,10 @@ def _of_station(system: System, station: int, is_routed: bool) -> float:
     facility, rate = system.stations[station].facility, system.rate
     visits = sum(stream.rate for stream in system.streams[station]) / rate
     load, spread = _load(system, station), _spread(system, station)
-    resting = rate * sum(law._mean * (1 + visible_scv(law)) for law in rests_of(facility))
+    away = rate * sum(law._mean * (1 + visible_scv(law)) for law in absences_of(facility))
     if facility.servers == math.inf:
         work = system.work(station) / visits
-        return work * (1 + spread) + resting if work < math.inf else resting
+        return work * (1 + spread) + away if work < math.inf else away
 
     # Random routes add the variance of the number of visits.
     own = (spread + 1) / min(visits, 1) if is_routed and visits != 1 else spread / visits
@@ -121,7 +121,7 @@ def _of_station(system: System, station: int, is_routed: bool) -> float:
         # Only the tries that find a server free pull the orbit back.
         delay, slack = rate * facility.retrial._mean * (1 + visible_scv(facility.retrial)), 1 - load
         span += delay / (4 * slack * min(facility.servers * slack, 1)) if slack > 0 else math.inf
-    return span + resting / max(1 - load, 0.05)
+    return span + away / max(1 - load, 0.05)
 
 
 @lru_cache(maxsize=8)
@@ -138,8 +138,8 @@ def _of_closed_network(system: System) -> float:
     for node, count, work, spread in zip(system.stations, visits, works, spreads, strict=True):
         load = rate * work / node.facility.full_rate
         variance = 1 + min(load, 1) * (spread + (count != 1)) / min(count, 1)
-        resting = system.rate * sum(law._mean for law in rests_of(node.facility))
-        spans.append(relaxation(load, variance, users.number, system.rate, None) + resting)
+        away = system.rate * sum(law._mean for law in absences_of(node.facility))
+        spans.append(relaxation(load, variance, users.number, system.rate, None) + away)
     if users.think is None:
         return max(spans)
     # Users who think send less as more of them wait.

@@ -12,7 +12,7 @@ use crate::random::{Grid, Seed};
 
 /// The station and the slot of a visit. They are valid until it leaves.
 #[derive(Clone, Copy)]
-pub struct Whereabouts {
+pub struct VisitAddress {
     pub station: u32,
     pub slot: Slot,
 }
@@ -62,7 +62,7 @@ impl<W: Workload, S: Sink> Network<W, S> {
         demand: usize,
         request: Request,
         task: Option<Slot>,
-    ) -> Option<Whereabouts> {
+    ) -> Option<VisitAddress> {
         let index = self.station_of[demand];
         let station = &mut self.stations[index];
         let needs = self.workload.needs(request, demand);
@@ -72,7 +72,7 @@ impl<W: Workload, S: Sink> Network<W, S> {
         if changes_plan {
             self.next_events.set(index, station.plan());
         }
-        Some(Whereabouts { station: index as u32, slot })
+        Some(VisitAddress { station: index as u32, slot })
     }
 
     /// Carries out the next event of any station. A visit whose outcome is decided leaves at once.
@@ -91,7 +91,7 @@ impl<W: Workload, S: Sink> Network<W, S> {
 
     /// Removes some visits, waiting or in service. They go in the order in which they arrived, so
     /// that the order of a fork's branches makes no difference.
-    pub fn cancel(&mut self, visits: &mut [Whereabouts]) {
+    pub fn cancel(&mut self, visits: &mut [VisitAddress]) {
         visits.sort_unstable_by_key(|at| self.stations[at.station as usize].visit(at.slot).number);
         for at in visits {
             let station = &mut self.stations[at.station as usize];

@@ -5,7 +5,7 @@
 //! outcome goes to its join, or ends the request. A request that is a single visit needs no task.
 
 use super::flow::{END, Step, StepId};
-use super::network::{Network, Whereabouts};
+use super::network::{Network, VisitAddress};
 use super::observer::Sink;
 use super::route::Route;
 use super::slab::{Slab, Slot};
@@ -27,7 +27,7 @@ pub struct Router<'a> {
     /// The joins that have branches still to send.
     delays: Timers<Slot>,
     /// A reused buffer for the visits that a fork is about to cancel.
-    doomed: Vec<Whereabouts>,
+    to_cancel: Vec<VisitAddress>,
 }
 
 impl<'a> Router<'a> {
@@ -53,7 +53,7 @@ impl<'a> Router<'a> {
             tasks: Slab::default(),
             joins: Slab::default(),
             delays: Timers::default(),
-            doomed: Vec::new(),
+            to_cancel: Vec::new(),
         }
     }
 
@@ -341,8 +341,8 @@ impl<'a> Router<'a> {
             self.delays.cancel(join.timer);
             if fork.cancel {
                 self.cancel_children(id, network);
-                network.cancel(&mut self.doomed);
-                self.doomed.clear();
+                network.cancel(&mut self.to_cancel);
+                self.to_cancel.clear();
                 return Some(parent);
             }
         }
@@ -352,13 +352,13 @@ impl<'a> Router<'a> {
         parent
     }
 
-    /// Releases a join and all the tasks below it, and adds their visits to `doomed`.
+    /// Releases a join and all the tasks below it, and adds their visits to `to_cancel`.
     fn cancel_children(&mut self, id: Slot, network: &mut Network<impl Workload, impl Sink>) {
         for position in 0..self.joins[id].children.len() {
             let Some(child) = self.joins[id].children[position] else { continue };
             self.leave_place(child, Outcome::Cancelled, network);
             match std::mem::replace(&mut self.tasks[child].activity, Activity::Cancelled) {
-                Activity::Visiting(at) => self.doomed.push(at),
+                Activity::Visiting(at) => self.to_cancel.push(at),
                 Activity::Joining(inner) => {
                     self.delays.cancel(self.joins[inner].timer);
                     self.cancel_children(inner, network);

@@ -1,7 +1,7 @@
 //! The state of a request on its way: its tasks, and the joins at which they wait for each other.
 
 use super::flow::Step;
-use super::network::Whereabouts;
+use super::network::VisitAddress;
 use super::observer::Stay;
 use super::slab::Slot;
 use super::timers::Timer;
@@ -28,7 +28,7 @@ pub enum Activity {
     /// The task is between two steps.
     #[default]
     Moving,
-    Visiting(Whereabouts),
+    Visiting(VisitAddress),
     Joining(Slot),
     /// The task was cancelled between two steps, and is dropped when its turn to move comes.
     Cancelled,

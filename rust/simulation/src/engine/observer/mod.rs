@@ -83,7 +83,7 @@ impl Places {
 
 /// The places that are told of the visits for one demand.
 #[derive(Clone, Copy)]
-struct Audience {
+struct PlacesToTell {
     of_visits: Places,
     /// The places among them whose sink wants to know who waits.
     of_waits: Places,
@@ -91,20 +91,20 @@ struct Audience {
 
 pub struct Observer<S> {
     pub sink: S,
-    /// The audience of each demand.
-    audiences: Vec<Audience>,
+    /// By demand.
+    to_tell: Vec<PlacesToTell>,
 }
 
 impl<S: Sink> Observer<S> {
     pub fn new(system: &System, sink: S) -> Self {
-        let audiences = system.demands.iter().map(|demand| {
+        let to_tell = system.demands.iter().map(|demand| {
             let places = demand.places.iter().copied();
-            Audience {
+            PlacesToTell {
                 of_visits: Places::new(places.clone()),
                 of_waits: Places::new(places.filter(|&place| sink.counts_waiting(place))),
             }
         });
-        Observer { audiences: audiences.collect(), sink }
+        Observer { to_tell: to_tell.collect(), sink }
     }
 
     /// Gives the window in which the visit counts.
@@ -116,7 +116,7 @@ impl<S: Sink> Observer<S> {
         now: f64,
         is_admitted: bool,
     ) -> u32 {
-        self.audiences[demand].of_visits.for_each(
+        self.to_tell[demand].of_visits.for_each(
             #[inline(always)]
             |place| self.sink.arrive(place, request, now, is_admitted),
         );
@@ -125,7 +125,7 @@ impl<S: Sink> Observer<S> {
 
     #[inline(always)]
     pub(super) fn wait_begins(&mut self, visit: &Visit, now: f64) {
-        self.audiences[visit.demand as usize].of_waits.for_each(
+        self.to_tell[visit.demand as usize].of_waits.for_each(
             #[inline(always)]
             |place| self.sink.begin_wait(place, now),
         );
@@ -133,7 +133,7 @@ impl<S: Sink> Observer<S> {
 
     #[inline(always)]
     pub(super) fn wait_ends(&mut self, visit: &Visit, now: f64) {
-        self.audiences[visit.demand as usize].of_waits.for_each(
+        self.to_tell[visit.demand as usize].of_waits.for_each(
             #[inline(always)]
             |place| self.sink.end_wait(place, now),
         );
@@ -144,7 +144,7 @@ impl<S: Sink> Observer<S> {
         debug_assert!(outcome != Outcome::Served || visit.wait.is_some());
         let Visit { request, arrived, window, wait, busy, .. } = *visit;
         let stay = Stay { request, arrived, window, outcome, wait, busy, join_wait: None };
-        self.audiences[visit.demand as usize].of_visits.for_each(
+        self.to_tell[visit.demand as usize].of_visits.for_each(
             #[inline(always)]
             |place| self.sink.leave(place, &stay, now),
         );
