@@ -26,7 +26,7 @@ def require_room(system: System, *, for_every_class: bool = False) -> None:
     Where only the lower classes of one queue are, the others keep their figures, unless room is
     needed `for_every_class`.
     """
-    if _has_infinite_mean(system):
+    if system.has_infinite_mean:
         _require_finite_means(system)
     if system.is_closed or max(system.loads) < FULL:
         return
@@ -95,14 +95,6 @@ def _is_crowded_out(system: System, station: int) -> bool:
     if lower.patience is not None:
         return False
     return lower.work + work_done_ahead(upper, lower, facility) >= FULL * facility.full_rate
-
-
-def _has_infinite_mean(system: System) -> bool:
-    laws = [demand.service for each in system.classes for demand in each.demands.values()]
-    for node in system.stations:
-        laws += node.facility.delays.values()
-    thinking = [each.source.think_time for each in system.classes if isinstance(each.source, Users)]
-    return math.inf in [law._mean for law in laws] + thinking
 
 
 def _require_finite_means(system: System) -> None:

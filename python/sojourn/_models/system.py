@@ -122,7 +122,7 @@ class System:
         """The requests of each class in unit time. For users it is a bound, as if nobody waited."""
         return tuple(map(self._rate, self.classes, self.visits))
 
-    @property
+    @lazy
     def rate(self) -> float:
         return sum(self.rates)
 
@@ -153,6 +153,15 @@ class System:
     def loads(self) -> tuple[float, ...]:
         """The work that is offered to each station, as a share of what it can do."""
         return tuple(self.work(n) / node.facility.full_rate for n, node in enumerate(self.stations))
+
+    @lazy
+    def has_infinite_mean(self) -> bool:
+        """Whether any time of a service, of thinking, or of a server's delay has no finite mean."""
+        laws = [demand.service for each in self.classes for demand in each.demands.values()]
+        for node in self.stations:
+            laws += node.facility.delays.values()
+        users = [each.source for each in self.classes if isinstance(each.source, Users)]
+        return math.inf in [law._mean for law in laws] + [each.think_time for each in users]
 
     def laws(self) -> Iterator[Law]:
         """Every distribution in the system."""

@@ -106,7 +106,8 @@ class Result:
         if callable(value) and quantity != "service_level":
             value = self._figures[quantity] = value()
         if self._origin is not None and quantity != "details":
-            self._origin.below(quantity).mark(value)
+            if quantity != "service_level" and not isinstance(value, float):
+                self._origin.below(quantity).mark(value)
             if self._simulation is None:
                 self._read[quantity] = value
         return value

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from ..._models.system import System
 
 
@@ -27,8 +25,10 @@ def bottleneck_notes(system: System) -> list[str]:
 def _bottleneck(system: System) -> tuple[str, float]:
     """The name of the station that allows the fewest trips in unit time, and that rate."""
     (trips,), (visits,) = system.classes, system.visits
-    work = np.array([visits[n] * demand.service._mean for n, demand in trips.demands.items()])
-    rates = [node.facility.full_rate for node in system.stations] / work
-    place = system.stations[rates.argmin()].place
+    rates = [
+        node.facility.full_rate / (visits[n] * trips.demands[n].service._mean)
+        for n, node in enumerate(system.stations)
+    ]
+    place = system.stations[rates.index(min(rates))].place
     assert place is not None
-    return str(place.key), float(rates.min())
+    return str(place.key), min(rates)

@@ -68,8 +68,10 @@ def _changes_of(system: System, variable: Variable, value: Any) -> Iterator[_Cha
     elif quantity == "wait_for":
         yield _Change((), quantity, value)
     else:
-        yield from (_Change(system.stations[n].path, quantity, value) for n in variable.stations)
-        yield from (_Change(system.classes[n].path, quantity, value) for n in variable.classes)
+        for station in variable.stations:
+            yield _Change(system.stations[station].path, quantity, value)
+        for number in variable.classes:
+            yield _Change(system.classes[number].path, quantity, value)
 
 
 def _arrivals(system: System, variable: Variable, rate: float) -> Iterator[_Change]:
