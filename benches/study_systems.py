@@ -13,7 +13,7 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import sojourn as sj
 from sojourn._logs.waiting import possible_waiting, waiting_in
-from support import systems
+from support import logged_systems
 
 LOGS = int(sys.argv[1]) if sys.argv[1:] else 100
 SEED = int(sys.argv[2]) if sys.argv[2:] else 0
@@ -27,13 +27,13 @@ def cases(kinds: dict, count: int, step: float, keep: Callable[[float], bool]) -
     for kind, make in kinds.items():
         rng, kept = np.random.default_rng([SEED, *f"{kind} {step}".encode()]), 0
         while kept < count:
-            case = make(rng, systems.Conditions.drawn(rng)._replace(step=step))
+            case = make(rng, logged_systems.Conditions.drawn(rng)._replace(step=step))
             if keep(case.waited):
                 kept += 1
                 yield kind, case
 
 
-def finding(kind: str, case: systems.Case) -> str:
+def finding(kind: str, case: logged_systems.Case) -> str:
     """What is said of the log when no system is given."""
     trace = sj.read_trace(case.log)
     waiting = waiting_in(trace)
@@ -41,11 +41,11 @@ def finding(kind: str, case: systems.Case) -> str:
         return "Caveat" if possible_waiting(trace) else "Silent"
     if waiting.system is None:
         return "Waiting, no system"
-    is_right = kind in systems.SINGLE and waiting.system == case.system
+    is_right = kind in logged_systems.SINGLE and waiting.system == case.system
     return "Named rightly" if is_right else "Named wrongly"
 
 
-def verdict(case: systems.Case) -> str:
+def verdict(case: logged_systems.Case) -> str:
     """What becomes of the log when all its servers are given as one pool."""
     servers, discipline = case.system
     try:
@@ -65,7 +65,7 @@ def show(title: str, columns: tuple[str, ...], tallies: dict[str, Counter]) -> N
 
 def much_waiting() -> None:
     findings, verdicts = defaultdict(Counter), defaultdict(Counter)
-    kinds = systems.SINGLE | systems.LOOK_ALIKES
+    kinds = logged_systems.SINGLE | logged_systems.LOOK_ALIKES
     for kind, case in cases(kinds, LOGS, 0.001, lambda waited: waited > MUCH_WAITING):
         findings[kind][finding(kind, case)] += 1
         verdicts[kind][verdict(case)] += 1
@@ -76,9 +76,9 @@ def much_waiting() -> None:
 def harder_logs() -> None:
     """Fewer logs of each kind, in three groups."""
     groups = {
-        "pool": {"pool": systems.pool},
-        "shared cores": {"shared cores": systems.SINGLE["shared cores"]},
-        "fleets and callers": systems.LOOK_ALIKES,
+        "pool": {"pool": logged_systems.pool},
+        "shared cores": {"shared cores": logged_systems.SINGLE["shared cores"]},
+        "fleets and callers": logged_systems.LOOK_ALIKES,
     }
     handicaps = {
         "2% to 10% waiting": (0.001, lambda waited: 0.02 < waited <= MUCH_WAITING),
@@ -96,7 +96,7 @@ def harder_logs() -> None:
 def no_waiting() -> None:
     findings = defaultdict(Counter)
     for step in (0.001, 1):
-        for kind, case in cases(systems.HEALTHY, LOGS // 2, step, lambda _: True):
+        for kind, case in cases(logged_systems.HEALTHY, LOGS // 2, step, lambda _: True):
             findings[kind][finding(kind, case)] += 1
     show("Nobody waits", FINDINGS[1:], findings)
 

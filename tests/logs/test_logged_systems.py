@@ -11,8 +11,8 @@ import pytest
 
 import sojourn as sj
 from sojourn._logs.waiting import waiting_in
-from support import logs, systems
-from support.systems import SHARING, Conditions
+from support import logged_systems, logs
+from support.logged_systems import SHARING, Conditions
 
 CONDITIONS = [
     Conditions(4000, load, scv, drifts)
@@ -43,7 +43,7 @@ def told(log, servers, discipline="fifo"):
     ("kind", "least"), [("pool", 0.9), ("pool, 5 ms away", 0.8), ("shared cores", 0.6)]
 )
 def test_a_true_system_is_named_and_accepted(kind, least):
-    generated = cases(systems.SINGLE[kind], 2 * CONDITIONS)
+    generated = cases(logged_systems.SINGLE[kind], 2 * CONDITIONS)
     findings = Counter(finding(case) for case in generated if case.waited > 0.1)
     assert findings["its count"] >= least * findings.total() > 0, findings
     for case in generated:
@@ -52,7 +52,8 @@ def test_a_true_system_is_named_and_accepted(kind, least):
 
 def test_a_pool_with_slow_spells_is_accepted_with_a_caveat():
     traces = [
-        told(case.log, *case.system) for case in cases(systems.SINGLE["pool with slow spells"])
+        told(case.log, *case.system)
+        for case in cases(logged_systems.SINGLE["pool with slow spells"])
     ]
     results = [sj.replay(trace, servers=20) for trace in traces]
     assert {result.kind for result in results} == {"exact"}
@@ -60,16 +61,18 @@ def test_a_pool_with_slow_spells_is_accepted_with_a_caveat():
 
 
 def test_fleets_and_callers_are_seldom_taken_for_one_pool():
-    generated = [case for make in systems.LOOK_ALIKES.values() for case in cases(make)]
+    generated = [case for make in logged_systems.LOOK_ALIKES.values() for case in cases(make)]
     findings = Counter(finding(case) for case in generated if case.waited > 0.1)
     # The manual's 8% of mistakes can come to 15% in so few logs.
     assert findings["no system"] >= 0.7 * findings.total(), findings
     assert findings["its count"] + findings["another count"] <= 0.15 * findings.total(), findings
 
 
-@pytest.mark.parametrize("kind", [kind for kind in systems.LOOK_ALIKES if "cores" not in kind])
+@pytest.mark.parametrize(
+    "kind", [kind for kind in logged_systems.LOOK_ALIKES if "cores" not in kind]
+)
 def test_a_fleet_or_a_caller_given_as_one_pool_is_refused_or_approximate(kind):
-    for case in cases(systems.LOOK_ALIKES[kind]):
+    for case in cases(logged_systems.LOOK_ALIKES[kind]):
         if case.waited < 0.15:
             continue
         with suppress(sj.ModelError):
@@ -78,10 +81,12 @@ def test_a_fleet_or_a_caller_given_as_one_pool_is_refused_or_approximate(kind):
                 assert sj.replay(trace, servers=50).kind == "approximate"
 
 
-@pytest.mark.parametrize("kind", systems.HEALTHY)
+@pytest.mark.parametrize("kind", logged_systems.HEALTHY)
 def test_no_waiting_is_claimed_in_a_healthy_log(kind):
     conditions = [*CONDITIONS, Conditions(step=1)]
-    assert {finding(case) for case in cases(systems.HEALTHY[kind], conditions)} == {"nothing"}
+    assert {finding(case) for case in cases(logged_systems.HEALTHY[kind], conditions)} == {
+        "nothing"
+    }
 
 
 def test_a_trend_that_may_be_waiting_stands_beside_the_answer():
@@ -101,7 +106,7 @@ def test_a_fleet_that_is_given_as_shared_cores_is_refused():
 
 
 def test_a_system_that_fails_stays_approximate_in_every_form():
-    case = systems.caller(np.random.default_rng(1), Conditions(), logs_its_line=True)
+    case = logged_systems.caller(np.random.default_rng(1), Conditions(), logs_its_line=True)
     trace = pickle.loads(pickle.dumps(told(case.log, *case.system)))
     report = sj.analyze(trace)
     assert str(report).startswith("the DataFrame: This log does not fit a single pool")
