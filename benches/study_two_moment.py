@@ -22,10 +22,9 @@ from matplotlib.figure import Figure
 from PIL import Image
 from scipy.optimize import brentq
 from scipy.special import roots_jacobi
-from sojourn._methods.queue.retrial import chain as retrial_chain
-from sojourn._methods.queue.retrial import single as retrial_single
 
 import sojourn as sj
+from sojourn._methods.queue import retrial_chain, retrial_single
 from sojourn._methods.queue.two_moment.accuracy import AXES, TABLE, accuracy_at
 from sojourn._methods.queue.two_moment.estimate import POOR, best_form
 from sojourn._methods.queue.two_moment.forms import ALLEN_CUNNEEN, FORMS
