@@ -12,8 +12,8 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import sojourn as sj
+from logs import logged_systems
 from sojourn._logs.waiting import possible_waiting, waiting_in
-from support import logged_systems
 
 LOGS = int(sys.argv[1]) if sys.argv[1:] else 100
 SEED = int(sys.argv[2]) if sys.argv[2:] else 0

@@ -10,9 +10,10 @@ import pandas as pd
 import pytest
 
 import sojourn as sj
+from logs import logged_systems
+from logs.logged_systems import SHARING, Conditions
 from sojourn._logs.waiting import waiting_in
-from support import logged_systems, logs
-from support.logged_systems import SHARING, Conditions
+from support import logs
 
 CONDITIONS = [
     Conditions(4000, load, scv, drifts)
