@@ -186,7 +186,6 @@ class Trials:
         if may_simulate and "rtol" in options:
             self.options.setdefault("metrics", [target.metric.name for target in targets])
         self._expects_exact = self._picks_length and options.get("method", "auto") == "auto"
-        self._has_been_exact = False
         self._sized: dict[float, tuple[Subject, list[str]]] = {}
         self._done: dict[float, Trial] = {}
         self._length: int | None = None
@@ -280,13 +279,12 @@ class Trials:
 
     def _exact_trial(self, subject: Subject) -> Trial | None:
         """The trial if it simulates no target. It then needs no run, whose planning takes time."""
-        if self._expects_exact and not self._has_been_exact:
+        if self._expects_exact and all(trial.result is None for trial in self._done.values()):
             self._expects_exact = subject.seconds() is not None
         if not self._expects_exact:
             return None
         trial = self._trial(subject, None, self._level)
         self._expects_exact = not trial.simulates(self.targets)
-        self._has_been_exact |= trial.result is not None
         return trial if self._expects_exact else None
 
     def _with_intervals(self, subject: Subject, trial: Trial, customers: int, budget: int) -> Trial:

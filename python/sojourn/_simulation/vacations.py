@@ -1,10 +1,18 @@
 """Refusing vacations that are too many to follow, since each of them is an event."""
 
 from .._errors import MethodError
+from .._models.facility import Facility
 from .._models.system import System
 
 _MOST_PER_REQUEST = 1e6
 _MOST_PER_REPLICATION = 3e7
+
+
+def vacations_during(facility: Facility, span: float) -> float:
+    """About the most vacations that a station's servers take in this time. Each takes one."""
+    if facility.vacation is None:
+        return 0.0
+    return facility.servers * max(span / facility.vacation._mean, 1)
 
 
 def require_few_per_request(system: System) -> None:
@@ -17,12 +25,7 @@ def require_few_until(system: System, time: float) -> None:
 
 
 def _require_few(system: System, span: float, most: float, when: str) -> None:
-    facilities = (node.facility for node in system.stations)
-    count = sum(
-        facility.servers * max(span / facility.vacation._mean, 1)
-        for facility in facilities
-        if facility.vacation is not None
-    )
+    count = sum(vacations_during(node.facility, span) for node in system.stations)
     if count > most:
         raise MethodError(
             f"the servers would take about {count:.2g} vacations {when}, and a simulation can "

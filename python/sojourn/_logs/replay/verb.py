@@ -11,6 +11,7 @@ from ..._laws.schedule import require_few_steps
 from ..._models.facility import DISCIPLINES, PRIORITIES, Facility
 from ..._models.station_arguments import StationArguments, checked_facility, takes_station
 from ..._simulation.settings import require_drawable
+from ..._simulation.vacations import vacations_during
 from ..._types import Floats
 from ..coarse import stamp_step
 from ..resolution import resolution_of
@@ -69,7 +70,6 @@ def replay(
     return result
 
 
-@takes_station()
 def replay_as_told(
     trace: Trace,
     *,
@@ -156,16 +156,15 @@ def _require_replayable(facility: Facility, trace: Trace) -> None:
         raise ModelError(
             f"{facility.discipline} needs classes. Name their column in read_trace, with by="
         )
+    span = trace.times[-1] - trace.times[0]
     if roster is not None:
-        require_few_steps(roster, trace.times[-1] - trace.times[0])
+        require_few_steps(roster, span)
     require_drawable(facility.patience, facility.setup, facility.vacation)
-    if facility.vacation is not None:
-        span = max(trace.times[-1] - trace.times[0], facility.vacation._mean)
-        if (count := facility.servers * span / facility.vacation._mean) > _MOST_VACATIONS:
-            raise MethodError(
-                f"the servers would take about {count:.2g} vacations during this log, and a replay "
-                f"can follow {_MOST_VACATIONS:.0g}. Check that the vacation is in seconds"
-            )
+    if (count := vacations_during(facility, span)) > _MOST_VACATIONS:
+        raise MethodError(
+            f"the servers would take about {count:.2g} vacations during this log, and a replay "
+            f"can follow {_MOST_VACATIONS:.0g}. Check that the vacation is in seconds"
+        )
 
 
 def _overload_notes(facility: Facility, times: Floats, durations: Floats) -> list[str]:
