@@ -1,0 +1,92 @@
+"""The options that say how to read a log, for every command that replays one."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from .._errors import ModelError, shown
+from . import reading
+
+if TYPE_CHECKING:
+    from .._logs.trace import Trace
+
+Text = str | None
+
+
+def _option(metavar: str, help: str) -> Any:
+    return typer.Option(metavar=metavar, help=help, rich_help_panel="How to read a log")
+
+
+def read_log(
+    log: Path,
+    *,
+    time: Annotated[Text, _option("COL", "The column of arrival times.")] = None,
+    duration: Annotated[Text, _option("COL", "The column of durations.")] = None,
+    end: Annotated[Text, _option("COL", "The column of end times, in place of either.")] = None,
+    start: Annotated[Text, _option("COL", "The column in which service begins.")] = None,
+    gaps: Annotated[Text, _option("COL", "The column of times between arrivals.")] = None,
+    user: Annotated[Text, _option("COL", "The column of senders.")] = None,
+    by: Annotated[Text, _option("COL", "The column of classes.")] = None,
+    where: Annotated[list[str] | None, _option("COL=VALUE", "Keep only these rows.")] = None,
+    observed_servers: Annotated[
+        Text, _option("N", "The durations are response times on N servers, or inf.")
+    ] = None,
+    observed_discipline: Annotated[
+        str, _option("ORDER", "How they served: fifo or processor-sharing.")
+    ] = "fifo",
+    duration_unit: Annotated[
+        Text, _option("UNIT", "ms, s, min and so on, or a number of seconds.")
+    ] = None,
+    format: Annotated[Text, _option("NAME", "Such as nginx, if the log does not show it.")] = None,
+    time_unit: reading.TimeUnit = None,
+    date_order: reading.DateOrder = None,
+    timezone: reading.Timezone = None,
+    decimal: reading.Decimal = None,
+    separator: reading.Separator = None,
+    encoding: reading.Encoding = None,
+    sheet: reading.Sheet = None,
+    drop_bad: reading.DropBad = False,
+) -> "Trace":
+    """The trace in a file, or on stdin for "-". Each keyword is a flag of the commands."""
+    from .._logs.reading import SECONDS, read_trace
+
+    count = observed_servers
+    return read_trace(
+        sys.stdin.buffer if str(log) == "-" else log,
+        time=time,
+        duration=duration,
+        end=end,
+        start=start,
+        gaps=gaps,
+        user=user,
+        by=by,
+        where=_conditions(where or []),
+        observed_servers=int(count) if count and count.isdecimal() else count,
+        observed_discipline=observed_discipline,
+        format=format,
+        duration_unit=SECONDS if duration_unit is None else duration_unit,
+        time_unit=time_unit,
+        date_order=date_order,
+        timezone=timezone,
+        decimal=decimal,
+        separator=separator,
+        encoding=encoding,
+        sheet=sheet,
+        drop_bad=drop_bad,
+    )
+
+
+def _conditions(texts: list[str]) -> dict[str, list[str]]:
+    """A column that is named again gets a further value."""
+    from .._logs.conditions import refuse_operator
+
+    conditions: dict[str, list[str]] = {}
+    for text in texts:
+        column, equals, value = text.partition("=")
+        if not (column and equals):
+            refuse_operator(text)
+            raise ModelError(f"--where is {shown(text)}; it must be COLUMN=VALUE, as in status=200")
+        conditions.setdefault(column.strip(), []).append(value)
+    return conditions
