@@ -26,6 +26,7 @@ from ._laws.mixture import Mixture
 from ._laws.moments import Moments
 from ._laws.phase_type import Erlang, Exponential, HyperExponential, PhaseType
 from ._laws.schedule import Schedule
+from ._models.autoscaler import Autoscaler
 from ._models.classes import CustomerClass, MultiClass
 from ._models.file_form import from_dict, load
 from ._models.fork_join import ForkJoin, Jackson, Parallel, Series
@@ -92,6 +93,7 @@ __all__ = [
     "MAP",
     "MMPP",
     "AccuracyWarning",
+    "Autoscaler",
     "Batch",
     "ConvergenceError",
     "CustomerClass",

@@ -33,6 +33,7 @@ _METAVARS = {
     "time or distribution": "TIME|DIST",
     "numbers": "LIST",
     "word": "NAME",
+    "part": "PART",
 }
 
 

@@ -19,6 +19,7 @@ ARGUMENTS = _for_each(
         "stations routing": "stations with routes between them make a Network",
         "users think": "users who think between trips belong to a closed Network",
         "patience capacity setup vacation speed": "that belongs to a Queue, MultiClass or Station",
+        "replicas balancer autoscaler pace": "that belongs to a Queue, MultiClass or Station",
         "retrial": "only a Queue has that",
         "branches wait_for cancel delays": "only a ForkJoin has that",
     }
@@ -32,6 +33,15 @@ DISCIPLINES = _for_each(
         "siro": "service in random order is 'random'",
         "sjf spt": "shortest job first is 'shortest-first'",
         "ps": "that is 'processor-sharing'",
+    }
+)
+
+BALANCERS = _for_each(
+    {
+        "rr roundrobin round_robin": "that is 'round-robin'",
+        "least_conn leastconn jsq shortest-queue": "that is 'least-connections'",
+        "p2c power-of-two": "that is 'two-choices'",
+        "least_request least-request": "Envoy's least request is 'two-draws'",
     }
 )
 

@@ -15,7 +15,7 @@ from .facility import DISCIPLINES, PRIORITIES, named_parts
 from .flow import Visit
 from .model import OneQueue
 from .places import Key
-from .stability import ample_servers
+from .stability.messages import ample_servers
 from .station_arguments import (
     StationArguments,
     attributes_of,

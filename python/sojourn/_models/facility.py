@@ -13,6 +13,8 @@ from .._laws.arrivals import Arrivals
 from .._laws.law import Law
 from .._laws.schedule import Schedule
 from .._types import Floats
+from .autoscaler import Autoscaler
+from .balancers import BALANCERS, first_to_fill
 
 FULL = 1 - 1e-15
 """A load this close to 1 is 1, rounded: 0.1 × 3 / 0.3, say."""
@@ -26,7 +28,10 @@ _NAME = re.compile(r"[^\[\]=\s\x00-\x1f](?:[^\[\]=\x00-\x1f]*[^\[\]=\s\x00-\x1f]
 
 
 class Facility(NamedTuple):
-    """The checked arguments of a station, without its service time."""
+    """The checked arguments of a station, without its service time.
+
+    In a fleet, the fields before `replicas` are those of one replica.
+    """
 
     servers: float = 1
     discipline: str = "fifo"
@@ -40,6 +45,60 @@ class Facility(NamedTuple):
     shift_end: str = "finish"
     patience: Law | None = None
     """The patience of the customers whose class has none of its own."""
+    replicas: int | Schedule = 1
+    """With an autoscaler, this is the number at the start."""
+    balancer: str = BALANCERS[0]
+    balancer_count: int = 1
+    pace: float | tuple[float, ...] = 1.0
+    """It is a tuple only if the replicas differ."""
+    autoscaler: Autoscaler | None = None
+
+    @property
+    def is_fleet(self) -> bool:
+        """Whether there can be more than one replica."""
+        return self.replicas != 1 or self.autoscaler is not None
+
+    @property
+    def fixed_replicas(self) -> int | None:
+        """The number of replicas, or None if it changes."""
+        if isinstance(self.replicas, Schedule) or self.autoscaler is not None:
+            return None
+        return self.replicas
+
+    @property
+    def most_replicas(self) -> int:
+        """The most replicas that take requests at one time."""
+        if isinstance(self.replicas, Schedule):
+            return int(self.replicas.values.max())
+        return max(self.replicas, self.autoscaler.most) if self.autoscaler else self.replicas
+
+    @property
+    def replicas_at_start(self) -> int:
+        if isinstance(self.replicas, Schedule):
+            return int(self.replicas.values[0])
+        return self.replicas
+
+    @property
+    def paces(self) -> tuple[float, ...]:
+        """The pace of each replica that there can be."""
+        return self.pace if isinstance(self.pace, tuple) else (self.pace,) * self.most_replicas
+
+    @property
+    def one_replica(self) -> "Facility":
+        """The plain station that the replicas are copies of, at a pace of 1."""
+        return Facility(*self[: self._fields.index("replicas")])
+
+    @property
+    def usable_pace(self) -> float:
+        """How many times the work of `one_replica` the station can do before any is overloaded.
+
+        A schedule of replicas counts with its average.
+        """
+        if isinstance(self.pace, tuple):
+            return first_to_fill(self.balancer, self.pace)[1]
+        if isinstance(self.replicas, Schedule):
+            return self.pace * self.replicas._mean
+        return self.pace * (self.autoscaler._under_overload if self.autoscaler else self.replicas)
 
     @property
     def delays(self) -> dict[str, Law]:
@@ -53,7 +112,7 @@ class Facility(NamedTuple):
         return self.discipline == SHARING or (self.servers == math.inf and self.setup is None)
 
     def work_rate(self, present: Any) -> Floats:
-        """The work done in unit time with so many present, if no server rests."""
+        """The work that `one_replica` does in unit time with so many present, if none rests."""
         at_once = np.minimum(present, self.servers)
         if self.speed is None:
             return np.asarray(at_once, float)
@@ -62,7 +121,12 @@ class Facility(NamedTuple):
 
     @property
     def full_rate(self) -> float:
-        """The work done in unit time under a long line, on average over any roster."""
+        """The most work that the whole station can do in unit time, on average over any cycle."""
+        return self.replica_rate * self.usable_pace
+
+    @property
+    def replica_rate(self) -> float:
+        """The work that `one_replica` does in unit time under a long line."""
         if self.roster is not None:
             rates = self.work_rate(self.roster.values)
             # Loads are divided by this rate, so a roster without servers gets a tiny one.
@@ -81,9 +145,9 @@ class Facility(NamedTuple):
         return self.roster or self.servers
 
     def keeps_up(self, servers: int, work: float) -> bool:
-        """Whether so many servers, with no roster, can do this much work in unit time."""
+        """Whether so many servers in each replica, with no roster, keep up with this work."""
         speed = 1.0 if self.speed is None else self.speed[min(servers, len(self.speed)) - 1]
-        return work / (servers * speed) < FULL
+        return work / (servers * speed * self.usable_pace) < FULL
 
     def servers_for(self, work: float) -> int:
         """The fewest servers that can keep up with so much work in unit time."""
@@ -92,7 +156,7 @@ class Facility(NamedTuple):
     def _stable_counts(self, work: float) -> list[tuple[int, float]]:
         """The first and last of each run of counts that keep up. A falling speed leaves gaps."""
         speed = self.speed or (1.0,)
-        enough = max(math.floor(work / speed[-1]) + 1, len(speed))
+        enough = max(math.floor(work / (speed[-1] * self.usable_pace)) + 1, len(speed))
         if not self.keeps_up(enough, work):
             enough += 1
         runs: list[tuple[int, float]] = [(enough, math.inf)]
@@ -107,16 +171,29 @@ class Facility(NamedTuple):
         *bounded, (enough, _) = self._stable_counts(work)
         runs = [f"{first}" if first == last else f"{first} to {last}" for first, last in bounded]
         advice = ", or ".join([*runs[:2], f"{enough} or more servers"])
+        if self.is_fleet:
+            advice += " in each replica"
         return advice if self.roster is None else f"{advice} at all times"
 
     def __str__(self) -> str:
+        text = self._servers_in_words()
+        if isinstance(self.replicas, Schedule):
+            text = f"{self.replicas._mean:.6g} replicas on average, of {text}"
+        elif self.is_fleet:
+            count = self.autoscaler._under_overload if self.autoscaler else self.replicas
+            text = f"1 replica of {text}" if count == 1 else f"{count} replicas of {text}"
+        if isinstance(self.pace, tuple):
+            return f"{text} at an average pace of {np.mean(self.pace):.6g}"
+        return text if self.pace == 1 else f"{text} at pace {self.pace:.6g}"
+
+    def _servers_in_words(self) -> str:
         if self.roster is not None:
-            average = self.full_rate if self.ever_serves else 0
+            average = self.replica_rate if self.ever_serves else 0
             return f"{average:.6g} servers on average over the cycle"
         servers = "1 server" if self.servers == 1 else f"{self.servers} servers"
         if self.speed is None:
             return servers
-        return f"{servers} at speed {self.full_rate / self.servers:.6g}"
+        return f"{servers} at speed {self.replica_rate / self.servers:.6g}"
 
 
 class Stream(NamedTuple):
@@ -136,6 +213,10 @@ class Stream(NamedTuple):
         if self.rate == 0:
             return 0.0  # The mean service may be infinite, and the product would be NaN.
         return self.rate * self.service._mean
+
+    def at_pace(self, pace: float) -> "Stream":
+        """These customers, with the service times that they have at this pace."""
+        return self if pace == 1 else self._replace(service=self.service._scaled(1 / pace))
 
 
 def server_count(name: str, servers: object) -> float:

@@ -59,13 +59,16 @@ _NESTED = {
     *(name for name, argument in ARGUMENTS.items() if "distribution" in argument.form),
 }
 _MAY_BE_TIMES = [name for name, argument in ARGUMENTS.items() if "time" in argument.form]
-_CHOICES = [name for name, argument in ARGUMENTS.items() if argument.form == "word"]
+_CHOICES = ["metric", *(name for name, argument in ARGUMENTS.items() if argument.form == "word")]
 # The keys whose values map names to parts, which need no tag.
 _NAMED: dict[str, type[Spec]] = {"classes": CustomerClass, "stations": Station}
 # The keys under which a fork has its parts. A station needs no tag there either.
 _FORK_PARTS = ("shared", "branches", "parts")
 _WORDS = ("entry", "name", *_CHOICES)
-_SCHEDULED = ("rate", "servers")
+# The keys whose value may be the table of one kind of part, which needs no tag.
+_TABLES: dict[str, type[Spec]] = dict.fromkeys(("rate", "servers", "replicas"), Schedule) | {
+    name: argument.part for name, argument in ARGUMENTS.items() if argument.part
+}
 # What word processors and web pages make of the characters that TOML and JSON need.
 _TYPOGRAPHY = str.maketrans("“”„‘’−–\u00a0\u202f", '"""\'\'--  ', "\u200b\ufeff\x1a")
 
@@ -119,8 +122,8 @@ def _build(spec: object, place: str, depth: int, kind: type[Spec] | None = None)
             arguments[key] = {
                 k: _build(v, f"{inner}[{k}]", depth + 1, _NAMED[key]) for k, v in parts
             }
-        elif key in _SCHEDULED and isinstance(value, Mapping):
-            arguments[key] = _build(value, inner, depth + 1, Schedule)
+        elif key in _TABLES and isinstance(value, Mapping):
+            arguments[key] = _build(value, inner, depth + 1, _TABLES[key])
         elif key in _MAY_BE_TIMES and not isinstance(value, Mapping):
             arguments[key] = _with_numbers(value)
         elif key in _NESTED and isinstance(value, list | tuple):

@@ -44,6 +44,8 @@ def main_metrics(system: System, class_names: list[str]) -> list[str]:
         names = ["response.mean", "shared.response.mean", "shared.response.p99"]
     if system.is_closed:
         names.append("throughput")
+    if system.fixed_replicas[None] is None:
+        names.append("running.mean")
     if any(node.facility.capacity is not None for node in system.stations):
         names.append("prob_loss")
     if any(node.facility.patience is not None for node in system.stations):

@@ -23,8 +23,8 @@ class Queue(OneQueue):
         retrial: the distribution of the time after which a customer who found every server busy
             tries again. There is then no waiting room, and every customer tries until served.
             It excludes `capacity`, `patience`, `setup` and other disciplines.
-        **station: `servers`, `capacity`, `discipline`, `speed`, `patience`, `setup`, `vacation`
-            and `shift_end`, as for `Station`. By default there is one server, with unlimited room.
+        **station: the arguments of a `Station`, such as `servers`, `capacity`, `patience` and
+            `replicas`. By default there is one server, with unlimited room.
 
     Examples:
         >>> queue = sj.Queue(sj.Poisson(rate=3), sj.Exponential(mean=1), servers=4, capacity=8)
@@ -71,7 +71,8 @@ class Queue(OneQueue):
 
     def _require_room(self) -> None:
         # The load settles the usual case, which then needs no description to be built.
-        if not self._load < FULL or self.setup or self.vacation or self.retrial:
+        has_delays = self.setup or self.vacation or self.retrial
+        if not self._load < FULL or has_delays or self.replicas != 1:
             super()._require_room()
 
     @property

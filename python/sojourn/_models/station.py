@@ -5,6 +5,7 @@ from typing import Any, Unpack
 from .._laws.given import lasting
 from .._laws.law import Law
 from .._laws.spec import Spec
+from .autoscaler import Autoscaler
 from .facility import Facility
 from .station_arguments import StationArguments, attributes_of, checked_facility, takes_station
 
@@ -20,6 +21,11 @@ class HasServers:
     setup: Law | None
     vacation: Law | None
     shift_end: str
+    replicas: int
+    balancer: str
+    balancer_count: int
+    pace: float | tuple[float, ...]
+    autoscaler: Autoscaler | None
     _facility: Facility
 
 
@@ -49,6 +55,17 @@ class Station(HasServers, Spec):
             again and again. Customers who will retry count as waiting.
         shift_end (str): what a scheduled server does with its customer when it goes: "finish" the
             service, or "interrupt" it, so that the customer returns to the head of the line.
+        replicas (int): so many copies of the station, each with its own line; or a `Schedule`. The
+            arguments above are those of one copy, and figures are over all of them.
+        balancer (str): how a request is given its replica. "round-robin"; "random";
+            "least-connections", the fewest in flight, and among equals the first after the last
+            choice; "two-choices", the emptier of two different random replicas; or "two-draws",
+            where both draws may hit one. A request that is sent to a full replica is lost.
+        balancer_count (int): so many independent balancers. A request passes a random one, which
+            knows only of its own requests.
+        pace (float): a service takes its time / pace. One number, or one for each replica.
+        autoscaler (Autoscaler): the rule that changes the number of replicas. `replicas` is then
+            the number at the start.
 
     Examples:
         >>> sj.Station(sj.Exponential(mean=1), servers=8, capacity=20, patience=5).patience

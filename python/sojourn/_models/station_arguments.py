@@ -11,15 +11,22 @@ from inspect import Parameter, signature
 from operator import attrgetter
 from typing import Annotated, Any, Literal, NamedTuple, TypedDict, TypeVar
 
-from .._errors import ModelError, unknown
+from .._errors import ModelError, shown, unknown
 from .._laws import checks, true_ways
 from .._laws.calls import CallError
 from .._laws.given import as_law_or_time, lasting
 from .._laws.schedule import Schedule
+from .._laws.spec import Spec
+from .autoscaler import MOST_REPLICAS, Autoscaler
+from .balancers import BALANCERS
 from .facility import DISCIPLINES, SHARING, SHIFT_ENDS, Facility, server_count
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-Form = Literal["count", "distribution", "time or distribution", "numbers", "word"]
+Form = Literal["count", "distribution", "time or distribution", "numbers", "word", "part"]
+
+_MOST_BALANCERS = 10_000
+_MOST_COUNTS = 10**7
+"""The most balancers times replicas. Each balancer counts its requests at each replica."""
 
 
 class Argument(NamedTuple):
@@ -29,6 +36,8 @@ class Argument(NamedTuple):
     form: Form
     """How it is written in a file and on the command line."""
     help: str
+    part: type[Spec] | None = None
+    """The class of a "part", which is written as a table of its own arguments."""
 
 
 def _servers(name: str, value: object) -> Any:
@@ -43,6 +52,34 @@ def _speed(name: str, value: object) -> tuple[float, ...] | None:
 
 def _shift_end(name: str, value: object) -> str:
     return _one_of(name, value, SHIFT_ENDS)
+
+
+def _replicas(name: str, value: object) -> int | Schedule:
+    if not isinstance(value, Schedule):
+        return checks.whole(name, value, most=MOST_REPLICAS)
+    for index, count in enumerate(value.values.tolist()):
+        checks.whole(f"{name}.values[{index}]", count, most=MOST_REPLICAS)
+    return value
+
+
+def _balancer(name: str, value: object) -> str:
+    return _one_of(name, value, BALANCERS, true_ways.BALANCERS)
+
+
+def _balancer_count(name: str, value: object) -> int:
+    return checks.whole(name, value, most=_MOST_BALANCERS)
+
+
+def _pace(name: str, value: object) -> float | tuple[float, ...]:
+    if checks.is_list(value):
+        return tuple(checks.positive_array(name, value).tolist())
+    return checks.positive(name, value)
+
+
+def _autoscaler(name: str, value: object) -> Autoscaler:
+    if not isinstance(value, Autoscaler):
+        raise ModelError(f"{name} is {shown(value)}; it must be an Autoscaler, as Autoscaler(0.7)")
+    return value
 
 
 def _one_of(name: str, value: object, words: Sequence[str], *true: Any) -> str:
@@ -87,6 +124,21 @@ class StationArguments(TypedDict, total=False):
     shift_end: Annotated[
         str,
         Argument("finish", _shift_end, "word", "What a server who goes does: finish or interrupt."),
+    ]
+    replicas: Annotated[
+        int | Schedule,
+        Argument(1, _replicas, "count", "Copies with their own lines: a number or schedule(...)."),
+    ]
+    balancer: Annotated[str, Argument(BALANCERS[0], _balancer, "word", f"{', '.join(BALANCERS)}.")]
+    balancer_count: Annotated[
+        int, Argument(1, _balancer_count, "count", "Balancers that know only their own requests.")
+    ]
+    pace: Annotated[
+        Any, Argument(1, _pace, "numbers", "How many times faster: one number, or one per replica.")
+    ]
+    autoscaler: Annotated[
+        Autoscaler | None,
+        Argument(None, _autoscaler, "part", "The rule that changes the replicas.", Autoscaler),
     ]
 
 
@@ -143,6 +195,8 @@ def checked_facility(
     given = _given(station, disciplines)
     if retrial is not None:
         given["retrial"] = lasting("retrial", retrial)
+    if isinstance(given.get("pace"), tuple):
+        _settle_paces(given)
 
     fields = {"discipline": disciplines[0], **given}
     servers = given.get("servers", 1)
@@ -155,7 +209,46 @@ def checked_facility(
     _require_capacity_for_servers(facility)
     if len(given) > 1:
         require_compatible(given)
+        _require_workable_fleet(facility)
     return facility, given
+
+
+def _settle_paces(given: dict[str, Any]) -> None:
+    """Checks a list of paces against the replicas. Paces that are all equal become one number."""
+    paces, replicas = given["pace"], given.get("replicas", 1)
+    if isinstance(replicas, Schedule) or "autoscaler" in given:
+        raise ModelError(
+            "pace is a list, and the number of replicas changes; give one pace for all of them, or "
+            "a fixed number of replicas"
+        )
+    if len(paces) != replicas:
+        raise ModelError(
+            f"pace has a length of {len(paces):,}, and replicas is {replicas:,}; give one pace for "
+            "each replica, or one number for all"
+        )
+    if len(set(paces)) == 1:
+        given["pace"] = paces[0]
+        if paces[0] == 1:
+            del given["pace"]
+
+
+def _require_workable_fleet(facility: Facility) -> None:
+    autoscaler = facility.autoscaler
+    if autoscaler and isinstance(facility.replicas, Schedule):
+        raise ModelError(
+            "replicas is a schedule, and there is an autoscaler; each says how many replicas there "
+            "are. With an autoscaler, replicas is the number at the start"
+        )
+    if autoscaler and autoscaler.metric == "utilization" and facility.servers == math.inf:
+        raise ModelError(
+            "the autoscaler looks at the utilization, and unlimited servers have none; give a "
+            'number of servers, or metric="concurrency"'
+        )
+    if facility.balancer_count * facility.most_replicas > _MOST_COUNTS:
+        raise ModelError(
+            f"there are {facility.balancer_count:,} balancers and {facility.most_replicas:,} "
+            f"replicas; their product may be at most {_MOST_COUNTS:,}"
+        )
 
 
 def _given(station: Mapping[str, Any], disciplines: Sequence[str]) -> dict[str, Any]:

@@ -139,6 +139,16 @@ class System:
         found = (least_visits(each.flow, self.leaks) for each in self.classes)
         return self._streams(tuple(map(self._by_station, found)))
 
+    @lazy
+    def fixed_replicas(self) -> dict[Place | None, int | None]:
+        """The replicas of each station's place, and under None those of the whole.
+
+        The number is None where it changes.
+        """
+        counts = [node.facility.fixed_replicas for node in self.stations]
+        found = {node.place: count for node, count in zip(self.stations, counts, strict=True)}
+        return found | {None: None if None in counts else sum(filter(None, counts))}
+
     def leaks(self, station: int) -> bool:
         """Whether customers can leave this station unserved."""
         demands = (each.demands.get(station) for each in self.classes)

@@ -17,7 +17,7 @@ from .._laws.units import is_in_seconds, spelt_out
 from .._models.places import Place, prefixes, split_place
 
 TIMES = ("wait", "response", "join_wait")
-COUNTS = ("in_system", "in_queue", "seen_on_arrival")
+COUNTS = ("in_system", "in_queue", "seen_on_arrival", "running")
 LAWS = TIMES + COUNTS
 SHARES = ("utilization", "prob_wait", "prob_loss", "prob_abandon")
 SCALARS = (*SHARES, "throughput", "mean_tries")
@@ -32,6 +32,7 @@ _USUAL_NAMES = {
     "wait.mean": "asa",
     "in_queue": "queue queue_length backlog",
     "in_system": "concurrency in_flight",
+    "running": "replicas instances pods",
     "utilization": "occupancy utilisation rho",
     "prob_loss": "loss blocking drop_rate",
     "prob_abandon": "abandonment",

@@ -10,6 +10,7 @@ from .._laws.distribution import Count, Time
 from .._models.model import Model
 from .._models.places import GROUPS, Place, members
 from . import stored, table
+from .counts import Tabulated
 from .deferred import DeferredCount, DeferredTime, MeanOnly
 from .metrics import SHARES, TIMES, Metric, parse_metric
 
@@ -40,6 +41,8 @@ class Result:
     """
     _simulation: stored.Origin | None = None
     """Under "auto", how to simulate what an exact method cannot give."""
+    _replicas: int | None = None
+    """The fixed number of replicas of a result that has no model, such as a part of another."""
 
     def __init__(
         self,
@@ -79,7 +82,7 @@ class Result:
         return value
 
     def _can_simulate(self, quantity: str) -> bool:
-        if self._simulation is None or quantity == "details":
+        if self._simulation is None or quantity in ("details", "running"):
             return False
         if self.model is None:
             return quantity not in (*GROUPS, "join_wait", "mean_tries")
@@ -101,16 +104,25 @@ class Result:
     def _own(self, quantity: str) -> Any:
         """The quantity as the method itself gave it, without completing it by simulation."""
         if quantity not in self._figures:
+            if quantity == "running" and (replicas := self._fixed_replicas()):
+                return Tabulated([1.0], first=replicas)
             raise MethodError(self._why_missing(quantity))
         value = self._figures[quantity]
         if callable(value) and quantity != "service_level":
             value = self._figures[quantity] = value()
+        if quantity in GROUPS and self.model is not None:
+            for place, part in members(quantity, value):
+                part._replicas = self.model._system.fixed_replicas.get(place)
         if self._origin is not None and quantity != "details":
             if quantity != "service_level" and not isinstance(value, float):
                 self._origin.below(quantity).mark(value)
             if self._simulation is None:
                 self._read[quantity] = value
         return value
+
+    def _fixed_replicas(self) -> int | None:
+        """No method has to work out how many replicas run, unless their number changes."""
+        return self._replicas if self.model is None else self.model._system.fixed_replicas.get(None)
 
     def _number(self, quantity: str) -> float:
         return _checked(quantity, self._get(quantity), 1.0 if quantity in SHARES else math.inf)
@@ -121,6 +133,8 @@ class Result:
             return self._missing[quantity]
         if model is not None and (reason := model._why_no(quantity)):
             return reason
+        if quantity == "running":
+            return "running counts the replicas of one station, or those of the whole"
         if quantity == "classes":
             return "there are no classes here; those of a log come from read_trace(by=)"
         if model is None and quantity in (*GROUPS, "join_wait", "mean_tries"):
@@ -160,6 +174,11 @@ class Result:
     def seen_on_arrival(self) -> Count:
         """The number that an arrival finds, lost arrivals included."""
         return self._get("seen_on_arrival")  # type: ignore[no-any-return]
+
+    @property
+    def running(self) -> Count:
+        """The number of replicas that are starting, ready or finishing: what a fleet costs."""
+        return self._get("running")  # type: ignore[no-any-return]
 
     @property
     def utilization(self) -> float:
@@ -268,6 +287,8 @@ class Result:
         metric = parse_metric(name)
         if not 0 < (level := checks.number("level", level)) < 1:
             raise ModelError(f"level is {level:g}; it must lie between 0 and 1, as 0.95 does")
+        if metric.quantity == "running" and "running" not in self._part(metric.place)._figures:
+            return self[name], self[name]
         if self._simulation is not None and self.kind_of(name) == "simulated":
             return self._simulation.reopen().interval(name, level)  # type: ignore[no-any-return]
         if self._intervals is not None:

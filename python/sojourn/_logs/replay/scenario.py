@@ -25,9 +25,11 @@ _SERVICES, _SCATTERING, _STATION = (), (1,), (2,)
 
 def station_as_stored(facility: Facility) -> dict[str, Any]:
     """The fields of a `Scenario` that describe its station."""
-    rules = {name: value for name, value in facility._asdict().items() if value is not None}
-    own = {name: rules.pop(name, None) for name in ("servers", "capacity", "discipline", "roster")}
-    interrupts = rules.pop("shift_end") == "interrupt" and facility.roster is not None
+    fields = facility._asdict()
+    own = {name: fields.pop(name) for name in ("servers", "capacity", "discipline", "roster")}
+    interrupts = fields.pop("shift_end") == "interrupt" and facility.roster is not None
+    defaults = Facility._field_defaults
+    rules = {name: value for name, value in fields.items() if value != defaults[name]}
     return own | {"interrupts": interrupts, "rules": rules}
 
 

@@ -71,7 +71,11 @@ def system_fields(
 
 def station_fields(facility: Facility, unit: Unit) -> Fields:
     """A field that is not converted here crosses as it is, so that the core must know it."""
+    if facility != facility.one_replica:
+        raise NotImplementedError("the engine has no fleets")
     fields = facility._asdict()
+    for name in ("replicas", "balancer", "balancer_count", "pace", "autoscaler"):
+        del fields[name]
     del fields["patience"], fields["shift_end"]  # They go with each class, and with the roster.
     return fields | {
         "servers": None if facility.servers == math.inf else int(facility.servers),

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from .._laws.arrivals import is_poisson
-from .facility import Facility, Stream
+from ..._laws.arrivals import is_poisson
+from ..facility import Facility, Stream
 
 _MOST_STATES = 200_000
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._errors import MethodError
-from .._laws.law import Law
-from .facility import SHARING, Facility
+from ..._errors import MethodError
+from ..._laws.law import Law
+from ..facility import SHARING, Facility
 
 _MOST_LEVELS = 600
 

@@ -1,0 +1,156 @@
+"""The rule by which a fleet grows and shrinks with its demand."""
+
+from typing import Any
+
+from .._errors import ModelError, unknown
+from .._laws import checks
+from .._laws.spec import Spec
+
+METRICS = ("utilization", "concurrency")
+MOST_REPLICAS = 10**6
+_MOST_LOOKS = 1e6
+"""The most looks that a window or a cooldown may span. A run remembers each of them."""
+
+
+class _Seconds(int):
+    """A default time. It is told apart from an equal one that the user gave in some other unit."""
+
+
+_EVERY, _COOLDOWN = _Seconds(15), _Seconds(300)
+
+
+class Autoscaler(Spec):
+    """Changes the number of a station's replicas, by the rule of Kubernetes.
+
+    At each multiple of `every` it averages the demand over the last `window`. With n replicas ready
+    or starting, it wishes for n if demand / (n × target) is within `tolerance` of 1, and otherwise
+    for ⌈demand / target⌉. It adds replicas at once, up to max(2n, n + 4). It removes them, newest
+    first, down to the greatest wish of the last `cooldown`. A removed replica gets no more
+    requests, and finishes those that it has.
+
+    Args:
+        target: the demand that each replica should have.
+        metric: what counts as demand. "utilization" is the busy servers, divided by the servers of
+            one replica. "concurrency" is all the requests that are present.
+        least, most: the fewest and the most replicas that it wishes for.
+        every: the time between its looks. The default is in seconds.
+        window: the time over which it averages; by default `every`.
+        startup: the time until a new replica is ready.
+        cooldown: the time for which a wish keeps replicas. The default is in seconds.
+        tolerance: how far demand may stray from the target, as a share of it, with no change.
+
+    Examples:
+        >>> sj.Autoscaler(0.7, most=20, startup="1min")
+        Autoscaler(target=0.7, most=20, startup=60.0)
+    """
+
+    _family, _tag = "part", "autoscaler"
+    _essential = (
+        *("target", "metric", "least", "most", "every"),
+        *("window", "startup", "cooldown", "tolerance"),
+    )
+    target: float
+    metric: str
+    least: int
+    most: int
+    every: float
+    window: float | None
+    startup: float
+    cooldown: float
+    tolerance: float
+
+    def __init__(
+        self,
+        target: float,
+        *,
+        metric: str = "utilization",
+        least: int = 1,
+        most: int = 100,
+        every: Any = _EVERY,
+        window: Any = None,
+        startup: Any = 0,
+        cooldown: Any = _COOLDOWN,
+        tolerance: float = 0.1,
+    ) -> None:
+        if not isinstance(metric, str) or metric not in METRICS:
+            raise ModelError(unknown("metric of an autoscaler", metric, METRICS))
+        values: dict[str, Any] = {
+            "target": checks.positive("target", target),
+            "metric": metric,
+            "least": checks.whole("least", least, most=MOST_REPLICAS),
+            "most": checks.whole("most", most, most=MOST_REPLICAS),
+            "every": checks.time("every", every),
+            "window": None if window is None else checks.time("window", window),
+            "startup": checks.time_or_zero("startup", startup),
+            "cooldown": checks.time_or_zero("cooldown", cooldown),
+            "tolerance": checks.non_negative("tolerance", tolerance),
+        }
+        is_default = {
+            "metric": metric == METRICS[0],
+            "least": least == 1,
+            "most": most == 100,
+            "every": every is _EVERY,
+            "window": window is None,
+            "startup": values["startup"] == 0,
+            "cooldown": cooldown is _COOLDOWN,
+            "tolerance": tolerance == 0.1,
+        }
+        self._define({k: v for k, v in values.items() if not is_default.get(k)}, **values)
+        self._require_sense()
+
+    def _require_sense(self) -> None:
+        if self.least > self.most:
+            raise ModelError(
+                f"least is {self.least:,}, above most, which is {self.most:,}; the autoscaler "
+                "keeps between the two, so lower least or raise most"
+            )
+        if self.metric == "utilization" and self.target > 1:
+            raise ModelError(
+                f"target is {self.target:g}, and a utilization is at most 1; write 70% as 0.7. "
+                'For a number of requests at each replica, give metric="concurrency"'
+            )
+        if self.tolerance >= 1:
+            raise ModelError(
+                f"tolerance is {self.tolerance:g}; it is a share of the target, and must be below "
+                "1. Write 10% as 0.1"
+            )
+        for name, time in (("window", self._window), ("cooldown", self.cooldown)):
+            if time > _MOST_LOOKS * self.every:
+                raise ModelError(
+                    f"{name} is {time:g}, and may be at most {_MOST_LOOKS:,.0f} times every, which "
+                    f"is {self.every:g}. Check that both are in one unit"
+                )
+
+    def _identity(self) -> tuple[Any, ...]:
+        return tuple(getattr(self, name) for name in self._essential)
+
+    @property
+    def _window(self) -> float:
+        return self.window or self.every
+
+    @property
+    def _can_grow(self) -> bool:
+        """Whether replicas that are always busy lie above the tolerance, and so call for more."""
+        return self.metric != "utilization" or self.target * (1 + self.tolerance) < 1
+
+    @property
+    def _under_overload(self) -> int:
+        """The replicas that it keeps in the long run, if they are never enough."""
+        return self.most if self._can_grow else self.least
+
+    @property
+    def _notes(self) -> list[str]:
+        """What stands beside every answer for a fleet that has this autoscaler."""
+        notes = []
+        if defaults := [name for name in ("every", "cooldown") if name not in self._parameters]:
+            used = " and ".join(f"{name}={getattr(self, name):g}" for name in defaults)
+            notes.append(
+                f"The autoscaler has {used} by default, which is meant in seconds. If the other "
+                f"times are not seconds, give {' and '.join(defaults)} in their unit."
+            )
+        if not self._can_grow:
+            notes.append(
+                f"The autoscaler cannot react to an overload: a utilization of 1 is within the "
+                f"tolerance of {self.tolerance:g} around its target of {self.target:g}."
+            )
+        return notes
