@@ -4,7 +4,8 @@ use std::num::NonZeroUsize;
 
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
-use sojourn_logs::{clocks, recover};
+use pyo3::types::PyDict;
+use sojourn_logs::{calls, clocks, recover};
 use sojourn_numerics::unit;
 
 use crate::convert::{VectorIn, VectorOut, lent, run};
@@ -34,6 +35,35 @@ fn recover_services<'py>(
     Ok(run(py, || recover::services(&times, &responses, servers, sharing))?.into_pyarray(py))
 }
 
+/// Gives the fields of `calls::Steps` by name.
+#[pyfunction]
+fn recover_steps<'py>(
+    parents: VectorIn<'py, i64>,
+    sent: VectorIn<'py>,
+    began: VectorIn<'py>,
+    ended: VectorIn<'py>,
+    replied: VectorIn<'py>,
+) -> PyResult<Bound<'py, PyDict>> {
+    let (py, parents) = (parents.py(), lent(&parents));
+    let [sent, began, ended, replied] = &[&sent, &began, &ended, &replied].map(lent);
+    let log = calls::Logged { parents: &parents, sent, began, ended, replied };
+    let steps = run(py, || calls::steps(log))?;
+
+    let found = PyDict::new(py);
+    for (name, column) in [
+        ("first_work", steps.first_work),
+        ("last_work", steps.last_work),
+        ("own_work", steps.own_work),
+        ("pause", steps.pause),
+        ("work_in_pause", steps.work_in_pause),
+    ] {
+        found.set_item(name, column.into_pyarray(py))?;
+    }
+    found.set_item("level", steps.level.into_pyarray(py))?;
+    found.set_item("turn", steps.turn.into_pyarray(py))?;
+    Ok(found)
+}
+
 /// The unit as (step, per_second).
 #[pyfunction]
 fn common_unit(values: VectorIn<'_>) -> PyResult<Option<(u64, f64)>> {
@@ -55,6 +85,7 @@ fn split_clocks<'py>(
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(replay_pauses, module)?)?;
     module.add_function(wrap_pyfunction!(recover_services, module)?)?;
+    module.add_function(wrap_pyfunction!(recover_steps, module)?)?;
     module.add_function(wrap_pyfunction!(common_unit, module)?)?;
     module.add_function(wrap_pyfunction!(split_clocks, module)?)
 }

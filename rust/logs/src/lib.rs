@@ -1,5 +1,6 @@
 //! Work on recorded logs: splitting their text, and recovering what they do not show.
 
+pub mod calls;
 pub mod clocks;
 pub mod fields;
 pub mod lines;

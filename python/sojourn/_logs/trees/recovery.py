@@ -1,0 +1,162 @@
+"""The waiting taken out of a trace's trees, given the pools on which they were logged."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from ... import _core
+from ..._errors import ModelError
+from ..._types import Floats, Ints
+from ..wording import counted
+from .pools import Line, Spans, line_of, line_of_sample, unhindered
+from .visits import Trees
+from .work import TICKS_PER_SECOND, Steps, Work, ticks
+
+_SLIGHT_OVERLAP = 0.02
+"""The share of the mean span by which two spans of one worker may overlap, as stamps can."""
+_MOST_TOO_EARLY = 0.02
+"""The share of a pool's visits that may start with no worker free, before the pool is refused."""
+_MOST_OVERTAKEN = 0.05
+_MOST_UNEXPLAINED = 0.1
+"""The mean delay that no full pool explains, as a share of the mean span, that needs no caveat."""
+
+
+def recover_work(
+    visits: Trees, observed_servers: Mapping[str, float], *, by_instance: bool = False
+) -> Work:
+    """Each visit's wait, overhead and own work, and the calls that each call depends on.
+
+    Args:
+        visits: the logged trees.
+        observed_servers: the workers of some services. The others never wait.
+        by_instance: whether each instance of a service is a replica, with its own line and so many
+            workers. Otherwise all instances are one pool.
+
+    Raises:
+        ModelError: if a service is unknown, or ran more visits at once than it has workers.
+    """
+    servers = dict.fromkeys(visits.services, math.inf)
+    for name, count in observed_servers.items():
+        servers[visits.services[visits.index_of(name, "observed_servers")]] = count
+    origin = visits.sent.min()
+    logged = visits.sent, visits.started, visits.ended, visits.replied
+    sent, started, ended, replied = (ticks(times - origin) for times in logged)
+    spans = Spans(
+        sent, started, ended, _latest(visits, sent, started, ended), visits.line_is_visible
+    )
+    # A visit that takes no time leaves its worker to another that starts in the same instant.
+    order = np.lexsort((ended, sent, ended > started, started))
+
+    joined, began, caveats = np.empty(len(visits)), np.empty(len(visits)), []
+    replicas = dict.fromkeys(visits.services, 1)
+    for rows in _groups(order, visits.service):
+        name = visits.services[visits.service[rows[0]]]
+        pools = _groups(rows, visits.instance) if by_instance else [rows]
+        of_pools = [Spans._make(column[pool] for column in spans) for pool in pools]
+        if visits.sampled_share < 1 and servers[name] < math.inf:
+            lines = [line_of_sample(each) for each in of_pools]
+        else:
+            lines = [line_of(each, servers[name]) for each in of_pools]
+            has_worker_spans = bool(visits.has_worker_span[rows].any())
+            caveats += _misfits(name, servers[name], of_pools, lines, has_worker_spans)
+        for pool, line in zip(pools, lines, strict=True):
+            joined[pool], began[pool] = line.joined, line.began
+        replicas[name] = _usual_number(of_pools, started[rows])
+
+    awaited_until = np.where(visits.awaited, replied, math.inf)
+    steps = Steps(
+        service=visits.service.astype(np.int64),
+        parent=visits.parent.astype(np.int64),
+        way_there=joined - sent,
+        way_back=np.maximum(replied - ended, 0.0),
+        timeout=np.where(replied < ended, replied - sent, math.inf),
+        **_core.recover_steps(visits.parent.astype(np.int64), sent, began, ended, awaited_until),
+    )
+    return Work(
+        visits=visits,
+        servers=servers,
+        replicas=replicas,
+        steps=steps,
+        wait=(began - joined) / TICKS_PER_SECOND,
+        overhead=np.maximum(started - began, 0.0) / TICKS_PER_SECOND,
+        start_order=np.argsort(order),
+        caveats=tuple(caveats),
+    )
+
+
+def _latest(visits: Trees, sent: Floats, started: Floats, ended: Floats) -> Floats:
+    """The time by which each visit had a worker: its start, or else its first call or its end."""
+    latest = np.where(visits.has_worker_span, started, ended)
+    is_call = visits.parent >= 0
+    np.minimum.at(latest, visits.parent[is_call], sent[is_call])
+    return latest
+
+
+def _groups(rows: Ints, codes: Ints) -> list[Ints]:
+    """The rows that have each code, in the order in which they are given."""
+    rows = rows[np.argsort(codes[rows], kind="stable")]
+    return np.split(rows, np.flatnonzero(np.diff(codes[rows])) + 1)
+
+
+def _usual_number(pools: list[Spans], times: Floats) -> int:
+    """The median number of pools that were in use at these times. Replicas come and go."""
+    firsts = np.sort([pool.started[0] for pool in pools])
+    lasts = np.sort([pool.started[-1] for pool in pools])
+    in_use = np.searchsorted(firsts, times, side="right") - np.searchsorted(lasts, times)
+    return int(np.quantile(in_use, 0.5, method="higher"))
+
+
+def _misfits(
+    name: str, servers: float, pools: list[Spans], lines: list[Line], has_worker_spans: bool
+) -> Iterator[str]:
+    """Sentences on where a service's visits do not fit its servers. A plain misfit raises."""
+    count = sum(len(pool.sent) for pool in pools)
+    mean_span = sum((pool.ended - pool.started).sum() for pool in pools) / count
+    too_early = np.concatenate([line.too_early for line in lines])
+
+    def most_at_once() -> int:
+        return max(pool.most_at_once for pool in pools)
+
+    if strays := int(np.count_nonzero(too_early > _SLIGHT_OVERLAP * mean_span)):
+        finding = (
+            f"With {counted(int(servers), 'server')} at {name}, {strays:,} of its {count:,} visits "
+            f"would have {'started' if has_worker_spans else 'ended'} before any was free"
+        )
+        advice = "Give it more in observed_servers, or leave it out if it never waits"
+        if has_worker_spans:
+            finding += f": up to {most_at_once()} ran at once"
+        if strays > _MOST_TOO_EARLY * count:
+            raise ModelError(f"{finding}. {advice}.")
+        yield f"{finding}. A replay makes those wait."
+
+    if (overtaken := sum(line.overtaken for line in lines)) > _MOST_OVERTAKEN * count:
+        yield (
+            f"At {name}, later visits passed {overtaken / count:.0%} of the visits in line, so it "
+            "may have several lines or another discipline. A replay has one line, in order of "
+            "arrival, unless it is told otherwise."
+        )
+
+    overheads = np.concatenate(
+        [
+            (pool.started - line.began)[pool.line_is_visible]
+            for pool, line in zip(pools, lines, strict=True)
+        ]
+    )
+    unexplained = overheads.mean() - unhindered(overheads) if len(overheads) else 0.0
+    if unexplained > _MOST_UNEXPLAINED * mean_span:
+        yield _unexplained_delay(name, servers, unexplained / TICKS_PER_SECOND, most_at_once())
+
+
+def _unexplained_delay(name: str, servers: float, seconds: float, most_at_once: int) -> str:
+    reason = "it is taken never to wait" if servers == math.inf else "a server was free"
+    advice = "Requests that were not traced may have held its workers."
+    if most_at_once < servers:
+        advice = (
+            f"At most {most_at_once} ran at once: if that is its pool, give it that many in "
+            "observed_servers."
+        )
+    return (
+        f"Visits to {name} started {seconds:.3g} s late on average, though {reason}. That time "
+        f"counts as work, so more servers do not shorten it. {advice}"
+    )
