@@ -1,4 +1,4 @@
-"""nginx before gunicorn, on loopback, for the length of a `with` block."""
+"""nginx and gunicorn, on loopback, for the length of a `with` block."""
 
 import os
 import socket
@@ -6,7 +6,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 
 NGINX = """
@@ -15,16 +15,25 @@ events {{ worker_connections 4096; }}
 http {{
     log_format timed '$remote_addr - $remote_user [$time_local] "$request" $status '
         '$body_bytes_sent "$http_referer" "$http_user_agent" rt=$request_time msec=$msec '
-        'user=$http_x_user';
+        'user=$http_x_user upstream_addr=$upstream_addr';
     access_log access.log timed;
     client_body_temp_path .; proxy_temp_path .; fastcgi_temp_path .;
     uwsgi_temp_path .; scgi_temp_path .;
+    {upstreams}
+    split_clients $request_id $balancer {{ {shares} }}
     server {{
-        listen 127.0.0.1:{front} backlog=2048;
-        location / {{ proxy_pass http://127.0.0.1:{back}; }}
+        listen 127.0.0.1:{port} backlog=2048;
+        location / {{ proxy_pass http://$balancer; }}
     }}
 }}
 """
+
+DIRECTIVES = {
+    "round-robin": "",
+    "random": "random;",
+    "least-connections": "least_conn;",
+    "two-choices": "random two;",
+}
 
 
 def free_port() -> int:
@@ -38,11 +47,11 @@ def running(command: list[str], port: int, cores: set[int] | None = None) -> Ite
         command, preexec_fn=cores and (lambda: os.sched_setaffinity(0, cores))
     )
     try:
-        for _ in range(100):
+        for _ in range(500):
             with socket.socket() as probe:
                 if probe.connect_ex(("127.0.0.1", port)) == 0:
                     break
-            time.sleep(0.1)
+            time.sleep(0.02)
         else:
             raise RuntimeError(f"{command[0]} did not start")
         yield
@@ -52,15 +61,39 @@ def running(command: list[str], port: int, cores: set[int] | None = None) -> Ite
 
 
 @contextmanager
-def service(folder: Path, workers: int, cores: set[int] | None) -> Iterator[int]:
-    """Yields nginx's port. The log is `access.log` in the folder."""
-    gunicorn = [sys.executable, "-m", "gunicorn", "--log-level=error", f"--workers={workers}"]
-    gunicorn += [f"--chdir={Path(__file__).parent}", "--preload", "service:application"]
-    with ExitStack() as stack:
-        back = free_port()
-        stack.enter_context(running([*gunicorn, f"--bind=127.0.0.1:{back}"], back, cores))
-        front = free_port()
-        (folder / "nginx.conf").write_text(NGINX.format(front=front, back=back))
-        stack.enter_context(running(["nginx", "-p", str(folder), "-c", "nginx.conf"], front))
-        time.sleep(1 + workers / 10)  # gunicorn listens before all its workers are up.
-        yield front
+def gunicorn(
+    module: str, workers: int, cores: set[int] | None = None, **environment: object
+) -> Iterator[int]:
+    """Serves the `application` of a module in this folder, and yields its port."""
+    port = free_port()
+    command = [sys.executable, "-m", "gunicorn", "--log-level=error", "--no-control-socket"]
+    command += [f"--workers={workers}", f"--bind=127.0.0.1:{port}"]
+    command += [f"--env={name}={value}" for name, value in environment.items()]
+    command += [f"--chdir={Path(__file__).parent}", "--preload", f"{module}:application"]
+    with running(command, port, cores):
+        yield port
+
+
+def wait_for_workers(workers: int) -> None:
+    """gunicorn listens before its workers are up, and starts one in up to a tenth of a second."""
+    time.sleep(1 + workers / 10)
+
+
+@contextmanager
+def nginx(
+    folder: Path, replicas: list[int], balancer: str = "round-robin", balancer_count: int = 1
+) -> Iterator[int]:
+    """Balances over the replicas' ports, and yields its own. It writes `access.log` in the folder.
+
+    Each of several balancers is an upstream group with its own counts, and a request passes a
+    random one.
+    """
+    port = free_port()
+    group = DIRECTIVES[balancer] + "".join(f" server 127.0.0.1:{each};" for each in replicas)
+    names = [f"balancer{i}" for i in range(balancer_count)]
+    upstreams = " ".join(f"upstream {name} {{ {group} }}" for name in names)
+    shares = "".join(f"{100 / balancer_count:.2f}% {name}; " for name in names[1:])
+    settings = NGINX.format(port=port, upstreams=upstreams, shares=f"{shares}* {names[0]};")
+    (folder / "nginx.conf").write_text(settings)
+    with running(["nginx", "-p", str(folder), "-c", "nginx.conf"], port):
+        yield port

@@ -1,11 +1,14 @@
 """The service under test. A request says how long its work is, so every run gets the same work."""
 
+import os
 import time
 from collections.abc import Callable
 
+PACE = float(os.environ.get("PACE", 1))
+
 
 def application(request: dict[str, str], respond: Callable[..., object]) -> list[bytes]:
-    seconds = float(request["QUERY_STRING"])
+    seconds = float(request["QUERY_STRING"]) / PACE
     if request["PATH_INFO"] == "/sleep":
         time.sleep(seconds)
     else:
