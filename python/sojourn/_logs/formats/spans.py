@@ -1,4 +1,4 @@
-"""Traces from OpenTelemetry, Jaeger and Zipkin, and a browser's HAR."""
+"""Traces from OpenTelemetry, Jaeger and Zipkin as tables, and a browser's HAR."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -11,118 +11,33 @@ from ..tables.records import Placed, Records
 from ..tables.source import Source
 from ..tables.table import Table
 from .format import Format
+from .span_syntax import CONSOLE, JAEGER, OTLP, ZIPKIN, Fields, Syntax, lowered
 from .span_trees import OUTERMOST, Spans, calls
 
-Span = dict[str, Any]
+BROKEN = "a JSON value that is not in this format."
 
-_OTLP_KINDS = {"1": "internal", "2": "server", "3": "client", "4": "producer", "5": "consumer"}
 _STATUS = ("http.response.status_code", "http.status_code", "success")
+_HAR = re.compile(r'^\{\s*"log"\s*:\s*\{.*"entries"\s*:', re.I | re.S)
 
 
-def _lowered(fields: dict[str, Any]) -> Span:
-    """The fields in lower case and without underscores, since exporters differ in both."""
-    return {name if "." in name else name.lower().replace("_", ""): fields[name] for name in fields}
+def _span_rows(syntax: Syntax, document: Any) -> Iterator[Fields]:
+    for span in syntax.spans(document):
+        # A tag that is a key of a JSON object goes by its name as `lowered` spells it.
+        tags = lowered(span.tags) if syntax in (CONSOLE, ZIPKIN) else span.tags
+        yield tags | {
+            "trace": span.trace,
+            "id": span.id,
+            "parent": span.id if span.is_shared else span.parent,
+            "service": span.service,
+            "name": span.name,
+            "kind": span.kind,
+            "start": span.start,
+            syntax.finish: span.finish,
+            "success": span.success,
+        }
 
 
-def _pairs(tags: Any) -> Span:
-    """A list of tags as a mapping. OTLP wraps each value, as in {"stringValue": "db"}."""
-    found = ((tag.get("key"), tag.get("value")) for tag in tags or ())
-    return {k: next(iter(v.values()), "") if isinstance(v, dict) else v for k, v in found}
-
-
-def _otlp(document: Any) -> Iterator[Span]:
-    if isinstance(document, list):
-        for item in document:
-            yield from _otlp(item)
-        return
-    # The APIs of Tempo and of Jaeger each put one object around it.
-    document = document.get("trace") or document.get("result") or document
-    for batch in document.get("resourcespans") or document.get("batches") or ():
-        service = _pairs(batch.get("resource", {}).get("attributes")).get("service.name")
-        for scope in batch.get("scopespans") or batch.get("instrumentationlibraryspans") or ():
-            for span in scope.get("spans", ()):
-                kind = span.get("kind", "").lower().removeprefix("span_kind_")
-                code = span.get("status", {}).get("code", "").lower()
-                yield _pairs(span.get("attributes")) | {
-                    "trace": span.get("traceid"),
-                    "id": span["spanid"],
-                    "parent": span.get("parentspanid"),
-                    "service": service,
-                    "name": span.get("name"),
-                    "kind": _OTLP_KINDS.get(kind, kind),
-                    "start": span.get("starttimeunixnano"),
-                    "end": span.get("endtimeunixnano"),
-                    "success": code not in ("2", "status_code_error"),
-                }
-
-
-def _console(span: Span) -> Iterator[Span]:
-    """OpenTelemetry's console exporter for Python writes one object for each span."""
-    if "context" not in span:
-        return
-    yield (span.get("attributes") or {}) | {
-        "trace": span["context"]["traceid"],
-        "id": span["context"]["spanid"],
-        "parent": span.get("parentid"),
-        "service": span.get("resource", {}).get("attributes", {}).get("service.name"),
-        "name": span.get("name"),
-        "kind": span.get("kind", "").lower().removeprefix("spankind."),
-        "start": span.get("starttime"),
-        "end": span.get("endtime"),
-        "success": span.get("status", {}).get("statuscode", "").lower() != "error",
-    }
-
-
-def _jaeger(document: Span) -> Iterator[Span]:
-    # Its API has traces under "data"; its store in Elasticsearch has single spans under "hits".
-    stored = [hit["source"] for hit in document.get("hits", {}).get("hits", ())]
-    found = stored or document.get("data", document)
-    for trace in found if isinstance(found, list) else [found]:
-        for span in trace.get("spans", [trace]):
-            tags, process = _pairs(span.get("tags")), span.get("process")
-            process = process or trace.get("processes", {}).get(span.get("processid", "").lower())
-            parents = [
-                reference["spanid"]
-                for reference in span.get("references") or ()
-                if reference.get("reftype", "").upper() == "CHILD_OF"
-            ]
-            yield tags | {
-                "trace": span.get("traceid"),
-                "id": span["spanid"],
-                "parent": parents[0] if parents else span.get("parentspanid"),
-                "service": (process or {}).get("servicename"),
-                "name": span.get("operationname"),
-                "kind": tags.get("span.kind") or "",
-                "start": span.get("starttime"),
-                "duration": span.get("duration"),
-                "success": str(tags.get("error")).lower() != "true",
-            }
-
-
-def _zipkin(document: Any) -> Iterator[Span]:
-    if isinstance(document, list):
-        for item in document:
-            yield from _zipkin(item)
-        return
-    span, tags = document, document.get("tags", {})
-    # A server may share the id of the client span that called it.
-    shared = str(span.get("shared")).lower() == "true"
-    endpoints = [span.get("localendpoint")]
-    endpoints += [note.get("endpoint") for note in span.get("annotations", ())]
-    yield tags | {
-        "trace": span.get("traceid"),
-        "id": span["id"],
-        "parent": span["id"] if shared else span.get("parentid"),
-        "service": next((each.get("servicename") for each in endpoints if each), None),
-        "name": span.get("name"),
-        "kind": span.get("kind", "").lower(),
-        "start": span.get("timestamp"),
-        "duration": span.get("duration"),
-        "success": "error" not in tags,
-    }
-
-
-def _har(document: Span) -> Iterator[Span]:
+def _har(document: Fields) -> Iterator[Fields]:
     for entry in document["log"]["entries"]:
         request = entry.get("request", {})
         yield {
@@ -136,27 +51,31 @@ def _har(document: Span) -> Iterator[Span]:
         }
 
 
-def _open(
-    sign: str, spans: Callable[[Any], Iterator[Span]], kind: type[Records], source: Source
-) -> Table | None:
-    head = json_text(source)
-    if not head or not re.search(sign, head, re.I | re.S):
+def _records(values: Iterator[tuple[int, Any]], rows: Callable[[Any], Iterator[Fields]]) -> Placed:
+    for line, document in values:
+        if isinstance(document, Prose):
+            yield line, document
+            continue
+        try:
+            found = [flat(row) for row in rows(document)]
+        except (AttributeError, KeyError, TypeError):
+            found = [None]
+        yield from ((line, row) for row in found)
+        if not found:
+            yield line, Message()
+
+
+def _open_spans(syntax: Syntax, source: Source) -> Table | None:
+    if not syntax.is_in(source):
         return None
+    rows = partial(_span_rows, syntax)
+    return Spans(source, lambda: _records(syntax.values(source), rows), broken=BROKEN)
 
-    def records() -> Placed:
-        for line, document in json_values(source, _lowered):
-            if isinstance(document, Prose):
-                yield line, document
-                continue
-            try:
-                found = [flat(span) for span in spans(document)]
-            except (AttributeError, KeyError, TypeError):
-                found = [None]
-            yield from ((line, span) for span in found)
-            if not found:
-                yield line, Message()
 
-    return kind(source, records, broken="a JSON value that is not in this format.")
+def _open_har(source: Source) -> Table | None:
+    if not _HAR.search(json_text(source) or ""):
+        return None
+    return Records(source, lambda: _records(json_values(source, lowered), _har), broken=BROKEN)
 
 
 _spans = partial(
@@ -167,10 +86,6 @@ _spans = partial(
     time=("start",),
     status=_STATUS,
 )
-_OTLP = r'^[\[\s]*\{\s*"batches"\s*:|"resource_?(?:spans|metrics|logs)"\s*:\s*\['
-_CONSOLE = r'^(?=.*"context"\s*:\s*\{\s*"trace_id")(?=.*"parent_id"\s*:)(?=.*"end_time"\s*:)'
-_JAEGER = r'^\{(?=.*"spanID"\s*:)(?=.*"operationName"\s*:)'
-_ZIPKIN = r'^(?=.*"traceId"\s*:)(?=.*"id"\s*:)(?=.*"timestamp"\s*:\s*"?\d{16}\b)'
 
 FORMATS = (
     _spans(
@@ -178,7 +93,7 @@ FORMATS = (
         tool="OpenTelemetry's console exporter",
         sign="`context`, `parent_id` and `end_time`",
         checked_against="`to_json` in the trace module of OpenTelemetry's SDK for Python",
-        opens=partial(_open, _CONSOLE, _console, Spans),
+        opens=partial(_open_spans, CONSOLE),
         end=("end",),
     ),
     _spans(
@@ -186,7 +101,7 @@ FORMATS = (
         tool="OpenTelemetry",
         sign="`resourceSpans` in JSON, also from Tempo or Jaeger's API",
         checked_against="Tempo's tempo.proto, and the snapshots of Jaeger's API, version 3",
-        opens=partial(_open, _OTLP, _otlp, Spans),
+        opens=partial(_open_spans, OTLP),
         end=("end",),
     ),
     _spans(
@@ -194,7 +109,7 @@ FORMATS = (
         tool="Jaeger",
         sign="`spanID` and `operationName`",
         checked_against="Jaeger's uimodel/model.go",
-        opens=partial(_open, _JAEGER, _jaeger, Spans),
+        opens=partial(_open_spans, JAEGER),
         duration=("duration",),
         units={"duration": "us"},
     ),
@@ -203,7 +118,7 @@ FORMATS = (
         tool="Zipkin",
         sign="`traceId`, `id` and a `timestamp` in microseconds",
         checked_against="Zipkin's Span.java",
-        opens=partial(_open, _ZIPKIN, _zipkin, Spans),
+        opens=partial(_open_spans, ZIPKIN),
         duration=("duration",),
         units={"duration": "us"},
     ),
@@ -213,7 +128,7 @@ FORMATS = (
         sign="`log` and its `entries`",
         checked_against="the fields of an entry in HAR 1.2, and real exports of browsers",
         requests="every entry",
-        opens=partial(_open, r'^\{\s*"log"\s*:\s*\{.*"entries"\s*:', _har, Records),
+        opens=_open_har,
         time=("startedDateTime",),
         duration=("time",),
         units=dict.fromkeys(("time", "timings.wait"), "ms"),
