@@ -29,7 +29,7 @@ def linked(spans: SpanTable, remarks: Remarks) -> tuple[SpanTable, Ints]:
 
 def key(spans: SpanTable, ids: Ints) -> Ints:
     """A number for each pair of a trace and an id."""
-    return (spans.trace + 1) * (len(spans.texts) + 1) + ids + 1
+    return (spans.trace + 1) * (2 * len(spans.written_ids) + 1) + ids + 1
 
 
 def _with_shared_ids_marked(spans: SpanTable) -> SpanTable:
@@ -125,7 +125,7 @@ def _loop_message(spans: SpanTable, parent: Ints, first: int) -> str:
     rows = [first]
     while parent[rows[-1]] != first and len(rows) < _SHOWN_OF_A_LOOP:
         rows.append(int(parent[rows[-1]]))
-    ids = [str(spans.texts[spans.id[row]]) for row in rows]
+    ids = [str(spans.written_ids[spans.place[row], 1]) for row in rows]
     chain = [*ids, ids[0]] if parent[rows[-1]] == first else [*ids, "...", ids[0]]
     return (
         f"In {spans.source}, the parents of {spans.cite(first)} form a loop: {' -> '.join(chain)}. "

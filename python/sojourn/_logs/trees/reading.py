@@ -22,7 +22,8 @@ from .folding import Folded, folded
 from .linking import linked
 from .orphans import with_orphans_placed, with_peers_as_services
 from .sampling import sampled_share
-from .span_table import EPOCH, Kind, Remarks, SpanTable, read_spans
+from .span_file import EPOCH, read_spans
+from .span_table import Kind, Remarks, SpanTable
 from .timing import times_of
 from .visits import Trees
 
