@@ -1,7 +1,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any, final
 
-from ._types import Bools, Complexes, Floats, Ints
+from ._types import Bools, Codes, Complexes, Floats, Ints
 
 __all__ = [
     "AlternatingChain",
@@ -64,6 +64,7 @@ __all__ = [
     "replay_in_order",
     "replay_occupancy",
     "replay_pauses",
+    "replica_spells",
     "replicate",
     "retrial_single",
     "riccati_decay",
@@ -433,10 +434,19 @@ def riccati_decay(gaps: Law, service: Law, v: Floats, idle: float) -> Floats: ..
 # logs.rs
 
 def replay_pauses(times: Floats, responses: Floats, users: Ints) -> Floats: ...
-def recover_services(times: Floats, responses: Floats, servers: int, sharing: bool) -> Floats: ...
 def recover_steps(
     parents: Ints, sent: Floats, began: Floats, ended: Floats, replied: Floats
 ) -> dict[str, Any]: ...
+def recover_services(
+    times: Floats,
+    responses: Floats,
+    servers: int,
+    sharing: bool,
+    replicas: Codes | None = None,
+) -> Floats: ...
+def replica_spells(
+    times: Floats, responses: Floats, replicas: Codes, longest_gaps: Floats
+) -> Ints: ...
 def common_unit(values: Floats) -> tuple[int, float] | None: ...
 def split_clocks(stamps: bytes, width: int) -> tuple[Ints, Ints, Ints, list[str]]: ...
 

@@ -74,7 +74,13 @@ def test_waiting_is_noticed_and_no_count_is_given(discipline, servers):
     report = sj.analyze(trace, at_most={"response.p99": 1})
     assert f"--observed-servers {servers})" in " ".join(str(report).split("\n\n")[0].split())
     found = report.to_dict()
-    assert found["waiting"] == {"observed_servers": servers, "observed_discipline": discipline}
+    assert found["waiting"] == {
+        "observed_servers": servers,
+        "observed_discipline": discipline,
+        "replica": None,
+        "replica_servers": None,
+        "service_servers": None,
+    }
     assert [found[view]["servers_needed"] for view in ("replay", "independent", "textbook")] == [
         None
     ] * 3

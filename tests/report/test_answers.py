@@ -21,7 +21,13 @@ FLEET, GRAPH = INPUTS / "systems/fleet.log.gz", INPUTS / "systems/graph.otlp.jso
 STORM, WORKERS = INPUTS / "systems/storm.csv", INPUTS / "live/workers-4.log.xz"
 TARGET = ("--at-most", "response.p99=0.7")
 VIEWS = ("replay", "independent", "textbook")
-NO_POOL = {"observed_servers": None, "observed_discipline": None}
+NO_POOL = {
+    "observed_servers": None,
+    "observed_discipline": None,
+    "replica": None,
+    "replica_servers": None,
+    "service_servers": None,
+}
 
 
 def flat(text):

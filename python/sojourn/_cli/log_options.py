@@ -29,9 +29,16 @@ def read_log(
     gaps: Annotated[Text, _option("COL", "The column of times between arrivals.")] = None,
     user: Annotated[Text, _option("COL", "The column of senders.")] = None,
     by: Annotated[Text, _option("COL", "The column of classes.")] = None,
+    replica: Annotated[
+        Text, _option("COL", "The column of a fleet's replicas, or auto for the format's own.")
+    ] = None,
     where: Annotated[list[str] | None, _option("COL=VALUE", "Keep only these rows.")] = None,
+    since: Annotated[
+        Text, _option("TIME", "Keep the arrivals from here: 10min, or a date.")
+    ] = None,
+    until: Annotated[Text, _option("TIME", "Keep the arrivals before this.")] = None,
     observed_servers: Annotated[
-        Text, _option("N", "The durations are response times on N servers, or inf.")
+        Text, _option("N", "The durations are response times on N servers in each replica, or inf.")
     ] = None,
     observed_discipline: Annotated[
         str, _option("ORDER", "How they served: fifo or processor-sharing.")
@@ -62,7 +69,10 @@ def read_log(
         gaps=gaps,
         user=user,
         by=by,
+        replica=True if replica == "auto" else replica,
         where=_conditions(where or []),
+        since=since,
+        until=until,
         observed_servers=int(count) if count and count.isdecimal() else count,
         observed_discipline=observed_discipline,
         format=format,

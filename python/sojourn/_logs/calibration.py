@@ -13,6 +13,7 @@ from .. import _core
 from .._errors import ModelError
 from .._types import Floats
 from .coarse import finer_stamps, scattered
+from .fleet.sample import scattered_end_to_end
 from .replay.serving import responses_on
 from .system import System
 from .trace import Trace
@@ -46,9 +47,14 @@ def calibrate(trace: Trace, responses: Floats, system: System, step: float) -> t
     first = int(np.searchsorted(np.cumsum(responses), responses.sum() / 2)) - _SAMPLE // 2
     first = max(min(first, len(trace) - _SAMPLE), 0)
     logged = responses[first : first + _SAMPLE]
-    times = scattered(trace.times[first : first + _SAMPLE], step, 0)
-    order = np.argsort(times)
-    times, logged = times[order], logged[order]
+    stamps = trace.times[first : first + _SAMPLE]
+    if trace._replicas:
+        codes = trace._replicas.codes[first : first + _SAMPLE]
+        times, logged = scattered_end_to_end(stamps, logged, codes, step)
+    else:
+        times = scattered(stamps, step, 0)
+        order = np.argsort(times)
+        times, logged = times[order], logged[order]
     if not logged.any():
         raise ModelError(f"Every duration in this log is 0; {finer_stamps(trace)}.")
     # Each candidate gets the same random numbers, so that only its shape sets it apart.

@@ -4,7 +4,7 @@ import numpy as np
 
 from .. import _core
 from .._types import Floats
-from .trace import Trace
+from .recording import AnyTrace, Logged
 
 LONG = 0.25
 """A step is coarse if it is longer than this share of a mean service time."""
@@ -21,11 +21,11 @@ def step_of(values: Floats) -> float | None:
     return found[0] / found[1] if found else None
 
 
-def stamp_step(trace: Trace) -> float | None:
+def stamp_step(trace: Logged) -> float | None:
     return trace._recording.stamp_step or step_of(trace.times[:_SAMPLE])
 
 
-def coarse_step(trace: Trace, service: float) -> float | None:
+def coarse_step(trace: Logged, service: float) -> float | None:
     """The step of the stamps, if it is long against this mean service time and makes ties."""
     step = stamp_step(trace)
     if len(trace) < FEWEST or step is None or step <= LONG * service:
@@ -46,7 +46,7 @@ def scattered(times: Floats, step: float, seed: np.random.SeedSequence | int) ->
     return times + step * np.random.default_rng(seed).random(len(times))
 
 
-def evenly_paced(trace: Trace, step: float) -> Trace:
+def evenly_paced(trace: AnyTrace, step: float) -> AnyTrace:
     """The smoothest arrivals that the stamps allow."""
     ticks = np.floor((trace.times - trace.times[0]) / step + 1e-6)
     _, first, counts = np.unique(ticks, return_index=True, return_counts=True)
@@ -54,6 +54,6 @@ def evenly_paced(trace: Trace, step: float) -> Trace:
     return trace._with(times=trace.times[0] + (ticks + place) * step)
 
 
-def finer_stamps(trace: Trace) -> str:
+def finer_stamps(trace: Logged) -> str:
     """Advice on how to get finer stamps, in the imperative."""
     return trace._recording.finer_stamps or "log the stamps to the millisecond"

@@ -1,7 +1,6 @@
 """Service times from response times, given the system on which they were measured."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,12 +9,24 @@ from .._errors import ModelError
 from .._types import Floats
 from .calibration import calibrate
 from .coarse import FEWEST, coarse_step, finer_stamps, stamp_step
+from .fleet.paces import odd_paces
+from .fleet.presence import presence_in
+from .fleet.sample import stays_in
 from .misfit import Misfit, misfit, sign_of_sharing
+from .recording import NO_REPLICA
 from .resolution import resolution_of
 from .stays import Stays, rounding, strays, too_many_strays
 from .system import System
 from .trace import Observation, Trace
-from .waiting import Waiting, find_waiting, fits_better, other_systems, strays_of
+from .waiting import (
+    UNFIT_FLEET,
+    Waiting,
+    find_waiting,
+    fits_better,
+    other_systems,
+    strays_of,
+    waiting_in,
+)
 from .wording import counted, spelt
 
 _CLEAR_TREND = 0.1
@@ -36,40 +47,76 @@ def recover(trace: Trace, system: System) -> Trace:
             "This log shows when each service began, so its durations are service times already. "
             f"Leave out {spelt('observed_servers')}."
         )
-    servers = int(min(system.servers, len(trace)))
-    if unit := resolution_of(trace):
-        whole = unit.counts(trace.times), unit.counts(responses)
-        services = unit.seconds(_core.recover_services(*whole, servers, system.sharing))
-    else:
-        services = _core.recover_services(trace.times, responses, servers, system.sharing)
+    services = _services(trace, responses, system)
     if step := _too_coarse(trace, responses, services):
         services, error = calibrate(trace, responses, system, step)
         fit = (
             f"Stamps of {step:g} s are too coarse to recover each service time, so these are "
             f"approximate: they have a mean of {services.mean():.3g} s, calibrated until the "
-            f"replay on {system} matches the log's percentiles within {error:.0%}. To make them "
-            f"exact, {finer_stamps(trace)}."
+            f"replay on {_in_words(trace, system)} matches the log's percentiles within "
+            f"{error:.0%}. To make them exact, {finer_stamps(trace)}."
         )
+        if trace._replicas:
+            fit += " If the balancer chose the less busy replicas, they are somewhat too short."
         observation = Observation(responses, *system, fit, calibrated=True)
         return _observed(trace, observation, services, fit)
 
     early, waiting = strays(services, responses, rounding(trace))
-    objection = _objection(trace, Stays(trace, responses), system, early, waiting)
     np.maximum(services, 0.0, out=services)
-    fit = _describe_fit(system, responses, services, early, objection)
+    # A slow replica would pass for a slow spell. Its order of departures is tested all the same.
+    replicas = trace._replicas
+    odd = odd_paces(replicas.codes, services, len(replicas.names)) if replicas else {}
+    objection = _objection(trace, stays_in(trace, responses, odd), system, early, waiting)
+    fit = _describe_fit(trace, system, responses, services, early, objection)
     caveat = _caveat(trace, system, objection) if objection else None
     refutation = caveat if objection and objection.refutes else None
     observation = Observation(responses, *system, fit, refutation=refutation)
     return _observed(trace, observation, services, caveat)
 
 
+def _services(trace: Trace, responses: Floats, system: System) -> Floats:
+    """The service times. One is negative if its request left before a server was free."""
+    times, replicas = trace.times, trace._replicas
+    codes, is_request = replicas.codes if replicas else None, None
+    if replicas and replicas.failed:
+        # A try that the proxy gave up had its place in its replica's line too.
+        failed = replicas.failed
+        starts = times[failed.rows] - failed.leads
+        tries = np.flatnonzero((failed.lengths > 0) & (failed.codes != NO_REPLICA))
+        tries = tries[np.argsort(starts[tries])]
+        at = np.searchsorted(times, starts[tries])
+        is_request = np.insert(np.ones(len(times), bool), at, False)
+        times = np.insert(times, at, starts[tries])
+        responses = np.insert(responses, at, failed.lengths[tries])
+        codes = np.insert(replicas.codes, at, failed.codes[tries])
+
+    servers = int(min(system.servers, len(times)))
+    if unit := resolution_of(trace):
+        times, responses = unit.counts(times), unit.counts(responses)
+    services = _core.recover_services(times, responses, servers, system.sharing, codes)
+    services = services if is_request is None else services[is_request]
+    return unit.seconds(services) if unit else services
+
+
+def _in_words(trace: Trace, system: System) -> str:
+    return f"{trace._once(presence_in)} of {system}" if trace._replicas else str(system)
+
+
 def _describe_fit(
-    system: System, responses: Floats, services: Floats, early: int, objection: Misfit | None
+    trace: Trace,
+    system: System,
+    responses: Floats,
+    services: Floats,
+    early: int,
+    objection: Misfit | None,
 ) -> str:
     """The note on a recovery. `early` requests left before a server can have been free."""
     waited = 1 - services.sum() / responses.sum() if responses.any() else 0.0
     lost = "lost to sharing" if system.sharing else "waiting"
-    fit = f"Service times are recovered for {system}: {waited:.0%} of the logged time was {lost}."
+    fit = (
+        f"Service times are recovered for {_in_words(trace, system)}: {waited:.0%} of the logged "
+        f"time was {lost}."
+    )
     if early:
         fit += (
             f" {counted(early, 'request')} ({early / len(responses):.1%}) left before a server can "
@@ -94,8 +141,7 @@ def _too_coarse(trace: Trace, responses: Floats, services: Floats) -> float | No
 def _taken_as_services(trace: Trace, responses: Floats, system: System) -> Trace:
     """The user says that nobody waited. That settles it, but a log that disagrees gets a caveat."""
     caveat = None
-    is_settled = trace._recording.includes_waiting is False
-    if not is_settled and (found := find_waiting(trace, Stays(trace, responses))):
+    if found := trace._once(waiting_in):
         fit = f", and fit {found.system}" if found.system else ""
         caveat = (
             f"The durations rise with the number in flight{fit}, as if they included waiting. If "
@@ -129,7 +175,8 @@ def _objection(
         reason = objection.evidence
     else:
         return objection
-    raise ModelError(f"This log contradicts {system}: {reason}. {_advice(system, found)}")
+    claimed = _in_words(trace, system)
+    raise ModelError(f"This log contradicts {claimed}: {reason}. {_advice(trace, system, found)}")
 
 
 def _rival(
@@ -156,17 +203,31 @@ def _is_clearly_a_pool(stays: Stays, fitting: System, claimed: System) -> bool:
     return fits_better(stays, fitting.servers, claimed.servers)
 
 
-def _advice(system: System, found: Waiting | None) -> str:
+def _advice(trace: Trace, system: System, found: Waiting | None) -> str:
     if found and found.system and found.system != system:
-        return f"It fits {found.system}: give {found.system.options}."
+        return f"It fits {_in_words(trace, found.system)}: give {found.system.options}."
     bypass = f"some requests never reach these servers, leave them out with {spelt('where')}."
     if found and not (found.system or found.shares_cores or found.finer_stamps):
+        if trace._replicas:
+            return f"No one number of servers fits the replicas. {UNFIT_FLEET} Or, if {bypass}"
         return f"No single pool fits it. {other_systems(found.calls)} Or, if {bypass}"
     other = "fifo" if system.sharing else "processor-sharing"
     return f"Check the count; try {spelt('observed_discipline', other)}; or, if {bypass}"
 
 
 def _caveat(trace: Trace, system: System, objection: Misfit) -> str:
+    if trace._replicas:
+        claimed = _in_words(trace, system)
+        if objection.refutes:
+            return (
+                f"This log does not fit {claimed}: {objection.evidence}. Check the count. "
+                f"{UNFIT_FLEET} The figures here assume such replicas all the same, so they are "
+                "approximate at best."
+            )
+        return (
+            f"On {claimed}, {objection.evidence}. Slow spells do that, but so do a wrong count and "
+            "a bottleneck that the replicas share, for which the figures here would be wrong."
+        )
     if objection.refutes:
         return (
             f"This log does not fit a single pool of {system}: {objection.evidence}. Check the "
@@ -182,7 +243,5 @@ def _caveat(trace: Trace, system: System, objection: Misfit) -> str:
 def _observed(
     trace: Trace, observation: Observation, services: Floats, caveat: str | None
 ) -> Trace:
-    notes = (*trace.notes, observation.fit)
-    trace = trace._with(durations=services, _observed=observation, notes=notes)
-    caveats = (*trace._recording.caveats, *filter(None, [caveat]))
-    return trace._recorded(replace(trace._recording, caveats=caveats))
+    recovered = trace._with(durations=services, _observed=observation, _possible_replicas=None)
+    return recovered._noted([observation.fit], filter(None, [caveat]))

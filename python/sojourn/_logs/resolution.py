@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ import numpy as np
 from .. import _core
 from .._laws.atoms import common_step
 from .._types import Floats
-from .trace import Trace
+from .recording import AnyTrace, Logged
 
 _SAMPLE = 256
 """The number of rows in which a common step is looked for, before all rows are tested."""
@@ -34,7 +35,7 @@ class Resolution(NamedTuple):
         return (counts if self.step == 1 else counts * self.step) / self.per_second
 
 
-def resolution_of(trace: Trace) -> Resolution | None:
+def resolution_of(trace: Logged) -> Resolution | None:
     """The longest time of which the arrivals and all durations are multiples, if there is one."""
     logged = trace._observed.responses if trace._observed else None
     found: list[Resolution] = []
@@ -120,3 +121,31 @@ def _common_step(times: Floats, lengths: Sequence[Floats]) -> float | None:
         if errors.max() > 1e-3 * step:
             return None
     return step
+
+
+def added(times: Floats, seconds: Floats | float, trace: Logged) -> Floats:
+    """The sums, as whole numbers of the trace's unit where they are such, so that ties stay."""
+    sums, unit = times + seconds, trace._once(resolution_of)
+    if unit is None:
+        return sums
+    whole = unit.seconds(unit.counts(sums))
+    is_whole = np.abs(whole - sums).max() < 1e-3 * unit.step / unit.per_second
+    return whole if is_whole else sums
+
+
+def later(moment: datetime, seconds: float) -> datetime:
+    """The moment so many seconds later, also across a change of the clocks."""
+    if moment.tzinfo is None:
+        return moment + timedelta(seconds=seconds)
+    return (moment.astimezone(UTC) + timedelta(seconds=seconds)).astimezone(moment.tzinfo)
+
+
+def from_first_arrival(trace: AnyTrace, former_first: float) -> AnyTrace:
+    """A trace that has lost its first rows, with `start` and the clock moved to its new first.
+
+    Without dates, the clock is the user's own, and stays.
+    """
+    lapse = float(trace.times[0] - former_first)
+    if trace.start is None or not lapse:
+        return trace
+    return trace._with(times=added(trace.times, -lapse, trace), start=later(trace.start, lapse))

@@ -5,8 +5,8 @@ import numpy as np
 from .. import _core
 from .._types import Floats, lazy
 from .coarse import coarse_step, scattered, stamp_step
+from .recording import Logged
 from .system import System
-from .trace import Trace
 
 SURE = 5.0
 """The number of standard errors beyond which a trend is not chance."""
@@ -42,7 +42,7 @@ def standard_score(x: Floats, y: Floats) -> float:
     return float(np.vdot(x, y)) / error if error else 0.0
 
 
-def rounding(trace: Trace) -> float:
+def rounding(trace: Logged) -> float:
     """How far rounding alone can move a recovered service time."""
     stamps, durations = stamp_step(trace) or 0.0, trace._recording.duration_step or 0.0
     # Stamps and durations on one coarse grid are taken to be exact.
@@ -61,11 +61,11 @@ def too_many_strays(strays: int, waiting: int) -> bool:
     return strays > _MOST_STRAYS * waiting + allowance
 
 
-def _busiest_stretch(responses: Floats) -> slice:
-    block = SAMPLE // 4
+def busiest_stretch(responses: Floats, length: int = SAMPLE) -> slice:
+    block = length // 4
     sums = np.add.reduceat(responses, np.arange(0, len(responses), block))
     first = int(np.convolve(sums, np.ones(4), "valid").argmax()) if len(sums) > 4 else 0
-    return slice(first * block, first * block + SAMPLE)
+    return slice(first * block, first * block + length)
 
 
 class Stays:
@@ -74,11 +74,13 @@ class Stays:
     Attributes:
         slack: how far rounding can move a recovered service time.
         has_users: whether the log names the senders.
+        is_steered: whether a balancer sent fewer requests while there were many in flight.
         step: the step of the stamps if it is coarse. The arrivals are then scattered within it.
     """
 
-    def __init__(self, trace: Trace, responses: Floats) -> None:
-        stretch = _busiest_stretch(responses)
+    def __init__(self, trace: Logged, responses: Floats, *, is_steered: bool = False) -> None:
+        self.is_steered = is_steered
+        stretch = busiest_stretch(responses)
         self.times, self.responses = trace.times[stretch], responses[stretch]
         self.slack, self.has_users = rounding(trace), trace._users is not None
         self.step = coarse_step(trace, float(self.responses.mean()))
@@ -165,7 +167,7 @@ class Stays:
     @lazy
     def closed(self) -> bool:
         """Whether requests may follow from replies: the log has users, or stays hold them back."""
-        if self.has_users:
+        if self.has_users or self.is_steered:
             return True
         later = ranks(self.arrivals_after)
         holders = (self.in_flight_ranks, ranks(self.responses))

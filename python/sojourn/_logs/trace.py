@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, Self
 from unicodedata import normalize
 
 import numpy as np
@@ -13,74 +13,16 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._errors import ModelError, shown
 from .._types import Floats, Ints
+from .recording import Found, Labels, Observation, Recording, Replicas
+
+if TYPE_CHECKING:
+    from .._models.queue import Queue
+
+# Pickles name the first three here.
+__all__ = ["Labels", "Observation", "Recording", "Trace"]
 
 LARGEST = 1e100
-
-Found = TypeVar("Found")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Recording:
-    """How a log was written. What is None is unknown, and is judged from the numbers.
-
-    Attributes:
-        name: the name of its file.
-        tool: the program that wrote it, such as "nginx".
-        stamp_step: the resolution of the stamps in the file, in seconds.
-        duration_step: the resolution of its durations.
-        stamps_end: whether the file stamped the ends, so that each arrival is a stamp less a
-            duration.
-        includes_waiting: whether the durations are response times.
-        finer_stamps: how to get finer stamps, in the imperative: "add $msec to the log_format".
-        caveats: the trace's notes that could change an answer, and so stand beside it.
-        calls: the other services that the requests call, if the log is one of spans.
-    """
-
-    name: str = "log"
-    tool: str | None = None
-    stamp_step: float | None = None
-    duration_step: float | None = None
-    stamps_end: bool = False
-    includes_waiting: bool | None = None
-    finer_stamps: str | None = None
-    caveats: tuple[str, ...] = ()
-    calls: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True, eq=False)
-class Observation:
-    """The system on which a log's response times were measured.
-
-    Attributes:
-        responses: the durations as they were logged.
-        servers: how many there were; infinite if nobody waited.
-        discipline: "fifo" or "processor-sharing".
-        fit: a sentence on how well the log fits that system.
-        calibrated: whether the stamps were too coarse to recover each service time, so that only
-            their distribution was matched.
-        refutation: if the log fails the test of that system, the sentences that say so.
-    """
-
-    responses: Floats
-    servers: float
-    discipline: str
-    fit: str
-    calibrated: bool = False
-    refutation: str | None = None
-
-
-class Labels(NamedTuple):
-    """A name for each customer, as an index into the distinct names."""
-
-    codes: Ints
-    names: tuple[Any, ...]
-
-    @property
-    def texts(self) -> tuple[str, ...]:
-        return tuple(map(str, self.names))
-
-    def spelt(self) -> NDArray[np.object_]:
-        return np.array(self.names, dtype=object)[self.codes]
+_NOTHING_KNOWN = Recording()
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -115,8 +57,12 @@ class Trace:
     notes: tuple[str, ...]
     _users: Labels | None = None
     _classes: Labels | None = None
-    _recording: Recording = Recording()
+    _recording: Recording = _NOTHING_KNOWN
     _observed: Observation | None = None
+    _replicas: Replicas | None = None
+    """The replica of each request, if the log was read as that of a fleet."""
+    _possible_replicas: Replicas | None = None
+    """A column that may name replicas, if the log was not read so. `analyze` tests it."""
 
     def __init__(
         self,
@@ -155,12 +101,30 @@ class Trace:
         """The class of each customer, or None if the log has no classes."""
         return self._classes.spelt() if self._classes else None
 
+    def model(self) -> "Queue":
+        """The queue with this log's rate, service times, servers and replicas.
+
+        Its arrivals are Poisson, so it lacks the log's bursts and busy hours. Its servers are
+        `observed_servers`, or else one. A number of replicas that changed becomes its average.
+
+        Warns:
+            AccuracyWarning: if the durations seem to include waiting, or if the model departs
+                from the logged system in another way that the warning names.
+
+        Examples:
+            >>> sj.Trace([0, 4, 8], [1, 2, 3]).model().arrivals
+            Poisson(rate=0.25)
+        """
+        from .model import model_of
+
+        return model_of(self)
+
     @property
     def _responses(self) -> Floats | None:
         """The durations as they were logged."""
         return self._observed.responses if self._observed else self.durations
 
-    def _once(self, finding: Callable[["Trace"], Found]) -> Found:
+    def _once(self, finding: Callable[[Self], Found]) -> Found:
         """`finding(self)`, computed on first use and then cached."""
         findings = vars(self).setdefault("_findings", {})
         if finding not in findings:
@@ -173,11 +137,27 @@ class Trace:
             if array is not None:
                 array.flags.writeable = False
 
-    def _with(self, **changes: Any) -> "Trace":
+    def _with(self, **changes: Any) -> Self:
         """A copy with these fields, which are not checked: times must stay in order."""
-        copy = object.__new__(Trace)
+        copy = object.__new__(type(self))
         copy._set(**{name: getattr(self, name) for name in self.__dataclass_fields__} | changes)
         return copy
+
+    def _rows(self, rows: Ints) -> Self:
+        """A copy with these rows. It keeps the clock and `start`, and does not check the order."""
+        observed = self._observed
+        labels = ("_users", "_classes", "_replicas", "_possible_replicas")
+        return self._with(
+            times=self.times[rows],
+            durations=None if self.durations is None else self.durations[rows],
+            _observed=observed and replace(observed, responses=observed.responses[rows]),
+            **{name: each.of_rows(rows) for name in labels if (each := getattr(self, name))},
+        )
+
+    def _noted(self, notes: Iterable[str] = (), caveats: Iterable[str] = ()) -> "Trace":
+        """A copy with further notes, and further caveats."""
+        recording = replace(self._recording, caveats=(*self._recording.caveats, *caveats))
+        return self._with(notes=(*self.notes, *notes))._recorded(recording)
 
     def _recorded(self, recording: Recording) -> "Trace":
         """A copy that knows how its log was written. The caveats join the notes."""

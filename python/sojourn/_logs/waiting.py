@@ -22,11 +22,13 @@ import numpy as np
 from .._models.facility import SHARING
 from .._types import Floats
 from .coarse import FEWEST, finer_stamps
+from .fleet.sample import stays_in
+from .fleet.station import paces_in
 from .misfit import misfit, sign_of_sharing
+from .recording import Logged
 from .stays import Stays, correlation, ranks, standard_score, strays, too_many_strays
 from .system import System
-from .trace import Trace
-from .wording import listed, spelt
+from .wording import listed, quoted, spelt
 
 _HARDLY_ANY = 0.001
 """The share of the waiting requests that may be strays in a pool that keeps their order."""
@@ -49,6 +51,11 @@ _BLURRING = 0.1
 """Stamps that are out by this share of a short duration may make the true system fail its test."""
 
 
+UNFIT_FLEET = (
+    "They may differ in size, take requests that this log lacks, or all wait for another service."
+)
+
+
 class Waiting(NamedTuple):
     """The finding that a log's durations include waiting."""
 
@@ -60,10 +67,18 @@ class Waiting(NamedTuple):
     """How to get finer stamps, if these are too coarse to test a system."""
     shares_cores: bool = False
     """Whether shared cores fit, though their number cannot be told."""
+    replica: str | None = None
+    """The column that names the replicas, if the finding is about one replica of a fleet."""
 
     def to_dict(self) -> dict[str, float | str | None]:
         servers, discipline = self.system or (None, None)
-        return {"observed_servers": servers, "observed_discipline": discipline}
+        return {
+            "observed_servers": None if self.replica else servers,
+            "observed_discipline": None if self.replica else discipline,
+            "replica": self.replica,
+            "replica_servers": servers if self.replica else None,
+            "service_servers": None,
+        }
 
     def __str__(self) -> str:
         return (
@@ -72,15 +87,35 @@ class Waiting(NamedTuple):
             f"{spelt('observed_servers', 'inf')}."
         )
 
+    @property
+    def options(self) -> str:
+        """The options of `read_trace` that confirm the system that was found."""
+        assert self.system is not None
+        column = f"{spelt('replica', self.replica)} with " if self.replica else ""
+        return column + self.system.options
+
     def _way_out(self) -> str:
         if self.system:
-            fit = f"They fit {self.system}: if that is right, give {self.system.options}."
+            each = " in each replica" if self.replica else ""
+            fit = f"They fit {self.system}{each}: if that is right, give {self.options}."
             return f"{fit} {held_by_calls(self.calls)}" if self.calls else fit
         if self.shares_cores:
             return (
                 "They fit shared cores, but do not show how many. If that is right, give their "
                 f"number as {spelt('observed_servers')}, with "
                 f"{spelt('observed_discipline', SHARING)}."
+            )
+        if self.replica and self.finer_stamps:
+            return (
+                f"The stamps are too coarse to tell how many servers a replica has; to find out, "
+                f"{self.finer_stamps}. Or give their number as {spelt('observed_servers')}, with "
+                f"{spelt('replica', self.replica)}."
+            )
+        if self.replica:
+            return (
+                f"No one number of workers or cores fits the replicas in column "
+                f"{quoted(self.replica)}. {UNFIT_FLEET} If their speed changed, give the servers "
+                f"of one as {spelt('observed_servers')}, with {spelt('replica', self.replica)}."
             )
         if self.finer_stamps:
             return (
@@ -101,13 +136,13 @@ def other_systems(calls: tuple[str, ...]) -> str:
             f"These workers call other services ({listed(calls)}), so this may be a service that "
             "waits for another, or else a fleet of replicas. Analyze a service that calls no other "
             "by itself, with --where service=NAME. For a fleet, log which replica served each "
-            "request, and analyze one of them."
+            f"request, and name that column with {spelt('replica')}."
         )
     return (
         "This may be a fleet of replicas that each have their own line, or a service that waits "
         "for another. For a fleet, log which replica served each request (in nginx, "
-        "$upstream_addr), and analyze one of them, as with --where upstream_addr=ADDRESS. For a "
-        "service that waits, log its calls as spans (OpenTelemetry), and analyze the one it calls."
+        f"$upstream_addr), and name that column with {spelt('replica')}. For a service that waits, "
+        "log its calls as spans (OpenTelemetry), and analyze the one it calls."
     )
 
 
@@ -119,20 +154,37 @@ def held_by_calls(calls: tuple[str, ...]) -> str:
     )
 
 
-def _unsettled_stays(trace: Trace) -> Stays | None:
+def _unsettled_stays(trace: Logged) -> Stays | None:
     """The stays of a log, unless it or the user has said whether they include waiting."""
     if trace._observed or trace._recording.includes_waiting is False or trace.durations is None:
         return None
-    return Stays(trace, trace.durations)
+    return stays_in(trace, trace.durations)
 
 
-def waiting_in(trace: Trace) -> Waiting | None:
+def waiting_in(trace: Logged) -> Waiting | None:
     """The sign of waiting in durations that would be taken for service times."""
     stays = _unsettled_stays(trace)
-    return None if stays is None else find_waiting(trace, stays)
+    if stays is None:
+        return None
+    return _waiting_in_fleet(trace, stays) if trace._replicas else find_waiting(trace, stays)
 
 
-def possible_waiting(trace: Trace) -> str | None:
+def _waiting_in_fleet(trace: Logged, stays: Stays) -> Waiting | None:
+    """Replicas that differ would blur each other's waits, so those that are alike come first."""
+    assert trace._replicas is not None and trace.durations is not None
+    findings = []
+    if paces := trace._once(paces_in):
+        all_but_slowest = set(range(len(trace._replicas.names))) - {
+            min(paces, key=paces.__getitem__)
+        }
+        for others in (paces, all_but_slowest):
+            findings.append(find_waiting(trace, stays_in(trace, trace.durations, others)))
+    findings.append(find_waiting(trace, stays))
+    found = max(filter(None, findings), key=lambda each: bool(each.system), default=None)
+    return found and found._replace(replica=trace._replicas.column)
+
+
+def possible_waiting(trace: Logged) -> str | None:
     """A caveat for durations that may include waiting, where `waiting_in` cannot be sure of it."""
     stays = _unsettled_stays(trace)
     if stays is None or trace._once(waiting_in):
@@ -153,7 +205,7 @@ def possible_waiting(trace: Trace) -> str | None:
     return None
 
 
-def find_waiting(trace: Trace, stays: Stays) -> Waiting | None:
+def find_waiting(trace: Logged, stays: Stays) -> Waiting | None:
     """The sign of waiting in these stays of the trace, whatever the user has said of them."""
     if len(stays) < FEWEST or not stays.in_flight.any():
         return None

@@ -24,15 +24,36 @@ fn replay_pauses<'py>(
 }
 
 #[pyfunction]
+#[pyo3(signature = (times, responses, servers, sharing, replicas=None))]
 fn recover_services<'py>(
     times: VectorIn<'py>,
     responses: VectorIn<'py>,
     servers: usize,
     sharing: bool,
+    replicas: Option<VectorIn<'py, i32>>,
 ) -> PyResult<VectorOut<'py>> {
     let py = times.py();
+    let (times, responses, replicas) =
+        (lent(&times), lent(&responses), replicas.as_ref().map(lent));
+    let recovered = || recover::services(&times, &responses, servers, sharing, replicas.as_deref());
+    Ok(run(py, recovered)?.into_pyarray(py))
+}
+
+/// Four numbers for each spell: its replica, its first and last rows, and its requests.
+#[pyfunction]
+fn replica_spells<'py>(
+    times: VectorIn<'py>,
+    responses: VectorIn<'py>,
+    replicas: VectorIn<'py, i32>,
+    longest_gaps: VectorIn<'py>,
+) -> PyResult<IntsOut<'py>> {
+    let py = times.py();
     let (times, responses) = (lent(&times), lent(&responses));
-    Ok(run(py, || recover::services(&times, &responses, servers, sharing))?.into_pyarray(py))
+    let (replicas, longest_gaps) = (lent(&replicas), lent(&longest_gaps));
+    let spells = run(py, || recover::spells(&times, &responses, &replicas, &longest_gaps))?;
+    let numbers =
+        spells.iter().flat_map(|each| [each.replica, each.first, each.last, each.requests]);
+    Ok(numbers.map(|number| number as i64).collect::<Vec<_>>().into_pyarray(py))
 }
 
 /// Gives the fields of `calls::Steps` by name.
@@ -86,6 +107,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(replay_pauses, module)?)?;
     module.add_function(wrap_pyfunction!(recover_services, module)?)?;
     module.add_function(wrap_pyfunction!(recover_steps, module)?)?;
+    module.add_function(wrap_pyfunction!(replica_spells, module)?)?;
     module.add_function(wrap_pyfunction!(common_unit, module)?)?;
     module.add_function(wrap_pyfunction!(split_clocks, module)?)
 }

@@ -6,26 +6,102 @@
 //! s(n) = d(n) − max(t(n), f), with f the earliest of the c latest departures before n's own.
 //!
 //! Processor sharing: with k(t) present, s(n) is the integral of min(1, c / k(t)) over n's stay.
+//!
+//! In a fleet, each replica is such a system by itself. One pass keeps the state of them all.
 
 use sojourn_numerics::error::{Error, Result};
 use sojourn_numerics::event_list::{EventList, Numbered};
 use sojourn_numerics::interrupt;
 
+const MOST_REPLICAS: u32 = 1 << 26;
+
 /// `times` must be in order. A customer who left before a server can have been free for it gets a
 /// negative time, and holds no server.
+///
+/// In a fleet, `replicas` has the number of the replica that served each, and `servers` counts the
+/// servers of one replica.
 pub fn services(
     times: &[f64],
     responses: &[f64],
     servers: usize,
     sharing: bool,
+    replicas: Option<&[i32]>,
 ) -> Result<Vec<f64>> {
     require_one_each(times.len(), responses.len())?;
     if servers == 0 {
         return Err(Error::Input("response times need a server".into()));
     }
+    let count = match replicas {
+        Some(replicas) => replica_count(times.len(), replicas)?,
+        None => 1,
+    };
     let origin = times.first().copied().unwrap_or(0.0);
-    let stays = times.iter().map(|time| (time - origin).abs()).zip(responses.iter().copied());
-    if sharing { shared(stays, servers) } else { in_turn(stays, servers) }
+    let stays = times.iter().zip(responses).enumerate().map(|(n, (time, &response))| Stay {
+        arrival: (time - origin).abs(),
+        response,
+        replica: replicas.map_or(0, |replicas| replicas[n] as usize),
+    });
+    if sharing { shared(stays, servers, count) } else { in_turn(stays, servers, count) }
+}
+
+struct Stay {
+    arrival: f64,
+    response: f64,
+    replica: usize,
+}
+
+/// A stretch of the log in which a replica took requests, by the rows of its first and its last.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Spell {
+    pub replica: usize,
+    pub first: usize,
+    pub last: usize,
+    pub requests: usize,
+}
+
+/// The spells of all replicas, in the order in which they begin.
+///
+/// A spell of replica r ends when r is empty while more than `longest_gaps[r]` requests go to others.
+pub fn spells(
+    times: &[f64],
+    responses: &[f64],
+    replicas: &[i32],
+    longest_gaps: &[f64],
+) -> Result<Vec<Spell>> {
+    require_one_each(times.len(), responses.len())?;
+    if replica_count(times.len(), replicas)? > longest_gaps.len() {
+        return Err(Error::Input("each replica needs a longest gap".into()));
+    }
+    let mut spells: Vec<Spell> = Vec::new();
+    let mut current: Vec<Option<usize>> = vec![None; longest_gaps.len()];
+    let mut empty_from = vec![f64::NEG_INFINITY; longest_gaps.len()];
+    for (row, replica) in replicas.iter().map(|&replica| replica as usize).enumerate() {
+        poll(row)?;
+        let is_recent = |earlier: usize| (row - earlier) as f64 <= longest_gaps[replica];
+        let emptied = || times[..row].partition_point(|&time| time < empty_from[replica]);
+        match current[replica].map(|index| &mut spells[index]) {
+            Some(spell) if is_recent(spell.last) || is_recent(emptied()) => {
+                spell.last = row;
+                spell.requests += 1;
+            }
+            _ => {
+                current[replica] = Some(spells.len());
+                spells.push(Spell { replica, first: row, last: row, requests: 1 });
+            }
+        }
+        empty_from[replica] = empty_from[replica].max(times[row] + responses[row]);
+    }
+    Ok(spells)
+}
+
+/// One more than the greatest number of a replica.
+fn replica_count(customers: usize, replicas: &[i32]) -> Result<usize> {
+    require_one_each(customers, replicas.len())?;
+    let greatest = replicas.iter().map(|&replica| replica as u32).max().unwrap_or(0);
+    if greatest >= MOST_REPLICAS {
+        return Err(Error::Input(format!("replicas must be numbered from 0 to {MOST_REPLICAS}")));
+    }
+    Ok(greatest as usize + 1)
 }
 
 /// How long each request came after the same user's last reply, or after time 0.
@@ -61,12 +137,16 @@ fn poll(customer: usize) -> Result<()> {
     if customer.is_multiple_of(1 << 16) { interrupt::check() } else { Ok(()) }
 }
 
-fn in_turn(stays: impl ExactSizeIterator<Item = (f64, f64)>, servers: usize) -> Result<Vec<f64>> {
+fn in_turn(
+    stays: impl ExactSizeIterator<Item = Stay>,
+    servers: usize,
+    replicas: usize,
+) -> Result<Vec<f64>> {
     let mut services = Vec::with_capacity(stays.len());
-    let mut latest = EventList::default();
-    for (n, (arrival, response)) in stays.enumerate() {
+    let mut fleet: Vec<EventList> = (0..replicas).map(|_| EventList::default()).collect();
+    for (n, Stay { arrival, response, replica }) in stays.enumerate() {
         poll(n)?;
-        let departure = arrival + response;
+        let (latest, departure) = (&mut fleet[replica], arrival + response);
         match latest.first() {
             free if latest.len() == servers || free <= arrival => {
                 services.push(response - (free - arrival).max(0.0));
@@ -81,28 +161,50 @@ fn in_turn(stays: impl ExactSizeIterator<Item = (f64, f64)>, servers: usize) -> 
     Ok(services)
 }
 
-fn shared(stays: impl ExactSizeIterator<Item = (f64, f64)>, servers: usize) -> Result<Vec<f64>> {
+/// The shared cores of one replica.
+#[derive(Default)]
+struct Cores {
+    departures: Numbered,
+    clock: f64,
+    /// The time that one customer would have lost to sharing since the cores were last empty.
+    lost: f64,
+}
+
+impl Cores {
+    /// Lets those leave who are due by `time`, and takes the time lost so far off their services.
+    fn depart_by(&mut self, time: f64, servers: usize, services: &mut [f64]) {
+        while let Some((departure, left)) = self.departures.take_by(time) {
+            self.advance(departure, self.departures.len() + 1, servers);
+            services[left] = (services[left] - self.lost).max(0.0);
+        }
+    }
+
+    fn advance(&mut self, time: f64, present: usize, servers: usize) {
+        let loss_rate = (1.0 - servers as f64 / present as f64).max(0.0);
+        self.lost = if present == 0 { 0.0 } else { self.lost + (time - self.clock) * loss_rate };
+        self.clock = time;
+    }
+}
+
+fn shared(
+    stays: impl ExactSizeIterator<Item = Stay>,
+    servers: usize,
+    replicas: usize,
+) -> Result<Vec<f64>> {
     // An entry is a response less the time lost to sharing during the stay: that lost by its end,
     // less that lost by its start. So a stay without sharing keeps every digit.
     let mut services: Vec<f64> = Vec::with_capacity(stays.len());
-    let mut departures = Numbered::default();
-    let (mut clock, mut lost) = (0.0, 0.0);
-    let loss_rate = |present: usize| (1.0 - servers as f64 / present as f64).max(0.0);
-    for (n, (arrival, response)) in stays.chain([(f64::MAX, 0.0)]).enumerate() {
+    let mut fleet: Vec<Cores> = (0..replicas).map(|_| Cores::default()).collect();
+    for (n, Stay { arrival, response, replica }) in stays.enumerate() {
         poll(n)?;
-        while let Some((departure, left)) = departures.take_by(arrival) {
-            lost += (departure - clock) * loss_rate(departures.len() + 1);
-            clock = departure;
-            services[left] = (services[left] - lost).max(0.0);
-        }
-        if arrival == f64::MAX {
-            break;
-        }
-        let present = departures.len();
-        lost = if present == 0 { 0.0 } else { lost + (arrival - clock) * loss_rate(present) };
-        clock = arrival;
-        services.push(response + lost);
-        departures.schedule(arrival + response, n);
+        let cores = &mut fleet[replica];
+        cores.depart_by(arrival, servers, &mut services);
+        cores.advance(arrival, cores.departures.len(), servers);
+        services.push(response + cores.lost);
+        cores.departures.schedule(arrival + response, n);
+    }
+    for cores in &mut fleet {
+        cores.depart_by(f64::MAX, servers, &mut services);
     }
     Ok(services)
 }
@@ -125,9 +227,24 @@ mod tests {
                 Recording { times: &times, durations: &durations, priorities: None, users: None };
             let served =
                 replay(StationRules::new(servers, discipline.unwrap()), None, log, Seed(0));
-            let found = services(&times, &served.unwrap().responses, servers, sharing).unwrap();
+            let found =
+                services(&times, &served.unwrap().responses, servers, sharing, None).unwrap();
             assert!(found.iter().zip(&durations).all(|(a, b)| (a - b).abs() < 1e-9));
         }
+    }
+
+    #[test]
+    fn only_those_at_one_replica_hinder_each_other() {
+        let (times, replicas) = ([0.0, 1.0, 2.0], Some(&[0, 1, 0][..]));
+        assert_eq!(services(&times, &[4.0; 3], 1, false, replicas).unwrap(), [4.0, 4.0, 2.0]);
+        assert_eq!(services(&times, &[4.0; 3], 1, true, replicas).unwrap(), [3.0, 4.0, 3.0]);
+    }
+
+    #[test]
+    fn a_replica_that_is_busy_has_not_gone() {
+        let (times, replicas) = ([0.0, 1.0, 2.0, 3.0, 4.0], [0, 1, 1, 1, 0]);
+        let count = |first| spells(&times, &[first, 0.0, 0.0, 0.0, 0.0], &replicas, &[2.0; 2]);
+        assert_eq!((count(0.5).unwrap().len(), count(3.5).unwrap().len()), (3, 2));
     }
 
     #[test]
@@ -138,7 +255,7 @@ mod tests {
     #[test]
     fn overtaking_shows_as_a_negative_time() {
         assert_eq!(
-            services(&[0.0, 1.0, 2.0], &[5.0, 1.0, 4.0], 1, false).unwrap(),
+            services(&[0.0, 1.0, 2.0], &[5.0, 1.0, 4.0], 1, false, None).unwrap(),
             [5.0, -3.0, 1.0]
         );
     }

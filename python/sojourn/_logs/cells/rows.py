@@ -40,6 +40,23 @@ def _joined(pieces: Sequence[Cells]) -> Cells:
     return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
 
 
+def _factorized(cells: Cells) -> tuple[Ints, Cells]:
+    """For each cell an index into the distinct cells, and those in order of appearance."""
+    if cells.dtype.kind != "S" or not len(cells):
+        plain = cells if cells.dtype.kind in "iuf" else cells.astype(object)
+        return pd.factorize(plain, use_na_sentinel=False)
+    # Bytes are compared eight at a time, which spares making an object of each cell.
+    words = cells.astype(f"S{-(-cells.itemsize // 8) * 8}").view(np.int64).reshape(len(cells), -1)
+    codes = np.zeros(len(cells), np.int64)
+    for word in words.T:
+        local, distinct = pd.factorize(word)
+        if len(distinct) > 1:
+            codes = pd.factorize(codes * len(distinct) + local)[0] if codes.any() else local
+    found = np.empty(codes.max() + 1, np.int64)
+    found[codes] = np.arange(len(cells))
+    return codes, cells[found]
+
+
 def _label(value: object) -> str:
     if isinstance(value, float):
         return "" if np.isnan(value) else f"{value:.17g}" if value.is_integer() else str(value)
@@ -116,8 +133,7 @@ class Rows:
         index: dict[str, int] = {}
         codes = []
         for piece in self._columns[name]:
-            plain = piece if piece.dtype.kind in "iuf" else piece.astype(object)
-            local, distinct = pd.factorize(plain, use_na_sentinel=False)
+            local, distinct = _factorized(piece)
             known = [index.setdefault(_label(value), len(index)) for value in distinct.tolist()]
             codes.append(np.array(known, np.int64)[local])
         return np.concatenate(codes), list(index)

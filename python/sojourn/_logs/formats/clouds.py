@@ -18,8 +18,9 @@ _FIELDS = (
     *("elb", "client", "target", *_PARTS, "status", "target_status"),
     *("received_bytes", "sent_bytes", "request", "user_agent"),
 )
-_CREATION = 21
-"""The position of request_creation_time in the log of an application load balancer."""
+_TARGET = ("target", "target_ip", "target:port", "target_port")
+_LATER_FIELDS = {16: "target_group_arn", 21: "request_creation_time"}
+"""Further fields in the log of an application load balancer, by position."""
 _AFTER_THE_STAMP = r" \S+ \S+ \S+(?: -?[\d.]+){3} "
 _UP_TO_THE_REQUEST = r'(?:\S+ ){4}"'
 _APPLICATION = re.compile(
@@ -30,14 +31,14 @@ _CLASSIC = re.compile(rf"(?i)^{ISO}{_AFTER_THE_STAMP}{_UP_TO_THE_REQUEST}")
 
 def _open_load_balancer(source: Source) -> Table | None:
     """An application load balancer stamps the end, and a classic one the start."""
-    names = dict(enumerate(("type", "time", *_FIELDS))) | {_CREATION: "request_creation_time"}
+    names = dict(enumerate(("type", "time", *_FIELDS))) | _LATER_FIELDS
     classic = dict(enumerate(("request_creation_time", *_FIELDS)))
     return positional(source, _APPLICATION, names) or positional(source, _CLASSIC, classic)
 
 
 def _load_balancer_columns(table: Table) -> list[str | None]:
     """The target, the end, the start, and the three times."""
-    target = table.first("target", "target_ip", "target:port", "target_port")
+    target = table.first(*_TARGET)
     return [target, *map(table.first, ("time", "request_creation_time", *_PARTS))]
 
 
@@ -101,6 +102,8 @@ FORMATS = (
         parts=_PARTS,
         units=dict.fromkeys(_PARTS, "s"),
         status=("status", "elb_status_code"),
+        replica=_TARGET,
+        backend=("target_group_arn",),
     ),
     Format(
         name="gcp",
@@ -113,6 +116,7 @@ FORMATS = (
         duration=("httpRequest.latency",),
         units={"httpRequest.latency": "s"},
         status=("httpRequest.status",),
+        replica=("labels.instanceId", "httpRequest.serverIp"),
         remarks=_written_by_the_program,
     ),
     Format(

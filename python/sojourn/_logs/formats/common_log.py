@@ -19,7 +19,14 @@ from ..tables.source import Source
 from ..tables.table import Table
 from ..wording import spelt
 from .format import Format, StampDoubt, whole_numbers
-from .labelled import NGINX_DURATION, NGINX_FINER, NGINX_UNITS, open_ltsv
+from .labelled import (
+    NGINX_DURATION,
+    NGINX_FINER,
+    NGINX_REPLICA,
+    NGINX_TRIES,
+    NGINX_UNITS,
+    open_ltsv,
+)
 
 _STAMP_AND_REQUEST = r'\[\d[^\]]{17,34}\] +(?:\S+ +)?"'
 _COMMON = re.compile(rf"^[^{{\t]*?{_STAMP_AND_REQUEST}")
@@ -34,6 +41,8 @@ _MORE_DECIMALS = re.compile(r"\d+\.\d{4,}")
 _WITH_UNIT = re.compile(r"[\d.]+[mµu]?s")
 _NUMBER = re.compile(r"\d+(?:\.\d+)?")
 _WHOLE = re.compile(r"\d+")
+ADDRESS = re.compile(r"(?:\w+://)?(?:\d+(?:\.\d+){3}|\[[\da-f:.]+\]):\d+/?|unix:\S+")
+"""The address of a replica, as nginx and Traefik write it."""
 _PORTS = {80, 443, 8000, 8080, 8443}
 _STATUSES = {status.value for status in HTTPStatus} | {499}
 _NAMED_DURATION = re.compile(r"(response_time|duration|latency):\d+\.\d+")
@@ -130,6 +139,17 @@ def _whole_timings(columns: ExtraFields) -> _Timings:
     return _Timings("apache", names | ({whole[0]: "duration"} if len(whole) == 1 else {}))
 
 
+def _upstream_field(columns: ExtraFields) -> int | None:
+    """The position of the replicas' addresses. Of several with that form, it varies the most."""
+
+    def addresses(position: int) -> list[str]:
+        values = (cell.rpartition("=")[2].strip('"') for cell in columns[position])
+        return [value for value in values if ADDRESS.match(value)]
+
+    found = [position for position in columns if addresses(position)]
+    return max(found, key=lambda position: len(set(addresses(position))), default=None)
+
+
 def _layout(source: Source) -> tuple[Fields, str] | None:
     """The table of such a log, and the name of the format that its durations point to."""
     found = lines_with(source, _COMMON)
@@ -147,8 +167,16 @@ def _layout(source: Source) -> tuple[Fields, str] | None:
     if [cell[0] for cell in example[request + 3 : request + 5]] == ['"', '"']:
         names |= {request + 3: "referer", request + 4: "user_agent"}
     extra = range(max(names) + 1, len(example))
-    timings = _timings({n: [line[n].strip('"') for line in lines] for n in extra})
+    columns = {n: [line[n].strip('"') for line in lines] for n in extra}
+    timings, upstream = _timings(columns), _upstream_field(columns)
+    if upstream and not label_of(example[upstream]):
+        names[upstream] = "upstream_addr"
+        # ingress-nginx writes the service, and its alternative, in brackets before the address.
+        if all(re.fullmatch(r"\[.*\]", cell) for cell in example[upstream - 2 : upstream]):
+            names[upstream - 2] = "proxy_upstream_name"
     fields, aliases = numbered(names | timings.names, example, source.prefix_words)
+    if upstream and "upstream_addr" not in fields:
+        aliases["upstream_addr"] = list(fields)[upstream]
     fields |= request_parts(request)
     if timings.label:
         fields["duration"] = fields["duration"]._replace(label=timings.label)
@@ -273,6 +301,9 @@ FORMATS = (
         duration_units=_nginx_units,
         stamp_doubt=StampDoubt.SERVER,
         status=("status",),
+        replica=NGINX_REPLICA,
+        backend=("proxy_upstream_name",),
+        try_times=NGINX_TRIES,
         finer_stamps=NGINX_FINER,
         remarks=_nginx_remarks,
     ),
@@ -319,6 +350,7 @@ FORMATS = (
         duration_units=_apache_units,
         stamp_doubt=StampDoubt.SERVER,
         status=("status",),
+        replica=("upstream_addr",),
         finer_stamps="log %{usec}t in Apache's LogFormat",
     ),
 )

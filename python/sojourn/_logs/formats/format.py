@@ -96,6 +96,12 @@ class Format:
     has_workers: bool = False
     """Whether a fixed number of unnamed users send without a pause."""
     status: Names = ()
+    replica: Names = ()
+    """Columns that may name the replica that served a request, the likeliest first."""
+    backend: Names = ()
+    """The column that names the group of replicas, where a proxy stands before several."""
+    try_times: Names = ()
+    """The column that lists the time of each replica that the proxy tried."""
     finer_stamps: str | None = None
     """Advice on how to get finer stamps, in the imperative."""
     remarks: Callable[[Table], Iterable[str]] | None = None

@@ -18,6 +18,7 @@ from . import (
     spans,
 )
 from .format import Format, StampDoubt
+from .usual_names import REPLICAS
 
 PLAIN = Format(
     name="table",
@@ -27,6 +28,8 @@ PLAIN = Format(
     includes_waiting=None,
     stamp_doubt=StampDoubt.SETTING,
     status=("success", "status_code", "http_status", "response_code", "status"),
+    replica=REPLICAS,
+    try_times=("upstream_response_time",),
 )
 
 FORMATS = (

@@ -20,11 +20,12 @@ from .format import (
     sample_if_present,
     whole_numbers,
 )
+from .usual_names import INSTANCES
 
 NGINX_DURATION = ("request_time", "rt", "reqtime")
-NGINX_UNITS = dict.fromkeys(
-    (*NGINX_DURATION, "upstream_response_time", "urt", "apptime", "upstream_time"), "s"
-)
+NGINX_REPLICA = ("upstream_addr", "upstream_address", "upstream", *INSTANCES)
+NGINX_TRIES = ("upstream_response_time", "urt", "apptime", "upstream_time")
+NGINX_UNITS = dict.fromkeys((*NGINX_DURATION, *NGINX_TRIES), "s")
 NGINX_FINER = "add $msec to nginx's log_format"
 
 _LTSV = re.compile(r"^(?:[\w.-]+:[^\t]*\t)+[\w.-]+:")
@@ -137,6 +138,7 @@ _w3c = partial(
     duration_units=lambda table, column: ("ms", "s", "us"),
     timezone="UTC",
     status=("sc-status",),
+    replica=("s-computername", "s-ip"),
     finer_stamps="log at a proxy that stamps milliseconds, since this format cannot",
 )
 
@@ -152,6 +154,8 @@ FORMATS = (
         units=NGINX_UNITS,
         stamp_doubt=StampDoubt.SERVER,
         status=("status",),
+        replica=NGINX_REPLICA,
+        try_times=NGINX_TRIES,
         finer_stamps=NGINX_FINER,
     ),
     _w3c(
@@ -195,6 +199,7 @@ FORMATS = (
         units={"duration": "s", "latency": "s"},
         duration_units=_caddy_units,
         status=("status",),
+        replica=("upstream", *INSTANCES),
         finer_stamps="leave Caddy's time_format at its default",
     ),
     Format(
@@ -208,5 +213,6 @@ FORMATS = (
         duration=("responseTime",),
         units={"responseTime": "ms"},
         status=("res.statusCode",),
+        replica=INSTANCES,
     ),
 )

@@ -105,6 +105,8 @@ FORMATS = (
         duration=("duration",),
         units={"duration": "ms", "upstream_service_time": "ms"},
         status=("status", "response_code"),
+        replica=("upstream_host",),
+        backend=("upstream_cluster",),
     ),
     Format(
         name="haproxy",
@@ -119,6 +121,8 @@ FORMATS = (
         units=dict.fromkeys(("duration", "total"), "ms"),
         includes_waiting=None,
         status=("status",),
+        replica=("server",),
+        backend=("backend",),
         finer_stamps="use `option httplog` without `clf`",
     ),
     Format(
@@ -132,5 +136,7 @@ FORMATS = (
         duration=("Duration",),
         units={"Duration": "ns", "OriginDuration": "ns"},
         status=("DownstreamStatus",),
+        replica=("ServiceAddr", "ServiceURL"),
+        backend=("ServiceName",),
     ),
 )

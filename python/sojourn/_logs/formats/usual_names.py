@@ -19,6 +19,15 @@ DURATIONS = (
     *("handle_time", "handling_time", "processing_time", "runtime", "latency", "response_time"),
     *("time_taken", "request_time", "request_duration"),
 )
+INSTANCES = (
+    *("replica", "replica_id", "replica_name", "pod", "pod_name", "kubernetes.pod_name"),
+    *("instance", "instance_id", "container_id", "container", "container_name", "hostname"),
+)
+"""Names for the copy of a program that wrote a record. In an access log, "host" is the site."""
+REPLICAS = (
+    *("upstream_addr", "upstream_host", *INSTANCES, "upstream", "backend_server", "server"),
+    *("server_id", "server_name", "backend", "host", "node", "machine", "target"),
+)
 DATES = ("date", "day", "start_date", "call_date", "datum")
 INDEXES = ("", "Unnamed: 0", "index")
 """The names that a DataFrame's unnamed index gets when it is saved."""

@@ -1,7 +1,7 @@
 """`read_trace`: from a log to arrival times and durations."""
 
 from collections.abc import Mapping
-from datetime import timedelta
+from datetime import date, timedelta
 from typing import Any
 
 from ..._errors import ModelError, shown
@@ -16,6 +16,7 @@ from ..trace import Trace
 from .columns import choose_columns
 from .layout import Layout, find_labels
 from .loading import load_trace
+from .part import Part
 from .requests import checked_where
 from .times import Spelling
 from .units import units_of
@@ -38,7 +39,10 @@ def read_trace(
     gaps: str | None = None,
     user: str | None = None,
     by: str | None = None,
+    replica: str | bool | None = None,
     where: Mapping[str, Any] | None = None,
+    since: float | str | timedelta | date | None = None,
+    until: float | str | timedelta | date | None = None,
     observed_servers: int | float | str | None = None,
     observed_discipline: str = "fifo",
     format: str | None = None,
@@ -63,8 +67,13 @@ def read_trace(
         gaps: in place of `time`, the column of times since the arrival before.
         user: the column that names the sender. That of a load tester is found without it.
         by: the column that names the class, so that a replay has figures for each.
+        replica: the column that names the replica of a fleet, or True for the format's own.
+            `observed_servers` then counts the servers of one replica.
         where: keeps the rows whose columns have these values, or one of a list of them.
             In the log of several containers, "logged_by" chooses among them.
+        since, until: keep the arrivals from the one, and before the other: seconds on the clock of
+            the whole log's `times`, a time with a unit, a date and time, or a time of day. The log
+            is cut after any recovery of service times.
         observed_servers: says that the durations are response times, measured on so many servers.
             The trace then holds the recovered service times. "inf" says that nobody waited.
         observed_discipline: "fifo" for a pool of workers, or "processor-sharing" for shared cores.
@@ -91,6 +100,9 @@ def read_trace(
     given = _column_options(time=time, duration=duration, end=end, start=start, gaps=gaps)
     _refuse_surplus_columns(set(given))
     given_labels = _column_options(user=user, by=by)
+    if not isinstance(replica, bool):
+        given_labels |= _column_options(replica=replica)
+    part = Part.checked(since, until)
     _require_text(date_order=date_order, timezone=timezone, separator=separator)
     conditions = checked_where(where)
     system = checked_system(observed_servers, observed_discipline)
@@ -106,13 +118,13 @@ def read_trace(
     )
     known, table = open_log(open_source(path, encoding), hints)
     columns = choose_columns(table, known, given, responses=system is not None)
-    labels = find_labels(table, known, given_labels, conditions)
+    labels = find_labels(table, known, given_labels, conditions, is_fleet=bool(replica))
     units, unit_guess = units_of(table, known, columns, unit, time_unit)
     spelling = Spelling(units, date_order, timezone or known.timezone, decimal)
 
     layout = Layout(table, known, columns, given, labels, spelling, unit_guess)
     trace = load_trace(layout, system, drop_bad=drop_bad)
-    return recover(trace, system) if system else trace
+    return part.of(recover(trace, system) if system else trace)
 
 
 def _column_options(**names: object) -> dict[str, str]:

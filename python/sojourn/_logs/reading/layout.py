@@ -6,6 +6,7 @@ from ..conditions import refuse_operator_in_name
 from ..formats.format import Format
 from ..tables import Table
 from .columns import Columns
+from .replicas import ReplicaColumns, replica_columns
 from .requests import Where
 from .times import Spelling
 from .units import Guess
@@ -21,6 +22,7 @@ class LabelColumns:
     by: str | None
     status: str | None
     where: Where
+    replica: ReplicaColumns | None
 
 
 @dataclass(frozen=True)
@@ -36,8 +38,10 @@ class Layout:
     """The unit of the durations, if nothing states it."""
 
 
-def find_labels(table: Table, format: Format, named: dict[str, str], where: Where) -> LabelColumns:
-    """Looks up `user`, `by` and the columns of `where`. The format supplies the rest."""
+def find_labels(
+    table: Table, format: Format, named: dict[str, str], where: Where, *, is_fleet: bool
+) -> LabelColumns:
+    """Looks up `user`, `by`, `replica` and the columns of `where`. The format supplies the rest."""
     found = {option: table.find(name, option=option) for option, name in named.items()}
     for name, values in where.items():
         refuse_operator_in_name(name, values, table.names)
@@ -47,4 +51,5 @@ def find_labels(table: Table, format: Format, named: dict[str, str], where: Wher
         by=found.get("by"),
         status=table.first(*format.status),
         where={table.find(name, option="where"): values for name, values in where.items()},
+        replica=replica_columns(table, format, found.get("replica"), is_wanted=is_fleet),
     )

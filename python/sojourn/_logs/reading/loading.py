@@ -5,19 +5,23 @@ import os
 import re
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..._types import Floats, Ints
 from ..cells import Rows, Stamps
 from ..coarse import step_of
+from ..fleet.assigning import as_fleet
 from ..formats.format import Format
 from ..formats.known import PLAIN
 from ..system import System
+from ..tables.wrapped import LOGGED_BY
 from ..trace import Recording, Trace
 from ..users import infer_workers, median_pause
 from .days import date_columns, join_dates
 from .guesses import Requests, check_guesses
 from .layout import Layout
+from .replicas import reaching_a_replica, read_replicas
 from .requests import WAITED, harmless_rows, note_failures, note_senders, select
 from .times import arrivals_from_gaps, in_seconds, moved_back, read_times, step_of_stamps
 
@@ -27,9 +31,14 @@ def load_trace(layout: Layout, system: System | None, *, drop_bad: bool) -> Trac
     table, format, columns, labels = layout.table, layout.format, layout.columns, layout.labels
     dates = date_columns(table, columns.stamps)
     rows, calls = select(table, _load_cells(layout, dates), format, labels.where)
+    is_fleet = bool(labels.replica and labels.replica.is_wanted)
+    if labels.replica and is_fleet:
+        rows = reaching_a_replica(rows, labels.replica)
     rows, stamps, durations = _read_good_rows(layout, rows, dates, drop_bad)
     users = _categories(rows, labels.user, labels.user_pattern)
-    note_senders(rows)
+    replicas = labels.replica and read_replicas(rows, labels.replica)
+    if not (is_fleet and replicas and replicas.column == LOGGED_BY):
+        note_senders(rows)
 
     stamp_step, stamps_end = step_of_stamps(stamps), columns.stamps_end
     includes_waiting = False if columns.start else format.includes_waiting
@@ -59,20 +68,33 @@ def load_trace(layout: Layout, system: System | None, *, drop_bad: bool) -> Trac
         caveats=(*columns.caveats, *rows.caveats),
         calls=calls,
     )
-    return Trace(
+    classes = _categories(rows, labels.by, None)
+    if replicas and (times[1:] < times[:-1]).any():
+        order = np.argsort(times, kind="stable")
+        times, replicas = times[order], replicas.of_rows(order)
+        durations, users, classes = (
+            None if each is None else each[order] for each in (durations, users, classes)
+        )
+    trace = Trace(
         times,
         durations,
         start=start if rows.has_real_dates else None,
         notes=[*columns.notes, *columns.caveats, *rows.notes],
         users=users,
-        classes=_categories(rows, labels.by, None),
-    )._recorded(recording)
+        classes=classes,
+    )
+    trace = trace._with(_possible_replicas=replicas)._recorded(recording)
+    return as_fleet(trace) if is_fleet else trace
 
 
 def _load_cells(layout: Layout, dates: list[str]) -> Rows:
     """The cells of every column that is needed: times, labels, and those that choose the rows."""
     table, columns, labels = layout.table, layout.columns, layout.labels
     others = [labels.user, labels.by, labels.status, *labels.where, *dates]
+    if labels.replica:
+        if not labels.replica.is_wanted:
+            table.incidental |= set(labels.replica.names) - {*columns.names, *others}
+        others += labels.replica.names
     if layout.format.selection:
         others += layout.format.selection.columns(table)
     else:

@@ -15,7 +15,7 @@ from ..tables import Table
 from ..tables.delimited import Delimited
 from ..tables.frames import Frame, Workbook
 from ..tables.wrapped import LOGGED_BY
-from ..wording import counted, listed, spelt_where
+from ..wording import counted, listed, spelt, spelt_where
 
 Where = dict[str, list[str]]
 
@@ -90,7 +90,8 @@ def note_senders(rows: Rows) -> None:
     if LOGGED_BY in rows and len(senders := list(filter(None, rows.labels(LOGGED_BY)[1]))) > 1:
         rows.caveats.append(
             f"The requests were logged by {listed(senders)}, which are taken for one system. "
-            f"Choose one, as with {spelt_where(LOGGED_BY, senders[:1])}."
+            f"If they are replicas, give {spelt('replica', LOGGED_BY)}. Otherwise choose one, as "
+            f"with {spelt_where(LOGGED_BY, senders[:1])}."
         )
 
 

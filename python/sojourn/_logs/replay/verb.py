@@ -14,11 +14,13 @@ from ..._simulation.settings import require_drawable
 from ..._simulation.vacations import vacations_during
 from ..._types import Floats
 from ..coarse import stamp_step
+from ..fleet.station import balancing_notes, what_if
 from ..resolution import resolution_of
 from ..trace import Trace
 from . import Replay, reopen
 from .misreading import caveats_of, warn_of_misreading
 from .scenario import station_as_stored
+from .traffic import checked_traffic, with_traffic
 
 _MOST_VACATIONS = 2e9
 _MOST_CLASSES_NAMED = 20
@@ -28,6 +30,7 @@ _MOST_CLASSES_NAMED = 20
 def replay(
     trace: Trace,
     *,
+    traffic: float = 1,
     service: Any = None,
     closed: bool | None = None,
     spread: bool | None = None,
@@ -38,6 +41,7 @@ def replay(
 
     Args:
         trace: from `read_trace`, or `Trace(times, durations)`.
+        traffic: presses the arrivals so many times closer together.
         service: a distribution from which to draw durations, in place of the log's. The result is
             then simulated, not exact.
         closed: each user sends the next request after its own reply and the pause that the log
@@ -48,7 +52,8 @@ def replay(
             is on the clock of `trace.times`. With classes, `discipline` may also be "priority" or
             "preemptive": the classes go in the sorted order of their names, or in that of their
             categories. A `patience`, `setup` or `vacation` that is not fixed makes the result
-            simulated.
+            simulated. A trace with replicas keeps its logged `replicas`, `servers` and
+            `discipline` by default, and is balanced afresh.
 
     Returns:
         A `Result`, with `customers`: a DataFrame with a row for each.
@@ -63,7 +68,7 @@ def replay(
         1.0
     """
     options: dict[str, Any] = {"service": service, "closed": closed, "spread": spread}
-    result = replay_as_told(trace, seed=seed, **options, **station)
+    result = replay_as_told(trace, traffic=traffic, seed=seed, **options, **station)
     warned = warn_of_misreading(trace, **options, stacklevel=3)
     caveats = caveats_of(trace, service=service)
     result.notes = tuple(dict.fromkeys((*warned, *result.notes, *caveats)))
@@ -73,6 +78,7 @@ def replay(
 def replay_as_told(
     trace: Trace,
     *,
+    traffic: float = 1,
     service: Any = None,
     closed: bool | None = None,
     spread: bool | None = None,
@@ -85,11 +91,15 @@ def replay_as_told(
             f"trace is {shown(trace)}; it must be a Trace, from read_trace(path) or "
             "Trace(times, durations)"
         )
-    facility, _ = checked_facility(station, (*DISCIPLINES, *PRIORITIES))
-    _require_replayable(facility, trace)
     require_flags(closed=closed, spread=spread)
+    traffic = checked_traffic(trace, traffic, closed)
+    arguments, durations, caveats = what_if(trace, station, traffic)
+    facility, _ = checked_facility(arguments, (*DISCIPLINES, *PRIORITIES))
+    fleet_notes = [*balancing_notes(trace, facility, station), *caveats]
+    trace = with_traffic(trace, traffic)
+    _require_replayable(facility, trace)
     seed = None if seed is None else checks.whole("seed", seed, least=0, most=2**64)
-    seeds, durations = np.random.SeedSequence(seed), trace.durations
+    seeds = np.random.SeedSequence(seed)
     if service is not None:
         service = as_law("service", service)
         durations = service.rvs(len(trace), seeds.spawn(1)[0])
@@ -110,9 +120,13 @@ def replay_as_told(
         "start": trace.start,
         "approximate": bool(observed and (observed.calibrated or observed.refutation)),
     }
-    if unit := trace._once(resolution_of):
+    is_as_logged = durations is trace.durations or service is not None
+    if is_as_logged and (unit := trace._once(resolution_of)):
         fields["resolution"] = tuple(unit)
     notes = [f"These {len(trace):,} customers, from an empty system; times are in seconds."]
+    if traffic != 1:
+        notes.append(f"The traffic is {traffic:g} times the log's: each gap is divided by that.")
+    notes += fleet_notes
     if trace._classes:
         fields |= {"classes": trace._classes.codes, "class_names": trace._classes.texts}
     if facility.discipline in PRIORITIES:

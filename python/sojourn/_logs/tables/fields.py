@@ -218,7 +218,7 @@ class Fields(Table):
             return
         is_double = surplus >= max(self._width - 1, _LAYOUT)
         rows.reject(is_double, None, "the fields of two lines")
-        fields = [self._fields[name] for name in names]
+        fields = [self._fields[name] for name in names if name not in self.incidental]
         if all(field.label or field.position < self._fixed for field in fields):
             if (longer := surplus > 0).any():
                 rows.notes.append(

@@ -48,6 +48,8 @@ class Table(ABC):
         """The units that the file itself shows, as in a row below the header."""
         self.has_lines = False
         """Whether its rows know the numbers of their lines."""
+        self.incidental: set[str] = set()
+        """Columns that nobody has asked for, so that no line is refused for their sake."""
         self.epoch: int | None = None
         """The second since 1970 from which plain times count, if the file says."""
 

@@ -59,6 +59,7 @@ class Wrapped(Table):
         super().__init__(inner.source, [*inner.names, *added])
         self.advice, self.named, self.aliases = inner.advice, inner.named, inner.aliases
         self.units, self.epoch, self.has_lines = inner.units, inner.epoch, inner.has_lines
+        self.incidental = inner.incidental
 
     def matches(self, name: str) -> list[str]:
         found = super().matches(name)

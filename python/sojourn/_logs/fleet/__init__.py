@@ -1,0 +1,1 @@
+"""The log of a fleet: replicas behind a balancer, each with its own line."""
