@@ -103,8 +103,11 @@ def test_utilization_is_the_work_done(model):
     for part, facility, service in single_stations(simulated(model)):
         # Otherwise the services that are completed are not a fair sample, or not all the work.
         picks_short_jobs = facility.patience and facility.discipline in ("shortest-first", "srpt")
-        if not (facility.speed or picks_short_jobs or getattr(model, "cancel", False)):
-            expected = part.throughput * service.mean() / facility.servers
+        has_one_pace = facility.fixed_replicas and len(set(facility.paces)) == 1
+        is_plain = has_one_pace and not (facility.speed or picks_short_jobs)
+        if is_plain and not getattr(model, "cancel", False):
+            servers = facility.servers * facility.replicas
+            expected = part.throughput * service.mean() / facility.pace / servers
             assert part.utilization == approx(expected, rel=NOISE)
 
 

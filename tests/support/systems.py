@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 import sojourn as sj
 
 ORDERS = ("fifo", "lifo", "random", "shortest-first", "srpt", "processor-sharing")
+BALANCERS = ("round-robin", "random", "least-connections", "two-choices", "two-draws")
 KINDS = ("queue", "classes", "open network", "closed network", "large closed network", "fork")
 
 
@@ -83,7 +84,40 @@ class _Draw:
             given["shift_end"] = self.choice("finish", "interrupt")
         elif given.keys() == {"servers", "discipline"} and self.chance(0.05):
             given["servers"] = math.inf
+        if self.chance(0.25):
+            fleet, pace = self.fleet(is_unlimited=given["servers"] == math.inf)
+            return given | fleet, work_rate * pace
         return given, work_rate
+
+    def fleet(self, is_unlimited):
+        """The arguments of a fleet, and a number of plain stations whose work it can surely do."""
+        replicas = self.choice(2, 1, 2, 3, 5)
+        given = {"replicas": replicas, "balancer": self.choice(*BALANCERS)}
+        if self.chance(0.15):
+            given["balancer_count"] = self.choice(2, 4)
+        pace = self.choice(1, 1, 0.5, 2)
+        if self.chance(0.2):
+            given["pace"] = [pace, *(pace * self.choice(1, 1.5) for _ in range(replicas - 1))]
+            return given, replicas * pace
+        if pace != 1:
+            given["pace"] = pace
+        if self.schedules and self.chance(0.15):
+            given["replicas"] = self.cycle([replicas + 2, replicas])
+        elif self.chance(0.25):
+            given["autoscaler"] = self.autoscaler(replicas + 2, is_unlimited)
+        return given, replicas * pace
+
+    def autoscaler(self, most, is_unlimited):
+        by_requests = is_unlimited or self.chance(0.4)
+        return sj.Autoscaler(
+            self.between(1, 3) if by_requests else self.between(0.4, 0.7),
+            metric="concurrency" if by_requests else "utilization",
+            most=most,
+            every=2 * self.unit,
+            window=self.choice(2, 1, 5) * self.unit,
+            startup=self.choice(0, 1, 3) * self.unit,
+            cooldown=self.choice(0, 6) * self.unit,
+        )
 
     def load(self, given):
         leaks = given.keys() & {"capacity", "patience"}

@@ -14,7 +14,7 @@ from .._laws.law import Law
 from .._laws.schedule import Schedule
 from .._types import Floats
 from .autoscaler import Autoscaler
-from .balancers import BALANCERS, first_to_fill
+from .balancers import BALANCERS, IN_TURN, first_to_fill
 
 FULL = 1 - 1e-15
 """A load this close to 1 is 1, rounded: 0.1 × 3 / 0.3, say."""
@@ -87,6 +87,17 @@ class Facility(NamedTuple):
     def one_replica(self) -> "Facility":
         """The plain station that the replicas are copies of, at a pace of 1."""
         return Facility(*self[: self._fields.index("replicas")])
+
+    def without_common_pace(self) -> tuple["Facility", float]:
+        """This station at a pace of 1, and the pace that was taken out. Unequal paces stay in."""
+        if isinstance(self.pace, tuple):
+            return self, 1.0
+        return self._replace(pace=1.0) if self.is_fleet else self.one_replica, self.pace
+
+    @property
+    def draws_replicas(self) -> bool:
+        """Whether chance plays a part in the choice of a replica."""
+        return self.is_fleet and (self.balancer not in IN_TURN or self.balancer_count > 1)
 
     @property
     def usable_pace(self) -> float:

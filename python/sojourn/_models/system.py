@@ -41,6 +41,10 @@ class Demand(NamedTuple):
     service: Law
     patience: Law | None = None
 
+    def at_pace(self, pace: float) -> "Demand":
+        """This demand, with the service times that it has at this pace."""
+        return self if pace == 1 else self._replace(service=self.service._scaled(1 / pace))
+
 
 class Users(NamedTuple):
     """A source of requests: each user thinks, sends one, waits for it to end, and thinks again."""
@@ -140,6 +144,25 @@ class System:
         return self._streams(tuple(map(self._by_station, found)))
 
     @lazy
+    def without_paces(self) -> "System":
+        """The same system, in which a pace that all replicas share has gone into the services.
+
+        A station of one replica has lost its balancer too.
+        """
+        if all(node.facility == node.facility.one_replica for node in self.stations):
+            return self
+        nodes, paces = [], []
+        for node in self.stations:
+            facility, pace = node.facility.without_common_pace()
+            nodes.append(node._replace(facility=facility))
+            paces.append(pace)
+        classes = (
+            each._replace(demands={n: own.at_pace(paces[n]) for n, own in each.demands.items()})
+            for each in self.classes
+        )
+        return System(tuple(nodes), tuple(classes))
+
+    @lazy
     def fixed_replicas(self) -> dict[Place | None, int | None]:
         """The replicas of each station's place, and under None those of the whole.
 
@@ -148,6 +171,12 @@ class System:
         counts = [node.facility.fixed_replicas for node in self.stations]
         found = {node.place: count for node, count in zip(self.stations, counts, strict=True)}
         return found | {None: None if None in counts else sum(filter(None, counts))}
+
+    @property
+    def notes(self) -> list[str]:
+        """What stands beside every answer for this system."""
+        autoscalers = filter(None, (node.facility.autoscaler for node in self.stations))
+        return list(dict.fromkeys(note for each in autoscalers for note in each._notes))
 
     def leaks(self, station: int) -> bool:
         """Whether customers can leave this station unserved."""
@@ -180,8 +209,10 @@ class System:
                 yield from filter(None, [each.source.think])
             else:
                 yield from gap_cycle(each.source)
-            for demand in each.demands.values():
+            for station, demand in each.demands.items():
                 yield from filter(None, demand)
+                if isinstance(paces := self.stations[station].facility.pace, tuple):
+                    yield from (demand.at_pace(pace).service for pace in set(paces))
         for node in self.stations:
             yield from node.facility.delays.values()
         for fork in self.forks:

@@ -89,6 +89,8 @@ class Estimates:
                 for first, row in zip(firsts, rows, strict=True)
             )
             firsts = tuple(max(first - c, 0) for first in firsts)
+        if name == "running":
+            firsts = tuple(first + self.adapter.uncounted_replicas for first in firsts)
         weights = Rows(firsts, rows)
         _require_some(weights.total, name)
         return ObservedCount(weights, self.tails[name].finite)
@@ -98,7 +100,7 @@ class Estimates:
         if name == "utilization":
             present = self.law("in_system")
             if self._has("busy"):
-                return self._busy() / self._servers, present._sizes
+                return self._busy_and_staffed(present._sizes)
             if self._has("in_queue"):
                 busy = present._sums(1) - self.law("in_queue")._sums(1)
                 return busy / self._servers, present._sizes
@@ -137,12 +139,20 @@ class Estimates:
         sizes: Floats = self.law("wait" if self._has("wait") else "response")._sizes
         return sizes
 
-    def _busy(self) -> Floats:
-        """Each group's time of the servers at work. That of a fork is the sum over its stations."""
+    def _busy_and_staffed(self, lengths: Floats) -> tuple[Floats, Floats]:
+        """Each group's time of the servers at work, and of all servers, in units of their most."""
+        if self._servers == math.inf:
+            return np.zeros_like(lengths), lengths
+        fixed = lengths * (self.adapter.fixed_servers / self._servers)
+        busy, staffed = (self._of_stations(name) / self._servers for name in ("busy", "staffed"))
+        return busy, fixed + staffed
+
+    def _of_stations(self, name: str) -> Floats:
+        """Each group's sum of this name at this station or, in a fork, at all stations."""
         if self._has("wait"):
-            return self._sums("busy")
-        names = [name for name in self._all[0] if name.endswith(".busy")]
-        return np.array([sum(group[name] for name in names) for group in self._all])
+            return self._sums(name)
+        names = [each for each in self._all[0] if each.endswith(f".{name}")]
+        return np.array([sum(group[each] for each in names) for group in self._all], float)
 
     def number(self, name: str, time: float = math.nan) -> float:
         if name == "mean_tries" and self.tails["wait"].finite <= 1:
@@ -182,8 +192,7 @@ class Estimates:
             numbers.append("utilization")
         if self.adapter.retrial is not None:
             numbers.append("mean_tries")
-        if self._has("join_wait"):
-            laws.append("join_wait")
+        laws += filter(self._has, ("join_wait", "running"))
         figures: dict[str, Any] = {name: partial(self.law, name) for name in laws}
         return figures | {name: partial(self.number, name) for name in numbers}
 

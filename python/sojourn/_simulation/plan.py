@@ -83,7 +83,7 @@ def _unit(adapter: Adapter, service: float) -> Unit:
             f"{adapter.rate * service:.3g} customers arrive during a service, and a simulation can "
             "follow from 1e-40 to 1e40. Check that all times are in one unit"
         )
-    atoms = np.concatenate([law._atoms()[0] for law in adapter.model._laws()])
+    atoms = np.concatenate([law._atoms()[0] for law in adapter.model._system.without_paces.laws()])
     step = common_step(atoms, 2**30)
     return Unit(service) if step is None else Unit(step, divides_atoms=True)
 

@@ -109,14 +109,15 @@ def _floods(system: System) -> Iterator[tuple[int, int]]:
         facility = node.facility
         if facility.speed is None:
             continue
-        room = min(facility.capacity or math.inf, users_of(system))
+        users = users_of(system)
+        room = min(facility.capacity or math.inf, users)
         rates = facility.work_rate(np.arange(1, min(len(facility.speed), room) + 1))
         has_fallen = rates < np.maximum.accumulate(rates)
         # Users send faster than the bound on their rate whenever few of them wait.
-        work = math.inf if system.is_closed else system.work(station)
+        work = math.inf if system.is_closed else system.work(station) / facility.usable_pace
         if (too_slow := has_fallen & (rates < work)).any():
             slowest = 1 + int(np.argmin(np.where(too_slow, rates, np.inf)))
-            yield station, int(min(2 * slowest + 20, room))
+            yield station, int(min(min(2 * slowest + 20, room) * facility.most_replicas, users))
 
 
 def _final_levels(

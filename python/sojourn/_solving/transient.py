@@ -85,6 +85,7 @@ def transient(
         )
     arguments["seed"] = given["seed"] = chosen_seed(given.get("seed"))
     notes = ["No exact method follows this model, so it was simulated."] if method == "auto" else []
+    notes += model._system.notes
     return Timeline(Replications(model, start, **given), Origin("transient", arguments), notes)
 
 

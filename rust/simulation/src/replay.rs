@@ -4,8 +4,8 @@ use sojourn_numerics::error::{Error, Result};
 use sojourn_numerics::interrupt;
 
 use crate::engine::{
-    Class, Demand, Engine, Flow, Observer, Place, Randomness, Recorded, Recording, Records,
-    Requests, Service, StationRules, System, Ties, Workload,
+    Class, Demand, Engine, FleetRules, Flow, Observer, Place, Randomness, Recorded, Recording,
+    Records, Requests, Service, StationRules, System, Ties, Workload,
 };
 use crate::random::{Grid, Sampler, Seed, Variates};
 pub use crate::recursions::{count_present, replay_in_order};
@@ -41,19 +41,18 @@ pub fn replay(
             break;
         }
         if !engine.step(f64::INFINITY) {
-            if engine.now() == f64::INFINITY {
-                break;
-            }
+            debug_assert!(engine.now() < f64::INFINITY, "a system without events is at rest");
             engine.admit_next();
         }
     }
-    let mut records = engine.into_observer().sink.close();
+    let end = engine.now();
+    let mut records = engine.into_observer().sink.close(end);
     restore_digits(&mut records, &system.stations[0], log.durations);
     Ok(records)
 }
 
 fn one_station(station: StationRules) -> System {
-    let demand = Demand { station: 0, service: None, patience: None, priority: 0, places: vec![0] };
+    let demand = Demand::recorded(0, vec![0]);
     let class = Class { flow: Flow::Visit(0), places: Vec::new() };
     let place = Place {
         prefix: String::new(),
@@ -76,7 +75,9 @@ fn restore_digits(records: &mut Records, station: &StationRules, durations: &[f6
         && station.roster.as_ref().is_none_or(|roster| !roster.interrupts);
     for (row, response) in records.responses.iter_mut().enumerate() {
         if !records.gave_up[row] {
-            let least = records.waits[row] + durations[row];
+            let pace_in = |fleet: &FleetRules| fleet.pace_of(records.replicas[row] as usize);
+            let pace = station.fleet.as_ref().map_or(1.0, pace_in);
+            let least = records.waits[row] + durations[row] / pace;
             *response = if runs_through { least } else { response.max(least) };
         }
     }

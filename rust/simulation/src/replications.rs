@@ -107,13 +107,7 @@ impl Replication<'_> {
             self.engine.workload().begin_with_gap(source, own.map(|backlog| backlog.count).sum());
         }
         for &Backlog { class, place, count } in &self.study.start {
-            let request = Request { class: class as u32, row: 0 };
-            for _ in 0..count {
-                match place {
-                    Some(place) => self.engine.admit_at(place, request),
-                    None => self.engine.admit(request),
-                }
-            }
+            self.engine.admit_backlog(Request { class: class as u32, row: 0 }, place, count);
             self.events += count as u64;
         }
         self.engine.sink().begin_replication();

@@ -47,6 +47,7 @@ class Replay(Result):
             details=details,
             intervals=self._interval if scenario.kind == "simulated" else None,
         )
+        self._replicas = scenario.station.fixed_replicas
 
     def _classes(self) -> dict[str, Result]:
         assert self._scenario.classes is not None
@@ -97,6 +98,9 @@ class Replay(Result):
         A lost customer has no start, departure, wait or response. With a `patience`, the column
         `abandoned` marks those who gave up. They have no start, and waited until their departure.
 
+        In a fleet, `replica` numbers the replicas from 0, in the order in which they were ready,
+        and `duration` is the service time at the pace of that replica.
+
         Where the log had dates, `arrived_at`, `started_at` and `departed_at` hold the clock times.
         """
         import pandas as pd
@@ -119,6 +123,8 @@ class Replay(Result):
         frame = frame.assign(seen_on_arrival=records.counts.seen, lost=lost)
         if records.gave_up is not None:
             frame["abandoned"] = records.gave_up
+        if records.replicas is not None:
+            frame["replica"] = records.replicas.astype(int)
         if scenario.classes is not None:
             codes = records.of_rows(scenario.classes)
             frame["class"] = np.array(scenario.class_names, object)[codes]

@@ -38,10 +38,15 @@ class Records:
     rows: Ints | None
     """The row of each in the log, if the order differs."""
     servers: float
+    """The servers of all replicas together."""
     has_capacity: bool
     staffed: float | None
-    """The time of the servers that were on shift or finishing after it, if there is a roster."""
+    """The time of the servers that were on shift or finishing after it, if their number changes."""
     count_present: Callable[[], Counts]
+    replicas: np.ndarray | None = None
+    """The replica that each was sent to, in a fleet."""
+    running: tuple[Floats, Ints] | None = None
+    """The times at which the number of replicas changed, if it can, and that number from then."""
 
     def of_rows(self, values: np.ndarray) -> np.ndarray:
         """Puts values that are in the order of the log into the order of these records."""
@@ -110,11 +115,18 @@ class Records:
             servers = int(min(self.servers, len(self.times)))
             return excess(in_system(), servers) if waiting is None else _shares(waiting)
 
-        return self.customer_figures() | {
+        running = {} if self.running is None else {"running": self._running}
+        return (self.customer_figures() | running) | {
             "in_system": in_system,
             "in_queue": in_queue,
             "seen_on_arrival": lambda: _shares(np.bincount(self.counts.seen)),
         }
+
+    def _running(self) -> Tabulated:
+        assert self.running is not None
+        changes, counts = self.running
+        edges = np.clip(np.append(changes, np.inf) - self.times[0], 0, self.period)
+        return _shares(np.bincount(counts, np.diff(edges)))
 
     @property
     def prob_slowed(self) -> float:

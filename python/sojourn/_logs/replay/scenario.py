@@ -13,6 +13,7 @@ from ..._laws.law import Law
 from ..._laws.schedule import Schedule
 from ..._models.facility import PRIORITIES, Facility
 from ..._results.result import Kind
+from ..._simulation.vacations import require_few_looks
 from ..._types import Floats, Ints
 from ..coarse import scattered
 from ..resolution import Clock, clock_of
@@ -21,6 +22,7 @@ from .serving import Counts, serve
 
 # A draw's random numbers are those of the seed sequence (draw, *key).
 _SERVICES, _SCATTERING, _STATION = (), (1,), (2,)
+_MOST_LOOKS = 1e9
 
 
 def station_as_stored(facility: Facility) -> dict[str, Any]:
@@ -70,11 +72,22 @@ class Scenario:
     """The station's other arguments, such as its `patience` or its `speed`, if it has any."""
 
     @property
+    def station(self) -> Facility:
+        return Facility(
+            self.servers,
+            self.discipline,
+            self.capacity,
+            roster=self.roster,
+            shift_end="interrupt" if self.interrupts else "finish",
+            **self.rules,
+        )
+
+    @property
     def is_random(self) -> bool:
         delays = [rule for rule in self.rules.values() if isinstance(rule, Law)]
         has_draws = any(low < high for low, high in (law._support() for law in delays))
         is_redrawn = self.service is not None or self.step is not None
-        return has_draws or is_redrawn or self.discipline == "random"
+        return has_draws or is_redrawn or self.discipline == "random" or self.station.draws_replicas
 
     @property
     def kind(self) -> Kind:
@@ -92,6 +105,10 @@ class Scenario:
         logged, users, classes = map(in_order, (self.responses, self.users, self.classes))
         clock = self._clock(times, durations)
         ticks, work = clock.readings(times), clock.ticks(durations)
+        station, pace = self._on_clock(times[0], clock).without_common_pace()
+        require_few_looks(station, times[-1] - times[0], _MOST_LOOKS, "during this log")
+        if pace != 1:
+            work = work / pace
         if users is None:
             sent = ticks
         elif logged is not None:
@@ -100,14 +117,20 @@ class Scenario:
             assert self.pauses is not None
             sent = self.pauses
         served = serve(
-            self._facility(times[0], clock),
+            station,
             sent,
             work,
             priorities=classes if self.discipline in PRIORITIES else None,
             users=users,
             seed=int(self._seed(draw, _STATION).generate_state(1)[0]),
             unit=clock.tick,
+            first_time=times[0],
         )
+        if isinstance(station.pace, tuple):
+            work = work / np.array(station.pace)[served.replicas]
+        running = None
+        if served.running is not None:
+            running = times[0] + clock.seconds(served.running[0]), served.running[1].astype(int)
 
         # In a closed loop the requests arrive at other times than in the log, and in another order.
         order: Any = slice(None)
@@ -128,10 +151,12 @@ class Scenario:
             gave_up=None if served.gave_up is None else served.gave_up[order],
             busy=None if served.busy is None else clock.seconds(served.busy[order]),
             rows=rows,
-            servers=self.servers,
+            servers=self.servers * station.most_replicas,
             has_capacity=self.capacity is not None,
             staffed=None if served.staffed is None else served.staffed * clock.tick,
             count_present=count_present,
+            replicas=None if served.replicas is None else served.replicas[order],
+            running=running,
         )
 
     def _seed(self, draw: int, purpose: tuple[int, ...]) -> np.random.SeedSequence:
@@ -155,13 +180,12 @@ class Scenario:
         lengths = [durations] if self.responses is None else [durations, self.responses]
         return clock_of(times, lengths, self.resolution if is_as_logged else None)
 
-    def _facility(self, first_arrival: float, clock: Clock) -> Facility:
-        """The station, with its roster counted in ticks from the first arrival."""
-        return Facility(
-            len(self.times) if self.servers == math.inf else self.servers,
-            self.discipline,
-            self.capacity,
-            roster=self.roster and self.roster._from(first_arrival, clock.ticks_per_second),
-            shift_end="interrupt" if self.interrupts else "finish",
-            **self.rules,
-        )
+    def _on_clock(self, first_arrival: float, clock: Clock) -> Facility:
+        """The station, with its schedules counted in ticks from the first arrival."""
+        schedules: dict[str, Any] = {
+            name: value._from(first_arrival, clock.ticks_per_second)
+            for name, value in self.station._asdict().items()
+            if isinstance(value, Schedule)
+        }
+        servers = len(self.times) if self.servers == math.inf else self.servers
+        return self.station._replace(servers=servers, **schedules)

@@ -8,7 +8,7 @@ import numpy as np
 from ... import _core
 from ..._errors import ModelError
 from ..._models.facility import SHARING, Facility
-from ..._simulation.adapter.fields import roster_fields, station_fields
+from ..._simulation.adapter.fields import station_fields
 from ..._simulation.samplers import Unit
 from ..._types import Floats, Ints
 from ..wording import counted
@@ -39,7 +39,11 @@ class Served(NamedTuple):
     busy: Floats | None = None
     """The time of one server that each used, if a speed makes that differ from its duration."""
     staffed: float | None = None
-    """The time of the servers that were on shift or finishing after it, if there is a roster."""
+    """The time of the servers that were on shift or finishing after it, if their number changes."""
+    replicas: np.ndarray | None = None
+    """The replica that each was sent to, numbered from 0 in the order in which they were ready."""
+    running: tuple[Floats, Ints] | None = None
+    """The times at which the number of replicas changed, if it can, and that number from then."""
 
 
 def serve(
@@ -51,24 +55,31 @@ def serve(
     users: Ints | None = None,
     seed: int = 0,
     unit: float = 1.0,
+    first_time: float = 0.0,
 ) -> Served:
     """Runs requests through a station that is empty at first.
 
     Args:
-        facility: the station. Its roster counts from the first arrival, in the unit of `times`.
+        facility: the station. Its schedules count from the first arrival, in the unit of `times`.
         times: the arrivals in order. With `users` the loop is closed, and these are the pauses.
         durations: the service times.
         priorities: the priority of each request. 0 goes first.
         users: the user of each request, numbered from 0.
-        seed: for the draws of patience, setups, vacations and a random order.
+        seed: for the draws of patience, setups, vacations, balancers and a random order.
         unit: the length of time that is 1 in `times` and `durations`.
+        first_time: the time of the first arrival, on the clock of an autoscaler.
     """
     plain = Facility(facility.servers, capacity=facility.capacity, shift_end=facility.shift_end)
     if facility == plain and users is None:
         return _serve_in_order(plain, times, durations)
-    # The roster is already in the unit of `times`, and the station's other times are not.
-    station = station_fields(facility._replace(roster=None), Unit(unit))
-    station["roster"] = roster_fields(facility, Unit(1.0))
+    is_scaled = facility.fixed_replicas is None
+    station = station_fields(
+        facility,
+        Unit(unit),
+        schedule_unit=Unit(1.0),
+        replica_places=[0] if is_scaled else [],
+        first_time=first_time,
+    )
     found = _core.replay_events(
         station,
         times,
@@ -92,6 +103,8 @@ def serve(
         None if facility.patience is None else found["gave_up"],
         None if facility.speed is None else found["busy"],
         found["staffed"],
+        found["replicas"] if facility.is_fleet else None,
+        found["running"] if is_scaled else None,
     )
 
 

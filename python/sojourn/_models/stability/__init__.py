@@ -10,7 +10,6 @@ import math
 from ..._errors import UnstableError
 from ..._laws.arrivals import renewal_gaps
 from ..._laws.moments import Moments
-from ..balancers import IN_TURN
 from ..facility import FULL, Stream
 from ..system import System, Users
 from . import messages
@@ -70,9 +69,8 @@ def never_meet(system: System) -> bool:
         return False
     if isinstance(gaps, Moments) or isinstance(stream.service, Moments):
         return False
-    # Only one balancer that goes round in turn is sure to leave a replica alone for a while.
-    takes_turns = facility.balancer in IN_TURN and facility.balancer_count == 1
-    servers = facility.servers * ((facility.fixed_replicas or 1) if takes_turns else 1)
+    # Only a balancer that goes round in turn is sure to leave a replica alone for a while.
+    servers = facility.servers * (1 if facility.draws_replicas else facility.fixed_replicas or 1)
     return stream.service._support()[1] / min(facility.paces) * FULL <= servers * gaps._support()[0]
 
 

@@ -12,6 +12,8 @@ from ..._laws.law import Law
 from ..._methods.classes.figures import EVERY_ORDER
 from ..._methods.network.decision import bottleneck_details, bottleneck_notes
 from ..._methods.scope import Scope
+from ..._models.balancers import BALANCERS
+from ..._models.facility import Facility
 from ..._models.model import Model
 from ..._models.places import Place
 from ..._models.system import System, Users
@@ -26,6 +28,8 @@ from .parts import arrivals_of, drawing_effort, places_of, station_at
 _OF_A_STATION = (
     *("servers", "servers=inf", "shift_end=interrupt", *EVERY_ORDER),
     *("capacity", "patience", "speed", "setup", "vacation", "retrial"),
+    *("replicas", "balancer_count", "pace", "autoscaler"),
+    *(f"balancer={name}" for name in BALANCERS),
 )
 _OF_A_FLOW = ("station", "shared", "series", "parallel", "jackson", "wait_for", "cancel", "delays")
 
@@ -56,7 +60,8 @@ class Adapter:
 
     def __init__(self, model: Model) -> None:
         self.model, self.place = model, None
-        self.system = model._system if self.follows_time else overload.served_system(model)
+        system = model._system if self.follows_time else overload.served_system(model)
+        self.system = system.without_paces
         self.fast_path = None if self.follows_time else fast_paths.fast_path_for(self.system)
         self._parts: dict[Place, Self] = {}
 
@@ -167,7 +172,7 @@ class Adapter:
 
     @property
     def notes(self) -> list[str]:
-        return [*bottleneck_notes(self.system), *overload.notes(self.model)]
+        return [*bottleneck_notes(self.system), *overload.notes(self.model), *self.system.notes]
 
     @property
     def details(self) -> dict[str, object]:
@@ -204,13 +209,30 @@ class Adapter:
         return self._bits_at(self.place)
 
     @property
-    def servers(self) -> float:
-        """The servers over which a utilization is taken, or 1 at a place that has none."""
+    def _pools(self) -> list[Facility]:
+        """The stations over whose servers a utilization is taken."""
         nodes = self.system.stations
         if self.system.is_one_queue or (self.place is None and self._sums_its_stations):
-            return sum(node.facility.servers for node in nodes)
+            return [node.facility for node in nodes]
         station = station_at(self.system, self.place)
-        return 1 if station is None else nodes[station].facility.servers
+        return [] if station is None else [nodes[station].facility]
+
+    @property
+    def servers(self) -> float:
+        """The most servers that this place has, or 1 if it has none."""
+        return sum(each.servers * each.most_replicas for each in self._pools) or 1
+
+    @property
+    def fixed_servers(self) -> float:
+        """Those of its servers that are always there. The run adds up the time of the others."""
+        pools = self._pools
+        return sum(each.servers * each.fixed_replicas for each in pools if each.fixed_replicas)
+
+    @property
+    def uncounted_replicas(self) -> int:
+        """The replicas that the run leaves out of `running`, since they are always there."""
+        nodes = self.system.stations if self.place is None else ()
+        return sum(node.facility.fixed_replicas or 0 for node in nodes)
 
     @property
     def has_utilization(self) -> bool:
@@ -277,7 +299,11 @@ def _visits_and_timers(system: System, station: int) -> float:
         return 0.0
     events, load = 1.0, min(system.loads[station], 0.99)
     if facility.vacation is not None:
-        events += facility.servers * (1 - load) / (rate * facility.vacation._mean)
+        events += (
+            facility.servers * facility.usable_pace * (1 - load) / (rate * facility.vacation._mean)
+        )
+    if facility.autoscaler is not None:
+        events += 2 / (rate * facility.autoscaler.every)
     if facility.retrial is not None and work < math.inf:
         wait = work / rate * load / (facility.servers * (1 - load))
         away = 0.0 if facility.vacation is None else facility.vacation._mean

@@ -23,7 +23,8 @@ def is_deterministic(system: System) -> bool:
     """Whether nothing in the system is random."""
     if any(isinstance(each, Modulated) or poisson_rate(each) for each in arrivals_of(system)):
         return False
-    if any(node.facility.discipline == "random" for node in system.stations):
+    facilities = (node.facility for node in system.stations)
+    if any(each.discipline == "random" or each.draws_replicas for each in facilities):
         return False
     routes = [part for part in parts_of(system) if isinstance(part, Routes)]
     chances = [each for part in routes for each in (part.entry, part.onward)]

@@ -1,16 +1,19 @@
 """A system as the event engine takes it: plain fields by name."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from ..._laws.arrivals import is_poisson
 from ..._laws.atoms import Deterministic
+from ..._laws.schedule import Schedule
+from ..._models.autoscaler import Autoscaler
+from ..._models.balancers import IN_TURN
 from ..._models.facility import Facility
 from ..._models.flow import Flow, Fork, InTurn, Measured, Routes, Visit
 from ..._models.places import Place
-from ..._models.system import Source, System, Users
+from ..._models.system import Node, Source, System, Users
 from ..samplers import Fields, Unit
 from .parts import arrivals_of, station_at
 
@@ -40,9 +43,8 @@ def system_fields(
             else:
                 of_visits = [] if own is None else [numbers[own]]
             times = {"service": unit.law(service), "patience": unit.optional(patience)}
-            demands.append(
-                times | {"station": station, "priority": each.level, "places": of_visits}
-            )
+            where = {"station": station, "places": of_visits}
+            demands.append(times | where | {"priority": each.level, "calls": None})
         flow = _FlowWriter(unit, indices, numbers).fields(each.flow)
         classes.append({"flow": flow, "places": [] if system.is_one_queue else of_requests})
 
@@ -58,9 +60,13 @@ def system_fields(
             "has_atoms": has_atoms and not is_smooth,
         }
 
+    def node_fields(node: Node) -> Fields:
+        counting = {numbers[None], numbers[node.place]} if not node.facility.fixed_replicas else ()
+        return station_fields(node.facility, unit, replica_places=sorted(counting))
+
     return {
         "kind": "events",
-        "stations": [station_fields(node.facility, unit) for node in system.stations],
+        "stations": list(map(node_fields, system.stations)),
         "demands": demands,
         "classes": classes,
         "sources": [_source_fields(each.source, unit) for each in system.classes],
@@ -69,28 +75,57 @@ def system_fields(
     }
 
 
-def station_fields(facility: Facility, unit: Unit) -> Fields:
-    """A field that is not converted here crosses as it is, so that the core must know it."""
-    if facility != facility.one_replica:
-        raise NotImplementedError("the engine has no fleets")
-    fields = facility._asdict()
-    for name in ("replicas", "balancer", "balancer_count", "pace", "autoscaler"):
-        del fields[name]
+def station_fields(
+    facility: Facility,
+    unit: Unit,
+    *,
+    schedule_unit: Unit | None = None,
+    replica_places: Sequence[int] = (),
+    first_time: float = 0.0,
+) -> Fields:
+    """A field that is not converted here crosses as it is, so that the core must know it.
+
+    Args:
+        facility: the station.
+        unit: the length of time that the core calls 1.
+        schedule_unit: the same for the station's schedules, if they are in another unit.
+        replica_places: the numbers of the places that count the replicas which are running.
+        first_time: the time at which the core's clock reads 0, on the autoscaler's clock.
+    """
+    fields, schedule_unit = facility._asdict(), schedule_unit or unit
     del fields["patience"], fields["shift_end"]  # They go with each class, and with the roster.
+    roster = facility.roster and {
+        "servers": schedule_unit.steps(facility.roster),
+        "interrupts": facility.shift_end == "interrupt",
+    }
+    replicas, pace, autoscaler = (fields.pop(name) for name in ("replicas", "pace", "autoscaler"))
+    fleet = {
+        "replicas": facility.replicas_at_start,
+        "schedule": schedule_unit.steps(replicas) if isinstance(replicas, Schedule) else None,
+        "autoscaler": autoscaler and _autoscaler_fields(autoscaler, unit, first_time),
+        "balancer": fields.pop("balancer"),
+        "balancer_count": fields.pop("balancer_count"),
+        "paces": pace if isinstance(pace, tuple) else [pace],
+        "places": replica_places,
+    }
     return fields | {
         "servers": None if facility.servers == math.inf else int(facility.servers),
-        "roster": roster_fields(facility, unit),
+        "roster": roster,
         "speed": facility.speed or (),
         "setup": unit.optional(facility.setup),
         "vacation": unit.optional(facility.vacation),
         "retrial": unit.optional(facility.retrial),
+        "holds": True,
+        "fleet": fleet if facility.is_fleet or pace != 1 else None,
     }
 
 
-def roster_fields(facility: Facility, unit: Unit) -> Fields | None:
-    if facility.roster is None:
-        return None
-    return {"servers": unit.steps(facility.roster), "interrupts": facility.shift_end == "interrupt"}
+def _autoscaler_fields(autoscaler: Autoscaler, unit: Unit, first_time: float) -> Fields:
+    times = {name: getattr(autoscaler, name) for name in ("every", "startup", "cooldown")}
+    times |= {"window": autoscaler._window, "age": first_time % autoscaler.every}
+    others = ("target", "metric", "least", "most", "tolerance")
+    fields = {name: getattr(autoscaler, name) for name in others}
+    return fields | dict(zip(times, unit.times(list(times.values())), strict=True))
 
 
 def routes_of(flow: Routes) -> list[list[float]]:
@@ -124,7 +159,7 @@ class _FlowWriter:
             {"flow": part, "delay": self._unit.law(Deterministic(value=delay))["value"]}
             for part, delay in zip(parts, flow.delays or [0] * len(parts), strict=True)
         ]
-        quorum = {"wait_for": flow.wait_for, "cancel": cancels}
+        quorum = {"wait_for": flow.wait_for, "rest": "cancelled" if cancels else "run on"}
         return {"kind": "fork", "branches": branches} | quorum
 
 
@@ -152,7 +187,20 @@ def _regenerating_source(system: System) -> int | None:
     vacations = (node.facility.vacation for node in system.stations)
     if system.is_closed or any(law is not None and law._order != 1 for law in vacations):
         return None
+    if any(_remembers_when_empty(node.facility) for node in system.stations):
+        return None
     remembering = [n for n, each in enumerate(arrivals_of(system)) if not is_poisson(each)]
     if len(remembering) > 1:
         return None
     return remembering[0] if remembering else 0
+
+
+def _remembers_when_empty(facility: Facility) -> bool:
+    """Whether the past of an empty fleet bears on its future.
+
+    Whose turn it is makes no difference if the replicas are alike and there is one balancer.
+    """
+    if not facility.is_fleet:
+        return False
+    turn_matters = isinstance(facility.pace, tuple) or facility.balancer_count > 1
+    return not facility.fixed_replicas or (facility.balancer in IN_TURN and turn_matters)

@@ -19,6 +19,8 @@ declared infinite only where every request is sure to be held up.
 import math
 
 from ..._laws.arrivals import gap_cycle, is_poisson
+from ..._models.balancers import BLIND
+from ..._models.facility import Facility
 from ..._models.flow import Fork, within
 from ..._models.places import Place
 from ..._models.system import System, Users
@@ -52,12 +54,15 @@ def tails_at(system: System, place: Place | None) -> Tails:
     if least_index(law for each in arrivals_of(system) for law in gap_cycle(each)) <= 2:
         # The time that a run covers has no variance, and so no average over time has.
         found |= {name: Tail(found[name].finite, 0) for name in _TIME_AVERAGES}
-    return found
+    return found | {"running": Tail(estimable=found["in_system"].estimable)}
 
 
 def _spare_servers(system: System, station: int) -> float:
-    """How many servers must be held up at once for the line to grow. In overload it is 0."""
-    servers, work = min(system.stations[station].facility.servers, 1e9), system.work(station)
+    """How many servers must be held up at once for a line to grow. In overload it is 0."""
+    facility = system.stations[station].facility
+    if facility.autoscaler is not None:
+        return 1
+    servers, work = min(facility.servers, 1e9), system.work(station) / facility.usable_pace
     return servers - math.floor(min(work, servers))
 
 
@@ -97,11 +102,17 @@ def _of_station(system: System, station: int, place: Place | None) -> Tails:
     else:
         # Only with one server, and no way out of the line, is it certain what is infinite.
         is_certain = facility.servers == 1 and not (system.leaks(station) or system.is_closed)
+        is_certain &= not facility.is_fleet or _is_blind_and_fixed(facility)
         is_pool = not (facility.delays or facility.speed)
         spare = max(_spare_servers(system, station), 1) if is_pool else 1
         estimable = (spare * (least - 1) - 1) / 2 if least > 2 else 0
         wait = Tail(least - 1 if is_certain else math.inf, estimable)
     return _by_quantity(wait, wait, alpha)
+
+
+def _is_blind_and_fixed(fleet: Facility) -> bool:
+    """Whether requests keep coming to a replica that is held up."""
+    return fleet.balancer in BLIND and fleet.fixed_replicas is not None
 
 
 def _by_quantity(wait: Tail, count: Tail, alpha: float) -> Tails:

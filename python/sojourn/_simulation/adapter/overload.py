@@ -45,7 +45,7 @@ def served_system(model: Model) -> System:
                 for each in always_waiting
             ]
             away = Mixture(probs=rates / rates.sum(), laws=laws) if len(laws) > 1 else laws[0]
-        speeds = None if facility.speed is None else (speed,)
+        speeds = None if facility.speed is None else (facility.replica_rate / facility.servers,)
         facility = facility._replace(speed=speeds, setup=None, vacation=away)
     served = system.classes[: len(served_streams(model))]
     return System((node._replace(facility=facility),), served)

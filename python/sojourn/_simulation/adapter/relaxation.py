@@ -20,6 +20,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..._laws.arrivals import dispersion
+from ..._models.balancers import BLIND
 from ..._models.facility import BY_SIZE, SHARING
 from ..._models.flow import Flow, Fork, Routes, Visit
 from ..._models.places import Place
@@ -33,6 +34,8 @@ _UNKNOWN_LOAD = 0.9
 """Stands for a load that losses or cancellations elsewhere bring below 1, by an unknown amount."""
 _LONG_JOBS = 4
 """A limited room fills with the jobs that go last, which may bring so many times the usual work."""
+_PART_REMEMBERED = 0.25
+"""The memory of a fleet, in the relaxation times of a replica. A batch holds 8 memories."""
 _MEMORY_OF_A_WALK = 3
 """A batch holds 8 memories, and must be long against the relaxation time of the wandering users."""
 
@@ -40,12 +43,13 @@ _MEMORY_OF_A_WALK = 3
 @lru_cache(maxsize=8)
 def memory(system: System) -> float:
     """The requests over which a system is sure to remember its past."""
+    of_fleets = max(_memory_of_fleet(system, n) for n in range(len(system.stations)))
     if not system.is_closed:
         longest = max(_time_inside(system, each, each.flow) for each in system.classes)
-        return max([*map(correlation_span, arrivals_of(system)), system.rate * longest])
+        return max([*map(correlation_span, arrivals_of(system)), system.rate * longest, of_fleets])
     users, wandering = users_of(system), _wandering(system)
     # A walk that is over within one trip of each user adds nothing to the memory of those trips.
-    return users if wandering <= users else _MEMORY_OF_A_WALK * wandering
+    return max(users if wandering <= users else _MEMORY_OF_A_WALK * wandering, of_fleets)
 
 
 def relaxation_at(system: System, place: Place | None) -> float:
@@ -61,6 +65,30 @@ def _by_station(system: System) -> dict[int, float]:
     routes = (part for part in parts_of(system) if isinstance(part, Routes))
     routed = {station for part in routes for station in stations_in(system, part)}
     return {n: _of_station(system, n, n in routed) for n in stations_bearing_on(system, None)}
+
+
+def _memory_of_fleet(system: System, station: int) -> float:
+    """The requests over which an autoscaler remembers, or the lines of separate replicas do.
+
+    Each replica sees only its share of the requests, so it takes that many times more to relax.
+    Balancers that look at the lines pull them together, and so shorten that.
+    """
+    facility = system.stations[station].facility
+    if not facility.is_fleet:
+        return 0.0
+    replicas, of_autoscaler = facility.usable_pace, 0.0
+    if (autoscaler := facility.autoscaler) is not None:
+        load = _load(system, station)
+        replicas = min(max(system.work(station) / (load * facility.replica_rate), 1), replicas)
+        looks = autoscaler.every * (2 + math.log2(replicas))
+        times = autoscaler.cooldown + autoscaler._window + autoscaler.startup + looks
+        of_autoscaler = system.rate * times
+    if system.is_closed or not system.work(station):
+        return of_autoscaler
+    of_one = _of_station(system, station, is_routed=False)
+    if facility.balancer not in BLIND and facility.balancer_count == 1:
+        of_one *= max(1 - _load(system, station), 0.02)
+    return max(of_autoscaler, _PART_REMEMBERED * (replicas - 1) * of_one)
 
 
 def _time_inside(system: System, requests: RequestClass, flow: Flow) -> float:
@@ -79,6 +107,12 @@ def _load(system: System, station: int) -> float:
     """The load that decides how slowly a station's line moves."""
     facility, load = system.stations[station].facility, system.loads[station]
     streams = system.streams[station]
+    if (autoscaler := facility.autoscaler) is not None:
+        full = 1 if autoscaler.metric == "utilization" else facility.servers
+        of_least = load * autoscaler._under_overload / autoscaler.least
+        return max(load, min(autoscaler.target / full, _UNKNOWN_LOAD, of_least), 1e-3)
+    if not facility.fixed_replicas and load >= 1:
+        return _UNKNOWN_LOAD  # Replicas that were removed do a part of the work.
     if system.is_one_queue:
         if may_grow(system, station) and streams[-1].patience is None:
             return sum(each.work for each in streams if each.patience is None) / facility.full_rate

@@ -54,6 +54,7 @@ def simulate_cycle(
     result.notes += (
         f"These are long-run averages over a cycle of {period:g}, after a warm-up of {warm_up:,} "
         "cycles.",
+        *adapter.system.notes,
     )
     if regimes is not None:
         result.notes = (regimes.note(regimes.is_healthy_in(result)), *result.notes)

@@ -95,5 +95,5 @@ class InstantEstimates(WindowEstimates):
         has_probe = all(source.think_time for source in sources if isinstance(source, Users))
         if has_probe and (place is None or place.group == "classes"):
             return {name: value for name, value in figures.items() if name != "throughput"}
-        counts = ("in_system", "in_queue", "utilization")
+        counts = ("in_system", "in_queue", "running", "utilization")
         return {name: value for name, value in figures.items() if name in counts}

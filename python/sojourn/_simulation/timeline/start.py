@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from ..._errors import ModelError, shown, unknown
 from ..._laws import checks
+from ..._models.facility import Facility
 from ..._models.model import Model
 from ..._models.places import Place
 from ..adapter.parts import first_stations, flow_at, places_of, users_of
@@ -22,7 +23,7 @@ def backlogs(model: Model, start: object) -> list[Fields]:
     counts = _by_place(model, start)
     most = min(users_of(system), _MOST)
     if system.is_one_queue:
-        most = min(most, system.stations[0].facility.capacity or math.inf)
+        most = min(most, _places_at_start(system.stations[0].facility))
     checks.whole("start", sum(counts.values()), least=0, most=most)
     if system.is_one_queue:
         return [
@@ -56,11 +57,15 @@ def _by_place(model: Model, start: object) -> dict[Place | None, int]:
     return {known[name]: checks.whole(f"start[{name}]", n, least=0) for name, n in start.items()}
 
 
+def _places_at_start(facility: Facility) -> float:
+    return (facility.capacity or math.inf) * facility.replicas_at_start
+
+
 def _require_room(model: Model, place: Place | None, count: int) -> None:
     for station in first_stations(flow_at(model._system, place)):
         node = model._system.stations[station]
-        if count > (node.facility.capacity or math.inf):
+        if count > (places := _places_at_start(node.facility)):
             raise ModelError(
                 f"start puts {count:,} at {node.name}, whose capacity is "
-                f"{node.facility.capacity:,}; give at most that, or a number for each station"
+                f"{places:,}; give at most that, or a number for each station"
             )

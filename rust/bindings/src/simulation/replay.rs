@@ -44,6 +44,9 @@ fn replay_events<'py>(
     }
     found.set_item("gave_up", records.gave_up.into_pyarray(py))?;
     found.set_item("seen", records.seen.into_pyarray(py))?;
+    found.set_item("replicas", records.replicas.into_pyarray(py))?;
+    let (changes, running): (Vec<_>, Vec<_>) = records.running.into_iter().unzip();
+    found.set_item("running", (changes.into_pyarray(py), running.into_pyarray(py)))?;
     found.set_item("staffed", records.staffed)?;
     found.set_item("never_left", records.never_left)?;
     Ok(found)

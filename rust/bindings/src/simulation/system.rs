@@ -3,7 +3,8 @@
 use pyo3::prelude::*;
 use sojourn_numerics::sampling::Choice;
 use sojourn_simulation::engine::{
-    Branch, Class, Demand, Discipline, Flow, Fork, Place, Roster, Source, StationRules, System,
+    AutoscalerRules, Balancer, Branch, Class, Demand, DemandMetric, Discipline, FleetRules, Flow,
+    Fork, Place, Rest, Roster, Scaling, Source, StationRules, System,
 };
 
 use super::fields::{Fields, FromFields, unknown};
@@ -33,6 +34,49 @@ impl FromFields for StationRules {
             setup: f.optional("setup")?,
             vacation: f.optional("vacation")?,
             retrial: f.optional("retrial")?,
+            holds: f.get("holds")?,
+            fleet: f.optional("fleet")?,
+        })
+    }
+}
+
+impl FromFields for FleetRules {
+    fn from_fields(f: &Fields) -> PyResult<Self> {
+        let name: String = f.get("balancer")?;
+        let scaling = match (f.optional("autoscaler")?, f.get::<Option<_>>("schedule")?) {
+            (Some(autoscaler), _) => Scaling::Automatic(autoscaler),
+            (None, Some(steps)) => Scaling::Scheduled(schedule(steps).into()),
+            (None, None) => Scaling::Fixed,
+        };
+        Ok(FleetRules {
+            replicas: f.get("replicas")?,
+            balancer: Balancer::named(&name).ok_or_else(|| unknown("balancer", &name))?,
+            balancer_count: f.get("balancer_count")?,
+            paces: f.get("paces")?,
+            scaling,
+            places: f.get("places")?,
+        })
+    }
+}
+
+impl FromFields for AutoscalerRules {
+    fn from_fields(f: &Fields) -> PyResult<Self> {
+        let metric = match f.get::<String>("metric")?.as_str() {
+            "utilization" => DemandMetric::Utilization,
+            "concurrency" => DemandMetric::Concurrency,
+            other => return Err(unknown("metric", other)),
+        };
+        Ok(AutoscalerRules {
+            target: f.get("target")?,
+            metric,
+            least: f.get("least")?,
+            most: f.get("most")?,
+            every: f.get("every")?,
+            window: f.get("window")?,
+            startup: f.get("startup")?,
+            cooldown: f.get("cooldown")?,
+            tolerance: f.get("tolerance")?,
+            age: f.get("age")?,
         })
     }
 }
@@ -50,6 +94,7 @@ impl FromFields for Demand {
             service: Some(f.part("service")?),
             patience: f.optional("patience")?,
             priority: f.get("priority")?,
+            calls: f.optional("calls")?,
             places: f.get("places")?,
         })
     }
@@ -96,7 +141,12 @@ impl FromFields for Flow {
             "fork" => Flow::Fork(Fork {
                 branches: f.parts("branches")?,
                 wait_for: f.get("wait_for")?,
-                cancel: f.get("cancel")?,
+                rest: match f.get::<String>("rest")?.as_str() {
+                    "run on" => Rest::RunOn,
+                    "cancelled" => Rest::Cancelled,
+                    "awaited" => Rest::Awaited,
+                    other => return Err(unknown("rest of a fork", other)),
+                },
             }),
             "measured" => {
                 Flow::Measured { place: f.get("place")?, flow: Box::new(f.part("flow")?) }

@@ -5,7 +5,7 @@ use sojourn_numerics::sampling::Choice;
 /// What a request does. A flow fails as soon as one of its visits is lost or gives up, unless a
 /// fork around that visit can do without it.
 pub enum Flow {
-    /// One visit, for the demand with this index.
+    /// One visit, for the demand with this index, and the calls that it makes.
     Visit(usize),
     /// Each part in turn.
     Series(Vec<Flow>),
@@ -30,8 +30,17 @@ pub enum Flow {
 pub struct Fork<F> {
     pub branches: Vec<Branch<F>>,
     pub wait_for: usize,
-    /// Whether the branches that are still running are removed when the fork is decided.
-    pub cancel: bool,
+    pub rest: Rest,
+}
+
+/// What becomes of the branches that are still running when the outcome of their fork is certain.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Rest {
+    /// They run on, and the request goes ahead.
+    RunOn,
+    Cancelled,
+    /// The request waits until they are over, as it does for calls.
+    Awaited,
 }
 
 pub struct Branch<F> {
@@ -62,11 +71,19 @@ pub enum Step {
     Leave {
         next: StepId,
     },
+    /// Makes the calls of the visit whose own work is just done. They end with `Return`.
+    Call {
+        demand: usize,
+        next: StepId,
+    },
+    /// Ends the visit that made the calls, and goes on to the step after its `Call`.
+    Return,
     #[default]
     End,
 }
 
 pub const END: StepId = 0;
+const RETURN: StepId = 1;
 
 pub struct Steps {
     pub steps: Vec<Step>,
@@ -76,13 +93,24 @@ pub struct Steps {
     pub forks: Vec<Fork<StepId>>,
     /// The first step of each class.
     pub first: Vec<StepId>,
+    /// The first step of the calls that each demand makes, if it makes any. All who visit it share
+    /// these steps, as callers share a function.
+    pub calls: Vec<Option<StepId>>,
 }
 
 impl Steps {
-    pub fn compile<'a>(flows: impl Iterator<Item = &'a Flow>) -> Self {
-        let mut all =
-            Steps { steps: vec![Step::End], choices: vec![], forks: vec![], first: vec![] };
+    /// The steps of the classes' `flows`, and of the `calls` of each demand.
+    pub fn compile<'a>(flows: impl Iterator<Item = &'a Flow>, calls: &[Option<&Flow>]) -> Self {
+        let mut all = Steps {
+            steps: vec![Step::End, Step::Return],
+            choices: Vec::new(),
+            forks: Vec::new(),
+            first: Vec::new(),
+            // A visit needs to know only whether calls follow it, so a stand-in serves until then.
+            calls: calls.iter().map(|flow| flow.map(|_| RETURN)).collect(),
+        };
         all.first = flows.map(|flow| all.add(flow, END)).collect();
+        all.calls = calls.iter().map(|flow| flow.map(|flow| all.add(flow, RETURN))).collect();
         all
     }
 
@@ -94,7 +122,11 @@ impl Steps {
     /// Adds the steps of a flow that goes on to `next`, and gives the first of them.
     fn add(&mut self, flow: &Flow, next: StepId) -> StepId {
         match flow {
-            Flow::Visit(demand) => self.push(Step::Visit { demand: *demand, next }),
+            &Flow::Visit(demand) => {
+                let makes_calls = self.calls.get(demand).is_some_and(Option::is_some);
+                let next = if makes_calls { self.push(Step::Call { demand, next }) } else { next };
+                self.push(Step::Visit { demand, next })
+            }
             Flow::Series(parts) => parts.iter().rev().fold(next, |next, part| self.add(part, next)),
             Flow::Routes { parts, entry, onward } => self.add_routes(parts, entry, onward, next),
             Flow::Fork(fork) => self.add_fork(fork, next),
@@ -134,7 +166,7 @@ impl Steps {
             .map(|branch| Branch { flow: self.add(&branch.flow, END), delay: branch.delay })
             .collect();
         branches.sort_by(|a, b| a.delay.total_cmp(&b.delay));
-        self.forks.push(Fork { branches, wait_for: fork.wait_for, cancel: fork.cancel });
+        self.forks.push(Fork { branches, wait_for: fork.wait_for, rest: fork.rest });
         self.push(Step::Fork { fork: self.forks.len() - 1, next })
     }
 }
@@ -145,7 +177,7 @@ mod tests {
 
     /// The demands that a request visits if every choice draws `uniform`.
     fn path(flow: &Flow, uniform: f64) -> Vec<usize> {
-        let all = Steps::compile([flow].into_iter());
+        let all = Steps::compile([flow].into_iter(), &[]);
         let (mut step, mut demands) = (all.first[0], Vec::new());
         loop {
             step = match all.steps[step] {
@@ -155,6 +187,7 @@ mod tests {
                 }
                 Step::Choose(index) => all.choices[index].1[all.choices[index].0.at(uniform)],
                 Step::Enter { next, .. } | Step::Leave { next } | Step::Fork { next, .. } => next,
+                Step::Call { .. } | Step::Return => unreachable!("no visit makes calls"),
                 Step::End => return demands,
             };
         }
@@ -175,9 +208,12 @@ mod tests {
     #[test]
     fn branches_are_sent_in_order_of_their_delays() {
         let branch = |demand, delay| Branch { flow: Flow::Visit(demand), delay };
-        let fork =
-            Fork { branches: vec![branch(0, 2.0), branch(1, 0.0)], wait_for: 1, cancel: true };
-        let all = Steps::compile([&Flow::Fork(fork)].into_iter());
+        let fork = Fork {
+            branches: vec![branch(0, 2.0), branch(1, 0.0)],
+            wait_for: 1,
+            rest: Rest::Cancelled,
+        };
+        let all = Steps::compile([&Flow::Fork(fork)].into_iter(), &[]);
         let first = &all.forks[0].branches[0];
         assert_eq!(all.steps[first.flow], Step::Visit { demand: 1, next: END });
     }

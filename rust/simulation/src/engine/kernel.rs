@@ -4,12 +4,11 @@ use std::collections::VecDeque;
 
 use sojourn_numerics::vector::smaller;
 
-use super::flow::Step;
 use super::network::Network;
 use super::observer::{Observer, Sink};
 use super::router::Router;
 use super::slab::Slot;
-use super::station::{Departure, Station};
+use super::station::Departure;
 use super::system::System;
 use super::ties::Ties;
 use super::visit::{Outcome, Request, Visit};
@@ -34,7 +33,7 @@ impl Randomness {
 /// A system at work. Its driver calls `step` until that gives false, and then `admit_next`.
 pub struct Engine<'a, W, S> {
     system: &'a System,
-    network: Network<W, S>,
+    network: Network<'a, W, S>,
     router: Router<'a>,
     ties: Ties,
     /// The tasks whose visits ended at this instant, and which wait until no station has anything
@@ -144,21 +143,29 @@ impl<'a, W: Workload, S: Sink> Engine<'a, W, S> {
         self.router.begin(request, &mut self.network);
     }
 
-    /// Lets a request arrive now that has got as far as a place, and has only the rest of its flow
-    /// to go. If the place is a branch of a fork, the request ends with that branch.
-    pub fn admit_at(&mut self, place: usize, request: Request) {
-        let enters = |step: &Step| match *step {
-            Step::Visit { demand, .. } => self.system.demands[demand].places.contains(&place),
-            Step::Enter { place: measured, .. } => measured == place,
-            _ => false,
-        };
-        let step = self.system.steps.steps.iter().position(enters);
-        self.router.begin_at(step.expect("a flow leads to the place"), request, &mut self.network);
+    /// Lets some requests arrive now, which fleets deal out evenly. With a `place`, they have got
+    /// that far, and have only the rest of their flow to go. If it is a branch of a fork, they end
+    /// with that branch.
+    pub fn admit_backlog(&mut self, request: Request, place: Option<usize>, count: usize) {
+        let step = place.map(|place| self.system.first_step_at(place));
+        self.network.deal_in_turn(true);
+        for _ in 0..count {
+            match step {
+                Some(step) => self.router.begin_at(step, request, &mut self.network),
+                None => self.admit(request),
+            }
+        }
+        self.network.deal_in_turn(false);
     }
 
     /// The number of visits at all stations together.
     pub fn present(&self) -> usize {
-        self.network.stations.iter().map(Station::present).sum()
+        self.network.present()
+    }
+
+    /// The number of replicas that the fleets have had at once.
+    pub fn replicas(&self) -> usize {
+        self.network.replicas()
     }
 
     /// Whether no request is inside, and the router has no timer running.
@@ -170,17 +177,15 @@ impl<'a, W: Workload, S: Sink> Engine<'a, W, S> {
 
     /// Whether no request that is inside will ever move again.
     pub fn is_at_rest(&self) -> bool {
-        self.router.next_timer() == f64::INFINITY
-            && self.network.stations.iter().all(|station| station.is_at_rest(self.now()))
+        self.router.next_timer() == f64::INFINITY && self.network.is_at_rest()
     }
 
     /// Shows the sink every visit that is still under way, with the places at which it counts and
     /// the window in which it arrived.
     pub fn for_each_visit(&mut self, mut show: impl FnMut(&mut S, &Visit, &[usize], u32)) {
-        for visit in self.network.stations.iter_mut().flat_map(Station::visits) {
-            let places = &self.system.demands[visit.demand as usize].places;
-            show(&mut self.network.observer.sink, visit, places, visit.window);
-        }
+        self.network.for_each_visit(|sink, visit| {
+            show(sink, visit, &self.system.demands[visit.demand as usize].places, visit.window);
+        });
     }
 
     /// Makes the present the new time zero, so that times stay small and keep their digits. The

@@ -11,6 +11,7 @@
 //! An event costs O(log n) in the requests that are present. `ties` has the one rule for events
 //! that fall on the same instant.
 
+mod fleet;
 mod flow;
 mod kernel;
 mod network;
@@ -29,9 +30,10 @@ mod tournament;
 mod visit;
 mod workload;
 
-pub use flow::{Branch, Flow, Fork};
+pub use fleet::{AutoscalerRules, Balancer, DemandMetric, FleetRules, Scaling};
+pub use flow::{Branch, Flow, Fork, Rest};
 pub use kernel::{Engine, Randomness};
-pub use observer::{Observer, Records, Requests, Sink, Stay, SteadyState, Windows};
+pub use observer::{Observer, PoolId, Records, Requests, Sink, Stay, SteadyState, Windows};
 pub use station::{Discipline, Line, Service};
 pub use system::{Class, Demand, Place, Roster, Source, StationRules, System};
 pub use ties::Ties;

@@ -1,51 +1,78 @@
 //! All the stations on one clock, as the router sees them.
 
-use super::observer::{Observer, Sink};
+use super::fleet::Fleet;
+use super::observer::{Observer, PoolId, Sink};
 use super::slab::Slot;
 use super::station::{Arrival, Departure, Station};
 use super::system::System;
 use super::ties::Ties;
 use super::tournament::Tournament;
-use super::visit::{Outcome, Request};
+use super::visit::{Outcome, Request, Visit};
 use super::workload::Workload;
 use crate::random::{Grid, Seed};
 
-/// The station and the slot of a visit. They are valid until it leaves.
-#[derive(Clone, Copy)]
+/// Where a visit is. The address is valid until it leaves.
+#[derive(Clone, Copy, Default)]
 pub struct VisitAddress {
     pub station: u32,
+    /// The slot of its replica, in a fleet.
+    pub replica: u32,
     pub slot: Slot,
 }
 
-pub struct Network<W, S> {
+/// A station of the system, in one copy or in several.
+#[allow(clippy::large_enum_variant, reason = "a lone station is read in place, which is faster")]
+enum Site<'a> {
+    Lone(Station),
+    Fleet(Box<Fleet<'a>>),
+}
+
+/// Where the visits for one demand go.
+#[derive(Clone, Copy)]
+struct Destination {
+    station: u32,
+    makes_calls: bool,
+}
+
+pub struct Network<'a, W, S> {
     pub now: f64,
     pub workload: W,
     pub observer: Observer<S>,
-    pub stations: Vec<Station>,
-    /// The station of each demand.
-    station_of: Vec<usize>,
-    /// The time of each station's next event.
+    sites: Vec<Site<'a>>,
+    /// By demand.
+    destinations: Vec<Destination>,
+    /// The time of each site's next event.
     next_events: Tournament,
 }
 
-impl<W: Workload, S: Sink> Network<W, S> {
+impl<'a, W: Workload, S: Sink> Network<'a, W, S> {
     /// An empty network at time 0. `seeds` has a seed for each station.
     pub fn new(
-        system: &System,
+        system: &'a System,
         workload: W,
-        observer: Observer<S>,
+        mut observer: Observer<S>,
         seeds: &[Seed],
         grid: Grid,
     ) -> Self {
         let mut next_events = Tournament::new(system.stations.len());
-        let stations = system.stations.iter().enumerate().map(|(index, rules)| {
-            let mut station = Station::new(index, rules, seeds[index], grid);
-            next_events.set(index, station.plan());
-            station
+        let sites = (0..).zip(system.stations.iter().zip(seeds)).map(|(index, (rules, &seed))| {
+            if let Some(fleet_rules) = &rules.fleet {
+                let fleet = Fleet::new(index, (rules, fleet_rules), seed, grid, &mut observer);
+                next_events.set(index as usize, fleet.next_event());
+                return Site::Fleet(Box::new(fleet));
+            }
+            let pool = PoolId { station: index, replica: 0 };
+            let mut station = Station::new(pool, rules, (seed, grid), 0.0, &mut observer);
+            next_events.set(index as usize, station.plan());
+            Site::Lone(station)
         });
-        let stations = stations.collect();
-        let station_of = system.demands.iter().map(|demand| demand.station).collect();
-        Network { now: 0.0, workload, observer, stations, station_of, next_events }
+        let sites = sites.collect();
+        let destinations = system.demands.iter().map(|demand| Destination {
+            station: demand.station as u32,
+            makes_calls: demand.calls.is_some(),
+        });
+        let destinations = destinations.collect();
+        Network { now: 0.0, workload, observer, sites, destinations, next_events }
     }
 
     /// The time of the next event at any station.
@@ -63,50 +90,143 @@ impl<W: Workload, S: Sink> Network<W, S> {
         request: Request,
         task: Option<Slot>,
     ) -> Option<VisitAddress> {
-        let index = self.station_of[demand];
-        let station = &mut self.stations[index];
+        let Destination { station: index, makes_calls } = self.destinations[demand];
         let needs = self.workload.needs(request, demand);
-        station.pass_to(self.now);
-        let (slot, changes_plan) =
-            station.arrive(Arrival { request, task, demand, needs }, &mut self.observer)?;
-        if changes_plan {
-            self.next_events.set(index, station.plan());
+        let arrival = Arrival { request, task, demand, needs, makes_calls, balancer: 0 };
+        match &mut self.sites[index as usize] {
+            Site::Lone(station) => {
+                station.pass_to(self.now);
+                let (slot, changes_plan) = station.arrive(arrival, &mut self.observer)?;
+                if changes_plan {
+                    self.next_events.set(index as usize, station.plan());
+                }
+                Some(VisitAddress { station: index, replica: 0, slot })
+            }
+            Site::Fleet(fleet) => {
+                let (replica, slot) = fleet.arrive(arrival, self.now, &mut self.observer)?;
+                self.next_events.set(index as usize, fleet.next_event());
+                Some(VisitAddress { station: index, replica, slot })
+            }
         }
-        Some(VisitAddress { station: index as u32, slot })
     }
 
-    /// Carries out the next event of any station. A visit whose outcome is decided leaves at once.
+    /// Carries out the next event of any station. A visit whose outcome is decided leaves at once,
+    /// unless it has calls to make: that one stays until `end` is called.
     #[inline(always)]
     pub fn fire(&mut self, ties: Ties) -> Option<Departure> {
         let index = self.next_events.winner();
-        let station = &mut self.stations[index];
-        station.pass_to(self.now);
-        let mut departure = None;
-        if let Some((slot, outcome)) = station.fire(ties, &mut self.observer) {
-            departure = Some(station.leave(slot, outcome, &mut self.observer));
-        }
-        self.next_events.set(index, station.plan());
+        let (departure, next_event) = match &mut self.sites[index] {
+            Site::Lone(station) => {
+                station.pass_to(self.now);
+                (station.fire(ties, &mut self.observer), station.plan())
+            }
+            Site::Fleet(fleet) => {
+                (fleet.fire(ties, self.now, &mut self.observer), fleet.next_event())
+            }
+        };
+        self.next_events.set(index, next_event);
         departure
+    }
+
+    /// Ends a visit in whatever state it is.
+    #[inline(never)]
+    pub fn end(&mut self, at: VisitAddress, outcome: Outcome) {
+        let next_event = match &mut self.sites[at.station as usize] {
+            Site::Lone(station) => {
+                station.pass_to(self.now);
+                station.leave(at.slot, outcome, &mut self.observer);
+                station.plan()
+            }
+            Site::Fleet(fleet) => {
+                fleet.end((at.replica, at.slot), outcome, self.now, &mut self.observer);
+                fleet.next_event()
+            }
+        };
+        self.next_events.set(at.station as usize, next_event);
     }
 
     /// Removes some visits, waiting or in service. They go in the order in which they arrived, so
     /// that the order of a fork's branches makes no difference.
     pub fn cancel(&mut self, visits: &mut [VisitAddress]) {
-        visits.sort_unstable_by_key(|at| self.stations[at.station as usize].visit(at.slot).number);
-        for at in visits {
-            let station = &mut self.stations[at.station as usize];
-            station.pass_to(self.now);
-            station.leave(at.slot, Outcome::Cancelled, &mut self.observer);
-            self.next_events.set(at.station as usize, station.plan());
+        visits.sort_unstable_by_key(|&at| self.visit_at(at).number);
+        visits.iter().for_each(|&at| self.end(at, Outcome::Cancelled));
+    }
+
+    fn visit_at(&self, at: VisitAddress) -> &Visit {
+        match &self.sites[at.station as usize] {
+            Site::Lone(station) => station.visit(at.slot),
+            Site::Fleet(fleet) => fleet.station(at.replica).visit(at.slot),
+        }
+    }
+
+    /// The pace of the replica that a visit is at.
+    pub fn pace_at(&self, at: VisitAddress) -> f64 {
+        match &self.sites[at.station as usize] {
+            Site::Lone(_) => 1.0,
+            Site::Fleet(fleet) => fleet.pace_at(at.replica),
+        }
+    }
+
+    /// Has every fleet deal its requests out in turn, or leave them to its balancers again.
+    pub fn deal_in_turn(&mut self, is_dealing: bool) {
+        for site in &mut self.sites {
+            if let Site::Fleet(fleet) = site {
+                fleet.dealing = is_dealing.then_some(0);
+            }
+        }
+    }
+
+    /// The number of visits at all stations together.
+    pub fn present(&self) -> usize {
+        let at_site = |site: &Site| match site {
+            Site::Lone(station) => station.present(),
+            Site::Fleet(fleet) => fleet.present(),
+        };
+        self.sites.iter().map(at_site).sum()
+    }
+
+    /// The number of replicas that the fleets have had at once.
+    pub fn replicas(&self) -> usize {
+        let at_site = |site: &Site| if let Site::Fleet(fleet) = site { fleet.slots() } else { 0 };
+        self.sites.iter().map(at_site).sum()
+    }
+
+    /// Whether no visit will ever end its wait or its work.
+    pub fn is_at_rest(&self) -> bool {
+        self.sites.iter().all(|site| match site {
+            Site::Lone(station) => station.is_at_rest(self.now),
+            Site::Fleet(fleet) => fleet.is_at_rest(self.now),
+        })
+    }
+
+    /// Shows every visit that is under way, together with the sink.
+    pub fn for_each_visit(&mut self, mut show: impl FnMut(&mut S, &Visit)) {
+        let mut show_all = |station: &mut Station| {
+            station.visits().for_each(|visit| show(&mut self.observer.sink, visit));
+        };
+        for site in &mut self.sites {
+            match site {
+                Site::Lone(station) => show_all(station),
+                Site::Fleet(fleet) => fleet.stations().for_each(&mut show_all),
+            }
         }
     }
 
     /// Makes the present the new time zero at every station.
     pub fn restart_clock(&mut self) {
-        for (index, station) in self.stations.iter_mut().enumerate() {
-            station.pass_to(self.now);
-            station.restart_clock();
-            self.next_events.set(index, station.plan());
+        for (index, site) in self.sites.iter_mut().enumerate() {
+            let next_event = match site {
+                Site::Lone(station) => {
+                    station.pass_to(self.now);
+                    station.restart_clock();
+                    station.plan()
+                }
+                Site::Fleet(fleet) => {
+                    fleet.restart_clock(self.now);
+                    fleet.next_event()
+                }
+            };
+            self.next_events.set(index, next_event);
         }
         self.now = 0.0;
     }

@@ -3,14 +3,17 @@
 //! A *task* follows one line of steps. A request begins as one task. At a fork that task waits in a
 //! *join*, while a child task follows each branch. When a task reaches its end or fails, its
 //! outcome goes to its join, or ends the request. A request that is a single visit needs no task.
+//!
+//! The task of a visit also makes that visit's calls. It keeps a stack of its *callers*, and ends
+//! each of them when its calls have returned, or one has failed.
 
-use super::flow::{END, Step, StepId};
+use super::flow::{END, Rest, Step, StepId};
 use super::network::{Network, VisitAddress};
 use super::observer::Sink;
 use super::route::Route;
 use super::slab::{Slab, Slot};
 use super::system::System;
-use super::task::{Activity, Beginning, Join, Task};
+use super::task::{Activity, Beginning, Caller, Join, Task};
 use super::timers::Timers;
 use super::visit::{Outcome, Request};
 use super::workload::Workload;
@@ -103,6 +106,7 @@ impl<'a> Router<'a> {
         let id = self.tasks.acquire();
         let task = &mut self.tasks[id];
         debug_assert!(task.within.is_none(), "a task ended inside a measured place");
+        debug_assert!(task.callers.is_empty(), "a task ended while it held a server");
         (task.request, task.parent, task.join_wait) = (request, parent, None);
         id
     }
@@ -158,13 +162,13 @@ impl<'a> Router<'a> {
             let Some(at) = network.visit(demand, task.request, Some(id)) else {
                 return Some(Outcome::Lost);
             };
-            (task.activity, task.next) = (Activity::Visiting(at), self.steps[next]);
+            (task.activity, task.visit, task.next) = (Activity::Visiting, at, self.steps[next]);
             return None;
         }
         if step == Step::End { Some(Outcome::Served) } else { self.take_step(id, step, network) }
     }
 
-    /// Takes one of the steps that only forks and nested flows have, and advances from there.
+    /// Takes one of the steps that only forks, calls and nested flows have, and advances from there.
     #[inline(never)]
     fn take_step(
         &mut self,
@@ -178,6 +182,16 @@ impl<'a> Router<'a> {
             Step::Leave { next } => {
                 self.leave_place(id, Outcome::Served, network);
                 self.steps[next]
+            }
+            Step::Call { demand, next } => {
+                let task = &mut self.tasks[id];
+                task.callers.push(Caller { visit: task.visit, next });
+                self.steps[self.system.steps.calls[demand].expect("the demand makes calls")]
+            }
+            Step::Return => {
+                let caller = self.tasks[id].callers.pop().expect("calls have a caller");
+                network.end(caller.visit, Outcome::Served);
+                self.steps[caller.next]
             }
             Step::Choose(_) | Step::Visit { .. } | Step::End => step,
         };
@@ -224,6 +238,9 @@ impl<'a> Router<'a> {
         outcome: Outcome,
         network: &mut Network<impl Workload, impl Sink>,
     ) {
+        while let Some(caller) = self.tasks[id].callers.pop() {
+            network.end(caller.visit, Outcome::CallFailed);
+        }
         self.leave_place(id, outcome, network);
         let Task { request, parent, began, join_wait, .. } = self.tasks[id];
         self.tasks.release(id);
@@ -239,7 +256,7 @@ impl<'a> Router<'a> {
         network.workload.request_ended(request, network.now);
     }
 
-    /// Makes a task wait at a fork. Gives an outcome if lost branches make it fail at once.
+    /// Makes a task wait at a fork. If that is decided at once, the task advances from there.
     #[inline(never)]
     fn fork(
         &mut self,
@@ -252,10 +269,13 @@ impl<'a> Router<'a> {
         let (task, join) = (&mut self.tasks[parent], &mut self.joins[id]);
         (task.activity, task.next) = (Activity::Joining(id), self.steps[next]);
         (join.fork, join.parent, join.request) = (fork, Some(parent), task.request);
-        (join.served, join.failed) = (0, 0);
+        (join.served, join.failed, join.failure) = (0, 0, None);
         join.children.clear();
         self.send_branches(id, 0.0, network);
-        self.decide(id, Outcome::Lost, network).map(|_| Outcome::Lost)
+        match self.decide(id, network)? {
+            (_, Outcome::Served) => self.advance(parent, self.steps[next], network),
+            (_, failure) => Some(failure),
+        }
     }
 
     /// Sends the branches whose delay is `elapsed`, and sets the timer for the next.
@@ -266,8 +286,8 @@ impl<'a> Router<'a> {
         network: &mut Network<impl Workload, impl Sink>,
     ) {
         let Join { fork, request, ref children, .. } = self.joins[id];
-        let branches = self.system.steps.forks[fork].branches.iter().enumerate();
-        for (position, branch) in branches.skip(children.len()) {
+        let fork = &self.system.steps.forks[fork];
+        for (position, branch) in fork.branches.iter().enumerate().skip(children.len()) {
             if branch.delay > elapsed {
                 self.joins[id].timer = self.delays.set(network.now + (branch.delay - elapsed), id);
                 return;
@@ -276,9 +296,8 @@ impl<'a> Router<'a> {
             let ending = self.advance(child, self.steps[branch.flow], network);
             self.joins[id].children.push(ending.is_none().then_some(child));
             if let Some(outcome) = ending {
-                debug_assert_eq!(outcome, Outcome::Lost, "a branch has at least one visit");
                 self.tasks.release(child);
-                self.joins[id].failed += 1;
+                self.joins[id].count(fork, outcome, network.now);
             }
         }
     }
@@ -290,8 +309,8 @@ impl<'a> Router<'a> {
         let join = &self.joins[id];
         let delay = self.system.steps.forks[join.fork].branches[join.children.len()].delay;
         self.send_branches(id, delay, network);
-        if let Some(parent) = self.decide(id, Outcome::Lost, network) {
-            self.resume_out_of_line(parent, Outcome::Lost, network);
+        if let Some((parent, outcome)) = self.decide(id, network) {
+            self.resume_out_of_line(parent, outcome, network);
         }
     }
 
@@ -305,51 +324,40 @@ impl<'a> Router<'a> {
     ) {
         let join = &mut self.joins[id];
         join.children[position] = None;
-        if outcome != Outcome::Served {
-            join.failed += 1;
-        } else {
-            join.served += 1;
-            if join.served == 1 {
-                join.first_served = network.now;
-            }
-        }
-        if let Some(parent) = self.decide(id, outcome, network) {
+        join.count(&self.system.steps.forks[join.fork], outcome, network.now);
+        if let Some((parent, outcome)) = self.decide(id, network) {
             self.resume_out_of_line(parent, outcome, network);
         }
     }
 
-    /// Gives the parent task if the `latest` outcome of a child has just decided its fork. The fork
-    /// then has that outcome too. Releases the join once none of its children is running.
+    /// Gives the parent task and the outcome of a fork that has just been decided. Releases the
+    /// join once none of its children is running.
     #[inline(always)]
     fn decide(
         &mut self,
         id: Slot,
-        latest: Outcome,
         network: &mut Network<impl Workload, impl Sink>,
-    ) -> Option<Slot> {
+    ) -> Option<(Slot, Outcome)> {
         let join = &mut self.joins[id];
         let fork = &self.system.steps.forks[join.fork];
-        if join.served < fork.wait_for && fork.branches.len() - join.failed >= fork.wait_for {
-            return None;
-        }
+        let outcome = join.outcome(fork)?;
         let parent = join.parent.take();
         if let Some(parent) = parent {
-            debug_assert_eq!(latest == Outcome::Served, join.served == fork.wait_for);
-            if latest == Outcome::Served {
+            if outcome == Outcome::Served {
                 self.tasks[parent].join_wait = Some(network.now - join.first_served);
             }
             self.delays.cancel(join.timer);
-            if fork.cancel {
+            if fork.rest == Rest::Cancelled {
                 self.cancel_children(id, network);
                 network.cancel(&mut self.to_cancel);
                 self.to_cancel.clear();
-                return Some(parent);
+                return Some((parent, outcome));
             }
         }
-        if join.served + join.failed == join.children.len() {
+        if !join.has_running_children() {
             self.joins.release(id);
         }
-        parent
+        parent.map(|parent| (parent, outcome))
     }
 
     /// Releases a join and all the tasks below it, and adds their visits to `to_cancel`.
@@ -358,7 +366,7 @@ impl<'a> Router<'a> {
             let Some(child) = self.joins[id].children[position] else { continue };
             self.leave_place(child, Outcome::Cancelled, network);
             match std::mem::replace(&mut self.tasks[child].activity, Activity::Cancelled) {
-                Activity::Visiting(at) => self.to_cancel.push(at),
+                Activity::Visiting => self.to_cancel.push(self.tasks[child].visit),
                 Activity::Joining(inner) => {
                     self.delays.cancel(self.joins[inner].timer);
                     self.cancel_children(inner, network);

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use sojourn_numerics::schedule::Schedule;
 
-use super::flow::{Flow, Steps};
+use super::fleet::{FleetRules, Scaling};
+use super::flow::{Flow, Step, StepId, Steps};
 use super::station::{Discipline, Service};
 use crate::random::{Process, Sampler};
 
@@ -19,7 +20,7 @@ pub struct System {
     pub(super) steps: Steps,
 }
 
-/// The servers of a station, and the rules that they follow.
+/// The servers of a station, and the rules that they follow. In a fleet, each replica has them.
 pub struct StationRules {
     /// `usize::MAX` stands for no limit. With a roster, this is the most that are ever on shift.
     pub servers: usize,
@@ -36,6 +37,9 @@ pub struct StationRules {
     pub vacation: Option<Sampler>,
     /// The time after which a customer who found no free server tries again. There is then no line.
     pub retrial: Option<Sampler>,
+    /// Whether a visit keeps its server while it makes its calls. Shared servers are never kept.
+    pub holds: bool,
+    pub fleet: Option<FleetRules>,
 }
 
 /// The number of servers through time.
@@ -54,6 +58,8 @@ pub struct Demand {
     pub patience: Option<Sampler>,
     /// Priority 0 goes first.
     pub priority: u32,
+    /// What a visit does after its own service, and before it leaves.
+    pub calls: Option<Flow>,
     /// The places whose figures include these visits.
     pub places: Vec<usize>,
 }
@@ -87,6 +93,13 @@ pub struct Place {
     pub has_atoms: bool,
 }
 
+impl Demand {
+    /// Visits whose needs a log supplies.
+    pub fn recorded(station: usize, places: Vec<usize>) -> Self {
+        Demand { station, service: None, patience: None, priority: 0, calls: None, places }
+    }
+}
+
 impl System {
     pub fn new(
         stations: Vec<StationRules>,
@@ -96,7 +109,8 @@ impl System {
         places: Vec<Place>,
     ) -> Self {
         debug_assert!(sources.is_empty() || sources.len() == classes.len());
-        let steps = Steps::compile(classes.iter().map(|class| &class.flow));
+        let calls: Vec<_> = demands.iter().map(|demand| demand.calls.as_ref()).collect();
+        let steps = Steps::compile(classes.iter().map(|class| &class.flow), &calls);
         System { stations, demands, classes, sources, places, steps }
     }
 
@@ -106,6 +120,33 @@ impl System {
             let mut demands = self.demands.iter().filter(|demand| demand.station == station);
             demands.all(|demand| demand.places.contains(&place))
         })
+    }
+
+    /// The step at which a request enters a place.
+    pub(super) fn first_step_at(&self, place: usize) -> StepId {
+        let enters = |step: &Step| match *step {
+            Step::Visit { demand, .. } => self.demands[demand].places.contains(&place),
+            Step::Enter { place: measured, .. } => measured == place,
+            _ => false,
+        };
+        self.steps.steps.iter().position(enters).expect("a flow leads to the place")
+    }
+
+    /// The places that see visits to a station.
+    pub(super) fn places_at(&self, station: usize) -> Vec<usize> {
+        let places = 0..self.places.len();
+        places.filter(|&place| self.places[place].station == Some(station)).collect()
+    }
+
+    /// Whether some of the visits that count at a place make calls.
+    pub(super) fn has_calls_at(&self, place: usize) -> bool {
+        self.demands.iter().any(|demand| demand.calls.is_some() && demand.places.contains(&place))
+    }
+
+    /// Whether a place counts the replicas of some fleet.
+    pub(super) fn counts_replicas_at(&self, place: usize) -> bool {
+        let mut fleets = self.stations.iter().filter_map(|station| station.fleet.as_ref());
+        fleets.any(|fleet| fleet.places.contains(&place))
     }
 }
 
@@ -121,6 +162,8 @@ impl StationRules {
             setup: None,
             vacation: None,
             retrial: None,
+            holds: true,
+            fleet: None,
         }
     }
 
@@ -134,8 +177,14 @@ impl StationRules {
         self.roster.is_none() && delays.iter().all(|delay| delay.is_none())
     }
 
-    pub(super) fn servers_at_start(&self) -> usize {
-        let on_shift = |roster: &Roster| roster.servers.step_at(0.0).value as usize;
+    /// Whether the number of servers changes, by a roster or with the number of replicas.
+    pub fn has_changing_servers(&self) -> bool {
+        let is_scaled = |fleet: &FleetRules| !matches!(fleet.scaling, Scaling::Fixed);
+        self.roster.is_some() || self.fleet.as_ref().is_some_and(is_scaled)
+    }
+
+    pub(super) fn servers_at(&self, time: f64) -> usize {
+        let on_shift = |roster: &Roster| roster.servers.step_at(time).value as usize;
         self.roster.as_ref().map_or(self.servers, on_shift)
     }
 }

@@ -1,6 +1,6 @@
 //! The state of a request on its way: its tasks, and the joins at which they wait for each other.
 
-use super::flow::Step;
+use super::flow::{Fork, Rest, Step, StepId};
 use super::network::VisitAddress;
 use super::observer::Stay;
 use super::slab::Slot;
@@ -14,6 +14,10 @@ pub struct Task {
     /// The join that waits for this task, and the task's position among its children.
     pub parent: Option<(Slot, u32)>,
     pub activity: Activity,
+    /// The visit that it makes now, or made last.
+    pub visit: VisitAddress,
+    /// The visits whose calls it is making, from the first caller to the last.
+    pub callers: Vec<Caller>,
     /// The step that follows the present activity, if that succeeds.
     pub next: Step,
     /// The beginning of the request. Only its first task keeps that.
@@ -23,12 +27,20 @@ pub struct Task {
     pub join_wait: Option<f64>,
 }
 
+/// A visit that waits for its calls.
+#[derive(Clone, Copy)]
+pub struct Caller {
+    pub visit: VisitAddress,
+    /// The step that follows once it has left.
+    pub next: StepId,
+}
+
 #[derive(Clone, Copy, Default)]
 pub enum Activity {
     /// The task is between two steps.
     #[default]
     Moving,
-    Visiting(VisitAddress),
+    Visiting,
     Joining(Slot),
     /// The task was cancelled between two steps, and is dropped when its turn to move comes.
     Cancelled,
@@ -45,7 +57,7 @@ impl Beginning {
     #[inline(always)]
     pub fn stay(self, request: Request, outcome: Outcome, join_wait: Option<f64>) -> Stay {
         let Beginning { time: arrived, window } = self;
-        Stay { request, arrived, window, outcome, wait: None, busy: 0.0, join_wait }
+        Stay { request, arrived, window, outcome, wait: None, busy: 0.0, held: None, join_wait }
     }
 }
 
@@ -62,6 +74,39 @@ pub struct Join {
     pub served: usize,
     pub failed: usize,
     pub first_served: f64,
+    /// The outcome of the branch that put the quorum out of reach, once one has.
+    pub failure: Option<Outcome>,
     /// The timer at which the next branch is sent.
     pub timer: Timer,
+}
+
+impl Join {
+    /// Counts a branch of this fork that has ended.
+    #[inline(always)]
+    pub fn count(&mut self, fork: &Fork<StepId>, outcome: Outcome, now: f64) {
+        if outcome == Outcome::Served {
+            self.served += 1;
+            if self.served == 1 {
+                self.first_served = now;
+            }
+        } else {
+            self.failed += 1;
+            if fork.branches.len() - self.failed < fork.wait_for {
+                self.failure.get_or_insert(outcome);
+            }
+        }
+    }
+
+    /// The outcome of this fork, if its branches so far have decided it.
+    #[inline(always)]
+    pub fn outcome(&self, fork: &Fork<StepId>) -> Option<Outcome> {
+        if fork.rest == Rest::Awaited && self.has_running_children() {
+            return None;
+        }
+        if self.served >= fork.wait_for { Some(Outcome::Served) } else { self.failure }
+    }
+
+    pub fn has_running_children(&self) -> bool {
+        self.served + self.failed < self.children.len()
+    }
 }

@@ -43,7 +43,8 @@ fn no_room(service: f64) -> Server {
 
 fn fork(branches: Vec<(Flow, f64)>, wait_for: usize, cancel: bool) -> Flow {
     let branches = branches.into_iter().map(|(flow, delay)| Branch { flow, delay }).collect();
-    Flow::Fork(Fork { branches, wait_for, cancel })
+    let rest = if cancel { Rest::Cancelled } else { Rest::RunOn };
+    Flow::Fork(Fork { branches, wait_for, rest })
 }
 
 /// A fork that sends to the first so many stations at once.
@@ -62,6 +63,7 @@ fn run(servers: &[Server], flow: Flow, gap: f64, requests: usize) -> Vec<Vec<(f6
         service: Some(Sampler::Constant(server.service)),
         patience: Some(Sampler::Constant(server.patience)),
         priority: 0,
+        calls: None,
         places: vec![station],
     });
     let classes = vec![Class { flow, places: vec![servers.len()] }];

@@ -5,7 +5,8 @@
 //! whatever the discipline:
 //!
 //! 1. At each station, services end. Then the shift changes, servers come back, and customers give
-//!    up or try again. So a customer whose wait equals its patience is served.
+//!    up or try again. So a customer whose wait equals its patience is served. After that, a fleet
+//!    changes its number of replicas.
 //! 2. Once no station has anything left to do, the requests whose visits ended move on. So they
 //!    find the places that were freed at this instant, at whichever station.
 //! 3. Delayed branches of a fork are sent, unless their request has just been decided.

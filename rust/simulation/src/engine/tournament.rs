@@ -46,6 +46,15 @@ impl Tournament {
         f64::from_bits(if leaf == 1 { self.earliest } else { self.times[leaf] })
     }
 
+    /// Doubles the number of times, if there is none with this index yet.
+    pub fn make_room_for(&mut self, index: usize) {
+        let count = self.times.len() / 2;
+        if index >= count {
+            let old = std::mem::replace(self, Tournament::new(index + 1));
+            (0..count).for_each(|earlier| self.set(earlier, old.time(earlier)));
+        }
+    }
+
     #[inline(always)]
     pub fn set(&mut self, index: usize, time: f64) {
         debug_assert!(time.is_sign_positive() && !time.is_nan());

@@ -21,6 +21,8 @@ pub enum Outcome {
     GaveUp,
     /// The fork that sent it no longer needs it.
     Cancelled,
+    /// The visit had its own service, and then one of its calls was lost or gave up.
+    CallFailed,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -32,6 +34,8 @@ pub(super) enum State {
     Working,
     /// Its work is done, and it holds its server until it leaves.
     Holding,
+    /// Its work is done, and it waits for its calls without a server.
+    Calling,
 }
 
 /// One stay of a request at one station. A discipline may read the public fields.
@@ -56,8 +60,12 @@ pub struct Visit {
     pub(super) state: State,
     /// The time of one server that it has used.
     pub(super) busy: f64,
-    /// When it last went into service.
-    pub(super) started: f64,
+    /// When it last went into service or, once it makes its calls, when its own work was done.
+    pub(super) since: f64,
+    /// Whether it stays after its own work, to make calls.
+    pub(super) makes_calls: bool,
+    /// The balancer that sent it, in a fleet.
+    pub(super) balancer: u16,
     /// Its entry among the processor's completions, while it works.
     pub(super) completion: u32,
     /// The timer at which it gives up or tries again, while it waits.

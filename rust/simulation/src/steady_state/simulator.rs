@@ -129,9 +129,11 @@ impl<'a> EventRun<'a> {
                 break;
             }
         }
-        // A restart costs a step for each customer and user, so it waits for as many arrivals.
+        // A restart costs a step for each customer, user and replica, so it waits for as many
+        // arrivals.
         self.since_restart += customers;
-        let population = self.engine.present() + self.engine.workload().users_thinking();
+        let thinking = self.engine.workload().users_thinking();
+        let population = self.engine.present() + thinking + self.engine.replicas();
         if self.since_restart >= self.block.max(population) {
             self.restart_clock();
         }

@@ -25,8 +25,18 @@ pub struct Stay {
     pub wait: Option<f64>,
     /// The time of one server that a visit used.
     pub busy: f64,
+    /// The time from the end of a visit's own service until it left, if it made calls.
+    pub held: Option<f64>,
     /// The time from the first branch of a request's fork to the one that completed it.
     pub join_wait: Option<f64>,
+}
+
+/// Names the servers of a lone station, or those of one replica.
+#[derive(Clone, Copy)]
+pub struct PoolId {
+    pub station: u32,
+    /// The slot of the replica, which a later one may use again. A lone station has 0.
+    pub replica: u32,
 }
 
 /// Keeps what is wanted of a run. Calls come in order of time.
@@ -44,7 +54,22 @@ pub trait Sink {
 
     fn leave(&mut self, place: usize, stay: &Stay, now: f64);
 
-    fn change_servers(&mut self, _station: usize, _servers: usize, _now: f64) {}
+    /// Sets the servers that a pool has on shift. A pool has none until this is called.
+    fn change_servers(&mut self, _pool: PoolId, _servers: usize, _now: f64) {}
+
+    /// Notes that a visit for this demand gets a server, or a share of one.
+    fn take_server(&mut self, _pool: PoolId, _demand: usize, _now: f64) {}
+
+    fn free_server(&mut self, _pool: PoolId, _demand: usize, _now: f64) {}
+
+    /// Notes which replica a request is sent to, just before it arrives there. Replicas are
+    /// numbered in the order in which they become ready.
+    fn assign(&mut self, _request: Request, _replica: u32) {}
+
+    /// Notes that one more replica is running.
+    fn start_replica(&mut self, _place: usize, _now: f64) {}
+
+    fn end_replica(&mut self, _place: usize, _now: f64) {}
 
     /// The window of time in which the last arrival fell. It comes back in that arrival's `Stay`.
     fn window(&self) -> u32 {
@@ -140,14 +165,28 @@ impl<S: Sink> Observer<S> {
     }
 
     #[inline(always)]
-    pub(super) fn visit_ends(&mut self, visit: &Visit, outcome: Outcome, now: f64) {
+    pub(super) fn visit_ends(
+        &mut self,
+        visit: &Visit,
+        outcome: Outcome,
+        held: Option<f64>,
+        now: f64,
+    ) {
         debug_assert!(outcome != Outcome::Served || visit.wait.is_some());
         let Visit { request, arrived, window, wait, busy, .. } = *visit;
-        let stay = Stay { request, arrived, window, outcome, wait, busy, join_wait: None };
+        let stay = Stay { request, arrived, window, outcome, wait, busy, held, join_wait: None };
         self.to_tell[visit.demand as usize].of_visits.for_each(
             #[inline(always)]
             |place| self.sink.leave(place, &stay, now),
         );
+    }
+
+    pub(super) fn replica_starts(&mut self, places: &[usize], now: f64) {
+        places.iter().for_each(|&place| self.sink.start_replica(place, now));
+    }
+
+    pub(super) fn replica_ends(&mut self, places: &[usize], now: f64) {
+        places.iter().for_each(|&place| self.sink.end_replica(place, now));
     }
 
     /// Notes that a request enters some places. Gives the window in which its passage counts.

@@ -1,7 +1,7 @@
 //! The sink for single requests, which keeps a row for each request of a log at one station.
 
-use super::staffing::Staffing;
-use super::{Sink, Stay};
+use super::staffing::{Pool, Staffing};
+use super::{PoolId, Sink, Stay};
 use crate::engine::system::StationRules;
 use crate::engine::visit::{Outcome, Request};
 use crate::tallies::Occupancy;
@@ -19,10 +19,14 @@ pub struct Records {
     pub gave_up: Vec<bool>,
     /// The number present that each found.
     pub seen: Vec<u32>,
+    /// The number of the replica that each was sent to. It is kept only for a fleet.
+    pub replicas: Vec<u32>,
+    /// Each time at which a replica started or ended, with the number that were then running.
+    pub running: Vec<(f64, usize)>,
     /// The time spent with 0, 1, 2… present, and with so many waiting.
     pub time_with_present: Vec<f64>,
     pub time_with_waiting: Vec<f64>,
-    /// The time of the servers that were on shift or finishing after it, if there is a roster.
+    /// The time of the servers that were on shift or finishing after it, if their number changes.
     pub staffed: Option<f64>,
     /// The number of requests that were admitted and never left.
     pub never_left: usize,
@@ -32,7 +36,7 @@ pub struct Requests {
     records: Records,
     present: Occupancy,
     waiting: Occupancy,
-    /// The servers are followed only if there is a roster.
+    /// The servers are followed only if their number changes.
     staffing: Option<Staffing>,
     staffed: f64,
     has_begun: bool,
@@ -49,28 +53,40 @@ impl Requests {
             busy: column_if(!rules.speed.is_empty()),
             gave_up: vec![false; rows],
             seen: vec![0; rows],
+            replicas: vec![0; if rules.fleet.is_some() { rows } else { 0 }],
             ..Records::default()
         };
         Requests {
             records,
             present: Occupancy::default(),
             waiting: Occupancy::default(),
-            staffing: rules.roster.as_ref().map(|_| Staffing::at_start(rules)),
+            staffing: rules.has_changing_servers().then(|| Staffing::new(rules)),
             staffed: 0.0,
             has_begun: false,
             last_departure: 0.0,
         }
     }
 
+    /// Brings a pool up to the present, and gives it, if the servers are followed.
     #[inline(always)]
-    fn pass_servers_to(&mut self, now: f64) {
-        if let Some(staffing) = &mut self.staffing {
-            let in_service = self.present.level() - self.waiting.level();
-            self.staffed += staffing.pass_to(now) * staffing.usage(in_service).staffed;
-        }
+    fn present_pool(&mut self, pool: PoolId, now: f64) -> Option<&mut Pool> {
+        let (staffing, replica) = (self.staffing.as_mut()?, pool.replica as usize);
+        self.staffed += staffing.pass_to(replica, now).staffed;
+        Some(&mut staffing.pools[replica])
     }
 
-    pub fn close(mut self) -> Records {
+    fn pass_all_pools_to(&mut self, now: f64) {
+        self.staffed += self.staffing.as_mut().map_or(0.0, |staffing| staffing.pass_all_to(now));
+    }
+
+    fn count_replicas(&mut self, change: isize, now: f64) {
+        let before = self.records.running.last().map_or(0, |&(_, count)| count);
+        self.records.running.push((now, before.wrapping_add_signed(change)));
+    }
+
+    /// The records of a run that ended at the time `now`.
+    pub fn close(mut self, now: f64) -> Records {
+        self.pass_all_pools_to(now);
         let times = |occupancy: &mut Occupancy| {
             let tally = occupancy.close();
             [vec![0.0; tally.first], tally.time].concat()
@@ -91,8 +107,8 @@ impl Requests {
 impl Sink for Requests {
     #[inline(always)]
     fn arrive(&mut self, _: usize, request: Request, now: f64, is_admitted: bool) {
-        self.pass_servers_to(now);
         if !self.has_begun {
+            self.pass_all_pools_to(now);
             (self.has_begun, self.staffed) = (true, 0.0);
             self.present.resume(0, now);
             self.waiting.resume(0, now);
@@ -110,19 +126,16 @@ impl Sink for Requests {
 
     #[inline(always)]
     fn begin_wait(&mut self, _: usize, now: f64) {
-        self.pass_servers_to(now);
         self.waiting.arrive(now, true);
     }
 
     #[inline(always)]
     fn end_wait(&mut self, _: usize, now: f64) {
-        self.pass_servers_to(now);
         self.waiting.depart(now);
     }
 
     #[inline(always)]
     fn leave(&mut self, _: usize, stay: &Stay, now: f64) {
-        self.pass_servers_to(now);
         self.present.depart(now);
         self.last_departure = now;
         let (records, row) = (&mut self.records, stay.request.row as usize);
@@ -136,8 +149,36 @@ impl Sink for Requests {
         }
     }
 
-    fn change_servers(&mut self, _: usize, servers: usize, now: f64) {
-        self.pass_servers_to(now);
-        self.staffing.as_mut().expect("only a roster changes the servers").on_shift = servers;
+    fn change_servers(&mut self, pool: PoolId, servers: usize, now: f64) {
+        if let Some(pool) = self.present_pool(pool, now) {
+            pool.on_shift = servers;
+        }
+    }
+
+    #[inline(always)]
+    fn take_server(&mut self, pool: PoolId, _: usize, now: f64) {
+        if let Some(pool) = self.present_pool(pool, now) {
+            pool.taken += 1;
+        }
+    }
+
+    #[inline(always)]
+    fn free_server(&mut self, pool: PoolId, _: usize, now: f64) {
+        if let Some(pool) = self.present_pool(pool, now) {
+            pool.taken -= 1;
+        }
+    }
+
+    #[inline(always)]
+    fn assign(&mut self, request: Request, replica: u32) {
+        self.records.replicas[request.row as usize] = replica;
+    }
+
+    fn start_replica(&mut self, _: usize, now: f64) {
+        self.count_replicas(1, now);
+    }
+
+    fn end_replica(&mut self, _: usize, now: f64) {
+        self.count_replicas(-1, now);
     }
 }

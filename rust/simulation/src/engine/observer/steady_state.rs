@@ -1,14 +1,25 @@
 //! The sink for the steady state, which tallies each place until a group of customers is closed.
 
+use super::staffing::Staffing;
 use super::tally::Tally;
-use super::{Sink, Stay};
+use super::{PoolId, Sink, Stay};
 use crate::engine::system::System;
 use crate::engine::visit::Request;
 use crate::tallies::{Bins, Group};
 
+/// A station whose number of servers changes, so that their time has to be added up.
+struct Scaled {
+    staffing: Staffing,
+    staffed: f64,
+    /// The places that see its visits.
+    places: Vec<usize>,
+}
+
 pub struct SteadyState {
     /// The tally of each place.
     tallies: Vec<Tally>,
+    /// By station.
+    scaled: Vec<Option<Scaled>>,
 }
 
 impl SteadyState {
@@ -16,23 +27,31 @@ impl SteadyState {
         // At a plain station the line is the number present less the servers, so it is not counted.
         let counts_waiting = |place: usize, station: usize| {
             let rules = &system.stations[station];
-            let is_plain =
+            let is_plain_pool =
                 rules.is_always_ready() && !rules.is_shared() && rules.servers < usize::MAX;
+            let is_plain = is_plain_pool && rules.fleet.is_none() && rules.holds;
             !(is_plain && system.covers_station(place))
         };
         let tallies = system.places.iter().enumerate().map(|(index, place)| {
-            Tally::new(place, place.station.is_some_and(|at| counts_waiting(index, at)), bins)
+            let counts_waiting = place.station.is_some_and(|at| counts_waiting(index, at));
+            Tally::new(system, index, counts_waiting, bins)
         });
-        SteadyState { tallies: tallies.collect() }
+        let scaled = system.stations.iter().enumerate().map(|(station, rules)| {
+            rules.has_changing_servers().then(|| Scaled {
+                staffing: Staffing::new(rules),
+                staffed: 0.0,
+                places: system.places_at(station),
+            })
+        });
+        SteadyState { tallies: tallies.collect(), scaled: scaled.collect() }
     }
 
     /// Makes `now` the new time zero.
     pub fn restart_clock(&mut self, now: f64) {
-        for tally in &mut self.tallies {
-            tally.present.restart_clock(now);
-            if let Some(waiting) = &mut tally.waiting {
-                waiting.restart_clock(now);
-            }
+        self.tallies.iter_mut().flat_map(Tally::counts).for_each(|count| count.restart_clock(now));
+        for station in self.scaled.iter_mut().flatten() {
+            station.staffed += station.staffing.pass_all_to(now);
+            station.staffing.restart_clock();
         }
     }
 
@@ -40,6 +59,11 @@ impl SteadyState {
     pub fn close(&mut self) -> Group {
         let mut group = Group::default();
         self.tallies.iter_mut().for_each(|tally| tally.close(&mut group));
+        for station in self.scaled.iter_mut().flatten() {
+            let staffed = std::mem::take(&mut station.staffed);
+            let names = station.places.iter().map(|&place| self.tallies[place].name("staffed"));
+            group.sums.extend(names.map(|name| (name, staffed)));
+        }
         group
     }
 }
@@ -70,5 +94,20 @@ impl Sink for SteadyState {
         tally.present.depart(now);
         tally.record(stay, now);
         tally.busy += stay.busy;
+    }
+
+    fn change_servers(&mut self, pool: PoolId, servers: usize, now: f64) {
+        if let Some(Scaled { staffing, staffed, .. }) = &mut self.scaled[pool.station as usize] {
+            *staffed += staffing.pass_to(pool.replica as usize, now).staffed;
+            staffing.pools[pool.replica as usize].on_shift = servers;
+        }
+    }
+
+    fn start_replica(&mut self, place: usize, now: f64) {
+        self.tallies[place].running().arrive(now, true);
+    }
+
+    fn end_replica(&mut self, place: usize, now: f64) {
+        self.tallies[place].running().depart(now);
     }
 }

@@ -5,7 +5,7 @@ use std::mem::take;
 use sojourn_numerics::vector::larger;
 
 use super::Stay;
-use crate::engine::system::Place;
+use crate::engine::system::System;
 use crate::engine::visit::Outcome;
 use crate::tallies::{Bins, Group, Histogram, Occupancy, TimeTally};
 
@@ -66,30 +66,36 @@ pub struct Tally {
     pub present: Occupancy,
     /// The number who wait, if it is counted.
     pub waiting: Option<Occupancy>,
+    /// The number of replicas, if it changes.
+    pub running: Option<Occupancy>,
     responses: Times,
     waits: Option<Waits>,
+    held: Option<Times>,
     join_waits: Option<Times>,
     /// The time of the servers that were at work.
     pub busy: f64,
     turned_away: u64,
     /// The number of stays that ended with each [`Outcome`].
-    outcomes: [u64; 4],
+    outcomes: [u64; 5],
 }
 
 impl Tally {
     /// `bins` gives the range of the histograms, and the place says how fine they are.
-    pub fn new(place: &Place, counts_waiting: bool, bins: Bins) -> Self {
+    pub fn new(system: &System, index: usize, counts_waiting: bool, bins: Bins) -> Self {
+        let place = &system.places[index];
         let times = || Times::new(Bins { bits: place.bits, atoms: place.has_atoms, ..bins });
         Tally {
             prefix: place.prefix.clone(),
             present: Occupancy::default(),
             waiting: counts_waiting.then(Occupancy::default),
+            running: system.counts_replicas_at(index).then(Occupancy::default),
             responses: times(),
             waits: place.station.map(|_| Waits { of_all: times(), of_those_never_served: times() }),
+            held: system.has_calls_at(index).then(times),
             join_waits: place.has_join.then(times),
             busy: 0.0,
             turned_away: 0,
-            outcomes: [0; 4],
+            outcomes: [0; 5],
         }
     }
 
@@ -113,6 +119,15 @@ impl Tally {
         }
     }
 
+    pub fn running(&mut self) -> &mut Occupancy {
+        self.running.as_mut().expect("the place counts replicas")
+    }
+
+    /// The numbers that are followed through time.
+    pub fn counts(&mut self) -> impl Iterator<Item = &mut Occupancy> {
+        std::iter::once(&mut self.present).chain(&mut self.waiting).chain(&mut self.running)
+    }
+
     /// Records the times and the outcome of a stay. It leaves the counts alone, since a stay may
     /// end in a later window than the one that it belongs to.
     #[inline(always)]
@@ -124,6 +139,9 @@ impl Tally {
             (Some(waits), Some(wait)) => waits.of_all.push(wait),
             (Some(waits), None) => waits.record_never_served(response),
             (None, _) => {}
+        }
+        if let (Some(time), Some(held)) = (stay.held, &mut self.held) {
+            held.push(time);
         }
         if let (Some(time), Some(join_waits)) = (stay.join_wait, &mut self.join_waits) {
             join_waits.push(time);
@@ -152,12 +170,18 @@ impl Tally {
             group.times.push((name("wait"), waits.of_all.close()));
             group.times.push((name("abandoned"), waits.of_those_never_served.close()));
         }
+        if let Some(held) = &mut self.held {
+            group.times.push((name("held"), held.close()));
+        }
         if let Some(join_waits) = &mut self.join_waits {
             group.times.push((name("join_wait"), join_waits.close()));
         }
         group.counts.push((name("in_system"), self.present.close()));
         if let Some(waiting) = &mut self.waiting {
             group.counts.push((name("in_queue"), waiting.close()));
+        }
+        if let Some(running) = &mut self.running {
+            group.counts.push((name("running"), running.close()));
         }
         let (recorded, outcomes) = (self.recorded(), take(&mut self.outcomes));
         let numbers = [
@@ -174,6 +198,7 @@ impl Tally {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::engine::system::Place;
     use crate::engine::visit::Request;
 
     #[test]
@@ -186,7 +211,8 @@ mod tests {
             has_atoms: false,
         };
         let bins = Bins { bits: 4, floor: 0.25, doublings: 8, atoms: false, tolerance: 0.0 };
-        let (mut tally, mut group) = (Tally::new(&place, false, bins), Group::default());
+        let system = System::new(vec![], vec![], vec![], vec![], vec![place]);
+        let (mut tally, mut group) = (Tally::new(&system, 0, false, bins), Group::default());
         for (outcome, wait) in [(Outcome::Served, Some(1.0)), (Outcome::GaveUp, None)] {
             let request = Request::default();
             let stay = Stay {
@@ -196,6 +222,7 @@ mod tests {
                 outcome,
                 wait,
                 busy: 0.0,
+                held: None,
                 join_wait: None,
             };
             tally.record(&stay, 5.0);

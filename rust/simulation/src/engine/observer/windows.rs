@@ -3,9 +3,9 @@
 //! The times of a stay belong to the window of its arrival, whenever it ends. Counts, completions
 //! and the use of the servers belong to the window of the moment itself.
 
-use super::staffing::Staffing;
+use super::staffing::{Staffing, Usage};
 use super::tally::Tally;
-use super::{Sink, Stay};
+use super::{PoolId, Sink, Stay};
 use crate::engine::system::System;
 use crate::engine::visit::{Outcome, Request};
 use crate::tallies::{Bins, Group, Occupancy};
@@ -21,18 +21,12 @@ struct WindowTally {
     staffed: f64,
 }
 
-impl WindowTally {
-    #[inline(always)]
-    fn in_service(&self) -> usize {
-        self.tally.present.level() - self.tally.waiting.as_ref().map_or(0, Occupancy::level)
-    }
-}
-
 struct WatchedStation {
     staffing: Staffing,
-    staffing_at_start: Staffing,
-    /// The places that see its visits. The first of them sees all.
+    /// The places that see its visits.
     places: Vec<usize>,
+    /// The visits that have a server, by the slot of their replica and then by those places.
+    taken: Vec<u32>,
 }
 
 pub struct Windows {
@@ -44,8 +38,8 @@ pub struct Windows {
     current: usize,
     next_edge: (usize, f64),
     stations: Vec<WatchedStation>,
-    /// The station of each place, if it has one.
-    station_of: Vec<Option<usize>>,
+    /// The places that count the visits for each demand, as indices into those of its station.
+    places_of: Vec<Vec<usize>>,
     /// The stays that belong to some window, and are not over yet.
     unfinished: usize,
 }
@@ -57,8 +51,8 @@ impl Windows {
     pub fn new(system: &System, bins: Bins, edges: &[f64]) -> Self {
         debug_assert!(edges.len() >= 2 && edges.is_sorted());
         let row = |_| {
-            let tallies = system.places.iter().map(|place| WindowTally {
-                tally: Tally::new(place, place.station.is_some(), bins),
+            let tallies = system.places.iter().enumerate().map(|(index, place)| WindowTally {
+                tally: Tally::new(system, index, place.station.is_some(), bins),
                 admitted: 0,
                 completed: 0,
                 never_finished: 0,
@@ -66,22 +60,23 @@ impl Windows {
             });
             tallies.collect()
         };
-        let station_of: Vec<_> = system.places.iter().map(|place| place.station).collect();
-        let stations = system.stations.iter().enumerate().map(|(station, rules)| {
-            let mut places: Vec<_> =
-                (0..station_of.len()).filter(|&place| station_of[place] == Some(station)).collect();
-            places.sort_by_cached_key(|&place| !system.covers_station(place));
-            debug_assert!(places.first().is_none_or(|&place| system.covers_station(place)));
-            let staffing = Staffing::at_start(rules);
-            WatchedStation { staffing, staffing_at_start: staffing, places }
+        let stations = system.stations.iter().enumerate().map(|(station, rules)| WatchedStation {
+            staffing: Staffing::new(rules),
+            places: system.places_at(station),
+            taken: Vec::new(),
+        });
+        let stations: Vec<_> = stations.collect();
+        let places_of = system.demands.iter().map(|demand| {
+            let all = &stations[demand.station].places;
+            (0..all.len()).filter(|&index| demand.places.contains(&all[index])).collect()
         });
         Windows {
             edges: edges.to_vec(),
             tallies: edges.iter().map(row).collect(),
             current: edges.len() - 1,
             next_edge: NO_EDGE,
-            stations: stations.collect(),
-            station_of,
+            places_of: places_of.collect(),
+            stations,
             unfinished: 0,
         }
     }
@@ -116,11 +111,12 @@ impl Windows {
     pub fn open_instant(&mut self) {
         debug_assert!(self.is_instant());
         self.switch_to(0, self.end());
-        for WindowTally { tally, .. } in &mut self.tallies[0] {
-            tally.present.count_once();
-            tally.waiting.iter_mut().for_each(Occupancy::count_once);
+        let counts = self.tallies[0].iter_mut().flat_map(|own| own.tally.counts());
+        counts.for_each(Occupancy::count_once);
+        for pool in self.pools() {
+            let staffing = &self.stations[pool.station as usize].staffing;
+            self.add_usage(pool, staffing.usage(pool.replica as usize, 1.0));
         }
-        (0..self.stations.len()).for_each(|station| self.add_usage(station, 1.0));
     }
 
     pub fn close_instant(&mut self) {
@@ -142,11 +138,12 @@ impl Windows {
     pub fn end_replication(&mut self) {
         self.pass_edges(self.end());
         debug_assert_eq!(self.current, self.outside());
-        for WindowTally { tally, .. } in &mut self.tallies[self.current] {
-            tally.present.resume(0, 0.0);
-            tally.waiting.iter_mut().for_each(|waiting| waiting.resume(0, 0.0));
+        let counts = self.tallies[self.current].iter_mut().flat_map(|own| own.tally.counts());
+        counts.for_each(|count| count.resume(0, 0.0));
+        for station in &mut self.stations {
+            station.staffing.pools.clear();
+            station.taken.clear();
         }
-        self.stations.iter_mut().for_each(|station| station.staffing = station.staffing_at_start);
         self.unfinished = 0;
     }
 
@@ -177,9 +174,6 @@ impl Windows {
         if now >= self.next_edge.1 {
             self.pass_edges(now);
         }
-        if let Some(station) = self.station_of[place] {
-            self.pass_station_to(station, now);
-        }
         &mut self.tallies[self.current][place]
     }
 
@@ -196,38 +190,62 @@ impl Windows {
 
     /// Carries the counts over into another row.
     fn switch_to(&mut self, row: usize, now: f64) {
-        (0..self.stations.len()).for_each(|station| self.pass_station_to(station, now));
+        self.pools().into_iter().for_each(|pool| self.pass_pool_to(pool, now));
         let rows = self.tallies.get_disjoint_mut([self.current, row]);
         let [old, new] = rows.expect("the rows differ");
-        for (WindowTally { tally: old, .. }, WindowTally { tally: new, .. }) in
-            old.iter_mut().zip(new)
-        {
-            new.present.resume(old.present.pause(now), now);
-            if let (Some(old), Some(new)) = (&mut old.waiting, &mut new.waiting) {
+        for (old, new) in old.iter_mut().zip(new) {
+            for (old, new) in old.tally.counts().zip(new.tally.counts()) {
                 new.resume(old.pause(now), now);
             }
         }
         self.current = row;
     }
 
+    fn pools(&self) -> Vec<PoolId> {
+        let of_station = |(station, own): (u32, &WatchedStation)| {
+            (0..own.staffing.pools.len() as u32).map(move |replica| PoolId { station, replica })
+        };
+        (0..).zip(&self.stations).flat_map(of_station).collect()
+    }
+
+    /// Brings the tallies up to the present, before a pool changes, and gives its station.
     #[inline(always)]
-    fn pass_station_to(&mut self, station: usize, now: f64) {
-        let elapsed = self.stations[station].staffing.pass_to(now);
-        if elapsed > 0.0 && self.current != self.outside() {
-            self.add_usage(station, elapsed);
+    fn present_station(&mut self, pool: PoolId, now: f64) -> &mut WatchedStation {
+        if now >= self.next_edge.1 {
+            self.pass_edges(now);
+        }
+        self.pass_pool_to(pool, now);
+        &mut self.stations[pool.station as usize]
+    }
+
+    #[inline(always)]
+    fn pass_pool_to(&mut self, pool: PoolId, now: f64) {
+        let staffing = &mut self.stations[pool.station as usize].staffing;
+        let usage = staffing.pass_to(pool.replica as usize, now);
+        if self.current != self.outside() {
+            self.add_usage(pool, usage);
         }
     }
 
     #[inline(always)]
-    fn add_usage(&mut self, station: usize, weight: f64) {
-        let (WatchedStation { staffing, places, .. }, row) =
-            (&self.stations[station], &mut self.tallies[self.current]);
-        let Some(&whole) = places.first() else { return };
-        let usage = staffing.usage(row[whole].in_service());
-        for &place in places {
-            let own = &mut row[place];
-            own.tally.busy += weight * usage.share * own.in_service() as f64;
-            own.staffed += weight * usage.staffed;
+    fn add_usage(&mut self, pool: PoolId, usage: Usage) {
+        let WatchedStation { places, taken, .. } = &self.stations[pool.station as usize];
+        for (&place, &count) in places.iter().zip(&taken[pool.replica as usize * places.len()..]) {
+            let own = &mut self.tallies[self.current][place];
+            own.tally.busy += usage.of_each * f64::from(count);
+            own.staffed += usage.staffed;
+        }
+    }
+
+    #[inline(always)]
+    fn count_taken(&mut self, pool: PoolId, demand: usize, change: i32, now: f64) {
+        let replica = pool.replica as usize;
+        let taken = &mut self.present_station(pool, now).staffing.pools[replica].taken;
+        *taken = taken.wrapping_add_signed(change as isize);
+        let WatchedStation { places, taken, .. } = &mut self.stations[pool.station as usize];
+        for &index in &self.places_of[demand] {
+            let count = &mut taken[replica * places.len() + index];
+            *count = count.wrapping_add_signed(change);
         }
     }
 }
@@ -262,10 +280,28 @@ impl Sink for Windows {
         }
     }
 
-    fn change_servers(&mut self, station: usize, servers: usize, now: f64) {
-        self.pass_edges(now);
-        self.pass_station_to(station, now);
-        self.stations[station].staffing.on_shift = servers;
+    fn change_servers(&mut self, pool: PoolId, servers: usize, now: f64) {
+        let (replica, station) = (pool.replica as usize, &mut self.stations[pool.station as usize]);
+        station.taken.resize(station.taken.len().max((replica + 1) * station.places.len()), 0);
+        self.present_station(pool, now).staffing.pools[replica].on_shift = servers;
+    }
+
+    #[inline]
+    fn take_server(&mut self, pool: PoolId, demand: usize, now: f64) {
+        self.count_taken(pool, demand, 1, now);
+    }
+
+    #[inline]
+    fn free_server(&mut self, pool: PoolId, demand: usize, now: f64) {
+        self.count_taken(pool, demand, -1, now);
+    }
+
+    fn start_replica(&mut self, place: usize, now: f64) {
+        self.present_tally(place, now).tally.running().arrive(now, true);
+    }
+
+    fn end_replica(&mut self, place: usize, now: f64) {
+        self.present_tally(place, now).tally.running().depart(now);
     }
 
     #[inline(always)]
@@ -278,7 +314,9 @@ impl Sink for Windows {
 mod tests {
     use super::*;
     use crate::engine::station::Discipline;
-    use crate::engine::system::{Place, StationRules};
+    use crate::engine::system::{Demand, Place, StationRules};
+
+    const POOL: PoolId = PoolId { station: 0, replica: 0 };
 
     /// Windows that watch one station with two servers.
     fn windows(edges: &[f64]) -> Windows {
@@ -290,17 +328,18 @@ mod tests {
             bits: 4,
             has_atoms: false,
         };
-        let system = System::new(vec![station], vec![], vec![], vec![], vec![place]);
-        Windows::new(
-            &system,
-            Bins { bits: 4, floor: 0.25, doublings: 8, atoms: false, tolerance: 0.0 },
-            edges,
-        )
+        let demand = Demand::recorded(0, vec![0]);
+        let system = System::new(vec![station], vec![demand], vec![], vec![], vec![place]);
+        let bins = Bins { bits: 4, floor: 0.25, doublings: 8, atoms: false, tolerance: 0.0 };
+        let mut windows = Windows::new(&system, bins, edges);
+        windows.change_servers(POOL, 2, 0.0);
+        windows
     }
 
     fn arrive(windows: &mut Windows, now: f64) -> Stay {
         let (request, outcome) = (Request::default(), Outcome::Served);
         windows.arrive(0, request, now, true);
+        windows.take_server(POOL, 0, now);
         Stay {
             request,
             arrived: now,
@@ -308,6 +347,7 @@ mod tests {
             outcome,
             wait: Some(0.0),
             busy: 0.0,
+            held: None,
             join_wait: None,
         }
     }
@@ -323,7 +363,8 @@ mod tests {
         let mut windows = windows(&[0.0, 2.0, 4.0]);
         windows.begin_replication();
         let stay = arrive(&mut windows, 1.5);
-        windows.change_servers(0, 1, 2.5);
+        windows.change_servers(POOL, 1, 2.5);
+        windows.free_server(POOL, 0, 3.0);
         windows.leave(0, &stay, 3.0);
         arrive(&mut windows, 3.75);
         assert!(windows.has_unfinished_stays());

@@ -64,8 +64,7 @@ impl Completions {
     #[cold]
     fn grow(&mut self) -> usize {
         let count = self.visits.len();
-        let old = std::mem::replace(&mut self.ends, Tournament::new(2 * count));
-        (0..count).for_each(|entry| self.ends.set(entry, old.time(entry)));
+        self.ends.make_room_for(count);
         self.visits.resize(2 * count, 0);
         self.free.extend((count + 1..2 * count).rev());
         count

@@ -11,6 +11,8 @@ mod preemption;
 mod processor;
 #[allow(clippy::module_inception, reason = "this file only lists the parts")]
 mod station;
+#[cfg(test)]
+mod tests;
 mod waiting;
 
 pub use discipline::{Discipline, Line, Service};

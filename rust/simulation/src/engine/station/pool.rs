@@ -32,7 +32,7 @@ pub struct Pool {
 }
 
 impl Pool {
-    pub fn new(rules: &StationRules, seed: Seed, grid: Grid) -> Self {
+    pub fn new(rules: &StationRules, seed: Seed, grid: Grid, now: f64) -> Self {
         let draws = |sampler| Variates::new(sampler, seed, grid);
         let when_idle = match (&rules.setup, &rules.vacation) {
             (Some(setup), _) => WhenIdle::SwitchOff { setups: draws(setup), starting: [].into() },
@@ -40,10 +40,10 @@ impl Pool {
             _ => WhenIdle::Stay,
         };
         // Under processor sharing everybody is let in, and the processor divides the servers.
-        let ready = if rules.is_shared() { usize::MAX } else { rules.servers_at_start() };
+        let ready = if rules.is_shared() { usize::MAX } else { rules.servers_at(now) };
         let mut pool =
             Pool { when_idle, ready, switched_off: 0, overdue: 0, returns: Timers::default() };
-        pool.direct_idle_servers(0.0, 0);
+        pool.direct_idle_servers(now, 0);
         pool
     }
 
@@ -153,7 +153,7 @@ mod tests {
     }
 
     fn pool(rules: StationRules) -> Pool {
-        Pool::new(&rules, Seed(0), Grid(None))
+        Pool::new(&rules, Seed(0), Grid(None), 0.0)
     }
 
     #[test]

@@ -40,15 +40,15 @@ pub struct Processor {
 }
 
 impl Processor {
-    pub fn new(rules: &StationRules) -> Self {
+    pub fn new(rules: &StationRules, now: f64) -> Self {
         Processor {
-            servers: if rules.is_shared() { rules.servers_at_start() } else { rules.servers },
+            servers: if rules.is_shared() { rules.servers_at(now) } else { rules.servers },
             is_shared: rules.is_shared(),
             speed: rules.speed.clone(),
             working: 0,
             pace: FULL_PACE,
             paces: Vec::new(),
-            now: 0.0,
+            now,
             server_clock: 0.0,
             work_clock: 0.0,
             completions: Completions::new(),
@@ -130,7 +130,7 @@ impl Processor {
             (self.work_clock, self.server_clock) = (0.0, 0.0);
         }
         visit.wait.get_or_insert(self.now - visit.arrived);
-        visit.started = self.now;
+        visit.since = self.now;
         visit.work += self.work_clock;
         visit.busy -= self.server_clock;
         visit.completion = self.completions.insert(slot, visit.work);
@@ -182,7 +182,7 @@ mod tests {
 
     /// When visits that all start at time 0 are done, and the time of a server that each has used.
     fn ends(rules: &StationRules, works: &[f64]) -> Vec<(f64, f64)> {
-        let (mut processor, mut visits) = (Processor::new(rules), Visits::default());
+        let (mut processor, mut visits) = (Processor::new(rules, 0.0), Visits::default());
         for &work in works {
             let slot = visits.acquire();
             visits[slot].work = work;

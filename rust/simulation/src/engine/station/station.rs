@@ -1,7 +1,7 @@
 //! One station, and the life of a visit to it.
 //!
 //! A visit waits, acquires a server and works. When its work is done, [`Station::fire`] reports
-//! that, and the visit holds its server until the caller lets it [`Station::leave`].
+//! that, and it leaves. One that makes calls stays until the caller lets it [`Station::leave`].
 //!
 //! The caller brings a station to the present with `pass_to`, acts on it, and then calls `plan`.
 
@@ -13,7 +13,7 @@ use super::pool::Pool;
 use super::preemption::Preemption;
 use super::processor::Processor;
 use super::waiting::WaitingRoom;
-use crate::engine::observer::{Observer, Sink};
+use crate::engine::observer::{Observer, PoolId, Sink};
 use crate::engine::slab::Slot;
 use crate::engine::system::{Roster, StationRules};
 use crate::engine::ties::Ties;
@@ -28,19 +28,36 @@ pub struct Arrival {
     pub task: Option<Slot>,
     pub demand: usize,
     pub needs: Needs,
+    pub makes_calls: bool,
+    pub balancer: u16,
 }
 
-/// What the flow learns of a visit that has left.
+/// What the flow learns of a visit that has left, or whose own work is done.
 #[derive(Clone, Copy)]
 pub struct Departure {
     pub request: Request,
     pub task: Option<Slot>,
     pub outcome: Outcome,
+    /// Whether the visit is still there, to make its calls.
+    pub stays: bool,
+    pub balancer: u16,
+}
+
+impl Departure {
+    #[inline(always)]
+    fn of(visit: &Visit, outcome: Outcome, stays: bool) -> Self {
+        let Visit { request, task, balancer, .. } = *visit;
+        Departure { request, task, outcome, stays, balancer }
+    }
 }
 
 pub struct Station {
-    /// The station's index in the system.
-    index: usize,
+    id: PoolId,
+    on_shift: usize,
+    is_shared: bool,
+    /// Whether a visit keeps its server during its calls, and how many do so now.
+    holds: bool,
+    holding: usize,
     capacity: usize,
     visits: Visits,
     /// The number of visits so far, and the number that are waiting now.
@@ -53,39 +70,45 @@ pub struct Station {
     retrial_delays: Option<Variates>,
     /// The times at which those who wait give up or, with retrials, try again.
     deadlines: Timers<Slot>,
-    shifts: Option<Shifts>,
+    roster: Option<Roster>,
     next_shift: f64,
     /// Whether any event but the end of a service has been needed. Until then, `plan` is faster.
     has_timers: bool,
 }
 
-struct Shifts {
-    roster: Roster,
-    on_shift: usize,
-    is_shared: bool,
-}
-
 impl Station {
-    pub fn new(index: usize, rules: &StationRules, seed: Seed, grid: Grid) -> Self {
-        let (on_shift, is_shared) = (rules.servers_at_start(), rules.is_shared());
-        let first_change = |roster: &Roster| roster.servers.step_at(0.0).end;
+    /// An empty station, whose servers begin at the time `now`.
+    pub fn new(
+        id: PoolId,
+        rules: &StationRules,
+        (seed, grid): (Seed, Grid),
+        now: f64,
+        observer: &mut Observer<impl Sink>,
+    ) -> Self {
+        let (on_shift, is_shared) = (rules.servers_at(now), rules.is_shared());
+        let first_change = |roster: &Roster| roster.servers.step_at(now).end;
         let delays = |sampler| Variates::new(sampler, seed.child(2), grid);
+        observer.sink.change_servers(id, on_shift, now);
         Station {
-            index,
+            id,
+            on_shift,
+            is_shared,
+            holds: rules.holds && !is_shared,
+            holding: 0,
             capacity: rules.capacity,
             visits: Visits::default(),
             admitted: 0,
             waiting: 0,
             room: WaitingRoom::new((rules.discipline.line)(seed.child(0))),
-            pool: Pool::new(rules, seed.child(1), grid),
-            processor: Processor::new(rules),
+            pool: Pool::new(rules, seed.child(1), grid, now),
+            processor: Processor::new(rules, now),
             preemption: match rules.discipline.service {
                 Service::Preemptive(rank) => Some(Preemption::new(rank)),
                 Service::Uninterrupted | Service::Shared => None,
             },
             retrial_delays: rules.retrial.as_ref().map(delays),
             deadlines: Timers::default(),
-            shifts: rules.roster.clone().map(|roster| Shifts { roster, on_shift, is_shared }),
+            roster: rules.roster.clone(),
             next_shift: rules.roster.as_ref().map_or(f64::INFINITY, first_change),
             has_timers: !rules.is_always_ready(),
         }
@@ -94,6 +117,16 @@ impl Station {
     #[inline(always)]
     pub fn present(&self) -> usize {
         self.visits.len()
+    }
+
+    pub fn on_shift(&self) -> usize {
+        self.on_shift
+    }
+
+    /// The servers that are at work or held.
+    pub fn busy_servers(&self) -> usize {
+        let taken = self.processor.working() + self.holding;
+        if self.is_shared { taken.min(self.on_shift) } else { taken }
     }
 
     pub fn visit(&self, slot: Slot) -> &Visit {
@@ -139,7 +172,7 @@ impl Station {
         arrival: Arrival,
         observer: &mut Observer<impl Sink>,
     ) -> Option<(Slot, bool)> {
-        let Arrival { request, task, demand, needs } = arrival;
+        let Arrival { request, task, demand, needs, makes_calls, balancer } = arrival;
         let (now, has_room) = (self.now(), self.present() < self.capacity);
         let window = observer.visit_begins(demand, request, now, has_room);
         if !has_room {
@@ -152,10 +185,11 @@ impl Station {
         (visit.number, visit.arrived, visit.window) = (self.admitted, now, window);
         (visit.work, visit.priority) = (needs.work, needs.priority);
         (visit.wait, visit.busy) = (None, 0.0);
+        (visit.makes_calls, visit.balancer) = (makes_calls, balancer);
 
         if self.pool.has_ready_server() {
             self.pool.acquire();
-            self.start_work(slot);
+            self.start_work(slot, observer);
         } else if self.preemption.is_none() || !self.preempt_for(slot, observer) {
             let ticket = self.begin_wait(slot, observer);
             self.line_up(ticket, needs.patience);
@@ -172,10 +206,10 @@ impl Station {
         let as_if_working = Visit { work: self.processor.end_of(visit), ..*visit };
         let find = |preemption: &mut Preemption| preemption.victim(&as_if_working, &self.visits);
         let Some(victim) = self.preemption.as_mut().and_then(find) else { return false };
-        self.processor.stop(&mut self.visits[victim]);
+        self.stop_work(victim, observer);
         let ticket = self.begin_wait(victim, observer);
         self.room.join(ticket, &self.visits[victim]);
-        self.start_work(newcomer);
+        self.start_work(newcomer, observer);
         self.pool.direct_idle_servers(self.now(), self.waiting);
         true
     }
@@ -222,8 +256,9 @@ impl Station {
 
     /// Starts or resumes the work of a visit that has been given a server.
     #[inline(always)]
-    fn start_work(&mut self, slot: Slot) {
+    fn start_work(&mut self, slot: Slot, observer: &mut Observer<impl Sink>) {
         let visit = &mut self.visits[slot];
+        observer.sink.take_server(self.id, visit.demand as usize, self.processor.now());
         let ticket = visit.set_state(slot, State::Working);
         self.processor.start(slot, visit);
         if let Some(preemption) = &mut self.preemption {
@@ -231,12 +266,26 @@ impl Station {
         }
     }
 
+    /// Takes a visit whose work is not done off its server.
+    fn stop_work(&mut self, slot: Slot, observer: &mut Observer<impl Sink>) {
+        let visit = &mut self.visits[slot];
+        observer.sink.free_server(self.id, visit.demand as usize, self.processor.now());
+        self.processor.stop(visit);
+    }
+
+    /// Takes back the server of a visit whose work is done.
+    #[inline(always)]
+    fn release_server(&mut self, slot: Slot, observer: &mut Observer<impl Sink>) {
+        observer.sink.free_server(self.id, self.visits[slot].demand as usize, self.now());
+        self.pool.release();
+    }
+
     /// Gives a ready server to a visit that waits.
     #[inline(always)]
     fn call(&mut self, slot: Slot, observer: &mut Observer<impl Sink>) {
         self.pool.acquire();
         self.end_wait(slot, observer);
-        self.start_work(slot);
+        self.start_work(slot, observer);
     }
 
     /// Gives the free servers to those who wait, and directs the servers that remain.
@@ -250,19 +299,34 @@ impl Station {
         self.pool.direct_idle_servers(self.now(), self.waiting);
     }
 
-    /// Carries out one event that is due, in the order that `ties` lays down. If that decides the
-    /// outcome of a visit, gives both. The visit is then still here, and holds what it held.
+    /// Carries out one event that is due, in the order that `ties` lays down. If that ends a visit
+    /// or its own work, says so.
     #[inline(always)]
-    pub fn fire(
-        &mut self,
-        ties: Ties,
-        observer: &mut Observer<impl Sink>,
-    ) -> Option<(Slot, Outcome)> {
+    pub fn fire(&mut self, ties: Ties, observer: &mut Observer<impl Sink>) -> Option<Departure> {
         if self.has_timers && !ties.is_due(self.processor.next_end(), self.now()) {
-            return self.fire_timer(ties, observer).map(|slot| (slot, Outcome::GaveUp));
+            let slot = self.fire_timer(ties, observer)?;
+            return Some(self.leave(slot, Outcome::GaveUp, observer));
         }
         debug_assert!(ties.is_due(self.processor.next_end(), self.now()));
-        Some((self.processor.finish(&mut self.visits), Outcome::Served))
+        let slot = self.processor.finish(&mut self.visits);
+        if self.visits[slot].makes_calls {
+            return Some(self.begin_calls(slot, observer));
+        }
+        self.release_server(slot, observer);
+        Some(self.depart(slot, Outcome::Served, None, observer))
+    }
+
+    #[inline(never)]
+    fn begin_calls(&mut self, slot: Slot, observer: &mut Observer<impl Sink>) -> Departure {
+        self.visits[slot].since = self.now();
+        if self.holds {
+            self.holding += 1;
+        } else {
+            self.release_server(slot, observer);
+            self.visits[slot].set_state(slot, State::Calling);
+            self.dispatch(observer);
+        }
+        Departure::of(&self.visits[slot], Outcome::Served, true)
     }
 
     /// Carries out any event but the end of a service. Gives the visit that gives up, if one does.
@@ -289,69 +353,80 @@ impl Station {
     }
 
     /// Ends a visit in whatever state it is, and frees its place and any server that it holds.
-    #[inline(always)]
+    #[inline(never)]
     pub fn leave(
         &mut self,
         slot: Slot,
         outcome: Outcome,
         observer: &mut Observer<impl Sink>,
     ) -> Departure {
-        let mut visit = &mut self.visits[slot];
-        if visit.state == State::Holding {
-            self.pool.release();
-            visit.set_state(slot, State::Gone);
-        } else {
-            self.break_off(slot, observer);
-            visit = &mut self.visits[slot];
+        let Visit { state, since, .. } = self.visits[slot];
+        let held = matches!(state, State::Holding | State::Calling).then(|| self.now() - since);
+        match state {
+            State::Waiting => self.end_wait(slot, observer),
+            State::Working => {
+                self.stop_work(slot, observer);
+                self.pool.release();
+            }
+            State::Holding => {
+                self.holding -= 1;
+                self.visits[slot].busy += self.now() - since;
+                self.release_server(slot, observer);
+            }
+            State::Calling => {}
+            State::Gone => unreachable!("a visit leaves only once"),
         }
-        let departure = Departure { request: visit.request, task: visit.task, outcome };
-        observer.visit_ends(visit, outcome, self.processor.now());
+        let departure = self.depart(slot, outcome, held, observer);
+        self.room.forget_those_gone(&self.visits, self.waiting);
+        departure
+    }
+
+    /// Frees the place of a visit that has no server any more, and calls the next in line.
+    #[inline(always)]
+    fn depart(
+        &mut self,
+        slot: Slot,
+        outcome: Outcome,
+        held: Option<f64>,
+        observer: &mut Observer<impl Sink>,
+    ) -> Departure {
+        let visit = &mut self.visits[slot];
+        visit.set_state(slot, State::Gone);
+        let departure = Departure::of(visit, outcome, false);
+        observer.visit_ends(visit, outcome, held, self.processor.now());
         self.visits.release(slot);
         self.dispatch(observer);
         departure
     }
 
-    /// Takes a visit whose work is not done out of the line or out of service.
-    #[inline(never)]
-    fn break_off(&mut self, slot: Slot, observer: &mut Observer<impl Sink>) {
-        if self.visits[slot].state == State::Waiting {
-            self.end_wait(slot, observer);
-            self.visits[slot].set_state(slot, State::Gone);
-            self.room.forget_those_gone(&self.visits, self.waiting);
-        } else {
-            self.processor.stop(&mut self.visits[slot]);
-            self.pool.release();
-            self.visits[slot].set_state(slot, State::Gone);
-        }
-    }
-
     #[cold]
     fn change_shift(&mut self, observer: &mut Observer<impl Sink>) {
-        let now = self.now();
-        let shifts = self.shifts.as_mut().expect("only a roster has shifts");
-        let step = shifts.roster.servers.step_at(self.next_shift);
-        let (before, after) = (shifts.on_shift, step.value as usize);
-        (shifts.on_shift, self.next_shift) = (after, step.end);
-        observer.sink.change_servers(self.index, after, now);
-        if shifts.is_shared {
+        let roster = self.roster.as_ref().expect("only a roster has shifts");
+        let (step, interrupts) = (roster.servers.step_at(self.next_shift), roster.interrupts);
+        let (before, after) = (self.on_shift, step.value as usize);
+        (self.on_shift, self.next_shift) = (after, step.end);
+        observer.sink.change_servers(self.id, after, self.now());
+        if self.is_shared {
             return self.processor.share_among(after);
         }
         self.pool.resize(before, after);
-        if shifts.roster.interrupts {
-            (after..self.processor.working()).for_each(|_| self.interrupt_one(observer));
+        if interrupts {
+            // A server that is held for calls cannot be interrupted.
+            let may_work = after.saturating_sub(self.holding);
+            (may_work..self.processor.working()).for_each(|_| self.interrupt_one(observer));
         }
     }
 
     /// Sends a visit back to wait, since its server goes: the one that a preemptive discipline would
     /// have give way first, or else the last to start.
     fn interrupt_one(&mut self, observer: &mut Observer<impl Sink>) {
-        let order = |(_, visit): &(Slot, &mut Visit)| (visit.started.to_bits(), visit.number);
+        let order = |(_, visit): &(Slot, &mut Visit)| (visit.since.to_bits(), visit.number);
         let slot = match &mut self.preemption {
             Some(preemption) => preemption.first_to_give_way(&self.visits).map(|(_, slot)| slot),
             None => self.visits.working().max_by_key(order).map(|(slot, _)| slot),
         };
         let slot = slot.expect("somebody is in service");
-        self.processor.stop(&mut self.visits[slot]);
+        self.stop_work(slot, observer);
         self.pool.release();
         let ticket = self.begin_wait(slot, observer);
         // A preemptive discipline has its own place for a visit that was interrupted.
@@ -361,101 +436,32 @@ impl Station {
         }
     }
 
-    /// Whether nobody who is here will ever leave. That holds for an empty station too.
+    /// Whether nobody who is here will ever end a wait or a service, unless a call comes back.
     pub fn is_at_rest(&self, now: f64) -> bool {
-        let has_closed = |shifts: &Shifts| {
-            shifts.on_shift == 0 && has_reached(now, shifts.roster.servers.closing_time())
-        };
-        let may_finish = self.processor.next_end() < f64::INFINITY;
-        let may_give_up =
-            self.retrial_delays.is_none() && self.deadlines.next_time() < f64::INFINITY;
-        self.present() == 0
-            || (self.shifts.as_ref().is_some_and(has_closed) && !may_finish && !may_give_up)
+        let is_past_closing = |roster: &Roster| has_reached(now, roster.servers.closing_time());
+        let has_closed = self.on_shift == 0 && self.roster.as_ref().is_some_and(is_past_closing);
+        let is_all_held = self.holding >= self.on_shift && self.next_shift == f64::INFINITY;
+        let may_start = self.waiting > 0 && !is_all_held && !has_closed;
+        let may_finish = self.processor.next_end() < f64::INFINITY
+            || (self.processor.working() > 0 && !has_closed);
+        let may_give_up = self.waiting > 0
+            && self.retrial_delays.is_none()
+            && self.deadlines.next_time() < f64::INFINITY;
+        !(may_start || may_finish || may_give_up)
     }
 
     /// Makes the present the new time zero.
     pub fn restart_clock(&mut self) {
-        debug_assert!(self.shifts.is_none(), "a roster needs the time of day");
+        debug_assert!(self.roster.is_none(), "a roster needs the time of day");
         let now = self.now();
         self.processor.restart_clock(&mut self.visits);
         self.pool.restart_clock(now);
         self.deadlines.restart_clock(now);
-        self.visits.present().for_each(|visit| visit.arrived -= now);
+        for visit in self.visits.present() {
+            (visit.arrived, visit.since) = (visit.arrived - now, visit.since - now);
+        }
         if let Some(preemption) = &mut self.preemption {
             preemption.rank_again(&self.visits);
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::engine::flow::Flow;
-    use crate::engine::observer::Requests;
-    use crate::engine::station::discipline::Discipline;
-    use crate::engine::system::{Class, Demand, System};
-
-    /// A station with one server and room for two, which nobody observes.
-    fn station() -> (Station, Observer<Requests>) {
-        let plain = StationRules::new(1, Discipline::named("fifo").unwrap());
-        let rules = StationRules { capacity: 2, ..plain };
-        let station = Station::new(0, &rules, Seed(0), Grid(None));
-        let sink = Requests::new(&rules, 0, false);
-        let demand =
-            Demand { station: 0, service: None, patience: None, priority: 0, places: vec![] };
-        let class = Class { flow: Flow::Visit(0), places: vec![] };
-        let system = System::new(vec![rules], vec![demand], vec![class], vec![], vec![]);
-        (station, Observer::new(&system, sink))
-    }
-
-    fn arrival(work: f64, patience: f64) -> Arrival {
-        let needs = Needs { work, patience, priority: 0 };
-        Arrival { request: Request::default(), task: None, demand: 0, needs }
-    }
-
-    fn next_event(
-        station: &mut Station,
-        observer: &mut Observer<Requests>,
-    ) -> Option<(Slot, Outcome)> {
-        let time = station.plan();
-        station.pass_to(time);
-        station.fire(Ties::counted_from(0.0), observer)
-    }
-
-    #[test]
-    fn a_visit_holds_its_server_and_its_place_until_it_leaves() {
-        let (mut station, mut observer) = station();
-        let [first, second] =
-            [(); 2].map(|()| station.arrive(arrival(1.0, f64::INFINITY), &mut observer).unwrap().0);
-        assert_eq!(next_event(&mut station, &mut observer), Some((first, Outcome::Served)));
-        assert_eq!(station.plan(), f64::INFINITY);
-
-        station.pass_to(5.0);
-        assert_eq!(station.arrive(arrival(1.0, f64::INFINITY), &mut observer), None);
-        station.leave(first, Outcome::Served, &mut observer);
-        assert_eq!((station.plan(), station.visit(second).wait), (6.0, Some(5.0)));
-    }
-
-    #[test]
-    fn a_customer_whose_wait_equals_its_patience_is_served() {
-        let (mut station, mut observer) = station();
-        let first = station.arrive(arrival(0.1 + 0.2, 0.0), &mut observer).unwrap().0;
-        let second = station.arrive(arrival(1.0, 0.3), &mut observer).unwrap().0;
-        assert_eq!(next_event(&mut station, &mut observer), Some((first, Outcome::Served)));
-        station.leave(first, Outcome::Served, &mut observer);
-        assert_eq!(next_event(&mut station, &mut observer), None, "the deadline was cancelled");
-        assert_eq!(next_event(&mut station, &mut observer), Some((second, Outcome::Served)));
-    }
-
-    #[test]
-    fn a_cancelled_visit_leaves_no_server_held() {
-        let (mut station, mut observer) = station();
-        let first = station.arrive(arrival(9.0, 0.0), &mut observer).unwrap().0;
-        let second = station.arrive(arrival(1.0, 2.0), &mut observer).unwrap().0;
-        assert_eq!(next_event(&mut station, &mut observer), Some((second, Outcome::GaveUp)));
-        station.leave(second, Outcome::GaveUp, &mut observer);
-        station.leave(first, Outcome::Cancelled, &mut observer);
-        station.arrive(arrival(1.0, 0.0), &mut observer);
-        assert_eq!((station.present(), station.plan()), (1, 3.0));
     }
 }

@@ -1,0 +1,370 @@
+//! The replicas of a station, from their start to their end.
+//!
+//! A replica is *starting*, then *ready* for requests, and after its removal *finishing* those that
+//! it has. The newest is the first to be removed. Each is a whole [`Station`] in a numbered slot,
+//! which a later replica may use again.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use sojourn_numerics::schedule::Schedule;
+use sojourn_numerics::vector::smaller;
+
+use super::autoscaler::{Autoscaler, AutoscalerRules, DemandMetric};
+use super::balancer::{Balancer, Balancers};
+use crate::engine::observer::{Observer, PoolId, Sink};
+use crate::engine::slab::Slot;
+use crate::engine::station::{Arrival, Departure, Station};
+use crate::engine::system::StationRules;
+use crate::engine::ties::Ties;
+use crate::engine::tournament::Tournament;
+use crate::engine::visit::Outcome;
+use crate::random::{Grid, Seed};
+
+pub struct FleetRules {
+    /// The replicas that are ready at time 0.
+    pub replicas: usize,
+    pub balancer: Balancer,
+    pub balancer_count: usize,
+    /// Replica i takes a service's time / `paces[i]`. The last value holds beyond.
+    pub paces: Vec<f64>,
+    pub scaling: Scaling,
+    /// The places that count the replicas which are starting, ready or finishing.
+    pub places: Vec<usize>,
+}
+
+/// What decides the number of replicas after time 0.
+pub enum Scaling {
+    Fixed,
+    Scheduled(Arc<Schedule>),
+    Automatic(AutoscalerRules),
+}
+
+impl FleetRules {
+    /// The pace of a replica. Replicas are numbered in the order in which they become ready.
+    pub fn pace_of(&self, number: usize) -> f64 {
+        self.paces[number.min(self.paces.len() - 1)]
+    }
+}
+
+struct Replica {
+    station: Station,
+    number: u32,
+    pace: f64,
+    /// Its position among those that are ready. It has none once it is removed.
+    position: Option<usize>,
+    has_ended: bool,
+    /// The busy servers or the requests that the autoscaler last counted here.
+    demand: usize,
+}
+
+pub struct Fleet<'a> {
+    /// The station's index in the system.
+    index: u32,
+    station_rules: &'a StationRules,
+    rules: &'a FleetRules,
+    seed: Seed,
+    grid: Grid,
+    replicas: Vec<Replica>,
+    /// The slots whose replicas have ended, and the number of replicas there have been.
+    vacant: Vec<usize>,
+    launched: u32,
+    /// The slot of the replica in each position.
+    ready: Vec<usize>,
+    /// When each replica that is starting will be ready, from the oldest to the newest.
+    starting: VecDeque<f64>,
+    next_events: Tournament,
+    /// When the schedule or the autoscaler next acts.
+    next_scaling: f64,
+    balancers: Balancers,
+    /// The position for the next request of a backlog, while one is dealt out in turn.
+    pub dealing: Option<usize>,
+    autoscaler: Option<Autoscaler>,
+    demand: usize,
+    present: usize,
+}
+
+impl<'a> Fleet<'a> {
+    /// An empty fleet at time 0.
+    pub fn new(
+        index: u32,
+        (station_rules, rules): (&'a StationRules, &'a FleetRules),
+        seed: Seed,
+        grid: Grid,
+        observer: &mut Observer<impl Sink>,
+    ) -> Self {
+        let (autoscaler, next_scaling) = match &rules.scaling {
+            Scaling::Fixed => (None, f64::INFINITY),
+            Scaling::Scheduled(schedule) => (None, schedule.step_at(0.0).end),
+            Scaling::Automatic(rules) => {
+                let autoscaler = Autoscaler::new(*rules);
+                let first_event = autoscaler.next_event();
+                (Some(autoscaler), first_event)
+            }
+        };
+        let mut fleet = Fleet {
+            index,
+            station_rules,
+            rules,
+            seed: seed.child(0),
+            grid,
+            replicas: Vec::new(),
+            vacant: Vec::new(),
+            launched: 0,
+            ready: Vec::new(),
+            starting: VecDeque::new(),
+            next_events: Tournament::new(rules.replicas),
+            next_scaling,
+            balancers: Balancers::new(rules.balancer, rules.balancer_count, seed.child(1)),
+            dealing: None,
+            autoscaler,
+            demand: 0,
+            present: 0,
+        };
+        fleet.resize(rules.replicas, 0.0, 0.0, observer);
+        fleet
+    }
+
+    pub fn present(&self) -> usize {
+        self.present
+    }
+
+    /// The replica in a slot.
+    pub fn station(&self, replica: u32) -> &Station {
+        &self.replicas[replica as usize].station
+    }
+
+    pub fn stations(&mut self) -> impl Iterator<Item = &mut Station> {
+        self.replicas.iter_mut().map(|replica| &mut replica.station)
+    }
+
+    pub fn pace_at(&self, replica: u32) -> f64 {
+        self.replicas[replica as usize].pace
+    }
+
+    /// The number of slots, which is what a restart of the clock costs.
+    pub fn slots(&self) -> usize {
+        self.replicas.len()
+    }
+
+    #[inline(always)]
+    pub fn next_event(&self) -> f64 {
+        smaller(self.next_events.earliest(), smaller(self.next_scaling, self.next_ready()))
+    }
+
+    #[inline(always)]
+    fn next_ready(&self) -> f64 {
+        self.starting.front().copied().unwrap_or(f64::INFINITY)
+    }
+
+    /// Sends a visit to the replica that a balancer chooses. Gives the slots of that replica and of
+    /// the visit, or None if the replica is full.
+    #[inline(never)]
+    pub fn arrive(
+        &mut self,
+        mut arrival: Arrival,
+        now: f64,
+        observer: &mut Observer<impl Sink>,
+    ) -> Option<(u32, Slot)> {
+        let balancer = self.balancers.any();
+        let position = match &mut self.dealing {
+            None => self.balancers.choose(balancer),
+            Some(next) => std::mem::replace(next, *next + 1) % self.ready.len(),
+        };
+        let own = self.ready[position];
+        let replica = &mut self.replicas[own];
+        if replica.pace != 1.0 {
+            arrival.needs.work /= replica.pace;
+            self.grid.round(std::slice::from_mut(&mut arrival.needs.work));
+        }
+        arrival.balancer = balancer as u16;
+        observer.sink.assign(arrival.request, replica.number);
+        replica.station.pass_to(now);
+        let (slot, changes_plan) = replica.station.arrive(arrival, observer)?;
+        if changes_plan {
+            self.next_events.set(own, replica.station.plan());
+        }
+        self.present += 1;
+        self.balancers.count(balancer, position, 1);
+        self.count_demand(own, now);
+        Some((own as u32, slot))
+    }
+
+    /// Carries out one event that is due: those of the replicas, and then a change of their number.
+    #[inline(never)]
+    pub fn fire(
+        &mut self,
+        ties: Ties,
+        now: f64,
+        observer: &mut Observer<impl Sink>,
+    ) -> Option<Departure> {
+        if !ties.is_due(self.next_events.earliest(), now) {
+            self.scale(ties, now, observer);
+            return None;
+        }
+        let own = self.next_events.winner();
+        let station = &mut self.replicas[own].station;
+        station.pass_to(now);
+        let departure = station.fire(ties, observer);
+        self.settle(own, departure, now, observer);
+        departure
+    }
+
+    /// Ends a visit in whatever state it is.
+    #[inline(never)]
+    pub fn end(
+        &mut self,
+        (replica, slot): (u32, Slot),
+        outcome: Outcome,
+        now: f64,
+        observer: &mut Observer<impl Sink>,
+    ) {
+        let station = &mut self.replicas[replica as usize].station;
+        station.pass_to(now);
+        let departure = station.leave(slot, outcome, observer);
+        self.settle(replica as usize, Some(departure), now, observer);
+    }
+
+    /// Brings the fleet up to date with an event at one of its replicas.
+    #[inline(always)]
+    fn settle(
+        &mut self,
+        own: usize,
+        departure: Option<Departure>,
+        now: f64,
+        observer: &mut Observer<impl Sink>,
+    ) {
+        self.next_events.set(own, self.replicas[own].station.plan());
+        self.count_demand(own, now);
+        if let Some(Departure { balancer, stays: false, .. }) = departure {
+            self.present -= 1;
+            match self.replicas[own].position {
+                Some(position) => self.balancers.count(balancer.into(), position, -1),
+                None => self.end_if_empty(own, now, observer),
+            }
+        }
+    }
+
+    /// Tells the autoscaler of the demand, after a change at one replica.
+    #[inline(always)]
+    fn count_demand(&mut self, own: usize, now: f64) {
+        let Some(autoscaler) = &mut self.autoscaler else { return };
+        let Replica { station, demand, .. } = &mut self.replicas[own];
+        let (count, full) = match autoscaler.rules.metric {
+            DemandMetric::Utilization => (station.busy_servers(), station.on_shift().max(1)),
+            DemandMetric::Concurrency => (station.present(), 1),
+        };
+        self.demand = self.demand + count - std::mem::replace(demand, count);
+        autoscaler.set_demand(self.demand as f64 / full as f64, now);
+    }
+
+    #[cold]
+    fn scale(&mut self, ties: Ties, now: f64, observer: &mut Observer<impl Sink>) {
+        if ties.is_due(self.next_ready(), now) {
+            self.starting.pop_front();
+            return self.make_ready(now, observer);
+        }
+        let replicas = self.ready.len() + self.starting.len();
+        if let Some(autoscaler) = &mut self.autoscaler {
+            let (wanted, startup) = (autoscaler.fire(replicas, now), autoscaler.rules.startup);
+            self.next_scaling = autoscaler.next_event();
+            self.resize(wanted, startup, now, observer);
+        } else if let Scaling::Scheduled(schedule) = &self.rules.scaling {
+            let step = schedule.step_at(self.next_scaling);
+            self.next_scaling = step.end;
+            self.resize(step.value as usize, 0.0, now, observer);
+        }
+    }
+
+    /// Starts or removes replicas, until so many are ready or starting.
+    fn resize(
+        &mut self,
+        wanted: usize,
+        startup: f64,
+        now: f64,
+        observer: &mut Observer<impl Sink>,
+    ) {
+        debug_assert!(wanted >= 1);
+        let replicas = self.ready.len() + self.starting.len();
+        for _ in replicas..wanted {
+            observer.replica_starts(&self.rules.places, now);
+            if startup > 0.0 {
+                self.starting.push_back(now + startup);
+            } else {
+                self.make_ready(now, observer);
+            }
+        }
+        for _ in wanted..replicas {
+            if self.starting.pop_back().is_some() {
+                observer.replica_ends(&self.rules.places, now);
+            } else {
+                let own = self.ready.pop().expect("a replica is ready");
+                self.balancers.remove_newest();
+                self.replicas[own].position = None;
+                self.end_if_empty(own, now, observer);
+            }
+        }
+    }
+
+    fn make_ready(&mut self, now: f64, observer: &mut Observer<impl Sink>) {
+        let (own, number) = (self.vacant.pop().unwrap_or(self.replicas.len()), self.launched);
+        self.launched = self.launched.wrapping_add(1);
+        let pool = PoolId { station: self.index, replica: own as u32 };
+        let random = (self.seed.child(number as usize), self.grid);
+        let mut replica = Replica {
+            station: Station::new(pool, self.station_rules, random, now, observer),
+            number,
+            pace: self.rules.pace_of(number as usize),
+            position: Some(self.ready.len()),
+            has_ended: false,
+            demand: 0,
+        };
+        self.next_events.make_room_for(own);
+        self.next_events.set(own, replica.station.plan());
+        match self.replicas.get_mut(own) {
+            Some(ended) => *ended = replica,
+            None => self.replicas.push(replica),
+        }
+        self.ready.push(own);
+        self.balancers.add_replica();
+    }
+
+    /// Ends a replica that was removed, once it has finished its requests.
+    #[cold]
+    fn end_if_empty(&mut self, own: usize, now: f64, observer: &mut Observer<impl Sink>) {
+        let replica = &mut self.replicas[own];
+        if replica.station.present() == 0 {
+            replica.has_ended = true;
+            self.next_events.set(own, f64::INFINITY);
+            self.vacant.push(own);
+            let pool = PoolId { station: self.index, replica: own as u32 };
+            observer.sink.change_servers(pool, 0, now);
+            observer.replica_ends(&self.rules.places, now);
+        }
+    }
+
+    /// Whether nobody who is here will ever leave of its own accord.
+    pub fn is_at_rest(&self, now: f64) -> bool {
+        // The replica whose event is next is the likeliest to show that the fleet is still at work.
+        let next = self.replicas.get(self.next_events.winner());
+        let mut replicas = next.into_iter().chain(&self.replicas);
+        self.present == 0 || replicas.all(|replica| replica.station.is_at_rest(now))
+    }
+
+    /// Makes `now` the new time zero.
+    pub fn restart_clock(&mut self, now: f64) {
+        debug_assert!(!matches!(self.rules.scaling, Scaling::Scheduled(_)), "it needs the time");
+        for (own, replica) in self.replicas.iter_mut().enumerate() {
+            if !replica.has_ended {
+                replica.station.pass_to(now);
+                replica.station.restart_clock();
+                self.next_events.set(own, replica.station.plan());
+            }
+        }
+        self.starting.iter_mut().for_each(|time| *time -= now);
+        if let Some(autoscaler) = &mut self.autoscaler {
+            autoscaler.restart_clock(now);
+            self.next_scaling = autoscaler.next_event();
+        }
+    }
+}

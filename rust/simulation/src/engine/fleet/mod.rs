@@ -1,0 +1,14 @@
+//! A fleet is a station in several copies, each with its own line. It is put together from:
+//!
+//! - the `balancer`s, which give each request its replica, some by the `counts` that they keep;
+//! - an `autoscaler` or a schedule, if the number of replicas changes.
+
+mod autoscaler;
+mod balancer;
+mod counts;
+#[allow(clippy::module_inception, reason = "this file only lists the parts")]
+mod fleet;
+
+pub use autoscaler::{AutoscalerRules, DemandMetric};
+pub use balancer::Balancer;
+pub use fleet::{Fleet, FleetRules, Scaling};

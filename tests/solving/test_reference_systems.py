@@ -1,0 +1,26 @@
+"""Fleets and calls, against chains, a separate simulator and a published table."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import sojourn as sj
+from support.approx import approx
+
+CASES = json.loads((Path(__file__).parents[1] / "reference" / "systems.json").read_text())
+
+
+@pytest.mark.parametrize("case", CASES, ids=[case["id"] for case in CASES])
+def test_a_reference_system(case):
+    model = sj.from_dict(case["model"])
+    options = {"method": case["method"]}
+    if "options" in case:
+        options |= case["options"] | {"seed": 1}
+    if "points" in case:
+        line = sj.transient(model, start=case["start"], **options)
+        checks = [(line.between(*point["between"]), point["values"]) for point in case["points"]]
+    else:
+        checks = [(sj.solve(model, **options), case["values"])]
+    for result, values in checks:
+        assert {name: result[name] for name in values} == approx(values, rel=case["rtol"])
