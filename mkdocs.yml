@@ -58,6 +58,7 @@ nav:
       - methods/periodic-roots.md
       - methods/retrials.md
       - methods/classes.md
+      - methods/fleets.md
       - methods/networks.md
       - methods/fork-join.md
       - methods/alternating.md

@@ -8,6 +8,7 @@ __all__ = [
     "AlternatingPair",
     "Backlog",
     "ClosedNetwork",
+    "FleetChain",
     "ForkChain",
     "ForkPair",
     "ForkTime",
@@ -264,6 +265,21 @@ class ClosedNetwork:
     def throughput(self) -> float: ...
     def on_trips(self) -> list[tuple[int, Floats]]: ...
     def at_stations(self) -> list[list[tuple[int, Floats]]]: ...
+
+# queue/fleet_chain.rs
+
+@final
+class FleetChain:
+    def __new__(
+        cls,
+        replica: tuple[int, int | None, Sequence[float], float],
+        paces: Sequence[float],
+        balancer: str,
+    ) -> FleetChain: ...
+    def expected_states(self, trial_states: int) -> float: ...
+    def solve(
+        self, most_states: int
+    ) -> tuple[int, Floats, Floats, float, list[tuple[float, Floats]], float]: ...
 
 # queue/timeline.rs
 

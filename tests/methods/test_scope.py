@@ -49,6 +49,7 @@ def models(arrivals=POISSON):
         sj.MultiClass({"a": sj.CustomerClass(arrivals, SERVICE)}, discipline="preemptive"),
         sj.Network({"a": sj.Station(SERVICE)}, arrivals=arrivals),
         sj.ForkJoin(arrivals, [SERVICE] * 2, wait_for=1, cancel=True),
+        sj.Queue(arrivals, SERVICE, replicas=2, balancer="two-choices"),
     ]
 
 

@@ -108,3 +108,33 @@ def test_each_curve_has_its_own_kind():
     axes = result.plot()
     assert (result.kind, axes.get_title()) == ("exact", "simulated")
     assert [line.get_label() for line in axes.lines] == ["response (simulated)"]
+
+
+@pytest.mark.parametrize("idle", [{}, {"balancer": "two-choices", "balancer_count": 3}])
+def test_a_pace_is_a_shorter_service_and_one_replica_needs_no_balancer(idle):
+    def models(service, **station):
+        each, one = sj.CustomerClass(sj.Poisson(rate=0.2), service), sj.Station(service, **station)
+        return [
+            sj.Queue(POISSON, service, setup=M(), **station),
+            sj.MultiClass({"a": each, "b": each}, **station),
+            sj.Network({"a": one, "b": one}, {"a": {"b": 0.5}}, users=3, think=M()),
+            sj.ForkJoin(POISSON, [one, one]),
+            sj.ForkJoin(POISSON, [sj.Series([one, one])]),
+        ]
+
+    paced, plain = models(sj.Exponential(mean=4), pace=4, **idle), models(sj.Exponential(mean=1))
+    for model, twin in zip(paced, plain, strict=True):
+        result, expected = sj.solve(model, "exact"), sj.solve(twin, "exact")
+        assert result.model == model
+        assert result.to_dict() | {"model": None} == expected.to_dict() | {"model": None}
+    lines = [
+        sj.transient(each[1].replace(classes={"a": each[1].classes["a"]}), until=3, method="exact")
+        for each in (paced, plain)
+    ]
+    assert lines[0].at(2)["classes[a].wait.mean"] == lines[1].at(2)["classes[a].wait.mean"]
+    assert sj.bounds(paced[3]).upper["response.p99"] == sj.bounds(plain[3]).upper["response.p99"]
+
+
+def test_two_moments_take_a_pace():
+    queue = sj.Queue(sj.Poisson(rate=1), sj.Moments(mean=1, scv=3), pace=2, balancer="random")
+    assert sj.solve(queue)["wait.mean"] == approx(1)

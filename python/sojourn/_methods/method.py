@@ -1,5 +1,6 @@
 """What a method declares about itself, and the limits that its cost is held to."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -27,14 +28,16 @@ class Cost(NamedTuple):
     bytes: float = 0.0
     states: float = 0.0
 
-    def excess(self) -> str | None:
+    def excess(self, most_seconds: float = MAX_SECONDS) -> str | None:
         """How this cost exceeds the limits, in words, or None if it is within them."""
-        if self.seconds <= MAX_SECONDS and self.bytes <= MAX_BYTES:
+        if self.seconds <= most_seconds and self.bytes <= MAX_BYTES:
             return None
+        if self.states == math.inf:
+            return "it needs far more states than fit in time and memory"
         states = f"{self.states:,.0f}" if self.states < 1e15 else f"{self.states:.3g}"
         return (
             f"it needs {states} states, about {self.seconds:.2g} s and {self.bytes / 1e9:.2g} GB; "
-            f"the limits are {MAX_SECONDS:g} s and {MAX_BYTES / 1e9:g} GB"
+            f"the limits are {most_seconds:g} s and {MAX_BYTES / 1e9:g} GB"
         )
 
 
@@ -48,6 +51,8 @@ class Method(NamedTuple):
     cost: Callable[[Any], Cost]
     run: Callable[..., Result]
     """The solver. It takes a stable model within the scope, and the method's options by keyword."""
+    auto_seconds: float = MAX_SECONDS
+    """The longest that "auto" will wait for it."""
 
     def why_not(self, model: Model) -> str | None:
         """Why the method does not apply to the model, cost aside, or None if it does."""

@@ -1,10 +1,12 @@
 """The plainest way to write a system, so that it gets one answer however it was written.
 
 Each exact method is written for one kind of model. A network of one station is also a `Queue`, and
-a fork whose only branch is a `Series` is also a `Network`. This module recognises those cases in
-the description, and writes the system again as the model that the methods know.
+a fork whose only branch is a `Series` is also a `Network`. One replica needs no balancer, and a
+pace is a shorter service. This module recognises those cases in the description, and writes the
+system again as the model that the methods know.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -12,16 +14,18 @@ import numpy as np
 
 from .._errors import ModelError
 from .._types import Floats
+from .balancers import BALANCERS
 from .facility import DISCIPLINES, PRIORITIES, Facility
 from .flow import Flow, Fork, InTurn, Measured, Routes, Visit, can_fail, within
 from .fork_join import Branch, ForkJoin, Jackson, Parallel, Series
 from .model import Model
 from .network import Network
+from .paths import changed_at
 from .places import Place
 from .queue import Queue
 from .station import Station
 from .station_arguments import ARGUMENTS
-from .system import System, Users
+from .system import Path, System, Users
 
 _DESCRIBED = frozenset(
     (
@@ -34,6 +38,10 @@ _DESCRIBED = frozenset(
 """The features that the description holds. Any other would be lost in writing a model again."""
 _LAYERS = frozenset(("station", "series", "parallel", "jackson", "cancel"))
 """The features of a fork that may turn out to change nothing in it."""
+_NO_BALANCER = {name: ARGUMENTS[name].default for name in ("balancer", "balancer_count")}
+ONE_REPLICA = {"replicas": 1, **_NO_BALANCER}
+"""The arguments that turn a fleet into one of its replicas."""
+_OF_FLEETS = frozenset(("pace", "balancer_count", *(f"balancer={name}" for name in BALANCERS)))
 
 
 class Spelling(NamedTuple):
@@ -44,9 +52,40 @@ class Spelling(NamedTuple):
 
 def plainer(model: Model) -> Spelling | None:
     """The same system as a plainer model, if there is one."""
-    if isinstance(model, Queue) or _is_plainest(model):
+    if _OF_FLEETS.isdisjoint(model._features) or not _is_described(model):
+        return _of_plainer_kind(model)
+    try:
+        plain = changed_at(model, _without_paces_and_idle_balancers(model._system))
+    except ModelError:  # A pace can take a service past the range of times.
         return None
-    if not _DESCRIBED.issuperset(feature.partition("=")[0] for feature in model._features):
+    if plain is model:
+        return _of_plainer_kind(model)
+    return _of_plainer_kind(plain) or Spelling(plain, {place: place for place in model._places})
+
+
+def _is_described(model: Model) -> bool:
+    return _DESCRIBED.issuperset(feature.partition("=")[0] for feature in model._features)
+
+
+def _without_paces_and_idle_balancers(system: System) -> dict[Path, dict[str, Any]]:
+    """The changes that put a single pace into the services, and drop one replica's balancer."""
+    changes: dict[Path, dict[str, Any]] = defaultdict(dict)
+    for number, node in enumerate(system.stations):
+        facility = node.facility
+        has_balancer = any(getattr(facility, name) != usual for name, usual in _NO_BALANCER.items())
+        if has_balancer and not facility.is_fleet:
+            changes[node.path] |= _NO_BALANCER
+        if isinstance(facility.pace, tuple) or facility.pace == 1:
+            continue
+        changes[node.path]["pace"] = 1
+        for each in system.classes:
+            service = each.demands[number].service._scaled(1 / facility.pace)
+            changes[each.path or node.path]["service"] = service
+    return changes
+
+
+def _of_plainer_kind(model: Model) -> Spelling | None:
+    if isinstance(model, Queue) or _is_plainest(model) or not _is_described(model):
         return None
     system = model._system
     flow = _simplified(system.classes[0].flow, system)

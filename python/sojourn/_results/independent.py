@@ -1,15 +1,23 @@
-"""The sum and the maximum of independent times."""
+"""The sum and the maximum of independent times, and the sum of independent counts."""
 
 import math
 from collections import Counter
-from collections.abc import Iterable
-from functools import reduce
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial, reduce
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from .._laws.distribution import Time
-from .._types import Complexes, Floats, lazy
+from .._errors import MethodError
+from .._laws.distribution import Count, Time
+from .._types import Complexes, Floats, Ints, lazy
 from .curve import Curve
+
+T = TypeVar("T")
+
+_FAINT = 1e-60
+_MOST_COUNTS = 2**22
+_MOST_PRODUCTS = 4e9
 
 
 def total(parts: Iterable[Time], error: float = 0.0) -> Time:
@@ -122,3 +130,87 @@ class _Latest(Time):
 
     def _lst(self, s: Complexes) -> Complexes:
         return self._curve._lst(s)
+
+
+class _Table(NamedTuple):
+    """The probabilities of the counts below some length, and that of all the others."""
+
+    pmf: Floats
+    beyond: float
+
+    def plus(self, other: "_Table") -> "_Table":
+        length, sums = len(self.pmf), np.zeros(2 * len(self.pmf))
+        (first, mine), (other_first, theirs) = self._trimmed(), other._trimmed()
+        if len(mine) * len(theirs) > _MOST_PRODUCTS:
+            raise MethodError('this count is too widely spread to add up; use method="simulation"')
+        terms = np.convolve(mine, theirs)
+        sums[first + other_first :][: len(terms)] = terms
+        either = self.beyond + other.beyond * (1 - self.beyond)
+        return _Table(sums[:length], float(sums[length:].sum()) + either)
+
+    def _trimmed(self) -> tuple[int, Floats]:
+        kept = np.flatnonzero(self.pmf > _FAINT)
+        return (kept[0], self.pmf[kept[0] : kept[-1] + 1]) if kept.size else (0, np.zeros(1))
+
+
+class CountTotal(Count):
+    """The sum of independent counts. Each of the `parts` is a number of copies, and their count."""
+
+    def __init__(self, parts: Sequence[tuple[int, Count]]) -> None:
+        self._parts, self._table = parts, _Table(np.empty(0), 1.0)
+
+    def _over_all(self, of: Callable[[Count], T], plus: Callable[[T, T], T]) -> T:
+        """Combines a value of every copy, by repeated doubling."""
+        terms = []
+        for copies, count in self._parts:
+            doubled = of(count)
+            while copies:
+                if copies % 2:
+                    terms.append(doubled)
+                if copies := copies // 2:
+                    doubled = plus(doubled, doubled)
+        return reduce(plus, terms)
+
+    def _reaching(self, k: Floats) -> tuple[_Table, Ints]:
+        """A table that holds these counts or all that matter, and their places in it."""
+        while len(self._table.pmf) <= k.max(initial=0) and self._table.beyond > _FAINT:
+            if (length := max(2 * len(self._table.pmf), 64)) > _MOST_COUNTS:
+                raise MethodError(f"counts are followed up to {_MOST_COUNTS:,}; simulate for more")
+            self._table = self._over_all(partial(_tabulated, length), _Table.plus)
+        return self._table, np.minimum(k, len(self._table.pmf)).astype(np.int64)
+
+    def _pmf(self, k: Floats) -> Floats:
+        table, places = self._reaching(k)
+        return np.append(table.pmf, 0.0)[places]
+
+    def _sf(self, x: Floats) -> Floats:
+        table, places = self._reaching(x)
+        tails = np.cumsum(np.append(table.pmf[1:], [table.beyond, 0.0])[::-1])[::-1]
+        return tails[places]
+
+    def _cdf(self, x: Floats) -> Floats:
+        table, places = self._reaching(x)
+        return np.append(np.cumsum(table.pmf), 1.0)[places]
+
+    def _binomial_moment(self, n: int) -> float:
+        if any(count._binomial_moment(n) == math.inf for _, count in self._parts):
+            return math.inf
+
+        def series(count: Count) -> Floats:
+            return np.array([1.0, *map(count._binomial_moment, range(1, n + 1))])
+
+        return float(self._over_all(series, lambda a, b: np.convolve(a, b)[: n + 1])[n])
+
+    def var(self) -> float:
+        return sum(copies * count.var() for copies, count in self._parts)
+
+    def _support(self) -> tuple[float, float]:
+        low, high = self._over_all(lambda count: np.array(count._support()), np.add)
+        return float(low), float(high)
+
+    def _pgf(self, z: Complexes) -> Complexes:
+        return self._over_all(lambda count: count._pgf(z), np.multiply)
+
+
+def _tabulated(length: int, count: Count) -> _Table:
+    return _Table(count.pmf(np.arange(length)), count.sf(length - 1))

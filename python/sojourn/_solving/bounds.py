@@ -26,6 +26,7 @@ from .._methods.fork_join.figures import mean_only
 from .._methods.scope import Scope
 from .._models.fork_join import Branch, ForkJoin, Parallel, Series
 from .._models.queue import Queue
+from .._models.spellings import plainer
 from .._results.independent import latest, total
 from .._results.result import Result
 from .._results.stored import Origin
@@ -63,14 +64,22 @@ def bounds(fork_join: ForkJoin) -> Bounds:
     if not isinstance(fork_join, ForkJoin):
         raise ModelError(f"bounds needs a ForkJoin, and this is {shown(fork_join)}; use solve")
     fork_join._require_stable()
-    if reason := _SCOPE.why_not(fork_join):
+    plain = _within_scope(fork_join)
+    if reason := _SCOPE.why_not(plain):
         way_out = (
             "Give distributions such as Gamma" if fork_join._has_moments_only else "Use simulate"
         )
         raise MethodError(f"bounds cannot take this model: {reason}. {way_out}")
-    found = Bounds(_Lower(fork_join).result(), _Upper(fork_join).result())
+    found = Bounds(_Lower(plain).result(), _Upper(plain).result())
+    found.lower.model = found.upper.model = fork_join
     Origin("bounds", {"fork_join": fork_join}).mark(found)
     return found
+
+
+def _within_scope(fork_join: ForkJoin) -> ForkJoin:
+    """The fork as it was written if `bounds` takes that, and otherwise in its plainest spelling."""
+    spelling = plainer(fork_join) if _SCOPE.why_not(fork_join) else None
+    return spelling.model if spelling and isinstance(spelling.model, ForkJoin) else fork_join
 
 
 class _Input(NamedTuple):

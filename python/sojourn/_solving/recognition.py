@@ -1,6 +1,7 @@
-"""Runs a method on the spelling of a system that it knows, and reports in the user's spelling.
+"""Runs a method on the plainer models that a system reduces to, and reports on the user's model.
 
-The *twin* is the result for the plainer spelling that `_models/spellings.py` found.
+A model may be another spelling of a plainer one, or a fleet of queues that can be solved apart. The
+plainer model may reduce again. The *twin* is the result for a spelling.
 """
 
 from collections.abc import Iterable, Sequence
@@ -8,10 +9,12 @@ from functools import partial
 from typing import Any
 
 from .._laws.atoms import Deterministic
-from .._methods.method import Method
+from .._methods.fleet.split import split
+from .._methods.method import Cost, Method
 from .._methods.network.decision import bottleneck_details, bottleneck_notes
+from .._methods.reduction import Reduction, whole_figures
 from .._models.model import Model
-from .._models.places import GROUPS, Place, as_group, split_place
+from .._models.places import Place, as_group, split_place
 from .._models.spellings import Spelling, plainer
 from .._results.result import Result
 from .._results.timeline import Course, Window
@@ -20,36 +23,58 @@ from .table import METHODS
 _EXACT_BY_KIND: dict[type[Model], list[Method]] = {}
 
 
-def recognised(method: Method, model: Model, spelling: Spelling | None = None) -> Method | None:
-    """The method as it applies to this model, as written or in a plainer spelling."""
+def reduced(model: Model) -> Reduction | None:
+    """The next step towards the plainest models that give the figures of this one."""
+    if (spelling := plainer(model)) is not None:
+        return Reduction((spelling.model,), lambda twins: translated(twins[0], spelling, model))
+    return split(model)
+
+
+def plainest(model: Model) -> Model:
+    """The model at the end of all reductions. Of several that are alike, it is the first."""
+    while (reduction := reduced(model)) is not None:
+        model = reduction.models[0]
+    return model
+
+
+def recognised(method: Method, model: Model, reduction: Reduction | None = None) -> Method | None:
+    """The method as it applies to this model, as written or through its reduction."""
     if not method.why_not(model):
         return method
-    spelling = spelling or plainer(model)
-    return respelt(method, spelling) if spelling else None
-
-
-def respelt(method: Method, spelling: Spelling) -> Method | None:
-    """The method as it applies through a spelling. A simulation takes any model as written."""
-    if method.kind == "simulated" or method.why_not(spelling.model):
+    # A simulation takes a model as it was written.
+    if method.kind == "simulated" or (reduction := reduction or reduced(model)) is None:
         return None
-
-    def run(model: Model, **options: Any) -> Result:
-        return translated(method.run(spelling.model, **options), spelling, model)
-
-    return method._replace(cost=lambda model: method.cost(spelling.model), run=run)
+    return _through(reduction, [recognised(method, each) for each in reduction.models])
 
 
 def exact_methods(model: Model) -> Iterable[Method]:
-    """The methods that apply, in the order to try them: first those for the plainest spelling."""
-    spelling = plainer(model)
-    if spelling is not None:
-        for method in _exact_methods_of(type(spelling.model)):
-            if able := respelt(method, spelling):
+    """The methods that apply, in the order to try them: first those for the plainest models."""
+    tried = set()
+    if (reduction := reduced(model)) is not None:
+        first, *others = reduction.models
+        for method in exact_methods(first):
+            for_others = [recognised(METHODS[method.name], other) for other in others]
+            if able := _through(reduction, [method, *for_others]):
+                tried.add(method.name)
                 yield able
     for method in _exact_methods_of(type(model)):
-        is_tried = spelling is not None and not method.why_not(spelling.model)
-        if not is_tried and not method.why_not(model):
+        if method.name not in tried and not method.why_not(model):
             yield method
+
+
+def _through(reduction: Reduction, methods: Sequence[Method | None]) -> Method | None:
+    """One method for the original model, from its form for each of the plainer ones."""
+    pairs = [(able, each) for able, each in zip(methods, reduction.models, strict=True) if able]
+    if len(pairs) < len(methods):
+        return None
+
+    def cost(model: Model) -> Cost:
+        return Cost(*map(sum, zip(*(able.cost(each) for able, each in pairs), strict=True)))
+
+    def run(model: Model, **options: Any) -> Result:
+        return reduction.assemble([able.run(each, **options) for able, each in pairs])
+
+    return pairs[0][0]._replace(cost=cost, run=run)
 
 
 def _exact_methods_of(kind: type[Model]) -> list[Method]:
@@ -65,7 +90,9 @@ def _exact_methods_of(kind: type[Model]) -> list[Method]:
 
 def translated(twin: Result, spelling: Spelling, model: Model) -> Result:
     """The figures of the spelling's result, under the places of the model as it was written."""
-    figures = {name: value for name, value in _own_figures(twin).items() if not model._why_no(name)}
+    figures = {
+        name: value for name, value in whole_figures(twin).items() if not model._why_no(name)
+    }
     if model._system.forks and not spelling.model._system.forks:
         figures["join_wait"] = Deterministic(value=0)
     elif not spelling.places:
@@ -78,9 +105,9 @@ def translated(twin: Result, spelling: Spelling, model: Model) -> Result:
                 figures[group] = partial(_parts, twin, dict(zip(places, there, strict=True)))
 
     notes, details = twin.notes, twin._figures["details"]
-    if spelling.model._system.is_network:
+    if spelling.model._system.is_network and not model._system.is_network:
         notes, details = (), {}  # They would name stations that the user never did.
-    elif model._system.is_network:
+    elif model._system.is_network and not spelling.model._system.is_network:
         notes = (*notes, *bottleneck_notes(model._system))
         details = partial(_with_bottleneck, twin, model)
     return Result(
@@ -99,25 +126,13 @@ def _with_bottleneck(twin: Result, network: Model) -> dict[str, Any]:
     return {**twin.details, **bottleneck_details(network._system)}
 
 
-def _own_figures(twin: Result) -> dict[str, Any]:
-    """The twin's top-level figures. Each is computed once, however many places show it."""
-    figures = {}
-    for name, value in twin._figures.items():
-        if name == "details" or name in GROUPS:
-            continue
-        # A service level is a function of a time. Any other function computes its figure.
-        is_deferred = callable(value) and name != "service_level"
-        figures[name] = partial(twin._own, name) if is_deferred else value
-    return figures
-
-
 def _parts(twin: Result, places: dict[Place, Place | None]) -> Any:
     """The results of one group of the model's places, each taken from its place in the twin."""
 
     def part(place: Place | None) -> Result:
         if place is not None:
             return twin._part(place)
-        return Result(None, twin.method, twin.kind, _own_figures(twin), error=twin.error)
+        return Result(None, twin.method, twin.kind, whole_figures(twin), error=twin.error)
 
     return as_group({place: part(there) for place, there in places.items()})
 

@@ -7,16 +7,15 @@ from typing import Any
 
 from .._errors import ConvergenceError, MethodError, ModelError, unknown
 from .._laws import true_ways
-from .._methods.method import Method
+from .._methods.method import MAX_SECONDS, Method
 from .._methods.queue.two_moment.choice import choose
 from .._models.model import Model, require_model
 from .._models.queue import Queue
-from .._models.spellings import plainer
 from .._results.metrics import metric_list
 from .._results.result import Result
 from .._results.stored import Origin
 from .._simulation.regimes import two_regimes
-from .recognition import exact_methods, recognised
+from .recognition import exact_methods, plainest, recognised, reduced
 from .table import METHODS
 
 _NAMES = ("auto", "exact", *METHODS)
@@ -52,8 +51,7 @@ def solve(model: Model, method: str = "auto", **options: Any) -> Result:
     if method in METHODS:
         return _run_named(METHODS[method], model, options)
     if method == "auto" and model._has_moments_only:
-        spelling = plainer(model)
-        return _run_named(choose(spelling.model if spelling else model), model, options)
+        return _run_named(choose(plainest(model)), model, options)
 
     regimes = two_regimes(model)
     if regimes is not None and method == "auto":
@@ -63,7 +61,8 @@ def solve(model: Model, method: str = "auto", **options: Any) -> Result:
     setbacks: list[str] = []
     for candidate in exact_methods(model):
         try:
-            if excess := candidate.cost(model).excess():
+            most_seconds = candidate.auto_seconds if method == "auto" else MAX_SECONDS
+            if excess := candidate.cost(model).excess(most_seconds):
                 raise MethodError(excess)
             result = _run(candidate, model, options)
             if regimes is not None:
@@ -84,9 +83,11 @@ def solve(model: Model, method: str = "auto", **options: Any) -> Result:
 
 
 def exact_seconds(model: Model) -> float | None:
-    """The expected seconds for the exact solution of a stable model, or None if there is none."""
-    costs = (method.cost(model) for method in exact_methods(model))
-    return next((cost.seconds for cost in costs if not cost.excess()), None)
+    """The expected seconds for "auto" to solve a stable model exactly, or None if it will not."""
+    for method in exact_methods(model):
+        if not (cost := method.cost(model)).excess(method.auto_seconds):
+            return cost.seconds
+    return None
 
 
 def complete(result: Result, options: dict[str, Any]) -> Result:
@@ -139,8 +140,8 @@ def _options(name: str) -> frozenset[str]:
 
 def methods_for(model: Model) -> list[Method]:
     """All the methods that apply to the model, whatever their cost."""
-    spelling = plainer(model)
-    return [found for each in METHODS.values() if (found := recognised(each, model, spelling))]
+    reduction = reduced(model)
+    return [found for each in METHODS.values() if (found := recognised(each, model, reduction))]
 
 
 def _alternatives(model: Model) -> str:

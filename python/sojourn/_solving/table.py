@@ -2,6 +2,7 @@
 
 from .. import _simulation
 from .._methods.classes import table as classes
+from .._methods.fleet import table as fleet
 from .._methods.fork_join import table as fork_join
 from .._methods.method import Method
 from .._methods.network import table as network
@@ -13,6 +14,7 @@ _EXACT = [
     for m in (
         *queue.METHODS,
         *classes.METHODS,
+        *fleet.METHODS,
         *network.METHODS,
         *fork_join.METHODS,
         *timeline.METHODS,

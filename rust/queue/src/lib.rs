@@ -12,6 +12,7 @@ pub mod departure_chain;
 pub mod deterministic_service;
 pub mod erlang;
 pub mod finite_phase_type;
+pub mod fleet_chain;
 pub mod lattice;
 pub mod level_chain;
 pub mod periodic_roots;

@@ -11,10 +11,8 @@ different classes of customers".
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cache, reduce
+from functools import cache
 from typing import NamedTuple
-
-import numpy as np
 
 from ... import _core
 from ..._laws.arrivals import is_poisson
@@ -25,6 +23,7 @@ from ..._models.network import Network
 from ..._models.station import Station
 from ..._results.counts import Tabulated, excess
 from ..._results.deferred import DeferredCount, DeferredTime, MeanOnly
+from ..._results.independent import CountTotal
 from ..._results.result import Result
 from ..._results.times import Stages, Sum
 from ..._types import Floats
@@ -87,11 +86,6 @@ def _visit(station: Station, rate: float, present: Tabulated, seen: Count, error
     return Result(None, METHOD.name, "exact", part.figures(facility) | counts, error=error)
 
 
-def _total(counts: Sequence[Tabulated]) -> Tabulated:
-    tables = (count.pmf(np.arange(count.isf(1e-20) + 1)) for count in counts)
-    return Tabulated(reduce(np.convolve, tables))
-
-
 class _Counts(NamedTuple):
     throughput: float
     present: Count
@@ -103,7 +97,8 @@ class _Counts(NamedTuple):
 def _open(network: Network, facilities: Sequence[Facility]) -> _Counts:
     loads = list(zip(facilities, (network._rate * network._demands).tolist(), strict=True))
     each = cache(lambda: [number_present(*pair) for pair in loads])
-    present = DeferredCount(sum(mean_present(*pair) for pair in loads), lambda: _total(each()))
+    mean = sum(mean_present(*pair) for pair in loads)
+    present = DeferredCount(mean, lambda: CountTotal([(1, count) for count in each()]))
     return _Counts(network._rate, present, present, lambda: [(n, n) for n in each()])
 
 

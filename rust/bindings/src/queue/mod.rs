@@ -9,6 +9,7 @@ mod deterministic_service;
 mod embedded;
 mod erlang;
 mod finite_phase_type;
+mod fleet_chain;
 mod lattice;
 mod level_chain;
 pub mod periodic_roots;
@@ -30,6 +31,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     embedded::register(module)?;
     erlang::register(module)?;
     finite_phase_type::register(module)?;
+    fleet_chain::register(module)?;
     lattice::register(module)?;
     level_chain::register(module)?;
     periodic_roots::register(module)?;

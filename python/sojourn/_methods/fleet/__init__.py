@@ -1,0 +1,1 @@
+"""Methods for replicas behind a balancer."""
