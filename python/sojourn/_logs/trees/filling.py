@@ -1,0 +1,156 @@
+"""Finding the pools that filled, from the trees alone.
+
+The most visits that a service ran at once is only a lower bound for its workers. It is their number
+if visits were seen to wait for it: they were sent while so many ran, and started when one ended.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._types import Floats, Ints
+from ..stays import Stays
+from ..trace import Trace
+from ..waiting import find_waiting
+from .pools import Spans, line_of, unhindered
+from .visits import Trees
+from .work import ticks
+
+_FEWEST_WAITS = 5
+"""So many visits must have waited for a pool, before it is said to have filled."""
+_MOST_STRAYS = 0.05
+"""The visits that may have started with no worker free, as a share of those that waited."""
+_SLIGHT = 0.02
+"""The share of the mean span below which a wait or an overlap may be an error of the stamps."""
+_EXPLAINED = 0.5
+"""The share of the delays before a service's spans that lines at its instances must explain."""
+_PROMPT = 0.1
+"""A start follows an end promptly if it comes within this share of the mean gap between starts."""
+_PROMPT_SHARE = 0.3
+"""The share of prompt starts that shows a line. Arrivals at random have a third of it."""
+
+
+@dataclass(frozen=True)
+class Filling:
+    """The pools that were seen to fill.
+
+    Attributes:
+        servers: the workers of each such service, or of one of its replicas.
+        replicated: those of the services whose instances each have a line of their own.
+        unseen_lines: those whose waits the spans do not show, since no caller was traced.
+        most_at_once: for every service, the most visits that it ran at once.
+    """
+
+    servers: dict[str, int]
+    replicated: tuple[str, ...]
+    unseen_lines: tuple[str, ...]
+    most_at_once: dict[str, int]
+
+    def with_shared_lines_merged(self, trees: Trees) -> Trees:
+        """The trees with one instance for each service that is not `replicated`."""
+        is_replicated = np.isin(trees.services, self.replicated)[trees.service]
+        return replace(trees, instance=np.where(is_replicated, trees.instance, 0))
+
+
+class _Fit(NamedTuple):
+    servers: int
+    explained: float
+    """The share of the delays, beyond the least, that are waits for these servers."""
+
+
+def find_filling(trees: Trees) -> Filling:
+    """A sample of the requests shows no pool, since most of what filled it is missing."""
+    servers, replicated, unseen, most = {}, [], [], {}
+    order = np.lexsort((trees.ended, trees.started, trees.service))
+    groups = np.split(order, np.flatnonzero(np.diff(trees.service[order])) + 1)
+    for rows in groups:
+        name = trees.services[trees.service[rows[0]]]
+        most[name] = _spans(trees, rows).most_at_once
+        if trees.sampled_share < 1:
+            continue
+        served = rows[trees.has_worker_span[rows]]
+        if 2 * len(served) < len(rows):
+            count = _servers_behind_clients(trees, rows)
+        elif 2 * np.count_nonzero(trees.line_is_visible[rows]) > len(served):
+            count, by_instance = _servers_behind_lines(trees, served)
+            if by_instance:
+                replicated.append(name)
+        elif count := _servers_at_the_entry(trees, served):
+            unseen.append(name)
+        if count:
+            servers[name] = count
+    return Filling(servers, tuple(replicated), tuple(unseen), most)
+
+
+def _spans(trees: Trees, rows: Ints) -> Spans:
+    sent, started, ended = (ticks(t[rows]) for t in (trees.sent, trees.started, trees.ended))
+    return Spans(sent, started, ended, started, trees.line_is_visible[rows])
+
+
+def _servers_behind_lines(trees: Trees, rows: Ints) -> tuple[int | None, bool]:
+    """The workers of a service whose waits show, and whether that is the number of each instance.
+
+    Processes that share one line often call themselves instances, so one pool is tried first.
+    """
+    fits = [(_fit([_spans(trees, rows)]), False)]
+    by_instance = rows[np.argsort(trees.instance[rows], kind="stable")]
+    instances = np.split(by_instance, np.flatnonzero(np.diff(trees.instance[by_instance])) + 1)
+    if 1 < len(instances) <= len(rows) / _FEWEST_WAITS:
+        fits.append((_fit([_spans(trees, each) for each in instances]), True))
+    found = [(fit, apart) for fit, apart in fits if fit]
+    if not found:
+        return None, False
+    best = max(fit.explained for fit, _ in found)
+    fit, apart = next(pair for pair in found if pair[0].explained >= 0.8 * best)
+    return (None, False) if apart and fit.explained < _EXPLAINED else (fit.servers, apart)
+
+
+def _fit(pools: list[Spans]) -> _Fit | None:
+    """The fewest workers in each of these pools that visits waited for, and hardly any exceeded."""
+    delays = np.concatenate([(p.started - p.sent)[p.line_is_visible] for p in pools])
+    slight = _SLIGHT * float(np.concatenate([p.ended - p.started for p in pools]).mean())
+    least = unhindered(delays)
+    found = None
+    for servers in range(max(pool.most_at_once for pool in pools), 0, -1):
+        lines = [line_of(pool, servers) for pool in pools]
+        waits = np.concatenate([line.began - line.joined for line in lines])
+        early = np.concatenate([line.too_early for line in lines])
+        strays = np.count_nonzero(early > slight)
+        waited = (waits > max(slight, 2 * least)) & (early <= slight)
+        count = np.count_nonzero(waited)
+        if count >= _FEWEST_WAITS and strays <= _MOST_STRAYS * count:
+            found = _Fit(servers, float(waits[waited].sum() / (delays - least).clip(0).sum()))
+        elif found or strays > _MOST_STRAYS * len(waits):
+            break
+    return found
+
+
+def _servers_at_the_entry(trees: Trees, rows: Ints) -> int | None:
+    """The workers of a service whose callers are not traced.
+
+    While requests wait unseen, each worker that comes free starts the next at once.
+    """
+    spans = _spans(trees, rows)
+    servers = spans.most_at_once
+    if (trees.parent[rows] >= 0).mean() > 0.5 or len(rows) <= servers + _FEWEST_WAITS:
+        return None
+    ends = np.sort(spans.ended)
+    ended_before = np.searchsorted(ends, spans.started, side="right")
+    # After each start that fills the pool, the next end leaves one worker free.
+    fills = np.flatnonzero(np.arange(1, len(rows) + 1) - ended_before == servers)
+    fills = fills[fills < len(rows) - 1]
+    pauses: Floats = spans.started[fills + 1] - ends[ended_before[fills]]
+    prompt = np.count_nonzero(pauses <= _PROMPT * np.diff(spans.started).mean())
+    is_full = prompt >= max(4 * _FEWEST_WAITS, _PROMPT_SHARE * len(fills))
+    return servers if is_full else None
+
+
+def _servers_behind_clients(trees: Trees, rows: Ints) -> int | None:
+    """The workers of a service that shows only in its callers' spans, which hold its waits."""
+    log = Trace(trees.sent[rows], trees.replied[rows] - trees.sent[rows])
+    assert log.durations is not None
+    found = find_waiting(log, Stays(log, log.durations))
+    if found and found.system and not found.system.sharing:
+        return int(found.system.servers)
+    return None
