@@ -14,6 +14,8 @@ from numpy.typing import ArrayLike, NDArray
 from .._errors import ModelError, shown
 from .._types import Floats, Ints
 from .recording import Found, Labels, Observation, Recording, Replicas
+from .trees.visits import Filling
+from .trees.work import Work
 
 if TYPE_CHECKING:
     from .._models.queue import Queue
@@ -63,6 +65,12 @@ class Trace:
     """The replica of each request, if the log was read as that of a fleet."""
     _possible_replicas: Replicas | None = None
     """A column that may name replicas, if the log was not read so. `analyze` tests it."""
+    _trees: Work | None = None
+    """The visits of each request, if the log was read as trees of calls."""
+    _filling: Filling | None = None
+    """The pools of `_trees`, if they were found and not given."""
+    _found_trees: "Trace | None" = None
+    """The same log as trees, if it is one of spans that was not read so. `analyze` takes it."""
 
     def __init__(
         self,
@@ -151,6 +159,8 @@ class Trace:
             times=self.times[rows],
             durations=None if self.durations is None else self.durations[rows],
             _observed=observed and replace(observed, responses=observed.responses[rows]),
+            _trees=self._trees and self._trees.of_requests(np.isin(np.arange(len(self)), rows)),
+            _found_trees=None,
             **{name: each.of_rows(rows) for name in labels if (each := getattr(self, name))},
         )
 
@@ -171,7 +181,12 @@ class Trace:
         if not isinstance(other, Trace):
             return NotImplemented
         names = ("times", "durations", "users", "classes")
-        pairs = ((getattr(self, name), getattr(other, name)) for name in names)
+        pairs = [(getattr(self, name), getattr(other, name)) for name in names]
+        if self._trees and other._trees:
+            pairs.append((self._trees.servers, other._trees.servers))
+            pairs += zip(self._trees.steps, other._trees.steps, strict=True)
+        elif self._trees or other._trees:
+            return False
         return all(ours is theirs or np.array_equal(ours, theirs) for ours, theirs in pairs)
 
     def __hash__(self) -> int:

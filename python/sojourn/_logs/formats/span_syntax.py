@@ -37,6 +37,8 @@ class Span(NamedTuple):
     """Its end or its duration, whichever the syntax has."""
     success: bool
     tags: Fields
+    resource: Fields
+    """The tags of the process that wrote it."""
     is_shared: bool = False
     """Whether it is a server's span that has the id of the client span that called it."""
     follows: str | None = None
@@ -128,6 +130,7 @@ def _otlp(document: Any) -> Iterator[Span]:
                     span.get("endTimeUnixNano"),
                     not status or status.get("code", "").lower() not in ("2", "status_code_error"),
                     tags,
+                    resource,
                 )
 
 
@@ -150,6 +153,7 @@ def _console(span: Fields) -> Iterator[Span]:
         span.get("end_time"),
         span.get("status", {}).get("status_code", "").lower() != "error",
         tags,
+        resource,
     )
 
 
@@ -162,10 +166,10 @@ def _jaeger(document: Fields) -> Iterator[Span]:
         processes = {key.lower(): _jaeger_process(listed[key]) for key in listed}
         for span in trace.get("spans", [trace]):
             tags = _pairs(span.get("tags"))
-            if span.get("process"):
-                service, instance = _jaeger_process(span["process"])
-            else:
-                service, instance = processes.get(span.get("processID", "").lower(), (None, None))
+            process = None if span.get("process") else span.get("processID", "").lower()
+            service, instance, resource = processes.get(process) or _jaeger_process(
+                span.get("process") or {}
+            )
             parent, follows = _jaeger_references(span)
             yield Span(
                 span.get("traceID"),
@@ -179,12 +183,15 @@ def _jaeger(document: Fields) -> Iterator[Span]:
                 span.get("duration"),
                 str(tags.get("error")).lower() != "true",
                 tags,
+                resource,
                 follows=follows,
             )
 
 
-def _jaeger_process(process: Fields) -> tuple[str | None, str | None]:
-    return process.get("serviceName"), _instance(_pairs(process.get("tags")))
+def _jaeger_process(process: Fields) -> tuple[str | None, str | None, Fields]:
+    """The service, the instance and the tags of a process."""
+    tags = _pairs(process.get("tags"))
+    return process.get("serviceName"), _instance(tags), tags
 
 
 def _jaeger_references(span: Fields) -> tuple[str | None, str | None]:
@@ -217,6 +224,7 @@ def _zipkin(document: Any) -> Iterator[Span]:
             span.get("duration"),
             "error" not in tags,
             tags,
+            local,
             is_shared=span.get("shared") in (True, "true", "True", "TRUE"),
             remote=remote.get("serviceName"),
         )

@@ -1,6 +1,7 @@
 """`read_trace`: from a log to arrival times and durations."""
 
 from collections.abc import Mapping
+from contextlib import nullcontext, suppress
 from datetime import date, timedelta
 from typing import Any
 
@@ -18,6 +19,14 @@ from .layout import Layout, find_labels
 from .loading import load_trace
 from .part import Part
 from .requests import checked_where
+from .spans import (
+    FIND_POOLS,
+    TreeOptions,
+    checked_pools,
+    found_trees,
+    refuse_column_options,
+    told_trees,
+)
 from .times import Spelling
 from .units import units_of
 
@@ -43,7 +52,7 @@ def read_trace(
     where: Mapping[str, Any] | None = None,
     since: float | str | timedelta | date | None = None,
     until: float | str | timedelta | date | None = None,
-    observed_servers: int | float | str | None = None,
+    observed_servers: int | float | str | Mapping[str, int | float | str] | None = None,
     observed_discipline: str = "fifo",
     format: str | None = None,
     duration_unit: str | float | timedelta = SECONDS,
@@ -76,6 +85,8 @@ def read_trace(
             is cut after any recovery of service times.
         observed_servers: says that the durations are response times, measured on so many servers.
             The trace then holds the recovered service times. "inf" says that nobody waited.
+            For spans, a mapping such as {"gateway": 7, "db": 2} keeps each request's whole tree
+            of calls, and takes the waiting out at these services. The others never wait.
         observed_discipline: "fifo" for a pool of workers, or "processor-sharing" for shared cores.
         format: such as "nginx", where the content does not show it; "table" for none.
         duration_unit: the unit of bare numbers: a name such as "ms", or a number of seconds. By
@@ -105,8 +116,31 @@ def read_trace(
     part = Part.checked(since, until)
     _require_text(date_order=date_order, timezone=timezone, separator=separator)
     conditions = checked_where(where)
-    system = checked_system(observed_servers, observed_discipline)
     unit = None if duration_unit is SECONDS else unit_seconds(duration_unit)
+    of_trees = TreeOptions(
+        format=format,
+        user=user,
+        by=by,
+        replica=replica,
+        where=conditions,
+        part=part,
+        drop_bad=drop_bad,
+    )
+    if isinstance(observed_servers, Mapping):
+        refuse_column_options(**given, duration_unit=unit, time_unit=time_unit)
+        pools = checked_pools(observed_servers, observed_discipline)
+        return told_trees(open_source(path, encoding), pools, of_trees)
+    prefers_trees = observed_servers is FIND_POOLS
+    system = checked_system(None if prefers_trees else observed_servers, observed_discipline)
+
+    source = open_source(path, encoding)
+    found = None
+    if not (system or given or conditions or replica or unit or time_unit):
+        # A fault of the trees is no fault of the spans as a table, unless trees are wanted.
+        with nullcontext() if prefers_trees else suppress(ModelError):
+            found = found_trees(source, of_trees)
+    if found and prefers_trees:
+        return found
 
     hints = Hints(
         format=format,
@@ -116,7 +150,7 @@ def read_trace(
         separator=separator,
         sheet=sheet,
     )
-    known, table = open_log(open_source(path, encoding), hints)
+    known, table = open_log(source, hints)
     columns = choose_columns(table, known, given, responses=system is not None)
     labels = find_labels(table, known, given_labels, conditions, is_fleet=bool(replica))
     units, unit_guess = units_of(table, known, columns, unit, time_unit)
@@ -124,7 +158,7 @@ def read_trace(
 
     layout = Layout(table, known, columns, given, labels, spelling, unit_guess)
     trace = load_trace(layout, system, drop_bad=drop_bad)
-    return part.of(recover(trace, system) if system else trace)
+    return part.of(recover(trace, system) if system else trace)._with(_found_trees=found)
 
 
 def _column_options(**names: object) -> dict[str, str]:

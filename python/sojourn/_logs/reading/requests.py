@@ -43,7 +43,7 @@ def checked_where(where: object) -> Where:
     return {name: [str(value) for value in each(values)] for name, values in where.items()}
 
 
-def _comparable(cell: str) -> str:
+def comparable(cell: str) -> str:
     """A cell as `where` compares it: in lower case, and with 200.0 as 200."""
     return re.sub(r"^(-?\d+)\.0*$", r"\1", unicodedata.normalize("NFC", cell).strip().lower())
 
@@ -55,8 +55,8 @@ def select(table: Table, rows: Rows, format: Format, where: Where) -> tuple[Rows
     """
     chosen = np.ones(len(rows), bool)
     for column, values in where.items():
-        wanted = set(map(_comparable, values))
-        chosen &= rows.having(column, lambda cell: _comparable(cell) in wanted)  # noqa: B023
+        wanted = set(map(comparable, values))
+        chosen &= rows.having(column, lambda cell: comparable(cell) in wanted)  # noqa: B023
         if not chosen.any():
             refuse_operator_in_value(column, values)
             others = " and the other conditions" if len(where) > 1 else ""

@@ -4,7 +4,6 @@ The most visits that a service ran at once is only a lower bound for its workers
 if visits were seen to wait for it: they were sent while so many ran, and started when one ended.
 """
 
-from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ from ..stays import Stays
 from ..trace import Trace
 from ..waiting import find_waiting
 from .pools import Spans, line_of, unhindered
-from .visits import Trees
+from .visits import Filling, Trees
 from .work import ticks
 
 _FEWEST_WAITS = 5
@@ -29,28 +28,6 @@ _PROMPT = 0.1
 """A start follows an end promptly if it comes within this share of the mean gap between starts."""
 _PROMPT_SHARE = 0.3
 """The share of prompt starts that shows a line. Arrivals at random have a third of it."""
-
-
-@dataclass(frozen=True)
-class Filling:
-    """The pools that were seen to fill.
-
-    Attributes:
-        servers: the workers of each such service, or of one of its replicas.
-        replicated: those of the services whose instances each have a line of their own.
-        unseen_lines: those whose waits the spans do not show, since no caller was traced.
-        most_at_once: for every service, the most visits that it ran at once.
-    """
-
-    servers: dict[str, int]
-    replicated: tuple[str, ...]
-    unseen_lines: tuple[str, ...]
-    most_at_once: dict[str, int]
-
-    def with_shared_lines_merged(self, trees: Trees) -> Trees:
-        """The trees with one instance for each service that is not `replicated`."""
-        is_replicated = np.isin(trees.services, self.replicated)[trees.service]
-        return replace(trees, instance=np.where(is_replicated, trees.instance, 0))
 
 
 class _Fit(NamedTuple):

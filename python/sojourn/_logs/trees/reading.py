@@ -1,5 +1,6 @@
 """From a file of spans to `Trees`."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._errors import ModelError
-from ..._types import Bools, Ints
+from ..._types import Bools, Floats, Ints
 from ..cells.instants import YEAR
 from ..formats.known import format_named
 from ..formats.span_syntax import SYNTAXES, Syntax
@@ -16,18 +17,21 @@ from ..tables import Readable, Table
 from ..tables.opening import is_container, open_source
 from ..tables.prefixes import without_prefixes
 from ..tables.source import Source
-from ..wording import counted, listed, spelt
+from ..wording import counted, listed, quoted, spelt
 from .ancestry import roots_and_depths
 from .folding import Folded, folded
 from .linking import linked
 from .orphans import with_orphans_placed, with_peers_as_services
 from .sampling import sampled_share
-from .span_file import EPOCH, read_spans
+from .span_file import EPOCH, LABELS, read_spans
 from .span_table import Kind, Remarks, SpanTable
 from .timing import times_of
 from .visits import Trees
 
 Names = NDArray[np.object_]
+
+_IN_METRICS = str.maketrans("[]=\n", "()- ")
+"""A service's name must be able to stand in a metric, as in stations[db].wait.mean."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,6 @@ class TreeLog:
         tool: the tracer whose format it has.
         start: the date and time of the first arrival, if the stamps are dates.
         labels: for each field that was asked for, its value in each request, or "".
-        succeeded: whether each request's root span reports no error.
     """
 
     trees: Trees
@@ -48,7 +51,6 @@ class TreeLog:
     start: datetime | None
     remarks: Remarks
     labels: dict[str, Names]
-    succeeded: Bools
 
 
 def find_spans(source: Source | Table, format: str | None) -> tuple[Source, Syntax] | None:
@@ -64,15 +66,18 @@ def find_spans(source: Source | Table, format: str | None) -> tuple[Source, Synt
 
 
 def read_trees(
-    path: Readable | Source,
+    path: Readable | Source | Table,
     *,
     format: str | None = None,
-    encoding: str | None = None,
     labels: Sequence[str] = (),
+    instance: str | None = None,
     drop_bad: bool = False,
 ) -> TreeLog:
-    """Read each request of a file of spans as a tree. `labels` names fields or tags to keep."""
-    opened = path if isinstance(path, Source) else open_source(path, encoding)
+    """Read each request of a file of spans as a tree.
+
+    `labels` names fields or tags to keep, and `instance` the one that names the instance.
+    """
+    opened = path if isinstance(path, Source | Table) else open_source(path, None)
     if not (found := find_spans(opened, format)):
         name = opened.name if isinstance(opened, Source) else opened.source
         raise ModelError(
@@ -82,7 +87,10 @@ def read_trees(
         )
     source, syntax = found
     remarks = Remarks()
-    spans, parent = linked(read_spans(source, syntax, labels, remarks, drop_bad=drop_bad), remarks)
+    asked = [*labels, *filter(None, [instance])]
+    spans = read_spans(source, syntax, asked, remarks, drop_bad=drop_bad)
+    _require_labels(spans, asked)
+    spans, parent = linked(spans, remarks)
     forest = with_orphans_placed(with_peers_as_services(spans, parent), parent, remarks)
     spans, visits = forest.spans, folded(forest)
     root, depth = roots_and_depths(visits.parent)
@@ -98,8 +106,8 @@ def read_trees(
         remarks.caveats.append(caveat)
 
     services, service = _services(spans, visits, remarks)
-    instance = np.where(times.has_worker_span, spans.instance[visits.worker], -1)
-    instances, instance = _named(spans, instance)
+    served_by = (spans.labels[:, -1] if instance else spans.instance)[visits.worker]
+    instances, served_by = _named(spans, np.where(times.has_worker_span, served_by, -1))
     first = float(times.sent[roots[0]])
     trees = Trees(
         services=services,
@@ -113,22 +121,50 @@ def read_trees(
         has_caller_span=visits.caller[order] >= 0,
         has_worker_span=times.has_worker_span[order],
         instances=instances,
-        instance=instance[order],
+        instance=served_by[order],
         sampled_share=share,
     ).counted_from(first)
+    _note_requests(trees, spans.success[root_spans], remarks)
     start = EPOCH + timedelta(microseconds=times.origin // 1000, seconds=first)
     return TreeLog(
         trees=trees,
-        name=source.name,
+        name=os.path.basename(source.name).replace("<stdin>", "stdin"),
         tool=format_named(syntax.name).tool,
         start=start if times.origin > YEAR else None,
         remarks=remarks,
         labels=_labels(spans, visits, order, trees, labels),
-        succeeded=spans.success[root_spans],
     )
 
 
-def _in_order_of_arrival(root: Ints, depth: Ints, sent: NDArray[np.float64]) -> Ints:
+def _require_labels(spans: SpanTable, names: Sequence[str]) -> None:
+    for name, cells in zip(names, spans.labels.T, strict=True):
+        if cells.max() < 0:
+            raise ModelError(
+                f"No span of {spans.source} has a field or a tag {quoted(name)}. The fields are "
+                f"{listed(LABELS)}, and a tag goes by its key, such as 'http.route'."
+            )
+
+
+def _note_requests(trees: Trees, succeeded: Bools, remarks: Remarks) -> None:
+    """Remarks on the roots: those that failed, and those whose wait no span shows."""
+    count = len(trees.roots)
+    if failed := count - int(succeeded.sum()):
+        remarks.add(
+            f"{failed:,} of {counted(count, 'request')} failed. They are replayed with the work "
+            "that they brought.",
+            failed / count,
+        )
+    if len(untraced := trees.roots[~trees.has_caller_span[trees.roots]]):
+        entries = [trees.services[code] for code in np.unique(trees.service[untraced])]
+        remarks.add(
+            f"For {len(untraced):,} of {counted(count, 'request')}, no span shows the caller of "
+            f"{listed(entries)}. So any wait for its workers is unseen, and a request is taken to "
+            "arrive when a worker starts it. To see that wait, trace the client or the proxy too.",
+            len(untraced) / count,
+        )
+
+
+def _in_order_of_arrival(root: Ints, depth: Ints, sent: Floats) -> Ints:
     by_time = np.argsort(sent, kind="stable")
     rank = np.empty(len(sent), np.int64)
     rank[by_time] = np.arange(len(sent))
@@ -136,7 +172,7 @@ def _in_order_of_arrival(root: Ints, depth: Ints, sent: NDArray[np.float64]) -> 
     return by_time[np.argsort(place[by_time], kind="stable")]
 
 
-def _chances(spans: SpanTable) -> NDArray[np.float64]:
+def _chances(spans: SpanTable) -> Floats:
     """The chance with which each trace was kept, at its index plus one. NaN if no span says."""
     chances = np.full(spans.trace.max() + 2, np.nan)
     stated = ~np.isnan(spans.chance)
@@ -158,7 +194,8 @@ def _sorted(texts: list[str], codes: Ints) -> tuple[tuple[str, ...], Ints]:
 
 def _services(spans: SpanTable, visits: Folded, remarks: Remarks) -> tuple[tuple[str, ...], Ints]:
     """The services of the visits. One that also consumes messages has other workers for those."""
-    names, service = _named(spans, visits.service)
+    written, service = _named(spans, visits.service)
+    names, service = _sorted([name.translate(_IN_METRICS).strip() for name in written], service)
     kind = np.where(visits.worker >= 0, spans.kind[visits.worker], Kind.CLIENT)
     consumes, serves = (np.unique(service[kind == each]) for each in (Kind.CONSUMER, Kind.SERVER))
     both = np.intersect1d(consumes, serves)
@@ -179,16 +216,12 @@ def _labels(
 ) -> dict[str, Names]:
     """Each request has the value of the first visit that has one: its worker's, or its caller's."""
     labels = {}
-    for name, cells in zip(names, spans.labels.T, strict=True):
+    for name, cells in zip(names, spans.labels.T, strict=False):
         of_worker, of_caller = (
             np.where(rows >= 0, cells[rows], -1)[order] for rows in (visits.worker, visits.caller)
         )
         codes = np.where(of_worker >= 0, of_worker, of_caller)
-        if not len(filled := np.flatnonzero(codes >= 0)):
-            raise ModelError(
-                f"No server's or client's span of {spans.source} has a field or tag {name!r}. "
-                "The fields are 'service', 'instance', 'name' and 'success'; a tag goes by its key."
-            )
+        filled = np.flatnonzero(codes >= 0)
         requests, first = np.unique(trees.request[filled], return_index=True)
         labels[name] = np.full(len(trees.roots), "", object)
         labels[name][requests] = spans.texts[codes[filled[first]]]

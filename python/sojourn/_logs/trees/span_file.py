@@ -24,6 +24,8 @@ from . import sampling
 from .span_table import UNNAMED, Kind, Remarks, SpanTable
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+LABELS = ("service", "instance", "name", "kind", "success")
+"""The fields of a span that a user can ask for, beside its tags."""
 
 _PIECE = 200
 """So few spans are turned into arrays at a time that they stay in the processor's cache."""
@@ -132,7 +134,7 @@ def _columns(
     columns["peer"] = numbered([_peer(span) if span.kind == "client" else None for span in spans])
     columns["labels"] = np.empty((size, len(labels)), np.int64)
     for index, name in enumerate(labels):
-        found = cells[name] if name in cells else [tags.get(name) for tags in cells["tags"]]
+        found = cells[name] if name in LABELS else [_tag(span, name) for span in spans]
         columns["labels"][:, index] = numbered([None if c is None else str(c) for c in found])
 
     columns["follows"] = np.zeros(size, bool)
@@ -152,6 +154,10 @@ def _columns(
     for name in ("start", "finish"):
         columns[name] = _nanoseconds(cells[name], syntax.nanoseconds)
     return columns
+
+
+def _tag(span: Span, name: str) -> object:
+    return span.tags.get(name, span.resource.get(name))
 
 
 def _peer(span: Span) -> str | None:

@@ -106,3 +106,25 @@ class Trees:
             ended=self.ended - origin,
             replied=self.replied - origin,
         )
+
+
+@dataclass(frozen=True)
+class Filling:
+    """The pools that were seen to fill.
+
+    Attributes:
+        servers: the workers of each such service, or of one of its replicas.
+        replicated: those of the services whose instances each have a line of their own.
+        unseen_lines: those whose waits the spans do not show, since no caller was traced.
+        most_at_once: for every service, the most visits that it ran at once.
+    """
+
+    servers: dict[str, int]
+    replicated: tuple[str, ...]
+    unseen_lines: tuple[str, ...]
+    most_at_once: dict[str, int]
+
+    def with_shared_lines_merged(self, trees: Trees) -> Trees:
+        """The trees with one instance for each service that is not `replicated`."""
+        is_replicated = np.isin(trees.services, self.replicated)[trees.service]
+        return replace(trees, instance=np.where(is_replicated, trees.instance, 0))
