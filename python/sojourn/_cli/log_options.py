@@ -38,7 +38,12 @@ def read_log(
     ] = None,
     until: Annotated[Text, _option("TIME", "Keep the arrivals before this.")] = None,
     observed_servers: Annotated[
-        Text, _option("N", "The durations are response times on N servers in each replica, or inf.")
+        list[str] | None,
+        _option(
+            "[NAME=]N",
+            "The durations are response times on N servers in each replica, or inf. For spans, "
+            "repeat it for each service: db=2.",
+        ),
     ] = None,
     observed_discipline: Annotated[
         str, _option("ORDER", "How they served: fifo or processor-sharing.")
@@ -59,7 +64,6 @@ def read_log(
     """The trace in a file, or on stdin for "-". Each keyword is a flag of the commands."""
     from .._logs.reading import SECONDS, read_trace
 
-    count = observed_servers
     return read_trace(
         sys.stdin.buffer if str(log) == "-" else log,
         time=time,
@@ -73,7 +77,7 @@ def read_log(
         where=_conditions(where or []),
         since=since,
         until=until,
-        observed_servers=int(count) if count and count.isdecimal() else count,
+        observed_servers=_observed_servers(observed_servers),
         observed_discipline=observed_discipline,
         format=format,
         duration_unit=SECONDS if duration_unit is None else duration_unit,
@@ -86,6 +90,28 @@ def read_log(
         sheet=sheet,
         drop_bad=drop_bad,
     )
+
+
+def _observed_servers(texts: Any) -> Any:
+    """One count, or a count for each named service. What no flag gave passes as it is."""
+
+    def count(text: str) -> int | str:
+        return int(text) if text.strip().isdecimal() else text
+
+    if not (isinstance(texts, list) and texts):
+        return texts or None
+    if not any("=" in text for text in texts):
+        return count(texts[-1])
+    pools = {}
+    for text in texts:
+        name, _, value = text.rpartition("=")
+        if not name.strip() or "=" in name:
+            raise ModelError(
+                f"--observed-servers is {shown(text)}; for services, give the flag once for each, "
+                "as in --observed-servers gateway=7 --observed-servers db=2"
+            )
+        pools[name.strip()] = count(value)
+    return pools
 
 
 def _conditions(texts: list[str]) -> dict[str, list[str]]:

@@ -55,7 +55,7 @@ class TreeLog:
 
 def find_spans(source: Source | Table, format: str | None) -> tuple[Source, Syntax] | None:
     """The text that holds spans, without any prefix of a container, and its syntax."""
-    if isinstance(source, Table) or is_container(source):
+    if isinstance(source, Table) or is_container(source) or "{" not in source.beginning:
         return None
     name = format and format_named(format).name
     for text in (*without_prefixes(source, None), source):
