@@ -22,7 +22,7 @@ from logs.written_spans import (
     visits,
     zipkin,
 )
-from support import approx
+from support.approx import approx
 
 WRITERS = (otlp, jaeger, zipkin, console)
 in_every_format = pytest.mark.parametrize("write", WRITERS)
