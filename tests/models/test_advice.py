@@ -158,21 +158,14 @@ LOGS = {
     "parquet": b"PAR1\x15\x04\x15",
     "binary": np.random.default_rng(0).bytes(2000),
 }
-COMMANDS = [
-    ("size", "--at-most", "wait.mean=1"),
-    ("sweep", "--grid", "servers=1"),
-    ("solve",),
-    ("compare",),
-    ("transient",),
-]
 
 
 @pytest.mark.parametrize("kind", LOGS)
 def test_a_log_in_place_of_a_model_file(cli, tmp_path, kind):
     path = tmp_path / "requests.log"
     path.write_bytes(LOGS[kind])
-    for command, *flags in COMMANDS:
-        code, out, error = cli(command, path, *flags)
+    for command in ("solve", "compare", "transient"):
+        code, out, error = cli(command, path)
         assert (code, out) == (2, "")
         assert "is not a model file" in error
         assert error.endswith(f"sojourn analyze {path}\n")

@@ -16,6 +16,7 @@ SHARES = ("prob_wait", "prob_loss", "prob_abandon", "utilization", "service_leve
 QUANTITIES = ("wait", "response", "response", "in_system", "in_queue")
 LOADS = (*np.geomspace(8, 1.02, 9), *np.linspace(0.97, 0.1, 14), 0.03)
 MOST = 14
+BALANCERS = ("round-robin", "random", "least-connections", "two-choices", "two-draws")
 
 
 class Question(NamedTuple):
@@ -27,6 +28,8 @@ class Question(NamedTuple):
     """The result at a value, found without `size` or `sweep`."""
     prefixes: tuple[str, ...] = ("",)
     options: dict = {}  # noqa: RUF012
+    total: Callable[[dict], int] = lambda value: sum(value.values())
+    """What the counts of all stations cost."""
 
 
 def exactly(model):
@@ -87,6 +90,39 @@ def values_for(vary, model, rate):
         return [rate * model.load / load for load in LOADS]
     least = model._facility.servers if vary == "capacity" else 1
     return list(range(least, least + MOST))
+
+
+def of_fleet(draw):
+    """A fleet that is solved exactly: as one of its replicas, or as a small chain."""
+    queue = draw.queue()
+    is_blind = draw.random() < 0.75
+    if not is_blind:
+        queue = sj.Queue(
+            sj.Poisson(rate=draw.between(0.3, 1.5)),
+            sj.Exponential(mean=1),
+            servers=draw.randint(1, 2),
+            capacity=draw.randint(2, 4),
+        )
+    fleet = queue.replace(
+        arrivals=queue.arrivals._scaled(0.5),
+        replicas=draw.randint(2, 3),
+        balancer=draw.choice(BALANCERS[:2] if is_blind else BALANCERS[2:]),
+        pace=draw.choice([1, 0.6, 2.5]),
+    )
+    vary = draw.choice(["replicas", "replicas", "servers", "capacity", "pace", "traffic"])
+    if vary == "traffic":
+        values = [load / fleet.load for load in LOADS]
+    elif vary == "pace":
+        values = [fleet.pace * fleet.load / load for load in LOADS]
+    else:
+        values = values_for(vary, fleet, 1)[: MOST if is_blind else 5]
+
+    def answer(value):
+        if vary == "traffic":
+            return exactly(fleet.replace(arrivals=fleet.arrivals._scaled(1 / value)))
+        return exactly(changed_queue(fleet, vary, value))
+
+    return Question(fleet, vary, values, answer, options=EXACT)
 
 
 def of_queue(draw):
@@ -226,6 +262,33 @@ def of_all_stations(draw):
     )
 
 
+def of_all_fleets(draw):
+    """The servers or replicas of a network. Under random balancing it keeps its product form."""
+    names = draw.choice(["ab", "abc"])
+    fleets = {
+        name: {"replicas": draw.randint(1, 3), "balancer": "random", "pace": draw.choice([1, 0.5])}
+        for name in names
+    }
+    model, vary = (
+        with_stations(network(draw, names), **fleets),
+        draw.choice(["servers", "replicas"]),
+    )
+    weights = {name: fleets[name]["replicas"] if vary == "servers" else 1 for name in names}
+
+    def total(value):
+        return sum(weights[name] * count for name, count in value.items())
+
+    counts = itertools.product(range(1, 9), repeat=len(names))
+    values = sorted((dict(zip(names, each, strict=True)) for each in counts), key=total)
+    values = [value for value in values if total(value) < sum(weights.values()) + 8]
+
+    def answer(value):
+        return exactly(with_stations(model, **{name: {vary: n} for name, n in value.items()}))
+
+    prefixes = ("", "", "stations[a].", "stations[b].")
+    return Question(model, vary, values, answer, prefixes, EXACT, total)
+
+
 def of_fork(draw):
     branches = [draw.exponential(0.3, 0.7) for _ in range(2)]
     quorum = draw.choice([{}, {}, {"wait_for": 1, "cancel": True}])
@@ -288,10 +351,48 @@ def of_trace_with_rules(draw):
     return of_trace(draw, rules | {"discipline": draw.choice(["fifo", "fifo", "lifo"])})
 
 
-def of_trace(draw, rules=()):
+def short_log(draw):
     count = draw.randint(5, 40)
     times = np.cumsum([draw.choice([0, 0, 1, 1, 2, 5]) for _ in range(count)])
-    trace = sj.Trace(times / 2, [draw.choice([1, 1, 2, 3, 9]) / 2 for _ in range(count)])
+    return sj.Trace(times / 2, [draw.choice([1, 1, 2, 3, 9]) / 2 for _ in range(count)])
+
+
+def of_replayed_fleet(draw):
+    trace = short_log(draw)
+    options = {
+        "balancer": draw.choice(["round-robin", "least-connections"]),
+        "replicas": draw.randint(2, 4),
+        "pace": draw.choice([1, 0.5, 2]),
+        "traffic": draw.choice([1, 2]),
+        "spread": False,
+    }
+    vary, values = draw.choice(["replicas", "servers"]), list(range(1, 1 + MOST))
+    return Question(
+        trace, vary, values, lambda n: sj.replay(trace, **options | {vary: n}), options=options
+    )
+
+
+def of_replayed_autoscaler(draw):
+    trace = short_log(draw)
+    rule = {"target": draw.choice([0.4, 0.7]), "most": 8, "every": 2, "cooldown": 4, "startup": 1}
+    name, values = draw.choice(
+        [
+            ("target", [percent / 100 for percent in range(100, 0, -1)]),
+            ("least", list(range(1, 9))),
+            ("most", list(range(1, 9))),
+            ("cooldown", [0, 2]),
+        ]
+    )
+
+    def answer(value):
+        return sj.replay(trace, autoscaler=sj.Autoscaler(**rule | {name: value}), spread=False)
+
+    options = {"autoscaler": sj.Autoscaler(**rule), "spread": False}
+    return Question(trace, f"autoscaler.{name}", values, answer, options=options)
+
+
+def of_trace(draw, rules=()):
+    trace = short_log(draw)
     orders = ["fifo", "fifo", "lifo", "shortest-first", "srpt", "processor-sharing"]
     options = {"discipline": draw.choice(orders), "spread": False} | dict(rules)
     vary = draw.choice(["servers", "servers", "capacity"])
@@ -318,6 +419,10 @@ KINDS = {
     "fork": of_fork,
     "part": of_part,
     "lone station": of_lone_station,
+    "fleet": of_fleet,
+    "all fleets": of_all_fleets,
+    "replayed fleet": of_replayed_fleet,
+    "replayed autoscaler": of_replayed_autoscaler,
     "trace": of_trace,
     "trace with rules": of_trace_with_rules,
 }
@@ -378,7 +483,7 @@ def check(question, targets):
         sides[side][name] = limit
     first = passing(targets, len(question.values))[0]
     best, vary = question.values[first], question.vary
-    is_greatest = vary.endswith(("arrival_rate", "users"))
+    is_greatest = vary.endswith(("arrival_rate", "traffic", "users", "target"))
     try:
         found = sj.size(question.subject, vary, **sides, **question.options)
     except sj.ModelError as error:
@@ -387,7 +492,7 @@ def check(question, targets):
         if (
             is_last
             and "no target bounds" in str(error)
-            and not vary.endswith(("servers", "capacity"))
+            and not vary.endswith(("servers", "replicas", "capacity"))
         ):
             return
         raise AssertionError(f"{best} meets {sides}, but: {error}") from None
@@ -398,12 +503,14 @@ def check(question, targets):
     for name, limit in sides["at_least"].items():
         assert result[name] >= limit * (1 - 1e-7), (sides, found)
     if isinstance(best, dict):
-        assert sum(found.value.values()) == sum(best.values()), (sides, best, found)
+        assert question.total(found.value) == question.total(best), (sides, best, found)
     elif not (
-        first == 0 and vary.endswith(("rate", "users")) and "overload" in "".join(found.notes)
+        first == 0
+        and vary.endswith(("rate", "users", "pace", "traffic"))
+        and "overload" in "".join(found.notes)
     ):
-        excess = best / found.value if is_greatest else found.value / best
-        assert excess <= 1 + 1e-6, (sides, best, found)
+        more, less = (best, found.value) if is_greatest else (found.value, best)
+        assert more <= less * (1 + 1e-6), (sides, best, found)
 
 
 def check_seed(kind, seed, questions=3):

@@ -31,6 +31,10 @@ SEEDS = {
     "fork": range(12),
     "part": range(8),
     "lone station": range(20),
+    "fleet": range(12),
+    "all fleets": range(4),
+    "replayed fleet": range(20),
+    "replayed autoscaler": range(10),
     "trace with rules": range(40),
     "trace": [*range(60), 79, 141, 234],
 }

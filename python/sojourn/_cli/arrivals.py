@@ -20,7 +20,10 @@ _COMMON_OPTIONS = (
 )
 _OPTIONS_OF = {
     "forecast": (*_COMMON_OPTIONS, "interval", "volume", "per", "handle_time"),
-    "log": (*_COMMON_OPTIONS, "interval", "duration", "end", "format", "time_unit", "timezone"),
+    "log": (
+        *(*_COMMON_OPTIONS, "interval", "duration", "end", "format", "time_unit", "timezone"),
+        *("where", "since", "log_until", "replica", "observed_servers", "observed_discipline"),
+    ),
 }
 _FLAG_OF_OPTION = re.compile(r"(?<=\S) \(--([a-z-]+)[^()]*\)")
 """The flag that follows a Python argument in a message, as in `by= (--by)`."""
@@ -55,6 +58,7 @@ def _with_own_flags(message: str, source: str) -> str:
     def if_own(found: re.Match[str]) -> str:
         return found[0] if found[1].replace("-", "_") in _OPTIONS_OF[source] else ""
 
+    message = message.replace("(--until", "(--log-until")
     text = _FLAG_OF_OPTION.sub(if_own, message)
     if text == message:
         return message
@@ -85,12 +89,12 @@ def _read_forecast(
 def _read_log(
     path: Any, options: dict[str, Any], wants_service: bool
 ) -> tuple[Schedule, Law | None, list[str]]:
-    from .._logs.reading import read_trace
     from .._logs.waiting import waiting_in
     from .._planning.staffing.rates import of_trace
+    from .log_options import read_log
 
     interval = options.pop("interval", None)
-    trace = read_trace(path, **options)
+    trace = read_log(path, until=options.pop("log_until", None), **options)
     rate, service = of_trace(trace, interval), None
     if wants_service and trace.durations is not None:
         if waiting := waiting_in(trace):

@@ -7,11 +7,12 @@ from decimal import Decimal, DecimalException
 from typing import Any, NamedTuple
 
 from .._errors import ModelError, shown
+from .._models.parts import PART_ARGUMENTS
 from .._models.station_arguments import ARGUMENTS
 from .._planning.quantities import is_whole, quantity_of
 from .._planning.sweep import require_within_limit
-from .options import station_value
 from .size import variable_name
+from .station_flags import station_value
 
 _NUMBERS = re.compile(r"[-+\d\s._:eE]*")
 
@@ -62,7 +63,8 @@ def _cells(name: str, item: str) -> list[Cell]:
     quantity = quantity_of(name)
     if item.lower() == "none" and quantity in ARGUMENTS and ARGUMENTS[quantity].default is None:
         return [Cell(None, item)]
-    if quantity in ARGUMENTS and not is_whole(name) and not _NUMBERS.fullmatch(item):
+    is_of_a_station = quantity in ARGUMENTS or quantity in PART_ARGUMENTS
+    if is_of_a_station and not _NUMBERS.fullmatch(item) and ("(" in item or not is_whole(name)):
         return [Cell(station_value(quantity, item), item)]
     numbers = [int(n) if is_whole(name) and n.is_integer() else n for n in _range(item)]
     return [Cell(number, number) for number in numbers]

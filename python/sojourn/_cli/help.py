@@ -14,11 +14,16 @@ _GLOSSARY = {
         "hyperexponential with mean= and std= or scv=. Arrivals may also be poisson(rate=), "
         "batch(gaps=, size=) or mmpp(rates=, q=). A time may have a unit, as in mean=20ms.",
     ),
+    "--replicas": (
+        "One station of several",
+        "In a network or a trace of calls, an option of a station takes a name, and may be "
+        "repeated: --servers db=3 --servers gateway=12.",
+    ),
     "--metric": (
         "Metrics",
-        "wait, response, in_system or in_queue, followed by .mean, .std, .p50, .p99.9, .sf(x) or "
-        ".cdf(x). Also utilization, throughput, prob_wait, prob_loss, prob_abandon and "
-        "service_level(t).",
+        "wait, response, in_system, in_queue or running (replicas), followed by .mean, .std, .p50, "
+        ".p99.9, .sf(x) or .cdf(x). Also utilization, throughput, prob_wait, prob_loss, "
+        "prob_abandon and service_level(t).",
     ),
 }
 _GLOSSARY["--at-most"] = _GLOSSARY["--metric"]

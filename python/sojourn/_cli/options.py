@@ -2,19 +2,19 @@
 
 import inspect
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from .._errors import ModelError, shown
-from .._models.expression import parse
+from .._errors import ModelError, shown, unknown
 from .._models.file_form import load, number_in
 from .._models.fork_join import ForkJoin
 from .._models.model import Model
 from .._models.queue import Queue
-from .._models.station_arguments import ARGUMENTS
+from . import station_flags
+from .station_flags import distribution, flag_of, number_list
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")]
 Metrics = Annotated[
@@ -27,21 +27,13 @@ Plot = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Also save a chart: .png, .svg or .pdf.")
 ]
 Seed = Annotated[int | None, typer.Option(help="The seed of a simulation.")]
-_METAVARS = {
-    "count": "N",
-    "distribution": "DIST",
-    "time or distribution": "TIME|DIST",
-    "numbers": "LIST",
-    "word": "NAME",
-    "part": "PART",
-}
 
 
 def _option(metavar: str, help: str) -> Any:
-    return typer.Option(metavar=metavar, help=help, rich_help_panel="The model, as options")
+    return typer.Option(metavar=metavar, help=help, rich_help_panel=station_flags.PANEL)
 
 
-def _model(
+def model_from_flags(
     file: Annotated[
         Path | None, typer.Argument(metavar="MODEL", help="A model file, TOML or JSON.")
     ] = None,
@@ -62,19 +54,19 @@ def _model(
     wait_for: Annotated[int | None, _option("K", "How many siblings must be done.")] = None,
     cancel: Annotated[bool | None, _option("", "Remove the other siblings then.")] = None,
     delays: Annotated[str | None, _option("LIST", "When each sibling is sent: 0,0.05.")] = None,
-    **station: str | None,
+    **station: list[str] | None,
 ) -> Model:
     """The model in the file, changed by any options; or the model of the options alone."""
     texts = {"arrivals": arrivals, "service": service, "retrial": retrial}
     texts |= {"shared": shared, "think": think}
-    given = {name: _law(name, text) for name, text in texts.items() if text is not None}
+    given = {name: distribution(name, text) for name, text in texts.items() if text is not None}
     plain = {"users": users, "wait_for": wait_for, "cancel": cancel}
     given |= {name: value for name, value in plain.items() if value is not None}
-    given |= {name: station_value(name, text) for name, text in station.items() if text is not None}
+    by_station = station_flags.values_by_station(station)
     if delays is not None:
         given["delays"] = number_list("delays", delays)
     if branch:
-        given["branches"] = [_law("branch", text) for text in branch]
+        given["branches"] = [distribution("branch", text) for text in branch]
 
     kind: type[Model] = ForkJoin if branch or shared else Queue
     if file is not None:
@@ -89,20 +81,36 @@ def _model(
             "give a model file, or --arrivals with --service or --branch, as in "
             "--arrivals 'poisson(rate=0.8)' --service 'exponential(mean=1)'"
         )
-    for name in given:
-        if name not in inspect.signature(kind).parameters:
-            flag = name.replace("branches", "branch").replace("_", "-")
-            raise ModelError(f"--{flag} does not apply to a {kind._tag} model")
+    of_the_whole = by_station.pop(None, {})
+    for name in (*given, *of_the_whole):
+        if name.partition(".")[0] not in inspect.signature(kind).parameters:
+            flag = flag_of(name.replace("branches", "branch"))
+            advice = ""
+            if name in of_the_whole and "stations" in given:
+                advice = f" as a whole; name a station, as in {flag} {min(given['stations'])}=..."
+            raise ModelError(f"{flag} does not apply to a {kind._tag} model{advice}")
+    given |= station_flags.station_arguments(of_the_whole, given)
+    if by_station:
+        given["stations"] = _with_changed_stations(kind, given, by_station)
     return kind(**given)
 
 
-def number_list(flag: str, text: str) -> list[Any]:
-    """The numbers of a flag, between commas. Delays may have units, which the model reads."""
-    try:
-        read = number_in if flag == "delays" else float
-        return [read(each) for each in text.strip("[] ").split(",")]
-    except ValueError:
-        raise ModelError(f"--{flag} is {text!r}; it must be numbers, as in 1,0.8") from None
+def _with_changed_stations(
+    kind: type[Model], given: dict[str, Any], by_station: Mapping[Any, dict[str, Any]]
+) -> dict[str, Any]:
+    """The stations of a network, after flags that name them, such as --servers db=3."""
+    stations = dict(given.get("stations") or {})
+    for name, values in by_station.items():
+        if not stations:
+            raise ModelError(
+                f"{flag_of(next(iter(values)))} names the station {shown(name)}, and a {kind._tag} "
+                "model has no named stations; give the value alone"
+            )
+        if name not in stations:
+            raise ModelError(unknown("station", name, stations))
+        arguments = station_flags.station_arguments(values, stations[name]._parameters)
+        stations[name] = stations[name]._replace(**arguments)
+    return stations
 
 
 def backlog(texts: list[str]) -> Any:
@@ -114,37 +122,11 @@ def backlog(texts: list[str]) -> Any:
     return {name: number_in(count) for name, _, count in (text.rpartition("=") for text in texts)}
 
 
-def station_value(name: str, text: Any) -> Any:
-    """The value of a station's argument, from the text of its flag."""
-    form = ARGUMENTS[name].form
-    if form == "word" or not isinstance(text, str):
-        return text
-    if form == "numbers":
-        return number_list(name, text)
-    return _law(name, text) if form == "distribution" or "(" in text else number_in(text)
-
-
-def _model_parameters() -> dict[str, inspect.Parameter]:
-    """The parameters of `_model`, with a flag for each argument of a station after --service."""
-    own = [p for p in inspect.signature(_model).parameters.values() if p.kind != p.VAR_KEYWORD]
-    flags = [
-        inspect.Parameter(
-            name,
-            inspect.Parameter.KEYWORD_ONLY,
-            default=None,
-            annotation=Annotated[str | None, _option(_METAVARS[argument.form], argument.help)],
-        )
-        for name, argument in ARGUMENTS.items()
-    ]
+def model_parameters() -> dict[str, inspect.Parameter]:
+    """The parameters of `model_from_flags`, with the flags of a station after --service."""
+    own = list(inspect.signature(model_from_flags).parameters.values())[:-1]
     after = [parameter.name for parameter in own].index("service") + 1
-    return {parameter.name: parameter for parameter in (*own[:after], *flags, *own[after:])}
-
-
-def _law(flag: str, text: Any) -> Any:
-    try:
-        return parse(text) if isinstance(text, str) else text
-    except ModelError as error:
-        raise ModelError(f"--{flag}: {error}") from None
+    return {each.name: each for each in (*own[:after], *station_flags.parameters(), *own[after:])}
 
 
 def takes_model(
@@ -154,16 +136,23 @@ def takes_model(
 
     `prepare` may first fill in some of the model's options from the command's own.
     """
-    shared = _model_parameters()
+    shared = model_parameters()
     own = list(inspect.signature(command, eval_str=True).parameters.values())[1:]
-    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*shared.values(), *own)]
 
     def wrapper(**given: Any) -> None:
         prepare(given)
-        command(_model(**{name: given.pop(name) for name in shared}), **given)
+        command(model_from_flags(**{name: given.pop(name) for name in shared}), **given)
 
+    return with_parameters(wrapper, command, [*shared.values(), *own])
+
+
+def with_parameters(
+    wrapper: Callable[..., None], command: Callable[..., None], flags: list[inspect.Parameter]
+) -> Callable[..., None]:
+    """The wrapper, which Typer now takes for the command with these parameters."""
+    parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in flags]
     wrapper.__name__, wrapper.__doc__ = command.__name__, command.__doc__
-    wrapper.__annotations__ = {p.name: p.annotation for p in parameters}
+    wrapper.__annotations__ = {each.name: each.annotation for each in parameters}
     wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     return wrapper
 

@@ -47,7 +47,7 @@ def chart_saver(path: Path | None) -> Callable[[Callable[[Any], Any]], None]:
     if path is None:
         return lambda draw: None
     from .._report.files import check_destination, write_chart
-    from .._results.plot import new_axes
+    from .._results.axes import new_axes
 
     check_destination(path, is_chart=True)
     ax = new_axes(on_screen=False)

@@ -6,12 +6,14 @@ from typing import Annotated, Any
 import typer
 
 from .._errors import ModelError, shown
+from .._logs.trace import Trace
 from .._models.file_form import number_in
-from .._models.model import Model
 from .._planning.size import size as size_model
 from .._planning.targets import as_targets
 from .._results.metrics import parse_metric
-from .options import Json, Metrics, Seed, backlog, print_json, takes_model
+from .options import Json, Metrics, Seed, backlog, print_json
+from .station_flags import QUANTITIES
+from .subject import Given, takes_model_or_log
 
 AtMost = Annotated[
     list[str] | None,
@@ -40,6 +42,11 @@ Start = Annotated[
 Replications = Annotated[
     int | None, typer.Option(help="With --between, the replications of each simulation.")
 ]
+_ONCE = "which is replayed once, as it is"
+_FOR_A_LOG = {
+    "between": "of which --since and --until keep a part",
+    "start": "whose column of starts is --log-start",
+}
 
 
 def window_options(between: str | None, start: list[str] | None) -> dict[str, Any]:
@@ -54,8 +61,20 @@ def window_options(between: str | None, start: list[str] | None) -> dict[str, An
 
 def variable_name(text: str) -> str:
     """The name with underscores for the hyphens of its quantity. A station keeps its hyphens."""
-    prefix, bracket, quantity = text.strip().rpartition("]")
-    return prefix + bracket + quantity.replace("-", "_")
+    prefix, bracket, rest = text.strip().rpartition("]")
+    start, dot, last = rest.replace("-", "_").rpartition(".")
+    return prefix + bracket + start + dot + QUANTITIES.get(last, last)
+
+
+def run_options(given: Given, method: str, **options: Any) -> dict[str, Any]:
+    """The options of `size` and `sweep`: those of a simulation, or else those of a replay."""
+    if isinstance(given.subject, Trace):
+        flags = {"method": None if method == "auto" else method, **options}
+        for name in ("method", "customers", "replications", "between", "start"):
+            if flags[name] is not None:
+                raise ModelError(f"--{name} does not apply to a log, {_FOR_A_LOG.get(name, _ONCE)}")
+        return given.options | options
+    return {"method": method, **options}
 
 
 def parse_targets(texts: list[str] | None) -> dict[str, float]:
@@ -78,15 +97,16 @@ def _written_targets(texts: list[str] | None) -> dict[str, str]:
     return limits
 
 
-@takes_model
+@takes_model_or_log(varied=lambda flags: [variable_name(flags["vary"])])
 def size(
-    model: Model,
+    given: Given,
     vary: Annotated[
         str,
         typer.Option(
             metavar="NAME",
-            help="servers, capacity, service_rate, arrival_rate, load or users. A prefix names one "
-            "station or class.",
+            help="servers, replicas, capacity, service_rate, pace, arrival_rate, load, traffic, "
+            "users, balancer_count, autoscaler.target, autoscaler.least and so on. A prefix names "
+            "one station or class: 'stations[db].servers'.",
         ),
     ] = "servers",
     at_most: AtMost = None,
@@ -100,7 +120,7 @@ def size(
     seed: Seed = None,
     json: Json = False,
 ) -> None:
-    """Find the fewest servers, or the capacity or rate, that meets every target.
+    """Find the fewest servers or replicas, or the most traffic, that meets every target.
 
     Example: sojourn size --arrivals 'poisson(rate=80)' --service 'exponential(mean=50ms)'
     --vary servers --at-most response.p99=500ms
@@ -111,16 +131,13 @@ def size(
         )
     for name in metric or ():
         parse_metric(name)
+    options = {"customers": customers, "replications": replications, "seed": seed}
     sizing = size_model(
-        model,
+        given.subject,
         variable_name(vary),
         at_most=_written_targets(at_most),
         at_least=_written_targets(at_least),
-        **window_options(between, start),
-        method=method,
-        customers=customers,
-        replications=replications,
-        seed=seed,
+        **run_options(given, method, **options, **window_options(between, start)),
     )
     if json:
         print_json(sizing.to_dict(metric))

@@ -1,7 +1,7 @@
 """`sojourn sweep`."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from itertools import product
@@ -11,23 +11,36 @@ from typing import Annotated, Any
 import typer
 
 from .._errors import ModelError, shown
-from .._models.model import Model
-from .._planning.sweep import prepare, tabulate
+from .._planning.sweep import Job, prepare, tabulate
 from .._results.result import FORMAT, json_number
 from .._text import printable
 from .grids import parse_grid
-from .options import Json, Metrics, Plot, Seed, print_json, takes_model
+from .options import Json, Metrics, Plot, Seed, print_json
 from .output import Csv, chart_saver, print_csv, print_table, require_one_form
-from .size import Between, Customers, MethodName, Replications, Start, window_options
+from .size import (
+    Between,
+    Customers,
+    MethodName,
+    Replications,
+    Start,
+    run_options,
+    variable_name,
+    window_options,
+)
+from .subject import Given, takes_model_or_log
 
 USUAL_METRICS = ("wait.mean", "response.mean")
 CONNECT_SECONDS = 10
 """How long to wait for a scheduler, and then for its first worker."""
 
 
-@takes_model
+def _varied(flags: Mapping[str, Any]) -> list[str]:
+    return [variable_name(text.partition("=")[0]) for text in flags["grid"] or ()]
+
+
+@takes_model_or_log(_varied)
 def sweep(
-    model: Model,
+    given: Given,
     grid: Annotated[
         list[str] | None,
         typer.Option(
@@ -54,7 +67,7 @@ def sweep(
     csv: Csv = False,
     json: Json = False,
 ) -> None:
-    """Tabulate metrics over a grid of servers, rates or other arguments.
+    """Tabulate metrics over a grid of servers, replicas, rates or other arguments.
 
     Example: sojourn sweep --arrivals 'poisson(rate=8)' --service 'exponential(mean=1)'
     --grid servers=9:14 --metric wait.p99
@@ -63,11 +76,13 @@ def sweep(
     if scheduler is not None and jobs > 1:
         raise ModelError("--jobs runs on this machine and --scheduler on a cluster; give one")
     save_chart = chart_saver(plot)
-    options = {"method": method, "customers": customers, "replications": replications, "seed": seed}
-    options |= window_options(between, start)
+    options = {"customers": customers, "replications": replications, "seed": seed}
+    options = run_options(given, method, **options, **window_options(between, start))
     axes = parse_grid(grid or [])
     values = {name: [cell.value for cell in cells] for name, cells in axes.items()}
-    job, points = prepare(model, values, metric or USUAL_METRICS, options)
+    job, points = prepare(given.subject, values, metric or USUAL_METRICS, options)
+    if not metric:
+        job = job._replace(metrics=_usual_metrics(job))
     with _executor(jobs, scheduler) as executor:
         table = tabulate(job, points, executor)
     for name, cells in zip(axes, zip(*product(*axes.values()), strict=True), strict=True):
@@ -88,6 +103,13 @@ def sweep(
     save_chart(lambda ax: table.plot(ax=ax))
     if failed := sum(row[-1] != "ok" for row in rows):
         print(f"{failed:,} of {len(rows):,} points failed; see their status.", file=sys.stderr)
+
+
+def _usual_metrics(job: Job) -> tuple[str, ...]:
+    """What to show unasked. The settings of an autoscaler trade the tail against the cost."""
+    if job.subject.costs or any("autoscaler." in name for name in job.names):
+        return ("response.mean", "response.p99", "running.mean")
+    return ("response.mean", "response.p99") if job.subject.has_calls else job.metrics
 
 
 def _cell(value: object, digits: int) -> str:

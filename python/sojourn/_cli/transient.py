@@ -62,6 +62,16 @@ def transient(
     duration: Annotated[Text, _source("COL", "A log's column of durations.")] = None,
     end: Annotated[Text, _source("COL", "A log's column of end times.")] = None,
     format: Annotated[Text, _source("NAME", "A log's format, such as nginx.")] = None,
+    where: Annotated[list[str] | None, _source("COL=VALUE", "Keep only these rows.")] = None,
+    since: Annotated[Text, _source("TIME", "Keep a log's arrivals from here.")] = None,
+    log_until: Annotated[Text, _source("TIME", "Keep a log's arrivals before this.")] = None,
+    replica: Annotated[Text, _source("COL", "A log's column of replicas, or auto.")] = None,
+    observed_servers: Annotated[
+        list[str] | None, _source("N", "A log's durations are response times on N servers, or inf.")
+    ] = None,
+    observed_discipline: Annotated[
+        Text, _source("ORDER", "How they served: fifo or processor-sharing.")
+    ] = None,
     duration_unit: Annotated[Text, _source("UNIT", "The unit of durations without one.")] = None,
     time_unit: reading.TimeUnit = None,
     date_order: reading.DateOrder = None,

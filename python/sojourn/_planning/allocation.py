@@ -1,4 +1,4 @@
-"""The servers of every station of a network, as few in all as there can be.
+"""The servers or the replicas of every station of a network, as few in all as there can be.
 
 Each station starts from the fewest with which the targets could hold if no other had a line.
 Servers are added where they help most, and then taken away or traded while the targets hold. Last,
@@ -6,127 +6,152 @@ the ways to share out fewer are tried, as far as their number allows.
 """
 
 import math
-from collections.abc import Iterator, Mapping
-from itertools import combinations_with_replacement, count
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations_with_replacement, count, islice
 from typing import Any
 
 from .._errors import ModelError
 from .._models.places import Place
+from .._types import lazy
 from .search import Span, search
 from .sizing import Sizing
 from .subjects.base import Subject
-from .subjects.spans import MOST
+from .subjects.shares import Share
 from .targets import Target, Trend
-from .trials import Trial, trend_of
+from .trials import EARLY_LEVEL, Trials
 
 Counts = tuple[Any, ...]
-"""The servers of each station: a whole number, or infinity."""
+"""The count of each station: a whole number, or infinity for a station at which nobody waits."""
 
 # The most ways to share out servers that are tried, where figures are monotone and where not.
 _MONOTONE_TRIES, _TRIES = 200, 2000
-# A simulation, a figure that needs a whole distribution, and an overload count as so many tries.
-_SIMULATED, _DISTRIBUTION, _OVERLOADED = 100, 5, 0.2
+# A simulation, a short one, a figure that needs a whole distribution, and an overload count as so
+# many tries. A replay counts as one for each so many of its estimated seconds.
+_SIMULATED, _SHORT_RUN, _DISTRIBUTION, _OVERLOADED = 100, 10, 5, 0.2
+_SECONDS_OF_A_TRY = 0.002
 # Where one more server helps nowhere, a station gets this many at once.
 _LEAPS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 128, 256)
 # A target that is missed by any factor counts for no more than this, so that others still show.
 _WORST = 1000.0
 
 
-def allocate(subject: Subject, targets: list[Target], options: Mapping[str, Any]) -> Sizing:
-    allocation = _Allocation(subject, targets, options)
+def allocate(
+    subject: Subject, vary: str, targets: list[Target], options: Mapping[str, Any]
+) -> Sizing:
+    trials = _Trials(subject, vary, targets, options)
+    allocation = _Allocation(trials)
     counts, is_least = allocation.fewest()
-    result = allocation.trial(counts).result
+    while trials.lengthen(counts):
+        counts, is_least = allocation.fewest()
+    result = trials[counts].result
     assert result is not None
     if is_least:
         claim = "no fewer will do"
     else:
         claim = "no station can spare one. There are too many ways to share out fewer to try all"
-    value: Any = allocation.by_name(counts)
-    _, other_changes = allocation.sized(counts)
+    value: Any = trials.by_name(counts)
+    sized, other_changes = trials.sized(counts)
     notes = (
-        f"That is {sum(counts)} servers in all, and {claim}.",
+        f"That is {allocation.total(counts)} {vary} in all, and {claim}.",
         *other_changes,
-        *subject.notes_on("servers"),
+        *subject.notes_on(vary),
     )
-    return Sizing("servers", value, result, None, None, (), notes, tuple(targets), *subject.window)
+    details = (tuple(targets), *subject.window, sized.costs)
+    return Sizing(vary, value, result, None, None, (), notes, *details)
+
+
+class _Trials(Trials):
+    """The trials of a network, whose values are `Counts`."""
+
+    @lazy
+    def shares(self) -> dict[str, Share]:
+        return self.subject.shares(self.vary)
+
+    def by_name(self, counts: Counts) -> dict[str, int]:
+        return dict(zip(self.shares, counts, strict=True))
+
+    def values_at(self, value: Any) -> Mapping[str, float]:
+        return {
+            f"{Place('stations', name)}.{'servers' if n == math.inf else self.vary}": n
+            for name, n in self.by_name(value).items()
+        }
 
 
 class _Allocation:
-    def __init__(self, subject: Subject, targets: list[Target], options: Mapping[str, Any]) -> None:
-        self._subject, self._targets, self._options = subject, targets, options
-        self._names, self._least = zip(*subject.fewest_servers().items(), strict=True)
-        self._stations = range(len(self._names))
-        self._nearing = [t for t in targets if trend_of(subject, "servers", t) is Trend.NEARS]
-        self._is_monotone = len(self._nearing) == len(targets)
-        self._trials: dict[Counts, Trial] = {}
+    def __init__(self, trials: _Trials) -> None:
+        self._trials, self._targets, self._vary = trials, trials.targets, trials.vary
+        self._least, self._weights = zip(*trials.shares.values(), strict=True)
+        self._likely_least = self._least
+        """Where the search begins. Unlike `_least`, it is not sure to be a bound."""
+        self._stations = range(len(self._least))
+        self._nearing = [t for t in self._targets if trials.trend(t) is Trend.NEARS]
+        self._is_monotone = len(self._nearing) == len(self._targets)
         self._tries_left = float(_MONOTONE_TRIES if self._is_monotone else _TRIES)
 
-    def by_name(self, counts: Counts) -> dict[str, int]:
-        return dict(zip(self._names, counts, strict=True))
-
-    def sized(self, counts: Counts) -> tuple[Subject, list[str]]:
-        servers = self.by_name(counts).items()
-        return self._subject.sized({f"{Place('stations', name)}.servers": n for name, n in servers})
-
-    def trial(self, counts: Counts) -> Trial:
-        if counts not in self._trials:
-            subject, _ = self.sized(counts)
-            self._trials[counts] = Trial.of(subject, "servers", self._options)
-        return self._trials[counts]
+    def total(self, counts: Counts) -> int:
+        return int(sum(n * weight for n, weight in zip(counts, self._weights, strict=True)))
 
     def fewest(self) -> tuple[Counts, bool]:
         """The answer, and whether every smaller total has been ruled out."""
         if self._nearing and not self._passes(self._least):
-            self._least = tuple(map(self._least_of, self._stations))
+            self._least = tuple(self._least_of(i, self._nearing) for i in self._stations)
+        self._likely_least = self._guess() if self._trials.subject.has_calls else self._least
         counts = self._with_enough()
         if not self._passes(counts):
-            for total in count(sum(self._least)):
-                found, tried_all = self._share_out(total)
+            for total in count(self.total(self._least)):
+                found, tried_all = self._share_out(total, self._least)
                 if found is not None:
                     return found, True
                 if not tried_all:
                     raise self._not_found(counts, total - 1)
         counts = self._without_spare(counts)
-        for total in range(sum(counts) - 1, sum(self._least) - 1, -1):
-            if total >= sum(counts):
-                continue
-            found, tried_all = self._share_out(total)
-            if found is not None:
-                counts = self._without_spare(found)
-            elif self._is_monotone or not tried_all:
-                # Where more never does harm, a total that will not do rules out all below it.
-                return counts, tried_all
-        return counts, True
+        if self._likely_least != self._least:
+            counts, _ = self._with_least_total(counts, self._likely_least, is_monotone=True)
+        return self._with_least_total(counts, self._least, self._is_monotone)
 
-    def _least_of(self, station: int) -> int:
-        """The fewest servers of one station with which the others could still meet the targets."""
+    def _least_of(self, station: int, targets: Sequence[Target]) -> int:
+        """The fewest of one station with which the others could still meet these targets."""
 
         def margin(servers: float) -> float:
             counts = tuple(int(servers) if i == station else math.inf for i in self._stations)
-            return min(map(self.trial(counts).margin, self._nearing))
+            return min(map(self._trials[counts].margin, targets))
 
-        unlimited = (math.inf,) * len(self._names)
         least = self._least[station]
         if margin(least) > 0:
             return int(least)
-        if self.trial(unlimited).missed(self._nearing):
-            raise self._out_of_reach(self.trial(unlimited))
-        step = math.ceil(math.sqrt(least) / 2)
-        passing = search(margin, Span(least, least, MOST, step), None, lambda servers: False)[1]
-        return int(passing or least)
+        unlimited = self._trials[(math.inf,) * len(self._stations)]
+        if unlimited.missed(targets):
+            misses = unlimited.misses(targets)
+            raise ModelError(f"no {self._vary} meet every target: even if nobody waits, {misses}")
+        name = list(self._trials.shares)[station]
+        most = self._trials.subject.count_span(f"{Place('stations', name)}.{self._vary}").high
+        span = Span(least, least, most, math.ceil(math.sqrt(least) / 2))
+        return int(search(margin, span, None, lambda servers: False)[1] or least)
+
+    def _guess(self) -> Counts:
+        """The fewest that each service would need if those that it calls held nobody up.
+
+        A small pool in front can shield those behind it, so this is only where to begin.
+        """
+        targets = [target for target in self._targets if target.wants_room(self._vary)]
+        if not targets:
+            return self._least
+        try:
+            return tuple(self._least_of(i, targets) for i in self._stations)
+        except ModelError:
+            return self._least
 
     def _shortfall(self, counts: Counts) -> float:
         """The sum of the margins by which targets are missed."""
-        margins = map(self.trial(counts).margin, self._targets)
+        margins = map(self._trials[counts].margin, self._targets)
         return sum(min(max(-margin, 0.0), _WORST) for margin in margins)
 
     def _passes(self, counts: Counts) -> bool:
-        is_above_least = all(n >= least for n, least in zip(counts, self._least, strict=True))
-        return is_above_least and not self.trial(counts).missed(self._targets)
+        return _is_above(counts, self._least) and not self._trials[counts].missed(self._targets)
 
     def _with_enough(self) -> Counts:
         """Adds servers where they help most, until the targets are met or no more would help."""
-        counts = self._least
+        counts = self._likely_least
         while not self._passes(counts):
             steps = (self._best_step(counts, more) for more in (1, *_LEAPS))
             if (better := next(filter(None, steps), None)) is None:
@@ -141,7 +166,7 @@ class _Allocation:
         shortfall = self._shortfall(counts)
 
         def gain(step: Counts) -> float:
-            return float((shortfall - self._shortfall(step)) / (sum(step) - sum(counts)))
+            return (shortfall - self._shortfall(step)) / (self.total(step) - self.total(counts))
 
         best = max(steps, key=gain)
         return best if gain(best) > 1e-9 * shortfall else None
@@ -155,41 +180,82 @@ class _Allocation:
         """The counts with one server fewer somewhere, or two fewer for one more elsewhere."""
         yield from (_moved(counts, fewer=(i,)) for i in self._stations)
         for pair in combinations_with_replacement(self._stations, 2):
-            yield from (_moved(counts, (i,), pair) for i in self._stations if i not in pair)
+            for traded in (_moved(counts, (i,), pair) for i in self._stations if i not in pair):
+                is_cheaper = self.total(traded) < self.total(counts)
+                if is_cheaper and _is_above(traded, self._likely_least):
+                    yield traded
 
-    def _share_out(self, total: int) -> tuple[Counts | None, bool]:
+    def _with_least_total(
+        self, counts: Counts, least: Counts, is_monotone: bool
+    ) -> tuple[Counts, bool]:
+        """The best counts from `least` up that are found, and whether none can be better."""
+        for total in range(self.total(counts) - 1, self.total(least) - 1, -1):
+            if total >= self.total(counts):
+                continue
+            found, tried_all = self._share_out(total, least)
+            if found is not None:
+                counts = self._without_spare(found)
+            elif is_monotone or not tried_all:
+                # Where more never does harm, a total that will not do rules out all below it.
+                return counts, tried_all
+        return counts, True
+
+    def _share_out(self, total: int, least: Counts) -> tuple[Counts | None, bool]:
         """A way to share out this total that passes, or None; and whether that is conclusive."""
-        spare = total - sum(self._least)
-        if math.comb(spare + len(self._names) - 1, spare) * _OVERLOADED > self._tries_left:
+        cheapest = _SHORT_RUN if self._trials.subject.has_calls else _OVERLOADED
+        affordable = max(int(self._tries_left / cheapest), 1)
+        extras = list(islice(_ways(total - self.total(least), self._weights), affordable + 1))
+        ways = [tuple(map(sum, zip(least, extra, strict=True))) for extra in extras]
+        if len(ways) > affordable:
             return None, False
-        for extra in combinations_with_replacement(self._stations, spare):
-            counts = _moved(self._least, more=extra)
-            if counts not in self._trials:
+        for counts in ways:
+            if not self._trials.has(counts):
                 if self._tries_left <= 0:
                     return None, False
-                self._tries_left -= self._cost(self.trial(counts))
+                self._tries_left -= self._cost(counts)
             if self._passes(counts):
                 return counts, True
         return None, True
 
-    def _cost(self, trial: Trial) -> float:
+    def _cost(self, counts: Counts) -> float:
+        trial, subject = self._trials[counts], self._trials.subject_at(counts)
         if trial.result is None:
-            return _OVERLOADED
+            return _OVERLOADED if subject.seconds() == 0 else _SHORT_RUN
         if trial.simulates(self._targets):
-            return _SIMULATED
+            return _SHORT_RUN if trial.level == EARLY_LEVEL else _SIMULATED
+        if not subject.has_run_length:
+            return max((subject.seconds() or 0) / _SECONDS_OF_A_TRY, 1)
         is_plain = all(target.metric.figure in (None, "mean") for target in self._targets)
         return 1 if is_plain else _DISTRIBUTION
 
-    def _out_of_reach(self, unlimited: Trial) -> ModelError:
-        misses = unlimited.misses(self._nearing)
-        return ModelError(f"no servers meet every target: even if nobody waits, {misses}")
-
     def _not_found(self, counts: Counts, total: int) -> ModelError:
         return ModelError(
-            f"no servers were found that meet every target: no {total} or fewer in all will do, "
-            f"and more bring it no nearer than {self.by_name(counts)}, where "
-            f"{self.trial(counts).misses(self._targets)}"
+            f"no {self._vary} were found that meet every target: no {total} or fewer in all will "
+            f"do, and more bring it no nearer than {self._trials.by_name(counts)}, where "
+            f"{self._trials[counts].misses(self._targets)}"
         )
+
+
+def _ways(spare: int, weights: Sequence[int]) -> Iterator[Counts]:
+    """The numbers to add to each station that use up `spare`, so far as their weights allow."""
+    lightest = weights.index(min(weights))
+    others = [weight for i, weight in enumerate(weights) if i != lightest]
+    added = [0] * len(others)
+    while True:
+        left = spare - sum(n * weight for n, weight in zip(added, others, strict=True))
+        yield (*added[:lightest], left // weights[lightest], *added[lightest:])
+        # The others count up as an odometer does, within what there is to spare.
+        for i, weight in enumerate(others):
+            if left >= weight:
+                added[i] += 1
+                break
+            left, added[i] = left + added[i] * weight, 0
+        else:
+            return
+
+
+def _is_above(counts: Counts, least: Counts) -> bool:
+    return all(n >= fewest for n, fewest in zip(counts, least, strict=True))
 
 
 def _moved(counts: Counts, more: Counts = (), fewer: Counts = ()) -> Counts:

@@ -1,4 +1,4 @@
-"""What `size` searches along: servers or places, users, or a rate.
+"""What `size` searches along: a count of servers or the like, users, a rate, or a setting.
 
 A point of an axis stands for a value, and a greater point always has more room: more servers, fewer
 users, a lighter load. So every question is the least point that meets the targets.
@@ -41,6 +41,8 @@ _FAR, _NEARLY_IDLE = 10_000, 2e-3
 # load for the longer tails of its times, stay below the first limit. As a last resort, it accepts
 # the second.
 _CHEAP_SECONDS, _AFFORDABLE_SECONDS = 0.1, 6.0
+# However slow a setting's trials are, so many of its values are tried before the search narrows.
+_FEWEST_SETTINGS = 25
 
 
 class Axis:
@@ -49,6 +51,8 @@ class Axis:
     span: Span
     width: Callable[[], float] | None = None
     """How near two points must be to end a search. Without it, points are whole."""
+    is_complete = False
+    """Whether no value has less room than the start of the span, which may thus be the answer."""
 
     def __init__(self, trials: Trials) -> None:
         self.trials = trials
@@ -140,7 +144,9 @@ class Axis:
 
 
 class Counts(Axis):
-    """The axis of servers or places. Each point is its own value."""
+    """The axis of servers, replicas or places. Each point is its own value."""
+
+    is_complete = True
 
     def __init__(self, trials: Trials) -> None:
         super().__init__(trials)
@@ -175,6 +181,32 @@ class Users(Axis):
 
     def least_room(self, is_last_resort: bool) -> float:
         return max(-self.trials.subject.saturating_users(), self.span.low)
+
+
+class Settings(Axis):
+    """The axis of a setting that is chosen from a list. A point is an index into that list."""
+
+    def __init__(self, trials: Trials) -> None:
+        super().__init__(trials)
+        self._values, self.is_complete = trials.subject.ladder(trials.vary)
+        self.span = Span(0, 0, len(self._values) - 1, 1)
+
+    def value(self, point: float) -> float:
+        return self._values[int(point)]
+
+    def around(self, value: float) -> Span:
+        return self.span._replace(start=self._values.index(value))
+
+    def steps(self, first: float) -> Iterator[float]:
+        """Every value if they are quick to try, and otherwise some at even distances."""
+        seconds = self.trials.subject_at(self._values[-1]).seconds()
+        affordable = 0 if seconds is None else SCAN_SECONDS / max(seconds, _FEWEST_SECONDS)
+        stride = math.ceil(len(self._values) / max(affordable, _FEWEST_SETTINGS))
+        point = first
+        while point < self.span.high:
+            self.has_gaps |= stride > 1
+            point = min(point + stride, self.span.high)
+            yield point
 
 
 class Rates(Axis):

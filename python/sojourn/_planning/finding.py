@@ -11,8 +11,8 @@ from itertools import chain, takewhile
 from typing import NamedTuple
 
 from .._errors import ModelError, SojournError
-from .axes import Axis, Counts, Rates, Users
-from .quantities import Search, is_whole, quantity_of, search_for
+from .axes import Axis, Counts, Rates, Settings, Users
+from .quantities import WORKERS, Search, is_whole, quantity_of, search_for
 from .search import Span
 from .subjects.base import SEED
 from .targets import Target, Trend
@@ -21,11 +21,14 @@ from .walk import Bracket, narrowed, walk
 
 # If an exact solution takes more seconds than this, a pilot search in runs of this length is first.
 SLOW_SECONDS, PILOT_CUSTOMERS = 0.1, 500_000
+# Where a count can pass by luck, the search ends only once so many below its answer have failed.
+_LUCKY_COUNTS = 8
 _AXES: dict[Search, type[Axis]] = {
     Search.FEWEST: Counts,
     Search.MOST: Users,
     Search.LOWEST_RATE: Rates,
     Search.HIGHEST_RATE: Rates,
+    Search.SETTING: Settings,
 }
 
 
@@ -55,7 +58,7 @@ class Finder:
 
     def find(self, near: float | None = None) -> Found:
         """The answer. `near` is that of the previous search, which had shorter runs."""
-        if self._axis_type is not Counts and not (self._nearing or self._turning):
+        if self._axis_type in (Rates, Users) and not (self._nearing or self._turning):
             raise self._unbounded("each gets easier as the load grows, or always holds")
         try:
             return self._find(near, is_last_resort=False)
@@ -70,16 +73,19 @@ class Finder:
 
     def _find(self, near: float | None, is_last_resort: bool) -> Found:
         axis = self._axis = self._axis_type(self._trials)
-        if near is not None and self._axis_type is Rates:
+        failing: float | None
+        if near is not None and self._axis_type in (Rates, Settings):
             # Short runs have shown which crossing is the answer, and long ones only refine it.
             failing, point = self._cross(self._deciding, axis.around(near))
         elif self._axis_type is Counts:
             failing, point = self._fewest(near)
+        elif self._axis_type is Settings:
+            failing, point = None, axis.span.low
         else:
             self._notes.clear()
             failing, point = self._heaviest(near, is_last_resort)
         failing, point = self._advance(failing, point)
-        if failing is None and self._axis_type is not Counts:
+        if failing is None and not axis.is_complete:
             raise self._still_met(point)
         if failing is not None:
             self._deciding = self._nearing + axis.trial(failing).missed(self._turning)
@@ -95,7 +101,19 @@ class Finder:
             must_try_each = self._trials.subject.more_can_overload(self._vary)
             if must_try_each or self._axis.trial(least).result is not None:
                 return None, least
-        return self._cross(self._nearing, self._first_span(near))
+        failing, point = self._cross(self._nearing, self._first_span(near))
+        if self._trials.subject.is_jagged(self._vary):
+            return self._luckiest(point)
+        return failing, point
+
+    def _luckiest(self, passing: float) -> tuple[float | None, float]:
+        """The least count that passes at or a little below this one, after one that fails."""
+        least, point = self._axis.span.low, passing - 1
+        while point >= max(least, passing - _LUCKY_COUNTS):
+            if not self._axis.trial(point).missed(self._nearing):
+                passing = point
+            point -= 1
+        return (passing - 1 if passing > least else None), passing
 
     def _heaviest(self, near: float | None, is_last_resort: bool) -> tuple[float | None, float]:
         """The heaviest load that could be the answer. It fails, or comes with one that does."""
@@ -157,7 +175,7 @@ class Finder:
         """The value that short simulations find, if exact solutions are slow."""
         trials, axis = self._trials, self._axis
         targets = self._nearing or self._with_trend(Trend.DIPS)
-        if not targets or (is_whole(self._vary) and quantity_of(self._vary) != "servers"):
+        if not targets or (is_whole(self._vary) and quantity_of(self._vary) not in WORKERS):
             return None
         if trials.options.get("method", "auto") not in ("auto", "exact"):
             return None

@@ -1,11 +1,13 @@
 """The quantities that can vary, and how `size` searches for each.
 
-A name to vary is a quantity, such as "servers", under an optional prefix, such as "stations[db]".
-`sweep` takes every argument of a station. `size` takes only the quantities in `SEARCHES`.
+A name to vary is a quantity, such as "servers" or "autoscaler.target", under an optional prefix,
+such as "stations[db]". `sweep` takes every argument of a station. `size` takes only the quantities
+in `SEARCHES`.
 """
 
 from enum import Enum, auto
 
+from .._models.parts import PART_ARGUMENTS, PARTS, arguments_of
 from .._models.station_arguments import ARGUMENTS
 
 
@@ -16,26 +18,58 @@ class Search(Enum):
     """The greatest whole number."""
     LOWEST_RATE = auto()
     HIGHEST_RATE = auto()
+    SETTING = auto()
+    """The first of a list of round values, which begins with the cheapest."""
 
 
 SEARCHES = {
     "servers": Search.FEWEST,
     "capacity": Search.FEWEST,
+    "replicas": Search.FEWEST,
     "service_rate": Search.LOWEST_RATE,
+    "pace": Search.LOWEST_RATE,
     "arrival_rate": Search.HIGHEST_RATE,
     "load": Search.HIGHEST_RATE,
+    "traffic": Search.HIGHEST_RATE,
     "users": Search.MOST,
+    "balancer_count": Search.SETTING,
+    "autoscaler.target": Search.SETTING,
+    "autoscaler.least": Search.FEWEST,
+    "autoscaler.most": Search.FEWEST,
+    "autoscaler.every": Search.SETTING,
+    "autoscaler.window": Search.SETTING,
+    "autoscaler.startup": Search.SETTING,
+    "autoscaler.cooldown": Search.SETTING,
+    "autoscaler.tolerance": Search.SETTING,
 }
-OF_A_STATION = tuple(dict.fromkeys(("servers", "capacity", "service_rate", *ARGUMENTS)))
-OF_ARRIVALS = ("arrival_rate", "load")
+OF_A_STATION = tuple(
+    dict.fromkeys(("servers", "capacity", "service_rate", *ARGUMENTS, *PART_ARGUMENTS))
+)
+OF_ARRIVALS = ("arrival_rate", "load", "traffic")
+OF_SERVICE = ("service_rate", "pace")
+WORKERS = ("servers", "replicas")
+"""The two ways to add servers. Without a prefix, `size` finds one for each station of a network."""
 
 
 def prefix_of(vary: str) -> str:
-    return vary.rpartition(".")[0]
+    return vary.removesuffix(quantity_of(vary)).removesuffix(".")
 
 
 def quantity_of(vary: str) -> str:
-    return vary.rpartition(".")[2]
+    words = vary.split(".")
+    return ".".join(words[-2:]) if len(words) > 1 and words[-2] in PARTS else words[-1]
+
+
+def argument_of(quantity: str) -> str:
+    """The argument of a station that a quantity changes: "autoscaler" for "autoscaler.target"."""
+    return quantity.partition(".")[0]
+
+
+def settings_of(quantity: str) -> list[str]:
+    """The single settings that a quantity changes. No two names of a sweep may share one."""
+    if quantity in PARTS:
+        return arguments_of(quantity)
+    return ["arrival_rate" if quantity in OF_ARRIVALS else quantity]
 
 
 def search_for(vary: str) -> Search:
@@ -47,4 +81,4 @@ def is_whole(vary: str) -> bool:
     quantity = quantity_of(vary)
     if quantity in ARGUMENTS:
         return ARGUMENTS[quantity].form == "count"
-    return quantity in ("users", "wait_for")
+    return quantity in ("users", "wait_for") or PART_ARGUMENTS.get(quantity) is int

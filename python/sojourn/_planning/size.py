@@ -25,13 +25,14 @@ def size(
     start: int | Mapping[str, int] | None = None,
     **options: Any,
 ) -> Sizing:
-    """The fewest servers, least capacity or service rate, or highest arrival rate that will do.
+    """The fewest servers or replicas, the most traffic, or the cheapest setting that will do.
 
     Args:
         model: any model, which may be overloaded; or a `Trace`, to size by replay.
-        vary: "servers", "capacity", "service_rate", "arrival_rate", "load" or "users"; or that of
-            one station or class, as "stations[db].capacity" or "branches[0].parts[1].servers".
-            For a network, "servers" sizes every station.
+        vary: "servers", "replicas", "capacity", "service_rate", "pace", "arrival_rate", "load",
+            "traffic", "users", "balancer_count", or a number of the autoscaler, such as
+            "autoscaler.target". A prefix names one station or class, as in "stations[db].capacity".
+            For a network or a trace of calls, "servers" and "replicas" size every station.
         at_most: upper limits by metric, such as {"response.p99": 2}.
         at_least: lower limits, such as {"service_level(20)": 0.8}.
         between: two times. The targets are then those of this window of `transient`, and the
@@ -50,15 +51,16 @@ def size(
         19
     """
     subject, options = as_subject(model, {**options, "between": between, "start": start})
-    is_allocation = isinstance(vary, str) and vary == "servers" and bool(subject.fewest_servers())
+    is_allocation = isinstance(vary, str) and bool(subject.shares(vary))
     if not is_allocation:
         subject.require_variable(vary, to_size=True)
+        subject.require_together([vary])
     targets = as_targets(at_most, at_least)
     subject = subject.with_units_checked(times_with_units(at_most, at_least))
     for target in targets:
         require_reachable(subject, vary, target)
     if is_allocation:
-        return allocate(subject, targets, options)
+        return allocate(subject, vary, targets, options)
     trials = Trials(subject, vary, targets, options)
     finder = Finder(trials)
     found = finder.find()
@@ -92,7 +94,7 @@ def _conclude(trials: Trials, found: Found) -> Sizing:
         for target in targets
         if trial.simulates([target]) and interval_of(trial.result, target.metric.name) is None
     ]
-    _, other_changes = trials.sized(found.value)
+    sized, other_changes = trials.sized(found.value)
     notes += [*found.notes, *other_changes, *subject.notes_on(vary)]
     return Sizing(
         vary,
@@ -104,4 +106,5 @@ def _conclude(trials: Trials, found: Found) -> Sizing:
         tuple(notes),
         tuple(targets),
         *subject.window,
+        sized.costs,
     )

@@ -17,7 +17,7 @@ class Sizing:
 
     Attributes:
         vary: the name of the quantity that was sized.
-        value: the answer; for all the servers of a network, a mapping by station.
+        value: the answer; for all the servers or replicas of a network, a mapping by station.
         result: the result at that value.
         failing_value: one server or place fewer, or a rate just past the answer. None if the
             answer is the least that a model can have.
@@ -36,10 +36,12 @@ class Sizing:
     _targets: tuple[Target, ...] = field(compare=False)
     _between: tuple[float, float] | None = None
     _start: int | Mapping[str, int] | None = field(default=None, hash=False)
+    _costs: tuple[str, ...] = ()
+    """The metrics that say what the answer costs, where its value does not."""
 
     def to_dict(self, metrics: list[str] | None = None) -> dict[str, Any]:
         """The answer in JSON's types. Each result holds the targets' metrics, and these."""
-        names = [target.metric.name for target in self._targets]
+        names = [*(target.metric.name for target in self._targets), *self._costs]
         if metrics is not None:
             names += metric_list(metrics)
         failing = self.failing_result
@@ -64,7 +66,8 @@ class Sizing:
             sides.append((self.failing_value, self.failing_result))
         # Each line has a label and a metric. Only a target's label differs from its metric.
         lines = [(str(target), target.metric.name) for target in self._targets]
-        lines += [(name, name) for name in metrics or ()]
+        costs = [name for name in self._costs if name not in dict(lines).values()]
+        lines += [(name, name) for name in dict.fromkeys((*costs, *(metrics or ())))]
         rows = [[self.vary, *(_shown(value, 10) for value, _ in sides), ""]]
         for label, name in lines:
             verdict = "fails" if name in self.decided_by and label != name else ""

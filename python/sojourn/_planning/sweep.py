@@ -108,7 +108,7 @@ def prepare(
         )
     for name in grid:
         subject.require_variable(name)
-    subject.require_independent(grid)
+    subject.require_together(grid)
     axes = [_axis(name, values) for name, values in grid.items()]
     require_within_limit(math.prod(map(len, axes)))
     names = (metrics,) if isinstance(metrics, str) else checks.items("metrics", metrics)

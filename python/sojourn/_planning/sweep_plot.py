@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pandas.plotting import PlotAccessor
 
-from .._results.plot import checked_axes
+from .._results.axes import checked_axes
 from .._text import chart_text
 
 

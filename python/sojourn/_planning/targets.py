@@ -1,7 +1,7 @@
 """Limits on metrics: how far a figure is from one, and which way a change moves it.
 
-"Room" stands for whatever `size` keeps as small as it can. More room is more servers, more places,
-a higher service rate, a lower arrival rate, or fewer users.
+"Room" stands for whatever `size` keeps as small as it can. More room is more servers, replicas or
+places, a higher service rate, a lower arrival rate, fewer users, or a more cautious autoscaler.
 """
 
 import math
@@ -95,6 +95,8 @@ class Target(NamedTuple):
             rises = True
         elif metric.quantity == "throughput":
             rises = varied not in (*OF_ARRIVALS, "users")
+        elif metric.quantity == "running":
+            rises = not is_chance_of_little
         elif varied == "capacity":
             # More places admit more customers, and everything but the loss grows with them.
             rises = not is_chance_of_little and metric.quantity != "prob_loss"

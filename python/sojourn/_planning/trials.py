@@ -7,7 +7,7 @@ from typing import Any, Self
 from .._errors import MethodError, UnstableError
 from .._results.result import Result
 from .._simulation.settings import DEFAULT_RTOL, LONGEST, lengthened, relative_width
-from .quantities import is_whole, quantity_of
+from .quantities import OF_SERVICE, is_whole, quantity_of
 from .reach import always_holds
 from .subjects.base import Subject
 from .targets import Shape, Target, Trend
@@ -78,7 +78,7 @@ class Trial:
             return max(error, SLACK)
         # A rate ends beside the point where its figure meets the limit, and stays on the safe side.
         # But a percentile that equals a fixed time stays at its limit over a range of rates.
-        may_stay = target.metric.figure == "ppf" and quantity_of(self.vary) != "service_rate"
+        may_stay = target.metric.figure == "ppf" and quantity_of(self.vary) not in OF_SERVICE
         return SLACK if may_stay and _has_fixed_times(self.result) else 0.0
 
     def missed(self, targets: Iterable[Target]) -> list[Target]:
@@ -191,22 +191,30 @@ class Trials:
         self._length: int | None = None
         self._trends = {target: trend_of(subject, vary, target) for target in targets}
 
-    def __getitem__(self, value: float) -> Trial:
+    def __getitem__(self, value: Any) -> Trial:
         if value not in self._done:
             self._done[value] = self._run(value)
         return self._done[value]
 
+    def has(self, value: Any) -> bool:
+        """Whether a value has been tried."""
+        return value in self._done
+
     def trend(self, target: Target) -> Trend:
         return self._trends[target]
 
-    def subject_at(self, value: float) -> Subject:
+    def subject_at(self, value: Any) -> Subject:
         return self.sized(value)[0]
 
-    def sized(self, value: float) -> tuple[Subject, list[str]]:
+    def sized(self, value: Any) -> tuple[Subject, list[str]]:
         """The subject at this value, and notes on what else had to change with it."""
         if value not in self._sized:
-            self._sized[value] = self.subject.sized({self.vary: value})
+            self._sized[value] = self.subject.sized(self.values_at(value))
         return self._sized[value]
+
+    def values_at(self, value: Any) -> Mapping[str, float]:
+        """The variables that a value stands for."""
+        return {self.vary: value}
 
     def nearest(self) -> float:
         """The value, of those tried, whose worst target is missed by the least."""
@@ -298,7 +306,7 @@ class Trials:
             trial = self._trial(subject, customers)
         return trial
 
-    def lengthen(self, value: float) -> bool:
+    def lengthen(self, value: Any) -> bool:
         """Gives a likely answer a run of the usual precision. True means to search again."""
         trial = self[value]
         names = [t.metric.name for t in self.targets if trial.simulates([t])]

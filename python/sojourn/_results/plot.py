@@ -1,23 +1,60 @@
 """Charts of a result: the tails of its times, a closed network against its users, a timeline."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 
-from .._errors import MethodError, ModelError, shown
+from .._errors import MethodError
 from .._laws.distribution import Time
+from .._laws.schedule import common_period
+from .._models.model import Model
 from .._text import chart_text
+from .axes import checked_axes, draw_cells
+from .stored import Origin
 
 RAREST = 1e-4
 _ENDS = (RAREST, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99)
 """A curve ends at the first of these tail probabilities whose quantile is finite."""
 POINTS = 400
 USER_COUNTS = 20
+# An autoscaler is taken to have forgotten its start after this many times its slowest reaction.
+_REACTIONS = 10
 
 
 def plot(result: Any, ax: Any, label: str | None) -> Any:
+    """The day of a fleet that grows and shrinks; or the tails, which can be compared."""
+    if _repeats_with_changing_replicas(result) and not is_for_comparison(ax, label):
+        return _plot_cycle(result.model, ax)
+    return _plot_tails(result, ax, label)
+
+
+def is_for_comparison(ax: Any, label: str | None) -> bool:
+    """Whether a result is drawn beside others."""
+    return label is not None or (ax is not None and checked_axes(ax).has_data())
+
+
+def _repeats_with_changing_replicas(result: Any) -> bool:
+    """Whether this is the long run of a fleet whose replicas follow a cycle."""
+    model = result.model
+    if model is None or (result._origin and result._origin.verb == "transient"):
+        return False
+    return bool(model._schedules) and model._system.fixed_replicas[None] is None
+
+
+def _plot_cycle(model: Model, ax: Any) -> Any:
+    """A long-run result has no figures by time of day, so a late cycle is simulated for them."""
+    period = common_period(model._schedules)
+    scalers = filter(None, (node.facility.autoscaler for node in model._system.stations))
+    reactions = [s.every + (s.window or s.every) + s.startup + s.cooldown for s in scalers]
+    earlier = max(math.ceil(_REACTIONS * max(reactions, default=0) / period), 1)
+    arguments = {"model": model, "until": (earlier + 1) * period, "seed": 0}
+    title = f"simulated: cycle {earlier + 1} from an empty start"
+    return Origin("transient", arguments).reopen()._plot_fleet(ax, None, earlier * period, title)
+
+
+def _plot_tails(result: Any, ax: Any, label: str | None) -> Any:
     curves, refusals = {}, []
     for name in ("wait", "response"):
         try:
@@ -81,41 +118,11 @@ def plot_users(figures: Callable[[int], tuple[float, float]], users: int, ax: An
 
 def plot_through_time(edges: Any, columns: Mapping[str, Sequence[Any]], title: str, ax: Any) -> Any:
     """Plot each column against time. A cell is None, or a figure and its interval."""
-    ax, middles = checked_axes(ax), (edges[:-1] + edges[1:]) / 2
+    ax = checked_axes(ax)
     for name, cells in columns.items():
-        figures = [cell[0] if cell else np.nan for cell in cells]
-        (line,) = ax.plot(middles, figures, label=chart_text(name))
-        lows, highs = zip(*((cell and cell[1]) or (np.nan, np.nan) for cell in cells), strict=True)
-        if not np.isnan(lows).all():
-            ax.fill_between(middles, lows, highs, color=line.get_color(), alpha=0.2, linewidth=0)
+        draw_cells(ax, edges, cells, chart_text(name))
     ax.set(xlabel="time", xlim=(0, edges[-1]), title=title)
     ax.set_ylim(bottom=0)
     ax.grid(visible=True, alpha=0.3)
     ax.legend()
     return ax
-
-
-def checked_axes(ax: Any) -> Any:
-    """The axes that the user gave, or else new ones."""
-    if ax is None:
-        return new_axes()
-    if not hasattr(ax, "set_xlim"):
-        raise ModelError(f"ax is {shown(ax)}; it must be one Matplotlib Axes, or None for new ones")
-    return ax
-
-
-def new_axes(on_screen: bool = True) -> Any:
-    try:
-        import_module("matplotlib")
-    except ImportError:
-        raise MethodError(
-            "plotting needs Matplotlib. Install the extra sojourn[plot] "
-            "(or: pip install matplotlib)"
-        ) from None
-    from matplotlib.figure import Figure
-
-    if not on_screen:
-        return Figure(layout="constrained").subplots()
-    from matplotlib import pyplot
-
-    return pyplot.subplots(layout="constrained")[1]

@@ -13,6 +13,7 @@ from .._laws.schedule import edges_of
 from .._models.model import Model
 from .._types import Floats
 from . import table
+from .axes import Cell
 from .metrics import metric_list, parse_metric
 from .result import FORMAT, Kind, Result, json_number, spec_of
 from .stored import Origin
@@ -22,11 +23,9 @@ if TYPE_CHECKING:
 
 Window: TypeAlias = tuple[float, float]
 """A start and an end, which are the same for an instant."""
-Cell: TypeAlias = tuple[float, tuple[float, float] | None] | None
-"""A figure with its interval, if it is simulated; None where there is no such figure."""
 
 MOST_ROWS = 100_000
-_USUAL_ROWS, _PRINTED_ROWS, _PLOTTED_ROWS = 10, 60, 120
+_USUAL_ROWS, _PRINTED_ROWS, _PLOTTED_ROWS, _FLEET_ROWS = 10, 60, 120, 96
 
 
 class Course:
@@ -125,9 +124,14 @@ class Timeline:
             raise ModelError(f"step is {step:g}, which makes more than {MOST_ROWS:,} rows")
         return np.append(step * np.arange(count), self.until)
 
+    @property
+    def _replicas_change(self) -> bool:
+        return self.model._system.fixed_replicas[None] is None
+
     def _names(self, metrics: str | Iterable[str] | None) -> list[str]:
         if metrics is None:
-            return ["in_system.mean", *self.model._main_metrics()]
+            costs = ["running.mean"] if self._replicas_change else []
+            return list(dict.fromkeys(["in_system.mean", *self.model._main_metrics(), *costs]))
         names = [metrics] if isinstance(metrics, str) else checks.items("metrics", metrics)
         return list(dict.fromkeys(parse_metric(name).name for name in names))
 
@@ -189,13 +193,32 @@ class Timeline:
     def plot(
         self, metrics: str | Iterable[str] | None = None, ax: Any = None, *, step: Any = None
     ) -> Any:
-        """Draws figures against time, with a band for the intervals. Needs the `plot` extra."""
+        """Draws figures against time, with a band for the intervals. Needs the `plot` extra.
+
+        Where the number of replicas changes, the default is three panels in the place of `ax`: the
+        traffic, the replicas and the p99 of the response time.
+        """
         from .plot import plot_through_time
 
+        names, title = [] if metrics is None else metric_list(metrics), self._heading
+        if not names and self._replicas_change:
+            return self._plot_fleet(ax, step, 0.0, title)
         edges = self._edges(step, _PLOTTED_ROWS if self.kind == "exact" else _PLOTTED_ROWS // 3)
-        names = [] if metrics is None else metric_list(metrics)
-        columns = self._columns(names or "in_system.mean", edges)
-        return plot_through_time(edges, columns, f"{self.kind}, by {self.method}", ax)
+        return plot_through_time(edges, self._columns(names or "in_system.mean", edges), title, ax)
+
+    def _plot_fleet(self, ax: Any, step: Any, since: float, title: str) -> Any:
+        """The chart of a fleet from `since` on, which is time 0 or the start of a later cycle."""
+        from .fleet_plot import fleet_metrics, plot_modelled_fleet
+
+        edges = (
+            np.linspace(since, self.until, _FLEET_ROWS + 1) if step is None else self._edges(step)
+        )
+        columns = self._columns(fleet_metrics(self.model), edges)
+        return plot_modelled_fleet(self.model, edges - since, columns, title, ax)
+
+    @property
+    def _heading(self) -> str:
+        return f"{self.kind}, by {self.method}"
 
     def _text(self, metrics: Iterable[str] | None = None, step: Any = None) -> str:
         def shown(cell: Cell) -> str:
@@ -207,7 +230,7 @@ class Timeline:
         columns = self._columns(metrics, edges)
         rows = zip(edges, edges[1:], *columns.values(), strict=False)
         lines = [[f"{start:.6g}", f"{end:.6g}", *map(shown, cells)] for start, end, *cells in rows]
-        heading = f"{self.kind}, by {self.method}"
+        heading = self._heading
         if self.kind != "exact":
             heading += "; ± gives 95% intervals"
         parts = (

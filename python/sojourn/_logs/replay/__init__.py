@@ -91,6 +91,20 @@ class Replay(Result):
         margin = float(stdtrit(len(others) - 1, (1 + level) / 2) * np.std(others, ddof=1))
         return max(value - margin, 0.0), min(value + margin, 1.0 if metric.is_share else np.inf)
 
+    def plot(self, ax: Any = None, *, label: str | None = None) -> Any:
+        """Draws the tails; or where the replicas change, traffic, replicas and p99 through time.
+
+        A `label` always asks for the tails, to compare them with those of another result.
+        """
+        from ..._results.fleet_plot import plot_replayed_fleet
+        from ..._results.plot import is_for_comparison
+
+        run = self._records
+        if run.running is None or is_for_comparison(ax, label):
+            return super().plot(ax, label=label)
+        title = f"{self.kind}, by {self.method}"
+        return plot_replayed_fleet(run.times, run.responses, *run.running, title, ax)
+
     @lazy
     def customers(self) -> "pd.DataFrame":
         """A row for each customer, in order of arrival.

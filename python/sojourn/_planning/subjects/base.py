@@ -9,9 +9,12 @@ from ..._laws import checks
 from ..._models.facility import Facility
 from ..._results.metrics import Metric
 from ..._results.result import Result
-from ..quantities import SEARCHES, prefix_of, quantity_of
+from ..quantities import SEARCHES, prefix_of, quantity_of, settings_of
 from ..search import Span
 from ..targets import Shape
+from .ladders import Ladder
+from .shares import Share
+from .stations import require_part, require_sizable
 
 SEED = 0
 """The default seed. All values share one, so that they meet the same random numbers."""
@@ -39,20 +42,29 @@ class Subject:
     def variables(self) -> list[str]:
         raise NotImplementedError
 
+    def facilities(self, vary: str) -> list[Facility]:
+        """The stations whose arguments a name sets."""
+        raise NotImplementedError
+
     def require_variable(self, name: object, *, to_size: bool = False) -> None:
         """Raises unless `sweep` can vary this name or, with `to_size`, `size` can search for it."""
         names = self.variables()
         usable = [each for each in names if quantity_of(each) in SEARCHES or not to_size]
         if isinstance(name, str) and name in usable:
+            for facility in self.facilities(name) if to_size else ():
+                require_sizable(facility, name, quantity_of(name))
             return
         advice = {}
         if isinstance(name, str) and name in names:
             advice[name.lower()] = "size cannot search for it, so sweep it"
         raise ModelError(unknown("quantity to vary", name, _names_like(name, usable), advice))
 
-    def require_independent(self, names: Iterable[str]) -> None:
-        """Raises if two names set the same thing, so that one's value would not be what it says."""
+    def require_together(self, names: Iterable[str]) -> None:
+        """Raises if one of these names needs another, or if two of them set the same thing."""
         names = list(names)
+        for name in names:
+            for facility in self.facilities(name):
+                require_part(facility, name, quantity_of(name), list(map(quantity_of, names)))
         for first, second in combinations(names, 2):
             if shared := self.settings(first, names) & self.settings(second, names):
                 raise ModelError(
@@ -62,11 +74,16 @@ class Subject:
 
     def settings(self, name: str, grid: Sequence[str]) -> set[str]:
         """The single settings that a name changes, in a sweep over the names of this grid."""
-        return {"arrival_rate" if name == "load" else name}
+        return set(settings_of(name))
 
     def notes_on(self, vary: str) -> list[str]:
         """What the user may not expect a value of this name to mean."""
         return []
+
+    @property
+    def costs(self) -> tuple[str, ...]:
+        """The metrics to show beside the targets: `running`, if the number of replicas changes."""
+        raise NotImplementedError
 
     # Changed copies.
 
@@ -140,12 +157,16 @@ class Subject:
         """The lightest and the heaviest load at which to search for a rate."""
         return LIGHTEST, HEAVIEST
 
+    def ladder(self, vary: str) -> Ladder:
+        """The values among which to search for a setting."""
+        raise NotImplementedError
+
     def saturating_users(self) -> int:
         """A number of users beyond which every figure moves one way."""
         raise NotImplementedError
 
-    def fewest_servers(self) -> dict[str, int]:
-        """The fewest that each station can have, if "servers" sizes each station by itself."""
+    def shares(self, vary: str) -> dict[str, Share]:
+        """The stations, by name, if "servers" or "replicas" sizes each station by itself."""
         return {}
 
     # What a search may assume.
@@ -153,6 +174,10 @@ class Subject:
     def shape(self, vary: str, metric: Metric) -> Shape:
         """What is known of a figure as room grows. In doubt it is `ANY`, which only costs time."""
         return Shape.ANY
+
+    def is_jagged(self, vary: str) -> bool:
+        """Whether a count can pass by luck, a little below where its monotone trend would."""
+        return False
 
     def ideals(self, vary: str, metric: Metric) -> Iterator[Ideal]:
         """Bounds on a metric of the whole system, which hold at any value."""
@@ -163,11 +188,16 @@ class Subject:
         return False
 
     def is_ample(self, result: Result, vary: str, value: float, rare: float) -> bool:
-        """Whether more servers or places would stand idle, but for events as `rare` as this."""
+        """Whether more of `vary` would stand idle, but for events as `rare` as this."""
         return False
 
     def more_can_overload(self, vary: str) -> bool:
         """Whether a greater count can be overloaded where a smaller one is not."""
+        return False
+
+    @property
+    def has_calls(self) -> bool:
+        """Whether services call each other, so that what one needs depends on the others."""
         return False
 
     @property
@@ -179,21 +209,6 @@ class Subject:
     def needs_overtime(self) -> bool:
         """Whether only services finished after a shift could keep up. No plan should rest on it."""
         return False
-
-
-def roster_notes(facility: Facility, name: str) -> Iterator[str]:
-    """The note for a station whose servers are set, if it has a roster."""
-    if (roster := facility.roster) is not None:
-        yield (
-            f"The roster of {name} (from {roster.values.min():g} to {roster.values.max():g} "
-            "servers) is replaced by a number that holds at all times. To plan shifts, use staff."
-        )
-
-
-def raised_capacity_note(capacity: int, servers: float, name: str = "") -> str:
-    if name:
-        return f"The capacity of {name} was raised to {servers}, a place for each server."
-    return f"The capacity was raised from {capacity} to {servers}, a place for each server."
 
 
 def _names_like(name: object, names: list[str]) -> list[str]:

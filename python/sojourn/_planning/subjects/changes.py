@@ -9,6 +9,7 @@ from ..._laws import checks
 from ..._laws.arrivals import Arrivals, Poisson, arrival_rate
 from ..._laws.schedule import Schedule
 from ..._models.flow import Fork
+from ..._models.parts import with_parts
 from ..._models.paths import Changes
 from ..._models.system import Path, System, Users
 from .variables import Variable, outer_fork
@@ -26,6 +27,9 @@ def changes_for(system: System, values: Mapping[Variable, Any]) -> Changes:
     for variable, value in values.items():
         for change in _changes_of(system, variable, value):
             changes[change.path][change.argument] = change.value
+    for node in system.stations:
+        if node.path in changes:
+            changes[node.path] = with_parts(changes[node.path], node.facility._asdict())
     fork = outer_fork(system)
     if fork is not None and any(variable.quantity == "delay" for variable in values):
         changes[()]["delays"] = _delays(fork, values)
@@ -63,6 +67,8 @@ def _changes_of(system: System, variable: Variable, value: Any) -> Iterator[_Cha
     quantity = variable.quantity
     if quantity == "arrival_rate":
         yield from _arrivals(system, variable, checks.positive(variable.name, value))
+    elif quantity == "traffic":
+        yield from _arrivals(system, variable, checks.positive(quantity, value) * system.rate)
     elif quantity == "service_rate":
         yield from _services(system, variable, checks.positive(variable.name, value))
     elif quantity == "wait_for":

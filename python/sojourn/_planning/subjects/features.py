@@ -1,27 +1,46 @@
 """The features of a system that decide what a search may assume about it."""
 
+from ..._laws.schedule import Schedule
 from ..._models.facility import Facility
 from ..._models.system import System
+from ..quantities import argument_of
 from .variables import Variable
 
 LEAKS = frozenset({"capacity", "patience"})
 """The features by which customers leave unserved."""
 ABSENCES = frozenset({"setup", "vacation"})
 """The features that make a customer wait while a server is not busy."""
-UNDERSTOOD = LEAKS | ABSENCES | {"servers", "discipline", "speed", "retrial", "roster", "shift_end"}
+EVEN_FLEET = frozenset({"replicas", "balancer", "balancer_count", "pace"})
+"""The features of a fixed number of replicas that are all alike."""
+UNEVEN_FLEET = frozenset({"autoscaler", "scheduled replicas", "unequal paces"})
+"""The features of other fleets. More traffic can shorten their waits, or move work to a faster
+replica, so only the service time itself is known to bound their figures."""
+UNDERSTOOD = frozenset({"servers", "discipline", "speed", "retrial", "roster", "shift_end"}).union(
+    LEAKS, ABSENCES, EVEN_FLEET
+)
 """The features that shapes and ideals allow for. With any other, nothing is assumed."""
 _USUAL = Facility()
 
 
-def features_of(facility: Facility) -> set[str]:
-    """The fields that differ from their defaults."""
+def features_of(facility: Facility, varied: str = "") -> set[str]:
+    """The fields that differ from their defaults, once the quantity `varied` has a single value."""
     fields = zip(Facility._fields, facility, _USUAL, strict=True)
-    return {name for name, value, usual in fields if value != usual}
+    features = {name for name, value, usual in fields if value != usual}
+    if isinstance(facility.replicas, Schedule) and varied != "replicas":
+        features.add("scheduled replicas")
+    if isinstance(facility.pace, tuple) and varied != "pace":
+        features.add("unequal paces")
+    if argument_of(varied) in EVEN_FLEET | UNEVEN_FLEET:
+        features.add(argument_of(varied))
+    return features
 
 
 def features_in(system: System, variable: Variable | None = None) -> set[str]:
     """The features of any station or class, with the one that a variable would give them."""
-    features = set[str]().union(*(features_of(node.facility) for node in system.stations))
+    features = set[str]()
+    for number, node in enumerate(system.stations):
+        varied = variable.quantity if variable and number in variable.stations else ""
+        features |= features_of(node.facility, varied)
     demands = (demand for each in system.classes for demand in each.demands.values())
     if any(demand.patience is not None for demand in demands):
         features.add("patience")

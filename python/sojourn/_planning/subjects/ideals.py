@@ -14,10 +14,10 @@ from ..._models.flow import Routes
 from ..._models.system import System, Users
 from ..._results.metrics import Metric
 from ..._results.result import Result
-from ..quantities import OF_ARRIVALS
+from ..quantities import OF_ARRIVALS, OF_SERVICE, WORKERS
 from .base import Ideal
-from .features import LEAKS, UNDERSTOOD, features_in, only_facility
-from .spans import most_work_rate, work_by_station
+from .features import LEAKS, UNDERSTOOD, UNEVEN_FLEET, features_in, only_facility
+from .spans import fastest_pace, least_trip, most_work_rate, work_by_station
 from .variables import Variable
 
 _SERVERS_LIMIT = "the most that the servers can do"
@@ -26,6 +26,8 @@ _SERVERS_LIMIT = "the most that the servers can do"
 def ideals_of(system: System, variable: Variable, metric: Metric) -> Iterator[Ideal]:
     """Bounds on a metric of the whole system."""
     features = features_in(system, variable)
+    if metric.quantity == "response":
+        features -= UNEVEN_FLEET
     if not features <= UNDERSTOOD:
         return
     keeps_arrivals = not system.is_closed and variable.quantity not in OF_ARRIVALS
@@ -45,10 +47,12 @@ def ideals_of(system: System, variable: Variable, metric: Metric) -> Iterator[Id
         yield from _bottleneck(system, variable)
 
 
-def service_ideal(service: Law, metric: Metric) -> Iterator[Ideal]:
-    """The bound on a response time that always contains a draw of this service time."""
+def service_ideal(service: Law, facility: Facility, metric: Metric) -> Iterator[Ideal]:
+    """The bound on a response time that always contains one such service at this station."""
     if metric.figure in ("mean", "std") or not isinstance(service, Moments):
-        yield Ideal(metric.of(service), "even if nobody waits, that of the service time alone")
+        pace = fastest_pace(facility)
+        fastest = service if pace == 1 else service._scaled(1 / pace)
+        yield Ideal(metric.of(fastest), "even if nobody waits, that of the service time alone")
 
 
 def _of_a_queue(system: System, varied: str, metric: Metric) -> Iterator[Ideal]:
@@ -65,8 +69,8 @@ def _of_a_queue(system: System, varied: str, metric: Metric) -> Iterator[Ideal]:
         return
     # Only a wait that is independent of the service is sure to add to its variance.
     adds_to_figure = metric.figure != "std" or facility.discipline in ("fifo", *PRIORITIES)
-    if quantity == "response" and varied != "service_rate" and adds_to_figure:
-        yield from service_ideal(service, metric)
+    if quantity == "response" and varied not in OF_SERVICE and adds_to_figure:
+        yield from service_ideal(service, facility, metric)
     if facility.roster is not None:
         return
     if varied == "capacity" and (load := system.loads[0]) > 1:
@@ -75,24 +79,25 @@ def _of_a_queue(system: System, varied: str, metric: Metric) -> Iterator[Ideal]:
         if quantity == "throughput":
             yield Ideal(system.rate / load, _SERVERS_LIMIT)
     is_mean_count = (quantity, metric.figure) == ("in_system", "mean")
-    if varied == "servers" and facility.capacity is None and is_mean_count:
-        yield Ideal(system.work(0), "even if nobody waits, the mean number in service")
+    if varied in WORKERS and facility.capacity is None and is_mean_count:
+        in_service = system.work(0) / fastest_pace(facility)
+        yield Ideal(in_service, "even if nobody waits, the mean number in service")
 
 
 def _least_responses(system: System, variable: Variable, metric: Metric) -> Iterator[Ideal]:
     """The bounds from services that no speed and no value of the variable can shorten."""
     fixed = {n for n, node in enumerate(system.stations) if node.facility.speed is None}
-    if variable.quantity == "service_rate":
+    if variable.quantity in OF_SERVICE:
         fixed -= set(variable.stations)
     if not system.forks:
         if metric.figure == "mean" and len(fixed) == len(system.stations):
-            work = sum(work_by_station(system).values())
-            yield Ideal(work, "even if nobody waits, the work of a trip")
+            yield Ideal(least_trip(system), "even if nobody waits, the work of a trip")
     elif metric.figure != "std":
         # Every request visits the stations that have places: its branches, and the shared queue.
         for n in sorted(fixed):
-            if system.stations[n].place is not None:
-                yield from service_ideal(system.classes[0].demands[n].service, metric)
+            if (node := system.stations[n]).place is not None:
+                service = system.classes[0].demands[n].service
+                yield from service_ideal(service, node.facility, metric)
 
 
 def _bottleneck(system: System, variable: Variable) -> Iterator[Ideal]:
@@ -116,7 +121,7 @@ def _bottleneck(system: System, variable: Variable) -> Iterator[Ideal]:
 def is_never_ideal(system: System, variable: Variable, metric: Metric) -> bool:
     """Whether a metric is known to approach its ideal, and never reach it."""
     features, quantity = features_in(system, variable), metric.quantity
-    if len(system.classes) > 1 or not features <= UNDERSTOOD:
+    if len(system.classes) > 1 or not features <= UNDERSTOOD or quantity == "running":
         return False
     if quantity == "utilization":
         return True
@@ -169,7 +174,13 @@ def _may_never_meet(system: System) -> bool:
 
 
 def has_room(station: Result, facility: Facility, varied: str, value: float, rare: float) -> bool:
-    """Whether more servers or places at this station would stand idle, but for `rare` events."""
+    """Whether more of `varied` at this station would stand idle, but for `rare` events."""
+    if varied == "autoscaler.most":
+        return bool(station.running.sf(value - 1) < rare)
+    if varied not in ("servers", "capacity"):
+        # Where all are served at once, the figures do not show whether two shared a replica.
+        has_line = not facility.takes_all and facility.speed is None
+        return has_line and max(station.prob_wait, station.prob_loss) < rare
     if varied == "capacity" or station.prob_loss:
         return station.prob_loss < rare
     # Under a setup, customers wait however many servers there are.

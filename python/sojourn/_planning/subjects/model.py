@@ -9,7 +9,7 @@ from ..._errors import MethodError, ModelError, UnstableError
 from ..._laws import checks
 from ..._laws.arrivals import Arrivals, poisson_rate
 from ..._laws.schedule import Schedule
-from ..._models.facility import FULL
+from ..._models.facility import FULL, Facility
 from ..._models.model import Model
 from ..._models.paths import changed_at
 from ..._models.places import split_place
@@ -19,15 +19,18 @@ from ..._results.result import Result
 from ..._simulation.adapter import adapter_for
 from ..._simulation.run import usual_budget
 from ..._solving.solve import check_request, complete, exact_seconds, solve
-from ..quantities import OF_A_STATION, OF_ARRIVALS, quantity_of
+from ..quantities import OF_A_STATION, OF_ARRIVALS, OF_SERVICE, WORKERS, quantity_of, settings_of
 from ..search import Span
 from ..targets import Shape
 from . import spans
-from .base import Ideal, Subject, raised_capacity_note, roster_notes
+from .base import Ideal, Subject
 from .changes import backups, changes_for, mean_service
 from .features import LEAKS, features_in
 from .ideals import has_room, ideals_of, is_never_ideal
+from .ladders import Ladder, ladder_of
 from .shapes import shape_of
+from .shares import Share, is_shared_out, share_of
+from .stations import costs_of, notes_on_station, places_for, raised_capacity_note
 from .variables import Variable, allocation_of, outer_fork, prefixed, station_prefix, variables_of
 
 
@@ -56,16 +59,23 @@ class ModelSubject(Subject):
         return list(self.by_name)
 
     def _variable(self, vary: str) -> Variable:
-        if vary == "servers" and vary not in self.by_name:
-            return allocation_of(self.system)
-        return self.by_name[vary]
+        return self.by_name[vary] if vary in self.by_name else allocation_of(self.system, vary)
+
+    def facilities(self, vary: str) -> list[Facility]:
+        return [self.system.stations[n].facility for n in self.by_name[vary].stations]
 
     def require_variable(self, name: object, *, to_size: bool = False) -> None:
         super().require_variable(name, to_size=to_size)
         system, variable = self.system, self.by_name[str(name)]
-        facilities = [system.stations[n].facility for n in variable.stations]
+        facilities = self.facilities(variable.name)
         if variable.quantity == "capacity" and any(each.retrial for each in facilities):
             raise ModelError("capacity cannot vary with retrials, which have no waiting room")
+        is_scaled = any(each.autoscaler for each in facilities)
+        if variable.quantity == "replicas" and is_scaled and to_size:
+            raise ModelError(
+                f"{name} is only the number at the start where there is an autoscaler. Size "
+                f"{prefixed(variable.prefix, 'autoscaler.least')}, or leave the autoscaler out"
+            )
         if variable.quantity in OF_A_STATION and not variable.prefix:
             self._require_like_branches(variable)
         if variable.quantity == "service_rate":
@@ -90,22 +100,21 @@ class ModelSubject(Subject):
 
     def settings(self, name: str, grid: Sequence[str]) -> set[str]:
         system, variable = self.system, self.by_name[name]
-        quantity = "arrival_rate" if name == "load" else variable.quantity
         owners: list[object] = [system.classes[n].place for n in variable.classes]
         if not any(owners):
             owners = [station_prefix(system.stations[n]) for n in variable.stations]
         if name == "delay" and (fork := outer_fork(system)) is not None:
             wait_for = 1 if "wait_for" in grid else fork.wait_for
             owners = [f"branches[{number}]" for number in backups(fork, wait_for)]
-        return {prefixed(owner, quantity) for owner in owners or [variable.prefix]}
+        settings = settings_of(variable.quantity)
+        return {prefixed(owner, each) for owner in owners or [variable.prefix] for each in settings}
 
     def notes_on(self, vary: str) -> list[str]:
         system, variable = self.system, self._variable(vary)
         nodes = [system.stations[n] for n in variable.stations]
         notes: list[str] = []
-        if variable.quantity == "servers":
-            for node in nodes:
-                notes += roster_notes(node.facility, node.name or "the queue")
+        for node in nodes:
+            notes += notes_on_station(node.facility, variable.quantity, node.name or "the queue")
         if variable.quantity == "patience":
             notes += [
                 f"{each.place} keeps its own patience; vary it as {each.place}.patience."
@@ -114,11 +123,15 @@ class ModelSubject(Subject):
                 if each.demands[n].patience is not system.stations[n].facility.patience
             ]
         is_scheduled = any(isinstance(poisson_rate(each), Schedule) for each in self.sources)
-        if variable.quantity in OF_ARRIVALS and is_scheduled:
+        if variable.quantity in ("arrival_rate", "load") and is_scheduled:
             notes.append(
                 f"A schedule of arrivals keeps its shape, and {vary} is its mean over all steps."
             )
         return notes
+
+    @property
+    def costs(self) -> tuple[str, ...]:
+        return costs_of(node.facility for node in self.system.stations)
 
     # Changed copies.
 
@@ -127,7 +140,7 @@ class ModelSubject(Subject):
         steps = [by_variable]
         if len(self.system.classes) > 1:
             # The service rate of several classes is that of their mix, so arrivals change first.
-            arrivals = {v: x for v, x in by_variable.items() if v.quantity == "arrival_rate"}
+            arrivals = {v: x for v, x in by_variable.items() if v.quantity in OF_ARRIVALS}
             steps = [arrivals, {v: x for v, x in by_variable.items() if v not in arrivals}]
         model = self.model
         for step in filter(None, steps):
@@ -145,7 +158,7 @@ class ModelSubject(Subject):
                 continue
             for node in (self.system.stations[n] for n in self.by_name[vary].stations):
                 if (capacity := node.facility.capacity) is not None and capacity < servers:
-                    capacities[prefixed(station_prefix(node), "capacity")] = servers
+                    capacities[prefixed(station_prefix(node), "capacity")] = places_for(servers)
                     notes.append(raised_capacity_note(capacity, servers, node.name))
         return self.with_values({**values, **capacities}), notes
 
@@ -185,14 +198,18 @@ class ModelSubject(Subject):
 
     # Where to search.
 
-    def count_span(self, vary: str) -> Span:
+    def count_span(self, vary: str, traffic: float = 1.0) -> Span:
+        """`traffic` is the multiple of the mean arrival rate that the count must cope with."""
         system, variable = self.system, self.by_name[vary]
         if variable.quantity == "users":
             return spans.user_span(system)
-        if variable.quantity == "capacity":
-            servers = (system.stations[n].facility.servers for n in variable.stations)
-            return spans.capacity_span(max(servers))
-        return spans.server_span(self._checked_work(max(map(system.work, variable.stations))))
+        found = []
+        for n in variable.stations:
+            work = 0.0 if variable.quantity == "capacity" else self._checked_work(system.work(n))
+            facility = system.stations[n].facility
+            found.append(spans.count_span(variable.quantity, facility, work * traffic))
+        low, start, high, step = zip(*found, strict=True)
+        return Span(max(low), min(max(start), *high), min(high), max(step))
 
     def _checked_work(self, work: float) -> float:
         """The work that a station is offered in unit time, if any number of servers could do it."""
@@ -204,12 +221,27 @@ class ModelSubject(Subject):
 
     def full_rate(self, vary: str) -> float:
         system, variable = self.system, self.by_name[vary]
-        if variable.quantity != "service_rate":
-            return spans.full_arrival_rate(system, variable)
-        return spans.full_service_rate(system, variable)
+        if variable.quantity == "service_rate":
+            return spans.full_service_rate(system, variable)
+        if variable.quantity == "pace":
+            stations = ((system.stations[n].facility, system.work(n)) for n in variable.stations)
+            return max(spans.full_pace(facility, work) for facility, work in stations)
+        rate = spans.full_arrival_rate(system, variable)
+        if variable.quantity != "traffic":
+            return rate
+        if not system.rate:
+            raise ModelError("nobody ever arrives, so there is no traffic to vary")
+        return rate / system.rate
+
+    def ladder(self, vary: str, horizon: float | None = None) -> Ladder:
+        """`horizon` is the last time of interest; by default the end of the longest schedule."""
+        variable = self.by_name[vary]
+        horizon = horizon or max((each._span for each in self.model._schedules), default=None)
+        work = self._checked_work(max(map(self.system.work, variable.stations)))
+        return ladder_of(variable.quantity, self.facilities(vary)[0], work, horizon)
 
     def loads(self, vary: str) -> tuple[float, float]:
-        if vary == "service_rate" and len(self.by_name[vary].stations) < len(self.system.stations):
+        if vary in OF_SERVICE and len(self.by_name[vary].stations) < len(self.system.stations):
             # No load will do if a fork's shared queue, which keeps its own rate, is overloaded.
             self.changed({vary: 2 * self.full_rate(vary)}).model._require_stable()
         return super().loads(vary)
@@ -217,17 +249,18 @@ class ModelSubject(Subject):
     def saturating_users(self) -> int:
         return spans.saturating_users(self.system)
 
-    def fewest_servers(self) -> dict[str, int]:
-        if "servers" in self.by_name:
+    def shares(self, vary: str) -> dict[str, Share]:
+        if vary not in WORKERS or vary in self.by_name:
             return {}
-        fewest = {}
+        shares = {}
         # The model's places are in the order in which the user listed the stations.
         for place in self.model._places:
-            (n,) = self.by_name[prefixed(place, "servers")].stations
+            (n,) = self.by_name[prefixed(place, vary)].stations
             facility = self.system.stations[n].facility
-            if facility.servers < math.inf:
-                fewest[str(place.key)] = facility.servers_for(self._checked_work(self._due_work(n)))
-        return fewest
+            if is_shared_out(facility, vary):
+                work = self._checked_work(self._due_work(n))
+                shares[str(place.key)] = share_of(facility, vary, work)
+        return shares
 
     def _due_work(self, station: int) -> float:
         """The work in unit time that a station must keep up with, or be overloaded."""
@@ -254,6 +287,8 @@ class ModelSubject(Subject):
                 return has_room(figures, node.facility, quantity_of(vary), value, rare)
             # A part of a branch has no figures, but never holds more siblings than the branch.
             # Servers on vacation differ: each further one comes back sooner.
+            if quantity_of(vary) not in ("servers", "capacity"):
+                return False
             branch = result._part(split_place(vary)[0])
             return node.facility.vacation is None and bool(branch.in_system.sf(value - 1) < rare)
 

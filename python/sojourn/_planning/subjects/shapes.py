@@ -7,11 +7,12 @@ against trying every value, on random systems.
 import numpy as np
 
 from ..._laws.arrivals import Batch
+from ..._models.balancers import BLIND
 from ..._models.facility import BY_SIZE, PRIORITIES, SHARING, Facility
 from ..._models.flow import Fork
 from ..._models.system import System
-from ..._results.metrics import Metric
-from ..quantities import OF_ARRIVALS, is_whole
+from ..._results.metrics import COUNTS, Metric
+from ..quantities import OF_ARRIVALS, WORKERS, is_whole
 from ..targets import Shape
 from .features import ABSENCES, LEAKS, UNDERSTOOD, features_in, features_of, only_facility
 from .variables import Variable, is_branch, outer_fork
@@ -22,8 +23,10 @@ _OF_THE_LINE = ("wait", "prob_wait", "prob_abandon", "service_level")
 
 def shape_of(system: System, variable: Variable, metric: Metric) -> Shape:
     features = features_in(system, variable)
-    if not features <= UNDERSTOOD:
+    if not features <= UNDERSTOOD or _turns_in_fleet(variable.quantity, metric):
         return Shape.ANY
+    if metric.quantity == "running":
+        return Shape.MONOTONE
     if system.is_plain_queue and not variable.is_allocation:
         facility = only_facility(system)
         if facility.discipline in PRIORITIES:
@@ -49,9 +52,12 @@ def shape_of(system: System, variable: Variable, metric: Metric) -> Shape:
 
 def shape_in_queue(facility: Facility, varied: str, metric: Metric, *, has_batches: bool) -> Shape:
     """The shape of a figure of one station with one class, as the quantity `varied` changes."""
-    features, quantity = features_of(facility), metric.quantity
+    features, quantity = features_of(facility, varied), metric.quantity
     leaks = bool(features & LEAKS)
-    if not features <= UNDERSTOOD:
+    if not features <= UNDERSTOOD or _turns_in_fleet(varied, metric):
+        return Shape.ANY
+    if facility.balancer not in BLIND and features & {*ABSENCES, "speed", "roster"}:
+        # Such a balancer prefers an empty replica, which may be the one that starts last.
         return Shape.ANY
     if facility.speed is not None:
         # Servers that slow each other down can do less in all when there are more of them.
@@ -78,6 +84,17 @@ def shape_in_queue(facility: Facility, varied: str, metric: Metric, *, has_batch
     return _shape_with_leaks(facility, varied, metric)
 
 
+def _turns_in_fleet(varied: str, metric: Metric) -> bool:
+    """Whether the quantity is one of a fleet, and the figure may not follow that of one replica.
+
+    A further replica lightens the load of each, as a lower arrival rate would. But a count is a sum
+    over all of them, of which only the mean follows from that of one.
+    """
+    is_sum = metric.quantity in COUNTS and metric.quantity != "running"
+    is_mean_in_time = metric.figure == "mean" and metric.quantity != "seen_on_arrival"
+    return varied == "balancer_count" or (varied == "replicas" and is_sum and not is_mean_in_time)
+
+
 def _ever_speeds_up(facility: Facility) -> bool:
     """Whether one more customer in service can make the others faster."""
     return facility.speed is not None and bool((np.diff(facility.speed) > 0).any())
@@ -102,6 +119,9 @@ def _shape_with_leaks(facility: Facility, varied: str, metric: Metric) -> Shape:
     """Those who are lost or give up stay for less time than they would if they were served."""
     quantity = metric.quantity
     if _is_reordered(facility, metric):
+        return Shape.ANY
+    if varied == "replicas" and quantity in COUNTS:
+        # Each further replica has a line of its own, which an overload fills too.
         return Shape.ANY
     counts_present = varied == "servers" and quantity in ("in_system", "seen_on_arrival")
     if facility.patience is None:
@@ -138,12 +158,12 @@ def _is_monotone_in_classes(system: System, variable: Variable, metric: Metric) 
 
 def _is_monotone_in_network(system: System, variable: Variable, metric: Metric) -> bool:
     varied, is_open = variable.quantity, not system.is_closed
-    if is_open and metric.quantity == "throughput" and varied != "servers":
+    if is_open and metric.quantity == "throughput" and varied not in WORKERS:
         return True
     if "speed" in features_in(system):
         speeds_up = any(_ever_speeds_up(node.facility) for node in system.stations)
         is_of_trips = metric.place is None and metric.quantity != "throughput"
-        if speeds_up or varied == "servers" or not (is_open or is_of_trips):
+        if speeds_up or varied in WORKERS or not (is_open or is_of_trips):
             return False
     # Relieving one station sends its work on to the others, sooner or in greater number.
     if metric.place is None:
@@ -151,7 +171,7 @@ def _is_monotone_in_network(system: System, variable: Variable, metric: Metric) 
         return not is_tail or is_open or varied == "users"
     if variable.prefix:
         return str(metric.place) == variable.prefix
-    return is_open or varied != "servers"
+    return is_open or varied not in WORKERS
 
 
 def _is_monotone_in_fork(system: System, fork: Fork, variable: Variable, metric: Metric) -> bool:

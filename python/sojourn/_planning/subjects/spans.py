@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ..._errors import ModelError, UnstableError
+from ..._models.autoscaler import MOST_REPLICAS
 from ..._models.facility import Facility
 from ..._models.system import System, Users
 from ..search import Span
@@ -16,15 +17,38 @@ MOST = 10**9
 _MOST_USERS, _MOST_USERS_AT_FIRST = 10**6, 1e4
 # Unlimited servers have no full load, so this many stand in for them.
 _FOR_UNLIMITED = 1000.0
+# Replicas are tried up to this many times those that the work would fill, and at least so far.
+_SPARE_REPLICAS, _MANY_REPLICAS = 100, 10_000
 
 
-def server_span(offered: float, most: int = MOST) -> Span:
+def count_span(quantity: str, facility: Facility, work: float) -> Span:
+    """Where to search for a whole number at a station that is offered this work in unit time."""
+    if quantity == "capacity":
+        return _capacity_span(facility.servers)
+    if quantity == "servers":
+        return server_span(work / facility.usable_pace)
+    span = server_span(filled_replicas(facility, work))
+    low, high = 1, min(max(_SPARE_REPLICAS * span.start, _MANY_REPLICAS), MOST_REPLICAS)
+    if (autoscaler := facility.autoscaler) is not None:
+        if quantity == "autoscaler.most":
+            low, high = autoscaler.least, max(high, autoscaler.least)
+        else:
+            high = autoscaler.most
+    return Span(low, min(max(span.start, low), high), high, span.step)
+
+
+def filled_replicas(facility: Facility, work: float) -> float:
+    """How many replicas so much work in unit time would keep busy."""
+    return work / (facility.replica_rate * fastest_pace(facility))
+
+
+def server_span(offered: float) -> Span:
     """The margin that a target needs grows as the square root of the offered load."""
     step = math.ceil(math.sqrt(offered) / 4) or 1
-    return Span(1, min(math.floor(offered) + step, most), MOST, min(step, most))
+    return Span(1, min(math.floor(offered) + step, MOST), MOST, step)
 
 
-def capacity_span(servers: float) -> Span:
+def _capacity_span(servers: float) -> Span:
     if servers == math.inf:
         raise ModelError("capacity cannot vary with unlimited servers, which have a place each")
     return Span(servers, servers, MOST, 4)
@@ -34,7 +58,7 @@ def user_span(system: System) -> Span:
     """The search starts at the knee: the users who would just fill the bottleneck."""
     works = work_by_station(system)
     most_trips = min(system.stations[n].facility.full_rate / work for n, work in works.items())
-    knee = min((_think_time(system) + sum(works.values())) * most_trips, _MOST_USERS_AT_FIRST)
+    knee = min((_think_time(system) + least_trip(system)) * most_trips, _MOST_USERS_AT_FIRST)
     return Span(1, math.ceil(knee), _MOST_USERS, math.ceil(math.sqrt(knee)))
 
 
@@ -42,7 +66,8 @@ def saturating_users(system: System) -> int:
     """A number of users well past the knee at the slowest speeds, and past every list of speeds."""
     works, facilities = work_by_station(system), [node.facility for node in system.stations]
     speeds = [facility.speed or (1.0,) for facility in facilities]
-    slowest_cycle = _think_time(system) + sum(works.values()) / min(map(min, speeds))
+    slowest = min(map(min, speeds)) * min(np.min(facility.pace) for facility in facilities)
+    slowest_cycle = _think_time(system) + sum(works.values()) / slowest
     most_trips = min(most_work_rate(facilities[n]) / work for n, work in works.items())
     knee = min(slowest_cycle * most_trips, _MOST_USERS_AT_FIRST)
     return math.ceil(4 * knee) + sum(map(len, speeds)) + 8
@@ -59,6 +84,15 @@ def full_service_rate(system: System, variable: Variable) -> float:
     if not rate:
         raise ModelError(f"{variable.name} cannot be sized, since nobody ever arrives there")
     return rate
+
+
+def full_pace(facility: Facility, work: float) -> float:
+    """The pace at which a station that is offered this work has a load of 1."""
+    if work == math.inf:
+        raise UnstableError("a mean service time is infinite, so no pace is fast enough")
+    if not work:
+        raise ModelError("pace cannot be sized, since no work ever arrives there")
+    return work / full_work_rate(facility._replace(pace=1.0))
 
 
 def full_arrival_rate(system: System, variable: Variable) -> float:
@@ -85,14 +119,27 @@ def work_by_station(system: System, number: int = 0) -> dict[int, float]:
     return {n: visits[n] * demand.service._mean for n, demand in demands.items() if visits[n]}
 
 
+def least_trip(system: System) -> float:
+    """The mean time that one request spends in service, where it meets the fastest replicas."""
+    works = work_by_station(system).items()
+    return sum(work / fastest_pace(system.stations[n].facility) for n, work in works)
+
+
+def fastest_pace(facility: Facility) -> float:
+    return float(np.max(facility.pace))
+
+
 def most_work_rate(facility: Facility) -> float:
-    """The most work that the servers do in unit time, with any number present."""
+    """The most work that the servers of all replicas do in unit time, with any number present."""
     rates = facility.work_rate(np.arange(1, len(facility.speed or ()) + 1))
-    return max(float(rates.max(initial=0)), float(facility.work_rate(math.inf)))
+    of_one = max(float(rates.max(initial=0)), float(facility.work_rate(math.inf)))
+    return of_one * float(np.mean(facility.pace)) * facility.most_replicas
 
 
 def full_work_rate(facility: Facility) -> float:
-    return facility.full_rate if facility.servers < math.inf else _FOR_UNLIMITED
+    if facility.servers < math.inf:
+        return facility.full_rate
+    return _FOR_UNLIMITED * fastest_pace(facility)
 
 
 def _think_time(system: System) -> float:

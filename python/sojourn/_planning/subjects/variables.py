@@ -53,9 +53,9 @@ def variables_of(system: System) -> dict[str, Variable]:
     return {variable.name: variable for variable in found}
 
 
-def allocation_of(system: System) -> Variable:
-    """The "servers" of a network, which `size` shares out among the stations."""
-    return Variable("servers", stations=tuple(range(len(system.stations))), is_allocation=True)
+def allocation_of(system: System, quantity: str) -> Variable:
+    """The "servers" or "replicas" of a network, which `size` shares out among the stations."""
+    return Variable(quantity, stations=tuple(range(len(system.stations))), is_allocation=True)
 
 
 def _of_the_whole(system: System) -> Iterator[Variable]:

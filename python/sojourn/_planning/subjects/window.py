@@ -20,13 +20,14 @@ from ..._results.result import Result
 from ..._simulation.adapter.parts import first_stations, flow_at
 from ..._simulation.timeline.replications import FEWEST
 from ..._solving.transient import check_request, transient
-from ..quantities import quantity_of
+from ..quantities import OF_SERVICE, quantity_of
 from ..search import Span
 from ..targets import Shape
 from .base import Ideal, Subject
 from .features import features_in
+from .ladders import Ladder
 from .model import ModelSubject
-from .spans import server_span
+from .shares import Share
 
 # The customers of all replications in a run of the usual length.
 _USUAL_CUSTOMERS = 4e6
@@ -126,15 +127,23 @@ class WindowSubject(Subject):
     def require_variable(self, name: object, *, to_size: bool = False) -> None:
         self.inner.require_variable(name, to_size=to_size)
 
-    def require_independent(self, names: Iterable[str]) -> None:
-        self.inner.require_independent(names)
+    def require_together(self, names: Iterable[str]) -> None:
+        self.inner.require_together(names)
+
+    @property
+    def costs(self) -> tuple[str, ...]:
+        return self.inner.costs
+
+    @property
+    def has_calls(self) -> bool:
+        return self.inner.has_calls
 
     def with_units_checked(self, times: list[Any]) -> Self:
         return replace(self, inner=self.inner.with_units_checked(times))
 
-    def fewest_servers(self) -> dict[str, int]:
+    def shares(self, vary: str) -> dict[str, Share]:
         """A window needs no steady state, so no station has to keep up."""
-        return dict.fromkeys(self.inner.fewest_servers(), 1)
+        return {name: share._replace(fewest=1) for name, share in self.inner.shares(vary).items()}
 
     def with_values(self, values: Mapping[str, Any]) -> Self:
         return replace(self, inner=self.inner.with_values(values))
@@ -147,15 +156,18 @@ class WindowSubject(Subject):
         return self.inner.notes_on(vary)
 
     def count_span(self, vary: str) -> Span:
-        span = self.inner.count_span(vary)
         if quantity_of(vary) == "capacity":
+            span = self.inner.count_span(vary)
             least = max(span.low, self._backlog_at(vary))
             return span._replace(low=least, start=least)
         # The window's own rate is a better guide to its servers than the mean over all time.
         first, last = self.between
         rate = (self._arrivals(last) - self._arrivals(first)) / (last - first)
         usual = sum(map(arrival_rate, self.inner.sources))
-        return server_span(span.start * rate / usual) if usual and rate != usual else span
+        return self.inner.count_span(vary, traffic=rate / usual if usual else 1.0)
+
+    def ladder(self, vary: str) -> Ladder:
+        return self.inner.ladder(vary, horizon=self.between[1])
 
     def _backlog_at(self, vary: str) -> int:
         """The most who are present at time 0 at any one of the stations that a name sets."""
@@ -179,7 +191,7 @@ class WindowSubject(Subject):
 
     def loads(self, vary: str) -> tuple[float, float]:
         lightest, heaviest = super().loads(vary)
-        if quantity_of(vary) == "service_rate":
+        if quantity_of(vary) in OF_SERVICE:
             return lightest, heaviest
         full = self.with_values({vary: 1.0 if vary == "load" else self.full_rate(vary)})
         first, last = map(full._arrivals, self.between)

@@ -1,0 +1,169 @@
+"""What `size` and `sweep` change: a model, or a log with the arguments of its replay."""
+
+import inspect
+import math
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
+
+import typer
+
+from .._errors import ModelError
+from .._logs.trace import Trace
+from .._logs.waiting import waiting_in
+from .._models.file_form import load
+from .._models.mistaken_files import require_plain_text, require_signs_of_a_model
+from .._models.model import Model
+from .._planning.quantities import prefix_of, quantity_of
+from .._text import sniff_encoding
+from . import station_flags
+from .log_options import read_log
+from .options import model_from_flags, model_parameters, with_parameters
+from .station_flags import distribution, flag_of
+
+_HEAD = 2**20
+"""So many bytes of a file show whether it is meant as a model."""
+_ANY_TARGET = "0.5"
+"""An autoscaler needs a target, even if that is what the command is about to vary."""
+
+
+class Given(NamedTuple):
+    subject: Model | Trace
+    options: dict[str, Any]
+    """For a log, the arguments of `replay`."""
+
+
+def _option(help: str, metavar: str | None = None) -> Any:
+    return typer.Option(metavar=metavar, help=help, rich_help_panel="How to replay a log")
+
+
+def _replay_flags(
+    *,
+    traffic: Annotated[float | None, _option("So many times the log's traffic.", "X")] = None,
+    closed: Annotated[bool | None, _option("Users wait for their replies.")] = None,
+    spread: Annotated[bool | None, _option("Scatter arrivals within their stamps.")] = None,
+) -> dict[str, Any]:
+    return {"traffic": traffic, "closed": closed, "spread": spread}
+
+
+_File = Annotated[
+    Path | None,
+    typer.Argument(metavar="MODEL|LOG", help="A model file, TOML or JSON; or a log, - for stdin."),
+]
+
+
+def takes_model_or_log(
+    varied: Callable[[Mapping[str, Any]], Iterable[str]],
+) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Turns a command's first parameter into a file and the flags of a model and of a log.
+
+    `varied` finds the names that the command will vary, among the values of its own flags.
+    """
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        own = dict(list(inspect.signature(command, eval_str=True).parameters.items())[1:])
+        of_model = model_parameters()
+        of_model["file"] = of_model["file"].replace(annotation=_File)
+        of_replay = dict(inspect.signature(_replay_flags).parameters)
+        of_log = _log_parameters(taken={*own, *of_model})
+
+        def wrapper(**given: Any) -> None:
+            flags = {name: given.pop(name) for name in of_model}
+            replay = _replay_flags(**{name: given.pop(name) for name in of_replay})
+            reading = {name: given.pop(parameter.name) for name, parameter in of_log.items()}
+            used = [flag_of(p.name) for name, p in of_log.items() if reading[name] != p.default]
+            used += [flag_of(name) for name, value in replay.items() if value is not None]
+            _allow_for_new_autoscaler(flags, varied(given))
+            if _is_log(flags["file"], used):
+                command(_log(flags, reading, replay), **given)
+            else:
+                command(Given(model_from_flags(**flags), {}), **given)
+
+        groups = (of_model, own, of_replay, of_log)
+        return with_parameters(wrapper, command, [p for group in groups for p in group.values()])
+
+    return decorate
+
+
+def _log_parameters(taken: set[str]) -> dict[str, inspect.Parameter]:
+    """The flag for each keyword of `read_log`. One whose name is `taken` gets a prefix."""
+    keywords = list(inspect.signature(read_log).parameters.values())[1:]
+    return {p.name: p.replace(name=f"log_{p.name}") if p.name in taken else p for p in keywords}
+
+
+def _allow_for_new_autoscaler(flags: dict[str, Any], varied: Iterable[str]) -> None:
+    """Lets the other flags of an autoscaler do without --autoscaler-target, if that varies."""
+    for name in varied:
+        if quantity_of(name) == "autoscaler.target":
+            station = prefix_of(name).removeprefix("stations[").removesuffix("]")
+            stand_in = f"{station}={_ANY_TARGET}" if station else _ANY_TARGET
+            if any(texts for flag, texts in flags.items() if flag.startswith("autoscaler_")):
+                flags["autoscaler_target"] = [stand_in, *(flags["autoscaler_target"] or ())]
+
+
+def _is_log(file: Path | None, log_flags: list[str]) -> bool:
+    if file is not None and (str(file) == "-" or not file.is_file()):
+        # A pipe can be read only once, so the flags must tell.
+        return str(file) == "-" or bool(log_flags)
+    if file is not None:
+        with file.open("rb") as opened:
+            head = opened.read(_HEAD)
+        if not (len(head) < _HEAD and _holds_spec(file)):
+            return bool(log_flags) or not _is_meant_as_model(head)
+    if log_flags:
+        given = "no log is given" if file is None else f"{file} is a model file"
+        raise ModelError(f"{log_flags[0]} is an option for a log, and {given}")
+    return False
+
+
+def _holds_spec(file: Path) -> bool:
+    with suppress(ModelError):
+        return load(file) is not None
+    return False
+
+
+def _is_meant_as_model(head: bytes) -> bool:
+    try:
+        require_plain_text(head, "")
+        require_signs_of_a_model(head.decode(sniff_encoding(head), errors="replace"), "")
+    except ModelError:
+        return False
+    return True
+
+
+def _log(flags: dict[str, Any], reading: Mapping[str, Any], replay: Mapping[str, Any]) -> Given:
+    file, service = flags.pop("file"), flags.pop("service")
+    by_station = station_flags.values_by_station(
+        {name: flags.pop(name) for name in station_flags.QUANTITIES}
+    )
+    for name in (name for name, value in flags.items() if value is not None):
+        raise ModelError(f"{flag_of(name)} is an option for a model, and {file} is a log")
+    options = {**replay, "service": distribution("service", service)}
+    trace = read_log(file, **reading)
+    if service is None and (waiting := trace._once(waiting_in)):
+        raise ModelError(str(waiting))
+    return Given(trace, _observed_pool(trace) | _station_options(by_station) | options)
+
+
+def _observed_pool(trace: Trace) -> dict[str, Any]:
+    """The single pool on which a log was measured. `replay` itself would take one server."""
+    observed = trace._observed
+    if observed is None or observed.servers == math.inf:
+        return {}
+    return {"servers": observed.servers, "discipline": observed.discipline}
+
+
+def _station_options(by_station: dict[str | None, dict[str, Any]]) -> dict[str, Any]:
+    """The arguments of `replay`. Those that name a service become mappings by service."""
+    of_all = by_station.pop(None, {})
+    options = station_flags.station_arguments(of_all, {})
+    for_some: dict[str, dict[str | None, Any]] = {}
+    for service, values in by_station.items():
+        for name, value in station_flags.station_arguments(values, options).items():
+            for_some.setdefault(name, {})[service] = value
+    if both := sorted(options.keys() & for_some.keys()):
+        raise ModelError(
+            f"{flag_of(both[0])} is given for all services and for one; name each, as NAME=VALUE"
+        )
+    return options | for_some

@@ -1,0 +1,41 @@
+"""The arguments of a station that have arguments of their own, as its autoscaler has.
+
+Each of those goes by the name of its part and its own: "autoscaler.target".
+"""
+
+from collections.abc import Collection, Mapping
+from inspect import get_annotations, signature
+from typing import Any
+
+from .station_arguments import ARGUMENTS
+
+PARTS = {name: argument.part for name, argument in ARGUMENTS.items() if argument.part}
+"""The class of each part."""
+PART_ARGUMENTS = {
+    f"{name}.{own}": get_annotations(kind)[own]
+    for name, kind in PARTS.items()
+    for own in signature(kind).parameters
+}
+"""The type of each argument of a part."""
+
+
+def with_parts(values: Mapping[str, Any], present: Mapping[str, Any]) -> dict[str, Any]:
+    """A station's arguments for these values. A part that is `present` keeps those not named."""
+    arguments = {name: value for name, value in values.items() if name not in PART_ARGUMENTS}
+    for name, kind in PARTS.items():
+        own = {key.removeprefix(f"{name}."): values[key] for key in arguments_of(name, values)}
+        if own:
+            part = present.get(name)
+            arguments[name] = kind(**own) if part is None else part._replace(**own)
+    return arguments
+
+
+def arguments_of(part: str, names: Collection[str] = PART_ARGUMENTS) -> list[str]:
+    """Those of the names that are arguments of this part."""
+    return [name for name in names if name.startswith(f"{part}.")]
+
+
+def lacking_argument(part: str, names: Collection[str]) -> str | None:
+    """An argument without which the part cannot be built, if it is not among these names."""
+    needed = (p.name for p in signature(PARTS[part]).parameters.values() if p.default is p.empty)
+    return next((own for own in needed if f"{part}.{own}" not in names), None)
