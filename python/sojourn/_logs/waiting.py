@@ -51,9 +51,7 @@ _BLURRING = 0.1
 """Stamps that are out by this share of a short duration may make the true system fail its test."""
 
 
-UNFIT_FLEET = (
-    "They may differ in size, take requests that this log lacks, or all wait for another service."
-)
+UNFIT_FLEET = "The replicas may differ in size, take requests that this log lacks, or all wait for another service."
 
 
 class Waiting(NamedTuple):
@@ -100,9 +98,10 @@ class Waiting(NamedTuple):
             fit = f"They fit {self.system}{each}: if that is right, give {self.options}."
             return f"{fit} {held_by_calls(self.calls)}" if self.calls else fit
         if self.shares_cores:
+            column = f"{spelt('replica', self.replica)} and " if self.replica else ""
             return (
                 "They fit shared cores, but do not show how many. If that is right, give their "
-                f"number as {spelt('observed_servers')}, with "
+                f"number as {spelt('observed_servers')}, with {column}"
                 f"{spelt('observed_discipline', SHARING)}."
             )
         if self.replica and self.finer_stamps:
@@ -113,9 +112,10 @@ class Waiting(NamedTuple):
             )
         if self.replica:
             return (
-                f"No one number of workers or cores fits the replicas in column "
-                f"{quoted(self.replica)}. {UNFIT_FLEET} If their speed changed, give the servers "
-                f"of one as {spelt('observed_servers')}, with {spelt('replica', self.replica)}."
+                "No single pool of workers or cores fits them, nor one in each of the replicas that "
+                f"column {quoted(self.replica)} names. {UNFIT_FLEET} If their speed changed, give "
+                f"the servers of one as {spelt('observed_servers')}, with "
+                f"{spelt('replica', self.replica)}."
             )
         if self.finer_stamps:
             return (

@@ -5,9 +5,9 @@ target needs.
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence, Sized
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -15,20 +15,26 @@ from .._errors import ModelError, SojournError
 from .._laws.arrivals import Poisson
 from .._laws.atoms import Empirical
 from .._laws.phase_type import Exponential
+from .._laws.schedule import Schedule
 from .._logs.coarse import evenly_paced, stamp_step
+from .._logs.fleet.presence import presence_in
+from .._logs.fleet.station import what_if
 from .._logs.replay.misreading import caveats_of, misreadings, too_coarse
+from .._logs.replay.traffic import checked_traffic
 from .._logs.replay.verb import replay_as_told
 from .._logs.trace import Trace
 from .._logs.users import is_closed_loop
-from .._logs.waiting import waiting_in
+from .._logs.waiting import Waiting, waiting_in
+from .._logs.wording import counted
 from .._models.facility import DISCIPLINES, FULL, SHARING
 from .._models.queue import Queue
+from .._models.station_arguments import checked_facility
 from .._planning.size import size
-from .._planning.targets import as_targets
 from .._results.result import FORMAT, Result
 from .._solving.solve import solve
 from .._types import Floats, lazy
 from .checks import Check, order_checks, scv, shape_checks
+from .question import Question
 from .users import most_users, with_users
 from .windows import Window, round_width, windows
 
@@ -74,66 +80,26 @@ class View:
     def on(self, servers: int, customers: int = CUSTOMERS) -> Result:
         if isinstance(self.subject, Trace):
             return replay_as_told(self.subject, servers=servers, **self.options)
-        model = self.subject
-        queue = Queue(model.arrivals, model.service, servers=servers, discipline=model.discipline)
-        return solve(queue, seed=SEED, customers=customers)
-
-
-@dataclass(frozen=True)
-class Targets:
-    at_most: Mapping[str, float]
-    at_least: Mapping[str, float]
-
-    @classmethod
-    def checked(cls, at_most: Any, at_least: Any) -> Self:
-        are_empty = (side is None or _is_empty(side) for side in (at_most, at_least))
-        targets = [] if all(are_empty) else as_targets(at_most, at_least)
-        return cls(
-            at_most={each.metric.name: each.limit for each in targets if each.at_most},
-            at_least={each.metric.name: each.limit for each in targets if not each.at_most},
-        )
-
-    def met_by(self, result: Result) -> bool:
-        under = all(result[name] <= bound for name, bound in self.at_most.items())
-        return under and all(result[name] >= bound for name, bound in self.at_least.items())
-
-    def __bool__(self) -> bool:
-        return bool(self.at_most or self.at_least)
-
-    @property
-    def each(self) -> list[tuple[str, str, float]]:
-        sides = (("at most", self.at_most), ("at least", self.at_least))
-        return [(name, side, bound) for side, bounds in sides for name, bound in bounds.items()]
+        return solve(self.subject._replace(servers=servers), seed=SEED, customers=customers)
 
 
 class Analysis:
-    def __init__(
-        self,
-        trace: Trace,
-        servers: int | None,
-        targets: Targets,
-        metrics: Sequence[str] = (),
-        window: float | None = None,
-        *,
-        discipline: str | None,
-        closed: bool | None,
-        spread: bool | None,
-    ) -> None:
-        """`discipline`, `closed` and `spread` follow from the log where they are None."""
+    def __init__(self, trace: Trace, question: Question, waiting: Waiting | None = None) -> None:
+        """`waiting` is what was found in the log's replicas, if that says more than the whole."""
+        servers, targets, window = question.servers, question.targets, question.window
         self.name, self.trace, self.targets = trace._recording.name, trace, targets
         self.durations = _usable_durations(trace)
         self.span = float(trace.times[-1] - trace.times[0])
         self.rate = (len(trace) - 1) / self.span
         self.mean_duration = float(self.durations.mean())
-        self.offered = self.rate * self.mean_duration
-        """The mean number of servers' worth of work, in erlangs."""
+        self.waiting = waiting or trace._once(waiting_in)
+        self._choose_options(question)
+        self._apply_changes(question.changes)
         self.fewest_stable = math.floor(self.offered) + 1
         """The fewest servers that keep up with the work."""
         self.metrics = list(
-            dict.fromkeys([*(metrics or METRICS), *(n for n, _, _ in targets.each)])
+            dict.fromkeys([*(question.metrics or METRICS), *(n for n, _, _ in targets.each)])
         )
-        self.waiting = trace._once(waiting_in)
-        self._choose_options(discipline, closed, spread)
 
         replayed = self._sized(View("replay", "replay", trace, self.options))
         observed = trace._observed.servers if trace._observed else math.inf
@@ -141,33 +107,72 @@ class Analysis:
         assumed = self.fewest_stable if targets else 1
         self.has_count = bool(servers or replayed.needed or known)
         """Whether `servers` was given or found. If not, it serves only to fill the JSON."""
-        self.servers = servers or replayed.needed or known or assumed
+        self.servers = (self.is_fleet and known) or servers or replayed.needed or known or assumed
+        """In a fleet, these are the servers of one replica."""
+        self.varied = "replicas" if self.is_fleet and known else "servers"
+        """The number that the targets decide."""
         self.overloaded = not self.closed and self.offered / self.servers >= FULL
         self.replay = replay_as_told(trace, servers=self.servers, **self.options)
         figures = {metric: self.replay[metric] for metric in self.metrics}
         self.users_met = self._users_met(known or self.servers)
+        self.replicas_needed, self.replicas_unmet = self.fewest_replicas(trace)
         self.extremes = self._extremes()
 
         run = self.replay._records
-        self.replayed = Trace(run.times, run.durations, start=trace.start)
+        work = self.work if run.rows is None else self.work[run.rows]
+        self.replayed = Trace(run.times, work, start=trace.start if self.traffic == 1 else None)
         """The arrivals as the replay had them."""
         self.waits = run.waits
-        self.width = round_width(self.span, WINDOWS) if window is None else window
-        self.windows: list[Window] = windows(self.replayed, self.waits, self.servers, self.width)
+        self.width = round_width(self.span / self.traffic, WINDOWS) if window is None else window
+        self.windows = self.windows_of(self.width)
         tested = (trace.times, self.durations) if self.closed else (run.times, run.durations)
         self.gaps = np.diff(tested[0])
         self.order_checks = order_checks(*tested)
         self.checks: list[Check] = self.order_checks + shape_checks(*tested)
         self.replay_view = replace(replayed, result=self.replay, figures=figures)
 
+    def windows_of(self, width: float) -> list[Window]:
+        replicas = self.facility.replicas
+        if not isinstance(replicas, Schedule):
+            return windows(self.replayed, self.waits, self.servers * self.facility_pace, width)
+        # Each request counts against the replicas that there were when it came.
+        shares = self.replayed.durations * (self.replicas / replicas._at(self.replayed.times))
+        each = self.replayed._with(durations=shares)
+        return windows(each, self.waits, self.servers * self.facility_pace, width)
+
+    @property
+    def system(self) -> str:
+        """The system that is described, in words."""
+        servers = counted(
+            self.servers, "shared core" if self.sharing and self.is_fleet else "server"
+        )
+        if not self.is_fleet:
+            return servers
+        if isinstance(self.facility.replicas, Schedule):
+            return f"{self.trace._once(presence_in)} of {servers}"
+        return f"{counted(self.replicas, 'replica')} of {servers}"
+
+    def fewest_replicas(self, trace: Trace, **changes: Any) -> tuple[int | None, str | None]:
+        """The fewest replicas that meet the targets, or else why no number does."""
+        if self.varied != "replicas" or self.waiting or not self.targets:
+            return None, None
+        options = self.options | {"servers": self.servers} | changes
+        options.pop("replicas", None)
+        try:
+            return int(size(trace, "replicas", **asdict(self.targets), **options).value), None
+        except SojournError as error:
+            return None, str(error)
+
     @lazy
     def models(self) -> tuple[View, View]:
         """The independent model and M/M/c, which the JSON holds even where they do not apply."""
         discipline = self.options["discipline"]
-        order: dict[str, Any] = {"discipline": discipline} if discipline in DISCIPLINES else {}
-        gaps, poisson = Empirical(samples=self.gaps), Poisson(rate=self.rate)
-        sampled = Queue(gaps._as_seconds(), Empirical(samples=self.durations), **order)
-        textbook = Queue(poisson._as_seconds(), Exponential(mean=self.mean_duration), **order)
+        station: dict[str, Any] = {"discipline": discipline} if discipline in DISCIPLINES else {}
+        station |= {name: getattr(self.facility, name) for name in ("balancer", "pace")}
+        station["replicas"] = self.replicas
+        gaps, poisson = Empirical(samples=self.gaps), Poisson(rate=self.rate * self.traffic)
+        sampled = Queue(gaps._as_seconds(), Empirical(samples=self.work), **station)
+        textbook = Queue(poisson._as_seconds(), Exponential(mean=self.work.mean()), **station)
         return (
             self._model(View("independent", "independent", sampled)),
             self._model(View("textbook", f"M/M/{self.servers}", textbook)),
@@ -178,11 +183,11 @@ class Analysis:
         """The replay, and the models if they apply."""
         return [self.replay_view, *self.models] if self.models_apply else [self.replay_view]
 
-    def _choose_options(
-        self, discipline: str | None, closed: bool | None, spread: bool | None
-    ) -> None:
-        trace = self.trace
-        discipline = discipline or (trace._observed.discipline if trace._observed else "fifo")
+    def _choose_options(self, question: Question) -> None:
+        trace, closed, spread = self.trace, question.closed, question.spread
+        observed = trace._observed.discipline if trace._observed else "fifo"
+        discipline = question.discipline or observed
+        self.is_fleet = bool(trace._replicas or question.changes.keys() & {"replicas", "balancer"})
         self.sharing = discipline == SHARING
         self.closed = trace._once(is_closed_loop) if closed is None else closed
         spreads = bool(trace._once(too_coarse)) if spread is None else spread
@@ -192,8 +197,10 @@ class Analysis:
             "closed": self.closed,
             "spread": spreads,
             "seed": SEED,
+            **question.changes,
         }
-        self.models_apply = not (self.closed or discipline != "fifo" or self.waiting)
+        is_plain = discipline == "fifo" and not (self.closed or self.is_fleet)
+        self.models_apply = is_plain and not self.waiting
         # `misreadings` objects to an option that is None. Here only an explicit False deserves
         # that, since an option that was left open has followed the log.
         self.misreadings = list(
@@ -205,6 +212,23 @@ class Analysis:
             )
         )
         """What is wrong with the log, and with choices that go against it."""
+
+    def _apply_changes(self, changes: Mapping[str, Any]) -> None:
+        """Works out the work that arrives, and the replicas that share it."""
+        self.traffic = checked_traffic(self.trace, changes.get("traffic", 1), self.closed)
+        given = {name: value for name, value in changes.items() if name != "traffic"}
+        station, work, self.pace_caveats = what_if(self.trace, given, self.traffic)
+        self.facility, _ = checked_facility(station)
+        self.work = self.durations if work is None else work
+        """The durations, with those of a slow replica at the usual pace."""
+        replicas = self.facility.replicas
+        is_fixed = not isinstance(replicas, Schedule)
+        self.replicas = int(replicas) if is_fixed else self.trace._once(presence_in).average
+        """The number of replicas, on average if it changes."""
+        self.facility_pace = self.replicas * float(np.mean(self.facility.pace))
+        """The sum of the replicas' paces."""
+        self.offered = self.rate * self.traffic * float(self.work.mean()) / self.facility_pace
+        """The mean number of servers' worth of work for one replica, in erlangs."""
 
     def _model(self, view: View) -> View:
         if self.options["discipline"] not in DISCIPLINES:
@@ -218,6 +242,8 @@ class Analysis:
         if (
             not (self.closed and self.targets and users)
             or self.waiting
+            or self.is_fleet
+            or self.facility_pace != 1
             or len(users.names) == len(self.trace)
         ):
             return None
@@ -236,9 +262,11 @@ class Analysis:
 
         def answer(trace: Trace) -> float | None:
             view = View("replay", "", trace, self.options | {"spread": False})
-            return (
-                self._sized(view).needed if self.targets else view.on(self.servers)["response.p99"]
-            )
+            if not self.targets:
+                return view.on(self.servers)["response.p99"]
+            if self.varied == "replicas":
+                return self.fewest_replicas(trace, spread=False)[0]
+            return self._sized(view).needed
 
         return answer(evenly_paced(self.trace, self.step)), answer(self.trace)
 
@@ -274,7 +302,9 @@ class Analysis:
         for _ in range(SHUFFLES):
             times = np.cumsum(np.append(0.0, rng.permutation(self.gaps)))
             waits = replay_as_told(
-                Trace(times, rng.permutation(self.durations)), servers=self.servers
+                Trace(times, rng.permutation(self.durations)),
+                servers=self.servers,
+                pace=self.facility.pace,
             )._records.waits
             means.append(float(waits.mean()))
         return min(means), max(means)
@@ -303,6 +333,7 @@ class Analysis:
             "range": self.extremes
             and dict(zip(("even", "as_stamped"), self.extremes, strict=True)),
             "users": self._users_as_dict(),
+            "fleet": None,
             "targets": asdict(self.targets),
             **{view.key: self._view_as_dict(view) for view in (self.replay_view, *self.models)},
             "checks": {
@@ -330,6 +361,8 @@ class Analysis:
             del form["model"], form["format"]
         if self.targets:
             form["servers_needed"] = view.needed
+        if view is self.replay_view:
+            form |= {"replicas_needed": self.replicas_needed, "bottleneck": None}
         notes = [*form["notes"], view.unmet, *self._reservations(view), _MODEL_NOTES.get(view.key)]
         return form | {"notes": list(dict.fromkeys(filter(None, notes)))}
 
@@ -346,6 +379,8 @@ class Analysis:
                 "This model needs independent arrivals, and the users in this log wait for their "
                 "replies. It is only for comparison, and is not sized: believe the replay."
             )
+        elif self.is_fleet:
+            yield "This model is only for comparison, and is not sized: believe the replay."
         elif self.options["discipline"] != "fifo":
             yield "This model is sized only for service in order of arrival: believe the replay."
 
@@ -355,10 +390,6 @@ class Analysis:
             f"The figures are for servers={self.servers}, a number that was neither given nor "
             "found. They are no verdict on the logged system."
         )
-
-
-def _is_empty(limits: object) -> bool:
-    return isinstance(limits, Sized) and np.iterable(limits) and not len(limits)
 
 
 def _usable_durations(trace: Trace) -> Floats:

@@ -6,13 +6,12 @@ import numpy as np
 
 from .._logs.coarse import FEWEST, finer_stamps
 from .._logs.replay.misreading import caveats_of
-from .._logs.wording import counted, spelt
+from .._logs.wording import counted, quoted, spelt
 from .._results.metrics import TIMES, parse_metric
 from .analysis import Analysis
+from .document import Rows
 from .users import MOST_USERS
 from .words import figure, length_of_time, series
-
-Rows = list[list[str]]
 
 
 def is_time(metric: str) -> bool:
@@ -28,36 +27,55 @@ def answer(a: Analysis) -> list[str]:
     """The first paragraph. A log that does not fit the system it was read with says that first."""
     if a.waiting:
         return [f"No number of servers can be given yet. {a.waiting}"]
-    sentences = [_refutation(a), *(_servers_needed(a) if a.targets else ())]
+    sentences = [refutation(a), changes(a), *(_servers_needed(a) if a.targets else ())]
     if a.has_count:
-        sentences.append(_waits(a))
+        sentences.append(waits(a))
     elif not a.targets:
-        sentences += _what_to_ask(a)
+        sentences += what_to_ask(a)
     return list(filter(None, sentences))
 
 
-def _refutation(a: Analysis) -> str | None:
+def refutation(a: Analysis) -> str | None:
     return a.trace._observed.refutation if a.trace._observed else None
 
 
-def _waits(a: Analysis) -> str:
+def changes(a: Analysis) -> str | None:
+    """A sentence on the traffic and the pace, if they are not the log's."""
+    pace = a.options.get("pace", 1)
+    words = []
+    if a.traffic != 1:
+        words.append(f"{a.traffic:g} times the log's traffic")
+    if pace != 1:
+        words.append(f"services that are {pace:g} times as fast")
+    return f"All figures are for {series(words)}." if words else None
+
+
+def goal(a: Analysis) -> str:
+    """The targets in words."""
+    return series(
+        [f"{name} {side} {with_unit(name, bound)}" for name, side, bound in a.targets.each]
+    )
+
+
+def waits(a: Analysis) -> str:
     verb, metric = ("takes", "response.mean") if a.sharing else ("waits", "wait.mean")
     return (
-        f"On {counted(a.servers, 'server')}, this log {verb} {figure(a.replay[metric])} s on "
+        f"On {a.system}, this log {verb} {figure(a.replay[metric])} s on "
         f"average, and 99% of it is done within {figure(a.replay['response.p99'])} s."
     )
 
 
-def _what_to_ask(a: Analysis) -> list[str]:
+def what_to_ask(a: Analysis) -> list[str]:
     """What the log says without a number of servers, and how to get more."""
     p99 = float(np.quantile(a.durations, 0.99, method="inverted_cdf"))
     least = a.fewest_stable
     keep_up = f" It takes --servers {least} or more to keep up." if least > 1 else ""
+    each = " for each replica" if a.is_fleet else ""
     # Enough servers always meet a limit above the durations' own percentile.
-    limit = float(f"{1.5 * (p99 or a.mean_duration):.2g}")
+    limit = float(f"{1.5 * (p99 or a.mean_duration) / a.options.get('pace', 1):.2g}")
     return [
-        f"This log brings {figure(a.offered)} servers' worth of work, and 99% of its durations are "
-        f"within {figure(p99)} s. It does not say how many servers there were.",
+        f"This log brings {figure(a.offered)} servers' worth of work{each}, and 99% of its durations "
+        f"are within {figure(p99)} s. It does not say how many servers there were.",
         f"To see its waits, give their number as {spelt('servers')}.{'' if a.closed else keep_up} "
         "To find the number that it needs, give a target, such as "
         f"--at-most response.p99={limit:g}.",
@@ -65,13 +83,10 @@ def _what_to_ask(a: Analysis) -> list[str]:
 
 
 def _servers_needed(a: Analysis) -> list[str]:
-    goal = series(
-        [f"{name} {side} {with_unit(name, bound)}" for name, side, bound in a.targets.each]
-    )
     if a.replay_view.needed is None:
-        first = f"No number of servers gives this log {goal}: {a.replay_view.unmet}".rstrip(".")
+        first = f"No number of servers gives this log {goal(a)}: {a.replay_view.unmet}".rstrip(".")
     else:
-        first = f"For {goal}, this log needs {counted(a.replay_view.needed, 'server')}"
+        first = f"For {goal(a)}, this log needs {counted(a.replay_view.needed, 'server')}"
     if not a.models_apply:
         return [" ".join([f"{first}.", *_users(a)])]
     models = [
@@ -90,7 +105,7 @@ def _users(a: Analysis) -> Iterator[str]:
 
 
 def caveats(a: Analysis) -> list[str]:
-    found = caveats_of(a.trace)
+    found = [*a.pace_caveats, *caveats_of(a.trace)]
     if a.trace._observed:
         found.append(a.trace._observed.fit)
     if a.closed:
@@ -117,18 +132,29 @@ def caveats(a: Analysis) -> list[str]:
             f"within a range. To close it, {finer_stamps(a.trace)}."
         )
     if not a.waiting:
-        found += a.misreadings
+        found += [*a.misreadings, *_possible_fleet(a)]
     return list(dict.fromkeys(found))
+
+
+def _possible_fleet(a: Analysis) -> Iterator[str]:
+    """A pool needs fewer servers than a fleet, so a column of replicas puts a count in doubt."""
+    replicas = a.trace._possible_replicas
+    if replicas and a.has_count and not a.is_fleet:
+        yield (
+            f"The servers are taken for one pool, though column {quoted(replicas.column)} has "
+            f"{len(replicas.names):,} names. If those are replicas with their own lines, give "
+            f"{spelt('replica', replicas.column)}."
+        )
 
 
 def caveats_below_answer(a: Analysis) -> list[str]:
     """The caveats that the answer does not hold itself."""
-    return [caveat for caveat in caveats(a) if caveat != _refutation(a)]
+    return [caveat for caveat in caveats(a) if caveat != refutation(a)]
 
 
 def _coarse_stamps(a: Analysis, step: float, even: float | None, stamped: float | None) -> str:
     ends = ["no number" if value is None else figure(value) for value in (even, stamped)]
-    what = "the servers needed are" if a.targets else "response.p99, in seconds, is"
+    what = f"the {a.varied} needed are" if a.targets else "response.p99, in seconds, is"
     return (
         f"The stamps are in steps of {figure(step)} s, so arrivals are spread at random within "
         f"each. That leaves a range: {what} {ends[0]} if they came evenly, and {ends[1]} if they "

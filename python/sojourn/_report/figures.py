@@ -17,7 +17,8 @@ from .._types import Floats
 from .analysis import Analysis, View
 from .charts import Axis, Line, chart, decades
 from .decision import is_time, with_unit
-from .windows import Window, round_width, windows
+from .question import Targets
+from .windows import Window, round_width
 from .words import length_of_time
 
 POINTS = 160
@@ -32,7 +33,7 @@ def _periods(a: Analysis) -> tuple[list[Window], Axis, Floats, str]:
     """The windows of a chart over time, its axis, both edges of each window, and their length."""
     span = float(np.ptp(a.replayed.times)) or a.span
     width = round_width(span, min(STEPS, max(len(a.trace) // 10, 4)))
-    periods = windows(a.replayed, a.waits, a.servers, width)
+    periods = a.windows_of(width)
     units = ((86400, "days"), (3600, "hours"), (60, "minutes"))
     unit, name = next(((size, word) for size, word in units if span > 3 * size), (1, "seconds"))
     x = Axis(f"{name} from the first arrival", 0, span / unit)
@@ -58,7 +59,7 @@ def over_time(a: Analysis) -> list[str]:
             Axis(f"Load {each}", 0, 1.1 * max(loads.max(), 1)),
             [
                 Line("work that arrives", "replay", edges, loads),
-                Line(f"what {counted(a.servers, 'server')} can do", "limit", [0, x.high], [1, 1]),
+                Line(f"what {a.system} can do", "limit", [0, x.high], [1, 1]),
             ],
         ),
         chart(
@@ -115,18 +116,25 @@ def against_servers(a: Analysis) -> list[str]:
     low = max(min(*needed, a.fewest_stable), min(needed) - 2 - min(needed) // 10)
     high = max(needed) + 2
     counts = np.union1d(np.linspace(low, high, SERVER_COUNTS).round(), needed).astype(int).tolist()
-    results = [(view, list(_results(view, counts))) for view in a.views]
-    charts = []
-    for name, side, bound in a.targets.each:
+    results = [
+        ("M/M/c" if view.key == "textbook" else view.label, view.key, dict(_results(view, counts)))
+        for view in a.views
+    ]
+    return against_counts(a.targets, "servers", counts, results)
+
+
+def against_counts(
+    targets: Targets,
+    noun: str,
+    counts: list[int],
+    results: list[tuple[str, str, dict[int, Result]]],
+) -> list[str]:
+    """A chart for each target. Each line has a label, a style, and a result for some counts."""
+    low, high, charts = counts[0], counts[-1], []
+    for name, side, bound in targets.each:
         lines = [
-            Line(
-                "M/M/c" if view.key == "textbook" else view.label,
-                view.key,
-                [servers for servers, _ in found],
-                [result[name] for _, result in found],
-                dots=True,
-            )
-            for view, found in results
+            Line(label, style, list(found), [result[name] for result in found.values()], dots=True)
+            for label, style, found in results
         ]
         lines.append(Line(f"{side} {with_unit(name, bound)}", "limit", [low, high], [bound, bound]))
         values = np.concatenate([np.asarray(line.y, float) for line in lines])
@@ -134,7 +142,7 @@ def against_servers(a: Analysis) -> list[str]:
         y = Axis(title, 0, 1.1 * values.max() or 1)
         if values.max() > 10 * bound > 0:
             y = decades(title, np.clip(values, bound / 10, 100 * bound), most=4)
-        charts.append(chart(Axis("servers", low, high, whole=True), y, lines))
+        charts.append(chart(Axis(noun, low, high, whole=True), y, lines))
     return charts
 
 

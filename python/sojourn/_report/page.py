@@ -2,6 +2,7 @@
 
 from . import decision, figures, verdict
 from .analysis import Analysis
+from .document import Rows
 from .html import answer, page, pair, prose, section, table
 from .words import length_of_time
 
@@ -52,6 +53,6 @@ def _traffic(a: Analysis) -> list[str]:
     ]
 
 
-def _folded(a: Analysis, rows: decision.Rows) -> str:
+def _folded(a: Analysis, rows: Rows) -> str:
     summary = f"As a table, in windows of {length_of_time(a.width)}"
     return f"<details><summary>{summary}</summary>{table(rows)}</details>"

@@ -7,7 +7,8 @@ from .._results.table import interval_of
 from .._text import printable
 from .analysis import SHUFFLES, Analysis, View
 from .checks import FEWEST, scv
-from .decision import Rows, answer, caveats, caveats_below_answer
+from .decision import answer, caveats, caveats_below_answer
+from .document import Rows
 from .words import figure, length_of_time, series
 
 MOST_CLASSES = 30
@@ -25,7 +26,7 @@ def summary(a: Analysis) -> str:
     )
     if a.waiting or a.closed or not a.has_count:
         return facts
-    return f"{facts} On {counted(a.servers, 'server')} the load is {figure(a.offered / a.servers)}."
+    return f"{facts} On {a.system} the load is {figure(a.offered / a.servers)}."
 
 
 def side_by_side(a: Analysis) -> Rows:

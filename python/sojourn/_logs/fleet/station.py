@@ -36,13 +36,13 @@ def logged_station(trace: Logged) -> dict[str, Any]:
 
 def paces_in(trace: Logged) -> dict[int, float]:
     """The pace of each replica that stands out, by its code."""
-    times = trace.durations if _knows_services(trace) else trace._responses
+    times = trace.durations if knows_services(trace) else trace._responses
     if trace._replicas is None or times is None:
         return {}
     return odd_paces(trace._replicas.codes, times, len(trace._replicas.names))
 
 
-def _knows_services(trace: Logged) -> bool:
+def knows_services(trace: Logged) -> bool:
     """Whether each duration is its own request's service time."""
     if trace._observed:
         return not trace._observed.calibrated
@@ -56,7 +56,7 @@ def odd_replicas_in_words(trace: Logged) -> str | None:
         return None
     codes = sorted(paces, key=lambda code: -abs(math.log(paces[code])))
     names = [quoted(trace._replicas.names[code]) for code in codes[:_MOST_NAMED]]
-    what = "service times" if _knows_services(trace) else "logged durations"
+    what = "service times" if knows_services(trace) else "logged durations"
     if len(codes) == 1:
         pace = paces[codes[0]]
         return (
@@ -71,6 +71,14 @@ def odd_replicas_in_words(trace: Logged) -> str | None:
         f"{len(codes):,} replicas are {how} than the others, by these factors in their {what}: "
         f"{', '.join(each)}{more}."
     )
+
+
+def work_at_usual_pace(trace: Logged) -> Floats:
+    """The service times that a fleet's requests would have had if no replica stood out."""
+    assert trace._replicas is not None and trace.durations is not None
+    paces = trace._once(paces_in)
+    each = np.array([paces.get(code, 1.0) for code in range(len(trace._replicas.names))])
+    return np.asarray(trace.durations * each[trace._replicas.codes])
 
 
 class WhatIf(NamedTuple):
@@ -100,15 +108,14 @@ def what_if(trace: Logged, given: Mapping[str, Any], traffic: float = 1.0) -> Wh
     if reason := _why_paces_are_lost(trace, station, is_listed):
         spread = f"Since {reason}, that difference is spread over all replicas here."
         return WhatIf(station, trace.durations, [f"{odd} {spread}"])
-    logged_paces = np.array([paces.get(code, 1.0) for code in range(len(trace._replicas.names))])
-    work = trace.durations * logged_paces[trace._replicas.codes]
+    work = work_at_usual_pace(trace)
     if is_listed:
         return WhatIf(station, work, [f"{odd} The paces given replace that: 1 is the usual pace."])
     count, factor = station["replicas"], checks.positive("pace", given.get("pace", 1))
     station["pace"] = [factor * pace for pace in _kept_paces(paces, count)]
     they = "It keeps its" if len(paces) == 1 else "They keep their"
     kept = (
-        f"{they} pace here, and every other replica has the usual one. To see the fleet without "
+        f"{they} pace here, and every other replica has the usual one. To replay the fleet without "
         "that difference, give pace a list with a 1 for each replica."
     )
     return WhatIf(station, work, [f"{odd} {kept}"])
@@ -132,7 +139,7 @@ def balancing_notes(trace: Logged, facility: Facility, given: Mapping[str, Any])
 
 def _why_paces_are_lost(trace: Logged, station: dict[str, Any], is_listed: bool) -> str | None:
     """Why the replicas that stand out cannot be told from the rest in this replay."""
-    if not _knows_services(trace):
+    if not knows_services(trace):
         return "the service time of each request is not known"
     if is_listed:
         return None
