@@ -1,24 +1,22 @@
 """`sojourn analyze`."""
 
 import sys
+from inspect import signature
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from .._errors import ModelError, shown
 from .._laws import checks
-from .._logs.conditions import refuse_operator
-from .._logs.reading import SECONDS, read_trace
-from .._report.analysis import Targets
+from .._models.station_arguments import ARGUMENTS
 from .._report.files import check_destination
+from .._report.question import Targets
 from .._report.report import analyze as analyze_trace
 from .._results.metrics import parse_metric
-from . import reading
-from .options import Json, Metrics, print_json
+from .log_options import read_log
+from .options import Json, Metrics, print_json, with_parameters
 from .size import parse_targets
 
-Column = str | None
 Bounds = list[str] | None
 
 _CHOSEN = "Chosen from the log, unless you say"
@@ -32,43 +30,25 @@ def analyze(
         ),
     ],
     *,
-    time: Annotated[
-        Column, typer.Option(metavar="COL", help="The column of arrival times.")
-    ] = None,
-    duration: Annotated[
-        Column, typer.Option(metavar="COL", help="The column of durations.")
-    ] = None,
-    end: Annotated[
-        Column, typer.Option(metavar="COL", help="The column of end times, in place of either.")
-    ] = None,
-    start: Annotated[
-        Column, typer.Option(metavar="COL", help="The column in which service begins.")
-    ] = None,
-    gaps: Annotated[
-        Column, typer.Option(metavar="COL", help="The column of times between arrivals.")
-    ] = None,
-    user: Annotated[Column, typer.Option(metavar="COL", help="The column of senders.")] = None,
-    by: Annotated[Column, typer.Option(metavar="COL", help="The column of classes.")] = None,
-    where: Annotated[
-        list[str] | None, typer.Option(metavar="COL=VALUE", help="Keep only these rows.")
-    ] = None,
-    observed_servers: Annotated[
-        str | None,
-        typer.Option(metavar="N", help="The durations are response times on N servers, or inf."),
-    ] = None,
-    observed_discipline: Annotated[
-        str, typer.Option(metavar="ORDER", help="How they served: fifo or processor-sharing.")
-    ] = "fifo",
-    duration_unit: Annotated[
-        str | None,
-        typer.Option(metavar="UNIT", help="ms, s, min and so on, or a number of seconds."),
-    ] = None,
     servers: Annotated[
-        int | None, typer.Option(metavar="N", help="The number of servers to describe.")
+        int | None,
+        typer.Option(metavar="N", help="The number of servers to describe, in each replica."),
     ] = None,
+    replicas: Annotated[
+        int | None, typer.Option(metavar="N", help="The number of replicas to describe.")
+    ] = None,
+    balancer: Annotated[
+        str | None, typer.Option(metavar="NAME", help=ARGUMENTS["balancer"].help)
+    ] = None,
+    traffic: Annotated[
+        float, typer.Option(metavar="X", help="Press the arrivals so many times closer.")
+    ] = 1,
+    pace: Annotated[
+        float, typer.Option(metavar="X", help="Make every service so many times faster.")
+    ] = 1,
     at_most: Annotated[
         Bounds,
-        typer.Option(metavar="METRIC=X", help="Find the servers for a target: 'response.p99=2'."),
+        typer.Option(metavar="METRIC=X", help="A target to size for: 'response.p99=2'."),
     ] = None,
     at_least: Annotated[
         Bounds, typer.Option(metavar="METRIC=X", help="The same: 'service_level(20)=0.8'.")
@@ -92,19 +72,9 @@ def analyze(
         bool | None,
         typer.Option(help="Scatter arrivals within their stamps.", rich_help_panel=_CHOSEN),
     ] = None,
-    format: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Such as nginx.", rich_help_panel=_CHOSEN)
-    ] = None,
-    time_unit: reading.TimeUnit = None,
-    date_order: reading.DateOrder = None,
-    timezone: reading.Timezone = None,
-    decimal: reading.Decimal = None,
-    separator: reading.Separator = None,
-    encoding: reading.Encoding = None,
-    sheet: reading.Sheet = None,
-    drop_bad: reading.DropBad = False,
+    **reading: Any,
 ) -> None:
-    """Replay a log beside two models of it, and find the servers that it needs.
+    """Replay a log beside two models of it, and find the servers or replicas that it needs.
 
     Example: sojourn analyze access.log --observed-servers 4 --at-most response.p99=500ms
     --report report.html
@@ -116,33 +86,13 @@ def analyze(
     if report is not None:
         check_destination(report)
 
-    count = observed_servers
-    trace = read_trace(
-        sys.stdin.buffer if str(log) == "-" else log,
-        time=time,
-        duration=duration,
-        end=end,
-        start=start,
-        gaps=gaps,
-        user=user,
-        by=by,
-        where=_conditions(where or []),
-        observed_servers=int(count) if count and count.isdecimal() else count,
-        observed_discipline=observed_discipline,
-        format=format,
-        duration_unit=SECONDS if duration_unit is None else duration_unit,
-        time_unit=time_unit,
-        date_order=date_order,
-        timezone=timezone,
-        decimal=decimal,
-        separator=separator,
-        encoding=encoding,
-        sheet=sheet,
-        drop_bad=drop_bad,
-    )
     found = analyze_trace(
-        trace,
+        read_log(log, **reading),
         servers=servers,
+        replicas=replicas,
+        balancer=balancer,
+        traffic=traffic,
+        pace=pace,
         at_most=targets.at_most,
         at_least=targets.at_least,
         metrics=metric or (),
@@ -160,13 +110,6 @@ def analyze(
         print(found)
 
 
-def _conditions(texts: list[str]) -> dict[str, list[str]]:
-    """A column that is named again gets a further value."""
-    conditions: dict[str, list[str]] = {}
-    for text in texts:
-        column, equals, value = text.partition("=")
-        if not (column and equals):
-            refuse_operator(text)
-            raise ModelError(f"--where is {shown(text)}; it must be COLUMN=VALUE, as in status=200")
-        conditions.setdefault(column.strip(), []).append(value)
-    return conditions
+_OWN = [each for each in signature(analyze).parameters.values() if each.kind < each.VAR_KEYWORD]
+_, *_READING = signature(read_log).parameters.values()
+with_parameters(analyze, analyze, [*_OWN, *_READING])

@@ -51,7 +51,10 @@ _BLURRING = 0.1
 """Stamps that are out by this share of a short duration may make the true system fail its test."""
 
 
-UNFIT_FLEET = "The replicas may differ in size, take requests that this log lacks, or all wait for another service."
+UNFIT_FLEET = (
+    "The replicas may differ in size, take requests that this log lacks, or all wait for another "
+    "service."
+)
 
 
 class Waiting(NamedTuple):
@@ -112,8 +115,8 @@ class Waiting(NamedTuple):
             )
         if self.replica:
             return (
-                "No single pool of workers or cores fits them, nor one in each of the replicas that "
-                f"column {quoted(self.replica)} names. {UNFIT_FLEET} If their speed changed, give "
+                "No single pool of workers or cores fits them, nor one in each of the replicas "
+                f"that column {quoted(self.replica)} names. {UNFIT_FLEET} If their speed changed, give "
                 f"the servers of one as {spelt('observed_servers')}, with "
                 f"{spelt('replica', self.replica)}."
             )

@@ -74,8 +74,8 @@ def what_to_ask(a: Analysis) -> list[str]:
     # Enough servers always meet a limit above the durations' own percentile.
     limit = float(f"{1.5 * (p99 or a.mean_duration) / a.options.get('pace', 1):.2g}")
     return [
-        f"This log brings {figure(a.offered)} servers' worth of work{each}, and 99% of its durations "
-        f"are within {figure(p99)} s. It does not say how many servers there were.",
+        f"This log brings {figure(a.offered)} servers' worth of work{each}, and 99% of its "
+        f"durations are within {figure(p99)} s. It does not say how many servers there were.",
         f"To see its waits, give their number as {spelt('servers')}.{'' if a.closed else keep_up} "
         "To find the number that it needs, give a target, such as "
         f"--at-most response.p99={limit:g}.",

@@ -142,7 +142,7 @@ def analyze(
 
 def _report_on(trace: Trace, question: Question) -> Forms:
     """The report for the kind of system that the log was told, or is found, to come from."""
-    found = find_fleet(trace) if trace._replicas or question.servers is None else None
+    found = trace._once(find_fleet) if trace._replicas or question.servers is None else None
     if found and found.recovered:
         return FleetReport(Analysis(found.recovered, question), found.waiting)
     analysis = Analysis(trace, question, found.waiting if found else None)

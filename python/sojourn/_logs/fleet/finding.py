@@ -18,7 +18,7 @@ class Finding(NamedTuple):
 
 
 def find_fleet(trace: Trace) -> Finding | None:
-    """The waiting that shows within the replicas. None if there is none, or one pool explains it."""
+    """The waiting within the replicas. None if none shows, or if one pool explains it."""
     if trace._replicas:
         return _within_replicas(trace)
     if trace._possible_replicas is None or trace.durations is None:
@@ -36,6 +36,12 @@ def find_fleet(trace: Trace) -> Finding | None:
         return None
     found = _within_replicas(fleet)
     return None if pool and not (found and found.recovered) else found
+
+
+def untold_waiting(trace: Trace) -> Waiting | None:
+    """The waiting in durations that would be taken for service times, in a pool or in a fleet."""
+    found = trace._once(find_fleet)
+    return found.waiting if found else trace._once(waiting_in)
 
 
 def _within_replicas(fleet: Trace) -> Finding | None:

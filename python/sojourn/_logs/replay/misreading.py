@@ -7,6 +7,7 @@ from typing import Any
 from ..._errors import AccuracyWarning
 from ..._laws.given import as_law
 from ..coarse import coarse_step
+from ..fleet.finding import untold_waiting
 from ..trace import Trace
 from ..users import is_closed_loop
 from ..waiting import held_by_calls, possible_waiting, waiting_in
@@ -25,7 +26,7 @@ def warn_of_misreading(
 def misreadings(
     trace: Trace, service: Any, closed: bool | None, spread: bool | None
 ) -> Iterator[str]:
-    if service is None and (waiting := trace._once(waiting_in)):
+    if service is None and (waiting := untold_waiting(trace)):
         yield str(waiting)
     if service is None and trace._observed and trace._observed.refutation:
         yield trace._observed.refutation

@@ -127,9 +127,7 @@ def caveats_below_answer(c: Comparison) -> list[str]:
 def _changing_replicas(a: Analysis) -> Iterator[str]:
     if a.trace._replicas is None or (presence := a.trace._once(presence_in)).is_steady:
         return
-    text = (
-        f"Replicas came and went: the log names {presence.names:,}, and had {presence} at a time."
-    )
+    text = f"Replicas came and went: the log names {presence.names:,}, with {presence} at once."
     if len(presence.counts) > 1 and a.varied == "replicas" and a.targets:
         text += " The number needed is a fixed one, for the whole log."
     yield text
