@@ -116,8 +116,8 @@ class Waiting(NamedTuple):
         if self.replica:
             return (
                 "No single pool of workers or cores fits them, nor one in each of the replicas "
-                f"that column {quoted(self.replica)} names. {UNFIT_FLEET} If their speed changed, give "
-                f"the servers of one as {spelt('observed_servers')}, with "
+                f"that column {quoted(self.replica)} names. {UNFIT_FLEET} If their speed "
+                f"changed, give the servers of one as {spelt('observed_servers')}, with "
                 f"{spelt('replica', self.replica)}."
             )
         if self.finer_stamps:

@@ -113,10 +113,10 @@ def what_if(trace: Logged, given: Mapping[str, Any], traffic: float = 1.0) -> Wh
         return WhatIf(station, work, [f"{odd} The paces given replace that: 1 is the usual pace."])
     count, factor = station["replicas"], checks.positive("pace", given.get("pace", 1))
     station["pace"] = [factor * pace for pace in _kept_paces(paces, count)]
-    they = "It keeps its" if len(paces) == 1 else "They keep their"
+    they = "That replica keeps its" if len(paces) == 1 else "Those replicas keep their"
     kept = (
-        f"{they} pace here, and every other replica has the usual one. To replay the fleet without "
-        "that difference, give pace a list with a 1 for each replica."
+        f"{they} pace here, and every other replica has the usual one. For a fleet without that "
+        "difference, give replay a pace of 1 for each replica, as a list."
     )
     return WhatIf(station, work, [f"{odd} {kept}"])
 

@@ -114,7 +114,7 @@ def _best_balancer(c: Comparison) -> str | None:
 
 def caveats(c: Comparison) -> list[str]:
     a = c.analysis
-    return [*decision.caveats(a), *_changing_replicas(a), *_other_balancer(c)]
+    return [*_other_balancer(c), *decision.caveats(a), *_changing_replicas(a)]
 
 
 def caveats_below_answer(c: Comparison) -> list[str]:
@@ -148,7 +148,8 @@ def _other_balancer(c: Comparison) -> Iterator[str]:
     elif "balancer" not in c.analysis.options:
         yield (
             f"The log's own mean response, {mean} s, is not that of {c.balancer} balancing, but "
-            f"near that of {alike[0]}. If that is your balancer, give {spelt('balancer', alike[0])}."
+            f"near that of {alike[0]}. If that is your balancer, give "
+            f"{spelt('balancer', alike[0])}."
         )
 
 
