@@ -28,6 +28,8 @@ STABLE = {
     "sojourn._logs.trace.Recording",
     "sojourn._logs.trace.Observation",
     "sojourn._logs.trace.Labels",
+    "sojourn._logs.recording.Replicas",
+    "sojourn._logs.recording.FailedTries",
     "sojourn._laws.spec._rebuild",
     "sojourn._logs.fit.fitted.FittedPhaseType",
     "sojourn._logs.fit.fitted.FittedMMPP",

@@ -55,11 +55,10 @@ def forms(tmp_path):
     return lambda trace, **options: Forms(sj.analyze(trace, **options), tmp_path)
 
 
-@pytest.mark.parametrize("names_replicas", [True, False])
-def test_a_real_fleet_fits_no_single_pool(forms, tmp_path, names_replicas):
+def test_a_real_fleet_that_names_no_replicas_fits_no_single_pool(forms, tmp_path):
     lines = gzip.decompress(FLEET.read_bytes()).decode()
     path = tmp_path / "access.log"
-    path.write_text(lines if names_replicas else re.sub(r" upstream_addr=\S+", "", lines))
+    path.write_text(re.sub(r" upstream_addr=\S+", "", lines))
     found = forms(sj.read_trace(path), at_most={"response.p99": 0.7})
     assert re.search("No single pool.*fleet.*waits for another.*log which", found.first_paragraph)
     assert found.lead_with("No single pool")

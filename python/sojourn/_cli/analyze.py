@@ -1,7 +1,7 @@
 """`sojourn analyze`."""
 
 import sys
-from inspect import Signature, signature
+from inspect import signature
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,7 +14,7 @@ from .._report.question import Targets
 from .._report.report import analyze as analyze_trace
 from .._results.metrics import parse_metric
 from .log_options import read_log
-from .options import Json, Metrics, print_json
+from .options import Json, Metrics, print_json, with_parameters
 from .size import parse_targets
 
 Bounds = list[str] | None
@@ -112,5 +112,4 @@ def analyze(
 
 _OWN = [each for each in signature(analyze).parameters.values() if each.kind < each.VAR_KEYWORD]
 _, *_READING = signature(read_log).parameters.values()
-analyze.__signature__ = Signature([*_OWN, *_READING])  # type: ignore[attr-defined]
-analyze.__annotations__ = {each.name: each.annotation for each in (*_OWN, *_READING)}
+with_parameters(analyze, analyze, [*_OWN, *_READING])

@@ -20,8 +20,9 @@ from .trees.work import Work
 if TYPE_CHECKING:
     from .._models.queue import Queue
 
-# Pickles name the first three here.
 __all__ = ["Labels", "Observation", "Recording", "Trace"]
+# Pickles name these classes here.
+Labels.__module__ = Observation.__module__ = Recording.__module__ = __name__
 
 LARGEST = 1e100
 _NOTHING_KNOWN = Recording()
@@ -182,6 +183,8 @@ class Trace:
             return NotImplemented
         names = ("times", "durations", "users", "classes")
         pairs = [(getattr(self, name), getattr(other, name)) for name in names]
+        ours, theirs = (each._replicas and each._replicas.codes for each in (self, other))
+        pairs.append((ours, theirs))
         if self._trees and other._trees:
             pairs.append((self._trees.servers, other._trees.servers))
             pairs += zip(self._trees.steps, other._trees.steps, strict=True)
