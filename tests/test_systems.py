@@ -14,6 +14,7 @@ from support.systems import KINDS, systems
 
 CUSTOMERS = 40_000
 SMALL = [kind for kind in KINDS if kind != "large closed network"]
+FEW = {"method": "simulation", "replications": 16, "seed": 1, "threads": 1}
 EDGES = 0.02
 """A run's identities fail only by the customers who are present at its two ends."""
 NOISE = 0.06
@@ -38,6 +39,10 @@ def admitted_rate(part):
     """All who are admitted are served, or else give up."""
     offered = part.throughput / (1 - part.prob_loss - part.prob_abandon)
     return offered * (1 - part.prob_loss)
+
+
+def has_calls_that_can_fail(model):
+    return "calls" in model._features and bool({"capacity", "patience"} & set(model._features))
 
 
 def single_stations(result):
@@ -71,6 +76,8 @@ def test_littles_law(model):
         parts.append(result)
     for part in parts:
         if not getattr(model, "cancel", False) or part is result:
+            if part is not result and has_calls_that_can_fail(model):
+                continue  # A visit whose call failed is neither served nor has it given up.
             expected = admitted_rate(part) * part["response.mean"]
             assert part["in_system.mean"] == approx(expected, rel=EDGES)
 
@@ -88,7 +95,8 @@ def test_all_who_arrive_depart(model):
         ended = 1 - result.prob_loss - result.prob_abandon
         assert result.throughput == approx(model._system.rate * ended, rel=NOISE)
         trips = result.throughput / ended
-    for name, station in result.stations.items() if isinstance(model, sj.Network) else ():
+    is_routed = isinstance(model, sj.Network) and "calls" not in model._features
+    for name, station in result.stations.items() if is_routed else ():
         inflow = trips * model.entry.get(name, 0) + sum(
             result.stations[before].throughput * routes.get(name, 0)
             for before, routes in model.routing.items()
@@ -105,10 +113,23 @@ def test_utilization_is_the_work_done(model):
         picks_short_jobs = facility.patience and facility.discipline in ("shortest-first", "srpt")
         has_one_pace = facility.fixed_replicas and len(set(facility.paces)) == 1
         is_plain = has_one_pace and not (facility.speed or picks_short_jobs)
-        if is_plain and not getattr(model, "cancel", False):
-            servers = facility.servers * facility.replicas
-            expected = part.throughput * service.mean() / facility.pace / servers
+        if is_plain and not (getattr(model, "cancel", False) or has_calls_that_can_fail(model)):
+            in_use = service.mean() / facility.pace
+            if facility.holds and facility.discipline != "processor-sharing":
+                in_use += part["held.mean"]
+            expected = part.throughput * in_use / (facility.servers * facility.replicas)
             assert part.utilization == approx(expected, rel=NOISE)
+
+
+@many
+@given(systems(kinds=["calls"], schedules=False))
+def test_no_worker_is_held_after_its_request_has_ended(model):
+    """Once the arrivals have stopped for long, nobody is left anywhere."""
+    burst = sj.Poisson(rate=sj.Schedule(values=[2, 0], durations=[20, 1]))
+    line = sj.transient(model.replace(arrivals=burst, users=None, think=None), until=2000, **FEW)
+    assert line.between(0, 20)["stations[gateway].held.mean"] > 0
+    for part in line.at(2000).stations.values():
+        assert (part["in_system.mean"], part.utilization) == (0, 0)
 
 
 @many

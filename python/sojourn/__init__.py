@@ -27,6 +27,7 @@ from ._laws.moments import Moments
 from ._laws.phase_type import Erlang, Exponential, HyperExponential, PhaseType
 from ._laws.schedule import Schedule
 from ._models.autoscaler import Autoscaler
+from ._models.calls import Call
 from ._models.classes import CustomerClass, MultiClass
 from ._models.file_form import from_dict, load
 from ._models.fork_join import ForkJoin, Jackson, Parallel, Series
@@ -95,6 +96,7 @@ __all__ = [
     "AccuracyWarning",
     "Autoscaler",
     "Batch",
+    "Call",
     "ConvergenceError",
     "CustomerClass",
     "Deterministic",

@@ -13,7 +13,15 @@ import sojourn as sj
 
 ORDERS = ("fifo", "lifo", "random", "shortest-first", "srpt", "processor-sharing")
 BALANCERS = ("round-robin", "random", "least-connections", "two-choices", "two-draws")
-KINDS = ("queue", "classes", "open network", "closed network", "large closed network", "fork")
+KINDS = (
+    "queue",
+    "classes",
+    "open network",
+    "closed network",
+    "large closed network",
+    "fork",
+    "calls",
+)
 
 
 class _Draw:
@@ -172,6 +180,36 @@ class _Draw:
         thinks = stations["a"].capacity is not None or self.chance(0.7)
         think = self.time(users * self.between(0.3, 1.2)) if thinks else None
         return sj.Network(stations, routing, users=users, think=think)
+
+    def call(self, name):
+        if self.chance(0.6):
+            return name
+        return sj.Call(name, times=self.choice(1, 2, 3), chance=self.choice(1, 0.5))
+
+    def caller(self, rate, calls):
+        """A station whose callees have plenty of time for it. Its pool has workers to spare."""
+        given, _ = self.facility()
+        own = None if self.chance(0.2) else self.time(self.between(0.02, 0.1) / rate)
+        if self.chance(0.3):
+            return sj.Station(own, calls=calls, holds=False, **given)
+        if self.chance(0.5):
+            given = {"servers": self.choice(1, 2, 4), "patience": self.time(3)}
+        elif not given.keys() & {"capacity", "patience"}:
+            given = {"servers": 40, "replicas": self.choice(1, 2)}
+        return sj.Station(own, calls=calls, **given)
+
+    def calls(self):
+        """A gateway that calls a service and a database, which that service calls too."""
+        api, db = self.call("api"), self.call("db")
+        stations = {
+            "gateway": self.caller(1, self.choice([api, db], [[api, db]], [api])),
+            "api": self.caller(3, [self.choice("db", ["db", "db"])]),
+            "db": self.station(10),
+        }
+        if self.chance(0.3):
+            users = self.choice(1, 3, 8)
+            return sj.Network(stations, users=users, think=self.time(users))
+        return sj.Network(stations, arrivals=self.arrivals(1))
 
     def large_closed_network(self):
         """Hundreds of users at two bottlenecks, which are often equal."""

@@ -20,6 +20,7 @@ ARGUMENTS = _for_each(
         "users think": "users who think between trips belong to a closed Network",
         "patience capacity setup vacation speed": "that belongs to a Queue, MultiClass or Station",
         "replicas balancer autoscaler pace": "that belongs to a Queue, MultiClass or Station",
+        "calls": "only a Station of a Network has that",
         "retrial": "only a Queue has that",
         "branches wait_for cancel delays": "only a ForkJoin has that",
     }

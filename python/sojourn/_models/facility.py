@@ -45,6 +45,7 @@ class Facility(NamedTuple):
     shift_end: str = "finish"
     patience: Law | None = None
     """The patience of the customers whose class has none of its own."""
+    holds: bool = True
     replicas: int | Schedule = 1
     """With an autoscaler, this is the number at the start."""
     balancer: str = BALANCERS[0]
@@ -217,13 +218,15 @@ class Stream(NamedTuple):
     patience: Law | None = None
     level: int = 0
     """Its priority: 0 goes first, and no level is left out."""
+    held: float = 0.0
+    """The least work that a server forgoes on average, while a customer holds it for calls."""
 
     @property
     def work(self) -> float:
         """The work that it brings in unit time."""
         if self.rate == 0:
             return 0.0  # The mean service may be infinite, and the product would be NaN.
-        return self.rate * self.service._mean
+        return self.rate * (self.service._mean + self.held)
 
     def at_pace(self, pace: float) -> "Stream":
         """These customers, with the service times that they have at this pace."""

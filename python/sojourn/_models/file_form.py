@@ -17,6 +17,7 @@ from .._laws.phase_type import Erlang, Exponential, HyperExponential, PhaseType
 from .._laws.schedule import Schedule
 from .._laws.spec import Spec
 from .._text import decode
+from .calls import Call
 from .classes import CustomerClass, MultiClass
 from .fork_join import MAX_DEPTH, ForkJoin, Jackson, Parallel, Series
 from .mistaken_files import require_plain_text, require_signs_of_a_model
@@ -64,7 +65,7 @@ _CHOICES = ["metric", *(name for name, argument in ARGUMENTS.items() if argument
 _NAMED: dict[str, type[Spec]] = {"classes": CustomerClass, "stations": Station}
 # The keys under which a fork has its parts. A station needs no tag there either.
 _FORK_PARTS = ("shared", "branches", "parts")
-_WORDS = ("entry", "name", *_CHOICES)
+_WORDS = ("entry", "name", "station", *_CHOICES)
 # The keys whose value may be the table of one kind of part, which needs no tag.
 _TABLES: dict[str, type[Spec]] = dict.fromkeys(("rate", "servers", "replicas"), Schedule) | {
     name: argument.part for name, argument in ARGUMENTS.items() if argument.part
@@ -124,6 +125,8 @@ def _build(spec: object, place: str, depth: int, kind: type[Spec] | None = None)
             }
         elif key in _TABLES and isinstance(value, Mapping):
             arguments[key] = _build(value, inner, depth + 1, _TABLES[key])
+        elif key == "calls":
+            arguments[key] = _calls(value, inner, depth + 1)
         elif key in _MAY_BE_TIMES and not isinstance(value, Mapping):
             arguments[key] = _with_numbers(value)
         elif key in _NESTED and isinstance(value, list | tuple):
@@ -147,6 +150,13 @@ def _build(spec: object, place: str, depth: int, kind: type[Spec] | None = None)
         return builder(**arguments)
     except ModelError as error:
         raise refusal(f"{nulls[0]} is null, and {error}" if nulls else error) from None
+
+
+def _calls(value: object, place: str, depth: int) -> Any:
+    """The calls of a station, with a `Call` for each table among them."""
+    if isinstance(value, list | tuple) and depth <= MAX_DEPTH:
+        return [_calls(each, f"{place}[{index}]", depth + 1) for index, each in enumerate(value)]
+    return _build(value, place, depth, Call) if isinstance(value, Mapping) else value
 
 
 def _implied_kind(key: str, spec: object) -> type[Spec] | None:

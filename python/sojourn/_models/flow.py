@@ -4,6 +4,7 @@ A flow fails as soon as one of its visits is lost or gives up, unless a fork aro
 do without it. Stations are known by their index in the `System`.
 """
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -28,7 +29,7 @@ class InTurn:
 @dataclass(frozen=True, eq=False)
 class Routes:
     """Parts that are chosen at random: the first by `entry`, and the one after part i by row i of
-    `onward`. With chance `exits[i]`, none follows."""
+    `onward`. With chance `exits[i]`, none follows. With what `entry` leaves of 1, none is begun."""
 
     parts: tuple["Flow", ...]
     entry: Floats
@@ -53,6 +54,8 @@ class Fork:
     """Whether the branches that are still running are removed once the fork is decided."""
     delays: tuple[float, ...] | None = None
     """The time after which each branch is sent, unless the fork is decided by then."""
+    awaits_all: bool = False
+    """Whether even a fork that has failed lasts until every branch is over, as calls do."""
 
     @property
     def waits_for_all(self) -> bool:
@@ -124,8 +127,8 @@ def can_fail(flow: Flow, may_fail: Callable[[int], bool]) -> bool:
 
 def _surely_run(fork: Fork, succeeds: list[bool]) -> list[bool]:
     """The branches that are sent and never cancelled, however the others fare."""
-    if fork.waits_for_all and all(succeeds):
-        return succeeds
+    if fork.awaits_all or (fork.waits_for_all and all(succeeds)):
+        return [True] * len(succeeds)
     if fork.cancel:
         return [False] * len(succeeds)
     delays = fork.delays or (0.0,) * len(succeeds)
@@ -134,3 +137,16 @@ def _surely_run(fork: Fork, succeeds: list[bool]) -> list[bool]:
     failing = sorted(delay for delay, is_sure in zip(delays, succeeds, strict=True) if not is_sure)
     earliest = min([earliest, *failing[len(delays) - fork.wait_for :]])
     return [delay <= earliest for delay in delays]
+
+
+def most_at_once(flow: Flow) -> Counter[int]:
+    """Stations, with the most visits that one request can have under way there at one time."""
+    if isinstance(flow, Visit):
+        return Counter([flow.station])
+    counts: Counter[int] = Counter()
+    for part in flow.parts:
+        if isinstance(flow, Fork):
+            counts.update(most_at_once(part))
+        else:
+            counts |= most_at_once(part)
+    return counts

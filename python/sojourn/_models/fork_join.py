@@ -279,6 +279,11 @@ def _quorum(count: int, wait_for: object, cancel: object, delays: object) -> dic
 
 
 def _queue(name: str, value: object) -> Law | Station:
+    if isinstance(value, Station) and value.calls:
+        raise ModelError(
+            f"{name} has calls, and the stations of a fork have no names to call. Write a Network, "
+            "in which a list inside the calls goes out at once"
+        )
     return value if isinstance(value, Station) else lasting(name, value)
 
 

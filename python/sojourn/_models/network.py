@@ -1,6 +1,7 @@
 """Stations with random routes between them, open to arrivals or closed with a set of users."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterable, Mapping
 from types import MappingProxyType
 from typing import Any, ClassVar
 
@@ -9,15 +10,19 @@ import numpy as np
 from .._errors import ModelError, shown, unknown
 from .._laws import checks
 from .._laws.arrivals import Arrivals, as_arrivals
+from .._laws.atoms import Deterministic
 from .._laws.given import as_law
 from .._laws.law import Law
 from .._types import Floats, lazy
+from .calls.graph import callees_of, flow_of, require_sound_calls
 from .facility import named_parts
 from .flow import Routes, Visit
 from .model import Model
 from .places import Key, Place
 from .station import Station
 from .system import Demand, Node, RequestClass, System, Users
+
+_NO_SERVICE = Deterministic(value=0)
 
 
 class Network(Model):
@@ -26,6 +31,8 @@ class Network(Model):
     Figures without a prefix are of whole trips, without the thinking. A trip ends early where it
     is lost or gives up. `prob_loss` and `prob_abandon` are shares of all trips, `throughput` counts
     those that complete, and `response` is over all that were admitted at their first station.
+
+    A station with `calls` sends requests to others, which return to it and follow no routing.
 
     Args:
         stations: a `Station` under each name.
@@ -85,10 +92,15 @@ class Network(Model):
         matrix = np.array([[routes.get(a, {}).get(b, 0.0) for b in names] for a in names])
         exits = 1 - matrix.sum(axis=1)
         exits[exits < 1e-14] = 0
-        if not (visited := checks.reaching(matrix.T, start > 0)).all():
-            raise ModelError(
-                f"stations[{names[np.argmin(visited)]}] is never visited: no route leads to it"
-            )
+        if any(part.calls for part in parts.values()):
+            require_sound_calls({name: part.calls for name, part in parts.items()})
+        routed = checks.reaching(matrix.T, start > 0)
+        # A station that is only ever called has no use for its routes.
+        matrix[~routed], exits[~routed] = 0, 1
+        visited = _with_callees(parts, [name for name, ok in zip(names, routed, strict=True) if ok])
+        if unvisited := [name for name in names if name not in visited]:
+            way = "route or call" if any(part.calls for part in parts.values()) else "route"
+            raise ModelError(f"stations[{unvisited[0]}] is never visited: no {way} leads to it")
         if not (ending := checks.reaching(matrix, exits > 0)).all():
             raise ModelError(
                 f"a trip that reaches stations[{names[np.argmin(ending)]}] can never end; the "
@@ -111,9 +123,12 @@ class Network(Model):
         """A user who is turned away, and does not think, would come back in the same instant."""
         if self.users is None or self._think_time:
             return
-        for name in (name for name, chance in self.entry.items() if chance):
+        first = [name for name, chance in self.entry.items() if chance]
+        without_service = [name for name in first if self.stations[name].service is None]
+        for name in sorted({*first, *_with_callees(self.stations, without_service)}):
             station = self.stations[name]
-            can_be_full = (station.capacity or self.users) < self.users
+            sent = self.users if name in first else math.inf
+            can_be_full = (station.capacity or math.inf) < sent
             gives_up_at_once = station.patience is not None and station.patience._mean == 0
             if can_be_full or gives_up_at_once:
                 raise ModelError(
@@ -130,10 +145,14 @@ class Network(Model):
     @lazy
     def _system(self) -> System:
         nodes, demands = [], {}
-        for number, name in enumerate(self._names):
+        numbers = {name: number for number, name in enumerate(self._names)}
+        for name, number in numbers.items():
             station, place = self.stations[name], Place("stations", name)
-            nodes.append(Node(station._facility, str(place), place, ("stations", name)))
-            demands[number] = Demand(station.service, station.patience)
+            calls = flow_of(station.calls, numbers)
+            nodes.append(
+                Node(station._facility, str(place), place, ("stations", name), calls=calls)
+            )
+            demands[number] = Demand(station.service or _NO_SERVICE, station.patience)
         flow = Routes(tuple(map(Visit, demands)), self._entry, self._routes, self._exits)
         source = self.arrivals or Users(self.users or 0, self.think)
         return System(tuple(nodes), (RequestClass(source, flow, demands),))
@@ -146,7 +165,7 @@ class Network(Model):
     @lazy
     def _demands(self) -> Floats:
         """The mean work that one trip brings to each station."""
-        return self._visits * [self.stations[name].service._mean for name in self._names]
+        return self._visits * [streams[0].service._mean for streams in self._system.streams]
 
     @property
     def _think_time(self) -> float:
@@ -156,6 +175,17 @@ class Network(Model):
     def _rate(self) -> float:
         """The trips in unit time: exact in an open network, and a bound in a closed one."""
         return self._system.rate
+
+
+def _with_callees(stations: Mapping[str, Station], names: Iterable[str]) -> set[str]:
+    """These stations, and all that their calls lead to."""
+    found = set(names)
+    unexplored = list(found)
+    while unexplored:
+        new = set(callees_of(stations[unexplored.pop()].calls)) - found
+        found |= new
+        unexplored += new
+    return found
 
 
 def _population(arrivals: Any, users: object, think: Any) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from .facility import SHARING
 from .system import System
 
-_OF_A_VISIT = ("wait", "in_queue", "prob_wait", "service_level")
+_OF_A_VISIT = ("wait", "held", "in_queue", "prob_wait", "service_level")
 _INTERRUPTING = (SHARING, "preemptive", "srpt")
 _MOST_CLASSES = 4
 

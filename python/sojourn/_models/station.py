@@ -2,10 +2,13 @@
 
 from typing import Any, Unpack
 
+from .._laws.calls import CallError
 from .._laws.given import lasting
 from .._laws.law import Law
 from .._laws.spec import Spec
 from .autoscaler import Autoscaler
+from .calls import Calls, checked_calls
+from .calls.graph import callees_of
 from .facility import Facility
 from .station_arguments import StationArguments, attributes_of, checked_facility, takes_station
 
@@ -21,6 +24,7 @@ class HasServers:
     setup: Law | None
     vacation: Law | None
     shift_end: str
+    holds: bool
     replicas: int
     balancer: str
     balancer_count: int
@@ -35,7 +39,10 @@ class Station(HasServers, Spec):
     `Queue`, `MultiClass` and `replay` take the same arguments for their servers.
 
     Args:
-        service: the distribution of a service time.
+        service: the distribution of a service time. A station that has calls may leave it out.
+        calls: in a `Network`, the stations that a request calls after its own service, in order.
+            Each is a name or a `Call`. A list inside the list goes out at once, and waits for all
+            its replies. If a call fails, so does the request.
 
     Keyword Args:
         servers (int): how many customers can be served at once; `math.inf` for no limit; or a
@@ -55,6 +62,9 @@ class Station(HasServers, Spec):
             again and again. Customers who will retry count as waiting.
         shift_end (str): what a scheduled server does with its customer when it goes: "finish" the
             service, or "interrupt" it, so that the customer returns to the head of the line.
+        holds (bool): whether a request keeps its server until its last call is back, as a thread
+            does. With False it gives the server up after its own service, as in an event loop, and
+            shared servers always do. It counts against `capacity` throughout.
         replicas (int): so many copies of the station, each with its own line; or a `Schedule`. The
             arguments above are those of one copy, and figures are over all of them.
         balancer (str): how a request is given its replica. "round-robin"; "random";
@@ -75,9 +85,17 @@ class Station(HasServers, Spec):
     _family, _tag = "network", "station"
     _essential = ("service",)
     service: Law
+    """It is None for a station that only makes calls."""
+    calls: Calls
 
     @takes_station()
-    def __init__(self, service: Any, **station: Unpack[StationArguments]) -> None:
-        service = lasting("service", service)
-        facility, given = checked_facility(station)
-        self._define({"service": service} | given, service=service, **attributes_of(facility))
+    def __init__(
+        self, service: Any = None, *, calls: Any = None, **station: Unpack[StationArguments]
+    ) -> None:
+        calls = () if calls is None else checked_calls(calls)
+        if service is None and not callees_of(calls):
+            raise CallError("Station needs a service, such as Exponential(mean=1), or some calls")
+        service = None if service is None else lasting("service", service)
+        facility, given = checked_facility(station, has_calls=bool(calls))
+        own = {name: value for name, value in {"service": service, "calls": calls}.items() if value}
+        self._define(own | given, service=service, calls=calls, **attributes_of(facility))

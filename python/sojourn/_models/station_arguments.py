@@ -11,6 +11,8 @@ from inspect import Parameter, signature
 from operator import attrgetter
 from typing import Annotated, Any, Literal, NamedTuple, TypedDict, TypeVar
 
+import numpy as np
+
 from .._errors import ModelError, shown, unknown
 from .._laws import checks, true_ways
 from .._laws.calls import CallError
@@ -22,7 +24,7 @@ from .balancers import BALANCERS
 from .facility import DISCIPLINES, SHARING, SHIFT_ENDS, Facility, server_count
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-Form = Literal["count", "distribution", "time or distribution", "numbers", "word", "part"]
+Form = Literal["count", "distribution", "time or distribution", "numbers", "word", "truth", "part"]
 
 _MOST_BALANCERS = 10_000
 _MOST_COUNTS = 10**7
@@ -52,6 +54,12 @@ def _speed(name: str, value: object) -> tuple[float, ...] | None:
 
 def _shift_end(name: str, value: object) -> str:
     return _one_of(name, value, SHIFT_ENDS)
+
+
+def _truth(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ModelError(f"{name} is {shown(value)}; it must be True or False")
+    return bool(value)
 
 
 def _replicas(name: str, value: object) -> int | Schedule:
@@ -125,6 +133,10 @@ class StationArguments(TypedDict, total=False):
         str,
         Argument("finish", _shift_end, "word", "What a server who goes does: finish or interrupt."),
     ]
+    holds: Annotated[
+        bool,
+        Argument(True, _truth, "truth", "Whether a request keeps its server during its calls."),
+    ]
     replicas: Annotated[
         int | Schedule,
         Argument(1, _replicas, "count", "Copies with their own lines: a number or schedule(...)."),
@@ -184,7 +196,11 @@ def takes_station(discipline: str = DISCIPLINES[0]) -> Callable[[Function], Func
 
 
 def checked_facility(
-    station: Mapping[str, Any], disciplines: Sequence[str] = DISCIPLINES, retrial: Any = None
+    station: Mapping[str, Any],
+    disciplines: Sequence[str] = DISCIPLINES,
+    retrial: Any = None,
+    *,
+    has_calls: bool = False,
 ) -> tuple[Facility, dict[str, Any]]:
     """The servers and their rules, and those of the arguments that differ from their defaults.
 
@@ -204,6 +220,8 @@ def checked_facility(
         fields["roster"] = servers
     else:
         given.pop("shift_end", None)  # No server ever goes.
+    if not has_calls:
+        given.pop("holds", None)
     fields["servers"] = server_count("servers", servers)
     facility = Facility(**fields)
     _require_capacity_for_servers(facility)

@@ -6,16 +6,18 @@ written.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from graphlib import TopologicalSorter
 from typing import NamedTuple, TypeAlias
 
 from .._laws.arrivals import Arrivals, arrival_rate, gap_cycle
 from .._laws.atoms import Deterministic
 from .._laws.law import Law
 from .._types import lazy
-from .facility import Facility, Stream
-from .flow import Flow, Fork, Visit, least_visits, most_visits, within
+from .calls.unhindered import Stay, mean_time
+from .facility import SHARING, Facility, Stream
+from .flow import Flow, Fork, Visit, can_fail, least_visits, most_at_once, most_visits, within
 from .places import Place
 
 Path: TypeAlias = tuple[str | int, ...]
@@ -33,6 +35,15 @@ class Node(NamedTuple):
     path: Path = ()
     is_bare: bool = False
     """Whether it was written as a distribution alone, so that it has no arguments to change."""
+    calls: Flow | None = None
+    """What each visit does after its own service, and before it leaves."""
+
+    @property
+    def holds_servers(self) -> bool:
+        """Whether its visits make calls, and keep their servers meanwhile."""
+        return (
+            self.calls is not None and self.facility.holds and self.facility.discipline != SHARING
+        )
 
 
 class Demand(NamedTuple):
@@ -113,13 +124,63 @@ class System:
 
     @lazy
     def forks(self) -> tuple[Fork, ...]:
+        """The forks in the flows of the classes. Calls that go out at once are not among them."""
         parts = (part for each in self.classes for part in within(each.flow))
         return tuple(part for part in parts if isinstance(part, Fork))
 
     @lazy
+    def calls(self) -> dict[int, Flow]:
+        """The calls of each station that makes any. Each caller stands before those it calls."""
+        flows = {n: node.calls for n, node in enumerate(self.stations) if node.calls is not None}
+        if not flows:
+            return flows
+        callees = {station: most_at_once(flow) for station, flow in flows.items()}
+        callees_first = list(TopologicalSorter(callees).static_order())
+        return {n: flows[n] for n in reversed(callees_first) if n in flows}
+
+    @lazy
+    def callees(self) -> dict[int, set[int]]:
+        """The stations that the calls of each station lead to, at any depth."""
+        found: dict[int, set[int]] = {n: set() for n in range(len(self.stations))}
+        for station, flow in reversed(self.calls.items()):
+            called = most_at_once(flow)
+            found[station].update(called, *(found[callee] for callee in called))
+        return found
+
+    @lazy
+    def stays(self) -> dict[int, Stay]:
+        """A visit to each station of a network, if nobody waits anywhere."""
+        (requests,), stays = self.classes, {}
+        for station, node in enumerate(self.stations):
+            fastest = max(node.facility.paces) * max(node.facility.speed or (1.0,))
+            stays[station] = Stay(requests.demands[station].service, 1 / fastest, 0.0)
+        for station, flow in reversed(self.calls.items()):
+            stays[station] = stays[station]._replace(calls=mean_time(flow, stays))
+        return stays
+
+    @lazy
+    def most_present(self) -> list[float]:
+        """The most requests that can be sent to each station at one time, were it to take all."""
+        sources = [each.source for each in self.classes]
+        users = sum(each.number if isinstance(each, Users) else math.inf for each in sources)
+        if not self.calls:
+            return [users] * len(self.stations)
+        routed = self._by_station(most_visits(self.classes[0].flow))
+        most = [users if visits else 0 for visits in routed]
+        for station, flow in self.calls.items():
+            node = self.stations[station]
+            places = node.facility.servers if node.holds_servers else node.facility.capacity
+            # Replicas that were removed go on with their calls, so only a fixed number is a limit.
+            limit = (places or math.inf) * (node.facility.fixed_replicas or math.inf)
+            for callee, count in most_at_once(flow).items():
+                most[callee] += min(most[station], limit) * count
+        return most
+
+    @lazy
     def visits(self) -> tuple[list[float], ...]:
         """The mean visits of one request, by class and then by station, if none fails."""
-        return tuple(self._by_station(most_visits(each.flow)) for each in self.classes)
+        found = (self._by_station(most_visits(each.flow)) for each in self.classes)
+        return tuple(self._with_calls(own, lambda _, flow: most_visits(flow)) for own in found)
 
     @lazy
     def rates(self) -> tuple[float, ...]:
@@ -133,15 +194,20 @@ class System:
     @lazy
     def streams(self) -> tuple[tuple[Stream, ...], ...]:
         """The classes that visit each station, at their rates if no request fails."""
-        return self._streams(self.visits)
+        return self._streams(self.visits, lambda station: True)
 
     @lazy
     def sure_streams(self) -> tuple[tuple[Stream, ...], ...]:
         """The streams of those visits that no loss or cancellation elsewhere can prevent."""
         if self.is_one_queue:
             return self.streams
-        found = (least_visits(each.flow, self.leaks) for each in self.classes)
-        return self._streams(tuple(map(self._by_station, found)))
+
+        def sure_calls(station: int, flow: Flow) -> Iterable[tuple[int, float]]:
+            return () if self.leaks(station) else least_visits(flow, self.may_fail)
+
+        found = (self._by_station(least_visits(each.flow, self.may_fail)) for each in self.classes)
+        visits = tuple(self._with_calls(own, sure_calls) for own in found)
+        return self._streams(visits, lambda n: not can_fail(self.calls[n], self.may_fail))
 
     @lazy
     def without_paces(self) -> "System":
@@ -172,6 +238,12 @@ class System:
         found = {node.place: count for node, count in zip(self.stations, counts, strict=True)}
         return found | {None: None if None in counts else sum(filter(None, counts))}
 
+    @lazy
+    def never_held(self) -> set[Place | None]:
+        """The places whose visits leave as soon as their own service is done."""
+        stations = {node.place for node in self.stations if node.calls is None}
+        return stations | {each.place for each in self.classes if self.is_one_queue}
+
     @property
     def notes(self) -> list[str]:
         """What stands beside every answer for this system."""
@@ -183,6 +255,12 @@ class System:
         demands = (each.demands.get(station) for each in self.classes)
         is_impatient = any(demand and demand.patience is not None for demand in demands)
         return is_impatient or self.stations[station].facility.capacity is not None
+
+    def may_fail(self, station: int) -> bool:
+        """Whether a visit to this station can end unserved, there or in one of its calls."""
+        return self.leaks(station) or (
+            station in self.calls and any(map(self.leaks, self.callees[station]))
+        )
 
     def work(self, station: int) -> float:
         """The work that is offered to a station in unit time, if no request fails before it."""
@@ -224,22 +302,45 @@ class System:
             totals[station] += count
         return totals
 
+    def _with_calls(
+        self, visits: list[float], made_by: Callable[[int, Flow], Iterable[tuple[int, float]]]
+    ) -> list[float]:
+        """Adds to these visits the calls that they lead to, given those `made_by` one of each."""
+        for station, flow in self.calls.items():
+            for callee, count in made_by(station, flow):
+                visits[callee] += visits[station] * count
+        return visits
+
+    def _held_work(self, station: int) -> float:
+        """The least work that a server forgoes on average, while a visit holds it for calls."""
+        node = self.stations[station]
+        return self.stays[station].calls * min(node.facility.paces) if node.holds_servers else 0.0
+
     def _rate(self, each: RequestClass, visits: list[float]) -> float:
         if not isinstance(each.source, Users):
             return arrival_rate(each.source)
-        works = {n: visits[n] * demand.service._mean for n, demand in each.demands.items()}
-        ceilings = (self.stations[n].facility.full_rate / work for n, work in works.items())
-        unhindered = each.source.number / (each.source.think_time + sum(works.values()))
+        works = {
+            n: visits[n] * (demand.service._mean + self._held_work(n))
+            for n, demand in each.demands.items()
+        }
+        ceilings = (self.stations[n].facility.full_rate / work for n, work in works.items() if work)
+        trip = sum(work / max(self.stations[n].facility.paces) for n, work in works.items())
+        if self.calls:
+            trip = mean_time(each.flow, self.stays)
+        unhindered = each.source.number / (each.source.think_time + trip)
         return min(unhindered, min(ceilings, default=math.inf))
 
-    def _streams(self, visits: tuple[list[float], ...]) -> tuple[tuple[Stream, ...], ...]:
+    def _streams(
+        self, visits: tuple[list[float], ...], counts_held: Callable[[int], bool]
+    ) -> tuple[tuple[Stream, ...], ...]:
         found: list[list[Stream]] = [[] for _ in self.stations]
         for each, rate, counts in zip(self.classes, self.rates, visits, strict=True):
             for n, (service, patience) in each.demands.items():
                 # Users have no arrival process, so the service only fills that field for them.
                 arrivals = service if isinstance(each.source, Users) else each.source
+                held = self._held_work(n) if n in self.calls and counts_held(n) else 0.0
                 stream = Stream(
-                    each.name, arrivals, rate * counts[n], service, patience, each.level
+                    each.name, arrivals, rate * counts[n], service, patience, each.level, held
                 )
                 found[n].append(stream)
         return tuple(map(tuple, found))

@@ -16,7 +16,7 @@ from .._laws.distribution import Distribution
 from .._laws.units import is_in_seconds, spelt_out
 from .._models.places import Place, prefixes, split_place
 
-TIMES = ("wait", "response", "join_wait")
+TIMES = ("wait", "held", "response", "join_wait")
 COUNTS = ("in_system", "in_queue", "seen_on_arrival", "running")
 LAWS = TIMES + COUNTS
 SHARES = ("utilization", "prob_wait", "prob_loss", "prob_abandon")

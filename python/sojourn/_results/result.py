@@ -6,7 +6,8 @@ from typing import Any, Literal, TypeAlias
 
 from .._errors import ConvergenceError, MethodError, ModelError, SojournError, unknown
 from .._laws import checks
-from .._laws.distribution import Count, Time
+from .._laws.atoms import Deterministic
+from .._laws.distribution import Count, Distribution, Time
 from .._models.model import Model
 from .._models.places import GROUPS, Place, members
 from . import stored, table
@@ -43,6 +44,8 @@ class Result:
     """Under "auto", how to simulate what an exact method cannot give."""
     _replicas: int | None = None
     """The fixed number of replicas of a result that has no model, such as a part of another."""
+    _is_never_held = False
+    """Whether a result that has no model is known to be of a station that makes no calls."""
 
     def __init__(
         self,
@@ -82,7 +85,7 @@ class Result:
         return value
 
     def _can_simulate(self, quantity: str) -> bool:
-        if self._simulation is None or quantity in ("details", "running"):
+        if self._simulation is None or quantity == "details" or self._settled(quantity):
             return False
         if self.model is None:
             return quantity not in (*GROUPS, "join_wait", "mean_tries")
@@ -104,15 +107,17 @@ class Result:
     def _own(self, quantity: str) -> Any:
         """The quantity as the method itself gave it, without completing it by simulation."""
         if quantity not in self._figures:
-            if quantity == "running" and (replicas := self._fixed_replicas()):
-                return Tabulated([1.0], first=replicas)
+            if settled := self._settled(quantity):
+                return settled
             raise MethodError(self._why_missing(quantity))
         value = self._figures[quantity]
         if callable(value) and quantity != "service_level":
             value = self._figures[quantity] = value()
         if quantity in GROUPS and self.model is not None:
+            system = self.model._system
             for place, part in members(quantity, value):
-                part._replicas = self.model._system.fixed_replicas.get(place)
+                part._replicas = system.fixed_replicas.get(place)
+                part._is_never_held = place in system.never_held
         if self._origin is not None and quantity != "details":
             if quantity != "service_level" and not isinstance(value, float):
                 self._origin.below(quantity).mark(value)
@@ -120,9 +125,17 @@ class Result:
                 self._read[quantity] = value
         return value
 
-    def _fixed_replicas(self) -> int | None:
-        """No method has to work out how many replicas run, unless their number changes."""
-        return self._replicas if self.model is None else self.model._system.fixed_replicas.get(None)
+    def _settled(self, quantity: str) -> Distribution | None:
+        """A figure that the model itself settles, so that no method has to give it."""
+        if quantity in self._figures or quantity not in ("running", "held"):
+            return None
+        system = None if self.model is None else self.model._system
+        if quantity == "running":
+            replicas = self._replicas if system is None else system.fixed_replicas[None]
+            return None if replicas is None else Tabulated([1.0], first=replicas)
+        if quantity == "held" and (self._is_never_held if system is None else system.is_one_queue):
+            return Deterministic(value=0)
+        return None
 
     def _number(self, quantity: str) -> float:
         return _checked(quantity, self._get(quantity), 1.0 if quantity in SHARES else math.inf)
@@ -149,6 +162,11 @@ class Result:
     def wait(self) -> Time:
         """The time before service starts, over admitted customers."""
         return self._get("wait")  # type: ignore[no-any-return]
+
+    @property
+    def held(self) -> Time:
+        """The time from the end of a customer's own service until it leaves, spent on calls."""
+        return self._get("held")  # type: ignore[no-any-return]
 
     @property
     def response(self) -> Time:
@@ -242,6 +260,10 @@ class Result:
         """The method's own quantities, which its page in the manual lists."""
         return self._get("details")  # type: ignore[no-any-return]
 
+    def _add_details(self, **details: Any) -> None:
+        self._figures["details"] = {**self.details, **details}
+        self._read.pop("details", None)
+
     def _part(self, place: Place | None) -> "Result":
         if place is None:
             return self
@@ -287,7 +309,7 @@ class Result:
         metric = parse_metric(name)
         if not 0 < (level := checks.number("level", level)) < 1:
             raise ModelError(f"level is {level:g}; it must lie between 0 and 1, as 0.95 does")
-        if metric.quantity == "running" and "running" not in self._part(metric.place)._figures:
+        if self._part(metric.place)._settled(metric.quantity):
             return self[name], self[name]
         if self._simulation is not None and self.kind_of(name) == "simulated":
             return self._simulation.reopen().interval(name, level)  # type: ignore[no-any-return]

@@ -12,6 +12,8 @@ from .metrics import LAWS, SCALARS, metric_list
 
 COLUMNS = ("mean", "std", "p50", "p90", "p99", "p99.9")
 STATION_COLUMNS = ("utilization", "throughput", "wait.mean", "response.mean", "in_system.mean")
+_COLUMNS_WITH_CALLS = ("utilization", "throughput", "wait.mean", "held.mean", "response.mean")
+_OWN_WORK = "own work"
 WIDTH = 96
 _MOST_NAMED = 30
 _MOST_NUMBERED = 4
@@ -49,7 +51,7 @@ def values(result: Any) -> dict[str, float]:
     for quantity, is_law in _quantities(result):
         names += [f"{quantity}.{column}" for column in COLUMNS] if is_law else [quantity]
     found = {}
-    for name in (*names, *(name for _, row in _station_rows(result) for name in row)):
+    for name in (*names, *_station_metrics(result)):
         with suppress(MethodError, ConvergenceError):
             found[name] = result[name]
     return found
@@ -111,16 +113,45 @@ def _tables(result: Any, found: dict[str, float]) -> list[Rows]:
             scalars.append([quantity, number(found[quantity]), _margin(result, quantity)])
     used = [j for j in range(len(laws[0])) if j == 0 or any(row[j].strip("-") for row in laws[1:])]
     tables = [[[row[j] for j in used] for row in laws] if laws[1:] else [], scalars]
-    rows = [
-        [place, *(number(found[name]) if name in found else "-" for name in names)]
-        for place, names in _station_rows(result)
-    ]
-    return [*tables, [["station", *STATION_COLUMNS], *rows]] if rows else tables
+    return [*tables, _station_table(result, found)] if "stations" in result._figures else tables
 
 
-def _station_rows(result: Any) -> Iterator[tuple[str, list[str]]]:
-    for station in result.stations if "stations" in result._figures else ():
-        yield station, [f"stations[{station}].{column}" for column in STATION_COLUMNS]
+def _station_columns(result: Any) -> Sequence[str]:
+    has_calls = any("held" in station._figures for station in result.stations.values())
+    return _COLUMNS_WITH_CALLS if has_calls else STATION_COLUMNS
+
+
+def _station_metrics(result: Any) -> list[str]:
+    if "stations" not in result._figures:
+        return []
+    columns = dict.fromkeys((*STATION_COLUMNS, *_station_columns(result)))
+    return [f"stations[{name}].{column}" for name in result.stations for column in columns]
+
+
+def _station_table(result: Any, found: dict[str, float]) -> Rows:
+    columns = list(_station_columns(result))
+    if "held.mean" in columns:
+        columns.insert(columns.index("held.mean"), _OWN_WORK)
+    rows = [["station", *columns]]
+    for name, station in result.stations.items():
+        row = {column: found.get(f"stations[{name}].{column}") for column in columns}
+        if _OWN_WORK in row:
+            row[_OWN_WORK] = _own_work(station)
+        rows.append([name, *("-" if value is None else number(value) for value in row.values())])
+    return rows
+
+
+def _own_work(station: Any) -> float | None:
+    """The mean time of a visit's own service. Those who gave up had none, and were never held."""
+    try:
+        served = 1 - station.prob_abandon / (1 - station.prob_loss)
+        after_wait = (station["response.mean"] - station["wait.mean"]) / served
+        own: float = after_wait - station["held.mean"]
+    except (MethodError, ZeroDivisionError):
+        return None
+    if not math.isfinite(own):
+        return None
+    return own if own > 1e-9 * after_wait else 0.0
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:

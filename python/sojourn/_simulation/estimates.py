@@ -192,7 +192,7 @@ class Estimates:
             numbers.append("utilization")
         if self.adapter.retrial is not None:
             numbers.append("mean_tries")
-        laws += filter(self._has, ("join_wait", "running"))
+        laws += filter(self._has, ("held", "join_wait", "running"))
         figures: dict[str, Any] = {name: partial(self.law, name) for name in laws}
         return figures | {name: partial(self.number, name) for name in numbers}
 

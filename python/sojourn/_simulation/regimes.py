@@ -18,7 +18,6 @@ from .._models.model import Model
 from .._models.system import System
 from .._results.result import Result
 from .adapter import SCOPE, Adapter
-from .adapter.parts import users_of
 from .plan import plan_of
 from .settings import key_of, thread_count
 from .timeline.adapter import ThroughTime
@@ -109,15 +108,15 @@ def _floods(system: System) -> Iterator[tuple[int, int]]:
         facility = node.facility
         if facility.speed is None:
             continue
-        users = users_of(system)
-        room = min(facility.capacity or math.inf, users)
+        most = system.most_present[station]
+        room = min(facility.capacity or math.inf, most)
         rates = facility.work_rate(np.arange(1, min(len(facility.speed), room) + 1))
         has_fallen = rates < np.maximum.accumulate(rates)
         # Users send faster than the bound on their rate whenever few of them wait.
         work = math.inf if system.is_closed else system.work(station) / facility.usable_pace
         if (too_slow := has_fallen & (rates < work)).any():
             slowest = 1 + int(np.argmin(np.where(too_slow, rates, np.inf)))
-            yield station, int(min(min(2 * slowest + 20, room) * facility.most_replicas, users))
+            yield station, int(min(min(2 * slowest + 20, room) * facility.most_replicas, most))
 
 
 def _final_levels(
@@ -140,6 +139,7 @@ def _final_levels(
         "probe": [1.0],
         "start": [{"class": 0, "place": len(places) - 1, "count": backlog}],
         "later_arrivals_matter": False,
+        "counts_only": True,
         "replications": _RUNS,
         "seed": key_of(0),
     }

@@ -1,7 +1,7 @@
 """A finished run as a `Result`: how its groups are to be read, and what the reader should know."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._errors import UnstableError
 from .._results.result import Result
@@ -11,6 +11,7 @@ from .intervals import Groups
 from .plan import Plan
 from .regimes import TwoRegimes
 from .reopening import origin_of
+from .run_length import RELAXATIONS, Need, relaxation
 
 _DRIFT = 5
 _FEWEST_BATCHES = 4
@@ -18,10 +19,23 @@ _FEWEST_CYCLE_GROUPS = 12
 _EVENTS = {"prob_wait": "waited", "prob_loss": "was turned away", "prob_abandon": "gave up"}
 
 
+class Findings(NamedTuple):
+    """What runs from a flooded start have shown, before the run itself."""
+
+    held_load: float = 0.0
+    """The highest load of a pool whose workers are held for calls."""
+    regimes: TwoRegimes | None = None
+
+    @property
+    def to_relax(self) -> Need:
+        span = relaxation(self.held_load, 2, math.inf, 1, None)
+        return Need(RELAXATIONS * span, "to see a busy pool's slow swings often enough")
+
+
 def report(
-    adapter: Adapter, plan: Plan, run: dict[str, Any], seed: int, regimes: TwoRegimes | None
+    adapter: Adapter, plan: Plan, run: dict[str, Any], seed: int, findings: Findings
 ) -> Result:
-    tallies = run["groups"]
+    tallies, regimes = run["groups"], findings.regimes
     if adapter.may_drift:
         _require_no_drift(run)
     levels = [group["in_system"] for group in tallies]
@@ -48,6 +62,8 @@ def report(
         doubt = f"the system remembers about {span:,.0f} customers, and the run had {customers:,}"
     if doubt:
         doubt = f"the run is too short: {doubt}. Simulate more customers."
+    elif findings.held_load:
+        doubt = findings.to_relax.doubt(customers)
     first_notes = []
     if regimes is not None:
         seen = Estimates(adapter, plan, tallies, Groups(batches, False, 0, doubt)).figures()

@@ -14,9 +14,11 @@ from .._models.queue import Queue
 from .._progress import progress_bar
 from .._results.result import Result
 from .adapter import Adapter, adapter_for
+from .bottleneck import name_bottleneck
 from .plan import Plan, plan_of
-from .regimes import TwoRegimes, two_regimes
-from .report import report
+from .pools import require_pools_keep_up
+from .regimes import two_regimes
+from .report import Findings, report
 from .samplers import Fields
 from .settings import (
     DEFAULT_RTOL,
@@ -39,6 +41,8 @@ from .vacations import require_few_per_request
 _FIRST_RUN, _PILOT = 0.02, 0.3
 _FEW = 400_000
 """The customers in a budget so small that a first run would mostly add the cost of setting up."""
+_SHORT_RUN = 30_000
+"""The fewest customers in a run that tries the relief of one station."""
 _LIMITS = ("drift", "longest_service", "shortest_gap")
 
 
@@ -94,16 +98,22 @@ def simulate(
     if model._schedules and renovation is not None:
         raise MethodError("renovation does not apply to a model with a schedule. Leave it out")
     require_few_per_request(model._system)
-    regimes = two_regimes(model)
-    if model._schedules:
-        result = simulate_cycle(
-            model, customers, regimes, rtol=rtol, seed=chosen, threads=workers, metrics=asked
-        )
-    else:
-        result = _steady_state(
-            adapter_for(model), customers, rtol, asked, renovation, regimes, chosen, workers
-        )
-    if regimes is not None:
+    findings = Findings(require_pools_keep_up(model), two_regimes(model))
+
+    def run(model: Model, customers: int | None, rtol: float | None, findings: Findings) -> Result:
+        if not model._schedules:
+            adapter = adapter_for(model)
+            return _steady_state(
+                adapter, customers, rtol, asked, renovation, findings, chosen, workers
+            )
+        options = {"rtol": rtol, "seed": chosen, "threads": workers, "metrics": asked}
+        return simulate_cycle(model, customers, findings.regimes, **options)
+
+    result = run(model, customers, rtol, findings)
+    if model._system.calls:
+        fewer = min(max(result.details["customers"] // 20, _SHORT_RUN), result.details["customers"])
+        name_bottleneck(result, asked, lambda other: run(other, fewer, None, Findings()))
+    if findings.regimes is not None:
         warnings.warn(result.notes[0], AccuracyWarning, stacklevel=2)
     return result
 
@@ -114,7 +124,7 @@ def _steady_state(
     rtol: float | None,
     asked: list[str],
     renovation: Mapping[str, float] | None,
-    regimes: TwoRegimes | None,
+    findings: Findings,
     seed: int,
     threads: int,
 ) -> Result:
@@ -135,14 +145,16 @@ def _steady_state(
                 vector=True,
                 progress=progress,
             )
-        return report(adapter, plan, outcome, seed, regimes)
+        return report(adapter, plan, outcome, seed, findings)
 
     if rtol is None and customers is not None:
         return run(customers)
     usual = usual_budget(adapter)
     longest = customers or usual * LONGEST
     budget = usual if rtol is None else longest
-    first = max(usual * _FIRST_RUN, 20_000, adapter.to_relax().customers)
+    first = max(
+        usual * _FIRST_RUN, 20_000, adapter.to_relax().customers, findings.to_relax.customers
+    )
     if adapter.tails["response"].estimable > 1:
         first = max(first, adapter.to_see_tails("response", 1).customers)
     if rtol is None and usual < _FEW:

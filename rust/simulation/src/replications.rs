@@ -31,6 +31,8 @@ pub struct Study {
     pub start: Vec<Backlog>,
     /// Whether those who come after the last window can delay those in it.
     pub later_arrivals_matter: bool,
+    /// Whether only counts are wanted, so that nobody need be followed past the last window.
+    pub counts_only: bool,
     pub replications: usize,
     pub seed: Seed,
 }
@@ -123,6 +125,9 @@ impl Replication<'_> {
         }
         if is_instant {
             self.send_probe();
+        }
+        if self.study.counts_only {
+            return Ok(None);
         }
 
         // Without arrivals nothing would end the wait for a station that has closed, so the system

@@ -79,6 +79,8 @@ def _keeps_up_all_the_same(system: System, station: int) -> bool:
     facility, (stream,) = system.stations[station].facility, system.sure_streams[station]
     if facility.roster is None:
         return never_meet(system)
+    if stream.held:
+        return facility.ever_serves  # Held servers work late too, and a simulation has to tell.
     service = stream.service._scaled(1 / min(facility.paces))
     load = stream.work / room_at(system, station)
     return has_room_by_overtime(facility.one_replica, service, load)

@@ -50,7 +50,11 @@ def of_stations(system: System, overloaded: Sequence[int]) -> str:
     how = f"arrival rate {system.rate:.6g}"
     if not math.isclose(visits, 1):
         how += f" × {visits:.6g} visits"
-    how += f" × mean service {stream.service._mean:.6g}"
+    if stream.held:
+        held = system.stays[worst].calls
+        how += f" × (mean service {stream.service._mean:.6g} + at least {held:.6g} held for calls)"
+    else:
+        how += f" × mean service {stream.service._mean:.6g}"
     if any(system.stations[station].is_bare for station in overloaded):
         advice = _shorter_services(system, worst, others)
     else:

@@ -31,7 +31,10 @@ _OF_A_STATION = (
     *("replicas", "balancer_count", "pace", "autoscaler"),
     *(f"balancer={name}" for name in BALANCERS),
 )
-_OF_A_FLOW = ("station", "shared", "series", "parallel", "jackson", "wait_for", "cancel", "delays")
+_OF_A_FLOW = (
+    *("station", "shared", "series", "parallel", "jackson", "wait_for", "cancel", "delays"),
+    *("calls", "call", "holds"),
+)
 
 
 def _obstacle(model: Model) -> str | None:
@@ -107,7 +110,9 @@ class Adapter:
 
     @lazy
     def services(self) -> Sequence[Law]:
-        return [stream.service for streams in self.system.streams for stream in streams]
+        """The distributions of the service times, at the stations that have one."""
+        laws = (stream.service for streams in self.system.streams for stream in streams)
+        return [law for law in laws if law._mean]
 
     @lazy
     def other_times(self) -> Sequence[Law]:
@@ -172,11 +177,13 @@ class Adapter:
 
     @property
     def notes(self) -> list[str]:
-        return [*bottleneck_notes(self.system), *overload.notes(self.model), *self.system.notes]
+        # Among calls, the bottleneck is found by further runs.
+        of_bottleneck = [] if self.system.calls else bottleneck_notes(self.system)
+        return [*of_bottleneck, *overload.notes(self.model), *self.system.notes]
 
     @property
     def details(self) -> dict[str, object]:
-        return bottleneck_details(self.system)
+        return {} if self.system.calls else bottleneck_details(self.system)
 
     def unsimulated(
         self, simulated: Callable[[Place], dict[str, Any]]

@@ -9,7 +9,7 @@ from ..._laws.law import Law
 from ..._models.flow import Fork, Routes, can_fail
 from ..._models.places import Place
 from ..._models.system import System
-from .parts import arrivals_of, flow_at, parts_of, station_at, stations_in, streams_at, users_of
+from .parts import arrivals_of, flow_at, parts_of, station_at, stations_in, streams_at
 
 _OF_WAITING = ("wait", "prob_wait", "in_queue")
 
@@ -44,7 +44,9 @@ def rules_out(system: System, place: Place | None, quantity: str) -> bool:
         return any(system.stations[station].facility.servers == math.inf for station in stations)
     if quantity in ("prob_loss", "prob_abandon"):
         may_end_so = _may_lose if quantity == "prob_loss" else _may_give_up
-        return not can_fail(flow, system.leaks) or not any(may_end_so(system, n) for n in stations)
+        return not can_fail(flow, system.may_fail) or not any(
+            may_end_so(system, n) for n in stations
+        )
     return False
 
 
@@ -80,12 +82,12 @@ def _may_wait(system: System, station: int) -> bool:
     if facility.takes_all:
         return False
     fewest_servers = facility.servers if facility.roster is None else facility.roster.values.min()
-    most_present = min(facility.capacity or math.inf, users_of(system))
+    most_present = min(facility.capacity or math.inf, system.most_present[station])
     return bool(facility.delays) or bool(most_present > fewest_servers)
 
 
 def _may_lose(system: System, station: int) -> bool:
-    return (system.stations[station].facility.capacity or math.inf) < users_of(system)
+    return (system.stations[station].facility.capacity or math.inf) < system.most_present[station]
 
 
 def _may_give_up(system: System, station: int) -> bool:

@@ -36,17 +36,19 @@ def system_fields(
     for each in system.classes:
         of_requests = [numbers[None]] + ([numbers[each.place]] if each.place else [])
         indices = {station: len(demands) + n for n, station in enumerate(each.demands)}
+        writer = _FlowWriter(unit, indices, numbers)
         for station, (service, patience) in each.demands.items():
-            own = system.stations[station].place
+            own, flow = system.stations[station].place, system.stations[station].calls
             if system.is_one_queue:
                 of_visits = of_requests
             else:
                 of_visits = [] if own is None else [numbers[own]]
             times = {"service": unit.law(service), "patience": unit.optional(patience)}
             where = {"station": station, "places": of_visits}
-            demands.append(times | where | {"priority": each.level, "calls": None})
-        flow = _FlowWriter(unit, indices, numbers).fields(each.flow)
-        classes.append({"flow": flow, "places": [] if system.is_one_queue else of_requests})
+            calls = None if flow is None else writer.fields(flow)
+            demands.append(times | where | {"priority": each.level, "calls": calls})
+        places = [] if system.is_one_queue else of_requests
+        classes.append({"flow": writer.fields(each.flow), "places": places})
 
     def place_fields(place: Place | None) -> Fields:
         whole, station = system.classes[0].flow, station_at(system, place)
@@ -115,7 +117,6 @@ def station_fields(
         "setup": unit.optional(facility.setup),
         "vacation": unit.optional(facility.vacation),
         "retrial": unit.optional(facility.retrial),
-        "holds": True,
         "fleet": fleet if facility.is_fleet or pace != 1 else None,
     }
 
@@ -153,14 +154,17 @@ class _FlowWriter:
         if isinstance(flow, Measured):
             return {"kind": "measured", "place": self._places[flow.place], "flow": parts[0]}
         if isinstance(flow, Routes):
-            chances = {"entry": flow.entry.tolist(), "onward": routes_of(flow)}
+            entry = flow.entry.tolist()
+            if (skipped := 1 - sum(entry)) > 1e-12:
+                entry.append(skipped)
+            chances = {"entry": entry, "onward": routes_of(flow)}
             return {"kind": "routes", "parts": parts} | chances
         branches = [
             {"flow": part, "delay": self._unit.law(Deterministic(value=delay))["value"]}
             for part, delay in zip(parts, flow.delays or [0] * len(parts), strict=True)
         ]
-        quorum = {"wait_for": flow.wait_for, "rest": "cancelled" if cancels else "run on"}
-        return {"kind": "fork", "branches": branches} | quorum
+        rest = "cancelled" if cancels else "awaited" if flow.awaits_all else "run on"
+        return {"kind": "fork", "branches": branches, "wait_for": flow.wait_for, "rest": rest}
 
 
 def _source_fields(source: Source, unit: Unit) -> Fields:
@@ -173,10 +177,10 @@ def _source_fields(source: Source, unit: Unit) -> Fields:
 def _is_smooth(system: System, station: int) -> bool:
     """Whether no time recurs at a station of a network, whatever the times elsewhere.
 
-    Only its own times and shifts can make one recur. In a fork, a cancellation can too.
+    Its own times and shifts can make one recur. So can its calls, and a cancellation in a fork.
     """
     facility = system.stations[station].facility
-    if system.is_one_queue or system.forks or facility.roster is not None:
+    if system.is_one_queue or system.forks or facility.roster or station in system.calls:
         return False
     times = [law for each in system.streams[station] for law in (each.service, each.patience)]
     return not any(law._atoms()[0].size for law in (*times, *facility.delays.values()) if law)

@@ -21,7 +21,7 @@ import math
 from ..._laws.arrivals import gap_cycle, is_poisson
 from ..._models.balancers import BLIND
 from ..._models.facility import Facility
-from ..._models.flow import Fork, within
+from ..._models.flow import Fork, Visit, within
 from ..._models.places import Place
 from ..._models.system import System, Users
 from ..._results.metrics import COUNTS
@@ -95,6 +95,8 @@ def _of_station(system: System, station: int, place: Place | None) -> Tails:
         delaying = tuple(stream for stream in delaying if stream.level <= lowest)
     alpha = least_index(stream.service for stream in own)
     least = least_index([*(stream.service for stream in delaying), *facility.delays.values()])
+    if system.stations[station].holds_servers:
+        least = min(least, _index_of_calls(system, station))
     if facility.discipline == "srpt":
         wait = Tail(estimable=(least - 2) / 2)
     elif facility.takes_all:
@@ -102,12 +104,17 @@ def _of_station(system: System, station: int, place: Place | None) -> Tails:
     else:
         # Only with one server, and no way out of the line, is it certain what is infinite.
         is_certain = facility.servers == 1 and not (system.leaks(station) or system.is_closed)
-        is_certain &= not facility.is_fleet or _is_blind_and_fixed(facility)
+        is_certain &= not system.calls and (not facility.is_fleet or _is_blind_and_fixed(facility))
         is_pool = not (facility.delays or facility.speed)
         spare = max(_spare_servers(system, station), 1) if is_pool else 1
         estimable = (spare * (least - 1) - 1) / 2 if least > 2 else 0
         wait = Tail(least - 1 if is_certain else math.inf, estimable)
     return _by_quantity(wait, wait, alpha)
+
+
+def _index_of_calls(system: System, station: int) -> float:
+    """The index of the heaviest tail among the services that a station's calls lead to."""
+    return least_index(system.streams[n][0].service for n in system.callees[station])
 
 
 def _is_blind_and_fixed(fleet: Facility) -> bool:
@@ -136,6 +143,10 @@ def _of_several_stations(system: System, place: Place | None) -> Tails:
         name: Tail(min((each[n][name].finite for n in own), default=math.inf), estimable)
         for name in ("wait", "response", *COUNTS)
     }
+    if isinstance(flow, Visit) and flow.station in system.calls:
+        is_sure = not any(map(system.leaks, system.callees[flow.station]))
+        alpha = _index_of_calls(system, flow.station) if is_sure else math.inf
+        found["held"] = Tail(alpha, estimable)
     if isinstance(flow, Fork) and len(flow.parts) > 1:
         # Siblings wait together in a shared queue, so only its services set them apart.
         spreads = [
@@ -154,7 +165,8 @@ def to_see_tails(system: System, place: Place | None, name: str, order: int) -> 
     for station in stations_bearing_on(system, place):
         streams, facility = system.streams[station], system.stations[station].facility
         shares = [stream.rate / system.rate for stream in streams]
-        visits += [Visits(s.service, share) for s, share in zip(streams, shares, strict=True)]
+        pairs = zip(streams, shares, strict=True)
+        visits += [Visits(stream.service, share) for stream, share in pairs if stream.service._mean]
         visits += [Visits(law, sum(shares)) for law in absences_of(facility)]
 
     arrivals, flow = arrivals_of(system), flow_at(system, place)

@@ -23,8 +23,9 @@ def users_of(system: System) -> float:
 
 
 def parts_of(system: System) -> Iterator[Flow]:
-    """Every part of every flow."""
-    return (part for each in system.classes for part in within(each.flow))
+    """Every part of every flow, those of calls included."""
+    flows = (*(each.flow for each in system.classes), *system.calls.values())
+    return (part for flow in flows for part in within(flow))
 
 
 def places_of(system: System) -> list[Place]:
@@ -52,8 +53,10 @@ def station_at(system: System, place: Place | None) -> int | None:
 
 
 def stations_in(system: System, flow: Flow) -> list[int]:
-    """The stations of a flow that requests can reach."""
+    """The stations of a flow that requests can reach, with those that they call."""
     found = dict.fromkeys(part.station for part in within(flow) if isinstance(part, Visit))
+    if system.calls:
+        found |= dict.fromkeys(sorted(set().union(*(system.callees[n] for n in found))))
     return [n for n in found if any(visits[n] for visits in system.visits)]
 
 

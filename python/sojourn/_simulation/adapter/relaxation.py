@@ -21,6 +21,7 @@ import numpy as np
 
 from ..._laws.arrivals import dispersion
 from ..._models.balancers import BLIND
+from ..._models.calls.unhindered import mean_time
 from ..._models.facility import BY_SIZE, SHARING
 from ..._models.flow import Flow, Fork, Routes, Visit
 from ..._models.places import Place
@@ -96,7 +97,8 @@ def _time_inside(system: System, requests: RequestClass, flow: Flow) -> float:
     if isinstance(flow, Visit):
         facility = system.stations[flow.station].facility
         times = (requests.demands[flow.station].service, *absences_of(facility))
-        return max((law._mean for law in times if law._mean < math.inf), default=0.0)
+        own = max((law._mean for law in times if law._mean < math.inf), default=0.0)
+        return own + (system.stays[flow.station].calls if flow.station in system.calls else 0.0)
     parts = [_time_inside(system, requests, part) for part in flow.parts]
     if isinstance(flow, Fork):
         return max([*parts, *(flow.delays or ())])
@@ -127,8 +129,12 @@ def _load(system: System, station: int) -> float:
 def _spread(system: System, station: int) -> float:
     """The scv of a service at a station, over all its classes."""
     streams = system.streams[station]
+    if system.stations[station].holds_servers:
+        # A worker's time is a sum of services, and varies no more than the most variable of them.
+        laws = [system.streams[n][0].service for n in (station, *system.callees[station])]
+        return max(1.0, *(visible_scv(law) for law in laws if 0 < law._mean < math.inf))
     if len(streams) == 1:
-        return visible_scv(streams[0].service) if streams[0].service._mean < math.inf else 1.0
+        return visible_scv(streams[0].service) if 0 < streams[0].service._mean < math.inf else 1.0
     rate, work = sum(each.rate for each in streams), system.work(station)
     second = sum(s.rate * s.service._mean**2 * (1 + visible_scv(s.service)) for s in streams)
     return second * rate / work**2 - 1
@@ -163,10 +169,10 @@ def _of_closed_network(system: System) -> float:
     """The slowest station's own relaxation, as if requests came without regard to its line."""
     users, (visits,) = _users(system), system.visits
     works = [
-        count * streams[0].service._mean
-        for count, streams in zip(visits, system.streams, strict=True)
+        count * (stream.service._mean + stream.held)
+        for count, (stream,) in zip(visits, system.streams, strict=True)
     ]
-    rate = users.number / (users.think_time + sum(works))
+    rate = users.number / (users.think_time + _unhindered_trip(system))
     spreads = [_spread(system, station) for station in range(len(works))]
     spans = []
     for node, count, work, spread in zip(system.stations, visits, works, spreads, strict=True):
@@ -178,6 +184,13 @@ def _of_closed_network(system: System) -> float:
         return max(spans)
     # Users who think send less as more of them wait.
     return min(max(spans), 20 * users.number * (1 + max(spreads)))
+
+
+def _unhindered_trip(system: System) -> float:
+    (requests,), (visits,) = system.classes, system.visits
+    if system.calls:
+        return mean_time(requests.flow, system.stays)
+    return sum(visits[n] * demand.service._mean for n, demand in requests.demands.items())
 
 
 def _users(system: System) -> Users:
@@ -192,12 +205,16 @@ def _wandering(system: System) -> float:
     users, loads, routes = _users(system), system.loads, system.classes[0].flow
     assert isinstance(routes, Routes)
     slowest, visits = int(np.argmax(loads)), np.array(system.visits[0])
-    unhindered = system.rate * users.think_time + sum(map(system.work, range(len(loads))))
+    unhindered = system.rate * (users.think_time + _unhindered_trip(system))
     waiting = max(users.number - unhindered, 0.0)
     # Even below saturation, the number at work swings by a few times its root.
-    room = min(waiting + 3 * math.sqrt(users.number), users.number)
+    room = min(waiting + 3 * math.sqrt(users.number), users.number, system.most_present[slowest])
     spans = [0.0]
-    for other, passages in enumerate(_passages(routes, visits, slowest).tolist()):
+    if system.calls:
+        all_passages = np.minimum(np.minimum(visits, visits[slowest]), 1)
+    else:
+        all_passages = _passages(routes, visits, slowest)
+    for other, passages in enumerate(all_passages.tolist()):
         if other == slowest or not loads[other]:
             continue
         variance = 0.0
@@ -208,7 +225,9 @@ def _wandering(system: System) -> float:
                 spread = min(spread, 2 / (1 + spread))
             variance += passages * (chance * spread + 1 - chance)
         drift = passages * (loads[slowest] / loads[other] - 1)
-        spans.append(relaxation_between_walls(drift, variance, room))
+        spans.append(
+            relaxation_between_walls(drift, variance, min(room, system.most_present[other]))
+        )
     return max(spans)
 
 

@@ -80,7 +80,7 @@ class ThroughTime(Adapter):
         is_sure = self._is_lone_queue and self.system.streams[0][0].patience is None
         own = least_index(self.services) if is_sure else math.inf
         times = {"wait": Tail(estimable=alpha / 2), "response": Tail(own, alpha / 2)}
-        return times | dict.fromkeys(COUNTS, Tail())
+        return times | {"held": times["wait"]} | dict.fromkeys(COUNTS, Tail())
 
     def to_relax(self) -> Need:
         return Need(0.0, "")

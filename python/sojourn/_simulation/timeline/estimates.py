@@ -83,7 +83,7 @@ class InstantEstimates(WindowEstimates):
         {
             name: f"a simulation has this {name} only over a stretch; ask between(start, end)"
             for name in (
-                *("wait", "response", "seen_on_arrival", "throughput", "service_level"),
+                *("wait", "held", "response", "seen_on_arrival", "throughput", "service_level"),
                 *("prob_wait", "prob_loss", "prob_abandon"),
             )
         }

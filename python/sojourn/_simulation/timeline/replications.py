@@ -137,6 +137,7 @@ class Replications(Course):
             "probe": (rates if rates.any() else rates + 1).tolist(),
             "start": self._start,
             "later_arrivals_matter": adapter.later_arrivals_matter,
+            "counts_only": False,
             "replications": count,
             "seed": key_of(self._seed),
         }

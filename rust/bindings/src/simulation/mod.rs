@@ -99,6 +99,7 @@ impl FromFields for Study {
             probe: Choice::new(&f.get::<Vec<f64>>("probe")?),
             start: f.parts("start")?,
             later_arrivals_matter: f.get("later_arrivals_matter")?,
+            counts_only: f.get("counts_only")?,
             replications: f.get("replications")?,
             seed: Seed(f.get("seed")?),
         })

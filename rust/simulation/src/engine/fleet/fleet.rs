@@ -5,13 +5,12 @@
 //! which a later replica may use again.
 
 use std::collections::VecDeque;
-use std::sync::Arc;
 
-use sojourn_numerics::schedule::Schedule;
 use sojourn_numerics::vector::smaller;
 
-use super::autoscaler::{Autoscaler, AutoscalerRules, DemandMetric};
-use super::balancer::{Balancer, Balancers};
+use super::autoscaler::{Autoscaler, DemandMetric};
+use super::balancer::Balancers;
+use super::rules::{FleetRules, Scaling};
 use crate::engine::observer::{Observer, PoolId, Sink};
 use crate::engine::slab::Slot;
 use crate::engine::station::{Arrival, Departure, Station};
@@ -20,32 +19,6 @@ use crate::engine::ties::Ties;
 use crate::engine::tournament::Tournament;
 use crate::engine::visit::Outcome;
 use crate::random::{Grid, Seed};
-
-pub struct FleetRules {
-    /// The replicas that are ready at time 0.
-    pub replicas: usize,
-    pub balancer: Balancer,
-    pub balancer_count: usize,
-    /// Replica i takes a service's time / `paces[i]`. The last value holds beyond.
-    pub paces: Vec<f64>,
-    pub scaling: Scaling,
-    /// The places that count the replicas which are starting, ready or finishing.
-    pub places: Vec<usize>,
-}
-
-/// What decides the number of replicas after time 0.
-pub enum Scaling {
-    Fixed,
-    Scheduled(Arc<Schedule>),
-    Automatic(AutoscalerRules),
-}
-
-impl FleetRules {
-    /// The pace of a replica. Replicas are numbered in the order in which they become ready.
-    pub fn pace_of(&self, number: usize) -> f64 {
-        self.paces[number.min(self.paces.len() - 1)]
-    }
-}
 
 struct Replica {
     station: Station,

@@ -8,7 +8,9 @@ mod balancer;
 mod counts;
 #[allow(clippy::module_inception, reason = "this file only lists the parts")]
 mod fleet;
+mod rules;
 
 pub use autoscaler::{AutoscalerRules, DemandMetric};
 pub use balancer::Balancer;
-pub use fleet::{Fleet, FleetRules, Scaling};
+pub use fleet::Fleet;
+pub use rules::{FleetRules, Scaling};

@@ -14,6 +14,7 @@ use crate::tallies::{Bins, Group, Occupancy};
 struct WindowTally {
     tally: Tally,
     admitted: u64,
+    departed: u64,
     completed: u64,
     /// The visits that started their service but never ended.
     never_finished: u64,
@@ -54,6 +55,7 @@ impl Windows {
             let tallies = system.places.iter().enumerate().map(|(index, place)| WindowTally {
                 tally: Tally::new(system, index, place.station.is_some(), bins),
                 admitted: 0,
+                departed: 0,
                 completed: 0,
                 never_finished: 0,
                 staffed: 0.0,
@@ -155,6 +157,8 @@ impl Windows {
             for mut own in row {
                 let endless = own.admitted - own.tally.recorded();
                 let sums = [
+                    ("admitted", own.admitted as f64),
+                    ("departed", own.departed as f64),
                     ("completed", own.completed as f64),
                     ("staffed", own.staffed),
                     ("endless_response", endless as f64),
@@ -273,6 +277,7 @@ impl Sink for Windows {
     fn leave(&mut self, place: usize, stay: &Stay, now: f64) {
         let own = self.present_tally(place, now);
         own.tally.present.depart(now);
+        own.departed += 1;
         own.completed += u64::from(stay.outcome == Outcome::Served);
         if stay.window as usize != self.outside() {
             self.tallies[stay.window as usize][place].tally.record(stay, now);

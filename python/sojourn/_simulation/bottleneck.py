@@ -1,0 +1,91 @@
+"""The bottleneck among stations that call each other: the one whose relief helps the most.
+
+The station that looks busiest may only be waiting for another. So each one is given twice its
+servers in a short run, with the same random numbers. Relief can save about the time that requests
+wait at a station, so the stations are tried in that order, until none that is left can do better.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+
+from .._errors import SojournError
+from .._laws.schedule import Schedule
+from .._models.facility import SHARING
+from .._models.model import Model
+from .._models.paths import changed_at
+from .._models.system import Node
+from .._results.result import Result
+
+Run = Callable[[Model], Result]
+
+_NOTICEABLE = 0.005
+"""The share of the mean response time below which a station's waiting is not worth relieving."""
+_MOST_TRIED = 8
+
+
+def name_bottleneck(result: Result, asked: Sequence[str], short_run: Run) -> None:
+    """Adds the bottleneck to a result's notes and details.
+
+    The target is the first figure of the response time that was `asked` for, or else its mean.
+    """
+    is_target = (name for name in asked if name.startswith(("response.mean", "response.p")))
+    station, note = _find(result, next(is_target, "response.mean"), short_run)
+    result.notes = (*result.notes, note)
+    result._add_details(bottleneck=station)
+
+
+def _find(result: Result, metric: str, short_run: Run) -> tuple[str | None, str]:
+    model = result.model
+    assert model is not None
+    mean, nodes = result["response.mean"], model._system.stations
+    waits = (
+        {n: _time_lost(result, n) / mean for n in range(len(nodes))} if 0 < mean < math.inf else {}
+    )
+    candidates = sorted((n for n in waits if waits[n] > _NOTICEABLE), key=lambda n: -waits[n])
+    if not candidates:
+        return (None, "No station is a bottleneck: requests hardly wait at any of them.")
+
+    before, gains = short_run(model)[metric], {}
+    for station in candidates[:_MOST_TRIED]:
+        # A rare wait weighs more in a tail than in the mean.
+        if metric == "response.mean" and waits[station] < max(gains.values(), default=0) / 2:
+            break
+        try:
+            gains[station] = 1 - short_run(_relieved(model, nodes[station]))[metric] / before
+        except (SojournError, ZeroDivisionError):
+            gains[station] = -math.inf
+    best = max(gains, key=gains.__getitem__)
+    if gains[best] <= 0:
+        return (None, f"No station is a bottleneck: more servers at any one do not lower {metric}.")
+    place = nodes[best].place
+    assert place is not None
+    return (
+        str(place.key),
+        f"The bottleneck is {place.key}: twice its servers would lower {metric} by about "
+        f"{gains[best]:.0%}, which is more than at any other station.",
+    )
+
+
+def _time_lost(result: Result, station: int) -> float:
+    """The mean time for which a request's visits to a station wait, or are slowed by sharing."""
+    assert result.model is not None
+    system = result.model._system
+    node, part = system.stations[station], result._part(system.stations[station].place)
+    if node.facility.servers == math.inf:
+        return 0.0
+    try:
+        lost = part["wait.mean"]
+        if node.facility.discipline == SHARING:
+            lost = part["response.mean"] - part["held.mean"] - system.stays[station].own
+    except SojournError:
+        return 0.0  # The run saw no visit to it.
+    return system.visits[0][station] * lost
+
+
+def _relieved(model: Model, node: Node) -> Model:
+    facility = node.facility
+    servers = facility.given_servers
+    changes = {"servers": servers._times(2) if isinstance(servers, Schedule) else 2 * int(servers)}
+    if facility.capacity is not None:
+        changes["capacity"] = facility.capacity + int(facility.servers)
+    return changed_at(model, {node.path: changes})

@@ -1,0 +1,194 @@
+"""Whether a pool keeps up, if its workers are held while they wait for their calls.
+
+How long a worker is held depends on the lines at the stations that it calls, and no formula gives
+that. But a pool keeps up only if it clears requests faster than they come while its own line never
+ends (the saturation rule of Baccelli and Foss). So each pool that is at all busy is flooded, with
+the ordinary arrivals going on, and its departures are counted. The runs grow until they tell its
+load from 1.
+"""
+
+import math
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _core
+from .._errors import UnstableError, rounded_down
+from .._laws.schedule import common_period
+from .._models.facility import Facility
+from .._models.model import Model
+from .._models.paths import changed_at
+from .._models.system import System
+from .._types import Floats
+from .adapter.parts import places_of
+from .plan import plan_of
+from .settings import key_of, thread_count
+from .timeline.adapter import ThroughTime
+
+_RUNS = 16
+_FIRST_REQUESTS = 1000
+_REQUESTS_PER_WORKER = 50
+_MOST_VISITS = 5e7
+"""The visits in all runs of the longest trial."""
+_SURE = 4.5
+"""The standard errors by which a load must differ from 1."""
+_BUSY = 0.7
+"""The utilization from which a pool is flooded."""
+_FULL = 0.9
+"""The utilization from which a station that is called gets the blame."""
+
+
+class _Trial(NamedTuple):
+    """The tallies of some runs over one window, whose length is in the model's unit."""
+
+    runs: list[Mapping[str, Any]]
+    length: float
+
+    def sums(self, system: System, station: int, name: str) -> Floats:
+        return np.array([run[f"{system.stations[station].place}.{name}"] for run in self.runs])
+
+    def utilization(self, system: System, station: int) -> float:
+        busy, staffed = (self.sums(system, station, name).sum() for name in ("busy", "staffed"))
+        return float(busy / staffed) if busy else 0.0
+
+
+def require_pools_keep_up(model: Model) -> float:
+    """Raises `UnstableError` if a pool cannot keep up. Gives the highest load that was measured."""
+    system = model._system
+    return _highest_load(model) if system.calls and not system.is_closed else 0.0
+
+
+@lru_cache(maxsize=256)
+def _highest_load(model: Model) -> float:
+    model = _at_full_size(model)
+    system = model._system
+    pools = [n for n in reversed(system.calls) if _may_fall_behind(system, n)]
+    # A station that slows as it fills may be at ease from an empty start, and still not recover.
+    if pools and "speed" not in model._features:
+        at_ease = _run(model, None, _first_requests(system), 0)
+        pools = [n for n in pools if at_ease.utilization(system, n) * _skew(system, n) > _BUSY]
+    return max((_measured_load(model, station) for station in pools), default=0.0)
+
+
+def _at_full_size(model: Model) -> Model:
+    """The model, with the replicas that each autoscaler would keep under an endless line."""
+    changes = {
+        node.path: {"autoscaler": None, "replicas": node.facility.autoscaler._under_overload}
+        for node in model._system.stations
+        if node.facility.autoscaler is not None
+    }
+    return changed_at(model, changes)
+
+
+def _may_fall_behind(system: System, station: int) -> bool:
+    node = system.stations[station]
+    is_pool = node.holds_servers and node.facility.servers < math.inf
+    return is_pool and not system.leaks(station) and system.most_present[station] == math.inf
+
+
+def _workers(facility: Facility) -> float:
+    return facility.servers * facility.most_replicas
+
+
+def _first_requests(system: System) -> float:
+    """Enough requests to turn over the workers of every pool many times."""
+    needs = [
+        _REQUESTS_PER_WORKER * _workers(node.facility) / visits
+        for node, visits in zip(system.stations, system.visits[0], strict=True)
+        if node.holds_servers and node.facility.servers < math.inf
+    ]
+    return min(max(_FIRST_REQUESTS, *needs), _most_requests(system))
+
+
+def _most_requests(system: System) -> float:
+    return _MOST_VISITS / _RUNS / sum(system.visits[0])
+
+
+def _skew(system: System, station: int, held: float = 0.0) -> float:
+    """The load of the first replicas to be overloaded, over that of all, if their paces differ."""
+    facility = system.stations[station].facility
+    if not isinstance(facility.pace, tuple):
+        return 1.0
+    service = system.classes[0].demands[station].service._mean
+    rates = tuple(1 / (service / pace + held) if service else 1.0 for pace in facility.pace)
+    return sum(rates) / facility._replace(pace=rates).usable_pace
+
+
+def _measured_load(model: Model, station: int) -> float:
+    system, requests = model._system, _first_requests(model._system)
+    while True:
+        trial = _run(model, station, requests, seed=round(requests))
+        loads = _loads(system, station, trial)
+        load, margin = float(loads.mean()), _SURE * float(loads.std(ddof=1)) / math.sqrt(_RUNS)
+        if load + margin < 1:
+            return load
+        if load - margin >= 1 or requests >= _most_requests(system):
+            raise UnstableError(_message(system, station, trial, load, margin))
+        requests = min(6 * requests, _most_requests(system))
+
+
+def _run(model: Model, flooded: int | None, requests: float, seed: int) -> _Trial:
+    """Lets so many requests arrive in each run, and watches all but the first fifth of that time.
+
+    The flood is enough to outlast a load of 2/3. A lower load is read as about 2/3.
+    """
+    adapter, system = ThroughTime(model), model._system
+    plan, length = plan_of(adapter), 0.8 * requests / system.rate
+    if model._schedules:
+        period = common_period(model._schedules)
+        length = math.ceil(length / period) * period
+    for place in plan.system["places"]:
+        place |= {"bits": 0, "has_atoms": False}
+    start = []
+    if flooded is not None:
+        node, visits = system.stations[flooded], system.visits[0][flooded]
+        count = round(0.625 * length * system.rate * visits + _workers(node.facility))
+        start = [{"class": 0, "place": 1 + places_of(system).index(node.place), "count": count}]
+    study = {
+        "edges": [0.25 * length / plan.unit, 1.25 * length / plan.unit],
+        "probe": [1.0],
+        "start": start,
+        "later_arrivals_matter": False,
+        "counts_only": True,
+        "replications": _RUNS,
+        "seed": key_of(seed),
+    }
+    groups = _core.replicate(plan.fields(), study, thread_count(None), None)["groups"]
+    return _Trial([window for (window,) in groups], length)
+
+
+def _loads(system: System, station: int, trial: _Trial) -> Floats:
+    """The arrivals at a flooded station in each run, over its departures."""
+    arrivals = system.sure_streams[station][0].rate * trial.length
+    if arrivals < system.streams[station][0].rate * trial.length * (1 - 1e-9):
+        # Losses elsewhere decide how many come.
+        arrivals = np.maximum(trial.sums(system, station, "admitted"), arrivals)
+    departures = np.maximum(trial.sums(system, station, "departed"), 1)
+    held = max(_time_in_use(system, station, trial) - system.stays[station].own, 0.0)
+    skew = _skew(system, station, held)
+    # The mean of the departures has no bias, and their inverse would have.
+    return np.asarray(skew * arrivals / departures.mean() * (2 - departures / departures.mean()))
+
+
+def _time_in_use(system: System, station: int, trial: _Trial) -> float:
+    """The mean time for which a visit kept its worker."""
+    node, departures = system.stations[station], trial.sums(system, station, "departed").mean()
+    in_use = trial.utilization(system, station) * _workers(node.facility)
+    return in_use * trial.length / max(float(departures), 1)
+
+
+def _message(system: System, station: int, trial: _Trial, load: float, margin: float) -> str:
+    node, callees = system.stations[station], system.callees[station]
+    verdict = "cannot keep up" if load - margin >= 1 else "is at the very limit of what it can do"
+    advice = "Give it more servers"
+    if full := [n for n in callees if trial.utilization(system, n) > _FULL]:
+        deepest = min(full, key=lambda n: (len(system.callees[n]), -trial.utilization(system, n)))
+        advice = f"It waits for {system.stations[deepest].name}, which is then full. Relieve that"
+    return (
+        f"{node.name} {verdict}: its load is {load:.3f} ± {margin:.3f} on {node.facility}, and a "
+        f"steady state needs less than 1. In a simulation with an endless line, each request kept "
+        f"its worker for {_time_in_use(system, station, trial):.4g}, its calls included. {advice}, "
+        f"or bring the arrival rate below {rounded_down(system.rate / (load + margin))}."
+    )
