@@ -21,6 +21,7 @@ _METAVARS = {
     "time or distribution": "TIME|DIST",
     "numbers": "LIST",
     "word": "NAME",
+    "truth": "true|false",
 }
 _HELP_OF_PARTS = {
     "autoscaler.target": ("X", "The demand for each replica: 0.7 or 70%. Adds an autoscaler."),
@@ -87,6 +88,8 @@ def station_value(quantity: str, text: str) -> Any:
     if form == "part":
         example = arguments_of(quantity)[0]
         raise ModelError(f"{quantity} is {shown(text)}; give its arguments instead, as {example}")
+    if form == "truth":
+        return {"true": True, "false": False}.get(text.lower(), text)
     if form == "word":
         return text
     if form == "numbers":
