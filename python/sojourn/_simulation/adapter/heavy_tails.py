@@ -17,6 +17,7 @@ declared infinite only where every request is sure to be held up.
 """
 
 import math
+from functools import lru_cache
 
 from ..._laws.arrivals import gap_cycle, is_poisson
 from ..._models.balancers import BLIND
@@ -128,8 +129,13 @@ def _by_quantity(wait: Tail, count: Tail, alpha: float) -> Tails:
     return {"wait": wait, "response": response} | dict.fromkeys(COUNTS, count)
 
 
+@lru_cache(maxsize=8)
+def _of_every_station(system: System) -> dict[int, Tails]:
+    return {n: _of_station(system, n, None) for n in stations_bearing_on(system, None)}
+
+
 def _of_several_stations(system: System, place: Place | None) -> Tails:
-    each = {n: _of_station(system, n, None) for n in stations_bearing_on(system, place)}
+    each = {n: _of_every_station(system)[n] for n in stations_bearing_on(system, place)}
     estimable = min(tails["response"].estimable for tails in each.values())
     sources = (c.source for c in system.classes)
     if least_index(source.think for source in sources if isinstance(source, Users)) <= 2:

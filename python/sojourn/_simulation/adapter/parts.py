@@ -52,6 +52,7 @@ def station_at(system: System, place: Place | None) -> int | None:
     return flow.station if isinstance(flow, Visit) else None
 
 
+@lru_cache(maxsize=8)
 def stations_in(system: System, flow: Flow) -> list[int]:
     """The stations of a flow that requests can reach, with those that they call."""
     found = dict.fromkeys(part.station for part in within(flow) if isinstance(part, Visit))
