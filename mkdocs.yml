@@ -60,6 +60,7 @@ nav:
       - methods/classes.md
       - methods/fleets.md
       - methods/networks.md
+      - methods/calls.md
       - methods/fork-join.md
       - methods/alternating.md
       - methods/brandwajn-begin.md

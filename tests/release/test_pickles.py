@@ -36,6 +36,8 @@ STABLE = {
     "sojourn._solving.bounds.Bounds",
     "sojourn._planning.sizing.Sizing",
     "sojourn._planning.targets.Target",
+    "sojourn._results.combined.Added",
+    "sojourn._results.combined.Later",
     "sojourn._results.metrics.parse_metric",
     "sojourn._results.timeline.reopen",
 } | {f"{getattr(sj, name).__module__}.{name}" for name in sj.__all__}

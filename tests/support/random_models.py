@@ -111,6 +111,37 @@ class Draw:
         looping = sj.Jackson(service=[self.law(load / 2)] * 2, routing=[[0, 1], [0.5, 0]])
         return self.choice([sj.Series(parts), sj.Parallel(parts), looping, parts[0]])
 
+    def fleet(self, arrivals, service, balancers):
+        replicas, servers = 1 + self.size(3), self.size(2)
+        unequal = [self.between(1, 2) for _ in range(replicas)]
+        return sj.Queue(
+            arrivals(1 / (self.random.uniform(0.2, 0.85) * replicas * servers)),
+            service(1),
+            servers=servers,
+            capacity=self.capacity(servers, 8),
+            replicas=replicas,
+            balancer=self.choice(balancers),
+            pace=self.choice([1, unequal]),
+        )
+
+    def calls(self, law, **front):
+        """Calls two deep. Only those to unlimited servers go out at once."""
+
+        def call(name):
+            return sj.Call(name, times=self.size(3), chance=self.choice([1, self.random.random()]))
+
+        stations = {
+            "front": sj.Station(law(1), calls=[call("api"), call("db")], **front),
+            "api": sj.Station(law(1), calls=[[call("far"), "far"], call("db")], **front),
+            "db": sj.Station(law(0.5)),
+            "far": sj.Station(self.phase_type(0.5, 2), servers="inf"),
+        }
+        if self.random.random() < 0.3:
+            users = 1 if front.get("holds", True) else self.size(10)
+            return sj.Network(stations, users=users, think=self.exponential(5))
+        load = sj.Network(stations, arrivals=self.exponential(1)).load
+        return sj.Network(stations, arrivals=self.exponential(load / self.random.uniform(0.2, 0.7)))
+
     def rounded(self, mean, step):
         """Whole numbers of a step, with zeros or an outlier among them at times."""
         counts = [round(self.random.expovariate(step / mean)) for _ in range(1 + self.size(300))]
@@ -214,6 +245,12 @@ FAMILIES = {
         f"any {kind}": lambda d, kind=kind: systems.system(d.random, d.unit, [kind])
         for kind in systems.KINDS
     },
+    "split fleet": lambda d: d.fleet(d.markovian, d.phase_type, ["random", "round-robin"]),
+    "compared fleet": lambda d: d.fleet(
+        d.exponential, d.exponential, ["least-connections", "two-choices", "two-draws"]
+    ),
+    "one thread's calls": lambda d: d.calls(d.law, servers=1),
+    "calls in a row": lambda d: d.calls(d.exponential, holds=False),
 }
 
 

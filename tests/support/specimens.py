@@ -163,6 +163,13 @@ if hasattr(sj, "Schedule"):
     _TIDE = sj.Poisson(rate=sj.Schedule(values=[1, 2], durations=1, repeat=True))
     SOLVED["uniformization"] = Queue(_TIDE, M(), servers=3)
     SOLVED["offered-load"] = Queue(_TIDE, GAMMA, servers=np.inf)
+if hasattr(sj, "Call"):
+    SOLVED["fleet-chain"] = Queue(POISSON, M(), replicas=2, balancer="two-draws")
+    SOLVED["birth-death for a fleet"] = Queue(POISSON, M(), replicas=3, balancer="random")
+    _CALLER = sj.Station(GAMMA, calls=[["db", "db"]], pace=2)
+    SOLVED["pollaczek-khinchine with calls"] = sj.Network(
+        {"web": _CALLER, "db": sj.Station(GAMMA, servers=2, pace=4)}, arrivals=POISSON
+    )
 RESULTS = {name: partial(sj.solve, model, name.split()[0]) for name, model in SOLVED.items()}
 RESULTS |= {f"simulation of {name}": partial(RUNS[name], customers=3000) for name in _KEPT_RUNS}
 RESULTS |= {

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -87,3 +88,15 @@ class Law(Spec, Time):
 
     def _lst(self, s: Complexes) -> Complexes:
         return self._kernel.remainder(s, 0)
+
+
+class PartlyDiscrete(Law):
+    """A law that may have atoms, and whose percentiles are found by a search."""
+
+    def _crossings(self, f: Any, levels: Floats, sign: int) -> Floats:
+        # A search ends just past a jump, so move its result onto the atom itself.
+        found, points = super()._crossings(f, levels * (1 - sign * 1e-15), sign), self._atoms()[0]
+        if not points.size:
+            return found
+        before = points[np.searchsorted(points, found, "right") - 1]
+        return np.where(np.abs(found - before) <= 1e-13 * before, before, found)

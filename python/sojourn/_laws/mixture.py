@@ -12,11 +12,11 @@ from .._errors import ModelError
 from .._types import Floats, lazy
 from . import checks
 from .given import as_law
-from .law import Law
+from .law import Law, PartlyDiscrete
 from .moments import Moments
 
 
-class Mixture(Law):
+class Mixture(PartlyDiscrete):
     """A draw from `laws[i]` with probability `probs[i]`.
 
     Examples:
@@ -107,14 +107,6 @@ class Mixture(Law):
 
     def _pdf(self, x: Floats) -> Floats:
         return self._mix("_pdf", x)
-
-    def _crossings(self, f: Any, levels: Floats, sign: int) -> Floats:
-        # A search ends just past a jump, so move its result onto the atom itself.
-        found, points = super()._crossings(f, levels * (1 - sign * 1e-15), sign), self._atoms()[0]
-        if not points.size:
-            return found
-        before = points[np.searchsorted(points, found, "right") - 1]
-        return np.where(np.abs(found - before) <= 1e-13 * before, before, found)
 
     def _rvs(self, n: int, rng: "np.random.Generator") -> Floats:
         counts = rng.multinomial(n, [p for p, _ in self._parts])

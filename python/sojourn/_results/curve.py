@@ -30,7 +30,7 @@ class Curve(Time):
     `scale` is a typical value. The panels with the worst fit are halved, up to a fixed number, so
     that a tail with noise or with thousands of atoms is fitted as well as that number allows.
     No fit is tried closer than `noise`, the absolute error of `sf`. Given an `end`, the curve is
-    that of min(X, end).
+    that of min(X, end). Known `corners` of the tail become edges, and need not be searched for.
     """
 
     def __init__(
@@ -40,6 +40,7 @@ class Curve(Time):
         floor: float = 1e-12,
         noise: float = 0.0,
         end: float | None = None,
+        corners: Floats | None = None,
     ) -> None:
         self._floor = floor
         end, self._left, self._decay = (end, 0.0, 1 / end) if end else _find_end(sf, scale, floor)
@@ -61,6 +62,8 @@ class Curve(Time):
             return parts
 
         first_edges = np.append(0, end / 2.0**halvings)
+        if corners is not None:
+            first_edges = np.union1d(first_edges, corners[corners < end])
         edges, values = _core.refine_panels(first_edges, partial(_sample, sf), pieces)
         misfit, narrow = misfits(edges, values)
         values[narrow] = values[narrow, :1] * (1 - _NODES) + values[narrow, -1:] * _NODES
@@ -71,6 +74,10 @@ class Curve(Time):
     @property
     def _compiled(self) -> _core.TailCurve:
         return _core.TailCurve(self._edges, self._series.ravel())
+
+    @property
+    def edges(self) -> Floats:
+        return self._edges
 
     @property
     def end(self) -> float:

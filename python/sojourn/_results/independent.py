@@ -35,6 +35,15 @@ def latest(parts: Iterable[Time]) -> Time:
     return next(iter(copies)) if copies.total() == 1 else _Latest(copies)
 
 
+def repeated(value: T, copies: int, plus: Callable[[T, T], T]) -> T:
+    """The sum of one or more copies of a value, by doubling."""
+    if copies == 1:
+        return value
+    half = repeated(value, copies // 2, plus)
+    doubled = plus(half, half)
+    return plus(doubled, value) if copies % 2 else doubled
+
+
 def _curve_of(law: Time, error: float = 0.0) -> Curve:
     if isinstance(law, _Total | _Latest):
         return law._curve
@@ -160,16 +169,8 @@ class CountTotal(Count):
         self._parts, self._table = parts, _Table(np.empty(0), 1.0)
 
     def _over_all(self, of: Callable[[Count], T], plus: Callable[[T, T], T]) -> T:
-        """Combines a value of every copy, by repeated doubling."""
-        terms = []
-        for copies, count in self._parts:
-            doubled = of(count)
-            while copies:
-                if copies % 2:
-                    terms.append(doubled)
-                if copies := copies // 2:
-                    doubled = plus(doubled, doubled)
-        return reduce(plus, terms)
+        """Combines a value of every copy."""
+        return reduce(plus, (repeated(of(count), copies, plus) for copies, count in self._parts))
 
     def _reaching(self, k: Floats) -> tuple[_Table, Ints]:
         """A table that holds these counts or all that matter, and their places in it."""
@@ -205,8 +206,10 @@ class CountTotal(Count):
         return sum(copies * count.var() for copies, count in self._parts)
 
     def _support(self) -> tuple[float, float]:
-        low, high = self._over_all(lambda count: np.array(count._support()), np.add)
-        return float(low), float(high)
+        lows, highs = zip(
+            *(n * np.array(count._support()) for n, count in self._parts), strict=True
+        )
+        return float(sum(lows)), float(sum(highs))
 
     def _pgf(self, z: Complexes) -> Complexes:
         return self._over_all(lambda count: count._pgf(z), np.multiply)

@@ -1,7 +1,8 @@
 """Runs a method on the plainer models that a system reduces to, and reports on the user's model.
 
-A model may be another spelling of a plainer one, or a fleet of queues that can be solved apart. The
-plainer model may reduce again. The *twin* is the result for a spelling.
+A model may be another spelling of a plainer one, a fleet of queues that can be solved apart, or a
+network whose calls fold into services and routes. The plainer model may reduce again. The *twin* is
+the result for a spelling.
 """
 
 from collections.abc import Iterable, Sequence
@@ -9,6 +10,7 @@ from functools import partial
 from typing import Any
 
 from .._laws.atoms import Deterministic
+from .._methods.calls.folding import folded
 from .._methods.fleet.split import split
 from .._methods.method import Cost, Method
 from .._methods.network.decision import bottleneck_details, bottleneck_notes
@@ -27,7 +29,7 @@ def reduced(model: Model) -> Reduction | None:
     """The next step towards the plainest models that give the figures of this one."""
     if (spelling := plainer(model)) is not None:
         return Reduction((spelling.model,), lambda twins: translated(twins[0], spelling, model))
-    return split(model)
+    return folded(model) or split(model)
 
 
 def plainest(model: Model) -> Model:

@@ -5,7 +5,7 @@ from functools import cache
 from inspect import signature
 from typing import Any
 
-from .._errors import ConvergenceError, MethodError, ModelError, unknown
+from .._errors import ConvergenceError, MethodError, ModelError, UnstableError, unknown
 from .._laws import true_ways
 from .._methods.method import MAX_SECONDS, Method
 from .._methods.queue.two_moment.choice import choose
@@ -84,9 +84,12 @@ def solve(model: Model, method: str = "auto", **options: Any) -> Result:
 
 def exact_seconds(model: Model) -> float | None:
     """The expected seconds for "auto" to solve a stable model exactly, or None if it will not."""
-    for method in exact_methods(model):
-        if not (cost := method.cost(model)).excess(method.auto_seconds):
-            return cost.seconds
+    try:
+        for method in exact_methods(model):
+            if not (cost := method.cost(model)).excess(method.auto_seconds):
+                return cost.seconds
+    except UnstableError:  # Only the folded calls show that a pool is overloaded.
+        return 0.0
     return None
 
 

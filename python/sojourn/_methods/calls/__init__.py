@@ -1,0 +1,1 @@
+"""Exact answers for stations that call one another."""
