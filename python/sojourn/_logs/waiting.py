@@ -22,6 +22,7 @@ import numpy as np
 from .._models.facility import SHARING
 from .._types import Floats
 from .coarse import FEWEST, finer_stamps
+from .fleet.crowding import has_own_lines
 from .fleet.sample import stays_in
 from .fleet.station import paces_in
 from .misfit import misfit, sign_of_sharing
@@ -175,14 +176,16 @@ def waiting_in(trace: Logged) -> Waiting | None:
 def _waiting_in_fleet(trace: Logged, stays: Stays) -> Waiting | None:
     """Replicas that differ would blur each other's waits, so those that are alike come first."""
     assert trace._replicas is not None and trace.durations is not None
-    findings = []
+    findings, has_lines = [], trace._once(has_own_lines)
     if paces := trace._once(paces_in):
         all_but_slowest = set(range(len(trace._replicas.names))) - {
             min(paces, key=paces.__getitem__)
         }
         for others in (paces, all_but_slowest):
-            findings.append(find_waiting(trace, stays_in(trace, trace.durations, others)))
-    findings.append(find_waiting(trace, stays))
+            findings.append(
+                find_waiting(trace, stays_in(trace, trace.durations, others), has_lines)
+            )
+    findings.append(find_waiting(trace, stays, has_lines))
     found = max(filter(None, findings), key=lambda each: bool(each.system), default=None)
     return found and found._replace(replica=trace._replicas.column)
 
@@ -208,8 +211,11 @@ def possible_waiting(trace: Logged) -> str | None:
     return None
 
 
-def find_waiting(trace: Logged, stays: Stays) -> Waiting | None:
-    """The sign of waiting in these stays of the trace, whatever the user has said of them."""
+def find_waiting(trace: Logged, stays: Stays, has_lines: bool = False) -> Waiting | None:
+    """The sign of waiting in these stays of the trace, whatever the user has said of them.
+
+    `has_lines` says that the requests at one replica are known to hinder each other.
+    """
     if len(stays) < FEWEST or not stays.in_flight.any():
         return None
     calls, is_suspect = trace._recording.calls, bool(trace._recording.includes_waiting)
@@ -218,7 +224,7 @@ def find_waiting(trace: Logged, stays: Stays) -> Waiting | None:
 
     follows_arrivals = _rises(stays, is_suspect) or _piles_up(stays)
     pools = _likely_pools(stays)
-    if system := _passing_system(stays, pools, follows_arrivals):
+    if system := _passing_system(stays, pools, follows_arrivals, has_lines):
         if system.sharing and _fits_other_counts(stays, system):
             return Waiting(None, calls, shares_cores=True)
         return Waiting(system, calls)
@@ -228,7 +234,9 @@ def find_waiting(trace: Logged, stays: Stays) -> Waiting | None:
     return None
 
 
-def _passing_system(stays: Stays, pools: list[System], follows_arrivals: bool) -> System | None:
+def _passing_system(
+    stays: Stays, pools: list[System], follows_arrivals: bool, has_lines: bool
+) -> System | None:
     """The first candidate that passes the test, given whether arrivals are seen to cause waits."""
     objections = {pool: misfit(stays, pool) for pool in pools}
     for pool, objection in objections.items():
@@ -236,7 +244,8 @@ def _passing_system(stays: Stays, pools: list[System], follows_arrivals: bool) -
             return pool
     if cores := _likely_cores(stays):
         needed = _FAINT_SHARING if follows_arrivals else _PLAIN_SHARING
-        is_shared = stays.closed or sign_of_sharing(stays, cores) > needed
+        # Round robin evens out the later arrivals, which then show little.
+        is_shared = stays.closed or has_lines or sign_of_sharing(stays, cores) > needed
         if is_shared and misfit(stays, cores) is None:
             return cores
     # The order of the departures vouches for a pool, even through slow spells.

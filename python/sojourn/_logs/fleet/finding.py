@@ -2,12 +2,19 @@
 
 from typing import NamedTuple
 
+from ... import _core
 from ..._errors import ModelError
 from ..observed import recover
+from ..system import System
 from ..trace import Trace
 from ..waiting import Waiting, waiting_in
 from .assigning import as_fleet
+from .crowding import has_own_lines
 from .presence import presence_in
+from .sample import stays_in
+
+_MORE = 1.05
+"""A fleet is preferred to a pool that fits too if it finds so many times as much waiting."""
 
 
 class Finding(NamedTuple):
@@ -23,19 +30,47 @@ def find_fleet(trace: Trace) -> Finding | None:
         return _within_replicas(trace)
     if trace._possible_replicas is None or trace.durations is None:
         return None
-    # The order of the departures vouches for a pool, whichever host or worker each row names.
-    whole = trace._once(waiting_in)
-    pool = whole and whole.system
-    if pool and not pool.sharing:
-        return None
     try:
         fleet = as_fleet(trace)
     except ModelError:
         return None  # The rows that are left after a cut are too few for their names.
     if fleet._once(presence_in).counts.max() == 1:
         return None
-    found = _within_replicas(fleet)
-    return None if pool and not (found and found.recovered) else found
+    found, whole = _within_replicas(fleet), trace._once(waiting_in)
+    pool = whole.system if whole else None
+    if found and found.recovered and _is_vouched_for(fleet, found.waiting):
+        return found if pool is None or _explains_more(found.recovered, pool) else None
+    if found is None or pool or (whole and whole.shares_cores):
+        return None
+    # No system fits. The column is named all the same, if the waiting does not rest on it alone.
+    is_real = whole or fleet._once(has_own_lines)
+    return Finding(found.waiting._replace(system=None)) if is_real else None
+
+
+def _is_vouched_for(fleet: Trace, waiting: Waiting) -> bool:
+    """Whether the system that fits each name's rows shows that the names are those of replicas.
+
+    The order of the departures vouches for pools of workers. But shared cores can seem to fit any
+    random part of a log that is slower when it is busy.
+    """
+    assert waiting.system is not None and fleet.durations is not None
+    if not waiting.system.sharing:
+        return True
+    return fleet._once(has_own_lines) or stays_in(fleet, fleet.durations).is_steered
+
+
+def _explains_more(fleet: Trace, pool: System) -> bool:
+    """Whether the fleet's lines hold more waiting than the pool's.
+
+    If a column names the workers of one pool, both hold the same.
+    """
+    assert fleet.durations is not None and fleet._responses is not None
+    if pool.sharing:
+        return True
+    servers = int(pool.servers)
+    in_pool = _core.recover_services(fleet.times, fleet._responses, servers, False).clip(0)
+    logged = fleet._responses.sum()
+    return bool(logged - fleet.durations.sum() > _MORE * (logged - in_pool.sum()))
 
 
 def untold_waiting(trace: Trace) -> Waiting | None:
