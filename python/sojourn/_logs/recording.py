@@ -29,6 +29,7 @@ class Recording:
         includes_waiting: whether the durations are response times.
         finer_stamps: how to get finer stamps, in the imperative: "add $msec to the log_format".
         caveats: the trace's notes that could change an answer, and so stand beside it.
+        utc_offset: the seconds by which the first stamp, as it is written, is ahead of UTC.
         calls: the other services that the requests call, if the log is one of spans.
     """
 
@@ -41,6 +42,7 @@ class Recording:
     finer_stamps: str | None = None
     caveats: tuple[str, ...] = ()
     calls: tuple[str, ...] = ()
+    utc_offset: int = 0
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,7 +23,14 @@ from .guesses import Requests, check_guesses
 from .layout import Layout
 from .replicas import reaching_a_replica, read_replicas
 from .requests import WAITED, harmless_rows, note_failures, note_senders, select
-from .times import arrivals_from_gaps, in_seconds, moved_back, read_times, step_of_stamps
+from .times import (
+    arrivals_from_gaps,
+    in_seconds,
+    moved_back,
+    read_times,
+    step_of_stamps,
+    written_offset,
+)
 
 
 def load_trace(layout: Layout, system: System | None, *, drop_bad: bool) -> Trace:
@@ -67,6 +74,7 @@ def load_trace(layout: Layout, system: System | None, *, drop_bad: bool) -> Trac
         finer_stamps=format.finer_stamps,
         caveats=(*columns.caveats, *rows.caveats),
         calls=calls,
+        utc_offset=written_offset(table.sample(columns.stamps[0])) if stamps.zone else 0,
     )
     classes = _categories(rows, labels.by, None)
     if replicas and (times[1:] < times[:-1]).any():

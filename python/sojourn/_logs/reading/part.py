@@ -3,7 +3,7 @@
 import math
 import re
 from contextlib import suppress
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta, timezone
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -51,7 +51,7 @@ class Edge(NamedTuple):
 
     def on_clock_of(self, trace: Trace) -> float:
         """This edge on the clock of `trace.times`."""
-        start, first = trace.start, float(trace.times[0])
+        start, first = _start_as_written(trace), float(trace.times[0])
         if start is None:
             if self.seconds is None:
                 raise ModelError(
@@ -118,10 +118,18 @@ class Part(NamedTuple):
         return from_first_arrival(trace._rows(rows), trace.times[0])._noted([note])
 
 
+def _start_as_written(trace: Trace) -> datetime | None:
+    """The start in the zone that the stamps name. `trace.start` has those with an offset in UTC."""
+    start, offset = trace.start, timedelta(seconds=trace._recording.utc_offset)
+    if start is None or start.tzinfo is not UTC or not offset:
+        return start
+    return start.astimezone(timezone(offset))
+
+
 def _period(trace: Trace, first: int, last: int) -> str:
     seconds = trace.times[[first, last]]
     words = f"from {seconds[0]:.13g} to {seconds[1]:.13g} s"
-    if trace.start is None:
+    if (start := _start_as_written(trace)) is None:
         return words
-    begin, end = (later(trace.start, each - trace.times[0]) for each in seconds)
-    return f"{words} ({begin:%Y-%m-%d %H:%M:%S} to {end:%Y-%m-%d %H:%M:%S})"
+    begin, end = (later(start, each - trace.times[0]) for each in seconds)
+    return f"{words} ({begin:%Y-%m-%d %H:%M:%S} to {end:%Y-%m-%d %H:%M:%S %Z}".rstrip() + ")"

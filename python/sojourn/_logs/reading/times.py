@@ -1,5 +1,6 @@
 """From the cells of the chosen columns to arrivals and durations."""
 
+import re
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
@@ -15,6 +16,7 @@ from ..coarse import step_of
 from ..wording import spelt
 from .columns import Columns
 
+_OFFSET = re.compile(r":\d\d(?:[.,]\d+)? ?(?P<sign>[-+])(?P<hours>[01]\d):?(?P<minutes>[0-5]\d)?$")
 _LONGEST_DURATION = LAST_DAY // 2 * 86400
 """Seconds. A stamp less a longer duration might not fit 64 bits of nanoseconds."""
 
@@ -99,6 +101,15 @@ def arrivals_from_gaps(gaps: Floats) -> Stamps:
     if step is None:
         return Stamps(np.cumsum(gaps))
     return Stamps(np.cumsum(np.rint(gaps / step)) / (1 / step))
+
+
+def written_offset(cells: list[str]) -> int:
+    """The seconds by which the first of these stamps says that it is ahead of UTC."""
+    found = _OFFSET.search(next(filter(None, cells), ""))
+    if not found:
+        return 0
+    seconds = 3600 * int(found["hours"]) + 60 * int(found["minutes"] or 0)
+    return -seconds if found["sign"] == "-" else seconds
 
 
 def step_of_stamps(stamps: Stamps) -> float | None:
