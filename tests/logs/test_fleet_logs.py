@@ -232,3 +232,18 @@ def test_a_pickle_keeps_the_replicas(real):
         == sj.replay(real, replicas=4, servers=2, traffic=1.1)["response.p99"]
     )
     assert pickle.loads(pickle.dumps(result))["response.p99"] == result["response.p99"]
+
+
+@pytest.mark.parametrize("station", [{}, {"capacity": 3}, {"pace": [1, 0.5, 2]}])
+def test_the_fast_path_of_round_robin_agrees_with_the_engine(station):
+    rng = np.random.default_rng(0)
+    trace = sj.Trace(np.cumsum(rng.integers(3, size=500)), rng.integers(9, size=500))
+    fast = sj.replay(trace, replicas=3, servers=2, spread=False, **station)
+    # A patience that never runs out makes the engine serve the same system.
+    slow = sj.replay(trace, replicas=3, servers=2, spread=False, patience=10**6, **station)
+    assert fast["wait.mean"] > 0
+    assert fast.customers.astype(float).equals(
+        slow.customers.drop(columns="abandoned").astype(float)
+    )
+    for metric in ("in_queue.mean", "in_system.p90", "utilization", "prob_loss"):
+        assert fast[metric] == approx(slow[metric], rel=1e-12)

@@ -244,4 +244,5 @@ def _observed(
     trace: Trace, observation: Observation, services: Floats, caveat: str | None
 ) -> Trace:
     recovered = trace._with(durations=services, _observed=observation, _possible_replicas=None)
-    return recovered._noted([observation.fit], filter(None, [caveat]))
+    recovered = recovered._noted([observation.fit], filter(None, [caveat]))
+    return recovered._keeping(trace, presence_in) if trace._replicas else recovered

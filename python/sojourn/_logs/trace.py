@@ -140,6 +140,11 @@ class Trace:
             findings[finding] = finding(self)
         return findings[finding]  # type: ignore[no-any-return]
 
+    def _keeping(self, original: Self, finding: Callable[[Self], object]) -> Self:
+        """This copy of a trace, with a finding of the original that its changes have left true."""
+        vars(self).setdefault("_findings", {})[finding] = original._once(finding)
+        return self
+
     def _set(self, **fields: Any) -> None:
         vars(self).update(fields)
         for array in (self.times, self.durations):

@@ -8,7 +8,7 @@ use crate::engine::{
     Records, Requests, Service, StationRules, System, Ties, Workload,
 };
 use crate::random::{Grid, Sampler, Seed, Variates};
-pub use crate::recursions::{count_present, replay_in_order};
+pub use crate::recursions::{count_present, replay_in_order, replay_round_robin};
 
 const EVENTS_BETWEEN_CHECKS: u64 = 1 << 16;
 

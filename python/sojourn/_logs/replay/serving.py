@@ -72,6 +72,23 @@ def serve(
     plain = Facility(facility.servers, capacity=facility.capacity, shift_end=facility.shift_end)
     if facility == plain and users is None:
         return _serve_in_order(plain, times, durations)
+    in_turn = plain._replace(replicas=facility.fixed_replicas or 1, pace=facility.pace)
+    if facility == in_turn and users is None:
+        return _serve_round_robin(facility, times, durations)
+    return _serve_by_events(facility, times, durations, priorities, users, seed, unit, first_time)
+
+
+def _serve_by_events(
+    facility: Facility,
+    times: Floats,
+    durations: Floats,
+    priorities: Ints | None = None,
+    users: Ints | None = None,
+    seed: int = 0,
+    unit: float = 1.0,
+    first_time: float = 0.0,
+) -> Served:
+    """The engine, which serves any station."""
     is_scaled = facility.fixed_replicas is None
     station = station_fields(
         facility,
@@ -118,6 +135,20 @@ def _serve_in_order(facility: Facility, times: Floats, durations: Floats) -> Ser
         return Counts(present, None, seen)
 
     return Served(None, waits, responses, counts)
+
+
+def _serve_round_robin(fleet: Facility, times: Floats, durations: Floats) -> Served:
+    """The fast path for such replicas behind one round robin. The engine gives their counts."""
+    paces = np.array(fleet.paces)
+    replicas = np.tile(np.arange(len(paces), dtype=np.int32), len(times) // len(paces) + 1)
+    replicas = replicas[: len(times)]
+    services = durations if fleet.pace == 1 else durations / paces[replicas]
+    waits = _core.replay_in_order(times, services, int(fleet.servers), fleet.capacity, len(paces))
+
+    def counts() -> Counts:
+        return _serve_by_events(fleet, times, durations).counts()
+
+    return Served(None, waits, waits + services, counts, replicas=replicas)
 
 
 def responses_on(servers: float, is_shared: bool, times: Floats, durations: Floats) -> Floats:

@@ -52,17 +52,20 @@ fn replay_events<'py>(
     Ok(found)
 }
 
-/// The waits of an open loop that is served in order of arrival.
+/// The waits of an open loop that is served in order of arrival. Replicas take turns.
 #[pyfunction]
+#[pyo3(signature = (times, durations, servers, capacity, replicas=1))]
 fn replay_in_order<'py>(
     times: VectorIn<'py>,
     durations: VectorIn<'py>,
     servers: usize,
     capacity: Option<usize>,
+    replicas: usize,
 ) -> PyResult<VectorOut<'py>> {
     let (py, capacity) = (times.py(), capacity.unwrap_or(usize::MAX));
     let (times, durations) = (lent(&times), lent(&durations));
-    let waits = run(py, || replay::replay_in_order(&times, &durations, servers, capacity))?;
+    let waits =
+        run(py, || replay::replay_round_robin(&times, &durations, servers, capacity, replicas))?;
     Ok(waits.into_pyarray(py))
 }
 

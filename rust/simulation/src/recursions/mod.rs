@@ -18,7 +18,7 @@ pub use fifo_queue::FifoQueue;
 pub use fork_join::ForkJoin;
 pub use kiefer_wolfowitz::Servers;
 pub use offered_wait::OfferedWait;
-pub use recorded::{count_present, replay_in_order};
+pub use recorded::{count_present, replay_in_order, replay_round_robin};
 pub use retrial::Retrials;
 use sojourn_numerics::error::Result;
 

@@ -19,13 +19,26 @@ pub fn replay_in_order(
     servers: usize,
     capacity: usize,
 ) -> Result<Vec<f64>> {
+    replay_round_robin(times, durations, servers, capacity, 1)
+}
+
+/// The same for so many replicas, which take the requests in turn.
+pub fn replay_round_robin(
+    times: &[f64],
+    durations: &[f64],
+    servers: usize,
+    capacity: usize,
+    replicas: usize,
+) -> Result<Vec<f64>> {
     let log = Recording { times, durations, priorities: None, users: None };
     log.check()?;
-    if servers == 0 {
+    if servers == 0 || replicas == 0 {
         return Err(Error::Input("a replay needs a server".into()));
     }
     let (origin, ties) = (log.origin(), Ties::counted_from(log.origin()));
-    let (mut busy_until, mut departures) = (EventList::default(), EventList::default());
+    let mut fleet: Vec<(EventList, EventList)> =
+        (0..replicas).map(|_| Default::default()).collect();
+    let mut turn = 0;
     let mut waits = vec![0.0; times.len()];
     for (row, (wait, (time, duration))) in
         waits.iter_mut().zip(times.iter().zip(durations)).enumerate()
@@ -33,6 +46,8 @@ pub fn replay_in_order(
         if row.is_multiple_of(ROWS_BETWEEN_CHECKS) {
             interrupt::check()?;
         }
+        let (busy_until, departures) = &mut fleet[turn];
+        turn = if turn + 1 == replicas { 0 } else { turn + 1 };
         let arrival = (time - origin).abs();
         while ties.is_due(departures.first(), arrival) {
             departures.pop_by(f64::INFINITY);
