@@ -95,7 +95,7 @@ def _services(trace: Trace, responses: Floats, system: System) -> Floats:
         times, responses = unit.counts(times), unit.counts(responses)
     services = _core.recover_services(times, responses, servers, system.sharing, codes)
     services = services if is_request is None else services[is_request]
-    return unit.seconds(services) if unit else services
+    return unit.seconds(services, out=services) if unit else services
 
 
 def _in_words(trace: Trace, system: System) -> str:

@@ -31,8 +31,9 @@ class Resolution(NamedTuple):
         counts = seconds * (self.per_second / self.step)
         return np.rint(counts, out=counts)
 
-    def seconds(self, counts: Floats) -> Floats:
-        return (counts if self.step == 1 else counts * self.step) / self.per_second
+    def seconds(self, counts: Floats, out: Floats | None = None) -> Floats:
+        steps = counts if self.step == 1 else np.multiply(counts, self.step, out=out)
+        return np.asarray(np.divide(steps, self.per_second, out=out))
 
 
 def resolution_of(trace: Logged) -> Resolution | None:
@@ -71,8 +72,8 @@ class Clock(NamedTuple):
     def ticks(self, seconds: Floats) -> Floats:
         return seconds if self.unit is None else self.unit.counts(seconds)
 
-    def seconds(self, ticks: Floats) -> Floats:
-        return ticks if self.unit is None else self.unit.seconds(ticks)
+    def seconds(self, ticks: Floats, *, in_place: bool = False) -> Floats:
+        return ticks if self.unit is None else self.unit.seconds(ticks, ticks if in_place else None)
 
     def readings(self, times: Floats) -> Floats:
         """The clock's readings at times that are in order. Whole ones begin with 0."""

@@ -146,7 +146,7 @@ class Scenario:
         return Records(
             times=times,
             durations=clock.seconds(work[order]),
-            waits=clock.seconds(served.waits[order]),
+            waits=clock.seconds(served.waits[order], in_place=True),
             responses=clock.seconds(served.responses[order]),
             gave_up=None if served.gave_up is None else served.gave_up[order],
             busy=None if served.busy is None else clock.seconds(served.busy[order]),
