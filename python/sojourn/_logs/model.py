@@ -41,6 +41,7 @@ def model_of(trace: Logged) -> Queue:
     if "pace" not in station:
         doubts += caveats
     for doubt in filter(None, doubts):
-        warnings.warn(doubt, AccuracyWarning, stacklevel=3)
+        warnings.warn(str(doubt), AccuracyWarning, stacklevel=3)
+    assert durations is not None
     arrivals = Poisson(rate=(len(trace) - 1) / span)._as_seconds()
     return Queue(arrivals, Empirical(samples=durations), **station)

@@ -136,6 +136,7 @@ class Analysis:
         if not isinstance(replicas, Schedule):
             return windows(self.replayed, self.waits, self.servers * self.facility_pace, width)
         # Each request counts against the replicas that there were when it came.
+        assert self.replayed.durations is not None
         shares = self.replayed.durations * (self.replicas / replicas._at(self.replayed.times))
         each = self.replayed._with(durations=shares)
         return windows(each, self.waits, self.servers * self.facility_pace, width)
@@ -156,7 +157,7 @@ class Analysis:
         """The fewest replicas that meet the targets, or else why no number does."""
         if self.varied != "replicas" or self.waiting or not self.targets:
             return None, None
-        options = self.options | {"servers": self.servers} | changes
+        options: dict[str, Any] = {**self.options, "servers": self.servers, **changes}
         options.pop("replicas", None)
         try:
             return int(size(trace, "replicas", **asdict(self.targets), **options).value), None
@@ -222,8 +223,9 @@ class Analysis:
         self.work = self.durations if work is None else work
         """The durations, with those of a slow replica at the usual pace."""
         replicas = self.facility.replicas
-        is_fixed = not isinstance(replicas, Schedule)
-        self.replicas = int(replicas) if is_fixed else self.trace._once(presence_in).average
+        if isinstance(replicas, Schedule):
+            replicas = self.trace._once(presence_in).average
+        self.replicas = replicas
         """The number of replicas, on average if it changes."""
         self.facility_pace = self.replicas * float(np.mean(self.facility.pace))
         """The sum of the replicas' paces."""

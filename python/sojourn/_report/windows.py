@@ -39,7 +39,7 @@ def round_width(span: float, most: int) -> float:
     return next(step * power for step in (1, 2, 5, 10, 20) if step * power >= least)
 
 
-def windows(trace: Trace, waits: Floats, servers: int, width: float) -> list[Window]:
+def windows(trace: Trace, waits: Floats, servers: float, width: float) -> list[Window]:
     assert trace.durations is not None
     first, span = trace.times[0], trace.times[-1] - trace.times[0]
     if not (0 < width < math.inf and span / width <= MAX_WINDOWS):

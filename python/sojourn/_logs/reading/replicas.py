@@ -100,7 +100,7 @@ class _Cells(NamedTuple):
     """The distinct cells of the replica's column, taken apart."""
 
     column: str
-    index: Ints
+    of_row: Ints
     """For each row, the number of its cell."""
     tries: list[list[int]]
     """For each cell, the replicas that were tried, as indexes into `names`, or `NO_REPLICA`."""
@@ -138,7 +138,7 @@ class _Cells(NamedTuple):
 
     def last_codes(self) -> Codes:
         """For each row, the replica that was tried last."""
-        return np.array([each[-1] for each in self.tries], np.int32)[self.index]
+        return np.array([each[-1] for each in self.tries], np.int32)[self.of_row]
 
 
 def _names_tried(cells: list[str]) -> list[list[str]]:
@@ -153,19 +153,19 @@ def _names_tried(cells: list[str]) -> list[list[str]]:
 
 
 def _failed_tries(rows: Rows, cells: _Cells, try_times: str | None) -> FailedTries | None:
-    is_retried = np.array([len(each) > 1 for each in cells.tries])[cells.index]
+    is_retried = np.array([len(each) > 1 for each in cells.tries])[cells.of_row]
     if not is_retried.any():
         return None
     retried = np.flatnonzero(is_retried).tolist()
     lists = rows.chosen(is_retried).text(try_times) if try_times else [""] * len(retried)
     found = []
     for row, text in zip(retried, lists, strict=True):
-        *failed, _ = cells.tries[cells.index[row]]
+        *failed, _ = cells.tries[cells.of_row[row]]
         *times, _ = _BETWEEN_TRIES.split(text)
         lengths = [float(time) if _SECONDS.fullmatch(time) else 0.0 for time in times]
         if len(lengths) != len(failed):
             lengths = [0.0] * len(failed)
         for number, code in enumerate(failed):
             found.append((row, code, lengths[number], sum(lengths[number:])))
-    of_row, codes, lasted, leads = map(np.array, zip(*found, strict=True))
-    return FailedTries(of_row, codes.astype(np.int32), lasted, leads)
+    requests, codes, lasted, leads = map(np.array, zip(*found, strict=True))
+    return FailedTries(requests, codes.astype(np.int32), lasted, leads)

@@ -47,7 +47,7 @@ class Replay(Result):
             details=details,
             intervals=self._interval if scenario.kind == "simulated" else None,
         )
-        self._replicas = scenario.station.fixed_replicas
+        self._replicas, self._is_never_held = scenario.station.fixed_replicas, True
 
     def _classes(self) -> dict[str, Result]:
         assert self._scenario.classes is not None
@@ -62,7 +62,7 @@ class Replay(Result):
             def interval(metric: Metric, level: float) -> tuple[float, float]:
                 return self.interval(f"classes[{name}].{metric.name}", level)
 
-            return Result(
+            part = Result(
                 None,
                 "replay",
                 self.kind,
@@ -71,6 +71,8 @@ class Replay(Result):
                 intervals=None if self._intervals is None else interval,
                 missing=missing,
             )
+            part._is_never_held = self._is_never_held
+            return part
 
         names = (self._scenario.class_names[codes[rows[0]]] for rows in members)
         return {name: result(name, rows) for name, rows in zip(names, members, strict=True)}

@@ -32,7 +32,8 @@ class Comparison:
 
     def replay(self, **changes: Any) -> Result:
         a = self.analysis
-        return replay_as_told(a.trace, **(a.options | {"servers": a.servers} | changes))
+        options: dict[str, Any] = {**a.options, "servers": a.servers, **changes}
+        return replay_as_told(a.trace, **options)
 
     @lazy
     def balancers(self) -> dict[str, Balanced]:
@@ -42,6 +43,7 @@ class Comparison:
             return {}
 
         def balanced(name: str) -> Balanced:
+            result: Result
             if name == self.balancer:
                 result, needed = a.replay, a.replicas_needed
             else:

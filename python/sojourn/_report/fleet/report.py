@@ -31,7 +31,7 @@ class FleetReport:
     def to_dict(self) -> dict[str, Any]:
         a, c = self.analysis, self.comparison
         answer = words.answer(c, self.found)
-        form = a.to_dict() | {
+        form: dict[str, Any] = a.to_dict() | {
             "fleet": self._fleet_as_dict(),
             "explanation": [*answer, *words.caveats_below_answer(c)],
             "caveats": words.caveats(c),
