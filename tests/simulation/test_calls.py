@@ -122,6 +122,11 @@ def test_a_pool_that_only_the_lines_behind_it_overload_is_named(workers, own):
     assert simulated(at_load(0.97), 1000).kind == "simulated"
 
 
+def test_a_pool_that_clears_its_flood_at_once_keeps_up():
+    db = exponential(0.1, servers=2, speed=[1, 1.1])
+    assert simulated(site(1, web=sj.Station(calls=["db"], servers=40), db=db)).prob_loss == 0
+
+
 def test_a_pool_behind_an_event_loop_is_named_too():
     behind = {"api": exponential(1, servers=2, calls=["db"]), "db": exponential(1)}
     model = site(0.85, web=exponential(0.1, holds=False, calls=["api"]), **behind)

@@ -132,7 +132,7 @@ def _measured_load(model: Model, station: int) -> float:
 def _run(model: Model, flooded: int | None, requests: float, seed: int) -> _Trial:
     """Lets so many requests arrive in each run, and watches all but the first fifth of that time.
 
-    The flood is enough to outlast a load of 2/3. A lower load is read as about 2/3.
+    The flood lasts to the end if the load is above 2/3.
     """
     adapter, system = ThroughTime(model), model._system
     plan, length = plan_of(adapter), 0.8 * requests / system.rate
@@ -160,7 +160,7 @@ def _run(model: Model, flooded: int | None, requests: float, seed: int) -> _Tria
 
 
 def _loads(system: System, station: int, trial: _Trial) -> Floats:
-    """The arrivals at a flooded station in each run, over its departures."""
+    """In each run, the arrivals at a flooded station over the departures that it has time for."""
     arrivals = system.sure_streams[station][0].rate * trial.length
     if arrivals < system.streams[station][0].rate * trial.length * (1 - 1e-9):
         # Losses elsewhere decide how many come.
@@ -168,8 +168,9 @@ def _loads(system: System, station: int, trial: _Trial) -> Floats:
     departures = np.maximum(trial.sums(system, station, "departed"), 1)
     held = max(_time_in_use(system, station, trial) - system.stays[station].own, 0.0)
     skew = _skew(system, station, held)
-    # The mean of the departures has no bias, and their inverse would have.
-    return np.asarray(skew * arrivals / departures.mean() * (2 - departures / departures.mean()))
+    load = skew * trial.utilization(system, station) * arrivals / departures.mean()
+    # This is linear in each run's departures, since their inverse would have a bias.
+    return np.asarray(load * (2 - departures / departures.mean()))
 
 
 def _time_in_use(system: System, station: int, trial: _Trial) -> float:
