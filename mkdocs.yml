@@ -69,6 +69,7 @@ nav:
       - methods/simulation.md
       - methods/fitting.md
       - methods/response-times.md
+      - methods/traces.md
   - Evidence:
       - checks.md
       - performance.md

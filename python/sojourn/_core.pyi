@@ -478,6 +478,16 @@ def replay_events(
     users: Ints | None,
     seed: int,
 ) -> dict[str, Any]: ...
+def replay_trees(
+    services: list[dict[str, Any]],
+    times: Floats,
+    steps: Any,
+    *,
+    roots: Ints,
+    priorities: Ints | None,
+    users: Ints | None,
+    seed: int,
+) -> dict[str, Any]: ...
 def replay_in_order(
     times: Floats, durations: Floats, servers: int, capacity: int | None, replicas: int = 1
 ) -> Floats: ...

@@ -25,6 +25,8 @@ STABLE = {
     "sojourn._results.result.Result",
     "sojourn._results.stored.restore_distribution",
     "sojourn._logs.replay.Replay",
+    "sojourn._logs.replay.tree_result.TreeReplay",
+    "sojourn._logs.trees.work.Steps",
     "sojourn._logs.trace.Recording",
     "sojourn._logs.trace.Observation",
     "sojourn._logs.trace.Labels",

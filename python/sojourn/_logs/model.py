@@ -6,15 +6,17 @@ from typing import Any
 from .._errors import AccuracyWarning, ModelError
 from .._laws.arrivals import Poisson
 from .._laws.atoms import Empirical
+from .._models.network import Network
 from .._models.queue import Queue
 from .fleet.presence import presence_in
 from .fleet.station import what_if
 from .recording import Logged
+from .trees.model import network_of
 from .waiting import waiting_in
 
 
-def model_of(trace: Logged) -> Queue:
-    """The queue with the log's rate, service times, servers and replicas."""
+def model_of(trace: Logged) -> Queue | Network:
+    """The model with the log's rate, service times, servers, replicas and calls."""
     span = float(trace.times[-1] - trace.times[0])
     if trace.durations is None or not trace.durations.any():
         raise ModelError(
@@ -23,6 +25,9 @@ def model_of(trace: Logged) -> Queue:
         )
     if not span:
         raise ModelError("all of this trace arrives at one instant, so it has no rate for a model")
+
+    if trace._trees:
+        return network_of(trace._trees, (len(trace) - 1) / span)
 
     given: dict[str, Any] = {}
     observed, waiting = trace._observed, trace._once(waiting_in)

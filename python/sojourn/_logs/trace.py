@@ -18,6 +18,7 @@ from .trees.visits import Filling
 from .trees.work import Work
 
 if TYPE_CHECKING:
+    from .._models.network import Network
     from .._models.queue import Queue
 
 __all__ = ["Labels", "Observation", "Recording", "Trace"]
@@ -110,11 +111,13 @@ class Trace:
         """The class of each customer, or None if the log has no classes."""
         return self._classes.spelt() if self._classes else None
 
-    def model(self) -> "Queue":
+    def model(self) -> "Queue | Network":
         """The queue with this log's rate, service times, servers and replicas.
 
         Its arrivals are Poisson, so it lacks the log's bursts and busy hours. Its servers are
         `observed_servers`, or else one. A number of replicas that changed becomes its average.
+
+        A trace with trees gives a `Network`, whose stations make the calls that were logged.
 
         Warns:
             AccuracyWarning: if the durations seem to include waiting, or if the model departs

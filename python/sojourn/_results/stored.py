@@ -37,8 +37,9 @@ _VERBS = {
     "bounds": ("_solving.bounds", "bounds"),
     "simulation": ("_simulation.reopening", "reopen"),
     "replay": ("_logs.replay", "reopen"),
+    "tree replay": ("_logs.replay.tree_result", "reopen"),
 }
-_WITH_DATA = ("simulation", "replay")
+_WITH_DATA = ("simulation", "replay", "tree replay")
 _HEADER = ("model", "method", "kind", "error", "notes", "_missing")
 _PLAIN = (type(None), str, bytes, int, float, complex, np.number, np.bool_, Spec)
 _AGAIN = ("again",)

@@ -54,14 +54,7 @@ pub fn replay(
 fn one_station(station: StationRules) -> System {
     let demand = Demand::recorded(0, vec![0]);
     let class = Class { flow: Flow::Visit(0), places: Vec::new() };
-    let place = Place {
-        prefix: String::new(),
-        station: Some(0),
-        has_join: false,
-        bits: 0,
-        has_atoms: false,
-    };
-    System::new(vec![station], vec![demand], vec![class], Vec::new(), vec![place])
+    System::new(vec![station], vec![demand], vec![class], Vec::new(), vec![Place::recorded(0)])
 }
 
 /// A response is the difference of two readings of the clock, which has fewer digits than the log's

@@ -1,9 +1,10 @@
 """The replay of a log. This file has its result, since pickles name it here.
 
 `verb` checks the arguments of `replay` and makes a `scenario`, which `serving` runs on the engine.
-The figures follow from the `records` of that run.
+The figures follow from the `records` of that run. The `tree_` files do the same for trees of calls.
 """
 
+from collections.abc import Mapping
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +16,8 @@ from ..._results.metrics import Metric
 from ..._results.result import Result
 from ..._results.stored import Origin
 from ..._results.table import COLUMNS
-from ..._types import lazy
+from ..._types import Floats, lazy
+from .records import Records
 from .scenario import Scenario
 
 if TYPE_CHECKING:
@@ -86,7 +88,7 @@ class Replay(Result):
             # Draws are too large to keep, so one pass serves a whole row of the result's table.
             place = f"{metric.place}." if metric.place else ""
             row = [f"{place}{metric.quantity}.{column}" for column in COLUMNS if metric.figure]
-            results = (Replay(self._scenario, draw) for draw in range(1, 1 + REDRAWS))
+            results = (type(self)(self._scenario, draw) for draw in range(1, 1 + REDRAWS))
             draws = [{key: result[key] for key in (name, *row)} for result in results]
             self._redrawn |= {key: [draw[key] for draw in draws] for key in draws[0]}
         value, others = self[name], self._redrawn[name]
@@ -141,19 +143,30 @@ class Replay(Result):
             frame["abandoned"] = records.gave_up
         if records.replicas is not None:
             frame["replica"] = records.replicas.astype(int)
-        if scenario.classes is not None:
-            codes = records.of_rows(scenario.classes)
-            frame["class"] = np.array(scenario.class_names, object)[codes]
-        if scenario.start is not None:
-            clocks = {"arrived_at": "arrival", "started_at": "start", "departed_at": "departure"}
-            for name, column in clocks.items():
-                micros = ((frame[column] - scenario.times[0]) * 1e6).round()
-                since = pd.to_timedelta(micros.where(micros < 2**53), unit="us")
-                frame[name] = pd.Timestamp(scenario.start) + since
-        for name, values in times.items():
-            if (is_missing := np.isinf(values)).any():
-                frame[name] = frame[name].astype("Float64").mask(is_missing)
-        return frame
+        return completed(frame, times, records, scenario)
+
+
+def completed(
+    frame: "pd.DataFrame", times: Mapping[str, Floats], records: Records, scenario: Any
+) -> "pd.DataFrame":
+    """A table of customers with their classes and clock times, and with no infinite `times`."""
+    import pandas as pd
+
+    if scenario.classes is not None:
+        codes = records.of_rows(scenario.classes)
+        frame["class"] = np.array(scenario.class_names, object)[codes]
+    if scenario.start is not None:
+        clocks = {"arrived_at": "arrival", "started_at": "start", "departed_at": "departure"}
+        for name, column in clocks.items():
+            if column not in frame:
+                continue
+            micros = ((frame[column] - scenario.times[0]) * 1e6).round()
+            since = pd.to_timedelta(micros.where(micros < 2**53), unit="us")
+            frame[name] = pd.Timestamp(scenario.start) + since
+    for name, values in times.items():
+        if (is_missing := np.isinf(values)).any():
+            frame[name] = frame[name].astype("Float64").mask(is_missing)
+    return frame
 
 
 def reopen(**fields: Any) -> Replay:

@@ -35,6 +35,8 @@ def misreadings(
             "The users in this log wait for their replies, and an open replay sends each request "
             "regardless. Give closed=True (--closed), or closed=False to keep the arrivals."
         )
+    if trace._trees:
+        return
     if service is not None:
         step = coarse_step(trace, as_law("service", service)._mean)
     else:
@@ -48,7 +50,7 @@ def misreadings(
 
 def caveats_of(trace: Trace, *, service: Any = None) -> list[str]:
     """The guesses about a log, and the doubts of its durations, that stand beside any answer."""
-    if service is not None:
+    if service is not None or trace._trees:
         return list(trace._recording.caveats)
     calls = trace._recording.calls
     doubts = [trace._once(possible_waiting)]

@@ -8,7 +8,7 @@ Little's law holds exactly.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -52,7 +52,7 @@ class Records:
         """Puts values that are in the order of the log into the order of these records."""
         return values if self.rows is None else values[self.rows]
 
-    def part(self, chosen: np.ndarray) -> "Records":
+    def part(self, chosen: np.ndarray) -> Self:
         """The records of some of the customers, over the same period."""
         names = ("times", "durations", "waits", "responses", "gave_up", "busy")
         columns = {name: getattr(self, name) for name in names}
@@ -100,8 +100,8 @@ class Records:
         if not len(waits):
             return figures
         times = {
-            "wait": lambda: _distribution_of(waits),
-            "response": lambda: _distribution_of(self.responses[self.admitted]),
+            "wait": lambda: distribution_of(waits),
+            "response": lambda: distribution_of(self.responses[self.admitted]),
             "prob_wait": lambda: np.count_nonzero(waits) / len(waits),
         }
         return times | figures
@@ -146,5 +146,5 @@ def _shares(weights: np.ndarray) -> Tabulated:
     return Tabulated(weights / weights.sum())
 
 
-def _distribution_of(samples: Floats) -> DeferredTime:
+def distribution_of(samples: Floats) -> DeferredTime:
     return DeferredTime(float(samples.mean()), partial(Empirical, samples=samples))

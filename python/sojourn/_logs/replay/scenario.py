@@ -13,7 +13,6 @@ from ..._laws.law import Law
 from ..._laws.schedule import Schedule
 from ..._models.facility import PRIORITIES, Facility
 from ..._results.result import Kind
-from ..._simulation.vacations import require_few_looks
 from ..._types import Floats, Ints
 from ..coarse import scattered
 from ..resolution import Clock, clock_of
@@ -22,7 +21,6 @@ from .serving import Counts, serve
 
 # A draw's random numbers are those of the seed sequence (draw, *key).
 _SERVICES, _SCATTERING, _STATION = (), (1,), (2,)
-_MOST_LOOKS = 1e9
 
 
 def station_as_stored(facility: Facility) -> dict[str, Any]:
@@ -33,6 +31,26 @@ def station_as_stored(facility: Facility) -> dict[str, Any]:
     defaults = Facility._field_defaults
     rules = {name: value for name, value in fields.items() if value != defaults[name]}
     return own | {"interrupts": interrupts, "rules": rules}
+
+
+def draws_at(station: Facility) -> bool:
+    """Whether chance plays a part in what a station does."""
+    supports = (rule._support() for rule in station if isinstance(rule, Law))
+    has_draws = any(low < high for low, high in supports)
+    return has_draws or station.discipline == "random" or station.draws_replicas
+
+
+def on_clock(
+    station: Facility, first_arrival: float, ticks_per_second: float, rows: int
+) -> Facility:
+    """The station as the core takes it for so many rows: its schedules count ticks from 0."""
+    schedules: dict[str, Any] = {
+        name: value._from(first_arrival, ticks_per_second)
+        for name, value in station._asdict().items()
+        if isinstance(value, Schedule)
+    }
+    servers = rows if station.servers == math.inf else station.servers
+    return station._replace(servers=servers, **schedules)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,10 +102,7 @@ class Scenario:
 
     @property
     def is_random(self) -> bool:
-        delays = [rule for rule in self.rules.values() if isinstance(rule, Law)]
-        has_draws = any(low < high for low, high in (law._support() for law in delays))
-        is_redrawn = self.service is not None or self.step is not None
-        return has_draws or is_redrawn or self.discipline == "random" or self.station.draws_replicas
+        return self.service is not None or self.step is not None or draws_at(self.station)
 
     @property
     def kind(self) -> Kind:
@@ -105,8 +120,8 @@ class Scenario:
         logged, users, classes = map(in_order, (self.responses, self.users, self.classes))
         clock = self._clock(times, durations)
         ticks, work = clock.readings(times), clock.ticks(durations)
-        station, pace = self._on_clock(times[0], clock).without_common_pace()
-        require_few_looks(station, times[-1] - times[0], _MOST_LOOKS, "during this log")
+        station = on_clock(self.station, times[0], clock.ticks_per_second, len(times))
+        station, pace = station.without_common_pace()
         if pace != 1:
             work = work / pace
         if users is None:
@@ -179,13 +194,3 @@ class Scenario:
         is_as_logged = self.service is None and self.step is None
         lengths = [durations] if self.responses is None else [durations, self.responses]
         return clock_of(times, lengths, self.resolution if is_as_logged else None)
-
-    def _on_clock(self, first_arrival: float, clock: Clock) -> Facility:
-        """The station, with its schedules counted in ticks from the first arrival."""
-        schedules: dict[str, Any] = {
-            name: value._from(first_arrival, clock.ticks_per_second)
-            for name, value in self.station._asdict().items()
-            if isinstance(value, Schedule)
-        }
-        servers = len(self.times) if self.servers == math.inf else self.servers
-        return self.station._replace(servers=servers, **schedules)

@@ -30,3 +30,14 @@ def with_traffic(trace: Trace, factor: float) -> Trace:
     step = stamp_step(trace)
     recording = replace(trace._recording, stamp_step=step and step / factor)
     return trace._with(times=times, start=None, _recording=recording)
+
+
+def traffic_notes(factor: float) -> list[str]:
+    if factor == 1:
+        return []
+    return [f"The traffic is {factor:g} times the log's: each gap is divided by that."]
+
+
+def closed_loop_notes(trace: Trace) -> list[str]:
+    assert trace._users is not None
+    return [f"Each of {len(trace._users.names):,} users waits for a reply before sending again."]

@@ -4,14 +4,11 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from ..._errors import MethodError, ModelError, shown
+from ..._errors import ModelError, shown
 from ..._laws import checks
 from ..._laws.given import as_law
-from ..._laws.schedule import require_few_steps
 from ..._models.facility import DISCIPLINES, PRIORITIES, Facility
 from ..._models.station_arguments import StationArguments, checked_facility, takes_station
-from ..._simulation.settings import require_drawable
-from ..._simulation.vacations import vacations_during
 from ..._types import Floats
 from ..coarse import stamp_step
 from ..fleet.station import balancing_notes, what_if
@@ -19,10 +16,11 @@ from ..resolution import resolution_of
 from ..trace import Trace
 from . import Replay, reopen
 from .misreading import caveats_of, warn_of_misreading
+from .requirements import require_replayable
 from .scenario import station_as_stored
-from .traffic import checked_traffic, with_traffic
+from .traffic import checked_traffic, closed_loop_notes, traffic_notes, with_traffic
+from .tree_verb import replay_trees
 
-_MOST_VACATIONS = 2e9
 _MOST_CLASSES_NAMED = 20
 
 
@@ -53,10 +51,13 @@ def replay(
             "preemptive": the classes go in the sorted order of their names, or in that of their
             categories. A `patience`, `setup` or `vacation` that is not fixed makes the result
             simulated. A trace with replicas keeps its logged `replicas`, `servers` and
-            `discipline` by default, and is balanced afresh.
+            `discipline` by default, and is balanced afresh. With trees of calls, each of these
+            and `service` is one value for all services, or a mapping such as `servers={"db": 3}`.
+            A service that is not named stays as it was observed.
 
     Returns:
-        A `Result`, with `customers`: a DataFrame with a row for each.
+        A `Result`, with `customers`: a DataFrame with a row for each. With trees, its figures are
+        those of whole requests, and each service's are under `stations[name].`
 
     Warns:
         AccuracyWarning: if the durations seem to include waiting; if the log does not fit its
@@ -93,13 +94,17 @@ def replay_as_told(
         )
     require_flags(closed=closed, spread=spread)
     traffic = checked_traffic(trace, traffic, closed)
+    seed = None if seed is None else checks.whole("seed", seed, least=0, most=2**64)
+    seeds = np.random.SeedSequence(seed)
+    if trace._trees:
+        loop = _closed_loop(trace) if closed else {}
+        options = {"traffic": traffic, "service": service, "entropy": seeds.entropy}
+        return replay_trees(trace, station, loop=loop, **options)
     arguments, durations, caveats = what_if(trace, station, traffic)
     facility, _ = checked_facility(arguments, (*DISCIPLINES, *PRIORITIES))
     fleet_notes = [*balancing_notes(trace, facility, station), *caveats]
     trace = with_traffic(trace, traffic)
-    _require_replayable(facility, trace)
-    seed = None if seed is None else checks.whole("seed", seed, least=0, most=2**64)
-    seeds = np.random.SeedSequence(seed)
+    require_replayable(facility, trace)
     if service is not None:
         service = as_law("service", service)
         durations = service.rvs(len(trace), seeds.spawn(1)[0])
@@ -124,9 +129,7 @@ def replay_as_told(
     if is_as_logged and (unit := trace._once(resolution_of)):
         fields["resolution"] = tuple(unit)
     notes = [f"These {len(trace):,} customers, from an empty system; times are in seconds."]
-    if traffic != 1:
-        notes.append(f"The traffic is {traffic:g} times the log's: each gap is divided by that.")
-    notes += fleet_notes
+    notes += [*traffic_notes(traffic), *fleet_notes]
     if trace._classes:
         fields |= {"classes": trace._classes.codes, "class_names": trace._classes.texts}
     if facility.discipline in PRIORITIES:
@@ -136,15 +139,8 @@ def replay_as_told(
         fields["step"] = step
         notes.append(f"Arrivals are scattered at random within the {step:g} s of their stamps.")
     if closed:
-        if trace._users is None or trace._responses is None:
-            raise ModelError(
-                "a closed replay needs the users and their durations. Name the column of users in "
-                "read_trace, with user="
-            )
-        fields |= {"users": trace._users.codes, "responses": trace._responses}
-        notes.append(
-            f"Each of {len(trace._users.names):,} users waits for a reply before sending again."
-        )
+        fields |= _closed_loop(trace)
+        notes += closed_loop_notes(trace)
     else:
         notes += _overload_notes(facility, trace.times, durations)
     result = reopen(**fields)
@@ -152,33 +148,20 @@ def replay_as_told(
     return result
 
 
+def _closed_loop(trace: Trace) -> dict[str, Any]:
+    """The fields of a scenario that close its loop."""
+    if trace._users is None or trace._responses is None:
+        raise ModelError(
+            "a closed replay needs the users and their durations. Name the column of users in "
+            "read_trace, with user="
+        )
+    return {"users": trace._users.codes, "responses": trace._responses}
+
+
 def require_flags(**flags: object) -> None:
     for name, flag in flags.items():
         if not isinstance(flag, bool | np.bool_ | None):
             raise ModelError(f"{name} is {shown(flag)}; it must be True or False")
-
-
-def _require_replayable(facility: Facility, trace: Trace) -> None:
-    """Raises if this station cannot serve this log."""
-    roster = facility.roster
-    if roster is not None and not roster.repeat and trace.times[0] >= roster._span:
-        raise ModelError(
-            f"the schedule ends at {roster._span:g} s, before the first arrival at "
-            f"{trace.times[0]:g} s; it counts from time 0 of trace.times"
-        )
-    if facility.discipline in PRIORITIES and trace._classes is None:
-        raise ModelError(
-            f"{facility.discipline} needs classes. Name their column in read_trace, with by="
-        )
-    span = trace.times[-1] - trace.times[0]
-    if roster is not None:
-        require_few_steps(roster, span)
-    require_drawable(facility.patience, facility.setup, facility.vacation)
-    if (count := vacations_during(facility, span)) > _MOST_VACATIONS:
-        raise MethodError(
-            f"the servers would take about {count:.2g} vacations during this log, and a replay "
-            f"can follow {_MOST_VACATIONS:.0g}. Check that the vacation is in seconds"
-        )
 
 
 def _overload_notes(facility: Facility, times: Floats, durations: Floats) -> list[str]:

@@ -17,6 +17,10 @@ from ... import _core
 from ..._types import Bools, Floats
 
 _FEWEST_FOR_MEDIAN = 20
+_SLOW = 0.9
+"""The quantile of the overheads up to which a delay on the way to the line is believable."""
+_MOST_PASSING = 0.01
+"""The share of all the visits' time that longer delays may take up."""
 _UNHINDERED = 0.1
 """The share of a pool's visits that are taken not to have waited, where the log cannot tell."""
 
@@ -43,8 +47,8 @@ class Line(NamedTuple):
     began: Floats
     too_early: Floats
     """How long before a worker was free for it each visit had one. In a true pool it is 0."""
-    overtaken: int = 0
-    """The visits that later ones passed in line, which first come, first served does not allow."""
+    is_in_order: bool = True
+    """Whether the log fits one line that is served in order of arrival."""
 
 
 def line_of(spans: Spans, servers: float) -> Line:
@@ -54,15 +58,10 @@ def line_of(spans: Spans, servers: float) -> Line:
     zeros = np.zeros(len(spans.sent))
     free = spans.ended - _core.recover_services(zeros, spans.ended, int(servers), False)
     reached = spans.sent + _latency(spans, free) * spans.line_is_visible
-
-    # Calls that are sent at nearly the same time can swap places on their way. So a call that
-    # started after a later one is taken to have come with it, if others have been as slow.
-    slowest = max(float((spans.started - np.maximum(reached, free)).max()), 0.0)
-    in_order = np.maximum.accumulate(reached)
-    joined = np.minimum(in_order, reached + slowest)
+    joined, is_in_order = _joining_times(spans, reached, free)
     began = np.maximum(joined, free)
     too_early = np.maximum(began - spans.latest, 0.0)
-    return Line(joined, began - too_early, too_early, int(np.count_nonzero(joined < in_order)))
+    return Line(joined, began - too_early, too_early, is_in_order)
 
 
 def line_of_sample(spans: Spans) -> Line:
@@ -96,3 +95,17 @@ def _latency(spans: Spans, free: Floats) -> float:
         return 0.0
     overhead = np.median((spans.started - free)[waited])
     return float(np.clip(np.floor(both - overhead), 0, delays[spans.line_is_visible].min()))
+
+
+def _joining_times(spans: Spans, reached: Floats, free: Floats) -> tuple[Floats, bool]:
+    """When each visit joined the line, and whether the pool took them in that order.
+
+    Calls can swap places on their way, so one that had to wait behind a later one is taken to have
+    come with it. If that needs much longer delays than others had, it was passed in line instead.
+    """
+    in_order = np.where(free > reached, np.maximum.accumulate(reached), reached)
+    overheads = np.maximum(spans.started - np.maximum(reached, free), 0.0)
+    believable = np.minimum(in_order, reached + np.quantile(overheads, _SLOW, method="higher"))
+    if (in_order - believable).sum() <= _MOST_PASSING * (spans.ended - spans.sent).sum():
+        return in_order, True
+    return believable, False

@@ -8,7 +8,7 @@ import numpy as np
 from ... import _core
 from ..._errors import ModelError
 from ..._types import Floats, Ints
-from ..wording import counted
+from ..wording import counted, spelt
 from .pools import Line, Spans, line_of, line_of_sample, unhindered
 from .visits import Trees
 from .work import TICKS_PER_SECOND, Steps, Work, ticks
@@ -17,7 +17,6 @@ _SLIGHT_OVERLAP = 0.02
 """The share of the mean span by which two spans of one worker may overlap, as stamps can."""
 _MOST_TOO_EARLY = 0.02
 """The share of a pool's visits that may start with no worker free, before the pool is refused."""
-_MOST_OVERTAKEN = 0.05
 _MOST_UNEXPLAINED = 0.1
 """The mean delay that no full pool explains, as a share of the mean span, that needs no caveat."""
 
@@ -48,7 +47,8 @@ def recover_work(
     # A visit that takes no time leaves its worker to another that starts in the same instant.
     order = np.lexsort((ended, sent, ended > started, started))
 
-    joined, began, caveats = np.empty(len(visits)), np.empty(len(visits)), []
+    joined, began = np.empty(len(visits)), np.empty(len(visits))
+    caveats: list[str] = []
     replicas = dict.fromkeys(visits.services, 1)
     for rows in _groups(order, visits.service):
         name = visits.services[visits.service[rows[0]]]
@@ -68,19 +68,19 @@ def recover_work(
     steps = Steps(
         service=visits.service.astype(np.int64),
         parent=visits.parent.astype(np.int64),
+        rank=np.argsort(order),
         way_there=joined - sent,
-        way_back=np.maximum(replied - ended, 0.0),
-        timeout=np.where(replied < ended, replied - sent, math.inf),
+        way_back=replied - ended,
+        timeout=np.full(len(visits), math.inf),
         **_core.recover_steps(visits.parent.astype(np.int64), sent, began, ended, awaited_until),
     )
     return Work(
         visits=visits,
         servers=servers,
         replicas=replicas,
-        steps=steps,
+        steps=_with_early_replies(steps, replied - sent, ended - started),
         wait=(began - joined) / TICKS_PER_SECOND,
         overhead=np.maximum(started - began, 0.0) / TICKS_PER_SECOND,
-        start_order=np.argsort(order),
         caveats=tuple(caveats),
     )
 
@@ -91,6 +91,25 @@ def _latest(visits: Trees, sent: Floats, started: Floats, ended: Floats) -> Floa
     is_call = visits.parent >= 0
     np.minimum.at(latest, visits.parent[is_call], sent[is_call])
     return latest
+
+
+def _with_early_replies(steps: Steps, round_trips: Floats, spans: Floats) -> Steps:
+    """Tells why some callers went on before the worker's span had ended.
+
+    A worker often ends its span a little after its reply has left. If most of the span was still to
+    come, or a call of its own, then the caller gave up.
+    """
+    left = np.maximum(-steps.way_back, 0.0)
+    is_leaf = np.ones(len(left), bool)
+    is_leaf[steps.parent[steps.parent >= 0]] = False
+    gave_up = (left > spans / 2) | (left > np.where(is_leaf, steps.own_work, steps.last_work))
+    after_reply = np.where(is_leaf & ~gave_up, left, 0.0)
+    return steps._replace(
+        first_work=steps.first_work - after_reply,
+        last_work=steps.last_work + after_reply,
+        way_back=np.where(gave_up, 0.0, steps.way_back),
+        timeout=np.where(gave_up, round_trips, math.inf),
+    )
 
 
 def _groups(rows: Ints, codes: Ints) -> list[Ints]:
@@ -130,11 +149,11 @@ def _misfits(
             raise ModelError(f"{finding}. {advice}.")
         yield f"{finding}. A replay makes those wait."
 
-    if (overtaken := sum(line.overtaken for line in lines)) > _MOST_OVERTAKEN * count:
+    if not all(line.is_in_order for line in lines):
         yield (
-            f"At {name}, later visits passed {overtaken / count:.0%} of the visits in line, so it "
-            "may have several lines or another discipline. A replay has one line, in order of "
-            "arrival, unless it is told otherwise."
+            f"At {name}, later visits often passed earlier ones in line, so it may have several "
+            "lines or another discipline. A replay serves each line in order of arrival, unless it "
+            f"is told otherwise. If each instance has its own line, give {spelt('replica', True)}."
         )
 
     overheads = np.concatenate(

@@ -22,6 +22,8 @@ class Steps(NamedTuple):
 
     service: Ints
     parent: Ints
+    rank: Ints
+    """Numbers that rise in the order in which the visits started."""
     level: Ints
     """The number of replies that its caller needs before it is sent."""
     pause: Floats
@@ -33,11 +35,11 @@ class Steps(NamedTuple):
     first_work: Floats
     """Its own work before its first call, the overhead included."""
     last_work: Floats
-    """Its own work after its last reply."""
+    """Its own work after the last reply that it awaited, or else after its own reply."""
     own_work: Floats
     """All its own work."""
     way_back: Floats
-    """The time from its end until its caller has the reply."""
+    """The time from its end until its caller has the reply. It is negative if that came first."""
     timeout: Floats
     """The time after which its caller went on without a reply. It is infinite if it did not."""
     turn: Ints
@@ -63,7 +65,6 @@ class Work:
         steps: what a replay needs.
         wait: the seconds that each visit spent in line.
         overhead: the seconds from when it got a worker until its span started.
-        start_order: numbers that rise in the order in which the visits started.
         caveats: sentences on where the log does not fit its pools.
     """
 
@@ -73,7 +74,6 @@ class Work:
     steps: Steps
     wait: Floats
     overhead: Floats
-    start_order: Ints
     caveats: tuple[str, ...] = ()
 
     @property
@@ -84,7 +84,7 @@ class Work:
     @lazy
     def rows_by_service(self) -> Ints:
         """The rows service by service, and those of each in the order in which they started."""
-        return np.lexsort((self.start_order, self.steps.service))
+        return np.lexsort((self.steps.rank, self.steps.service))
 
     @lazy
     def steps_by_service(self) -> Steps:
@@ -99,5 +99,4 @@ class Work:
             steps=self.steps.of_rows(rows),
             wait=self.wait[rows],
             overhead=self.overhead[rows],
-            start_order=self.start_order[rows],
         )

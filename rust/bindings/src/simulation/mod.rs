@@ -3,6 +3,7 @@
 mod fields;
 mod model;
 mod replay;
+mod replay_trees;
 mod system;
 
 use fields::{Fields, FromFields, read, unknown};
@@ -169,6 +170,7 @@ fn simulated_draws<'py>(
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(simulate, module)?)?;
     module.add_function(wrap_pyfunction!(replicate, module)?)?;
+    replay_trees::register(module)?;
     replay::register(module)?;
     module.add_function(wrap_pyfunction!(simulated_draws, module)?)
 }

@@ -3,7 +3,7 @@
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use sojourn_simulation::engine::Recording;
+use sojourn_simulation::engine::{Recording, Records};
 use sojourn_simulation::random::Seed;
 use sojourn_simulation::replay;
 
@@ -30,7 +30,10 @@ fn replay_events<'py>(
     let (priorities, users) = (priorities.as_deref(), users.as_deref());
     let log = Recording { times: &times, durations: &durations, priorities, users };
     let records = run(py, || replay::replay(station, patience, log, Seed(seed)))?;
+    records_by_name(py, records)
+}
 
+pub fn records_by_name(py: Python<'_>, records: Records) -> PyResult<Bound<'_, PyDict>> {
     let found = PyDict::new(py);
     for (name, column) in [
         ("arrivals", records.arrivals),

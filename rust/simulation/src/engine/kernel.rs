@@ -7,6 +7,7 @@ use sojourn_numerics::vector::smaller;
 use super::network::Network;
 use super::observer::{Observer, Sink};
 use super::router::Router;
+use super::routing::Routing;
 use super::slab::Slot;
 use super::station::Departure;
 use super::system::System;
@@ -31,32 +32,28 @@ impl Randomness {
 }
 
 /// A system at work. Its driver calls `step` until that gives false, and then `admit_next`.
-pub struct Engine<'a, W, S> {
+pub struct Engine<'a, W, S, R = Router<'a>> {
     system: &'a System,
     network: Network<'a, W, S>,
-    router: Router<'a>,
+    router: R,
     ties: Ties,
     /// The tasks whose visits ended at this instant, and which wait until no station has anything
     /// left to do in it.
     held_back: VecDeque<(Slot, Outcome)>,
 }
 
-impl<'a, W: Workload, S: Sink> Engine<'a, W, S> {
-    /// An empty system at time 0.
-    pub fn new(
+impl<'a, W: Workload, S: Sink, R: Routing<W>> Engine<'a, W, S, R> {
+    /// An empty system at time 0, whose requests this router leads.
+    pub fn with_router(
         system: &'a System,
+        router: R,
         workload: W,
         observer: Observer<S>,
         random: &Randomness,
         ties: Ties,
     ) -> Self {
-        Engine {
-            system,
-            network: Network::new(system, workload, observer, &random.stations, random.grid),
-            router: Router::new(system, random.routing),
-            ties,
-            held_back: VecDeque::new(),
-        }
+        let network = Network::new(system, workload, observer, &random.stations, random.grid);
+        Engine { system, network, router, ties, held_back: VecDeque::new() }
     }
 
     #[inline(always)]
@@ -74,8 +71,16 @@ impl<'a, W: Workload, S: Sink> Engine<'a, W, S> {
         &mut self.network.observer.sink
     }
 
+    pub fn router(&self) -> &R {
+        &self.router
+    }
+
     pub fn into_observer(self) -> Observer<S> {
         self.network.observer
+    }
+
+    pub fn into_parts(self) -> (R, Observer<S>) {
+        (self.router, self.network.observer)
     }
 
     /// Carries out one event that comes before the next arrival, and no later than `limit`. If
@@ -143,6 +148,43 @@ impl<'a, W: Workload, S: Sink> Engine<'a, W, S> {
         self.router.begin(request, &mut self.network);
     }
 
+    /// The number of visits at all stations together.
+    pub fn present(&self) -> usize {
+        self.network.present()
+    }
+
+    /// The number of replicas that the fleets have had at once.
+    pub fn replicas(&self) -> usize {
+        self.network.replicas()
+    }
+
+    /// Whether no request that is inside will ever move again.
+    pub fn is_at_rest(&self) -> bool {
+        self.router.next_timer() == f64::INFINITY && self.network.is_at_rest()
+    }
+
+    /// Shows the sink every visit that is still under way, with the places at which it counts and
+    /// the window in which it arrived.
+    pub fn for_each_visit(&mut self, mut show: impl FnMut(&mut S, &Visit, &[usize], u32)) {
+        self.network.for_each_visit(|sink, visit| {
+            show(sink, visit, &self.system.demands[visit.demand as usize].places, visit.window);
+        });
+    }
+}
+
+impl<'a, W: Workload, S: Sink> Engine<'a, W, S> {
+    /// An empty system at time 0, whose requests follow its flows.
+    pub fn new(
+        system: &'a System,
+        workload: W,
+        observer: Observer<S>,
+        random: &Randomness,
+        ties: Ties,
+    ) -> Self {
+        let router = Router::new(system, random.routing);
+        Self::with_router(system, router, workload, observer, random, ties)
+    }
+
     /// Lets some requests arrive now, which fleets deal out evenly. With a `place`, they have got
     /// that far, and have only the rest of their flow to go. If it is a branch of a fork, they end
     /// with that branch.
@@ -158,34 +200,11 @@ impl<'a, W: Workload, S: Sink> Engine<'a, W, S> {
         self.network.deal_in_turn(false);
     }
 
-    /// The number of visits at all stations together.
-    pub fn present(&self) -> usize {
-        self.network.present()
-    }
-
-    /// The number of replicas that the fleets have had at once.
-    pub fn replicas(&self) -> usize {
-        self.network.replicas()
-    }
-
     /// Whether no request is inside, and the router has no timer running.
     pub fn is_empty(&self) -> bool {
         let is_empty = self.present() == 0 && self.router.next_timer() == f64::INFINITY;
         debug_assert!(!is_empty || self.router.is_idle(), "a task or a join has leaked");
         is_empty
-    }
-
-    /// Whether no request that is inside will ever move again.
-    pub fn is_at_rest(&self) -> bool {
-        self.router.next_timer() == f64::INFINITY && self.network.is_at_rest()
-    }
-
-    /// Shows the sink every visit that is still under way, with the places at which it counts and
-    /// the window in which it arrived.
-    pub fn for_each_visit(&mut self, mut show: impl FnMut(&mut S, &Visit, &[usize], u32)) {
-        self.network.for_each_visit(|sink, visit| {
-            show(sink, visit, &self.system.demands[visit.demand as usize].places, visit.window);
-        });
     }
 
     /// Makes the present the new time zero, so that times stay small and keep their digits. The

@@ -4,7 +4,8 @@
 //! [`Engine`] runs it with three parts that know little of each other:
 //!
 //! - a [`Workload`] says when requests arrive and what each visit needs. It is sampled or recorded;
-//! - the router leads each request along its flow, and sees the [`Outcome`] of every visit;
+//! - the router leads each request along its flow, and sees the [`Outcome`] of every visit. The
+//!   requests of a trace have a [`TreeRouter`], which leads each along its recorded tree;
 //! - the [`Observer`] tells a [`Sink`] what happens: one for the steady state, one for windows of
 //!   time, and one for single requests.
 //!
@@ -18,6 +19,7 @@ mod network;
 mod observer;
 mod route;
 mod router;
+mod routing;
 mod slab;
 mod station;
 mod system;
@@ -27,6 +29,7 @@ mod tests;
 mod ties;
 mod timers;
 mod tournament;
+mod trees;
 mod visit;
 mod workload;
 
@@ -37,5 +40,6 @@ pub use observer::{Observer, PoolId, Records, Requests, Sink, Stay, SteadyState,
 pub use station::{Discipline, Line, Service};
 pub use system::{Class, Demand, Place, Roster, Source, StationRules, System};
 pub use ties::Ties;
+pub use trees::{ByService, Journeys, RecordedTrees, TreeRouter, Trees};
 pub use visit::{Outcome, Request, Ticket, Visit};
 pub use workload::{Needs, Recorded, Recording, Sampled, Workload};

@@ -100,6 +100,19 @@ impl Demand {
     }
 }
 
+impl Place {
+    /// The visits to a station, in a replay, which keeps them one by one and needs no bins.
+    pub fn recorded(station: usize) -> Self {
+        Place {
+            prefix: String::new(),
+            station: Some(station),
+            has_join: false,
+            bits: 0,
+            has_atoms: false,
+        }
+    }
+}
+
 impl System {
     pub fn new(
         stations: Vec<StationRules>,

@@ -67,6 +67,22 @@ impl Requests {
         }
     }
 
+    /// The sink for one of several services. It is followed from time 0, whenever its first visit
+    /// comes, and always keeps the column `busy`, which includes the time of a held server.
+    pub fn of_service(rules: &StationRules, rows: usize) -> Self {
+        let mut sink = Requests::new(rules, rows, false);
+        sink.records.busy = vec![0.0; rows];
+        sink.begin(0.0);
+        sink
+    }
+
+    fn begin(&mut self, now: f64) {
+        self.pass_all_pools_to(now);
+        (self.has_begun, self.staffed) = (true, 0.0);
+        self.present.resume(0, now);
+        self.waiting.resume(0, now);
+    }
+
     /// Brings a pool up to the present, and gives it, if the servers are followed.
     #[inline(always)]
     fn present_pool(&mut self, pool: PoolId, now: f64) -> Option<&mut Pool> {
@@ -108,10 +124,7 @@ impl Sink for Requests {
     #[inline(always)]
     fn arrive(&mut self, _: usize, request: Request, now: f64, is_admitted: bool) {
         if !self.has_begun {
-            self.pass_all_pools_to(now);
-            (self.has_begun, self.staffed) = (true, 0.0);
-            self.present.resume(0, now);
-            self.waiting.resume(0, now);
+            self.begin(now);
         }
         let (records, row) = (&mut self.records, request.row as usize);
         records.seen[row] = self.present.level() as u32;

@@ -440,7 +440,12 @@ impl Station {
     pub fn is_at_rest(&self, now: f64) -> bool {
         let is_past_closing = |roster: &Roster| has_reached(now, roster.servers.closing_time());
         let has_closed = self.on_shift == 0 && self.roster.as_ref().is_some_and(is_past_closing);
-        let is_all_held = self.holding >= self.on_shift && self.next_shift == f64::INFINITY;
+        let never_has_more = |roster: &Roster| {
+            let mut counts = roster.servers.values.iter();
+            self.holding > 0 && counts.all(|&count| count as usize <= self.holding)
+        };
+        let is_all_held = (self.holding >= self.on_shift && self.next_shift == f64::INFINITY)
+            || self.roster.as_ref().is_some_and(never_has_more);
         let may_start = self.waiting > 0 && !is_all_held && !has_closed;
         let may_finish = self.processor.next_end() < f64::INFINITY
             || (self.processor.working() > 0 && !has_closed);

@@ -1,0 +1,107 @@
+"""The result of a replay of trees. Pickles name its class and `reopen` here."""
+
+from typing import TYPE_CHECKING, Any
+
+from ..._errors import ModelError
+from ..._results.metrics import LAWS, SCALARS, Metric
+from ..._results.result import Result
+from ..._results.stored import Origin
+from ..._types import lazy
+from . import Replay, completed
+from .tree_records import TreeRecords, Visits
+from .tree_scenario import TreeScenario
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_OF_VISITS = ("wait", "held", "in_queue", "utilization", "prob_wait", "service_level", "running")
+
+
+class TreeReplay(Replay):
+    """A `Replay` whose figures are those of whole requests, with each service's in `stations`."""
+
+    _scenario: Any
+    _records: TreeRecords
+
+    def __init__(self, scenario: TreeScenario, draw: int = 0) -> None:
+        self._scenario, self._records, self._redrawn = scenario, scenario.run(draw), {}
+        if not self._records.period:
+            raise ModelError("this replay takes no time: all arrive at once, and leave at once")
+        figures = self._records.figures() | {"stations": self._stations}
+        if scenario.classes is not None:
+            figures["classes"] = self._classes
+        example = next(iter(scenario.stations))
+        missing = {
+            name: f"{name} is a figure of one service; ask it of one, such as stations[{example}]"
+            for name in _OF_VISITS
+        }
+        Result.__init__(
+            self,
+            None,
+            "replay",
+            scenario.kind,
+            figures,
+            error=self._records.rounding if scenario.kind == "exact" else None,
+            intervals=self._interval if scenario.kind == "simulated" else None,
+            missing=missing,
+        )
+
+    @property
+    def _visits(self) -> Visits:
+        return self._records.visits
+
+    def _stations(self) -> dict[str, Result]:
+        def result(name: str) -> Result:
+            def interval(metric: Metric, level: float) -> tuple[float, float]:
+                return self.interval(f"stations[{name}].{metric.name}", level)
+
+            figures = self._records.services[name].figures()
+            reason = f"no visit to {name} got far enough in this replay to give that"
+            unreached = set(LAWS + SCALARS) - {"join_wait", "mean_tries"} | {"service_level"}
+            part = Result(
+                None,
+                "replay",
+                self.kind,
+                figures,
+                error=self.error,
+                intervals=None if self._intervals is None else interval,
+                missing=dict.fromkeys(unreached, reason),
+            )
+            part._replicas = self._scenario.facilities[name].fixed_replicas
+            return part
+
+        return {name: result(name) for name in self._records.services}
+
+    @lazy
+    def customers(self) -> "pd.DataFrame":
+        """A row for each request, in order of arrival.
+
+        `wait` is the sum of the waits on its longest path, and `duration` is the rest of its
+        response. `lost` and `abandoned` mark those that failed because they, or one of their calls,
+        were turned away or gave up. One that its first service turned away has only an arrival.
+
+        Where the log had dates, `arrived_at` and `departed_at` hold the clock times.
+        """
+        import pandas as pd
+
+        records, scenario = self._records, self._scenario
+        times = {
+            "duration": records.durations,
+            "departure": records.times + records.responses,
+            "wait": records.waits,
+            "response": records.responses,
+        }
+        frame = pd.DataFrame({"arrival": records.times, **times}).assign(
+            seen_on_arrival=records.counts.seen,
+            lost=records.lost,
+            abandoned=records.gave_up,
+            succeeded=records.succeeded,
+        )
+        return completed(frame, times, records, scenario)
+
+
+def reopen(**fields: Any) -> TreeReplay:
+    """A replay from the fields of a `TreeScenario`."""
+    result = TreeReplay(TreeScenario(**fields))
+    result._origin = Origin("tree replay", fields)
+    return result

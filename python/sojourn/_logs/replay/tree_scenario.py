@@ -1,0 +1,187 @@
+"""A trace's trees together with the services that are to serve them, as plain data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+import numpy as np
+
+from ... import _core
+from ..._errors import ModelError, UnstableError
+from ..._laws.law import Law
+from ..._laws.schedule import Schedule
+from ..._models.facility import PRIORITIES, SHARING, Facility
+from ..._results.result import Kind
+from ..._simulation.adapter.fields import station_fields
+from ..._simulation.samplers import Fields, Unit
+from ..._types import Bools, Floats, Ints, lazy
+from ..trees.work import TICKS_PER_SECOND, Steps, ticks
+from ..wording import counted
+from .scenario import draws_at, on_clock
+from .tree_records import TreeRecords, records_of
+
+_INTERRUPTING = (SHARING, "preemptive", "srpt")
+_TICK = Unit(1 / TICKS_PER_SECOND)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TreeScenario:
+    """The inputs of a replay. Pickles hold the fields by name, so a new one needs a default."""
+
+    times: Floats
+    stations: Mapping[str, Mapping[str, Any]]
+    """The fields of each service's `Facility`, in the order of the codes in the steps."""
+    columns: Mapping[str, np.ndarray]
+    """The fields of the `Steps`, with the visits of each service together, in order of starting."""
+    rows: Ints
+    """The row of the trace's trees that each of those visits has."""
+    services: Mapping[str, Law]
+    """The distributions from which some services' own work is drawn, in place of the log's."""
+    entropy: Any = None
+    users: Ints | None = None
+    """The user of each request, if the loop is closed."""
+    responses: Floats | None = None
+    """The logged response times, from which a closed loop's pauses follow."""
+    classes: Ints | None = None
+    class_names: tuple[str, ...] = ()
+    start: datetime | None = None
+    approximate: bool = False
+    """Whether the log is a sample, or does not fit its observed servers."""
+
+    @lazy
+    def facilities(self) -> dict[str, Facility]:
+        return {name: Facility(**fields) for name, fields in self.stations.items()}
+
+    @property
+    def kind(self) -> Kind:
+        if self.approximate:
+            return "approximate"
+        is_random = self.services or any(map(draws_at, self.facilities.values()))
+        return "simulated" if is_random else "exact"
+
+    def run(self, draw: int = 0) -> TreeRecords:
+        """Serves the trees once. Draw 0 is the result itself, and later draws show its scatter."""
+        for_work, for_stations = np.random.SeedSequence(self.entropy, spawn_key=(draw,)).spawn(2)
+        steps = self._with_drawn_work(Steps(**self.columns), for_work)
+        works_first = np.array([_works_first(each) for each in self.facilities.values()])
+        if works_first.any():
+            steps = _with_work_first(steps, works_first[steps.service])
+        roots = np.flatnonzero(steps.parent < 0)
+        roots = roots[np.argsort(self.rows[roots])]
+
+        sent = ticks(self.times - self.times[0])
+        if self.users is not None:
+            assert self.responses is not None
+            sent = _core.replay_pauses(sent, ticks(self.responses), self.users)
+        found = _core.replay_trees(
+            [self._fields(code, each) for code, each in enumerate(self.facilities.values())],
+            sent,
+            steps,
+            roots=roots,
+            priorities=self._priorities(roots),
+            users=self.users,
+            seed=int(for_stations.generate_state(1)[0]),
+        )
+        if any(service["never_left"] for service in found["services"]):
+            raise self._why_stuck(found, steps)
+        return records_of(found, steps, roots, self.rows, self.facilities, float(self.times[0]))
+
+    def _fields(self, code: int, facility: Facility) -> Fields:
+        first = float(self.times[0])
+        station = station_fields(
+            on_clock(facility, first, TICKS_PER_SECOND, len(self.rows)),
+            _TICK,
+            schedule_unit=Unit(1.0),
+            replica_places=[code] if facility.fixed_replicas is None else [],
+            first_time=first,
+        )
+        return {"station": station, "patience": _TICK.optional(facility.patience)}
+
+    def _priorities(self, roots: Ints) -> Ints | None:
+        """Each visit has the class of its request, whose rows in the trace follow its root's."""
+        if not any(each.discipline in PRIORITIES for each in self.facilities.values()):
+            return None
+        assert self.classes is not None
+        return self.classes[np.searchsorted(self.rows[roots], self.rows, side="right") - 1]
+
+    def _with_drawn_work(self, steps: Steps, seed: np.random.SeedSequence) -> Steps:
+        """Draws each visit's own work, and divides it among the steps as the log's was."""
+        if not self.services:
+            return steps
+        own = steps.own_work.copy()
+        for code, (name, child) in enumerate(
+            zip(self.stations, seed.spawn(len(self.stations)), strict=True)
+        ):
+            if name in self.services:
+                is_here = steps.service == code
+                own[is_here] = self.services[name].rvs(int(is_here.sum()), child) * TICKS_PER_SECOND
+        had_work = steps.own_work > 0
+        factor = np.divide(own, steps.own_work, out=np.zeros(len(own)), where=had_work)
+        work_in_pause = steps.work_in_pause * factor[steps.parent]
+        return steps._replace(
+            first_work=np.where(had_work, steps.first_work * factor, own),
+            last_work=steps.last_work * factor,
+            own_work=own,
+            pause=steps.pause - steps.work_in_pause + work_in_pause,
+            work_in_pause=work_in_pause,
+        )
+
+    def _why_stuck(self, found: dict[str, Any], steps: Steps) -> ModelError:
+        names = list(self.stations)
+        is_stuck = np.isfinite(found["sent"]) & np.isinf(found["replied"])
+        never_served = counted(int(np.count_nonzero(is_stuck)), "visit")
+        for (name, facility), service in zip(
+            self.facilities.items(), found["services"], strict=True
+        ):
+            roster = facility.roster
+            if service["never_left"] and roster is not None and _closes(roster):
+                return ModelError(
+                    f"the schedule of {name} ends with no servers, and leaves {never_served} never "
+                    "served. Its last value holds for ever, so give that some servers"
+                )
+        circle = " → ".join(names[code] for code in _circle(steps, is_stuck))
+        return UnstableError(
+            f"the services deadlock, and leave {never_served} never served: in the circle "
+            f"{circle}, every server of a pool waits for a call that needs another of them. Give "
+            "these services more servers, a patience, or holds=False"
+        )
+
+
+def _closes(roster: Schedule) -> bool:
+    return not roster.values.any() or (not roster.repeat and not roster.values[-1])
+
+
+def _circle(steps: Steps, is_stuck: Bools) -> list[int]:
+    """Services that each wait for a call to the next. The first is the last too."""
+    calls = np.flatnonzero(is_stuck & (steps.turn >= 0))
+    pairs = np.unique([steps.service[calls], steps.service[steps.parent[calls]]], axis=1)
+    waits = TopologicalSorter[int]()
+    for called, caller in pairs.T.tolist():
+        waits.add(called, caller)
+    try:
+        waits.prepare()
+    except CycleError as error:
+        circle: list[int] = error.args[1][1:]
+        first = circle.index(min(circle))
+        return circle[first:] + circle[: first + 1]
+    raise AssertionError("visits can be stuck only in a circle, or where a schedule has closed")
+
+
+def _works_first(facility: Facility) -> bool:
+    """Whether work between calls would have to ask for a server again, or go at another speed."""
+    can_interrupt = facility.roster is not None and facility.shift_end == "interrupt"
+    is_slowed = facility.discipline in _INTERRUPTING or facility.speed is not None
+    return can_interrupt or is_slowed or not facility.holds
+
+
+def _with_work_first(steps: Steps, is_moved: Bools) -> Steps:
+    """The steps, with all the own work of the marked visits before their first calls."""
+    is_caller_moved = is_moved[steps.parent]
+    return steps._replace(
+        first_work=np.where(is_moved, steps.own_work, steps.first_work),
+        last_work=np.where(is_moved, 0.0, steps.last_work),
+        pause=np.where(is_caller_moved, steps.pause - steps.work_in_pause, steps.pause),
+        work_in_pause=np.where(is_caller_moved, 0.0, steps.work_in_pause),
+    )

@@ -1,0 +1,118 @@
+"""The arguments of `replay` for a trace with trees, where each may differ by service."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..._errors import ModelError
+from ..._laws.given import as_law
+from ..._models.facility import DISCIPLINES, PRIORITIES, Facility
+from ..._models.station_arguments import ARGUMENTS, checked_facility
+from ..trace import Trace
+from ..trees.work import Work
+from .requirements import require_replayable
+from .traffic import closed_loop_notes, traffic_notes, with_traffic
+from .tree_result import TreeReplay, reopen
+
+
+def replay_trees(
+    trace: Trace,
+    station: Mapping[str, Any],
+    *,
+    traffic: float,
+    service: Any,
+    entropy: Any,
+    loop: Mapping[str, Any],
+) -> TreeReplay:
+    """The trees through their observed services, changed as `station` says.
+
+    `loop` has the fields that close the loop, if it is to be closed.
+    """
+    work = trace._trees
+    assert work is not None
+    share = 1.0 if loop else work.visits.sampled_share
+    pressed = with_traffic(trace, traffic / share)
+    facilities = facilities_of(work, station)
+    for facility in set(facilities.values()):
+        require_replayable(facility, pressed)
+    laws = {} if service is None else _by_service(work, "service", service)
+    fields: dict[str, Any] = {
+        "times": pressed.times,
+        "stations": {name: _stored(facility) for name, facility in facilities.items()},
+        "columns": work.steps_by_service._asdict(),
+        "rows": work.rows_by_service,
+        "services": {name: as_law(f"service[{name}]", law) for name, law in laws.items()},
+        "entropy": entropy,
+        "start": pressed.start,
+        "approximate": bool(work.caveats) or work.visits.sampled_share < 1,
+        **loop,
+    }
+    if trace._classes:
+        fields |= {"classes": trace._classes.codes, "class_names": trace._classes.texts}
+    result = reopen(**fields)
+
+    notes = [f"These {len(trace):,} requests, from an empty system; times are in seconds."]
+    notes += traffic_notes(traffic)
+    if share < 1:
+        notes.append(
+            f"The trace holds {100 * share:.3g}% of all requests, so its arrivals are pressed "
+            f"{1 / share:.3g} times closer together, to stand for the whole load."
+        )
+    if loop:
+        notes += closed_loop_notes(trace)
+    else:
+        notes += _overload_notes(result, facilities, float(pressed.times[-1] - pressed.times[0]))
+    result.notes = tuple(dict.fromkeys((*notes, *work.caveats, *trace.notes)))
+    return result
+
+
+def facilities_of(work: Work, station: Mapping[str, Any]) -> dict[str, Facility]:
+    """The station of each service: as it was observed, apart from the arguments that are given."""
+    checked_facility({name: None for name in station if name not in ARGUMENTS})
+    given = {name: _by_service(work, name, value) for name, value in station.items()}
+    facilities = {}
+    for service in work.visits.services:
+        observed = {"servers": work.servers[service], "replicas": work.replicas[service]}
+        changes = {name: values[service] for name, values in given.items() if service in values}
+        try:
+            facilities[service], _ = checked_facility(
+                observed | changes, (*DISCIPLINES, *PRIORITIES), has_calls=True
+            )
+        except ModelError as error:
+            raise ModelError(f"At {service}: {error}") from None
+    return facilities
+
+
+def _by_service(work: Work, argument: str, value: Any) -> Mapping[str, Any]:
+    """An argument that is one value for all services, or a mapping for some of them."""
+    if not isinstance(value, Mapping):
+        return dict.fromkeys(work.visits.services, value)
+    for service in value:
+        work.visits.index_of(service, argument)
+    return value
+
+
+def _stored(facility: Facility) -> dict[str, Any]:
+    defaults = Facility._field_defaults
+    return {name: value for name, value in facility._asdict().items() if value != defaults[name]}
+
+
+def _overload_notes(
+    result: TreeReplay, facilities: Mapping[str, Facility], span: float
+) -> Iterator[str]:
+    """A sentence for each service whose servers had more to do than fits between the arrivals."""
+    for name, facility in facilities.items():
+        records = result._records.services[name]
+        is_limited = facility.capacity or facility.patience or records.staffed is not None
+        if is_limited or not span or records.servers == math.inf or records.busy is None:
+            continue
+        # The last request's work comes after the span, so one request's share is left out.
+        busy = np.sum(records.busy) * (1 - 1 / len(result._records.times))
+        if (load := busy / (span * records.servers)) > 1:
+            held = ", with the time that it is held for calls" if records.held.any() else ""
+            yield (
+                f"The load of {name} is {load:.3g}{held}: work arrives faster than it is done, so "
+                "a longer trace would show longer waits."
+            )

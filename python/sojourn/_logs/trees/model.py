@@ -1,0 +1,69 @@
+"""The `Network` that a trace's trees describe."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from ..._errors import AccuracyWarning
+from ..._laws.arrivals import Poisson
+from ..._laws.atoms import Empirical
+from ..._models.calls import Call
+from ..._models.network import Network
+from ..._models.station import Station
+from ..._types import Bools
+from ..wording import listed
+from .call_patterns import Lane, patterns_of
+from .work import Work
+
+
+def network_of(work: Work, rate: float) -> Network:
+    """The services with their observed servers, own work and calls. `rate` is that of the log.
+
+    Warns:
+        AccuracyWarning: if there are calls that nobody awaits, which a model cannot make, or if
+            the log does not fit its observed servers.
+    """
+    names, service = work.visits.services, work.steps.service
+    is_modelled = _on_awaited_paths(work)
+    if not is_modelled.all():
+        left_out = listed([names[code] for code in np.unique(service[~is_modelled])])
+        warnings.warn(
+            f"The model leaves out {np.count_nonzero(~is_modelled):,} visits that no request "
+            f"waited for, so it understates the load of {left_out}. A replay includes them.",
+            AccuracyWarning,
+            stacklevel=4,
+        )
+    for caveat in work.caveats:
+        warnings.warn(caveat, AccuracyWarning, stacklevel=4)
+
+    def call(lane: Lane) -> Any:
+        if lane.times == lane.chance == 1:
+            return names[lane.service]
+        return Call(names[lane.service], times=lane.times, chance=lane.chance)
+
+    stations = {}
+    for code, (own, stages) in patterns_of(work, is_modelled).items():
+        calls = [call(lanes[0]) if len(lanes) == 1 else list(map(call, lanes)) for lanes in stages]
+        stations[names[code]] = Station(
+            Empirical(samples=own) if own.any() or not calls else None,
+            servers=work.servers[names[code]],
+            replicas=work.replicas[names[code]],
+            calls=calls,
+        )
+    first, counts = np.unique(service[work.visits.roots], return_counts=True)
+    shares = {names[code]: float(n / counts.sum()) for code, n in zip(first, counts, strict=True)}
+    arrivals = Poisson(rate=rate / work.visits.sampled_share)._as_seconds()
+    return Network(stations, arrivals=arrivals, entry=shares if len(first) > 1 else names[first[0]])
+
+
+def _on_awaited_paths(work: Work) -> Bools:
+    """Whether each visit, and every caller above it, was awaited."""
+    parent = work.steps.parent
+    is_awaited = (work.steps.turn >= 0) | (parent < 0)
+    above = np.where(parent < 0, np.arange(len(parent)), parent)
+    # Each pass doubles the reach, so a deep tree needs few.
+    while (parent[above] >= 0).any():
+        is_awaited &= is_awaited[above]
+        above = above[above]
+    return is_awaited

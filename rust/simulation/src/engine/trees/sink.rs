@@ -1,0 +1,66 @@
+//! The sink for trees, which keeps the rows of each service as a replay of one station would.
+
+use super::steps::Trees;
+use crate::engine::observer::{PoolId, Records, Requests, Sink, Stay};
+use crate::engine::system::StationRules;
+use crate::engine::visit::Request;
+
+/// Place i and station i are both service i.
+pub struct ByService(Vec<Requests>);
+
+impl ByService {
+    pub fn new(stations: &[StationRules], trees: &Trees) -> Self {
+        let sinks = stations
+            .iter()
+            .enumerate()
+            .map(|(service, rules)| Requests::of_service(rules, trees.rows_of(service).len()));
+        ByService(sinks.collect())
+    }
+
+    /// The records of a run that ended at the time `now`.
+    pub fn close(self, now: f64) -> Vec<Records> {
+        self.0.into_iter().map(|sink| sink.close(now)).collect()
+    }
+}
+
+impl Sink for ByService {
+    fn arrive(&mut self, place: usize, visit: Request, now: f64, is_admitted: bool) {
+        self.0[place].arrive(place, visit, now, is_admitted);
+    }
+
+    fn begin_wait(&mut self, place: usize, now: f64) {
+        self.0[place].begin_wait(place, now);
+    }
+
+    fn end_wait(&mut self, place: usize, now: f64) {
+        self.0[place].end_wait(place, now);
+    }
+
+    fn leave(&mut self, place: usize, stay: &Stay, now: f64) {
+        self.0[place].leave(place, stay, now);
+    }
+
+    fn change_servers(&mut self, pool: PoolId, servers: usize, now: f64) {
+        self.0[pool.station as usize].change_servers(pool, servers, now);
+    }
+
+    fn take_server(&mut self, pool: PoolId, demand: usize, now: f64) {
+        self.0[pool.station as usize].take_server(pool, demand, now);
+    }
+
+    fn free_server(&mut self, pool: PoolId, demand: usize, now: f64) {
+        self.0[pool.station as usize].free_server(pool, demand, now);
+    }
+
+    fn assign(&mut self, visit: Request, replica: u32) {
+        self.0[visit.class as usize].assign(visit, replica);
+    }
+
+    fn start_replica(&mut self, place: usize, now: f64) {
+        self.0[place].start_replica(place, now);
+    }
+
+    fn end_replica(&mut self, place: usize, now: f64) {
+        self.0[place].end_replica(place, now);
+    }
+}
