@@ -6,6 +6,7 @@ import pytest
 
 import sojourn as sj
 from methods.fleet.unsorted_chain import UnsortedChain
+from sojourn._solving.solve import exact_seconds, methods_for
 from support.approx import approx
 
 BALANCERS = ["least-connections", "two-choices", "two-draws"]
@@ -87,8 +88,6 @@ def test_a_chance_that_is_too_rare_to_follow_is_named():
 
 
 def test_auto_does_not_wait_for_a_large_chain():
-    from sojourn._solving.solve import exact_seconds, methods_for
-
     model = fleet(2.7, "two-choices", replicas=6)
     cost = next(each for each in methods_for(model) if each.name == "fleet-chain").cost(model)
     assert not cost.excess()

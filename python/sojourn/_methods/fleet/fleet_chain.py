@@ -48,7 +48,9 @@ _ERROR_PER_NEGLECTED = 20
 
 class _Seconds(Seconds):
     state = 3e-6
-    """For each state and each replica."""
+    """For each state and each replica, in a chain that settles quickly."""
+    sweep = 1e-7
+    """What each sweep adds to that."""
 
 
 def _obstacle(queue: Queue) -> str | None:
@@ -75,13 +77,13 @@ def _chain(queue: Queue) -> _core.FleetChain:
 
 
 @lru_cache(maxsize=16)
-def _expected_states(queue: Queue) -> float:
-    return _chain(queue).expected_states(_TRIAL_STATES)
+def _expected_size(queue: Queue) -> tuple[float, float]:
+    return _chain(queue).expected_size(_TRIAL_STATES)
 
 
 def _cost(queue: Queue) -> Cost:
-    states = _expected_states(queue)
-    seconds = _Seconds.state * states * queue._facility.most_replicas
+    states, sweeps = _expected_size(queue)
+    seconds = (_Seconds.state + _Seconds.sweep * sweeps) * states * queue._facility.most_replicas
     return Cost(seconds, _BYTES_PER_STATE * states, states)
 
 

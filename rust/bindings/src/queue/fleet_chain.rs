@@ -29,8 +29,8 @@ impl FleetChain {
         run(py, || Ok(Self(Fleet::new(replica, paces, Balancer::named(balancer)?))))
     }
 
-    fn expected_states(&self, py: Python, trial_states: usize) -> PyResult<f64> {
-        run(py, || fleet_chain::expected_states(&self.0, trial_states))
+    fn expected_size(&self, py: Python, trial_states: usize) -> PyResult<(f64, f64)> {
+        run(py, || fleet_chain::expected_size(&self.0, trial_states))
     }
 
     fn solve<'py>(&self, py: Python<'py>, most_states: usize) -> PyResult<Figures<'py>> {

@@ -18,6 +18,8 @@ const ROUGH: f64 = 0.05;
 const MOST_ROUGH_SWEEPS: usize = 8;
 const TOLERANCE: f64 = 1e-11;
 const MOST_SWEEPS: usize = 5000;
+const TRIAL_TOLERANCE: f64 = 1e-4;
+const MOST_TRIAL_SWEEPS: usize = 300;
 /// The chain has stopped growing once a round adds less than this share of its states.
 const GROWN: f64 = 0.01;
 
@@ -85,13 +87,19 @@ impl<'a> Chain<'a> {
 
     /// Solves the chain in full, and gives the probability of its frontier.
     pub fn settle(&mut self, threshold: f64) -> Result<f64> {
-        if !self.solve(TOLERANCE, threshold / TOLERANCE, MOST_SWEEPS)? {
+        if self.solve(TOLERANCE, threshold / TOLERANCE, MOST_SWEEPS)?.is_none() {
             return Err(Error::Convergence(format!(
                 "the fleet's probabilities did not settle in {MOST_SWEEPS} sweeps"
             )));
         }
         self.estimate_frontier();
         Ok(self.nodes.iter().filter(|node| !node.is_inside).map(|node| node.chance).sum())
+    }
+
+    /// A rough guess at the sweeps that `settle` will need, from those that a few digits take.
+    pub fn expected_sweeps(&mut self) -> Result<f64> {
+        let sweeps = self.solve(TRIAL_TOLERANCE, TRIAL_TOLERANCE, MOST_TRIAL_SWEEPS)?;
+        Ok(sweeps.map_or(MOST_SWEEPS as f64, |few| few as f64 * TOLERANCE.log(TRIAL_TOLERANCE)))
     }
 
     fn number_of(&mut self, state: &[u32]) -> usize {
@@ -198,12 +206,12 @@ impl<'a> Chain<'a> {
         target as usize
     }
 
-    fn solve(&mut self, tolerance: f64, small: f64, most_sweeps: usize) -> Result<bool> {
+    fn solve(&mut self, tolerance: f64, small: f64, most_sweeps: usize) -> Result<Option<usize>> {
         self.inside.sort_by_key(|&n| self.nodes[n].level);
         let mut x: Vec<f64> = self.inside.iter().map(|&n| self.nodes[n].chance).collect();
-        let is_settled = self.levels().settle(&mut x, tolerance, small, most_sweeps)?;
+        let sweeps = self.levels().settle(&mut x, tolerance, small, most_sweeps)?;
         self.inside.iter().zip(x).for_each(|(&n, chance)| self.nodes[n].chance = chance);
-        Ok(is_settled)
+        Ok(sweeps)
     }
 
     /// The chain with its states numbered as in `inside`, which must be sorted by level.

@@ -37,18 +37,18 @@ pub(super) struct Levels {
 }
 
 impl Levels {
-    /// Sweeps until no probability changes by more than `tolerance` × (itself + `small`). Tells
-    /// whether that came about within `most_sweeps`.
+    /// Sweeps until no probability changes by more than `tolerance` × (itself + `small`). Gives the
+    /// sweeps that this took, or `None` if `most_sweeps` were not enough.
     pub fn settle(
         &self,
         x: &mut [f64],
         tolerance: f64,
         small: f64,
         most_sweeps: usize,
-    ) -> Result<bool> {
+    ) -> Result<Option<usize>> {
         let mut before = x.to_vec();
         let mut masses = self.rescale(x);
-        for _ in 0..most_sweeps {
+        for sweep in 1..=most_sweeps {
             interrupt::check()?;
             let levels = 0..self.ranges.len();
             for level in levels.clone().chain(levels.rev().skip(1)) {
@@ -57,11 +57,11 @@ impl Levels {
             masses = self.rescale(x);
             let mut pairs = x.iter().zip(&before);
             if pairs.all(|(new, old)| (new - old).abs() <= tolerance * (new + small)) {
-                return Ok(true);
+                return Ok(Some(sweep));
             }
             before.copy_from_slice(x);
         }
-        Ok(false)
+        Ok(None)
     }
 
     fn balance(&self, x: &mut [f64], level: Range<usize>, mass: f64) {

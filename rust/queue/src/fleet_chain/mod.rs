@@ -106,19 +106,20 @@ pub fn solve(fleet: &Fleet, most_states: usize) -> Result<Figures> {
     Ok(Figures { neglected: frontier / figures.least_of_interest(&fleet.replica), ..figures })
 }
 
-/// The states that `solve` will need, from a trial that stops at `trial_states`. It is infinite if
-/// the trial stops too early to tell.
-pub fn expected_states(fleet: &Fleet, trial_states: usize) -> Result<f64> {
+/// The states and the sweeps that `solve` will need, from a trial that stops at `trial_states`. Both
+/// are infinite if the trial stops too early to tell.
+pub fn expected_size(fleet: &Fleet, trial_states: usize) -> Result<(f64, f64)> {
     let (mut chain, mut steps) = (Chain::new(fleet, trial_states)?, Vec::new());
     match grow(&mut chain, fleet, |step| steps.push(step)) {
-        Ok(_) => return Ok(chain.len() as f64),
+        Ok(_) => return Ok((chain.len() as f64, chain.expected_sweeps()?)),
         Err(Error::TooLarge(_)) => {}
         Err(error) => return Err(error),
     }
-    let [.., earlier, later] = &steps[..] else { return Ok(f64::INFINITY) };
+    let [.., earlier, later] = &steps[..] else { return Ok((f64::INFINITY, f64::INFINITY)) };
     // The states fill a cone whose height is −ln(threshold), so they grow as a power of that.
+    let height = |threshold: f64| -threshold.ln();
     let power =
-        (later.states / earlier.states).ln() / (later.threshold.ln() / earlier.threshold.ln()).ln();
-    Ok((later.states * (later.goal.ln() / later.threshold.ln()).powf(power))
-        .max(trial_states as f64))
+        (later.states / earlier.states).log(height(later.threshold) / height(earlier.threshold));
+    let states = later.states * (height(later.goal) / height(later.threshold)).powf(power);
+    Ok((states.max(trial_states as f64), chain.expected_sweeps()?))
 }
