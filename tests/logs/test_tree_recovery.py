@@ -1,6 +1,6 @@
 """What is recovered from trees of spans, and the model that they give."""
 
-from collections import Counter
+from collections import Counter, deque
 from dataclasses import replace
 from pathlib import Path
 
@@ -77,6 +77,28 @@ def test_stamps_in_whole_milliseconds_keep_their_ties(tmp_path):
     trace = traced(tmp_path, requests, POOLS)
     expected = [(root.times["replied"] - time) / S for time, root in requests]
     assert sorted(sj.replay(trace).customers["response"]) == approx(sorted(expected))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_untidy_trees_come_back_as_logged(seed):
+    """Calls overlap, outlive their callers, reply early or take no time, on a coarse clock."""
+    rng, rows = np.random.default_rng(seed), []
+    for arrival in np.cumsum(rng.integers(0, 9, 50)):
+        pending = deque([(-1, arrival, 30)])
+        while pending:
+            parent, sent, longest = pending.popleft()
+            started = sent + rng.integers(2)
+            ended = started + rng.integers(longest + 1)
+            replied = max(ended + rng.choice([0, 0, 1, 2, -1, -9]), sent)
+            rows.append((parent, len(rows) % 2, sent, started, ended, replied))
+            calls = np.sort(rng.integers(started, ended + 3, rng.integers(5) if longest > 3 else 0))
+            pending += [(len(rows) - 1, time, longest // 3) for time in calls]
+    *columns, replied = np.array(rows).T
+    visits = trees(*columns)
+    is_awaited = (visits.parent < 0) | (replied <= visits.ended[visits.parent])
+    visits = replace(visits, replied=replied.astype(float), awaited=is_awaited)
+    found = sj.replay(trace_of(visits, {}))._visits
+    assert (list(found.sent), list(found.replied)) == (list(visits.sent), list(replied))
 
 
 def test_a_pool_that_is_too_small_is_refused(trace):

@@ -288,6 +288,7 @@ def test_a_service_that_cannot_keep_up_is_named(trace):
         ({"pace": {"web": [1, 2]}}, "At web: pace has a length of 2"),
         ({"discipline": "priority"}, "needs classes"),
         ({"traffic": 0}, "traffic is 0"),
+        ({"traffic": 1e-20}, "too long for its clock"),
         ({"closed": True}, "users"),
     ],
     ids=str,
@@ -295,6 +296,34 @@ def test_a_service_that_cannot_keep_up_is_named(trace):
 def test_bad_arguments(pair, changes, message):
     with pytest.raises(sj.ModelError, match=message):
         sj.replay(pair, **changes)
+
+
+def with_labels(trace, **labels):
+    labelled = sj.Trace(trace.times, **labels)
+    return trace._with(_users=labelled._users, _classes=labelled._classes)
+
+
+def test_in_a_closed_loop_a_user_pauses_after_each_reply(tmp_path):
+    roots = [logged("web", n, n + 4, logged("db", n + 1, n + 3)) for n in (0, 5)]
+    result = sj.replay(with_labels(read(tmp_path, *roots), users=[0, 0]), closed=True, pace=0.5)
+    assert list(result.customers["arrival"]) == [0, 9]
+
+
+def test_a_call_has_the_priority_of_its_request(tmp_path):
+    roots = [logged("web", n, n + 6, logged("db", n + 1, n + 5)) for n in range(3)]
+    trace = with_labels(read(tmp_path, *roots), classes=["b", "b", "a"])
+    result = sj.replay(trace, servers={"db": 1}, discipline={"db": "priority"})
+    assert list(responses(result)) == [6, 13, 8]
+    assert result["classes[a].response.mean"] == 8
+    with pytest.raises(sj.MethodError, match="a figure of one service"):
+        result["classes[a].wait.mean"]
+
+
+def test_a_service_whose_first_visit_is_late_is_followed_from_the_start(tmp_path):
+    trace = read(tmp_path, logged("web", 0, 10, logged("db", 8, 9)))
+    replicas = sj.Schedule(values=[1, 3], durations=[5, 5])
+    db = sj.replay(trace, servers={"db": 1}, replicas={"db": replicas}).stations["db"]
+    assert [db["running.mean"], db["utilization"], db["in_system.mean"]] == approx([2, 0.05, 0.1])
 
 
 def test_a_result_pickles_and_has_a_json_form(trace):

@@ -87,3 +87,63 @@ fn system_of(stations: Vec<StationRules>) -> System {
     let places = (0..stations.len()).map(Place::recorded).collect();
     System::new(stations, demands, Vec::new(), Vec::new(), places)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::engine::{Discipline, Outcome};
+
+    /// Two requests, at 0 and 1. Each works for 1, makes a call that takes 4, and works for 2.
+    const PAIR: Trees = Trees {
+        roots: &[0, 1],
+        services: &[0, 0, 1, 1],
+        ranks: &[0, 1, 2, 3],
+        parents: &[-1, -1, 0, 1],
+        levels: &[0; 4],
+        turns: &[-1, -1, 0, 0],
+        pauses: &[0.0; 4],
+        first_work: &[1.0, 1.0, 4.0, 4.0],
+        last_work: &[2.0, 2.0, 0.0, 0.0],
+        ways_there: &[0.0; 4],
+        ways_back: &[0.0; 4],
+        timeouts: &[f64::INFINITY; 4],
+        priorities: None,
+    };
+
+    fn pool(servers: usize) -> StationRules {
+        StationRules::new(servers, Discipline::named("fifo").unwrap())
+    }
+
+    fn run(stations: [StationRules; 2], trees: Trees) -> Result<Replayed> {
+        let services = stations.map(|station| Service { station, patience: None });
+        let times = &[0.0, 1.0];
+        let requests = Recording { times, durations: times, priorities: None, users: None };
+        replay_trees(services.into(), requests, trees, Seed(0))
+    }
+
+    #[test]
+    fn a_worker_is_held_while_its_call_waits() {
+        let found = run([pool(2), pool(1)], PAIR).unwrap();
+        assert_eq!(found.journeys.replied, [7.0, 11.0, 5.0, 9.0]);
+        assert_eq!(found.journeys.held, [4.0, 7.0, 0.0, 0.0]);
+        assert_eq!(found.services[0].busy, [7.0, 10.0]);
+    }
+
+    #[test]
+    fn a_lost_call_ends_its_caller() {
+        let found = run([pool(2), StationRules { capacity: 1, ..pool(1) }], PAIR).unwrap();
+        assert_eq!((found.journeys.outcomes[1], found.journeys.replied[1]), (Outcome::Lost, 2.0));
+        assert!(found.services.iter().all(|records| records.never_left == 0));
+    }
+
+    #[test]
+    fn a_service_that_calls_itself_can_deadlock() {
+        let found = run([pool(2), pool(1)], Trees { services: &[0; 4], ..PAIR }).unwrap();
+        assert_eq!(found.services[0].never_left, 4);
+    }
+
+    #[test]
+    fn a_parent_that_is_no_row_is_refused() {
+        assert!(run([pool(1), pool(1)], Trees { parents: &[-1, -1, 0, 4], ..PAIR }).is_err());
+    }
+}

@@ -26,7 +26,7 @@ def warn_of_misreading(
 def misreadings(
     trace: Trace, service: Any, closed: bool | None, spread: bool | None
 ) -> Iterator[str]:
-    if service is None and (waiting := untold_waiting(trace)):
+    if service is None and not trace._trees and (waiting := untold_waiting(trace)):
         yield str(waiting)
     if service is None and trace._observed and trace._observed.refutation:
         yield trace._observed.refutation

@@ -35,6 +35,9 @@ class TreeReplay(Replay):
             name: f"{name} is a figure of one service; ask it of one, such as stations[{example}]"
             for name in _OF_VISITS
         }
+        missing |= dict.fromkeys(
+            ("join_wait", "mean_tries"), "a replay of trees has no such figure"
+        )
         Result.__init__(
             self,
             None,
@@ -49,6 +52,12 @@ class TreeReplay(Replay):
     @property
     def _visits(self) -> Visits:
         return self._records.visits
+
+    def _classes(self) -> dict[str, Result]:
+        parts = super()._classes()
+        for part in parts.values():
+            part._missing |= self._missing
+        return parts
 
     def _stations(self) -> dict[str, Result]:
         def result(name: str) -> Result:

@@ -23,6 +23,8 @@ from .scenario import draws_at, on_clock
 from .tree_records import TreeRecords, records_of
 
 _INTERRUPTING = (SHARING, "preemptive", "srpt")
+_MOST_VISIT_TIMES = 1e12
+"""The longest replay, in mean times of a visit. Its clock then has four digits left for one."""
 _TICK = Unit(1 / TICKS_PER_SECOND)
 
 
@@ -86,6 +88,7 @@ class TreeScenario:
         )
         if any(service["never_left"] for service in found["services"]):
             raise self._why_stuck(found, steps)
+        _require_digits(found["end"], steps)
         return records_of(found, steps, roots, self.rows, self.facilities, float(self.times[0]))
 
     def _fields(self, code: int, facility: Facility) -> Fields:
@@ -146,6 +149,17 @@ class TreeScenario:
             f"the services deadlock, and leave {never_served} never served: in the circle "
             f"{circle}, every server of a pool waits for a call that needs another of them. Give "
             "these services more servers, a patience, or holds=False"
+        )
+
+
+def _require_digits(end: float, steps: Steps) -> None:
+    """Raises if the clock has run so far that its rounding rivals the time of a visit."""
+    typical = float(steps.own_work.mean())
+    if end > _MOST_VISIT_TIMES * typical > 0:
+        raise ModelError(
+            f"this replay lasts {end / TICKS_PER_SECOND:.3g} s, which is too long for its clock to "
+            f"tell the times of visits that take {typical / TICKS_PER_SECOND:.3g} s. Give a "
+            "traffic and a pace nearer to 1, or keep a part of the trace with since= and until="
         )
 
 

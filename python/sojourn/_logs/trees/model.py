@@ -14,7 +14,7 @@ from ..._models.station import Station
 from ..._types import Bools
 from ..wording import listed
 from .call_patterns import Lane, patterns_of
-from .work import Work
+from .work import TICKS_PER_SECOND, Work
 
 
 def network_of(work: Work, rate: float) -> Network:
@@ -45,8 +45,10 @@ def network_of(work: Work, rate: float) -> Network:
     stations = {}
     for code, (own, stages) in patterns_of(work, is_modelled).items():
         calls = [call(lanes[0]) if len(lanes) == 1 else list(map(call, lanes)) for lanes in stages]
+        # Coarse stamps can leave a quick service no time at all, and a station needs some.
+        times = own if own.any() else [1 / TICKS_PER_SECOND]
         stations[names[code]] = Station(
-            Empirical(samples=own) if own.any() or not calls else None,
+            Empirical(samples=times),
             servers=work.servers[names[code]],
             replicas=work.replicas[names[code]],
             calls=calls,
