@@ -89,7 +89,7 @@ def _read_forecast(
 def _read_log(
     path: Any, options: dict[str, Any], wants_service: bool
 ) -> tuple[Schedule, Law | None, list[str]]:
-    from .._logs.waiting import waiting_in
+    from .._logs.fleet.finding import untold_waiting
     from .._planning.staffing.rates import of_trace
     from .log_options import read_log
 
@@ -97,7 +97,7 @@ def _read_log(
     trace = read_log(path, until=options.pop("log_until", None), **options)
     rate, service = of_trace(trace, interval), None
     if wants_service and trace.durations is not None:
-        if waiting := waiting_in(trace):
+        if waiting := untold_waiting(trace):
             raise ModelError(f"{waiting} Or give the service time, as --service.")
         service = Empirical(samples=trace.durations)
     return rate, service, list(trace.notes)

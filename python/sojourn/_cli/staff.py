@@ -13,8 +13,9 @@ from .._report.staffing.verb import planned
 from .._results.table import notes
 from .._text import printable
 from . import reading
-from .options import Json, number_list, print_json
+from .options import Json, print_json
 from .output import Csv, print_csv, print_table, require_one_form
+from .station_flags import number_list
 
 
 def _option(panel: str, metavar: str, help: str) -> Any:

@@ -5,13 +5,15 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
+from shlex import quote
 from typing import Annotated, Any, NamedTuple
 
 import typer
 
-from .._errors import ModelError
+from .._errors import ModelError, shown
+from .._logs.fleet.finding import find_fleet, untold_waiting
+from .._logs.observed import recover
 from .._logs.trace import Trace
-from .._logs.waiting import waiting_in
 from .._models.file_form import load
 from .._models.mistaken_files import require_plain_text, require_signs_of_a_model
 from .._models.model import Model
@@ -141,9 +143,46 @@ def _log(flags: dict[str, Any], reading: Mapping[str, Any], replay: Mapping[str,
         raise ModelError(f"{flag_of(name)} is an option for a model, and {file} is a log")
     options = {**replay, "service": distribution("service", service)}
     trace = read_log(file, **reading)
-    if service is None and (waiting := trace._once(waiting_in)):
-        raise ModelError(str(waiting))
+    if service is None:
+        trace = _with_service_times(trace, has_servers="servers" in by_station.get(None, ()))
+    if not trace._trees and (named := next(filter(None, by_station), None)):
+        raise ModelError(
+            f"an option names the service {shown(named)}, and {file} was read as the log of one "
+            "station. For a trace of calls, give --observed-servers NAME=N for each pool"
+        )
     return Given(trace, _observed_pool(trace) | _station_options(by_station) | options)
+
+
+def _with_service_times(trace: Trace, *, has_servers: bool) -> Trace:
+    """The trace without the waiting that it shows untold, if a system fits it. Else it raises.
+
+    `has_servers` says that --servers is given, which may be meant for one pool or for one replica.
+    """
+    if trace._found_trees and not has_servers:
+        return trace._found_trees._noted([], [_found_pools(trace._found_trees)])
+    if (waiting := untold_waiting(trace)) is None:
+        return trace
+    recovered = None
+    if fleet := trace._once(find_fleet):
+        recovered = fleet.recovered if trace._replicas or not has_servers else None
+    elif waiting.system:
+        with suppress(ModelError):
+            recovered = recover(trace, waiting.system)
+    if recovered is None:
+        raise ModelError(str(waiting))
+    return recovered._noted([], [f"The waiting is taken out of this log on a guess. {waiting}"])
+
+
+def _found_pools(trace: Trace) -> str:
+    assert trace._trees is not None
+    pools = {name: count for name, count in trace._trees.servers.items() if count < math.inf}
+    flags = " ".join(f"--observed-servers {quote(f'{name}={n:g}')}" for name, n in pools.items())
+    if not pools:
+        return "No pool was seen to fill in this trace, so no time in it is taken for waiting."
+    return (
+        "The pools are those that were seen to fill, and the other services are taken never to "
+        f"wait. To confirm that, give {flags}."
+    )
 
 
 def _observed_pool(trace: Trace) -> dict[str, Any]:

@@ -107,9 +107,10 @@ def sweep(
 
 def _usual_metrics(job: Job) -> tuple[str, ...]:
     """What to show unasked. The settings of an autoscaler trade the tail against the cost."""
-    if job.subject.costs or any("autoscaler." in name for name in job.names):
-        return ("response.mean", "response.p99", "running.mean")
-    return ("response.mean", "response.p99") if job.subject.has_calls else job.metrics
+    scaled = (name.rpartition("autoscaler.")[0] for name in job.names if "autoscaler." in name)
+    costs = job.subject.costs or tuple(dict.fromkeys(f"{each}running.mean" for each in scaled))
+    is_whole_response = costs or job.subject.has_calls
+    return ("response.mean", "response.p99", *costs) if is_whole_response else job.metrics
 
 
 def _cell(value: object, digits: int) -> str:

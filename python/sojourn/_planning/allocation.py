@@ -12,6 +12,7 @@ from typing import Any
 
 from .._errors import ModelError
 from .._models.places import Place
+from .._results.metrics import TIMES
 from .._types import lazy
 from .search import Span, search
 from .sizing import Sizing
@@ -119,9 +120,9 @@ class _Allocation:
         least = self._least[station]
         if margin(least) > 0:
             return int(least)
-        unlimited = self._trials[(math.inf,) * len(self._stations)]
-        if unlimited.missed(targets):
-            misses = unlimited.misses(targets)
+        unlimited = (math.inf,) * len(self._stations)
+        if self._trials[unlimited].missed(targets):
+            misses = self._trials.in_full(unlimited).misses(targets)
             raise ModelError(f"no {self._vary} meet every target: even if nobody waits, {misses}")
         name = list(self._trials.shares)[station]
         most = self._trials.subject.count_span(f"{Place('stations', name)}.{self._vary}").high
@@ -139,6 +140,9 @@ class _Allocation:
         try:
             return tuple(self._least_of(i, targets) for i in self._stations)
         except ModelError:
+            are_times = all(target.metric.quantity in TIMES for target in targets)
+            if are_times and self._trials.subject.is_best_unlimited:
+                raise
             return self._least
 
     def _shortfall(self, counts: Counts) -> float:
@@ -232,7 +236,7 @@ class _Allocation:
         return ModelError(
             f"no {self._vary} were found that meet every target: no {total} or fewer in all will "
             f"do, and more bring it no nearer than {self._trials.by_name(counts)}, where "
-            f"{self._trials[counts].misses(self._targets)}"
+            f"{self._trials.in_full(counts).misses(self._targets)}"
         )
 
 

@@ -195,12 +195,15 @@ class Settings(Axis):
         return self._values[int(point)]
 
     def around(self, value: float) -> Span:
-        return self.span._replace(start=self._values.index(value))
+        nearest = min(range(len(self._values)), key=lambda i: abs(self._values[i] - value))
+        return self.span._replace(start=nearest)
 
     def steps(self, first: float) -> Iterator[float]:
         """Every value if they are quick to try, and otherwise some at even distances."""
         seconds = self.trials.subject_at(self._values[-1]).seconds()
-        affordable = 0 if seconds is None else SCAN_SECONDS / max(seconds, _FEWEST_SECONDS)
+        affordable = 0.0
+        if seconds is not None and not self.trial(first).simulates(self.trials.targets):
+            affordable = SCAN_SECONDS / max(seconds, _FEWEST_SECONDS)
         stride = math.ceil(len(self._values) / max(affordable, _FEWEST_SETTINGS))
         point = first
         while point < self.span.high:

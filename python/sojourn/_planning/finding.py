@@ -11,10 +11,12 @@ from itertools import chain, takewhile
 from typing import NamedTuple
 
 from .._errors import ModelError, SojournError
+from .._types import lazy
 from .axes import Axis, Counts, Rates, Settings, Users
 from .quantities import WORKERS, Search, is_whole, quantity_of, search_for
 from .search import Span
 from .subjects.base import SEED
+from .subjects.pilots import pilot_of
 from .targets import Target, Trend
 from .trials import Trials
 from .walk import Bracket, narrowed, walk
@@ -52,6 +54,8 @@ class Finder:
         self._deciding: list[Target] = []
         """The targets that fixed the answer of the previous search."""
         self._notes: list[str] = []
+        self._has_gaps = False
+        """Whether any search so far has passed over values."""
 
     def _with_trend(self, *trends: Trend) -> list[Target]:
         return [target for target in self._trials.targets if self._trials.trend(target) in trends]
@@ -77,6 +81,8 @@ class Finder:
         if near is not None and self._axis_type in (Rates, Settings):
             # Short runs have shown which crossing is the answer, and long ones only refine it.
             failing, point = self._cross(self._deciding, axis.around(near))
+        elif self._guess is not None:
+            failing, point = self._cross(self._deciding, axis.around(near or self._guess))
         elif self._axis_type is Counts:
             failing, point = self._fewest(near)
         elif self._axis_type is Settings:
@@ -89,7 +95,8 @@ class Finder:
             raise self._still_met(point)
         if failing is not None:
             self._deciding = self._nearing + axis.trial(failing).missed(self._turning)
-        notes = [*self._notes, self._note_on_gaps()] if axis.has_gaps else self._notes
+        self._has_gaps |= axis.has_gaps
+        notes = [*self._notes, self._note_on_gaps()] if self._has_gaps else self._notes
         failing_value = None if failing is None else axis.value(failing)
         return Found(failing_value, axis.value(point), tuple(notes))
 
@@ -188,11 +195,33 @@ class Finder:
         except SojournError:
             return None
 
+    @lazy
+    def _guess(self) -> float | None:
+        """The value that a few replications find, where a fleet is followed through a long day."""
+        trials = self._trials
+        is_scaled = trials.subject.costs or "autoscaler" in quantity_of(self._vary)
+        if (
+            "replications" in trials.options
+            or not is_scaled
+            or not (pilot := pilot_of(trials.subject))
+        ):
+            return None
+        finder = Finder(Trials(pilot[0], self._vary, trials.targets, pilot[1], level=0))
+        try:
+            found = finder.find()
+        except SojournError:
+            return None
+        self._deciding = finder._deciding
+        self._has_gaps = finder._has_gaps
+        return found.value
+
     def _cross(self, targets: Sequence[Target], span: Span) -> tuple[float | None, float]:
         failing, passing = self._axis.crossing(targets, span)
         if passing is None:
             value = self._axis.value(span.high if failing is None else failing)
-            raise self._no_value(f"even at {value:.10g}, {self._trials[value].misses(targets)}")
+            raise self._no_value(
+                f"even at {value:.10g}, {self._trials.in_full(value).misses(targets)}"
+            )
         return failing, passing
 
     def _advance(self, failing: float | None, point: float) -> tuple[float | None, float]:
@@ -237,7 +266,7 @@ class Finder:
         )
 
     def _nearest_miss(self, value: float) -> ModelError:
-        misses = self._trials[value].misses(self._trials.targets)
+        misses = self._trials.in_full(value).misses(self._trials.targets)
         return self._no_value(f"{value:.10g} comes nearest, and there {misses}")
 
     def _no_value(self, reason: str) -> ModelError:
@@ -247,7 +276,9 @@ class Finder:
     def _still_met(self, point: float) -> ModelError:
         value = self._axis.value(point)
         if missed := self._axis.trial(point).missed(self._receding):
-            return self._no_value(f"even at {value:.10g}, {self._trials[value].misses(missed)}")
+            return self._no_value(
+                f"even at {value:.10g}, {self._trials.in_full(value).misses(missed)}"
+            )
         return self._unbounded(f"all are still met at {value:.6g}")
 
     def _unbounded(self, reason: str) -> ModelError:

@@ -75,7 +75,7 @@ def _conclude(trials: Trials, found: Found) -> Sizing:
     assert trial.result is not None
     decided_by: list[str] = []
     notes = []
-    failing = None if found.failing is None else trials[found.failing]
+    failing = None if found.failing is None else trials.in_full(found.failing)
     if failing is not None and failing.result is None:
         decided_by.append("stability")
         notes.append(f"With {vary} = {found.failing:.10g} the model is overloaded.")

@@ -2,14 +2,18 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any, Self
 
 from .._errors import MethodError, UnstableError
+from .._laws.arrivals import Poisson
+from .._results.metrics import TIMES
 from .._results.result import Result
 from .._simulation.settings import DEFAULT_RTOL, LONGEST, lengthened, relative_width
 from .quantities import OF_SERVICE, is_whole, quantity_of
 from .reach import always_holds
 from .subjects.base import Subject
+from .subjects.pilots import first_look_at
 from .targets import Shape, Target, Trend
 
 # A load of 17 on 20 servers meets a cap of 0.85, however the division rounds.
@@ -27,6 +31,8 @@ RATE_RUNS = 2
 # A figure that rests on too few events has no interval, and may be off by this factor: one event
 # seen puts the 95% bound on a Poisson mean at 5.6.
 DOUBT = 6
+# A first look rules out a value if a time is surely so many times its limit.
+_FAR_OFF = 1.25
 
 
 class Trial:
@@ -46,6 +52,8 @@ class Trial:
         self.result, self.vary, self.level, self.customers = result, vary, level, customers
         self.overload = overload
         """Why there is no result."""
+        self.is_first_look = False
+        """Whether the result is that of a short run from an empty start, which already fails."""
         self._ends: dict[Target, tuple[float, float]] = {}
 
     @classmethod
@@ -135,7 +143,7 @@ def _interval(result: Result, target: Target, level: float) -> tuple[float, floa
         if not target.is_share:
             return figure / DOUBT, figure * DOUBT
         # What was never seen in n independent stretches may still happen in 3 of n.
-        unseen = 3 / _stretches(_run_of(result))
+        unseen = 3 / _stretches(_run_of(result)) / _separate_lines(result)
         return (
             max(1 - DOUBT * (1 - figure) - unseen, figure / DOUBT),
             min(DOUBT * figure + unseen, 1 - (1 - figure) / DOUBT),
@@ -162,6 +170,21 @@ def _stretches(run: Mapping[str, Any]) -> float:
     return float(max(run["cycles"], run["customers"] * run["streams"] / max(run["discarded"], 1)))
 
 
+def _separate_lines(result: Result) -> int:
+    """The lines that each stretch of a run has, which fill independently of each other.
+
+    A fleet's warm-up grows with its replicas, and so a stretch holds as much of each as it would of
+    one alone. But bursts reach all replicas together, and least connections makes them one pool.
+    """
+    if result.model is None or result.model._schedules:
+        return 1
+    system = result.model._system
+    facility = system.stations[0].facility
+    is_random = all(isinstance(each.source, Poisson) for each in system.classes)
+    are_separate = system.is_one_queue and is_random and facility.balancer != "least-connections"
+    return (facility.fixed_replicas or 1) if are_separate else 1
+
+
 class Trials:
     """Each value is solved once, in runs as short as will settle its targets.
 
@@ -180,7 +203,7 @@ class Trials:
     ) -> None:
         self._level = level
         self.subject, self.vary, self.targets, self.options = subject, vary, targets, dict(options)
-        may_simulate = options.get("method", "auto") in ("auto", "simulation")
+        self._may_simulate = may_simulate = options.get("method", "auto") in ("auto", "simulation")
         lengths = {"customers", "replications", "rtol"}
         self._picks_length = may_simulate and not options.keys() & lengths
         if may_simulate and "rtol" in options:
@@ -193,6 +216,12 @@ class Trials:
 
     def __getitem__(self, value: Any) -> Trial:
         if value not in self._done:
+            self._done[value] = self._first_look(value) or self._run(value)
+        return self._done[value]
+
+    def in_full(self, value: Any) -> Trial:
+        """The trial of a value, fit to be shown: it is of the subject itself, not a first look."""
+        if self[value].is_first_look:
             self._done[value] = self._run(value)
         return self._done[value]
 
@@ -264,6 +293,21 @@ class Trials:
             # Figures that the user later reads from an exact result get a run of the usual length.
             subject.complete(result, self.options)
         return trial
+
+    def _first_look(self, value: Any) -> Trial | None:
+        """A trial of the model's early life, if it has one that misses a limit on a time by far."""
+        limits = [t for t in self.targets if t.at_most and t.metric.quantity in TIMES]
+        limits = [target for target in limits if target.metric.figure in ("mean", "ppf")]
+        if not (limits and self._may_simulate and (look := first_look_at(self.subject_at(value)))):
+            return None
+        trial = Trial.of(look[0], self.vary, look[1])
+        trial.is_first_look = True
+        with suppress(MethodError):
+            for target in self.targets:
+                trial.ends(target)
+            if any(trial.ends(target)[0] > _FAR_OFF * target.limit for target in limits):
+                return trial
+        return None
 
     def _run(self, value: float) -> Trial:
         subject = self.subject_at(value)

@@ -64,9 +64,9 @@ def plot_replayed_fleet(
 
     traffic, replicas, tail = _panels(ax, title)
     traffic.stairs(rates, edges, baseline=None, label="traffic")
-    replicas.stairs(
-        running, np.append(changes, max(end, changes[-1])), baseline=None, label="running"
-    )
+    lasts = np.diff(changes, append=math.inf) > 0
+    steps = np.append(changes[lasts], max(end, changes[-1]))
+    replicas.stairs(running[lasts], steps, baseline=None, label="running")
     tail.stairs(tails, edges, baseline=None, label=TAIL)
     return _finished((traffic, replicas, tail), edges, "time (s)")
 

@@ -21,6 +21,8 @@ POINTS = 400
 USER_COUNTS = 20
 # An autoscaler is taken to have forgotten its start after this many times its slowest reaction.
 _REACTIONS = 10
+_CYCLES = 64
+"""The chart of a cycle is the average of so many."""
 
 
 def plot(result: Any, ax: Any, label: str | None) -> Any:
@@ -50,6 +52,7 @@ def _plot_cycle(model: Model, ax: Any) -> Any:
     reactions = [s.every + (s.window or s.every) + s.startup + s.cooldown for s in scalers]
     earlier = max(math.ceil(_REACTIONS * max(reactions, default=0) / period), 1)
     arguments = {"model": model, "until": (earlier + 1) * period, "seed": 0}
+    arguments["replications"] = _CYCLES
     title = f"simulated: cycle {earlier + 1} from an empty start"
     return Origin("transient", arguments).reopen()._plot_fleet(ax, None, earlier * period, title)
 

@@ -25,7 +25,7 @@ Window: TypeAlias = tuple[float, float]
 """A start and an end, which are the same for an instant."""
 
 MOST_ROWS = 100_000
-_USUAL_ROWS, _PRINTED_ROWS, _PLOTTED_ROWS, _FLEET_ROWS = 10, 60, 120, 96
+_USUAL_ROWS, _PRINTED_ROWS, _PLOTTED_ROWS, _FLEET_ROWS = 10, 60, 120, 72
 
 
 class Course:

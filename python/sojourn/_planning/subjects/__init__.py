@@ -9,6 +9,7 @@ from ..._models.model import Model
 from .base import SEED, Subject
 from .model import ModelSubject
 from .trace import TraceSubject
+from .trees import TreesSubject
 from .window import WindowSubject
 
 
@@ -23,7 +24,7 @@ def as_subject(model: object, options: Mapping[str, Any]) -> tuple[Subject, dict
                 "between and start follow a model through time, and a Trace is replayed whole. "
                 "Make a Trace of the requests in that window, or a model with read_schedule"
             )
-        return TraceSubject.with_options(model, given)
+        return (TreesSubject if model._trees else TraceSubject).with_options(model, given)
     if not isinstance(model, Model):
         raise ModelError(
             f"model is {shown(model)}; it must be a Queue, a MultiClass, a Network, a ForkJoin or "

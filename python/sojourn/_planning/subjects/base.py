@@ -201,6 +201,11 @@ class Subject:
         return False
 
     @property
+    def is_best_unlimited(self) -> bool:
+        """Whether no pools give a shorter time than unlimited servers at every service would."""
+        return False
+
+    @property
     def leaks(self) -> bool:
         """Whether customers can leave unserved."""
         return False

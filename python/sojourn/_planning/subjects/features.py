@@ -15,6 +15,8 @@ EVEN_FLEET = frozenset({"replicas", "balancer", "balancer_count", "pace"})
 UNEVEN_FLEET = frozenset({"autoscaler", "scheduled replicas", "unequal paces"})
 """The features of other fleets. More traffic can shorten their waits, or move work to a faster
 replica, so only the service time itself is known to bound their figures."""
+POOLS = EVEN_FLEET | {"servers", "discipline", "holds", "calls"}
+"""The features with which nobody is delayed, once the servers are unlimited."""
 UNDERSTOOD = frozenset({"servers", "discipline", "speed", "retrial", "roster", "shift_end"}).union(
     LEAKS, ABSENCES, EVEN_FLEET
 )
@@ -41,6 +43,8 @@ def features_in(system: System, variable: Variable | None = None) -> set[str]:
     for number, node in enumerate(system.stations):
         varied = variable.quantity if variable and number in variable.stations else ""
         features |= features_of(node.facility, varied)
+    if system.calls:
+        features.add("calls")
     demands = (demand for each in system.classes for demand in each.demands.values())
     if any(demand.patience is not None for demand in demands):
         features.add("patience")

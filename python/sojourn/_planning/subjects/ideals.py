@@ -27,7 +27,7 @@ def ideals_of(system: System, variable: Variable, metric: Metric) -> Iterator[Id
     """Bounds on a metric of the whole system."""
     features = features_in(system, variable)
     if metric.quantity == "response":
-        features -= UNEVEN_FLEET
+        features -= UNEVEN_FLEET | {"calls", "holds"}
     if not features <= UNDERSTOOD:
         return
     keeps_arrivals = not system.is_closed and variable.quantity not in OF_ARRIVALS

@@ -25,7 +25,7 @@ from ..targets import Shape
 from . import spans
 from .base import Ideal, Subject
 from .changes import backups, changes_for, mean_service
-from .features import LEAKS, features_in
+from .features import LEAKS, POOLS, features_in
 from .ideals import has_room, ideals_of, is_never_ideal
 from .ladders import Ladder, ladder_of
 from .shapes import shape_of
@@ -78,6 +78,13 @@ class ModelSubject(Subject):
             )
         if variable.quantity in OF_A_STATION and not variable.prefix:
             self._require_like_branches(variable)
+        if variable.quantity == "service_rate" or (variable.quantity == "pace" and to_size):
+            for station in variable.stations:
+                if system.stations[station].calls and not spans.own_work(system, station):
+                    raise ModelError(
+                        f"{name} cannot vary, since that station only makes calls; vary that of a "
+                        "station which it calls"
+                    )
         if variable.quantity == "service_rate":
             for station in variable.stations:
                 checks.positive("the mean service time", mean_service(system, variable, station))
@@ -208,8 +215,7 @@ class ModelSubject(Subject):
             work = 0.0 if variable.quantity == "capacity" else self._checked_work(system.work(n))
             facility = system.stations[n].facility
             found.append(spans.count_span(variable.quantity, facility, work * traffic))
-        low, start, high, step = zip(*found, strict=True)
-        return Span(max(low), min(max(start), *high), min(high), max(step))
+        return spans.common_span(found)
 
     def _checked_work(self, work: float) -> float:
         """The work that a station is offered in unit time, if any number of servers could do it."""
@@ -224,8 +230,10 @@ class ModelSubject(Subject):
         if variable.quantity == "service_rate":
             return spans.full_service_rate(system, variable)
         if variable.quantity == "pace":
-            stations = ((system.stations[n].facility, system.work(n)) for n in variable.stations)
-            return max(spans.full_pace(facility, work) for facility, work in stations)
+            return max(
+                spans.full_pace(system.stations[n].facility, spans.own_work(system, n))
+                for n in variable.stations
+            )
         rate = spans.full_arrival_rate(system, variable)
         if variable.quantity != "traffic":
             return rate
@@ -299,6 +307,14 @@ class ModelSubject(Subject):
         system, variable = self.system, self.by_name[vary]
         saves_some = variable.quantity in LEAKS or any(map(system.leaks, variable.stations))
         return "speed" in features_in(system) or (saves_some and len(system.stations) > 1)
+
+    @property
+    def has_calls(self) -> bool:
+        return bool(self.system.calls)
+
+    @property
+    def is_best_unlimited(self) -> bool:
+        return features_in(self.system) <= POOLS
 
     @property
     def leaks(self) -> bool:

@@ -7,7 +7,6 @@ from typing import Any, Self
 from ..._errors import ModelError, unknown
 from ..._laws import checks, true_ways
 from ..._laws.given import lasting
-from ..._laws.law import Law
 from ..._laws.schedule import Schedule
 from ..._logs.replay.misreading import caveats_of, warn_of_misreading
 from ..._logs.replay.verb import replay_as_told, require_flags
@@ -30,8 +29,8 @@ class ReplaySubject(Subject):
     trace: Trace
     station: Mapping[str, Any]
     """The arguments of the stations that serve it, as far as the user gave or varies them."""
-    drawn: Law | None = None
-    """The distribution from which services are drawn, in place of the log's durations."""
+    drawn: Any = None
+    """The `service` from which the work is drawn, in place of the log's durations."""
     traffic: float = 1.0
     closed: bool = False
     caveats: tuple[str, ...] = ()
@@ -47,7 +46,7 @@ class ReplaySubject(Subject):
             raise ModelError(
                 unknown("option of a replay", min(strange), _OPTIONS, true_ways.ARGUMENTS)
             )
-        drawn = lasting("service", options["service"]) if "service" in options else None
+        drawn = cls.checked(trace, "service", options["service"]) if "service" in options else None
         traffic = checks.positive("traffic", options.get("traffic", 1.0))
         flags: dict[str, Any] = {name: options.get(name) for name in _FLAGS}
         require_flags(**flags)
@@ -61,8 +60,8 @@ class ReplaySubject(Subject):
 
     @staticmethod
     def checked(trace: Trace, name: str, value: Any) -> Any:
-        """The value of a station's argument. One that is wrong would be so at every point."""
-        return ARGUMENTS[name].check(name, value)
+        """The checked `service`, or argument of a station. A wrong one would fail every point."""
+        return lasting(name, value) if name == "service" else ARGUMENTS[name].check(name, value)
 
     @property
     def logged_rate(self) -> float:

@@ -23,6 +23,9 @@ _OF_THE_LINE = ("wait", "prob_wait", "prob_abandon", "service_level")
 
 def shape_of(system: System, variable: Variable, metric: Metric) -> Shape:
     features = features_in(system, variable)
+    if variable.quantity in (*OF_ARRIVALS, "users") and metric.place is None:
+        # Fewer requests relieve every service at once. More room at one may flood those behind it.
+        features -= {"calls", "holds"}
     if not features <= UNDERSTOOD or _turns_in_fleet(variable.quantity, metric):
         return Shape.ANY
     if metric.quantity == "running":

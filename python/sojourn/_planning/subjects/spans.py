@@ -1,11 +1,13 @@
 """Where a search starts and ends: the span of a count, and the rate at which the load is 1."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
 from ..._errors import ModelError, UnstableError
 from ..._models.autoscaler import MOST_REPLICAS
+from ..._models.calls.unhindered import mean_time
 from ..._models.facility import Facility
 from ..._models.system import System, Users
 from ..search import Span
@@ -35,6 +37,12 @@ def count_span(quantity: str, facility: Facility, work: float) -> Span:
         else:
             high = autoscaler.most
     return Span(low, min(max(span.start, low), high), high, span.step)
+
+
+def common_span(spans: Iterable[Span]) -> Span:
+    """The span of a count that several stations share."""
+    low, start, high, step = zip(*spans, strict=True)
+    return Span(max(low), min(max(start), *high), min(high), max(step))
 
 
 def filled_replicas(facility: Facility, work: float) -> float:
@@ -114,13 +122,24 @@ def rate_at_full_load(work: float) -> float:
 
 
 def work_by_station(system: System, number: int = 0) -> dict[int, float]:
-    """The mean work that one request of a class brings to each station that it visits."""
+    """The mean work that one request of a class brings to each station that it gives any.
+
+    A server that is held for calls counts as working, for as long as they take without waiting.
+    """
     demands, visits = system.classes[number].demands, system.visits[number]
-    return {n: visits[n] * demand.service._mean for n, demand in demands.items() if visits[n]}
+    times = {n: each.service._mean + system.streams[n][0].held for n, each in demands.items()}
+    return {n: visits[n] * time for n, time in times.items() if visits[n] and time}
+
+
+def own_work(system: System, station: int) -> float:
+    """The work that is offered to a station in unit time, without the time held for calls."""
+    return sum(stream._replace(held=0.0).work for stream in system.streams[station])
 
 
 def least_trip(system: System) -> float:
     """The mean time that one request spends in service, where it meets the fastest replicas."""
+    if system.calls:
+        return mean_time(system.classes[0].flow, system.stays)
     works = work_by_station(system).items()
     return sum(work / fastest_pace(system.stations[n].facility) for n, work in works)
 

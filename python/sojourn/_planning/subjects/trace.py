@@ -40,7 +40,7 @@ _IN_ORDER = EVEN_FLEET | {"servers", "discipline", "shift_end"}
 class TraceSubject(ReplaySubject):
     @lazy
     def service(self) -> Law:
-        if self.drawn is not None:
+        if isinstance(self.drawn, Law):
             return self.drawn
         if self.trace.durations is None:
             raise ModelError(

@@ -89,7 +89,7 @@ class WindowSubject(Subject):
         options = dict(options)
         if "customers" in options:
             customers = checks.whole("customers", options.pop("customers"))
-            options.setdefault("replications", max(round(customers / self._customers()), FEWEST))
+            options.setdefault("replications", max(round(customers / self.customers()), FEWEST))
         line = transient(self._model, until=self.between[1], start=self.start, **options)
         return line.between(*self.between)
 
@@ -104,16 +104,16 @@ class WindowSubject(Subject):
         rates = (poisson_rate(each) or arrival_rate(each) for each in self.inner.sources)
         return float(sum(value_at(rate, edges[:-1]) @ np.diff(edges) for rate in rates))
 
-    def _customers(self) -> float:
+    def customers(self) -> float:
         """The customers of one replication."""
         return self._arrivals(self.between[1]) + self._backlog + 1
 
     def usual_customers(self) -> int | None:
-        each = self._customers()
+        each = self.customers()
         return round(each * max(_USUAL_CUSTOMERS / (each + _SETUP_CUSTOMERS), FEWEST))
 
     def shortest_run(self) -> int:
-        return round(FEWEST * self._customers())
+        return round(FEWEST * self.customers())
 
     def seconds(self) -> float | None:
         spelling, until = plainer(self._model), self.between[1]
@@ -137,6 +137,10 @@ class WindowSubject(Subject):
     @property
     def has_calls(self) -> bool:
         return self.inner.has_calls
+
+    @property
+    def is_best_unlimited(self) -> bool:
+        return self.inner.is_best_unlimited
 
     def with_units_checked(self, times: list[Any]) -> Self:
         return replace(self, inner=self.inner.with_units_checked(times))

@@ -1,0 +1,213 @@
+"""Changing the replay of a trace whose requests are trees of calls, service by service."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+
+from ..._errors import ModelError
+from ..._laws import checks
+from ..._laws.given import lasting
+from ..._logs.trace import Trace
+from ..._logs.trees.work import Work
+from ..._models.facility import Facility
+from ..._models.parts import PART_ARGUMENTS, with_parts
+from ..._models.places import Place, split_place
+from ..._models.station_arguments import ARGUMENTS
+from ..._results.result import Result
+from ..._types import lazy
+from ..quantities import OF_ARRIVALS, WORKERS, quantity_of, settings_of
+from ..search import Span
+from . import spans
+from .features import POOLS, features_of
+from .ideals import has_room
+from .ladders import Ladder, ladder_of
+from .replay import SECONDS_PER_VISIT, ReplaySubject, facility_of
+from .shares import Share, is_shared_out, share_of
+from .stations import notes_on_station, places_for, raised_capacity_note
+from .variables import prefixed
+
+# A visit in a tree takes so many times as long to replay as a request of a plain log.
+_SLOWER = 5
+
+
+class TreesSubject(ReplaySubject):
+    """Its `station` maps each argument to its values by service.
+
+    No figure is assumed to move one way: more workers in front send more calls on at once.
+    """
+
+    @staticmethod
+    def checked(trace: Trace, name: str, value: Any) -> dict[str, Any]:
+        assert trace._trees is not None
+        visits, check = trace._trees.visits, lasting if name == "service" else ARGUMENTS[name].check
+        values = value if isinstance(value, Mapping) else dict.fromkeys(visits.services, value)
+        for service in values:
+            visits.index_of(service, name)
+        return {key: each if each is None else check(name, each) for key, each in values.items()}
+
+    @property
+    def _work(self) -> Work:
+        assert self.trace._trees is not None
+        return self.trace._trees
+
+    @property
+    def _services(self) -> Sequence[str]:
+        return self._work.visits.services
+
+    def _services_of(self, vary: str) -> Sequence[str]:
+        """The services whose arguments a name sets. Without a prefix, these are all of them."""
+        if vary in OF_ARRIVALS:
+            return []
+        place, _ = split_place(vary)
+        return self._services if place is None else [str(place.key)]
+
+    def _arguments(self, service: str) -> dict[str, Any]:
+        observed = {
+            "servers": self._work.servers[service],
+            "replicas": self._work.replicas[service],
+        }
+        return observed | {
+            name: values[service] for name, values in self.station.items() if service in values
+        }
+
+    @lazy
+    def _facilities(self) -> dict[str, Facility]:
+        return {service: facility_of(self._arguments(service)) for service in self._services}
+
+    def _offered(self, service: str) -> float:
+        """The workers that a service kept busy in the trace, at this traffic."""
+        busy = self.trace._once(_busy_seconds)[service] / self._work.visits.sampled_share
+        return busy / self.horizon if self.horizon else 0.0
+
+    # The names that can vary.
+
+    def variables(self) -> list[str]:
+        places = [Place("stations", service) for service in self._services]
+        named = (prefixed(p, each) for p in places for each in (*ARGUMENTS, *PART_ARGUMENTS))
+        return [*ARGUMENTS, *OF_ARRIVALS, *named]
+
+    def facilities(self, vary: str) -> list[Facility]:
+        return [self._facilities[service] for service in self._services_of(vary)]
+
+    def require_variable(self, name: object, *, to_size: bool = False) -> None:
+        if isinstance(name, str) and quantity_of(name) == "service_rate":
+            raise ModelError(
+                f"{name} cannot vary in a trace of calls; vary "
+                f"{name.removesuffix('service_rate')}pace, the factor by which work gets faster"
+            )
+        super().require_variable(name, to_size=to_size)
+
+    def settings(self, name: str, grid: Sequence[str]) -> set[str]:
+        owners = [Place("stations", service) for service in self._services_of(name)] or [None]
+        return {
+            prefixed(owner, each) for owner in owners for each in settings_of(quantity_of(name))
+        }
+
+    def notes_on(self, vary: str) -> list[str]:
+        notes = list(self.caveats)
+        for service in self._services_of(vary):
+            notes += notes_on_station(self._facilities[service], quantity_of(vary), service)
+        return notes
+
+    @property
+    def costs(self) -> tuple[str, ...]:
+        changing = (name for name, each in self._facilities.items() if not each.fixed_replicas)
+        return tuple(f"{Place('stations', name)}.running.mean" for name in changing)
+
+    # Changed copies.
+
+    def changed(self, values: Mapping[str, Any]) -> Self:
+        by_service: dict[str, dict[str, Any]] = defaultdict(dict)
+        for name, value in values.items():
+            for service in self._services_of(name):
+                by_service[service][quantity_of(name)] = value
+        station = defaultdict(dict, {name: dict(each) for name, each in self.station.items()})
+        for service, own in by_service.items():
+            for name, value in with_parts(own, self._arguments(service)).items():
+                station[name][service] = value
+        return replace(self, station=dict(station), traffic=self.traffic_for(values))
+
+    def sized(self, values: Mapping[str, float]) -> tuple[Self, list[str]]:
+        capacities, notes = {}, []
+        for vary, servers in values.items():
+            for service in self._services_of(vary) if quantity_of(vary) == "servers" else ():
+                capacity = self._facilities[service].capacity
+                if capacity is not None and capacity < servers:
+                    capacities[f"{Place('stations', service)}.capacity"] = places_for(servers)
+                    notes.append(raised_capacity_note(capacity, servers, service))
+        return self.with_values({**values, **capacities}), notes
+
+    # Where to search.
+
+    def seconds(self) -> float | None:
+        return len(self._work.visits) * _SLOWER * SECONDS_PER_VISIT
+
+    def count_span(self, vary: str) -> Span:
+        return spans.common_span(
+            spans.count_span(quantity_of(vary), self._facilities[service], self._offered(service))
+            for service in self._services_of(vary)
+        )
+
+    def ladder(self, vary: str) -> Ladder:
+        service = self._services_of(vary)[0]
+        facility, work = self._facilities[service], self._offered(service)
+        return ladder_of(quantity_of(vary), facility, work, self.horizon)
+
+    def full_rate(self, vary: str) -> float:
+        """The held times of the trace stand in for those of a replay, so this is only a scale."""
+        services = self._services_of(vary) or self._services
+        pools = [each for each in services if self._facilities[each].servers < math.inf]
+        if vary not in OF_ARRIVALS:
+            return self._highest_load(pools, pace=1.0) or 1.0
+        load = self._highest_load(pools or services)
+        traffic = self.traffic / checks.positive("the load of the trace", load)
+        return traffic if vary == "traffic" else traffic * self.logged_rate
+
+    def _highest_load(self, services: Iterable[str], **changes: Any) -> float:
+        facilities = {name: self._facilities[name]._replace(**changes) for name in services}
+        loads = (self._offered(name) / spans.full_work_rate(f) for name, f in facilities.items())
+        return max(loads, default=0.0)
+
+    def shares(self, vary: str) -> dict[str, Share]:
+        """The services that are pools; or for "servers" all of them, if none is known to be one."""
+        if vary not in WORKERS:
+            return {}
+        pools = {name: f for name, f in self._facilities.items() if is_shared_out(f, vary)}
+        if not pools and vary == "replicas":
+            raise ModelError(
+                "replicas cannot be sized, since no service has a number of servers and a fixed "
+                'number of like replicas. Give those of one replica, as servers={"NAME": 4}'
+            )
+        sized = pools or self._facilities
+        return {service: share_of(facility, vary, work=0.0) for service, facility in sized.items()}
+
+    def is_ample(self, result: Result, vary: str, value: float, rare: float) -> bool:
+        return all(
+            has_room(result.stations[name], self._facilities[name], quantity_of(vary), value, rare)
+            for name in self._services_of(vary)
+        )
+
+    @property
+    def has_calls(self) -> bool:
+        return True
+
+    @property
+    def is_best_unlimited(self) -> bool:
+        return all(features_of(each) <= POOLS for each in self._facilities.values())
+
+    @property
+    def leaks(self) -> bool:
+        return any(each.capacity or each.patience for each in self._facilities.values())
+
+
+def _busy_seconds(trace: Trace) -> dict[str, float]:
+    """The time for which each service's workers were in use, with that held for calls."""
+    assert trace._trees is not None
+    visits = trace._trees.visits
+    in_use = np.maximum(visits.ended - visits.started, trace._trees.own)
+    totals = np.bincount(visits.service, in_use, len(visits.services))
+    return dict(zip(visits.services, totals.tolist(), strict=True))
