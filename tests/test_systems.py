@@ -42,7 +42,8 @@ def admitted_rate(part):
 
 
 def has_calls_that_can_fail(model):
-    return "calls" in model._features and bool({"capacity", "patience"} & set(model._features))
+    features = set(model._features)
+    return "calls" in features and bool({"capacity", "patience"} & features)
 
 
 def single_stations(result):
@@ -66,7 +67,7 @@ def test_distributions_are_normalised(model):
 
 
 @many
-@given(systems(kinds=SMALL))
+@given(systems(kinds=SMALL, clients=0))
 def test_littles_law(model):
     result = simulated(model)
     parts = [part for part, _, _ in single_stations(result)]
@@ -83,7 +84,7 @@ def test_littles_law(model):
 
 
 @many
-@given(systems(kinds=SMALL))
+@given(systems(kinds=SMALL, clients=0))
 def test_all_who_arrive_depart(model):
     result = simulated(model)
     if getattr(model, "users", None):
@@ -106,7 +107,7 @@ def test_all_who_arrive_depart(model):
 
 
 @many
-@given(systems(kinds=SMALL, schedules=False))
+@given(systems(kinds=SMALL, schedules=False, clients=0))
 def test_utilization_is_the_work_done(model):
     for part, facility, service in single_stations(simulated(model)):
         # Otherwise the services that are completed are not a fair sample, or not all the work.
@@ -122,9 +123,32 @@ def test_utilization_is_the_work_done(model):
 
 
 @many
+@given(systems(kinds=["queue", "classes", "open network", "calls"], clients=1))
+def test_each_request_ends_once_and_keeps_to_its_retries_and_its_budget(model):
+    if model.client is None:
+        return  # It has retrials, or is closed.
+    result, client = simulated(model), model.client
+    assert result.goodput == approx(model._system.rate * (1 - result.prob_fail), rel=NOISE)
+    assert result.goodput <= result.throughput * (1 + EDGES)
+    assert 1 <= result.mean_tries <= 1 + min(client.retries, (client.budget or 0) + EDGES)
+    if client.timeout and not client.retries:
+        assert result.response.isf(0) <= client.timeout * (1 + 1e-6)
+
+
+@many
+@given(systems(kinds=["queue", "open network"], clients=0))
+def test_a_client_with_no_timeout_and_no_retries_changes_nothing(model):
+    if getattr(model, "retrial", None) is None:
+        plain, same = simulated(model), simulated(model.replace(client=sj.Client(backoff=1)))
+        names = ("response.mean", "response.p99", "in_system.mean", "prob_fail", "goodput")
+        assert [same[name] for name in names] == [plain[name] for name in names]
+        assert same.mean_tries == 1
+
+
+@many
 @given(systems(kinds=["calls"], schedules=False))
 def test_no_worker_is_held_after_its_request_has_ended(model):
-    """Once the arrivals have stopped for long, nobody is left anywhere."""
+    """Once the arrivals have stopped for long, nobody is left, served or cancelled."""
     burst = sj.Poisson(rate=sj.Schedule(values=[2, 0], durations=[20, 1]))
     line = sj.transient(model.replace(arrivals=burst, users=None, think=None), until=2000, **FEW)
     assert line.between(0, 20)["stations[gateway].held.mean"] > 0
@@ -162,7 +186,7 @@ def as_others_write_it(queue):
 
 
 @many
-@given(systems(kinds=["queue"]).filter(lambda queue: queue.retrial is None))
+@given(systems(kinds=["queue"], clients=0).filter(lambda queue: queue.retrial is None))
 def test_two_spellings_give_one_answer(queue):
     options = {"customers": CUSTOMERS, "seed": 1, "threads": 1}
     answer, run = sj.solve(queue, **options), simulated(queue)

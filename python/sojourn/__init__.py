@@ -28,6 +28,7 @@ from ._laws.phase_type import Erlang, Exponential, HyperExponential, PhaseType
 from ._laws.schedule import Schedule
 from ._models.autoscaler import Autoscaler
 from ._models.calls import Call
+from ._models.calls.client import Client
 from ._models.classes import CustomerClass, MultiClass
 from ._models.file_form import from_dict, load
 from ._models.fork_join import ForkJoin, Jackson, Parallel, Series
@@ -97,6 +98,7 @@ __all__ = [
     "Autoscaler",
     "Batch",
     "Call",
+    "Client",
     "ConvergenceError",
     "CustomerClass",
     "Deterministic",

@@ -1,4 +1,4 @@
-"""Fleets and calls, against chains, a separate simulator and a published table."""
+"""Fleets, calls and clients, against chains, a separate simulator and a published table."""
 
 import json
 from pathlib import Path
@@ -18,7 +18,8 @@ def test_a_reference_system(case):
     if "options" in case:
         options |= case["options"] | {"seed": 1}
     if "points" in case:
-        line = sj.transient(model, start=case["start"], **options)
+        until = case["points"][-1]["between"][1]
+        line = sj.transient(model, until=until, start=case["start"], **options)
         checks = [(line.between(*point["between"]), point["values"]) for point in case["points"]]
     else:
         checks = [(sj.solve(model, **options), case["values"])]

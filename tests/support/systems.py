@@ -25,8 +25,8 @@ KINDS = (
 
 
 class _Draw:
-    def __init__(self, source, unit, schedules):
-        self.source, self.unit, self.schedules = source, unit, schedules
+    def __init__(self, source, unit, schedules, clients):
+        self.source, self.unit, self.schedules, self.clients = source, unit, schedules, clients
         # Half of the systems keep to what exact methods know, so that there is a truth to hold.
         self.is_markov = self.chance(0.5)
 
@@ -136,8 +136,21 @@ class _Draw:
         given, work_rate = self.facility()
         return sj.Station(self.time(self.load(given) * work_rate / rate), **given)
 
+    def client(self):
+        """The argument `client`, or none. Its retries can add no more than a tenth to the load."""
+        if not self.chance(self.clients):
+            return {}
+        given = {"retries": self.choice(0, 1, 3), "cancel": self.chance(0.5)}
+        if not given["retries"] or self.chance(0.7):
+            given["timeout"] = self.between(2, 8) * self.unit
+        if given["retries"]:
+            given |= {"budget": self.choice(0.1, 0.03), "growth": self.choice(2, 1)}
+            given["backoff"] = self.time(self.between(0.1, 1)) if self.chance(0.7) else 0
+        return {"client": sj.Client(**given)}
+
     def queue(self):
         given, work_rate = self.facility()
+        given |= self.client()
         if given.keys() == {"servers", "discipline"} and self.chance(0.15):
             given = {"servers": work_rate, "retrial": self.time(self.between(0.3, 2))}
         return sj.Queue(self.arrivals(self.load(given) * work_rate), self.time(1), **given)
@@ -154,7 +167,7 @@ class _Draw:
                 self.time(mean),
                 patience=self.time(2) if is_hasty else None,
             )
-        return sj.MultiClass(classes, **given)
+        return sj.MultiClass(classes, **given, **self.client())
 
     def routes(self):
         """A routing, and a bound on the visits of one trip to each station."""
@@ -171,7 +184,7 @@ class _Draw:
     def open_network(self):
         routing, visits = self.routes()
         stations = {name: self.station(count) for name, count in visits.items()}
-        return sj.Network(stations, routing, arrivals=self.arrivals(1))
+        return sj.Network(stations, routing, arrivals=self.arrivals(1), **self.client())
 
     def closed_network(self):
         routing, visits = self.routes()
@@ -184,7 +197,9 @@ class _Draw:
     def call(self, name):
         if self.chance(0.6):
             return name
-        return sj.Call(name, times=self.choice(1, 2, 3), chance=self.choice(1, 0.5))
+        return sj.Call(
+            name, times=self.choice(1, 2, 3), chance=self.choice(1, 0.5), **self.client()
+        )
 
     def caller(self, rate, calls):
         """A station whose callees have plenty of time for it. Its pool has workers to spare."""
@@ -209,7 +224,7 @@ class _Draw:
         if self.chance(0.3):
             users = self.choice(1, 3, 8)
             return sj.Network(stations, users=users, think=self.time(users))
-        return sj.Network(stations, arrivals=self.arrivals(1))
+        return sj.Network(stations, arrivals=self.arrivals(1), **self.client())
 
     def large_closed_network(self):
         """Hundreds of users at two bottlenecks, which are often equal."""
@@ -249,9 +264,13 @@ class _Draw:
         return sj.ForkJoin(self.arrivals(1), [self.branch() for _ in range(count)], **given)
 
 
-def system(source, unit=1.0, kinds=KINDS, schedules=True):
-    """A system with a steady state, or with a cycle that repeats. `source` may be a seed."""
-    draw = _Draw(random.Random(source) if isinstance(source, int) else source, unit, schedules)
+def system(source, unit=1.0, kinds=KINDS, schedules=True, clients=0.2):
+    """A system with a steady state, or with a cycle that repeats.
+
+    `source` may be a seed. `clients` is the chance of a client wherever there can be one.
+    """
+    source = random.Random(source) if isinstance(source, int) else source
+    draw = _Draw(source, unit, schedules, clients)
     return getattr(draw, draw.choice(*kinds).replace(" ", "_"))()
 
 

@@ -72,6 +72,12 @@ def whole(name: str, value: object, least: int = 1, most: float = 1e15) -> int:
     return int(result)
 
 
+def truth(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ModelError(f"{name} is {shown(value)}; it must be True or False")
+    return bool(value)
+
+
 def is_list(values: object) -> TypeGuard[Iterable[Any]]:
     """Whether these are several entries, in a list or any other collection without keys."""
     is_single = isinstance(values, str | bytes | Mapping) or getattr(values, "ndim", 1) == 0

@@ -21,6 +21,8 @@ ARGUMENTS = _for_each(
         "patience capacity setup vacation speed": "that belongs to a Queue, MultiClass or Station",
         "replicas balancer autoscaler pace": "that belongs to a Queue, MultiClass or Station",
         "calls": "only a Station of a Network has that",
+        "client": "that belongs to a Queue, MultiClass, Network or Call",
+        "timeout retries backoff budget": "that belongs to a Client: client=Client(timeout=1)",
         "retrial": "only a Queue has that",
         "branches wait_for cancel delays": "only a ForkJoin has that",
     }

@@ -11,6 +11,7 @@ from .._laws.given import as_law_or_time, lasting
 from .._laws.law import Law
 from .._laws.spec import Spec
 from .._types import lazy
+from .calls.client import Client, acting, client_argument
 from .facility import DISCIPLINES, PRIORITIES, named_parts
 from .flow import Visit
 from .model import OneQueue
@@ -74,6 +75,7 @@ class MultiClass(OneQueue):
 
     Args:
         classes: a `CustomerClass` under each name.
+        client: a `Client`, with a timeout and retries. All classes share its budget.
         **station: the arguments of a `Station`, whose places and servers all classes share. There
             are two more values of `discipline`. "priority", the default, never interrupts a
             service. Under "preemptive", the latest arrival of the lowest class gives way, and
@@ -90,10 +92,15 @@ class MultiClass(OneQueue):
     _essential = ("classes",)
     _groups: ClassVar[Mapping[str, type[Key]]] = {"classes": str}
     classes: Mapping[str, CustomerClass]
+    client: Client | None
 
     @takes_station(discipline=PRIORITIES[0])
     def __init__(
-        self, classes: Mapping[str, CustomerClass], **station: Unpack[StationArguments]
+        self,
+        classes: Mapping[str, CustomerClass],
+        *,
+        client: Client | None = None,
+        **station: Unpack[StationArguments],
     ) -> None:
         parts = named_parts("classes", classes, CustomerClass)
         unranked = [name for name, part in parts.items() if part.priority is None]
@@ -105,7 +112,10 @@ class MultiClass(OneQueue):
         if any(part.patience is not None for part in parts.values()):
             require_compatible(given | {"patience": True})
         self._define(
-            {"classes": parts} | given, classes=MappingProxyType(parts), **attributes_of(facility)
+            {"classes": parts} | given | client_argument(client),
+            classes=MappingProxyType(parts),
+            client=client,
+            **attributes_of(facility),
         )
 
     @lazy
@@ -127,7 +137,7 @@ class MultiClass(OneQueue):
             for name, part in self.classes.items()
         )
         in_order = sorted(classes, key=lambda each: (each.level, each.name))
-        return System((Node(self._facility),), tuple(in_order))
+        return System((Node(self._facility),), tuple(in_order), acting(self.client))
 
     @property
     def _ample_servers(self) -> str:

@@ -18,6 +18,7 @@ from .._laws.schedule import Schedule
 from .._laws.spec import Spec
 from .._text import decode
 from .calls import Call
+from .calls.client import Client
 from .classes import CustomerClass, MultiClass
 from .fork_join import MAX_DEPTH, ForkJoin, Jackson, Parallel, Series
 from .mistaken_files import require_plain_text, require_signs_of_a_model
@@ -57,9 +58,10 @@ _NESTED = {
     "parts",
     "laws",
     "think",
+    "backoff",
     *(name for name, argument in ARGUMENTS.items() if "distribution" in argument.form),
 }
-_MAY_BE_TIMES = [name for name, argument in ARGUMENTS.items() if "time" in argument.form]
+_MAY_BE_TIMES = ["backoff", *(name for name, each in ARGUMENTS.items() if "time" in each.form)]
 _CHOICES = ["metric", *(name for name, argument in ARGUMENTS.items() if argument.form == "word")]
 # The keys whose values map names to parts, which need no tag.
 _NAMED: dict[str, type[Spec]] = {"classes": CustomerClass, "stations": Station}
@@ -67,8 +69,10 @@ _NAMED: dict[str, type[Spec]] = {"classes": CustomerClass, "stations": Station}
 _FORK_PARTS = ("shared", "branches", "parts")
 _WORDS = ("entry", "name", "station", *_CHOICES)
 # The keys whose value may be the table of one kind of part, which needs no tag.
-_TABLES: dict[str, type[Spec]] = dict.fromkeys(("rate", "servers", "replicas"), Schedule) | {
-    name: argument.part for name, argument in ARGUMENTS.items() if argument.part
+_TABLES: dict[str, type[Spec]] = {
+    **dict.fromkeys(("rate", "servers", "replicas"), Schedule),
+    **{name: argument.part for name, argument in ARGUMENTS.items() if argument.part},
+    "client": Client,
 }
 # What word processors and web pages make of the characters that TOML and JSON need.
 _TYPOGRAPHY = str.maketrans("“”„‘’−–\u00a0\u202f", '"""\'\'--  ', "\u200b\ufeff\x1a")

@@ -4,7 +4,7 @@ A flow fails as soon as one of its visits is lost or gives up, unless a fork aro
 do without it. Stations are known by their index in the `System`.
 """
 
-from collections import Counter
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -13,6 +13,7 @@ import numpy as np
 
 from .. import _core
 from .._types import Floats
+from .calls.client import Client
 from .places import Place
 
 
@@ -74,7 +75,19 @@ class Measured:
         return (self.flow,)
 
 
-Flow: TypeAlias = Visit | InTurn | Routes | Fork | Measured
+@dataclass(frozen=True, eq=False)
+class Retried:
+    """A call that a client waits for, and may try again. Counts of visits leave retries out."""
+
+    flow: "Flow"
+    client: Client
+
+    @property
+    def parts(self) -> tuple["Flow", ...]:
+        return (self.flow,)
+
+
+Flow: TypeAlias = Visit | InTurn | Routes | Fork | Measured | Retried
 
 
 def within(flow: Flow) -> Iterator[Flow]:
@@ -110,6 +123,8 @@ def least_visits(
         passes = flow.passes(np.array(succeeds, float)).tolist()
     elif isinstance(flow, Fork):
         passes = [float(is_sure) for is_sure in _surely_run(flow, succeeds)]
+    elif isinstance(flow, Retried):
+        passes = [float(not flow.client._cancels)]
     else:
         passes = np.cumprod([1.0, *succeeds[:-1]]).tolist()
     for part, count in zip(flow.parts, passes, strict=True):
@@ -120,6 +135,8 @@ def can_fail(flow: Flow, may_fail: Callable[[int], bool]) -> bool:
     """Whether the flow can end unserved, if visits can do so at the stations that `may_fail`."""
     if isinstance(flow, Visit):
         return may_fail(flow.station)
+    if isinstance(flow, Retried) and flow.client.timeout is not None:
+        return True
     failing = sum(can_fail(part, may_fail) for part in flow.parts)
     spare = len(flow.parts) - flow.wait_for if isinstance(flow, Fork) else 0
     return failing > spare
@@ -139,14 +156,15 @@ def _surely_run(fork: Fork, succeeds: list[bool]) -> list[bool]:
     return [delay <= earliest for delay in delays]
 
 
-def most_at_once(flow: Flow) -> Counter[int]:
+def most_at_once(flow: Flow) -> dict[int, float]:
     """Stations, with the most visits that one request can have under way there at one time."""
     if isinstance(flow, Visit):
-        return Counter([flow.station])
-    counts: Counter[int] = Counter()
+        return {flow.station: 1}
+    counts: dict[int, float] = {}
     for part in flow.parts:
-        if isinstance(flow, Fork):
-            counts.update(most_at_once(part))
-        else:
-            counts |= most_at_once(part)
+        for station, count in most_at_once(part).items():
+            earlier = counts.get(station, 0)
+            counts[station] = earlier + count if isinstance(flow, Fork) else max(earlier, count)
+    if isinstance(flow, Retried) and flow.client._abandons:
+        return dict.fromkeys(counts, math.inf)
     return counts

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import ModelError, shown
+from .._errors import ModelError
 from .._laws import checks
 from .._laws.arrivals import Arrivals, arrival_rate, as_arrivals
 from .._laws.given import lasting
@@ -263,9 +263,7 @@ def _quorum(count: int, wait_for: object, cancel: object, delays: object) -> dic
         if quorum > count:
             raise ModelError(f"wait_for is {quorum}, and there are only {count} branches")
         given["wait_for"] = quorum
-    if not isinstance(cancel, bool | np.bool_):
-        raise ModelError(f"cancel is {shown(cancel)}; it must be True or False")
-    if cancel:
+    if checks.truth("cancel", cancel):
         given["cancel"] = True
     if delays is not None:
         times = checks.non_negative_array("delays", in_seconds("delays", delays))

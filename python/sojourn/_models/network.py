@@ -14,6 +14,7 @@ from .._laws.atoms import Deterministic
 from .._laws.given import as_law
 from .._laws.law import Law
 from .._types import Floats, lazy
+from .calls.client import Client, acting, client_argument
 from .calls.graph import callees_of, flow_of, require_sound_calls
 from .facility import named_parts
 from .flow import Routes, Visit
@@ -41,6 +42,7 @@ class Network(Model):
         users: of a closed network: each thinks, makes one trip, and thinks again.
         think: the distribution of a user's time between trips; by default none.
         entry: where a trip starts: a name, or chances by name. By default the first station.
+        client: a `Client`, whose timeout and retries are of whole trips.
 
     Examples:
         >>> tier = sj.Station(sj.Exponential(mean=1))
@@ -59,6 +61,7 @@ class Network(Model):
     users: int | None
     think: Law | None
     entry: Mapping[str, float]
+    client: Client | None
     _names: tuple[str, ...]
     """The stations' names, sorted so that the order of listing changes nothing. The arrays below
     follow them."""
@@ -75,6 +78,7 @@ class Network(Model):
         users: int | None = None,
         think: Any = None,
         entry: str | Mapping[str, float] | None = None,
+        client: Client | None = None,
     ) -> None:
         parts = named_parts("stations", stations, Station)
         routes = _by_station("routing", {} if routing is None else routing, parts)
@@ -85,7 +89,7 @@ class Network(Model):
             raise ModelError(f"the chances of entry sum to {sum(first.values()):g}; they must be 1")
         given: dict[str, Any] = {"stations": parts, "routing": routes}
         given["entry"] = entry if isinstance(entry, str) else first
-        given |= _population(arrivals, users, think)
+        given |= _population(arrivals, users, think) | client_argument(client)
 
         names = tuple(sorted(parts))
         start = np.array([first.get(name, 0.0) for name in names])
@@ -111,7 +115,7 @@ class Network(Model):
             stations=MappingProxyType(parts),
             routing=MappingProxyType({name: MappingProxyType(row) for name, row in routes.items()}),
             entry=MappingProxyType(first),
-            **{name: given.get(name) for name in ("arrivals", "users", "think")},
+            **{name: given.get(name) for name in ("arrivals", "users", "think", "client")},
             _names=names,
             _entry=start / start.sum(),
             _routes=matrix,
@@ -155,7 +159,7 @@ class Network(Model):
             demands[number] = Demand(station.service or _NO_SERVICE, station.patience)
         flow = Routes(tuple(map(Visit, demands)), self._entry, self._routes, self._exits)
         source = self.arrivals or Users(self.users or 0, self.think)
-        return System(tuple(nodes), (RequestClass(source, flow, demands),))
+        return System(tuple(nodes), (RequestClass(source, flow, demands),), acting(self.client))
 
     @lazy
     def _visits(self) -> Floats:

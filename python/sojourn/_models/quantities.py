@@ -20,8 +20,9 @@ def why_no(system: System, quantity: str) -> str | None:
         )
     if quantity == "join_wait" and not system.forks:
         return f"join_wait belongs to a fork-join system, and this is {kind_of(system)}"
-    if quantity == "mean_tries" and not any(node.facility.retrial for node in system.stations):
-        return "mean_tries belongs to a queue with retrials"
+    has_retrials = any(node.facility.retrial for node in system.stations)
+    if quantity == "mean_tries" and not (has_retrials or system.clients):
+        return "mean_tries belongs to a model with a client, or to a queue with retrials"
     return None
 
 
@@ -44,6 +45,8 @@ def main_metrics(system: System, class_names: list[str]) -> list[str]:
         names = ["response.mean", "shared.response.mean", "shared.response.p99"]
     if system.is_closed:
         names.append("throughput")
+    if system.clients:
+        names += ["prob_fail", "goodput", "mean_tries"]
     if system.fixed_replicas[None] is None:
         names.append("running.mean")
     if any(node.facility.capacity is not None for node in system.stations):

@@ -6,11 +6,18 @@ from .._laws.arrivals import Arrivals, arrival_rate, as_arrivals
 from .._laws.given import lasting
 from .._laws.law import Law
 from .._types import lazy
+from .calls.client import Client, acting, client_argument
 from .facility import FULL
 from .flow import Visit
 from .model import OneQueue
 from .stability import never_meet
-from .station_arguments import StationArguments, attributes_of, checked_facility, takes_station
+from .station_arguments import (
+    StationArguments,
+    attributes_of,
+    checked_facility,
+    require_compatible,
+    takes_station,
+)
 from .system import Demand, Node, RequestClass, System
 
 
@@ -23,6 +30,7 @@ class Queue(OneQueue):
         retrial: the distribution of the time after which a customer who found every server busy
             tries again. There is then no waiting room, and every customer tries until served.
             It excludes `capacity`, `patience`, `setup` and other disciplines.
+        client: a `Client`, with a timeout and retries. It excludes `retrial`.
         **station: the arguments of a `Station`, such as `servers`, `capacity`, `patience` and
             `replicas`. By default there is one server, with unlimited room.
 
@@ -37,6 +45,7 @@ class Queue(OneQueue):
     arrivals: Arrivals
     service: Law
     retrial: Law | None
+    client: Client | None
     _rate: float
     """The arrival rate."""
     _load: float
@@ -49,16 +58,21 @@ class Queue(OneQueue):
         service: Any,
         *,
         retrial: Any = None,
+        client: Client | None = None,
         **station: Unpack[StationArguments],
     ) -> None:
         arrivals, service = as_arrivals(arrivals), lasting("service", service)
         facility, given = checked_facility(station, retrial=retrial)
+        if client is not None:
+            given |= client_argument(client)
+            require_compatible(given)
         rate = arrival_rate(arrivals)
         self._define(
             {"arrivals": arrivals, "service": service} | given,
             arrivals=arrivals,
             service=service,
             retrial=facility.retrial,
+            client=client,
             **attributes_of(facility),
             _rate=rate,
             _load=rate * service._mean / facility.full_rate,
@@ -67,7 +81,7 @@ class Queue(OneQueue):
     @lazy
     def _system(self) -> System:
         customers = RequestClass(self.arrivals, Visit(0), {0: Demand(self.service, self.patience)})
-        return System((Node(self._facility),), (customers,))
+        return System((Node(self._facility),), (customers,), acting(self.client))
 
     def _require_room(self) -> None:
         # The load settles the usual case, which then needs no description to be built.

@@ -11,8 +11,6 @@ from inspect import Parameter, signature
 from operator import attrgetter
 from typing import Annotated, Any, Literal, NamedTuple, TypedDict, TypeVar
 
-import numpy as np
-
 from .._errors import ModelError, shown, unknown
 from .._laws import checks, true_ways
 from .._laws.calls import CallError
@@ -54,12 +52,6 @@ def _speed(name: str, value: object) -> tuple[float, ...] | None:
 
 def _shift_end(name: str, value: object) -> str:
     return _one_of(name, value, SHIFT_ENDS)
-
-
-def _truth(name: str, value: object) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise ModelError(f"{name} is {shown(value)}; it must be True or False")
-    return bool(value)
 
 
 def _replicas(name: str, value: object) -> int | Schedule:
@@ -135,7 +127,9 @@ class StationArguments(TypedDict, total=False):
     ]
     holds: Annotated[
         bool,
-        Argument(True, _truth, "truth", "Whether a request keeps its server during its calls."),
+        Argument(
+            True, checks.truth, "truth", "Whether a request keeps its server during its calls."
+        ),
     ]
     replicas: Annotated[
         int | Schedule,
@@ -164,6 +158,7 @@ _NO_LINE = "with retrials there is no waiting room, and every customer tries unt
 _NO_WAIT = "under processor sharing nobody waits"
 _CLASHES = {
     **{("retrial", other): _NO_LINE for other in ("capacity", "patience", "discipline")},
+    ("retrial", "client"): "each says when a customer tries again",
     ("retrial", "setup"): "with retrials no line forms, for which a server could start up",
     ("retrial", "unlimited servers"): "a server is always free",
     ("setup", "vacation"): "each says what an idle server does",

@@ -15,9 +15,20 @@ from .._laws.arrivals import Arrivals, arrival_rate, gap_cycle
 from .._laws.atoms import Deterministic
 from .._laws.law import Law
 from .._types import lazy
+from .calls.client import Client
 from .calls.unhindered import Stay, mean_time
 from .facility import SHARING, Facility, Stream
-from .flow import Flow, Fork, Visit, can_fail, least_visits, most_at_once, most_visits, within
+from .flow import (
+    Flow,
+    Fork,
+    Retried,
+    Visit,
+    can_fail,
+    least_visits,
+    most_at_once,
+    most_visits,
+    within,
+)
 from .places import Place
 
 Path: TypeAlias = tuple[str | int, ...]
@@ -95,6 +106,8 @@ class System:
     stations: tuple[Node, ...]
     classes: tuple[RequestClass, ...]
     """The classes are sorted by level and name, so their listed order only sets the priorities."""
+    client: Client | None = None
+    """The client that sends the requests of all classes, if it does anything."""
 
     @property
     def is_one_queue(self) -> bool:
@@ -148,6 +161,18 @@ class System:
         return found
 
     @lazy
+    def clients(self) -> list[Client]:
+        """The client of the whole, and those of the calls."""
+        parts = (part for flow in self.calls.values() for part in within(flow))
+        of_calls = dict.fromkeys(part for part in parts if isinstance(part, Retried))
+        return [*filter(None, [self.client]), *(part.client for part in of_calls)]
+
+    @property
+    def cancels_tries(self) -> bool:
+        """Whether the client of the whole removes every try after its timeout."""
+        return self.client is not None and self.client._cancels
+
+    @lazy
     def stays(self) -> dict[int, Stay]:
         """A visit to each station of a network, if nobody waits anywhere."""
         (requests,), stays = self.classes, {}
@@ -163,6 +188,8 @@ class System:
         """The most requests that can be sent to each station at one time, were it to take all."""
         sources = [each.source for each in self.classes]
         users = sum(each.number if isinstance(each, Users) else math.inf for each in sources)
+        if self.client is not None and self.client._abandons:
+            users = math.inf
         if not self.calls:
             return [users] * len(self.stations)
         routed = self._by_station(most_visits(self.classes[0].flow))
@@ -199,6 +226,8 @@ class System:
     @lazy
     def sure_streams(self) -> tuple[tuple[Stream, ...], ...]:
         """The streams of those visits that no loss or cancellation elsewhere can prevent."""
+        if self.cancels_tries:
+            return self._streams(tuple([0.0] * len(own) for own in self.visits), lambda _: False)
         if self.is_one_queue:
             return self.streams
 
@@ -207,7 +236,7 @@ class System:
 
         found = (self._by_station(least_visits(each.flow, self.may_fail)) for each in self.classes)
         visits = tuple(self._with_calls(own, sure_calls) for own in found)
-        return self._streams(visits, lambda n: not can_fail(self.calls[n], self.may_fail))
+        return self._streams(visits, lambda station: station not in self._failing_callers)
 
     @lazy
     def without_paces(self) -> "System":
@@ -226,7 +255,7 @@ class System:
             each._replace(demands={n: own.at_pace(paces[n]) for n, own in each.demands.items()})
             for each in self.classes
         )
-        return System(tuple(nodes), tuple(classes))
+        return System(tuple(nodes), tuple(classes), self.client)
 
     @lazy
     def fixed_replicas(self) -> dict[Place | None, int | None]:
@@ -258,9 +287,15 @@ class System:
 
     def may_fail(self, station: int) -> bool:
         """Whether a visit to this station can end unserved, there or in one of its calls."""
-        return self.leaks(station) or (
-            station in self.calls and any(map(self.leaks, self.callees[station]))
-        )
+        return self.leaks(station) or station in self._failing_callers
+
+    @lazy
+    def _failing_callers(self) -> set[int]:
+        found: set[int] = set()
+        for station, flow in reversed(self.calls.items()):
+            if can_fail(flow, lambda callee: callee in found or self.leaks(callee)):
+                found.add(station)
+        return found
 
     def work(self, station: int) -> float:
         """The work that is offered to a station in unit time, if no request fails before it."""
@@ -295,6 +330,14 @@ class System:
             yield from node.facility.delays.values()
         for fork in self.forks:
             yield from (Deterministic(value=delay) for delay in fork.delays or ())
+        yield from self.times_of_clients
+
+    @lazy
+    def times_of_clients(self) -> list[Law]:
+        """The distributions of the clients' timeouts and first backoffs."""
+        timeouts = [Deterministic(value=each.timeout) for each in self.clients if each.timeout]
+        backoffs = [each.backoff for each in self.clients if each.retries and each.backoff._mean]
+        return [*timeouts, *backoffs]
 
     def _by_station(self, counts: Iterable[tuple[int, float]]) -> list[float]:
         totals = [0.0] * len(self.stations)

@@ -19,8 +19,8 @@ from .._models.places import Place, prefixes, split_place
 TIMES = ("wait", "held", "response", "join_wait")
 COUNTS = ("in_system", "in_queue", "seen_on_arrival", "running")
 LAWS = TIMES + COUNTS
-SHARES = ("utilization", "prob_wait", "prob_loss", "prob_abandon")
-SCALARS = (*SHARES, "throughput", "mean_tries")
+SHARES = ("utilization", "prob_wait", "prob_loss", "prob_abandon", "prob_fail")
+SCALARS = (*SHARES, "throughput", "goodput", "mean_tries", "tipping_burst")
 
 _CALL = re.compile(r"(\w+)\((.*)\)")
 _PERCENTILE = re.compile(r"p([0-9]{1,30}(?:\.[0-9]{1,30})?)")
@@ -35,6 +35,7 @@ _USUAL_NAMES = {
     "running": "replicas instances pods",
     "utilization": "occupancy utilisation rho",
     "prob_loss": "loss blocking drop_rate",
+    "prob_fail": "error_rate failure_rate",
     "prob_abandon": "abandonment",
     "service_level(20)": "sla service_level",
     "mean": "average avg",

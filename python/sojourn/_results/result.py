@@ -20,6 +20,9 @@ Kind: TypeAlias = Literal["exact", "simulated", "approximate"]
 FORMAT = 1
 """The version of the form that `to_dict` gives."""
 
+_WITHOUT_CLIENT = {"prob_fail": ("prob_loss", "prob_abandon"), "goodput": ("throughput",)}
+"""The figures that add up to those of requests, where each request is one try."""
+
 
 class Result:
     """The answer for a model, by attribute (`result.wait`) or by name (`result["wait.p99"]`).
@@ -46,6 +49,9 @@ class Result:
     """The fixed number of replicas of a result that has no model, such as a part of another."""
     _is_never_held = False
     """Whether a result that has no model is known to be of a station that makes no calls."""
+
+    _has_client = False
+    """Whether a result that has no model is of requests that a client sent."""
 
     def __init__(
         self,
@@ -87,6 +93,8 @@ class Result:
     def _can_simulate(self, quantity: str) -> bool:
         if self._simulation is None or quantity == "details" or self._settled(quantity):
             return False
+        if quantity in _WITHOUT_CLIENT:
+            return not all(name in self._figures for name in _WITHOUT_CLIENT[quantity])
         if self.model is None:
             return quantity not in (*GROUPS, "join_wait", "mean_tries")
         return self.model._why_no(quantity) is None
@@ -109,6 +117,10 @@ class Result:
         if quantity not in self._figures:
             if settled := self._settled(quantity):
                 return settled
+            if parts := _WITHOUT_CLIENT.get(quantity):
+                return sum(map(self._number, parts))
+            if quantity == "mean_tries" and self.model is not None and self._shows_clients:
+                return 1.0  # The client does nothing.
             raise MethodError(self._why_missing(quantity))
         value = self._figures[quantity]
         if callable(value) and quantity != "service_level":
@@ -118,6 +130,7 @@ class Result:
             for place, part in members(quantity, value):
                 part._replicas = system.fixed_replicas.get(place)
                 part._is_never_held = place in system.never_held
+                part._has_client = self._shows_clients
         if self._origin is not None and quantity != "details":
             if quantity != "service_level" and not isinstance(value, float):
                 self._origin.below(quantity).mark(value)
@@ -136,6 +149,11 @@ class Result:
         if quantity == "held" and (self._is_never_held if system is None else system.is_one_queue):
             return Deterministic(value=0)
         return None
+
+    @property
+    def _shows_clients(self) -> bool:
+        """Whether the figures of requests are worth showing beside those of their tries."""
+        return self._has_client or (self.model is not None and "client" in self.model._features)
 
     def _number(self, quantity: str) -> float:
         return _checked(quantity, self._get(quantity), 1.0 if quantity in SHARES else math.inf)
@@ -224,9 +242,27 @@ class Result:
         return self._number("prob_abandon")
 
     @property
+    def prob_fail(self) -> float:
+        """The share of all requests that never succeed."""
+        return self._number("prob_fail")
+
+    @property
+    def goodput(self) -> float:
+        """Requests that succeed, per unit of time."""
+        return self._number("goodput")
+
+    @property
     def mean_tries(self) -> float:
-        """With retrials, the mean number of tries of a customer, the first included."""
+        """With a client or retrials, the tries for each request, the first included."""
         return self._number("mean_tries")
+
+    @property
+    def tipping_burst(self) -> float:
+        """The fewest requests which, arriving at once, more often than not set off a collapse.
+
+        It is infinite if the system always recovers.
+        """
+        return self._number("tipping_burst")
 
     def service_level(self, time: float) -> float:
         """The share of all arrivals whose service starts within this time."""

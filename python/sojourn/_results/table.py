@@ -19,7 +19,12 @@ _MOST_NAMED = 30
 _MOST_NUMBERED = 4
 """A group of more numbered places than this stays out of the table."""
 _BRIEF = ("wait", "response", "in_system", "utilization")
-_BRIEF_BY_GROUP = {"classes": ("wait", "response", "utilization", "prob_abandon"), "stations": ()}
+_BRIEF_BY_GROUP = {
+    "classes": ("wait", "response", "utilization", "prob_abandon", "prob_fail"),
+    "stations": (),
+}
+_OF_REQUESTS = ("prob_fail", "goodput")
+"""Without a client, these say nothing that other figures do not."""
 
 Rows = list[list[str]]
 
@@ -41,8 +46,10 @@ def _quantities(result: Any) -> Iterator[tuple[str, bool]]:
                 (f"{place}.", part, _BRIEF_BY_GROUP.get(group, _BRIEF))
                 for place, part in members(group, found)
             ]
+    hidden = () if result._shows_clients else _OF_REQUESTS
     for prefix, part, names in parts:
-        yield from ((prefix + name, name in LAWS) for name in names if name in part._figures)
+        shown = (name for name in names if name in part._figures and name not in hidden)
+        yield from ((prefix + name, name in LAWS) for name in shown)
 
 
 def values(result: Any) -> dict[str, float]:
@@ -118,7 +125,8 @@ def _tables(result: Any, found: dict[str, float]) -> list[Rows]:
 
 def _station_columns(result: Any) -> Sequence[str]:
     has_calls = any("held" in station._figures for station in result.stations.values())
-    return _COLUMNS_WITH_CALLS if has_calls else STATION_COLUMNS
+    columns = _COLUMNS_WITH_CALLS if has_calls else STATION_COLUMNS
+    return (*columns, "mean_tries") if result._shows_clients else columns
 
 
 def _station_metrics(result: Any) -> list[str]:

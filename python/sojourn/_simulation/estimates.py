@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from copy import copy
 from functools import partial
 from types import MappingProxyType
 from typing import Any
@@ -14,6 +15,7 @@ from .._results.metrics import COUNTS, SHARES, TIMES, Metric
 from .._results.result import Result
 from .._types import Floats, lazy
 from .adapter import Adapter
+from .adapter.fields import REQUESTS
 from .intervals import FEWEST_EXCURSIONS, FEWEST_SIGHTINGS, Groups, least_part, percentile
 from .observed import ObservedCount, ObservedTime, Rows
 from .plan import Plan
@@ -26,8 +28,12 @@ _NEARER = 8
 _GOVERNING = {
     "utilization": ("in_system", 0),
     "throughput": ("in_system", 0),
+    "goodput": ("in_system", 0),
+    "prob_fail": ("in_system", 0),
     "mean_tries": ("wait", 1),
 }
+_OF_REQUESTS = ("response", "prob_fail", "goodput", "mean_tries")
+"""The figures that are of a client's requests. The others count their tries."""
 
 
 class Estimates:
@@ -63,6 +69,18 @@ class Estimates:
             adapter = self.adapter.at(place)
             self._parts[place] = type(self)(adapter, self._plan, self._all, self._groups)
         return self._parts[place]
+
+    @lazy
+    def _requests(self) -> "Estimates":
+        """The estimates for this place's requests, which differ from its tries under a client."""
+        if not self._has(f"{REQUESTS}response"):
+            return self
+        requests = copy(self)
+        requests._prefix, requests._laws = self._prefix + REQUESTS, {}
+        return requests
+
+    def _of(self, quantity: str) -> "Estimates":
+        return self._requests if quantity in _OF_REQUESTS else self
 
     def law(self, name: str) -> Any:
         if name not in self._laws:
@@ -108,6 +126,8 @@ class Estimates:
             busy = present._rows.times(np.minimum(present._counts / self._servers, 1))
             return busy, busy + idle
         gave_up = self.law("abandoned")._sizes if self._has("abandoned") else self._sums("gave_up")
+        if name == "goodput":
+            return self._ratio("throughput")
         if name == "throughput":
             time_covered = self.law("in_system")._sizes * self._plan.unit
             unserved = self._sums("unserved") if self._has("unserved") else gave_up
@@ -119,7 +139,12 @@ class Estimates:
         if name == "prob_loss":
             return arrivals - admitted + self._sums("lost_later"), arrivals
         if name == "prob_abandon":
-            return gave_up, arrivals
+            return gave_up - self._sums("withdrawn"), arrivals
+        if name == "prob_fail":
+            unserved = self._sums("unserved") if self._has("unserved") else gave_up
+            return arrivals - admitted + unserved + self._sums("endless_response"), arrivals
+        if name == "mean_tries" and self.adapter.retrial is None:
+            return self._tries(arrivals)
         if name == "service_level" and not admitted.any():
             return admitted, arrivals
         wait = self.law("wait")
@@ -133,6 +158,15 @@ class Estimates:
         if gave_up.any():
             late = late - self.law("abandoned")._above(np.array([time]))[:, 0]
         return admitted - gave_up - np.clip(late, 0, admitted - gave_up), arrivals
+
+    def _tries(self, arrivals: Floats) -> tuple[Floats, Floats]:
+        """Each group's tries at this place, and its requests from outside."""
+        if self._prefix.endswith(REQUESTS):
+            return self._sums("tries"), arrivals - self._sums("endless_response")
+        if self.adapter.place is None or self.adapter.system.is_one_queue:
+            return arrivals, arrivals
+        name = f"{REQUESTS}in_system" if self.adapter.system.client else "in_system"
+        return arrivals, np.array([group[name][2].sum() for group in self._all])
 
     def _admitted(self) -> Floats:
         """The number in each group who were let in."""
@@ -155,14 +189,14 @@ class Estimates:
         return np.array([sum(group[each] for each in names) for group in self._all], float)
 
     def number(self, name: str, time: float = math.nan) -> float:
-        if name == "mean_tries" and self.tails["wait"].finite <= 1:
+        if name == "mean_tries" and self.adapter.retrial and self.tails["wait"].finite <= 1:
             return math.inf
         sums, sizes = self._ratio(name, time)
         return min(float(sums.sum() / sizes.sum()), 1.0 if name in SHARES else math.inf)
 
     def is_unseen(self, name: str) -> bool:
         try:
-            return self.number(name) == 0
+            return self._of(name).number(name) == 0
         except MethodError:
             return False
 
@@ -184,17 +218,17 @@ class Estimates:
 
     def _own_figures(self) -> dict[str, Any]:
         laws = ["response", "in_system", "seen_on_arrival"]
-        numbers = ["throughput", "prob_loss", "prob_abandon"]
+        numbers = ["throughput", "prob_loss", "prob_abandon", "prob_fail", "goodput"]
         if self._has("wait"):
             laws += ["wait", "in_queue"]
             numbers += ["utilization", "prob_wait", "service_level"]
         elif self.adapter.has_utilization:
             numbers.append("utilization")
-        if self.adapter.retrial is not None:
+        if self.adapter.retrial is not None or "client" in self.adapter.model._features:
             numbers.append("mean_tries")
         laws += filter(self._has, ("held", "join_wait", "running"))
-        figures: dict[str, Any] = {name: partial(self.law, name) for name in laws}
-        return figures | {name: partial(self.number, name) for name in numbers}
+        figures: dict[str, Any] = {name: partial(self._of(name).law, name) for name in laws}
+        return figures | {name: partial(self._of(name).number, name) for name in numbers}
 
     def _results_in(self, group: str) -> Any:
         """One result, or a sequence or a mapping of them, as the group's keys have it."""
@@ -236,7 +270,7 @@ class Estimates:
         if self.adapter.place is None and metric.place in self._unsimulated:
             raise MethodError(f"{metric.name} has no interval: it takes in an overloaded class")
         try:
-            low, high = self.at(metric.place)._interval(metric, value, level)
+            low, high = self.at(metric.place)._of(metric.quantity)._interval(metric, value, level)
         except _NoInterval as reason:
             raise MethodError(f"{metric.name} has no interval: {reason}") from None
         is_whole = metric.quantity in COUNTS and metric.figure == "ppf"
@@ -251,6 +285,8 @@ class Estimates:
             return 0.0, 0.0
         order = {"mean": 1, "std": 2}.get(figure or "", 0)
         name, order = (quantity, order) if figure else _GOVERNING.get(quantity, ("wait", 0))
+        if quantity == "mean_tries" and self.adapter.retrial is None:
+            name, order = "in_system", 0
         if order >= self.tails[name].estimable:
             raise _NoInterval(
                 "the model has so heavy a tail that the variance of this estimate is infinite, "

@@ -57,7 +57,8 @@ class _Trial(NamedTuple):
 def require_pools_keep_up(model: Model) -> float:
     """Raises `UnstableError` if a pool cannot keep up. Gives the highest load that was measured."""
     system = model._system
-    return _highest_load(model) if system.calls and not system.is_closed else 0.0
+    is_bounded = system.is_closed or system.cancels_tries
+    return _highest_load(model) if system.calls and not is_bounded else 0.0
 
 
 @lru_cache(maxsize=256)
@@ -141,6 +142,9 @@ def _run(model: Model, flooded: int | None, requests: float, seed: int) -> _Tria
         length = math.ceil(length / period) * period
     for place in plan.system["places"]:
         place |= {"bits": 0, "has_atoms": False}
+    # Whether retries can keep an overload going is for the search for two regimes to find.
+    for client in plan.system["clients"]:
+        client["retries"] = 0
     start = []
     if flooded is not None:
         node, visits = system.stations[flooded], system.visits[0][flooded]

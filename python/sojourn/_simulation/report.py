@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from .._errors import UnstableError
 from .._results.result import Result
 from .adapter import Adapter
+from .adapter.fields import REQUESTS
 from .estimates import Estimates
 from .intervals import Groups
 from .plan import Plan
@@ -38,7 +39,7 @@ def report(
     tallies, regimes = run["groups"], findings.regimes
     if adapter.may_drift:
         _require_no_drift(run)
-    levels = [group["in_system"] for group in tallies]
+    levels = [group.get(f"{REQUESTS}in_system", group["in_system"]) for group in tallies]
     customers = round(sum(seen.sum() for _, _, seen in levels))
     cycles = run["cuts"]
     if run["scheme"] == "regeneration" and adapter.regenerates_when_empty:
@@ -86,10 +87,11 @@ def report(
     else:
         notes += _unseen_tails(estimates, figures)
     notes += _heavy_tails(estimates)
+    events = _EVENTS | ({"prob_fail": "failed"} if adapter.system.clients else {})
     notes += [
         f"No customer {event} in this run, so {name} shows as 0 and has no interval: that was "
         "never seen, and is not impossible."
-        for name, event in _EVENTS.items()
+        for name, event in events.items()
         if name in figures and not estimates.adapter.is_certain(name) and estimates.is_unseen(name)
     ]
     result = Result(

@@ -1,6 +1,7 @@
 """The calls that a station makes to others, as the user writes them.
 
 `graph` checks them against the stations of a network, and `unhindered` finds how long they take.
+A `client` gives them a timeout and retries.
 """
 
 from collections.abc import Iterator
@@ -9,6 +10,7 @@ from typing import Any, TypeAlias
 from ..._errors import ModelError, shown
 from ..._laws import checks
 from ..._laws.spec import Spec
+from .client import Client, client_argument
 
 MOST_CALLS = 10_000
 """The most calls that one visit makes itself."""
@@ -21,6 +23,7 @@ class Call(Spec):
         station: the name of the station that is called.
         times: how many times in a row the call is made.
         chance: the chance that it is made at all.
+        client: a `Client`, for a timeout and retries on each of those times.
 
     Examples:
         >>> sj.Call("db", times=2, chance=0.5)
@@ -32,8 +35,11 @@ class Call(Spec):
     station: str
     times: int
     chance: float
+    client: Client | None
 
-    def __init__(self, station: str, *, times: int = 1, chance: float = 1) -> None:
+    def __init__(
+        self, station: str, *, times: int = 1, chance: float = 1, client: Client | None = None
+    ) -> None:
         if not isinstance(station, str):
             raise ModelError(f"a call's station is {shown(station)}; it must be a station's name")
         times = checks.whole("times", times, most=MOST_CALLS)
@@ -41,7 +47,8 @@ class Call(Spec):
         if chance > 1:
             raise ModelError(f"chance is {chance:g}; it can be at most 1. For more, use times")
         values = {"station": station, "times": times, "chance": chance}
-        self._define({name: value for name, value in values.items() if value != 1}, **values)
+        given = {name: value for name, value in values.items() if value != 1}
+        self._define(given | client_argument(client), **values, client=client)
 
 
 Written: TypeAlias = str | Call

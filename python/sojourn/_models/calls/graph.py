@@ -6,8 +6,9 @@ from graphlib import CycleError, TopologicalSorter
 import numpy as np
 
 from ..._errors import ModelError, unknown
-from ..flow import Flow, Fork, InTurn, Routes, Visit
+from ..flow import Flow, Fork, InTurn, Retried, Routes, Visit
 from . import Call, Calls, in_groups
+from .client import acting
 
 MOST_DEPTH = 1000
 MOST_VISITS = 1e6
@@ -62,7 +63,9 @@ def flow_of(calls: Calls, numbers: Mapping[str, int]) -> Flow | None:
 
 
 def _flow_of_call(call: Call, numbers: Mapping[str, int]) -> Flow:
-    visit = Visit(numbers[call.station])
+    visit: Flow = Visit(numbers[call.station])
+    if client := acting(call.client):
+        visit = Retried(visit, client)
     repeated = visit if call.times == 1 else InTurn((visit,) * call.times)
     if call.chance == 1:
         return repeated

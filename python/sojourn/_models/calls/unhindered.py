@@ -3,7 +3,8 @@
 Times in a row add up. Calls that go out at once take as long as the longest. Of each of these, the
 first service keeps its distribution, and all that follows it counts with its mean. That is exact
 for single calls to stations that make none. Otherwise it is too low, by Jensen's inequality, so a
-pool that is overloaded by this time surely is.
+pool that is overloaded by this time surely is. Under a timeout it is only a guide, and stability
+does not rest on it.
 """
 
 import math
@@ -16,7 +17,7 @@ import numpy as np
 from ..._laws.law import Law
 from ..._laws.moments import Moments
 from ..._types import Floats
-from ..flow import Flow, Fork, Routes, Visit, within
+from ..flow import Flow, Fork, Retried, Routes, Visit, within
 
 _LEVELS = 1 / (1 + np.exp(np.linspace(20, -20, 41)))
 """The probabilities at whose percentiles an integral is cut into panels."""
@@ -59,8 +60,12 @@ def mean_time(flow: Flow, stays: Mapping[int, Stay]) -> float:
     """The mean time of a flow, given the stay at each of its stations."""
     if isinstance(flow, Visit):
         return stays[flow.station].own + stays[flow.station].calls
+    if isinstance(flow, Fork) and any(isinstance(part, Retried) for part in within(flow)):
+        return max(mean_time(part, stays) for part in flow.parts)
     if isinstance(flow, Fork):
         return _mean_of_longest([_as_branch(part, stays) for part in flow.parts])
+    if isinstance(flow, Retried):
+        return min(mean_time(flow.flow, stays), flow.client.timeout or math.inf)
     times = [mean_time(part, stays) for part in flow.parts]
     passes = flow.passes().tolist() if isinstance(flow, Routes) else [1.0] * len(times)
     return sum(count * time for count, time in zip(passes, times, strict=True) if count)

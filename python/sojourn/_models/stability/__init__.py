@@ -22,7 +22,8 @@ def require_room(system: System, *, for_every_class: bool = False) -> None:
     """Raises `UnstableError` if the system is overloaded.
 
     Where only the lower classes of one queue are, the others keep their figures, unless room is
-    needed `for_every_class`. In a fleet it always is, since the balancer sees all classes.
+    needed `for_every_class`. In a fleet it always is, since the balancer sees all classes,
+    and so it is with a client.
     """
     if system.has_infinite_mean:
         _require_finite_means(system)
@@ -36,14 +37,14 @@ def require_room(system: System, *, for_every_class: bool = False) -> None:
     if not system.has_classes:
         raise UnstableError(messages.of_queue(system))
     classes = overloaded_classes(system, 0)
-    for_every_class |= system.stations[0].facility.is_fleet
+    for_every_class |= system.stations[0].facility.is_fleet or system.client is not None
     if for_every_class or len(classes) == len(system.classes):
         raise UnstableError(messages.of_classes(system, classes[0].level))
 
 
 def overloaded_classes(system: System, station: int) -> tuple[Stream, ...]:
     """The classes at or below the first overloaded priority of a station."""
-    if system.stations[station].facility.capacity is not None:
+    if system.stations[station].facility.capacity is not None or system.cancels_tries:
         return ()
     room = room_at(system, station)
     if system.work(station) / room < FULL:
@@ -61,7 +62,7 @@ def overloaded_classes(system: System, station: int) -> tuple[Stream, ...]:
 
 def never_meet(system: System) -> bool:
     """Whether every service of one queue is over by the time that its server is needed again."""
-    if not system.is_plain_queue:
+    if not system.is_plain_queue or system.client:
         return False
     facility, (stream,) = system.stations[0].facility, system.streams[0]
     gaps = renewal_gaps(stream.arrivals)
@@ -92,7 +93,7 @@ def _is_crowded_out(system: System, station: int) -> bool:
     if [each.level for each in streams] != [0, 1]:
         return False
     upper, lower = streams
-    if lower.patience is not None or facility.is_fleet:
+    if lower.patience is not None or facility.is_fleet or system.client:
         return False
     upper, lower = (each.at_pace(facility.paces[0]) for each in streams)
     facility = facility.one_replica
@@ -114,7 +115,7 @@ def _require_finite_means(system: System) -> None:
     for node, streams in zip(system.stations, system.sure_streams, strict=True):
         # A service that may be cancelled need not end by itself.
         for stream in streams:
-            if stream.rate or not system.forks:
+            if stream.rate or not (system.forks or system.clients):
                 class_name = f"classes[{stream.name}]" if stream.name else ""
                 require("service", node.name or class_name, stream.service._mean)
         for role, law in node.facility.delays.items():

@@ -33,7 +33,7 @@ _OF_A_STATION = (
 )
 _OF_A_FLOW = (
     *("station", "shared", "series", "parallel", "jackson", "wait_for", "cancel", "delays"),
-    *("calls", "call", "holds"),
+    *("calls", "call", "holds", "client"),
 )
 
 
@@ -116,12 +116,13 @@ class Adapter:
 
     @lazy
     def other_times(self) -> Sequence[Law]:
-        """The distributions of patience, setups, vacations, retrials, thinking and delays."""
+        """The distributions of all times but those of services and of the gaps between arrivals."""
         system = self.system
         times = [stream.patience for streams in system.streams for stream in streams]
         times += [law for node in system.stations for law in node.facility.delays.values()]
         times += [each.source.think for each in system.classes if isinstance(each.source, Users)]
         delays = {delay for fork in system.forks for delay in fork.delays or () if delay}
+        times += system.times_of_clients
         return [*filter(None, times), *(Deterministic(value=delay) for delay in delays)]
 
     @property
@@ -136,7 +137,8 @@ class Adapter:
         if self.fast_path is not None:
             return drawing + self.fast_path.effort
         stations = range(len(self.system.stations))
-        return drawing + VISIT_EFFORT * sum(_visits_and_timers(self.system, n) for n in stations)
+        visits = sum(_visits_and_timers(self.system, n) for n in stations)
+        return drawing + VISIT_EFFORT * (visits + len(self.system.clients))
 
     @property
     def most_budgets(self) -> int:
@@ -171,8 +173,10 @@ class Adapter:
     @property
     def regenerates_when_empty(self) -> bool:
         """Whether every arrival that finds the system empty starts a cycle."""
-        return len(self.arrivals) == 1 and (
-            isinstance(self.arrivals[0], Batch) or renewal_gaps(self.arrivals[0]) is not None
+        return (
+            len(self.arrivals) == 1
+            and not self.system.clients
+            and (isinstance(self.arrivals[0], Batch) or renewal_gaps(self.arrivals[0]) is not None)
         )
 
     @property

@@ -34,6 +34,10 @@ def is_deterministic(system: System) -> bool:
 
 def rules_out(system: System, place: Place | None, quantity: str) -> bool:
     """Whether the quantity is surely 0 at a place, or the service level surely 1."""
+    if quantity == "prob_fail":
+        has_timeout = any(client.timeout for client in system.clients)
+        ways = ("prob_loss", "prob_abandon")
+        return not has_timeout and all(rules_out(system, place, way) for way in ways)
     if (station := station_at(system, place)) is not None:
         return _rules_out_at(system, station, place, quantity)
     flow = flow_at(system, place)

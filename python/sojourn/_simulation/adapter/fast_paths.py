@@ -31,6 +31,8 @@ class FastPath(Protocol):
 
 
 def fast_path_for(system: System) -> FastPath | None:
+    if system.clients:
+        return None
     if system.is_one_queue:
         is_plain = not system.has_classes and is_fifo_pool(system.stations[0].facility)
         return _FifoQueue(system) if is_plain else None

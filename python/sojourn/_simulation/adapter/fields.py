@@ -10,12 +10,16 @@ from ..._laws.atoms import Deterministic
 from ..._laws.schedule import Schedule
 from ..._models.autoscaler import Autoscaler
 from ..._models.balancers import IN_TURN
+from ..._models.calls.client import Client
 from ..._models.facility import Facility
-from ..._models.flow import Flow, Fork, InTurn, Measured, Routes, Visit
+from ..._models.flow import Flow, Fork, InTurn, Measured, Retried, Routes, Visit
 from ..._models.places import Place
 from ..._models.system import Node, Source, System, Users
 from ..samplers import Fields, Unit
 from .parts import arrivals_of, station_at
+
+REQUESTS = "requests."
+"""What the names of the tallies of a client's requests begin with, after their place."""
 
 
 def system_fields(
@@ -32,23 +36,34 @@ def system_fields(
     """
     numbers = {place: number for number, place in enumerate(bits)}
     demands: list[Fields] = []
-    classes = []
+    classes, clients = [], _Clients(unit)
+    # With a client, the places of the whole and of the classes see tries. Each gets a second place,
+    # which sees the requests.
+    of_classes = [None, *(each.place for each in system.classes if each.place)]
+    doubled = {place: len(bits) + n for n, place in enumerate(of_classes) if system.client}
     for each in system.classes:
-        of_requests = [numbers[None]] + ([numbers[each.place]] if each.place else [])
+        wholes = [None, each.place] if each.place else [None]
         indices = {station: len(demands) + n for n, station in enumerate(each.demands)}
-        writer = _FlowWriter(unit, indices, numbers)
+        writer = _FlowWriter(unit, indices, numbers, clients)
         for station, (service, patience) in each.demands.items():
-            own, flow = system.stations[station].place, system.stations[station].calls
-            if system.is_one_queue:
-                of_visits = of_requests
-            else:
-                of_visits = [] if own is None else [numbers[own]]
+            node = system.stations[station]
+            of_visits = wholes if system.is_one_queue else filter(None, [node.place])
             times = {"service": unit.law(service), "patience": unit.optional(patience)}
-            where = {"station": station, "places": of_visits}
-            calls = None if flow is None else writer.fields(flow)
+            where = {"station": station, "places": [numbers[place] for place in of_visits]}
+            calls = None if node.calls is None else writer.fields(node.calls)
             demands.append(times | where | {"priority": each.level, "calls": calls})
-        places = [] if system.is_one_queue else of_requests
-        classes.append({"flow": writer.fields(each.flow), "places": places})
+        flow = writer.fields(each.flow)
+        places = [] if system.is_one_queue else [numbers[place] for place in wholes]
+        if system.client is not None:
+            for number in places:
+                flow = {"kind": "measured", "place": number, "flow": flow}
+            flow = {
+                "kind": "retried",
+                "client": clients.number(system, system.client),
+                "flow": flow,
+            }
+            places = [doubled[place] for place in wholes]
+        classes.append({"flow": flow, "places": places})
 
     def place_fields(place: Place | None) -> Fields:
         whole, station = system.classes[0].flow, station_at(system, place)
@@ -62,6 +77,10 @@ def system_fields(
             "has_atoms": has_atoms and not is_smooth,
         }
 
+    def request_fields(place: Place | None) -> Fields:
+        fields = place_fields(place)
+        return fields | {"prefix": fields["prefix"] + REQUESTS, "station": None}
+
     def node_fields(node: Node) -> Fields:
         counting = {numbers[None], numbers[node.place]} if not node.facility.fixed_replicas else ()
         return station_fields(node.facility, unit, replica_places=sorted(counting))
@@ -72,7 +91,8 @@ def system_fields(
         "demands": demands,
         "classes": classes,
         "sources": [_source_fields(each.source, unit) for each in system.classes],
-        "places": list(map(place_fields, bits)),
+        "places": [*map(place_fields, bits), *map(request_fields, doubled)],
+        "clients": clients.fields,
         "regenerating": _regenerating_source(system),
     }
 
@@ -135,13 +155,39 @@ def routes_of(flow: Routes) -> list[list[float]]:
     return rows
 
 
+def client_fields(client: Client, unit: Unit) -> Fields:
+    timeout = client.timeout and unit.times([client.timeout])[0]
+    fields = {name: getattr(client, name) for name in ("retries", "growth", "budget", "cancel")}
+    backoff = client.backoff if client.retries else Deterministic(value=0)
+    return fields | {"timeout": timeout, "backoff": unit.law(backoff)}
+
+
+class _Clients:
+    """The clients of a system. Each place that has one gets its own, with its own budget."""
+
+    def __init__(self, unit: Unit) -> None:
+        self.fields: list[Fields] = []
+        self._unit = unit
+        self._numbers: dict[object, int] = {}
+
+    def number(self, owner: object, client: Client) -> int:
+        if owner not in self._numbers:
+            self._numbers[owner] = len(self.fields)
+            self.fields.append(client_fields(client, self._unit))
+        return self._numbers[owner]
+
+
 class _FlowWriter:
     """Writes the flow of one class, given the number of its demand at each station."""
 
     def __init__(
-        self, unit: Unit, demands: Mapping[int, int], places: Mapping[Place | None, int]
+        self,
+        unit: Unit,
+        demands: Mapping[int, int],
+        places: Mapping[Place | None, int],
+        clients: _Clients,
     ) -> None:
-        self._unit, self._demands, self._places = unit, demands, places
+        self._unit, self._demands, self._places, self._clients = unit, demands, places, clients
 
     def fields(self, flow: Flow, cancels: bool = False) -> Fields:
         """The fields of a flow. `cancels` says that a fork around it does, so its own must too."""
@@ -153,6 +199,9 @@ class _FlowWriter:
             return {"kind": "series", "parts": parts}
         if isinstance(flow, Measured):
             return {"kind": "measured", "place": self._places[flow.place], "flow": parts[0]}
+        if isinstance(flow, Retried):
+            client = self._clients.number(flow, flow.client)
+            return {"kind": "retried", "client": client, "flow": parts[0]}
         if isinstance(flow, Routes):
             entry = flow.entry.tolist()
             if (skipped := 1 - sum(entry)) > 1e-12:
@@ -177,10 +226,11 @@ def _source_fields(source: Source, unit: Unit) -> Fields:
 def _is_smooth(system: System, station: int) -> bool:
     """Whether no time recurs at a station of a network, whatever the times elsewhere.
 
-    Its own times and shifts can make one recur. So can its calls, and a cancellation in a fork.
+    Its own times and shifts can make one recur. So can its calls, and a cancellation.
     """
     facility = system.stations[station].facility
-    if system.is_one_queue or system.forks or facility.roster or station in system.calls:
+    is_interrupted = system.forks or any(client._cancels for client in system.clients)
+    if system.is_one_queue or is_interrupted or facility.roster or station in system.calls:
         return False
     times = [law for each in system.streams[station] for law in (each.service, each.patience)]
     return not any(law._atoms()[0].size for law in (*times, *facility.delays.values()) if law)
@@ -192,6 +242,8 @@ def _regenerating_source(system: System) -> int | None:
     if system.is_closed or any(law is not None and law._order != 1 for law in vacations):
         return None
     if any(_remembers_when_empty(node.facility) for node in system.stations):
+        return None
+    if any(client.budget is not None for client in system.clients):
         return None
     remembering = [n for n, each in enumerate(arrivals_of(system)) if not is_poisson(each)]
     if len(remembering) > 1:

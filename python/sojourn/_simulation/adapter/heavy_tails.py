@@ -48,14 +48,33 @@ def tails_at(system: System, place: Place | None) -> Tails:
     """The tail of each distribution of a place."""
     if not system.is_one_queue:
         found = _of_several_stations(system, place)
-    elif not system.has_classes and is_fifo_pool(system.stations[0].facility):
+    elif not (system.has_classes or system.cancels_tries) and is_fifo_pool(
+        system.stations[0].facility
+    ):
         found = _of_fifo_queue(system)
     else:
         found = _of_station(system, 0, place)
     if least_index(law for each in arrivals_of(system) for law in gap_cycle(each)) <= 2:
         # The time that a run covers has no variance, and so no average over time has.
         found |= {name: Tail(found[name].finite, 0) for name in _TIME_AVERAGES}
+    if any(client._cancels for client in system.clients):
+        found = {name: Tail(estimable=tail.estimable) for name, tail in found.items()}
+        if system.cancels_tries:
+            found = dict.fromkeys(found, Tail())
+    elif any(client.timeout for client in system.clients):
+        found |= _under_timeouts(system, place, found)
     return found | {"running": Tail(estimable=found["in_system"].estimable)}
+
+
+def _under_timeouts(system: System, place: Place | None, found: Tails) -> Tails:
+    """The times that a timeout may cut short, and so keep finite."""
+    cut = {
+        name: Tail(estimable=found[name].estimable) for name in found.keys() & {"response", "held"}
+    }
+    is_of_requests = system.is_one_queue or place is None
+    if is_of_requests and system.client and system.client.timeout and cut["response"].estimable > 0:
+        cut["response"] = Tail(estimable=index(system.client.backoff) / 2)
+    return cut
 
 
 def _spare_servers(system: System, station: int) -> float:
@@ -200,6 +219,8 @@ def _longest_line(system: System) -> float:
     if facility.takes_all:
         return 1
     room = math.inf if facility.capacity is None else facility.capacity - facility.servers
+    if system.cancels_tries and system.client and system.client.timeout:
+        room = min(room, system.rate * system.client.timeout)
     if any(s.patience is None or s.patience._mean == math.inf for s in system.streams[0]):
         return max(room, 1)
     stays = [s.patience._mean * (1 + s.patience.scv) for s in system.streams[0] if s.patience]

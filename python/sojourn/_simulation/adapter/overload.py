@@ -75,5 +75,7 @@ def may_grow(system: System, station: int) -> bool:
     """Whether a station's line would grow without end if all who are sent there came."""
     if system.is_closed or system.stations[station].facility.capacity is not None:
         return False
+    if system.cancels_tries:
+        return False
     some_stay = any(stream.patience is None for stream in system.streams[station])
     return some_stay and system.loads[station] >= 1

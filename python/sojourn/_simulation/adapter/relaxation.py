@@ -20,6 +20,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..._laws.arrivals import dispersion
+from ..._laws.atoms import Deterministic
 from ..._models.balancers import BLIND
 from ..._models.calls.unhindered import mean_time
 from ..._models.facility import BY_SIZE, SHARING
@@ -35,6 +36,7 @@ _UNKNOWN_LOAD = 0.9
 """Stands for a load that losses or cancellations elsewhere bring below 1, by an unknown amount."""
 _LONG_JOBS = 4
 """A limited room fills with the jobs that go last, which may bring so many times the usual work."""
+_FULL_BUCKET = 10
 _PART_REMEMBERED = 0.25
 """The memory of a fleet, in the relaxation times of a replica. A batch holds 8 memories."""
 _MEMORY_OF_A_WALK = 3
@@ -44,13 +46,17 @@ _MEMORY_OF_A_WALK = 3
 @lru_cache(maxsize=8)
 def memory(system: System) -> float:
     """The requests over which a system is sure to remember its past."""
-    of_fleets = max(_memory_of_fleet(system, n) for n in range(len(system.stations)))
+    of_rules = max(_memory_of_fleet(system, n) for n in range(len(system.stations)))
+    for client in system.clients:
+        to_fill_bucket = _FULL_BUCKET / client.budget if client.budget else 0
+        if client.retries:
+            of_rules = max(of_rules, system.rate * client.backoff._mean, min(to_fill_bucket, 1e4))
     if not system.is_closed:
         longest = max(_time_inside(system, each, each.flow) for each in system.classes)
-        return max([*map(correlation_span, arrivals_of(system)), system.rate * longest, of_fleets])
+        return max([*map(correlation_span, arrivals_of(system)), system.rate * longest, of_rules])
     users, wandering = users_of(system), _wandering(system)
     # A walk that is over within one trip of each user adds nothing to the memory of those trips.
-    return max(users if wandering <= users else _MEMORY_OF_A_WALK * wandering, of_fleets)
+    return max(users if wandering <= users else _MEMORY_OF_A_WALK * wandering, of_rules)
 
 
 def relaxation_at(system: System, place: Place | None) -> float:
@@ -156,7 +162,10 @@ def _of_station(system: System, station: int, is_routed: bool) -> float:
     has_priorities = len({stream.level for stream in system.streams[station]}) > 1
     if facility.discipline in BY_SIZE or has_priorities:
         room *= _LONG_JOBS
-    span = relaxation(load, variance, room, rate * visits, system.streams[station][-1].patience)
+    patience = system.streams[station][-1].patience
+    if system.cancels_tries and system.client and patience is None:
+        patience = Deterministic(value=system.client.timeout)
+    span = relaxation(load, variance, room, rate * visits, patience)
     if facility.retrial is not None:
         # Only the tries that find a server free pull the orbit back.
         delay, slack = rate * facility.retrial._mean * (1 + visible_scv(facility.retrial)), 1 - load

@@ -47,7 +47,7 @@ class ThroughTime(Adapter):
 
     @property
     def _is_lone_queue(self) -> bool:
-        return self.system.is_one_queue and not self.system.has_classes
+        return self.system.is_one_queue and not (self.system.has_classes or self.system.client)
 
     @property
     def later_arrivals_matter(self) -> bool:

@@ -64,9 +64,10 @@ class WindowEstimates(Estimates):
         return super()._ratio(name, time)
 
     def _own_figures(self) -> dict[str, Any]:
-        return {
-            name: value for name, value in super()._own_figures().items() if name != "mean_tries"
-        }
+        figures = super()._own_figures()
+        if self.adapter.retrial is not None:
+            del figures["mean_tries"]
+        return figures
 
     def _interval(self, metric: Metric, value: float, level: float) -> tuple[float, float]:
         return (value, value) if value == math.inf else super()._interval(metric, value, level)
@@ -84,7 +85,7 @@ class InstantEstimates(WindowEstimates):
             name: f"a simulation has this {name} only over a stretch; ask between(start, end)"
             for name in (
                 *("wait", "held", "response", "seen_on_arrival", "throughput", "service_level"),
-                *("prob_wait", "prob_loss", "prob_abandon"),
+                *("prob_wait", "prob_loss", "prob_abandon", "prob_fail", "goodput"),
             )
         }
     )
@@ -94,6 +95,7 @@ class InstantEstimates(WindowEstimates):
         sources = [each.source for each in self.adapter.system.classes]
         has_probe = all(source.think_time for source in sources if isinstance(source, Users))
         if has_probe and (place is None or place.group == "classes"):
-            return {name: value for name, value in figures.items() if name != "throughput"}
+            rates = ("throughput", "goodput")
+            return {name: value for name, value in figures.items() if name not in rates}
         counts = ("in_system", "in_queue", "running", "utilization")
         return {name: value for name, value in figures.items() if name in counts}

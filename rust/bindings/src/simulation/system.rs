@@ -3,8 +3,8 @@
 use pyo3::prelude::*;
 use sojourn_numerics::sampling::Choice;
 use sojourn_simulation::engine::{
-    AutoscalerRules, Balancer, Branch, Class, Demand, DemandMetric, Discipline, FleetRules, Flow,
-    Fork, Place, Rest, Roster, Scaling, Source, StationRules, System,
+    AutoscalerRules, Balancer, Branch, Class, ClientRules, Demand, DemandMetric, Discipline,
+    FleetRules, Flow, Fork, Place, Rest, Roster, Scaling, Source, StationRules, System,
 };
 
 use super::fields::{Fields, FromFields, unknown};
@@ -12,13 +12,27 @@ use crate::convert::schedule;
 
 impl FromFields for System {
     fn from_fields(f: &Fields) -> PyResult<Self> {
-        Ok(System::new(
+        let system = System::new(
             f.parts("stations")?,
             f.parts("demands")?,
             f.parts("classes")?,
             f.parts("sources")?,
             f.parts("places")?,
-        ))
+        );
+        Ok(system.with_clients(f.parts("clients")?))
+    }
+}
+
+impl FromFields for ClientRules {
+    fn from_fields(f: &Fields) -> PyResult<Self> {
+        Ok(ClientRules {
+            timeout: f.get::<Option<f64>>("timeout")?.unwrap_or(f64::INFINITY),
+            retries: f.get("retries")?,
+            backoff: f.part("backoff")?,
+            growth: f.get("growth")?,
+            budget: f.get("budget")?,
+            cancel: f.get("cancel")?,
+        })
     }
 }
 
@@ -148,6 +162,9 @@ impl FromFields for Flow {
                     other => return Err(unknown("rest of a fork", other)),
                 },
             }),
+            "retried" => {
+                Flow::Retried { client: f.get("client")?, flow: Box::new(f.part("flow")?) }
+            }
             "measured" => {
                 Flow::Measured { place: f.get("place")?, flow: Box::new(f.part("flow")?) }
             }

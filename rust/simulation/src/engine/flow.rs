@@ -17,8 +17,13 @@ pub enum Flow {
         onward: Vec<Choice>,
     },
     Fork(Fork<Flow>),
+    /// A flow that the client with this index waits for, and may try again.
+    Retried {
+        client: usize,
+        flow: Box<Flow>,
+    },
     /// A flow whose passage counts in the figures of a place. These cannot be nested, except
-    /// across a fork.
+    /// across a fork or a client.
     Measured {
         place: usize,
         flow: Box<Flow>,
@@ -64,6 +69,10 @@ pub enum Step {
         fork: usize,
         next: StepId,
     },
+    Try {
+        retried: usize,
+        next: StepId,
+    },
     Enter {
         place: usize,
         next: StepId,
@@ -91,6 +100,8 @@ pub struct Steps {
     pub choices: Vec<(Choice, Vec<StepId>)>,
     /// The branches of each fork are in order of their delays.
     pub forks: Vec<Fork<StepId>>,
+    /// The client of each flow that is retried, and the first step of its tries.
+    pub retried: Vec<(usize, StepId)>,
     /// The first step of each class.
     pub first: Vec<StepId>,
     /// The first step of the calls that each demand makes, if it makes any. All who visit it share
@@ -105,6 +116,7 @@ impl Steps {
             steps: vec![Step::End, Step::Return],
             choices: Vec::new(),
             forks: Vec::new(),
+            retried: Vec::new(),
             first: Vec::new(),
             // A visit needs to know only whether calls follow it, so a stand-in serves until then.
             calls: calls.iter().map(|flow| flow.map(|_| RETURN)).collect(),
@@ -130,6 +142,11 @@ impl Steps {
             Flow::Series(parts) => parts.iter().rev().fold(next, |next, part| self.add(part, next)),
             Flow::Routes { parts, entry, onward } => self.add_routes(parts, entry, onward, next),
             Flow::Fork(fork) => self.add_fork(fork, next),
+            Flow::Retried { client, flow } => {
+                let first = self.add(flow, END);
+                self.retried.push((*client, first));
+                self.push(Step::Try { retried: self.retried.len() - 1, next })
+            }
             Flow::Measured { place, flow } => {
                 let leave = self.push(Step::Leave { next });
                 let next = self.add(flow, leave);
@@ -187,7 +204,7 @@ mod tests {
                 }
                 Step::Choose(index) => all.choices[index].1[all.choices[index].0.at(uniform)],
                 Step::Enter { next, .. } | Step::Leave { next } | Step::Fork { next, .. } => next,
-                Step::Call { .. } | Step::Return => unreachable!("no visit makes calls"),
+                Step::Call { .. } | Step::Return | Step::Try { .. } => unreachable!("not tested"),
                 Step::End => return demands,
             };
         }

@@ -160,7 +160,7 @@ impl<'a, W: Workload, S: Sink, R: Routing<W>> Engine<'a, W, S, R> {
 
     /// Whether no request that is inside will ever move again.
     pub fn is_at_rest(&self) -> bool {
-        self.router.next_timer() == f64::INFINITY && self.network.is_at_rest()
+        self.router.is_at_rest() && self.network.is_at_rest()
     }
 
     /// Shows the sink every visit that is still under way, with the places at which it counts and
@@ -181,7 +181,7 @@ impl<'a, W: Workload, S: Sink> Engine<'a, W, S> {
         random: &Randomness,
         ties: Ties,
     ) -> Self {
-        let router = Router::new(system, random.routing);
+        let router = Router::new(system, random.routing, random.grid);
         Self::with_router(system, router, workload, observer, random, ties)
     }
 
@@ -202,7 +202,7 @@ impl<'a, W: Workload, S: Sink> Engine<'a, W, S> {
 
     /// Whether no request is inside, and the router has no timer running.
     pub fn is_empty(&self) -> bool {
-        let is_empty = self.present() == 0 && self.router.next_timer() == f64::INFINITY;
+        let is_empty = self.present() == 0 && self.router.is_at_rest();
         debug_assert!(!is_empty || self.router.is_idle(), "a task or a join has leaked");
         is_empty
     }

@@ -12,18 +12,17 @@
 //! An event costs O(log n) in the requests that are present. `ties` has the one rule for events
 //! that fall on the same instant.
 
+mod client;
 mod fleet;
 mod flow;
 mod kernel;
 mod network;
 mod observer;
-mod route;
 mod router;
 mod routing;
 mod slab;
 mod station;
 mod system;
-mod task;
 #[cfg(test)]
 mod tests;
 mod ties;
@@ -33,6 +32,7 @@ mod trees;
 mod visit;
 mod workload;
 
+pub use client::ClientRules;
 pub use fleet::{AutoscalerRules, Balancer, DemandMetric, FleetRules, Scaling};
 pub use flow::{Branch, Flow, Fork, Rest};
 pub use kernel::{Engine, Randomness};

@@ -145,11 +145,11 @@ impl<'a, W: Workload, S: Sink> Network<'a, W, S> {
         self.next_events.set(at.station as usize, next_event);
     }
 
-    /// Removes some visits, waiting or in service. They go in the order in which they arrived, so
-    /// that the order of a fork's branches makes no difference.
-    pub fn cancel(&mut self, visits: &mut [VisitAddress]) {
+    /// Takes these visits off their list, and ends them. They go in the order in which they arrived,
+    /// so that the order of a fork's branches makes no difference.
+    pub fn cancel(&mut self, visits: &mut Vec<VisitAddress>, outcome: Outcome) {
         visits.sort_unstable_by_key(|&at| self.visit_at(at).number);
-        visits.iter().for_each(|&at| self.end(at, Outcome::Cancelled));
+        visits.drain(..).for_each(|at| self.end(at, outcome));
     }
 
     fn visit_at(&self, at: VisitAddress) -> &Visit {

@@ -14,6 +14,11 @@ pub trait Routing<W> {
 
     fn fire_timer(&mut self, network: &mut Network<W, impl Sink>);
 
+    /// Whether it will do nothing of its own accord. A timer that was cancelled does not count.
+    fn is_at_rest(&self) -> bool {
+        self.next_timer() == f64::INFINITY
+    }
+
     /// Starts a request that has just arrived.
     fn begin(&mut self, request: Request, network: &mut Network<W, impl Sink>);
 
@@ -43,6 +48,10 @@ impl<W: Workload> Routing<W> for Router<'_> {
     #[inline(always)]
     fn fire_timer(&mut self, network: &mut Network<W, impl Sink>) {
         Router::fire_timer(self, network);
+    }
+
+    fn is_at_rest(&self) -> bool {
+        Router::is_at_rest(self)
     }
 
     #[inline(always)]

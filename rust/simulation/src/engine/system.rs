@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use sojourn_numerics::schedule::Schedule;
 
+use super::client::ClientRules;
 use super::fleet::{FleetRules, Scaling};
 use super::flow::{Flow, Step, StepId, Steps};
 use super::station::{Discipline, Service};
@@ -16,6 +17,7 @@ pub struct System {
     /// Source i brings the requests of class i. A system that replays a log has no sources.
     pub sources: Vec<Source>,
     pub places: Vec<Place>,
+    pub clients: Vec<ClientRules>,
     /// The flows of all classes, in the form that the router follows.
     pub(super) steps: Steps,
 }
@@ -124,7 +126,12 @@ impl System {
         debug_assert!(sources.is_empty() || sources.len() == classes.len());
         let calls: Vec<_> = demands.iter().map(|demand| demand.calls.as_ref()).collect();
         let steps = Steps::compile(classes.iter().map(|class| &class.flow), &calls);
-        System { stations, demands, classes, sources, places, steps }
+        System { stations, demands, classes, sources, places, clients: Vec::new(), steps }
+    }
+
+    /// The system with the clients that its flows name.
+    pub fn with_clients(self, clients: Vec<ClientRules>) -> Self {
+        System { clients, ..self }
     }
 
     /// Whether the figures of a place include every visit to its station.

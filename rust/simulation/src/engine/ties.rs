@@ -9,7 +9,8 @@
 //!    changes its number of replicas.
 //! 2. Once no station has anything left to do, the requests whose visits ended move on. So they
 //!    find the places that were freed at this instant, at whichever station.
-//! 3. Delayed branches of a fork are sent, unless their request has just been decided.
+//! 3. Delayed branches of a fork are sent, unless their request has just been decided. Then clients
+//!    stop waiting, or try again. So a reply that takes just the timeout is in time.
 //! 4. New requests arrive.
 
 /// The relative error that a time can gather from the sums that lead to it.

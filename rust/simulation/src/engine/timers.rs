@@ -55,6 +55,11 @@ impl<T: Copy + Default> Timers<T> {
         self.heap.peek().map_or(f64::INFINITY, |Reverse(entry)| entry.time())
     }
 
+    /// Whether every timer has rung or was cancelled.
+    pub fn is_empty(&self) -> bool {
+        self.pending.len() == 0
+    }
+
     #[inline]
     pub fn set(&mut self, time: f64, item: T) -> Timer {
         self.last_number = self.last_number.checked_add(1).unwrap_or(1);

@@ -21,8 +21,10 @@ pub enum Outcome {
     GaveUp,
     /// The fork that sent it no longer needs it.
     Cancelled,
-    /// The visit had its own service, and then one of its calls was lost or gave up.
+    /// The visit had its own service, and then one of its calls failed.
     CallFailed,
+    /// Its client stopped waiting for it and, if it is a visit, cancelled it.
+    TimedOut,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

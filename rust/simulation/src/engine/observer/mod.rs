@@ -29,6 +29,17 @@ pub struct Stay {
     pub held: Option<f64>,
     /// The time from the first branch of a request's fork to the one that completed it.
     pub join_wait: Option<f64>,
+    /// The number of tries, for a request from outside that has a client.
+    pub tries: u32,
+}
+
+impl Stay {
+    /// A stay of which nothing is known but its beginning and its outcome.
+    #[inline(always)]
+    pub fn new(request: Request, arrived: f64, window: u32, outcome: Outcome) -> Self {
+        let (wait, held, join_wait) = (None, None, None);
+        Stay { request, arrived, window, outcome, wait, busy: 0.0, held, join_wait, tries: 0 }
+    }
 }
 
 /// Names the servers of a lone station, or those of one replica.
@@ -174,7 +185,7 @@ impl<S: Sink> Observer<S> {
     ) {
         debug_assert!(outcome != Outcome::Served || visit.wait.is_some());
         let Visit { request, arrived, window, wait, busy, .. } = *visit;
-        let stay = Stay { request, arrived, window, outcome, wait, busy, held, join_wait: None };
+        let stay = Stay { wait, busy, held, ..Stay::new(request, arrived, window, outcome) };
         self.to_tell[visit.demand as usize].of_visits.for_each(
             #[inline(always)]
             |place| self.sink.leave(place, &stay, now),

@@ -76,7 +76,10 @@ pub struct Tally {
     pub busy: f64,
     turned_away: u64,
     /// The number of stays that ended with each [`Outcome`].
-    outcomes: [u64; 5],
+    outcomes: [u64; 6],
+    /// The visits that a client cancelled before their service had started.
+    withdrawn: u64,
+    tries: u64,
 }
 
 impl Tally {
@@ -95,7 +98,9 @@ impl Tally {
             join_waits: place.has_join.then(times),
             busy: 0.0,
             turned_away: 0,
-            outcomes: [0; 5],
+            outcomes: [0; 6],
+            withdrawn: 0,
+            tries: 0,
         }
     }
 
@@ -137,8 +142,11 @@ impl Tally {
         self.outcomes[stay.outcome as usize] += 1;
         match (&mut self.waits, stay.wait) {
             (Some(waits), Some(wait)) => waits.of_all.push(wait),
-            (Some(waits), None) => waits.record_never_served(response),
-            (None, _) => {}
+            (Some(waits), None) => {
+                waits.record_never_served(response);
+                self.withdrawn += u64::from(stay.outcome == Outcome::TimedOut);
+            }
+            (None, _) => self.tries += u64::from(stay.tries),
         }
         if let (Some(time), Some(held)) = (stay.held, &mut self.held) {
             held.push(time);
@@ -189,6 +197,8 @@ impl Tally {
             ("unserved", recorded - outcomes[Outcome::Served as usize]),
             ("lost_later", outcomes[Outcome::Lost as usize]),
             ("gave_up", outcomes[Outcome::GaveUp as usize]),
+            ("withdrawn", take(&mut self.withdrawn)),
+            ("tries", take(&mut self.tries)),
         ];
         group.sums.extend(numbers.map(|(what, number)| (name(what), number as f64)));
         group.sums.push((name("busy"), take(&mut self.busy)));
@@ -215,16 +225,7 @@ mod tests {
         let (mut tally, mut group) = (Tally::new(&system, 0, false, bins), Group::default());
         for (outcome, wait) in [(Outcome::Served, Some(1.0)), (Outcome::GaveUp, None)] {
             let request = Request::default();
-            let stay = Stay {
-                request,
-                arrived: 2.0,
-                window: 0,
-                outcome,
-                wait,
-                busy: 0.0,
-                held: None,
-                join_wait: None,
-            };
+            let stay = Stay { wait, ..Stay::new(request, 2.0, 0, outcome) };
             tally.record(&stay, 5.0);
         }
         tally.close(&mut group);

@@ -345,16 +345,7 @@ mod tests {
         let (request, outcome) = (Request::default(), Outcome::Served);
         windows.arrive(0, request, now, true);
         windows.take_server(POOL, 0, now);
-        Stay {
-            request,
-            arrived: now,
-            window: windows.window(),
-            outcome,
-            wait: Some(0.0),
-            busy: 0.0,
-            held: None,
-            join_wait: None,
-        }
+        Stay { wait: Some(0.0), ..Stay::new(request, now, windows.window(), outcome) }
     }
 
     /// The sum of the responses, and some other sums by name.

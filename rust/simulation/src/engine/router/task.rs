@@ -1,18 +1,17 @@
 //! The state of a request on its way: its tasks, and the joins at which they wait for each other.
 
-use super::flow::{Fork, Rest, Step, StepId};
-use super::network::VisitAddress;
-use super::observer::Stay;
-use super::slab::Slot;
-use super::timers::Timer;
-use super::visit::{Outcome, Request};
+use crate::engine::flow::{Fork, Rest, Step, StepId};
+use crate::engine::network::VisitAddress;
+use crate::engine::observer::Stay;
+use crate::engine::slab::Slot;
+use crate::engine::timers::Timer;
+use crate::engine::visit::{Outcome, Request};
 
 /// One line of steps that a request follows.
 #[derive(Default)]
 pub struct Task {
     pub request: Request,
-    /// The join that waits for this task, and the task's position among its children.
-    pub parent: Option<(Slot, u32)>,
+    pub parent: Parent,
     pub activity: Activity,
     /// The visit that it makes now, or made last.
     pub visit: VisitAddress,
@@ -25,6 +24,33 @@ pub struct Task {
     /// The measured place that the task is passing through.
     pub within: Option<(usize, Beginning)>,
     pub join_wait: Option<f64>,
+    /// Its tries at the client that it waits at now, or waited at last.
+    pub tries: Tries,
+}
+
+/// Who waits for the outcome of a task.
+#[derive(Clone, Copy, Default)]
+pub enum Parent {
+    /// The task is the first of its request.
+    #[default]
+    Outside,
+    /// The task is the branch in this position of a join.
+    Join(Slot, u32),
+    /// The task is a try, which it makes for this task.
+    Client(Slot),
+    /// The task is a try that has timed out, and runs on.
+    Nobody,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Tries {
+    pub client: u32,
+    /// The step at which each try begins.
+    pub first: u32,
+    pub count: u32,
+    /// The task of the try that is waited for. There is none in the pause before a retry.
+    pub current: Option<Slot>,
+    pub alarm: Timer,
 }
 
 /// A visit that waits for its calls.
@@ -42,6 +68,7 @@ pub enum Activity {
     Moving,
     Visiting,
     Joining(Slot),
+    Trying,
     /// The task was cancelled between two steps, and is dropped when its turn to move comes.
     Cancelled,
 }
@@ -55,9 +82,9 @@ pub struct Beginning {
 
 impl Beginning {
     #[inline(always)]
-    pub fn stay(self, request: Request, outcome: Outcome, join_wait: Option<f64>) -> Stay {
+    pub fn stay(self, request: Request, outcome: Outcome) -> Stay {
         let Beginning { time: arrived, window } = self;
-        Stay { request, arrived, window, outcome, wait: None, busy: 0.0, held: None, join_wait }
+        Stay::new(request, arrived, window, outcome)
     }
 }
 

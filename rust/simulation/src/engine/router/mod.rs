@@ -1,23 +1,31 @@
 //! The router leads requests along their flows.
 //!
-//! A *task* follows one line of steps. A request begins as one task. At a fork that task waits in a
-//! *join*, while a child task follows each branch. When a task reaches its end or fails, its
-//! outcome goes to its join, or ends the request. A request that is a single visit needs no task.
+//! A *task* follows one line of steps. A request begins as one task. At `forks`, and for the `tries`
+//! of a client, a task waits while child tasks go on. When a task reaches its end or fails, its
+//! outcome goes to its parent, or ends the request. A request that is a single visit needs no task.
 //!
 //! The task of a visit also makes that visit's calls. It keeps a stack of its *callers*, and ends
 //! each of them when its calls have returned, or one has failed.
 
-use super::flow::{END, Rest, Step, StepId};
+mod forks;
+mod route;
+mod task;
+mod tries;
+
+use route::Route;
+use sojourn_numerics::vector::smaller;
+use task::{Activity, Beginning, Caller, Join, Parent, Task};
+
+use super::client::Client;
+use super::flow::{END, Step, StepId};
 use super::network::{Network, VisitAddress};
-use super::observer::Sink;
-use super::route::Route;
+use super::observer::{Sink, Stay};
 use super::slab::{Slab, Slot};
 use super::system::System;
-use super::task::{Activity, Beginning, Caller, Join, Task};
 use super::timers::Timers;
 use super::visit::{Outcome, Request};
 use super::workload::Workload;
-use crate::random::Seed;
+use crate::random::{Grid, Seed};
 
 pub struct Router<'a> {
     system: &'a System,
@@ -29,12 +37,15 @@ pub struct Router<'a> {
     joins: Slab<Join>,
     /// The joins that have branches still to send.
     delays: Timers<Slot>,
-    /// A reused buffer for the visits that a fork is about to cancel.
+    clients: Vec<Client<'a>>,
+    /// The tasks that wait at a client, for a reply or for their next try.
+    alarms: Timers<Slot>,
+    /// A reused buffer for the visits that are about to be cancelled.
     to_cancel: Vec<VisitAddress>,
 }
 
 impl<'a> Router<'a> {
-    pub fn new(system: &'a System, seed: Seed) -> Self {
+    pub fn new(system: &'a System, seed: Seed, grid: Grid) -> Self {
         let steps = &system.steps.steps;
         let single_visits = system.classes.iter().zip(&system.steps.first);
         let single_visits = single_visits.map(|(class, &first)| match steps[first] {
@@ -48,6 +59,9 @@ impl<'a> Router<'a> {
                 seed.child(index),
             )
         });
+        let clients = system.clients.iter().enumerate().map(|(index, rules)| {
+            Client::new(rules, seed.child(system.steps.choices.len() + index), grid)
+        });
         Router {
             system,
             steps,
@@ -56,6 +70,8 @@ impl<'a> Router<'a> {
             tasks: Slab::default(),
             joins: Slab::default(),
             delays: Timers::default(),
+            clients: clients.collect(),
+            alarms: Timers::default(),
             to_cancel: Vec::new(),
         }
     }
@@ -63,7 +79,22 @@ impl<'a> Router<'a> {
     /// When the router next acts of its own accord.
     #[inline(always)]
     pub fn next_timer(&self) -> f64 {
-        self.delays.next_time()
+        smaller(self.delays.next_time(), self.alarms.next_time())
+    }
+
+    /// Sends the delayed branches that are due, or rings a client's alarm.
+    #[inline(always)]
+    pub fn fire_timer(&mut self, network: &mut Network<impl Workload, impl Sink>) {
+        if self.delays.next_time() <= self.alarms.next_time() {
+            self.send_delayed(network);
+        } else {
+            self.ring_alarm(network);
+        }
+    }
+
+    /// Whether it will do nothing of its own accord.
+    pub fn is_at_rest(&self) -> bool {
+        self.delays.next_time() == f64::INFINITY && self.alarms.is_empty()
     }
 
     /// Whether no task and no join is left.
@@ -82,7 +113,8 @@ impl<'a> Router<'a> {
         }
     }
 
-    /// Begins a request at any step. One that is lost before any time has passed was not admitted.
+    /// Begins a request at any step. One that is lost before any time has passed was not admitted,
+    /// unless it has a client, which sees every request.
     #[inline(never)]
     pub fn begin_at(
         &mut self,
@@ -90,19 +122,29 @@ impl<'a> Router<'a> {
         request: Request,
         network: &mut Network<impl Workload, impl Sink>,
     ) {
-        let id = self.new_task(request, None);
-        let is_admitted = self.advance(id, self.steps[step], network).is_none();
-        let (places, time) = (&self.system.classes[request.class as usize].places, network.now);
+        let (id, class) = (self.new_task(request, Parent::Outside), request.class as usize);
+        let first = self.system.steps.first[class];
+        let (ending, has_client) = match self.steps[first] {
+            Step::Try { retried, next } => {
+                let under_way = (step != first).then_some(step);
+                (self.begin_tries(id, (retried, next), under_way, network), true)
+            }
+            _ => (self.advance(id, self.steps[step], network), false),
+        };
+        let (places, time) = (&self.system.classes[class].places, network.now);
+        let is_admitted = ending.is_none() || has_client;
         let window = network.observer.passage_begins(places, request, time, is_admitted);
         self.tasks[id].began = Beginning { time, window };
         if !is_admitted {
             self.tasks.release(id);
             network.workload.request_ended(request, time);
+        } else if let Some(failure) = ending {
+            self.resume_out_of_line(id, failure, network);
         }
     }
 
     #[inline(always)]
-    fn new_task(&mut self, request: Request, parent: Option<(Slot, u32)>) -> Slot {
+    fn new_task(&mut self, request: Request, parent: Parent) -> Slot {
         let id = self.tasks.acquire();
         let task = &mut self.tasks[id];
         debug_assert!(task.within.is_none(), "a task ended inside a measured place");
@@ -127,7 +169,7 @@ impl<'a> Router<'a> {
         self.resume(id, outcome, network);
     }
 
-    /// Lets a task go on after a visit or a fork that ended with this outcome.
+    /// Lets a task go on after a visit, a fork or the last try, which ended with this outcome.
     #[inline(always)]
     pub fn resume(
         &mut self,
@@ -168,7 +210,7 @@ impl<'a> Router<'a> {
         if step == Step::End { Some(Outcome::Served) } else { self.take_step(id, step, network) }
     }
 
-    /// Takes one of the steps that only forks, calls and nested flows have, and advances from there.
+    /// Takes one of the steps that plain routes do not have, and advances from there.
     #[inline(never)]
     fn take_step(
         &mut self,
@@ -178,6 +220,9 @@ impl<'a> Router<'a> {
     ) -> Option<Outcome> {
         let next = match step {
             Step::Fork { fork, next } => return self.fork(id, fork, next, network),
+            Step::Try { retried, next } => {
+                return self.begin_tries(id, (retried, next), None, network);
+            }
             Step::Enter { place, next } => return self.enter(id, place, next, network),
             Step::Leave { next } => {
                 self.leave_place(id, Outcome::Served, network);
@@ -225,12 +270,12 @@ impl<'a> Router<'a> {
         let task = &mut self.tasks[id];
         if let Some((place, began)) = task.within {
             task.within = None;
-            let stay = began.stay(task.request, outcome, None);
+            let stay = began.stay(task.request, outcome);
             network.observer.passage_ends(&[place], &stay, network.now);
         }
     }
 
-    /// Hands the outcome of a task to its join, or ends its request.
+    /// Hands the outcome of a task to its parent, or ends its request.
     #[inline(always)]
     fn finish(
         &mut self,
@@ -242,141 +287,46 @@ impl<'a> Router<'a> {
             network.end(caller.visit, Outcome::CallFailed);
         }
         self.leave_place(id, outcome, network);
-        let Task { request, parent, began, join_wait, .. } = self.tasks[id];
+        let Task { request, parent, began, join_wait, tries, .. } = self.tasks[id];
         self.tasks.release(id);
-        if let Some((join, position)) = parent {
-            return self.child_ended(join, position as usize, outcome, network);
-        }
-        let places = &self.system.classes[request.class as usize].places;
-        network.observer.passage_ends(
-            places,
-            &began.stay(request, outcome, join_wait),
-            network.now,
-        );
-        network.workload.request_ended(request, network.now);
-    }
-
-    /// Makes a task wait at a fork. If that is decided at once, the task advances from there.
-    #[inline(never)]
-    fn fork(
-        &mut self,
-        parent: Slot,
-        fork: usize,
-        next: StepId,
-        network: &mut Network<impl Workload, impl Sink>,
-    ) -> Option<Outcome> {
-        let id = self.joins.acquire();
-        let (task, join) = (&mut self.tasks[parent], &mut self.joins[id]);
-        (task.activity, task.next) = (Activity::Joining(id), self.steps[next]);
-        (join.fork, join.parent, join.request) = (fork, Some(parent), task.request);
-        (join.served, join.failed, join.failure) = (0, 0, None);
-        join.children.clear();
-        self.send_branches(id, 0.0, network);
-        match self.decide(id, network)? {
-            (_, Outcome::Served) => self.advance(parent, self.steps[next], network),
-            (_, failure) => Some(failure),
+        match parent {
+            Parent::Outside => {
+                let places = &self.system.classes[request.class as usize].places;
+                let stay = Stay { join_wait, tries: tries.count, ..began.stay(request, outcome) };
+                network.observer.passage_ends(places, &stay, network.now);
+                network.workload.request_ended(request, network.now);
+            }
+            Parent::Join(join, position) => {
+                self.branch_ended(join, position as usize, outcome, network);
+            }
+            Parent::Client(waiting) => self.try_ended(waiting, outcome, network),
+            Parent::Nobody => {}
         }
     }
 
-    /// Sends the branches whose delay is `elapsed`, and sets the timer for the next.
-    fn send_branches(
+    /// Releases a task and all the tasks below it, and adds their visits to `to_cancel`.
+    fn cancel_task(
         &mut self,
         id: Slot,
-        elapsed: f64,
-        network: &mut Network<impl Workload, impl Sink>,
-    ) {
-        let Join { fork, request, ref children, .. } = self.joins[id];
-        let fork = &self.system.steps.forks[fork];
-        for (position, branch) in fork.branches.iter().enumerate().skip(children.len()) {
-            if branch.delay > elapsed {
-                self.joins[id].timer = self.delays.set(network.now + (branch.delay - elapsed), id);
-                return;
-            }
-            let child = self.new_task(request, Some((id, position as u32)));
-            let ending = self.advance(child, self.steps[branch.flow], network);
-            self.joins[id].children.push(ending.is_none().then_some(child));
-            if let Some(outcome) = ending {
-                self.tasks.release(child);
-                self.joins[id].count(fork, outcome, network.now);
-            }
-        }
-    }
-
-    /// Sends the delayed branches that are due.
-    #[inline(never)]
-    pub fn fire_timer(&mut self, network: &mut Network<impl Workload, impl Sink>) {
-        let Some((_, id)) = self.delays.ring() else { return };
-        let join = &self.joins[id];
-        let delay = self.system.steps.forks[join.fork].branches[join.children.len()].delay;
-        self.send_branches(id, delay, network);
-        if let Some((parent, outcome)) = self.decide(id, network) {
-            self.resume_out_of_line(parent, outcome, network);
-        }
-    }
-
-    #[inline(never)]
-    fn child_ended(
-        &mut self,
-        id: Slot,
-        position: usize,
         outcome: Outcome,
         network: &mut Network<impl Workload, impl Sink>,
     ) {
-        let join = &mut self.joins[id];
-        join.children[position] = None;
-        join.count(&self.system.steps.forks[join.fork], outcome, network.now);
-        if let Some((parent, outcome)) = self.decide(id, network) {
-            self.resume_out_of_line(parent, outcome, network);
-        }
-    }
-
-    /// Gives the parent task and the outcome of a fork that has just been decided. Releases the
-    /// join once none of its children is running.
-    #[inline(always)]
-    fn decide(
-        &mut self,
-        id: Slot,
-        network: &mut Network<impl Workload, impl Sink>,
-    ) -> Option<(Slot, Outcome)> {
-        let join = &mut self.joins[id];
-        let fork = &self.system.steps.forks[join.fork];
-        let outcome = join.outcome(fork)?;
-        let parent = join.parent.take();
-        if let Some(parent) = parent {
-            if outcome == Outcome::Served {
-                self.tasks[parent].join_wait = Some(network.now - join.first_served);
-            }
-            self.delays.cancel(join.timer);
-            if fork.rest == Rest::Cancelled {
-                self.cancel_children(id, network);
-                network.cancel(&mut self.to_cancel);
-                self.to_cancel.clear();
-                return Some((parent, outcome));
-            }
-        }
-        if !join.has_running_children() {
-            self.joins.release(id);
-        }
-        parent.map(|parent| (parent, outcome))
-    }
-
-    /// Releases a join and all the tasks below it, and adds their visits to `to_cancel`.
-    fn cancel_children(&mut self, id: Slot, network: &mut Network<impl Workload, impl Sink>) {
-        for position in 0..self.joins[id].children.len() {
-            let Some(child) = self.joins[id].children[position] else { continue };
-            self.leave_place(child, Outcome::Cancelled, network);
-            match std::mem::replace(&mut self.tasks[child].activity, Activity::Cancelled) {
-                Activity::Visiting => self.to_cancel.push(self.tasks[child].visit),
-                Activity::Joining(inner) => {
-                    self.delays.cancel(self.joins[inner].timer);
-                    self.cancel_children(inner, network);
+        self.leave_place(id, outcome, network);
+        let task = &mut self.tasks[id];
+        self.to_cancel.extend(task.callers.drain(..).map(|caller| caller.visit));
+        match std::mem::replace(&mut task.activity, Activity::Cancelled) {
+            Activity::Visiting => self.to_cancel.push(task.visit),
+            Activity::Joining(join) => self.cancel_branches(join, outcome, network),
+            Activity::Trying => {
+                self.alarms.cancel(task.tries.alarm);
+                if let Some(child) = task.tries.current {
+                    self.cancel_task(child, outcome, network);
                 }
-                Activity::Moving => continue,
-                Activity::Cancelled => unreachable!("a task is cancelled only once"),
             }
-            self.tasks.release(child);
+            Activity::Moving => return,
+            Activity::Cancelled => unreachable!("a task is cancelled only once"),
         }
-        self.joins.release(id);
+        self.tasks.release(id);
     }
 
     /// Makes `now` the new time zero.
@@ -389,5 +339,6 @@ impl<'a> Router<'a> {
         }
         self.joins.entries().for_each(|(_, join)| join.first_served -= now);
         self.delays.restart_clock(now);
+        self.alarms.restart_clock(now);
     }
 }

@@ -4,7 +4,7 @@ use rand::RngExt;
 use rand::rngs::Xoshiro256PlusPlus;
 use sojourn_numerics::sampling::Choice;
 
-use super::flow::Step;
+use crate::engine::flow::Step;
 use crate::random::Seed;
 
 const DRAWN_AHEAD: usize = 65;
