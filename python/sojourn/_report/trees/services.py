@@ -1,0 +1,113 @@
+"""What a replay shows of each service: its load, its calls, and its part in the responses."""
+
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._logs.replay.tree_result import TreeReplay
+from ..._logs.trees.ancestry import roots_and_depths
+from ..._logs.trees.visits import Trees
+from ..._types import Bools, Floats, Ints
+
+SLOWEST = 0.01
+_FEWEST_SLOW = 10
+
+
+class Service(NamedTuple):
+    """One service. Its times are means over its visits, in seconds."""
+
+    servers: float
+    """The servers of one replica, which are infinite where nobody waits."""
+    replicas: int
+    pace: float
+    visits: float
+    """The mean number of its visits in a request."""
+    busy: float
+    """The mean number of its workers that are at work or held."""
+    wait: float
+    own: float
+    held: float
+    calls: dict[str, float]
+    """The mean number of calls that one visit makes to each service."""
+
+    @property
+    def load(self) -> float | None:
+        """The share of its workers that are at work or held, if their number is known."""
+        return self.busy / (self.servers * self.replicas) if self.servers < np.inf else None
+
+
+class Spent(NamedTuple):
+    """The mean seconds that some requests spend at each service, along their longest paths."""
+
+    requests: int
+    response: float
+    wait: dict[str, float]
+    own: dict[str, float]
+
+    @property
+    def between(self) -> float:
+        """The rest of the response: the ways between the services."""
+        return max(self.response - sum(self.wait.values()) - sum(self.own.values()), 0.0)
+
+
+def services_in(trees: Trees, replay: TreeReplay) -> dict[str, Service]:
+    """The services in the order of their mean depth in the trees."""
+    visits = replay._visits
+    counts = np.bincount(trees.service, minlength=len(trees.services))
+    wait, own, held = (_sums(trees, times) for times in (visits.wait, visits.own, visits.held))
+    _, depth = roots_and_depths(trees.parent)
+    depths = _sums(trees, depth.astype(float))
+    calls = _calls(trees)
+
+    services = {}
+    for code in sorted(np.flatnonzero(counts).tolist(), key=lambda n: depths[n] / counts[n]):
+        name, count = trees.services[code], int(counts[code])
+        facility = replay._scenario.facilities[name]
+        services[name] = Service(
+            servers=facility.servers,
+            replicas=facility.most_replicas,
+            pace=float(np.mean(facility.pace)),
+            visits=count / len(trees.roots),
+            busy=float(own[code] + held[code]) / replay._records.period,
+            wait=float(wait[code]) / count,
+            own=float(own[code]) / count,
+            held=float(held[code]) / count,
+            calls={called: n / count for called, n in calls.get(name, {}).items()},
+        )
+    return services
+
+
+def _sums(trees: Trees, times: Floats, among: Bools | None = None) -> Floats:
+    """The sum of the visits' times at each service."""
+    counted = np.isfinite(times) if among is None else np.isfinite(times) & among
+    return np.bincount(trees.service[counted], times[counted], len(trees.services))
+
+
+def _calls(trees: Trees) -> dict[str, Counter[str]]:
+    """How often each service called each other."""
+    is_call, size = trees.parent >= 0, len(trees.services)
+    pairs: Ints = trees.service[trees.parent[is_call]] * size + trees.service[is_call]
+    calls: dict[str, Counter[str]] = {}
+    for pair, count in zip(*np.unique(pairs, return_counts=True), strict=True):
+        caller, called = (trees.services[code] for code in divmod(pair, size))
+        calls.setdefault(caller, Counter())[called] = int(count)
+    return calls
+
+
+def time_spent(trees: Trees, replay: TreeReplay) -> tuple[Spent, Spent]:
+    """Where all requests spend their time, and where the slowest do."""
+    visits = replay._visits
+    responses = (visits.replied - visits.sent)[trees.roots]
+
+    def spent(requests: Ints) -> Spent:
+        on_path = visits.critical & np.isin(trees.request, requests)
+        wait, own = (
+            dict(zip(trees.services, (_sums(trees, t, on_path) / len(requests)).tolist(), strict=True))
+            for t in (visits.wait, visits.own)
+        )
+        return Spent(len(requests), float(responses[requests].mean()), wait, own)
+
+    from_slowest = np.argsort(-responses, kind="stable")
+    slow = max(round(SLOWEST * len(responses)), min(_FEWEST_SLOW, len(responses) // 2))
+    return spent(from_slowest), spent(from_slowest[:slow])
