@@ -1,25 +1,33 @@
 """`sojourn analyze`."""
 
 import sys
+from collections.abc import Callable
 from inspect import signature
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from .._errors import ModelError
 from .._laws import checks
+from .._logs.reading.spans import FIND_POOLS
 from .._models.station_arguments import ARGUMENTS
 from .._report.files import check_destination
-from .._report.question import Targets
-from .._report.report import analyze as analyze_trace
-from .._results.metrics import parse_metric
+from .._report.question import Question
+from .._report.report import Report, report_on
 from .log_options import read_log
 from .options import Json, Metrics, print_json, with_parameters
 from .size import parse_targets
+from .station_flags import values_by_station
 
-Bounds = list[str] | None
+Bounds = ByService = list[str] | None
 
 _CHOSEN = "Chosen from the log, unless you say"
+
+
+def _by_service(metavar: str, help: str) -> Any:
+    help += " For spans, repeat it for some services: db=3."
+    return typer.Option(metavar=f"[NAME=]{metavar}", help=help)
 
 
 def analyze(
@@ -31,21 +39,16 @@ def analyze(
     ],
     *,
     servers: Annotated[
-        int | None,
-        typer.Option(metavar="N", help="The number of servers to describe, in each replica."),
+        ByService, _by_service("N", "The number of servers to describe, in each replica.")
     ] = None,
-    replicas: Annotated[
-        int | None, typer.Option(metavar="N", help="The number of replicas to describe.")
-    ] = None,
+    replicas: Annotated[ByService, _by_service("N", "The number of replicas to describe.")] = None,
     balancer: Annotated[
         str | None, typer.Option(metavar="NAME", help=ARGUMENTS["balancer"].help)
     ] = None,
     traffic: Annotated[
         float, typer.Option(metavar="X", help="Press the arrivals so many times closer.")
     ] = 1,
-    pace: Annotated[
-        float, typer.Option(metavar="X", help="Make every service so many times faster.")
-    ] = 1,
+    pace: Annotated[ByService, _by_service("X", "Make every service so many times faster.")] = None,
     at_most: Annotated[
         Bounds,
         typer.Option(metavar="METRIC=X", help="A target to size for: 'response.p99=2'."),
@@ -76,25 +79,19 @@ def analyze(
 ) -> None:
     """Replay a log beside two models of it, and find the servers or replicas that it needs.
 
+    For the spans of several services, name the bottleneck and rank what would help.
+
     Example: sojourn analyze access.log --observed-servers 4 --at-most response.p99=500ms
     --report report.html
     """
-    servers = None if servers is None else checks.whole("--servers", servers)
-    targets = Targets.checked(parse_targets(at_most), parse_targets(at_least))
-    for name in metric or ():
-        parse_metric(name)
-    if report is not None:
-        check_destination(report)
-
-    found = analyze_trace(
-        read_log(log, **reading),
-        servers=servers,
-        replicas=replicas,
+    question = Question.checked(
+        servers=_values("servers", servers, checks.whole),
+        replicas=_values("replicas", replicas, checks.whole),
         balancer=balancer,
         traffic=traffic,
-        pace=pace,
-        at_most=targets.at_most,
-        at_least=targets.at_least,
+        pace=_values("pace", pace, checks.positive) or 1,
+        at_most=parse_targets(at_most),
+        at_least=parse_targets(at_least),
         metrics=metric or (),
         window=window,
         discipline=discipline,
@@ -102,12 +99,30 @@ def analyze(
         spread=spread,
     )
     if report is not None:
+        check_destination(report)
+    if question.suits_trees and not reading["observed_servers"]:
+        reading["observed_servers"] = FIND_POOLS
+
+    found = Report(report_on(read_log(log, **reading), question))
+    if report is not None:
         found.save(report)
         print(f"wrote {report}", file=sys.stderr)
     if json:
         print_json(found.to_dict())
     else:
         print(found)
+
+
+def _values(name: str, texts: ByService, check: Callable[[str, Any], float]) -> Any:
+    """The one value of a flag, or its values by service."""
+    given = {service: values[name] for service, values in values_by_station({name: texts}).items()}
+    if None not in given:
+        return given or None
+    if len(given) > 1:
+        raise ModelError(
+            f"--{name} is given for all services and for one; name each, as NAME=VALUE"
+        )
+    return check(f"--{name}", given[None])
 
 
 _OWN = [each for each in signature(analyze).parameters.values() if each.kind < each.VAR_KEYWORD]

@@ -52,6 +52,10 @@ _BLURRING = 0.1
 """Stamps that are out by this share of a short duration may make the true system fail its test."""
 
 
+_AS_TREES = (
+    "To replay the calls too, give the pool of each service, as in observed_servers={'db': 2} "
+    "(--observed-servers db=2); analyze finds them if it is given no option."
+)
 UNFIT_FLEET = (
     "The replicas may differ in size, take requests that this log lacks, or all wait for another "
     "service."
@@ -138,15 +142,15 @@ def other_systems(calls: tuple[str, ...]) -> str:
     if calls:
         return (
             f"These workers call other services ({listed(calls)}), so this may be a service that "
-            "waits for another, or else a fleet of replicas. Analyze a service that calls no other "
-            "by itself, with --where service=NAME. For a fleet, log which replica served each "
+            "waits for another, or else a fleet of replicas. "
+            f"{_AS_TREES} For a fleet, log which replica served each "
             f"request, and name that column with {spelt('replica')}."
         )
     return (
         "This may be a fleet of replicas that each have their own line, or a service that waits "
         "for another. For a fleet, log which replica served each request (in nginx, "
         f"$upstream_addr), and name that column with {spelt('replica')}. For a service that waits, "
-        "log its calls as spans (OpenTelemetry), and analyze the one it calls."
+        "log its calls as spans (OpenTelemetry), and analyze those."
     )
 
 
@@ -154,7 +158,8 @@ def held_by_calls(calls: tuple[str, ...]) -> str:
     """The caveat for a pool whose service times include calls to other services."""
     return (
         f"These workers call other services ({listed(calls)}), and the time of those calls counts "
-        "as service. With more workers or more traffic it may grow, which a replay does not show."
+        "as service. With more workers or more traffic it may grow, which a replay as one pool "
+        f"does not show. {_AS_TREES}"
     )
 
 

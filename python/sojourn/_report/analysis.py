@@ -336,6 +336,7 @@ class Analysis:
             and dict(zip(("even", "as_stamped"), self.extremes, strict=True)),
             "users": self._users_as_dict(),
             "fleet": None,
+            "trees": None,
             "targets": asdict(self.targets),
             **{view.key: self._view_as_dict(view) for view in (self.replay_view, *self.models)},
             "checks": {

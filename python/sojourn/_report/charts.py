@@ -5,7 +5,7 @@ chart from a plotting library would shrink as a whole, and would make the report
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
 from itertools import groupby
@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._types import Floats
+from .words import figure
 
 
 @dataclass(frozen=True)
@@ -111,6 +112,24 @@ def chart(x: Axis, y: Axis, lines: Sequence[Line]) -> str:
         f"{''.join(marks)}"
         f'<svg viewBox="0 0 100 100" preserveAspectRatio="none">{"".join(paths)}</svg>'
         f'{"".join(dots)}</svg></div><p class="axis">{escape(x.title)}</p>'
+        f'<ul class="legend">{legend}</ul></figure>'
+    )
+
+
+def stacked_bars(
+    title: str, rows: Mapping[str, Sequence[float]], styles: Mapping[str, str], longest: float
+) -> str:
+    """A bar for each row of seconds. `styles` has the label and the class of each of its parts."""
+    bars = []
+    for name, times in rows.items():
+        parts = "".join(
+            f'<i class="{style}" style="width:{75 * time / (longest or 1):.2f}%"></i>'
+            for style, time in zip(styles.values(), times, strict=True)
+        )
+        bars.append(f"<dt>{escape(name)}</dt><dd>{parts}<span>{figure(sum(times))} s</span></dd>")
+    legend = "".join(f'<li><i class="{c}"></i>{escape(label)}</li>' for label, c in styles.items())
+    return (
+        f'<figure><figcaption>{escape(title)}</figcaption><dl class="bars">{"".join(bars)}</dl>'
         f'<ul class="legend">{legend}</ul></figure>'
     )
 

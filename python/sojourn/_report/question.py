@@ -1,13 +1,22 @@
 """What a user asks of `analyze`, checked."""
 
-from collections.abc import Mapping, Sequence, Sized
+from collections.abc import Callable, Mapping, Sequence, Sized
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 
+from .._errors import ModelError, shown
+from .._laws import checks
+from .._laws.units import in_seconds
+from .._logs.replay.verb import require_flags
+from .._models.facility import server_count
+from .._models.station_arguments import ARGUMENTS
 from .._planning.targets import as_targets
+from .._results.metrics import parse_metric
 from .._results.result import Result
+
+_OF_WHOLE_REQUESTS = ("response", "in_system", "throughput")
 
 
 @dataclass(frozen=True)
@@ -41,7 +50,8 @@ class Targets:
 class Question:
     """The arguments of `analyze`. What is None follows from the log."""
 
-    servers: int | None
+    servers: Any
+    """A number, a mapping by service, or None."""
     targets: Targets
     metrics: Sequence[str] = ()
     window: float | None = None
@@ -50,6 +60,86 @@ class Question:
     spread: bool | None = None
     changes: Mapping[str, Any] = field(default_factory=dict)
     """Those of `replicas`, `balancer`, `traffic` and `pace` that are given, as for `replay`."""
+
+    @classmethod
+    def checked(
+        cls,
+        *,
+        servers: Any,
+        replicas: Any,
+        balancer: Any,
+        traffic: Any,
+        pace: Any,
+        at_most: Any,
+        at_least: Any,
+        metrics: Any,
+        window: Any,
+        discipline: Any,
+        closed: Any,
+        spread: Any,
+    ) -> Self:
+        if not np.iterable(metrics):
+            raise ModelError(
+                f'metrics is {shown(metrics)}; it must be a list of names, such as ["wait.p99"]. '
+                "Leave it out for the usual ones"
+            )
+        require_flags(closed=closed, spread=spread)
+        if not isinstance(discipline, str | None):
+            raise ModelError(
+                f'discipline is {shown(discipline)}; it must be a name, such as "fifo"'
+            )
+        metrics = [metrics] if isinstance(metrics, str) else list(metrics)
+        for name in metrics:
+            parse_metric(name)
+        changes: dict[str, Any] = {}
+        if replicas is not None:
+            changes["replicas"] = _each(checks.whole, "replicas", replicas)
+        if balancer is not None:
+            changes["balancer"] = ARGUMENTS["balancer"].check("balancer", balancer)
+        if (factor := checks.positive("traffic", traffic)) != 1:
+            changes["traffic"] = factor
+        if (paces := _each(checks.positive, "pace", pace)) != 1:
+            changes["pace"] = paces
+        count = server_count if isinstance(servers, Mapping) else checks.whole
+        return cls(
+            servers=None if servers is None else _each(count, "servers", servers),
+            targets=Targets.checked(at_most, at_least),
+            metrics=metrics,
+            window=None
+            if window is None
+            else checks.number("window", in_seconds("window", window)),
+            discipline=discipline,
+            closed=closed,
+            spread=spread,
+            changes=changes,
+        )
+
+    @property
+    def by_service(self) -> list[str]:
+        """The arguments that are given as mappings by service."""
+        given = {"servers": self.servers, **self.changes}
+        return [name for name, value in given.items() if isinstance(value, Mapping)]
+
+    @property
+    def suits_trees(self) -> bool:
+        """Whether it can be asked of services that call each other, and not only of one pool."""
+        if self.by_service:
+            return True
+        of_one_pool = (self.servers, self.discipline, self.spread, self.changes.get("replicas"))
+        metrics = map(parse_metric, [*self.metrics, *(name for name, _, _ in self.targets.each)])
+        return not any(of_one_pool) and all(
+            metric.name.startswith("stations[") or metric.quantity in _OF_WHOLE_REQUESTS
+            for metric in metrics
+        )
+
+
+def _each(check: Callable[[str, Any], float], name: str, value: Any) -> Any:
+    """One checked value, or a mapping by service of such values."""
+    if isinstance(value, Mapping):
+        return {
+            service: check(f"{name}[{shown(service)}]", each) for service, each in value.items()
+        }
+    return check(name, value)
 
 
 def _is_empty(limits: object) -> bool:

@@ -4,22 +4,17 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
-import numpy as np
-
 from .._errors import ModelError, shown
-from .._laws import checks
-from .._laws.units import in_seconds
 from .._logs.fleet.finding import find_fleet
-from .._logs.replay.verb import require_flags
 from .._logs.trace import Trace
-from .._models.station_arguments import ARGUMENTS
-from .._results.metrics import parse_metric
 from .analysis import Analysis
 from .files import write_page
 from .fleet.report import FleetReport
 from .page import as_page
-from .question import Question, Targets
+from .question import Question
 from .text import as_text
+from .trees.analysis import TreeAnalysis
+from .trees.report import TreeReport
 from .verdict import explanation
 
 
@@ -70,11 +65,11 @@ class Report:
 def analyze(
     trace: Trace,
     *,
-    servers: int | None = None,
-    replicas: int | None = None,
+    servers: int | Mapping[str, int] | None = None,
+    replicas: int | Mapping[str, int] | None = None,
     balancer: str | None = None,
     traffic: float = 1,
-    pace: float = 1,
+    pace: float | Mapping[str, float] = 1,
     at_most: Mapping[str, float] | None = None,
     at_least: Mapping[str, float] | None = None,
     metrics: Sequence[str] = (),
@@ -86,7 +81,9 @@ def analyze(
     """Replay a log beside two models of it, and find the servers or the replicas that it needs.
 
     Given neither `servers` nor `observed_servers`, it looks for a column of replicas. For a fleet,
-    it names a replica that is slower than the rest, and compares the balancers.
+    it names a replica that is slower than the rest, and compares the balancers. For the spans of
+    several services, it finds the pools that filled, names the bottleneck, and ranks the changes.
+    `servers`, `replicas` and `pace` may then be mappings by service, such as {"db": 3}.
 
     Args:
         trace: from `read_trace`.
@@ -108,40 +105,35 @@ def analyze(
     """
     if not isinstance(trace, Trace):
         raise ModelError(f"trace is {shown(trace)}; it must be a Trace, from read_trace(path)")
-    if not np.iterable(metrics):
-        raise ModelError(
-            f'metrics is {shown(metrics)}; it must be a list of names, such as ["wait.p99"]. '
-            "Leave it out for the usual ones"
-        )
-    require_flags(closed=closed, spread=spread)
-    if not isinstance(discipline, str | None):
-        raise ModelError(f'discipline is {shown(discipline)}; it must be a name, such as "fifo"')
-    metrics = [metrics] if isinstance(metrics, str) else list(metrics)
-    for name in metrics:
-        parse_metric(name)
-    changes: dict[str, Any] = {}
-    if replicas is not None:
-        changes["replicas"] = checks.whole("replicas", replicas)
-    if balancer is not None:
-        changes["balancer"] = ARGUMENTS["balancer"].check("balancer", balancer)
-    for name, factor in (("traffic", traffic), ("pace", pace)):
-        if checks.positive(name, factor) != 1:
-            changes[name] = float(factor)
-    question = Question(
-        servers=None if servers is None else checks.whole("servers", servers),
-        targets=Targets.checked(at_most, at_least),
+    question = Question.checked(
+        servers=servers,
+        replicas=replicas,
+        balancer=balancer,
+        traffic=traffic,
+        pace=pace,
+        at_most=at_most,
+        at_least=at_least,
         metrics=metrics,
-        window=None if window is None else checks.number("window", in_seconds("window", window)),
+        window=window,
         discipline=discipline,
         closed=closed,
         spread=spread,
-        changes=changes,
     )
-    return Report(_report_on(trace, question))
+    return Report(report_on(trace, question))
 
 
-def _report_on(trace: Trace, question: Question) -> Forms:
+def report_on(trace: Trace, question: Question) -> Forms:
     """The report for the kind of system that the log was told, or is found, to come from."""
+    if trace._found_trees and question.suits_trees:
+        trace = trace._found_trees
+    if trace._trees:
+        return TreeReport(TreeAnalysis(trace, question))
+    if question.by_service:
+        raise ModelError(
+            f"{question.by_service[0]} names services, and this log was not read as their trees of "
+            "calls. Give its spans with their pools, as observed_servers={'db': 2} "
+            "(--observed-servers db=2), or give one number."
+        )
     found = trace._once(find_fleet) if trace._replicas or question.servers is None else None
     if found and found.recovered:
         return FleetReport(Analysis(found.recovered, question), found.waiting)

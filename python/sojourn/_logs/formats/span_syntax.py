@@ -13,7 +13,11 @@ Fields = dict[str, Any]
 TRACE_STATE = "w3c.tracestate"
 """The tag in which Jaeger and Zipkin keep what OTLP has as a span's `traceState`."""
 
-_OTLP_KINDS = {"1": "internal", "2": "server", "3": "client", "4": "producer", "5": "consumer"}
+_OTLP_KINDS = {
+    spelling: kind
+    for number, kind in enumerate(("internal", "server", "client", "producer", "consumer"), 1)
+    for spelling in (f"{number}", f"{number}.0", f"SPAN_KIND_{kind.upper()}")
+}
 _INSTANCE_TAGS = (
     *("k8s.pod.name", "container.id", "host.name", "hostname", "host.id", "ip"),
     *("service.instance.id", "client-uuid"),

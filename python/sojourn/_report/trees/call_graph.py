@@ -57,7 +57,9 @@ def call_graph(services: Mapping[str, Service], bottleneck: str | None) -> str:
 
     marks = [_arrow(route, count) for route, count in routes]
     for name, box in boxes.items():
-        called_back = [n for n in services[name].calls if n in boxes and boxes[n].layer <= box.layer]
+        called_back = [
+            n for n in services[name].calls if n in boxes and boxes[n].layer <= box.layer
+        ]
         marks.append(_box(box, name, services[name], called_back, name == bottleneck))
     return (
         f'<figure class="graph scroll"><svg role="img" aria-label="The call graph" width="{width}" '

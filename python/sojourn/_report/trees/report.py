@@ -165,7 +165,9 @@ class TreeReport:
             "utilization": a.services[name].busy / servers,
         }
         for percent in (50, 90, 99):
-            figures[f"wait.p{percent}"] = float(np.percentile(waits, percent, method="inverted_cdf"))
+            figures[f"wait.p{percent}"] = float(
+                np.percentile(waits, percent, method="inverted_cdf")
+            )
         return {metric: (figures | a.figures)[metric] for metric in METRICS}
 
     def _trees_as_dict(self) -> dict[str, Any]:
@@ -202,6 +204,8 @@ def _change_as_dict(change: Change) -> dict[str, Any]:
 def _rows(periods: list[Window]) -> list[list[str]]:
     rows = [["from", "requests", "mean wait", "p99 of waits"]]
     for window in periods:
-        waits = ("-" if w is None else f"{figure(w)} s" for w in (window.wait_mean, window.wait_p99))
+        waits = (
+            "-" if w is None else f"{figure(w)} s" for w in (window.wait_mean, window.wait_p99)
+        )
         rows.append([window.label, f"{window.arrivals:,}", *waits])
     return rows

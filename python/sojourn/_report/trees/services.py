@@ -103,7 +103,11 @@ def time_spent(trees: Trees, replay: TreeReplay) -> tuple[Spent, Spent]:
     def spent(requests: Ints) -> Spent:
         on_path = visits.critical & np.isin(trees.request, requests)
         wait, own = (
-            dict(zip(trees.services, (_sums(trees, t, on_path) / len(requests)).tolist(), strict=True))
+            dict(
+                zip(
+                    trees.services, (_sums(trees, t, on_path) / len(requests)).tolist(), strict=True
+                )
+            )
             for t in (visits.wait, visits.own)
         )
         return Spent(len(requests), float(responses[requests].mean()), wait, own)

@@ -278,7 +278,9 @@ def spent_rows(a: TreeAnalysis) -> Rows:
 
 def spent_legend(a: TreeAnalysis) -> list[str]:
     everybody, slow = a.spent
-    who = f"The slowest {slow.requests:,} requests take" if slow.requests > 1 else "The slowest takes"
+    who = (
+        f"The slowest {slow.requests:,} requests take" if slow.requests > 1 else "The slowest takes"
+    )
     return [
         f"{who} {figure(slow.response)} s on average, against {figure(everybody.response)} s for "
         "all. Of calls that go at once, only the last to reply counts."
