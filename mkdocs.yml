@@ -49,6 +49,7 @@ nav:
       - reference/planning.md
       - reference/logs.md
       - reference/log-formats.md
+      - reference/traces.md
   - Methods:
       - choosing-a-method.md
       - methods/birth-death.md

@@ -39,7 +39,7 @@ class _Place:
 
 
 def call_graph(services: Mapping[str, Service], bottleneck: str | None) -> str:
-    """`services` has callers first. A call back to an earlier service is named in its caller's box."""
+    """`services` has callers first. A call back to an earlier one is noted in its caller's box."""
     boxes: dict[str, _Place] = {}
     routes: list[tuple[list[_Place], float]] = []
     for name in services:
