@@ -80,7 +80,7 @@ def test_one_replica_of_a_real_fleet_fits_its_two_workers(cli):
 
 
 def test_real_workers_that_wait_for_a_database_fit_no_single_pool(forms):
-    trace = sj.read_trace(GRAPH)
+    trace = sj.read_trace(GRAPH, where={"service": "loadgen"})
     found = forms(trace, at_most={"response.p99": 0.7})
     assert found.json["waiting"] == NO_POOL
     assert re.search("No single pool.*call other services.*'db'", found.first_paragraph)
