@@ -68,11 +68,10 @@ def test_real_traces_show_their_pools_and_their_bottleneck(cli):
         "service_servers": {"gateway": 7, "search": 3, "db": 2},
     }
     assert [found[v]["servers_needed"] for v in ("replay", "independent", "textbook")] == [None] * 3
-    # The real service had a p99 of 0.665 s with 3 servers at the database, and 0.845 s with 5 searches.
+    # The real service had this p99 with 3 servers at the database.
     more = next(change for change in found["trees"]["changes"] if "servers" in change)
     assert (more["service"], more["servers"]) == ("db", 3)
     assert more["metrics"]["response.p99"] == approx(0.66487, 0.07)
-    assert "The busiest is gateway, but its workers are held" in found["explanation"][0]
 
 
 def test_the_flags_that_it_names_confirm_what_was_assumed(cli, spans, form):
@@ -144,11 +143,22 @@ def test_the_bottleneck_is_the_service_whose_relief_helps_most(form):
     assert form["replay"]["bottleneck"] == min(relieved, key=relieved.get)
 
 
-def test_the_bottleneck_depends_on_the_target(told):
-    def bottleneck(metric):
-        return sj.analyze(told, at_most={metric: 0}, metrics=[metric])._forms._bottleneck
+def test_the_bottleneck_need_not_be_the_busiest(tmp_path):
+    """Even arrivals keep the steady service nearly always busy, and never wait for it."""
+    rng = np.random.default_rng(2)
 
-    assert bottleneck("stations[ads].wait.mean") == "ads"
+    def request(number):
+        query = Job("db", [int(rng.exponential(14 * MS))])
+        return number * 20 * MS, Job("web", [[Job("steady", [19 * MS])], [query]])
+
+    requests, pools = list(map(request, range(300))), {"steady": 1, "db": 1}
+    trace = sj.read_trace(logged(tmp_path, pools, requests=requests)[0], observed_servers=pools)
+    assert re.search("The bottleneck is db: .* The busiest is steady,", lead(sj.analyze(trace)))
+
+
+def test_the_bottleneck_depends_on_the_target(told):
+    report = sj.analyze(told, at_most={"stations[ads].wait.mean": 1e-4})
+    assert "The bottleneck is ads: if nobody waited there, stations[ads].wait.mean" in lead(report)
 
 
 def in_a_row(count=40):
@@ -177,7 +187,9 @@ def test_what_ifs_name_a_service(cli, spans):
     found = json.loads(cli("analyze", spans, *flags)[1])
     expected = truth(POOLS | {"db": 3, "gateway": 9}, pace={"search": 2})
     assert found["replay"]["metrics"]["response.mean"] == approx(expected.mean(), 1e-4)
-    assert "With pace=2 at search, servers=3 at db and" in " ".join(found["explanation"])
+    assert "With pace=2 at search, servers=3 at db and servers=9 at gateway," in " ".join(
+        found["explanation"]
+    )
 
 
 def test_more_traffic_than_a_pool_can_take_is_named(told):
@@ -210,13 +222,15 @@ def test_its_json_has_the_keys_of_every_report(form):
 
 @pytest.mark.parametrize("options", [{"servers": 5}, {"at_most": {"wait.p99": 1}}])
 def test_a_question_about_one_pool_gets_the_report_on_one_pool(spans, options):
-    assert "--observed-servers db=2" in " ".join(str(sj.analyze(sj.read_trace(spans), **options)).split())
+    assert "--observed-servers db=2" in " ".join(
+        str(sj.analyze(sj.read_trace(spans), **options)).split()
+    )
 
 
 def graph_of(report, folder):
     report.save(folder / "report.html")
     page = (folder / "report.html").read_text(encoding="utf-8")
-    return ElementTree.fromstring(re.search(r'<svg[^>]*call graph.*?</svg>', page)[0]), page
+    return ElementTree.fromstring(re.search(r"<svg[^>]*call graph.*?</svg>", page)[0]), page
 
 
 def test_the_page_draws_callers_above_the_services_that_they_call(tmp_path, told, form):
@@ -233,7 +247,9 @@ def test_the_page_draws_callers_above_the_services_that_they_call(tmp_path, told
 def test_the_page_copes_with_many_services_odd_names_and_a_circle(tmp_path):
     def request(number):
         at, name = 100 * number, {"trace": f"t{number}"}
-        yield from written_spans.call("a", None, "u", "<b>&", *(at + t for t in (0, 1, 89, 90)), **name)
+        yield from written_spans.call(
+            "a", None, "u", "<b>&", *(at + t for t in (0, 1, 89, 90)), **name
+        )
         for n in range(40):
             times = (at + 2 * n + t for t in (2, 2, 3, 3))
             yield from written_spans.call(f"c{n}", "A", "<b>&", f"s{n}", *times, **name)

@@ -20,7 +20,7 @@ from .services import Service, Spent, services_in, time_spent
 USUAL_METRICS = tuple(f"response.{figure}" for figure in ("mean", "p50", "p90", "p99"))
 FASTER = 1.25
 """The pace at which a service is tried, which takes a fifth off its own work."""
-NOTICEABLE = 0.01
+NOTICEABLE = 0.03
 """The least gain that counts, as a share of the figure."""
 _MORE_SERVERS = 0.25
 _MOST_TRIED = 6
@@ -157,7 +157,7 @@ class TreeAnalysis:
     @lazy
     def sizing(self) -> tuple[dict[str, int] | None, str | None]:
         """The fewest servers at each pool that meet the targets, or else why none do."""
-        if not self.targets or all(each.servers == math.inf for each in self.services.values()):
+        if not self.targets:
             return None, None
         options = {name: value for name, value in self.options.items() if name != "servers"}
         try:

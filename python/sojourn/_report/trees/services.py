@@ -52,16 +52,18 @@ class Spent(NamedTuple):
 
 
 def services_in(trees: Trees, replay: TreeReplay) -> dict[str, Service]:
-    """The services in the order of their mean depth in the trees."""
+    """The services by their mean depth in the trees, and then by how early they are called."""
     visits = replay._visits
     counts = np.bincount(trees.service, minlength=len(trees.services))
     wait, own, held = (_sums(trees, times) for times in (visits.wait, visits.own, visits.held))
     _, depth = roots_and_depths(trees.parent)
     depths = _sums(trees, depth.astype(float))
+    lateness = _sums(trees, trees.sent - trees.arrivals[trees.request])
+    used = np.flatnonzero(counts)
     calls = _calls(trees)
 
     services = {}
-    for code in sorted(np.flatnonzero(counts).tolist(), key=lambda n: depths[n] / counts[n]):
+    for code in used[np.lexsort((lateness[used] / counts[used], depths[used] / counts[used]))]:
         name, count = trees.services[code], int(counts[code])
         facility = replay._scenario.facilities[name]
         services[name] = Service(

@@ -28,7 +28,7 @@ def answer(a: TreeAnalysis) -> list[str]:
 def _bottleneck(a: TreeAnalysis) -> str:
     metric, _ = a.deciding
     if (relief := a.bottleneck) is None:
-        return f"No one service is the bottleneck: no relief of one gains 1% of {metric}."
+        return f"No one service is the bottleneck: no relief of one gains {NOTICEABLE:.0%} of {metric}."
     effect = (
         f"{metric} would go from {with_unit(metric, a.figures[metric])} to "
         f"{with_unit(metric, relief.figures[metric])}"
@@ -83,9 +83,8 @@ def _pool(servers: float, replicas: int) -> str:
 
 
 def _responses(a: TreeAnalysis) -> str:
-    changes = [
-        _given(name, value) for name, value in a.options.items() if name not in ("closed", "seed")
-    ]
+    given = {name: value for name, value in a.options.items() if name not in ("closed", "seed")}
+    changes = [words for name, value in given.items() for words in _given(name, value)]
     opening = f"With {series(changes)}" if changes else "On the logged system"
     return (
         f"{opening}, a request takes {figure(a.figures['response.mean'])} s on average, and 99% "
@@ -93,15 +92,15 @@ def _responses(a: TreeAnalysis) -> str:
     )
 
 
-def _given(name: str, value: object) -> str:
+def _given(name: str, value: object) -> list[str]:
     def shown(value: object) -> str:
         return f"{value:g}" if isinstance(value, float) else str(value)
 
     if name == "traffic":
-        return f"{shown(value)} times the traffic"
+        return [f"{shown(value)} times the traffic"]
     if isinstance(value, Mapping):
-        return series([f"{name}={shown(each)} at {service}" for service, each in value.items()])
-    return f"{name}={shown(value)} at every service"
+        return [f"{name}={shown(each)} at {service}" for service, each in value.items()]
+    return [f"{name}={shown(value)} at every service"]
 
 
 def _best_change(a: TreeAnalysis) -> str | None:
@@ -111,7 +110,7 @@ def _best_change(a: TreeAnalysis) -> str | None:
         return None
     metric, _ = a.deciding
     return (
-        f"Of the pools, it gains the most to give {_change(a, more[0])}: {metric} is then "
+        f"Among the pools, the best step is {_change(a, more[0])}: {metric} is then "
         f"{with_unit(metric, more[0].figures[metric])}."
     )
 
@@ -123,7 +122,7 @@ def _change(a: TreeAnalysis, change: Change) -> str:
     if change.value == math.inf:
         return f"{change.service} without a line"
     each = " in each replica" if service.replicas > 1 else ""
-    return f"{change.service} {change.value:,.0f} servers{each}, not {service.servers:,.0f}"
+    return f"{change.service} from {service.servers:,.0f} to {change.value:,.0f} servers{each}"
 
 
 def _needed(a: TreeAnalysis) -> Iterator[str]:
