@@ -11,6 +11,9 @@ from . import html
 
 Rows = list[list[str]]
 
+_MOST_EVEN_COLUMNS = 4
+"""A page has room for so many columns of the usual width."""
+
 
 class Section(NamedTuple):
     """A part of a report. One that has nothing to show is left out."""
@@ -52,7 +55,9 @@ class Document(NamedTuple):
         def body(section: Section) -> str:
             charts = section.charts()
             shown = html.pair(charts) if charts else ""
-            return shown + html.table(section.rows) + html.prose(section.prose)
+            is_wide = bool(section.rows) and len(section.rows[0]) > _MOST_EVEN_COLUMNS
+            rows = html.table(section.rows, style="wide" if is_wide else "")
+            return shown + rows + html.prose(section.prose)
 
         parts = [
             html.answer(self.answer, self.caveats),

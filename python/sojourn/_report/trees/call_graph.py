@@ -13,7 +13,7 @@ from ..html import text
 from ..words import figure
 from .services import Service
 
-_BOX_WIDTH, _BOX_HEIGHT = 176, 72
+_BOX_WIDTH, _BOX_HEIGHT = 192, 72
 _GAP, _LAYER_GAP = 16, 56
 _PADDING = 10
 _LONGEST_NAME = 20
@@ -61,11 +61,12 @@ def call_graph(services: Mapping[str, Service], bottleneck: str | None) -> str:
             n for n in services[name].calls if n in boxes and boxes[n].layer <= box.layer
         ]
         marks.append(_box(box, name, services[name], called_back, name == bottleneck))
+    repeats = "<li>× calls per visit</li>" if any(count != 1 for _, count in routes) else ""
     return (
         f'<figure class="graph scroll"><svg role="img" aria-label="The call graph" width="{width}" '
         f'height="{height}" viewBox="{-width / 2:g} -2 {width} {height}">{"".join(marks)}</svg>'
         '<ul class="legend"><li><i class="own"></i>own work</li><li><i class="held"></i>held by '
-        "calls</li><li>× calls per visit</li></ul></figure>"
+        f"calls</li>{repeats}</ul></figure>"
     )
 
 
@@ -98,9 +99,7 @@ def _arrow(route: list[_Place], count: float) -> str:
         middle = (y0 + y1) / 2
         path.append(f"{'L' if path else 'M'}{x0:.0f},{y0} C{x0:.0f},{middle} {x1:.0f},{middle}")
         path.append(f"{x1:.0f},{y1}")
-    label = f'<text x="{x1 + 7:.0f}" y="{y1 - 2}">×{count:.2g}</text>' if count != 1 else ""
-    if count >= 100:
-        label = f'<text x="{x1 + 7:.0f}" y="{y1 - 2}">×{count:,.0f}</text>'
+    label = f'<text x="{x1 + 7:.0f}" y="{y1 + 3}">×{figure(count)}</text>' if count != 1 else ""
     tip = f'<path class="tip" d="M{x1 - 4:.0f},{y1} h8 l-4,8 z"/>'
     return f'<path class="call" d="{" ".join(path)}"/>{tip}{label}'
 

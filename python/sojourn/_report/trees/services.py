@@ -48,7 +48,8 @@ class Spent(NamedTuple):
     @property
     def between(self) -> float:
         """The rest of the response: the ways between the services."""
-        return max(self.response - sum(self.wait.values()) - sum(self.own.values()), 0.0)
+        rest = self.response - sum(self.wait.values()) - sum(self.own.values())
+        return max(round(rest, 9), 0.0)
 
 
 def services_in(trees: Trees, replay: TreeReplay) -> dict[str, Service]:

@@ -256,7 +256,9 @@ def parts_of(spent: Spent, names: list[str]) -> dict[str, tuple[float, float]]:
     if others := [name for name in spent.own if name not in names and spent.own[name]]:
         waits, works = ([times[name] for name in others] for times in (spent.wait, spent.own))
         parts["other services"] = (sum(waits), sum(works))
-    return parts | {"between services": (0.0, spent.between)}
+    if spent.between:
+        parts["between services"] = (0.0, spent.between)
+    return parts
 
 
 def costliest(a: TreeAnalysis, most: int) -> list[str]:
