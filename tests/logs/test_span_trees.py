@@ -1,11 +1,13 @@
 """Spans are read into trees of visits, however they are written or damaged."""
 
+import gzip
 import io
 import json
 import pickle
 import re
 from dataclasses import replace
 from datetime import UTC, datetime
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -24,6 +26,7 @@ from logs.written_spans import (
 )
 from support.approx import approx
 
+GRAPH = Path(__file__).parent / "inputs/systems/graph.otlp.jsonl.gz"
 WRITERS = (otlp, jaeger, zipkin, console)
 in_every_format = pytest.mark.parametrize("write", WRITERS)
 
@@ -154,7 +157,7 @@ def test_a_call_to_nobody_in_particular_is_its_callers_own_work():
 def test_a_call_whose_answer_is_lost_goes_where_such_calls_go():
     address = {"server.address": "10.0.0.9"}
     spans = changed([*request(), *without(request("t2", 200), "D")], "d", tags=address)
-    assert visits(read(spans))[5] == ("db", 4, 225, 225, 250, 250)
+    assert visits(read(spans))[5] == ("db", 4, 225, 225, 248, 250)
 
 
 @in_every_format
@@ -176,8 +179,8 @@ def test_a_span_may_arrive_in_parts(first):
     [
         ("page", TREE),
         ("d", [*TREE[:2], ("db", 1, 27, 27, 48, 48)]),
-        ("S", [TREE[0], ("search", 0, 10, 10, 60, 60), TREE[2]]),
-        ("G", [("gateway", -1, 0, 0, 100, 100), *TREE[1:]]),
+        ("S", [TREE[0], ("search", 0, 10, 25, 50, 60), TREE[2]]),
+        ("G", [("gateway", -1, 0, 5, 90, 100), *TREE[1:]]),
     ],
 )
 def test_a_request_with_a_missing_parent_stays_one_request(lost, expected):
@@ -186,6 +189,19 @@ def test_a_request_with_a_missing_parent_stays_one_request(lost, expected):
     trace = read(spans)
     assert len(trace) == 3 and visits(trace)[:3] == expected
     assert "The parent is missing for 1 span in 1 trace" in caveats(trace)
+
+
+def test_real_traces_that_lose_spans_still_fit_their_pools():
+    rng, lines = np.random.default_rng(0), []
+    for line in gzip.decompress(GRAPH.read_bytes()).splitlines():
+        document = json.loads(line)
+        for scope in document["resourceSpans"][0]["scopeSpans"]:
+            scope["spans"] = [span for span in scope["spans"] if rng.random() > 0.02]
+        lines.append(json.dumps(document))
+    trace = read(lines, "\n".join, {"gateway": 7, "search": 3, "db": 2})
+    # These means were measured on the real services, with 2 and with 3 servers at the database.
+    means = [sj.replay(trace, servers={"db": count})["response.mean"] for count in (2, 3)]
+    assert len(trace) == 2700 and means == approx([0.35868, 0.27059], 0.07)
 
 
 def test_a_root_that_the_file_ends_before_is_made_up_of_its_calls():

@@ -1,4 +1,4 @@
-"""What `analyze` says of services that call services. The truth comes from a simulator of its own."""
+"""What `analyze` says of services that call services. A small simulator gives the truth."""
 
 import html
 import json

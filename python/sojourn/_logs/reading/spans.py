@@ -89,9 +89,14 @@ def found_trees(source: Source | Table, options: TreeOptions) -> Trace | None:
     if len(trees.services) < 2 or len(trees.roots) == len(trees):
         return None
     filling = find_filling(trees)
-    if not filling.servers and waiting_in(Trace(trees.arrivals, trees.responses)):
+    shows_no_line = trees.sampled_share == 1 and not filling.servers
+    if shows_no_line and waiting_in(Trace(trees.arrivals, trees.responses)):
         return None
-    work = recover_work(filling.with_shared_lines_merged(trees), filling.servers, by_instance=True)
+    try:
+        merged = filling.with_shared_lines_merged(trees)
+        work = recover_work(merged, filling.servers, by_instance=True)
+    except ModelError:
+        return None  # The visits as a whole contradict the pools that some of them showed.
     return _chosen(_as_trace(log, work, options)._with(_filling=filling), log, options)
 
 

@@ -31,7 +31,7 @@ class Folded(NamedTuple):
 
 
 def folded(forest: Forest) -> Folded:
-    spans, parent, _ = forest
+    spans, parent = forest
     children = child_counts(parent)
     outermost = _outermost_client(spans, parent, children)
     is_worker = _worker_spans(spans, parent, children, outermost)

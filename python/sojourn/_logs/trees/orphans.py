@@ -22,8 +22,6 @@ class Forest(NamedTuple):
 
     spans: SpanTable
     parent: Ints
-    is_stand_in: Bools
-    """Whether the row stands for a span that is missing."""
 
 
 def with_peers_as_services(spans: SpanTable, parent: Ints) -> SpanTable:
@@ -45,7 +43,7 @@ def with_orphans_placed(spans: SpanTable, parent: Ints, remarks: Remarks) -> For
     # The only top of a trace is its root, whose caller was not traced.
     is_orphan &= (tops_in_trace[spans.trace + 1] > 1) & (spans.trace >= 0)
     if not is_orphan.any():
-        return Forest(spans, parent, np.zeros(len(spans), bool))
+        return Forest(spans, parent)
     traces = len(np.unique(spans.trace[is_orphan]))
     remarks.add(
         f"The parent is missing for {counted(int(is_orphan.sum()), 'span')} in "
@@ -53,11 +51,11 @@ def with_orphans_placed(spans: SpanTable, parent: Ints, remarks: Remarks) -> For
         "placed in its trace by its service and its time.",
         traces / np.count_nonzero(tops_in_trace),
     )
-    return _adopted(_with_stand_ins(spans, parent, is_orphan))
+    return _adopted(_with_stand_ins(spans, parent, is_orphan), len(spans))
 
 
 def _with_stand_ins(spans: SpanTable, parent: Ints, is_orphan: Bools) -> Forest:
-    """A span that is no server's had a parent in its own service, which lasted at least as long."""
+    """Adds a row for the lost parent of spans that are no server's. It was of their own service."""
     inner = np.flatnonzero(is_orphan & ~spans.is_of(Kind.SERVER, Kind.CONSUMER))
     _, first, family = np.unique(key(spans, spans.parent)[inner], True, True)
     count, added = len(spans), slice(len(spans), None)
@@ -71,13 +69,14 @@ def _with_stand_ins(spans: SpanTable, parent: Ints, is_orphan: Bools) -> Forest:
     grown.name[added] = grown.labels[added] = -1
     parent = np.concatenate([parent, np.full(len(first), -1)])
     parent[inner] = count + family
-    return Forest(grown, parent, np.arange(len(grown)) >= count)
+    return Forest(grown, parent)
 
 
-def _adopted(forest: Forest) -> Forest:
+def _adopted(forest: Forest, first_stand_in: int) -> Forest:
     """Hangs each top that has lost its parent into the main tree of its trace."""
-    spans, parent, is_stand_in = forest
+    spans, parent = forest
     orphans, main = _orphans_and_their_roots(spans, parent)
+    is_stand_in = orphans >= first_stand_in
     top, _ = roots_and_depths(parent)
     in_main = np.isin(top, main)
     is_worker = ~spans.is_of(Kind.CLIENT, Kind.PRODUCER)
@@ -86,13 +85,13 @@ def _adopted(forest: Forest) -> Forest:
     unanswered = in_main & spans.is_of(Kind.CLIENT) & (child_counts(parent) == 0)
     own = spans.service[orphans]
     client = _latest_before(spans, orphans, own, np.flatnonzero(unanswered), spans.peer)
-    answers = is_stand_in[orphans] & (client >= 0) & (spans.end[client] >= spans.start[orphans])
+    answers = is_stand_in & (client >= 0) & (spans.end[client] >= spans.start[orphans])
     answers[answers] = ~pd.Index(client[answers]).duplicated()
 
     # A server's span lies inside the service that calls it elsewhere.
     called = np.flatnonzero(spans.is_of(Kind.SERVER, Kind.CONSUMER) & (parent >= 0))
     usual_caller = _most_common(spans.service[called], spans.service[parent[called]], own)
-    wanted = np.where(is_stand_in[orphans], own, usual_caller)
+    wanted = np.where(is_stand_in, own, usual_caller)
     host = _latest_before(
         spans, orphans, wanted, np.flatnonzero(in_main & is_worker), spans.service
     )
@@ -100,7 +99,7 @@ def _adopted(forest: Forest) -> Forest:
     parent = parent.copy()
     parent[orphans] = np.select([answers, host >= 0], [client, host], _first_worker(forest, main))
     spans.kind[orphans[answers]] = Kind.SERVER
-    return Forest(spans, parent, is_stand_in)
+    return Forest(spans, parent)
 
 
 def _orphans_and_their_roots(spans: SpanTable, parent: Ints) -> tuple[Ints, Ints]:

@@ -107,7 +107,7 @@ def read_trees(
 
     services, service = _services(spans, visits, remarks)
     served_by = (spans.labels[:, -1] if instance else spans.instance)[visits.worker]
-    instances, served_by = _named(spans, np.where(times.has_worker_span, served_by, -1))
+    instances, served_by = _named(spans, np.where(visits.worker >= 0, served_by, -1))
     first = float(times.sent[roots[0]])
     trees = Trees(
         services=services,
@@ -119,7 +119,7 @@ def read_trees(
         replied=times.replied[order],
         awaited=times.awaited[order],
         has_caller_span=visits.caller[order] >= 0,
-        has_worker_span=times.has_worker_span[order],
+        has_worker_span=visits.worker[order] >= 0,
         instances=instances,
         instance=served_by[order],
         sampled_share=share,

@@ -30,13 +30,12 @@ class Times(NamedTuple):
     ended: Floats
     replied: Floats
     awaited: Bools
-    has_worker_span: Bools
 
 
 def times_of(forest: Forest, visits: Folded, depth: Ints, remarks: Remarks) -> Times:
     spans, worker, caller = forest.spans, visits.worker, visits.caller
     has_caller = caller >= 0
-    has_worker = (worker >= 0) & ~(has_caller & forest.is_stand_in[worker])
+    has_worker = worker >= 0
     outer, inner = np.where(has_caller, caller, worker), np.where(has_worker, worker, caller)
     origin = int(spans.start[outer[visits.parent < 0]].min())
     sent, started = ((spans.start[rows] - origin) / SECOND for rows in (outer, inner))
@@ -62,6 +61,7 @@ def times_of(forest: Forest, visits: Folded, depth: Ints, remarks: Remarks) -> T
         )
     replied = np.where(has_reply, replied, ended)
     _end_at_the_next_answer(forest, visits, sent, ended, replied)
+    _estimate_lost_spans(visits, sent, started, ended, replied)
 
     above = visits.parent
     late = np.where(above < 0, 0.0, replied - ended[above])
@@ -73,7 +73,7 @@ def times_of(forest: Forest, visits: Folded, depth: Ints, remarks: Remarks) -> T
             f"Nobody waits for {counted(count, 'call')}: messages, or work that outlives its "
             "caller. They load their services, and are no part of a response."
         )
-    return Times(origin, sent, started, ended, replied, awaited, has_worker)
+    return Times(origin, sent, started, ended, replied, awaited)
 
 
 def _put_in_order(
@@ -103,6 +103,23 @@ def _end_at_the_next_answer(
     answers = np.bincount(answered[is_answer], minlength=len(forest.parent))
     shares = is_answer & (answers[answered] > 1) & (visits.parent >= 0)
     replied[shares] = np.clip(ended, sent, replied)[shares]
+
+
+def _estimate_lost_spans(
+    visits: Folded, sent: Floats, started: Floats, ended: Floats, replied: Floats
+) -> None:
+    """Narrows the visits that lack a worker's span, at services whose other visits have one.
+
+    Such a visit started no sooner than those sent before it, and had the usual way back.
+    """
+    is_lost = visits.worker < 0
+    for service in np.intersect1d(visits.service[is_lost], visits.service[~is_lost]):
+        rows = np.flatnonzero(visits.service == service)
+        rows = rows[np.argsort(sent[rows], kind="stable")]
+        lost, seen = rows[is_lost[rows]], rows[~is_lost[rows]]
+        way_back = max(float(np.median(replied[seen] - ended[seen])), 0.0)
+        ended[lost] = np.maximum(replied[lost] - way_back, sent[lost])
+        started[lost] = np.minimum(np.maximum.accumulate(started[rows])[is_lost[rows]], ended[lost])
 
 
 def _note_leads(spans: SpanTable, leads: Floats, noticeable: float, remarks: Remarks) -> None:

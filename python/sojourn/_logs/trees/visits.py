@@ -34,7 +34,8 @@ class Trees:
         has_caller_span: whether the caller's span was logged. If not, `sent` is `started` and
             `replied` is `ended`, and any wait came before both, unseen.
         has_worker_span: whether the worker's span was logged. If not, as for most databases,
-            `started` is `sent` and `ended` is `replied`, and any wait lies between the two.
+            `started` is `sent` and `ended` is `replied`, and any wait lies between the two. Where
+            other visits to the service have one, those show how far to narrow that.
         instances: the names of the processes or hosts. The empty name stands for an unknown one.
         instance: the one that served each visit, as an index into `instances`.
         sampled_share: the share of all requests that the trace holds, as its spans state it.

@@ -28,7 +28,7 @@ def answer(a: TreeAnalysis) -> list[str]:
 def _bottleneck(a: TreeAnalysis) -> str:
     metric, _ = a.deciding
     if (relief := a.bottleneck) is None:
-        return f"No one service is the bottleneck: no relief of one gains {NOTICEABLE:.0%} of {metric}."
+        return f"No one service is the bottleneck: none can gain {NOTICEABLE:.0%} of {metric}."
     effect = (
         f"{metric} would go from {with_unit(metric, a.figures[metric])} to "
         f"{with_unit(metric, relief.figures[metric])}"
