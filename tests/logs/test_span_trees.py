@@ -21,6 +21,7 @@ from logs.written_spans import (
     jaeger,
     otlp,
     read,
+    request,
     visits,
     zipkin,
 )
@@ -29,17 +30,6 @@ from support.approx import approx
 GRAPH = Path(__file__).parent / "inputs/systems/graph.otlp.jsonl.gz"
 WRITERS = (otlp, jaeger, zipkin, console)
 in_every_format = pytest.mark.parametrize("write", WRITERS)
-
-
-def request(trace="t1", at=0):
-    """A gateway renders a page, for which a search asks a database."""
-    spans = [
-        *call("g", None, "users", "gateway", 0, 2, 98, 100),
-        Span("page", "G", "gateway", "internal", 5, 90),
-        *call("s", "page", "gateway", "search", 10, 20, 58, 60),
-        *call("d", "S", "search", "db", 25, 27, 48, 50),
-    ]
-    return [replace(s, trace=trace, start=s.start + at, end=s.end + at) for s in spans]
 
 
 TREE = [("gateway", -1, 0, 2, 98, 100), ("search", 0, 10, 20, 58, 60), ("db", 1, 25, 27, 48, 50)]

@@ -2,7 +2,7 @@
 
 import io
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -40,6 +40,17 @@ def call(name, parent, caller, service, sent, started, ended, replied, **more):
         Span(name, parent, caller, "client", sent, replied, **more),
         Span(name.upper(), name, service, "server", started, ended, **more),
     ]
+
+
+def request(trace="t1", at=0):
+    """A gateway renders a page, for which a search asks a database."""
+    spans = [
+        *call("g", None, "users", "gateway", 0, 2, 98, 100),
+        Span("page", "G", "gateway", "internal", 5, 90),
+        *call("s", "page", "gateway", "search", 10, 20, 58, 60),
+        *call("d", "S", "search", "db", 25, 27, 48, 50),
+    ]
+    return [replace(s, trace=trace, start=s.start + at, end=s.end + at) for s in spans]
 
 
 def without_nones(fields):

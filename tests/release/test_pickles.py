@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 import sojourn as sj
+from logs.written_spans import otlp, request
 from sojourn._results import stored
 from sojourn._solving.table import METHODS
 from support import readings, specimens
@@ -27,6 +28,9 @@ STABLE = {
     "sojourn._logs.replay.Replay",
     "sojourn._logs.replay.tree_result.TreeReplay",
     "sojourn._logs.trees.work.Steps",
+    "sojourn._logs.trees.work.Work",
+    "sojourn._logs.trees.visits.Trees",
+    "sojourn._logs.trees.visits.Filling",
     "sojourn._logs.trace.Recording",
     "sojourn._logs.trace.Observation",
     "sojourn._logs.trace.Labels",
@@ -150,6 +154,14 @@ def test_a_new_pickle_names_only_stable_classes_and_opens_whole(name):
             data = pickle.dumps(piece)
             assert names_in(data) <= STABLE, key
             readings.assert_keeps(readings.read(pickle.loads(data)), readings.read(piece), 1e-12)
+
+
+def test_the_spans_of_several_services_name_only_stable_classes():
+    spans = otlp([*request("t1"), *request("t2", 500)])
+    for options in ({}, {"observed_servers": {"db": 1}}):
+        data = pickle.dumps(sj.read_trace(io.StringIO(spans), **options))
+        assert names_in(data) <= STABLE
+        assert "The bottleneck" in str(sj.analyze(pickle.loads(data)))
 
 
 def test_a_timeline_names_only_stable_classes():

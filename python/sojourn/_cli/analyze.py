@@ -20,7 +20,8 @@ from .options import Json, Metrics, print_json, with_parameters
 from .size import parse_targets
 from .station_flags import values_by_station
 
-Bounds = ByService = list[str] | None
+Bounds = list[str] | None
+ByService = list[str] | None
 
 _CHOSEN = "Chosen from the log, unless you say"
 

@@ -41,7 +41,7 @@ class TreeOptions:
     drop_bad: bool
 
 
-def checked_pools(servers: Mapping[object, object], discipline: object) -> dict[str, float]:
+def checked_pools(servers: Mapping[str, object], discipline: object) -> dict[str, float]:
     """The servers of each service that `observed_servers` names."""
     if discipline != "fifo":
         raise ModelError(

@@ -78,8 +78,8 @@ def _links(callers: Ints, workers: Ints, out: Floats, back: Floats) -> list[Link
     quickest = calls[calls.out <= by_link.transform("quantile", _QUICKEST, interpolation="lower")]
     ways = quickest.groupby(["caller", "worker"]).quantile(0.5, interpolation="lower")
     return [
-        Link(*pair, count, way_out, way_back)
-        for pair, count, way_out, way_back in zip(
+        Link(caller, worker, count, way_out, way_back)
+        for (caller, worker), count, way_out, way_back in zip(
             ways.index, by_link.size(), ways.out, ways.back, strict=True
         )
     ]

@@ -75,7 +75,9 @@ def _worker_spans(spans: SpanTable, parent: Ints, children: Ints, outermost: Int
     enters = is_root | (spans.service != spans.service[parent])
     is_sent = ~is_root & spans.is_of(Kind.CLIENT, Kind.PRODUCER)[parent]
     is_consumer = spans.is_of(Kind.CONSUMER)
-    is_worker = enters | (spans.is_of(Kind.SERVER) & is_sent) | (is_consumer & ~is_consumer[parent])
+    is_worker: Bools = (
+        enters | (spans.is_of(Kind.SERVER) & is_sent) | (is_consumer & ~is_consumer[parent])
+    )
 
     # A client's span that has nothing inside it is only a call. So is a root with one answer.
     is_client = spans.is_of(Kind.CLIENT)

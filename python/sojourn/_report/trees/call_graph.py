@@ -92,7 +92,7 @@ def _arrow(route: list[_Place], count: float) -> str:
         reach = 0.4 * place.width if place.name else 0
         return place.x + max(-reach, min(reach, 0.3 * (other.x - place.x)))
 
-    path = []
+    path: list[str] = []
     for upper, lower in pairwise(route):
         x0, x1 = towards(upper, lower), towards(lower, upper)
         y0, y1 = upper.top + _BOX_HEIGHT, lower.top - 8

@@ -106,7 +106,7 @@ class TreeReport:
     def to_dict(self) -> dict[str, Any]:
         a = self.analysis
         answer, caveats = words.answer(a), words.caveats(a)
-        form = self._as_one_pool() | {
+        form: dict[str, Any] = self._as_one_pool() | {
             "load": a.services[self._first_service[0]].busy / self._first_service[1],
             "closed": a.closed,
             "waiting": self._waiting(),

@@ -84,7 +84,7 @@ def services_in(trees: Trees, replay: TreeReplay) -> dict[str, Service]:
 def _sums(trees: Trees, times: Floats, among: Bools | None = None) -> Floats:
     """The sum of the visits' times at each service."""
     counted = np.isfinite(times) if among is None else np.isfinite(times) & among
-    return np.bincount(trees.service[counted], times[counted], len(trees.services))
+    return np.bincount(trees.service[counted], times[counted], len(trees.services)).astype(float)
 
 
 def _calls(trees: Trees) -> dict[str, Counter[str]]:
