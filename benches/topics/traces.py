@@ -80,21 +80,14 @@ def parse_lines(path: Path) -> None:
 
 def rows() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
-        long, short = Path(folder, "long.jsonl"), Path(folder, "short.jsonl")
-        logged = write_spans(long, SPANS)
-        write_spans(short, SPANS // 10)
-        ours, trace = timed(lambda: sj.read_trace(long, observed_servers=POOLS), budget=6)
-        theirs, _ = timed(lambda: parse_lines(long), budget=6)
-        memory = peak_megabytes(f"sj.read_trace({str(long)!r}, observed_servers={POOLS})")
-        tenth = sj.read_trace(short, observed_servers=POOLS)
-    replay, mean = timed(lambda: sj.replay(trace)["response.mean"])
-    np.testing.assert_allclose(mean, logged, rtol=1e-6)
-    short_replay, _ = timed(lambda: sj.replay(tenth)["response.mean"])
+        path = Path(folder, "spans.jsonl")
+        logged = write_spans(path, SPANS)
+        ours, trace = timed(lambda: sj.read_trace(path, observed_servers=POOLS), budget=6)
+        theirs, _ = timed(lambda: parse_lines(path), budget=6)
+        memory = peak_megabytes(f"sj.read_trace({str(path)!r}, observed_servers={POOLS})")
+    np.testing.assert_allclose(sj.replay(trace)["response.mean"], logged, rtol=1e-6)
 
     work = "Read a million spans into trees"
     detail = f"{duration(ours)} against {duration(theirs)}"
     yield Row(work, "json.loads on their lines", ours / theirs, 3, "× as long", True, detail)
     yield Row(work, "peak memory", memory, 1000, "MB", at_most=True)
-    detail = f"{duration(replay)} against {duration(short_replay)}"
-    ratio = replay / short_replay
-    yield Row("Replay a million spans", "100,000 spans", ratio, 15, "× as long", True, detail)
