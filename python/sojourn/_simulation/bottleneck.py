@@ -23,6 +23,11 @@ _NOTICEABLE = 0.005
 _MOST_TRIED = 8
 
 
+def short_run_for(customers: int) -> int:
+    """The customers of each run that tries a relief, given those of the main run."""
+    return min(max(customers // 100, 30_000), customers)
+
+
 def name_bottleneck(result: Result, asked: Sequence[str], short_run: Run) -> None:
     """Adds the bottleneck to a result's notes and details.
 

@@ -14,7 +14,7 @@ from .._models.queue import Queue
 from .._progress import progress_bar
 from .._results.result import Result
 from .adapter import Adapter, adapter_for
-from .bottleneck import name_bottleneck
+from .bottleneck import name_bottleneck, short_run_for
 from .plan import Plan, plan_of
 from .pools import require_pools_keep_up
 from .regimes import two_regimes
@@ -41,8 +41,6 @@ from .vacations import require_few_per_request
 _FIRST_RUN, _PILOT = 0.02, 0.3
 _FEW = 400_000
 """The customers in a budget so small that a first run would mostly add the cost of setting up."""
-_SHORT_RUN = 30_000
-"""The fewest customers in a run that tries the relief of one station."""
 _LIMITS = ("drift", "longest_service", "shortest_gap")
 
 
@@ -111,7 +109,7 @@ def simulate(
 
     result = run(model, customers, rtol, findings)
     if model._system.calls:
-        fewer = min(max(result.details["customers"] // 20, _SHORT_RUN), result.details["customers"])
+        fewer = short_run_for(result.details["customers"])
         name_bottleneck(result, asked, lambda other: run(other, fewer, None, Findings()))
     if findings.regimes is not None:
         warnings.warn(result.notes[0], AccuracyWarning, stacklevel=2)

@@ -10,6 +10,8 @@ use super::stream::Stream;
 const READINGS: usize = 128;
 /// The number of times that a scheme is tried.
 const TRIALS: usize = 12;
+/// The standard deviations by which the number inside must exceed zero, to count as never empty.
+const FAR_FROM_EMPTY: f64 = 8.0;
 const LONGEST_WINDOW: u64 = 1 << 19;
 
 pub struct Plan {
@@ -21,7 +23,7 @@ pub struct Plan {
 }
 
 pub fn plan(stream: &mut Stream, settings: &Settings) -> Result<Plan> {
-    let (warm_up, settled) = find_warm_up(stream, settings)?;
+    let WarmUp { customers: warm_up, settled, may_empty } = find_warm_up(stream, settings)?;
     let group = settings.customers.div_ceil(GROUPS as u64);
     // A search for a cut takes about as long as the system remembers, or else it is hopeless.
     let patience = (16 * warm_up).max(1 << 13);
@@ -31,7 +33,7 @@ pub fn plan(stream: &mut Stream, settings: &Settings) -> Result<Plan> {
         None if !settled => None,
         None if several => tune(stream, (group / 3).min(patience).min(LONGEST_WINDOW))?
             .map(|event| (Scheme::Renovation(event), group.min(3 * patience))),
-        None => Some((Scheme::Regeneration, (2 * group).min(patience))),
+        None => may_empty.then_some((Scheme::Regeneration, (2 * group).min(patience))),
     };
     let scheme = match candidate {
         Some((scheme, search)) if cuts_come(stream, scheme, search)? => scheme,
@@ -40,8 +42,15 @@ pub fn plan(stream: &mut Stream, settings: &Settings) -> Result<Plan> {
     Ok(Plan { scheme, warm_up, settled })
 }
 
+struct WarmUp {
+    customers: u64,
+    settled: bool,
+    /// False if the number inside stays so far above zero that a search for cuts would be in vain.
+    may_empty: bool,
+}
+
 /// Doubles the run until its start is a small part of it, and it is long against its own memory.
-fn find_warm_up(stream: &mut Stream, settings: &Settings) -> Result<(u64, bool)> {
+fn find_warm_up(stream: &mut Stream, settings: &Settings) -> Result<WarmUp> {
     let mut step = settings.least_pilot.div_ceil(READINGS as u64).max(1);
     let mut readings = Vec::new();
     loop {
@@ -53,10 +62,12 @@ fn find_warm_up(stream: &mut Stream, settings: &Settings) -> Result<(u64, bool)>
         let correlation = autocorrelation(&readings[start..]);
         if start <= READINGS / 4 && correlation < 0.8 {
             let memory = -1.0 / correlation.max(0.3).ln();
-            return Ok(((step as f64 * (2.0 * start as f64 + 8.0 * memory)) as u64, true));
+            let customers = (step as f64 * (2.0 * start as f64 + 8.0 * memory)) as u64;
+            let may_empty = is_near_zero(&readings[start..]);
+            return Ok(WarmUp { customers, settled: true, may_empty });
         }
         if 2 * stream.served > settings.most_pilot {
-            return Ok((stream.served, false));
+            return Ok(WarmUp { customers: stream.served, settled: false, may_empty: false });
         }
         readings = readings.into_iter().skip(1).step_by(2).collect();
         step *= 2;
@@ -66,6 +77,14 @@ fn find_warm_up(stream: &mut Stream, settings: &Settings) -> Result<(u64, bool)>
 fn deviations(values: &[f64]) -> Vec<f64> {
     let mean = values.iter().sum::<f64>() / values.len() as f64;
     values.iter().map(|x| x - mean).collect()
+}
+
+fn is_near_zero(readings: &[f64]) -> bool {
+    let count = readings.len() as f64;
+    let mean = readings.iter().sum::<f64>() / count;
+    let variance = deviations(readings).iter().map(|x| x * x).sum::<f64>() / count;
+    // Readings of a periodic system can all fall in one phase, and then they tell nothing.
+    variance == 0.0 || mean < FAR_FROM_EMPTY * variance.sqrt()
 }
 
 /// White's MSER rule: drop the start that leaves the least standard error, within the first half.
