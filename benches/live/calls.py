@@ -11,7 +11,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
-from clients import get, poisson_arrivals, run_client
+from clients import get, poisson_times, run_client, send_at
 from comparison import Change, logs_of, print_head, print_row
 from opentelemetry import propagate
 from opentelemetry.trace import SpanKind
@@ -49,7 +49,7 @@ def send_requests(port: int, rate: float, requests: int, spans: Path) -> None:
             propagate.inject(headers)
             await get(port, f"/{number}", headers)
 
-    run_client(poisson_arrivals(send, rate, requests))
+    run_client(send_at(poisson_times(rate, requests), send))
     traces.shutdown()
 
 

@@ -2,6 +2,8 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable, Coroutine
+from contextlib import closing
+from http import HTTPStatus
 
 import numpy as np
 
@@ -12,24 +14,29 @@ def run_client(client: Awaitable[object]) -> None:
     asyncio.run(asyncio.wait_for(client, LONGEST_RUN))
 
 
-async def get(port: int, target: str, headers: dict[str, object]) -> None:
+async def status_of(port: int, target: str, headers: dict[str, object]) -> int:
     reader, writer = await asyncio.open_connection("127.0.0.1", port)
-    lines = "".join(f"{name}: {value}\r\n" for name, value in headers.items())
-    writer.write(f"GET {target} HTTP/1.0\r\n{lines}\r\n".encode())
-    reply = await reader.read()
-    writer.close()
-    if reply.split()[1:2] != [b"200"]:
-        raise RuntimeError(f"{target} failed: {reply[:100]!r}")
+    with closing(writer):
+        lines = "".join(f"{name}: {value}\r\n" for name, value in headers.items())
+        writer.write(f"GET {target} HTTP/1.0\r\n{lines}\r\n".encode())
+        reply = await reader.read()
+    return int(reply.split()[1])
 
 
-async def poisson_arrivals(
-    send: Callable[[int], Coroutine[None, None, None]], rate: float, requests: int
-) -> None:
+async def get(port: int, target: str, headers: dict[str, object]) -> None:
+    if (status := await status_of(port, target, headers)) != HTTPStatus.OK:
+        raise RuntimeError(f"{target} failed with status {status}")
+
+
+def poisson_times(rate: float, requests: int) -> np.ndarray:
+    return np.cumsum(np.random.default_rng(2).exponential(1 / rate, requests))
+
+
+async def send_at(times: np.ndarray, send: Callable[[int], Coroutine[None, None, None]]) -> None:
     """Sends each request, by its number, without waiting for the replies to earlier ones."""
     clock = asyncio.get_running_loop().time
-    times = clock() + np.cumsum(np.random.default_rng(2).exponential(1 / rate, requests))
     async with asyncio.TaskGroup() as tasks:
-        for number, time in enumerate(times):
+        for number, time in enumerate(clock() + times):
             await asyncio.sleep(time - clock())
             tasks.create_task(send(number))
 
@@ -44,8 +51,8 @@ async def ask_for_work(port: int, path: str, work: float, user: int = 0) -> None
 
 
 async def open_loop(path: str, rate: float, mean: float, requests: int, port: int) -> None:
-    work = work_times(mean, requests)
-    await poisson_arrivals(lambda number: ask_for_work(port, path, work[number]), rate, requests)
+    times, work = poisson_times(rate, requests), work_times(mean, requests)
+    await send_at(times, lambda number: ask_for_work(port, path, work[number]))
 
 
 async def closed_loop(users: int, pause: float, mean: float, requests: int, port: int) -> None:

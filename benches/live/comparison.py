@@ -40,10 +40,19 @@ def logs_of(
     return logs
 
 
+def print_cells(cells: Sequence[str]) -> None:
+    print("|", " | ".join(cells), "|", flush=True)
+
+
+def print_columns(columns: Sequence[str]) -> None:
+    print_cells(columns)
+    print_cells(["---"] * len(columns))
+
+
 def print_head(*titles: str) -> None:
-    columns = [*titles, "Mean predicted", "measured", "error", "p99 predicted", "measured", "error"]
-    print("|", " | ".join(columns), "|")
-    print("| --- " * len(columns) + "|")
+    print_columns(
+        [*titles, "Mean predicted", "measured", "error", "p99 predicted", "measured", "error"]
+    )
 
 
 def print_row(titles: Sequence[object], replays: Sequence[sj.Result], measured: np.ndarray) -> None:
@@ -58,4 +67,4 @@ def print_row(titles: Sequence[object], replays: Sequence[sj.Result], measured: 
         if figures.min() < figures.max():
             predicted += f" ± {1000 * figures.std(ddof=1):.1f}"
         cells += [predicted, f"{1000 * truth:.1f}", f"{figures.mean() / truth - 1:+.1%}"]
-    print("|", " | ".join(cells), "|", flush=True)
+    print_cells(cells)

@@ -10,13 +10,14 @@ from contextlib import contextmanager
 from pathlib import Path
 
 NGINX = """
-daemon off; master_process off; pid nginx.pid; error_log stderr;
+daemon off; master_process off; pid nginx.pid; error_log stderr crit;
 events {{ worker_connections 4096; }}
 http {{
     log_format timed '$remote_addr - $remote_user [$time_local] "$request" $status '
         '$body_bytes_sent "$http_referer" "$http_user_agent" rt=$request_time msec=$msec '
         'user=$http_x_user upstream_addr=$upstream_addr';
     access_log access.log timed;
+    proxy_ignore_client_abort on;
     client_body_temp_path .; proxy_temp_path .; fastcgi_temp_path .;
     uwsgi_temp_path .; scgi_temp_path .;
     {upstreams}
@@ -81,15 +82,20 @@ def wait_for_workers(workers: int) -> None:
 
 @contextmanager
 def nginx(
-    folder: Path, replicas: list[int], balancer: str = "round-robin", balancer_count: int = 1
+    folder: Path,
+    replicas: list[int],
+    balancer: str = "round-robin",
+    balancer_count: int = 1,
+    capacity: int = 0,
 ) -> Iterator[int]:
     """Balances over the replicas' ports, and yields its own. It writes `access.log` in the folder.
 
     Each of several balancers is an upstream group with its own counts, and a request passes a
-    random one.
+    random one. A `capacity` refuses a request when so many are in flight at its replica.
     """
     port = free_port()
-    group = DIRECTIVES[balancer] + "".join(f" server 127.0.0.1:{each};" for each in replicas)
+    servers = (f"server 127.0.0.1:{each} max_conns={capacity};" for each in replicas)
+    group = " ".join([DIRECTIVES[balancer], *servers])
     names = [f"balancer{i}" for i in range(balancer_count)]
     upstreams = " ".join(f"upstream {name} {{ {group} }}" for name in names)
     shares = "".join(f"{100 / balancer_count:.2f}% {name}; " for name in names[1:])

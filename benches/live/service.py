@@ -8,6 +8,9 @@ PACE = float(os.environ.get("PACE", 1))
 
 
 def application(request: dict[str, str], respond: Callable[..., object]) -> list[bytes]:
+    if time.time() > float(request.get("HTTP_X_START_BY", "inf")):
+        respond("503 Service Unavailable", [("Content-Length", "0")])
+        return []
     seconds = float(request["QUERY_STRING"]) / PACE
     if request["PATH_INFO"] == "/sleep":
         time.sleep(seconds)
