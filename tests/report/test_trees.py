@@ -14,6 +14,9 @@ import pytest
 import sojourn as sj
 from logs import written_spans
 from logs.traced_services import MS, Job, Simulator, shop, write_spans
+from sojourn._logs.reading.spans import FIND_POOLS
+from sojourn._logs.trees.filling import find_filling
+from sojourn._logs.trees.reading import read_trees
 from support.approx import approx
 
 GRAPH = Path(__file__).parents[1] / "logs/inputs/systems/graph.otlp.jsonl.gz"
@@ -52,7 +55,7 @@ def lead(report):
 
 
 def found_pools(path):
-    trace = sj.read_trace(path)._found_trees
+    trace = sj.read_trace(path, observed_servers=FIND_POOLS)
     return trace._filling.servers, trace._trees.replicas
 
 
@@ -95,6 +98,15 @@ def test_the_pools_that_filled_are_found(tmp_path, untraced):
 def test_the_most_at_once_is_no_pool_where_nobody_waited(tmp_path, untraced):
     path, _ = logged(tmp_path, {"gateway": 4, "ads": 50}, untraced=untraced)
     assert found_pools(path)[0] == {"gateway": 4}
+
+
+def test_an_unsteady_network_is_no_line(tmp_path):
+    rng = np.random.default_rng(3)
+    queries = [Job("db", [MS], way_there=int(rng.exponential(20 * MS))) for _ in range(600)]
+    times = np.cumsum(rng.exponential(5 * MS, 600)).astype(int).tolist()
+    requests = [(at, Job("web", [MS, [query]])) for at, query in zip(times, queries, strict=True)]
+    path, _ = logged(tmp_path, {}, requests=requests)
+    assert find_filling(read_trees(path).trees).servers == {}
 
 
 def test_replicas_with_lines_of_their_own_are_found(tmp_path):
@@ -175,7 +187,7 @@ def test_without_a_line_the_bottleneck_is_the_longest_work(tmp_path):
     report = sj.analyze(sj.read_trace(logged(tmp_path, {}, requests=in_a_row(100))[0]))
     found = report.to_dict()
     assert (found["waiting"], found["replay"]["bottleneck"]) == (None, "db")
-    assert "more servers would not help" in lead(report) and "No pool was seen" in lead(report)
+    assert "db, by its own work" in lead(report) and "No pool was seen" in lead(report)
     slowest, everybody = (found["trees"][f"{which}_requests"] for which in ("slowest", "all"))
     assert slowest["own"] == approx({"web": 0.002, "db": 0.1, "cache": 0})
     assert (slowest["requests"], slowest["between"]) == (10, approx(0.001))

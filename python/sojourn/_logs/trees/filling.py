@@ -23,9 +23,9 @@ _MOST_STRAYS = 0.05
 _SLIGHT = 0.02
 """The share of the mean span below which a wait or an overlap may be an error of the stamps."""
 _EXPLAINED = 0.5
-"""The share of the delays before a service's spans that lines at its instances must explain."""
+"""The share of the delays before a service's spans that shows a line by itself."""
 _PROMPT = 0.1
-"""A start follows an end promptly if it comes within this share of the mean gap between starts."""
+"""A start follows an end promptly if it comes within this share of a usual gap or wait."""
 _PROMPT_SHARE = 0.3
 """The share of prompt starts that shows a line. Arrivals at random have a third of it."""
 
@@ -87,7 +87,7 @@ def _fit(pools: list[Spans]) -> _Fit | None:
     """The fewest workers in each of these pools that visits waited for, and hardly any exceeded."""
     delays = np.concatenate([(p.started - p.sent)[p.line_is_visible] for p in pools])
     slight = _SLIGHT * float(np.concatenate([p.ended - p.started for p in pools]).mean())
-    least = unhindered(delays)
+    started, least = np.concatenate([pool.started for pool in pools]), unhindered(delays)
     found = None
     for servers in range(max(pool.most_at_once for pool in pools), 0, -1):
         lines = [line_of(pool, servers) for pool in pools]
@@ -97,7 +97,12 @@ def _fit(pools: list[Spans]) -> _Fit | None:
         waited = (waits > max(slight, 2 * least)) & (early <= slight)
         count = np.count_nonzero(waited)
         if count >= _FEWEST_WAITS and strays <= _MOST_STRAYS * count:
-            found = _Fit(servers, float(waits[waited].sum() / (delays - least).clip(0).sum()))
+            explained = float(waits[waited].sum() / (delays - least).clip(0).sum())
+            # A visit that was only slow on its way does not start just when a worker comes free.
+            pauses = started - np.concatenate([line.began for line in lines])
+            is_prompt = np.median(pauses[waited]) <= max(slight, _PROMPT * np.median(waits[waited]))
+            if is_prompt or explained >= _EXPLAINED:
+                found = _Fit(servers, explained)
         elif found or strays > _MOST_STRAYS * len(waits):
             break
     return found

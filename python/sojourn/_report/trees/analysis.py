@@ -124,7 +124,7 @@ class TreeAnalysis:
         faster = [
             self._tried(name, "pace", FASTER * self.services[name].pace)
             for name in costly[:_MOST_TRIED]
-            if self.services[name].own
+            if everybody.own[name] or name in self._waited_at
         ]
         return self._ranked([*more, *faster])
 

@@ -121,9 +121,8 @@ def _box(
             f'<rect class="{style}" x="{_PADDING}" y="58" width="{inner * share:.1f}" height="6"/>'
             for style, share in (("track", 1), ("held", min(service.load, 1)), ("own", own))
         )
-    remarks = [wait, *(["calls back"] if called_back else [])]
-    if is_bottleneck:
-        remarks.append("bottleneck")
+    if is_bottleneck or called_back:
+        wait += ", bottleneck" if is_bottleneck else ", calls back"
     return (
         f'<g transform="translate({place.x - _BOX_WIDTH / 2:g},{place.top})">'
         f"<title>{text(tooltip)}</title>"
@@ -131,5 +130,5 @@ def _box(
         f'height="{_BOX_HEIGHT}" rx="6"/>'
         f'<text class="name" x="{_PADDING}" y="19">{text(title)}</text>'
         f'<text x="{_PADDING}" y="35">{load}</text>'
-        f'<text x="{_PADDING}" y="50">{", ".join(remarks)}</text>{bar}</g>'
+        f'<text x="{_PADDING}" y="50">{wait}</text>{bar}</g>'
     )

@@ -71,7 +71,9 @@ class TreeReport:
             f"{title}: {figure(spent.response)} s": words.parts_of(spent, names)
             for title, spent in (("The slowest requests", slow), ("All requests", everybody))
         }
-        longest = max(sum(times) for parts in charts.values() for times in parts.values())
+        longest = max(
+            (sum(each) for parts in charts.values() for each in parts.values()), default=0
+        )
         styles = {"wait": "wait", "own work": "own"}
         return [stacked_bars(title, parts, styles, longest) for title, parts in charts.items()]
 

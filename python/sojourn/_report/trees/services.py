@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._logs.replay.tree_result import TreeReplay
-from ..._logs.trees.ancestry import roots_and_depths
 from ..._logs.trees.visits import Trees
 from ..._types import Bools, Floats, Ints
 
@@ -53,19 +52,16 @@ class Spent(NamedTuple):
 
 
 def services_in(trees: Trees, replay: TreeReplay) -> dict[str, Service]:
-    """The services by their mean depth in the trees, and then by how early they are called."""
+    """The services with callers before those that they call."""
     visits = replay._visits
     counts = np.bincount(trees.service, minlength=len(trees.services))
     wait, own, held = (_sums(trees, times) for times in (visits.wait, visits.own, visits.held))
-    _, depth = roots_and_depths(trees.parent)
-    depths = _sums(trees, depth.astype(float))
-    lateness = _sums(trees, trees.sent - trees.arrivals[trees.request])
-    used = np.flatnonzero(counts)
     calls = _calls(trees)
 
     services = {}
-    for code in used[np.lexsort((lateness[used] / counts[used], depths[used] / counts[used]))]:
-        name, count = trees.services[code], int(counts[code])
+    for name in _callers_first(trees, calls):
+        code = trees.services.index(name)
+        count = int(counts[code])
         facility = replay._scenario.facilities[name]
         services[name] = Service(
             servers=facility.servers,
@@ -79,6 +75,30 @@ def services_in(trees: Trees, replay: TreeReplay) -> dict[str, Service]:
             calls={called: n / count for called, n in calls.get(name, {}).items()},
         )
     return services
+
+
+def _callers_first(trees: Trees, calls: dict[str, Counter[str]]) -> list[str]:
+    """The services in topological order, apart from calls that close a circle.
+
+    Those that could come in either order go by how early in a request they are called.
+    """
+    counts = np.bincount(trees.service, minlength=len(trees.services))
+    lateness = _sums(trees, trees.sent - trees.arrivals[trees.request]) / np.maximum(counts, 1)
+    by_lateness = dict(zip(trees.services, lateness, strict=True))
+    entries, _ = zip(*Counter(trees.service[trees.roots].tolist()).most_common(), strict=True)
+
+    # In a search by depth, each service is finished after all that it calls.
+    finished, seen = [], set()
+    pending = [(trees.services[code], False) for code in entries]
+    while pending:
+        name, is_finished = pending.pop()
+        if is_finished:
+            finished.append(name)
+        elif name not in seen:
+            seen.add(name)
+            called = sorted(calls.get(name, ()), key=by_lateness.__getitem__)
+            pending += [(name, True), *((each, False) for each in called)]
+    return finished[::-1]
 
 
 def _sums(trees: Trees, times: Floats, among: Bools | None = None) -> Floats:

@@ -35,7 +35,7 @@ def _bottleneck(a: TreeAnalysis) -> str:
     )
     if relief.argument == "pace":
         return (
-            f"The bottleneck is the work of {relief.service}, and more servers would not help. "
+            f"The bottleneck is {relief.service}, by its own work and not by a line. "
             f"If it were {FASTER:g} times as fast, {effect}."
         )
     sentence = f"The bottleneck is {relief.service}: if nobody waited there, {effect}."
@@ -263,8 +263,9 @@ def parts_of(spent: Spent, names: list[str]) -> dict[str, tuple[float, float]]:
 
 def costliest(a: TreeAnalysis, most: int) -> list[str]:
     """The services at which the slowest requests spend the most."""
-    _, slow = a.spent
-    return sorted(a.services, key=lambda name: -slow.wait[name] - slow.own[name])[:most]
+    everybody, slow = a.spent
+    names = [name for name in a.services if everybody.wait[name] + everybody.own[name]]
+    return sorted(names, key=lambda name: -slow.wait[name] - slow.own[name])[:most]
 
 
 def spent_rows(a: TreeAnalysis) -> Rows:
