@@ -105,6 +105,13 @@ def test_a_number_replaces_a_schedule_of_replicas_in_a_window():
     assert "(from 2 to 3) is replaced" in found.notes[-1]
 
 
+@pytest.mark.parametrize(("vary", "expected"), [("capacity", 7), ("replicas", 5)])
+def test_all_replicas_together_hold_a_backlog(vary, expected):
+    fleet = sj.Queue(poisson(1), mean(1), replicas=3, capacity=4)
+    window = {"between": (0, 1), "start": 20, "replications": 64}
+    assert sj.size(fleet, vary, at_most={"in_system.mean": 99}, **window).value == expected
+
+
 def test_traffic_and_pace_are_factors_on_a_log():
     """The second request waits for 3 / pace - 4 / traffic."""
     trace, target = sj.Trace([0, 4], [3, 3]), {"wait.mean": 0.5}

@@ -102,7 +102,7 @@ class TreesSubject(ReplaySubject):
         super().require_variable(name, to_size=to_size)
 
     def settings(self, name: str, grid: Sequence[str]) -> set[str]:
-        owners = [Place("stations", service) for service in self._services_of(name)] or [None]
+        owners = [str(Place("stations", service)) for service in self._services_of(name)] or [""]
         return {
             prefixed(owner, each) for owner in owners for each in settings_of(quantity_of(name))
         }

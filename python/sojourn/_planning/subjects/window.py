@@ -1,5 +1,6 @@
 """Changing any model, where its figures are those of a window of `transient`."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -147,7 +148,11 @@ class WindowSubject(Subject):
 
     def shares(self, vary: str) -> dict[str, Share]:
         """A window needs no steady state, so no station has to keep up."""
-        return {name: share._replace(fewest=1) for name, share in self.inner.shares(vary).items()}
+        shares = self.inner.shares(vary)
+        for name, share in shares.items():
+            fewest = self._least_for_backlog(f"{Place('stations', name)}.{vary}")
+            shares[name] = share._replace(fewest=max(fewest, 1))
+        return shares
 
     def with_values(self, values: Mapping[str, Any]) -> Self:
         return replace(self, inner=self.inner.with_values(values))
@@ -160,15 +165,24 @@ class WindowSubject(Subject):
         return self.inner.notes_on(vary)
 
     def count_span(self, vary: str) -> Span:
-        if quantity_of(vary) == "capacity":
-            span = self.inner.count_span(vary)
-            least = max(span.low, self._backlog_at(vary))
-            return span._replace(low=least, start=least)
         # The window's own rate is a better guide to its servers than the mean over all time.
         first, last = self.between
         rate = (self._arrivals(last) - self._arrivals(first)) / (last - first)
         usual = sum(map(arrival_rate, self.inner.sources))
-        return self.inner.count_span(vary, traffic=rate / usual if usual else 1.0)
+        span = self.inner.count_span(vary, traffic=rate / usual if usual else 1.0)
+        least = max(span.low, self._least_for_backlog(vary))
+        return span._replace(low=least, start=max(span.start, least))
+
+    def _least_for_backlog(self, vary: str) -> int:
+        """The fewest places or replicas that hold those who are present at time 0."""
+        quantity, facilities = quantity_of(vary), self.inner.facilities(vary)
+        if quantity == "capacity":
+            held_by_each: float = min(facility.replicas_at_start for facility in facilities)
+        elif quantity == "replicas":
+            held_by_each = min(facility.capacity or math.inf for facility in facilities)
+        else:
+            return 0
+        return math.ceil(self._backlog_at(vary) / held_by_each)
 
     def ladder(self, vary: str) -> Ladder:
         return self.inner.ladder(vary, horizon=self.between[1])
