@@ -200,6 +200,12 @@ def test_the_target_for_a_busy_day_is_guessed_from_a_few_days():
     assert wait(found.value - 0.05) < 0.3 < wait(found.value + 0.05)
 
 
+def test_a_run_that_is_too_short_for_an_autoscaler_says_so():
+    fleet = sj.Queue(poisson(40), mean(0.1), autoscaler=sj.Autoscaler(0.5, most=9))
+    with pytest.raises(sj.ModelError, match="too short for an interval"):
+        sj.size(fleet, "autoscaler.least", at_most={"response.mean": 0.2}, customers=10_000)
+
+
 def test_the_most_balancers():
     options = {"replicas": 8, "balancer": "least-connections", "seed": 0}
     found = sj.size(LOG, "balancer_count", at_most={"wait.mean": 0.4}, **options)

@@ -5,7 +5,6 @@ from typing import Any
 
 from .._logs.trace import Trace
 from .._models.model import Model
-from .._results.table import interval_of
 from .allocation import allocate
 from .finding import Finder, Found
 from .reach import require_reachable
@@ -82,7 +81,13 @@ def _conclude(trials: Trials, found: Found) -> Sizing:
     elif failing is not None:
         missed = failing.missed(targets)
         decided_by += [target.metric.name for target in missed]
-        if all(map(failing.is_undecided, missed)):
+        is_open = all(map(failing.is_undecided, missed))
+        if is_open and any(map(failing.lacks_interval, missed)):
+            notes.append(
+                f"With {vary} = {found.failing:.10g} the run was too short for an interval, so "
+                "that value and others beyond it may do as well. Longer runs would tell."
+            )
+        elif is_open:
             notes.append(
                 f"With {vary} = {found.failing:.10g} the 95% interval holds the limit, so that "
                 "value may do as well. The answer is the first whose whole interval meets the "
@@ -92,7 +97,7 @@ def _conclude(trials: Trials, found: Found) -> Sizing:
         f"{target.metric.name} has no interval in this run; it was held to meet its limit "
         f"only if a figure {DOUBT} times worse would meet it too."
         for target in targets
-        if trial.simulates([target]) and interval_of(trial.result, target.metric.name) is None
+        if trial.lacks_interval(target)
     ]
     sized, other_changes = trials.sized(found.value)
     notes += [*found.notes, *other_changes, *subject.notes_on(vary)]

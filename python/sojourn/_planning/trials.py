@@ -9,6 +9,7 @@ from .._errors import MethodError, UnstableError
 from .._laws.arrivals import Poisson
 from .._results.metrics import TIMES
 from .._results.result import Result
+from .._results.table import interval_of
 from .._simulation.settings import DEFAULT_RTOL, LONGEST, lengthened, relative_width
 from .quantities import OF_SERVICE, is_whole, quantity_of
 from .reach import always_holds
@@ -99,7 +100,9 @@ class Trial:
         misses = []
         for target in self.missed(targets):
             text = f"{target} fails, with {target.beside_limit(self.result[target.metric.name])}"
-            if self.is_undecided(target):
+            if self.is_undecided(target) and self.lacks_interval(target):
+                text += ", but a run that is too short for an interval does not settle it"
+            elif self.is_undecided(target):
                 text += ", whose simulated interval does not settle it"
             misses.append(text)
         return "; ".join(misses)
@@ -108,6 +111,11 @@ class Trial:
         if not self.simulates([target]):
             return False
         return self.margin(target) < 0 and target.met_by(self.ends(target)[0])
+
+    def lacks_interval(self, target: Target) -> bool:
+        """Whether the figure was simulated, but rests on too few events for an interval."""
+        assert self.result is not None
+        return self.simulates([target]) and interval_of(self.result, target.metric.name) is None
 
     def is_settled(self, targets: Iterable[Target]) -> bool:
         """Whether all are met, or one is surely missed."""

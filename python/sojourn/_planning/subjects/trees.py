@@ -58,6 +58,11 @@ class TreesSubject(ReplaySubject):
     def _services(self) -> Sequence[str]:
         return self._work.visits.services
 
+    @property
+    def logged_rate(self) -> float:
+        """A sample stands for all requests, as it does in its replay."""
+        return super().logged_rate / self._work.visits.sampled_share
+
     def _services_of(self, vary: str) -> Sequence[str]:
         """The services whose arguments a name sets. Without a prefix, these are all of them."""
         if vary in OF_ARRIVALS:
