@@ -390,6 +390,7 @@ def test_a_cut_off_last_line_and_other_lines_are_passed_over():
     [
         (otlp([Span("x", "G", "gateway", "internal", 9, 8)]), "ends before it starts"),
         (otlp(request()[:1]).replace('Nano": "17', 'Nano": "x'), "times cannot be read"),
+        (otlp(request()[:1]).replace('Nano": "17', 'Nano": "9917'), "times cannot be read"),
         ('{"resourceSpans": [3]}\n', "not in this format"),
     ],
 )

@@ -3,8 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime, timedelta
-from itertools import compress, count
-from operator import not_
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -149,8 +148,10 @@ def _columns(
     for name in ("success", "is_shared"):
         columns[name] = np.frombuffer(bytes(cells[name]), bool)
     columns["chance"] = np.full(size, np.nan)
-    for row in compress(range(size), map(not_, map(sampling.TAGS.isdisjoint, cells["tags"]))):
-        columns["chance"][row] = sampling.stated_chance(cells["tags"][row])
+    if not sampling.TAGS.isdisjoint(set().union(*cells["tags"])):
+        for row, tags in enumerate(cells["tags"]):
+            if not sampling.TAGS.isdisjoint(tags):
+                columns["chance"][row] = sampling.stated_chance(tags)
     for name in ("start", "finish"):
         columns[name] = _nanoseconds(cells[name], syntax.nanoseconds)
     return columns
@@ -160,22 +161,30 @@ def _tag(span: Span, name: str) -> object:
     return span.tags.get(name, span.resource.get(name))
 
 
-def _peer(span: Span) -> str | None:
+def _peer(span: Span) -> object:
     if span.remote:
         return span.remote
-    return next(filter(None, map(span.tags.get, _PEER_TAGS)), None)
+    tags = span.tags
+    for name in _PEER_TAGS:
+        if peer := tags.get(name):
+            return peer
+    return None
 
 
 def _nanoseconds(cells: Sequence[Any], unit: int | None) -> Ints:
     """Whole nanoseconds, or `_ABSENT` or `_UNREADABLE`."""
-    if unit:
-        try:
-            counts = np.fromiter(map(int, cells), np.int64, len(cells))
-        except (TypeError, ValueError, OverflowError):
-            pass
-        else:
-            return np.where((counts >= 0) & (counts < _LATEST // unit), counts * unit, _UNREADABLE)
+    if unit and _are_whole_numbers(cells):
+        # A number that is too large is read as the greatest that fits.
+        counts = np.fromstring(" ".join(cells), np.int64, sep=" ")
+        return np.where(counts < _LATEST // unit, counts * unit, _UNREADABLE)
     return np.array([_one_time(cell, unit) for cell in cells], np.int64)
+
+
+def _are_whole_numbers(cells: Sequence[Any]) -> bool:
+    try:
+        return all(cells) and "".join(cells).encode().isdigit()
+    except TypeError:
+        return False
 
 
 def _one_time(cell: Any, unit: int | None) -> int:
