@@ -95,6 +95,24 @@ def test_a_timeout_without_retries_cuts_the_response_of_mm1():
     assert result["response.p90"] == approx(3, rel=1e-9)
 
 
+@pytest.mark.parametrize("order", ["fifo", "lifo"])
+def test_a_timeout_that_never_fires_leaves_the_run_as_it_is_without_a_client(order):
+    plain = sj.Queue(sj.Poisson(rate=0.3), M, discipline=order)
+    patient = plain.replace(client=sj.Client(timeout=1000, retries=1))
+    ours, theirs = (sj.simulate(model, customers=200_000, seed=1) for model in (patient, plain))
+    names = ("response.mean", "response.p99", "wait.p90", "in_queue.mean", "utilization")
+    for result in (ours, pickle.loads(pickle.dumps(ours))):
+        assert figures(result, names) == approx(figures(theirs, names), rel=1e-12)
+        assert (result.prob_fail, result.mean_tries, result.goodput) == (0, 1, theirs.throughput)
+
+
+def test_a_timeout_that_only_a_long_run_meets_is_not_missed():
+    rarely_long = sj.Mixture(probs=[1 - 2e-5, 2e-5], laws=[M, sj.Deterministic(value=500)])
+    model = sj.Queue(sj.Poisson(rate=1), rarely_long, servers="inf", client=sj.Client(timeout=99))
+    result = sj.simulate(model, customers=500_000, seed=1)
+    assert result.prob_fail > 0 and result.response.isf(0) == approx(99, rel=1e-6)
+
+
 def test_retries_at_several_layers_multiply():
     twice_more = sj.Client(timeout=0.5, retries=2, cancel=True)
     stations = {

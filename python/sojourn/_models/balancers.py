@@ -21,7 +21,7 @@ IN_TURN = ("round-robin", "least-connections")
 
 def forced_share(balancer: str, some: Any, replicas: Any) -> Floats:
     """The share of all requests that goes to `some` of the replicas, however long their lines."""
-    share = np.asarray(some / replicas, float)
+    share: Floats = np.asarray(some / replicas, float)
     if balancer == "least-connections":
         return np.floor(share)
     if balancer == "two-draws":

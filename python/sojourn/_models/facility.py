@@ -24,6 +24,7 @@ DISCIPLINES = ("fifo", "lifo", "random", *BY_SIZE, SHARING)
 PRIORITIES = ("priority", "preemptive")
 SHIFT_ENDS = ("finish", "interrupt")
 
+_OF_A_FLEET = ("replicas", "balancer", "balancer_count", "pace", "autoscaler")
 _NAME = re.compile(r"[^\[\]=\s\x00-\x1f](?:[^\[\]=\x00-\x1f]*[^\[\]=\s\x00-\x1f])?")
 
 
@@ -87,7 +88,7 @@ class Facility(NamedTuple):
     @property
     def one_replica(self) -> "Facility":
         """The plain station that the replicas are copies of, at a pace of 1."""
-        return Facility(*self[: self._fields.index("replicas")])
+        return self._replace(**{name: self._field_defaults[name] for name in _OF_A_FLEET})
 
     def without_common_pace(self) -> tuple["Facility", float]:
         """This station at a pace of 1, and the pace that was taken out. Unequal paces stay in."""

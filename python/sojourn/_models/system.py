@@ -170,7 +170,14 @@ class System:
     @property
     def cancels_tries(self) -> bool:
         """Whether the client of the whole removes every try after its timeout."""
-        return self.client is not None and self.client._cancels
+        return self.deadline < math.inf
+
+    @property
+    def deadline(self) -> float:
+        """The longest that any try can stay."""
+        if self.client is None or self.client.timeout is None or not self.client.cancel:
+            return math.inf
+        return self.client.timeout
 
     @lazy
     def stays(self) -> dict[int, Stay]:

@@ -50,7 +50,8 @@ def _find(result: Result, metric: str, short_run: Run) -> tuple[str | None, str]
     if not candidates:
         return (None, "No station is a bottleneck: requests hardly wait at any of them.")
 
-    before, gains = short_run(model)[metric], {}
+    before = short_run(model)[metric]
+    gains: dict[int, float] = {}
     for station in candidates[:_MOST_TRIED]:
         # A rare wait weighs more in a tail than in the mean.
         if metric == "response.mean" and waits[station] < max(gains.values(), default=0) / 2:

@@ -165,8 +165,8 @@ class Estimates:
             return self._sums("tries"), arrivals - self._sums("endless_response")
         if self.adapter.place is None or self.adapter.system.is_one_queue:
             return arrivals, arrivals
-        name = f"{REQUESTS}in_system" if self.adapter.system.client else "in_system"
-        return arrivals, np.array([group[name][2].sum() for group in self._all])
+        counts = (group.get(f"{REQUESTS}in_system", group["in_system"]) for group in self._all)
+        return arrivals, np.array([seen.sum() for _, _, seen in counts])
 
     def _admitted(self) -> Floats:
         """The number in each group who were let in."""

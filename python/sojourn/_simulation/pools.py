@@ -30,7 +30,7 @@ from .timeline.adapter import ThroughTime
 _RUNS = 16
 _FIRST_REQUESTS = 1000
 _REQUESTS_PER_WORKER = 50
-_MOST_VISITS = 5e7
+_MOST_VISITS = 1.5e7
 """The visits in all runs of the longest trial."""
 _SURE = 4.5
 """The standard errors by which a load must differ from 1."""
@@ -149,7 +149,8 @@ def _run(model: Model, flooded: int | None, requests: float, seed: int) -> _Tria
     if flooded is not None:
         node, visits = system.stations[flooded], system.visits[0][flooded]
         count = round(0.625 * length * system.rate * visits + _workers(node.facility))
-        start = [{"class": 0, "place": 1 + places_of(system).index(node.place), "count": count}]
+        place = [None, *places_of(system)].index(node.place)
+        start = [{"class": 0, "place": place, "count": count}]
     study = {
         "edges": [0.25 * length / plan.unit, 1.25 * length / plan.unit],
         "probe": [1.0],
@@ -165,7 +166,7 @@ def _run(model: Model, flooded: int | None, requests: float, seed: int) -> _Tria
 
 def _loads(system: System, station: int, trial: _Trial) -> Floats:
     """In each run, the arrivals at a flooded station over the departures that it has time for."""
-    arrivals = system.sure_streams[station][0].rate * trial.length
+    arrivals: Any = system.sure_streams[station][0].rate * trial.length
     if arrivals < system.streams[station][0].rate * trial.length * (1 - 1e-9):
         # Losses elsewhere decide how many come.
         arrivals = np.maximum(trial.sums(system, station, "admitted"), arrivals)

@@ -15,6 +15,7 @@ from .._progress import progress_bar
 from .._results.result import Result
 from .adapter import Adapter, adapter_for
 from .bottleneck import name_bottleneck, short_run_for
+from .idle_client import Outcome, run_without_client
 from .plan import Plan, plan_of
 from .pools import require_pools_keep_up
 from .regimes import two_regimes
@@ -129,11 +130,11 @@ def _steady_state(
     plan, work = plan_of(adapter), adapter.effort
     event = None if renovation is None else _renovation_event(adapter, plan, renovation)
 
-    def run(customers: int) -> Result:
+    def run_plan(plan: Plan, customers: int) -> Outcome:
         most = max(2 * customers, int(_PILOT * USUAL_BUDGET / work), 2048)
         least = int(min(max(32 * adapter.memory, 1024), most))
         with progress_bar(customers, f"{customers:,} customers") as progress:
-            outcome = _core.simulate(
+            return _core.simulate(
                 plan.fields(),
                 customers=customers,
                 pilot=(least, most),
@@ -143,7 +144,10 @@ def _steady_state(
                 vector=True,
                 progress=progress,
             )
-        return report(adapter, plan, outcome, seed, findings)
+
+    def run(customers: int) -> Result:
+        shortcut = run_without_client(adapter, customers, run_plan)
+        return report(adapter, *shortcut or (plan, run_plan(plan, customers)), seed, findings)
 
     if rtol is None and customers is not None:
         return run(customers)

@@ -50,10 +50,11 @@ class _Branch(NamedTuple):
         return self.chance * (self.first.own + self.after)
 
     def percentiles(self) -> Floats:
-        return self.first.service.ppf(_LEVELS) * self.first.slowness + self.after
+        return np.asarray(self.first.service.ppf(_LEVELS) * self.first.slowness + self.after)
 
     def sf(self, x: Floats) -> Floats:
-        return self.chance * self.first.service.sf((x - self.after) / self.first.slowness)
+        work = (x - self.after) / self.first.slowness
+        return np.asarray(self.chance * self.first.service.sf(work))
 
 
 def mean_time(flow: Flow, stays: Mapping[int, Stay]) -> float:

@@ -219,8 +219,8 @@ def _longest_line(system: System) -> float:
     if facility.takes_all:
         return 1
     room = math.inf if facility.capacity is None else facility.capacity - facility.servers
-    if system.cancels_tries and system.client and system.client.timeout:
-        room = min(room, system.rate * system.client.timeout)
+    if system.cancels_tries:
+        room = min(room, system.rate * system.deadline)
     if any(s.patience is None or s.patience._mean == math.inf for s in system.streams[0]):
         return max(room, 1)
     stays = [s.patience._mean * (1 + s.patience.scv) for s in system.streams[0] if s.patience]

@@ -163,8 +163,8 @@ def _of_station(system: System, station: int, is_routed: bool) -> float:
     if facility.discipline in BY_SIZE or has_priorities:
         room *= _LONG_JOBS
     patience = system.streams[station][-1].patience
-    if system.cancels_tries and system.client and patience is None:
-        patience = Deterministic(value=system.client.timeout)
+    if system.cancels_tries and patience is None:
+        patience = Deterministic(value=system.deadline)
     span = relaxation(load, variance, room, rate * visits, patience)
     if facility.retrial is not None:
         # Only the tries that find a server free pull the orbit back.
