@@ -497,6 +497,7 @@ def simulate(
     *,
     customers: int,
     pilot: tuple[int, int],
+    most_present: int,
     seed: int,
     renovation: dict[str, Any] | None,
     threads: int,
@@ -509,4 +510,19 @@ def replicate(
     threads: int,
     progress: Callable[[int], None] | None,
 ) -> dict[str, Any]: ...
+def run_surges(
+    model: dict[str, Any],
+    trial: dict[str, Any],
+    surge: dict[str, Any],
+    numbers: tuple[int, int],
+    threads: int,
+) -> list[dict[str, Any]]: ...
+def tipping_points(
+    model: dict[str, Any],
+    trial: dict[str, Any],
+    guess: int,
+    most: int,
+    numbers: tuple[int, int],
+    threads: int,
+) -> list[tuple[int | None, int]]: ...
 def simulated_draws(law: dict[str, Any], count: int, seed: int) -> Floats: ...

@@ -97,7 +97,9 @@ def core_run(model, vector=True, **changes):
         "pilot": (1024, 10**5),
     }
     plan = plan_of(adapter_for(model)).fields() | changes
-    return _core.simulate(plan, customers=64_000, vector=vector, **options)["groups"]
+    return _core.simulate(plan, customers=64_000, most_present=10**6, vector=vector, **options)[
+        "groups"
+    ]
 
 
 def test_the_core_refuses_a_field_that_it_does_not_know():

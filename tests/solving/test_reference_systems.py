@@ -11,6 +11,7 @@ from support.approx import approx
 CASES = json.loads((Path(__file__).parents[1] / "reference" / "systems.json").read_text())
 
 
+@pytest.mark.filterwarnings("ignore:This system has two regimes")
 @pytest.mark.parametrize("case", CASES, ids=[case["id"] for case in CASES])
 def test_a_reference_system(case):
     model = sj.from_dict(case["model"])

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, Literal, TypeAlias
 
 from .._errors import ConvergenceError, MethodError, ModelError, SojournError, unknown
@@ -52,6 +53,8 @@ class Result:
 
     _has_client = False
     """Whether a result that has no model is of requests that a client sent."""
+    _alert: str | None = None
+    """The note that says that the system can collapse. It is printed before the figures."""
 
     def __init__(
         self,
@@ -91,7 +94,9 @@ class Result:
         return value
 
     def _can_simulate(self, quantity: str) -> bool:
-        if self._simulation is None or quantity == "details" or self._settled(quantity):
+        if self._simulation is None or quantity in ("details", "tipping_burst"):
+            return False
+        if self._settled(quantity):
             return False
         if quantity in _WITHOUT_CLIENT:
             return not all(name in self._figures for name in _WITHOUT_CLIENT[quantity])
@@ -117,6 +122,8 @@ class Result:
         if quantity not in self._figures:
             if settled := self._settled(quantity):
                 return settled
+            if quantity == "tipping_burst":
+                return self._tipping().burst
             if parts := _WITHOUT_CLIENT.get(quantity):
                 return sum(map(self._number, parts))
             if quantity == "mean_tries" and self.model is not None and self._shows_clients:
@@ -149,6 +156,17 @@ class Result:
         if quantity == "held" and (self._is_never_held if system is None else system.is_one_queue):
             return Deterministic(value=0)
         return None
+
+    def _tipping(self) -> Any:
+        """The search for `tipping_burst`, which depends on the model alone and is cached."""
+        if self.model is None:
+            raise MethodError(
+                "tipping_burst is a figure of a whole model. A log gives one through trace.model()"
+            )
+        return stored.Origin("tipping", {"model": self.model}).reopen()
+
+    def _put_first(self, alert: str) -> None:
+        self._alert, self.notes = alert, (alert, *self.notes)
 
     @property
     def _shows_clients(self) -> bool:
@@ -260,7 +278,8 @@ class Result:
     def tipping_burst(self) -> float:
         """The fewest requests which, arriving at once, more often than not set off a collapse.
 
-        It is infinite if the system always recovers.
+        They come to an empty system, whose ordinary arrivals go on. It is infinite if the system
+        always recovers, and 0 if it collapses by itself.
         """
         return self._number("tipping_burst")
 
@@ -332,6 +351,8 @@ class Result:
         """
         metric = parse_metric(name)
         part = self._part(metric.place)
+        if metric.quantity == "tipping_burst" and part.kind != "simulated":
+            return "exact" if part._tipping().is_exact else "simulated"
         if part._simulation is None:
             return part.kind
         if metric.quantity not in part._figures:
@@ -345,6 +366,8 @@ class Result:
         metric = parse_metric(name)
         if not 0 < (level := checks.number("level", level)) < 1:
             raise ModelError(f"level is {level:g}; it must lie between 0 and 1, as 0.95 does")
+        if metric.quantity == "tipping_burst":
+            return self._part(metric.place)._tipping().interval(level)  # type: ignore[no-any-return]
         if self._part(metric.place)._settled(metric.quantity):
             return self[name], self[name]
         if self._simulation is not None and self.kind_of(name) == "simulated":
@@ -362,6 +385,10 @@ class Result:
         JSON has no infinity, so an infinite value is the text "inf".
         """
         values = table.values(self) if metrics is None else table.chosen(self, metrics)
+        is_window = self._origin is not None and self._origin.verb == "transient"
+        if metrics is None and self._shows_clients and not is_window:
+            with suppress(MethodError):
+                values["tipping_burst"] = self.tipping_burst
         form: dict[str, Any] = {
             "format": FORMAT,
             "kind": self.kind,

@@ -36,6 +36,7 @@ _VERBS = {
     "transient": ("_solving.transient", "transient"),
     "bounds": ("_solving.bounds", "bounds"),
     "simulation": ("_simulation.reopening", "reopen"),
+    "tipping": ("_simulation.regimes", "tipping_of"),
     "replay": ("_logs.replay", "reopen"),
     "tree replay": ("_logs.replay.tree_result", "reopen"),
 }
@@ -88,6 +89,8 @@ def state_of(result: Any) -> dict[str, Any]:
     state = {name: getattr(result, name) for name in _HEADER}
     state |= {"format": FORMAT, "origin": origin and tuple(origin)}
     state["simulation"] = result._simulation and tuple(result._simulation)
+    if result._alert is not None:
+        state["alert"] = result._alert
     has_data = origin is not None and origin.verb in _WITH_DATA
     figures, missing = {}, dict(result._missing)
     for quantity in ["details"] if has_data else list(result._figures):
@@ -119,6 +122,7 @@ def restore(result: Any, state: dict[str, Any]) -> None:
     elif state["intervals"] is not None:
         fields["_intervals"] = _value(state["intervals"])
     fields["_simulation"] = state.get("simulation") and Origin(*state["simulation"])
+    fields["_alert"] = state.get("alert")
     vars(result).update(fields | {name: state[name] for name in _HEADER})
 
 

@@ -50,6 +50,8 @@ def _quantities(result: Any) -> Iterator[tuple[str, bool]]:
     for prefix, part, names in parts:
         shown = (name for name in names if name in part._figures and name not in hidden)
         yield from ((prefix + name, name in LAWS) for name in shown)
+        if part._alert is not None:
+            yield "tipping_burst", False
 
 
 def values(result: Any) -> dict[str, float]:
@@ -179,6 +181,12 @@ def notes(texts: Iterable[str], word: str = "Note") -> str:
     return "\n".join(fill(line, WIDTH, subsequent_indent="  ") for line in lines)
 
 
+def _split_notes(result: Any) -> tuple[list[str], list[str]]:
+    """The note that stands before the figures, if there is one, and those that follow them."""
+    others = [note for note in result.notes if note != result._alert]
+    return [] if result._alert is None else [result._alert], others
+
+
 def as_text(result: Any, metrics: Iterable[str] | None = None) -> str:
     if metrics is None:
         tables = _tables(result, found := values(result))
@@ -187,7 +195,8 @@ def as_text(result: Any, metrics: Iterable[str] | None = None) -> str:
         tables = [
             [[n, _shown(result, n, f"{v:.8g}"), _margin(result, n)] for n, v in found.items()]
         ]
-    parts = [heading(result, found), *map(aligned, tables), notes(result.notes)]
+    alerts, others = _split_notes(result)
+    parts = [notes(alerts, "Warning"), heading(result, found), *map(aligned, tables), notes(others)]
     return "\n\n".join(filter(None, parts))
 
 
@@ -206,5 +215,7 @@ def as_html(result: Any) -> str:
     tables = "".join(
         f"<table>{''.join(map(row, rows))}</table>" for rows in _tables(result, found) if rows
     )
-    remarks = "".join(f"<p>{escape(note)}</p>" for note in result.notes)
-    return f"<div><p><b>{escape(heading(result, found))}</b></p>{tables}{remarks}</div>"
+    alerts, others = _split_notes(result)
+    warning = "".join(f"<p><b>Warning:</b> {escape(note)}</p>" for note in alerts)
+    remarks = "".join(f"<p>{escape(note)}</p>" for note in others)
+    return f"<div>{warning}<p><b>{escape(heading(result, found))}</b></p>{tables}{remarks}</div>"

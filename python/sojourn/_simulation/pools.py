@@ -24,7 +24,7 @@ from .._models.system import System
 from .._types import Floats
 from .adapter.parts import places_of
 from .plan import plan_of
-from .settings import key_of, thread_count
+from .settings import MOST_PRESENT, key_of, thread_count
 from .timeline.adapter import ThroughTime
 
 _RUNS = 16
@@ -142,7 +142,7 @@ def _run(model: Model, flooded: int | None, requests: float, seed: int) -> _Tria
         length = math.ceil(length / period) * period
     for place in plan.system["places"]:
         place |= {"bits": 0, "has_atoms": False}
-    # Whether retries can keep an overload going is for the search for two regimes to find.
+    # A pool that falls behind only through retries has a second regime, which `regimes` finds.
     for client in plan.system["clients"]:
         client["retries"] = 0
     start = []
@@ -158,10 +158,17 @@ def _run(model: Model, flooded: int | None, requests: float, seed: int) -> _Tria
         "later_arrivals_matter": False,
         "counts_only": True,
         "replications": _RUNS,
+        "left_out": [],
+        "most_present": MOST_PRESENT,
         "seed": key_of(seed),
     }
-    groups = _core.replicate(plan.fields(), study, thread_count(None), None)["groups"]
-    return _Trial([window for (window,) in groups], length)
+    run = _core.replicate(plan.fields(), study, thread_count(None), None)
+    if run["overflow"] is not None:
+        raise UnstableError(
+            f"a line grew past {MOST_PRESENT:,} while a pool was tested under load. Lower the "
+            "arrival rate, or set a capacity"
+        )
+    return _Trial([window for (window,) in run["groups"]], length)
 
 
 def _loads(system: System, station: int, trial: _Trial) -> Floats:

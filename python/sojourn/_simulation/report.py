@@ -10,7 +10,7 @@ from .adapter.fields import REQUESTS
 from .estimates import Estimates
 from .intervals import Groups
 from .plan import Plan
-from .regimes import TwoRegimes
+from .regimes import Collapse, has_suspects
 from .reopening import origin_of
 from .run_length import RELAXATIONS, Need, relaxation
 
@@ -25,7 +25,7 @@ class Findings(NamedTuple):
 
     held_load: float = 0.0
     """The highest load of a pool whose workers are held for calls."""
-    regimes: TwoRegimes | None = None
+    collapse: Collapse | None = None
 
     @property
     def to_relax(self) -> Need:
@@ -36,8 +36,8 @@ class Findings(NamedTuple):
 def report(
     adapter: Adapter, plan: Plan, run: dict[str, Any], seed: int, findings: Findings
 ) -> Result:
-    tallies, regimes = run["groups"], findings.regimes
-    if adapter.may_drift:
+    tallies = run["groups"]
+    if adapter.may_drift or has_suspects(adapter.model):
         _require_no_drift(run)
     levels = [group.get(f"{REQUESTS}in_system", group["in_system"]) for group in tallies]
     customers = round(sum(seen.sum() for _, _, seen in levels))
@@ -65,13 +65,6 @@ def report(
         doubt = f"the run is too short: {doubt}. Simulate more customers."
     elif findings.held_load:
         doubt = findings.to_relax.doubt(customers)
-    first_notes = []
-    if regimes is not None:
-        seen = Estimates(adapter, plan, tallies, Groups(batches, False, 0, doubt)).figures()
-        is_healthy = regimes.is_healthy_in(Result(adapter.model, "simulation", "simulated", seen))
-        first_notes.append(regimes.note(is_healthy))
-        if not is_healthy:
-            doubt = "the run passed from one regime to the other too seldom to weigh the two."
     independent = max(cycles if scheme != "batch means" else 0, 4 * customers / span)
     groups = Groups(batches, scheme == "renovation", independent, doubt, customers)
 
@@ -99,7 +92,7 @@ def report(
         "simulation",
         "simulated",
         figures,
-        notes=[*first_notes, *adapter.notes, *notes],
+        notes=[*adapter.notes, *notes],
         details=adapter.details | details,
         intervals=estimates.interval,
     )

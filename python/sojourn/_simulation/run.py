@@ -3,10 +3,12 @@
 import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from contextvars import ContextVar
 from typing import Any
 
 from .. import _core
-from .._errors import AccuracyWarning, MethodError, ModelError, shown, unknown
+from .._errors import AccuracyWarning, MethodError, ModelError, UnstableError, shown, unknown
 from .._laws import checks
 from .._methods.scope import Scope
 from .._models.model import Model, require_model
@@ -18,7 +20,9 @@ from .bottleneck import name_bottleneck, short_run_for
 from .idle_client import Outcome, run_without_client
 from .plan import Plan, plan_of
 from .pools import require_pools_keep_up
-from .regimes import two_regimes
+from .regimes import collapse_of, words
+from .regimes.healthy import simulate_healthy
+from .regimes.watch import RunCollapsed, Watch
 from .report import Findings, report
 from .samplers import Fields
 from .settings import (
@@ -35,7 +39,7 @@ from .settings import (
     require_whole_laws,
     thread_count,
 )
-from .timeline.cycle import simulate_cycle
+from .timeline.cycle import require_cycle_in_reach, simulate_cycle
 from .vacations import require_few_per_request
 
 # The first run and the longest pilot, as shares of the usual budget.
@@ -43,6 +47,9 @@ _FIRST_RUN, _PILOT = 0.02, 0.3
 _FEW = 400_000
 """The customers in a budget so small that a first run would mostly add the cost of setting up."""
 _LIMITS = ("drift", "longest_service", "shortest_gap")
+
+WARNS_OF_REGIMES = ContextVar("warns_of_regimes", default=True)
+"""A search that tries many models sets this to False, so that it does not warn of each."""
 
 
 def simulate(
@@ -76,10 +83,11 @@ def simulate(
         metrics: the figures that `rtol`, and the default length of a run, apply to.
 
     Raises:
-        UnstableError: if the model is overloaded.
+        UnstableError: if the model is overloaded, or its retries overload it from an empty start.
 
     Warns:
-        AccuracyWarning: if a `speed` that falls gives the model a second, collapsed regime.
+        AccuracyWarning: if retries, or a `speed` that falls, give the model a second, collapsed
+            regime. The figures are then those of the healthy one.
 
     Examples:
         >>> result = sj.simulate(sj.Queue(sj.Poisson(rate=0.5), sj.Exponential(mean=1)), seed=1)
@@ -97,22 +105,33 @@ def simulate(
     if model._schedules and renovation is not None:
         raise MethodError("renovation does not apply to a model with a schedule. Leave it out")
     require_few_per_request(model._system)
-    findings = Findings(require_pools_keep_up(model), two_regimes(model))
+    if model._schedules:
+        require_cycle_in_reach(model)
+    findings = Findings(require_pools_keep_up(model), collapse := collapse_of(model))
+    if collapse and collapse.is_endless and not collapse.has_healthy_regime:
+        raise UnstableError(words.collapsed_note(model._system, collapse))
+    regimes = collapse if collapse and collapse.has_healthy_regime else None
 
     def run(model: Model, customers: int | None, rtol: float | None, findings: Findings) -> Result:
-        if not model._schedules:
-            adapter = adapter_for(model)
-            return _steady_state(
-                adapter, customers, rtol, asked, renovation, findings, chosen, workers
-            )
         options = {"rtol": rtol, "seed": chosen, "threads": workers, "metrics": asked}
-        return simulate_cycle(model, customers, findings.regimes, **options)
+        if not model._schedules:
+            with suppress(RunCollapsed):
+                adapter = adapter_for(model)
+                return _steady_state(
+                    adapter, customers, rtol, asked, renovation, findings, chosen, workers
+                )
+        if regimes is not None:
+            return simulate_healthy(model, customers, regimes, **options)
+        return simulate_cycle(model, customers, **options)
 
     result = run(model, customers, rtol, findings)
+    if collapse and result._alert is None:
+        note = words.healthy_note if regimes else words.collapsed_note
+        result._put_first(note(model._system, collapse))
     if model._system.calls:
         fewer = short_run_for(result.details["customers"])
-        name_bottleneck(result, asked, lambda other: run(other, fewer, None, Findings()))
-    if findings.regimes is not None:
+        name_bottleneck(result, asked, lambda other: run(other, fewer, None, Findings(0, collapse)))
+    if regimes is not None and WARNS_OF_REGIMES.get():
         warnings.warn(result.notes[0], AccuracyWarning, stacklevel=2)
     return result
 
@@ -129,15 +148,17 @@ def _steady_state(
 ) -> Result:
     plan, work = plan_of(adapter), adapter.effort
     event = None if renovation is None else _renovation_event(adapter, plan, renovation)
+    watch = Watch(adapter.model, findings.collapse)
 
     def run_plan(plan: Plan, customers: int) -> Outcome:
         most = max(2 * customers, int(_PILOT * USUAL_BUDGET / work), 2048)
         least = int(min(max(32 * adapter.memory, 1024), most))
-        with progress_bar(customers, f"{customers:,} customers") as progress:
+        with progress_bar(customers, f"{customers:,} customers") as progress, watch.for_runaway():
             return _core.simulate(
                 plan.fields(),
                 customers=customers,
                 pilot=(least, most),
+                most_present=watch.most_present,
                 seed=key_of(seed),
                 renovation=event,
                 threads=threads,
@@ -146,8 +167,11 @@ def _steady_state(
             )
 
     def run(customers: int) -> Result:
-        shortcut = run_without_client(adapter, customers, run_plan)
-        return report(adapter, *shortcut or (plan, run_plan(plan, customers)), seed, findings)
+        if shortcut := run_without_client(adapter, customers, run_plan):
+            return report(adapter, *shortcut, seed, findings)
+        outcome = run_plan(plan, customers)
+        watch.require_healthy(outcome["groups"])
+        return report(adapter, plan, outcome, seed, findings)
 
     if rtol is None and customers is not None:
         return run(customers)

@@ -22,6 +22,10 @@ USUAL_BUDGET = 1e8
 """The usual budget, in customers of M/M/1. A model that takes more effort gets fewer."""
 LONGEST = 20
 """The longest run, in usual budgets."""
+MOST_PRESENT = 30_000_000
+"""The most customers that memory allows at once."""
+MOST_IN_LINE = 2_000_000
+"""The longest line that is followed in a system that may have collapsed."""
 
 
 def require_drawable(*laws: Law | None) -> None:

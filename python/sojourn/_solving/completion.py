@@ -7,7 +7,7 @@ from .._errors import MethodError
 from .._models.model import Model
 from .._results.result import Result
 from .._simulation import simulate
-from .._simulation.regimes import two_regimes
+from .._simulation.regimes import two_regimes, words
 
 SEED = 0
 
@@ -16,5 +16,6 @@ SEED = 0
 def simulated(model: Model, **options: Any) -> Result:
     """Simulate once for all figures and places of a result. Pickles name this function."""
     if regimes := two_regimes(model):
-        raise MethodError(f"this figure is not exact. {regimes.long_run_note}")
+        note = words.long_run_note(model._system, regimes)
+        raise MethodError(f"this figure is not exact. {note}")
     return simulate(model, seed=options.pop("seed", SEED), **options)

@@ -14,7 +14,7 @@ from .._models.queue import Queue
 from .._results.metrics import metric_list
 from .._results.result import Result
 from .._results.stored import Origin
-from .._simulation.regimes import two_regimes
+from .._simulation.regimes import two_regimes, words
 from .recognition import exact_methods, plainest, recognised, reduced
 from .table import METHODS
 
@@ -66,7 +66,7 @@ def solve(model: Model, method: str = "auto", **options: Any) -> Result:
                 raise MethodError(excess)
             result = _run(candidate, model, options)
             if regimes is not None:
-                result.notes = (regimes.long_run_note, *result.notes)
+                result._put_first(words.long_run_note(model._system, regimes))
             return complete(result, options) if method == "auto" else result
         except (MethodError, ConvergenceError) as error:
             setbacks.append(f"{candidate.name}: {str(error).rstrip('.')}")
@@ -78,7 +78,9 @@ def solve(model: Model, method: str = "auto", **options: Any) -> Result:
             summary += ", since Moments gives only two moments of a distribution"
         raise MethodError(f"no exact {summary}. {_alternatives(model)}")
     result = _run_named(METHODS["simulation"], model, options)
-    result.notes = (f"No exact {summary}, so it was simulated.", *result.notes)
+    first = 0 if result._alert is None else 1
+    note = f"No exact {summary}, so it was simulated."
+    result.notes = (*result.notes[:first], note, *result.notes[first:])
     return result
 
 

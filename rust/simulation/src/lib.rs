@@ -1,13 +1,14 @@
 //! The simulator.
 //!
-//! The [`engine`] runs any system event by event. Four drivers use it: [`steady_state`] cuts long
-//! runs into groups, [`replications`] follows a system through time, [`replay`] runs a log, and
-//! [`replay_trees`] runs a trace of calls. For the simplest systems, `recursions` has faster paths
-//! that give the same figures.
+//! The [`engine`] runs any system event by event. Five drivers use it: [`steady_state`] cuts long
+//! runs into groups, [`replications`] follows a system through time, [`recovery`] sees whether it
+//! comes back after a surge, [`replay`] runs a log, and [`replay_trees`] runs a trace of calls. For
+//! the simplest systems, `recursions` has faster paths that give the same figures.
 
 pub mod engine;
 pub mod model;
 pub mod random;
+pub mod recovery;
 mod recursions;
 pub mod replay;
 pub mod replay_trees;

@@ -2,8 +2,11 @@
 //!
 //! Replication i has the same draws in every study of one seed, whichever windows are asked for.
 
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+
 use rand::RngExt;
-use sojourn_numerics::error::{Error, Result};
+use sojourn_numerics::error::Result;
 use sojourn_numerics::sampling::Choice;
 
 use crate::engine::{
@@ -14,7 +17,6 @@ use crate::tallies::{Bins, Group};
 use crate::threads::{Monitor, Threads};
 
 const GROUPS: usize = 32;
-const MOST_PRESENT: usize = 30_000_000;
 const EVENTS_BETWEEN_CHECKS: u64 = 1 << 10;
 
 /// The most events for which a replication goes on, given those up to the end of its last window.
@@ -34,6 +36,10 @@ pub struct Study {
     /// Whether only counts are wanted, so that nobody need be followed past the last window.
     pub counts_only: bool,
     pub replications: usize,
+    /// The numbers of those replications that are not to be run, in rising order.
+    pub left_out: Vec<usize>,
+    /// The most visits that may be under way at once.
+    pub most_present: usize,
     pub seed: Seed,
 }
 
@@ -51,6 +57,9 @@ pub struct Observed {
     pub groups: Vec<Vec<Group>>,
     /// The earliest time at which a replication was given up before all its customers had left.
     pub given_up: Option<f64>,
+    /// A time at which a replication came to hold too many before its last window was over. The
+    /// tallies are then incomplete.
+    pub overflow: Option<f64>,
     /// The number of events in all replications, as a measure of their cost.
     pub events: u64,
 }
@@ -59,6 +68,7 @@ impl Observed {
     fn add(&mut self, other: Observed) {
         self.groups.extend(other.groups);
         self.given_up = self.given_up.into_iter().chain(other.given_up).reduce(f64::min);
+        self.overflow = self.overflow.or(other.overflow);
         self.events += other.events;
     }
 }
@@ -69,19 +79,25 @@ pub fn replicate(
     study: &Study,
     threads: &Threads,
 ) -> Result<Observed> {
-    let groups = GROUPS.min(study.replications);
+    let is_run = |number: &usize| study.left_out.binary_search(number).is_err();
+    let groups = GROUPS.min(study.replications - study.left_out.len());
+    let has_overflowed = AtomicBool::new(false);
     let run_group = |group: usize, monitor: &Monitor| {
         let mut observer = Observer::new(system, Windows::new(system, bins, &study.edges));
         let mut observed = Observed::default();
-        for number in (group..study.replications).step_by(groups) {
+        for number in (0..study.replications).filter(is_run).skip(group).step_by(groups) {
+            if has_overflowed.load(Relaxed) {
+                break;
+            }
             let seed = study.seed.child(number);
             let (workload, random) =
                 (Sampled::new(system, seed, grid), Randomness::new(system, seed, grid));
             let engine = Engine::new(system, workload, observer, &random, Ties::counted_from(0.0));
-            let mut replication = Replication { engine, study, seed, monitor, events: 0 };
+            let mut replication =
+                Replication { engine, study, seed, monitor, events: 0, is_overfull: false };
             replication.fill(system.sources.len());
-            let given_up = replication.run()?;
-            observed.add(Observed { groups: Vec::new(), given_up, events: replication.events });
+            observed.add(replication.run()?);
+            has_overflowed.fetch_or(observed.overflow.is_some(), Relaxed);
             observer = replication.end();
             monitor.report(1);
         }
@@ -99,6 +115,7 @@ struct Replication<'a> {
     seed: Seed,
     monitor: &'a Monitor,
     events: u64,
+    is_overfull: bool,
 }
 
 impl Replication<'_> {
@@ -115,21 +132,26 @@ impl Replication<'_> {
         self.engine.sink().begin_replication();
     }
 
-    /// Runs through the windows, and on until each of their customers has left or never will. If
-    /// that takes too long, gives up, and gives the time at which it did.
-    fn run(&mut self) -> Result<Option<f64>> {
+    /// Runs through the windows, and on until each of their customers has left or never will.
+    fn run(&mut self) -> Result<Observed> {
         let (end, is_instant) = (self.engine.sink().end(), self.engine.sink().is_instant());
         // A probe goes before any other request of its instant.
         while self.run_to_arrival(end)? && !(is_instant && self.engine.now() == end) {
+            if self.is_overfull {
+                return Ok(Observed { overflow: Some(self.engine.now()), ..Observed::default() });
+            }
             self.engine.admit_next();
         }
         if is_instant {
             self.send_probe();
         }
-        if self.study.counts_only {
-            return Ok(None);
-        }
+        let given_up = if self.study.counts_only { None } else { self.follow_past(end)? };
+        Ok(Observed { given_up, events: self.events, ..Observed::default() })
+    }
 
+    /// Follows the customers of the windows. If that takes too long or too much memory, gives up,
+    /// and gives the time at which it did.
+    fn follow_past(&mut self, end: f64) -> Result<Option<f64>> {
         // Without arrivals nothing would end the wait for a station that has closed, so the system
         // is also looked at after pauses that grow.
         let (budget, mut pause) = (event_budget(self.events), end.max(1.0) / 16.0);
@@ -139,7 +161,7 @@ impl Replication<'_> {
             if !self.engine.sink().has_unfinished_stays() {
                 return Ok(None);
             }
-            if self.events > budget || now > 1e200 {
+            if self.events > budget || self.is_overfull || now > 1e200 {
                 return Ok(Some(now));
             }
             if is_look && self.engine.is_at_rest() {
@@ -173,12 +195,8 @@ impl Replication<'_> {
     }
 
     #[cold]
-    fn check(&self) -> Result<()> {
-        if self.engine.present() > MOST_PRESENT {
-            return Err(Error::TooLarge(format!(
-                "a simulated line grew past {MOST_PRESENT} customers, which is all that memory allows"
-            )));
-        }
+    fn check(&mut self) -> Result<()> {
+        self.is_overfull = self.engine.present() > self.study.most_present;
         self.monitor.check()
     }
 

@@ -9,7 +9,6 @@ from ..._models.model import Model
 from ..._results.result import Result
 from ..._results.stored import Origin
 from ..adapter import SCOPE
-from ..regimes import TwoRegimes
 from .adapter import ThroughTime
 from .replications import FEWEST, Replications
 
@@ -26,9 +25,8 @@ _GROWTH, _LONG_LINE = 1.5, 20
 """A line that grows without end doubles between the halves of the window, and gets long."""
 
 
-def simulate_cycle(
-    model: Model, customers: int | None, regimes: TwoRegimes | None, **options: Any
-) -> Result:
+def require_cycle_in_reach(model: Model) -> None:
+    """Raises `MethodError` unless a simulation can follow the model for many cycles."""
     if reason := SCOPE.why_not(model):
         raise MethodError(f"simulation cannot solve this model: {reason}")
     period, adapter = common_period(model._schedules), ThroughTime(model)
@@ -38,13 +36,20 @@ def simulate_cycle(
         raise MethodError(
             f"only {adapter.rate * period:.2g} customers arrive in a cycle, too few to simulate"
         )
-    forgetting = _RELAXATIONS * max(adapter.relaxation, adapter.memory)
-    if forgetting > _LONGEST_WARM_UP:
+    if (forgetting := _forgetting(adapter)) > _LONGEST_WARM_UP:
         raise MethodError(
             f"a simulation would need {forgetting:.2g} customers to forget its start; follow the "
             "model with transient"
         )
-    warm_up = math.ceil(forgetting / (adapter.rate * period)) + 1
+
+
+def _forgetting(adapter: ThroughTime) -> float:
+    return _RELAXATIONS * max(adapter.relaxation, adapter.memory)
+
+
+def simulate_cycle(model: Model, customers: int | None, **options: Any) -> Result:
+    period, adapter = common_period(model._schedules), ThroughTime(model)
+    warm_up = math.ceil(_forgetting(adapter) / (adapter.rate * period)) + 1
     watched = _WATCHED * warm_up * period
     count = customers and max(round(customers / (adapter.rate * watched)), _FEWEST_REPLICATIONS)
     course = Replications(model, 0, replications=count, is_cycle=True, **options)
@@ -56,8 +61,6 @@ def simulate_cycle(
         "cycles.",
         *adapter.system.notes,
     )
-    if regimes is not None:
-        result.notes = (regimes.note(regimes.is_healthy_in(result)), *result.notes)
     arguments = {"model": model, "method": "simulation", "customers": customers}
     result._origin = Origin("solve", arguments | options)
     return result

@@ -1,7 +1,7 @@
 """Replications from time 0, run anew for each question, and as many as it needs."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -21,6 +21,8 @@ from ..samplers import Unit
 from ..settings import (
     DEFAULT_RTOL,
     LONGEST,
+    MOST_IN_LINE,
+    MOST_PRESENT,
     USUAL_BUDGET,
     checked_rtol,
     key_of,
@@ -61,7 +63,9 @@ class Replications(Course):
         metrics: Sequence[str] | None = None,
         threads: int | None = None,
         is_cycle: bool = False,
+        leave_out: Callable[[int], tuple[list[int], int]] = lambda count: ([], 0),
     ) -> None:
+        """`leave_out` gives the replications to skip on the way to a count, and its own cost."""
         require_whole_laws(model)
         if reason := SCOPE.why_not(model):
             raise MethodError(f"simulation cannot follow this model through time: {reason}")
@@ -71,7 +75,11 @@ class Replications(Course):
             None if replications is None else checks.whole("replications", replications, 8)
         )
         self._rtol, self._asked = checked_rtol(rtol), metric_names(metrics)
-        self._seed, self._threads = seed, thread_count(threads)
+        self._seed, self._threads, self._leave_out = seed, thread_count(threads), leave_out
+        self._present = sum(backlog["count"] for backlog in self._start)
+        self._most_present = MOST_PRESENT
+        if model._system.clients:
+            self._most_present = min(MOST_IN_LINE + 4 * self._present, MOST_PRESENT)
 
     def window(self, window: Window) -> Result:
         return next(self.windows(window, ()))
@@ -131,6 +139,7 @@ class Replications(Course):
         for schedule in adapter.model._schedules:
             require_few_steps(schedule, edges[-1])
         rates = np.ravel(adapter.rates(np.array(edges[:1])))
+        left_out, events = self._leave_out(count)
         study = {
             "edges": Unit(plan.unit).times(edges),
             # The probe's class is drawn by these weights, which are equal if nobody arrives then.
@@ -138,11 +147,15 @@ class Replications(Course):
             "start": self._start,
             "later_arrivals_matter": adapter.later_arrivals_matter,
             "counts_only": False,
-            "replications": count,
+            "replications": count + len(left_out),
+            "left_out": left_out,
+            "most_present": self._most_present,
             "seed": key_of(self._seed),
         }
         with progress_bar(count, f"{count:,} replications") as progress:
             run = _core.replicate(plan.fields(), study, self._threads, progress)
+        if run["overflow"] is not None:
+            raise MethodError(self._why_too_long(run["overflow"] * plan.unit))
         groups, stopped_at = run["groups"], run["given_up"]
         notes = []
         if stopped_at:
@@ -155,8 +168,7 @@ class Replications(Course):
             plan = plan._replace(grid=max(plan.grid or 0, _ROUNDING * edges[-1] / plan.unit))
         is_instant = edges[0] == edges[-1]
         kind = InstantEstimates if is_instant else WindowEstimates
-        present = sum(backlog["count"] for backlog in self._start)
-        customers = round(count * (adapter.expected_arrivals(edges[-1]) + present + 1))
+        customers = round(count * (adapter.expected_arrivals(edges[-1]) + self._present + 1))
         reading = Groups(len(groups), False, count, None, customers)
         results = []
         for tallies in zip(*groups, strict=True):
@@ -178,4 +190,10 @@ class Replications(Course):
                     missing=estimates.missing,
                 )
             )
-        return results, run["events"]
+        return results, events + run["events"]
+
+    def _why_too_long(self, time: float) -> str:
+        line = f"a simulated line grew past {self._most_present:,} customers by time {time:.4g}"
+        if self._adapter.system.clients:
+            line = f"the system has collapsed: {line}"
+        return f"{line}, which is all that memory allows. Ask about an earlier time"

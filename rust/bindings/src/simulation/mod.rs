@@ -2,6 +2,7 @@
 
 mod fields;
 mod model;
+mod recovery;
 mod replay;
 mod replay_trees;
 mod system;
@@ -39,13 +40,14 @@ impl FromFields for Limits {
 }
 
 #[pyfunction]
-#[pyo3(signature = (model, *, customers, pilot, seed, renovation, threads, vector, progress))]
+#[pyo3(signature = (model, *, customers, pilot, most_present, seed, renovation, threads, vector, progress))]
 #[allow(clippy::too_many_arguments, reason = "they are keywords")]
 fn simulate<'py>(
     py: Python<'py>,
     model: Bound<'py, PyDict>,
     customers: u64,
     pilot: (u64, u64),
+    most_present: usize,
     seed: u64,
     renovation: Option<Bound<'py, PyDict>>,
     threads: usize,
@@ -59,6 +61,7 @@ fn simulate<'py>(
         renovation: renovation.as_ref().map(read).transpose()?,
         least_pilot: pilot.0,
         most_pilot: pilot.1,
+        most_present,
     };
     let progress = reporter(&progress);
     let outcome = run(py, || {
@@ -102,6 +105,8 @@ impl FromFields for Study {
             later_arrivals_matter: f.get("later_arrivals_matter")?,
             counts_only: f.get("counts_only")?,
             replications: f.get("replications")?,
+            left_out: f.get("left_out")?,
+            most_present: f.get("most_present")?,
             seed: Seed(f.get("seed")?),
         })
     }
@@ -130,6 +135,7 @@ fn replicate<'py>(
     let report = PyDict::new(py);
     report.set_item("groups", groups)?;
     report.set_item("given_up", observed.given_up)?;
+    report.set_item("overflow", observed.overflow)?;
     report.set_item("events", observed.events)?;
     Ok(report)
 }
@@ -170,6 +176,7 @@ fn simulated_draws<'py>(
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(simulate, module)?)?;
     module.add_function(wrap_pyfunction!(replicate, module)?)?;
+    recovery::register(module)?;
     replay_trees::register(module)?;
     replay::register(module)?;
     module.add_function(wrap_pyfunction!(simulated_draws, module)?)

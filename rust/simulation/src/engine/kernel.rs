@@ -189,15 +189,17 @@ impl<'a, W: Workload, S: Sink> Engine<'a, W, S> {
     /// that far, and have only the rest of their flow to go. If it is a branch of a fork, they end
     /// with that branch.
     pub fn admit_backlog(&mut self, request: Request, place: Option<usize>, count: usize) {
-        let step = place.map(|place| self.system.first_step_at(place));
         self.network.deal_in_turn(true);
-        for _ in 0..count {
-            match step {
-                Some(step) => self.router.begin_at(step, request, &mut self.network),
-                None => self.admit(request),
-            }
-        }
+        (0..count).for_each(|_| self.admit_at(request, place));
         self.network.deal_in_turn(false);
+    }
+
+    /// Lets one request arrive now. With a `place`, it has got that far.
+    pub fn admit_at(&mut self, request: Request, place: Option<usize>) {
+        match place.map(|place| self.system.first_step_at(place)) {
+            Some(step) => self.router.begin_at(step, request, &mut self.network),
+            None => self.admit(request),
+        }
     }
 
     /// Whether no request is inside, and the router has no timer running.

@@ -42,16 +42,17 @@ pub struct Tallies {
 }
 
 pub fn simulate(model: &Model, settings: &Settings, threads: &Threads) -> Result<Run> {
-    let Settings { customers, seed, .. } = *settings;
+    let Settings { customers, seed, most_present, .. } = *settings;
     let quiet = Threads { progress: &|_| (threads.progress)(0), ..*threads };
-    let pilot =
-        |_, monitor: &_| pilot::plan(&mut Stream::new(model, seed.child(0), monitor), settings);
+    let pilot = |_, monitor: &_| {
+        pilot::plan(&mut Stream::new(model, seed.child(0), most_present, monitor), settings)
+    };
     let plan = quiet.map(1, pilot)?.remove(0);
 
     let shortest = SHORTEST_STREAM.max(4 * plan.warm_up);
     let streams = 1 << (customers / shortest).clamp(1, GROUPS as u64).ilog2();
     let parts = threads.map(streams, |index, monitor| {
-        let mut stream = Stream::new(model, seed.child(index + 1), monitor);
+        let mut stream = Stream::new(model, seed.child(index + 1), most_present, monitor);
         let share = (customers + index as u64) / streams as u64;
         tally(&mut stream, plan.scheme, share, (GROUPS / streams) as u64)
     })?;

@@ -14,4 +14,6 @@ pub struct Settings {
     /// Limits on the customers from which the warm-up is judged.
     pub least_pilot: u64,
     pub most_pilot: u64,
+    /// The most customers that may be inside at once.
+    pub most_present: usize,
 }

@@ -4,7 +4,7 @@
 
 use std::any::Any;
 
-use sojourn_numerics::error::Result;
+use sojourn_numerics::error::{Error, Result};
 
 use crate::engine::{Engine, Observer, Randomness, Sampled, SteadyState, System, Ties};
 use crate::model::{Kind, Model};
@@ -13,7 +13,7 @@ use crate::recursions::{FifoQueue, Recursion};
 use crate::tallies::Group;
 use crate::threads::Monitor;
 
-const EVENTS_BETWEEN_CHECKS: u64 = 1 << 20;
+const EVENTS_BETWEEN_CHECKS: u64 = 1 << 14;
 /// The customers to let pass before asking again, of a system that cannot regenerate.
 const NEVER_REGENERATES: usize = 1 << 10;
 
@@ -37,12 +37,17 @@ impl<'a> Simulator<'a> {
     }
 
     /// Lets so many more customers arrive.
-    pub fn advance(&mut self, customers: usize, monitor: &Monitor) -> Result<()> {
+    pub fn advance(
+        &mut self,
+        customers: usize,
+        most_present: usize,
+        monitor: &Monitor,
+    ) -> Result<()> {
         match self {
             Simulator::FastPath(arrivals, recursion) => {
                 recursion.serve(arrivals.take(customers), monitor)
             }
-            Simulator::Events(run) => run.advance(customers, monitor),
+            Simulator::Events(run) => run.advance(customers, most_present, monitor),
         }
     }
 
@@ -81,6 +86,16 @@ impl<'a> Simulator<'a> {
     }
 }
 
+pub fn require_room(present: usize, most_present: usize) -> Result<()> {
+    if present > most_present {
+        return Err(Error::TooLarge(format!(
+            "the simulated system came to hold {present} customers, and memory allows \
+             {most_present}. Lower the load, or set a smaller capacity."
+        )));
+    }
+    Ok(())
+}
+
 fn until_empty(arrivals: &mut Arrivals, recursion: &dyn Recursion) -> usize {
     if recursion.present() == 0 && arrivals.is_fresh(0) {
         return 0;
@@ -114,13 +129,14 @@ impl<'a> EventRun<'a> {
         EventRun { engine, regenerating, block: model.block, since_restart: 0 }
     }
 
-    fn advance(&mut self, customers: usize, monitor: &Monitor) -> Result<()> {
+    fn advance(&mut self, customers: usize, most_present: usize, monitor: &Monitor) -> Result<()> {
         let (mut left, mut events) = (customers, 0_u64);
         loop {
             if self.engine.step(f64::INFINITY) {
                 events += 1;
                 if events.is_multiple_of(EVENTS_BETWEEN_CHECKS) {
                     monitor.check()?;
+                    require_room(self.engine.present(), most_present)?;
                 }
             } else if left > 0 {
                 self.engine.admit_next();
