@@ -474,10 +474,11 @@ def replay_events(
     durations: Floats,
     *,
     patience: dict[str, Any] | None,
+    client: dict[str, Any] | None,
     priorities: Ints | None,
     users: Ints | None,
     seed: int,
-) -> dict[str, Any]: ...
+) -> dict[str, Any] | None: ...
 def replay_trees(
     services: list[dict[str, Any]],
     times: Floats,
@@ -486,8 +487,10 @@ def replay_trees(
     roots: Ints,
     priorities: Ints | None,
     users: Ints | None,
+    clients: list[dict[str, Any]],
+    client_codes: Ints | None,
     seed: int,
-) -> dict[str, Any]: ...
+) -> dict[str, Any] | None: ...
 def replay_in_order(
     times: Floats, durations: Floats, servers: int, capacity: int | None, replicas: int = 1
 ) -> Floats: ...

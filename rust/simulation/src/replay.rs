@@ -4,13 +4,18 @@ use sojourn_numerics::error::{Error, Result};
 use sojourn_numerics::interrupt;
 
 use crate::engine::{
-    Class, Demand, Engine, FleetRules, Flow, Observer, Place, Randomness, Recorded, Recording,
-    Records, Requests, Service, StationRules, System, Ties, Workload,
+    Class, ClientRules, Demand, Engine, FleetRules, Flow, Observer, Place, Randomness, Recorded,
+    Recording, Records, Requests, Service, Sink, StationRules, System, Ties, Tried, Tries,
+    Workload,
 };
-use crate::random::{Grid, Sampler, Seed, Variates};
+use crate::random::{Grid, Sampler, Seed, Stream, Variates};
 pub use crate::recursions::{count_present, replay_in_order, replay_round_robin};
 
 const EVENTS_BETWEEN_CHECKS: u64 = 1 << 16;
+/// A replay follows so many visits for each row, and the spare ones beyond.
+const MOST_VISITS_PER_ROW: usize = 6;
+const SPARE_VISITS: usize = 10_000_000;
+const SPARE_PRESENT: usize = 2_000_000;
 
 /// What each request meets. The seed is for all that the log does not show: patience, setups,
 /// vacations and a random order.
@@ -20,21 +25,73 @@ pub fn replay(
     log: Recording,
     seed: Seed,
 ) -> Result<Records> {
+    let sink = Requests::new(&station, log.times.len(), log.users.is_some());
+    let system = one_station(station, None);
+    let (sink, end) = run(&system, patience, log, sink, seed, |_, _| false)?;
+    let mut records = sink.close(end);
+    restore_digits(&mut records, &system.stations[0], log.durations.iter().copied());
+    Ok(records)
+}
+
+/// The same under a client, whose retries bring the same work. Gives None if they run away.
+pub fn replay_tries(
+    station: StationRules,
+    patience: Option<Sampler>,
+    client: ClientRules,
+    log: Recording,
+    seed: Seed,
+) -> Result<Option<Tried>> {
+    let (sink, mut is_cut_short) = (Tries::new(&station, log.times.len()), false);
+    let system = one_station(station, Some(client));
+    let (sink, end) = run(&system, patience, log, sink, seed, |sink, present| {
+        is_cut_short = has_run_away(log.times.len(), sink.count(), present);
+        is_cut_short
+    })?;
+    if is_cut_short {
+        return Ok(None);
+    }
+    let mut tried = sink.close(end);
+    let durations = tried.rows.iter().map(|&row| log.durations[row as usize]);
+    restore_digits(&mut tried.tries, &system.stations[0], durations);
+    Ok(Some(tried))
+}
+
+/// Whether retries have made so many `visits` of a log's rows, or have left so many `present`, that
+/// they would outgrow the memory.
+pub(crate) fn has_run_away(rows: usize, visits: usize, present: usize) -> bool {
+    let in_proportion = MOST_VISITS_PER_ROW * rows;
+    visits > (SPARE_VISITS + in_proportion).min(u32::MAX as usize / 2)
+        || present > SPARE_PRESENT + in_proportion
+}
+
+/// Runs a log to its end, and gives the sink and the time. `must_stop` is asked now and then, with
+/// the number present.
+fn run<S: Sink>(
+    system: &System,
+    patience: Option<Sampler>,
+    log: Recording,
+    sink: S,
+    seed: Seed,
+    mut must_stop: impl FnMut(&S, usize) -> bool,
+) -> Result<(S, f64)> {
     log.check()?;
-    if station.servers == 0 {
+    if system.stations[0].servers == 0 {
         return Err(Error::Input("a replay needs a server".into()));
     }
-    let sink = Requests::new(&station, log.times.len(), log.users.is_some());
     let patience = patience.map(|law| Variates::new(&law, seed.child(3), Grid(None)));
-    let system = one_station(station);
-    let random = Randomness { stations: vec![seed], routing: seed, grid: Grid(None) };
-    let (workload, observer) = (Recorded::new(log, patience), Observer::new(&system, sink));
+    let routing = seed.of(Stream::Routing, 0);
+    let random = Randomness { stations: vec![seed], routing, grid: Grid(None) };
+    let (workload, observer) = (Recorded::new(log, patience), Observer::new(system, sink));
     let mut engine =
-        Engine::new(&system, workload, observer, &random, Ties::counted_from(log.origin()));
+        Engine::new(system, workload, observer, &random, Ties::counted_from(log.origin()));
 
     for events in 0_u64.. {
         if events.is_multiple_of(EVENTS_BETWEEN_CHECKS) {
             interrupt::check()?;
+            let present = engine.present();
+            if must_stop(engine.sink(), present) {
+                break;
+            }
         }
         // Shifts and vacations go on for ever, so the end does not show as a lack of events.
         if engine.workload().next_arrival() == f64::INFINITY && engine.is_at_rest() {
@@ -46,31 +103,40 @@ pub fn replay(
         }
     }
     let end = engine.now();
-    let mut records = engine.into_observer().sink.close(end);
-    restore_digits(&mut records, &system.stations[0], log.durations);
-    Ok(records)
+    Ok((engine.into_observer().sink, end))
 }
 
-fn one_station(station: StationRules) -> System {
-    let demand = Demand::recorded(0, vec![0]);
-    let class = Class { flow: Flow::Visit(0), places: Vec::new() };
-    System::new(vec![station], vec![demand], vec![class], Vec::new(), vec![Place::recorded(0)])
+fn one_station(station: StationRules, client: Option<ClientRules>) -> System {
+    let demand = Demand::recorded(0, vec![Tries::VISITS]);
+    let mut class = Class { flow: Flow::Visit(0), places: Vec::new() };
+    let mut places = vec![Place::recorded(0)];
+    if client.is_some() {
+        let flow = Flow::Retried { client: 0, flow: Box::new(class.flow) };
+        class = Class { flow, places: vec![Tries::REQUESTS] };
+        places.push(Place { station: None, ..Place::recorded(0) });
+    }
+    System::new(vec![station], vec![demand], vec![class], Vec::new(), places)
+        .with_clients(client.into_iter().collect())
 }
 
 /// A response is the difference of two readings of the clock, which has fewer digits than the log's
 /// durations. At full speed it is at least the wait plus the duration, and just that if nothing can
 /// interrupt or slow a service.
-fn restore_digits(records: &mut Records, station: &StationRules, durations: &[f64]) {
+fn restore_digits(
+    records: &mut Records,
+    station: &StationRules,
+    durations: impl Iterator<Item = f64>,
+) {
     if !station.speed.is_empty() {
         return;
     }
     let runs_through = matches!(station.discipline.service, Service::Uninterrupted)
         && station.roster.as_ref().is_none_or(|roster| !roster.interrupts);
-    for (row, response) in records.responses.iter_mut().enumerate() {
-        if !records.gave_up[row] {
+    for (row, (response, duration)) in records.responses.iter_mut().zip(durations).enumerate() {
+        if !records.gave_up[row] && !records.cancelled[row] {
             let pace_in = |fleet: &FleetRules| fleet.pace_of(records.replicas[row] as usize);
             let pace = station.fleet.as_ref().map_or(1.0, pace_in);
-            let least = records.waits[row] + durations[row] / pace;
+            let least = records.waits[row] + duration / pace;
             *response = if runs_through { least } else { response.max(least) };
         }
     }

@@ -4,10 +4,11 @@ use sojourn_numerics::error::{Error, Result};
 use sojourn_numerics::interrupt;
 
 use crate::engine::{
-    ByService, Demand, Engine, Flow, Journeys, Observer, Place, Randomness, Recorded,
+    ByService, ClientRules, Demand, Engine, Flow, Journeys, Observer, Place, Randomness, Recorded,
     RecordedTrees, Recording, Records, StationRules, System, Ties, TreeRouter, Trees, Workload,
 };
-use crate::random::{Grid, Sampler, Seed, Variates};
+use crate::random::{Grid, Sampler, Seed, Stream, Variates};
+use crate::replay::has_run_away;
 
 /// A look at every service costs more than an event, so it is taken only now and then.
 const EVENTS_BETWEEN_CHECKS: u64 = 1 << 12;
@@ -23,6 +24,8 @@ pub struct Replayed {
     pub services: Vec<Records>,
     /// The time at which the run ended.
     pub end: f64,
+    /// Whether it was stopped there, since retries had run away.
+    pub is_cut_short: bool,
 }
 
 /// What each visit meets. `requests` gives the arrivals, and its durations are not used. The seed is
@@ -31,12 +34,13 @@ pub struct Replayed {
 /// The run ends when nothing can move any more. After a deadlock, some visits have `never_left`.
 pub fn replay_trees(
     services: Vec<Service>,
+    clients: &[ClientRules],
     requests: Recording,
     trees: Trees,
     seed: Seed,
 ) -> Result<Replayed> {
     requests.check()?;
-    trees.check(services.len())?;
+    trees.check(services.len(), clients.len())?;
     if requests.times.len() != trees.roots.len() {
         return Err(Error::Input("a replay of trees needs a root for each request".into()));
     }
@@ -48,12 +52,18 @@ pub fn replay_trees(
     let system = system_of(services.into_iter().map(|service| service.station).collect());
     let observer = Observer::new(&system, ByService::new(&system.stations, &trees));
     let random = Randomness { stations: seeds, routing: seed, grid: Grid(None) };
-    let (router, ties) = (TreeRouter::new(trees), Ties::counted_from(requests.origin()));
+    let router = TreeRouter::new(&workload, clients, seed.of(Stream::Routing, 0));
+    let ties = Ties::counted_from(requests.origin());
     let mut engine = Engine::with_router(&system, router, workload, observer, &random, ties);
 
+    let mut is_cut_short = false;
     for events in 1_u64.. {
         if events.is_multiple_of(EVENTS_BETWEEN_CHECKS) {
             interrupt::check()?;
+            is_cut_short = has_run_away(trees.rows(), engine.router().visits(), engine.present());
+            if is_cut_short {
+                break;
+            }
         }
         // Shifts and vacations go on for ever, so the end need not show as a lack of events.
         if engine.workload().next_arrival() == f64::INFINITY {
@@ -70,8 +80,11 @@ pub fn replay_trees(
         }
     }
     let end = engine.now();
+    let visits: Vec<_> =
+        (0..system.stations.len()).map(|service| engine.workload().visits_to(service)).collect();
     let (router, observer) = engine.into_parts();
-    Ok(Replayed { journeys: router.into_journeys(), services: observer.sink.close(end), end })
+    let services = observer.sink.close(end, &visits);
+    Ok(Replayed { journeys: router.into_journeys(), services, end, is_cut_short })
 }
 
 /// A station and a place for each service. The flows are empty, since the trees take their part.
@@ -108,6 +121,7 @@ mod tests {
         ways_back: &[0.0; 4],
         timeouts: &[f64::INFINITY; 4],
         priorities: None,
+        clients: None,
     };
 
     fn pool(servers: usize) -> StationRules {
@@ -118,7 +132,7 @@ mod tests {
         let services = stations.map(|station| Service { station, patience: None });
         let times = &[0.0, 1.0];
         let requests = Recording { times, durations: times, priorities: None, users: None };
-        replay_trees(services.into(), requests, trees, Seed(0))
+        replay_trees(services.into(), &[], requests, trees, Seed(0))
     }
 
     #[test]

@@ -1,10 +1,11 @@
 """The replay of a log. This file has its result, since pickles name it here.
 
 `verb` checks the arguments of `replay` and makes a `scenario`, which `serving` runs on the engine.
-The figures follow from the `records` of that run. The `tree_` files do the same for trees of calls.
+The figures follow from the `records` of that run. Under a client, those are of tries, and make up
+`requests`, among which there may be `outages`. The `tree_` files do the same for trees of calls.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -16,8 +17,9 @@ from ..._results.metrics import Metric
 from ..._results.result import Result
 from ..._results.stored import Origin
 from ..._results.table import COLUMNS
-from ..._types import Floats, lazy
+from ..._types import lazy
 from .records import Records
+from .requests import Requests
 from .scenario import Scenario
 
 if TYPE_CHECKING:
@@ -31,10 +33,10 @@ class Replay(Result):
 
     def __init__(self, scenario: Scenario, draw: int = 0) -> None:
         self._scenario, self._records = scenario, scenario.run(draw)
-        if "patience" in scenario.rules and not self._records.period:
+        if not self._records.period and "patience" in scenario.rules:
             raise ModelError("this replay takes no time: all arrive at once, and give up at once")
         self._redrawn: dict[str, list[float]] = {}
-        figures = self._records.figures()
+        figures = tried_once(scenario) | self._records.figures()
         if scenario.classes is not None:
             figures["classes"] = self._classes
         details = None
@@ -50,6 +52,7 @@ class Replay(Result):
             intervals=self._interval if scenario.kind == "simulated" else None,
         )
         self._replicas, self._is_never_held = scenario.station.fixed_replicas, True
+        self._has_client = scenario.has_client
 
     def _classes(self) -> dict[str, Result]:
         assert self._scenario.classes is not None
@@ -68,12 +71,12 @@ class Replay(Result):
                 None,
                 "replay",
                 self.kind,
-                self._records.part(rows).customer_figures(),
+                tried_once(self._scenario) | self._records.part(rows).customer_figures(),
                 error=self.error,
                 intervals=None if self._intervals is None else interval,
                 missing=missing,
             )
-            part._is_never_held = self._is_never_held
+            part._is_never_held, part._has_client = self._is_never_held, self._has_client
             return part
 
         names = (self._scenario.class_names[codes[rows[0]]] for rows in members)
@@ -107,7 +110,8 @@ class Replay(Result):
         if run.running is None or is_for_comparison(ax, label):
             return super().plot(ax, label=label)
         title = f"{self.kind}, by {self.method}"
-        return plot_replayed_fleet(run.times, run.responses, *run.running, title, ax)
+        requests = run.requests or run
+        return plot_replayed_fleet(requests.times, requests.responses, *run.running, title, ax)
 
     @lazy
     def customers(self) -> "pd.DataFrame":
@@ -119,6 +123,10 @@ class Replay(Result):
         In a fleet, `replica` numbers the replicas from 0, in the order in which they were ready,
         and `duration` is the service time at the pace of that replica.
 
+        With a `client` there is a row for each request, with `succeeded` and `tries`. Its `arrival`
+        and `seen_on_arrival` are those of its first try. Its `response` and `departure` end with
+        its success or its last failure. The other columns are those of its last try.
+
         Where the log had dates, `arrived_at`, `started_at` and `departed_at` hold the clock times.
         """
         import pandas as pd
@@ -129,8 +137,9 @@ class Replay(Result):
         if scenario.discipline == "fifo" and not (scenario.interrupts or scenario.rules):
             # This sum rounds so that a departure equals the start of the next at its server.
             departures = starts + records.durations
-        if records.gave_up is not None:
-            starts = np.where(records.gave_up, np.inf, starts)
+        has_started = np.zeros(len(starts), bool)
+        has_started[records.started] = True
+        starts = np.where(has_started, starts, np.inf)
         times = {
             "start": starts,
             "departure": departures,
@@ -146,8 +155,13 @@ class Replay(Result):
         return completed(frame, times, records, scenario)
 
 
+def tried_once(scenario: Any) -> dict[str, Any]:
+    """The figure that a client has even if it does nothing."""
+    return {"mean_tries": 1.0} if scenario.has_client else {}
+
+
 def completed(
-    frame: "pd.DataFrame", times: Mapping[str, Floats], records: Records, scenario: Any
+    frame: "pd.DataFrame", times: Iterable[str], records: Records, scenario: Any
 ) -> "pd.DataFrame":
     """A table of customers with their classes and clock times, and with no infinite `times`."""
     import pandas as pd
@@ -155,6 +169,10 @@ def completed(
     if scenario.classes is not None:
         codes = records.of_rows(scenario.classes)
         frame["class"] = np.array(scenario.class_names, object)[codes]
+    if records.requests is not None:
+        frame = _by_request(frame, records.requests)
+    elif scenario.has_client:
+        frame = frame.assign(succeeded=records.succeeded, tries=1)
     if scenario.start is not None:
         clocks = {"arrived_at": "arrival", "started_at": "start", "departed_at": "departure"}
         for name, column in clocks.items():
@@ -163,10 +181,26 @@ def completed(
             micros = ((frame[column] - scenario.times[0]) * 1e6).round()
             since = pd.to_timedelta(micros.where(micros < 2**53), unit="us")
             frame[name] = pd.Timestamp(scenario.start) + since
-    for name, values in times.items():
-        if (is_missing := np.isinf(values)).any():
+    for name in times:
+        if (is_missing := np.isinf(frame[name].to_numpy())).any():
             frame[name] = frame[name].astype("Float64").mask(is_missing)
     return frame
+
+
+def _by_request(tries: "pd.DataFrame", requests: Requests) -> "pd.DataFrame":
+    """A table of requests, from that of their tries."""
+    return (
+        tries.iloc[requests.last_tries]
+        .reset_index(drop=True)
+        .assign(
+            arrival=requests.times,
+            departure=requests.times + requests.responses,
+            response=requests.responses,
+            seen_on_arrival=tries["seen_on_arrival"].to_numpy()[requests.first_tries],
+            succeeded=requests.succeeded,
+            tries=requests.tries,
+        )
+    )
 
 
 def reopen(**fields: Any) -> Replay:

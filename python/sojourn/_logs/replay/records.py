@@ -3,6 +3,8 @@
 Times are distributions over the admitted customers. Counts at a random time, the utilization and
 the throughput are taken over the period from the first arrival to the last departure, in which
 Little's law holds exactly.
+
+Under a client each try is a customer here, and the `requests` stand beside them.
 """
 
 from collections.abc import Callable
@@ -16,6 +18,7 @@ from ..._laws.atoms import Empirical
 from ..._results.counts import Tabulated, excess
 from ..._results.deferred import DeferredTime
 from ..._types import Floats, Ints, lazy
+from .requests import Requests
 from .serving import Counts
 
 
@@ -47,6 +50,10 @@ class Records:
     """The replica that each was sent to, in a fleet."""
     running: tuple[Floats, Ints] | None = None
     """The times at which the number of replicas changed, if it can, and that number from then."""
+    cancelled: np.ndarray | None = None
+    """Whether a client removed each, if it does that. Its wait and its response end there."""
+    requests: Requests | None = None
+    """The requests whose tries these are, if there is a client."""
 
     def of_rows(self, values: np.ndarray) -> np.ndarray:
         """Puts values that are in the order of the log into the order of these records."""
@@ -54,10 +61,14 @@ class Records:
 
     def part(self, chosen: np.ndarray) -> Self:
         """The records of some of the customers, over the same period."""
-        names = ("times", "durations", "waits", "responses", "gave_up", "busy")
+        names = ("times", "durations", "waits", "responses", "gave_up", "busy", "cancelled")
         columns = {name: getattr(self, name) for name in names}
         part = replace(self, **{k: v[chosen] for k, v in columns.items() if v is not None})
         part.period = self.period
+        if self.requests is not None:
+            is_chosen = np.zeros(len(self.times), bool)
+            is_chosen[chosen] = True
+            part.requests = self.requests.part(is_chosen[self.requests.first_tries])
         return part
 
     @lazy
@@ -68,7 +79,22 @@ class Records:
     @lazy
     def served(self) -> Any:
         """An index that picks the customers whose service was done."""
-        return self.admitted if self.gave_up is None else np.isfinite(self.waits) & ~self.gave_up
+        left_early = [flags for flags in (self.gave_up, self.cancelled) if flags is not None]
+        return np.isfinite(self.waits) & ~np.any(left_early, 0) if left_early else self.admitted
+
+    @property
+    def succeeded(self) -> np.ndarray:
+        """Whether each got all that it came for, in time or not."""
+        succeeded = np.zeros(len(self.times), bool)
+        succeeded[self.served] = True
+        return succeeded
+
+    @lazy
+    def started(self) -> Any:
+        """An index that picks the customers whose service began."""
+        if self.cancelled is None:
+            return self.served
+        return self.served | (self.cancelled & (self.waits < self.responses))
 
     @lazy
     def period(self) -> float:
@@ -79,20 +105,36 @@ class Records:
         return self.count_present()
 
     def service_level(self, time: float) -> float:
-        return np.count_nonzero(self.waits[self.served] <= time) / len(self.waits)
+        return np.count_nonzero(self.waits[self.started] <= time) / len(self.waits)
 
     def _utilization(self) -> float:
-        busy = (self.durations if self.busy is None else self.busy)[self.served].sum()
+        busy = (self.durations[self.served] if self.busy is None else self.busy).sum()
         staffed = self.servers * self.period if self.staffed is None else self.staffed
         return min(busy / staffed, 1.0) if busy else 0.0
 
     def customer_figures(self) -> dict[str, Any]:
         """The figures that a part of the customers has too."""
+        return self._figures_of_tries() | self._figures_of_requests()
+
+    def _figures_of_requests(self) -> dict[str, Any]:
+        if self.requests is None:
+            return {}
+        succeeded, responses = self.requests.succeeded, self.requests.responses
+        figures = {
+            "prob_fail": np.count_nonzero(~succeeded) / len(succeeded),
+            "goodput": np.count_nonzero(succeeded) / self.period,
+            "mean_tries": float(self.requests.tries.mean()),
+        }
+        if len(responses := responses[np.isfinite(responses)]):
+            figures["response"] = lambda: distribution_of(responses)
+        return figures
+
+    def _figures_of_tries(self) -> dict[str, Any]:
         waits, total = self.waits[self.admitted], len(self.times)
         gave_up = 0 if self.gave_up is None else int(np.count_nonzero(self.gave_up))
         figures = {
             "utilization": self._utilization,
-            "throughput": lambda: (len(waits) - gave_up) / self.period,
+            "throughput": lambda: len(self.waits[self.served]) / self.period,
             "prob_loss": (total - len(waits)) / total,
             "prob_abandon": gave_up / total,
             "service_level": self.service_level,

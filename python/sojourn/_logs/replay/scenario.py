@@ -11,13 +11,15 @@ import numpy as np
 from ... import _core
 from ..._laws.law import Law
 from ..._laws.schedule import Schedule
+from ..._models.calls.client import Client, acting
 from ..._models.facility import PRIORITIES, Facility
 from ..._results.result import Kind
 from ..._types import Floats, Ints
 from ..coarse import scattered
 from ..resolution import Clock, clock_of
 from .records import Records
-from .serving import Counts, serve
+from .requests import Requests, tries_of_requests
+from .serving import Counts, Served, serve
 
 # A draw's random numbers are those of the seed sequence (draw, *key).
 _SERVICES, _SCATTERING, _STATION = (), (1,), (2,)
@@ -38,6 +40,13 @@ def draws_at(station: Facility) -> bool:
     supports = (rule._support() for rule in station if isinstance(rule, Law))
     has_draws = any(low < high for low, high in supports)
     return has_draws or station.discipline == "random" or station.draws_replicas
+
+
+def has_jitter(client: Client | None) -> bool:
+    if client is None or not client.retries:
+        return False
+    low, high = client.backoff._support()
+    return low < high
 
 
 def on_clock(
@@ -88,6 +97,7 @@ class Scenario:
     """Whether a server whose shift ends interrupts its service."""
     rules: Mapping[str, Any] = field(default_factory=dict)
     """The station's other arguments, such as its `patience` or its `speed`, if it has any."""
+    client: Client | None = None
 
     @property
     def station(self) -> Facility:
@@ -101,8 +111,13 @@ class Scenario:
         )
 
     @property
+    def has_client(self) -> bool:
+        return self.client is not None
+
+    @property
     def is_random(self) -> bool:
-        return self.service is not None or self.step is not None or draws_at(self.station)
+        has_drawn_requests = self.service is not None or self.step is not None
+        return has_drawn_requests or draws_at(self.station) or has_jitter(self.client)
 
     @property
     def kind(self) -> Kind:
@@ -140,7 +155,11 @@ class Scenario:
             seed=int(self._seed(draw, _STATION).generate_state(1)[0]),
             unit=clock.tick,
             first_time=times[0],
+            client=acting(self.client),
         )
+        if served.tries is not None:
+            work = work[served.tries.rows]
+            rows = served.tries.rows if rows is None else rows[served.tries.rows]
         if isinstance(station.pace, tuple):
             work = work / np.array(station.pace)[served.replicas]
         running = None
@@ -149,7 +168,9 @@ class Scenario:
 
         # In a closed loop the requests arrive at other times than in the log, and in another order.
         order: Any = slice(None)
-        if served.arrivals is not None:
+        if served.arrivals is not None and served.tries is not None:
+            times = clock.times(ticks[0] + served.arrivals)
+        elif served.arrivals is not None:
             order = np.argsort(served.arrivals, kind="stable")
             times = clock.times(ticks[0] + served.arrivals[order])
             rows = order if rows is None else rows[order]
@@ -158,7 +179,7 @@ class Scenario:
             counts = served.counts()
             return counts._replace(seen=counts.seen[order])
 
-        return Records(
+        records = Records(
             times=times,
             durations=clock.seconds(work[order]),
             waits=clock.seconds(served.waits[order], in_place=True),
@@ -172,6 +193,24 @@ class Scenario:
             count_present=count_present,
             replicas=None if served.replicas is None else served.replicas[order],
             running=running,
+        )
+        if served.tries is not None:
+            records.cancelled = served.tries.cancelled
+            records.requests = self._requests_of(records, served, clock)
+        return records
+
+    def _requests_of(self, tries: Records, served: Served, clock: Clock) -> Requests:
+        """A request lasts until its last try is sent, and then until the reply or the timeout."""
+        assert self.client is not None and tries.rows is not None
+        assert served.tries is not None and served.arrivals is not None
+        first, last, counts = tries_of_requests(served.tries.rows)
+        rows, timeout = served.tries.rows[first], self.client.timeout or math.inf
+        of_last = np.minimum(np.nan_to_num(tries.responses[last], posinf=0.0), timeout)
+        of_last[served.tries.timed_out[rows]] = timeout
+        responses = clock.seconds(served.arrivals[last] - served.arrivals[first]) + of_last
+        succeeded = served.tries.succeeded[rows]
+        return Requests(
+            tries.times[first], responses, succeeded, counts, tries.rows[first], first, last
         )
 
     def _seed(self, draw: int, purpose: tuple[int, ...]) -> np.random.SeedSequence:

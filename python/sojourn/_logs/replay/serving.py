@@ -7,11 +7,13 @@ import numpy as np
 
 from ... import _core
 from ..._errors import ModelError
+from ..._models.calls.client import Client
 from ..._models.facility import SHARING, Facility
-from ..._simulation.adapter.fields import station_fields
+from ..._simulation.adapter.fields import client_fields, station_fields
 from ..._simulation.samplers import Unit
-from ..._types import Floats, Ints
+from ..._types import Bools, Floats, Ints
 from ..wording import counted
+from .requests import runaway
 
 
 class Counts(NamedTuple):
@@ -25,11 +27,26 @@ class Counts(NamedTuple):
     """The number present that each request found, by its row."""
 
 
+class Tries(NamedTuple):
+    """What a client did."""
+
+    rows: Ints
+    """The row of the request that each try was made for."""
+    cancelled: Bools
+    """Whether each try was removed before it was over."""
+    succeeded: Bools
+    timed_out: Bools
+    """How each request ended, by its row."""
+
+
 class Served(NamedTuple):
-    """What each request met, by its row. One that is turned away has infinite times."""
+    """What each request met, by its row. One that is turned away has infinite times.
+
+    Under a client there is an entry for each try instead, in the order in which they were made.
+    """
 
     arrivals: Floats | None
-    """The times of the arrivals, if the loop is closed."""
+    """The times of the arrivals, if the loop is closed or there is a client."""
     waits: Floats
     responses: Floats
     counts: Callable[[], Counts]
@@ -37,13 +54,14 @@ class Served(NamedTuple):
     gave_up: np.ndarray | None = None
     """Whether each ran out of patience, if there is a patience."""
     busy: Floats | None = None
-    """The time of one server that each used, if a speed makes that differ from its duration."""
+    """The time of one server that each used, if that can differ from its duration."""
     staffed: float | None = None
     """The time of the servers that were on shift or finishing after it, if their number changes."""
     replicas: np.ndarray | None = None
     """The replica that each was sent to, numbered from 0 in the order in which they were ready."""
     running: tuple[Floats, Ints] | None = None
     """The times at which the number of replicas changed, if it can, and that number from then."""
+    tries: Tries | None = None
 
 
 def serve(
@@ -56,6 +74,7 @@ def serve(
     seed: int = 0,
     unit: float = 1.0,
     first_time: float = 0.0,
+    client: Client | None = None,
 ) -> Served:
     """Runs requests through a station that is empty at first.
 
@@ -68,14 +87,18 @@ def serve(
         seed: for the draws of patience, setups, vacations, balancers and a random order.
         unit: the length of time that is 1 in `times` and `durations`.
         first_time: the time of the first arrival, on the clock of an autoscaler.
+        client: the sender of the requests, with its times in seconds.
     """
+    has_fixed_arrivals = users is None and client is None
     plain = Facility(facility.servers, capacity=facility.capacity, shift_end=facility.shift_end)
-    if facility == plain and users is None:
+    if facility == plain and has_fixed_arrivals:
         return _serve_in_order(plain, times, durations)
     in_turn = plain._replace(replicas=facility.fixed_replicas or 1, pace=facility.pace)
-    if facility == in_turn and users is None:
+    if facility == in_turn and has_fixed_arrivals:
         return _serve_round_robin(facility, times, durations)
-    return _serve_by_events(facility, times, durations, priorities, users, seed, unit, first_time)
+    return _serve_by_events(
+        facility, times, durations, priorities, users, seed, unit, first_time, client
+    )
 
 
 def _serve_by_events(
@@ -87,6 +110,7 @@ def _serve_by_events(
     seed: int = 0,
     unit: float = 1.0,
     first_time: float = 0.0,
+    client: Client | None = None,
 ) -> Served:
     """The engine, which serves any station."""
     is_scaled = facility.fixed_replicas is None
@@ -102,10 +126,13 @@ def _serve_by_events(
         times,
         durations,
         patience=Unit(unit).optional(facility.patience),
+        client=client and client_fields(client, Unit(unit)),
         priorities=priorities,
         users=users,
         seed=seed,
     )
+    if found is None:
+        raise runaway()
     if left := found["never_left"]:
         raise ModelError(
             f"the schedule ends with no servers, and leaves {counted(left, 'customer')} never "
@@ -113,15 +140,16 @@ def _serve_by_events(
         )
     present, waiting, seen = found["time_with_present"], found["time_with_waiting"], found["seen"]
     return Served(
-        None if users is None else found["arrivals"],
+        None if users is None and client is None else found["arrivals"],
         found["waits"],
         found["responses"],
         lambda: Counts(present, waiting, seen.astype(np.int64)),
         None if facility.patience is None else found["gave_up"],
-        None if facility.speed is None else found["busy"],
+        None if facility.speed is None and client is None else found["busy"],
         found["staffed"],
         found["replicas"] if facility.is_fleet else None,
         found["running"] if is_scaled else None,
+        client and Tries._make(found[name] for name in Tries._fields),
     )
 
 

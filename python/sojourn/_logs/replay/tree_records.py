@@ -12,8 +12,9 @@ import numpy as np
 from ... import _core
 from ..._models.facility import Facility
 from ..._types import Bools, Floats, Ints
-from ..trees.work import TICKS_PER_SECOND, Steps
+from ..trees.work import TICKS_PER_SECOND, Steps, ticks
 from .records import Records, distribution_of
+from .requests import Requests, tries_of_requests
 from .serving import Counts
 
 
@@ -21,6 +22,7 @@ class Visits(NamedTuple):
     """What each visit met, in seconds, by its row in the trace's trees.
 
     The times of a visit that was never sent are infinite. So is the wait of one that was lost.
+    Under a client, these are the visits of first tries.
     """
 
     sent: Floats
@@ -52,25 +54,28 @@ class TreeRecords(Records):
     """The requests, from end to end, with the records of their services and their visits.
 
     A request is admitted if its first service let it in. Its wait is the sum of those on its
-    longest path, and its duration is the rest of its response.
+    longest path, and its duration is the rest of its response. Under a client, each try of a
+    request has a row.
     """
 
     gave_up: Bools
     lost: Bools
     """Whether each failed because it, or one of its calls, was turned away."""
+    completed: Bools
+    """Whether all its work was done, in time or not."""
     services: Mapping[str, ServiceRecords]
     visits: Visits
 
     def part(self, chosen: np.ndarray) -> Self:
         part = super().part(chosen)
-        part.lost = self.lost[chosen]
+        part.lost, part.completed = self.lost[chosen], self.completed[chosen]
         return part
 
     @property
     def succeeded(self) -> Bools:
-        return ~(self.lost | self.gave_up)
+        return self.completed
 
-    def customer_figures(self) -> dict[str, Any]:
+    def _figures_of_tries(self) -> dict[str, Any]:
         figures = {
             "throughput": np.count_nonzero(self.succeeded) / self.period,
             "prob_loss": float(self.lost.mean()),
@@ -87,6 +92,12 @@ class TreeRecords(Records):
         return figures
 
 
+def rows_of_visits(found: Mapping[str, Any]) -> Ints:
+    """The row of the steps that each visit followed. Those that retries added come last."""
+    repeated = found["repeated_rows"]
+    return np.concatenate([np.arange(len(found["sent"]) - len(repeated)), repeated])
+
+
 def records_of(
     found: Mapping[str, Any],
     steps: Steps,
@@ -94,53 +105,69 @@ def records_of(
     rows: Ints,
     facilities: Mapping[str, Facility],
     first_time: float,
+    client_codes: Ints | None,
 ) -> TreeRecords:
-    """The records of what the core `found`. Those `steps` have these `rows` in the trace."""
+    """The records of what the core `found`. Those `steps` have these `rows` in the trace.
+
+    `client_codes` is not negative for the steps that a client sends, if there is any.
+    """
     sent, replied, held = (found[name] / TICKS_PER_SECOND for name in ("sent", "replied", "held"))
-    waits, stays = (
-        np.concatenate([service[name] for service in found["services"]]) / TICKS_PER_SECOND
-        for name in ("waits", "responses")
-    )
-    waits[np.isinf(sent)] = np.inf
+    step_of = rows_of_visits(found)
+    by_service = np.argsort(steps.service[step_of], kind="stable")
+    waits, stays = np.empty(len(sent)), np.empty(len(sent))
+    for column, name in ((waits, "waits"), (stays, "responses")):
+        column[by_service] = np.concatenate([service[name] for service in found["services"]])
+        column /= TICKS_PER_SECOND
+    waits[~found["has_arrived"]] = np.inf
     is_admitted = np.isfinite(waits)
     own = np.zeros(len(sent))
     own[is_admitted] = np.maximum(stays[is_admitted] - waits[is_admitted] - held[is_admitted], 0.0)
     period = found["end"] / TICKS_PER_SECOND
 
-    services, ends = {}, np.cumsum([len(service["waits"]) for service in found["services"]])
-    joined = first_time + sent + steps.way_there / TICKS_PER_SECOND
-    for (name, facility), service, end in zip(
-        facilities.items(), found["services"], ends, strict=True
-    ):
-        here = slice(end - len(service["waits"]), end)
-        times = joined[here], own[here], held[here]
-        services[name] = _service_records(service, facility, times, period)
+    joined = first_time + sent + steps.way_there[step_of] / TICKS_PER_SECOND
+    joined[~found["has_arrived"]] = np.inf
+    ends = np.cumsum([len(service["waits"]) for service in found["services"]])
+    services = {
+        name: _service_records(service, facility, (joined[here], own[here], held[here]), period)
+        for (name, facility), service, here in zip(
+            facilities.items(), found["services"], np.split(by_service, ends[:-1]), strict=True
+        )
+    }
 
     in_trace_order = np.empty(len(rows), np.int64)
     in_trace_order[rows] = np.arange(len(rows))
     columns = first_time + sent, first_time + replied, waits, own, held, found["is_critical"]
     visits = Visits._make(column[in_trace_order] for column in columns)
-    waits_on_path = np.where(visits.critical & np.isfinite(visits.wait), visits.wait, 0.0)
+    waits_on_path = np.where(found["is_critical"] & is_admitted, waits, 0.0)
 
     # In a closed loop the requests arrive in another order than in the log.
-    order = np.argsort(sent[roots], kind="stable")
-    path_waits, roots = np.add.reduceat(waits_on_path, rows[roots])[order], roots[order]
-    arrivals = found["sent"][roots]
-    responses = np.where(is_admitted[roots], found["replied"][roots] - arrivals, np.inf)
+    repeats = np.arange(len(rows), len(sent))
+    tries = np.append(roots, repeats[steps.parent[step_of[repeats]] < 0])
+    tries = tries[np.argsort(sent[tries], kind="stable")]
+    arrivals, in_ticks = found["sent"][tries], found["replied"][tries] - found["sent"][tries]
+    # A try that has timed out is in the system until its service is done with it.
+    ran_on = found["timed_out"][tries] & is_admitted[tries]
+    until_done = steps.way_there[step_of[tries]] + ticks(stays[tries])
+    in_ticks = np.where(ran_on, np.maximum(in_ticks, until_done), in_ticks)
+    path_waits = np.bincount(found["roots"], waits_on_path, len(sent))[tries]
+    path_waits = np.minimum(path_waits, in_ticks / TICKS_PER_SECOND)
+    is_turned_away = found["has_arrived"][tries] & ~is_admitted[tries]
+    responses = np.where(is_turned_away, np.inf, in_ticks)
 
     def count_present() -> Counts:
         present, seen = _core.replay_occupancy(arrivals, responses)
         return Counts(_over(period, present), None, seen)
 
     records = TreeRecords(
-        times=first_time + sent[roots],
+        times=first_time + sent[tries],
         durations=np.maximum(responses / TICKS_PER_SECOND - path_waits, 0.0),
-        waits=np.where(is_admitted[roots], path_waits, np.inf),
+        waits=np.where(is_turned_away, np.inf, path_waits),
         responses=responses / TICKS_PER_SECOND,
-        gave_up=found["gave_up"][roots],
-        lost=found["lost"][roots],
+        gave_up=found["gave_up"][tries],
+        lost=found["lost"][tries],
+        completed=found["served"][tries],
         busy=None,
-        rows=order,
+        rows=np.searchsorted(rows[roots], rows[step_of[tries]]),
         servers=np.inf,
         has_capacity=True,
         staffed=None,
@@ -149,7 +176,24 @@ def records_of(
         visits=visits,
     )
     records.period = period
+    if client_codes is not None:
+        is_unseen = is_turned_away & (client_codes[step_of[tries]] < 0)
+        records.requests = _requests_of(records, found, tries, is_unseen)
     return records
+
+
+def _requests_of(
+    records: TreeRecords, found: Mapping[str, Any], tries: Ints, has_no_response: Bools
+) -> Requests:
+    """The requests, whose `tries` are these visits. Only a client sees one that is turned away."""
+    assert records.rows is not None
+    first, last, counts = tries_of_requests(records.rows)
+    responses = (found["replied"][tries[last]] - found["sent"][tries[first]]) / TICKS_PER_SECOND
+    responses[has_no_response[last]] = np.inf
+    succeeded = records.completed[last] & ~found["timed_out"][tries[last]]
+    return Requests(
+        records.times[first], responses, succeeded, counts, records.rows[first], first, last
+    )
 
 
 def _service_records(
@@ -179,6 +223,7 @@ def _service_records(
         held=held[came],
         gave_up=None if facility.patience is None else found["gave_up"][came],
         busy=busy,
+        cancelled=found["cancelled"][came] if found["cancelled"].any() else None,
         rows=None,
         servers=facility.servers * facility.most_replicas,
         has_capacity=facility.capacity is not None,

@@ -7,7 +7,7 @@ from ..._results.metrics import LAWS, SCALARS, Metric
 from ..._results.result import Result
 from ..._results.stored import Origin
 from ..._types import lazy
-from . import Replay, completed
+from . import Replay, completed, tried_once
 from .tree_records import TreeRecords, Visits
 from .tree_scenario import TreeScenario
 
@@ -27,7 +27,7 @@ class TreeReplay(Replay):
         self._scenario, self._records, self._redrawn = scenario, scenario.run(draw), {}
         if not self._records.period:
             raise ModelError("this replay takes no time: all arrive at once, and leave at once")
-        figures = self._records.figures() | {"stations": self._stations}
+        figures = tried_once(scenario) | self._records.figures() | {"stations": self._stations}
         if scenario.classes is not None:
             figures["classes"] = self._classes
         example = next(iter(scenario.stations))
@@ -35,9 +35,8 @@ class TreeReplay(Replay):
             name: f"{name} is a figure of one service; ask it of one, such as stations[{example}]"
             for name in _OF_VISITS
         }
-        missing |= dict.fromkeys(
-            ("join_wait", "mean_tries"), "a replay of trees has no such figure"
-        )
+        missing["join_wait"] = "a replay of trees has no such figure"
+        missing["mean_tries"] = "mean_tries belongs to a replay with a client"
         Result.__init__(
             self,
             None,
@@ -48,6 +47,7 @@ class TreeReplay(Replay):
             intervals=self._interval if scenario.kind == "simulated" else None,
             missing=missing,
         )
+        self._has_client = scenario.has_client
 
     @property
     def _visits(self) -> Visits:
@@ -64,7 +64,10 @@ class TreeReplay(Replay):
             def interval(metric: Metric, level: float) -> tuple[float, float]:
                 return self.interval(f"stations[{name}].{metric.name}", level)
 
-            figures = self._records.services[name].figures()
+            visits = self._records.services[name]
+            figures = visits.figures()
+            if self._has_client:
+                figures["mean_tries"] = len(visits.times) / len(self._scenario.times)
             reason = f"no visit to {name} got far enough in this replay to give that"
             unreached = set(LAWS + SCALARS) - {"join_wait", "mean_tries"} | {"service_level"}
             part = Result(
@@ -88,6 +91,10 @@ class TreeReplay(Replay):
         `wait` is the sum of the waits on its longest path, and `duration` is the rest of its
         response. `lost` and `abandoned` mark those that failed because they, or one of their calls,
         were turned away or gave up. One that its first service turned away has only an arrival.
+
+        With a `client` there are `tries` too. `response` and `departure` then end with the success
+        or the last failure, and the other columns but `arrival` and `seen_on_arrival` are those of
+        the last try.
 
         Where the log had dates, `arrived_at` and `departed_at` hold the clock times.
         """

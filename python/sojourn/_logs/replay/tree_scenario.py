@@ -1,7 +1,7 @@
 """A trace's trees together with the services that are to serve them, as plain data."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
@@ -12,15 +12,17 @@ from ... import _core
 from ..._errors import ModelError, UnstableError
 from ..._laws.law import Law
 from ..._laws.schedule import Schedule
+from ..._models.calls.client import Client, acting
 from ..._models.facility import PRIORITIES, SHARING, Facility
 from ..._results.result import Kind
-from ..._simulation.adapter.fields import station_fields
+from ..._simulation.adapter.fields import client_fields, station_fields
 from ..._simulation.samplers import Fields, Unit
 from ..._types import Bools, Floats, Ints, lazy
 from ..trees.work import TICKS_PER_SECOND, Steps, ticks
 from ..wording import counted
-from .scenario import draws_at, on_clock
-from .tree_records import TreeRecords, records_of
+from .requests import runaway
+from .scenario import draws_at, has_jitter, on_clock
+from .tree_records import TreeRecords, records_of, rows_of_visits
 
 _INTERRUPTING = (SHARING, "preemptive", "srpt")
 _MOST_VISIT_TIMES = 1e12
@@ -51,6 +53,14 @@ class TreeScenario:
     start: datetime | None = None
     approximate: bool = False
     """Whether the log is a sample, or does not fit its observed servers."""
+    client: Client | None = None
+    """The client that sends the requests."""
+    clients: Mapping[str, Client] = field(default_factory=dict)
+    """In its place, the client that sends all the visits to a service, by that service."""
+
+    @property
+    def has_client(self) -> bool:
+        return self.client is not None or bool(self.clients)
 
     @lazy
     def facilities(self) -> dict[str, Facility]:
@@ -61,6 +71,7 @@ class TreeScenario:
         if self.approximate:
             return "approximate"
         is_random = self.services or any(map(draws_at, self.facilities.values()))
+        is_random = is_random or any(map(has_jitter, [self.client, *self.clients.values()]))
         return "simulated" if is_random else "exact"
 
     def run(self, draw: int = 0) -> TreeRecords:
@@ -77,6 +88,7 @@ class TreeScenario:
         if self.users is not None:
             assert self.responses is not None
             sent = _core.replay_pauses(sent, ticks(self.responses), self.users)
+        clients, client_codes = self._senders(steps)
         found = _core.replay_trees(
             [self._fields(code, each) for code, each in enumerate(self.facilities.values())],
             sent,
@@ -84,12 +96,29 @@ class TreeScenario:
             roots=roots,
             priorities=self._priorities(roots),
             users=self.users,
+            clients=[client_fields(client, _TICK) for client in clients],
+            client_codes=client_codes,
             seed=int(for_stations.generate_state(1)[0]),
         )
+        if found is None:
+            raise runaway()
         if any(service["never_left"] for service in found["services"]):
             raise self._why_stuck(found, steps)
         _require_digits(found["end"], steps)
-        return records_of(found, steps, roots, self.rows, self.facilities, float(self.times[0]))
+        first = float(self.times[0])
+        return records_of(found, steps, roots, self.rows, self.facilities, first, client_codes)
+
+    def _senders(self, steps: Steps) -> tuple[list[Client], Ints | None]:
+        """The clients that do anything, and which of them sends each visit, or -1."""
+        senders = [] if self.client is None else [(self.client, steps.parent < 0)]
+        for code, name in enumerate(self.stations):
+            if name in self.clients:
+                senders.append((self.clients[name], steps.service == code))
+        senders = [(client, is_sent) for client, is_sent in senders if acting(client)]
+        if not senders:
+            return [], None
+        clients, masks = zip(*senders, strict=True)
+        return list(clients), np.select(masks, range(len(clients)), -1)
 
     def _fields(self, code: int, facility: Facility) -> Fields:
         first = float(self.times[0])
@@ -133,8 +162,9 @@ class TreeScenario:
 
     def _why_stuck(self, found: dict[str, Any], steps: Steps) -> ModelError:
         names = list(self.stations)
-        is_stuck = np.isfinite(found["sent"]) & np.isinf(found["replied"])
-        never_served = counted(int(np.count_nonzero(is_stuck)), "visit")
+        never_served = counted(int(np.count_nonzero(found["is_stuck"])), "visit")
+        is_stuck = np.zeros(len(steps.parent), bool)
+        is_stuck[rows_of_visits(found)[found["is_stuck"]]] = True
         for (name, facility), service in zip(
             self.facilities.items(), found["services"], strict=True
         ):

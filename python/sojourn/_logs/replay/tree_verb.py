@@ -8,10 +8,12 @@ import numpy as np
 
 from ..._errors import ModelError
 from ..._laws.given import as_law
+from ..._models.calls.client import Client, client_argument
 from ..._models.facility import DISCIPLINES, PRIORITIES, Facility
 from ..._models.station_arguments import ARGUMENTS, checked_facility
 from ..trace import Trace
 from ..trees.work import Work
+from .outages import ending_notes
 from .requirements import require_replayable
 from .traffic import closed_loop_notes, traffic_notes, with_traffic
 from .tree_result import TreeReplay, reopen
@@ -22,6 +24,7 @@ def replay_trees(
     station: Mapping[str, Any],
     *,
     traffic: float,
+    client: Any,
     service: Any,
     entropy: Any,
     loop: Mapping[str, Any],
@@ -48,12 +51,14 @@ def replay_trees(
         "start": pressed.start,
         "approximate": bool(work.caveats) or work.visits.sampled_share < 1,
         **loop,
+        **_clients(work, client),
     }
     if trace._classes:
         fields |= {"classes": trace._classes.codes, "class_names": trace._classes.texts}
     result = reopen(**fields)
 
-    notes = [f"These {len(trace):,} requests, from an empty system; times are in seconds."]
+    notes = ending_notes(result._records.requests, result._records.services.values())
+    notes += [f"These {len(trace):,} requests, from an empty system; times are in seconds."]
     notes += traffic_notes(traffic)
     if share < 1:
         notes.append(
@@ -94,6 +99,20 @@ def _by_service(work: Work, argument: str, value: Any) -> Mapping[str, Any]:
     return value
 
 
+def _clients(work: Work, client: Any) -> dict[str, Any]:
+    """The fields of a scenario for one client of the requests, or for a mapping by service."""
+    if not isinstance(client, Mapping):
+        return client_argument(client)
+    clients: dict[str, Client] = {}
+    for service, each in _by_service(work, "client", client).items():
+        try:
+            if client_argument(each):
+                clients[service] = each
+        except ModelError as error:
+            raise ModelError(f"At {service}: {error}") from None
+    return {"clients": clients}
+
+
 def _stored(facility: Facility) -> dict[str, Any]:
     defaults = Facility._field_defaults
     return {name: value for name, value in facility._asdict().items() if value != defaults[name]}
@@ -106,10 +125,11 @@ def _overload_notes(
     for name, facility in facilities.items():
         records = result._records.services[name]
         is_limited = facility.capacity or facility.patience or records.staffed is not None
+        is_limited = is_limited or records.cancelled is not None
         if is_limited or not span or records.servers == math.inf or records.busy is None:
             continue
         # The last request's work comes after the span, so one request's share is left out.
-        busy = np.sum(records.busy) * (1 - 1 / len(result._records.times))
+        busy = np.sum(records.busy) * (1 - 1 / len(result._scenario.times))
         if (load := busy / (span * records.servers)) > 1:
             held = ", with the time that it is held for calls" if records.held.any() else ""
             yield (

@@ -1,5 +1,6 @@
 """`replay`: a log's own customers, in their own order, through a station."""
 
+from collections.abc import Mapping
 from typing import Any, Unpack
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from ..._errors import ModelError, shown
 from ..._laws import checks
 from ..._laws.given import as_law
+from ..._models.calls.client import Client, client_argument
 from ..._models.facility import DISCIPLINES, PRIORITIES, Facility
 from ..._models.station_arguments import StationArguments, checked_facility, takes_station
 from ..._types import Floats
@@ -16,6 +18,7 @@ from ..resolution import resolution_of
 from ..trace import Trace
 from . import Replay, reopen
 from .misreading import caveats_of, warn_of_misreading
+from .outages import ending_notes
 from .requirements import require_replayable
 from .scenario import station_as_stored
 from .traffic import checked_traffic, closed_loop_notes, traffic_notes, with_traffic
@@ -29,6 +32,7 @@ def replay(
     trace: Trace,
     *,
     traffic: float = 1,
+    client: Client | Mapping[str, Client] | None = None,
     service: Any = None,
     closed: bool | None = None,
     spread: bool | None = None,
@@ -40,6 +44,9 @@ def replay(
     Args:
         trace: from `read_trace`, or `Trace(times, durations)`.
         traffic: presses the arrivals so many times closer together.
+        client: a `Client`, with a timeout and retries. A retry brings the same work, and a backoff
+            with jitter makes the result simulated. With trees it sends the requests, and a mapping
+            such as `client={"db": ...}` gives one for the calls to a service.
         service: a distribution from which to draw durations, in place of the log's. The result is
             then simulated, not exact.
         closed: each user sends the next request after its own reply and the pause that the log
@@ -69,7 +76,7 @@ def replay(
         1.0
     """
     options: dict[str, Any] = {"service": service, "closed": closed, "spread": spread}
-    result = replay_as_told(trace, traffic=traffic, seed=seed, **options, **station)
+    result = replay_as_told(trace, traffic=traffic, client=client, seed=seed, **options, **station)
     warned = warn_of_misreading(trace, **options, stacklevel=3)
     caveats = caveats_of(trace, service=service)
     result.notes = tuple(dict.fromkeys((*warned, *result.notes, *caveats)))
@@ -80,6 +87,7 @@ def replay_as_told(
     trace: Trace,
     *,
     traffic: float = 1,
+    client: Client | Mapping[str, Client] | None = None,
     service: Any = None,
     closed: bool | None = None,
     spread: bool | None = None,
@@ -99,7 +107,12 @@ def replay_as_told(
     if trace._trees:
         loop = _closed_loop(trace) if closed else {}
         options = {"traffic": traffic, "service": service, "entropy": seeds.entropy}
-        return replay_trees(trace, station, loop=loop, **options)
+        return replay_trees(trace, station, client=client, loop=loop, **options)
+    if isinstance(client, Mapping):
+        raise ModelError(
+            "client is a mapping by service, which needs a trace with trees of calls; give one "
+            "Client, or read the spans with observed_servers={...}"
+        )
     arguments, durations, caveats = what_if(trace, station, traffic)
     facility, _ = checked_facility(arguments, (*DISCIPLINES, *PRIORITIES))
     fleet_notes = [*balancing_notes(trace, facility, station), *caveats]
@@ -117,14 +130,18 @@ def replay_as_told(
         raise ModelError("this trace takes no time: all arrive at once, and every duration is 0")
 
     observed = trace._observed if service is None else None
-    fields: dict[str, Any] = station_as_stored(facility) | {
-        "times": trace.times,
-        "durations": durations,
-        "service": service,
-        "entropy": seeds.entropy,
-        "start": trace.start,
-        "approximate": bool(observed and (observed.calibrated or observed.refutation)),
-    }
+    fields: dict[str, Any] = (
+        station_as_stored(facility)
+        | client_argument(client)
+        | {
+            "times": trace.times,
+            "durations": durations,
+            "service": service,
+            "entropy": seeds.entropy,
+            "start": trace.start,
+            "approximate": bool(observed and (observed.calibrated or observed.refutation)),
+        }
+    )
     is_as_logged = durations is trace.durations or service is not None
     if is_as_logged and (unit := trace._once(resolution_of)):
         fields["resolution"] = tuple(unit)
@@ -141,10 +158,11 @@ def replay_as_told(
     if closed:
         fields |= _closed_loop(trace)
         notes += closed_loop_notes(trace)
-    else:
+    elif client is None or not client._cancels:
         notes += _overload_notes(facility, trace.times, durations)
     result = reopen(**fields)
-    result.notes = (*notes, *trace.notes)
+    ending = ending_notes(result._records.requests, [result._records])
+    result.notes = (*ending, *notes, *trace.notes)
     return result
 
 

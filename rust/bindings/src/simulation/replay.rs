@@ -3,7 +3,7 @@
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use sojourn_simulation::engine::{Recording, Records};
+use sojourn_simulation::engine::{Outcome, Recording, Records};
 use sojourn_simulation::random::Seed;
 use sojourn_simulation::replay;
 
@@ -12,25 +12,44 @@ use crate::convert::{VectorIn, VectorOut, lent, run};
 
 /// Gives the fields of the engine's `Records` by name. With `users` the loop is closed, and `times`
 /// are the pauses.
+///
+/// With a `client` the records are of its tries, with their `rows`, and with whether each request
+/// `succeeded` or `timed_out`. There are none if its retries run away.
 #[pyfunction]
-#[pyo3(signature = (station, times, durations, *, patience, priorities, users, seed))]
+#[pyo3(signature = (station, times, durations, *, patience, client, priorities, users, seed))]
+#[allow(clippy::too_many_arguments, reason = "they are keywords")]
 fn replay_events<'py>(
     station: Bound<'py, PyDict>,
     times: VectorIn<'py>,
     durations: VectorIn<'py>,
     patience: Option<Bound<'py, PyDict>>,
+    client: Option<Bound<'py, PyDict>>,
     priorities: Option<VectorIn<'py, i64>>,
     users: Option<VectorIn<'py, i64>>,
     seed: u64,
-) -> PyResult<Bound<'py, PyDict>> {
+) -> PyResult<Option<Bound<'py, PyDict>>> {
     let (py, station) = (station.py(), read(&station)?);
     let patience = patience.as_ref().map(read).transpose()?;
     let (times, durations) = (lent(&times), lent(&durations));
     let (priorities, users) = (priorities.as_ref().map(lent), users.as_ref().map(lent));
     let (priorities, users) = (priorities.as_deref(), users.as_deref());
     let log = Recording { times: &times, durations: &durations, priorities, users };
-    let records = run(py, || replay::replay(station, patience, log, Seed(seed)))?;
-    records_by_name(py, records)
+    let Some(client) = client.as_ref().map(read).transpose()? else {
+        let records = run(py, || replay::replay(station, patience, log, Seed(seed)))?;
+        return records_by_name(py, records).map(Some);
+    };
+    let tried = run(py, || replay::replay_tries(station, patience, client, log, Seed(seed)))?;
+    let Some(tried) = tried else { return Ok(None) };
+    let found = records_by_name(py, tried.tries)?;
+    found.set_item("rows", tried.rows.into_pyarray(py))?;
+    found.set_item("succeeded", are(py, &tried.outcomes, Outcome::Served))?;
+    found.set_item("timed_out", are(py, &tried.outcomes, Outcome::TimedOut))?;
+    Ok(Some(found))
+}
+
+/// Whether each of the outcomes is this one.
+pub fn are<'py>(py: Python<'py>, outcomes: &[Outcome], outcome: Outcome) -> VectorOut<'py, bool> {
+    outcomes.iter().map(|&each| each == outcome).collect::<Vec<_>>().into_pyarray(py)
 }
 
 pub fn records_by_name(py: Python<'_>, records: Records) -> PyResult<Bound<'_, PyDict>> {
@@ -46,6 +65,7 @@ pub fn records_by_name(py: Python<'_>, records: Records) -> PyResult<Bound<'_, P
         found.set_item(name, column.into_pyarray(py))?;
     }
     found.set_item("gave_up", records.gave_up.into_pyarray(py))?;
+    found.set_item("cancelled", records.cancelled.into_pyarray(py))?;
     found.set_item("seen", records.seen.into_pyarray(py))?;
     found.set_item("replicas", records.replicas.into_pyarray(py))?;
     let (changes, running): (Vec<_>, Vec<_>) = records.running.into_iter().unzip();

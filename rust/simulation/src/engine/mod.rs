@@ -36,7 +36,9 @@ pub use client::ClientRules;
 pub use fleet::{AutoscalerRules, Balancer, DemandMetric, FleetRules, Scaling};
 pub use flow::{Branch, Flow, Fork, Rest};
 pub use kernel::{Engine, Randomness};
-pub use observer::{Observer, PoolId, Records, Requests, Sink, Stay, SteadyState, Windows};
+pub use observer::{
+    Observer, PoolId, Records, Requests, Sink, Stay, SteadyState, Tried, Tries, Windows,
+};
 pub use station::{Discipline, Line, Service};
 pub use system::{Class, Demand, Place, Roster, Source, StationRules, System};
 pub use ties::Ties;

@@ -5,10 +5,12 @@ mod requests;
 mod staffing;
 mod steady_state;
 mod tally;
+mod tries;
 mod windows;
 
 pub use requests::{Records, Requests};
 pub use steady_state::SteadyState;
+pub use tries::{Tried, Tries};
 pub use windows::Windows;
 
 use super::system::System;

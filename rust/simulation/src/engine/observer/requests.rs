@@ -9,14 +9,16 @@ use crate::tallies::Occupancy;
 /// What each request met, by its row, and what the station did from the first arrival on.
 #[derive(Default)]
 pub struct Records {
-    /// The times of the arrivals. They are kept only for a closed loop.
+    /// The times of the arrivals. They are kept only for a closed loop, and for tries.
     pub arrivals: Vec<f64>,
     /// The wait and the response are infinite for a request that was turned away.
     pub waits: Vec<f64>,
     pub responses: Vec<f64>,
-    /// The time of one server that each used. It is kept only if there is a `speed`.
+    /// The time of one server that each used. It is kept only where it can differ from the work.
     pub busy: Vec<f64>,
     pub gave_up: Vec<bool>,
+    /// Whether a client removed each before it was over.
+    pub cancelled: Vec<bool>,
     /// The number present that each found.
     pub seen: Vec<u32>,
     /// The number of the replica that each was sent to. It is kept only for a fleet.
@@ -52,6 +54,7 @@ impl Requests {
             responses: vec![0.0; rows],
             busy: column_if(!rules.speed.is_empty()),
             gave_up: vec![false; rows],
+            cancelled: vec![false; rows],
             seen: vec![0; rows],
             replicas: vec![0; if rules.fleet.is_some() { rows } else { 0 }],
             ..Records::default()
@@ -74,6 +77,39 @@ impl Requests {
         sink.records.busy = vec![0.0; rows];
         sink.begin(0.0);
         sink
+    }
+
+    /// The sink for the tries of so many requests. It always keeps `arrivals` and `busy`.
+    pub fn of_tries(rules: &StationRules, requests: usize) -> Self {
+        let mut sink = Requests::new(rules, requests, true);
+        sink.records.busy = vec![0.0; requests];
+        sink
+    }
+
+    /// Makes room for retries, so that each column that is kept has at least so many rows.
+    #[inline]
+    pub fn grow_to(&mut self, rows: usize) {
+        fn grow<T: Clone + Default>(column: &mut Vec<T>, rows: usize) {
+            if !column.is_empty() {
+                column.resize(rows, T::default());
+            }
+        }
+        if rows > self.records.waits.len() {
+            let Records {
+                arrivals,
+                waits,
+                responses,
+                busy,
+                gave_up,
+                cancelled,
+                seen,
+                replicas,
+                ..
+            } = &mut self.records;
+            [arrivals, waits, responses, busy].into_iter().for_each(|column| grow(column, rows));
+            [gave_up, cancelled].into_iter().for_each(|column| grow(column, rows));
+            [seen, replicas].into_iter().for_each(|column| grow(column, rows));
+        }
     }
 
     fn begin(&mut self, now: f64) {
@@ -157,8 +193,10 @@ impl Sink for Requests {
         if let Some(busy) = records.busy.get_mut(row) {
             *busy = stay.busy;
         }
-        if stay.outcome == Outcome::GaveUp {
-            records.gave_up[row] = true;
+        match stay.outcome {
+            Outcome::GaveUp => records.gave_up[row] = true,
+            Outcome::TimedOut => records.cancelled[row] = true,
+            _ => {}
         }
     }
 

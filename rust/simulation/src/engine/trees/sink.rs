@@ -17,14 +17,19 @@ impl ByService {
         ByService(sinks.collect())
     }
 
-    /// The records of a run that ended at the time `now`.
-    pub fn close(self, now: f64) -> Vec<Records> {
-        self.0.into_iter().map(|sink| sink.close(now)).collect()
+    /// The records of a run that ended at the time `now`, with so many `visits` to each service.
+    pub fn close(self, now: f64, visits: &[usize]) -> Vec<Records> {
+        let close = |(mut sink, &rows): (Requests, &usize)| {
+            sink.grow_to(rows);
+            sink.close(now)
+        };
+        self.0.into_iter().zip(visits).map(close).collect()
     }
 }
 
 impl Sink for ByService {
     fn arrive(&mut self, place: usize, visit: Request, now: f64, is_admitted: bool) {
+        self.0[place].grow_to(visit.row as usize + 1);
         self.0[place].arrive(place, visit, now, is_admitted);
     }
 
@@ -53,6 +58,7 @@ impl Sink for ByService {
     }
 
     fn assign(&mut self, visit: Request, replica: u32) {
+        self.0[visit.class as usize].grow_to(visit.row as usize + 1);
         self.0[visit.class as usize].assign(visit, replica);
     }
 

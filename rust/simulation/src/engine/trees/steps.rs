@@ -4,9 +4,10 @@ use std::ops::Range;
 
 use sojourn_numerics::error::{Error, Result};
 
-/// A row and a rank each fit in so many bits.
-pub const ROW_BITS: u32 = 31;
-const MOST_ROWS: usize = 1 << ROW_BITS;
+/// The number of a visit and its rank each fit in so many bits.
+pub const ROW_BITS: u32 = 30;
+/// Retries may add several visits for each row.
+const MOST_ROWS: usize = 1 << (ROW_BITS - 3);
 
 /// The visits of a trace. Each column but `roots` has a row for each visit.
 ///
@@ -38,6 +39,8 @@ pub struct Trees<'a> {
     pub timeouts: &'a [f64],
     /// Priority 0 goes first. Without this column all visits are equal.
     pub priorities: Option<&'a [i64]>,
+    /// The index of the client that sends each visit, or −1. Without this column none has one.
+    pub clients: Option<&'a [i64]>,
 }
 
 impl Trees<'_> {
@@ -51,7 +54,7 @@ impl Trees<'_> {
         first_of(service)..first_of(service + 1)
     }
 
-    pub fn check(&self, services: usize) -> Result<()> {
+    pub fn check(&self, services: usize, clients: usize) -> Result<()> {
         let rows = self.rows();
         if rows > MOST_ROWS {
             return Err(Error::TooLarge(format!("a replay takes at most {MOST_ROWS} visits")));
@@ -67,11 +70,12 @@ impl Trees<'_> {
         let Trees { pauses, first_work, last_work, ways_there, timeouts, .. } = *self;
         let is_sound = are_within(self.services, 0, services)
             && self.services.is_sorted()
-            && are_within(self.ranks, 0, MOST_ROWS)
+            && are_within(self.ranks, 0, 1 << ROW_BITS)
             && [self.parents, self.levels, self.turns]
                 .iter()
                 .all(|each| are_within(each, -1, rows))
             && self.priorities.is_none_or(|each| are_within(each, 0, u32::MAX as usize))
+            && self.clients.is_none_or(|each| are_within(each, -1, clients))
             && [pauses, first_work, last_work, ways_there, timeouts].into_iter().all(are_times)
             && self.ways_back.len() == rows
             && self.roots.iter().all(is_root);

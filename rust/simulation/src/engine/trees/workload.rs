@@ -1,32 +1,47 @@
 //! The workload of a trace's trees: when the requests arrive, and the first work of each visit.
 
+use std::ops::Range;
+
 use super::steps::Trees;
 use crate::engine::visit::Request;
 use crate::engine::workload::{Needs, Recorded, Workload};
 use crate::random::Variates;
 
 /// An arrival is a `Request` whose row is its number. A visit is a `Request` whose class is its
-/// service, and whose row counts from the first row of that service.
+/// service, and whose row counts from the first row of that service. Repeats follow its last.
 pub struct RecordedTrees<'a> {
     arrivals: Recorded<'a>,
-    trees: Trees<'a>,
-    /// By service.
-    first_rows: Vec<usize>,
+    pub(super) trees: Trees<'a>,
+    /// By service: its rows, and the row of each visit that has repeated one of them.
+    rows: Vec<Range<usize>>,
+    repeats: Vec<Vec<u32>>,
     patience: Vec<Option<Variates>>,
 }
 
 impl<'a> RecordedTrees<'a> {
     /// `patience` has an entry for each service. The trees must have passed their `check`.
     pub fn new(arrivals: Recorded<'a>, trees: Trees<'a>, patience: Vec<Option<Variates>>) -> Self {
-        let first_rows = (0..patience.len()).map(|service| trees.rows_of(service).start).collect();
-        RecordedTrees { arrivals, trees, first_rows, patience }
+        let rows = (0..patience.len()).map(|service| trees.rows_of(service)).collect();
+        RecordedTrees { arrivals, trees, rows, repeats: vec![Vec::new(); patience.len()], patience }
+    }
+
+    /// The number of visits to a service, repeats included.
+    pub fn visits_to(&self, service: usize) -> usize {
+        self.rows[service].len() + self.repeats[service].len()
+    }
+
+    /// A new visit that brings the work of this row again.
+    pub(super) fn repeat(&mut self, row: usize) -> Request {
+        let service = self.trees.services[row] as usize;
+        self.repeats[service].push(row as u32);
+        Request { class: service as u32, row: self.visits_to(service) as u32 - 1 }
     }
 
     /// The visit in this row of the trees, as its station knows it.
     #[inline]
     pub(super) fn visit_in(&self, row: usize) -> Request {
         let service = self.trees.services[row] as usize;
-        Request { class: service as u32, row: (row - self.first_rows[service]) as u32 }
+        Request { class: service as u32, row: (row - self.rows[service].start) as u32 }
     }
 }
 
@@ -44,7 +59,11 @@ impl Workload for RecordedTrees<'_> {
     #[inline]
     fn needs(&mut self, visit: Request, _: usize) -> Needs {
         let service = visit.class as usize;
-        let row = self.first_rows[service] + visit.row as usize;
+        let (rows, number) = (&self.rows[service], visit.row as usize);
+        let row = match number.checked_sub(rows.len()) {
+            Some(repeat) => self.repeats[service][repeat] as usize,
+            None => rows.start + number,
+        };
         Needs {
             work: self.trees.first_work[row],
             patience: self.patience[service].as_mut().map_or(f64::INFINITY, Variates::draw),
