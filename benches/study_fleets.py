@@ -98,9 +98,11 @@ def other_logs() -> None:
     for kind, case in cases(kinds, LOGS, 0.001, lambda _: True):
         log = case.log.assign(host=rng.choice(list("abcd"), len(case.log)))
         found = find_fleet(sj.read_trace(log))
-        verdict = "No fleet" if found is None else "A fleet" if found.recovered else "Waiting"
+        verdict = (
+            "No fleet" if found is None else "A fleet" if found.recovered else "Waiting, no system"
+        )
         tallies[kind][verdict] += 1
-    show("With a column of hosts", ("No fleet", "Waiting", "A fleet"), tallies)
+    show("With a column of hosts", ("No fleet", "Waiting, no system", "A fleet"), tallies)
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import sojourn as sj
@@ -162,3 +163,10 @@ def test_bad_flags_are_refused_by_name(cli, flags):
     code, out, errors = cli("analyze", FLEET, *flags.split())
     assert (code, out) == (2, "")
     assert flags.split()[0][2:] in errors
+
+
+def test_a_balancer_that_favours_one_replica_is_noticed(forms):
+    quiet = Fleet(replicas=2, balancer="random", load=0.2, rows=1600).run().log
+    busy = Fleet(replicas=1, load=0.9, rows=3600).run(seed=1).log.assign(pod="web-2")
+    trace = sj.read_trace(pd.concat([quiet, busy]), replica=True, observed_servers=2)
+    assert forms(trace).lead_with("None of the balancers gives")

@@ -142,7 +142,7 @@ def _taken_as_services(trace: Trace, responses: Floats, system: System) -> Trace
     """The user says that nobody waited. That settles it, but a log that disagrees gets a caveat."""
     caveat = None
     if found := trace._once(waiting_in):
-        fit = f", and fit {found.system}" if found.system else ""
+        fit = f", and fit {_in_words(trace, found.system)}" if found.system else ""
         caveat = (
             f"The durations rise with the number in flight{fit}, as if they included waiting. If "
             "they do, that waiting is counted twice."

@@ -139,7 +139,7 @@ def caveats(a: Analysis) -> list[str]:
 def _possible_fleet(a: Analysis) -> Iterator[str]:
     """A pool needs fewer servers than a fleet, so a column of replicas puts a count in doubt."""
     replicas = a.trace._possible_replicas
-    if replicas and a.has_count and not a.is_fleet:
+    if replicas and (a.has_count or a.targets) and not a.is_fleet:
         yield (
             f"The servers are taken for one pool, though column {quoted(replicas.column)} has "
             f"{len(replicas.names):,} names. If those are replicas with their own lines, give "

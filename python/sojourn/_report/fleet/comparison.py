@@ -9,11 +9,13 @@ from ..._logs.fleet.station import knows_services, paces_in, work_at_usual_pace
 from ..._logs.replay.verb import replay_as_told
 from ..._models.balancers import BALANCERS
 from ..._results.result import Result
-from ..._types import lazy
+from ..._types import Codes, lazy
 from ..analysis import SEED, Analysis
 
 _ALIKE = 1.1
 """A replay whose mean response is within this factor of the log's reproduces it."""
+_NEAR = 1.25
+"""If none does, the nearest within this factor is taken."""
 
 
 class Balanced(NamedTuple):
@@ -82,11 +84,26 @@ class Comparison:
             or observed.servers == math.inf
         ):
             return None
+        if _took_turns(a.trace._replicas.codes):
+            return ["round-robin"]
 
         def distance(balancer: str) -> float:
             result = replay_as_told(a.trace, balancer=balancer, closed=a.closed, seed=SEED)
             return abs(math.log(result["response.mean"] / self.logged_figures["response.mean"]))
 
         distances = {name: distance(name) for name in BALANCERS}
+        nearest = min(BALANCERS, key=distances.__getitem__)
         alike = [name for name in BALANCERS if distances[name] <= math.log(_ALIKE)]
+        if not alike and distances[nearest] <= math.log(_NEAR):
+            return [nearest]
         return sorted(alike, key=distances.__getitem__)
+
+
+def _took_turns(codes: Codes) -> bool:
+    """Whether the replicas' counts are more even than any balancer but round robin leaves them.
+
+    Near full load it matters which requests meet, so a replay need not show that.
+    """
+    counts = np.bincount(codes)
+    counts = counts[counts > 0]
+    return bool(np.ptp(counts) <= max(1, 0.1 * math.sqrt(counts.mean())))

@@ -120,8 +120,9 @@ def caveats(c: Comparison) -> list[str]:
 def caveats_below_answer(c: Comparison) -> list[str]:
     """The caveats, without the sentences that the answer holds itself."""
     a = c.analysis
-    odd = f"{odd_replicas_in_words(a.trace)} "
-    return [each.removeprefix(odd) for each in caveats(c) if each != decision.refutation(a)]
+    odd = odd_replicas_in_words(a.trace) or ""
+    others = (each for each in caveats(c) if each != decision.refutation(a))
+    return [each.removeprefix(odd).lstrip() for each in others]
 
 
 def _changing_replicas(a: Analysis) -> Iterator[str]:
