@@ -83,6 +83,18 @@ def test_a_flag_can_name_a_station(answer, site_file):
     }
 
 
+def test_the_flags_of_a_client(answer, site_file):
+    flags = ("--client-cancel", "--client-timeout", "2s", "--client-retries", 1)
+    flags += ("--client-backoff", "uniform(low=0, high=1)", "--client-budget", "10%")
+    model = answer("transient", *MM1, *flags, "--until", 1, "--replications", 8)["model"]
+    backoff = sj.Uniform(low=0, high=1)
+    client = sj.Client(timeout=2, retries=1, backoff=backoff, budget=0.1, cancel=True)
+    assert sj.from_dict(model).client == client
+    flags = ("--client-timeout", "db=3", "--until", 1, "--replications", 8)
+    model = sj.from_dict(answer("transient", site_file, *flags)["model"])
+    assert model.stations["web"].calls == (sj.Call("db", times=2, client=sj.Client(timeout=3)),)
+
+
 def test_how_much_more_traffic_a_log_can_take(answer, two_requests):
     assert answer("size", two_requests, *TRAFFIC)["value"] == approx(2, rel=2e-6)
     assert answer("size", two_requests, *TRAFFIC, "--pace", 1.5)["value"] == approx(4, rel=2e-6)
@@ -163,6 +175,8 @@ def test_a_trace_of_calls(answer, tmp_path):
         ("site", ("--time", "a"), "is a model file"),
         ("site", ("--servers", 2), "name a station, as in --servers db="),
         ("site", ("--servers", "dbb=2"), "did you mean 'db'"),
+        ("site", ("--client-timeout", "web=2"), "none calls it"),
+        ("flags", ("--client-timeout", 0), "timeout is 0"),
         ("flags", ("--traffic", 2), "no log is given"),
         ("flags", ("--servers", "db=2"), "has no named stations"),
         ("flags", ("--balancer", "fastest"), "unknown balancer"),

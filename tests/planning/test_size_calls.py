@@ -150,11 +150,19 @@ def test_a_sweep_changes_one_service_and_keeps_the_others(trace):
     assert math.isfinite(by_hand["stations[web].running.mean"])
 
 
+@pytest.mark.parametrize("prefix", ["", "stations[db]."])
+def test_the_shortest_timeout_is_the_longest_time_of_the_trace(trace, prefix):
+    longest = sj.replay(trace)[f"{prefix}response.p100"]
+    found = sj.size(trace, f"{prefix}client.timeout", at_most={"prob_fail": 0})
+    assert found.value == approx(longest, rel=1e-5)
+
+
 @pytest.mark.parametrize(
     ("grid", "options", "message"),
     [
         ({"stations[dbb].servers": [1]}, {}, r"did you mean 'stations\[db\].servers'"),
         ({"traffic": [1]}, {"servers": {"wbe": 2}}, "unknown service 'wbe'"),
+        ({"client.timeout": [1], "stations[db].client.retries": [1]}, {}, "and not both"),
         ({"servers": [1], "stations[db].servers": [2]}, {}, "both set"),
         ({"stations[db].service_rate": [1]}, {}, r"vary stations\[db\].pace"),
     ],

@@ -7,13 +7,14 @@ from decimal import Decimal, DecimalException
 from typing import Any, NamedTuple
 
 from .._errors import ModelError, shown
-from .._models.parts import PART_ARGUMENTS
+from .._models.parts import PART_ARGUMENTS, PARTS
 from .._models.station_arguments import ARGUMENTS
 from .._planning.quantities import is_whole, quantity_of
 from .._planning.sweep import require_within_limit
 from .size import variable_name
 from .station_flags import station_value
 
+_OPTIONAL = ("autoscaler.window", "client", "client.timeout", "client.budget")
 _NUMBERS = re.compile(r"[-+\d\s._:eE]*")
 
 
@@ -61,9 +62,10 @@ def _items(text: str) -> Iterator[str]:
 def _cells(name: str, item: str) -> list[Cell]:
     """The values of one item: a number, a range, or what the flag of a station's argument takes."""
     quantity = quantity_of(name)
-    if item.lower() == "none" and quantity in ARGUMENTS and ARGUMENTS[quantity].default is None:
+    is_optional = quantity in ARGUMENTS and ARGUMENTS[quantity].default is None
+    if item.lower() == "none" and (is_optional or quantity in _OPTIONAL):
         return [Cell(None, item)]
-    is_of_a_station = quantity in ARGUMENTS or quantity in PART_ARGUMENTS
+    is_of_a_station = quantity in (*ARGUMENTS, *PARTS, *PART_ARGUMENTS)
     if is_of_a_station and not _NUMBERS.fullmatch(item) and ("(" in item or not is_whole(name)):
         return [Cell(station_value(quantity, item), item)]
     numbers = [int(n) if is_whole(name) and n.is_integer() else n for n in _range(item)]

@@ -23,7 +23,7 @@ _GLOSSARY = {
         "Metrics",
         "wait, response, in_system, in_queue or running (replicas), followed by .mean, .std, .p50, "
         ".p99.9, .sf(x) or .cdf(x). Also utilization, throughput, prob_wait, prob_loss, "
-        "prob_abandon and service_level(t).",
+        "prob_abandon, service_level(t), prob_fail, goodput, mean_tries and tipping_burst.",
     ),
 }
 _GLOSSARY["--at-most"] = _GLOSSARY["--metric"]
@@ -37,7 +37,11 @@ def _plain(usage: str) -> str:
 
 class Command(TyperCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        """Takes `--between 0 60` as `--between 0,60`."""
+        """Takes `--between 0 60` as `--between 0,60`, and `--client-cancel` alone as true."""
+        if "--client-cancel" in args:
+            after = args.index("--client-cancel") + 1
+            if not re.fullmatch(r"(?i)(?!-)(.*=)?(true|false)", "".join(args[after : after + 1])):
+                args = [*args[:after], "true", *args[after:]]
         if "--between" in args:
             first = args.index("--between") + 1
             times = args[first : first + 2]

@@ -9,10 +9,13 @@ from typing import Annotated, Any
 import typer
 
 from .._errors import ModelError, shown, unknown
+from .._models.calls import in_groups
 from .._models.file_form import load, number_in
 from .._models.fork_join import ForkJoin
 from .._models.model import Model
+from .._models.parts import arguments_of, with_clients_of_calls
 from .._models.queue import Queue
+from .._models.station import Station
 from . import station_flags
 from .station_flags import distribution, flag_of, number_list
 
@@ -108,9 +111,22 @@ def _with_changed_stations(
             )
         if name not in stations:
             raise ModelError(unknown("station", name, stations))
+        of_calls = {key: values.pop(key) for key in arguments_of("client", values)}
+        if of_calls:
+            _require_called(stations, name, flag_of(next(iter(of_calls))))
+            stations = with_clients_of_calls(stations, name, of_calls)
         arguments = station_flags.station_arguments(values, stations[name]._parameters)
         stations[name] = stations[name]._replace(**arguments)
     return stations
+
+
+def _require_called(stations: Mapping[str, Station], name: str, flag: str) -> None:
+    groups = (group for station in stations.values() for group in in_groups(station.calls))
+    if not any(call.station == name for group in groups for call in group):
+        raise ModelError(
+            f"{flag} {name}=... is for the calls to that station, and none calls it. For the "
+            "client of whole requests, give the value alone"
+        )
 
 
 def backlog(texts: list[str]) -> Any:

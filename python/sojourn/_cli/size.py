@@ -87,7 +87,7 @@ def _written_targets(texts: list[str] | None) -> dict[str, str]:
     limits: dict[str, str] = {}
     for text in texts or ():
         name, _, limit = map(str.strip, text.rpartition("="))
-        if not name or name[-1] in "<>=" or not re.match(r"[-+.]?\d", limit):
+        if not name or name[-1] in "<>=" or not re.match(r"[-+.]?\d|inf$", limit):
             raise ModelError(
                 f"the target {shown(text)} must be a metric, = and a number, as in 'response.p99=2'"
             )
@@ -105,7 +105,7 @@ def size(
         typer.Option(
             metavar="NAME",
             help="servers, replicas, capacity, service_rate, pace, arrival_rate, load, traffic, "
-            "users, balancer_count, autoscaler.target, autoscaler.least and so on. A prefix names "
+            "users, balancer_count, autoscaler.target, client.timeout and so on. A prefix names "
             "one station or class: 'stations[db].servers'.",
         ),
     ] = "servers",

@@ -1,4 +1,4 @@
-"""A flag for each argument of a station, and the arguments that their texts stand for."""
+"""A flag for each argument of a station or a client, and the values that their texts stand for."""
 
 import re
 from collections import defaultdict
@@ -33,6 +33,12 @@ _HELP_OF_PARTS = {
     "autoscaler.startup": ("TIME", "The time until a new replica is ready."),
     "autoscaler.cooldown": ("TIME", "How long it waits to remove one; 300s by default."),
     "autoscaler.tolerance": ("X", "How far demand may stray from the target; 0.1 by default."),
+    "client.timeout": ("TIME", "How long it waits for the reply to one try."),
+    "client.retries": ("N", "How many more tries may follow the first."),
+    "client.backoff": ("TIME|DIST", "The time until the first retry. A distribution gives jitter."),
+    "client.growth": ("X", "The factor by which the backoff grows; 2 by default."),
+    "client.budget": ("X", "The retries allowed for each request: 0.1 or 10%."),
+    "client.cancel": ("[true|false]", "Remove a try that has timed out."),
 }
 QUANTITIES = {
     name.replace(".", "_"): name for name in (*ARGUMENTS, *PART_ARGUMENTS) if name not in PARTS
@@ -40,6 +46,7 @@ QUANTITIES = {
 """The quantity that each flag sets, under the name of its parameter."""
 _NAMED = re.compile(r"(?![\w-]+\s*\(\s*\w+\s*=)([^=]+)=(.*)", re.DOTALL)
 """A value for one station, as in db=3, but not a call such as erlang(k=2)."""
+_TRUTHS = {"true": True, "false": False}
 
 Values = dict[str, Any]
 
@@ -83,13 +90,15 @@ def station_arguments(values: Values, present: Mapping[str, Any]) -> Values:
 def station_value(quantity: str, text: str) -> Any:
     """The value of a station's argument, from the text of its flag."""
     if quantity in PART_ARGUMENTS:
-        return _share_or_number(text)
-    form = ARGUMENTS[quantity].form
-    if form == "part":
+        if PART_ARGUMENTS[quantity] is bool:
+            return _TRUTHS.get(text.lower(), text)
+        return distribution(quantity, text) if "(" in text else _share_or_number(text)
+    if quantity in PARTS:
         example = arguments_of(quantity)[0]
         raise ModelError(f"{quantity} is {shown(text)}; give its arguments instead, as {example}")
+    form = ARGUMENTS[quantity].form
     if form == "truth":
-        return {"true": True, "false": False}.get(text.lower(), text)
+        return _TRUTHS.get(text.lower(), text)
     if form == "word":
         return text
     if form == "numbers":

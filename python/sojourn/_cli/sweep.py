@@ -11,6 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from .._errors import ModelError, shown
+from .._planning.quantities import OF_A_CLIENT, quantity_of
 from .._planning.sweep import Job, prepare, tabulate
 from .._results.result import FORMAT, json_number
 from .._text import printable
@@ -109,6 +110,8 @@ def _usual_metrics(job: Job) -> tuple[str, ...]:
     """What to show unasked. The settings of an autoscaler trade the tail against the cost."""
     scaled = (name.rpartition("autoscaler.")[0] for name in job.names if "autoscaler." in name)
     costs = job.subject.costs or tuple(dict.fromkeys(f"{each}running.mean" for each in scaled))
+    if job.subject.has_client or any(quantity_of(name) in OF_A_CLIENT for name in job.names):
+        return ("response.p99", "prob_fail", "goodput", "mean_tries", *costs)
     is_whole_response = costs or job.subject.has_calls
     return ("response.mean", "response.p99", *costs) if is_whole_response else job.metrics
 

@@ -1,4 +1,4 @@
-"""The arguments of a station that have arguments of their own, as its autoscaler has.
+"""The arguments that have arguments of their own: a station's autoscaler, and a client.
 
 Each of those goes by the name of its part and its own: "autoscaler.target".
 """
@@ -7,10 +7,14 @@ from collections.abc import Collection, Mapping
 from inspect import get_annotations, signature
 from typing import Any
 
+from .calls import Call, in_groups
+from .calls.client import Client
+from .station import Station
 from .station_arguments import ARGUMENTS
 
 PARTS = {name: argument.part for name, argument in ARGUMENTS.items() if argument.part}
 """The class of each part."""
+PARTS["client"] = Client
 PART_ARGUMENTS = {
     f"{name}.{own}": get_annotations(kind)[own]
     for name, kind in PARTS.items()
@@ -20,7 +24,7 @@ PART_ARGUMENTS = {
 
 
 def with_parts(values: Mapping[str, Any], present: Mapping[str, Any]) -> dict[str, Any]:
-    """A station's arguments for these values. A part that is `present` keeps those not named."""
+    """The arguments for these values. A part that is `present` keeps those not named."""
     arguments = {name: value for name, value in values.items() if name not in PART_ARGUMENTS}
     for name, kind in PARTS.items():
         own = {key.removeprefix(f"{name}."): values[key] for key in arguments_of(name, values)}
@@ -28,6 +32,22 @@ def with_parts(values: Mapping[str, Any], present: Mapping[str, Any]) -> dict[st
             part = present.get(name)
             arguments[name] = kind(**own) if part is None else part._replace(**own)
     return arguments
+
+
+def with_clients_of_calls(
+    stations: Mapping[str, Station], callee: str, values: Mapping[str, Any]
+) -> dict[str, Station]:
+    """The stations of a network, with these values for the client of every call to `callee`."""
+
+    def changed(call: Call) -> Call:
+        return call._replace(**with_parts(values, call._parameters))
+
+    def with_changed_calls(station: Station) -> Station:
+        groups = in_groups(station.calls)
+        calls = [[changed(c) if c.station == callee else c for c in group] for group in groups]
+        return station._replace(calls=calls)
+
+    return {name: with_changed_calls(s) if s.calls else s for name, s in stations.items()}
 
 
 def arguments_of(part: str, names: Collection[str] = PART_ARGUMENTS) -> list[str]:

@@ -7,8 +7,9 @@ users, a lighter load. So every question is the least point that meets the targe
 import math
 from collections.abc import Callable, Iterator, Sequence
 
-from .quantities import Search, search_for
+from .quantities import Search, quantity_of, search_for
 from .search import Span, search
+from .subjects.ladders import Ladder, shedding_ladder
 from .targets import TINY, Target, Trend
 from .trials import Trial, Trials
 
@@ -162,6 +163,8 @@ class Counts(Axis):
         result = self.trial(point).result
         if result is None or result.kind == "approximate":
             return False
+        if any(target.is_of_recovery for target in self.trials.targets):
+            return False  # Servers that are idle in good times still work off a burst.
         return self.trials.subject.is_ample(result, self.trials.vary, self.value(point), rare)
 
 
@@ -184,32 +187,64 @@ class Users(Axis):
 
 
 class Settings(Axis):
-    """The axis of a setting that is chosen from a list. A point is an index into that list."""
+    """The axis of a setting. A point is an index into its ladder, and may be a fraction."""
 
     def __init__(self, trials: Trials) -> None:
         super().__init__(trials)
-        self._values, self.is_complete = trials.subject.ladder(trials.vary)
+        ladder = self._ladder()
+        self._values, self.is_complete = ladder.values, ladder.is_complete
+        self.is_reversed = ladder.is_two_way and not trials[self._values[0]].surely_fails(
+            trials.targets
+        )
+        """Whether the ladder's first value may pass, so that the axis ends with it."""
+        if self.is_reversed:
+            self._values, self.is_complete = self._values[::-1], False
         self.span = Span(0, 0, len(self._values) - 1, 1)
+        if ladder.is_continuous:
+            self._log_ratio = math.log(self._values[1] / self._values[0])
+            self.width = lambda: _relative_width(trials) / abs(self._log_ratio)
+
+    def _ladder(self) -> Ladder:
+        subject, vary = self.trials.subject, self.trials.vary
+        if quantity_of(vary) == "capacity":
+            return shedding_ladder(subject.count_span(vary).low)
+        return subject.ladder(vary)
 
     def value(self, point: float) -> float:
-        return self._values[int(point)]
+        whole = int(point)
+        value = self._values[whole]
+        return value if point == whole else value * math.exp((point - whole) * self._log_ratio)
 
     def around(self, value: float) -> Span:
-        nearest = min(range(len(self._values)), key=lambda i: abs(self._values[i] - value))
-        return self.span._replace(start=nearest)
+        if self.width is None:
+            nearest = min(range(len(self._values)), key=lambda i: abs(self._values[i] - value))
+            return self.span._replace(start=nearest)
+        point = min(max(math.log(value / self._values[0]) / self._log_ratio, 0), self.span.high)
+        return self.span._replace(start=point, step=_FIRST_REFINEMENT / abs(self._log_ratio))
 
     def steps(self, first: float) -> Iterator[float]:
         """Every value if they are quick to try, and otherwise some at even distances."""
-        seconds = self.trials.subject_at(self._values[-1]).seconds()
-        affordable = 0.0
-        if seconds is not None and not self.trial(first).simulates(self.trials.targets):
-            affordable = SCAN_SECONDS / max(seconds, _FEWEST_SECONDS)
-        stride = math.ceil(len(self._values) / max(affordable, _FEWEST_SETTINGS))
+        stride = self._affordable_stride(first)
         point = first
         while point < self.span.high:
-            self.has_gaps |= stride > 1
+            self.has_gaps |= stride > 1 and self.width is None
             point = min(point + stride, self.span.high)
             yield point
+
+    def steps_back(self) -> Iterator[float]:
+        """The points before the last, at distances that double until they are those of `steps`."""
+        point, longest = self.span.high, self._affordable_stride(self.span.high)
+        while point > 0:
+            point = max(point - min(max(self.span.high - point, 1), longest), 0)
+            yield point
+
+    def _affordable_stride(self, tried: float) -> int:
+        subject, affordable = self.trials.subject_at(self.value(tried)), 0.0
+        # An overload is refused at once, and says nothing of the cost of other values.
+        seconds = subject.seconds() if self.trial(tried).result else None
+        if seconds is not None and not self.trial(tried).simulates(self.trials.targets):
+            affordable = SCAN_SECONDS / max(seconds, _FEWEST_SECONDS)
+        return math.ceil(len(self._values) / max(affordable, _FEWEST_SETTINGS))
 
 
 class Rates(Axis):
@@ -223,7 +258,7 @@ class Rates(Axis):
         lightest, heaviest = subject.loads(vary)
         low, usual, high = -math.log(heaviest), -math.log(USUAL_LOAD), -math.log(lightest)
         self.span = Span(low, min(max(usual, low), high), high, usual * (1 + 1e-12))
-        self.width = self._width
+        self.width = lambda: _relative_width(trials)
         self._tried: dict[float, float] = {}
 
     def value(self, point: float) -> float:
@@ -253,11 +288,12 @@ class Rates(Axis):
                 return point
         return self.span.low
 
-    def _width(self) -> float:
-        trials = self.trials
-        if trials.any_simulated:
-            return SIMULATED_WIDTH * (_ROUGHER if trials.is_rough else 1)
-        value = trials.beside_overload(_NEAR_OVERLOAD)
-        if value is not None and (trials.subject_at(value).seconds() or 0.0) > _SLOW_SECONDS:
-            return SIMULATED_WIDTH * _ROUGHER
-        return max(trials.subject.rate_width, min(trials.error / 2, SIMULATED_WIDTH))
+
+def _relative_width(trials: Trials) -> float:
+    """How near two rates or times must be to end a search."""
+    if trials.any_simulated:
+        return SIMULATED_WIDTH * (_ROUGHER if trials.is_rough else 1)
+    value = trials.beside_overload(_NEAR_OVERLOAD)
+    if value is not None and (trials.subject_at(value).seconds() or 0.0) > _SLOW_SECONDS:
+        return SIMULATED_WIDTH * _ROUGHER
+    return max(trials.subject.rate_width, min(trials.error / 2, SIMULATED_WIDTH))

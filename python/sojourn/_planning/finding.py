@@ -13,7 +13,7 @@ from typing import NamedTuple
 from .._errors import ModelError, SojournError
 from .._types import lazy
 from .axes import Axis, Counts, Rates, Settings, Users
-from .quantities import WORKERS, Search, is_whole, quantity_of, search_for
+from .quantities import OF_A_CLIENT, WORKERS, Search, is_whole, quantity_of, search_for
 from .search import Span
 from .subjects.base import SEED
 from .subjects.pilots import pilot_of
@@ -47,6 +47,9 @@ class Finder:
     def __init__(self, trials: Trials) -> None:
         self._trials, self._vary = trials, trials.vary
         self._axis_type = _AXES[search_for(self._vary)]
+        if quantity_of(self._vary) == "capacity" and all(t.is_of_recovery for t in trials.targets):
+            # Shedding is what makes a system recover, so the question is how little will do.
+            self._axis_type = Settings
         self._nearing = self._with_trend(Trend.NEARS, Trend.PEAKS)
         self._receding = self._with_trend(Trend.RECEDES)
         self._turning = self._with_trend(Trend.DIPS, Trend.UNKNOWN)
@@ -76,7 +79,10 @@ class Finder:
         return self._find(near, is_last_resort=True)
 
     def _find(self, near: float | None, is_last_resort: bool) -> Found:
-        axis = self._axis = self._axis_type(self._trials)
+        if near is None or self._axis_type is not Settings:
+            # Longer runs refine a setting in the direction that the short ones chose.
+            self._axis = self._axis_type(self._trials)
+        axis = self._axis
         failing: float | None
         if near is not None and self._axis_type in (Rates, Settings):
             # Short runs have shown which crossing is the answer, and long ones only refine it.
@@ -85,8 +91,8 @@ class Finder:
             failing, point = self._cross(self._deciding, axis.around(near or self._guess))
         elif self._axis_type is Counts:
             failing, point = self._fewest(near)
-        elif self._axis_type is Settings:
-            failing, point = None, axis.span.low
+        elif isinstance(axis, Settings):
+            failing, point = self._farthest(axis) if axis.is_reversed else (None, axis.span.low)
         else:
             self._notes.clear()
             failing, point = self._heaviest(near, is_last_resort)
@@ -121,6 +127,15 @@ class Finder:
                 passing = point
             point -= 1
         return (passing - 1 if passing > least else None), passing
+
+    def _farthest(self, axis: Settings) -> tuple[float | None, float]:
+        """The last setting that passes, from the cautious end on, after the first that fails."""
+        passing, targets = axis.span.high, self._trials.targets
+        for point in axis.steps_back():
+            if axis.trial(point).surely_fails(targets):
+                return self._cross(targets, Span(point, point, axis.span.high, passing - point))
+            passing = point
+        return None, passing
 
     def _heaviest(self, near: float | None, is_last_resort: bool) -> tuple[float | None, float]:
         """The heaviest load that could be the answer. It fails, or comes with one that does."""
@@ -291,6 +306,8 @@ class Finder:
         ]
         if self._axis_type is Users:
             advice = "response.mean"
+        elif quantity_of(self._vary) in OF_A_CLIENT:
+            advice = "prob_fail, mean_tries or a response time"
         else:
             advice = "prob_loss or prob_abandon" if subject.leaks else "a wait or a response time"
         return ModelError(

@@ -19,7 +19,7 @@ class Search(Enum):
     LOWEST_RATE = auto()
     HIGHEST_RATE = auto()
     SETTING = auto()
-    """The first of a list of round values, which begins with the cheapest."""
+    """A value from the `Ladder` that the subject gives."""
 
 
 SEARCHES = {
@@ -41,10 +41,15 @@ SEARCHES = {
     "autoscaler.startup": Search.SETTING,
     "autoscaler.cooldown": Search.SETTING,
     "autoscaler.tolerance": Search.SETTING,
+    "client.timeout": Search.SETTING,
+    "client.retries": Search.SETTING,
+    "client.budget": Search.SETTING,
+    "client.backoff": Search.SETTING,
+    "client.growth": Search.SETTING,
 }
-OF_A_STATION = tuple(
-    dict.fromkeys(("servers", "capacity", "service_rate", *ARGUMENTS, *PART_ARGUMENTS))
-)
+OF_A_CLIENT = ("client", *arguments_of("client"))
+_OF_A_STATION = ("servers", "capacity", "service_rate", *ARGUMENTS, *PART_ARGUMENTS)
+OF_A_STATION = tuple(name for name in dict.fromkeys(_OF_A_STATION) if name not in OF_A_CLIENT)
 OF_ARRIVALS = ("arrival_rate", "load", "traffic")
 OF_SERVICE = ("service_rate", "pace")
 WORKERS = ("servers", "replicas")

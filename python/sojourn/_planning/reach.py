@@ -9,11 +9,18 @@ from .subjects.base import Ideal, Subject
 from .targets import Target
 
 ROUNDING = 1e-12
+_GAINS = ("throughput", "goodput", "tipping_burst")
+"""The figures of which more is better, and which are no shares."""
 
 
 def require_reachable(subject: Subject, vary: str, target: Target) -> None:
     """Raises if even unlimited room would not meet a target."""
     metric = target.metric
+    if metric.quantity == "tipping_burst" and not subject.has_steady_state:
+        raise ModelError(
+            "tipping_burst belongs to the long run of a model, and not to a window or a replay. "
+            "Size trace.model(), or a model without between; or set a target for prob_fail"
+        )
     if _asks_for_congestion(target):
         return
     for best, reason in _ideals(subject, vary, metric):
@@ -36,7 +43,7 @@ def always_holds(subject: Subject, vary: str, target: Target) -> bool:
 def _asks_for_congestion(target: Target) -> bool:
     """Whether the target asks for a busier system, as a least utilization does."""
     metric = target.metric
-    higher_is_better = metric.quantity in ("service_level", "throughput") or metric.figure in (
+    higher_is_better = metric.quantity in ("service_level", *_GAINS) or metric.figure in (
         "cdf",
         "pmf",
     )
@@ -47,7 +54,7 @@ def _ideals(subject: Subject, vary: str, metric: Metric) -> Iterator[Ideal]:
     quantity, figure = metric.quantity, metric.figure
     if quantity == "service_level" or figure in ("cdf", "pmf"):
         yield Ideal(1.0, "the most that a share can be")
-    elif quantity != "throughput" and figure != "ppf":
+    elif quantity not in _GAINS and figure != "ppf":
         yield Ideal(0.0, "the least that it can be")
     if metric.place is None:
         yield from subject.ideals(vary, metric)

@@ -1,16 +1,21 @@
 """`size`: the value of one quantity that just meets every target."""
 
+import math
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
+from .._errors import AccuracyWarning
 from .._logs.trace import Trace
 from .._models.model import Model
+from .._simulation.run import WARNS_OF_REGIMES
 from .allocation import allocate
 from .finding import Finder, Found
 from .reach import require_reachable
 from .sizing import Sizing
 from .subjects import as_subject
-from .targets import as_targets, times_with_units
+from .subjects.base import Subject
+from .targets import Target, as_targets, times_with_units
 from .trials import DOUBT, Trials
 
 
@@ -29,11 +34,12 @@ def size(
     Args:
         model: any model, which may be overloaded; or a `Trace`, to size by replay.
         vary: "servers", "replicas", "capacity", "service_rate", "pace", "arrival_rate", "load",
-            "traffic", "users", "balancer_count", or a number of the autoscaler, such as
-            "autoscaler.target". A prefix names one station or class, as in "stations[db].capacity".
+            "traffic", "users", "balancer_count", or a number of the autoscaler or the client, such
+            as "client.timeout". A prefix names one station or class, as in "stations[db].capacity".
             For a network or a trace of calls, "servers" and "replicas" size every station.
         at_most: upper limits by metric, such as {"response.p99": 2}.
-        at_least: lower limits, such as {"service_level(20)": 0.8}.
+        at_least: lower limits, such as {"service_level(20)": 0.8}. {"tipping_burst": inf} asks
+            that the system always recover; with only that, "capacity" is the largest that will do.
         between: two times. The targets are then those of this window of `transient`, and the
             model needs no steady state.
         start: with `between`, how many are present at time 0, as for `transient`.
@@ -58,8 +64,20 @@ def size(
     subject = subject.with_units_checked(times_with_units(at_most, at_least))
     for target in targets:
         require_reachable(subject, vary, target)
-    if is_allocation:
-        return allocate(subject, vary, targets, options)
+    # Of all the values that are tried, only the answer is warned of.
+    token = WARNS_OF_REGIMES.set(False)
+    try:
+        sizing = (allocate if is_allocation else _search)(subject, vary, targets, options)
+    finally:
+        WARNS_OF_REGIMES.reset(token)
+    if alert := sizing.result._alert:
+        warnings.warn(alert, AccuracyWarning, stacklevel=2)
+    return sizing
+
+
+def _search(
+    subject: Subject, vary: str, targets: list[Target], options: Mapping[str, Any]
+) -> Sizing:
     trials = Trials(subject, vary, targets, options)
     finder = Finder(trials)
     found = finder.find()
@@ -92,6 +110,17 @@ def _conclude(trials: Trials, found: Found) -> Sizing:
                 f"With {vary} = {found.failing:.10g} the 95% interval holds the limit, so that "
                 "value may do as well. The answer is the first whose whole interval meets the "
                 "targets."
+            )
+    if failing is not None and any(target.is_of_recovery for target in targets):
+        notes.append(
+            "This is the edge, at which the system may take very long to recover. Leave a margin, "
+            "and follow a burst with transient to see how long it takes."
+        )
+        shows_none = failing.result is not None and failing.result.tipping_burst == math.inf
+        if shows_none and "tipping_burst" in decided_by:
+            notes.append(
+                f"With {vary} = {found.failing:.10g} a collapse was seen to last, though no burst "
+                "sets one off more often than not."
             )
     notes += [
         f"{target.metric.name} has no interval in this run; it was held to meet its limit "

@@ -6,7 +6,7 @@ from typing import Any
 
 from .._results import table
 from .._results.metrics import metric_list
-from .._results.result import FORMAT, Result
+from .._results.result import FORMAT, Result, json_number
 from .._text import printable
 from .targets import Target
 
@@ -49,8 +49,10 @@ class Sizing:
             "format": FORMAT,
             "vary": self.vary,
             "value": self.value,
-            "at_most": {t.metric.name: t.limit for t in self._targets if t.at_most},
-            "at_least": {t.metric.name: t.limit for t in self._targets if not t.at_most},
+            "at_most": {t.metric.name: json_number(t.limit) for t in self._targets if t.at_most},
+            "at_least": {
+                t.metric.name: json_number(t.limit) for t in self._targets if not t.at_most
+            },
             "between": None if self._between is None else list(self._between),
             "start": self._start,
             "result": self.result.to_dict(names),
@@ -73,10 +75,11 @@ class Sizing:
             verdict = "fails" if name in self.decided_by and label != name else ""
             rows.append([label, *(_cell(result, name) for _, result in sides), verdict])
         heading = table.heading(self.result, [name for _, name in lines])
+        notes = (self.result._alert, *self.notes, *self.result.notes)
         parts = [
             printable(f"{self.vary} = {_shown(self.value, 8)}{self._window()}  ({heading})"),
             table.aligned(rows),
-            table.notes(dict.fromkeys(self.notes + self.result.notes)),
+            table.notes(dict.fromkeys(note for note in notes if note is not None)),
         ]
         return "\n\n".join(filter(None, parts))
 

@@ -54,6 +54,11 @@ class Target(NamedTuple):
     def is_share(self) -> bool:
         return self.metric.is_share
 
+    @property
+    def is_of_recovery(self) -> bool:
+        """Whether it asks that the system come back from a burst, or from any."""
+        return self.metric.quantity == "tipping_burst" and not self.at_most
+
     def met_by(self, figure: float, slack: float = 0.0) -> bool:
         if self.at_most:
             return figure <= self.limit * (1 + slack)
@@ -68,7 +73,8 @@ class Target(NamedTuple):
         met = self.met_by(figure, slack)
         if self.is_share and not self.at_most:
             figure, limit = 1 - figure, 1 - limit
-        size = abs(math.log(figure / limit)) if min(figure, limit) > TINY else math.inf
+        has_ratio = min(figure, limit) > TINY and max(figure, limit) < math.inf
+        size = abs(math.log(figure / limit)) if has_ratio else math.inf
         return max(size, TINY) if met else -max(size, TINY)
 
     def beside_limit(self, figure: float) -> str:
@@ -91,15 +97,15 @@ class Target(NamedTuple):
         """Whether more room brings the target nearer, if its figure is monotone."""
         metric, varied = self.metric, quantity_of(vary)
         is_chance_of_little = metric.figure in ("cdf", "pmf")
-        if metric.quantity == "service_level":
+        if metric.quantity in ("service_level", "tipping_burst"):
             rises = True
-        elif metric.quantity == "throughput":
+        elif metric.quantity in ("throughput", "goodput"):
             rises = varied not in (*OF_ARRIVALS, "users")
         elif metric.quantity == "running":
             rises = not is_chance_of_little
         elif varied == "capacity":
             # More places admit more customers, and everything but the loss grows with them.
-            rises = not is_chance_of_little and metric.quantity != "prob_loss"
+            rises = not is_chance_of_little and metric.quantity not in ("prob_loss", "prob_fail")
         else:
             rises = is_chance_of_little
         return rises != self.at_most
@@ -143,6 +149,8 @@ def _target(name: object, limit: object, at_most: bool) -> Target:
     metric = parse_metric(name)
     if isinstance(limit, str) and not math.isnan(number_or_share(limit)):
         limit = number_or_share(limit)
+    if metric.quantity == "tipping_burst" and isinstance(limit, float) and limit == math.inf:
+        return Target(metric, limit, at_most)
     is_time = metric.quantity in TIMES and not metric.is_share
     check = checks.time_or_zero if is_time else checks.non_negative
     target = Target(metric, check(f"the limit on {name}", limit), at_most)

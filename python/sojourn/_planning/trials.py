@@ -1,7 +1,7 @@
 """Trying one value against the targets. A simulated figure is judged by its interval."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, Self
 
@@ -10,6 +10,7 @@ from .._laws.arrivals import Poisson
 from .._results.metrics import TIMES
 from .._results.result import Result
 from .._results.table import interval_of
+from .._simulation.regimes import always_recovers
 from .._simulation.settings import DEFAULT_RTOL, LONGEST, lengthened, relative_width
 from .quantities import OF_SERVICE, is_whole, quantity_of
 from .reach import always_holds
@@ -77,6 +78,9 @@ class Trial:
     def margin(self, target: Target) -> float:
         if self.result is None:
             return -math.inf
+        if target.is_of_recovery and target.limit == math.inf and self.result.model is not None:
+            # It takes far longer to find how large a burst must be, than whether any would do.
+            return math.inf if always_recovers(self.result.model) else -math.inf
         return target.margin(self.ends(target)[1], self._slack(target))
 
     def _slack(self, target: Target) -> float:
@@ -108,24 +112,28 @@ class Trial:
         return "; ".join(misses)
 
     def is_undecided(self, target: Target) -> bool:
-        if not self.simulates([target]):
+        if not self.simulates([target]) or _has_own_runs(target):
             return False
         return self.margin(target) < 0 and target.met_by(self.ends(target)[0])
 
     def lacks_interval(self, target: Target) -> bool:
         """Whether the figure was simulated, but rests on too few events for an interval."""
         assert self.result is not None
-        return self.simulates([target]) and interval_of(self.result, target.metric.name) is None
+        if not self.simulates([target]) or _has_own_runs(target):
+            return False
+        return interval_of(self.result, target.metric.name) is None
 
-    def is_settled(self, targets: Iterable[Target]) -> bool:
+    def is_settled(self, targets: Sequence[Target]) -> bool:
         """Whether all are met, or one is surely missed."""
-        missed = self.missed(targets)
-        return not missed or not all(map(self.is_undecided, missed))
+        return not self.missed(targets) or self.surely_fails(targets)
+
+    def surely_fails(self, targets: Iterable[Target]) -> bool:
+        return not all(map(self.is_undecided, self.missed(targets)))
 
     def simulates(self, targets: Iterable[Target]) -> bool:
         result = self.result
         return result is not None and any(
-            result.kind_of(t.metric.name) == "simulated" for t in targets
+            _has_own_runs(t) or result.kind_of(t.metric.name) == "simulated" for t in targets
         )
 
 
@@ -137,13 +145,20 @@ def trend_of(subject: Subject, vary: str, target: Target) -> Trend:
     return target.trend(vary, Shape.ANY if is_spread else subject.shape(vary, target.metric))
 
 
+def _has_own_runs(target: Target) -> bool:
+    """Whether the figure comes from a search of its own, which more customers do not refine."""
+    return target.metric.quantity == "tipping_burst"
+
+
 def _has_fixed_times(result: Result) -> bool:
     return result.model is None or any(law._atoms()[0].size for law in result.model._laws())
 
 
 def _interval(result: Result, target: Target, level: float) -> tuple[float, float]:
     figure = result[target.metric.name]
-    if result.kind_of(target.metric.name) != "simulated" or figure == math.inf or not level:
+    level = 0.95 if _has_own_runs(target) else level
+    is_plain = math.inf in (figure, target.limit) or not level
+    if is_plain or result.kind_of(target.metric.name) != "simulated":
         return figure, figure
     try:
         low, high = result.interval(target.metric.name, level)
@@ -214,8 +229,9 @@ class Trials:
         self._may_simulate = may_simulate = options.get("method", "auto") in ("auto", "simulation")
         lengths = {"customers", "replications", "rtol"}
         self._picks_length = may_simulate and not options.keys() & lengths
-        if may_simulate and "rtol" in options:
-            self.options.setdefault("metrics", [target.metric.name for target in targets])
+        names = [target.metric.name for target in targets if not _has_own_runs(target)]
+        if may_simulate and "rtol" in options and names:
+            self.options.setdefault("metrics", names)
         self._expects_exact = self._picks_length and options.get("method", "auto") == "auto"
         self._sized: dict[float, tuple[Subject, list[str]]] = {}
         self._done: dict[float, Trial] = {}
@@ -261,9 +277,9 @@ class Trials:
             if trial.result is None:
                 return False, -math.inf, 0.0
             worst = min(self.targets, key=trial.margin)
-            # Every figure misses a limit of 0 by an infinite factor, so the figure itself decides.
-            excess = trial.ends(worst)[1] if worst.limit == 0 else 0.0
-            return True, round(trial.margin(worst), 9), -excess
+            # Every figure misses a limit of 0 or inf by an infinite factor, so it decides itself.
+            figure = trial.ends(worst)[1] if worst.limit in (0, math.inf) else 0.0
+            return True, round(trial.margin(worst), 9), -figure if worst.at_most else figure
 
         return max(self._done, key=closeness)
 
@@ -361,7 +377,8 @@ class Trials:
     def lengthen(self, value: Any) -> bool:
         """Gives a likely answer a run of the usual precision. True means to search again."""
         trial = self[value]
-        names = [t.metric.name for t in self.targets if trial.simulates([t])]
+        simulated = (target for target in self.targets if trial.simulates([target]))
+        names = [target.metric.name for target in simulated if not _has_own_runs(target)]
         if trial.result is None or trial.level == 0.95 or not names:
             return False
         subject = self.subject_at(value)

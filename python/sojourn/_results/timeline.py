@@ -130,8 +130,9 @@ class Timeline:
 
     def _names(self, metrics: str | Iterable[str] | None) -> list[str]:
         if metrics is None:
-            costs = ["running.mean"] if self._replicas_change else []
-            return list(dict.fromkeys(["in_system.mean", *self.model._main_metrics(), *costs]))
+            more = ["prob_fail", "goodput", "mean_tries"] if self.model._system.clients else []
+            more += ["running.mean"] if self._replicas_change else []
+            return list(dict.fromkeys(["in_system.mean", *self.model._main_metrics(), *more]))
         names = [metrics] if isinstance(metrics, str) else checks.items("metrics", metrics)
         return list(dict.fromkeys(parse_metric(name).name for name in names))
 
@@ -196,19 +197,24 @@ class Timeline:
         """Draws figures against time, with a band for the intervals. Needs the `plot` extra.
 
         Where the number of replicas changes, the default is three panels in the place of `ax`: the
-        traffic, the replicas and the p99 of the response time.
+        traffic, the replicas and the p99 of the response time. With a client, it is the offered
+        load, the tries and the goodput.
         """
         from .plot import plot_through_time
+        from .traffic_plot import plot_retries, traffic_metrics
 
         names, title = [] if metrics is None else metric_list(metrics), self._heading
         if not names and self._replicas_change:
             return self._plot_fleet(ax, step, 0.0, title)
         edges = self._edges(step, _PLOTTED_ROWS if self.kind == "exact" else _PLOTTED_ROWS // 3)
+        if not names and self.model._system.clients:
+            columns = self._columns(traffic_metrics(self.model), edges)
+            return plot_retries(self.model, edges, columns, title, ax)
         return plot_through_time(edges, self._columns(names or "in_system.mean", edges), title, ax)
 
     def _plot_fleet(self, ax: Any, step: Any, since: float, title: str) -> Any:
         """The chart of a fleet from `since` on, which is time 0 or the start of a later cycle."""
-        from .fleet_plot import fleet_metrics, plot_modelled_fleet
+        from .traffic_plot import fleet_metrics, plot_modelled_fleet
 
         edges = (
             np.linspace(since, self.until, _FLEET_ROWS + 1) if step is None else self._edges(step)

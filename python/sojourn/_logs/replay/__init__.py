@@ -103,8 +103,8 @@ class Replay(Result):
 
         A `label` always asks for the tails, to compare them with those of another result.
         """
-        from ..._results.fleet_plot import plot_replayed_fleet
         from ..._results.plot import is_for_comparison
+        from ..._results.traffic_plot import plot_replayed_fleet
 
         run = self._records
         if run.running is None or is_for_comparison(ax, label):

@@ -36,6 +36,8 @@ class Subject:
     """The relative width to which a rate is found, where nothing is simulated."""
     has_run_length: ClassVar[bool] = True
     """Whether a longer simulation can be asked for."""
+    has_steady_state: ClassVar[bool] = False
+    """Whether its figures are those of a model's long run."""
 
     # The names that can vary.
 
@@ -199,6 +201,11 @@ class Subject:
     def has_calls(self) -> bool:
         """Whether services call each other, so that what one needs depends on the others."""
         return False
+
+    @property
+    def has_client(self) -> bool:
+        """Whether any request or call has a timeout or retries."""
+        raise NotImplementedError
 
     @property
     def is_best_unlimited(self) -> bool:

@@ -3,7 +3,7 @@
 from ..._laws.schedule import Schedule
 from ..._models.facility import Facility
 from ..._models.system import System
-from ..quantities import argument_of
+from ..quantities import OF_A_CLIENT, argument_of
 from .variables import Variable
 
 LEAKS = frozenset({"capacity", "patience"})
@@ -45,6 +45,8 @@ def features_in(system: System, variable: Variable | None = None) -> set[str]:
         features |= features_of(node.facility, varied)
     if system.calls:
         features.add("calls")
+    if system.clients or (variable is not None and variable.quantity in OF_A_CLIENT):
+        features.add("client")
     demands = (demand for each in system.classes for demand in each.demands.values())
     if any(demand.patience is not None for demand in demands):
         features.add("patience")

@@ -121,7 +121,9 @@ def _bottleneck(system: System, variable: Variable) -> Iterator[Ideal]:
 def is_never_ideal(system: System, variable: Variable, metric: Metric) -> bool:
     """Whether a metric is known to approach its ideal, and never reach it."""
     features, quantity = features_in(system, variable), metric.quantity
-    if len(system.classes) > 1 or not features <= UNDERSTOOD or quantity == "running":
+    if len(system.classes) > 1 or not features <= UNDERSTOOD:
+        return False
+    if quantity in ("running", "held", "prob_fail", "goodput", "tipping_burst"):
         return False
     if quantity == "utilization":
         return True

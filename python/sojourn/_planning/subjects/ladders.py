@@ -1,13 +1,16 @@
-"""The round values among which `size` chooses a setting of an autoscaler or a balancer.
+"""The values among which `size` chooses a setting of an autoscaler, a balancer or a client.
 
-No figure is known to move one way with these, and a fleet has a whole number of replicas, so the
-figures move in jumps. More digits would therefore say nothing. Times are multiples of the time
-between the autoscaler's looks, which makes the answer the same in any unit.
+No figure is known to move one way with these. A fleet has a whole number of replicas, so its
+figures move in jumps, and round values will do. Times are multiples of the time between the
+autoscaler's looks, or of the work of a request, which makes the answer the same in any unit.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
+from ..._errors import ModelError
+from ..._models.calls.client import Client
 from ..._models.facility import Facility
 
 # The leading digits of the round numbers. Neighbours differ by 2.5% at most.
@@ -17,13 +20,22 @@ _MOST_BALANCERS = 1000
 _USUAL_LOOKS, _MOST_LOOKS = 200, 1e5
 # A target of concurrency goes up to this many requests for each server of a replica.
 _MOST_FOR_A_SERVER = 100
+_MOST_RETRIES, _MOST_GROWTH, _MOST_PLACES = 20, 10, 10_000
+# A client's times lie between these multiples of the work of a request.
+_SHORTEST, _LONGEST = 0.01, 1e4
+# Timeouts are tried so many times in each power of ten, and then narrowed.
+_TIMEOUTS_IN_A_DECADE = 5
 
 
 class Ladder(NamedTuple):
-    values: list[float]
-    """The values, from the cheapest or least demanding to the one with the most room."""
+    values: Sequence[float]
+    """The values in the order in which they are tried: the cheapest or most cautious is first."""
     is_complete: bool = False
     """Whether no value could come before the first."""
+    is_two_way: bool = False
+    """Whether the question is how far one may go, if the first value already meets the targets."""
+    is_continuous: bool = False
+    """Whether the answer may lie between two values. They then have a constant ratio."""
 
 
 def ladder_of(quantity: str, facility: Facility, work: float, horizon: float | None) -> Ladder:
@@ -50,6 +62,37 @@ def ladder_of(quantity: str, facility: Facility, work: float, horizon: float | N
         return Ladder([every * n for n in (0, *_whole_numbers(looks))], is_complete=True)
     times = [every * n for n in reversed(_round_numbers(0.1, looks))]
     return Ladder([*times, 0.0] if quantity == "autoscaler.startup" else times)
+
+
+def client_ladder(quantity: str, client: Client, trip: float) -> Ladder:
+    """The values of a client's argument, where a request takes `trip` if it never waits.
+
+    Retries and short timeouts help against some failures, and set off others. So a target may bound
+    them from either side.
+    """
+    if quantity == "client.retries":
+        return Ladder(range(_MOST_RETRIES + 1), is_complete=True, is_two_way=True)
+    if quantity == "client.timeout":
+        steps = round(math.log10(_LONGEST / _SHORTEST) * _TIMEOUTS_IN_A_DECADE)
+        times = [trip * _LONGEST * 10 ** (-n / _TIMEOUTS_IN_A_DECADE) for n in range(steps + 1)]
+        return Ladder(times, is_two_way=True, is_continuous=True)
+    if not client.retries:
+        raise ModelError(
+            f"{quantity} cannot be sized, since the client makes no retries. Give it some, as "
+            "Client(retries=2) (--client-retries 2)"
+        )
+    if quantity == "client.budget":
+        # A budget of as many tokens as a request has retries never runs out.
+        budgets = [*_percentages(99, 0)[::-1], *_round_numbers(1, client.retries)]
+        return Ladder(budgets, is_complete=True, is_two_way=True)
+    if quantity == "client.growth":
+        return Ladder(_round_numbers(1, _MOST_GROWTH), is_complete=True)
+    return Ladder([0.0, *(trip * n for n in _round_numbers(_SHORTEST, _LONGEST))], is_complete=True)
+
+
+def shedding_ladder(servers: float) -> Ladder:
+    """The capacities of a station, for the largest with which a system recovers."""
+    return Ladder(range(int(servers), int(servers) + _MOST_PLACES), True, is_two_way=True)
 
 
 def _percentages(highest: int, lowest: int) -> list[float]:

@@ -19,15 +19,24 @@ from ..._results.result import Result
 from ..._simulation.adapter import adapter_for
 from ..._simulation.run import usual_budget
 from ..._solving.solve import check_request, complete, exact_seconds, solve
-from ..quantities import OF_A_STATION, OF_ARRIVALS, OF_SERVICE, WORKERS, quantity_of, settings_of
+from ..quantities import (
+    OF_A_CLIENT,
+    OF_A_STATION,
+    OF_ARRIVALS,
+    OF_SERVICE,
+    WORKERS,
+    quantity_of,
+    settings_of,
+)
 from ..search import Span
 from ..targets import Shape
 from . import spans
 from .base import Ideal, Subject
 from .changes import backups, changes_for, mean_service
+from .clients import clients_of, notes_on_client, with_clients
 from .features import LEAKS, POOLS, features_in
 from .ideals import has_room, ideals_of, is_never_ideal
-from .ladders import Ladder, ladder_of
+from .ladders import Ladder, client_ladder, ladder_of
 from .shapes import shape_of
 from .shares import Share, is_shared_out, share_of
 from .stations import costs_of, notes_on_station, places_for, raised_capacity_note
@@ -39,6 +48,8 @@ class ModelSubject(Subject):
     model: Model
     by_name: Mapping[str, Variable] = field(compare=False, repr=False)
     """The variables. No change adds or removes a part, so every changed copy shares them."""
+
+    has_steady_state = True
 
     @classmethod
     def of(cls, model: Model) -> Self:
@@ -122,6 +133,8 @@ class ModelSubject(Subject):
         notes: list[str] = []
         for node in nodes:
             notes += notes_on_station(node.facility, variable.quantity, node.name or "the queue")
+        for client in clients_of(self.model, vary) if variable.quantity in OF_A_CLIENT else ():
+            notes += notes_on_client(client, variable.quantity)
         if variable.quantity == "patience":
             notes += [
                 f"{each.place} keeps its own patience; vary it as {each.place}.patience."
@@ -143,13 +156,16 @@ class ModelSubject(Subject):
     # Changed copies.
 
     def changed(self, values: Mapping[str, Any]) -> Self:
-        by_variable = {self.by_name[name]: value for name, value in values.items()}
+        of_clients = {name: x for name, x in values.items() if quantity_of(name) in OF_A_CLIENT}
+        by_variable = {
+            self.by_name[name]: x for name, x in values.items() if name not in of_clients
+        }
         steps = [by_variable]
         if len(self.system.classes) > 1:
             # The service rate of several classes is that of their mix, so arrivals change first.
             arrivals = {v: x for v, x in by_variable.items() if v.quantity in OF_ARRIVALS}
             steps = [arrivals, {v: x for v, x in by_variable.items() if v not in arrivals}]
-        model = self.model
+        model = with_clients(self.model, of_clients)
         for step in filter(None, steps):
             model = changed_at(model, changes_for(model._system, step))
         return type(self)(model, self.by_name)
@@ -244,6 +260,10 @@ class ModelSubject(Subject):
     def ladder(self, vary: str, horizon: float | None = None) -> Ladder:
         """`horizon` is the last time of interest; by default the end of the longest schedule."""
         variable = self.by_name[vary]
+        if variable.quantity in OF_A_CLIENT:
+            client = max(clients_of(self.model, vary), key=lambda each: each.retries)
+            trip = checks.positive("the mean service time", spans.least_trip(self.system))
+            return client_ladder(variable.quantity, client, trip)
         horizon = horizon or max((each._span for each in self.model._schedules), default=None)
         work = self._checked_work(max(map(self.system.work, variable.stations)))
         return ladder_of(variable.quantity, self.facilities(vary)[0], work, horizon)
@@ -272,7 +292,7 @@ class ModelSubject(Subject):
 
     def _due_work(self, station: int) -> float:
         """The work in unit time that a station must keep up with, or be overloaded."""
-        if self.system.is_closed or self.system.leaks(station):
+        if self.system.is_closed or self.system.leaks(station) or self.system.cancels_tries:
             return 0.0
         return sum(stream.work for stream in self.system.sure_streams[station])
 
@@ -311,6 +331,10 @@ class ModelSubject(Subject):
     @property
     def has_calls(self) -> bool:
         return bool(self.system.calls)
+
+    @property
+    def has_client(self) -> bool:
+        return bool(self.system.clients)
 
     @property
     def is_best_unlimited(self) -> bool:

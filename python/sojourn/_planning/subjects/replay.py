@@ -11,6 +11,7 @@ from ..._laws.schedule import Schedule
 from ..._logs.replay.misreading import caveats_of, warn_of_misreading
 from ..._logs.replay.verb import replay_as_told, require_flags
 from ..._logs.trace import Trace
+from ..._models.calls.client import client_argument
 from ..._models.facility import DISCIPLINES, PRIORITIES, Facility
 from ..._models.station_arguments import ARGUMENTS, checked_facility
 from ..._results.result import Result
@@ -19,7 +20,7 @@ from .base import SEED, Subject
 
 SECONDS_PER_VISIT = 5e-8
 _FLAGS = ("closed", "spread")
-_OPTIONS = (*ARGUMENTS, "service", "traffic", "seed", *_FLAGS)
+_OPTIONS = (*ARGUMENTS, "client", "service", "traffic", "seed", *_FLAGS)
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class ReplaySubject(Subject):
 
     trace: Trace
     station: Mapping[str, Any]
-    """The arguments of the stations that serve it, as far as the user gave or varies them."""
+    """The client and the arguments of the stations, as far as the user gave or varies them."""
     drawn: Any = None
     """The `service` from which the work is drawn, in place of the log's durations."""
     traffic: float = 1.0
@@ -51,7 +52,9 @@ class ReplaySubject(Subject):
         flags: dict[str, Any] = {name: options.get(name) for name in _FLAGS}
         require_flags(**flags)
         station = {
-            name: cls.checked(trace, name, options[name]) for name in ARGUMENTS if name in options
+            name: cls.checked(trace, name, options[name])
+            for name in (*ARGUMENTS, "client")
+            if name in options
         }
         warned = warn_of_misreading(trace, service=drawn, **flags)
         caveats = tuple(dict.fromkeys((*warned, *caveats_of(trace, service=drawn))))
@@ -61,7 +64,7 @@ class ReplaySubject(Subject):
     @staticmethod
     def checked(trace: Trace, name: str, value: Any) -> Any:
         """The checked `service`, or argument of a station. A wrong one would fail every point."""
-        return lasting(name, value) if name == "service" else ARGUMENTS[name].check(name, value)
+        return checked_argument(name, value)
 
     @property
     def logged_rate(self) -> float:
@@ -77,6 +80,10 @@ class ReplaySubject(Subject):
     def horizon(self) -> float:
         """The time from the first arrival of the replay to its last."""
         return float(self.trace.times[-1] - self.trace.times[0]) / self.traffic
+
+    @property
+    def has_client(self) -> bool:
+        return bool(self.station.get("client"))
 
     def require_variable(self, name: object, *, to_size: bool = False) -> None:
         super().require_variable(name, to_size=to_size)
@@ -106,8 +113,16 @@ class ReplaySubject(Subject):
         )
 
 
+def checked_argument(name: str, value: Any) -> Any:
+    if name == "client":
+        return client_argument(value)[name]
+    return lasting(name, value) if name == "service" else ARGUMENTS[name].check(name, value)
+
+
 def facility_of(arguments: Mapping[str, Any]) -> Facility:
     """The station with these arguments. Its capacity need not fit its servers, as one may vary."""
-    others = {name: value for name, value in arguments.items() if name != "capacity"}
+    others = {
+        name: value for name, value in arguments.items() if name not in ("capacity", "client")
+    }
     facility, _ = checked_facility(others, (*DISCIPLINES, *PRIORITIES))
     return facility._replace(capacity=arguments.get("capacity"))

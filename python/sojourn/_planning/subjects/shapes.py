@@ -12,7 +12,7 @@ from ..._models.facility import BY_SIZE, PRIORITIES, SHARING, Facility
 from ..._models.flow import Fork
 from ..._models.system import System
 from ..._results.metrics import COUNTS, Metric
-from ..quantities import OF_ARRIVALS, WORKERS, is_whole
+from ..quantities import OF_A_CLIENT, OF_ARRIVALS, OF_SERVICE, WORKERS, is_whole
 from ..targets import Shape
 from .features import ABSENCES, LEAKS, UNDERSTOOD, features_in, features_of, only_facility
 from .variables import Variable, is_branch, outer_fork
@@ -23,6 +23,15 @@ _OF_THE_LINE = ("wait", "prob_wait", "prob_abandon", "service_level")
 
 def shape_of(system: System, variable: Variable, metric: Metric) -> Shape:
     features = features_in(system, variable)
+    if metric.quantity == "tipping_burst":
+        return _shape_of_tipping(system, features, variable.quantity)
+    if metric.quantity == "goodput" or (metric.quantity == "prob_fail" and features & LEAKS):
+        return Shape.ANY
+    only_times_out = not any(client.retries or client.cancel for client in system.clients)
+    keeps_client = variable.quantity not in OF_A_CLIENT
+    if only_times_out and keeps_client and system.is_plain_queue and not features & LEAKS:
+        # Such a client leaves the queue as it is, and only cuts the response short.
+        features -= {"client"}
     if variable.quantity in (*OF_ARRIVALS, "users") and metric.place is None:
         # Fewer requests relieve every service at once. More room at one may flood those behind it.
         features -= {"calls", "holds"}
@@ -51,6 +60,13 @@ def shape_of(system: System, variable: Variable, metric: Metric) -> Shape:
     else:
         is_monotone = _is_monotone_in_network(system, variable, metric)
     return Shape.MONOTONE if is_monotone else Shape.ANY
+
+
+def _shape_of_tipping(system: System, features: set[str], varied: str) -> Shape:
+    """At one station, it takes a larger burst to keep more or faster servers from catching up."""
+    is_plain = system.is_one_queue and features - {"client"} <= UNDERSTOOD - ABSENCES - {"speed"}
+    relieves = varied in ("servers", "replicas", *OF_SERVICE, *OF_ARRIVALS)
+    return Shape.MONOTONE if is_plain and relieves else Shape.ANY
 
 
 def shape_in_queue(facility: Facility, varied: str, metric: Metric, *, has_batches: bool) -> Shape:

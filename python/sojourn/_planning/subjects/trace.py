@@ -13,19 +13,21 @@ from ..._laws.law import Law
 from ..._logs.fleet.station import logged_station, paces_in, what_if
 from ..._logs.trace import Observation, Trace
 from ..._models.balancers import BLIND
+from ..._models.calls.client import Client
 from ..._models.facility import SHARING, Facility
 from ..._models.parts import with_parts
 from ..._results.metrics import Metric
 from ..._results.result import Result
 from ..._types import lazy
-from ..quantities import OF_A_STATION, OF_ARRIVALS, OF_SERVICE
+from ..quantities import OF_A_CLIENT, OF_A_STATION, OF_ARRIVALS, OF_SERVICE
 from ..search import Span
 from ..targets import Shape
 from . import spans
 from .base import Ideal
+from .clients import notes_on_client
 from .features import EVEN_FLEET, LEAKS, UNDERSTOOD, UNEVEN_FLEET, features_of
 from .ideals import has_room, service_ideal
-from .ladders import Ladder, ladder_of
+from .ladders import Ladder, client_ladder, ladder_of
 from .replay import SECONDS_PER_VISIT, ReplaySubject, facility_of
 from .shapes import shape_in_queue
 from .stations import costs_of, notes_on_station, raised_capacity_note
@@ -35,6 +37,7 @@ _LONG_LOG, _MANY = 10_000, 100
 # With only these features, and a balancer that takes no notice of the lines, more servers or
 # lighter work never make any one customer later.
 _IN_ORDER = EVEN_FLEET | {"servers", "discipline", "shift_end"}
+_OF_REQUESTS = ("prob_fail", "goodput")
 
 
 class TraceSubject(ReplaySubject):
@@ -60,8 +63,12 @@ class TraceSubject(ReplaySubject):
             logged.pop("replicas", None)
         return facility_of({**logged, **self.station})
 
+    @property
+    def client(self) -> Client:
+        return self.station.get("client") or Client()
+
     def variables(self) -> list[str]:
-        return [*OF_A_STATION, *OF_ARRIVALS]
+        return [*OF_A_STATION, *OF_ARRIVALS, *OF_A_CLIENT]
 
     def facilities(self, vary: str) -> list[Facility]:
         return [self.facility] if vary in OF_A_STATION else []
@@ -74,6 +81,7 @@ class TraceSubject(ReplaySubject):
     def notes_on(self, vary: str) -> list[str]:
         notes = [*self.caveats, *what_if(self.trace, self.station).caveats]
         notes += notes_on_station(self.facility, vary, "the replay")
+        notes += notes_on_client(self.client, vary)
         observed = self.trace._observed.servers if self.trace._observed else math.inf
         takes_default = vary != "servers" and "servers" not in self.station
         if takes_default and self.facility.servers == 1 < observed < math.inf:
@@ -120,6 +128,8 @@ class TraceSubject(ReplaySubject):
         return span._replace(start=min(span.start, most), step=min(span.step, most))
 
     def ladder(self, vary: str) -> Ladder:
+        if vary in OF_A_CLIENT:
+            return client_ladder(vary, self.client, self.service._mean)
         return ladder_of(vary, self.facility, self.work, self.horizon)
 
     def full_rate(self, vary: str) -> float:
@@ -141,6 +151,8 @@ class TraceSubject(ReplaySubject):
         facility, features = self.facility, features_of(self.facility, vary)
         has_odd_replicas = bool(self.trace._once(paces_in))
         if not features <= UNDERSTOOD or has_odd_replicas or vary == "balancer_count":
+            return Shape.ANY
+        if self.has_client or vary in OF_A_CLIENT or metric.quantity in _OF_REQUESTS:
             return Shape.ANY
         if metric.quantity == "running":
             return Shape.MONOTONE
@@ -168,6 +180,8 @@ class TraceSubject(ReplaySubject):
     def ideals(self, vary: str, metric: Metric) -> Iterator[Ideal]:
         serves_all = features_of(self.facility) <= (UNDERSTOOD | UNEVEN_FLEET) - LEAKS - {"speed"}
         keeps_durations = self.drawn is None and vary not in ("capacity", *OF_SERVICE)
+        if self.has_client or vary in OF_A_CLIENT:
+            return  # A timeout cuts a response short.
         # In a log the wait and the service can be correlated, which may lower the variance.
         is_bounded = metric.quantity == "response" and metric.figure != "std"
         if is_bounded and serves_all and keeps_durations and not self.trace._once(paces_in):

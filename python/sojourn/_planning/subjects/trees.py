@@ -10,22 +10,23 @@ import numpy as np
 
 from ..._errors import ModelError
 from ..._laws import checks
-from ..._laws.given import lasting
 from ..._logs.trace import Trace
 from ..._logs.trees.work import Work
+from ..._models.calls.client import Client
 from ..._models.facility import Facility
 from ..._models.parts import PART_ARGUMENTS, with_parts
 from ..._models.places import Place, split_place
 from ..._models.station_arguments import ARGUMENTS
 from ..._results.result import Result
 from ..._types import lazy
-from ..quantities import OF_ARRIVALS, WORKERS, quantity_of, settings_of
+from ..quantities import OF_A_CLIENT, OF_ARRIVALS, WORKERS, quantity_of, settings_of
 from ..search import Span
 from . import spans
+from .clients import notes_on_client
 from .features import POOLS, features_of
 from .ideals import has_room
-from .ladders import Ladder, ladder_of
-from .replay import SECONDS_PER_VISIT, ReplaySubject, facility_of
+from .ladders import Ladder, client_ladder, ladder_of
+from .replay import SECONDS_PER_VISIT, ReplaySubject, checked_argument, facility_of
 from .shares import Share, is_shared_out, share_of
 from .stations import notes_on_station, places_for, raised_capacity_note
 from .variables import prefixed
@@ -35,19 +36,24 @@ _SLOWER = 5
 
 
 class TreesSubject(ReplaySubject):
-    """Its `station` maps each argument to its values by service.
+    """Its `station` maps each argument to its values by service, but for a client of the whole.
 
     No figure is assumed to move one way: more workers in front send more calls on at once.
     """
 
     @staticmethod
-    def checked(trace: Trace, name: str, value: Any) -> dict[str, Any]:
+    def checked(trace: Trace, name: str, value: Any) -> Any:
         assert trace._trees is not None
-        visits, check = trace._trees.visits, lasting if name == "service" else ARGUMENTS[name].check
+        visits = trace._trees.visits
+        if name == "client" and not isinstance(value, Mapping):
+            return checked_argument(name, value)
         values = value if isinstance(value, Mapping) else dict.fromkeys(visits.services, value)
         for service in values:
             visits.index_of(service, name)
-        return {key: each if each is None else check(name, each) for key, each in values.items()}
+        return {
+            key: each if each is None else checked_argument(name, each)
+            for key, each in values.items()
+        }
 
     @property
     def _work(self) -> Work:
@@ -65,10 +71,20 @@ class TreesSubject(ReplaySubject):
 
     def _services_of(self, vary: str) -> Sequence[str]:
         """The services whose arguments a name sets. Without a prefix, these are all of them."""
-        if vary in OF_ARRIVALS:
+        if vary in (*OF_ARRIVALS, *OF_A_CLIENT):
             return []
         place, _ = split_place(vary)
         return self._services if place is None else [str(place.key)]
+
+    @property
+    def _by_service(self) -> dict[str, Mapping[str, Any]]:
+        return {name: each for name, each in self.station.items() if isinstance(each, Mapping)}
+
+    def _client(self, vary: str) -> Client:
+        """The client that a name sets. Where there is none, one that does nothing stands in."""
+        services = self._services_of(vary)
+        client = (self._arguments(services[0]) if services else self.station).get("client")
+        return client if isinstance(client, Client) else Client()
 
     def _arguments(self, service: str) -> dict[str, Any]:
         observed = {
@@ -76,7 +92,7 @@ class TreesSubject(ReplaySubject):
             "replicas": self._work.replicas[service],
         }
         return observed | {
-            name: values[service] for name, values in self.station.items() if service in values
+            name: values[service] for name, values in self._by_service.items() if service in values
         }
 
     @lazy
@@ -93,10 +109,11 @@ class TreesSubject(ReplaySubject):
     def variables(self) -> list[str]:
         places = [Place("stations", service) for service in self._services]
         named = (prefixed(p, each) for p in places for each in (*ARGUMENTS, *PART_ARGUMENTS))
-        return [*ARGUMENTS, *OF_ARRIVALS, *named]
+        return [*ARGUMENTS, *OF_ARRIVALS, *OF_A_CLIENT, *named]
 
     def facilities(self, vary: str) -> list[Facility]:
-        return [self._facilities[service] for service in self._services_of(vary)]
+        services = () if quantity_of(vary) in OF_A_CLIENT else self._services_of(vary)
+        return [self._facilities[service] for service in services]
 
     def require_variable(self, name: object, *, to_size: bool = False) -> None:
         if isinstance(name, str) and quantity_of(name) == "service_rate":
@@ -106,6 +123,20 @@ class TreesSubject(ReplaySubject):
             )
         super().require_variable(name, to_size=to_size)
 
+    def require_together(self, names: Iterable[str]) -> None:
+        names = list(names)
+        super().require_together(names)
+        are_of_calls = {
+            name not in OF_A_CLIENT for name in names if quantity_of(name) in OF_A_CLIENT
+        }
+        if self.has_client:
+            are_of_calls.add("client" in self._by_service)
+        if len(are_of_calls) > 1:
+            raise ModelError(
+                "a replay has one client for whole requests, or clients by service, and not both. "
+                "Name a service for each, as in stations[NAME].client.timeout"
+            )
+
     def settings(self, name: str, grid: Sequence[str]) -> set[str]:
         owners = [str(Place("stations", service)) for service in self._services_of(name)] or [""]
         return {
@@ -113,7 +144,7 @@ class TreesSubject(ReplaySubject):
         }
 
     def notes_on(self, vary: str) -> list[str]:
-        notes = list(self.caveats)
+        notes = [*self.caveats, *notes_on_client(self._client(vary), quantity_of(vary))]
         for service in self._services_of(vary):
             notes += notes_on_station(self._facilities[service], quantity_of(vary), service)
         return notes
@@ -130,11 +161,16 @@ class TreesSubject(ReplaySubject):
         for name, value in values.items():
             for service in self._services_of(name):
                 by_service[service][quantity_of(name)] = value
-        station = defaultdict(dict, {name: dict(each) for name, each in self.station.items()})
+        station = defaultdict(dict, {name: dict(each) for name, each in self._by_service.items()})
         for service, own in by_service.items():
             for name, value in with_parts(own, self._arguments(service)).items():
                 station[name][service] = value
-        return replace(self, station=dict(station), traffic=self.traffic_for(values))
+        of_the_whole = with_parts({n: values[n] for n in values if n in OF_A_CLIENT}, self.station)
+        return replace(
+            self,
+            station={**self.station, **station, **of_the_whole},
+            traffic=self.traffic_for(values),
+        )
 
     def sized(self, values: Mapping[str, float]) -> tuple[Self, list[str]]:
         capacities, notes = {}, []
@@ -158,6 +194,9 @@ class TreesSubject(ReplaySubject):
         )
 
     def ladder(self, vary: str) -> Ladder:
+        if quantity_of(vary) in OF_A_CLIENT:
+            trip = checks.positive("the mean response", float(self._work.visits.responses.mean()))
+            return client_ladder(quantity_of(vary), self._client(vary), trip)
         service = self._services_of(vary)[0]
         facility, work = self._facilities[service], self._offered(service)
         return ladder_of(quantity_of(vary), facility, work, self.horizon)
@@ -202,7 +241,8 @@ class TreesSubject(ReplaySubject):
 
     @property
     def is_best_unlimited(self) -> bool:
-        return all(features_of(each) <= POOLS for each in self._facilities.values())
+        are_pools = all(features_of(each) <= POOLS for each in self._facilities.values())
+        return are_pools and not self.has_client
 
     @property
     def leaks(self) -> bool:

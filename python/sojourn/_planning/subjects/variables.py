@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ..._models.flow import Fork
 from ..._models.system import Node, System
-from ..quantities import OF_A_STATION, OF_ARRIVALS
+from ..quantities import OF_A_CLIENT, OF_A_STATION, OF_ARRIVALS
 
 _OF_A_CLASS = ("arrival_rate", "service_rate", "patience")
 
@@ -49,7 +49,12 @@ def is_branch(node: Node) -> bool:
 
 
 def variables_of(system: System) -> dict[str, Variable]:
-    found = (*_of_the_whole(system), *_of_classes(system), *_of_stations(system))
+    found = (
+        *_of_the_whole(system),
+        *_of_classes(system),
+        *_of_stations(system),
+        *_of_clients(system),
+    )
     return {variable.name: variable for variable in found}
 
 
@@ -85,6 +90,13 @@ def _of_stations(system: System) -> Iterator[Variable]:
     if not system.is_one_queue:
         for number, node in enumerate(system.stations):
             yield from _station_variables(system, station_prefix(node), [number])
+
+
+def _of_clients(system: System) -> Iterator[Variable]:
+    """The client of the whole, and under a station's prefix that of the calls to it."""
+    called = sorted(set[int]().union(*system.callees.values()))
+    prefixes = [] if system.forks else ["", *(station_prefix(system.stations[n]) for n in called)]
+    return (Variable(quantity, prefix) for prefix in prefixes for quantity in OF_A_CLIENT)
 
 
 def _station_variables(system: System, prefix: str, stations: Iterable[int]) -> Iterator[Variable]:

@@ -140,6 +140,10 @@ class WindowSubject(Subject):
         return self.inner.has_calls
 
     @property
+    def has_client(self) -> bool:
+        return self.inner.has_client
+
+    @property
     def is_best_unlimited(self) -> bool:
         return self.inner.is_best_unlimited
 

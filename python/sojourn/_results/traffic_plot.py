@@ -1,4 +1,4 @@
-"""The chart of a fleet that grows and shrinks: its traffic, its replicas and its p99, in time."""
+"""Charts of traffic through time: beside a fleet's replicas and p99, or a client's retries."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -8,7 +8,9 @@ import numpy as np
 
 from .._laws.arrivals import arrival_rate, poisson_rate
 from .._laws.schedule import edges_of, value_at
+from .._models.flow import Retried, Visit, within
 from .._models.model import Model
+from .._models.places import split_place
 from .._models.system import Users
 from .._text import chart_text
 from .._types import Floats, Ints
@@ -21,11 +23,59 @@ TAIL = "response.p99"
 _REQUESTS_IN_A_WINDOW, _MOST_WINDOWS = 500, 120
 
 
+def traffic_metrics(model: Model) -> list[str]:
+    """The figures that a chart of the traffic needs. Users make their own, so it is simulated."""
+    system = model._system
+    names = ["throughput"] if system.is_closed else []
+    if not system.clients:
+        return names
+    calls = (part for flow in system.calls.values() for part in within(flow))
+    visits = (visit for call in calls if isinstance(call, Retried) for visit in within(call.flow))
+    called = dict.fromkeys(system.stations[v.station].place for v in visits if isinstance(v, Visit))
+    tries = [*(["mean_tries"] if system.client else []), *(f"{p}.mean_tries" for p in called)]
+    return [*names, "goodput", *([] if system.is_closed else tries)]
+
+
+def plot_retries(model: Model, edges: Floats, columns: Columns, title: str, ax: Any = None) -> Any:
+    """Plots the `traffic_metrics` of the windows between these edges, which start at time 0."""
+    ax = checked_axes(ax)
+    _draw_traffic(ax, model, edges, columns)
+    ax.set(xlabel="time", ylabel="in unit time", title=title)
+    ax.set(xlim=(0, edges[-1]), ylim=(0, 1.1 * _highest(ax)))
+    ax.grid(visible=True, alpha=0.3)
+    return ax
+
+
+def _draw_traffic(ax: Any, model: Model, edges: Floats, columns: Columns) -> None:
+    """Tries are drawn at the time when their request arrived."""
+    if "throughput" in columns:
+        draw_cells(ax, edges, columns["throughput"], "throughput")
+    else:
+        rates, steps = _arrival_rate(model, edges[-1])
+        ax.plot(steps, np.append(rates, rates[-1]), drawstyle="steps-post", label="offered load")
+        arrived = np.interp(edges, steps, np.append(0, np.cumsum(rates * np.diff(steps))))
+        offered = np.diff(arrived) / np.diff(edges)
+        for name in (name for name in columns if name.endswith("mean_tries")):
+            cells = [_times(cell, rate) for cell, rate in zip(columns[name], offered, strict=True)]
+            place, _ = split_place(name)
+            draw_cells(ax, edges, cells, chart_text(f"tries at {place.key}" if place else "tries"))
+    if "goodput" in columns:
+        draw_cells(ax, edges, columns["goodput"], "goodput")
+        ax.legend()
+
+
+def _times(cell: Cell, factor: float) -> Cell:
+    if cell is None:
+        return None
+    figure, interval = cell
+    return figure * factor, interval and (interval[0] * factor, interval[1] * factor)
+
+
 def fleet_metrics(model: Model) -> list[str]:
-    """The figures that the chart of a model needs. Users make their own traffic."""
+    """The figures that the chart of a modelled fleet needs."""
     changing = [place for place, n in model._system.fixed_replicas.items() if place and not n]
     names = [f"{place}.running.mean" for place in changing] or ["running.mean"]
-    return [*names, TAIL, *(["throughput"] if model._system.is_closed else [])]
+    return [*names, TAIL, *traffic_metrics(model)]
 
 
 def plot_modelled_fleet(
@@ -33,10 +83,7 @@ def plot_modelled_fleet(
 ) -> Any:
     """Plots the `fleet_metrics` of the windows between these edges, which start at time 0."""
     traffic, replicas, tail = _panels(ax, title)
-    if "throughput" in columns:
-        draw_cells(traffic, edges, columns["throughput"], "traffic")
-    else:
-        traffic.stairs(*_arrival_rate(model, edges[-1]), baseline=None, label="traffic")
+    _draw_traffic(traffic, model, edges, columns)
     counts = {name: cells for name, cells in columns.items() if name.endswith("running.mean")}
     for name, cells in counts.items():
         draw_cells(replicas, edges, cells, chart_text(name))

@@ -1,4 +1,4 @@
-"""The chart of a fleet whose replicas change shows its traffic, its replicas and its p99."""
+"""The charts of a fleet whose replicas change, and of a client's retries."""
 
 import numpy as np
 import pytest
@@ -29,8 +29,7 @@ def panels_of(ax):
 )
 def test_a_modelled_day(plot):
     traffic, replicas, tail = panels_of(plot(Figure().subplots()))
-    rates, edges, _ = traffic.patches[0].get_data()
-    assert (rates.tolist(), edges.tolist()) == ([2, 10], [0, 24, 48])
+    assert traffic.lines[0].get_xydata().tolist() == [[0, 2], [24, 10], [48, 10]]
     times, counts = replicas.lines[0].get_data()
     assert counts == approx(np.where(times < 24, 2, 5), rel=0.01)
     assert tail.lines[0].get_ydata() == approx([0.01] * len(times), rel=0.01)
@@ -58,3 +57,20 @@ def test_the_table_of_classes_shows_the_cost():
     classes = {"only": sj.CustomerClass(sj.Poisson(rate=RATE), QUICK)}
     line = sj.transient(sj.MultiClass(classes, replicas=REPLICAS), replications=8)
     assert line.table()["running.mean"].tolist() == approx([2, 5], rel=0.01)
+
+
+@pytest.mark.parametrize("is_of_a_call", [False, True])
+def test_offered_load_tries_and_goodput(is_of_a_call):
+    """Each try times out with a chance of 1/2, so a request makes 1.5 and succeeds with 3/4."""
+    client, service = sj.Client(timeout=0.01 * np.log(2), retries=1), sj.Exponential(mean=0.01)
+    model = sj.Queue(sj.Poisson(rate=RATE), service, servers="inf", client=client)
+    if is_of_a_call:
+        web = sj.Station(calls=[sj.Call("db", client=client)], servers="inf")
+        stations = {"web": web, "db": sj.Station(service, servers="inf")}
+        model = sj.Network(stations, arrivals=model.arrivals)
+    ax = sj.transient(model, replications=400, seed=0).plot(ax=Figure().subplots(), step=24)
+    lines = {line.get_label(): line.get_ydata() for line in ax.lines}
+    assert lines.pop("offered load").tolist() == [2, 10, 10]
+    assert lines.pop("tries at db" if is_of_a_call else "tries") == approx([3, 15], rel=0.03)
+    assert lines.pop("goodput") == approx([1.5, 7.5], rel=0.03)
+    assert not lines
