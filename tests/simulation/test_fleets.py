@@ -69,6 +69,21 @@ def test_an_autoscaled_fleet_serves_each_request_as_a_plain_program_does(seed):
     assert result.utilization == approx(works.sum() / staffed, rel=1e-9)
 
 
+@pytest.mark.parametrize("balancer", BALANCERS)
+@pytest.mark.parametrize(
+    "service", [sj.LogNormal(mean=1, scv=2), sj.Empirical(samples=[0, 0.5, 2.5])], ids=str
+)
+def test_the_fast_path_of_a_fleet_gives_the_figures_of_the_engine(balancer, service):
+    arrivals, station = sj.Deterministic(value=0.125), {"servers": 2, "replicas": 5}
+    fast = sj.Queue(arrivals, service, balancer=balancer, **station)
+    # Room that never runs out changes nothing, but only the engine takes it.
+    runs = [
+        sj.simulate(model, customers=200_000, seed=1) for model in (fast, fast.replace(capacity=999))
+    ]
+    for name in ("response.mean", "wait.p90", "in_system.mean", "in_queue.mean", "utilization"):
+        assert runs[0][name] == approx(runs[1][name], rel=0.01), name
+
+
 def test_a_removed_replica_finishes_its_requests_and_costs_until_then():
     replicas = sj.Schedule(values=[2, 1], durations=[1.5, 99])
     result = sj.replay(sj.Trace([0, 1, 2, 3], [1, 4, 1, 5]), replicas=replicas)

@@ -1,9 +1,9 @@
 //! A model as it is simulated: a system for the engine or for a fast path, and how to tally it.
 
-use crate::engine::System;
+use crate::engine::{Balancer, System};
 use crate::random::{Grid, Process, Sampler, Seed, Stream, Variates};
 pub use crate::recursions::Branch;
-use crate::recursions::{FifoQueue, ForkJoin, OfferedWait, Recursion, Retrials};
+use crate::recursions::{FifoFleet, FifoQueue, ForkJoin, OfferedWait, Recursion, Retrials};
 use crate::tallies::Bins;
 
 pub struct Model {
@@ -28,6 +28,12 @@ pub enum FastPath {
     Fifo {
         service: Sampler,
         servers: usize,
+    },
+    Fleet {
+        service: Sampler,
+        servers: usize,
+        replicas: usize,
+        balancer: Balancer,
     },
     OfferedWait {
         service: Sampler,
@@ -55,6 +61,10 @@ impl FastPath {
         match self {
             FastPath::Fifo { service, servers } => {
                 Box::new(FifoQueue::new(services(service), *servers, bins))
+            }
+            FastPath::Fleet { service, servers, replicas, balancer } => {
+                let balancer = (*balancer, seed.of(Stream::Station, 0));
+                Box::new(FifoFleet::new(services(service), (*servers, *replicas), balancer, bins))
             }
             FastPath::OfferedWait { service, servers, capacity, patience } => {
                 let patience = patience.as_ref().map(|law| Variates::new(law, other, grid));

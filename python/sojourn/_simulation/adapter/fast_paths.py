@@ -1,8 +1,10 @@
 """The systems that the core can run by a recursion, many times faster than event by event."""
 
+import math
 from typing import Protocol
 
 from ..._laws.law import Law
+from ..._models.facility import Facility
 from ..._models.flow import Flow, Fork, InTurn, Measured, Routes, Visit
 from ..._models.places import Place
 from ..._models.system import System
@@ -34,14 +36,24 @@ def fast_path_for(system: System) -> FastPath | None:
     if system.clients:
         return None
     if system.is_one_queue:
-        is_plain = not system.has_classes and is_fifo_pool(system.stations[0].facility)
-        return _FifoQueue(system) if is_plain else None
+        facility = system.stations[0].facility
+        if system.has_classes:
+            return None
+        if facility.is_fleet:
+            return _FifoFleet(system) if _is_plain_fleet(facility) else None
+        return _FifoQueue(system) if is_fifo_pool(facility) else None
     are_full_joins = all(
         fork.waits_for_all and not (fork.cancel or fork.delays) for fork in system.forks
     )
     if system.forks and are_full_joins and all(node.is_bare for node in system.stations):
         return _FullJoin(system)
     return None
+
+
+def _is_plain_fleet(facility: Facility) -> bool:
+    """Whether a fixed number of equal replicas, behind one balancer, serve all in order."""
+    plain = Facility(facility.servers, replicas=facility.replicas, balancer=facility.balancer)
+    return facility == plain and facility.fixed_replicas is not None and facility.servers < math.inf
 
 
 def bits_for(places: int) -> int:
@@ -81,6 +93,26 @@ class _FifoQueue:
         # If the delays are exponential, the core draws only the tries that succeed.
         wait = self._stream.service._mean * self._load / (servers * (1 - self._load))
         return 8 + (0 if retrial._order == 1 else wait / retrial._mean)
+
+    def bits_at(self, place: Place) -> int:
+        return MOST_BITS
+
+
+class _FifoFleet:
+    longest_block, effort = LONGEST_BLOCK, 10
+
+    def __init__(self, system: System) -> None:
+        self._facility, (self._stream,) = system.stations[0].facility, system.streams[0]
+
+    def fields(self, unit: Unit, has_tiny_stays: bool) -> Fields:
+        return {
+            "kind": "fleet",
+            "arrivals": unit.arrivals(self._stream.arrivals),
+            "service": unit.law(self._stream.service),
+            "servers": self._facility.servers,
+            "replicas": self._facility.replicas,
+            "balancer": self._facility.balancer,
+        }
 
     def bits_at(self, place: Place) -> int:
         return MOST_BITS

@@ -9,6 +9,7 @@ use sojourn_simulation::random::{Grid, Process, Sampler};
 use sojourn_simulation::tallies::Bins;
 
 use super::fields::{Fields, FromFields, unknown};
+use super::system::balancer;
 use crate::convert::schedule;
 
 impl FromFields for Model {
@@ -33,6 +34,12 @@ impl FromFields for Kind {
                 return Ok(Kind::Events { system, regenerating: f.get("regenerating")? });
             }
             "fifo" => FastPath::Fifo { service: f.part("service")?, servers: f.get("servers")? },
+            "fleet" => FastPath::Fleet {
+                service: f.part("service")?,
+                servers: f.get("servers")?,
+                replicas: f.get("replicas")?,
+                balancer: balancer(f)?,
+            },
             "offered-wait" => FastPath::OfferedWait {
                 service: f.part("service")?,
                 servers: f.get("servers")?,

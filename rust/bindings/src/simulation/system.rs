@@ -54,9 +54,13 @@ impl FromFields for StationRules {
     }
 }
 
+pub fn balancer(f: &Fields) -> PyResult<Balancer> {
+    let name: String = f.get("balancer")?;
+    Balancer::named(&name).ok_or_else(|| unknown("balancer", &name))
+}
+
 impl FromFields for FleetRules {
     fn from_fields(f: &Fields) -> PyResult<Self> {
-        let name: String = f.get("balancer")?;
         let scaling = match (f.optional("autoscaler")?, f.get::<Option<_>>("schedule")?) {
             (Some(autoscaler), _) => Scaling::Automatic(autoscaler),
             (None, Some(steps)) => Scaling::Scheduled(schedule(steps).into()),
@@ -64,7 +68,7 @@ impl FromFields for FleetRules {
         };
         Ok(FleetRules {
             replicas: f.get("replicas")?,
-            balancer: Balancer::named(&name).ok_or_else(|| unknown("balancer", &name))?,
+            balancer: balancer(f)?,
             balancer_count: f.get("balancer_count")?,
             paces: f.get("paces")?,
             scaling,

@@ -33,6 +33,7 @@ mod visit;
 mod workload;
 
 pub use client::ClientRules;
+pub(crate) use fleet::Balancers;
 pub use fleet::{AutoscalerRules, Balancer, DemandMetric, FleetRules, Scaling};
 pub use flow::{Branch, Flow, Fork, Rest};
 pub use kernel::{Engine, Randomness};

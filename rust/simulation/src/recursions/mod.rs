@@ -4,6 +4,7 @@
 //! Each is tested against the engine, which can run the same systems.
 
 mod branches;
+mod fifo_fleet;
 mod fifo_queue;
 mod fork_join;
 mod kiefer_wolfowitz;
@@ -14,6 +15,7 @@ mod retrial;
 use std::any::Any;
 
 pub use branches::Branch;
+pub use fifo_fleet::FifoFleet;
 pub use fifo_queue::FifoQueue;
 pub use fork_join::ForkJoin;
 pub use kiefer_wolfowitz::Servers;

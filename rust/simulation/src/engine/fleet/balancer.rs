@@ -54,9 +54,10 @@ pub struct Balancers {
 }
 
 impl Balancers {
+    /// Balancers that know of no replica yet. The seed is that of their station.
     pub fn new(rule: Balancer, count: usize, seed: Seed) -> Self {
         let views = (0..count).map(|_| View { next: 0, in_flight: Counts::new() }).collect();
-        Balancers { rule, views, replicas: 0, generator: seed.scalar() }
+        Balancers { rule, views, replicas: 0, generator: seed.child(1).scalar() }
     }
 
     pub fn add_replica(&mut self) {

@@ -88,7 +88,7 @@ impl<'a> Fleet<'a> {
             starting: VecDeque::new(),
             next_events: Tournament::new(rules.replicas),
             next_scaling,
-            balancers: Balancers::new(rules.balancer, rules.balancer_count, seed.child(1)),
+            balancers: Balancers::new(rules.balancer, rules.balancer_count, seed),
             dealing: None,
             autoscaler,
             demand: 0,

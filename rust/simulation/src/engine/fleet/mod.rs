@@ -11,6 +11,6 @@ mod fleet;
 mod rules;
 
 pub use autoscaler::{AutoscalerRules, DemandMetric};
-pub use balancer::Balancer;
+pub use balancer::{Balancer, Balancers};
 pub use fleet::Fleet;
 pub use rules::{FleetRules, Scaling};
