@@ -78,7 +78,8 @@ def test_the_fast_path_of_a_fleet_gives_the_figures_of_the_engine(balancer, serv
     fast = sj.Queue(arrivals, service, balancer=balancer, **station)
     # Room that never runs out changes nothing, but only the engine takes it.
     runs = [
-        sj.simulate(model, customers=200_000, seed=1) for model in (fast, fast.replace(capacity=999))
+        sj.simulate(model, customers=200_000, seed=1)
+        for model in (fast, fast.replace(capacity=999))
     ]
     for name in ("response.mean", "wait.p90", "in_system.mean", "in_queue.mean", "utilization"):
         assert runs[0][name] == approx(runs[1][name], rel=0.01), name
