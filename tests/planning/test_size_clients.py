@@ -32,7 +32,7 @@ def stormy(**changes):
 
 def test_the_shortest_timeout_that_few_requests_meet():
     found = sj.size(MM1, "client.timeout", at_most={"prob_fail": 0.1}, **LONG)
-    assert math.exp(-found.value / 5) == pytest.approx(0.1, abs=0.01)
+    assert math.exp(-found.value / 5) == approx(0.1, abs=0.01)
     assert found.failing_value < found.value
 
 
@@ -50,9 +50,9 @@ def test_a_timeout_lets_a_response_be_shorter_than_its_service():
 def test_goodput_and_failures_as_targets():
     model = MM1.replace(client=sj.Client(timeout=2))
     rate = sj.size(model, "service_rate", at_least={"goodput": 0.6}, **LONG).value
-    assert 0.8 * (1 - math.exp(-2 * (rate - 0.8))) == pytest.approx(0.6, abs=0.01)
+    assert 0.8 * (1 - math.exp(-2 * (rate - 0.8))) == approx(0.6, abs=0.01)
     rate = sj.size(model, "arrival_rate", at_most={"prob_fail": 0.3}, **LONG).value
-    assert math.exp(-2 * (1 - rate)) == pytest.approx(0.3, abs=0.01)
+    assert math.exp(-2 * (1 - rate)) == approx(0.3, abs=0.01)
 
 
 def test_without_a_client_a_failure_is_a_loss():
