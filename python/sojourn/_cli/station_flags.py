@@ -92,7 +92,7 @@ def station_value(quantity: str, text: str) -> Any:
     if quantity in PART_ARGUMENTS:
         if PART_ARGUMENTS[quantity] is bool:
             return _TRUTHS.get(text.lower(), text)
-        return distribution(quantity, text) if "(" in text else _share_or_number(text)
+        return distribution(quantity, text) if "(" in text else _number_or_time(text)
     if quantity in PARTS:
         example = arguments_of(quantity)[0]
         raise ModelError(f"{quantity} is {shown(text)}; give its arguments instead, as {example}")
@@ -130,7 +130,7 @@ def distribution(flag: str, text: Any) -> Any:
         raise ModelError(f"{flag_of(flag)}: {error}") from None
 
 
-def _share_or_number(text: str) -> Any:
+def _number_or_time(text: str) -> Any:
     """The number or the percentage that a text is; or else the text, which may be a time."""
     number = number_in(text.removesuffix("%"))
     if isinstance(number, str):

@@ -95,7 +95,7 @@ def _log_parameters(taken: set[str]) -> dict[str, inspect.Parameter]:
 
 
 def _allow_for_new_autoscaler(flags: dict[str, Any], varied: Iterable[str]) -> None:
-    """Lets the other flags of an autoscaler do without --autoscaler-target, if that varies."""
+    """Supplies a placeholder target for the autoscaler's other flags, if the target varies."""
     for name in varied:
         if quantity_of(name) == "autoscaler.target":
             station = prefix_of(name).removeprefix("stations[").removesuffix("]")
@@ -139,8 +139,8 @@ def _log(flags: dict[str, Any], reading: Mapping[str, Any], replay: Mapping[str,
     by_station = station_flags.values_by_station(
         {name: flags.pop(name) for name in station_flags.QUANTITIES}
     )
-    for name in (name for name, value in flags.items() if value is not None):
-        raise ModelError(f"{flag_of(name)} is an option for a model, and {file} is a log")
+    if of_a_model := [name for name, value in flags.items() if value is not None]:
+        raise ModelError(f"{flag_of(of_a_model[0])} is an option for a model, and {file} is a log")
     options = {**replay, "service": distribution("service", service)}
     trace = read_log(file, **reading)
     if service is None:
@@ -154,7 +154,7 @@ def _log(flags: dict[str, Any], reading: Mapping[str, Any], replay: Mapping[str,
 
 
 def _with_service_times(trace: Trace, *, has_servers: bool) -> Trace:
-    """The trace without the waiting that it shows untold, if a system fits it. Else it raises.
+    """The trace with any waiting taken out. Raises if it shows waiting that no system explains.
 
     `has_servers` says that --servers is given, which may be meant for one pool or for one replica.
     """
@@ -164,7 +164,8 @@ def _with_service_times(trace: Trace, *, has_servers: bool) -> Trace:
         return trace
     recovered = None
     if fleet := trace._once(find_fleet):
-        recovered = fleet.recovered if trace._replicas or not has_servers else None
+        is_ambiguous = has_servers and trace._replicas is None
+        recovered = None if is_ambiguous else fleet.recovered
     elif waiting.system:
         with suppress(ModelError):
             recovered = recover(trace, waiting.system)
@@ -177,6 +178,8 @@ def _found_pools(trace: Trace) -> str:
     assert trace._trees is not None
     pools = {name: count for name, count in trace._trees.servers.items() if count < math.inf}
     flags = " ".join(f"--observed-servers {quote(f'{name}={n:g}')}" for name, n in pools.items())
+    if trace._filling and trace._filling.replicated:
+        flags += " --replica auto"
     if not pools:
         return "No pool was seen to fill in this trace, so no time in it is taken for waiting."
     return (

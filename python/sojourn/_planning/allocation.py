@@ -26,9 +26,9 @@ Counts = tuple[Any, ...]
 
 # The most ways to share out servers that are tried, where figures are monotone and where not.
 _MONOTONE_TRIES, _TRIES = 200, 2000
-# A simulation, a short one, a figure that needs a whole distribution, and an overload count as so
-# many tries. A replay counts as one for each so many of its estimated seconds.
+# What each kind of trial costs, in tries. An exact mean costs one.
 _SIMULATED, _SHORT_RUN, _DISTRIBUTION, _OVERLOADED = 100, 10, 5, 0.2
+# A replay costs one try for each so many of its estimated seconds.
 _SECONDS_OF_A_TRY = 0.002
 # Where one more server helps nowhere, a station gets this many at once.
 _LEAPS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 128, 256)

@@ -116,10 +116,10 @@ class Finder:
                 return None, least
         failing, point = self._cross(self._nearing, self._first_span(near))
         if self._trials.subject.is_jagged(self._vary):
-            return self._luckiest(point)
+            return self._least_passing_nearby(point)
         return failing, point
 
-    def _luckiest(self, passing: float) -> tuple[float | None, float]:
+    def _least_passing_nearby(self, passing: float) -> tuple[float | None, float]:
         """The least count that passes at or a little below this one, after one that fails."""
         least, point = self._axis.span.low, passing - 1
         while point >= max(least, passing - _LUCKY_COUNTS):

@@ -226,11 +226,11 @@ class Trials:
     ) -> None:
         self._level = level
         self.subject, self.vary, self.targets, self.options = subject, vary, targets, dict(options)
-        self._may_simulate = may_simulate = options.get("method", "auto") in ("auto", "simulation")
+        self._may_simulate = options.get("method", "auto") in ("auto", "simulation")
         lengths = {"customers", "replications", "rtol"}
-        self._picks_length = may_simulate and not options.keys() & lengths
+        self._picks_length = self._may_simulate and not options.keys() & lengths
         names = [target.metric.name for target in targets if not _has_own_runs(target)]
-        if may_simulate and "rtol" in options and names:
+        if self._may_simulate and "rtol" in options and names:
             self.options.setdefault("metrics", names)
         self._expects_exact = self._picks_length and options.get("method", "auto") == "auto"
         self._sized: dict[float, tuple[Subject, list[str]]] = {}

@@ -16,7 +16,7 @@ from ..._models.facility import Facility
 # The leading digits of the round numbers. Neighbours differ by 2.5% at most.
 _DIGITS = (*range(100, 200, 2), *range(200, 500, 5), *range(500, 1000, 10))
 _MOST_BALANCERS = 1000
-# Without an end of time, a setting may be so many looks long. No setting spans more than the most.
+# The longest time, in periods of the autoscaler: where nothing else ends it, and in any case.
 _USUAL_LOOKS, _MOST_LOOKS = 200, 1e5
 # A target of concurrency goes up to this many requests for each server of a replica.
 _MOST_FOR_A_SERVER = 100

@@ -1,4 +1,4 @@
-"""What changing the replay of a log is like, whether the log is of one station or of calls."""
+"""The base of the subjects that replay a log, whether it is of one station or of calls."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
