@@ -12,11 +12,11 @@ _MOST_LOOKS = 1e6
 """The most looks that a window or a cooldown may span. A run remembers each of them."""
 
 
-class _Seconds(int):
+class _DefaultTime(int):
     """A default time. It is told apart from an equal one that the user gave in some other unit."""
 
 
-_EVERY, _COOLDOWN = _Seconds(15), _Seconds(300)
+_EVERY, _COOLDOWN = _DefaultTime(15), _DefaultTime(300)
 
 
 class Autoscaler(Spec):
@@ -24,9 +24,9 @@ class Autoscaler(Spec):
 
     At each multiple of `every` it averages the demand over the last `window`. With n replicas ready
     or starting, it wishes for n if demand / (n × target) is within `tolerance` of 1, and otherwise
-    for ⌈demand / target⌉. It adds replicas at once, up to max(2n, n + 4). It removes them, newest
-    first, down to the greatest wish of the last `cooldown`. A removed replica gets no more
-    requests, and finishes those that it has.
+    for ⌈demand / target⌉. It adds replicas at once, to a total of at most max(2n, n + 4). It
+    removes them, newest first, down to the greatest wish of the last `cooldown`. The number at the
+    start is no wish. A removed replica gets no more requests, and finishes those that it has.
 
     Args:
         target: the demand that each replica should have.
@@ -135,7 +135,10 @@ class Autoscaler(Spec):
 
     @property
     def _under_overload(self) -> int:
-        """The replicas that it keeps in the long run, if they are never enough."""
+        """The replicas that it keeps in the long run, if they are never enough.
+
+        One that cannot grow loses a replica at each lull in random traffic, and never gets it back.
+        """
         return self.most if self._can_grow else self.least
 
     @property

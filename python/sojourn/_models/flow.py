@@ -165,6 +165,6 @@ def most_at_once(flow: Flow) -> dict[int, float]:
         for station, count in most_at_once(part).items():
             earlier = counts.get(station, 0)
             counts[station] = earlier + count if isinstance(flow, Fork) else max(earlier, count)
-    if isinstance(flow, Retried) and flow.client._abandons:
+    if isinstance(flow, Retried) and flow.client._leaves_tries_running:
         return dict.fromkeys(counts, math.inf)
     return counts

@@ -195,7 +195,7 @@ class System:
         """The most requests that can be sent to each station at one time, were it to take all."""
         sources = [each.source for each in self.classes]
         users = sum(each.number if isinstance(each, Users) else math.inf for each in sources)
-        if self.client is not None and self.client._abandons:
+        if self.client is not None and self.client._leaves_tries_running:
             users = math.inf
         if not self.calls:
             return [users] * len(self.stations)

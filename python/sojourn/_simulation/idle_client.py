@@ -2,7 +2,8 @@
 
 If no request can be lost or give up, a client does nothing until a reply is late. A run without
 the client, in which no response reached the timeout, is then also a run with it. Such a run is
-faster, and may take a fast path.
+faster, and may take a fast path. A run that did reach the timeout is made again with the client,
+from the same seed, so it meets much the same long responses.
 """
 
 import math
@@ -24,7 +25,7 @@ _SHORTEST = 100_000
 def run_without_client(
     adapter: Adapter, customers: int, run: Callable[[Plan, int], Outcome]
 ) -> tuple[Plan, Outcome] | None:
-    """A run that left the client out and did not miss it, or None if there is no such run."""
+    """A run without the client in which no response reached the timeout, if one comes about."""
     system, client = adapter.system, adapter.system.client
     if client is None or len(system.clients) > 1 or customers < _SHORTEST:
         return None

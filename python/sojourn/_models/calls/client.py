@@ -97,11 +97,11 @@ class Client(Spec):
 
     @property
     def _cancels(self) -> bool:
-        """Whether no try of its outlasts the timeout."""
+        """Whether a try is removed at its timeout."""
         return self.timeout is not None and self.cancel
 
     @property
-    def _abandons(self) -> bool:
+    def _leaves_tries_running(self) -> bool:
         """Whether its tries can run on after it has stopped waiting for them."""
         return self.timeout is not None and not self.cancel
 

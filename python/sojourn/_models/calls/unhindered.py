@@ -1,10 +1,9 @@
-"""The mean time that calls take if nobody waits in any line, or a little less.
+"""A lower bound on the mean time of a station's calls, if nobody waits in any line.
 
-Times in a row add up. Calls that go out at once take as long as the longest. Of each of these, the
-first service keeps its distribution, and all that follows it counts with its mean. That is exact
-for single calls to stations that make none. Otherwise it is too low, by Jensen's inequality, so a
-pool that is overloaded by this time surely is. Under a timeout it is only a guide, and stability
-does not rest on it.
+Times in a row add up. Calls that go out at once take as long as the longest. For that maximum, the
+first service of each call keeps its distribution, and whatever follows it counts with its mean.
+This is exact for single calls to stations that make none, and otherwise too low, by Jensen's
+inequality. Under a timeout it is no bound, so stability does not rest on it there.
 """
 
 import math
@@ -90,7 +89,8 @@ def _mean_of_longest(branches: Sequence[_Branch]) -> float:
         return max(means)
     counts = Counter(branches)
     edges = np.unique(np.concatenate([[0.0], *(branch.percentiles() for branch in counts)]))
-    edges = np.append(edges[: -1 : 1 + len(edges) // _MOST_PANELS], edges[-1])
+    stride = 1 + len(edges) // _MOST_PANELS
+    edges = np.append(edges[:-1:stride], edges[-1])
     nodes, weights = np.polynomial.legendre.leggauss(8)
     halves = np.diff(edges)[:, None] / 2
     x = (edges[:-1, None] + halves * (nodes + 1)).ravel()

@@ -14,7 +14,7 @@ from ..facility import FULL, Stream
 from ..system import System, Users
 from . import messages
 from .overtime import has_room_by_overtime
-from .room import room_at
+from .work_rate import max_work_rate
 from .saturation import work_done_ahead
 
 
@@ -46,7 +46,7 @@ def overloaded_classes(system: System, station: int) -> tuple[Stream, ...]:
     """The classes at or below the first overloaded priority of a station."""
     if system.stations[station].facility.capacity is not None or system.cancels_tries:
         return ()
-    room = room_at(system, station)
+    room = max_work_rate(system, station)
     if system.work(station) / room < FULL:
         return ()
     streams, work = system.sure_streams[station], 0.0
@@ -83,7 +83,7 @@ def _keeps_up_all_the_same(system: System, station: int) -> bool:
     if stream.held:
         return facility.ever_serves  # Held servers work late too, and a simulation has to tell.
     service = stream.service._scaled(1 / min(facility.paces))
-    load = stream.work / room_at(system, station)
+    load = stream.work / max_work_rate(system, station)
     return has_room_by_overtime(facility.one_replica, service, load)
 
 

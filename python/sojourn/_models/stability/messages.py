@@ -8,7 +8,7 @@ from ..._laws.schedule import Schedule
 from ..balancers import BLIND, first_to_fill
 from ..facility import FULL, Facility, Stream
 from ..system import System
-from .room import room_at
+from .work_rate import max_work_rate
 
 _MOST_NAMED = 3
 _NEEDS = "a steady state needs less than 1"
@@ -72,7 +72,7 @@ def _load_of(system: System, station: int) -> float:
 def _load(system: System, station: int, streams: Sequence[Stream]) -> float:
     if not system.stations[station].facility.ever_serves:
         return math.inf
-    return sum(stream.work for stream in streams) / room_at(system, station)
+    return sum(stream.work for stream in streams) / max_work_rate(system, station)
 
 
 def _why(system: System, station: int, how: str = "") -> str:
@@ -89,8 +89,8 @@ def _why(system: System, station: int, how: str = "") -> str:
         ) + _in_brackets(how)
     if facility.autoscaler and not facility.autoscaler._can_grow:
         return _in_brackets(how) + (
-            ", since the autoscaler never adds a replica: a utilization of 1 is within its "
-            "tolerance of the target"
+            ", since the autoscaler never adds a replica, and so shrinks to its least in the long "
+            "run: a utilization of 1 is within its tolerance of the target"
         )
     return _in_brackets(how)
 
@@ -118,7 +118,7 @@ def _load_of_all_replicas(system: System, station: int) -> float:
 
 def _advised_servers(system: System, station: int, work: float) -> str:
     facility = system.stations[station].facility
-    return facility.advised_servers(work * facility.full_rate / room_at(system, station))
+    return facility.advised_servers(work * facility.full_rate / max_work_rate(system, station))
 
 
 def _more_capacity(system: System, station: int) -> str:
@@ -151,7 +151,7 @@ def _more_servers(system: System, worst: int, others: Sequence[int]) -> str:
 def _shorter_services(system: System, worst: int, others: Sequence[int]) -> str:
     def longest_mean(station: int) -> float:
         rate = sum(stream.rate for stream in system.streams[station])
-        return room_at(system, station) / rate
+        return max_work_rate(system, station) / rate
 
     if not system.stations[worst].facility.ever_serves:
         return "Give it servers"

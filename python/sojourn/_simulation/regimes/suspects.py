@@ -60,7 +60,12 @@ def may_have_two_regimes(system: System) -> bool:
 def surely_collapses(system: System) -> bool:
     """Whether a long enough line makes every try time out, and their retries keep it growing."""
     client, facility = system.client, system.stations[0].facility
-    if not system.is_one_queue or system.is_closed or client is None or not client._abandons:
+    if (
+        not system.is_one_queue
+        or system.is_closed
+        or client is None
+        or not client._leaves_tries_running
+    ):
         return False
     is_plain = facility.fixed_replicas and not (facility.speed or isinstance(facility.pace, tuple))
     delays_all = facility.discipline in ("fifo", "random", SHARING)

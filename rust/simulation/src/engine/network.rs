@@ -171,7 +171,7 @@ impl<'a, W: Workload, S: Sink> Network<'a, W, S> {
     pub fn deal_in_turn(&mut self, is_dealing: bool) {
         for site in &mut self.sites {
             if let Site::Fleet(fleet) = site {
-                fleet.dealing = is_dealing.then_some(0);
+                fleet.backlog_dealt = is_dealing.then_some(0);
             }
         }
     }

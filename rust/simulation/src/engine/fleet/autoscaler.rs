@@ -2,7 +2,8 @@
 //!
 //! The autoscaler integrates the demand over time. The average over a window is the difference of
 //! two readings of that integral: one at the *look*, and one at the *mark* where the window opened.
-//! Each period of `every` holds one mark, and ends with one look.
+//! Each period of `every` holds one mark, and ends with one look. A look gives a *wish*, which
+//! Kubernetes calls a recommendation.
 
 use std::collections::VecDeque;
 
@@ -28,26 +29,29 @@ pub struct AutoscalerRules {
     pub startup: f64,
     pub cooldown: f64,
     pub tolerance: f64,
-    /// The time for which it has already watched an idle fleet at time 0. It is less than `every`.
+    /// How far into its first period it is at time 0. A replay's clock starts at the first arrival,
+    /// and this keeps the looks at the multiples of `every` on the log's own clock.
     pub age: f64,
 }
 
 pub struct Autoscaler {
     pub rules: AutoscalerRules,
-    /// The window is so many whole periods, and a rest.
+    /// The whole periods in a window.
     whole_periods: usize,
-    rest: f64,
+    /// The length of a window beyond its whole periods.
+    remainder: f64,
     /// The reading of the clock at which it began to watch.
     began: f64,
     looks: u64,
     has_marked_this_period: bool,
     demand: f64,
-    /// The integral of the demand up to the time `since`, and its readings at the latest marks.
+    /// The integral of the demand up to the time `since`.
     integral: f64,
     since: f64,
+    /// The readings of that integral at the marks whose windows are still open.
     marks: VecDeque<f64>,
-    /// The wishes of the cooldown that no later one has matched, each with the number of its look.
-    /// So the first is the greatest.
+    /// The sliding maximum of the wishes over the cooldown: pairs of a look's number and its wish,
+    /// with the wishes decreasing.
     wishes: VecDeque<(u64, usize)>,
 }
 
@@ -57,7 +61,7 @@ impl Autoscaler {
         Autoscaler {
             rules,
             whole_periods: whole_periods as usize,
-            rest: (rules.window - whole_periods * rules.every).clamp(0.0, rules.every),
+            remainder: (rules.window - whole_periods * rules.every).clamp(0.0, rules.every),
             began: -rules.age,
             looks: 0,
             has_marked_this_period: false,
@@ -78,7 +82,7 @@ impl Autoscaler {
     /// The time of the next mark or look.
     pub fn next_event(&self) -> f64 {
         let look = self.began + (self.looks + 1) as f64 * self.rules.every;
-        let time = if self.has_marked_this_period { look } else { look - self.rest };
+        let time = if self.has_marked_this_period { look } else { look - self.remainder };
         if time > self.since { time } else { self.since }
     }
 
@@ -86,11 +90,16 @@ impl Autoscaler {
     /// how many there are to be.
     pub fn fire(&mut self, replicas: usize, now: f64) -> usize {
         self.set_demand(self.demand, now);
-        self.has_marked_this_period = !self.has_marked_this_period;
         if self.has_marked_this_period {
-            self.marks.push_back(self.integral);
-            return replicas;
+            self.has_marked_this_period = false;
+            return self.look(replicas);
         }
+        self.has_marked_this_period = true;
+        self.marks.push_back(self.integral);
+        replicas
+    }
+
+    fn look(&mut self, replicas: usize) -> usize {
         self.looks += 1;
         let demand = self.average_demand();
         let wish = self.wish(demand, replicas);

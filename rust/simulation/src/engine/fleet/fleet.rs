@@ -1,8 +1,11 @@
 //! The replicas of a station, from their start to their end.
 //!
 //! A replica is *starting*, then *ready* for requests, and after its removal *finishing* those that
-//! it has. The newest is the first to be removed. Each is a whole [`Station`] in a numbered slot,
-//! which a later replica may use again.
+//! it has. The newest is the first to be removed. Each is a whole [`Station`], and has:
+//!
+//! - a *slot*, where it is stored, which a later replica may use again;
+//! - a *position* among those that are ready, by which the balancers know it;
+//! - a *number*, in the order in which replicas become ready, by which results know it.
 
 use std::collections::VecDeque;
 
@@ -39,8 +42,9 @@ pub struct Fleet<'a> {
     seed: Seed,
     grid: Grid,
     replicas: Vec<Replica>,
-    /// The slots whose replicas have ended, and the number of replicas there have been.
+    /// The slots whose replicas have ended.
     vacant: Vec<usize>,
+    /// The number of replicas that there have been.
     launched: u32,
     /// The slot of the replica in each position.
     ready: Vec<usize>,
@@ -50,8 +54,8 @@ pub struct Fleet<'a> {
     /// When the schedule or the autoscaler next acts.
     next_scaling: f64,
     balancers: Balancers,
-    /// The position for the next request of a backlog, while one is dealt out in turn.
-    pub dealing: Option<usize>,
+    /// How many requests of a backlog have been dealt out in turn, while that goes on.
+    pub backlog_dealt: Option<usize>,
     autoscaler: Option<Autoscaler>,
     demand: usize,
     present: usize,
@@ -89,7 +93,7 @@ impl<'a> Fleet<'a> {
             next_events: Tournament::new(rules.replicas),
             next_scaling,
             balancers: Balancers::new(rules.balancer, rules.balancer_count, seed),
-            dealing: None,
+            backlog_dealt: None,
             autoscaler,
             demand: 0,
             present: 0,
@@ -103,16 +107,16 @@ impl<'a> Fleet<'a> {
     }
 
     /// The replica in a slot.
-    pub fn station(&self, replica: u32) -> &Station {
-        &self.replicas[replica as usize].station
+    pub fn station(&self, replica_slot: u32) -> &Station {
+        &self.replicas[replica_slot as usize].station
     }
 
     pub fn stations(&mut self) -> impl Iterator<Item = &mut Station> {
         self.replicas.iter_mut().map(|replica| &mut replica.station)
     }
 
-    pub fn pace_at(&self, replica: u32) -> f64 {
-        self.replicas[replica as usize].pace
+    pub fn pace_at(&self, replica_slot: u32) -> f64 {
+        self.replicas[replica_slot as usize].pace
     }
 
     /// The number of slots, which is what a restart of the clock costs.
@@ -140,12 +144,15 @@ impl<'a> Fleet<'a> {
         observer: &mut Observer<impl Sink>,
     ) -> Option<(u32, Slot)> {
         let balancer = self.balancers.any();
-        let position = match &mut self.dealing {
+        let position = match self.backlog_dealt {
             None => self.balancers.choose(balancer),
-            Some(next) => std::mem::replace(next, *next + 1) % self.ready.len(),
+            Some(dealt) => {
+                self.backlog_dealt = Some(dealt + 1);
+                dealt % self.ready.len()
+            }
         };
-        let own = self.ready[position];
-        let replica = &mut self.replicas[own];
+        let replica_slot = self.ready[position];
+        let replica = &mut self.replicas[replica_slot];
         if replica.pace != 1.0 {
             arrival.needs.work /= replica.pace;
             self.grid.round(std::slice::from_mut(&mut arrival.needs.work));
@@ -153,14 +160,14 @@ impl<'a> Fleet<'a> {
         arrival.balancer = balancer as u16;
         observer.sink.assign(arrival.request, replica.number);
         replica.station.pass_to(now);
-        let (slot, changes_plan) = replica.station.arrive(arrival, observer)?;
+        let (visit_slot, changes_plan) = replica.station.arrive(arrival, observer)?;
         if changes_plan {
-            self.next_events.set(own, replica.station.plan());
+            self.next_events.set(replica_slot, replica.station.plan());
         }
         self.present += 1;
         self.balancers.count(balancer, position, 1);
-        self.count_demand(own, now);
-        Some((own as u32, slot))
+        self.count_demand(replica_slot, now);
+        Some((replica_slot as u32, visit_slot))
     }
 
     /// Carries out one event that is due: those of the replicas, and then a change of their number.
@@ -175,11 +182,11 @@ impl<'a> Fleet<'a> {
             self.scale(ties, now, observer);
             return None;
         }
-        let own = self.next_events.winner();
-        let station = &mut self.replicas[own].station;
+        let replica_slot = self.next_events.winner();
+        let station = &mut self.replicas[replica_slot].station;
         station.pass_to(now);
         let departure = station.fire(ties, observer);
-        self.settle(own, departure, now, observer);
+        self.settle(replica_slot, departure, now, observer);
         departure
     }
 
@@ -187,48 +194,49 @@ impl<'a> Fleet<'a> {
     #[inline(never)]
     pub fn end(
         &mut self,
-        (replica, slot): (u32, Slot),
+        (replica_slot, visit_slot): (u32, Slot),
         outcome: Outcome,
         now: f64,
         observer: &mut Observer<impl Sink>,
     ) {
-        let station = &mut self.replicas[replica as usize].station;
+        let station = &mut self.replicas[replica_slot as usize].station;
         station.pass_to(now);
-        let departure = station.leave(slot, outcome, observer);
-        self.settle(replica as usize, Some(departure), now, observer);
+        let departure = station.leave(visit_slot, outcome, observer);
+        self.settle(replica_slot as usize, Some(departure), now, observer);
     }
 
     /// Brings the fleet up to date with an event at one of its replicas.
     #[inline(always)]
     fn settle(
         &mut self,
-        own: usize,
+        replica_slot: usize,
         departure: Option<Departure>,
         now: f64,
         observer: &mut Observer<impl Sink>,
     ) {
-        self.next_events.set(own, self.replicas[own].station.plan());
-        self.count_demand(own, now);
+        self.next_events.set(replica_slot, self.replicas[replica_slot].station.plan());
+        self.count_demand(replica_slot, now);
         if let Some(Departure { balancer, stays: false, .. }) = departure {
             self.present -= 1;
-            match self.replicas[own].position {
+            match self.replicas[replica_slot].position {
                 Some(position) => self.balancers.count(balancer.into(), position, -1),
-                None => self.end_if_empty(own, now, observer),
+                None => self.end_if_empty(replica_slot, now, observer),
             }
         }
     }
 
     /// Tells the autoscaler of the demand, after a change at one replica.
     #[inline(always)]
-    fn count_demand(&mut self, own: usize, now: f64) {
+    fn count_demand(&mut self, replica_slot: usize, now: f64) {
         let Some(autoscaler) = &mut self.autoscaler else { return };
-        let Replica { station, demand, .. } = &mut self.replicas[own];
-        let (count, full) = match autoscaler.rules.metric {
+        let Replica { station, demand, .. } = &mut self.replicas[replica_slot];
+        let (count, per_replica) = match autoscaler.rules.metric {
             DemandMetric::Utilization => (station.busy_servers(), station.on_shift().max(1)),
             DemandMetric::Concurrency => (station.present(), 1),
         };
-        self.demand = self.demand + count - std::mem::replace(demand, count);
-        autoscaler.set_demand(self.demand as f64 / full as f64, now);
+        self.demand = self.demand - *demand + count;
+        *demand = count;
+        autoscaler.set_demand(self.demand as f64 / per_replica as f64, now);
     }
 
     #[cold]
@@ -271,18 +279,19 @@ impl<'a> Fleet<'a> {
             if self.starting.pop_back().is_some() {
                 observer.replica_ends(&self.rules.places, now);
             } else {
-                let own = self.ready.pop().expect("a replica is ready");
+                let replica_slot = self.ready.pop().expect("a replica is ready");
                 self.balancers.remove_newest();
-                self.replicas[own].position = None;
-                self.end_if_empty(own, now, observer);
+                self.replicas[replica_slot].position = None;
+                self.end_if_empty(replica_slot, now, observer);
             }
         }
     }
 
     fn make_ready(&mut self, now: f64, observer: &mut Observer<impl Sink>) {
-        let (own, number) = (self.vacant.pop().unwrap_or(self.replicas.len()), self.launched);
+        let (replica_slot, number) =
+            (self.vacant.pop().unwrap_or(self.replicas.len()), self.launched);
         self.launched = self.launched.wrapping_add(1);
-        let pool = PoolId { station: self.index, replica: own as u32 };
+        let pool = PoolId { station: self.index, replica: replica_slot as u32 };
         let random = (self.seed.child(number as usize), self.grid);
         let mut replica = Replica {
             station: Station::new(pool, self.station_rules, random, now, observer),
@@ -292,25 +301,25 @@ impl<'a> Fleet<'a> {
             has_ended: false,
             demand: 0,
         };
-        self.next_events.make_room_for(own);
-        self.next_events.set(own, replica.station.plan());
-        match self.replicas.get_mut(own) {
+        self.next_events.make_room_for(replica_slot);
+        self.next_events.set(replica_slot, replica.station.plan());
+        match self.replicas.get_mut(replica_slot) {
             Some(ended) => *ended = replica,
             None => self.replicas.push(replica),
         }
-        self.ready.push(own);
+        self.ready.push(replica_slot);
         self.balancers.add_replica();
     }
 
     /// Ends a replica that was removed, once it has finished its requests.
     #[cold]
-    fn end_if_empty(&mut self, own: usize, now: f64, observer: &mut Observer<impl Sink>) {
-        let replica = &mut self.replicas[own];
+    fn end_if_empty(&mut self, replica_slot: usize, now: f64, observer: &mut Observer<impl Sink>) {
+        let replica = &mut self.replicas[replica_slot];
         if replica.station.present() == 0 {
             replica.has_ended = true;
-            self.next_events.set(own, f64::INFINITY);
-            self.vacant.push(own);
-            let pool = PoolId { station: self.index, replica: own as u32 };
+            self.next_events.set(replica_slot, f64::INFINITY);
+            self.vacant.push(replica_slot);
+            let pool = PoolId { station: self.index, replica: replica_slot as u32 };
             observer.sink.change_servers(pool, 0, now);
             observer.replica_ends(&self.rules.places, now);
         }
@@ -326,12 +335,15 @@ impl<'a> Fleet<'a> {
 
     /// Makes `now` the new time zero.
     pub fn restart_clock(&mut self, now: f64) {
-        debug_assert!(!matches!(self.rules.scaling, Scaling::Scheduled(_)), "it needs the time");
-        for (own, replica) in self.replicas.iter_mut().enumerate() {
+        debug_assert!(
+            !matches!(self.rules.scaling, Scaling::Scheduled(_)),
+            "a schedule needs the time of day"
+        );
+        for (replica_slot, replica) in self.replicas.iter_mut().enumerate() {
             if !replica.has_ended {
                 replica.station.pass_to(now);
                 replica.station.restart_clock();
-                self.next_events.set(own, replica.station.plan());
+                self.next_events.set(replica_slot, replica.station.plan());
             }
         }
         self.starting.iter_mut().for_each(|time| *time -= now);

@@ -31,7 +31,7 @@ pub struct Stay {
     pub held: Option<f64>,
     /// The time from the first branch of a request's fork to the one that completed it.
     pub join_wait: Option<f64>,
-    /// The number of tries, for a request from outside that has a client.
+    /// The number of tries. It has that meaning only for a request whose class has a client.
     pub tries: u32,
 }
 

@@ -6,6 +6,8 @@
 //!
 //! The task of a visit also makes that visit's calls. It keeps a stack of its *callers*, and ends
 //! each of them when its calls have returned, or one has failed.
+//!
+//! A function that moves a task gives its outcome if the task has ended, and None if it now waits.
 
 mod forks;
 mod route;
@@ -150,6 +152,7 @@ impl<'a> Router<'a> {
         debug_assert!(task.within.is_none(), "a task ended inside a measured place");
         debug_assert!(task.callers.is_empty(), "a task ended while it held a server");
         (task.request, task.parent, task.join_wait) = (request, parent, None);
+        task.tries.count = 0;
         id
     }
 
@@ -323,6 +326,7 @@ impl<'a> Router<'a> {
                     self.cancel_task(child, outcome, network);
                 }
             }
+            // The task was held back, and `resume` releases it later in this instant.
             Activity::Moving => return,
             Activity::Cancelled => unreachable!("a task is cancelled only once"),
         }

@@ -13,8 +13,8 @@ use crate::engine::visit::Outcome;
 use crate::engine::workload::Workload;
 
 impl Router<'_> {
-    /// Makes a task wait at a client, and sends its first try. That try may be `under_way` at some
-    /// step already. Gives an outcome if the request fails at once.
+    /// Makes a task wait at a client, and sends its first try. That of a request in the backlog
+    /// at time 0 is already `under_way` at some step.
     #[inline(always)]
     pub(super) fn begin_tries(
         &mut self,
@@ -82,7 +82,11 @@ impl Router<'_> {
         let tries = &mut self.tasks[id].tries;
         tries.current = None;
         self.alarms.cancel(std::mem::take(&mut tries.alarm));
-        if outcome == Outcome::Served || self.retry_or_fail(id, outcome, network.now).is_some() {
+        let ending = match outcome {
+            Outcome::Served => Some(outcome),
+            failure => self.retry_or_fail(id, failure, network.now),
+        };
+        if let Some(outcome) = ending {
             self.resume(id, outcome, network);
         }
     }

@@ -1,0 +1,60 @@
+"""The work that a station can keep up with."""
+
+import math
+
+import numpy as np
+
+from ..._laws.arrivals import arrival_rate, poisson_rate
+from ..._laws.schedule import Schedule, common_period, edges_of, value_at
+from ..balancers import forced_share
+from ..system import System
+
+
+def max_work_rate(system: System, station: int) -> float:
+    """The most work in unit time, on average over any cycle, that gives a steady state."""
+    facility = system.stations[station].facility
+    if system.calls and facility.speed and not facility.roster:
+        return _at_best_speed(system, station, facility.speed)
+    replicas = facility.replicas
+    if isinstance(replicas, Schedule) and replicas.repeat and system.work(station):
+        return _of_replicas_that_stay(system, station, replicas)
+    return facility.full_rate
+
+
+def _at_best_speed(system: System, station: int, speed: tuple[float, ...]) -> float:
+    """The work rate of a station among calls, whose speed depends on the number in service.
+
+    That number may stay low, as servers are held or the callers' pools are small. So this takes the
+    best speed within reach, and leaves the rest of the check to the simulation.
+    """
+    facility, most = system.stations[station].facility, system.most_present[station]
+    if system.stations[station].holds_servers:
+        return facility.servers * max(*speed, 1) * facility.usable_pace
+    if most == math.inf:
+        return facility.full_rate
+    counts = np.append(np.arange(1, min(len(speed), most)), most)
+    return float(facility.work_rate(counts).max()) * facility.usable_pace
+
+
+def _of_replicas_that_stay(system: System, station: int, replicas: Schedule) -> float:
+    """The work rate that fills the replicas which a schedule never removes.
+
+    A replica that is removed finishes its requests in its own time, so it always keeps up. Those
+    that stay get a share of each period's traffic, which is the larger the fewer others there are.
+    """
+    facility = system.stations[station].facility
+    rates = [
+        poisson_rate(stream.arrivals) or arrival_rate(stream.arrivals)
+        for stream in system.streams[station]
+    ]
+    schedules = [replicas, *(rate for rate in rates if isinstance(rate, Schedule))]
+    edges = edges_of(schedules, common_period(schedules))
+    starts, staying = edges[:-1], replicas.values.min()
+    work = np.diff(edges) * sum(
+        stream.work * value_at(rate, starts) / arrival_rate(stream.arrivals)
+        for stream, rate in zip(system.streams[station], rates, strict=True)
+        if stream.work
+    )
+    shares = forced_share(facility.balancer, staying, replicas._at(starts))
+    share = max(float(np.average(shares, weights=work)), 1e-100)
+    return float(staying * facility.paces[0] * facility.replica_rate / share)
