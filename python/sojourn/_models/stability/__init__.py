@@ -14,8 +14,8 @@ from ..facility import FULL, Stream
 from ..system import System, Users
 from . import messages
 from .overtime import has_room_by_overtime
-from .work_rate import max_work_rate
 from .saturation import work_done_ahead
+from .work_rate import max_work_rate
 
 
 def require_room(system: System, *, for_every_class: bool = False) -> None:

@@ -16,7 +16,7 @@ import numpy as np
 from ..._models.calls.client import Client
 from ..._models.facility import FULL, SHARING
 from ..._models.flow import Flow, Retried, Routes, Visit, can_fail
-from ..._models.stability.room import room_at
+from ..._models.stability.work_rate import max_work_rate
 from ..._models.system import System, Users
 
 
@@ -35,7 +35,7 @@ def suspects_in(system: System) -> list[Suspect]:
         return []
     found, is_fed_back = [], clients_feed_back(system)
     for station, (node, work) in enumerate(zip(system.stations, _most_work(system), strict=True)):
-        rate = min(node.facility.full_rate, room_at(system, station))
+        rate = min(node.facility.full_rate, max_work_rate(system, station))
         load = work / rate if rate < math.inf else 0.0
         is_pool = node.holds_servers and node.facility.servers < math.inf
         is_wasteful = is_fed_back or any(client.timeout for client in system.clients)
