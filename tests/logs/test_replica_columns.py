@@ -152,6 +152,12 @@ def test_a_column_that_names_no_replicas_is_refused(cells, replica, words):
         sj.read_trace(log, replica=replica)
 
 
+def test_a_comma_in_a_name_is_no_second_try():
+    agents = ("Smith, John", "Doe, John", "Roe, Ann")
+    log = pd.DataFrame({"time": range(30), "duration": 2, "agent": agents * 10})
+    assert replicas_of(sj.read_trace(log, replica="agent")) == list(agents * 10)
+
+
 def every_minute(zone="+01:00"):
     rows = ({"time": f"2025-03-12T23:{30 + n}:00.25{zone}", "duration": n} for n in range(30))
     later = ({"time": f"2025-03-13T00:{n:02}:00.25{zone}", "duration": 30 + n} for n in range(30))
@@ -182,6 +188,14 @@ def test_a_part_of_a_log_in_each_spelling(since, until):
 
 def test_a_day_begins_at_midnight():
     assert len(sj.read_trace(every_minute(), until=date(2025, 3, 13))) == 30
+
+
+@pytest.mark.parametrize("stamp", ["{}:00:00", "{}:00:00+02:00", "Mar 12 {}:00:00"])
+@pytest.mark.parametrize("since", ["09:30", "09:30:00"])
+def test_a_time_of_day_needs_no_dates(stamp, since):
+    rows = "".join(f"{stamp.format(f'{hour:02}')},{hour}\n" for hour in range(7, 22))
+    trace = sj.read_trace(io.StringIO(f"time,duration\n{rows}"), since=since, until="13:00")
+    assert trace.durations.tolist() == [10, 11, 12]
 
 
 def test_a_part_without_dates_keeps_its_clock_and_its_own_labels():

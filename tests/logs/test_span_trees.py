@@ -23,6 +23,7 @@ from logs.written_spans import (
     read,
     request,
     visits,
+    without_nones,
     zipkin,
 )
 from support.approx import approx
@@ -369,6 +370,55 @@ def test_the_hosts_may_be_replicas(replica):
         for span in call("a", None, "u", "web", n, n, n + 2, n + 2, trace=f"t{n}", host=f"h{n % 2}")
     ]
     assert read(spans, pools={"web": 1}, replica=replica)._trees.replicas == {"web": 2}
+
+
+def two_replicas():
+    """Requests that go in turn to two hosts of one worker each, at a load of about 0.75."""
+    spans, free = [], [0, 0]
+    for n, work in enumerate(np.random.default_rng(0).exponential(45, 200).astype(int).tolist()):
+        sent, host = 30 * n, n % 2
+        started = max(sent + 1, free[host])
+        ended = free[host] = started + work + 1
+        where = {"trace": f"t{n}", "host": f"h{host}"}
+        spans.append(Span("w", None, "web", "server", sent, ended + 1, trace=f"t{n}"))
+        client, server = call("d", "w", "web", "db", sent, started, ended, ended + 1, **where)
+        spans += [replace(client, host=spans[-1].host), server]
+    return spans
+
+
+def test_visits_whose_servers_span_is_lost_make_no_replica():
+    spans = [s for s in two_replicas() if s.id != "D" or int(s.trace[1:]) % 40 != 5]
+    assert read(spans, pools={"db": 1}, replica=True)._trees.replicas == {"db": 2, "web": 1}
+
+
+def test_replicas_whose_visits_pass_each_other_are_not_taken_for_one_pool():
+    spans = two_replicas()
+    report = sj.analyze(sj.read_trace(io.StringIO(otlp(spans)))).to_dict()
+    assert report["waiting"]["service_servers"] == {"db": 1}
+    assert "--observed-servers db=1 --replica auto" in " ".join(report["explanation"])
+    logged = np.mean([s.end - s.start for s in spans if s.parent is None]) / 1e3
+    assert report["replay"]["metrics"]["response.mean"] == approx(logged)
+    assert "replica=True (--replica auto)" in caveats(read(spans, pools={"db": 2}))
+
+
+def test_a_part_of_the_trees_is_in_the_given_zone():
+    # The first request comes at 22:13:20 UTC.
+    part = read(three_requests(), timezone="Europe/Berlin", since="2023-11-14 23:14")
+    assert (len(part), part.start.isoformat()) == (2, "2023-11-14T23:14:20+01:00")
+
+
+@pytest.mark.parametrize("key", ["kind", "tags", "annotations"])
+def test_a_null_in_zipkin_is_an_absent_field(key):
+    def write(spans):
+        written = json.loads(zipkin(spans))
+        written[2] |= {"localEndpoint": None} if key == "annotations" else {}
+        written[2][key] = None
+        return json.dumps(written)
+
+    def without_key(spans):
+        return json.dumps([without_nones(span) for span in json.loads(write(spans))])
+
+    assert visits(read(request(), write)) == visits(read(request(), without_key))
 
 
 def test_a_trace_of_trees_survives_a_pickle():

@@ -31,6 +31,8 @@ class Recording:
         finer_stamps: how to get finer stamps, in the imperative: "add $msec to the log_format".
         caveats: the trace's notes that could change an answer, and so stand beside it.
         utc_offset: the seconds by which the first stamp, as it is written, is ahead of UTC.
+        undated_start: if the stamps have times of day but no true dates, the moment at time 0, on
+            a date that means nothing.
         calls: the other services that the requests call, if the log is one of spans.
     """
 
@@ -44,6 +46,7 @@ class Recording:
     caveats: tuple[str, ...] = ()
     calls: tuple[str, ...] = ()
     utc_offset: int = 0
+    undated_start: datetime | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,7 +37,7 @@ def stamps(
         raise ModelError(
             f"{spelt('date_order')} is {quoted(date_order)}; it must be dmy, mdy or ymd."
         )
-    zone = _zone(timezone) or rows.zones.get(name)
+    zone = zone_named(timezone) or rows.zones.get(name)
     earlier = after.values if after and after.dated else None
     cells = rows.sample(name)
     if cells.dtype.kind in "Mm":
@@ -56,7 +56,7 @@ def stamps(
     return found
 
 
-def _zone(name: str | None) -> tzinfo | None:
+def zone_named(name: str | None) -> tzinfo | None:
     try:
         return None if name is None else ZoneInfo(name)
     except (KeyError, ValueError, OSError, TypeError):

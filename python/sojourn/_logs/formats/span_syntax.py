@@ -214,7 +214,7 @@ def _zipkin(document: Any) -> Iterator[Span]:
         if isinstance(span, list):
             yield from _zipkin(span)
             continue
-        tags, remote = span.get("tags", {}), span.get("remoteEndpoint") or {}
+        tags, remote = span.get("tags") or {}, span.get("remoteEndpoint") or {}
         local = span.get("localEndpoint") or _annotated_endpoint(span)
         yield Span(
             span.get("traceId"),
@@ -223,7 +223,7 @@ def _zipkin(document: Any) -> Iterator[Span]:
             local.get("serviceName"),
             local.get("ipv4") or local.get("ipv6"),
             span.get("name"),
-            span.get("kind", "").lower(),
+            (span.get("kind") or "").lower(),
             span.get("timestamp"),
             span.get("duration"),
             "error" not in tags,
@@ -236,7 +236,8 @@ def _zipkin(document: Any) -> Iterator[Span]:
 
 def _annotated_endpoint(span: Fields) -> Fields:
     """Version 1 of Zipkin's format names the service only in a span's annotations."""
-    return next(filter(None, (note.get("endpoint") for note in span.get("annotations", ()))), {})
+    endpoints = (note.get("endpoint") for note in span.get("annotations") or ())
+    return next(filter(None, endpoints), {})
 
 
 CONSOLE = Syntax(

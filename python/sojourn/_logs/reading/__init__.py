@@ -119,6 +119,7 @@ def read_trace(
     unit = None if duration_unit is SECONDS else unit_seconds(duration_unit)
     of_trees = TreeOptions(
         format=format,
+        timezone=timezone,
         user=user,
         by=by,
         replica=replica,

@@ -29,6 +29,7 @@ from .times import (
     moved_back,
     read_times,
     step_of_stamps,
+    undated_start,
     written_offset,
 )
 
@@ -64,6 +65,9 @@ def load_trace(layout: Layout, system: System | None, *, drop_bad: bool) -> Trac
     if format.has_workers and users is None and durations is not None:
         users = _workers_as_users(rows, format, times, durations)
 
+    is_dated = start is not None and rows.has_real_dates
+    has_clock = stamps.per_second > 1
+    utc_offset = written_offset(table.sample(columns.stamps[0])) if has_clock else 0
     recording = Recording(
         name=os.path.basename(table.source).replace("<stdin>", "stdin"),
         tool=None if format is PLAIN else format.tool,
@@ -74,7 +78,8 @@ def load_trace(layout: Layout, system: System | None, *, drop_bad: bool) -> Trac
         finer_stamps=format.finer_stamps,
         caveats=(*columns.caveats, *rows.caveats),
         calls=calls,
-        utc_offset=written_offset(table.sample(columns.stamps[0])) if stamps.zone else 0,
+        utc_offset=utc_offset if stamps.zone else 0,
+        undated_start=None if is_dated else undated_start(stamps, start, utc_offset),
     )
     classes = _categories(rows, labels.by, None)
     if replicas and (times[1:] < times[:-1]).any():
@@ -86,7 +91,7 @@ def load_trace(layout: Layout, system: System | None, *, drop_bad: bool) -> Trac
     trace = Trace(
         times,
         durations,
-        start=start if rows.has_real_dates else None,
+        start=start if is_dated else None,
         notes=[*columns.notes, *columns.caveats, *rows.notes],
         users=users,
         classes=classes,

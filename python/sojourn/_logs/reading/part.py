@@ -52,6 +52,10 @@ class Edge(NamedTuple):
     def on_clock_of(self, trace: Trace) -> float:
         """This edge on the clock of `trace.times`."""
         start, first = _start_as_written(trace), float(trace.times[0])
+        if self.time_of_day is not None and start:
+            return self._nearest_reading(trace, start, first)
+        if self.time_of_day is not None and trace._recording.undated_start:
+            return self._nearest_reading(trace, trace._recording.undated_start, 0.0)
         if start is None:
             if self.seconds is None:
                 raise ModelError(
@@ -61,18 +65,24 @@ class Edge(NamedTuple):
             return self.seconds
         if self.moment:
             return first + self._seconds_from(start, self.moment)
-        if self.time_of_day is not None:
-            today = datetime.combine(start.date(), self.time_of_day)
-            readings = [first + self._seconds_from(start, today + timedelta(n)) for n in (0, 1)]
-            if self.seconds is not None:
-                readings.append(self.seconds)  # 0:03:00 is also a length of time.
-            # The first reading that falls within the log is taken, or else the nearest.
-            return min(readings, key=lambda at: max(first - at, at - trace.times[-1], 0))
         assert self.seconds is not None
         if self.seconds > _EPOCH_SECONDS + trace.times[-1]:
             since_1970 = start.replace(tzinfo=start.tzinfo or UTC).timestamp()
             return round(first + self.seconds - since_1970, 6)
         return self.seconds
+
+    def _nearest_reading(self, trace: Trace, start: datetime, start_time: float) -> float:
+        """The first reading of a time of day that falls within the log, or else the nearest.
+
+        The moment `start` is at `start_time` on the clock of `trace.times`.
+        """
+        assert self.time_of_day is not None
+        today = datetime.combine(start.date(), self.time_of_day)
+        readings = [start_time + self._seconds_from(start, today + timedelta(n)) for n in (0, 1)]
+        if self.seconds is not None:
+            readings.append(self.seconds)  # 0:03:00 is also a length of time.
+        first, last = trace.times[[0, -1]]
+        return min(readings, key=lambda at: max(first - at, at - last, 0))
 
     def _seconds_from(self, start: datetime, moment: datetime) -> float:
         """A moment without a zone is in the zone of the log."""

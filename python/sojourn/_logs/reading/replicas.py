@@ -47,7 +47,9 @@ def replica_columns(
     """The column that the user named, or else the format's own, and those that go with it."""
     columns = (table.first(table.aliases.get(name, name)) for name in (*format.replica, LOGGED_BY))
     own = [name for name in columns if name and table.names.count(name) == 1]
-    replica = named or next(filter(lambda name: _varies(table, name), own), own[0] if own else None)
+    replica = named
+    if not named and own:
+        replica = next((name for name in own if _varies(table, name)), own[0])
     if replica is None:
         if is_wanted:
             raise ModelError(
@@ -144,6 +146,10 @@ class _Cells(NamedTuple):
 def _names_tried(cells: list[str]) -> list[list[str]]:
     """The replicas that each cell lists. An empty name stands for a try that reached none."""
     lists = [_BETWEEN_TRIES.split(cell) for cell in cells]
+    # A try names an address, or a replica that has cells of its own. "Doe, Jo" is one name.
+    whole, parts = set(cells), (name for each in lists if len(each) > 1 for name in each)
+    if not any(name in whole or ADDRESS.fullmatch(name) for name in parts):
+        lists = [[cell] for cell in cells]
     names = {name for each in lists for name in each if not _NOBODY.fullmatch(name)}
     addresses = set(filter(ADDRESS.fullmatch, names))
     if 2 * len(addresses) >= len(names):

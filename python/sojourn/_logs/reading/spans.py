@@ -9,6 +9,7 @@ import numpy as np
 from ..._errors import ModelError, shown
 from ..._models.facility import server_count
 from ..._types import Bools
+from ..cells.stamps import zone_named
 from ..recording import Observation, Recording
 from ..resolution import from_first_arrival
 from ..tables import Table
@@ -33,6 +34,7 @@ class TreeOptions:
     """The options of `read_trace` that have a meaning for trees."""
 
     format: str | None
+    timezone: str | None
     user: str | None
     by: str | None
     replica: str | bool | None
@@ -113,7 +115,7 @@ def _read(source: Source | Table, options: TreeOptions) -> TreeLog:
 def _as_trace(log: TreeLog, work: Work, options: TreeOptions) -> Trace:
     """A request's duration is the time for which it had a worker of its first service."""
     trees, roots = work.visits, work.visits.roots
-    fit = _describe(work)
+    fit, zone = _describe(work), zone_named(options.timezone)
     recording = Recording(
         name=log.name,
         tool=log.tool,
@@ -123,7 +125,7 @@ def _as_trace(log: TreeLog, work: Work, options: TreeOptions) -> Trace:
     trace = Trace(
         trees.arrivals,
         trees.ended[roots] - trees.started[roots] + work.overhead[roots],
-        start=log.start,
+        start=log.start.astimezone(zone) if log.start and zone else log.start,
         notes=[*log.remarks.notes, fit],
         users=log.labels[options.user] if options.user else None,
         classes=log.labels[options.by] if options.by else None,

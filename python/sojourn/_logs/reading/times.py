@@ -112,6 +112,16 @@ def written_offset(cells: list[str]) -> int:
     return -seconds if found["sign"] == "-" else seconds
 
 
+def undated_start(starts: Stamps, start: datetime | None, utc_offset: int) -> datetime | None:
+    """The first time of day as it is written, on any date. Plain numbers have none."""
+    if starts.per_second == 1:
+        return None
+    if start is not None and start.tzinfo is not UTC:
+        return start
+    microseconds = int(starts.values.min()) // 1000
+    return datetime(1970, 1, 1) + timedelta(seconds=utc_offset, microseconds=microseconds)
+
+
 def step_of_stamps(stamps: Stamps) -> float | None:
     if stamps.per_second == 1:
         return step_of(stamps.values)

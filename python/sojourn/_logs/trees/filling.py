@@ -12,7 +12,7 @@ from ..._types import Floats, Ints
 from ..stays import Stays
 from ..trace import Trace
 from ..waiting import find_waiting
-from .pools import Spans, line_of, unhindered
+from .pools import STAMP_ERROR, Spans, grouped, line_of, unhindered
 from .visits import Filling, Trees
 from .work import ticks
 
@@ -20,10 +20,10 @@ _FEWEST_WAITS = 5
 """So many visits must have waited for a pool, before it is said to have filled."""
 _MOST_STRAYS = 0.05
 """The visits that may have started with no worker free, as a share of those that waited."""
-_SLIGHT = 0.02
-"""The share of the mean span below which a wait or an overlap may be an error of the stamps."""
 _EXPLAINED = 0.5
 """The share of the delays before a service's spans that shows a line by itself."""
+_NEARLY_AS_MUCH = 0.8
+"""One pool is preferred to a line at each instance if it explains this share of what those do."""
 _PROMPT = 0.1
 """A start follows an end promptly if it comes within this share of a usual gap or wait."""
 _PROMPT_SHARE = 0.3
@@ -34,14 +34,14 @@ class _Fit(NamedTuple):
     servers: int
     explained: float
     """The share of the delays, beyond the least, that are waits for these servers."""
+    is_in_order: bool
+    """Whether each line served its visits in order of arrival."""
 
 
 def find_filling(trees: Trees) -> Filling:
-    """A sample of the requests shows no pool, since most of what filled it is missing."""
+    """The pools that filled. A sample shows none, since most of what filled it is missing."""
     servers, replicated, unseen, most = {}, [], [], {}
-    order = np.lexsort((trees.ended, trees.started, trees.service))
-    groups = np.split(order, np.flatnonzero(np.diff(trees.service[order])) + 1)
-    for rows in groups:
+    for rows in grouped(np.lexsort((trees.ended, trees.started)), trees.service):
         name = trees.services[trees.service[rows[0]]]
         most[name] = _spans(trees, rows).most_at_once
         if trees.sampled_share < 1:
@@ -70,23 +70,26 @@ def _servers_behind_lines(trees: Trees, rows: Ints) -> tuple[int | None, bool]:
 
     Processes that share one line often call themselves instances, so one pool is tried first.
     """
-    fits = [(_fit([_spans(trees, rows)]), False)]
-    by_instance = rows[np.argsort(trees.instance[rows], kind="stable")]
-    instances = np.split(by_instance, np.flatnonzero(np.diff(trees.instance[by_instance])) + 1)
+    one_pool, replicas = _fit([_spans(trees, rows)]), None
+    instances = grouped(rows, trees.instance)
     if 1 < len(instances) <= len(rows) / _FEWEST_WAITS:
-        fits.append((_fit([_spans(trees, each) for each in instances]), True))
-    found = [(fit, apart) for fit, apart in fits if fit]
-    if not found:
-        return None, False
-    best = max(fit.explained for fit, _ in found)
-    fit, apart = next(pair for pair in found if pair[0].explained >= 0.8 * best)
-    return (None, False) if apart and fit.explained < _EXPLAINED else (fit.servers, apart)
+        replicas = _fit([_spans(trees, each) for each in instances])
+    if replicas and (one_pool is None or _is_better(replicas, one_pool)):
+        return (replicas.servers, True) if replicas.explained >= _EXPLAINED else (None, False)
+    return (one_pool.servers if one_pool else None), False
+
+
+def _is_better(replicas: _Fit, one_pool: _Fit) -> bool:
+    """Whether a line at each instance explains much more, or explains why visits passed others."""
+    if one_pool.explained < _NEARLY_AS_MUCH * replicas.explained:
+        return True
+    return replicas.is_in_order and not one_pool.is_in_order and replicas.explained >= _EXPLAINED
 
 
 def _fit(pools: list[Spans]) -> _Fit | None:
     """The fewest workers in each of these pools that visits waited for, and hardly any exceeded."""
     delays = np.concatenate([(p.started - p.sent)[p.line_is_visible] for p in pools])
-    slight = _SLIGHT * float(np.concatenate([p.ended - p.started for p in pools]).mean())
+    slight = STAMP_ERROR * float(np.concatenate([p.ended - p.started for p in pools]).mean())
     started, least = np.concatenate([pool.started for pool in pools]), unhindered(delays)
     found = None
     for servers in range(max(pool.most_at_once for pool in pools), 0, -1):
@@ -102,7 +105,7 @@ def _fit(pools: list[Spans]) -> _Fit | None:
             pauses = started - np.concatenate([line.began for line in lines])
             is_prompt = np.median(pauses[waited]) <= max(slight, _PROMPT * np.median(waits[waited]))
             if is_prompt or explained >= _EXPLAINED:
-                found = _Fit(servers, explained)
+                found = _Fit(servers, explained, all(line.is_in_order for line in lines))
         elif found or strays > _MOST_STRAYS * len(waits):
             break
     return found

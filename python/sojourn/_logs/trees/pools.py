@@ -14,7 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import _core
-from ..._types import Bools, Floats
+from ..._types import Bools, Floats, Ints
+
+STAMP_ERROR = 0.02
+"""The share of the mean span below which a wait or an overlap may be an error of the stamps."""
 
 _FEWEST_FOR_MEDIAN = 20
 _SLOW = 0.9
@@ -49,6 +52,12 @@ class Line(NamedTuple):
     """How long before a worker was free for it each visit had one. In a true pool it is 0."""
     is_in_order: bool = True
     """Whether the log fits one line that is served in order of arrival."""
+
+
+def grouped(rows: Ints, codes: Ints) -> list[Ints]:
+    """The rows of each service or instance, as `codes` names it. They keep their order."""
+    rows = rows[np.argsort(codes[rows], kind="stable")]
+    return np.split(rows, np.flatnonzero(np.diff(codes[rows])) + 1)
 
 
 def line_of(spans: Spans, servers: float) -> Line:

@@ -7,14 +7,12 @@ import numpy as np
 
 from ... import _core
 from ..._errors import ModelError
-from ..._types import Floats, Ints
-from ..wording import counted, spelt
-from .pools import Line, Spans, line_of, line_of_sample, unhindered
+from ..._types import Floats
+from ..wording import counted
+from .pools import STAMP_ERROR, Line, Spans, grouped, line_of, line_of_sample, unhindered
 from .visits import Trees
 from .work import TICKS_PER_SECOND, Steps, Work, ticks
 
-_SLIGHT_OVERLAP = 0.02
-"""The share of the mean span by which two spans of one worker may overlap, as stamps can."""
 _MOST_TOO_EARLY = 0.02
 """The share of a pool's visits that may start with no worker free, before the pool is refused."""
 _MOST_UNEXPLAINED = 0.1
@@ -50,9 +48,9 @@ def recover_work(
     joined, began = np.empty(len(visits)), np.empty(len(visits))
     caveats: list[str] = []
     replicas = dict.fromkeys(visits.services, 1)
-    for rows in _groups(order, visits.service):
+    for rows in grouped(order, visits.service):
         name = visits.services[visits.service[rows[0]]]
-        pools = _groups(rows, visits.instance) if by_instance else [rows]
+        pools = grouped(rows, visits.instance) if by_instance else [rows]
         of_pools = [Spans._make(column[pool] for column in spans) for pool in pools]
         if visits.sampled_share < 1 and servers[name] < math.inf:
             lines = [line_of_sample(each) for each in of_pools]
@@ -62,7 +60,9 @@ def recover_work(
             caveats += _misfits(name, servers[name], of_pools, lines, has_worker_spans)
         for pool, line in zip(pools, lines, strict=True):
             joined[pool], began[pool] = line.joined, line.began
-        replicas[name] = _usual_number(of_pools, started[rows])
+        # Visits whose worker's span was lost name no instance, so their pool is no replica.
+        seen = [started[pool] for pool in pools if visits.has_worker_span[pool].any()]
+        replicas[name] = _usual_number(seen) if seen else 1
 
     awaited_until = np.where(visits.awaited, replied, math.inf)
     steps = Steps(
@@ -112,16 +112,11 @@ def _with_early_replies(steps: Steps, round_trips: Floats, spans: Floats) -> Ste
     )
 
 
-def _groups(rows: Ints, codes: Ints) -> list[Ints]:
-    """The rows that have each code, in the order in which they are given."""
-    rows = rows[np.argsort(codes[rows], kind="stable")]
-    return np.split(rows, np.flatnonzero(np.diff(codes[rows])) + 1)
-
-
-def _usual_number(pools: list[Spans], times: Floats) -> int:
-    """The median number of pools that were in use at these times. Replicas come and go."""
-    firsts = np.sort([pool.started[0] for pool in pools])
-    lasts = np.sort([pool.started[-1] for pool in pools])
+def _usual_number(starts: list[Floats]) -> int:
+    """The median number of replicas in use, given the sorted starts of the visits to each."""
+    firsts = np.sort([each[0] for each in starts])
+    lasts = np.sort([each[-1] for each in starts])
+    times = np.concatenate(starts)
     in_use = np.searchsorted(firsts, times, side="right") - np.searchsorted(lasts, times)
     return int(np.quantile(in_use, 0.5, method="higher"))
 
@@ -137,7 +132,7 @@ def _misfits(
     def most_at_once() -> int:
         return max(pool.most_at_once for pool in pools)
 
-    if strays := int(np.count_nonzero(too_early > _SLIGHT_OVERLAP * mean_span)):
+    if strays := int(np.count_nonzero(too_early > STAMP_ERROR * mean_span)):
         finding = (
             f"With {counted(int(servers), 'server')} at {name}, {strays:,} of its {count:,} visits "
             f"would have {'started' if has_worker_spans else 'ended'} before any was free"
@@ -153,7 +148,8 @@ def _misfits(
         yield (
             f"At {name}, later visits often passed earlier ones in line, so it may have several "
             "lines or another discipline. A replay serves each line in order of arrival, unless it "
-            f"is told otherwise. If each instance has its own line, give {spelt('replica', True)}."
+            "is told otherwise. If each instance has its own line, give replica=True "
+            "(--replica auto)."
         )
 
     overheads = np.concatenate(

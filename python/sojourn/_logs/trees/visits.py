@@ -1,4 +1,4 @@
-"""The trees of a trace as plain arrays. They hold what was logged, and nothing that is inferred.
+"""The trees of a trace as plain arrays. They hold the logged times, with the waiting still in.
 
 A visit is one request's stay at one service. Its caller's span runs from `sent` to `replied`, and
 the span of the worker that served it from `started` to `ended`:
@@ -7,6 +7,8 @@ the span of the worker that served it from `started` to `ended`:
     worker           started |------------------| ended
 """
 
+import shlex
+from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
@@ -124,6 +126,14 @@ class Filling:
     replicated: tuple[str, ...]
     unseen_lines: tuple[str, ...]
     most_at_once: dict[str, int]
+
+    def flags(self, order: Iterable[str] | None = None) -> str:
+        """The flags of the command line that confirm these pools, with the services in `order`."""
+        names = [name for name in order or self.servers if name in self.servers]
+        flags = [f"--observed-servers {shlex.quote(f'{n}={self.servers[n]}')}" for n in names]
+        if self.replicated:
+            flags.append("--replica auto")
+        return " ".join(flags)
 
     def with_shared_lines_merged(self, trees: Trees) -> Trees:
         """The trees with one instance for each service that is not `replicated`."""

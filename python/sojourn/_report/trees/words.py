@@ -68,12 +68,9 @@ def _assumption(a: TreeAnalysis) -> str | None:
         )
     names = [name for name in a.services if name in filling.servers]
     pools = [f"{name} ({_pool(filling.servers[name], a.work.replicas[name])})" for name in names]
-    flags = [f"--observed-servers {shlex.quote(f'{n}={filling.servers[n]}')}" for n in names]
-    if filling.replicated:
-        flags.append("--replica auto")
     return (
         f"The spans show that the workers ran out at {series(pools)}. That is assumed here; to "
-        f"confirm it, give {' '.join(flags)}."
+        f"confirm it, give {filling.flags(names)}."
     )
 
 
