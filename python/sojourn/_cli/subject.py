@@ -5,7 +5,6 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from shlex import quote
 from typing import Annotated, Any, NamedTuple
 
 import typer
@@ -175,16 +174,12 @@ def _with_service_times(trace: Trace, *, has_servers: bool) -> Trace:
 
 
 def _found_pools(trace: Trace) -> str:
-    assert trace._trees is not None
-    pools = {name: count for name, count in trace._trees.servers.items() if count < math.inf}
-    flags = " ".join(f"--observed-servers {quote(f'{name}={n:g}')}" for name, n in pools.items())
-    if trace._filling and trace._filling.replicated:
-        flags += " --replica auto"
-    if not pools:
+    assert trace._filling is not None
+    if not trace._filling.servers:
         return "No pool was seen to fill in this trace, so no time in it is taken for waiting."
     return (
         "The pools are those that were seen to fill, and the other services are taken never to "
-        f"wait. To confirm that, give {flags}."
+        f"wait. To confirm that, give {trace._filling.flags()}."
     )
 
 

@@ -23,6 +23,12 @@ def counted(count: int, noun: str) -> str:
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
+def pool_in_words(servers: float, replicas: int) -> str:
+    """A service's workers, as in "3 replicas of 2 servers"."""
+    each = counted(int(servers), "server")
+    return each if replicas == 1 else f"{replicas:,} replicas of {each}"
+
+
 def spelt_where(column: str, values: Sequence[str]) -> str:
     """The `where` that keeps these values, as Python and as the command line spell it."""
     typed = [int(value) if re.fullmatch(r"0|[1-9]\d{0,17}", value) else value for value in values]

@@ -16,6 +16,7 @@ from .sample import end_to_end
 _SURE = 4.0
 """The standard errors beyond which the correlation is not chance."""
 _FAINT = 0.05
+"""A weaker correlation is no sign of separate lines, however sure it is."""
 
 
 def has_own_lines(trace: Logged) -> bool:
@@ -28,7 +29,8 @@ def has_own_lines(trace: Logged) -> bool:
     laid, rows = end_to_end(times, responses, codes)
     own[rows] = _in_flight(laid, responses[rows])
 
-    _, groups, sizes = np.unique(total * (codes.max() + 1) + codes, False, True, True)
+    total_and_name = total * (codes.max() + 1) + codes
+    _, groups, sizes = np.unique(total_and_name, return_inverse=True, return_counts=True)
 
     def remainder(values: Floats) -> Floats:
         return np.asarray(values - (np.bincount(groups, values) / sizes)[groups])

@@ -13,7 +13,7 @@ from .crowding import has_own_lines
 from .presence import presence_in
 from .sample import stays_in
 
-_MORE = 1.05
+_MORE_WAITING = 1.05
 """A fleet is preferred to a pool that fits too if it finds so many times as much waiting."""
 
 
@@ -70,7 +70,7 @@ def _explains_more(fleet: Trace, pool: System) -> bool:
     servers = int(pool.servers)
     in_pool = _core.recover_services(fleet.times, fleet._responses, servers, False).clip(0)
     logged = fleet._responses.sum()
-    return bool(logged - fleet.durations.sum() > _MORE * (logged - in_pool.sum()))
+    return bool(logged - fleet.durations.sum() > _MORE_WAITING * (logged - in_pool.sum()))
 
 
 def untold_waiting(trace: Trace) -> Waiting | None:

@@ -1,7 +1,7 @@
 """`read_trace`: from a log to arrival times and durations."""
 
 from collections.abc import Mapping
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from datetime import date, timedelta
 from typing import Any
 
@@ -117,7 +117,7 @@ def read_trace(
     _require_text(date_order=date_order, timezone=timezone, separator=separator)
     conditions = checked_where(where)
     unit = None if duration_unit is SECONDS else unit_seconds(duration_unit)
-    of_trees = TreeOptions(
+    tree_options = TreeOptions(
         format=format,
         timezone=timezone,
         user=user,
@@ -130,18 +130,20 @@ def read_trace(
     if isinstance(observed_servers, Mapping):
         refuse_column_options(**given, duration_unit=unit, time_unit=time_unit)
         pools = checked_pools(observed_servers, observed_discipline)
-        return told_trees(open_source(path, encoding), pools, of_trees)
+        return told_trees(open_source(path, encoding), pools, tree_options)
     prefers_trees = observed_servers is FIND_POOLS
     system = checked_system(None if prefers_trees else observed_servers, observed_discipline)
 
     source = open_source(path, encoding)
+    may_be_trees = not (system or given or conditions or replica or unit or time_unit)
     found = None
-    if not (system or given or conditions or replica or unit or time_unit):
-        # A fault of the trees is no fault of the spans as a table, unless trees are wanted.
-        with nullcontext() if prefers_trees else suppress(ModelError):
-            found = found_trees(source, of_trees)
-    if found and prefers_trees:
-        return found
+    if may_be_trees and prefers_trees:
+        if trees := found_trees(source, tree_options):
+            return trees
+    elif may_be_trees:
+        # The trees are kept only for `analyze`, so a fault in them must not refuse the table.
+        with suppress(ModelError):
+            found = found_trees(source, tree_options)
 
     hints = Hints(
         format=format,

@@ -20,7 +20,7 @@ from ..trees.reading import TreeLog, find_spans, read_trees
 from ..trees.recovery import recover_work
 from ..trees.work import Work
 from ..waiting import waiting_in
-from ..wording import counted, listed, spelt, spelt_where
+from ..wording import counted, listed, pool_in_words, spelt, spelt_where
 from .part import Part
 from .requests import Where, comparable
 
@@ -137,7 +137,7 @@ def _as_trace(log: TreeLog, work: Work, options: TreeOptions) -> Trace:
 def _describe(work: Work) -> str:
     trees = work.visits
     pools = [
-        f"{name} ({_pool_in_words(work, name)})"
+        f"{name} ({pool_in_words(count, work.replicas[name])})"
         for name, count in work.servers.items()
         if count < math.inf
     ]
@@ -151,11 +151,6 @@ def _describe(work: Work) -> str:
     return f"{read} The waiting is taken out at {', '.join(pools)}." + (
         others if len(pools) < len(trees.services) else ""
     )
-
-
-def _pool_in_words(work: Work, name: str) -> str:
-    servers = counted(int(work.servers[name]), "server")
-    return servers if work.replicas[name] == 1 else f"{work.replicas[name]:,} replicas of {servers}"
 
 
 def _chosen(trace: Trace, log: TreeLog, options: TreeOptions) -> Trace:

@@ -21,6 +21,8 @@ from .work import TICKS_PER_SECOND, Work
 
 
 class Lane(NamedTuple):
+    """Calls to one service that go in a row, and the chance that a visit makes them."""
+
     service: int
     times: int
     chance: float

@@ -71,6 +71,7 @@ def _outermost_client(spans: SpanTable, parent: Ints, children: Ints) -> Ints:
 
 
 def _worker_spans(spans: SpanTable, parent: Ints, children: Ints, outermost: Ints) -> Bools:
+    """Whether each span is the one in which a service takes a request up."""
     is_root = parent < 0
     enters = is_root | (spans.service != spans.service[parent])
     is_sent = ~is_root & spans.is_of(Kind.CLIENT, Kind.PRODUCER)[parent]
@@ -101,10 +102,11 @@ def _callers(
     callers = np.where(calls & (above >= 0), outermost[above], -1)
 
     # A client's span with several answers, as after a redirect, shows the wait of only the first.
-    shares = np.flatnonzero((callers >= 0) & (children[above] > 1))
-    shares = shares[spans.kind[callers[shares]] == Kind.CLIENT]
-    shares = shares[np.lexsort((spans.start[workers[shares]], callers[shares]))]
-    callers[shares[1:][callers[shares[1:]] == callers[shares[:-1]]]] = -1
+    answers = np.flatnonzero((callers >= 0) & (children[above] > 1))
+    answers = answers[spans.kind[callers[answers]] == Kind.CLIENT]
+    answers = answers[np.lexsort((spans.start[workers[answers]], callers[answers]))]
+    is_later = callers[answers[1:]] == callers[answers[:-1]]
+    callers[answers[1:][is_later]] = -1
     return callers
 
 

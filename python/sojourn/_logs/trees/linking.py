@@ -27,14 +27,14 @@ def linked(spans: SpanTable, remarks: Remarks) -> tuple[SpanTable, Ints]:
     return spans, parent
 
 
-def key(spans: SpanTable, ids: Ints) -> Ints:
-    """A number for each pair of a trace and an id."""
+def id_in_trace(spans: SpanTable, ids: Ints) -> Ints:
+    """One number for each pair of a trace and an id, since an id is unique only in its trace."""
     return (spans.trace + 1) * (2 * len(spans.written_ids) + 1) + ids + 1
 
 
 def _with_shared_ids_marked(spans: SpanTable) -> SpanTable:
     """Zipkin lets a server take the id of its client's span, and does not always say so."""
-    keys = pd.Index(key(spans, spans.id))
+    keys = pd.Index(id_in_trace(spans, spans.id))
     if keys.is_unique:
         return spans
     is_client = spans.is_of(Kind.CLIENT)
@@ -44,7 +44,7 @@ def _with_shared_ids_marked(spans: SpanTable) -> SpanTable:
 
 def _joined(spans: SpanTable, remarks: Remarks) -> SpanTable:
     """One row for a span that was reported twice, or in parts."""
-    whole, distinct = pd.factorize(2 * key(spans, spans.id) + spans.is_shared)
+    whole, distinct = pd.factorize(2 * id_in_trace(spans, spans.id) + spans.is_shared)
     if len(distinct) == len(spans):
         return spans
     remarks.notes.append(
@@ -86,8 +86,9 @@ def _timed(spans: SpanTable, remarks: Remarks) -> SpanTable:
 
 
 def _parents(spans: SpanTable) -> Ints:
-    known = pd.Index(2 * key(spans, spans.id) + spans.is_shared)
-    wanted = 2 * key(spans, spans.parent)
+    """The row of each span's parent, or -1. A server that shares an id has the odd key."""
+    known = pd.Index(2 * id_in_trace(spans, spans.id) + spans.is_shared)
+    wanted = 2 * id_in_trace(spans, spans.parent)
     parent = known.get_indexer(pd.Index(wanted))
     if spans.is_shared.any():
         # Of the two spans with its parent's id, a child belongs to the one of its own service.
@@ -97,7 +98,7 @@ def _parents(spans: SpanTable) -> Ints:
         parent = np.where((server >= 0) & ~is_clients, server, parent)
     parent[spans.parent < 0] = -1
     if spans.is_shared.any():
-        client = known.get_indexer(pd.Index(2 * key(spans, spans.id)))
+        client = known.get_indexer(pd.Index(2 * id_in_trace(spans, spans.id)))
         parent = np.where(spans.is_shared & (client >= 0), client, parent)
     return parent.astype(np.int64, copy=False)
 

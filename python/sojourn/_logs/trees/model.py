@@ -13,6 +13,7 @@ from ..._models.network import Network
 from ..._models.station import Station
 from ..._types import Bools
 from ..wording import listed
+from .ancestry import climb
 from .call_patterns import Lane, patterns_of
 from .work import TICKS_PER_SECOND, Work
 
@@ -62,10 +63,5 @@ def network_of(work: Work, rate: float) -> Network:
 def _on_awaited_paths(work: Work) -> Bools:
     """Whether each visit, and every caller above it, was awaited."""
     parent = work.steps.parent
-    is_awaited = (work.steps.turn >= 0) | (parent < 0)
-    above = np.where(parent < 0, np.arange(len(parent)), parent)
-    # Each pass doubles the reach, so a deep tree needs few.
-    while (parent[above] >= 0).any():
-        is_awaited &= is_awaited[above]
-        above = above[above]
-    return is_awaited
+    reached, _ = climb(parent, stops=work.steps.turn < 0)
+    return parent[reached] < 0

@@ -13,7 +13,7 @@ import pandas as pd
 from ..._types import Bools, Ints
 from ..wording import counted
 from .ancestry import child_counts, roots_and_depths
-from .linking import key
+from .linking import id_in_trace
 from .span_table import Kind, Remarks, SpanTable
 
 
@@ -38,6 +38,7 @@ def with_peers_as_services(spans: SpanTable, parent: Ints) -> SpanTable:
 
 
 def with_orphans_placed(spans: SpanTable, parent: Ints, remarks: Remarks) -> Forest:
+    """The spans with each orphan put into its trace. A *top* is a span without a known parent."""
     is_orphan = (parent < 0) & (spans.parent >= 0)
     tops_in_trace = np.bincount(spans.trace[parent < 0] + 1, minlength=spans.trace.max() + 2)
     # The only top of a trace is its root, whose caller was not traced.
@@ -57,7 +58,8 @@ def with_orphans_placed(spans: SpanTable, parent: Ints, remarks: Remarks) -> For
 def _with_stand_ins(spans: SpanTable, parent: Ints, is_orphan: Bools) -> Forest:
     """Adds a row for the lost parent of spans that are no server's. It was of their own service."""
     inner = np.flatnonzero(is_orphan & ~spans.is_of(Kind.SERVER, Kind.CONSUMER))
-    _, first, family = np.unique(key(spans, spans.parent)[inner], True, True)
+    lost_parents = id_in_trace(spans, spans.parent)[inner]
+    _, first, family = np.unique(lost_parents, return_index=True, return_inverse=True)
     count, added = len(spans), slice(len(spans), None)
     grown = spans.rows(np.concatenate([np.arange(count), inner[first]]))
     end = grown.end[added]
@@ -110,7 +112,7 @@ def _orphans_and_their_roots(spans: SpanTable, parent: Ints) -> tuple[Ints, Ints
     """
     tops = np.flatnonzero(parent < 0)
     tops = tops[np.lexsort((-spans.length[tops], spans.parent[tops] >= 0, spans.trace[tops]))]
-    _, first, trace = np.unique(spans.trace[tops], True, True)
+    _, first, trace = np.unique(spans.trace[tops], return_index=True, return_inverse=True)
     main = tops[first][trace]
     is_during = (spans.start[main] <= spans.start[tops]) & (spans.start[tops] <= spans.end[main])
     belongs = (spans.parent[main] < 0) | (is_during & (spans.parent[main] != spans.parent[tops]))

@@ -106,8 +106,9 @@ def read_trees(
         remarks.caveats.append(caveat)
 
     services, service = _services(spans, visits, remarks)
-    served_by = (spans.labels[:, -1] if instance else spans.instance)[visits.worker]
-    instances, served_by = _named(spans, np.where(visits.worker >= 0, served_by, -1))
+    instance_of_span = spans.labels[:, -1] if instance else spans.instance
+    instance_of_visit = np.where(visits.worker >= 0, instance_of_span[visits.worker], -1)
+    instances, served_by = _names_and_codes(spans, instance_of_visit)
     first = float(times.sent[roots[0]])
     trees = Trees(
         services=services,
@@ -165,6 +166,7 @@ def _note_requests(trees: Trees, succeeded: Bools, remarks: Remarks) -> None:
 
 
 def _in_order_of_arrival(root: Ints, depth: Ints, sent: Floats) -> Ints:
+    """The visits by the arrival of their request, then by depth, then by when they were sent."""
     by_time = np.argsort(sent, kind="stable")
     rank = np.empty(len(sent), np.int64)
     rank[by_time] = np.arange(len(sent))
@@ -180,22 +182,25 @@ def _chances(spans: SpanTable) -> Floats:
     return chances
 
 
-def _named(spans: SpanTable, codes: Ints) -> tuple[tuple[str, ...], Ints]:
-    """The sorted names for which these indices into the texts stand, and indices into those."""
+def _names_and_codes(spans: SpanTable, codes: Ints) -> tuple[tuple[str, ...], Ints]:
+    """The sorted names that these indices into `spans.texts` use, and each one's new index."""
     used = np.flatnonzero(np.bincount(codes + 1))
     texts = [str(spans.texts[code - 1]) if code else "" for code in used]
-    return _sorted(texts, np.searchsorted(used, codes + 1))
+    return _in_order_of_names(texts, np.searchsorted(used, codes + 1))
 
 
-def _sorted(texts: list[str], codes: Ints) -> tuple[tuple[str, ...], Ints]:
+def _in_order_of_names(texts: list[str], codes: Ints) -> tuple[tuple[str, ...], Ints]:
+    """The distinct texts in sorted order, and the codes as indices into those."""
     names, places = np.unique(np.array(texts, object), return_inverse=True)
     return tuple(names), places[codes]
 
 
 def _services(spans: SpanTable, visits: Folded, remarks: Remarks) -> tuple[tuple[str, ...], Ints]:
     """The services of the visits. One that also consumes messages has other workers for those."""
-    written, service = _named(spans, visits.service)
-    names, service = _sorted([name.translate(_IN_METRICS).strip() for name in written], service)
+    written, service = _names_and_codes(spans, visits.service)
+    names, service = _in_order_of_names(
+        [name.translate(_IN_METRICS).strip() for name in written], service
+    )
     kind = np.where(visits.worker >= 0, spans.kind[visits.worker], Kind.CLIENT)
     consumes, serves = (np.unique(service[kind == each]) for each in (Kind.CONSUMER, Kind.SERVER))
     both = np.intersect1d(consumes, serves)
@@ -208,7 +213,7 @@ def _services(spans: SpanTable, visits: Folded, remarks: Remarks) -> tuple[tuple
     )
     moves = (kind == Kind.CONSUMER) & np.isin(service, both)
     service = np.where(moves, len(names) + np.searchsorted(both, service), service)
-    return _sorted([*names, *consumers], service)
+    return _in_order_of_names([*names, *consumers], service)
 
 
 def _labels(

@@ -14,7 +14,7 @@ from .folding import Folded
 from .orphans import Forest
 from .span_table import Remarks, SpanTable
 
-_SLACK = 0.01
+_LATE_REPLY = 0.01
 """A reply that comes after its parent's end by less than this share of the parent's span was
 waited for: the two spans were only closed in the other order, or their stamps were rounded."""
 _NEGLIGIBLE = 0.01
@@ -65,7 +65,7 @@ def times_of(forest: Forest, visits: Folded, depth: Ints, remarks: Remarks) -> T
 
     above = visits.parent
     late = np.where(above < 0, 0.0, replied - ended[above])
-    is_in_time = (late <= _SLACK * (ended - started)[above]) & (sent <= ended[above])
+    is_in_time = (late <= _LATE_REPLY * (ended - started)[above]) & (sent <= ended[above])
     awaited = (above < 0) | (is_in_time & ~visits.is_detached)
     replied = np.where(awaited & (late > 0), ended[above], replied)
     if count := int((~awaited).sum()):
@@ -101,8 +101,8 @@ def _end_at_the_next_answer(
     answered = forest.parent[visits.worker]
     is_answer = (visits.worker >= 0) & (answered >= 0)
     answers = np.bincount(answered[is_answer], minlength=len(forest.parent))
-    shares = is_answer & (answers[answered] > 1) & (visits.parent >= 0)
-    replied[shares] = np.clip(ended, sent, replied)[shares]
+    is_one_of_many = is_answer & (answers[answered] > 1) & (visits.parent >= 0)
+    replied[is_one_of_many] = np.clip(ended, sent, replied)[is_one_of_many]
 
 
 def _estimate_lost_spans(

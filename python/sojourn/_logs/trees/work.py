@@ -18,7 +18,10 @@ def ticks(seconds: Floats) -> Floats:
 
 
 class Steps(NamedTuple):
-    """The way of each visit, in ticks. `calls.rs` in the core defines levels and own work."""
+    """The parts of each visit's time, in ticks, and the replies that it had to wait for.
+
+    rust/logs/src/calls.rs defines levels and own work.
+    """
 
     service: Ints
     parent: Ints

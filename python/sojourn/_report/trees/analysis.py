@@ -22,7 +22,8 @@ FASTER = 1.25
 """The pace at which a service is tried, which takes a fifth off its own work."""
 NOTICEABLE = 0.03
 """The least gain that counts, as a share of the figure."""
-_MORE_SERVERS = 0.25
+_MORE_SERVERS = 1.25
+"""The factor by which a pool is enlarged, before rounding up."""
 _MOST_TRIED = 6
 """So many pools are tried with more servers, and so many services at a faster pace."""
 
@@ -115,9 +116,8 @@ class TreeAnalysis:
         """Changes of a likely size: a quarter more servers, or a fifth less work."""
         everybody, _ = self.spent
         more = [
-            self._tried(name, "servers", math.ceil((1 + _MORE_SERVERS) * servers))
+            self._tried(name, "servers", math.ceil(_MORE_SERVERS * self.services[name].servers))
             for name in self._waited_at
-            for servers in [self.services[name].servers]
         ]
         # A service's own work also makes others wait, whether at itself or at those that it holds.
         costly = sorted(self.services, key=lambda name: -everybody.own[name] - everybody.wait[name])

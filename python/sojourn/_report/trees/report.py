@@ -15,7 +15,7 @@ from ..document import Document, Section
 from ..question import Question, Targets
 from ..windows import Window, round_width, windows
 from ..words import figure, length_of_time
-from . import words
+from . import tables, words
 from .analysis import Change, TreeAnalysis
 from .call_graph import call_graph
 
@@ -42,18 +42,21 @@ class TreeReport:
         a = self.analysis
         width, periods = self._windows
         sections = [
-            Section("What would help", words.change_legend(a), words.change_rows(a, a.changes)),
-            Section("The services", [words.SERVICE_LEGEND], words.service_rows(a), self._graph),
+            Section("What would help", tables.change_legend(a), tables.change_rows(a, a.changes)),
+            Section("The services", [tables.SERVICE_LEGEND], tables.service_rows(a), self._graph),
             Section(
                 "Where the slowest requests spend their time",
-                words.spent_legend(a),
-                words.spent_rows(a),
+                tables.spent_legend(a),
+                tables.spent_rows(a),
                 self._bars,
             ),
-            Section("The most that more servers can gain", rows=words.change_rows(a, a.reliefs)),
-            Section("The replay", rows=words.metric_rows(a)),
-            Section("By class", rows=words.class_rows(a)),
-            Section(f"The replay, in windows of {length_of_time(width)}", rows=_rows(periods)),
+            Section("The most that more servers can gain", rows=tables.change_rows(a, a.reliefs)),
+            Section("The replay", rows=tables.metric_rows(a)),
+            Section("By class", rows=tables.class_rows(a)),
+            Section(
+                f"The replay, in windows of {length_of_time(width)}",
+                rows=tables.window_rows(periods),
+            ),
         ]
         name = a.trace._recording.name
         return Document(
@@ -62,13 +65,13 @@ class TreeReport:
 
     def _graph(self) -> list[str]:
         a = self.analysis
-        return [call_graph(words.shown_services(a, _MOST_DRAWN), self._bottleneck)]
+        return [call_graph(tables.shown_services(a, _MOST_DRAWN), self._bottleneck)]
 
     def _bars(self) -> list[str]:
         everybody, slow = self.analysis.spent
-        names = words.costliest(self.analysis, _MOST_BARS)
+        names = tables.costliest(self.analysis, _MOST_BARS)
         charts = {
-            f"{title}: {figure(spent.response)} s": words.parts_of(spent, names)
+            f"{title}: {figure(spent.response)} s": tables.parts_of(spent, names)
             for title, spent in (("The slowest requests", slow), ("All requests", everybody))
         }
         longest = max(
@@ -201,13 +204,3 @@ def _change_as_dict(change: Change) -> dict[str, Any]:
         "metrics": change.figures,
         "gain": change.gain,
     }
-
-
-def _rows(periods: list[Window]) -> list[list[str]]:
-    rows = [["from", "requests", "mean wait", "p99 of waits"]]
-    for window in periods:
-        waits = (
-            "-" if w is None else f"{figure(w)} s" for w in (window.wait_mean, window.wait_p99)
-        )
-        rows.append([window.label, f"{window.arrivals:,}", *waits])
-    return rows

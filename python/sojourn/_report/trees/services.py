@@ -9,7 +9,8 @@ from ..._logs.replay.tree_result import TreeReplay
 from ..._logs.trees.visits import Trees
 from ..._types import Bools, Floats, Ints
 
-SLOWEST = 0.01
+_SLOWEST = 0.01
+"""The share of the requests that count as the slowest."""
 _FEWEST_SLOW = 10
 
 
@@ -125,16 +126,14 @@ def time_spent(trees: Trees, replay: TreeReplay) -> tuple[Spent, Spent]:
 
     def spent(requests: Ints) -> Spent:
         on_path = visits.critical & np.isin(trees.request, requests)
-        wait, own = (
-            dict(
-                zip(
-                    trees.services, (_sums(trees, t, on_path) / len(requests)).tolist(), strict=True
-                )
-            )
-            for t in (visits.wait, visits.own)
-        )
-        return Spent(len(requests), float(responses[requests].mean()), wait, own)
+
+        def by_service(times: Floats) -> dict[str, float]:
+            means = _sums(trees, times, on_path) / len(requests)
+            return dict(zip(trees.services, means.tolist(), strict=True))
+
+        response = float(responses[requests].mean())
+        return Spent(len(requests), response, by_service(visits.wait), by_service(visits.own))
 
     from_slowest = np.argsort(-responses, kind="stable")
-    slow = max(round(SLOWEST * len(responses)), min(_FEWEST_SLOW, len(responses) // 2))
+    slow = max(round(_SLOWEST * len(responses)), min(_FEWEST_SLOW, len(responses) // 2))
     return spent(from_slowest), spent(from_slowest[:slow])

@@ -1,4 +1,4 @@
-"""The analysis of trees in plain words, and its tables as rows of text."""
+"""The analysis of trees in plain words: the answer, its caveats and its notes."""
 
 import math
 import shlex
@@ -6,15 +6,14 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from ..._logs.wording import counted
-from ..._text import printable
+from ..._logs.wording import counted, pool_in_words
 from ..decision import with_unit
-from ..document import Rows
 from ..words import figure, length_of_time, series
-from .analysis import FASTER, NOTICEABLE, Change, TreeAnalysis
-from .services import Service, Spent
+from .analysis import FASTER, NOTICEABLE, TreeAnalysis
+from .tables import change_in_words
 
-MOST_SERVICES_SHOWN = 30
+_MOST_NAMED = 10
+"""A sentence names up to so many services, and counts them if there are more."""
 _ALIKE = 1.1
 """A replay whose mean response is within this factor of the log's reproduces it."""
 
@@ -67,16 +66,11 @@ def _assumption(a: TreeAnalysis) -> str | None:
             f"would, give the workers of each, as with {example}, and try --traffic 2."
         )
     names = [name for name in a.services if name in filling.servers]
-    pools = [f"{name} ({_pool(filling.servers[name], a.work.replicas[name])})" for name in names]
+    pools = [f"{n} ({pool_in_words(filling.servers[n], a.work.replicas[n])})" for n in names]
     return (
         f"The spans show that the workers ran out at {series(pools)}. That is assumed here; to "
         f"confirm it, give {filling.flags(names)}."
     )
-
-
-def _pool(servers: float, replicas: int) -> str:
-    each = counted(int(servers), "server") if servers < math.inf else "unlimited servers"
-    return each if replicas == 1 else f"{replicas:,} replicas of {each}"
 
 
 def _responses(a: TreeAnalysis) -> str:
@@ -107,19 +101,9 @@ def _best_change(a: TreeAnalysis) -> str | None:
         return None
     metric, _ = a.deciding
     return (
-        f"Among the pools, the best step is {_change(a, more[0])}: {metric} is then "
+        f"Among the pools, the best step is {change_in_words(a, more[0])}: {metric} is then "
         f"{with_unit(metric, more[0].figures[metric])}."
     )
-
-
-def _change(a: TreeAnalysis, change: Change) -> str:
-    service = a.services[change.service]
-    if change.argument == "pace":
-        return f"{change.service} {FASTER:g} times as fast"
-    if change.value == math.inf:
-        return f"{change.service} without a line"
-    each = " in each replica" if service.replicas > 1 else ""
-    return f"{change.service} from {service.servers:,.0f} to {change.value:,.0f} servers{each}"
 
 
 def _needed(a: TreeAnalysis) -> Iterator[str]:
@@ -156,7 +140,7 @@ def _unfilled(a: TreeAnalysis) -> Iterator[str]:
     names = [name for name, service in a.services.items() if service.servers == math.inf]
     if not names or len(names) == len(a.services):
         return
-    if len(names) > MOST_SERVICES_SHOWN // 3:
+    if len(names) > _MOST_NAMED:
         listed = f"{len(names):,} services"
     elif a.trace._filling:
         most = a.trace._filling.most_at_once
@@ -196,110 +180,6 @@ def summary(a: TreeAnalysis) -> str:
         f"{counted(len(a.services), 'service')}. As logged, the mean response was "
         f"{figure(responses.mean())} s, and the p99 {figure(p99)} s."
     )
-
-
-def change_rows(a: TreeAnalysis, changes: list[Change]) -> Rows:
-    def row(label: str, figures: Mapping[str, float], gain: str, is_met: bool) -> list[str]:
-        cells = [printable(label), *(with_unit(name, figures[name]) for name in a.compared), gain]
-        return [*cells, "met" if is_met else "missed"] if a.targets else cells
-
-    if not changes:
-        return []
-    return [
-        ["change", *a.compared, "gain", *(["target"] if a.targets else [])],
-        row("none", a.figures, "", a.targets.met_by(a.replay)),
-        *(row(_change(a, c), c.figures, f"{c.gain:z.0%}", c.meets_targets) for c in changes),
-    ]
-
-
-def change_legend(a: TreeAnalysis) -> list[str]:
-    return [f"Each row is a replay with that one change. The gain is in {a.deciding[0]}."]
-
-
-def shown_services(a: TreeAnalysis, most: int = MOST_SERVICES_SHOWN) -> dict[str, Service]:
-    """The services in their order. Of too many, those that take the most time are shown."""
-
-    def weight(name: str) -> float:
-        service = a.services[name]
-        return service.visits * (service.wait + service.own + service.held)
-
-    kept = set(sorted(a.services, key=weight, reverse=True)[:most])
-    return {name: service for name, service in a.services.items() if name in kept}
-
-
-def service_rows(a: TreeAnalysis) -> Rows:
-    rows = [["service", "servers", "load", "visits", "wait", "own work", "held"]]
-    for name, s in shown_services(a).items():
-        servers = "-" if s.load is None else f"{s.servers:,.0f}"
-        if s.replicas > 1 and s.load is not None:
-            servers = f"{s.replicas:,} x {servers}"
-        load = f"{figure(s.busy)} busy" if s.load is None else f"{s.load:.0%}"
-        times = [f"{figure(time)} s" for time in (s.wait, s.own, s.held)]
-        rows.append([printable(name), servers, load, figure(s.visits), *times])
-    if (more := len(a.services) - MOST_SERVICES_SHOWN) > 0:
-        rows.append([f"and {more:,} more", *[""] * 6])
-    return rows
-
-
-SERVICE_LEGEND = (
-    "Visits are per request, and times are means per visit. A worker is held while it waits for "
-    "its calls, and that counts in the load."
-)
-
-
-def parts_of(spent: Spent, names: list[str]) -> dict[str, tuple[float, float]]:
-    """The wait and the own work at these services, at the others, and between all."""
-    parts = {printable(name): (spent.wait[name], spent.own[name]) for name in names}
-    if others := [name for name in spent.own if name not in names and spent.own[name]]:
-        waits, works = ([times[name] for name in others] for times in (spent.wait, spent.own))
-        parts["other services"] = (sum(waits), sum(works))
-    if spent.between:
-        parts["between services"] = (0.0, spent.between)
-    return parts
-
-
-def costliest(a: TreeAnalysis, most: int) -> list[str]:
-    """The services at which the slowest requests spend the most."""
-    everybody, slow = a.spent
-    names = [name for name in a.services if everybody.wait[name] + everybody.own[name]]
-    return sorted(names, key=lambda name: -slow.wait[name] - slow.own[name])[:most]
-
-
-def spent_rows(a: TreeAnalysis) -> Rows:
-    names = costliest(a, MOST_SERVICES_SHOWN)
-    everybody, slow = (parts_of(spent, names) for spent in a.spent)
-    rows = [["at", "slowest: wait", "slowest: work", "all: wait", "all: work"]]
-    for name in dict.fromkeys([*slow, *everybody]):
-        times = (*slow.get(name, (0, 0)), *everybody.get(name, (0, 0)))
-        rows.append([name, *(f"{figure(time)} s" if time else "-" for time in times)])
-    return rows
-
-
-def spent_legend(a: TreeAnalysis) -> list[str]:
-    everybody, slow = a.spent
-    who = (
-        f"The slowest {slow.requests:,} requests take" if slow.requests > 1 else "The slowest takes"
-    )
-    return [
-        f"{who} {figure(slow.response)} s on average, against {figure(everybody.response)} s for "
-        "all. Of calls that go at once, only the last to reply counts."
-    ]
-
-
-def metric_rows(a: TreeAnalysis) -> Rows:
-    return [["", a.replay.kind], *([name, with_unit(name, a.figures[name])] for name in a.metrics)]
-
-
-def class_rows(a: TreeAnalysis) -> Rows:
-    if not a.trace._classes:
-        return []
-    names = ("throughput", "response.mean", "response.p99")
-    classes = sorted(a.replay.classes.items(), key=lambda pair: -pair[1].throughput)
-    rows = [
-        [printable(label), *(with_unit(name, part[name]) for name in names)]
-        for label, part in classes[:MOST_SERVICES_SHOWN]
-    ]
-    return [["class", *names], *rows]
 
 
 def notes(a: TreeAnalysis) -> list[str]:
