@@ -160,6 +160,22 @@ def test_the_table_tells_the_wait_the_own_work_and_the_held_time():
     assert ["db", "0.3", "0.1", "0", "3", "0", "3"] in lines
 
 
+def test_the_own_work_leaves_out_tries_that_were_cancelled_in_line():
+    # Under heavy load, the latest are served soon, and most others are cancelled in line.
+    stations = {"web": fixed(0.01, calls=["db"], discipline="lifo"), "db": fixed(1)}
+    model = site(3, **stations).replace(client=sj.Client(timeout=5, cancel=True))
+    result = simulated(model, 1000)
+    assert result.stations["web"].details["own_work"] == approx(0.01, rel=0.01)
+
+
+def test_a_station_whose_calls_can_fail_is_not_sure_never_to_fail():
+    model = site(
+        0.1, web=exponential(1, servers="inf", calls=["db"]), db=exponential(1, capacity=30)
+    )
+    with pytest.raises(sj.MethodError, match="never seen"):
+        simulated(model).interval("stations[web].prob_fail")
+
+
 def test_a_long_chain_of_calls_needs_no_deep_recursion():
     stations = {f"s{n}": fixed(1, servers="inf", calls=[f"s{n + 1}"]) for n in range(400)}
     model = sj.Network(stations | {"s400": fixed(1, servers="inf")}, arrivals=sj.Poisson(rate=1e-3))

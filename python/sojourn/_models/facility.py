@@ -24,7 +24,7 @@ DISCIPLINES = ("fifo", "lifo", "random", *BY_SIZE, SHARING)
 PRIORITIES = ("priority", "preemptive")
 SHIFT_ENDS = ("finish", "interrupt")
 
-_OF_A_FLEET = ("replicas", "balancer", "balancer_count", "pace", "autoscaler")
+OF_A_FLEET = ("replicas", "balancer", "balancer_count", "pace", "autoscaler")
 _NAME = re.compile(r"[^\[\]=\s\x00-\x1f](?:[^\[\]=\x00-\x1f]*[^\[\]=\s\x00-\x1f])?")
 
 
@@ -75,6 +75,11 @@ class Facility(NamedTuple):
         return max(self.replicas, self.autoscaler.most) if self.autoscaler else self.replicas
 
     @property
+    def most_servers(self) -> float:
+        """The servers of all replicas together, when they are most."""
+        return self.servers * self.most_replicas
+
+    @property
     def replicas_at_start(self) -> int:
         if isinstance(self.replicas, Schedule):
             return int(self.replicas.values[0])
@@ -88,13 +93,14 @@ class Facility(NamedTuple):
     @property
     def one_replica(self) -> "Facility":
         """The plain station that the replicas are copies of, at a pace of 1."""
-        return self._replace(**{name: self._field_defaults[name] for name in _OF_A_FLEET})
+        return self._replace(**{name: self._field_defaults[name] for name in OF_A_FLEET})
 
     def without_common_pace(self) -> tuple["Facility", float]:
         """This station at a pace of 1, and the pace that was taken out. Unequal paces stay in."""
         if isinstance(self.pace, tuple):
             return self, 1.0
-        return self._replace(pace=1.0) if self.is_fleet else self.one_replica, self.pace
+        at_pace_one = self._replace(pace=1.0) if self.is_fleet else self.one_replica
+        return at_pace_one, self.pace
 
     @property
     def draws_replicas(self) -> bool:
@@ -220,7 +226,7 @@ class Stream(NamedTuple):
     level: int = 0
     """Its priority: 0 goes first, and no level is left out."""
     held: float = 0.0
-    """The least work that a server forgoes on average, while a customer holds it for calls."""
+    """A lower bound on the mean time that a customer holds its server for calls, as work."""
 
     @property
     def work(self) -> float:

@@ -30,7 +30,8 @@ class InTurn:
 @dataclass(frozen=True, eq=False)
 class Routes:
     """Parts that are chosen at random: the first by `entry`, and the one after part i by row i of
-    `onward`. With chance `exits[i]`, none follows. With what `entry` leaves of 1, none is begun."""
+    `onward`. With chance `exits[i]`, none follows. If `entry` sums to less than 1, the rest is
+    the chance to skip all parts."""
 
     parts: tuple["Flow", ...]
     entry: Floats

@@ -131,6 +131,7 @@ class Network(Model):
         without_service = [name for name in first if self.stations[name].service is None]
         for name in sorted({*first, *_with_callees(self.stations, without_service)}):
             station = self.stations[name]
+            # Calls that go out at once can bring more visits than there are users.
             sent = self.users if name in first else math.inf
             can_be_full = (station.capacity or math.inf) < sent
             gives_up_at_once = station.patience is not None and station.patience._mean == 0

@@ -47,7 +47,7 @@ def main_metrics(system: System, class_names: list[str]) -> list[str]:
         names.append("throughput")
     if system.clients:
         names += ["prob_fail", "goodput", "mean_tries"]
-    if system.fixed_replicas[None] is None:
+    if system.replicas_change:
         names.append("running.mean")
     if any(node.facility.capacity is not None for node in system.stations):
         names.append("prob_loss")

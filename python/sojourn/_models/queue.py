@@ -29,7 +29,7 @@ class Queue(OneQueue):
         service: the distribution of a service time.
         retrial: the distribution of the time after which a customer who found every server busy
             tries again. There is then no waiting room, and every customer tries until served.
-            It excludes `capacity`, `patience`, `setup` and other disciplines.
+            It excludes `capacity`, `patience`, `setup`, `client` and other disciplines.
         client: a `Client`, with a timeout and retries. It excludes `retrial`.
         **station: the arguments of a `Station`, such as `servers`, `capacity`, `patience` and
             `replicas`. By default there is one server, with unlimited room.

@@ -56,6 +56,11 @@ class Node(NamedTuple):
             self.calls is not None and self.facility.holds and self.facility.discipline != SHARING
         )
 
+    @property
+    def is_held_pool(self) -> bool:
+        """Whether it has a limited number of servers, which are held for calls."""
+        return self.holds_servers and self.facility.servers < math.inf
+
 
 class Demand(NamedTuple):
     """What one class asks of one station."""
@@ -192,7 +197,7 @@ class System:
 
     @lazy
     def most_present(self) -> list[float]:
-        """The most requests that can be sent to each station at one time, were it to take all."""
+        """The most requests that can be sent to each station at once, if it turned nobody away."""
         sources = [each.source for each in self.classes]
         users = sum(each.number if isinstance(each, Users) else math.inf for each in sources)
         if self.client is not None and self.client._leaves_tries_running:
@@ -273,6 +278,10 @@ class System:
         counts = [node.facility.fixed_replicas for node in self.stations]
         found = {node.place: count for node, count in zip(self.stations, counts, strict=True)}
         return found | {None: None if None in counts else sum(filter(None, counts))}
+
+    @property
+    def replicas_change(self) -> bool:
+        return self.fixed_replicas[None] is None
 
     @lazy
     def never_held(self) -> set[Place | None]:
@@ -362,7 +371,7 @@ class System:
         return visits
 
     def _held_work(self, station: int) -> float:
-        """The least work that a server forgoes on average, while a visit holds it for calls."""
+        """A lower bound on the mean time that a visit holds its server for calls, as work."""
         node = self.stations[station]
         return self.stays[station].calls * min(node.facility.paces) if node.holds_servers else 0.0
 

@@ -42,7 +42,7 @@ def _repeats_with_changing_replicas(result: Any) -> bool:
     model = result.model
     if model is None or (result._origin and result._origin.verb == "transient"):
         return False
-    return bool(model._schedules) and model._system.fixed_replicas[None] is None
+    return bool(model._schedules) and model._system.replicas_change
 
 
 def _plot_cycle(model: Model, ax: Any) -> Any:

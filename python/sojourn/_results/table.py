@@ -153,6 +153,10 @@ def _station_table(result: Any, found: dict[str, float]) -> Rows:
 
 def _own_work(station: Any) -> float | None:
     """The mean time of a visit's own service. Those who gave up had none, and were never held."""
+    if "own_work" in station.details:
+        return station.details["own_work"]  # type: ignore[no-any-return]
+    if station._has_client and station.method == "replay":
+        return None  # The figures do not tell how many tries were cancelled before their service.
     try:
         served = 1 - station.prob_abandon / (1 - station.prob_loss)
         after_wait = (station["response.mean"] - station["wait.mean"]) / served

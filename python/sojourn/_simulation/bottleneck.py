@@ -68,7 +68,7 @@ def _find(result: Result, metric: str, short_run: Run) -> tuple[str | None, str]
     return (
         str(place.key),
         f"The bottleneck is {place.key}: twice its servers would lower {metric} by about "
-        f"{gains[best]:.0%}, which is more than at any other station.",
+        f"{gains[best]:.0%}.",
     )
 
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from copy import copy
 from functools import partial
 from types import MappingProxyType
 from typing import Any
@@ -75,11 +74,11 @@ class Estimates:
         """The estimates for this place's requests, which differ from its tries under a client."""
         if not self._has(f"{REQUESTS}response"):
             return self
-        requests = copy(self)
-        requests._prefix, requests._laws = self._prefix + REQUESTS, {}
+        requests = type(self)(self.adapter, self._plan, self._all, self._groups)
+        requests._prefix += REQUESTS
         return requests
 
-    def _of(self, quantity: str) -> "Estimates":
+    def _estimates_for(self, quantity: str) -> "Estimates":
         return self._requests if quantity in _OF_REQUESTS else self
 
     def law(self, name: str) -> Any:
@@ -126,11 +125,11 @@ class Estimates:
             busy = present._rows.times(np.minimum(present._counts / self._servers, 1))
             return busy, busy + idle
         gave_up = self.law("abandoned")._sizes if self._has("abandoned") else self._sums("gave_up")
+        unserved = self._sums("unserved") if self._has("unserved") else gave_up
         if name == "goodput":
             return self._ratio("throughput")
         if name == "throughput":
             time_covered = self.law("in_system")._sizes * self._plan.unit
-            unserved = self._sums("unserved") if self._has("unserved") else gave_up
             return self.law("response")._sizes - unserved, time_covered
         admitted = self._admitted()
         arrivals = self.law("seen_on_arrival")._sizes if self._has("abandoned") else admitted
@@ -141,7 +140,6 @@ class Estimates:
         if name == "prob_abandon":
             return gave_up - self._sums("withdrawn"), arrivals
         if name == "prob_fail":
-            unserved = self._sums("unserved") if self._has("unserved") else gave_up
             return arrivals - admitted + unserved + self._sums("endless_response"), arrivals
         if name == "mean_tries" and self.adapter.retrial is None:
             return self._tries(arrivals)
@@ -174,7 +172,7 @@ class Estimates:
         return sizes
 
     def _busy_and_staffed(self, lengths: Floats) -> tuple[Floats, Floats]:
-        """Each group's time of the servers at work, and of all servers, in units of their most."""
+        """Each group's time of the busy servers, and of all, divided by the most there can be."""
         if self._servers == math.inf:
             return np.zeros_like(lengths), lengths
         fixed = lengths * (self.adapter.fixed_servers / self._servers)
@@ -196,7 +194,7 @@ class Estimates:
 
     def is_unseen(self, name: str) -> bool:
         try:
-            return self._of(name).number(name) == 0
+            return self._estimates_for(name).number(name) == 0
         except MethodError:
             return False
 
@@ -227,8 +225,10 @@ class Estimates:
         if self.adapter.retrial is not None or "client" in self.adapter.model._features:
             numbers.append("mean_tries")
         laws += filter(self._has, ("held", "join_wait", "running"))
-        figures: dict[str, Any] = {name: partial(self._of(name).law, name) for name in laws}
-        return figures | {name: partial(self._of(name).number, name) for name in numbers}
+        figures: dict[str, Any] = {
+            name: partial(self._estimates_for(name).law, name) for name in laws
+        }
+        return figures | {name: partial(self._estimates_for(name).number, name) for name in numbers}
 
     def _results_in(self, group: str) -> Any:
         """One result, or a sequence or a mapping of them, as the group's keys have it."""
@@ -246,9 +246,23 @@ class Estimates:
             "simulation",
             "simulated",
             self.figures(),
+            details=self._details,
             intervals=self.interval,
             missing=self.missing,
         )
+
+    def _details(self) -> dict[str, float]:
+        """Among calls, a station has `own_work`: the mean time that a started visit was served."""
+        if not (self.adapter.system.calls and self._has("wait")):
+            return {}
+        names = [name for name in ("response", "wait", "held") if self._has(name)]
+        times = [
+            ObservedTime(self._tallies(n), self._plan, self.adapter.bits, math.inf) for n in names
+        ]
+        whole, *others = (float(time._sums(1).sum()) for time in times)
+        started = times[0]._sizes.sum() - self.law("abandoned")._sizes.sum()
+        own = whole - sum(others)
+        return {"own_work": own / started if own > _ROUNDING * whole else 0.0} if started else {}
 
     @lazy
     def unsettled(self) -> str | None:
@@ -270,7 +284,11 @@ class Estimates:
         if self.adapter.place is None and metric.place in self._unsimulated:
             raise MethodError(f"{metric.name} has no interval: it takes in an overloaded class")
         try:
-            low, high = self.at(metric.place)._of(metric.quantity)._interval(metric, value, level)
+            low, high = (
+                self.at(metric.place)
+                ._estimates_for(metric.quantity)
+                ._interval(metric, value, level)
+            )
         except _NoInterval as reason:
             raise MethodError(f"{metric.name} has no interval: {reason}") from None
         is_whole = metric.quantity in COUNTS and metric.figure == "ppf"

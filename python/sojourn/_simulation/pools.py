@@ -17,7 +17,7 @@ import numpy as np
 from .. import _core
 from .._errors import UnstableError, rounded_down
 from .._laws.schedule import common_period
-from .._models.facility import Facility
+from .._models.balancers import first_to_fill
 from .._models.model import Model
 from .._models.paths import changed_at
 from .._models.system import System
@@ -32,11 +32,15 @@ _FIRST_REQUESTS = 1000
 _REQUESTS_PER_WORKER = 50
 _MOST_VISITS = 1.5e7
 """The visits in all runs of the longest trial."""
+_WARM_UP = 0.2
+"""The share of a run that is not watched."""
+_FLOOD = 0.5
+"""The flood, as a share of a run's arrivals. It lasts to the end at loads above 1 / (1 + 0.5)."""
 _SURE = 4.5
 """The standard errors by which a load must differ from 1."""
 _BUSY = 0.7
 """The utilization from which a pool is flooded."""
-_FULL = 0.9
+_BLAMED = 0.9
 """The utilization from which a station that is called gets the blame."""
 
 
@@ -84,23 +88,18 @@ def _at_full_size(model: Model) -> Model:
 
 
 def _may_fall_behind(system: System, station: int) -> bool:
-    node = system.stations[station]
-    is_pool = node.holds_servers and node.facility.servers < math.inf
-    return is_pool and not system.leaks(station) and system.most_present[station] == math.inf
-
-
-def _workers(facility: Facility) -> float:
-    return facility.servers * facility.most_replicas
+    is_unbounded = not system.leaks(station) and system.most_present[station] == math.inf
+    return system.stations[station].is_held_pool and is_unbounded
 
 
 def _first_requests(system: System) -> float:
     """Enough requests to turn over the workers of every pool many times."""
     needs = [
-        _REQUESTS_PER_WORKER * _workers(node.facility) / visits
+        _REQUESTS_PER_WORKER * node.facility.most_servers / visits
         for node, visits in zip(system.stations, system.visits[0], strict=True)
-        if node.holds_servers and node.facility.servers < math.inf
+        if node.is_held_pool
     ]
-    return min(max(_FIRST_REQUESTS, *needs), _most_requests(system))
+    return min(max([_FIRST_REQUESTS, *needs]), _most_requests(system))
 
 
 def _most_requests(system: System) -> float:
@@ -114,7 +113,7 @@ def _skew(system: System, station: int, held: float = 0.0) -> float:
         return 1.0
     service = system.classes[0].demands[station].service._mean
     rates = tuple(1 / (service / pace + held) if service else 1.0 for pace in facility.pace)
-    return sum(rates) / facility._replace(pace=rates).usable_pace
+    return sum(rates) / first_to_fill(facility.balancer, rates)[1]
 
 
 def _measured_load(model: Model, station: int) -> float:
@@ -131,15 +130,13 @@ def _measured_load(model: Model, station: int) -> float:
 
 
 def _run(model: Model, flooded: int | None, requests: float, seed: int) -> _Trial:
-    """Lets so many requests arrive in each run, and watches all but the first fifth of that time.
-
-    The flood lasts to the end if the load is above 2/3.
-    """
+    """Lets so many requests arrive in each run, and watches it after the warm-up."""
     adapter, system = ThroughTime(model), model._system
-    plan, length = plan_of(adapter), 0.8 * requests / system.rate
+    plan, length = plan_of(adapter), (1 - _WARM_UP) * requests / system.rate
     if model._schedules:
         period = common_period(model._schedules)
         length = math.ceil(length / period) * period
+    end = length / (1 - _WARM_UP)
     for place in plan.system["places"]:
         place |= {"bits": 0, "has_atoms": False}
     # A pool that falls behind only through retries has a second regime, which `regimes` finds.
@@ -148,11 +145,11 @@ def _run(model: Model, flooded: int | None, requests: float, seed: int) -> _Tria
     start = []
     if flooded is not None:
         node, visits = system.stations[flooded], system.visits[0][flooded]
-        count = round(0.625 * length * system.rate * visits + _workers(node.facility))
+        count = round(_FLOOD * end * system.rate * visits + node.facility.most_servers)
         place = [None, *places_of(system)].index(node.place)
         start = [{"class": 0, "place": place, "count": count}]
     study = {
-        "edges": [0.25 * length / plan.unit, 1.25 * length / plan.unit],
+        "edges": [(end - length) / plan.unit, end / plan.unit],
         "probe": [1.0],
         "start": start,
         "later_arrivals_matter": False,
@@ -181,14 +178,14 @@ def _loads(system: System, station: int, trial: _Trial) -> Floats:
     held = max(_time_in_use(system, station, trial) - system.stays[station].own, 0.0)
     skew = _skew(system, station, held)
     load = skew * trial.utilization(system, station) * arrivals / departures.mean()
-    # This is linear in each run's departures, since their inverse would have a bias.
+    # The inverse of each run's departures x would have a bias, so 1/x ≈ (2 − x/m)/m is used.
     return np.asarray(load * (2 - departures / departures.mean()))
 
 
 def _time_in_use(system: System, station: int, trial: _Trial) -> float:
     """The mean time for which a visit kept its worker."""
     node, departures = system.stations[station], trial.sums(system, station, "departed").mean()
-    in_use = trial.utilization(system, station) * _workers(node.facility)
+    in_use = trial.utilization(system, station) * node.facility.most_servers
     return in_use * trial.length / max(float(departures), 1)
 
 
@@ -196,7 +193,7 @@ def _message(system: System, station: int, trial: _Trial, load: float, margin: f
     node, callees = system.stations[station], system.callees[station]
     verdict = "cannot keep up" if load - margin >= 1 else "is at the very limit of what it can do"
     advice = "Give it more servers"
-    if full := [n for n in callees if trial.utilization(system, n) > _FULL]:
+    if full := [n for n in callees if trial.utilization(system, n) > _BLAMED]:
         deepest = min(full, key=lambda n: (len(system.callees[n]), -trial.utilization(system, n)))
         advice = f"It waits for {system.stations[deepest].name}, which is then full. Relieve that"
     return (

@@ -12,7 +12,7 @@ def vacations_during(facility: Facility, span: float) -> float:
     """About the most vacations that a station's servers take in this time. Each takes one."""
     if facility.vacation is None:
         return 0.0
-    return facility.servers * facility.most_replicas * max(span / facility.vacation._mean, 1)
+    return facility.most_servers * max(span / facility.vacation._mean, 1)
 
 
 def require_few_per_request(system: System) -> None:

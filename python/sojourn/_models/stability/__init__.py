@@ -71,7 +71,9 @@ def never_meet(system: System) -> bool:
     if isinstance(gaps, Moments) or isinstance(stream.service, Moments):
         return False
     # Only a balancer that goes round in turn is sure to leave a replica alone for a while.
-    servers = facility.servers * (1 if facility.draws_replicas else facility.fixed_replicas or 1)
+    servers = facility.servers
+    if facility.fixed_replicas and not facility.draws_replicas:
+        servers *= facility.fixed_replicas
     return stream.service._support()[1] / min(facility.paces) * FULL <= servers * gaps._support()[0]
 
 

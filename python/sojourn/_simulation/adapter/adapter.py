@@ -231,7 +231,7 @@ class Adapter:
     @property
     def servers(self) -> float:
         """The most servers that this place has, or 1 if it has none."""
-        return sum(each.servers * each.most_replicas for each in self._pools) or 1
+        return sum(each.most_servers for each in self._pools) or 1
 
     @property
     def fixed_servers(self) -> float:

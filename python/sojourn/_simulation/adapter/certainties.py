@@ -36,8 +36,11 @@ def rules_out(system: System, place: Place | None, quantity: str) -> bool:
     """Whether the quantity is surely 0 at a place, or the service level surely 1."""
     if quantity == "prob_fail":
         has_timeout = any(client.timeout for client in system.clients)
+        station = station_at(system, place)
+        if has_timeout or (station is not None and system.calls and system.may_fail(station)):
+            return False
         ways = ("prob_loss", "prob_abandon")
-        return not has_timeout and all(rules_out(system, place, way) for way in ways)
+        return all(rules_out(system, place, way) for way in ways)
     if (station := station_at(system, place)) is not None:
         return _rules_out_at(system, station, place, quantity)
     flow = flow_at(system, place)

@@ -11,10 +11,10 @@ from ..._laws.schedule import Schedule
 from ..._models.autoscaler import Autoscaler
 from ..._models.balancers import IN_TURN
 from ..._models.calls.client import Client
-from ..._models.facility import Facility
+from ..._models.facility import OF_A_FLEET, Facility
 from ..._models.flow import Flow, Fork, InTurn, Measured, Retried, Routes, Visit
 from ..._models.places import Place
-from ..._models.system import Node, Source, System, Users
+from ..._models.system import Node, RequestClass, Source, System, Users
 from ..samplers import Fields, Unit
 from .parts import arrivals_of, station_at
 
@@ -34,36 +34,9 @@ def system_fields(
 
     `bits` lists the places to tally, with the fineness of each. None stands for the whole.
     """
-    numbers = {place: number for number, place in enumerate(bits)}
-    demands: list[Fields] = []
-    classes, clients = [], _Clients(unit)
-    # With a client, the places of the whole and of the classes see tries. Each gets a second place,
-    # which sees the requests.
-    of_classes = [None, *(each.place for each in system.classes if each.place)]
-    doubled = {place: len(bits) + n for n, place in enumerate(of_classes) if system.client}
-    for each in system.classes:
-        wholes = [None, each.place] if each.place else [None]
-        indices = {station: len(demands) + n for n, station in enumerate(each.demands)}
-        writer = _FlowWriter(unit, indices, numbers, clients)
-        for station, (service, patience) in each.demands.items():
-            node = system.stations[station]
-            of_visits = wholes if system.is_one_queue else filter(None, [node.place])
-            times = {"service": unit.law(service), "patience": unit.optional(patience)}
-            where = {"station": station, "places": [numbers[place] for place in of_visits]}
-            calls = None if node.calls is None else writer.fields(node.calls)
-            demands.append(times | where | {"priority": each.level, "calls": calls})
-        flow = writer.fields(each.flow)
-        places = [] if system.is_one_queue else [numbers[place] for place in wholes]
-        if system.client is not None:
-            for number in places:
-                flow = {"kind": "measured", "place": number, "flow": flow}
-            flow = {
-                "kind": "retried",
-                "client": clients.number(system, system.client),
-                "flow": flow,
-            }
-            places = [doubled[place] for place in wholes]
-        classes.append({"flow": flow, "places": places})
+    writer = _ClassWriter(system, unit, list(bits))
+    classes = list(map(writer.fields, system.classes))
+    numbers = writer.places
 
     def place_fields(place: Place | None) -> Fields:
         whole, station = system.classes[0].flow, station_at(system, place)
@@ -88,11 +61,11 @@ def system_fields(
     return {
         "kind": "events",
         "stations": list(map(node_fields, system.stations)),
-        "demands": demands,
+        "demands": writer.demands,
         "classes": classes,
         "sources": [_source_fields(each.source, unit) for each in system.classes],
-        "places": [*map(place_fields, bits), *map(request_fields, doubled)],
-        "clients": clients.fields,
+        "places": [*map(place_fields, bits), *map(request_fields, writer.request_places)],
+        "clients": writer.clients.fields,
         "regenerating": _regenerating_source(system),
     }
 
@@ -120,13 +93,15 @@ def station_fields(
         "servers": schedule_unit.steps(facility.roster),
         "interrupts": facility.shift_end == "interrupt",
     }
-    replicas, pace, autoscaler = (fields.pop(name) for name in ("replicas", "pace", "autoscaler"))
+    for name in OF_A_FLEET:
+        del fields[name]
+    replicas, pace, autoscaler = facility.replicas, facility.pace, facility.autoscaler
     fleet = {
         "replicas": facility.replicas_at_start,
         "schedule": schedule_unit.steps(replicas) if isinstance(replicas, Schedule) else None,
         "autoscaler": autoscaler and _autoscaler_fields(autoscaler, unit, first_time),
-        "balancer": fields.pop("balancer"),
-        "balancer_count": fields.pop("balancer_count"),
+        "balancer": facility.balancer,
+        "balancer_count": facility.balancer_count,
         "paces": pace if isinstance(pace, tuple) else [pace],
         "places": replica_places,
     }
@@ -175,6 +150,60 @@ class _Clients:
             self._numbers[owner] = len(self.fields)
             self.fields.append(client_fields(client, self._unit))
         return self._numbers[owner]
+
+
+class _ClassWriter:
+    """Writes the classes of a system, and gathers their demands and clients as it goes."""
+
+    def __init__(self, system: System, unit: Unit, places: Sequence[Place | None]) -> None:
+        self._system, self._unit = system, unit
+        self.demands: list[Fields] = []
+        self.clients = _Clients(unit)
+        self.places = {place: number for number, place in enumerate(places)}
+        # With a client, the places of the whole and of the classes see tries. So each gets a second
+        # place, which sees the requests.
+        self.request_places: dict[Place | None, int] = {}
+        if system.client is not None:
+            wholes = [None, *(each.place for each in system.classes if each.place)]
+            self.request_places = {place: len(places) + n for n, place in enumerate(wholes)}
+
+    def fields(self, requests: RequestClass) -> Fields:
+        system = self._system
+        wholes = [None, requests.place] if requests.place else [None]
+        indices = {station: len(self.demands) + n for n, station in enumerate(requests.demands)}
+        writer = _FlowWriter(self._unit, indices, self.places, self.clients)
+        self.demands += [self._demand(requests, n, wholes, writer) for n in requests.demands]
+
+        flow = writer.fields(requests.flow)
+        # The visits to a lone queue already count at the whole.
+        of_passages = [] if system.is_one_queue else [self.places[place] for place in wholes]
+        if system.client is None:
+            return {"flow": flow, "places": of_passages}
+        for number in of_passages:
+            flow = {"kind": "measured", "place": number, "flow": flow}
+        client = self.clients.number(system, system.client)
+        return {
+            "flow": {"kind": "retried", "client": client, "flow": flow},
+            "places": [self.request_places[place] for place in wholes],
+        }
+
+    def _demand(
+        self,
+        requests: RequestClass,
+        station: int,
+        wholes: Sequence[Place | None],
+        writer: "_FlowWriter",
+    ) -> Fields:
+        node, (service, patience) = self._system.stations[station], requests.demands[station]
+        places = wholes if self._system.is_one_queue else filter(None, [node.place])
+        return {
+            "station": station,
+            "service": self._unit.law(service),
+            "patience": self._unit.optional(patience),
+            "priority": requests.level,
+            "calls": None if node.calls is None else writer.fields(node.calls),
+            "places": [self.places[place] for place in places],
+        }
 
 
 class _FlowWriter:

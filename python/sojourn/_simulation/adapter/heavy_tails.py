@@ -73,6 +73,7 @@ def _under_timeouts(system: System, place: Place | None, found: Tails) -> Tails:
     }
     is_of_requests = system.is_one_queue or place is None
     if is_of_requests and system.client and system.client.timeout and cut["response"].estimable > 0:
+        # A response is at most the timeouts and the backoffs of its tries.
         cut["response"] = Tail(estimable=index(system.client.backoff) / 2)
     return cut
 

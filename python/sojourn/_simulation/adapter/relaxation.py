@@ -37,6 +37,7 @@ _UNKNOWN_LOAD = 0.9
 _LONG_JOBS = 4
 """A limited room fills with the jobs that go last, which may bring so many times the usual work."""
 _FULL_BUCKET = 10
+"""The tokens that a client's budget holds."""
 _PART_REMEMBERED = 0.25
 """The memory of a fleet, in the relaxation times of a replica. A batch holds 8 memories."""
 _MEMORY_OF_A_WALK = 3
@@ -83,18 +84,19 @@ def _memory_of_fleet(system: System, station: int) -> float:
     facility = system.stations[station].facility
     if not facility.is_fleet:
         return 0.0
-    replicas, of_autoscaler = facility.usable_pace, 0.0
+    load, replicas, of_autoscaler = _load(system, station), facility.usable_pace, 0.0
     if (autoscaler := facility.autoscaler) is not None:
-        load = _load(system, station)
-        replicas = min(max(system.work(station) / (load * facility.replica_rate), 1), replicas)
-        looks = autoscaler.every * (2 + math.log2(replicas))
-        times = autoscaler.cooldown + autoscaler._window + autoscaler.startup + looks
+        needed = system.work(station) / (load * facility.replica_rate)
+        replicas = min(max(needed, 1), replicas)
+        to_grow = autoscaler.every * (2 + math.log2(replicas))
+        times = autoscaler.cooldown + autoscaler._window + autoscaler.startup + to_grow
         of_autoscaler = system.rate * times
     if system.is_closed or not system.work(station):
         return of_autoscaler
     of_one = _of_station(system, station, is_routed=False)
     if facility.balancer not in BLIND and facility.balancer_count == 1:
-        of_one *= max(1 - _load(system, station), 0.02)
+        # Such lines relax as 1 / (1 − ρ), and not as its square.
+        of_one *= max(1 - load, 0.02)
     return max(of_autoscaler, _PART_REMEMBERED * (replicas - 1) * of_one)
 
 
@@ -116,6 +118,7 @@ def _load(system: System, station: int) -> float:
     facility, load = system.stations[station].facility, system.loads[station]
     streams = system.streams[station]
     if (autoscaler := facility.autoscaler) is not None:
+        # The load stays near the target, as far as the least and the most replicas allow.
         full = 1 if autoscaler.metric == "utilization" else facility.servers
         of_least = load * autoscaler._under_overload / autoscaler.least
         return max(load, min(autoscaler.target / full, _UNKNOWN_LOAD, of_least), 1e-3)

@@ -25,6 +25,7 @@ pub struct SteadyState {
 impl SteadyState {
     pub fn new(system: &System, bins: Bins) -> Self {
         // At a plain station the line is the number present less the servers, so it is not counted.
+        // That fails where visits make calls without holding their servers.
         let counts_waiting = |place: usize, station: usize| {
             let rules = &system.stations[station];
             let is_plain_pool =

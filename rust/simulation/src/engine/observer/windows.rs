@@ -26,8 +26,8 @@ struct WatchedStation {
     staffing: Staffing,
     /// The places that see its visits.
     places: Vec<usize>,
-    /// The visits that have a server, by the slot of their replica and then by those places.
-    taken: Vec<u32>,
+    /// The visits that have a server: a row for each replica's slot, with an entry for each place.
+    taken_by_place: Vec<u32>,
 }
 
 pub struct Windows {
@@ -65,7 +65,7 @@ impl Windows {
         let stations = system.stations.iter().enumerate().map(|(station, rules)| WatchedStation {
             staffing: Staffing::new(rules),
             places: system.places_at(station),
-            taken: Vec::new(),
+            taken_by_place: Vec::new(),
         });
         let stations: Vec<_> = stations.collect();
         let places_of = system.demands.iter().map(|demand| {
@@ -144,7 +144,7 @@ impl Windows {
         counts.for_each(|count| count.resume(0, 0.0));
         for station in &mut self.stations {
             station.staffing.pools.clear();
-            station.taken.clear();
+            station.taken_by_place.clear();
         }
         self.unfinished = 0;
     }
@@ -214,7 +214,7 @@ impl Windows {
 
     /// Brings the tallies up to the present, before a pool changes, and gives its station.
     #[inline(always)]
-    fn present_station(&mut self, pool: PoolId, now: f64) -> &mut WatchedStation {
+    fn updated_station(&mut self, pool: PoolId, now: f64) -> &mut WatchedStation {
         if now >= self.next_edge.1 {
             self.pass_edges(now);
         }
@@ -233,8 +233,9 @@ impl Windows {
 
     #[inline(always)]
     fn add_usage(&mut self, pool: PoolId, usage: Usage) {
-        let WatchedStation { places, taken, .. } = &self.stations[pool.station as usize];
-        for (&place, &count) in places.iter().zip(&taken[pool.replica as usize * places.len()..]) {
+        let WatchedStation { places, taken_by_place, .. } = &self.stations[pool.station as usize];
+        let row = &taken_by_place[pool.replica as usize * places.len()..];
+        for (&place, &count) in places.iter().zip(row) {
             let own = &mut self.tallies[self.current][place];
             own.tally.busy += usage.of_each * f64::from(count);
             own.staffed += usage.staffed;
@@ -244,11 +245,12 @@ impl Windows {
     #[inline(always)]
     fn count_taken(&mut self, pool: PoolId, demand: usize, change: i32, now: f64) {
         let replica = pool.replica as usize;
-        let taken = &mut self.present_station(pool, now).staffing.pools[replica].taken;
+        let taken = &mut self.updated_station(pool, now).staffing.pools[replica].taken;
         *taken = taken.wrapping_add_signed(change as isize);
-        let WatchedStation { places, taken, .. } = &mut self.stations[pool.station as usize];
+        let WatchedStation { places, taken_by_place, .. } =
+            &mut self.stations[pool.station as usize];
         for &index in &self.places_of[demand] {
-            let count = &mut taken[replica * places.len() + index];
+            let count = &mut taken_by_place[replica * places.len() + index];
             *count = count.wrapping_add_signed(change);
         }
     }
@@ -287,8 +289,9 @@ impl Sink for Windows {
 
     fn change_servers(&mut self, pool: PoolId, servers: usize, now: f64) {
         let (replica, station) = (pool.replica as usize, &mut self.stations[pool.station as usize]);
-        station.taken.resize(station.taken.len().max((replica + 1) * station.places.len()), 0);
-        self.present_station(pool, now).staffing.pools[replica].on_shift = servers;
+        let entries = station.taken_by_place.len().max((replica + 1) * station.places.len());
+        station.taken_by_place.resize(entries, 0);
+        self.updated_station(pool, now).staffing.pools[replica].on_shift = servers;
     }
 
     #[inline]

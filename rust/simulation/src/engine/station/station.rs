@@ -1,9 +1,9 @@
 //! One station, and the life of a visit to it.
 //!
 //! A visit waits, acquires a server and works. When its work is done, [`Station::fire`] reports
-//! that, and it leaves. One that makes calls stays until the caller lets it [`Station::leave`].
+//! that, and it leaves. One that makes calls stays until the network lets it [`Station::leave`].
 //!
-//! The caller brings a station to the present with `pass_to`, acts on it, and then calls `plan`.
+//! The network brings a station to the present with `pass_to`, acts on it, and then calls `plan`.
 
 use sojourn_numerics::schedule::has_reached;
 use sojourn_numerics::vector::smaller;
@@ -282,7 +282,7 @@ impl Station {
 
     /// Gives a ready server to a visit that waits.
     #[inline(always)]
-    fn call(&mut self, slot: Slot, observer: &mut Observer<impl Sink>) {
+    fn serve_waiting(&mut self, slot: Slot, observer: &mut Observer<impl Sink>) {
         self.pool.acquire();
         self.end_wait(slot, observer);
         self.start_work(slot, observer);
@@ -294,7 +294,7 @@ impl Station {
         while self.pool.has_ready_server()
             && let Some(slot) = self.room.next(&self.visits)
         {
-            self.call(slot, observer);
+            self.serve_waiting(slot, observer);
         }
         self.pool.direct_idle_servers(self.now(), self.waiting);
     }
@@ -341,7 +341,7 @@ impl Station {
             let (_, slot) = self.deadlines.ring()?;
             match &mut self.retrial_delays {
                 None => return Some(slot),
-                Some(_) if self.pool.has_ready_server() => self.call(slot, observer),
+                Some(_) if self.pool.has_ready_server() => self.serve_waiting(slot, observer),
                 Some(delays) => {
                     let delay = delays.draw();
                     self.set_deadline(slot, delay);
@@ -440,19 +440,23 @@ impl Station {
     pub fn is_at_rest(&self, now: f64) -> bool {
         let is_past_closing = |roster: &Roster| has_reached(now, roster.servers.closing_time());
         let has_closed = self.on_shift == 0 && self.roster.as_ref().is_some_and(is_past_closing);
-        let never_has_more = |roster: &Roster| {
-            let mut counts = roster.servers.values.iter();
-            self.holding > 0 && counts.all(|&count| count as usize <= self.holding)
-        };
-        let is_all_held = (self.holding >= self.on_shift && self.next_shift == f64::INFINITY)
-            || self.roster.as_ref().is_some_and(never_has_more);
-        let may_start = self.waiting > 0 && !is_all_held && !has_closed;
+        let may_start = self.waiting > 0 && !has_closed && !self.are_all_servers_held();
         let may_finish = self.processor.next_end() < f64::INFINITY
             || (self.processor.working() > 0 && !has_closed);
         let may_give_up = self.waiting > 0
             && self.retrial_delays.is_none()
             && self.deadlines.next_time() < f64::INFINITY;
         !(may_start || may_finish || may_give_up)
+    }
+
+    /// Whether visits hold as many servers for their calls as any shift to come will have.
+    fn are_all_servers_held(&self) -> bool {
+        match &self.roster {
+            Some(roster) if self.next_shift < f64::INFINITY => {
+                self.holding > 0 && self.holding as f64 >= roster.servers.greatest()
+            }
+            _ => self.holding >= self.on_shift,
+        }
     }
 
     /// Makes the present the new time zero.
