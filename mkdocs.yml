@@ -33,8 +33,11 @@ nav:
   - which-model.md
   - Guides:
       - guides/size-from-a-log.md
+      - guides/fleet.md
+      - guides/traces.md
       - guides/call-centre.md
       - guides/spike.md
+      - guides/retries.md
       - guides/buffer.md
       - guides/help-desk.md
       - guides/language-model.md
