@@ -71,6 +71,7 @@ nav:
       - methods/two-moments.md
       - methods/time.md
       - methods/simulation.md
+      - methods/regimes.md
       - methods/fitting.md
       - methods/response-times.md
       - methods/traces.md

@@ -515,14 +515,15 @@ def replicate(
 ) -> dict[str, Any]: ...
 def run_surges(
     model: dict[str, Any],
-    trial: dict[str, Any],
+    criteria: dict[str, Any],
     surge: dict[str, Any],
     numbers: tuple[int, int],
     threads: int,
 ) -> list[dict[str, Any]]: ...
 def tipping_points(
     model: dict[str, Any],
-    trial: dict[str, Any],
+    criteria: dict[str, Any],
+    shape: dict[str, Any],
     guess: int,
     most: int,
     numbers: tuple[int, int],

@@ -1,6 +1,5 @@
 """`size`: the value of one quantity that just meets every target."""
 
-import math
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -116,12 +115,6 @@ def _conclude(trials: Trials, found: Found) -> Sizing:
             "This is the edge, at which the system may take very long to recover. Leave a margin, "
             "and follow a burst with transient to see how long it takes."
         )
-        shows_none = failing.result is not None and failing.result.tipping_burst == math.inf
-        if shows_none and "tipping_burst" in decided_by:
-            notes.append(
-                f"With {vary} = {found.failing:.10g} a collapse was seen to last, though no burst "
-                "sets one off more often than not."
-            )
     notes += [
         f"{target.metric.name} has no interval in this run; it was held to meet its limit "
         f"only if a figure {DOUBT} times worse would meet it too."

@@ -165,6 +165,15 @@ class Result:
             )
         return stored.Origin("tipping", {"model": self.model}).reopen()
 
+    @property
+    def _is_window(self) -> bool:
+        return self._origin is not None and self._origin.verb == "transient"
+
+    def _add_notes_in_front(self, notes: Iterable[str]) -> None:
+        """Only an alert stays before these notes."""
+        first = 0 if self._alert is None else 1
+        self.notes = (*self.notes[:first], *notes, *self.notes[first:])
+
     def _put_first(self, alert: str) -> None:
         self._alert, self.notes = alert, (alert, *self.notes)
 
@@ -385,8 +394,7 @@ class Result:
         JSON has no infinity, so an infinite value is the text "inf".
         """
         values = table.values(self) if metrics is None else table.chosen(self, metrics)
-        is_window = self._origin is not None and self._origin.verb == "transient"
-        if metrics is None and self._shows_clients and not is_window:
+        if metrics is None and self._shows_clients and not self._is_window:
             with suppress(MethodError):
                 values["tipping_burst"] = self.tipping_burst
         form: dict[str, Any] = {
@@ -396,7 +404,7 @@ class Result:
             "error": self.error,
             "model": spec_of(self.model),
             "metrics": {name: json_number(value) for name, value in values.items()},
-            "notes": list(self.notes),
+            "notes": [*self.notes, *table.notes_on_figures(self, values)],
         }
         # Every kind of result has these keys, so a model that gains an exact method loses none.
         form["kinds"] = {name: self.kind_of(name) for name in values}

@@ -50,7 +50,7 @@ def _quantities(result: Any) -> Iterator[tuple[str, bool]]:
     for prefix, part, names in parts:
         shown = (name for name in names if name in part._figures and name not in hidden)
         yield from ((prefix + name, name in LAWS) for name in shown)
-        if part._alert is not None:
+        if part._alert is not None and not part._is_window:
             yield "tipping_burst", False
 
 
@@ -185,9 +185,16 @@ def notes(texts: Iterable[str], word: str = "Note") -> str:
     return "\n".join(fill(line, WIDTH, subsequent_indent="  ") for line in lines)
 
 
-def _split_notes(result: Any) -> tuple[list[str], list[str]]:
+def notes_on_figures(result: Any, names: Iterable[str]) -> list[str]:
+    """The notes that come with figures which are only computed when they are read."""
+    note = result._tipping().note if "tipping_burst" in names else None
+    return [] if note is None else [note]
+
+
+def _split_notes(result: Any, names: Iterable[str]) -> tuple[list[str], list[str]]:
     """The note that stands before the figures, if there is one, and those that follow them."""
     others = [note for note in result.notes if note != result._alert]
+    others += notes_on_figures(result, names)
     return [] if result._alert is None else [result._alert], others
 
 
@@ -199,7 +206,7 @@ def as_text(result: Any, metrics: Iterable[str] | None = None) -> str:
         tables = [
             [[n, _shown(result, n, f"{v:.8g}"), _margin(result, n)] for n, v in found.items()]
         ]
-    alerts, others = _split_notes(result)
+    alerts, others = _split_notes(result, found)
     parts = [notes(alerts, "Warning"), heading(result, found), *map(aligned, tables), notes(others)]
     return "\n\n".join(filter(None, parts))
 
@@ -219,7 +226,7 @@ def as_html(result: Any) -> str:
     tables = "".join(
         f"<table>{''.join(map(row, rows))}</table>" for rows in _tables(result, found) if rows
     )
-    alerts, others = _split_notes(result)
+    alerts, others = _split_notes(result, found)
     warning = "".join(f"<p><b>Warning:</b> {escape(note)}</p>" for note in alerts)
     remarks = "".join(f"<p>{escape(note)}</p>" for note in others)
     return f"<div>{warning}<p><b>{escape(heading(result, found))}</b></p>{tables}{remarks}</div>"

@@ -93,7 +93,7 @@ class Timeline:
     def _marked(self, result: Result, window: Window) -> Result:
         result._origin = self._origin.below(window)
         result._simulation = self._stand_in and self._stand_in.below(window)
-        result.notes = (*self.notes, *result.notes)
+        result._add_notes_in_front(self.notes)
         return result
 
     def _time(self, name: str, value: Any) -> float:
@@ -137,11 +137,19 @@ class Timeline:
         return list(dict.fromkeys(parse_metric(name).name for name in names))
 
     def _columns(self, metrics: str | Iterable[str] | None, edges: Floats) -> dict[str, list[Cell]]:
+        return self._columns_and_alerts(metrics, edges)[0]
+
+    def _columns_and_alerts(
+        self, metrics: str | Iterable[str] | None, edges: Floats
+    ) -> tuple[dict[str, list[Cell]], list[str]]:
+        """The cells of each metric, and a note if the system is collapsed in some rows."""
         names, times = self._names(metrics), edges.tolist()
         columns: dict[str, list[Cell]] = {name: [] for name in names}
-        refusals = {}
+        refusals, alerts = {}, {}
         for number, result in enumerate(self._course.windows(times, names)):
             self._marked(result, (times[number], times[number + 1]))
+            if result._alert is not None:
+                alerts[number] = result._alert
             for name in names:
                 try:
                     columns[name].append((result[name], table.interval_of(result, name)))
@@ -151,7 +159,16 @@ class Timeline:
         for name in names:
             if not any(columns[name]) and metrics is not None:
                 raise refusals[name]
-        return {name: cells for name, cells in columns.items() if any(cells)}
+        filled = {name: cells for name, cells in columns.items() if any(cells)}
+        if not alerts:
+            return filled, []
+        start, end = times[min(alerts)], times[max(alerts) + 1]
+        extent = f"It is so from {start:.6g} to the end, at {end:.6g}."
+        if end < times[-1]:
+            extent = f"It is so at times from {start:.6g} to {end:.6g}, and not after that."
+        elif len(alerts) <= max(alerts) - min(alerts):
+            extent = f"It is so at times from {start:.6g} on, and at the end."
+        return filled, [f"{alerts[min(alerts)]} {extent}"]
 
     def table(self, metrics: str | Iterable[str] | None = None, step: Any = None) -> "pd.DataFrame":
         """A row for each stretch of time, with its `start`, its `end` and what `between` gives.
@@ -179,7 +196,7 @@ class Timeline:
     ) -> dict[str, Any]:
         """What `table` gives, in JSON's types. An infinite figure is the text "inf"."""
         edges = self._edges(step)
-        columns, rows = self._columns(metrics, edges), []
+        (columns, alerts), rows = self._columns_and_alerts(metrics, edges), []
         for row, (start, end) in enumerate(pairwise(edges.tolist())):
             cells = {name: cells[row] for name, cells in columns.items()}
             figures = {name: cell and json_number(cell[0]) for name, cell in cells.items()}
@@ -189,7 +206,8 @@ class Timeline:
                 | ({"intervals": ends} if ends else {})
             )
         heading = {"format": FORMAT, "kind": self.kind, "method": self.method}
-        return heading | {"model": spec_of(self.model), "rows": rows, "notes": list(self.notes)}
+        notes = [*alerts, *self.notes]
+        return heading | {"model": spec_of(self.model), "rows": rows, "notes": notes}
 
     def plot(
         self, metrics: str | Iterable[str] | None = None, ax: Any = None, *, step: Any = None
@@ -233,13 +251,14 @@ class Timeline:
             )
 
         edges = self._edges(step)
-        columns = self._columns(metrics, edges)
+        columns, alerts = self._columns_and_alerts(metrics, edges)
         rows = zip(edges, edges[1:], *columns.values(), strict=False)
         lines = [[f"{start:.6g}", f"{end:.6g}", *map(shown, cells)] for start, end, *cells in rows]
         heading = self._heading
         if self.kind != "exact":
             heading += "; ± gives 95% intervals"
         parts = (
+            table.notes(alerts, "Warning"),
             heading,
             table.aligned([["start", "end", *columns], *lines]),
             table.notes(self.notes),

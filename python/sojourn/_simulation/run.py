@@ -1,10 +1,11 @@
 """`simulate`: its arguments, and the choice of how long to run."""
 
 import math
+import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from contextvars import ContextVar
+from traceback import walk_stack
 from typing import Any
 
 from .. import _core
@@ -20,9 +21,7 @@ from .bottleneck import name_bottleneck, short_run_for
 from .idle_client import Outcome, run_without_client
 from .plan import Plan, plan_of
 from .pools import require_pools_keep_up
-from .regimes import collapse_of, words
-from .regimes.healthy import simulate_healthy
-from .regimes.watch import RunCollapsed, Watch
+from .regimes import Collapse, RunCollapsed, Watch, collapse_of, simulate_healthy, words
 from .report import Findings, report
 from .samplers import Fields
 from .settings import (
@@ -107,42 +106,78 @@ def simulate(
     require_few_per_request(model._system)
     if model._schedules:
         require_cycle_in_reach(model)
-    findings = Findings(require_pools_keep_up(model), collapse := collapse_of(model))
-    if collapse and collapse.is_endless and not collapse.has_healthy_regime:
-        raise UnstableError(words.collapsed_note(model._system, collapse))
-    regimes = collapse if collapse and collapse.has_healthy_regime else None
-
-    def run(model: Model, customers: int | None, rtol: float | None, findings: Findings) -> Result:
-        options = {"rtol": rtol, "seed": chosen, "threads": workers, "metrics": asked}
-        if not model._schedules:
-            with suppress(RunCollapsed):
-                adapter = adapter_for(model)
-                return _steady_state(
-                    adapter, customers, rtol, asked, renovation, findings, chosen, workers
-                )
-        if regimes is not None:
-            return simulate_healthy(model, customers, regimes, **options)
-        return simulate_cycle(model, customers, **options)
-
-    result = run(model, customers, rtol, findings)
-    if collapse and result._alert is None:
-        note = words.healthy_note if regimes else words.collapsed_note
-        result._put_first(note(model._system, collapse))
+    options = {"rtol": rtol, "seed": chosen, "threads": workers, "metrics": asked}
+    findings = _findings_of(model)
+    result = _run(model, customers, findings, renovation, options)
     if model._system.calls:
-        fewer = short_run_for(result.details["customers"])
-        name_bottleneck(result, asked, lambda other: run(other, fewer, None, Findings(0, collapse)))
-    if regimes is not None and WARNS_OF_REGIMES.get():
-        warnings.warn(result.notes[0], AccuracyWarning, stacklevel=2)
+        fewer, of_short_run = short_run_for(result.details["customers"]), options | {"rtol": None}
+
+        def short_run(other: Model) -> Result:
+            # Relief can only end a collapse, so a model without one needs no new search.
+            collapse = _collapse_with_figures(other) if findings.collapse else None
+            return _run(other, fewer, Findings(collapse=collapse), None, of_short_run)
+
+        name_bottleneck(result, asked, short_run)
+    if findings.collapse and findings.collapse.healthy and WARNS_OF_REGIMES.get():
+        warnings.warn(result.notes[0], AccuracyWarning, stacklevel=_level_of_user())
     return result
+
+
+def _findings_of(model: Model) -> Findings:
+    """Raises `UnstableError` if runs from a flood, or from an empty start, show an overload."""
+    held_load = require_pools_keep_up(model)
+    return Findings(held_load, _collapse_with_figures(model))
+
+
+def _collapse_with_figures(model: Model) -> Collapse | None:
+    """How the model can collapse. Raises `UnstableError` if it has no regime with figures."""
+    collapse = collapse_of(model)
+    if collapse and not (collapse.healthy or collapse.collapsed):
+        raise UnstableError(words.runaway_note(model._system, collapse.suspect, collapse.lifetime))
+    return collapse
+
+
+def _run(
+    model: Model,
+    customers: int | None,
+    findings: Findings,
+    renovation: Mapping[str, float] | None,
+    options: dict[str, Any],
+) -> Result:
+    """One long run, or else replications: for a cycle, or if the system collapses by itself."""
+    collapse = findings.collapse
+    if collapse and collapse.healthy and (model._schedules or collapse.lifetime < math.inf):
+        return simulate_healthy(model, customers, collapse, **options)
+    try:
+        if model._schedules:
+            result = simulate_cycle(model, customers, **options)
+        else:
+            result = _steady_state(adapter_for(model), customers, findings, renovation, **options)
+    except RunCollapsed:
+        assert collapse is not None
+        return simulate_healthy(model, customers, collapse, **options)
+    if collapse:
+        note = words.healthy_note if collapse.healthy else words.collapsed_note
+        result._put_first(note(model._system, collapse))
+    return result
+
+
+def _level_of_user() -> int:
+    """The `stacklevel` that makes the caller's warning name the first line outside this package."""
+    for level, (frame, _) in enumerate(walk_stack(sys._getframe(1)), 1):
+        if frame.f_globals.get("__name__", "").partition(".")[0] != "sojourn":
+            return level
+    return 1
 
 
 def _steady_state(
     adapter: Adapter,
     customers: int | None,
-    rtol: float | None,
-    asked: list[str],
-    renovation: Mapping[str, float] | None,
     findings: Findings,
+    renovation: Mapping[str, float] | None,
+    *,
+    rtol: float | None,
+    metrics: list[str],
     seed: int,
     threads: int,
 ) -> Result:
@@ -185,8 +220,8 @@ def _steady_state(
         first = max(first, adapter.to_see_tails("response", 1).customers)
     if rtol is None and usual < _FEW:
         first = usual
-    extended = longest if asked or rtol else usual * adapter.most_budgets
-    targets = asked or adapter.targets
+    extended = longest if metrics or rtol else usual * adapter.most_budgets
+    targets = metrics or adapter.targets
     return _refine(run, adapter, targets, int(min(first, budget)), (budget, extended), rtol)
 
 

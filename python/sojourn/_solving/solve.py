@@ -78,9 +78,7 @@ def solve(model: Model, method: str = "auto", **options: Any) -> Result:
             summary += ", since Moments gives only two moments of a distribution"
         raise MethodError(f"no exact {summary}. {_alternatives(model)}")
     result = _run_named(METHODS["simulation"], model, options)
-    first = 0 if result._alert is None else 1
-    note = f"No exact {summary}, so it was simulated."
-    result.notes = (*result.notes[:first], note, *result.notes[first:])
+    result._add_notes_in_front([f"No exact {summary}, so it was simulated."])
     return result
 
 

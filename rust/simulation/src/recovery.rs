@@ -20,7 +20,7 @@ use crate::random::{Grid, Seed, Stream};
 use crate::threads::{Monitor, Threads};
 
 /// The number of equal stretches of time in which a run is tallied.
-pub const STRETCHES: usize = 4;
+const STRETCHES: usize = 4;
 const EVENTS_BETWEEN_CHECKS: u64 = 1 << 12;
 /// The row that marks a request of the surge.
 const EXTRA: u32 = 1;
@@ -28,7 +28,7 @@ const EXTRA: u32 = 1;
 const RESOLUTION: f64 = 0.01;
 
 /// The rules by which runs are judged.
-pub struct Trial {
+pub struct Criteria {
     /// The choice of an extra request's class.
     pub classes: Choice,
     /// The highest healthy count at each place. Without any, no run recovers.
@@ -45,13 +45,32 @@ pub struct Trial {
 }
 
 /// Extra requests: some at time 0, and more that are spread evenly over a duration.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub struct Surge {
     /// The place that they have reached. Without one, they begin their flow.
     pub place: Option<usize>,
     pub at_once: usize,
     pub later: usize,
     pub duration: f64,
+}
+
+impl Surge {
+    /// When the request with this number comes. It is infinite past the last.
+    fn time_of(&self, number: usize) -> f64 {
+        if number < self.at_once {
+            0.0
+        } else if number < self.at_once + self.later {
+            self.duration * (number + 1 - self.at_once) as f64 / self.later as f64
+        } else {
+            f64::INFINITY
+        }
+    }
+
+    /// A surge of so many requests, which are divided as those of this one are.
+    fn with_size(self, size: usize) -> Self {
+        let later = size * self.later / (self.at_once + self.later).max(1);
+        Surge { at_once: size - later, later, ..self }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -64,17 +83,16 @@ pub enum Fate {
 /// What one place saw in one stretch.
 #[derive(Clone, Copy, Default)]
 pub struct Seen {
-    /// The integrals over time of the count, and of its square.
-    pub area: f64,
-    pub squares: f64,
+    /// The means over time of the count, and of its square. They are integrals until it is over.
+    pub mean: f64,
+    pub mean_square: f64,
     pub arrived: f64,
     pub served: f64,
 }
 
 pub struct Run {
     pub fate: Fate,
-    /// The time at which it ended, and the last at which it was seen healthy.
-    pub time: f64,
+    /// The last time at which it was seen healthy.
     pub last_healthy: f64,
     /// For each stretch that was completed, by place.
     pub stretches: Vec<Vec<Seen>>,
@@ -91,7 +109,7 @@ pub struct TippingPoint {
 pub struct Experiment<'a> {
     pub system: &'a System,
     pub grid: Grid,
-    pub trial: &'a Trial,
+    pub criteria: &'a Criteria,
 }
 
 impl Experiment<'_> {
@@ -100,18 +118,19 @@ impl Experiment<'_> {
         threads.map(numbers.len(), |index, monitor| self.run(surge, numbers.start + index, monitor))
     }
 
-    /// The tipping point of each of these runs. The search starts at `guess`, and ends at `most`.
+    /// The tipping point of each of these runs, among the surges that have this `shape`. The search
+    /// starts at `guess`, and ends at `most`.
     pub fn tipping_points(
         &self,
+        shape: Surge,
         (guess, most): (usize, usize),
         numbers: Range<usize>,
         threads: &Threads,
     ) -> Result<Vec<TippingPoint>> {
         threads.map(numbers.len(), |index, monitor| {
             let mut events = 0;
-            let burst = least_that_tips(guess, most, |at_once| {
-                let surge = Surge { at_once, ..Surge::default() };
-                let run = self.run(surge, numbers.start + index, monitor)?;
+            let burst = least_that_tips(guess, most, |size| {
+                let run = self.run(shape.with_size(size), numbers.start + index, monitor)?;
                 events += run.events;
                 Ok(run.fate != Fate::Recovered)
             })?;
@@ -120,30 +139,25 @@ impl Experiment<'_> {
     }
 
     fn run(&self, surge: Surge, number: usize, monitor: &Monitor) -> Result<Run> {
-        let Experiment { system, grid, trial } = *self;
-        let seed = trial.seed.child(number);
+        let Experiment { system, grid, criteria } = *self;
+        let seed = criteria.seed.child(number);
         let mut workload = Sampled::new(system, seed, grid);
         (0..system.sources.len()).for_each(|source| workload.begin_with_gap(source, 0));
         let extra = surge.at_once + surge.later;
-        let ceiling = trial.ceiling + trial.ceiling_per_request * extra as f64;
+        let ceiling = criteria.ceiling + criteria.ceiling_per_request * extra as f64;
         let observer = Observer::new(system, Counts::new(system, ceiling as usize));
         let (random, ties) = (Randomness::new(system, seed, grid), Ties::counted_from(0.0));
         let mut engine = Engine::new(system, WithSurge(workload), observer, &random, ties);
         let mut classes = seed.of(Stream::Probe, 0).scalar();
 
-        let time_of_extra = |sent: usize| match sent.checked_sub(surge.at_once) {
-            _ if sent == extra => f64::INFINITY,
-            Some(later) => surge.duration * (later + 1) as f64 / surge.later as f64,
-            None => 0.0,
-        };
-        let end_of_stretch = |done: usize| trial.end * (done + 1) as f64 / STRETCHES as f64;
+        let stretch = criteria.end / STRETCHES as f64;
         let (mut sent, mut events, mut last_healthy, mut stretches) = (0, 0, 0.0, Vec::new());
-        let (mut next_extra, mut next_edge) = (time_of_extra(0), end_of_stretch(0));
+        let (mut next_extra, mut next_edge) = (surge.time_of(0), stretch);
         let fate = loop {
             events += 1;
             if events % EVENTS_BETWEEN_CHECKS == 0 {
                 monitor.check()?;
-                if events > trial.most_events {
+                if events > criteria.most_events {
                     break Fate::Lasted;
                 }
             }
@@ -153,29 +167,30 @@ impl Experiment<'_> {
             if engine.step(next_extra.min(next_edge)) {
                 continue;
             }
+            // One of three things is due: an extra request, the end of a stretch, or an arrival.
             let now = engine.now();
             if now >= next_extra {
-                let class = trial.classes.at(classes.random()) as u32;
+                let class = criteria.classes.at(classes.random()) as u32;
                 engine.admit_at(Request { class, row: EXTRA }, surge.place);
                 sent += 1;
-                next_extra = time_of_extra(sent);
+                next_extra = surge.time_of(sent);
             } else if now >= next_edge {
-                stretches.push(engine.sink().close(now));
+                stretches.push(engine.sink().close(now, stretch));
                 if stretches.len() == STRETCHES {
                     break Fate::Lasted;
                 }
-                next_edge = end_of_stretch(stretches.len());
+                next_edge += stretch;
             } else {
-                if engine.sink().are_within(&trial.healthy) {
+                if engine.sink().are_within(&criteria.healthy) {
                     last_healthy = now;
-                    if now >= trial.settle {
+                    if now >= criteria.settle {
                         break Fate::Recovered;
                     }
                 }
                 engine.admit_next();
             }
         };
-        Ok(Run { fate, time: engine.now(), last_healthy, stretches, events })
+        Ok(Run { fate, last_healthy, stretches, events })
     }
 }
 
@@ -244,8 +259,8 @@ impl Count {
     #[inline(always)]
     fn pass_to(&mut self, now: f64) {
         let area = self.present as f64 * (now - self.since);
-        self.seen.area += area;
-        self.seen.squares += area * self.present as f64;
+        self.seen.mean += area;
+        self.seen.mean_square += area * self.present as f64;
         self.since = now;
     }
 }
@@ -267,11 +282,12 @@ impl Counts {
         !limits.is_empty() && pairs.all(|(count, &limit)| count.present <= limit)
     }
 
-    /// Hands over what was seen since the last call.
-    fn close(&mut self, now: f64) -> Vec<Seen> {
+    /// Hands over what was seen in the stretch of this length that ends now.
+    fn close(&mut self, now: f64, length: f64) -> Vec<Seen> {
         let close = |count: &mut Count| {
             count.pass_to(now);
-            std::mem::take(&mut count.seen)
+            let seen = std::mem::take(&mut count.seen);
+            Seen { mean: seen.mean / length, mean_square: seen.mean_square / length, ..seen }
         };
         self.places.iter_mut().map(close).collect()
     }

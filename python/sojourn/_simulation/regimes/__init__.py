@@ -11,14 +11,19 @@ retry, or because a station slows as it fills. A long run from empty shows nothi
 """
 
 from . import words
+from .healthy import simulate_healthy
 from .search import Collapse, collapse_of, has_suspects, two_regimes
 from .tipping import always_recovers, tipping_of
+from .watch import RunCollapsed, Watch
 
 __all__ = [
     "Collapse",
+    "RunCollapsed",
+    "Watch",
     "always_recovers",
     "collapse_of",
     "has_suspects",
+    "simulate_healthy",
     "tipping_of",
     "two_regimes",
     "words",

@@ -1,7 +1,7 @@
 """Short runs from an empty start, with a surge of extra requests or without.
 
-They count who is present at each station, and the requests in the whole system. A run has recovered
-when an ordinary arrival finds all those counts within their healthy limits.
+They keep *counts*: one of the visits at each station, and a last one of the requests in the whole
+system. A run has recovered when an ordinary arrival finds all counts within their healthy limits.
 """
 
 from collections.abc import Sequence
@@ -13,21 +13,20 @@ from ... import _core
 from ..._models.model import Model
 from ..._types import Floats
 from ..plan import plan_of
-from ..samplers import Fields
+from ..samplers import Fields, Unit
 from ..settings import MOST_IN_LINE, key_of, thread_count
 from .scales import Scales, Surge
 
-_STRETCHES = 4
+_NO_LIMIT = 2**62
+_TO_DRAIN = 50
+"""The ordinary arrivals for each request of a burst, over which it may take to drain."""
 _SPARE_EVENTS = 10_000_000
 _EVENTS_PER_VISIT = 20
 """A run that takes more than so many events for each visit that was expected is given up."""
 
 
 class Run(NamedTuple):
-    """One run. Its arrays have a row for each quarter that it completed.
-
-    They have a column for each station, and a last one for the requests.
-    """
+    """One run. Its arrays have a row for each quarter that it completed, and a column by count."""
 
     fate: Literal["recovered", "ran away", "lasted"]
     last_healthy: float
@@ -40,38 +39,57 @@ class Run(NamedTuple):
     events: int
 
     @property
+    def has_recovered(self) -> bool:
+        return self.fate == "recovered"
+
+    @property
     def is_complete(self) -> bool:
-        return len(self.means) == _STRETCHES
+        return len(self.means) == 4
 
     @property
-    def swings(self) -> Floats:
-        """The standard deviations of the counts."""
-        return np.sqrt(np.maximum(self.squares - self.means**2, 0))
+    def is_rising(self) -> bool:
+        """Whether some count ran away, or was still rising in the second half."""
+        return not self.is_complete or bool((self._change > 1).any())
 
     @property
-    def trend(self) -> int:
-        """1 if some count was still rising in its second half, -1 if one was falling, or else 0."""
-        if not self.is_complete:
-            return 1
-        change, noise = self.means[-1] - self.means[1], 3 * self.swings[-1] + 1
-        return 1 if (change > noise).any() else -1 if (change < -noise).any() else 0
+    def is_falling(self) -> bool:
+        return not self.is_rising and bool((self._change < -1).any())
+
+    @property
+    def _change(self) -> Floats:
+        """The change from the second quarter to the last, in units of what chance explains."""
+        noise = 3 * deviations(self.means[-1], self.squares[-1]) + 1
+        return np.asarray((self.means[-1] - self.means[1]) / noise)
+
+
+def deviations(means: Floats, squares: Floats) -> Floats:
+    return np.sqrt(np.maximum(squares - means**2, 0))
 
 
 class Runs:
     """The runs of one model. Those with one number and seed have the same random numbers."""
 
-    def __init__(self, model: Model) -> None:
-        self.scales = Scales(model)
+    def __init__(self, model: Model, shrink: float = 1.0) -> None:
+        self.scales = Scales(model, shrink)
         self._plan = plan_of(self.scales.adapter)
         fields, stations = self._plan.system, len(model._system.stations)
+        if shrink != 1:
+            longer = Unit(self._plan.unit * shrink)
+            in_longer = self.scales.adapter.fields(longer, has_atoms=False, has_tiny_stays=False)
+            fields["clients"] = in_longer["clients"]
+        # Each count gets a new place, after the model's own. Visits and requests go only to those.
         places = fields["places"]
-        self._first = len(places)
+        self._first_count = len(places)
         places += [places[0] | {"station": n} for n in (*range(stations), None)]
         for demand in fields["demands"]:
-            demand["places"] = [self._first + demand["station"]]
+            demand["places"] = [self._first_count + demand["station"]]
         for each in fields["classes"]:
-            each["places"] = [self._first + stations]
-        self._places = len(places)
+            each["places"] = [self._first_count + stations]
+
+    @classmethod
+    def at_small_scale(cls, model: Model) -> "Runs":
+        """The runs for floods and bursts, in which very long timeouts are shortened."""
+        return cls(model, Scales(model).harmless_shrink)
 
     def run(
         self,
@@ -85,53 +103,67 @@ class Runs:
         threads: int | None = None,
     ) -> list[Run]:
         """Runs until the `end`, or until they are within their `limits` after the time `settle`."""
-        surge, unit = surge or Surge(), self._plan.unit
-        is_at_entrance = surge.station is None or self.scales.system.is_one_queue
-        fields = {
-            "place": None if is_at_entrance else self._first + (surge.station or 0),
-            "at_once": surge.at_once,
-            "later": surge.later,
-            "duration": surge.duration / unit,
-        }
-        trial = self._trial(limits, settle, end, surge.at_once + surge.later, seed)
-        ends = numbers.start, numbers.stop
-        runs = _core.run_surges(self._plan.fields(), trial, fields, ends, thread_count(threads))
-        return [self._read(run, end) for run in runs]
+        surge = surge or Surge()
+        runs = _core.run_surges(
+            self._plan.fields(),
+            self._criteria(limits, settle, end, surge.size, seed),
+            self._surge_fields(surge),
+            (numbers.start, numbers.stop),
+            thread_count(threads),
+        )
+        return [self._read(run) for run in runs]
 
     def tipping_points(
-        self, numbers: range, limits: Sequence[int], guess: int, most: int
+        self, numbers: range, limits: Sequence[int], shape: Surge, guess: int, most: int
     ) -> list[tuple[int | None, int]]:
-        """For each run, the least burst up to `most` that tips it, and the events that it took."""
+        """For each run, the least surge of this shape that tips it, and the events that it took."""
         scales = self.scales
-        end = scales.lasting + 20 * guess / scales.rate
-        trial = self._trial(limits, 2 * scales.memory, end, most, seed=0)
-        ends = numbers.start, numbers.stop
+        settle = shape.duration + 2 * scales.memory
+        end = settle + scales.least_collapse_time
+        if not all(node.facility.capacity for node in scales.system.stations):
+            end += _TO_DRAIN * guess / scales.rate
+        criteria = self._criteria(limits, settle, end, most, seed=0)
+        if scales.point_of_no_return is not None:
+            criteria |= {"ceiling": scales.point_of_no_return, "ceiling_per_request": 0.0}
         return _core.tipping_points(
-            self._plan.fields(), trial, guess, most, ends, thread_count(None)
+            self._plan.fields(),
+            criteria,
+            self._surge_fields(shape),
+            guess,
+            most,
+            (numbers.start, numbers.stop),
+            thread_count(None),
         )
 
-    def _trial(
+    def _surge_fields(self, surge: Surge) -> Fields:
+        place = None
+        if surge.station is not None and not self.scales.system.is_one_queue:
+            place = self._first_count + surge.station
+        counts = {"at_once": surge.at_once, "later": surge.later}
+        return counts | {"place": place, "duration": surge.duration / self._plan.unit}
+
+    def _criteria(
         self, limits: Sequence[int], settle: float, end: float, extra: int, seed: int
     ) -> Fields:
         scales, unit = self.scales, self._plan.unit
         visits = (scales.rate * end + extra) * scales.amplification * len(scales.system.stations)
-        unwatched = [2**62] * self._first
         return {
             "classes": list(scales.system.rates),
-            "healthy": [*unwatched, *limits] if limits else [],
+            "healthy": [*[_NO_LIMIT] * self._first_count, *limits] if limits else [],
             "settle": settle / unit,
             "end": end / unit,
-            "ceiling": scales.ceiling,
+            "ceiling": scales.runaway_count,
             "ceiling_per_request": min(2 * scales.amplification, MOST_IN_LINE / max(extra, 1)),
             "most_events": int(min(_SPARE_EVENTS + _EVENTS_PER_VISIT * visits, 1e15)),
             "seed": key_of(seed),
         }
 
-    def _read(self, run: Fields, end: float) -> Run:
-        unit = self._plan.unit
-        seen = run["seen"].reshape(-1, self._places, 4)[:, self._first :]
-        areas, squares, arrived, served = np.moveaxis(seen, -1, 0)
-        length = end / unit / _STRETCHES
+    def _read(self, run: Fields) -> Run:
+        places = len(self._plan.system["places"])
+        means, squares, arrived, served = (
+            run[name].reshape(-1, places)[:, self._first_count :]
+            for name in ("mean", "mean_square", "arrived", "served")
+        )
         success = min(served[2:, -1].sum() / max(arrived[2:, -1].sum(), 1), 1.0)
-        times = run["last_healthy"] * unit
-        return Run(run["fate"], times, areas / length, squares / length, success, run["events"])
+        last_healthy = run["last_healthy"] * self._plan.unit
+        return Run(run["fate"], last_healthy, means, squares, float(success), run["events"])

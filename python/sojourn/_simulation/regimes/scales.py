@@ -9,16 +9,21 @@ from ..._models.model import Model
 from ..._types import lazy
 from ..settings import MOST_IN_LINE
 from ..timeline.adapter import ThroughTime
-from .suspects import Suspect, suspects_in, tried_visits, tries_of
+from .suspects import Suspect, surely_collapses, suspects_in, tried_visits, tries_of
 
-_MOST_FLOODED = 500_000
 _RELAXATIONS = 10
+"""The length of a warm-up, in relaxation times."""
 _SHORTEST_WARM_UP, _LONGEST_WARM_UP = 300, 200_000
-_SHORTEST_COLLAPSE = 10_000
-"""The requests for which a collapse must last, at the least, to count as a regime."""
-_SPANS_OF_A_COLLAPSE = 30
+"""Limits on the requests in a warm-up."""
+_RETRY_SPANS_IN_WARM_UP = 4
+_SHORTEST_COLLAPSE = 2000
+"""A collapse is a regime if it lasts for so many requests, retry spans and warm-ups."""
+_RETRY_SPANS_IN_COLLAPSE, _WARM_UPS_IN_COLLAPSE = 20, 3
 _FLOODED_LOAD = 1.5
 """The load that a flood adds to a station, for as long as it lasts."""
+_MOST_FLOODED = 500_000
+_FLUID = 200
+"""A timeout that is so many times a request's own time sees the line as a fluid."""
 
 
 class Surge(NamedTuple):
@@ -30,12 +35,19 @@ class Surge(NamedTuple):
     later: int = 0
     duration: float = 0.0
 
+    @property
+    def size(self) -> int:
+        return self.at_once + self.later
+
 
 class Scales:
-    """The scales of one model that has suspects. Times are in the model's unit."""
+    """The scales of one model, whose clients' times may have been divided by `shrink`.
 
-    def __init__(self, model: Model) -> None:
-        self.adapter = ThroughTime(model)
+    Times are in the model's unit.
+    """
+
+    def __init__(self, model: Model, shrink: float = 1.0) -> None:
+        self.adapter, self.shrink = ThroughTime(model), shrink
         self.system, self.rate = model._system, self.adapter.rate
         self.period = common_period(model._schedules) if model._schedules else 0.0
 
@@ -45,92 +57,128 @@ class Scales:
         return self.adapter.memory / self.rate
 
     @lazy
-    def span(self) -> float:
+    def retry_span(self) -> float:
         """The time from a request's first try to the end of the last that matters."""
-        return sum(map(self._span_of, self.system.clients))
+        return sum(map(self._retry_span_of, self.system.clients))
 
     @lazy
     def warm_up(self) -> float:
         """The time in which a healthy system forgets its empty start, in whole cycles."""
-        to_retry = min(4 * self.span * self.rate, _SHORTEST_COLLAPSE)
+        to_retry = min(_RETRY_SPANS_IN_WARM_UP * self.retry_span * self.rate, _LONGEST_WARM_UP / 20)
         requests = max(_RELAXATIONS * self.adapter.relaxation, to_retry, _SHORTEST_WARM_UP)
         time = max(min(requests, _LONGEST_WARM_UP) / self.rate, _RELAXATIONS * self.memory)
         return (math.ceil(time / self.period) + 1) * self.period if self.period else time
 
     @lazy
-    def lasting(self) -> float:
+    def least_collapse_time(self) -> float:
         """The time for which a collapse must last, to count as a regime."""
-        of_retries = min(_SPANS_OF_A_COLLAPSE * self.span, 4 * _MOST_FLOODED / self.rate)
-        return max(_SHORTEST_COLLAPSE / self.rate, of_retries, 3 * self.warm_up)
+        return max(
+            _SHORTEST_COLLAPSE / self.rate,
+            min(_RETRY_SPANS_IN_COLLAPSE * self.retry_span, MOST_IN_LINE / self.rate),
+            _WARM_UPS_IN_COLLAPSE * self.warm_up,
+        )
 
     @lazy
     def amplification(self) -> float:
-        """The most visits that one request has under way at any station."""
+        """The most visits that one request makes to any station."""
         return max(1.0, *map(max, tried_visits(self.system, self._tries_that_matter)))
 
     @lazy
-    def ceiling(self) -> float:
-        """The count from which a line does not come back, if no extra requests were sent."""
-        arrivals = self.rate * (self.span + self.memory + self.period)
-        swings = 1000 + 20 * math.sqrt(min(self.adapter.relaxation, 1e9))
-        rooms = sum(room for n in self._stations if (room := self._room(n)) < math.inf)
-        return min(2 * self.amplification * arrivals, MOST_IN_LINE) + swings + rooms
+    def runaway_count(self) -> float:
+        """The count from which a line does not come back, if no extra requests were sent.
+
+        It is twice all the tries that can pile up before they are over, on top of full rooms and
+        the widest swings of a healthy line.
+        """
+        arrivals = self.rate * (self.retry_span + self.memory + self.period)
+        rooms = sum(room for room in self._rooms if room < math.inf)
+        return min(2 * self.amplification * arrivals, MOST_IN_LINE) + rooms + 1000 + self._swing
+
+    @lazy
+    def point_of_no_return(self) -> float | None:
+        """A line that is sure to run away, whatever brought it about, if a formula gives one.
+
+        In order of arrival, it is one that still outlasts the timeout when all retries flow.
+        """
+        system = self.system
+        if not surely_collapses(system) or system.stations[0].facility.discipline != "fifo":
+            return None
+        time = self.retry_span + self._timeout_of(system.clients[0]) + self.memory + self.period
+        return self._service_rate(0) * time + 1000 + self._swing
+
+    @lazy
+    def harmless_shrink(self) -> float:
+        """The factor by which all times of the clients can be divided, and change only the scale.
+
+        Under very long timeouts the lines behave as fluids, whose tipping point is in proportion to
+        those times. That fails if a limit, a speed or a schedule brings a scale of its own.
+        """
+        system, facilities = self.system, [node.facility for node in self.system.stations]
+        has_own_scale = any(each.speed or not each.fixed_replicas for each in facilities)
+        is_leaky = any(map(system.leaks, range(len(facilities))))
+        if has_own_scale or is_leaky or system.is_closed or self.period:
+            return 1.0
+        workers = sum(f.servers * f.most_replicas for f in facilities if f.servers < math.inf)
+        requests = max(_SHORTEST_COLLAPSE, 3 * self._swing, 20 * workers)
+        enough = max(requests / self.rate, _FLUID * self.memory)
+        shortest = min((each.timeout for each in system.clients if each.timeout), default=0.0)
+        return max(shortest / enough, 1.0)
 
     def flood(self, suspect: Suspect) -> Surge:
-        """Enough extra requests to keep a station overloaded until all retries are under way."""
-        facility = self.system.stations[suspect.station].facility
-        rate, line = self.service_rate(suspect.station), 0.0
-        if suspect.slowest:
-            line = (2 * suspect.slowest + 20) * facility.most_replicas
-        else:
-            line = 2 * facility.servers * facility.most_replicas + 50
-        line = min(line + 2 * rate * self.longest_timeout, self._room(suspect.station))
-        duration = self.span + self.memory if self.system.clients else 0.0
-        at_once, later = (
-            int(min(n, _MOST_FLOODED)) for n in (line, _FLOODED_LOAD * rate * duration)
-        )
-        return Surge(suspect.station, at_once, later, duration)
+        """Enough extra requests to keep a station overloaded until all retries are under way.
 
-    def service_rate(self, station: int) -> float:
+        Those that come at once take it twice past its slowest speed, and twice past any timeout.
+        """
+        facility = self.system.stations[suspect.station].facility
+        rate = self._service_rate(suspect.station)
+        line = (2 * (suspect.slowest or facility.servers) + 20) * facility.most_replicas
+        line += 2 * rate * max(map(self._timeout_of, self.system.clients), default=0.0)
+        duration = self.retry_span + self.memory if self.system.clients else 0.0
+        at_once = min(line, self._rooms[suspect.station], _MOST_FLOODED)
+        later = min(_FLOODED_LOAD * rate * duration, _MOST_FLOODED)
+        return Surge(suspect.station, int(at_once), int(later), duration)
+
+    @property
+    def _swing(self) -> float:
+        """A height that a healthy line hardly ever reaches, as that of a random walk."""
+        return 20 * math.sqrt(min(self.adapter.relaxation, 1e9))
+
+    @lazy
+    def _rooms(self) -> list[float]:
+        facilities = (node.facility for node in self.system.stations)
+        return [(each.capacity or math.inf) * each.most_replicas for each in facilities]
+
+    def _service_rate(self, station: int) -> float:
         """The visits that a station can serve in unit time, or that come if it has no limit."""
         visits, load = sum(s.rate for s in self.system.streams[station]), self.system.loads[station]
         return visits / load if 0 < load < math.inf else visits
 
     @lazy
-    def longest_timeout(self) -> float:
-        return max(map(self._timeout_of, self.system.clients), default=0.0)
-
-    @property
-    def _stations(self) -> range:
-        return range(len(self.system.stations))
-
-    def _room(self, station: int) -> float:
-        facility = self.system.stations[station].facility
-        return (facility.capacity or math.inf) * facility.most_replicas
-
-    @lazy
     def _tries_that_matter(self) -> float:
-        """So many tries of each request overload every suspect, and more change little."""
+        """So many tries of each request load every suspect twice over, and more change little."""
         loads = [self.system.loads[suspect.station] for suspect in suspects_in(self.system)]
-        return max(2 / max(min(loads), 0.01), 4.0)
+        return max(2 / max(min(loads, default=1.0), 0.01), 4.0)
 
-    def _span_of(self, client: Client) -> float:
+    def _retry_span_of(self, client: Client) -> float:
         retries = math.ceil(min(tries_of(client), self._tries_that_matter)) - 1
-        pauses = sum(client.backoff._mean * client.growth**k for k in range(retries))
-        return (1 + retries) * self._timeout_of(client) + pauses
+        pauses = 0.0
+        if client.backoff._mean:
+            pauses = client.backoff._mean * sum(client.growth**k for k in range(retries))
+        return (1 + retries) * self._timeout_of(client) + pauses / self.shrink
 
     def _timeout_of(self, client: Client) -> float:
-        return min(client.timeout or 0.0, 3 * self._longest_stay)
+        """Its timeout, unless that is so long that no try comes near it."""
+        return min((client.timeout or 0.0) / self.shrink, 3 * self._longest_stay)
 
     @lazy
     def _longest_stay(self) -> float:
         """About the longest time that a try can take, if room or patience limits every line."""
         total = self.memory
-        for station in self._stations:
+        for station, node in enumerate(self.system.stations):
             visits = max(own[station] for own in self.system.visits)
-            if not visits or self.system.stations[station].facility.servers == math.inf:
+            if not visits or node.facility.servers == math.inf:
                 continue
             laws = [stream.patience for stream in self.system.streams[station]]
             patience = max(math.inf if law is None else law._mean for law in laws)
-            total += visits * min(self._room(station) / self.service_rate(station), patience)
+            total += visits * min(self._rooms[station] / self._service_rate(station), patience)
         return total

@@ -9,6 +9,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -17,42 +18,72 @@ import numpy as np
 from ..._models.model import Model
 from ..._types import Floats
 from ..adapter import SCOPE
-from .runs import Run, Runs
+from .runs import Run, Runs, deviations
 from .scales import Surge
 from .suspects import Suspect, may_have_two_regimes, surely_collapses, suspects_in
 
 _FROM_EMPTY = 16
 _LONG_WARM_UP = 20_000
-"""The requests in a warm-up from which half as many runs are started empty."""
+"""If a warm-up takes more requests than this, only half as many runs start empty."""
 _SURVIVING = 3 / 8
 """The share of the runs from an empty start that must stay healthy."""
-_FLOODED = 7
+_MAJORITY = 4
+"""Flooded runs go on until so many have recovered, or so many have not."""
 _MOST_SUSPECTS = 6
-_EXTENSIONS = 3
-"""So many times, a flooded run that is still draining is made four times longer."""
+_EXTENSIONS = 4
+"""A run that is still filling or draining is made four times longer, up to so many times."""
 _SEPARATION = 2
 """A collapsed count lies so many of the healthy standard deviations above the healthy mean."""
 _WASTED = 0.5
 """A busy system is collapsed if it serves less than this share of the requests that it could."""
 
 
-class Collapse(NamedTuple):
+class Regime(NamedTuple):
+    """What some runs saw after their first quarter."""
+
+    means: Floats
+    """The mean count at each station, and then that of the requests."""
+    deviations: Floats
+    success: float
+    """The share of the requests that succeed."""
+
+    @classmethod
+    def of(cls, complete: Sequence[Run]) -> "Regime":
+        means = np.mean([run.means[1:] for run in complete], axis=(0, 1))
+        squares = np.mean([run.squares[1:] for run in complete], axis=(0, 1))
+        success = float(np.mean([run.success for run in complete]))
+        return cls(means, deviations(means, squares), success)
+
+    @property
+    def limits(self) -> list[int]:
+        """Counts that it is often within. The more there are, the wider each must be for that."""
+        width = math.sqrt(math.log(1 + len(self.means)))
+        return [int(limit + 1e-6) for limit in self.means + width * self.deviations]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Collapse:
     """What the search found, in a system that can collapse."""
 
     suspect: Suspect
-    is_endless: bool
-    """Whether a line grows without end in the collapsed regime."""
-    has_healthy_regime: bool
+    healthy: Regime | None = None
+    """It is None if the system collapses too soon to have a healthy regime."""
+    collapsed: Regime | None = None
+    """It is None if a line then grows without end."""
     lifetime: float = math.inf
     """The mean time until a collapse from an empty start, if the search saw any."""
-    limits: Sequence[int] = ()
-    """The highest healthy count at each station, and then that of the requests."""
-    healthy: Floats | None = None
-    """The means of those counts in the healthy regime."""
-    collapsed: Floats | None = None
-    """Their means in the collapsed regime, unless it is endless."""
-    success: float = 0.0
-    """The share of the requests that succeed in the collapsed regime, unless it is endless."""
+
+
+def has_suspects(model: Model) -> bool:
+    """Whether formulas leave a collapse possible, in a model that can be simulated."""
+    if not has_causes(model) or model._has_moments_only or SCOPE.why_not(model):
+        return False
+    return bool(model._system.rate and suspects_in(model._system))
+
+
+def has_causes(model: Model) -> bool:
+    """Whether a model has any of the features that a collapse needs."""
+    return "speed" in model._features or "client" in model._features
 
 
 def collapse_of(model: Model) -> Collapse | None:
@@ -60,26 +91,17 @@ def collapse_of(model: Model) -> Collapse | None:
     return _search(model) if has_suspects(model) else None
 
 
-def has_suspects(model: Model) -> bool:
-    """Whether formulas leave a collapse possible, in a model that can be simulated."""
-    if "speed" not in model._features and "client" not in model._features:
-        return False
-    if model._has_moments_only or SCOPE.why_not(model):
-        return False
-    return bool(model._system.rate and suspects_in(model._system))
-
-
 def two_regimes(model: Model) -> Collapse | None:
     """The collapse of a stable model, if the model also has a healthy regime."""
     if not has_suspects(model) or not may_have_two_regimes(model._system):
         return None
     collapse = collapse_of(model)
-    return collapse if collapse is not None and collapse.has_healthy_regime else None
+    return collapse if collapse and collapse.healthy else None
 
 
 def mean_lifetime(runs: Sequence[Run], settle: float) -> float:
     """The mean time until a collapse, from runs that had to be healthy after the time `settle`."""
-    collapses = sum(run.fate != "recovered" for run in runs)
+    collapses = sum(not run.has_recovered for run in runs)
     exposure = sum(min(run.last_healthy, settle) for run in runs)
     return exposure / collapses if collapses else math.inf
 
@@ -87,98 +109,111 @@ def mean_lifetime(runs: Sequence[Run], settle: float) -> float:
 @lru_cache(maxsize=256)
 def _search(model: Model) -> Collapse | None:
     runs, system = Runs(model), model._system
-    scales, suspects = runs.scales, suspects_in(system)
-    count = _FROM_EMPTY // 2 if scales.warm_up * scales.rate > _LONG_WARM_UP else _FROM_EMPTY
-    enough = math.ceil(_SURVIVING * count)
     if not may_have_two_regimes(system):
-        return _collapse_of_one_regime(runs, suspects)
+        return _under_plain_overload(runs)
+    if (quietest := _quietest_from_empty(runs)) is None:
+        return Collapse(suspect=suspects_in(system)[0])
+    if (collapse := _after_floods(model, quietest)) is None:
+        return _collapsed_from_the_start(runs, quietest)
+    collapse = _with_lifetime(runs, collapse, quietest)
+    is_overloaded = max(system.loads) >= 1 and not system.is_closed
+    if is_overloaded and collapse.collapsed and not collapse.healthy:
+        # An overloaded system fills its room in any case, and that alone is no collapse.
+        return _collapsed_from_the_start(runs, collapse.collapsed)
+    return collapse
 
-    from_empty = runs.run(range(count), end=scales.warm_up)
-    complete = [run for run in from_empty if run.is_complete]
-    if len(complete) < enough:
-        return Collapse(suspects[0], is_endless=True, has_healthy_regime=False)
-    quietest = sorted(complete, key=lambda run: run.means[1:].sum())[:enough]
-    healthy, swings = _counts_in(quietest)
-    # The more counts there are, the wider each limit must be for all to hold at once.
-    limits = (healthy + math.sqrt(math.log(1 + len(healthy))) * swings + 1e-6).astype(int).tolist()
 
+def _numbers_from_empty(runs: Runs) -> range:
+    is_long = runs.scales.warm_up * runs.scales.rate > _LONG_WARM_UP
+    return range(_FROM_EMPTY // 2 if is_long else _FROM_EMPTY)
+
+
+def _quietest_from_empty(runs: Runs) -> Regime | None:
+    """The regime of the quietest runs from an empty start, or None if even those run away."""
+    numbers, system = _numbers_from_empty(runs), runs.scales.system
+    enough = math.ceil(_SURVIVING * len(numbers))
+    for extension in range(1 + _EXTENSIONS):
+        found = runs.run(numbers, end=runs.scales.warm_up * 4**extension)
+        complete = [run for run in found if run.is_complete]
+        if len(complete) < enough:
+            return None
+        quietest = sorted(complete, key=lambda run: run.means[1:].sum())[:enough]
+        if 2 * sum(run.is_rising for run in quietest) <= enough:
+            return Regime.of(quietest)
+    is_limited = all(system.leaks(suspect.station) for suspect in suspects_in(system))
+    return Regime.of(quietest) if is_limited else None
+
+
+def _after_floods(model: Model, healthy: Regime) -> Collapse | None:
+    """The collapse that a flood at some suspect leaves behind."""
+    suspects = suspects_in(model._system)
+    if surely_collapses(model._system):
+        return Collapse(suspect=suspects[0])
+    runs = Runs.at_small_scale(model)
     for suspect in suspects[:_MOST_SUSPECTS]:
-        if surely_collapses(system):
-            collapse = Collapse(suspect, True, True, limits=limits, healthy=healthy)
-            break
-        stuck = _stuck_runs(runs, scales.flood(suspect), limits)
-        if not stuck:
+        stuck = _stuck_runs(runs, runs.scales.flood(suspect), healthy.limits)
+        if len(stuck) < _MAJORITY:
             continue
-        if 2 * sum(run.trend > 0 for run in stuck) >= len(stuck):
-            collapse = Collapse(suspect, True, True, limits=limits, healthy=healthy)
-            break
-        stuck = [run for run in stuck if run.is_complete]
-        collapsed, success = _counts_in(stuck)[0], _success_in(stuck)
-        if (collapsed > healthy + _SEPARATION * swings + 1).any():
-            collapse = Collapse(suspect, False, True, math.inf, limits, healthy, collapsed, success)
-            break
-    else:
-        return _wasteful(runs, suspects, quietest)
-
-    settle = 2 * scales.warm_up
-    later = runs.run(range(count), end=settle + scales.lasting / 2, limits=limits, settle=settle)
-    is_healthy = sum(run.fate == "recovered" for run in later) >= enough
-    if not (is_healthy or collapse.is_endless) and max(system.loads) >= 1 and not system.is_closed:
-        # An overloaded system fills its room in any case, which is no collapse.
-        return _wasteful(runs, suspects, stuck)
-    return collapse._replace(has_healthy_regime=is_healthy, lifetime=mean_lifetime(later, settle))
+        if 2 * sum(run.is_rising for run in stuck) >= len(stuck):
+            return Collapse(suspect=suspect)
+        collapsed = Regime.of([run for run in stuck if run.is_complete])
+        if (collapsed.means > healthy.means + _SEPARATION * healthy.deviations + 1).any():
+            at_full_scale = collapsed._replace(means=collapsed.means * runs.scales.shrink)
+            return Collapse(suspect=suspect, collapsed=at_full_scale)
+    return None
 
 
 def _stuck_runs(runs: Runs, flood: Surge, limits: Sequence[int]) -> list[Run]:
-    """The flooded runs that did not recover, if they are the majority."""
-    scales, majority = runs.scales, _FLOODED // 2 + 1
-    settle = flood.duration + 2 * scales.memory
+    """The flooded runs that did not recover."""
+    settle = flood.duration + 2 * runs.scales.memory
     stuck: list[Run] = []
     recovered = 0
-    while max(len(stuck), recovered) < majority:
-        done = len(stuck) + recovered
-        numbers = range(done, done + majority - max(len(stuck), recovered))
-        end = settle + scales.lasting
+    while (lacking := _MAJORITY - max(len(stuck), recovered)) > 0:
+        done, end = len(stuck) + recovered, settle + runs.scales.least_collapse_time
         for _ in range(1 + _EXTENSIONS):
-            batch = runs.run(numbers, end=end, surge=flood, limits=limits, settle=settle)
-            if 2 * sum(run.fate == "lasted" and run.trend < 0 for run in batch) < len(batch):
+            batch = runs.run(
+                range(done, done + lacking), end=end, surge=flood, limits=limits, settle=settle
+            )
+            if 2 * sum(run.is_falling for run in batch) < len(batch):
                 break
             end *= 4
-        recovered += sum(run.fate == "recovered" for run in batch)
-        stuck += [run for run in batch if run.fate != "recovered"]
-    return stuck if len(stuck) >= majority else []
+        recovered += sum(run.has_recovered for run in batch)
+        stuck += [run for run in batch if not run.has_recovered]
+    return stuck
 
 
-def _counts_in(complete: Sequence[Run]) -> tuple[Floats, Floats]:
-    """The means and the standard deviations of the counts, after the first quarter of each run."""
-    means = np.mean([run.means[1:] for run in complete], axis=(0, 1))
-    squares = np.mean([run.squares[1:] for run in complete], axis=(0, 1))
-    return means, np.sqrt(np.maximum(squares - means**2, 0))
+def _with_lifetime(runs: Runs, collapse: Collapse, quietest: Regime) -> Collapse:
+    """Adds how soon the system collapses by itself, and the healthy regime if that lasts."""
+    settle = 2 * runs.scales.warm_up
+    end = settle + runs.scales.least_collapse_time
+    found = runs.run(_numbers_from_empty(runs), end=end, limits=quietest.limits, settle=settle)
+    lasts = sum(run.has_recovered for run in found) >= _SURVIVING * len(found)
+    healthy = quietest if lasts else None
+    return replace(collapse, healthy=healthy, lifetime=mean_lifetime(found, settle))
 
 
-def _success_in(complete: Sequence[Run]) -> float:
-    return float(np.mean([run.success for run in complete]))
+def _under_plain_overload(runs: Runs) -> Collapse | None:
+    """The collapse of an overloaded system with timeouts, whose failures bring no more tries."""
+    scales, suspect = runs.scales, suspects_in(runs.scales.system)[0]
+    surge = None
+    if scales.system.stations[suspect.station].facility.capacity is not None:
+        surge = scales.flood(suspect)._replace(later=0)
+    found = runs.run(range(2), end=4 * scales.warm_up, surge=surge)
+    if not all(run.is_complete for run in found):
+        return None
+    return _collapsed_from_the_start(runs, Regime.of(found))
 
 
-def _collapse_of_one_regime(runs: Runs, suspects: Sequence[Suspect]) -> Collapse | None:
-    """The collapse of a system whose failures bring no more tries, and which is overloaded."""
-    has_room = runs.scales.system.stations[suspects[0].station].facility.capacity is not None
-    surge = runs.scales.flood(suspects[0])._replace(later=0) if has_room else None
-    found = runs.run(range(2), end=4 * runs.scales.warm_up, surge=surge)
-    return _wasteful(runs, suspects, found) if all(run.is_complete for run in found) else None
-
-
-def _wasteful(runs: Runs, suspects: Sequence[Suspect], complete: Sequence[Run]) -> Collapse | None:
-    """The collapse that the only regime is, if a station is always busy and most requests fail."""
-    system, success = runs.scales.system, _success_in(complete)
+def _collapsed_from_the_start(runs: Runs, only: Regime) -> Collapse | None:
+    """Reports the only regime as collapsed, if a station is always busy and most requests fail."""
+    system = runs.scales.system
     # A station that slows as it fills could do more than its load says.
     loads = [load for n, load in enumerate(system.loads) if not system.stations[n].facility.speed]
-    if success * max([1, *loads]) >= _WASTED:
+    if only.success * max([1, *loads]) >= _WASTED:
         return None
-    means, swings = _counts_in(complete)
-    for suspect in suspects:
+    usual = only.means - only.deviations / 2
+    for suspect in suspects_in(system):
         facility = system.stations[suspect.station].facility
-        servers = suspect.slowest or facility.servers
-        if means[suspect.station] - swings[suspect.station] / 2 >= servers * facility.most_replicas:
-            return Collapse(suspect, False, False, collapsed=means, success=success)
+        if usual[suspect.station] >= (suspect.slowest or facility.servers) * facility.most_replicas:
+            return Collapse(suspect=suspect, collapsed=only)
     return None

@@ -1,6 +1,5 @@
 """Notices when a long run collapses by itself, so that it ends in bounded time and memory."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -18,62 +17,62 @@ from .suspects import suspects_in
 
 _NOTICEABLE = 1e-3
 """The share of a run near the collapsed regime from which its figures are no longer the healthy."""
+_MARGIN = 4
+"""All stations together may hold so many times the count from which one line runs away."""
 
 
 class RunCollapsed(Exception):
-    """A long run of a system with two regimes has left the healthy one, or is sure to."""
+    """A long run of a system with two regimes has left the healthy one."""
 
 
 class Watch:
-    """Watches the long runs of one model."""
+    """Watches the long runs of one model. `most_present` is the visits at which one is stopped."""
 
     def __init__(self, model: Model, collapse: Collapse | None) -> None:
-        self._model, self._system = model, model._system
-        self._regimes = collapse if collapse and collapse.has_healthy_regime else None
+        self._system = model._system
+        self._healthy = collapse.healthy if collapse else None
+        self._collapsed = collapse.collapsed if collapse else None
         self.most_present = MOST_PRESENT
-        """The number of visits at which a run is stopped."""
-        if self._regimes is not None:
-            if self._regimes.lifetime < math.inf:
-                raise RunCollapsed
-            self.most_present = int(4 * Scales(model).ceiling + 2 * sum(self._regimes.limits))
-        elif model._system.clients and has_suspects(model):
-            self.most_present = int(max(MOST_IN_LINE, 4 * Scales(model).ceiling))
+        if self._healthy is not None:
+            self._runaway = Scales(model).runaway_count
+            self.most_present = int(_MARGIN * self._runaway + 2 * sum(self._healthy.limits))
+        elif self._system.clients and has_suspects(model):
+            self.most_present = int(max(MOST_IN_LINE, _MARGIN * Scales(model).runaway_count))
 
     @contextmanager
     def for_runaway(self) -> Iterator[None]:
-        """Reads the core's refusal to hold more than `most_present` as a collapse."""
+        """Reads a run's refusal to hold more, which is its only `MethodError`, as a collapse."""
         try:
             yield
-        except MethodError:
-            if self._regimes is not None:
-                raise RunCollapsed from None
+        except MethodError as error:
+            if self._healthy is not None:
+                raise RunCollapsed from error
             if self.most_present == MOST_PRESENT:
                 raise
-            collapse = Collapse(suspects_in(self._system)[0], True, has_healthy_regime=False)
-            raise UnstableError(words.collapsed_note(self._system, collapse)) from None
+            raise UnstableError(
+                words.runaway_note(self._system, suspects_in(self._system)[0])
+            ) from error
 
     def require_healthy(self, groups: Sequence[Mapping[str, Any]]) -> None:
         """Raises `RunCollapsed` if a run spent a noticeable time halfway to the other regime."""
-        if (regimes := self._regimes) is None:
+        if (healthy := self._healthy) is None:
             return
-        assert regimes.healthy is not None
-        collapsed = regimes.collapsed
-        if collapsed is None:
-            collapsed = regimes.healthy + Scales(self._model).ceiling
-        # The count that tells the regimes apart best, or all of them if the collapse is endless.
-        gaps = (collapsed - regimes.healthy) / (np.add(regimes.limits, 1) - regimes.healthy)
-        chosen = range(len(gaps)) if regimes.is_endless else [int(np.argmax(gaps))]
-        for count in chosen:
-            middle = (regimes.healthy[count] + collapsed[count]) / 2
-            if _share_above(groups, self._tally_of(count), middle) > _NOTICEABLE:
+        if self._collapsed is None:
+            middles = dict(enumerate(healthy.means + self._runaway / 2))
+        else:
+            gaps = self._collapsed.means - healthy.means
+            clearest = int(np.argmax(gaps / (healthy.deviations + 1)))
+            middles = {clearest: healthy.means[clearest] + gaps[clearest] / 2}
+        for index, middle in middles.items():
+            if _share_above(groups, self._tally_of(index), middle) > _NOTICEABLE:
                 raise RunCollapsed
 
-    def _tally_of(self, count: int) -> str:
-        """The name of a station's tally, or that of the requests. The whole stands in for none."""
+    def _tally_of(self, index: int) -> str:
+        """The name of the tally of one count. A station without a place uses that of the whole."""
         system = self._system
-        if count == len(system.stations):
+        if index == len(system.stations):
             return f"{REQUESTS}in_system" if system.client else "in_system"
-        place = system.stations[count].place
+        place = system.stations[index].place
         return "in_system" if place is None else f"{place}.in_system"
 
 

@@ -1,6 +1,7 @@
 """The long-run average over a repeating cycle. Each replication warms up for whole cycles."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 from ..._errors import MethodError, UnstableError
@@ -8,9 +9,10 @@ from ..._laws.schedule import common_period, edges_of
 from ..._models.model import Model
 from ..._results.result import Result
 from ..._results.stored import Origin
+from ..._results.timeline import Window
 from ..adapter import SCOPE
 from .adapter import ThroughTime
-from .replications import FEWEST, Replications
+from .replications import FEWEST, Replications, Selection
 
 _RELAXATIONS = 12
 """The length of the warm-up, in relaxation times."""
@@ -51,16 +53,32 @@ def simulate_cycle(model: Model, customers: int | None, **options: Any) -> Resul
     period, adapter = common_period(model._schedules), ThroughTime(model)
     warm_up = math.ceil(_forgetting(adapter) / (adapter.rate * period)) + 1
     watched = _WATCHED * warm_up * period
-    count = customers and max(round(customers / (adapter.rate * watched)), _FEWEST_REPLICATIONS)
-    course = Replications(model, 0, replications=count, is_cycle=True, **options)
     if adapter.may_drift:
         _require_no_drift(model, warm_up * period, watched, options["seed"])
-    result = course.window((warm_up * period, warm_up * period + watched))
+    window = warm_up * period, warm_up * period + watched
+    result = long_run_window(model, window, customers, options)
     result.notes += (
         f"These are long-run averages over a cycle of {period:g}, after a warm-up of {warm_up:,} "
         "cycles.",
         *adapter.system.notes,
     )
+    return result
+
+
+def long_run_window(
+    model: Model,
+    window: Window,
+    customers: int | None,
+    options: dict[str, Any],
+    select: Callable[[int], Selection] | None = None,
+) -> Result:
+    """The answer of `simulate` from a window that lies so far on that the start is forgotten."""
+    count = None
+    if customers is not None:
+        in_window = model._system.rate * (window[1] - window[0])
+        count = max(round(customers / in_window), _FEWEST_REPLICATIONS)
+    course = Replications(model, 0, replications=count, is_cycle=True, select=select, **options)
+    result = course.window(window)
     arguments = {"model": model, "method": "simulation", "customers": customers}
     result._origin = Origin("solve", arguments | options)
     return result

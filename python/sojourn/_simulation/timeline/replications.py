@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,6 +35,7 @@ from ..settings import (
 )
 from ..vacations import require_few_until
 from .adapter import ThroughTime
+from .collapsed import COLLAPSED, is_collapsed
 from .estimates import InstantEstimates, WindowEstimates
 from .start import backlogs
 
@@ -47,6 +49,14 @@ _SETUP = 120
 """A replication takes as long to start as so many events take."""
 _MOST_TALLIES = 400
 """The most windows times places in one run."""
+
+
+class Selection(NamedTuple):
+    """The replications to skip on the way to some count."""
+
+    left_out: Sequence[int] = ()
+    events: int = 0
+    """The cost of finding them."""
 
 
 class Replications(Course):
@@ -63,9 +73,8 @@ class Replications(Course):
         metrics: Sequence[str] | None = None,
         threads: int | None = None,
         is_cycle: bool = False,
-        leave_out: Callable[[int], tuple[list[int], int]] = lambda count: ([], 0),
+        select: Callable[[int], Selection] | None = None,
     ) -> None:
-        """`leave_out` gives the replications to skip on the way to a count, and its own cost."""
         require_whole_laws(model)
         if reason := SCOPE.why_not(model):
             raise MethodError(f"simulation cannot follow this model through time: {reason}")
@@ -75,11 +84,12 @@ class Replications(Course):
             None if replications is None else checks.whole("replications", replications, 8)
         )
         self._rtol, self._asked = checked_rtol(rtol), metric_names(metrics)
-        self._seed, self._threads, self._leave_out = seed, thread_count(threads), leave_out
-        self._present = sum(backlog["count"] for backlog in self._start)
+        self._seed, self._threads, self._select = seed, thread_count(threads), select
+        self._looks_for_collapse = bool(model._system.clients) and not is_cycle
+        self._backlog = sum(backlog["count"] for backlog in self._start)
         self._most_present = MOST_PRESENT
         if model._system.clients:
-            self._most_present = min(MOST_IN_LINE + 4 * self._present, MOST_PRESENT)
+            self._most_present = min(MOST_IN_LINE + 4 * self._backlog, MOST_PRESENT)
 
     def window(self, window: Window) -> Result:
         return next(self.windows(window, ()))
@@ -139,7 +149,7 @@ class Replications(Course):
         for schedule in adapter.model._schedules:
             require_few_steps(schedule, edges[-1])
         rates = np.ravel(adapter.rates(np.array(edges[:1])))
-        left_out, events = self._leave_out(count)
+        left_out, events = self._select(count) if self._select else Selection()
         study = {
             "edges": Unit(plan.unit).times(edges),
             # The probe's class is drawn by these weights, which are equal if nobody arrives then.
@@ -168,7 +178,7 @@ class Replications(Course):
             plan = plan._replace(grid=max(plan.grid or 0, _ROUNDING * edges[-1] / plan.unit))
         is_instant = edges[0] == edges[-1]
         kind = InstantEstimates if is_instant else WindowEstimates
-        customers = round(count * (adapter.expected_arrivals(edges[-1]) + self._present + 1))
+        customers = round(count * (adapter.expected_arrivals(edges[-1]) + self._backlog + 1))
         reading = Groups(len(groups), False, count, None, customers)
         results = []
         for tallies in zip(*groups, strict=True):
@@ -190,6 +200,8 @@ class Replications(Course):
                     missing=estimates.missing,
                 )
             )
+            if self._looks_for_collapse and is_collapsed(adapter.system, results[-1]):
+                results[-1]._put_first(COLLAPSED)
         return results, events + run["events"]
 
     def _why_too_long(self, time: float) -> str:

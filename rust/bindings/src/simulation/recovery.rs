@@ -7,15 +7,15 @@ use sojourn_numerics::error::Result;
 use sojourn_numerics::sampling::Choice;
 use sojourn_simulation::model::{Kind, Model};
 use sojourn_simulation::random::Seed;
-use sojourn_simulation::recovery::{Experiment, Fate, Run, Surge, Trial};
+use sojourn_simulation::recovery::{Criteria, Experiment, Fate, Run, Seen, Surge};
 use sojourn_simulation::threads::Threads;
 
 use super::fields::{Fields, FromFields, read, unknown};
 use crate::convert::run;
 
-impl FromFields for Trial {
+impl FromFields for Criteria {
     fn from_fields(f: &Fields) -> PyResult<Self> {
-        Ok(Trial {
+        Ok(Criteria {
             classes: Choice::new(&f.get::<Vec<f64>>("classes")?),
             healthy: f.get("healthy")?,
             settle: f.get("settle")?,
@@ -41,17 +41,17 @@ impl FromFields for Surge {
 
 fn with_experiment<T: Send>(
     model: &Bound<'_, PyDict>,
-    trial: &Bound<'_, PyDict>,
+    criteria: &Bound<'_, PyDict>,
     threads: usize,
     task: impl Fn(&Experiment, &Threads) -> Result<T> + Send + Sync,
 ) -> PyResult<T> {
-    let (py, model, trial): (_, Model, _) = (model.py(), read(model)?, read(trial)?);
+    let (py, model, criteria): (_, Model, _) = (model.py(), read(model)?, read(criteria)?);
     let Kind::Events { system, .. } = &model.kind else {
         return Err(unknown("surge at", "a recursion"));
     };
     run(py, || {
         let threads = Threads { limit: threads, vector: true, progress: &|_| Ok(()) };
-        task(&Experiment { system, grid: model.grid, trial: &trial }, &threads)
+        task(&Experiment { system, grid: model.grid, criteria: &criteria }, &threads)
     })
 }
 
@@ -59,13 +59,13 @@ fn with_experiment<T: Send>(
 #[pyfunction]
 fn run_surges<'py>(
     model: Bound<'py, PyDict>,
-    trial: Bound<'py, PyDict>,
+    criteria: Bound<'py, PyDict>,
     surge: Bound<'py, PyDict>,
     numbers: (usize, usize),
     threads: usize,
 ) -> PyResult<Vec<Bound<'py, PyDict>>> {
     let surge = read(&surge)?;
-    let runs = with_experiment(&model, &trial, threads, |experiment, threads| {
+    let runs = with_experiment(&model, &criteria, threads, |experiment, threads| {
         experiment.runs(surge, numbers.0..numbers.1, threads)
     })?;
     runs.into_iter().map(|each| run_out(model.py(), each)).collect()
@@ -77,13 +77,16 @@ fn run_out(py: Python<'_>, run: Run) -> PyResult<Bound<'_, PyDict>> {
         Fate::RanAway => "ran away",
         Fate::Lasted => "lasted",
     };
-    let seen = run.stretches.iter().flatten();
-    let seen = seen.flat_map(|each| [each.area, each.squares, each.arrived, each.served]);
+    let column = |read: fn(&Seen) -> f64| {
+        run.stretches.iter().flatten().map(read).collect::<Vec<_>>().into_pyarray(py)
+    };
     let report = PyDict::new(py);
     report.set_item("fate", fate)?;
-    report.set_item("time", run.time)?;
     report.set_item("last_healthy", run.last_healthy)?;
-    report.set_item("seen", seen.collect::<Vec<_>>().into_pyarray(py))?;
+    report.set_item("mean", column(|seen| seen.mean))?;
+    report.set_item("mean_square", column(|seen| seen.mean_square))?;
+    report.set_item("arrived", column(|seen| seen.arrived))?;
+    report.set_item("served", column(|seen| seen.served))?;
     report.set_item("events", run.events)?;
     Ok(report)
 }
@@ -92,14 +95,16 @@ fn run_out(py: Python<'_>, run: Run) -> PyResult<Bound<'_, PyDict>> {
 #[pyfunction]
 fn tipping_points(
     model: Bound<'_, PyDict>,
-    trial: Bound<'_, PyDict>,
+    criteria: Bound<'_, PyDict>,
+    shape: Bound<'_, PyDict>,
     guess: usize,
     most: usize,
     numbers: (usize, usize),
     threads: usize,
 ) -> PyResult<Vec<(Option<usize>, u64)>> {
-    let points = with_experiment(&model, &trial, threads, |experiment, threads| {
-        experiment.tipping_points((guess, most), numbers.0..numbers.1, threads)
+    let shape = read(&shape)?;
+    let points = with_experiment(&model, &criteria, threads, |experiment, threads| {
+        experiment.tipping_points(shape, (guess, most), numbers.0..numbers.1, threads)
     })?;
     Ok(points.into_iter().map(|point| (point.burst, point.events)).collect())
 }

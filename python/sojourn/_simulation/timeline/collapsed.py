@@ -1,0 +1,28 @@
+"""Whether a system with clients is collapsed in one window of time."""
+
+from contextlib import suppress
+
+from ..._errors import MethodError
+from ..._models.system import System
+from ..._results.result import Result
+
+_BUSY = 0.9
+_HALF = 0.5
+
+COLLAPSED = (
+    "This system has collapsed: its servers are busy, yet most requests fail, since most of the "
+    "work goes into tries that do not succeed."
+)
+
+
+def is_collapsed(system: System, window: Result) -> bool:
+    """Whether most requests fail, while a busy station spends under half its time on the rest."""
+    with suppress(MethodError):
+        if not system.rate or window.prob_fail <= _HALF:
+            return False
+        for node, load in zip(system.stations, system.loads, strict=True):
+            is_busy = window._part(node.place).utilization > _BUSY
+            # A pool that makes calls may be busy only because it waits for another station.
+            if is_busy and node.calls is None and window.goodput * load / system.rate < _HALF:
+                return True
+    return False
