@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from .._models.model import Model
 from .._models.places import GROUPS
 from .._results.result import Result
+from .network.decision import bottleneck_notes
 
 
 class Reduction(NamedTuple):
@@ -26,3 +27,10 @@ def whole_figures(result: Result) -> dict[str, Any]:
         is_deferred = callable(value) and name != "service_level"
         figures[name] = partial(result._own, name) if is_deferred else value
     return figures
+
+
+def notes_besides_bottleneck(result: Result) -> list[str]:
+    """A plainer network's notes, without its bottleneck, which the original model names anew."""
+    assert result.model is not None
+    replaced = bottleneck_notes(result.model._system)
+    return [note for note in result.notes if note not in replaced]

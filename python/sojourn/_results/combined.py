@@ -1,8 +1,11 @@
-"""The sum and the later of two independent distributions, as one that any method can take.
+"""The sum and the maximum of two independent distributions, as one that any method can take.
+
+These can be the service of a queue. `independent` combines times that are only reported, such as
+responses, and keeps no atoms.
 
 A time is kept as its atoms, which are exact, and a continuous rest, whose tail is a `Curve`. The
 curve starts out with an edge at each point where its tail may have a corner. Moments are exact:
-those of a sum by the binomial theorem, and those of the later time from
+those of a sum by the binomial theorem, and those of a maximum from
 
     max(A, B)ⁿ = Aⁿ + Bⁿ − min(A, B)ⁿ,
 
@@ -27,6 +30,10 @@ _NEGLECTED = 1e-14
 _NODES = 16
 _MOST_ATOMS = 20_000
 _MOST_CORNERS = 48
+_TOO_MANY_ATOMS = (
+    f"its times have too many atoms. The limit is {_MOST_ATOMS:,}, or {_MOST_CORNERS} beside a "
+    "continuous part"
+)
 
 
 class _Shape(NamedTuple):
@@ -38,20 +45,20 @@ class _Shape(NamedTuple):
     """The distribution of the continuous part, if there is one."""
 
     @property
-    def weight(self) -> float:
-        """The probability of the continuous part."""
+    def continuous_share(self) -> float:
         return _continuous_share(self.masses)
 
     def sf(self, x: Floats) -> Floats:
         tail = _atoms_above(self.points, self.masses, x)
-        return tail if self.curve is None else tail + self.weight * self.curve._sf(x)
+        return tail if self.curve is None else tail + self.continuous_share * self.curve._sf(x)
 
-    def continuous_after(self, other: "_Shape", x: Floats) -> Floats:
+    def sf_plus_atoms_of(self, other: "_Shape", x: Floats) -> Floats:
         """P(A + B > x, with this time A continuous and the other at one of its atoms)."""
         if self.curve is None or not other.points.size:
             return np.zeros_like(x)
         left = np.maximum(x[:, None] - other.points, 0)
-        return self.weight * self.curve._sf(left.ravel()).reshape(left.shape) @ other.masses
+        tails = self.curve._sf(left.ravel()).reshape(left.shape)
+        return self.continuous_share * tails @ other.masses
 
     @property
     def edges(self) -> Floats:
@@ -122,7 +129,7 @@ def _gauss_rule(edges: Floats) -> tuple[Floats, Floats]:
 class Combined(PartlyDiscrete):
     """A function of two independent times. It raises `MethodError` if they have too many atoms."""
 
-    _rule: np.ufunc
+    _operation: np.ufunc
     _operands: tuple[Law, Law]
     _corners: Floats
     _moments: dict[int, float]
@@ -131,11 +138,11 @@ class Combined(PartlyDiscrete):
         self._define({"first": first, "second": second}, _operands=(first, second))
         ours, theirs = map(_corners_of, self._operands)
         if ours.size * theirs.size > _MOST_ATOMS * _MOST_CORNERS:
-            raise MethodError("its times have too many atoms")
-        corners = np.unique(self._rule.outer(ours, theirs))
+            raise MethodError(_TOO_MANY_ATOMS)
+        corners = np.unique(self._operation.outer(ours, theirs))
         is_discrete = not any(_continuous_share(law._atoms()[1]) for law in self._operands)
         if corners.size > (_MOST_ATOMS if is_discrete else _MOST_CORNERS):
-            raise MethodError("its times have too many atoms")
+            raise MethodError(_TOO_MANY_ATOMS)
         self.__dict__.update(_corners=corners, _moments={})
         self.__dict__.update(_mean=self._moment(1))
 
@@ -170,7 +177,7 @@ class Combined(PartlyDiscrete):
 
     @lazy
     def _end(self) -> float:
-        return float(self._rule(*map(_end_of, self._operands)))
+        return float(self._operation(*map(_end_of, self._operands)))
 
     @lazy
     def _fitting_error(self) -> float:
@@ -185,7 +192,7 @@ class Combined(PartlyDiscrete):
 
     @lazy
     def _bounds(self) -> tuple[float, float]:
-        low, high = self._rule(*(law._support() for law in self._operands))
+        low, high = self._operation(*(law._support() for law in self._operands))
         return float(low), float(high)
 
     @lazy
@@ -213,8 +220,9 @@ class Combined(PartlyDiscrete):
         return np.where(x < self._support()[0], 1.0, self._shape.sf(x))
 
     def _pdf(self, x: Floats) -> Floats:
-        curve = self._shape.curve
-        return np.zeros_like(x) if curve is None else self._shape.weight * curve._pdf(x).clip(0)
+        if (curve := self._shape.curve) is None:
+            return np.zeros_like(x)
+        return np.asarray(self._shape.continuous_share * curve._pdf(x).clip(0))
 
     @lazy
     def _measure(self) -> _core.Law:
@@ -224,15 +232,15 @@ class Combined(PartlyDiscrete):
             edges = curve.edges[curve.edges >= self._support()[0]]
             nodes, weights = _gauss_rule(edges)
             spread = weights * self._pdf(nodes)
-            spread *= self._shape.weight / spread.sum()
+            spread *= self._shape.continuous_share / spread.sum()
             parts.append((1.0, _core.Law.density(edges[:-1], edges[1:], spread)))
         return _core.Law.mixture(parts)
 
 
 class Added(Combined):
-    """The time of one after the other."""
+    """The sum: the time of one after the other."""
 
-    _tag, _rule = "added", np.add
+    _tag, _operation = "added", np.add
 
     def _combined_moment(self, n: int) -> float:
         first, second = self._operands
@@ -248,17 +256,17 @@ class Added(Combined):
 
     def _continuous_tail(self, x: Floats) -> Floats:
         first, second = self._shapes
-        tail = first.continuous_after(second, x) + second.continuous_after(first, x)
+        tail = first.sf_plus_atoms_of(second, x) + second.sf_plus_atoms_of(first, x)
         if first.curve is None or second.curve is None:
             return tail
         both = first.curve._compiled.plus(second.curve._compiled, x)
-        return tail + first.weight * second.weight * both
+        return tail + first.continuous_share * second.continuous_share * both
 
 
 class Later(Combined):
-    """The time until both are over, if they start together."""
+    """The maximum: the time until both are over, if they start together."""
 
-    _tag, _rule = "later", np.maximum
+    _tag, _operation = "later", np.maximum
 
     def _combined_moment(self, n: int) -> float:
         first, second = self._shapes

@@ -148,6 +148,7 @@ class _Table(NamedTuple):
     beyond: float
 
     def plus(self, other: "_Table") -> "_Table":
+        """The table of the sum of two counts, whose tables have one length."""
         length, sums = len(self.pmf), np.zeros(2 * len(self.pmf))
         (first, mine), (other_first, theirs) = self._trimmed(), other._trimmed()
         if len(mine) * len(theirs) > _MOST_PRODUCTS:
@@ -158,12 +159,13 @@ class _Table(NamedTuple):
         return _Table(sums[:length], float(sums[length:].sum()) + either)
 
     def _trimmed(self) -> tuple[int, Floats]:
+        """The first count that matters, and the probabilities from there to the last one."""
         kept = np.flatnonzero(self.pmf > _FAINT)
         return (kept[0], self.pmf[kept[0] : kept[-1] + 1]) if kept.size else (0, np.zeros(1))
 
 
 class CountTotal(Count):
-    """The sum of independent counts. Each of the `parts` is a number of copies, and their count."""
+    """The sum of independent counts. A part (n, count) stands for n copies of that distribution."""
 
     def __init__(self, parts: Sequence[tuple[int, Count]]) -> None:
         self._parts, self._table = parts, _Table(np.empty(0), 1.0)
@@ -172,8 +174,11 @@ class CountTotal(Count):
         """Combines a value of every copy."""
         return reduce(plus, (repeated(of(count), copies, plus) for copies, count in self._parts))
 
-    def _reaching(self, k: Floats) -> tuple[_Table, Ints]:
-        """A table that holds these counts or all that matter, and their places in it."""
+    def _table_for(self, k: Floats) -> tuple[_Table, Ints]:
+        """A table that is long enough for the counts k, and their indices into it.
+
+        The table stops growing once its tail is negligible. Counts past its end get its length.
+        """
         while len(self._table.pmf) <= k.max(initial=0) and self._table.beyond > _FAINT:
             if (length := max(2 * len(self._table.pmf), 64)) > _MOST_COUNTS:
                 raise MethodError(f"counts are followed up to {_MOST_COUNTS:,}; simulate for more")
@@ -181,17 +186,18 @@ class CountTotal(Count):
         return self._table, np.minimum(k, len(self._table.pmf)).astype(np.int64)
 
     def _pmf(self, k: Floats) -> Floats:
-        table, places = self._reaching(k)
-        return np.append(table.pmf, 0.0)[places]
+        table, indices = self._table_for(k)
+        return np.append(table.pmf, 0.0)[indices]
 
     def _sf(self, x: Floats) -> Floats:
-        table, places = self._reaching(x)
+        table, indices = self._table_for(x)
+        # The sum runs from the far end, so that small tails keep their digits.
         tails = np.cumsum(np.append(table.pmf[1:], [table.beyond, 0.0])[::-1])[::-1]
-        return tails[places]
+        return tails[indices]
 
     def _cdf(self, x: Floats) -> Floats:
-        table, places = self._reaching(x)
-        return np.append(np.cumsum(table.pmf), 1.0)[places]
+        table, indices = self._table_for(x)
+        return np.append(np.cumsum(table.pmf), 1.0)[indices]
 
     def _binomial_moment(self, n: int) -> float:
         if any(count._binomial_moment(n) == math.inf for _, count in self._parts):

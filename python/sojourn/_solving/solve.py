@@ -7,6 +7,7 @@ from typing import Any
 
 from .._errors import ConvergenceError, MethodError, ModelError, UnstableError, unknown
 from .._laws import true_ways
+from .._methods.calls.folding import why_not_folded
 from .._methods.method import MAX_SECONDS, Method
 from .._methods.queue.two_moment.choice import choose
 from .._models.model import Model, require_model
@@ -76,6 +77,8 @@ def solve(model: Model, method: str = "auto", **options: Any) -> Result:
     if method == "exact":
         if model._has_moments_only:
             summary += ", since Moments gives only two moments of a distribution"
+        elif obstacle := why_not_folded(plainest(model)):
+            summary += f", since {obstacle}"
         raise MethodError(f"no exact {summary}. {_alternatives(model)}")
     result = _run_named(METHODS["simulation"], model, options)
     result._add_notes_in_front([f"No exact {summary}, so it was simulated."])

@@ -216,6 +216,67 @@ def test_a_pool_that_only_its_folded_calls_overload():
         sj.solve(opened(0.73, web=web, a=leaf, b=leaf))
 
 
+@pytest.mark.parametrize("front", [{"servers": "inf"}, {"holds": False}])
+def test_a_thread_limits_its_callees_wherever_it_stands(front):
+    model = opened(
+        1,
+        gateway=Station(calls="web", **front),
+        web=Station(M(0.2), calls=["api", "db"]),
+        api=Station(M(0.2), calls="db"),
+        db=Station(M(0.1)),
+    )
+    # Pollaczek and Khinchine's wait, for a service of mean 0.6 and variance 0.1.
+    wait = (0.1 + 0.6**2) / (2 * 0.4)
+    expected = {
+        "response.mean": wait + 0.6,
+        "stations[web].wait.mean": wait,
+        "stations[gateway].held.mean": wait + 0.6,
+        "stations[db].in_system.pmf(1)": 0.2,
+        "stations[db].wait.mean": 0,
+    }
+    check(model, expected)
+
+
+def test_the_threads_of_two_callers_add_up():
+    def model(servers):
+        callers = dict.fromkeys("ab", Station(calls="db"))
+        gateway = Station(calls=["a", "b"], servers="inf")
+        return opened(1, gateway=gateway, db=Station(M(0.25), servers=servers), **callers)
+
+    check(model(2), {"response.mean": 2 / (4 - 1), "stations[db].utilization": 0.25})
+    with pytest.raises(sj.MethodError, match="no exact method"):
+        sj.solve(model(1), "exact")
+
+
+def test_a_capacity_makes_a_load_of_one_harmless():
+    twin = sj.Queue(sj.Poisson(rate=1 / (1 + 2.3 / 1.3)), stats.pareto(2.3, loc=1), capacity=5)
+    web = Station(sj.Deterministic(value=1), calls="db", capacity=5)
+    model = sj.Network({"web": web, "db": Station(stats.pareto(2.3))}, arrivals=twin.arrivals)
+    result, expected = sj.solve(model, "exact"), sj.solve(twin, "exact")
+    assert result.error < 1e-4
+    for name in ("prob_loss", "wait.mean"):
+        assert result[f"stations[web].{name}"] == approx(expected[name], rel=result.error)
+
+
+def test_users_that_saturate_a_station_do_not_inflate_the_error():
+    remote = Station(sj.Gamma(mean=1, scv=0.7), servers="inf")
+    web = Station(M(1), calls=[["remote", "remote"]], holds=False)
+    model = sj.Network({"web": web, "remote": remote}, users=4)
+    assert model.load == approx(1)
+    error = sj.solve(model, "exact").error
+    assert type(error) is float
+    assert error < 1e-8
+
+
+def test_two_equal_stations_are_both_named():
+    front = Station(calls=["a", "b"], servers="inf")
+    result = sj.solve(opened(1, front=front, a=Station(M(0.5)), b=Station(M(0.5))), "exact")
+    assert result.notes == (
+        "The bottleneck is a: waiting there makes up 25% of response.mean, which is the same as "
+        "at b.",
+    )
+
+
 DB, AMPLE = Station(M(0.1)), Station(M(0.1), servers="inf")
 
 
@@ -244,3 +305,18 @@ DB, AMPLE = Station(M(0.1)), Station(M(0.1), servers="inf")
 def test_calls_that_do_not_reduce_are_refused(web, db):
     with pytest.raises(sj.MethodError, match="no exact method"):
         sj.solve(opened(1, web=Station(**{"service": M(0.1), "calls": "db"} | web), db=db), "exact")
+
+
+@pytest.mark.parametrize(
+    ("web", "reason"),
+    [
+        ({"servers": 2}, r"stations\[web\] holds its servers for calls that may be delayed"),
+        ({"calls": [["db", "db"]], "holds": False}, r"stations\[web\] sends at once may queue"),
+        ({"holds": False, "capacity": 3}, "still count towards its capacity"),
+        ({"holds": False, "patience": 1}, r"give up at stations\[web\] skip its calls"),
+        ({"autoscaler": sj.Autoscaler(0.5)}, "does not handle autoscaler"),
+    ],
+)
+def test_a_refusal_says_why_the_calls_do_not_reduce(web, reason):
+    with pytest.raises(sj.MethodError, match=f"no exact method .*, since .*{reason}"):
+        sj.solve(opened(1, web=Station(**{"service": M(0.1), "calls": "db"} | web), db=DB), "exact")

@@ -9,6 +9,7 @@ from scipy import optimize, stats
 
 import sojourn as sj
 from methods.fleet.unsorted_chain import UnsortedChain
+from sojourn._methods.fleet.split import split
 from support.approx import approx
 
 SERVICE = sj.Exponential(mean=1)
@@ -163,6 +164,20 @@ def test_a_closed_network():
     assert result["stations[web].seen_on_arrival.mean"] == approx(5)
     with pytest.raises(sj.MethodError, match="depend on one another"):
         result["stations[web].in_system.std"]
+
+
+def test_a_network_keeps_the_caveats_of_its_replicas_but_not_their_names():
+    web = sj.Station(SERVICE, replicas=2, balancer="random")
+    reduction = split(sj.Network({"web": web}, arrivals=sj.Poisson(rate=1)))
+    of_replicas = sj.solve(reduction.models[0], "exact")
+    of_replicas.notes += ("A caveat.",)
+    of_replicas._add_details(states=7)
+    result = reduction.assemble([of_replicas])
+    assert result.notes == (
+        "A caveat.",
+        "The bottleneck is web, which allows 2 trips in unit time.",
+    )
+    assert result.details == {"bottleneck": "web", "most_throughput": 2, "states": 7}
 
 
 POISSON = sj.Poisson(rate=1)

@@ -2,11 +2,12 @@
 
 Each station that a request can reach becomes nodes of that *plain* network, in one of three ways.
 
-- A free station, where nothing ever queues, is one node with unlimited servers.
-- A pool whose servers are held, and whose calls are free, is one node. Its service is its own work
-  and its calls together.
-- A station that gives its server up, or never runs out of them, is a node for its own work. Its
-  calls follow as routes. A list of calls at once must be free, and is a node of unlimited servers.
+- A *delay*: a station at which and below which nothing queues is one node with unlimited servers.
+- A *held pool*: a station whose servers are held, and whose callees never queue, is one node. Its
+  service is its own work and its calls together.
+- *Own work, then calls*: a station that gives its server up, or never runs out of them, is a node
+  for its own work. Its calls follow as routes. A list of calls at once must not queue, and becomes
+  a delay.
 
 Anything else has a request keep one server while it queues for another, or fork into queues.
 """
@@ -45,17 +46,11 @@ _SCOPE = Scope(
 
 def folded(model: Model) -> Reduction | None:
     """The model without calls that gives the same figures, if there is one."""
-    if "calls" not in model._features or _SCOPE.why_not(model):
-        return None
-    assert isinstance(model, Network)
-    facilities = [station._facility for station in model.stations.values()]
-    if len(facilities) > _MOST_STATIONS:
-        return None
-    if any(each.roster is not None or not each.fixed_replicas for each in facilities):
+    if "calls" not in model._features:
         return None
     try:
-        found = _Folding(CallGraph(model)).result()
-    except (MethodError, ModelError):
+        found = _fold(model)
+    except MethodError:
         return None
     try:
         found.plain._require_room()
@@ -64,21 +59,49 @@ def folded(model: Model) -> Reduction | None:
     return Reduction((found.plain,), partial(unfolded, found))
 
 
+def why_not_folded(model: Model) -> str | None:
+    """Why a model's calls cannot be folded, as a clause. None if they can, or there are none."""
+    if "calls" not in model._features:
+        return None
+    try:
+        _fold(model)
+    except MethodError as error:
+        return str(error)
+    return None
+
+
+def _fold(model: Model) -> Folded:
+    """Raises `MethodError`, with the reason, if the model has no plain network."""
+    if reason := _SCOPE.why_not(model):
+        raise MethodError(f"the reduction of calls does not take it ({reason})")
+    assert isinstance(model, Network)
+    if len(model.stations) > _MOST_STATIONS:
+        raise MethodError(f"it has calls, and more than {_MOST_STATIONS} stations")
+    for name, station in model.stations.items():
+        if station._facility.roster is not None or not station._facility.fixed_replicas:
+            raise MethodError(f"it has calls, and the servers of stations[{name}] change in time")
+    try:
+        return _Folding(CallGraph(model)).result()
+    except ModelError as error:  # A sum or a pace can take a service past the range of times.
+        raise MethodError(f"its calls cannot be written as services ({error})") from None
+
+
 class _Folding:
     """Builds the plain network. It raises `MethodError` where there is none."""
 
     def __init__(self, graph: CallGraph) -> None:
-        self.graph, self.passage = graph, cache(self._passage)
+        self.graph = graph
+        self.passage = cache(self._passage)
         self.nodes: dict[str, Station] = {}
         names = graph.network.stations
         self.most_nodes = len(names) + sum(len(graph.steps(name)) for name in names)
-        self.ends_with_calls = False
 
     def result(self) -> Folded:
         graph, network = self.graph, self.graph.network
         passages = {name: self.passage(name) for name in graph.routed}
-        if any(passage.skip for passage in passages.values()):
-            raise MethodError("a visit may take no time at all")
+        for name, passage in passages.items():
+            if passage.skip:
+                raise MethodError(f"a visit to stations[{name}] may take no time at all")
 
         def starts(chances: Mapping[str, float]) -> Floats:
             each = (p * passages[name].first for name, p in chances.items() if p)
@@ -93,54 +116,85 @@ class _Folding:
         routing = {node: self._chances(moves[n] / arriving[n]) for n, node in enumerate(self.nodes)}
         plain = network._replace(stations=self.nodes, routing=routing, entry=self._chances(entry))
         points = sum(passage.points for passage in passages.values())
-        return Folded(graph, plain, bool(np.max(points) <= 1), self.ends_with_calls)
+        return Folded(
+            graph,
+            plain,
+            keeps_order=bool(np.max(points) <= 1),
+            omits_entry_calls=any(map(self._can_omit_calls, graph.routed)),
+        )
 
     def _chances(self, row: Floats) -> dict[str, float]:
         return {node: float(row[n]) for n, node in enumerate(self.nodes) if row[n]}
 
     def _passage(self, name: str) -> Passage:
+        """The way through the plain network that stands for one visit to a station."""
         graph, facility = self.graph, self.graph.facility(name)
-        if graph.is_free(name):
-            return self._delay(name, graph.stay(name))
-        can_fail = facility.capacity or facility.patience is not None
-        if can_fail and name != graph.only_entry and not graph.never_queues(name):
-            raise MethodError("a request may fail part of the way")
+        if graph.subtree_never_queues(name):
+            return self._delay(name, graph.visit_time(name))
+        if graph.never_queues(name):
+            return self._then_calls(name, self._delay(name, graph.own_work(name)))
+        can_fail = facility.capacity is not None or facility.patience is not None
+        if can_fail and name != graph.only_entry:
+            raise MethodError(f"a request may fail part of the way, at stations[{name}]")
         if not graph.steps(name):
             return self._node(name, graph.network.stations[name])
-        if graph.never_queues(name):
-            own = self._delay(name, graph.own(name))
-        elif graph.holds(name):
-            # An order by size and a speed look at the own work alone.
-            if not graph.has_free_calls(name) or facility.speed or facility.discipline in BY_SIZE:
-                raise MethodError("its servers are held for a time that depends on other requests")
-            return self._node(name, self._station(name, graph.stay(name)))
-        else:
-            looks_at_counts = facility.is_fleet and facility.balancer not in BLIND
-            if can_fail or looks_at_counts:
-                raise MethodError("requests that wait for their calls bear on those that do not")
-            own = self._node(name, self._station(name, graph.own(name)))
-            is_open = graph.network.users is None
-            if name == graph.only_entry and is_open and graph.has_free_calls(name):
-                # Nothing comes after the calls, so the queue may be of any kind.
-                self.ends_with_calls = True
-                return own
-        steps = (self._step(name, *pair) for pair in enumerate(graph.steps(name)))
-        return reduce(Passage.then, steps, own)
+        if graph.holds(name):
+            return self._held_pool(name)
+        own_work = self._event_loop(name)
+        return own_work if self._can_omit_calls(name) else self._then_calls(name, own_work)
+
+    def _held_pool(self, name: str) -> Passage:
+        facility = self.graph.facility(name)
+        if not self.graph.callees_never_queue(name):
+            raise MethodError(f"stations[{name}] holds its servers for calls that may be delayed")
+        if facility.speed or facility.discipline in BY_SIZE:
+            raise MethodError(
+                f"stations[{name}] holds its servers for calls, and has a speed or an order by "
+                "size, which look at the own work alone"
+            )
+        return self._node(name, self._without_calls(name, self.graph.visit_time(name)))
+
+    def _event_loop(self, name: str) -> Passage:
+        """The own work of a station that gives its server up for its calls."""
+        facility = self.graph.facility(name)
+        if facility.capacity is not None or (facility.is_fleet and facility.balancer not in BLIND):
+            raise MethodError(
+                f"requests that wait for calls at stations[{name}] still count towards its "
+                "capacity or its balancer's counts"
+            )
+        if facility.patience is not None:
+            raise MethodError(f"requests that give up at stations[{name}] skip its calls")
+        return self._node(name, self._without_calls(name, self.graph.own_work(name)))
+
+    def _can_omit_calls(self, name: str) -> bool:
+        """Whether a station is a queue and then a delay, after which an open trip is over.
+
+        The delay is then added to the response afterwards, so that the queue may be of any kind.
+        """
+        graph = self.graph
+        if name != graph.only_entry or graph.network.users is not None:
+            return False
+        is_event_loop = not graph.holds(name) and not graph.never_queues(name)
+        return is_event_loop and bool(graph.steps(name)) and graph.callees_never_queue(name)
+
+    def _then_calls(self, name: str, own_work: Passage) -> Passage:
+        steps = (self._step(name, *pair) for pair in enumerate(self.graph.steps(name)))
+        return reduce(Passage.then, steps, own_work)
 
     def _step(self, caller: str, number: int, step: Step) -> Passage:
         call, *others = step
         if not others:
             in_a_row = repeated(self.passage(call.station), call.times, Passage.then)
             return in_a_row.by_chance(call.chance)
-        if not all(self.graph.is_free(call.station) for call in step):
-            raise MethodError("calls that go out at once may queue")
+        if not all(self.graph.subtree_never_queues(call.station) for call in step):
+            raise MethodError(f"calls that stations[{caller}] sends at once may queue")
         name = f"{caller}, list {number}"
         while name in self.graph.network.stations or name in self.nodes:
             name += "'"
-        return self._delay(name, self.graph.time_of(step))
+        return self._delay(name, self.graph.step_time(step))
 
-    def _station(self, name: str, service: Law) -> Station:
-        """The station without its calls. Its pace is already part of the `service`."""
+    def _without_calls(self, name: str, service: Law) -> Station:
+        """A station's servers and rules, with a `service` of which its pace is already a part."""
         given = self.graph.network.stations[name]._parameters
         kept = (given.keys() & ARGUMENTS.keys()) - {"pace"}
         return Station(service, **{argument: given[argument] for argument in kept})

@@ -1,12 +1,12 @@
 """Which stations of a network of calls never queue, and how long a visit to one of those takes.
 
 A station never queues if it has a server for every visit that can be there at once. That number is
-bounded by the users, and by the requests that each calling station lets through: those that hold
+bounded by the users, and by the requests that each station above it lets through: those that hold
 its servers, or fill its capacity. One request has as many visits at a station as its widest list of
 calls brings there.
 
-A station is *free* if neither it nor any station below it ever queues. The time of a visit to it is
-then independent of all other requests.
+The *subtree* of a station is the station and all that its calls lead to. If nothing in it ever
+queues, the time of a visit is independent of all other requests.
 """
 
 import math
@@ -38,9 +38,16 @@ Step: TypeAlias = list[Call]
 
 class CallGraph:
     def __init__(self, network: Network) -> None:
-        self.network, self.steps, self._numerical = network, cache(self._steps), 0
-        self.is_free, self.most_present = cache(self._is_free), cache(self._most_present)
-        self.held, self.stay, self.peaks = cache(self._held), cache(self._stay), cache(self._peaks)
+        self.network = network
+        self._numerical_operations = 0
+        # A station may have many callers, so each recursion keeps its answers.
+        self.steps = cache(self._steps)
+        self.peaks = cache(self._peaks)
+        self.most_present = cache(self._most_present)
+        self.most_sent = cache(self._most_sent)
+        self.subtree_never_queues = cache(self._subtree_never_queues)
+        self.calls_time = cache(self._calls_time)
+        self.visit_time = cache(self._visit_time)
 
     def facility(self, name: str) -> Facility:
         return self.network.stations[name]._facility
@@ -49,8 +56,9 @@ class CallGraph:
         groups = in_groups(self.network.stations[name].calls)
         return [step for group in groups if (step := [call for call in group if call.chance])]
 
-    def calls(self, name: str) -> list[Call]:
-        return [call for step in self.steps(name) for call in step]
+    def callees(self, name: str) -> set[str]:
+        """The stations that this one calls directly."""
+        return {call.station for step in self.steps(name) for call in step}
 
     def holds(self, name: str) -> bool:
         """Whether a request keeps its server while it waits for its calls."""
@@ -58,7 +66,7 @@ class CallGraph:
 
     @lazy
     def routed(self) -> dict[str, float]:
-        """The mean visits of one trip that come from the entry or by a route, where any do."""
+        """The stations that the entry or a route leads to, with the mean such visits of a trip."""
         network = self.network
         visits = np.linalg.solve(np.eye(len(network._entry)) - network._routes.T, network._entry)
         reached = checks.reaching(network._routes.T, network._entry > 0)
@@ -78,15 +86,27 @@ class CallGraph:
         return most
 
     def _most_present(self, name: str) -> float:
-        peaks = {root: peak for root in self.routed if (peak := self.peaks(root)[name])}
-        of_users = (self.network.users or math.inf) * max(peaks.values())
-        if name in self.routed:
-            return of_users
-        return min(of_users, sum(self._most_calling(root) * n for root, n in peaks.items()))
+        """A bound on the visits that can be at a station at one time."""
+        of_one_request = max(self.peaks(root)[name] for root in self.routed)
+        of_users = (self.network.users or math.inf) * of_one_request
+        return min(of_users, sum(self.most_sent(root, name) for root in self.routed))
+
+    def _most_sent(self, source: str, target: str) -> float:
+        """A bound on the visits at `target` that come by way of `source`, at one time.
+
+        The narrowest place may be the source itself, or lie anywhere between the two.
+        """
+        if source == target:
+            return math.inf
+        if not (of_one_visit := self.peaks(source)[target]):
+            return 0
+        further_down = sum(self.most_sent(callee, target) for callee in self.callees(source))
+        return min(self._most_calling(source) * of_one_visit, further_down)
 
     def _most_calling(self, name: str) -> float:
+        """The most visits to a station that can have calls under way."""
         facility = self.facility(name)
-        at_each = facility.servers if self.holds(name) else facility.capacity or math.inf
+        at_each = facility.servers if self.holds(name) else (facility.capacity or math.inf)
         return at_each * facility.most_replicas
 
     def never_queues(self, name: str) -> bool:
@@ -94,48 +114,54 @@ class CallGraph:
         facility = self.facility(name)
         if facility.speed or facility.delays or isinstance(facility.pace, tuple):
             return False
-        if not (self.holds(name) or self.own(name)._mean or facility.capacity):
+        takes_no_server = not self.holds(name) and not self.own_work(name)._mean
+        if takes_no_server and facility.capacity is None:
             return True
         finds_a_server = facility.balancer == "least-connections" and facility.balancer_count == 1
         replicas = facility.most_replicas if finds_a_server else 1
         return self.most_present(name) <= facility.servers * replicas
 
-    def _is_free(self, name: str) -> bool:
-        return self.never_queues(name) and self.has_free_calls(name)
+    def callees_never_queue(self, name: str) -> bool:
+        """Whether nothing queues below this station, at any depth."""
+        return all(map(self.subtree_never_queues, self.callees(name)))
 
-    def has_free_calls(self, name: str) -> bool:
-        return all(self.is_free(call.station) for call in self.calls(name))
+    def _subtree_never_queues(self, name: str) -> bool:
+        return self.never_queues(name) and self.callees_never_queue(name)
 
-    def own(self, name: str) -> Law:
+    def own_work(self, name: str) -> Law:
         """The time of the own work of a station whose replicas have one pace."""
         service, pace = self.network.stations[name].service, self.facility(name).pace
         if isinstance(pace, tuple):
-            raise MethodError(f"the replicas of stations[{name}] differ")
+            raise MethodError(f"stations[{name}] makes calls, and its replicas differ in pace")
         if service is None:
             return NO_TIME
         return service if pace == 1 else service._scaled(1 / pace)
 
-    def _stay(self, name: str) -> Law:
-        """The own work and the calls together, of a station whose calls are free."""
-        return self._combine(in_a_row, self.own(name), self.held(name))
+    def _visit_time(self, name: str) -> Law:
+        """The own work and the calls together, of a station whose callees never queue."""
+        return self._combine(in_a_row, self.own_work(name), self.calls_time(name))
 
-    def _held(self, name: str) -> Law:
-        """The time that the calls take, of a station whose calls are free."""
-        times = map(self.time_of, self.steps(name))
+    def _calls_time(self, name: str) -> Law:
+        """The time that the calls take, of a station whose callees never queue."""
+        times = map(self.step_time, self.steps(name))
         return reduce(partial(self._combine, in_a_row), times, NO_TIME)
 
-    def time_of(self, step: Step) -> Law:
-        """The time until the last reply from some free stations."""
+    def step_time(self, step: Step) -> Law:
+        """The time until the last reply, from stations whose subtrees never queue."""
         add = partial(self._combine, in_a_row)
         times = (
-            by_chance(repeated(self.stay(call.station), call.times, add), call.chance)
+            by_chance(repeated(self.visit_time(call.station), call.times, add), call.chance)
             for call in step
         )
         return reduce(partial(self._combine, at_once), times)
 
-    def _combine(self, rule: Callable[[Law, Law], Law], first: Law, second: Law) -> Law:
-        law = rule(first, second)
-        self._numerical += isinstance(law, Combined) and law is not first and law is not second
-        if self._numerical > _MOST_NUMERICAL:
-            raise MethodError("it has too many calls whose times are not of phase type")
+    def _combine(self, operation: Callable[[Law, Law], Law], first: Law, second: Law) -> Law:
+        law = operation(first, second)
+        if isinstance(law, Combined) and law is not first and law is not second:
+            self._numerical_operations += 1
+        if self._numerical_operations > _MOST_NUMERICAL:
+            raise MethodError(
+                f"its calls need more than {_MOST_NUMERICAL} sums and maxima of times that are not "
+                "of phase type"
+            )
         return law

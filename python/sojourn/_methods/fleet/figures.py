@@ -53,7 +53,7 @@ class Replicas:
 
     @property
     def error(self) -> float | None:
-        """A total of r counts is √r times narrower than one, so an error shows √r times more."""
+        """Relative to its mean, a total of r counts is √r times narrower, so errors show more."""
         errors = [result.error for result in self._results if result.error is not None]
         if not errors:
             return None

@@ -91,10 +91,11 @@ def _run(queue: Queue) -> Result:
     facility = queue._facility
     most_states = int(MAX_BYTES / _BYTES_PER_STATE)
     states, in_system, in_queue, busy, found, neglected = _chain(queue).solve(most_states)
+    # For each pace, the chance that an arrival joins a replica of that pace with n present.
     joining = {pace: chances[: queue.capacity] for pace, chances in found}
     admitted = float(sum(chances.sum() for chances in joining.values()))
     lost = sum(chances[len(joining[pace]) :].sum() for pace, chances in found)
-    waits = sum(chances[queue.servers :].sum() for chances in joining.values())
+    delayed = sum(chances[queue.servers :].sum() for chances in joining.values())
 
     present = Tabulated(in_system)
     waiting = Tabulated([1.0] if facility.takes_all else in_queue)
@@ -108,7 +109,7 @@ def _run(queue: Queue) -> Result:
         "seen_on_arrival": present,
         "utilization": busy / (queue.servers * facility.most_replicas),
         "throughput": queue._rate * admitted - giving_up,
-        "prob_wait": 0.0 if facility.takes_all else float(waits) / admitted,
+        "prob_wait": 0.0 if facility.takes_all else float(delayed) / admitted,
         "prob_loss": float(lost),
         "prob_abandon": giving_up / queue._rate,
     }
@@ -129,23 +130,25 @@ def _times(
     queue: Queue, joining: dict[float, Floats], present: Tabulated, waiting: Tabulated, rate: float
 ) -> tuple[Time, Time]:
     """The wait and the response of those who are admitted, at this `rate`."""
-    wait: Time = MeanOnly(waiting.mean() / rate, SIMULATE)
-    response: Time = MeanOnly(present.mean() / rate, SIMULATE)
+    mean_wait = MeanOnly(waiting.mean() / rate, SIMULATE)
+    mean_response = MeanOnly(present.mean() / rate, SIMULATE)
     has_line = queue.capacity != queue.servers
     if queue.discipline == SHARING and has_line:
-        return Deterministic(value=0), response
+        return Deterministic(value=0), mean_response
     if has_line and (queue.discipline != "fifo" or queue.patience is not None):
-        return wait, response
+        return mean_wait, mean_response
     shares, waits, responses = [], [], []
     for pace, chances in joining.items():
         if share := float(chances.sum()):
             stages = Tabulated(chances / share)._excess(queue.servers - 1)
-            wait = Stages(stages, pace * queue._facility.replica_rate / queue.service._mean)
+            wait_at_pace = Stages(stages, pace * queue._facility.replica_rate / queue.service._mean)
             shares.append(share)
-            waits.append(wait)
-            responses.append(Sum(wait, queue.service._scaled(1 / pace)))
-    # With a `speed`, a service also depends on those who come later.
-    return blend(shares, waits), blend(shares, responses) if queue.speed is None else response
+            waits.append(wait_at_pace)
+            responses.append(Sum(wait_at_pace, queue.service._scaled(1 / pace)))
+    if queue.speed is not None:
+        # The length of a service then depends on those who come later too.
+        return blend(shares, waits), mean_response
+    return blend(shares, waits), blend(shares, responses)
 
 
 def _notes(queue: Queue, figures: dict[str, Any]) -> list[str]:

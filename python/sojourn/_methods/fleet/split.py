@@ -24,7 +24,7 @@ from ..._models.spellings import ONE_REPLICA
 from ..._results.result import Result
 from ..classes.figures import EVERY_ORDER, OneStation
 from ..network.decision import bottleneck_details, bottleneck_notes
-from ..reduction import Reduction, whole_figures
+from ..reduction import Reduction, notes_besides_bottleneck, whole_figures
 from ..scope import AnyOf, Scope
 from .figures import Replicas
 
@@ -42,7 +42,7 @@ Copies: TypeAlias = dict[str, dict[str, float]]
 
 
 def split(model: Model) -> Reduction | None:
-    """The model's replicas as queues of their own, if they are."""
+    """One queue for each replica, or None if the balancer couples them."""
     if "replicas" not in model._features or _SCOPE.why_not(model):
         return None
     if not all(node.facility.fixed_replicas for node in model._system.stations):
@@ -74,8 +74,13 @@ def _split_station(model: OneStation) -> Reduction | None:
         changes = {
             "classes": {name: each._replace(arrivals=shares[name]) for name, each in classes}
         }
-    replicas = tuple(model._replace(**changes, **ONE_REPLICA | {"pace": pace}) for pace in copies)
+    replicas = tuple(model._replace(**changes, **_one_replica(pace)) for pace in copies)
     return Reduction(replicas, partial(_station_result, model, list(copies.values())))
+
+
+def _one_replica(pace: float) -> dict[str, Any]:
+    """The arguments that turn a fleet into one replica of this pace."""
+    return ONE_REPLICA | {"pace": pace}
 
 
 def _share_of(arrivals: Arrivals, facility: Facility) -> Arrivals | None:
@@ -91,7 +96,8 @@ def _station_result(model: OneStation, copies: list[int], results: Sequence[Resu
     replicas = Replicas(copies, results, is_random and are_poisson and not model._schedules)
     figures = replicas.figures()
     if not is_random:
-        # A replica's own arrivals come when its turn does, and see less than the others' do.
+        # Under round robin, an arrival finds its own replica emptier than the others, so what
+        # one replica's arrivals see cannot be summed. Poisson arrivals see the time average.
         figures.pop("seen_on_arrival", None)
         if are_poisson and not model._has_moments_only:
             figures["seen_on_arrival"] = figures["in_system"]
@@ -123,7 +129,7 @@ def _split_network(network: Network) -> Reduction | None:
         return {copy: p / len(copies[name]) for name, p in chances.items() for copy in copies[name]}
 
     stations = {
-        copy: station._replace(**ONE_REPLICA | {"pace": pace})
+        copy: station._replace(**_one_replica(pace))
         for name, station in network.stations.items()
         for copy, pace in copies[name].items()
     }
@@ -151,6 +157,7 @@ def _network_result(network: Network, copies: Copies, results: Sequence[Result])
         whole.kind,
         figures,
         error=whole.error,
-        notes=bottleneck_notes(network._system),
-        details=bottleneck_details(network._system),
+        notes=[*notes_besides_bottleneck(whole), *bottleneck_notes(network._system)],
+        details=lambda: {**whole.details, **bottleneck_details(network._system)},
+        missing=whole._missing,
     )

@@ -25,8 +25,11 @@ const GROWN: f64 = 0.01;
 
 struct Node {
     state: State,
+    /// The number in the whole fleet.
     level: usize,
+    /// The rate at which that number rises.
     rise: f64,
+    /// The rate at which it falls.
     fall: f64,
     /// The probability. On the frontier it is an estimate.
     chance: f64,
@@ -145,6 +148,7 @@ impl<'a> Chain<'a> {
         while let Some(next) = self.after_likeliest_arrival(last) {
             let ratio = self.nodes[last].rise / self.nodes[next].fall;
             mass = (mass * ratio).min(1.0);
+            // This level and all above it have about the mass `mass / (1 − ratio)`.
             if mass < threshold * (1.0 - ratio) && self.len() > 1 {
                 break;
             }
@@ -206,6 +210,7 @@ impl<'a> Chain<'a> {
         target as usize
     }
 
+    /// Updates the probabilities. The arguments and the result are those of `Levels::settle`.
     fn solve(&mut self, tolerance: f64, small: f64, most_sweeps: usize) -> Result<Option<usize>> {
         self.inside.sort_by_key(|&n| self.nodes[n].level);
         let mut x: Vec<f64> = self.inside.iter().map(|&n| self.nodes[n].chance).collect();
@@ -239,6 +244,7 @@ impl<'a> Chain<'a> {
             stays: each(&|node| 1.0 / (arrivals(node) + node.fall)),
             rises: each(&|node| node.rise),
             falls: each(&|node| node.fall),
+            // The turn goes round in a cycle, on which undamped sweeps may oscillate.
             inertia: if takes_turns { 0.25 } else { 0.0 },
         }
     }

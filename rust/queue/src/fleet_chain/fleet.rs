@@ -48,6 +48,7 @@ pub struct Fleet {
     pub(super) replica: Replica,
     pub(super) paces: Vec<f64>,
     balancer: Balancer,
+    /// Whether it matters which replica wins a tie, so that the state includes whose turn it is.
     pub(super) takes_turns: bool,
 }
 

@@ -21,7 +21,7 @@ const NEGLECTED: f64 = 1e-10;
 const TAIL: f64 = 1e-3;
 /// The chances of a wait and of a loss are accurate down to this probability.
 const RAREST: f64 = 1e-9;
-/// The tail of a rare wait is accurate down to this share of its start.
+/// The tail of the wait is accurate down to this share of the chance of waiting at all.
 const OF_A_RARE_WAIT: f64 = 0.01;
 
 #[derive(Default)]
@@ -63,6 +63,7 @@ impl Figures {
     /// The least probability that is to be accurate: that of a tail, of a wait or of a loss.
     fn least_of_interest(&self, replica: &Replica) -> f64 {
         let finding = |n: usize| self.found.iter().flat_map(|(_, row)| row.iter().skip(n)).sum();
+        // An event that is rarer than `RAREST` is given up on, and so sets no limit.
         let followed = |chance: f64| if chance >= RAREST { chance } else { 1.0 };
         let (wait, loss) =
             (followed(finding(replica.servers)), followed(finding(replica.capacity)));
@@ -77,8 +78,8 @@ fn add_at(table: &mut Vec<f64>, index: usize, value: f64) {
     table[index] += value;
 }
 
-/// Grows the chain step by step, and tells `watch` each threshold, the last one that is then
-/// foreseen, and the states. Gives the last threshold.
+/// Grows the chain by lowering the threshold in steps, and gives the last threshold. `watch` is told
+/// the progress after each step.
 fn grow(chain: &mut Chain, fleet: &Fleet, mut watch: impl FnMut(Progress)) -> Result<f64> {
     let mut threshold = FIRST_THRESHOLD;
     loop {
@@ -94,6 +95,7 @@ fn grow(chain: &mut Chain, fleet: &Fleet, mut watch: impl FnMut(Progress)) -> Re
 
 struct Progress {
     threshold: f64,
+    /// The last threshold, as the chain so far foretells it.
     goal: f64,
     states: f64,
 }
