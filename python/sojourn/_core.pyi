@@ -53,6 +53,7 @@ __all__ = [
     "line_fields",
     "m_matrix_inverse",
     "mixed_poisson",
+    "order_of_turns",
     "periodic_queue",
     "periodic_roots",
     "poisson_averages",
@@ -460,6 +461,7 @@ def recover_services(
     sharing: bool,
     replicas: Codes | None = None,
 ) -> Floats: ...
+def order_of_turns(times: Floats, codes: Codes) -> Ints: ...
 def replica_spells(
     times: Floats, responses: Floats, replicas: Codes, longest_gaps: Floats
 ) -> Ints: ...

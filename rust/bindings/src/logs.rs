@@ -5,7 +5,7 @@ use std::num::NonZeroUsize;
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use sojourn_logs::{calls, clocks, recover};
+use sojourn_logs::{calls, clocks, recover, replicas};
 use sojourn_numerics::unit;
 
 use crate::convert::{VectorIn, VectorOut, lent, run};
@@ -39,6 +39,12 @@ fn recover_services<'py>(
     Ok(run(py, recovered)?.into_pyarray(py))
 }
 
+#[pyfunction]
+fn order_of_turns<'py>(times: VectorIn<'py>, codes: VectorIn<'py, i32>) -> PyResult<IntsOut<'py>> {
+    let (py, times, codes) = (times.py(), lent(&times), lent(&codes));
+    Ok(run(py, || replicas::order_of_turns(&times, &codes))?.into_pyarray(py))
+}
+
 /// Four numbers for each spell: its replica, its first and last rows, and its requests.
 #[pyfunction]
 fn replica_spells<'py>(
@@ -50,7 +56,7 @@ fn replica_spells<'py>(
     let py = times.py();
     let (times, responses) = (lent(&times), lent(&responses));
     let (replicas, longest_gaps) = (lent(&replicas), lent(&longest_gaps));
-    let spells = run(py, || recover::spells(&times, &responses, &replicas, &longest_gaps))?;
+    let spells = run(py, || replicas::spells(&times, &responses, &replicas, &longest_gaps))?;
     let numbers =
         spells.iter().flat_map(|each| [each.replica, each.first, each.last, each.requests]);
     Ok(numbers.map(|number| number as i64).collect::<Vec<_>>().into_pyarray(py))
@@ -107,6 +113,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(replay_pauses, module)?)?;
     module.add_function(wrap_pyfunction!(recover_services, module)?)?;
     module.add_function(wrap_pyfunction!(recover_steps, module)?)?;
+    module.add_function(wrap_pyfunction!(order_of_turns, module)?)?;
     module.add_function(wrap_pyfunction!(replica_spells, module)?)?;
     module.add_function(wrap_pyfunction!(common_unit, module)?)?;
     module.add_function(wrap_pyfunction!(split_clocks, module)?)

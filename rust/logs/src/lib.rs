@@ -6,3 +6,4 @@ pub mod fields;
 pub mod lines;
 pub mod prefixes;
 pub mod recover;
+pub mod replicas;

@@ -41,7 +41,7 @@ pub fn services(
         response,
         replica: replicas.map_or(0, |replicas| replicas[n] as usize),
     });
-    if sharing { shared(stays, servers, count) } else { in_turn(stays, servers, count) }
+    if sharing { shared(stays, servers, count) } else { first_come(stays, servers, count) }
 }
 
 struct Stay {
@@ -50,52 +50,8 @@ struct Stay {
     replica: usize,
 }
 
-/// A stretch of the log in which a replica took requests, by the rows of its first and its last.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Spell {
-    pub replica: usize,
-    pub first: usize,
-    pub last: usize,
-    pub requests: usize,
-}
-
-/// The spells of all replicas, in the order in which they begin.
-///
-/// A spell of replica r ends when r is empty while more than `longest_gaps[r]` requests go to others.
-pub fn spells(
-    times: &[f64],
-    responses: &[f64],
-    replicas: &[i32],
-    longest_gaps: &[f64],
-) -> Result<Vec<Spell>> {
-    require_one_each(times.len(), responses.len())?;
-    if replica_count(times.len(), replicas)? > longest_gaps.len() {
-        return Err(Error::Input("each replica needs a longest gap".into()));
-    }
-    let mut spells: Vec<Spell> = Vec::new();
-    let mut current: Vec<Option<usize>> = vec![None; longest_gaps.len()];
-    let mut empty_from = vec![f64::NEG_INFINITY; longest_gaps.len()];
-    for (row, replica) in replicas.iter().map(|&replica| replica as usize).enumerate() {
-        poll(row)?;
-        let is_recent = |earlier: usize| (row - earlier) as f64 <= longest_gaps[replica];
-        let emptied = || times[..row].partition_point(|&time| time < empty_from[replica]);
-        match current[replica].map(|index| &mut spells[index]) {
-            Some(spell) if is_recent(spell.last) || is_recent(emptied()) => {
-                spell.last = row;
-                spell.requests += 1;
-            }
-            _ => {
-                current[replica] = Some(spells.len());
-                spells.push(Spell { replica, first: row, last: row, requests: 1 });
-            }
-        }
-        empty_from[replica] = empty_from[replica].max(times[row] + responses[row]);
-    }
-    Ok(spells)
-}
-
 /// One more than the greatest number of a replica.
-fn replica_count(customers: usize, replicas: &[i32]) -> Result<usize> {
+pub(crate) fn replica_count(customers: usize, replicas: &[i32]) -> Result<usize> {
     require_one_each(customers, replicas.len())?;
     let greatest = replicas.iter().map(|&replica| replica as u32).max().unwrap_or(0);
     if greatest >= MOST_REPLICAS {
@@ -125,7 +81,7 @@ pub fn pauses(times: &[f64], responses: &[f64], users: &[i64]) -> Result<Vec<f64
         .collect())
 }
 
-fn require_one_each(customers: usize, values: usize) -> Result<()> {
+pub(crate) fn require_one_each(customers: usize, values: usize) -> Result<()> {
     if customers == values {
         return Ok(());
     }
@@ -133,11 +89,11 @@ fn require_one_each(customers: usize, values: usize) -> Result<()> {
 }
 
 /// Lets Ctrl-C stop a pass over the customers.
-fn poll(customer: usize) -> Result<()> {
+pub(crate) fn poll(customer: usize) -> Result<()> {
     if customer.is_multiple_of(1 << 16) { interrupt::check() } else { Ok(()) }
 }
 
-fn in_turn(
+fn first_come(
     stays: impl ExactSizeIterator<Item = Stay>,
     servers: usize,
     replicas: usize,
@@ -238,13 +194,6 @@ mod tests {
         let (times, replicas) = ([0.0, 1.0, 2.0], Some(&[0, 1, 0][..]));
         assert_eq!(services(&times, &[4.0; 3], 1, false, replicas).unwrap(), [4.0, 4.0, 2.0]);
         assert_eq!(services(&times, &[4.0; 3], 1, true, replicas).unwrap(), [3.0, 4.0, 3.0]);
-    }
-
-    #[test]
-    fn a_replica_that_is_busy_has_not_gone() {
-        let (times, replicas) = ([0.0, 1.0, 2.0, 3.0, 4.0], [0, 1, 1, 1, 0]);
-        let count = |first| spells(&times, &[first, 0.0, 0.0, 0.0, 0.0], &replicas, &[2.0; 2]);
-        assert_eq!((count(0.5).unwrap().len(), count(3.5).unwrap().len()), (3, 2));
     }
 
     #[test]
