@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 from pathlib import Path
 
 import numpy as np
@@ -155,9 +156,7 @@ def test_a_slow_replica_stays_slow_and_its_requests_do_not():
         paces = [1 / 1.6 if each == place % replicas else 1 for each in range(replicas)]
         expected = round_robin(run.times, run.work, paces, 3)
         assert result["response.mean"] == approx(expected.mean(), rel=0.04)
-        assert any(
-            "'web-3' is slower" in note and "keeps its pace" in note for note in result.notes
-        )
+        assert re.search("'web-3' is slower.*keeps its pace", " ".join(result.notes))
     repaired = round_robin(run.times, run.work, [1] * 4, 2).mean()
     assert sj.replay(trace, pace=[1] * 4)["response.mean"] == approx(repaired, rel=0.02)
     assert sorted(trace.model().pace) == approx([1 / 1.6, 1, 1, 1], rel=0.06)
@@ -171,7 +170,7 @@ def test_a_slowness_that_no_replica_can_keep_is_spread_and_said(station):
     run, trace = recovered(Fleet(slowness=1.6, load=0.5))
     result = sj.replay(trace, **station)
     assert result.customers["duration"].mean() == approx(run.services.mean(), rel=0.002)
-    assert any("'web-3' is slower" in note and "spread over all" in note for note in result.notes)
+    assert re.search("'web-3' is slower.*spreads the difference", " ".join(result.notes))
 
 
 def test_no_replica_stands_out_by_chance():
@@ -181,7 +180,7 @@ def test_no_replica_stands_out_by_chance():
         durations = logs.services(rng, rows, rng.choice([0.1, 1, 8]))
         log = pd.DataFrame({"time": np.arange(rows), "duration": durations})
         log["pod"] = rng.integers(count, size=rows)
-        assert paces_in(sj.read_trace(log, replica=True)) == {}
+        assert paces_in(sj.read_trace(log, replica=True, observed_servers="inf")) == {}
 
 
 def test_a_replica_that_came_for_a_slow_spell_is_not_slow():
@@ -247,3 +246,71 @@ def test_the_fast_path_of_round_robin_agrees_with_the_engine(station):
     )
     for metric in ("in_queue.mean", "in_system.p90", "utilization", "prob_loss"):
         assert fast[metric] == approx(slow[metric], rel=1e-12)
+
+
+def dealt(times, services, replicas):
+    """The trace of these replicas of 2 servers, written in order of completion."""
+    responses = np.zeros(len(times))
+    for replica in np.unique(replicas):
+        rows = replicas == replica
+        responses[rows] = logs.in_turn(times[rows], services[rows], 2)
+    log = pd.DataFrame({"time": times, "duration": responses, "pod": replicas})
+    log = log.iloc[np.argsort(times + responses)]
+    return sj.read_trace(log, replica=True, observed_servers=2), responses
+
+
+def test_round_robin_gives_its_log_back_though_stamps_tie():
+    rng = np.random.default_rng(0)
+    gaps = np.append(np.ones(6), rng.poisson(1.0, 2994))
+    times, services = np.cumsum(gaps), rng.integers(5, 16, 3000).astype(float)
+    trace, responses = dealt(times / 1000, services / 1000, np.arange(3000) % 6)
+    assert np.mean(gaps == 0) > 0.3
+    assert sj.replay(trace).customers["response"].to_numpy() == approx(responses, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("first", "stop", "words"),
+    [
+        (4000, 6000, r"from about 4\d s"),
+        (0, 1500, r"until about 1\d s"),
+        (2000, 4000, "from about"),
+    ],
+)
+def test_a_replica_that_is_slow_for_a_while_is_told_from_its_requests(first, stop, words):
+    rng, rows = np.random.default_rng(0), np.arange(6000)
+    times, work = logs.arrivals(rng, 6000, 90), logs.services(rng, 6000, 0.5)
+    is_slow = (rows % 5 == 1) & (rows >= first) & (rows < stop)
+    trace, _ = dealt(times, np.where(is_slow, work / 0.45, work), rows % 5)
+    assert paces_in(trace) == {1: approx(0.45, rel=0.1)}
+
+    result = sj.replay(trace, replicas=7)
+    assert result.kind == "approximate"
+    assert re.search(f"was that slow only {words}.*--since", " ".join(result.notes))
+    repaired = round_robin(times, work, [1] * 5, 2)
+    assert sj.replay(trace, pace=[1] * 5)["response.p99"] == approx(
+        np.quantile(repaired, 0.99), rel=0.04
+    )
+
+
+@pytest.mark.parametrize(
+    ("turns", "words"),
+    [([0, 1, 0, 2, 0], "'0' got 60%.*33%"), ([*12 * [0, 1, 2, 3], 4], "'4' got 2%.*--replicas 4")],
+    ids=["weights", "a canary"],
+)
+def test_uneven_shares_stand_beside_every_answer(turns, words):
+    rng = np.random.default_rng(0)
+    times, work = logs.arrivals(rng, 3000, 50), logs.services(rng, 3000, 0.5)
+    trace, _ = dealt(times, work, np.resize(turns, 3000))
+    sized = sj.size(trace, "replicas", at_most={"wait.mean": 0.01})
+    for notes in (sj.replay(trace, balancer="random", seed=0).notes, sized.notes):
+        assert re.search(words, " ".join(notes))
+
+
+def test_a_log_that_round_robin_does_not_give_back_says_so():
+    _, trace = recovered(Fleet(balancer="least-connections", slowness=1.6, load=0.65))
+    advice = "--balancer least-connections"
+    assert advice in " ".join(sj.replay(trace).notes)
+    assert advice in " ".join(sj.size(trace, "replicas", at_most={"wait.mean": 0.01}).notes)
+    assert advice not in " ".join(sj.replay(trace, balancer="least-connections").notes)
+    with pytest.warns(sj.AccuracyWarning, match=advice):
+        trace.model()

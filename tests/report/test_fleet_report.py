@@ -1,5 +1,7 @@
 """What `analyze` answers on the log of a fleet, and on logs that only look like one."""
 
+import heapq
+import itertools
 import json
 
 import numpy as np
@@ -169,4 +171,34 @@ def test_a_balancer_that_favours_one_replica_is_noticed(forms):
     quiet = Fleet(replicas=2, balancer="random", load=0.2, rows=1600).run().log
     busy = Fleet(replicas=1, load=0.9, rows=3600).run(seed=1).log.assign(pod="web-2")
     trace = sj.read_trace(pd.concat([quiet, busy]), replica=True, observed_servers=2)
-    assert forms(trace).lead_with("None of the balancers gives")
+    assert forms(trace).first_paragraph.count("A replay has no weights") == 1
+
+
+def test_a_log_of_another_balancer_says_that_before_any_figure(forms):
+    log = Fleet(balancer="least-connections", slowness=1.6, load=0.65).run().log
+    text = forms(sj.read_trace(log), at_most={"response.p99": 0.3}).first_paragraph
+    assert text.index("--balancer least-connections") < text.index("this log needs")
+
+
+def test_a_fleet_with_many_retries_is_found_and_its_logged_figures_kept(forms):
+    rng = np.random.default_rng(0)
+    arrivals = logs.arrivals(rng, 4000, 100).tolist()
+    due, free, rows = [(time, time, "", "") for time in arrivals], np.zeros((4, 2)), []
+    for turn in itertools.takewhile(lambda _: due, itertools.count()):
+        time, arrival, tried, lengths = heapq.heappop(due)
+        servers = free[turn % 4]
+        end = servers[servers.argmin()] = max(time, servers.min()) + logs.services(rng, 1, 0.5)[0]
+        cells = f"{tried}10.0.0.{turn % 4}:80", f"{lengths}{end - time:.6f}"
+        if not tried and rng.random() < 0.15:
+            heapq.heappush(due, (end, arrival, *(f"{cell}, " for cell in cells)))
+        else:
+            rows.append((arrival, end - arrival, *cells))
+    log = pd.DataFrame(
+        rows, columns=["time", "duration", "upstream_addr", "upstream_response_time"]
+    )
+    p99 = np.quantile(log["duration"], 0.99, method="inverted_cdf")
+
+    found = forms(sj.read_trace(log), at_most={"response.p99": 0.95 * p99})
+    assert found.json["waiting"]["replica_servers"] == 2
+    assert f"As logged, the target is missed: response.p99 is {p99:.3g} s" in found.first_paragraph
+    assert found.lead_with("on more than one replica")

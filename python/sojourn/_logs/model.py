@@ -8,8 +8,9 @@ from .._laws.arrivals import Poisson
 from .._laws.atoms import Empirical
 from .._models.network import Network
 from .._models.queue import Queue
+from .balancing import balancing_caveat
 from .fleet.presence import presence_in
-from .fleet.station import what_if
+from .fleet.station import has_slowdowns, what_if
 from .recording import Logged
 from .trees.model import network_of
 from .waiting import waiting_in
@@ -32,6 +33,7 @@ def model_of(trace: Logged) -> Queue | Network:
     given: dict[str, Any] = {}
     observed, waiting = trace._observed, trace._once(waiting_in)
     doubts = [waiting and str(waiting), observed and observed.refutation]
+    doubts.append(balancing_caveat(trace))
     if observed:
         given |= {"servers": observed.servers, "discipline": observed.discipline}
     if trace._replicas:
@@ -43,8 +45,8 @@ def model_of(trace: Logged) -> Queue | Network:
                 "To model one period, read it with since= and until=."
             )
     station, durations, caveats = what_if(trace, given)
-    if "pace" not in station:
-        doubts += caveats
+    if "pace" not in station or has_slowdowns(trace):
+        doubts.append(" ".join(caveats))
     for doubt in filter(None, doubts):
         warnings.warn(str(doubt), AccuracyWarning, stacklevel=3)
     assert durations is not None

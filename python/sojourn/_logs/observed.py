@@ -9,11 +9,11 @@ from .._errors import ModelError
 from .._types import Floats
 from .calibration import calibrate
 from .coarse import FEWEST, coarse_step, finer_stamps, stamp_step
-from .fleet.paces import odd_paces
 from .fleet.presence import presence_in
 from .fleet.sample import stays_in
+from .fleet.slowdowns import find_paces
+from .fleet.tries import all_tries
 from .misfit import Misfit, misfit, sign_of_sharing
-from .recording import NO_REPLICA
 from .resolution import resolution_of
 from .stays import Stays, rounding, strays, too_many_strays
 from .system import System
@@ -65,7 +65,7 @@ def recover(trace: Trace, system: System) -> Trace:
     np.maximum(services, 0.0, out=services)
     # A slow replica would pass for a slow spell. Its order of departures is tested all the same.
     replicas = trace._replicas
-    odd = odd_paces(replicas.codes, services, len(replicas.names)) if replicas else {}
+    odd = find_paces(replicas.codes, services, len(replicas.names)).slowest if replicas else {}
     objection = _objection(trace, stays_in(trace, responses, odd), system, early, waiting)
     fit = _describe_fit(trace, system, responses, services, early, objection)
     caveat = _caveat(trace, system, objection) if objection else None
@@ -76,20 +76,9 @@ def recover(trace: Trace, system: System) -> Trace:
 
 def _services(trace: Trace, responses: Floats, system: System) -> Floats:
     """The service times. One is negative if its request left before a server was free."""
-    times, replicas = trace.times, trace._replicas
-    codes, is_request = replicas.codes if replicas else None, None
-    if replicas and replicas.failed:
-        # A try that the proxy gave up had its place in its replica's line too.
-        failed = replicas.failed
-        starts = times[failed.rows] - failed.leads
-        tries = np.flatnonzero((failed.lengths > 0) & (failed.codes != NO_REPLICA))
-        tries = tries[np.argsort(starts[tries])]
-        at = np.searchsorted(times, starts[tries])
-        is_request = np.insert(np.ones(len(times), bool), at, False)
-        times = np.insert(times, at, starts[tries])
-        responses = np.insert(responses, at, failed.lengths[tries])
-        codes = np.insert(replicas.codes, at, failed.codes[tries])
-
+    times, codes, is_request = trace.times, None, None
+    if trace._replicas:
+        times, responses, codes, is_request = all_tries(times, responses, trace._replicas)
     servers = int(min(system.servers, len(times)))
     if unit := resolution_of(trace):
         times, responses = unit.counts(times), unit.counts(responses)

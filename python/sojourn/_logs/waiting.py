@@ -57,8 +57,8 @@ _AS_TREES = (
     "(--observed-servers db=2); analyze finds them if it is given no option."
 )
 UNFIT_FLEET = (
-    "The replicas may differ in size, take requests that this log lacks, or all wait for another "
-    "service."
+    "The replicas may differ in size, take requests that this log lacks, go on with tries that "
+    "the proxy gave up, or all wait for another service."
 )
 
 

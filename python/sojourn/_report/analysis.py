@@ -376,7 +376,7 @@ class Analysis:
         if not self.has_count:
             yield self.assumed_count
         if view is self.replay_view:
-            yield from caveats_of(self.trace)
+            yield from caveats_of(self.trace, balancer=self.options.get("balancer"))
         elif self.closed:
             yield (
                 "This model needs independent arrivals, and the users in this log wait for their "

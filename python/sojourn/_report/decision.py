@@ -105,7 +105,7 @@ def _users(a: Analysis) -> Iterator[str]:
 
 
 def caveats(a: Analysis) -> list[str]:
-    found = [*a.pace_caveats, *caveats_of(a.trace)]
+    found = [*a.pace_caveats, *caveats_of(a.trace, balancer=a.options.get("balancer"))]
     if a.trace._observed:
         found.append(a.trace._observed.fit)
     if a.closed:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ... import _core
 from ..._errors import ModelError
 from ..cells.rows import NOTABLE
 from ..recording import NO_REPLICA, Replicas
@@ -36,6 +37,7 @@ def as_fleet(trace: Trace) -> Trace:
         )
     fleet = trace._with(_replicas=replicas, _possible_replicas=None)
     fleet = _at_last_tries(_without_unsent(fleet))
+    fleet = _in_order_of_turns(fleet)
     fleet = from_first_arrival(fleet, trace.times[0])
     assert fleet._replicas is not None
     fleet = fleet._with(_replicas=_in_order_of_appearance(fleet._replicas))
@@ -71,9 +73,23 @@ def _at_last_tries(trace: Trace) -> Trace:
         f"{delays.sum():.3g} s, {share:.1%} of the logged time, and a replay leaves them out."
     )
     durations = np.maximum(added(trace.durations, -delays, trace), 0.0)
+    logged, last = (np.quantile(each, 0.99) for each in (trace.durations, durations))
+    if logged > (1 + _NOTABLE_TIME) * last:
+        text += f" The logged p99 is {logged:.3g} s with them, and {last:.3g} s without."
     moved = trace._with(times=added(trace.times, delays, trace), durations=durations)
     moved = moved._rows(np.argsort(moved.times, kind="stable"))
-    return _remarked(moved, text, is_notable=is_notable or share >= _NOTABLE_TIME)
+    return _remarked(
+        moved,
+        text,
+        is_notable=is_notable or share >= _NOTABLE_TIME or logged > (1 + _NOTABLE_TIME) * last,
+    )
+
+
+def _in_order_of_turns(trace: Trace) -> Trace:
+    """Orders the requests of one instant as round robin would. A log lists them as they ended."""
+    assert trace._replicas is not None
+    order = _core.order_of_turns(trace.times, trace._replicas.codes)
+    return trace._rows(order) if (order[1:] < order[:-1]).any() else trace
 
 
 def _remarked(trace: Trace, text: str, *, is_notable: bool) -> Trace:

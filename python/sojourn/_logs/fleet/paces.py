@@ -22,12 +22,14 @@ _FALSE_ALARMS = 0.001
 """The share of the fleets of equal replicas in which chance makes one stand out."""
 _LEAST_RATIO = 1.12
 """A replica whose times differ by a smaller factor is taken for a usual one."""
-_FEWEST = 30
+FEWEST = 30
 """The fewest requests by which a replica is judged."""
 _BLOCKS, _SAMPLE = 40, 200_000
+"""The most blocks, and about the most requests in them all."""
 _SHORTEST = 0.05
 """Times count as at least this share of the mean, since rounding rules the shortest."""
 _SWEEPS = 20
+"""The rounds in which the levels of blocks and of replicas are fitted in turn."""
 
 
 def odd_paces(codes: Codes, times: Floats, count: int) -> dict[int, float]:
@@ -35,15 +37,13 @@ def odd_paces(codes: Codes, times: Floats, count: int) -> dict[int, float]:
 
     `times` has each request's service time, and `codes` its replica, in order of arrival.
     """
-    rows, blocks = _blocks(len(codes), count)
+    rows, blocks = sampled_blocks(len(codes), count)
     codes, times = codes[rows], times[rows]
     sizes = np.bincount(codes, minlength=count)
-    is_judged = sizes >= _FEWEST
+    is_judged = sizes >= FEWEST
     if is_judged.sum() < 2 or not times.any():
         return {}
-    levels, errors = _levels(
-        np.log(np.maximum(times, _SHORTEST * times.mean())), codes, blocks, count
-    )
+    levels, errors = _levels(log_times(times), codes, blocks, count)
 
     # Of two middle replicas the faster is the usual one, since faults seldom make a replica fast.
     judged = np.flatnonzero(is_judged)
@@ -66,7 +66,11 @@ def odd_paces(codes: Codes, times: Floats, count: int) -> dict[int, float]:
     return paces
 
 
-def _blocks(rows: int, count: int) -> tuple[Ints, Ints]:
+def log_times(times: Floats) -> Floats:
+    return np.asarray(np.log(np.maximum(times, _SHORTEST * times.mean())))
+
+
+def sampled_blocks(rows: int, count: int) -> tuple[Ints, Ints]:
     """The rows that are examined, and the block of each. In a long log, blocks lie apart."""
     size = min(max(min(rows, _SAMPLE) // _BLOCKS, 5 * count), rows)
     starts = np.linspace(0, rows - size, min(rows // size, _BLOCKS)).astype(np.int64)

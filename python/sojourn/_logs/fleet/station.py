@@ -16,9 +16,10 @@ from ..._models.facility import Facility
 from ..._models.station_arguments import ARGUMENTS
 from ..._types import Floats
 from ..recording import Logged
-from ..wording import counted, quoted
+from ..wording import counted, quoted, spelt
 from .paces import odd_paces
 from .presence import presence_in
+from .slowdowns import Paces, Slowdown, find_paces
 
 _MOST_NAMED = 5
 
@@ -35,11 +36,23 @@ def logged_station(trace: Logged) -> dict[str, Any]:
 
 
 def paces_in(trace: Logged) -> dict[int, float]:
-    """The pace of each replica that stands out, by its code."""
-    times = trace.durations if knows_services(trace) else trace._responses
-    if trace._replicas is None or times is None:
-        return {}
-    return odd_paces(trace._replicas.codes, times, len(trace._replicas.names))
+    """The pace of each replica that stands out, by its code. If it changed, this is the slower."""
+    return trace._once(_paces).slowest
+
+
+def has_slowdowns(trace: Logged) -> bool:
+    """Whether a replica's pace changed during the log, which a replay can only approximate."""
+    return bool(trace._once(_paces).slowdowns)
+
+
+def _paces(trace: Logged) -> Paces:
+    replicas, responses = trace._replicas, trace._responses
+    if replicas is None or responses is None or trace.durations is None:
+        return Paces({}, [])
+    if knows_services(trace):
+        return find_paces(replicas.codes, trace.durations, len(replicas.names))
+    # Waits come in runs, and would pass for slowdowns.
+    return Paces(odd_paces(replicas.codes, responses, len(replicas.names)), [])
 
 
 def knows_services(trace: Logged) -> bool:
@@ -50,7 +63,24 @@ def knows_services(trace: Logged) -> bool:
 
 
 def odd_replicas_in_words(trace: Logged) -> str | None:
-    """A sentence that names the replicas that are slower or faster than the rest."""
+    """Sentences that name the replicas that are slower or faster than the rest, and when."""
+    slowdowns = trace._once(_paces).slowdowns[:_MOST_NAMED]
+    sentences = [_which_are_odd(trace), *(_when_slow(trace, each) for each in slowdowns)]
+    return " ".join(filter(None, sentences)) or None
+
+
+def _when_slow(trace: Logged, slowdown: Slowdown) -> str:
+    assert trace._replicas is not None
+    begin, end = (f"{trace.times[row]:.0f} s" for row in (slowdown.first, slowdown.stop - 1))
+    period = f"from about {begin} to {end}"
+    if slowdown.pace_elsewhere < slowdown.pace_within:
+        is_to_the_end = slowdown.stop == len(trace)
+        period = f"until about {begin}" if is_to_the_end else f"except {period}"
+        period = f"from about {end} on" if slowdown.first == 0 else period
+    return f"Replica {quoted(trace._replicas.names[slowdown.code])} was that slow only {period}."
+
+
+def _which_are_odd(trace: Logged) -> str | None:
     paces = trace._once(paces_in)
     if not (paces and trace._replicas):
         return None
@@ -76,9 +106,8 @@ def odd_replicas_in_words(trace: Logged) -> str | None:
 def work_at_usual_pace(trace: Logged) -> Floats:
     """The service times that a fleet's requests would have had if no replica stood out."""
     assert trace._replicas is not None and trace.durations is not None
-    paces = trace._once(paces_in)
-    each = np.array([paces.get(code, 1.0) for code in range(len(trace._replicas.names))])
-    return np.asarray(trace.durations * each[trace._replicas.codes])
+    paces = trace._once(_paces).of_requests(trace._replicas.codes, len(trace._replicas.names))
+    return np.multiply(paces, trace.durations, out=paces)
 
 
 class WhatIf(NamedTuple):
@@ -100,29 +129,33 @@ def what_if(trace: Logged, given: Mapping[str, Any], traffic: float = 1.0) -> Wh
         station["replicas"] = int(logged.values[0]) if is_scaled else following
     station |= given
     odd = odd_replicas_in_words(trace)
-    if not (odd and trace._replicas and trace.durations is not None):
+    if not odd or trace.durations is None:
         return WhatIf(station, trace.durations, [])
 
-    paces = trace._once(paces_in)
     is_listed = checks.is_list(given.get("pace"))
     if reason := _why_paces_are_lost(trace, station, is_listed):
-        spread = f"Since {reason}, that difference is spread over all replicas here."
-        return WhatIf(station, trace.durations, [f"{odd} {spread}"])
-    work = work_at_usual_pace(trace)
+        spread = f"The replay spreads the difference in pace over all replicas, since {reason}."
+        return WhatIf(station, trace.durations, [odd, spread])
     if is_listed:
-        return WhatIf(station, work, [f"{odd} The paces given replace that: 1 is the usual pace."])
-    count, factor = station["replicas"], checks.positive("pace", given.get("pace", 1))
-    station["pace"] = [factor * pace for pace in _kept_paces(paces, count)]
-    they = "That replica keeps its" if len(paces) == 1 else "Those replicas keep their"
+        replaced = "The paces that are given replace the logged ones, and 1 is the usual pace."
+        return WhatIf(station, work_at_usual_pace(trace), [odd, replaced])
+    factor = checks.positive("pace", given.get("pace", 1))
+    paces = _kept_paces(trace._once(paces_in), station["replicas"])
+    station["pace"] = [factor * pace for pace in paces]
     kept = (
-        f"{they} pace here, and every other replica has the usual one. For a fleet without that "
-        "difference, give replay a pace of 1 for each replica, as a list."
+        "In the replay, a replica that stands out keeps its pace, and every other has the usual "
+        "one. In Python, replay(pace=[1, 1, ...]) makes them all alike."
     )
-    return WhatIf(station, work, [f"{odd} {kept}"])
+    if has_slowdowns(trace):
+        kept += (
+            " One whose pace changed has its slower pace throughout, so the figures are "
+            f"approximate. To look at one period, give {spelt('since')} and {spelt('until')}."
+        )
+    return WhatIf(station, work_at_usual_pace(trace), [odd, kept])
 
 
 def balancing_notes(trace: Logged, facility: Facility, given: Mapping[str, Any]) -> list[str]:
-    """The note on what a replay of a fleet's log has assumed, if it has assumed anything."""
+    """The notes on what a replay of a fleet's log has assumed."""
     if trace._replicas is None:
         return []
     notes = []
@@ -134,7 +167,7 @@ def balancing_notes(trace: Logged, facility: Facility, given: Mapping[str, Any])
         notes.append("The log does not say how many servers a replica has, so each has one.")
     if "balancer" not in given and facility.is_fleet:
         notes.append("Requests are balanced afresh by round robin, whichever replica they had.")
-    return [" ".join(notes)] if notes else []
+    return notes
 
 
 def _why_paces_are_lost(trace: Logged, station: dict[str, Any], is_listed: bool) -> str | None:
@@ -146,8 +179,8 @@ def _why_paces_are_lost(trace: Logged, station: dict[str, Any], is_listed: bool)
     replicas = ARGUMENTS["replicas"].check("replicas", station["replicas"])
     if isinstance(replicas, Schedule) or station.get("autoscaler") is not None:
         return "the number of replicas changes"
-    if not trace._once(presence_in).is_steady:
-        return "the replicas came and went"
+    if (presence := trace._once(presence_in)).names > presence.counts.max():
+        return "replicas were replaced by others"
     if replicas <= len(trace._once(paces_in)):
         return f"{counted(replicas, 'replica')} would leave no usual one"
     return None

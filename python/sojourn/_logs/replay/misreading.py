@@ -6,6 +6,7 @@ from typing import Any
 
 from ..._errors import AccuracyWarning
 from ..._laws.given import as_law
+from ..balancing import balancing_caveat
 from ..coarse import coarse_step
 from ..fleet.finding import untold_waiting
 from ..trace import Trace
@@ -48,12 +49,12 @@ def misreadings(
         )
 
 
-def caveats_of(trace: Trace, *, service: Any = None) -> list[str]:
+def caveats_of(trace: Trace, *, service: Any = None, balancer: str | None = None) -> list[str]:
     """The guesses about a log, and the doubts of its durations, that stand beside any answer."""
     if service is not None or trace._trees:
         return list(trace._recording.caveats)
     calls = trace._recording.calls
-    doubts = [trace._once(possible_waiting)]
+    doubts = [balancing_caveat(trace, balancer), trace._once(possible_waiting)]
     if calls and not trace._once(waiting_in):
         doubts.append(held_by_calls(calls))
     return [*trace._recording.caveats, *filter(None, doubts)]

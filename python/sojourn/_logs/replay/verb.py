@@ -13,7 +13,7 @@ from ..._models.facility import DISCIPLINES, PRIORITIES, Facility
 from ..._models.station_arguments import StationArguments, checked_facility, takes_station
 from ..._types import Floats
 from ..coarse import stamp_step
-from ..fleet.station import balancing_notes, what_if
+from ..fleet.station import balancing_notes, has_slowdowns, what_if
 from ..resolution import resolution_of
 from ..trace import Trace
 from . import Replay, reopen
@@ -78,7 +78,7 @@ def replay(
     options: dict[str, Any] = {"service": service, "closed": closed, "spread": spread}
     result = replay_as_told(trace, traffic=traffic, client=client, seed=seed, **options, **station)
     warned = warn_of_misreading(trace, **options, stacklevel=3)
-    caveats = caveats_of(trace, service=service)
+    caveats = caveats_of(trace, service=service, balancer=station.get("balancer"))
     result.notes = tuple(dict.fromkeys((*warned, *result.notes, *caveats)))
     return result
 
@@ -116,6 +116,7 @@ def replay_as_told(
     arguments, durations, caveats = what_if(trace, station, traffic)
     facility, _ = checked_facility(arguments, (*DISCIPLINES, *PRIORITIES))
     fleet_notes = [*balancing_notes(trace, facility, station), *caveats]
+    is_approximate = has_slowdowns(trace) and not checks.is_list(station.get("pace"))
     trace = with_traffic(trace, traffic)
     require_replayable(facility, trace)
     if service is not None:
@@ -139,7 +140,8 @@ def replay_as_told(
             "service": service,
             "entropy": seeds.entropy,
             "start": trace.start,
-            "approximate": bool(observed and (observed.calibrated or observed.refutation)),
+            "approximate": is_approximate
+            or bool(observed and (observed.calibrated or observed.refutation)),
         }
     )
     is_as_logged = durations is trace.durations or service is not None

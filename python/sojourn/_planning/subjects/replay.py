@@ -57,7 +57,11 @@ class ReplaySubject(Subject):
             if name in options
         }
         warned = warn_of_misreading(trace, service=drawn, **flags)
-        caveats = tuple(dict.fromkeys((*warned, *caveats_of(trace, service=drawn))))
+        caveats = tuple(
+            dict.fromkeys(
+                (*warned, *caveats_of(trace, service=drawn, balancer=station.get("balancer")))
+            )
+        )
         subject = cls(trace, station, drawn, traffic, bool(flags["closed"]), caveats)
         return subject, {"seed": options.get("seed", SEED), **flags}
 

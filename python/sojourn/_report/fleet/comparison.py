@@ -1,21 +1,16 @@
 """The replays of one log on other numbers of replicas, and behind other balancers."""
 
-import math
 from typing import Any, NamedTuple
 
-import numpy as np
-
+from ..._laws.atoms import Empirical
 from ..._logs.fleet.station import knows_services, paces_in, work_at_usual_pace
+from ..._logs.fleet.tries import whole_responses
 from ..._logs.replay.verb import replay_as_told
 from ..._models.balancers import BALANCERS
+from ..._results.metrics import parse_metric
 from ..._results.result import Result
-from ..._types import Codes, lazy
-from ..analysis import SEED, Analysis
-
-_ALIKE = 1.1
-"""A replay whose mean response is within this factor of the log's reproduces it."""
-_NEAR = 1.25
-"""If none does, the nearest within this factor is taken."""
+from ..._types import lazy
+from ..analysis import Analysis
 
 
 class Balanced(NamedTuple):
@@ -64,46 +59,23 @@ class Comparison:
         return self.analysis.fewest_replicas(trace._with(durations=work_at_usual_pace(trace)))[0]
 
     @lazy
-    def logged_figures(self) -> dict[str, float]:
-        """The mean and the p99 of the response times in the log."""
-        responses = self.analysis.trace._responses
-        assert responses is not None
-        p99 = np.quantile(responses, 0.99, method="inverted_cdf")
-        return {"response.mean": float(responses.mean()), "response.p99": float(p99)}
+    def logged(self) -> Empirical:
+        """The response times in the log."""
+        return Empirical(samples=whole_responses(self.analysis.trace))
 
     @lazy
-    def logged_balancers(self) -> list[str] | None:
-        """The balancers with which the logged fleet gives the log's mean response, nearest first.
-
-        It is None if the log cannot tell.
-        """
-        a, observed = self.analysis, self.analysis.trace._observed
-        if (
-            not (a.trace._replicas and observed)
-            or observed.calibrated
-            or observed.servers == math.inf
-        ):
-            return None
-        if _took_turns(a.trace._replicas.codes):
-            return ["round-robin"]
-
-        def distance(balancer: str) -> float:
-            result = replay_as_told(a.trace, balancer=balancer, closed=a.closed, seed=SEED)
-            return abs(math.log(result["response.mean"] / self.logged_figures["response.mean"]))
-
-        distances = {name: distance(name) for name in BALANCERS}
-        nearest = min(BALANCERS, key=distances.__getitem__)
-        alike = [name for name in BALANCERS if distances[name] <= math.log(_ALIKE)]
-        if not alike and distances[nearest] <= math.log(_NEAR):
-            return [nearest]
-        return sorted(alike, key=distances.__getitem__)
-
-
-def _took_turns(codes: Codes) -> bool:
-    """Whether the replicas' counts are more even than any balancer but round robin leaves them.
-
-    Near full load it matters which requests meet, so a replay need not show that.
-    """
-    counts = np.bincount(codes)
-    counts = counts[counts > 0]
-    return bool(np.ptp(counts) <= max(1, 0.1 * math.sqrt(counts.mean())))
+    def missed_as_logged(self) -> dict[str, float]:
+        """The logged figures that miss a target on the mean or on a percentile of the response."""
+        missed = {}
+        for name, limit in self.analysis.targets.at_most.items():
+            metric = parse_metric(name)
+            if (
+                metric.quantity == "response"
+                and metric.figure in ("mean", "ppf")
+                and not metric.place
+            ):
+                is_mean = metric.figure == "mean"
+                value = float(self.logged.mean() if is_mean else self.logged.ppf(metric.argument))
+                if value > limit:
+                    missed[name] = value
+        return missed

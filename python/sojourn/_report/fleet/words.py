@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..._logs.balancing import balancing_caveat
 from ..._logs.fleet.presence import presence_in
 from ..._logs.fleet.station import knows_services, odd_replicas_in_words, paces_in
 from ..._logs.waiting import Waiting
@@ -17,6 +18,8 @@ from ..words import figure, series
 from .comparison import Comparison
 
 MOST_REPLICAS_SHOWN = 30
+_WORTHWHILE = 0.97
+"""Another balancer is named if it leaves less than this share of the p99."""
 
 
 def answer(c: Comparison, found: Waiting | None) -> list[str]:
@@ -25,6 +28,8 @@ def answer(c: Comparison, found: Waiting | None) -> list[str]:
     sentences = [
         found and _assumption(a, found),
         decision.refutation(a),
+        _mismatch(a),
+        _missed_today(c),
         decision.changes(a),
         *(_needed(c, is_told=found is None) if a.targets else ()),
     ]
@@ -49,6 +54,20 @@ def _assumption(a: Analysis, found: Waiting) -> str:
     )
 
 
+def _mismatch(a: Analysis) -> str | None:
+    return balancing_caveat(a.trace, a.options.get("balancer"))
+
+
+def _missed_today(c: Comparison) -> str | None:
+    """A sentence for a log that misses the target, though the replay of its replicas meets it."""
+    a = c.analysis
+    is_as_logged = a.trace._observed and not a.options.keys() & {"replicas", "traffic", "pace"}
+    if not (is_as_logged and a.has_count and c.missed_as_logged and a.targets.met_by(a.replay)):
+        return None
+    missed = [f"{name} is {with_unit(name, value)}" for name, value in c.missed_as_logged.items()]
+    return f"As logged, the target is missed: {series(missed)}. The replay below differs from that."
+
+
 def _needed(c: Comparison, *, is_told: bool) -> Iterator[str]:
     a, servers = c.analysis, c.analysis.replay_view.needed
     if a.varied == "servers":
@@ -58,7 +77,7 @@ def _needed(c: Comparison, *, is_told: bool) -> Iterator[str]:
             yield f"For {goal(a)}, this log needs {a.system}, with {c.balancer} balancing."
         yield f"To find the replicas instead, give the servers of one as {spelt('servers')}."
         return
-    each = a.system.partition(" of ")[2]
+    each = counted(a.servers, "shared core" if a.sharing else "server")
     if a.replicas_needed is None:
         yield (
             f"No number of replicas of {each} gives this log {goal(a)} with {c.balancer} "
@@ -70,8 +89,7 @@ def _needed(c: Comparison, *, is_told: bool) -> Iterator[str]:
             f"with {c.balancer} balancing."
         )
     if is_told and servers and servers != a.servers:
-        replicas = a.system.partition(" of ")[0]
-        yield f"It also meets that with {counted(servers, 'server')} in each of {replicas}."
+        yield f"Without more replicas, it meets that with {counted(servers, 'server')} in each."
 
 
 def _clause(sentence: str | None) -> str:
@@ -103,7 +121,7 @@ def _best_balancer(c: Comparison) -> str | None:
     best = min(c.balancers, key=cost)
     (needed, p99), (own_needed, own_p99) = cost(best), cost(c.balancer)
     gains = []
-    if p99 < 0.97 * own_p99:
+    if p99 < _WORTHWHILE * own_p99:
         gains.append(f"99% would be done within {figure(p99)} s")
     if needed < own_needed:
         gains.append(f"the target would need {counted(int(needed), 'replica')}")
@@ -113,16 +131,14 @@ def _best_balancer(c: Comparison) -> str | None:
 
 
 def caveats(c: Comparison) -> list[str]:
-    a = c.analysis
-    return [*_other_balancer(c), *decision.caveats(a), *_changing_replicas(a)]
+    return [*decision.caveats(c.analysis), *_changing_replicas(c.analysis)]
 
 
 def caveats_below_answer(c: Comparison) -> list[str]:
-    """The caveats, without the sentences that the answer holds itself."""
+    """The caveats that the answer does not hold itself."""
     a = c.analysis
-    odd = odd_replicas_in_words(a.trace) or ""
-    others = (each for each in caveats(c) if each != decision.refutation(a))
-    return [each.removeprefix(odd).lstrip() for each in others]
+    in_answer = (decision.refutation(a), _mismatch(a), odd_replicas_in_words(a.trace))
+    return [each for each in caveats(c) if each not in in_answer]
 
 
 def _changing_replicas(a: Analysis) -> Iterator[str]:
@@ -132,26 +148,6 @@ def _changing_replicas(a: Analysis) -> Iterator[str]:
     if len(presence.counts) > 1 and a.varied == "replicas" and a.targets:
         text += " The number needed is a fixed one, for the whole log."
     yield text
-
-
-def _other_balancer(c: Comparison) -> Iterator[str]:
-    """A caveat if the balancer that was assumed does not give the log's own times back."""
-    alike = c.logged_balancers
-    if alike is None or c.balancer in alike:
-        return
-    mean = figure(c.logged_figures["response.mean"])
-    if not alike:
-        yield (
-            f"None of the balancers gives this log's own mean response of {mean} s on its own "
-            "replicas. Its balancer may keep a user on one replica, or have weights, which these "
-            "figures do not."
-        )
-    elif "balancer" not in c.analysis.options:
-        yield (
-            f"The log's own mean response, {mean} s, is not that of {c.balancer} balancing, but "
-            f"near that of {alike[0]}. If that is your balancer, give "
-            f"{spelt('balancer', alike[0])}."
-        )
 
 
 def counts_around(needed: int) -> range:
@@ -189,7 +185,7 @@ def balancer_legend(c: Comparison) -> list[str]:
         return []
     legend = f"Each row replays the log on {c.analysis.system}, behind one balancer."
     if c.analysis.trace._observed:
-        mean, p99 = map(figure, c.logged_figures.values())
+        mean, p99 = figure(c.logged.mean()), figure(float(c.logged.ppf(0.99)))
         legend += f" As logged, the mean response was {mean} s, and the p99 {p99} s."
     return [legend]
 
