@@ -6,7 +6,7 @@ from typing import Any
 
 from ..._errors import AccuracyWarning
 from ..._laws.given import as_law
-from ..balancing import balancing_caveat
+from .balancing import balancing_caveat
 from ..coarse import coarse_step
 from ..fleet.finding import untold_waiting
 from ..trace import Trace

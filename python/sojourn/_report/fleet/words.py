@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._logs.balancing import balancing_caveat
+from ..._logs.replay.balancing import balancing_caveat
 from ..._logs.fleet.presence import presence_in
 from ..._logs.fleet.station import knows_services, odd_replicas_in_words, paces_in
 from ..._logs.waiting import Waiting

@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._laws.schedule import Schedule
-from .._models.balancers import BALANCERS
-from .._models.station_arguments import checked_facility
-from .._types import Codes
-from .fleet.presence import presence_in
-from .fleet.station import knows_services, paces_in, what_if
-from .recording import Logged
-from .replay.serving import serve
-from .stays import busiest_stretch
-from .wording import quoted, spelt
+from ..._laws.schedule import Schedule
+from ..._models.balancers import BALANCERS
+from ..._models.station_arguments import checked_facility
+from ..._types import Codes
+from ..fleet.presence import presence_in
+from ..fleet.station import knows_services, paces_in, what_if
+from ..recording import Logged
+from .serving import serve
+from ..stays import busiest_stretch
+from ..wording import quoted, spelt
 
 _SAMPLE = 100_000
 _ALIKE = 1.1
