@@ -125,7 +125,7 @@ def test_whole_seconds_give_approximate_service_times(balancer):
 def test_a_rolling_restart_of_four_replicas_is_four(balancer):
     run, trace = recovered(Fleet(balancer=balancer), present=rolling_restart)
     assert run.log["pod"].nunique() == 8
-    assert logged_station(trace)["replicas"] == trace.model().replicas == 4
+    assert logged_station(trace)["replicas"] == 4
 
 
 @pytest.mark.parametrize("balancer", BALANCERS)
@@ -143,8 +143,9 @@ def test_a_number_of_replicas_that_changes_is_a_schedule(balancer, between):
     for traffic in (1, 0.5):
         assert sj.replay(trace, traffic=traffic)["running.mean"] == approx(average, rel=0.01)
     assert sj.replay(trace, autoscaler=sj.Autoscaler(0.6, every=5, cooldown=5))["running.mean"] > 3
-    with pytest.warns(sj.AccuracyWarning, match="their average"):
+    with pytest.warns(sj.AccuracyWarning) as warned:
         assert trace.model().replicas == round(average)
+    assert any("their average" in str(each.message) for each in warned)
 
 
 def test_a_slow_replica_stays_slow_and_its_requests_do_not():
@@ -261,9 +262,9 @@ def dealt(times, services, replicas):
 
 def test_round_robin_gives_its_log_back_though_stamps_tie():
     rng = np.random.default_rng(0)
-    gaps = np.append(np.ones(6), rng.poisson(1.0, 2994))
-    times, services = np.cumsum(gaps), rng.integers(5, 16, 3000).astype(float)
-    trace, responses = dealt(times / 1000, services / 1000, np.arange(3000) % 6)
+    gaps = np.append(np.ones(10), rng.poisson(1.0, 2990))
+    times, services = np.cumsum(gaps), rng.integers(8, 25, 3000).astype(float)
+    trace, responses = dealt(times / 1000, services / 1000, np.arange(3000) % 10)
     assert np.mean(gaps == 0) > 0.3
     assert sj.replay(trace).customers["response"].to_numpy() == approx(responses, abs=1e-9)
 

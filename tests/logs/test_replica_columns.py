@@ -221,6 +221,7 @@ def test_a_log_is_cut_after_its_recovery():
         ("Z", {"since": "2025-13-01"}, "must be a number of seconds"),
         ("Z", {"until": float("nan")}, "must be a number of seconds"),
         ("Z", {"until": [1, 2]}, "must be a number of seconds"),
+        ("Z", {"since": -60}, "does not count back from the end"),
         ("Z", {"since": "2h"}, "leaves no arrival. The log runs from 0 to 3540 s"),
         ("Z", {"since": 600, "until": 60}, "since must come before until"),
         ("", {"since": "2025-03-12T23:40Z"}, "have no time zone"),

@@ -8,10 +8,10 @@ from .._laws.arrivals import Poisson
 from .._laws.atoms import Empirical
 from .._models.network import Network
 from .._models.queue import Queue
-from .replay.balancing import balancing_caveat
 from .fleet.presence import presence_in
 from .fleet.station import has_slowdowns, what_if
 from .recording import Logged
+from .replay.balancing import balancing_caveat
 from .trees.model import network_of
 from .waiting import waiting_in
 

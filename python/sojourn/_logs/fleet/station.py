@@ -49,10 +49,17 @@ def _paces(trace: Logged) -> Paces:
     replicas, responses = trace._replicas, trace._responses
     if replicas is None or responses is None or trace.durations is None:
         return Paces({}, [])
-    if knows_services(trace):
+    # Waits come in runs, and new replicas can shift the median. Both would pass for slowdowns.
+    if knows_services(trace) and not _has_turnover(trace):
         return find_paces(replicas.codes, trace.durations, len(replicas.names))
-    # Waits come in runs, and would pass for slowdowns.
-    return Paces(odd_paces(replicas.codes, responses, len(replicas.names)), [])
+    times = trace.durations if knows_services(trace) else responses
+    return Paces(odd_paces(replicas.codes, times, len(replicas.names)), [])
+
+
+def _has_turnover(trace: Logged) -> bool:
+    """Whether some replicas were replaced by others."""
+    presence = trace._once(presence_in)
+    return bool(presence.names > presence.counts.max())
 
 
 def knows_services(trace: Logged) -> bool:
@@ -72,11 +79,15 @@ def odd_replicas_in_words(trace: Logged) -> str | None:
 def _when_slow(trace: Logged, slowdown: Slowdown) -> str:
     assert trace._replicas is not None
     begin, end = (f"{trace.times[row]:.0f} s" for row in (slowdown.first, slowdown.stop - 1))
-    period = f"from about {begin} to {end}"
-    if slowdown.pace_elsewhere < slowdown.pace_within:
-        is_to_the_end = slowdown.stop == len(trace)
-        period = f"until about {begin}" if is_to_the_end else f"except {period}"
-        period = f"from about {end} on" if slowdown.first == 0 else period
+    is_slow_within = slowdown.pace_within < slowdown.pace_elsewhere
+    if slowdown.first == 0:
+        period = f"until about {end}" if is_slow_within else f"from about {end} on"
+    elif slowdown.stop == len(trace):
+        period = f"from about {begin} on" if is_slow_within else f"until about {begin}"
+    elif is_slow_within:
+        period = f"from about {begin} to {end}"
+    else:
+        period = f"until about {begin}, and from {end} on"
     return f"Replica {quoted(trace._replicas.names[slowdown.code])} was that slow only {period}."
 
 
@@ -179,7 +190,7 @@ def _why_paces_are_lost(trace: Logged, station: dict[str, Any], is_listed: bool)
     replicas = ARGUMENTS["replicas"].check("replicas", station["replicas"])
     if isinstance(replicas, Schedule) or station.get("autoscaler") is not None:
         return "the number of replicas changes"
-    if (presence := trace._once(presence_in)).names > presence.counts.max():
+    if _has_turnover(trace):
         return "replicas were replaced by others"
     if replicas <= len(trace._once(paces_in)):
         return f"{counted(replicas, 'replica')} would leave no usual one"

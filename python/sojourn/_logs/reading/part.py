@@ -112,6 +112,12 @@ class Part(NamedTuple):
         """The arrivals from `since` on, and before `until`."""
         if not (self.since or self.until):
             return trace
+        for edge in filter(None, self):
+            if edge.seconds is not None and edge.seconds < 0 <= trace.times[0]:
+                raise ModelError(
+                    f"{spelt(edge.option)} is {shown(edge.given)}; a time does not count back from "
+                    f"the end. The log runs {_period(trace, 0, -1)}."
+                )
         since = self.since.on_clock_of(trace) if self.since else -math.inf
         until = self.until.on_clock_of(trace) if self.until else math.inf
         rows = np.arange(*np.searchsorted(trace.times, [since, until]))

@@ -16,9 +16,9 @@ from ..._types import Codes
 from ..fleet.presence import presence_in
 from ..fleet.station import knows_services, paces_in, what_if
 from ..recording import Logged
-from .serving import serve
 from ..stays import busiest_stretch
 from ..wording import quoted, spelt
+from .serving import serve
 
 _SAMPLE = 100_000
 _ALIKE = 1.1
@@ -106,7 +106,7 @@ def _took_turns(codes: Codes) -> bool:
 def _uneven_shares(trace: Logged) -> str | None:
     """A sentence on the replica whose share lies furthest from the usual one, if it is far."""
     assert trace._replicas is not None
-    if not trace._once(presence_in).is_steady:
+    if (presence := trace._once(presence_in)).average < presence.names:
         return None
     counts = np.bincount(trace._replicas.codes)
     codes = np.flatnonzero(counts)

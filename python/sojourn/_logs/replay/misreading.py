@@ -6,12 +6,12 @@ from typing import Any
 
 from ..._errors import AccuracyWarning
 from ..._laws.given import as_law
-from .balancing import balancing_caveat
 from ..coarse import coarse_step
 from ..fleet.finding import untold_waiting
 from ..trace import Trace
 from ..users import is_closed_loop
 from ..waiting import held_by_calls, possible_waiting, waiting_in
+from .balancing import balancing_caveat
 
 
 def warn_of_misreading(

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._logs.replay.balancing import balancing_caveat
 from ..._logs.fleet.presence import presence_in
 from ..._logs.fleet.station import knows_services, odd_replicas_in_words, paces_in
+from ..._logs.replay.balancing import balancing_caveat
 from ..._logs.waiting import Waiting
 from ..._logs.wording import counted, quoted, spelt
 from ..._text import printable
