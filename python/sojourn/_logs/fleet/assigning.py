@@ -74,14 +74,14 @@ def _at_last_tries(trace: Trace) -> Trace:
     )
     durations = np.maximum(added(trace.durations, -delays, trace), 0.0)
     logged, last = (np.quantile(each, 0.99) for each in (trace.durations, durations))
-    if logged > (1 + _NOTABLE_TIME) * last:
+    if moves_p99 := bool(logged > (1 + _NOTABLE_TIME) * last):
         text += f" The logged p99 is {logged:.3g} s with them, and {last:.3g} s without."
     moved = trace._with(times=added(trace.times, delays, trace), durations=durations)
     moved = moved._rows(np.argsort(moved.times, kind="stable"))
     return _remarked(
         moved,
         text,
-        is_notable=is_notable or share >= _NOTABLE_TIME or logged > (1 + _NOTABLE_TIME) * last,
+        is_notable=is_notable or share >= _NOTABLE_TIME or moves_p99,
     )
 
 

@@ -112,7 +112,7 @@ def _uneven_shares(trace: Logged) -> str | None:
     codes = np.flatnonzero(counts)
     usual = float(np.median(counts[codes]))
     # A balancer that watches the load gives a slow replica fewer requests, as far as its pace.
-    paces = np.array([trace._once(paces_in).get(code, 1.0) for code in codes])
+    paces = np.array([trace._once(paces_in).get(code, 1.0) for code in codes.tolist()])
     expected = np.clip(counts[codes], usual * np.minimum(paces, 1), usual * np.maximum(paces, 1))
     departures = np.abs(np.log(counts[codes] / expected))
     worst = int(departures.argmax())
