@@ -152,6 +152,33 @@ def test_the_bottleneck_is_the_station_whose_relief_helps_and_not_the_busiest():
     assert simulated(few).details["bottleneck"] == "web"
 
 
+def test_a_small_pool_does_not_hide_the_bottleneck_behind_it():
+    # With at most three at the database, most of the wait for it is spent in front of the pool.
+    model = site(
+        170, web=exponential(0.002, servers=3, calls=["db"]), db=exponential(0.01, servers=2)
+    )
+    assert simulated(model, 200_000).details["bottleneck"] == "db"
+
+
+def test_where_nobody_waits_the_bottleneck_is_the_station_that_turns_calls_away():
+    model = site(1, web=exponential(1, servers="inf", calls=["db"]), db=exponential(1, capacity=1))
+    assert simulated(model).details["bottleneck"] == "db"
+
+
+@pytest.mark.parametrize(
+    ("web", "infinite"),
+    [
+        ({"holds": False}, {"response", "stations[db].wait", "stations[web].held"}),
+        ({"servers": 5}, {"response", "stations[web].wait"}),
+    ],
+)
+def test_a_heavy_tail_makes_the_mean_infinite_where_its_line_stands(web, infinite):
+    db = sj.Station(sj.Pareto(shape=1.5, scale=0.1))
+    result = simulated(site(1, web=exponential(0.1, calls=["db"], **web), db=db))
+    names = ("response", "stations[db].wait", "stations[web].wait", "stations[web].held")
+    assert {name for name in names if result[f"{name}.mean"] == math.inf} == infinite
+
+
 def test_the_table_tells_the_wait_the_own_work_and_the_held_time():
     stations = {"web": fixed(1, calls=["db"]), "db": fixed(3)}
     model = sj.Network(stations, arrivals=sj.Batch(gaps=sj.Deterministic(value=20), size=2))

@@ -104,7 +104,10 @@ class Network(Model):
         visited = _with_callees(parts, [name for name, ok in zip(names, routed, strict=True) if ok])
         if unvisited := [name for name in names if name not in visited]:
             way = "route or call" if any(part.calls for part in parts.values()) else "route"
-            raise ModelError(f"stations[{unvisited[0]}] is never visited: no {way} leads to it")
+            raise ModelError(
+                f"stations[{unvisited[0]}] is never visited: no {way} leads to it. Trips start at "
+                f"{' or '.join(first)}; to start them elsewhere, give entry="
+            )
         if not (ending := checks.reaching(matrix, exits > 0)).all():
             raise ModelError(
                 f"a trip that reaches stations[{names[np.argmin(ending)]}] can never end; the "

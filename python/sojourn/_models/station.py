@@ -52,7 +52,7 @@ class Station(HasServers, Spec):
         discipline (str): "fifo", "lifo", "random" or "shortest-first", none of which interrupts;
             "srpt"; or "processor-sharing", in which each of n proceeds at min(1, servers / n).
         speed (list): with n in service, each proceeds at `speed[n - 1]`. The last value holds
-            beyond.
+            beyond. Under processor sharing, n is the number of busy servers.
         patience (distribution): the time that a customer will wait for service to start. A plain
             time is a fixed one, whereas in `staff` it is a mean.
         setup (distribution): the time that an idle server, which switches off, takes to come

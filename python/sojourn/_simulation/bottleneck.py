@@ -2,7 +2,8 @@
 
 The station that looks busiest may only be waiting for another. So each one is given twice its
 servers in a short run, with the same random numbers. Relief can save about the time that requests
-wait at a station, so the stations are tried in that order, until none that is left can do better.
+wait at that station, and at the pools whose workers are held meanwhile. The stations are tried in
+that order, until none that is left can do better.
 """
 
 import math
@@ -10,6 +11,7 @@ from collections.abc import Callable, Sequence
 
 from .._errors import SojournError
 from .._laws.schedule import Schedule
+from .._methods.calls.bottleneck import NOTICEABLE, without_waiting
 from .._models.facility import SHARING
 from .._models.model import Model
 from .._models.paths import changed_at
@@ -18,8 +20,7 @@ from .._results.result import Result
 
 Run = Callable[[Model], Result]
 
-_NOTICEABLE = 0.005
-"""The share of the mean response time below which a station's waiting is not worth relieving."""
+_ROUNDING = 1e-6
 _MOST_TRIED = 8
 
 
@@ -42,19 +43,16 @@ def name_bottleneck(result: Result, asked: Sequence[str], short_run: Run) -> Non
 def _find(result: Result, metric: str, short_run: Run) -> tuple[str | None, str]:
     model = result.model
     assert model is not None
-    mean, nodes = result["response.mean"], model._system.stations
-    waits = (
-        {n: _time_lost(result, n) / mean for n in range(len(nodes))} if 0 < mean < math.inf else {}
-    )
-    candidates = sorted((n for n in waits if waits[n] > _NOTICEABLE), key=lambda n: -waits[n])
+    nodes, stakes = model._system.stations, _stakes(result)
+    candidates = sorted((n for n in stakes if stakes[n] > NOTICEABLE), key=lambda n: -stakes[n])
     if not candidates:
-        return (None, "No station is a bottleneck: requests hardly wait at any of them.")
+        return without_waiting(result.stations)
 
     before = short_run(model)[metric]
     gains: dict[int, float] = {}
     for station in candidates[:_MOST_TRIED]:
         # A rare wait weighs more in a tail than in the mean.
-        if metric == "response.mean" and waits[station] < max(gains.values(), default=0) / 2:
+        if metric == "response.mean" and stakes[station] < max(gains.values(), default=0) / 2:
             break
         try:
             gains[station] = 1 - short_run(_relieved(model, nodes[station]))[metric] / before
@@ -62,7 +60,7 @@ def _find(result: Result, metric: str, short_run: Run) -> tuple[str | None, str]
             gains[station] = -math.inf
     best = max(gains, key=gains.__getitem__)
     if gains[best] <= 0:
-        return (None, f"No station is a bottleneck: more servers at any one do not lower {metric}.")
+        return None, f"No station is a bottleneck: more servers at any one do not lower {metric}."
     place = nodes[best].place
     assert place is not None
     return (
@@ -70,6 +68,21 @@ def _find(result: Result, metric: str, short_run: Run) -> tuple[str | None, str]
         f"The bottleneck is {place.key}: twice its servers would lower {metric} by about "
         f"{gains[best]:.0%}.",
     )
+
+
+def _stakes(result: Result) -> dict[int, float]:
+    """For each station at which requests wait, the share of the mean response that is at stake."""
+    assert result.model is not None
+    system, mean = result.model._system, result["response.mean"]
+    if not 0 < mean < math.inf:
+        return {}
+    lost = {n: _time_lost(result, n) / mean for n in range(len(system.stations))}
+    pools = [n for n in system.calls if system.stations[n].is_held_pool]
+    return {
+        station: own + sum(lost[pool] for pool in pools if station in system.callees[pool])
+        for station, own in lost.items()
+        if own > _ROUNDING
+    }
 
 
 def _time_lost(result: Result, station: int) -> float:

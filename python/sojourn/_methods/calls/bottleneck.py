@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from statistics import fmean
 
+from ..._errors import MethodError
 from ..._models.facility import SHARING
 from ..._models.network import Network
 from ..._models.station import Station
 from ..._results.result import Result
 
-_NOTICEABLE = 0.005
+NOTICEABLE = 0.005
 """A station that costs less than this share of the mean response is no bottleneck."""
 
 
@@ -30,8 +32,8 @@ def bottleneck_of(
         if station.servers < math.inf
     }
     worst = max(lost, key=lost.__getitem__, default=None)
-    if worst is None or lost[worst] < _NOTICEABLE * response:
-        return None, "No station is a bottleneck: requests hardly wait at any of them."
+    if worst is None or lost[worst] < NOTICEABLE * response:
+        return without_waiting(result.stations)
     share = lost[worst] / response if response < math.inf else 1
     comparison = "more than at any other station"
     if tied := [name for name in lost if name != worst and math.isclose(lost[name], lost[worst])]:
@@ -40,6 +42,18 @@ def bottleneck_of(
         f"The bottleneck is {worst}: waiting there makes up {share:.0%} of response.mean, which is "
         f"{comparison}."
     )
+
+
+def without_waiting(stations: Mapping[str, Result]) -> tuple[str | None, str]:
+    """The bottleneck where requests hardly wait: the station that turns most away, if any does."""
+    losses = {}
+    for name, figures in stations.items():
+        with suppress(MethodError):
+            losses[name] = figures.prob_loss + figures.prob_abandon
+    worst = max(losses, key=losses.__getitem__, default=None)
+    if worst is None or not losses[worst] >= NOTICEABLE:
+        return None, "No station is a bottleneck: requests hardly wait at any of them."
+    return worst, f"The bottleneck is {worst}: {losses[worst]:.1%} of its visits are not served."
 
 
 def _time_lost(station: Station, figures: Result) -> float:

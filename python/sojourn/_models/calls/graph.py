@@ -21,8 +21,8 @@ def require_sound_calls(calls: Mapping[str, Calls]) -> None:
     for name, own in made.items():
         for call in own:
             if call.station not in calls:
-                what = f"station in the calls of stations[{name}]"
-                raise ModelError(unknown(what, call.station, calls))
+                complaint = unknown("station", call.station, calls)
+                raise ModelError(f"the calls of stations[{name}] name an {complaint}")
     callees = {name: [call.station for call in own] for name, own in made.items()}
     try:
         callees_first = list(TopologicalSorter(callees).static_order())

@@ -21,8 +21,8 @@ from functools import lru_cache
 
 from ..._laws.arrivals import gap_cycle, is_poisson
 from ..._models.balancers import BLIND
-from ..._models.facility import Facility
-from ..._models.flow import Fork, Visit, within
+from ..._models.facility import SHARING, Facility
+from ..._models.flow import Flow, Fork, Visit, within
 from ..._models.places import Place
 from ..._models.system import System, Users
 from ..._results.metrics import COUNTS
@@ -123,14 +123,49 @@ def _of_station(system: System, station: int, place: Place | None) -> Tails:
     elif facility.takes_all:
         wait = Tail(estimable=least / 2 if least > 2 else 0)
     else:
-        # Only with one server, and no way out of the line, is it certain what is infinite.
-        is_certain = facility.servers == 1 and not (system.leaks(station) or system.is_closed)
-        is_certain &= not system.calls and (not facility.is_fleet or _is_blind_and_fixed(facility))
+        is_certain = (
+            _holds_everybody_up(system, station) and system.most_present[station] == math.inf
+        )
         is_pool = not (facility.delays or facility.speed)
         spare = max(_spare_servers(system, station), 1) if is_pool else 1
         estimable = (spare * (least - 1) - 1) / 2 if least > 2 else 0
         wait = Tail(least - 1 if is_certain else math.inf, estimable)
     return _by_quantity(wait, wait, alpha)
+
+
+def _holds_everybody_up(system: System, station: int) -> bool:
+    """Whether one long service is sure to stop a line. Only then is it certain what is infinite."""
+    facility = system.stations[station].facility
+    has_no_way_out = not (system.leaks(station) or system.is_closed or facility.takes_all)
+    is_one_line = not facility.is_fleet or _is_blind_and_fixed(facility)
+    return facility.servers == 1 and has_no_way_out and is_one_line
+
+
+def _among_calls(system: System, flow: Flow, sure: list[int], estimable: float) -> Tails:
+    """The tails of a flow whose `sure` stations call each other.
+
+    A long service that stops a station behind a pool soon holds all the workers of that pool. The
+    long line then stands in front of the pool, and not at that station.
+    """
+    each, stopped = _of_every_station(system), math.inf
+    has_line = not isinstance(flow, Visit) or system.most_present[flow.station] == math.inf
+    for station in sure if has_line else ():
+        facility = system.stations[station].facility
+        is_lone = not facility.is_fleet and facility.discipline not in ("srpt", SHARING)
+        if is_lone and _holds_everybody_up(system, station):
+            stopped = min(stopped, index(system.streams[station][0].service) - 1)
+
+    def tail(name: str, stations: list[int], bound: float = math.inf) -> Tail:
+        return Tail(min([bound, *(each[n][name].finite for n in stations)]), estimable)
+
+    found = {name: tail(name, sure, stopped) for name in ("response", *COUNTS)}
+    if not isinstance(flow, Visit):
+        return found
+    own, callees = [n for n in sure if n == flow.station], [n for n in sure if n != flow.station]
+    is_pool = system.stations[flow.station].is_held_pool and not system.leaks(flow.station)
+    for name in ("wait", "in_queue"):
+        found[name] = tail(name, own, stopped if is_pool else math.inf)
+    return found | {"held": tail("response", callees)}
 
 
 def _index_of_calls(system: System, station: int) -> float:
@@ -169,10 +204,8 @@ def _of_several_stations(system: System, place: Place | None) -> Tails:
         name: Tail(min((each[n][name].finite for n in own), default=math.inf), estimable)
         for name in ("wait", "response", *COUNTS)
     }
-    if isinstance(flow, Visit) and flow.station in system.calls:
-        is_sure = not any(map(system.leaks, system.callees[flow.station]))
-        alpha = _index_of_calls(system, flow.station) if is_sure else math.inf
-        found["held"] = Tail(alpha, estimable)
+    if system.calls:
+        found |= _among_calls(system, flow, own, estimable)
     if isinstance(flow, Fork) and len(flow.parts) > 1:
         # Siblings wait together in a shared queue, so only its services set them apart.
         spreads = [
