@@ -65,6 +65,7 @@ nav:
       - methods/fleets.md
       - methods/networks.md
       - methods/calls.md
+      - methods/clients.md
       - methods/fork-join.md
       - methods/alternating.md
       - methods/brandwajn-begin.md

@@ -31,6 +31,9 @@ class Curve(Time):
     that a tail with noise or with thousands of atoms is fitted as well as that number allows.
     No fit is tried closer than `noise`, the absolute error of `sf`. Given an `end`, the curve is
     that of min(X, end). Known `corners` of the tail become edges, and need not be searched for.
+
+    If only integrals of the tail matter, `area` is the error that each panel may leave in them, as
+    a share of the scale. The tail may then also jump at the corners.
     """
 
     def __init__(
@@ -41,6 +44,7 @@ class Curve(Time):
         noise: float = 0.0,
         end: float | None = None,
         corners: Floats | None = None,
+        area: float = 0.0,
     ) -> None:
         self._floor = floor
         end, self._left, self._decay = (end, 0.0, 1 / end) if end else _find_end(sf, scale, floor)
@@ -55,7 +59,8 @@ class Curve(Time):
             return misfit, narrow
 
         def pieces(edges: Floats, values: Floats) -> Ints:
-            harm = misfits(edges, values)[0] * np.sqrt(np.diff(edges))
+            misfit, widths = misfits(edges, values)[0], np.diff(edges)
+            harm = np.where(misfit * widths > area * scale, misfit * np.sqrt(widths), 0)
             worst = np.argsort(-harm)[: max(_MOST_PANELS - len(values), 0) // 4]
             parts = np.ones(len(values), np.int64)
             parts[worst[harm[worst] > 0]] = 2
@@ -64,7 +69,7 @@ class Curve(Time):
         first_edges = np.append(0, end / 2.0**halvings)
         if corners is not None:
             first_edges = np.union1d(first_edges, corners[corners < end])
-        edges, values = _core.refine_panels(first_edges, partial(_sample, sf), pieces)
+        edges, values = _core.refine_panels(first_edges, partial(_sample, sf, area), pieces)
         misfit, narrow = misfits(edges, values)
         values[narrow] = values[narrow, :1] * (1 - _NODES) + values[narrow, -1:] * _NODES
         self._edges, self._series = edges, values @ _TO_SERIES
@@ -74,6 +79,11 @@ class Curve(Time):
     @property
     def _compiled(self) -> _core.TailCurve:
         return _core.TailCurve(self._edges, self._series.ravel())
+
+    @property
+    def fitting_error(self) -> float:
+        """The integral of the tail's error, as a share of the scale."""
+        return self._noise
 
     @property
     def edges(self) -> Floats:
@@ -146,8 +156,9 @@ class Curve(Time):
         return np.array([1 - point * tail_transform(point) for point in s])
 
 
-def _sample(sf: Callable[[Floats], Floats], lows: Floats, highs: Floats) -> Floats:
-    points = np.outer(lows, 1 - _NODES) + np.outer(highs, _NODES)
+def _sample(sf: Callable[[Floats], Floats], inset: float, lows: Floats, highs: Floats) -> Floats:
+    nodes = np.clip(_NODES, inset, 1 - inset)
+    points = np.outer(lows, 1 - nodes) + np.outer(highs, nodes)
     return np.clip(sf(points.ravel()), 0, 1).reshape(points.shape)
 
 

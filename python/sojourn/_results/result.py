@@ -98,7 +98,7 @@ class Result:
             return False
         if self._settled(quantity):
             return False
-        if quantity in _WITHOUT_CLIENT:
+        if quantity in _WITHOUT_CLIENT and quantity not in self._missing:
             return not all(name in self._figures for name in _WITHOUT_CLIENT[quantity])
         if self.model is None:
             return quantity not in (*GROUPS, "join_wait", "mean_tries")
@@ -124,8 +124,8 @@ class Result:
                 return settled
             if quantity == "tipping_burst":
                 return self._tipping().burst
-            if parts := _WITHOUT_CLIENT.get(quantity):
-                return sum(map(self._number, parts))
+            if quantity in _WITHOUT_CLIENT and quantity not in self._missing:
+                return sum(map(self._number, _WITHOUT_CLIENT[quantity]))
             if quantity == "mean_tries" and self.model is not None and self._shows_clients:
                 return 1.0  # The client does nothing.
             raise MethodError(self._why_missing(quantity))

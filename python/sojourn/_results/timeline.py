@@ -145,12 +145,13 @@ class Timeline:
         """The cells of each metric, and a note if the system is collapsed in some rows."""
         names, times = self._names(metrics), edges.tolist()
         columns: dict[str, list[Cell]] = {name: [] for name in names}
-        refusals, alerts = {}, {}
+        refusals, alerts, simulated = {}, {}, self._simulated_goodput(names, edges)
+        columns |= simulated
         for number, result in enumerate(self._course.windows(times, names)):
             self._marked(result, (times[number], times[number + 1]))
             if result._alert is not None:
                 alerts[number] = result._alert
-            for name in names:
+            for name in (name for name in names if name not in simulated):
                 try:
                     columns[name].append((result[name], table.interval_of(result, name)))
                 except MethodError as error:
@@ -169,6 +170,15 @@ class Timeline:
         elif len(alerts) <= max(alerts) - min(alerts):
             extent = f"It is so at times from {start:.6g} on, and at the end."
         return filled, [f"{alerts[min(alerts)]} {extent}"]
+
+    def _simulated_goodput(self, names: list[str], edges: Floats) -> dict[str, list[Cell]]:
+        """The columns that an exact course lacks under a timeout. One run serves all the rows."""
+        rates = [name for name in names if parse_metric(name).quantity == "goodput"]
+        client = self.model._system.client
+        if not (rates and self._stand_in and client and client.timeout):
+            return {}
+        simulated: Timeline = self._stand_in.reopen()
+        return simulated._columns(rates, edges)
 
     def table(self, metrics: str | Iterable[str] | None = None, step: Any = None) -> "pd.DataFrame":
         """A row for each stretch of time, with its `start`, its `end` and what `between` gives.

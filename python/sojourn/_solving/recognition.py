@@ -1,22 +1,24 @@
 """Runs a method on the plainer models that a system reduces to, and reports on the user's model.
 
-A model may be another spelling of a plainer one, a fleet of queues that can be solved apart, or a
-network whose calls fold into services and routes. The plainer model may reduce again. The *twin* is
-the result for a spelling.
+A model may be another spelling of a plainer one, one whose clients leave its queues as they are, a
+fleet of queues that can be solved apart, or a network whose calls fold into services and routes.
+The plainer model may reduce again. The *twin* is the result for a spelling.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
 from .._laws.atoms import Deterministic
 from .._methods.calls.folding import folded
+from .._methods.clients.timeouts import plain_model, timeout_of, under_clients, without_clients
 from .._methods.fleet.split import split
 from .._methods.method import Cost, Method
 from .._methods.network.decision import bottleneck_details, bottleneck_notes
 from .._methods.reduction import Reduction, whole_figures
 from .._models.model import Model
 from .._models.places import Place, as_group, split_place
+from .._models.queue import Queue
 from .._models.spellings import Spelling, plainer
 from .._results.result import Result
 from .._results.timeline import Course, Window
@@ -29,7 +31,7 @@ def reduced(model: Model) -> Reduction | None:
     """The next step towards the plainest models that give the figures of this one."""
     if (spelling := plainer(model)) is not None:
         return Reduction((spelling.model,), lambda twins: translated(twins[0], spelling, model))
-    return folded(model) or split(model)
+    return without_clients(model) or folded(model) or split(model)
 
 
 def plainest(model: Model) -> Model:
@@ -153,3 +155,35 @@ class Translated(Course):
     def windows(self, edges: Sequence[float], metrics: Sequence[str]) -> Iterable[Result]:
         of_the_whole = [split_place(name)[1] for name in metrics]
         return map(self._translated, self._twin.windows(edges, of_the_whole))
+
+
+class UnderClients(Course):
+    """The course of a model, from that of the same model without its clients."""
+
+    def __init__(self, plain: Course, model: Model) -> None:
+        self.name, self.kind = plain.name, plain.kind
+        self._plain = plain
+        self._under_clients = partial(under_clients, model, is_window=True)
+
+    def window(self, window: Window) -> Result:
+        return self._under_clients(self._plain.window(window))
+
+    def windows(self, edges: Sequence[float], metrics: Sequence[str]) -> Iterable[Result]:
+        return map(self._under_clients, self._plain.windows(edges, metrics))
+
+
+def queue_in_time(model: Model) -> tuple[Model, Callable[[Course], Course]]:
+    """The queue that an exact method would follow, and what makes its course that of the model."""
+    plain = plain_model(model) or model
+    if timeout_of(model) and any(node.facility.speed for node in model._system.stations):
+        plain = model  # A timeout needs the response time, which a speed leaves unknown.
+    spelling = plainer(plain)
+    if spelling is not None and not isinstance(spelling.model, Queue):
+        spelling = None
+
+    def as_written(course: Course) -> Course:
+        if spelling is not None:
+            course = Translated(course, spelling, plain)
+        return course if plain is model else UnderClients(course, model)
+
+    return plain if spelling is None else spelling.model, as_written

@@ -119,12 +119,18 @@ def check_request(method: object, options: Iterable[str]) -> None:
 
 def _run_named(method: Method, model: Model, options: dict[str, Any]) -> Result:
     able = recognised(method, model)
-    reason = able.cost(model).excess() if able else method.why_not(model)
+    reason = able.cost(model).excess() if able else _why_not(method, model)
     if able is None or reason:
         raise MethodError(
             f"{method.name} cannot solve this model: {reason}. {_alternatives(model)}"
         )
     return _run(able, model, options)
+
+
+def _why_not(method: Method, model: Model) -> str | None:
+    """The obstacle that is left once a fleet is split, or a harmless client is taken away."""
+    plain = plainest(model)
+    return (method.why_not(plain) if type(plain) is type(model) else None) or method.why_not(model)
 
 
 def _run(method: Method, model: Model, options: dict[str, Any]) -> Result:

@@ -5,18 +5,19 @@ from typing import Any
 
 from .._errors import MethodError, ModelError, unknown
 from .._laws import checks
+from .._methods.clients.timeouts import timeout_of
 from .._methods.timeline.table import TIME_METHODS
 from .._models.model import Model, require_model
 from .._models.queue import Queue
-from .._models.spellings import plainer
 from .._results.stored import Origin
-from .._results.timeline import Course, Timeline
+from .._results.timeline import Timeline
 from .._simulation.settings import chosen_seed
 from .._simulation.timeline.replications import OPTIONS, Replications
 from .completion import SEED
-from .recognition import Translated
+from .recognition import queue_in_time
 
 _NAMES = ("auto", "exact", *(method.name for method in TIME_METHODS), "simulation")
+_SIMULATED_GOODPUT = "Under a timeout, goodput through time is simulated."
 
 
 def transient(
@@ -61,8 +62,7 @@ def transient(
     given = {name: value for name, value in options.items() if value is not None}
     arguments = {"model": model, "until": until, "start": start, "method": method, **given}
 
-    spelling = plainer(model)
-    queue = spelling.model if spelling and isinstance(spelling.model, Queue) else model
+    queue, as_written = queue_in_time(model)
     reasons = []
     for exact in (each for each in TIME_METHODS if method in ("auto", "exact", each.name)):
         if (reason := exact.scope.why_not(queue)) is None:
@@ -72,12 +72,11 @@ def transient(
             )
             reason = exact.cost(queue, until, present).excess()
             if reason is None:
-                course: Course = exact.follow(queue, present)
-                if spelling and queue is not model:
-                    course = Translated(course, spelling, model)
+                course = as_written(exact.follow(queue, present))
                 simulated = {"seed": SEED} | arguments | {"method": "simulation"}
                 stand_in = Origin("transient", simulated) if method == "auto" else None
-                return Timeline(course, Origin("transient", arguments), (), stand_in)
+                notes = [_SIMULATED_GOODPUT] if stand_in and timeout_of(model) else []
+                return Timeline(course, Origin("transient", arguments), notes, stand_in)
         reasons.append(f"{exact.name}: {reason}")
     if method not in ("auto", "simulation"):
         raise MethodError(

@@ -15,11 +15,11 @@ from ..._methods.timeline.table import TIME_METHODS
 from ..._models.model import Model
 from ..._models.places import Place
 from ..._models.queue import Queue
-from ..._models.spellings import plainer
 from ..._results.metrics import Metric
 from ..._results.result import Result
 from ..._simulation.adapter.parts import first_stations, flow_at
 from ..._simulation.timeline.replications import FEWEST
+from ..._solving.recognition import queue_in_time
 from ..._solving.transient import check_request, transient
 from ..quantities import OF_SERVICE, quantity_of
 from ..search import Span
@@ -117,8 +117,7 @@ class WindowSubject(Subject):
         return round(FEWEST * self.customers())
 
     def seconds(self) -> float | None:
-        spelling, until = plainer(self._model), self.between[1]
-        model = spelling.model if spelling else self._model
+        (model, _), until = queue_in_time(self._model), self.between[1]
         if not (self.may_be_exact and isinstance(model, Queue)):
             return None
         methods = (method for method in TIME_METHODS if not method.scope.why_not(model))
