@@ -18,7 +18,7 @@ from .._report.report import Report, report_on
 from .log_options import read_log
 from .options import Json, Metrics, print_json, with_parameters
 from .size import parse_targets
-from .station_flags import values_by_station
+from .station_flags import parameters, station_arguments, values_by_station
 
 Bounds = list[str] | None
 ByService = list[str] | None
@@ -76,21 +76,24 @@ def analyze(
         bool | None,
         typer.Option(help="Scatter arrivals within their stamps.", rich_help_panel=_CHOSEN),
     ] = None,
-    **reading: Any,
+    **flags: Any,
 ) -> None:
     """Replay a log beside two models of it, and find the servers or replicas that it needs.
 
-    For the spans of several services, name the bottleneck and rank what would help.
+    For the spans of several services, name the bottleneck and rank what would help. With
+    --client-timeout or --client-retries, say what share fails, and whether the system comes back.
 
     Example: sojourn analyze access.log --observed-servers 4 --at-most response.p99=500ms
     --report report.html
     """
+    client_flags = {each.name: flags.pop(each.name) for each in _CLIENT}
     question = Question.checked(
         servers=_values("servers", servers, checks.whole),
         replicas=_values("replicas", replicas, checks.whole),
         balancer=balancer,
         traffic=traffic,
         pace=_values("pace", pace, checks.positive) or 1,
+        client=_client(client_flags),
         at_most=parse_targets(at_most),
         at_least=parse_targets(at_least),
         metrics=metric or (),
@@ -101,10 +104,10 @@ def analyze(
     )
     if report is not None:
         check_destination(report)
-    if question.suits_trees and not reading["observed_servers"]:
-        reading["observed_servers"] = FIND_POOLS
+    if question.suits_trees and not flags["observed_servers"]:
+        flags["observed_servers"] = FIND_POOLS
 
-    found = Report(report_on(read_log(log, **reading), question))
+    found = Report(report_on(read_log(log, **flags), question))
     if report is not None:
         found.save(report)
         print(f"wrote {report}", file=sys.stderr)
@@ -117,15 +120,26 @@ def analyze(
 def _values(name: str, texts: ByService, check: Callable[[str, Any], float]) -> Any:
     """The one value of a flag, or its values by service."""
     given = {service: values[name] for service, values in values_by_station({name: texts}).items()}
+    value = _one_or_by_service(f"--{name}", given)
+    return check(f"--{name}", value) if None in given else value
+
+
+def _client(flags: dict[str, ByService]) -> Any:
+    """The one client of these flags, or their clients by service."""
+    by_service = values_by_station(flags).items()
+    given = {service: station_arguments(values, {})["client"] for service, values in by_service}
+    return _one_or_by_service("a client", given)
+
+
+def _one_or_by_service(what: str, given: dict[str | None, Any]) -> Any:
     if None not in given:
         return given or None
     if len(given) > 1:
-        raise ModelError(
-            f"--{name} is given for all services and for one; name each, as NAME=VALUE"
-        )
-    return check(f"--{name}", given[None])
+        raise ModelError(f"{what} is given for all services and for one; name each, as NAME=VALUE")
+    return given[None]
 
 
 _OWN = [each for each in signature(analyze).parameters.values() if each.kind < each.VAR_KEYWORD]
+_CLIENT = [each for each in parameters() if each.name.startswith("client_")]
 _, *_READING = signature(read_log).parameters.values()
-with_parameters(analyze, analyze, [*_OWN, *_READING])
+with_parameters(analyze, analyze, [*_OWN, *_CLIENT, *_READING])

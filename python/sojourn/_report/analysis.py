@@ -337,6 +337,7 @@ class Analysis:
             "users": self._users_as_dict(),
             "fleet": None,
             "trees": None,
+            "client": None,
             "targets": asdict(self.targets),
             **{view.key: self._view_as_dict(view) for view in (self.replay_view, *self.models)},
             "checks": {

@@ -34,11 +34,16 @@ def _periods(a: Analysis) -> tuple[list[Window], Axis, Floats, str]:
     span = float(np.ptp(a.replayed.times)) or a.span
     width = round_width(span, min(STEPS, max(len(a.trace) // 10, 4)))
     periods = a.windows_of(width)
+    x, edges = time_axis([period.start for period in periods], span)
+    return periods, x, edges, f"in windows of {length_of_time(width)}"
+
+
+def time_axis(starts: list[float], span: float) -> tuple[Axis, Floats]:
+    """The axis for windows that begin at these times, and both edges of each window on it."""
     units = ((86400, "days"), (3600, "hours"), (60, "minutes"))
     unit, name = next(((size, word) for size, word in units if span > 3 * size), (1, "seconds"))
     x = Axis(f"{name} from the first arrival", 0, span / unit)
-    edges = np.repeat([*(period.start for period in periods), span], 2)[1:-1] / unit
-    return periods, x, edges, f"in windows of {length_of_time(width)}"
+    return x, np.repeat([*starts, span], 2)[1:-1] / unit
 
 
 def traffic_over_time(a: Analysis) -> list[str]:

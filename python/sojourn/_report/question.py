@@ -10,13 +10,14 @@ from .._errors import ModelError, shown
 from .._laws import checks
 from .._laws.units import in_seconds
 from .._logs.replay.verb import require_flags
+from .._models.calls.client import Client, acting, client_argument
 from .._models.facility import server_count
 from .._models.station_arguments import ARGUMENTS
 from .._planning.targets import as_targets
 from .._results.metrics import parse_metric
 from .._results.result import Result
 
-_OF_WHOLE_REQUESTS = ("response", "in_system", "throughput")
+_OF_WHOLE_REQUESTS = ("response", "in_system", "throughput", "prob_fail", "goodput", "mean_tries")
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,8 @@ class Question:
     spread: bool | None = None
     changes: Mapping[str, Any] = field(default_factory=dict)
     """Those of `replicas`, `balancer`, `traffic` and `pace` that are given, as for `replay`."""
+    client: Any = None
+    """A client that does something, a mapping by service of such clients, or None."""
 
     @classmethod
     def checked(
@@ -70,6 +73,7 @@ class Question:
         balancer: Any,
         traffic: Any,
         pace: Any,
+        client: Any,
         at_most: Any,
         at_least: Any,
         metrics: Any,
@@ -112,12 +116,13 @@ class Question:
             closed=closed,
             spread=spread,
             changes=changes,
+            client=_acting(client),
         )
 
     @property
     def by_service(self) -> list[str]:
         """The arguments that are given as mappings by service."""
-        given = {"servers": self.servers, **self.changes}
+        given = {"servers": self.servers, "client": self.client, **self.changes}
         return [name for name, value in given.items() if isinstance(value, Mapping)]
 
     @property
@@ -140,6 +145,17 @@ def _each(check: Callable[[str, Any], float], name: str, value: Any) -> Any:
             service: check(f"{name}[{shown(service)}]", each) for service, each in value.items()
         }
     return check(name, value)
+
+
+def _acting(client: Any) -> Any:
+    """The client, or those of a mapping, if they have a timeout or retries."""
+    if isinstance(client, Mapping):
+        return {name: each for name, each in client.items() if _acting_one(each)} or None
+    return _acting_one(client)
+
+
+def _acting_one(client: Any) -> Client | None:
+    return acting(client_argument(client).get("client"))
 
 
 def _is_empty(limits: object) -> bool:

@@ -2,16 +2,21 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Protocol
 
 from .._errors import ModelError, shown
 from .._logs.fleet.finding import find_fleet
 from .._logs.trace import Trace
+from .._models.calls.client import Client
 from .analysis import Analysis
+from .client.analysis import ClientAnalysis
+from .client.report import ClientReport
+from .client.setting import of_station, of_trees
 from .files import write_page
 from .fleet.report import FleetReport
 from .page import as_page
-from .question import Question
+from .question import Question, Targets
 from .text import as_text
 from .trees.analysis import TreeAnalysis
 from .trees.report import TreeReport
@@ -70,6 +75,7 @@ def analyze(
     balancer: str | None = None,
     traffic: float = 1,
     pace: float | Mapping[str, float] = 1,
+    client: Client | Mapping[str, Client] | None = None,
     at_most: Mapping[str, float] | None = None,
     at_least: Mapping[str, float] | None = None,
     metrics: Sequence[str] = (),
@@ -93,6 +99,8 @@ def analyze(
             In a fleet, these are the servers of one replica, by default the observed ones.
         replicas: the number of replicas to describe. By default those of the log.
         balancer, traffic, pace: as for `replay`. `pace` is one number.
+        client: as for `replay`. The report then says what share of the requests fails, when,
+            whether the system comes back, and what would help.
         at_most, at_least: targets, as for `size`.
         metrics: the rows of the table.
         window: the length of a time window, in seconds or with a unit.
@@ -111,6 +119,7 @@ def analyze(
         balancer=balancer,
         traffic=traffic,
         pace=pace,
+        client=client,
         at_most=at_most,
         at_least=at_least,
         metrics=metrics,
@@ -126,14 +135,20 @@ def report_on(trace: Trace, question: Question) -> Forms:
     """The report for the kind of system that the log was told, or is found, to come from."""
     if trace._found_trees and question.suits_trees:
         trace = trace._found_trees
-    if trace._trees:
-        return TreeReport(TreeAnalysis(trace, question))
-    if question.by_service:
+    if question.by_service and not trace._trees:
         raise ModelError(
             f"{question.by_service[0]} names services, and this log was not read as their trees of "
             "calls. Give its spans with their pools, as observed_servers={'db': 2} "
             "(--observed-servers db=2), or give one number."
         )
+    if question.client is None:
+        return _without_client(trace, question)
+    return _under_client(trace, question)
+
+
+def _without_client(trace: Trace, question: Question) -> PoolReport | FleetReport | TreeReport:
+    if trace._trees:
+        return TreeReport(TreeAnalysis(trace, question))
     found = trace._once(find_fleet) if trace._replicas or question.servers is None else None
     if found and found.recovered:
         return FleetReport(Analysis(found.recovered, question), found.waiting)
@@ -141,3 +156,25 @@ def report_on(trace: Trace, question: Question) -> Forms:
     if analysis.is_fleet and not analysis.waiting:
         return FleetReport(analysis)
     return PoolReport(analysis)
+
+
+def _under_client(trace: Trace, question: Question) -> ClientReport:
+    """The system is found as it is without a client. The targets and metrics are under it."""
+
+    def on(servers: Any) -> tuple[ClientAnalysis, Forms]:
+        of_system = replace(
+            question, servers=servers, client=None, targets=Targets({}, {}), metrics=()
+        )
+        plain = _without_client(trace, of_system)
+        if isinstance(plain, TreeReport):
+            return ClientAnalysis(of_trees(plain.analysis), question), plain
+        found = plain.found if isinstance(plain, FleetReport) else None
+        return ClientAnalysis(of_station(plain.analysis, found), question), plain
+
+    analysis, plain = on(question.servers)
+    if question.servers is None and not trace._trees and analysis.setting.varied == "servers":
+        sizing = analysis.sizing
+        if (needed := sizing[0]) is not None:
+            analysis, plain = on(needed)
+            analysis.sizing = sizing
+    return ClientReport(analysis, plain.to_dict)

@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from datetime import UTC, timedelta
+from datetime import datetime
 
 import numpy as np
 
 from .._errors import ModelError
+from .._logs.resolution import later
 from .._logs.trace import Trace
 from .._types import Floats
 from .words import figure
@@ -39,16 +40,21 @@ def round_width(span: float, most: int) -> float:
     return next(step * power for step in (1, 2, 5, 10, 20) if step * power >= least)
 
 
-def windows(trace: Trace, waits: Floats, servers: float, width: float) -> list[Window]:
-    assert trace.durations is not None
-    first, span = trace.times[0], trace.times[-1] - trace.times[0]
+def window_edges(span: float, width: float) -> Floats:
+    """The start of each window, and then the end of the span."""
     if not (0 < width < math.inf and span / width <= MAX_WINDOWS):
         raise ModelError(
             f"a window of {width:g} s does not suit a log of {figure(span)} s: it must be "
             f"positive, and the limit is {MAX_WINDOWS:,} windows"
         )
     # A short remnant joins the last window: alone, its rate would be noise.
-    starts = width * np.arange(max(1, round(span / width)))
+    return np.append(width * np.arange(max(1, round(span / width))), span)
+
+
+def windows(trace: Trace, waits: Floats, servers: float, width: float) -> list[Window]:
+    assert trace.durations is not None
+    first, span = trace.times[0], trace.times[-1] - trace.times[0]
+    starts = window_edges(span, width)[:-1]
     cuts = [*np.searchsorted(trace.times, first + starts).tolist(), len(trace)]
     found = []
     for n, (start, length) in enumerate(zip(starts, np.diff([*starts, span]), strict=True)):
@@ -57,7 +63,7 @@ def windows(trace: Trace, waits: Floats, servers: float, width: float) -> list[W
         found.append(
             Window(
                 float(start),
-                _label(trace, float(start), span, width),
+                window_label(trace.start, float(start), span, width),
                 len(own),
                 float(len(own) / length),
                 float(trace.durations[part].sum() / length / servers),
@@ -68,10 +74,8 @@ def windows(trace: Trace, waits: Floats, servers: float, width: float) -> list[W
     return found
 
 
-def _label(trace: Trace, start: float, span: float, width: float) -> str:
-    if trace.start is None or width < 1:
+def window_label(first: datetime | None, start: float, span: float, width: float) -> str:
+    """The time `start` seconds after the `first` arrival, by the clock if there are dates."""
+    if first is None or width < 1:
         return f"{start:,.10g} s"
-    zone = trace.start.tzinfo
-    moment = (trace.start.astimezone(UTC) if zone else trace.start) + timedelta(seconds=start)
-    moment = moment.astimezone(zone) if zone else moment
-    return moment.strftime("%H:%M:%S" if span < 86400 else "%Y-%m-%d %H:%M")
+    return later(first, start).strftime("%H:%M:%S" if span < 86400 else "%Y-%m-%d %H:%M")

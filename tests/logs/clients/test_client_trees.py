@@ -119,6 +119,11 @@ def test_only_cancelling_frees_a_deadlock(tmp_path):
     assert freed.prob_fail == 1 and freed["response.mean"] == approx(1)
 
 
+def test_spans_are_not_scattered(trace):
+    with pytest.raises(sj.ModelError, match="spread"):
+        sj.replay(trace, spread=True)
+
+
 def test_a_mapping_is_checked(trace):
     with pytest.raises(sj.ModelError, match=r"At db: client is 3"):
         sj.replay(trace, client={"db": 3})

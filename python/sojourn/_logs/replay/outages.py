@@ -1,6 +1,5 @@
 """The spells of a replay in which most requests fail, and the note on one that never ends."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +33,7 @@ def outages(requests: Requests) -> list[Outage]:
             end - first,
             1 - float(requests.succeeded[spell].mean()),
             float(requests.tries[spell].mean()),
-            is_over=2 * np.count_nonzero(after) - len(after) >= _LEAST_EXCESS or end < last_end,
+            is_over=2 * int(after.sum()) - len(after) >= _LEAST_EXCESS or end < last_end,
         )
 
     spells = _failing_spells(requests.succeeded)
@@ -60,9 +59,9 @@ def _failing_spells(succeeded: Bools) -> list[tuple[int, int]]:
     return [*spells, (foot, top)] if high - low >= _LEAST_EXCESS else spells
 
 
-def is_crowded(stations: Iterable[Records], outage: Outage) -> bool:
+def is_crowded(records: Records, outage: Outage) -> bool:
     """Whether, at some station, most of an outage's tries found every server taken."""
-    for station in stations:
+    for station in records.stations:
         during = (station.times >= outage.start) & (station.times <= outage.end)
         if not during.any():
             continue
@@ -72,8 +71,9 @@ def is_crowded(stations: Iterable[Records], outage: Outage) -> bool:
     return False
 
 
-def ending_notes(requests: Requests | None, stations: Iterable[Records]) -> list[str]:
+def ending_notes(records: Records) -> list[str]:
     """A sentence for a log that ends in an outage."""
+    requests = records.requests
     found = [] if requests is None else outages(requests)
     if requests is None or not found or (last := found[-1]).is_over:
         return []
@@ -82,6 +82,6 @@ def ending_notes(requests: Requests | None, stations: Iterable[Records]) -> list
         f"from {since:.4g} s after its first arrival, {100 * last.prob_fail:.3g}% of the requests "
         f"fail, with {last.mean_tries:.3g} {'try' if last.mean_tries == 1 else 'tries'} each"
     )
-    if is_crowded(stations, last):
+    if is_crowded(records, last):
         return [f"The log ends collapsed: {failures}, and the system does not come back."]
     return [f"Most requests fail even while servers are free: {failures}. Check the timeout."]

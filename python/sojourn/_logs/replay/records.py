@@ -55,6 +55,11 @@ class Records:
     requests: Requests | None = None
     """The requests whose tries these are, if there is a client."""
 
+    @property
+    def stations(self) -> list["Records"]:
+        """The records of the visits to each station."""
+        return [self]
+
     def of_rows(self, values: np.ndarray) -> np.ndarray:
         """Puts values that are in the order of the log into the order of these records."""
         return values if self.rows is None else values[self.rows]

@@ -93,8 +93,8 @@ def serve(
     plain = Facility(facility.servers, capacity=facility.capacity, shift_end=facility.shift_end)
     if facility == plain and has_fixed_arrivals:
         return _serve_in_order(plain, times, durations)
-    in_turn = plain._replace(replicas=facility.fixed_replicas or 1, pace=facility.pace)
-    if facility == in_turn and has_fixed_arrivals:
+    round_robin = plain._replace(replicas=facility.fixed_replicas or 1, pace=facility.pace)
+    if facility == round_robin and has_fixed_arrivals:
         return _serve_round_robin(facility, times, durations)
     return _serve_by_events(
         facility, times, durations, priorities, users, seed, unit, first_time, client
@@ -166,7 +166,7 @@ def _serve_in_order(facility: Facility, times: Floats, durations: Floats) -> Ser
 
 
 def _serve_round_robin(fleet: Facility, times: Floats, durations: Floats) -> Served:
-    """The fast path for such replicas behind one round robin. The engine gives their counts."""
+    """The fast path for plain replicas behind one round robin. The engine gives their counts."""
     paces = np.array(fleet.paces)
     replicas = np.tile(np.arange(len(paces), dtype=np.int32), len(times) // len(paces) + 1)
     replicas = replicas[: len(times)]

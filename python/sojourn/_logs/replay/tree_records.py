@@ -12,7 +12,7 @@ import numpy as np
 from ... import _core
 from ..._models.facility import Facility
 from ..._types import Bools, Floats, Ints
-from ..trees.work import TICKS_PER_SECOND, Steps, ticks
+from ..trees.work import TICKS_PER_SECOND, Steps
 from .records import Records, distribution_of
 from .requests import Requests, tries_of_requests
 from .serving import Counts
@@ -66,6 +66,10 @@ class TreeRecords(Records):
     services: Mapping[str, ServiceRecords]
     visits: Visits
 
+    @property
+    def stations(self) -> list[Records]:
+        return list(self.services.values())
+
     def part(self, chosen: np.ndarray) -> Self:
         part = super().part(chosen)
         part.lost, part.completed = self.lost[chosen], self.completed[chosen]
@@ -92,7 +96,7 @@ class TreeRecords(Records):
         return figures
 
 
-def rows_of_visits(found: Mapping[str, Any]) -> Ints:
+def steps_of_visits(found: Mapping[str, Any]) -> Ints:
     """The row of the steps that each visit followed. Those that retries added come last."""
     repeated = found["repeated_rows"]
     return np.concatenate([np.arange(len(found["sent"]) - len(repeated)), repeated])
@@ -107,62 +111,47 @@ def records_of(
     first_time: float,
     client_codes: Ints | None,
 ) -> TreeRecords:
-    """The records of what the core `found`. Those `steps` have these `rows` in the trace.
+    """The records of one run.
 
-    `client_codes` is not negative for the steps that a client sends, if there is any.
+    Args:
+        found: what the core gave, with an entry for each visit.
+        steps: the steps that it followed.
+        roots: the step at which each request begins, in the order of the trace.
+        rows: the row of the trace that each step has.
+        facilities: the station of each service.
+        first_time: the time of the first arrival.
+        client_codes: for each step, the index of the client that sends it, or -1.
     """
-    sent, replied, held = (found[name] / TICKS_PER_SECOND for name in ("sent", "replied", "held"))
-    step_of = rows_of_visits(found)
-    by_service = np.argsort(steps.service[step_of], kind="stable")
-    waits, stays = np.empty(len(sent)), np.empty(len(sent))
-    for column, name in ((waits, "waits"), (stays, "responses")):
-        column[by_service] = np.concatenate([service[name] for service in found["services"]])
-        column /= TICKS_PER_SECOND
-    waits[~found["has_arrived"]] = np.inf
-    is_admitted = np.isfinite(waits)
-    own = np.zeros(len(sent))
-    own[is_admitted] = np.maximum(stays[is_admitted] - waits[is_admitted] - held[is_admitted], 0.0)
-    period = found["end"] / TICKS_PER_SECOND
-
-    joined = first_time + sent + steps.way_there[step_of] / TICKS_PER_SECOND
-    joined[~found["has_arrived"]] = np.inf
-    ends = np.cumsum([len(service["waits"]) for service in found["services"]])
-    services = {
-        name: _service_records(service, facility, (joined[here], own[here], held[here]), period)
-        for (name, facility), service, here in zip(
-            facilities.items(), found["services"], np.split(by_service, ends[:-1]), strict=True
-        )
-    }
-
+    step_of, period = steps_of_visits(found), found["end"] / TICKS_PER_SECOND
+    visits, stays, services = _visits_and_services(found, steps, facilities, first_time)
     in_trace_order = np.empty(len(rows), np.int64)
     in_trace_order[rows] = np.arange(len(rows))
-    columns = first_time + sent, first_time + replied, waits, own, held, found["is_critical"]
-    visits = Visits._make(column[in_trace_order] for column in columns)
-    waits_on_path = np.where(found["is_critical"] & is_admitted, waits, 0.0)
 
     # In a closed loop the requests arrive in another order than in the log.
-    repeats = np.arange(len(rows), len(sent))
+    repeats = np.arange(len(rows), len(step_of))
     tries = np.append(roots, repeats[steps.parent[step_of[repeats]] < 0])
-    tries = tries[np.argsort(sent[tries], kind="stable")]
-    arrivals, in_ticks = found["sent"][tries], found["replied"][tries] - found["sent"][tries]
+    tries = tries[np.argsort(found["sent"][tries], kind="stable")]
+    arrivals, is_admitted = found["sent"][tries], np.isfinite(visits.wait[tries])
+    is_turned_away = found["has_arrived"][tries] & ~is_admitted
+
     # A try that has timed out is in the system until its service is done with it.
-    ran_on = found["timed_out"][tries] & is_admitted[tries]
-    until_done = steps.way_there[step_of[tries]] + ticks(stays[tries])
-    in_ticks = np.where(ran_on, np.maximum(in_ticks, until_done), in_ticks)
-    path_waits = np.bincount(found["roots"], waits_on_path, len(sent))[tries]
-    path_waits = np.minimum(path_waits, in_ticks / TICKS_PER_SECOND)
-    is_turned_away = found["has_arrived"][tries] & ~is_admitted[tries]
-    responses = np.where(is_turned_away, np.inf, in_ticks)
+    lengths = found["replied"][tries] - arrivals
+    until_done = np.maximum(lengths, steps.way_there[step_of[tries]] + stays[tries])
+    lengths = np.where(found["timed_out"][tries] & is_admitted, until_done, lengths)
+    lengths[is_turned_away] = np.inf
+    responses = lengths / TICKS_PER_SECOND
+    on_path = np.where(visits.critical & np.isfinite(visits.wait), visits.wait, 0.0)
+    waits = np.minimum(np.bincount(found["roots"], on_path, len(step_of))[tries], responses)
 
     def count_present() -> Counts:
-        present, seen = _core.replay_occupancy(arrivals, responses)
+        present, seen = _core.replay_occupancy(arrivals, lengths)
         return Counts(_over(period, present), None, seen)
 
     records = TreeRecords(
-        times=first_time + sent[tries],
-        durations=np.maximum(responses / TICKS_PER_SECOND - path_waits, 0.0),
-        waits=np.where(is_turned_away, np.inf, path_waits),
-        responses=responses / TICKS_PER_SECOND,
+        times=visits.sent[tries],
+        durations=responses - waits,
+        waits=np.where(is_turned_away, np.inf, waits),
+        responses=responses,
         gave_up=found["gave_up"][tries],
         lost=found["lost"][tries],
         completed=found["served"][tries],
@@ -173,13 +162,40 @@ def records_of(
         staffed=None,
         count_present=count_present,
         services=services,
-        visits=visits,
+        visits=Visits._make(column[in_trace_order] for column in visits),
     )
     records.period = period
     if client_codes is not None:
         is_unseen = is_turned_away & (client_codes[step_of[tries]] < 0)
         records.requests = _requests_of(records, found, tries, is_unseen)
     return records
+
+
+def _visits_and_services(
+    found: Mapping[str, Any], steps: Steps, facilities: Mapping[str, Facility], first_time: float
+) -> tuple[Visits, Floats, dict[str, ServiceRecords]]:
+    """The visits in the core's order, the ticks of their stays, and the records of each service."""
+    sent, replied, held = (found[name] / TICKS_PER_SECOND for name in ("sent", "replied", "held"))
+    step_of, period = steps_of_visits(found), found["end"] / TICKS_PER_SECOND
+    by_service = np.argsort(steps.service[step_of], kind="stable")
+    waits, stays = np.empty(len(sent)), np.empty(len(sent))
+    for column, name in ((waits, "waits"), (stays, "responses")):
+        column[by_service] = np.concatenate([service[name] for service in found["services"]])
+    waits = np.where(found["has_arrived"], waits / TICKS_PER_SECOND, np.inf)
+    own, let_in = np.zeros(len(sent)), np.isfinite(waits)
+    own[let_in] = np.maximum(stays[let_in] / TICKS_PER_SECOND - waits[let_in] - held[let_in], 0.0)
+
+    joined = first_time + sent + steps.way_there[step_of] / TICKS_PER_SECOND
+    joined[~found["has_arrived"]] = np.inf
+    ends = np.cumsum([len(service["waits"]) for service in found["services"]])
+    services = {
+        name: _service_records(service, facility, (joined[here], own[here], held[here]), period)
+        for (name, facility), service, here in zip(
+            facilities.items(), found["services"], np.split(by_service, ends[:-1]), strict=True
+        )
+    }
+    visits = Visits(first_time + sent, first_time + replied, waits, own, held, found["is_critical"])
+    return visits, stays, services
 
 
 def _requests_of(

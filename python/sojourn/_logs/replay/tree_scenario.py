@@ -22,7 +22,7 @@ from ..trees.work import TICKS_PER_SECOND, Steps, ticks
 from ..wording import counted
 from .requests import runaway
 from .scenario import draws_at, has_jitter, on_clock
-from .tree_records import TreeRecords, records_of, rows_of_visits
+from .tree_records import TreeRecords, records_of, steps_of_visits
 
 _INTERRUPTING = (SHARING, "preemptive", "srpt")
 _MOST_VISIT_TIMES = 1e12
@@ -164,7 +164,7 @@ class TreeScenario:
         names = list(self.stations)
         never_served = counted(int(np.count_nonzero(found["is_stuck"])), "visit")
         is_stuck = np.zeros(len(steps.parent), bool)
-        is_stuck[rows_of_visits(found)[found["is_stuck"]]] = True
+        is_stuck[steps_of_visits(found)[found["is_stuck"]]] = True
         for (name, facility), service in zip(
             self.facilities.items(), found["services"], strict=True
         ):

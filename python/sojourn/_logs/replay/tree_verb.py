@@ -57,7 +57,7 @@ def replay_trees(
         fields |= {"classes": trace._classes.codes, "class_names": trace._classes.texts}
     result = reopen(**fields)
 
-    notes = ending_notes(result._records.requests, result._records.services.values())
+    notes = ending_notes(result._records)
     notes += [f"These {len(trace):,} requests, from an empty system; times are in seconds."]
     notes += traffic_notes(traffic)
     if share < 1:
@@ -75,7 +75,8 @@ def replay_trees(
 
 def facilities_of(work: Work, station: Mapping[str, Any]) -> dict[str, Facility]:
     """The station of each service: as it was observed, apart from the arguments that are given."""
-    checked_facility({name: None for name in station if name not in ARGUMENTS})
+    unknown = station.keys() - ARGUMENTS.keys()
+    checked_facility(dict.fromkeys(unknown))  # This raises the usual error for an unknown name.
     given = {name: _by_service(work, name, value) for name, value in station.items()}
     facilities = {}
     for service in work.visits.services:

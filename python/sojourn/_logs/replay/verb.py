@@ -105,6 +105,11 @@ def replay_as_told(
     seed = None if seed is None else checks.whole("seed", seed, least=0, most=2**64)
     seeds = np.random.SeedSequence(seed)
     if trace._trees:
+        if spread:
+            raise ModelError(
+                "spread scatters the arrivals of a log with coarse stamps, and spans have fine "
+                "ones; leave it out for a trace with trees of calls"
+            )
         loop = _closed_loop(trace) if closed else {}
         options = {"traffic": traffic, "service": service, "entropy": seeds.entropy}
         return replay_trees(trace, station, client=client, loop=loop, **options)
@@ -163,7 +168,7 @@ def replay_as_told(
     elif client is None or not client._cancels:
         notes += _overload_notes(facility, trace.times, durations)
     result = reopen(**fields)
-    ending = ending_notes(result._records.requests, [result._records])
+    ending = ending_notes(result._records)
     result.notes = (*ending, *notes, *trace.notes)
     return result
 

@@ -26,7 +26,7 @@ def answer(c: Comparison, found: Waiting | None) -> list[str]:
     """The first paragraph. `found` is the system, if the user did not give it."""
     a = c.analysis
     sentences = [
-        found and _assumption(a, found),
+        found and assumption(a, found),
         decision.refutation(a),
         _mismatch(a),
         _missed_today(c),
@@ -46,7 +46,7 @@ def answer(c: Comparison, found: Waiting | None) -> list[str]:
     return list(filter(None, sentences))
 
 
-def _assumption(a: Analysis, found: Waiting) -> str:
+def assumption(a: Analysis, found: Waiting) -> str:
     return (
         f"The durations include waiting, and fit {a.trace._once(presence_in)} of {found.system}, "
         f"as column {quoted(found.replica)} names them. That is assumed here; to confirm it, give "

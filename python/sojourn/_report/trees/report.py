@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ..._logs.replay import Replay
 from ..._logs.trace import Trace
+from ..._logs.trees.visits import Trees
 from ..._logs.waiting import Waiting
 from ..._types import lazy
 from ..analysis import METRICS, WINDOWS, Analysis
@@ -87,8 +89,8 @@ class TreeReport:
     @lazy
     def _first_service(self) -> tuple[str, int]:
         """The service that most requests reach first, and its workers, or the most that it used."""
-        a, trees = self.analysis, self.analysis.work.visits
-        name = trees.services[np.bincount(trees.service[trees.roots]).argmax()]
+        a = self.analysis
+        name = first_service(a.work.visits)
         service = a.services[name]
         if service.servers < math.inf:
             return name, int(service.servers) * service.replicas
@@ -153,27 +155,12 @@ class TreeReport:
         form = a.replay.to_dict(a.metrics)
         del form["model"], form["format"]
         if not a.question.metrics:
-            form["metrics"] = self._usual_metrics() | form["metrics"]
+            form["metrics"] = usual_metrics(a.replay, self._first_service[0]) | form["metrics"]
         if a.targets:
             needed = None if self._waiting() else a.sizing[0]
             form["servers_needed"] = needed and needed.get(self._first_service[0])
         notes = list(dict.fromkeys([*sentences, *form["notes"]]))
         return form | {"notes": notes, "replicas_needed": None, "bottleneck": self._bottleneck}
-
-    def _usual_metrics(self) -> dict[str, float]:
-        """A request's wait is the sum of those on its longest path."""
-        a, waits = self.analysis, self.analysis.replay._records.waits
-        name, servers = self._first_service
-        figures = {
-            "wait.mean": float(waits.mean()),
-            "prob_wait": float(np.mean(waits > 0)),
-            "utilization": a.services[name].busy / servers,
-        }
-        for percent in (50, 90, 99):
-            figures[f"wait.p{percent}"] = float(
-                np.percentile(waits, percent, method="inverted_cdf")
-            )
-        return {metric: (figures | a.figures)[metric] for metric in METRICS}
 
     def _trees_as_dict(self) -> dict[str, Any]:
         a = self.analysis
@@ -190,6 +177,28 @@ class TreeReport:
             "slowest_requests": slow,
             "servers_needed": a.sizing[0],
         }
+
+
+def first_service(trees: Trees) -> str:
+    """The service that most requests reach first."""
+    return trees.services[int(np.bincount(trees.service[trees.roots]).argmax())]
+
+
+def usual_metrics(replay: Replay, first: str) -> dict[str, float]:
+    """The metrics of one pool. A request's wait is the sum of those on its longest path.
+
+    The utilization is that of the `first` service, over the most workers that it used if it has no
+    limit.
+    """
+    records, station = replay._records, replay.stations[first]
+    waits = records.waits[records.admitted]
+    figures = {"wait.mean": float(waits.mean()), "prob_wait": float(np.mean(waits > 0))}
+    figures["utilization"] = station.utilization or (
+        station["in_system.mean"] / (int(records.counts.seen.max()) + 1)
+    )
+    for percent in (50, 90, 99):
+        figures[f"wait.p{percent}"] = float(np.percentile(waits, percent, method="inverted_cdf"))
+    return {metric: figures[metric] if metric in figures else replay[metric] for metric in METRICS}
 
 
 def _count(servers: float) -> int | None:

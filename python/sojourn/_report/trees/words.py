@@ -20,7 +20,7 @@ _ALIKE = 1.1
 
 def answer(a: TreeAnalysis) -> list[str]:
     """The first paragraph."""
-    sentences = [_bottleneck(a), _assumption(a), _responses(a), _best_change(a), *_needed(a)]
+    sentences = [_bottleneck(a), assumption(a), _responses(a), _best_change(a), *_needed(a)]
     return list(filter(None, sentences))
 
 
@@ -50,7 +50,7 @@ def _bottleneck(a: TreeAnalysis) -> str:
     )
 
 
-def _assumption(a: TreeAnalysis) -> str | None:
+def assumption(a: TreeAnalysis) -> str | None:
     """What was found of the pools, if the user did not give them."""
     if (filling := a.trace._filling) is None:
         return None
@@ -73,13 +73,17 @@ def _assumption(a: TreeAnalysis) -> str | None:
     )
 
 
-def _responses(a: TreeAnalysis) -> str:
+def opening(a: TreeAnalysis) -> str:
+    """The words with which a sentence names the system that is described."""
     given = {name: value for name, value in a.options.items() if name not in ("closed", "seed")}
     changes = [words for name, value in given.items() for words in _given(name, value)]
-    opening = f"With {series(changes)}" if changes else "On the logged system"
+    return f"With {series(changes)}" if changes else "On the logged system"
+
+
+def _responses(a: TreeAnalysis) -> str:
     return (
-        f"{opening}, a request takes {figure(a.figures['response.mean'])} s on average, and 99% "
-        f"are done within {figure(a.figures['response.p99'])} s."
+        f"{opening(a)}, a request takes {figure(a.figures['response.mean'])} s on average, and "
+        f"99% are done within {figure(a.figures['response.p99'])} s."
     )
 
 

@@ -40,6 +40,20 @@ enum Event {
 const EVENTS: [Event; 6] =
     [Event::End, Event::Reply, Event::EarlyReply, Event::Timeout, Event::SendTry, Event::ReachLine];
 
+impl Event {
+    /// One number that sorts as the events of an instant do.
+    #[inline]
+    fn pack(self, rank: usize, visit: usize) -> usize {
+        ((self as usize) << ROW_BITS | rank) << ROW_BITS | visit
+    }
+
+    /// The event and the visit in such a number.
+    #[inline]
+    fn unpack(number: usize) -> (Event, usize) {
+        (EVENTS[number >> (2 * ROW_BITS)], number % (1 << ROW_BITS))
+    }
+}
+
 pub struct TreeRouter<'a> {
     trees: Trees<'a>,
     calls: Calls,
@@ -119,8 +133,8 @@ impl<'a> TreeRouter<'a> {
     }
 
     fn schedule(&mut self, time: f64, event: Event, visit: usize) {
-        let order = (event as usize) << ROW_BITS | self.trees.ranks[self.row(visit)] as usize;
-        self.events.schedule(time, order << ROW_BITS | visit);
+        let rank = self.trees.ranks[self.row(visit)] as usize;
+        self.events.schedule(time, event.pack(rank, visit));
     }
 
     /// Whether a visit stays at its station after its first work.
@@ -169,19 +183,19 @@ impl<'a> TreeRouter<'a> {
     /// Sets off the calls of the levels that a visit has reached. With none to await, it goes on
     /// to its end.
     fn go_on(&mut self, visit: usize, network: &mut Services<impl Sink>) {
-        let Progress { at, level, set_off, awaiting, latest_reply, .. } = self.progress[visit];
+        let Progress { at, level, calls_made, awaiting, latest_reply, .. } = self.progress[visit];
         let (row, now, pace) = (self.row(visit), network.now, network.pace_at(at));
-        let mut first_awaited = f64::INFINITY;
-        for position in self.calls.of(row).skip(set_off as usize) {
+        let (is_repeat, mut first_awaited) = (visit != row, f64::INFINITY);
+        for position in self.calls.of(row).skip(calls_made as usize) {
             let call_row = self.calls.row(position);
             if self.trees.levels[call_row] > i64::from(level) {
                 break;
             }
             let time = now + self.trees.pauses[call_row] / pace;
-            let call = if visit == row { call_row } else { self.repeat(call_row, network) };
+            let call = if is_repeat { self.repeat(call_row, network) } else { call_row };
             self.set_off(call, visit as u32, time);
             self.progress[call].set_off_by = latest_reply;
-            self.progress[visit].set_off += 1;
+            self.progress[visit].calls_made += 1;
             if self.trees.turns[call_row] >= 0 {
                 self.progress[visit].awaiting += 1;
                 first_awaited = first_awaited.min(time);
@@ -219,13 +233,27 @@ impl<'a> TreeRouter<'a> {
         if outcome != Outcome::Served && self.retry(visit, network) {
             return;
         }
-        let Some(caller) = self.caller_of(visit) else {
-            let request = Request { class: 0, row: self.progress[visit].sender };
-            return network.workload.request_ended(request, network.now);
-        };
+        match self.caller_of(visit) {
+            Some(caller) => self.tell_caller(caller, visit, outcome, network),
+            None => {
+                let request = Request { class: 0, row: self.progress[visit].sender };
+                network.workload.request_ended(request, network.now);
+            }
+        }
+    }
+
+    /// Gives a caller the final outcome of one of its calls, if it awaits that.
+    fn tell_caller(
+        &mut self,
+        caller: usize,
+        visit: usize,
+        outcome: Outcome,
+        network: &mut Services<impl Sink>,
+    ) {
         let Ok(turn) = usize::try_from(self.trees.turns[self.row(visit)]) else { return };
         let turns = self.calls.of(self.row(caller)).len();
-        let (progress, so_far) = (&mut self.progress[caller], &mut self.journeys.outcomes[caller]);
+        let (progress, caller_outcome) =
+            (&mut self.progress[caller], &mut self.journeys.outcomes[caller]);
         let has_replied = &mut self.has_replied[progress.first_turn as usize..][..turns];
         has_replied[turn] = true;
         progress.awaiting -= 1;
@@ -233,10 +261,10 @@ impl<'a> TreeRouter<'a> {
             self.journeys.held[caller] += network.now - progress.awaits_since;
             progress.latest_reply = Some(visit as u32);
         }
-        if *so_far == Outcome::Served {
-            *so_far = outcome;
+        if *caller_outcome == Outcome::Served {
+            *caller_outcome = outcome;
         }
-        if *so_far != Outcome::Served {
+        if *caller_outcome != Outcome::Served {
             if progress.awaiting == 0 {
                 self.schedule(network.now, Event::End, caller);
             }
@@ -261,11 +289,11 @@ impl<'a> Routing<RecordedTrees<'a>> for TreeRouter<'a> {
             return self.begin(request, network);
         }
         let Some((_, number)) = self.events.take_by(f64::INFINITY) else { return };
-        let visit = number % (1 << ROW_BITS);
+        let (event, visit) = Event::unpack(number);
         if self.progress[visit].stage == Stage::Cancelled {
             return;
         }
-        match EVENTS[number >> (2 * ROW_BITS)] {
+        match event {
             Event::End => self.end(visit, network),
             Event::Reply => {
                 self.under_way -= 1;

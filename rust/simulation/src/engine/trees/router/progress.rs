@@ -64,7 +64,7 @@ pub struct Progress {
     pub tries: u32,
     pub level: u32,
     /// The number of its calls that have been set off, and of awaited ones that have not replied.
-    pub set_off: u32,
+    pub calls_made: u32,
     pub awaiting: u32,
     /// When the first of the calls that it now awaits is sent.
     pub awaits_since: f64,

@@ -76,7 +76,7 @@ impl<'a> TreeRouter<'a> {
             let Progress { stage, at, awaiting, awaits_since, last_call, .. } =
                 self.progress[visit];
             if self.journeys.sent[visit] > now {
-                self.journeys.sent[visit] = f64::INFINITY;
+                self.journeys.sent[visit] = f64::INFINITY; // Now it never will be.
             } else {
                 self.journeys.replied[visit] = now;
             }
