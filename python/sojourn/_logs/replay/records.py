@@ -125,7 +125,7 @@ class Records:
         if self.requests is None:
             return {}
         succeeded, responses = self.requests.succeeded, self.requests.responses
-        figures = {
+        figures: dict[str, Any] = {
             "prob_fail": np.count_nonzero(~succeeded) / len(succeeded),
             "goodput": np.count_nonzero(succeeded) / self.period,
             "mean_tries": float(self.requests.tries.mean()),

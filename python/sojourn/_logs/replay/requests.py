@@ -1,6 +1,6 @@
 """The requests of a replay under a client, each of which is made of one try or more."""
 
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,8 +22,8 @@ class Requests(NamedTuple):
     last_tries: Ints
     """Where its first and its last try stand among the records of all tries."""
 
-    def part(self, chosen: np.ndarray) -> Self:
-        return self._make(column[chosen] for column in self)
+    def part(self, chosen: np.ndarray) -> "Requests":
+        return Requests._make(column[chosen] for column in self)
 
 
 def tries_of_requests(rows: Ints) -> tuple[Ints, Ints, Ints]:

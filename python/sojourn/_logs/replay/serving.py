@@ -126,7 +126,7 @@ def _serve_by_events(
         times,
         durations,
         patience=Unit(unit).optional(facility.patience),
-        client=client and client_fields(client, Unit(unit)),
+        client=None if client is None else client_fields(client, Unit(unit)),
         priorities=priorities,
         users=users,
         seed=seed,
@@ -149,7 +149,7 @@ def _serve_by_events(
         found["staffed"],
         found["replicas"] if facility.is_fleet else None,
         found["running"] if is_scaled else None,
-        client and Tries._make(found[name] for name in Tries._fields),
+        None if client is None else Tries._make(found[name] for name in Tries._fields),
     )
 
 

@@ -189,7 +189,7 @@ def _with_timeout(
 def _corners_in(model: Model) -> Floats:
     """The first multiples of the model's fixed times, at which a response's tail tends to bend."""
     atoms = (law._atoms()[0] for law in model._laws() if isinstance(law, Deterministic))
-    return np.outer(np.concatenate([[], *atoms]), np.arange(1, _MULTIPLES + 1)).ravel()
+    return np.outer(np.concatenate([[], *atoms]), np.arange(1.0, _MULTIPLES + 1)).ravel()
 
 
 def _arrival_rate(plain: Result) -> float:
