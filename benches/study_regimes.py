@@ -30,7 +30,7 @@ OUTAGE = 5
 MOST_PRESENT = 300_000
 """A line that gets so long has collapsed. No outage alone comes near it."""
 SLOW = 2000
-"""A system is slow to recover if it is still down for most of so many requests after the outage."""
+"""A system is slow to recover if it is still down late in so many requests after the outage."""
 MORE_FAILURES = 0.1
 """A system has stayed collapsed if this share of all requests fails on top of the usual."""
 COLUMNS = ("Systems", "By formula", "Collapse", "Missed", "Slow to recover", "False alarms")

@@ -195,6 +195,13 @@ def test_a_system_without_a_healthy_regime_is_refused_or_shown_collapsed():
     assert result.prob_fail > 0.99 and result.tipping_burst == 0
 
 
+def test_a_system_that_recovers_but_is_mostly_down_says_so():
+    # The budget keeps the load at 0.76 × 1.25 = 0.95, where most tries wait past the timeout.
+    client = Client(timeout=4, retries=2, budget=0.25)
+    result = sj.simulate(sj.Queue(P(rate=0.76), M(mean=1), client=client), customers=10**5, seed=1)
+    assert result.tipping_burst == math.inf and "down for most of the time" in result.notes[0]
+
+
 def test_an_overloaded_pool_has_no_tipping_burst_left():
     # Each request holds a worker for 0.01 + 0.15 at the least, so two can do under 12.5.
     stations = {name: Station(M(mean=0.1), servers=math.inf) for name in "ab"}

@@ -38,6 +38,7 @@ from .settings import (
     require_whole_laws,
     thread_count,
 )
+from .timeline.collapsed import MOSTLY_DOWN, is_collapsed
 from .timeline.cycle import require_cycle_in_reach, simulate_cycle
 from .vacations import require_few_per_request
 
@@ -159,6 +160,8 @@ def _run(
     if collapse:
         note = words.healthy_note if collapse.healthy else words.collapsed_note
         result._put_first(note(model._system, collapse))
+    elif model._system.clients and is_collapsed(model._system, result):
+        result._add_notes_in_front([MOSTLY_DOWN])
     return result
 
 

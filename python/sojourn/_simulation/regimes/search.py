@@ -32,6 +32,8 @@ _MAJORITY = 4
 _MOST_SUSPECTS = 6
 _EXTENSIONS = 4
 """A run that is still filling or draining is made four times longer, up to so many times."""
+_EVENTS_TO_EXTEND = 3e6
+"""Runs that took more events than this together are not made longer."""
 _SEPARATION = 2
 """A collapsed count lies so many of the healthy standard deviations above the healthy mean."""
 _WASTED = 0.5
@@ -140,8 +142,14 @@ def _quietest_from_empty(runs: Runs) -> Regime | None:
         quietest = sorted(complete, key=lambda run: run.means[1:].sum())[:enough]
         if 2 * sum(run.is_rising for run in quietest) <= enough:
             return Regime.of(quietest)
+        if _is_costly(found):
+            break
     is_limited = all(system.leaks(suspect.station) for suspect in suspects_in(system))
     return Regime.of(quietest) if is_limited else None
+
+
+def _is_costly(found: Sequence[Run]) -> bool:
+    return sum(run.events for run in found) > _EVENTS_TO_EXTEND
 
 
 def _after_floods(model: Model, healthy: Regime) -> Collapse | None:
@@ -164,7 +172,7 @@ def _after_floods(model: Model, healthy: Regime) -> Collapse | None:
 
 
 def _stuck_runs(runs: Runs, flood: Surge, limits: Sequence[int]) -> list[Run]:
-    """The flooded runs that did not recover."""
+    """The flooded runs that did not recover, and are not on their way to it."""
     settle = flood.duration + 2 * runs.scales.memory
     stuck: list[Run] = []
     recovered = 0
@@ -174,11 +182,11 @@ def _stuck_runs(runs: Runs, flood: Surge, limits: Sequence[int]) -> list[Run]:
             batch = runs.run(
                 range(done, done + lacking), end=end, surge=flood, limits=limits, settle=settle
             )
-            if 2 * sum(run.is_falling for run in batch) < len(batch):
+            if 2 * sum(run.is_falling for run in batch) < len(batch) or _is_costly(batch):
                 break
             end *= 4
-        recovered += sum(run.has_recovered for run in batch)
-        stuck += [run for run in batch if not run.has_recovered]
+        down = [run for run in batch if not (run.has_recovered or run.is_falling)]
+        stuck, recovered = stuck + down, recovered + len(batch) - len(down)
     return stuck
 
 
