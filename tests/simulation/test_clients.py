@@ -142,6 +142,19 @@ def test_a_cancelled_try_takes_its_calls_with_it(cancel, web, slow):
         assert figures(result, expected) == approx(expected, rel=1e-9)
 
 
+def test_a_run_outlasts_the_backoffs_or_says_that_it_is_too_short():
+    # Retries that come back so late are as random as first tries, so Erlang's formula holds.
+    offered = 10.0
+    for _ in range(100):
+        lost = sj.erlang_b(10, offered)
+        offered = 10 * (1 + lost + lost**2 + lost**3)
+    client = sj.Client(retries=3, backoff=sj.Exponential(mean=300))
+    model = sj.Queue(sj.Poisson(rate=10), M, servers=10, capacity=10, client=client)
+    assert sj.simulate(model, customers=2_000_000, seed=1).prob_fail == approx(lost**4, rel=0.03)
+    with pytest.raises(sj.MethodError, match="too short"):
+        sj.simulate(model, customers=50_000, seed=1).interval("prob_fail")
+
+
 def test_all_classes_share_one_budget():
     slow = sj.CustomerClass(sj.Poisson(rate=1), sj.Deterministic(value=2))
     fast = sj.CustomerClass(sj.Poisson(rate=3), sj.Deterministic(value=0.5))

@@ -103,9 +103,13 @@ class Trial:
             return f"the model is overloaded: {self.overload}"
         misses = []
         for target in self.missed(targets):
-            text = f"{target} fails, with {target.beside_limit(self.result[target.metric.name])}"
+            figure = target.beside_limit(self.result[target.metric.name])
+            text = f"{target} fails, with {figure}"
             if self.is_undecided(target) and self.lacks_interval(target):
-                text += ", but a run that is too short for an interval does not settle it"
+                text = (
+                    f"{target} is not confirmed: it came out as {figure}, but a run that is too "
+                    "short for an interval does not settle it, so simulate more customers"
+                )
             elif self.is_undecided(target):
                 text += ", whose simulated interval does not settle it"
             misses.append(text)

@@ -60,6 +60,8 @@ class Client(Spec):
         budget: float | None = None,
         cancel: bool = False,
     ) -> None:
+        if isinstance(timeout, float) and timeout == math.inf:
+            timeout = None
         values: dict[str, Any] = {
             "timeout": None if timeout is None else checks.time("timeout", timeout),
             "retries": checks.whole("retries", retries, least=0, most=_MOST_RETRIES),

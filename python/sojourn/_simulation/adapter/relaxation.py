@@ -22,6 +22,7 @@ import numpy as np
 from ..._laws.arrivals import dispersion
 from ..._laws.atoms import Deterministic
 from ..._models.balancers import BLIND
+from ..._models.calls.client import Client
 from ..._models.calls.unhindered import mean_time
 from ..._models.facility import BY_SIZE, SHARING
 from ..._models.flow import Flow, Fork, Routes, Visit
@@ -36,6 +37,7 @@ _UNKNOWN_LOAD = 0.9
 """Stands for a load that losses or cancellations elsewhere bring below 1, by an unknown amount."""
 _LONG_JOBS = 4
 """A limited room fills with the jobs that go last, which may bring so many times the usual work."""
+_MEMORY_OF_PAUSES = 2
 _FULL_BUCKET = 10
 """The tokens that a client's budget holds."""
 _PART_REMEMBERED = 0.25
@@ -48,10 +50,7 @@ _MEMORY_OF_A_WALK = 3
 def memory(system: System) -> float:
     """The requests over which a system is sure to remember its past."""
     of_rules = max(_memory_of_fleet(system, n) for n in range(len(system.stations)))
-    for client in system.clients:
-        to_fill_bucket = _FULL_BUCKET / client.budget if client.budget else 0
-        if client.retries:
-            of_rules = max(of_rules, system.rate * client.backoff._mean, min(to_fill_bucket, 1e4))
+    of_rules = max([of_rules, *(_memory_of_client(system, each) for each in system.clients)])
     if not system.is_closed:
         longest = max(_time_inside(system, each, each.flow) for each in system.classes)
         return max([*map(correlation_span, arrivals_of(system)), system.rate * longest, of_rules])
@@ -73,6 +72,21 @@ def _by_station(system: System) -> dict[int, float]:
     routes = (part for part in parts_of(system) if isinstance(part, Routes))
     routed = {station for part in routes for station in stations_in(system, part)}
     return {n: _of_station(system, n, n in routed) for n in stations_bearing_on(system, None)}
+
+
+def _memory_of_client(system: System, client: Client) -> float:
+    """The requests over which a client remembers: by its budget, and by those who back off.
+
+    The requests that fail are those with the most pauses. A run that is not long against all of
+    them together ends before they do, and sees too few failures.
+    """
+    if not client.retries:
+        return 0.0
+    to_fill_bucket = min(_FULL_BUCKET / client.budget, 1e4) if client.budget else 0.0
+    if not client.backoff._mean:
+        return to_fill_bucket
+    pauses = client.backoff._mean * sum(client.growth**k for k in range(client.retries))
+    return max(to_fill_bucket, _MEMORY_OF_PAUSES * system.rate * pauses)
 
 
 def _memory_of_fleet(system: System, station: int) -> float:
