@@ -22,6 +22,7 @@ from .._models.queue import Queue
 from .._models.spellings import Spelling, plainer
 from .._results.result import Result
 from .._results.timeline import Course, Window
+from .._simulation.timeline.collapsed import COLLAPSED, is_collapsed
 from .table import METHODS
 
 _EXACT_BY_KIND: dict[type[Model], list[Method]] = {}
@@ -162,8 +163,15 @@ class UnderClients(Course):
 
     def __init__(self, plain: Course, model: Model) -> None:
         self.name, self.kind = plain.name, plain.kind
-        self._plain = plain
-        self._under_clients = partial(under_clients, model, is_window=True)
+        self._plain, self._model = plain, model
+
+    def _under_clients(self, plain: Result) -> Result:
+        result = under_clients(self._model, plain, is_window=True)
+        # To tell a collapse, the goodput of a steady state with these figures is near enough.
+        as_if_steady = under_clients(self._model, plain)
+        if timeout_of(self._model) and is_collapsed(self._model._system, as_if_steady):
+            result._put_first(COLLAPSED)
+        return result
 
     def window(self, window: Window) -> Result:
         return self._under_clients(self._plain.window(window))

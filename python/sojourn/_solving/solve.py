@@ -15,7 +15,7 @@ from .._models.queue import Queue
 from .._results.metrics import metric_list
 from .._results.result import Result
 from .._results.stored import Origin
-from .._simulation.regimes import two_regimes, words
+from .._simulation.regimes import collapse_of, two_regimes, words
 from .recognition import exact_methods, plainest, recognised, reduced
 from .table import METHODS
 
@@ -68,6 +68,8 @@ def solve(model: Model, method: str = "auto", **options: Any) -> Result:
             result = _run(candidate, model, options)
             if regimes is not None:
                 result._put_first(words.long_run_note(model._system, regimes))
+            elif model._system.client and (collapse := collapse_of(model)) and collapse.collapsed:
+                result._put_first(words.collapsed_note(model._system, collapse))
             return complete(result, options) if method == "auto" else result
         except (MethodError, ConvergenceError) as error:
             setbacks.append(f"{candidate.name}: {str(error).rstrip('.')}")

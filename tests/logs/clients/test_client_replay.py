@@ -53,7 +53,7 @@ def test_three_requests_by_hand():
     assert rows["departure"].tolist() == [1, 5, 5.5]
     assert rows["start"].tolist() == [0, 5, 8]
     figures = [result.prob_fail, result.goodput, result.mean_tries, result.throughput]
-    assert figures == approx([2 / 3, 1 / 9, 5 / 3, 5 / 9])
+    assert figures == approx([2 / 3, 1 / 5.5, 5 / 3, 5 / 9])
     assert result["wait.mean"] == approx((0.5 + 3 + 2 + 4.5) / 5)
     assert "prob_fail" in str(result)
 
@@ -125,7 +125,8 @@ def test_random_logs_and_policies_against_a_plain_simulator(seed):
     arrived, began, left = np.array([(e.arrived, e.began, e.left) for e in service.tries]).T
     period, waits = np.nanmax(left) - arrived[0], np.fmin(began, left) - arrived
     expected = {
-        "goodput": sum(each.succeeded for each in requests) / period,
+        "goodput": sum(each.succeeded for each in requests)
+        / (max(each.ended for each in requests) - arrived[0]),
         "throughput": np.sum(states == "served") / period,
         "prob_loss": np.mean(states == "lost"),
         "prob_abandon": np.mean(states == "gave up"),
@@ -193,7 +194,20 @@ def test_jitter_makes_the_result_simulated_and_it_pickles(storm):
 
 def test_a_timeout_that_is_shorter_than_the_work_is_no_collapse(storm):
     result = sj.replay(storm, servers=math.inf, client=sj.Client(timeout=0.01))
-    assert result.notes[0].startswith("Most requests fail even while servers are free")
+    assert result.notes[0].startswith("Most requests fail")
+
+
+def test_a_line_that_keeps_emptying_is_no_collapse():
+    rng = np.random.default_rng(0)
+    trace = sj.Trace(rng.exponential(1 / 0.7, 2000).cumsum(), rng.exponential(1, 2000))
+    result = sj.replay(trace, client=sj.Client(timeout=0.5))
+    assert result.prob_fail > 0.8 and result.notes[0].startswith("Most requests fail")
+
+
+def test_an_outage_is_over_once_a_request_finds_a_free_server():
+    trace = sj.Trace([0] * 100 + [60, 120], [0.1] * 102)
+    result = sj.replay(trace, client=sj.Client(timeout=1), spread=False)
+    assert result.prob_fail == approx(90 / 102) and "fail" not in " ".join(result.notes)
 
 
 def test_retries_that_run_away_are_stopped(storm):

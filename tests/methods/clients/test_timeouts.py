@@ -65,6 +65,19 @@ def test_a_reply_that_takes_just_the_timeout_is_in_time():
     assert (result.prob_fail, result["response.mean"]) == approx((0.8, 1))
 
 
+def test_so_is_one_that_is_late_by_rounding():
+    work, client = sj.Deterministic(value=0.1 * 3), sj.Client(timeout=0.3)
+    assert sj.solve(sj.Queue(ARRIVALS, work, servers="inf", client=client)).prob_fail == 0
+
+
+def test_an_exact_result_says_that_it_has_collapsed():
+    queue = sj.Queue(sj.Poisson(rate=1.2), SERVICE, capacity=100, client=sj.Client(timeout=10))
+    result, line = sj.solve(queue), sj.transient(queue, until=1000)
+    assert result.kind == "exact" and "collapse" in result.notes[0]
+    assert "collapsed" in line.between(900, 1000).notes[0]
+    assert "collapsed" not in " ".join(line.between(0, 1).notes)
+
+
 MODELS = {
     "patience": mm1(TIMEOUT, patience=sj.Exponential(mean=2), capacity=6),
     "fixed patience beyond the timeout": mm1(TIMEOUT, patience=4),

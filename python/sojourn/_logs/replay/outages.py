@@ -6,11 +6,16 @@ import numpy as np
 
 from ..._types import Bools
 from .records import Records
-from .requests import Requests
 
 _LEAST_EXCESS = 20
 """An outage has at least so many more failures than successes. It is over once the successes have
-outnumbered the failures by as many."""
+outnumbered the failures by as many, or a request has succeeded at once, with no wait."""
+_ALWAYS = 0.98
+"""In a collapse, at least this share of a station's tries find every server taken."""
+NO_COLLAPSE = (
+    "The servers still come free, so the timeout is too short for these waits and this work, or "
+    "too many are turned away."
+)
 
 
 class Outage(NamedTuple):
@@ -24,16 +29,28 @@ class Outage(NamedTuple):
     is_over: bool
 
 
-def outages(requests: Requests) -> list[Outage]:
+def outages(records: Records) -> list[Outage]:
+    if (requests := records.requests) is None:
+        return []
+
+    def is_over(end: int) -> bool:
+        if end < last_end:
+            return True
+        after = requests.part(np.arange(end, len(requests.times)))
+        if 2 * after.succeeded.sum() - len(after.times) >= _LEAST_EXCESS:
+            return True
+        had_no_wait = ~_found_all_taken(records)[after.first_tries]
+        return bool(np.any(after.succeeded & (after.tries == 1) & had_no_wait))
+
     def outage(first: int, end: int) -> Outage:
-        spell, after = slice(first, end), requests.succeeded[end:]
+        spell = slice(first, end)
         return Outage(
             float(requests.times[first]),
             float(requests.times[end - 1]),
             end - first,
             1 - float(requests.succeeded[spell].mean()),
             float(requests.tries[spell].mean()),
-            is_over=2 * int(after.sum()) - len(after) >= _LEAST_EXCESS or end < last_end,
+            is_over(end),
         )
 
     spells = _failing_spells(requests.succeeded)
@@ -60,28 +77,29 @@ def _failing_spells(succeeded: Bools) -> list[tuple[int, int]]:
 
 
 def is_crowded(records: Records, outage: Outage) -> bool:
-    """Whether, at some station, most of an outage's tries found every server taken."""
+    """Whether, some station's servers were all taken in the later half of an outage."""
+    middle = (outage.start + outage.end) / 2
     for station in records.stations:
-        during = (station.times >= outage.start) & (station.times <= outage.end)
-        if not during.any():
-            continue
-        found_all_taken = (station.counts.seen >= station.servers) | (station.waits > 0)
-        if found_all_taken[during].mean() > 0.5:
+        during = (station.times >= middle) & (station.times <= outage.end)
+        if during.any() and _found_all_taken(station)[during].mean() >= _ALWAYS:
             return True
     return False
 
 
+def _found_all_taken(records: Records) -> Bools:
+    return np.asarray((records.counts.seen >= records.servers) | (records.waits > 0))
+
+
 def ending_notes(records: Records) -> list[str]:
     """A sentence for a log that ends in an outage."""
-    requests = records.requests
-    found = [] if requests is None else outages(requests)
-    if requests is None or not found or (last := found[-1]).is_over:
+    found = outages(records)
+    if not found or (last := found[-1]).is_over:
         return []
-    since = last.start - requests.times[0]
+    since = last.start - records.times[0]
     failures = (
         f"from {since:.4g} s after its first arrival, {100 * last.prob_fail:.3g}% of the requests "
         f"fail, with {last.mean_tries:.3g} {'try' if last.mean_tries == 1 else 'tries'} each"
     )
     if is_crowded(records, last):
         return [f"The log ends collapsed: {failures}, and the system does not come back."]
-    return [f"Most requests fail even while servers are free: {failures}. Check the timeout."]
+    return [f"Most requests fail: {failures}. {NO_COLLAPSE}"]

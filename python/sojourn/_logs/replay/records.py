@@ -71,6 +71,7 @@ class Records:
         part = replace(self, **{k: v[chosen] for k, v in columns.items() if v is not None})
         part.period = self.period
         if self.requests is not None:
+            part.period_of_requests = self.period_of_requests
             is_chosen = np.zeros(len(self.times), bool)
             is_chosen[chosen] = True
             part.requests = self.requests.part(is_chosen[self.requests.first_tries])
@@ -106,6 +107,13 @@ class Records:
         return float((self.times - self.times[0] + self.responses)[self.admitted].max())
 
     @lazy
+    def period_of_requests(self) -> float:
+        """The time until the last request is over. Tries that nobody awaits may run on after it."""
+        assert self.requests is not None
+        ends = self.requests.times - self.times[0] + self.requests.responses
+        return float(ends[np.isfinite(ends)].max()) or self.period
+
+    @lazy
     def counts(self) -> Counts:
         return self.count_present()
 
@@ -127,7 +135,7 @@ class Records:
         succeeded, responses = self.requests.succeeded, self.requests.responses
         figures: dict[str, Any] = {
             "prob_fail": np.count_nonzero(~succeeded) / len(succeeded),
-            "goodput": np.count_nonzero(succeeded) / self.period,
+            "goodput": np.count_nonzero(succeeded) / self.period_of_requests,
             "mean_tries": float(self.requests.tries.mean()),
         }
         if len(responses := responses[np.isfinite(responses)]):

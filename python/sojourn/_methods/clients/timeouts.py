@@ -12,6 +12,7 @@ gives up, W = R. A request succeeds if its service starts by T and is not still 
 If nobody gives up, this is l + (1 − l) P(R > T).
 """
 
+import math
 from collections.abc import Callable, Sequence
 from functools import cache, partial
 from typing import Any
@@ -33,6 +34,8 @@ from .cut_off import CutOff
 
 _OF_REQUESTS = ("response", "prob_fail", "goodput")
 _MULTIPLES = 6
+_ROUNDING = 16 * math.ulp(1.0)
+"""A reply that is late by only this share of the timeout is in time, as in the simulator."""
 _LEAST_ERROR = 1e-10
 """The tolerance of the curve from which the mean response is read."""
 _GOODPUT_IN_TIME = (
@@ -173,11 +176,12 @@ def _with_timeout(
     def prob_fail() -> float:
         if not admitted():
             return 1.0
-        late = float(whole("response").sf(timeout))
+        in_time = timeout * (1 + _ROUNDING)
+        late = float(whole("response").sf(in_time))
         if not plain.prob_abandon:
             return plain.prob_loss + admitted() * late
-        under_way = late - float(whole("wait").sf(timeout))
-        failed = 1 - plain.service_level(timeout) + admitted() * under_way
+        under_way = late - float(whole("wait").sf(in_time))
+        failed = 1 - plain.service_level(in_time) + admitted() * under_way
         return max(failed, plain.prob_loss + plain.prob_abandon)
 
     def goodput() -> float:
@@ -193,4 +197,5 @@ def _corners_in(model: Model) -> Floats:
 
 
 def _arrival_rate(plain: Result) -> float:
-    return plain.throughput and plain.throughput / (1 - plain.prob_loss - plain.prob_abandon)
+    served = 1 - plain.prob_loss - plain.prob_abandon
+    return plain.throughput / served if served > 0 else 0.0

@@ -148,8 +148,9 @@ class ClientAnalysis:
         if not all(client.cancel for client in impatient):
             yield "tries that are cancelled at the timeout", self._with_clients(cancel=True)
         if impatient and self.options.get("discipline") != SHARING:
-            timeout = max(client.timeout or 0.0 for client in impatient)
-            yield f"a deadline in the line (patience={timeout:g})", {"patience": timeout}
+            # Those who are served under overload have waited nearly until the deadline.
+            deadline = max(client.timeout or 0.0 for client in impatient) / 2
+            yield f"a deadline in the line (patience={deadline:g})", {"patience": deadline}
             if self.options.get("discipline") != "lifo":
                 yield "last in, first out", {"discipline": "lifo"}
         if (servers := self.setting.servers) is None:
@@ -169,6 +170,5 @@ class ClientAnalysis:
 
 
 def _fate_in(replay: Replay) -> Fate:
-    requests = replay._records.requests
     figures = {name: replay[name] for name in COMPARED}
-    return Fate(figures, [] if requests is None else outages(requests))
+    return Fate(figures, outages(replay._records))

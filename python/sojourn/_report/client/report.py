@@ -56,13 +56,14 @@ class ClientReport:
 
     def _sections(self) -> list[Section]:
         a = self.analysis
+        legend = [words.REMEDY_LEGEND] if a.remedies else []
         return [
             Section(
                 f"The requests, in windows of {length_of_time(self._width)}",
                 rows=words.period_rows(a.periods(self._width)),
                 charts=self._charts,
             ),
-            Section("What would help, one change at a time", rows=words.remedy_rows(a)),
+            Section("What would help, one change at a time", legend, words.remedy_rows(a)),
             Section("How retries multiply", rows=words.service_rows(a)),
             Section("The replay", [words.LEGEND], words.metric_rows(a, self._metrics)),
             Section("By class", rows=words.class_rows(a)),

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from ..._errors import MethodError
-from ..._logs.replay.outages import Outage
+from ..._logs.replay.outages import NO_COLLAPSE, Outage
 from ..._logs.wording import counted
 from ..._models.calls.client import Client
 from ..._results.result import Result
@@ -16,7 +16,12 @@ from .analysis import COMPARED, NO_RETRIES, ClientAnalysis, Fate, Period
 MOST_SHOWN = 30
 LEGEND = (
     "Under the client, response, prob_fail, goodput and mean_tries are of requests. The other "
-    "figures count tries, so they include work that nobody waits for."
+    "figures count tries, so they include work that nobody waits for. goodput is over the time "
+    "until the last request is over."
+)
+REMEDY_LEGEND = (
+    "An outage is a spell in which most requests fail. Its time runs from the first of their "
+    "arrivals to the last, so it is 0 s for one burst. With none, the failures are scattered."
 )
 _NOTICEABLE = 0.8
 """A remedy is named in the answer if it leaves at most this part of the failures."""
@@ -72,7 +77,7 @@ def _moment(a: ClientAnalysis, time: float) -> str:
 
 def _outages(a: ClientAnalysis) -> Iterator[str]:
     if not a.fate.outages:
-        if a.replay.prob_fail:
+        if 0 < a.replay.prob_fail < 0.5:
             yield "There is no outage: at no time do most requests fail for long."
         return
     over = [outage for outage in a.fate.outages if outage.is_over]
@@ -88,7 +93,7 @@ def _outages(a: ClientAnalysis) -> Iterator[str]:
     last = a.fate.outages[-1]
     yield f"From {_moment(a, last.start)} until the log ends, {_failing(last)}."
     if not a.is_crowded:
-        yield "They fail even while servers are free, so the timeout is too short for this work."
+        yield NO_COLLAPSE
     elif (without := a.remedies.get(NO_RETRIES)) and without.comes_back:
         share = percent(without.figures["prob_fail"])
         yield f"Its retries keep it down: without them it comes back, and {share} fail in all."
@@ -139,7 +144,7 @@ def caveats(a: ClientAnalysis) -> list[str]:
     is_unbounded = any(each.retries and each.timeout and each.budget is None for each in a.clients)
     if is_unbounded and a.fate.comes_back and not a.options["closed"]:
         found.append(
-            "This speaks for the bursts in this log. Retries without a budget can keep a system "
+            "This holds only for this log's bursts. Retries without a budget can keep a system "
             f"down after a larger one: try --traffic {1.5 * a.options.get('traffic', 1):g}."
         )
     return found
@@ -155,7 +160,7 @@ def remedy_rows(a: ClientAnalysis) -> Rows:
     if not a.remedies:
         return []
     rows = [row(*pair) for pair in {"as given": a.fate, **a.remedies}.items()]
-    return [["", *COMPARED, "outages"], *rows]
+    return [["", *COMPARED, "time in outage"], *rows]
 
 
 def metric_rows(a: ClientAnalysis, metrics: list[str]) -> Rows:
