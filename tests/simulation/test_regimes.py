@@ -226,3 +226,19 @@ def test_a_timeline_does_not_follow_a_collapse_until_memory_ends(monkeypatch):
     monkeypatch.setattr("sojourn._simulation.timeline.replications.MOST_IN_LINE", 10_000)
     with pytest.raises(sj.MethodError, match=r"has collapsed.* by time"):
         sj.transient(fragile(2), until=1e9, seed=1).at(1e9)
+
+
+def test_requests_in_long_backoffs_are_not_taken_for_a_line():
+    # Each of at most 15 tries works for at most 0.1, so the load stays below 0.75.
+    client = sj.Client(timeout=0.1, retries=14, backoff=1, cancel=True)
+    model = sj.Queue(sj.Poisson(rate=0.5), sj.Exponential(mean=1), client=client)
+    result = sj.simulate(model, customers=5000, seed=1)
+    assert result.utilization < 0.75 and result.tipping_burst == math.inf
+
+
+def test_shedding_on_a_short_shift_is_no_collapse():
+    servers = sj.Schedule(values=[10, 2, 10], durations=[50, 20, 50])
+    station = {"servers": servers, "capacity": 12, "client": sj.Client(timeout=10)}
+    model = sj.Queue(sj.Poisson(rate=80), sj.LogNormal(mean=0.1, scv=1), **station)
+    window = sj.transient(model, replications=8, seed=1).between(55, 70)
+    assert window.prob_fail > 0.7 and not any("collapsed" in note for note in window.notes)

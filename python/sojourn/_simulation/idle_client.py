@@ -29,6 +29,8 @@ def run_without_client(
     system, client = adapter.system, adapter.system.client
     if client is None or len(system.clients) > 1 or customers < _SHORTEST:
         return None
+    if any(node.facility.speed for node in system.stations):
+        return None  # The run may have to be watched for a collapse.
     can_fail = any(map(system.may_fail, range(len(system.stations))))
     if can_fail or max(system.loads) >= 1 or system.has_infinite_mean:
         return None

@@ -46,9 +46,25 @@ _MEMORY_OF_A_WALK = 3
 """A batch holds 8 memories, and must be long against the relaxation time of the wandering users."""
 
 
-@lru_cache(maxsize=8)
 def memory(system: System) -> float:
-    """The requests over which a system is sure to remember its past."""
+    """The requests over which a system is sure to remember its past.
+
+    The requests that fail are those with the most backoffs. A run that is not long against all of
+    those together ends before they do, and sees too few failures.
+    """
+    pauses = max((pauses_of(client, client.retries) for client in system.clients), default=0.0)
+    return max(memory_of_lines(system), _MEMORY_OF_PAUSES * system.rate * pauses)
+
+
+def pauses_of(client: Client, retries: int) -> float:
+    """The mean time of all the backoffs before so many retries."""
+    first = client.backoff._mean
+    return first * sum(client.growth**k for k in range(retries)) if first and retries else 0.0
+
+
+@lru_cache(maxsize=8)
+def memory_of_lines(system: System) -> float:
+    """The `memory` of the stations, which leaves out all but a request's first backoff."""
     of_rules = max(_memory_of_fleet(system, n) for n in range(len(system.stations)))
     of_rules = max([of_rules, *(_memory_of_client(system, each) for each in system.clients)])
     if not system.is_closed:
@@ -75,18 +91,10 @@ def _by_station(system: System) -> dict[int, float]:
 
 
 def _memory_of_client(system: System, client: Client) -> float:
-    """The requests over which a client remembers: by its budget, and by those who back off.
-
-    The requests that fail are those with the most pauses. A run that is not long against all of
-    them together ends before they do, and sees too few failures.
-    """
     if not client.retries:
         return 0.0
     to_fill_bucket = min(_FULL_BUCKET / client.budget, 1e4) if client.budget else 0.0
-    if not client.backoff._mean:
-        return to_fill_bucket
-    pauses = client.backoff._mean * sum(client.growth**k for k in range(client.retries))
-    return max(to_fill_bucket, _MEMORY_OF_PAUSES * system.rate * pauses)
+    return max(to_fill_bucket, system.rate * client.backoff._mean)
 
 
 def _memory_of_fleet(system: System, station: int) -> float:

@@ -147,6 +147,8 @@ class Runs:
     ) -> Fields:
         scales, unit = self.scales, self._plan.unit
         visits = (scales.rate * end + extra) * scales.amplification * len(scales.system.stations)
+        if limits and scales.late_pauses:
+            limits = [*limits[:-1], _NO_LIMIT]
         return {
             "classes": list(scales.system.rates),
             "healthy": [*[_NO_LIMIT] * self._first_count, *limits] if limits else [],
@@ -164,6 +166,8 @@ class Runs:
             run[name].reshape(-1, places)[:, self._first_count :]
             for name in ("mean", "mean_square", "arrived", "served")
         )
+        if self.scales.late_pauses:
+            means[:, -1] = squares[:, -1] = 0
         success = min(served[2:, -1].sum() / max(arrived[2:, -1].sum(), 1), 1.0)
         last_healthy = run["last_healthy"] * self._plan.unit
         return Run(run["fate"], last_healthy, means, squares, float(success), run["events"])

@@ -7,6 +7,7 @@ from ..._laws.schedule import common_period
 from ..._models.calls.client import Client
 from ..._models.model import Model
 from ..._types import lazy
+from ..adapter.relaxation import memory_of_lines, pauses_of
 from ..settings import MOST_IN_LINE
 from ..timeline.adapter import ThroughTime
 from .suspects import Suspect, surely_collapses, suspects_in, tried_visits, tries_of
@@ -54,12 +55,21 @@ class Scales:
     @lazy
     def memory(self) -> float:
         """The time over which the system is sure to remember its past."""
-        return self.adapter.memory / self.rate
+        return memory_of_lines(self.adapter.system) / self.rate
 
     @lazy
     def retry_span(self) -> float:
         """The time from a request's first try to the end of the last that matters."""
         return sum(map(self._retry_span_of, self.system.clients))
+
+    @lazy
+    def late_pauses(self) -> float:
+        """The time of all of a request's backoffs, if that is far beyond `retry_span`, or else 0.
+
+        The requests in such pauses grow in number throughout a run, and are no sign of a collapse.
+        """
+        pauses = sum(pauses_of(each, each.retries) for each in self.system.clients) / self.shrink
+        return pauses if pauses > _RETRY_SPANS_IN_WARM_UP * self.retry_span else 0.0
 
     @lazy
     def warm_up(self) -> float:
@@ -90,7 +100,7 @@ class Scales:
         It is twice all the tries that can pile up before they are over, on top of full rooms and
         the widest swings of a healthy line.
         """
-        arrivals = self.rate * (self.retry_span + self.memory + self.period)
+        arrivals = self.rate * (self.retry_span + self.late_pauses + self.memory + self.period)
         rooms = sum(room for room in self._rooms if room < math.inf)
         return min(2 * self.amplification * arrivals, MOST_IN_LINE) + rooms + 1000 + self._swing
 
@@ -161,10 +171,7 @@ class Scales:
 
     def _retry_span_of(self, client: Client) -> float:
         retries = math.ceil(min(tries_of(client), self._tries_that_matter)) - 1
-        pauses = 0.0
-        if client.backoff._mean:
-            pauses = client.backoff._mean * sum(client.growth**k for k in range(retries))
-        return (1 + retries) * self._timeout_of(client) + pauses / self.shrink
+        return (1 + retries) * self._timeout_of(client) + pauses_of(client, retries) / self.shrink
 
     def _timeout_of(self, client: Client) -> float:
         """Its timeout, unless that is so long that no try comes near it."""

@@ -24,9 +24,21 @@ def is_collapsed(system: System, result: Result) -> bool:
     with suppress(MethodError):
         if not system.rate or result.prob_fail <= _HALF:
             return False
-        for node, load in zip(system.stations, system.loads, strict=True):
-            is_busy = result._part(node.place).utilization > _BUSY
+        for station, node in enumerate(system.stations):
             # A pool that makes calls may be busy only because it waits for another station.
-            if is_busy and node.calls is None and result.goodput * load / system.rate < _HALF:
+            is_busy = node.calls is None and result._part(node.place).utilization > _BUSY
+            if is_busy and _useful_share(system, station, result) < _HALF:
                 return True
     return False
+
+
+def _useful_share(system: System, station: int, result: Result) -> float:
+    """The share of a busy station's time that the requests which succeed account for."""
+    node, successes = system.stations[station], result.goodput / system.rate
+    if node.facility.roster is None and node.facility.fixed_replicas:
+        return successes * system.loads[station]
+    if node.facility.takes_all:
+        return 1.0  # The figures do not tell how many servers it had in this window.
+    figures = result._part(node.place)
+    in_service = figures["in_system.mean"] - figures["in_queue.mean"]
+    return successes * system.work(station) / min(node.facility.paces) / in_service
