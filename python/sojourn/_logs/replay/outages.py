@@ -59,7 +59,11 @@ def outages(records: Records) -> list[Outage]:
 
 
 def _failing_spells(succeeded: Bools) -> list[tuple[int, int]]:
-    """The rises of a walk that goes up at each failure and down at each success."""
+    """The start and end index of each outage.
+
+    A walk goes up at each failure and down at each success. An outage is a rise of `_LEAST_EXCESS`
+    or more, from its foot to its top.
+    """
     walk = np.append(0, np.cumsum(np.where(succeeded, -1, 1)))
     turns = np.flatnonzero(succeeded[1:] != succeeded[:-1]) + 1
     turns = np.concatenate([[0], turns, [len(succeeded)]])

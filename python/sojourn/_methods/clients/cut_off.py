@@ -18,7 +18,7 @@ _NEGLECTED = 1e-14
 """The integrals end where the tail has fallen to this, if that comes before the timeout."""
 _LEAST_ERROR = 1e-12
 _MARGIN = 0.01
-"""A heavy tail can hold many times Tⁿ P(R > T) of a moment."""
+"""A safety factor: a heavy tail beyond T can add far more than Tⁿ P(R > T) to the nth moment."""
 
 
 class CutOff(Time):

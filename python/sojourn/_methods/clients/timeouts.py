@@ -1,11 +1,11 @@
-"""A model whose clients neither add work nor take any away, as the same model without them.
+"""Solves a model as the same model without its clients, if they neither add nor remove work.
 
 That holds for a client that never acts. It also holds for a timeout T without retries and without
 cancelling, if arrivals do not depend on replies. The figures of tries are then those without a
 client, and only those of requests differ.
 
-Let l be the share that is lost, and W and R the wait and the response of the others. For one who
-gives up, W = R. A request succeeds if its service starts by T and is not still under way then:
+Let l be the share that is lost, and W and R the wait and the response of the others. A request
+that gives up has W = R. A request succeeds if its service starts by T and is over by then too:
 
     prob_fail = 1 − service_level(T) + (1 − l) [P(R > T) − P(W > T)].
 
@@ -44,12 +44,13 @@ _GOODPUT_IN_TIME = (
 
 
 def without_clients(model: Model) -> Reduction | None:
-    """The model without its clients, if its queues are the same then."""
+    """The reduction of a model to its `plain_model`, if it has one."""
     plain = plain_model(model)
     return None if plain is None else Reduction((plain,), partial(_steady_state, model))
 
 
 def plain_model(model: Model) -> Model | None:
+    """The model without its clients, or None if it has none or they change its queues."""
     if "client" not in model._features:
         return None
     system = model._system

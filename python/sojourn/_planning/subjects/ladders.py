@@ -33,7 +33,7 @@ class Ladder(NamedTuple):
     is_complete: bool = False
     """Whether no value could come before the first."""
     is_two_way: bool = False
-    """Whether the question is how far one may go, if the first value already meets the targets."""
+    """Whether to seek the last value that meets the targets, if the first one already does."""
     is_continuous: bool = False
     """Whether the answer may lie between two values. They then have a constant ratio."""
 
@@ -82,7 +82,7 @@ def client_ladder(quantity: str, client: Client, trip: float) -> Ladder:
             "Client(retries=2) (--client-retries 2)"
         )
     if quantity == "client.budget":
-        # A budget of as many tokens as a request has retries never runs out.
+        # A budget equal to `retries` pays for every retry in the long run, so the ladder ends.
         budgets = [*_percentages(99, 0)[::-1], *_round_numbers(1, client.retries)]
         return Ladder(budgets, is_complete=True, is_two_way=True)
     if quantity == "client.growth":

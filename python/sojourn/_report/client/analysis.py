@@ -129,7 +129,7 @@ class ClientAnalysis:
 
     @lazy
     def remedies(self) -> dict[str, Fate]:
-        """The usual defences, each by itself, from the one with which the fewest fail."""
+        """The outcome of each usual remedy by itself, in rising order of `prob_fail`."""
         found = {}
         for words, changes in self._remedies() if self.replay.prob_fail else ():
             try:

@@ -1,4 +1,4 @@
-"""The system under a client, as the report without one describes it: a pool, a fleet or trees."""
+"""What a client's report takes from the plain report on the same pool, fleet or trees."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple

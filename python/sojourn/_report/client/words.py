@@ -28,7 +28,7 @@ _NOTICEABLE = 0.8
 
 
 def percent(share: float) -> str:
-    """A share that is not quite all is never rounded up to that."""
+    """A share as a percentage. One below 1 is never rounded up to 100%."""
     return f"{figure(100 * min(share, 0.999) if share < 1 else 100)}%"
 
 

@@ -1,8 +1,8 @@
 """The healthy figures of a system that may collapse by itself.
 
 One long run would sooner or later collapse. So the figures come from short replications, and only
-from those that are still healthy after their window. A scout with the same random numbers tells
-which those are.
+from those that are still healthy after their window. A *scout* finds out whether a replication is:
+it is a cheap run with the same random numbers, which keeps only the counts.
 """
 
 from typing import Any

@@ -19,10 +19,10 @@ from .scales import Scales, Surge
 
 _NO_LIMIT = 2**62
 _TO_DRAIN = 50
-"""The ordinary arrivals for each request of a burst, over which it may take to drain."""
+"""A burst gets time to drain: so many ordinary arrivals for each of its requests."""
 _SPARE_EVENTS = 10_000_000
 _EVENTS_PER_VISIT = 20
-"""A run that takes more than so many events for each visit that was expected is given up."""
+"""A run is stopped after so many events for each expected visit, plus the spare events."""
 
 
 class Run(NamedTuple):
@@ -67,7 +67,7 @@ def deviations(means: Floats, squares: Floats) -> Floats:
 
 
 class Runs:
-    """The runs of one model. Those with one number and seed have the same random numbers."""
+    """The runs of one model. Runs with the same number and seed have the same random numbers."""
 
     def __init__(self, model: Model, shrink: float = 1.0) -> None:
         self.scales = Scales(model, shrink)

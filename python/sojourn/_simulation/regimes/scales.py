@@ -1,4 +1,4 @@
-"""How large a flood must be, how long a run, and how high a line, for the search to be sure."""
+"""The sizes that the search uses: of its floods, of its runs, and of a line that has run away."""
 
 import math
 from typing import NamedTuple
@@ -17,14 +17,14 @@ _RELAXATIONS = 10
 _SHORTEST_WARM_UP, _LONGEST_WARM_UP = 300, 200_000
 """Limits on the requests in a warm-up."""
 _RETRY_SPANS_IN_WARM_UP = 4
+# To count as a regime, a collapse must outlast all three: so many requests, retry spans, warm-ups.
 _SHORTEST_COLLAPSE = 2000
-"""A collapse is a regime if it lasts for so many requests, retry spans and warm-ups."""
 _RETRY_SPANS_IN_COLLAPSE, _WARM_UPS_IN_COLLAPSE = 20, 3
 _FLOODED_LOAD = 1.5
 """The load that a flood adds to a station, for as long as it lasts."""
 _MOST_FLOODED = 500_000
 _FLUID = 200
-"""A timeout that is so many times a request's own time sees the line as a fluid."""
+"""Lines behave as fluids if the timeout is at least so many times a request's own time."""
 
 
 class Surge(NamedTuple):
@@ -59,7 +59,7 @@ class Scales:
 
     @lazy
     def retry_span(self) -> float:
-        """The time from a request's first try to the end of the last that matters."""
+        """The time of one request's timeouts and backoffs, over the tries that matter."""
         return sum(map(self._retry_span_of, self.system.clients))
 
     @lazy
@@ -106,9 +106,9 @@ class Scales:
 
     @lazy
     def point_of_no_return(self) -> float | None:
-        """A line that is sure to run away, whatever brought it about, if a formula gives one.
+        """The length from which a line is sure to run away, or None if no formula gives one.
 
-        In order of arrival, it is one that still outlasts the timeout when all retries flow.
+        Under FIFO, that is a line whose wait still exceeds the timeout once all retries have begun.
         """
         system = self.system
         if not surely_collapses(system) or system.stations[0].facility.discipline != "fifo":
@@ -118,7 +118,7 @@ class Scales:
 
     @lazy
     def harmless_shrink(self) -> float:
-        """The factor by which all times of the clients can be divided, and change only the scale.
+        """The factor by which the clients' times can be divided without changing the behaviour.
 
         Under very long timeouts the lines behave as fluids, whose tipping point is in proportion to
         those times. That fails if a limit, a speed or a schedule brings a scale of its own.
@@ -137,7 +137,8 @@ class Scales:
     def flood(self, suspect: Suspect) -> Surge:
         """Enough extra requests to keep a station overloaded until all retries are under way.
 
-        Those that come at once take it twice past its slowest speed, and twice past any timeout.
+        Those that come at once are twice the number at which it is slowest, plus a line that takes
+        twice the longest timeout to serve.
         """
         facility = self.system.stations[suspect.station].facility
         rate = self._service_rate(suspect.station)
@@ -150,7 +151,7 @@ class Scales:
 
     @property
     def _swing(self) -> float:
-        """A height that a healthy line hardly ever reaches, as that of a random walk."""
+        """A length that a healthy line hardly ever reaches, if it moves as a random walk."""
         return 20 * math.sqrt(min(self.adapter.relaxation, 1e9))
 
     @lazy
@@ -165,7 +166,7 @@ class Scales:
 
     @lazy
     def _tries_that_matter(self) -> float:
-        """So many tries of each request load every suspect twice over, and more change little."""
+        """The tries for each request that give every suspect a load of 2. More change little."""
         loads = [self.system.loads[suspect.station] for suspect in suspects_in(self.system)]
         return max(2 / max(min(loads, default=1.0), 0.01), 4.0)
 
@@ -174,7 +175,7 @@ class Scales:
         return (1 + retries) * self._timeout_of(client) + pauses_of(client, retries) / self.shrink
 
     def _timeout_of(self, client: Client) -> float:
-        """Its timeout, unless that is so long that no try comes near it."""
+        """The client's timeout, capped at three times the longest stay of a try."""
         return min((client.timeout or 0.0) / self.shrink, 3 * self._longest_stay)
 
     @lazy

@@ -58,7 +58,7 @@ class Regime(NamedTuple):
 
     @property
     def limits(self) -> list[int]:
-        """Counts that it is often within. The more there are, the wider each must be for that."""
+        """Upper limits that all counts often meet at once. More counts need wider limits."""
         width = math.sqrt(math.log(1 + len(self.means)))
         return [int(limit + 1e-6) for limit in self.means + width * self.deviations]
 
@@ -191,7 +191,7 @@ def _stuck_runs(runs: Runs, flood: Surge, limits: Sequence[int]) -> list[Run]:
 
 
 def _with_lifetime(runs: Runs, collapse: Collapse, quietest: Regime) -> Collapse:
-    """Adds how soon the system collapses by itself, and the healthy regime if that lasts."""
+    """Adds the time until the system collapses by itself, and any healthy regime that lasts."""
     settle = 2 * runs.scales.warm_up
     end = settle + runs.scales.least_collapse_time
     found = runs.run(_numbers_from_empty(runs), end=end, limits=quietest.limits, settle=settle)

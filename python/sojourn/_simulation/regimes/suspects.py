@@ -25,7 +25,7 @@ class Suspect(NamedTuple):
     load: float
     """Its load if every try fails. For a pool that makes calls, this is a lower bound."""
     slowest: int | None
-    """The number in one replica at which it is slowest, if its speed falls too far."""
+    """The number present at which a replica is slowest, if it then cannot keep up. Else None."""
 
 
 @lru_cache(maxsize=64)

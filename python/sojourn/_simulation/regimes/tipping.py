@@ -22,9 +22,9 @@ from .suspects import surely_collapses
 
 _FEWEST_RUNS, _MOST_RUNS = 7, 301
 _EVENTS = 6e6
-"""The events that all runs together may take, unless they would be too few."""
+"""The budget of events for all runs together. `_FEWEST_RUNS` are made whatever they cost."""
 _FLOODS = 4
-"""The largest burst that is tried, in floods."""
+"""The largest burst that is tried, as a multiple of the flood."""
 _LARGEST = 2_000_000
 _BLUR = 0.005
 """The core brackets each tipping point to 1% of it, and gives the middle."""
@@ -43,7 +43,7 @@ class Tipping(NamedTuple):
         if not self.points:
             return self.burst, self.burst
         count = len(self.points)
-        # Entry k is the chance that the median lies outside all but the k outer points at each end.
+        # Entry k is the chance that the interval misses the median if each end drops k points.
         misses = 2 * np.cumsum([math.comb(count, k) / 2**count for k in range(count // 2)])
         if (rank := int(np.searchsorted(misses, 1 - level, side="right"))) == 0:
             raise MethodError(
@@ -123,7 +123,7 @@ def _points(runs: Runs, limits: list[int], shape: Surge, guess: float, most: flo
     points: list[float] = []
 
     def extend_to(count: int) -> float:
-        """Gives the events that each new run took."""
+        """Adds runs until there are `count`, and returns the mean events of a new run."""
         start = math.ceil(min(_median(points) if points else guess, largest))
         found = runs.tipping_points(range(len(points), count), limits, shape, start, largest)
         points.extend(math.inf if size is None else size for size, _ in found)

@@ -16,7 +16,7 @@ from .search import Collapse, has_suspects
 from .suspects import suspects_in
 
 _NOTICEABLE = 1e-3
-"""The share of a run near the collapsed regime from which its figures are no longer the healthy."""
+"""A run is thrown away if it spends more than this share of its time near the collapsed regime."""
 _MARGIN = 4
 """All stations together may hold so many times the count from which one line runs away."""
 
@@ -26,7 +26,7 @@ class RunCollapsed(Exception):
 
 
 class Watch:
-    """Watches the long runs of one model. `most_present` is the visits at which one is stopped."""
+    """Watches the long runs of one model. A run stops if it holds over `most_present` visits."""
 
     def __init__(self, model: Model, collapse: Collapse | None) -> None:
         self._system = model._system
@@ -41,7 +41,7 @@ class Watch:
 
     @contextmanager
     def for_runaway(self) -> Iterator[None]:
-        """Reads a run's refusal to hold more, which is its only `MethodError`, as a collapse."""
+        """Treats a `MethodError` as a collapse: a run raises one only past `most_present`."""
         try:
             yield
         except MethodError as error:

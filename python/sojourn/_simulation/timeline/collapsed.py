@@ -20,7 +20,7 @@ MOSTLY_DOWN = (
 
 
 def is_collapsed(system: System, result: Result) -> bool:
-    """Whether most requests fail, while a busy station spends under half its time on the rest."""
+    """Whether most requests fail, and a busy station spends under half its time on successes."""
     with suppress(MethodError):
         if not system.rate or result.prob_fail <= _HALF:
             return False
