@@ -12,6 +12,7 @@ from ..trace import Trace
 from ..users import is_closed_loop
 from ..waiting import held_by_calls, possible_waiting, waiting_in
 from .balancing import balancing_caveat
+from .tree_verb import gross_miss
 
 
 def warn_of_misreading(
@@ -27,6 +28,8 @@ def warn_of_misreading(
 def misreadings(
     trace: Trace, service: Any, closed: bool | None, spread: bool | None
 ) -> Iterator[str]:
+    if trace._trees and (miss := trace._once(gross_miss)):
+        yield miss
     if service is None and not trace._trees and (waiting := untold_waiting(trace)):
         yield str(waiting)
     if service is None and trace._observed and trace._observed.refutation:

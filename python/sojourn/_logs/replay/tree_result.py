@@ -22,6 +22,8 @@ class TreeReplay(Replay):
 
     _scenario: Any
     _records: TreeRecords
+    _doubts: tuple[str, ...] = ()
+    """The notes that say why these figures may be far off."""
 
     def __init__(self, scenario: TreeScenario, draw: int = 0) -> None:
         self._scenario, self._records, self._redrawn = scenario, scenario.run(draw), {}

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import ModelError
+from ..._errors import ModelError, SojournError
 from ..._laws.given import as_law
 from ..._models.calls.client import Client, client_argument
 from ..._models.facility import DISCIPLINES, PRIORITIES, Facility
@@ -16,7 +16,11 @@ from ..trees.work import Work
 from .outages import ending_notes
 from .requirements import require_replayable
 from .traffic import closed_loop_notes, traffic_notes, with_traffic
+from .tree_doubts import waits_counted_twice
 from .tree_result import TreeReplay, reopen
+
+_GROSS = 1.5
+"""A replay of the logged system that misses the logged mean by this factor is not believed."""
 
 
 def replay_trees(
@@ -41,6 +45,8 @@ def replay_trees(
     for facility in set(facilities.values()):
         require_replayable(facility, pressed)
     laws = {} if service is None else _by_service(work, "service", service)
+    pools = [name for name, facility in facilities.items() if facility.servers < math.inf]
+    doubts = tuple(waits_counted_twice(work, pools, traffic))
     fields: dict[str, Any] = {
         "times": pressed.times,
         "stations": {name: _stored(facility) for name, facility in facilities.items()},
@@ -49,7 +55,7 @@ def replay_trees(
         "services": {name: as_law(f"service[{name}]", law) for name, law in laws.items()},
         "entropy": entropy,
         "start": pressed.start,
-        "approximate": bool(work.caveats) or work.visits.sampled_share < 1,
+        "approximate": bool(work.caveats or doubts) or work.visits.sampled_share < 1,
         **loop,
         **_clients(work, client),
     }
@@ -69,8 +75,27 @@ def replay_trees(
         notes += closed_loop_notes(trace)
     else:
         notes += _overload_notes(result, facilities, float(pressed.times[-1] - pressed.times[0]))
-    result.notes = tuple(dict.fromkeys((*notes, *work.caveats, *trace.notes)))
+    result.notes = tuple(dict.fromkeys((*doubts, *notes, *work.caveats, *trace.notes)))
+    result._doubts = doubts
     return result
+
+
+def gross_miss(trace: Trace) -> str | None:
+    """A sentence if the replay of the logged system is far from the log."""
+    work = trace._trees
+    if work is None or not (work.caveats or work.visits.sampled_share < 1):
+        return None
+    try:
+        result = replay_trees(trace, {}, traffic=1, client=None, service=None, entropy=0, loop={})
+    except SojournError:
+        return None  # The replay that was asked for has an error of its own, if it shares this one.
+    logged, replayed = float(work.visits.responses.mean()), result["response.mean"]
+    if logged / _GROSS <= replayed <= logged * _GROSS:
+        return None
+    return (
+        "Do not rely on these figures: a replay of the logged system gives a mean response of "
+        f"{replayed:.3g} s, and the log has {logged:.3g} s."
+    )
 
 
 def facilities_of(work: Work, station: Mapping[str, Any]) -> dict[str, Facility]:
@@ -83,12 +108,34 @@ def facilities_of(work: Work, station: Mapping[str, Any]) -> dict[str, Facility]
         observed = {"servers": work.servers[service], "replicas": work.replicas[service]}
         changes = {name: values[service] for name, values in given.items() if service in values}
         try:
+            if work.servers[service] == math.inf and "servers" not in changes:
+                _require_no_pool_rules(work, service, given)
             facilities[service], _ = checked_facility(
                 observed | changes, (*DISCIPLINES, *PRIORITIES), has_calls=True
             )
         except ModelError as error:
             raise ModelError(f"At {service}: {error}") from None
     return facilities
+
+
+def _require_no_pool_rules(
+    work: Work, service: str, given: Mapping[str, Mapping[str, Any]]
+) -> None:
+    """Raises if a service with unlimited servers is given what only a pool can have."""
+    replicas = given.get("replicas", {})
+    # Replicas for all services are meant for those that are pools, if there is any.
+    has_pool = "servers" in given or min(work.servers.values()) < math.inf
+    is_for_others = has_pool and len(replicas) == len(work.servers)
+    if given.get("capacity", {}).get(service) is not None:
+        problem = "a capacity does not apply"
+    elif replicas.get(service) not in (None, work.replicas[service]) and not is_for_others:
+        problem = "replicas change nothing"
+    else:
+        return
+    raise ModelError(
+        f"this service has no observed pool, so its servers are unlimited and {problem}. Give its "
+        "logged workers in observed_servers, or give it servers too"
+    )
 
 
 def _by_service(work: Work, argument: str, value: Any) -> Mapping[str, Any]:

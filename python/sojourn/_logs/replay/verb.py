@@ -1,11 +1,12 @@
 """`replay`: a log's own customers, in their own order, through a station."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any, Unpack
 
 import numpy as np
 
-from ..._errors import ModelError, shown
+from ..._errors import AccuracyWarning, ModelError, shown
 from ..._laws import checks
 from ..._laws.given import as_law
 from ..._models.calls.client import Client, client_argument
@@ -22,6 +23,7 @@ from .outages import ending_notes
 from .requirements import require_replayable
 from .scenario import station_as_stored
 from .traffic import checked_traffic, closed_loop_notes, traffic_notes, with_traffic
+from .tree_result import TreeReplay
 from .tree_verb import replay_trees
 
 _MOST_CLASSES_NAMED = 20
@@ -68,8 +70,8 @@ def replay(
 
     Warns:
         AccuracyWarning: if the durations seem to include waiting; if the log does not fit its
-            `observed_servers`; or if it calls for `closed` or `spread` and neither True nor False
-            is given.
+            `observed_servers`, or a replay of the logged system is far from it; or if it calls for
+            `closed` or `spread` and neither True nor False is given.
 
     Examples:
         >>> sj.replay(sj.Trace([0, 1, 2], [2, 2, 2]), servers=1)["wait.mean"]
@@ -78,6 +80,8 @@ def replay(
     options: dict[str, Any] = {"service": service, "closed": closed, "spread": spread}
     result = replay_as_told(trace, traffic=traffic, client=client, seed=seed, **options, **station)
     warned = warn_of_misreading(trace, **options, stacklevel=3)
+    for doubt in result._doubts if isinstance(result, TreeReplay) else ():
+        warnings.warn(doubt, AccuracyWarning, stacklevel=2)
     caveats = caveats_of(trace, service=service, balancer=station.get("balancer"))
     result.notes = tuple(dict.fromkeys((*warned, *result.notes, *caveats)))
     return result
@@ -113,11 +117,13 @@ def replay_as_told(
         loop = _closed_loop(trace) if closed else {}
         options = {"traffic": traffic, "service": service, "entropy": seeds.entropy}
         return replay_trees(trace, station, client=client, loop=loop, **options)
-    if isinstance(client, Mapping):
-        raise ModelError(
-            "client is a mapping by service, which needs a trace with trees of calls; give one "
-            "Client, or read the spans with observed_servers={...}"
-        )
+    for name, value in {**station, "client": client, "service": service}.items():
+        if isinstance(value, Mapping):
+            raise ModelError(
+                f"{name} is a mapping by service, which needs a trace with trees of calls; give "
+                f"one {'Client' if name == 'client' else 'value'}, or read the spans with "
+                "observed_servers={...}"
+            )
     arguments, durations, caveats = what_if(trace, station, traffic)
     facility, _ = checked_facility(arguments, (*DISCIPLINES, *PRIORITIES))
     fleet_notes = [*balancing_notes(trace, facility, station), *caveats]

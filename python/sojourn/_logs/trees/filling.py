@@ -13,6 +13,7 @@ from ..stays import Stays
 from ..trace import Trace
 from ..waiting import find_waiting
 from .pools import STAMP_ERROR, Spans, grouped, line_of, unhindered
+from .unseen import gaps_before
 from .visits import Filling, Trees
 from .work import ticks
 
@@ -48,13 +49,15 @@ def find_filling(trees: Trees) -> Filling:
             continue
         served = rows[trees.has_worker_span[rows]]
         if 2 * len(served) < len(rows):
-            count = _servers_behind_clients(trees, rows)
+            count = servers_behind_clients(trees, rows)
         elif 2 * np.count_nonzero(trees.line_is_visible[rows]) > len(served):
             count, by_instance = _servers_behind_lines(trees, served)
             if by_instance:
                 replicated.append(name)
-        elif count := _servers_at_the_entry(trees, served):
-            unseen.append(name)
+        else:
+            count = servers_without_callers(trees, served)
+            if count and (trees.parent[served] < 0).mean() >= 0.5:
+                unseen.append(name)
         if count:
             servers[name] = count
     return Filling(servers, tuple(replicated), tuple(unseen), most)
@@ -111,14 +114,14 @@ def _fit(pools: list[Spans]) -> _Fit | None:
     return found
 
 
-def _servers_at_the_entry(trees: Trees, rows: Ints) -> int | None:
+def servers_without_callers(trees: Trees, rows: Ints) -> int | None:
     """The workers of a service whose callers are not traced.
 
     While requests wait unseen, each worker that comes free starts the next at once.
     """
     spans = _spans(trees, rows)
     servers = spans.most_at_once
-    if (trees.parent[rows] >= 0).mean() > 0.5 or len(rows) <= servers + _FEWEST_WAITS:
+    if len(rows) <= servers + _FEWEST_WAITS:
         return None
     ends = np.sort(spans.ended)
     ended_before = np.searchsorted(ends, spans.started, side="right")
@@ -126,12 +129,16 @@ def _servers_at_the_entry(trees: Trees, rows: Ints) -> int | None:
     fills = np.flatnonzero(np.arange(1, len(rows) + 1) - ended_before == servers)
     fills = fills[fills < len(rows) - 1]
     pauses: Floats = spans.started[fills + 1] - ends[ended_before[fills]]
-    prompt = np.count_nonzero(pauses <= _PROMPT * np.diff(spans.started).mean())
+    is_prompt = pauses <= _PROMPT * np.diff(spans.started).mean()
+    # A call whose caller was ready only after that end cannot have waited for it.
+    following = rows[fills + 1]
+    was_ready = (trees.parent[following] < 0) | (gaps_before(trees, following)[0] > pauses)
+    prompt = np.count_nonzero(is_prompt & was_ready)
     is_full = prompt >= max(4 * _FEWEST_WAITS, _PROMPT_SHARE * len(fills))
     return servers if is_full else None
 
 
-def _servers_behind_clients(trees: Trees, rows: Ints) -> int | None:
+def servers_behind_clients(trees: Trees, rows: Ints) -> int | None:
     """The workers of a service that shows only in its callers' spans, which hold its waits."""
     log = Trace(trees.sent[rows], trees.replied[rows] - trees.sent[rows])
     assert log.durations is not None

@@ -12,7 +12,7 @@ from ..._models.calls import Call
 from ..._models.network import Network
 from ..._models.station import Station
 from ..._types import Bools
-from ..wording import listed
+from ..wording import counted, listed
 from .ancestry import climb
 from .call_patterns import Lane, patterns_of
 from .work import TICKS_PER_SECOND, Work
@@ -22,8 +22,8 @@ def network_of(work: Work, rate: float) -> Network:
     """The services with their observed servers, own work and calls. `rate` is that of the log.
 
     Warns:
-        AccuracyWarning: if there are calls that nobody awaits, which a model cannot make, or if
-            the log does not fit its observed servers.
+        AccuracyWarning: if there are calls that nobody awaits to their end, which a model cannot
+            make, or if the log does not fit its observed servers.
     """
     names, service = work.visits.services, work.steps.service
     is_modelled = _on_awaited_paths(work)
@@ -32,6 +32,13 @@ def network_of(work: Work, rate: float) -> Network:
         warnings.warn(
             f"The model leaves out {np.count_nonzero(~is_modelled):,} visits that no request "
             f"waited for, so it understates the load of {left_out}. A replay includes them.",
+            AccuracyWarning,
+            stacklevel=4,
+        )
+    if gave_up := np.count_nonzero(is_modelled & np.isfinite(work.steps.timeout)):
+        warnings.warn(
+            f"The caller went on before the work was done in {counted(int(gave_up), 'visit')}. The "
+            "model waits for them in full, so it overstates the responses. A replay does not.",
             AccuracyWarning,
             stacklevel=4,
         )

@@ -38,6 +38,9 @@ class Spans(NamedTuple):
     """The time by which each must have had a worker."""
     line_is_visible: Bools
 
+    def of_rows(self, rows: Ints) -> "Spans":
+        return Spans._make(column[rows] for column in self)
+
     @property
     def most_at_once(self) -> int:
         ends = np.sort(self.ended)
@@ -60,12 +63,17 @@ def grouped(rows: Ints, codes: Ints) -> list[Ints]:
     return np.split(rows, np.flatnonzero(np.diff(codes[rows])) + 1)
 
 
+def free_times(spans: Spans, servers: float) -> Floats:
+    """When a worker was free for each visit, which is f(n) above."""
+    zeros = np.zeros(len(spans.sent))
+    return spans.ended - _core.recover_services(zeros, spans.ended, int(servers), False)
+
+
 def line_of(spans: Spans, servers: float) -> Line:
     """The line in front of so many workers."""
     if servers >= len(spans.sent):
         return Line(spans.sent, spans.sent, np.zeros(len(spans.sent)))
-    zeros = np.zeros(len(spans.sent))
-    free = spans.ended - _core.recover_services(zeros, spans.ended, int(servers), False)
+    free = free_times(spans, servers)
     reached = spans.sent + _latency(spans, free) * spans.line_is_visible
     joined, is_in_order = _joining_times(spans, reached, free)
     began = np.maximum(joined, free)

@@ -9,7 +9,9 @@ from ... import _core
 from ..._errors import ModelError
 from ..._types import Floats
 from ..wording import counted
+from .hidden import doubts_of, hidden_line, is_slow_in_spells, spells_in_words
 from .pools import STAMP_ERROR, Line, Spans, grouped, line_of, line_of_sample, unhindered
+from .unseen import sending_times
 from .visits import Trees
 from .work import TICKS_PER_SECOND, Steps, Work, ticks
 
@@ -48,18 +50,32 @@ def recover_work(
     joined, began = np.empty(len(visits)), np.empty(len(visits))
     caveats: list[str] = []
     replicas = dict.fromkeys(visits.services, 1)
+    hidden_lines, waiting_in_work, is_sample = {}, [], visits.sampled_share < 1
     for rows in grouped(order, visits.service):
         name = visits.services[visits.service[rows[0]]]
         pools = grouped(rows, visits.instance) if by_instance else [rows]
-        of_pools = [Spans._make(column[pool] for column in spans) for pool in pools]
-        if visits.sampled_share < 1 and servers[name] < math.inf:
+        if hidden := hidden_line(visits, rows, is_one_pool=len(pools) == 1):
+            hidden_lines[name] = hidden
+            caveats += doubts_of(name, hidden, servers[name], is_sample)
+            if hidden.has_worker_spans and not is_sample:
+                for pool in pools:
+                    sent[pool] = sending_times(visits, pool, spans.of_rows(pool), servers[name])
+        of_pools = [spans.of_rows(pool) for pool in pools]
+        if is_sample and servers[name] < math.inf:
             lines = [line_of_sample(each) for each in of_pools]
         else:
             lines = [line_of(each, servers[name]) for each in of_pools]
             has_worker_spans = bool(visits.has_worker_span[rows].any())
             caveats += _misfits(name, servers[name], of_pools, lines, has_worker_spans)
+            if delay := _unexplained_delay(name, servers[name], of_pools, lines):
+                caveats.append(delay)
+                waiting_in_work.append(name)
         for pool, line in zip(pools, lines, strict=True):
             joined[pool], began[pool] = line.joined, line.began
+        may_hold_waits = hidden and not is_sample and hidden.is_unconfirmed(servers[name])
+        if may_hold_waits and is_slow_in_spells(visits, rows, ended[rows] - began[rows]):
+            caveats.append(spells_in_words(name))
+            waiting_in_work.append(name)
         # Visits whose worker's span was lost name no instance, so their pool is no replica.
         seen = [started[pool] for pool in pools if visits.has_worker_span[pool].any()]
         replicas[name] = _usual_number(seen) if seen else 1
@@ -82,6 +98,8 @@ def recover_work(
         wait=(began - joined) / TICKS_PER_SECOND,
         overhead=np.maximum(started - began, 0.0) / TICKS_PER_SECOND,
         caveats=tuple(caveats),
+        hidden_lines=hidden_lines,
+        waiting_in_work=tuple(waiting_in_work),
     )
 
 
@@ -126,20 +144,15 @@ def _misfits(
 ) -> Iterator[str]:
     """Sentences on where a service's visits do not fit its servers. A plain misfit raises."""
     count = sum(len(pool.sent) for pool in pools)
-    mean_span = sum((pool.ended - pool.started).sum() for pool in pools) / count
     too_early = np.concatenate([line.too_early for line in lines])
-
-    def most_at_once() -> int:
-        return max(pool.most_at_once for pool in pools)
-
-    if strays := int(np.count_nonzero(too_early > STAMP_ERROR * mean_span)):
+    if strays := int(np.count_nonzero(too_early > STAMP_ERROR * _mean_span(pools))):
         finding = (
             f"With {counted(int(servers), 'server')} at {name}, {strays:,} of its {count:,} visits "
             f"would have {'started' if has_worker_spans else 'ended'} before any was free"
         )
         advice = "Give it more in observed_servers, or leave it out if it never waits"
         if has_worker_spans:
-            finding += f": up to {most_at_once()} ran at once"
+            finding += f": up to {max(pool.most_at_once for pool in pools)} ran at once"
         if strays > _MOST_TOO_EARLY * count:
             raise ModelError(f"{finding}. {advice}.")
         yield f"{finding}. A replay makes those wait."
@@ -152,6 +165,15 @@ def _misfits(
             "(--replica auto)."
         )
 
+
+def _mean_span(pools: list[Spans]) -> float:
+    return float(np.concatenate([pool.ended - pool.started for pool in pools]).mean())
+
+
+def _unexplained_delay(
+    name: str, servers: float, pools: list[Spans], lines: list[Line]
+) -> str | None:
+    """A sentence if the visits started late, though no full pool held them up."""
     overheads = np.concatenate(
         [
             (pool.started - line.began)[pool.line_is_visible]
@@ -159,11 +181,9 @@ def _misfits(
         ]
     )
     unexplained = overheads.mean() - unhindered(overheads) if len(overheads) else 0.0
-    if unexplained > _MOST_UNEXPLAINED * mean_span:
-        yield _unexplained_delay(name, servers, unexplained / TICKS_PER_SECOND, most_at_once())
-
-
-def _unexplained_delay(name: str, servers: float, seconds: float, most_at_once: int) -> str:
+    if unexplained <= _MOST_UNEXPLAINED * _mean_span(pools):
+        return None
+    seconds, most_at_once = unexplained / TICKS_PER_SECOND, max(p.most_at_once for p in pools)
     reason = "it is taken never to wait" if servers == math.inf else "a server was free"
     advice = "Requests that were not traced may have held its workers."
     if most_at_once < servers:

@@ -58,7 +58,7 @@ def sampled_share(chances: Floats) -> tuple[float, str | None]:
         return share, (
             f"{limited:,} of {len(chances):,} requests were sampled at a limited rate, which does "
             "not say what share was kept. Each is taken to stand only for itself, so the load may "
-            "be understated. If one in n was kept, replay with traffic=n (--traffic n)."
+            "be understated. If one in n was kept, say so with the tag SampleRate=n on its spans."
         )
     if share == 1:
         return share, None

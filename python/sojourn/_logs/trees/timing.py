@@ -19,6 +19,8 @@ _LATE_REPLY = 0.01
 waited for: the two spans were only closed in the other order, or their stamps were rounded."""
 _NEGLIGIBLE = 0.01
 """The share of the mean response below which a correction of times is not worth a remark."""
+_FEWEST_SENT_OFF = 5
+"""So many calls must have been left early, before that counts as their caller's habit."""
 
 
 class Times(NamedTuple):
@@ -59,14 +61,16 @@ def times_of(forest: Forest, visits: Folded, depth: Ints, remarks: Remarks) -> T
             f"{moved.max():.3g} s. Clocks that drift do that.",
             count / len(moved),
         )
-    replied = np.where(has_reply, replied, ended)
+    is_early = has_reply & spans.success[outer] & (replied < (started + ended) / 2)
+    is_detached = visits.is_detached | _is_sent_off(spans, visits, is_early)
+    replied = np.where(has_caller & ~is_detached, replied, ended)
     _end_at_the_next_answer(forest, visits, sent, ended, replied)
     _estimate_lost_spans(visits, sent, started, ended, replied)
 
     above = visits.parent
     late = np.where(above < 0, 0.0, replied - ended[above])
     is_in_time = (late <= _LATE_REPLY * (ended - started)[above]) & (sent <= ended[above])
-    awaited = (above < 0) | (is_in_time & ~visits.is_detached)
+    awaited = (above < 0) | (is_in_time & ~is_detached)
     replied = np.where(awaited & (late > 0), ended[above], replied)
     if count := int((~awaited).sum()):
         remarks.notes.append(
@@ -74,6 +78,21 @@ def times_of(forest: Forest, visits: Folded, depth: Ints, remarks: Remarks) -> T
             "caller. They load their services, and are no part of a response."
         )
     return Times(origin, sent, started, ended, replied, awaited)
+
+
+def _is_sent_off(spans: SpanTable, visits: Folded, is_early: Bools) -> Bools:
+    """Whether each call is one that its caller never meant to wait for.
+
+    `is_early` marks the calls whose caller went on, without an error, before half of the work was
+    done. That is a timeout if it is rare among the calls of one name between two services.
+    """
+    is_early = is_early & (visits.parent >= 0)
+    if not is_early.any():
+        return is_early
+    route = [visits.service[visits.parent], visits.service, spans.name[visits.caller]]
+    by_route = pd.Series(is_early).groupby(route)
+    is_usual = (by_route.transform("mean") > 0.5) & (by_route.transform("sum") >= _FEWEST_SENT_OFF)
+    return is_early & is_usual.to_numpy(bool)
 
 
 def _put_in_order(

@@ -85,6 +85,11 @@ class Trees:
         """Whether each visit's wait shows, as the time from `sent` to `started`."""
         return self.has_caller_span & self.has_worker_span
 
+    @lazy
+    def wait_is_in_caller(self) -> Bools:
+        """Whether each visit is a call whose wait lies, unmarked, in its caller's own time."""
+        return ~self.has_caller_span & (self.parent >= 0)
+
     def index_of(self, service: object, option: str) -> int:
         """The index of a service that the user named in `option`."""
         if isinstance(service, str) and service in self.services:

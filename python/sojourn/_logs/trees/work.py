@@ -1,7 +1,9 @@
 """What each visit of a trace asks of its service, once the waiting is taken out."""
 
+import math
+import shlex
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +58,27 @@ class Steps(NamedTuple):
         return chosen._replace(parent=np.where(chosen.parent < 0, -1, new_rows[chosen.parent]))
 
 
+class HiddenLine(NamedTuple):
+    """The line of a service whose calls have a span at only one end."""
+
+    has_worker_spans: bool
+    servers: int | None
+    """The workers that the log shows, if it shows any."""
+
+    def is_unconfirmed(self, servers: float) -> bool:
+        """Whether the waits within its callers' spans rest on a count that the log lacks."""
+        return not self.has_worker_spans and servers not in (self.servers, math.inf)
+
+    def finding(self, name: str) -> str:
+        if self.has_worker_spans:
+            return f"The calls to {name} have no client spans, so a wait for its workers is unseen"
+        return f"Only its callers' spans show {name}, so a wait for its workers is unseen"
+
+    def advice(self, name: str) -> str:
+        pool = shlex.quote(f"{name}={self.servers or 'N'}")
+        return f"Give its logged workers in observed_servers (--observed-servers {pool})."
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Work:
     """The trees of a trace, with what was recovered of each visit, in the same rows.
@@ -69,6 +92,8 @@ class Work:
         wait: the seconds that each visit spent in line.
         overhead: the seconds from when it got a worker until its span started.
         caveats: sentences on where the log does not fit its pools.
+        hidden_lines: the services whose waits no span marks.
+        waiting_in_work: the services whose recovered work seems still to hold waiting.
     """
 
     visits: Trees
@@ -78,6 +103,8 @@ class Work:
     wait: Floats
     overhead: Floats
     caveats: tuple[str, ...] = ()
+    hidden_lines: Mapping[str, HiddenLine] = field(default_factory=dict)
+    waiting_in_work: tuple[str, ...] = ()
 
     @property
     def own(self) -> Floats:

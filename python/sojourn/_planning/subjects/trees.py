@@ -1,6 +1,7 @@
 """Changing the replay of a trace whose requests are trees of calls, service by service."""
 
 import math
+import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -8,8 +9,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..._errors import ModelError
+from ..._errors import AccuracyWarning, ModelError
 from ..._laws import checks
+from ..._logs.replay.tree_doubts import waits_counted_twice
 from ..._logs.trace import Trace
 from ..._logs.trees.work import Work
 from ..._models.calls.client import Client
@@ -143,8 +145,21 @@ class TreesSubject(ReplaySubject):
             prefixed(owner, each) for owner in owners for each in settings_of(quantity_of(name))
         }
 
+    def _doubts(self, vary: str) -> list[str]:
+        """Warns where a pool is put on waits that count as work, and returns the sentences."""
+        pools = [name for name, each in self._facilities.items() if each.servers < math.inf]
+        # Plain "servers" sizes only the pools, if there are any.
+        if quantity_of(vary) == "servers" and not (vary == "servers" and pools):
+            pools += [name for name in self._services_of(vary) if name not in pools]
+        traffic = math.inf if vary in OF_ARRIVALS else self.traffic
+        doubts = list(waits_counted_twice(self._work, pools, traffic))
+        for doubt in doubts:
+            warnings.warn(doubt, AccuracyWarning, stacklevel=4)
+        return doubts
+
     def notes_on(self, vary: str) -> list[str]:
-        notes = [*self.caveats, *notes_on_client(self._client(vary), quantity_of(vary))]
+        notes = [*self._doubts(vary), *self.caveats]
+        notes += notes_on_client(self._client(vary), quantity_of(vary))
         for service in self._services_of(vary):
             notes += notes_on_station(self._facilities[service], quantity_of(vary), service)
         return notes

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from ..._logs.replay.tree_verb import gross_miss
 from ..._logs.wording import counted, pool_in_words
 from ..decision import with_unit
 from ..words import figure, length_of_time, series
@@ -21,7 +22,7 @@ _ALIKE = 1.1
 def answer(a: TreeAnalysis) -> list[str]:
     """The first paragraph."""
     sentences = [_bottleneck(a), assumption(a), _responses(a), _best_change(a), *_needed(a)]
-    return list(filter(None, sentences))
+    return list(filter(None, [a.trace._once(gross_miss), *a.replay._doubts, *sentences]))
 
 
 def _bottleneck(a: TreeAnalysis) -> str:
@@ -32,6 +33,11 @@ def _bottleneck(a: TreeAnalysis) -> str:
         f"{metric} would go from {with_unit(metric, a.figures[metric])} to "
         f"{with_unit(metric, relief.figures[metric])}"
     )
+    if relief.argument == "pace" and _may_have_a_line(a, relief.service):
+        return (
+            f"The bottleneck is {relief.service}, though this trace cannot tell its work from its "
+            f"line. If it were {FASTER:g} times as fast, {effect}."
+        )
     if relief.argument == "pace":
         return (
             f"The bottleneck is {relief.service}, by its own work and not by a line. "
@@ -48,6 +54,14 @@ def _bottleneck(a: TreeAnalysis) -> str:
         f"{sentence} The busiest is {busiest}, but "
         f"{reason if held > 0.5 else 'its relief gains less'}."
     )
+
+
+def _may_have_a_line(a: TreeAnalysis, name: str) -> bool:
+    """Whether what counts as a service's own work may be waiting."""
+    is_sample, is_hidden = a.work.visits.sampled_share < 1, name in a.work.hidden_lines
+    if a.work.servers[name] == math.inf and (is_sample or is_hidden):
+        return True
+    return (is_sample and is_hidden) or name in a.work.waiting_in_work
 
 
 def assumption(a: TreeAnalysis) -> str | None:
@@ -163,8 +177,8 @@ def _overloads(a: TreeAnalysis) -> Iterator[str]:
 
 def _other_than_logged(a: TreeAnalysis) -> str | None:
     """A caveat if the replay on the logged system does not give the log back."""
-    if a.work.visits.sampled_share < 1:
-        return None
+    if a.trace._once(gross_miss):
+        return None  # The answer begins with that.
     logged, replayed = float(a.work.visits.responses.mean()), a.as_logged["response.mean"]
     if logged / _ALIKE <= replayed <= logged * _ALIKE:
         return None
