@@ -102,7 +102,10 @@ def _search(model: Model, collapse: Collapse, limits: list[int]) -> Tipping:
         "A burst from outside at one instant seldom sets off the collapse, since too few of its "
         f"requests get through. So tipping_burst counts extra requests that come{where}{when}."
     )
-    return _from_points(points, runs.scales.shrink)._replace(note=note if where or when else None)
+    notes = [note] if where or when else []
+    if _median(points) == _FLOODS * flood.size:
+        notes.append("Most runs outlasted the largest burst that was tried, so it may take more.")
+    return _from_points(points, runs.scales.shrink)._replace(note=" ".join(notes) or None)
 
 
 def _from_points(points: list[float], shrink: float) -> Tipping:

@@ -11,7 +11,7 @@ def healthy_note(system: System, collapse: Collapse, lifetime: float = math.inf)
     """The first note of a simulation. `lifetime` is that of runs which collapsed by themselves."""
     sentences = [
         _two_regimes(system, collapse),
-        "These figures are of the healthy regime, and tipping_burst is the burst that ends it.",
+        "These figures are of the healthy regime, and a burst of tipping_burst ends that regime.",
     ]
     if lifetime < math.inf:
         sentences.append(f"It also collapses with no burst at all{_how_soon(system, lifetime)}.")
