@@ -124,6 +124,7 @@ def replay_as_told(
                 f"one {'Client' if name == 'client' else 'value'}, or read the spans with "
                 "observed_servers={...}"
             )
+    assert not isinstance(client, Mapping)
     arguments, durations, caveats = what_if(trace, station, traffic)
     facility, _ = checked_facility(arguments, (*DISCIPLINES, *PRIORITIES))
     fleet_notes = [*balancing_notes(trace, facility, station), *caveats]
