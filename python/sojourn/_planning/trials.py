@@ -103,13 +103,10 @@ class Trial:
             return f"the model is overloaded: {self.overload}"
         misses = []
         for target in self.missed(targets):
-            figure = target.beside_limit(self.result[target.metric.name])
-            text = f"{target} fails, with {figure}"
+            text = f"{target} fails, with {target.beside_limit(self.result[target.metric.name])}"
             if self.is_undecided(target) and self.lacks_interval(target):
-                text = (
-                    f"{target} is not confirmed: it came out as {figure}, but a run that is too "
-                    "short for an interval does not settle it, so simulate more customers"
-                )
+                text += ", but a run that is too short for an interval does not settle it"
+                text += " (simulate more customers)"
             elif self.is_undecided(target):
                 text += ", whose simulated interval does not settle it"
             misses.append(text)

@@ -135,7 +135,7 @@ def read_trace(
     system = checked_system(None if prefers_trees else observed_servers, observed_discipline)
 
     source = open_source(path, encoding)
-    may_be_trees = not (system or given or conditions or replica or unit or time_unit)
+    may_be_trees = not (system or given or conditions or replica or unit) and time_unit is None
     found = None
     if may_be_trees and prefers_trees:
         if trees := found_trees(source, tree_options):
