@@ -38,8 +38,8 @@ fn replay_trees<'py>(
     let services = services.iter().map(read).collect::<PyResult<Vec<Service>>>()?;
     let clients = clients.iter().map(read).collect::<PyResult<Vec<ClientRules>>>()?;
     let client_codes = client_codes.as_ref().map(lent);
-    let codes = |name| steps.getattr(name)?.extract::<VectorIn<i64>>().map_err(PyErr::from);
-    let lengths = |name| steps.getattr(name)?.extract::<VectorIn>().map_err(PyErr::from);
+    let codes = |name| steps.getattr(name)?.extract::<VectorIn<i64>>();
+    let lengths = |name| steps.getattr(name)?.extract::<VectorIn>();
     let (service, parent) = (codes("service")?, codes("parent")?);
     let (rank, level, turn) = (codes("rank")?, codes("level")?, codes("turn")?);
     let (pause, timeout) = (lengths("pause")?, lengths("timeout")?);
