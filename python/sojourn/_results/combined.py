@@ -119,6 +119,19 @@ def fitting_error(law: Law) -> float:
     return law._fitting_error if isinstance(law, Combined) else 0.0
 
 
+def share_past_the_end(law: Law, n: int) -> float:
+    """The share of a finite nth moment that lies past the curve's end. Given laws have none."""
+    if isinstance(law, Mixture):
+        return max(share_past_the_end(part, n) for _, part in law._parts)
+    if not isinstance(law, Combined) or law.moment(n) == math.inf:
+        return 0.0
+    points, masses, curve = law._shape
+    if curve is None:
+        return 0.0
+    kept = masses @ points**n + law._shape.continuous_share * curve.moment_below(n)
+    return float(1 - kept / law.moment(n))
+
+
 def _gauss_rule(edges: Floats) -> tuple[Floats, Floats]:
     """The nodes and the weights of a rule for each panel, in turn."""
     nodes, weights = np.polynomial.legendre.leggauss(_NODES)

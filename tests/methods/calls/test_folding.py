@@ -320,3 +320,15 @@ def test_calls_that_do_not_reduce_are_refused(web, db):
 def test_a_refusal_says_why_the_calls_do_not_reduce(web, reason):
     with pytest.raises(sj.MethodError, match=f"no exact method .*, since .*{reason}"):
         sj.solve(opened(1, web=Station(**{"service": M(0.1), "calls": "db"} | web), db=DB), "exact")
+
+
+def test_a_heavy_tail_behind_a_call_keeps_the_mean_seen_on_arrival():
+    stations = {
+        "front": sj.Station(sj.Pareto(mean=1, scv=1000), calls=["db"]),
+        "db": sj.Station(sj.Exponential(mean=1)),
+    }
+    model = sj.Network(stations, entry="front", arrivals=sj.Exponential(mean=4))
+    # Pollaczek and Khinchine, at load 1/2 and with E S² = 1000 + 1 + 2².
+    assert sj.solve(model)["seen_on_arrival.mean"] == approx(0.5 + 1005 / 16, rel=1e-4)
+    with pytest.raises(sj.MethodError, match="lattice cannot solve"):
+        sj.solve(model, "lattice")

@@ -12,6 +12,7 @@ from ...._laws.arrivals import renewal_gaps
 from ...._laws.atoms import Deterministic
 from ...._laws.law import Law
 from ...._models.queue import Queue
+from ...._results.combined import share_past_the_end
 from ...._results.counts import Tabulated
 from ...._results.deferred import DeferredTime
 from ...._results.ladder import notes_on
@@ -23,9 +24,17 @@ from .heights import Heights
 from .laws import Counts, Wait
 from .refinement import MOST_CELLS, refine
 
+_MOST_SHARE_PAST_THE_END = 1e-5
+
 
 def _obstacle(model: Queue) -> str | None:
-    return "it needs independent gaps" if renewal_gaps(model.arrivals) is None else None
+    if renewal_gaps(model.arrivals) is None:
+        return "it needs independent gaps"
+    # A count's mean and variance are summed from the service's tail, which must therefore hold the
+    # service's second and third moments. A time that is added up from calls has a tail that ends.
+    if any(share_past_the_end(model.service, n) > _MOST_SHARE_PAST_THE_END for n in (2, 3)):
+        return "the times of its calls have tails that are too heavy for a lattice"
+    return None
 
 
 class _Seconds(Seconds):
