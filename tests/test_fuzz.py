@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sojourn as sj
-from sojourn._models.expression import parse
-from sojourn._models.file_form import BUILDERS
+from sojourn._models.files.expression import parse
+from sojourn._models.files.file_form import BUILDERS
 from support.cases import CASES
 
 TAGS = [tag for family in BUILDERS.values() for tag in family]

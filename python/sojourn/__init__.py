@@ -26,14 +26,16 @@ from ._laws.mixture import Mixture
 from ._laws.moments import Moments
 from ._laws.phase_type import Erlang, Exponential, HyperExponential, PhaseType
 from ._laws.schedule import Schedule
-from ._models.autoscaler import Autoscaler
 from ._models.calls import Call
 from ._models.calls.client import Client
 from ._models.classes import CustomerClass, MultiClass
-from ._models.file_form import from_dict, load
+from ._models.files.file_form import from_dict, load
 from ._models.fork_join import ForkJoin, Jackson, Parallel, Series
 from ._models.network import Network
 from ._models.queue import Queue
+from ._models.servers.autoscaler import Autoscaler
+from ._models.servers.batching import Batching
+from ._models.servers.pools import Pool
 from ._models.station import Station
 from ._results.result import Result
 
@@ -97,6 +99,7 @@ __all__ = [
     "AccuracyWarning",
     "Autoscaler",
     "Batch",
+    "Batching",
     "Call",
     "Client",
     "ConvergenceError",
@@ -121,6 +124,7 @@ __all__ = [
     "Periodic",
     "PhaseType",
     "Poisson",
+    "Pool",
     "Queue",
     "Result",
     "Schedule",

@@ -10,7 +10,7 @@ import typer
 
 from .._errors import ModelError, shown, unknown
 from .._models.calls import in_groups
-from .._models.file_form import load, number_in
+from .._models.files.file_form import load, number_in
 from .._models.fork_join import ForkJoin
 from .._models.model import Model
 from .._models.parts import arguments_of, with_clients_of_calls

@@ -7,7 +7,7 @@ import typer
 
 from .._errors import ModelError, shown
 from .._logs.trace import Trace
-from .._models.file_form import number_in
+from .._models.files.file_form import number_in
 from .._planning.size import size as size_model
 from .._planning.targets import as_targets
 from .._results.metrics import parse_metric

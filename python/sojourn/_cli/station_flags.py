@@ -9,8 +9,8 @@ from typing import Annotated, Any
 import typer
 
 from .._errors import ModelError, shown
-from .._models.expression import parse
-from .._models.file_form import number_in
+from .._models.files.expression import parse
+from .._models.files.file_form import number_in
 from .._models.parts import PART_ARGUMENTS, PARTS, arguments_of, lacking_argument, with_parts
 from .._models.station_arguments import ARGUMENTS
 
@@ -33,6 +33,9 @@ _HELP_OF_PARTS = {
     "autoscaler.startup": ("TIME", "The time until a new replica is ready."),
     "autoscaler.cooldown": ("TIME", "How long it waits to remove one; 300s by default."),
     "autoscaler.tolerance": ("X", "How far demand may stray from the target; 0.1 by default."),
+    "batching.most": ("N", "The largest batch. Makes the servers work in batches."),
+    "batching.least": ("N", "How many must wait for a batch to start."),
+    "batching.delay": ("TIME", "The wait after which a smaller batch starts."),
     "client.timeout": ("TIME", "How long it waits for the reply to one try."),
     "client.retries": ("N", "How many more tries may follow the first."),
     "client.backoff": ("TIME|DIST", "The time until the first retry. A distribution gives jitter."),
@@ -41,7 +44,9 @@ _HELP_OF_PARTS = {
     "client.cancel": ("[true|false]", "Remove a try that has timed out."),
 }
 QUANTITIES = {
-    name.replace(".", "_"): name for name in (*ARGUMENTS, *PART_ARGUMENTS) if name not in PARTS
+    name.replace(".", "_"): name
+    for name in (*ARGUMENTS, *PART_ARGUMENTS)
+    if name not in (*PARTS, "pools")
 }
 """The quantity that each flag sets, under the name of its parameter."""
 _NAMED = re.compile(r"(?![\w-]+\s*\(\s*\w+\s*=)([^=]+)=(.*)", re.DOTALL)

@@ -13,8 +13,8 @@ from .._errors import ModelError, shown
 from .._logs.fleet.finding import find_fleet, untold_waiting
 from .._logs.observed import recover
 from .._logs.trace import Trace
-from .._models.file_form import load
-from .._models.mistaken_files import require_plain_text, require_signs_of_a_model
+from .._models.files.file_form import load
+from .._models.files.mistaken_files import require_plain_text, require_signs_of_a_model
 from .._models.model import Model
 from .._planning.quantities import prefix_of, quantity_of
 from .._text import sniff_encoding

@@ -117,6 +117,7 @@ class MultiClass(OneQueue):
             client=client,
             **attributes_of(facility),
         )
+        self._require_workable()
 
     @lazy
     def _system(self) -> System:

@@ -13,8 +13,10 @@ from .._laws.arrivals import Arrivals
 from .._laws.law import Law
 from .._laws.schedule import Schedule
 from .._types import Floats
-from .autoscaler import Autoscaler
-from .balancers import BALANCERS, IN_TURN, first_to_fill
+from .servers.autoscaler import Autoscaler
+from .servers.balancers import BALANCERS, IN_TURN, first_to_fill
+from .servers.batching import Batching
+from .servers.pools import Pools
 
 FULL = 1 - 1e-15
 """A load this close to 1 is 1, rounded: 0.1 × 3 / 0.3, say."""
@@ -23,6 +25,7 @@ BY_SIZE = ("shortest-first", "srpt")
 DISCIPLINES = ("fifo", "lifo", "random", *BY_SIZE, SHARING)
 PRIORITIES = ("priority", "preemptive")
 SHIFT_ENDS = ("finish", "interrupt")
+WHEN_FULL = ("lose", "block")
 
 OF_A_FLEET = ("replicas", "balancer", "balancer_count", "pace", "autoscaler")
 _NAME = re.compile(r"[^\[\]=\s\x00-\x1f](?:[^\[\]=\x00-\x1f]*[^\[\]=\s\x00-\x1f])?")
@@ -47,6 +50,11 @@ class Facility(NamedTuple):
     patience: Law | None = None
     """The patience of the customers whose class has none of its own."""
     holds: bool = True
+    when_full: str = WHEN_FULL[0]
+    balking: tuple[float, ...] | None = None
+    pools: Pools | None = None
+    """With pools, `servers` and `roster` are those of all pools together."""
+    batching: Batching | None = None
     replicas: int | Schedule = 1
     """With an autoscaler, this is the number at the start."""
     balancer: str = BALANCERS[0]
@@ -54,6 +62,27 @@ class Facility(NamedTuple):
     pace: float | tuple[float, ...] = 1.0
     """It is a tuple only if the replicas differ."""
     autoscaler: Autoscaler | None = None
+
+    @property
+    def blocks(self) -> bool:
+        """Whether a customer who is routed to it can be made to wait at the station before."""
+        return self.when_full == "block" and self.capacity is not None
+
+    @property
+    def turns_away(self) -> bool:
+        """Whether an arrival from outside can be lost, for want of room or by balking."""
+        return self.capacity is not None or self.balking is not None
+
+    @property
+    def room(self) -> float:
+        """The most customers that one replica can hold, by its capacity or by sure balking."""
+        all_balk = self.balking.index(1.0) if self.balking and 1.0 in self.balking else math.inf
+        return min(self.capacity or math.inf, all_balk)
+
+    @property
+    def has_identical_servers(self) -> bool:
+        """Whether any server takes any one customer, at the same pace."""
+        return self.pools is None and self.batching is None
 
     @property
     def is_fleet(self) -> bool:
@@ -128,15 +157,34 @@ class Facility(NamedTuple):
     @property
     def takes_all(self) -> bool:
         """Whether every admitted customer starts at once."""
+        if self.batching is not None and self.batching._keeps_waiting:
+            return False
         return self.discipline == SHARING or (self.servers == math.inf and self.setup is None)
 
     def work_rate(self, present: Any) -> Floats:
-        """The work that `one_replica` does in unit time with so many present, if none rests."""
-        at_once = np.minimum(present, self.servers)
-        if self.speed is None:
-            return np.asarray(at_once, float)
-        index = np.clip(at_once, 1, len(self.speed)).astype(int) - 1
-        return np.asarray(at_once * np.array(self.speed)[index], float)
+        """The work that `one_replica` does in unit time with so many present, if none rests.
+
+        Pools count with their average pace, and batches as if they were all full.
+        """
+        return self._rate_of(np.minimum(np.divide(present, self._per_server), self.servers))
+
+    def _rate_of(self, servers: Any) -> Floats:
+        """The work that so many busy servers do in unit time."""
+        in_service = self.batching.most if self.batching else servers
+        speeds = np.array(self.speed or (1.0,))
+        speed = speeds[np.clip(in_service, 1, len(speeds)).astype(int) - 1]
+        return np.asarray(servers * self._per_server * self._pace_of_pools * speed, float)
+
+    @property
+    def _per_server(self) -> int:
+        return self.batching.most if self.batching else 1
+
+    @property
+    def _pace_of_pools(self) -> float:
+        """The pace of the average server."""
+        if self.pools is None or not self.ever_serves:
+            return 1.0
+        return self.pools.mean_rate / (self.roster._mean if self.roster else self.servers)
 
     @property
     def full_rate(self) -> float:
@@ -147,12 +195,12 @@ class Facility(NamedTuple):
     def replica_rate(self) -> float:
         """The work that `one_replica` does in unit time under a long line."""
         if self.roster is not None:
-            rates = self.work_rate(self.roster.values)
+            rates = self._rate_of(self.roster.values)
             # Loads are divided by this rate, so a roster without servers gets a tiny one.
             return float(rates @ self.roster.durations / self.roster._span) or 1e-300
-        if self.speed is None:
+        if self.speed is None and self.has_identical_servers:
             return self.servers
-        return float(self.work_rate(math.inf))
+        return float(self._rate_of(self.servers))
 
     @property
     def ever_serves(self) -> bool:
@@ -165,8 +213,15 @@ class Facility(NamedTuple):
 
     def keeps_up(self, servers: int, work: float) -> bool:
         """Whether so many servers in each replica, with no roster, keep up with this work."""
-        speed = 1.0 if self.speed is None else self.speed[min(servers, len(self.speed)) - 1]
-        return work / (servers * speed * self.usable_pace) < FULL
+        speeds = self._rates_of_one
+        return work / (servers * speeds[min(servers, len(speeds)) - 1] * self.usable_pace) < FULL
+
+    @property
+    def _rates_of_one(self) -> tuple[float, ...]:
+        """The work that one server does in unit time, by the number that are busy."""
+        if self.batching is not None:
+            return (float(self._rate_of(1)),)
+        return tuple(speed * self._pace_of_pools for speed in self.speed or (1.0,))
 
     def servers_for(self, work: float) -> int:
         """The fewest servers that can keep up with so much work in unit time."""
@@ -174,7 +229,7 @@ class Facility(NamedTuple):
 
     def _stable_counts(self, work: float) -> list[tuple[int, float]]:
         """The first and last of each run of counts that keep up. A falling speed leaves gaps."""
-        speed = self.speed or (1.0,)
+        speed = self._rates_of_one
         enough = max(math.floor(work / (speed[-1] * self.usable_pace)) + 1, len(speed))
         if not self.keeps_up(enough, work):
             enough += 1
@@ -206,6 +261,8 @@ class Facility(NamedTuple):
         return text if self.pace == 1 else f"{text} at pace {self.pace:.6g}"
 
     def _servers_in_words(self) -> str:
+        if not self.has_identical_servers:
+            return self._pools_and_batches_in_words()
         if self.roster is not None:
             average = self.replica_rate if self.ever_serves else 0
             return f"{average:.6g} servers on average over the cycle"
@@ -213,6 +270,16 @@ class Facility(NamedTuple):
         if self.speed is None:
             return servers
         return f"{servers} at speed {self.replica_rate / self.servers:.6g}"
+
+    def _pools_and_batches_in_words(self) -> str:
+        text = str(Facility(self.servers, roster=self.roster))
+        if self._pace_of_pools != 1:
+            text += f" at an average pace of {self._pace_of_pools:.6g}"
+        if self.batching is not None:
+            text += f" with batches of {self.batching.most}"
+        if self.speed is not None and self.ever_serves:
+            text += f" at speed {self.replica_rate / self._replace(speed=None).replica_rate:.6g}"
+        return text
 
 
 class Stream(NamedTuple):

@@ -231,6 +231,7 @@ class ForkJoin(Model):
             given |= _quorum(len(branches), wait_for, cancel, delays)
         usual = {"shared": None, "wait_for": len(branches), "cancel": False, "delays": None}
         self._define(given, **usual | given, _rate=arrival_rate(arrivals))
+        self._require_workable()
 
     @lazy
     def _system(self) -> System:

@@ -8,7 +8,7 @@ from .._laws.law import Law
 from .._laws.schedule import Schedule
 from .._laws.spec import Spec
 from .._types import lazy
-from . import quantities, stability
+from . import quantities, stability, workable
 from .facility import Stream
 from .places import GROUPS, Key, Place, members
 from .station import HasServers
@@ -50,6 +50,11 @@ class Model(Spec):
     def _laws(self) -> Iterator[Law]:
         """Every distribution in the model."""
         return self._system.laws()
+
+    def _require_workable(self) -> None:
+        """Raises if the arguments of some station do not fit the rest of the model."""
+        if not workable.FEATURES.isdisjoint(self._features):
+            workable.require_workable(self._system)
 
     def _require_stable(self) -> None:
         """Raises if there is no steady state, or with schedules no cycle that repeats."""

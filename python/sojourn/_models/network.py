@@ -125,6 +125,7 @@ class Network(Model):
             _exits=exits,
         )
         self._require_time_to_pass()
+        self._require_workable()
 
     def _require_time_to_pass(self) -> None:
         """A user who is turned away, and does not think, would come back in the same instant."""

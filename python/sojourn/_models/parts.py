@@ -1,4 +1,4 @@
-"""The arguments that have arguments of their own: a station's autoscaler, and a client.
+"""The arguments that have arguments of their own: an autoscaler, a batching and a client.
 
 Each of those goes by the name of its part and its own: "autoscaler.target".
 """
@@ -12,7 +12,7 @@ from .calls.client import Client
 from .station import Station
 from .station_arguments import ARGUMENTS
 
-PARTS = {name: argument.part for name, argument in ARGUMENTS.items() if argument.part}
+PARTS = {name: argument.part for name, argument in ARGUMENTS.items() if argument.form == "part"}
 """The class of each part."""
 PARTS["client"] = Client
 PART_ARGUMENTS = {

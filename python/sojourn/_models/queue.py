@@ -77,6 +77,8 @@ class Queue(OneQueue):
             _rate=rate,
             _load=rate * service._mean / facility.full_rate,
         )
+        if facility.pools:
+            self._require_workable()
 
     @lazy
     def _system(self) -> System:

@@ -14,7 +14,6 @@ import numpy as np
 
 from .._errors import ModelError
 from .._types import Floats
-from .balancers import BALANCERS
 from .facility import DISCIPLINES, PRIORITIES, Facility
 from .flow import Flow, Fork, InTurn, Measured, Routes, Visit, can_fail, within
 from .fork_join import Branch, ForkJoin, Jackson, Parallel, Series
@@ -23,6 +22,7 @@ from .network import Network
 from .paths import changed_at
 from .places import Place
 from .queue import Queue
+from .servers.balancers import BALANCERS
 from .station import Station
 from .station_arguments import ARGUMENTS
 from .system import Path, System, Users
@@ -32,7 +32,7 @@ _DESCRIBED = frozenset(
         *ARGUMENTS,
         *("poisson", "periodic", "batch", "map", "mmpp", "moments", "schedule", "retrial"),
         *("station", "series", "parallel", "jackson", "shared", "wait_for", "cancel", "delays"),
-        *("users", "think"),
+        *("users", "think", "pool"),
     )
 )
 """The features that the description holds. Any other would be lost in writing a model again."""
@@ -159,7 +159,7 @@ def _arguments(system: System, station: int) -> dict[str, Any]:
     """The arguments of a station that only one class visits, and so needs no priorities."""
     facility = system.stations[station].facility
     values = {name: getattr(facility, name) for name in ARGUMENTS}
-    values["servers"] = facility.given_servers
+    values["servers"] = 1 if facility.pools else facility.given_servers
     values["patience"] = system.classes[0].demands[station].patience
     if facility.discipline in PRIORITIES:
         values["discipline"] = DISCIPLINES[0]

@@ -1,16 +1,21 @@
 """One station of a network, or one branch of a fork."""
 
+from collections.abc import Mapping
 from typing import Any, Unpack
 
 from .._laws.calls import CallError
 from .._laws.given import lasting
 from .._laws.law import Law
 from .._laws.spec import Spec
-from .autoscaler import Autoscaler
 from .calls import Calls, checked_calls
 from .calls.graph import callees_of
-from .facility import Facility
+from .facility import DISCIPLINES, PRIORITIES, Facility
+from .servers.autoscaler import Autoscaler
+from .servers.batching import Batching
+from .servers.pools import Pool
 from .station_arguments import StationArguments, attributes_of, checked_facility, takes_station
+
+_DISCIPLINES = (*DISCIPLINES, *PRIORITIES)
 
 
 class HasServers:
@@ -25,6 +30,10 @@ class HasServers:
     vacation: Law | None
     shift_end: str
     holds: bool
+    when_full: str
+    balking: tuple[float, ...] | None
+    pools: Mapping[str, Pool] | None
+    batching: Batching | None
     replicas: int
     balancer: str
     balancer_count: int
@@ -34,7 +43,7 @@ class HasServers:
 
 
 class Station(HasServers, Spec):
-    """Identical servers with one line, in a `Network` or anywhere in a `ForkJoin`.
+    """Servers with one line, in a `Network` or anywhere in a `ForkJoin`.
 
     `Queue`, `MultiClass` and `replay` take the same arguments for their servers.
 
@@ -51,6 +60,7 @@ class Station(HasServers, Spec):
             them all taken is lost. By default there is no limit.
         discipline (str): "fifo", "lifo", "random" or "shortest-first", none of which interrupts;
             "srpt"; or "processor-sharing", in which each of n proceeds at min(1, servers / n).
+            In a network of classes also "priority" and "preemptive", as in a `MultiClass`.
         speed (list): with n in service, each proceeds at `speed[n - 1]`. The last value holds
             beyond. Under processor sharing, n is the number of busy servers.
         patience (distribution): the time that a customer will wait for service to start. A plain
@@ -65,6 +75,13 @@ class Station(HasServers, Spec):
         holds (bool): whether a request keeps its server until its last call is back, as a thread
             does. With False it gives the server up after its own service, as in an event loop, and
             shared servers always do. It counts against `capacity` throughout.
+        when_full (str): "lose", or "block": a customer who is routed to this station when it is
+            full then keeps its server at the station before, and the first to be blocked is the
+            first to move. Arrivals from outside are still lost, and so are calls.
+        balking (list): an arrival who finds n present leaves with chance `balking[n]`. The last
+            value holds beyond. It counts in `prob_loss`.
+        pools (dict): in place of `servers`, a `Pool` under each name, with its skills and pace.
+        batching (Batching): the rule by which a server takes several customers at once.
         replicas (int): so many copies of the station, each with its own line; or a `Schedule`. The
             arguments above are those of one copy, and figures are over all of them.
         balancer (str): how a request is given its replica. "round-robin"; "random";
@@ -96,6 +113,6 @@ class Station(HasServers, Spec):
         if service is None and not callees_of(calls):
             raise CallError("Station needs a service, such as Exponential(mean=1), or some calls")
         service = None if service is None else lasting("service", service)
-        facility, given = checked_facility(station, has_calls=bool(calls))
+        facility, given = checked_facility(station, _DISCIPLINES, has_calls=bool(calls))
         own = {name: value for name, value in {"service": service, "calls": calls}.items() if value}
         self._define(own | given, service=service, calls=calls, **attributes_of(facility))

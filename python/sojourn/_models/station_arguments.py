@@ -17,12 +17,31 @@ from .._laws.calls import CallError
 from .._laws.given import as_law_or_time, lasting
 from .._laws.schedule import Schedule
 from .._laws.spec import Spec
-from .autoscaler import MOST_REPLICAS, Autoscaler
-from .balancers import BALANCERS
-from .facility import DISCIPLINES, SHARING, SHIFT_ENDS, Facility, server_count
+from .facility import (
+    DISCIPLINES,
+    SHARING,
+    SHIFT_ENDS,
+    WHEN_FULL,
+    Facility,
+    named_parts,
+    server_count,
+)
+from .servers.autoscaler import MOST_REPLICAS, Autoscaler
+from .servers.balancers import BALANCERS
+from .servers.batching import Batching
+from .servers.pools import Pool, Pools
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-Form = Literal["count", "distribution", "time or distribution", "numbers", "word", "truth", "part"]
+Form = Literal[
+    "count",
+    "distribution",
+    "time or distribution",
+    "numbers",
+    "word",
+    "truth",
+    "part",
+    "named parts",
+]
 
 _MOST_BALANCERS = 10_000
 _MOST_COUNTS = 10**7
@@ -37,7 +56,7 @@ class Argument(NamedTuple):
     """How it is written in a file and on the command line."""
     help: str
     part: type[Spec] | None = None
-    """The class of a "part", which is written as a table of its own arguments."""
+    """The class of a "part" or of "named parts". Each is written as a table of its arguments."""
 
 
 def _servers(name: str, value: object) -> Any:
@@ -52,6 +71,33 @@ def _speed(name: str, value: object) -> tuple[float, ...] | None:
 
 def _shift_end(name: str, value: object) -> str:
     return _one_of(name, value, SHIFT_ENDS)
+
+
+def _when_full(name: str, value: object) -> str:
+    return _one_of(name, value, WHEN_FULL)
+
+
+def _balking(name: str, value: object) -> tuple[float, ...] | None:
+    chances = checks.non_negative_array(name, value if checks.is_list(value) else [value]).tolist()
+    for present, chance in enumerate(chances):
+        if chance > 1:
+            raise ModelError(f"{name}[{present}] is {chance:g}; a chance can be at most 1")
+    if chances[0] == 1:
+        raise ModelError(
+            f"{name}[0] is 1, so that even an empty station turns everybody away; the list begins "
+            "with the chance of leaving when nobody is present"
+        )
+    return tuple(chances) if any(chances) else None
+
+
+def _pools(name: str, value: object) -> dict[str, Pool]:
+    return named_parts(name, value, Pool)
+
+
+def _batching(name: str, value: object) -> Batching:
+    if not isinstance(value, Batching):
+        raise ModelError(f"{name} is {shown(value)}; it must be a Batching, as Batching(8)")
+    return value
 
 
 def _replicas(name: str, value: object) -> int | Schedule:
@@ -131,6 +177,24 @@ class StationArguments(TypedDict, total=False):
             True, checks.truth, "truth", "Whether a request keeps its server during its calls."
         ),
     ]
+    when_full: Annotated[
+        str,
+        Argument(
+            WHEN_FULL[0], _when_full, "word", "lose, or block those routed from another station."
+        ),
+    ]
+    balking: Annotated[
+        Any,
+        Argument(None, _balking, "numbers", "The chance to leave, by the number present: 0,0,0.5."),
+    ]
+    pools: Annotated[
+        Mapping[str, Pool] | None,
+        Argument(None, _pools, "named parts", "Servers with their own skills and pace.", Pool),
+    ]
+    batching: Annotated[
+        Batching | None,
+        Argument(None, _batching, "part", "The rule for serving several at once.", Batching),
+    ]
     replicas: Annotated[
         int | Schedule,
         Argument(1, _replicas, "count", "Copies with their own lines: a number or schedule(...)."),
@@ -164,6 +228,14 @@ _CLASHES = {
     ("setup", "vacation"): "each says what an idle server does",
     ("vacation", "unlimited servers"): "some server would always be coming back",
     **{(SHARING, other): _NO_WAIT for other in ("patience", "setup", "vacation")},
+    ("pools", "servers"): "the pools say how many servers there are",
+    (SHARING, "pools"): "under processor sharing no customer has a server of its own",
+    (SHARING, "batching"): "under processor sharing every customer starts at once",
+    ("retrial", "batching"): "with retrials no line forms, from which a batch could be taken",
+    **{
+        (order, "batching"): "one customer cannot take the server of a whole batch"
+        for order in ("preemptive", "srpt")
+    },
 }
 """The pairs that have no meaning together."""
 
@@ -201,7 +273,7 @@ def checked_facility(
 
     The first of the `disciplines` is the default.
     """
-    if not station and retrial is None and disciplines is DISCIPLINES:
+    if not station and retrial is None and disciplines[0] == DISCIPLINES[0]:
         return _ONE_SERVER, {}
     given = _given(station, disciplines)
     if retrial is not None:
@@ -211,6 +283,10 @@ def checked_facility(
 
     fields = {"discipline": disciplines[0], **given}
     servers = given.get("servers", 1)
+    if "pools" in given:
+        require_compatible(given)
+        fields["pools"] = Pools(given["pools"])
+        servers = fields["pools"].servers
     if isinstance(servers, Schedule):
         fields["roster"] = servers
     else:
@@ -220,6 +296,7 @@ def checked_facility(
     fields["servers"] = server_count("servers", servers)
     facility = Facility(**fields)
     _require_capacity_for_servers(facility)
+    _require_capacity_for_a_batch(facility)
     if len(given) > 1:
         require_compatible(given)
         _require_workable_fleet(facility)
@@ -247,6 +324,11 @@ def _settle_paces(given: dict[str, Any]) -> None:
 
 def _require_workable_fleet(facility: Facility) -> None:
     autoscaler = facility.autoscaler
+    if facility.is_fleet and facility.when_full == "block":
+        raise ModelError(
+            'when_full="block" cannot be combined with replicas: a request that is sent to a full '
+            "replica is lost. Leave out one of the two"
+        )
     if autoscaler and isinstance(facility.replicas, Schedule):
         raise ModelError(
             "replicas is a schedule, and there is an autoscaler; each says how many replicas there "
@@ -310,4 +392,12 @@ def _require_capacity_for_servers(facility: Facility) -> None:
         raise ModelError(
             f"capacity is {capacity}, below the {count} servers; it counts all places, "
             f"those in service too. For no waiting room, {advice}"
+        )
+
+
+def _require_capacity_for_a_batch(facility: Facility) -> None:
+    if facility.batching is not None and facility.room < facility.batching._sure_start:
+        raise ModelError(
+            f"a batch needs {facility.batching.least:,} customers, and the station admits only "
+            f"{facility.room:,}; lower least, give a delay, or make more room"
         )

@@ -17,9 +17,9 @@ import numpy as np
 from .. import _core
 from .._errors import UnstableError, rounded_down
 from .._laws.schedule import common_period
-from .._models.balancers import first_to_fill
 from .._models.model import Model
 from .._models.paths import changed_at
+from .._models.servers.balancers import first_to_fill
 from .._models.system import System
 from .._types import Floats
 from .adapter.parts import places_of

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._laws.schedule import Schedule
-from ..._models.balancers import BALANCERS
+from ..._models.servers.balancers import BALANCERS
 from ..._models.station_arguments import checked_facility
 from ..._types import Codes
 from ..fleet.presence import presence_in

@@ -20,10 +20,10 @@ import numpy as np
 
 from ..._errors import MethodError, ModelError, UnstableError
 from ..._laws.law import Law
-from ..._models.balancers import BALANCERS, BLIND
 from ..._models.facility import BY_SIZE
 from ..._models.model import Model
 from ..._models.network import Network
+from ..._models.servers.balancers import BALANCERS, BLIND
 from ..._models.station import Station
 from ..._models.station_arguments import ARGUMENTS
 from ..._results.independent import repeated

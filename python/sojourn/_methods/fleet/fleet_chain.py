@@ -19,9 +19,9 @@ from ... import _core
 from ..._laws.arrivals import is_poisson
 from ..._laws.atoms import Deterministic
 from ..._laws.distribution import Time
-from ..._models.balancers import BALANCERS, BLIND
 from ..._models.facility import SHARING
 from ..._models.queue import Queue
+from ..._models.servers.balancers import BALANCERS, BLIND
 from ..._results.blend import blend
 from ..._results.counts import Tabulated
 from ..._results.deferred import MeanOnly

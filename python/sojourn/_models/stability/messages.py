@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from ..._errors import rounded_down
 from ..._laws.schedule import Schedule
-from ..balancers import BLIND, first_to_fill
 from ..facility import FULL, Facility, Stream
+from ..servers.balancers import BLIND, first_to_fill
 from ..system import System
 from .work_rate import max_work_rate
 

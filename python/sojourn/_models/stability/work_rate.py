@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._laws.arrivals import arrival_rate, poisson_rate
 from ..._laws.schedule import Schedule, common_period, edges_of, value_at
-from ..balancers import forced_share
+from ..servers.balancers import forced_share
 from ..system import System
 
 

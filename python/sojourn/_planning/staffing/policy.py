@@ -11,7 +11,7 @@ from ..._laws.law import Law
 from ..._laws.phase_type import Exponential
 from ..._laws.units import in_seconds
 from ..._logs.wording import spelt
-from ..._models.expression import parse
+from ..._models.files.expression import parse
 from ..._results.metrics import parse_metric
 from ..._types import lazy
 from ..targets import Target, number_or_share

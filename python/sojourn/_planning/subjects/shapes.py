@@ -7,9 +7,9 @@ against trying every value, on random systems.
 import numpy as np
 
 from ..._laws.arrivals import Batch
-from ..._models.balancers import BLIND
 from ..._models.facility import BY_SIZE, PRIORITIES, SHARING, Facility
 from ..._models.flow import Fork
+from ..._models.servers.balancers import BLIND
 from ..._models.system import System
 from ..._results.metrics import COUNTS, Metric
 from ..quantities import OF_A_CLIENT, OF_ARRIVALS, OF_SERVICE, WORKERS, is_whole

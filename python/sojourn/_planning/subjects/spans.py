@@ -6,9 +6,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..._errors import ModelError, UnstableError
-from ..._models.autoscaler import MOST_REPLICAS
 from ..._models.calls.unhindered import mean_time
 from ..._models.facility import Facility
+from ..._models.servers.autoscaler import MOST_REPLICAS
 from ..._models.system import System, Users
 from ..search import Span
 from .changes import shares_of_classes

@@ -12,10 +12,10 @@ from ..._laws.given import lasting
 from ..._laws.law import Law
 from ..._logs.fleet.station import logged_station, paces_in, what_if
 from ..._logs.trace import Observation, Trace
-from ..._models.balancers import BLIND
 from ..._models.calls.client import Client
 from ..._models.facility import SHARING, Facility
 from ..._models.parts import with_parts
+from ..._models.servers.balancers import BLIND
 from ..._results.metrics import Metric
 from ..._results.result import Result
 from ..._types import lazy

@@ -6,7 +6,7 @@ from ..._laws.atoms import Empirical
 from ..._logs.fleet.station import knows_services, paces_in, work_at_usual_pace
 from ..._logs.fleet.tries import whole_responses
 from ..._logs.replay.verb import replay_as_told
-from ..._models.balancers import BALANCERS
+from ..._models.servers.balancers import BALANCERS
 from ..._results.metrics import parse_metric
 from ..._results.result import Result
 from ..._types import lazy

@@ -12,10 +12,10 @@ from ..._laws.law import Law
 from ..._methods.classes.figures import EVERY_ORDER
 from ..._methods.network.decision import bottleneck_details, bottleneck_notes
 from ..._methods.scope import Scope
-from ..._models.balancers import BALANCERS
 from ..._models.facility import Facility
 from ..._models.model import Model
 from ..._models.places import Place
+from ..._models.servers.balancers import BALANCERS
 from ..._models.system import System, Users
 from ..._types import lazy
 from ..run_length import RELAXATIONS, Need

@@ -8,12 +8,12 @@ import numpy as np
 from ..._laws.arrivals import is_poisson
 from ..._laws.atoms import Deterministic
 from ..._laws.schedule import Schedule
-from ..._models.autoscaler import Autoscaler
-from ..._models.balancers import IN_TURN
 from ..._models.calls.client import Client
 from ..._models.facility import OF_A_FLEET, Facility
 from ..._models.flow import Flow, Fork, InTurn, Measured, Retried, Routes, Visit
 from ..._models.places import Place
+from ..._models.servers.autoscaler import Autoscaler
+from ..._models.servers.balancers import IN_TURN
 from ..._models.system import Node, RequestClass, Source, System, Users
 from ..samplers import Fields, Unit
 from .parts import arrivals_of, station_at
@@ -89,6 +89,9 @@ def station_fields(
     """
     fields, schedule_unit = facility._asdict(), schedule_unit or unit
     del fields["patience"], fields["shift_end"]  # They go with each class, and with the roster.
+    for name in ("when_full", "balking", "pools", "batching"):
+        if fields[name] == Facility._field_defaults[name]:
+            del fields[name]
     roster = facility.roster and {
         "servers": schedule_unit.steps(facility.roster),
         "interrupts": facility.shift_end == "interrupt",

@@ -20,10 +20,10 @@ import math
 from functools import lru_cache
 
 from ..._laws.arrivals import gap_cycle, is_poisson
-from ..._models.balancers import BLIND
 from ..._models.facility import SHARING, Facility
 from ..._models.flow import Flow, Fork, Visit, within
 from ..._models.places import Place
+from ..._models.servers.balancers import BLIND
 from ..._models.system import System, Users
 from ..._results.metrics import COUNTS
 from ..run_length import Need, Visits, draws_for_moment, to_see_gaps, to_see_services

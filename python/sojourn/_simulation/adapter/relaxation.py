@@ -21,12 +21,12 @@ import numpy as np
 
 from ..._laws.arrivals import dispersion
 from ..._laws.atoms import Deterministic
-from ..._models.balancers import BLIND
 from ..._models.calls.client import Client
 from ..._models.calls.unhindered import mean_time
 from ..._models.facility import BY_SIZE, SHARING
 from ..._models.flow import Flow, Fork, Routes, Visit
 from ..._models.places import Place
+from ..._models.servers.balancers import BLIND
 from ..._models.system import RequestClass, System, Users
 from ..._types import Floats
 from ..run_length import correlation_span, relaxation, relaxation_between_walls, visible_scv

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from .._errors import ModelError, unknown
-from .._laws import checks
-from .._laws.spec import Spec
+from ..._errors import ModelError, unknown
+from ..._laws import checks
+from ..._laws.spec import Spec
 
 METRICS = ("utilization", "concurrency")
 MOST_REPLICAS = 10**6

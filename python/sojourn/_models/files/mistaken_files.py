@@ -2,8 +2,8 @@
 
 import re
 
-from .._errors import ModelError
-from .._text import sniff_encoding
+from ..._errors import ModelError
+from ..._text import sniff_encoding
 
 _SIGNATURES = {
     b"\x1f\x8b": "compressed with gzip",

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Floats
+from ..._types import Floats
 
 BLIND = ("round-robin", "random")
 """The balancers that take no notice of how many requests a replica has."""

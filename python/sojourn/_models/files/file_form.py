@@ -6,32 +6,33 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
-from .._errors import ModelError, shown, unknown
-from .._laws import true_ways
-from .._laws.arrivals import MAP, MMPP, Batch, Periodic, Poisson
-from .._laws.atoms import Deterministic, Empirical
-from .._laws.continuous import Gamma, LogNormal, Pareto, Uniform, Weibull
-from .._laws.mixture import Mixture
-from .._laws.moments import Moments
-from .._laws.phase_type import Erlang, Exponential, HyperExponential, PhaseType
-from .._laws.schedule import Schedule
-from .._laws.spec import Spec
-from .._text import decode
-from .calls import Call
-from .calls.client import Client
-from .classes import CustomerClass, MultiClass
-from .fork_join import MAX_DEPTH, ForkJoin, Jackson, Parallel, Series
+from ..._errors import ModelError, shown, unknown
+from ..._laws import true_ways
+from ..._laws.arrivals import MAP, MMPP, Batch, Periodic, Poisson
+from ..._laws.atoms import Deterministic, Empirical
+from ..._laws.continuous import Gamma, LogNormal, Pareto, Uniform, Weibull
+from ..._laws.mixture import Mixture
+from ..._laws.moments import Moments
+from ..._laws.phase_type import Erlang, Exponential, HyperExponential, PhaseType
+from ..._laws.schedule import Schedule
+from ..._laws.spec import Spec
+from ..._text import decode
+from ..calls import Call
+from ..calls.client import Client
+from ..classes import CustomerClass, MultiClass
+from ..fork_join import MAX_DEPTH, ForkJoin, Jackson, Parallel, Series
+from ..network import Network
+from ..queue import Queue
+from ..servers.pools import Pool
+from ..station import Station
+from ..station_arguments import ARGUMENTS
 from .mistaken_files import require_plain_text, require_signs_of_a_model
-from .network import Network
-from .queue import Queue
-from .station import Station
-from .station_arguments import ARGUMENTS
 
 MAX_BYTES = 256 * 2**20
 
 
 def _scipy(*, name: str, parameters: Mapping[str, float]) -> Spec:
-    from .._laws.from_scipy import from_name
+    from ..._laws.from_scipy import from_name
 
     return from_name(name=name, parameters=parameters)
 
@@ -64,14 +65,14 @@ _NESTED = {
 _MAY_BE_TIMES = ["backoff", *(name for name, each in ARGUMENTS.items() if "time" in each.form)]
 _CHOICES = ["metric", *(name for name, argument in ARGUMENTS.items() if argument.form == "word")]
 # The keys whose values map names to parts, which need no tag.
-_NAMED: dict[str, type[Spec]] = {"classes": CustomerClass, "stations": Station}
+_NAMED: dict[str, type[Spec]] = {"classes": CustomerClass, "stations": Station, "pools": Pool}
 # The keys under which a fork has its parts. A station needs no tag there either.
 _FORK_PARTS = ("shared", "branches", "parts")
-_WORDS = ("entry", "name", "station", *_CHOICES)
+_WORDS = ("entry", "name", "station", "skills", *_CHOICES)
 # The keys whose value may be the table of one kind of part, which needs no tag.
 _TABLES: dict[str, type[Spec]] = {
     **dict.fromkeys(("rate", "servers", "replicas"), Schedule),
-    **{name: argument.part for name, argument in ARGUMENTS.items() if argument.part},
+    **{name: argument.part for name, argument in ARGUMENTS.items() if argument.form == "part"},
     "client": Client,
 }
 # What word processors and web pages make of the characters that TOML and JSON need.

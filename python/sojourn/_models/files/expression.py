@@ -6,12 +6,12 @@ import warnings
 from inspect import signature
 from typing import Any
 
-from .._errors import ModelError, shown, unknown
-from .._laws import checks, true_ways
-from .._laws.schedule import Schedule
-from .._laws.units import UNITS
+from ..._errors import ModelError, shown, unknown
+from ..._laws import checks, true_ways
+from ..._laws.schedule import Schedule
+from ..._laws.units import UNITS
+from ..fork_join import MAX_DEPTH
 from .file_form import BUILDERS, from_dict, schedule_from
-from .fork_join import MAX_DEPTH
 
 MAX_LENGTH = 100_000
 
