@@ -27,6 +27,13 @@ def read_log(
     end: Annotated[Text, _option("COL", "The column of end times, in place of either.")] = None,
     start: Annotated[Text, _option("COL", "The column in which service begins.")] = None,
     gaps: Annotated[Text, _option("COL", "The column of times between arrivals.")] = None,
+    prompt: Annotated[
+        Text, _option("COL", "The column of a language model's prompt tokens.")
+    ] = None,
+    output: Annotated[Text, _option("COL", "The column of its output tokens.")] = None,
+    first_token: Annotated[
+        Text, _option("COL", "The column of its first tokens: stamps, or times from the arrival.")
+    ] = None,
     user: Annotated[Text, _option("COL", "The column of senders.")] = None,
     by: Annotated[Text, _option("COL", "The column of classes.")] = None,
     replica: Annotated[
@@ -71,6 +78,9 @@ def read_log(
         end=end,
         start=start,
         gaps=gaps,
+        prompt=prompt,
+        output=output,
+        first_token=first_token,
         user=user,
         by=by,
         replica=True if replica == "auto" else replica,

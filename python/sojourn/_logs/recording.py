@@ -14,6 +14,7 @@ from .trees.work import Work
 Found = TypeVar("Found")
 
 NO_REPLICA = -1
+MOST_TOKENS = 10**9
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,6 +91,20 @@ class Labels(NamedTuple):
         return Labels(codes, tuple(self.names[code] for code in used))
 
 
+class Tokens(NamedTuple):
+    """What each request asked of a language model."""
+
+    prompts: Ints
+    outputs: Ints
+    """The tokens of each reply, with its first."""
+    first_tokens: Floats | None
+    """The seconds from each arrival to its first token, if the log has those and the ends."""
+
+    def of_rows(self, rows: Ints) -> "Tokens":
+        first_tokens = None if self.first_tokens is None else self.first_tokens[rows]
+        return Tokens(self.prompts[rows], self.outputs[rows], first_tokens)
+
+
 class FailedTries(NamedTuple):
     """The tries that a proxy gave up before it sent their requests to another replica."""
 
@@ -153,6 +168,8 @@ class Logged(Protocol):
     def _replicas(self) -> Replicas | None: ...
     @property
     def _trees(self) -> Work | None: ...
+    @property
+    def _tokens(self) -> Tokens | None: ...
     def __len__(self) -> int: ...
     def _once(self, finding: Callable[[Self], Found]) -> Found: ...
     def _with(self, **changes: Any) -> Self: ...

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._errors import ModelError, shown
 from .._types import Floats, Ints
-from .recording import Found, Labels, Observation, Recording, Replicas
+from .recording import MOST_TOKENS, Found, Labels, Observation, Recording, Replicas, Tokens
 from .trees.visits import Filling
 from .trees.work import Work
 
@@ -40,6 +40,8 @@ class Trace:
         notes: sentences on what the reader should know.
         users: who sent each request, for `replay(closed=True)`.
         classes: the class of each customer, for figures and priorities by class.
+        prompts, outputs: the tokens that each request sent to a language model, and got from it.
+        first_tokens: the time from each arrival to its first token. It needs `durations`.
 
     Attributes:
         times: in seconds. From a log with dates or clocks, they count from the first arrival.
@@ -48,7 +50,8 @@ class Trace:
         notes: what was assumed or left out in reading the log.
 
     Raises:
-        ModelError: if a time is not finite, a duration is negative, or the lengths differ.
+        ModelError: if a time is not finite, a duration is negative, a count of tokens is below 1,
+            a first token comes after the end, or the lengths differ.
 
     Examples:
         >>> sj.Trace([0, 1, 3], [2, 2, 0.5], users=["ann", "bob", "ann"])
@@ -61,6 +64,7 @@ class Trace:
     notes: tuple[str, ...]
     _users: Labels | None = None
     _classes: Labels | None = None
+    _tokens: Tokens | None = None
     _recording: Recording = _NOTHING_KNOWN
     _observed: Observation | None = None
     _replicas: Replicas | None = None
@@ -83,15 +87,20 @@ class Trace:
         notes: Iterable[str] = (),
         users: ArrayLike | None = None,
         classes: ArrayLike | None = None,
+        prompts: ArrayLike | None = None,
+        outputs: ArrayLike | None = None,
+        first_tokens: ArrayLike | None = None,
     ) -> None:
         times, first = _since_first(times)
         arrivals = _seconds("times", times, -LARGEST)
         lengths = None if durations is None else _seconds("durations", durations, 0.0)
         _require_one_each("durations", lengths, len(arrivals))
+        tokens = _tokens(prompts, outputs, first_tokens, lengths, len(arrivals))
         order = None
         if (arrivals[1:] < arrivals[:-1]).any():
             order = np.argsort(arrivals, kind="stable")
             arrivals, lengths = arrivals[order], None if lengths is None else lengths[order]
+            tokens = tokens and tokens.of_rows(order)
         self._set(
             times=arrivals,
             durations=lengths,
@@ -99,6 +108,7 @@ class Trace:
             notes=_sentences(notes),
             _users=_labels("users", users, len(arrivals), order),
             _classes=_labels("classes", classes, len(arrivals), order),
+            _tokens=tokens,
         )
 
     @property
@@ -110,6 +120,21 @@ class Trace:
     def classes(self) -> NDArray[np.object_] | None:
         """The class of each customer, or None if the log has no classes."""
         return self._classes.spelt() if self._classes else None
+
+    @property
+    def prompts(self) -> Ints | None:
+        """The tokens of each prompt, or None if the log has no token counts."""
+        return self._tokens.prompts if self._tokens else None
+
+    @property
+    def outputs(self) -> Ints | None:
+        """The tokens of each reply, or None if the log has no token counts."""
+        return self._tokens.outputs if self._tokens else None
+
+    @property
+    def first_tokens(self) -> Floats | None:
+        """The seconds from each arrival to its first token, or None if the log does not say."""
+        return self._tokens.first_tokens if self._tokens else None
 
     def model(self) -> "Queue | Network":
         """The queue with this log's rate, service times, servers and replicas.
@@ -150,7 +175,7 @@ class Trace:
 
     def _set(self, **fields: Any) -> None:
         vars(self).update(fields)
-        for array in (self.times, self.durations):
+        for array in (self.times, self.durations, *(self._tokens or ())):
             if array is not None:
                 array.flags.writeable = False
 
@@ -163,14 +188,14 @@ class Trace:
     def _rows(self, rows: Ints) -> Self:
         """A copy with these rows. It keeps the clock and `start`, and does not check the order."""
         observed = self._observed
-        labels = ("_users", "_classes", "_replicas", "_possible_replicas")
+        columns = ("_users", "_classes", "_tokens", "_replicas", "_possible_replicas")
         return self._with(
             times=self.times[rows],
             durations=None if self.durations is None else self.durations[rows],
             _observed=observed and replace(observed, responses=observed.responses[rows]),
             _trees=self._trees and self._trees.of_requests(np.isin(np.arange(len(self)), rows)),
             _found_trees=None,
-            **{name: each.of_rows(rows) for name in labels if (each := getattr(self, name))},
+            **{name: each.of_rows(rows) for name in columns if (each := getattr(self, name))},
         )
 
     def _noted(self, notes: Iterable[str] = (), caveats: Iterable[str] = ()) -> "Trace":
@@ -189,7 +214,7 @@ class Trace:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Trace):
             return NotImplemented
-        names = ("times", "durations", "users", "classes")
+        names = ("times", "durations", "users", "classes", "prompts", "outputs", "first_tokens")
         pairs = [(getattr(self, name), getattr(other, name)) for name in names]
         ours, theirs = (each._replicas and each._replicas.codes for each in (self, other))
         pairs.append((ours, theirs))
@@ -268,6 +293,46 @@ def _labels(name: str, values: Any, count: int, order: Ints | None) -> Labels | 
     _require_one_each(name, codes, count)
     codes = (codes if order is None else codes[order]).astype(np.int64, copy=False)
     return Labels(codes, tuple("" if pd.isna(each) else each for each in names.tolist()))
+
+
+def _tokens(
+    prompts: Any, outputs: Any, first_tokens: Any, durations: Floats | None, count: int
+) -> Tokens | None:
+    if prompts is None and outputs is None and first_tokens is None:
+        return None
+    if prompts is None or outputs is None:
+        raise ModelError("give both prompts and outputs, the token counts of each request")
+    counts = _counts("prompts", prompts, count), _counts("outputs", outputs, count)
+    if first_tokens is None:
+        return Tokens(*counts, None)
+    if durations is None:
+        raise ModelError("first_tokens needs durations, the time from each arrival to its end")
+    seconds = _seconds("first_tokens", first_tokens, 0.0)
+    _require_one_each("first_tokens", seconds, count)
+    if (is_late := seconds > durations * (1 + 1e-9)).any():
+        row = int(is_late.argmax())
+        raise ModelError(
+            f"first_tokens[{row}] is {seconds[row]:g}, which is after the end: durations[{row}] is "
+            f"{durations[row]:g}. Both count from the arrival"
+        )
+    return Tokens(*counts, np.minimum(seconds, durations))
+
+
+def _counts(name: str, values: Any, count: int) -> Ints:
+    given = None
+    with suppress(TypeError, ValueError):
+        given = np.asarray(values)
+    if given is None or given.ndim != 1 or given.dtype.kind not in "iuf":
+        raise ModelError(f"{name} must be a list of numbers of tokens, not {shown(values)}")
+    _require_one_each(name, given, count)
+    is_count = (given >= 1) & (given <= MOST_TOKENS) & (given == np.rint(given))
+    if not is_count.all():
+        row = int(is_count.argmin())
+        raise ModelError(
+            f"{name}[{row}] is {given[row]}; each must be a whole number of tokens, from 1 to "
+            f"{MOST_TOKENS:,}"
+        )
+    return given.astype(np.int64)
 
 
 def _holds(values: Any, kind: str, scalar: type) -> bool:

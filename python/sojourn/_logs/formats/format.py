@@ -90,6 +90,11 @@ class Format:
     includes_waiting: bool | None = True
     """Whether the durations are response times. None if they may be either."""
 
+    prompt: Names = ()
+    output: Names = ()
+    first_token: Names = ()
+    """With `prompt` and `output`, the tokens of a language model's request."""
+
     user: Names = ()
     user_pattern: str | None = None
     """Finds the user in a cell that holds more."""

@@ -19,6 +19,20 @@ DURATIONS = (
     *("handle_time", "handling_time", "processing_time", "runtime", "latency", "response_time"),
     *("time_taken", "request_time", "request_duration"),
 )
+PROMPTS = (
+    *("prompt_tokens", "input_tokens", "context_tokens", "request_tokens", "tokens_in"),
+    *("num_prompt_tokens", "num_input_tokens", "num_prefill_tokens", "input_toks", "prompt_len"),
+    *("input_len", "input_length", "usage.prompt_tokens", "usage.input_tokens"),
+)
+OUTPUTS = (
+    *("output_tokens", "completion_tokens", "generated_tokens", "response_tokens", "tokens_out"),
+    *("num_output_tokens", "num_generated_tokens", "num_decode_tokens", "output_toks"),
+    *("output_len", "output_length", "usage.completion_tokens", "usage.output_tokens"),
+)
+FIRST_TOKENS = (
+    *("ttft", "time_to_first_token", "first_token", "first_token_at", "first_token_time"),
+    *("first_token_ts", "first_token_latency"),
+)
 INSTANCES = (
     *("replica", "replica_id", "replica_name", "pod", "pod_name", "kubernetes.pod_name"),
     *("instance", "instance_id", "container_id", "container", "container_name", "hostname"),

@@ -28,6 +28,7 @@ from .spans import (
     told_trees,
 )
 from .times import Spelling
+from .tokens import token_columns
 from .units import units_of
 
 
@@ -46,6 +47,9 @@ def read_trace(
     end: str | None = None,
     start: str | None = None,
     gaps: str | None = None,
+    prompt: str | None = None,
+    output: str | None = None,
+    first_token: str | None = None,
     user: str | None = None,
     by: str | None = None,
     replica: str | bool | None = None,
@@ -74,6 +78,10 @@ def read_trace(
             Those of a known format, and usual ones such as "timestamp", are found without them.
         start: the column in which service begins. The duration then runs from it to `end`.
         gaps: in place of `time`, the column of times since the arrival before.
+        prompt, output: for a language model, the columns that count each request's tokens. Those
+            of a known format, and usual ones such as "prompt_tokens", are found without them.
+        first_token: the column of its first tokens. It holds stamps if every value lies between
+            the arrival and the end, and otherwise the times until that token.
         user: the column that names the sender. That of a load tester is found without it.
         by: the column that names the class, so that a replay has figures for each.
         replica: the column that names the replica of a fleet, or True for the format's own.
@@ -110,6 +118,7 @@ def read_trace(
     """
     given = _column_options(time=time, duration=duration, end=end, start=start, gaps=gaps)
     _refuse_surplus_columns(set(given))
+    given_tokens = _column_options(prompt=prompt, output=output, first_token=first_token)
     given_labels = _column_options(user=user, by=by)
     if not isinstance(replica, bool):
         given_labels |= _column_options(replica=replica)
@@ -128,14 +137,17 @@ def read_trace(
         drop_bad=drop_bad,
     )
     if isinstance(observed_servers, Mapping):
-        refuse_column_options(**given, duration_unit=unit, time_unit=time_unit)
+        refuse_column_options(**given, **given_tokens, duration_unit=unit, time_unit=time_unit)
         pools = checked_pools(observed_servers, observed_discipline)
         return told_trees(open_source(path, encoding), pools, tree_options)
     prefers_trees = observed_servers is FIND_POOLS
     system = checked_system(None if prefers_trees else observed_servers, observed_discipline)
 
     source = open_source(path, encoding)
-    may_be_trees = not (system or given or conditions or replica or unit) and time_unit is None
+    names_columns = given or given_tokens
+    may_be_trees = (
+        not (system or names_columns or conditions or replica or unit) and time_unit is None
+    )
     found = None
     if may_be_trees and prefers_trees:
         if trees := found_trees(source, tree_options):
@@ -148,7 +160,7 @@ def read_trace(
     hints = Hints(
         format=format,
         times=list(given.values()),
-        labels=[*given_labels.values(), *conditions],
+        labels=[*given_labels.values(), *given_tokens.values(), *conditions],
         senders=conditions.get(LOGGED_BY),
         separator=separator,
         sheet=sheet,
@@ -157,9 +169,10 @@ def read_trace(
     columns = choose_columns(table, known, given, responses=system is not None)
     labels = find_labels(table, known, given_labels, conditions, is_fleet=bool(replica))
     units, unit_guess = units_of(table, known, columns, unit, time_unit)
-    spelling = Spelling(units, date_order, timezone or known.timezone, decimal)
+    spelling = Spelling(units, date_order, timezone or known.timezone, decimal, unit)
+    tokens = token_columns(table, known, given_tokens, columns)
 
-    layout = Layout(table, known, columns, given, labels, spelling, unit_guess)
+    layout = Layout(table, known, columns, given, labels, spelling, unit_guess, tokens)
     trace = load_trace(layout, system, drop_bad=drop_bad)
     return part.of(recover(trace, system) if system else trace)._with(_found_trees=found)
 

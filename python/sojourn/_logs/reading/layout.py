@@ -9,6 +9,7 @@ from .columns import Columns
 from .replicas import ReplicaColumns, replica_columns
 from .requests import Where
 from .times import Spelling
+from .tokens import TokenColumns
 from .units import Guess
 
 
@@ -36,6 +37,7 @@ class Layout:
     spelling: Spelling
     unit_guess: Guess | None
     """The unit of the durations, if nothing states it."""
+    tokens: TokenColumns | None
 
 
 def find_labels(

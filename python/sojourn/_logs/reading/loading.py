@@ -14,6 +14,7 @@ from ..coarse import step_of
 from ..fleet.assigning import as_fleet
 from ..formats.format import Format
 from ..formats.known import PLAIN
+from ..resolution import from_first_arrival
 from ..system import System
 from ..tables.wrapped import LOGGED_BY
 from ..trace import Recording, Trace
@@ -32,6 +33,7 @@ from .times import (
     undated_start,
     written_offset,
 )
+from .tokens import Timing, read_tokens
 
 
 def load_trace(layout: Layout, system: System | None, *, drop_bad: bool) -> Trace:
@@ -61,6 +63,10 @@ def load_trace(layout: Layout, system: System | None, *, drop_bad: bool) -> Trac
             # The waits stay in the durations only if `recover` is going to take them out.
             includes_waiting = system is not None and system.servers != math.inf
             stamps, durations = _arriving_with_callers(rows, stamps, durations, includes_waiting)
+    tokens, kept = None, np.ones(len(rows), bool)
+    if layout.tokens:
+        timing = Timing(stamps, durations, columns, layout.spelling)
+        tokens, kept = read_tokens(rows, layout.tokens, timing, drop_bad=drop_bad)
     times, start = in_seconds(stamps, table.epoch)
     if format.has_workers and users is None and durations is not None:
         users = _workers_as_users(rows, format, times, durations)
@@ -82,9 +88,10 @@ def load_trace(layout: Layout, system: System | None, *, drop_bad: bool) -> Trac
         undated_start=None if is_dated else undated_start(stamps, start, utc_offset),
     )
     classes = _categories(rows, labels.by, None)
-    if replicas and (times[1:] < times[:-1]).any():
+    if (replicas or tokens) and (times[1:] < times[:-1]).any():
         order = np.argsort(times, kind="stable")
-        times, replicas = times[order], replicas.of_rows(order)
+        times, kept = times[order], kept[order]
+        replicas, tokens = replicas and replicas.of_rows(order), tokens and tokens.of_rows(order)
         durations, users, classes = (
             None if each is None else each[order] for each in (durations, users, classes)
         )
@@ -96,7 +103,9 @@ def load_trace(layout: Layout, system: System | None, *, drop_bad: bool) -> Trac
         users=users,
         classes=classes,
     )
-    trace = trace._with(_possible_replicas=replicas)._recorded(recording)
+    trace = trace._with(_possible_replicas=replicas, _tokens=tokens)._recorded(recording)
+    if not kept.all():
+        trace = from_first_arrival(trace._rows(np.flatnonzero(kept)), trace.times[0])
     return as_fleet(trace) if is_fleet else trace
 
 
@@ -108,6 +117,10 @@ def _load_cells(layout: Layout, dates: list[str]) -> Rows:
         if not labels.replica.is_wanted:
             table.incidental |= set(labels.replica.names) - {*columns.names, *others}
         others += labels.replica.names
+    if layout.tokens:
+        if layout.tokens.is_guessed:
+            table.incidental |= set(layout.tokens.names) - {*columns.names, *others}
+        others += layout.tokens.names
     if layout.format.selection:
         others += layout.format.selection.columns(table)
     else:

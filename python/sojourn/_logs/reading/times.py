@@ -1,7 +1,7 @@
 """From the cells of the chosen columns to arrivals and durations."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -30,6 +30,8 @@ class Spelling:
     date_order: str | None
     timezone: str | None
     decimal: str | None
+    duration_unit: float | None
+    """The seconds in the unit that the user gave for lengths of time."""
 
     def stamps(self, rows: Rows, name: str, after: Stamps | None = None) -> Stamps:
         return read_stamps(
@@ -41,6 +43,12 @@ class Spelling:
             decimal=self.decimal,
             after=after,
         )
+
+    def like(self, name: str, other: str) -> "Spelling":
+        """This spelling, with column `name` in the unit of column `other` unless it has its own."""
+        if other not in self.units:
+            return self
+        return replace(self, units={name: self.units[other]} | self.units)
 
     def durations(self, rows: Rows, name: str) -> Floats:
         return read_durations(rows, name, self.units.get(name), self.decimal)

@@ -1,0 +1,209 @@
+"""The token counts of a language model's requests, and the times until their first tokens."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._errors import ModelError
+from ..._types import Floats, Ints
+from ..cells import Rows, Stamps, numbers, unit_in_name
+from ..cells import durations as read_durations
+from ..cells.rows import Mask
+from ..coarse import step_of
+from ..formats import usual_names as usual
+from ..formats.format import Format
+from ..recording import MOST_TOKENS, Tokens
+from ..tables import Table
+from ..wording import quoted, spelt
+from .columns import Columns
+from .times import Spelling
+
+_COARSEST_ROUNDING = 0.001
+"""Seconds by which a rounded end may at most precede its first token."""
+_ENOUGH_ROWS = 10
+"""The fewest rows from which a unit is inferred."""
+
+
+@dataclass(frozen=True)
+class TokenColumns:
+    prompt: str
+    output: str
+    first_token: str | None
+    is_guessed: bool
+    """Whether only their usual names marked them out. Then no row is refused for their sake."""
+
+    @property
+    def names(self) -> list[str]:
+        return [name for name in (self.prompt, self.output, self.first_token) if name]
+
+
+def token_columns(
+    table: Table, format: Format, named: dict[str, str], columns: Columns
+) -> TokenColumns | None:
+    """The columns of tokens: as the user says, as the format says, or by usual names."""
+
+    def column(option: str, own: tuple[str, ...], usual_names: tuple[str, ...]) -> str | None:
+        if option in named:
+            return table.find(named[option], option=option)
+        likely = table.like(usual_names)
+        return table.first(*own) or (likely[0] if len(likely) == 1 else None)
+
+    prompt = column("prompt", format.prompt, usual.PROMPTS)
+    output = column("output", format.output, usual.OUTPUTS)
+    first_token = column("first_token", format.first_token, usual.FIRST_TOKENS)
+    if not (prompt and output):
+        if named:
+            raise ModelError(
+                f"Name both columns of token counts in {table.source}, with {spelt('prompt')} and "
+                f"{spelt('output')}. {table.contents}"
+            )
+        return None
+    if not (columns.duration or columns.parts or (columns.time and columns.end)):
+        if "first_token" in named:
+            raise ModelError(
+                f"{spelt('first_token')} needs the end of each request too. Name its column with "
+                f"{spelt('end')} or {spelt('duration')}. {table.contents}"
+            )
+        first_token = None
+    if "first_token" in named and first_token in (prompt, output, *columns.names):
+        raise ModelError(
+            f"Column {quoted(first_token)} is named twice. Give two different columns."
+        )
+    # A column that the user takes for the durations may hold anything.
+    is_its_own = bool(format.prompt) and output != columns.duration
+    return TokenColumns(prompt, output, first_token, is_guessed=not (named or is_its_own))
+
+
+class Timing(NamedTuple):
+    """When the requests of some rows arrived, how long they took, and how that was written."""
+
+    arrivals: Stamps
+    durations: Floats | None
+    columns: Columns
+    spelling: Spelling
+
+
+def read_tokens(
+    rows: Rows, columns: TokenColumns, timing: Timing, *, drop_bad: bool
+) -> tuple[Tokens | None, Mask]:
+    """The tokens of each row, and the rows to keep."""
+    read = rows.apart() if columns.is_guessed else rows
+    prompts, outputs = _counts(read, columns.prompt), _counts(read, columns.output)
+    first_tokens = None
+    if columns.first_token and timing.durations is not None:
+        try:
+            first_tokens = _first_tokens(read, columns.first_token, timing)
+        except ModelError:
+            if not columns.is_guessed:
+                raise
+    tokens = Tokens(prompts, outputs, first_tokens)
+    if not columns.is_guessed:
+        return tokens, rows.settle(drop_bad)
+
+    bad, everything = ~read.good, np.ones(len(rows), bool)
+    if bad.any():
+        rows.notes.append(
+            f"No token counts are read, since {read.place(int(bad.argmax()))} has none that can be "
+            f"right. To read them, give {spelt('prompt', columns.prompt)} and "
+            f"{spelt('output', columns.output)}."
+        )
+        return None, everything
+    first = "" if first_tokens is None else f", and first tokens from {quoted(columns.first_token)}"
+    rows.notes.append(
+        f"Took token counts from the columns {quoted(columns.prompt)} and "
+        f"{quoted(columns.output)}{first}."
+    )
+    rows.notes += read.notes
+    rows.caveats += read.caveats
+    return tokens, everything
+
+
+def _counts(rows: Rows, name: str) -> Ints:
+    # A count has no decimals, so the comma in 1,234 marks thousands.
+    values = numbers(rows, name, ".")
+    rows.reject(values < 1, name, "is too few: a request has at least 1 token in, and 1 out")
+    rows.reject(values != np.rint(values), name, "is not a whole number of tokens")
+    rows.reject(values > MOST_TOKENS, name, f"is more than {MOST_TOKENS:,} tokens")
+    return np.clip(np.nan_to_num(values), 1, MOST_TOKENS).astype(np.int64)
+
+
+class _Reading(NamedTuple):
+    """One way to read the column of first tokens."""
+
+    seconds: Floats
+    """The time from each arrival, or NaN where the cell cannot be read in this way."""
+    kind: str
+    remarks: Rows
+    """The rows on which it was tried, with its notes and caveats."""
+
+
+def _first_tokens(rows: Rows, name: str, timing: Timing) -> Floats:
+    """The seconds from each arrival to its first token, in the reading that most rows fit."""
+    durations = timing.durations
+    assert durations is not None
+    slack = _rounding(timing.arrivals, durations)
+
+    def fitting(reading: _Reading) -> int:
+        return int(np.sum((reading.seconds >= -slack) & (reading.seconds <= durations + slack)))
+
+    readings = []
+    for reading in _readings(rows, name, timing):
+        readings.append(reading)
+        if fitting(reading) == len(rows):
+            break
+    seconds, kind, remarks = max(readings, key=fitting)
+    rows.reject(np.isnan(seconds), name, f"is not {kind}")
+    rows.reject(seconds < -slack, name, "puts the first token before the arrival")
+    rows.reject(seconds > durations + slack, name, "puts the first token after the end")
+    rows.notes += remarks.notes
+    rows.caveats += remarks.caveats
+    return np.clip(np.nan_to_num(seconds), 0, durations)
+
+
+def _readings(rows: Rows, name: str, timing: Timing) -> Iterator[_Reading]:
+    """The column as stamps, as lengths of time, and as milliseconds if no unit is stated."""
+    arrivals, durations, columns, spelling = timing
+    if columns.stamps:
+        with suppress(ModelError):
+            trial = rows.apart()
+            stamps = spelling.like(name, columns.stamps[0]).stamps(trial, name, arrivals)
+            if (stamps.dated, stamps.per_second) == (arrivals.dated, arrivals.per_second):
+                seconds = (stamps.values - arrivals.values) / arrivals.per_second
+                yield _Reading(np.where(trial.good, seconds, np.nan), "a time", trial)
+
+    def as_lengths(unit: str | float | None) -> _Reading:
+        trial = rows.apart()
+        lengths = read_durations(trial, name, unit, spelling.decimal)
+        return _Reading(lengths, "a length of time", trial)
+
+    if unit_in_name(name) or name in spelling.units:
+        yield as_lengths(spelling.units.get(name))
+        return
+    beside = columns.duration or columns.end or columns.parts[0]
+    likeliest = as_lengths(
+        spelling.duration_unit or spelling.units.get(beside) or unit_in_name(beside)
+    )
+    assert durations is not None
+    yield likeliest
+    if len(rows) >= _ENOUGH_ROWS and np.mean(likeliest.seconds > durations) > 0.5:
+        in_milliseconds = as_lengths("ms")
+        in_milliseconds.remarks.caveats.append(
+            f"Column {quoted(name)} is read in milliseconds, since most first tokens would "
+            "otherwise come after their ends."
+        )
+        # Stamps on another clock can look like milliseconds too, but they grow with the arrivals.
+        by_arrival = in_milliseconds.seconds[np.argsort(arrivals.values)]
+        if np.mean(np.diff(by_arrival) > 0) < 0.7:
+            yield in_milliseconds
+
+
+def _rounding(arrivals: Stamps, durations: Floats) -> float:
+    """How far rounding alone can put a first token past its end."""
+    if arrivals.per_second > 1:
+        of_floats = 1e-6  # Epoch seconds keep no more digits as floats.
+    else:
+        of_floats = 4 * float(np.spacing(np.abs(arrivals.values).max() + durations.max()))
+    return of_floats + min(step_of(durations) or 0.0, _COARSEST_ROUNDING) / 2
