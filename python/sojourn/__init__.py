@@ -22,6 +22,7 @@ from ._errors import (
 from ._laws.arrivals import MAP, MMPP, Batch, Periodic, Poisson
 from ._laws.atoms import Deterministic, Empirical
 from ._laws.continuous import Gamma, LogNormal, Pareto, Uniform, Weibull
+from ._laws.language_model import LanguageModel
 from ._laws.mixture import Mixture
 from ._laws.moments import Moments
 from ._laws.phase_type import Erlang, Exponential, HyperExponential, PhaseType
@@ -112,6 +113,7 @@ __all__ = [
     "Gamma",
     "HyperExponential",
     "Jackson",
+    "LanguageModel",
     "LogNormal",
     "MethodError",
     "Mixture",

@@ -474,6 +474,12 @@ def split_clocks(stamps: bytes, width: int) -> tuple[Ints, Ints, Ints, list[str]
 
 # simulation.rs
 
+def serve_in_steps(
+    rules: dict[str, Any], servers: int | None, times: Floats, prompts: Floats, outputs: Floats
+) -> tuple[Floats, Floats, Floats]: ...
+def saturate_in_steps(
+    rules: dict[str, Any], servers: int | None, prompts: Floats, outputs: Floats
+) -> tuple[float, list[float], float]: ...
 def replay_events(
     station: dict[str, Any],
     times: Floats,

@@ -20,6 +20,7 @@ class Law(Spec, Time):
     _mean: float
     _order: int | None = None
     """The number of phases, if the law is of phase type."""
+    _is_only_a_service = False
 
     def mean(self) -> float:
         return self._mean

@@ -12,6 +12,7 @@ PROCESSES = ("poisson", "periodic", "batch", "map", "mmpp")
 _REFUSALS = {
     "moments": "it needs whole distributions, and Moments gives only two moments",
     "schedule": "it is for a steady state, and this model follows a schedule",
+    "language-model": "it does not handle the steps of a LanguageModel",
     "servers": "it needs one server",
     "servers=inf": "it needs a finite number of servers",
     "cancel": "it does not handle cancellation",

@@ -16,11 +16,11 @@ from .._laws.distribution import Distribution
 from .._laws.units import is_in_seconds, spelt_out
 from .._models.places import Place, prefixes, split_place
 
-TIMES = ("wait", "held", "response", "join_wait")
+TIMES = ("wait", "held", "response", "join_wait", "first_token", "per_token")
 COUNTS = ("in_system", "in_queue", "seen_on_arrival", "running")
 LAWS = TIMES + COUNTS
 SHARES = ("utilization", "prob_wait", "prob_loss", "prob_abandon", "prob_fail")
-SCALARS = (*SHARES, "throughput", "goodput", "mean_tries", "tipping_burst")
+SCALARS = (*SHARES, "throughput", "goodput", "token_throughput", "mean_tries", "tipping_burst")
 
 _CALL = re.compile(r"(\w+)\((.*)\)")
 _PERCENTILE = re.compile(r"p([0-9]{1,30}(?:\.[0-9]{1,30})?)")
@@ -30,6 +30,8 @@ _USUAL_NAMES = {
     "response": "latency response_time sojourn sojourn_time duration elapsed time_in_system",
     "wait": "delay waiting waiting_time wait_time queue_time queueing_delay",
     "wait.mean": "asa",
+    "first_token": "ttft time_to_first_token",
+    "per_token": "tpot time_per_output_token",
     "in_queue": "queue queue_length backlog",
     "in_system": "concurrency in_flight",
     "running": "replicas instances pods",

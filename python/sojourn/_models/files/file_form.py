@@ -11,6 +11,7 @@ from ..._laws import true_ways
 from ..._laws.arrivals import MAP, MMPP, Batch, Periodic, Poisson
 from ..._laws.atoms import Deterministic, Empirical
 from ..._laws.continuous import Gamma, LogNormal, Pareto, Uniform, Weibull
+from ..._laws.language_model import LanguageModel
 from ..._laws.mixture import Mixture
 from ..._laws.moments import Moments
 from ..._laws.phase_type import Erlang, Exponential, HyperExponential, PhaseType
@@ -41,6 +42,7 @@ _KINDS: tuple[type[Spec], ...] = (
     *(Queue, MultiClass, Network, ForkJoin, Station, Series, Parallel, Jackson),
     *(Exponential, Deterministic, Erlang, HyperExponential, PhaseType, Gamma, LogNormal, Weibull),
     *(Pareto, Uniform, Mixture, Empirical, Moments, Poisson, Periodic, Batch, MAP, MMPP),
+    LanguageModel,
 )
 BUILDERS: dict[str, dict[str, Callable[..., Spec]]] = {
     family: {kind._tag: kind for kind in _KINDS if kind._family == family}
@@ -130,6 +132,8 @@ def _build(spec: object, place: str, depth: int, kind: type[Spec] | None = None)
             }
         elif key in _TABLES and isinstance(value, Mapping):
             arguments[key] = _build(value, inner, depth + 1, _TABLES[key])
+        elif key in ("prompt", "output") and isinstance(value, Mapping):
+            arguments[key] = _build(value, inner, depth + 1)
         elif key == "calls":
             arguments[key] = _calls(value, inner, depth + 1)
         elif key in _MAY_BE_TIMES and not isinstance(value, Mapping):

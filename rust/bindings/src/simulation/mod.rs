@@ -1,6 +1,7 @@
 //! Bindings of `sojourn_simulation`.
 
 mod fields;
+mod language;
 mod model;
 mod recovery;
 mod replay;
@@ -176,6 +177,7 @@ fn simulated_draws<'py>(
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(simulate, module)?)?;
     module.add_function(wrap_pyfunction!(replicate, module)?)?;
+    language::register(module)?;
     recovery::register(module)?;
     replay_trees::register(module)?;
     replay::register(module)?;

@@ -1,0 +1,209 @@
+"""The service of a language model, whose server works on many requests at once, in steps."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .._errors import ModelError
+from .._types import Floats, lazy
+from . import checks
+from .atoms import Empirical
+from .law import Law
+from .spec import Spec
+from .tokens import MOST_TOKENS, Counts, checked_counts, even_sample, law_of, require_room
+
+TIMES_OF_A_STEP = ("step_time", "token_time", "context_time")
+_DEFAULTS = {
+    **{"context_time": 0, "prompt": None, "output": None},
+    **{"token_budget": 2048, "memory": None, "block": 16},
+}
+_LARGEST_BLOCK = 2**16
+_SAMPLE_SIZE = 2**14
+
+
+class LanguageModel(Law):
+    """The `service` of a server that generates text, as vLLM does. `servers` is its batch size.
+
+    The server works in steps. In each, every request under way gets one token, or a chunk of its
+    prompt is read. A step lasts max(`step_time`, `token_time` × its tokens) + `context_time` × the
+    tokens that its requests then hold. Results gain `first_token`, `per_token` and
+    `token_throughput`. As a distribution, this is the time of a request that is alone.
+
+    Args:
+        step_time: the least time of a step, in which the weights are read.
+        token_time: the time to compute one token, of a prompt or of an output.
+        context_time: the time that each token in memory adds to a step.
+        prompt: the tokens of a prompt: a number, a distribution whose draws are rounded up, or a
+            list to draw from. A replay takes them from its log.
+        output: the tokens of an output, the first included. If both are lists, they are drawn
+            together.
+        token_budget: the most tokens in one step. vLLM calls it `max_num_batched_tokens`.
+        memory: the tokens that the cache holds. By default there is no limit.
+        block: memory is given out in blocks of so many tokens.
+
+    Examples:
+        >>> gpu = sj.LanguageModel(step_time="10ms", token_time=5e-5, prompt=1000, output=101)
+        >>> round(gpu.mean(), 3)
+        1.05
+    """
+
+    _tag = "language-model"
+    _is_only_a_service = True
+    step_time: float
+    token_time: float
+    context_time: float
+    prompt: Counts | None
+    output: Counts | None
+    token_budget: int
+    memory: int | None
+    block: int
+
+    def __init__(
+        self,
+        *,
+        step_time: float,
+        token_time: float,
+        context_time: float = 0,
+        prompt: Any = None,
+        output: Any = None,
+        token_budget: int = 2048,
+        memory: int | None = None,
+        block: int = 16,
+    ) -> None:
+        values: dict[str, Any] = {
+            "step_time": checks.time_or_zero("step_time", step_time),
+            "token_time": checks.time_or_zero("token_time", token_time),
+            "context_time": checks.time_or_zero("context_time", context_time),
+            "prompt": None if prompt is None else checked_counts("prompt", prompt),
+            "output": None if output is None else checked_counts("output", output),
+            "token_budget": checks.whole("token_budget", token_budget, most=MOST_TOKENS),
+            "memory": None if memory is None else checks.whole("memory", memory),
+            "block": checks.whole("block", block, most=_LARGEST_BLOCK),
+        }
+        given = {
+            name: value
+            for name, value in values.items()
+            if isinstance(value, np.ndarray) or value != _DEFAULTS.get(name)
+        }
+        self._define(given, **values)
+        self._require_workable()
+
+    def _require_workable(self) -> None:
+        if max(self.step_time, self.token_time) < checks.SMALLEST:
+            raise ModelError("step_time and token_time are both 0; a step must take some time")
+        if self.memory is not None and self.memory < self.block:
+            raise ModelError(
+                f"memory is {self.memory}, less than one block of {self.block}; it counts tokens"
+            )
+        if (self.prompt is None) != (self.output is None):
+            lacking = "prompt" if self.prompt is None else "output"
+            raise ModelError(
+                f"{lacking} is missing; give both prompt and output, or neither for a replay"
+            )
+        if self._has_pairs:
+            checks.same_length(prompt=self.prompt, output=self.output)
+        if self.memory is not None and self.prompt is not None:
+            require_room(*self._counts, self.memory, self.block)
+
+    def replace(self, **changes: Any) -> "LanguageModel":
+        """A copy in which these arguments have new values.
+
+        Examples:
+            >>> gpu = sj.LanguageModel(step_time=0.01, token_time=5e-5)
+            >>> gpu.replace(prompt=500, output=100, token_budget=512).token_budget
+            512
+        """
+        return self._replace(**changes)
+
+    @property
+    def _counts(self) -> tuple[Counts, Counts]:
+        """The prompt and the output, which anything but a replay needs."""
+        if self.prompt is None or self.output is None:
+            raise ModelError(
+                "this LanguageModel has no prompt and output, which only a replay takes from its "
+                "log; give both, as in replace(prompt=800, output=200)"
+            )
+        return self.prompt, self.output
+
+    @property
+    def _has_pairs(self) -> bool:
+        """Whether the prompt and the output are two lists, which are drawn together."""
+        return isinstance(self.prompt, np.ndarray) and isinstance(self.output, np.ndarray)
+
+    def _step_fields(self, unit: float = 1.0) -> dict[str, Any]:
+        """The rules of a step as the core takes them, with times in this unit."""
+        times = {name: getattr(self, name) / unit for name in TIMES_OF_A_STEP}
+        blocks = None if self.memory is None else self.memory // self.block
+        return times | {"token_budget": self.token_budget, "blocks": blocks, "block": self.block}
+
+    def _even_sample(self, size: int) -> tuple[Floats, Floats]:
+        """The prompts and outputs of `size` requests that stand for all."""
+        return even_sample(*self._counts, size)
+
+    def _time_alone(self, prompt: Floats, output: Floats) -> Floats:
+        """The sum of the steps of each request, if it has the server to itself."""
+        budget, later = self.token_budget, output - 1
+        chunks = (prompt - 1) // budget  # These fill the budget, and the last chunk follows.
+        computing = (
+            chunks * max(self.step_time, self.token_time * budget)
+            + np.maximum(self.step_time, self.token_time * (prompt - chunks * budget))
+            + later * max(self.step_time, self.token_time)
+        )
+        held = budget * chunks * (chunks + 1) / 2 + output * prompt + later * output / 2
+        return np.asarray(computing + self.context_time * held, float)
+
+    @lazy
+    def _alone(self) -> Law:
+        """The distribution of a lone request's time, over the pairs or over an even sample."""
+        counts: Any = self._counts if self._has_pairs else self._even_sample(_SAMPLE_SIZE)
+        return Empirical(samples=self._time_alone(*counts))
+
+    @lazy
+    def _mean(self) -> float:  # type: ignore[override]
+        return self._moment(1)
+
+    def _moment(self, n: int) -> float:
+        # With a context time, the time grows as the square of either count.
+        order = 2 * n if self.context_time else n
+        laws = (each for each in self._counts if isinstance(each, Law))
+        return (
+            math.inf
+            if any(law.moment(order) == math.inf for law in laws)
+            else self._alone._moment(n)
+        )
+
+    def _support(self) -> tuple[float, float]:
+        is_bounded = all(law_of(each)._support()[1] < math.inf for each in self._counts)
+        least, most = self._alone._support()
+        return least, most if is_bounded else math.inf
+
+    def _sf(self, x: Floats) -> Floats:
+        return self._alone._sf(x)
+
+    def _pdf(self, x: Floats) -> Floats:
+        return self._alone._pdf(x)
+
+    def _ppf(self, p: Floats) -> Floats:
+        return self._alone._ppf(p)
+
+    def _isf(self, q: Floats) -> Floats:
+        return self._alone._isf(q)
+
+    def _atoms(self) -> tuple[Floats, Floats]:
+        return self._alone._atoms()
+
+    @lazy
+    def _measure(self) -> Any:
+        return self._alone._measure
+
+    def _scaled(self, factor: float) -> "LanguageModel":
+        return self._replace(**{name: getattr(self, name) * factor for name in TIMES_OF_A_STEP})
+
+    def _features_as_part(self) -> Iterator[str]:
+        yield self._tag
+
+    def _within(self) -> Iterator[Spec]:
+        # The distributions in it count tokens, and must not be taken for times.
+        return iter(())

@@ -1,0 +1,139 @@
+//! One server that takes its requests in order of arrival, without the event engine.
+
+use sojourn_numerics::error::{Error, Result};
+use sojourn_numerics::interrupt;
+
+use super::rules::{StepRules, Tokens};
+use super::scheduler::{Id, Limit, Scheduler};
+
+const RUNS_BETWEEN_CHECKS: u64 = 1 << 16;
+
+/// When each request was first admitted, got its first token and got its last.
+pub struct Served {
+    pub starts: Vec<f64>,
+    pub first_tokens: Vec<f64>,
+    pub ends: Vec<f64>,
+    /// The time of the steps that left somebody waiting, for each [`Limit`].
+    pub limited: [f64; 3],
+    pub preemptions: u64,
+}
+
+/// Serves requests that arrive at these times, which are in order and not negative.
+pub fn serve(rules: StepRules, places: usize, times: &[f64], tokens: &[Tokens]) -> Result<Served> {
+    let is_in_order = times.is_sorted() && times.iter().all(|t| (0.0..f64::INFINITY).contains(t));
+    if places == 0 || times.len() != tokens.len() || !is_in_order {
+        return Err(Error::Input("a server needs a place, and arrivals in order from 0".into()));
+    }
+    let mut server = Server::new(rules, places, tokens);
+    for runs in 0_u64.. {
+        if runs.is_multiple_of(RUNS_BETWEEN_CHECKS) {
+            interrupt::check()?;
+        }
+        if server.is_empty() {
+            let Some(&next) = times.get(server.admitted) else { break };
+            server.now = server.now.max(next);
+        }
+        server.run(|row| times.get(row).copied().unwrap_or(f64::INFINITY));
+    }
+    Ok(server.served)
+}
+
+/// What a server does while its line never ends.
+pub struct Saturated {
+    /// The requests in unit time.
+    pub throughput: f64,
+    /// The share of the time in which each [`Limit`] keeps the first in line waiting.
+    pub limited: [f64; 3],
+    /// The mean number of times that a request is preempted.
+    pub preemptions: f64,
+}
+
+/// Serves these requests over and over from an endless line: for a round to fill the server, and
+/// then for the rounds that are measured.
+pub fn saturate(rules: StepRules, places: usize, tokens: &[Tokens]) -> Result<Saturated> {
+    // A round must hold many batches, since the batches at its two ends differ.
+    let most_at_once = places.min(rules.token_budget as usize).min(1 << 14);
+    let round = tokens.len() * (64 * most_at_once).div_ceil(tokens.len());
+    let line: Vec<_> = tokens.iter().copied().cycle().take(4 * round).collect();
+    let mut server = Server::new(rules, places, &line);
+    let mut run_until = |admitted: usize| {
+        while server.admitted < admitted {
+            server.run(|row| if row < line.len() { 0.0 } else { f64::INFINITY });
+        }
+        let Served { limited, preemptions, .. } = server.served;
+        interrupt::check().map(|()| (server.now, server.admitted, limited, preemptions))
+    };
+    let (before, after) = (run_until(round)?, run_until(3 * round)?);
+    let (time, requests) = (after.0 - before.0, (after.1 - before.1) as f64);
+    Ok(Saturated {
+        throughput: requests / time,
+        limited: std::array::from_fn(|limit| (after.2[limit] - before.2[limit]) / time),
+        preemptions: (after.3 - before.3) as f64 / requests,
+    })
+}
+
+struct Server {
+    scheduler: Scheduler,
+    places: usize,
+    now: f64,
+    /// The number of requests that have been admitted. The next row is the first of those who wait.
+    admitted: usize,
+    /// Those who were preempted. The last of them is the next.
+    preempted: Vec<Id>,
+    served: Served,
+}
+
+impl Server {
+    fn new(rules: StepRules, places: usize, tokens: &[Tokens]) -> Self {
+        let mut scheduler = Scheduler::new(rules);
+        tokens
+            .iter()
+            .enumerate()
+            .rev()
+            .for_each(|(row, &each)| scheduler.register(row as Id, each));
+        let [starts, first_tokens, ends] = [(); 3].map(|()| vec![0.0; tokens.len()]);
+        let served = Served { starts, first_tokens, ends, limited: [0.0; 3], preemptions: 0 };
+        Server { scheduler, places, now: 0.0, admitted: 0, preempted: Vec::new(), served }
+    }
+
+    fn is_empty(&self) -> bool {
+        self.scheduler.under_way() == 0 && self.preempted.is_empty()
+    }
+
+    /// Carries out one run of steps, given the time at which each row arrives.
+    fn run(&mut self, arrival: impl Fn(usize) -> f64) {
+        self.scheduler.begin_step(self.now, |id| {
+            self.preempted.push(id);
+            self.served.preemptions += 1;
+        });
+        let limit = self.admit_all(&arrival).err();
+        if limit.is_none() && arrival(self.admitted) < self.scheduler.next_end() {
+            self.scheduler.interrupt(arrival(self.admitted));
+        }
+        let start = std::mem::replace(&mut self.now, self.scheduler.next_end());
+        if let Some(limit) = limit {
+            self.served.limited[limit as usize] += self.now - start;
+        }
+        self.scheduler.end_run(self.now);
+        while let Some(id) = self.scheduler.take_finished() {
+            let first_token = self.scheduler.progress(id).first_token;
+            self.served.first_tokens[id as usize] = first_token.expect("it has all its tokens");
+            self.served.ends[id as usize] = self.now;
+        }
+    }
+
+    /// Admits those who wait to the step that has just begun, until one is kept out.
+    fn admit_all(&mut self, arrival: impl Fn(usize) -> f64) -> std::result::Result<(), Limit> {
+        while !self.preempted.is_empty() || self.scheduler.is_open(arrival(self.admitted)) {
+            if self.scheduler.under_way() == self.places {
+                return Err(Limit::Places);
+            }
+            self.scheduler.admit(self.preempted.last().copied().unwrap_or(self.admitted as Id))?;
+            if self.preempted.pop().is_none() {
+                self.served.starts[self.admitted] = self.now;
+                self.admitted += 1;
+            }
+        }
+        Ok(())
+    }
+}
