@@ -15,7 +15,7 @@ from .law import Law
 def as_law(name: str, value: Any) -> Law:
     """The value as a `Law`. It must be one already, or a SciPy distribution."""
     if isinstance(value, Law):
-        if value._is_only_a_service and name != "service":
+        if value._is_only_a_service and name.partition("[")[0] != "service":
             raise ModelError(
                 f"{name} is a {type(value).__name__}, which can only be the service of a queue, a "
                 "class or a station"

@@ -1,13 +1,14 @@
-"""One queue with several classes of customers."""
+"""Classes of customers, and one queue that several of them share."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from types import MappingProxyType
 from typing import Any, ClassVar, Unpack
 
 from .._errors import ModelError
 from .._laws import checks
 from .._laws.arrivals import Arrivals, as_arrivals
-from .._laws.given import as_law_or_time, lasting
+from .._laws.calls import CallError
+from .._laws.given import as_law, as_law_or_time, lasting
 from .._laws.law import Law
 from .._laws.spec import Spec
 from .._types import lazy
@@ -16,6 +17,7 @@ from .facility import DISCIPLINES, PRIORITIES, named_parts
 from .flow import Visit
 from .model import OneQueue
 from .places import Key
+from .routing import Chances, by_station, checked_entry, checked_routing
 from .stability.messages import ample_servers
 from .station_arguments import (
     StationArguments,
@@ -26,45 +28,154 @@ from .station_arguments import (
 )
 from .system import Demand, Node, RequestClass, System
 
+_OF_A_NETWORK = ("users", "think", "routing", "entry")
+
 
 class CustomerClass(Spec):
-    """One class of a `MultiClass`.
+    """One class of a `MultiClass` or a `Network`.
+
+    In a `MultiClass` it needs `arrivals` and a `service`. In a `Network` it has either `arrivals`
+    or `users`, and whatever else it gives replaces that of the station or the network.
 
     Args:
         arrivals: an arrival process, or the distribution of independent gaps between arrivals.
-        service: the distribution of a service time.
+        service: the distribution of a service time. In a network it holds at every station, or is
+            a mapping by station, and the others keep their own.
         patience: the distribution of the time that a customer will wait for service to start, or
-            a fixed time. It replaces the patience that the `MultiClass` gives.
+            a fixed time. It replaces the patience of the station. In a network it holds anew at
+            each station, or is a mapping by station.
         priority: lower numbers go first, and equal ones share a line. By default, the order in
             which the classes are listed.
+        users: in a network, so many users, each of whom thinks, makes one trip, and thinks again.
+        think: the distribution of a user's time between trips; by default none.
+        routing: in a network, all the routes of this class. A station that is left out ends a trip.
+        entry: in a network, where its trips start: a name, or chances by name.
 
     Examples:
         >>> sj.CustomerClass(sj.Poisson(rate=1), sj.Exponential(mean=1), priority=2).priority
         2
+        >>> sj.CustomerClass(users=12, service={"db": sj.Exponential(mean=0.2)}).service["db"]
+        Exponential(mean=0.2)
     """
 
     _family, _tag = "part", "class"
-    _essential = ("arrivals", "service", "priority")
-    arrivals: Arrivals
-    service: Law
-    patience: Law | None
+    _essential = ("arrivals", "service", "priority", "routing", "entry")
+    arrivals: Arrivals | None
+    service: Law | Mapping[str, Law] | None
+    patience: Law | Mapping[str, Law] | None
     priority: int | None
+    users: int | None
+    think: Law | None
+    routing: Mapping[str, Chances] | None
+    entry: Chances | None
 
     def __init__(
-        self, arrivals: Any, service: Any, *, patience: Any = None, priority: int | None = None
+        self,
+        arrivals: Any = None,
+        service: Any = None,
+        *,
+        patience: Any = None,
+        priority: int | None = None,
+        users: int | None = None,
+        think: Any = None,
+        routing: Mapping[str, Mapping[str, float]] | None = None,
+        entry: str | Mapping[str, float] | None = None,
     ) -> None:
-        given: dict[str, Any] = {
-            "arrivals": as_arrivals(arrivals),
-            "service": lasting("service", service),
-        }
+        if arrivals is None and users is None:
+            raise CallError(
+                "a class needs arrivals, such as Poisson(rate=1), or in a network users"
+            )
+        given = checked_population("class", arrivals, users, think)
+        if service is not None:
+            given["service"] = _one_or_by_station("service", service, lasting)
         if patience is not None:
-            given["patience"] = as_law_or_time("patience", patience)
+            given["patience"] = _one_or_by_station("patience", patience, as_law_or_time)
         if priority is not None:
             given["priority"] = checks.whole("priority", priority, least=-(10**15))
-        self._define(given, **{"patience": None, "priority": None} | given)
+        if routing is not None:
+            given["routing"] = checked_routing("routing", routing)
+        first = None if entry is None else checked_entry("entry", entry)
+        if first is not None:
+            given["entry"] = entry if isinstance(entry, str) else first
+        names = ("arrivals", "service", "patience", "priority", *_OF_A_NETWORK)
+        values = {name: given.get(name) for name in names} | {"entry": first}
+        self._define(given, **{name: read_only(value) for name, value in values.items()})
 
     def _features_as_part(self) -> Iterator[str]:
         return self._features_within()
+
+    def _demand(self, station: str, usual: Demand) -> Demand:
+        """What this class asks of the named station, where others ask the `usual`."""
+
+        def own(times: Law | Mapping[str, Law] | None) -> Law | None:
+            return times.get(station) if isinstance(times, Mapping) else times
+
+        return Demand(own(self.service) or usual.service, own(self.patience) or usual.patience)
+
+
+def _one_or_by_station(
+    what: str, value: Any, check: Callable[[str, Any], Law]
+) -> Law | dict[str, Law]:
+    if not isinstance(value, Mapping):
+        return check(what, value)
+    return {name: check(f"{what}[{name}]", own) for name, own in by_station(what, value).items()}
+
+
+def read_only(value: Any) -> Any:
+    """The value, in which no mapping can be changed."""
+    if not isinstance(value, Mapping):
+        return value
+    return MappingProxyType({name: read_only(each) for name, each in value.items()})
+
+
+def checked_population(owner: str, arrivals: Any, users: object, think: Any) -> dict[str, Any]:
+    """The arguments that say where the requests of a class or a network come from."""
+    if (arrivals is None) == (users is None):
+        raise ModelError(
+            f"a {owner} needs either arrivals, if it is open, or users, if it is closed; this has "
+            + ("neither" if users is None else "both")
+        )
+    if users is not None:
+        thinking = {} if think is None else {"think": as_law("think", think)}
+        return {"users": checks.whole("users", users, most=10**7)} | thinking
+    if think is not None:
+        raise ModelError(f"think belongs to the users of a closed {owner}, and this has arrivals")
+    return {"arrivals": as_arrivals(arrivals)}
+
+
+def ranked_classes(classes: object) -> dict[str, CustomerClass]:
+    """The checked classes, each with a priority."""
+    parts = named_parts("classes", classes, CustomerClass)
+    unranked = [name for name, part in parts.items() if part.priority is None]
+    if len(unranked) == len(parts):
+        return {name: parts[name]._replace(priority=n) for n, name in enumerate(parts)}
+    if unranked:
+        raise ModelError(f"classes[{unranked[0]}] has no priority; give one to all or to none")
+    return parts
+
+
+def levels_of(classes: Mapping[str, CustomerClass], has_priorities: bool) -> dict[str, int]:
+    """The level of each class, sorted by level and name."""
+    ranks = {name: (part.priority or 0) if has_priorities else 0 for name, part in classes.items()}
+    distinct = sorted(set(ranks.values()))
+    in_order = sorted(ranks, key=lambda name: (ranks[name], name))
+    return {name: distinct.index(ranks[name]) for name in in_order}
+
+
+def _require_class_of_one_queue(name: str, part: CustomerClass) -> None:
+    extras = [argument for argument in _OF_A_NETWORK if argument in part._parameters]
+    extras += [
+        f"a {argument} by station"
+        for argument in ("service", "patience")
+        if isinstance(getattr(part, argument), Mapping)
+    ]
+    if extras:
+        raise ModelError(
+            f"classes[{name}] has {extras[0]}, which only a class of a network can have; write "
+            "the model as Network(stations, classes=...)"
+        )
+    if part.service is None:
+        raise ModelError(f"classes[{name}] needs a service, such as Exponential(mean=1)")
 
 
 class MultiClass(OneQueue):
@@ -102,12 +213,9 @@ class MultiClass(OneQueue):
         client: Client | None = None,
         **station: Unpack[StationArguments],
     ) -> None:
-        parts = named_parts("classes", classes, CustomerClass)
-        unranked = [name for name, part in parts.items() if part.priority is None]
-        if len(unranked) == len(parts):
-            parts = {name: parts[name]._replace(priority=n) for n, name in enumerate(parts)}
-        elif unranked:
-            raise ModelError(f"classes[{unranked[0]}] has no priority; give one to all or to none")
+        parts = ranked_classes(classes)
+        for name, part in parts.items():
+            _require_class_of_one_queue(name, part)
         facility, given = checked_facility(station, (*PRIORITIES, *DISCIPLINES))
         if any(part.patience is not None for part in parts.values()):
             require_compatible(given | {"patience": True})
@@ -121,24 +229,14 @@ class MultiClass(OneQueue):
 
     @lazy
     def _system(self) -> System:
-        has_priorities = self.discipline in PRIORITIES
-        ranks = {
-            name: (part.priority or 0) if has_priorities else 0
-            for name, part in self.classes.items()
-        }
-        levels = sorted(set(ranks.values()))
-        classes = (
-            RequestClass(
-                part.arrivals,
-                Visit(0),
-                {0: Demand(part.service, part.patience or self.patience)},
-                name,
-                levels.index(ranks[name]),
-            )
-            for name, part in self.classes.items()
-        )
-        in_order = sorted(classes, key=lambda each: (each.level, each.name))
-        return System((Node(self._facility),), tuple(in_order), acting(self.client))
+        classes = []
+        for name, level in levels_of(self.classes, self.discipline in PRIORITIES).items():
+            part = self.classes[name]
+            assert part.arrivals is not None
+            assert isinstance(part.service, Law)
+            demand = part._demand("", Demand(part.service, self.patience))
+            classes.append(RequestClass(part.arrivals, Visit(0), {0: demand}, name, level))
+        return System((Node(self._facility),), tuple(classes), acting(self.client))
 
     @property
     def _ample_servers(self) -> str:

@@ -294,6 +294,8 @@ class Stream(NamedTuple):
     """Its priority: 0 goes first, and no level is left out."""
     held: float = 0.0
     """A lower bound on the mean time that a customer holds its server for calls, as work."""
+    is_closed: bool = False
+    """Whether they are users. Their rate is then a bound, as if nobody waited."""
 
     @property
     def work(self) -> float:

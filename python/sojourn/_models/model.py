@@ -85,8 +85,12 @@ class Model(Spec):
         """Why the model has no such quantity or group of places, whichever method is used."""
         if quantity not in GROUPS:
             return quantities.why_no(self._system, quantity)
-        if any(place.group == quantity for place in self._places):
+        if any(place.group == quantity for place in self._places_within(None)):
             return None
+        if inner := [place for place in self._system.inner_places if place.group == quantity]:
+            return f"{quantity} belongs to one station, as in {inner[0]}"
+        if quantity == "pools" or (quantity == "classes" and quantity in self._groups):
+            return f"this model has no {quantity}"
         if quantity in self._groups:
             return f"this {self._tag} system has no {quantity} queue"
         if quantity in ("shared", "branches"):
@@ -96,12 +100,17 @@ class Model(Spec):
 
     @lazy
     def _places(self) -> Mapping[Place, Any]:
-        """Each place, with the part of the model that stands there."""
+        """Each place of its own groups, with the part of the model that stands there."""
         places: dict[Place, Any] = {}
         for group in self._groups:
             if (parts := getattr(self, group)) is not None:
                 places.update(members(group, parts))
         return places
+
+    def _places_within(self, place: Place | None) -> list[Place]:
+        """The places directly within this one, or for None within the whole. Pools count too."""
+        inner = [each for each in self._system.inner_places if each.within == place]
+        return [*self._places, *inner] if place is None else inner
 
     @lazy
     def _features(self) -> tuple[str, ...]:

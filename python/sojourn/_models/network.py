@@ -1,33 +1,33 @@
-"""Stations with random routes between them, open to arrivals or closed with a set of users."""
+"""Stations with random routes between them, for arrivals, for users, or for classes of either."""
 
 import math
-from collections.abc import Iterable, Mapping
-from types import MappingProxyType
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
 
-from .._errors import ModelError, shown, unknown
-from .._laws import checks
-from .._laws.arrivals import Arrivals, as_arrivals
+from .._errors import ModelError
+from .._laws.arrivals import Arrivals
 from .._laws.atoms import Deterministic
-from .._laws.given import as_law
 from .._laws.law import Law
 from .._types import Floats, lazy
 from .calls.client import Client, acting, client_argument
-from .calls.graph import callees_of, flow_of, require_sound_calls
-from .facility import named_parts
+from .calls.graph import flow_of, require_sound_calls
+from .classes import CustomerClass, checked_population, levels_of, ranked_classes, read_only
+from .facility import PRIORITIES, SHARING, named_parts
 from .flow import Routes, Visit
 from .model import Model
 from .places import Key, Place
+from .routing import by_station, checked_entry, checked_routing, routes_through, with_callees
 from .station import Station
+from .station_arguments import require_compatible
 from .system import Demand, Node, RequestClass, System, Users
 
 _NO_SERVICE = Deterministic(value=0)
 
 
 class Network(Model):
-    """A customer makes one trip through the stations. Give either `arrivals` or `users`.
+    """A customer makes one trip through the stations. Give `arrivals`, `users` or `classes`.
 
     Figures without a prefix are of whole trips, without the thinking. A trip ends early where it
     is lost or gives up. `prob_loss` and `prob_abandon` are shares of all trips, `throughput` counts
@@ -35,12 +35,18 @@ class Network(Model):
 
     A station with `calls` sends requests to others, which return to it and follow no routing.
 
+    With `classes`, the trips of one have their figures under `classes[name].`, and its visits to a
+    station under `stations[name].classes[name].` Priorities count at the stations whose discipline
+    is "priority" or "preemptive".
+
     Args:
         stations: a `Station` under each name.
         routing: for each station, the chance of each next one. What is left over ends the trip.
         arrivals: of an open network: an arrival process, or the distribution of the gaps.
         users: of a closed network: each thinks, makes one trip, and thinks again.
         think: the distribution of a user's time between trips; by default none.
+        classes: in place of `arrivals` or `users`, a `CustomerClass` under each name. Each is open
+            or closed, and may have its own service times, patience, routing and entry.
         entry: where a trip starts: a name, or chances by name. By default the first station.
         client: a `Client`, whose timeout and retries are of whole trips.
 
@@ -54,20 +60,17 @@ class Network(Model):
 
     _tag = "network"
     _essential = ("stations", "routing", "entry", "arrivals")
-    _groups: ClassVar[Mapping[str, type[Key]]] = {"stations": str}
+    _groups: ClassVar[Mapping[str, type[Key]]] = {"classes": str, "stations": str}
     stations: Mapping[str, Station]
     routing: Mapping[str, Mapping[str, float]]
     arrivals: Arrivals | None
     users: int | None
     think: Law | None
+    classes: Mapping[str, CustomerClass] | None
     entry: Mapping[str, float]
     client: Client | None
     _names: tuple[str, ...]
-    """The stations' names, sorted so that the order of listing changes nothing. The arrays below
-    follow them."""
-    _entry: Floats
-    _routes: Floats
-    _exits: Floats
+    """The stations' names, sorted so that the order of listing changes nothing."""
 
     def __init__(
         self,
@@ -77,72 +80,69 @@ class Network(Model):
         arrivals: Any = None,
         users: int | None = None,
         think: Any = None,
+        classes: Mapping[str, CustomerClass] | None = None,
         entry: str | Mapping[str, float] | None = None,
         client: Client | None = None,
     ) -> None:
         parts = named_parts("stations", stations, Station)
-        routes = _by_station("routing", {} if routing is None else routing, parts)
-        routes = {name: _chances(f"routing[{name}]", row, parts) for name, row in routes.items()}
+        routes = checked_routing("routing", {} if routing is None else routing, parts)
         entry = next(iter(parts)) if entry is None else entry
-        first = _chances("entry", {entry: 1} if isinstance(entry, str) else entry, parts)
-        if sum(first.values()) < 1 - checks.ROUNDING:
-            raise ModelError(f"the chances of entry sum to {sum(first.values()):g}; they must be 1")
+        first = checked_entry("entry", entry, parts)
         given: dict[str, Any] = {"stations": parts, "routing": routes}
         given["entry"] = entry if isinstance(entry, str) else first
-        given |= _population(arrivals, users, think) | client_argument(client)
-
-        names = tuple(sorted(parts))
-        start = np.array([first.get(name, 0.0) for name in names])
-        matrix = np.array([[routes.get(a, {}).get(b, 0.0) for b in names] for a in names])
-        exits = 1 - matrix.sum(axis=1)
-        exits[exits < 1e-14] = 0
+        if classes is None:
+            given |= checked_population("network", arrivals, users, think)
+        else:
+            _require_no_own_source(arrivals=arrivals, users=users, think=think)
+            given["classes"] = ranked_classes(classes)
+            for name, part in given["classes"].items():
+                _require_class_fits(f"classes[{name}]", part, parts)
+        given |= client_argument(client)
         if any(part.calls for part in parts.values()):
             require_sound_calls({name: part.calls for name, part in parts.items()})
-        routed = checks.reaching(matrix.T, start > 0)
-        # A station that is only ever called has no use for its routes.
-        matrix[~routed], exits[~routed] = 0, 1
-        visited = _with_callees(parts, [name for name, ok in zip(names, routed, strict=True) if ok])
-        if unvisited := [name for name in names if name not in visited]:
-            way = "route or call" if any(part.calls for part in parts.values()) else "route"
-            raise ModelError(
-                f"stations[{unvisited[0]}] is never visited: no {way} leads to it. Trips start at "
-                f"{' or '.join(first)}; to start them elsewhere, give entry="
-            )
-        if not (ending := checks.reaching(matrix, exits > 0)).all():
-            raise ModelError(
-                f"a trip that reaches stations[{names[np.argmin(ending)]}] can never end; the "
-                "chances of some station's routes must sum to less than 1"
-            )
-        self._define(
-            given,
-            stations=MappingProxyType(parts),
-            routing=MappingProxyType({name: MappingProxyType(row) for name, row in routes.items()}),
-            entry=MappingProxyType(first),
-            **{name: given.get(name) for name in ("arrivals", "users", "think", "client")},
-            _names=names,
-            _entry=start / start.sum(),
-            _routes=matrix,
-            _exits=exits,
-        )
-        self._require_time_to_pass()
+        names = ("stations", "routing", "arrivals", "users", "think", "classes", "client")
+        attributes = {name: read_only(given.get(name)) for name in names}
+        self._define(given, **attributes, entry=read_only(first), _names=tuple(sorted(parts)))
+        self._require_all_visited()
+        for each in self._system.classes:
+            self._require_time_to_pass(each)
         self._require_workable()
 
-    def _require_time_to_pass(self) -> None:
-        """A user who is turned away, and does not think, would come back in the same instant."""
-        if self.users is None or self._think_time:
-            return
-        first = [name for name, chance in self.entry.items() if chance]
-        without_service = [name for name in first if self.stations[name].service is None]
-        for name in sorted({*first, *_with_callees(self.stations, without_service)}):
-            station = self.stations[name]
-            # Calls that go out at once can bring more visits than there are users.
-            sent = self.users if name in first else math.inf
-            can_be_full = (station.capacity or math.inf) < sent
-            gives_up_at_once = station.patience is not None and station.patience._mean == 0
-            if can_be_full or gives_up_at_once:
+    def _require_all_visited(self) -> None:
+        classes = self._system.classes
+        for station, name in enumerate(self._names):
+            if not any(station in each.demands for each in classes):
+                starts = {start: None for each in classes for start in self._starts_of(each)}
                 raise ModelError(
-                    f"a user whom stations[{name}] turns away would come back at once, without "
-                    "end; give the users a time to think, or the station a place for each"
+                    f"stations[{name}] is never visited: no "
+                    f"{'route or call' if self._system.calls else 'route'} leads to it. Trips "
+                    f"start at {' or '.join(starts)}; to start them elsewhere, give entry="
+                )
+
+    def _starts_of(self, requests: RequestClass) -> list[str]:
+        """The stations at which the trips of a class can start."""
+        own = (self.classes or {}).get(requests.name or "")
+        entry = self.entry if own is None or own.entry is None else own.entry
+        return [name for name, chance in entry.items() if chance]
+
+    def _require_time_to_pass(self, requests: RequestClass) -> None:
+        """A user who is turned away, and does not think, would come back in the same instant."""
+        if not isinstance(requests.source, Users) or requests.source.think_time:
+            return
+        demands = {self._names[station]: demand for station, demand in requests.demands.items()}
+        first = self._starts_of(requests)
+        without_service = [name for name in first if not demands[name].service._mean]
+        for name in sorted({*first, *with_callees(self.stations, without_service)}):
+            station, patience = self._names.index(name), demands[name].patience
+            visitors = (each for each in self._system.classes if station in each.demands)
+            # Calls that go out at once can bring more visits than there are users.
+            sent = sum(each.population for each in visitors) if name in first else math.inf
+            can_be_full = self.stations[name]._facility.room < sent
+            if can_be_full or (patience is not None and patience._mean == 0):
+                whose = "" if requests.name is None else f" of {requests.place}"
+                raise ModelError(
+                    f"a user{whose} whom stations[{name}] turns away would come back at once, "
+                    "without end; give the users a time to think, or the station a place for each"
                 )
 
     def to_dict(self) -> dict[str, Any]:
@@ -153,23 +153,61 @@ class Network(Model):
 
     @lazy
     def _system(self) -> System:
-        nodes, demands = [], {}
+        nodes = []
         numbers = {name: number for number, name in enumerate(self._names)}
-        for name, number in numbers.items():
+        for name in self._names:
             station, place = self.stations[name], Place("stations", name)
             calls = flow_of(station.calls, numbers)
             nodes.append(
                 Node(station._facility, str(place), place, ("stations", name), calls=calls)
             )
-            demands[number] = Demand(station.service or _NO_SERVICE, station.patience)
-        flow = Routes(tuple(map(Visit, demands)), self._entry, self._routes, self._exits)
-        source = self.arrivals or Users(self.users or 0, self.think)
-        return System(tuple(nodes), (RequestClass(source, flow, demands),), acting(self.client))
+        if self.classes is None:
+            source = CustomerClass(self.arrivals, users=self.users, think=self.think)
+            classes = [self._request_class(source, None, 0)]
+        else:
+            has_priorities = any(node.facility.discipline in PRIORITIES for node in nodes)
+            levels = levels_of(self.classes, has_priorities)
+            classes = [self._request_class(self.classes[n], n, levels[n]) for n in levels]
+        return System(tuple(nodes), tuple(classes), acting(self.client))
+
+    def _request_class(self, part: CustomerClass, name: str | None, level: int) -> RequestClass:
+        routing = self.routing if part.routing is None else part.routing
+        trip = "a trip" if name is None else f"a trip of classes[{name}]"
+        flow = routes_through(self.stations, routing, part.entry or self.entry, trip)
+        demands = {}
+        for number in (visit.station for visit in flow.parts if isinstance(visit, Visit)):
+            station = self.stations[self._names[number]]
+            usual = Demand(station.service or _NO_SERVICE, station.patience)
+            demands[number] = part._demand(self._names[number], usual)
+            if station.discipline == SHARING:
+                demands[number] = demands[number]._replace(patience=None)  # Nobody waits there.
+        source = part.arrivals or Users(part.users or 0, part.think)
+        return RequestClass(source, flow, demands, name, level)
+
+    # What follows is for a network without classes. The arrays are in the order of `_names`.
+
+    @property
+    def _flow(self) -> Routes:
+        (trips,) = self._system.classes
+        assert isinstance(trips.flow, Routes)
+        return trips.flow
+
+    @property
+    def _entry(self) -> Floats:
+        return self._flow.entry
+
+    @property
+    def _routes(self) -> Floats:
+        return self._flow.onward
+
+    @property
+    def _exits(self) -> Floats:
+        return self._flow.exits
 
     @lazy
     def _visits(self) -> Floats:
         """The mean number of visits of one trip to each station, if no trip ends early."""
-        return np.array(self._system.visits[0])
+        return np.array(self._system.mean_visits)
 
     @lazy
     def _demands(self) -> Floats:
@@ -186,43 +224,22 @@ class Network(Model):
         return self._system.rate
 
 
-def _with_callees(stations: Mapping[str, Station], names: Iterable[str]) -> set[str]:
-    """These stations, and all that their calls lead to."""
-    found = set(names)
-    unexplored = list(found)
-    while unexplored:
-        new = set(callees_of(stations[unexplored.pop()].calls)) - found
-        found |= new
-        unexplored += new
-    return found
+def _require_no_own_source(**arguments: object) -> None:
+    for name, value in arguments.items():
+        if value is not None:
+            raise ModelError(
+                f"a network with classes has no {name} of its own; give them to each CustomerClass"
+            )
 
 
-def _population(arrivals: Any, users: object, think: Any) -> dict[str, Any]:
-    if (arrivals is None) == (users is None):
-        raise ModelError(
-            "a network needs either arrivals, if it is open, or users, if it is closed; this has "
-            + ("neither" if users is None else "both")
-        )
-    if users is not None:
-        thinking = {} if think is None else {"think": as_law("think", think)}
-        return {"users": checks.whole("users", users, most=10**7)} | thinking
-    if think is not None:
-        raise ModelError("think belongs to the users of a closed network, and this has arrivals")
-    return {"arrivals": as_arrivals(arrivals)}
-
-
-def _by_station(what: str, values: object, stations: Mapping[str, Station]) -> dict[str, Any]:
-    if not isinstance(values, Mapping):
-        raise ModelError(f"{what} is {shown(values)}; it must be a mapping by the stations' names")
-    for name in values:
-        if name not in stations:
-            raise ModelError(unknown(f"station in {what}", name, stations))
-    return dict(values)
-
-
-def _chances(what: str, values: object, stations: Mapping[str, Station]) -> dict[str, float]:
-    given = _by_station(what, values, stations)
-    chances = {name: checks.non_negative(f"{what}[{name}]", p) for name, p in given.items()}
-    if (total := sum(chances.values())) > 1 + checks.ROUNDING:
-        raise ModelError(f"the chances of {what} sum to {total:g}; they can be at most 1")
-    return chances
+def _require_class_fits(what: str, part: CustomerClass, stations: Mapping[str, Station]) -> None:
+    """Raises if a class names a station that is not there, or one that cannot have a patience."""
+    checked_routing(f"{what}.routing", part.routing or {}, stations)
+    for argument in ("entry", "service", "patience"):
+        if isinstance(values := getattr(part, argument), Mapping):
+            by_station(f"{what}.{argument}", values, stations)
+    for name in part.patience if isinstance(part.patience, Mapping) else ():
+        try:
+            require_compatible(stations[name]._parameters | {"patience": True})
+        except ModelError as error:
+            raise ModelError(f"{what} at stations[{name}]: {error}") from None

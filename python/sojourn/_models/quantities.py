@@ -4,6 +4,8 @@ from .facility import SHARING
 from .system import System
 
 _OF_A_VISIT = ("wait", "held", "in_queue", "prob_wait", "service_level")
+OF_A_STATION = (*_OF_A_VISIT, "utilization")
+"""The quantities that trips through a network do not have."""
 _INTERRUPTING = (SHARING, "preemptive", "srpt")
 _MOST_CLASSES = 4
 
@@ -36,14 +38,15 @@ def main_metrics(system: System, class_names: list[str]) -> list[str]:
     """The few figures that say most. `class_names` are in the order that the user listed."""
     facility = system.stations[0].facility
     if class_names:
-        figure = "response" if facility.discipline in _INTERRUPTING else "wait"
+        has_wait = system.is_one_queue and facility.discipline not in _INTERRUPTING
+        figure = "wait" if has_wait else "response"
         return [f"classes[{name}].{figure}.mean" for name in class_names[:_MOST_CLASSES]]
     names = ["response.mean", "response.p99"]
     if system.is_one_queue and not facility.takes_all:
         names.insert(0, "wait.mean")
     if any(node.place and node.place.group == "shared" for node in system.stations):
         names = ["response.mean", "shared.response.mean", "shared.response.p99"]
-    if system.is_closed:
+    if system.has_users:
         names.append("throughput")
     if system.clients:
         names += ["prob_fail", "goodput", "mean_tries"]

@@ -104,7 +104,7 @@ def _of_plainer_kind(model: Model) -> Spelling | None:
 def _is_plainest(model: Model) -> bool:
     """Whether it is clear at a glance that no plainer model can say the same."""
     system = model._system
-    if len(system.classes) > 1 or system.is_closed:
+    if len(system.classes) > 1 or system.has_users:
         return True
     if isinstance(model, ForkJoin):
         return len(model.branches) > 1 and _LAYERS.isdisjoint(model._features)

@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from .._errors import ConvergenceError, MethodError
-from .._models.places import GROUPS, members
+from .._models.places import GROUPS, Place, members
 from .._text import printable
 from .metrics import LAWS, SCALARS, metric_list
 
@@ -23,6 +23,7 @@ _BRIEF_BY_GROUP = {
     "classes": ("wait", "response", "utilization", "prob_abandon", "prob_fail"),
     "stations": (),
 }
+_BRIEF_OF_TRIPS = ("response", "throughput", "prob_loss", "prob_abandon", "prob_fail")
 _OF_REQUESTS = ("prob_fail", "goodput")
 """Without a client, these say nothing that other figures do not."""
 
@@ -34,18 +35,24 @@ def number(value: float) -> str:
     return f"{value:.0f}" if 1e5 <= value < 1e9 else f"{value:.5g}"
 
 
+def _parts(result: Any, within: Place | None) -> Iterator[tuple[str, Any, tuple[str, ...]]]:
+    """The parts of a result at any depth, each with its prefix and the quantities to show."""
+    for group in (group for group in GROUPS if group in result._figures):
+        found = list(members(group, result._get(group), within))
+        most = _MOST_NUMBERED if GROUPS[group] is int else _MOST_NAMED
+        # The classes at a station stand in the table of stations.
+        if len(found) > most or (group == "classes" and within is not None):
+            continue
+        is_of_trips = group == "classes" and "stations" in result._figures
+        names = _BRIEF_OF_TRIPS if is_of_trips else _BRIEF_BY_GROUP.get(group, _BRIEF)
+        for place, part in found:
+            yield f"{place}.", part, names
+            yield from _parts(part, place)
+
+
 def _quantities(result: Any) -> Iterator[tuple[str, bool]]:
     """The names that the table shows, and whether each is a law."""
-    parts: list[tuple[str, Any, Sequence[str]]] = [("", result, LAWS + SCALARS)]
-    for group in (group for group in GROUPS if group in result._figures):
-        found = result._get(group)
-        if len(list(members(group, found))) <= (
-            _MOST_NUMBERED if GROUPS[group] is int else _MOST_NAMED
-        ):
-            parts += [
-                (f"{place}.", part, _BRIEF_BY_GROUP.get(group, _BRIEF))
-                for place, part in members(group, found)
-            ]
+    parts = [("", result, LAWS + SCALARS), *_parts(result, None)]
     hidden = () if result._shows_clients else _OF_REQUESTS
     for prefix, part, names in parts:
         shown = (name for name in names if name in part._figures and name not in hidden)
@@ -135,7 +142,15 @@ def _station_metrics(result: Any) -> list[str]:
     if "stations" not in result._figures:
         return []
     columns = dict.fromkeys((*STATION_COLUMNS, *_station_columns(result)))
-    return [f"stations[{name}].{column}" for name in result.stations for column in columns]
+    return [f"{place}.{column}" for place, _ in _station_rows(result) for column in columns]
+
+
+def _station_rows(result: Any) -> Iterator[tuple[Place, Any]]:
+    """Each station, followed by the classes that visit it."""
+    for place, station in members("stations", result.stations):
+        yield place, station
+        if "classes" in station._figures and len(station.classes) <= _MOST_NAMED:
+            yield from members("classes", station.classes, place)
 
 
 def _station_table(result: Any, found: dict[str, float]) -> Rows:
@@ -143,8 +158,9 @@ def _station_table(result: Any, found: dict[str, float]) -> Rows:
     if "held.mean" in columns:
         columns.insert(columns.index("held.mean"), _OWN_WORK)
     rows = [["station", *columns]]
-    for name, station in result.stations.items():
-        row = {column: found.get(f"stations[{name}].{column}") for column in columns}
+    for place, station in _station_rows(result):
+        name = str(place.key) if place.within is None else f"  {place.key}"
+        row = {column: found.get(f"{place}.{column}") for column in columns}
         if _OWN_WORK in row:
             row[_OWN_WORK] = _own_work(station)
         rows.append([name, *("-" if value is None else number(value) for value in row.values())])
@@ -220,7 +236,10 @@ def as_html(result: Any) -> str:
     def row(cells: list[str]) -> str:
         tag = "th" if cells[1] in (COLUMNS[0], STATION_COLUMNS[0]) else "td"
         rest = "".join(f'<{tag} style="text-align:right">{escape(c)}</{tag}>' for c in cells[1:])
-        return f'<tr><th style="text-align:left">{escape(cells[0])}</th>{rest}</tr>'
+        label = escape(cells[0])
+        if label.startswith("  "):
+            label = f"&emsp;{label.lstrip()}"
+        return f'<tr><th style="text-align:left">{label}</th>{rest}</tr>'
 
     found = values(result)
     tables = "".join(

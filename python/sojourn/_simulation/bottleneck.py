@@ -95,10 +95,11 @@ def _time_lost(result: Result, station: int) -> float:
     try:
         lost = part["wait.mean"]
         if node.facility.discipline == SHARING:
-            lost = part["response.mean"] - part["held.mean"] - system.stays[station].own
+            own = system.mean_at(station, lambda stay: stay.own)
+            lost = part["response.mean"] - part["held.mean"] - own
     except SojournError:
         return 0.0  # The run saw no visit to it.
-    return system.visits[0][station] * lost
+    return system.mean_visits[station] * lost
 
 
 def _relieved(model: Model, node: Node) -> Model:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import MethodError
-from .._models.places import Place, as_group
+from .._models.places import Place, as_group, inside
 from .._results.metrics import COUNTS, SHARES, TIMES, Metric
 from .._results.result import Result
 from .._types import Floats, lazy
@@ -62,6 +62,7 @@ class Estimates:
         return np.array(self._tallies(name)) if self._has(name) else np.zeros(len(self._all))
 
     def at(self, place: Place | None) -> "Estimates":
+        """The estimates at a place. The place is named from the whole model."""
         if place is None:
             return self
         if place not in self._parts:
@@ -200,11 +201,15 @@ class Estimates:
 
     def figures(self) -> dict[str, Any]:
         """The figures for a `Result`. Each is computed when it is first read."""
-        if self.adapter.place is not None:
-            return self._own_figures()
-        groups = dict.fromkeys(place.group for place in self.adapter.model._places)
+        groups = dict.fromkeys(place.group for place in self._places)
         figures = {group: partial(self._results_in, group) for group in groups}
+        if self.adapter.place is not None:
+            return figures | self._own_figures()
         return figures | (self._unsimulated.get(None) or self._own_figures())
+
+    @property
+    def _places(self) -> list[Place]:
+        return self.adapter.model._places_within(self.adapter.place)
 
     @lazy
     def _unsimulated(self) -> dict[Place | None, dict[str, Any]]:
@@ -215,6 +220,8 @@ class Estimates:
         return self.adapter.unsimulated(simulated)
 
     def _own_figures(self) -> dict[str, Any]:
+        if self.adapter.place is not None and self.adapter.place.group == "pools":
+            return {"utilization": partial(self.number, "utilization")}
         laws = ["response", "in_system", "seen_on_arrival"]
         numbers = ["throughput", "prob_loss", "prob_abandon", "prob_fail", "goodput"]
         if self._has("wait"):
@@ -232,11 +239,11 @@ class Estimates:
 
     def _results_in(self, group: str) -> Any:
         """One result, or a sequence or a mapping of them, as the group's keys have it."""
-        places = [place for place in self.adapter.model._places if place.group == group]
+        places = [place for place in self._places if place.group == group]
         return as_group({place: self._result_at(place) for place in places})
 
     def _result_at(self, place: Place) -> Result:
-        if place in self._unsimulated:
+        if self.adapter.place is None and place in self._unsimulated:
             return Result(None, "simulation", "simulated", self._unsimulated[place])
         return self.at(place)._result()
 
@@ -284,11 +291,8 @@ class Estimates:
         if self.adapter.place is None and metric.place in self._unsimulated:
             raise MethodError(f"{metric.name} has no interval: it takes in an overloaded class")
         try:
-            low, high = (
-                self.at(metric.place)
-                ._estimates_for(metric.quantity)
-                ._interval(metric, value, level)
-            )
+            estimates = self.at(inside(self.adapter.place, metric.place))
+            low, high = estimates._estimates_for(metric.quantity)._interval(metric, value, level)
         except _NoInterval as reason:
             raise MethodError(f"{metric.name} has no interval: {reason}") from None
         is_whole = metric.quantity in COUNTS and metric.figure == "ppf"

@@ -8,24 +8,26 @@ load from 1.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import _core
-from .._errors import UnstableError, rounded_down
+from .._errors import UnstableError
 from .._laws.schedule import common_period
+from .._models.facility import Stream
 from .._models.model import Model
 from .._models.paths import changed_at
 from .._models.servers.balancers import first_to_fill
+from .._models.stability.messages import fewer_arrivals
 from .._models.system import System
 from .._types import Floats
-from .adapter.parts import places_of
 from .plan import plan_of
 from .settings import MOST_PRESENT, key_of, thread_count
 from .timeline.adapter import ThroughTime
+from .timeline.start import open_backlogs
 
 _RUNS = 16
 _FIRST_REQUESTS = 1000
@@ -89,6 +91,7 @@ def _at_full_size(model: Model) -> Model:
 
 def _may_fall_behind(system: System, station: int) -> bool:
     is_unbounded = not system.leaks(station) and system.most_present[station] == math.inf
+    is_unbounded &= _open_rate(system.streams[station]) > 0
     return system.stations[station].is_held_pool and is_unbounded
 
 
@@ -96,14 +99,14 @@ def _first_requests(system: System) -> float:
     """Enough requests to turn over the workers of every pool many times."""
     needs = [
         _REQUESTS_PER_WORKER * node.facility.most_servers / visits
-        for node, visits in zip(system.stations, system.visits[0], strict=True)
-        if node.is_held_pool
+        for node, visits in zip(system.stations, system.mean_visits, strict=True)
+        if node.is_held_pool and visits
     ]
     return min(max([_FIRST_REQUESTS, *needs]), _most_requests(system))
 
 
 def _most_requests(system: System) -> float:
-    return _MOST_VISITS / _RUNS / sum(system.visits[0])
+    return _MOST_VISITS / _RUNS / sum(system.mean_visits)
 
 
 def _skew(system: System, station: int, held: float = 0.0) -> float:
@@ -111,7 +114,7 @@ def _skew(system: System, station: int, held: float = 0.0) -> float:
     facility = system.stations[station].facility
     if not isinstance(facility.pace, tuple):
         return 1.0
-    service = system.classes[0].demands[station].service._mean
+    service = system.mean_at(station, lambda stay: stay.service._mean)
     rates = tuple(1 / (service / pace + held) if service else 1.0 for pace in facility.pace)
     return sum(rates) / first_to_fill(facility.balancer, rates)[1]
 
@@ -144,13 +147,14 @@ def _run(model: Model, flooded: int | None, requests: float, seed: int) -> _Tria
         client["retries"] = 0
     start = []
     if flooded is not None:
-        node, visits = system.stations[flooded], system.visits[0][flooded]
-        count = round(_FLOOD * end * system.rate * visits + node.facility.most_servers)
-        place = [None, *places_of(system)].index(node.place)
-        start = [{"class": 0, "place": place, "count": count}]
+        node = system.stations[flooded]
+        count = round(
+            _FLOOD * end * _open_rate(system.streams[flooded]) + node.facility.most_servers
+        )
+        start = open_backlogs(system, flooded, count)
     study = {
         "edges": [(end - length) / plan.unit, end / plan.unit],
-        "probe": [1.0],
+        "probe": [1.0] * len(system.classes),
         "start": start,
         "later_arrivals_matter": False,
         "counts_only": True,
@@ -168,14 +172,19 @@ def _run(model: Model, flooded: int | None, requests: float, seed: int) -> _Tria
     return _Trial([window for (window,) in run["groups"]], length)
 
 
+def _open_rate(streams: Iterable[Stream]) -> float:
+    return sum(each.rate for each in streams if not each.is_closed)
+
+
 def _loads(system: System, station: int, trial: _Trial) -> Floats:
     """In each run, the arrivals at a flooded station over the departures that it has time for."""
-    arrivals: Any = system.sure_streams[station][0].rate * trial.length
-    if arrivals < system.streams[station][0].rate * trial.length * (1 - 1e-9):
-        # Losses elsewhere decide how many come.
+    arrivals: Any = _open_rate(system.sure_streams[station]) * trial.length
+    if arrivals < sum(each.rate for each in system.streams[station]) * trial.length * (1 - 1e-9):
+        # Losses elsewhere, or the pace of users, decide how many come.
         arrivals = np.maximum(trial.sums(system, station, "admitted"), arrivals)
     departures = np.maximum(trial.sums(system, station, "departed"), 1)
-    held = max(_time_in_use(system, station, trial) - system.stays[station].own, 0.0)
+    own = system.mean_at(station, lambda stay: stay.own)
+    held = max(_time_in_use(system, station, trial) - own, 0.0)
     skew = _skew(system, station, held)
     load = skew * trial.utilization(system, station) * arrivals / departures.mean()
     # The inverse of each run's departures x would have a bias, so 1/x ≈ (2 − x/m)/m is used.
@@ -200,5 +209,5 @@ def _message(system: System, station: int, trial: _Trial, load: float, margin: f
         f"{node.name} {verdict}: its load is {load:.3f} ± {margin:.3f} on {node.facility}, and a "
         f"steady state needs less than 1. In a simulation with an endless line, each request kept "
         f"its worker for {_time_in_use(system, station, trial):.4g}, its calls included. {advice}, "
-        f"or bring the arrival rate below {rounded_down(system.rate / (load + margin))}."
+        f"or {fewer_arrivals(system, load + margin)}."
     )

@@ -87,13 +87,16 @@ def report(
         for name, event in events.items()
         if name in figures and not estimates.adapter.is_certain(name) and estimates.is_unseen(name)
     ]
+    of_bottleneck, bottleneck = adapter.bottleneck(
+        lambda place: estimates.at(place).number("throughput")
+    )
     result = Result(
         adapter.model,
         "simulation",
         "simulated",
         figures,
-        notes=[*adapter.notes, *notes],
-        details=adapter.details | details,
+        notes=[*of_bottleneck, *adapter.notes, *notes],
+        details=bottleneck | details,
         intervals=estimates.interval,
     )
     result._origin = origin_of(adapter.model, plan, tallies, groups)
@@ -107,8 +110,12 @@ def _require_no_drift(run: dict[str, Any]) -> None:
     """
     counts = [name for name in run["groups"][0] if name.endswith("in_system")]
     least = {name: min(group[name][0] for group in run["groups"]) for name in counts}
-    name = max(counts[1:] or counts, key=least.__getitem__)
-    if not run["settled"] and least[name] > _DRIFT * math.sqrt(run["warm_up"]):
+    growing = [name for name in counts if least[name] > _DRIFT * math.sqrt(run["warm_up"])]
+    if growing and not run["settled"]:
+        # If the jam moves between stations, only a class or the whole keeps growing.
+        parts = [name for name in growing if name != counts[0] and not name.startswith(REQUESTS)]
+        stations = [name for name in parts if "classes[" not in name]
+        name = max(stations or parts or growing, key=least.__getitem__)
         raise UnstableError(
             f"{name.removesuffix('in_system').rstrip('.') or 'the system'} is overloaded: in a "
             f"simulation its line kept growing, to {least[name]:,} after {run['warm_up']:,} "

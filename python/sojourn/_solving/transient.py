@@ -13,6 +13,7 @@ from .._results.stored import Origin
 from .._results.timeline import Timeline
 from .._simulation.settings import chosen_seed
 from .._simulation.timeline.replications import OPTIONS, Replications
+from .._simulation.timeline.start import notes_on_start
 from .completion import SEED
 from .recognition import queue_in_time
 
@@ -36,7 +37,9 @@ def transient(
         until: the last time of interest; by default the end of the longest schedule.
         start: how many are present at time 0, with no service done. They do not count as arrivals.
             It may give a number for each class of a `MultiClass`, for each station of a `Network`,
-            or for each branch of a `ForkJoin`, whose jobs then have only that branch left.
+            or for each branch of a `ForkJoin`, whose jobs then have only that branch left. In a
+            network with classes, a number is for a class, whose trips then begin, or for a station,
+            as in `{"doctor": 5}` or `{"doctor": {"urgent": 1, "other": 4}}`.
         method: "auto" is exact where that fits in time and memory, and otherwise simulates. Also
             "exact", "simulation", "uniformization" or "offered-load".
         **options: for a simulation: `replications`, or `rtol` with the `metrics` that it applies
@@ -84,8 +87,9 @@ def transient(
         )
     arguments["seed"] = given["seed"] = chosen_seed(given.get("seed"))
     notes = ["No exact method follows this model, so it was simulated."] if method == "auto" else []
-    notes += model._system.notes
-    return Timeline(Replications(model, start, **given), Origin("transient", arguments), notes)
+    replications = Replications(model, start, **given)
+    notes += [*notes_on_start(model, start), *model._system.notes]
+    return Timeline(replications, Origin("transient", arguments), notes)
 
 
 def check_request(method: object, options: Iterable[str]) -> None:
@@ -107,4 +111,7 @@ def _in_all(model: Model, start: Any) -> Any:
     names = [place.key for place in model._places]
     for name in start.keys() - names:
         raise ModelError(unknown("name in start", name, list(map(str, names))))
-    return next(iter(start.values()), 0)
+    counts = [
+        _in_all(model, count) if model._system.is_network else count for count in start.values()
+    ]
+    return sum(checks.whole("start", count, least=0) for count in counts)

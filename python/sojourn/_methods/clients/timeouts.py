@@ -59,7 +59,7 @@ def plain_model(model: Model) -> Model | None:
     if any(client.timeout or can_fail for client in of_calls):
         return None
     if client := system.client:
-        changes_queues = client.retries or client.cancel or system.is_closed
+        changes_queues = client.retries or client.cancel or system.has_users
         if changes_queues if client.timeout else can_fail:
             return None
     if isinstance(model, Network):

@@ -1,34 +1,50 @@
 """The details and notes about the bottleneck that every result of a network has."""
 
 import math
+from collections.abc import Sequence
+from typing import TypeAlias
 
 from ..._models.system import System
 
+Rates: TypeAlias = Sequence[float] | None
+"""The trips of each class in unit time. Only a solution gives those of users among other classes.
+"""
 
-def bottleneck_details(system: System) -> dict[str, object]:
+
+def bottleneck_details(system: System, rates: Rates = None) -> dict[str, object]:
     """The bottleneck and the throughput that it allows. Only a network has these details."""
     if not system.is_network:
         return {}
-    name, most = _bottleneck(system)
+    name, most = _bottleneck(system, rates)
     return {"bottleneck": name if most < math.inf else None, "most_throughput": most}
 
 
-def bottleneck_notes(system: System) -> list[str]:
+def bottleneck_notes(system: System, rates: Rates = None) -> list[str]:
     if not system.is_network:
         return []
-    name, most = _bottleneck(system)
+    name, most = _bottleneck(system, rates)
     if most == math.inf:
         return []
-    return [f"The bottleneck is {name}, which allows {most:.6g} trips in unit time."]
-
-
-def _bottleneck(system: System) -> tuple[str, float]:
-    """The name of the station that allows the fewest trips in unit time, and that rate."""
-    (trips,), (visits,) = system.classes, system.visits
-    rates = [
-        node.facility.full_rate / (visits[n] * trips.demands[n].service._mean)
-        for n, node in enumerate(system.stations)
+    if len(system.classes) == 1:
+        return [f"The bottleneck is {name}, which allows {most:.6g} trips in unit time."]
+    return [
+        f"The bottleneck is {name}, which allows {most:.6g} trips in unit time with this mix of "
+        "classes."
     ]
-    place = system.stations[rates.index(min(rates))].place
+
+
+def _bottleneck(system: System, rates: Rates) -> tuple[str, float]:
+    """The name of the station that allows the fewest trips in unit time, and that rate."""
+    rates = rates or system.rates
+    mix = [rate / sum(rates) if any(rates) else 1 / len(rates) for rate in rates]
+    works = [0.0] * len(system.stations)
+    for share, trips, visits in zip(mix, system.classes, system.visits, strict=True):
+        for station, demand in trips.demands.items() if share else ():
+            works[station] += share * visits[station] * demand.service._mean
+    most = [
+        node.facility.full_rate / work if work else math.inf
+        for node, work in zip(system.stations, works, strict=True)
+    ]
+    place = system.stations[most.index(min(most))].place
     assert place is not None
-    return str(place.key), min(rates)
+    return str(place.key), min(most)

@@ -134,6 +134,13 @@ def _build(spec: object, place: str, depth: int, kind: type[Spec] | None = None)
             arguments[key] = _build(value, inner, depth + 1, _TABLES[key])
         elif key in ("prompt", "output") and isinstance(value, Mapping):
             arguments[key] = _build(value, inner, depth + 1)
+        elif builder is CustomerClass and _is_by_station(key, value):
+            arguments[key] = {
+                name: _build(own, f"{inner}[{name}]", depth + 1)
+                if isinstance(own, Mapping) or key == "service"
+                else _with_numbers(own)
+                for name, own in value.items()
+            }
         elif key == "calls":
             arguments[key] = _calls(value, inner, depth + 1)
         elif key in _MAY_BE_TIMES and not isinstance(value, Mapping):
@@ -159,6 +166,13 @@ def _build(spec: object, place: str, depth: int, kind: type[Spec] | None = None)
         return builder(**arguments)
     except ModelError as error:
         raise refusal(f"{nulls[0]} is null, and {error}" if nulls else error) from None
+
+
+def _is_by_station(key: str, value: object) -> bool:
+    """Whether a class gives its service or patience for each station, and not one distribution."""
+    if key not in ("service", "patience") or not isinstance(value, Mapping):
+        return False
+    return not isinstance(value.get("law"), str)
 
 
 def _calls(value: object, place: str, depth: int) -> Any:

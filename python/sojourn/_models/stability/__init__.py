@@ -2,7 +2,8 @@
 
 A station is overloaded if the work that is sure to come to it, and that will not give up, is more
 than its servers can do. Where losses or cancellations elsewhere decide how much comes, no formula
-tells, and a simulation has to see whether its line drifts.
+tells, and a simulation has to see whether its line drifts. The same goes for what users leave to
+the open classes below them.
 """
 
 import math
@@ -51,7 +52,7 @@ def overloaded_classes(system: System, station: int) -> tuple[Stream, ...]:
         return ()
     streams, work = system.sure_streams[station], 0.0
     for stream in streams:
-        if stream.patience is None:
+        if stream.patience is None and not stream.is_closed:
             work += stream.work
         if work >= FULL * room:
             if len(streams) == 1 and _keeps_up_all_the_same(system, station):
@@ -92,7 +93,7 @@ def _keeps_up_all_the_same(system: System, station: int) -> bool:
 def _is_crowded_out(system: System, station: int) -> bool:
     """Whether a second class cannot keep up with what an impatient first class leaves it."""
     facility, streams = system.stations[station].facility, system.sure_streams[station]
-    if [each.level for each in streams] != [0, 1]:
+    if [each.level for each in streams] != [0, 1] or not system.is_one_queue:
         return False
     upper, lower = streams
     if lower.patience is not None or facility.is_fleet or system.client:
@@ -113,12 +114,16 @@ def _require_finite_means(system: System) -> None:
 
     for each in system.classes:
         if isinstance(each.source, Users):
-            require("think", "", each.source.think_time)
+            require("think", str(each.place or ""), each.source.think_time)
     for node, streams in zip(system.stations, system.sure_streams, strict=True):
         # A service that may be cancelled need not end by itself.
         for stream in streams:
             if stream.rate or not (system.forks or system.clients):
                 class_name = f"classes[{stream.name}]" if stream.name else ""
-                require("service", node.name or class_name, stream.service._mean)
+                require(
+                    "service",
+                    " at ".join(filter(None, (class_name, node.name))),
+                    stream.service._mean,
+                )
         for role, law in node.facility.delays.items():
             require(role, node.name, law._mean)

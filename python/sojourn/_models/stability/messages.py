@@ -45,28 +45,54 @@ def of_classes(system: System, level: int) -> str:
 def of_stations(system: System, overloaded: Sequence[int]) -> str:
     """The worst station is named, and the advice relieves them all."""
     worst, *others = sorted(overloaded, key=lambda station: -_load_of(system, station))
-    node, (stream, *_) = system.stations[worst], system.sure_streams[worst]
-    load, visits = _load_of(system, worst), stream.rate / system.rate
-    how = f"arrival rate {system.rate:.6g}"
-    if not math.isclose(visits, 1):
-        how += f" × {visits:.6g} visits"
-    if stream.held:
-        held = system.stays[worst].calls
-        how += f" × (mean service {stream.service._mean:.6g} + at least {held:.6g} held for calls)"
-    else:
-        how += f" × mean service {stream.service._mean:.6g}"
+    node, load = system.stations[worst], _load_of(system, worst)
+    how = _work_of_classes(system, worst) if system.has_classes else _work_of_trips(system, worst)
     if any(system.stations[station].is_bare for station in overloaded):
         advice = _shorter_services(system, worst, others)
     else:
         advice = _more_servers(system, worst, others)
     if all(system.stations[station].facility.ever_serves for station in overloaded):
-        advice += f", or bring the arrival rate below {rounded_down(system.rate / load)}"
+        advice += f", or {fewer_arrivals(system, load)}"
     pool = "" if node.is_bare else f" on {node.facility}"
     return f"{node.name} has load {load:.6g}{pool}{_why(system, worst, how)}; {_NEEDS}. {advice}."
 
 
+def fewer_arrivals(system: System, load: float) -> str:
+    """The advice that brings this load down to 1."""
+    if not system.has_classes:
+        return f"bring the arrival rate below {rounded_down(system.rate / load)}"
+    return f"bring the arrival rates below {rounded_down(1 / load)} times what they are"
+
+
+def _work_of_trips(system: System, station: int) -> str:
+    stream = system.sure_streams[station][0]
+    how, visits = f"arrival rate {system.rate:.6g}", stream.rate / system.rate
+    if not math.isclose(visits, 1):
+        how += f" × {visits:.6g} visits"
+    if not stream.held:
+        return f"{how} × mean service {stream.service._mean:.6g}"
+    held = system.stays[0][station].calls
+    return f"{how} × (mean service {stream.service._mean:.6g} + at least {held:.6g} held for calls)"
+
+
+def _work_of_classes(system: System, station: int) -> str:
+    shares = (
+        f"{_load(system, station, [each]):.6g} from classes[{each.name}]"
+        for each in _overloading(system, station)
+    )
+    return ", ".join(shares)
+
+
+def _overloading(system: System, station: int) -> Sequence[Stream]:
+    """The streams that count in an overload. Users slow down, and the impatient give up."""
+    streams = system.sure_streams[station]
+    if not system.has_classes:
+        return streams
+    return [each for each in streams if each.patience is None and not each.is_closed]
+
+
 def _load_of(system: System, station: int) -> float:
-    return _load(system, station, system.sure_streams[station])
+    return _load(system, station, _overloading(system, station))
 
 
 def _load(system: System, station: int, streams: Sequence[Stream]) -> float:
@@ -123,7 +149,8 @@ def _advised_servers(system: System, station: int, work: float) -> str:
 
 def _more_capacity(system: System, station: int) -> str:
     """The changes to a station, any one of which lets it keep up."""
-    facility, work = system.stations[station].facility, system.work(station)
+    facility = system.stations[station].facility
+    work = sum(each.work for each in system.streams[station] if not each.is_closed)
     servers = _advised_servers(system, station, work)
     if isinstance(facility.pace, tuple):
         if _load_of_all_replicas(system, station) < FULL:

@@ -139,7 +139,7 @@ def own_work(system: System, station: int) -> float:
 def least_trip(system: System) -> float:
     """The mean time that one request spends in service, where it meets the fastest replicas."""
     if system.calls:
-        return mean_time(system.classes[0].flow, system.stays)
+        return mean_time(system.classes[0].flow, system.stays[0])
     works = work_by_station(system).items()
     return sum(work / fastest_pace(system.stations[n].facility) for n, work in works)
 

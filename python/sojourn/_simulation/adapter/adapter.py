@@ -35,6 +35,7 @@ _OF_A_FLOW = (
     *("station", "shared", "series", "parallel", "jackson", "wait_for", "cancel", "delays"),
     *("calls", "call", "holds", "client"),
 )
+_OF_A_SOURCE = ("classes", "users", "think", "schedule")
 
 
 def _obstacle(model: Model) -> str | None:
@@ -45,7 +46,7 @@ def _obstacle(model: Model) -> str | None:
     return None
 
 
-SCOPE = Scope(Model, *_OF_A_STATION, *_OF_A_FLOW, "users", "think", "schedule", obstacle=_obstacle)
+SCOPE = Scope(Model, *_OF_A_STATION, *_OF_A_FLOW, *_OF_A_SOURCE, obstacle=_obstacle)
 """The features that the engine runs, and that the tails, certainties and cuts allow for."""
 
 VISIT_EFFORT = 20
@@ -154,19 +155,21 @@ class Adapter:
     @property
     def targets(self) -> list[str]:
         """The figures that `rtol` applies to."""
+        prefixes = [f"{each.place}." if each.place else "" for each in self.system.classes]
         if not self.system.is_one_queue:
-            return ["response.mean"]
+            return [f"{prefix}response.mean" for prefix in prefixes]
         facility = self.system.stations[0].facility
         if self.fast_path is not None:
             no_room = facility.capacity == facility.servers
             return ["response.mean", "prob_loss" if no_room else "wait.mean"]
         names = ["response.mean"] if self._rules_out("wait") else ["response.mean", "wait.mean"]
-        prefixes = [f"{each.place}." if each.place else "" for each in self.system.classes]
         return [prefix + name for prefix in prefixes for name in names]
 
     @property
     def may_drift(self) -> bool:
         """Whether only a run can tell that the model is overloaded."""
+        if overload.classes_may_starve_stations(self.system):
+            return True
         stations = range(len(self.system.stations))
         return self.fast_path is None and any(overload.may_grow(self.system, n) for n in stations)
 
@@ -175,19 +178,23 @@ class Adapter:
         """Whether every arrival that finds the system empty starts a cycle."""
         return (
             len(self.arrivals) == 1
+            and not self.system.has_users
             and not self.system.clients
             and (isinstance(self.arrivals[0], Batch) or renewal_gaps(self.arrivals[0]) is not None)
         )
 
     @property
     def notes(self) -> list[str]:
-        # Among calls, the bottleneck is found by further runs.
-        of_bottleneck = [] if self.system.calls else bottleneck_notes(self.system)
-        return [*of_bottleneck, *overload.notes(self.model), *self.system.notes]
+        return [*overload.notes(self.model), *self.system.notes]
 
-    @property
-    def details(self) -> dict[str, object]:
-        return {} if self.system.calls else bottleneck_details(self.system)
+    def bottleneck(self, throughput: Callable[[Place], float]) -> tuple[list[str], Fields]:
+        """The notes and details on the bottleneck, given the `throughput` at each place."""
+        system, rates = self.system, None
+        if system.calls:
+            return [], {}  # Among calls, the bottleneck is found by further runs.
+        if system.has_users and len(system.classes) > 1:
+            rates = [throughput(each.place) for each in system.classes if each.place]
+        return bottleneck_notes(system, rates), bottleneck_details(system, rates)
 
     def unsimulated(
         self, simulated: Callable[[Place], dict[str, Any]]

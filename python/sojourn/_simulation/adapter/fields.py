@@ -198,12 +198,13 @@ class _ClassWriter:
         writer: "_FlowWriter",
     ) -> Fields:
         node, (service, patience) = self._system.stations[station], requests.demands[station]
-        places = wholes if self._system.is_one_queue else filter(None, [node.place])
+        own = requests.place_at(node)
+        places = wholes if self._system.is_one_queue else filter(None, [node.place, own])
         return {
             "station": station,
             "service": self._unit.law(service),
             "patience": self._unit.optional(patience),
-            "priority": requests.level,
+            "priority": self._system.level_at(station, requests),
             "calls": None if node.calls is None else writer.fields(node.calls),
             "places": [self.places[place] for place in places],
         }
@@ -271,7 +272,7 @@ def _is_smooth(system: System, station: int) -> bool:
 def _regenerating_source(system: System) -> int | None:
     """A source whose arrival to an empty system finds nothing else under way that has a memory."""
     vacations = (node.facility.vacation for node in system.stations)
-    if system.is_closed or any(law is not None and law._order != 1 for law in vacations):
+    if system.has_users or any(law is not None and law._order != 1 for law in vacations):
         return None
     if any(_remembers_when_empty(node.facility) for node in system.stations):
         return None

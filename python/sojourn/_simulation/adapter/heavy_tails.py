@@ -17,6 +17,7 @@ declared infinite only where every request is sure to be held up.
 """
 
 import math
+from collections.abc import Iterable
 from functools import lru_cache
 
 from ..._laws.arrivals import gap_cycle, is_poisson
@@ -71,7 +72,7 @@ def _under_timeouts(system: System, place: Place | None, found: Tails) -> Tails:
     cut = {
         name: Tail(estimable=found[name].estimable) for name in found.keys() & {"response", "held"}
     }
-    is_of_requests = system.is_one_queue or place is None
+    is_of_requests = system.is_one_queue or place is None or place.steps[0].group == "classes"
     if is_of_requests and system.client and system.client.timeout and cut["response"].estimable > 0:
         # A response is at most the timeouts and the backoffs of its tries.
         cut["response"] = Tail(estimable=index(system.client.backoff) / 2)
@@ -136,24 +137,28 @@ def _of_station(system: System, station: int, place: Place | None) -> Tails:
 def _holds_everybody_up(system: System, station: int) -> bool:
     """Whether one long service is sure to stop a line. Only then is it certain what is infinite."""
     facility = system.stations[station].facility
-    has_no_way_out = not (system.leaks(station) or system.is_closed or facility.takes_all)
+    is_closed = all(stream.is_closed for stream in system.streams[station])
+    has_no_way_out = not (system.leaks(station) or is_closed or facility.takes_all)
     is_one_line = not facility.is_fleet or _is_blind_and_fixed(facility)
     return facility.servers == 1 and has_no_way_out and is_one_line
 
 
-def _among_calls(system: System, flow: Flow, sure: list[int], estimable: float) -> Tails:
-    """The tails of a flow whose `sure` stations call each other.
+def _among_calls(
+    system: System, flow: Flow, sure: list[int], each: dict[int, Tails], estimable: float
+) -> Tails:
+    """The tails of a flow whose `sure` stations call each other, given those of `each` alone.
 
     A long service that stops a station behind a pool soon holds all the workers of that pool. The
     long line then stands in front of the pool, and not at that station.
     """
-    each, stopped = _of_every_station(system), math.inf
+    stopped = math.inf
     has_line = not isinstance(flow, Visit) or system.most_present[flow.station] == math.inf
     for station in sure if has_line else ():
         facility = system.stations[station].facility
         is_lone = not facility.is_fleet and facility.discipline not in ("srpt", SHARING)
+        is_lone &= facility.discipline != "preemptive" or len(system.streams[station]) == 1
         if is_lone and _holds_everybody_up(system, station):
-            stopped = min(stopped, index(system.streams[station][0].service) - 1)
+            stopped = min(stopped, _index_at(system, [station]) - 1)
 
     def tail(name: str, stations: list[int], bound: float = math.inf) -> Tail:
         return Tail(min([bound, *(each[n][name].finite for n in stations)]), estimable)
@@ -170,7 +175,11 @@ def _among_calls(system: System, flow: Flow, sure: list[int], estimable: float) 
 
 def _index_of_calls(system: System, station: int) -> float:
     """The index of the heaviest tail among the services that a station's calls lead to."""
-    return least_index(system.streams[n][0].service for n in system.callees[station])
+    return _index_at(system, system.callees[station])
+
+
+def _index_at(system: System, stations: Iterable[int]) -> float:
+    return least_index(each.service for n in stations for each in system.streams[n])
 
 
 def _is_blind_and_fixed(fleet: Facility) -> bool:
@@ -185,8 +194,9 @@ def _by_quantity(wait: Tail, count: Tail, alpha: float) -> Tails:
 
 
 @lru_cache(maxsize=8)
-def _of_every_station(system: System) -> dict[int, Tails]:
-    return {n: _of_station(system, n, None) for n in stations_bearing_on(system, None)}
+def _of_every_station(system: System, of_class: Place | None = None) -> dict[int, Tails]:
+    """The tails at each station: of the visits of one class, or for None of all."""
+    return {n: _of_station(system, n, of_class) for n in stations_bearing_on(system, None)}
 
 
 def _of_several_stations(system: System, place: Place | None) -> Tails:
@@ -197,6 +207,8 @@ def _of_several_stations(system: System, place: Place | None) -> Tails:
         estimable = 0
 
     flow = flow_at(system, place)
+    if place is not None and place.group == "classes":
+        each = _of_every_station(system, place._replace(within=None))
     own = [n for n in stations_in(system, flow) if any(s.rate for s in system.sure_streams[n])]
     if not all(part.waits_for_all for part in within(flow) if isinstance(part, Fork)):
         own = []  # A request may escape a branch that is held up.
@@ -205,7 +217,7 @@ def _of_several_stations(system: System, place: Place | None) -> Tails:
         for name in ("wait", "response", *COUNTS)
     }
     if system.calls:
-        found |= _among_calls(system, flow, own, estimable)
+        found |= _among_calls(system, flow, own, each, estimable)
     if isinstance(flow, Fork) and len(flow.parts) > 1:
         # Siblings wait together in a shared queue, so only its services set them apart.
         spreads = [

@@ -1,6 +1,7 @@
 """Classes that have no steady state, and stations whose overload only a run can show."""
 
 from collections.abc import Callable
+from graphlib import CycleError, TopologicalSorter
 from typing import Any, TypeGuard
 
 import numpy as np
@@ -14,6 +15,8 @@ from ..._methods.classes.figures import (
     served_streams,
 )
 from ..._models.classes import MultiClass
+from ..._models.facility import BY_SIZE
+from ..._models.flow import Routes
 from ..._models.model import Model
 from ..._models.places import Place
 from ..._models.system import System
@@ -77,5 +80,34 @@ def may_grow(system: System, station: int) -> bool:
         return False
     if system.cancels_tries:
         return False
-    some_stay = any(stream.patience is None for stream in system.streams[station])
-    return some_stay and system.loads[station] >= 1
+    streams = system.streams[station]
+    staying = [each for each in streams if each.patience is None and not each.is_closed]
+    if not staying:
+        return False
+    # Users slow down, so they take the room only of the classes that they go before.
+    lowest = max(each.level for each in staying)
+    is_by_size = system.stations[station].facility.discipline in BY_SIZE
+    ahead = [each for each in streams if not each.is_closed or each.level < lowest or is_by_size]
+    return sum(each.work for each in ahead) / system.stations[station].facility.full_rate >= 1
+
+
+def classes_may_starve_stations(system: System) -> bool:
+    """Whether several classes have routes that form a circle, and some of them are open.
+
+    Such a network can be overloaded though every load is below 1 (Rybko and Stolyar): a jam at one
+    station keeps work from another, and then moves there.
+    """
+    if len(system.classes) == 1 or system.is_one_queue or system.is_closed:
+        return False
+    before: dict[int, set[int]] = {n: set() for n in range(len(system.stations))}
+    for each in system.classes:
+        assert isinstance(each.flow, Routes)
+        stations = list(each.demands)
+        for a, b in np.argwhere(each.flow.onward):
+            if a != b:
+                before[stations[b]].add(stations[a])
+    try:
+        TopologicalSorter(before).prepare()
+    except CycleError:
+        return True
+    return False

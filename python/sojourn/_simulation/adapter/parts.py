@@ -4,12 +4,14 @@ import math
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
+import numpy as np
+
 from ..._laws.arrivals import Arrivals, Modulated
 from ..._laws.law import Law
 from ..._models.facility import SHIFT_ENDS, Facility, Stream
 from ..._models.flow import Flow, Fork, InTurn, Measured, Routes, Visit, within
 from ..._models.places import Place
-from ..._models.system import System, Users
+from ..._models.system import RequestClass, System, Users
 
 
 def arrivals_of(system: System) -> list[Arrivals]:
@@ -18,8 +20,7 @@ def arrivals_of(system: System) -> list[Arrivals]:
 
 def users_of(system: System) -> float:
     """The most requests that can be inside at once. It is infinite if any come from outside."""
-    sources = [each.source for each in system.classes]
-    return sum(each.number if isinstance(each, Users) else math.inf for each in sources)
+    return sum(each.population for each in system.classes)
 
 
 def parts_of(system: System) -> Iterator[Flow]:
@@ -30,7 +31,8 @@ def parts_of(system: System) -> Iterator[Flow]:
 
 def places_of(system: System) -> list[Place]:
     """The places that have tallies, apart from the whole."""
-    return [*(each.place for each in system.classes if each.place), *_flows_by_place(system)]
+    of_classes = (each.place for each in system.classes if each.place)
+    return [*of_classes, *_flows_by_place(system), *system.inner_places]
 
 
 @lru_cache(maxsize=8)
@@ -39,11 +41,34 @@ def _flows_by_place(system: System) -> dict[Place, Flow]:
     return visits | {p.place: p.flow for p in parts_of(system) if isinstance(p, Measured)}
 
 
+def classes_at(system: System, place: Place | None) -> list[RequestClass]:
+    """The classes whose requests can count at a place."""
+    if place is None or place.group != "classes":
+        return list(system.classes)
+    return [each for each in system.classes if each.name == place.key]
+
+
 def flow_at(system: System, place: Place | None) -> Flow:
     """The part of a request's flow that a place measures."""
-    if place is None or system.is_one_queue:
+    if system.is_one_queue:
         return system.classes[0].flow
+    if place is None:
+        return _flow_of_any(system)
+    if place.within is not None:
+        return flow_at(system, place.within)
+    if place.group == "classes":
+        return classes_at(system, place)[0].flow
     return _flows_by_place(system)[place]
+
+
+@lru_cache(maxsize=8)
+def _flow_of_any(system: System) -> Flow:
+    """The flow of a request whose class is drawn at random."""
+    count = len(system.classes)
+    if count == 1:
+        return system.classes[0].flow
+    flows = tuple(each.flow for each in system.classes)
+    return Routes(flows, np.full(count, 1 / count), np.zeros((count, count)), np.ones(count))
 
 
 def station_at(system: System, place: Place | None) -> int | None:
@@ -66,9 +91,9 @@ def stations_bearing_on(system: System, place: Place | None) -> list[int]:
 
     The branches of a fork leave each other alone, unless it cancels them or holds them back.
     """
-    whole = system.classes[0].flow
+    whole = flow_at(system, None)
     is_uncoupled = isinstance(whole, Fork) and not (whole.cancel or whole.delays)
-    is_branch = place is not None and place.group == "branches"
+    is_branch = place is not None and place.steps[0].group == "branches"
     return stations_in(system, flow_at(system, place) if is_uncoupled and is_branch else whole)
 
 

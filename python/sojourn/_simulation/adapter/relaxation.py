@@ -27,9 +27,10 @@ from ..._models.facility import BY_SIZE, SHARING
 from ..._models.flow import Flow, Fork, Routes, Visit
 from ..._models.places import Place
 from ..._models.servers.balancers import BLIND
-from ..._models.system import RequestClass, System, Users
+from ..._models.system import System, Users
 from ..._types import Floats
 from ..run_length import correlation_span, relaxation, relaxation_between_walls, visible_scv
+from .one_kind import alone, without_users
 from .overload import may_grow
 from .parts import absences_of, arrivals_of, parts_of, stations_bearing_on, stations_in, users_of
 
@@ -67,20 +68,39 @@ def memory_of_lines(system: System) -> float:
     """The `memory` of the stations, which leaves out all but a request's first backoff."""
     of_rules = max(_memory_of_fleet(system, n) for n in range(len(system.stations)))
     of_rules = max([of_rules, *(_memory_of_client(system, each) for each in system.clients)])
-    if not system.is_closed:
-        longest = max(_time_inside(system, each, each.flow) for each in system.classes)
-        return max([*map(correlation_span, arrivals_of(system)), system.rate * longest, of_rules])
-    users, wandering = users_of(system), _wandering(system)
-    # A walk that is over within one trip of each user adds nothing to the memory of those trips.
-    return max(users if wandering <= users else _MEMORY_OF_A_WALK * wandering, of_rules)
+    spans = [of_rules, *map(correlation_span, arrivals_of(system))]
+    for number, each in enumerate(system.classes):
+        if not isinstance(each.source, Users):
+            spans.append(system.rate * _time_inside(system, number, each.flow))
+    for closed, requests_per_trip in _closed_classes(system):
+        users, wandering = users_of(closed), _wandering(closed)
+        # A walk that is over within one trip of each user adds nothing to the memory of those.
+        trips = users if wandering <= users else _MEMORY_OF_A_WALK * wandering
+        spans.append(trips * requests_per_trip)
+    return max(spans)
 
 
 def relaxation_at(system: System, place: Place | None) -> float:
     """The requests over which the slowest station that bears on a place forgets its state."""
-    if system.is_closed:
-        return max(_of_closed_network(system), _wandering(system))
-    spans = _by_station(system)
-    return max(spans[station] for station in stations_bearing_on(system, place))
+    spans = [
+        max(_of_closed_network(closed), _wandering(closed)) * requests_per_trip
+        for closed, requests_per_trip in _closed_classes(system)
+    ]
+    if not system.is_closed:
+        of_lines = _by_station(without_users(system))
+        scale = system.rate / without_users(system).rate
+        stations = stations_bearing_on(system, place)
+        spans += [scale * of_lines[station] for station in stations if station in of_lines]
+    return max(spans)
+
+
+@lru_cache(maxsize=8)
+def _closed_classes(system: System) -> list[tuple[System, float]]:
+    """A network of one class for each class of users, with the requests for each of its trips."""
+    if len(system.classes) == 1:
+        return [(system, 1.0)] if system.is_closed else []
+    numbers = [n for n, each in enumerate(system.classes) if isinstance(each.source, Users)]
+    return [(alone(system, n), system.rate / system.rates[n]) for n in numbers]
 
 
 @lru_cache(maxsize=8)
@@ -113,23 +133,25 @@ def _memory_of_fleet(system: System, station: int) -> float:
         to_grow = autoscaler.every * (2 + math.log2(replicas))
         times = autoscaler.cooldown + autoscaler._window + autoscaler.startup + to_grow
         of_autoscaler = system.rate * times
-    if system.is_closed or not system.work(station):
+    of_open = system if system.is_closed else without_users(system)
+    if system.is_closed or not of_open.work(station):
         return of_autoscaler
-    of_one = _of_station(system, station, is_routed=False)
+    of_one = _of_station(of_open, station, is_routed=False) * (system.rate / of_open.rate)
     if facility.balancer not in BLIND and facility.balancer_count == 1:
         # Such lines relax as 1 / (1 − ρ), and not as its square.
         of_one *= max(1 - load, 0.02)
     return max(of_autoscaler, _PART_REMEMBERED * (replicas - 1) * of_one)
 
 
-def _time_inside(system: System, requests: RequestClass, flow: Flow) -> float:
-    """About the time that a flow takes if nobody waits in line. Infinite means are left out."""
+def _time_inside(system: System, number: int, flow: Flow) -> float:
+    """About the time that a flow of a class takes if nobody waits. Infinite means are left out."""
     if isinstance(flow, Visit):
         facility = system.stations[flow.station].facility
-        times = (requests.demands[flow.station].service, *absences_of(facility))
+        times = (system.classes[number].demands[flow.station].service, *absences_of(facility))
         own = max((law._mean for law in times if law._mean < math.inf), default=0.0)
-        return own + (system.stays[flow.station].calls if flow.station in system.calls else 0.0)
-    parts = [_time_inside(system, requests, part) for part in flow.parts]
+        has_calls = flow.station in system.calls
+        return own + (system.stays[number][flow.station].calls if has_calls else 0.0)
+    parts = [_time_inside(system, number, part) for part in flow.parts]
     if isinstance(flow, Fork):
         return max([*parts, *(flow.delays or ())])
     return float(flow.passes() @ parts) if isinstance(flow, Routes) else sum(parts)
@@ -162,12 +184,17 @@ def _spread(system: System, station: int) -> float:
     streams = system.streams[station]
     if system.stations[station].holds_servers:
         # A worker's time is a sum of services, and varies no more than the most variable of them.
-        laws = [system.streams[n][0].service for n in (station, *system.callees[station])]
+        stations = (station, *system.callees[station])
+        laws = [each.service for n in stations for each in system.streams[n]]
         return max(1.0, *(visible_scv(law) for law in laws if 0 < law._mean < math.inf))
     if len(streams) == 1:
         return visible_scv(streams[0].service) if 0 < streams[0].service._mean < math.inf else 1.0
     rate, work = sum(each.rate for each in streams), system.work(station)
-    second = sum(s.rate * s.service._mean**2 * (1 + visible_scv(s.service)) for s in streams)
+    if not 0 < work < math.inf:
+        return 1.0
+    second = sum(
+        s.rate * s.service._mean**2 * (1 + visible_scv(s.service)) for s in streams if s.work
+    )
     return second * rate / work**2 - 1
 
 
@@ -223,7 +250,7 @@ def _of_closed_network(system: System) -> float:
 def _unhindered_trip(system: System) -> float:
     (requests,), (visits,) = system.classes, system.visits
     if system.calls:
-        return mean_time(requests.flow, system.stays)
+        return mean_time(requests.flow, system.stays[0])
     return sum(visits[n] * demand.service._mean for n, demand in requests.demands.items())
 
 

@@ -126,7 +126,7 @@ class Scales:
         system, facilities = self.system, [node.facility for node in self.system.stations]
         has_own_scale = any(each.speed or not each.fixed_replicas for each in facilities)
         is_leaky = any(map(system.leaks, range(len(facilities))))
-        if has_own_scale or is_leaky or system.is_closed or self.period:
+        if has_own_scale or is_leaky or system.has_users or self.period:
             return 1.0
         workers = sum(f.servers * f.most_replicas for f in facilities if f.servers < math.inf)
         requests = max(_SHORTEST_COLLAPSE, 3 * self._swing, 20 * workers)

@@ -49,7 +49,7 @@ def clients_feed_back(system: System) -> bool:
     """Whether failures bring more tries: through retries, or through users who send again."""
     if not system.clients:
         return False
-    return system.is_closed or tried_visits(system) != tried_visits(system, most_tries=1)
+    return system.has_users or tried_visits(system) != tried_visits(system, most_tries=1)
 
 
 def may_have_two_regimes(system: System) -> bool:
@@ -113,7 +113,7 @@ def _most_work(system: System) -> list[float]:
             # Users whose requests fail at once send as fast as they can think.
             rate = users.number / users.think_time if users.think_time else math.inf
         for station, demand in each.demands.items():
-            held = system.streams[station][0].held
+            held = next(own.held for own in system.streams[station] if own.name == each.name)
             if rate and visits[station] and (time := demand.service._mean + held):
                 works[station] += rate * visits[station] * time
     return works

@@ -70,7 +70,7 @@ def _mechanism(system: System, collapse: Collapse) -> str:
         cause = "Its speed falls as it fills"
     elif any(client.retries for client in system.clients):
         cause = f"Failed tries are sent again, which keeps {name or 'the servers'} overloaded"
-    elif system.is_closed:
+    elif system.has_users:
         cause = "The servers work on requests that have timed out, while their users send new ones"
     else:
         cause = "The servers spend their time on requests that time out"
@@ -107,7 +107,7 @@ def _advice(system: System, suspect: Suspect) -> str:
 def _budget(system: System) -> str:
     """A budget that would help. It is a number where one client's retries are all that matter."""
     retrying = [client for client in system.clients if client.retries]
-    if len(retrying) == 1 and not system.is_closed and not system.calls:
+    if len(retrying) == 1 and not system.has_users and not system.calls:
         spare = 1 / max(system.loads) - 1
         if 0 < spare < tries_of(retrying[0]) - 1:
             step = 10 ** (math.floor(math.log10(spare)) - 1)

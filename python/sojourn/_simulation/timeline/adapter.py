@@ -65,7 +65,7 @@ class ThroughTime(Adapter):
         has_shifts = any(each.roster and not each.takes_all for each in facilities)
         gaps = [law for each in self.arrivals for law in gap_cycle(each)]
         has_fixed_gaps = any(law._atoms()[0].any() for law in gaps)
-        return has_shifts and (start == end or self.system.is_closed or has_fixed_gaps)
+        return has_shifts and (start == end or self.system.has_users or has_fixed_gaps)
 
     @property
     def effort(self) -> float:

@@ -88,7 +88,8 @@ def _require_no_drift(model: Model, start: float, length: float, seed: int) -> N
     """Raises if some line is still growing after the warm-up."""
     course = Replications(model, 0, replications=FEWEST, seed=seed)
     early, late = course.windows([start, start + length / 2, start + length], ())
-    for place in (*model._places, None):
+    stations_first = sorted(model._places, key=lambda place: place.group == "classes")
+    for place in (*stations_first, None):
         name = "in_system.mean" if place is None else f"{place}.in_system.mean"
         if late[name] > max(_GROWTH * early[name], _LONG_LINE):
             raise UnstableError(

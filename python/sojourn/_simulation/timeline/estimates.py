@@ -94,7 +94,7 @@ class InstantEstimates(WindowEstimates):
         figures, place = super()._own_figures(), self.adapter.place
         sources = [each.source for each in self.adapter.system.classes]
         has_probe = all(source.think_time for source in sources if isinstance(source, Users))
-        if has_probe and (place is None or place.group == "classes"):
+        if has_probe and (place is None or place.steps[0].group == "classes"):
             rates = ("throughput", "goodput")
             return {name: value for name, value in figures.items() if name not in rates}
         counts = ("in_system", "in_queue", "running", "utilization")

@@ -16,6 +16,7 @@ from ..._progress import progress_bar
 from ..._results.result import Result
 from ..._results.timeline import Course, Window
 from ..adapter import SCOPE
+from ..adapter.parts import places_of
 from ..intervals import Groups
 from ..plan import Plan, plan_of
 from ..samplers import Unit
@@ -95,7 +96,7 @@ class Replications(Course):
         return next(self.windows(window, ()))
 
     def windows(self, edges: Sequence[float], metrics: Sequence[str]) -> Iterator[Result]:
-        most = max(_MOST_TALLIES // (1 + len(self._adapter.model._places)), 1)
+        most = max(_MOST_TALLIES // (1 + len(places_of(self._adapter.system))), 1)
         for first in range(0, len(edges) - 1, most):
             yield from self._refined(edges[first : first + most + 1], self._asked or metrics)
 

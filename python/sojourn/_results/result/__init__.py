@@ -3,29 +3,25 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
-from .._errors import ConvergenceError, MethodError, ModelError, SojournError, unknown
-from .._laws import checks
-from .._laws.atoms import Deterministic
-from .._laws.distribution import Count, Distribution, Time
-from .._models.model import Model
-from .._models.places import GROUPS, Place, members
-from . import stored, table
-from .counts import Tabulated
-from .deferred import DeferredCount, DeferredTime, MeanOnly
-from .metrics import SHARES, TIMES, Metric, parse_metric
+from ..._errors import MethodError, ModelError, SojournError
+from ..._laws import checks
+from ..._laws.distribution import Count, Time
+from ..._models.model import Model
+from ..._models.places import Place
+from .. import stored, table
+from ..deferred import MeanOnly
+from ..metrics import Metric, parse_metric
+from .lookup import Figures, Kind, checked_figure
 
-Kind: TypeAlias = Literal["exact", "simulated", "approximate"]
+__all__ = ["FORMAT", "Kind", "Result", "json_number", "spec_of"]
 
 FORMAT = 1
 """The version of the form that `to_dict` gives."""
 
-_WITHOUT_CLIENT = {"prob_fail": ("prob_loss", "prob_abandon"), "goodput": ("throughput",)}
-"""The figures that add up to those of requests, where each request is one try."""
 
-
-class Result:
+class Result(Figures):
     """The answer for a model, by attribute (`result.wait`) or by name (`result["wait.p99"]`).
 
     Attributes:
@@ -41,18 +37,6 @@ class Result:
         ('exact', 1.0, 0.3679)
     """
 
-    _origin: stored.Origin | None = None
-    """How to compute this result again. The verb that returns it sets this, and pickles rely on it.
-    """
-    _simulation: stored.Origin | None = None
-    """Under "auto", how to simulate what an exact method cannot give."""
-    _replicas: int | None = None
-    """The fixed number of replicas of a result that has no model, such as a part of another."""
-    _is_never_held = False
-    """Whether a result that has no model is known to be of a station that makes no calls."""
-
-    _has_client = False
-    """Whether a result that has no model is of requests that a client sent."""
     _alert: str | None = None
     """The note that says that the system can collapse. It is printed before the figures."""
 
@@ -77,93 +61,9 @@ class Result:
         self.error = error
         self.notes = tuple(notes)
         self._figures = {**figures, "details": details or {}}
-        self._read: dict[str, Any] = {}
+        self._read = {}
         self._intervals = intervals
         self._missing = dict(missing or {})
-
-    def _get(self, quantity: str) -> Any:
-        if quantity in self._read:
-            return self._read[quantity]
-        if self._simulation is None:
-            return self._own(quantity)
-        if quantity not in self._figures and self._can_simulate(quantity):
-            return self._simulation.reopen()._get(quantity)
-        value = self._read[quantity] = self._completed(
-            quantity, self._own(quantity), self._simulation
-        )
-        return value
-
-    def _can_simulate(self, quantity: str) -> bool:
-        if self._simulation is None or quantity in ("details", "tipping_burst"):
-            return False
-        if self._settled(quantity):
-            return False
-        if quantity in _WITHOUT_CLIENT and quantity not in self._missing:
-            return not all(name in self._figures for name in _WITHOUT_CLIENT[quantity])
-        if self.model is None:
-            return quantity not in (*GROUPS, "join_wait", "mean_tries")
-        return self.model._why_no(quantity) is None
-
-    def _completed(self, quantity: str, value: Any, simulation: stored.Origin) -> Any:
-        if quantity in GROUPS:
-            for place, part in members(quantity, value):
-                below = simulation.below(quantity)
-                part._simulation = below if place.key is None else below.below(place.key)
-                part._read = {}
-        elif isinstance(value, MeanOnly):
-            kind = DeferredTime if quantity in TIMES else DeferredCount
-            return kind(value.mean(), lambda: simulation.reopen()._get(quantity))
-        elif quantity == "service_level" and isinstance(getattr(value, "wait", None), MeanOnly):
-            return lambda time: simulation.reopen().service_level(time)
-        return value
-
-    def _own(self, quantity: str) -> Any:
-        """The quantity as the method itself gave it, without completing it by simulation."""
-        if quantity not in self._figures:
-            if settled := self._settled(quantity):
-                return settled
-            if quantity == "tipping_burst":
-                return self._tipping().burst
-            if quantity in _WITHOUT_CLIENT and quantity not in self._missing:
-                return sum(map(self._number, _WITHOUT_CLIENT[quantity]))
-            if quantity == "mean_tries" and self.model is not None and self._shows_clients:
-                return 1.0  # The client does nothing.
-            raise MethodError(self._why_missing(quantity))
-        value = self._figures[quantity]
-        if callable(value) and quantity != "service_level":
-            value = self._figures[quantity] = value()
-        if quantity in GROUPS and self.model is not None:
-            system = self.model._system
-            for place, part in members(quantity, value):
-                part._replicas = system.fixed_replicas.get(place)
-                part._is_never_held = place in system.never_held
-                part._has_client = self._shows_clients
-        if self._origin is not None and quantity != "details":
-            if quantity != "service_level" and not isinstance(value, float):
-                self._origin.below(quantity).mark(value)
-            if self._simulation is None:
-                self._read[quantity] = value
-        return value
-
-    def _settled(self, quantity: str) -> Distribution | None:
-        """A figure that the model itself settles, so that no method has to give it."""
-        if quantity in self._figures or quantity not in ("running", "held"):
-            return None
-        system = None if self.model is None else self.model._system
-        if quantity == "running":
-            replicas = self._replicas if system is None else system.fixed_replicas[None]
-            return None if replicas is None else Tabulated([1.0], first=replicas)
-        if quantity == "held" and (self._is_never_held if system is None else system.is_one_queue):
-            return Deterministic(value=0)
-        return None
-
-    def _tipping(self) -> Any:
-        """The search for `tipping_burst`, which depends on the model alone and is cached."""
-        if self.model is None:
-            raise MethodError(
-                "tipping_burst is a figure of a whole model. A log gives one through trace.model()"
-            )
-        return stored.Origin("tipping", {"model": self.model}).reopen()
 
     @property
     def _is_window(self) -> bool:
@@ -176,32 +76,6 @@ class Result:
 
     def _put_first(self, alert: str) -> None:
         self._alert, self.notes = alert, (alert, *self.notes)
-
-    @property
-    def _shows_clients(self) -> bool:
-        """Whether the figures of requests are worth showing beside those of their tries."""
-        return self._has_client or (self.model is not None and "client" in self.model._features)
-
-    def _number(self, quantity: str) -> float:
-        return _checked(quantity, self._get(quantity), 1.0 if quantity in SHARES else math.inf)
-
-    def _why_missing(self, quantity: str) -> str:
-        model = self.model
-        if quantity in self._missing:
-            return self._missing[quantity]
-        if model is not None and (reason := model._why_no(quantity)):
-            return reason
-        if quantity == "running":
-            return "running counts the replicas of one station, or those of the whole"
-        if quantity == "classes":
-            return "there are no classes here; those of a log come from read_trace(by=)"
-        if model is None and quantity in (*GROUPS, "join_wait", "mean_tries"):
-            return f"this is a single queue, which has no {quantity}"
-        if model is not None and model._has_moments_only:
-            return f"two moments do not settle {quantity}; give whole distributions, such as Gamma"
-        if self.kind == "simulated":
-            return f"{quantity} is not defined for this model as a whole; ask it of one queue"
-        return f'{self.method} does not give {quantity}; method="simulation" does'
 
     @property
     def wait(self) -> Time:
@@ -297,7 +171,7 @@ class Result:
         seconds = checks.time_or_zero("the time of a service level", time)
         if self._origin is not None and type(time) is not float:
             self._origin.warn_of_unit(time)
-        return _checked("service_level", self._get("service_level")(seconds), 1.0)
+        return checked_figure("service_level", self._get("service_level")(seconds), 1.0)
 
     @property
     def shared(self) -> "Result":
@@ -311,13 +185,18 @@ class Result:
 
     @property
     def classes(self) -> Mapping[str, "Result"]:
-        """The figures of each class of customers, by name."""
+        """The figures of each class by name: in the whole model, or at one station."""
         return self._get("classes")  # type: ignore[no-any-return]
 
     @property
     def stations(self) -> Mapping[str, "Result"]:
         """The figures of single visits to each station of a network, by name."""
         return self._get("stations")  # type: ignore[no-any-return]
+
+    @property
+    def pools(self) -> Mapping[str, "Result"]:
+        """The pools of a station's servers, by name. Each has only a `utilization`."""
+        return self._get("pools")  # type: ignore[no-any-return]
 
     @property
     def details(self) -> Mapping[str, Any]:
@@ -329,14 +208,10 @@ class Result:
         self._read.pop("details", None)
 
     def _part(self, place: Place | None) -> "Result":
-        if place is None:
-            return self
-        parts = self._get(place.group)
-        if isinstance(place.key, int) and place.key >= len(parts):
-            raise ModelError(f"there is no {place}; the last is {len(parts) - 1}")
-        if isinstance(place.key, str) and place.key not in parts:
-            raise ModelError(unknown(f"name among the {place.group}", place.key, parts))
-        part: Result = parts if place.key is None else parts[place.key]
+        """The result at a place, or this one for None."""
+        part = self
+        for step in () if place is None else place.steps:
+            part = part._member(step)
         return part
 
     def __getitem__(self, name: str) -> float:
@@ -345,7 +220,7 @@ class Result:
         if metric.written is not None and self._origin is not None:
             self._origin.warn_of_unit(metric.written)
         if metric.figure is not None:
-            return _checked(name, metric.of(part._get(metric.quantity)), math.inf)
+            return checked_figure(name, metric.of(part._get(metric.quantity)), math.inf)
         if metric.quantity == "service_level":
             return part.service_level(metric.argument)
         return part._number(metric.quantity)
@@ -422,13 +297,13 @@ class Result:
 
         A `label` names this result in the legend, where several share one `ax`.
         """
-        from .plot import plot
+        from ..plot import plot
 
         return plot(self, ax, label)
 
     def plot_users(self, ax: Any = None) -> Any:
         """Draws a closed network's throughput and mean response time against its users."""
-        from .plot import plot_users
+        from ..plot import plot_users
 
         users = getattr(self.model, "users", None)
         if self.model is None or users is None:
@@ -459,13 +334,6 @@ class Result:
 
 def json_number(value: float) -> float | str:
     return value if math.isfinite(value) else str(value)
-
-
-def _checked(name: str, value: float, most: float) -> float:
-    """Raise on NaN, a negative figure or a share above 1. Rounding in a share is clipped."""
-    if not (value >= 0 if most > 1 else -1e-6 <= value <= 1 + 1e-6):
-        raise ConvergenceError(f"{name} came out as {value:g}, which it cannot be")
-    return min(max(float(value), 0.0), most)
 
 
 def spec_of(model: Model | None) -> dict[str, Any] | None:
