@@ -1,15 +1,16 @@
 """The service of a language model, whose server works on many requests at once, in steps."""
 
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from .._errors import ModelError
+from .._errors import ModelError, shown
 from .._types import Floats, lazy
 from . import checks
 from .atoms import Empirical
+from .language_fit import Fit, Usage
 from .law import Law
 from .spec import Spec
 from .tokens import MOST_TOKENS, Counts, checked_counts, even_sample, law_of, require_room
@@ -21,6 +22,13 @@ _DEFAULTS = {
 }
 _LARGEST_BLOCK = 2**16
 _SAMPLE_SIZE = 2**14
+
+
+@runtime_checkable
+class Log(Protocol):
+    """A `Trace`, which this folder cannot import."""
+
+    def _language_model(self, **limits: Any) -> "LanguageModel": ...
 
 
 class LanguageModel(Law):
@@ -42,6 +50,8 @@ class LanguageModel(Law):
         token_budget: the most tokens in one step. vLLM calls it `max_num_batched_tokens`.
         memory: the tokens that the cache holds. By default there is no limit.
         block: memory is given out in blocks of so many tokens.
+        fit: what `from_trace` found: how well the times reproduce the log, and what it could not
+            tell. Answers that go beyond that log carry a warning, unless this is None.
 
     Examples:
         >>> gpu = sj.LanguageModel(step_time="10ms", token_time=5e-5, prompt=1000, output=101)
@@ -59,6 +69,7 @@ class LanguageModel(Law):
     token_budget: int
     memory: int | None
     block: int
+    fit: Fit | None
 
     def __init__(
         self,
@@ -71,6 +82,7 @@ class LanguageModel(Law):
         token_budget: int = 2048,
         memory: int | None = None,
         block: int = 16,
+        fit: Fit | Mapping[str, Any] | None = None,
     ) -> None:
         values: dict[str, Any] = {
             "step_time": checks.time_or_zero("step_time", step_time),
@@ -81,6 +93,7 @@ class LanguageModel(Law):
             "token_budget": checks.whole("token_budget", token_budget, most=MOST_TOKENS),
             "memory": None if memory is None else checks.whole("memory", memory),
             "block": checks.whole("block", block, most=_LARGEST_BLOCK),
+            "fit": None if fit is None else Fit.of(fit),
         }
         given = {
             name: value
@@ -89,6 +102,42 @@ class LanguageModel(Law):
         }
         self._define(given, **values)
         self._require_workable()
+
+    @classmethod
+    def from_trace(
+        cls,
+        trace: Log,
+        *,
+        servers: int,
+        token_budget: int = 2048,
+        memory: int | None = None,
+        block: int = 16,
+    ) -> "LanguageModel":
+        """The server whose three times fit a log, with the log's pairs of prompts and outputs.
+
+        `print(model.fit)` shows how well a replay reproduces the log. `model.fit.untold` names the
+        times that the log cannot tell, and an answer that depends on one carries a warning.
+
+        Args:
+            trace: a log with token counts and durations, and preferably first tokens. If several
+                replicas served it, name their column in `read_trace`.
+            servers: the most requests that the server ran at once. vLLM calls it `max_num_seqs`.
+            token_budget, memory, block: the server's other settings during the log.
+
+        Warns:
+            AccuracyWarning: if the log contradicts a setting, or the fit does not reproduce it.
+        """
+        if not isinstance(trace, Log):
+            raise ModelError(f"trace is {shown(trace)}; it must be a Trace, from read_trace(path)")
+        return trace._language_model(
+            servers=servers, token_budget=token_budget, memory=memory, block=block
+        )
+
+    def _doubts_at(self, usage: Usage) -> list[str]:
+        """The sentences of the fit that stand beside an answer which uses the server so."""
+        if self.fit is None:
+            return []
+        return self.fit.doubts(self.step_time, self.token_time, self.token_budget, usage)
 
     def _require_workable(self) -> None:
         if max(self.step_time, self.token_time) < checks.SMALLEST:
@@ -115,6 +164,8 @@ class LanguageModel(Law):
             >>> gpu.replace(prompt=500, output=100, token_budget=512).token_budget
             512
         """
+        if self.fit is not None:
+            changes.setdefault("fit", self.fit.told(changes))
         return self._replace(**changes)
 
     @property

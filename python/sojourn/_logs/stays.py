@@ -68,6 +68,26 @@ def busiest_stretch(responses: Floats, length: int = SAMPLE) -> slice:
     return slice(first * block, first * block + length)
 
 
+def sum_of_present(starts: Floats, ends: Floats, values: Floats, moments: Floats) -> Floats:
+    """At each moment, the sum of the values of those who have started and not yet ended."""
+
+    def passed(stamps: Floats) -> Floats:
+        order = np.argsort(stamps)
+        totals = np.append(0, np.cumsum(values[order]))
+        return totals[np.searchsorted(stamps[order], moments, "right")]
+
+    return passed(starts) - passed(ends)
+
+
+def batch_size(starts: Floats, ends: Floats) -> float:
+    """The mean number in service, as those in service see it."""
+    stamps = np.concatenate([starts, ends])
+    order = np.argsort(stamps, kind="stable")
+    present = np.cumsum(np.where(order < len(starts), 1, -1))[:-1]
+    seen = present * np.diff(stamps[order])
+    return float(seen @ present / seen.sum()) if seen.any() else 1.0
+
+
 class Stays:
     """The arrivals and logged durations in the busiest stretch of a log.
 

@@ -18,6 +18,7 @@ from .trees.visits import Filling
 from .trees.work import Work
 
 if TYPE_CHECKING:
+    from .._laws.language_model import LanguageModel
     from .._models.network import Network
     from .._models.queue import Queue
 
@@ -155,6 +156,12 @@ class Trace:
         from .model import model_of
 
         return model_of(self)
+
+    def _language_model(self, **limits: Any) -> "LanguageModel":
+        """The work of `LanguageModel.from_trace`."""
+        from .fit.language_model import language_model_of
+
+        return language_model_of(self, **limits)
 
     @property
     def _responses(self) -> Floats | None:
