@@ -35,6 +35,8 @@ class Recording:
         undated_start: if the stamps have times of day but no true dates, the moment at time 0, on
             a date that means nothing.
         calls: the other services that the requests call, if the log is one of spans.
+        pacing: how a language model's benchmark sent its requests, if it set no rate: "in one
+            burst", or "32 at a time".
     """
 
     name: str = "log"
@@ -48,6 +50,7 @@ class Recording:
     calls: tuple[str, ...] = ()
     utc_offset: int = 0
     undated_start: datetime | None = None
+    pacing: str | None = None
 
 
 @dataclass(frozen=True, eq=False)

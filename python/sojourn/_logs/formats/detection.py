@@ -189,5 +189,9 @@ def _is_the_users_own(table: Table, format: Format, hints: Hints) -> bool:
     """Whether the table has arrivals that the format would overlook, and so only resembles it."""
     if format.reshapes:
         return len(hints.times) > 1
+    if format.prompt and format.selection:
+        # With other columns for its times, the rows without tokens may be wanted too.
+        own = {table.first(name) for name in (*format.time, *format.end, *format.duration)}
+        return any(own.isdisjoint(table.matches(name)) for name in hints.times)
     known = {table.first(name) for name in (*format.time, *format.start, *format.end)}
     return bool(format.start) and any(name not in known for name in table.like(ARRIVALS))

@@ -1,4 +1,4 @@
-"""The results of k6, vegeta, hey, oha and ab; and Mooncake's traces, which drive a load test."""
+"""The results of k6, vegeta, hey, oha and ab."""
 
 import re
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from ..cells.rows import Mask, Rows
 from ..tables.delimited import Delimited
 from ..tables.source import Source
 from ..tables.table import Table
-from .format import Format, Names, Selection, whole_numbers
+from .format import Format, Names, Selection
 
 _VEGETA_FIELDS = "timestamp code latency bytes_out bytes_in error body attack seq method url"
 _K6_USER = ("data.metadata.vu", "data.tags.vu", "vu")
@@ -73,12 +73,6 @@ def _without_failures(tool: str, table: Table) -> Iterator[str]:
         f"{tool} writes no row for a request that timed out or lost its connection. If its summary "
         "lists errors, this file understates the load."
     )
-
-
-def _is_mooncake(table: Table) -> bool:
-    """Other traces have its fields too, but count seconds, with decimals."""
-    has_fields = all(map(table.first, ("timestamp", "input_length", "output_length", "hash_ids")))
-    return has_fields and whole_numbers(table.sample(str(table.first("timestamp"))))
 
 
 FORMATS = (
@@ -148,15 +142,5 @@ FORMATS = (
         units=dict.fromkeys(("ctime", "dtime", "ttime", "wait"), "ms"),
         finer_stamps="use a tester that stamps milliseconds, since ab cannot",
         remarks=partial(unnamed_users, (), "Those of ab always wait."),
-    ),
-    Format(
-        name="mooncake",
-        tool="Mooncake's traces",
-        sign="`input_length`, `output_length` and `hash_ids`",
-        checked_against="the README of Mooncake's traces for FAST 25",
-        recognises=_is_mooncake,
-        time=("timestamp",),
-        units={"timestamp": "ms"},
-        includes_waiting=None,
     ),
 )

@@ -18,6 +18,8 @@ from .postgres import only_slow_ones
 
 _QUERY = re.compile(r"^# Query_time: *(\S*)", re.I)
 _TIME = re.compile(r"# Time: *(?:(\d\d)(\d\d)(\d\d) +(\d[\d:.]*)|([^#]*))", re.I)
+_OWN_TIME = re.compile(r"[\d-]+T[\d:]+\.\d{6}")
+"""A stamp of MySQL 5.7 or later, which holds for one query only."""
 _END = re.compile(r"\bEnd: *(\S+)", re.I)
 _USER = re.compile(r"# User@Host: *([^\[]*)", re.I)
 _EPOCH = re.compile(r"SET (?:\w+=\d+,)*timestamp=(\d+)", re.I)
@@ -59,10 +61,12 @@ def _entries(source: Source) -> Placed:
                 {"time": end[1] if end else time, "query_time": query[1], "account": user},
             )
             header_line, in_sql = None, True
+            if _OWN_TIME.match(time):
+                time = "missing"
     if entry:
         yield entry
-    if header_line:
-        yield source.unfinished_line or header_line, None
+    if header_line and source.unfinished_line:
+        yield source.unfinished_line, None
 
 
 def _queries(source: Source) -> Placed:

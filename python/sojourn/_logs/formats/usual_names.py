@@ -33,6 +33,10 @@ FIRST_TOKENS = (
     *("ttft", "time_to_first_token", "first_token", "first_token_at", "first_token_time"),
     *("first_token_ts", "first_token_latency"),
 )
+SENDS = ("sent", "sent_at", "send_time", "request_start", "request_start_time")
+LAST_TOKENS = ("done", "done_at", "last_token_at", "last_token_time", "request_end_time")
+LATENCIES = ("e2e_latency", "e2el", "end_to_end_latency", "request_latency", "total_time")
+"""These three name times only in a table with first tokens. Elsewhere "sent" may count bytes."""
 INSTANCES = (
     *("replica", "replica_id", "replica_name", "pod", "pod_name", "kubernetes.pod_name"),
     *("instance", "instance_id", "container_id", "container", "container_name", "hostname"),

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from ..._errors import ModelError
 from ..formats import usual_names as usual
 from ..formats.format import Format, StampDoubt
-from ..formats.known import PLAIN
+from ..formats.known import PLAIN, refuse_untimed
 from ..tables import Table
 from ..tables.table import folded
 from ..tables.wrapped import LOGGED_AT
@@ -57,6 +57,7 @@ def choose_columns(
     if columns.start and not columns.time:
         columns = replace(columns, time=columns.start, start=None)
     if not (columns.time or columns.gaps or (columns.end and (columns.duration or columns.parts))):
+        refuse_untimed(table)
         raise ModelError(
             f"Name the column of arrival times in {table.source} with {spelt('time')}, or those of "
             f"the ends and the durations with {spelt('end')} and {spelt('duration')}. "
@@ -182,6 +183,12 @@ def _by_name(table: Table, named: Columns) -> Columns:
         end = spare_end
     if not (time or start or end or gaps) and LOGGED_AT in table.names:
         time, end = (None, LOGGED_AT) if duration else (LOGGED_AT, None)
+
+    if not named.names and table.like(usual.FIRST_TOKENS):
+        time = time or only(usual.SENDS)
+        if not (duration or end or candidates):
+            end = only(usual.LAST_TOKENS)
+            duration = None if end else only(usual.LATENCIES)
 
     columns = Columns(time, gaps, start, end, duration, spare_end=None if end else spare_end)
     _note_guesses(columns, named)

@@ -22,6 +22,7 @@ from ..users import infer_workers, median_pause
 from .days import date_columns, join_dates
 from .guesses import Requests, check_guesses
 from .layout import Layout
+from .pacing import with_pacing
 from .replicas import reaching_a_replica, read_replicas
 from .requests import WAITED, harmless_rows, note_failures, note_senders, select
 from .times import (
@@ -106,6 +107,8 @@ def load_trace(layout: Layout, system: System | None, *, drop_bad: bool) -> Trac
     trace = trace._with(_possible_replicas=replicas, _tokens=tokens)._recorded(recording)
     if not kept.all():
         trace = from_first_arrival(trace._rows(np.flatnonzero(kept)), trace.times[0])
+    if tokens and tokens.first_tokens is not None:
+        trace = with_pacing(trace)
     return as_fleet(trace) if is_fleet else trace
 
 

@@ -34,6 +34,8 @@ class TokenColumns:
     first_token: str | None
     is_guessed: bool
     """Whether only their usual names marked them out. Then no row is refused for their sake."""
+    is_length: bool
+    """Whether the format says that `first_token` counts from the arrival."""
 
     @property
     def names(self) -> list[str]:
@@ -72,9 +74,9 @@ def token_columns(
         raise ModelError(
             f"Column {quoted(first_token)} is named twice. Give two different columns."
         )
-    # A column that the user takes for the durations may hold anything.
-    is_its_own = bool(format.prompt) and output != columns.duration
-    return TokenColumns(prompt, output, first_token, is_guessed=not (named or is_its_own))
+    is_its_own = format.prompt and format.selection  # Its selection leaves out the failures.
+    is_length = bool(format.duration) and first_token == table.first(*format.first_token)
+    return TokenColumns(prompt, output, first_token, not (named or is_its_own), is_length)
 
 
 class Timing(NamedTuple):
@@ -95,7 +97,7 @@ def read_tokens(
     first_tokens = None
     if columns.first_token and timing.durations is not None:
         try:
-            first_tokens = _first_tokens(read, columns.first_token, timing)
+            first_tokens = _first_tokens(read, columns.first_token, timing, columns.is_length)
         except ModelError:
             if not columns.is_guessed:
                 raise
@@ -140,7 +142,7 @@ class _Reading(NamedTuple):
     """The rows on which it was tried, with its notes and caveats."""
 
 
-def _first_tokens(rows: Rows, name: str, timing: Timing) -> Floats:
+def _first_tokens(rows: Rows, name: str, timing: Timing, is_length: bool) -> Floats:
     """The seconds from each arrival to its first token, in the reading that most rows fit."""
     durations = timing.durations
     assert durations is not None
@@ -150,7 +152,7 @@ def _first_tokens(rows: Rows, name: str, timing: Timing) -> Floats:
         return int(np.sum((reading.seconds >= -slack) & (reading.seconds <= durations + slack)))
 
     readings = []
-    for reading in _readings(rows, name, timing):
+    for reading in _readings(rows, name, timing, is_length):
         readings.append(reading)
         if fitting(reading) == len(rows):
             break
@@ -163,10 +165,10 @@ def _first_tokens(rows: Rows, name: str, timing: Timing) -> Floats:
     return np.clip(np.nan_to_num(seconds), 0, durations)
 
 
-def _readings(rows: Rows, name: str, timing: Timing) -> Iterator[_Reading]:
+def _readings(rows: Rows, name: str, timing: Timing, is_length: bool) -> Iterator[_Reading]:
     """The column as stamps, as lengths of time, and as milliseconds if no unit is stated."""
     arrivals, durations, columns, spelling = timing
-    if columns.stamps:
+    if columns.stamps and not is_length:
         with suppress(ModelError):
             trial = rows.apart()
             stamps = spelling.like(name, columns.stamps[0]).stamps(trial, name, arrivals)
