@@ -16,6 +16,7 @@ use sojourn_numerics::schedule::Schedule;
 pyo3::import_exception!(sojourn._errors, ModelError);
 pyo3::import_exception!(sojourn._errors, MethodError);
 pyo3::import_exception!(sojourn._errors, ConvergenceError);
+pyo3::import_exception!(sojourn._errors, Standstill);
 
 pub type VectorIn<'py, T = f64> = PyReadonlyArray1<'py, T>;
 pub type TwoVectors<'py> = (VectorOut<'py>, VectorOut<'py>);
@@ -55,6 +56,7 @@ pub fn to_python(error: Error) -> PyErr {
         Error::Input(message) => ModelError::new_err(message),
         Error::TooLarge(message) => MethodError::new_err(message),
         Error::Convergence(message) => ConvergenceError::new_err(message),
+        Error::Standstill(stations) => Standstill::new_err((stations,)),
         Error::Interrupted => RAISED.take().unwrap_or_else(|| PyKeyboardInterrupt::new_err(())),
     }
 }

@@ -179,8 +179,13 @@ mod tests {
         let durations: Vec<f64> = (0..500).map(|n| f64::from(n * n * n % 17)).collect();
         for (servers, sharing) in [(1, false), (3, false), (1, true), (3, true)] {
             let discipline = Discipline::named(if sharing { "processor-sharing" } else { "fifo" });
-            let log =
-                Recording { times: &times, durations: &durations, priorities: None, users: None };
+            let log = Recording {
+                times: &times,
+                durations: &durations,
+                priorities: None,
+                classes: None,
+                users: None,
+            };
             let served =
                 replay(StationRules::new(servers, discipline.unwrap()), None, log, Seed(0));
             let found =

@@ -8,6 +8,8 @@ pub enum Error {
     TooLarge(String),
     /// No trustworthy number was reached: `ConvergenceError`.
     Convergence(String),
+    /// A simulated system stopped for ever at the stations with these indices: `Standstill`.
+    Standstill(Vec<usize>),
     /// The caller asked to stop.
     Interrupted,
 }

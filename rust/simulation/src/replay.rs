@@ -26,7 +26,7 @@ pub fn replay(
     seed: Seed,
 ) -> Result<Records> {
     let sink = Requests::new(&station, log.times.len(), log.users.is_some());
-    let system = one_station(station, None);
+    let system = one_station(station, None, log);
     let (sink, end) = run(&system, patience, log, sink, seed, |_, _| false)?;
     let mut records = sink.close(end);
     restore_digits(&mut records, &system.stations[0], log.durations.iter().copied());
@@ -42,7 +42,7 @@ pub fn replay_tries(
     seed: Seed,
 ) -> Result<Option<Tried>> {
     let (sink, mut is_cut_short) = (Tries::new(&station, log.times.len()), false);
-    let system = one_station(station, Some(client));
+    let system = one_station(station, Some(client), log);
     let (sink, end) = run(&system, patience, log, sink, seed, |sink, present| {
         is_cut_short = has_run_away(log.times.len(), sink.count(), present);
         is_cut_short
@@ -95,6 +95,9 @@ fn run<S: Sink>(
         }
         // Shifts and vacations go on for ever, so the end does not show as a lack of events.
         if engine.workload().next_arrival() == f64::INFINITY && engine.is_at_rest() {
+            if engine.stop_awaiting_arrivals() {
+                continue;
+            }
             break;
         }
         if !engine.step(f64::INFINITY) {
@@ -106,16 +109,22 @@ fn run<S: Sink>(
     Ok((engine.into_observer().sink, end))
 }
 
-fn one_station(station: StationRules, client: Option<ClientRules>) -> System {
+fn one_station(station: StationRules, client: Option<ClientRules>, log: Recording) -> System {
     let demand = Demand::recorded(0, vec![Tries::VISITS]);
-    let mut class = Class { flow: Flow::Visit(0), places: Vec::new() };
+    let class = |_| match client {
+        None => Class { flow: Flow::Visit(0), places: Vec::new() },
+        Some(_) => {
+            let flow = Flow::Retried { client: 0, flow: Box::new(Flow::Visit(0)) };
+            Class { flow, places: vec![Tries::REQUESTS] }
+        }
+    };
+    let last_class = log.classes.into_iter().flatten().copied().max().unwrap_or(0);
+    let classes = (0..=last_class).map(class).collect();
     let mut places = vec![Place::recorded(0)];
     if client.is_some() {
-        let flow = Flow::Retried { client: 0, flow: Box::new(class.flow) };
-        class = Class { flow, places: vec![Tries::REQUESTS] };
         places.push(Place { station: None, ..Place::recorded(0) });
     }
-    System::new(vec![station], vec![demand], vec![class], Vec::new(), places)
+    System::new(vec![station], vec![demand], classes, Vec::new(), places)
         .with_clients(client.into_iter().collect())
 }
 
@@ -127,7 +136,7 @@ fn restore_digits(
     station: &StationRules,
     durations: impl Iterator<Item = f64>,
 ) {
-    if !station.speed.is_empty() {
+    if !station.speed.is_empty() || station.has_teams() {
         return;
     }
     let runs_through = matches!(station.discipline.service, Service::Uninterrupted)
@@ -159,7 +168,7 @@ mod tests {
     }
 
     fn open<'a>(times: &'a [f64], durations: &'a [f64]) -> Recording<'a> {
-        Recording { times, durations, priorities: None, users: None }
+        Recording { times, durations, priorities: None, classes: None, users: None }
     }
 
     fn run(station: StationRules, log: Recording) -> Records {

@@ -56,6 +56,7 @@ pub fn replay_trees(
     let ties = Ties::counted_from(requests.origin());
     let mut engine = Engine::with_router(&system, router, workload, observer, &random, ties);
 
+    let has_batches = system.stations.iter().any(|station| station.batching.is_some());
     let mut is_cut_short = false;
     for events in 1_u64.. {
         if events.is_multiple_of(EVENTS_BETWEEN_CHECKS) {
@@ -67,6 +68,9 @@ pub fn replay_trees(
         }
         // Shifts and vacations go on for ever, so the end need not show as a lack of events.
         if engine.workload().next_arrival() == f64::INFINITY {
+            if has_batches && engine.is_at_rest() && engine.stop_awaiting_arrivals() {
+                continue;
+            }
             let is_stuck = events.is_multiple_of(EVENTS_BETWEEN_CHECKS) && engine.is_at_rest();
             if is_stuck || engine.router().is_idle() {
                 break;
@@ -131,7 +135,8 @@ mod tests {
     fn run(stations: [StationRules; 2], trees: Trees) -> Result<Replayed> {
         let services = stations.map(|station| Service { station, patience: None });
         let times = &[0.0, 1.0];
-        let requests = Recording { times, durations: times, priorities: None, users: None };
+        let requests =
+            Recording { times, durations: times, priorities: None, classes: None, users: None };
         replay_trees(services.into(), &[], requests, trees, Seed(0))
     }
 

@@ -2,6 +2,7 @@
 //!
 //! Replication i has the same draws in every study of one seed, whichever windows are asked for.
 
+use std::collections::BTreeSet;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -60,6 +61,9 @@ pub struct Observed {
     /// A time at which a replication came to hold too many before its last window was over. The
     /// tallies are then incomplete.
     pub overflow: Option<f64>,
+    /// The number of replications that deadlocked, and the stations at which any did.
+    pub deadlocks: usize,
+    pub deadlocked: BTreeSet<usize>,
     /// The number of events in all replications, as a measure of their cost.
     pub events: u64,
 }
@@ -69,6 +73,8 @@ impl Observed {
         self.groups.extend(other.groups);
         self.given_up = self.given_up.into_iter().chain(other.given_up).reduce(f64::min);
         self.overflow = self.overflow.or(other.overflow);
+        self.deadlocks += other.deadlocks;
+        self.deadlocked.extend(other.deadlocked);
         self.events += other.events;
     }
 }
@@ -146,7 +152,9 @@ impl Replication<'_> {
             self.send_probe();
         }
         let given_up = if self.study.counts_only { None } else { self.follow_past(end)? };
-        Ok(Observed { given_up, events: self.events, ..Observed::default() })
+        let deadlocked = BTreeSet::from_iter(self.engine.deadlock());
+        let (deadlocks, events) = (usize::from(!deadlocked.is_empty()), self.events);
+        Ok(Observed { given_up, deadlocks, deadlocked, events, ..Observed::default() })
     }
 
     /// Follows the customers of the windows. If that takes too long or too much memory, gives up,
@@ -164,7 +172,7 @@ impl Replication<'_> {
             if self.events > budget || self.is_overfull || now > 1e200 {
                 return Ok(Some(now));
             }
-            if is_look && self.engine.is_at_rest() {
+            if is_look && self.engine.is_at_rest() && !self.will_a_batch_fill() {
                 return Ok(None);
             }
             is_look = !self.run_to_arrival(next_look)?;
@@ -178,6 +186,11 @@ impl Replication<'_> {
                 }
             }
         }
+    }
+
+    fn will_a_batch_fill(&mut self) -> bool {
+        self.engine.workload().next_arrival() < f64::INFINITY
+            && self.engine.awaiting_arrivals().next().is_some()
     }
 
     /// Carries out all events up to the next arrival, and gives true. If `limit` comes first, stops

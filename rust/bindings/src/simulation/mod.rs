@@ -137,6 +137,8 @@ fn replicate<'py>(
     report.set_item("groups", groups)?;
     report.set_item("given_up", observed.given_up)?;
     report.set_item("overflow", observed.overflow)?;
+    report.set_item("deadlocks", observed.deadlocks)?;
+    report.set_item("deadlocked", Vec::from_iter(observed.deadlocked))?;
     report.set_item("events", observed.events)?;
     Ok(report)
 }

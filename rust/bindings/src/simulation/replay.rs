@@ -16,7 +16,7 @@ use crate::convert::{VectorIn, VectorOut, lent, run};
 /// With a `client` the records are of its tries, with their `rows`, and with whether each request
 /// `succeeded` or `timed_out`. There are none if its retries run away.
 #[pyfunction]
-#[pyo3(signature = (station, times, durations, *, patience, client, priorities, users, seed))]
+#[pyo3(signature = (station, times, durations, *, patience, client, priorities, users, seed, classes=None))]
 #[allow(clippy::too_many_arguments, reason = "they are keywords")]
 fn replay_events<'py>(
     station: Bound<'py, PyDict>,
@@ -27,13 +27,16 @@ fn replay_events<'py>(
     priorities: Option<VectorIn<'py, i64>>,
     users: Option<VectorIn<'py, i64>>,
     seed: u64,
+    classes: Option<VectorIn<'py, i64>>,
 ) -> PyResult<Option<Bound<'py, PyDict>>> {
     let (py, station) = (station.py(), read(&station)?);
     let patience = patience.as_ref().map(read).transpose()?;
     let (times, durations) = (lent(&times), lent(&durations));
     let (priorities, users) = (priorities.as_ref().map(lent), users.as_ref().map(lent));
     let (priorities, users) = (priorities.as_deref(), users.as_deref());
-    let log = Recording { times: &times, durations: &durations, priorities, users };
+    let classes = classes.as_ref().map(lent);
+    let classes = classes.as_deref();
+    let log = Recording { times: &times, durations: &durations, priorities, classes, users };
     let Some(client) = client.as_ref().map(read).transpose()? else {
         let records = run(py, || replay::replay(station, patience, log, Seed(seed)))?;
         return records_by_name(py, records).map(Some);
@@ -71,6 +74,7 @@ pub fn records_by_name(py: Python<'_>, records: Records) -> PyResult<Bound<'_, P
     let (changes, running): (Vec<_>, Vec<_>) = records.running.into_iter().unzip();
     found.set_item("running", (changes.into_pyarray(py), running.into_pyarray(py)))?;
     found.set_item("staffed", records.staffed)?;
+    found.set_item("teams", records.teams)?;
     found.set_item("never_left", records.never_left)?;
     Ok(found)
 }

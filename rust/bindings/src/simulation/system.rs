@@ -3,8 +3,9 @@
 use pyo3::prelude::*;
 use sojourn_numerics::sampling::Choice;
 use sojourn_simulation::engine::{
-    AutoscalerRules, Balancer, Branch, Class, ClientRules, Demand, DemandMetric, Discipline,
-    FleetRules, Flow, Fork, Place, Rest, Roster, Scaling, Source, StationRules, System,
+    AutoscalerRules, Balancer, Batching, Branch, Class, ClientRules, Demand, DemandMetric,
+    Discipline, FleetRules, Flow, Fork, Place, Rest, Roster, Scaling, Source, StationRules, System,
+    TeamRules,
 };
 
 use super::fields::{Fields, FromFields, unknown};
@@ -43,6 +44,10 @@ impl FromFields for StationRules {
             servers: f.get::<Option<usize>>("servers")?.unwrap_or(usize::MAX),
             roster: f.optional("roster")?,
             capacity: f.get::<Option<usize>>("capacity")?.unwrap_or(usize::MAX),
+            blocks: f.get("blocks")?,
+            balking: f.get("balking")?,
+            teams: f.parts("pools")?,
+            batching: f.optional("batching")?,
             discipline: Discipline::named(&name).ok_or_else(|| unknown("discipline", &name))?,
             speed: f.get("speed")?,
             setup: f.optional("setup")?,
@@ -50,6 +55,29 @@ impl FromFields for StationRules {
             retrial: f.optional("retrial")?,
             holds: f.get("holds")?,
             fleet: f.optional("fleet")?,
+        })
+    }
+}
+
+impl FromFields for TeamRules {
+    fn from_fields(f: &Fields) -> PyResult<Self> {
+        Ok(TeamRules {
+            servers: f.get("servers")?,
+            roster: f.optional("roster")?,
+            skills: f.get("skills")?,
+            pace: f.get("pace")?,
+            prefix: f.get("prefix")?,
+        })
+    }
+}
+
+impl FromFields for Batching {
+    fn from_fields(f: &Fields) -> PyResult<Self> {
+        Ok(Batching {
+            most: f.get("most")?,
+            least: f.get("least")?,
+            delay: f.get::<Option<f64>>("delay")?.unwrap_or(f64::INFINITY),
+            speed: f.get("speed")?,
         })
     }
 }
@@ -113,6 +141,7 @@ impl FromFields for Demand {
             patience: f.optional("patience")?,
             priority: f.get("priority")?,
             calls: f.optional("calls")?,
+            may_be_blocked: f.get("may_be_blocked")?,
             places: f.get("places")?,
         })
     }

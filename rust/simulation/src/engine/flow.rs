@@ -85,8 +85,13 @@ pub enum Step {
         demand: usize,
         next: StepId,
     },
-    /// Ends the visit that made the calls, and goes on to the step after its `Call`.
+    /// Ends the visit that made the calls, unless a `MoveOn` will. The step after its `Call` follows.
     Return,
+    /// Ends a visit that may be blocked. If it `may_wait`, it does so until the next station has room.
+    MoveOn {
+        next: StepId,
+        may_wait: bool,
+    },
     #[default]
     End,
 }
@@ -107,11 +112,19 @@ pub struct Steps {
     /// The first step of the calls that each demand makes, if it makes any. All who visit it share
     /// these steps, as callers share a function.
     pub calls: Vec<Option<StepId>>,
+    /// By demand.
+    may_be_blocked: Vec<bool>,
+    /// Whether the steps that are being added are those of calls, which are never blocked.
+    are_calls: bool,
 }
 
 impl Steps {
     /// The steps of the classes' `flows`, and of the `calls` of each demand.
-    pub fn compile<'a>(flows: impl Iterator<Item = &'a Flow>, calls: &[Option<&Flow>]) -> Self {
+    pub fn compile<'a>(
+        flows: impl Iterator<Item = &'a Flow>,
+        calls: &[Option<&Flow>],
+        may_be_blocked: Vec<bool>,
+    ) -> Self {
         let mut all = Steps {
             steps: vec![Step::End, Step::Return],
             choices: Vec::new(),
@@ -120,8 +133,11 @@ impl Steps {
             first: Vec::new(),
             // A visit needs to know only whether calls follow it, so a stand-in serves until then.
             calls: calls.iter().map(|flow| flow.map(|_| RETURN)).collect(),
+            may_be_blocked,
+            are_calls: false,
         };
         all.first = flows.map(|flow| all.add(flow, END)).collect();
+        all.are_calls = true;
         all.calls = calls.iter().map(|flow| flow.map(|flow| all.add(flow, RETURN))).collect();
         all
     }
@@ -135,6 +151,10 @@ impl Steps {
     fn add(&mut self, flow: &Flow, next: StepId) -> StepId {
         match flow {
             &Flow::Visit(demand) => {
+                let next = match self.may_be_blocked.get(demand) {
+                    Some(true) => self.push(Step::MoveOn { next, may_wait: !self.are_calls }),
+                    _ => next,
+                };
                 let makes_calls = self.calls.get(demand).is_some_and(Option::is_some);
                 let next = if makes_calls { self.push(Step::Call { demand, next }) } else { next };
                 self.push(Step::Visit { demand, next })
@@ -194,7 +214,7 @@ mod tests {
 
     /// The demands that a request visits if every choice draws `uniform`.
     fn path(flow: &Flow, uniform: f64) -> Vec<usize> {
-        let all = Steps::compile([flow].into_iter(), &[]);
+        let all = Steps::compile([flow].into_iter(), &[], Vec::new());
         let (mut step, mut demands) = (all.first[0], Vec::new());
         loop {
             step = match all.steps[step] {
@@ -204,8 +224,8 @@ mod tests {
                 }
                 Step::Choose(index) => all.choices[index].1[all.choices[index].0.at(uniform)],
                 Step::Enter { next, .. } | Step::Leave { next } | Step::Fork { next, .. } => next,
-                Step::Call { .. } | Step::Return | Step::Try { .. } => unreachable!("not tested"),
                 Step::End => return demands,
+                _ => unreachable!("not tested"),
             };
         }
     }
@@ -230,7 +250,7 @@ mod tests {
             wait_for: 1,
             rest: Rest::Cancelled,
         };
-        let all = Steps::compile([&Flow::Fork(fork)].into_iter(), &[]);
+        let all = Steps::compile([&Flow::Fork(fork)].into_iter(), &[], Vec::new());
         let first = &all.forks[0].branches[0];
         assert_eq!(all.steps[first.flow], Step::Visit { demand: 1, next: END });
     }

@@ -1,6 +1,7 @@
 //! The clock, and the loop that takes events in the order that `ties` lays down.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 
 use sojourn_numerics::vector::smaller;
 
@@ -100,6 +101,7 @@ impl<'a, W: Workload, S: Sink, R: Routing<W>> Engine<'a, W, S, R> {
         let is_timer = self.ties.is_due(timer, arrival);
         if is_timer {
             self.router.fire_timer(&mut self.network);
+            self.move_requests_on();
         }
         is_timer
     }
@@ -110,20 +112,31 @@ impl<'a, W: Workload, S: Sink, R: Routing<W>> Engine<'a, W, S, R> {
             Some(Departure { request, task: None, .. }) => {
                 self.network.workload.request_ended(request, self.network.now);
             }
-            Some(Departure { task: Some(task), outcome, .. }) => {
-                if self.held_back.is_empty() && self.are_stations_done() {
+            Some(Departure { task: Some(task), outcome, stays, .. }) => {
+                if !self.has_requests_to_move() && self.are_stations_done() {
                     return self.router.resume(task, outcome, &mut self.network);
                 }
-                self.router.hold_back(task);
+                self.router.hold_back(task, stays);
                 self.held_back.push_back((task, outcome));
             }
             None => {}
         }
-        while !self.held_back.is_empty()
-            && self.are_stations_done()
-            && let Some((task, outcome)) = self.held_back.pop_front()
-        {
-            self.router.resume_out_of_line(task, outcome, &mut self.network);
+        self.move_requests_on();
+    }
+
+    #[inline(always)]
+    fn has_requests_to_move(&self) -> bool {
+        !self.held_back.is_empty() || self.router.has_blocked()
+    }
+
+    /// Moves those who were blocked and now find room, and then those who were held back.
+    #[inline(always)]
+    fn move_requests_on(&mut self) {
+        while self.has_requests_to_move() && self.are_stations_done() {
+            if !self.router.move_one_blocked(&mut self.network) {
+                let Some((task, outcome)) = self.held_back.pop_front() else { return };
+                self.router.resume_out_of_line(task, outcome, &mut self.network);
+            }
         }
     }
 
@@ -158,9 +171,26 @@ impl<'a, W: Workload, S: Sink, R: Routing<W>> Engine<'a, W, S, R> {
         self.network.replicas()
     }
 
-    /// Whether no request that is inside will ever move again.
+    /// Whether no request that is inside will ever move again, unless more arrive.
     pub fn is_at_rest(&self) -> bool {
-        self.router.is_at_rest() && self.network.is_at_rest()
+        self.router.is_at_rest() && self.stations().all(|station| self.network.is_at_rest(station))
+    }
+
+    /// The stations at which some wait for a batch that more arrivals could complete.
+    pub fn awaiting_arrivals(&self) -> impl Iterator<Item = usize> {
+        self.stations().filter(|&station| self.network.awaits_arrivals(station))
+    }
+
+    /// Starts the batches of one station that wait for more arrivals, as is needed at the end of a
+    /// log. Gives false if there is no such station.
+    pub fn stop_awaiting_arrivals(&mut self) -> bool {
+        let Some(station) = self.awaiting_arrivals().next() else { return false };
+        self.network.stop_awaiting_arrivals(station);
+        true
+    }
+
+    fn stations(&self) -> Range<usize> {
+        0..self.system.stations.len()
     }
 
     /// Shows the sink every visit that is still under way, with the places at which it counts and
@@ -189,9 +219,9 @@ impl<'a, W: Workload, S: Sink> Engine<'a, W, S> {
     /// that far, and have only the rest of their flow to go. If it is a branch of a fork, they end
     /// with that branch.
     pub fn admit_backlog(&mut self, request: Request, place: Option<usize>, count: usize) {
-        self.network.deal_in_turn(true);
+        self.network.take_backlog(true);
         (0..count).for_each(|_| self.admit_at(request, place));
-        self.network.deal_in_turn(false);
+        self.network.take_backlog(false);
     }
 
     /// Lets one request arrive now. With a `place`, it has got that far.
@@ -200,6 +230,11 @@ impl<'a, W: Workload, S: Sink> Engine<'a, W, S> {
             Some(step) => self.router.begin_at(step, request, &mut self.network),
             None => self.admit(request),
         }
+    }
+
+    /// The stations that hold each other up for ever, through blocking. It is empty if none do.
+    pub fn deadlock(&mut self) -> Vec<usize> {
+        self.router.deadlock(&mut self.network)
     }
 
     /// Whether no request is inside, and the router has no timer running.

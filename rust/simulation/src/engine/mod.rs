@@ -38,9 +38,9 @@ pub use fleet::{AutoscalerRules, Balancer, DemandMetric, FleetRules, Scaling};
 pub use flow::{Branch, Flow, Fork, Rest};
 pub use kernel::{Engine, Randomness};
 pub use observer::{
-    Observer, PoolId, Records, Requests, Sink, Stay, SteadyState, Tried, Tries, Windows,
+    Observer, PoolId, Records, Requests, Sink, Stay, SteadyState, TeamUse, Tried, Tries, Windows,
 };
-pub use station::{Discipline, Line, Service};
+pub use station::{Batching, Discipline, Line, Service, TeamRules};
 pub use system::{Class, Demand, Place, Roster, Source, StationRules, System};
 pub use ties::Ties;
 pub use trees::{ByService, Journeys, RecordedTrees, TreeRouter, Trees};

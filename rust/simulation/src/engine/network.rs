@@ -3,7 +3,7 @@
 use super::fleet::Fleet;
 use super::observer::{Observer, PoolId, Sink};
 use super::slab::Slot;
-use super::station::{Arrival, Departure, Station};
+use super::station::{AnyStation, Arrival, Departure};
 use super::system::System;
 use super::ties::Ties;
 use super::tournament::Tournament;
@@ -23,7 +23,7 @@ pub struct VisitAddress {
 /// A station of the system, in one copy or in several.
 #[allow(clippy::large_enum_variant, reason = "a lone station is read in place, which is faster")]
 enum Site<'a> {
-    Lone(Station),
+    Lone(AnyStation),
     Fleet(Box<Fleet<'a>>),
 }
 
@@ -31,7 +31,7 @@ enum Site<'a> {
 #[derive(Clone, Copy)]
 struct Destination {
     station: u32,
-    makes_calls: bool,
+    stays: bool,
 }
 
 pub struct Network<'a, W, S> {
@@ -62,15 +62,15 @@ impl<'a, W: Workload, S: Sink> Network<'a, W, S> {
                 return Site::Fleet(Box::new(fleet));
             }
             let pool = PoolId { station: index, replica: 0 };
-            let mut station = Station::new(pool, rules, (seed, grid), 0.0, &mut observer);
+            let mut station = AnyStation::new(pool, rules, (seed, grid), 0.0, &mut observer);
             next_events.set(index as usize, station.plan());
             Site::Lone(station)
         });
         let sites = sites.collect();
-        let destinations = system.demands.iter().map(|demand| Destination {
-            station: demand.station as u32,
-            makes_calls: demand.calls.is_some(),
-        });
+        let destinations = system
+            .demands
+            .iter()
+            .map(|demand| Destination { station: demand.station as u32, stays: demand.stays() });
         let destinations = destinations.collect();
         Network { now: 0.0, workload, observer, sites, destinations, next_events }
     }
@@ -90,9 +90,9 @@ impl<'a, W: Workload, S: Sink> Network<'a, W, S> {
         request: Request,
         task: Option<Slot>,
     ) -> Option<VisitAddress> {
-        let Destination { station: index, makes_calls } = self.destinations[demand];
+        let Destination { station: index, stays } = self.destinations[demand];
         let needs = self.workload.needs(request, demand);
-        let arrival = Arrival { request, task, demand, needs, makes_calls, balancer: 0 };
+        let arrival = Arrival { request, task, demand, needs, stays, balancer: 0 };
         match &mut self.sites[index as usize] {
             Site::Lone(station) => {
                 station.pass_to(self.now);
@@ -111,7 +111,7 @@ impl<'a, W: Workload, S: Sink> Network<'a, W, S> {
     }
 
     /// Carries out the next event of any station. A visit whose outcome is decided leaves at once,
-    /// unless it has calls to make: that one stays until `end` is called.
+    /// unless it has calls to make or may be blocked: that one stays until `end` is called.
     #[inline(always)]
     pub fn fire(&mut self, ties: Ties) -> Option<Departure> {
         let index = self.next_events.winner();
@@ -167,13 +167,47 @@ impl<'a, W: Workload, S: Sink> Network<'a, W, S> {
         }
     }
 
-    /// Has every fleet deal its requests out in turn, or leave them to its balancers again.
-    pub fn deal_in_turn(&mut self, is_dealing: bool) {
+    /// Begins or ends the arrival of a backlog. Fleets deal it out in turn, and none of it balks.
+    pub fn take_backlog(&mut self, is_backlog: bool) {
         for site in &mut self.sites {
-            if let Site::Fleet(fleet) = site {
-                fleet.backlog_dealt = is_dealing.then_some(0);
+            match site {
+                Site::Lone(station) => station.suspend_balking(is_backlog),
+                Site::Fleet(fleet) => {
+                    fleet.backlog_dealt = is_backlog.then_some(0);
+                    fleet.stations().for_each(|station| station.suspend_balking(is_backlog));
+                }
             }
         }
+    }
+
+    /// Whether a station has no place left. A fleet always has one, as far as can be known.
+    #[inline(always)]
+    pub fn is_full(&self, station: usize) -> bool {
+        matches!(&self.sites[station], Site::Lone(station) if station.is_full())
+    }
+
+    /// Whether some wait at a station for a batch that more arrivals could complete.
+    pub fn awaits_arrivals(&self, station: usize) -> bool {
+        match &self.sites[station] {
+            Site::Lone(station) => station.awaits_arrivals(self.now),
+            Site::Fleet(fleet) => fleet.awaits_arrivals(self.now),
+        }
+    }
+
+    /// Serves those who wait at a station for a batch, however few they are.
+    pub fn stop_awaiting_arrivals(&mut self, index: usize) {
+        let next_event = match &mut self.sites[index] {
+            Site::Lone(station) => {
+                station.pass_to(self.now);
+                station.stop_awaiting_arrivals(&mut self.observer);
+                station.plan()
+            }
+            Site::Fleet(fleet) => {
+                fleet.stop_awaiting_arrivals(self.now, &mut self.observer);
+                fleet.next_event()
+            }
+        };
+        self.next_events.set(index, next_event);
     }
 
     /// The number of visits at all stations together.
@@ -191,17 +225,17 @@ impl<'a, W: Workload, S: Sink> Network<'a, W, S> {
         self.sites.iter().map(at_site).sum()
     }
 
-    /// Whether no visit will ever end its wait or its work.
-    pub fn is_at_rest(&self) -> bool {
-        self.sites.iter().all(|site| match site {
+    /// Whether no visit to a station will end its wait or its work, unless something else happens.
+    pub fn is_at_rest(&self, station: usize) -> bool {
+        match &self.sites[station] {
             Site::Lone(station) => station.is_at_rest(self.now),
             Site::Fleet(fleet) => fleet.is_at_rest(self.now),
-        })
+        }
     }
 
     /// Shows every visit that is under way, together with the sink.
     pub fn for_each_visit(&mut self, mut show: impl FnMut(&mut S, &Visit)) {
-        let mut show_all = |station: &mut Station| {
+        let mut show_all = |station: &mut AnyStation| {
             station.visits().for_each(|visit| show(&mut self.observer.sink, visit));
         };
         for site in &mut self.sites {

@@ -22,8 +22,19 @@ pub trait Routing<W> {
     /// Starts a request that has just arrived.
     fn begin(&mut self, request: Request, network: &mut Network<W, impl Sink>);
 
-    /// Notes that a task's visit has ended, and that it will be resumed later in this instant.
-    fn hold_back(&mut self, _task: Slot) {}
+    /// Notes that a task's visit has ended, and that it will be resumed later in this instant. If
+    /// the visit `stays`, only its own work has ended.
+    fn hold_back(&mut self, _task: Slot, _stays: bool) {}
+
+    /// Whether some task waits for room at a station.
+    fn has_blocked(&self) -> bool {
+        false
+    }
+
+    /// Moves a blocked task to a station that now has room. Gives false if there is none.
+    fn move_one_blocked(&mut self, _network: &mut Network<W, impl Sink>) -> bool {
+        false
+    }
 
     /// Lets a task go on whose visit has ended, or has done its own work and stays for its calls.
     fn resume(&mut self, task: Slot, outcome: Outcome, network: &mut Network<W, impl Sink>);
@@ -60,8 +71,18 @@ impl<W: Workload> Routing<W> for Router<'_> {
     }
 
     #[inline(always)]
-    fn hold_back(&mut self, task: Slot) {
-        Router::hold_back(self, task);
+    fn hold_back(&mut self, task: Slot, stays: bool) {
+        Router::hold_back(self, task, stays);
+    }
+
+    #[inline(always)]
+    fn has_blocked(&self) -> bool {
+        Router::has_blocked(self)
+    }
+
+    #[inline(always)]
+    fn move_one_blocked(&mut self, network: &mut Network<W, impl Sink>) -> bool {
+        self.has_blocked() && Router::move_one_blocked(self, network)
     }
 
     #[inline(always)]

@@ -7,7 +7,7 @@ use sojourn_numerics::schedule::Schedule;
 use super::client::ClientRules;
 use super::fleet::{FleetRules, Scaling};
 use super::flow::{Flow, Step, StepId, Steps};
-use super::station::{Discipline, Service};
+use super::station::{Batching, Discipline, Service, TeamRules};
 use crate::random::{Process, Sampler};
 
 pub struct System {
@@ -29,6 +29,15 @@ pub struct StationRules {
     pub roster: Option<Roster>,
     /// The most customers that can be present, those in service included.
     pub capacity: usize,
+    /// Whether a request that comes from another station, and finds this one full, waits there.
+    pub blocks: bool,
+    /// The chance that an arrival leaves at once, by the number present. The last value holds
+    /// beyond, and an empty list means that nobody does.
+    pub balking: Vec<f64>,
+    /// The user's pools, in the order in which an arrival tries them. With pools, `servers` and
+    /// `roster` are those of all together.
+    pub teams: Vec<TeamRules>,
+    pub batching: Option<Batching>,
     pub discipline: Discipline,
     /// With n in service, each proceeds at `speed[n - 1]`. The last value holds beyond, and an
     /// empty list means full speed.
@@ -39,7 +48,7 @@ pub struct StationRules {
     pub vacation: Option<Sampler>,
     /// The time after which a customer who found no free server tries again. There is then no line.
     pub retrial: Option<Sampler>,
-    /// Whether a visit keeps its server while it makes its calls. Shared servers are never kept.
+    /// Whether a visit keeps its server if it stays after its work. Shared servers are never kept.
     pub holds: bool,
     pub fleet: Option<FleetRules>,
 }
@@ -62,6 +71,8 @@ pub struct Demand {
     pub priority: u32,
     /// What a visit does after its own service, and before it leaves.
     pub calls: Option<Flow>,
+    /// Whether a visit can be followed by one to a station that `blocks`.
+    pub may_be_blocked: bool,
     /// The places whose figures include these visits.
     pub places: Vec<usize>,
 }
@@ -98,7 +109,13 @@ pub struct Place {
 impl Demand {
     /// Visits whose needs a log supplies.
     pub fn recorded(station: usize, places: Vec<usize>) -> Self {
-        Demand { station, service: None, patience: None, priority: 0, calls: None, places }
+        let (service, patience, calls) = (None, None, None);
+        Demand { station, service, patience, priority: 0, calls, may_be_blocked: false, places }
+    }
+
+    /// Whether a visit stays after its own work, until the router ends it.
+    pub(super) fn stays(&self) -> bool {
+        self.calls.is_some() || self.may_be_blocked
     }
 }
 
@@ -125,7 +142,8 @@ impl System {
     ) -> Self {
         debug_assert!(sources.is_empty() || sources.len() == classes.len());
         let calls: Vec<_> = demands.iter().map(|demand| demand.calls.as_ref()).collect();
-        let steps = Steps::compile(classes.iter().map(|class| &class.flow), &calls);
+        let may_be_blocked = demands.iter().map(|demand| demand.may_be_blocked).collect();
+        let steps = Steps::compile(classes.iter().map(|class| &class.flow), &calls, may_be_blocked);
         System { stations, demands, classes, sources, places, clients: Vec::new(), steps }
     }
 
@@ -158,9 +176,9 @@ impl System {
         places.filter(|&place| self.places[place].station == Some(station)).collect()
     }
 
-    /// Whether some of the visits that count at a place make calls.
-    pub(super) fn has_calls_at(&self, place: usize) -> bool {
-        self.demands.iter().any(|demand| demand.calls.is_some() && demand.places.contains(&place))
+    /// Whether some of the visits that count at a place stay after their own work.
+    pub(super) fn has_stays_at(&self, place: usize) -> bool {
+        self.demands.iter().any(|demand| demand.stays() && demand.places.contains(&place))
     }
 
     /// Whether a place counts the replicas of some fleet.
@@ -177,6 +195,10 @@ impl StationRules {
             servers,
             roster: None,
             capacity: usize::MAX,
+            blocks: false,
+            balking: Vec::new(),
+            teams: Vec::new(),
+            batching: None,
             discipline,
             speed: Vec::new(),
             setup: None,
@@ -191,10 +213,15 @@ impl StationRules {
         matches!(self.discipline.service, Service::Shared)
     }
 
+    /// Whether its servers differ, or take batches.
+    pub fn has_teams(&self) -> bool {
+        !self.teams.is_empty() || self.batching.is_some()
+    }
+
     /// Whether every server takes a customer as soon as it is free and one is there.
     pub fn is_always_ready(&self) -> bool {
         let delays = [&self.setup, &self.vacation, &self.retrial];
-        self.roster.is_none() && delays.iter().all(|delay| delay.is_none())
+        self.roster.is_none() && !self.has_teams() && delays.iter().all(|delay| delay.is_none())
     }
 
     /// Whether the number of servers changes, by a roster or with the number of replicas.

@@ -4,14 +4,18 @@
 //! those times. The rule is relative, so it does not depend on the unit of time. Within an instant,
 //! whatever the discipline:
 //!
-//! 1. At each station, services end. Then the shift changes, servers come back, and customers give
-//!    up or try again. So a customer whose wait equals its patience is served. After that, a fleet
-//!    changes its number of replicas.
-//! 2. Once no station has anything left to do, the requests whose visits ended move on. So they
-//!    find the places that were freed at this instant, at whichever station.
+//! 1. At each station, services end. Then the shift changes, servers come back, the delay of a
+//!    batch ends, and customers give up or try again. So a customer whose wait equals its patience
+//!    is served. After that, a fleet changes its number of replicas.
+//! 2. Once no station has anything left to do, requests move on: first those that were blocked,
+//!    and then those whose visits ended. So they find the places that were freed at this instant,
+//!    at whichever station.
 //! 3. Delayed branches of a fork are sent, unless their request has just been decided. Then clients
 //!    stop waiting, or try again. So a reply that takes just the timeout is in time.
 //! 4. New requests arrive.
+//!
+//! A batch stays open throughout the instant at which it starts, so those who arrive together are
+//! served together.
 
 /// The relative error that a time can gather from the sums that lead to it.
 const ROUNDING: f64 = 16.0 * f64::EPSILON;

@@ -15,7 +15,7 @@ pub struct Request {
 pub enum Outcome {
     #[default]
     Served,
-    /// It found a station full.
+    /// It found a station full, or balked.
     Lost,
     /// Its patience ran out before its service started.
     GaveUp,
@@ -36,8 +36,8 @@ pub(super) enum State {
     Working,
     /// Its work is done, and it holds its server until it leaves.
     Holding,
-    /// Its work is done, and it waits for its calls without a server.
-    Calling,
+    /// It has no server, and wants none: its work is done, and it waits for its calls or for room.
+    Staying,
 }
 
 /// One stay of a request at one station. A discipline may read the public fields.
@@ -62,10 +62,10 @@ pub struct Visit {
     pub(super) state: State,
     /// The time of one server that it has used.
     pub(super) busy: f64,
-    /// When it last went into service or, once it makes its calls, when its own work was done.
+    /// When it last went into service or, if it stays after that, when its own work was done.
     pub(super) since: f64,
-    /// Whether it stays after its own work, to make calls.
-    pub(super) makes_calls: bool,
+    /// Whether it stays after its own work, to make calls or because it may be blocked.
+    pub(super) stays: bool,
     /// The balancer that sent it, in a fleet.
     pub(super) balancer: u16,
     /// Its entry among the processor's completions, while it works.

@@ -6,7 +6,7 @@ use std::any::Any;
 
 use sojourn_numerics::error::{Error, Result};
 
-use crate::engine::{Engine, Observer, Randomness, Sampled, SteadyState, System, Ties};
+use crate::engine::{Engine, Observer, Randomness, Sampled, SteadyState, System, Ties, Workload};
 use crate::model::{Kind, Model};
 use crate::random::{Arrivals, Seed, Stream};
 use crate::recursions::{FifoQueue, Recursion};
@@ -137,14 +137,16 @@ impl<'a> EventRun<'a> {
                 if events.is_multiple_of(EVENTS_BETWEEN_CHECKS) {
                     monitor.check()?;
                     require_room(self.engine.present(), most_present)?;
+                    self.require_motion()?;
                 }
-            } else if left > 0 {
+            } else if left > 0 && self.engine.now() < f64::INFINITY {
                 self.engine.admit_next();
                 left -= 1;
             } else {
                 break;
             }
         }
+        self.require_motion()?;
         // A restart costs a step for each customer, user and replica, so it waits for as many
         // arrivals.
         self.since_restart += customers;
@@ -154,6 +156,21 @@ impl<'a> EventRun<'a> {
             self.restart_clock();
         }
         Ok(())
+    }
+
+    /// Fails if stations have deadlocked, or if all users wait for batches that cannot fill.
+    fn require_motion(&mut self) -> Result<()> {
+        let mut stuck = self.engine.deadlock();
+        if stuck.is_empty()
+            && self.engine.workload().next_arrival() == f64::INFINITY
+            && self.engine.is_at_rest()
+        {
+            stuck.extend(self.engine.awaiting_arrivals());
+        }
+        if stuck.is_empty() && self.engine.now() < f64::INFINITY {
+            return Ok(());
+        }
+        Err(Error::Standstill(stuck))
     }
 
     fn until_regeneration(&mut self) -> usize {

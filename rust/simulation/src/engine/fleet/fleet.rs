@@ -1,7 +1,7 @@
 //! The replicas of a station, from their start to their end.
 //!
 //! A replica is *starting*, then *ready* for requests, and after its removal *finishing* those that
-//! it has. The newest is the first to be removed. Each is a whole [`Station`], and has:
+//! it has. The newest is the first to be removed. Each is a whole [`AnyStation`], and has:
 //!
 //! - a *slot*, where it is stored, which a later replica may use again;
 //! - a *position* among those that are ready, by which the balancers know it;
@@ -16,7 +16,7 @@ use super::balancer::Balancers;
 use super::rules::{FleetRules, Scaling};
 use crate::engine::observer::{Observer, PoolId, Sink};
 use crate::engine::slab::Slot;
-use crate::engine::station::{Arrival, Departure, Station};
+use crate::engine::station::{AnyStation, Arrival, Departure};
 use crate::engine::system::StationRules;
 use crate::engine::ties::Ties;
 use crate::engine::tournament::Tournament;
@@ -24,7 +24,7 @@ use crate::engine::visit::Outcome;
 use crate::random::{Grid, Seed};
 
 struct Replica {
-    station: Station,
+    station: AnyStation,
     number: u32,
     pace: f64,
     /// Its position among those that are ready. It has none once it is removed.
@@ -107,11 +107,11 @@ impl<'a> Fleet<'a> {
     }
 
     /// The replica in a slot.
-    pub fn station(&self, replica_slot: u32) -> &Station {
+    pub fn station(&self, replica_slot: u32) -> &AnyStation {
         &self.replicas[replica_slot as usize].station
     }
 
-    pub fn stations(&mut self) -> impl Iterator<Item = &mut Station> {
+    pub fn stations(&mut self) -> impl Iterator<Item = &mut AnyStation> {
         self.replicas.iter_mut().map(|replica| &mut replica.station)
     }
 
@@ -282,6 +282,8 @@ impl<'a> Fleet<'a> {
                 let replica_slot = self.ready.pop().expect("a replica is ready");
                 self.balancers.remove_newest();
                 self.replicas[replica_slot].position = None;
+                // It gets no more requests, so its last batch would never fill.
+                self.serve_stragglers(replica_slot, now, observer);
                 self.end_if_empty(replica_slot, now, observer);
             }
         }
@@ -294,7 +296,7 @@ impl<'a> Fleet<'a> {
         let pool = PoolId { station: self.index, replica: replica_slot as u32 };
         let random = (self.seed.child(number as usize), self.grid);
         let mut replica = Replica {
-            station: Station::new(pool, self.station_rules, random, now, observer),
+            station: AnyStation::new(pool, self.station_rules, random, now, observer),
             number,
             pace: self.rules.pace_of(number as usize),
             position: Some(self.ready.len()),
@@ -319,9 +321,35 @@ impl<'a> Fleet<'a> {
             replica.has_ended = true;
             self.next_events.set(replica_slot, f64::INFINITY);
             self.vacant.push(replica_slot);
-            let pool = PoolId { station: self.index, replica: replica_slot as u32 };
-            observer.sink.change_servers(pool, 0, now);
+            replica.station.retire(now, observer);
             observer.replica_ends(&self.rules.places, now);
+        }
+    }
+
+    /// Whether some wait at a replica for a batch that more arrivals could complete.
+    pub fn awaits_arrivals(&self, now: f64) -> bool {
+        self.station_rules.batching.is_some()
+            && self.replicas.iter().any(|replica| replica.station.awaits_arrivals(now))
+    }
+
+    /// Serves those who wait for a batch, however few they are.
+    pub fn stop_awaiting_arrivals(&mut self, now: f64, observer: &mut Observer<impl Sink>) {
+        for replica_slot in 0..self.replicas.len() {
+            self.serve_stragglers(replica_slot, now, observer);
+        }
+    }
+
+    fn serve_stragglers(
+        &mut self,
+        replica_slot: usize,
+        now: f64,
+        observer: &mut Observer<impl Sink>,
+    ) {
+        let station = &mut self.replicas[replica_slot].station;
+        if station.present() > 0 && self.station_rules.batching.is_some() {
+            station.pass_to(now);
+            station.stop_awaiting_arrivals(observer);
+            self.settle(replica_slot, None, now, observer);
         }
     }
 

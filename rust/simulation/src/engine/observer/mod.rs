@@ -5,11 +5,13 @@ mod requests;
 mod staffing;
 mod steady_state;
 mod tally;
+mod teams;
 mod tries;
 mod windows;
 
 pub use requests::{Records, Requests};
 pub use steady_state::SteadyState;
+pub use teams::TeamUse;
 pub use tries::{Tried, Tries};
 pub use windows::Windows;
 
@@ -27,7 +29,7 @@ pub struct Stay {
     pub wait: Option<f64>,
     /// The time of one server that a visit used.
     pub busy: f64,
-    /// The time from the end of a visit's own service until it left, if it made calls.
+    /// The time from the end of a visit's own service until it left, if it stayed.
     pub held: Option<f64>,
     /// The time from the first branch of a request's fork to the one that completed it.
     pub join_wait: Option<f64>,
@@ -74,6 +76,13 @@ pub trait Sink {
     fn take_server(&mut self, _pool: PoolId, _demand: usize, _now: f64) {}
 
     fn free_server(&mut self, _pool: PoolId, _demand: usize, _now: f64) {}
+
+    /// Notes that a demand's share of the servers changes, as several share one in a batch. The
+    /// whole server went to the demand that took it, and is given back by the one that frees it.
+    fn change_share(&mut self, _pool: PoolId, _demand: usize, _change: f64, _now: f64) {}
+
+    /// Notes the use of a team with this number before and after a change.
+    fn change_team(&mut self, _pool: PoolId, _team: usize, _use: (TeamUse, TeamUse), _now: f64) {}
 
     /// Notes which replica a request is sent to, just before it arrives there. Replicas are
     /// numbered in the order in which they become ready.

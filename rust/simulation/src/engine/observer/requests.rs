@@ -1,7 +1,8 @@
 //! The sink for single requests, which keeps a row for each request of a log at one station.
 
 use super::staffing::{Pool, Staffing};
-use super::{PoolId, Sink, Stay};
+use super::teams::WatchedTeam;
+use super::{PoolId, Sink, Stay, TeamUse};
 use crate::engine::system::StationRules;
 use crate::engine::visit::{Outcome, Request};
 use crate::tallies::Occupancy;
@@ -30,6 +31,8 @@ pub struct Records {
     pub time_with_waiting: Vec<f64>,
     /// The time of the servers that were on shift or finishing after it, if their number changes.
     pub staffed: Option<f64>,
+    /// The busy and the staffed time of each team.
+    pub teams: Vec<(f64, f64)>,
     /// The number of requests that were admitted and never left.
     pub never_left: usize,
 }
@@ -41,6 +44,7 @@ pub struct Requests {
     /// The servers are followed only if their number changes.
     staffing: Option<Staffing>,
     staffed: f64,
+    teams: Vec<WatchedTeam>,
     has_begun: bool,
     last_departure: f64,
 }
@@ -52,7 +56,7 @@ impl Requests {
             arrivals: column_if(keeps_arrivals),
             waits: vec![0.0; rows],
             responses: vec![0.0; rows],
-            busy: column_if(!rules.speed.is_empty()),
+            busy: column_if(!rules.speed.is_empty() || rules.has_teams()),
             gave_up: vec![false; rows],
             cancelled: vec![false; rows],
             seen: vec![0; rows],
@@ -65,6 +69,7 @@ impl Requests {
             waiting: Occupancy::default(),
             staffing: rules.has_changing_servers().then(|| Staffing::new(rules)),
             staffed: 0.0,
+            teams: WatchedTeam::all_of(rules),
             has_begun: false,
             last_departure: 0.0,
         }
@@ -115,6 +120,7 @@ impl Requests {
     fn begin(&mut self, now: f64) {
         self.pass_all_pools_to(now);
         (self.has_begun, self.staffed) = (true, 0.0);
+        self.teams.iter_mut().for_each(|team| _ = team.take(now));
         self.present.resume(0, now);
         self.waiting.resume(0, now);
     }
@@ -146,7 +152,9 @@ impl Requests {
         if self.present.level() == 0 {
             self.waiting.pause(self.last_departure);
         }
+        let teams = self.teams.iter_mut().map(|team| team.take(now));
         Records {
+            teams: teams.map(|time| (time.busy, time.staffed)).collect(),
             never_left: self.present.level(),
             time_with_present: times(&mut self.present),
             time_with_waiting: times(&mut self.waiting),
@@ -218,6 +226,10 @@ impl Sink for Requests {
         if let Some(pool) = self.present_pool(pool, now) {
             pool.taken -= 1;
         }
+    }
+
+    fn change_team(&mut self, _: PoolId, team: usize, change: (TeamUse, TeamUse), now: f64) {
+        self.teams[team].change(change, now);
     }
 
     #[inline(always)]

@@ -2,7 +2,8 @@
 
 use super::staffing::Staffing;
 use super::tally::Tally;
-use super::{PoolId, Sink, Stay};
+use super::teams::WatchedTeam;
+use super::{PoolId, Sink, Stay, TeamUse};
 use crate::engine::system::System;
 use crate::engine::visit::Request;
 use crate::tallies::{Bins, Group};
@@ -20,6 +21,8 @@ pub struct SteadyState {
     tallies: Vec<Tally>,
     /// By station.
     scaled: Vec<Option<Scaled>>,
+    /// By station.
+    teams: Vec<Vec<WatchedTeam>>,
 }
 
 impl SteadyState {
@@ -44,7 +47,8 @@ impl SteadyState {
                 places: system.places_at(station),
             })
         });
-        SteadyState { tallies: tallies.collect(), scaled: scaled.collect() }
+        let teams = system.stations.iter().map(WatchedTeam::all_of).collect();
+        SteadyState { tallies: tallies.collect(), scaled: scaled.collect(), teams }
     }
 
     /// Makes `now` the new time zero.
@@ -54,6 +58,7 @@ impl SteadyState {
             station.staffed += station.staffing.pass_all_to(now);
             station.staffing.restart_clock();
         }
+        self.teams.iter_mut().flatten().for_each(|team| team.restart_clock(now));
     }
 
     /// Hands over what was seen since the last call, up to the last restart of the clock.
@@ -64,6 +69,9 @@ impl SteadyState {
             let staffed = std::mem::take(&mut station.staffed);
             let names = station.places.iter().map(|&place| self.tallies[place].name("staffed"));
             group.sums.extend(names.map(|name| (name, staffed)));
+        }
+        for team in self.teams.iter_mut().flatten() {
+            group.sums.extend(std::mem::take(&mut team.time).named(&team.prefix));
         }
         group
     }
@@ -102,6 +110,10 @@ impl Sink for SteadyState {
             *staffed += staffing.pass_to(pool.replica as usize, now).staffed;
             staffing.pools[pool.replica as usize].on_shift = servers;
         }
+    }
+
+    fn change_team(&mut self, pool: PoolId, team: usize, change: (TeamUse, TeamUse), now: f64) {
+        self.teams[pool.station as usize][team].change(change, now);
     }
 
     fn start_replica(&mut self, place: usize, now: f64) {

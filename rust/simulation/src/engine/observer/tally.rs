@@ -94,7 +94,7 @@ impl Tally {
             running: system.counts_replicas_at(index).then(Occupancy::default),
             responses: times(),
             waits: place.station.map(|_| Waits { of_all: times(), of_those_never_served: times() }),
-            held: system.has_calls_at(index).then(times),
+            held: system.has_stays_at(index).then(times),
             join_waits: place.has_join.then(times),
             busy: 0.0,
             turned_away: 0,

@@ -1,7 +1,7 @@
 //! The sink for a log under a client. It keeps a row for each try, and how each request ended.
 
 use super::requests::{Records, Requests};
-use super::{PoolId, Sink, Stay};
+use super::{PoolId, Sink, Stay, TeamUse};
 use crate::engine::system::StationRules;
 use crate::engine::visit::{Outcome, Request};
 
@@ -86,6 +86,10 @@ impl Sink for Tries {
 
     fn free_server(&mut self, pool: PoolId, demand: usize, now: f64) {
         self.visits.free_server(pool, demand, now);
+    }
+
+    fn change_team(&mut self, pool: PoolId, team: usize, change: (TeamUse, TeamUse), now: f64) {
+        self.visits.change_team(pool, team, change, now);
     }
 
     fn assign(&mut self, _: Request, replica: u32) {

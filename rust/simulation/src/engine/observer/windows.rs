@@ -5,7 +5,8 @@
 
 use super::staffing::{Staffing, Usage};
 use super::tally::Tally;
-use super::{PoolId, Sink, Stay};
+use super::teams::{TeamTime, WatchedTeam};
+use super::{PoolId, Sink, Stay, TeamUse};
 use crate::engine::system::System;
 use crate::engine::visit::{Outcome, Request};
 use crate::tallies::{Bins, Group, Occupancy};
@@ -26,8 +27,9 @@ struct WatchedStation {
     staffing: Staffing,
     /// The places that see its visits.
     places: Vec<usize>,
-    /// The visits that have a server: a row for each replica's slot, with an entry for each place.
-    taken_by_place: Vec<u32>,
+    /// The servers that visits have: a row for each replica's slot, with an entry for each place.
+    taken_by_place: Vec<f64>,
+    teams: Vec<WatchedTeam>,
 }
 
 pub struct Windows {
@@ -35,6 +37,8 @@ pub struct Windows {
     edges: Vec<f64>,
     /// The tallies by window and place. One more row follows the counts outside the windows.
     tallies: Vec<Vec<WindowTally>>,
+    /// The time of each team, by window. The teams of all stations follow each other.
+    team_times: Vec<Vec<TeamTime>>,
     /// The row for the present, and the index and the time of the edge at which that changes.
     current: usize,
     next_edge: (usize, f64),
@@ -66,13 +70,16 @@ impl Windows {
             staffing: Staffing::new(rules),
             places: system.places_at(station),
             taken_by_place: Vec::new(),
+            teams: WatchedTeam::all_of(rules),
         });
         let stations: Vec<_> = stations.collect();
         let places_of = system.demands.iter().map(|demand| {
             let all = &stations[demand.station].places;
             (0..all.len()).filter(|&index| demand.places.contains(&all[index])).collect()
         });
+        let teams = stations.iter().map(|station| station.teams.len()).sum();
         Windows {
+            team_times: vec![vec![TeamTime::default(); teams]; edges.len()],
             edges: edges.to_vec(),
             tallies: edges.iter().map(row).collect(),
             current: edges.len() - 1,
@@ -119,6 +126,8 @@ impl Windows {
             let staffing = &self.stations[pool.station as usize].staffing;
             self.add_usage(pool, staffing.usage(pool.replica as usize, 1.0));
         }
+        let teams = self.stations.iter().flat_map(|station| &station.teams);
+        teams.zip(&mut self.team_times[0]).for_each(|(team, time)| time.add(team.present, 1.0));
     }
 
     pub fn close_instant(&mut self) {
@@ -145,6 +154,7 @@ impl Windows {
         for station in &mut self.stations {
             station.staffing.pools.clear();
             station.taken_by_place.clear();
+            station.teams.iter_mut().for_each(WatchedTeam::clear);
         }
         self.unfinished = 0;
     }
@@ -152,8 +162,12 @@ impl Windows {
     /// The tallies of each window.
     pub fn close(mut self) -> Vec<Group> {
         self.tallies.pop();
-        let close_window = |row: Vec<WindowTally>| {
+        let close_window = |(row, team_times): (Vec<WindowTally>, Vec<TeamTime>)| {
             let mut group = Group::default();
+            let teams = self.stations.iter().flat_map(|station| &station.teams);
+            group
+                .sums
+                .extend(teams.zip(team_times).flat_map(|(team, time)| time.named(&team.prefix)));
             for mut own in row {
                 let endless = own.admitted - own.tally.recorded();
                 let sums = [
@@ -169,7 +183,7 @@ impl Windows {
             }
             group
         };
-        self.tallies.into_iter().map(close_window).collect()
+        self.tallies.into_iter().zip(self.team_times).map(close_window).collect()
     }
 
     /// Brings the tallies up to the present, before a place changes, and gives that of the place.
@@ -195,6 +209,11 @@ impl Windows {
     /// Carries the counts over into another row.
     fn switch_to(&mut self, row: usize, now: f64) {
         self.pools().into_iter().for_each(|pool| self.pass_pool_to(pool, now));
+        let teams = self.stations.iter_mut().flat_map(|station| &mut station.teams);
+        for (team, time) in teams.zip(&mut self.team_times[self.current]) {
+            let TeamTime { busy, staffed } = team.take(now);
+            (time.busy, time.staffed) = (time.busy + busy, time.staffed + staffed);
+        }
         let rows = self.tallies.get_disjoint_mut([self.current, row]);
         let [old, new] = rows.expect("the rows differ");
         for (old, new) in old.iter_mut().zip(new) {
@@ -237,7 +256,7 @@ impl Windows {
         let row = &taken_by_place[pool.replica as usize * places.len()..];
         for (&place, &count) in places.iter().zip(row) {
             let own = &mut self.tallies[self.current][place];
-            own.tally.busy += usage.of_each * f64::from(count);
+            own.tally.busy += usage.of_each * count;
             own.staffed += usage.staffed;
         }
     }
@@ -247,11 +266,15 @@ impl Windows {
         let replica = pool.replica as usize;
         let taken = &mut self.updated_station(pool, now).staffing.pools[replica].taken;
         *taken = taken.wrapping_add_signed(change as isize);
+        self.count_share(pool, demand, change.into());
+    }
+
+    #[inline(always)]
+    fn count_share(&mut self, pool: PoolId, demand: usize, change: f64) {
         let WatchedStation { places, taken_by_place, .. } =
             &mut self.stations[pool.station as usize];
         for &index in &self.places_of[demand] {
-            let count = &mut taken_by_place[replica * places.len() + index];
-            *count = count.wrapping_add_signed(change);
+            taken_by_place[pool.replica as usize * places.len() + index] += change;
         }
     }
 }
@@ -290,7 +313,7 @@ impl Sink for Windows {
     fn change_servers(&mut self, pool: PoolId, servers: usize, now: f64) {
         let (replica, station) = (pool.replica as usize, &mut self.stations[pool.station as usize]);
         let entries = station.taken_by_place.len().max((replica + 1) * station.places.len());
-        station.taken_by_place.resize(entries, 0);
+        station.taken_by_place.resize(entries, 0.0);
         self.updated_station(pool, now).staffing.pools[replica].on_shift = servers;
     }
 
@@ -302,6 +325,15 @@ impl Sink for Windows {
     #[inline]
     fn free_server(&mut self, pool: PoolId, demand: usize, now: f64) {
         self.count_taken(pool, demand, -1, now);
+    }
+
+    fn change_share(&mut self, pool: PoolId, demand: usize, change: f64, now: f64) {
+        self.updated_station(pool, now);
+        self.count_share(pool, demand, change);
+    }
+
+    fn change_team(&mut self, pool: PoolId, team: usize, change: (TeamUse, TeamUse), now: f64) {
+        self.updated_station(pool, now).teams[team].change(change, now);
     }
 
     fn start_replica(&mut self, place: usize, now: f64) {

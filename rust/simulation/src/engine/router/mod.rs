@@ -7,13 +7,19 @@
 //! The task of a visit also makes that visit's calls. It keeps a stack of its *callers*, and ends
 //! each of them when its calls have returned, or one has failed.
 //!
+//! A visit that may be blocked stays at its station until its task has drawn the next one, and found
+//! room there (`blocking`).
+//!
 //! A function that moves a task gives its outcome if the task has ended, and None if it now waits.
 
+mod blocking;
+mod deadlock;
 mod forks;
 mod route;
 mod task;
 mod tries;
 
+use blocking::Blocked;
 use route::Route;
 use sojourn_numerics::vector::smaller;
 use task::{Activity, Beginning, Caller, Join, Parent, Task};
@@ -42,6 +48,7 @@ pub struct Router<'a> {
     clients: Vec<Client<'a>>,
     /// The tasks that wait at a client, for a reply or for their next try.
     alarms: Timers<Slot>,
+    blocked: Blocked,
     /// A reused buffer for the visits that are about to be cancelled.
     to_cancel: Vec<VisitAddress>,
 }
@@ -74,6 +81,7 @@ impl<'a> Router<'a> {
             delays: Timers::default(),
             clients: clients.collect(),
             alarms: Timers::default(),
+            blocked: Blocked::new(system.stations.len()),
             to_cancel: Vec::new(),
         }
     }
@@ -157,8 +165,8 @@ impl<'a> Router<'a> {
     }
 
     /// Notes that a task's visit has ended, and that it will be resumed later in this instant.
-    pub fn hold_back(&mut self, id: Slot) {
-        self.tasks[id].activity = Activity::Moving;
+    pub fn hold_back(&mut self, id: Slot, stays: bool) {
+        self.tasks[id].activity = if stays { Activity::Leaving } else { Activity::Moving };
     }
 
     /// A copy of `resume` for the rarer callers, which keeps the loop over events small.
@@ -238,9 +246,13 @@ impl<'a> Router<'a> {
             }
             Step::Return => {
                 let caller = self.tasks[id].callers.pop().expect("calls have a caller");
-                network.end(caller.visit, Outcome::Served);
+                match self.steps[caller.next] {
+                    Step::MoveOn { .. } => self.tasks[id].visit = caller.visit,
+                    _ => network.end(caller.visit, Outcome::Served),
+                }
                 self.steps[caller.next]
             }
+            Step::MoveOn { next, may_wait } => return self.move_on(id, next, may_wait, network),
             Step::Choose(_) | Step::Visit { .. } | Step::End => step,
         };
         self.advance(id, next, network)
@@ -319,6 +331,10 @@ impl<'a> Router<'a> {
         self.to_cancel.extend(task.callers.drain(..).map(|caller| caller.visit));
         match std::mem::replace(&mut task.activity, Activity::Cancelled) {
             Activity::Visiting => self.to_cancel.push(task.visit),
+            Activity::Blocked(station) => {
+                self.to_cancel.push(task.visit);
+                self.blocked.remove(station as usize, id);
+            }
             Activity::Joining(join) => self.cancel_branches(join, outcome, network),
             Activity::Trying => {
                 self.alarms.cancel(task.tries.alarm);
@@ -328,6 +344,7 @@ impl<'a> Router<'a> {
             }
             // The task was held back, and `resume` releases it later in this instant.
             Activity::Moving => return,
+            Activity::Leaving => return self.to_cancel.push(task.visit),
             Activity::Cancelled => unreachable!("a task is cancelled only once"),
         }
         self.tasks.release(id);

@@ -66,7 +66,11 @@ pub enum Activity {
     /// The task is between two steps.
     #[default]
     Moving,
+    /// The task is between two steps, and its visit is still at its station.
+    Leaving,
     Visiting,
+    /// Its visit is done, and stays until the station with this index has room.
+    Blocked(u32),
     Joining(Slot),
     Trying,
     /// The task was cancelled between two steps, and is dropped when its turn to move comes.

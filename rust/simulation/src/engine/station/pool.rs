@@ -32,15 +32,14 @@ pub struct Pool {
 }
 
 impl Pool {
-    pub fn new(rules: &StationRules, seed: Seed, grid: Grid, now: f64) -> Self {
+    /// A pool with so many servers `ready`, which follow the station's rules when they are idle.
+    pub fn new(rules: &StationRules, ready: usize, seed: Seed, grid: Grid, now: f64) -> Self {
         let draws = |sampler| Variates::new(sampler, seed, grid);
         let when_idle = match (&rules.setup, &rules.vacation) {
             (Some(setup), _) => WhenIdle::SwitchOff { setups: draws(setup), starting: [].into() },
             (_, Some(vacation)) => WhenIdle::Vacation(draws(vacation)),
             _ => WhenIdle::Stay,
         };
-        // Under processor sharing everybody is let in, and the processor divides the servers.
-        let ready = if rules.is_shared() { usize::MAX } else { rules.servers_at(now) };
         let mut pool =
             Pool { when_idle, ready, switched_off: 0, overdue: 0, returns: Timers::default() };
         pool.direct_idle_servers(now, 0);
@@ -83,6 +82,14 @@ impl Pool {
             } else {
                 self.overdue += 1;
             }
+        }
+    }
+
+    /// The number of servers that are starting up.
+    pub fn starting(&self) -> usize {
+        match &self.when_idle {
+            WhenIdle::SwitchOff { starting, .. } => starting.len(),
+            WhenIdle::Stay | WhenIdle::Vacation(_) => 0,
         }
     }
 
@@ -153,7 +160,7 @@ mod tests {
     }
 
     fn pool(rules: StationRules) -> Pool {
-        Pool::new(&rules, Seed(0), Grid(None), 0.0)
+        Pool::new(&rules, rules.servers, Seed(0), Grid(None), 0.0)
     }
 
     #[test]

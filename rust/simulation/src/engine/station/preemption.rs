@@ -6,7 +6,7 @@ use crate::engine::slab::{Slot, is_mostly_void};
 use crate::engine::visit::{Ticket, Visit, Visits};
 
 pub struct Preemption {
-    rank: fn(&Visit) -> u64,
+    pub rank: fn(&Visit) -> u64,
     /// The rank, the number and the ticket of each visit in service. The greatest gives way first.
     in_service: BinaryHeap<(u64, u64, Ticket)>,
 }

@@ -24,6 +24,7 @@ struct Pace {
 const FULL_PACE: Pace = Pace { share: 1.0, work: 1.0, slowness: 1.0 };
 
 pub struct Processor {
+    /// The number of servers that are shared. There is no limit if each visit has its own.
     servers: usize,
     is_shared: bool,
     speed: Vec<f64>,
@@ -42,7 +43,7 @@ pub struct Processor {
 impl Processor {
     pub fn new(rules: &StationRules, now: f64) -> Self {
         Processor {
-            servers: if rules.is_shared() { rules.servers_at(now) } else { rules.servers },
+            servers: if rules.is_shared() { rules.servers_at(now) } else { usize::MAX },
             is_shared: rules.is_shared(),
             speed: rules.speed.clone(),
             working: 0,
@@ -76,6 +77,11 @@ impl Processor {
     /// The reading of the work clock at which this visit would be done, if it started now.
     pub fn end_of(&self, visit: &Visit) -> f64 {
         visit.work + self.work_clock
+    }
+
+    /// The work that is left of a visit in service.
+    pub fn left_of(&self, visit: &Visit) -> f64 {
+        larger(visit.work - self.work_clock, 0.0)
     }
 
     #[inline(always)]
@@ -140,7 +146,7 @@ impl Processor {
     /// Takes a visit out of service, with the work that it has left.
     pub fn stop(&mut self, visit: &mut Visit) {
         self.completions.remove(visit.completion);
-        visit.work = larger(visit.work - self.work_clock, 0.0);
+        visit.work = self.left_of(visit);
         self.end_work(visit);
     }
 

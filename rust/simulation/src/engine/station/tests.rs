@@ -10,7 +10,7 @@ use crate::engine::workload::Needs;
 use crate::random::{Grid, Seed};
 
 /// A station with one server and room for two, which nobody observes.
-fn station() -> (Station, Observer<Requests>) {
+fn station() -> (AnyStation, Observer<Requests>) {
     let plain = StationRules::new(1, Discipline::named("fifo").unwrap());
     let rules = StationRules { capacity: 2, ..plain };
     let sink = Requests::new(&rules, 0, false);
@@ -19,15 +19,15 @@ fn station() -> (Station, Observer<Requests>) {
     let system = System::new(vec![rules], vec![demand], vec![class], vec![], vec![]);
     let (mut observer, id) = (Observer::new(&system, sink), PoolId { station: 0, replica: 0 });
     let random = (Seed(0), Grid(None));
-    (Station::new(id, &system.stations[0], random, 0.0, &mut observer), observer)
+    (AnyStation::new(id, &system.stations[0], random, 0.0, &mut observer), observer)
 }
 
 fn arrival(work: f64, patience: f64) -> Arrival {
     let (request, needs) = (Request::default(), Needs { work, patience, priority: 0 });
-    Arrival { request, task: None, demand: 0, needs, makes_calls: false, balancer: 0 }
+    Arrival { request, task: None, demand: 0, needs, stays: false, balancer: 0 }
 }
 
-fn next_outcome(station: &mut Station, observer: &mut Observer<Requests>) -> Option<Outcome> {
+fn next_outcome(station: &mut AnyStation, observer: &mut Observer<Requests>) -> Option<Outcome> {
     let time = station.plan();
     station.pass_to(time);
     station.fire(Ties::counted_from(0.0), observer).map(|departure| departure.outcome)
@@ -36,7 +36,7 @@ fn next_outcome(station: &mut Station, observer: &mut Observer<Requests>) -> Opt
 #[test]
 fn a_visit_that_makes_calls_holds_its_server_and_its_place_until_it_leaves() {
     let (mut station, mut observer) = station();
-    let caller = || Arrival { makes_calls: true, ..arrival(1.0, f64::INFINITY) };
+    let caller = || Arrival { stays: true, ..arrival(1.0, f64::INFINITY) };
     let [first, second] = [(); 2].map(|()| station.arrive(caller(), &mut observer).unwrap().0);
     assert_eq!(next_outcome(&mut station, &mut observer), Some(Outcome::Served));
     assert_eq!(station.plan(), f64::INFINITY);

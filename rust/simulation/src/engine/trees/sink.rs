@@ -1,7 +1,7 @@
 //! The sink for trees, which keeps the rows of each service as a replay of one station would.
 
 use super::steps::Trees;
-use crate::engine::observer::{PoolId, Records, Requests, Sink, Stay};
+use crate::engine::observer::{PoolId, Records, Requests, Sink, Stay, TeamUse};
 use crate::engine::system::StationRules;
 use crate::engine::visit::Request;
 
@@ -55,6 +55,10 @@ impl Sink for ByService {
 
     fn free_server(&mut self, pool: PoolId, demand: usize, now: f64) {
         self.0[pool.station as usize].free_server(pool, demand, now);
+    }
+
+    fn change_team(&mut self, pool: PoolId, team: usize, change: (TeamUse, TeamUse), now: f64) {
+        self.0[pool.station as usize].change_team(pool, team, change, now);
     }
 
     fn assign(&mut self, visit: Request, replica: u32) {

@@ -16,6 +16,8 @@ pub struct Recording<'a> {
     pub durations: &'a [f64],
     /// Priority 0 goes first. Without this column all requests are equal.
     pub priorities: Option<&'a [i64]>,
+    /// The class of each request, for the skills of pools. Without this column all have class 0.
+    pub classes: Option<&'a [i64]>,
     /// The user of each request, numbered from 0. This column closes the loop.
     pub users: Option<&'a [i64]>,
 }
@@ -35,7 +37,7 @@ impl Recording<'_> {
             column.len() == rows && column.iter().all(|&x| u32::try_from(x).is_ok())
         };
         if self.durations.len() != rows
-            || ![self.priorities, self.users].into_iter().flatten().all(is_index)
+            || ![self.priorities, self.classes, self.users].into_iter().flatten().all(is_index)
         {
             let rule =
                 "a replay needs a value in each column for each request, and no negative code";
@@ -111,7 +113,8 @@ impl Workload for Recorded<'_> {
             closed.pausing.take_by(now);
         }
         self.find_next(row + 1);
-        Request { class: 0, row: row as u32 }
+        let class = self.log.classes.map_or(0, |classes| classes[row] as u32);
+        Request { class, row: row as u32 }
     }
 
     #[inline(always)]
@@ -139,8 +142,13 @@ impl Workload for Recorded<'_> {
 mod tests {
     use super::*;
 
-    const OPEN: Recording =
-        Recording { times: &[5.0, 6.0, 8.0], durations: &[1.0; 3], priorities: None, users: None };
+    const OPEN: Recording = Recording {
+        times: &[5.0, 6.0, 8.0],
+        durations: &[1.0; 3],
+        priorities: None,
+        classes: None,
+        users: None,
+    };
 
     fn take(workload: &mut Recorded) -> (f64, u32) {
         (workload.next_arrival(), workload.take_arrival().row)

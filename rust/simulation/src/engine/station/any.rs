@@ -1,0 +1,156 @@
+//! A station with any kind of servers.
+
+use super::identical::Identical;
+use super::occupants::Occupants;
+use super::servers::Servers;
+use super::station::{Arrival, Departure, Station};
+use super::teams::Teams;
+use crate::engine::observer::{Observer, PoolId, Sink};
+use crate::engine::slab::Slot;
+use crate::engine::system::StationRules;
+use crate::engine::ties::Ties;
+use crate::engine::visit::{Outcome, Visit};
+use crate::random::{Grid, Seed};
+
+#[allow(clippy::large_enum_variant, reason = "the usual station is read in place, which is faster")]
+pub enum AnyStation {
+    Identical(Station<Identical>),
+    Teams(Box<Station<Teams>>),
+}
+
+/// Evaluates an expression for the station, whichever its kind. Only the code for identical servers
+/// is inlined, which keeps the loop over events small.
+macro_rules! with_station {
+    ($any:expr, $station:ident => $expression:expr) => {
+        match $any {
+            AnyStation::Identical($station) => $expression,
+            AnyStation::Teams($station) => out_of_line(|| $expression),
+        }
+    };
+}
+
+#[inline(never)]
+fn out_of_line<T>(work: impl FnOnce() -> T) -> T {
+    work()
+}
+
+impl AnyStation {
+    /// An empty station, whose servers begin at the time `now`.
+    pub fn new(
+        id: PoolId,
+        rules: &StationRules,
+        random: (Seed, Grid),
+        now: f64,
+        observer: &mut Observer<impl Sink>,
+    ) -> Self {
+        if rules.has_teams() {
+            let servers = Teams::new(id, rules, random, now, observer);
+            return AnyStation::Teams(Box::new(Station::new(id, rules, random, servers)));
+        }
+        let servers = Identical::new(id, rules, random, now, observer);
+        AnyStation::Identical(Station::new(id, rules, random, servers))
+    }
+
+    #[inline(always)]
+    fn occupants(&self) -> &Occupants {
+        with_station!(self, station => &station.occupants)
+    }
+
+    #[inline(always)]
+    pub fn present(&self) -> usize {
+        self.occupants().visits.len()
+    }
+
+    #[inline(always)]
+    pub fn is_full(&self) -> bool {
+        with_station!(self, station => station.occupants.visits.len() >= station.capacity)
+    }
+
+    pub fn on_shift(&self) -> usize {
+        with_station!(self, station => station.servers.on_shift())
+    }
+
+    /// The servers that are at work or held.
+    pub fn busy_servers(&self) -> usize {
+        with_station!(self, station => station.servers.busy(&station.occupants))
+    }
+
+    pub fn visit(&self, slot: Slot) -> &Visit {
+        &self.occupants().visits[slot]
+    }
+
+    pub fn visits(&mut self) -> impl Iterator<Item = &mut Visit> {
+        with_station!(self, station => &mut station.occupants).visits.present()
+    }
+
+    #[inline(always)]
+    pub fn pass_to(&mut self, now: f64) {
+        with_station!(self, station => station.servers.pass_to(now));
+    }
+
+    /// See [`Station::plan`].
+    #[inline(always)]
+    pub fn plan(&mut self) -> f64 {
+        with_station!(self, station => station.plan())
+    }
+
+    /// See [`Station::arrive`].
+    #[inline(always)]
+    pub fn arrive(
+        &mut self,
+        arrival: Arrival,
+        observer: &mut Observer<impl Sink>,
+    ) -> Option<(Slot, bool)> {
+        with_station!(self, station => station.arrive(arrival, observer))
+    }
+
+    /// See [`Station::fire`].
+    #[inline(always)]
+    pub fn fire(&mut self, ties: Ties, observer: &mut Observer<impl Sink>) -> Option<Departure> {
+        with_station!(self, station => station.fire(ties, observer))
+    }
+
+    /// See [`Station::leave`].
+    #[inline(always)]
+    pub fn leave(
+        &mut self,
+        slot: Slot,
+        outcome: Outcome,
+        observer: &mut Observer<impl Sink>,
+    ) -> Departure {
+        with_station!(self, station => station.leave(slot, outcome, observer))
+    }
+
+    pub fn suspend_balking(&mut self, is_suspended: bool) {
+        if let Some(balking) = with_station!(self, station => &mut station.balking) {
+            balking.is_suspended = is_suspended;
+        }
+    }
+
+    /// See [`Station::is_at_rest`].
+    pub fn is_at_rest(&self, now: f64) -> bool {
+        with_station!(self, station => station.is_at_rest(now))
+    }
+
+    /// Whether some wait here for a batch that more arrivals could complete.
+    pub fn awaits_arrivals(&self, now: f64) -> bool {
+        with_station!(self, station => station.servers.awaits_arrivals(now)) && !self.is_full()
+    }
+
+    /// Serves those who wait for a batch, however few they are.
+    pub fn stop_awaiting_arrivals(&mut self, observer: &mut Observer<impl Sink>) {
+        with_station!(self, station => {
+            station.servers.stop_awaiting_arrivals(&mut station.occupants);
+            station.servers.dispatch(&mut station.occupants, observer);
+        });
+    }
+
+    /// Tells the observer that the servers of this empty station go for good.
+    pub fn retire(&mut self, now: f64, observer: &mut Observer<impl Sink>) {
+        with_station!(self, station => station.servers.retire(&station.occupants, now, observer));
+    }
+
+    pub fn restart_clock(&mut self) {
+        with_station!(self, station => station.restart_clock());
+    }
+}
