@@ -490,6 +490,7 @@ def replay_events(
     priorities: Ints | None,
     users: Ints | None,
     seed: int,
+    classes: Ints | None = None,
 ) -> dict[str, Any] | None: ...
 def replay_trees(
     services: list[dict[str, Any]],

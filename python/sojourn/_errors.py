@@ -72,6 +72,10 @@ class AccuracyWarning(UserWarning):
         return _without_control_codes(super().__str__())
 
 
+class Standstill(Exception):
+    """The core's report that a run stopped for ever. Its argument is a list of stations."""
+
+
 def _without_control_codes(message: str) -> str:
     """Escape control codes: a message can quote a user's names, and must not steer the terminal."""
     return _CONTROL_CODES.sub(lambda code: repr(code[0])[1:-1], message)

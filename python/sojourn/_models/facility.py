@@ -85,6 +85,27 @@ class Facility(NamedTuple):
         return self.pools is None and self.batching is None
 
     @property
+    def most_in_service(self) -> float:
+        """The most customers that have a server in one replica, at one time."""
+        return math.inf if self.discipline == SHARING else self.servers * self._per_server
+
+    @property
+    def fastest_pace(self) -> float:
+        """The pace of the fastest pool in the fastest replica."""
+        return max(self.paces) * max(self.pools.paces if self.pools else [1.0])
+
+    @property
+    def slowest_pace(self) -> float:
+        return min(self.paces) * min(self.pools.paces if self.pools else [1.0])
+
+    @property
+    def share_that_joins(self) -> float:
+        """The share of the arrivals that do not balk at the longest line."""
+        if self.balking is None:
+            return 1.0
+        return 1 - self.balking[int(min(self.room, len(self.balking))) - 1]
+
+    @property
     def is_fleet(self) -> bool:
         """Whether there can be more than one replica."""
         return self.replicas != 1 or self.autoscaler is not None

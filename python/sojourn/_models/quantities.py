@@ -52,7 +52,7 @@ def main_metrics(system: System, class_names: list[str]) -> list[str]:
         names += ["prob_fail", "goodput", "mean_tries"]
     if system.replicas_change:
         names.append("running.mean")
-    if any(node.facility.capacity is not None for node in system.stations):
+    if any(map(system.turns_away, range(len(system.stations)))):
         names.append("prob_loss")
     if any(node.facility.patience is not None for node in system.stations):
         names.append("prob_abandon")

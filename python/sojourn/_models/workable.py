@@ -1,9 +1,6 @@
 """Checks of a station's arguments against the rest of its system: its classes and its routes."""
 
-from collections.abc import Iterator
-
 from .._errors import ModelError, unknown
-from .flow import Flow, Fork, InTurn, Routes, Visit, within
 from .system import Node, System
 
 FEATURES = frozenset(("pools", "batching", "when_full=block"))
@@ -15,14 +12,13 @@ def require_workable(system: System) -> None:
     for station, node in enumerate(system.stations):
         _require_skills_for_classes(system, station, node)
         _require_enough_for_a_batch(system, station, node)
-    for each in system.classes:
-        for station in _reached_from_no_station(each.flow):
-            if system.stations[station].facility.blocks:
-                raise ModelError(
-                    f'{system.stations[station].name} has when_full="block", but a request comes '
-                    "to it from a fork or a join, where it has no server to keep. Put a station "
-                    'before it, or use when_full="lose"'
-                )
+    for source, target in system.moves_to_blocking:
+        if source is None:
+            raise ModelError(
+                f'{system.stations[target].name} has when_full="block", but a request comes to it '
+                "from a fork or a join, where it has no server to keep. Put a station before it, "
+                'or use when_full="lose"'
+            )
 
 
 def _require_skills_for_classes(system: System, station: int, node: Node) -> None:
@@ -57,29 +53,3 @@ def _require_enough_for_a_batch(system: System, station: int, node: Node) -> Non
         f"a batch{at} needs {batching.least:,} customers, and at most "
         f"{system.most_present[station]:,.0f} can ever be there; lower least, or give a delay"
     )
-
-
-def _reached_from_no_station(flow: Flow) -> Iterator[int]:
-    """The stations that a request enters straight from a fork or a join, after some service."""
-    for part in within(flow):
-        if isinstance(part, InTurn):
-            for before, after in zip(part.parts, part.parts[1:], strict=False):
-                is_after_join = _ends_in_join(before)
-                for station, is_forked in _first_visits(after):
-                    if is_after_join or is_forked:
-                        yield station
-
-
-def _first_visits(flow: Flow, is_forked: bool = False) -> Iterator[tuple[int, bool]]:
-    """The stations at which a flow can begin, each with whether a fork lies before it."""
-    if isinstance(flow, Visit):
-        yield flow.station, is_forked
-        return
-    for part in flow.parts if isinstance(flow, Fork | Routes) else flow.parts[:1]:
-        yield from _first_visits(part, is_forked or isinstance(flow, Fork))
-
-
-def _ends_in_join(flow: Flow) -> bool:
-    if isinstance(flow, Visit | Routes):
-        return False
-    return isinstance(flow, Fork) or _ends_in_join(flow.parts[-1])

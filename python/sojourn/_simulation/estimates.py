@@ -51,6 +51,10 @@ class Estimates:
         self._doubts: dict[tuple[str, int], str | None] = {}
         self.tails = adapter.tails
 
+    @property
+    def _is_pool(self) -> bool:
+        return self.adapter.place is not None and self.adapter.place.group == "pools"
+
     def _has(self, name: str) -> bool:
         return self._prefix + name in self._all[0]
 
@@ -115,6 +119,8 @@ class Estimates:
 
     def _ratio(self, name: str, time: float = math.nan) -> tuple[Floats, Floats]:
         """Each group's part of the numerator and the denominator of a single figure."""
+        if name == "utilization" and self._is_pool:
+            return self._sums("busy"), self._sums("staffed")
         if name == "utilization":
             present = self.law("in_system")
             if self._has("busy"):
@@ -184,7 +190,9 @@ class Estimates:
         """Each group's sum of this name at this station or, in a fork, at all stations."""
         if self._has("wait"):
             return self._sums(name)
-        names = [each for each in self._all[0] if each.endswith(f".{name}")]
+        names = [
+            each for each in self._all[0] if each.endswith(f".{name}") and "pools[" not in each
+        ]
         return np.array([sum(group[each] for each in names) for group in self._all], float)
 
     def number(self, name: str, time: float = math.nan) -> float:
@@ -220,7 +228,7 @@ class Estimates:
         return self.adapter.unsimulated(simulated)
 
     def _own_figures(self) -> dict[str, Any]:
-        if self.adapter.place is not None and self.adapter.place.group == "pools":
+        if self._is_pool:
             return {"utilization": partial(self.number, "utilization")}
         laws = ["response", "in_system", "seen_on_arrival"]
         numbers = ["throughput", "prob_loss", "prob_abandon", "prob_fail", "goodput"]

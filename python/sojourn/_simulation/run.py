@@ -9,11 +9,20 @@ from traceback import walk_stack
 from typing import Any
 
 from .. import _core
-from .._errors import AccuracyWarning, MethodError, ModelError, UnstableError, shown, unknown
+from .._errors import (
+    AccuracyWarning,
+    MethodError,
+    ModelError,
+    Standstill,
+    UnstableError,
+    shown,
+    unknown,
+)
 from .._laws import checks
 from .._methods.scope import Scope
 from .._models.model import Model, require_model
 from .._models.queue import Queue
+from .._models.stability import deadlock
 from .._progress import progress_bar
 from .._results.result import Result
 from .adapter import Adapter, adapter_for
@@ -83,11 +92,13 @@ def simulate(
         metrics: the figures that `rtol`, and the default length of a run, apply to.
 
     Raises:
-        UnstableError: if the model is overloaded, or its retries overload it from an empty start.
+        UnstableError: if the model is overloaded, its retries overload it from an empty start, or
+            its stations deadlock.
 
     Warns:
         AccuracyWarning: if retries, or a `speed` that falls, give the model a second, collapsed
-            regime. The figures are then those of the healthy one.
+            regime. The figures are then those of the healthy one. Also if its stations can
+            deadlock, though they did not in this run.
 
     Examples:
         >>> result = sj.simulate(sj.Queue(sj.Poisson(rate=0.5), sj.Exponential(mean=1)), seed=1)
@@ -110,6 +121,10 @@ def simulate(
     options = {"rtol": rtol, "seed": chosen, "threads": workers, "metrics": asked}
     findings = _findings_of(model)
     result = _run(model, customers, findings, renovation, options)
+    if warning := deadlock.possible(model._system):
+        result._add_notes_in_front([warning])
+        if WARNS_OF_REGIMES.get():
+            warnings.warn(warning, AccuracyWarning, stacklevel=_level_of_user())
     if model._system.calls:
         fewer, of_short_run = short_run_for(result.details["customers"]), options | {"rtol": None}
 
@@ -154,6 +169,8 @@ def _run(
             result = simulate_cycle(model, customers, **options)
         else:
             result = _steady_state(adapter_for(model), customers, findings, renovation, **options)
+    except Standstill as stopped:
+        raise UnstableError(deadlock.met(model._system, stopped.args[0])) from None
     except RunCollapsed:
         assert collapse is not None
         return simulate_healthy(model, customers, collapse, **options)

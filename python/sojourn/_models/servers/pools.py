@@ -1,6 +1,6 @@
 """Pools of servers that share a station's line, each with its own skills and pace."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -105,7 +105,7 @@ class Pools(Mapping[str, Pool]):
     def paces(self) -> list[float]:
         return [pool.pace for pool in self.values()]
 
-    def in_order_of_choice(self, class_names: list[str | None]) -> list[str]:
+    def in_order_of_choice(self, class_names: Sequence[str | None]) -> list[str]:
         """The pools' names, in the order in which an arrival tries them, among these classes."""
 
         def rank(name: str) -> tuple[int, float, str]:

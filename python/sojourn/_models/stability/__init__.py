@@ -13,7 +13,7 @@ from ..._laws.arrivals import renewal_gaps
 from ..._laws.moments import Moments
 from ..facility import FULL, Stream
 from ..system import System, Users
-from . import messages
+from . import messages, skills
 from .overtime import has_room_by_overtime
 from .saturation import work_done_ahead
 from .work_rate import max_work_rate
@@ -23,8 +23,8 @@ def require_room(system: System, *, for_every_class: bool = False) -> None:
     """Raises `UnstableError` if the system is overloaded.
 
     Where only the lower classes of one queue are, the others keep their figures, unless room is
-    needed `for_every_class`. In a fleet it always is, since the balancer sees all classes,
-    and so it is with a client.
+    needed `for_every_class`. In a fleet it always is, since the balancer sees all classes.
+    So it is with a client, with balking, and with pools or batches.
     """
     if system.has_infinite_mean:
         _require_finite_means(system)
@@ -32,20 +32,22 @@ def require_room(system: System, *, for_every_class: bool = False) -> None:
         return
     overloaded = [n for n in range(len(system.stations)) if overloaded_classes(system, n)]
     if not overloaded:
-        return
+        return _require_enough_skills(system)
     if not system.is_one_queue:
         raise UnstableError(messages.of_stations(system, overloaded))
     if not system.has_classes:
         raise UnstableError(messages.of_queue(system))
     classes = overloaded_classes(system, 0)
-    for_every_class |= system.stations[0].facility.is_fleet or system.client is not None
+    facility = system.stations[0].facility
+    for_every_class |= facility.is_fleet or system.client is not None
+    for_every_class |= facility.balking is not None or not facility.has_identical_servers
     if for_every_class or len(classes) == len(system.classes):
         raise UnstableError(messages.of_classes(system, classes[0].level))
 
 
 def overloaded_classes(system: System, station: int) -> tuple[Stream, ...]:
     """The classes at or below the first overloaded priority of a station."""
-    if system.stations[station].facility.capacity is not None or system.cancels_tries:
+    if not _line_can_grow(system, station):
         return ()
     room = max_work_rate(system, station)
     if system.work(station) / room < FULL:
@@ -61,6 +63,25 @@ def overloaded_classes(system: System, station: int) -> tuple[Stream, ...]:
     return streams[1:] if _is_crowded_out(system, station) else ()
 
 
+def _line_can_grow(system: System, station: int) -> bool:
+    """Whether all who are sent to a station have room to wait, there or at the stations before."""
+    if system.cancels_tries or system.room_for(station) < math.inf:
+        return False
+    return system.stations[station].facility.capacity is None or station in system.only_block
+
+
+def _require_enough_skills(system: System) -> None:
+    for station, node in enumerate(system.stations):
+        if node.facility.pools is None or not _line_can_grow(system, station):
+            continue
+        streams = system.sure_streams[station]
+        staying = [each for each in streams if each.patience is None and not each.is_closed]
+        if tightest := skills.tightest(node.facility, staying):
+            load = tightest.load * node.facility.full_rate / max_work_rate(system, station)
+            if load >= FULL:
+                raise UnstableError(messages.of_skills(node.name, tightest._replace(load=load)))
+
+
 def never_meet(system: System) -> bool:
     """Whether every service of one queue is over by the time that its server is needed again."""
     if not system.is_plain_queue or system.client:
@@ -68,6 +89,8 @@ def never_meet(system: System) -> bool:
     facility, (stream,) = system.stations[0].facility, system.streams[0]
     gaps = renewal_gaps(stream.arrivals)
     if gaps is None or facility.speed or facility.roster or facility.delays:
+        return False
+    if not facility.has_identical_servers:
         return False
     if isinstance(gaps, Moments) or isinstance(stream.service, Moments):
         return False
@@ -85,6 +108,8 @@ def _keeps_up_all_the_same(system: System, station: int) -> bool:
         return never_meet(system)
     if stream.held:
         return facility.ever_serves  # Held servers work late too, and a simulation has to tell.
+    if not facility.has_identical_servers or facility.balking:
+        return False
     service = stream.service._scaled(1 / min(facility.paces))
     load = stream.work / max_work_rate(system, station)
     return has_room_by_overtime(facility.one_replica, service, load)
@@ -97,6 +122,8 @@ def _is_crowded_out(system: System, station: int) -> bool:
         return False
     upper, lower = streams
     if lower.patience is not None or facility.is_fleet or system.client:
+        return False
+    if facility.balking or not facility.has_identical_servers:
         return False
     upper, lower = (each.at_pace(facility.paces[0]) for each in streams)
     facility = facility.one_replica

@@ -8,6 +8,7 @@ from ..._laws.schedule import Schedule
 from ..facility import FULL, Facility, Stream
 from ..servers.balancers import BLIND, first_to_fill
 from ..system import System
+from .skills import Bottleneck
 from .work_rate import max_work_rate
 
 _MOST_NAMED = 3
@@ -40,6 +41,16 @@ def of_classes(system: System, level: int) -> str:
     if facility.ever_serves:
         advice += ", or set a capacity"
     return f"the load of {names} is {load}; {_NEEDS}. {advice}."
+
+
+def of_skills(station_name: str, tightest: Bottleneck) -> str:
+    classes = " and ".join(f"classes[{each.name}]" for each in tightest.classes)
+    pools = " and ".join(f"pools[{name}]" for name in tightest.pools)
+    where = f" of {station_name}" if station_name else ""
+    return (
+        f"only {pools}{where} can serve {classes}, whose load there is {tightest.load:.6g}; "
+        f"{_NEEDS}. Add servers there, or give the skill to another pool."
+    )
 
 
 def of_stations(system: System, overloaded: Sequence[int]) -> str:
@@ -104,6 +115,9 @@ def _load(system: System, station: int, streams: Sequence[Stream]) -> float:
 def _why(system: System, station: int, how: str = "") -> str:
     """The words after a load: `how` it comes about, and which replicas have it if not all do."""
     facility = system.stations[station].facility
+    if facility.balking is not None:
+        joining = f"{facility.share_that_joins:.6g}"
+        how = f"{how} × {joining} who do not balk" if how else f"{joining} of them do not balk"
     if isinstance(facility.replicas, Schedule):
         return f" at the replicas that the schedule never removes, under {facility.balancer}"
     if (slowest := _slowest_to_blame(facility)) is not None:

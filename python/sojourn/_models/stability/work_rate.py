@@ -6,12 +6,36 @@ import numpy as np
 
 from ..._laws.arrivals import arrival_rate, poisson_rate
 from ..._laws.schedule import Schedule, common_period, edges_of, value_at
+from ..facility import BY_SIZE
 from ..servers.balancers import forced_share
 from ..system import System
 
 
 def max_work_rate(system: System, station: int) -> float:
     """The most work in unit time, on average over any cycle, that gives a steady state."""
+    facility = system.stations[station].facility
+    most_done = _of_servers(system, station) * _gain_from_batches(system, station)
+    return most_done / (facility.share_that_joins or 1e-300)
+
+
+def _gain_from_batches(system: System, station: int) -> float:
+    """The most by which batches can be faster than the mean service suggests.
+
+    A batch takes the time of its first customer. That is a fair draw only if the order of service
+    and the patience of the classes favour none of them.
+    """
+    facility, streams = system.stations[station].facility, system.streams[station]
+    if facility.batching is None or facility.batching.most == 1:
+        return 1.0
+    means = [each.service._mean for each in streams]
+    if facility.discipline in BY_SIZE:
+        shortest = min(each.service._support()[0] for each in streams)
+        return max(means) / shortest if shortest else math.inf
+    is_fair = all(each.level == 0 and each.patience is None for each in streams)
+    return 1.0 if is_fair or not min(means) else max(means) / min(means)
+
+
+def _of_servers(system: System, station: int) -> float:
     facility = system.stations[station].facility
     if system.calls and facility.speed and not facility.roster:
         return _at_best_speed(system, station, facility.speed)
@@ -28,8 +52,8 @@ def _at_best_speed(system: System, station: int, speed: tuple[float, ...]) -> fl
     best speed within reach, and leaves the rest of the check to the simulation.
     """
     facility, most = system.stations[station].facility, system.most_present[station]
-    if system.stations[station].holds_servers:
-        return facility.servers * max(*speed, 1) * facility.usable_pace
+    if system.stations[station].holds_servers or not facility.has_identical_servers:
+        return facility._replace(speed=None).full_rate * max(*speed, 1)
     if most == math.inf:
         return facility.full_rate
     counts = np.append(np.arange(1, min(len(speed), most)), most)

@@ -46,9 +46,9 @@ class System(Structure):
                     most[station] += math.inf if tries_pile_up else each.population
         for station, flow in self.calls.items():
             node = self.stations[station]
-            places = node.facility.servers if node.holds_servers else node.facility.capacity
+            places = node.facility.most_in_service if node.holds_servers else node.facility.room
             # Replicas that were removed go on with their calls, so only a fixed number is a limit.
-            limit = (places or math.inf) * (node.facility.fixed_replicas or math.inf)
+            limit = places * (node.facility.fixed_replicas or math.inf)
             for callee, count in most_at_once(flow).items():
                 most[callee] += min(most[station], limit) * count
         return most
@@ -159,7 +159,7 @@ class System(Structure):
         stays = {}
         for station, demand in requests.demands.items():
             facility = self.stations[station].facility
-            fastest = max(facility.paces) * max(facility.speed or (1.0,))
+            fastest = facility.fastest_pace * max(facility.speed or (1.0,))
             stays[station] = Stay(demand.service, 1 / fastest, 0.0)
         for station, flow in reversed(self.calls.items()):
             if station in stays:
@@ -171,7 +171,9 @@ class System(Structure):
         node = self.stations[station]
         if not node.holds_servers:
             return 0.0
-        return self.stays[number][station].calls * min(node.facility.paces)
+        # A batch holds its server as one, and its work counts at the speed of the batch.
+        speeds = node.facility.speed if node.facility.batching else None
+        return self.stays[number][station].calls * node.facility.slowest_pace * min(speeds or [1])
 
     def _rate(self, number: int) -> float:
         each, visits = self.classes[number], self.visits[number]
@@ -182,7 +184,7 @@ class System(Structure):
             for n, demand in each.demands.items()
         }
         ceilings = (self.stations[n].facility.full_rate / work for n, work in works.items() if work)
-        trip = sum(work / max(self.stations[n].facility.paces) for n, work in works.items())
+        trip = sum(work / self.stations[n].facility.fastest_pace for n, work in works.items())
         if self.calls:
             trip = mean_time(each.flow, self.stays[number])
         unhindered = each.source.number / (each.source.think_time + trip)

@@ -21,6 +21,7 @@ from ..flow import (
 )
 from ..places import Place
 from .members import Node, RequestClass, Users
+from .moves import Move, first_visits, moves_in
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +95,42 @@ class Structure:
         return found
 
     @lazy
+    def moves_to_blocking(self) -> set[Move]:
+        """The moves that lead to a station which blocks."""
+        blocking = {n for n, node in enumerate(self.stations) if node.facility.blocks}
+        moves = (move for each in self.classes for move in moves_in(each.flow)) if blocking else ()
+        return {move for move in moves if move.target in blocking}
+
+    @lazy
+    def blocked_moves(self) -> list[tuple[int, int]]:
+        """The pairs of a station at which a visit can be blocked, and the one that it waits for."""
+        return sorted((a, b) for a, b in self.moves_to_blocking if a is not None and a != b)
+
+    @lazy
+    def may_be_blocked(self) -> set[int]:
+        """The stations whose visits can be blocked."""
+        return {source for source, _ in self.blocked_moves}
+
+    @lazy
+    def only_block(self) -> set[int]:
+        """The stations that lose nobody when they are full, as all come from another station."""
+        found = {move.target for move in self.moves_to_blocking}
+        entered = (n for each in self.classes for n, _ in first_visits(each.flow))
+        return found and found.difference(entered, *self.callees.values())
+
+    def room_for(self, station: int) -> float:
+        """The most that a replica of a station can hold, with those whom it blocks elsewhere."""
+        found, unexplored = {station}, [station]
+        while unexplored:
+            target = unexplored.pop()
+            facility = self.stations[target].facility
+            if facility.room == facility.capacity:  # Otherwise all balk before it is full.
+                sources = {a for a, b in self.blocked_moves if b == target} - found
+                found |= sources
+                unexplored += sources
+        return sum(self.stations[each].facility.room for each in found)
+
+    @lazy
     def clients(self) -> list[Client]:
         """The client of the whole, and those of the calls."""
         parts = (part for flow in self.calls.values() for part in within(flow))
@@ -129,7 +166,8 @@ class Structure:
     @lazy
     def never_held(self) -> set[Place | None]:
         """The places whose visits leave as soon as their own service is done."""
-        stations = {node.place for node in self.stations if node.calls is None}
+        staying = self.may_be_blocked.union(self.calls)
+        stations = {node.place for n, node in enumerate(self.stations) if n not in staying}
         inner = {each for each in self.inner_places if each.group == "classes"}
         stations |= {each for each in inner if each.within in stations}
         return stations | {each.place for each in self.classes if self.is_one_queue}
@@ -153,7 +191,12 @@ class Structure:
         """Whether customers can leave this station unserved."""
         demands = (each.demands.get(station) for each in self.classes)
         is_impatient = any(demand and demand.patience is not None for demand in demands)
-        return is_impatient or self.stations[station].facility.capacity is not None
+        return is_impatient or self.turns_away(station)
+
+    def turns_away(self, station: int) -> bool:
+        """Whether an arrival can be lost at this station, for want of room or by balking."""
+        facility = self.stations[station].facility
+        return facility.balking is not None if station in self.only_block else facility.turns_away
 
     def may_fail(self, station: int) -> bool:
         """Whether a visit to this station can end unserved, there or in one of its calls."""
@@ -189,9 +232,15 @@ class Structure:
                     yield from (demand.at_pace(pace).service for pace in set(paces))
         for node in self.stations:
             yield from node.facility.delays.values()
+        yield from self.delays_of_batches
         for fork in self.forks:
             yield from (Deterministic(value=delay) for delay in fork.delays or ())
         yield from self.times_of_clients
+
+    @lazy
+    def delays_of_batches(self) -> list[Law]:
+        rules = filter(None, (node.facility.batching for node in self.stations))
+        return [Deterministic(value=each.delay) for each in rules if each.delay]
 
     @lazy
     def times_of_clients(self) -> list[Law]:

@@ -28,6 +28,7 @@ from .parts import arrivals_of, drawing_effort, places_of, station_at
 _OF_A_STATION = (
     *("servers", "servers=inf", "shift_end=interrupt", *EVERY_ORDER),
     *("capacity", "patience", "speed", "setup", "vacation", "retrial"),
+    *("when_full=block", "balking", "pools", "pool", "batching"),
     *("replicas", "balancer_count", "pace", "autoscaler"),
     *(f"balancer={name}" for name in BALANCERS),
 )
@@ -123,7 +124,7 @@ class Adapter:
         times += [law for node in system.stations for law in node.facility.delays.values()]
         times += [each.source.think for each in system.classes if isinstance(each.source, Users)]
         delays = {delay for fork in system.forks for delay in fork.delays or () if delay}
-        times += system.times_of_clients
+        times += [*system.times_of_clients, *system.delays_of_batches]
         return [*filter(None, times), *(Deterministic(value=delay) for delay in delays)]
 
     @property
@@ -169,6 +170,8 @@ class Adapter:
     def may_drift(self) -> bool:
         """Whether only a run can tell that the model is overloaded."""
         if overload.classes_may_starve_stations(self.system):
+            return True
+        if overload.servers_may_be_wasted(self.system):
             return True
         stations = range(len(self.system.stations))
         return self.fast_path is None and any(overload.may_grow(self.system, n) for n in stations)

@@ -24,7 +24,7 @@ def is_deterministic(system: System) -> bool:
     if any(isinstance(each, Modulated) or poisson_rate(each) for each in arrivals_of(system)):
         return False
     facilities = (node.facility for node in system.stations)
-    if any(each.discipline == "random" or each.draws_replicas for each in facilities):
+    if any(f.discipline == "random" or f.draws_replicas or f.balking for f in facilities):
         return False
     routes = [part for part in parts_of(system) if isinstance(part, Routes)]
     chances = [each for part in routes for each in (part.entry, part.onward)]
@@ -88,13 +88,19 @@ def _may_wait(system: System, station: int) -> bool:
     facility = system.stations[station].facility
     if facility.takes_all:
         return False
+    has_skills = any(pool.skills for pool in (facility.pools or {}).values())
+    if has_skills or (facility.batching and facility.batching._keeps_waiting):
+        return True
     fewest_servers = facility.servers if facility.roster is None else facility.roster.values.min()
-    most_present = min(facility.capacity or math.inf, system.most_present[station])
+    most_present = min(facility.room, system.most_present[station])
     return bool(facility.delays) or bool(most_present > fewest_servers)
 
 
 def _may_lose(system: System, station: int) -> bool:
-    return (system.stations[station].facility.capacity or math.inf) < system.most_present[station]
+    facility, most_present = system.stations[station].facility, system.most_present[station]
+    if facility.balking is not None:
+        return True
+    return system.turns_away(station) and facility.room < most_present
 
 
 def _may_give_up(system: System, station: int) -> bool:

@@ -9,11 +9,12 @@ from ..._laws.arrivals import is_poisson
 from ..._laws.atoms import Deterministic
 from ..._laws.schedule import Schedule
 from ..._models.calls.client import Client
-from ..._models.facility import OF_A_FLEET, Facility
+from ..._models.facility import OF_A_FLEET, Facility, server_count
 from ..._models.flow import Flow, Fork, InTurn, Measured, Retried, Routes, Visit
 from ..._models.places import Place
 from ..._models.servers.autoscaler import Autoscaler
 from ..._models.servers.balancers import IN_TURN
+from ..._models.servers.pools import Pool
 from ..._models.system import Node, RequestClass, Source, System, Users
 from ..samplers import Fields, Unit
 from .parts import arrivals_of, station_at
@@ -56,7 +57,15 @@ def system_fields(
 
     def node_fields(node: Node) -> Fields:
         counting = {numbers[None], numbers[node.place]} if not node.facility.fixed_replicas else ()
-        return station_fields(node.facility, unit, replica_places=sorted(counting))
+        # `holds` speaks of calls alone. A visit that is only blocked always keeps its server.
+        facility = node.facility._replace(holds=node.facility.holds or node.calls is None)
+        return station_fields(
+            facility,
+            unit,
+            replica_places=sorted(counting),
+            class_names=[each.name for each in system.classes],
+            prefix=f"{node.place or node.name}." if node.name else "",
+        )
 
     return {
         "kind": "events",
@@ -77,6 +86,8 @@ def station_fields(
     schedule_unit: Unit | None = None,
     replica_places: Sequence[int] = (),
     first_time: float = 0.0,
+    class_names: Sequence[str | None] = (None,),
+    prefix: str = "",
 ) -> Fields:
     """A field that is not converted here crosses as it is, so that the core must know it.
 
@@ -86,17 +97,12 @@ def station_fields(
         schedule_unit: the same for the station's schedules, if they are in another unit.
         replica_places: the numbers of the places that count the replicas which are running.
         first_time: the time at which the core's clock reads 0, on the autoscaler's clock.
+        class_names: the name of each class, in the order of the core's numbers.
+        prefix: the text that the names of the station's tallies begin with.
     """
     fields, schedule_unit = facility._asdict(), schedule_unit or unit
     del fields["patience"], fields["shift_end"]  # They go with each class, and with the roster.
-    for name in ("when_full", "balking", "pools", "batching"):
-        if fields[name] == Facility._field_defaults[name]:
-            del fields[name]
-    roster = facility.roster and {
-        "servers": schedule_unit.steps(facility.roster),
-        "interrupts": facility.shift_end == "interrupt",
-    }
-    for name in OF_A_FLEET:
+    for name in ("when_full", *OF_A_FLEET):
         del fields[name]
     replicas, pace, autoscaler = facility.replicas, facility.pace, facility.autoscaler
     fleet = {
@@ -110,12 +116,54 @@ def station_fields(
     }
     return fields | {
         "servers": None if facility.servers == math.inf else int(facility.servers),
-        "roster": roster,
-        "speed": facility.speed or (),
+        "roster": _roster_fields(facility.roster, facility, schedule_unit),
+        "blocks": facility.blocks,
+        "balking": facility.balking or (),
+        "pools": _pool_fields(facility, schedule_unit, class_names, prefix),
+        "batching": _batching_fields(facility, unit),
+        "speed": () if facility.batching else facility.speed or (),
         "setup": unit.optional(facility.setup),
         "vacation": unit.optional(facility.vacation),
         "retrial": unit.optional(facility.retrial),
         "fleet": fleet if facility.is_fleet or pace != 1 else None,
+    }
+
+
+def _roster_fields(servers: object, facility: Facility, unit: Unit) -> Fields | None:
+    if not isinstance(servers, Schedule):
+        return None
+    return {"servers": unit.steps(servers), "interrupts": facility.shift_end == "interrupt"}
+
+
+def _pool_fields(
+    facility: Facility, schedule_unit: Unit, class_names: Sequence[str | None], prefix: str
+) -> list[Fields]:
+    """The fields of each pool, in the order in which an arrival tries them."""
+    if (pools := facility.pools) is None:
+        return []
+
+    def fields(name: str, pool: Pool) -> Fields:
+        skills = [number for number, each in enumerate(class_names) if pool._serves(each)]
+        return {
+            "servers": int(server_count("servers", pool.servers)),
+            "roster": _roster_fields(pool.servers, facility, schedule_unit),
+            "skills": None if pool.skills is None else skills,
+            "pace": pool.pace,
+            "prefix": f"{prefix}{Place('pools', name)}.",
+        }
+
+    return [fields(name, pools[name]) for name in pools.in_order_of_choice(class_names)]
+
+
+def _batching_fields(facility: Facility, unit: Unit) -> Fields | None:
+    if (batching := facility.batching) is None:
+        return None
+    delay = batching.delay if batching._keeps_waiting else None
+    return {
+        "most": batching.most,
+        "least": batching.least if batching._keeps_waiting else 1,
+        "delay": delay and unit.law(Deterministic(value=delay))["value"],
+        "speed": facility.speed or (),
     }
 
 
@@ -206,6 +254,7 @@ class _ClassWriter:
             "patience": self._unit.optional(patience),
             "priority": self._system.level_at(station, requests),
             "calls": None if node.calls is None else writer.fields(node.calls),
+            "may_be_blocked": station in self._system.may_be_blocked,
             "places": [self.places[place] for place in places],
         }
 
@@ -259,11 +308,14 @@ def _source_fields(source: Source, unit: Unit) -> Fields:
 def _is_smooth(system: System, station: int) -> bool:
     """Whether no time recurs at a station of a network, whatever the times elsewhere.
 
-    Its own times and shifts can make one recur. So can its calls, and a cancellation.
+    Its own times and shifts can make one recur. So can its calls, batches, blocking, and a
+    cancellation.
     """
     facility = system.stations[station].facility
     is_interrupted = system.forks or any(client._cancels for client in system.clients)
     if system.is_one_queue or is_interrupted or facility.roster or station in system.calls:
+        return False
+    if facility.batching or station in system.may_be_blocked:
         return False
     times = [law for each in system.streams[station] for law in (each.service, each.patience)]
     return not any(law._atoms()[0].size for law in (*times, *facility.delays.values()) if law)

@@ -127,7 +127,7 @@ def _of_station(system: System, station: int, place: Place | None) -> Tails:
         is_certain = (
             _holds_everybody_up(system, station) and system.most_present[station] == math.inf
         )
-        is_pool = not (facility.delays or facility.speed)
+        is_pool = facility.has_identical_servers and not (facility.delays or facility.speed)
         spare = max(_spare_servers(system, station), 1) if is_pool else 1
         estimable = (spare * (least - 1) - 1) / 2 if least > 2 else 0
         wait = Tail(least - 1 if is_certain else math.inf, estimable)
@@ -138,7 +138,8 @@ def _holds_everybody_up(system: System, station: int) -> bool:
     """Whether one long service is sure to stop a line. Only then is it certain what is infinite."""
     facility = system.stations[station].facility
     is_closed = all(stream.is_closed for stream in system.streams[station])
-    has_no_way_out = not (system.leaks(station) or is_closed or facility.takes_all)
+    is_bounded = is_closed or facility.capacity is not None
+    has_no_way_out = not (system.leaks(station) or is_bounded or facility.takes_all)
     is_one_line = not facility.is_fleet or _is_blind_and_fixed(facility)
     return facility.servers == 1 and has_no_way_out and is_one_line
 
@@ -216,6 +217,8 @@ def _of_several_stations(system: System, place: Place | None) -> Tails:
         name: Tail(min((each[n][name].finite for n in own), default=math.inf), estimable)
         for name in ("wait", "response", *COUNTS)
     }
+    if system.may_be_blocked:
+        found["held"] = Tail(estimable=estimable)
     if system.calls:
         found |= _among_calls(system, flow, own, each, estimable)
     if isinstance(flow, Fork) and len(flow.parts) > 1:
@@ -264,7 +267,7 @@ def _longest_line(system: System) -> float:
     facility = system.stations[0].facility
     if facility.takes_all:
         return 1
-    room = math.inf if facility.capacity is None else facility.capacity - facility.servers
+    room = math.inf if facility.room == math.inf else facility.room - facility.servers
     if system.cancels_tries:
         room = min(room, system.rate * system.deadline)
     if any(s.patience is None or s.patience._mean == math.inf for s in system.streams[0]):

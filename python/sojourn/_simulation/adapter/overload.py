@@ -1,5 +1,6 @@
 """Classes that have no steady state, and stations whose overload only a run can show."""
 
+import math
 from collections.abc import Callable
 from graphlib import CycleError, TopologicalSorter
 from typing import Any, TypeGuard
@@ -15,7 +16,7 @@ from ..._methods.classes.figures import (
     served_streams,
 )
 from ..._models.classes import MultiClass
-from ..._models.facility import BY_SIZE
+from ..._models.facility import BY_SIZE, Facility
 from ..._models.flow import Routes
 from ..._models.model import Model
 from ..._models.places import Place
@@ -76,7 +77,7 @@ def figures_left_out(
 
 def may_grow(system: System, station: int) -> bool:
     """Whether a station's line would grow without end if all who are sent there came."""
-    if system.is_closed or system.stations[station].facility.capacity is not None:
+    if system.is_closed or system.room_for(station) < math.inf:
         return False
     if system.cancels_tries:
         return False
@@ -88,7 +89,20 @@ def may_grow(system: System, station: int) -> bool:
     lowest = max(each.level for each in staying)
     is_by_size = system.stations[station].facility.discipline in BY_SIZE
     ahead = [each for each in streams if not each.is_closed or each.level < lowest or is_by_size]
-    return sum(each.work for each in ahead) / system.stations[station].facility.full_rate >= 1
+    facility = system.stations[station].facility
+    return sum(each.work for each in ahead) * facility.share_that_joins / facility.full_rate >= 1
+
+
+def servers_may_be_wasted(system: System) -> bool:
+    """Whether blocking, skills or uneven batches can overload a station whose load is below 1."""
+
+    def is_wasteful(station: int, facility: Facility) -> bool:
+        has_choice = system.has_classes or facility.discipline in BY_SIZE or bool(system.calls)
+        is_fussy = has_choice and not facility.has_identical_servers
+        return facility.room == math.inf and (is_fussy or station in system.may_be_blocked)
+
+    stations = enumerate(system.stations)
+    return not system.is_closed and any(is_wasteful(n, node.facility) for n, node in stations)
 
 
 def classes_may_starve_stations(system: System) -> bool:

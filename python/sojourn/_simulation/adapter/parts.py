@@ -32,7 +32,9 @@ def parts_of(system: System) -> Iterator[Flow]:
 def places_of(system: System) -> list[Place]:
     """The places that have tallies, apart from the whole."""
     of_classes = (each.place for each in system.classes if each.place)
-    return [*of_classes, *_flows_by_place(system), *system.inner_places]
+    # A pool has two sums, which its station keeps, and no tally of its own.
+    inner = (place for place in system.inner_places if place.group != "pools")
+    return [*of_classes, *_flows_by_place(system), *inner]
 
 
 @lru_cache(maxsize=8)

@@ -27,6 +27,8 @@ from ..._models.facility import BY_SIZE, SHARING
 from ..._models.flow import Flow, Fork, Routes, Visit
 from ..._models.places import Place
 from ..._models.servers.balancers import BLIND
+from ..._models.stability import skills
+from ..._models.stability.work_rate import max_work_rate
 from ..._models.system import System, Users
 from ..._types import Floats
 from ..run_length import correlation_span, relaxation, relaxation_between_walls, visible_scv
@@ -161,6 +163,12 @@ def _load(system: System, station: int) -> float:
     """The load that decides how slowly a station's line moves."""
     facility, load = system.stations[station].facility, system.loads[station]
     streams = system.streams[station]
+    if facility.pools is not None:
+        staying = [each for each in streams if each.patience is None and not each.is_closed]
+        tightest = skills.tightest(facility, staying)
+        load = max(load, tightest.load if tightest and tightest.load < 1 else 0.0)
+    if facility.balking is not None and facility.room == math.inf:
+        load *= facility.share_that_joins
     if (autoscaler := facility.autoscaler) is not None:
         # The load stays near the target, as far as the least and the most replicas allow.
         full = 1 if autoscaler.metric == "utilization" else facility.servers
@@ -170,12 +178,14 @@ def _load(system: System, station: int) -> float:
         return _UNKNOWN_LOAD  # Replicas that were removed do a part of the work.
     if system.is_one_queue:
         if may_grow(system, station) and streams[-1].patience is None:
-            return sum(each.work for each in streams if each.patience is None) / facility.full_rate
+            work = sum(each.work for each in streams if each.patience is None)
+            return work / max_work_rate(system, station)
         return load
     is_relieved = any(fork.cancel or fork.delays for fork in system.forks)
     if is_relieved or may_grow(system, station):
         sure = sum(each.work for each in system.sure_streams[station]) / facility.full_rate
-        return max(min(load, _UNKNOWN_LOAD), sure)
+        is_lossy = facility.turns_away or not facility.has_identical_servers
+        return max(min(load, _UNKNOWN_LOAD), 0.0 if is_lossy and sure >= 1 else sure)
     return load
 
 
@@ -209,8 +219,10 @@ def _of_station(system: System, station: int, is_routed: bool) -> float:
 
     # Random routes add the variance of the number of visits.
     own = (spread + 1) / min(visits, 1) if is_routed and visits != 1 else spread / visits
+    if facility.batching is not None:
+        own *= facility.batching.most  # Those in a batch share one draw of the service time.
     variance = max(dispersion(each, visible_scv) for each in arrivals_of(system)) + load * own
-    room = math.inf if facility.capacity is None else facility.capacity - facility.servers
+    room = max(system.room_for(station) - facility.servers, 0)
     has_priorities = len({stream.level for stream in system.streams[station]}) > 1
     if facility.discipline in BY_SIZE or has_priorities:
         room *= _LONG_JOBS
@@ -218,6 +230,10 @@ def _of_station(system: System, station: int, is_routed: bool) -> float:
     if system.cancels_tries and patience is None:
         patience = Deterministic(value=system.deadline)
     span = relaxation(load, variance, room, rate * visits, patience)
+    if facility.balking is not None:
+        # Below the last chance, the line moves as one with that much room and the whole load.
+        places = max(min(len(facility.balking), facility.room) - facility.servers, 0)
+        span += relaxation(system.loads[station], variance, places, rate * visits, patience)
     if facility.retrial is not None:
         # Only the tries that find a server free pull the orbit back.
         delay, slack = rate * facility.retrial._mean * (1 + visible_scv(facility.retrial)), 1 - load

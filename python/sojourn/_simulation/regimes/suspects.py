@@ -68,7 +68,7 @@ def surely_collapses(system: System) -> bool:
     ):
         return False
     is_plain = facility.fixed_replicas and not (facility.speed or isinstance(facility.pace, tuple))
-    delays_all = facility.discipline in ("fifo", "random", SHARING)
+    delays_all = facility.discipline in ("fifo", "random", SHARING) and not facility.pools
     is_overloaded = any(suspect.load > 1 for suspect in suspects_in(system))
     return bool(is_plain) and delays_all and not system.leaks(0) and is_overloaded
 
@@ -121,9 +121,9 @@ def _most_work(system: System) -> list[float]:
 
 def _slowest(system: System, station: int, work: float) -> int | None:
     facility = system.stations[station].facility
-    if facility.speed is None:
+    if facility.speed is None or facility.batching is not None:
         return None
-    room = min(facility.capacity or math.inf, system.most_present[station])
+    room = min(facility.room, system.most_present[station])
     rates = facility.work_rate(np.arange(1, min(len(facility.speed), room) + 1))
     too_slow = (rates < np.maximum.accumulate(rates)) & (rates < work / facility.usable_pace)
     return 1 + int(np.argmin(np.where(too_slow, rates, np.inf))) if too_slow.any() else None

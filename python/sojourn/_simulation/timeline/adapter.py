@@ -54,7 +54,7 @@ class ThroughTime(Adapter):
         """Whether a customer can be delayed by one who comes after it."""
         facility = self.system.stations[0].facility
         is_in_turn = facility.discipline == "fifo" and not (facility.speed or facility.delays)
-        return not (self._is_lone_queue and is_in_turn)
+        return not (self._is_lone_queue and is_in_turn and facility.batching is None)
 
     def waits_can_recur(self, start: float, end: float) -> bool:
         """Whether the customers of a window can wait for the same time in many replications.

@@ -66,7 +66,7 @@ class WindowEstimates(Estimates):
     def _own_figures(self) -> dict[str, Any]:
         figures = super()._own_figures()
         if self.adapter.retrial is not None:
-            del figures["mean_tries"]
+            figures.pop("mean_tries", None)
         return figures
 
     def _interval(self, metric: Metric, value: float, level: float) -> tuple[float, float]:

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import _core
-from ..._errors import MethodError
+from ..._errors import MethodError, UnstableError
 from ..._laws import checks
 from ..._laws.schedule import require_few_steps
 from ..._models.model import Model
+from ..._models.stability import deadlock
 from ..._progress import progress_bar
 from ..._results.result import Result
 from ..._results.timeline import Course, Window
@@ -86,6 +87,7 @@ class Replications(Course):
         )
         self._rtol, self._asked = checked_rtol(rtol), metric_names(metrics)
         self._seed, self._threads, self._select = seed, thread_count(threads), select
+        self._is_cycle = is_cycle
         self._looks_for_collapse = bool(model._system.clients) and not is_cycle
         self._backlog = sum(backlog["count"] for backlog in self._start)
         self._most_present = MOST_PRESENT
@@ -167,6 +169,8 @@ class Replications(Course):
             run = _core.replicate(plan.fields(), study, self._threads, progress)
         if run["overflow"] is not None:
             raise MethodError(self._why_too_long(run["overflow"] * plan.unit))
+        if run["deadlocks"] and self._is_cycle:
+            raise UnstableError(deadlock.met(adapter.system, run["deadlocked"]))
         groups, stopped_at = run["groups"], run["given_up"]
         notes = []
         if stopped_at:
@@ -203,6 +207,9 @@ class Replications(Course):
             )
             if self._looks_for_collapse and is_collapsed(adapter.system, results[-1]):
                 results[-1]._put_first(COLLAPSED)
+            if share := run["deadlocks"] / count:
+                note = deadlock.in_replications(adapter.system, run["deadlocked"], share)
+                results[-1]._put_first(note)
         return results, events + run["events"]
 
     def _why_too_long(self, time: float) -> str:

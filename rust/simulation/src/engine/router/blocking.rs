@@ -1,7 +1,5 @@
 //! Blocking after service: a visit that is done stays where it is, until the next station has room.
 
-use std::collections::VecDeque;
-
 use super::Router;
 use super::task::Activity;
 use crate::engine::flow::{Step, StepId};
@@ -10,35 +8,6 @@ use crate::engine::observer::Sink;
 use crate::engine::slab::Slot;
 use crate::engine::visit::Outcome;
 use crate::engine::workload::Workload;
-
-/// The tasks that wait for room.
-pub struct Blocked {
-    /// By station, in the order in which they were blocked.
-    lines: Vec<VecDeque<Slot>>,
-    /// The stations whose lines are not empty.
-    pub stations: Vec<usize>,
-}
-
-impl Blocked {
-    pub fn new(stations: usize) -> Self {
-        Blocked { lines: vec![VecDeque::new(); stations], stations: Vec::new() }
-    }
-
-    fn add(&mut self, station: usize, task: Slot) {
-        if self.lines[station].is_empty() {
-            self.stations.push(station);
-        }
-        self.lines[station].push_back(task);
-    }
-
-    pub fn remove(&mut self, station: usize, task: Slot) {
-        let line = &mut self.lines[station];
-        line.remove(line.iter().position(|&each| each == task).expect("the task is blocked"));
-        if line.is_empty() {
-            self.stations.retain(|&each| each != station);
-        }
-    }
-}
 
 impl Router<'_> {
     #[inline(always)]

@@ -12,6 +12,7 @@
 //!
 //! A function that moves a task gives its outcome if the task has ended, and None if it now waits.
 
+mod blocked;
 mod blocking;
 mod deadlock;
 mod forks;
@@ -19,7 +20,7 @@ mod route;
 mod task;
 mod tries;
 
-use blocking::Blocked;
+use blocked::Blocked;
 use route::Route;
 use sojourn_numerics::vector::smaller;
 use task::{Activity, Beginning, Caller, Join, Parent, Task};

@@ -1,0 +1,52 @@
+"""Classes that overload the pools which have their skills, though the station has room.
+
+A set of classes keeps up only if its work is less than the pools that serve any of them can do.
+Where the pools take customers in order of arrival, that is also enough (Adan and Weiss). Under
+priorities it is not, and a simulation has to tell.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+from ..facility import Facility, Stream
+from ..servers.pools import Pools
+
+_MOST_SETS = 5000
+"""The most sets of pools to try. The smallest and the largest sets come first."""
+
+
+class Bottleneck(NamedTuple):
+    """Some pools, and the classes that no other pool serves."""
+
+    load: float
+    pools: tuple[str, ...]
+    classes: tuple[Stream, ...]
+
+
+def tightest(facility: Facility, streams: Sequence[Stream]) -> Bottleneck | None:
+    """The pools with the highest load, short of all pools. None if every class can use any."""
+    pools = facility.pools
+    if pools is None or not facility.ever_serves or not any(p.skills for p in pools.values()):
+        return None
+    able = {s.name: {name for name in pools if pools[name]._serves(s.name)} for s in streams}
+    # While only some pools are busy, those in service may have a better speed than the last.
+    best = facility if facility.batching else facility._replace(speed=None)
+    speed = 1.0 if facility.batching else max(facility.speed or (1.0,))
+    rate_of_one = best.full_rate * speed / pools.mean_rate
+    found = []
+    for names in _sets_of(pools):
+        if classes := tuple(s for s in streams if able[s.name] <= set(names) and s.work):
+            rate = rate_of_one * sum(pools[name]._mean_rate for name in names)
+            load = sum(each.work for each in classes) / rate if rate else math.inf
+            found.append(Bottleneck(load, names, classes))
+    return max(found, key=lambda each: each.load, default=None)
+
+
+def _sets_of(pools: Pools) -> Iterator[tuple[str, ...]]:
+    count, tried = len(pools), 0
+    for size in sorted(range(1, count), key=lambda size: math.comb(count, size)):
+        if (tried := tried + math.comb(count, size)) > _MOST_SETS:
+            return
+        yield from combinations(pools, size)
