@@ -40,8 +40,8 @@ pub use kernel::{Engine, Randomness};
 pub use observer::{
     Observer, PoolId, Records, Requests, Sink, Stay, SteadyState, TeamUse, Tried, Tries, Windows,
 };
-pub use station::{Batching, Discipline, Line, Service, TeamRules};
-pub use system::{Class, Demand, Place, Roster, Source, StationRules, System};
+pub use station::{Batching, Discipline, Line, Roster, Service, TeamRules};
+pub use system::{Class, Demand, Place, Source, StationRules, System};
 pub use ties::Ties;
 pub use trees::{ByService, Journeys, RecordedTrees, TreeRouter, Trees};
 pub use visit::{Outcome, Request, Ticket, Visit};

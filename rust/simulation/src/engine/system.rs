@@ -1,13 +1,9 @@
 //! The description of a system. It is plain data, and its parts refer to each other by index.
 
-use std::sync::Arc;
-
-use sojourn_numerics::schedule::Schedule;
-
 use super::client::ClientRules;
 use super::fleet::{FleetRules, Scaling};
 use super::flow::{Flow, Step, StepId, Steps};
-use super::station::{Batching, Discipline, Service, TeamRules};
+use super::station::{Batching, Discipline, Roster, Service, TeamRules};
 use crate::random::{Process, Sampler};
 
 pub struct System {
@@ -51,14 +47,6 @@ pub struct StationRules {
     /// Whether a visit keeps its server if it stays after its work. Shared servers are never kept.
     pub holds: bool,
     pub fleet: Option<FleetRules>,
-}
-
-/// The number of servers through time.
-#[derive(Clone)]
-pub struct Roster {
-    pub servers: Arc<Schedule>,
-    /// Whether servers who go interrupt their services. Otherwise they finish them first.
-    pub interrupts: bool,
 }
 
 /// What the requests of one class ask of one station.

@@ -27,5 +27,6 @@ mod waiting;
 
 pub use any::AnyStation;
 pub use discipline::{Discipline, Line, Service};
+pub use shifts::Roster;
 pub use station::{Arrival, Departure};
 pub use teams::{Batching, TeamRules};

@@ -1,8 +1,16 @@
 //! The number of servers that a pool has on shift.
 
-use sojourn_numerics::schedule::has_reached;
+use std::sync::Arc;
 
-use crate::engine::system::Roster;
+use sojourn_numerics::schedule::{Schedule, has_reached};
+
+/// The number of servers through time.
+#[derive(Clone)]
+pub struct Roster {
+    pub servers: Arc<Schedule>,
+    /// Whether servers who go interrupt their services. Otherwise they finish them first.
+    pub interrupts: bool,
+}
 
 pub struct Shifts {
     pub on_shift: usize,

@@ -1,6 +1,6 @@
 //! The description of a team, and of the batches that its servers take.
 
-use crate::engine::system::Roster;
+use crate::engine::station::shifts::Roster;
 
 #[derive(Clone)]
 pub struct TeamRules {
