@@ -1,8 +1,9 @@
 """The plainest way to write a system, so that it gets one answer however it was written.
 
 Each exact method is written for one kind of model. A network of one station is also a `Queue`, and
-a fork whose only branch is a `Series` is also a `Network`. One replica needs no balancer, and a
-pace is a shorter service. This module recognises those cases in the description, and writes the
+a fork whose only branch is a `Series` is also a `Network`. One replica needs no balancer, a pace
+is a shorter service, one pool is plain servers, and a batch of 1 is no batch.
+ This module recognises those cases in the description, and writes the
 system again as the model that the methods know.
 """
 
@@ -14,7 +15,8 @@ import numpy as np
 
 from .._errors import ModelError
 from .._types import Floats
-from .facility import DISCIPLINES, PRIORITIES, Facility
+from . import workable
+from .facility import DISCIPLINES, PRIORITIES, WHEN_FULL, Facility
 from .flow import Flow, Fork, InTurn, Measured, Routes, Visit, can_fail, within
 from .fork_join import Branch, ForkJoin, Jackson, Parallel, Series
 from .model import Model
@@ -52,6 +54,9 @@ class Spelling(NamedTuple):
 
 def plainer(model: Model) -> Spelling | None:
     """The same system as a plainer model, if there is one."""
+    if not workable.FEATURES.isdisjoint(model._features) and (idle := _without_idle_rules(model)):
+        plain = changed_at(model, idle)
+        return plainer(plain) or Spelling(plain, {place: place for place in model._places})
     if _OF_FLEETS.isdisjoint(model._features) or not _is_described(model):
         return _of_plainer_kind(model)
     try:
@@ -65,6 +70,27 @@ def plainer(model: Model) -> Spelling | None:
 
 def _is_described(model: Model) -> bool:
     return _DESCRIBED.issuperset(feature.partition("=")[0] for feature in model._features)
+
+
+def _without_idle_rules(model: Model) -> dict[Path, dict[str, Any]]:
+    """The changes that drop a lone pool, batches of 1, and blocking where nobody is blocked."""
+    system = model._system
+    changes: dict[Path, dict[str, Any]] = defaultdict(dict)
+    awaited = {target for _, target in system.blocked_moves}
+    for number, node in enumerate(system.stations):
+        facility, faster = node.facility, 1.0
+        if facility.when_full != WHEN_FULL[0] and number not in awaited:
+            changes[node.path]["when_full"] = WHEN_FULL[0]
+        if facility.batching is not None and facility.batching.most == 1:
+            changes[node.path] |= {"batching": None, "speed": None}
+            faster *= facility.speed[0] if facility.speed else 1
+        if facility.pools is not None and len(facility.pools) == 1:
+            (pool,) = facility.pools.values()
+            changes[node.path] |= {"pools": None, "servers": pool.servers}
+            faster *= pool.pace
+        if faster != 1:
+            changes[node.path]["pace"] = np.multiply(facility.pace, faster).tolist()
+    return changes
 
 
 def _without_paces_and_idle_balancers(system: System) -> dict[Path, dict[str, Any]]:

@@ -102,10 +102,16 @@ def _time_lost(result: Result, station: int) -> float:
     return system.mean_visits[station] * lost
 
 
+def _doubled(servers: Schedule | float) -> Schedule | int:
+    return servers._times(2) if isinstance(servers, Schedule) else 2 * int(servers)
+
+
 def _relieved(model: Model, node: Node) -> Model:
     facility = node.facility
-    servers = facility.given_servers
-    changes = {"servers": servers._times(2) if isinstance(servers, Schedule) else 2 * int(servers)}
+    changes: dict[str, object] = {"servers": _doubled(facility.given_servers)}
+    if facility.pools is not None:
+        pools = facility.pools.items()
+        changes = {"pools": {name: p._replace(servers=_doubled(p.servers)) for name, p in pools}}
     if facility.capacity is not None:
         changes["capacity"] = facility.capacity + int(facility.servers)
     return changed_at(model, {node.path: changes})

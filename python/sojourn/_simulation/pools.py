@@ -21,6 +21,7 @@ from .._models.facility import Stream
 from .._models.model import Model
 from .._models.paths import changed_at
 from .._models.servers.balancers import first_to_fill
+from .._models.stability.deadlock import stations_that_can_deadlock
 from .._models.stability.messages import fewer_arrivals
 from .._models.system import System
 from .._types import Floats
@@ -64,7 +65,9 @@ def require_pools_keep_up(model: Model) -> float:
     """Raises `UnstableError` if a pool cannot keep up. Gives the highest load that was measured."""
     system = model._system
     is_bounded = system.is_closed or system.cancels_tries
-    return _highest_load(model) if system.calls and not is_bounded else 0.0
+    # A flood could itself bring about a deadlock. The run then has to show any overload.
+    can_be_flooded = system.calls and not is_bounded and not stations_that_can_deadlock(system)
+    return _highest_load(model) if can_be_flooded else 0.0
 
 
 @lru_cache(maxsize=256)
@@ -91,6 +94,7 @@ def _at_full_size(model: Model) -> Model:
 
 def _may_fall_behind(system: System, station: int) -> bool:
     is_unbounded = not system.leaks(station) and system.most_present[station] == math.inf
+    is_unbounded &= system.stations[station].facility.capacity is None
     is_unbounded &= _open_rate(system.streams[station]) > 0
     return system.stations[station].is_held_pool and is_unbounded
 

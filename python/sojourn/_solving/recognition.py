@@ -107,7 +107,8 @@ def translated(twin: Result, spelling: Spelling, model: Model) -> Result:
         if places and all(place in spelling.places for place in places):
             there = [spelling.places[place] for place in places]
             if all(place is None or place.group in twin._figures for place in there):
-                figures[group] = partial(_parts, twin, dict(zip(places, there, strict=True)))
+                figures[group] = partial(_parts, twin, model, dict(zip(places, there, strict=True)))
+    figures |= _pools(twin, model, None)
 
     notes, details = twin.notes, twin._figures["details"]
     if spelling.model._system.is_network and not model._system.is_network:
@@ -131,15 +132,33 @@ def _with_bottleneck(twin: Result, network: Model) -> dict[str, Any]:
     return {**twin.details, **bottleneck_details(network._system)}
 
 
-def _parts(twin: Result, places: dict[Place, Place | None]) -> Any:
+def _parts(twin: Result, model: Model, places: dict[Place, Place | None]) -> Any:
     """The results of one group of the model's places, each taken from its place in the twin."""
 
-    def part(place: Place | None) -> Result:
-        if place is not None:
-            return twin._part(place)
-        return Result(None, twin.method, twin.kind, whole_figures(twin), error=twin.error)
+    def part(place: Place, there: Place | None) -> Result:
+        found = twin._part(there)
+        pools = _pools(found, model, place)
+        if there is not None and not pools:
+            return found
+        figures = whole_figures(found) | pools
+        if there is not None and "classes" in found._figures:
+            figures["classes"] = partial(found._own, "classes")
+        return Result(None, twin.method, twin.kind, figures, error=twin.error)
 
-    return as_group({place: part(there) for place, there in places.items()})
+    return as_group({place: part(place, there) for place, there in places.items()})
+
+
+def _pools(twin: Result, model: Model, place: Place | None) -> dict[str, Any]:
+    """The figure `pools` of the station at a place, from the result for that station."""
+    if "pools" not in model._features:
+        return {}
+    names = [each.key for each in model._places_within(place) if each.group == "pools"]
+    if len(names) == 1:
+        figures = {"utilization": partial(twin._own, "utilization")}
+        return {
+            "pools": {names[0]: Result(None, twin.method, twin.kind, figures, error=twin.error)}
+        }
+    return {"pools": partial(twin._own, "pools")} if names and "pools" in twin._figures else {}
 
 
 class Translated(Course):

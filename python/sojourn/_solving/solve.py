@@ -130,9 +130,10 @@ def _run_named(method: Method, model: Model, options: dict[str, Any]) -> Result:
 
 
 def _why_not(method: Method, model: Model) -> str | None:
-    """The obstacle that is left once a fleet is split, or a harmless client is taken away."""
+    """The obstacle in the plainest model, if that is of a kind that the method knows."""
     plain = plainest(model)
-    return (method.why_not(plain) if type(plain) is type(model) else None) or method.why_not(model)
+    kinds = tuple(scope.kind for scope in method.scope.scopes)
+    return method.why_not(plain if isinstance(plain, kinds) else model) or method.why_not(model)
 
 
 def _run(method: Method, model: Model, options: dict[str, Any]) -> Result:

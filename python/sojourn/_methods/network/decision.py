@@ -25,12 +25,12 @@ def bottleneck_notes(system: System, rates: Rates = None) -> list[str]:
     name, most = _bottleneck(system, rates)
     if most == math.inf:
         return []
-    if len(system.classes) == 1:
-        return [f"The bottleneck is {name}, which allows {most:.6g} trips in unit time."]
-    return [
-        f"The bottleneck is {name}, which allows {most:.6g} trips in unit time with this mix of "
-        "classes."
-    ]
+    note = f"The bottleneck is {name}, which allows {most:.6g} trips in unit time"
+    if len(system.classes) > 1:
+        note += " with this mix of classes"
+    if system.blocked_moves:
+        note += "; blocking leaves fewer than that"
+    return [f"{note}."]
 
 
 def _bottleneck(system: System, rates: Rates) -> tuple[str, float]:

@@ -96,13 +96,12 @@ def may_grow(system: System, station: int) -> bool:
 def servers_may_be_wasted(system: System) -> bool:
     """Whether blocking, skills or uneven batches can overload a station whose load is below 1."""
 
-    def is_wasteful(station: int, facility: Facility) -> bool:
+    def is_wasteful(facility: Facility) -> bool:
         has_choice = system.has_classes or facility.discipline in BY_SIZE or bool(system.calls)
         is_fussy = has_choice and not facility.has_identical_servers
-        return facility.room == math.inf and (is_fussy or station in system.may_be_blocked)
+        return facility.room == math.inf and (is_fussy or bool(system.blocked_moves))
 
-    stations = enumerate(system.stations)
-    return not system.is_closed and any(is_wasteful(n, node.facility) for n, node in stations)
+    return not system.is_closed and any(is_wasteful(node.facility) for node in system.stations)
 
 
 def classes_may_starve_stations(system: System) -> bool:
