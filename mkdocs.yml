@@ -66,6 +66,7 @@ nav:
       - methods/networks.md
       - methods/calls.md
       - methods/clients.md
+      - methods/language-models.md
       - methods/fork-join.md
       - methods/alternating.md
       - methods/brandwajn-begin.md

@@ -491,6 +491,7 @@ def replay_events(
     users: Ints | None,
     seed: int,
     classes: Ints | None = None,
+    tokens: tuple[Floats, Floats] | None = None,
 ) -> dict[str, Any] | None: ...
 def replay_trees(
     services: list[dict[str, Any]],

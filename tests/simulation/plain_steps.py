@@ -1,6 +1,7 @@
 """A language model's server as its rules read: one step at a time, one request at a time."""
 
 import math
+from bisect import insort
 from dataclasses import dataclass
 
 
@@ -37,7 +38,7 @@ def serve(model, servers, requests, patience=math.inf, timeout=math.inf):
         return blocks - sum(blocks_for(each.computed) for each in running)
 
     def drop_those_overdue():
-        for group in (waiting, preempted, running):
+        for group in (waiting, preempted, running) if min(patience, timeout) < math.inf else ():
             limit = min(patience, timeout) if group is waiting else timeout
             for each in [each for each in group if each.arrival + limit < now]:
                 each.end = each.arrival + limit
@@ -47,15 +48,14 @@ def serve(model, servers, requests, patience=math.inf, timeout=math.inf):
         if not (waiting or preempted or running):
             now = max(now, to_come[-1].arrival)
         while to_come and to_come[-1].arrival <= now:
-            waiting.append(to_come.pop())
-        waiting.sort(key=lambda each: each.priority)
+            insort(waiting, to_come.pop(), key=lambda each: each.priority)
         drop_those_overdue()
 
         budget, has_preempted = model.token_budget, False
         for each in running[:]:
             tokens = min(each.lacking, budget)
             needed = blocks_for(each.computed + tokens) - blocks_for(each.computed)
-            while each in running and needed > free():
+            while needed and each in running and needed > free():
                 preempted.append(latest := running.pop())
                 latest.computed, has_preempted = 0, True
                 latest.preemptions += 1

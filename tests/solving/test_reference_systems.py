@@ -1,4 +1,4 @@
-"""Fleets, calls and clients, against chains, a separate simulator and a published table."""
+"""Fleets, calls, clients and language models, against chains, simulators and a published table."""
 
 import json
 from pathlib import Path
@@ -8,7 +8,10 @@ import pytest
 import sojourn as sj
 from support.approx import approx
 
-CASES = json.loads((Path(__file__).parents[1] / "reference" / "systems.json").read_text())
+FILES = [
+    Path(__file__).parents[1] / "reference" / name for name in ("systems.json", "inference.json")
+]
+CASES = [case for file in FILES for case in json.loads(file.read_text())]
 
 
 @pytest.mark.filterwarnings("ignore:This system has two regimes")

@@ -242,9 +242,6 @@ class LanguageModel(Law):
     def _isf(self, q: Floats) -> Floats:
         return self._alone._isf(q)
 
-    def _atoms(self) -> tuple[Floats, Floats]:
-        return self._alone._atoms()
-
     @lazy
     def _measure(self) -> Any:
         return self._alone._measure

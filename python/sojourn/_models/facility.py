@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._errors import ModelError, shown
+from .._errors import ModelError, UnstableError, shown
 from .._laws import checks
 from .._laws.arrivals import Arrivals
 from .._laws.law import Law
@@ -16,6 +16,7 @@ from .._types import Floats
 from .servers.autoscaler import Autoscaler
 from .servers.balancers import BALANCERS, IN_TURN, first_to_fill
 from .servers.batching import Batching
+from .servers.language import LanguageMix
 from .servers.pools import Pools
 
 FULL = 1 - 1e-15
@@ -62,6 +63,8 @@ class Facility(NamedTuple):
     pace: float | tuple[float, ...] = 1.0
     """It is a tuple only if the replicas differ."""
     autoscaler: Autoscaler | None = None
+    language: LanguageMix | None = None
+    """The language models that it serves in steps. It is no argument: a `System` fills it in."""
 
     @property
     def blocks(self) -> bool:
@@ -82,7 +85,7 @@ class Facility(NamedTuple):
     @property
     def has_identical_servers(self) -> bool:
         """Whether any server takes any one customer, at the same pace."""
-        return self.pools is None and self.batching is None
+        return self.pools is None and self.batching is None and self.language is None
 
     @property
     def most_in_service(self) -> float:
@@ -178,7 +181,7 @@ class Facility(NamedTuple):
     @property
     def takes_all(self) -> bool:
         """Whether every admitted customer starts at once."""
-        if self.batching is not None and self.batching._keeps_waiting:
+        if self.language or (self.batching is not None and self.batching._keeps_waiting):
             return False
         return self.discipline == SHARING or (self.servers == math.inf and self.setup is None)
 
@@ -191,6 +194,8 @@ class Facility(NamedTuple):
 
     def _rate_of(self, servers: Any) -> Floats:
         """The work that so many busy servers do in unit time."""
+        if self.language:
+            return np.asarray(np.vectorize(self.language.work_rate, [float])(servers))
         in_service = self.batching.most if self.batching else servers
         speeds = np.array(self.speed or (1.0,))
         speed = speeds[np.clip(in_service, 1, len(speeds)).astype(int) - 1]
@@ -246,7 +251,14 @@ class Facility(NamedTuple):
 
     def servers_for(self, work: float) -> int:
         """The fewest servers that can keep up with so much work in unit time."""
-        return self._stable_counts(work)[0][0]
+        if self.language is None:
+            return self._stable_counts(work)[0][0]
+        if servers := self.language.fewest_servers(work / self.usable_pace):
+            return servers
+        raise UnstableError(
+            "a language model is overloaded with any number of servers, which are only the places "
+            "in its batch; give it more replicas"
+        )
 
     def _stable_counts(self, work: float) -> list[tuple[int, float]]:
         """The first and last of each run of counts that keep up. A falling speed leaves gaps."""

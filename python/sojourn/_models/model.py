@@ -43,7 +43,8 @@ class Model(Spec):
         """The work offered to one server of the busiest station in unit time.
 
         A steady state needs less than 1, unless customers are lost, give up or are cancelled. In a
-        closed network it is a bound, as if nobody waited.
+        closed network it is a bound, as if nobody waited. For a `LanguageModel` it is the arrival
+        rate as a share of the throughput under a long line.
         """
         return max(self._system.loads)
 

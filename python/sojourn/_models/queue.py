@@ -4,6 +4,7 @@ from typing import Any, Unpack
 
 from .._laws.arrivals import Arrivals, arrival_rate, as_arrivals
 from .._laws.given import lasting
+from .._laws.language_model import LanguageModel
 from .._laws.law import Law
 from .._types import lazy
 from .calls.client import Client, acting, client_argument
@@ -77,7 +78,7 @@ class Queue(OneQueue):
             _rate=rate,
             _load=rate * service._mean / facility.full_rate,
         )
-        if facility.pools:
+        if facility.pools or isinstance(service, LanguageModel):
             self._require_workable()
 
     @lazy
@@ -88,7 +89,8 @@ class Queue(OneQueue):
     def _require_room(self) -> None:
         # The load settles the usual case, which then needs no description to be built.
         has_delays = self.setup or self.vacation or self.retrial
-        if not self._load < FULL or has_delays or self.replicas != 1:
+        is_unusual = has_delays or self.replicas != 1 or isinstance(self.service, LanguageModel)
+        if not self._load < FULL or is_unusual:
             super()._require_room()
 
     @property

@@ -9,7 +9,7 @@ from .subjects.base import Ideal, Subject
 from .targets import Target
 
 ROUNDING = 1e-12
-_GAINS = ("throughput", "goodput", "tipping_burst")
+_GAINS = ("throughput", "goodput", "token_throughput", "tipping_burst")
 """The figures of which more is better, and which are no shares."""
 
 

@@ -99,9 +99,9 @@ class Target(NamedTuple):
         is_chance_of_little = metric.figure in ("cdf", "pmf")
         if metric.quantity in ("service_level", "tipping_burst"):
             rises = True
-        elif metric.quantity in ("throughput", "goodput"):
+        elif metric.quantity in ("throughput", "goodput", "token_throughput"):
             rises = varied not in (*OF_ARRIVALS, "users")
-        elif metric.quantity == "running":
+        elif metric.quantity == "running" or (metric.quantity, varied) == ("per_token", "servers"):
             rises = not is_chance_of_little
         elif varied == "capacity":
             # More places admit more customers, and everything but the loss grows with them.

@@ -16,7 +16,8 @@ from .._laws.distribution import Distribution
 from .._laws.units import is_in_seconds, spelt_out
 from .._models.places import Place, prefixes, split_place
 
-TIMES = ("wait", "held", "response", "join_wait", "first_token", "per_token")
+TIMES_OF_TOKENS = ("first_token", "per_token")
+TIMES = ("wait", "held", "response", "join_wait", *TIMES_OF_TOKENS)
 COUNTS = ("in_system", "in_queue", "seen_on_arrival", "running")
 LAWS = TIMES + COUNTS
 SHARES = ("utilization", "prob_wait", "prob_loss", "prob_abandon", "prob_fail")

@@ -8,7 +8,7 @@ from typing import Any
 from .._errors import ConvergenceError, MethodError
 from .._models.places import GROUPS, Place, members
 from .._text import printable
-from .metrics import LAWS, SCALARS, metric_list
+from .metrics import LAWS, SCALARS, TIMES_OF_TOKENS, metric_list
 
 COLUMNS = ("mean", "std", "p50", "p90", "p99", "p99.9")
 STATION_COLUMNS = ("utilization", "throughput", "wait.mean", "response.mean", "in_system.mean")
@@ -20,8 +20,8 @@ _MOST_NUMBERED = 4
 """A group of more numbered places than this stays out of the table."""
 _BRIEF = ("wait", "response", "in_system", "utilization")
 _BRIEF_BY_GROUP = {
-    "classes": ("wait", "response", "utilization", "prob_abandon", "prob_fail"),
-    "stations": (),
+    "classes": ("wait", "response", *TIMES_OF_TOKENS, "utilization", "prob_abandon", "prob_fail"),
+    "stations": (*TIMES_OF_TOKENS, "token_throughput"),
 }
 _BRIEF_OF_TRIPS = ("response", "throughput", "prob_loss", "prob_abandon", "prob_fail")
 _OF_REQUESTS = ("prob_fail", "goodput")

@@ -9,6 +9,8 @@ that order, until none that is left can do better.
 import math
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
 from .._errors import SojournError
 from .._laws.schedule import Schedule
 from .._methods.calls.bottleneck import NOTICEABLE, without_waiting
@@ -65,8 +67,8 @@ def _find(result: Result, metric: str, short_run: Run) -> tuple[str | None, str]
     assert place is not None
     return (
         str(place.key),
-        f"The bottleneck is {place.key}: twice its servers would lower {metric} by about "
-        f"{gains[best]:.0%}.",
+        f"The bottleneck is {place.key}: twice its {_relief(nodes[best])} would lower {metric} "
+        f"by about {gains[best]:.0%}.",
     )
 
 
@@ -90,11 +92,11 @@ def _time_lost(result: Result, station: int) -> float:
     assert result.model is not None
     system = result.model._system
     node, part = system.stations[station], result._part(system.stations[station].place)
-    if node.facility.servers == math.inf:
+    if node.facility.servers == math.inf and not node.facility.language:
         return 0.0
     try:
         lost = part["wait.mean"]
-        if node.facility.discipline == SHARING:
+        if node.facility.discipline == SHARING or node.facility.language:
             own = system.mean_at(station, lambda stay: stay.own)
             lost = part["response.mean"] - part["held.mean"] - own
     except SojournError:
@@ -106,8 +108,19 @@ def _doubled(servers: Schedule | float) -> Schedule | int:
     return servers._times(2) if isinstance(servers, Schedule) else 2 * int(servers)
 
 
+def _relief(node: Node) -> str:
+    """The argument that is doubled. A language model's servers are only places in its batch."""
+    if node.facility.language is None:
+        return "servers"
+    is_even = node.facility.fixed_replicas and not isinstance(node.facility.pace, tuple)
+    return "replicas" if is_even else "pace"
+
+
 def _relieved(model: Model, node: Node) -> Model:
     facility = node.facility
+    if (argument := _relief(node)) != "servers":
+        doubled = np.multiply(getattr(facility, argument), 2).tolist()
+        return changed_at(model, {node.path: {argument: doubled}})
     changes: dict[str, object] = {"servers": _doubled(facility.given_servers)}
     if facility.pools is not None:
         pools = facility.pools.items()

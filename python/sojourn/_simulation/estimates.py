@@ -10,11 +10,12 @@ import numpy as np
 
 from .._errors import MethodError
 from .._models.places import Place, as_group, inside
-from .._results.metrics import COUNTS, SHARES, TIMES, Metric
+from .._results.metrics import COUNTS, SHARES, TIMES, TIMES_OF_TOKENS, Metric
 from .._results.result import Result
 from .._types import Floats, lazy
 from .adapter import Adapter
 from .adapter.fields import REQUESTS
+from .adapter.language import details_of_limit
 from .intervals import FEWEST_EXCURSIONS, FEWEST_SIGHTINGS, Groups, least_part, percentile
 from .observed import ObservedCount, ObservedTime, Rows
 from .plan import Plan
@@ -28,6 +29,7 @@ _GOVERNING = {
     "utilization": ("in_system", 0),
     "throughput": ("in_system", 0),
     "goodput": ("in_system", 0),
+    "token_throughput": ("response", 1),
     "prob_fail": ("in_system", 0),
     "mean_tries": ("wait", 1),
 }
@@ -131,6 +133,8 @@ class Estimates:
             idle = present._rows.times(np.maximum(1 - present._counts / self._servers, 0))
             busy = present._rows.times(np.minimum(present._counts / self._servers, 1))
             return busy, busy + idle
+        if name == "token_throughput":
+            return self._sums("tokens"), self.law("in_system")._sizes * self._plan.unit
         gave_up = self.law("abandoned")._sizes if self._has("abandoned") else self._sums("gave_up")
         unserved = self._sums("unserved") if self._has("unserved") else gave_up
         if name == "goodput":
@@ -239,7 +243,9 @@ class Estimates:
             numbers.append("utilization")
         if self.adapter.retrial is not None or "client" in self.adapter.model._features:
             numbers.append("mean_tries")
-        laws += filter(self._has, ("held", "join_wait", "running"))
+        if self._has("tokens"):
+            numbers.append("token_throughput")
+        laws += filter(self._has, ("held", "join_wait", "running", *TIMES_OF_TOKENS))
         figures: dict[str, Any] = {
             name: partial(self._estimates_for(name).law, name) for name in laws
         }
@@ -266,7 +272,10 @@ class Estimates:
             missing=self.missing,
         )
 
-    def _details(self) -> dict[str, float]:
+    def _details(self) -> dict[str, Any]:
+        return details_of_limit(self.adapter.system, self.adapter.place) | self._own_work()
+
+    def _own_work(self) -> dict[str, float]:
         """Among calls, a station has `own_work`: the mean time that a started visit was served."""
         if not (self.adapter.system.calls and self._has("wait")):
             return {}
@@ -424,5 +433,7 @@ class _NoInterval(Exception):
 
 
 def _require_some(weights: Floats, name: str) -> None:
+    if name == "per_token" and not weights.any():
+        raise MethodError("no request completed more than one token, so there is no per_token")
     if not weights.any():
         raise MethodError(f"the run was too short to observe {name}; simulate more customers")

@@ -7,6 +7,7 @@ from .._errors import UnstableError
 from .._results.result import Result
 from .adapter import Adapter
 from .adapter.fields import REQUESTS
+from .adapter.language import details_of_limit
 from .estimates import Estimates
 from .intervals import Groups
 from .plan import Plan
@@ -73,6 +74,8 @@ def report(
         details |= {"window": run["window"], "level": run["level"] * plan.unit}
     details |= {"customers": customers, "discarded": run["discarded"]}
     details |= {"streams": run["streams"], "seed": seed}
+    if adapter.system.is_one_queue:
+        details |= details_of_limit(adapter.system, None)
     estimates = Estimates(adapter, plan, tallies, groups)
     figures = estimates.figures()
     if estimates.unsettled:

@@ -10,6 +10,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from .._laws.continuous import Pareto
+from .._laws.language_model import LanguageModel
 from .._laws.law import Law
 from .._laws.mixture import Mixture
 
@@ -25,6 +26,10 @@ def index(law: Law | None) -> float:
     """The index α of a distribution whose tail falls as x^−α."""
     if isinstance(law, Mixture):
         return min(index(part) for _, part in law._parts)
+    if isinstance(law, LanguageModel):
+        # With a context time, a request's time grows as the square of its tokens.
+        of_tokens = least_index(each for each in law._counts if isinstance(each, Law))
+        return of_tokens / 2 if law.context_time else of_tokens
     if isinstance(law, Pareto):
         return law.shape
     # The slack is that of an index measured from a density.

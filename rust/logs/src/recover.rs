@@ -182,6 +182,7 @@ mod tests {
             let log = Recording {
                 times: &times,
                 durations: &durations,
+                tokens: None,
                 priorities: None,
                 classes: None,
                 users: None,

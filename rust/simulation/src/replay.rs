@@ -78,6 +78,9 @@ fn run<S: Sink>(
     if system.stations[0].servers == 0 {
         return Err(Error::Input("a replay needs a server".into()));
     }
+    if system.stations[0].language.is_some() && log.tokens.is_none() {
+        return Err(Error::Input("a language model needs the tokens of each request".into()));
+    }
     let patience = patience.map(|law| Variates::new(&law, seed.child(3), Grid(None)));
     let routing = seed.of(Stream::Routing, 0);
     let random = Randomness { stations: vec![seed], routing, grid: Grid(None) };
@@ -136,7 +139,7 @@ fn restore_digits(
     station: &StationRules,
     durations: impl Iterator<Item = f64>,
 ) {
-    if !station.speed.is_empty() || station.has_teams() {
+    if !station.speed.is_empty() || !station.has_identical_servers() {
         return;
     }
     let runs_through = matches!(station.discipline.service, Service::Uninterrupted)
@@ -168,7 +171,7 @@ mod tests {
     }
 
     fn open<'a>(times: &'a [f64], durations: &'a [f64]) -> Recording<'a> {
-        Recording { times, durations, priorities: None, classes: None, users: None }
+        Recording { times, durations, tokens: None, priorities: None, classes: None, users: None }
     }
 
     fn run(station: StationRules, log: Recording) -> Records {

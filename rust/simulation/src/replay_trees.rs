@@ -135,8 +135,14 @@ mod tests {
     fn run(stations: [StationRules; 2], trees: Trees) -> Result<Replayed> {
         let services = stations.map(|station| Service { station, patience: None });
         let times = &[0.0, 1.0];
-        let requests =
-            Recording { times, durations: times, priorities: None, classes: None, users: None };
+        let requests = Recording {
+            times,
+            durations: times,
+            tokens: None,
+            priorities: None,
+            classes: None,
+            users: None,
+        };
         replay_trees(services.into(), &[], requests, trees, Seed(0))
     }
 

@@ -24,7 +24,7 @@ def require_room(system: System, *, for_every_class: bool = False) -> None:
 
     Where only the lower classes of one queue are, the others keep their figures, unless room is
     needed `for_every_class`. In a fleet it always is, since the balancer sees all classes.
-    So it is with a client, with balking, and with pools or batches.
+    So it is with a client, with balking, with pools or batches, and at a language model.
     """
     if system.has_infinite_mean:
         _require_finite_means(system)
@@ -35,7 +35,7 @@ def require_room(system: System, *, for_every_class: bool = False) -> None:
         return _require_enough_skills(system)
     if not system.is_one_queue:
         raise UnstableError(messages.of_stations(system, overloaded))
-    if not system.has_classes:
+    if not system.has_classes or system.stations[0].facility.language:
         raise UnstableError(messages.of_queue(system))
     classes = overloaded_classes(system, 0)
     facility = system.stations[0].facility

@@ -8,6 +8,7 @@ from ..._laws.schedule import Schedule
 from ..facility import FULL, Facility, Stream
 from ..servers.balancers import BLIND, first_to_fill
 from ..system import System
+from . import language
 from .skills import Bottleneck
 from .work_rate import max_work_rate
 
@@ -23,8 +24,10 @@ def ample_servers(system: System) -> str:
 
 
 def of_queue(system: System) -> str:
-    facility, (stream,) = system.stations[0].facility, system.streams[0]
+    facility, stream = system.stations[0].facility, system.streams[0][0]
     how = f"arrival rate {stream.rate:.6g} × mean service {stream.service._mean:.6g} / {facility}"
+    if facility.language:
+        how = language.how_loaded(system, 0)
     advice = f"Use {_more_capacity(system, 0)}"
     if facility.retrial is None and facility.ever_serves:
         advice += ", or set a capacity"
@@ -58,6 +61,8 @@ def of_stations(system: System, overloaded: Sequence[int]) -> str:
     worst, *others = sorted(overloaded, key=lambda station: -_load_of(system, station))
     node, load = system.stations[worst], _load_of(system, worst)
     how = _work_of_classes(system, worst) if system.has_classes else _work_of_trips(system, worst)
+    if node.facility.language:
+        how = language.how_loaded(system, worst)
     if any(system.stations[station].is_bare for station in overloaded):
         advice = _shorter_services(system, worst, others)
     else:
@@ -109,6 +114,8 @@ def _load_of(system: System, station: int) -> float:
 def _load(system: System, station: int, streams: Sequence[Stream]) -> float:
     if not system.stations[station].facility.ever_serves:
         return math.inf
+    if system.stations[station].facility.language:
+        streams = [stream for stream in streams if stream.patience is None]
     return sum(stream.work for stream in streams) / max_work_rate(system, station)
 
 
@@ -158,6 +165,9 @@ def _load_of_all_replicas(system: System, station: int) -> float:
 
 def _advised_servers(system: System, station: int, work: float) -> str:
     facility = system.stations[station].facility
+    if facility.language:
+        of_one = language.under_a_long_line(system, station).replica_rate
+        return language.advised_changes(facility, work * of_one / max_work_rate(system, station))
     return facility.advised_servers(work * facility.full_rate / max_work_rate(system, station))
 
 
@@ -170,7 +180,8 @@ def _more_capacity(system: System, station: int) -> str:
         if _load_of_all_replicas(system, station) < FULL:
             return f'balancer="least-connections", or {servers}'
         return servers
-    if not facility.is_fleet or not facility.ever_serves or isinstance(facility.replicas, Schedule):
+    may_replicate = facility.is_fleet or facility.language is not None
+    if not may_replicate or not facility.ever_serves or isinstance(facility.replicas, Schedule):
         return servers
     replicas = math.floor(work / (facility.replica_rate * facility.pace * FULL)) + 1
     if facility.autoscaler is None:

@@ -6,9 +6,10 @@ import numpy as np
 
 from ..._laws.arrivals import arrival_rate, poisson_rate
 from ..._laws.schedule import Schedule, common_period, edges_of, value_at
-from ..facility import BY_SIZE
+from ..facility import BY_SIZE, Facility
 from ..servers.balancers import forced_share
 from ..system import System
+from .language import under_a_long_line
 
 
 def max_work_rate(system: System, station: int) -> float:
@@ -37,11 +38,13 @@ def _gain_from_batches(system: System, station: int) -> float:
 
 def _of_servers(system: System, station: int) -> float:
     facility = system.stations[station].facility
+    if facility.language:
+        facility = under_a_long_line(system, station)
     if system.calls and facility.speed and not facility.roster:
         return _at_best_speed(system, station, facility.speed)
     replicas = facility.replicas
     if isinstance(replicas, Schedule) and replicas.repeat and system.work(station):
-        return _of_replicas_that_stay(system, station, replicas)
+        return _of_replicas_that_stay(system, station, facility, replicas)
     return facility.full_rate
 
 
@@ -60,13 +63,14 @@ def _at_best_speed(system: System, station: int, speed: tuple[float, ...]) -> fl
     return float(facility.work_rate(counts).max()) * facility.usable_pace
 
 
-def _of_replicas_that_stay(system: System, station: int, replicas: Schedule) -> float:
+def _of_replicas_that_stay(
+    system: System, station: int, facility: Facility, replicas: Schedule
+) -> float:
     """The work rate that fills the replicas which a schedule never removes.
 
     A replica that is removed finishes its requests in its own time, so it always keeps up. Those
     that stay get a share of each period's traffic, which is the larger the fewer others there are.
     """
-    facility = system.stations[station].facility
     rates = [
         poisson_rate(stream.arrivals) or arrival_rate(stream.arrivals)
         for stream in system.streams[station]

@@ -9,10 +9,13 @@ import math
 from collections.abc import Callable, Iterable
 
 from ..._laws.arrivals import arrival_rate
+from ..._laws.language_model import LanguageModel
 from ..._types import lazy
+from ..calls.client import Client
 from ..calls.unhindered import Stay, mean_time
 from ..facility import Stream
 from ..flow import Flow, Visit, least_visits, most_at_once, most_visits
+from ..servers.language import LanguageMix
 from .members import Demand, Node, Path, RequestClass, Source, Users
 from .structure import Structure
 
@@ -21,6 +24,18 @@ __all__ = ["Demand", "Node", "Path", "RequestClass", "Source", "System", "Users"
 
 class System(Structure):
     """A system, with the traffic that its classes bring to each station."""
+
+    def __init__(
+        self,
+        stations: tuple[Node, ...],
+        classes: tuple[RequestClass, ...],
+        client: Client | None = None,
+    ) -> None:
+        super().__init__(stations, classes, client)
+        demands = (demand for each in classes for demand in each.demands.values())
+        if any(isinstance(demand.service, LanguageModel) for demand in demands):
+            stations = tuple(map(self._with_language, range(len(stations))))
+            object.__setattr__(self, "stations", stations)
 
     @lazy
     def is_plain_queue(self) -> bool:
@@ -166,10 +181,26 @@ class System(Structure):
                 stays[station] = stays[station]._replace(calls=mean_time(flow, stays))
         return stays
 
+    def _with_language(self, station: int) -> Node:
+        """The station with the mix of the language models that it serves, if it serves any."""
+        node, models = self.stations[station], []
+        for each, visits in zip(self.classes, self.visits, strict=True):
+            service = each.demands[station].service if station in each.demands else None
+            if not isinstance(service, LanguageModel):
+                continue
+            if isinstance(each.source, Users):
+                rate = each.source.number / (each.source.think_time + service._mean)
+            else:
+                rate = arrival_rate(each.source)
+            models.append((service, rate * visits[station]))
+        mix = LanguageMix.of(models) if models else None
+        return node._replace(facility=node.facility._replace(language=mix))
+
     def _held_work(self, number: int, station: int) -> float:
         """A lower bound on the mean time that a visit of a class holds its server, as work."""
         node = self.stations[station]
-        if not node.holds_servers:
+        # A place that is held at a language model takes no time from its steps.
+        if not node.holds_servers or node.facility.language:
             return 0.0
         # A batch holds its server as one, and its work counts at the speed of the batch.
         speeds = node.facility.speed if node.facility.batching else None

@@ -17,6 +17,7 @@ from ..._results.result import Result
 from ..quantities import OF_ARRIVALS, OF_SERVICE, WORKERS
 from .base import Ideal
 from .features import LEAKS, UNDERSTOOD, UNEVEN_FLEET, features_in, only_facility
+from .language import ideals_alone
 from .spans import fastest_pace, least_trip, most_work_rate, work_by_station
 from .variables import Variable
 
@@ -26,6 +27,8 @@ _SERVERS_LIMIT = "the most that the servers can do"
 def ideals_of(system: System, variable: Variable, metric: Metric) -> Iterator[Ideal]:
     """Bounds on a metric of the whole system."""
     features = features_in(system, variable)
+    if "language" in features and system.is_plain_queue and not system.clients:
+        yield from ideals_alone(system, variable, metric)
     if metric.quantity == "response":
         features -= UNEVEN_FLEET | {"calls", "holds"}
     if not features <= UNDERSTOOD:
@@ -186,7 +189,8 @@ def has_room(station: Result, facility: Facility, varied: str, value: float, rar
     if varied == "capacity" or station.prob_loss:
         return station.prob_loss < rare
     # Under a setup, customers wait however many servers there are.
-    if station.prob_wait and facility.setup is None:
+    # At a language model they wait for the next step.
+    if station.prob_wait and facility.setup is None and facility.language is None:
         return station.prob_wait < rare
     # Where servers are shared or taken away, nobody may wait at first and yet some be delayed.
     return bool(station.in_system.sf(value) < rare)

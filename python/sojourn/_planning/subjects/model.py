@@ -37,6 +37,7 @@ from .clients import clients_of, notes_on_client, with_clients
 from .features import LEAKS, POOLS, features_in
 from .ideals import has_room, ideals_of, is_never_ideal
 from .ladders import Ladder, client_ladder, ladder_of
+from .language import can_thrash
 from .shapes import shape_of
 from .shares import Share, is_shared_out, share_of
 from .stations import costs_of, notes_on_station, places_for, raised_capacity_note
@@ -326,7 +327,8 @@ class ModelSubject(Subject):
         """Servers can slow each other down, and fewer losses can overload the next station."""
         system, variable = self.system, self.by_name[vary]
         saves_some = variable.quantity in LEAKS or any(map(system.leaks, variable.stations))
-        return "speed" in features_in(system) or (saves_some and len(system.stations) > 1)
+        slows = "speed" in features_in(system) or can_thrash(system, variable)
+        return slows or (saves_some and len(system.stations) > 1)
 
     @property
     def has_calls(self) -> bool:

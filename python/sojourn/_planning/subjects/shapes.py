@@ -15,6 +15,7 @@ from ..._results.metrics import COUNTS, Metric
 from ..quantities import OF_A_CLIENT, OF_ARRIVALS, OF_SERVICE, WORKERS, is_whole
 from ..targets import Shape
 from .features import ABSENCES, LEAKS, UNDERSTOOD, features_in, features_of, only_facility
+from .language import as_at_any_station, shape_by_places
 from .variables import Variable, is_branch, outer_fork
 
 _OF_THE_FLOW = ("utilization", "throughput")
@@ -25,6 +26,11 @@ def shape_of(system: System, variable: Variable, metric: Metric) -> Shape:
     features = features_in(system, variable)
     if metric.quantity == "tipping_burst":
         return _shape_of_tipping(system, features, variable.quantity)
+    if "language" in features:
+        if (like := as_at_any_station(variable, metric)) is None:
+            is_understood = features - {"language"} <= UNDERSTOOD
+            return shape_by_places(system, variable, metric) if is_understood else Shape.ANY
+        features, metric = features - {"language"}, like
     if metric.quantity == "goodput" or (metric.quantity == "prob_fail" and features & LEAKS):
         return Shape.ANY
     only_times_out = not any(client.retries or client.cancel for client in system.clients)
@@ -40,7 +46,7 @@ def shape_of(system: System, variable: Variable, metric: Metric) -> Shape:
     if metric.quantity == "running":
         return Shape.MONOTONE
     if system.is_plain_queue and not variable.is_allocation:
-        facility = only_facility(system)
+        facility = only_facility(system)._replace(language=None)
         if facility.discipline in PRIORITIES:
             facility = facility._replace(discipline="fifo")  # One class has nobody to overtake.
         has_batches = isinstance(system.classes[0].source, Batch)

@@ -27,6 +27,11 @@ def count_span(quantity: str, facility: Facility, work: float) -> Span:
     """Where to search for a whole number at a station that is offered this work in unit time."""
     if quantity == "capacity":
         return _capacity_span(facility.servers)
+    if quantity == "servers" and facility.language:
+        # Each request in a step takes a token, so places beyond the budget stay empty.
+        most = facility.language.server.token_budget
+        span = server_span(facility.language.fewest_servers(work / facility.usable_pace) or most)
+        return span._replace(start=min(span.start, most), high=most)
     if quantity == "servers":
         return server_span(work / facility.usable_pace)
     span = server_span(filled_replicas(facility, work))
@@ -156,7 +161,7 @@ def most_work_rate(facility: Facility) -> float:
 
 
 def full_work_rate(facility: Facility) -> float:
-    if facility.servers < math.inf:
+    if facility.servers < math.inf or facility.language:
         return facility.full_rate
     return _FOR_UNLIMITED * fastest_pace(facility)
 

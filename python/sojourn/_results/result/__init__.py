@@ -98,6 +98,16 @@ class Result(Figures):
         return self._get("join_wait")  # type: ignore[no-any-return]
 
     @property
+    def first_token(self) -> Time:
+        """At a language model, the time from arrival to the first token, over those who get one."""
+        return self._get("first_token")  # type: ignore[no-any-return]
+
+    @property
+    def per_token(self) -> Time:
+        """A request's mean time between its tokens, over those that complete more than one."""
+        return self._get("per_token")  # type: ignore[no-any-return]
+
+    @property
     def in_system(self) -> Count:
         """The number present at a random time."""
         return self._get("in_system")  # type: ignore[no-any-return]
@@ -126,6 +136,11 @@ class Result(Figures):
     def throughput(self) -> float:
         """Services completed per unit of time."""
         return self._number("throughput")
+
+    @property
+    def token_throughput(self) -> float:
+        """At a language model, the tokens of output per unit of time."""
+        return self._number("token_throughput")
 
     @property
     def prob_wait(self) -> float:

@@ -9,7 +9,7 @@ from ..._laws.atoms import Deterministic
 from ..._laws.distribution import Distribution
 from ..._models.model import Model
 from ..._models.places import GROUPS, Place, members
-from ..._models.quantities import OF_A_STATION
+from ..._models.quantities import OF_A_STATION, OF_TOKENS
 from ..._models.system import System
 from .. import stored
 from ..counts import Tabulated
@@ -74,7 +74,7 @@ class Figures:
                 return self._has_group(quantity)
             if self._is_of_trips and quantity in OF_A_STATION:
                 return False
-            return quantity not in ("join_wait", "mean_tries")
+            return quantity not in ("join_wait", "mean_tries", *OF_TOKENS)
         return self.model._why_no(quantity) is None
 
     def _completed(self, quantity: str, value: Any, simulation: stored.Origin) -> Any:
@@ -182,6 +182,8 @@ class Figures:
                 f"{self._place} has the figures of whole trips. Those of its visits to one station "
                 f"are named as in stations[name].{self._place}.{figure}"
             )
+        if quantity in OF_TOKENS and self.kind == "simulated":
+            return f"{quantity} belongs to a station whose service is a LanguageModel"
         if quantity == "running":
             return "running counts the replicas of one station, or those of the whole"
         if quantity == "classes" and self._whole is not None and not self._has_group(quantity):

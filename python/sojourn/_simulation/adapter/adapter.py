@@ -23,12 +23,13 @@ from ..samplers import Fields, Unit
 from ..tails import Tail
 from . import certainties, fast_paths, heavy_tails, overload, relaxation
 from .fields import system_fields
+from .language import notes_on_limits
 from .parts import arrivals_of, drawing_effort, places_of, station_at
 
 _OF_A_STATION = (
     *("servers", "servers=inf", "shift_end=interrupt", *EVERY_ORDER),
     *("capacity", "patience", "speed", "setup", "vacation", "retrial"),
-    *("when_full=block", "balking", "pools", "pool", "batching"),
+    *("when_full=block", "balking", "pools", "pool", "batching", "language-model"),
     *("replicas", "balancer_count", "pace", "autoscaler"),
     *(f"balancer={name}" for name in BALANCERS),
 )
@@ -164,6 +165,8 @@ class Adapter:
             no_room = facility.capacity == facility.servers
             return ["response.mean", "prob_loss" if no_room else "wait.mean"]
         names = ["response.mean"] if self._rules_out("wait") else ["response.mean", "wait.mean"]
+        if facility.language:
+            names = ["response.mean", "first_token.mean"]
         return [prefix + name for prefix in prefixes for name in names]
 
     @property
@@ -173,6 +176,8 @@ class Adapter:
             return True
         if overload.servers_may_be_wasted(self.system):
             return True
+        if any(node.facility.language for node in self.system.stations):
+            return not self.system.is_closed  # Its load is measured, and may be a little off.
         stations = range(len(self.system.stations))
         return self.fast_path is None and any(overload.may_grow(self.system, n) for n in stations)
 
@@ -188,7 +193,7 @@ class Adapter:
 
     @property
     def notes(self) -> list[str]:
-        return [*overload.notes(self.model), *self.system.notes]
+        return [*overload.notes(self.model), *notes_on_limits(self.system), *self.system.notes]
 
     def bottleneck(self, throughput: Callable[[Place], float]) -> tuple[list[str], Fields]:
         """The notes and details on the bottleneck, given the `throughput` at each place."""
@@ -319,6 +324,8 @@ def _visits_and_timers(system: System, station: int) -> float:
     if not rate:
         return 0.0
     events, load = 1.0, min(system.loads[station], 0.99)
+    if facility.language:
+        events += 2  # A step begins for its prompt, and another after its first token.
     if facility.vacation is not None:
         events += (
             facility.servers * facility.usable_pace * (1 - load) / (rate * facility.vacation._mean)

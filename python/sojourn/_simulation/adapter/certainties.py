@@ -93,7 +93,7 @@ def _may_wait(system: System, station: int) -> bool:
         return True
     fewest_servers = facility.servers if facility.roster is None else facility.roster.values.min()
     most_present = min(facility.room, system.most_present[station])
-    return bool(facility.delays) or bool(most_present > fewest_servers)
+    return bool(facility.delays or facility.language) or bool(most_present > fewest_servers)
 
 
 def _may_lose(system: System, station: int) -> bool:

@@ -17,6 +17,7 @@ from ..._models.servers.balancers import IN_TURN
 from ..._models.servers.pools import Pool
 from ..._models.system import Node, RequestClass, Source, System, Users
 from ..samplers import Fields, Unit
+from .language import service_fields
 from .parts import arrivals_of, station_at
 
 REQUESTS = "requests."
@@ -125,6 +126,7 @@ def station_fields(
         "setup": unit.optional(facility.setup),
         "vacation": unit.optional(facility.vacation),
         "retrial": unit.optional(facility.retrial),
+        "language": facility.language and facility.language.server._step_fields(unit.length),
         "fleet": fleet if facility.is_fleet or pace != 1 else None,
     }
 
@@ -250,7 +252,7 @@ class _ClassWriter:
         places = wholes if self._system.is_one_queue else filter(None, [node.place, own])
         return {
             "station": station,
-            "service": self._unit.law(service),
+            **service_fields(service, self._unit),
             "patience": self._unit.optional(patience),
             "priority": self._system.level_at(station, requests),
             "calls": None if node.calls is None else writer.fields(node.calls),

@@ -26,7 +26,7 @@ from ..._models.flow import Flow, Fork, Visit, within
 from ..._models.places import Place
 from ..._models.servers.balancers import BLIND
 from ..._models.system import System, Users
-from ..._results.metrics import COUNTS
+from ..._results.metrics import COUNTS, TIMES_OF_TOKENS
 from ..run_length import Need, Visits, draws_for_moment, to_see_gaps, to_see_services
 from ..tails import Tail, index, least_index
 from .parts import (
@@ -64,7 +64,8 @@ def tails_at(system: System, place: Place | None) -> Tails:
             found = dict.fromkeys(found, Tail())
     elif any(client.timeout for client in system.clients):
         found |= _under_timeouts(system, place, found)
-    return found | {"running": Tail(estimable=found["in_system"].estimable)}
+    of_tokens = dict.fromkeys(TIMES_OF_TOKENS, Tail(estimable=found["response"].estimable))
+    return found | of_tokens | {"running": Tail(estimable=found["in_system"].estimable)}
 
 
 def _under_timeouts(system: System, place: Place | None, found: Tails) -> Tails:
@@ -82,7 +83,7 @@ def _under_timeouts(system: System, place: Place | None, found: Tails) -> Tails:
 def _spare_servers(system: System, station: int) -> float:
     """How many servers must be held up at once for a line to grow. In overload it is 0."""
     facility = system.stations[station].facility
-    if facility.autoscaler is not None:
+    if facility.autoscaler is not None or facility.language:
         return 1
     servers, work = min(facility.servers, 1e9), system.work(station) / facility.usable_pace
     return servers - math.floor(min(work, servers))

@@ -213,7 +213,7 @@ def _of_station(system: System, station: int, is_routed: bool) -> float:
     visits = sum(stream.rate for stream in system.streams[station]) / rate
     load, spread = _load(system, station), _spread(system, station)
     away = rate * sum(law._mean * (1 + visible_scv(law)) for law in absences_of(facility))
-    if facility.servers == math.inf:
+    if facility.servers == math.inf and not facility.language:
         work = system.work(station) / visits
         return work * (1 + spread) + away if work < math.inf else away
 
@@ -222,7 +222,8 @@ def _of_station(system: System, station: int, is_routed: bool) -> float:
     if facility.batching is not None:
         own *= facility.batching.most  # Those in a batch share one draw of the service time.
     variance = max(dispersion(each, visible_scv) for each in arrivals_of(system)) + load * own
-    room = max(system.room_for(station) - facility.servers, 0)
+    # At a language model, those in service delay each other as a line does.
+    room = max(system.room_for(station) - (0 if facility.language else facility.servers), 0)
     has_priorities = len({stream.level for stream in system.streams[station]}) > 1
     if facility.discipline in BY_SIZE or has_priorities:
         room *= _LONG_JOBS

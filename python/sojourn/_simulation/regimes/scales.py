@@ -124,7 +124,9 @@ class Scales:
         those times. That fails if a limit, a speed or a schedule brings a scale of its own.
         """
         system, facilities = self.system, [node.facility for node in self.system.stations]
-        has_own_scale = any(each.speed or not each.fixed_replicas for each in facilities)
+        has_own_scale = any(
+            each.speed or each.language or not each.fixed_replicas for each in facilities
+        )
         is_leaky = any(map(system.leaks, range(len(facilities))))
         if has_own_scale or is_leaky or system.has_users or self.period:
             return 1.0
@@ -142,7 +144,8 @@ class Scales:
         """
         facility = self.system.stations[suspect.station].facility
         rate = self._service_rate(suspect.station)
-        line = (2 * (suspect.slowest or facility.servers) + 20) * facility.most_replicas
+        batch = facility.language.server.token_budget if facility.language else math.inf
+        line = (2 * (suspect.slowest or min(facility.servers, batch)) + 20) * facility.most_replicas
         line += 2 * rate * max(map(self._timeout_of, self.system.clients), default=0.0)
         duration = self.retry_span + self.memory if self.system.clients else 0.0
         at_once = min(line, self._rooms[suspect.station], _MOST_FLOODED)

@@ -9,7 +9,7 @@ from ..._laws.arrivals import arrival_rate, gap_cycle, poisson_rate
 from ..._laws.schedule import edges_of, value_at
 from ..._models.model import Model
 from ..._models.system import Users
-from ..._results.metrics import COUNTS
+from ..._results.metrics import COUNTS, TIMES_OF_TOKENS
 from ..._types import Floats, lazy
 from ..adapter import Adapter
 from ..adapter.adapter import VISIT_EFFORT
@@ -54,7 +54,8 @@ class ThroughTime(Adapter):
         """Whether a customer can be delayed by one who comes after it."""
         facility = self.system.stations[0].facility
         is_in_turn = facility.discipline == "fifo" and not (facility.speed or facility.delays)
-        return not (self._is_lone_queue and is_in_turn and facility.batching is None)
+        is_shared = facility.batching or facility.language
+        return not (self._is_lone_queue and is_in_turn and not is_shared)
 
     def waits_can_recur(self, start: float, end: float) -> bool:
         """Whether the customers of a window can wait for the same time in many replications.
@@ -80,7 +81,8 @@ class ThroughTime(Adapter):
         is_sure = self._is_lone_queue and self.system.streams[0][0].patience is None
         own = least_index(self.services) if is_sure else math.inf
         times = {"wait": Tail(estimable=alpha / 2), "response": Tail(own, alpha / 2)}
-        return times | {"held": times["wait"]} | dict.fromkeys(COUNTS, Tail())
+        others = dict.fromkeys(("held", *TIMES_OF_TOKENS), times["wait"])
+        return times | others | dict.fromkeys(COUNTS, Tail())
 
     def to_relax(self) -> Need:
         return Need(0.0, "")

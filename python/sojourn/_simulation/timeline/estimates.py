@@ -9,7 +9,7 @@ import numpy as np
 from ..._errors import MethodError
 from ..._models.system import Users
 from ..._results.blend import Blend, Endless
-from ..._results.metrics import Metric
+from ..._results.metrics import TIMES_OF_TOKENS, Metric
 from ..._types import Floats
 from ..estimates import Estimates
 from ..observed import ObservedTime
@@ -40,9 +40,11 @@ class WindowEstimates(Estimates):
         ended = ObservedTime(
             self._tallies(name), self._plan, self.adapter.bits, self.tails[name].finite
         )
-        endless = self._sums(f"endless_{name}")
+        endless = self._sums("endless_wait" if name == "first_token" else f"endless_{name}")
         if not (ended._sizes + endless).any():
             what = "was let in" if self._sums("lost").any() else "arrived"
+            if name in TIMES_OF_TOKENS:
+                what = "got such a token who arrived"
             raise MethodError(f"nobody {what} then in any replication, so there is no {name}")
         return _SomeEndless(ended, endless) if endless.any() else ended
 
@@ -86,6 +88,7 @@ class InstantEstimates(WindowEstimates):
             for name in (
                 *("wait", "held", "response", "seen_on_arrival", "throughput", "service_level"),
                 *("prob_wait", "prob_loss", "prob_abandon", "prob_fail", "goodput"),
+                *(*TIMES_OF_TOKENS, "token_throughput"),
             )
         }
     )
@@ -95,7 +98,7 @@ class InstantEstimates(WindowEstimates):
         sources = [each.source for each in self.adapter.system.classes]
         has_probe = all(source.think_time for source in sources if isinstance(source, Users))
         if has_probe and (place is None or place.steps[0].group == "classes"):
-            rates = ("throughput", "goodput")
+            rates = ("throughput", "goodput", "token_throughput")
             return {name: value for name, value in figures.items() if name not in rates}
         counts = ("in_system", "in_queue", "running", "utilization")
         return {name: value for name, value in figures.items() if name in counts}

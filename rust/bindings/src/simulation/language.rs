@@ -1,11 +1,13 @@
 //! Bindings of a language model's server.
 
+use std::iter::zip;
+
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use sojourn_simulation::language::{self, StepRules};
+use sojourn_simulation::language::{self, StepRules, TokenSampler};
 
-use super::fields::{Fields, FromFields, read};
+use super::fields::{Fields, FromFields, read, unknown};
 use crate::convert::{VectorIn, VectorOut, lent, run};
 
 impl FromFields for StepRules {
@@ -17,6 +19,18 @@ impl FromFields for StepRules {
             token_budget: f.get("token_budget")?,
             blocks: f.get("blocks")?,
             block: f.get("block")?,
+        })
+    }
+}
+
+impl FromFields for TokenSampler {
+    fn from_fields(f: &Fields) -> PyResult<Self> {
+        Ok(match f.kind()?.as_str() {
+            "independent" => {
+                TokenSampler::Independent { prompt: f.part("prompt")?, output: f.part("output")? }
+            }
+            "pairs" => TokenSampler::Pairs(zip(f.array("prompts")?, f.array("outputs")?).collect()),
+            other => return Err(unknown("distribution of tokens", other)),
         })
     }
 }

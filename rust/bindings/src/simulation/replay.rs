@@ -3,20 +3,23 @@
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use sojourn_simulation::engine::{Outcome, Recording, Records};
+use sojourn_simulation::engine::{Outcome, Recording, Records, StationRules};
 use sojourn_simulation::random::Seed;
 use sojourn_simulation::replay;
 
 use super::fields::read;
-use crate::convert::{VectorIn, VectorOut, lent, run};
+use crate::convert::{VectorIn, VectorOut, lent, run, to_python};
 
 /// Gives the fields of the engine's `Records` by name. With `users` the loop is closed, and `times`
 /// are the pauses.
 ///
+/// A language model needs `tokens`: the prompts and the outputs. Its records have the `tokens` that
+/// each was given, and `first_tokens` and `per_tokens`, which are NaN where there is no such time.
+///
 /// With a `client` the records are of its tries, with their `rows`, and with whether each request
 /// `succeeded` or `timed_out`. There are none if its retries run away.
 #[pyfunction]
-#[pyo3(signature = (station, times, durations, *, patience, client, priorities, users, seed, classes=None))]
+#[pyo3(signature = (station, times, durations, *, patience, client, priorities, users, seed, classes=None, tokens=None))]
 #[allow(clippy::too_many_arguments, reason = "they are keywords")]
 fn replay_events<'py>(
     station: Bound<'py, PyDict>,
@@ -28,15 +31,22 @@ fn replay_events<'py>(
     users: Option<VectorIn<'py, i64>>,
     seed: u64,
     classes: Option<VectorIn<'py, i64>>,
+    tokens: Option<(VectorIn<'py>, VectorIn<'py>)>,
 ) -> PyResult<Option<Bound<'py, PyDict>>> {
-    let (py, station) = (station.py(), read(&station)?);
+    let (py, station): (_, StationRules) = (station.py(), read(&station)?);
     let patience = patience.as_ref().map(read).transpose()?;
     let (times, durations) = (lent(&times), lent(&durations));
     let (priorities, users) = (priorities.as_ref().map(lent), users.as_ref().map(lent));
     let (priorities, users) = (priorities.as_deref(), users.as_deref());
     let classes = classes.as_ref().map(lent);
     let classes = classes.as_deref();
-    let log = Recording { times: &times, durations: &durations, priorities, classes, users };
+    let tokens = station.language.zip(tokens);
+    let tokens =
+        tokens.map(|(rules, (prompts, outputs))| rules.checked(&lent(&prompts), &lent(&outputs)));
+    let tokens = tokens.transpose().map_err(to_python)?;
+    let tokens = tokens.as_deref();
+    let log =
+        Recording { times: &times, durations: &durations, tokens, priorities, classes, users };
     let Some(client) = client.as_ref().map(read).transpose()? else {
         let records = run(py, || replay::replay(station, patience, log, Seed(seed)))?;
         return records_by_name(py, records).map(Some);
@@ -57,7 +67,11 @@ pub fn are<'py>(py: Python<'py>, outcomes: &[Outcome], outcome: Outcome) -> Vect
 
 pub fn records_by_name(py: Python<'_>, records: Records) -> PyResult<Bound<'_, PyDict>> {
     let found = PyDict::new(py);
+    let outputs = records.outputs.iter();
     for (name, column) in [
+        ("tokens", outputs.clone().map(|each| each.0.into()).collect()),
+        ("first_tokens", outputs.clone().map(|each| each.1.unwrap_or(f64::NAN)).collect()),
+        ("per_tokens", outputs.map(|each| each.2.unwrap_or(f64::NAN)).collect()),
         ("arrivals", records.arrivals),
         ("waits", records.waits),
         ("responses", records.responses),

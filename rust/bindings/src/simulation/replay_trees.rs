@@ -63,7 +63,8 @@ fn replay_trees<'py>(
         clients: client_codes.as_deref(),
     };
     let (times, users) = (&*lent(&times), users.as_deref());
-    let requests = Recording { times, durations: times, priorities: None, classes: None, users };
+    let requests =
+        Recording { times, durations: times, tokens: None, priorities: None, classes: None, users };
     let replayed =
         run(py, || driver::replay_trees(services, &clients, requests, trees, Seed(seed)))?;
     if replayed.is_cut_short {

@@ -48,6 +48,7 @@ impl FromFields for StationRules {
             balking: f.get("balking")?,
             teams: f.parts("pools")?,
             batching: f.optional("batching")?,
+            language: f.optional("language")?,
             discipline: Discipline::named(&name).ok_or_else(|| unknown("discipline", &name))?,
             speed: f.get("speed")?,
             setup: f.optional("setup")?,
@@ -137,7 +138,8 @@ impl FromFields for Demand {
     fn from_fields(f: &Fields) -> PyResult<Self> {
         Ok(Demand {
             station: f.get("station")?,
-            service: Some(f.part("service")?),
+            service: f.optional("service")?,
+            tokens: f.optional("tokens")?,
             patience: f.optional("patience")?,
             priority: f.get("priority")?,
             calls: f.optional("calls")?,

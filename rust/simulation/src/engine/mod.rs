@@ -38,7 +38,8 @@ pub use fleet::{AutoscalerRules, Balancer, DemandMetric, FleetRules, Scaling};
 pub use flow::{Branch, Flow, Fork, Rest};
 pub use kernel::{Engine, Randomness};
 pub use observer::{
-    Observer, PoolId, Records, Requests, Sink, Stay, SteadyState, TeamUse, Tried, Tries, Windows,
+    Observer, Output, PoolId, Records, Requests, Sink, Stay, SteadyState, TeamUse, Tried, Tries,
+    Windows,
 };
 pub use station::{Batching, Discipline, Line, Roster, Service, TeamRules};
 pub use system::{Class, Demand, Place, Source, StationRules, System};

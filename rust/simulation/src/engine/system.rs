@@ -4,6 +4,7 @@ use super::client::ClientRules;
 use super::fleet::{FleetRules, Scaling};
 use super::flow::{Flow, Step, StepId, Steps};
 use super::station::{Batching, Discipline, Roster, Service, TeamRules};
+use crate::language::{StepRules, TokenSampler};
 use crate::random::{Process, Sampler};
 
 pub struct System {
@@ -34,6 +35,8 @@ pub struct StationRules {
     /// `roster` are those of all together.
     pub teams: Vec<TeamRules>,
     pub batching: Option<Batching>,
+    /// The steps of a language model. `servers` are then the places in its batch.
+    pub language: Option<StepRules>,
     pub discipline: Discipline,
     /// With n in service, each proceeds at `speed[n - 1]`. The last value holds beyond, and an
     /// empty list means full speed.
@@ -54,6 +57,8 @@ pub struct Demand {
     pub station: usize,
     /// The distribution of the service time. There is none if a log supplies the times.
     pub service: Option<Sampler>,
+    /// At a language model, the distribution of the tokens takes the place of `service`.
+    pub tokens: Option<TokenSampler>,
     pub patience: Option<Sampler>,
     /// Priority 0 goes first.
     pub priority: u32,
@@ -97,8 +102,17 @@ pub struct Place {
 impl Demand {
     /// Visits whose needs a log supplies.
     pub fn recorded(station: usize, places: Vec<usize>) -> Self {
-        let (service, patience, calls) = (None, None, None);
-        Demand { station, service, patience, priority: 0, calls, may_be_blocked: false, places }
+        let (service, tokens, patience, calls) = (None, None, None, None);
+        Demand {
+            station,
+            service,
+            tokens,
+            patience,
+            priority: 0,
+            calls,
+            may_be_blocked: false,
+            places,
+        }
     }
 
     /// Whether a visit stays after its own work, until the router ends it.
@@ -187,6 +201,7 @@ impl StationRules {
             balking: Vec::new(),
             teams: Vec::new(),
             batching: None,
+            language: None,
             discipline,
             speed: Vec::new(),
             setup: None,
@@ -206,10 +221,17 @@ impl StationRules {
         !self.teams.is_empty() || self.batching.is_some()
     }
 
+    /// Whether each server takes any one visit, and needs just that visit's work for it.
+    pub fn has_identical_servers(&self) -> bool {
+        !self.has_teams() && self.language.is_none()
+    }
+
     /// Whether every server takes a customer as soon as it is free and one is there.
     pub fn is_always_ready(&self) -> bool {
         let delays = [&self.setup, &self.vacation, &self.retrial];
-        self.roster.is_none() && !self.has_teams() && delays.iter().all(|delay| delay.is_none())
+        self.roster.is_none()
+            && self.has_identical_servers()
+            && delays.iter().all(|delay| delay.is_none())
     }
 
     /// Whether the number of servers changes, by a roster or with the number of replicas.

@@ -61,6 +61,7 @@ fn run(servers: &[Server], flow: Flow, gap: f64, requests: usize) -> Vec<Vec<(f6
     let demands = servers.iter().enumerate().map(|(station, server)| Demand {
         station,
         service: Some(Sampler::Constant(server.service)),
+        tokens: None,
         patience: Some(Sampler::Constant(server.patience)),
         priority: 0,
         calls: None,

@@ -94,6 +94,12 @@ impl Visit {
         debug_assert_ne!(self.state, state);
         self.state = state;
         self.version = self.version.wrapping_add(1);
+        self.ticket(slot)
+    }
+
+    /// The ticket of the visit in this slot, for its present state.
+    #[inline(always)]
+    pub(super) fn ticket(&self, slot: Slot) -> Ticket {
         Ticket { slot, version: self.version }
     }
 }

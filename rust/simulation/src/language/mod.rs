@@ -13,12 +13,14 @@
 //! follows them, and leaves the line and the places to its caller. `plain` is the simplest such
 //! caller, and the engine's station is the other.
 
+mod draws;
 mod memory;
 mod plain;
 mod rules;
 mod run;
 mod scheduler;
 
+pub use draws::{TokenDraws, TokenSampler};
 pub use plain::{Saturated, Served, saturate, serve};
 pub use rules::{StepRules, Tokens};
 pub use scheduler::{Id, Limit, Progress, Scheduler};

@@ -53,7 +53,7 @@ pub struct Saturated {
 pub fn saturate(rules: StepRules, places: usize, tokens: &[Tokens]) -> Result<Saturated> {
     // A round must hold many batches, since the batches at its two ends differ.
     let most_at_once = places.min(rules.token_budget as usize).min(1 << 14);
-    let round = tokens.len() * (64 * most_at_once).div_ceil(tokens.len());
+    let round = tokens.len() * (16 * most_at_once).div_ceil(tokens.len());
     let line: Vec<_> = tokens.iter().copied().cycle().take(4 * round).collect();
     let mut server = Server::new(rules, places, &line);
     let mut run_until = |admitted: usize| {

@@ -104,6 +104,11 @@ impl Scheduler {
         }
     }
 
+    /// Divides the times of a server that has not begun yet.
+    pub fn speed_up(&mut self, pace: f64) {
+        self.rules = self.rules.at_pace(pace);
+    }
+
     /// Notes a new request, which must fit in the memory when it is alone.
     pub fn register(&mut self, id: Id, tokens: Tokens) {
         if id as usize >= self.sequences.len() {

@@ -30,7 +30,8 @@ pub fn replay_round_robin(
     capacity: usize,
     replicas: usize,
 ) -> Result<Vec<f64>> {
-    let log = Recording { times, durations, priorities: None, classes: None, users: None };
+    let log =
+        Recording { times, durations, tokens: None, priorities: None, classes: None, users: None };
     log.check()?;
     if servers == 0 || replicas == 0 {
         return Err(Error::Input("a replay needs a server".into()));

@@ -295,10 +295,11 @@ impl<'a> Fleet<'a> {
         self.launched = self.launched.wrapping_add(1);
         let pool = PoolId { station: self.index, replica: replica_slot as u32 };
         let random = (self.seed.child(number as usize), self.grid);
+        let pace = self.rules.pace_of(number as usize);
         let mut replica = Replica {
-            station: AnyStation::new(pool, self.station_rules, random, now, observer),
+            station: AnyStation::new(pool, self.station_rules, random, now, observer).at_pace(pace),
             number,
-            pace: self.rules.pace_of(number as usize),
+            pace,
             position: Some(self.ready.len()),
             has_ended: false,
             demand: 0,

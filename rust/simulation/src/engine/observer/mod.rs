@@ -46,6 +46,18 @@ impl Stay {
     }
 }
 
+/// The output that a language model gave a visit, which got at least one token.
+pub struct Output {
+    pub request: Request,
+    /// The sink's window at the time of the arrival.
+    pub window: u32,
+    pub tokens: u32,
+    /// The time from the arrival until the first token.
+    pub first_token: f64,
+    /// The mean time between tokens, if the output was completed and has more than one.
+    pub per_token: Option<f64>,
+}
+
 /// Names the servers of a lone station, or those of one replica.
 #[derive(Clone, Copy)]
 pub struct PoolId {
@@ -68,6 +80,9 @@ pub trait Sink {
     fn end_wait(&mut self, place: usize, now: f64);
 
     fn leave(&mut self, place: usize, stay: &Stay, now: f64);
+
+    /// Notes the output of a visit to a language model, just before the visit leaves.
+    fn note_output(&mut self, _place: usize, _output: &Output, _now: f64) {}
 
     /// Sets the servers that a pool has on shift. A pool has none until this is called.
     fn change_servers(&mut self, _pool: PoolId, _servers: usize, _now: f64) {}
@@ -201,6 +216,11 @@ impl<S: Sink> Observer<S> {
             #[inline(always)]
             |place| self.sink.leave(place, &stay, now),
         );
+    }
+
+    pub(super) fn output_ends(&mut self, visit: &Visit, output: &Output, now: f64) {
+        let places = self.to_tell[visit.demand as usize].of_visits;
+        places.for_each(|place| self.sink.note_output(place, output, now));
     }
 
     pub(super) fn replica_starts(&mut self, places: &[usize], now: f64) {

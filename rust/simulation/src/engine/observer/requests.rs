@@ -2,7 +2,7 @@
 
 use super::staffing::{Pool, Staffing};
 use super::teams::WatchedTeam;
-use super::{PoolId, Sink, Stay, TeamUse};
+use super::{Output, PoolId, Sink, Stay, TeamUse};
 use crate::engine::system::StationRules;
 use crate::engine::visit::{Outcome, Request};
 use crate::tallies::Occupancy;
@@ -20,6 +20,9 @@ pub struct Records {
     pub gave_up: Vec<bool>,
     /// Whether a client removed each before it was over.
     pub cancelled: Vec<bool>,
+    /// The tokens of output that each was given, the time until the first, and the mean time
+    /// between them. They are kept only for a language model.
+    pub outputs: Vec<(u32, Option<f64>, Option<f64>)>,
     /// The number present that each found.
     pub seen: Vec<u32>,
     /// The number of the replica that each was sent to. It is kept only for a fleet.
@@ -56,7 +59,8 @@ impl Requests {
             arrivals: column_if(keeps_arrivals),
             waits: vec![0.0; rows],
             responses: vec![0.0; rows],
-            busy: column_if(!rules.speed.is_empty() || rules.has_teams()),
+            busy: column_if(!rules.speed.is_empty() || !rules.has_identical_servers()),
+            outputs: vec![(0, None, None); if rules.language.is_some() { rows } else { 0 }],
             gave_up: vec![false; rows],
             cancelled: vec![false; rows],
             seen: vec![0; rows],
@@ -100,6 +104,7 @@ impl Requests {
             }
         }
         if rows > self.records.waits.len() {
+            grow(&mut self.records.outputs, rows);
             let Records {
                 arrivals,
                 waits,
@@ -206,6 +211,11 @@ impl Sink for Requests {
             Outcome::TimedOut => records.cancelled[row] = true,
             _ => {}
         }
+    }
+
+    fn note_output(&mut self, _: usize, output: &Output, _: f64) {
+        let Output { request, tokens, first_token, per_token, .. } = *output;
+        self.records.outputs[request.row as usize] = (tokens, Some(first_token), per_token);
     }
 
     fn change_servers(&mut self, pool: PoolId, servers: usize, now: f64) {

@@ -3,7 +3,7 @@
 use super::staffing::Staffing;
 use super::tally::Tally;
 use super::teams::WatchedTeam;
-use super::{PoolId, Sink, Stay, TeamUse};
+use super::{Output, PoolId, Sink, Stay, TeamUse};
 use crate::engine::system::System;
 use crate::engine::visit::Request;
 use crate::tallies::{Bins, Group};
@@ -103,6 +103,11 @@ impl Sink for SteadyState {
         tally.present.depart(now);
         tally.record(stay, now);
         tally.busy += stay.busy;
+    }
+
+    fn note_output(&mut self, place: usize, output: &Output, _: f64) {
+        self.tallies[place].record_output(output);
+        self.tallies[place].tokens += u64::from(output.tokens);
     }
 
     fn change_servers(&mut self, pool: PoolId, servers: usize, now: f64) {

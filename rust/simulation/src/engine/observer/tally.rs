@@ -4,7 +4,7 @@ use std::mem::take;
 
 use sojourn_numerics::vector::larger;
 
-use super::Stay;
+use super::{Output, Stay};
 use crate::engine::system::System;
 use crate::engine::visit::Outcome;
 use crate::tallies::{Bins, Group, Histogram, Occupancy, TimeTally};
@@ -61,6 +61,12 @@ impl Waits {
     }
 }
 
+/// The times that only a language model has.
+struct TokenTimes {
+    first_token: Times,
+    per_token: Times,
+}
+
 pub struct Tally {
     prefix: String,
     pub present: Occupancy,
@@ -72,6 +78,9 @@ pub struct Tally {
     waits: Option<Waits>,
     held: Option<Times>,
     join_waits: Option<Times>,
+    token_times: Option<Box<TokenTimes>>,
+    /// The tokens of output.
+    pub tokens: u64,
     /// The time of the servers that were at work.
     pub busy: f64,
     turned_away: u64,
@@ -87,6 +96,8 @@ impl Tally {
     pub fn new(system: &System, index: usize, counts_waiting: bool, bins: Bins) -> Self {
         let place = &system.places[index];
         let times = || Times::new(Bins { bits: place.bits, atoms: place.has_atoms, ..bins });
+        let has_tokens = |&station: &usize| system.stations[station].language.is_some();
+        let token_times = |_| Box::new(TokenTimes { first_token: times(), per_token: times() });
         Tally {
             prefix: place.prefix.clone(),
             present: Occupancy::default(),
@@ -96,6 +107,8 @@ impl Tally {
             waits: place.station.map(|_| Waits { of_all: times(), of_those_never_served: times() }),
             held: system.has_stays_at(index).then(times),
             join_waits: place.has_join.then(times),
+            token_times: place.station.filter(has_tokens).map(token_times),
+            tokens: 0,
             busy: 0.0,
             turned_away: 0,
             outcomes: [0; 6],
@@ -156,6 +169,15 @@ impl Tally {
         }
     }
 
+    /// Records the times of an output. Like `record`, it leaves the count of tokens alone.
+    pub fn record_output(&mut self, output: &Output) {
+        let times = self.token_times.as_mut().expect("the place is at a language model");
+        times.first_token.push(output.first_token);
+        if let Some(time) = output.per_token {
+            times.per_token.push(time);
+        }
+    }
+
     /// Records the wait of a visit that started its service and will never end.
     pub fn record_wait(&mut self, wait: f64) {
         self.waits.as_mut().expect("a visit is at a station").of_all.push(wait);
@@ -184,6 +206,11 @@ impl Tally {
         if let Some(join_waits) = &mut self.join_waits {
             group.times.push((name("join_wait"), join_waits.close()));
         }
+        if let Some(times) = &mut self.token_times {
+            group.times.push((name("first_token"), times.first_token.close()));
+            group.times.push((name("per_token"), times.per_token.close()));
+            group.sums.push((name("tokens"), take(&mut self.tokens) as f64));
+        }
         group.counts.push((name("in_system"), self.present.close()));
         if let Some(waiting) = &mut self.waiting {
             group.counts.push((name("in_queue"), waiting.close()));
@@ -208,7 +235,8 @@ impl Tally {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::engine::system::Place;
+    use crate::engine::station::Discipline;
+    use crate::engine::system::{Place, StationRules};
     use crate::engine::visit::Request;
 
     #[test]
@@ -221,7 +249,8 @@ mod tests {
             has_atoms: false,
         };
         let bins = Bins { bits: 4, floor: 0.25, doublings: 8, atoms: false, tolerance: 0.0 };
-        let system = System::new(vec![], vec![], vec![], vec![], vec![place]);
+        let station = StationRules::new(1, Discipline::named("fifo").unwrap());
+        let system = System::new(vec![station], vec![], vec![], vec![], vec![place]);
         let (mut tally, mut group) = (Tally::new(&system, 0, false, bins), Group::default());
         for (outcome, wait) in [(Outcome::Served, Some(1.0)), (Outcome::GaveUp, None)] {
             let request = Request::default();

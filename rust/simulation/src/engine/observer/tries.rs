@@ -1,7 +1,7 @@
 //! The sink for a log under a client. It keeps a row for each try, and how each request ended.
 
 use super::requests::{Records, Requests};
-use super::{PoolId, Sink, Stay, TeamUse};
+use super::{Output, PoolId, Sink, Stay, TeamUse};
 use crate::engine::system::StationRules;
 use crate::engine::visit::{Outcome, Request};
 
@@ -74,6 +74,11 @@ impl Sink for Tries {
         } else {
             self.outcomes[stay.request.row as usize] = stay.outcome;
         }
+    }
+
+    fn note_output(&mut self, place: usize, output: &Output, now: f64) {
+        let request = Request { class: 0, row: output.window };
+        self.visits.note_output(place, &Output { request, ..*output }, now);
     }
 
     fn change_servers(&mut self, pool: PoolId, servers: usize, now: f64) {

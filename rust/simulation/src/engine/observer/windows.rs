@@ -6,7 +6,7 @@
 use super::staffing::{Staffing, Usage};
 use super::tally::Tally;
 use super::teams::{TeamTime, WatchedTeam};
-use super::{PoolId, Sink, Stay, TeamUse};
+use super::{Output, PoolId, Sink, Stay, TeamUse};
 use crate::engine::system::System;
 use crate::engine::visit::{Outcome, Request};
 use crate::tallies::{Bins, Group, Occupancy};
@@ -307,6 +307,13 @@ impl Sink for Windows {
         if stay.window as usize != self.outside() {
             self.tallies[stay.window as usize][place].tally.record(stay, now);
             self.unfinished -= 1;
+        }
+    }
+
+    fn note_output(&mut self, place: usize, output: &Output, now: f64) {
+        self.present_tally(place, now).tally.tokens += u64::from(output.tokens);
+        if output.window as usize != self.outside() {
+            self.tallies[output.window as usize][place].tally.record_output(output);
         }
     }
 

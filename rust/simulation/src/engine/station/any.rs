@@ -4,6 +4,7 @@ use super::identical::Identical;
 use super::occupants::Occupants;
 use super::servers::Servers;
 use super::station::{Arrival, Departure, Station};
+use super::steps::Steps;
 use super::teams::Teams;
 use crate::engine::observer::{Observer, PoolId, Sink};
 use crate::engine::slab::Slot;
@@ -16,6 +17,7 @@ use crate::random::{Grid, Seed};
 pub enum AnyStation {
     Identical(Station<Identical>),
     Teams(Box<Station<Teams>>),
+    Steps(Box<Station<Steps>>),
 }
 
 /// Evaluates an expression for the station, whichever its kind. Only the code for identical servers
@@ -25,6 +27,7 @@ macro_rules! with_station {
         match $any {
             AnyStation::Identical($station) => $expression,
             AnyStation::Teams($station) => out_of_line(|| $expression),
+            AnyStation::Steps($station) => out_of_line(|| $expression),
         }
     };
 }
@@ -43,12 +46,24 @@ impl AnyStation {
         now: f64,
         observer: &mut Observer<impl Sink>,
     ) -> Self {
+        if let Some(steps) = rules.language {
+            let servers = Steps::new(id, (rules, steps), random.0, now, observer);
+            return AnyStation::Steps(Box::new(Station::new(id, rules, random, servers)));
+        }
         if rules.has_teams() {
             let servers = Teams::new(id, rules, random, now, observer);
             return AnyStation::Teams(Box::new(Station::new(id, rules, random, servers)));
         }
         let servers = Identical::new(id, rules, random, now, observer);
         AnyStation::Identical(Station::new(id, rules, random, servers))
+    }
+
+    /// Tells a new replica its pace. Only steps need it, since their times are not a visit's work.
+    pub fn at_pace(mut self, pace: f64) -> Self {
+        if let AnyStation::Steps(station) = &mut self {
+            station.servers.scheduler.speed_up(pace);
+        }
+        self
     }
 
     #[inline(always)]

@@ -1,5 +1,6 @@
 //! A `station` admits visits, and follows each until it leaves. Its `servers` decide who is served
-//! when. They are either `identical`, or `teams` with their own skills, paces and batches.
+//! when. They are `identical`, or `teams` with their own skills, paces and batches, or the places
+//! in the `steps` of a language model.
 //!
 //! Servers are put together from small parts:
 //!
@@ -20,6 +21,7 @@ mod servers;
 mod shifts;
 #[allow(clippy::module_inception, reason = "this file only lists the parts")]
 mod station;
+mod steps;
 mod teams;
 #[cfg(test)]
 mod tests;

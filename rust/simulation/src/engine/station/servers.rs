@@ -4,7 +4,8 @@ use super::occupants::Occupants;
 use crate::engine::observer::{Observer, Sink};
 use crate::engine::slab::Slot;
 use crate::engine::ties::Ties;
-use crate::engine::visit::{Ticket, Visits};
+use crate::engine::visit::{Ticket, Visit, Visits};
+use crate::engine::workload::Needs;
 
 /// The servers of a station decide who starts when, and when each visit's work is done.
 ///
@@ -18,6 +19,14 @@ pub trait Servers {
 
     /// Gives the time of their next event. It follows any change, before more time passes.
     fn plan(&mut self, occupants: &Occupants) -> f64;
+
+    /// Takes note of what a newcomer needs, beyond the work that its visit holds.
+    #[inline(always)]
+    fn note_arrival(&mut self, _slot: Slot, _needs: &Needs) {}
+
+    /// Tells the observer what only they know of a visit that leaves now.
+    #[inline(always)]
+    fn note_departure(&mut self, _: Slot, _: &Visit, _: &mut Observer<impl Sink>) {}
 
     /// Starts the work of a newcomer, if it need not wait.
     fn try_start(

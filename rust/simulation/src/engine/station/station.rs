@@ -121,6 +121,7 @@ impl<S: Servers> Station<S> {
         (visit.wait, visit.busy) = (None, 0.0);
         (visit.stays, visit.balancer) = (stays, balancer);
 
+        self.servers.note_arrival(slot, &needs);
         if self.servers.try_start(slot, &mut self.occupants, observer) {
             return Some((slot, true));
         }
@@ -218,6 +219,7 @@ impl<S: Servers> Station<S> {
         let visit = &mut self.occupants.visits[slot];
         visit.set_state(slot, State::Gone);
         let departure = Departure::of(visit, outcome, false);
+        self.servers.note_departure(slot, visit, observer);
         observer.visit_ends(visit, outcome, held, self.servers.now());
         self.occupants.visits.release(slot);
         self.servers.dispatch(&mut self.occupants, observer);

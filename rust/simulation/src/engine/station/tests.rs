@@ -23,7 +23,8 @@ fn station() -> (AnyStation, Observer<Requests>) {
 }
 
 fn arrival(work: f64, patience: f64) -> Arrival {
-    let (request, needs) = (Request::default(), Needs { work, patience, priority: 0 });
+    let (request, needs) =
+        (Request::default(), Needs { work, tokens: Default::default(), patience, priority: 0 });
     Arrival { request, task: None, demand: 0, needs, stays: false, balancer: 0 }
 }
 

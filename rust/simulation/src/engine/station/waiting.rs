@@ -44,6 +44,18 @@ impl WaitingRoom {
         }
     }
 
+    /// Takes out the visit whose turn it is, if it is accepted. Otherwise it returns to the line.
+    pub fn next_if(&mut self, visits: &Visits, accept: impl FnOnce(Slot) -> bool) -> Option<Slot> {
+        debug_assert!(self.ahead.is_empty());
+        let slot = self.next(visits)?;
+        if accept(slot) {
+            return Some(slot);
+        }
+        // A line puts a visit that has had its turn before the others of its priority.
+        self.join(visits[slot].ticket(slot), &Visit { wait: Some(0.0), ..visits[slot] });
+        None
+    }
+
     /// Drops the void tickets if they far outnumber the customers who are `waiting`.
     pub fn forget_those_gone(&mut self, visits: &Visits, waiting: usize) {
         if is_mostly_void(self.tickets, waiting) {

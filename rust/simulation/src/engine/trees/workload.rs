@@ -66,6 +66,7 @@ impl Workload for RecordedTrees<'_> {
         };
         Needs {
             work: self.trees.first_work[row],
+            tokens: Default::default(),
             patience: self.patience[service].as_mut().map_or(f64::INFINITY, Variates::draw),
             priority: self.trees.priorities.map_or(0, |priorities| priorities[row] as u32),
         }

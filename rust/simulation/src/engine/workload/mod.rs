@@ -7,10 +7,14 @@ pub use recorded::{Recorded, Recording};
 pub use sampled::Sampled;
 
 use super::visit::Request;
+use crate::language::Tokens;
 
 /// What one visit asks of its station.
 pub struct Needs {
+    /// At a language model, this is the time that the request would take alone.
     pub work: f64,
+    /// Only a language model reads the tokens.
+    pub tokens: Tokens,
     /// The time that it will wait for service to start. It may be infinite.
     pub patience: f64,
     pub priority: u32,

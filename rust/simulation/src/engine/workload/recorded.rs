@@ -5,6 +5,7 @@ use sojourn_numerics::event_list::Numbered;
 
 use super::{Needs, Workload};
 use crate::engine::visit::Request;
+use crate::language::Tokens;
 use crate::random::Variates;
 
 /// The columns of a log. Each has a row for each request.
@@ -14,6 +15,8 @@ pub struct Recording<'a> {
     /// which counts from the same user's last reply, or from time 0.
     pub times: &'a [f64],
     pub durations: &'a [f64],
+    /// A language model needs the tokens. The durations then only order a line by size.
+    pub tokens: Option<&'a [Tokens]>,
     /// Priority 0 goes first. Without this column all requests are equal.
     pub priorities: Option<&'a [i64]>,
     /// The class of each request, for the skills of pools. Without this column all have class 0.
@@ -37,6 +40,7 @@ impl Recording<'_> {
             column.len() == rows && column.iter().all(|&x| u32::try_from(x).is_ok())
         };
         if self.durations.len() != rows
+            || self.tokens.is_some_and(|tokens| tokens.len() != rows)
             || ![self.priorities, self.classes, self.users].into_iter().flatten().all(is_index)
         {
             let rule =
@@ -122,6 +126,7 @@ impl Workload for Recorded<'_> {
         let row = request.row as usize;
         Needs {
             work: self.log.durations[row].abs(),
+            tokens: self.log.tokens.map_or_else(Tokens::default, |tokens| tokens[row]),
             patience: self.patience.as_mut().map_or(f64::INFINITY, Variates::draw),
             priority: self.log.priorities.map_or(0, |priorities| priorities[row] as u32),
         }
@@ -145,6 +150,7 @@ mod tests {
     const OPEN: Recording = Recording {
         times: &[5.0, 6.0, 8.0],
         durations: &[1.0; 3],
+        tokens: None,
         priorities: None,
         classes: None,
         users: None,

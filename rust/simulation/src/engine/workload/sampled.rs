@@ -6,6 +6,7 @@ use super::{Needs, Workload};
 use crate::engine::system::{Source, System};
 use crate::engine::tournament::Tournament;
 use crate::engine::visit::Request;
+use crate::language::{TokenDraws, Tokens};
 use crate::random::{Arrivals, Grid, Seed, Stream, Variates};
 
 pub struct Sampled {
@@ -26,8 +27,14 @@ enum Sender {
     },
 }
 
+#[allow(clippy::large_enum_variant, reason = "the usual service is read in place, which is faster")]
+enum Service {
+    Time(Variates),
+    Tokens(Box<TokenDraws>),
+}
+
 struct Draws {
-    service: Variates,
+    service: Service,
     patience: Option<Variates>,
     priority: u32,
 }
@@ -48,9 +55,17 @@ impl Sampled {
             },
         });
         let demands = system.demands.iter().enumerate().map(|(index, demand)| {
-            let service = demand.service.as_ref().expect("a sampled demand has a distribution");
+            let service = match (&demand.service, &demand.tokens) {
+                (Some(time), _) => Service::Time(variates(time, Stream::Service, index)),
+                (None, Some(tokens)) => {
+                    let rules = system.stations[demand.station].language.expect("it takes tokens");
+                    let seed = seed.of(Stream::Service, index);
+                    Service::Tokens(Box::new(TokenDraws::new(tokens, rules, seed)))
+                }
+                (None, None) => unreachable!("a sampled demand has a distribution"),
+            };
             Draws {
-                service: variates(service, Stream::Service, index),
+                service,
                 patience: demand
                     .patience
                     .as_ref()
@@ -159,7 +174,11 @@ impl Workload for Sampled {
     fn needs(&mut self, _: Request, demand: usize) -> Needs {
         let Draws { service, patience, priority } = &mut self.demands[demand];
         let patience = patience.as_mut().map_or(f64::INFINITY, Variates::draw);
-        Needs { work: service.draw(), patience, priority: *priority }
+        let (tokens, work) = match service {
+            Service::Time(times) => (Tokens::default(), times.draw()),
+            Service::Tokens(draws) => draws.draw(),
+        };
+        Needs { work, tokens, patience, priority: *priority }
     }
 
     #[inline(always)]

@@ -1,0 +1,123 @@
+"""What the server of a language model can do with the requests that it gets.
+
+Its throughput under a long line has no formula, since it depends on how prompts, outputs and
+memory share the steps. So the core serves an endless line of an even sample of the requests. The
+sample and its order are fixed, and one model therefore always has one load.
+
+The rest of the package counts a request's *work* as the time that it would take alone.
+"""
+
+import math
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ... import _core
+from ..._laws.language_model import LanguageModel
+
+LIMITS = ("places", "token budget", "memory")
+_SAMPLE_SIZE = 2**14
+
+
+class Saturation(NamedTuple):
+    """What one replica does while its line never ends."""
+
+    throughput: float
+    """The requests in unit time."""
+    token_throughput: float
+    """The tokens of output in unit time."""
+    work_rate: float
+    """The work in unit time."""
+    limit: str
+    """Which of the `LIMITS` keeps the first in line waiting for most of the time."""
+    preemptions: float
+    """The mean number of times that a request loses its memory."""
+
+
+class LanguageMix(NamedTuple):
+    """The classes at one station. Their models differ only in their prompts and outputs."""
+
+    models: tuple[LanguageModel, ...]
+    sizes: tuple[int, ...]
+    """The part of the sample that each class has."""
+
+    @classmethod
+    def of(cls, classes: Iterable[tuple[LanguageModel, float]]) -> "LanguageMix":
+        """The mix of these models, each of which comes at its rate."""
+        models, rates = zip(*classes, strict=True)
+        weights = np.array(rates) if sum(rates) else np.ones(len(rates))
+        sizes = np.round(_SAMPLE_SIZE * weights / weights.sum()).astype(int)
+        return cls(models, tuple(sizes.tolist()))
+
+    @property
+    def server(self) -> LanguageModel:
+        """A model with the times, the budget and the memory that all classes share."""
+        return self.models[0]
+
+    def saturation(self, servers: float) -> Saturation:
+        # Each request in a step takes a token, so places beyond the budget stay empty.
+        places = min(servers, self.server.token_budget + 1)
+        return _saturation(self, int(places))
+
+    def work_rate(self, servers: float) -> float:
+        return self.saturation(servers).work_rate if servers else 0.0
+
+    def fewest_servers(self, work: float) -> int | None:
+        """The places with which one replica keeps up with this work, or None if none are enough."""
+        too_few, enough = 0, 1
+        while self.work_rate(enough) <= work:
+            if enough > self.server.token_budget:
+                return None
+            too_few, enough = enough, 2 * enough
+        while enough - too_few > 1:
+            middle = (too_few + enough) // 2
+            too_few, enough = (
+                (too_few, middle) if self.work_rate(middle) > work else (middle, enough)
+            )
+        return enough
+
+    def relieved(self, servers: float, factor: int) -> tuple[str, int, Saturation]:
+        """The argument that limits the server, `factor` times its value, and what that gives."""
+        limit = self.saturation(servers).limit
+        if limit == "places":
+            return "servers", int(factor * servers), self.saturation(factor * servers)
+        name = limit.replace(" ", "_")
+        value = factor * getattr(self.server, name)
+        models = tuple(model.replace(**{name: value}) for model in self.models)
+        return name, value, self._replace(models=models).saturation(servers)
+
+    def note(self, servers: float, name: str = "") -> str:
+        """A sentence on what one replica can do at most, and on what limits it."""
+        found = self.saturation(servers)
+        argument, value, doubled = self.relieved(servers, 2)
+        gain = math.floor(100 * (doubled.throughput / found.throughput - 1) + 0.5)
+        effect = f"would give {gain}% more" if gain > 0 else "would give no more"
+        return (
+            f"Under a long line, {name or 'the server'} completes {found.throughput:.4g} requests "
+            f"and {found.token_throughput:,.5g} tokens of output in unit time. It is then limited "
+            f"by its {found.limit}; {argument}={value}, twice as much, {effect}."
+        )
+
+
+@lru_cache(maxsize=16)
+def _sample(mix: LanguageMix) -> np.ndarray:
+    """A row of prompts and one of outputs, in an order that is random but always the same."""
+    parts = zip(mix.models, mix.sizes, strict=True)
+    requests = np.hstack([model._even_sample(size) for model, size in parts if size])
+    return np.ascontiguousarray(np.random.default_rng(0).permutation(requests, axis=1))
+
+
+@lru_cache(maxsize=256)
+def _saturation(mix: LanguageMix, places: int) -> Saturation:
+    prompts, outputs = _sample(mix)
+    rules = mix.server._step_fields()
+    throughput, limited, preemptions = _core.saturate_in_steps(rules, places, prompts, outputs)
+    return Saturation(
+        throughput=throughput,
+        token_throughput=throughput * float(outputs.mean()),
+        work_rate=throughput * float(mix.server._time_alone(prompts, outputs).mean()),
+        limit=LIMITS[int(np.argmax(limited))],
+        preemptions=preemptions,
+    )
