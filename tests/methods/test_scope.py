@@ -19,6 +19,7 @@ def with_colour(spec):
     """The same, as if its class had gained a field."""
     twin = spec._replace()
     twin._define(spec._parameters | {"colour": 3})
+    vars(twin).pop("_features", None)  # The constructor may have read them.
     return twin
 
 

@@ -170,3 +170,14 @@ def test_the_length_of_run_that_is_advised_is_enough():
     advised = int(re.search(r"about ([\d,]+)", str(refusal.value))[1].replace(",", ""))
     low, high = sj.simulate(model, customers=advised, seed=1).interval(name, 0.9999)
     assert low < 50 < high
+
+
+@pytest.mark.parametrize("discipline", ["shortest-first", "srpt"])
+def test_a_mean_that_leaves_out_starved_jobs_has_no_interval(discipline):
+    """By Little's law the mean is 12 services over 2 servers, and the jobs that leave have less."""
+    station = sj.Station(sj.Exponential(mean=1), servers=2, discipline=discipline)
+    result = sj.simulate(sj.Network({"a": station}, users=12), customers=40_000, seed=1)
+    assert result["response.mean"] < 0.9 * 6
+    assert any("may never be served" in note for note in result.notes)
+    with pytest.raises(sj.MethodError, match="passed over"):
+        result.interval("response.mean")

@@ -22,6 +22,8 @@ from .plan import Plan
 
 # Intervals are widened by this, for the rounding of times.
 _ROUNDING = 1e-8
+# The gap between the two sides of Little's law, beyond what the ends of a run can explain.
+_STARVED = 0.02
 # The size of an excursion is read where this many times more customers lie beyond.
 _NEARER = 8
 # The law whose tail governs a figure, and the power of it that the figure averages.
@@ -294,11 +296,29 @@ class Estimates:
         groups = self._groups
         return self.adapter.to_relax().doubt(groups.customers) or groups.doubt
 
+    @lazy
+    def starvation(self) -> str | None:
+        """Why the mean times cannot be trusted, if the stays that ended break Little's law.
+
+        Where the longest jobs go last and the servers are never idle, some wait for the whole run.
+        """
+        if not self.adapter.may_starve:
+            return None
+        spent = self.law("in_system")._sums(1).sum() * self._plan.unit
+        if abs(self.law("response")._sums(1).sum() - spent) <= _STARVED * spent:
+            return None
+        return (
+            "some long jobs were passed over for much of the run, and may never be served. The "
+            "times are those of the customers who left."
+        )
+
     def doubt(self, name: str, order: int) -> str | None:
         """Why the run is too short for a moment of this law, or a probability (order 0)."""
         if (name, order) not in self._doubts:
             need = self.adapter.to_see_tails(name, order)
-            self._doubts[name, order] = self.unsettled or need.doubt(self._groups.customers)
+            starvation = self.starvation if order and name in TIMES else None
+            doubt = self.unsettled or starvation or need.doubt(self._groups.customers)
+            self._doubts[name, order] = doubt
         return self._doubts[name, order]
 
     def interval(self, metric: Metric, level: float) -> tuple[float, float]:

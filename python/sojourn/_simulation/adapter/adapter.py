@@ -12,7 +12,7 @@ from ..._laws.law import Law
 from ..._methods.classes.figures import EVERY_ORDER
 from ..._methods.network.decision import bottleneck_details, bottleneck_notes
 from ..._methods.scope import Scope
-from ..._models.facility import Facility
+from ..._models.facility import BY_SIZE, Facility
 from ..._models.model import Model
 from ..._models.places import Place
 from ..._models.servers.balancers import BALANCERS
@@ -180,6 +180,12 @@ class Adapter:
             return not self.system.is_closed  # Its load is measured, and may be a little off.
         stations = range(len(self.system.stations))
         return self.fast_path is None and any(overload.may_grow(self.system, n) for n in stations)
+
+    @property
+    def may_starve(self) -> bool:
+        """Whether a long-run simulation has a station that lets short jobs go first."""
+        facilities = (node.facility for node in self.system.stations)
+        return not self.follows_time and any(each.discipline in BY_SIZE for each in facilities)
 
     @property
     def regenerates_when_empty(self) -> bool:
