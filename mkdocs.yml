@@ -46,6 +46,7 @@ nav:
       - guides/hedging.md
   - Reference:
       - reference/python.md
+      - reference/stations.md
       - reference/metrics.md
       - reference/command-line.md
       - reference/files.md
@@ -74,9 +75,9 @@ nav:
       - methods/time.md
       - methods/simulation.md
       - methods/regimes.md
-      - methods/fitting.md
-      - methods/response-times.md
-      - methods/traces.md
+      - methods/logs/fitting.md
+      - methods/logs/response-times.md
+      - methods/logs/traces.md
   - Evidence:
       - checks.md
       - performance.md
