@@ -271,6 +271,19 @@ class ClosedNetwork:
     def on_trips(self) -> list[tuple[int, Floats]]: ...
     def at_stations(self) -> list[list[tuple[int, Floats]]]: ...
 
+@final
+class MixedNetwork:
+    def __new__(
+        cls,
+        stations: Sequence[tuple[float, Sequence[float], float, Sequence[float]]],
+        think_times: Sequence[float],
+        users: Sequence[int],
+    ) -> MixedNetwork: ...
+    @property
+    def throughputs(self) -> list[float]: ...
+    def on_trips(self) -> tuple[tuple[int, Floats], list[list[tuple[int, Floats]]]]: ...
+    def at_stations(self) -> list[tuple[tuple[int, Floats], list[list[tuple[int, Floats]]]]]: ...
+
 # queue/fleet_chain.rs
 
 @final

@@ -102,11 +102,16 @@ def _plot_tails(result: Any, ax: Any, label: str | None) -> Any:
     return ax
 
 
-def plot_users(figures: Callable[[int], tuple[float, float]], users: int, ax: Any = None) -> Any:
-    """Plot throughput and mean response time, from one user to twice as many as there are."""
+def plot_users(
+    figures: Callable[[int], tuple[int, float, float]], users: int, ax: Any = None
+) -> Any:
+    """Plot throughput and mean response time, from one user to twice as many as there are.
+
+    `figures` gives them for about so many users, after the number that it took.
+    """
     ax = checked_axes(ax)
-    counts = np.unique(np.linspace(1, 2 * users, USER_COUNTS).round().astype(int)).tolist()
-    throughputs, responses = zip(*map(figures, counts), strict=True)
+    wanted = np.unique(np.linspace(1, 2 * users, USER_COUNTS).round().astype(int)).tolist()
+    counts, throughputs, responses = zip(*map(figures, wanted), strict=True)
     for axes, values, name, color in (
         (ax, throughputs, "throughput", "C0"),
         (ax.twinx(), responses, "response.mean", "C1"),

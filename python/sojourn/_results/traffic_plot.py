@@ -26,14 +26,14 @@ _REQUESTS_IN_A_WINDOW, _MOST_WINDOWS = 500, 120
 def traffic_metrics(model: Model) -> list[str]:
     """The figures that a chart of the traffic needs. Users make their own, so it is simulated."""
     system = model._system
-    names = ["throughput"] if system.is_closed else []
+    names = ["throughput"] if system.has_users else []
     if not system.clients:
         return names
     calls = (part for flow in system.calls.values() for part in within(flow))
     visits = (visit for call in calls if isinstance(call, Retried) for visit in within(call.flow))
     called = dict.fromkeys(system.stations[v.station].place for v in visits if isinstance(v, Visit))
     tries = [*(["mean_tries"] if system.client else []), *(f"{p}.mean_tries" for p in called)]
-    return [*names, "goodput", *([] if system.is_closed else tries)]
+    return [*names, "goodput", *([] if system.has_users else tries)]
 
 
 def plot_retries(model: Model, edges: Floats, columns: Columns, title: str, ax: Any = None) -> Any:

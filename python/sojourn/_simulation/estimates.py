@@ -176,7 +176,11 @@ class Estimates:
             return self._sums("tries"), arrivals - self._sums("endless_response")
         if self.adapter.place is None or self.adapter.system.is_one_queue:
             return arrivals, arrivals
-        counts = (group.get(f"{REQUESTS}in_system", group["in_system"]) for group in self._all)
+        # The tries of a class at a station are for each request of that class.
+        place = self.adapter.place
+        prefix = f"{place._replace(within=None)}." if place.group == "classes" else ""
+        requests, tries = f"{prefix}{REQUESTS}in_system", f"{prefix}in_system"
+        counts = (group.get(requests, group[tries]) for group in self._all)
         return arrivals, np.array([seen.sum() for _, _, seen in counts])
 
     def _admitted(self) -> Floats:

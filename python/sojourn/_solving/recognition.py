@@ -5,6 +5,7 @@ fleet of queues that can be solved apart, or a network whose calls fold into ser
 The plainer model may reduce again. The *twin* is the result for a spelling.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
@@ -18,6 +19,7 @@ from .._methods.network.decision import bottleneck_details, bottleneck_notes
 from .._methods.reduction import Reduction, whole_figures
 from .._models.model import Model
 from .._models.places import Place, as_group, split_place
+from .._models.quantities import OF_A_STATION
 from .._models.queue import Queue
 from .._models.spellings import Spelling, plainer
 from .._results.result import Result
@@ -102,13 +104,7 @@ def translated(twin: Result, spelling: Spelling, model: Model) -> Result:
         figures["join_wait"] = Deterministic(value=0)
     elif not spelling.places:
         figures.pop("join_wait", None)  # The spelling's siblings are not the model's.
-    for group in model._groups:
-        places = [place for place in model._places if place.group == group]
-        if places and all(place in spelling.places for place in places):
-            there = [spelling.places[place] for place in places]
-            if all(place is None or place.group in twin._figures for place in there):
-                figures[group] = partial(_parts, twin, model, dict(zip(places, there, strict=True)))
-    figures |= _pools(twin, model, None)
+    figures |= _groups_within(None, twin, spelling, model)
 
     notes, details = twin.notes, twin._figures["details"]
     if spelling.model._system.is_network and not model._system.is_network:
@@ -132,33 +128,47 @@ def _with_bottleneck(twin: Result, network: Model) -> dict[str, Any]:
     return {**twin.details, **bottleneck_details(network._system)}
 
 
-def _parts(twin: Result, model: Model, places: dict[Place, Place | None]) -> Any:
-    """The results of one group of the model's places, each taken from its place in the twin."""
+def _groups_within(
+    place: Place | None, twin: Result, spelling: Spelling, model: Model
+) -> dict[str, Any]:
+    """The groups within one of the model's places, as far as the twin has their figures."""
 
-    def part(place: Place, there: Place | None) -> Result:
-        found = twin._part(there)
-        pools = _pools(found, model, place)
-        if there is not None and not pools:
-            return found
-        figures = whole_figures(found) | pools
-        if there is not None and "classes" in found._figures:
-            figures["classes"] = partial(found._own, "classes")
-        return Result(None, twin.method, twin.kind, figures, error=twin.error)
+    def is_solved(inner: Place) -> bool:
+        if not spelling.has(inner):
+            return False
+        there = spelling.place_of(inner)
+        return there is None or there.group in twin._part(there.within)._figures
 
-    return as_group({place: part(place, there) for place, there in places.items()})
+    def parts(places: list[Place]) -> Any:
+        return as_group({inner: _part_at(inner, twin, spelling, model) for inner in places})
+
+    groups = defaultdict(list)
+    for inner in model._places_within(place):
+        groups[inner.group].append(inner)
+    solved = {group: places for group, places in groups.items() if all(map(is_solved, places))}
+    return {group: partial(parts, places) for group, places in solved.items()}
 
 
-def _pools(twin: Result, model: Model, place: Place | None) -> dict[str, Any]:
-    """The figure `pools` of the station at a place, from the result for that station."""
-    if "pools" not in model._features:
-        return {}
-    names = [each.key for each in model._places_within(place) if each.group == "pools"]
-    if len(names) == 1:
-        figures = {"utilization": partial(twin._own, "utilization")}
-        return {
-            "pools": {names[0]: Result(None, twin.method, twin.kind, figures, error=twin.error)}
-        }
-    return {"pools": partial(twin._own, "pools")} if names and "pools" in twin._figures else {}
+def _part_at(place: Place, twin: Result, spelling: Spelling, model: Model) -> Result:
+    """The result at one of the model's places, from its place in the twin."""
+    there = twin._part(spelling.place_of(place))
+    if there is not twin and not model._system.inner_places:
+        return there
+    figures = whole_figures(there) | _groups_within(place, twin, spelling, model)
+    if place.group == "pools":
+        figures = {name: value for name, value in figures.items() if name == "utilization"}
+    elif model._system.is_network and place.steps[0].group == "classes":
+        figures = {name: value for name, value in figures.items() if name not in OF_A_STATION}
+    details = None if there is twin else there._figures["details"]
+    return Result(
+        None,
+        there.method,
+        there.kind,
+        figures,
+        error=there.error,
+        details=details,
+        missing=there._missing,
+    )
 
 
 class Translated(Course):

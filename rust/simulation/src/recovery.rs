@@ -47,7 +47,8 @@ pub struct Criteria {
 /// Extra requests: some at time 0, and more that are spread evenly over a duration.
 #[derive(Clone, Copy)]
 pub struct Surge {
-    /// The place that they have reached. Without one, they begin their flow.
+    /// The place that those of the first class have reached. The other classes have the places that
+    /// follow it. Without one, they begin their flow.
     pub place: Option<usize>,
     pub at_once: usize,
     pub later: usize,
@@ -170,8 +171,9 @@ impl Experiment<'_> {
             // One of three things is due: an extra request, the end of a stretch, or an arrival.
             let now = engine.now();
             if now >= next_extra {
-                let class = criteria.classes.at(classes.random()) as u32;
-                engine.admit_at(Request { class, row: EXTRA }, surge.place);
+                let class = criteria.classes.at(classes.random());
+                let place = surge.place.map(|first| first + class);
+                engine.admit_at(Request { class: class as u32, row: EXTRA }, place);
                 sent += 1;
                 next_extra = surge.time_of(sent);
             } else if now >= next_edge {

@@ -117,21 +117,28 @@ def under_clients(model: Model, plain: Result, *, is_window: bool = False) -> Re
     def as_part(figures: dict[str, Any], missing: dict[str, str]) -> Result:
         return Result(None, plain.method, plain.kind, figures, error=plain.error, missing=missing)
 
+    def at_station(part: Result, trips: Result) -> Result:
+        """The visits to a station, of all classes or of one, given the `trips` that make them."""
+
+        def tries() -> float:
+            return 1.0 if is_one_visit else _arrival_rate(part) / _arrival_rate(trips)
+
+        def classes() -> dict[str, Result]:
+            return {
+                name: at_station(own, plain.classes[name]) for name, own in part.classes.items()
+            }
+
+        figures = whole_figures(part) | {"mean_tries": tries}
+        return as_part(figures | _groups_of(part, classes=classes), part._missing)
+
     def classes() -> dict[str, Result]:
         return {name: as_part(*of_requests(part)) for name, part in plain.classes.items()}
 
-    def station(part: Result) -> Result:
-        def tries() -> float:
-            return 1.0 if is_one_visit else _arrival_rate(part) / _arrival_rate(plain)
-
-        return as_part(whole_figures(part) | {"mean_tries": tries}, part._missing)
-
     def stations() -> dict[str, Result]:
-        return {name: station(part) for name, part in plain.stations.items()}
+        return {name: at_station(part, plain) for name, part in plain.stations.items()}
 
     figures, missing = of_requests(plain)
-    groups = {"classes": classes, "stations": stations}
-    figures |= {group: parts for group, parts in groups.items() if group in plain._figures}
+    figures |= _groups_of(plain, classes=classes, stations=stations)
     return Result(
         model,
         plain.method,
@@ -142,6 +149,12 @@ def under_clients(model: Model, plain: Result, *, is_window: bool = False) -> Re
         details=plain._figures["details"],
         missing=missing,
     )
+
+
+def _groups_of(plain: Result, **groups: Callable[[], Any]) -> dict[str, Any]:
+    """Those of these groups that a result has, and its pools, which a client leaves as they are."""
+    groups["pools"] = lambda: plain.pools
+    return {group: parts for group, parts in groups.items() if group in plain._figures}
 
 
 def _without_timeout(plain: Result) -> dict[str, Callable[[], Any]]:

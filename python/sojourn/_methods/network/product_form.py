@@ -3,7 +3,8 @@
 That holds for Poisson arrivals or a closed set of users, if each station has exponential service
 under an order that ignores sizes, or shares its servers, or has no limit on them. In an open
 network the counts are independent, and each is that of a birth-death queue. An arrival to a station
-sees the network without itself, which gives the wait there.
+sees the network without itself, which gives the wait there. This file solves networks without
+classes, and `classes.py` those with them.
 
 Source: Baskett, Chandy, Muntz and Palacios, "Open, closed, and mixed networks of queues with
 different classes of customers".
@@ -16,7 +17,6 @@ from typing import NamedTuple
 
 from ... import _core
 from ..._laws.arrivals import is_poisson
-from ..._laws.atoms import Deterministic
 from ..._laws.distribution import Count, Time
 from ..._models.facility import Facility, Stream
 from ..._models.network import Network
@@ -25,15 +25,16 @@ from ..._results.counts import Tabulated, excess
 from ..._results.deferred import DeferredCount, DeferredTime, MeanOnly
 from ..._results.independent import CountTotal
 from ..._results.result import Result
-from ..._results.times import Stages, Sum
 from ..._types import Floats
 from ..chains.states import ERROR
-from ..classes.figures import EVERY_ORDER, SIMULATE, Part
-from ..classes.insensitive import busy_servers, mean_present, number_present, table_length
+from ..classes.figures import EVERY_ORDER, SIMULATE
+from ..classes.insensitive import mean_present, number_present, table_length
 from ..method import Cost, Method, Seconds
 from ..scope import Scope
+from . import classes
 from .decision import bottleneck_details, bottleneck_notes
 from .trips import trip_time
+from .visits import Visitors, of_class
 
 _BYTES_PER_USER = 400
 
@@ -43,6 +44,8 @@ class _Seconds(Seconds):
 
 
 def _obstacle(network: Network) -> str | None:
+    if network.classes:
+        return classes.obstacle(network)
     if network.arrivals is not None and not is_poisson(network.arrivals):
         return "it needs Poisson arrivals"
     for name, station in network.stations.items():
@@ -54,6 +57,8 @@ def _obstacle(network: Network) -> str | None:
 
 
 def _cost(network: Network) -> Cost:
+    if network.classes:
+        return classes.cost(network)
     pairs = zip(network._names, network._demands, strict=True)
     lengths = [
         table_length(network.stations[name]._facility, network._rate * d) for name, d in pairs
@@ -66,24 +71,15 @@ def _cost(network: Network) -> Cost:
     )
 
 
-def _visit(station: Station, rate: float, present: Tabulated, seen: Count, error: float) -> Result:
-    facility, service = station._facility, station.service
-    waiting = Tabulated([1.0]) if facility.takes_all else excess(present, station.servers)
-    wait: Time = (
-        Deterministic(value=0) if facility.takes_all else MeanOnly(waiting.mean() / rate, SIMULATE)
-    )
-    response: Time = MeanOnly(present.mean() / rate, SIMULATE)
-    if station.discipline == "fifo" and not facility.takes_all:
-        wait = Stages(excess(seen, station.servers - 1), facility.full_rate / service._mean)
-    if station.speed is None and station.servers == math.inf:
-        response = service
-    elif station.speed is None and station.discipline == "fifo":
-        response = Sum(wait, service)
-    prob_wait = 0.0 if facility.takes_all else float(seen.sf(station.servers - 1))
-    stream = Stream(None, service, rate, service)
-    part = Part(stream, wait, response, prob_wait, busy_servers(facility, present))
-    counts = {"in_system": present, "in_queue": waiting, "seen_on_arrival": seen}
-    return Result(None, METHOD.name, "exact", part.figures(facility) | counts, error=error)
+def _visit(
+    station: Station, rate: float, present: Tabulated, seen: Tabulated, error: float
+) -> Result:
+    facility = station._facility
+    stream = Stream(None, station.service, rate, station.service)
+    figures = of_class(facility, Visitors(stream, seen, (present, seen)))
+    if not facility.takes_all:
+        figures["in_queue"] = excess(present, station.servers)
+    return Result(None, METHOD.name, "exact", figures, error=error)
 
 
 class _Counts(NamedTuple):
@@ -103,7 +99,7 @@ def _open(network: Network, facilities: Sequence[Facility]) -> _Counts:
 
 
 def _closed(network: Network, facilities: Sequence[Facility], users: int) -> _Counts:
-    """The counts of a closed network, by the convolution in `rust/queue/src/closed_network.rs`."""
+    """The counts of a closed network, by the convolution in `rust/queue/src/closed_network`."""
 
     def laws(tables: list[tuple[int, Floats]]) -> tuple[Tabulated, Tabulated]:
         present, seen = (Tabulated(pmf, first=first) for first, pmf in tables)
@@ -118,6 +114,8 @@ def _closed(network: Network, facilities: Sequence[Facility], users: int) -> _Co
 
 
 def _run(network: Network) -> Result:
+    if network.classes:
+        return classes.Solution(network, METHOD.name).result()
     stations = [network.stations[name] for name in network._names]
     facilities = [station._facility for station in stations]
     rate, present, seen, at_stations = (
@@ -169,7 +167,7 @@ def _run(network: Network) -> Result:
 METHOD = Method(
     "product-form",
     "exact",
-    "open and closed networks of exponential, shared or unlimited servers",
+    "open, closed and mixed networks of exponential, shared or unlimited servers",
     Scope(
         Network,
         *EVERY_ORDER,
@@ -177,10 +175,12 @@ METHOD = Method(
         "servers",
         "servers=inf",
         "speed",
+        "classes",
         "users",
         "think",
         obstacle=_obstacle,
     ),
     _cost,
     _run,
+    auto_seconds=20,
 )

@@ -9,6 +9,7 @@ from ..._errors import MethodError, ModelError, SojournError
 from ..._laws import checks
 from ..._laws.distribution import Count, Time
 from ..._models.model import Model
+from ..._models.paths import changed_at
 from ..._models.places import Place
 from .. import stored, table
 from ..deferred import MeanOnly
@@ -317,18 +318,24 @@ class Result(Figures):
         return plot(self, ax, label)
 
     def plot_users(self, ax: Any = None) -> Any:
-        """Draws a closed network's throughput and mean response time against its users."""
+        """Draws a closed network's throughput and mean response time against its users.
+
+        Where several classes have users, they grow together and keep their proportions.
+        """
         from ..plot import plot_users
 
-        users = getattr(self.model, "users", None)
-        if self.model is None or users is None:
-            raise MethodError("plot_users needs a closed Network")
-        model, options = self.model, {"seed": 0} if self.kind == "simulated" else {}
+        model = self.model
+        if model is None or not model._system.has_users:
+            raise MethodError("plot_users needs a closed Network, or one with a class of users")
+        closed = {c.path: c.population for c in model._system.classes if c.population < math.inf}
+        users, options = int(sum(closed.values())), {"seed": 0} if self.kind == "simulated" else {}
 
-        def figures(count: int) -> tuple[float, float]:
-            arguments = {"model": model._replace(users=count), "method": self.method, **options}
+        def figures(count: int) -> tuple[int, float, float]:
+            shares = {path: max(round(count * own / users), 1) for path, own in closed.items()}
+            changed = changed_at(model, {path: {"users": own} for path, own in shares.items()})
+            arguments = {"model": changed, "method": self.method, **options}
             result = stored.Origin("solve", arguments).reopen()
-            return result.throughput, result["response.mean"]
+            return sum(shares.values()), result.throughput, result["response.mean"]
 
         return plot_users(figures, users, ax)
 

@@ -78,11 +78,19 @@ class Runs:
             in_longer = self.scales.adapter.fields(longer, has_atoms=False, has_tiny_stays=False)
             fields["clients"] = in_longer["clients"]
         # Each count gets a new place, after the model's own. Visits and requests go only to those.
-        places = fields["places"]
+        places, system = fields["places"], model._system
+        # A surge enters at the place of a class at a station. A lone class has the station's count.
+        self._first_entry, classes = len(places), len(system.classes)
+        has_entries = system.is_network and classes > 1
+        if has_entries:
+            places += [places[0] | {"station": n} for n in range(stations) for _ in range(classes)]
         self._first_count = len(places)
         places += [places[0] | {"station": n} for n in (*range(stations), None)]
-        for demand in fields["demands"]:
+        owners = (number for number, each in enumerate(system.classes) for _ in each.demands)
+        for number, demand in zip(owners, fields["demands"], strict=True):
             demand["places"] = [self._first_count + demand["station"]]
+            if has_entries:
+                demand["places"].append(self._entry_at(demand["station"]) + number)
         for each in fields["classes"]:
             each["places"] = [self._first_count + stations]
 
@@ -106,7 +114,7 @@ class Runs:
         surge = surge or Surge()
         runs = _core.run_surges(
             self._plan.fields(),
-            self._criteria(limits, settle, end, surge.size, seed),
+            self._criteria(limits, settle, end, surge, seed),
             self._surge_fields(surge),
             (numbers.start, numbers.stop),
             thread_count(threads),
@@ -122,7 +130,7 @@ class Runs:
         end = settle + scales.least_collapse_time
         if not all(node.facility.capacity for node in scales.system.stations):
             end += _TO_DRAIN * guess / scales.rate
-        criteria = self._criteria(limits, settle, end, most, seed=0)
+        criteria = self._criteria(limits, settle, end, Surge(shape.station, most), seed=0)
         if scales.point_of_no_return is not None:
             criteria |= {"ceiling": scales.point_of_no_return, "ceiling_per_request": 0.0}
         return _core.tipping_points(
@@ -135,22 +143,34 @@ class Runs:
             thread_count(None),
         )
 
+    def _entry_at(self, station: int) -> int:
+        """The place at which a surge of the first class enters a station."""
+        return self._first_entry + station * len(self.scales.system.classes)
+
+    def _class_weights(self, surge: Surge) -> list[float]:
+        """The classes of a surge come in the proportions of the visits to its station."""
+        system = self.scales.system
+        if surge.station is None or len(system.classes) == 1:
+            return list(system.rates)
+        pairs = zip(system.rates, system.visits, strict=True)
+        return [rate * visits[surge.station] for rate, visits in pairs]
+
     def _surge_fields(self, surge: Surge) -> Fields:
         place = None
         if surge.station is not None and not self.scales.system.is_one_queue:
-            place = self._first_count + surge.station
+            place = self._entry_at(surge.station)
         counts = {"at_once": surge.at_once, "later": surge.later}
         return counts | {"place": place, "duration": surge.duration / self._plan.unit}
 
     def _criteria(
-        self, limits: Sequence[int], settle: float, end: float, extra: int, seed: int
+        self, limits: Sequence[int], settle: float, end: float, surge: Surge, seed: int
     ) -> Fields:
-        scales, unit = self.scales, self._plan.unit
+        scales, unit, extra = self.scales, self._plan.unit, surge.size
         visits = (scales.rate * end + extra) * scales.amplification * len(scales.system.stations)
         if limits and scales.late_pauses:
             limits = [*limits[:-1], _NO_LIMIT]
         return {
-            "classes": list(scales.system.rates),
+            "classes": self._class_weights(surge),
             "healthy": [*[_NO_LIMIT] * self._first_count, *limits] if limits else [],
             "settle": settle / unit,
             "end": end / unit,

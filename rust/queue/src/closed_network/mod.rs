@@ -4,9 +4,13 @@
 //! the work rate φ, and the counts add up to the users. The scale x is free. It is set so that the
 //! f, taken as distributions, have means that add up to the users. Then no term that matters can
 //! overflow or underflow. Past its servers an f is geometric, so convolving with it takes linear
-//! time.
+//! time. `classes` does the same for several classes.
 //!
 //! Source: Buzen, "Computational algorithms for closed queueing networks with exponential servers".
+
+pub mod classes;
+mod populations;
+mod wide;
 
 use std::ops::Range;
 

@@ -1,117 +1,33 @@
-"""The plainest way to write a system, so that it gets one answer however it was written.
+"""A system as a plainer kind of model: a queue, or a network, or a fork with fewer layers."""
 
-Each exact method is written for one kind of model. A network of one station is also a `Queue`, and
-a fork whose only branch is a `Series` is also a `Network`. One replica needs no balancer, a pace
-is a shorter service, one pool is plain servers, and a batch of 1 is no batch.
- This module recognises those cases in the description, and writes the
-system again as the model that the methods know.
-"""
-
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from .._errors import ModelError
-from .._types import Floats
-from . import workable
-from .facility import DISCIPLINES, PRIORITIES, WHEN_FULL, Facility
-from .flow import Flow, Fork, InTurn, Measured, Routes, Visit, can_fail, within
-from .fork_join import Branch, ForkJoin, Jackson, Parallel, Series
-from .model import Model
-from .network import Network
-from .paths import changed_at
-from .places import Place
-from .queue import Queue
-from .servers.balancers import BALANCERS
-from .station import Station
-from .station_arguments import ARGUMENTS
-from .system import Path, System, Users
+from ..._errors import ModelError
+from ..._types import Floats
+from ..classes import CustomerClass, MultiClass
+from ..facility import DISCIPLINES, PRIORITIES, Facility
+from ..flow import Flow, Fork, InTurn, Measured, Routes, Visit, can_fail, within
+from ..fork_join import Branch, ForkJoin, Jackson, Parallel, Series
+from ..model import Model
+from ..network import Network
+from ..places import Place
+from ..queue import Queue
+from ..station import Station
+from ..station_arguments import ARGUMENTS
+from ..system import System, Users
+from .spelling import Spelling, is_described, same_places
 
-_DESCRIBED = frozenset(
-    (
-        *ARGUMENTS,
-        *("poisson", "periodic", "batch", "map", "mmpp", "moments", "schedule", "retrial"),
-        *("station", "series", "parallel", "jackson", "shared", "wait_for", "cancel", "delays"),
-        *("users", "think", "pool"),
-    )
-)
-"""The features that the description holds. Any other would be lost in writing a model again."""
 _LAYERS = frozenset(("station", "series", "parallel", "jackson", "cancel"))
 """The features of a fork that may turn out to change nothing in it."""
-_NO_BALANCER = {name: ARGUMENTS[name].default for name in ("balancer", "balancer_count")}
-ONE_REPLICA = {"replicas": 1, **_NO_BALANCER}
-"""The arguments that turn a fleet into one of its replicas."""
-_OF_FLEETS = frozenset(("pace", "balancer_count", *(f"balancer={name}" for name in BALANCERS)))
 
 
-class Spelling(NamedTuple):
-    model: Model
-    places: dict[Place, Place | None]
-    """Where the figures of the original's places are found in this model. None is its whole."""
-
-
-def plainer(model: Model) -> Spelling | None:
-    """The same system as a plainer model, if there is one."""
-    if not workable.FEATURES.isdisjoint(model._features) and (idle := _without_idle_rules(model)):
-        plain = changed_at(model, idle)
-        return plainer(plain) or Spelling(plain, {place: place for place in model._places})
-    if _OF_FLEETS.isdisjoint(model._features) or not _is_described(model):
-        return _of_plainer_kind(model)
-    try:
-        plain = changed_at(model, _without_paces_and_idle_balancers(model._system))
-    except ModelError:  # A pace can take a service past the range of times.
-        return None
-    if plain is model:
-        return _of_plainer_kind(model)
-    return _of_plainer_kind(plain) or Spelling(plain, {place: place for place in model._places})
-
-
-def _is_described(model: Model) -> bool:
-    return _DESCRIBED.issuperset(feature.partition("=")[0] for feature in model._features)
-
-
-def _without_idle_rules(model: Model) -> dict[Path, dict[str, Any]]:
-    """The changes that drop a lone pool, batches of 1, and blocking where nobody is blocked."""
-    system = model._system
-    changes: dict[Path, dict[str, Any]] = defaultdict(dict)
-    awaited = {target for _, target in system.blocked_moves}
-    for number, node in enumerate(system.stations):
-        facility, faster = node.facility, 1.0
-        if facility.when_full != WHEN_FULL[0] and number not in awaited:
-            changes[node.path]["when_full"] = WHEN_FULL[0]
-        if facility.batching is not None and facility.batching.most == 1:
-            changes[node.path] |= {"batching": None, "speed": None}
-            faster *= facility.speed[0] if facility.speed else 1
-        if facility.pools is not None and len(facility.pools) == 1:
-            (pool,) = facility.pools.values()
-            changes[node.path] |= {"pools": None, "servers": pool.servers}
-            faster *= pool.pace
-        if faster != 1:
-            changes[node.path]["pace"] = np.multiply(facility.pace, faster).tolist()
-    return changes
-
-
-def _without_paces_and_idle_balancers(system: System) -> dict[Path, dict[str, Any]]:
-    """The changes that put a single pace into the services, and drop one replica's balancer."""
-    changes: dict[Path, dict[str, Any]] = defaultdict(dict)
-    for number, node in enumerate(system.stations):
-        facility = node.facility
-        has_balancer = any(getattr(facility, name) != usual for name, usual in _NO_BALANCER.items())
-        if has_balancer and not facility.is_fleet:
-            changes[node.path] |= _NO_BALANCER
-        if isinstance(facility.pace, tuple) or facility.pace == 1:
-            continue
-        changes[node.path]["pace"] = 1
-        for each in system.classes:
-            service = each.demands[number].service._scaled(1 / facility.pace)
-            changes[each.path or node.path]["service"] = service
-    return changes
-
-
-def _of_plainer_kind(model: Model) -> Spelling | None:
-    if isinstance(model, Queue) or _is_plainest(model) or not _is_described(model):
+def of_plainer_kind(model: Model) -> Spelling | None:
+    if isinstance(model, Network) and model.classes:
+        return as_one_queue(model)
+    if isinstance(model, Queue) or _is_plainest(model) or not is_described(model):
         return None
     system = model._system
     flow = _simplified(system.classes[0].flow, system)
@@ -199,6 +115,30 @@ def _as_station(system: System, station: int) -> Station:
 def _as_queue(system: System) -> Queue:
     (only,) = system.classes
     return Queue(only.source, only.demands[0].service, **_arguments(system, 0))
+
+
+def as_one_queue(network: Network) -> Spelling | None:
+    """The `MultiClass`, if a network's classes come from outside and visit one station once."""
+    system = network._system
+    if len(system.stations) > 1 or system.has_users or network.classes is None:
+        return None
+    if any(visits != [1.0] for visits in system.visits):
+        return None
+    (node,), (station,) = system.stations, network.stations.values()
+    demands = {each.name: each.demands[0] for each in system.classes}
+    classes = {
+        name: CustomerClass(
+            part.arrivals,
+            demands[name].service,
+            patience=demands[name].patience,
+            priority=part.priority,
+        )
+        for name, part in network.classes.items()
+    }
+    arguments = {name: station._parameters[name] for name in station._parameters.keys() & ARGUMENTS}
+    arguments |= {"discipline": station.discipline, "patience": None, "client": network.client}
+    assert node.place is not None
+    return Spelling(MultiClass(classes, **arguments), same_places(network) | {node.place: None})
 
 
 def _as_network(system: System, flow: Flow) -> Spelling:
