@@ -9,6 +9,7 @@ import pytest
 from hypothesis import Phase, given, settings
 
 import sojourn as sj
+from sojourn._laws.arrivals import arrival_rate
 from support.approx import approx
 from support.systems import KINDS, systems
 
@@ -31,7 +32,8 @@ def simulated(model, seed=1):
 
 def places(result):
     """The whole and each of its parts, by their prefixes."""
-    parts = {f"{place}.": result._part(place) for place in result.model._places}
+    of_classes = [place for place in result.model._system.inner_places if place.group == "classes"]
+    parts = {f"{place}.": result._part(place) for place in (*result.model._places, *of_classes)}
     return {"": result} | parts
 
 
@@ -47,9 +49,12 @@ def has_calls_that_can_fail(model):
 
 
 def single_stations(result):
-    """Each station that has figures of its own, with its servers and its one service time."""
+    """Each station, or class at one, that has figures, with its servers and its service time."""
     system = result.model._system
     for number, node in enumerate(system.stations):
+        for each in system.classes:
+            if number in each.demands and (place := each.place_at(node)):
+                yield result._part(place), node.facility, each.demands[number].service
         if len(system.classes) == 1 and (node.place or system.is_one_queue):
             service = system.classes[0].demands[number].service
             yield result._part(node.place), node.facility, service
@@ -74,7 +79,7 @@ def test_littles_law(model):
     if isinstance(model, sj.MultiClass):
         parts = [result, *result.classes.values()]
     elif not {"capacity", "patience"} & set(model._features):
-        parts.append(result)
+        parts += [result, *(result.classes.values() if model._system.has_classes else ())]
     for part in parts:
         if not getattr(model, "cancel", False) or part is result:
             if part is not result and has_calls_that_can_fail(model):
@@ -87,20 +92,35 @@ def test_littles_law(model):
 @given(systems(kinds=SMALL, clients=0))
 def test_all_who_arrive_depart(model):
     result = simulated(model)
-    if getattr(model, "users", None):
-        # Each user is on a trip or thinking.
-        trips = result.throughput / (1 - result.prob_loss - result.prob_abandon)
-        thinking = trips * (model.think.mean() if model.think else 0)
-        assert result["in_system.mean"] + thinking == approx(model.users, rel=NOISE)
+    if isinstance(model, sj.Network) and model.classes:
+        for name, each in model.classes.items():
+            assert_flows_balance(model, each, result.classes[name], visits_of(result, name))
     else:
-        ended = 1 - result.prob_loss - result.prob_abandon
-        assert result.throughput == approx(model._system.rate * ended, rel=NOISE)
-        trips = result.throughput / ended
-    is_routed = isinstance(model, sj.Network) and "calls" not in model._features
-    for name, station in result.stations.items() if is_routed else ():
+        stations = result.stations if isinstance(model, sj.Network) else {}
+        assert_flows_balance(model, model, result, stations)
+
+
+def visits_of(result, name):
+    """The figures of one class at each station that it visits."""
+    return {at: own.classes[name] for at, own in result.stations.items() if name in own.classes}
+
+
+def assert_flows_balance(model, source, whole, stations):
+    """`source` is the model or one of its classes, and `whole` has the figures of its requests."""
+    trips = whole.throughput / (1 - whole.prob_loss - whole.prob_abandon)
+    if getattr(source, "users", None):
+        # Each user is on a trip or thinking.
+        thinking = trips * (source.think.mean() if source.think else 0)
+        assert whole["in_system.mean"] + thinking == approx(source.users, rel=NOISE)
+    else:
+        rate = model._system.rate if source is model else arrival_rate(source.arrivals)
+        assert trips == approx(rate, rel=NOISE)
+    for name, station in stations.items() if "calls" not in model._features else ():
+        routing = model.routing if source.routing is None else source.routing
         inflow = trips * model.entry.get(name, 0) + sum(
-            result.stations[before].throughput * routes.get(name, 0)
-            for before, routes in model.routing.items()
+            stations[before].throughput * routes.get(name, 0)
+            for before, routes in routing.items()
+            if before in stations
         )
         served = 1 - station.prob_loss - station.prob_abandon
         assert station.throughput == approx(inflow * served, rel=NOISE)
@@ -123,7 +143,9 @@ def test_utilization_is_the_work_done(model):
 
 
 @many
-@given(systems(kinds=["queue", "classes", "open network", "calls"], clients=1))
+@given(
+    systems(kinds=["queue", "classes", "open network", "calls", "network of classes"], clients=1)
+)
 def test_each_request_ends_once_and_keeps_to_its_retries_and_its_budget(model):
     if model.client is None:
         return  # It has retrials, or is closed.

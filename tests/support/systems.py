@@ -21,6 +21,7 @@ KINDS = (
     "large closed network",
     "fork",
     "calls",
+    "network of classes",
 )
 
 
@@ -131,9 +132,9 @@ class _Draw:
         leaks = given.keys() & {"capacity", "patience"}
         return self.between(0.25, 1.4 if leaks else 0.8)
 
-    def station(self, rate):
+    def station(self, rate, orders=ORDERS):
         """A station for this many visits in unit time."""
-        given, work_rate = self.facility()
+        given, work_rate = self.facility(orders)
         return sj.Station(self.time(self.load(given) * work_rate / rate), **given)
 
     def client(self):
@@ -193,6 +194,46 @@ class _Draw:
         thinks = stations["a"].capacity is not None or self.chance(0.7)
         think = self.time(users * self.between(0.3, 1.2)) if thinks else None
         return sj.Network(stations, routing, users=users, think=think)
+
+    def network_of_classes(self):
+        """Open and closed classes. Together they bring at most one trip in unit time."""
+        if self.chance(0.2):
+            plain = self.calls()
+            stations, routing, client = plain.stations, {}, plain.client
+        else:
+            (routing, visits), orders = self.routes(), (*ORDERS, "priority", "preemptive")
+            stations = {name: self.station(count, orders) for name, count in visits.items()}
+            client = self.client().get("client")
+        count = self.choice(2, 1, 2, 3)
+        classes = {
+            name: self.class_in(stations, routing, 1 / count, has_own_way=name != "x")
+            for name in "xyz"[:count]
+        }
+        if any(each.users for each in classes.values()):
+            client = None  # Users who time out send again, and can flood the stations.
+        return sj.Network(stations, routing, classes=classes, client=client)
+
+    def class_in(self, stations, routing, rate, has_own_way):
+        """A class that asks no more of any station than the network's usual trip does."""
+        if self.chance(0.4):
+            users = self.choice(1, 2, 5)
+            given = {"users": users, "think": self.time(users / rate)}
+        else:
+            given = {"arrivals": self.arrivals(rate)}
+        name = self.choice(*stations)
+        station = stations[name]
+        if station.service is not None and self.chance(0.4):
+            mean = station.service.mean() / self.unit
+            given["service"] = {name: self.time(mean * self.between(0.3, 1))}
+        if station.discipline != "processor-sharing" and self.chance(0.1):
+            given["patience"] = {name: self.time(2)}
+        if has_own_way and self.chance(0.4):
+            share = self.choice(0, 0.5)
+            given["routing"] = {
+                name: {later: chance * share for later, chance in routes.items()}
+                for name, routes in routing.items()
+            }
+        return sj.CustomerClass(**given)
 
     def call(self, name):
         if self.chance(0.6):

@@ -111,7 +111,11 @@ class Model(Spec):
     def _places_within(self, place: Place | None) -> list[Place]:
         """The places directly within this one, or for None within the whole. Pools count too."""
         inner = [each for each in self._system.inner_places if each.within == place]
-        return [*self._places, *inner] if place is None else inner
+        if place is None:
+            return [*self._places, *inner]
+        # The description sorts the classes, and a result has them as the user listed them.
+        order = {own: number for number, own in enumerate(self._places)}
+        return sorted(inner, key=lambda each: order.get(each._replace(within=None), len(order)))
 
     @lazy
     def _features(self) -> tuple[str, ...]:

@@ -50,10 +50,11 @@ def rules_out(system: System, place: Place | None, quantity: str) -> bool:
     if quantity == "utilization":
         return any(system.stations[station].facility.servers == math.inf for station in stations)
     if quantity in ("prob_loss", "prob_abandon"):
-        may_end_so = _may_lose if quantity == "prob_loss" else _may_give_up
-        return not can_fail(flow, system.may_fail) or not any(
-            may_end_so(system, n) for n in stations
-        )
+        if not can_fail(flow, system.may_fail):
+            return True
+        if quantity == "prob_loss":
+            return not any(_may_lose(system, n) for n in stations)
+        return not any(_may_give_up(system, n, place) for n in stations)
     return False
 
 
@@ -103,5 +104,6 @@ def _may_lose(system: System, station: int) -> bool:
     return system.turns_away(station) and facility.room < most_present
 
 
-def _may_give_up(system: System, station: int) -> bool:
-    return _may_wait(system, station) and any(each.patience for each in system.streams[station])
+def _may_give_up(system: System, station: int, place: Place | None) -> bool:
+    is_impatient = any(each.patience for each in streams_at(system, station, place))
+    return is_impatient and _may_wait(system, station)
