@@ -114,6 +114,15 @@ def test_one_station_is_a_queue_of_classes(discipline):
         ours["classes[y].wait.mean"]
 
 
+def test_a_lone_class_at_a_lone_pool_keeps_the_figures_of_both():
+    station = sj.Station(M(mean=4), pools={"p": sj.Pool(1, skills="x", pace=2)})
+    result = sj.solve(sj.Network({"s": station}, classes={"x": sj.CustomerClass(RATE)}), "exact")
+    assert result["stations[s].pools[p].utilization"] == approx(0.4)
+    assert result["stations[s].classes[x].response.mean"] == approx(2 / 0.6)
+    with pytest.raises(sj.MethodError, match="a pool has only a utilization"):
+        result["stations[s].pools[p].wait.mean"]
+
+
 def test_a_pace_shortens_the_services_of_every_class():
     paced = network(STATIONS | {"b": STATIONS["b"]._replace(pace=2)}, service={"b": M(mean=3)})
     # The load at b is 0.2 × (1 + 3) / 2.

@@ -18,7 +18,7 @@ from ..queue import Queue
 from ..station import Station
 from ..station_arguments import ARGUMENTS
 from ..system import System, Users
-from .spelling import Spelling, is_described, same_places
+from .spelling import Spelling, is_described
 
 _LAYERS = frozenset(("station", "series", "parallel", "jackson", "cancel"))
 """The features of a fork that may turn out to change nothing in it."""
@@ -137,8 +137,8 @@ def as_one_queue(network: Network) -> Spelling | None:
     }
     arguments = {name: station._parameters[name] for name in station._parameters.keys() & ARGUMENTS}
     arguments |= {"discipline": station.discipline, "patience": None, "client": network.client}
-    assert node.place is not None
-    return Spelling(MultiClass(classes, **arguments), same_places(network) | {node.place: None})
+    places = {place: None if place == node.place else place for place in network._places}
+    return Spelling(MultiClass(classes, **arguments), places)
 
 
 def _as_network(system: System, flow: Flow) -> Spelling:

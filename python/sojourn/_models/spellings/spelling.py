@@ -53,4 +53,4 @@ def is_described(model: Model) -> bool:
 
 def same_places(model: Model) -> dict[Place, Place | None]:
     """The places of a spelling that leaves each where it is."""
-    return {place: place for place in model._places}
+    return {place: place for place in (*model._places, *model._system.inner_places)}
