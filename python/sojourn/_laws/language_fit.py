@@ -43,6 +43,7 @@ class Fit(Spec):
         untold: the times that the log cannot tell, by name, each with the reason.
         caveats: sentences that stand beside every answer, such as on a limit that the log denies.
         notes: other sentences on the fit.
+        servers: the most requests at once that the server was said to take.
         largest_batch: the most requests that ran at once on one replica.
         held: the tokens that were in memory while an average request ran.
     """
@@ -53,6 +54,7 @@ class Fit(Spec):
     untold: Mapping[str, str]
     caveats: tuple[str, ...]
     notes: tuple[str, ...]
+    servers: int
     largest_batch: int
     held: float
 
@@ -61,6 +63,7 @@ class Fit(Spec):
         *,
         logged: Mapping[str, float],
         replayed: Mapping[str, float],
+        servers: int,
         largest_batch: int,
         held: float,
         untold: Mapping[str, str] | None = None,
@@ -73,6 +76,7 @@ class Fit(Spec):
             "untold": {} if untold is None else untold,
             "caveats": tuple(map(str, checks.items("caveats", caveats))) if caveats else (),
             "notes": tuple(map(str, checks.items("notes", notes))) if notes else (),
+            "servers": checks.whole("servers", servers),
             "largest_batch": checks.whole("largest_batch", largest_batch),
             "held": checks.positive("held", held),
         }

@@ -12,6 +12,7 @@ from .fleet.presence import presence_in
 from .fleet.station import has_slowdowns, what_if
 from .recording import Logged
 from .replay.balancing import balancing_caveat
+from .replay.language import NO_FIXED_WORK
 from .trees.model import network_of
 from .waiting import waiting_in
 
@@ -34,6 +35,8 @@ def model_of(trace: Logged) -> Queue | Network:
     observed, waiting = trace._observed, trace._once(waiting_in)
     doubts = [waiting and str(waiting), observed and observed.refutation]
     doubts.append(balancing_caveat(trace))
+    if trace._tokens and trace._tokens.first_tokens is not None:
+        doubts.append(NO_FIXED_WORK)
     if observed:
         given |= {"servers": observed.servers, "discipline": observed.discipline}
     if trace._replicas:

@@ -69,8 +69,8 @@ def size(
         sizing = (allocate if is_allocation else _search)(subject, vary, targets, options)
     finally:
         WARNS_OF_REGIMES.reset(token)
-    if alert := sizing.result._alert:
-        warnings.warn(alert, AccuracyWarning, stacklevel=2)
+    for text in filter(None, (sizing.result._alert, *sizing.result._warnings)):
+        warnings.warn(text, AccuracyWarning, stacklevel=2)
     return sizing
 
 

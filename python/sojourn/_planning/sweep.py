@@ -3,6 +3,7 @@
 import itertools
 import math
 import pickle
+import re
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
@@ -15,6 +16,7 @@ import numpy as np
 from .._errors import ModelError, SojournError, shown
 from .._laws import checks
 from .._logs.trace import Trace
+from .._logs.wording import counted
 from .._models.model import Model
 from .._models.station_arguments import ARGUMENTS
 from .._progress import progress
@@ -43,22 +45,23 @@ class Job(NamedTuple):
     options: dict[str, Any]
 
     def row(self, point: Point) -> Row:
-        """The figures, the kind and the status. A figure that fails does not take the others."""
+        """The figures, the kind, the status and the warnings. A figure may fail by itself."""
         figures, kind, reasons = [math.nan] * len(self.metrics), None, []
+        doubts: tuple[str, ...] = ()
         try:
             subject = self.subject.with_values(dict(zip(self.names, point, strict=True)))
             result = subject.evaluate(self.options)
         except (SojournError, MemoryError) as error:
             reasons.append(str(error) or "out of memory")
         else:
-            kind = result.kind
+            kind, doubts = result.kind, result._warnings
             for column, name in enumerate(self.metrics):
                 try:
                     figures[column] = result[name]
                     kind = "simulated" if result.kind_of(name) == "simulated" else kind
                 except SojournError as error:
                     reasons.append(str(error))
-        return *figures, kind, "; ".join(dict.fromkeys(reasons)) or "ok"
+        return *figures, kind, "; ".join(dict.fromkeys(reasons)) or "ok", doubts
 
     def rows(self, points: Sequence[Point]) -> list[Row]:
         return [self.row(point) for point in points]
@@ -159,13 +162,31 @@ def tabulate(job: Job, points: list[Point], executor: Any) -> "pd.DataFrame":
                 rows[index] = job.row(point)
                 advance()
     table = pd.DataFrame(
-        [(*point, *rows[index]) for index, point in enumerate(points)],
+        [(*point, *rows[index][:-1]) for index, point in enumerate(points)],
         columns=[*job.names, *job.metrics, "kind", "status"],
     )
-    table.attrs["notes"] = list(dict.fromkeys(_notes(job, points)))
+    doubts = _doubts(job, points, [rows[index][-1] for index in range(len(points))])
+    table.attrs["notes"] = list(dict.fromkeys((*doubts, *_notes(job, points))))
     # A subclass would change the type that pickles and comparisons see.
     vars(table)["plot"] = SweepPlot(table, job.names, job.metrics)
     return table
+
+
+def _doubts(job: Job, points: list[Point], by_point: list[tuple[str, ...]]) -> Iterator[str]:
+    """The warnings of the rows. Those that differ only in their numbers are given once."""
+    alike: dict[str, list[tuple[Point, str]]] = {}
+    for point, texts in zip(points, by_point, strict=True):
+        for text in texts:
+            alike.setdefault(re.sub(r"\d[\d.,e+-]*", "", text), []).append((point, text))
+    for found in alike.values():
+        point, text = found[0]
+        if len(found) < len(points) or text != found[-1][1]:
+            values = ", ".join(f"{n} = {v}" for n, v in zip(job.names, point, strict=True))
+            others = (
+                f", and likewise in {counted(len(found) - 1, 'other row')}" if found[1:] else ""
+            )
+            text = f"With {values}{others}: {text}"
+        yield text
 
 
 def _notes(job: Job, points: list[Point]) -> Iterator[str]:

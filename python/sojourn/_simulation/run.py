@@ -27,6 +27,7 @@ from .._progress import progress_bar
 from .._results.result import Result
 from .adapter import Adapter, adapter_for
 from .bottleneck import name_bottleneck, short_run_for
+from .fits import doubts_of_fits
 from .idle_client import Outcome, run_without_client
 from .plan import Plan, plan_of
 from .pools import require_pools_keep_up
@@ -98,7 +99,8 @@ def simulate(
     Warns:
         AccuracyWarning: if retries, or a `speed` that falls, give the model a second, collapsed
             regime. The figures are then those of the healthy one. Also if its stations can
-            deadlock, though they did not in this run.
+            deadlock, though they did not in this run; or if the answer goes beyond the log to which
+            a `LanguageModel` was fitted.
 
     Examples:
         >>> result = sj.simulate(sj.Queue(sj.Poisson(rate=0.5), sj.Exponential(mean=1)), seed=1)
@@ -136,6 +138,10 @@ def simulate(
         name_bottleneck(result, asked, short_run)
     if findings.collapse and findings.collapse.healthy and WARNS_OF_REGIMES.get():
         warnings.warn(result.notes[0], AccuracyWarning, stacklevel=_level_of_user())
+    result._warnings = tuple(doubts_of_fits(model._system, result))
+    result._add_notes_in_front(result._warnings)
+    for doubt in result._warnings if WARNS_OF_REGIMES.get() else ():
+        warnings.warn(doubt, AccuracyWarning, stacklevel=_level_of_user())
     return result
 
 

@@ -6,6 +6,7 @@ The figures follow from the `records` of that run. Under a client, those are of 
 """
 
 from collections.abc import Iterable
+from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +19,7 @@ from ..._results.result import Result
 from ..._results.stored import Origin
 from ..._results.table import COLUMNS
 from ..._types import lazy
+from .language import details_of_server, missing_tokens
 from .records import Records
 from .requests import Requests
 from .scenario import Scenario
@@ -39,9 +41,11 @@ class Replay(Result):
         figures = tried_once(scenario) | self._records.figures()
         if scenario.classes is not None:
             figures["classes"] = self._classes
-        details = None
+        details: Any = None
         if scenario.discipline == SHARING:
             details = {"prob_slowed": self._records.prob_slowed}
+        if scenario.language is not None:
+            details = partial(details_of_server, scenario.station)
         super().__init__(
             None,
             "replay",
@@ -50,6 +54,7 @@ class Replay(Result):
             error=self._records.rounding if scenario.kind == "exact" else None,
             details=details,
             intervals=self._interval if scenario.kind == "simulated" else None,
+            missing=missing_tokens(scenario.language),
         )
         self._replicas, self._is_never_held = scenario.station.fixed_replicas, True
         self._has_client = scenario.has_client
@@ -61,6 +66,7 @@ class Replay(Result):
         members = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
         reason = "a replay gives the times and shares of a class, and the counts of the whole"
         missing = dict.fromkeys(("in_system", "in_queue", "seen_on_arrival"), reason)
+        missing |= missing_tokens(self._scenario.language)
         missing |= dict.fromkeys(("wait", "response", "prob_wait"), "all this class is turned away")
 
         def result(name: str, rows: np.ndarray) -> Result:
@@ -127,6 +133,9 @@ class Replay(Result):
         and `seen_on_arrival` are those of its first try. Its `response` and `departure` end with
         its success or its last failure. The other columns are those of its last try.
 
+        On a language model there are also `prompt`, `output`, `first_token` and `per_token`, and
+        `duration` lasts from the start to the departure.
+
         Where the log had dates, `arrived_at`, `started_at` and `departed_at` hold the clock times.
         """
         import pandas as pd
@@ -134,7 +143,9 @@ class Replay(Result):
         records, scenario = self._records, self._scenario
         lost, starts = np.isinf(records.waits), records.times + records.waits
         departures = records.times + records.responses
-        if scenario.discipline == "fifo" and not (scenario.interrupts or scenario.rules):
+        if scenario.discipline == "fifo" and not (
+            scenario.interrupts or scenario.rules or scenario.language
+        ):
             # This sum rounds so that a departure equals the start of the next at its server.
             departures = starts + records.durations
         has_started = np.zeros(len(starts), bool)
@@ -152,6 +163,12 @@ class Replay(Result):
             frame["abandoned"] = records.gave_up
         if records.replicas is not None:
             frame["replica"] = records.replicas.astype(int)
+        if (tokens := records.tokens) is not None:
+            frame = frame.assign(
+                prompt=tokens.prompts.astype(int), output=tokens.outputs.astype(int)
+            )
+            times |= {"first_token": tokens.first_tokens, "per_token": tokens.per_tokens}
+            frame = frame.assign(first_token=tokens.first_tokens, per_token=tokens.per_tokens)
         return completed(frame, times, records, scenario)
 
 
@@ -163,7 +180,7 @@ def tried_once(scenario: Any) -> dict[str, Any]:
 def completed(
     frame: "pd.DataFrame", times: Iterable[str], records: Records, scenario: Any
 ) -> "pd.DataFrame":
-    """A table of customers with their classes and clock times, and with no infinite `times`."""
+    """A table of customers with their classes and clock times, and with only finite `times`."""
     import pandas as pd
 
     if scenario.classes is not None:
@@ -182,7 +199,7 @@ def completed(
             since = pd.to_timedelta(micros.where(micros < 2**53), unit="us")
             frame[name] = pd.Timestamp(scenario.start) + since
     for name in times:
-        if (is_missing := np.isinf(frame[name].to_numpy())).any():
+        if (is_missing := ~np.isfinite(frame[name].to_numpy())).any():
             frame[name] = frame[name].astype("Float64").mask(is_missing)
     return frame
 

@@ -4,15 +4,21 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from ..._errors import AccuracyWarning
 from ..._laws.given import as_law
+from ..._laws.language_model import LanguageModel
 from ..coarse import coarse_step
 from ..fleet.finding import untold_waiting
 from ..trace import Trace
 from ..users import is_closed_loop
 from ..waiting import held_by_calls, possible_waiting, waiting_in
 from .balancing import balancing_caveat
+from .language import NO_FIXED_WORK, with_logged_tokens
 from .tree_verb import gross_miss
+
+_SAMPLE_SIZE = 256
 
 
 def warn_of_misreading(
@@ -41,7 +47,12 @@ def misreadings(
         )
     if trace._trees:
         return
-    if service is not None:
+    if service is None and trace._tokens and trace._tokens.first_tokens is not None:
+        yield NO_FIXED_WORK
+    if isinstance(service, LanguageModel):
+        prompts, _ = with_logged_tokens(service, trace)._even_sample(_SAMPLE_SIZE)
+        step = coarse_step(trace, float(service._time_alone(prompts, np.ones(len(prompts))).mean()))
+    elif service is not None:
         step = coarse_step(trace, as_law("service", service)._mean)
     else:
         step = trace._once(too_coarse)

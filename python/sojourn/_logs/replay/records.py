@@ -10,7 +10,7 @@ Under a client each try is a customer here, and the `requests` stand beside them
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -20,6 +20,17 @@ from ..._results.deferred import DeferredTime
 from ..._types import Floats, Ints, lazy
 from .requests import Requests
 from .serving import Counts
+
+
+class Generated(NamedTuple):
+    """What each customer asked of a language model, and how soon it came, or NaN."""
+
+    prompts: Floats
+    outputs: Floats
+    given: Floats
+    """The tokens of output that it got before it left."""
+    first_tokens: Floats
+    per_tokens: Floats
 
 
 @dataclass(eq=False)
@@ -54,6 +65,7 @@ class Records:
     """Whether a client removed each, if it does that. Its wait and its response end there."""
     requests: Requests | None = None
     """The requests whose tries these are, if there is a client."""
+    tokens: Generated | None = None
 
     @property
     def stations(self) -> list["Records"]:
@@ -70,6 +82,7 @@ class Records:
         columns = {name: getattr(self, name) for name in names}
         part = replace(self, **{k: v[chosen] for k, v in columns.items() if v is not None})
         part.period = self.period
+        part.tokens = self.tokens and Generated._make(each[chosen] for each in self.tokens)
         if self.requests is not None:
             part.period_of_requests = self.period_of_requests
             is_chosen = np.zeros(len(self.times), bool)
@@ -102,6 +115,13 @@ class Records:
             return self.served
         return self.served | (self.cancelled & (self.waits < self.responses))
 
+    @property
+    def time_in_service(self) -> Floats:
+        """The time from each start to the departure, and 0 for one who never started."""
+        times = np.zeros(len(self.times))
+        times[self.admitted] = self.responses[self.admitted] - self.waits[self.admitted]
+        return times
+
     @lazy
     def period(self) -> float:
         return float((self.times - self.times[0] + self.responses)[self.admitted].max())
@@ -127,7 +147,16 @@ class Records:
 
     def customer_figures(self) -> dict[str, Any]:
         """The figures that a part of the customers has too."""
-        return self._figures_of_tries() | self._figures_of_requests()
+        return self._figures_of_tries() | self._figures_of_tokens() | self._figures_of_requests()
+
+    def _figures_of_tokens(self) -> dict[str, Any]:
+        if (tokens := self.tokens) is None:
+            return {}
+        figures: dict[str, Any] = {"token_throughput": lambda: tokens.given.sum() / self.period}
+        for name, times in (("first_token", tokens.first_tokens), ("per_token", tokens.per_tokens)):
+            if len(times := times[~np.isnan(times)]):
+                figures[name] = partial(distribution_of, times)
+        return figures
 
     def _figures_of_requests(self) -> dict[str, Any]:
         if self.requests is None:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ... import _core
+from ..._laws.language_model import LanguageModel
 from ..._laws.law import Law
 from ..._laws.schedule import Schedule
 from ..._models.calls.client import Client, acting
@@ -17,9 +18,10 @@ from ..._results.result import Kind
 from ..._types import Floats, Ints
 from ..coarse import scattered
 from ..resolution import Clock, clock_of
-from .records import Records
+from .language import drawn_tokens, serving
+from .records import Generated, Records
 from .requests import Requests, tries_of_requests
-from .serving import Counts, Served, serve
+from .serving import Counts, Options, Served, serve
 
 # A draw's random numbers are those of the seed sequence (draw, *key).
 _SERVICES, _SCATTERING, _STATION = (), (1,), (2,)
@@ -27,7 +29,7 @@ _SERVICES, _SCATTERING, _STATION = (), (1,), (2,)
 
 def station_as_stored(facility: Facility) -> dict[str, Any]:
     """The fields of a `Scenario` that describe its station."""
-    fields = facility._asdict()
+    fields = facility._replace(language=None)._asdict()
     own = {name: fields.pop(name) for name in ("servers", "capacity", "discipline", "roster")}
     interrupts = fields.pop("shift_end") == "interrupt" and facility.roster is not None
     defaults = Facility._field_defaults
@@ -98,10 +100,13 @@ class Scenario:
     rules: Mapping[str, Any] = field(default_factory=dict)
     """The station's other arguments, such as its `patience` or its `speed`, if it has any."""
     client: Client | None = None
+    language: LanguageModel | None = None
+    """The service, if it is a language model. Its prompts and outputs are those of the rows, unless
+    it is also the `service` from which they are drawn."""
 
     @property
     def station(self) -> Facility:
-        return Facility(
+        facility = Facility(
             self.servers,
             self.discipline,
             self.capacity,
@@ -109,6 +114,7 @@ class Scenario:
             shift_end="interrupt" if self.interrupts else "finish",
             **self.rules,
         )
+        return serving(facility, self.language)
 
     @property
     def has_client(self) -> bool:
@@ -136,9 +142,12 @@ class Scenario:
         clock = self._clock(times, durations)
         ticks, work = clock.readings(times), clock.ticks(durations)
         station = on_clock(self.station, times[0], clock.ticks_per_second, len(times))
-        station, pace = station.without_common_pace()
-        if pace != 1:
-            work = work / pace
+        tokens = self._tokens(draw)
+        if tokens is None:
+            station, pace = station.without_common_pace()
+            work = work if pace == 1 else work / pace
+        else:
+            tokens = in_order(tokens[0]), in_order(tokens[1])
         if users is None:
             sent = ticks
         elif logged is not None:
@@ -146,17 +155,16 @@ class Scenario:
         else:
             assert self.pauses is not None
             sent = self.pauses
-        served = serve(
-            station,
-            sent,
-            work,
+        options = Options(
             priorities=classes if self.discipline in PRIORITIES else None,
             users=users,
+            tokens=tokens,
             seed=int(self._seed(draw, _STATION).generate_state(1)[0]),
             unit=clock.tick,
             first_time=times[0],
             client=acting(self.client),
         )
+        served = serve(station, sent, work, options)
         if served.tries is not None:
             work = work[served.tries.rows]
             rows = served.tries.rows if rows is None else rows[served.tries.rows]
@@ -194,6 +202,14 @@ class Scenario:
             replicas=None if served.replicas is None else served.replicas[order],
             running=running,
         )
+        if tokens is not None:
+            assert served.replies is not None
+            asked = order if served.tries is None else served.tries.rows
+            records.tokens = Generated(
+                *(each[asked] for each in tokens), *(each[order] for each in served.replies)
+            )
+            # How long a request is served depends on the others in its steps.
+            records.durations = records.time_in_service
         if served.tries is not None:
             records.cancelled = served.tries.cancelled
             records.requests = self._requests_of(records, served, clock)
@@ -219,7 +235,7 @@ class Scenario:
     def _requests(self, draw: int) -> tuple[Floats, Floats, Ints | None]:
         """The arrivals and durations of one draw, with their rows if the order is not the log's."""
         durations = self.durations
-        if self.service is not None and draw:
+        if self.service is not None and self.language is None and draw:
             durations = self.service.rvs(len(self.times), self._seed(draw, _SERVICES))
         if self.step is None:
             return self.times, durations, None
@@ -227,8 +243,17 @@ class Scenario:
         rows = np.argsort(times)
         return times[rows], durations[rows], rows
 
+    def _tokens(self, draw: int) -> tuple[Floats, Floats] | None:
+        """The prompts and outputs of one draw, by row, if the service is a language model."""
+        if self.language is None:
+            return None
+        if self.service is not None:
+            return drawn_tokens(self.language, len(self.times), self._seed(draw, _SERVICES))
+        prompts, outputs = self.language._counts
+        return np.asarray(prompts), np.asarray(outputs)
+
     def _clock(self, times: Floats, durations: Floats) -> Clock:
-        if self.pauses is not None:
+        if self.pauses is not None or self.language is not None:
             return Clock()
         is_as_logged = self.service is None and self.step is None
         lengths = [durations] if self.responses is None else [durations, self.responses]

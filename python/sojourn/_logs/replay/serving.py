@@ -39,6 +39,14 @@ class Tries(NamedTuple):
     """How each request ended, by its row."""
 
 
+class Replies(NamedTuple):
+    """What a language model gave each request. A time is NaN if the request did not get so far."""
+
+    tokens: Floats
+    first_tokens: Floats
+    per_tokens: Floats
+
+
 class Served(NamedTuple):
     """What each request met, by its row. One that is turned away has infinite times.
 
@@ -62,74 +70,75 @@ class Served(NamedTuple):
     running: tuple[Floats, Ints] | None = None
     """The times at which the number of replicas changed, if it can, and that number from then."""
     tries: Tries | None = None
+    replies: Replies | None = None
+
+
+class Options(NamedTuple):
+    """What a replay may need beside the station, the arrivals and the durations."""
+
+    priorities: Ints | None = None
+    """The priority of each request. 0 goes first."""
+    users: Ints | None = None
+    """The user of each request, numbered from 0. The loop is then closed."""
+    tokens: tuple[Floats, Floats] | None = None
+    """The prompt and the output of each request, if the station is a language model's."""
+    client: Client | None = None
+    """The sender of the requests, with its times in seconds."""
+    seed: int = 0
+    """For the draws of patience, setups, vacations, balancers and a random order."""
+    unit: float = 1.0
+    """The length of time that is 1 in the arrivals and the durations."""
+    first_time: float = 0.0
+    """The time of the first arrival, on the clock of an autoscaler."""
+
+
+_NO_OPTIONS = Options()
 
 
 def serve(
-    facility: Facility,
-    times: Floats,
-    durations: Floats,
-    *,
-    priorities: Ints | None = None,
-    users: Ints | None = None,
-    seed: int = 0,
-    unit: float = 1.0,
-    first_time: float = 0.0,
-    client: Client | None = None,
+    facility: Facility, times: Floats, durations: Floats, options: Options = _NO_OPTIONS
 ) -> Served:
     """Runs requests through a station that is empty at first.
 
     Args:
         facility: the station. Its schedules count from the first arrival, in the unit of `times`.
-        times: the arrivals in order. With `users` the loop is closed, and these are the pauses.
+        times: the arrivals in order. In a closed loop, these are the pauses.
         durations: the service times.
-        priorities: the priority of each request. 0 goes first.
-        users: the user of each request, numbered from 0.
-        seed: for the draws of patience, setups, vacations, balancers and a random order.
-        unit: the length of time that is 1 in `times` and `durations`.
-        first_time: the time of the first arrival, on the clock of an autoscaler.
-        client: the sender of the requests, with its times in seconds.
+        options: all else.
     """
-    has_fixed_arrivals = users is None and client is None
+    has_fixed_arrivals = options.users is None and options.client is None
     plain = Facility(facility.servers, capacity=facility.capacity, shift_end=facility.shift_end)
     if facility == plain and has_fixed_arrivals:
         return _serve_in_order(plain, times, durations)
     round_robin = plain._replace(replicas=facility.fixed_replicas or 1, pace=facility.pace)
     if facility == round_robin and has_fixed_arrivals:
         return _serve_round_robin(facility, times, durations)
-    return _serve_by_events(
-        facility, times, durations, priorities, users, seed, unit, first_time, client
-    )
+    return _serve_by_events(facility, times, durations, options)
 
 
 def _serve_by_events(
-    facility: Facility,
-    times: Floats,
-    durations: Floats,
-    priorities: Ints | None = None,
-    users: Ints | None = None,
-    seed: int = 0,
-    unit: float = 1.0,
-    first_time: float = 0.0,
-    client: Client | None = None,
+    facility: Facility, times: Floats, durations: Floats, options: Options
 ) -> Served:
     """The engine, which serves any station."""
+    unit, users, client = Unit(options.unit), options.users, options.client
     is_scaled = facility.fixed_replicas is None
     station = station_fields(
         facility,
-        Unit(unit),
+        unit,
         schedule_unit=Unit(1.0),
         replica_places=[0] if is_scaled else [],
-        first_time=first_time,
+        first_time=options.first_time,
     )
     found = _core.replay_events(
         station,
         times,
         durations,
-        patience=Unit(unit).optional(facility.patience),
-        client=None if client is None else client_fields(client, Unit(unit)),
-        priorities=priorities,
+        patience=unit.optional(facility.patience),
+        client=None if client is None else client_fields(client, unit),
+        priorities=options.priorities,
         users=users,
-        seed=seed,
+        seed=options.seed,
+        tokens=options.tokens,
     )
     if found is None:
         raise runaway()
@@ -139,17 +148,19 @@ def _serve_by_events(
             "served. Its last value holds for ever, so give that some servers"
         )
     present, waiting, seen = found["time_with_present"], found["time_with_waiting"], found["seen"]
+    keeps_durations = facility.speed is None and facility.language is None and client is None
     return Served(
         None if users is None and client is None else found["arrivals"],
         found["waits"],
         found["responses"],
         lambda: Counts(present, waiting, seen.astype(np.int64)),
         None if facility.patience is None else found["gave_up"],
-        None if facility.speed is None and client is None else found["busy"],
+        None if keeps_durations else found["busy"],
         found["staffed"],
         found["replicas"] if facility.is_fleet else None,
         found["running"] if is_scaled else None,
         None if client is None else Tries._make(found[name] for name in Tries._fields),
+        facility.language and Replies._make(found[name] for name in Replies._fields),
     )
 
 
@@ -174,7 +185,7 @@ def _serve_round_robin(fleet: Facility, times: Floats, durations: Floats) -> Ser
     waits = _core.replay_in_order(times, services, int(fleet.servers), fleet.capacity, len(paces))
 
     def counts() -> Counts:
-        return _serve_by_events(fleet, times, durations).counts()
+        return _serve_by_events(fleet, times, durations, _NO_OPTIONS).counts()
 
     return Served(None, waits, waits + services, counts, replicas=replicas)
 

@@ -9,15 +9,25 @@ import numpy as np
 from ..._errors import AccuracyWarning, ModelError, shown
 from ..._laws import checks
 from ..._laws.given import as_law
+from ..._laws.language_model import LanguageModel
 from ..._models.calls.client import Client, client_argument
 from ..._models.facility import DISCIPLINES, PRIORITIES, Facility
 from ..._models.station_arguments import StationArguments, checked_facility, takes_station
+from ..._models.workable import require_steps_alone
 from ..._types import Floats
 from ..coarse import stamp_step
 from ..fleet.station import balancing_notes, has_slowdowns, what_if
 from ..resolution import resolution_of
 from ..trace import Trace
 from . import Replay, reopen
+from .language import (
+    burst_note,
+    doubts_of_fit,
+    fitted_station,
+    notes_on_server,
+    serving,
+    with_logged_tokens,
+)
 from .misreading import caveats_of, warn_of_misreading
 from .outages import ending_notes
 from .requirements import require_replayable
@@ -50,7 +60,8 @@ def replay(
             with jitter makes the result simulated. With trees it sends the requests, and a mapping
             such as `client={"db": ...}` gives one for the calls to a service.
         service: a distribution from which to draw durations, in place of the log's. The result is
-            then simulated, not exact.
+            then simulated, not exact. Or a `LanguageModel`, which serves the log's prompts and
+            outputs, or draws its own if the log has none. A fitted one brings its `servers`.
         closed: each user sends the next request after its own reply and the pause that the log
             shows. By default the arrivals stay where they are.
         spread: arrivals are scattered within the step of their stamps. The result is simulated.
@@ -71,7 +82,8 @@ def replay(
     Warns:
         AccuracyWarning: if the durations seem to include waiting; if the log does not fit its
             `observed_servers`, or a replay of the logged system is far from it; or if it calls for
-            `closed` or `spread` and neither True nor False is given.
+            `closed` or `spread` and neither True nor False is given. On a language model, also
+            if the answer goes beyond the log of its fit, or `traffic` makes the log a burst.
 
     Examples:
         >>> sj.replay(sj.Trace([0, 1, 2], [2, 2, 2]), servers=1)["wait.mean"]
@@ -80,7 +92,7 @@ def replay(
     options: dict[str, Any] = {"service": service, "closed": closed, "spread": spread}
     result = replay_as_told(trace, traffic=traffic, client=client, seed=seed, **options, **station)
     warned = warn_of_misreading(trace, **options, stacklevel=3)
-    for doubt in result._doubts if isinstance(result, TreeReplay) else ():
+    for doubt in result._doubts if isinstance(result, TreeReplay) else result._warnings:
         warnings.warn(doubt, AccuracyWarning, stacklevel=2)
     caveats = caveats_of(trace, service=service, balancer=station.get("balancer"))
     result.notes = tuple(dict.fromkeys((*warned, *result.notes, *caveats)))
@@ -114,6 +126,7 @@ def replay_as_told(
                 "spread scatters the arrivals of a log with coarse stamps, and spans have fine "
                 "ones; leave it out for a trace with trees of calls"
             )
+        _require_no_language_model(service)
         loop = _closed_loop(trace) if closed else {}
         options = {"traffic": traffic, "service": service, "entropy": seeds.entropy}
         return replay_trees(trace, station, client=client, loop=loop, **options)
@@ -125,13 +138,19 @@ def replay_as_told(
                 "observed_servers={...}"
             )
     assert not isinstance(client, Mapping)
-    arguments, durations, caveats = what_if(trace, station, traffic)
+    language = with_logged_tokens(service, trace) if isinstance(service, LanguageModel) else None
+    given = {**fitted_station(service), **station}
+    arguments, durations, caveats = what_if(trace, given, traffic)
     facility, _ = checked_facility(arguments, (*DISCIPLINES, *PRIORITIES))
-    fleet_notes = [*balancing_notes(trace, facility, station), *caveats]
+    fleet_notes = [*balancing_notes(trace, facility, given), *caveats]
     is_approximate = has_slowdowns(trace) and not checks.is_list(station.get("pace"))
     trace = with_traffic(trace, traffic)
     require_replayable(facility, trace)
-    if service is not None:
+    if language is not None:
+        require_steps_alone(facility)
+        facility, service = serving(facility, language), None if trace._tokens else language
+        durations = np.full(len(trace), language._mean)
+    elif service is not None:
         service = as_law("service", service)
         durations = service.rvs(len(trace), seeds.spawn(1)[0])
     if durations is None:
@@ -142,7 +161,7 @@ def replay_as_told(
     if trace.times[-1] == trace.times[0] and not durations.any():
         raise ModelError("this trace takes no time: all arrive at once, and every duration is 0")
 
-    observed = trace._observed if service is None else None
+    observed = trace._observed if service is None and language is None else None
     fields: dict[str, Any] = (
         station_as_stored(facility)
         | client_argument(client)
@@ -161,6 +180,9 @@ def replay_as_told(
         fields["resolution"] = tuple(unit)
     notes = [f"These {len(trace):,} customers, from an empty system; times are in seconds."]
     notes += [*traffic_notes(traffic), *fleet_notes]
+    if language is not None:
+        fields["language"] = language
+        notes += notes_on_server(facility, language, has_servers="servers" in station)
     if trace._classes:
         fields |= {"classes": trace._classes.codes, "class_names": trace._classes.texts}
     if facility.discipline in PRIORITIES:
@@ -173,10 +195,14 @@ def replay_as_told(
         fields |= _closed_loop(trace)
         notes += closed_loop_notes(trace)
     elif client is None or not client._cancels:
-        notes += _overload_notes(facility, trace.times, durations)
+        notes += overload_notes(facility, _work_of(trace.times, durations))
     result = reopen(**fields)
     ending = ending_notes(result._records)
-    result.notes = (*ending, *notes, *trace.notes)
+    doubts = [] if language is None else doubts_of_fit(language, result._records)
+    burst = None if language is None or closed else burst_note(facility, result._records)
+    bursts = [] if burst is None else [burst]
+    result._warnings = (*doubts, *bursts) if traffic > 1 else tuple(doubts)
+    result.notes = (*ending, *doubts, *bursts, *notes, *trace.notes)
     return result
 
 
@@ -190,17 +216,31 @@ def _closed_loop(trace: Trace) -> dict[str, Any]:
     return {"users": trace._users.codes, "responses": trace._responses}
 
 
+def _require_no_language_model(service: Any) -> None:
+    services = service.values() if isinstance(service, Mapping) else [service]
+    if any(isinstance(each, LanguageModel) for each in services):
+        raise ModelError(
+            "a trace with trees of calls cannot be replayed on a LanguageModel. Give the model to "
+            "a station of trace.model(), and solve that"
+        )
+
+
 def require_flags(**flags: object) -> None:
     for name, flag in flags.items():
         if not isinstance(flag, bool | np.bool_ | None):
             raise ModelError(f"{name} is {shown(flag)}; it must be True or False")
 
 
-def _overload_notes(facility: Facility, times: Floats, durations: Floats) -> list[str]:
+def _work_of(times: Floats, durations: Floats) -> float:
+    """The work that arrives in a second; 0 if all arrive at one instant."""
     span = times[-1] - times[0]
-    if facility.capacity or facility.patience or facility.roster or span == 0:
+    return float(durations[:-1].sum() / span) if span else 0.0
+
+
+def overload_notes(facility: Facility, work: float) -> list[str]:
+    if facility.capacity or facility.patience or facility.roster or not work:
         return []
-    if (load := durations[:-1].sum() / span / facility.full_rate) <= 1:
+    if (load := work / facility.full_rate) <= 1:
         return []
     return [
         f"The load is {load:.3g}: work arrives faster than it is done, so a longer log would show "

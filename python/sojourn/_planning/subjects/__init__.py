@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..._errors import ModelError, shown
+from ..._laws.language_model import LanguageModel
 from ..._logs.trace import Trace
 from ..._models.model import Model
 from .base import SEED, Subject
+from .language_replay import LanguageSubject
 from .model import ModelSubject
 from .trace import TraceSubject
 from .trees import TreesSubject
@@ -24,7 +26,10 @@ def as_subject(model: object, options: Mapping[str, Any]) -> tuple[Subject, dict
                 "between and start follow a model through time, and a Trace is replayed whole. "
                 "Make a Trace of the requests in that window, or a model with read_schedule"
             )
-        return (TreesSubject if model._trees else TraceSubject).with_options(model, given)
+        if model._trees:
+            return TreesSubject.with_options(model, given)
+        is_in_steps = isinstance(given.get("service"), LanguageModel)
+        return (LanguageSubject if is_in_steps else TraceSubject).with_options(model, given)
     if not isinstance(model, Model):
         raise ModelError(
             f"model is {shown(model)}; it must be a Queue, a MultiClass, a Network, a ForkJoin or "

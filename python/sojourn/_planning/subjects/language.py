@@ -11,8 +11,10 @@ import numpy as np
 
 from ..._laws.atoms import Empirical
 from ..._laws.language_model import LanguageModel
+from ..._models.facility import Facility
 from ..._models.system import System
 from ..._results.metrics import TIMES_OF_TOKENS, Metric
+from ..._types import Floats
 from ..quantities import OF_ARRIVALS, OF_SERVICE
 from ..targets import Shape
 from .base import Ideal
@@ -61,13 +63,21 @@ def ideals_alone(system: System, variable: Variable, metric: Metric) -> Iterator
         return
     if variable.quantity in OF_SERVICE or system.leaks(0):
         return
-    prompts, outputs = service._even_sample(_SAMPLE_SIZE)
-    first, whole = (service._time_alone(prompts, each) for each in (np.ones_like(outputs), outputs))
+    counts = service._even_sample(_SAMPLE_SIZE)
+    yield from ideal_of_requests(service, *counts, system.stations[0].facility, metric)
+
+
+def ideal_of_requests(
+    model: LanguageModel, prompts: Floats, outputs: Floats, facility: Facility, metric: Metric
+) -> Iterator[Ideal]:
+    """The figure that these requests would have if each were alone, if it is one of their times."""
+    first, whole = (model._time_alone(prompts, each) for each in (np.ones_like(outputs), outputs))
     later = outputs > 1
     times = {
         "first_token": first,
         "response": whole,
         "per_token": (whole - first)[later] / (outputs[later] - 1),
-    }[metric.quantity] / fastest_pace(system.stations[0].facility)
-    if times.size:
-        yield Ideal(metric.of(Empirical(samples=times)), "even for a request that is alone, it")
+    }.get(metric.quantity)
+    if times is not None and times.size:
+        best = metric.of(Empirical(samples=times / fastest_pace(facility)))
+        yield Ideal(best, "even for a request that is alone, it")

@@ -58,7 +58,10 @@ class TraceSubject(ReplaySubject):
 
     @lazy
     def facility(self) -> Facility:
-        logged = logged_station(self.trace)
+        return self._facility_with({})
+
+    def _facility_with(self, defaults: Mapping[str, Any]) -> Facility:
+        logged = {**logged_station(self.trace), **defaults}
         if self.station.get("autoscaler") is not None:
             logged.pop("replicas", None)
         return facility_of({**logged, **self.station})

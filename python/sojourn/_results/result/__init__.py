@@ -40,6 +40,8 @@ class Result(Figures):
 
     _alert: str | None = None
     """The note that says that the system can collapse. It is printed before the figures."""
+    _warnings: tuple[str, ...] = ()
+    """The notes of which a verb warns if this is its answer, such as on going beyond a fit."""
 
     def __init__(
         self,

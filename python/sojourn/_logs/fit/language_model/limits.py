@@ -65,7 +65,9 @@ def _with_other_limit(best: Trial) -> Trial | None:
         if times is not None
     )
     other = refined(nearest(trials))
-    return other if other.misfit < _MUCH_NEARER * best.misfit else None
+    if other.misfit > _MUCH_NEARER * best.misfit:
+        return None
+    return nearest([fitted(run, other.limits), other])
 
 
 def _as_cut(best: Trial) -> Trial | None:

@@ -31,6 +31,8 @@ GOOD = 0.004
 _SLOPE_OVER = 0.02
 _MOST_ROUNDS, _LEAST_GAIN = 20, 0.002
 _LONG_MOVES, _MOST_LONG_MOVES = (0.7, 1.3, 0.9, 1.1), 4
+_BY_LUCK = 0.95
+"""The roughness of a replay can lessen a misfit to this share, with times that are no better."""
 _REWEIGHINGS = 4
 _SHORTEST_STEP = 1e-3
 """No fitted step is shorter than this share of the log's typical one."""
@@ -130,17 +132,32 @@ class Trial:
 def fitted(run: Run, limits: Limits) -> Trial:
     """The refined trial from the nearest of the regressions and the first guesses."""
     guesses = [Trial(run, limits, first_guess(run, knee)) for knee in KNEES]
-    first_tokens = run.first_tokens
-    if first_tokens is None:
-        guesses = [nearest(map(refined, guesses))]
-        first_tokens = np.minimum(guesses[0].replayed[1] + guesses[0].overhead, run.responses)
-    regressed = (regress(run, first_tokens, limits.token_budget, knee) for knee in KNEES)
-    trials = [Trial(run, limits, times) for times in regressed if times is not None]
-    best = refined(nearest([*trials, *guesses]))
+    if run.first_tokens is None:
+        return _without_first_tokens(nearest(map(refined, guesses)))
+    start = nearest([*_regressed(run, limits, run.first_tokens), *guesses])
+    best = refined(start)
+    if best.misfit > _BY_LUCK * start.misfit:
+        best = start
     if limits.memory is None or best.misfit < GOOD:
         return best
     never_fills = Trial(run, limits._replace(memory=None), best.times).misfit == best.misfit
     return best if never_fills else _along_valley(best)
+
+
+def _regressed(run: Run, limits: Limits, first_tokens: Floats) -> list[Trial]:
+    found = (regress(run, first_tokens, limits.token_budget, knee) for knee in KNEES)
+    return [Trial(run, limits, times) for times in found if times is not None]
+
+
+def _without_first_tokens(best: Trial) -> Trial:
+    """The regression takes the first tokens of the best replay so far, while that helps."""
+    for _ in range(_MOST_ROUNDS):
+        first_tokens = np.minimum(best.replayed[1] + best.overhead, best.run.responses)
+        starts = _regressed(best.run, best.limits, first_tokens)
+        if not starts or (trial := refined(nearest(starts))).misfit > _BY_LUCK * best.misfit:
+            return nearest([best, *starts])
+        best = trial
+    return best
 
 
 def _along_valley(best: Trial) -> Trial:

@@ -105,9 +105,9 @@ class _Steps:
         growth = (run.outputs - 1) / np.maximum(self._during(clock), 1)
         growth[~run.is_whole] = 1
         at_zero = self._sum_over_running(run.prompts + 0.5 - growth * clock[self._firsts])
-        return np.maximum(
-            at_zero + self._sum_over_running(growth) * (clock[1:] + clock[:-1]) / 2, 0
-        )
+        middles = (clock[1:] + clock[:-1]) / 2
+        held: Floats = at_zero + self._sum_over_running(growth) * middles
+        return held.clip(min=0)
 
     def _excess_of_prompts(self, times: Floats) -> Floats:
         """What the prompts have added to the terms of the three times, by each stamp."""

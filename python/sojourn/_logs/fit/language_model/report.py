@@ -25,6 +25,7 @@ def fit_of(best: Trial, given: Limits, untold: tuple[str, ...], trace: Logged) -
     run = best.run
     logged = _figures(run, run.first_tokens, run.responses)
     replayed = _figures(run, *Trial(run, given, best.times).replayed[1:])
+    replayed = {name: replayed[name] for name in logged}
     waits, _, responses = best.replayed
     starts, ends = run.arrivals + waits, run.arrivals + responses
     batch = batch_size(starts, ends)
@@ -40,6 +41,7 @@ def fit_of(best: Trial, given: Limits, untold: tuple[str, ...], trace: Logged) -
         untold={name: _why_untold(name, best.times) for name in untold},
         caveats=caveats,
         notes=list(_notes(run, trace, logged, replayed)),
+        servers=given.servers,
         largest_batch=int(sum_of_present(starts, ends, np.ones(len(ends)), starts).max()),
         held=batch * run.mean_context,
     )
@@ -59,11 +61,11 @@ def _figures(run: Run, first_tokens: Floats | None, responses: Floats) -> dict[s
         if times.any():
             figures[f"{name}.mean"] = float(times.mean())
             figures[f"{name}.p99"] = float(np.quantile(times, 0.99, method="inverted_cdf"))
-    return figures
+    return {name: time for name, time in figures.items() if time}
 
 
 def _errors(logged: dict[str, float], replayed: dict[str, float]) -> dict[str, float]:
-    return {name: abs(replayed[name] / value - 1) for name, value in logged.items() if value}
+    return {name: abs(replayed[name] / value - 1) for name, value in logged.items()}
 
 
 def _notes(
@@ -83,7 +85,9 @@ def _notes(
         f"{what} within {max(error, 0.001):.1%}."
     )
     if run.first_tokens is None:
-        yield "The log has no first tokens, so those of a replay are inferred and not checked."
+        is_logged = trace._tokens is not None and trace._tokens.first_tokens is not None
+        lack = "was not streamed, so it has" if is_logged else "has"
+        yield f"The log {lack} no first tokens. Those of a replay are inferred, and not checked."
     if run.is_cut:
         yield (
             "The log seems to be cut from a longer run, whose later requests slowed its last ones. "

@@ -9,11 +9,12 @@ from .... import _core
 from ...._laws.language_model import LanguageModel
 from ...._types import Bools, Floats, Ints, lazy
 from ...coarse import coarse_step, scattered
-from ...recording import NO_REPLICA, Logged
+from ...recording import NO_REPLICA, Logged, Tokens
 
 STEP, TOKEN, CONTEXT = range(3)
 """The places in a vector of times."""
 
+_AT_THE_END = 0.99
 _APART = 20
 """Replicas lie so many lengths of the log apart, so that not even a slow replay joins them."""
 
@@ -59,6 +60,8 @@ class Run:
     def of(cls, trace: Logged) -> Self:
         tokens, responses = trace._tokens, trace._responses
         assert tokens is not None and responses is not None
+        if not _is_streamed(tokens, responses):
+            tokens = tokens._replace(first_tokens=None)
         resolution = trace._recording.duration_step or _decimal_step(responses)
         times = trace.times - trace.times[0]
         step = coarse_step(trace, float(np.median(responses / tokens.outputs))) or 0.0
@@ -119,6 +122,15 @@ class Run:
     @lazy
     def _counts(self) -> tuple[Floats, Floats]:
         return self.prompts.astype(float), self.outputs.astype(float)
+
+
+def _is_streamed(tokens: Tokens, responses: Floats) -> bool:
+    """Whether the first tokens are true ones. A client that does not stream logs the end, or 0."""
+    if tokens.first_tokens is None or not tokens.first_tokens.any():
+        return False
+    has_more = tokens.outputs > 1
+    is_at_end = tokens.first_tokens[has_more] > _AT_THE_END * responses[has_more]
+    return not has_more.any() or not is_at_end.all()
 
 
 def _decimal_step(durations: Floats) -> float:

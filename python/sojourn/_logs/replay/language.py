@@ -1,0 +1,131 @@
+"""A replay on a language model: the tokens that it takes, and what stands beside its answer."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..._errors import ModelError
+from ..._laws.language_fit import Usage
+from ..._laws.language_model import LanguageModel
+from ..._laws.law import Law
+from ..._laws.tokens import MOST_TOKENS, law_of
+from ..._models.facility import Facility
+from ..._models.quantities import OF_TOKENS
+from ..._models.servers.language import LanguageMix
+from ..._types import Floats
+from ..recording import Logged
+from ..stays import batch_size
+from .records import Records
+
+NO_FIXED_WORK = (
+    "This is the log of a language model, whose requests slow each other down, so its durations "
+    "hold only at its own load. Fit its server with LanguageModel.from_trace(trace, servers=...), "
+    "and give that as the service."
+)
+_LASTING = 10
+"""Arrivals that last fewer than so many mean responses are a burst."""
+
+
+def with_logged_tokens(model: LanguageModel, trace: Logged) -> LanguageModel:
+    """The model with the log's prompts and outputs, in its order, or else with its own."""
+    if trace._tokens is not None:
+        return model._replace(prompt=trace._tokens.prompts, output=trace._tokens.outputs)
+    if model.prompt is None:
+        raise ModelError(
+            "neither this trace nor the LanguageModel has token counts. Name their columns in "
+            "read_trace, with prompt= and output=, or give the model a prompt and an output"
+        )
+    return model
+
+
+def drawn_tokens(
+    model: LanguageModel, count: int, seed: np.random.SeedSequence
+) -> tuple[Floats, Floats]:
+    """The prompts and outputs of so many requests. A draw that is too long is cut to fit."""
+    counts: Any = model._counts
+    rng = np.random.default_rng(seed)
+    if model._has_pairs:
+        rows = rng.integers(len(counts[0]), size=count)
+        return counts[0][rows], counts[1][rows]
+    prompts, outputs = (np.ceil(law_of(each).rvs(count, rng)) for each in counts)
+    room = MOST_TOKENS if model.memory is None else model.memory // model.block * model.block
+    prompts = prompts.clip(1, room)
+    return prompts, outputs.clip(1, room + 1 - prompts)
+
+
+def serving(facility: Facility, service: Law | None) -> Facility:
+    """The station, with the steps of its service if that is a language model."""
+    if not isinstance(service, LanguageModel):
+        return facility
+    return facility._replace(language=LanguageMix.of([(service, 1.0)]))
+
+
+def fitted_station(service: Any) -> dict[str, Any]:
+    """The arguments of `replay` that a fitted language model implies."""
+    is_fitted = isinstance(service, LanguageModel) and service.fit is not None
+    return {"servers": service.fit.servers} if is_fitted else {}
+
+
+def missing_tokens(model: LanguageModel | None) -> dict[str, str]:
+    """The reasons why a replay may lack a figure of tokens."""
+    if model is None:
+        reason = (
+            "tokens have figures only in a replay on a LanguageModel, which is given as service="
+        )
+        return dict.fromkeys(OF_TOKENS, reason)
+    return {
+        "first_token": "no request got a token, so there is no first_token",
+        "per_token": "no request completed more than one token, so there is no per_token",
+    }
+
+
+def details_of_server(facility: Facility) -> dict[str, Any]:
+    """What limits the station, and the requests that it can complete in a second."""
+    assert facility.language is not None
+    found = facility.language.saturation(facility.servers)
+    requests = facility.full_rate * found.throughput / found.work_rate
+    return {"limit": found.limit, "most_throughput": requests}
+
+
+def notes_on_server(facility: Facility, model: LanguageModel, has_servers: bool) -> Iterator[str]:
+    """What the server can do at most, and how it was fitted."""
+    assert facility.language is not None
+    if facility.ever_serves and facility.pace == 1:
+        name = "each replica" if facility.is_fleet else "the server"
+        yield facility.language.note(facility.servers, name)
+    if model.fit is not None:
+        yield from model.fit.notes
+    if not has_servers:
+        source = "as in the fit" if model.fit else "since no servers were given"
+        yield f"The batch has at most {facility.servers:,.0f} of the requests at once, {source}."
+
+
+def doubts_of_fit(model: LanguageModel, records: Records) -> list[str]:
+    """The sentences on the ways in which a replay goes beyond the log of the model's fit."""
+    if model.fit is None or records.tokens is None:
+        return []
+    started = records.started
+    starts = (records.times - records.times[0] + records.waits)[started]
+    ends = (records.times - records.times[0] + records.responses)[started]
+    if records.replicas is not None and len(ends):
+        apart = records.replicas[started] * ends.max()
+        starts, ends = starts + apart, ends + apart
+    usage = Usage(batch_size(starts, ends), records.tokens.prompts, records.tokens.outputs)
+    return model._doubts_at(usage)
+
+
+def burst_note(facility: Facility, records: Records) -> str | None:
+    """The sentence on arrivals that are over before the system has filled up."""
+    times = (records.requests or records).times
+    span, responses = float(times[-1] - times[0]), records.responses[records.admitted]
+    if not span or not len(responses) or span >= _LASTING * responses.mean():
+        return None
+    servers = "'inf'" if facility.servers == math.inf else f"{facility.servers:.0f}"
+    return (
+        f"This is a burst, and no steady state: the arrivals last {span:.3g} s, and a request "
+        f"takes {responses.mean():.3g} s. Traffic that lasts would be slower, and may need more "
+        "replicas. For that, solve or size "
+        f"Queue(Poisson(rate={(len(times) - 1) / span:.3g}), model, servers={servers})."
+    )
