@@ -14,7 +14,14 @@ from .._planning.sweep import require_within_limit
 from .size import variable_name
 from .station_flags import station_value
 
-_OPTIONAL = ("autoscaler.window", "client", "client.timeout", "client.budget")
+_OPTIONAL = (
+    "autoscaler.window",
+    "batching.least",
+    "batching.delay",
+    "client",
+    "client.timeout",
+    "client.budget",
+)
 _NUMBERS = re.compile(r"[-+\d\s._:eE]*")
 
 
@@ -65,7 +72,13 @@ def _cells(name: str, item: str) -> list[Cell]:
     is_optional = quantity in ARGUMENTS and ARGUMENTS[quantity].default is None
     if item.lower() == "none" and (is_optional or quantity in _OPTIONAL):
         return [Cell(None, item)]
-    is_of_a_station = quantity in (*ARGUMENTS, *PARTS, *PART_ARGUMENTS)
+    is_of_a_station = quantity in (
+        *ARGUMENTS,
+        *PARTS,
+        *PART_ARGUMENTS,
+        "pools.servers",
+        "pools.skills",
+    )
     if is_of_a_station and not _NUMBERS.fullmatch(item) and ("(" in item or not is_whole(name)):
         return [Cell(station_value(quantity, item), item)]
     numbers = [int(n) if is_whole(name) and n.is_integer() else n for n in _range(item)]

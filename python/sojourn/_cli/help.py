@@ -17,13 +17,16 @@ _GLOSSARY = {
     "--replicas": (
         "One station of several",
         "In a network or a trace of calls, an option of a station takes a name, and may be "
-        "repeated: --servers db=3 --servers gateway=12.",
+        "repeated: --servers db=3 --servers gateway=12. A pool follows its station: "
+        "--pool doctor.senior=2.",
     ),
     "--metric": (
         "Metrics",
         "wait, response, in_system, in_queue or running (replicas), followed by .mean, .std, .p50, "
         ".p99.9, .sf(x) or .cdf(x). Also utilization, throughput, prob_wait, prob_loss, "
-        "prob_abandon, service_level(t), prob_fail, goodput, mean_tries and tipping_burst.",
+        "prob_abandon, service_level(t), prob_fail, goodput, mean_tries and tipping_burst. Prefixes "
+        "name a part, and nest: 'stations[doctor].classes[urgent].wait.p95', "
+        "'pools[front].utilization'.",
     ),
 }
 _GLOSSARY["--at-most"] = _GLOSSARY["--metric"]

@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any
@@ -86,11 +87,12 @@ def model_from_flags(
         )
     of_the_whole = by_station.pop(None, {})
     for name in (*given, *of_the_whole):
-        if name.partition(".")[0] not in inspect.signature(kind).parameters:
+        if re.split(r"[.\[]", name)[0] not in inspect.signature(kind).parameters:
             flag = flag_of(name.replace("branches", "branch"))
             advice = ""
             if name in of_the_whole and "stations" in given:
-                advice = f" as a whole; name a station, as in {flag} {min(given['stations'])}=..."
+                example = min(given["stations"]) + (".POOL" if name.startswith("pools") else "")
+                advice = f" as a whole; name a station, as in {flag} {example}=..."
             raise ModelError(f"{flag} does not apply to a {kind._tag} model{advice}")
     given |= station_flags.station_arguments(of_the_whole, given)
     if by_station:
@@ -130,12 +132,21 @@ def _require_called(stations: Mapping[str, Station], name: str, flag: str) -> No
 
 
 def backlog(texts: list[str]) -> Any:
-    """The number present at time 0, or one for each class, from the values of --start."""
+    """The number present at time 0, or one for each class or station, from --start."""
     if len(texts) < 2 and "=" not in "".join(texts):
         return number_in(texts[0]) if texts else 0
     if strays := [text for text in texts if "=" not in text]:
         raise ModelError(f"--start is {shown(strays[0])}; for classes, write each as NAME=N")
-    return {name: number_in(count) for name, _, count in (text.rpartition("=") for text in texts)}
+    counts: dict[str, Any] = {}
+    for name, _, count in (text.rpartition("=") for text in texts):
+        if found := re.fullmatch(r"(.+)\.classes\[(.+)\]", name):
+            by_class = counts.setdefault(found[1], {})
+            if not isinstance(by_class, dict):
+                raise ModelError(f"--start gives {found[1]} both as a whole and by class; give one")
+            by_class[found[2]] = number_in(count)
+        else:
+            counts[name] = number_in(count)
+    return counts
 
 
 def model_parameters() -> dict[str, inspect.Parameter]:

@@ -25,6 +25,12 @@ AtLeast = Annotated[
         metavar="METRIC=LIMIT", help="A lower limit: 'service_level(20)=80%'. Repeatable."
     ),
 ]
+Costs = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAME=X", help="Where several pools or stations are sized, the cost of one there."
+    ),
+]
 MethodName = Annotated[
     str, typer.Option(metavar="NAME", help="auto, exact, simulation, or a method's name.")
 ]
@@ -77,6 +83,13 @@ def run_options(given: Given, method: str, **options: Any) -> dict[str, Any]:
     return {"method": method, **options}
 
 
+def _costs(texts: list[str] | None) -> dict[str, Any] | None:
+    if strays := [text for text in texts or () if "=" not in text]:
+        raise ModelError(f"--cost is {shown(strays[0])}; it must be a name, = and a number: senior=1.5")
+    pairs = (text.partition("=") for text in texts or ())
+    return {name.strip(): number_in(cost) for name, _, cost in pairs} or None
+
+
 def parse_targets(texts: list[str] | None) -> dict[str, float]:
     limits = _written_targets(texts)
     return {each.metric.name: each.limit for each in as_targets(limits, None)} if limits else {}
@@ -105,12 +118,14 @@ def size(
         typer.Option(
             metavar="NAME",
             help="servers, replicas, capacity, service_rate, pace, arrival_rate, load, traffic, "
-            "users, balancer_count, autoscaler.target, client.timeout and so on. A prefix names "
-            "one station or class: 'stations[db].servers'.",
+            "users, 'pools[front].servers', pools.servers for all pools, batching.most, "
+            "autoscaler.target, client.timeout and so on. A prefix names one station or class: "
+            "'stations[db].servers'.",
         ),
     ] = "servers",
     at_most: AtMost = None,
     at_least: AtLeast = None,
+    cost: Costs = None,
     between: Between = None,
     start: Start = None,
     metric: Metrics = None,
@@ -137,6 +152,7 @@ def size(
         variable_name(vary),
         at_most=_written_targets(at_most),
         at_least=_written_targets(at_least),
+        costs=_costs(cost),
         **run_options(given, method, **options, **window_options(between, start)),
     )
     if json:

@@ -11,7 +11,14 @@ import typer
 from .._errors import ModelError, shown
 from .._models.files.expression import parse
 from .._models.files.file_form import number_in
-from .._models.parts import PART_ARGUMENTS, PARTS, arguments_of, lacking_argument, with_parts
+from .._models.parts import (
+    OF_A_POOL,
+    PART_ARGUMENTS,
+    PARTS,
+    arguments_of,
+    lacking_argument,
+    with_parts,
+)
 from .._models.station_arguments import ARGUMENTS
 
 PANEL = "The model, as options"
@@ -33,6 +40,9 @@ _HELP_OF_PARTS = {
     "autoscaler.startup": ("TIME", "The time until a new replica is ready."),
     "autoscaler.cooldown": ("TIME", "How long it waits to remove one; 300s by default."),
     "autoscaler.tolerance": ("X", "How far demand may stray from the target; 0.1 by default."),
+    "pools.servers": ("NAME=N", "A pool and its servers, in place of --servers. Repeatable."),
+    "pools.skills": ("NAME=LIST", "The classes that a pool serves: front=sales,returns."),
+    "pools.pace": ("NAME=X", "How many times faster a pool works."),
     "batching.most": ("N", "The largest batch. Makes the servers work in batches."),
     "batching.least": ("N", "How many must wait for a batch to start."),
     "batching.delay": ("TIME", "The wait after which a smaller batch starts."),
@@ -47,10 +57,12 @@ QUANTITIES = {
     name.replace(".", "_"): name
     for name in (*ARGUMENTS, *PART_ARGUMENTS)
     if name not in (*PARTS, "pools")
-}
+} | {"pool": "pools.servers", "pool_skills": "pools.skills", "pool_pace": "pools.pace"}
 """The quantity that each flag sets, under the name of its parameter."""
 _NAMED = re.compile(r"(?![\w-]+\s*\(\s*\w+\s*=)([^=]+)=(.*)", re.DOTALL)
 """A value for one station, as in db=3, but not a call such as erlang(k=2)."""
+_POOL = re.compile(r"(?:(.+)\.)?(?:pools\[([^\[\]]+)\]|([^.\[\]]+))")
+"""A pool after any station: senior, doctor.senior, or doctor.pools[senior] as `size` prints it."""
 _TRUTHS = {"true": True, "false": False}
 
 Values = dict[str, Any]
@@ -79,8 +91,22 @@ def values_by_station(flags: Mapping[str, list[str] | None]) -> dict[str | None,
         for text in texts or ():
             named = _NAMED.fullmatch(text)
             station, value = (named[1].strip(), named[2]) if named else (None, text)
-            found[station][QUANTITIES[name]] = station_value(QUANTITIES[name], value)
+            quantity = key = QUANTITIES[name]
+            if quantity.startswith("pools."):
+                station, pool = _station_and_pool(name, text, station)
+                key = quantity.replace("pools", f"pools[{pool}]")
+            found[station][key] = station_value(quantity, value)
     return dict(found)
+
+
+def _station_and_pool(flag: str, text: str, name: str | None) -> tuple[str | None, str]:
+    if not (found := _POOL.fullmatch(name or "")):
+        example = {"pool": "3", "pool_skills": "sales,returns", "pool_pace": "1.5"}[flag]
+        raise ModelError(
+            f"{flag_of(flag)} is {shown(text)}; it must name a pool, as front={example} does, or "
+            f"in a network a station and its pool, as desk.front={example}"
+        )
+    return found[1], found[2] or found[3]
 
 
 def station_arguments(values: Values, present: Mapping[str, Any]) -> Values:
@@ -89,11 +115,21 @@ def station_arguments(values: Values, present: Mapping[str, Any]) -> Values:
         own, lacking = arguments_of(part, values), lacking_argument(part, values)
         if own and lacking and present.get(part) is None:
             raise ModelError(f"{flag_of(own[0])} needs --{part}-{lacking} beside it")
-    return with_parts(values, present)
+    arguments = with_parts(values, present)
+    if "pools" in arguments:
+        # Pools replace the servers of a file, but not those of a flag beside them.
+        arguments.setdefault("servers", 1)
+    return arguments
 
 
 def station_value(quantity: str, text: str) -> Any:
     """The value of a station's argument, from the text of its flag."""
+    if quantity == "pools.skills":
+        return None if text.lower() == "none" else re.split(r"\s*,\s*", text.strip("[] "))
+    if quantity.startswith("pools."):
+        return distribution(quantity, text) if "(" in text else number_in(text)
+    if quantity == "pools":
+        raise ModelError(f"pools is {shown(text)}; name one instead, as in pools[front].servers")
     if quantity in PART_ARGUMENTS:
         if PART_ARGUMENTS[quantity] is bool:
             return _TRUTHS.get(text.lower(), text)
@@ -115,6 +151,8 @@ def station_value(quantity: str, text: str) -> Any:
 
 
 def flag_of(name: str) -> str:
+    if found := OF_A_POOL.fullmatch(name) or re.fullmatch(r"(pools)\.(\w+)", name):
+        name = "pool" if found[2] == "servers" else f"pool.{found[2]}"
     return "--" + re.sub(r"[._]", "-", name)
 
 

@@ -1,14 +1,18 @@
-"""The arguments that have arguments of their own: an autoscaler, a batching and a client.
+"""The arguments that have arguments of their own: an autoscaler, a batching, a client, and pools.
 
-Each of those goes by the name of its part and its own: "autoscaler.target".
+Each of those goes by the name of its part and its own: "autoscaler.target", "pools[front].pace".
 """
 
+import re
+from collections import defaultdict
 from collections.abc import Collection, Mapping
 from inspect import get_annotations, signature
 from typing import Any
 
+from .._errors import ModelError, unknown
 from .calls import Call, in_groups
 from .calls.client import Client
+from .servers.pools import Pool
 from .station import Station
 from .station_arguments import ARGUMENTS
 
@@ -21,6 +25,9 @@ PART_ARGUMENTS = {
     for own in signature(kind).parameters
 }
 """The type of each argument of a part."""
+POOL_ARGUMENTS = tuple(signature(Pool).parameters)
+OF_A_POOL = re.compile(r"pools\[([^\[\]]+)\]\.(\w+)$")
+"""The name of one argument of one pool. Its groups are the pool and the argument."""
 
 
 def with_parts(values: Mapping[str, Any], present: Mapping[str, Any]) -> dict[str, Any]:
@@ -31,7 +38,26 @@ def with_parts(values: Mapping[str, Any], present: Mapping[str, Any]) -> dict[st
         if own:
             part = present.get(name)
             arguments[name] = kind(**own) if part is None else part._replace(**own)
+    of_pools = {name: arguments.pop(name) for name in values if OF_A_POOL.match(name)}
+    if of_pools:
+        arguments["pools"] = _with_pools(of_pools, present.get("pools") or {})
     return arguments
+
+
+def _with_pools(values: Mapping[str, Any], present: Mapping[str, Pool]) -> dict[str, Pool]:
+    """The pools with these values. A name that is new adds a pool, if its servers are given."""
+    by_pool: dict[str, dict[str, Any]] = defaultdict(dict)
+    for found in filter(None, map(OF_A_POOL.match, values)):
+        by_pool[found[1]][found[2]] = values[found[0]]
+    pools = dict(present)
+    for name, own in by_pool.items():
+        if name not in pools and "servers" not in own:
+            raise ModelError(unknown("pool", name, sorted({*pools, *by_pool} - {name})))
+        try:
+            pools[name] = pools[name]._replace(**own) if name in pools else Pool(**own)
+        except ModelError as error:
+            raise ModelError(f"pools[{name}]: {error}") from None
+    return pools
 
 
 def with_clients_of_calls(

@@ -1,4 +1,4 @@
-"""The servers or the replicas of every station of a network, as few in all as there can be.
+"""The servers, replicas or places of several stations or pools, at the least cost in all.
 
 Each station starts from the fewest with which the targets could hold if no other had a line.
 Servers are added where they help most, and then taken away or traded while the targets hold. Last,
@@ -7,13 +7,14 @@ the ways to share out fewer are tried, as far as their number allows.
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import combinations_with_replacement, count, islice
+from itertools import chain, combinations_with_replacement, count, islice, product
 from typing import Any
 
-from .._errors import ModelError
-from .._models.places import Place
+from .._errors import ModelError, shown, unknown
+from .._laws import checks
 from .._results.metrics import TIMES
 from .._types import lazy
+from .quantities import WORKERS, prefix_of, prefixed
 from .search import Span, search
 from .sizing import Sizing
 from .subjects.base import Subject
@@ -34,26 +35,29 @@ _SECONDS_OF_A_TRY = 0.002
 _LEAPS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 128, 256)
 # A target that is missed by any factor counts for no more than this, so that others still show.
 _WORST = 1000.0
+# Costs are told apart to this share of the lowest.
+_COST_STEP = 1e-6
 
 
 def allocate(
-    subject: Subject, vary: str, targets: list[Target], options: Mapping[str, Any]
+    subject: Subject,
+    vary: str,
+    targets: list[Target],
+    options: Mapping[str, Any],
+    costs: Mapping[str, float] | None = None,
 ) -> Sizing:
     trials = _Trials(subject, vary, targets, options)
-    allocation = _Allocation(trials)
+    prices = _checked_costs(costs, trials.shares)
+    allocation = _Allocation(trials, prices)
     counts, is_least = allocation.fewest()
     while trials.lengthen(counts):
         counts, is_least = allocation.fewest()
     result = trials[counts].result
     assert result is not None
-    if is_least:
-        claim = "no fewer will do"
-    else:
-        claim = "no station can spare one. There are too many ways to share out fewer to try all"
     value: Any = trials.by_name(counts)
     sized, other_changes = trials.sized(counts)
     notes = (
-        f"That is {allocation.total(counts)} {vary} in all, and {claim}.",
+        _summary(trials, counts, None if costs is None else prices, is_least),
         *other_changes,
         *subject.notes_on(vary),
     )
@@ -61,27 +65,63 @@ def allocate(
     return Sizing(vary, value, result, None, None, (), notes, *details)
 
 
+def _checked_costs(costs: object, shares: Mapping[str, Share]) -> list[float]:
+    """The cost of one server, replica or place of each share."""
+    if costs is None:
+        return [1.0] * len(shares)
+    if not isinstance(costs, Mapping):
+        example = {next(iter(shares)): 1.5}
+        raise ModelError(f"costs is {shown(costs)}; it must map names to numbers: {example}")
+    for name in costs.keys() - shares.keys():
+        raise ModelError(unknown("name in costs", name, shares))
+    return [checks.positive(f"costs[{name}]", costs.get(name, 1)) for name in shares]
+
+
+def _summary(trials: "_Trials", counts: Counts, prices: list[float] | None, is_least: bool) -> str:
+    numbers = [n * share.weight for n, share in zip(counts, trials.shares.values(), strict=True)]
+    text, better = f"That is {sum(numbers)} {trials.unit} in all", "fewer"
+    if prices is not None:
+        cost = sum(n * price for n, price in zip(numbers, prices, strict=True))
+        text, better = f"{text}, at a cost of {cost:.10g}", "cheaper ones"
+    if is_least:
+        return f"{text}, and no {better} will do."
+    owner = "pool" if "pools" in trials.vary else "station"
+    return (
+        f"{text}, and no {owner} can spare one. There are too many ways to share out {better} to "
+        "try all."
+    )
+
+
 class _Trials(Trials):
-    """The trials of a network, whose values are `Counts`."""
+    """The trials of several stations or pools, whose values are `Counts`."""
 
     @lazy
     def shares(self) -> dict[str, Share]:
         return self.subject.shares(self.vary)
+
+    @property
+    def unit(self) -> str:
+        """What is counted."""
+        return "places" if self.vary == "capacity" else self.vary.rpartition(".")[2]
 
     def by_name(self, counts: Counts) -> dict[str, int]:
         return dict(zip(self.shares, counts, strict=True))
 
     def values_at(self, value: Any) -> Mapping[str, float]:
         return {
-            f"{Place('stations', name)}.{'servers' if n == math.inf else self.vary}": n
-            for name, n in self.by_name(value).items()
+            prefixed(prefix_of(share.vary), "servers") if n == math.inf else share.vary: n
+            for share, n in zip(self.shares.values(), value, strict=True)
         }
 
 
 class _Allocation:
-    def __init__(self, trials: _Trials) -> None:
+    def __init__(self, trials: _Trials, prices: list[float]) -> None:
         self._trials, self._targets, self._vary = trials, trials.targets, trials.vary
-        self._least, self._weights = zip(*trials.shares.values(), strict=True)
+        self._names, self._least, weights, self._start = zip(*trials.shares.values(), strict=True)
+        # The costs become whole numbers, so that equal totals compare as equal.
+        steps = [round(price / min(prices) / _COST_STEP) for price in prices]
+        self._weights = [w * n // math.gcd(*steps) for w, n in zip(weights, steps, strict=True)]
+        self._has_prices = len(set(steps)) > 1
         self._likely_least = self._least
         """Where the search begins. Unlike `_least`, it is not sure to be a bound."""
         self._stations = range(len(self._least))
@@ -96,15 +136,21 @@ class _Allocation:
         """The answer, and whether every smaller total has been ruled out."""
         if self._nearing and not self._passes(self._least):
             self._least = tuple(self._least_of(i, self._nearing) for i in self._stations)
-        self._likely_least = self._guess() if self._trials.subject.has_calls else self._least
+        is_guessed = self._trials.subject.has_calls and self._vary in WORKERS
+        self._likely_least = self._guess() if is_guessed else self._least
         counts = self._with_enough()
         if not self._passes(counts):
-            for total in count(self.total(self._least)):
+            # Equal steps of the lowest weight pass over no way of sharing out.
+            step = min(self._weights) if self._has_prices else 1
+            for total in count(self.total(self._least), step):
                 found, tried_all = self._share_out(total, self._least)
-                if found is not None:
+                if found is not None and step == 1:
                     return found, True
+                if found is not None:
+                    counts = found
+                    break
                 if not tried_all:
-                    raise self._not_found(counts, total - 1)
+                    raise self._not_found(counts, total - step)
         counts = self._without_spare(counts)
         if self._likely_least != self._least:
             counts, _ = self._with_least_total(counts, self._likely_least, is_monotone=True)
@@ -124,8 +170,7 @@ class _Allocation:
         if self._trials[unlimited].missed(targets):
             misses = self._trials.in_full(unlimited).misses(targets)
             raise ModelError(f"no {self._vary} meet every target: even if nobody waits, {misses}")
-        name = list(self._trials.shares)[station]
-        most = self._trials.subject.count_span(f"{Place('stations', name)}.{self._vary}").high
+        most = self._trials.subject.count_span(self._names[station]).high
         span = Span(least, least, most, math.ceil(math.sqrt(least) / 2))
         return int(search(margin, span, None, lambda servers: False)[1] or least)
 
@@ -155,7 +200,7 @@ class _Allocation:
 
     def _with_enough(self) -> Counts:
         """Adds servers where they help most, until the targets are met or no more would help."""
-        counts = self._likely_least
+        counts: Counts = tuple(map(max, self._likely_least, self._start))
         while not self._passes(counts):
             steps = (self._best_step(counts, more) for more in (1, *_LEAPS))
             if (better := next(filter(None, steps), None)) is None:
@@ -181,27 +226,31 @@ class _Allocation:
         return counts
 
     def _neighbours_below(self, counts: Counts) -> Iterator[Counts]:
-        """The counts with one server fewer somewhere, or two fewer for one more elsewhere."""
+        """The counts with one server fewer somewhere, or with a cheaper trade of one or two."""
         yield from (_moved(counts, fewer=(i,)) for i in self._stations)
-        for pair in combinations_with_replacement(self._stations, 2):
-            for traded in (_moved(counts, (i,), pair) for i in self._stations if i not in pair):
-                is_cheaper = self.total(traded) < self.total(counts)
-                if is_cheaper and _is_above(traded, self._likely_least):
-                    yield traded
+        ones = [(i,) for i in self._stations]
+        pairs = list(combinations_with_replacement(self._stations, 2))
+        for fewer, more in chain(product(pairs, ones), product(ones, [*ones, *pairs])):
+            traded = _moved(counts, more, fewer)
+            is_cheaper = set(more).isdisjoint(fewer) and self.total(traded) < self.total(counts)
+            if is_cheaper and _is_above(traded, self._likely_least):
+                yield traded
 
     def _with_least_total(
         self, counts: Counts, least: Counts, is_monotone: bool
     ) -> tuple[Counts, bool]:
         """The best counts from `least` up that are found, and whether none can be better."""
-        for total in range(self.total(counts) - 1, self.total(least) - 1, -1):
-            if total >= self.total(counts):
-                continue
+        total = self.total(counts) - 1
+        while total >= self.total(least):
             found, tried_all = self._share_out(total, least)
             if found is not None:
                 counts = self._without_spare(found)
+                total = self.total(counts) - 1
             elif is_monotone or not tried_all:
                 # Where more never does harm, a total that will not do rules out all below it.
                 return counts, tried_all
+            else:
+                total -= min(self._weights)
         return counts, True
 
     def _share_out(self, total: int, least: Counts) -> tuple[Counts | None, bool]:
@@ -224,7 +273,9 @@ class _Allocation:
     def _cost(self, counts: Counts) -> float:
         trial, subject = self._trials[counts], self._trials.subject_at(counts)
         if trial.result is None:
-            return _OVERLOADED if subject.seconds() == 0 else _SHORT_RUN
+            if subject.seconds() == 0:
+                return _OVERLOADED
+            return _SIMULATED if subject.can_clog else _SHORT_RUN
         if trial.simulates(self._targets):
             return _SHORT_RUN if trial.level == EARLY_LEVEL else _SIMULATED
         if not subject.has_run_length:
@@ -233,9 +284,10 @@ class _Allocation:
         return 1 if is_plain else _DISTRIBUTION
 
     def _not_found(self, counts: Counts, total: int) -> ModelError:
+        too_few = "" if self._has_prices else f"no {total} or fewer in all will do, and "
         return ModelError(
-            f"no {self._vary} were found that meet every target: no {total} or fewer in all will "
-            f"do, and more bring it no nearer than {self._trials.by_name(counts)}, where "
+            f"no {self._trials.unit} were found that meet every target: {too_few}more bring it no "
+            f"nearer than {self._trials.by_name(counts)}, where "
             f"{self._trials.in_full(counts).misses(self._targets)}"
         )
 

@@ -36,6 +36,8 @@ _STRIDE = 0.2
 # An overload that only a simulation can show takes a long run. Past the count that all the offered
 # work would need, the steps end after this many of them.
 _SIMULATED_OVERLOADS = 3
+# Where a system can clog, so many more steps follow, each as long as the way so far.
+_DOUBLINGS = 6
 # A figure is assumed to make no more turns beyond this count, or below this load.
 _FAR, _NEARLY_IDLE = 10_000, 2e-3
 # A search starts from a load above 1 only if the seconds of its exact solution, multiplied by that
@@ -79,16 +81,19 @@ class Axis:
     def steps(self, first: float) -> Iterator[float]:
         """The points after this one at which to look at a figure that can turn."""
         point, overloads = first, 0
+        most_overloads = _SIMULATED_OVERLOADS + (_DOUBLINGS if self.trials.subject.can_clog else 0)
         while point < self.span.high:
-            if point >= self.span.start and self._is_simulated_overload(point):
-                overloads += 1
-            if overloads == _SIMULATED_OVERLOADS:
+            is_clogged = point >= self.span.start and self._is_simulated_overload(point)
+            overloads += is_clogged
+            if overloads == most_overloads:
                 self.has_gaps = True
                 return
             if point not in self._spent:
                 so_far = next(reversed(self._spent.values()), 0.0)
                 self._spent[point] = so_far + self._seconds(point)
             stride = 1 if self._spent[point] < SCAN_SECONDS else self._stride(first, point)
+            if is_clogged and overloads >= _SIMULATED_OVERLOADS:
+                stride = max(int(point - first), stride)
             self.has_gaps |= stride > 1
             point = min(point + stride, self.span.high)
             yield point
@@ -183,7 +188,7 @@ class Users(Axis):
         return self.span._replace(start=-value, step=1)
 
     def least_room(self, is_last_resort: bool) -> float:
-        return max(-self.trials.subject.saturating_users(), self.span.low)
+        return max(-self.trials.subject.saturating_users(self.trials.vary), self.span.low)
 
 
 class Settings(Axis):

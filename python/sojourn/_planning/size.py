@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
-from .._errors import AccuracyWarning
+from .._errors import AccuracyWarning, ModelError
 from .._logs.trace import Trace
 from .._models.model import Model
 from .._simulation.run import WARNS_OF_REGIMES
@@ -26,6 +26,7 @@ def size(
     at_least: Mapping[str, float | str] | None = None,
     between: tuple[Any, Any] | None = None,
     start: int | Mapping[str, int] | None = None,
+    costs: Mapping[str, float] | None = None,
     **options: Any,
 ) -> Sizing:
     """The fewest servers or replicas, the most traffic, or the cheapest setting that will do.
@@ -33,15 +34,19 @@ def size(
     Args:
         model: any model, which may be overloaded; or a `Trace`, to size by replay.
         vary: "servers", "replicas", "capacity", "service_rate", "pace", "arrival_rate", "load",
-            "traffic", "users", "balancer_count", or a number of the autoscaler or the client, such
-            as "client.timeout". A prefix names one station or class, as in "stations[db].capacity".
-            For a network or a trace of calls, "servers" and "replicas" size every station.
+            "traffic", "users", "balancer_count", or a number of a pool, the batching, the
+            autoscaler or the client, such as "pools[front].servers" or "client.timeout". A prefix
+            names one station or class, as in "stations[db].capacity". For a network or a trace of
+            calls, "servers" and "replicas" size every station, and a network's "capacity" every
+            buffer. "pools.servers" sizes every pool.
         at_most: upper limits by metric, such as {"response.p99": 2}.
         at_least: lower limits, such as {"service_level(20)": 0.8}. {"tipping_burst": inf} asks
             that the system always recover; with only that, "capacity" is the largest that will do.
         between: two times. The targets are then those of this window of `transient`, and the
             model needs no steady state.
         start: with `between`, how many are present at time 0, as for `transient`.
+        costs: where several stations or pools are sized, what one server, replica or place costs
+            in each, under the names that the answer has. By default 1.
         **options: those of `solve`; of `transient` with `between`; of `replay` for a trace.
 
     Raises:
@@ -59,6 +64,11 @@ def size(
     if not is_allocation:
         subject.require_variable(vary, to_size=True)
         subject.require_together([vary])
+        if costs is not None:
+            raise ModelError(
+                f"costs weigh several counts against each other, and {vary} is one value. They go "
+                "with pools.servers, or with the servers, replicas or capacity of a whole network"
+            )
     targets = as_targets(at_most, at_least)
     subject = subject.with_units_checked(times_with_units(at_most, at_least))
     for target in targets:
@@ -66,7 +76,10 @@ def size(
     # Of all the values that are tried, only the answer is warned of.
     token = WARNS_OF_REGIMES.set(False)
     try:
-        sizing = (allocate if is_allocation else _search)(subject, vary, targets, options)
+        if is_allocation:
+            sizing = allocate(subject, vary, targets, options, costs)
+        else:
+            sizing = _search(subject, vary, targets, options)
     finally:
         WARNS_OF_REGIMES.reset(token)
     for text in filter(None, (sizing.result._alert, *sizing.result._warnings)):
@@ -94,7 +107,7 @@ def _conclude(trials: Trials, found: Found) -> Sizing:
     failing = None if found.failing is None else trials.in_full(found.failing)
     if failing is not None and failing.result is None:
         decided_by.append("stability")
-        notes.append(f"With {vary} = {found.failing:.10g} the model is overloaded.")
+        notes.append(f"With {vary} = {found.failing:.10g} the model {failing.failure}.")
     elif failing is not None:
         missed = failing.missed(targets)
         decided_by += [target.metric.name for target in missed]

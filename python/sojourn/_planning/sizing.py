@@ -17,7 +17,7 @@ class Sizing:
 
     Attributes:
         vary: the name of the quantity that was sized.
-        value: the answer; for all the servers or replicas of a network, a mapping by station.
+        value: the answer; where several stations or pools are sized, a mapping by name.
         result: the result at that value.
         failing_value: one server or place fewer, or a rate just past the answer. None if the
             answer is the least that a model can have.

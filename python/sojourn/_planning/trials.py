@@ -67,6 +67,13 @@ class Trial:
         except UnstableError as error:
             return cls(None, vary, overload=str(error).partition("; ")[0])
 
+    @property
+    def failure(self) -> str:
+        """What the model does that has no result, as a verb."""
+        if " deadlock" in self.overload:
+            return "deadlocks"
+        return "comes to a standstill" if "standstill" in self.overload else "is overloaded"
+
     def ends(self, target: Target) -> tuple[float, float]:
         """The best and the worst that the figure may be."""
         if target not in self._ends:
@@ -100,7 +107,11 @@ class Trial:
     def misses(self, targets: Iterable[Target]) -> str:
         """How the targets are missed, in words."""
         if self.result is None:
-            return f"the model is overloaded: {self.overload}"
+            return (
+                f"the model is overloaded: {self.overload}"
+                if self.failure == "is overloaded"
+                else self.overload
+            )
         misses = []
         for target in self.missed(targets):
             text = f"{target} fails, with {target.beside_limit(self.result[target.metric.name])}"

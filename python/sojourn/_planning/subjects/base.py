@@ -14,7 +14,7 @@ from ..search import Span
 from ..targets import Shape
 from .ladders import Ladder
 from .shares import Share
-from .stations import require_part, require_sizable
+from .stations import require_own_servers, require_part, require_sizable
 
 SEED = 0
 """The default seed. All values share one, so that they meet the same random numbers."""
@@ -53,12 +53,18 @@ class Subject:
         names = self.variables()
         usable = [each for each in names if quantity_of(each) in SEARCHES or not to_size]
         if isinstance(name, str) and name in usable:
-            for facility in self.facilities(name) if to_size else ():
-                require_sizable(facility, name, quantity_of(name))
+            for facility in self.facilities(name):
+                require_own_servers(facility, name)
+                if to_size:
+                    require_sizable(facility, name, quantity_of(name))
             return
         advice = {}
         if isinstance(name, str) and name in names:
             advice[name.lower()] = "size cannot search for it, so sweep it"
+        elif isinstance(name, str) and not prefix_of(name):
+            like = [each for each in usable if quantity_of(each) == quantity_of(name)]
+            if like and name in ("users", "pools.servers", "pools.pace"):
+                advice[name.lower()] = f"name one, as {like[0]}"
         raise ModelError(unknown("quantity to vary", name, _names_like(name, usable), advice))
 
     def require_together(self, names: Iterable[str]) -> None:
@@ -76,7 +82,8 @@ class Subject:
 
     def settings(self, name: str, grid: Sequence[str]) -> set[str]:
         """The single settings that a name changes, in a sweep over the names of this grid."""
-        return set(settings_of(name))
+        pools = (pool for facility in self.facilities(name) for pool in facility.pools or ())
+        return set(settings_of(name, pools))
 
     def notes_on(self, vary: str) -> list[str]:
         """What the user may not expect a value of this name to mean."""
@@ -163,12 +170,12 @@ class Subject:
         """The values among which to search for a setting."""
         raise NotImplementedError
 
-    def saturating_users(self) -> int:
+    def saturating_users(self, vary: str) -> int:
         """A number of users beyond which every figure moves one way."""
         raise NotImplementedError
 
     def shares(self, vary: str) -> dict[str, Share]:
-        """The stations, by name, if "servers" or "replicas" sizes each station by itself."""
+        """The stations or pools, by name, if `vary` sizes each of several by itself."""
         return {}
 
     # What a search may assume.
@@ -195,6 +202,11 @@ class Subject:
 
     def more_can_overload(self, vary: str) -> bool:
         """Whether a greater count can be overloaded where a smaller one is not."""
+        return False
+
+    @property
+    def can_clog(self) -> bool:
+        """Whether far more room than the work would fill may be needed to end an overload."""
         return False
 
     @property

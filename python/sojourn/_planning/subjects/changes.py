@@ -46,6 +46,11 @@ def shares_of_classes(system: System, variable: Variable) -> dict[int, float]:
     return {number: rate / sum(rates.values()) for number, rate in rates.items()}
 
 
+def present_rate(system: System, variable: Variable) -> float:
+    """The arrival rate of the classes that a rate sets."""
+    return sum(system.rates[number] for number in variable.classes)
+
+
 def mean_service(system: System, variable: Variable, station: int) -> float:
     """The mean service time at a station, over the visits of the classes that a rate sets."""
     shares = shares_of_classes(system, variable)
@@ -68,14 +73,15 @@ def _changes_of(system: System, variable: Variable, value: Any) -> Iterator[_Cha
     if quantity == "arrival_rate":
         yield from _arrivals(system, variable, checks.positive(variable.name, value))
     elif quantity == "traffic":
-        yield from _arrivals(system, variable, checks.positive(quantity, value) * system.rate)
+        factor = checks.positive(quantity, value)
+        yield from _arrivals(system, variable, factor * present_rate(system, variable))
     elif quantity == "service_rate":
         yield from _services(system, variable, checks.positive(variable.name, value))
     elif quantity == "wait_for":
         yield _Change((), quantity, value)
     else:
         for station in variable.stations:
-            yield _Change(system.stations[station].path, quantity, value)
+            yield _Change(system.stations[station].path, variable.argument, value)
         for number in variable.classes:
             yield _Change(system.classes[number].path, quantity, value)
 

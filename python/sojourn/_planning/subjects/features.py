@@ -21,6 +21,9 @@ UNDERSTOOD = frozenset({"servers", "discipline", "speed", "retrial", "roster", "
     LEAKS, ABSENCES, EVEN_FLEET
 )
 """The features that shapes and ideals allow for. With any other, nothing is assumed."""
+CLOGS = frozenset({"when_full", "pools", "batching", "classes in a network"})
+"""The features with which a server can be of no use to those who wait, so that a system may be
+overloaded far below a load of 1, and more room at one place may overload another."""
 _USUAL = Facility()
 
 
@@ -32,7 +35,7 @@ def features_of(facility: Facility, varied: str = "") -> set[str]:
         features.add("scheduled replicas")
     if isinstance(facility.pace, tuple) and varied != "pace":
         features.add("unequal paces")
-    if argument_of(varied) in EVEN_FLEET | UNEVEN_FLEET:
+    if argument_of(varied) in {*EVEN_FLEET, *UNEVEN_FLEET, "batching", "balking", "pools"}:
         features.add(argument_of(varied))
     return features
 
@@ -45,6 +48,8 @@ def features_in(system: System, variable: Variable | None = None) -> set[str]:
         features |= features_of(node.facility, varied)
     if system.calls:
         features.add("calls")
+    if system.has_classes and not system.is_one_queue:
+        features.add("classes in a network")
     if system.clients or (variable is not None and variable.quantity in OF_A_CLIENT):
         features.add("client")
     demands = (demand for each in system.classes for demand in each.demands.values())

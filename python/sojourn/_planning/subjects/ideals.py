@@ -21,6 +21,7 @@ from .language import ideals_alone
 from .spans import fastest_pace, least_trip, most_work_rate, work_by_station
 from .variables import Variable
 
+_OF_ROOM = ("servers", "capacity", "pools.servers", "batching.most")
 _SERVERS_LIMIT = "the most that the servers can do"
 
 
@@ -182,6 +183,10 @@ def has_room(station: Result, facility: Facility, varied: str, value: float, rar
     """Whether more of `varied` at this station would stand idle, but for `rare` events."""
     if varied == "autoscaler.most":
         return bool(station.running.sf(value - 1) < rare)
+    holds_some_back = facility.when_full == "block" or facility.balking is not None
+    if varied in _OF_ROOM and (holds_some_back or not facility.has_identical_servers):
+        # Here customers wait or are lost for other reasons too, and the blocked do neither.
+        return bool(station.in_system.sf(value - 1) < rare)
     if varied not in ("servers", "capacity"):
         # Where all are served at once, the figures do not show whether two shared a replica.
         has_line = not facility.takes_all and facility.speed is None

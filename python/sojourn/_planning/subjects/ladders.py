@@ -1,4 +1,4 @@
-"""The values among which `size` chooses a setting of an autoscaler, a balancer or a client.
+"""The values among which `size` chooses a setting of an autoscaler, a batching or a client.
 
 No figure is known to move one way with these. A fleet has a whole number of replicas, so its
 figures move in jumps, and round values will do. Times are multiples of the time between the
@@ -23,8 +23,10 @@ _MOST_FOR_A_SERVER = 100
 _MOST_RETRIES, _MOST_GROWTH, _MOST_PLACES = 20, 10, 10_000
 # A client's times lie between these multiples of the work of a request.
 _SHORTEST, _LONGEST = 0.01, 1e4
-# Timeouts are tried so many times in each power of ten, and then narrowed.
-_TIMEOUTS_IN_A_DECADE = 5
+# The delay of a batch lies between these multiples of its service time.
+_SHORTEST_DELAY, _LONGEST_DELAY = 1e-3, 1e3
+# Timeouts and delays are tried so many times in each power of ten, and then narrowed.
+_TIMES_IN_A_DECADE = 5
 
 
 class Ladder(NamedTuple):
@@ -64,6 +66,20 @@ def ladder_of(quantity: str, facility: Facility, work: float, horizon: float | N
     return Ladder([*times, 0.0] if quantity == "autoscaler.startup" else times)
 
 
+def batching_ladder(quantity: str, facility: Facility, service: float, present: float) -> Ladder:
+    """The values of a batching's "least" or "delay", from those that give the fullest batches.
+
+    `service` is the mean time of a batch, and at most so many customers can be `present`.
+    """
+    assert facility.batching is not None
+    if quantity == "batching.delay":
+        return Ladder(_falling_times(service, _LONGEST_DELAY, _SHORTEST_DELAY), is_continuous=True)
+    most: float = facility.batching.most
+    if facility.batching.delay is None:
+        most = min(most, facility.room, present)
+    return Ladder(range(int(most), 0, -1), is_complete=True)
+
+
 def client_ladder(quantity: str, client: Client, trip: float) -> Ladder:
     """The values of a client's argument, where a request takes `trip` if it never waits.
 
@@ -73,8 +89,7 @@ def client_ladder(quantity: str, client: Client, trip: float) -> Ladder:
     if quantity == "client.retries":
         return Ladder(range(_MOST_RETRIES + 1), is_complete=True, is_two_way=True)
     if quantity == "client.timeout":
-        steps = round(math.log10(_LONGEST / _SHORTEST) * _TIMEOUTS_IN_A_DECADE)
-        times = [trip * _LONGEST * 10 ** (-n / _TIMEOUTS_IN_A_DECADE) for n in range(steps + 1)]
+        times = _falling_times(trip, _LONGEST, _SHORTEST)
         return Ladder(times, is_two_way=True, is_continuous=True)
     if not client.retries:
         raise ModelError(
@@ -93,6 +108,11 @@ def client_ladder(quantity: str, client: Client, trip: float) -> Ladder:
 def shedding_ladder(servers: float) -> Ladder:
     """The capacities of a station, for the largest with which a system recovers."""
     return Ladder(range(int(servers), int(servers) + _MOST_PLACES), True, is_two_way=True)
+
+
+def _falling_times(unit: float, longest: float, shortest: float) -> list[float]:
+    steps = round(math.log10(longest / shortest) * _TIMES_IN_A_DECADE)
+    return [unit * longest * 10 ** (-n / _TIMES_IN_A_DECADE) for n in range(steps + 1)]
 
 
 def _percentages(highest: int, lowest: int) -> list[float]:

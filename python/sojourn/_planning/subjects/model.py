@@ -11,6 +11,7 @@ from ..._laws.arrivals import Arrivals, poisson_rate
 from ..._laws.schedule import Schedule
 from ..._models.facility import FULL, Facility
 from ..._models.model import Model
+from ..._models.network import Network
 from ..._models.paths import changed_at
 from ..._models.places import split_place
 from ..._models.system import System, Users
@@ -24,24 +25,28 @@ from ..quantities import (
     OF_A_STATION,
     OF_ARRIVALS,
     OF_SERVICE,
-    WORKERS,
+    prefix_of,
+    prefixed,
     quantity_of,
-    settings_of,
 )
 from ..search import Span
 from ..targets import Shape
 from . import spans
 from .base import Ideal, Subject
-from .changes import backups, changes_for, mean_service
+from .changes import backups, changes_for, mean_service, present_rate
+from .classes import is_of_visits, with_visits_changed
 from .clients import clients_of, notes_on_client, with_clients
-from .features import LEAKS, POOLS, features_in
+from .features import CLOGS, LEAKS, POOLS, features_in
 from .ideals import has_room, ideals_of, is_never_ideal
-from .ladders import Ladder, client_ladder, ladder_of
+from .ladders import Ladder, batching_ladder, client_ladder, ladder_of
 from .language import can_thrash
 from .shapes import shape_of
-from .shares import Share, is_shared_out, share_of
-from .stations import costs_of, notes_on_station, places_for, raised_capacity_note
-from .variables import Variable, allocation_of, outer_fork, prefixed, station_prefix, variables_of
+from .shares import SHARED_OUT, Share, is_shared_out, shares_at, shares_of_pools
+from .stations import costs_of, notes_on_station, places_for, raised_capacity_note, servers_with
+from .variables import Variable, allocation_of, outer_fork, station_prefix, variables_of
+
+_MOST_TO_PROBE = 10_000
+"""The least count that gives a valid model is sought up to here."""
 
 
 @dataclass(frozen=True)
@@ -90,7 +95,7 @@ class ModelSubject(Subject):
             )
         if variable.quantity in OF_A_STATION and not variable.prefix:
             self._require_like_branches(variable)
-        if variable.quantity == "service_rate" or (variable.quantity == "pace" and to_size):
+        if variable.quantity == "service_rate" or (variable.quantity in OF_SERVICE and to_size):
             for station in variable.stations:
                 if system.stations[station].calls and not spans.own_work(system, station):
                     raise ModelError(
@@ -120,28 +125,38 @@ class ModelSubject(Subject):
     def settings(self, name: str, grid: Sequence[str]) -> set[str]:
         system, variable = self.system, self.by_name[name]
         owners: list[object] = [system.classes[n].place for n in variable.classes]
+        if is_of_visits(system, variable):
+            node = system.stations[variable.stations[0]]
+            owners = [system.classes[n].place_at(node) for n in variable.classes]
+        elif variable.quantity == "patience" and variable.classes:
+            visits = system.classes[variable.classes[0]]
+            owners = [visits.place_at(system.stations[n]) or visits.place for n in visits.demands]
         if not any(owners):
             owners = [station_prefix(system.stations[n]) for n in variable.stations]
         if name == "delay" and (fork := outer_fork(system)) is not None:
             wait_for = 1 if "wait_for" in grid else fork.wait_for
             owners = [f"branches[{number}]" for number in backups(fork, wait_for)]
-        settings = settings_of(variable.quantity)
+        settings = super().settings(name, grid)
         return {prefixed(owner, each) for owner in owners or [variable.prefix] for each in settings}
 
     def notes_on(self, vary: str) -> list[str]:
         system, variable = self.system, self._variable(vary)
         nodes = [system.stations[n] for n in variable.stations]
+        if variable.is_allocation and prefix_of(vary):
+            nodes = [node for node in nodes if station_prefix(node) == prefix_of(vary)]
         notes: list[str] = []
         for node in nodes:
-            notes += notes_on_station(node.facility, variable.quantity, node.name or "the queue")
+            notes += notes_on_station(node.facility, vary, node.name or "the queue")
         for client in clients_of(self.model, vary) if variable.quantity in OF_A_CLIENT else ():
             notes += notes_on_client(client, variable.quantity)
-        if variable.quantity == "patience":
+        if variable.quantity == "patience" and not variable.classes:
             notes += [
-                f"{each.place} keeps its own patience; vary it as {each.place}.patience."
+                f"{each.place} keeps its own patience; vary it as "
+                f"{each.place_at(system.stations[n]) or each.place}.patience."
                 for each in system.classes
                 for n in variable.stations
-                if each.demands[n].patience is not system.stations[n].facility.patience
+                if n in each.demands
+                and each.demands[n].patience is not system.stations[n].facility.patience
             ]
         is_scheduled = any(isinstance(poisson_rate(each), Schedule) for each in self.sources)
         if variable.quantity in ("arrival_rate", "load") and is_scheduled:
@@ -161,6 +176,8 @@ class ModelSubject(Subject):
         by_variable = {
             self.by_name[name]: x for name, x in values.items() if name not in of_clients
         }
+        of_visits = [v for v in by_variable if is_of_visits(self.system, v)]
+        visits = {variable: by_variable.pop(variable) for variable in of_visits}
         steps = [by_variable]
         if len(self.system.classes) > 1:
             # The service rate of several classes is that of their mix, so arrivals change first.
@@ -169,6 +186,9 @@ class ModelSubject(Subject):
         model = with_clients(self.model, of_clients)
         for step in filter(None, steps):
             model = changed_at(model, changes_for(model._system, step))
+        for variable, value in visits.items():
+            assert isinstance(model, Network)
+            model = with_visits_changed(model, variable, value)
         return type(self)(model, self.by_name)
 
     def require_load(self) -> None:
@@ -177,13 +197,13 @@ class ModelSubject(Subject):
 
     def sized(self, values: Mapping[str, float]) -> tuple[Self, list[str]]:
         capacities, notes = {}, []
-        for vary, servers in values.items():
-            if quantity_of(vary) != "servers":
-                continue
-            for node in (self.system.stations[n] for n in self.by_name[vary].stations):
-                if (capacity := node.facility.capacity) is not None and capacity < servers:
-                    capacities[prefixed(station_prefix(node), "capacity")] = places_for(servers)
-                    notes.append(raised_capacity_note(capacity, servers, node.name))
+        counts = {self.by_name[v]: n for v, n in values.items() if v.endswith("servers")}
+        for station, node in enumerate(self.system.stations):
+            own = {v.argument: count for v, count in counts.items() if station in v.stations}
+            capacity, servers = node.facility.capacity, servers_with(node.facility, own)
+            if capacity is not None and capacity < servers:
+                capacities[prefixed(station_prefix(node), "capacity")] = places_for(servers)
+                notes.append(raised_capacity_note(capacity, servers, node.name))
         return self.with_values({**values, **capacities}), notes
 
     def with_units_checked(self, times: list[Any]) -> Self:
@@ -226,13 +246,24 @@ class ModelSubject(Subject):
         """`traffic` is the multiple of the mean arrival rate that the count must cope with."""
         system, variable = self.system, self.by_name[vary]
         if variable.quantity == "users":
-            return spans.user_span(system)
+            return self._valid_part(vary, spans.user_span(system, variable.classes[0]))
         found = []
         for n in variable.stations:
             work = 0.0 if variable.quantity == "capacity" else self._checked_work(system.work(n))
             facility = system.stations[n].facility
-            found.append(spans.count_span(variable.quantity, facility, work * traffic))
-        return spans.common_span(found)
+            found.append(spans.count_span(vary, facility, work * traffic))
+        return self._valid_part(vary, spans.common_span(found))
+
+    def _valid_part(self, vary: str, span: Span) -> Span:
+        def is_valid(count: int) -> bool:
+            try:
+                self.sized({vary: count})
+            except ModelError:
+                return False
+            return True
+
+        may_be_invalid = self.system.has_users or "batching" in features_in(self.system)
+        return spans.valid_part(span, is_valid) if may_be_invalid else span
 
     def _checked_work(self, work: float) -> float:
         """The work that a station is offered in unit time, if any number of servers could do it."""
@@ -246,17 +277,17 @@ class ModelSubject(Subject):
         system, variable = self.system, self.by_name[vary]
         if variable.quantity == "service_rate":
             return spans.full_service_rate(system, variable)
-        if variable.quantity == "pace":
+        if variable.quantity in OF_SERVICE:
             return max(
-                spans.full_pace(system.stations[n].facility, spans.own_work(system, n))
+                spans.full_pace(vary, system.stations[n].facility, spans.own_work(system, n))
                 for n in variable.stations
             )
         rate = spans.full_arrival_rate(system, variable)
         if variable.quantity != "traffic":
             return rate
-        if not system.rate:
+        if not (present := present_rate(system, variable)):
             raise ModelError("nobody ever arrives, so there is no traffic to vary")
-        return rate / system.rate
+        return rate / present
 
     def ladder(self, vary: str, horizon: float | None = None) -> Ladder:
         """`horizon` is the last time of interest; by default the end of the longest schedule."""
@@ -265,6 +296,11 @@ class ModelSubject(Subject):
             client = max(clients_of(self.model, vary), key=lambda each: each.retries)
             trip = checks.positive("the mean service time", spans.least_trip(self.system))
             return client_ladder(variable.quantity, client, trip)
+        if variable.quantity.startswith("batching."):
+            system, station = self.system, variable.stations[0]
+            time = system.mean_at(station, lambda stay: stay.service._mean + stay.calls)
+            present = min(system.most_present[n] for n in variable.stations)
+            return batching_ladder(variable.quantity, self.facilities(vary)[0], time, present)
         horizon = horizon or max((each._span for each in self.model._schedules), default=None)
         work = self._checked_work(max(map(self.system.work, variable.stations)))
         return ladder_of(variable.quantity, self.facilities(vary)[0], work, horizon)
@@ -275,27 +311,42 @@ class ModelSubject(Subject):
             self.changed({vary: 2 * self.full_rate(vary)}).model._require_stable()
         return super().loads(vary)
 
-    def saturating_users(self) -> int:
-        return spans.saturating_users(self.system)
+    def saturating_users(self, vary: str) -> int:
+        return spans.saturating_users(self.system, self.by_name[vary].classes[0])
 
     def shares(self, vary: str) -> dict[str, Share]:
-        if vary not in WORKERS or vary in self.by_name:
+        system = self.system
+        if vary in self.by_name:
             return {}
-        shares = {}
+        if one := self.by_name.get(vary.removesuffix(".servers")):
+            # The name is that of the pools of one station.
+            if len(one.stations) != 1 or one.quantity != "pools":
+                return {}
+            work = self._checked_work(system.work(one.stations[0]))
+            return shares_of_pools(one.prefix, self.facilities(one.name)[0], work)
+        if vary not in (*SHARED_OUT, "pools.servers"):
+            return {}
+        shares: dict[str, Share] = {}
         # The model's places are in the order in which the user listed the stations.
-        for place in self.model._places:
-            (n,) = self.by_name[prefixed(place, vary)].stations
-            facility = self.system.stations[n].facility
+        for place in (each for each in self.model._places if each.group == "stations"):
+            (n,) = self.by_name[prefixed(place, "servers")].stations
+            facility = system.stations[n].facility
             if is_shared_out(facility, vary):
-                work = self._checked_work(self._due_work(n))
-                shares[str(place.key)] = share_of(facility, vary, work)
-        return shares
+                # A batch takes the time of its first, which need not be the mean of all.
+                due = 0.0 if facility.batching else self._checked_work(self._due_work(n))
+                offered = self._checked_work(system.work(n)) if facility.pools else 0.0
+                shares |= shares_at(str(place.key), facility, vary, due, offered)
+        return {key: self._valid_share(share) for key, share in shares.items()}
+
+    def _valid_share(self, share: Share) -> Share:
+        span = Span(share.fewest, share.fewest, max(share.fewest, _MOST_TO_PROBE), 1)
+        return share._replace(fewest=int(self._valid_part(share.vary, span).low))
 
     def _due_work(self, station: int) -> float:
         """The work in unit time that a station must keep up with, or be overloaded."""
         if self.system.is_closed or self.system.leaks(station) or self.system.cancels_tries:
             return 0.0
-        return sum(stream.work for stream in self.system.sure_streams[station])
+        return sum(each.work for each in self.system.sure_streams[station] if not each.is_closed)
 
     # What a search may assume.
 
@@ -316,7 +367,7 @@ class ModelSubject(Subject):
                 return has_room(figures, node.facility, quantity_of(vary), value, rare)
             # A part of a branch has no figures, but never holds more siblings than the branch.
             # Servers on vacation differ: each further one comes back sooner.
-            if quantity_of(vary) not in ("servers", "capacity"):
+            if quantity_of(vary) not in ("servers", "capacity", "pools.servers", "batching.most"):
                 return False
             branch = result._part(split_place(vary)[0])
             return node.facility.vacation is None and bool(branch.in_system.sf(value - 1) < rare)
@@ -327,8 +378,13 @@ class ModelSubject(Subject):
         """Servers can slow each other down, and fewer losses can overload the next station."""
         system, variable = self.system, self.by_name[vary]
         saves_some = variable.quantity in LEAKS or any(map(system.leaks, variable.stations))
-        slows = "speed" in features_in(system) or can_thrash(system, variable)
-        return slows or (saves_some and len(system.stations) > 1)
+        may_hinder = bool(features_in(system, variable) & {"speed", *CLOGS})
+        may_hinder |= can_thrash(system, variable)
+        return may_hinder or (saves_some and len(system.stations) > 1)
+
+    @property
+    def can_clog(self) -> bool:
+        return bool(features_in(self.system) & CLOGS)
 
     @property
     def has_calls(self) -> bool:

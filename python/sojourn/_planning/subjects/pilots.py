@@ -45,7 +45,7 @@ def first_look_at(subject: Subject) -> StandIn | None:
         return None
     system = subject.system
     holds_servers = any(node.holds_servers for node in system.stations)
-    if system.is_closed or not holds_servers or subject.seconds() is not None:
+    if system.has_users or not holds_servers or subject.seconds() is not None:
         return None
     length = max(_FIRST_REQUESTS / system.rate, _TURNOVERS * least_trip(system))
     return WindowSubject(subject, (length / 2, length)), _OPTIONS | {"replications": 24}

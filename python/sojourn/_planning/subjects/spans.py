@@ -1,7 +1,7 @@
 """Where a search starts and ends: the span of a count, and the rate at which the load is 1."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -10,12 +10,15 @@ from ..._models.calls.unhindered import mean_time
 from ..._models.facility import Facility
 from ..._models.servers.autoscaler import MOST_REPLICAS
 from ..._models.system import System, Users
-from ..search import Span
+from ..quantities import pool_of, quantity_of
+from ..search import Span, search
 from .changes import shares_of_classes
+from .stations import least_capacity
 from .variables import Variable
 
 MOST = 10**9
 """The most servers or places that a search tries."""
+_MOST_IN_A_POOL = _LARGEST_BATCH = 10**6
 _MOST_USERS, _MOST_USERS_AT_FIRST = 10**6, 1e4
 # Unlimited servers have no full load, so this many stand in for them.
 _FOR_UNLIMITED = 1000.0
@@ -23,17 +26,23 @@ _FOR_UNLIMITED = 1000.0
 _SPARE_REPLICAS, _MANY_REPLICAS = 100, 10_000
 
 
-def count_span(quantity: str, facility: Facility, work: float) -> Span:
+def count_span(vary: str, facility: Facility, work: float) -> Span:
     """Where to search for a whole number at a station that is offered this work in unit time."""
+    quantity = quantity_of(vary)
     if quantity == "capacity":
-        return _capacity_span(facility.servers)
+        return _capacity_span(least_capacity(facility))
     if quantity == "servers" and facility.language:
         # Each request in a step takes a token, so places beyond the budget stay empty.
         most = facility.language.server.token_budget
         span = server_span(facility.language.fewest_servers(work / facility.usable_pace) or most)
         return span._replace(start=min(span.start, most), high=most)
     if quantity == "servers":
-        return server_span(work / facility.usable_pace)
+        per_server = facility.batching.most if facility.batching else 1
+        return server_span(work / facility.usable_pace / per_server)
+    if quantity == "pools.servers":
+        return _pool_span(str(pool_of(vary)), facility, work)
+    if quantity == "batching.most":
+        return _batch_span(facility, work)
     span = server_span(filled_replicas(facility, work))
     low, high = 1, min(max(_SPARE_REPLICAS * span.start, _MANY_REPLICAS), MOST_REPLICAS)
     if (autoscaler := facility.autoscaler) is not None:
@@ -67,20 +76,56 @@ def _capacity_span(servers: float) -> Span:
     return Span(servers, servers, MOST, 4)
 
 
-def user_span(system: System) -> Span:
-    """The search starts at the knee: the users who would just fill the bottleneck."""
-    works = work_by_station(system)
+def _pool_span(name: str, facility: Facility, work: float) -> Span:
+    """The search starts where all pools, in their present proportions, could do the work."""
+    assert facility.pools is not None
+    pool = facility.pools[name]
+    load = work / facility.full_rate if facility.ever_serves else 0.0
+    span = server_span(min(load * pool._mean_rate / pool.pace, _MOST_IN_A_POOL / 2))
+    return span._replace(high=_MOST_IN_A_POOL)
+
+
+def _batch_span(facility: Facility, work: float) -> Span:
+    least = facility.batching._parameters.get("least", 1) if facility.batching else 1
+    needed = work / full_work_rate(facility._replace(batching=None, speed=None))
+    return Span(least, min(max(math.ceil(needed), least), _LARGEST_BATCH), _LARGEST_BATCH, 1)
+
+
+def valid_part(span: Span, is_valid: Callable[[int], bool]) -> Span:
+    """The counts of a span for which there is a model at all. They are taken to have no gaps.
+
+    A batch needs enough users or callers to fill it. And users who do not think need a place each.
+    """
+
+    def edge(first: float, last: float, sign: int) -> tuple[float | None, float | None]:
+        def margin(count: float) -> float:
+            return sign * (math.inf if is_valid(int(count)) else -math.inf)
+
+        return search(margin, Span(first, first, last, 1), None, lambda count: False)
+
+    if (low := edge(span.low, span.high, 1)[1]) is None:
+        return span
+    high = span.high if is_valid(int(span.high)) else edge(low, span.high, -1)[0] or low
+    return Span(low, min(max(span.start, low), high), high, span.step)
+
+
+def user_span(system: System, number: int) -> Span:
+    """The search starts at the knee: the users of a class who would just fill its bottleneck."""
+    works = work_by_station(system, number)
     most_trips = min(system.stations[n].facility.full_rate / work for n, work in works.items())
-    knee = min((_think_time(system) + least_trip(system)) * most_trips, _MOST_USERS_AT_FIRST)
+    cycle = _think_time(system, number) + least_trip(system, number)
+    knee = min(cycle * most_trips, _MOST_USERS_AT_FIRST)
     return Span(1, math.ceil(knee), _MOST_USERS, math.ceil(math.sqrt(knee)))
 
 
-def saturating_users(system: System) -> int:
+def saturating_users(system: System, number: int) -> int:
     """A number of users well past the knee at the slowest speeds, and past every list of speeds."""
-    works, facilities = work_by_station(system), [node.facility for node in system.stations]
+    works = work_by_station(system, number)
+    facilities = [node.facility for node in system.stations]
     speeds = [facility.speed or (1.0,) for facility in facilities]
-    slowest = min(map(min, speeds)) * min(np.min(facility.pace) for facility in facilities)
-    slowest_cycle = _think_time(system) + sum(works.values()) / slowest
+    slowest = min(map(min, speeds)) * min(facility.slowest_pace for facility in facilities)
+    slowest_cycle = _think_time(system, number) + sum(works.values()) / slowest
+    slowest_cycle += sum(delay._mean for delay in system.delays_of_batches)
     most_trips = min(most_work_rate(facilities[n]) / work for n, work in works.items())
     knee = min(slowest_cycle * most_trips, _MOST_USERS_AT_FIRST)
     return math.ceil(4 * knee) + sum(map(len, speeds)) + 8
@@ -99,12 +144,15 @@ def full_service_rate(system: System, variable: Variable) -> float:
     return rate
 
 
-def full_pace(facility: Facility, work: float) -> float:
+def full_pace(vary: str, facility: Facility, work: float) -> float:
     """The pace at which a station that is offered this work has a load of 1."""
     if work == math.inf:
         raise UnstableError("a mean service time is infinite, so no pace is fast enough")
     if not work:
         raise ModelError("pace cannot be sized, since no work ever arrives there")
+    if (pool := pool_of(vary)) is not None and facility.pools is not None:
+        # This is only a scale: the pool's pace if all pools changed alike.
+        return facility.pools[pool].pace * work / facility.full_rate
     return work / full_work_rate(facility._replace(pace=1.0))
 
 
@@ -131,8 +179,9 @@ def work_by_station(system: System, number: int = 0) -> dict[int, float]:
 
     A server that is held for calls counts as working, for as long as they take without waiting.
     """
-    demands, visits = system.classes[number].demands, system.visits[number]
-    times = {n: each.service._mean + system.streams[n][0].held for n, each in demands.items()}
+    requests, visits = system.classes[number], system.visits[number]
+    streams = ((n, each) for n in requests.demands for each in system.streams[n])
+    times = {n: each.service._mean + each.held for n, each in streams if each.name == requests.name}
     return {n: visits[n] * time for n, time in times.items() if visits[n] and time}
 
 
@@ -141,12 +190,12 @@ def own_work(system: System, station: int) -> float:
     return sum(stream._replace(held=0.0).work for stream in system.streams[station])
 
 
-def least_trip(system: System) -> float:
+def least_trip(system: System, number: int = 0) -> float:
     """The mean time that one request spends in service, where it meets the fastest replicas."""
     if system.calls:
-        return mean_time(system.classes[0].flow, system.stays[0])
-    works = work_by_station(system).items()
-    return sum(work / fastest_pace(system.stations[n].facility) for n, work in works)
+        return mean_time(system.classes[number].flow, system.stays[number])
+    works = work_by_station(system, number).items()
+    return sum(work / system.stations[n].facility.fastest_pace for n, work in works)
 
 
 def fastest_pace(facility: Facility) -> float:
@@ -166,6 +215,6 @@ def full_work_rate(facility: Facility) -> float:
     return _FOR_UNLIMITED * fastest_pace(facility)
 
 
-def _think_time(system: System) -> float:
-    source = system.classes[0].source
+def _think_time(system: System, number: int) -> float:
+    source = system.classes[number].source
     return source.think_time if isinstance(source, Users) else 0.0

@@ -138,7 +138,7 @@ class TraceSubject(ReplaySubject):
     def full_rate(self, vary: str) -> float:
         work_rate = spans.full_work_rate(self.facility)
         if vary == "pace":
-            return spans.full_pace(self.facility, self.work) if self.rate else 1.0
+            return spans.full_pace(vary, self.facility, self.work) if self.rate else 1.0
         if vary == "service_rate":
             return self.rate / work_rate if self.rate else 1 / self.service._mean
         rate = spans.rate_at_full_load(self.service._mean / work_rate)

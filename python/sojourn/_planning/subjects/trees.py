@@ -21,17 +21,25 @@ from ..._models.places import Place, split_place
 from ..._models.station_arguments import ARGUMENTS
 from ..._results.result import Result
 from ..._types import lazy
-from ..quantities import OF_A_CLIENT, OF_ARRIVALS, WORKERS, quantity_of, settings_of
+from ..quantities import (
+    OF_A_CLIENT,
+    OF_ARRIVALS,
+    WORKERS,
+    names_of_pools,
+    prefix_of,
+    prefixed,
+    quantity_of,
+    without_prefix,
+)
 from ..search import Span
 from . import spans
 from .clients import notes_on_client
 from .features import POOLS, features_of
 from .ideals import has_room
-from .ladders import Ladder, client_ladder, ladder_of
+from .ladders import Ladder, batching_ladder, client_ladder, ladder_of
 from .replay import SECONDS_PER_VISIT, ReplaySubject, checked_argument, facility_of
-from .shares import Share, is_shared_out, share_of
-from .stations import notes_on_station, places_for, raised_capacity_note
-from .variables import prefixed
+from .shares import Share, is_shared_out, shares_at, shares_of_pools
+from .stations import notes_on_station, places_for, raised_capacity_note, servers_with
 
 # A visit in a tree takes so many times as long to replay as a request of a plain log.
 _SLOWER = 5
@@ -75,7 +83,7 @@ class TreesSubject(ReplaySubject):
         """The services whose arguments a name sets. Without a prefix, these are all of them."""
         if vary in (*OF_ARRIVALS, *OF_A_CLIENT):
             return []
-        place, _ = split_place(vary)
+        place, _ = split_place(f"{prefix_of(vary)}.")
         return self._services if place is None else [str(place.key)]
 
     @property
@@ -93,9 +101,12 @@ class TreesSubject(ReplaySubject):
             "servers": self._work.servers[service],
             "replicas": self._work.replicas[service],
         }
-        return observed | {
+        given = {
             name: values[service] for name, values in self._by_service.items() if service in values
         }
+        if given.get("pools") is not None:
+            del observed["servers"]
+        return observed | given
 
     @lazy
     def _facilities(self) -> dict[str, Facility]:
@@ -109,8 +120,11 @@ class TreesSubject(ReplaySubject):
     # The names that can vary.
 
     def variables(self) -> list[str]:
-        places = [Place("stations", service) for service in self._services]
-        named = (prefixed(p, each) for p in places for each in (*ARGUMENTS, *PART_ARGUMENTS))
+        named = (
+            prefixed(Place("stations", service), each)
+            for service, facility in self._facilities.items()
+            for each in (*ARGUMENTS, *PART_ARGUMENTS, *names_of_pools(facility.pools))
+        )
         return [*ARGUMENTS, *OF_ARRIVALS, *OF_A_CLIENT, *named]
 
     def facilities(self, vary: str) -> list[Facility]:
@@ -141,9 +155,8 @@ class TreesSubject(ReplaySubject):
 
     def settings(self, name: str, grid: Sequence[str]) -> set[str]:
         owners = [str(Place("stations", service)) for service in self._services_of(name)] or [""]
-        return {
-            prefixed(owner, each) for owner in owners for each in settings_of(quantity_of(name))
-        }
+        settings = super().settings(name, grid)
+        return {prefixed(owner, each) for owner in owners for each in settings}
 
     def _doubts(self, vary: str) -> list[str]:
         """Warns where a pool is put on waits that count as work, and returns the sentences."""
@@ -161,7 +174,7 @@ class TreesSubject(ReplaySubject):
         notes = [*self._doubts(vary), *self.caveats]
         notes += notes_on_client(self._client(vary), quantity_of(vary))
         for service in self._services_of(vary):
-            notes += notes_on_station(self._facilities[service], quantity_of(vary), service)
+            notes += notes_on_station(self._facilities[service], vary, service)
         return notes
 
     @property
@@ -175,7 +188,7 @@ class TreesSubject(ReplaySubject):
         by_service: dict[str, dict[str, Any]] = defaultdict(dict)
         for name, value in values.items():
             for service in self._services_of(name):
-                by_service[service][quantity_of(name)] = value
+                by_service[service][without_prefix(name)] = value
         station = defaultdict(dict, {name: dict(each) for name, each in self._by_service.items()})
         for service, own in by_service.items():
             for name, value in with_parts(own, self._arguments(service)).items():
@@ -189,12 +202,15 @@ class TreesSubject(ReplaySubject):
 
     def sized(self, values: Mapping[str, float]) -> tuple[Self, list[str]]:
         capacities, notes = {}, []
-        for vary, servers in values.items():
-            for service in self._services_of(vary) if quantity_of(vary) == "servers" else ():
-                capacity = self._facilities[service].capacity
-                if capacity is not None and capacity < servers:
-                    capacities[f"{Place('stations', service)}.capacity"] = places_for(servers)
-                    notes.append(raised_capacity_note(capacity, servers, service))
+        counts = {vary: count for vary, count in values.items() if vary.endswith("servers")}
+        for service, facility in self._facilities.items():
+            own = {
+                without_prefix(v): n for v, n in counts.items() if service in self._services_of(v)
+            }
+            capacity, servers = facility.capacity, servers_with(facility, own)
+            if capacity is not None and capacity < servers:
+                capacities[f"{Place('stations', service)}.capacity"] = places_for(servers)
+                notes.append(raised_capacity_note(capacity, servers, service))
         return self.with_values({**values, **capacities}), notes
 
     # Where to search.
@@ -204,14 +220,16 @@ class TreesSubject(ReplaySubject):
 
     def count_span(self, vary: str) -> Span:
         return spans.common_span(
-            spans.count_span(quantity_of(vary), self._facilities[service], self._offered(service))
+            spans.count_span(vary, self._facilities[service], self._offered(service))
             for service in self._services_of(vary)
         )
 
     def ladder(self, vary: str) -> Ladder:
-        if quantity_of(vary) in OF_A_CLIENT:
+        if quantity_of(vary).startswith(("client.", "batching.")):
             trip = checks.positive("the mean response", float(self._work.visits.responses.mean()))
-            return client_ladder(quantity_of(vary), self._client(vary), trip)
+            if quantity_of(vary) in OF_A_CLIENT:
+                return client_ladder(quantity_of(vary), self._client(vary), trip)
+            return batching_ladder(quantity_of(vary), self.facilities(vary)[0], trip, math.inf)
         service = self._services_of(vary)[0]
         facility, work = self._facilities[service], self._offered(service)
         return ladder_of(quantity_of(vary), facility, work, self.horizon)
@@ -233,7 +251,11 @@ class TreesSubject(ReplaySubject):
 
     def shares(self, vary: str) -> dict[str, Share]:
         """The services that are pools; or for "servers" all of them, if none is known to be one."""
-        if vary not in WORKERS:
+        if vary.endswith(".pools.servers") and vary.removesuffix(".servers") in self.variables():
+            (service,) = self._services_of(vary)
+            facility = self._facilities[service]
+            return shares_of_pools(prefix_of(vary), facility, self._offered(service))
+        if vary not in (*WORKERS, "pools.servers"):
             return {}
         pools = {name: f for name, f in self._facilities.items() if is_shared_out(f, vary)}
         if not pools and vary == "replicas":
@@ -241,8 +263,12 @@ class TreesSubject(ReplaySubject):
                 "replicas cannot be sized, since no service has a number of servers and a fixed "
                 'number of like replicas. Give those of one replica, as servers={"NAME": 4}'
             )
-        sized = pools or self._facilities
-        return {service: share_of(facility, vary, work=0.0) for service, facility in sized.items()}
+        shares: dict[str, Share] = {}
+        for service, facility in (
+            self._facilities if vary == "servers" and not pools else pools
+        ).items():
+            shares |= shares_at(service, facility, vary, 0.0, self._offered(service))
+        return shares
 
     def is_ample(self, result: Result, vary: str, value: float, rare: float) -> bool:
         return all(
@@ -261,7 +287,7 @@ class TreesSubject(ReplaySubject):
 
     @property
     def leaks(self) -> bool:
-        return any(each.capacity or each.patience for each in self._facilities.values())
+        return any(each.turns_away or each.patience for each in self._facilities.values())
 
 
 def _busy_seconds(trace: Trace) -> dict[str, float]:

@@ -1,19 +1,28 @@
 """The names that can vary in a system, and the stations, classes or branches that each sets."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..._models.flow import Fork
-from ..._models.system import Node, System
-from ..quantities import OF_A_CLIENT, OF_A_STATION, OF_ARRIVALS
+from ..._models.system import Node, System, Users
+from ..quantities import (
+    OF_A_CLIENT,
+    OF_A_STATION,
+    OF_ARRIVALS,
+    names_of_pools,
+    prefixed,
+    quantity_of,
+)
 
-_OF_A_CLASS = ("arrival_rate", "service_rate", "patience")
+_OF_A_VISIT = ("service_rate", "patience")
+"""The quantities that a class can have of its own at each station."""
 
 
 class Variable(NamedTuple):
     """A quantity, with the indices in the `System` of the parts for which it is set."""
 
-    quantity: str
+    argument: str
+    """The name without its prefix."""
     prefix: str = ""
     stations: tuple[int, ...] = ()
     classes: tuple[int, ...] = ()
@@ -25,11 +34,11 @@ class Variable(NamedTuple):
 
     @property
     def name(self) -> str:
-        return prefixed(self.prefix, self.quantity)
+        return prefixed(self.prefix, self.argument)
 
-
-def prefixed(prefix: object, quantity: str) -> str:
-    return f"{prefix}.{quantity}" if prefix else quantity
+    @property
+    def quantity(self) -> str:
+        return quantity_of(self.argument)
 
 
 def station_prefix(node: Node) -> str:
@@ -58,9 +67,10 @@ def variables_of(system: System) -> dict[str, Variable]:
     return {variable.name: variable for variable in found}
 
 
-def allocation_of(system: System, quantity: str) -> Variable:
-    """The "servers" or "replicas" of a network, which `size` shares out among the stations."""
-    return Variable(quantity, stations=tuple(range(len(system.stations))), is_allocation=True)
+def allocation_of(system: System, vary: str) -> Variable:
+    """A count that `size` shares out among the stations of a network, or among pools."""
+    stations = tuple(range(len(system.stations)))
+    return Variable(quantity_of(vary), stations=stations, is_allocation=True)
 
 
 def _of_the_whole(system: System) -> Iterator[Variable]:
@@ -70,8 +80,13 @@ def _of_the_whole(system: System) -> Iterator[Variable]:
     elif fork is not None:
         branches = [n for n, node in enumerate(system.stations) if is_branch(node)]
         yield from _station_variables(system, "", branches)
-    for quantity in ("users",) if system.is_closed else OF_ARRIVALS:
-        yield Variable(quantity, classes=tuple(range(len(system.classes))))
+    closed = tuple(n for n, each in enumerate(system.classes) if isinstance(each.source, Users))
+    if len(closed) == 1:
+        yield Variable("users", classes=closed)
+    if arriving := tuple(n for n in range(len(system.classes)) if n not in closed):
+        # Users take what the open classes leave, so a mixed network has no load to set.
+        quantities = (each for each in OF_ARRIVALS if not (closed and each == "load"))
+        yield from (Variable(quantity, classes=arriving) for quantity in quantities)
     if fork is not None:
         yield from (Variable("wait_for"), Variable("delay"))
         for number in range(len(fork.parts)):
@@ -80,10 +95,16 @@ def _of_the_whole(system: System) -> Iterator[Variable]:
 
 def _of_classes(system: System) -> Iterator[Variable]:
     for number, each in enumerate(system.classes):
-        if each.place is not None:
-            for quantity in _OF_A_CLASS:
-                stations = tuple(each.demands) if quantity == "service_rate" else ()
-                yield Variable(quantity, str(each.place), stations, (number,))
+        if each.place is None:
+            continue
+        source = "users" if isinstance(each.source, Users) else "arrival_rate"
+        yield Variable(source, str(each.place), (), (number,))
+        if system.is_one_queue:
+            yield Variable("service_rate", str(each.place), (0,), (number,))
+        yield Variable("patience", str(each.place), (), (number,))
+        for station in each.demands:
+            if place := each.place_at(system.stations[station]):
+                yield from (Variable(q, str(place), (station,), (number,)) for q in _OF_A_VISIT)
 
 
 def _of_stations(system: System) -> Iterator[Variable]:
@@ -99,8 +120,10 @@ def _of_clients(system: System) -> Iterator[Variable]:
     return (Variable(quantity, prefix) for prefix in prefixes for quantity in OF_A_CLIENT)
 
 
-def _station_variables(system: System, prefix: str, stations: Iterable[int]) -> Iterator[Variable]:
-    every_class = tuple(range(len(system.classes)))
-    for quantity in OF_A_STATION:
-        classes = every_class if quantity == "service_rate" else ()
-        yield Variable(quantity, prefix, tuple(stations), classes)
+def _station_variables(system: System, prefix: str, stations: list[int]) -> Iterator[Variable]:
+    visitors = (n for n, each in enumerate(system.classes) if each.demands.keys() >= set(stations))
+    classes = tuple(visitors)
+    is_one_station = bool(prefix) or system.is_one_queue
+    pools = system.stations[stations[0]].facility.pools if is_one_station else None
+    for name in (*OF_A_STATION, *names_of_pools(pools)):
+        yield Variable(name, prefix, tuple(stations), classes if name == "service_rate" else ())

@@ -15,6 +15,7 @@ from ..._methods.timeline.table import TIME_METHODS
 from ..._models.model import Model
 from ..._models.places import Place
 from ..._models.queue import Queue
+from ..._models.system import Users
 from ..._results.metrics import Metric
 from ..._results.result import Result
 from ..._simulation.adapter.parts import first_stations, flow_at
@@ -64,10 +65,7 @@ class WindowSubject(Subject):
         if last <= first:
             raise ModelError(f"between is {shown(between)}; its end must be later than its start")
         inner.model._warn_of_unit(times[1], is_on_clock=True)
-        if isinstance(start, Mapping):
-            start = {name: checks.whole(f"start[{name}]", n, least=0) for name, n in start.items()}
-        else:
-            start = 0 if start is None else checks.whole("start", start, least=0)
+        start = _checked_start("start", 0 if start is None else start)
         return cls(inner, (first, last), start, may_be_exact=str(method) != "simulation")
 
     @property
@@ -76,7 +74,7 @@ class WindowSubject(Subject):
 
     @property
     def _backlog(self) -> int:
-        return sum(self.start.values()) if isinstance(self.start, Mapping) else self.start
+        return _in_all(self.start)
 
     @property
     def window(self) -> tuple[Any, Any]:
@@ -103,7 +101,15 @@ class WindowSubject(Subject):
             return 0.0
         edges = edges_of(self._model._schedules, until)
         rates = (poisson_rate(each) or arrival_rate(each) for each in self.inner.sources)
-        return float(sum(value_at(rate, edges[:-1]) @ np.diff(edges) for rate in rates))
+        of_users = self._rate_of_users * until
+        return of_users + sum(float(value_at(rate, edges[:-1]) @ np.diff(edges)) for rate in rates)
+
+    @property
+    def _rate_of_users(self) -> float:
+        """The most requests that the users can send in unit time."""
+        system = self.inner.system
+        pairs = zip(system.rates, system.classes, strict=True)
+        return sum(rate for rate, each in pairs if isinstance(each.source, Users))
 
     def customers(self) -> float:
         """The customers of one replication."""
@@ -153,8 +159,10 @@ class WindowSubject(Subject):
         """A window needs no steady state, so no station has to keep up."""
         shares = self.inner.shares(vary)
         for name, share in shares.items():
-            fewest = self._least_for_backlog(f"{Place('stations', name)}.{vary}")
-            shares[name] = share._replace(fewest=max(fewest, 1))
+            fewest = self._least_for_backlog(share.vary)
+            # The fewest places are no question of keeping up.
+            floor = share.fewest if vary == "capacity" else 1
+            shares[name] = share._replace(fewest=max(fewest, floor))
         return shares
 
     def with_values(self, values: Mapping[str, Any]) -> Self:
@@ -171,7 +179,7 @@ class WindowSubject(Subject):
         # The window's own rate is a better guide to its servers than the mean over all time.
         first, last = self.between
         rate = (self._arrivals(last) - self._arrivals(first)) / (last - first)
-        usual = sum(map(arrival_rate, self.inner.sources))
+        usual = sum(map(arrival_rate, self.inner.sources)) + self._rate_of_users
         span = self.inner.count_span(vary, traffic=rate / usual if usual else 1.0)
         least = max(span.low, self._least_for_backlog(vary))
         return span._replace(low=least, start=max(span.start, least))
@@ -179,6 +187,8 @@ class WindowSubject(Subject):
     def _least_for_backlog(self, vary: str) -> int:
         """The fewest places or replicas that hold those who are present at time 0."""
         quantity, facilities = quantity_of(vary), self.inner.facilities(vary)
+        if quantity == "users":
+            return self._backlog if len(self.inner.system.classes) == 1 else self._users_in(vary)
         if quantity == "capacity":
             held_by_each: float = min(facility.replicas_at_start for facility in facilities)
         elif quantity == "replicas":
@@ -186,6 +196,16 @@ class WindowSubject(Subject):
         else:
             return 0
         return math.ceil(self._backlog_at(vary) / held_by_each)
+
+    def _users_in(self, vary: str) -> int:
+        """Those of a class of users who are said to be present at time 0."""
+        name = self.inner.system.classes[self.inner.by_name[vary].classes[0]].name
+        start: Mapping[Any, Any] = self.start if isinstance(self.start, Mapping) else {}
+        by_class = [start, *(each for each in start.values() if isinstance(each, Mapping))]
+        return sum(_in_all(counts.get(name, 0)) for counts in by_class)
+
+    def saturating_users(self, vary: str) -> int:
+        return self.inner.saturating_users(vary)
 
     def ladder(self, vary: str) -> Ladder:
         return self.inner.ladder(vary, horizon=self.between[1])
@@ -199,7 +219,7 @@ class WindowSubject(Subject):
         if isinstance(self.start, Mapping):
             start: Mapping[Any, int] = self.start
             counts = {
-                place: start.get(place.group if place.key is None else place.key, 0)
+                place: _in_all(start.get(place.group if place.key is None else place.key, 0))
                 for place in self._model._places
             }
         return max(
@@ -252,3 +272,14 @@ class WindowSubject(Subject):
         is_random = all(isinstance(each, Poisson) for each in sources)
         is_busy = self._arrivals(self.between[1]) > self._arrivals(self.between[0])
         return is_random and is_busy and self.inner.never_ideal(vary, metric)
+
+
+def _checked_start(name: str, start: Any) -> Any:
+    """A number, or numbers by place. Those at a station of a network may be by class."""
+    if isinstance(start, Mapping):
+        return {key: _checked_start(f"{name}[{key}]", each) for key, each in start.items()}
+    return checks.whole(name, start, least=0)
+
+
+def _in_all(start: Any) -> int:
+    return sum(map(_in_all, start.values())) if isinstance(start, Mapping) else start
