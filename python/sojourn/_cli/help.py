@@ -24,8 +24,8 @@ _GLOSSARY = {
         "Metrics",
         "wait, response, in_system, in_queue or running (replicas), followed by .mean, .std, .p50, "
         ".p99.9, .sf(x) or .cdf(x). Also utilization, throughput, prob_wait, prob_loss, "
-        "prob_abandon, service_level(t), prob_fail, goodput, mean_tries and tipping_burst. Prefixes "
-        "name a part, and nest: 'stations[doctor].classes[urgent].wait.p95', "
+        "prob_abandon, service_level(t), prob_fail, goodput, mean_tries and tipping_burst. "
+        "Prefixes name a part, and nest: 'stations[doctor].classes[urgent].wait.p95', "
         "'pools[front].utilization'.",
     ),
 }

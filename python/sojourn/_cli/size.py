@@ -85,7 +85,9 @@ def run_options(given: Given, method: str, **options: Any) -> dict[str, Any]:
 
 def _costs(texts: list[str] | None) -> dict[str, Any] | None:
     if strays := [text for text in texts or () if "=" not in text]:
-        raise ModelError(f"--cost is {shown(strays[0])}; it must be a name, = and a number: senior=1.5")
+        raise ModelError(
+            f"--cost is {shown(strays[0])}; it must be a name, = and a number: senior=1.5"
+        )
     pairs = (text.partition("=") for text in texts or ())
     return {name.strip(): number_in(cost) for name, _, cost in pairs} or None
 
