@@ -1,6 +1,7 @@
 """The classes of a network: their arguments, their files, their stability and their spellings."""
 
 import json
+import math
 import pickle
 
 import pytest
@@ -112,6 +113,18 @@ def test_one_station_is_a_queue_of_classes(discipline):
     assert ours["stations[s].utilization"] == plain.utilization
     with pytest.raises(sj.MethodError, match=r"as in stations\[name\].classes\[y\].wait"):
         ours["classes[y].wait.mean"]
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "simulation", "customers": 100_000, "seed": 1}])
+def test_at_one_station_the_upper_class_keeps_its_figures_if_the_lower_is_overloaded(options):
+    classes = {"x": sj.CustomerClass(RATE), "y": sj.CustomerClass(sj.Poisson(rate=2))}
+    station = sj.Station(M(mean=1), discipline="preemptive")
+    result = sj.solve(sj.Network({"s": station}, classes=classes), **options)
+    for place in ("classes[x]", "stations[s].classes[x]"):
+        low, high = result.interval(f"{place}.response.mean", 0.999)
+        assert 1.2 < low <= 1 / 0.8 <= high < 1.3
+    assert result["stations[s].classes[y].wait.mean"] == result["response.mean"] == math.inf
+    assert "overloaded from classes[y] on" in " ".join(str(result).split())
 
 
 def test_a_lone_class_at_a_lone_pool_keeps_the_figures_of_both():

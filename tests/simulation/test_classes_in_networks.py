@@ -126,6 +126,20 @@ def test_retries_collapse_a_station_that_only_the_second_class_visits():
     assert result["stations[b].classes[y].mean_tries"] == approx(1, rel=0.01)
 
 
+def test_under_a_client_the_tries_count_for_their_class_and_for_the_whole():
+    """Nobody waits, so a slow try is late with the chance 1/e, and a quick one never is."""
+    classes = {
+        "slow": sj.CustomerClass(sj.Poisson(rate=1)),
+        "quick": sj.CustomerClass(sj.Poisson(rate=3), sj.Deterministic(value=0.1), routing={}),
+    }
+    stations = {"a": sj.Station(M(mean=1), servers=math.inf)}
+    model = sj.Network(stations, classes=classes, client=sj.Client(timeout=1, retries=1))
+    tries = 1 + math.exp(-1)
+    expected = {"classes[slow].prob_fail": math.exp(-2), "classes[slow].throughput": tries}
+    expected |= {"stations[a].classes[slow].mean_tries": tries, "throughput": 3 + tries}
+    assert_covers(sj.simulate(model, **RUN), expected)
+
+
 def test_nested_figures_stand_in_the_table_the_json_and_a_pickle():
     run, name = (
         sj.simulate(mixed(), customers=20_000, seed=1),

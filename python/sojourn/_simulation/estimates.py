@@ -1,6 +1,7 @@
 """The figures of one place in a simulated model, and their intervals."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import partial
 from types import MappingProxyType
@@ -219,15 +220,16 @@ class Estimates:
 
     def figures(self) -> dict[str, Any]:
         """The figures for a `Result`. Each is computed when it is first read."""
-        groups = dict.fromkeys(place.group for place in self._places)
-        figures = {group: partial(self._results_in, group) for group in groups}
+        figures = self._groups_within(self.adapter.place)
         if self.adapter.place is not None:
             return figures | self._own_figures()
         return figures | (self._unsimulated.get(None) or self._own_figures())
 
-    @property
-    def _places(self) -> list[Place]:
-        return self.adapter.model._places_within(self.adapter.place)
+    def _groups_within(self, outer: Place | None) -> dict[str, Any]:
+        groups = defaultdict(list)
+        for place in self.adapter.model._places_within(outer):
+            groups[place.group].append(place)
+        return {group: partial(self._results_at, places) for group, places in groups.items()}
 
     @lazy
     def _unsimulated(self) -> dict[Place | None, dict[str, Any]]:
@@ -257,14 +259,14 @@ class Estimates:
         }
         return figures | {name: partial(self._estimates_for(name).number, name) for name in numbers}
 
-    def _results_in(self, group: str) -> Any:
+    def _results_at(self, places: list[Place]) -> Any:
         """One result, or a sequence or a mapping of them, as the group's keys have it."""
-        places = [place for place in self._places if place.group == group]
         return as_group({place: self._result_at(place) for place in places})
 
     def _result_at(self, place: Place) -> Result:
         if self.adapter.place is None and place in self._unsimulated:
-            return Result(None, "simulation", "simulated", self._unsimulated[place])
+            figures = self._unsimulated[place] | self._groups_within(place)
+            return Result(None, "simulation", "simulated", figures)
         return self.at(place)._result()
 
     def _result(self) -> Result:

@@ -120,9 +120,7 @@ def _as_queue(system: System) -> Queue:
 def as_one_queue(network: Network) -> Spelling | None:
     """The `MultiClass`, if a network's classes come from outside and visit one station once."""
     system = network._system
-    if len(system.stations) > 1 or system.has_users or network.classes is None:
-        return None
-    if any(visits != [1.0] for visits in system.visits):
+    if network.classes is None or not system.is_one_line:
         return None
     (node,), (station,) = system.stations, network.stations.values()
     demands = {each.name: each.demands[0] for each in system.classes}

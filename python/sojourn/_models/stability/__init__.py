@@ -33,7 +33,7 @@ def require_room(system: System, *, for_every_class: bool = False) -> None:
     overloaded = [n for n in range(len(system.stations)) if overloaded_classes(system, n)]
     if not overloaded:
         return _require_enough_skills(system)
-    if not system.is_one_queue:
+    if not system.is_one_line:
         raise UnstableError(messages.of_stations(system, overloaded))
     if not system.has_classes or system.stations[0].facility.language:
         raise UnstableError(messages.of_queue(system))
@@ -118,7 +118,7 @@ def _keeps_up_all_the_same(system: System, station: int) -> bool:
 def _is_crowded_out(system: System, station: int) -> bool:
     """Whether a second class cannot keep up with what an impatient first class leaves it."""
     facility, streams = system.stations[station].facility, system.sure_streams[station]
-    if [each.level for each in streams] != [0, 1] or not system.is_one_queue:
+    if [each.level for each in streams] != [0, 1] or not system.is_one_line:
         return False
     upper, lower = streams
     if lower.patience is not None or facility.is_fleet or system.client:

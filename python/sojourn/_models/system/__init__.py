@@ -45,6 +45,14 @@ class System(Structure):
         return isinstance(self.classes[0].flow, Visit) or self.visits[0] == [1.0]
 
     @lazy
+    def is_one_line(self) -> bool:
+        """Whether all classes arrive from outside, and visit the only station once."""
+        if self.is_one_queue:
+            return True
+        is_lone = len(self.stations) == 1 and self.has_classes and not self.has_users
+        return is_lone and all(visits == [1.0] for visits in self.visits)
+
+    @lazy
     def stays(self) -> tuple[dict[int, Stay], ...]:
         """A visit of each class to each of its stations, if nobody waits anywhere."""
         return tuple(map(self._stays_of, self.classes))

@@ -232,8 +232,8 @@ class _ClassWriter:
         of_passages = [] if system.is_one_queue else [self.places[place] for place in wholes]
         if system.client is None:
             return {"flow": flow, "places": of_passages}
-        for number in of_passages:
-            flow = {"kind": "measured", "place": number, "flow": flow}
+        if of_passages:
+            flow = {"kind": "measured", "places": of_passages, "flow": flow}
         client = self.clients.number(system, system.client)
         return {
             "flow": {"kind": "retried", "client": client, "flow": flow},
@@ -282,7 +282,7 @@ class _FlowWriter:
         if isinstance(flow, InTurn):
             return {"kind": "series", "parts": parts}
         if isinstance(flow, Measured):
-            return {"kind": "measured", "place": self._places[flow.place], "flow": parts[0]}
+            return {"kind": "measured", "places": [self._places[flow.place]], "flow": parts[0]}
         if isinstance(flow, Retried):
             client = self._clients.number(flow, flow.client)
             return {"kind": "retried", "client": client, "flow": parts[0]}

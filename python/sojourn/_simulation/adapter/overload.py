@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from graphlib import CycleError, TopologicalSorter
-from typing import Any, TypeGuard
+from typing import Any
 
 import numpy as np
 
@@ -19,12 +19,18 @@ from ..._models.classes import MultiClass
 from ..._models.facility import BY_SIZE, Facility
 from ..._models.flow import Routes
 from ..._models.model import Model
+from ..._models.network import Network
 from ..._models.places import Place
+from ..._models.quantities import OF_A_STATION
+from ..._models.spellings import as_one_queue
 from ..._models.system import System
 
 
-def _has_overloaded_classes(model: Model) -> TypeGuard[MultiClass]:
-    return isinstance(model, MultiClass) and bool(model._overloaded)
+def _with_overloaded_classes(model: Model) -> MultiClass | None:
+    """The model as one queue of classes, if it is one and some of them are overloaded."""
+    if isinstance(model, Network) and (spelling := as_one_queue(model)) is not None:
+        model = spelling.model
+    return model if isinstance(model, MultiClass) and model._overloaded else None
 
 
 def served_system(model: Model) -> System:
@@ -35,10 +41,10 @@ def served_system(model: Model) -> System:
     a server that finds none of the other classes is away for one service from that line.
     """
     system = model._system
-    if not _has_overloaded_classes(model):
+    if (queue := _with_overloaded_classes(model)) is None:
         return system
     (node,) = system.stations
-    facility, always_waiting = node.facility, saturating(model)
+    facility, always_waiting = node.facility, saturating(queue)
     if always_waiting:
         speed = facility.full_rate / facility.servers
         away = None
@@ -51,28 +57,35 @@ def served_system(model: Model) -> System:
             away = Mixture(probs=rates / rates.sum(), laws=laws) if len(laws) > 1 else laws[0]
         speeds = None if facility.speed is None else (facility.replica_rate / facility.servers,)
         facility = facility._replace(speed=speeds, setup=None, vacation=away)
-    served = system.classes[: len(served_streams(model))]
+    served = system.classes[: len(served_streams(queue))]
     return System((node._replace(facility=facility),), served)
 
 
 def notes(model: Model) -> list[str]:
-    return overload_notes(model) if _has_overloaded_classes(model) else []
+    queue = _with_overloaded_classes(model)
+    return [] if queue is None else overload_notes(queue)
 
 
 def figures_left_out(
     model: Model, simulated: Callable[[Place], dict[str, Any]]
 ) -> dict[Place | None, dict[str, Any]]:
     """The figures of the overloaded classes and of the whole, from those of the other classes."""
-    if not _has_overloaded_classes(model):
+    if (queue := _with_overloaded_classes(model)) is None:
         return {}
-    served = served_streams(model)
-    found = {each.name: simulated(Place("classes", each.name)) for each in served}
+    station, served = model._system.stations[0].place, served_streams(queue)
+    found = {each.name: simulated(Place("classes", each.name, station)) for each in served}
     spare = max(1 - sum(figures["utilization"] for figures in found.values()), 0.0)
-    endless = dict(overloaded_figures(model, spare))
-    places: dict[Place | None, dict[str, Any]] = {
-        Place("classes", name): figures for name, figures in endless.items()
+    endless = dict(overloaded_figures(queue, spare))
+    at_station: dict[Place | None, dict[str, Any]] = {station: of_all(queue, found | endless)}
+    at_station |= {Place("classes", name, station): own for name, own in endless.items()}
+    if station is None:
+        return at_station
+    # In a network of one station, a trip has the figures of its only visit.
+    of_trips = {None: at_station[station], **{Place("classes", n): endless[n] for n in endless}}
+    return at_station | {
+        place: {name: value for name, value in figures.items() if name not in OF_A_STATION}
+        for place, figures in of_trips.items()
     }
-    return places | {None: of_all(model, found | endless)}
 
 
 def may_grow(system: System, station: int) -> bool:

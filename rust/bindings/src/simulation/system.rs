@@ -201,7 +201,7 @@ impl FromFields for Flow {
                 Flow::Retried { client: f.get("client")?, flow: Box::new(f.part("flow")?) }
             }
             "measured" => {
-                Flow::Measured { place: f.get("place")?, flow: Box::new(f.part("flow")?) }
+                Flow::Measured { places: f.get("places")?, flow: Box::new(f.part("flow")?) }
             }
             other => return Err(unknown("flow", other)),
         })

@@ -22,10 +22,10 @@ pub enum Flow {
         client: usize,
         flow: Box<Flow>,
     },
-    /// A flow whose passage counts in the figures of a place. These cannot be nested, except
+    /// A flow whose passage counts in the figures of some places. These cannot be nested, except
     /// across a fork or a client.
     Measured {
-        place: usize,
+        places: Vec<usize>,
         flow: Box<Flow>,
     },
 }
@@ -74,7 +74,7 @@ pub enum Step {
         next: StepId,
     },
     Enter {
-        place: usize,
+        measured: usize,
         next: StepId,
     },
     Leave {
@@ -107,6 +107,8 @@ pub struct Steps {
     pub forks: Vec<Fork<StepId>>,
     /// The client of each flow that is retried, and the first step of its tries.
     pub retried: Vec<(usize, StepId)>,
+    /// The places of each flow that is measured.
+    pub measured: Vec<Vec<usize>>,
     /// The first step of each class.
     pub first: Vec<StepId>,
     /// The first step of the calls that each demand makes, if it makes any. All who visit it share
@@ -128,6 +130,7 @@ impl Steps {
         let mut all = Steps {
             steps: vec![Step::End, Step::Return],
             choices: Vec::new(),
+            measured: Vec::new(),
             forks: Vec::new(),
             retried: Vec::new(),
             first: Vec::new(),
@@ -167,10 +170,11 @@ impl Steps {
                 self.retried.push((*client, first));
                 self.push(Step::Try { retried: self.retried.len() - 1, next })
             }
-            Flow::Measured { place, flow } => {
+            Flow::Measured { places, flow } => {
                 let leave = self.push(Step::Leave { next });
                 let next = self.add(flow, leave);
-                self.push(Step::Enter { place: *place, next })
+                self.measured.push(places.clone());
+                self.push(Step::Enter { measured: self.measured.len() - 1, next })
             }
         }
     }
@@ -237,7 +241,7 @@ mod tests {
             entry: Choice::new(&[0.5, 0.5]),
             onward: vec![Choice::new(&[0.0, 1.0, 0.0]), Choice::new(&[0.0, 0.0, 1.0])],
         };
-        let measured = Flow::Measured { place: 0, flow: Box::new(routes) };
+        let measured = Flow::Measured { places: vec![0], flow: Box::new(routes) };
         let flow = Flow::Series(vec![Flow::Visit(0), measured, Flow::Visit(3)]);
         assert_eq!((path(&flow, 0.2), path(&flow, 0.7)), (vec![0, 1, 2, 3], vec![0, 2, 3]));
     }

@@ -166,7 +166,7 @@ impl System {
     pub(super) fn first_step_at(&self, place: usize) -> StepId {
         let enters = |step: &Step| match *step {
             Step::Visit { demand, .. } => self.demands[demand].places.contains(&place),
-            Step::Enter { place: measured, .. } => measured == place,
+            Step::Enter { measured, .. } => self.steps.measured[measured].contains(&place),
             _ => false,
         };
         self.steps.steps.iter().position(enters).expect("a flow leads to the place")

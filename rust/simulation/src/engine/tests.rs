@@ -146,7 +146,7 @@ fn a_delayed_branch_is_sent_only_if_it_is_still_needed() {
 #[test]
 fn cancelling_reaches_into_nested_forks_and_closes_their_place() {
     let inner = fork(vec![(Flow::Visit(1), 0.0), (Flow::Visit(2), 0.0)], 2, true);
-    let measured = Flow::Measured { place: 4, flow: Box::new(inner) };
+    let measured = Flow::Measured { places: vec![4], flow: Box::new(inner) };
     let outer = fork(vec![(Flow::Visit(0), 0.0), (measured, 0.0)], 1, true);
     let ends = run(&[server(2.0), server(1.0), server(5.0)], outer, 9.0, 1);
     assert_eq!(

@@ -235,7 +235,7 @@ impl<'a> Router<'a> {
             Step::Try { retried, next } => {
                 return self.begin_tries(id, (retried, next), None, network);
             }
-            Step::Enter { place, next } => return self.enter(id, place, next, network),
+            Step::Enter { measured, next } => return self.enter(id, measured, next, network),
             Step::Leave { next } => {
                 self.leave_place(id, Outcome::Served, network);
                 self.steps[next]
@@ -263,15 +263,16 @@ impl<'a> Router<'a> {
     fn enter(
         &mut self,
         id: Slot,
-        place: usize,
+        measured: usize,
         next: StepId,
         network: &mut Network<impl Workload, impl Sink>,
     ) -> Option<Outcome> {
         let ending = self.advance(id, self.steps[next], network);
         let (task, time, is_admitted) = (&mut self.tasks[id], network.now, ending.is_none());
         debug_assert!(task.within.is_none(), "measured places are nested");
-        let window = network.observer.passage_begins(&[place], task.request, time, is_admitted);
-        task.within = is_admitted.then_some((place, Beginning { time, window }));
+        let places = &self.system.steps.measured[measured];
+        let window = network.observer.passage_begins(places, task.request, time, is_admitted);
+        task.within = is_admitted.then_some((measured, Beginning { time, window }));
         ending
     }
 
@@ -284,10 +285,14 @@ impl<'a> Router<'a> {
         network: &mut Network<impl Workload, impl Sink>,
     ) {
         let task = &mut self.tasks[id];
-        if let Some((place, began)) = task.within {
+        if let Some((measured, began)) = task.within {
             task.within = None;
             let stay = began.stay(task.request, outcome);
-            network.observer.passage_ends(&[place], &stay, network.now);
+            network.observer.passage_ends(
+                &self.system.steps.measured[measured],
+                &stay,
+                network.now,
+            );
         }
     }
 

@@ -21,7 +21,7 @@ pub struct Task {
     pub next: Step,
     /// The beginning of the request. Only its first task keeps that.
     pub began: Beginning,
-    /// The measured place that the task is passing through.
+    /// The measured flow that the task is passing through.
     pub within: Option<(usize, Beginning)>,
     pub join_wait: Option<f64>,
     /// Its tries at the client that it waits at now, or waited at last.

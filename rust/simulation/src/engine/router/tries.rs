@@ -43,7 +43,9 @@ impl Router<'_> {
         self.tasks[id].tries.count += 1;
         let child = self.new_task(request, Parent::Client(id));
         let ending = match (self.steps[first as usize], under_way) {
-            (Step::Enter { place, .. }, Some(step)) => self.enter(child, place, step, network),
+            (Step::Enter { measured, .. }, Some(step)) => {
+                self.enter(child, measured, step, network)
+            }
             (_, Some(step)) => self.advance(child, self.steps[step], network),
             (step, None) => self.advance(child, step, network),
         };
