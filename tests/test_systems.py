@@ -7,9 +7,11 @@ import pickle
 import numpy as np
 import pytest
 from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
 
 import sojourn as sj
 from sojourn._laws.arrivals import arrival_rate
+from sojourn._models.paths import changed_at
 from support.approx import approx
 from support.systems import KINDS, systems
 
@@ -20,6 +22,7 @@ EDGES = 0.02
 """A run's identities fail only by the customers who are present at its two ends."""
 NOISE = 0.06
 """Several standard errors of a rate or a mean service time, over the visits to one place."""
+WAYS_OUT = {"capacity", "patience", "balking"}
 
 # To shrink a failing case would take thousands of simulations.
 many = settings(max_examples=max(60, settings.default.max_examples), phases=[Phase.generate])
@@ -45,7 +48,7 @@ def admitted_rate(part):
 
 def has_calls_that_can_fail(model):
     features = set(model._features)
-    return "calls" in features and bool({"capacity", "patience"} & features)
+    return "calls" in features and bool(WAYS_OUT & features)
 
 
 def single_stations(result):
@@ -75,10 +78,12 @@ def test_distributions_are_normalised(model):
 @given(systems(kinds=SMALL, clients=0))
 def test_littles_law(model):
     result = simulated(model)
+    if any("never be served" in note or "count as infinite" in note for note in result.notes):
+        return  # Long jobs starve, and the result says that its mean times do not hold.
     parts = [part for part, _, _ in single_stations(result)]
     if isinstance(model, sj.MultiClass):
         parts = [result, *result.classes.values()]
-    elif not {"capacity", "patience"} & set(model._features):
+    elif not WAYS_OUT & set(model._features):
         parts += [result, *(result.classes.values() if model._system.has_classes else ())]
     for part in parts:
         if not getattr(model, "cancel", False) or part is result:
@@ -134,6 +139,7 @@ def test_utilization_is_the_work_done(model):
         picks_short_jobs = facility.patience and facility.discipline in ("shortest-first", "srpt")
         has_one_pace = facility.fixed_replicas and len(set(facility.paces)) == 1
         is_plain = has_one_pace and not (facility.speed or picks_short_jobs)
+        is_plain = is_plain and facility.has_identical_servers
         if is_plain and not (getattr(model, "cancel", False) or has_calls_that_can_fail(model)):
             in_use = service.mean() / facility.pace
             if facility.holds and facility.discipline != "processor-sharing":
@@ -194,6 +200,38 @@ def test_a_change_of_unit_changes_no_digit(models):
 def test_a_file_and_a_pickle_keep_the_model(model):
     assert sj.from_dict(json.loads(json.dumps(model.to_dict()))) == model
     assert pickle.loads(pickle.dumps(model)) == model
+
+
+def with_stations(model, changes):
+    """The model with new arguments, which `changes` gives for each of its stations."""
+    nodes = [node for node in model._system.stations if not node.is_bare]
+    return changed_at(model, {node.path: changes(node.facility) for node in nodes})
+
+
+def as_one_pool(facility):
+    can_pool = facility.servers < math.inf and facility.discipline != "processor-sharing"
+    return {"servers": 1, "pools": {"all": sj.Pool(facility.given_servers)}} if can_pool else {}
+
+
+def in_batches_of_one(facility):
+    interrupts = facility.discipline in ("processor-sharing", "srpt", "preemptive")
+    is_ruled_out = interrupts or facility.speed or facility.retrial
+    return {} if is_ruled_out else {"batching": sj.Batching(1, delay=1)}
+
+
+def blocking_with_ample_room(facility):
+    return {} if facility.capacity or facility.is_fleet else {"when_full": "block"}
+
+
+@settings(many, max_examples=30)
+@given(
+    systems(kinds=["classes", "open network", "calls", "network of classes"], schedules=False),
+    st.sampled_from([as_one_pool, in_batches_of_one, blocking_with_ample_room]),
+)
+def test_a_rule_that_cannot_act_changes_nothing(model, changes):
+    plain, same = simulated(model), simulated(with_stations(model, changes))
+    for name in ("response.mean", "in_system.mean", "prob_loss", "throughput"):
+        assert_alike(plain, same, name)
 
 
 def as_others_write_it(queue):

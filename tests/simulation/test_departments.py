@@ -69,6 +69,14 @@ def test_a_customer_who_goes_back_to_its_own_station_keeps_its_place():
     assert_covers(simulated(model), {"prob_loss": 1 / 3, "in_system.mean": 1})
 
 
+def test_it_keeps_its_place_also_from_those_who_are_blocked():
+    """With the rework, the second machine takes 1 on average, and this is Hunt's line again."""
+    stations = {"a": sj.Station(M(1)), "b": blocking(M(0.5), 1)}
+    result = simulated(sj.Network(stations, {"a": {"b": 1}, "b": {"b": 0.5}}, users=5))
+    assert result.prob_loss == 0
+    assert_covers(result, {"throughput": 2 / 3})
+
+
 def test_a_call_to_a_full_station_is_lost_and_not_blocked():
     stations = {"a": sj.Station(calls=["b"], servers=math.inf), "b": blocking(M(1), 1)}
     assert_covers(simulated(sj.Network(stations, arrivals=sj.Poisson(rate=1))), {"prob_fail": 0.5})

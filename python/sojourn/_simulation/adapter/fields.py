@@ -256,7 +256,7 @@ class _ClassWriter:
             "patience": self._unit.optional(patience),
             "priority": self._system.level_at(station, requests),
             "calls": None if node.calls is None else writer.fields(node.calls),
-            "may_be_blocked": station in self._system.may_be_blocked,
+            "may_be_blocked": _keeps_its_place(self._system, station),
             "places": [self.places[place] for place in places],
         }
 
@@ -298,6 +298,15 @@ class _FlowWriter:
         ]
         rest = "cancelled" if cancels else "awaited" if flow.awaits_all else "run on"
         return {"kind": "fork", "branches": branches, "wait_for": flow.wait_for, "rest": rest}
+
+
+def _keeps_its_place(system: System, station: int) -> bool:
+    """Whether a visit must keep its place until it knows its next station.
+
+    That is so if it may be blocked, or may come back while others are blocked for that place.
+    """
+    may_come_back = (station, station) in system.moves_to_blocking
+    return station in system.may_be_blocked or (may_come_back and bool(system.blocked_moves))
 
 
 def _source_fields(source: Source, unit: Unit) -> Fields:

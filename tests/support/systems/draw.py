@@ -1,31 +1,14 @@
-"""Whole systems with any combination of features, for property tests and for the studies.
-
-`systems()` is the Hypothesis strategy. It and the studies draw through `system`, from a source of
-random numbers. The same numbers give the same system in any unit of time.
-"""
+"""The random parts of a system, and a method for each kind of system."""
 
 import math
-import random
-
-from hypothesis import strategies as st
 
 import sojourn as sj
 
 ORDERS = ("fifo", "lifo", "random", "shortest-first", "srpt", "processor-sharing")
 BALANCERS = ("round-robin", "random", "least-connections", "two-choices", "two-draws")
-KINDS = (
-    "queue",
-    "classes",
-    "open network",
-    "closed network",
-    "large closed network",
-    "fork",
-    "calls",
-    "network of classes",
-)
 
 
-class _Draw:
+class Draw:
     def __init__(self, source, unit, schedules, clients):
         self.source, self.unit, self.schedules, self.clients = source, unit, schedules, clients
         # Half of the systems keep to what exact methods know, so that there is a truth to hold.
@@ -191,13 +174,13 @@ class _Draw:
         routing, visits = self.routes()
         stations = {name: self.station(count) for name, count in visits.items()}
         users = self.choice(1, 2, 5, 12)
-        thinks = stations["a"].capacity is not None or self.chance(0.7)
+        thinks = stations["a"]._facility.turns_away or self.chance(0.7)
         think = self.time(users * self.between(0.3, 1.2)) if thinks else None
         return sj.Network(stations, routing, users=users, think=think)
 
-    def network_of_classes(self):
+    def network_of_classes(self, with_calls=0.2):
         """Open and closed classes. Together they bring at most one trip in unit time."""
-        if self.chance(0.2):
+        if self.chance(with_calls):
             plain = self.calls()
             stations, routing, client = plain.stations, {}, plain.client
         else:
@@ -303,35 +286,3 @@ class _Draw:
         if count > 1 and self.chance(0.15):
             given["delays"] = [0] * (count - 1) + [self.between(0.2, 1.5) * self.unit]
         return sj.ForkJoin(self.arrivals(1), [self.branch() for _ in range(count)], **given)
-
-
-def system(source, unit=1.0, kinds=KINDS, schedules=True, clients=0.2):
-    """A system with a steady state, or with a cycle that repeats.
-
-    `source` may be a seed. `clients` is the chance of a client wherever there can be one.
-    """
-    source = random.Random(source) if isinstance(source, int) else source
-    draw = _Draw(source, unit, schedules, clients)
-    return getattr(draw, draw.choice(*kinds).replace(" ", "_"))()
-
-
-class _Recorded:
-    """A source that gives the numbers of another again."""
-
-    def __init__(self, numbers, source=None):
-        self.numbers, self._source, self._next = numbers, source, 0
-
-    def randint(self, low, high):
-        if self._source:
-            self.numbers.append(self._source.randint(low, high))
-        self._next += 1
-        return self.numbers[self._next - 1]
-
-
-@st.composite
-def systems(draw, units=(1.0,), **limits):
-    """One system; or, for several `units`, the same system in each of them."""
-    first = _Recorded([], draw(st.randoms(use_true_random=False)))
-    found = [system(first, units[0], **limits)]
-    found += [system(_Recorded(first.numbers), unit, **limits) for unit in units[1:]]
-    return found if len(units) > 1 else found[0]
