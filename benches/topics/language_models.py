@@ -72,7 +72,7 @@ def rows() -> Iterator[Row]:
     )
     chat = sj.Queue(sj.Poisson(rate=RATE), service, servers=SERVERS)
     ours, looped = best_rates(
-        (in_sojourn(chat), 4 * 10**6),
+        (in_sojourn(chat), 10**7),
         (lambda requests: step_by_step(np.random.default_rng(1), requests), 10**6),
     )
     work = "Simulate a language model, 47 requests in a batch"

@@ -88,6 +88,12 @@ impl<T> EventList<T> {
         self.0.push(Entry(time.to_bits(), (), item));
     }
 
+    /// The time and the item of the first entry.
+    #[inline(always)]
+    pub fn peek_item(&self) -> Option<(f64, &T)> {
+        self.0.peek().map(|entry| (f64::from_bits(entry.0), &entry.2))
+    }
+
     /// Takes the first entry, if it is due by `time`.
     #[inline(always)]
     pub fn pop_by(&mut self, time: f64) -> Option<(f64, T)> {

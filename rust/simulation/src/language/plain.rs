@@ -114,7 +114,7 @@ impl Server {
         if let Some(limit) = limit {
             self.served.limited[limit as usize] += self.now - start;
         }
-        self.scheduler.end_run(self.now);
+        self.scheduler.end_run();
         while let Some(id) = self.scheduler.take_finished() {
             let first_token = self.scheduler.progress(id).first_token;
             self.served.first_tokens[id as usize] = first_token.expect("it has all its tokens");

@@ -1,6 +1,7 @@
 //! What a request asks of a language model, and what a step costs.
 
 use sojourn_numerics::error::{Error, Result};
+use sojourn_numerics::vector::larger;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Tokens {
@@ -15,6 +16,12 @@ impl Tokens {
     pub fn most_held(self) -> u64 {
         u64::from(self.prompt) + u64::from(self.output) - 1
     }
+}
+
+/// A count as a number. Going through a signed integer takes one instruction, and not a branch.
+#[inline(always)]
+pub fn real(count: u64) -> f64 {
+    count as i64 as f64
 }
 
 #[derive(Clone, Copy)]
@@ -39,20 +46,20 @@ impl StepRules {
     /// The time of a step with so many tokens, apart from its context.
     #[inline(always)]
     pub fn computing_time(&self, tokens: u64) -> f64 {
-        self.step_time.max(self.token_time * tokens as f64)
+        larger(self.token_time * real(tokens), self.step_time)
     }
 
     /// The sum of the steps of a request that has the server to itself.
     #[inline(always)]
     pub fn time_alone(&self, tokens: Tokens) -> f64 {
         let (prompt, output) = (f64::from(tokens.prompt), f64::from(tokens.output));
-        let full_chunks = u64::from(tokens.prompt - 1) / self.token_budget;
+        let full_chunks = u64::from((tokens.prompt - 1) / self.token_budget as u32);
         let last_chunk = u64::from(tokens.prompt) - full_chunks * self.token_budget;
-        let chunks = full_chunks as f64;
+        let chunks = real(full_chunks);
         let computing = chunks * self.computing_time(self.token_budget)
             + self.computing_time(last_chunk)
             + (output - 1.0) * self.computing_time(1);
-        let held_in_chunks = self.token_budget as f64 * chunks * (chunks + 1.0) / 2.0;
+        let held_in_chunks = real(self.token_budget) * chunks * (chunks + 1.0) / 2.0;
         computing + self.context_time * (held_in_chunks + output * (prompt + (output - 1.0) / 2.0))
     }
 
@@ -64,8 +71,12 @@ impl StepRules {
     /// A request with these counts, rounded up. One that is too long for the memory is cut to fit.
     #[inline(always)]
     pub fn fitted(&self, prompt: f64, output: f64) -> Tokens {
-        let count =
-            |drawn: f64, most: u64| (drawn.ceil() as u32).clamp(1, most.min(1 << 30) as u32);
+        let count = |drawn: f64, most: u64| {
+            // Without SSE4.1, `ceil` is a call.
+            let whole = drawn as u32;
+            let rounded_up = whole.saturating_add(u32::from(f64::from(whole) < drawn));
+            rounded_up.min(most.min(1 << 30) as u32).max(1)
+        };
         let prompt = count(prompt, self.room());
         Tokens { prompt, output: count(output, self.room() - u64::from(prompt) + 1) }
     }

@@ -43,10 +43,12 @@ impl Steps {
         Steps { now, shifts, scheduler: Scheduler::new(steps), room, preempted: Vec::new() }
     }
 
+    #[inline]
     fn can_admit(&self, occupants: &Occupants) -> bool {
         occupants.waiting > 0 && self.busy(occupants) < self.shifts.on_shift
     }
 
+    #[inline]
     fn has_work(&self, occupants: &Occupants) -> bool {
         self.scheduler.under_way() > 0 || self.can_admit(occupants)
     }
@@ -59,6 +61,7 @@ impl Steps {
     }
 
     /// Takes the first in line into the step that is open. Gives None if it does not fit.
+    #[inline]
     fn admit_first(&mut self, visits: &Visits) -> Option<Slot> {
         while let Some(&ticket) = self.preempted.last() {
             if visits.is_valid(ticket) {
@@ -99,6 +102,7 @@ impl Steps {
 }
 
 /// Adds the time since a visit was admitted to the time for which it had a place.
+#[inline]
 fn end_work(visit: &mut Visit, now: f64) {
     visit.busy += now - std::mem::replace(&mut visit.since, now);
 }
@@ -117,14 +121,17 @@ fn send_back(
 }
 
 impl Servers for Steps {
+    #[inline]
     fn now(&self) -> f64 {
         self.now
     }
 
+    #[inline]
     fn pass_to(&mut self, now: f64) {
         self.now = now;
     }
 
+    #[inline]
     fn plan(&mut self, occupants: &Occupants) -> f64 {
         if !self.scheduler.is_in_a_step() && self.has_work(occupants) {
             return self.now;
@@ -132,6 +139,7 @@ impl Servers for Steps {
         smaller(self.scheduler.next_end(), self.shifts.next_change)
     }
 
+    #[inline]
     fn note_arrival(&mut self, slot: Slot, needs: &Needs) {
         self.scheduler.register(slot, needs.tokens);
     }
@@ -162,7 +170,7 @@ impl Servers for Steps {
         observer: &mut Observer<impl Sink>,
     ) -> Option<Slot> {
         if ties.is_due(self.scheduler.next_end(), self.now) {
-            self.scheduler.end_run(self.now);
+            self.scheduler.end_run();
         }
         if let Some(slot) = self.scheduler.take_finished() {
             end_work(&mut occupants.visits[slot], self.now);
@@ -235,6 +243,7 @@ impl Servers for Steps {
         self.shifts.on_shift
     }
 
+    #[inline]
     fn busy(&self, occupants: &Occupants) -> usize {
         self.scheduler.under_way() + occupants.holding
     }
