@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from inspect import signature
 from pathlib import Path
 from typing import Annotated, Any
@@ -15,10 +16,11 @@ from .._models.station_arguments import ARGUMENTS
 from .._report.files import check_destination
 from .._report.question import Question
 from .._report.report import Report, report_on
-from .log_options import read_log
+from . import language_model
+from .log_options import log_parameters, read_log
 from .options import Json, Metrics, print_json, with_parameters
 from .size import parse_targets
-from .station_flags import parameters, station_arguments, values_by_station
+from .station_flags import distribution, parameters, station_arguments, values_by_station
 
 Bounds = list[str] | None
 ByService = list[str] | None
@@ -76,17 +78,36 @@ def analyze(
         bool | None,
         typer.Option(help="Scatter arrivals within their stamps.", rich_help_panel=_CHOSEN),
     ] = None,
+    service: Annotated[
+        str | None,
+        typer.Option(
+            metavar="DIST",
+            help="In place of a fit: 'language-model(step_time=14ms, token_time=5e-5)'.",
+            rich_help_panel=language_model.PANEL,
+        ),
+    ] = None,
+    rate: Annotated[
+        float | None,
+        typer.Option(
+            metavar="X",
+            help="The requests a second, in place of --traffic.",
+            rich_help_panel=language_model.PANEL,
+        ),
+    ] = None,
     **flags: Any,
 ) -> None:
     """Replay a log beside two models of it, and find the servers or replicas that it needs.
 
     For the spans of several services, name the bottleneck and rank what would help. With
     --client-timeout or --client-retries, say what share fails, and whether the system comes back.
+    For the benchmark of a language model, fit its server and find the replicas for targets on
+    first_token and per_token.
 
     Example: sojourn analyze access.log --observed-servers 4 --at-most response.p99=500ms
     --report report.html
     """
     client_flags = {each.name: flags.pop(each.name) for each in _CLIENT}
+    language = language_model.from_flags(**{name: flags.pop(name) for name in language_model.FLAGS})
     question = Question.checked(
         servers=_values("servers", servers, checks.whole),
         replicas=_values("replicas", replicas, checks.whole),
@@ -101,6 +122,7 @@ def analyze(
         discipline=discipline,
         closed=closed,
         spread=spread,
+        language=replace(language, service=distribution("service", service), rate=rate),
     )
     if report is not None:
         check_destination(report)
@@ -141,5 +163,6 @@ def _one_or_by_service(what: str, given: dict[str | None, Any]) -> Any:
 
 _OWN = [each for each in signature(analyze).parameters.values() if each.kind < each.VAR_KEYWORD]
 _CLIENT = [each for each in parameters() if each.name.startswith("client_")]
-_, *_READING = signature(read_log).parameters.values()
-with_parameters(analyze, analyze, [*_OWN, *_CLIENT, *_READING])
+with_parameters(
+    analyze, analyze, [*_OWN, *language_model.FLAGS.values(), *_CLIENT, *log_parameters().values()]
+)

@@ -13,17 +13,21 @@ from .._laws.law import Law
 from .._laws.phase_type import Exponential
 from .._laws.schedule import Schedule
 from .._text import printable
+from .log_options import log_parameters, read_log
 
-_COMMON_OPTIONS = (
-    *("time", "duration_unit", "date_order", "decimal", "separator", "encoding", "sheet"),
-    "drop_bad",
-)
+_OF_SINGLE_REQUESTS = ("user", "by", "prompt", "output", "first_token")
+"""The columns that have no bearing on a rate and a distribution of services."""
+LOG_FLAGS = {
+    name: flag
+    for name, flag in log_parameters(taken={"start", "until"}).items()
+    if name not in _OF_SINGLE_REQUESTS
+}
 _OPTIONS_OF = {
-    "forecast": (*_COMMON_OPTIONS, "interval", "volume", "per", "handle_time"),
-    "log": (
-        *(*_COMMON_OPTIONS, "interval", "duration", "end", "format", "time_unit", "timezone"),
-        *("where", "since", "log_until", "replica", "observed_servers", "observed_discipline"),
+    "forecast": (
+        *("time", "duration_unit", "date_order", "decimal", "separator", "encoding", "sheet"),
+        *("drop_bad", "interval", "volume", "per", "handle_time"),
     ),
+    "log": ("interval", *(flag.name for flag in LOG_FLAGS.values())),
 }
 _FLAG_OF_OPTION = re.compile(r"(?<=\S) \(--([a-z-]+)[^()]*\)")
 """The flag that follows a Python argument in a message, as in `by= (--by)`."""
@@ -35,7 +39,11 @@ def from_file(given: dict[str, Any]) -> None:
     if len(sources) > 1:
         raise ModelError(f"--{sources[0]} and --{sources[1]} each give the arrivals; give one")
     source = sources[0] if sources else "arrivals"
-    options = {name: given[name] for names in _OPTIONS_OF.values() for name in names if given[name]}
+    defaults = {flag.name: flag.default for flag in LOG_FLAGS.values()}
+    flags = (name for names in _OPTIONS_OF.values() for name in names)
+    options = {
+        name: given[name] for name in flags if given[name] and given[name] != defaults.get(name)
+    }
     for name in sorted(options.keys() - _OPTIONS_OF.get(source, ["interval"])):
         files = " or ".join(f"--{file}" for file, names in _OPTIONS_OF.items() if name in names)
         raise ModelError(f"--{name.replace('_', '-')} says how to read {files}, which is not given")
@@ -58,7 +66,7 @@ def _with_own_flags(message: str, source: str) -> str:
     def if_own(found: re.Match[str]) -> str:
         return found[0] if found[1].replace("-", "_") in _OPTIONS_OF[source] else ""
 
-    message = message.replace("(--until", "(--log-until")
+    message = re.sub(r"\(--(until|start)\b", r"(--log-\1", message)
     text = _FLAG_OF_OPTION.sub(if_own, message)
     if text == message:
         return message
@@ -91,10 +99,9 @@ def _read_log(
 ) -> tuple[Schedule, Law | None, list[str]]:
     from .._logs.fleet.finding import untold_waiting
     from .._planning.staffing.rates import of_trace
-    from .log_options import read_log
 
     interval = options.pop("interval", None)
-    trace = read_log(path, until=options.pop("log_until", None), **options)
+    trace = read_log(path, **{name.removeprefix("log_"): value for name, value in options.items()})
     rate, service = of_trace(trace, interval), None
     if wants_service and trace.durations is not None:
         if waiting := untold_waiting(trace):

@@ -1,6 +1,8 @@
 """The options that say how to read a log, for every command that replays one."""
 
+import inspect
 import sys
+from collections.abc import Container
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -100,6 +102,12 @@ def read_log(
         sheet=sheet,
         drop_bad=drop_bad,
     )
+
+
+def log_parameters(taken: Container[str] = ()) -> dict[str, inspect.Parameter]:
+    """The flag for each keyword of `read_log`. One whose name is `taken` gets a prefix."""
+    keywords = list(inspect.signature(read_log).parameters.values())[1:]
+    return {p.name: p.replace(name=f"log_{p.name}") if p.name in taken else p for p in keywords}
 
 
 def _observed_servers(texts: Any) -> Any:

@@ -3,7 +3,7 @@
 import inspect
 import json
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -157,20 +157,26 @@ def model_parameters() -> dict[str, inspect.Parameter]:
 
 
 def takes_model(
-    command: Callable[..., None], prepare: Callable[[dict[str, Any]], None] = lambda given: None
+    command: Callable[..., None],
+    prepare: Callable[[dict[str, Any]], None] = lambda given: None,
+    more: Iterable[inspect.Parameter] = (),
 ) -> Callable[..., None]:
     """Turns a command's first parameter, a model, into the model's argument and options.
 
-    `prepare` may first fill in some of the model's options from the command's own.
+    `prepare` may first fill in some of the model's options from the command's own, and from `more`
+    flags, which only it sees.
     """
     shared = model_parameters()
     own = list(inspect.signature(command, eval_str=True).parameters.values())[1:]
+    extra = [each for each in more if each.name not in {mine.name for mine in own}]
 
     def wrapper(**given: Any) -> None:
         prepare(given)
+        for each in extra:
+            del given[each.name]
         command(model_from_flags(**{name: given.pop(name) for name in shared}), **given)
 
-    return with_parameters(wrapper, command, [*shared.values(), *own])
+    return with_parameters(wrapper, command, [*shared.values(), *own, *extra])
 
 
 def with_parameters(

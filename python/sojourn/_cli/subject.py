@@ -10,6 +10,7 @@ from typing import Annotated, Any, NamedTuple
 import typer
 
 from .._errors import ModelError, shown
+from .._laws.language_model import LanguageModel
 from .._logs.fleet.finding import find_fleet, untold_waiting
 from .._logs.observed import recover
 from .._logs.trace import Trace
@@ -17,9 +18,11 @@ from .._models.files.file_form import load
 from .._models.files.mistaken_files import require_plain_text, require_signs_of_a_model
 from .._models.model import Model
 from .._planning.quantities import prefix_of, quantity_of
+from .._report.language_model.server import is_of_a_language_model, server_for
+from .._report.question import OfLanguageModel
 from .._text import sniff_encoding
-from . import station_flags
-from .log_options import read_log
+from . import language_model, station_flags
+from .log_options import log_parameters, read_log
 from .options import model_from_flags, model_parameters, with_parameters
 from .station_flags import distribution, flag_of
 
@@ -67,30 +70,27 @@ def takes_model_or_log(
         of_model = model_parameters()
         of_model["file"] = of_model["file"].replace(annotation=_File)
         of_replay = dict(inspect.signature(_replay_flags).parameters)
-        of_log = _log_parameters(taken={*own, *of_model})
+        of_log = log_parameters(taken={*own, *of_model})
 
         def wrapper(**given: Any) -> None:
             flags = {name: given.pop(name) for name in of_model}
             replay = _replay_flags(**{name: given.pop(name) for name in of_replay})
+            of_server = {name: given.pop(name) for name in language_model.FLAGS}
             reading = {name: given.pop(parameter.name) for name, parameter in of_log.items()}
             used = [flag_of(p.name) for name, p in of_log.items() if reading[name] != p.default]
             used += [flag_of(name) for name, value in replay.items() if value is not None]
+            used += [flag_of(name) for name, value in of_server.items() if value is not None]
             _allow_for_new_autoscaler(flags, varied(given))
             if _is_log(flags["file"], used):
-                command(_log(flags, reading, replay), **given)
+                language = language_model.from_flags(**of_server)
+                command(_log(flags, reading, replay, language), **given)
             else:
                 command(Given(model_from_flags(**flags), {}), **given)
 
-        groups = (of_model, own, of_replay, of_log)
+        groups = (of_model, own, of_replay, language_model.FLAGS, of_log)
         return with_parameters(wrapper, command, [p for group in groups for p in group.values()])
 
     return decorate
-
-
-def _log_parameters(taken: set[str]) -> dict[str, inspect.Parameter]:
-    """The flag for each keyword of `read_log`. One whose name is `taken` gets a prefix."""
-    keywords = list(inspect.signature(read_log).parameters.values())[1:]
-    return {p.name: p.replace(name=f"log_{p.name}") if p.name in taken else p for p in keywords}
 
 
 def _allow_for_new_autoscaler(flags: dict[str, Any], varied: Iterable[str]) -> None:
@@ -133,7 +133,12 @@ def _is_meant_as_model(head: bytes) -> bool:
     return True
 
 
-def _log(flags: dict[str, Any], reading: Mapping[str, Any], replay: Mapping[str, Any]) -> Given:
+def _log(
+    flags: dict[str, Any],
+    reading: Mapping[str, Any],
+    replay: Mapping[str, Any],
+    language: OfLanguageModel,
+) -> Given:
     file, service = flags.pop("file"), flags.pop("service")
     by_station = station_flags.values_by_station(
         {name: flags.pop(name) for name in station_flags.QUANTITIES}
@@ -142,7 +147,10 @@ def _log(flags: dict[str, Any], reading: Mapping[str, Any], replay: Mapping[str,
         raise ModelError(f"{flag_of(of_a_model[0])} is an option for a model, and {file} is a log")
     options = {**replay, "service": distribution("service", service)}
     trace = read_log(file, **reading)
-    if service is None:
+    is_fitted = service is None and is_of_a_language_model(trace)
+    if language or is_fitted or isinstance(options["service"], LanguageModel):
+        trace = _served_in_steps(trace, language, options, by_station.setdefault(None, {}))
+    elif service is None:
         trace = _with_service_times(trace, has_servers="servers" in by_station.get(None, ()))
     if not trace._trees and (named := next(filter(None, by_station), None)):
         raise ModelError(
@@ -150,6 +158,19 @@ def _log(flags: dict[str, Any], reading: Mapping[str, Any], replay: Mapping[str,
             "station. For a trace of calls, give --observed-servers NAME=N for each pool"
         )
     return Given(trace, _observed_pool(trace) | _station_options(by_station) | options)
+
+
+def _served_in_steps(
+    trace: Trace, language: OfLanguageModel, options: dict[str, Any], station: dict[str, Any]
+) -> Trace:
+    """Sets the `service` and the `servers` of a language model. The trace gains their caveats."""
+    settings = dict(language.settings)
+    if isinstance(station.get("servers"), int):
+        settings["servers"] = station["servers"]
+    server = server_for(trace, options["service"], language.benchmark, settings)
+    options["service"] = server.model
+    station.setdefault("servers", server.places)
+    return trace._noted([], server.caveats)
 
 
 def _with_service_times(trace: Trace, *, has_servers: bool) -> Trace:

@@ -8,8 +8,7 @@ import typer
 
 from .._models.model import Model
 from .._solving.transient import transient as follow
-from . import reading
-from .arrivals import from_file
+from .arrivals import LOG_FLAGS, from_file
 from .options import Json, Metrics, Plot, Seed, backlog, print_json, takes_model
 from .output import Csv, chart_saver, print_csv, require_one_form
 
@@ -22,7 +21,7 @@ def _source(metavar: str, help: str) -> Any:
     )
 
 
-@partial(takes_model, prepare=from_file)
+@partial(takes_model, prepare=from_file, more=LOG_FLAGS.values())
 def transient(
     model: Model,
     until: Annotated[
@@ -59,28 +58,6 @@ def transient(
     handle_time: Annotated[
         Text, _source("COL|TIME", "A forecast's column of handling times, or one for all.")
     ] = None,
-    duration: Annotated[Text, _source("COL", "A log's column of durations.")] = None,
-    end: Annotated[Text, _source("COL", "A log's column of end times.")] = None,
-    format: Annotated[Text, _source("NAME", "A log's format, such as nginx.")] = None,
-    where: Annotated[list[str] | None, _source("COL=VALUE", "Keep only these rows.")] = None,
-    since: Annotated[Text, _source("TIME", "Keep a log's arrivals from here.")] = None,
-    log_until: Annotated[Text, _source("TIME", "Keep a log's arrivals before this.")] = None,
-    replica: Annotated[Text, _source("COL", "A log's column of replicas, or auto.")] = None,
-    observed_servers: Annotated[
-        list[str] | None, _source("N", "A log's durations are response times on N servers, or inf.")
-    ] = None,
-    observed_discipline: Annotated[
-        Text, _source("ORDER", "How they served: fifo or processor-sharing.")
-    ] = None,
-    duration_unit: Annotated[Text, _source("UNIT", "The unit of durations without one.")] = None,
-    time_unit: reading.TimeUnit = None,
-    date_order: reading.DateOrder = None,
-    timezone: reading.Timezone = None,
-    decimal: reading.Decimal = None,
-    separator: reading.Separator = None,
-    encoding: reading.Encoding = None,
-    sheet: reading.Sheet = None,
-    drop_bad: reading.DropBad = False,
 ) -> None:
     """Follow a queue through time: a peak, a change of shift, or a backlog that drains.
 

@@ -338,16 +338,10 @@ class Analysis:
             "fleet": None,
             "trees": None,
             "client": None,
+            "language_model": None,
             "targets": asdict(self.targets),
             **{view.key: self._view_as_dict(view) for view in (self.replay_view, *self.models)},
-            "checks": {
-                check.key: {
-                    "holds": check.verdict,
-                    "statistic": check.statistic,
-                    "evidence": check.evidence,
-                }
-                for check in self.checks
-            },
+            "checks": {check.key: check.to_dict() for check in self.checks},
             "windows": [asdict(window) for window in self.windows],
         }
 

@@ -46,6 +46,9 @@ class Check:
         """Whether the assumption holds, or None if the log cannot tell."""
         return None if self.holds and not self.is_conclusive else self.holds
 
+    def to_dict(self) -> dict[str, object]:
+        return {"holds": self.verdict, "statistic": self.statistic, "evidence": self.evidence}
+
 
 def scv(values: Floats) -> float:
     mean = values.mean()

@@ -1,5 +1,6 @@
 """What the report leads with: the decision, and every caveat that could change it."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,6 +13,17 @@ from .analysis import Analysis
 from .document import Rows
 from .users import MOST_USERS
 from .words import figure, length_of_time, series
+
+_OUT_OF_REACH = re.compile(r"no (?:value of .+? (?:gives|meets)|\S+ (?:were found that )?meet) ")
+"""How `size` begins to say that no value meets the targets."""
+
+
+def no_count(noun: str, verdict: str, reason: str | None) -> str:
+    """The sentence on a failed sizing. `verdict` holds only if the targets are out of reach."""
+    reason = str(reason).rstrip(".")
+    if _OUT_OF_REACH.match(reason):
+        return f"{verdict}: {reason}."
+    return f"The search for the number of {noun} failed: {reason}."
 
 
 def is_time(metric: str) -> bool:
@@ -84,7 +96,8 @@ def what_to_ask(a: Analysis) -> list[str]:
 
 def _servers_needed(a: Analysis) -> list[str]:
     if a.replay_view.needed is None:
-        first = f"No number of servers gives this log {goal(a)}: {a.replay_view.unmet}".rstrip(".")
+        verdict = f"No number of servers gives this log {goal(a)}"
+        first = no_count("servers", verdict, a.replay_view.unmet).rstrip(".")
     else:
         first = f"For {goal(a)}, this log needs {counted(a.replay_view.needed, 'server')}"
     if not a.models_apply:

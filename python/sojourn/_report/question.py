@@ -1,7 +1,7 @@
 """What a user asks of `analyze`, checked."""
 
 from collections.abc import Callable, Mapping, Sequence, Sized
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -10,6 +10,7 @@ from .._errors import ModelError, shown
 from .._laws import checks
 from .._laws.units import in_seconds
 from .._logs.replay.verb import require_flags
+from .._logs.trace import Trace
 from .._models.calls.client import Client, acting, client_argument
 from .._models.facility import server_count
 from .._models.station_arguments import ARGUMENTS
@@ -18,6 +19,7 @@ from .._results.metrics import parse_metric
 from .._results.result import Result
 
 _OF_WHOLE_REQUESTS = ("response", "in_system", "throughput", "prob_fail", "goodput", "mean_tries")
+_OF_TOKENS = ("first_token", "per_token", "token_throughput")
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,23 @@ class Targets:
 
 
 @dataclass(frozen=True, kw_only=True)
+class OfLanguageModel:
+    """The part of a question that only the log of a language model can answer."""
+
+    service: Any = None
+    benchmark: Trace | None = None
+    """The log to which the server is fitted, if not the one whose traffic it gets."""
+    settings: Mapping[str, int] = field(default_factory=dict)
+    """Those of `token_budget`, `memory` and `block` that are given."""
+    rate: float | None = None
+    """The requests a second."""
+
+    def __bool__(self) -> bool:
+        given = (self.service, self.benchmark, self.rate)
+        return bool(self.settings) or any(each is not None for each in given)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Question:
     """The arguments of `analyze`. What is None follows from the log."""
 
@@ -63,6 +82,7 @@ class Question:
     """Those of `replicas`, `balancer`, `traffic` and `pace` that are given, as for `replay`."""
     client: Any = None
     """A client that does something, a mapping by service of such clients, or None."""
+    language: OfLanguageModel = field(default_factory=OfLanguageModel)
 
     @classmethod
     def checked(
@@ -81,6 +101,7 @@ class Question:
         discipline: Any,
         closed: Any,
         spread: Any,
+        language: OfLanguageModel,
     ) -> Self:
         if not np.iterable(metrics):
             raise ModelError(
@@ -104,6 +125,10 @@ class Question:
             changes["traffic"] = factor
         if (paces := _each(checks.positive, "pace", pace)) != 1:
             changes["pace"] = paces
+        if language.rate is not None:
+            language = replace(language, rate=checks.positive("rate", language.rate))
+            if "traffic" in changes:
+                raise ModelError("rate and traffic each set the requests a second; give one")
         count = server_count if isinstance(servers, Mapping) else checks.whole
         return cls(
             servers=None if servers is None else _each(count, "servers", servers),
@@ -117,6 +142,7 @@ class Question:
             spread=spread,
             changes=changes,
             client=_acting(client),
+            language=language,
         )
 
     @property
@@ -126,10 +152,16 @@ class Question:
         return [name for name, value in given.items() if isinstance(value, Mapping)]
 
     @property
+    def is_of_tokens(self) -> bool:
+        """Whether it makes sense only for a language model."""
+        names = [*self.metrics, *(name for name, _, _ in self.targets.each)]
+        return bool(self.language) or any(parse_metric(n).quantity in _OF_TOKENS for n in names)
+
+    @property
     def suits_trees(self) -> bool:
         """Whether it can be asked of services that call each other, and not only of one pool."""
-        if self.by_service:
-            return True
+        if self.by_service or self.language:
+            return not self.language
         of_one_pool = (self.servers, self.discipline, self.spread, self.changes.get("replicas"))
         metrics = map(parse_metric, [*self.metrics, *(name for name, _, _ in self.targets.each)])
         return not any(of_one_pool) and all(

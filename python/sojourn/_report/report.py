@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, Protocol
 
 from .._errors import ModelError, shown
+from .._laws.language_model import LanguageModel
 from .._logs.fleet.finding import find_fleet
 from .._logs.trace import Trace
 from .._models.calls.client import Client
@@ -15,8 +16,11 @@ from .client.report import ClientReport
 from .client.setting import of_station, of_trees
 from .files import write_page
 from .fleet.report import FleetReport
+from .language_model.analysis import LanguageAnalysis
+from .language_model.report import LanguageReport
+from .language_model.server import is_of_a_language_model
 from .page import as_page
-from .question import Question, Targets
+from .question import OfLanguageModel, Question, Targets
 from .text import as_text
 from .trees.analysis import TreeAnalysis
 from .trees.report import TreeReport
@@ -83,6 +87,8 @@ def analyze(
     discipline: str | None = None,
     closed: bool | None = None,
     spread: bool | None = None,
+    service: LanguageModel | None = None,
+    rate: float | None = None,
 ) -> Report:
     """Replay a log beside two models of it, and find the servers or the replicas that it needs.
 
@@ -90,6 +96,7 @@ def analyze(
     it names a replica that is slower than the rest, and compares the balancers. For the spans of
     several services, it finds the pools that filled, names the bottleneck, and ranks the changes.
     `servers`, `replicas` and `pace` may then be mappings by service, such as {"db": 3}.
+    To a log with first tokens it fits a `LanguageModel`, and finds the replicas of that.
 
     Args:
         trace: from `read_trace`.
@@ -105,6 +112,8 @@ def analyze(
         metrics: the rows of the table.
         window: the length of a time window, in seconds or with a unit.
         discipline, closed, spread: as for `replay`. By default they follow from the log.
+        service: the `LanguageModel` that serves a log with token counts. By default it is fitted.
+        rate: for a language model, the requests a second, in place of `traffic`.
 
     Examples:
         >>> trace = sj.Trace([0, 1, 2, 3], [2, 2, 2, 2])
@@ -127,6 +136,7 @@ def analyze(
         discipline=discipline,
         closed=closed,
         spread=spread,
+        language=OfLanguageModel(service=service, rate=rate),
     )
     return Report(report_on(trace, question))
 
@@ -141,6 +151,8 @@ def report_on(trace: Trace, question: Question) -> Forms:
             "calls. Give its spans with their pools, as observed_servers={'db': 2} "
             "(--observed-servers db=2), or give one number."
         )
+    if question.is_of_tokens or (is_of_a_language_model(trace) and not question.closed):
+        return LanguageReport(LanguageAnalysis(trace, question))
     if question.client is None:
         return _without_client(trace, question)
     return _under_client(trace, question)

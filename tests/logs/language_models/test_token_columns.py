@@ -108,6 +108,13 @@ def test_no_row_is_refused_for_a_column_that_nobody_named():
     assert any("No token counts are read, since line 2" in note for note in trace.notes)
 
 
+def test_a_point_in_a_count_is_not_read_as_decimals_unasked():
+    lines = ["a;z;in;out;first", "0;2,5;1.000;5;0,5", "1;3,5;338;5;0,5"]
+    with pytest.raises(sj.ModelError, match="could mark decimals or thousands"):
+        read(*lines, **NAMED)
+    assert read(*lines, **NAMED, decimal=",").prompts.tolist() == [1000, 338]
+
+
 def test_options_that_need_others_say_which():
     lines = ["a,z,in,out,first", "0,2,10,5,1"]
     with pytest.raises(sj.ModelError, match="Name both columns"):

@@ -92,40 +92,44 @@ def read_tokens(
     rows: Rows, columns: TokenColumns, timing: Timing, *, drop_bad: bool
 ) -> tuple[Tokens | None, Mask]:
     """The tokens of each row, and the rows to keep."""
-    read = rows.apart() if columns.is_guessed else rows
-    prompts, outputs = _counts(read, columns.prompt), _counts(read, columns.output)
-    first_tokens = None
-    if columns.first_token and timing.durations is not None:
-        try:
-            first_tokens = _first_tokens(read, columns.first_token, timing, columns.is_length)
-        except ModelError:
-            if not columns.is_guessed:
-                raise
-    tokens = Tokens(prompts, outputs, first_tokens)
     if not columns.is_guessed:
-        return tokens, rows.settle(drop_bad)
+        return _tokens(rows, columns, timing), rows.settle(drop_bad)
 
-    bad, everything = ~read.good, np.ones(len(rows), bool)
-    if bad.any():
+    trial, everything = rows.apart(), np.ones(len(rows), bool)
+    try:
+        tokens = _tokens(trial, columns, timing)
+        fault = None if trial.good.all() else trial.place(int(trial.good.argmin()))
+    except ModelError:
+        fault = "the file"
+    if fault:
         rows.notes.append(
-            f"No token counts are read, since {read.place(int(bad.argmax()))} has none that can be "
+            f"No token counts are read, since {fault} has some that are unclear or cannot be "
             f"right. To read them, give {spelt('prompt', columns.prompt)} and "
             f"{spelt('output', columns.output)}."
         )
         return None, everything
-    first = "" if first_tokens is None else f", and first tokens from {quoted(columns.first_token)}"
+    first = f", and first tokens from {quoted(columns.first_token)}" if columns.first_token else ""
     rows.notes.append(
         f"Took token counts from the columns {quoted(columns.prompt)} and "
         f"{quoted(columns.output)}{first}."
     )
-    rows.notes += read.notes
-    rows.caveats += read.caveats
+    rows.notes += trial.notes
+    rows.caveats += trial.caveats
     return tokens, everything
 
 
-def _counts(rows: Rows, name: str) -> Ints:
-    # A count has no decimals, so the comma in 1,234 marks thousands.
-    values = numbers(rows, name, ".")
+def _tokens(rows: Rows, columns: TokenColumns, timing: Timing) -> Tokens:
+    # Counts have no decimals, so 1,234 has thousands. Between semicolons, 1.234 may have too.
+    decimal = timing.spelling.decimal or (None if rows.separator == ";" else ".")
+    prompts, outputs = (_counts(rows, name, decimal) for name in (columns.prompt, columns.output))
+    if columns.first_token is None:
+        return Tokens(prompts, outputs, None)
+    first_tokens = _first_tokens(rows, columns.first_token, timing, columns.is_length)
+    return Tokens(prompts, outputs, first_tokens)
+
+
+def _counts(rows: Rows, name: str, decimal: str | None) -> Ints:
+    values = numbers(rows, name, decimal)
     rows.reject(values < 1, name, "is too few: a request has at least 1 token in, and 1 out")
     rows.reject(values != np.rint(values), name, "is not a whole number of tokens")
     rows.reject(values > MOST_TOKENS, name, f"is more than {MOST_TOKENS:,} tokens")

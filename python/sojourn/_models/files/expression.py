@@ -16,6 +16,9 @@ from .file_form import BUILDERS, from_dict, schedule_from
 MAX_LENGTH = 100_000
 
 _FAMILIES = {tag: family for family in ("law", "network") for tag in BUILDERS[family]}
+_TAGS = {tag.replace("-", ""): tag for tag in _FAMILIES if "-" in tag}
+"""The names with a hyphen, which Python's parser would take for a minus."""
+_WITH_HYPHEN = re.compile("|".join(_TAGS.values()), re.I)
 _WITH_UNIT = re.compile(rf"(?<![\w.'\"])\d[\d.]*(?:e-?\d+)? ?(?:{'|'.join(UNITS)})(?=\s*[,)\]])")
 _EXAMPLE = "write a distribution as in exponential(mean=0.5) or erlang(k=2, mean=1/3)"
 
@@ -27,7 +30,7 @@ def parse(text: str) -> Any:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            source = re.sub(r"(?i)phase-type", "phasetype", text.strip())
+            source = _WITH_HYPHEN.sub(lambda found: found[0].replace("-", ""), text.strip())
             tree = ast.parse(_WITH_UNIT.sub(r"'\g<0>'", source), mode="eval")
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise ModelError(f"cannot read {shown(text)}; {_EXAMPLE}") from None
@@ -63,7 +66,8 @@ def _value(node: ast.expr, depth: int) -> Any:
 
 
 def _spec(name: str, call: ast.Call, depth: int) -> dict[str, Any]:
-    tag = name.lower().replace("_", "").replace("phasetype", "phase-type")
+    tag = name.lower().replace("_", "")
+    tag = _TAGS.get(tag, tag)
     if tag not in (*_FAMILIES, Schedule._tag):
         known = [*_FAMILIES, Schedule._tag]
         raise ModelError(unknown("distribution", name, known, true_ways.DISTRIBUTIONS))

@@ -8,7 +8,7 @@ from ..._logs.wording import counted
 from ..._models.calls.client import Client
 from ..._results.result import Result
 from ..._text import printable
-from ..decision import with_unit
+from ..decision import no_count, with_unit
 from ..document import Rows
 from ..words import figure, length_of_time, series
 from .analysis import COMPARED, NO_RETRIES, ClientAnalysis, Fate, Period
@@ -124,7 +124,8 @@ def _needed(a: ClientAnalysis) -> Iterator[str]:
     goal = series([f"{n} {side} {with_unit(n, bound)}" for n, side, bound in a.targets.each])
     varied = a.setting.varied
     if unmet is not None:
-        yield f"No number of {varied} gives this log {goal} under this client: {unmet.rstrip('.')}."
+        verdict = f"No number of {varied} gives this log {goal} under this client"
+        yield no_count(varied, verdict, unmet)
     elif isinstance(needed, Mapping):
         counts = series([f"{count:,} at {name}" for name, count in needed.items()])
         yield f"For {goal} under this client, the fewest servers are {counts}."

@@ -12,7 +12,7 @@ from ..._logs.wording import counted, quoted, spelt
 from ..._text import printable
 from .. import decision
 from ..analysis import Analysis
-from ..decision import goal, with_unit
+from ..decision import goal, no_count, with_unit
 from ..document import Rows
 from ..words import figure, series
 from .comparison import Comparison
@@ -72,16 +72,17 @@ def _needed(c: Comparison, *, is_told: bool) -> Iterator[str]:
     a, servers = c.analysis, c.analysis.replay_view.needed
     if a.varied == "servers":
         if servers is None:
-            yield f"No number of servers gives this log {goal(a)}: {_clause(a.replay_view.unmet)}."
+            verdict = f"No number of servers gives this log {goal(a)}"
+            yield no_count("servers", verdict, _clause(a.replay_view.unmet))
         else:
             yield f"For {goal(a)}, this log needs {a.system}, with {c.balancer} balancing."
         yield f"To find the replicas instead, give the servers of one as {spelt('servers')}."
         return
     each = counted(a.servers, "shared core" if a.sharing else "server")
     if a.replicas_needed is None:
-        yield (
-            f"No number of replicas of {each} gives this log {goal(a)} with {c.balancer} "
-            f"balancing: {_clause(a.replicas_unmet)}."
+        verdict = f"No number of replicas of {each} gives this log {goal(a)}"
+        yield no_count(
+            "replicas", f"{verdict} with {c.balancer} balancing", _clause(a.replicas_unmet)
         )
     else:
         yield (

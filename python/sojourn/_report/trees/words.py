@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._logs.replay.tree_verb import gross_miss
 from ..._logs.wording import counted, pool_in_words
-from ..decision import with_unit
+from ..decision import no_count, with_unit
 from ..words import figure, length_of_time, series
 from .analysis import FASTER, NOTICEABLE, TreeAnalysis
 from .tables import change_in_words
@@ -134,7 +134,7 @@ def _needed(a: TreeAnalysis) -> Iterator[str]:
         counts = [f"{count:,} at {name}" for name, count in needed.items()]
         yield f"The fewest servers that meet it are {series(counts)}."
     elif unmet:
-        yield f"No numbers of servers meet it: {unmet.rstrip('.')}."
+        yield no_count("servers", "No numbers of servers meet it", unmet)
 
 
 def caveats(a: TreeAnalysis) -> list[str]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...._errors import AccuracyWarning, ModelError
 from ...._laws.language_model import LanguageModel
+from ...._laws.tokens import require_room
 from ...._models.station_arguments import ARGUMENTS
 from ...recording import NO_REPLICA, Logged
 from .limits import best_reading
@@ -19,7 +20,7 @@ from .report import fit_of
 from .run import Limits, Run
 from .untold import settled
 
-_FEWEST = 5
+FEWEST = 5
 
 
 def language_model_of(
@@ -55,6 +56,16 @@ def language_model_of(
     )._as_seconds()
 
 
+def limits_shown(trace: Logged, assumed: Limits) -> Limits:
+    """The assumed limits, apart from those that the log plainly contradicts."""
+    _require_fittable(trace)
+    assert trace._tokens is not None
+    if assumed.memory is not None:
+        prompts, outputs = (np.asarray(counts, float) for counts in trace._tokens[:2])
+        require_room(prompts, outputs, assumed.memory, assumed.block)
+    return best_reading(Run.of(trace), assumed).limits
+
+
 def _require_fittable(trace: Logged) -> None:
     if trace._tokens is None:
         raise ModelError(
@@ -69,8 +80,8 @@ def _require_fittable(trace: Logged) -> None:
     is_timed = trace._responses > 0
     if trace._replicas:
         is_timed &= trace._replicas.codes != NO_REPLICA
-    if (count := np.count_nonzero(is_timed)) < _FEWEST:
+    if (count := np.count_nonzero(is_timed)) < FEWEST:
         raise ModelError(
             f"only {count} of this trace's requests took any time on a server, and a fit needs at "
-            f"least {_FEWEST}; a benchmark of a few hundred is best"
+            f"least {FEWEST}; a benchmark of a few hundred is best"
         )

@@ -39,7 +39,7 @@ def _request(record: dict[str, Any]) -> tuple[Request, bool]:
         return Request(sent, success=False), False
 
     is_streamed = len(stamps) > 1
-    usage = next((piece["usage"] for _, piece in reversed(pieces) if piece.get("usage")), {})
+    usage: Any = next((piece["usage"] for _, piece in reversed(pieces) if piece.get("usage")), {})
     inputs = record["request_inputs"]
     prompt = _text_in(json.loads(inputs["payload"]) if "payload" in inputs else inputs)
     output = len(written) if is_streamed else _estimate(written[0][1])

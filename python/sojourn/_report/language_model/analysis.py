@@ -1,0 +1,233 @@
+"""The replicas of a language model that a log's traffic needs, found in two ways.
+
+The *replay* serves the log's own arrivals, and so has their bursts. But it starts empty and ends
+with the log, so a benchmark of a few minutes can pass on too few replicas. The *steady* view has
+Poisson arrivals at the log's rate that go on for ever, with the log's prompts and outputs.
+"""
+
+import math
+import warnings
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._errors import AccuracyWarning, ModelError, SojournError, UnstableError
+from ..._laws.arrivals import Poisson
+from ..._laws.language_fit import Usage
+from ..._logs.fleet.presence import presence_in
+from ..._logs.replay.verb import replay_as_told
+from ..._logs.trace import Trace
+from ..._logs.wording import spelt
+from ..._models.queue import Queue
+from ..._models.servers.language import LanguageMix
+from ..._planning.size import size
+from ..._results.result import Result
+from ..._solving.solve import solve
+from ..._types import lazy
+from ..analysis import SEED
+from ..question import Question, Targets
+from .server import server_for
+
+METRICS = tuple(
+    f"{time}.{figure}"
+    for time in ("first_token", "per_token", "response")
+    for figure in ("mean", "p50", "p90", "p99")
+)
+_LOADS = (0.1, 0.3, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95)
+_FACTORS = (0.25, 0.5, 0.75, 1.25, 1.5, 2, 3)
+_LONG_ENOUGH = 20
+"""A replay stands for lasting traffic if its arrivals span so many mean responses."""
+_REQUESTS = (40_000, 400_000)
+"""The shortest and the longest simulation of the steady view."""
+
+
+class Count(NamedTuple):
+    """The fewest replicas that meet the targets, or else why there is no such number."""
+
+    needed: int | None = None
+    unmet: str | None = None
+
+
+@dataclass
+class View:
+    """One way to get the figures for a number of replicas and a rate of requests."""
+
+    subject: Trace | Queue
+    rate: float
+    """The requests a second in the subject as it stands."""
+    options: dict[str, Any]
+    _results: dict[tuple[int, float], Result | None] = field(default_factory=dict)
+
+    def on(self, replicas: int, rate: float) -> Result | None:
+        """The figures, or None if there is no steady state."""
+        if (replicas, rate) not in self._results:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", AccuracyWarning)
+                self._results[replicas, rate] = self._run(replicas, rate)
+        return self._results[replicas, rate]
+
+    def _run(self, replicas: int, rate: float) -> Result | None:
+        subject, options = self._at(rate)
+        if isinstance(subject, Trace):
+            return replay_as_told(subject, replicas=replicas, **options)
+        try:
+            return solve(subject._replace(replicas=replicas), **options)
+        except UnstableError:
+            return None
+
+    def _at(self, rate: float) -> tuple[Trace | Queue, dict[str, Any]]:
+        if isinstance(self.subject, Trace):
+            return self.subject, self.options | {"traffic": rate / self.rate}
+        return self.subject._replace(arrivals=Poisson(rate=rate)._as_seconds()), self.options
+
+    def fewest_replicas(self, rate: float, targets: Targets) -> Count:
+        subject, options = self._at(rate)
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", AccuracyWarning)
+                return Count(int(size(subject, "replicas", **asdict(targets), **options).value))
+        except SojournError as error:
+            return Count(None, str(error))
+
+
+class LanguageAnalysis:
+    def __init__(self, trace: Trace, question: Question) -> None:
+        self.trace, self.question, self.targets = trace, question, question.targets
+        if question.closed:
+            raise ModelError(
+                "the report on a language model is for traffic that does not wait for replies. "
+                f"Leave out {spelt('closed')}, and give the requests a second as {spelt('rate')}."
+            )
+        asked = question.language
+        settings = dict(asked.settings)
+        if question.servers is not None:
+            settings["servers"] = question.servers
+        self.server = server_for(trace, asked.service, asked.benchmark, settings)
+        self.model = self.server.model.replace(prompt=trace.prompts, output=trace.outputs)
+        usual = [each for each in METRICS if self._has_later_tokens or "per_token" not in each]
+        self.metrics = list(dict.fromkeys([*(question.metrics or usual), *self.targeted]))
+
+        self.span = float(trace.times[-1] - trace.times[0])
+        self.is_traffic = bool(self.span) and not trace._recording.pacing
+        """Whether the log's arrivals came by themselves, and not as a benchmark's places freed."""
+        self.logged_rate = self._logged_rate()
+        self.rate = asked.rate or self.logged_rate * question.changes.get("traffic", 1)
+
+        self.station = self._station()
+        self.mix = LanguageMix.of([(self.model, 1)])
+        self.saturation = self.mix.saturation(self.server.places)
+        self.capacity = self.saturation.throughput * self.station.get("pace", 1)
+        """The most requests a second that one replica completes."""
+        self.fewest_stable = math.floor(self.rate / self.capacity) + 1
+
+        self.steady, self.replay = self._steady(), self._replay()
+        self.steady_count, self.replay_count = map(self._sized, (self.steady, self.replay))
+        self.is_long = self._is_long()
+        self.lead = self.replay if self.replay and self._replay_decides() else self.steady
+        """The view that gives the answer."""
+        self.count = self.steady_count if self.lead is self.steady else self.replay_count
+        self.replicas: int = question.changes.get("replicas") or self.count.needed or self._usual()
+        """The number of replicas to describe."""
+
+    @property
+    def targeted(self) -> list[str]:
+        return list(dict.fromkeys(name for name, _, _ in self.targets.each))
+
+    @property
+    def compared(self) -> list[str]:
+        """The metrics of the tables and charts: the targets, and one for each time of a token."""
+        times = ("first_token", "per_token") if self._has_later_tokens else ("first_token",)
+        lacking = (time for time in times if not any(n.startswith(time) for n in self.targeted))
+        return sorted([*self.targeted, *(f"{time}.p99" for time in lacking)])
+
+    @property
+    def _has_later_tokens(self) -> bool:
+        return bool(np.any(self.model.output != 1))
+
+    @property
+    def result(self) -> Result | None:
+        return self.lead.on(self.replicas, self.rate)
+
+    def load(self, replicas: int, rate: float) -> float:
+        return float(rate / (replicas * self.capacity))
+
+    def _logged_rate(self) -> float:
+        """The rate of the arrivals or, if they are no traffic, that of the completions."""
+        trace = self.trace
+        if self.is_traffic:
+            return (len(trace) - 1) / self.span
+        if trace._responses is not None and trace._responses.any():
+            return len(trace) / float((trace.times + trace._responses).max() - trace.times[0])
+        if self.question.language.rate is None:
+            raise ModelError(
+                f"all requests in {trace._recording.name} arrive at once, so it has no rate. Give "
+                f"the requests a second as {spelt('rate')}."
+            )
+        return self.question.language.rate
+
+    def _station(self) -> dict[str, Any]:
+        """The arguments that the replay and the queue share."""
+        question = self.question
+        given = {"discipline": question.discipline, "client": question.client, **question.changes}
+        kept = ("discipline", "client", "balancer", "pace")
+        station = {name: given[name] for name in kept if given.get(name) is not None}
+        return {"servers": self.server.places, "balancer": "round-robin", **station}
+
+    def _steady(self) -> View:
+        arrivals = Poisson(rate=self.rate)._as_seconds()
+        # The run must be long against a response, in which many requests arrive.
+        requests = np.clip(200 * self.rate * self.model.mean(), *_REQUESTS)
+        options = {"seed": SEED, "customers": int(requests)}
+        return View(Queue(arrivals, self.model, **self.station), self.rate, options)
+
+    def _replay(self) -> View | None:
+        if not self.is_traffic:
+            return None
+        options = {"service": self.server.model, "spread": self.question.spread, "seed": SEED}
+        return View(self.trace, self.logged_rate, self.station | options)
+
+    def _sized(self, view: View | None) -> Count:
+        return view.fewest_replicas(self.rate, self.targets) if view and self.targets else Count()
+
+    @property
+    def pressed_span(self) -> float:
+        """The seconds in which the log's requests arrive at the rate that is asked for."""
+        return self.span * self.logged_rate / self.rate
+
+    def _is_long(self) -> bool:
+        replicas = self.replay_count.needed or self.fewest_stable
+        result = self.replay and self.replay.on(replicas, self.rate)
+        return bool(result and self.pressed_span >= _LONG_ENOUGH * result["response.mean"])
+
+    def _replay_decides(self) -> bool:
+        """A short replay misses the line that lasting traffic builds, but its bursts are real."""
+        replayed, steady = self.replay_count.needed, self.steady_count.needed
+        if replayed is None or steady is None:
+            return self.is_long
+        return replayed > steady or (self.is_long and replayed >= self.fewest_stable)
+
+    def _usual(self) -> int:
+        """The replicas of the log, or as many more as it takes to keep up."""
+        logged = round(self.trace._once(presence_in).average) if self.trace._replicas else 1
+        return max(logged, self.fewest_stable)
+
+    @lazy
+    def rates(self) -> list[float]:
+        """The rates of the table and the charts, from a light load to a full one."""
+        most = self.replicas * self.capacity
+        rates = [load * most for load in _LOADS]
+        if self.count.needed and self.rate * max(_FACTORS) < most:
+            # Bursts or tight targets decide here, long before the replicas are full.
+            rates = [factor * self.rate for factor in _FACTORS]
+        others = (float(f"{rate:.3g}") for rate in rates if abs(rate / self.rate - 1) > 0.04)
+        return sorted({self.rate, *others})
+
+    @lazy
+    def doubts(self) -> list[str]:
+        """What the fit cannot vouch for in this answer."""
+        result, batch = self.result, float(self.server.places)
+        if result is not None:
+            running = result["in_system.mean"] - result["in_queue.mean"]
+            batch = min(batch, 1 + running / self.replicas)
+        return self.model._doubts_at(Usage(batch, *self.model._even_sample(256)))
