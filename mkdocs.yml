@@ -47,6 +47,7 @@ nav:
   - Reference:
       - reference/python.md
       - reference/stations.md
+      - reference/classes.md
       - reference/metrics.md
       - reference/command-line.md
       - reference/files.md
