@@ -102,6 +102,17 @@ def test_a_call_takes_the_service_of_its_class():
         sj.simulate(sj.Network(crowded, classes=classes), **RUN)
 
 
+def test_users_who_seldom_come_leave_the_others_their_intervals():
+    classes = {
+        "open": sj.CustomerClass(sj.Poisson(rate=0.5)),
+        "rare": sj.CustomerClass(users=5, think=M(mean=1e9)),
+    }
+    stations = {name: sj.Station(M(mean=1)) for name in "ab"}
+    run = sj.simulate(sj.Network(stations, {"a": {"b": 1}}, classes=classes), **RUN)
+    assert_covers(run, {"classes[open].response.mean": 4})
+    assert any("No trip of classes[rare]" in note for note in run.notes)
+
+
 def test_users_above_an_open_class_can_crowd_it_out():
     classes = {
         "users": sj.CustomerClass(users=10, think=M(mean=10)),
@@ -206,3 +217,5 @@ def test_a_day_that_repeats_has_the_average_work_of_each_class():
     result = sj.solve(without_lines(day), **RUN)
     expected = {"stations[b].classes[open].in_system.mean": 2.5 * 3, "classes[users].throughput": 2}
     assert_covers(result, expected)
+    closed = sj.Schedule(values=[0, 0], durations=5, repeat=True)
+    assert_covers(sj.solve(without_lines(closed), **RUN), {"throughput": 2})

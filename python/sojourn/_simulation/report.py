@@ -3,7 +3,8 @@
 import math
 from typing import Any, NamedTuple
 
-from .._errors import UnstableError
+from .._errors import MethodError, UnstableError
+from .._models.places import Place
 from .._results.result import Result
 from .adapter import Adapter
 from .adapter.fields import REQUESTS
@@ -90,9 +91,13 @@ def report(
         for name, event in events.items()
         if name in figures and not estimates.adapter.is_certain(name) and estimates.is_unseen(name)
     ]
-    of_bottleneck, bottleneck = adapter.bottleneck(
-        lambda place: estimates.at(place).number("throughput")
-    )
+    throughputs = _throughputs(estimates)
+    notes += [
+        f"No trip of {place} was completed in this run, which may be too short to show it."
+        for place, throughput in throughputs.items()
+        if not throughput
+    ]
+    of_bottleneck, bottleneck = adapter.bottleneck(list(throughputs.values()))
     result = Result(
         adapter.model,
         "simulation",
@@ -104,6 +109,17 @@ def report(
     )
     result._origin = origin_of(adapter.model, plan, tallies, groups)
     return result
+
+
+def _throughputs(estimates: Estimates) -> dict[Place, float]:
+    """The throughput of each class of a network. It is 0 for one that the run did not see."""
+    system, found = estimates.adapter.system, {}
+    for place in filter(None, (each.place for each in system.classes if system.is_network)):
+        try:
+            found[place] = estimates.at(place).number("throughput")
+        except MethodError:
+            found[place] = 0.0
+    return found
 
 
 def _require_no_drift(run: dict[str, Any]) -> None:

@@ -13,7 +13,7 @@ from .._results.stored import Origin
 from .._results.timeline import Timeline
 from .._simulation.settings import chosen_seed
 from .._simulation.timeline.replications import OPTIONS, Replications
-from .._simulation.timeline.start import notes_on_start
+from .._simulation.timeline.start import backlogs, notes_on_start
 from .completion import SEED
 from .recognition import queue_in_time
 
@@ -108,10 +108,9 @@ def _in_all(model: Model, start: Any) -> Any:
     """
     if not isinstance(start, Mapping) or not model._places:
         return start
+    if model._system.is_network and model._system.has_classes:
+        return sum(backlog["count"] for backlog in backlogs(model, start))
     names = [place.key for place in model._places]
     for name in start.keys() - names:
         raise ModelError(unknown("name in start", name, list(map(str, names))))
-    counts = [
-        _in_all(model, count) if model._system.is_network else count for count in start.values()
-    ]
-    return sum(checks.whole("start", count, least=0) for count in counts)
+    return next(iter(start.values()), 0)

@@ -42,7 +42,7 @@ _NONE_FAIL = {"prob_loss": 0.0, "prob_abandon": 0.0}
 
 
 class _Seconds(Seconds):
-    term = 4e-9
+    term = 8e-9
 
 
 def obstacle(network: Network) -> str | None:
@@ -79,7 +79,7 @@ def cost(network: Network) -> Cost:
     passes += 4 * (len(stations) + 1)
     lengths = [_open_length(system, n) for n in stations]
     of_open = sum((1 + _visitors(system, n)) * lengths[n] for n in stations)
-    terms = len(closed) * entries * passes + 2 * (len(closed) + 2) * of_open
+    terms = len(closed) * entries * passes + (len(closed) + 2) * of_open
     stored = (halvings + 5) * entries + (len(closed) + 4) * sum(lengths)
     return Cost(_Seconds.term * terms, _BYTES_PER_ENTRY * stored, max(entries, sum(lengths)))
 

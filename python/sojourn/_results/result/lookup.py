@@ -186,8 +186,8 @@ class Figures:
             return f"{quantity} belongs to a station whose service is a LanguageModel"
         if quantity == "running":
             return "running counts the replicas of one station, or those of the whole"
-        if quantity == "classes" and self._whole is not None and not self._has_group(quantity):
-            return f"{self._place} has no classes"
+        if quantity in GROUPS and self._whole is not None and not self._has_group(quantity):
+            return f"{self._place} has no {quantity}"
         if quantity == "classes" and self._whole is None and model is None:
             return "there are no classes here; those of a log come from read_trace(by=)"
         is_of_larger_models = quantity in (*GROUPS, "join_wait", "mean_tries")

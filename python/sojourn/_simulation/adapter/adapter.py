@@ -201,13 +201,13 @@ class Adapter:
     def notes(self) -> list[str]:
         return [*overload.notes(self.model), *notes_on_limits(self.system), *self.system.notes]
 
-    def bottleneck(self, throughput: Callable[[Place], float]) -> tuple[list[str], Fields]:
-        """The notes and details on the bottleneck, given the `throughput` at each place."""
+    def bottleneck(self, throughputs: Sequence[float]) -> tuple[list[str], Fields]:
+        """The notes and details on the bottleneck, given the throughput of each class."""
         system, rates = self.system, None
         if system.calls:
             return [], {}  # Among calls, the bottleneck is found by further runs.
         if system.has_users and len(system.classes) > 1:
-            rates = [throughput(each.place) for each in system.classes if each.place]
+            rates = throughputs
         return bottleneck_notes(system, rates), bottleneck_details(system, rates)
 
     def unsimulated(

@@ -88,12 +88,12 @@ def relaxation_at(system: System, place: Place | None) -> float:
         max(_of_closed_network(closed), _wandering(closed)) * requests_per_trip
         for closed, requests_per_trip in _closed_classes(system)
     ]
-    if not system.is_closed:
+    if not system.is_closed and without_users(system).rate:
         of_lines = _by_station(without_users(system))
         scale = system.rate / without_users(system).rate
         stations = stations_bearing_on(system, place)
         spans += [scale * of_lines[station] for station in stations if station in of_lines]
-    return max(spans)
+    return max(spans, default=0.0)
 
 
 @lru_cache(maxsize=8)
@@ -102,14 +102,23 @@ def _closed_classes(system: System) -> list[tuple[System, float]]:
     if len(system.classes) == 1:
         return [(system, 1.0)] if system.is_closed else []
     numbers = [n for n, each in enumerate(system.classes) if isinstance(each.source, Users)]
-    return [(alone(system, n), system.rate / system.rates[n]) for n in numbers]
+    found = []
+    for number in numbers:
+        closed, requests_per_trip = alone(system, number), system.rate / system.rates[number]
+        think = _users(closed).think
+        if think is not None and think._order == 1:
+            # Such users remember nothing while they think, so only the time on trips counts.
+            requests_per_trip *= min(closed.rate * _unhindered_trip(closed), 1.0)
+        found.append((closed, requests_per_trip))
+    return found
 
 
 @lru_cache(maxsize=8)
 def _by_station(system: System) -> dict[int, float]:
     routes = (part for part in parts_of(system) if isinstance(part, Routes))
     routed = {station for part in routes for station in stations_in(system, part)}
-    return {n: _of_station(system, n, n in routed) for n in stations_bearing_on(system, None)}
+    visited = (n for n in stations_bearing_on(system, None) if system.mean_visits[n])
+    return {n: _of_station(system, n, n in routed) for n in visited}
 
 
 def _memory_of_client(system: System, client: Client) -> float:
