@@ -51,6 +51,42 @@ def test_a_mixed_network_agrees_with_its_product_form():
     assert run.details["bottleneck"] == exact.details["bottleneck"] == "db"
 
 
+@pytest.mark.parametrize(
+    "app", [{"holds": False}, {"servers": 5}, {"service": None, "holds": False}]
+)
+def test_calls_in_a_row_agree_with_their_product_form(app):
+    calls = ["api", sj.Call("db", times=2, chance=0.5)]
+    stations = {
+        "app": sj.Station(**{"service": M(mean=0.3)} | app, calls=calls),
+        "api": sj.Station(M(mean=0.4), calls=["db"], discipline="processor-sharing"),
+        "db": sj.Station(M(mean=0.5), servers=2),
+    }
+    classes = {
+        "a": sj.CustomerClass(users=5, think=M(mean=3), service={"api": sj.Erlang(k=2, mean=0.2)}),
+        "b": sj.CustomerClass(sj.Poisson(rate=0.7), entry="api"),
+    }
+    model = sj.Network(stations, classes=classes)
+    exact = sj.solve(model, "exact")
+    names = ["classes[a].response.mean", "classes[b].response.mean", "stations[app].utilization"]
+    names += ["stations[app].held.mean", "stations[app].prob_wait", "stations[api].in_system.mean"]
+    names += ["stations[api].classes[b].held.mean", "stations[db].classes[a].wait.p99"]
+    run = sj.simulate(model, **RUN)
+    assert_covers(run, {name: exact[name] for name in names if exact[name] or run[name]})
+    assert exact.details["bottleneck"] == run.details["bottleneck"]
+
+
+def test_replicas_that_are_chosen_at_random_agree_with_their_product_form():
+    fleet = {"replicas": 2, "balancer": "random", "pace": [1, 2]}
+    model = mixed(
+        stations={name: each._replace(**fleet) for name, each in mixed().stations.items()}
+    )
+    exact = sj.solve(model, "exact")
+    names = ["classes[staff].throughput", "classes[public].response.mean"]
+    names += ["stations[web].classes[staff].wait.mean", "stations[db].classes[batch].utilization"]
+    assert_covers(sj.simulate(model, **RUN), {name: exact[name] for name in names})
+    assert [note for note in exact.notes if "bottleneck" in note and "replica" not in note]
+
+
 def test_priorities_count_only_where_the_station_has_them():
     """Both stations get Poisson arrivals, so each has the waits of one queue."""
     stations = {
@@ -111,6 +147,7 @@ def test_users_who_seldom_come_leave_the_others_their_intervals():
     run = sj.simulate(sj.Network(stations, {"a": {"b": 1}}, classes=classes), **RUN)
     assert_covers(run, {"classes[open].response.mean": 4})
     assert any("No trip of classes[rare]" in note for note in run.notes)
+    assert sj.simulate(run.model, seed=1)["response.mean"] == approx(4, rel=0.02)
 
 
 def test_users_above_an_open_class_can_crowd_it_out():

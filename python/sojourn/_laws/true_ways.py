@@ -14,7 +14,7 @@ def _from_scipy(name: str, parameters: str) -> str:
 
 ARGUMENTS = _for_each(
     {
-        "priority priorities": "a priority belongs to a CustomerClass, in a MultiClass or a Network",
+        "priority priorities": "a priority belongs to a CustomerClass of a MultiClass or Network",
         "classes": "classes of customers make a MultiClass",
         "stations routing": "stations with routes between them make a Network",
         "users think": "users who think between trips belong to a closed Network",

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from .._models.model import Model
 from .._models.places import GROUPS
 from .._results.result import Result
-from .network.decision import bottleneck_notes
+from .network.decision import is_of_bottleneck
 
 
 class Reduction(NamedTuple):
@@ -31,6 +31,4 @@ def whole_figures(result: Result) -> dict[str, Any]:
 
 def notes_besides_bottleneck(result: Result) -> list[str]:
     """A plainer network's notes, without its bottleneck, which the original model names anew."""
-    assert result.model is not None
-    replaced = bottleneck_notes(result.model._system)
-    return [note for note in result.notes if note not in replaced]
+    return [note for note in result.notes if not is_of_bottleneck(note)]

@@ -277,7 +277,7 @@ def _refine(
         widths = {name: relative_width(result, name) for name in targets}
         if rtol is None:
             # Nobody asked for an event too rare to be seen, and a note tells of it.
-            widths = {name: width for name, width in widths.items() if result[name] > 0}
+            widths = {name: width for name, width in widths.items() if _was_seen(result, name)}
         name = max(widths, key=widths.__getitem__, default=None)
         if name is None or widths[name] <= wanted:
             return result
@@ -301,6 +301,13 @@ def _refine(
         f"reached: {name} {reached}.{advice}",
     )
     return result
+
+
+def _was_seen(result: Result, name: str) -> bool:
+    try:
+        return result[name] > 0
+    except MethodError:  # No customer of a rare class came.
+        return False
 
 
 def _renovation_event(adapter: Adapter, plan: Plan, given: Any) -> Fields:

@@ -31,9 +31,16 @@ def bottleneck_of(
         for name, station in plain.stations.items()
         if station.servers < math.inf
     }
+    return bottleneck_among(lost, result.stations, response)
+
+
+def bottleneck_among(
+    lost: Mapping[str, float], stations: Mapping[str, Result], response: float
+) -> tuple[str | None, str]:
+    """The same, given the mean time that a request has `lost` at each station."""
     worst = max(lost, key=lost.__getitem__, default=None)
     if worst is None or lost[worst] < NOTICEABLE * response:
-        return without_waiting(result.stations)
+        return without_waiting(stations)
     share = lost[worst] / response if response < math.inf else 1
     comparison = "more than at any other station"
     if tied := [name for name in lost if name != worst and math.isclose(lost[name], lost[worst])]:

@@ -15,7 +15,7 @@ from typing import Any, TypeAlias
 from ..._errors import ModelError
 from ..._laws import splitting
 from ..._laws.arrivals import Arrivals, is_poisson
-from ..._models.classes import MultiClass
+from ..._models.classes import CustomerClass, MultiClass
 from ..._models.facility import Facility
 from ..._models.model import Model
 from ..._models.network import Network
@@ -33,7 +33,8 @@ _MOST_STATIONS = 250
 _FEATURES = (
     *("replicas", "balancer=random", "balancer_count", "pace"),
     *(*EVERY_ORDER, "servers", "servers=inf", "capacity", "patience", "speed", "setup", "vacation"),
-    *("retrial", "moments", "schedule", "shift_end=interrupt", "station", "users", "think"),
+    *("retrial", "moments", "schedule", "shift_end=interrupt", "station"),
+    *("classes", "users", "think"),
 )
 _SCOPE = AnyOf(*(Scope(kind, *_FEATURES) for kind in (Queue, MultiClass, Network)))
 
@@ -125,21 +126,41 @@ def _split_network(network: Network) -> Reduction | None:
         for name, facility in facilities.items()
     }
 
-    def spread(chances: Mapping[str, float]) -> dict[str, float]:
-        return {copy: p / len(copies[name]) for name, p in chances.items() for copy in copies[name]}
-
     stations = {
         copy: station._replace(**_one_replica(pace))
         for name, station in network.stations.items()
         for copy, pace in copies[name].items()
     }
-    routing = {copy: spread(row) for name, row in network.routing.items() for copy in copies[name]}
-    whole = network._replace(stations=stations, routing=routing, entry=spread(network.entry))
+    changes = {"stations": stations, **_for_copies(network, copies)}
+    if network.classes:
+        classes = network.classes.items()
+        changes["classes"] = {n: each._replace(**_for_copies(each, copies)) for n, each in classes}
+    whole = network._replace(**changes)
     return Reduction((whole,), partial(_network_result, network, copies))
 
 
+def _for_copies(part: Network | CustomerClass, copies: Copies) -> dict[str, Any]:
+    """The arguments of a network or a class that name stations, with replicas in their place."""
+
+    def spread(chances: Mapping[str, float]) -> dict[str, float]:
+        return {copy: p / len(copies[name]) for name, p in chances.items() for copy in copies[name]}
+
+    def at_each(values: Mapping[str, Any]) -> dict[str, Any]:
+        return {copy: value for name, value in values.items() for copy in copies[name]}
+
+    changes: dict[str, Any] = {}
+    if part.routing is not None:
+        changes["routing"] = at_each({name: spread(row) for name, row in part.routing.items()})
+    if part.entry is not None:
+        changes["entry"] = spread(part.entry)
+    for name in ("service", "patience"):
+        if isinstance(times := getattr(part, name, None), Mapping):
+            changes[name] = at_each(times)
+    return changes
+
+
 def _network_result(network: Network, copies: Copies, results: Sequence[Result]) -> Result:
-    (whole,) = results
+    (whole,), system = results, network._system
 
     def station(name: str) -> Result:
         parts = whole._own("stations")
@@ -148,16 +169,20 @@ def _network_result(network: Network, copies: Copies, results: Sequence[Result])
         counts = Counter(copies[name].values())
         one_of_each = {pace: parts[copy] for copy, pace in copies[name].items()}
         alike = [one_of_each[pace] for pace in counts]
-        return Replicas(list(counts.values()), alike, network.users is None).as_part()
+        return Replicas(list(counts.values()), alike, not system.has_users).as_part()
 
     figures = whole_figures(whole) | {"stations": lambda: {name: station(name) for name in copies}}
+    rates = None
+    if "classes" in whole._figures:
+        figures["classes"] = classes = whole._own("classes")
+        rates = [classes[each.name].throughput for each in system.classes]
     return Result(
         network,
         whole.method,
         whole.kind,
         figures,
         error=whole.error,
-        notes=[*notes_besides_bottleneck(whole), *bottleneck_notes(network._system)],
-        details=lambda: {**whole.details, **bottleneck_details(network._system)},
+        notes=[*notes_besides_bottleneck(whole), *bottleneck_notes(system, rates)],
+        details=lambda: {**whole.details, **bottleneck_details(system, rates)},
         missing=whole._missing,
     )

@@ -8,6 +8,9 @@ each is that of a birth-death queue. With users they come from the convolution i
 `rust/queue/src/closed_network/classes.rs`, over all populations up to the given one. An open
 arrival sees the network as it is at a random time, and a user sees it without itself.
 
+Calls that go out one after another are further visits, if no line forms for the servers that their
+callers hold.
+
 Source: Baskett, Chandy, Muntz and Palacios, "Open, closed, and mixed networks of queues with
 different classes of customers".
 """
@@ -20,6 +23,7 @@ from ... import _core
 from ..._laws.arrivals import is_poisson
 from ..._laws.distribution import Count
 from ..._models.facility import BY_SIZE, Stream
+from ..._models.flow import Fork, most_visits, within
 from ..._models.network import Network
 from ..._models.system import RequestClass, System, Users
 from ..._results.counts import Tabulated
@@ -27,6 +31,7 @@ from ..._results.deferred import DeferredCount, MeanOnly
 from ..._results.independent import CountTotal
 from ..._results.result import Result
 from ..._types import Floats, lazy
+from ..calls.bottleneck import bottleneck_among
 from ..classes.figures import SIMULATE, Figures
 from ..classes.insensitive import number_present, table_length
 from ..method import Cost, Seconds
@@ -47,11 +52,20 @@ class _Seconds(Seconds):
 
 def obstacle(network: Network) -> str | None:
     system = network._system
+    if len(system.classes) == 1:
+        return "it takes a network of one class as the network without classes"
+    if any(isinstance(part, Fork) for flow in system.calls.values() for part in within(flow)):
+        return "with classes, it needs calls that go out one after another"
     for each in system.classes:
         if not isinstance(each.source, Users) and not is_poisson(each.source):
             return f"it needs Poisson arrivals, which {each.place} does not have"
-    for node, (first, *others) in zip(system.stations, system.streams, strict=True):
-        if node.facility.takes_all:
+    for station, node in enumerate(system.stations):
+        first, *others = system.streams[station]
+        has_line = _servers(system, station) < math.inf
+        if node.holds_servers and (has_line or _has_speed(system, station)):
+            return f"{node.name} holds its servers for calls, and can run out of them or slow down"
+        has_work = any(each.service._mean for each in (first, *others))
+        if node.facility.takes_all or not (has_line and has_work):
             continue
         is_alike = all(
             each.service._order == 1 and math.isclose(each.service._mean, first.service._mean)
@@ -101,7 +115,8 @@ def _servers(system: System, station: int) -> float:
 
 
 def _open_work(system: System, station: int) -> float:
-    return sum(each.work for each in system.streams[station] if not each.is_closed)
+    streams = system.streams[station]
+    return sum(each.rate * each.service._mean for each in streams if not each.is_closed)
 
 
 def _open_length(system: System, station: int) -> float:
@@ -140,14 +155,15 @@ class Solution:
         # The convolution does not tell how many of the open classes a user finds under way.
         if self._system.is_closed or not self._closed:
             figures["seen_on_arrival"] = self._seen
+        notes, details = self._bottleneck()
         return Result(
             self._network,
             self._method,
             "exact",
             figures | {"throughput": sum(rates)} | _NONE_FAIL,
             error=_ERROR,
-            notes=bottleneck_notes(self._system, rates),
-            details=bottleneck_details(self._system, rates),
+            notes=notes,
+            details=details,
         )
 
     def _part(self, figures: Figures) -> Result:
@@ -173,7 +189,7 @@ class Solution:
 
     @lazy
     def _at_stations(self) -> list[tuple[Figures, dict[str | None, Figures]]]:
-        """For each station, the figures of all its visits, and those of each class."""
+        """For each station, the figures of all its visits and of each class, without any calls."""
         count, found = len(self._system.stations), []
         of_users: Sequence[Any] = (
             self._convolution.at_stations() if self._closed else [None] * count
@@ -183,7 +199,8 @@ class Solution:
                 present = _tabulated(of_users[station][0])
                 visitors = list(self._beside_users(station, present, of_users[station][1]))
             else:
-                present = number_present(node.facility, _open_work(self._system, station))
+                work = _open_work(self._system, station)
+                present = number_present(node.facility, work) if work else Tabulated([1.0])
                 visitors = list(self._without_users(station, present))
             classes = [(each, visits.of_class(node.facility, each)) for each in visitors]
             by_name = {each.stream.name: figures for each, figures in classes}
@@ -194,7 +211,8 @@ class Solution:
         """The classes that visit a station, at their true rates."""
         bounds = dict(zip(self._rates, self._system.rates, strict=True))
         for each in self._system.streams[station]:
-            yield each._replace(rate=each.rate * (self._rates[each.name] / bounds[each.name]))
+            rate = each.rate * (self._rates[each.name] / bounds[each.name])
+            yield each._replace(rate=rate, held=0.0)
 
     def _beside_users(
         self, station: int, present: Tabulated, tables: Sequence[Sequence[tuple[int, Floats]]]
@@ -207,10 +225,12 @@ class Solution:
                 yield Visitors(stream, present)
 
     def _without_users(self, station: int, present: Tabulated) -> Iterator[Visitors]:
-        facility, streams = self._system.stations[station].facility, self._system.streams[station]
+        facility, streams = self._system.stations[station].facility, list(self._streams(station))
         for stream in streams:
             own = None
-            if len(streams) == 1:
+            if not stream.work:
+                own = Tabulated([1.0])
+            elif len(streams) == 1:
                 own = present
             elif facility.speed is None and facility.servers == math.inf:
                 own = number_present(facility, stream.work)
@@ -220,12 +240,45 @@ class Solution:
                 own = number_present(facility, stream.work / spare)
             yield Visitors(stream, present, None if own is None else (own, own))
 
+    @lazy
+    def _with_calls(self) -> list[tuple[Figures, dict[str | None, Figures]]]:
+        """The same figures, in which the visits to a caller last until their calls are back."""
+        found = list(self._at_stations)
+        for station, flow in reversed(self._system.calls.items()):
+            node, (whole, classes) = self._system.stations[station], found[station]
+            held = {
+                name: sum(n * found[k][1][name]["response"].mean() for k, n in most_visits(flow))
+                for name in classes
+            }
+            in_calls = sum(classes[name]["throughput"] * time for name, time in held.items())
+            found[station] = (
+                visits.with_calls(node, whole, in_calls / whole["throughput"]),
+                {
+                    name: visits.with_calls(node, figures, held[name])
+                    for name, figures in classes.items()
+                },
+            )
+        return found
+
     def _stations(self) -> dict[str, Result]:
         found, order = {}, self._network.classes or ()
-        for name, (figures, classes) in zip(self._network._names, self._at_stations, strict=True):
+        for name, (figures, classes) in zip(self._network._names, self._with_calls, strict=True):
             parts = {each: self._part(classes[each]) for each in order if each in classes}
             found[name] = self._part(figures | {"classes": parts})
         return {name: found[name] for name in self._network.stations}
+
+    def _bottleneck(self) -> tuple[list[str], dict[str, object]]:
+        """The notes and details. Among calls, it is where requests lose the most time."""
+        system, rates = self._system, list(self._rates.values())
+        if not system.calls:
+            return bottleneck_notes(system, rates), bottleneck_details(system, rates)
+        lost = {}
+        for station, name in enumerate(self._network._names):
+            if _servers(system, station) < math.inf:
+                work = sum(each.work for each in self._streams(station))
+                lost[name] = (self._at_stations[station][0]["in_system"].mean() - work) / sum(rates)
+        worst, note = bottleneck_among(lost, {}, self._present.mean() / sum(rates))
+        return [note], {"bottleneck": worst}
 
     # Whole trips.
 

@@ -10,6 +10,8 @@ Rates: TypeAlias = Sequence[float] | None
 """The trips of each class in unit time. Only a solution gives those of users among other classes.
 """
 
+_OPENING = "The bottleneck is "
+
 
 def bottleneck_details(system: System, rates: Rates = None) -> dict[str, object]:
     """The bottleneck and the throughput that it allows. Only a network has these details."""
@@ -25,12 +27,16 @@ def bottleneck_notes(system: System, rates: Rates = None) -> list[str]:
     name, most = _bottleneck(system, rates)
     if most == math.inf:
         return []
-    note = f"The bottleneck is {name}, which allows {most:.6g} trips in unit time"
+    note = f"{_OPENING}{name}, which allows {most:.6g} trips in unit time"
     if len(system.classes) > 1:
         note += " with this mix of classes"
     if system.blocked_moves:
         note += "; blocking leaves fewer than that"
     return [f"{note}."]
+
+
+def is_of_bottleneck(note: str) -> bool:
+    return note.startswith(_OPENING)
 
 
 def _bottleneck(system: System, rates: Rates) -> tuple[str, float]:

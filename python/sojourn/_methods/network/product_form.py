@@ -46,6 +46,8 @@ class _Seconds(Seconds):
 def _obstacle(network: Network) -> str | None:
     if network.classes:
         return classes.obstacle(network)
+    if network._system.calls:
+        return "it does not handle calls"
     if network.arrivals is not None and not is_poisson(network.arrivals):
         return "it needs Poisson arrivals"
     for name, station in network.stations.items():
@@ -175,6 +177,7 @@ METHOD = Method(
         "servers",
         "servers=inf",
         "speed",
+        *("calls", "call", "holds"),
         "classes",
         "users",
         "think",

@@ -17,6 +17,7 @@ import numpy as np
 from ..._laws.atoms import Deterministic
 from ..._laws.distribution import Count, Time
 from ..._models.facility import PRIORITIES, Facility, Stream
+from ..._models.system import Node
 from ..._results.blend import blend
 from ..._results.counts import Tabulated, excess
 from ..._results.deferred import MeanOnly
@@ -48,19 +49,32 @@ def of_class(facility: Facility, visitors: Visitors) -> Figures:
 
     wait: Time = Deterministic(value=0) if facility.takes_all else MeanOnly(held_up, SIMULATE)
     response: Time = MeanOnly(held_up + served, SIMULATE)
-    if facility.discipline in _IN_ORDER and not facility.takes_all:
+    if not service._mean:
+        wait = Deterministic(value=0)
+    elif facility.discipline in _IN_ORDER and not facility.takes_all:
         wait = Stages(ahead, facility.full_rate / service._mean)
     if facility.speed is None and servers == math.inf:
         response = service
     elif facility.speed is None and facility.discipline in _IN_ORDER:
         response = Sum(wait, service)
-    prob_wait = 0.0 if facility.takes_all else float(seen.sf(servers - 1))
+    prob_wait = 0.0 if facility.takes_all or not service._mean else float(seen.sf(servers - 1))
     figures = Part(stream, wait, response, prob_wait, stream.rate * served).figures(facility)
     if facility.takes_all:
         figures["in_queue"] = Tabulated([1.0])
     if own is not None:
         figures["in_system"], figures["seen_on_arrival"] = own
     return figures
+
+
+def with_calls(node: Node, figures: Figures, held: float) -> Figures:
+    """The figures of visits that stay for this mean time after their own work, in no line."""
+    response = figures["response"].mean() + held
+    present = MeanOnly(figures["throughput"] * response, SIMULATE)
+    times = {"held": MeanOnly(held, SIMULATE), "response": MeanOnly(response, SIMULATE)}
+    own = {name: value for name, value in figures.items() if name != "seen_on_arrival"}
+    if node.holds_servers:
+        own["utilization"] += figures["throughput"] * held / node.facility.servers
+    return own | times | {"in_system": present}
 
 
 def _slowness(facility: Facility, seen: Count) -> float:
