@@ -68,7 +68,7 @@ def _split_station(model: OneStation) -> Reduction | None:
         changes: dict[str, Any] = {"arrivals": arrivals}
     else:
         # Round robin counts the arrivals of all classes together, and so ties their streams.
-        shares = {name: _share_of(each.arrivals, facility) for name, each in model.classes.items()}
+        shares = {each.name: _share_of(each.arrivals, facility) for each in model._streams}
         if facility.balancer != "random" or not all(shares.values()):
             return None
         classes = model.classes.items()

@@ -1,7 +1,6 @@
 """How a result finds a figure: from its method, from the model itself, or by a simulation."""
 
 import math
-from collections.abc import Mapping
 from typing import Any, Literal, TypeAlias
 
 from ..._errors import ConvergenceError, MethodError, ModelError, unknown
@@ -31,7 +30,7 @@ class Figures:
     _figures: dict[str, Any]
     _read: dict[str, Any]
     """The figures that have been read, and need no further work."""
-    _missing: Mapping[str, str]
+    _missing: dict[str, str]
 
     _place: Place | None = None
     """Where a part of another result stands."""

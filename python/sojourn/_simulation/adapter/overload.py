@@ -81,7 +81,8 @@ def figures_left_out(
     if station is None:
         return at_station
     # In a network of one station, a trip has the figures of its only visit.
-    of_trips = {None: at_station[station], **{Place("classes", n): endless[n] for n in endless}}
+    of_trips: dict[Place | None, dict[str, Any]] = {None: at_station[station]}
+    of_trips |= {Place("classes", name): own for name, own in endless.items()}
     return at_station | {
         place: {name: value for name, value in figures.items() if name not in OF_A_STATION}
         for place, figures in of_trips.items()
