@@ -66,6 +66,7 @@ nav:
       - methods/classes.md
       - methods/fleets.md
       - methods/networks.md
+      - methods/markov-chain.md
       - methods/calls.md
       - methods/clients.md
       - methods/language-models.md

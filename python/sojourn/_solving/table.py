@@ -4,6 +4,7 @@ from .. import _simulation
 from .._methods.classes import table as classes
 from .._methods.fleet import table as fleet
 from .._methods.fork_join import table as fork_join
+from .._methods.markov import table as markov
 from .._methods.method import Method
 from .._methods.network import table as network
 from .._methods.queue import table as queue
@@ -17,6 +18,7 @@ _EXACT = [
         *fleet.METHODS,
         *network.METHODS,
         *fork_join.METHODS,
+        *markov.METHODS,
         *timeline.METHODS,
     )
     if m.kind == "exact"

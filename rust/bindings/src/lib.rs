@@ -4,6 +4,7 @@ pub mod convert;
 pub mod law;
 mod numerics;
 
+mod chain;
 mod fields;
 mod fit;
 mod fork_join;
@@ -17,6 +18,7 @@ use pyo3::prelude::*;
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     law::register(module)?;
     numerics::register(module)?;
+    chain::register(module)?;
     fields::register(module)?;
     fit::register(module)?;
     fork_join::register(module)?;

@@ -9,11 +9,16 @@ from scipy import stats
 
 import sojourn as sj
 from sojourn import Call, Station
+from sojourn._solving.recognition import exact_methods
 from support.approx import approx
 
 
 def M(mean):
     return sj.Exponential(mean=mean)
+
+
+def needs_the_whole_chain(model):
+    return {method.name for method in exact_methods(model)} <= {"markov-chain"}
 
 
 def opened(rate, **stations):
@@ -244,8 +249,7 @@ def test_the_threads_of_two_callers_add_up():
         return opened(1, gateway=gateway, db=Station(M(0.25), servers=servers), **callers)
 
     check(model(2), {"response.mean": 2 / (4 - 1), "stations[db].utilization": 0.25})
-    with pytest.raises(sj.MethodError, match="no exact method"):
-        sj.solve(model(1), "exact")
+    assert needs_the_whole_chain(model(1))
 
 
 def test_a_capacity_makes_a_load_of_one_harmless():
@@ -303,8 +307,8 @@ DB, AMPLE = Station(M(0.1)), Station(M(0.1), servers="inf")
     ],
 )
 def test_calls_that_do_not_reduce_are_refused(web, db):
-    with pytest.raises(sj.MethodError, match="no exact method"):
-        sj.solve(opened(1, web=Station(**{"service": M(0.1), "calls": "db"} | web), db=db), "exact")
+    model = opened(1, web=Station(**{"service": M(0.1), "calls": "db"} | web), db=db)
+    assert needs_the_whole_chain(model)
 
 
 @pytest.mark.parametrize(
@@ -318,8 +322,9 @@ def test_calls_that_do_not_reduce_are_refused(web, db):
     ],
 )
 def test_a_refusal_says_why_the_calls_do_not_reduce(web, reason):
+    own = {"service": sj.LogNormal(mean=0.1, scv=1), "calls": "db"}
     with pytest.raises(sj.MethodError, match=f"no exact method .*, since .*{reason}"):
-        sj.solve(opened(1, web=Station(**{"service": M(0.1), "calls": "db"} | web), db=DB), "exact")
+        sj.solve(opened(1, web=Station(**own | web), db=DB), "exact")
 
 
 def test_a_heavy_tail_behind_a_call_keeps_the_mean_seen_on_arrival():

@@ -10,6 +10,7 @@ from scipy import optimize, stats
 import sojourn as sj
 from methods.fleet.unsorted_chain import UnsortedChain
 from sojourn._methods.fleet.split import split
+from sojourn._solving.recognition import exact_methods
 from support.approx import approx
 
 SERVICE = sj.Exponential(mean=1)
@@ -205,5 +206,4 @@ STATION = sj.Station(SERVICE, replicas=2)
     ],
 )
 def test_fleets_that_do_not_reduce_are_refused(model):
-    with pytest.raises(sj.MethodError, match="no exact method"):
-        sj.solve(model, "exact")
+    assert {method.name for method in exact_methods(model)} <= {"markov-chain"}
