@@ -7,7 +7,7 @@ import numba
 import numpy as np
 
 import sojourn as sj
-from harness import Row
+from harness import Row, in_yardsticks
 from topics.events import in_sojourn
 from topics.simulation import best_rates, row
 
@@ -61,6 +61,33 @@ def step_by_step(rng: np.random.Generator, requests: int) -> float:
     return total / done
 
 
+def rows_on_a_log(service: sj.LanguageModel) -> Iterator[Row]:
+    """A client's delays keep the log from fitting exactly, which would end the fit early."""
+    rng, count = np.random.default_rng(1), 10_000
+    times = rng.exponential(2 / RATE, count).cumsum()
+    table = sj.replay(sj.Trace(times), service=service, servers=SERVERS, seed=1).customers
+    delays = rng.exponential(0.002, count)
+    trace = sj.Trace(
+        times,
+        table["response"] + delays,
+        prompts=table["prompt"],
+        outputs=table["output"],
+        first_tokens=table["first_token"] + delays,
+    )
+
+    def fit() -> sj.LanguageModel:
+        return sj.LanguageModel.from_trace(trace, servers=SERVERS)
+
+    gpu, targets = fit(), {"first_token.p99": 0.5, "per_token.p99": 0.02}
+    np.testing.assert_allclose(gpu.token_time, TOKEN_TIME, rtol=0.01)
+    yield in_yardsticks("Fit a language model to 10,000 requests", fit, most=4)
+    yield in_yardsticks(
+        "Size its replicas for 10 times their traffic",
+        lambda: sj.size(trace, "replicas", service=gpu, traffic=10, at_most=targets),
+        most=4,
+    )
+
+
 def rows() -> Iterator[Row]:
     service = sj.LanguageModel(
         step_time=STEP_TIME,
@@ -77,3 +104,4 @@ def rows() -> Iterator[Row]:
     )
     work = "Simulate a language model, 47 requests in a batch"
     yield row(work, "a Numba loop over its steps that keeps only the mean", ours, looped, 3)
+    yield from rows_on_a_log(service)

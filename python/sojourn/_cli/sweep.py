@@ -110,10 +110,13 @@ def _usual_metrics(job: Job) -> tuple[str, ...]:
     """What to show unasked. The settings of an autoscaler trade the tail against the cost."""
     scaled = (name.rpartition("autoscaler.")[0] for name in job.names if "autoscaler." in name)
     costs = job.subject.costs or tuple(dict.fromkeys(f"{each}running.mean" for each in scaled))
+    times = ["response.p99"]
+    if in_steps := job.subject.has_language_model:
+        times = ["first_token.p99", "per_token.p99"]
     if job.subject.has_client or any(quantity_of(name) in OF_A_CLIENT for name in job.names):
-        return ("response.p99", "prob_fail", "goodput", "mean_tries", *costs)
-    is_whole_response = costs or job.subject.has_calls
-    return ("response.mean", "response.p99", *costs) if is_whole_response else job.metrics
+        return (*times, "prob_fail", "goodput", "mean_tries", *costs)
+    is_whole_response = in_steps or costs or job.subject.has_calls
+    return ("response.mean", *times, *costs) if is_whole_response else job.metrics
 
 
 def _cell(value: object, digits: int) -> str:

@@ -78,6 +78,15 @@ def test_classes_have_their_own_first_tokens_and_priorities():
     assert result["classes[1].first_token.mean"] > 1.5 * result["classes[0].first_token.mean"]
 
 
+@pytest.mark.parametrize(
+    ("discipline", "order"), [("lifo", [0, 3, 2, 1]), ("shortest-first", [0, 2, 3, 1])]
+)
+def test_a_discipline_orders_the_line(discipline, order):
+    trace = sj.Trace([0, 0.1, 0.2, 0.3], prompts=[10] * 4, outputs=[100, 30, 10, 20])
+    table = sj.replay(trace, service=GPU, servers=1, discipline=discipline).customers
+    assert list(table["start"].argsort()) == order
+
+
 def test_users_who_wait_for_their_replies_keep_their_tokens():
     trace = sj.Trace(
         [0, 0, 5, 6], [5, 6, 1, 1], prompts=[1] * 4, outputs=[30, 10, 2, 4], users=list("abab")
@@ -95,7 +104,7 @@ def test_users_who_wait_for_their_replies_keep_their_tokens():
         {"replicas": 2, "pace": [1, 2]},
         {"autoscaler": sj.Autoscaler(target=0.5, every=5, startup=10, most=4)},
         {"replicas": sj.Schedule(values=[1, 2], durations=[30, 1000])},
-        {"servers": "inf", "discipline": "lifo"},
+        {"servers": "inf"},
         {"servers": 4, "capacity": 5},
     ],
     ids=lambda station: "-".join(station),
@@ -110,8 +119,7 @@ def test_a_replica_serves_those_who_reach_it_as_it_would_alone(station):
             model=GPU._scaled(1 / pace),
             servers=float(station.get("servers", 8)),
         )
-        if "discipline" not in station:
-            assert list(own["response"]) == approx([r.end - r.arrival for r in rows])
+        assert list(own["response"]) == approx([r.end - r.arrival for r in rows])
     assert result["first_token.mean"] == approx(table["first_token"].mean())
 
 
@@ -205,6 +213,13 @@ def test_a_short_log_that_is_pressed_together_is_called_a_burst():
     table = sj.sweep(TRACE, {"traffic": [1, 30, 40]}, "first_token.p99", service=GPU, servers=16)
     (note,) = (note for note in table.attrs["notes"] if "a burst" in note)
     assert note.startswith("With traffic = 30, and likewise in 1 other row")
+
+
+def test_a_burst_names_the_replicas_that_lasting_traffic_would_need():
+    # One request at a time takes 1 s, and 7.5 come in a second.
+    trace = sj.Trace(np.arange(20) / 7.5, prompts=[1] * 20, outputs=[100] * 20)
+    result = sj.replay(trace, service=sj.LanguageModel(step_time=0.01, token_time=0), replicas=2)
+    assert "needs 8 replicas just to keep up" in result.notes[0]
 
 
 def test_an_answer_that_passes_only_because_the_log_ends_is_warned_of():

@@ -98,8 +98,8 @@ def notes_on_server(facility: Facility, model: LanguageModel, has_servers: bool)
     if model.fit is not None:
         yield from model.fit.notes
     if not has_servers:
-        source = "as in the fit" if model.fit else "since no servers were given"
-        yield f"The batch has at most {facility.servers:,.0f} of the requests at once, {source}."
+        source = "as in the fit" if model.fit else "which is the default"
+        yield f"The most requests at once are servers={facility.servers:.0f}, {source}."
 
 
 def doubts_of_fit(model: LanguageModel, records: Records) -> list[str]:
@@ -122,10 +122,15 @@ def burst_note(facility: Facility, records: Records) -> str | None:
     span, responses = float(times[-1] - times[0]), records.responses[records.admitted]
     if not span or not len(responses) or span >= _LASTING * responses.mean():
         return None
+    assert facility.language is not None
+    rate, lasting = (len(times) - 1) / span, "would be slower, and may need more replicas"
+    if facility.ever_serves and not isinstance(facility.pace, tuple):
+        of_one = facility.language.saturation(facility.servers).throughput * facility.pace
+        if (needed := math.floor(rate / of_one) + 1) > facility.most_replicas:
+            lasting = f"needs {needed:,} replicas just to keep up"
     servers = "'inf'" if facility.servers == math.inf else f"{facility.servers:.0f}"
     return (
         f"This is a burst, and no steady state: the arrivals last {span:.3g} s, and a request "
-        f"takes {responses.mean():.3g} s. Traffic that lasts would be slower, and may need more "
-        "replicas. For that, solve or size "
-        f"Queue(Poisson(rate={(len(times) - 1) / span:.3g}), model, servers={servers})."
+        f"takes {responses.mean():.3g} s. Traffic that lasts {lasting}. For that, solve or size "
+        f"Queue(Poisson(rate={rate:.3g}), model, servers={servers})."
     )

@@ -143,11 +143,12 @@ class Scenario:
         ticks, work = clock.readings(times), clock.ticks(durations)
         station = on_clock(self.station, times[0], clock.ticks_per_second, len(times))
         tokens = self._tokens(draw)
-        if tokens is None:
+        if self.language is None or tokens is None:
             station, pace = station.without_common_pace()
             work = work if pace == 1 else work / pace
         else:
             tokens = in_order(tokens[0]), in_order(tokens[1])
+            work = self.language._time_alone(*tokens)  # The shortest may go first.
         if users is None:
             sent = ticks
         elif logged is not None:

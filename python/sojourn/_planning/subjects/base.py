@@ -215,6 +215,11 @@ class Subject:
         return False
 
     @property
+    def has_language_model(self) -> bool:
+        """Whether it is one station that serves a language model, and so has times of tokens."""
+        return False
+
+    @property
     def has_client(self) -> bool:
         """Whether any request or call has a timeout or retries."""
         raise NotImplementedError

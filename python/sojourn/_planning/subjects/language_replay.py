@@ -53,6 +53,10 @@ class LanguageSubject(TraceSubject):
     def _overload(self) -> list[str]:
         return overload_notes(self.facility, self.work)
 
+    @property
+    def has_language_model(self) -> bool:
+        return True
+
     def seconds(self) -> float | None:
         return len(self.trace) * _SECONDS_PER_REQUEST
 

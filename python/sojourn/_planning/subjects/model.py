@@ -391,6 +391,10 @@ class ModelSubject(Subject):
         return bool(self.system.calls)
 
     @property
+    def has_language_model(self) -> bool:
+        return self.system.is_one_queue and self.system.stations[0].facility.language is not None
+
+    @property
     def has_client(self) -> bool:
         return bool(self.system.clients)
 

@@ -145,6 +145,10 @@ class WindowSubject(Subject):
         return self.inner.has_calls
 
     @property
+    def has_language_model(self) -> bool:
+        return self.inner.has_language_model
+
+    @property
     def has_client(self) -> bool:
         return self.inner.has_client
 
