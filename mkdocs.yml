@@ -80,6 +80,7 @@ nav:
       - methods/logs/fitting.md
       - methods/logs/response-times.md
       - methods/logs/traces.md
+      - methods/logs/language-model-fits.md
   - Evidence:
       - checks.md
       - performance.md

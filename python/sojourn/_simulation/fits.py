@@ -33,3 +33,12 @@ def _batch(system: System, node: Node, result: Result) -> float:
     in_service = result[f"{at}in_system.mean"] - result[f"{at}in_queue.mean"]
     replicas = node.facility.fixed_replicas or result[f"{at}running.mean"]
     return min(1 + in_service / replicas, node.facility.servers)
+
+
+def notes_on_fits(system: System) -> Iterator[str]:
+    """All that is in doubt about each fit, for an answer whose batches change through time."""
+    for node in system.stations:
+        models = node.facility.language.models if node.facility.language else ()
+        fit = next((model.fit for model in models if model.fit is not None), None)
+        for doubt in () if fit is None else (*fit.caveats, *fit.untold.values()):
+            yield doubt if system.is_one_queue else f"At {node.name}: {doubt}"

@@ -11,6 +11,7 @@ from .._models.model import Model, require_model
 from .._models.queue import Queue
 from .._results.stored import Origin
 from .._results.timeline import Timeline
+from .._simulation.fits import notes_on_fits
 from .._simulation.settings import chosen_seed
 from .._simulation.timeline.replications import OPTIONS, Replications
 from .._simulation.timeline.start import backlogs, notes_on_start
@@ -88,7 +89,7 @@ def transient(
     arguments["seed"] = given["seed"] = chosen_seed(given.get("seed"))
     notes = ["No exact method follows this model, so it was simulated."] if method == "auto" else []
     replications = Replications(model, start, **given)
-    notes += [*notes_on_start(model, start), *model._system.notes]
+    notes += [*notes_on_fits(model._system), *notes_on_start(model, start), *model._system.notes]
     return Timeline(replications, Origin("transient", arguments), notes)
 
 

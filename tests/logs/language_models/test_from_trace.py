@@ -223,6 +223,8 @@ def test_every_verb_warns_of_an_answer_that_depends_on_an_untold_time(stored):
         assert str(caught[0].message) in pickle.loads(pickle.dumps(result)).notes
     table = sj.sweep(trace, {"replicas": [1, 2]}, "first_token.mean", service=gpu)
     assert any("depends on token_time" in note for note in table.attrs["notes"])
+    timeline = sj.transient(queue, until=10, replications=20, seed=1)
+    assert gpu.fit.untold["token_time"] in timeline.notes
 
 
 def test_a_time_that_the_user_gives_is_no_longer_untold():
