@@ -212,7 +212,7 @@ class LanguageModel(Law):
         return Empirical(samples=self._time_alone(*counts))
 
     @lazy
-    def _mean(self) -> float:  # type: ignore[override]
+    def _mean(self) -> float:
         return self._moment(1)
 
     def _moment(self, n: int) -> float:

@@ -16,6 +16,7 @@ import numpy as np
 
 from ... import _core
 from ..._laws.language_model import LanguageModel
+from ..._types import Floats
 
 LIMITS = ("places", "token budget", "memory")
 _SAMPLE_SIZE = 2**14
@@ -32,8 +33,6 @@ class Saturation(NamedTuple):
     """The work in unit time."""
     limit: str
     """Which of the `LIMITS` keeps the first in line waiting for most of the time."""
-    preemptions: float
-    """The mean number of times that a request loses its memory."""
 
 
 class LanguageMix(NamedTuple):
@@ -102,7 +101,7 @@ class LanguageMix(NamedTuple):
 
 
 @lru_cache(maxsize=16)
-def _sample(mix: LanguageMix) -> np.ndarray:
+def _sample(mix: LanguageMix) -> Floats:
     """A row of prompts and one of outputs, in an order that is random but always the same."""
     parts = zip(mix.models, mix.sizes, strict=True)
     requests = np.hstack([model._even_sample(size) for model, size in parts if size])
@@ -113,11 +112,10 @@ def _sample(mix: LanguageMix) -> np.ndarray:
 def _saturation(mix: LanguageMix, places: int) -> Saturation:
     prompts, outputs = _sample(mix)
     rules = mix.server._step_fields()
-    throughput, limited, preemptions = _core.saturate_in_steps(rules, places, prompts, outputs)
+    throughput, limited = _core.saturate_in_steps(rules, places, prompts, outputs)
     return Saturation(
         throughput=throughput,
         token_throughput=throughput * float(outputs.mean()),
         work_rate=throughput * float(mix.server._time_alone(prompts, outputs).mean()),
         limit=LIMITS[int(np.argmax(limited))],
-        preemptions=preemptions,
     )

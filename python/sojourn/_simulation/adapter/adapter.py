@@ -23,7 +23,7 @@ from ..samplers import Fields, Unit
 from ..tails import Tail
 from . import certainties, fast_paths, heavy_tails, overload, relaxation
 from .fields import system_fields
-from .language import notes_on_limits
+from .language import further_events, may_be_overloaded, notes_on_limits
 from .parts import arrivals_of, drawing_effort, places_of, station_at
 
 _OF_A_STATION = (
@@ -176,8 +176,8 @@ class Adapter:
             return True
         if overload.servers_may_be_wasted(self.system):
             return True
-        if any(node.facility.language for node in self.system.stations):
-            return not self.system.is_closed  # Its load is measured, and may be a little off.
+        if may_be_overloaded(self.system):
+            return True
         stations = range(len(self.system.stations))
         return self.fast_path is None and any(overload.may_grow(self.system, n) for n in stations)
 
@@ -331,7 +331,7 @@ def _visits_and_timers(system: System, station: int) -> float:
         return 0.0
     events, load = 1.0, min(system.loads[station], 0.99)
     if facility.language:
-        events += 2  # A step begins for its prompt, and another after its first token.
+        events += further_events(facility.language)
     if facility.vacation is not None:
         events += (
             facility.servers * facility.usable_pace * (1 - load) / (rate * facility.vacation._mean)

@@ -55,15 +55,15 @@ fn serve_in_steps<'py>(
     Ok(columns.map(|column| column.into_pyarray(py)).into())
 }
 
-/// What a server does with an endless line of these requests: its throughput; the shares of the
-/// time in which places, the token budget and memory limit it; and the preemptions per request.
+/// What a server does with an endless line of these requests: its throughput, and the shares of
+/// the time in which places, the token budget and memory limit it.
 #[pyfunction]
 fn saturate_in_steps<'py>(
     rules: Bound<'py, PyDict>,
     servers: Option<usize>,
     prompts: VectorIn<'py>,
     outputs: VectorIn<'py>,
-) -> PyResult<(f64, [f64; 3], f64)> {
+) -> PyResult<(f64, [f64; 3])> {
     let (py, rules): (_, StepRules) = (rules.py(), read(&rules)?);
     let (prompts, outputs) = (lent(&prompts), lent(&outputs));
     let found = run(py, || {
@@ -71,7 +71,7 @@ fn saturate_in_steps<'py>(
         let tokens: Vec<_> = pairs.map(|(&prompt, &output)| rules.fitted(prompt, output)).collect();
         language::saturate(rules, servers.unwrap_or(usize::MAX), &tokens)
     })?;
-    Ok((found.throughput, found.limited, found.preemptions))
+    Ok((found.throughput, found.limited))
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {

@@ -13,9 +13,6 @@ pub struct Served {
     pub starts: Vec<f64>,
     pub first_tokens: Vec<f64>,
     pub ends: Vec<f64>,
-    /// The time of the steps that left somebody waiting, for each [`Limit`].
-    pub limited: [f64; 3],
-    pub preemptions: u64,
 }
 
 /// Serves requests that arrive at these times, which are in order and not negative.
@@ -25,15 +22,12 @@ pub fn serve(rules: StepRules, places: usize, times: &[f64], tokens: &[Tokens]) 
         return Err(Error::Input("a server needs a place, and arrivals in order from 0".into()));
     }
     let mut server = Server::new(rules, places, tokens);
-    for runs in 0_u64.. {
-        if runs.is_multiple_of(RUNS_BETWEEN_CHECKS) {
-            interrupt::check()?;
-        }
+    loop {
         if server.is_empty() {
             let Some(&next) = times.get(server.admitted) else { break };
             server.now = server.now.max(next);
         }
-        server.run(|row| times.get(row).copied().unwrap_or(f64::INFINITY));
+        server.run(|row| times.get(row).copied().unwrap_or(f64::INFINITY))?;
     }
     Ok(server.served)
 }
@@ -44,8 +38,6 @@ pub struct Saturated {
     pub throughput: f64,
     /// The share of the time in which each [`Limit`] keeps the first in line waiting.
     pub limited: [f64; 3],
-    /// The mean number of times that a request is preempted.
-    pub preemptions: f64,
 }
 
 /// Serves these requests over and over from an endless line: for a round to fill the server, and
@@ -56,31 +48,26 @@ pub fn saturate(rules: StepRules, places: usize, tokens: &[Tokens]) -> Result<Sa
     let round = tokens.len() * (16 * most_at_once).div_ceil(tokens.len());
     let line: Vec<_> = tokens.iter().copied().cycle().take(4 * round).collect();
     let mut server = Server::new(rules, places, &line);
-    let mut run_until = |admitted: usize| {
-        while server.admitted < admitted {
-            server.run(|row| if row < line.len() { 0.0 } else { f64::INFINITY });
-        }
-        let Served { limited, preemptions, .. } = server.served;
-        interrupt::check().map(|()| (server.now, server.admitted, limited, preemptions))
-    };
-    let (before, after) = (run_until(round)?, run_until(3 * round)?);
-    let (time, requests) = (after.0 - before.0, (after.1 - before.1) as f64);
-    Ok(Saturated {
-        throughput: requests / time,
-        limited: std::array::from_fn(|limit| (after.2[limit] - before.2[limit]) / time),
-        preemptions: (after.3 - before.3) as f64 / requests,
-    })
+    server.admit_without_pause(round)?;
+    let (start, admitted_before) = (server.now, server.admitted);
+    server.limited = [0.0; 3];
+    server.admit_without_pause(3 * round)?;
+    let (time, requests) = (server.now - start, (server.admitted - admitted_before) as f64);
+    Ok(Saturated { throughput: requests / time, limited: server.limited.map(|part| part / time) })
 }
 
 struct Server {
     scheduler: Scheduler,
     places: usize,
     now: f64,
+    runs: u64,
     /// The number of requests that have been admitted. The next row is the first of those who wait.
     admitted: usize,
     /// Those who were preempted. The last of them is the next.
     preempted: Vec<Id>,
     served: Served,
+    /// The time of the steps that left somebody waiting, for each [`Limit`].
+    limited: [f64; 3],
 }
 
 impl Server {
@@ -92,27 +79,46 @@ impl Server {
             .rev()
             .for_each(|(row, &each)| scheduler.register(row as Id, each));
         let [starts, first_tokens, ends] = [(); 3].map(|()| vec![0.0; tokens.len()]);
-        let served = Served { starts, first_tokens, ends, limited: [0.0; 3], preemptions: 0 };
-        Server { scheduler, places, now: 0.0, admitted: 0, preempted: Vec::new(), served }
+        let served = Served { starts, first_tokens, ends };
+        Server {
+            scheduler,
+            places,
+            now: 0.0,
+            runs: 0,
+            admitted: 0,
+            preempted: Vec::new(),
+            served,
+            limited: [0.0; 3],
+        }
     }
 
     fn is_empty(&self) -> bool {
         self.scheduler.under_way() == 0 && self.preempted.is_empty()
     }
 
+    /// Goes on until so many have been admitted, as if all had arrived at time 0.
+    fn admit_without_pause(&mut self, count: usize) -> Result<()> {
+        let rows = self.served.starts.len();
+        while self.admitted < count {
+            self.run(|row| if row < rows { 0.0 } else { f64::INFINITY })?;
+        }
+        Ok(())
+    }
+
     /// Carries out one run of steps, given the time at which each row arrives.
-    fn run(&mut self, arrival: impl Fn(usize) -> f64) {
-        self.scheduler.begin_step(self.now, |id| {
-            self.preempted.push(id);
-            self.served.preemptions += 1;
-        });
+    fn run(&mut self, arrival: impl Fn(usize) -> f64) -> Result<()> {
+        self.runs += 1;
+        if self.runs.is_multiple_of(RUNS_BETWEEN_CHECKS) {
+            interrupt::check()?;
+        }
+        self.scheduler.begin_step(self.now, |id| self.preempted.push(id));
         let limit = self.admit_all(&arrival).err();
         if limit.is_none() && arrival(self.admitted) < self.scheduler.next_end() {
             self.scheduler.interrupt(arrival(self.admitted));
         }
         let start = std::mem::replace(&mut self.now, self.scheduler.next_end());
         if let Some(limit) = limit {
-            self.served.limited[limit as usize] += self.now - start;
+            self.limited[limit as usize] += self.now - start;
         }
         self.scheduler.end_run();
         while let Some(id) = self.scheduler.take_finished() {
@@ -120,6 +126,7 @@ impl Server {
             self.served.first_tokens[id as usize] = first_token.expect("it has all its tokens");
             self.served.ends[id as usize] = self.now;
         }
+        Ok(())
     }
 
     /// Admits those who wait to the step that has just begun, until one is kept out.

@@ -33,9 +33,9 @@ pub struct Progress {
 }
 
 impl Progress {
-    /// The tokens that it must compute before it gets its next one.
+    /// Its prompt and its output so far, which it must compute before it gets its next token.
     #[inline]
-    fn to_compute(&self) -> u64 {
+    fn known_tokens(&self) -> u64 {
         u64::from(self.tokens.prompt) + u64::from(self.produced)
     }
 }
@@ -210,7 +210,7 @@ impl Scheduler {
     fn next_chunk(&self, id: Id, taken: u64) -> (u64, u64) {
         let Sequence { progress, stage, .. } = &self.sequences[id as usize];
         let Stage::Prompt { computed } = *stage else { unreachable!("it is in its prompt") };
-        (computed, progress.to_compute().min(computed + self.rules.token_budget - taken))
+        (computed, progress.known_tokens().min(computed + self.rules.token_budget - taken))
     }
 
     /// Adds as much of a request's prompt to the step as the budget allows.
@@ -224,7 +224,7 @@ impl Scheduler {
             memory.resize(before, after);
         }
         let Sequence { progress, stage, .. } = &mut self.sequences[id as usize];
-        if after < progress.to_compute() {
+        if after < progress.known_tokens() {
             (*stage, self.in_prompt) = (Stage::Prompt { computed: after }, Some(id));
             return;
         }
@@ -246,7 +246,7 @@ impl Scheduler {
         debug_assert!(self.is_in_a_step());
         let sequence = &mut self.sequences[id as usize];
         let is_too_long =
-            |memory: &Memory| memory.blocks_for(sequence.progress.to_compute()) > memory.free();
+            |memory: &Memory| memory.blocks_for(sequence.progress.known_tokens()) > memory.free();
         if self.run.has_preempted || self.memory.as_ref().is_some_and(is_too_long) {
             return Err(Limit::Memory);
         }
