@@ -65,6 +65,7 @@ fn run(servers: &[Server], flow: Flow, gap: f64, requests: usize) -> Vec<Vec<(f6
         patience: Some(Sampler::Constant(server.patience)),
         priority: 0,
         calls: None,
+        may_be_blocked: false,
         places: vec![station],
     });
     let classes = vec![Class { flow, places: vec![servers.len()] }];
