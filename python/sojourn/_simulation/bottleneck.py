@@ -8,6 +8,7 @@ that order, until none that is left can do better.
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cache
 
 import numpy as np
 
@@ -37,7 +38,11 @@ def name_bottleneck(result: Result, asked: Sequence[str], short_run: Run) -> Non
     The target is the first figure of the response time that was `asked` for, or else its mean.
     """
     is_target = (name for name in asked if name.startswith(("response.mean", "response.p")))
-    station, note = _find(result, next(is_target, "response.mean"), short_run)
+    assert result.model is not None
+    short_run = cache(short_run)
+    # A run for certain metrics has not recorded the waits at each station.
+    with_waits = short_run(result.model) if asked else result
+    station, note = _find(with_waits, next(is_target, "response.mean"), short_run)
     result.notes = (*result.notes, note)
     result._add_details(bottleneck=station)
 

@@ -1,6 +1,7 @@
 """A finished run as a `Result`: how its groups are to be read, and what the reader should know."""
 
 import math
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from .._errors import MethodError, UnstableError
@@ -41,11 +42,9 @@ def report(
     tallies = run["groups"]
     if adapter.may_drift or has_suspects(adapter.model):
         _require_no_drift(run)
-    levels = [group.get(f"{REQUESTS}in_system", group["in_system"]) for group in tallies]
-    customers = round(sum(seen.sum() for _, _, seen in levels))
-    cycles = run["cuts"]
-    if run["scheme"] == "regeneration" and adapter.regenerates_when_empty:
-        cycles = round(sum(seen[0] for first, _, seen in levels if first == 0))
+    customers, found_empty = _arrivals(tallies)
+    counts_cycles = run["scheme"] == "regeneration" and adapter.regenerates_when_empty
+    cycles = found_empty if counts_cycles else run["cuts"]
     notes, scheme, batches = [], run["scheme"], len(tallies)
     if run["failures"] or batches < _FEWEST_CYCLE_GROUPS:
         scheme = "batch means"
@@ -122,15 +121,28 @@ def _throughputs(estimates: Estimates) -> dict[Place, float]:
     return found
 
 
+def _arrivals(tallies: Sequence[Mapping[str, Any]]) -> tuple[int, int]:
+    """The number of requests in a run, and the number of them that found the system empty."""
+    if "arrivals" in tallies[0]:
+        # A plain queue did not count who was present. It regenerates only if it has one server.
+        without_wait = (hits[0] for _, _, _, hits, *_ in (group["wait"] for group in tallies))
+        return round(sum(group["arrivals"] for group in tallies)), round(sum(without_wait))
+    levels = [group.get(f"{REQUESTS}in_system", group["in_system"]) for group in tallies]
+    found_empty = (seen[0] for first, _, seen in levels if first == 0 and len(seen))
+    return round(sum(seen.sum() for _, _, seen in levels)), round(sum(found_empty))
+
+
 def _require_no_drift(run: dict[str, Any]) -> None:
     """Raises `UnstableError` if a line kept growing during the run.
 
     A stable line comes back below a few times the square root of the number of customers so far.
     """
+    if run["settled"]:
+        return
     counts = [name for name in run["groups"][0] if name.endswith("in_system")]
     least = {name: min(group[name][0] for group in run["groups"]) for name in counts}
     growing = [name for name in counts if least[name] > _DRIFT * math.sqrt(run["warm_up"])]
-    if growing and not run["settled"]:
+    if growing:
         # If the jam moves between stations, only a class or the whole keeps growing.
         parts = [name for name in growing if name != counts[0] and not name.startswith(REQUESTS)]
         stations = [name for name in parts if "classes[" not in name]

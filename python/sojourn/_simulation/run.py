@@ -29,6 +29,7 @@ from .adapter import Adapter, adapter_for
 from .bottleneck import name_bottleneck, short_run_for
 from .fits import doubts_of_fits
 from .idle_client import Outcome, run_without_client
+from .partial import completed_on_demand, omission_for
 from .plan import Plan, plan_of
 from .pools import require_pools_keep_up
 from .regimes import Collapse, RunCollapsed, Watch, collapse_of, simulate_healthy, words
@@ -90,7 +91,8 @@ def simulate(
         renovation: for several servers, the event that cuts cycles, in place of the pilot run's
             choice: `window` and `level`, and for Foss and Kalashnikov's own event also `drift`,
             `longest_service` and `shortest_gap`.
-        metrics: the figures that `rtol`, and the default length of a run, apply to.
+        metrics: the figures that `rtol`, and the default length of a run, apply to. The run
+            records only what they need. To read any other figure makes the same run once more.
 
     Raises:
         UnstableError: if the model is overloaded, its retries overload it from an empty start, or
@@ -227,10 +229,21 @@ def _steady_state(
                 progress=progress,
             )
 
+    def run_for_metrics(customers: int) -> Outcome:
+        # A system that may collapse is watched at all its stations.
+        omission = None if findings.collapse else omission_for(adapter, plan, metrics)
+        if omission is None:
+            return run_plan(plan, customers)
+        outcome = run_plan(omission.plan, customers)
+        groups = completed_on_demand(
+            outcome["groups"], omission, lambda: run_plan(plan, customers)["groups"]
+        )
+        return outcome | {"groups": groups}
+
     def run(customers: int) -> Result:
         if shortcut := run_without_client(adapter, customers, run_plan):
             return report(adapter, *shortcut, seed, findings)
-        outcome = run_plan(plan, customers)
+        outcome = run_for_metrics(customers)
         watch.require_healthy(outcome["groups"])
         return report(adapter, plan, outcome, seed, findings)
 

@@ -2,7 +2,7 @@
 
 use crate::engine::{Balancer, System};
 use crate::random::{Grid, Process, Sampler, Seed, Stream, Variates};
-pub use crate::recursions::Branch;
+pub use crate::recursions::{Branch, Recorded};
 use crate::recursions::{FifoFleet, FifoQueue, ForkJoin, OfferedWait, Recursion, Retrials};
 use crate::tallies::Bins;
 
@@ -28,6 +28,7 @@ pub enum FastPath {
     Fifo {
         service: Sampler,
         servers: usize,
+        recorded: Recorded,
     },
     Fleet {
         service: Sampler,
@@ -50,6 +51,8 @@ pub enum FastPath {
         branches: Vec<Branch>,
         shared: Option<Sampler>,
         branch_bits: u32,
+        /// Whether each branch has tallies of its own.
+        tallied: Vec<bool>,
     },
 }
 
@@ -59,8 +62,8 @@ impl FastPath {
         let (work, other) = (seed.of(Stream::Service, 0), seed.of(Stream::Patience, 0));
         let services = |law| Variates::new(law, work, grid);
         match self {
-            FastPath::Fifo { service, servers } => {
-                Box::new(FifoQueue::new(services(service), *servers, bins))
+            FastPath::Fifo { service, servers, recorded } => {
+                Box::new(FifoQueue::new(services(service), *servers, bins, *recorded))
             }
             FastPath::Fleet { service, servers, replicas, balancer } => {
                 let balancer = (*balancer, seed.of(Stream::Station, 0));
@@ -73,9 +76,9 @@ impl FastPath {
             FastPath::Retrial { service, servers, delay } => {
                 Box::new(Retrials::new(services(service), *servers, (delay, other, grid), bins))
             }
-            FastPath::ForkJoin { branches, shared, branch_bits } => {
+            FastPath::ForkJoin { branches, shared, branch_bits, tallied } => {
                 let bins = (bins, Bins { bits: *branch_bits, ..bins });
-                Box::new(ForkJoin::new(branches, shared.as_ref(), (work, grid), bins))
+                Box::new(ForkJoin::new(branches, shared.as_ref(), (work, grid), bins, tallied))
             }
         }
     }

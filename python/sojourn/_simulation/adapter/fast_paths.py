@@ -81,7 +81,7 @@ class _FifoQueue:
         if facility.retrial is not None:
             return fields | {"kind": "retrial", "delay": unit.law(facility.retrial)}
         if self._serves_all and not has_tiny_stays:
-            return fields | {"kind": "fifo"}
+            return fields | {"kind": "fifo", "counts": True, "responses": True}
         limits = {"capacity": facility.capacity, "patience": unit.optional(stream.patience)}
         return fields | limits | {"kind": "offered-wait"}
 
@@ -149,6 +149,7 @@ class _FullJoin:
             "branches": [self._branch_fields(branch, unit) for branch in self._branches],
             "shared": None if self._shared is None else unit.law(self._service_of(self._shared)),
             "branch_bits": bits_for(len(self._branches)),
+            "tallied": [True] * len(self._branches),
         }
 
     def _branch_fields(self, flow: Flow, unit: Unit) -> Fields:

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use pyo3::prelude::*;
 use sojourn_numerics::sampling::{Chain, Choice};
-use sojourn_simulation::model::{Branch, FastPath, Kind, Model};
+use sojourn_simulation::model::{Branch, FastPath, Kind, Model, Recorded};
 use sojourn_simulation::random::{Grid, Process, Sampler};
 use sojourn_simulation::tallies::Bins;
 
@@ -33,7 +33,11 @@ impl FromFields for Kind {
                 let system = FromFields::from_fields(f)?;
                 return Ok(Kind::Events { system, regenerating: f.get("regenerating")? });
             }
-            "fifo" => FastPath::Fifo { service: f.part("service")?, servers: f.get("servers")? },
+            "fifo" => FastPath::Fifo {
+                service: f.part("service")?,
+                servers: f.get("servers")?,
+                recorded: Recorded { counts: f.get("counts")?, responses: f.get("responses")? },
+            },
             "fleet" => FastPath::Fleet {
                 service: f.part("service")?,
                 servers: f.get("servers")?,
@@ -55,6 +59,7 @@ impl FromFields for Kind {
                 branches: f.parts("branches")?,
                 shared: f.optional("shared")?,
                 branch_bits: f.get("branch_bits")?,
+                tallied: f.get("tallied")?,
             },
             other => return Err(unknown("system", other)),
         };

@@ -12,14 +12,24 @@ use crate::random::Variates;
 use crate::tallies::{Bins, Group, Histogram, Occupancy, Uncounted};
 use crate::threads::Monitor;
 
+/// What is recorded besides the waits.
+#[derive(Clone, Copy)]
+pub struct Recorded {
+    pub counts: bool,
+    pub responses: bool,
+}
+
 pub struct FifoQueue {
     pub services: Variates,
     pub servers: Servers,
     /// The wait of the next customer, if there is one server.
     work: f64,
     wait: Histogram,
-    response: Histogram,
-    occupancy: Occupancy,
+    response: Option<Histogram>,
+    occupancy: Option<Occupancy>,
+    present: usize,
+    /// The customers since the last `close`.
+    served: usize,
     /// The departures that are known and still to come, in order.
     departures: Vec<f64>,
     arrivals: Vec<f64>,
@@ -28,14 +38,16 @@ pub struct FifoQueue {
 }
 
 impl FifoQueue {
-    pub fn new(services: Variates, servers: usize, bins: Bins) -> Self {
+    pub fn new(services: Variates, servers: usize, bins: Bins, recorded: Recorded) -> Self {
         FifoQueue {
             services,
             servers: Servers::idle(servers),
             work: 0.0,
             wait: Histogram::new(bins),
-            response: Histogram::new(bins),
-            occupancy: Occupancy::within(bins.tolerance),
+            response: recorded.responses.then(|| Histogram::new(bins)),
+            occupancy: recorded.counts.then(|| Occupancy::within(bins.tolerance)),
+            present: 0,
+            served: 0,
             departures: Vec::new(),
             arrivals: Vec::new(),
             waits: Vec::new(),
@@ -49,22 +61,24 @@ impl FifoQueue {
 /// Each step waits on the one before. So two are taken at once, and the idle cycles that remain
 /// go to counting the last block's values.
 #[inline(never)]
-fn lindley(
+fn lindley<const TALLIES: usize>(
     mut w: f64,
     (gaps, services): (&[f64], &[f64]),
     (arrivals, waits): (&mut [f64], &mut [f64]),
-    [mut first, mut second]: [Uncounted; 2],
+    mut tallies: [Uncounted; TALLIES],
 ) -> (f64, f64) {
     let (mut now, n) = (0.0, gaps.len());
     let inputs = gaps.as_chunks().0.iter().zip(services.as_chunks().0);
     let outputs = arrivals.as_chunks_mut().0.iter_mut().zip(waits.as_chunks_mut().0);
-    let bins = first.bins.as_chunks().0.iter().zip(second.bins.as_chunks().0);
-    for (((&[e0, e1], &[s0, s1]), (arrivals, waits)), bins) in inputs.zip(outputs).zip(bins) {
+    let bins: [&[[u32; 2]]; TALLIES] =
+        tallies.each_ref().map(|own| &own.bins.as_chunks().0[..n / 2]);
+    for (((&[e0, e1], &[s0, s1]), (arrivals, waits)), pair) in inputs.zip(outputs).zip(0..n / 2) {
         let (x0, x1) = (s0 - e0, s1 - e1);
         (*arrivals, *waits) = ([now, now + e0], [w, larger(w + x0, 0.0)]);
         (now, w) = (now + (e0 + e1), larger(w + (x0 + x1), larger(x1, 0.0)));
-        first.count(bins.0);
-        second.count(bins.1);
+        for (tally, bins) in tallies.iter_mut().zip(bins) {
+            tally.count(&bins[pair]);
+        }
     }
     if n % 2 == 1 {
         (arrivals[n - 1], waits[n - 1]) = (now, w);
@@ -73,38 +87,75 @@ fn lindley(
     (now, w)
 }
 
+impl FifoQueue {
+    /// Serves a block at the only server. Gives its horizon, and the number of departures by then
+    /// that `departures` leaves out, since nobody counts who is present.
+    fn serve_alone(&mut self, gaps: &[f64]) -> (f64, usize) {
+        let FifoQueue { work, departures, arrivals, waits, responses, .. } = self;
+        let (n, services) = (gaps.len(), self.services.take(gaps.len()));
+        let (inputs, outputs, wait) =
+            ((gaps, services), (&mut **arrivals, &mut **waits), &mut self.wait);
+        let horizon;
+        (horizon, *work) = match &mut self.response {
+            Some(response) => {
+                lindley(*work, inputs, outputs, [wait.uncounted(n), response.uncounted(n)])
+            }
+            None => lindley(*work, inputs, outputs, [wait.uncounted(n)]),
+        };
+        if self.response.is_some() {
+            add(waits, services, responses);
+        }
+        let departure = |i: usize| arrivals[i] + (waits[i] + services[i]);
+        let last_gone = || (0..n).rfind(|&i| departure(i) <= horizon);
+        let first = if self.occupancy.is_some() { 0 } else { last_gone().map_or(0, |i| i + 1) };
+        let customers = arrivals[first..].iter().zip(&waits[first..]).zip(&services[first..]);
+        vectorized(
+            #[inline(always)]
+            || departures.extend(customers.map(|((a, w), s)| a + (w + s))),
+        );
+        (horizon, first)
+    }
+
+    /// Serves a block at several servers, and gives its horizon.
+    fn serve_together(&mut self, gaps: &[f64]) -> f64 {
+        let FifoQueue { servers, departures, arrivals, waits, responses, .. } = self;
+        let (n, services) = (gaps.len(), self.services.take(gaps.len()));
+        let of_responses = self.response.as_mut().map(|response| response.uncounted(n));
+        let tallies = [self.wait.uncounted(n), of_responses.unwrap_or_default()];
+        let horizon = arrival_times(gaps, arrivals);
+        servers.serve((arrivals, horizon), services, waits, departures, tallies);
+        if self.response.is_some() {
+            add(waits, services, responses);
+        }
+        horizon
+    }
+}
+
 impl Recursion for FifoQueue {
     fn serve(&mut self, gaps: &[f64], _: &Monitor) -> Result<()> {
-        let FifoQueue { servers, work, departures, arrivals, waits, responses, .. } = self;
-        let (n, single) = (gaps.len(), servers.count() == 1);
-        let services = self.services.take(n);
-        for column in [&mut *arrivals, waits, responses] {
-            column.resize(n, 0.0);
+        for column in [&mut self.arrivals, &mut self.waits, &mut self.responses] {
+            column.resize(gaps.len(), 0.0);
         }
-        let tallies = [self.wait.uncounted(n), self.response.uncounted(n)];
-        let horizon;
-        if single {
-            (horizon, *work) = lindley(*work, (gaps, services), (arrivals, waits), tallies);
-            add(waits, services, responses);
-            vectorized(
-                #[inline(always)]
-                || departures.extend(arrivals.iter().zip(&*responses).map(|(a, r)| a + r)),
-            );
-        } else {
-            horizon = arrival_times(gaps, arrivals);
-            servers.serve((arrivals, horizon), services, waits, departures, tallies);
-            add(waits, services, responses);
-        }
+        let (horizon, left_out) = match self.servers.count() {
+            1 => self.serve_alone(gaps),
+            _ => (self.serve_together(gaps), 0),
+        };
         self.wait.record(&self.waits);
-        self.response.record(&self.responses);
+        if let Some(response) = &mut self.response {
+            response.record(&self.responses);
+        }
         let gone = self.departures.partition_point(|&time| time <= horizon);
-        self.occupancy.sweep(&self.arrivals, &self.departures[..gone], horizon);
+        if let Some(occupancy) = &mut self.occupancy {
+            occupancy.sweep(&self.arrivals, &self.departures[..gone], horizon);
+        }
         carry_over(&mut self.departures, gone, horizon);
+        self.present = self.present + gaps.len() - gone - left_out;
+        self.served += gaps.len();
         Ok(())
     }
 
     fn present(&self) -> usize {
-        self.occupancy.level()
+        self.present
     }
 
     fn backlog(&self) -> f64 {
@@ -112,13 +163,13 @@ impl Recursion for FifoQueue {
     }
 
     fn close(&mut self) -> Group {
-        Group {
-            times: vec![
-                ("wait".into(), self.wait.close()),
-                ("response".into(), self.response.close()),
-            ],
-            counts: vec![("in_system".into(), self.occupancy.close())],
-            ..Group::default()
+        let (mut group, served) = (Group::default(), std::mem::take(&mut self.served));
+        group.times.push(("wait".into(), self.wait.close()));
+        group.times.extend(self.response.as_mut().map(|own| ("response".into(), own.close())));
+        match &mut self.occupancy {
+            Some(occupancy) => group.counts.push(("in_system".into(), occupancy.close())),
+            None => group.sums.push(("arrivals".into(), served as f64)),
         }
+        group
     }
 }

@@ -51,6 +51,8 @@ impl Tallies {
 
 pub struct ForkJoin {
     branches: Vec<(Node, Tallies)>,
+    /// Whether each branch is tallied. The tallies of the others stay empty.
+    tallied: Vec<bool>,
     shared: Option<(Lindley, Tallies)>,
     join: Join,
     whole: Tallies,
@@ -69,6 +71,7 @@ impl ForkJoin {
         shared: Option<&Sampler>,
         (seed, grid): (Seed, Grid),
         (bins, part_bins): (Bins, Bins),
+        tallied: &[bool],
     ) -> Self {
         let branch = |(i, branch): (usize, &Branch)| {
             let tallies = Tallies::new(matches!(branch, Branch::Queue(_)), part_bins);
@@ -78,6 +81,7 @@ impl ForkJoin {
             branches: branches.iter().enumerate().map(branch).collect(),
             shared: shared
                 .map(|law| (Lindley::new(law, seed.child(0), grid), Tallies::new(true, bins))),
+            tallied: tallied.to_vec(),
             join: Join::new(branches.len()),
             whole: Tallies::new(false, bins),
             join_wait: Histogram::new(bins),
@@ -98,12 +102,14 @@ impl Recursion for ForkJoin {
         entries.jobs.extend(first_job..first_job + gaps.len());
         arrived.times.extend(&entries.times);
 
-        for (node, tallies) in &mut self.branches {
+        for ((node, tallies), &is_tallied) in self.branches.iter_mut().zip(&self.tallied) {
             node.pass(entries, horizon, exits, monitor)?;
-            tallies.occupancy.sweep(&entries.times, &exits.times, horizon);
-            match node {
-                Node::Queue(queue) => tallies.record_queue(queue),
-                _ => tallies.record_exits(exits, arrived),
+            if is_tallied {
+                tallies.occupancy.sweep(&entries.times, &exits.times, horizon);
+                match node {
+                    Node::Queue(queue) => tallies.record_queue(queue),
+                    _ => tallies.record_exits(exits, arrived),
+                }
             }
             match self.shared {
                 Some(_) => merging.extend(exits.iter()),

@@ -16,7 +16,7 @@ use std::any::Any;
 
 pub use branches::Branch;
 pub use fifo_fleet::FifoFleet;
-pub use fifo_queue::FifoQueue;
+pub use fifo_queue::{FifoQueue, Recorded};
 pub use fork_join::ForkJoin;
 pub use kiefer_wolfowitz::Servers;
 pub use offered_wait::OfferedWait;

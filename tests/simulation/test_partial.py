@@ -1,0 +1,51 @@
+"""A run for certain `metrics` records less, and gives the figures of the complete run."""
+
+import pickle
+
+import pytest
+
+import sojourn as sj
+from sojourn import _core
+
+P, M = sj.Poisson(rate=1), sj.Exponential(mean=0.8)
+CLASSES = {name: sj.CustomerClass(sj.Poisson(rate=0.4), M) for name in "ab"}
+TIERS = {"web": sj.Station(M), "db": sj.Station(M, servers=2, patience=3)}
+CASES = [
+    (sj.Queue(P, M), "wait.p99"),
+    (sj.Queue(sj.Batch(gaps=sj.Deterministic(value=2), size=2), M), "response.mean"),
+    (sj.Queue(sj.Poisson(rate=5), M, servers=5), "service_level(1)"),
+    (sj.ForkJoin(P, [M, sj.Series([M, M]), M]), "branches[1].response.p90"),
+    (sj.MultiClass(CLASSES), "classes[b].wait.mean"),
+    (sj.Network(TIERS, {"web": {"db": 1}}, classes=CLASSES), "stations[db].classes[a].wait.mean"),
+    (sj.Network(TIERS, {"web": {"db": 1}}, users=3), "throughput"),
+    (
+        sj.Network(TIERS, {"web": {"db": 1}}, classes=CLASSES, client=sj.Client(timeout=9)),
+        "goodput",
+    ),
+]
+
+
+@pytest.mark.parametrize(("model", "metric"), CASES)
+def test_any_other_figure_comes_from_one_more_run_with_the_same_digits(model, metric, monkeypatch):
+    options = {"customers": 50_000, "seed": 3, "threads": 1}
+    complete = sj.simulate(model, **options)
+    runs, run = [], _core.simulate
+    monkeypatch.setattr(_core, "simulate", lambda *a, **k: runs.append(1) or run(*a, **k))
+
+    partial = sj.simulate(model, metrics=[metric], **options)
+    assert (partial[metric], partial.interval(metric)) == (
+        complete[metric],
+        complete.interval(metric),
+    )
+    assert len(runs) == 1
+    assert partial.to_dict() == complete.to_dict()
+    assert len(runs) == 2
+
+
+@pytest.mark.parametrize(("model", "metric"), [CASES[0], CASES[4]])
+def test_a_pickle_holds_the_complete_run(model, metric, monkeypatch):
+    stored = pickle.dumps(sj.simulate(model, metrics=[metric], customers=20_000, seed=1))
+    expected = sj.simulate(model, customers=20_000, seed=1).to_dict()
+    monkeypatch.delattr(_core, "simulate")
+    assert pickle.loads(stored).to_dict() == expected
+    assert b"partial" not in stored
