@@ -45,8 +45,8 @@ def omission_for(adapter: Adapter, plan: Plan, metrics: Sequence[str]) -> Omissi
     needed = {metric.place for metric in asked}
     if any(metric.quantity in ("utilization", "mean_tries") for metric in asked):
         return None  # These draw on other places than their own.
-    if adapter.system.has_users:
-        needed |= {each.place for each in adapter.system.classes}  # The bottleneck rests on them.
+    if adapter.system.is_network:
+        needed |= {each.place for each in adapter.system.classes}  # The notes rest on them.
     places = tuple(place for place in places_of(adapter.system) if place not in needed)
     if not places or kind not in ("events", "fork-join"):
         return None

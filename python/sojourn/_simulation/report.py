@@ -29,6 +29,8 @@ class Findings(NamedTuple):
     held_load: float = 0.0
     """The highest load of a pool whose workers are held for calls."""
     collapse: Collapse | None = None
+    keeps_up: bool = False
+    """Whether the same model with fewer servers was seen to keep up."""
 
     @property
     def to_relax(self) -> Need:

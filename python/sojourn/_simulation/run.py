@@ -135,7 +135,7 @@ def simulate(
         def short_run(other: Model) -> Result:
             # Relief can only end a collapse, so a model without one needs no new search.
             collapse = _collapse_with_figures(other) if findings.collapse else None
-            return _run(other, fewer, Findings(collapse=collapse), None, of_short_run)
+            return _run(other, fewer, Findings(0.0, collapse, keeps_up=True), None, of_short_run)
 
         name_bottleneck(result, asked, short_run)
     if findings.collapse and findings.collapse.healthy and WARNS_OF_REGIMES.get():
@@ -174,7 +174,7 @@ def _run(
         return simulate_healthy(model, customers, collapse, **options)
     try:
         if model._schedules:
-            result = simulate_cycle(model, customers, **options)
+            result = simulate_cycle(model, customers, findings.keeps_up, **options)
         else:
             result = _steady_state(adapter_for(model), customers, findings, renovation, **options)
     except Standstill as stopped:

@@ -12,7 +12,7 @@ from ..._results.stored import Origin
 from ..._results.timeline import Window
 from ..adapter import SCOPE
 from .adapter import ThroughTime
-from .replications import FEWEST, Replications, Selection
+from .replications import Replications, Selection
 
 _RELAXATIONS = 12
 """The length of the warm-up, in relaxation times."""
@@ -49,11 +49,12 @@ def _forgetting(adapter: ThroughTime) -> float:
     return _RELAXATIONS * max(adapter.relaxation, adapter.memory)
 
 
-def simulate_cycle(model: Model, customers: int | None, **options: Any) -> Result:
+def simulate_cycle(model: Model, customers: int | None, keeps_up: bool, **options: Any) -> Result:
+    """`keeps_up` says that no line need be watched for growth."""
     period, adapter = common_period(model._schedules), ThroughTime(model)
     warm_up = math.ceil(_forgetting(adapter) / (adapter.rate * period)) + 1
     watched = _WATCHED * warm_up * period
-    if adapter.may_drift:
+    if adapter.may_drift and not keeps_up:
         _require_no_drift(model, warm_up * period, watched, options["seed"])
     window = warm_up * period, warm_up * period + watched
     result = long_run_window(model, window, customers, options)
@@ -86,7 +87,7 @@ def long_run_window(
 
 def _require_no_drift(model: Model, start: float, length: float, seed: int) -> None:
     """Raises if some line is still growing after the warm-up."""
-    course = Replications(model, 0, replications=FEWEST, seed=seed)
+    course = Replications(model, 0, replications=2 * _FEWEST_REPLICATIONS, seed=seed)
     early, late = course.windows([start, start + length / 2, start + length], ())
     stations_first = sorted(model._places, key=lambda place: place.group == "classes")
     for place in (*stations_first, None):
