@@ -79,6 +79,33 @@ def test_the_chart_follows_pollaczek_and_khinchine(analyze, tmp_path):
         assert point["metrics"]["first_token.mean"] == approx(0.1 + wait, rel=0.05)
 
 
+def test_a_target_for_one_class_sees_its_priority():
+    trace = sj.Trace(
+        2.0 * np.arange(10), classes=["a", "b"] * 5, prompts=[5] * 10, outputs=[10] * 10
+    )
+    server = {"service": sj.LanguageModel(step_time=0.1, token_time=0), "servers": 1}
+    metric = "classes[a].wait.mean"
+    found = sj.analyze(trace, **server, discipline="priority", at_most={metric: 1}).to_dict()
+    # Cobham's formula: the work in service, over 1 less the load of this class.
+    assert found["independent"]["metrics"][metric] == approx(0.25 / 0.75, rel=0.05)
+
+
+def test_a_log_without_counts_takes_those_of_the_benchmark(analyze, bench, tmp_path):
+    log = tmp_path / "arrivals.csv"
+    pd.DataFrame({"time": 10.0 * np.arange(300)}).to_csv(log, index=False)
+    found = analyze(log, "--benchmark", bench, "--servers", 8)
+    assert found["replay"]["metrics"]["per_token.mean"] == approx(GPU.step_time, rel=0.04)
+
+
+def test_a_model_file_with_a_language_model_is_sized(cli, tmp_path):
+    gpu = sj.LanguageModel(step_time=0.1, token_time=0, prompt=5, output=10)
+    path = tmp_path / "model.json"
+    path.write_text(json.dumps(sj.Queue(sj.Poisson(rate=2.5), gpu).to_dict()))
+    target = ("--at-most", "first_token.mean=10", "--customers", 20_000)
+    code, text, errors = cli("size", path, "--vary", "replicas", *target, "--json")
+    assert (code, json.loads(text)["value"]) == (0, 3), errors
+
+
 def test_a_benchmark_gives_its_server_and_a_page(cli, bench, tmp_path):
     targets = ("--at-most", "first_token.p99=300ms", "--at-most", "per_token.p99=40ms")
     page = tmp_path / "report.html"
@@ -133,6 +160,7 @@ def test_size_and_sweep_fit_a_benchmark_for_another_log(cli, bench, tmp_path):
         (("--service", "exponential(mean=1)"), "must be a LanguageModel"),
         (("--service", ONE_AT_A_TIME, "--rate", 2, "--traffic", 2), "rate and traffic"),
         (("--service", ONE_AT_A_TIME, "--memory", 8, "--block", 4), "memory"),
+        (("--rate", 1, "--observed-servers", 8), "as --servers"),
         (("--service", ONE_AT_A_TIME, "--closed"), "Leave out closed"),
     ],
 )

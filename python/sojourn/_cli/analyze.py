@@ -124,6 +124,11 @@ def analyze(
         spread=spread,
         language=replace(language, service=distribution("service", service), rate=rate),
     )
+    if question.is_of_tokens and flags["observed_servers"]:
+        raise ModelError(
+            "--observed-servers is for requests that each hold a server. For a language model, "
+            "give the most requests that a replica runs at once as --servers"
+        )
     if report is not None:
         check_destination(report)
     if question.suits_trees and not flags["observed_servers"]:

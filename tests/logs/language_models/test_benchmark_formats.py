@@ -181,7 +181,7 @@ def test_a_public_trace_has_arrivals_and_counts(text, times):
     assert (trace.prompts.tolist(), trace.outputs.tolist()) == (PROMPTS, OUTPUTS)
 
 
-def test_sent_is_a_time_only_beside_first_tokens():
+def test_sent_is_a_time_only_beside_token_counts():
     trace = read("sent,prompt_tokens,output_tokens,first_token_at,done_at\n1,12,4,1.25,2\n")
     assert (trace.times[0], trace.first_tokens[0], trace.durations[0]) == (1, 0.25, 1)
     assert read("time,sent,duration\n1,4096,2\n").times.tolist() == [1]

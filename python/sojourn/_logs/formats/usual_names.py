@@ -36,7 +36,7 @@ FIRST_TOKENS = (
 SENDS = ("sent", "sent_at", "send_time", "request_start", "request_start_time")
 LAST_TOKENS = ("done", "done_at", "last_token_at", "last_token_time", "request_end_time")
 LATENCIES = ("e2e_latency", "e2el", "end_to_end_latency", "request_latency", "total_time")
-"""These three name times only in a table with first tokens. Elsewhere "sent" may count bytes."""
+"""These three name times only in a table with token counts. Elsewhere "sent" may count bytes."""
 INSTANCES = (
     *("replica", "replica_id", "replica_name", "pod", "pod_name", "kubernetes.pod_name"),
     *("instance", "instance_id", "container_id", "container", "container_name", "hostname"),

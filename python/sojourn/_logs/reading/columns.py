@@ -184,7 +184,7 @@ def _by_name(table: Table, named: Columns) -> Columns:
     if not (time or start or end or gaps) and LOGGED_AT in table.names:
         time, end = (None, LOGGED_AT) if duration else (LOGGED_AT, None)
 
-    if not named.names and table.like(usual.FIRST_TOKENS):
+    if not named.names and table.like(usual.PROMPTS) and table.like(usual.OUTPUTS):
         time = time or only(usual.SENDS)
         if not (duration or end or candidates):
             end = only(usual.LAST_TOKENS)

@@ -6,28 +6,24 @@ Poisson arrivals at the log's rate that go on for ever, with the log's prompts a
 """
 
 import math
-import warnings
-from dataclasses import asdict, dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ..._errors import AccuracyWarning, ModelError, SojournError, UnstableError
-from ..._laws.arrivals import Poisson
+from ..._errors import ModelError
 from ..._laws.language_fit import Usage
 from ..._logs.fleet.presence import presence_in
-from ..._logs.replay.verb import replay_as_told
+from ..._logs.replay.language import with_logged_tokens
 from ..._logs.trace import Trace
 from ..._logs.wording import spelt
-from ..._models.queue import Queue
+from ..._models.facility import PRIORITIES
 from ..._models.servers.language import LanguageMix
-from ..._planning.size import size
+from ..._results.metrics import parse_metric
 from ..._results.result import Result
-from ..._solving.solve import solve
 from ..._types import lazy
-from ..analysis import SEED
-from ..question import Question, Targets
+from ..question import Question
 from .server import server_for
+from .views import Count, View, replay_view, steady_view
 
 METRICS = tuple(
     f"{time}.{figure}"
@@ -40,55 +36,6 @@ _LONG_ENOUGH = 20
 """A replay stands for lasting traffic if its arrivals span so many mean responses."""
 _REQUESTS = (40_000, 400_000)
 """The shortest and the longest simulation of the steady view."""
-
-
-class Count(NamedTuple):
-    """The fewest replicas that meet the targets, or else why there is no such number."""
-
-    needed: int | None = None
-    unmet: str | None = None
-
-
-@dataclass
-class View:
-    """One way to get the figures for a number of replicas and a rate of requests."""
-
-    subject: Trace | Queue
-    rate: float
-    """The requests a second in the subject as it stands."""
-    options: dict[str, Any]
-    _results: dict[tuple[int, float], Result | None] = field(default_factory=dict)
-
-    def on(self, replicas: int, rate: float) -> Result | None:
-        """The figures, or None if there is no steady state."""
-        if (replicas, rate) not in self._results:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", AccuracyWarning)
-                self._results[replicas, rate] = self._run(replicas, rate)
-        return self._results[replicas, rate]
-
-    def _run(self, replicas: int, rate: float) -> Result | None:
-        subject, options = self._at(rate)
-        if isinstance(subject, Trace):
-            return replay_as_told(subject, replicas=replicas, **options)
-        try:
-            return solve(subject._replace(replicas=replicas), **options)
-        except UnstableError:
-            return None
-
-    def _at(self, rate: float) -> tuple[Trace | Queue, dict[str, Any]]:
-        if isinstance(self.subject, Trace):
-            return self.subject, self.options | {"traffic": rate / self.rate}
-        return self.subject._replace(arrivals=Poisson(rate=rate)._as_seconds()), self.options
-
-    def fewest_replicas(self, rate: float, targets: Targets) -> Count:
-        subject, options = self._at(rate)
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", AccuracyWarning)
-                return Count(int(size(subject, "replicas", **asdict(targets), **options).value))
-        except SojournError as error:
-            return Count(None, str(error))
 
 
 class LanguageAnalysis:
@@ -104,7 +51,7 @@ class LanguageAnalysis:
         if question.servers is not None:
             settings["servers"] = question.servers
         self.server = server_for(trace, asked.service, asked.benchmark, settings)
-        self.model = self.server.model.replace(prompt=trace.prompts, output=trace.outputs)
+        self.model = with_logged_tokens(self.server.model, trace)
         usual = [each for each in METRICS if self._has_later_tokens or "per_token" not in each]
         self.metrics = list(dict.fromkeys([*(question.metrics or usual), *self.targeted]))
 
@@ -175,17 +122,18 @@ class LanguageAnalysis:
         return {"servers": self.server.places, "balancer": "round-robin", **station}
 
     def _steady(self) -> View:
-        arrivals = Poisson(rate=self.rate)._as_seconds()
         # The run must be long against a response, in which many requests arrive.
         requests = np.clip(200 * self.rate * self.model.mean(), *_REQUESTS)
-        options = {"seed": SEED, "customers": int(requests)}
-        return View(Queue(arrivals, self.model, **self.station), self.rate, options)
+        has_places = any(parse_metric(name).place for name in self.metrics)
+        tells_classes_apart = has_places or self.station.get("discipline") in PRIORITIES
+        classes = self.trace._classes if tells_classes_apart else None
+        return steady_view(self.model, classes, self.station, int(requests))
 
     def _replay(self) -> View | None:
         if not self.is_traffic:
             return None
-        options = {"service": self.server.model, "spread": self.question.spread, "seed": SEED}
-        return View(self.trace, self.logged_rate, self.station | options)
+        options = self.station | {"service": self.server.model, "spread": self.question.spread}
+        return replay_view(self.trace, self.logged_rate, options)
 
     def _sized(self, view: View | None) -> Count:
         return view.fewest_replicas(self.rate, self.targets) if view and self.targets else Count()

@@ -19,7 +19,8 @@ from ..document import Document, Rows, Section
 from ..windows import Window, round_width, windows
 from ..words import figure, length_of_time
 from . import words
-from .analysis import Count, LanguageAnalysis, View
+from .analysis import LanguageAnalysis
+from .views import Count, View
 
 _NO_TEXTBOOK = "M/M/c knows nothing of batches or tokens, so it is not computed."
 _NO_REPLAY = "The log's arrivals are no traffic, so they are not replayed."
@@ -104,8 +105,9 @@ class LanguageReport:
         a = self.analysis
         if self._replayed is None:
             return None
-        assert a.trace._tokens is not None
-        alone = a.model._time_alone(*(np.asarray(each, float) for each in a.trace._tokens[:2]))
+        alone = np.ones(len(a.trace))
+        if tokens := a.trace._tokens:
+            alone = a.model._time_alone(tokens.prompts.astype(float), tokens.outputs.astype(float))
         times = (a.trace.times - a.trace.times[0]) * (a.logged_rate / a.rate)
         start = a.trace.start if a.rate == a.logged_rate else None
         return Trace(times, alone / alone.mean() / a.capacity, start=start)

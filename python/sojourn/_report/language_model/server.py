@@ -1,5 +1,6 @@
 """The server on which a log of tokens is replayed: one that is given, or fitted to a benchmark."""
 
+import math
 import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -49,7 +50,8 @@ def server_for(
     `settings` has those of `servers`, `token_budget`, `memory` and `block` that the user gave.
     """
     given = {name: checks.whole(name, value) for name, value in settings.items()}
-    if trace._tokens is None:
+    brings_counts = benchmark is not None or getattr(service, "prompt", None) is not None
+    if trace._tokens is None and not brings_counts:
         raise ModelError(
             f"{trace._recording.name} has no token counts. Name their columns with "
             f"{spelt('prompt')} and {spelt('output')}."
@@ -66,6 +68,8 @@ def server_for(
             f"name it with {spelt('duration')}."
         )
     if benchmark is None:
+        if trace._observed and trace._observed.servers < math.inf:
+            given.setdefault("servers", int(trace._observed.servers))
         return _fitted(trace, given)
     server = _fitted(benchmark, given)
     doubts = (f"In {server.benchmark}: {each}" for each in benchmark._recording.caveats)

@@ -10,8 +10,9 @@ from ..decision import no_count, with_unit
 from ..document import Rows
 from ..verdict import MOST_CLASSES
 from ..words import figure, length_of_time, series
-from .analysis import LanguageAnalysis, View
+from .analysis import LanguageAnalysis
 from .server import settings_in_words
+from .views import View
 
 _MEANINGS = {
     "step_time": "the least time of a step",
@@ -104,10 +105,12 @@ def caveats(a: LanguageAnalysis) -> list[str]:
 
 
 def summary(a: LanguageAnalysis) -> str:
-    assert a.trace._tokens is not None
-    prompts, outputs, _ = a.trace._tokens
     pacing = a.trace._recording.pacing or "at once"
     sent = f"in {length_of_time(a.span)}" if a.is_traffic else f"sent {pacing}"
+    if a.trace._tokens is None:
+        requests = counted(len(a.trace), "request")
+        return f"The log has {requests} {sent}. It counts no tokens, so those are drawn at random."
+    prompts, outputs, _ = a.trace._tokens
     return (
         f"The log has {counted(len(a.trace), 'request')} {sent}, with {figure(prompts.mean())} "
         f"tokens of prompt and {figure(outputs.mean())} of output on average."
