@@ -549,6 +549,7 @@ def replay_trees(
     clients: list[dict[str, Any]],
     client_codes: Ints | None,
     seed: int,
+    classes: Ints | None = None,
 ) -> dict[str, Any] | None: ...
 def replay_in_order(
     times: Floats, durations: Floats, servers: int, capacity: int | None, replicas: int = 1

@@ -483,7 +483,7 @@ def check(question, targets):
         sides[side][name] = limit
     first = passing(targets, len(question.values))[0]
     best, vary = question.values[first], question.vary
-    is_greatest = vary.endswith(("arrival_rate", "traffic", "users", "target"))
+    is_greatest = vary.endswith(("arrival_rate", "traffic", "users", "target", "batching.least"))
     try:
         found = sj.size(question.subject, vary, **sides, **question.options)
     except sj.ModelError as error:
@@ -513,10 +513,10 @@ def check(question, targets):
         assert more <= less * (1 + 1e-6), (sides, best, found)
 
 
-def check_seed(kind, seed, questions=3):
+def check_seed(kind, seed, questions=3, kinds=KINDS):
     """Checks some targets of one random model, and returns how many."""
     draw = Draw(f"{kind} {seed}")
-    question = KINDS[kind](draw)
+    question = kinds[kind](draw)
     try:
         results = results_of(question)
     except sj.MethodError:

@@ -25,6 +25,10 @@ VALUES = {
     "balancer_count": 2,
     "pace": 1.5,
     "holds": False,
+    "when_full": "block",
+    "balking": [0, 0, 1],
+    "pools": {"quick": sj.Pool(1, pace=2), "slow": sj.Pool(2, pace=0.5)},
+    "batching": sj.Batching(3, delay=0.4),
     "autoscaler": sj.Autoscaler(0.6, most=4, every=1, cooldown=2),
 }
 TRACE = sj.Trace([0, 0.1, 0.2, 0.3, 0.4, 0.5, 4.1, 4.25], [1, 2, 1, 3, 1, 1, 2, 1])

@@ -8,6 +8,7 @@ import typer
 from .._errors import ModelError, shown
 from .._logs.trace import Trace
 from .._models.files.file_form import number_in
+from .._planning.cautions import only_in_notes
 from .._planning.size import size as size_model
 from .._planning.targets import as_targets
 from .._results.metrics import parse_metric
@@ -149,14 +150,15 @@ def size(
     for name in metric or ():
         parse_metric(name)
     options = {"customers": customers, "replications": replications, "seed": seed}
-    sizing = size_model(
-        given.subject,
-        variable_name(vary),
-        at_most=_written_targets(at_most),
-        at_least=_written_targets(at_least),
-        costs=_costs(cost),
-        **run_options(given, method, **options, **window_options(between, start)),
-    )
+    with only_in_notes(not json):
+        sizing = size_model(
+            given.subject,
+            variable_name(vary),
+            at_most=_written_targets(at_most),
+            at_least=_written_targets(at_least),
+            costs=_costs(cost),
+            **run_options(given, method, **options, **window_options(between, start)),
+        )
     if json:
         print_json(sizing.to_dict(metric))
     else:

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from .._models.model import Model
+from .._planning.cautions import only_in_notes
 from .._results.metrics import parse_metric
 from .._results.table import as_text
 from .._solving.solve import solve as solve_model
@@ -38,7 +39,8 @@ def solve(
     options: dict[str, Any] = {"customers": customers, "rtol": rtol, "seed": seed}
     if metric and method in ("auto", "simulation"):
         options["metrics"] = metric
-    result = solve_model(model, method, **{k: v for k, v in options.items() if v is not None})
+    with only_in_notes(not json):
+        result = solve_model(model, method, **{k: v for k, v in options.items() if v is not None})
     if json:
         print_json(result.to_dict(metric or None))
     else:

@@ -11,6 +11,8 @@ from typing import Annotated, Any
 import typer
 
 from .._errors import ModelError, shown
+from .._models.model import Model
+from .._planning.cautions import only_in_notes
 from .._planning.quantities import OF_A_CLIENT, quantity_of
 from .._planning.sweep import Job, prepare, tabulate
 from .._results.result import FORMAT, json_number
@@ -83,8 +85,8 @@ def sweep(
     values = {name: [cell.value for cell in cells] for name, cells in axes.items()}
     job, points = prepare(given.subject, values, metric or USUAL_METRICS, options)
     if not metric:
-        job = job._replace(metrics=_usual_metrics(job))
-    with _executor(jobs, scheduler) as executor:
+        job = job._replace(metrics=_usual_metrics(job, given))
+    with _executor(jobs, scheduler) as executor, only_in_notes():
         table = tabulate(job, points, executor)
     for name, cells in zip(axes, zip(*product(*axes.values()), strict=True), strict=True):
         table[name] = [cell.label for cell in cells]
@@ -106,7 +108,7 @@ def sweep(
         print(f"{failed:,} of {len(rows):,} points failed; see their status.", file=sys.stderr)
 
 
-def _usual_metrics(job: Job) -> tuple[str, ...]:
+def _usual_metrics(job: Job, given: Given) -> tuple[str, ...]:
     """What to show unasked. The settings of an autoscaler trade the tail against the cost."""
     scaled = (name.rpartition("autoscaler.")[0] for name in job.names if "autoscaler." in name)
     costs = job.subject.costs or tuple(dict.fromkeys(f"{each}running.mean" for each in scaled))
@@ -115,8 +117,20 @@ def _usual_metrics(job: Job) -> tuple[str, ...]:
         times = ["first_token.p99", "per_token.p99"]
     if job.subject.has_client or any(quantity_of(name) in OF_A_CLIENT for name in job.names):
         return (*times, "prob_fail", "goodput", "mean_tries", *costs)
-    is_whole_response = in_steps or costs or job.subject.has_calls
-    return ("response.mean", *times, *costs) if is_whole_response else job.metrics
+    if in_steps or costs or job.subject.has_calls:
+        return ("response.mean", *times, *costs)
+    if isinstance(model := given.subject, Model) and not model._system.is_one_queue:
+        return _metrics_of_trips(model)
+    can_balk = "balking" in (*job.names, *given.options) or getattr(model, "balking", None)
+    return (*job.metrics, "prob_loss") if can_balk else job.metrics
+
+
+def _metrics_of_trips(model: Model) -> tuple[str, ...]:
+    """A trip through several stations has no one wait. What a buffer buys is throughput."""
+    names = model._main_metrics()
+    if any(node.facility.when_full == "block" for node in model._system.stations):
+        names.append("throughput")
+    return tuple(dict.fromkeys(names))
 
 
 def _cell(value: object, digits: int) -> str:

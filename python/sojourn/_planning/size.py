@@ -1,14 +1,13 @@
 """`size`: the value of one quantity that just meets every target."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
-from .._errors import AccuracyWarning, ModelError
+from .._errors import ModelError
 from .._logs.trace import Trace
 from .._models.model import Model
-from .._simulation.run import WARNS_OF_REGIMES
 from .allocation import allocate
+from .cautions import cautions_of, only_in_notes, warn_of
 from .finding import Finder, Found
 from .reach import require_reachable
 from .sizing import Sizing
@@ -74,16 +73,12 @@ def size(
     for target in targets:
         require_reachable(subject, vary, target)
     # Of all the values that are tried, only the answer is warned of.
-    token = WARNS_OF_REGIMES.set(False)
-    try:
+    with only_in_notes():
         if is_allocation:
             sizing = allocate(subject, vary, targets, options, costs)
         else:
             sizing = _search(subject, vary, targets, options)
-    finally:
-        WARNS_OF_REGIMES.reset(token)
-    for text in filter(None, (sizing.result._alert, *sizing.result._warnings)):
-        warnings.warn(text, AccuracyWarning, stacklevel=2)
+    warn_of(cautions_of(sizing.result), stacklevel=2)
     return sizing
 
 

@@ -21,6 +21,7 @@ from .._models.model import Model
 from .._models.station_arguments import ARGUMENTS
 from .._progress import progress
 from .._results.metrics import parse_metric
+from .cautions import cautions_of, only_in_notes, warn_of
 from .quantities import quantity_of
 from .subjects import as_subject
 from .subjects.base import Subject
@@ -50,11 +51,12 @@ class Job(NamedTuple):
         doubts: tuple[str, ...] = ()
         try:
             subject = self.subject.with_values(dict(zip(self.names, point, strict=True)))
-            result = subject.evaluate(self.options)
+            with only_in_notes():
+                result = subject.evaluate(self.options)
         except (SojournError, MemoryError) as error:
             reasons.append(str(error) or "out of memory")
         else:
-            kind, doubts = result.kind, result._warnings
+            kind, doubts = result.kind, cautions_of(result)
             for column, name in enumerate(self.metrics):
                 try:
                     figures[column] = result[name]
@@ -165,7 +167,8 @@ def tabulate(job: Job, points: list[Point], executor: Any) -> "pd.DataFrame":
         [(*point, *rows[index][:-1]) for index, point in enumerate(points)],
         columns=[*job.names, *job.metrics, "kind", "status"],
     )
-    doubts = _doubts(job, points, [rows[index][-1] for index in range(len(points))])
+    doubts = list(_doubts(job, points, [rows[index][-1] for index in range(len(points))]))
+    warn_of(doubts if job.subject.has_steady_state else (), stacklevel=3)
     table.attrs["notes"] = list(dict.fromkeys((*doubts, *_notes(job, points))))
     # A subclass would change the type that pickles and comparisons see.
     vars(table)["plot"] = SweepPlot(table, job.names, job.metrics)

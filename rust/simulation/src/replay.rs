@@ -27,8 +27,8 @@ pub fn replay(
 ) -> Result<Records> {
     let sink = Requests::new(&station, log.times.len(), log.users.is_some());
     let system = one_station(station, None, log);
-    let (sink, end) = run(&system, patience, log, sink, seed, |_, _| false)?;
-    let mut records = sink.close(end);
+    let (sink, end, standstills) = run(&system, patience, log, sink, seed, |_, _| false)?;
+    let mut records = Records { standstills, ..sink.close(end) };
     restore_digits(&mut records, &system.stations[0], log.durations.iter().copied());
     Ok(records)
 }
@@ -43,7 +43,7 @@ pub fn replay_tries(
 ) -> Result<Option<Tried>> {
     let (sink, mut is_cut_short) = (Tries::new(&station, log.times.len()), false);
     let system = one_station(station, Some(client), log);
-    let (sink, end) = run(&system, patience, log, sink, seed, |sink, present| {
+    let (sink, end, standstills) = run(&system, patience, log, sink, seed, |sink, present| {
         is_cut_short = has_run_away(log.times.len(), sink.count(), present);
         is_cut_short
     })?;
@@ -51,6 +51,7 @@ pub fn replay_tries(
         return Ok(None);
     }
     let mut tried = sink.close(end);
+    tried.tries.standstills = standstills;
     let durations = tried.rows.iter().map(|&row| log.durations[row as usize]);
     restore_digits(&mut tried.tries, &system.stations[0], durations);
     Ok(Some(tried))
@@ -64,8 +65,8 @@ pub(crate) fn has_run_away(rows: usize, visits: usize, present: usize) -> bool {
         || present > SPARE_PRESENT + in_proportion
 }
 
-/// Runs a log to its end, and gives the sink and the time. `must_stop` is asked now and then, with
-/// the number present.
+/// Runs a log to its end, and gives the sink, the time and the `standstills` of its records.
+/// `must_stop` is asked now and then, with the number present.
 fn run<S: Sink>(
     system: &System,
     patience: Option<Sampler>,
@@ -73,7 +74,7 @@ fn run<S: Sink>(
     sink: S,
     seed: Seed,
     mut must_stop: impl FnMut(&S, usize) -> bool,
-) -> Result<(S, f64)> {
+) -> Result<(S, f64, usize)> {
     log.check()?;
     if system.stations[0].servers == 0 {
         return Err(Error::Input("a replay needs a server".into()));
@@ -88,6 +89,7 @@ fn run<S: Sink>(
     let mut engine =
         Engine::new(system, workload, observer, &random, Ties::counted_from(log.origin()));
 
+    let mut standstills = 0;
     for events in 0_u64.. {
         if events.is_multiple_of(EVENTS_BETWEEN_CHECKS) {
             interrupt::check()?;
@@ -99,6 +101,7 @@ fn run<S: Sink>(
         // Shifts and vacations go on for ever, so the end does not show as a lack of events.
         if engine.workload().next_arrival() == f64::INFINITY && engine.is_at_rest() {
             if engine.stop_awaiting_arrivals() {
+                standstills += 1;
                 continue;
             }
             break;
@@ -109,7 +112,7 @@ fn run<S: Sink>(
         }
     }
     let end = engine.now();
-    Ok((engine.into_observer().sink, end))
+    Ok((engine.into_observer().sink, end, standstills))
 }
 
 fn one_station(station: StationRules, client: Option<ClientRules>, log: Recording) -> System {

@@ -26,6 +26,8 @@ pub struct Replayed {
     pub end: f64,
     /// Whether it was stopped there, since retries had run away.
     pub is_cut_short: bool,
+    /// How often batches were started short, since nobody was left to complete them.
+    pub standstills: usize,
 }
 
 /// What each visit meets. `requests` gives the arrivals, and its durations are not used. The seed is
@@ -49,7 +51,13 @@ pub fn replay_trees(
         service.patience.as_ref().map(|law| Variates::new(law, seed.child(3), Grid(None)))
     });
     let workload = RecordedTrees::new(Recorded::new(requests, None), trees, patience.collect());
-    let system = system_of(services.into_iter().map(|service| service.station).collect());
+    let mut stations: Vec<_> = services.into_iter().map(|service| service.station).collect();
+    for (service, station) in stations.iter_mut().enumerate() {
+        for skill in station.teams.iter_mut().flat_map(|team| team.skills.iter_mut().flatten()) {
+            *skill = workload.visitors().class_at(service, *skill);
+        }
+    }
+    let system = system_of(stations);
     let observer = Observer::new(&system, ByService::new(&system.stations, &trees));
     let random = Randomness { stations: seeds, routing: seed, grid: Grid(None) };
     let router = TreeRouter::new(&workload, clients, seed.of(Stream::Routing, 0));
@@ -57,7 +65,7 @@ pub fn replay_trees(
     let mut engine = Engine::with_router(&system, router, workload, observer, &random, ties);
 
     let has_batches = system.stations.iter().any(|station| station.batching.is_some());
-    let mut is_cut_short = false;
+    let (mut is_cut_short, mut standstills) = (false, 0);
     for events in 1_u64.. {
         if events.is_multiple_of(EVENTS_BETWEEN_CHECKS) {
             interrupt::check()?;
@@ -69,6 +77,7 @@ pub fn replay_trees(
         // Shifts and vacations go on for ever, so the end need not show as a lack of events.
         if engine.workload().next_arrival() == f64::INFINITY {
             if has_batches && engine.is_at_rest() && engine.stop_awaiting_arrivals() {
+                standstills += 1;
                 continue;
             }
             let is_stuck = events.is_multiple_of(EVENTS_BETWEEN_CHECKS) && engine.is_at_rest();
@@ -88,7 +97,7 @@ pub fn replay_trees(
         (0..system.stations.len()).map(|service| engine.workload().visits_to(service)).collect();
     let (router, observer) = engine.into_parts();
     let services = observer.sink.close(end, &visits);
-    Ok(Replayed { journeys: router.into_journeys(), services, end, is_cut_short })
+    Ok(Replayed { journeys: router.into_journeys(), services, end, is_cut_short, standstills })
 }
 
 /// A station and a place for each service. The flows are empty, since the trees take their part.
@@ -125,6 +134,7 @@ mod tests {
         ways_back: &[0.0; 4],
         timeouts: &[f64::INFINITY; 4],
         priorities: None,
+        classes: None,
         clients: None,
     };
 

@@ -138,6 +138,8 @@ def what_if(trace: Logged, given: Mapping[str, Any], traffic: float = 1.0) -> Wh
         is_scaled = given.get("autoscaler") is not None
         following = presence._replace(edges=pressed).replicas
         station["replicas"] = int(logged.values[0]) if is_scaled else following
+    if given.get("pools") is not None:
+        station.pop("servers", None)
     station |= given
     odd = odd_replicas_in_words(trace)
     if not odd or trace.durations is None:
@@ -174,7 +176,7 @@ def balancing_notes(trace: Logged, facility: Facility, given: Mapping[str, Any])
         presence = trace._once(presence_in)
         turnover = "" if presence.is_steady else f", under {presence.names:,} names in all"
         notes.append(f"The replay keeps the log's {presence}{turnover}.")
-    if "servers" not in given and trace._observed is None:
+    if "servers" not in given and facility.pools is None and trace._observed is None:
         notes.append("The log does not say how many servers a replica has, so each has one.")
     if "balancer" not in given and facility.is_fleet:
         notes.append("Requests are balanced afresh by round robin, whichever replica they had.")

@@ -20,6 +20,7 @@ from ..._results.stored import Origin
 from ..._results.table import COLUMNS
 from ..._types import lazy
 from .language import details_of_server, missing_tokens
+from .pools import pool_results
 from .records import Records
 from .requests import Requests
 from .scenario import Scenario
@@ -35,12 +36,18 @@ class Replay(Result):
 
     def __init__(self, scenario: Scenario, draw: int = 0) -> None:
         self._scenario, self._records = scenario, scenario.run(draw)
+        if np.isinf(self._records.waits).all():
+            raise ModelError(
+                "every customer of this replay balks; give another seed or a longer log"
+            )
         if not self._records.period and "patience" in scenario.rules:
             raise ModelError("this replay takes no time: all arrive at once, and give up at once")
         self._redrawn: dict[str, list[float]] = {}
         figures = tried_once(scenario) | self._records.figures()
         if scenario.classes is not None:
             figures["classes"] = self._classes
+        if self._records.pools is not None:
+            figures["pools"] = partial(pool_results, self, "", self._records.utilization_by_pool)
         details: Any = None
         if scenario.discipline == SHARING:
             details = {"prob_slowed": self._records.prob_slowed}
@@ -54,7 +61,7 @@ class Replay(Result):
             error=self._records.rounding if scenario.kind == "exact" else None,
             details=details,
             intervals=self._interval if scenario.kind == "simulated" else None,
-            missing=missing_tokens(scenario.language),
+            missing=missing_tokens(scenario.language) | {"pools": "this replay has no pools"},
         )
         self._replicas, self._is_never_held = scenario.station.fixed_replicas, True
         self._has_client = scenario.has_client
@@ -129,6 +136,9 @@ class Replay(Result):
         In a fleet, `replica` numbers the replicas from 0, in the order in which they were ready,
         and `duration` is the service time at the pace of that replica.
 
+        With `pools`, `pool` names the last that served the customer, and `duration` is at its pace.
+        Under `batching` a customer keeps its own `duration`, though it departs with its batch.
+
         With a `client` there is a row for each request, with `succeeded` and `tries`. Its `arrival`
         and `seen_on_arrival` are those of its first try. Its `response` and `departure` end with
         its success or its last failure. The other columns are those of its last try.
@@ -163,6 +173,8 @@ class Replay(Result):
             frame["abandoned"] = records.gave_up
         if records.replicas is not None:
             frame["replica"] = records.replicas.astype(int)
+        if records.pools is not None:
+            frame["pool"] = records.pools.names
         if (tokens := records.tokens) is not None:
             frame = frame.assign(
                 prompt=tokens.prompts.astype(int), output=tokens.outputs.astype(int)

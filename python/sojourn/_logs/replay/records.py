@@ -18,6 +18,7 @@ from ..._laws.atoms import Empirical
 from ..._results.counts import Tabulated, excess
 from ..._results.deferred import DeferredTime
 from ..._types import Floats, Ints, lazy
+from .pools import PoolUse
 from .requests import Requests
 from .serving import Counts
 
@@ -54,6 +55,7 @@ class Records:
     servers: float
     """The servers of all replicas together."""
     has_capacity: bool
+    """Whether anybody can be turned away, by a capacity or by balking."""
     staffed: float | None
     """The time of the servers that were on shift or finishing after it, if their number changes."""
     count_present: Callable[[], Counts]
@@ -66,6 +68,9 @@ class Records:
     requests: Requests | None = None
     """The requests whose tries these are, if there is a client."""
     tokens: Generated | None = None
+    pools: PoolUse | None = None
+    standstills: int = 0
+    """How often batches were started short, since nobody was left to complete them."""
 
     @property
     def stations(self) -> list["Records"]:
@@ -124,7 +129,7 @@ class Records:
 
     @lazy
     def period(self) -> float:
-        return float((self.times - self.times[0] + self.responses)[self.admitted].max())
+        return float((self.times - self.times[0] + self.responses)[self.admitted].max(initial=0))
 
     @lazy
     def period_of_requests(self) -> float:
@@ -144,6 +149,10 @@ class Records:
         busy = (self.durations[self.served] if self.busy is None else self.busy).sum()
         staffed = self.servers * self.period if self.staffed is None else self.staffed
         return min(busy / staffed, 1.0) if busy else 0.0
+
+    def utilization_by_pool(self) -> dict[str, float]:
+        assert self.pools is not None
+        return self.pools.utilizations(self._utilization())
 
     def customer_figures(self) -> dict[str, Any]:
         """The figures that a part of the customers has too."""

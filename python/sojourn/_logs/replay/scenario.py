@@ -14,6 +14,7 @@ from ..._laws.law import Law
 from ..._laws.schedule import Schedule
 from ..._models.calls.client import Client, acting
 from ..._models.facility import PRIORITIES, Facility
+from ..._models.servers.pools import Pools
 from ..._results.result import Kind
 from ..._types import Floats, Ints
 from ..coarse import scattered
@@ -27,9 +28,20 @@ from .serving import Counts, Options, Served, serve
 _SERVICES, _SCATTERING, _STATION = (), (1,), (2,)
 
 
+def stored_fields(facility: Facility) -> dict[str, Any]:
+    """The fields of a station, in types that a pickle may name."""
+    return facility._asdict() | {"pools": facility.pools and dict(facility.pools)}
+
+
+def restored(**fields: Any) -> Facility:
+    """The station that has these `stored_fields`."""
+    pools = fields.pop("pools", None)
+    return Facility(**fields, pools=pools and Pools(pools))
+
+
 def station_as_stored(facility: Facility) -> dict[str, Any]:
     """The fields of a `Scenario` that describe its station."""
-    fields = facility._replace(language=None)._asdict()
+    fields = stored_fields(facility._replace(language=None))
     own = {name: fields.pop(name) for name in ("servers", "capacity", "discipline", "roster")}
     interrupts = fields.pop("shift_end") == "interrupt" and facility.roster is not None
     defaults = Facility._field_defaults
@@ -41,6 +53,7 @@ def draws_at(station: Facility) -> bool:
     """Whether chance plays a part in what a station does."""
     supports = (rule._support() for rule in station if isinstance(rule, Law))
     has_draws = any(low < high for low, high in supports)
+    has_draws |= any(0 < chance < 1 for chance in station.balking or ())
     return has_draws or station.discipline == "random" or station.draws_replicas
 
 
@@ -55,11 +68,18 @@ def on_clock(
     station: Facility, first_arrival: float, ticks_per_second: float, rows: int
 ) -> Facility:
     """The station as the core takes it for so many rows: its schedules count ticks from 0."""
-    schedules: dict[str, Any] = {
-        name: value._from(first_arrival, ticks_per_second)
-        for name, value in station._asdict().items()
-        if isinstance(value, Schedule)
-    }
+
+    def moved(arguments: Mapping[str, Any]) -> dict[str, Any]:
+        return {
+            name: value._from(first_arrival, ticks_per_second)
+            for name, value in arguments.items()
+            if isinstance(value, Schedule)
+        }
+
+    schedules = moved(station._asdict())
+    if station.pools is not None:
+        pools = station.pools.items()
+        schedules["pools"] = Pools({name: p._replace(**moved(p._parameters)) for name, p in pools})
     servers = rows if station.servers == math.inf else station.servers
     return station._replace(servers=servers, **schedules)
 
@@ -106,10 +126,10 @@ class Scenario:
 
     @property
     def station(self) -> Facility:
-        facility = Facility(
-            self.servers,
-            self.discipline,
-            self.capacity,
+        facility = restored(
+            servers=self.servers,
+            discipline=self.discipline,
+            capacity=self.capacity,
             roster=self.roster,
             shift_end="interrupt" if self.interrupts else "finish",
             **self.rules,
@@ -158,6 +178,8 @@ class Scenario:
             sent = self.pauses
         options = Options(
             priorities=classes if self.discipline in PRIORITIES else None,
+            classes=classes if station.pools else None,
+            class_names=self.class_names,
             users=users,
             tokens=tokens,
             seed=int(self._seed(draw, _STATION).generate_state(1)[0]),
@@ -171,6 +193,8 @@ class Scenario:
             rows = served.tries.rows if rows is None else rows[served.tries.rows]
         if isinstance(station.pace, tuple):
             work = work / np.array(station.pace)[served.replicas]
+        if served.pools is not None:
+            work = work / served.pools.paces
         running = None
         if served.running is not None:
             running = times[0] + clock.seconds(served.running[0]), served.running[1].astype(int)
@@ -197,11 +221,13 @@ class Scenario:
             busy=None if served.busy is None else clock.seconds(served.busy[order]),
             rows=rows,
             servers=self.servers * station.most_replicas,
-            has_capacity=self.capacity is not None,
+            has_capacity=station.turns_away,
             staffed=None if served.staffed is None else served.staffed * clock.tick,
             count_present=count_present,
             replicas=None if served.replicas is None else served.replicas[order],
             running=running,
+            pools=served.pools and served.pools._replace(served_by=served.pools.served_by[order]),
+            standstills=served.standstills,
         )
         if tokens is not None:
             assert served.replies is not None

@@ -13,6 +13,7 @@ from ..._simulation.adapter.fields import client_fields, station_fields
 from ..._simulation.samplers import Unit
 from ..._types import Bools, Floats, Ints
 from ..wording import counted
+from .pools import PoolUse
 from .requests import runaway
 
 
@@ -71,6 +72,9 @@ class Served(NamedTuple):
     """The times at which the number of replicas changed, if it can, and that number from then."""
     tries: Tries | None = None
     replies: Replies | None = None
+    pools: PoolUse | None = None
+    standstills: int = 0
+    """How often batches were started short, since nobody was left to complete them."""
 
 
 class Options(NamedTuple):
@@ -78,6 +82,9 @@ class Options(NamedTuple):
 
     priorities: Ints | None = None
     """The priority of each request. 0 goes first."""
+    classes: Ints | None = None
+    """The class of each request, for the skills of pools: an index into `class_names`."""
+    class_names: tuple[str, ...] = ()
     users: Ints | None = None
     """The user of each request, numbered from 0. The loop is then closed."""
     tokens: tuple[Floats, Floats] | None = None
@@ -85,7 +92,7 @@ class Options(NamedTuple):
     client: Client | None = None
     """The sender of the requests, with its times in seconds."""
     seed: int = 0
-    """For the draws of patience, setups, vacations, balancers and a random order."""
+    """For the draws of patience, setups, vacations, balking, balancers and a random order."""
     unit: float = 1.0
     """The length of time that is 1 in the arrivals and the durations."""
     first_time: float = 0.0
@@ -128,6 +135,7 @@ def _serve_by_events(
         schedule_unit=Unit(1.0),
         replica_places=[0] if is_scaled else [],
         first_time=options.first_time,
+        class_names=options.class_names or (None,),
     )
     found = _core.replay_events(
         station,
@@ -138,6 +146,7 @@ def _serve_by_events(
         priorities=options.priorities,
         users=users,
         seed=options.seed,
+        classes=options.classes,
         tokens=options.tokens,
     )
     if found is None:
@@ -149,6 +158,7 @@ def _serve_by_events(
         )
     present, waiting, seen = found["time_with_present"], found["time_with_waiting"], found["seen"]
     keeps_durations = facility.speed is None and facility.language is None and client is None
+    keeps_durations &= facility.has_identical_servers
     return Served(
         None if users is None and client is None else found["arrivals"],
         found["waits"],
@@ -161,6 +171,8 @@ def _serve_by_events(
         found["running"] if is_scaled else None,
         None if client is None else Tries._make(found[name] for name in Tries._fields),
         facility.language and Replies._make(found[name] for name in Replies._fields),
+        PoolUse.of(facility, options.class_names, found),
+        found["standstills"],
     )
 
 

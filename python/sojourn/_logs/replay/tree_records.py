@@ -242,7 +242,7 @@ def _service_records(
         cancelled=found["cancelled"][came] if found["cancelled"].any() else None,
         rows=None,
         servers=facility.servers * facility.most_replicas,
-        has_capacity=facility.capacity is not None,
+        has_capacity=facility.turns_away,
         staffed=found["staffed"] and found["staffed"] / TICKS_PER_SECOND,
         count_present=count_present,
     )

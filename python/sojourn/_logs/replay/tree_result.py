@@ -1,5 +1,6 @@
 """The result of a replay of trees. Pickles name its class and `reopen` here."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from ..._errors import ModelError
@@ -8,6 +9,7 @@ from ..._results.result import Result
 from ..._results.stored import Origin
 from ..._types import lazy
 from . import Replay, completed, tried_once
+from .pools import pool_results
 from .tree_records import TreeRecords, Visits
 from .tree_scenario import TreeScenario
 
@@ -37,6 +39,7 @@ class TreeReplay(Replay):
             name: f"{name} is a figure of one service; ask it of one, such as stations[{example}]"
             for name in _OF_VISITS
         }
+        missing["pools"] = f"pools belong to one service, as in stations[{example}].pools[NAME]"
         missing["join_wait"] = "a replay of trees has no such figure"
         missing["mean_tries"] = "mean_tries belongs to a replay with a client"
         Result.__init__(
@@ -68,6 +71,9 @@ class TreeReplay(Replay):
 
             visits = self._records.services[name]
             figures = visits.figures()
+            if visits.pools is not None:
+                prefix, utilizations = f"stations[{name}].", visits.utilization_by_pool
+                figures["pools"] = partial(pool_results, self, prefix, utilizations)
             if self._has_client:
                 figures["mean_tries"] = len(visits.times) / len(self._scenario.times)
             reason = f"no visit to {name} got far enough in this replay to give that"
@@ -79,7 +85,7 @@ class TreeReplay(Replay):
                 figures,
                 error=self.error,
                 intervals=None if self._intervals is None else interval,
-                missing=dict.fromkeys(unreached, reason),
+                missing=dict.fromkeys(unreached, reason) | {"pools": f"{name} has no pools"},
             )
             part._replicas = self._scenario.facilities[name].fixed_replicas
             return part

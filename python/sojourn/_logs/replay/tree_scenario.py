@@ -20,8 +20,9 @@ from ..._simulation.samplers import Fields, Unit
 from ..._types import Bools, Floats, Ints, lazy
 from ..trees.work import TICKS_PER_SECOND, Steps, ticks
 from ..wording import counted
+from .pools import PoolUse
 from .requests import runaway
-from .scenario import draws_at, has_jitter, on_clock
+from .scenario import draws_at, has_jitter, on_clock, restored
 from .tree_records import TreeRecords, records_of, steps_of_visits
 
 _INTERRUPTING = (SHARING, "preemptive", "srpt")
@@ -64,7 +65,7 @@ class TreeScenario:
 
     @lazy
     def facilities(self) -> dict[str, Facility]:
-        return {name: Facility(**fields) for name, fields in self.stations.items()}
+        return {name: restored(**fields) for name, fields in self.stations.items()}
 
     @property
     def kind(self) -> Kind:
@@ -89,12 +90,17 @@ class TreeScenario:
             assert self.responses is not None
             sent = _core.replay_pauses(sent, ticks(self.responses), self.users)
         clients, client_codes = self._senders(steps)
+        facilities = self.facilities.values()
+        has_priorities = any(each.discipline in PRIORITIES for each in facilities)
+        has_skills = self.classes is not None and any(each.pools for each in facilities)
+        classes = self._classes_of_visits(roots) if has_priorities or has_skills else None
         found = _core.replay_trees(
-            [self._fields(code, each) for code, each in enumerate(self.facilities.values())],
+            [self._fields(code, each) for code, each in enumerate(facilities)],
             sent,
             steps,
             roots=roots,
-            priorities=self._priorities(roots),
+            priorities=classes if has_priorities else None,
+            classes=classes if has_skills else None,
             users=self.users,
             clients=[client_fields(client, _TICK) for client in clients],
             client_codes=client_codes,
@@ -106,7 +112,13 @@ class TreeScenario:
             raise self._why_stuck(found, steps)
         _require_digits(found["end"], steps)
         first = float(self.times[0])
-        return records_of(found, steps, roots, self.rows, self.facilities, first, client_codes)
+        records = records_of(found, steps, roots, self.rows, self.facilities, first, client_codes)
+        records.standstills = found["standstills"]
+        for (name, facility), service in zip(
+            self.facilities.items(), found["services"], strict=True
+        ):
+            records.services[name].pools = PoolUse.of(facility, self.class_names, service)
+        return records
 
     def _senders(self, steps: Steps) -> tuple[list[Client], Ints | None]:
         """The clients that do anything, and which of them sends each visit, or -1."""
@@ -128,13 +140,12 @@ class TreeScenario:
             schedule_unit=Unit(1.0),
             replica_places=[code] if facility.fixed_replicas is None else [],
             first_time=first,
+            class_names=self.class_names or (None,),
         )
         return {"station": station, "patience": _TICK.optional(facility.patience)}
 
-    def _priorities(self, roots: Ints) -> Ints | None:
+    def _classes_of_visits(self, roots: Ints) -> Ints:
         """Each visit has the class of its request, whose rows in the trace follow its root's."""
-        if not any(each.discipline in PRIORITIES for each in self.facilities.values()):
-            return None
         assert self.classes is not None
         return self.classes[np.searchsorted(self.rows[roots], self.rows, side="right") - 1]
 
@@ -168,8 +179,8 @@ class TreeScenario:
         for (name, facility), service in zip(
             self.facilities.items(), found["services"], strict=True
         ):
-            roster = facility.roster
-            if service["never_left"] and roster is not None and _closes(roster):
+            rosters = (facility.roster, *(pool.servers for pool in (facility.pools or {}).values()))
+            if service["never_left"] and any(map(_closes, rosters)):
                 return ModelError(
                     f"the schedule of {name} ends with no servers, and leaves {never_served} never "
                     "served. Its last value holds for ever, so give that some servers"
@@ -193,7 +204,9 @@ def _require_digits(end: float, steps: Steps) -> None:
         )
 
 
-def _closes(roster: Schedule) -> bool:
+def _closes(roster: object) -> bool:
+    if not isinstance(roster, Schedule):
+        return False
     return not roster.values.any() or (not roster.repeat and not roster.values[-1])
 
 
@@ -217,7 +230,11 @@ def _works_first(facility: Facility) -> bool:
     """Whether work between calls would have to ask for a server again, or go at another speed."""
     can_interrupt = facility.roster is not None and facility.shift_end == "interrupt"
     is_slowed = facility.discipline in _INTERRUPTING or facility.speed is not None
-    return can_interrupt or is_slowed or not facility.holds
+    # A batch has one time for all its members, and only a pool knows its pace.
+    is_retimed = facility.batching is not None or (
+        facility.pools and {*facility.pools.paces} != {1}
+    )
+    return can_interrupt or is_slowed or bool(is_retimed) or not facility.holds
 
 
 def _with_work_first(steps: Steps, is_moved: Bools) -> Steps:

@@ -14,7 +14,10 @@ from ..._models.station_arguments import ARGUMENTS, checked_facility
 from ..trace import Trace
 from ..trees.work import Work
 from .outages import ending_notes
+from .pools import is_by_service
 from .requirements import require_replayable
+from .scenario import stored_fields
+from .station_notes import batch_notes, blocking_notes
 from .traffic import closed_loop_notes, traffic_notes, with_traffic
 from .tree_doubts import waits_counted_twice
 from .tree_result import TreeReplay, reopen
@@ -42,8 +45,8 @@ def replay_trees(
     share = 1.0 if loop else work.visits.sampled_share
     pressed = with_traffic(trace, traffic / share)
     facilities = facilities_of(work, station)
-    for facility in set(facilities.values()):
-        require_replayable(facility, pressed)
+    for code, (name, facility) in enumerate(facilities.items()):
+        _require_replayable_at(name, facility, pressed, code)
     laws = {} if service is None else _by_service(work, "service", service)
     pools = [name for name, facility in facilities.items() if facility.servers < math.inf]
     doubts = tuple(waits_counted_twice(work, pools, traffic))
@@ -71,6 +74,8 @@ def replay_trees(
             f"The trace holds {100 * share:.3g}% of all requests, so its arrivals are pressed "
             f"{1 / share:.3g} times closer together, to stand for the whole load."
         )
+    notes += batch_notes(result._records.standstills, is_closed=bool(loop))
+    notes += blocking_notes(list(facilities.values()))
     if loop:
         notes += closed_loop_notes(trace)
     else:
@@ -78,6 +83,19 @@ def replay_trees(
     result.notes = tuple(dict.fromkeys((*doubts, *notes, *work.caveats, *trace.notes)))
     result._doubts = doubts
     return result
+
+
+def _require_replayable_at(name: str, facility: Facility, trace: Trace, code: int) -> None:
+    assert trace._trees is not None
+    if facility.pools is None or trace._classes is None:
+        return require_replayable(facility, trace)
+    visits = trace._trees.visits
+    try:
+        require_replayable(
+            facility, trace, trace._classes.codes[visits.request[visits.service == code]]
+        )
+    except ModelError as error:
+        raise ModelError(f"At {name}: {error}") from None
 
 
 def gross_miss(trace: Trace) -> str | None:
@@ -108,7 +126,9 @@ def facilities_of(work: Work, station: Mapping[str, Any]) -> dict[str, Facility]
         observed = {"servers": work.servers[service], "replicas": work.replicas[service]}
         changes = {name: values[service] for name, values in given.items() if service in values}
         try:
-            if work.servers[service] == math.inf and "servers" not in changes:
+            if changes.get("pools") is not None:
+                del observed["servers"]
+            elif work.servers[service] == math.inf and "servers" not in changes:
                 _require_no_pool_rules(work, service, given)
             facilities[service], _ = checked_facility(
                 observed | changes, (*DISCIPLINES, *PRIORITIES), has_calls=True
@@ -124,7 +144,7 @@ def _require_no_pool_rules(
     """Raises if a service with unlimited servers is given what only a pool can have."""
     replicas = given.get("replicas", {})
     # Replicas for all services are meant for those that are pools, if there is any.
-    has_pool = "servers" in given or min(work.servers.values()) < math.inf
+    has_pool = "servers" in given or "pools" in given or min(work.servers.values()) < math.inf
     is_for_others = has_pool and len(replicas) == len(work.servers)
     if given.get("capacity", {}).get(service) is not None:
         problem = "a capacity does not apply"
@@ -140,7 +160,7 @@ def _require_no_pool_rules(
 
 def _by_service(work: Work, argument: str, value: Any) -> Mapping[str, Any]:
     """An argument that is one value for all services, or a mapping for some of them."""
-    if not isinstance(value, Mapping):
+    if not is_by_service(argument, value):
         return dict.fromkeys(work.visits.services, value)
     for service in value:
         work.visits.index_of(service, argument)
@@ -163,7 +183,9 @@ def _clients(work: Work, client: Any) -> dict[str, Any]:
 
 def _stored(facility: Facility) -> dict[str, Any]:
     defaults = Facility._field_defaults
-    return {name: value for name, value in facility._asdict().items() if value != defaults[name]}
+    return {
+        name: value for name, value in stored_fields(facility).items() if value != defaults[name]
+    }
 
 
 def _overload_notes(
@@ -172,7 +194,7 @@ def _overload_notes(
     """A sentence for each service whose servers had more to do than fits between the arrivals."""
     for name, facility in facilities.items():
         records = result._records.services[name]
-        is_limited = facility.capacity or facility.patience or records.staffed is not None
+        is_limited = facility.turns_away or facility.patience or records.staffed is not None
         is_limited = is_limited or records.cancelled is not None
         if is_limited or not span or records.servers == math.inf or records.busy is None:
             continue

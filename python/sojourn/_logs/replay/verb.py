@@ -30,8 +30,10 @@ from .language import (
 )
 from .misreading import caveats_of, warn_of_misreading
 from .outages import ending_notes
+from .pools import is_by_service
 from .requirements import require_replayable
 from .scenario import station_as_stored
+from .station_notes import batch_notes, blocking_notes, skill_notes
 from .traffic import checked_traffic, closed_loop_notes, traffic_notes, with_traffic
 from .tree_result import TreeReplay
 from .tree_verb import replay_trees
@@ -69,8 +71,10 @@ def replay(
         **station: the arguments of a `Station`, with times in seconds. A `Schedule` of `servers`
             is on the clock of `trace.times`. With classes, `discipline` may also be "priority" or
             "preemptive": the classes go in the sorted order of their names, or in that of their
-            categories. A `patience`, `setup` or `vacation` that is not fixed makes the result
-            simulated. A trace with replicas keeps its logged `replicas`, `servers` and
+            categories. The `skills` of `pools` name those classes too. A batch takes the duration
+            of its first. A `patience`, `setup` or `vacation` that is not fixed makes the result
+            simulated, and so does a chance of `balking`.
+            A trace with replicas keeps its logged `replicas`, `servers` and
             `discipline` by default, and is balanced afresh. With trees of calls, each of these
             and `service` is one value for all services, or a mapping such as `servers={"db": 3}`.
             A service that is not named stays as it was observed.
@@ -131,7 +135,7 @@ def replay_as_told(
         options = {"traffic": traffic, "service": service, "entropy": seeds.entropy}
         return replay_trees(trace, station, client=client, loop=loop, **options)
     for name, value in {**station, "client": client, "service": service}.items():
-        if isinstance(value, Mapping):
+        if is_by_service(name, value):
             raise ModelError(
                 f"{name} is a mapping by service, which needs a trace with trees of calls; give "
                 f"one {'Client' if name == 'client' else 'value'}, or read the spans with "
@@ -195,8 +199,13 @@ def replay_as_told(
         fields |= _closed_loop(trace)
         notes += closed_loop_notes(trace)
     elif client is None or not client._cancels:
-        notes += overload_notes(facility, _work_of(trace.times, durations))
+        overloads = overload_notes(facility, _work_of(trace.times, durations))
+        notes += overloads or (
+            () if _is_limited(facility) else skill_notes(facility, trace, durations)
+        )
     result = reopen(**fields)
+    notes += batch_notes(result._records.standstills, is_closed=bool(closed))
+    notes += blocking_notes([facility])
     ending = ending_notes(result._records)
     doubts = [] if language is None else doubts_of_fit(language, result._records)
     burst = None if language is None or closed else burst_note(facility, result._records)
@@ -237,8 +246,13 @@ def _work_of(times: Floats, durations: Floats) -> float:
     return float(durations[:-1].sum() / span) if span else 0.0
 
 
+def _is_limited(facility: Facility) -> bool:
+    """Whether a load above 1 says nothing of how the line would go on."""
+    return bool(facility.turns_away or facility.patience or facility.roster)
+
+
 def overload_notes(facility: Facility, work: float) -> list[str]:
-    if facility.capacity or facility.patience or facility.roster or not work:
+    if _is_limited(facility) or not work:
         return []
     if (load := work / facility.full_rate) <= 1:
         return []

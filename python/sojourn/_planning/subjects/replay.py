@@ -13,6 +13,7 @@ from ..._logs.replay.verb import replay_as_told, require_flags
 from ..._logs.trace import Trace
 from ..._models.calls.client import client_argument
 from ..._models.facility import DISCIPLINES, PRIORITIES, Facility
+from ..._models.servers.pools import Pool
 from ..._models.station_arguments import ARGUMENTS, checked_facility
 from ..._results.result import Result
 from ..quantities import OF_ARRIVALS
@@ -98,8 +99,7 @@ class ReplaySubject(Subject):
         if self.closed:
             raise ModelError(f"{name} cannot vary in a closed loop, where the replies set it")
         for argument, value in self.station.items():
-            values = value.values() if isinstance(value, Mapping) else [value]
-            if any(isinstance(each, Schedule) for each in values):
+            if _has_schedule(value):
                 raise ModelError(
                     f"{name} cannot vary under a roster, since it would move the log's arrivals to "
                     f"other shifts; give a number of {argument}, or vary pace"
@@ -115,6 +115,13 @@ class ReplaySubject(Subject):
         return replay_as_told(
             self.trace, service=self.drawn, traffic=self.traffic, **self.station, **options
         )
+
+
+def _has_schedule(value: object) -> bool:
+    """Whether an argument is a schedule, or holds one for some service or pool."""
+    if isinstance(value, Mapping):
+        return any(map(_has_schedule, value.values()))
+    return isinstance(value.servers if isinstance(value, Pool) else value, Schedule)
 
 
 def checked_argument(name: str, value: Any) -> Any:

@@ -19,7 +19,15 @@ from ..._models.servers.balancers import BLIND
 from ..._results.metrics import Metric
 from ..._results.result import Result
 from ..._types import lazy
-from ..quantities import OF_A_CLIENT, OF_A_STATION, OF_ARRIVALS, OF_SERVICE
+from ..quantities import (
+    OF_A_CLIENT,
+    OF_A_STATION,
+    OF_ARRIVALS,
+    OF_SERVICE,
+    names_of_pools,
+    pool_of,
+    quantity_of,
+)
 from ..search import Span
 from ..targets import Shape
 from . import spans
@@ -27,10 +35,11 @@ from .base import Ideal
 from .clients import notes_on_client
 from .features import EVEN_FLEET, LEAKS, UNDERSTOOD, UNEVEN_FLEET, features_of
 from .ideals import has_room, service_ideal
-from .ladders import Ladder, client_ladder, ladder_of
+from .ladders import Ladder, batching_ladder, client_ladder, ladder_of
 from .replay import SECONDS_PER_VISIT, ReplaySubject, facility_of
 from .shapes import shape_in_queue
-from .stations import costs_of, notes_on_station, raised_capacity_note
+from .shares import Share, shares_of_pools
+from .stations import costs_of, notes_on_station, raised_capacity_note, servers_with
 
 # In a log this long, no single customer sways an average, or a percentile with so many beyond it.
 _LONG_LOG, _MANY = 10_000, 100
@@ -64,6 +73,8 @@ class TraceSubject(ReplaySubject):
         logged = {**logged_station(self.trace), **defaults}
         if self.station.get("autoscaler") is not None:
             logged.pop("replicas", None)
+        if self.station.get("pools") is not None:
+            logged.pop("servers", None)
         return facility_of({**logged, **self.station})
 
     @property
@@ -71,14 +82,14 @@ class TraceSubject(ReplaySubject):
         return self.station.get("client") or Client()
 
     def variables(self) -> list[str]:
-        return [*OF_A_STATION, *OF_ARRIVALS, *OF_A_CLIENT]
+        return [*OF_A_STATION, *names_of_pools(self.facility.pools), *OF_ARRIVALS, *OF_A_CLIENT]
 
     def facilities(self, vary: str) -> list[Facility]:
-        return [self.facility] if vary in OF_A_STATION else []
+        return [self.facility] if vary in OF_A_STATION or pool_of(vary) else []
 
     def require_variable(self, name: object, *, to_size: bool = False) -> None:
         super().require_variable(name, to_size=to_size)
-        if name in OF_SERVICE:
+        if quantity_of(str(name)) in OF_SERVICE:
             checks.positive("the mean service time", self.service._mean)
 
     def notes_on(self, vary: str) -> list[str]:
@@ -86,7 +97,7 @@ class TraceSubject(ReplaySubject):
         notes += notes_on_station(self.facility, vary, "the replay")
         notes += notes_on_client(self.client, vary)
         observed = self.trace._observed.servers if self.trace._observed else math.inf
-        takes_default = vary != "servers" and "servers" not in self.station
+        takes_default = vary != "servers" and not self.station.keys() & {"servers", "pools"}
         if takes_default and self.facility.servers == 1 < observed < math.inf:
             notes.append(
                 f"The replay has 1 server, and the log was measured on {observed:g}. For those, "
@@ -115,7 +126,7 @@ class TraceSubject(ReplaySubject):
         return changed
 
     def sized(self, values: Mapping[str, float]) -> tuple[Self, list[str]]:
-        capacity, servers = self.facility.capacity, values.get("servers", 0)
+        capacity, servers = self.facility.capacity, servers_with(self.facility, values)
         if capacity is None or servers <= capacity:
             return self.with_values(values), []
         raised = self.with_values({**values, "capacity": servers})
@@ -133,11 +144,16 @@ class TraceSubject(ReplaySubject):
     def ladder(self, vary: str) -> Ladder:
         if vary in OF_A_CLIENT:
             return client_ladder(vary, self.client, self.service._mean)
+        if vary.startswith("batching."):
+            return batching_ladder(vary, self.facility, self.service._mean, len(self.trace))
         return ladder_of(vary, self.facility, self.work, self.horizon)
+
+    def shares(self, vary: str) -> dict[str, Share]:
+        return shares_of_pools("", self.facility, self.work) if vary == "pools.servers" else {}
 
     def full_rate(self, vary: str) -> float:
         work_rate = spans.full_work_rate(self.facility)
-        if vary == "pace":
+        if quantity_of(vary) in ("pace", "pools.pace"):
             return spans.full_pace(vary, self.facility, self.work) if self.rate else 1.0
         if vary == "service_rate":
             return self.rate / work_rate if self.rate else 1 / self.service._mean
@@ -151,7 +167,7 @@ class TraceSubject(ReplaySubject):
         again. That turns a figure back only if few customers make it up, or if it would turn in a
         model too.
         """
-        facility, features = self.facility, features_of(self.facility, vary)
+        facility, features = self.facility, features_of(self.facility, quantity_of(vary))
         has_odd_replicas = bool(self.trace._once(paces_in))
         if not features <= UNDERSTOOD or has_odd_replicas or vary == "balancer_count":
             return Shape.ANY
@@ -181,7 +197,9 @@ class TraceSubject(ReplaySubject):
         return vary == "replicas"
 
     def ideals(self, vary: str, metric: Metric) -> Iterator[Ideal]:
-        serves_all = features_of(self.facility) <= (UNDERSTOOD | UNEVEN_FLEET) - LEAKS - {"speed"}
+        serves_all = features_of(self.facility, vary) <= (UNDERSTOOD | UNEVEN_FLEET) - LEAKS - {
+            "speed"
+        }
         keeps_durations = self.drawn is None and vary not in ("capacity", *OF_SERVICE)
         if self.has_client or vary in OF_A_CLIENT:
             return  # A timeout cuts a response short.
@@ -191,11 +209,11 @@ class TraceSubject(ReplaySubject):
             yield from service_ideal(self.service, self.facility, metric)
 
     def is_ample(self, result: Result, vary: str, value: float, rare: float) -> bool:
-        return has_room(result, self.facility, vary, value, rare)
+        return has_room(result, self.facility, quantity_of(vary), value, rare)
 
     @property
     def leaks(self) -> bool:
-        return bool(features_of(self.facility) & LEAKS)
+        return bool(features_of(self.facility) & {*LEAKS, "balking"})
 
 
 def _with_durations_scaled(trace: Trace, factor: float) -> Trace:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._errors import AccuracyWarning, ModelError
 from ..._laws import checks
+from ..._logs.replay.pools import is_by_service
 from ..._logs.replay.tree_doubts import waits_counted_twice
 from ..._logs.trace import Trace
 from ..._logs.trees.work import Work
@@ -57,7 +58,7 @@ class TreesSubject(ReplaySubject):
         visits = trace._trees.visits
         if name == "client" and not isinstance(value, Mapping):
             return checked_argument(name, value)
-        values = value if isinstance(value, Mapping) else dict.fromkeys(visits.services, value)
+        values = value if is_by_service(name, value) else dict.fromkeys(visits.services, value)
         for service in values:
             visits.index_of(service, name)
         return {

@@ -89,6 +89,9 @@ pub fn records_by_name(py: Python<'_>, records: Records) -> PyResult<Bound<'_, P
     found.set_item("running", (changes.into_pyarray(py), running.into_pyarray(py)))?;
     found.set_item("staffed", records.staffed)?;
     found.set_item("teams", records.teams)?;
+    let served_by = records.served_by.into_iter().map(|team| team.map_or(-1, i64::from));
+    found.set_item("served_by", served_by.collect::<Vec<_>>().into_pyarray(py))?;
+    found.set_item("standstills", records.standstills)?;
     found.set_item("never_left", records.never_left)?;
     Ok(found)
 }

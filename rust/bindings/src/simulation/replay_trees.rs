@@ -21,7 +21,7 @@ impl FromFields for Service {
 /// `users` the loop is closed, and `times` are the pauses. `client_codes` says which of the
 /// `clients` sends each visit. Gives None if their retries run away.
 #[pyfunction]
-#[pyo3(signature = (services, times, steps, *, roots, priorities, users, clients, client_codes, seed))]
+#[pyo3(signature = (services, times, steps, *, roots, priorities, users, clients, client_codes, seed, classes=None))]
 #[allow(clippy::too_many_arguments, reason = "they are keywords")]
 fn replay_trees<'py>(
     services: Vec<Bound<'py, PyDict>>,
@@ -33,6 +33,7 @@ fn replay_trees<'py>(
     clients: Vec<Bound<'py, PyDict>>,
     client_codes: Option<VectorIn<'py, i64>>,
     seed: u64,
+    classes: Option<VectorIn<'py, i64>>,
 ) -> PyResult<Option<Bound<'py, PyDict>>> {
     let py = times.py();
     let services = services.iter().map(read).collect::<PyResult<Vec<Service>>>()?;
@@ -46,6 +47,7 @@ fn replay_trees<'py>(
     let (first_work, last_work) = (lengths("first_work")?, lengths("last_work")?);
     let (way_there, way_back) = (lengths("way_there")?, lengths("way_back")?);
     let (priorities, users) = (priorities.as_ref().map(lent), users.as_ref().map(lent));
+    let classes = classes.as_ref().map(lent);
     let trees = Trees {
         roots: &lent(&roots),
         services: &lent(&service),
@@ -60,6 +62,7 @@ fn replay_trees<'py>(
         ways_back: &lent(&way_back),
         timeouts: &lent(&timeout),
         priorities: priorities.as_deref(),
+        classes: classes.as_deref(),
         clients: client_codes.as_deref(),
     };
     let (times, users) = (&*lent(&times), users.as_deref());
@@ -90,6 +93,7 @@ fn replay_trees<'py>(
     found.set_item("held", journeys.held.into_pyarray(py))?;
     found.set_item("roots", journeys.roots.into_pyarray(py))?;
     found.set_item("repeated_rows", journeys.repeated_rows.into_pyarray(py))?;
+    found.set_item("standstills", replayed.standstills)?;
     found.set_item("end", replayed.end)?;
     let services = replayed.services.into_iter().map(|records| records_by_name(py, records));
     found.set_item("services", services.collect::<PyResult<Vec<_>>>()?)?;

@@ -99,6 +99,9 @@ pub trait Sink {
     /// Notes the use of a team with this number before and after a change.
     fn change_team(&mut self, _pool: PoolId, _team: usize, _use: (TeamUse, TeamUse), _now: f64) {}
 
+    /// Notes the team whose server a visit gives up, with the window in which the visit arrived.
+    fn note_team(&mut self, _pool: PoolId, _visit: (Request, u32), _team: usize) {}
+
     /// Notes which replica a request is sent to, just before it arrives there. Replicas are
     /// numbered in the order in which they become ready.
     fn assign(&mut self, _request: Request, _replica: u32) {}

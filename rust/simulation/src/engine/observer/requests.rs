@@ -36,6 +36,10 @@ pub struct Records {
     pub staffed: Option<f64>,
     /// The busy and the staffed time of each team.
     pub teams: Vec<(f64, f64)>,
+    /// The last team that served each, if any did. It is kept only for a station with teams.
+    pub served_by: Vec<Option<u32>>,
+    /// How often batches were started short, since nobody was left to complete them.
+    pub standstills: usize,
     /// The number of requests that were admitted and never left.
     pub never_left: usize,
 }
@@ -65,6 +69,7 @@ impl Requests {
             cancelled: vec![false; rows],
             seen: vec![0; rows],
             replicas: vec![0; if rules.fleet.is_some() { rows } else { 0 }],
+            served_by: vec![None; if rules.teams.is_empty() { 0 } else { rows }],
             ..Records::default()
         };
         Requests {
@@ -105,6 +110,7 @@ impl Requests {
         }
         if rows > self.records.waits.len() {
             grow(&mut self.records.outputs, rows);
+            grow(&mut self.records.served_by, rows);
             let Records {
                 arrivals,
                 waits,
@@ -240,6 +246,12 @@ impl Sink for Requests {
 
     fn change_team(&mut self, _: PoolId, team: usize, change: (TeamUse, TeamUse), now: f64) {
         self.teams[team].change(change, now);
+    }
+
+    fn note_team(&mut self, _: PoolId, (request, _): (Request, u32), team: usize) {
+        if let Some(served_by) = self.records.served_by.get_mut(request.row as usize) {
+            *served_by = Some(team as u32);
+        }
     }
 
     #[inline(always)]

@@ -97,6 +97,10 @@ impl Sink for Tries {
         self.visits.change_team(pool, team, change, now);
     }
 
+    fn note_team(&mut self, pool: PoolId, (_, window): (Request, u32), team: usize) {
+        self.visits.note_team(pool, (Request { class: 0, row: window }, window), team);
+    }
+
     fn assign(&mut self, _: Request, replica: u32) {
         let next_try = self.next_try();
         self.visits.assign(next_try, replica);

@@ -1,6 +1,7 @@
 //! The sink for trees, which keeps the rows of each service as a replay of one station would.
 
 use super::steps::Trees;
+use super::workload::Visitors;
 use crate::engine::observer::{PoolId, Records, Requests, Sink, Stay, TeamUse};
 use crate::engine::system::StationRules;
 use crate::engine::visit::Request;
@@ -61,9 +62,14 @@ impl Sink for ByService {
         self.0[pool.station as usize].change_team(pool, team, change, now);
     }
 
+    fn note_team(&mut self, pool: PoolId, visit: (Request, u32), team: usize) {
+        self.0[pool.station as usize].note_team(pool, visit, team);
+    }
+
     fn assign(&mut self, visit: Request, replica: u32) {
-        self.0[visit.class as usize].grow_to(visit.row as usize + 1);
-        self.0[visit.class as usize].assign(visit, replica);
+        let service = Visitors { services: self.0.len() }.service_of(visit);
+        self.0[service].grow_to(visit.row as usize + 1);
+        self.0[service].assign(visit, replica);
     }
 
     fn start_replica(&mut self, place: usize, now: f64) {

@@ -39,6 +39,8 @@ pub struct Trees<'a> {
     pub timeouts: &'a [f64],
     /// Priority 0 goes first. Without this column all visits are equal.
     pub priorities: Option<&'a [i64]>,
+    /// The class of each visit's request, for the skills of pools. Without this column all have 0.
+    pub classes: Option<&'a [i64]>,
     /// The index of the client that sends each visit, or −1. Without this column none has one.
     pub clients: Option<&'a [i64]>,
 }
@@ -75,6 +77,7 @@ impl Trees<'_> {
                 .iter()
                 .all(|each| are_within(each, -1, rows))
             && self.priorities.is_none_or(|each| are_within(each, 0, u32::MAX as usize))
+            && self.classes.is_none_or(|each| are_within(each, 0, u32::MAX as usize / services))
             && self.clients.is_none_or(|each| are_within(each, -1, clients))
             && [pauses, first_work, last_work, ways_there, timeouts].into_iter().all(are_times)
             && self.ways_back.len() == rows

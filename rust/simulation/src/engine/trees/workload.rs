@@ -7,8 +7,25 @@ use crate::engine::visit::Request;
 use crate::engine::workload::{Needs, Recorded, Workload};
 use crate::random::Variates;
 
-/// An arrival is a `Request` whose row is its number. A visit is a `Request` whose class is its
-/// service, and whose row counts from the first row of that service. Repeats follow its last.
+/// The engine's classes for the visits of trees: one for each service and each class of the log.
+#[derive(Clone, Copy)]
+pub struct Visitors {
+    pub services: usize,
+}
+
+impl Visitors {
+    pub fn class_at(self, service: usize, logged_class: u32) -> u32 {
+        logged_class * self.services as u32 + service as u32
+    }
+
+    #[inline]
+    pub fn service_of(self, visit: Request) -> usize {
+        (visit.class % self.services as u32) as usize
+    }
+}
+
+/// An arrival is a `Request` whose row is its number. A visit is a `Request` whose class is one of
+/// the `Visitors`, and whose row counts from the first row of its service. Repeats follow the last.
 pub struct RecordedTrees<'a> {
     arrivals: Recorded<'a>,
     pub(super) trees: Trees<'a>,
@@ -25,6 +42,11 @@ impl<'a> RecordedTrees<'a> {
         RecordedTrees { arrivals, trees, rows, repeats: vec![Vec::new(); patience.len()], patience }
     }
 
+    #[inline]
+    pub fn visitors(&self) -> Visitors {
+        Visitors { services: self.rows.len() }
+    }
+
     /// The number of visits to a service, repeats included.
     pub fn visits_to(&self, service: usize) -> usize {
         self.rows[service].len() + self.repeats[service].len()
@@ -34,14 +56,16 @@ impl<'a> RecordedTrees<'a> {
     pub(super) fn repeat(&mut self, row: usize) -> Request {
         let service = self.trees.services[row] as usize;
         self.repeats[service].push(row as u32);
-        Request { class: service as u32, row: self.visits_to(service) as u32 - 1 }
+        Request { row: self.visits_to(service) as u32 - 1, ..self.visit_in(row) }
     }
 
     /// The visit in this row of the trees, as its station knows it.
     #[inline]
     pub(super) fn visit_in(&self, row: usize) -> Request {
         let service = self.trees.services[row] as usize;
-        Request { class: service as u32, row: (row - self.rows[service].start) as u32 }
+        let logged_class = self.trees.classes.map_or(0, |classes| classes[row] as u32);
+        let class = self.visitors().class_at(service, logged_class);
+        Request { class, row: (row - self.rows[service].start) as u32 }
     }
 }
 
@@ -58,7 +82,7 @@ impl Workload for RecordedTrees<'_> {
 
     #[inline]
     fn needs(&mut self, visit: Request, _: usize) -> Needs {
-        let service = visit.class as usize;
+        let service = self.visitors().service_of(visit);
         let (rows, number) = (&self.rows[service], visit.row as usize);
         let row = match number.checked_sub(rows.len()) {
             Some(repeat) => self.repeats[service][repeat] as usize,

@@ -112,6 +112,7 @@ impl Teams {
         self.close_batch_of(slot);
         let (visit, own) = (&mut occupants.visits[slot], &mut self.batches[batch]);
         visit.busy = busy_before + own.remove(position, visit.demand as usize, now);
+        observer.sink.note_team(occupants.id, (visit.request, visit.window), own.team);
         if let Some(&moved) = own.members.get(position) {
             self.seats[moved as usize].position = position;
         }

@@ -170,7 +170,8 @@ impl<'a> TreeRouter<'a> {
 
     fn reach_line(&mut self, visit: usize, network: &mut Services<impl Sink>) {
         let at_service = self.progress[visit].at_service;
-        let demand = Self::demand(at_service.class as usize, self.stays(visit));
+        let service = network.workload.visitors().service_of(at_service);
+        let demand = Self::demand(service, self.stays(visit));
         self.journeys.has_arrived[visit] = true;
         match network.visit(demand, at_service, Some(visit as Slot)) {
             Some(at) => {
