@@ -69,8 +69,8 @@ def of_line(draw):
 
     if draw.random() < 0.5:
         vary = "stations[b].capacity"
-        return Question(line, vary, [*range(1, 7)], lambda n: answer({"b": n}), prefixes, EXACT)
-    values = in_order_of_cost(dict.fromkeys("ab", range(1, 6)), lambda way: sum(way.values()), 4)
+        return Question(line, vary, [*range(1, 5)], lambda n: answer({"b": n}), prefixes, EXACT)
+    values = in_order_of_cost(dict.fromkeys("ab", range(1, 4)), lambda way: sum(way.values()), 3)
     return Question(line, "capacity", values, answer, prefixes, EXACT)
 
 

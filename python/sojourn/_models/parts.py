@@ -16,7 +16,7 @@ from .servers.pools import Pool
 from .station import Station
 from .station_arguments import ARGUMENTS
 
-PARTS = {name: argument.part for name, argument in ARGUMENTS.items() if argument.form == "part"}
+PARTS = {name: each.part for name, each in ARGUMENTS.items() if each.part and each.form == "part"}
 """The class of each part."""
 PARTS["client"] = Client
 PART_ARGUMENTS = {

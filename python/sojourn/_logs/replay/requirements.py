@@ -46,7 +46,8 @@ def _require_skills(facility: Facility, trace: Trace, visitors: Ints | None) -> 
 
     `visitors` has the class of each visit, if not every request comes to this station.
     """
-    pools = facility.pools or {}
+    if (pools := facility.pools) is None:
+        return
     skilled = {name: pool.skills for name, pool in pools.items() if pool.skills}
     if not skilled:
         return

@@ -60,6 +60,10 @@ class TreeScenario:
     """In its place, the client that sends all the visits to a service, by that service."""
 
     @property
+    def language(self) -> None:
+        """Unlike a plain log, trees are never served by a language model."""
+
+    @property
     def has_client(self) -> bool:
         return self.client is not None or bool(self.clients)
 

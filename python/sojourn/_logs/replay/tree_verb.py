@@ -164,7 +164,7 @@ def _by_service(work: Work, argument: str, value: Any) -> Mapping[str, Any]:
         return dict.fromkeys(work.visits.services, value)
     for service in value:
         work.visits.index_of(service, argument)
-    return value
+    return dict(value)
 
 
 def _clients(work: Work, client: Any) -> dict[str, Any]:
