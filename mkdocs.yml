@@ -40,6 +40,9 @@ nav:
       - guides/retries.md
       - guides/buffer.md
       - guides/help-desk.md
+      - guides/contact-centre.md
+      - guides/emergency-department.md
+      - guides/production-line.md
       - guides/language-model.md
       - guides/three-tiers.md
       - guides/fan-out.md
