@@ -170,6 +170,8 @@ if hasattr(sj, "Call"):
     SOLVED["pollaczek-khinchine with calls"] = sj.Network(
         {"web": _CALLER, "db": sj.Station(GAMMA, servers=2, pace=4)}, arrivals=POISSON
     )
+if hasattr(sj, "Pool"):
+    SOLVED["markov-chain"] = Queue(POISSON, M(), pools={"a": sj.Pool(1, pace=2), "b": sj.Pool(1)})
 RESULTS = {name: partial(sj.solve, model, name.split()[0]) for name, model in SOLVED.items()}
 RESULTS |= {f"simulation of {name}": partial(RUNS[name], customers=3000) for name in _KEPT_RUNS}
 RESULTS |= {

@@ -26,6 +26,8 @@ pub enum Relevant {
 pub struct Relevance {
     pub waiting: Relevant,
     pub started: Relevant,
+    /// Whether, while it waits, the sizes of the batches that are under way do not matter.
+    pub ignores_sizes: bool,
 }
 
 impl Relevance {
@@ -60,7 +62,11 @@ impl Relevance {
         } else {
             otherwise.clone()
         };
-        Relevance { waiting: in_line.unwrap_or(otherwise), started }
+        let ignores_sizes = in_line.is_some()
+            && station.batching.is_some()
+            && station.speed.is_empty()
+            && has_independent_arrivals(system, role);
+        Relevance { waiting: in_line.unwrap_or(otherwise), started, ignores_sizes }
     }
 }
 
@@ -90,17 +96,23 @@ fn in_line(system: &System, role: usize) -> Option<Relevant> {
         return is_lasting.then_some(Relevant::Ahead { behind, downstream: Vec::new() });
     }
     // Higher levels overtake it, so their arrivals must not depend on those behind.
+    let is_independent = behind == 0
+        && (station.order == Order::Fifo || station.pools.len() == 1)
+        && has_independent_arrivals(system, role);
+    is_independent.then_some(Relevant::NotThoseBehind)
+}
+
+/// Whether those who join the station of a role do so whoever is there already.
+fn has_independent_arrivals(system: &System, role: usize) -> bool {
+    let (own, station) = (&system.roles[role], system.station_of(role));
     let comes_from_outside = |other: usize| {
         let source = &system.classes[system.roles[other].class].source;
         matches!(source, Source::Arrivals(_)) && !system.is_routed_to(other)
     };
-    let admits_all = station.capacity == usize::MAX && station.balking.is_empty();
-    let is_independent = behind == 0
-        && admits_all
+    station.capacity == usize::MAX
+        && station.balking.is_empty()
         && own.peers.len() == 1
-        && (station.order == Order::Fifo || station.pools.len() == 1)
-        && system.roles_at(own.station).all(comes_from_outside);
-    is_independent.then_some(Relevant::NotThoseBehind)
+        && system.roles_at(own.station).all(comes_from_outside)
 }
 
 /// The rule for single servers in a row, where nobody overtakes. The last station may have several.
@@ -151,7 +163,7 @@ pub fn prune(system: &System, relevance: &[Relevance], state: &mut State) {
                 keep_first(&mut state[line_start..end], *behind);
                 let matters = |place| place == customer.place() || downstream.contains(&place);
                 state.retain(|group| group.count > 0 && matters(group.place()));
-                // The size of a batch that is under way matters only through its speed.
+                // Nobody else comes now, so the size of a batch matters only through its speed.
                 if system.stations[customer.place()].speed.is_empty() {
                     state.retain(|group| !group.follows);
                 }
@@ -163,6 +175,9 @@ pub fn prune(system: &System, relevance: &[Relevance], state: &mut State) {
             state.drain(..leader);
             state.truncate(length);
         }
+    }
+    if customer.stage == Stage::Waiting && rules.ignores_sizes {
+        state.retain(|group| !group.follows || group.place != customer.place);
     }
 }
 

@@ -129,12 +129,13 @@ fn of_servers(system: &System, cut: &Cut, station: usize) -> Option<Table> {
         let mut of_pool = vec![1.0];
         if let Some(batching) = own.batching {
             let leaders: f64 = roles.iter().map(|&role| stages(system, role)).sum();
+            let waiting = roles.iter().map(|&role| most_in(system, cut, role));
+            let largest =
+                waiting.fold(0, usize::saturating_add).clamp(batching.least, batching.most);
             let followers = if system.orders_batches[station] {
-                (0..batching.most.min(LONGEST))
-                    .map(|n| (roles.len() as f64).powi(n as i32))
-                    .collect()
+                (0..largest.min(LONGEST)).map(|n| (roles.len() as f64).powi(n as i32)).collect()
             } else {
-                multisets(roles.len() as f64, batching.most - 1)?
+                multisets(roles.len() as f64, largest - 1)?
             };
             let batches: f64 = followers.iter().skip(batching.least - 1).sum();
             of_pool = multisets(leaders * batches, most.min(most_of_any))?;

@@ -113,7 +113,8 @@ pub fn passage_states(
             Some(steady) => steady.positions(system, role),
             None => guessed_crowd(system, role),
         };
-        match (Relevance::of(system, question, role).waiting, question) {
+        let relevance = Relevance::of(system, question, role);
+        match (relevance.waiting, question) {
             (_, Question::Held(_)) => 1.0,
             (Relevant::Everybody, _) => positions,
             (Relevant::NotThoseBehind | Relevant::Itself, _) => 1.0,
@@ -122,7 +123,8 @@ pub fn passage_states(
                 let sizes = station.batching.filter(|_| station.speed.is_empty());
                 let sizes = sizes.map_or(1, |batching| batching.most - batching.least + 1);
                 let others = roles.len().max(system.roles_at(system.roles[role].station).count());
-                (behind + 1) as f64 / (sizes * others) as f64
+                let before_isolated = if relevance.ignores_sizes { behind } else { behind * sizes };
+                (before_isolated + 1) as f64 / (sizes * others) as f64
             }
         }
     };

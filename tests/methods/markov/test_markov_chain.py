@@ -179,7 +179,7 @@ def test_it_agrees_with_the_specialised_methods(method, model):
     assert compared >= 10
 
 
-@pytest.mark.parametrize(("rate", "most"), [(3, 5), (11, 12)])
+@pytest.mark.parametrize(("rate", "most"), [(3, 5), (11, 12), (2, 10**6)])
 def test_batches_have_the_geometric_line_of_baileys_queue(rate, most):
     ratio = brentq(lambda r: r ** (most + 1) - (rate + 1) * r + rate, 0, 1 - 1e-9, xtol=1e-15)
     busy = rate / (rate + 1 - ratio)
@@ -189,6 +189,16 @@ def test_batches_have_the_geometric_line_of_baileys_queue(rate, most):
     # One who must wait has a geometric number of full batches ahead, so its wait is exponential.
     p99 = math.log(100 * busy) / (1 - ratio**most)
     assert result["wait.p99"] == approx(p99, rel=result.error)
+
+
+def test_a_room_that_is_cut_gives_the_tails_of_one_that_is_nearly_never_full():
+    # Without a capacity, a tagged customer's chain also leaves out those whom it keeps with one.
+    for rules in ({"batching": PAIRS}, {"batching": sj.Batching(2)}, {"pools": SOME_FOR_A}):
+        cut, whole = (
+            chain(two_classes(service=lasting(0.5), capacity=room, **rules)) for room in (None, 40)
+        )
+        for name in ("classes[a].response.p99", "classes[b].wait.p99", "classes[b].response.std"):
+            assert cut[name] == approx(whole[name], rel=cut.error)
 
 
 def test_two_machines_without_a_buffer_have_hunts_throughput():

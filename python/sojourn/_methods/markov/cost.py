@@ -21,6 +21,8 @@ MOST_TAIL_SECONDS = 20.0
 _TRIAL_STATES = 4000
 _USUAL_MOVES, _USUAL_WORK, _USUAL_STEPS = 6.0, 15.0, 1500.0
 """The moves and the work of a state, and the steps of a tail, if the chain was too large to try."""
+_UNSEEN_DEPTH = 4
+"""A line that did not thin out in the trial is taken to need this many times the next depth."""
 _TAIL_LENGTH = 25
 """A tail is followed for about so many times its mean."""
 
@@ -99,9 +101,12 @@ def plan_of(model: Model) -> Plan:
     description = Description(model._system)
     chain = _core.SystemChain(description)
     try:
-        return Plan(description, chain, *chain.forecast(_TRIAL_STATES))
+        states, trial, deepening = chain.forecast(_TRIAL_STATES)
     except (MethodError, ConvergenceError) as error:
         return Plan(description, chain, 0.0, failure=str(error))
+    if trial is not None and trial.neglected == math.inf:
+        states, deepening = _UNSEEN_DEPTH * states, _UNSEEN_DEPTH * deepening
+    return Plan(description, chain, states, trial, deepening)
 
 
 def cost(model: Model) -> Cost:

@@ -17,7 +17,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from ..._errors import MethodError
-from ..._laws.arrivals import markov_order
+from ..._laws.arrivals import Batch, markov_order
 from ..._laws.law import Law
 from ..._models.classes import MultiClass
 from ..._models.facility import PRIORITIES, SHARING
@@ -47,6 +47,7 @@ _ERROR_PER_NEGLECTED = 1000
 _MOST_PHASES = 100
 _MOST_ROLES = 200
 _MOST_POOLS = 100
+_MOST_TOGETHER = 200
 _MOST_AT_ONCE = 10_000
 """The most users, and the most servers of one station."""
 
@@ -77,6 +78,8 @@ def _obstacles(system: System) -> Iterator[str]:
                 yield f"it takes up to {_MOST_AT_ONCE:,} users"
         elif (markov_order(source) or math.inf) > _MOST_PHASES:
             yield f"it needs Markovian arrivals, with up to {_MOST_PHASES} phases"
+        elif isinstance(source, Batch) and source.size > _MOST_TOGETHER:
+            yield f"it takes up to {_MOST_TOGETHER:,} arrivals at once"
         for station, (service, patience) in requests.demands.items():
             only_calls = service._mean == 0 and station in system.calls
             if not (only_calls or _has_phases(service)):

@@ -4,13 +4,15 @@ The guess only tells the core where to begin, and how large the chain is likely 
 measures what a cut neglects, and goes deeper until that is nothing.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._laws.arrivals import dispersion
-from ..._models.facility import SHARING
+from ..._models.facility import SHARING, Facility, Stream
 from ..._models.system import System
+from ..._types import Floats, Ints
 
 _FALL = 25.0
 """A room is followed until the logarithm of the probability has fallen by this much."""
@@ -26,42 +28,61 @@ class Room(NamedTuple):
 
 
 def guessed_room(system: System, site: int, level: int) -> Room:
+    """The room of one level at one replica. Higher levels count as if they stood in its line."""
     facility = system.stations[site].facility
-    streams = [stream for stream in system.streams[site] if stream.level <= level and stream.rate]
-    rate = sum(stream.rate for stream in streams) / len(facility.paces)
-    work = sum(stream.work for stream in streams) / sum(facility.paces)
-    patiences = [stream.patience for stream in streams if stream.level == level]
-    impatience = min((0.0 if law is None else 1 / law._mean for law in patiences), default=0.0)
-
-    # The room counts those who wait, or all who are present where nobody has to wait.
-    serves_all = facility.discipline == SHARING or facility.servers == np.inf
-    batch, least = (
-        (facility.batching.most, facility.batching.least) if facility.batching else (1, 0)
-    )
-    uncounted = 0 if serves_all else int(facility.servers)
-    joining = 1 - np.array(facility.balking or (0.0,))
-    free = max(least, len(joining) - 1 - uncounted, len(facility.speed or ()) if serves_all else 0)
-    if not work:
+    streams = [stream for stream in system.streams[site] if stream.level <= level and stream.work]
+    free = _always_let_in(facility)
+    if not streams:
         return Room(free, 0)
-
-    services = (
-        max(stream.service.scv for stream in streams if stream.service._mean)
-        if any(stream.service._mean for stream in streams)
-        else 1.0
-    )
-    arrivals = max(1.0 if stream.is_closed else dispersion(stream.arrivals) for stream in streams)
-    variability = max((arrivals + batch * services) / 2, 0.5)
     for length in _LENGTHS:
-        counted = np.arange(1, length)
-        present = uncounted * batch + counted
-        coming = rate * joining[np.minimum(present - 1, len(joining) - 1)]
-        ratios = coming / (facility.work_rate(present) * rate / work + counted * impatience)
-        if not (serves_all or impatience) and ratios[-1] >= 1:
-            ratios = np.minimum(ratios, _UNKNOWN_LOAD)
+        ratios = _ratios(facility, streams, np.arange(1, length))
         weights = np.cumsum(np.append(0, np.log(np.maximum(ratios, 1e-300))))
         likeliest = int(weights.argmax())
-        fallen = np.flatnonzero(weights[likeliest:] < weights[likeliest] - _FALL * variability)
-        if fallen.size:
-            end = likeliest + int(fallen[0])
-            return Room(max(free, likeliest), max(end - max(free, likeliest), 0))
+        is_faint = weights[likeliest:] < weights[likeliest] - _FALL * _variability(streams)
+        if is_faint.any():
+            free = max(free, likeliest)
+            return Room(free, max(likeliest + int(is_faint.argmax()) - free, 0))
     return Room(free, _LENGTHS[-1])
+
+
+def _outside_room(facility: Facility) -> int:
+    """The busy servers that the room does not count. It counts all where nobody has to wait."""
+    return (
+        0 if facility.discipline == SHARING or facility.servers == np.inf else int(facility.servers)
+    )
+
+
+def _always_let_in(facility: Facility) -> int:
+    servers = _outside_room(facility)
+    least = facility.batching.least if facility.batching else 0
+    speeds = 0 if servers else len(facility.speed or ())
+    return max(least, speeds, len(facility.balking or ()) - 1 - servers)
+
+
+def _variability(streams: Sequence[Stream]) -> float:
+    """How many times as long the line is as with exponential times."""
+    arrivals = max(1.0 if stream.is_closed else dispersion(stream.arrivals) for stream in streams)
+    services = max(stream.service.scv if stream.service._mean else 1.0 for stream in streams)
+    return max((arrivals + services) / 2, 0.5)
+
+
+def _ratios(facility: Facility, streams: Sequence[Stream], counted: Ints) -> Floats:
+    """The probability of each of these numbers in the room, over that of one fewer."""
+    rate = sum(stream.rate for stream in streams) / len(facility.paces)
+    work = sum(stream.work for stream in streams) / sum(facility.paces)
+    lowest = [stream.patience for stream in streams if stream.level == streams[-1].level]
+    impatience = min(0.0 if patience is None else 1 / patience._mean for patience in lowest)
+    batch = facility.batching.most if facility.batching else 1
+
+    present = _outside_room(facility) * batch + counted
+    joining = 1 - np.array(facility.balking or (0.0,))
+    coming = rate * joining[np.minimum(present - 1, len(joining) - 1)]
+    loads: Floats = coming / (facility.work_rate(present) * rate / work + counted * impatience)
+    if _outside_room(facility) and not impatience and loads[-1] >= 1:
+        loads = np.minimum(loads, _UNKNOWN_LOAD)
+    if batch == 1 or not _outside_room(facility):
+        return loads
+    # Under batches of b, the ratio r has r + r² + … + rᵇ = b × load.
+    ratios = 1 - np.geomspace(1, 1e-7, 400)
+    needed = ratios * (1 - ratios**batch) / (1 - ratios) / batch
+    return np.where(loads < 1, np.interp(loads, needed, ratios), loads)
