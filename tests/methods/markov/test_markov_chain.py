@@ -11,6 +11,7 @@ from scipy.optimize import brentq
 import sojourn as sj
 from methods.markov.plain_chain import PlainChain
 from sojourn._methods.markov import cost, times
+from sojourn._methods.markov.markov_chain import METHOD
 from sojourn._solving.solve import exact_seconds
 from support.approx import approx
 
@@ -47,6 +48,7 @@ def line(*stations, patience=(None, None), routing=None):
 
 SOME_FOR_A = {"all": sj.Pool(1), "some": sj.Pool(1, skills=["a"], pace=0.6)}
 APART = {"x": sj.Pool(1, skills=["a"]), "y": sj.Pool(1, skills=["b"]), "z": sj.Pool(1, pace=2)}
+TWO_PACES = {"fast": sj.Pool(1, pace=2), "slow": sj.Pool(2)}
 PAIRS = sj.Batching(3, least=2)
 SMALL = {
     "one line for two classes": line(station(6, servers=2)),
@@ -201,6 +203,19 @@ def test_a_room_that_is_cut_gives_the_tails_of_one_that_is_nearly_never_full():
             assert cut[name] == approx(whole[name], rel=cut.error)
 
 
+@pytest.mark.parametrize(
+    "rules", [{"batching": PAIRS}, {"balking": [0, 0.4]}, {"pools": TWO_PACES}]
+)
+@pytest.mark.parametrize("balancer", ["random", "round-robin"])
+def test_replicas_that_are_solved_apart_agree_with_their_joint_chain(rules, balancer):
+    fleet = queue(2.5, capacity=4, replicas=2, pace=[1, 2], balancer=balancer, **rules)
+    apart, joint = sj.solve(fleet, "exact"), METHOD.run(fleet)
+    assert "states" not in apart.details
+    names = ["wait.p99", "response.std", "in_system.mean", "prob_loss", "service_level(0.5)"]
+    for name in (*names, *(f"pools[{pool}].utilization" for pool in fleet.pools or ())):
+        assert apart[name] == approx(joint[name], rel=1e-8)
+
+
 def test_two_machines_without_a_buffer_have_hunts_throughput():
     machines = {"p": sj.Station(lasting(1)), "q": blocking(1, mean=1)}
     result = chain(sj.Network(machines, {"p": {"q": 1}}, users=4))
@@ -236,8 +251,7 @@ def test_a_rare_loss_keeps_its_digits():
 @pytest.mark.parametrize("unit", [1e-9, 1e9])
 def test_the_unit_of_time_changes_no_digit(unit):
     def model(unit):
-        pools = {"fast": sj.Pool(1, pace=2), "slow": sj.Pool(2)}
-        return queue(3 / unit, lasting(unit), pools=pools, patience=lasting(5 * unit))
+        return queue(3 / unit, lasting(unit), pools=TWO_PACES, patience=lasting(5 * unit))
 
     assert chain(model(unit))["wait.p99"] / unit == approx(chain(model(1))["wait.p99"], rel=1e-9)
 

@@ -42,8 +42,8 @@ class Replicas:
         }
         if "service_level" in known:
             figures["service_level"] = self._service_level()
-        if "classes" in known:
-            figures["classes"] = self._classes
+        for group in known & {"classes", "pools"}:
+            figures[group] = partial(self._parts, group)
         return figures
 
     def as_part(self) -> Result:
@@ -105,8 +105,8 @@ class Replicas:
             return ServiceLevel(self._time("wait"), admitted)
         return lambda time: self._weighted(self._copies, [level(time) for level in levels])
 
-    def _classes(self) -> dict[str, Result]:
-        each = self._each("classes")
+    def _parts(self, group: str) -> dict[str, Result]:
+        each = self._each(group)
         return {
             name: Replicas(self._copies, [of[name] for of in each], self._independent).as_part()
             for name in each[0]

@@ -34,7 +34,7 @@ _FEATURES = (
     *("replicas", "balancer=random", "balancer_count", "pace"),
     *(*EVERY_ORDER, "servers", "servers=inf", "capacity", "patience", "speed", "setup", "vacation"),
     *("retrial", "moments", "schedule", "shift_end=interrupt", "station"),
-    *("classes", "users", "think"),
+    *("classes", "users", "think", "balking", "pools", "pool", "batching"),
 )
 _SCOPE = AnyOf(*(Scope(kind, *_FEATURES) for kind in (Queue, MultiClass, Network)))
 
