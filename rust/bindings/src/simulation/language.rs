@@ -68,7 +68,8 @@ fn saturate_in_steps<'py>(
     let (prompts, outputs) = (lent(&prompts), lent(&outputs));
     let found = run(py, || {
         let pairs = prompts.iter().zip(outputs.iter());
-        let tokens: Vec<_> = pairs.map(|(&prompt, &output)| rules.fitted(prompt, output)).collect();
+        let tokens: Vec<_> =
+            pairs.map(|(&prompt, &output)| rules.cut_to_fit(prompt, output)).collect();
         language::saturate(rules, servers.unwrap_or(usize::MAX), &tokens)
     })?;
     Ok((found.throughput, found.limited))

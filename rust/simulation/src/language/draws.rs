@@ -49,7 +49,7 @@ impl TokenDraws {
             Source::Independent { prompts, outputs } => (prompts.draw(), outputs.draw()),
             Source::Pairs { pairs, rows } => pairs[(rows.draw() as usize).min(pairs.len() - 1)],
         };
-        let tokens = self.rules.fitted(prompt, output);
+        let tokens = self.rules.cut_to_fit(prompt, output);
         (tokens, self.rules.time_alone(tokens))
     }
 }

@@ -4,10 +4,13 @@
 //! the requests by the steps in which they do, modulo `block`.
 
 pub struct Memory {
+    /// The tokens in a block.
     block: u64,
+    /// The blocks that nobody holds.
     free: u64,
     /// Entry s counts the requests that need a block in the steps s, s + `block`, and so on.
     due: Vec<u32>,
+    /// The sum of `due`.
     decoding: u64,
 }
 
@@ -46,6 +49,7 @@ impl Memory {
         self.decoding -= 1;
     }
 
+    /// The entry of `due` for a request that holds so many tokens in this step.
     fn entry(&mut self, step: u64, held: u64) -> &mut u32 {
         let next_due = step + 1 + (held.next_multiple_of(self.block) - held);
         &mut self.due[(next_due % self.block) as usize]
@@ -53,8 +57,8 @@ impl Memory {
 
     /// The blocks that are due in each of the `block` steps after `step`.
     fn due_after(&self, step: u64) -> impl Iterator<Item = u64> {
-        let (later, sooner) = self.due.split_at(((step + 1) % self.block) as usize);
-        sooner.iter().chain(later).map(|&count| count.into())
+        let (wrapped, from_next) = self.due.split_at(((step + 1) % self.block) as usize);
+        from_next.iter().chain(wrapped).map(|&count| count.into())
     }
 
     /// Gives those who decode their blocks for so many steps after `step`.
@@ -69,6 +73,7 @@ impl Memory {
         if wanted.div_ceil(self.block) * self.decoding <= self.free {
             return wanted;
         }
+        // Each round of `block` steps takes one block for each request. The rest go step by step.
         let (rounds, left) = (self.free / self.decoding, self.free % self.decoding);
         let free_after = self.due_after(step).scan(left, |free, due| {
             *free = free.checked_sub(due)?;

@@ -40,8 +40,8 @@ pub struct Saturated {
     pub limited: [f64; 3],
 }
 
-/// Serves these requests over and over from an endless line: for a round to fill the server, and
-/// then for the rounds that are measured.
+/// Serves these requests over and over, in four rounds. The first fills the server, the next two
+/// are measured, and the last keeps the line from ending meanwhile.
 pub fn saturate(rules: StepRules, places: usize, tokens: &[Tokens]) -> Result<Saturated> {
     // A round must hold many batches, since the batches at its two ends differ.
     let most_at_once = places.min(rules.token_budget as usize).min(1 << 14);
@@ -61,7 +61,7 @@ struct Server {
     places: usize,
     now: f64,
     runs: u64,
-    /// The number of requests that have been admitted. The next row is the first of those who wait.
+    /// The number of requests that have been admitted, which is also the row of the next.
     admitted: usize,
     /// Those who were preempted. The last of them is the next.
     preempted: Vec<Id>,
@@ -73,11 +73,10 @@ struct Server {
 impl Server {
     fn new(rules: StepRules, places: usize, tokens: &[Tokens]) -> Self {
         let mut scheduler = Scheduler::new(rules);
-        tokens
-            .iter()
-            .enumerate()
-            .rev()
-            .for_each(|(row, &each)| scheduler.register(row as Id, each));
+        // The last row goes first, so that the scheduler's list grows only once.
+        for (row, &each) in tokens.iter().enumerate().rev() {
+            scheduler.register(row as Id, each);
+        }
         let [starts, first_tokens, ends] = [(); 3].map(|()| vec![0.0; tokens.len()]);
         let served = Served { starts, first_tokens, ends };
         Server {

@@ -18,7 +18,7 @@ impl Tokens {
     }
 }
 
-/// A count as a number. Going through a signed integer takes one instruction, and not a branch.
+/// A count as a float. Going through a signed integer takes one instruction, and not a branch.
 #[inline(always)]
 pub fn real(count: u64) -> f64 {
     count as i64 as f64
@@ -31,10 +31,14 @@ pub struct StepRules {
     pub context_time: f64,
     /// The most tokens in one step.
     pub token_budget: u64,
-    /// The blocks of memory, if they are limited, and the tokens in each.
+    /// The number of blocks of memory, if it is limited.
     pub blocks: Option<u64>,
+    /// The tokens in a block.
     pub block: u64,
 }
+
+/// A draw is cut to so many tokens, so that a prompt and an output together fit in a `u32`.
+const MOST_TOKENS: u64 = 1 << 30;
 
 impl StepRules {
     pub fn at_pace(self, pace: f64) -> Self {
@@ -70,12 +74,12 @@ impl StepRules {
 
     /// A request with these counts, rounded up. One that is too long for the memory is cut to fit.
     #[inline(always)]
-    pub fn fitted(&self, prompt: f64, output: f64) -> Tokens {
+    pub fn cut_to_fit(&self, prompt: f64, output: f64) -> Tokens {
         let count = |drawn: f64, most: u64| {
             // Without SSE4.1, `ceil` is a call.
             let whole = drawn as u32;
             let rounded_up = whole.saturating_add(u32::from(f64::from(whole) < drawn));
-            rounded_up.min(most.min(1 << 30) as u32).max(1)
+            rounded_up.min(most.min(MOST_TOKENS) as u32).max(1)
         };
         let prompt = count(prompt, self.room());
         Tokens { prompt, output: count(output, self.room() - u64::from(prompt) + 1) }
@@ -87,7 +91,7 @@ impl StepRules {
             return Err(Error::Input("each request needs a prompt and an output".into()));
         }
         let check = |(&prompt, &output): (&f64, &f64)| {
-            let tokens = self.fitted(prompt, output);
+            let tokens = self.cut_to_fit(prompt, output);
             if (prompt, output) == (tokens.prompt.into(), tokens.output.into()) {
                 return Ok(tokens);
             }

@@ -19,8 +19,9 @@ pub struct Run {
     pub end: f64,
     /// The number of steps after the first.
     pub later_steps: u64,
-    /// The d and the g of those steps.
+    /// The length d of the second step.
     second: f64,
+    /// The time g by which each later step is longer than the one before.
     growth: f64,
     /// The tokens that the first step computes, and those that its requests then hold.
     pub tokens: u64,
@@ -51,8 +52,8 @@ impl Run {
             && now * (1.0 - ROUNDING) - self.start <= DRIFT * (self.first_end - self.start)
     }
 
-    /// Works out the times, if the first step is followed by so many. In those, `decoding` requests
-    /// take part, which begin with `held` tokens.
+    /// Works out when the steps end. The `later_steps` have `decoding` requests, which hold `held`
+    /// tokens after the first step.
     #[inline(always)]
     pub fn plan(&mut self, later_steps: u64, decoding: u64, held: u64, rules: &StepRules) {
         let context = rules.context_time * real(self.held);
@@ -68,7 +69,8 @@ impl Run {
         self.first_end + steps * (self.second + self.growth * (steps - 1.0) / 2.0)
     }
 
-    /// The number of steps after the first that have begun before `now`.
+    /// The number of steps after the first that have begun before `now`. It solves `end_after`
+    /// for the steps, and rounds up.
     #[inline(always)]
     pub fn later_steps_begun(&self, now: f64) -> u64 {
         let elapsed = now * (1.0 - ROUNDING) - self.first_end;
@@ -79,9 +81,9 @@ impl Run {
         (((root + (1.0 - DRIFT)) as i64).max(0) as u64).min(self.later_steps)
     }
 
-    /// Makes the run consist of the one step that is under way, after so many have begun.
+    /// Shortens the run to the one step that is under way, which becomes its first.
     #[inline(always)]
-    pub fn keep_only(&mut self, later_steps_begun: u64, now: f64) {
+    pub fn keep_current_step(&mut self, later_steps_begun: u64, now: f64) {
         let end = self.end_after(later_steps_begun).max(now);
         (self.first_end, self.end, self.later_steps) = (end, end, 0);
     }

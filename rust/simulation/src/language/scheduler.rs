@@ -2,8 +2,8 @@
 //!
 //! A request is admitted only if budget is left, so all before it have completed their prompts. At
 //! most one request is therefore in the middle of its prompt, and all the others *decode*: they get
-//! one token in each step. Such a request is known by the number of its last step, so a step costs
-//! nothing for each of them. A step and those after it in which they only decode make one [`Run`].
+//! one token in each step. Such a request is known by the number of its last step, so no step has to
+//! visit it. A step and those after it in which requests only decode make one [`Run`].
 
 use sojourn_numerics::event_list::EventList;
 
@@ -43,7 +43,7 @@ impl Progress {
 #[derive(Clone, Copy, Default, PartialEq)]
 enum Stage {
     #[default]
-    Out,
+    NotUnderWay,
     Prompt {
         computed: u64,
     },
@@ -52,6 +52,7 @@ enum Stage {
     },
 }
 
+/// A request, as vLLM calls it.
 #[derive(Clone, Copy, Default)]
 struct Sequence {
     progress: Progress,
@@ -69,10 +70,12 @@ pub struct Scheduler {
     memory: Option<Memory>,
     sequences: Vec<Sequence>,
     latest_admitted: Option<Id>,
+    /// The request that is in the middle of its prompt.
     in_prompt: Option<Id>,
+    /// The number of requests that decode.
     decoding: u64,
-    /// The last step of each who decodes. Those of requests that were taken out stay until their
-    /// turn.
+    /// The last step of each request that decodes. The entry of one that was taken out stays, and
+    /// is dropped when it comes first.
     endings: EventList<Id>,
     /// The number of the step that the counts describe: the first of the run, if there is one.
     step: u64,
@@ -80,7 +83,7 @@ pub struct Scheduler {
     held: u64,
     run: Run,
     /// The requests whose first token that step gives.
-    starting: Vec<Id>,
+    getting_first_token: Vec<Id>,
 }
 
 impl Scheduler {
@@ -96,11 +99,11 @@ impl Scheduler {
             step: 0,
             held: 0,
             run: Run::NONE,
-            starting: Vec::new(),
+            getting_first_token: Vec::new(),
         }
     }
 
-    /// Divides the times of a server that has not begun yet.
+    /// Divides the times of a step by `pace`. The server must not have begun yet.
     pub fn speed_up(&mut self, pace: f64) {
         self.rules = self.rules.at_pace(pace);
     }
@@ -146,7 +149,8 @@ impl Scheduler {
         self.run.end
     }
 
-    /// Begins a step for those under way. Those who are preempted are shown, the latest first.
+    /// Begins a step for those under way. It calls `preempted` for each request that must give
+    /// way, the latest admitted first.
     #[inline]
     pub fn begin_step(&mut self, now: f64, mut preempted: impl FnMut(Id)) {
         debug_assert!(!self.is_in_a_step());
@@ -181,10 +185,10 @@ impl Scheduler {
     #[inline]
     fn plan_run(&mut self) {
         let Run { tokens, has_preempted, .. } = self.run;
-        let is_budget_freed = tokens == self.rules.token_budget && self.decoding < tokens;
+        let prompts_fill_budget = tokens == self.rules.token_budget && self.decoding < tokens;
         let mut steps = 0;
         if !has_preempted
-            && !is_budget_freed
+            && !prompts_fill_budget
             && let Some((last_step, _)) = self.first_ending()
         {
             steps = last_step - self.step;
@@ -195,7 +199,7 @@ impl Scheduler {
         self.run.plan(steps, self.decoding, self.held, &self.rules);
     }
 
-    /// Gives each who decodes so many more tokens.
+    /// Gives each request that decodes so many more tokens.
     #[inline]
     fn decode(&mut self, steps: u64) {
         if let Some(memory) = &mut self.memory {
@@ -236,7 +240,7 @@ impl Scheduler {
             memory.begin_decoding(self.step, after);
         }
         if progress.produced == 0 {
-            self.starting.push(id);
+            self.getting_first_token.push(id);
         }
     }
 
@@ -268,23 +272,23 @@ impl Scheduler {
     pub fn interrupt(&mut self, now: f64) {
         let begun = self.run.later_steps_begun(now);
         if begun > 0 {
-            self.pass_first_step();
+            self.give_first_tokens();
             self.decode(begun);
         }
-        self.run.keep_only(begun, now);
+        self.run.keep_current_step(begun, now);
     }
 
     /// Ends the run, whose time is up.
     #[inline]
     pub fn end_run(&mut self) {
-        self.pass_first_step();
+        self.give_first_tokens();
         self.decode(self.run.later_steps);
         self.run = Run::NONE;
     }
 
     #[inline]
-    fn pass_first_step(&mut self) {
-        while let Some(id) = self.starting.pop() {
+    fn give_first_tokens(&mut self) {
+        while let Some(id) = self.getting_first_token.pop() {
             self.sequences[id as usize].progress.first_token = Some(self.run.first_end);
         }
     }
@@ -305,6 +309,7 @@ impl Scheduler {
         (!self.is_in_a_step() && last_step == self.step).then_some(id)
     }
 
+    /// The earliest last step of a request that decodes, and that request.
     #[inline]
     fn first_ending(&mut self) -> Option<(u64, Id)> {
         loop {
@@ -323,7 +328,7 @@ impl Scheduler {
         if self.is_in_a_step() {
             self.interrupt(now);
         }
-        self.starting.retain(|&other| other != id);
+        self.getting_first_token.retain(|&other| other != id);
         self.take_out(id);
         if self.under_way() == 0 {
             self.run = Run::NONE;
@@ -335,7 +340,7 @@ impl Scheduler {
     fn take_out(&mut self, id: Id) {
         let Sequence { progress, stage, earlier, later, .. } = &mut self.sequences[id as usize];
         let held = match std::mem::take(stage) {
-            Stage::Out => unreachable!("only a request that is under way is taken out"),
+            Stage::NotUnderWay => unreachable!("only a request that is under way is taken out"),
             Stage::Prompt { computed } => {
                 self.in_prompt = None;
                 computed

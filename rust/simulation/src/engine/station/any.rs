@@ -47,7 +47,7 @@ impl AnyStation {
         observer: &mut Observer<impl Sink>,
     ) -> Self {
         if let Some(steps) = rules.language {
-            let servers = Steps::new(id, (rules, steps), random.0, now, observer);
+            let servers = Steps::new(id, rules, steps, random.0, now, observer);
             return AnyStation::Steps(Box::new(Station::new(id, rules, random, servers)));
         }
         if rules.has_teams() {

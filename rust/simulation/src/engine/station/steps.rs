@@ -1,8 +1,8 @@
 //! The server of a language model. Its "servers" are the places in its batch.
 //!
-//! The [`Scheduler`] carries out the steps. This keeps the line and the places for it: a visit
-//! waits until a step admits it, and again if it is preempted. Those who arrive at the very instant
-//! at which a step begins still join it.
+//! The [`Scheduler`] carries out the steps. [`Steps`] keeps the line and the places for it: a
+//! visit waits until a step admits it, and again if it is preempted. Those who arrive at the very
+//! instant at which a step begins still join it.
 
 use sojourn_numerics::vector::smaller;
 
@@ -32,7 +32,8 @@ impl Steps {
     /// An idle server, which begins at the time `now`.
     pub fn new(
         id: PoolId,
-        (rules, steps): (&StationRules, StepRules),
+        rules: &StationRules,
+        steps: StepRules,
         seed: Seed,
         now: f64,
         observer: &mut Observer<impl Sink>,
@@ -144,6 +145,7 @@ impl Servers for Steps {
         self.scheduler.register(slot, needs.tokens);
     }
 
+    /// Every visit lines up, since only a step can admit it.
     fn try_start(&mut self, _: Slot, _: &mut Occupants, _: &mut Observer<impl Sink>) -> bool {
         false
     }
@@ -207,9 +209,13 @@ impl Servers for Steps {
         // Once its work is done, `since` is the time of its last token.
         let per_token = (produced == tokens.output && produced > 1)
             .then(|| (visit.since - first_token) / f64::from(produced - 1));
-        let (request, window, first_token) =
-            (visit.request, visit.window, first_token - visit.arrived);
-        let output = Output { request, window, tokens: produced, first_token, per_token };
+        let output = Output {
+            request: visit.request,
+            window: visit.window,
+            tokens: produced,
+            first_token: first_token - visit.arrived,
+            per_token,
+        };
         observer.output_ends(visit, &output, self.now);
     }
 
