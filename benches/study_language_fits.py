@@ -5,7 +5,6 @@ FOLDER holds the real runs of vLLM that `REAL_RUNS` names. Without it, only gene
 
 import sys
 import warnings
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -47,20 +46,11 @@ def with_overhead(trace: sj.Trace) -> sj.Trace:
     return changed(trace, durations=durations, first_tokens=first_tokens)
 
 
-def rounded(step: float) -> Callable[[sj.Trace], sj.Trace]:
-    def write(trace: sj.Trace) -> sj.Trace:
-        stamps = (trace.times + each for each in (0, trace.first_tokens, trace.durations))
-        sent, first, done = (np.floor(each / step) * step for each in stamps)
-        return changed(trace, times=sent, durations=done - sent, first_tokens=first - sent)
-
-    return write
-
-
 WAYS_OF_LOGGING = {
     "exact": lambda trace: trace,
     "a client adds 20 ms and jitter": with_overhead,
-    "stamps in steps of 10 ms": rounded(0.01),
-    "stamps in steps of 100 ms": rounded(0.1),
+    "stamps in steps of 10 ms": lambda trace: served.rounded(trace, 0.01),
+    "stamps in steps of 100 ms": lambda trace: served.rounded(trace, 0.1),
     "no first tokens": lambda trace: changed(trace, first_tokens=None),
 }
 

@@ -246,3 +246,16 @@ def test_metrics_must_be_names(metrics):
 def test_a_start_may_be_text_and_a_note_one_sentence():
     trace = sj.Trace([0], start="2024-01-31 09:00", notes="Made up.")
     assert (trace.start.hour, trace.notes) == (9, ("Made up.",))
+
+
+def test_only_a_target_out_of_reach_is_said_to_have_no_count(monkeypatch):
+    def first_sentence():
+        report = sj.analyze(sj.Trace([0, 1, 2], [2, 2, 2]), at_most={"response.mean": 1})
+        return report.to_dict()["explanation"][0]
+
+    def fail(*_, **__):
+        raise sj.ConvergenceError("the run was too short")
+
+    assert first_sentence().startswith("No number of servers gives this log")
+    monkeypatch.setattr("sojourn._report.analysis.size", fail)
+    assert first_sentence().startswith("The search for the number of servers failed: the run was")

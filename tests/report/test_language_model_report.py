@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import sojourn as sj
+from logs.language_models.served import logged
 from support.approx import approx
 
 # One request at a time, each of 10 steps of 0.1 s: a replica is a single server with a fixed
@@ -34,10 +35,9 @@ def traffic(path, times):
 def benchmark(path, times, **station):
     rng = np.random.default_rng(1)
     prompts, outputs = rng.integers(50, 1500, len(times)), rng.integers(5, 60, len(times))
-    trace = sj.Trace(times, prompts=prompts, outputs=outputs)
-    served = sj.replay(trace, service=GPU, **station).customers
+    log = logged(times, prompts, outputs, model=GPU, **station)
     columns = {"sent": times, "input_tokens": prompts, "output_tokens": outputs}
-    pd.DataFrame(columns | {"ttft": served.first_token, "e2el": served.response}).to_csv(path)
+    pd.DataFrame(columns | {"ttft": log.first_tokens, "e2el": log.durations}).to_csv(path)
     return path
 
 
@@ -131,7 +131,7 @@ def test_the_json_has_the_keys_of_every_report(tmp_path):
     plain = sj.analyze(trace, servers=2).to_dict()
     ours = sj.analyze(trace, servers=2, service=GPU).to_dict()
     assert plain["language_model"] is None
-    assert list(plain.keys() ^ ours.keys()) == []
+    assert plain.keys() == ours.keys()
     for key in ("log", "checks", "replay"):
         assert plain[key].keys() <= ours[key].keys()
 
@@ -159,7 +159,7 @@ def test_size_and_sweep_fit_a_benchmark_for_another_log(cli, bench, tmp_path):
         ((), "no durations, so it says nothing of a server.*--benchmark FILE"),
         (("--service", "exponential(mean=1)"), "must be a LanguageModel"),
         (("--service", ONE_AT_A_TIME, "--rate", 2, "--traffic", 2), "rate and traffic"),
-        (("--service", ONE_AT_A_TIME, "--memory", 8, "--block", 4), "memory"),
+        (("--service", ONE_AT_A_TIME, "--memory", 8, "--block", 4), "can never fit"),
         (("--rate", 1, "--observed-servers", 8), "as --servers"),
         (("--service", ONE_AT_A_TIME, "--closed"), "Leave out closed"),
     ],
@@ -168,16 +168,3 @@ def test_a_question_without_an_answer_is_refused(cli, tmp_path, flags, message):
     code, _, errors = cli("analyze", traffic(tmp_path / "log.csv", [0, 1]), *flags)
     assert code == 2
     assert re.search(message, " ".join(errors.split())), errors
-
-
-def test_only_a_target_out_of_reach_is_said_to_have_no_count(monkeypatch):
-    def first_sentence():
-        report = sj.analyze(sj.Trace([0, 1, 2], [2, 2, 2]), at_most={"response.mean": 1})
-        return report.to_dict()["explanation"][0]
-
-    def fail(*_, **__):
-        raise sj.ConvergenceError("the run was too short")
-
-    assert first_sentence().startswith("No number of servers gives this log")
-    monkeypatch.setattr("sojourn._report.analysis.size", fail)
-    assert first_sentence().startswith("The search for the number of servers failed: the run was")

@@ -20,6 +20,7 @@ class Request:
 
     @property
     def lacking(self):
+        """The tokens to compute before it gets its next one."""
         return self.prompt + self.produced - self.computed
 
 
@@ -38,7 +39,9 @@ def serve(model, servers, requests, patience=math.inf, timeout=math.inf):
         return blocks - sum(blocks_for(each.computed) for each in running)
 
     def drop_those_overdue():
-        for group in (waiting, preempted, running) if min(patience, timeout) < math.inf else ():
+        if patience == timeout == math.inf:
+            return
+        for group in (waiting, preempted, running):
             limit = min(patience, timeout) if group is waiting else timeout
             for each in [each for each in group if each.arrival + limit < now]:
                 each.end = each.arrival + limit

@@ -27,7 +27,7 @@ def from_flags(
     ] = None,
     memory: Annotated[int | None, _option("N", "The tokens that the KV cache holds.")] = None,
     block: Annotated[
-        int | None, _option("N", "The tokens in a block of it; 16 by default.")
+        int | None, _option("N", "The tokens in a block of the cache; 16 by default.")
     ] = None,
 ) -> OfLanguageModel:
     settings = {"token_budget": token_budget, "memory": memory, "block": block}

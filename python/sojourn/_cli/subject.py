@@ -149,7 +149,7 @@ def _log(
     trace = read_log(file, **reading)
     is_fitted = service is None and is_of_a_language_model(trace)
     if language or is_fitted or isinstance(options["service"], LanguageModel):
-        trace = _served_in_steps(trace, language, options, by_station.setdefault(None, {}))
+        trace = _on_language_model(trace, language, options, by_station.setdefault(None, {}))
     elif service is None:
         trace = _with_service_times(trace, has_servers="servers" in by_station.get(None, ()))
     if not trace._trees and (named := next(filter(None, by_station), None)):
@@ -160,7 +160,7 @@ def _log(
     return Given(trace, _observed_pool(trace) | _station_options(by_station) | options)
 
 
-def _served_in_steps(
+def _on_language_model(
     trace: Trace, language: OfLanguageModel, options: dict[str, Any], station: dict[str, Any]
 ) -> Trace:
     """Sets the `service` and the `servers` of a language model. The trace gains their caveats."""

@@ -113,11 +113,11 @@ def _usual_metrics(job: Job, given: Given) -> tuple[str, ...]:
     scaled = (name.rpartition("autoscaler.")[0] for name in job.names if "autoscaler." in name)
     costs = job.subject.costs or tuple(dict.fromkeys(f"{each}running.mean" for each in scaled))
     times = ["response.p99"]
-    if in_steps := job.subject.has_language_model:
+    if has_tokens := job.subject.has_language_model:
         times = ["first_token.p99", "per_token.p99"]
     if job.subject.has_client or any(quantity_of(name) in OF_A_CLIENT for name in job.names):
         return (*times, "prob_fail", "goodput", "mean_tries", *costs)
-    if in_steps or costs or job.subject.has_calls:
+    if has_tokens or costs or job.subject.has_calls:
         return ("response.mean", *times, *costs)
     if isinstance(model := given.subject, Model) and not model._system.is_one_queue:
         return _metrics_of_trips(model)

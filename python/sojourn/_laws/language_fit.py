@@ -10,8 +10,9 @@ from .._errors import ModelError, shown
 from .._types import Floats
 from . import checks
 from .spec import Spec
+from .tokens import mean_context
 
-_TIMES = ("step_time", "token_time", "context_time")
+TIMES_OF_A_STEP = ("step_time", "token_time", "context_time")
 _FAR_BEYOND = 2
 """A usual batch of so many times the log's largest lies far beyond what the log saw."""
 _OTHER_MEMORY = 1.5
@@ -24,14 +25,13 @@ class Usage(NamedTuple):
     """How an answer uses one replica."""
 
     batch: float
-    """The requests in the step of an average request."""
+    """The number of requests in the step of an average request, itself included."""
     prompts: Floats
     outputs: Floats
 
     @property
-    def held(self) -> float:
-        """The tokens in memory in such a step."""
-        return self.batch * float(np.average(self.prompts + self.outputs / 2, weights=self.outputs))
+    def tokens_in_memory(self) -> float:
+        return self.batch * mean_context(self.prompts, self.outputs)
 
 
 class Fit(Spec):
@@ -41,11 +41,13 @@ class Fit(Spec):
         logged: the mean and the p99 of the log's times, by names such as "first_token.p99".
         replayed: the same figures, from a replay of the log on the fitted server.
         untold: the times that the log cannot tell, by name, each with the reason.
-        caveats: sentences that stand beside every answer, such as on a limit that the log denies.
+        error: the largest relative error among the replayed figures.
+        caveats: the warnings that every answer repeats, such as of a setting that the log
+            contradicts.
         notes: other sentences on the fit.
-        servers: the most requests at once that the server was said to take.
+        servers: the `servers` that `from_trace` was given.
         largest_batch: the most requests that ran at once on one replica.
-        held: the tokens that were in memory while an average request ran.
+        tokens_in_memory: the tokens that were in memory while an average request ran.
     """
 
     _family, _tag = "part", "fit"
@@ -56,7 +58,7 @@ class Fit(Spec):
     notes: tuple[str, ...]
     servers: int
     largest_batch: int
-    held: float
+    tokens_in_memory: float
 
     def __init__(
         self,
@@ -65,7 +67,7 @@ class Fit(Spec):
         replayed: Mapping[str, float],
         servers: int,
         largest_batch: int,
-        held: float,
+        tokens_in_memory: float,
         untold: Mapping[str, str] | None = None,
         caveats: Iterable[str] = (),
         notes: Iterable[str] = (),
@@ -73,71 +75,20 @@ class Fit(Spec):
         values: dict[str, Any] = {
             "logged": _figures("logged", logged),
             "replayed": _figures("replayed", replayed),
-            "untold": {} if untold is None else untold,
+            "untold": {} if untold is None else _reasons(untold),
             "caveats": tuple(map(str, checks.items("caveats", caveats))) if caveats else (),
             "notes": tuple(map(str, checks.items("notes", notes))) if notes else (),
             "servers": checks.whole("servers", servers),
             "largest_batch": checks.whole("largest_batch", largest_batch),
-            "held": checks.positive("held", held),
+            "tokens_in_memory": checks.positive("tokens_in_memory", tokens_in_memory),
         }
         if values["logged"].keys() != values["replayed"].keys():
             raise ModelError("logged and replayed must have the same figures")
-        if not isinstance(values["untold"], Mapping) or values["untold"].keys() - _TIMES:
-            raise ModelError(
-                f"untold is {shown(untold)}; it must map some of {', '.join(_TIMES)} to reasons"
-            )
-        values["untold"] = {name: str(reason) for name, reason in values["untold"].items()}
         self._define({name: value for name, value in values.items() if value}, **values)
-
-    @classmethod
-    def of(cls, fit: object) -> "Fit":
-        """The record itself, or the one that a model file holds."""
-        if isinstance(fit, Fit):
-            return fit
-        if isinstance(fit, Mapping):
-            with suppress(TypeError):
-                return cls(**fit)
-        raise ModelError(
-            f"fit is {shown(fit)}; it must be as from_trace and to_dict wrote it, or be left out"
-        )
-
-    def told(self, names: Container[str]) -> "Fit":
-        """The record for a model whose user has given these arguments anew."""
-        untold = {name: reason for name, reason in self.untold.items() if name not in names}
-        return self._replace(untold=untold)
 
     @property
     def error(self) -> float:
-        """The largest relative error among the replayed figures."""
-        errors = (abs(self.replayed[name] / value - 1) for name, value in self.logged.items())
-        return max(errors)
-
-    def doubts(self, step_time: float, token_time: float, budget: int, usage: Usage) -> list[str]:
-        """The sentences that stand beside an answer which uses a server with these times so."""
-        doubts = list(self.caveats)
-        doubts += [
-            f"This answer depends on {name}. {self.untold[name]}"
-            for name in self._times_that_matter(step_time, token_time, budget, usage)
-            if name in self.untold
-        ]
-        if usage.batch > _FAR_BEYOND * self.largest_batch:
-            doubts.append(
-                f"This answer has batches of about {usage.batch:.0f} requests, far beyond the log "
-                f"to which the server was fitted, which had at most {self.largest_batch:,}. Steps "
-                "may be slower there, and memory may run out. Benchmark a heavier load."
-            )
-        return doubts
-
-    def _times_that_matter(
-        self, step_time: float, token_time: float, budget: int, usage: Usage
-    ) -> Iterator[str]:
-        if _MATTERS * token_time * usage.batch < step_time:
-            yield "step_time"
-        long_step = min(usage.batch + float(np.quantile(usage.prompts, 0.99)), budget)
-        if token_time * long_step > _MATTERS * step_time:
-            yield "token_time"
-        if not 1 / _OTHER_MEMORY < usage.held / self.held < _OTHER_MEMORY:
-            yield "context_time"
+        return max(relative_errors(self.logged, self.replayed).values())
 
     def __repr__(self) -> str:
         untold = f", which cannot tell {' or '.join(self.untold)}" if self.untold else ""
@@ -149,6 +100,64 @@ class Fit(Spec):
             ours = self.replayed[name]
             lines.append(f"{name:18}{value:10.4g}{ours:10.4g}{ours / value - 1:+9.1%}")
         return "\n".join([*lines, "", *self.notes, *self.caveats, *self.untold.values()])
+
+
+def as_fit(fit: object) -> Fit:
+    """The argument `fit`: a `Fit`, or the mapping that a model file holds."""
+    if isinstance(fit, Fit):
+        return fit
+    if isinstance(fit, Mapping):
+        with suppress(TypeError):
+            return Fit(**fit)
+    raise ModelError(
+        f"fit is {shown(fit)}; it must be as from_trace and to_dict wrote it, or be left out"
+    )
+
+
+def with_times_given(fit: Fit, names: Container[str]) -> Fit:
+    """The fit after the user has replaced these arguments. A time that is given is not untold."""
+    untold = {name: reason for name, reason in fit.untold.items() if name not in names}
+    return fit._replace(untold=untold)
+
+
+def relative_errors(logged: Mapping[str, float], replayed: Mapping[str, float]) -> dict[str, float]:
+    return {name: abs(replayed[name] / value - 1) for name, value in logged.items()}
+
+
+def doubts(fit: Fit, usage: Usage, step_time: float, token_time: float, budget: int) -> list[str]:
+    """The warnings for an answer with this usage of the fitted server."""
+    found = list(fit.caveats)
+    found += [
+        f"This answer depends on {name}. {fit.untold[name]}"
+        for name in _times_that_matter(fit, usage, step_time, token_time, budget)
+        if name in fit.untold
+    ]
+    if usage.batch > _FAR_BEYOND * fit.largest_batch:
+        found.append(
+            f"This answer has batches of about {usage.batch:.0f} requests, far beyond the log "
+            f"to which the server was fitted, which had at most {fit.largest_batch:,}. Steps "
+            "may be slower there, and memory may run out. Benchmark a heavier load."
+        )
+    return found
+
+
+def _times_that_matter(
+    fit: Fit, usage: Usage, step_time: float, token_time: float, budget: int
+) -> Iterator[str]:
+    if step_time > _MATTERS * token_time * usage.batch:
+        yield "step_time"
+    tokens_with_a_long_prompt = min(usage.batch + float(np.quantile(usage.prompts, 0.99)), budget)
+    if token_time * tokens_with_a_long_prompt > _MATTERS * step_time:
+        yield "token_time"
+    if not 1 / _OTHER_MEMORY < usage.tokens_in_memory / fit.tokens_in_memory < _OTHER_MEMORY:
+        yield "context_time"
+
+
+def _reasons(untold: object) -> dict[str, str]:
+    if not isinstance(untold, Mapping) or untold.keys() - TIMES_OF_A_STEP:
+        times = ", ".join(TIMES_OF_A_STEP)
+        raise ModelError(f"untold is {shown(untold)}; it must map some of {times} to reasons")
+    return {name: str(reason) for name, reason in untold.items()}
 
 
 def _figures(name: str, figures: object) -> dict[str, float]:

@@ -1,25 +1,23 @@
 """The service of a language model, whose server works on many requests at once, in steps."""
 
 import math
+import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from .._errors import ModelError, shown
+from .._errors import AccuracyWarning, ModelError, shown
 from .._types import Floats, lazy
 from . import checks
 from .atoms import Empirical
-from .language_fit import Fit, Usage
+from .language_fit import TIMES_OF_A_STEP, Fit, Usage, as_fit, doubts, with_times_given
 from .law import Law
 from .spec import Spec
 from .tokens import MOST_TOKENS, Counts, checked_counts, even_sample, law_of, require_room
 
-TIMES_OF_A_STEP = ("step_time", "token_time", "context_time")
-_DEFAULTS = {
-    **{"context_time": 0, "prompt": None, "output": None},
-    **{"token_budget": 2048, "memory": None, "block": 16},
-}
+_DEFAULTS = {"context_time": 0, "token_budget": 2048, "block": 16}
+"""The defaults other than None. An argument that has its default is not shown or stored."""
 _LARGEST_BLOCK = 2**16
 _SAMPLE_SIZE = 2**14
 
@@ -28,7 +26,7 @@ _SAMPLE_SIZE = 2**14
 class Log(Protocol):
     """A `Trace`, which this folder cannot import."""
 
-    def _language_model(self, **limits: Any) -> "LanguageModel": ...
+    def _language_model(self, **settings: Any) -> "LanguageModel": ...
 
 
 class LanguageModel(Law):
@@ -93,7 +91,7 @@ class LanguageModel(Law):
             "token_budget": checks.whole("token_budget", token_budget, most=MOST_TOKENS),
             "memory": None if memory is None else checks.whole("memory", memory),
             "block": checks.whole("block", block, most=_LARGEST_BLOCK),
-            "fit": None if fit is None else Fit.of(fit),
+            "fit": None if fit is None else as_fit(fit),
         }
         given = {
             name: value
@@ -129,15 +127,19 @@ class LanguageModel(Law):
         """
         if not isinstance(trace, Log):
             raise ModelError(f"trace is {shown(trace)}; it must be a Trace, from read_trace(path)")
-        return trace._language_model(
+        model = trace._language_model(
             servers=servers, token_budget=token_budget, memory=memory, block=block
         )
+        assert model.fit is not None
+        for caveat in model.fit.caveats:
+            warnings.warn(caveat, AccuracyWarning, stacklevel=2)
+        return model
 
     def _doubts_at(self, usage: Usage) -> list[str]:
-        """The sentences of the fit that stand beside an answer which uses the server so."""
+        """The warnings for an answer with this usage of the server, if the model was fitted."""
         if self.fit is None:
             return []
-        return self.fit.doubts(self.step_time, self.token_time, self.token_budget, usage)
+        return doubts(self.fit, usage, self.step_time, self.token_time, self.token_budget)
 
     def _require_workable(self) -> None:
         if max(self.step_time, self.token_time) < checks.SMALLEST:
@@ -165,7 +167,7 @@ class LanguageModel(Law):
             512
         """
         if self.fit is not None:
-            changes.setdefault("fit", self.fit.told(changes))
+            changes.setdefault("fit", with_times_given(self.fit, changes))
         return self._replace(**changes)
 
     @property
@@ -190,13 +192,17 @@ class LanguageModel(Law):
         return times | {"token_budget": self.token_budget, "blocks": blocks, "block": self.block}
 
     def _even_sample(self, size: int) -> tuple[Floats, Floats]:
-        """The prompts and outputs of `size` requests that stand for all."""
+        """The prompts and outputs of `size` requests that represent all."""
         return even_sample(*self._counts, size)
 
     def _time_alone(self, prompt: Floats, output: Floats) -> Floats:
-        """The sum of the steps of each request, if it has the server to itself."""
+        """The sum of the steps of each request, if it has the server to itself.
+
+        Its prompt takes some full chunks and a last one, which gives the first token. Each later
+        token takes a step. The core's `StepRules::time_alone` is the same for a drawn request.
+        """
         budget, later = self.token_budget, output - 1
-        chunks = (prompt - 1) // budget  # These fill the budget, and the last chunk follows.
+        chunks = (prompt - 1) // budget
         computing = (
             chunks * max(self.step_time, self.token_time * budget)
             + np.maximum(self.step_time, self.token_time * (prompt - chunks * budget))
@@ -219,16 +225,14 @@ class LanguageModel(Law):
         # With a context time, the time grows as the square of either count.
         order = 2 * n if self.context_time else n
         laws = (each for each in self._counts if isinstance(each, Law))
-        return (
-            math.inf
-            if any(law.moment(order) == math.inf for law in laws)
-            else self._alone._moment(n)
-        )
+        if any(law.moment(order) == math.inf for law in laws):
+            return math.inf
+        return self._alone._moment(n)
 
     def _support(self) -> tuple[float, float]:
         is_bounded = all(law_of(each)._support()[1] < math.inf for each in self._counts)
         least, most = self._alone._support()
-        return least, most if is_bounded else math.inf
+        return least, (most if is_bounded else math.inf)
 
     def _sf(self, x: Floats) -> Floats:
         return self._alone._sf(x)

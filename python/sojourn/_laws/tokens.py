@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._errors import ModelError, shown
-from .._types import Floats
+from .._types import Floats, Ints
 from . import checks
 from .atoms import Deterministic, Empirical
 from .given import as_law
@@ -24,12 +24,13 @@ _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 
 
 def checked_counts(name: str, value: Any) -> Counts:
+    """The argument `prompt` or `output`. Raises unless every request has at least one token."""
     if isinstance(value, Real):
         return checks.whole(name, value, most=MOST_TOKENS)
     if checks.is_list(value):
         counts = checks.array(name, value)
         wrong = np.flatnonzero((counts < 1) | (counts > MOST_TOKENS) | (counts % 1 != 0))
-        if wrong.size:
+        if wrong.size:  # This raises the usual error for the first of them.
             checks.whole(f"{name}[{wrong[0]}]", counts[wrong[0]], most=MOST_TOKENS)
         return counts
     if isinstance(value, str):
@@ -57,15 +58,25 @@ def law_of(counts: Counts) -> Law:
     return counts if isinstance(counts, Law) else Empirical(samples=counts)
 
 
+def mean_context(prompts: Floats | Ints, outputs: Floats | Ints) -> float:
+    """The tokens that a request holds in an average step. Long outputs are in more steps."""
+    return float(np.average(prompts + outputs / 2, weights=outputs))
+
+
+def usable_memory(memory: int, block: int) -> int:
+    """The tokens that fit in the memory's whole blocks."""
+    return memory // block * block
+
+
 def require_room(prompt: Counts, output: Counts, memory: int, block: int) -> None:
     """Raises if a request can be too long for the memory, even when it has all of it.
 
     A request holds its prompt and all its output but the last token, which is never read back.
     """
-    room = memory // block * block
-    has = f"memory is {memory:,}"
+    room = usable_memory(memory, block)
+    available = f"memory is {memory:,}"
     if room < memory:
-        has += f", which is {room:,} in whole blocks of {block}"
+        available += f", which is {room:,} in whole blocks of {block}"
     if isinstance(prompt, np.ndarray) and isinstance(output, np.ndarray):
         row = np.argmax(prompt + output)
         longest = prompt[row], output[row]
@@ -77,28 +88,32 @@ def require_room(prompt: Counts, output: Counts, memory: int, block: int) -> Non
     if needed < math.inf:
         raise ModelError(
             f"a request with a prompt of {longest[0]:,.0f} tokens and an output of "
-            f"{longest[1]:,.0f} can never fit: it holds {needed:,.0f} tokens, and {has}. Give a "
-            f"memory of {math.ceil(needed / block) * block:,} or more, or leave such requests out"
+            f"{longest[1]:,.0f} can never fit: it holds {needed:,.0f} tokens, and {available}. "
+            f"Give a memory of {math.ceil(needed / block) * block:,} or more, or leave such "
+            "requests out"
         )
     chance = _chance_to_exceed(law_of(prompt), law_of(output), room)
     if chance > _NEGLIGIBLE:
         unbounded = "prompt" if longest[0] == math.inf else "output"
         raise ModelError(
             f"about 1 request in {1 / chance:,.0f} can never fit: {unbounded} has no upper limit, "
-            f"and {has}. Give more memory, or limit the counts as the server does, with a list "
-            f"such as {unbounded}=np.ceil(distribution.rvs(100_000)).clip(max={max(room // 2, 1)})"
+            f"and {available}. Give more memory, or limit the counts as the server does, with a "
+            f"list such as {unbounded}=np.ceil(distribution.rvs(100_000))"
+            f".clip(max={max(room // 2, 1)})"
         )
 
 
 def _chance_to_exceed(prompt: Law, output: Law, room: int) -> float:
     """A close upper bound on the chance that a request holds more than `room` tokens."""
-    outputs = np.unique(np.linspace(0, room, 4096).round())
-    longer = output.sf(outputs)
-    return min(float(-np.diff(longer) @ prompt.sf(room + 1 - outputs[1:]) + longer[-1]), 1.0)
+    edges = np.unique(np.linspace(0, room, 4096).round())
+    beyond = output.sf(edges)
+    # An output between two edges counts as the upper one. One beyond the last never fits.
+    chance = -np.diff(beyond) @ prompt.sf(room + 1 - edges[1:]) + beyond[-1]
+    return min(float(chance), 1.0)
 
 
 def even_sample(prompt: Counts, output: Counts, size: int) -> tuple[Floats, Floats]:
-    """The prompts and outputs of `size` requests that stand for all, with no chance involved.
+    """The prompts and outputs of `size` requests that represent all. Nothing is random.
 
     Each count takes evenly spaced quantiles. Where the two are independent, the multiples of the
     golden ratio pair them, so that the pairs cover the plane evenly too.

@@ -14,7 +14,6 @@ from .trees.work import Work
 Found = TypeVar("Found")
 
 NO_REPLICA = -1
-MOST_TOKENS = 10**9
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,6 +101,10 @@ class Tokens(NamedTuple):
     """The tokens of each reply, with its first."""
     first_tokens: Floats | None
     """The seconds from each arrival to its first token, if the log has those and the ends."""
+
+    def as_floats(self) -> tuple[Floats, Floats]:
+        """The prompts and the outputs, as models and the core take them."""
+        return self.prompts.astype(float), self.outputs.astype(float)
 
     def of_rows(self, rows: Ints) -> "Tokens":
         first_tokens = None if self.first_tokens is None else self.first_tokens[rows]

@@ -79,6 +79,10 @@ def sum_of_present(starts: Floats, ends: Floats, values: Floats, moments: Floats
     return passed(starts) - passed(ends)
 
 
+def most_present(starts: Floats, ends: Floats) -> int:
+    return int(sum_of_present(starts, ends, np.ones(len(ends)), starts).max())
+
+
 def batch_size(starts: Floats, ends: Floats) -> float:
     """The mean number in service, as those in service see it."""
     stamps = np.concatenate([starts, ends])

@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._errors import ModelError, shown
+from .._laws.tokens import MOST_TOKENS
 from .._types import Floats, Ints
-from .recording import MOST_TOKENS, Found, Labels, Observation, Recording, Replicas, Tokens
+from .recording import Found, Labels, Observation, Recording, Replicas, Tokens
 from .trees.visits import Filling
 from .trees.work import Work
 
@@ -157,11 +158,11 @@ class Trace:
 
         return model_of(self)
 
-    def _language_model(self, **limits: Any) -> "LanguageModel":
-        """The work of `LanguageModel.from_trace`."""
+    def _language_model(self, **settings: Any) -> "LanguageModel":
+        """The fit for `LanguageModel.from_trace`, whose folder cannot import this one."""
         from .fit.language_model import language_model_of
 
-        return language_model_of(self, **limits)
+        return language_model_of(self, **settings)
 
     @property
     def _responses(self) -> Floats | None:

@@ -1,7 +1,8 @@
 """Checks of a station's arguments against the rest of its system: its classes and its routes."""
 
 from .._errors import ModelError, unknown
-from .._laws.language_model import TIMES_OF_A_STEP, LanguageModel
+from .._laws.language_fit import TIMES_OF_A_STEP
+from .._laws.language_model import LanguageModel
 from .facility import SHARING, Facility
 from .system import Node, System
 

@@ -13,13 +13,13 @@ from .._logs.replay.verb import require_flags
 from .._logs.trace import Trace
 from .._models.calls.client import Client, acting, client_argument
 from .._models.facility import server_count
+from .._models.quantities import OF_TOKENS
 from .._models.station_arguments import ARGUMENTS
 from .._planning.targets import as_targets
 from .._results.metrics import parse_metric
 from .._results.result import Result
 
 _OF_WHOLE_REQUESTS = ("response", "in_system", "throughput", "prob_fail", "goodput", "mean_tries")
-_OF_TOKENS = ("first_token", "per_token", "token_throughput")
 
 
 @dataclass(frozen=True)
@@ -155,7 +155,7 @@ class Question:
     def is_of_tokens(self) -> bool:
         """Whether it makes sense only for a language model."""
         names = [*self.metrics, *(name for name, _, _ in self.targets.each)]
-        return bool(self.language) or any(parse_metric(n).quantity in _OF_TOKENS for n in names)
+        return bool(self.language) or any(parse_metric(n).quantity in OF_TOKENS for n in names)
 
     @property
     def suits_trees(self) -> bool:

@@ -16,7 +16,7 @@ from .._results.result import Result
 from .._types import Floats, lazy
 from .adapter import Adapter
 from .adapter.fields import REQUESTS
-from .adapter.language import details_of_limit
+from .adapter.language import language_details
 from .intervals import FEWEST_EXCURSIONS, FEWEST_SIGHTINGS, Groups, least_part, percentile
 from .observed import ObservedCount, ObservedTime, Rows
 from .plan import Plan
@@ -281,7 +281,7 @@ class Estimates:
         )
 
     def _details(self) -> dict[str, Any]:
-        return details_of_limit(self.adapter.system, self.adapter.place) | self._own_work()
+        return language_details(self.adapter.system, self.adapter.place) | self._own_work()
 
     def _own_work(self) -> dict[str, float]:
         """Among calls, a station has `own_work`: the mean time that a started visit was served."""

@@ -9,7 +9,7 @@ from .._models.places import Place
 from .._results.result import Result
 from .adapter import Adapter
 from .adapter.fields import REQUESTS
-from .adapter.language import details_of_limit
+from .adapter.language import language_details
 from .estimates import Estimates
 from .intervals import Groups
 from .plan import Plan
@@ -77,7 +77,7 @@ def report(
     details |= {"customers": customers, "discarded": run["discarded"]}
     details |= {"streams": run["streams"], "seed": seed}
     if adapter.system.is_one_queue:
-        details |= details_of_limit(adapter.system, None)
+        details |= language_details(adapter.system, None)
     estimates = Estimates(adapter, plan, tallies, groups)
     figures = estimates.figures()
     if estimates.unsettled:

@@ -7,6 +7,7 @@ from simulation.plain_steps import Request, serve
 
 GPU = sj.LanguageModel(step_time=0.014, token_time=5e-5, context_time=1e-7)
 TIMES = ("step_time", "token_time", "context_time")
+COLUMNS = ("times", "durations", "prompts", "outputs", "first_tokens")
 FIGURES = [
     f"{time}.{figure}"
     for time in ("first_token", "per_token", "response")
@@ -46,13 +47,18 @@ def logged(times, prompts, outputs, **server):
 
 
 def changed(trace, **columns):
-    names = ("times", "durations", "prompts", "outputs", "first_tokens")
-    return sj.Trace(**{name: getattr(trace, name) for name in names} | columns)
+    return sj.Trace(**{name: getattr(trace, name) for name in COLUMNS} | columns)
 
 
 def part(trace, rows):
-    names = ("times", "durations", "prompts", "outputs", "first_tokens")
-    return sj.Trace(**{name: getattr(trace, name)[rows] for name in names})
+    return sj.Trace(**{name: getattr(trace, name)[rows] for name in COLUMNS})
+
+
+def rounded(trace, step):
+    """The log as a clock with ticks of this length would have written it."""
+    stamps = (trace.times + each for each in (0, trace.first_tokens, trace.durations))
+    sent, first, done = (np.floor(each / step) * step for each in stamps)
+    return changed(trace, times=sent, durations=done - sent, first_tokens=first - sent)
 
 
 def figures(trace):

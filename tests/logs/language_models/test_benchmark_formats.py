@@ -241,6 +241,21 @@ def test_a_refusal_says_what_to_do(content, message):
         read(content if isinstance(content, str) else json.dumps(content))
 
 
+def test_a_run_inside_a_containers_log_keeps_its_caveat_and_its_refusal():
+    def in_docker(result):
+        line = {
+            "log": json.dumps(result) + "\n",
+            "stream": "stdout",
+            "time": "2026-01-01T00:00:00Z",
+        }
+        return read(json.dumps(line) + "\n")
+
+    rebuilt = in_docker(vllm(start_times="absent", request_rate="inf", duration=2.5))
+    assert "taken to go all at once" in caveats(rebuilt)
+    with pytest.raises(sj.ModelError, match="does not say when each request was sent"):
+        in_docker(vllm(start_times="absent"))
+
+
 def pacing_of(times, durations):
     rows = (f"{at},{whole},{whole / 9},5,5\n" for at, whole in zip(times, durations, strict=True))
     return read(

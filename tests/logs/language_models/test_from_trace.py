@@ -1,4 +1,7 @@
-"""`LanguageModel.from_trace`, on logs whose true times are known."""
+"""`LanguageModel.from_trace`, on logs whose true times are known.
+
+An `AccuracyWarning` is an error in these tests, so a bare call checks that nothing is warned of.
+"""
 
 import json
 import os
@@ -22,11 +25,11 @@ from logs.language_models.served import (
     logged,
     part,
     requests,
+    rounded,
 )
 from support.approx import approx
 
 INPUTS = Path(__file__).parents[1] / "inputs" / "inference"
-REAL = Path(os.environ.get("SOJOURN_DATA", Path(__file__).parents[4] / "shared" / "data"))
 fitted = sj.LanguageModel.from_trace
 
 
@@ -72,9 +75,9 @@ def test_the_reference_log_is_predicted_at_its_own_load_and_a_higher_one():
 
 @pytest.mark.parametrize("name", REAL_RUNS)
 def test_real_runs_are_reproduced(name):
-    if not (REAL / name).exists():
-        pytest.skip("the real runs are not at hand")
-    trace = sj.read_trace(REAL / name)
+    if "SOJOURN_DATA" not in os.environ:
+        pytest.skip("SOJOURN_DATA must name the folder of the real runs")
+    trace = sj.read_trace(Path(os.environ["SOJOURN_DATA"]) / name)
     gpu = fitted(trace, **REAL_RUNS[name])
     assert figures_of(sj.replay(trace, service=gpu)) == approx(figures(trace), rel=0.03)
 
@@ -101,11 +104,7 @@ def test_a_clients_overhead_is_named_and_kept_out_of_the_times():
 
 
 def test_rounded_stamps_hardly_move_the_times():
-    trace = usual_log()
-    stamps = (trace.times + each for each in (0, trace.first_tokens, trace.durations))
-    sent, first, done = (np.floor(each * 100) / 100 for each in stamps)
-    rounded = changed(trace, times=sent, durations=done - sent, first_tokens=first - sent)
-    assert_times(fitted(rounded, servers=64), 0.03)
+    assert_times(fitted(rounded(usual_log(), 0.01), servers=64), 0.03)
 
 
 def test_stamps_in_whole_seconds_are_said_to_be_rough():
@@ -261,9 +260,9 @@ def test_an_answer_far_beyond_the_logs_batches_is_warned_of():
         (lambda: sj.Trace([0, 1], [1, 1]), {}, "no token counts"),
         (lambda: changed(usual_log(), durations=None, first_tokens=None), {}, "no durations"),
         (lambda: part(usual_log(), slice(3)), {}, "at least 5"),
-        (usual_log, {"servers": 0}, "servers"),
+        (usual_log, {"servers": 0}, "servers is 0"),
         (usual_log, {"memory": 1000}, "can never fit"),
-        (usual_log, {"token_budget": 0}, "token_budget"),
+        (usual_log, {"token_budget": 0}, "token_budget is 0"),
     ],
 )
 def test_bad_input(trace, arguments, message):
@@ -291,4 +290,4 @@ def test_any_log_gives_a_model_or_a_warning(seed):
 def test_a_damaged_record_in_a_model_file_is_refused():
     spec = fitted_to_short_prompts().to_dict()
     with pytest.raises(sj.ModelError, match="as from_trace and to_dict wrote it"):
-        sj.from_dict(spec | {"fit": {"held": 1}})
+        sj.from_dict(spec | {"fit": {"servers": 1}})

@@ -113,7 +113,7 @@ def test_a_replica_serves_those_who_reach_it_as_it_would_alone(station):
     result = sj.replay(TRACE, service=GPU, **{"servers": 8} | station)
     table = result.customers[~result.customers["lost"]]
     for replica, own in table.groupby("replica") if "replica" in table else [(0, table)]:
-        pace = station.get("pace", [1] * 99)[replica]
+        pace = station["pace"][replica] if "pace" in station else 1
         rows = served(
             *(own[name].to_numpy() for name in ("arrival", "prompt", "output")),
             model=GPU._scaled(1 / pace),
@@ -149,6 +149,17 @@ def test_figures_that_a_replay_lacks_say_why():
         result["per_token.mean"]
     with pytest.raises(sj.MethodError, match="LanguageModel"):
         sj.replay(sj.Trace([0, 1], [1, 1]))["first_token.mean"]
+
+
+def test_the_most_throughput_follows_a_schedule_of_places():
+    # A request takes 0.5 s, so each place completes 2 a second.
+    trace = sj.Trace(np.arange(30.0), prompts=[1] * 30, outputs=[5] * 30)
+    options = {"service": sj.LanguageModel(step_time=0.1, token_time=0), "patience": 1}
+    result = sj.replay(trace, servers=sj.Schedule(values=[1, 3], durations=[5, 5]), **options)
+    assert result.details["most_throughput"] == approx(4)
+    assert any("while servers is 3, completes 6 requests" in note for note in result.notes)
+    closed = sj.replay(trace, servers=sj.Schedule(values=[0], durations=[5]), **options)
+    assert closed.details["most_throughput"] == 0
 
 
 def test_what_cannot_be_replayed_is_refused():

@@ -20,6 +20,7 @@ from ..tables.wrapped import LOGGED_BY
 from ..trace import Recording, Trace
 from ..users import infer_workers, median_pause
 from .days import date_columns, join_dates
+from .first_tokens import Timing
 from .guesses import Requests, check_guesses
 from .layout import Layout
 from .pacing import with_pacing
@@ -34,7 +35,7 @@ from .times import (
     undated_start,
     written_offset,
 )
-from .tokens import Timing, read_tokens
+from .tokens import read_tokens
 
 
 def load_trace(layout: Layout, system: System | None, *, drop_bad: bool) -> Trace:

@@ -14,12 +14,13 @@ import numpy as np
 
 from ..._errors import ModelError
 from ..._models.facility import SHARING
+from ..._models.stability.language import details_of_limit
 from ..._results.metrics import Metric
 from ..._results.result import Result
 from ..._results.stored import Origin
 from ..._results.table import COLUMNS
 from ..._types import lazy
-from .language import details_of_server, missing_tokens
+from .language import missing_tokens
 from .pools import pool_results
 from .records import Records
 from .requests import Requests
@@ -52,7 +53,7 @@ class Replay(Result):
         if scenario.discipline == SHARING:
             details = {"prob_slowed": self._records.prob_slowed}
         if scenario.language is not None:
-            details = partial(details_of_server, scenario.station)
+            details = partial(details_of_limit, scenario.station)
         super().__init__(
             None,
             "replay",

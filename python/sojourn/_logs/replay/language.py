@@ -10,10 +10,11 @@ from ..._errors import ModelError
 from ..._laws.language_fit import Usage
 from ..._laws.language_model import LanguageModel
 from ..._laws.law import Law
-from ..._laws.tokens import MOST_TOKENS, law_of
+from ..._laws.tokens import MOST_TOKENS, law_of, usable_memory
 from ..._models.facility import Facility
 from ..._models.quantities import OF_TOKENS
 from ..._models.servers.language import LanguageMix
+from ..._models.stability.language import note_on_limit
 from ..._types import Floats
 from ..recording import Logged
 from ..stays import batch_size
@@ -50,12 +51,12 @@ def drawn_tokens(
         rows = rng.integers(len(counts[0]), size=count)
         return counts[0][rows], counts[1][rows]
     prompts, outputs = (np.ceil(law_of(each).rvs(count, rng)) for each in counts)
-    room = MOST_TOKENS if model.memory is None else model.memory // model.block * model.block
+    room = MOST_TOKENS if model.memory is None else usable_memory(model.memory, model.block)
     prompts = prompts.clip(1, room)
     return prompts, outputs.clip(1, room + 1 - prompts)
 
 
-def serving(facility: Facility, service: Law | None) -> Facility:
+def with_steps_of(facility: Facility, service: Law | None) -> Facility:
     """The station, with the steps of its service if that is a language model."""
     if not isinstance(service, LanguageModel):
         return facility
@@ -64,8 +65,9 @@ def serving(facility: Facility, service: Law | None) -> Facility:
 
 def fitted_station(service: Any) -> dict[str, Any]:
     """The arguments of `replay` that a fitted language model implies."""
-    is_fitted = isinstance(service, LanguageModel) and service.fit is not None
-    return {"servers": service.fit.servers} if is_fitted else {}
+    if isinstance(service, LanguageModel) and service.fit is not None:
+        return {"servers": service.fit.servers}
+    return {}
 
 
 def missing_tokens(model: LanguageModel | None) -> dict[str, str]:
@@ -81,20 +83,10 @@ def missing_tokens(model: LanguageModel | None) -> dict[str, str]:
     }
 
 
-def details_of_server(facility: Facility) -> dict[str, Any]:
-    """What limits the station, and the requests that it can complete in a second."""
-    assert facility.language is not None
-    found = facility.language.saturation(facility.servers)
-    requests = facility.full_rate * found.throughput / found.work_rate
-    return {"limit": found.limit, "most_throughput": requests}
-
-
 def notes_on_server(facility: Facility, model: LanguageModel, has_servers: bool) -> Iterator[str]:
-    """What the server can do at most, and how it was fitted."""
-    assert facility.language is not None
+    """What the server can do at most, how it was fitted, and its `servers` if none were given."""
     if facility.ever_serves and facility.pace == 1:
-        name = "each replica" if facility.is_fleet else "the server"
-        yield facility.language.note(facility.servers, name)
+        yield note_on_limit(facility)
     if model.fit is not None:
         yield from model.fit.notes
     if not has_servers:
@@ -110,6 +102,7 @@ def doubts_of_fit(model: LanguageModel, records: Records) -> list[str]:
     starts = (records.times - records.times[0] + records.waits)[started]
     ends = (records.times - records.times[0] + records.responses)[started]
     if records.replicas is not None and len(ends):
+        # Each replica gets a stretch of time to itself, so that batches do not mix.
         apart = records.replicas[started] * ends.max()
         starts, ends = starts + apart, ends + apart
     usage = Usage(batch_size(starts, ends), records.tokens.prompts, records.tokens.outputs)
@@ -123,14 +116,14 @@ def burst_note(facility: Facility, records: Records) -> str | None:
     if not span or not len(responses) or span >= _LASTING * responses.mean():
         return None
     assert facility.language is not None
-    rate, lasting = (len(times) - 1) / span, "would be slower, and may need more replicas"
+    rate, verdict = (len(times) - 1) / span, "would be slower, and may need more replicas"
     if facility.ever_serves and not isinstance(facility.pace, tuple):
         of_one = facility.language.saturation(facility.servers).throughput * facility.pace
         if (needed := math.floor(rate / of_one) + 1) > facility.most_replicas:
-            lasting = f"needs {needed:,} replicas just to keep up"
+            verdict = f"needs {needed:,} replicas just to keep up"
     servers = "'inf'" if facility.servers == math.inf else f"{facility.servers:.0f}"
     return (
         f"This is a burst, and no steady state: the arrivals last {span:.3g} s, and a request "
-        f"takes {responses.mean():.3g} s. Traffic that lasts {lasting}. For that, solve or size "
+        f"takes {responses.mean():.3g} s. Lasting traffic {verdict}. For that, solve or size "
         f"Queue(Poisson(rate={rate:.3g}), model, servers={servers})."
     )

@@ -19,7 +19,7 @@ from ..._results.result import Kind
 from ..._types import Floats, Ints
 from ..coarse import scattered
 from ..resolution import Clock, clock_of
-from .language import drawn_tokens, serving
+from .language import drawn_tokens, with_steps_of
 from .records import Generated, Records
 from .requests import Requests, tries_of_requests
 from .serving import Counts, Options, Served, serve
@@ -134,7 +134,7 @@ class Scenario:
             shift_end="interrupt" if self.interrupts else "finish",
             **self.rules,
         )
-        return serving(facility, self.language)
+        return with_steps_of(facility, self.language)
 
     @property
     def has_client(self) -> bool:

@@ -25,8 +25,8 @@ from .language import (
     doubts_of_fit,
     fitted_station,
     notes_on_server,
-    serving,
     with_logged_tokens,
+    with_steps_of,
 )
 from .misreading import caveats_of, warn_of_misreading
 from .outages import ending_notes
@@ -152,7 +152,8 @@ def replay_as_told(
     require_replayable(facility, trace)
     if language is not None:
         require_steps_alone(facility)
-        facility, service = serving(facility, language), None if trace._tokens else language
+        facility = with_steps_of(facility, language)
+        service = None if trace._tokens else language  # Only a service is drawn from.
         durations = np.full(len(trace), language._mean)
     elif service is not None:
         service = as_law("service", service)

@@ -50,6 +50,11 @@ def nobody_logged(source: str, wanted: Sequence[str], senders: Sequence[str]) ->
     )
 
 
+def innermost(table: Table) -> Table:
+    """The table inside all its wrappers."""
+    return innermost(table._inner) if isinstance(table, Wrapped) else table
+
+
 class Wrapped(Table):
     """The table inside a wrapper, with the wrapper's columns beside its own."""
 

@@ -35,12 +35,23 @@ class Saturation(NamedTuple):
     """Which of the `LIMITS` keeps the first in line waiting for most of the time."""
 
 
+class Relief(NamedTuple):
+    """A higher value for the argument that limits a server."""
+
+    argument: str
+    value: int
+    saturation: Saturation
+    """What one replica does with that value."""
+    gain: float
+    """The share by which its throughput grows."""
+
+
 class LanguageMix(NamedTuple):
     """The classes at one station. Their models differ only in their prompts and outputs."""
 
     models: tuple[LanguageModel, ...]
     sizes: tuple[int, ...]
-    """The part of the sample that each class has."""
+    """The number of requests that each class has in the sample."""
 
     @classmethod
     def of(cls, classes: Iterable[tuple[LanguageModel, float]]) -> "LanguageMix":
@@ -56,7 +67,8 @@ class LanguageMix(NamedTuple):
         return self.models[0]
 
     def saturation(self, servers: float) -> Saturation:
-        # Each request in a step takes a token, so places beyond the budget stay empty.
+        # Each request in a step takes a token, so places beyond the budget stay empty. One is kept,
+        # so that the budget is named as the limit.
         places = min(servers, self.server.token_budget + 1)
         return _saturation(self, int(places))
 
@@ -72,31 +84,35 @@ class LanguageMix(NamedTuple):
             too_few, enough = enough, 2 * enough
         while enough - too_few > 1:
             middle = (too_few + enough) // 2
-            too_few, enough = (
-                (too_few, middle) if self.work_rate(middle) > work else (middle, enough)
-            )
+            if self.work_rate(middle) > work:
+                enough = middle
+            else:
+                too_few = middle
         return enough
 
-    def relieved(self, servers: float, factor: int) -> tuple[str, int, Saturation]:
-        """The argument that limits the server, `factor` times its value, and what that gives."""
-        limit = self.saturation(servers).limit
-        if limit == "places":
-            return "servers", int(factor * servers), self.saturation(factor * servers)
-        name = limit.replace(" ", "_")
-        value = factor * getattr(self.server, name)
-        models = tuple(model.replace(**{name: value}) for model in self.models)
-        return name, value, self._replace(models=models).saturation(servers)
+    def relief(self, servers: float, factor: int) -> Relief:
+        """What the server would do with `factor` times as much of what limits it."""
+        before = self.saturation(servers)
+        if before.limit == "places":
+            argument, value = "servers", int(factor * servers)
+            after = self.saturation(value)
+        else:
+            argument = before.limit.replace(" ", "_")
+            value = factor * getattr(self.server, argument)
+            models = tuple(model.replace(**{argument: value}) for model in self.models)
+            after = self._replace(models=models).saturation(servers)
+        return Relief(argument, value, after, after.throughput / before.throughput - 1)
 
-    def note(self, servers: float, name: str = "") -> str:
+    def note(self, servers: float, name: str) -> str:
         """A sentence on what one replica can do at most, and on what limits it."""
-        found = self.saturation(servers)
-        argument, value, doubled = self.relieved(servers, 2)
-        gain = math.floor(100 * (doubled.throughput / found.throughput - 1) + 0.5)
-        effect = f"would give {gain}% more" if gain > 0 else "would give no more"
+        found, doubled = self.saturation(servers), self.relief(servers, 2)
+        percent = math.floor(100 * doubled.gain + 0.5)
+        effect = f"{percent}% more" if percent > 0 else "no more"
         return (
-            f"Under a long line, {name or 'the server'} completes {found.throughput:.4g} requests "
-            f"and {found.token_throughput:,.5g} tokens of output in unit time. It is then limited "
-            f"by its {found.limit}; {argument}={value}, twice as much, {effect}."
+            f"Under a long line, {name} completes {found.throughput:.4g} requests and "
+            f"{found.token_throughput:,.5g} tokens of output in unit time. It is then limited by "
+            f"its {found.limit}; {doubled.argument}={doubled.value}, twice as much, would give "
+            f"{effect}."
         )
 
 

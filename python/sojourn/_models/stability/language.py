@@ -1,6 +1,7 @@
-"""When the server of a language model keeps up, and what to say if it does not."""
+"""What to say of a language model's station: how much it can do, and how to make it keep up."""
 
 import math
+from typing import Any
 
 from ..._laws.language_model import LanguageModel
 from ..facility import Facility
@@ -8,6 +9,31 @@ from ..servers.language import LanguageMix
 from ..system import System
 
 _FACTORS = (2, 4, 8, 16)
+"""The factors on `token_budget` or `memory` that are tried for advice."""
+
+
+def details_of_limit(facility: Facility) -> dict[str, Any]:
+    """What limits the station, and the most requests that it completes in unit time."""
+    assert facility.language is not None
+    found = facility.language.saturation(facility.servers)
+    requests = facility.full_rate * found.throughput / found.work_rate
+    return {"limit": found.limit, "most_throughput": requests if facility.ever_serves else 0.0}
+
+
+def note_on_limit(facility: Facility, station_name: str | None = None) -> str:
+    """A sentence on what one replica can do at most, and on what limits it."""
+    assert facility.language is not None
+    name = station_name or "the server"
+    if facility.is_fleet:
+        name = f"each replica of {station_name}" if station_name else "each replica"
+    conditions = []
+    if isinstance(facility.pace, tuple):
+        conditions.append("at a pace of 1")
+    if facility.roster is not None:
+        conditions.append(f"while servers is {facility.servers:.0f}")
+    if conditions:
+        name += f", {' and '.join(conditions)},"
+    return facility.language.note(facility.servers, name)
 
 
 def under_a_long_line(system: System, station: int) -> Facility:
@@ -38,15 +64,18 @@ def advised_changes(facility: Facility, work: float) -> str:
     mix, changes = facility.language, []
     assert mix is not None
     if (servers := mix.fewest_servers(work)) is not None:
-        changes.append(f"servers={servers}" + (" at all times" if facility.roster else ""))
+        when = " at all times" if facility.roster else ""
+        changes.append(f"servers={servers}{when}")
     if facility.roster is None and mix.saturation(facility.servers).limit != "places":
         for factor in _FACTORS:
-            argument, value, relieved = mix.relieved(facility.servers, factor)
-            if relieved.work_rate > work:
-                changes.append(f"{argument}={value}")
+            relief = mix.relief(facility.servers, factor)
+            if relief.saturation.work_rate > work:
+                changes.append(f"{relief.argument}={relief.value}")
                 break
-    if changes or not facility.ever_serves:
-        return ", or ".join(changes) or "servers at some time"
+    if changes:
+        return ", or ".join(changes)
+    if not facility.ever_serves:
+        return "servers at some time"
     if isinstance(facility.pace, tuple):
         return f"paces {_rounded_up(work / facility.replica_rate)} times as high"
     return f"pace={_rounded_up(facility.pace * work / facility.replica_rate)}"

@@ -8,7 +8,7 @@ from ..._laws.language_model import LanguageModel
 from ..._logs.trace import Trace
 from ..._models.model import Model
 from .base import SEED, Subject
-from .language_replay import LanguageSubject
+from .language_replay import LanguageReplaySubject
 from .model import ModelSubject
 from .trace import TraceSubject
 from .trees import TreesSubject
@@ -28,8 +28,9 @@ def as_subject(model: object, options: Mapping[str, Any]) -> tuple[Subject, dict
             )
         if model._trees:
             return TreesSubject.with_options(model, given)
-        is_in_steps = isinstance(given.get("service"), LanguageModel)
-        return (LanguageSubject if is_in_steps else TraceSubject).with_options(model, given)
+        if isinstance(given.get("service"), LanguageModel):
+            return LanguageReplaySubject.with_options(model, given)
+        return TraceSubject.with_options(model, given)
     if not isinstance(model, Model):
         raise ModelError(
             f"model is {shown(model)}; it must be a Queue, a MultiClass, a Network, a ForkJoin or "

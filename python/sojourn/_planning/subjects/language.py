@@ -23,9 +23,10 @@ from .variables import Variable
 
 _RELIEFS = ("replicas", "users", *OF_ARRIVALS, *OF_SERVICE)
 _BY_PLACES = ("first_token", "per_token", "wait", "in_queue", "service_level")
-"""The figures that follow the places one way. All but `per_token` get better."""
+"""The figures that are monotone in `servers`. With more, all but `per_token` get better."""
 _SAMPLE_SIZE = 2**16
 _HIGHEST_LEVEL = 0.999
+"""The sample is too small to bound a higher quantile."""
 
 
 def as_at_any_station(variable: Variable, metric: Metric) -> Metric | None:
@@ -34,11 +35,13 @@ def as_at_any_station(variable: Variable, metric: Metric) -> Metric | None:
         return None
     if metric.quantity in TIMES_OF_TOKENS:
         return metric._replace(quantity="response")
-    is_of_tokens = metric.quantity == "token_throughput"
-    return metric._replace(quantity="throughput") if is_of_tokens else metric
+    if metric.quantity == "token_throughput":
+        return metric._replace(quantity="throughput")
+    return metric
 
 
 def shape_by_places(system: System, variable: Variable, metric: Metric) -> Shape:
+    """The shape of a figure that `as_at_any_station` does not know. Only `servers` has one."""
     facility = system.stations[0].facility
     is_in_order = facility.discipline == "fifo" and system.is_plain_queue and not system.leaks(0)
     if variable.quantity != "servers" or not is_in_order or can_thrash(system, variable):
@@ -71,12 +74,13 @@ def ideal_of_requests(
     model: LanguageModel, prompts: Floats, outputs: Floats, facility: Facility, metric: Metric
 ) -> Iterator[Ideal]:
     """The figure that these requests would have if each were alone, if it is one of their times."""
-    first, whole = (model._time_alone(prompts, each) for each in (np.ones_like(outputs), outputs))
-    later = outputs > 1
+    first = model._time_alone(prompts, np.ones_like(outputs))
+    whole = model._time_alone(prompts, outputs)
+    has_several = outputs > 1
     times = {
         "first_token": first,
         "response": whole,
-        "per_token": (whole - first)[later] / (outputs[later] - 1),
+        "per_token": (whole - first)[has_several] / (outputs[has_several] - 1),
     }.get(metric.quantity)
     if times is not None and times.size:
         best = metric.of(Empirical(samples=times / fastest_pace(facility)))

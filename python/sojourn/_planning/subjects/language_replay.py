@@ -1,13 +1,13 @@
 """Changing the replay of a log on the server of a language model.
 
-Its figures follow the trends that `language.py` states for a model, but for chance: any change
-moves some arrivals into other steps.
+Its figures follow the trends that `language.py` states for a model. They are jagged, however,
+since any change moves some arrivals into other steps.
 """
 
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ..._logs.replay.language import fitted_station, serving, with_logged_tokens
+from ..._logs.replay.language import fitted_station, with_logged_tokens, with_steps_of
 from ..._logs.replay.verb import overload_notes
 from ..._logs.trace import Trace
 from ..._models.facility import Facility
@@ -27,10 +27,11 @@ _LIGHTEST = 1e-6
 """At this load all requests are alone. Lighter ones would lose a step in the clock's rounding."""
 _PLAIN = EVEN_FLEET | {"servers", "language"}
 _BY_PLACES = ("wait", "first_token", "per_token")
+"""The times that are monotone in `servers`."""
 _TIMES = (*_BY_PLACES, "response")
 
 
-class LanguageSubject(TraceSubject):
+class LanguageReplaySubject(TraceSubject):
     rate_width = 1e-3  # A smaller change only moves arrivals from one step to the next.
 
     @staticmethod
@@ -41,17 +42,14 @@ class LanguageSubject(TraceSubject):
 
     @lazy
     def facility(self) -> Facility:
-        return serving(self._facility_with(fitted_station(self.drawn)), self.drawn)
+        return with_steps_of(self._facility_with(fitted_station(self.drawn)), self.drawn)
 
     def evaluate(self, options: Mapping[str, Any]) -> Result:
         result = super().evaluate(options)
         # A short log can meet its targets while its line grows, which no plan should rest on.
-        result._warnings += tuple(filter(result.notes.__contains__, self._overload))
+        overload = overload_notes(self.facility, self.work)
+        result._warnings += tuple(note for note in overload if note in result.notes)
         return result
-
-    @property
-    def _overload(self) -> list[str]:
-        return overload_notes(self.facility, self.work)
 
     @property
     def has_language_model(self) -> bool:

@@ -1,9 +1,4 @@
-"""The replicas of a language model that a log's traffic needs, found in two ways.
-
-The *replay* serves the log's own arrivals, and so has their bursts. But it starts empty and ends
-with the log, so a benchmark of a few minutes can pass on too few replicas. The *steady* view has
-Poisson arrivals at the log's rate that go on for ever, with the log's prompts and outputs.
-"""
+"""The replicas of a language model that a log's traffic needs, and which view decides on them."""
 
 import math
 from typing import Any
@@ -25,20 +20,29 @@ from ..question import Question
 from .server import server_for
 from .views import Count, View, replay_view, steady_view
 
-METRICS = tuple(
+_USUAL_METRICS = tuple(
     f"{time}.{figure}"
     for time in ("first_token", "per_token", "response")
     for figure in ("mean", "p50", "p90", "p99")
 )
 _LOADS = (0.1, 0.3, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95)
+"""The loads that the table and the charts show."""
 _FACTORS = (0.25, 0.5, 0.75, 1.25, 1.5, 2, 3)
+"""The factors on the traffic that they show instead, where even the highest leaves room."""
+_SAME_RATE = 0.04
+"""A rate within this share of the one asked for gets no row of its own."""
 _LONG_ENOUGH = 20
 """A replay stands for lasting traffic if its arrivals span so many mean responses."""
 _REQUESTS = (40_000, 400_000)
 """The shortest and the longest simulation of the steady view."""
+_RESPONSES_IN_A_RUN = 200
+"""Between those, it lasts so many times as long as a request that is alone."""
+_SAMPLE_SIZE = 256
 
 
 class LanguageAnalysis:
+    """The server, the traffic and the count of replicas. `words` and `report` present them."""
+
     def __init__(self, trace: Trace, question: Question) -> None:
         self.trace, self.question, self.targets = trace, question, question.targets
         if question.closed:
@@ -52,7 +56,9 @@ class LanguageAnalysis:
             settings["servers"] = question.servers
         self.server = server_for(trace, asked.service, asked.benchmark, settings)
         self.model = with_logged_tokens(self.server.model, trace)
-        usual = [each for each in METRICS if self._has_later_tokens or "per_token" not in each]
+        usual = _USUAL_METRICS
+        if not self._has_later_tokens:
+            usual = tuple(name for name in usual if not name.startswith("per_token"))
         self.metrics = list(dict.fromkeys([*(question.metrics or usual), *self.targeted]))
 
         self.span = float(trace.times[-1] - trace.times[0])
@@ -64,17 +70,18 @@ class LanguageAnalysis:
         self.station = self._station()
         self.mix = LanguageMix.of([(self.model, 1)])
         self.saturation = self.mix.saturation(self.server.places)
-        self.capacity = self.saturation.throughput * self.station.get("pace", 1)
+        self.most_throughput = self.saturation.throughput * self.station.get("pace", 1)
         """The most requests a second that one replica completes."""
-        self.fewest_stable = math.floor(self.rate / self.capacity) + 1
+        self.fewest_stable = math.floor(self.rate / self.most_throughput) + 1
 
         self.steady, self.replay = self._steady(), self._replay()
         self.steady_count, self.replay_count = map(self._sized, (self.steady, self.replay))
         self.is_long = self._is_long()
-        self.lead = self.replay if self.replay and self._replay_decides() else self.steady
+        self.deciding = self.replay if self.replay and self._replay_decides() else self.steady
         """The view that gives the answer."""
-        self.count = self.steady_count if self.lead is self.steady else self.replay_count
-        self.replicas: int = question.changes.get("replicas") or self.count.needed or self._usual()
+        self.count = self.steady_count if self.deciding is self.steady else self.replay_count
+        given = question.changes.get("replicas")
+        self.replicas: int = given or self.count.needed or self._usual_replicas()
         """The number of replicas to describe."""
 
     @property
@@ -83,21 +90,23 @@ class LanguageAnalysis:
 
     @property
     def compared(self) -> list[str]:
-        """The metrics of the tables and charts: the targets, and one for each time of a token."""
+        """The metrics of the tables and charts: the targets, and a p99 for a time without one."""
         times = ("first_token", "per_token") if self._has_later_tokens else ("first_token",)
-        lacking = (time for time in times if not any(n.startswith(time) for n in self.targeted))
-        return sorted([*self.targeted, *(f"{time}.p99" for time in lacking)])
+        with_target = {name.partition(".")[0] for name in self.targeted}
+        others = [f"{time}.p99" for time in times if time not in with_target]
+        return sorted([*self.targeted, *others])
 
     @property
     def _has_later_tokens(self) -> bool:
+        """Whether any request has more than one token of output, and so a `per_token`."""
         return bool(np.any(self.model.output != 1))
 
     @property
     def result(self) -> Result | None:
-        return self.lead.on(self.replicas, self.rate)
+        return self.deciding.on(self.replicas, self.rate)
 
     def load(self, replicas: int, rate: float) -> float:
-        return float(rate / (replicas * self.capacity))
+        return float(rate / (replicas * self.most_throughput))
 
     def _logged_rate(self) -> float:
         """The rate of the arrivals or, if they are no traffic, that of the completions."""
@@ -122,10 +131,9 @@ class LanguageAnalysis:
         return {"servers": self.server.places, "balancer": "round-robin", **station}
 
     def _steady(self) -> View:
-        # The run must be long against a response, in which many requests arrive.
-        requests = np.clip(200 * self.rate * self.model.mean(), *_REQUESTS)
-        has_places = any(parse_metric(name).place for name in self.metrics)
-        tells_classes_apart = has_places or self.station.get("discipline") in PRIORITIES
+        requests = np.clip(_RESPONSES_IN_A_RUN * self.rate * self.model.mean(), *_REQUESTS)
+        asks_of_a_class = any(parse_metric(name).place for name in self.metrics)
+        tells_classes_apart = asks_of_a_class or self.station.get("discipline") in PRIORITIES
         classes = self.trace._classes if tells_classes_apart else None
         return steady_view(self.model, classes, self.station, int(requests))
 
@@ -144,6 +152,7 @@ class LanguageAnalysis:
         return self.span * self.logged_rate / self.rate
 
     def _is_long(self) -> bool:
+        """Whether the replay is long enough to stand for lasting traffic."""
         replicas = self.replay_count.needed or self.fewest_stable
         result = self.replay and self.replay.on(replicas, self.rate)
         return bool(result and self.pressed_span >= _LONG_ENOUGH * result["response.mean"])
@@ -155,7 +164,7 @@ class LanguageAnalysis:
             return self.is_long
         return replayed > steady or (self.is_long and replayed >= self.fewest_stable)
 
-    def _usual(self) -> int:
+    def _usual_replicas(self) -> int:
         """The replicas of the log, or as many more as it takes to keep up."""
         logged = round(self.trace._once(presence_in).average) if self.trace._replicas else 1
         return max(logged, self.fewest_stable)
@@ -163,19 +172,19 @@ class LanguageAnalysis:
     @lazy
     def rates(self) -> list[float]:
         """The rates of the table and the charts, from a light load to a full one."""
-        most = self.replicas * self.capacity
+        most = self.replicas * self.most_throughput
         rates = [load * most for load in _LOADS]
         if self.count.needed and self.rate * max(_FACTORS) < most:
             # Bursts or tight targets decide here, long before the replicas are full.
             rates = [factor * self.rate for factor in _FACTORS]
-        others = (float(f"{rate:.3g}") for rate in rates if abs(rate / self.rate - 1) > 0.04)
+        others = (float(f"{rate:.3g}") for rate in rates if abs(rate / self.rate - 1) > _SAME_RATE)
         return sorted({self.rate, *others})
 
     @lazy
     def doubts(self) -> list[str]:
-        """What the fit cannot vouch for in this answer."""
+        """The warnings of the fit, at the batch size of this answer."""
         result, batch = self.result, float(self.server.places)
         if result is not None:
             running = result["in_system.mean"] - result["in_queue.mean"]
             batch = min(batch, 1 + running / self.replicas)
-        return self.model._doubts_at(Usage(batch, *self.model._even_sample(256)))
+        return self.model._doubts_at(Usage(batch, *self.model._even_sample(_SAMPLE_SIZE)))

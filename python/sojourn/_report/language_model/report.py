@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._laws.language_model import TIMES_OF_A_STEP
+from ..._laws.language_fit import TIMES_OF_A_STEP, Fit
 from ..._logs.replay import Replay
 from ..._logs.trace import Trace
 from ..._logs.wording import counted
@@ -13,7 +13,7 @@ from ..._results.result import FORMAT
 from ..._types import lazy
 from ..analysis import WINDOWS
 from ..charts import Axis, Line, chart, decades
-from ..checks import order_checks, scv, shape_checks
+from ..checks import Check, order_checks, scv, shape_checks
 from ..decision import is_time, with_unit
 from ..document import Document, Rows, Section
 from ..windows import Window, round_width, windows
@@ -70,7 +70,7 @@ class LanguageReport:
         x = Axis("requests a second", 0, 1.05 * max(a.rates))
         lines = []
         for view, style in ((a.replay, "replay"), (a.steady, "independent")):
-            if view is not None and (view is a.lead or a.is_long):
+            if view is not None and (view is a.deciding or a.is_long):
                 results = (view.on(a.replicas, rate) for rate in a.rates)
                 values = [np.nan if result is None else result[name] for result in results]
                 lines.append(Line(words.label(a, view), style, a.rates, values, dots=True))
@@ -82,9 +82,11 @@ class LanguageReport:
         shown = np.concatenate([np.asarray(line.y, float) for line in lines])
         shown = shown[np.isfinite(shown)]
         title = f"{name}, in seconds" if is_time(name) else name
-        y = Axis(title, 0, 1.1 * shown.max(initial=0) or 1)
-        if shown.max(initial=0) > 10 * shown.min(initial=np.inf) > 0:
-            y = decades(title, np.minimum(shown, 100 * shown.min()), most=4)
+        lowest, highest = shown.min(initial=np.inf), shown.max(initial=0)
+        if lowest > 0 and highest > 10 * lowest:
+            y = decades(title, np.minimum(shown, 100 * lowest), most=4)
+        else:
+            y = Axis(title, 0, 1.1 * highest if highest else 1)
         lines.append(Line("your traffic", "textbook", [a.rate, a.rate], [y.low, y.high]))
         return chart(x, y, lines)
 
@@ -107,22 +109,22 @@ class LanguageReport:
             return None
         alone = np.ones(len(a.trace))
         if tokens := a.trace._tokens:
-            alone = a.model._time_alone(tokens.prompts.astype(float), tokens.outputs.astype(float))
+            alone = a.model._time_alone(*tokens.as_floats())
         times = (a.trace.times - a.trace.times[0]) * (a.logged_rate / a.rate)
         start = a.trace.start if a.rate == a.logged_rate else None
-        return Trace(times, alone / alone.mean() / a.capacity, start=start)
+        return Trace(times, alone / alone.mean() / a.most_throughput, start=start)
 
     def _windows(self, column: str) -> list[Window]:
         """The windows of the replay, with the figures of this column in place of the waits."""
-        if self._replayed is None or self._as_work is None:
+        # Under a client, a request that failed has no such time.
+        if self._replayed is None or self._as_work is None or self.analysis.question.client:
             return []
-        # A request that failed has no such time.
-        times = self._replayed.customers[column].fillna(0).to_numpy()
+        times = self._replayed.customers[column].to_numpy(float)
         return windows(self._as_work, times, self.analysis.replicas, self._width)
 
     def _window_rows(self) -> Rows:
         a = self.analysis
-        if a.question.client or not (a.is_long or a.question.window):
+        if not (a.is_long or a.question.window):
             return []
         rows = [
             [each.label, figure(each.rate), f"{each.load:.0%}"]
@@ -136,11 +138,9 @@ class LanguageReport:
         return [headings, *rows] if rows else []
 
     def to_dict(self) -> dict[str, Any]:
-        """It has the keys of every report. `independent` holds the steady view."""
-        a, work = self.analysis, self._as_work
+        """The JSON, with the keys that every report has. `independent` holds the steady view."""
+        a = self.analysis
         answer, caveats = words.answer(a), words.caveats(a)
-        tested = None if work is None or work.durations is None else (work.times, work.durations)
-        checks = [*order_checks(*tested), *shape_checks(*tested)] if tested else []
         return {
             "format": FORMAT,
             "log": self._log_as_dict(),
@@ -150,18 +150,23 @@ class LanguageReport:
             "closed": False,
             "spread": bool(a.question.spread),
             **dict.fromkeys(("waiting", "range", "users", "fleet", "trees", "client")),
-            "language_model": self._own_as_dict(),
+            "language_model": self._answer_as_dict(),
             "targets": asdict(a.targets),
             "replay": self._view_as_dict(a.replay, a.replay_count) | {"bottleneck": None},
             "independent": self._view_as_dict(a.steady, a.steady_count),
             "textbook": {"metrics": None, "servers_needed": None, "notes": [_NO_TEXTBOOK]},
-            "checks": {check.key: check.to_dict() for check in checks},
-            "windows": []
-            if a.question.client
-            else [asdict(each) for each in self._windows("wait")],
+            "checks": {check.key: check.to_dict() for check in self._checks()},
+            "windows": [asdict(each) for each in self._windows("wait")],
             "explanation": [*answer, *caveats],
             "caveats": caveats,
         }
+
+    def _checks(self) -> list[Check]:
+        work = self._as_work
+        if work is None or work.durations is None:
+            return []
+        log = work.times, work.durations
+        return [*order_checks(*log), *shape_checks(*log)]
 
     def _log_as_dict(self) -> dict[str, Any]:
         a, trace = self.analysis, self.analysis.trace
@@ -187,26 +192,34 @@ class LanguageReport:
         notes = list(filter(None, [*form["notes"], count.unmet]))
         return form | {"servers_needed": None, "replicas_needed": count.needed, "notes": notes}
 
-    def _own_as_dict(self) -> dict[str, Any]:
-        a, model, fit = self.analysis, self.analysis.model, self.analysis.model.fit
+    def _answer_as_dict(self) -> dict[str, Any]:
+        a, model = self.analysis, self.analysis.model
 
         def point(rate: float) -> dict[str, Any]:
-            result = a.lead.on(a.replicas, rate)
+            result = a.deciding.on(a.replicas, rate)
             metrics = None if result is None else {name: result[name] for name in a.compared}
             return {"rate": rate, "load": a.load(a.replicas, rate), "metrics": metrics}
 
         arguments = (*TIMES_OF_A_STEP, "token_budget", "memory", "block")
         return {
             "replicas_needed": a.count.needed,
-            "decided_by": "replay" if a.lead is a.replay else "independent",
+            "decided_by": "replay" if a.deciding is a.replay else "independent",
             "replicas": a.replicas,
             "rate": a.rate,
             "pacing": a.trace._recording.pacing,
             "server": {name: getattr(model, name) for name in arguments},
-            "most_throughput": a.capacity,
+            "most_throughput": a.most_throughput,
             "limit": a.saturation.limit,
-            "fit": fit
-            and {name: dict(getattr(fit, name)) for name in ("logged", "replayed", "untold")}
-            | {"error": fit.error, "notes": list(fit.notes)},
+            "fit": None if model.fit is None else _fit_as_dict(model.fit),
             "against_traffic": [point(rate) for rate in a.rates],
         }
+
+
+def _fit_as_dict(fit: Fit) -> dict[str, Any]:
+    return {
+        "logged": dict(fit.logged),
+        "replayed": dict(fit.replayed),
+        "untold": dict(fit.untold),
+        "error": fit.error,
+        "notes": list(fit.notes),
+    }

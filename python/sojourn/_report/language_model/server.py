@@ -1,20 +1,19 @@
 """The server on which a log of tokens is replayed: one that is given, or fitted to a benchmark."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from ..._errors import AccuracyWarning, ModelError, shown
+from ..._errors import ModelError, shown
 from ..._laws import checks
 from ..._laws.language_model import LanguageModel
-from ..._logs.fit.language_model import FEWEST, limits_shown
-from ..._logs.fit.language_model.run import Limits
+from ..._logs.fit.language_model import FEWEST_REQUESTS, language_model_of, settings_shown
+from ..._logs.fit.language_model.run import Settings
 from ..._logs.trace import Trace
 from ..._logs.wording import spelt
 from ..words import series
 
-_USUAL = Limits(servers=256, token_budget=2048, memory=None, block=16)
+_USUAL = Settings(servers=256, token_budget=2048, memory=None, block=16)
 """The settings to assume where neither the user nor the log says otherwise."""
 _NAMES_IN_VLLM = {
     "servers": "max_num_seqs",
@@ -32,14 +31,15 @@ class Server(NamedTuple):
     benchmark: str | None = None
     """The name of the log to which it was fitted here."""
     caveats: tuple[str, ...] = ()
-    """What was assumed of it, and the doubts about that log."""
+    """The settings that were assumed, and the caveats of the benchmark's log."""
 
 
 def is_of_a_language_model(trace: Trace) -> bool:
-    """Whether its token counts are what describes the log's work, if the user does not say so."""
+    """Whether a log counts as a language model's, when no option says that it is one."""
     if trace._tokens is None or trace._observed:
         return False
-    return trace.durations is None or (trace.first_tokens is not None and len(trace) >= FEWEST)
+    can_be_fitted = trace.first_tokens is not None and len(trace) >= FEWEST_REQUESTS
+    return can_be_fitted or trace.durations is None
 
 
 def server_for(
@@ -96,19 +96,17 @@ def _given(service: object, settings: dict[str, int]) -> Server:
 def _fitted(benchmark: Trace, given: dict[str, int]) -> Server:
     usual = _USUAL._replace(**given)
     unstated = [name for name in _NAMES_IN_VLLM if name not in given]
-    shown_by_log = limits_shown(benchmark, usual) if unstated else usual
-    limits = usual._replace(**{name: getattr(shown_by_log, name) for name in unstated})
-    with warnings.catch_warnings():
-        # The fit keeps its caveats, and they stand beside every answer.
-        warnings.simplefilter("ignore", AccuracyWarning)
-        model = LanguageModel.from_trace(benchmark, **limits._asdict())
-    caveats = (_on_unstated_settings(unstated, limits),) if unstated else ()
-    return Server(model, limits.servers, benchmark._recording.name, caveats)
+    shown_by_log = settings_shown(benchmark, usual) if unstated else usual
+    settings = usual._replace(**{name: getattr(shown_by_log, name) for name in unstated})
+    model = language_model_of(benchmark, **settings._asdict())
+    caveats = (_on_unstated_settings(unstated, settings),) if unstated else ()
+    return Server(model, settings.servers, benchmark._recording.name, caveats)
 
 
-def _on_unstated_settings(names: list[str], limits: Limits) -> str:
-    words = settings_in_words(limits.servers, limits.token_budget, limits.memory)
-    found = [words[name] for name in names if getattr(limits, name) != getattr(_USUAL, name)]
+def _on_unstated_settings(names: list[str], settings: Settings) -> str:
+    """The caveat that says which of these settings the log suggested, and which were assumed."""
+    words = settings_in_words(settings.servers, settings.token_budget, settings.memory)
+    found = [words[name] for name in names if getattr(settings, name) != getattr(_USUAL, name)]
     assumed = [words[name] for name in names if words[name] not in found]
     sentences = [f"The benchmark suggests {series(found)}."] if found else []
     if assumed:

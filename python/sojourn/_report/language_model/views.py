@@ -1,4 +1,9 @@
-"""The two ways to get a language model's figures: a replay, and a simulation of steady arrivals."""
+"""The two views of a log's traffic on a language model.
+
+The *replay* serves the log's own arrivals, and so has their bursts. But it starts empty and ends
+with the log, so a benchmark of a few minutes can pass on too few replicas. The *steady* view has
+Poisson arrivals at the log's rate that go on for ever, with the log's prompts and outputs.
+"""
 
 import warnings
 from collections.abc import Callable, Iterator
@@ -33,8 +38,10 @@ class Count(NamedTuple):
 
 
 class View:
+    """One way to get the figures for a number of replicas and a rate of requests."""
+
     def __init__(self, subject_at: Callable[[float], Subject]) -> None:
-        """`subject_at` takes the requests a second."""
+        """`subject_at` gives the subject for so many requests a second."""
         self._subject_at = subject_at
         self._results: dict[tuple[int, float], Result | None] = {}
 
@@ -70,7 +77,7 @@ def replay_view(trace: Trace, logged_rate: float, options: dict[str, Any]) -> Vi
 def steady_view(
     model: LanguageModel, classes: Labels | None, station: dict[str, Any], requests: int
 ) -> View:
-    """`classes` has the class of each of the model's pairs of counts, if it is to be kept."""
+    """The view of Poisson arrivals. With `classes`, the log's classes keep their own tokens."""
     options = {"seed": SEED, "customers": requests}
     if classes is None:
         return View(lambda rate: (Queue(_poisson(rate), model, **station), options))
@@ -79,9 +86,9 @@ def steady_view(
         own = classes.codes == code
         counts: Any = model._counts
         is_logged = model._has_pairs and len(counts[0]) == len(own)
-        service = (
-            model.replace(prompt=counts[0][own], output=counts[1][own]) if is_logged else model
-        )
+        service = model
+        if is_logged:
+            service = model.replace(prompt=counts[0][own], output=counts[1][own])
         return CustomerClass(_poisson(rate * float(np.mean(own))), service, priority=code)
 
     def subject_at(rate: float) -> Subject:

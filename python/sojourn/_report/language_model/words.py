@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ..._laws.language_model import TIMES_OF_A_STEP
+from ..._laws.language_fit import TIMES_OF_A_STEP
 from ..._logs.wording import counted, spelt
 from ..._results.result import Result
 from ..._text import printable
@@ -62,7 +62,7 @@ def _two_views(a: LanguageAnalysis) -> str:
         return "That is for steady Poisson arrivals, with the log's prompts and outputs."
     if replayed == steady:
         return "That holds for the log's own arrivals, and for steady Poisson arrivals."
-    if a.lead is a.replay:
+    if a.deciding is a.replay:
         other = "no number was found" if steady is None else f"it would be {steady:,}"
         return f"That is for the log's own arrivals. For steady Poisson arrivals {other}."
     other = "finds no number" if replayed is None else f"passes on {replayed:,}"
@@ -83,17 +83,18 @@ def _figures(a: LanguageAnalysis) -> str:
 
 
 def _limit(a: LanguageAnalysis) -> str:
-    found = a.saturation
-    argument, value, doubled = a.mix.relieved(a.server.places, 2)
-    gain = doubled.throughput / found.throughput - 1
-    effect = f"{gain:.0%} more" if gain >= 0.005 else "no more"
-    if gain < 0.005 and found.limit == "token budget":
-        effect += ", since it already computes without a pause"
-    tokens = found.token_throughput * a.capacity / found.throughput
+    found, doubled = a.saturation, a.mix.relief(a.server.places, 2)
+    if doubled.gain >= 0.005:
+        effect = f"{doubled.gain:.0%} more"
+    elif found.limit == "token budget":
+        effect = "no more, since it already computes without a pause"
+    else:
+        effect = "no more"
+    tokens = found.token_throughput * a.most_throughput / found.throughput
     return (
-        f"One replica completes at most {figure(a.capacity)} requests and {figure(tokens)} tokens "
-        f"of output a second. It is then limited by its {found.limit}; doubling that, to "
-        f"--{argument.replace('_', '-')} {value}, would give {effect}."
+        f"One replica completes at most {figure(a.most_throughput)} requests and {figure(tokens)} "
+        f"tokens of output a second. It is then limited by its {found.limit}; doubling that, to "
+        f"--{doubled.argument.replace('_', '-')} {doubled.value}, would give {effect}."
     )
 
 
@@ -122,7 +123,9 @@ def label(a: LanguageAnalysis, view: View) -> str:
 
 
 def legend(a: LanguageAnalysis) -> str:
-    arrivals = "the log's own, from an empty system" if a.lead is a.replay else "steady and Poisson"
+    arrivals = (
+        "the log's own, from an empty system" if a.deciding is a.replay else "steady and Poisson"
+    )
     return (
         f"The arrivals are {arrivals}. The balancer is {a.station['balancer']}. The load is the "
         "rate over the most that the replicas complete."
@@ -130,7 +133,7 @@ def legend(a: LanguageAnalysis) -> str:
 
 
 def _row(a: LanguageAnalysis, first: str, replicas: int, rate: float) -> list[str]:
-    result = a.lead.on(replicas, rate)
+    result = a.deciding.on(replicas, rate)
     row = [first, f"{a.load(replicas, rate):.0%}", *(_cell(result, name) for name in a.compared)]
     if a.targets:
         row.append(_verdict(a, result, replicas, rate))
@@ -138,14 +141,15 @@ def _row(a: LanguageAnalysis, first: str, replicas: int, rate: float) -> list[st
 
 
 def _verdict(a: LanguageAnalysis, result: Result | None, replicas: int, rate: float) -> str:
-    """`size` passes over a count that meets the targets only by the luck of one run."""
+    """Whether a row meets the targets. Below the count of `size`, it does so only by luck."""
     if result is None or not a.targets.met_by(result):
         return "missed"
     return "not surely" if rate == a.rate and replicas < (a.count.needed or 0) else "met"
 
 
 def _headings(a: LanguageAnalysis, first: str) -> list[str]:
-    return [first, "load", *a.compared, *(["targets"] if a.targets else [])]
+    headings = [first, "load", *a.compared]
+    return [*headings, "targets"] if a.targets else headings
 
 
 def _cell(result: Result | None, name: str) -> str:
@@ -198,11 +202,11 @@ def server_prose(a: LanguageAnalysis) -> list[str]:
     return [
         f"A replica has {series(list(settings.values()))}.",
         *untold,
-        f"To use it elsewhere, give --servers {a.server.places} --service '{expression(a)}'",
+        f"To use it elsewhere, give --servers {a.server.places} --service '{_expression(a)}'",
     ]
 
 
-def expression(a: LanguageAnalysis) -> str:
+def _expression(a: LanguageAnalysis) -> str:
     """The server as the value of --service."""
     model = a.model
     arguments = [f"{name}={getattr(model, name):.4g}" for name in TIMES_OF_A_STEP]

@@ -9,11 +9,13 @@ from ..._laws.law import Law
 from ..._laws.tokens import law_of
 from ..._models.places import Place
 from ..._models.servers.language import LanguageMix
+from ..._models.stability.language import details_of_limit, note_on_limit
 from ..._models.system import System
 from ..samplers import Fields, Unit
 from .parts import station_at
 
 _TOKENS = Unit(1.0)
+"""Counts of tokens are not scaled, as times are."""
 _NEARLY_FULL = 0.95
 
 
@@ -46,28 +48,17 @@ def may_be_overloaded(system: System) -> bool:
 
 def notes_on_limits(system: System) -> list[str]:
     """What each language model can do at most, and what limits it."""
-    notes = []
-    for node in system.stations:
-        facility = node.facility
-        if facility.language is None or not facility.ever_serves:
-            continue
-        name = node.name or "the server"
-        if facility.is_fleet:
-            name = f"each replica of {node.name}" if node.name else "each replica"
-        if isinstance(facility.pace, tuple):
-            name += ", at a pace of 1,"
-        notes.append(facility.language.note(facility.servers, name))
-    return notes
+    return [
+        note_on_limit(node.facility, node.name)
+        for node in system.stations
+        if node.facility.language and node.facility.ever_serves
+    ]
 
 
-def details_of_limit(system: System, place: Place | None) -> Fields:
+def language_details(system: System, place: Place | None) -> Fields:
     """The details of a place that is the whole station of a language model."""
     station = station_at(system, place)
     if station is None or system.stations[station].place != place:
         return {}
     facility = system.stations[station].facility
-    if facility.language is None:
-        return {}
-    found = facility.language.saturation(facility.servers)
-    requests = facility.full_rate * found.throughput / found.work_rate
-    return {"limit": found.limit, "most_throughput": requests}
+    return details_of_limit(facility) if facility.language else {}

@@ -7,17 +7,20 @@ import numpy as np
 from ...._types import Floats
 
 _PULL = 1e-5
+"""The weight of the anchor, as a share of that of the heaviest column."""
 
 
 def non_negative(terms: Floats, wanted: Floats, weights: Floats, anchor: Floats) -> Floats:
-    """The coefficients of the columns of `terms`. Each choice of those that are 0 is tried.
+    """The coefficients with which the columns of `terms` add up most nearly to `wanted`.
 
-    A faint pull keeps the coefficients at the `anchor` in any direction that the terms leave open.
-    It takes the columns to be of one order of magnitude.
+    There are so few that every subset of them can be tried as the one that is not 0. A faint pull
+    keeps them at the `anchor` in any direction that the terms leave open. That pull is the same for
+    all, so the columns must be of one order of magnitude.
     """
     weighted = terms.T * weights**2
     gram, moments = weighted @ terms, weighted @ wanted
-    pull = _PULL * gram.diagonal().max(initial=0) or 1.0
+    heaviest = gram.diagonal().max(initial=0)
+    pull = _PULL * heaviest if heaviest else 1.0
     gram, moments = gram + pull * np.eye(len(anchor)), moments + pull * anchor
     candidates = []
     for is_free in map(np.array, product((False, True), repeat=len(anchor))):

@@ -3,11 +3,13 @@
 From its first token to its end, a request with o tokens of output takes part in o - 1 steps. A
 step with n tokens, whose requests hold H, lasts max(s, t n) + c H. So its time per token is
 
-    s (share of steps with t n <= s) + t (mean of n, as 0 in those steps) + c (mean of H).
+    s (share of light steps) + t (mean of n, with 0 for a light step) + c (mean of H),
+
+where a step is *light* if t n <= s, and *heavy* otherwise.
 
 The stamps give the number B of requests that generate at each moment, and the steps that read each
 prompt end at its first token. A step is counted as one that only generates, with n = B, plus the
-excess that prompts add to it. Which steps have t n <= s, and how many steps lie between two
+excess that prompts add to it. Which steps are light, and how many steps lie between two
 stamps, depend on s, t and c, so the regression is repeated until they settle.
 
 Nothing here depends on the arrivals, on `servers` or on `memory`. A request that was preempted
@@ -26,7 +28,7 @@ _LONG_OUTPUT = 200
 _OUTLIER = 3.5
 """A residual of so many times the median has half the weight."""
 KNEES = (256, 4)
-"""First guesses of the tokens in a step at which `token_time` takes over: on a GPU, and a CPU."""
+"""The *knee* is the tokens that make a step heavy. These are first guesses for a GPU and a CPU."""
 
 
 def first_guess(run: Run, knee: int) -> Floats:
@@ -37,7 +39,7 @@ def first_guess(run: Run, knee: int) -> Floats:
 
 def regress(run: Run, first_tokens: Floats, token_budget: int, knee: int) -> Floats | None:
     """The fitted times; None if too few requests have a time per token."""
-    rows = run.has_pace & (run.responses > first_tokens)
+    rows = run.has_per_token & (run.responses > first_tokens)
     if np.count_nonzero(rows) < 3:
         return None
     later = run.outputs[rows] - 1
@@ -63,28 +65,34 @@ def regress(run: Run, first_tokens: Floats, token_budget: int, knee: int) -> Flo
 
 
 class _Steps:
-    """The steps between a log's stamps, which each round counts anew."""
+    """The steps in the gaps between a log's first tokens and ends, counted anew in each round."""
 
     def __init__(self, run: Run, first_tokens: Floats, token_budget: int, step: float) -> None:
         self._run, self._budget = run, token_budget
         stamps = np.concatenate([run.arrivals + first_tokens, run.arrivals + run.responses])
-        self._stamps, places = np.unique(stamps, return_inverse=True)
-        self._firsts, self._ends = np.split(places, 2)
+        self._stamps, indices = np.unique(stamps, return_inverse=True)
+        self._firsts, self._ends = np.split(indices, 2)
+        """The index in `_stamps` of each request's first token, and of its end."""
         self._order = np.argsort(self._firsts, kind="stable")
         self._running = self._sum_over_running(np.ones(len(first_tokens)))
+        """The number of requests that generate in each gap."""
         self._clock = np.append(0, np.cumsum(np.diff(self._stamps) * (self._running > 0))) / step
-        """The number of steps by each stamp."""
+        """The number of steps that have been taken by each stamp."""
 
     def mean_terms(self, times: Floats) -> Floats:
-        """For each request, the mean over its steps of what multiplies each of the three times."""
+        """For each request, the mean over its steps of what multiplies each of the three times.
+
+        It also counts the steps anew, for the next round.
+        """
         running = self._running
         is_heavy = times[TOKEN] * running > times[STEP]
-        plain = np.column_stack([~is_heavy, running * is_heavy, self._held()])
+        of_one_step = np.column_stack([~is_heavy, running * is_heavy, self._held()])
         excess = self._excess_of_prompts(times)
+        # The time of a gap that prompts do not explain is filled with steps that only generate.
         left = np.maximum(np.diff(self._stamps - excess @ times), 0) * (running > 0)
-        counts = left / (plain @ times)
+        counts = left / (of_one_step @ times)
         self._clock = np.append(0, np.cumsum(counts))
-        totals = np.vstack([np.zeros(3), np.cumsum(plain * counts[:, None], axis=0)])
+        totals = np.vstack([np.zeros(3), np.cumsum(of_one_step * counts[:, None], axis=0)])
         later = np.maximum(self._run.outputs - 1, 1)
         counted = np.maximum(self._during(self._clock), 1e-9)
         return self._during(totals) / counted[:, None] + self._during(excess) / later[:, None]
@@ -103,7 +111,7 @@ class _Steps:
         """The tokens in memory in the middle of each gap. Outputs grow evenly with the steps."""
         run, clock = self._run, self._clock
         growth = (run.outputs - 1) / np.maximum(self._during(clock), 1)
-        growth[~run.is_whole] = 1
+        growth[~run.is_complete] = 1  # A cut log lacks some of their steps.
         at_zero = self._sum_over_running(run.prompts + 0.5 - growth * clock[self._firsts])
         middles = (clock[1:] + clock[:-1]) / 2
         held: Floats = at_zero + self._sum_over_running(growth) * middles
@@ -115,8 +123,11 @@ class _Steps:
         # First tokens that lie less than half a step apart came from one step.
         is_new = np.diff(self._stamps[firsts], prepend=-np.inf) > times[STEP] / 2
         tokens = np.add.reduceat(self._run.prompts[self._order], np.flatnonzero(is_new))
-        places = firsts[is_new]
-        running = np.append(0, self._running)[places]
+        indices = firsts[is_new]
+        running = np.append(0, self._running)[indices]
+
+        # The prompts take `chunks` steps. All but the last fill the budget, and so count as heavy.
+        # The excess is their terms, less those that the steps would have had without the prompts.
         room = np.maximum(self._budget - running, 1)
         chunks = np.ceil(tokens / room)
         in_last = tokens - (chunks - 1) * room + running
@@ -131,7 +142,7 @@ class _Steps:
         # Each excess ends at its first token, or earlier if the next one needs the time.
         totals, lengths = np.cumsum(excess, axis=0), np.maximum(excess @ times, 0)
         spent = np.cumsum(lengths)
-        ends = np.minimum.accumulate((self._stamps[places] - spent)[::-1])[::-1] + spent
+        ends = np.minimum.accumulate((self._stamps[indices] - spent)[::-1])[::-1] + spent
         knots = np.column_stack([ends - lengths, ends]).ravel()
         values = np.stack([totals - excess, totals], axis=1).reshape(-1, 3)
         return np.column_stack([np.interp(self._stamps, knots, each) for each in values.T])

@@ -4,31 +4,31 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...._laws.language_fit import Fit
+from ...._laws.language_fit import Fit, relative_errors
 from ...._types import Floats
 from ...coarse import finer_stamps
 from ...recording import Logged
-from ...stays import batch_size, sum_of_present
+from ...stays import batch_size, most_present
 from ...wording import counted, spelt
-from .limits import most_at_once
 from .refining import Trial
-from .run import CONTEXT, STEP, TOKEN, Limits, Run
+from .run import CONTEXT, STEP, TOKEN, Run, Settings
+from .settings import most_at_once
 
 _FAR = {"mean": 0.1, "p99": 0.25}
 """A replay that misses a figure by more than this share does not reproduce the log."""
 _NOTABLE_OVERHEAD = 0.1
-"""An overhead of this share of the mean first token stands beside the answers."""
+"""An overhead gets a caveat if it exceeds this share of the mean first token."""
 
 
-def fit_of(best: Trial, given: Limits, untold: tuple[str, ...], trace: Logged) -> Fit:
-    """The record of a fit. Its figures are those of a replay under the limits that were given."""
+def fit_of(best: Trial, given: Settings, untold: tuple[str, ...], trace: Logged) -> Fit:
+    """The record of a fit. Its figures are those of a replay under the settings that were given."""
     run = best.run
     logged = _figures(run, run.first_tokens, run.responses)
-    replayed = _figures(run, *Trial(run, given, best.times).replayed[1:])
+    as_given = run.replayed(best.times, given)
+    replayed = _figures(run, as_given.first_tokens, as_given.responses)
     replayed = {name: replayed[name] for name in logged}
     waits, _, responses = best.replayed
     starts, ends = run.arrivals + waits, run.arrivals + responses
-    batch = batch_size(starts, ends)
     caveats = [*_contradictions(best, given), *_overhead(best, logged), *_misses(best, logged)]
     if (step := max(run.resolution, run.arrival_step)) > logged.get("first_token.mean", np.inf):
         caveats.append(
@@ -42,8 +42,8 @@ def fit_of(best: Trial, given: Limits, untold: tuple[str, ...], trace: Logged) -
         caveats=caveats,
         notes=list(_notes(run, trace, logged, replayed)),
         servers=given.servers,
-        largest_batch=int(sum_of_present(starts, ends, np.ones(len(ends)), starts).max()),
-        held=batch * run.mean_context,
+        largest_batch=most_present(starts, ends),
+        tokens_in_memory=batch_size(starts, ends) * run.mean_context,
     )
 
 
@@ -51,21 +51,17 @@ def _figures(run: Run, first_tokens: Floats | None, responses: Floats) -> dict[s
     """The mean and the p99 of each time that the log has."""
     samples = {}
     if first_tokens is not None and run.first_tokens is not None:
-        later = (responses - first_tokens)[run.has_pace]
+        later = (responses - first_tokens)[run.has_per_token]
         samples = {
             "first_token": first_tokens,
-            "per_token": later / (run.outputs[run.has_pace] - 1),
+            "per_token": later / (run.outputs[run.has_per_token] - 1),
         }
     figures = {}
-    for name, times in (samples | {"response": responses[run.is_whole]}).items():
+    for name, times in (samples | {"response": responses[run.is_complete]}).items():
         if times.any():
             figures[f"{name}.mean"] = float(times.mean())
             figures[f"{name}.p99"] = float(np.quantile(times, 0.99, method="inverted_cdf"))
     return {name: time for name, time in figures.items() if time}
-
-
-def _errors(logged: dict[str, float], replayed: dict[str, float]) -> dict[str, float]:
-    return {name: abs(replayed[name] / value - 1) for name, value in logged.items()}
 
 
 def _notes(
@@ -79,15 +75,15 @@ def _notes(
         what = "first token, the time per token and the response"
     elif "first_token.mean" in logged:
         what = "first token and the response"
-    error = max(_errors(logged, replayed).values())
+    error = max(relative_errors(logged, replayed).values())
     yield (
         f"The server was fitted to {requests}. A replay of them gives the mean and the p99 of the "
         f"{what} within {max(error, 0.001):.1%}."
     )
     if run.first_tokens is None:
         is_logged = trace._tokens is not None and trace._tokens.first_tokens is not None
-        lack = "was not streamed, so it has" if is_logged else "has"
-        yield f"The log {lack} no first tokens. Those of a replay are inferred, and not checked."
+        subject = "The log was not streamed, so it" if is_logged else "The log"
+        yield f"{subject} has no first tokens. Those of a replay are inferred, and not checked."
     if run.is_cut:
         yield (
             "The log seems to be cut from a longer run, whose later requests slowed its last ones. "
@@ -95,8 +91,9 @@ def _notes(
         )
 
 
-def _contradictions(best: Trial, given: Limits) -> Iterator[str]:
-    shown, run = best.limits, best.run
+def _contradictions(best: Trial, given: Settings) -> Iterator[str]:
+    """A sentence on each given setting that the log contradicts."""
+    shown, run = best.settings, best.run
     if run.first_tokens is not None and (most := most_at_once(run)) > given.servers:
         yield (
             f"The log contradicts servers={given.servers}: {most:,} of its requests "
@@ -140,13 +137,14 @@ def _overhead(best: Trial, logged: dict[str, float]) -> Iterator[str]:
 
 
 def _misses(best: Trial, logged: dict[str, float]) -> Iterator[str]:
-    """A sentence on the worst figure, if neither other limits nor an overhead explain it."""
+    """A sentence on the worst figure, if neither other settings nor an overhead explain it."""
     _, first_tokens, responses = best.replayed
     overhead = best.overhead
     replayed = _figures(best.run, first_tokens + overhead, responses + overhead)
-    errors = _errors(logged, replayed)
+    errors = relative_errors(logged, replayed)
     excess = {name: error / _FAR[name.partition(".")[2]] for name, error in errors.items()}
-    if excess[worst := max(excess, key=excess.__getitem__)] > 1:
+    worst = max(excess, key=lambda name: excess[name])
+    if excess[worst] > 1:
         yield (
             f"The fit does not reproduce its log: {worst} is {logged[worst]:.3g} s there, and "
             f"{replayed[worst]:.3g} s in a replay. Check servers, memory and token_budget. The "

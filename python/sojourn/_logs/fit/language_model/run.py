@@ -7,19 +7,21 @@ import numpy as np
 
 from .... import _core
 from ...._laws.language_model import LanguageModel
+from ...._laws.tokens import mean_context
 from ...._types import Bools, Floats, Ints, lazy
 from ...coarse import coarse_step, scattered
 from ...recording import NO_REPLICA, Logged, Tokens
 
 STEP, TOKEN, CONTEXT = range(3)
-"""The places in a vector of times."""
+"""The indices of `step_time`, `token_time` and `context_time` in a vector of times."""
 
 _AT_THE_END = 0.99
+"""A first token after this share of its response came with the whole reply."""
 _APART = 20
-"""Replicas lie so many lengths of the log apart, so that not even a slow replay joins them."""
+"""Each replica's requests are shifted by so many lengths of the log. No replay takes that long."""
 
 
-class Limits(NamedTuple):
+class Settings(NamedTuple):
     """The settings of a server, which are given and not fitted."""
 
     servers: int
@@ -38,9 +40,20 @@ class Limits(NamedTuple):
         )
 
 
+class Replayed(NamedTuple):
+    """The times of each request in a replay, from its arrival."""
+
+    waits: Floats
+    first_tokens: Floats
+    responses: Floats
+
+
 @dataclass(frozen=True)
 class Run:
-    """The requests of one server, in order of arrival. Those of several replicas lie end to end."""
+    """The requests of one server, in order of arrival.
+
+    Several replicas count as one server that gets the requests of each in turn, with long pauses.
+    """
 
     arrivals: Floats
     prompts: Ints
@@ -48,7 +61,7 @@ class Run:
     first_tokens: Floats | None
     responses: Floats
     is_late: Bools
-    """Whether each ended after the last first token of its replica."""
+    """Whether each request ended after the last first token of its replica."""
     resolution: float
     """The step to which the log's durations were rounded, or 0."""
     arrival_step: float
@@ -67,29 +80,31 @@ class Run:
         step = coarse_step(trace, float(np.median(responses / tokens.outputs))) or 0.0
         if step > 2 * resolution:
             times = scattered(times, step, 0)
-        codes = trace._replicas.codes if trace._replicas else np.zeros(len(trace), int)
-        rows = np.lexsort((times, codes))
-        rows = rows[codes[rows] != NO_REPLICA]
-        tokens, responses, codes = tokens.of_rows(rows), responses[rows], codes[rows]
-        arrivals = times[rows] + codes * (_APART * (times[rows] + responses).max())
+
+        replicas = trace._replicas.codes if trace._replicas else np.zeros(len(trace), int)
+        rows = np.lexsort((times, replicas))
+        rows = rows[replicas[rows] != NO_REPLICA]
+        tokens, responses, replicas = tokens.of_rows(rows), responses[rows], replicas[rows]
+        arrivals = times[rows] + replicas * (_APART * (times[rows] + responses).max())
+
         begun = arrivals if tokens.first_tokens is None else arrivals + tokens.first_tokens
-        last_begun = np.zeros(codes.max() + 1)
-        np.maximum.at(last_begun, codes, begun)
-        is_late = arrivals + responses > last_begun[codes]
+        last_begun = np.zeros(replicas.max() + 1)
+        np.maximum.at(last_begun, replicas, begun)
+        is_late = arrivals + responses > last_begun[replicas]
         return cls(arrivals, *tokens, responses, is_late, resolution, step)
 
     def cut(self) -> Self:
         return replace(self, is_cut=True)
 
     @lazy
-    def is_whole(self) -> Bools:
-        """Whether the log has all the requests that shared the server with each, to its end."""
+    def is_complete(self) -> Bools:
+        """For each request, whether the log has all those that shared the server with it."""
         return ~self.is_late if self.is_cut else np.ones(len(self.arrivals), bool)
 
     @lazy
-    def has_pace(self) -> Bools:
-        """Whether each has a time per token that can be fitted."""
-        return self.is_whole & (self.outputs > 1)
+    def has_per_token(self) -> Bools:
+        """Whether each request has a time per token that can be fitted."""
+        return self.is_complete & (self.outputs > 1)
 
     @lazy
     def typical_step(self) -> float:
@@ -103,21 +118,19 @@ class Run:
 
     @lazy
     def most_overhead(self) -> float:
-        """A client's overhead is part of even the shortest times."""
+        """The bound on a client's overhead, which is part of even the shortest times."""
         earliest = self.responses if self.first_tokens is None else self.first_tokens
         return float(np.quantile(earliest, 0.01)) + self.resolution
 
     @lazy
     def mean_context(self) -> float:
         """The tokens that a request holds in an average step."""
-        return float(np.average(self.prompts + self.outputs / 2, weights=self.outputs))
+        return mean_context(self.prompts, self.outputs)
 
-    def replayed(self, times: Floats, limits: Limits) -> tuple[Floats, Floats, Floats]:
-        """The wait, the first token and the response of each request on such a server."""
-        rules = limits.model(times)._step_fields()
-        stamps = _core.serve_in_steps(rules, limits.servers, self.arrivals, *self._counts)
-        waits, first_tokens, responses = (each - self.arrivals for each in stamps)
-        return waits, first_tokens, responses
+    def replayed(self, times: Floats, settings: Settings) -> Replayed:
+        rules = settings.model(times)._step_fields()
+        stamps = _core.serve_in_steps(rules, settings.servers, self.arrivals, *self._counts)
+        return Replayed(*(each - self.arrivals for each in stamps))
 
     @lazy
     def _counts(self) -> tuple[Floats, Floats]:
@@ -128,9 +141,10 @@ def _is_streamed(tokens: Tokens, responses: Floats) -> bool:
     """Whether the first tokens are true ones. A client that does not stream logs the end, or 0."""
     if tokens.first_tokens is None or not tokens.first_tokens.any():
         return False
-    has_more = tokens.outputs > 1
-    is_at_end = tokens.first_tokens[has_more] > _AT_THE_END * responses[has_more]
-    return not has_more.any() or not is_at_end.all()
+    has_several = tokens.outputs > 1
+    if not has_several.any():
+        return True
+    return bool(np.any(tokens.first_tokens[has_several] <= _AT_THE_END * responses[has_several]))
 
 
 def _decimal_step(durations: Floats) -> float:

@@ -1,7 +1,7 @@
-"""Whether a log shows other limits than those given, or was cut out of a longer run.
+"""Whether a log shows other settings than those given, or was cut out of a longer run.
 
-Each suspicion is tested by a fit, and is taken up only if that lies much nearer to the log. The
-times are fitted under what the log shows, so that they do not make up for a wrong limit.
+Each suspicion is tested by a fit, and is accepted only if that lies much nearer to the log. The
+times are fitted under what the log shows, so that they do not make up for a wrong setting.
 """
 
 from collections.abc import Iterator
@@ -9,31 +9,34 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...._types import Floats
-from ...stays import sum_of_present
-from .refining import GOOD, Trial, fitted, nearest, refined
+from ...stays import most_present, sum_of_present
+from .refining import GOOD_MISFIT, Trial, fitted, nearest, refined
 from .regression import KNEES, regress
-from .run import Limits, Run
+from .run import Run, Settings
 
 _MUCH_NEARER = 0.7
-"""The share of the misfit that another reading of the log must get below."""
+"""A suspicion is accepted if it brings the misfit below this share of what it was."""
 _USUAL_BUDGETS = (512, 2048, 8192, 16384)
 _WAITED_LONGEST = 0.9
 """Those whose first token lies beyond this quantile probably found the server at its limit."""
 _SLIGHT_LAG, _PLAIN_LAG = 1.02, 1.1
-"""The last requests of a cut log are slow. A slight lag counts only if the others then fit."""
-_FEWEST = 30
-"""With fewer requests, chance can make any reading look much nearer."""
+"""The last requests of a cut log take longer than in a replay, by a factor that is their *lag*.
+A plain lag shows a cut. A slight one does only if the fit is much nearer without those requests."""
+_FEWEST_FOR_A_TEST = 30
+"""With fewer requests, chance can make any suspicion look much nearer."""
+_MOST_SUSPICIONS = 4
+"""There is one for each of `servers`, `token_budget` and `memory`, and one of a cut."""
 
 
-def best_reading(run: Run, given: Limits) -> Trial:
-    """The refined fit under the given limits, or under those that the log shows."""
+def best_trial(run: Run, given: Settings) -> Trial:
+    """The refined fit under the given settings, or under those that the log shows."""
     best = fitted(run, given)
-    if run.first_tokens is None or len(run.arrivals) < _FEWEST:
+    if run.first_tokens is None or len(run.arrivals) < _FEWEST_FOR_A_TEST:
         return best
-    for _ in Limits._fields:
-        if best.misfit < GOOD:
+    for _ in range(_MOST_SUSPICIONS):
+        if best.misfit < GOOD_MISFIT:
             break
-        other = _with_other_limit(best) or _as_cut(best)
+        other = _with_other_setting(best) or _as_cut(best)
         if other is None:
             break
         best = other
@@ -47,13 +50,14 @@ def most_at_once(run: Run) -> int:
     margin = run.resolution + run.typical_step / 2
     firsts = run.arrivals + run.first_tokens
     ends = np.maximum(run.arrivals + run.responses - margin, firsts)
-    return max(int(sum_of_present(firsts, ends, np.ones(len(ends)), firsts).max()), 1)
+    return max(most_present(firsts, ends), 1)
 
 
-def _with_other_limit(best: Trial) -> Trial | None:
-    run, limits = best.run, best.limits
+def _with_other_setting(best: Trial) -> Trial | None:
+    """The fit with one setting changed, if any such fit is much nearer to the log."""
+    run, settings = best.run, best.settings
     assert run.first_tokens is not None
-    suspects = list(_suspects(run, limits))
+    suspects = list(_suspects(run, settings))
     regressed = {
         budget: regress(run, run.first_tokens, budget, KNEES[0])
         for budget in {each.token_budget for each in suspects}
@@ -67,17 +71,19 @@ def _with_other_limit(best: Trial) -> Trial | None:
     other = refined(nearest(trials))
     if other.misfit > _MUCH_NEARER * best.misfit:
         return None
-    return nearest([fitted(run, other.limits), other])
+    return nearest([fitted(run, other.settings), other])
 
 
 def _as_cut(best: Trial) -> Trial | None:
+    """The fit that leaves out the ends of the last requests, if the log seems to be cut."""
     run = best.run
     if run.is_cut or run.is_late.all() or not run.is_late.any():
         return None
-    as_cut = fitted(run.cut(), best.limits)
-    as_whole = Trial(as_cut.run, best.limits, best.times)
-    as_cut = nearest([as_cut, refined(as_whole)])
-    if as_cut.misfit < _MUCH_NEARER * as_whole.misfit:
+    as_cut = fitted(run.cut(), best.settings)
+    # Misfits can be compared only on the same requests.
+    with_old_times = Trial(as_cut.run, best.settings, best.times)
+    as_cut = nearest([as_cut, refined(with_old_times)])
+    if as_cut.misfit < _MUCH_NEARER * with_old_times.misfit:
         return as_cut if _lag(as_cut) > _SLIGHT_LAG else None
     return as_cut if min(_lag(as_cut), _lag(best)) > _PLAIN_LAG else None
 
@@ -85,23 +91,24 @@ def _as_cut(best: Trial) -> Trial | None:
 def _lag(trial: Trial) -> float:
     """How many times longer the log's last requests took than those of a replay."""
     late = trial.run.is_late
-    return float(np.median(trial.run.responses[late] / trial.replayed[2][late]))
+    return float(np.median(trial.run.responses[late] / trial.replayed.responses[late]))
 
 
-def _suspects(run: Run, limits: Limits) -> Iterator[Limits]:
-    """The limits with one of them changed to a value that the log suggests."""
+def _suspects(run: Run, settings: Settings) -> Iterator[Settings]:
+    """The settings with one of them changed to a value that the log suggests."""
     assert run.first_tokens is not None
-    if (servers := most_at_once(run)) != limits.servers:
-        yield limits._replace(servers=servers)
-    if limits.memory is not None:
-        yield limits._replace(memory=None)
+    if (servers := most_at_once(run)) != settings.servers:
+        yield settings._replace(servers=servers)
+    if settings.memory is not None:
+        yield settings._replace(memory=None)
     waited = run.first_tokens >= np.quantile(run.first_tokens, _WAITED_LONGEST)
     held = float(np.median(_held_at_first_tokens(run)[waited]))
-    largest = int((run.prompts + run.outputs).max()) + limits.block
-    yield limits._replace(memory=max(int(float(f"{held:.3g}")), largest))
+    largest = int((run.prompts + run.outputs).max()) + settings.block
+    in_three_digits = int(float(f"{held:.3g}"))
+    yield settings._replace(memory=max(in_three_digits, largest))
     for budget in _USUAL_BUDGETS:
-        if budget != limits.token_budget:
-            yield limits._replace(token_budget=budget)
+        if budget != settings.token_budget:
+            yield settings._replace(token_budget=budget)
 
 
 def _held_at_first_tokens(run: Run) -> Floats:
@@ -113,10 +120,14 @@ def _held_at_first_tokens(run: Run) -> Floats:
     return at_zero + sum_of_present(firsts, ends, growth, firsts) * firsts
 
 
-def _with_needless_changes_undone(best: Trial, given: Limits) -> Trial:
-    """One limit can stand in for another, until that other is found."""
+def _with_needless_changes_undone(best: Trial, given: Settings) -> Trial:
+    """The trial with each given setting restored, unless the changed one is still much nearer.
+
+    A change to one setting may only have made up for another, which has been corrected since.
+    """
     for name, value in given._asdict().items():
-        if getattr(best.limits, name) != value:
-            undone = Trial(best.run, best.limits._replace(**{name: value}), best.times)
-            best = undone if _MUCH_NEARER * undone.misfit < best.misfit else best
+        if getattr(best.settings, name) != value:
+            undone = Trial(best.run, best.settings._replace(**{name: value}), best.times)
+            if best.misfit > _MUCH_NEARER * undone.misfit:
+                best = undone
     return best

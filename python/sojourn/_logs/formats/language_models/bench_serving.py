@@ -10,7 +10,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from .runs import Request, Run, count
+from .runs import Request, Run, whole_number
 
 _LISTS = ("input_lens", "output_lens", "ttfts", "itls", "latencies", "start_times", "errors")
 _REBUILT_WITHIN = 0.1
@@ -47,8 +47,8 @@ def _request(fields: dict[str, Any]) -> Request:
         sent=fields.get("start_times"),
         duration=duration,
         first_token=first_token,
-        prompt=count(fields["input_lens"]),
-        output=count(fields["output_lens"]),
+        prompt=whole_number(fields["input_lens"]),
+        output=whole_number(fields["output_lens"]),
         success=not fields.get("errors") and first_token > 0,
     )
 
@@ -61,7 +61,7 @@ def _with_rebuilt_times(requests: list[Request], result: dict[str, Any]) -> Run:
         )
         return Run(requests, refusal=refusal)
 
-    places = min(count(result.get("max_concurrency")) or len(requests), len(requests))
+    places = min(whole_number(result.get("max_concurrency")) or len(requests), len(requests))
     free_at, timed = [0.0] * places, []
     for request in requests:
         sent = free_at[0]

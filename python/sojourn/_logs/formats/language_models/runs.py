@@ -14,6 +14,7 @@ from ...tables.json_records import Prose, json_text, json_values
 from ...tables.records import Placed, Records
 from ...tables.source import Source
 from ...tables.table import Table
+from ...tables.wrapped import innermost
 from ...wording import spelt, spelt_where
 from ..format import Format, Selection, note_left_out
 
@@ -21,7 +22,7 @@ FAILED = "the requests that failed or gave no token"
 
 
 class Request(NamedTuple):
-    """One request. None is what the file does not say."""
+    """One request. A field is None if the file does not give it."""
 
     sent: str | float | None
     """Its stamp, as text if a float would lose digits."""
@@ -48,19 +49,21 @@ class Run:
 
 
 class _Runs(Records):
+    """A row for each request, with the number of its run in the column "run"."""
+
     def __init__(self, source: Source, runs: list[Run]) -> None:
         self.runs = runs
         requests = [each for run in runs for each in run.requests if each.has_tokens]
-        self._streams = any(each.first_token is not None for each in requests)
+        self._is_streamed = any(each.first_token is not None for each in requests)
         super().__init__(source, self._rows, counts="request")
 
     def _rows(self) -> Placed:
-        placed = (
+        numbered = (
             (number, each) for number, run in enumerate(self.runs, 1) for each in run.requests
         )
-        for place, (run, request) in enumerate(placed, 1):
+        for place, (run, request) in enumerate(numbered, 1):
             cells = request._asdict() | {"run": run, "success": request.has_tokens}
-            if not self._streams:
+            if not self._is_streamed:
                 del cells["first_token"]
             elif request.first_token is None:
                 cells["success"] = False
@@ -68,10 +71,11 @@ class _Runs(Records):
 
 
 def _usable_requests(table: Table, rows: Rows, chosen: Mask) -> Mask:
-    """The requests that gave tokens. What is known of the chosen runs joins the caveats."""
+    """The requests that gave tokens. A chosen run adds its caveats, or raises its refusal."""
     codes, names = rows.labels("run")
     numbers = [int(names[code]) for code in np.unique(codes[chosen])]
-    runs = table.runs if isinstance(table, _Runs) else []  # A wrapper hides them.
+    table = innermost(table)
+    runs = table.runs if isinstance(table, _Runs) else []
     for number, run in enumerate(runs, 1):
         if number not in numbers:
             continue
@@ -114,7 +118,7 @@ def _open(
     return _Runs(source, runs) if runs else None
 
 
-def benchmark(
+def format_of_runs(
     *,
     signs: Iterable[Pattern[str]],
     runs_in: Callable[[Any], Iterator[Run]],
@@ -136,10 +140,10 @@ def benchmark(
     )
 
 
-def count(value: Any) -> int | None:
-    """A number of tokens in JSON, whose numbers come as text."""
+def whole_number(value: Any) -> int | None:
+    """A count in JSON, whose numbers are read as text."""
     return None if value is None else int(float(value))
 
 
-def between(earlier: Any, later: Any) -> float | None:
+def difference(earlier: Any, later: Any) -> float | None:
     return None if earlier is None or later is None else float(later) - float(earlier)

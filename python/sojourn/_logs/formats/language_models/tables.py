@@ -2,6 +2,7 @@
 
 import re
 from functools import partial
+from typing import Any
 
 from ...cells.rows import Mask, Rows
 from ...tables.table import Table
@@ -14,7 +15,7 @@ _AIPERF_FIRST_TOKEN = ("metrics.time_to_first_token.value", "metrics.ttft.value"
 
 
 def _with_tokens(prompt: Names, output: Names, *, may_be_empty: bool = False) -> Selection:
-    """The rows with a token in and a token out. A failure has 0, or an empty cell."""
+    """The rows that have tokens in and out. A failure has 0, or no count if `may_be_empty`."""
 
     def columns(table: Table) -> list[str]:
         return list(filter(None, (table.first(*prompt), table.first(*output))))
@@ -32,13 +33,14 @@ def _with_tokens(prompt: Names, output: Names, *, may_be_empty: bool = False) ->
     return Selection(columns, requests)
 
 
-def _counting(*, prompt: Names, output: Names, may_be_empty: bool = False) -> partial[Format]:
-    return partial(
-        Format,
+def _format(*, prompt: Names, output: Names, may_be_empty: bool = False, **fields: Any) -> Format:
+    """A format whose requests are the rows that have tokens."""
+    return Format(
         requests="those that gave tokens",
         selection=_with_tokens(prompt, output, may_be_empty=may_be_empty),
         prompt=prompt,
         output=output,
+        **fields,
     )
 
 
@@ -53,9 +55,7 @@ def _is_mooncake(table: Table) -> bool:
 
 
 FORMATS = (
-    _counting(
-        prompt=("metrics.input_sequence_length.value",), output=_AIPERF_OUTPUT, may_be_empty=True
-    )(
+    _format(
         name="aiperf",
         tool="AIPerf",
         sign="`metadata.request_start_ns` and `metrics`, in profile_export.jsonl",
@@ -65,8 +65,11 @@ FORMATS = (
         duration=("metrics.request_latency.value",),
         first_token=_AIPERF_FIRST_TOKEN,
         units=dict.fromkeys(("metrics.request_latency.value", *_AIPERF_FIRST_TOKEN), "ms"),
+        prompt=("metrics.input_sequence_length.value",),
+        output=_AIPERF_OUTPUT,
+        may_be_empty=True,
     ),
-    _counting(prompt=("input_toks",), output=("output_toks",))(
+    _format(
         name="llmservingsim",
         tool="LLMServingSim's runs of vLLM",
         sign="`queued_ts`, `first_token_ts` and `last_token_ts`",
@@ -76,8 +79,10 @@ FORMATS = (
         end=("last_token_ts",),
         first_token=("first_token_ts",),
         units=dict.fromkeys(("queued_ts", "first_token_ts", "last_token_ts"), "s"),
+        prompt=("input_toks",),
+        output=("output_toks",),
     ),
-    _counting(prompt=("ContextTokens",), output=("GeneratedTokens",))(
+    _format(
         name="azure-llm",
         tool="Azure's traces of language models",
         sign="`TIMESTAMP`, `ContextTokens` and `GeneratedTokens`",
@@ -85,8 +90,10 @@ FORMATS = (
         recognises=partial(_has_columns, ("TIMESTAMP", "ContextTokens", "GeneratedTokens")),
         time=("TIMESTAMP",),
         includes_waiting=None,
+        prompt=("ContextTokens",),
+        output=("GeneratedTokens",),
     ),
-    _counting(prompt=("Request tokens",), output=("Response tokens",))(
+    _format(
         name="burstgpt",
         tool="BurstGPT",
         sign="`Request tokens`, `Response tokens` and `Log Type`",
@@ -98,6 +105,8 @@ FORMATS = (
         duration=("Elapsed time",),
         units={"Timestamp": "s", "Elapsed time": "s"},
         includes_waiting=None,
+        prompt=("Request tokens",),
+        output=("Response tokens",),
     ),
     Format(
         name="mooncake",
