@@ -1,8 +1,8 @@
 //! The stationary vector of a long and narrow chain, by sparse elimination without subtractions.
 //!
-//! States are numbered by their distance from the empty system, so moves stay near the diagonal. They
-//! are eliminated from the last to the first. Row i then says where the chain goes next, among the
-//! states before i, and with rᵢₖ its rate into a later state k when that was eliminated,
+//! States are numbered by their distance from the empty system, so moves stay near the diagonal.
+//! They are eliminated from the last to the first. Row i then says where the chain goes next, among
+//! the states before i, and with rᵢₖ its rate into a later state k when that was eliminated,
 //!
 //! ```text
 //! πₖ = Σ_{i < k} πᵢ rᵢₖ / outflowₖ.

@@ -4,7 +4,8 @@
 //! says who is where, and `moves` what can happen next. `space` finds every state that those moves
 //! lead to, within a `cut` of the unlimited rooms. `steady` solves the chain, and deepens the cut
 //! until it no longer matters. `figures` and `counts` read the result, and `tagged` follows one
-//! customer through it, for the distribution of a time. `size` tells beforehand how large it will be.
+//! customer through it, for the distribution of a time. `size` tells beforehand how large it will
+//! be.
 //!
 //! The crate shares no code with the simulator, so that each is a check on the other.
 

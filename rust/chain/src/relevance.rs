@@ -13,7 +13,8 @@ pub enum Relevant {
     Everybody,
     /// All but those who stand behind it in the line.
     NotThoseBehind,
-    /// Once so many stand `behind` it: only these, those ahead of it, and the stations `downstream`.
+    /// Once so many stand `behind` it: only these, those ahead of it, and the stations
+    /// `downstream`.
     Ahead {
         behind: usize,
         downstream: Vec<usize>,
@@ -46,7 +47,8 @@ impl Relevance {
             Order::Preemptive => own.level == 0 && has_own_speed,
             _ => has_own_speed,
         };
-        // While it waits, all servers are busy and their speed is fixed, unless skills keep some idle.
+        // While it waits, all servers are busy and their speed is fixed, unless skills keep some
+        // idle.
         let ends_here = (ends_with_service && has_own_speed)
             || (is_wait && (has_own_speed || !system.has_skills(own.station)));
         let in_line = if ends_here { in_line(system, role) } else { None };

@@ -32,7 +32,8 @@ pub struct Group {
     pub among: u8,
     /// The pool whose server it holds.
     pub pool: u8,
-    /// The phase of its service or its source. For one who is blocked, the role that it is bound for.
+    /// The phase of its service or its source. For one who is blocked, the role that it is bound
+    /// for.
     pub phase: u16,
     /// The number who were blocked before it on their way to the same station.
     pub rank: u16,
@@ -85,7 +86,8 @@ impl Group {
         matches!(self.stage, Stage::Waiting | Stage::Interrupted)
     }
 
-    /// Whether its position at the station matters. It does in service too, if it can be interrupted.
+    /// Whether its position at the station matters. It does in service too, if it can be
+    /// interrupted.
     pub fn is_in_line(&self, system: &System) -> bool {
         self.needs_server()
             || (self.stage == Stage::Serving

@@ -183,7 +183,10 @@ impl System {
 
     /// The roles that a route can lead to, at any replica.
     pub fn stops<'a>(&'a self, route: &'a Route) -> impl Iterator<Item = usize> + 'a {
-        route.iter().filter_map(|stop| stop.0).flat_map(|role| self.roles[role].peers.clone())
+        route
+            .iter()
+            .filter_map(|stop| stop.0)
+            .flat_map(|role| self.roles[role].peers.iter().copied())
     }
 
     /// Whether some pool of the station cannot serve some of its visitors.

@@ -96,7 +96,8 @@ fn mean_within(system: &System, steady: &Steady, question: Question) -> f64 {
 
 /// An estimate of the states of a passage, for each state of the steady chain.
 ///
-/// `steady` may have a cut that is `deepening` times too shallow. Without any, the rooms are guessed.
+/// `steady` may have a cut that is `deepening` times too shallow. Without any, the rooms are
+/// guessed.
 pub fn passage_states(
     system: &System,
     steady: Option<&Steady>,

@@ -216,6 +216,13 @@ def test_replicas_that_are_solved_apart_agree_with_their_joint_chain(rules, bala
         assert apart[name] == approx(joint[name], rel=1e-8)
 
 
+def test_a_batch_that_is_sent_round_again_has_left_as_one():
+    oven = station(2, batching=sj.Batching(2, least=2))
+    result = chain(sj.Network({"p": oven}, {"p": {"p": 0.5}}, users=2, think=lasting(1)))
+    # Each batch is made up anew, by one who finds nobody and one who finds the other.
+    assert result.stations["p"].seen_on_arrival.pmf([0, 1]) == approx([0.5, 0.5], rel=1e-12)
+
+
 def test_two_machines_without_a_buffer_have_hunts_throughput():
     machines = {"p": sj.Station(lasting(1)), "q": blocking(1, mean=1)}
     result = chain(sj.Network(machines, {"p": {"q": 1}}, users=4))

@@ -114,7 +114,7 @@ impl<'a> Instant<'a> {
         self.notes.push(Note::Visit(role, event));
     }
 
-    /// Adds the end of a time of length zero, which comes after all that is already under way.
+    /// Adds a task that comes after all that is already under way.
     pub fn put_off(&mut self, task: Task) {
         self.agenda.insert(0, task);
     }

@@ -1,8 +1,8 @@
 //! The moves out of a state.
 //!
 //! A move begins when one of the exponential `clocks` rings. All that follows takes no time, and is
-//! played out in an `Instant`: `trips` takes customers from station to station, and `servers` decides
-//! who is served. Where chance has a say, the instant is played once for each outcome.
+//! played out in an `Instant`: `trips` takes customers from station to station, and `servers`
+//! decides who is served. Where chance has a say, the instant is played once for each outcome.
 
 mod balancers;
 mod clocks;

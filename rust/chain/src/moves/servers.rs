@@ -175,7 +175,8 @@ impl Instant<'_> {
         }
     }
 
-    /// Starts every batch that can start. This comes last, so that all who arrive in an instant join.
+    /// Starts every batch that can start. This comes last, so that all who arrive in an instant
+    /// join.
     pub fn start_batches(&mut self) {
         for (station, own) in self.system.stations.iter().enumerate() {
             let Some(Batching { least, most }) = own.batching else { continue };
@@ -209,7 +210,8 @@ impl Instant<'_> {
         }
     }
 
-    /// Notes those who have arrived and must wait, and forgets what need not be known of their class.
+    /// Notes those who have arrived and must wait, and forgets what need not be known of their
+    /// class.
     pub fn settle_newcomers(&mut self) {
         for index in 0..self.state.len() {
             let group = self.state[index];

@@ -219,13 +219,24 @@ impl Instant<'_> {
             None => Task::Return { who, fate: Fate::Completed },
         };
         let unblock = Task::Unblock { station: customer.place() };
-        // It reaches its next station before anybody takes the place that it left. A call has no claim
-        // to that place, so a second call to the same station comes after those who are blocked.
+        let (system, station) = (self.system, self.system.station_of(who.role));
+        // Those who are blocked move first, unless this customer could be held itself: then it
+        // chooses its way from its place, and has arrived when that is given up. A second call to
+        // the same station has no claim to the place.
         let goes_first = next.is_some_and(|next| {
-            self.system.roles[next].station != customer.place()
-                || self.system.waits_for_room(who.role, next)
+            let goes_elsewhere = system.roles[next].station != customer.place();
+            system.waits_for_room(who.role, next)
+                || (goes_elsewhere && system.can_be_held(who.role))
         });
-        self.agenda.extend(if goes_first { [unblock, onward] } else { [onward, unblock] });
+        if goes_first {
+            self.agenda.extend([unblock, onward]);
+        } else if station.batching.is_some() && !system.can_be_held(who.role) {
+            // The whole batch leaves before any of it arrives anywhere.
+            self.put_off(onward);
+            self.agenda.push(unblock);
+        } else {
+            self.agenda.extend([onward, unblock]);
+        }
         self.leave(index);
     }
 
