@@ -87,7 +87,9 @@ def _require_one_language_server(system: System, station: int, node: Node) -> No
     visitors = zip(system.classes, system.visits, strict=True)
     services = {c.name: c.demands[station].service for c, visits in visitors if visits[station]}
     models = [name for name, service in services.items() if isinstance(service, LanguageModel)]
-    for name, service in services.items() if models else ():
+    if not models:
+        return
+    for name, service in services.items():
         if name not in models:
             raise ModelError(
                 f"classes[{models[0]}] has a LanguageModel as its service{at}, and classes[{name}] "

@@ -160,8 +160,10 @@ class Question:
     @property
     def suits_trees(self) -> bool:
         """Whether it can be asked of services that call each other, and not only of one pool."""
-        if self.by_service or self.language:
-            return not self.language
+        if self.language:
+            return False
+        if self.by_service:
+            return True
         of_one_pool = (self.servers, self.discipline, self.spread, self.changes.get("replicas"))
         metrics = map(parse_metric, [*self.metrics, *(name for name, _, _ in self.targets.each)])
         return not any(of_one_pool) and all(
