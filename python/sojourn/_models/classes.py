@@ -13,19 +13,14 @@ from .._laws.law import Law
 from .._laws.spec import Spec
 from .._types import lazy
 from .calls.client import Client, acting, client_argument
-from .facility import DISCIPLINES, PRIORITIES, named_parts
+from .clashes import require_compatible
+from .facility import DISCIPLINES, PRIORITIES
 from .flow import Visit
 from .model import OneQueue
-from .places import Key
+from .places import Key, named_parts
 from .routing import Chances, by_station, checked_entry, checked_routing
 from .stability.messages import ample_servers
-from .station_arguments import (
-    StationArguments,
-    attributes_of,
-    checked_facility,
-    require_compatible,
-    takes_station,
-)
+from .station_arguments import StationArguments, attributes_of, checked_facility, takes_station
 from .system import Demand, Node, RequestClass, System
 
 _OF_A_NETWORK = ("users", "think", "routing", "entry")

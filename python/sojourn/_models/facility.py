@@ -1,15 +1,11 @@
 """Servers and the rules that they follow, as queues, classes and stations all have them."""
 
 import math
-import re
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._errors import ModelError, UnstableError, shown
 from .._laws import checks
-from .._laws.arrivals import Arrivals
 from .._laws.law import Law
 from .._laws.schedule import Schedule
 from .._types import Floats
@@ -29,7 +25,6 @@ SHIFT_ENDS = ("finish", "interrupt")
 WHEN_FULL = ("lose", "block")
 
 OF_A_FLEET = ("replicas", "balancer", "balancer_count", "pace", "autoscaler")
-_NAME = re.compile(r"[^\[\]=\s\x00-\x1f](?:[^\[\]=\x00-\x1f]*[^\[\]=\s\x00-\x1f])?")
 
 
 class Facility(NamedTuple):
@@ -90,7 +85,7 @@ class Facility(NamedTuple):
     @property
     def most_in_service(self) -> float:
         """The most customers that have a server in one replica, at one time."""
-        return math.inf if self.discipline == SHARING else self.servers * self._per_server
+        return math.inf if self.discipline == SHARING else self.servers * self._batch_size
 
     @property
     def fastest_pace(self) -> float:
@@ -190,7 +185,7 @@ class Facility(NamedTuple):
 
         Pools count with their average pace, and batches as if they were all full.
         """
-        return self._rate_of(np.minimum(np.divide(present, self._per_server), self.servers))
+        return self._rate_of(np.minimum(np.divide(present, self._batch_size), self.servers))
 
     def _rate_of(self, servers: Any) -> Floats:
         """The work that so many busy servers do in unit time."""
@@ -199,10 +194,10 @@ class Facility(NamedTuple):
         in_service = self.batching.most if self.batching else servers
         speeds = np.array(self.speed or (1.0,))
         speed = speeds[np.clip(in_service, 1, len(speeds)).astype(int) - 1]
-        return np.asarray(servers * self._per_server * self._pace_of_pools * speed, float)
+        return np.asarray(servers * self._batch_size * self._pace_of_pools * speed, float)
 
     @property
-    def _per_server(self) -> int:
+    def _batch_size(self) -> int:
         return self.batching.most if self.batching else 1
 
     @property
@@ -237,50 +232,12 @@ class Facility(NamedTuple):
         """The argument `servers` as it was given: a schedule or a number."""
         return self.roster or self.servers
 
-    def keeps_up(self, servers: int, work: float) -> bool:
-        """Whether so many servers in each replica, with no roster, keep up with this work."""
-        speeds = self._rates_of_one
-        return work / (servers * speeds[min(servers, len(speeds)) - 1] * self.usable_pace) < FULL
-
     @property
-    def _rates_of_one(self) -> tuple[float, ...]:
+    def rates_of_one_server(self) -> tuple[float, ...]:
         """The work that one server does in unit time, by the number that are busy."""
         if self.batching is not None:
             return (float(self._rate_of(1)),)
         return tuple(speed * self._pace_of_pools for speed in self.speed or (1.0,))
-
-    def servers_for(self, work: float) -> int:
-        """The fewest servers that can keep up with so much work in unit time."""
-        if self.language is None:
-            return self._stable_counts(work)[0][0]
-        if servers := self.language.fewest_servers(work / self.usable_pace):
-            return servers
-        raise UnstableError(
-            "a language model is overloaded with any number of servers, which are only the places "
-            "in its batch; give it more replicas"
-        )
-
-    def _stable_counts(self, work: float) -> list[tuple[int, float]]:
-        """The first and last of each run of counts that keep up. A falling speed leaves gaps."""
-        speed = self._rates_of_one
-        enough = max(math.floor(work / (speed[-1] * self.usable_pace)) + 1, len(speed))
-        if not self.keeps_up(enough, work):
-            enough += 1
-        runs: list[tuple[int, float]] = [(enough, math.inf)]
-        for count in range(len(speed) - 1, 0, -1):
-            if self.keeps_up(count, work):
-                last = runs.pop(0)[1] if runs[0][0] == count + 1 else count
-                runs.insert(0, (count, last))
-        return runs
-
-    def advised_servers(self, work: float) -> str:
-        """The counts that keep up with this work, in words: "6 to 15, or 26 or more servers"."""
-        *bounded, (enough, _) = self._stable_counts(work)
-        runs = [f"{first}" if first == last else f"{first} to {last}" for first, last in bounded]
-        advice = ", or ".join([*runs[:2], f"{enough} or more servers"])
-        if self.is_fleet:
-            advice += " in each replica"
-        return advice if self.roster is None else f"{advice} at all times"
 
     def __str__(self) -> str:
         text = self._servers_in_words()
@@ -315,33 +272,6 @@ class Facility(NamedTuple):
         return text
 
 
-class Stream(NamedTuple):
-    """The customers of one class."""
-
-    name: str | None
-    arrivals: Arrivals
-    rate: float
-    service: Law
-    patience: Law | None = None
-    level: int = 0
-    """Its priority: 0 goes first, and no level is left out."""
-    held: float = 0.0
-    """A lower bound on the mean time that a customer holds its server for calls, as work."""
-    is_closed: bool = False
-    """Whether they are users. Their rate is then a bound, as if nobody waited."""
-
-    @property
-    def work(self) -> float:
-        """The work that it brings in unit time."""
-        if self.rate == 0:
-            return 0.0  # The mean service may be infinite, and the product would be NaN.
-        return self.rate * (self.service._mean + self.held)
-
-    def at_pace(self, pace: float) -> "Stream":
-        """These customers, with the service times that they have at this pace."""
-        return self if pace == 1 else self._replace(service=self.service._scaled(1 / pace))
-
-
 def server_count(name: str, servers: object) -> float:
     """A whole number, or infinity, which can be written "inf". A schedule gives its greatest."""
     if isinstance(servers, Schedule):
@@ -350,20 +280,3 @@ def server_count(name: str, servers: object) -> float:
         return max(int(servers.values.max()), 1)
     is_unlimited = isinstance(servers, str | float) and servers in ("inf", math.inf)
     return math.inf if is_unlimited else checks.whole(name, servers)
-
-
-def named_parts(what: str, parts: object, kind: type) -> dict[str, Any]:
-    """Classes or stations, under names that can stand in a metric."""
-    if not isinstance(parts, Mapping) or not parts:
-        raise ModelError(
-            f"{what} is {shown(parts)}; it must map one or more names to a {kind.__name__} each"
-        )
-    for name, part in parts.items():
-        if not isinstance(name, str) or not _NAME.fullmatch(name):
-            raise ModelError(
-                f"{shown(name)} cannot stand in a metric such as {what}[name].wait.mean: a name is "
-                "text without brackets, = or spaces at its ends"
-            )
-        if not isinstance(part, kind):
-            raise ModelError(f"{what}[{name}] is {shown(part)}; it must be a {kind.__name__}")
-    return dict(parts)

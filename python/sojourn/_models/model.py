@@ -9,10 +9,9 @@ from .._laws.schedule import Schedule
 from .._laws.spec import Spec
 from .._types import lazy
 from . import quantities, stability, workable
-from .facility import Stream
 from .places import GROUPS, Key, Place, members
 from .station import HasServers
-from .system import System
+from .system import Stream, System
 
 
 class Model(Spec):

@@ -13,14 +13,14 @@ from .._laws.law import Law
 from .._types import Floats, lazy
 from .calls.client import Client, acting, client_argument
 from .calls.graph import flow_of, require_sound_calls
+from .clashes import require_compatible
 from .classes import CustomerClass, checked_population, levels_of, ranked_classes, read_only
-from .facility import PRIORITIES, SHARING, named_parts
+from .facility import PRIORITIES, SHARING
 from .flow import Routes, Visit
 from .model import Model
-from .places import Key, Place
+from .places import Key, Place, named_parts
 from .routing import by_station, checked_entry, checked_routing, routes_through, with_callees
 from .station import Station
-from .station_arguments import require_compatible
 from .system import Demand, Node, RequestClass, System, Users
 
 _NO_SERVICE = Deterministic(value=0)

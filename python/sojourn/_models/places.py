@@ -9,6 +9,8 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
+from .._errors import ModelError, shown
+
 Key: TypeAlias = int | str | None
 
 GROUPS: dict[str, type[Key]] = {
@@ -22,6 +24,7 @@ GROUPS: dict[str, type[Key]] = {
 
 _PREFIX = re.compile(r"(\w+)(?:\[([^\[\]]+)\])?\.")
 _INDEX = re.compile(r"[0-9]{1,9}")
+_NAME = re.compile(r"[^\[\]=\s\x00-\x1f](?:[^\[\]=\x00-\x1f]*[^\[\]=\s\x00-\x1f])?")
 _MOST_NESTED = 3
 
 
@@ -86,3 +89,20 @@ def as_group(parts: Mapping[Place, Any]) -> Any:
     if first is None:
         return by_key[None]
     return tuple(by_key.values()) if isinstance(first, int) else by_key
+
+
+def named_parts(what: str, parts: object, kind: type) -> dict[str, Any]:
+    """Classes or stations, under names that can stand in a metric."""
+    if not isinstance(parts, Mapping) or not parts:
+        raise ModelError(
+            f"{what} is {shown(parts)}; it must map one or more names to a {kind.__name__} each"
+        )
+    for name, part in parts.items():
+        if not isinstance(name, str) or not _NAME.fullmatch(name):
+            raise ModelError(
+                f"{shown(name)} cannot stand in a metric such as {what}[name].wait.mean: a name is "
+                "text without brackets, = or spaces at its ends"
+            )
+        if not isinstance(part, kind):
+            raise ModelError(f"{what}[{name}] is {shown(part)}; it must be a {kind.__name__}")
+    return dict(parts)

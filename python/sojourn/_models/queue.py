@@ -8,17 +8,12 @@ from .._laws.language_model import LanguageModel
 from .._laws.law import Law
 from .._types import lazy
 from .calls.client import Client, acting, client_argument
+from .clashes import require_compatible
 from .facility import FULL
 from .flow import Visit
 from .model import OneQueue
 from .stability import never_meet
-from .station_arguments import (
-    StationArguments,
-    attributes_of,
-    checked_facility,
-    require_compatible,
-    takes_station,
-)
+from .station_arguments import StationArguments, attributes_of, checked_facility, takes_station
 from .system import Demand, Node, RequestClass, System
 
 

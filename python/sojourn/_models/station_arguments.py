@@ -17,15 +17,9 @@ from .._laws.calls import CallError
 from .._laws.given import as_law_or_time, lasting
 from .._laws.schedule import Schedule
 from .._laws.spec import Spec
-from .facility import (
-    DISCIPLINES,
-    SHARING,
-    SHIFT_ENDS,
-    WHEN_FULL,
-    Facility,
-    named_parts,
-    server_count,
-)
+from .clashes import require_compatible, require_enough_room, require_workable_fleet
+from .facility import DISCIPLINES, SHIFT_ENDS, WHEN_FULL, Facility, server_count
+from .places import named_parts
 from .servers.autoscaler import MOST_REPLICAS, Autoscaler
 from .servers.balancers import BALANCERS
 from .servers.batching import Batching
@@ -44,8 +38,6 @@ Form = Literal[
 ]
 
 _MOST_BALANCERS = 10_000
-_MOST_COUNTS = 10**7
-"""The most balancers times replicas. Each balancer counts its requests at each replica."""
 
 
 class Argument(NamedTuple):
@@ -218,27 +210,6 @@ ARGUMENTS: dict[str, Argument] = {
 _values_of_arguments = attrgetter(*ARGUMENTS)
 _ONE_SERVER = Facility()
 
-_NO_LINE = "with retrials there is no waiting room, and every customer tries until served"
-_NO_WAIT = "under processor sharing nobody waits"
-_CLASHES = {
-    **{("retrial", other): _NO_LINE for other in ("capacity", "patience", "discipline")},
-    ("retrial", "client"): "each says when a customer tries again",
-    ("retrial", "setup"): "with retrials no line forms, for which a server could start up",
-    ("retrial", "unlimited servers"): "a server is always free",
-    ("setup", "vacation"): "each says what an idle server does",
-    ("vacation", "unlimited servers"): "some server would always be coming back",
-    **{(SHARING, other): _NO_WAIT for other in ("patience", "setup", "vacation")},
-    ("pools", "servers"): "the pools say how many servers there are",
-    (SHARING, "pools"): "under processor sharing no customer has a server of its own",
-    (SHARING, "batching"): "under processor sharing every customer starts at once",
-    ("retrial", "batching"): "with retrials no line forms, from which a batch could be taken",
-    **{
-        (order, "batching"): "one customer cannot take the server of a whole batch"
-        for order in ("preemptive", "srpt")
-    },
-}
-"""The pairs that have no meaning together."""
-
 
 def takes_station(discipline: str = DISCIPLINES[0]) -> Callable[[Function], Function]:
     """Shows the arguments of a station in a function's signature, in place of its `**station`.
@@ -295,11 +266,10 @@ def checked_facility(
         given.pop("holds", None)
     fields["servers"] = server_count("servers", servers)
     facility = Facility(**fields)
-    _require_capacity_for_servers(facility)
-    _require_capacity_for_a_batch(facility)
+    require_enough_room(facility)
     if len(given) > 1:
         require_compatible(given)
-        _require_workable_fleet(facility)
+        require_workable_fleet(facility)
     return facility, given
 
 
@@ -320,30 +290,6 @@ def _settle_paces(given: dict[str, Any]) -> None:
         given["pace"] = paces[0]
         if paces[0] == 1:
             del given["pace"]
-
-
-def _require_workable_fleet(facility: Facility) -> None:
-    autoscaler = facility.autoscaler
-    if facility.is_fleet and facility.when_full == "block":
-        raise ModelError(
-            'when_full="block" cannot be combined with replicas: a request that is sent to a full '
-            "replica is lost. Leave out one of the two"
-        )
-    if autoscaler and isinstance(facility.replicas, Schedule):
-        raise ModelError(
-            "replicas is a schedule, and there is an autoscaler; each says how many replicas there "
-            "are. With an autoscaler, replicas is the number at the start"
-        )
-    if autoscaler and autoscaler.metric == "utilization" and facility.servers == math.inf:
-        raise ModelError(
-            "the autoscaler looks at the utilization, and unlimited servers have none; give a "
-            'number of servers, or metric="concurrency"'
-        )
-    if facility.balancer_count * facility.most_replicas > _MOST_COUNTS:
-        raise ModelError(
-            f"there are {facility.balancer_count:,} balancers and {facility.most_replicas:,} "
-            f"replicas; their product may be at most {_MOST_COUNTS:,}"
-        )
 
 
 def _given(station: Mapping[str, Any], disciplines: Sequence[str]) -> dict[str, Any]:
@@ -371,33 +317,3 @@ def attributes_of(facility: Facility) -> dict[str, Any]:
     values = dict(zip(ARGUMENTS, _values_of_arguments(facility), strict=True))
     values.update(servers=facility.given_servers, _facility=facility)
     return values
-
-
-def require_compatible(given: Mapping[str, Any]) -> None:
-    """Raises if two of these arguments have no meaning together."""
-    used = {*given, given.get("discipline")}
-    if given.get("servers") == "inf":
-        used.add("unlimited servers")
-    for (first, second), reason in _CLASHES.items():
-        if first in used and second in used:
-            raise ModelError(
-                f"{first} cannot be combined with {second}: {reason}. Leave out one of the two"
-            )
-
-
-def _require_capacity_for_servers(facility: Facility) -> None:
-    capacity, count = facility.capacity, facility.servers
-    if capacity is not None and capacity < count:
-        advice = f"use capacity={count}" if count < math.inf else "give as many servers"
-        raise ModelError(
-            f"capacity is {capacity}, below the {count} servers; it counts all places, "
-            f"those in service too. For no waiting room, {advice}"
-        )
-
-
-def _require_capacity_for_a_batch(facility: Facility) -> None:
-    if facility.batching is not None and facility.room < facility.batching._sure_start:
-        raise ModelError(
-            f"a batch needs {facility.batching.least:,} customers, and the station admits only "
-            f"{facility.room:,}; lower least, give a delay, or make more room"
-        )

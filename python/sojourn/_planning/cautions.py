@@ -7,17 +7,17 @@ from contextlib import contextmanager
 from .._errors import AccuracyWarning
 from .._models.stability import deadlock
 from .._results.result import Result
-from .._simulation.run import WARNS_OF_REGIMES
+from .._simulation.run import WARNS_OF_CAUTIONS
 
 
 @contextmanager
 def only_in_notes(is_wanted: bool = True) -> Iterator[None]:
     """Within this, cautions stand in the notes of results, and are not warned of as well."""
-    token = WARNS_OF_REGIMES.set(WARNS_OF_REGIMES.get() and not is_wanted)
+    token = WARNS_OF_CAUTIONS.set(WARNS_OF_CAUTIONS.get() and not is_wanted)
     try:
         yield
     finally:
-        WARNS_OF_REGIMES.reset(token)
+        WARNS_OF_CAUTIONS.reset(token)
 
 
 def cautions_of(result: Result) -> tuple[str, ...]:
@@ -28,5 +28,5 @@ def cautions_of(result: Result) -> tuple[str, ...]:
 
 
 def warn_of(cautions: Iterable[str], stacklevel: int) -> None:
-    for text in cautions if WARNS_OF_REGIMES.get() else ():
+    for text in cautions if WARNS_OF_CAUTIONS.get() else ():
         warnings.warn(text, AccuracyWarning, stacklevel=stacklevel + 1)

@@ -28,10 +28,10 @@ from .._results.result import Result
 from .adapter import Adapter, adapter_for
 from .bottleneck import name_bottleneck, short_run_for
 from .fits import doubts_of_fits
+from .held_workers import require_pools_keep_up
 from .idle_client import Outcome, run_without_client
 from .partial import completed_on_demand, omission_for
 from .plan import Plan, plan_of
-from .pools import require_pools_keep_up
 from .regimes import Collapse, RunCollapsed, Watch, collapse_of, simulate_healthy, words
 from .report import Findings, report
 from .samplers import Fields
@@ -59,7 +59,7 @@ _FEW = 400_000
 """The customers in a budget so small that a first run would mostly add the cost of setting up."""
 _LIMITS = ("drift", "longest_service", "shortest_gap")
 
-WARNS_OF_REGIMES = ContextVar("warns_of_regimes", default=True)
+WARNS_OF_CAUTIONS = ContextVar("warns_of_cautions", default=True)
 """A search that tries many models sets this to False, so that it does not warn of each."""
 
 
@@ -127,7 +127,7 @@ def simulate(
     result = _run(model, customers, findings, renovation, options)
     if warning := deadlock.possible(model._system):
         result._add_notes_in_front([warning])
-        if WARNS_OF_REGIMES.get():
+        if WARNS_OF_CAUTIONS.get():
             warnings.warn(warning, AccuracyWarning, stacklevel=_level_of_user())
     if model._system.calls:
         fewer, of_short_run = short_run_for(result.details["customers"]), options | {"rtol": None}
@@ -138,11 +138,11 @@ def simulate(
             return _run(other, fewer, Findings(0.0, collapse, keeps_up=True), None, of_short_run)
 
         name_bottleneck(result, asked, short_run)
-    if findings.collapse and findings.collapse.healthy and WARNS_OF_REGIMES.get():
+    if findings.collapse and findings.collapse.healthy and WARNS_OF_CAUTIONS.get():
         warnings.warn(result.notes[0], AccuracyWarning, stacklevel=_level_of_user())
     result._warnings = tuple(doubts_of_fits(model._system, result))
     result._add_notes_in_front(result._warnings)
-    for doubt in result._warnings if WARNS_OF_REGIMES.get() else ():
+    for doubt in result._warnings if WARNS_OF_CAUTIONS.get() else ():
         warnings.warn(doubt, AccuracyWarning, stacklevel=_level_of_user())
     return result
 

@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..._laws.atoms import Deterministic
-from ..._models.facility import Facility, Stream
+from ..._models.facility import Facility
 from ..._models.stability.skills import tightest
+from ..._models.system import Stream
 from ..._types import Floats
 from ..trace import Trace
 from ..wording import counted

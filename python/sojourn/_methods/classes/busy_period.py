@@ -31,7 +31,7 @@ from ... import _core
 from ..._laws.atoms import Weighted, common_step
 from ..._laws.distribution import Time
 from ..._laws.law import Law
-from ..._models.facility import Stream
+from ..._models.system import Stream
 from ..._results.blend import FromPgf, PoissonArrivals
 from ..._results.deferred import DeferredTime
 from ..._results.inversion import Inverted

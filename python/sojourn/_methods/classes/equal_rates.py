@@ -14,8 +14,8 @@ import numpy as np
 
 from ..._laws.distribution import Count, Time
 from ..._laws.phase_type import Exponential
-from ..._models.facility import Stream
 from ..._models.queue import Queue
+from ..._models.system import Stream
 from ..._results.blend import PoissonArrivals
 from ..._results.deferred import DeferredTime
 from ..._results.result import Result

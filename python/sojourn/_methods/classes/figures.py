@@ -8,8 +8,9 @@ from typing import Any, TypeAlias
 from ..._laws.arrivals import is_poisson
 from ..._laws.distribution import Count, Time
 from ..._models.classes import MultiClass
-from ..._models.facility import DISCIPLINES, PRIORITIES, Facility, Stream
+from ..._models.facility import DISCIPLINES, PRIORITIES, Facility
 from ..._models.queue import Queue
+from ..._models.system import Stream
 from ..._results.blend import Endless, blend
 from ..._results.deferred import DeferredCount, MeanOnly
 from ..._results.result import Result

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._models.facility import Stream
+from ..._models.system import Stream
 from ..._results.result import Result
 from ..._types import Ints, lazy
 from ..chains.states import ERROR, Columns, States, cost_of, rows_where, spreads, stacked, widened

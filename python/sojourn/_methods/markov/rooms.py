@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._laws.arrivals import dispersion
-from ..._models.facility import SHARING, Facility, Stream
-from ..._models.system import System
+from ..._models.facility import SHARING, Facility
+from ..._models.system import Stream, System
 from ..._types import Floats, Ints
 
 _FALL = 25.0

@@ -22,10 +22,10 @@ from typing import Any
 from ... import _core
 from ..._laws.arrivals import is_poisson
 from ..._laws.distribution import Count
-from ..._models.facility import BY_SIZE, Stream
+from ..._models.facility import BY_SIZE
 from ..._models.flow import Fork, most_visits, within
 from ..._models.network import Network
-from ..._models.system import RequestClass, System, Users
+from ..._models.system import RequestClass, Stream, System, Users
 from ..._results.counts import Tabulated
 from ..._results.deferred import DeferredCount, MeanOnly
 from ..._results.independent import CountTotal

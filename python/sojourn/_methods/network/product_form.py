@@ -18,9 +18,10 @@ from typing import NamedTuple
 from ... import _core
 from ..._laws.arrivals import is_poisson
 from ..._laws.distribution import Count, Time
-from ..._models.facility import Facility, Stream
+from ..._models.facility import Facility
 from ..._models.network import Network
 from ..._models.station import Station
+from ..._models.system import Stream
 from ..._results.counts import Tabulated, excess
 from ..._results.deferred import DeferredCount, DeferredTime, MeanOnly
 from ..._results.independent import CountTotal

@@ -16,8 +16,8 @@ import numpy as np
 
 from ..._laws.atoms import Deterministic
 from ..._laws.distribution import Count, Time
-from ..._models.facility import PRIORITIES, Facility, Stream
-from ..._models.system import Node
+from ..._models.facility import PRIORITIES, Facility
+from ..._models.system import Node, Stream
 from ..._results.blend import blend
 from ..._results.counts import Tabulated, excess
 from ..._results.deferred import MeanOnly

@@ -11,8 +11,8 @@ import math
 from ..._errors import UnstableError
 from ..._laws.arrivals import renewal_gaps
 from ..._laws.moments import Moments
-from ..facility import FULL, Stream
-from ..system import System, Users
+from ..facility import FULL
+from ..system import Stream, System, Users
 from . import messages, skills
 from .overtime import has_room_by_overtime
 from .saturation import work_done_ahead
@@ -54,7 +54,7 @@ def overloaded_classes(system: System, station: int) -> tuple[Stream, ...]:
         return ()
     streams, work = system.sure_streams[station], 0.0
     for stream in streams:
-        if stream.patience is None and not stream.is_closed:
+        if stream.can_pile_up:
             work += stream.work
         if work >= FULL * room:
             if len(streams) == 1 and _keeps_up_all_the_same(system, station):
@@ -75,7 +75,7 @@ def _require_enough_skills(system: System) -> None:
         if node.facility.pools is None or not _line_can_grow(system, station):
             continue
         streams = system.sure_streams[station]
-        staying = [each for each in streams if each.patience is None and not each.is_closed]
+        staying = [each for each in streams if each.can_pile_up]
         if tightest := skills.tightest(node.facility, staying):
             load = tightest.load * node.facility.full_rate / max_work_rate(system, station)
             if load >= FULL:

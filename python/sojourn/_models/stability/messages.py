@@ -5,10 +5,11 @@ from collections.abc import Sequence
 
 from ..._errors import rounded_down
 from ..._laws.schedule import Schedule
-from ..facility import FULL, Facility, Stream
+from ..facility import FULL, Facility
 from ..servers.balancers import BLIND, first_to_fill
-from ..system import System
+from ..system import Stream, System
 from . import language
+from .server_counts import advised_servers
 from .skills import Bottleneck
 from .work_rate import max_work_rate
 
@@ -104,7 +105,7 @@ def _overloading(system: System, station: int) -> Sequence[Stream]:
     streams = system.sure_streams[station]
     if not system.has_classes:
         return streams
-    return [each for each in streams if each.patience is None and not each.is_closed]
+    return [each for each in streams if each.can_pile_up]
 
 
 def _load_of(system: System, station: int) -> float:
@@ -168,7 +169,7 @@ def _advised_servers(system: System, station: int, work: float) -> str:
     if facility.language:
         of_one = language.under_a_long_line(system, station).replica_rate
         return language.advised_changes(facility, work * of_one / max_work_rate(system, station))
-    return facility.advised_servers(work * facility.full_rate / max_work_rate(system, station))
+    return advised_servers(facility, work * facility.full_rate / max_work_rate(system, station))
 
 
 def _more_capacity(system: System, station: int) -> str:

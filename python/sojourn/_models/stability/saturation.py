@@ -10,7 +10,8 @@ import math
 import numpy as np
 
 from ..._laws.arrivals import is_poisson
-from ..facility import Facility, Stream
+from ..facility import Facility
+from ..system import Stream
 
 _MOST_STATES = 200_000
 

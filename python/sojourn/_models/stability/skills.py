@@ -10,8 +10,9 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
-from ..facility import Facility, Stream
+from ..facility import Facility
 from ..servers.pools import Pools
+from ..system import Stream
 
 _MOST_SETS = 5000
 """The most sets of pools to try. The smallest and the largest sets come first."""

@@ -13,13 +13,12 @@ from ..._laws.language_model import LanguageModel
 from ..._types import lazy
 from ..calls.client import Client
 from ..calls.unhindered import Stay, mean_time
-from ..facility import Stream
 from ..flow import Flow, Visit, least_visits, most_at_once, most_visits
 from ..servers.language import LanguageMix
-from .members import Demand, Node, Path, RequestClass, Source, Users
+from .members import Demand, Node, Path, RequestClass, Source, Stream, Users
 from .structure import Structure
 
-__all__ = ["Demand", "Node", "Path", "RequestClass", "Source", "System", "Users"]
+__all__ = ["Demand", "Node", "Path", "RequestClass", "Source", "Stream", "System", "Users"]
 
 
 class System(Structure):

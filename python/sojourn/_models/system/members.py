@@ -7,9 +7,7 @@ from typing import NamedTuple, TypeAlias
 from ..._laws.arrivals import Arrivals
 from ..._laws.law import Law
 from ..facility import SHARING, Facility
-from ..flow import (
-    Flow,
-)
+from ..flow import Flow
 from ..places import Place
 
 Path: TypeAlias = tuple[str | int, ...]
@@ -58,6 +56,38 @@ class Demand(NamedTuple):
 
     def at_pace(self, pace: float) -> "Demand":
         """This demand, with the service times that it has at this pace."""
+        return self if pace == 1 else self._replace(service=self.service._scaled(1 / pace))
+
+
+class Stream(NamedTuple):
+    """The customers of one class at one station."""
+
+    name: str | None
+    arrivals: Arrivals
+    rate: float
+    service: Law
+    patience: Law | None = None
+    level: int = 0
+    """Its priority: 0 goes first, and no level is left out."""
+    held: float = 0.0
+    """A lower bound on the mean time that a customer holds its server for calls, as work."""
+    is_closed: bool = False
+    """Whether they are users. Their rate is then a bound, as if nobody waited."""
+
+    @property
+    def work(self) -> float:
+        """The work that it brings in unit time."""
+        if self.rate == 0:
+            return 0.0  # The mean service may be infinite, and the product would be NaN.
+        return self.rate * (self.service._mean + self.held)
+
+    @property
+    def can_pile_up(self) -> bool:
+        """Whether they come and stay however long the line is: they are open, and patient."""
+        return self.patience is None and not self.is_closed
+
+    def at_pace(self, pace: float) -> "Stream":
+        """These customers, with the service times that they have at this pace."""
         return self if pace == 1 else self._replace(service=self.service._scaled(1 / pace))
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from ..._models.facility import FULL, Facility
 from ..._models.places import Place
+from ..._models.stability.server_counts import fewest_servers
 from ..quantities import prefixed
 from .spans import count_span, filled_replicas
 from .stations import least_capacity
@@ -54,7 +55,7 @@ def shares_at(
     if facility.pools is not None:
         shares = shares_of_pools(prefix, facility, offered)
         return {f"{name}.pools[{pool}]": share for pool, share in shares.items()}
-    return {name: Share(vary, facility.servers_for(due), _replicas(facility))}
+    return {name: Share(vary, fewest_servers(facility, due), _replicas(facility))}
 
 
 def shares_of_pools(prefix: str, facility: Facility, offered: float) -> dict[str, Share]:

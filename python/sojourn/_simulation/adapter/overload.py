@@ -96,7 +96,7 @@ def may_grow(system: System, station: int) -> bool:
     if system.cancels_tries:
         return False
     streams = system.streams[station]
-    staying = [each for each in streams if each.patience is None and not each.is_closed]
+    staying = [each for each in streams if each.can_pile_up]
     if not staying:
         return False
     # Users slow down, so they take the room only of the classes that they go before.

@@ -8,10 +8,10 @@ import numpy as np
 
 from ..._laws.arrivals import Arrivals, Modulated
 from ..._laws.law import Law
-from ..._models.facility import SHIFT_ENDS, Facility, Stream
+from ..._models.facility import SHIFT_ENDS, Facility
 from ..._models.flow import Flow, Fork, InTurn, Measured, Routes, Visit, within
 from ..._models.places import Place
-from ..._models.system import RequestClass, System, Users
+from ..._models.system import RequestClass, Stream, System, Users
 
 
 def arrivals_of(system: System) -> list[Arrivals]:

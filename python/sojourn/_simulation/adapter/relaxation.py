@@ -173,7 +173,7 @@ def _load(system: System, station: int) -> float:
     facility, load = system.stations[station].facility, system.loads[station]
     streams = system.streams[station]
     if facility.pools is not None:
-        staying = [each for each in streams if each.patience is None and not each.is_closed]
+        staying = [each for each in streams if each.can_pile_up]
         tightest = skills.tightest(facility, staying)
         load = max(load, tightest.load if tightest and tightest.load < 1 else 0.0)
     if facility.balking is not None and facility.room == math.inf:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._errors import MethodError, UnstableError
 from ..._models.model import Model
-from ..pools import require_pools_keep_up
+from ..held_workers import require_pools_keep_up
 from ..settings import require_whole_laws
 from .runs import Runs
 from .scales import Surge

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...._errors import MethodError
 from ...._laws import checks
-from ...._models.facility import Stream
+from ...._models.system import Stream
 from ...._results.result import Result
 from ...._types import Floats, Ints, lazy
 from ...chains.states import (

@@ -17,13 +17,12 @@ import numpy as np
 from .. import _core
 from .._errors import UnstableError
 from .._laws.schedule import common_period
-from .._models.facility import Stream
 from .._models.model import Model
 from .._models.paths import changed_at
 from .._models.servers.balancers import first_to_fill
 from .._models.stability.deadlock import stations_that_can_deadlock
 from .._models.stability.messages import fewer_arrivals
-from .._models.system import System
+from .._models.system import Stream, System
 from .._types import Floats
 from .plan import plan_of
 from .settings import MOST_PRESENT, key_of, thread_count
