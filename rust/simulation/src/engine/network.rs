@@ -63,7 +63,7 @@ impl<'a, W: Workload, S: Sink> Network<'a, W, S> {
             }
             let pool = PoolId { station: index, replica: 0 };
             let mut station = AnyStation::new(pool, rules, (seed, grid), 0.0, &mut observer);
-            next_events.set(index as usize, station.plan());
+            next_events.set(index as usize, station.next_event());
             Site::Lone(station)
         });
         let sites = sites.collect();
@@ -95,10 +95,9 @@ impl<'a, W: Workload, S: Sink> Network<'a, W, S> {
         let arrival = Arrival { request, task, demand, needs, stays, balancer: 0 };
         match &mut self.sites[index as usize] {
             Site::Lone(station) => {
-                station.pass_to(self.now);
-                let (slot, changes_plan) = station.arrive(arrival, &mut self.observer)?;
-                if changes_plan {
-                    self.next_events.set(index as usize, station.plan());
+                let (slot, next_event) = station.arrive(arrival, self.now, &mut self.observer)?;
+                if let Some(time) = next_event {
+                    self.next_events.set(index as usize, time);
                 }
                 Some(VisitAddress { station: index, replica: 0, slot })
             }
@@ -116,10 +115,7 @@ impl<'a, W: Workload, S: Sink> Network<'a, W, S> {
     pub fn fire(&mut self, ties: Ties) -> Option<Departure> {
         let index = self.next_events.winner();
         let (departure, next_event) = match &mut self.sites[index] {
-            Site::Lone(station) => {
-                station.pass_to(self.now);
-                (station.fire(ties, &mut self.observer), station.plan())
-            }
+            Site::Lone(station) => station.fire(ties, self.now, &mut self.observer),
             Site::Fleet(fleet) => {
                 (fleet.fire(ties, self.now, &mut self.observer), fleet.next_event())
             }
@@ -132,11 +128,7 @@ impl<'a, W: Workload, S: Sink> Network<'a, W, S> {
     #[inline(never)]
     pub fn end(&mut self, at: VisitAddress, outcome: Outcome) {
         let next_event = match &mut self.sites[at.station as usize] {
-            Site::Lone(station) => {
-                station.pass_to(self.now);
-                station.leave(at.slot, outcome, &mut self.observer);
-                station.plan()
-            }
+            Site::Lone(station) => station.leave(at.slot, outcome, self.now, &mut self.observer).1,
             Site::Fleet(fleet) => {
                 fleet.end((at.replica, at.slot), outcome, self.now, &mut self.observer);
                 fleet.next_event()
@@ -197,11 +189,7 @@ impl<'a, W: Workload, S: Sink> Network<'a, W, S> {
     /// Serves those who wait at a station for a batch, however few they are.
     pub fn stop_awaiting_arrivals(&mut self, index: usize) {
         let next_event = match &mut self.sites[index] {
-            Site::Lone(station) => {
-                station.pass_to(self.now);
-                station.stop_awaiting_arrivals(&mut self.observer);
-                station.plan()
-            }
+            Site::Lone(station) => station.stop_awaiting_arrivals(self.now, &mut self.observer),
             Site::Fleet(fleet) => {
                 fleet.stop_awaiting_arrivals(self.now, &mut self.observer);
                 fleet.next_event()
@@ -250,11 +238,7 @@ impl<'a, W: Workload, S: Sink> Network<'a, W, S> {
     pub fn restart_clock(&mut self) {
         for (index, site) in self.sites.iter_mut().enumerate() {
             let next_event = match site {
-                Site::Lone(station) => {
-                    station.pass_to(self.now);
-                    station.restart_clock();
-                    station.plan()
-                }
+                Site::Lone(station) => station.restart_clock(self.now),
                 Site::Fleet(fleet) => {
                     fleet.restart_clock(self.now);
                     fleet.next_event()

@@ -159,10 +159,9 @@ impl<'a> Fleet<'a> {
         }
         arrival.balancer = balancer as u16;
         observer.sink.assign(arrival.request, replica.number);
-        replica.station.pass_to(now);
-        let (visit_slot, changes_plan) = replica.station.arrive(arrival, observer)?;
-        if changes_plan {
-            self.next_events.set(replica_slot, replica.station.plan());
+        let (visit_slot, next_event) = replica.station.arrive(arrival, now, observer)?;
+        if let Some(time) = next_event {
+            self.next_events.set(replica_slot, time);
         }
         self.present += 1;
         self.balancers.count(balancer, position, 1);
@@ -183,10 +182,8 @@ impl<'a> Fleet<'a> {
             return None;
         }
         let replica_slot = self.next_events.winner();
-        let station = &mut self.replicas[replica_slot].station;
-        station.pass_to(now);
-        let departure = station.fire(ties, observer);
-        self.settle(replica_slot, departure, now, observer);
+        let (departure, next_event) = self.replicas[replica_slot].station.fire(ties, now, observer);
+        self.settle(replica_slot, (departure, next_event), now, observer);
         departure
     }
 
@@ -200,9 +197,8 @@ impl<'a> Fleet<'a> {
         observer: &mut Observer<impl Sink>,
     ) {
         let station = &mut self.replicas[replica_slot as usize].station;
-        station.pass_to(now);
-        let departure = station.leave(visit_slot, outcome, observer);
-        self.settle(replica_slot as usize, Some(departure), now, observer);
+        let (departure, next_event) = station.leave(visit_slot, outcome, now, observer);
+        self.settle(replica_slot as usize, (Some(departure), next_event), now, observer);
     }
 
     /// Brings the fleet up to date with an event at one of its replicas.
@@ -210,11 +206,11 @@ impl<'a> Fleet<'a> {
     fn settle(
         &mut self,
         replica_slot: usize,
-        departure: Option<Departure>,
+        (departure, next_event): (Option<Departure>, f64),
         now: f64,
         observer: &mut Observer<impl Sink>,
     ) {
-        self.next_events.set(replica_slot, self.replicas[replica_slot].station.plan());
+        self.next_events.set(replica_slot, next_event);
         self.count_demand(replica_slot, now);
         if let Some(Departure { balancer, stays: false, .. }) = departure {
             self.present -= 1;
@@ -305,7 +301,7 @@ impl<'a> Fleet<'a> {
             demand: 0,
         };
         self.next_events.make_room_for(replica_slot);
-        self.next_events.set(replica_slot, replica.station.plan());
+        self.next_events.set(replica_slot, replica.station.next_event());
         match self.replicas.get_mut(replica_slot) {
             Some(ended) => *ended = replica,
             None => self.replicas.push(replica),
@@ -348,9 +344,8 @@ impl<'a> Fleet<'a> {
     ) {
         let station = &mut self.replicas[replica_slot].station;
         if station.present() > 0 && self.station_rules.batching.is_some() {
-            station.pass_to(now);
-            station.stop_awaiting_arrivals(observer);
-            self.settle(replica_slot, None, now, observer);
+            let next_event = station.stop_awaiting_arrivals(now, observer);
+            self.settle(replica_slot, (None, next_event), now, observer);
         }
     }
 
@@ -370,9 +365,7 @@ impl<'a> Fleet<'a> {
         );
         for (replica_slot, replica) in self.replicas.iter_mut().enumerate() {
             if !replica.has_ended {
-                replica.station.pass_to(now);
-                replica.station.restart_clock();
-                self.next_events.set(replica_slot, replica.station.plan());
+                self.next_events.set(replica_slot, replica.station.restart_clock(now));
             }
         }
         self.starting.iter_mut().for_each(|time| *time -= now);

@@ -9,7 +9,8 @@ use crate::engine::system::System;
 use crate::engine::visit::Outcome;
 use crate::tallies::{Bins, Group, Histogram, Occupancy, TimeTally};
 
-const BATCH: usize = 256;
+/// The batches of all places together should stay in the first-level cache.
+const BATCH: usize = 64;
 
 /// A histogram that is fed one value at a time, and bins them in batches.
 struct Times {

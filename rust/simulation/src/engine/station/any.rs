@@ -98,42 +98,53 @@ impl AnyStation {
         with_station!(self, station => &mut station.occupants).visits.present()
     }
 
-    #[inline(always)]
-    pub fn pass_to(&mut self, now: f64) {
-        with_station!(self, station => station.servers.pass_to(now));
-    }
-
-    /// See [`Station::plan`].
-    #[inline(always)]
-    pub fn plan(&mut self) -> f64 {
+    pub fn next_event(&mut self) -> f64 {
         with_station!(self, station => station.plan())
     }
 
-    /// See [`Station::arrive`].
+    /// Admits a visit. Gives its slot and, if it may have changed, the time of the next event.
+    /// Gives None if the station is full, or the visit balks.
     #[inline(always)]
     pub fn arrive(
         &mut self,
         arrival: Arrival,
+        now: f64,
         observer: &mut Observer<impl Sink>,
-    ) -> Option<(Slot, bool)> {
-        with_station!(self, station => station.arrive(arrival, observer))
+    ) -> Option<(Slot, Option<f64>)> {
+        with_station!(self, station => {
+            station.servers.pass_to(now);
+            let (slot, changes_plan) = station.arrive(arrival, observer)?;
+            Some((slot, if changes_plan { Some(station.plan()) } else { None }))
+        })
     }
 
-    /// See [`Station::fire`].
+    /// Does [`Station::fire`], and also gives the time of the next event.
     #[inline(always)]
-    pub fn fire(&mut self, ties: Ties, observer: &mut Observer<impl Sink>) -> Option<Departure> {
-        with_station!(self, station => station.fire(ties, observer))
+    pub fn fire(
+        &mut self,
+        ties: Ties,
+        now: f64,
+        observer: &mut Observer<impl Sink>,
+    ) -> (Option<Departure>, f64) {
+        with_station!(self, station => {
+            station.servers.pass_to(now);
+            (station.fire(ties, observer), station.plan())
+        })
     }
 
-    /// See [`Station::leave`].
+    /// Does [`Station::leave`], and also gives the time of the next event.
     #[inline(always)]
     pub fn leave(
         &mut self,
         slot: Slot,
         outcome: Outcome,
+        now: f64,
         observer: &mut Observer<impl Sink>,
-    ) -> Departure {
-        with_station!(self, station => station.leave(slot, outcome, observer))
+    ) -> (Departure, f64) {
+        with_station!(self, station => {
+            station.servers.pass_to(now);
+            (station.leave(slot, outcome, observer), station.plan())
+        })
     }
 
     pub fn suspend_balking(&mut self, is_suspended: bool) {
@@ -152,12 +163,14 @@ impl AnyStation {
         with_station!(self, station => station.servers.awaits_arrivals(now)) && !self.is_full()
     }
 
-    /// Serves those who wait for a batch, however few they are.
-    pub fn stop_awaiting_arrivals(&mut self, observer: &mut Observer<impl Sink>) {
+    /// Serves those who wait for a batch, however few they are. Gives the time of the next event.
+    pub fn stop_awaiting_arrivals(&mut self, now: f64, observer: &mut Observer<impl Sink>) -> f64 {
         with_station!(self, station => {
+            station.servers.pass_to(now);
             station.servers.stop_awaiting_arrivals(&mut station.occupants);
             station.servers.dispatch(&mut station.occupants, observer);
-        });
+            station.plan()
+        })
     }
 
     /// Tells the observer that the servers of this empty station go for good.
@@ -165,7 +178,12 @@ impl AnyStation {
         with_station!(self, station => station.servers.retire(&station.occupants, now, observer));
     }
 
-    pub fn restart_clock(&mut self) {
-        with_station!(self, station => station.restart_clock());
+    /// Makes `now` the new time zero, and gives the time of the next event.
+    pub fn restart_clock(&mut self, now: f64) -> f64 {
+        with_station!(self, station => {
+            station.servers.pass_to(now);
+            station.restart_clock();
+            station.plan()
+        })
     }
 }

@@ -4,7 +4,7 @@
 //! and it leaves. One that makes calls, or may be blocked, stays until the network lets it
 //! [`Station::leave`].
 //!
-//! The network brings a station to the present with `pass_to`, acts on it, and then calls `plan`.
+//! `AnyStation` brings the servers to the present, acts on the station, and then calls `plan`.
 
 use sojourn_numerics::vector::smaller;
 
@@ -178,7 +178,7 @@ impl<S: Servers> Station<S> {
     }
 
     /// Ends a visit in whatever state it is, and frees its place and any server that it holds.
-    #[inline(never)]
+    #[inline(always)]
     pub fn leave(
         &mut self,
         slot: Slot,

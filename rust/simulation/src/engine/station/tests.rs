@@ -29,30 +29,28 @@ fn arrival(work: f64, patience: f64) -> Arrival {
 }
 
 fn next_outcome(station: &mut AnyStation, observer: &mut Observer<Requests>) -> Option<Outcome> {
-    let time = station.plan();
-    station.pass_to(time);
-    station.fire(Ties::counted_from(0.0), observer).map(|departure| departure.outcome)
+    let time = station.next_event();
+    station.fire(Ties::counted_from(0.0), time, observer).0.map(|departure| departure.outcome)
 }
 
 #[test]
 fn a_visit_that_makes_calls_holds_its_server_and_its_place_until_it_leaves() {
     let (mut station, mut observer) = station();
     let caller = || Arrival { stays: true, ..arrival(1.0, f64::INFINITY) };
-    let [first, second] = [(); 2].map(|()| station.arrive(caller(), &mut observer).unwrap().0);
+    let [first, second] = [(); 2].map(|()| station.arrive(caller(), 0.0, &mut observer).unwrap().0);
     assert_eq!(next_outcome(&mut station, &mut observer), Some(Outcome::Served));
-    assert_eq!(station.plan(), f64::INFINITY);
+    assert_eq!(station.next_event(), f64::INFINITY);
 
-    station.pass_to(5.0);
-    assert_eq!(station.arrive(caller(), &mut observer), None);
-    station.leave(first, Outcome::Served, &mut observer);
-    assert_eq!((station.plan(), station.visit(second).wait), (6.0, Some(5.0)));
+    assert_eq!(station.arrive(caller(), 5.0, &mut observer), None);
+    station.leave(first, Outcome::Served, 5.0, &mut observer);
+    assert_eq!((station.next_event(), station.visit(second).wait), (6.0, Some(5.0)));
 }
 
 #[test]
 fn a_customer_whose_wait_equals_its_patience_is_served() {
     let (mut station, mut observer) = station();
-    station.arrive(arrival(0.1 + 0.2, 0.0), &mut observer);
-    station.arrive(arrival(1.0, 0.3), &mut observer);
+    station.arrive(arrival(0.1 + 0.2, 0.0), 0.0, &mut observer);
+    station.arrive(arrival(1.0, 0.3), 0.0, &mut observer);
     // The event between the two services is the deadline, which was cancelled.
     let outcomes = [(); 3].map(|()| next_outcome(&mut station, &mut observer));
     assert_eq!(outcomes, [Some(Outcome::Served), None, Some(Outcome::Served)]);
@@ -61,10 +59,10 @@ fn a_customer_whose_wait_equals_its_patience_is_served() {
 #[test]
 fn a_cancelled_visit_leaves_no_server_held() {
     let (mut station, mut observer) = station();
-    let first = station.arrive(arrival(9.0, 0.0), &mut observer).unwrap().0;
-    station.arrive(arrival(1.0, 2.0), &mut observer);
+    let first = station.arrive(arrival(9.0, 0.0), 0.0, &mut observer).unwrap().0;
+    station.arrive(arrival(1.0, 2.0), 0.0, &mut observer);
     assert_eq!(next_outcome(&mut station, &mut observer), Some(Outcome::GaveUp));
-    station.leave(first, Outcome::Cancelled, &mut observer);
-    station.arrive(arrival(1.0, 0.0), &mut observer);
-    assert_eq!((station.present(), station.plan()), (1, 3.0));
+    station.leave(first, Outcome::Cancelled, 2.0, &mut observer);
+    station.arrive(arrival(1.0, 0.0), 2.0, &mut observer);
+    assert_eq!((station.present(), station.next_event()), (1, 3.0));
 }
