@@ -40,7 +40,7 @@ def test_two_machines_with_no_buffer_work_two_thirds_of_the_time():
 
 
 def test_blocking_can_overload_a_line_whose_loads_are_below_one():
-    with pytest.raises(sj.UnstableError, match=r"stations\[a\] is overloaded"):
+    with pytest.raises(sj.UnstableError, match=r"stations\[a\] is overl.*stations\[b\] more cap"):
         simulated(line(sj.Station(M(1)), blocking(M(1), 1), arrivals=sj.Poisson(rate=0.8)))
 
 
@@ -134,6 +134,7 @@ def test_a_deadlock_that_a_run_did_not_meet_is_warned_of():
 def test_a_timeline_says_how_often_it_deadlocked():
     line = sj.transient(circle(arrivals=sj.Poisson(rate=2)), until=5000, **FEW)
     assert "deadlocked in 100% of the replications" in line.between(4000, 5000).notes[0]
+    assert any("can deadlock" in note for note in line.notes)
     assert line.at(5000)["in_system.mean"] == 4
 
 

@@ -23,7 +23,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._types import Floats
+from .._types import Floats, Ints
 
 FEWEST_SIGHTINGS = 3
 """An event must show in this many groups for its scatter to mean anything."""
@@ -126,23 +126,34 @@ def percentile(
         with np.errstate(over="ignore"):
             return isf(1 / (1 + (1 / tail - 1) * np.exp(steps)))
 
-    def edge(sign: int) -> tuple[float, float] | None:
-        """The last point that is allowed and the first that is not, going outwards."""
-        steps = sign * _STEPS
-        for _ in range(2):
-            x = points(steps)
-            low, high = bounds(x)
-            beyond = high <= tail if sign > 0 else low > tail
-            if not beyond.any():
-                return None
-            last = int(beyond.argmax())
-            found = float(x[max(last - 1, 0)]), float(x[last])
-            if last == 0 or np.isinf(steps[last]):
-                break
-            steps = np.linspace(steps[last - 1], steps[last], 17)
-        return found
+    def first_beyond(steps: Floats) -> tuple[Floats, Ints]:
+        """The points of a row of steps down and a row up, and the first in each to be ruled out.
 
-    below, above = edge(-1), edge(+1)
+        Its index is −1 where none is.
+        """
+        x = points(steps.ravel())
+        low, high = (end.reshape(steps.shape) for end in bounds(x))
+        beyond = np.array([low[0] > tail, high[1] <= tail])
+        return x.reshape(steps.shape), np.where(beyond.any(axis=1), beyond.argmax(axis=1), -1)
+
+    coarse = np.array([-_STEPS, _STEPS])
+    x, firsts = first_beyond(coarse)
+    # A second, finer search lies between the last step that is allowed and the first that is not.
+    is_inside = (firsts > 0) & (firsts < len(_STEPS) - 1)
+    ends = [
+        row[[n - 1, n]] if ok else (0, 0)
+        for row, n, ok in zip(coarse, firsts, is_inside, strict=True)
+    ]
+    fine_x, fine_firsts = first_beyond(np.array([np.linspace(*each, 17) for each in ends]))
+
+    def edge(side: int) -> tuple[float, float] | None:
+        """The last point that is allowed and the first that is not, going outwards."""
+        row, first = (
+            (fine_x[side], fine_firsts[side]) if is_inside[side] else (x[side], firsts[side])
+        )
+        return None if first < 0 else (float(row[max(first - 1, 0)]), float(row[first]))
+
+    below, above = edge(0), edge(1)
     if below is None:
         least = points(np.array([-np.inf]))
         below = (float(least[0]) if bounds(least * (1 - 1e-6))[0][0] > tail else 0.0, 0.0)

@@ -46,7 +46,8 @@ class Rows:
     def from_column(self, columns: Ints) -> Floats:
         """The sum of each row from each of these columns on."""
         flat, ends, lengths = self._tails
-        sums: Floats = flat[ends + np.clip(self.starts[:, None] + lengths - columns, 0, lengths)]
+        included = np.minimum(np.maximum(self.starts[:, None] + lengths - columns, 0), lengths)
+        sums: Floats = flat[ends + included]
         return sums
 
 
@@ -103,6 +104,11 @@ class ObservedTime(Time):
         return edges
 
     @lazy
+    def _widths(self) -> Floats:
+        """The width of each bin, and a 1 for the last edge."""
+        return np.append(np.diff(self._edges), 1)
+
+    @lazy
     def _points(self) -> tuple[Floats, Any, tuple[Ints, Floats]]:
         """The atoms of all groups in order, their weights, and each group's running sums."""
         points, ranks = np.unique(np.concatenate(self._atoms), return_inverse=True)
@@ -126,7 +132,7 @@ class ObservedTime(Time):
         edges = self._edges
         inside = np.clip(x, edges[0], edges[-1])
         bins = np.searchsorted(edges, inside, "right") - 1
-        share = (inside - edges[bins]) / np.append(np.diff(edges), 1)[bins]
+        share = (inside - edges[bins]) / self._widths[bins]
         reach = np.where(x > 0, x * (1 + 1e-12) + self._slack, x)
         return bins, share, np.searchsorted(self._points[0], reach, "right")
 
@@ -143,8 +149,8 @@ class ObservedTime(Time):
     def _blur(self, x: Floats) -> Floats:
         """About how far P(X > x) is off, because the density is not constant over a bin."""
         bins, share, _ = self._locate(x)
-        widths = np.append(np.diff(self._edges), 0)[bins]
-        before, here, after = (np.pad(self._density, (1, 2))[bins + k] for k in range(3))
+        widths = np.where(bins < self._rows.width, self._widths[bins], 0.0)
+        before, here, after = (self._padded_density[bins + k] for k in range(3))
         blur = share * (1 - share) * widths * np.maximum(abs(here - before), abs(here - after))
         under_floor = (share > 0) & (x < self._floor * self._unit)
         errors: Floats = np.where(under_floor, here * widths, blur)
@@ -158,6 +164,10 @@ class ObservedTime(Time):
     def _density(self) -> Floats:
         density: Floats = self._rows.total / self._sizes.sum() / np.diff(self._edges)
         return density
+
+    @lazy
+    def _padded_density(self) -> Floats:
+        return np.pad(self._density, (1, 2))
 
     @lazy
     def _tails(self) -> tuple[Floats, Floats]:
@@ -179,9 +189,13 @@ class ObservedTime(Time):
         tails = np.interp(x, self._edges, binned)[:, None] + np.column_stack(sides)
         return np.repeat(x, 2), tails.ravel() / self._sizes.sum()
 
+    @lazy
+    def _rising_tails(self) -> Floats:
+        return -self._graph[1]
+
     def _isf(self, q: Floats) -> Floats:
         x, tails = self._graph
-        end = np.clip(np.searchsorted(-tails, -q * (1 + 1e-15)), 1, len(x) - 1)
+        end = np.clip(np.searchsorted(self._rising_tails, -q * (1 + 1e-15)), 1, len(x) - 1)
         share = (q - tails[end]) / np.maximum(tails[end - 1] - tails[end], 1e-300)
         return np.clip(x[end] - np.clip(share, 0, 1) * (x[end] - x[end - 1]), *self._range)
 
@@ -189,7 +203,7 @@ class ObservedTime(Time):
         return self._isf(1 - p)
 
     def _pdf(self, x: Floats) -> Floats:
-        return np.pad(self._density, 1)[np.searchsorted(self._edges, x, "right")]
+        return self._padded_density[np.searchsorted(self._edges, x, "right")]
 
     def _support(self) -> tuple[float, float]:
         return self._range

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 from .._errors import MethodError, UnstableError
 from .._models.places import Place
+from .._models.stability.messages import of_growing_line
+from .._models.system import System
 from .._results.result import Result
 from .adapter import Adapter
 from .adapter.fields import REQUESTS
@@ -43,7 +45,7 @@ def report(
 ) -> Result:
     tallies = run["groups"]
     if adapter.may_drift or has_suspects(adapter.model):
-        _require_no_drift(run)
+        _require_no_drift(adapter.system, run)
     customers, found_empty = _arrivals(tallies)
     counts_cycles = run["scheme"] == "regeneration" and adapter.regenerates_when_empty
     cycles = found_empty if counts_cycles else run["cuts"]
@@ -134,7 +136,7 @@ def _arrivals(tallies: Sequence[Mapping[str, Any]]) -> tuple[int, int]:
     return round(sum(seen.sum() for _, _, seen in levels)), round(sum(found_empty))
 
 
-def _require_no_drift(run: dict[str, Any]) -> None:
+def _require_no_drift(system: System, run: dict[str, Any]) -> None:
     """Raises `UnstableError` if a line kept growing during the run.
 
     A stable line comes back below a few times the square root of the number of customers so far.
@@ -149,11 +151,8 @@ def _require_no_drift(run: dict[str, Any]) -> None:
         parts = [name for name in growing if name != counts[0] and not name.startswith(REQUESTS)]
         stations = [name for name in parts if "classes[" not in name]
         name = max(stations or parts or growing, key=least.__getitem__)
-        raise UnstableError(
-            f"{name.removesuffix('in_system').rstrip('.') or 'the system'} is overloaded: in a "
-            f"simulation its line kept growing, to {least[name]:,} after {run['warm_up']:,} "
-            "arrivals. Lower the arrival rate, or add servers."
-        )
+        growth = f"{least[name]:,} after {run['warm_up']:,} arrivals"
+        raise UnstableError(of_growing_line(system, name.removesuffix("in_system")[:-1], growth))
 
 
 def _unseen_tails(estimates: Estimates, figures: dict[str, Any]) -> list[str]:

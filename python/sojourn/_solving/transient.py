@@ -9,6 +9,7 @@ from .._methods.clients.timeouts import timeout_of
 from .._methods.timeline.table import TIME_METHODS
 from .._models.model import Model, require_model
 from .._models.queue import Queue
+from .._models.stability import deadlock
 from .._results.stored import Origin
 from .._results.timeline import Timeline
 from .._simulation.fits import notes_on_fits
@@ -90,6 +91,7 @@ def transient(
     notes = ["No exact method follows this model, so it was simulated."] if method == "auto" else []
     replications = Replications(model, start, **given)
     notes += [*notes_on_fits(model._system), *notes_on_start(model, start), *model._system.notes]
+    notes += deadlock.notes_on_timeline(model._system)
     return Timeline(replications, Origin("transient", arguments), notes)
 
 

@@ -27,11 +27,11 @@ def bottleneck_notes(system: System, rates: Rates = None) -> list[str]:
     name, most = _bottleneck(system, rates)
     if most == math.inf:
         return []
-    note = f"{_OPENING}{name}, which allows {most:.6g} trips in unit time"
+    # Blocking wastes the time of servers, so the rate is then only a bound.
+    rate = f"at most {most:.6g}" if system.blocked_moves else f"{most:.6g}"
+    note = f"{_OPENING}{name}, which allows {rate} trips in unit time"
     if len(system.classes) > 1:
         note += " with this mix of classes"
-    if system.blocked_moves:
-        note += "; blocking leaves fewer than that"
     return [f"{note}."]
 
 

@@ -19,10 +19,10 @@ from ..._laws.schedule import Schedule
 from ..._laws.spec import Spec
 from ..._text import decode
 from ..calls import Call
-from ..calls.client import Client
 from ..classes import CustomerClass, MultiClass
 from ..fork_join import MAX_DEPTH, ForkJoin, Jackson, Parallel, Series
 from ..network import Network
+from ..parts import PARTS
 from ..queue import Queue
 from ..servers.pools import Pool
 from ..station import Station
@@ -74,8 +74,7 @@ _WORDS = ("entry", "name", "station", "skills", *_CHOICES)
 # The keys whose value may be the table of one kind of part, which needs no tag.
 _TABLES: dict[str, type[Spec]] = {
     **dict.fromkeys(("rate", "servers", "replicas"), Schedule),
-    **{name: argument.part for name, argument in ARGUMENTS.items() if argument.form == "part"},
-    "client": Client,
+    **PARTS,
 }
 # What word processors and web pages make of the characters that TOML and JSON need.
 _TYPOGRAPHY = str.maketrans("“”„‘’−–\u00a0\u202f", '"""\'\'--  ', "\u200b\ufeff\x1a")

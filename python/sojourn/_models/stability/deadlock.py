@@ -81,12 +81,22 @@ def met(system: System, stations: Sequence[int]) -> str:
     )
 
 
-def in_replications(system: System, stations: Sequence[int], share: float) -> str:
-    """The note on a window of time, by whose end a share of the replications had deadlocked."""
+def in_replications(system: System, stations: Sequence[int], share: float, end: float) -> str:
+    """The note on windows of time, in a share of whose replications the stations deadlocked."""
     return (
-        f"{_names(system, stations)} deadlocked in {100 * share:.3g}% of the replications, by "
-        "blocking each other when all were full. The times of those caught there count as infinite."
+        f"{_names(system, stations)} deadlocked in {100 * share:.3g}% of the replications, each "
+        f"followed until those who came by time {end:g} had left. The times of those who were "
+        "caught count as infinite."
     )
+
+
+def notes_on_timeline(system: System) -> list[str]:
+    if not (stations := stations_that_can_deadlock(system)):
+        return []
+    return [
+        f"{_names(system, stations)} can deadlock, by blocking each other when all are full. The "
+        "notes of a window say how often they did."
+    ]
 
 
 def _names(system: System, stations: Iterable[int]) -> str:

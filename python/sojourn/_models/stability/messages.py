@@ -57,6 +57,25 @@ def of_skills(station_name: str, tightest: Bottleneck) -> str:
     )
 
 
+def of_growing_line(system: System, place: str, growth: str) -> str:
+    """The error for a line that only a simulation showed to grow. No `place` means the whole."""
+    waiting = {n for n, node in enumerate(system.stations) if str(node.place) == place}
+    for _ in system.stations:
+        waiting |= {target for source, target in system.blocked_moves if source in waiting}
+    blocking = sorted({target for source, target in system.blocked_moves if source in waiting})
+    advice = "Lower the arrival rate, or add servers."
+    if blocking:
+        names = " or ".join(system.stations[station].name for station in blocking)
+        advice = (
+            f"Its servers lose time while they are blocked. Give {names} more capacity, add "
+            "servers, or lower the arrival rate."
+        )
+    return (
+        f"{place or 'the system'} is overloaded: in a simulation its line kept growing, to "
+        f"{growth}. {advice}"
+    )
+
+
 def of_stations(system: System, overloaded: Sequence[int]) -> str:
     """The worst station is named, and the advice relieves them all."""
     worst, *others = sorted(overloaded, key=lambda station: -_load_of(system, station))

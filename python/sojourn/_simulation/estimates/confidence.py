@@ -152,7 +152,8 @@ class Confidence(Ratios):
     def _percentile(self, law: Any, tail: float, level: float) -> tuple[float, float]:
         def bounds(x: Floats) -> tuple[Floats, Floats]:
             low, high = self._groups.share(law._above(x), law._sizes, level)
-            return low - law._blur(x), high + law._blur(x)
+            blur = law._blur(x)
+            return low - blur, high + blur
 
         excursions = self._excursions_beyond(law, tail) if 0 < tail < 1 else 0.0
         if excursions < 2 * FEWEST_EXCURSIONS:

@@ -7,6 +7,7 @@ from typing import Any
 from ..._errors import MethodError, UnstableError
 from ..._laws.schedule import common_period, edges_of
 from ..._models.model import Model
+from ..._models.stability.messages import of_growing_line
 from ..._results.result import Result
 from ..._results.stored import Origin
 from ..._results.timeline import Window
@@ -93,8 +94,5 @@ def _require_no_drift(model: Model, start: float, length: float, seed: int) -> N
     for place in (*stations_first, None):
         name = "in_system.mean" if place is None else f"{place}.in_system.mean"
         if late[name] > max(_GROWTH * early[name], _LONG_LINE):
-            raise UnstableError(
-                f"{place or 'the system'} is overloaded: in a simulation its line kept growing, to "
-                f"{late[name]:,.0f} by time {start + length:g}. Lower the arrival rate, or add "
-                "capacity."
-            )
+            growth = f"{late[name]:,.0f} by time {start + length:g}"
+            raise UnstableError(of_growing_line(model._system, str(place or ""), growth))

@@ -207,9 +207,11 @@ class Replications(Course):
             )
             if self._looks_for_collapse and is_collapsed(adapter.system, results[-1]):
                 results[-1]._put_first(COLLAPSED)
-            if share := run["deadlocks"] / count:
-                note = deadlock.in_replications(adapter.system, run["deadlocked"], share)
-                results[-1]._put_first(note)
+        if share := run["deadlocks"] / count:
+            note = deadlock.in_replications(adapter.system, run["deadlocked"], share, edges[-1])
+            for result in results[:-1]:
+                result._add_notes_in_front([note])
+            results[-1]._put_first(note)
         return results, events + run["events"]
 
     def _why_too_long(self, time: float) -> str:

@@ -13,12 +13,10 @@ pub struct CountTally {
     pub seen: Vec<f64>,
 }
 
-/// The two fields differ in type. If they were added as one vector, that read would have to wait
-/// for the last departure's narrower write.
 #[derive(Clone, Copy, Default, PartialEq)]
 struct Cell {
     time: f64,
-    seen: i64,
+    seen: f64,
 }
 
 #[inline(always)]
@@ -63,7 +61,7 @@ impl Occupancy {
     /// A customer comes and looks, and may not stay.
     #[inline]
     pub fn arrive(&mut self, time: f64, stays: bool) {
-        self.stay_until(time).seen += 1;
+        self.stay_until(time).seen += 1.0;
         self.level += usize::from(stays);
     }
 
@@ -110,7 +108,7 @@ impl Occupancy {
         self.layers.slice(block, |k, ticks, seen| {
             let cell = cell_at(&mut self.cells, k);
             cell.time += f64::from(ticks) * tick;
-            cell.seen += i64::from(seen);
+            cell.seen += f64::from(seen);
         });
         self.level = self.level + arrivals.len() - departures.len();
     }
@@ -122,7 +120,7 @@ impl Occupancy {
             let arrival = arrivals.get(i).copied().unwrap_or(f64::INFINITY);
             let departure = departures.get(j).copied().unwrap_or(f64::INFINITY);
             let up = usize::from(arrival < departure);
-            self.stay_until(smaller(arrival, departure)).seen += up as i64;
+            self.stay_until(smaller(arrival, departure)).seen += up as f64;
             (i, j) = (i + up, j + 1 - up);
             self.level = (start + i).saturating_sub(j);
         }
@@ -135,7 +133,7 @@ impl Occupancy {
         let first = self.cells.iter().position(used).unwrap_or(0);
         let end = self.cells.iter().rposition(used).map_or(0, |last| last + 1);
         let cells = self.cells[first..end].iter_mut().map(std::mem::take);
-        let (time, seen) = cells.map(|cell| (cell.time.max(0.0), cell.seen as f64)).unzip();
+        let (time, seen) = cells.map(|cell| (cell.time.max(0.0), cell.seen)).unzip();
         CountTally { first, time, seen }
     }
 }

@@ -9,8 +9,7 @@ use crate::engine::system::System;
 use crate::engine::visit::Outcome;
 use crate::tallies::{Bins, Group, Histogram, Occupancy, TimeTally};
 
-/// The batches of all places together should stay in the first-level cache.
-const BATCH: usize = 64;
+const BATCH: usize = 256;
 
 /// A histogram that is fed one value at a time, and bins them in batches.
 struct Times {
