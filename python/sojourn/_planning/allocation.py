@@ -277,7 +277,8 @@ class _Allocation:
                 return _OVERLOADED
             return _SIMULATED if subject.can_clog else _SHORT_RUN
         if trial.simulates(self._targets):
-            return _SHORT_RUN if trial.level == EARLY_LEVEL else _SIMULATED
+            is_short = trial.level == EARLY_LEVEL or (trial.is_first_look and subject.can_clog)
+            return _SHORT_RUN if is_short else _SIMULATED
         if not subject.has_run_length:
             return max((subject.seconds() or 0) / _SECONDS_OF_A_TRY, 1)
         is_plain = all(target.metric.figure in (None, "mean") for target in self._targets)

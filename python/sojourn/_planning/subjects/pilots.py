@@ -1,5 +1,6 @@
 """Cheap stand-ins for a subject whose shortest simulation is slow: a few replications in time."""
 
+import math
 from typing import Any
 
 from ..._laws.schedule import common_period
@@ -36,7 +37,7 @@ def pilot_of(subject: Subject) -> StandIn | None:
 
 
 def first_look_at(subject: Subject) -> StandIn | None:
-    """The early life of a model whose held workers may not keep up, from an empty start.
+    """The early life of a model whose held or blocked servers may not keep up, from an empty start.
 
     Near the limit it takes very long runs to tell whether they do. Times that are far too long
     already, before the lines have filled, make that needless.
@@ -45,6 +46,7 @@ def first_look_at(subject: Subject) -> StandIn | None:
         return None
     system = subject.system
     holds_servers = any(node.holds_servers for node in system.stations)
+    holds_servers |= any(system.room_for(full) == math.inf for _, full in system.blocked_moves)
     if system.has_users or not holds_servers or subject.seconds() is not None:
         return None
     length = max(_FIRST_REQUESTS / system.rate, _TURNOVERS * least_trip(system))

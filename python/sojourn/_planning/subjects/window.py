@@ -149,6 +149,10 @@ class WindowSubject(Subject):
         return self.inner.has_language_model
 
     @property
+    def can_clog(self) -> bool:
+        return self.inner.can_clog
+
+    @property
     def has_client(self) -> bool:
         return self.inner.has_client
 
