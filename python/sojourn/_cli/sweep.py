@@ -119,7 +119,8 @@ def _usual_metrics(job: Job, given: Given) -> tuple[str, ...]:
         return (*times, "prob_fail", "goodput", "mean_tries", *costs)
     if has_tokens or costs or job.subject.has_calls:
         return ("response.mean", *times, *costs)
-    if isinstance(model := given.subject, Model) and not model._system.is_one_queue:
+    model = given.subject
+    if isinstance(model, Model) and job.subject.can_clog and not model._system.is_one_queue:
         return _metrics_of_trips(model)
     can_balk = "balking" in (*job.names, *given.options) or getattr(model, "balking", None)
     return (*job.metrics, "prob_loss") if can_balk else job.metrics

@@ -14,7 +14,8 @@ from .sizing import Sizing
 from .subjects import as_subject
 from .subjects.base import Subject
 from .targets import Target, as_targets, times_with_units
-from .trials import DOUBT, Trials
+from .trials import Trials
+from .uncertainty import DOUBT
 
 
 def size(

@@ -6,7 +6,6 @@ from contextlib import suppress
 from typing import Any, Self
 
 from .._errors import MethodError, UnstableError
-from .._laws.arrivals import Poisson
 from .._results.metrics import TIMES
 from .._results.result import Result
 from .._results.table import interval_of
@@ -17,22 +16,18 @@ from .reach import always_holds
 from .subjects.base import Subject
 from .subjects.pilots import first_look_at
 from .targets import Shape, Target, Trend
+from .uncertainty import has_own_runs, range_of, run_of
 
 # A load of 17 on 20 servers meets a cap of 0.85, however the division rounds.
 SLACK = 1e-12
 # The error of an exact method is forgiven too, up to this.
 _MOST_SLACK = 1e-9
-# A simulated interval of this relative width holds only the rounding of the clock.
-_CLOCK_ROUNDING = 3e-8
 # The first run at a value has this share of the usual budget, and at least this many customers.
 FIRST_SHARE, FEWEST_CUSTOMERS = 1 / 128, 10_000
 # While an interval of this level holds a limit, the next run is this many times longer.
 EARLY_LEVEL, GROWTH = 0.999, 6
 # While a rate is refined, this many runs share one budget.
 RATE_RUNS = 2
-# A figure that rests on too few events has no interval, and may be off by this factor: one event
-# seen puts the 95% bound on a Poisson mean at 5.6.
-DOUBT = 6
 # A first look rules out a value if a time is surely so many times its limit.
 _FAR_OFF = 1.25
 
@@ -78,7 +73,7 @@ class Trial:
         """The best and the worst that the figure may be."""
         if target not in self._ends:
             assert self.result is not None
-            low, high = _interval(self.result, target, self.level)
+            low, high = range_of(self.result, target, self.level)
             self._ends[target] = (low, high) if target.at_most else (high, low)
         return self._ends[target]
 
@@ -124,14 +119,14 @@ class Trial:
         return "; ".join(misses)
 
     def is_undecided(self, target: Target) -> bool:
-        if not self.simulates([target]) or _has_own_runs(target):
+        if not self.simulates([target]) or has_own_runs(target):
             return False
         return self.margin(target) < 0 and target.met_by(self.ends(target)[0])
 
     def lacks_interval(self, target: Target) -> bool:
         """Whether the figure was simulated, but rests on too few events for an interval."""
         assert self.result is not None
-        if not self.simulates([target]) or _has_own_runs(target):
+        if not self.simulates([target]) or has_own_runs(target):
             return False
         return interval_of(self.result, target.metric.name) is None
 
@@ -145,7 +140,7 @@ class Trial:
     def simulates(self, targets: Iterable[Target]) -> bool:
         result = self.result
         return result is not None and any(
-            _has_own_runs(t) or result.kind_of(t.metric.name) == "simulated" for t in targets
+            has_own_runs(t) or result.kind_of(t.metric.name) == "simulated" for t in targets
         )
 
 
@@ -157,67 +152,8 @@ def trend_of(subject: Subject, vary: str, target: Target) -> Trend:
     return target.trend(vary, Shape.ANY if is_spread else subject.shape(vary, target.metric))
 
 
-def _has_own_runs(target: Target) -> bool:
-    """Whether the figure comes from a search of its own, which more customers do not refine."""
-    return target.metric.quantity == "tipping_burst"
-
-
 def _has_fixed_times(result: Result) -> bool:
     return result.model is None or any(law._atoms()[0].size for law in result.model._laws())
-
-
-def _interval(result: Result, target: Target, level: float) -> tuple[float, float]:
-    figure = result[target.metric.name]
-    level = 0.95 if _has_own_runs(target) else level
-    is_plain = math.inf in (figure, target.limit) or not level
-    if is_plain or result.kind_of(target.metric.name) != "simulated":
-        return figure, figure
-    try:
-        low, high = result.interval(target.metric.name, level)
-    except MethodError:
-        if not target.is_share:
-            return figure / DOUBT, figure * DOUBT
-        # What was never seen in n independent stretches may still happen in 3 of n.
-        unseen = 3 / _stretches(_run_of(result)) / _separate_lines(result)
-        return (
-            max(1 - DOUBT * (1 - figure) - unseen, figure / DOUBT),
-            min(DOUBT * figure + unseen, 1 - (1 - figure) / DOUBT),
-        )
-    if high - low > _CLOCK_ROUNDING * figure:
-        return low, high
-    # The figure is a fixed time or share, which may well be the limit itself.
-    is_tie = low <= target.limit <= high
-    return (target.limit, target.limit) if is_tie else (low, high)
-
-
-def _run_of(result: Result) -> Mapping[str, Any]:
-    """The details of the simulation behind a result, or behind some of its figures."""
-    simulation: Result = result._simulation.reopen() if result._simulation else result
-    return simulation.details
-
-
-def _stretches(run: Mapping[str, Any]) -> float:
-    """The independent stretches of a run: its replications, its cycles, or else its warm-ups."""
-    if run["scheme"] == "replications":
-        return float(run["replications"])
-    if run["scheme"] != "batch means":
-        return float(run["cycles"])
-    return float(max(run["cycles"], run["customers"] * run["streams"] / max(run["discarded"], 1)))
-
-
-def _separate_lines(result: Result) -> int:
-    """The lines that each stretch of a run has, which fill independently of each other.
-
-    A fleet's warm-up grows with its replicas, and so a stretch holds as much of each as it would of
-    one alone. But bursts reach all replicas together, and least connections makes them one pool.
-    """
-    if result.model is None or result.model._schedules:
-        return 1
-    system = result.model._system
-    facility = system.stations[0].facility
-    is_random = all(isinstance(each.source, Poisson) for each in system.classes)
-    are_separate = system.is_one_queue and is_random and facility.balancer != "least-connections"
-    return (facility.fixed_replicas or 1) if are_separate else 1
 
 
 class Trials:
@@ -241,7 +177,7 @@ class Trials:
         self._may_simulate = options.get("method", "auto") in ("auto", "simulation")
         lengths = {"customers", "replications", "rtol"}
         self._picks_length = self._may_simulate and not options.keys() & lengths
-        names = [target.metric.name for target in targets if not _has_own_runs(target)]
+        names = [target.metric.name for target in targets if not has_own_runs(target)]
         if self._may_simulate and "rtol" in options and names:
             self.options.setdefault("metrics", names)
         self._expects_exact = self._picks_length and options.get("method", "auto") == "auto"
@@ -390,13 +326,13 @@ class Trials:
         """Gives a likely answer a run of the usual precision. True means to search again."""
         trial = self[value]
         simulated = (target for target in self.targets if trial.simulates([target]))
-        names = [target.metric.name for target in simulated if not _has_own_runs(target)]
+        names = [target.metric.name for target in simulated if not has_own_runs(target)]
         if trial.result is None or trial.level == 0.95 or not names:
             return False
         subject = self.subject_at(value)
         if (budget := self._budget(subject)) is None:
             return False
-        so_far = _run_of(trial.result)["customers"]
+        so_far = run_of(trial.result)["customers"]
         widest = max(relative_width(trial.result, name) for name in names) / DEFAULT_RTOL
         most = budget if is_whole(self.vary) else budget // RATE_RUNS
         customers = so_far

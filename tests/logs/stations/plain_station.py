@@ -169,6 +169,7 @@ class Station:
                 self.line += batch.members
                 for member in reversed(batch.members):
                     member.sent_back, member.is_overdue = next(self.interruptions), True
+                    member.work = batch.work
         self.dispatch()
 
     def dispatch(self):

@@ -45,9 +45,6 @@ from .shares import SHARED_OUT, Share, is_shared_out, shares_at, shares_of_pools
 from .stations import costs_of, notes_on_station, places_for, raised_capacity_note, servers_with
 from .variables import Variable, allocation_of, outer_fork, station_prefix, variables_of
 
-_MOST_TO_PROBE = 10_000
-"""The least count that gives a valid model is sought up to here."""
-
 
 @dataclass(frozen=True)
 class ModelSubject(Subject):
@@ -255,15 +252,8 @@ class ModelSubject(Subject):
         return self._valid_part(vary, spans.common_span(found))
 
     def _valid_part(self, vary: str, span: Span) -> Span:
-        def is_valid(count: int) -> bool:
-            try:
-                self.sized({vary: count})
-            except ModelError:
-                return False
-            return True
-
         may_be_invalid = self.system.has_users or "batching" in features_in(self.system)
-        return spans.valid_part(span, is_valid) if may_be_invalid else span
+        return spans.valid_part(span, lambda n: self.sized({vary: n})) if may_be_invalid else span
 
     def _checked_work(self, work: float) -> float:
         """The work that a station is offered in unit time, if any number of servers could do it."""
@@ -339,7 +329,7 @@ class ModelSubject(Subject):
         return {key: self._valid_share(share) for key, share in shares.items()}
 
     def _valid_share(self, share: Share) -> Share:
-        span = Span(share.fewest, share.fewest, max(share.fewest, _MOST_TO_PROBE), 1)
+        span = spans.probing_span(share.fewest)
         return share._replace(fewest=int(self._valid_part(share.vary, span).low))
 
     def _due_work(self, station: int) -> float:

@@ -19,6 +19,7 @@ from .variables import Variable
 MOST = 10**9
 """The most servers or places that a search tries."""
 _MOST_IN_A_POOL = _LARGEST_BATCH = 10**6
+_MOST_TO_PROBE = 10_000
 _MOST_USERS, _MOST_USERS_AT_FIRST = 10**6, 1e4
 # Unlimited servers have no full load, so this many stand in for them.
 _FOR_UNLIMITED = 1000.0
@@ -91,11 +92,23 @@ def _batch_span(facility: Facility, work: float) -> Span:
     return Span(least, min(max(math.ceil(needed), least), _LARGEST_BATCH), _LARGEST_BATCH, 1)
 
 
-def valid_part(span: Span, is_valid: Callable[[int], bool]) -> Span:
-    """The counts of a span for which there is a model at all. They are taken to have no gaps.
+def probing_span(least: int) -> Span:
+    """Where to look for the first count that gives a valid model."""
+    return Span(least, least, max(least, _MOST_TO_PROBE), 1)
+
+
+def valid_part(span: Span, build: Callable[[int], object]) -> Span:
+    """The counts of a span for which `build` gives a model at all. They are taken to have no gaps.
 
     A batch needs enough users or callers to fill it. And users who do not think need a place each.
     """
+
+    def is_valid(count: int) -> bool:
+        try:
+            build(count)
+        except ModelError:
+            return False
+        return True
 
     def edge(first: float, last: float, sign: int) -> tuple[float | None, float | None]:
         def margin(count: float) -> float:
