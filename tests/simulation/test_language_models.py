@@ -273,3 +273,23 @@ def test_a_slow_start_delays_the_first_tokens_of_a_surge():
         return line.between(20, 80)["first_token.p99"]
 
     assert 3 * worst(1) < worst(20)
+
+
+def test_an_autoscaler_on_utilization_is_blind_to_a_full_memory():
+    # The memory holds 2 requests of 1 s each, so 2 of 20 places are taken however long the line.
+    gpu = sj.LanguageModel(
+        step_time=0.1, token_time=0, prompt=100, output=10, memory=256, block=128
+    )
+
+    def fleet(rate, *target, **settings):
+        autoscaler = sj.Autoscaler(*target, every=5, cooldown=10, **settings)
+        return sj.Queue(sj.Poisson(rate=rate), gpu, servers=20, autoscaler=autoscaler)
+
+    advice = r'load is 2\.5.* only about 0\.1,.*"concurrency", a target such as 1 and most=3 '
+    with pytest.raises(sj.UnstableError, match=advice):
+        sj.simulate(fleet(5, 0.7), customers=2000)
+    for grows in (fleet(5, 1, metric="concurrency", most=3), fleet(5, 0.06, most=3)):
+        assert grows.load == approx(5 / 6, rel=1e-3)
+        assert sj.simulate(grows, customers=5000, seed=1)["in_queue.mean"] < 20
+    light = sj.simulate(fleet(1, 0.7), customers=2000, seed=1)
+    assert any("may never see an overload" in note for note in light.notes)

@@ -165,7 +165,29 @@ class Facility(NamedTuple):
             return first_to_fill(self.balancer, self.pace)[1]
         if isinstance(self.replicas, Schedule):
             return self.pace * self.replicas._mean
-        return self.pace * (self.autoscaler._under_overload if self.autoscaler else self.replicas)
+        return self.pace * (self.replicas_under_overload if self.autoscaler else self.replicas)
+
+    def utilization_under_overload(self, window: float = math.inf) -> float:
+        """The utilization under a long line, on average or in the busiest window of this length."""
+        if self.language is None or self.roster is not None or self.servers == math.inf:
+            return 1.0
+        running = self.language.most_running(self.servers, window * min(self.paces))
+        return min(running / self.servers, 1.0)
+
+    @property
+    def can_grow(self) -> bool:
+        """Whether the autoscaler ever adds a replica under an overload."""
+        assert self.autoscaler is not None
+        return self.autoscaler._grows_at(self.utilization_under_overload(self.autoscaler._window))
+
+    @property
+    def replicas_under_overload(self) -> int:
+        """The replicas that the autoscaler keeps in the long run, if they are never enough.
+
+        One that cannot grow loses a replica at each lull in random traffic, and never gets it back.
+        """
+        assert self.autoscaler is not None
+        return self.autoscaler.most if self.can_grow else self.autoscaler.least
 
     @property
     def delays(self) -> dict[str, Law]:
@@ -244,7 +266,7 @@ class Facility(NamedTuple):
         if isinstance(self.replicas, Schedule):
             text = f"{self.replicas._mean:.6g} replicas on average, of {text}"
         elif self.is_fleet:
-            count = self.autoscaler._under_overload if self.autoscaler else self.replicas
+            count = self.replicas_under_overload if self.autoscaler else self.replicas
             text = f"1 replica of {text}" if count == 1 else f"{count} replicas of {text}"
         if isinstance(self.pace, tuple):
             return f"{text} at an average pace of {np.mean(self.pace):.6g}"

@@ -84,7 +84,7 @@ def _highest_load(model: Model) -> float:
 def _at_full_size(model: Model) -> Model:
     """The model, with the replicas that each autoscaler would keep under an endless line."""
     changes = {
-        node.path: {"autoscaler": None, "replicas": node.facility.autoscaler._under_overload}
+        node.path: {"autoscaler": None, "replicas": node.facility.replicas_under_overload}
         for node in model._system.stations
         if node.facility.autoscaler is not None
     }

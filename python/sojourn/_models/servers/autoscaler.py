@@ -128,22 +128,12 @@ class Autoscaler(Spec):
     def _window(self) -> float:
         return self.window or self.every
 
-    @property
-    def _can_grow(self) -> bool:
-        """Whether replicas that are always busy lie above the tolerance, and so call for more."""
-        return self.metric != "utilization" or self.target * (1 + self.tolerance) < 1
+    def _grows_at(self, utilization: float) -> bool:
+        """Whether replicas with a long line and this utilization call for more."""
+        return self.metric != "utilization" or self.target * (1 + self.tolerance) < utilization
 
-    @property
-    def _under_overload(self) -> int:
-        """The replicas that it keeps in the long run, if they are never enough.
-
-        One that cannot grow loses a replica at each lull in random traffic, and never gets it back.
-        """
-        return self.most if self._can_grow else self.least
-
-    @property
-    def _notes(self) -> list[str]:
-        """What stands beside every answer for a fleet that has this autoscaler."""
+    def _notes(self, under_overload: float) -> list[str]:
+        """What stands beside every answer, if a long line gives the replicas this utilization."""
         notes = []
         if defaults := [name for name in ("every", "cooldown") if name not in self._parameters]:
             used = " and ".join(f"{name}={getattr(self, name):g}" for name in defaults)
@@ -151,9 +141,22 @@ class Autoscaler(Spec):
                 f"The autoscaler has {used} by default, which is meant in seconds. If the other "
                 f"times are not seconds, give {' and '.join(defaults)} in their unit."
             )
-        if not self._can_grow:
+        if not self._grows_at(1):
             notes.append(
                 f"The autoscaler cannot react to an overload: a utilization of 1 is within the "
                 f"tolerance of {self.tolerance:g} around its target of {self.target:g}."
             )
+        elif not self._grows_at(under_overload):
+            notes.append(
+                f"The autoscaler may never see an overload: {few_places_taken(under_overload)}. "
+                f'Its target is {self.target:g}; lower that, or give metric="concurrency".'
+            )
         return notes
+
+
+def few_places_taken(utilization: float) -> str:
+    """Why the utilization of a language model does not show an overload."""
+    return (
+        f"even under a long line the utilization is only about {utilization:.2g}, as the memory or "
+        "the token budget runs out before the places do"
+    )

@@ -75,6 +75,12 @@ class LanguageMix(NamedTuple):
     def work_rate(self, servers: float) -> float:
         return self.saturation(servers).work_rate if servers else 0.0
 
+    def most_running(self, servers: float, window: float) -> float:
+        """The most requests under way in a long line, on average over a window of this length."""
+        if self.saturation(servers).limit == "places":
+            return servers
+        return _most_running(self, int(servers), window)
+
     def fewest_servers(self, work: float) -> int | None:
         """The places with which one replica keeps up with this work, or None if none are enough."""
         too_few, enough = 0, 1
@@ -135,3 +141,17 @@ def _saturation(mix: LanguageMix, places: int) -> Saturation:
         work_rate=throughput * float(mix.server._time_alone(prompts, outputs).mean()),
         limit=LIMITS[int(np.argmax(limited))],
     )
+
+
+@lru_cache(maxsize=256)
+def _most_running(mix: LanguageMix, places: int, window: float) -> float:
+    # A preempted request counts as under way, so this errs on the high side.
+    prompts, outputs = _sample(mix)
+    rules, at_once = mix.server._step_fields(), np.zeros(len(prompts))
+    starts, _, ends = _core.serve_in_steps(rules, places, at_once, prompts, outputs)
+    times = np.concatenate([starts, ends])
+    order = np.argsort(times, kind="stable")
+    times, running = times[order], np.cumsum(np.where(order < len(starts), 1, -1))
+    area = np.concatenate([[0], np.cumsum(running[:-1] * np.diff(times))])
+    window = min(window, times[-1] / 2)
+    return float((np.interp(times + window, times, area) - area).max() / window)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from ..._errors import rounded_down
 from ..._laws.schedule import Schedule
 from ..facility import FULL, Facility
+from ..servers.autoscaler import few_places_taken
 from ..servers.balancers import BLIND, first_to_fill
 from ..system import Stream, System
 from . import language
@@ -154,10 +155,13 @@ def _why(system: System, station: int, how: str = "") -> str:
             f" at {slowest}, which under {facility.balancer} is overloaded, {verdict}: over all "
             f"replicas the load is {whole:.6g}"
         ) + _in_brackets(how)
-    if facility.autoscaler and not facility.autoscaler._can_grow:
+    if facility.autoscaler and not facility.can_grow:
+        reason = "a utilization of 1 is within its tolerance of the target"
+        if (utilization := facility.utilization_under_overload()) < 1:
+            reason = few_places_taken(utilization)
         return _in_brackets(how) + (
             ", since the autoscaler never adds a replica, and so shrinks to its least in the long "
-            "run: a utilization of 1 is within its tolerance of the target"
+            f"run: {reason}"
         )
     return _in_brackets(how)
 
@@ -206,8 +210,15 @@ def _more_capacity(system: System, station: int) -> str:
     replicas = math.floor(work / (facility.replica_rate * facility.pace * FULL)) + 1
     if facility.autoscaler is None:
         return f"{replicas} or more replicas, or {servers}"
-    if facility.autoscaler._can_grow:
+    if facility.can_grow:
         return f"an autoscaler with most={replicas} or more, or {servers}"
+    if (utilization := facility.utilization_under_overload()) < 1:
+        # The concurrency counts the line too, so that any target sees an overload.
+        target = max(math.floor(utilization * facility.servers / 2), 1)
+        return (
+            f'an autoscaler with metric="concurrency", a target such as {target} and '
+            f"most={replicas} or more, or {servers}"
+        )
     highest = rounded_down(1 / (1 + facility.autoscaler.tolerance))
     return f"a target below {highest} with most={replicas} or more, or {servers}"
 

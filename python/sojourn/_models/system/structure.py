@@ -175,8 +175,11 @@ class Structure:
     @property
     def notes(self) -> list[str]:
         """What stands beside every answer for this system."""
-        autoscalers = filter(None, (node.facility.autoscaler for node in self.stations))
-        return list(dict.fromkeys(note for each in autoscalers for note in each._notes))
+        notes = []
+        for node in self.stations:
+            if autoscaler := node.facility.autoscaler:
+                notes += autoscaler._notes(node.facility.utilization_under_overload())
+        return list(dict.fromkeys(notes))
 
     def level_at(self, station: int, requests: RequestClass) -> int:
         """The priority of a class among those that visit a station. No level is left out."""

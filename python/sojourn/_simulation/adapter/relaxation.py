@@ -180,8 +180,9 @@ def _load(system: System, station: int) -> float:
         load *= facility.share_that_joins
     if (autoscaler := facility.autoscaler) is not None:
         # The load stays near the target, as far as the least and the most replicas allow.
-        full = 1 if autoscaler.metric == "utilization" else facility.servers
-        of_least = load * autoscaler._under_overload / autoscaler.least
+        is_share = autoscaler.metric == "utilization"
+        full = facility.utilization_under_overload() if is_share else facility.servers
+        of_least = load * facility.replicas_under_overload / autoscaler.least
         return max(load, min(autoscaler.target / full, _UNKNOWN_LOAD, of_least), 1e-3)
     if not facility.fixed_replicas and load >= 1:
         return _UNKNOWN_LOAD  # Replicas that were removed do a part of the work.
