@@ -77,6 +77,17 @@ def test_the_chance_that_a_request_never_fits_is_right():
         gpu(prompt=each, output=each, memory=1000, block=1)
 
 
+@pytest.mark.parametrize(
+    ("prompt", "output"), [(SPREAD, SPREAD), (SPREAD, 1500), ([100, 1900, 5], SPREAD)]
+)
+def test_the_advice_on_counts_without_a_limit_works(prompt, output):
+    counts = {"prompt": prompt, "output": output}
+    with pytest.raises(sj.ModelError, match="no upper limit") as caught:
+        gpu(**counts, memory=2000)
+    advice = str(caught.value).partition("as the server does, with ")[2].replace(" and ", ", ")
+    gpu(**counts | eval(f"dict({advice})", {"np": np, **counts}), memory=2000)
+
+
 def test_what_just_fits_is_accepted():
     gpu(memory=999, block=1)
     gpu(prompt=[9, 90], output=[88, 7], memory=96)

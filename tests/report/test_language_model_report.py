@@ -2,6 +2,7 @@
 
 import json
 import re
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -168,3 +169,45 @@ def test_a_question_without_an_answer_is_refused(cli, tmp_path, flags, message):
     code, _, errors = cli("analyze", traffic(tmp_path / "log.csv", [0, 1]), *flags)
     assert code == 2
     assert re.search(message, " ".join(errors.split())), errors
+
+
+def test_the_benchmark_that_confirms_a_count_gives_the_figures_that_are_promised(tmp_path):
+    # The rush of 6 a second decides the count, though the log's rate is below 1.
+    times = np.concatenate([np.arange(0, 400, 4), 400 + np.arange(180) / 6, np.arange(430, 800, 4)])
+    alone = sj.Trace(
+        np.arange(20) * 5, np.ones(20), prompts=[5] * 20, outputs=[10] * 20, first_tokens=[0.1] * 20
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", sj.AccuracyWarning)
+        server = sj.LanguageModel.from_trace(alone, servers=1)
+    trace = sj.read_trace(traffic(tmp_path / "log.csv", times))
+    report = sj.analyze(trace, service=server, at_most={"first_token.mean": 0.15})
+    text = " ".join(str(report).split())
+    found = re.search(
+        r"at ([\d.]+) requests a second on one replica, for the rushes.* --burstiness (\d+) .* "
+        r"first_token.mean of ([\d.]+) s",
+        text,
+    )
+    rate, shape, promised = map(float, found.groups())
+    assert (shape, rate) == (6, approx(0.9, rel=0.01))
+    # Lindley's recursion, for services of 1 s and the gaps that vLLM draws.
+    wait, waits = 0.0, []
+    for gap in np.random.default_rng(1).gamma(shape, 1 / (rate * shape), 200_000):
+        waits.append(wait := max(wait + 1 - gap, 0))
+    assert promised == approx(np.mean(waits) + 0.1, rel=0.1)
+
+
+@pytest.mark.filterwarnings("ignore::sojourn.AccuracyWarning")
+def test_a_table_keeps_its_plain_report_unless_the_question_is_of_tokens(
+    analyze, cli, bench, tmp_path
+):
+    pd.read_csv(bench)[["sent", "e2el"]].to_csv(plain := tmp_path / "plain.csv", index=False)
+    question = ("--time", "sent", "--duration", "e2el", "--servers", 16, "--at-most", "wait.p99=1")
+    found, expected = analyze(bench, *question), analyze(plain, *question)
+    for view in ("replay", "textbook"):
+        assert found[view]["metrics"] == expected[view]["metrics"]
+        assert found[view]["servers_needed"] == expected[view]["servers_needed"]
+    assert found["language_model"] is None
+    assert "target on first_token" in " ".join(found["caveats"])
+    code, text, _ = cli("size", bench, "--vary", "replicas", "--at-most", "first_token.p99=9")
+    assert code == 0 and "The server was fitted" in text

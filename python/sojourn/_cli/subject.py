@@ -13,10 +13,12 @@ from .._errors import ModelError, shown
 from .._laws.language_model import LanguageModel
 from .._logs.fleet.finding import find_fleet, untold_waiting
 from .._logs.observed import recover
+from .._logs.replay.language import NO_FIXED_WORK
 from .._logs.trace import Trace
 from .._models.files.file_form import load
 from .._models.files.mistaken_files import require_plain_text, require_signs_of_a_model
 from .._models.model import Model
+from .._models.quantities import OF_TOKENS
 from .._planning.quantities import prefix_of, quantity_of
 from .._report.language_model.server import is_of_a_language_model, server_for
 from .._report.question import OfLanguageModel
@@ -83,7 +85,7 @@ def takes_model_or_log(
             _allow_for_new_autoscaler(flags, varied(given))
             if _is_log(flags["file"], used):
                 language = language_model.from_flags(**of_server)
-                command(_log(flags, reading, replay, language), **given)
+                command(_log(flags, reading, replay, language, _asks_of_tokens(given)), **given)
             else:
                 command(Given(model_from_flags(**flags), {}), **given)
 
@@ -133,11 +135,18 @@ def _is_meant_as_model(head: bytes) -> bool:
     return True
 
 
+def _asks_of_tokens(flags: Mapping[str, Any]) -> bool:
+    """Whether a target or a metric among a command's own flags is one of a language model."""
+    texts = (text for name in ("at_most", "at_least", "metric") for text in flags.get(name) or ())
+    return any(quantity in text for text in texts for quantity in OF_TOKENS)
+
+
 def _log(
     flags: dict[str, Any],
     reading: Mapping[str, Any],
     replay: Mapping[str, Any],
     language: OfLanguageModel,
+    asks_of_tokens: bool,
 ) -> Given:
     file, service = flags.pop("file"), flags.pop("service")
     by_station = station_flags.values_by_station(
@@ -147,7 +156,7 @@ def _log(
         raise ModelError(f"{flag_of(of_a_model[0])} is an option for a model, and {file} is a log")
     options = {**replay, "service": distribution("service", service)}
     trace = read_log(file, **reading)
-    is_fitted = service is None and is_of_a_language_model(trace)
+    is_fitted = service is None and (asks_of_tokens or is_of_a_language_model(trace))
     if language or is_fitted or isinstance(options["service"], LanguageModel):
         trace = _on_language_model(trace, language, options, by_station.setdefault(None, {}))
     elif service is None:
@@ -190,7 +199,7 @@ def _with_service_times(trace: Trace, *, has_servers: bool) -> Trace:
         with suppress(ModelError):
             recovered = recover(trace, waiting.system)
     if recovered is None:
-        raise ModelError(str(waiting))
+        raise ModelError(str(waiting) if trace.first_tokens is None else NO_FIXED_WORK)
     return recovered._noted([], [f"The waiting is taken out of this log on a guess. {waiting}"])
 
 

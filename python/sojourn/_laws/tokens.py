@@ -93,14 +93,20 @@ def require_room(prompt: Counts, output: Counts, memory: int, block: int) -> Non
             "requests out"
         )
     chance = _chance_to_exceed(law_of(prompt), law_of(output), room)
-    if chance > _NEGLIGIBLE:
-        unbounded = "prompt" if longest[0] == math.inf else "output"
-        raise ModelError(
-            f"about 1 request in {1 / chance:,.0f} can never fit: {unbounded} has no upper limit, "
-            f"and {available}. Give more memory, or limit the counts as the server does, with a "
-            f"list such as {unbounded}=np.ceil(distribution.rvs(100_000))"
-            f".clip(max={max(room // 2, 1)})"
-        )
+    if chance <= _NEGLIGIBLE:
+        return
+    share = f"about 1 request in {1 / chance:,.0f}" if chance < 0.5 else "most requests"
+    names = ("prompt", "output")
+    unbounded = [name for name, most in zip(names, longest, strict=True) if most == math.inf]
+    left = (room - sum(most for most in longest if most < math.inf)) // len(unbounded)
+    advice = "Give more memory"
+    if left >= 1:
+        # Two lists are drawn together, so they must be equally long.
+        size = next((each.size for each in (prompt, output) if isinstance(each, np.ndarray)), 10**5)
+        lists = (f"{name}=np.ceil({name}.rvs({size:_})).clip(max={left:.0f})" for name in unbounded)
+        advice += f", or limit the counts as the server does, with {' and '.join(lists)}"
+    subject = f"{unbounded[0]} has" if len(unbounded) == 1 else "prompt and output have"
+    raise ModelError(f"{share} can never fit: {subject} no upper limit, and {available}. {advice}")
 
 
 def _chance_to_exceed(prompt: Law, output: Law, room: int) -> float:

@@ -36,6 +36,7 @@ class Recording:
         calls: the other services that the requests call, if the log is one of spans.
         pacing: how a language model's benchmark sent its requests, if it set no rate: "in one
             burst", or "32 at a time".
+        has_guessed_tokens: whether only their usual names marked out its columns of tokens.
     """
 
     name: str = "log"
@@ -50,6 +51,7 @@ class Recording:
     utc_offset: int = 0
     undated_start: datetime | None = None
     pacing: str | None = None
+    has_guessed_tokens: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,6 +174,8 @@ class Logged(Protocol):
     def _observed(self) -> Observation | None: ...
     @property
     def _replicas(self) -> Replicas | None: ...
+    @property
+    def _possible_replicas(self) -> Replicas | None: ...
     @property
     def _trees(self) -> Work | None: ...
     @property

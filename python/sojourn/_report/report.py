@@ -8,6 +8,7 @@ from typing import Any, Protocol
 from .._errors import ModelError, shown
 from .._laws.language_model import LanguageModel
 from .._logs.fleet.finding import find_fleet
+from .._logs.replay.language import NO_FIXED_WORK
 from .._logs.trace import Trace
 from .._models.calls.client import Client
 from .analysis import Analysis
@@ -153,6 +154,8 @@ def report_on(trace: Trace, question: Question) -> Forms:
         )
     if question.is_of_tokens or (is_of_a_language_model(trace) and not question.closed):
         return LanguageReport(LanguageAnalysis(trace, question))
+    if trace.first_tokens is not None:
+        trace = trace._noted([], [NO_FIXED_WORK])
     if question.client is None:
         return _without_client(trace, question)
     return _under_client(trace, question)

@@ -6,6 +6,7 @@ An `AccuracyWarning` is an error in these tests, so a bare call checks that noth
 import json
 import os
 import pickle
+import re
 import warnings
 from functools import cache
 from pathlib import Path
@@ -151,6 +152,7 @@ def test_a_log_that_was_cut_from_a_longer_run():
         ({"servers": 8}, {"servers": 4}, "8 of its requests were generating"),
         ({}, {"memory": 10_000}, "memory=10000: its requests held more"),
         ({"token_budget": 512}, {}, "give token_budget=512"),
+        ({"token_budget": 1024}, {}, "give token_budget=1024"),
     ],
 )
 def test_a_setting_that_the_log_contradicts_is_named_and_does_not_bend_the_times(
@@ -166,11 +168,25 @@ def test_a_setting_that_the_log_contradicts_is_named_and_does_not_bend_the_times
         sj.replay(trace, service=gpu)
 
 
-def test_a_memory_that_filled_is_found():
-    trace = logged(*requests(300, 9), model=GPU.replace(memory=12_000))
-    with pytest.warns(sj.AccuracyWarning, match=r"unlimited memory.* about 1[01],\d00 tokens"):
+@pytest.mark.parametrize(("rate", "memory"), [(9, 12_000), (4, 12_000), (2, 8_000)])
+def test_a_memory_that_filled_is_found_even_if_it_seldom_did(rate, memory):
+    trace = logged(*requests(300, rate), model=GPU.replace(memory=memory))
+    with pytest.warns(sj.AccuracyWarning, match="unlimited memory") as caught:
         fitted(trace, servers=64)
-    assert fitted(trace, servers=64, memory=12_000).fit.error < 0.05
+    found = re.search(r"give memory=(\d+)", str(caught[0].message))
+    assert int(found[1]) == approx(memory, rel=0.02)
+    assert fitted(trace, servers=64, memory=memory).fit.error < 0.05
+
+
+@pytest.mark.parametrize("replicas", [1, 3])
+def test_a_column_names_replicas_only_if_they_explain_the_log(replicas, tmp_path):
+    trace = logged(*requests(300, 4 * replicas), replicas=replicas)
+    columns = {"time": trace.times, "latency": trace.durations, "ttft": trace.first_tokens}
+    columns |= {"prompt_tokens": trace.prompts, "output_tokens": trace.outputs}
+    pd.DataFrame(columns | {"pod": list("abc") * 100}).to_csv(tmp_path / "log.csv", index=False)
+    gpu = fitted(sj.read_trace(tmp_path / "log.csv"), servers=64)
+    assert_steps(gpu)
+    assert ("on 3 replicas, which column 'pod' names" in gpu.fit.notes[0]) == (replicas == 3)
 
 
 def test_a_log_that_no_such_server_made_is_not_reproduced():

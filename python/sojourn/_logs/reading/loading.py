@@ -86,6 +86,7 @@ def load_trace(layout: Layout, system: System | None, *, drop_bad: bool) -> Trac
         finer_stamps=format.finer_stamps,
         caveats=(*columns.caveats, *rows.caveats),
         calls=calls,
+        has_guessed_tokens=bool(layout.tokens and layout.tokens.is_guessed),
         utc_offset=utc_offset if stamps.zone else 0,
         undated_start=None if is_dated else undated_start(stamps, start, utc_offset),
     )

@@ -13,6 +13,7 @@ from ..._laws.law import Law
 from ..._laws.tokens import MOST_TOKENS, law_of, usable_memory
 from ..._models.facility import Facility
 from ..._models.quantities import OF_TOKENS
+from ..._models.servers.autoscaler import notes_on_overload
 from ..._models.servers.language import LanguageMix
 from ..._models.stability.language import note_on_limit
 from ..._types import Floats
@@ -23,7 +24,8 @@ from .records import Records
 NO_FIXED_WORK = (
     "This is the log of a language model, whose requests slow each other down, so its durations "
     "hold only at its own load. Fit its server with LanguageModel.from_trace(trace, servers=...), "
-    "and give that as the service."
+    "and give that as the service. The command line does so for a target on first_token or "
+    "per_token."
 )
 _LASTING = 10
 """Arrivals that last fewer than so many mean responses are a burst."""
@@ -87,6 +89,8 @@ def notes_on_server(facility: Facility, model: LanguageModel, has_servers: bool)
     """What the server can do at most, how it was fitted, and its `servers` if none were given."""
     if facility.ever_serves and facility.pace == 1:
         yield note_on_limit(facility)
+    if facility.autoscaler is not None:
+        yield from notes_on_overload(facility.autoscaler, facility.utilization_under_overload())
     if model.fit is not None:
         yield from model.fit.notes
     if not has_servers:

@@ -141,17 +141,22 @@ class Autoscaler(Spec):
                 f"The autoscaler has {used} by default, which is meant in seconds. If the other "
                 f"times are not seconds, give {' and '.join(defaults)} in their unit."
             )
-        if not self._grows_at(1):
-            notes.append(
-                f"The autoscaler cannot react to an overload: a utilization of 1 is within the "
-                f"tolerance of {self.tolerance:g} around its target of {self.target:g}."
-            )
-        elif not self._grows_at(under_overload):
-            notes.append(
-                f"The autoscaler may never see an overload: {few_places_taken(under_overload)}. "
-                f'Its target is {self.target:g}; lower that, or give metric="concurrency".'
-            )
-        return notes
+        return [*notes, *notes_on_overload(self, under_overload)]
+
+
+def notes_on_overload(autoscaler: Autoscaler, utilization: float) -> list[str]:
+    """A note if replicas with a long line and this utilization do not call for more."""
+    if autoscaler._grows_at(utilization):
+        return []
+    if autoscaler._grows_at(1):
+        return [
+            f"The autoscaler may never see an overload: {few_places_taken(utilization)}. "
+            f'Its target is {autoscaler.target:g}; lower that, or give metric="concurrency".'
+        ]
+    return [
+        f"The autoscaler cannot react to an overload: a utilization of 1 is within the "
+        f"tolerance of {autoscaler.tolerance:g} around its target of {autoscaler.target:g}."
+    ]
 
 
 def few_places_taken(utilization: float) -> str:

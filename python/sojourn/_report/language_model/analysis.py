@@ -33,6 +33,8 @@ _SAME_RATE = 0.04
 """A rate within this share of the one asked for gets no row of its own."""
 _LONG_ENOUGH = 20
 """A replay stands for lasting traffic if its arrivals span so many mean responses."""
+_RUSH = 10
+"""A rush lasts so many mean responses."""
 _REQUESTS = (40_000, 400_000)
 """The shortest and the longest simulation of the steady view."""
 _RESPONSES_IN_A_RUN = 200
@@ -179,6 +181,17 @@ class LanguageAnalysis:
             rates = [factor * self.rate for factor in _FACTORS]
         others = (float(f"{rate:.3g}") for rate in rates if abs(rate / self.rate - 1) > _SAME_RATE)
         return sorted({self.rate, *others})
+
+    @property
+    def rate_in_a_rush(self) -> float | None:
+        """The requests a second for each replica at the busiest, if rushes decide the count."""
+        replayed, steady = self.replay_count.needed, self.steady_count.needed
+        if self.result is None or replayed is None or steady is None or replayed <= steady:
+            return None
+        window = min(_RUSH * self.result["response.mean"], self.pressed_span)
+        times = self.trace.times * (self.logged_rate / self.rate)
+        arrivals = np.searchsorted(times, times + window, "right") - np.arange(len(times))
+        return float(arrivals.max() / window / self.replicas)
 
     @lazy
     def doubts(self) -> list[str]:

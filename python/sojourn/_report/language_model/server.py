@@ -35,11 +35,17 @@ class Server(NamedTuple):
 
 
 def is_of_a_language_model(trace: Trace) -> bool:
-    """Whether a log counts as a language model's, when no option says that it is one."""
+    """Whether a log counts as a language model's, when no option says that it is one.
+
+    A table of durations that also has columns named like token counts does not. Programs read its
+    report as that of plain servers.
+    """
     if trace._tokens is None or trace._observed:
         return False
+    if trace.durations is None:
+        return True
     can_be_fitted = trace.first_tokens is not None and len(trace) >= FEWEST_REQUESTS
-    return can_be_fitted or trace.durations is None
+    return can_be_fitted and not trace._recording.has_guessed_tokens
 
 
 def server_for(

@@ -19,10 +19,11 @@ _MEANINGS = {
     "token_time": "to compute one token",
     "context_time": "for each token in memory",
 }
+_FULLEST_BENCHMARK = 0.9
+"""A benchmark at a higher load takes too long to settle."""
 _HOW_CHECKED = (
     "This kind of fit was checked on real runs at their own load, and at other loads only on "
-    "generated logs. Confirm the count with a benchmark at about {rate} requests a second on one "
-    "replica."
+    "generated logs."
 )
 
 
@@ -88,8 +89,10 @@ def _limit(a: LanguageAnalysis) -> str:
         effect = f"{doubled.gain:.0%} more"
     elif found.limit == "token budget":
         effect = "no more, since it already computes without a pause"
+    elif found.limit == "places" and doubled.saturation.limit == "memory":
+        effect = "no more, since its memory is nearly full too"
     else:
-        effect = "no more"
+        effect = "no more, since a larger batch has longer steps"
     tokens = found.token_throughput * a.most_throughput / found.throughput
     return (
         f"One replica completes at most {figure(a.most_throughput)} requests and {figure(tokens)} "
@@ -229,7 +232,28 @@ def fit_rows(a: LanguageAnalysis) -> Rows:
 def fit_prose(a: LanguageAnalysis) -> list[str]:
     if a.model.fit is None:
         return []
-    return [*a.model.fit.notes, _HOW_CHECKED.format(rate=figure(a.rate / a.replicas))]
+    return [*a.model.fit.notes, f"{_HOW_CHECKED} {_how_to_confirm(a)}"]
+
+
+def _how_to_confirm(a: LanguageAnalysis) -> str:
+    """A second benchmark, and the figures that it should give."""
+    rate, when = a.rate / a.replicas, ""
+    if (rush := a.rate_in_a_rush) is not None:
+        rate, when = rush, ", for the rushes that decide it"
+    rate = float(f"{min(rate, _FULLEST_BENCHMARK * a.most_throughput):.3g}")
+    text = f"Confirm the count with a benchmark at {figure(rate)} requests a second on one replica"
+    sentences, replicas = [f"{text}{when}."], 1
+    if a.station["balancer"] == "round-robin" and a.replicas > 1:
+        # Every n-th of Poisson arrivals has gamma gaps of shape n, which is vLLM's burstiness.
+        replicas = a.replicas
+        sentences.append(
+            f"Round robin evens out each replica's arrivals, as vLLM's --burstiness {replicas} "
+            "does, so give that too."
+        )
+    if (result := a.steady.on(replicas, replicas * rate)) is not None:
+        figures = series([f"{name} of {with_unit(name, result[name])}" for name in a.compared])
+        sentences.append(f"With prompts and outputs like the log's, expect {figures}.")
+    return " ".join(sentences)
 
 
 def notes(a: LanguageAnalysis) -> list[str]:

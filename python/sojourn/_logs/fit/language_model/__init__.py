@@ -21,7 +21,7 @@ from ...._models.station_arguments import ARGUMENTS
 from ...recording import NO_REPLICA, Logged, Tokens
 from .report import fit_of
 from .run import Run, Settings
-from .settings import best_trial
+from .settings import best_trial, with_replicas_shown
 from .untold import with_untold_times
 
 FEWEST_REQUESTS = 5
@@ -50,6 +50,7 @@ def language_model_of(
     # Each request in a step takes a token, so the budget limits the places too.
     places = unfitted.token_budget if places == math.inf else int(places)
     given = Settings(places, unfitted.token_budget, unfitted.memory, unfitted.block)
+    trace = with_replicas_shown(trace, given)
     best, untold = with_untold_times(best_trial(Run.of(trace), given))
     fit = fit_of(best, given, untold, trace)
     step_time, token_time, context_time = best.times.tolist()
@@ -64,7 +65,7 @@ def settings_shown(trace: Logged, assumed: Settings) -> Settings:
     if assumed.memory is not None:
         prompts, outputs = tokens.as_floats()
         require_room(prompts, outputs, assumed.memory, assumed.block)
-    return best_trial(Run.of(trace), assumed).settings
+    return best_trial(Run.of(with_replicas_shown(trace, assumed)), assumed).settings
 
 
 def _tokens_to_fit(trace: Logged) -> Tokens:

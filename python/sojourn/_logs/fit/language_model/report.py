@@ -9,7 +9,7 @@ from ...._types import Floats
 from ...coarse import finer_stamps
 from ...recording import Logged
 from ...stays import batch_size, most_present
-from ...wording import counted, spelt
+from ...wording import counted, quoted, spelt
 from .refining import Trial
 from .run import CONTEXT, STEP, TOKEN, Run, Settings
 from .settings import most_at_once
@@ -69,7 +69,8 @@ def _notes(
 ) -> Iterator[str]:
     requests = counted(len(run.arrivals), "request")
     if trace._replicas and len(trace._replicas.names) > 1:
-        requests += f" on {len(trace._replicas.names):,} replicas"
+        column = quoted(trace._replicas.column)
+        requests += f" on {len(trace._replicas.names):,} replicas, which column {column} names"
     what = "response"
     if "per_token.mean" in logged:
         what = "first token, the time per token and the response"

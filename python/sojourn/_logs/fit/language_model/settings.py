@@ -1,4 +1,4 @@
-"""Whether a log shows other settings than those given, or was cut out of a longer run.
+"""Whether a log shows other settings than those given, has replicas, or was cut from a longer run.
 
 Each suspicion is tested by a fit, and is accepted only if that lies much nearer to the log. The
 times are fitted under what the log shows, so that they do not make up for a wrong setting.
@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...._types import Floats
+from ...recording import NO_REPLICA, Logged
 from ...stays import most_present, sum_of_present
 from .refining import GOOD_MISFIT, Trial, fitted, nearest, refined
 from .regression import KNEES, regress
@@ -16,9 +17,13 @@ from .run import Run, Settings
 
 _MUCH_NEARER = 0.7
 """A suspicion is accepted if it brings the misfit below this share of what it was."""
-_USUAL_BUDGETS = (512, 2048, 8192, 16384)
+_USUAL_BUDGETS = (512, 1024, 2048, 4096, 8192, 16384)
 _WAITED_LONGEST = 0.9
 """Those whose first token lies beyond this quantile probably found the server at its limit."""
+_FULL_AT = (0.5, 0.9, 0.99)
+"""The quantiles of the tokens held as such waits ended, each of which may be the memory."""
+_MEMORY_MOVES = (0.04, 0.02, 0.01, 0.005)
+"""The shares by which a suspected memory is moved up and down, to find the nearest."""
 _SLIGHT_LAG, _PLAIN_LAG = 1.02, 1.1
 """The last requests of a cut log take longer than in a replay, by a factor that is their *lag*.
 A plain lag shows a cut. A slight one does only if the fit is much nearer without those requests."""
@@ -41,6 +46,18 @@ def best_trial(run: Run, given: Settings) -> Trial:
             break
         best = other
     return _with_needless_changes_undone(best, given)
+
+
+def with_replicas_shown(trace: Logged, settings: Settings) -> Logged:
+    """The trace as that of a fleet, if a column may name replicas and that fits much better."""
+    replicas = trace._possible_replicas
+    if replicas is None or not 2 <= len(replicas.names) <= len(trace) / _FEWEST_FOR_A_TEST:
+        return trace
+    fleet = trace._with(_replicas=replicas, _possible_replicas=None)
+    if np.count_nonzero(replicas.codes != NO_REPLICA) < _FEWEST_FOR_A_TEST:
+        return trace
+    apart, together = (best_trial(Run.of(each), settings) for each in (fleet, trace))
+    return fleet if apart.misfit < _MUCH_NEARER * together.misfit else trace
 
 
 def most_at_once(run: Run) -> int:
@@ -68,7 +85,10 @@ def _with_other_setting(best: Trial) -> Trial | None:
         for times in (best.times, regressed[other.token_budget])
         if times is not None
     )
-    other = refined(nearest(trials))
+    other = nearest(trials)
+    if other.settings.memory not in (None, settings.memory):
+        other = _with_nearest_memory(other)
+    other = refined(other)
     if other.misfit > _MUCH_NEARER * best.misfit:
         return None
     return nearest([fitted(run, other.settings), other])
@@ -102,13 +122,28 @@ def _suspects(run: Run, settings: Settings) -> Iterator[Settings]:
     if settings.memory is not None:
         yield settings._replace(memory=None)
     waited = run.first_tokens >= np.quantile(run.first_tokens, _WAITED_LONGEST)
-    held = float(np.median(_held_at_first_tokens(run)[waited]))
-    largest = int((run.prompts + run.outputs).max()) + settings.block
-    in_three_digits = int(float(f"{held:.3g}"))
-    yield settings._replace(memory=max(in_three_digits, largest))
+    for held in np.quantile(_held_at_first_tokens(run)[waited], _FULL_AT):
+        yield _with_memory(run, settings, held)
     for budget in _USUAL_BUDGETS:
         if budget != settings.token_budget:
             yield settings._replace(token_budget=budget)
+
+
+def _with_memory(run: Run, settings: Settings, tokens: float) -> Settings:
+    """The settings with about so much memory, and at least enough for every request."""
+    largest = int((run.prompts + run.outputs).max()) + settings.block
+    in_three_digits = int(float(f"{tokens:.3g}"))
+    return settings._replace(memory=max(in_three_digits, largest))
+
+
+def _with_nearest_memory(best: Trial) -> Trial:
+    """The nearest trial after ever smaller moves of the memory. A few percent change many waits."""
+    for move in _MEMORY_MOVES:
+        assert best.settings.memory is not None
+        sizes = (best.settings.memory * factor for factor in (1 + move, 1 - move))
+        moved = (_with_memory(best.run, best.settings, size) for size in sizes)
+        best = nearest([best, *(Trial(best.run, each, best.times) for each in moved)])
+    return best
 
 
 def _held_at_first_tokens(run: Run) -> Floats:
