@@ -5,6 +5,7 @@ import math
 import pytest
 
 import sojourn as sj
+from sojourn._simulation.adapter import fast_paths
 from support.approx import approx
 
 M, D = (lambda mean: sj.Exponential(mean=mean)), (lambda value: sj.Deterministic(value=value))
@@ -47,6 +48,33 @@ def test_blocking_can_overload_a_line_whose_loads_are_below_one():
 def test_a_station_that_blocks_must_keep_up_with_all_who_are_sent():
     with pytest.raises(sj.UnstableError, match=r"stations\[b\] has load 1.2"):
         sj.solve(line(sj.Station(M(0.1)), blocking(M(2), 9), arrivals=sj.Poisson(rate=0.6)))
+
+
+@pytest.mark.parametrize(
+    ("arrivals", "rooms"),
+    [
+        (sj.Poisson(rate=0.9), [3, 1, 2, 4]),
+        (sj.Poisson(rate=0.5), [None, 2, None, 1]),
+        (sj.Batch(gaps=D(3), size=3), [2, 1, 1, 2]),
+    ],
+)
+def test_the_recursion_for_a_line_gives_what_the_engine_does(arrivals, rooms, monkeypatch):
+    services = {"z": M(0.7), "b": D(1), "y": sj.LogNormal(mean=0.8, scv=2), "a": D(0.5)}
+    stations = {
+        name: blocking(services[name], room) for name, room in zip(services, rooms, strict=True)
+    }
+    model = sj.Network(stations, {"z": {"b": 1}, "b": {"y": 1}, "y": {"a": 1}}, arrivals=arrivals)
+    assert fast_paths.fast_path_for(model._system) is not None
+    by_recursion = simulated(model)
+    monkeypatch.setattr(fast_paths, "fast_path_for", lambda system: None)
+    by_events = simulated(model)
+
+    of_all = ["response.mean", "response.p99", "in_system.mean", "seen_on_arrival.mean"]
+    of_all += ["prob_loss", "throughput"]
+    of_stations = [*of_all, "wait.mean", "held.mean", "in_queue.mean", "utilization", "prob_wait"]
+    names = [*of_all, *(f"stations[{at}].{name}" for at in stations for name in of_stations)]
+    # The two runs have the same customers, but may be cut at different ones.
+    assert [by_recursion[name] for name in names] == approx([by_events[n] for n in names], rel=0.01)
 
 
 def test_the_first_to_be_blocked_is_the_first_to_move():

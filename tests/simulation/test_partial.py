@@ -10,6 +10,7 @@ from sojourn import _core
 P, M = sj.Poisson(rate=1), sj.Exponential(mean=0.8)
 CLASSES = {name: sj.CustomerClass(sj.Poisson(rate=0.4), M) for name in "ab"}
 TIERS = {"web": sj.Station(M), "db": sj.Station(M, servers=2, patience=3)}
+LINE = {name: sj.Station(M, capacity=2, when_full="block") for name in "ab"}
 CASES = [
     (sj.Queue(P, M), "wait.p99"),
     (sj.Queue(sj.Batch(gaps=sj.Deterministic(value=2), size=2), M), "response.mean"),
@@ -18,6 +19,7 @@ CASES = [
     (sj.MultiClass(CLASSES), "classes[b].wait.mean"),
     (sj.Network(TIERS, {"web": {"db": 1}}, classes=CLASSES), "stations[db].classes[a].wait.mean"),
     (sj.Network(TIERS, {"web": {"db": 1}}, users=3), "throughput"),
+    (sj.Network(LINE, {"a": {"b": 1}}, arrivals=P), "stations[a].held.mean"),
     (
         sj.Network(TIERS, {"web": {"db": 1}}, classes=CLASSES, client=sj.Client(timeout=9)),
         "goodput",

@@ -45,6 +45,16 @@ class Routes:
         onward, exits = self.onward * success[:, None], 1 - success * (1 - self.exits)
         return np.asarray(self.entry @ _core.m_matrix_inverse(onward, exits))
 
+    def only_path(self) -> list[int] | None:
+        """The parts in order, if chance plays no part and all of them are passed."""
+        if not np.isin(np.vstack([self.entry, self.onward]), (0, 1)).all():
+            return None
+        order, row = [], self.entry
+        while row.any():
+            order.append(int(row.argmax()))
+            row = self.onward[order[-1]]
+        return order if len(order) == len(self.parts) else None
+
 
 @dataclass(frozen=True)
 class Fork:

@@ -48,10 +48,10 @@ def omission_for(adapter: Adapter, plan: Plan, metrics: Sequence[str]) -> Omissi
     if adapter.system.is_network:
         needed |= {each.place for each in adapter.system.classes}  # The notes rest on them.
     places = tuple(place for place in places_of(adapter.system) if place not in needed)
-    if not places or kind not in ("events", "fork-join"):
+    without = {"events": _events_without, "fork-join": _fork_without, "line": _line_without}
+    if not places or kind not in without:
         return None
-    without = _events_without if kind == "events" else _fork_without
-    return Omission(plan._replace(system=without(plan.system, places)), places=places)
+    return Omission(plan._replace(system=without[kind](plan.system, places)), places=places)
 
 
 def _events_without(system: Fields, places: Sequence[Place]) -> Fields:
@@ -67,6 +67,12 @@ def _events_without(system: Fields, places: Sequence[Place]) -> Fields:
 def _fork_without(system: Fields, places: Sequence[Place]) -> Fields:
     numbers = range(len(system["branches"]))
     return system | {"tallied": [Place("branches", number) not in places for number in numbers]}
+
+
+def _line_without(system: Fields, places: Sequence[Place]) -> Fields:
+    prefixes = {f"{place}." for place in places}
+    machines = [own | {"is_tallied": own["prefix"] not in prefixes} for own in system["machines"]]
+    return system | {"machines": machines}
 
 
 def completed_on_demand(

@@ -2,8 +2,8 @@
 
 use crate::engine::{Balancer, System};
 use crate::random::{Grid, Process, Sampler, Seed, Stream, Variates};
-pub use crate::recursions::{Branch, Recorded};
-use crate::recursions::{FifoFleet, FifoQueue, ForkJoin, OfferedWait, Recursion, Retrials};
+pub use crate::recursions::{Branch, MachineRules, Recorded};
+use crate::recursions::{FifoFleet, FifoQueue, ForkJoin, Line, OfferedWait, Recursion, Retrials};
 use crate::tallies::Bins;
 
 pub struct Model {
@@ -47,6 +47,10 @@ pub enum FastPath {
         servers: usize,
         delay: Sampler,
     },
+    Line {
+        machines: Vec<MachineRules>,
+        machine_bits: u32,
+    },
     ForkJoin {
         branches: Vec<Branch>,
         shared: Option<Sampler>,
@@ -75,6 +79,10 @@ impl FastPath {
             }
             FastPath::Retrial { service, servers, delay } => {
                 Box::new(Retrials::new(services(service), *servers, (delay, other, grid), bins))
+            }
+            FastPath::Line { machines, machine_bits } => {
+                let bins = (bins, Bins { bits: *machine_bits, ..bins });
+                Box::new(Line::new(machines, (seed, grid), bins))
             }
             FastPath::ForkJoin { branches, shared, branch_bits, tallied } => {
                 let bins = (bins, Bins { bits: *branch_bits, ..bins });

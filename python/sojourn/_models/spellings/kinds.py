@@ -59,7 +59,7 @@ def _simplified(flow: Flow, system: System) -> Flow:
         return flow
     parts = [_simplified(part, system) for part in flow.parts]
     if isinstance(flow, Routes):
-        if (order := _only_path(flow)) is None:
+        if (order := flow.only_path()) is None:
             return Routes(tuple(parts), flow.entry, flow.onward, flow.exits)
         parts = [parts[number] for number in order]
     if isinstance(flow, Fork) and (len(parts) > 1 or flow.delays):
@@ -83,18 +83,6 @@ def _flattened(parts: list[Flow], kind: type[InTurn | Fork]) -> list[Flow]:
     for part in parts:
         flat += part.parts if isinstance(part, kind) else [part]
     return flat
-
-
-def _only_path(routes: Routes) -> list[int] | None:
-    """The parts in order, if chance plays no part and all of them are passed."""
-    choices = np.vstack([routes.entry, routes.onward])
-    if not np.isin(choices, (0, 1)).all():
-        return None
-    order, row = [], routes.entry
-    while row.any():
-        order.append(int(row.argmax()))
-        row = routes.onward[order[-1]]
-    return order if len(order) == len(routes.parts) else None
 
 
 def _arguments(system: System, station: int) -> dict[str, Any]:

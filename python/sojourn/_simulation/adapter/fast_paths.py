@@ -42,6 +42,8 @@ def fast_path_for(system: System) -> FastPath | None:
         if facility.is_fleet:
             return _FifoFleet(system) if _is_plain_fleet(facility) else None
         return _FifoQueue(system) if is_fifo_pool(facility) else None
+    if machines := _machines_of_line(system):
+        return _Line(system, machines)
     are_full_joins = all(
         fork.waits_for_all and not (fork.cancel or fork.delays) for fork in system.forks
     )
@@ -54,6 +56,22 @@ def _is_plain_fleet(facility: Facility) -> bool:
     """Whether a fixed number of equal replicas, behind one balancer, serve all in order."""
     plain = Facility(facility.servers, replicas=facility.replicas, balancer=facility.balancer)
     return facility == plain and facility.fixed_replicas is not None and facility.servers < math.inf
+
+
+def _machines_of_line(system: System) -> list[int] | None:
+    """The stations in order, if they are single servers in a row, of which some block.
+
+    Arrivals come from outside, and only the first station may lose them.
+    """
+    flow = system.classes[0].flow
+    if not system.blocked_moves or system.has_classes or system.has_users or system.calls:
+        return None
+    if not isinstance(flow, Routes) or (order := flow.only_path()) is None:
+        return None
+    facilities = [system.stations[station].facility for station in order]
+    are_plain = all(f == Facility(capacity=f.capacity, when_full=f.when_full) for f in facilities)
+    lose_nobody = all(each.blocks or each.capacity is None for each in facilities[1:])
+    return order if are_plain and lose_nobody else None
 
 
 def bits_for(places: int) -> int:
@@ -116,6 +134,40 @@ class _FifoFleet:
 
     def bits_at(self, place: Place) -> int:
         return MOST_BITS
+
+
+class _Line:
+    """Single servers in a row, first come first served, with blocking between them."""
+
+    longest_block = 1024
+
+    def __init__(self, system: System, machines: list[int]) -> None:
+        self._system, self._machines = system, machines
+
+    @property
+    def effort(self) -> float:
+        return 4 * len(self._machines)
+
+    def bits_at(self, place: Place) -> int:
+        return bits_for(len(self._machines))
+
+    def fields(self, unit: Unit, has_tiny_stays: bool) -> Fields:
+        def machine_fields(station: int) -> Fields:
+            node, (stream,) = self._system.stations[station], self._system.streams[station]
+            return {
+                "service": unit.law(stream.service),
+                "stream": station,
+                "capacity": node.facility.capacity,
+                "prefix": f"{node.place}.",
+                "is_tallied": True,
+            }
+
+        return {
+            "kind": "line",
+            "arrivals": unit.arrivals(arrivals_of(self._system)[0]),
+            "machines": list(map(machine_fields, self._machines)),
+            "machine_bits": bits_for(len(self._machines)),
+        }
 
 
 class _FullJoin:

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use pyo3::prelude::*;
 use sojourn_numerics::sampling::{Chain, Choice};
-use sojourn_simulation::model::{Branch, FastPath, Kind, Model, Recorded};
+use sojourn_simulation::model::{Branch, FastPath, Kind, MachineRules, Model, Recorded};
 use sojourn_simulation::random::{Grid, Process, Sampler};
 use sojourn_simulation::tallies::Bins;
 
@@ -55,6 +55,10 @@ impl FromFields for Kind {
                 servers: f.get("servers")?,
                 delay: f.part("delay")?,
             },
+            "line" => FastPath::Line {
+                machines: f.parts("machines")?,
+                machine_bits: f.get("machine_bits")?,
+            },
             "fork-join" => FastPath::ForkJoin {
                 branches: f.parts("branches")?,
                 shared: f.optional("shared")?,
@@ -64,6 +68,18 @@ impl FromFields for Kind {
             other => return Err(unknown("system", other)),
         };
         Ok(Kind::Recursion(f.part("arrivals")?, path))
+    }
+}
+
+impl FromFields for MachineRules {
+    fn from_fields(f: &Fields) -> PyResult<Self> {
+        Ok(MachineRules {
+            service: f.part("service")?,
+            stream: f.get("stream")?,
+            capacity: f.get::<Option<usize>>("capacity")?.unwrap_or(usize::MAX),
+            prefix: f.get("prefix")?,
+            is_tallied: f.get("is_tallied")?,
+        })
     }
 }
 

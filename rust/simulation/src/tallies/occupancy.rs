@@ -71,6 +71,11 @@ impl Occupancy {
         self.level -= 1;
     }
 
+    /// Counts a customer who finds this level and does not stay, apart from a [`Self::sweep`].
+    pub fn look_at(&mut self, level: usize) {
+        cell_at(&mut self.cells, level).seen += 1.0;
+    }
+
     /// Passes on to `time`, and gives the level there. Nothing more is counted until `resume`.
     pub fn pause(&mut self, time: f64) -> usize {
         self.stay_until(time);
