@@ -252,6 +252,13 @@ def test_a_batch_holds_its_server_until_the_last_has_left():
     assert figures == approx((2, 0.5), rel=2e-3)
 
 
+def test_a_batch_goes_on_in_the_order_in_which_it_was_taken():
+    """The first waits 1 for the second. It then gets the only place, and the second is lost."""
+    oven = sj.Station(D(0.25), batching=sj.Batching(2, least=2))
+    result = simulated(line(oven, sj.Station(D(0.5), capacity=1), arrivals=D(1)), 2000)
+    assert (result["response.p0"], result["response.p100"]) == approx((0.25, 1.75), rel=1e-6)
+
+
 @pytest.mark.parametrize("through_time", [False, True])
 def test_the_classes_in_a_batch_share_its_server_equally(through_time):
     classes = {

@@ -140,11 +140,8 @@ def percentile(
     x, firsts = first_beyond(coarse)
     # A second, finer search lies between the last step that is allowed and the first that is not.
     is_inside = (firsts > 0) & (firsts < len(_STEPS) - 1)
-    ends = [
-        row[[n - 1, n]] if ok else (0, 0)
-        for row, n, ok in zip(coarse, firsts, is_inside, strict=True)
-    ]
-    fine_x, fine_firsts = first_beyond(np.array([np.linspace(*each, 17) for each in ends]))
+    inner, outer = (np.where(is_inside, coarse[[0, 1], firsts + n], 0.0) for n in (-1, 0))
+    fine_x, fine_firsts = first_beyond(np.linspace(inner, outer, 17, axis=1))
 
     def edge(side: int) -> tuple[float, float] | None:
         """The last point that is allowed and the first that is not, going outwards."""

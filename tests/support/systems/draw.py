@@ -181,12 +181,11 @@ class Draw:
     def network_of_classes(self, with_calls=0.2):
         """Open and closed classes. Together they bring at most one trip in unit time."""
         if self.chance(with_calls):
-            plain = self.calls()
-            stations, routing, client = plain.stations, {}, plain.client
+            stations, routing = self.stations_with_calls(), {}
         else:
             (routing, visits), orders = self.routes(), (*ORDERS, "priority", "preemptive")
             stations = {name: self.station(count, orders) for name, count in visits.items()}
-            client = self.client().get("client")
+        client = self.client().get("client")
         count = self.choice(2, 1, 2, 3)
         classes = {
             name: self.class_in(stations, routing, 1 / count, has_own_way=name != "x")
@@ -237,14 +236,17 @@ class Draw:
             given = {"servers": 40, "replicas": self.choice(1, 2)}
         return sj.Station(own, calls=calls, **given)
 
-    def calls(self):
+    def stations_with_calls(self):
         """A gateway that calls a service and a database, which that service calls too."""
         api, db = self.call("api"), self.call("db")
-        stations = {
+        return {
             "gateway": self.caller(1, self.choice([api, db], [[api, db]], [api])),
             "api": self.caller(3, [self.choice("db", ["db", "db"])]),
             "db": self.station(10),
         }
+
+    def calls(self):
+        stations = self.stations_with_calls()
         if self.chance(0.3):
             users = self.choice(1, 3, 8)
             return sj.Network(stations, users=users, think=self.time(users))

@@ -1,5 +1,7 @@
 //! The visits that hold one server together, and the share of its time that each has.
 
+use std::collections::VecDeque;
+
 use crate::engine::observer::{Observer, PoolId, Sink};
 use crate::engine::slab::Slot;
 
@@ -11,7 +13,8 @@ pub struct Batch {
     pub work: f64,
     /// The work that it gets done in unit time, by its team's pace and its size.
     pub pace: f64,
-    pub members: Vec<Slot>,
+    /// Its visits, in the order in which they were taken.
+    pub members: VecDeque<Slot>,
     /// The time of the server that a member has had from the start until `since`.
     time_of_each: f64,
     since: f64,
@@ -36,21 +39,21 @@ impl Batch {
         self.shares.push(Share { demand, members: 0, reported: 1.0 });
     }
 
-    /// Adds a visit, at the instant of the start. Gives its position among the members.
-    pub fn add(&mut self, slot: Slot, demand: usize) -> usize {
+    /// Adds a visit, at the instant of the start.
+    pub fn add(&mut self, slot: Slot, demand: usize) {
         match self.shares.iter_mut().find(|share| share.demand == demand) {
             Some(share) => share.members += 1,
             None => self.shares.push(Share { demand, members: 1, reported: 0.0 }),
         }
-        self.members.push(slot);
-        self.members.len() - 1
+        self.members.push_back(slot);
     }
 
-    /// Removes a member, whose position the last one takes. Gives the server's time that it had.
-    pub fn remove(&mut self, position: usize, demand: usize, now: f64) -> f64 {
+    /// Removes a member, and gives the server's time that it had.
+    pub fn remove(&mut self, slot: Slot, demand: usize, now: f64) -> f64 {
         let elapsed = now - std::mem::replace(&mut self.since, now);
         self.time_of_each += elapsed / self.members.len() as f64;
-        self.members.swap_remove(position);
+        let position = self.members.iter().position(|&member| member == slot);
+        self.members.remove(position.expect("the visit is a member"));
         let share = self.shares.iter_mut().find(|share| share.demand == demand);
         share.expect("a member has a share").members -= 1;
         self.time_of_each

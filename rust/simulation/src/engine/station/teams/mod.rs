@@ -13,6 +13,8 @@ mod rules;
 mod seating;
 mod team;
 
+use std::collections::VecDeque;
+
 use sojourn_numerics::vector::smaller;
 
 use crate::engine::observer::{Observer, PoolId, Sink, TeamUse};
@@ -33,8 +35,6 @@ use team::Team;
 #[derive(Clone, Copy, Default)]
 struct Seat {
     batch: Slot,
-    /// Its position among the members.
-    position: usize,
     /// The time of a server that it had used before this batch.
     busy_before: f64,
 }
@@ -52,6 +52,8 @@ pub struct Teams {
     /// By the slot of the visit.
     seats: Vec<Seat>,
     processor: Processor,
+    /// The visits of a batch that is done, which the station has yet to hear of.
+    finished: VecDeque<Slot>,
     has_absences: bool,
     /// The servers of all teams that are on shift, or working past it.
     staffed: usize,
@@ -82,6 +84,7 @@ impl Teams {
             batches: Slab::default(),
             seats: Vec::new(),
             processor: Processor::new(rules, now),
+            finished: VecDeque::new(),
             has_absences: rules.setup.is_some() || rules.vacation.is_some(),
             staffed: 0,
             unprovided: Vec::new(),
@@ -133,6 +136,9 @@ impl Servers for Teams {
 
     fn plan(&mut self, occupants: &Occupants) -> f64 {
         self.processor.plan();
+        if !self.finished.is_empty() {
+            return self.now();
+        }
         let of_teams =
             self.teams.iter().map(|t| smaller(t.shifts.next_change, t.pool.next_return()));
         let delay_end = self.lines.next_delay_end(&occupants.visits);
@@ -193,17 +199,19 @@ impl Servers for Teams {
         occupants: &mut Occupants,
         observer: &mut Observer<impl Sink>,
     ) -> Option<Slot> {
-        let is_due = |time| ties.is_due(time, self.processor.now());
-        if is_due(self.processor.next_end()) {
-            let slot = self.processor.finish(&mut occupants.visits);
-            self.close_batch_of(slot);
+        let now = self.now();
+        let is_due = |time| ties.is_due(time, now);
+        if self.finished.is_empty() && is_due(self.processor.next_end()) {
+            self.finish_batch(&mut occupants.visits);
+        }
+        if let Some(slot) = self.finished.pop_front() {
             return Some(slot);
         }
         let teams = &mut self.teams;
         if teams.iter().any(|team| is_due(team.shifts.next_change)) {
             // All teams change before any takes work, so that none takes it on its way out.
             for team in 0..self.teams.len() {
-                if ties.is_due(self.teams[team].shifts.next_change, self.now()) {
+                if is_due(self.teams[team].shifts.next_change) {
                     self.change_shift(team, occupants, observer);
                 }
             }
@@ -267,7 +275,8 @@ impl Servers for Teams {
             (is_only_delayed || self.lines.has_batch(number, &self.batching))
                 && team.shifts.has_server_beyond(team.taken, now)
         };
-        self.processor.working() == 0 && !self.teams.iter().enumerate().any(may_start)
+        self.processor.working() + self.finished.len() == 0
+            && !self.teams.iter().enumerate().any(may_start)
     }
 
     fn awaits_arrivals(&self, now: f64) -> bool {

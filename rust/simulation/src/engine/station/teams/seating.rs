@@ -51,9 +51,9 @@ impl Teams {
     /// Adds a visit to a batch that starts now, and starts its work.
     pub(super) fn seat(&mut self, slot: Slot, batch: Slot, visits: &mut Visits) {
         let (visit, own) = (&mut visits[slot], &mut self.batches[batch]);
-        let position = own.add(slot, visit.demand as usize);
+        own.add(slot, visit.demand as usize);
         self.seats.resize(self.seats.len().max(slot as usize + 1), Seat::default());
-        self.seats[slot as usize] = Seat { batch, position, busy_before: visit.busy };
+        self.seats[slot as usize] = Seat { batch, busy_before: visit.busy };
         let ticket = visit.set_state(slot, State::Working);
         visit.work = own.work / own.pace;
         self.processor.start(slot, visit);
@@ -95,6 +95,19 @@ impl Teams {
         true
     }
 
+    /// Ends the work of the batch that is due. Its visits are then reported one by one.
+    pub(super) fn finish_batch(&mut self, visits: &mut Visits) {
+        let first_due = self.processor.finish(visits);
+        self.close_batch_of(first_due);
+        for &member in &self.batches[self.seats[first_due as usize].batch].members {
+            if member != first_due {
+                self.processor.stop(&mut visits[member]);
+                visits[member].set_state(member, State::Holding);
+            }
+            self.finished.push_back(member);
+        }
+    }
+
     /// Takes a visit out of service, with the work that it has left.
     pub(super) fn stop_work(&mut self, slot: Slot, visits: &mut Visits) {
         self.processor.stop(&mut visits[slot]);
@@ -108,14 +121,11 @@ impl Teams {
         occupants: &mut Occupants,
         observer: &mut Observer<impl Sink>,
     ) -> Option<usize> {
-        let (now, Seat { batch, position, busy_before }) = (self.now(), self.seats[slot as usize]);
+        let (now, Seat { batch, busy_before }) = (self.now(), self.seats[slot as usize]);
         self.close_batch_of(slot);
         let (visit, own) = (&mut occupants.visits[slot], &mut self.batches[batch]);
-        visit.busy = busy_before + own.remove(position, visit.demand as usize, now);
+        visit.busy = busy_before + own.remove(slot, visit.demand as usize, now);
         observer.sink.note_team(occupants.id, (visit.request, visit.window), own.team);
-        if let Some(&moved) = own.members.get(position) {
-            self.seats[moved as usize].position = position;
-        }
         if !own.members.is_empty() {
             own.report_shares(occupants.id, now, observer);
             return None;
