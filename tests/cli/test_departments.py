@@ -82,6 +82,14 @@ def test_every_command_takes_classes_in_a_network(answer, clinic):
     assert row["metrics"][name] == approx(5, rel=1e-3)
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_start_is_for_a_station_or_for_its_classes(cli, clinic, order):
+    first, second = ["doctor=5", "doctor.classes[urgent]=1"][::order]
+    code, _, error = cli("transient", clinic, "--until", 1, "--start", first, "--start", second)
+    assert code == 2
+    assert "doctor both as a whole and by class" in error
+
+
 def test_the_pools_of_a_log_are_sized_and_swept(answer, tmp_path):
     """Two calls of each kind come together, and none may wait."""
     log = tmp_path / "calls.csv"

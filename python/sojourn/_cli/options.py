@@ -139,11 +139,12 @@ def backlog(texts: list[str]) -> Any:
         raise ModelError(f"--start is {shown(strays[0])}; for classes, write each as NAME=N")
     counts: dict[str, Any] = {}
     for name, _, count in (text.rpartition("=") for text in texts):
-        if found := re.fullmatch(r"(.+)\.classes\[(.+)\]", name):
-            by_class = counts.setdefault(found[1], {})
-            if not isinstance(by_class, dict):
-                raise ModelError(f"--start gives {found[1]} both as a whole and by class; give one")
-            by_class[found[2]] = number_in(count)
+        by_class = re.fullmatch(r"(.+)\.classes\[(.+)\]", name)
+        place = by_class[1] if by_class else name
+        if place in counts and isinstance(counts[place], dict) != bool(by_class):
+            raise ModelError(f"--start gives {place} both as a whole and by class; give one")
+        if by_class:
+            counts.setdefault(place, {})[by_class[2]] = number_in(count)
         else:
             counts[name] = number_in(count)
     return counts
