@@ -166,6 +166,12 @@ def test_a_timeline_says_how_often_it_deadlocked():
     assert line.at(5000)["in_system.mean"] == 4
 
 
+def test_a_timeline_that_saw_too_little_asks_for_more_replications():
+    model = sj.Queue(sj.Poisson(rate=1), D(0.1), capacity=30)
+    with pytest.raises(sj.MethodError, match="Use more replications"):
+        sj.transient(model, until=50, **FEW).between(0, 50).interval("prob_loss")
+
+
 def test_discouraged_arrivals_give_a_poisson_count():
     """One in n + 1 joins, so the number present is Poisson with the offered load as its mean."""
     chances = [n / (n + 1) for n in range(30)]
@@ -274,9 +280,10 @@ def test_the_classes_in_a_batch_share_its_server_equally(through_time):
 
 
 def test_the_last_of_a_window_wait_for_later_arrivals_to_fill_their_batch():
+    """An arrival at t waits for the next one if an even number came before: (1 + exp(−2t)) / 2."""
     model = sj.Queue(sj.Poisson(rate=1), D(1e-3), batching=sj.Batching(2, least=2))
-    window = sj.transient(model, until=1, method="simulation", replications=4000, seed=1)
-    assert 0.5 < window.between(0, 1)["wait.mean"] < 1
+    window = sj.transient(model, until=1, method="simulation", replications=40_000, seed=1)
+    assert_covers(window.between(0, 1), {"wait.mean": (3 - math.exp(-2)) / 4})
 
 
 def test_users_who_all_wait_for_batches_are_a_standstill():

@@ -34,6 +34,8 @@ class NoInterval(Exception):
 class Confidence(Ratios):
     """The intervals of the figures of one place."""
 
+    _way_to_see_more = "Simulate more customers"
+
     @lazy
     def _doubts(self) -> dict[tuple[str, int], str | None]:
         """The answers of `doubt` so far."""
@@ -71,6 +73,7 @@ class Confidence(Ratios):
         return self._doubts[name, order]
 
     def _interval(self, metric: Metric, value: float, level: float) -> tuple[float, float]:
+        """The interval around a figure of this `value`. Raises `NoInterval` if there is none."""
         quantity, figure, groups = metric.quantity, metric.figure, self._groups
         certain = self.adapter.is_certain(quantity)
         if certain and value == 0 and figure not in ("cdf", "pmf"):
@@ -119,7 +122,7 @@ class Confidence(Ratios):
             often = "never seen" if seen == 0 else "seen too seldom"
             raise NoInterval(
                 f"the event that it depends on was {often} in this run, which cannot tell how rare "
-                "it is. Simulate more customers, or use an exact method."
+                f"it is. {self._way_to_see_more}, or use an exact method."
             )
         low, high = (float(end[0]) for end in groups.ratio(sums[:, None], sizes, level))
         if figure == "std":
@@ -164,13 +167,15 @@ class Confidence(Ratios):
         if high is None:
             raise NoInterval(
                 "too few customers were seen beyond it, in too few separate excursions. "
-                "Simulate more, or use an exact method."
+                f"{self._way_to_see_more}, or use an exact method."
             )
         return low, high
 
     def _excursions_beyond(self, law: Any, tail: float) -> float:
-        """The excursions beyond a percentile. They are judged nearer in, since a run that
-        missed the long ones looks regular out there."""
+        """The number of separate excursions beyond a percentile.
+
+        They are judged nearer in, since a run that missed the long ones looks regular out there.
+        """
         rare = min(tail, 1 - tail)
         nearer = min(_NEARER * rare, 0.5)
         above = law._above(np.array([law.isf(nearer if tail < 0.5 else 1 - nearer)]))[:, 0]

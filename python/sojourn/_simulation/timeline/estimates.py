@@ -34,6 +34,8 @@ class _SomeEndless(Blend):
 class WindowEstimates(Estimates):
     """The estimates over a stretch of time. A customer's times count where it arrived."""
 
+    _way_to_see_more = "Use more replications"
+
     def _time(self, name: str) -> Any:
         if name == "abandoned":
             return super()._time(name)
@@ -42,10 +44,10 @@ class WindowEstimates(Estimates):
         )
         endless = self._sums("endless_wait" if name == "first_token" else f"endless_{name}")
         if not (ended._sizes + endless).any():
-            what = "was let in" if self._sums("lost").any() else "arrived"
+            what = "was let in then" if self._sums("lost").any() else "arrived then"
             if name in TIMES_OF_TOKENS:
-                what = "got such a token who arrived"
-            raise MethodError(f"nobody {what} then in any replication, so there is no {name}")
+                what = "who arrived then got that far"
+            raise MethodError(f"nobody {what} in any replication, so there is no {name}")
         return _SomeEndless(ended, endless) if endless.any() else ended
 
     def _admitted(self) -> Floats:
