@@ -62,7 +62,7 @@ impl Choices {
         chance > 0.0 && self.pick_from(&[chance, 1.0 - chance]) == 0
     }
 
-    /// Goes both ways, and each keeps the whole chance.
+    /// Gives true in one run and false in another. Each of the two keeps the whole chance.
     pub fn both_ways(&mut self) -> bool {
         self.pick(2, |_| 1.0) == 0
     }

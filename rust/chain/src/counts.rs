@@ -6,6 +6,9 @@ use crate::figures::add_at;
 use crate::steady::Steady;
 use crate::system::System;
 
+/// Weights below this are dropped, which keeps subnormal numbers out.
+const FAINTEST: f64 = 1e-290;
+
 /// The chance of each number in these roles: of all who are present, or of those who need a server.
 pub fn count(system: &System, steady: &Steady, roles: &[usize], only_in_line: bool) -> Vec<f64> {
     // An anonymous customer counts with some chance. The states are first gathered by how many such
@@ -39,7 +42,7 @@ pub fn count(system: &System, steady: &Steady, roles: &[usize], only_in_line: bo
             unsure.pop();
         }
         let fewer = tables.entry(unsure).or_default();
-        for (n, weight) in table.into_iter().enumerate().filter(|&(_, weight)| weight > 1e-290) {
+        for (n, weight) in table.into_iter().enumerate().filter(|&(_, weight)| weight > FAINTEST) {
             add_at(fewer, n + 1, weight * chances[kind]);
             fewer[n] += weight * (1.0 - chances[kind]);
         }

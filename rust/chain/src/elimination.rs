@@ -91,6 +91,7 @@ fn eliminate(rates: &Sparse, most_work: f64) -> Result<Option<Vec<f64>>> {
         inflows.close(i);
 
         work += (last - first) / 2;
+        // The work must keep pace with the rows, so that a chain which fills in is given up early.
         let share = (0.05 + 3.0 * (count - i) as f64 / count as f64).min(1.0);
         let is_too_much = work as f64 > share * most_work
             || onward.entries.len() + inflows.entries.len() > MOST_ENTRIES;
@@ -101,6 +102,7 @@ fn eliminate(rates: &Sparse, most_work: f64) -> Result<Option<Vec<f64>>> {
     Ok(Some(substitute(&inflows, count)))
 }
 
+/// The stationary vector, from the ratios rᵢₖ / outflowₖ that the elimination has left.
 fn substitute(inflows: &Rows, count: usize) -> Vec<f64> {
     let mut chances = vec![0.0; count];
     chances[0] = 1.0;

@@ -11,9 +11,9 @@ use crate::system::{Order, System};
 /// The figures of the visits in one role, or of the trips of one class.
 #[derive(Clone, Default)]
 pub struct Tally {
-    /// The rate of the arrivals that find each number present.
+    /// The rate of the arrivals that find each number present. All fields up to `gave_up` are rates.
     pub finding: Vec<f64>,
-    /// The same, by the number of their own class. It is wrong if that class can wait anonymously.
+    /// That rate by the number of their own class. It is wrong if that class can wait anonymously.
     pub finding_own: Vec<f64>,
     pub admitted: f64,
     pub delayed: f64,
@@ -21,7 +21,7 @@ pub struct Tally {
     pub completed: f64,
     pub lost: f64,
     pub gave_up: f64,
-    /// The mean number that have not yet started. The fields above are rates, and the rest means.
+    /// The mean number that have not yet started. This field and those after it are means.
     pub waiting: f64,
     pub interrupted: f64,
     pub serving: f64,

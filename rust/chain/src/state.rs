@@ -28,7 +28,7 @@ pub struct Group {
     pub place: u16,
     pub stage: Stage,
     pub role: u16,
-    /// For those who wait without a class, the bits of the alike roles that each may have. Else 0.
+    /// The bits of the alike roles that each may have, if they wait without a class. Otherwise 0.
     pub among: u8,
     /// The pool whose server it holds.
     pub pool: u8,
@@ -115,7 +115,7 @@ impl Group {
     }
 }
 
-/// The customers in these groups that `is_counted` holds of.
+/// The number of customers in those of these groups that are counted.
 pub fn number(groups: &[Group], is_counted: impl Fn(&Group) -> bool) -> usize {
     groups.iter().filter(|group| is_counted(group)).map(Group::count).sum()
 }
@@ -198,7 +198,8 @@ impl State {
                     let line_start = if station.batching.is_some() {
                         sort_batches(groups, system.orders_batches[place])
                     } else {
-                        // The sort is stable, so the line keeps its order.
+                        // All in line have one key, which comes last. The sort is stable, so the
+                        // line keeps its order.
                         groups.sort_by_key(|g| if g.is_in_line(system) { Err(()) } else { Ok(*g) });
                         groups.partition_point(|group| !group.is_in_line(system))
                     };

@@ -47,6 +47,7 @@ pub struct Steady {
 }
 
 impl Steady {
+    /// Builds and solves the chain within one cut.
     fn within(system: &System, cut: Cut, most_states: usize) -> Result<Self> {
         let (mut moves, mut space, mut rates) =
             (Moves::new(system, &cut), Space::new(), Vec::new());
@@ -171,6 +172,7 @@ impl Steady {
     }
 }
 
+/// Solves the chain with ever deeper cuts, until one neglects too little to matter.
 pub fn solve(system: &System, most_states: usize) -> Result<Steady> {
     let mut cut = Cut::first(system);
     loop {

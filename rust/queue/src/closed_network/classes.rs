@@ -136,6 +136,7 @@ impl Mixed {
         (0..self.stations.len()).filter(|&n| !self.stations[n].has_no_line()).collect()
     }
 
+    /// The factor Π t_c^m_c / m_c!, of users who spend these times without waiting.
     fn poisson(&self, times: &[f64]) -> Table {
         self.populations.factor(times, |k| 1.0 / (k + 1) as f64)
     }

@@ -7,7 +7,7 @@ use super::wide::Wide;
 
 pub type Table = Vec<Wide>;
 
-/// The order of the entries. That of m + n is the sum of those of m and of n.
+/// The numbering of the entries. The index of m + n is the sum of the indices of m and of n.
 pub struct Populations {
     users: Vec<usize>,
     /// The distance between two entries that differ by one user of each class.

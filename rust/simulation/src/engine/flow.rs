@@ -73,6 +73,7 @@ pub enum Step {
         retried: usize,
         next: StepId,
     },
+    /// Begins a passage through the places that `Steps::measured` lists at this index.
     Enter {
         measured: usize,
         next: StepId,
@@ -114,7 +115,7 @@ pub struct Steps {
     /// The first step of the calls that each demand makes, if it makes any. All who visit it share
     /// these steps, as callers share a function.
     pub calls: Vec<Option<StepId>>,
-    /// By demand.
+    /// Whether the visits of each demand may be blocked.
     may_be_blocked: Vec<bool>,
     /// Whether the steps that are being added are those of calls, which are never blocked.
     are_calls: bool,

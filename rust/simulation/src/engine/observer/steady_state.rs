@@ -19,9 +19,9 @@ struct Scaled {
 pub struct SteadyState {
     /// The tally of each place.
     tallies: Vec<Tally>,
-    /// By station.
+    /// The servers of each station whose number of replicas changes.
     scaled: Vec<Option<Scaled>>,
-    /// By station.
+    /// The teams of each station.
     teams: Vec<Vec<WatchedTeam>>,
 }
 

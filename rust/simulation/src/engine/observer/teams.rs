@@ -10,7 +10,7 @@ pub struct TeamUse {
     pub staffed: usize,
 }
 
-/// The same numbers, added up over time.
+/// The numbers of a `TeamUse`, added up over time.
 #[derive(Clone, Copy, Default)]
 pub struct TeamTime {
     pub busy: f64,

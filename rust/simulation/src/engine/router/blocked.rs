@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use crate::engine::slab::Slot;
 
 pub struct Blocked {
-    /// By station, in the order in which they were blocked.
+    /// The tasks that wait for each station, in the order in which they were blocked.
     pub lines: Vec<VecDeque<Slot>>,
     /// The stations whose lines are not empty.
     pub stations: Vec<usize>,

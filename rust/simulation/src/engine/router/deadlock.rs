@@ -12,7 +12,7 @@ use crate::engine::slab::Slot;
 use crate::engine::visit::State;
 use crate::engine::workload::Workload;
 
-/// A visit that stays at a station, and cannot leave before all of some others have moved.
+/// A visit that stays at a station, and cannot leave while any station that it waits for is stuck.
 struct Stayer {
     station: usize,
     waits_for: Vec<usize>,
@@ -67,7 +67,8 @@ impl Router<'_> {
     }
 }
 
-/// Strikes out the stuck stations that only wait for a circle, or for a station that has closed.
+/// The stuck stations on circles. Those that merely wait for a circle, or for a station that has
+/// closed, are struck out.
 fn on_circles(stayers: &[Stayer], mut is_stuck: Vec<bool>) -> Vec<usize> {
     let waits = stayers.iter().flat_map(|own| own.waits_for.iter().map(|&to| (own.station, to)));
     let mut waits: Vec<_> = waits.collect();

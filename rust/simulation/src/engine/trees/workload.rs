@@ -14,6 +14,7 @@ pub struct Visitors {
 }
 
 impl Visitors {
+    /// The engine's class for the visits of a class of the log to a service.
     pub fn class_at(self, service: usize, logged_class: u32) -> u32 {
         logged_class * self.services as u32 + service as u32
     }

@@ -12,7 +12,7 @@ use crate::engine::visit::{State, Visit, Visits};
 
 impl Teams {
     /// Hands a newcomer the server of the lowest visit among the teams that can serve it, if that
-    /// one must give way. It is then placed as a newcomer would be.
+    /// one must give way. That one is then placed as a newcomer would be.
     pub(super) fn preempt_for(
         &mut self,
         newcomer: Slot,
@@ -35,6 +35,7 @@ impl Teams {
         // The server goes straight to the newcomer, even if its shift is over.
         self.stop_work(victim, &mut occupants.visits);
         self.unseat(victim, occupants, observer);
+        // For this moment it neither works nor waits. The change voids its ticket.
         occupants.visits[victim].set_state(victim, State::Staying);
         self.start_batch(team, newcomer, occupants, observer);
         if !self.try_start(victim, occupants, observer) {

@@ -1,8 +1,9 @@
 //! Servers that differ, or that take several visits at once.
 //!
-//! A *team* is one of the user's `pools`: servers with the same skills and pace. Each team has a
-//! line of its own, which holds all whom it can serve. So a visit stands in several lines, and its
-//! tickets in the others become void when one team takes it.
+//! A *team* is one of the user's `pools`: servers with the same skills and pace. (The engine's
+//! `Pool` only counts the servers that are ready, and each team has one.) Each team has a line of its
+//! own, which holds all whom it can serve. So a visit stands in several lines, and its tickets in the
+//! others become void when one team takes it.
 //!
 //! A server always takes a *batch*. Without batching, that is a single visit.
 
@@ -49,11 +50,12 @@ pub struct Teams {
     position: Position,
     batching: Batching,
     batches: Slab<Batch>,
-    /// By the slot of the visit.
+    /// The seat of each visit that has a server, by the visit's slot.
     seats: Vec<Seat>,
     processor: Processor,
     /// The visits of a batch that is done, which the station has yet to hear of.
     finished: VecDeque<Slot>,
+    /// Whether idle servers switch off, or go on vacation.
     has_absences: bool,
     /// The servers of all teams that are on shift, or working past it.
     staffed: usize,
@@ -102,9 +104,10 @@ impl Teams {
             self.staffed = self.staffed - old.staffed + new.staffed;
             observer.sink.change_servers(id, self.staffed, now);
         }
-        match self.are_named {
-            true => team.report((id, number), new, now, observer),
-            false => team.reported = new,
+        if self.are_named {
+            team.report((id, number), new, now, observer);
+        } else {
+            team.reported = new;
         }
     }
 
@@ -258,7 +261,7 @@ impl Servers for Teams {
         self.direct_idle_servers();
     }
 
-    /// The lines do this whenever somebody joins them.
+    /// Each line drops its void tickets whenever somebody joins it, so nothing is left to do.
     fn forget_those_gone(&mut self, _: &Occupants) {}
 
     fn on_shift(&self) -> usize {
@@ -297,8 +300,10 @@ impl Servers for Teams {
 
     fn retire(&mut self, occupants: &Occupants, now: f64, observer: &mut Observer<impl Sink>) {
         observer.sink.change_servers(occupants.id, 0, now);
-        for (number, team) in self.teams.iter_mut().enumerate().filter(|_| self.are_named) {
-            team.report((occupants.id, number), TeamUse::default(), now, observer);
+        if self.are_named {
+            for (number, team) in self.teams.iter_mut().enumerate() {
+                team.report((occupants.id, number), TeamUse::default(), now, observer);
+            }
         }
     }
 
