@@ -219,14 +219,14 @@ def in_batches_of_one(facility):
     return {} if is_ruled_out else {"batching": sj.Batching(1, delay=1)}
 
 
-def blocking_with_ample_room(facility):
+def blocking_with_unlimited_room(facility):
     return {} if facility.capacity or facility.is_fleet else {"when_full": "block"}
 
 
 @settings(many, max_examples=30)
 @given(
     systems(kinds=["classes", "open network", "calls", "network of classes"], schedules=False),
-    st.sampled_from([as_one_pool, in_batches_of_one, blocking_with_ample_room]),
+    st.sampled_from([as_one_pool, in_batches_of_one, blocking_with_unlimited_room]),
 )
 def test_a_rule_that_cannot_act_changes_nothing(model, changes):
     plain, same = simulated(model), simulated(with_stations(model, changes))

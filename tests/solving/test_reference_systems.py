@@ -1,4 +1,4 @@
-"""Fleets, calls, clients and language models, against chains, simulators and a published table."""
+"""Whole systems, against separate chains and simulators, and a published table."""
 
 import json
 from pathlib import Path

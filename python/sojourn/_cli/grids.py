@@ -22,6 +22,7 @@ _OPTIONAL = (
     "client.timeout",
     "client.budget",
 )
+_OF_A_STATION = (*ARGUMENTS, *PARTS, *PART_ARGUMENTS, "pools.servers", "pools.skills")
 _NUMBERS = re.compile(r"[-+\d\s._:eE]*")
 
 
@@ -72,13 +73,7 @@ def _cells(name: str, item: str) -> list[Cell]:
     is_optional = quantity in ARGUMENTS and ARGUMENTS[quantity].default is None
     if item.lower() == "none" and (is_optional or quantity in _OPTIONAL):
         return [Cell(None, item)]
-    is_of_a_station = quantity in (
-        *ARGUMENTS,
-        *PARTS,
-        *PART_ARGUMENTS,
-        "pools.servers",
-        "pools.skills",
-    )
+    is_of_a_station = quantity in _OF_A_STATION
     if is_of_a_station and not _NUMBERS.fullmatch(item) and ("(" in item or not is_whole(name)):
         return [Cell(station_value(quantity, item), item)]
     numbers = [int(n) if is_whole(name) and n.is_integer() else n for n in _range(item)]

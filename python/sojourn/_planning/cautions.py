@@ -12,7 +12,7 @@ from .._simulation.run import WARNS_OF_CAUTIONS
 
 @contextmanager
 def only_in_notes(is_wanted: bool = True) -> Iterator[None]:
-    """Within this, cautions stand in the notes of results, and are not warned of as well."""
+    """A context in which cautions stand in the notes of results, and raise no warning."""
     token = WARNS_OF_CAUTIONS.set(WARNS_OF_CAUTIONS.get() and not is_wanted)
     try:
         yield
@@ -28,5 +28,7 @@ def cautions_of(result: Result) -> tuple[str, ...]:
 
 
 def warn_of(cautions: Iterable[str], stacklevel: int) -> None:
-    for text in cautions if WARNS_OF_CAUTIONS.get() else ():
+    if not WARNS_OF_CAUTIONS.get():
+        return
+    for text in cautions:
         warnings.warn(text, AccuracyWarning, stacklevel=stacklevel + 1)

@@ -183,12 +183,12 @@ def _doubts(job: Job, points: list[Point], by_point: list[tuple[str, ...]]) -> I
             alike.setdefault(re.sub(r"\d[\d.,e+-]*", "", text), []).append((point, text))
     for found in alike.values():
         point, text = found[0]
+        # A warning names its row, unless it holds for all rows in the same words.
         if len(found) < len(points) or text != found[-1][1]:
             values = ", ".join(f"{n} = {v}" for n, v in zip(job.names, point, strict=True))
-            others = (
-                f", and likewise in {counted(len(found) - 1, 'other row')}" if found[1:] else ""
-            )
-            text = f"With {values}{others}: {text}"
+            if len(found) > 1:
+                values += f", and likewise in {counted(len(found) - 1, 'other row')}"
+            text = f"With {values}: {text}"
         yield text
 
 

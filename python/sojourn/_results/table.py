@@ -12,7 +12,7 @@ from .metrics import LAWS, SCALARS, TIMES_OF_TOKENS, metric_list
 
 COLUMNS = ("mean", "std", "p50", "p90", "p99", "p99.9")
 STATION_COLUMNS = ("utilization", "throughput", "wait.mean", "response.mean", "in_system.mean")
-_COLUMNS_WITH_CALLS = ("utilization", "throughput", "wait.mean", "held.mean", "response.mean")
+_COLUMNS_WITH_HELD = ("utilization", "throughput", "wait.mean", "held.mean", "response.mean")
 _OWN_WORK = "own work"
 WIDTH = 96
 _MOST_NAMED = 30
@@ -133,8 +133,8 @@ def _tables(result: Any, found: dict[str, float]) -> list[Rows]:
 
 
 def _station_columns(result: Any) -> Sequence[str]:
-    has_calls = any("held" in station._figures for station in result.stations.values())
-    columns = _COLUMNS_WITH_CALLS if has_calls else STATION_COLUMNS
+    has_held = any("held" in station._figures for station in result.stations.values())
+    columns = _COLUMNS_WITH_HELD if has_held else STATION_COLUMNS
     return (*columns, "mean_tries") if result._shows_clients else columns
 
 

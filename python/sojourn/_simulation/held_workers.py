@@ -151,9 +151,8 @@ def _run(model: Model, flooded: int | None, requests: float, seed: int) -> _Tria
     start = []
     if flooded is not None:
         node = system.stations[flooded]
-        count = round(
-            _FLOOD * end * _open_rate(system.streams[flooded]) + node.facility.most_servers
-        )
+        arrivals = end * _open_rate(system.streams[flooded])
+        count = round(_FLOOD * arrivals + node.facility.most_servers)
         start = open_backlogs(system, flooded, count)
     study = {
         "edges": [(end - length) / plan.unit, end / plan.unit],

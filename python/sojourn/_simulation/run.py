@@ -127,8 +127,7 @@ def simulate(
     result = _run(model, customers, findings, renovation, options)
     if warning := deadlock.possible(model._system):
         result._add_notes_in_front([warning])
-        if WARNS_OF_CAUTIONS.get():
-            warnings.warn(warning, AccuracyWarning, stacklevel=_level_of_user())
+        _warn(warning)
     if model._system.calls:
         fewer, of_short_run = short_run_for(result.details["customers"]), options | {"rtol": None}
 
@@ -138,12 +137,12 @@ def simulate(
             return _run(other, fewer, Findings(0.0, collapse, keeps_up=True), None, of_short_run)
 
         name_bottleneck(result, asked, short_run)
-    if findings.collapse and findings.collapse.healthy and WARNS_OF_CAUTIONS.get():
-        warnings.warn(result.notes[0], AccuracyWarning, stacklevel=_level_of_user())
+    if findings.collapse and findings.collapse.healthy:
+        _warn(result.notes[0])
     result._warnings = tuple(doubts_of_fits(model._system, result))
     result._add_notes_in_front(result._warnings)
-    for doubt in result._warnings if WARNS_OF_CAUTIONS.get() else ():
-        warnings.warn(doubt, AccuracyWarning, stacklevel=_level_of_user())
+    for doubt in result._warnings:
+        _warn(doubt)
     return result
 
 
@@ -188,6 +187,11 @@ def _run(
     elif model._system.clients and is_collapsed(model._system, result):
         result._add_notes_in_front([MOSTLY_DOWN])
     return result
+
+
+def _warn(caution: str) -> None:
+    if WARNS_OF_CAUTIONS.get():
+        warnings.warn(caution, AccuracyWarning, stacklevel=_level_of_user())
 
 
 def _level_of_user() -> int:

@@ -136,8 +136,8 @@ def _groups_within(
     def is_solved(inner: Place) -> bool:
         if not spelling.has(inner):
             return False
-        there = spelling.place_of(inner)
-        return there is None or there.group in twin._part(there.within)._figures
+        in_twin = spelling.place_of(inner)
+        return in_twin is None or in_twin.group in twin._part(in_twin.within)._figures
 
     def parts(places: list[Place]) -> Any:
         return as_group({inner: _part_at(inner, twin, spelling, model) for inner in places})

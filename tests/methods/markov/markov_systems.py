@@ -75,7 +75,7 @@ class _Draw:
         elif is_plain and "pools" not in rules and self.has("rests", 0.15):
             rules[rng.choice(["setup", "vacation"])] = sj.Exponential(mean=self.number(0.2, 1))
         if not self.has("unlimited", 0.3):
-            rules["capacity"] = servers + rng.randint("batching" in rules, 2)
+            rules["capacity"] = servers + rng.randint(1 if "batching" in rules else 0, 2)
         elif "servers" in rules and "vacation" not in rules and rng.random() < 0.15:
             rules["servers"] = math.inf
         if "capacity" in rules and self.has("blocking", 0.6):
@@ -149,7 +149,9 @@ def random_system(seed, features=FEATURES):
         try:
             if draw.rng.random() < 0.5:
                 return draw.network(classes)
-            return draw.queue(classes + ["c"] * bool(classes and draw.rng.random() < 0.3))
+            if classes and draw.rng.random() < 0.3:
+                classes = [*classes, "c"]
+            return draw.queue(classes)
         except sj.ModelError:
             continue
 

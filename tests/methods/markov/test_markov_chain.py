@@ -167,11 +167,8 @@ def test_it_agrees_with_the_specialised_methods(method, model):
     else:
         expected = sj.solve(model, method)
     result, compared = chain(model), 0
-    for name in (
-        f"{place}{figure}"
-        for place in ("", *(f"{p}." for p in model._places))
-        for figure in FIGURES
-    ):
+    prefixes = ["", *(f"{place}." for place in model._places)]
+    for name in (prefix + figure for prefix in prefixes for figure in FIGURES):
         try:
             value = expected[name]
         except sj.MethodError:

@@ -27,10 +27,10 @@ class PoolUse(NamedTuple):
     def of(
         cls, facility: Facility, class_names: Sequence[str], found: Mapping[str, Any]
     ) -> "PoolUse | None":
-        """`found` has the core's records of the station."""
+        """The use in the records that the core has `found`, or None if there are no pools."""
         if (pools := facility.pools) is None:
             return None
-        in_order = {name: pools[name] for name in pools.in_order_of_choice(class_names or [None])}
+        in_order = pools.in_order_of_choice(class_names or [None])
         busy, staffed = np.transpose(found["teams"])
         return cls(in_order, busy, staffed, found["served_by"])
 
@@ -47,9 +47,12 @@ class PoolUse(NamedTuple):
     def utilizations(self, of_station: float) -> dict[str, float]:
         """The utilization of each pool, over the same period as that of the whole station."""
         staffed = self.staffed.sum()
-        # The core's clock may run on after the last departure, to an arrival that balks, say.
+        # The core's clock may run on after the last departure, to an arrival that balks, say. This
+        # factor makes the pools add up to the station, whose period ends with that departure.
         to_period = of_station * staffed / self.busy.sum() if self.busy.any() else 0.0
-        shares = np.divide(self.busy, self.staffed, out=0 * self.busy, where=self.staffed > 0)
+        shares = np.divide(
+            self.busy, self.staffed, out=np.zeros_like(self.busy), where=self.staffed > 0
+        )
         return dict(zip(self.pools, np.minimum(shares * to_period, 1).tolist(), strict=True))
 
 

@@ -69,7 +69,7 @@ class Records:
     """The requests whose tries these are, if there is a client."""
     tokens: Generated | None = None
     pools: PoolUse | None = None
-    standstills: int = 0
+    short_starts: int = 0
     """How often batches were started short, since nobody was left to complete them."""
 
     @property

@@ -59,9 +59,9 @@ def _require_skills(facility: Facility, trace: Trace, visitors: Ints | None) -> 
         )
     names = trace._classes.texts
     for name, skills in skilled.items():
-        for skill in sorted(set(skills).difference(names)):
+        if strangers := set(skills).difference(names):
             known = names if len(names) <= _MOST_NAMED else [*names[:_MOST_NAMED], "…"]
-            raise ModelError(unknown(f"class in pools[{name}].skills", skill, known))
+            raise ModelError(unknown(f"class in pools[{name}].skills", min(strangers), known))
     for code in np.unique(trace._classes.codes if visitors is None else visitors):
         if not any(pool._serves(names[code]) for pool in pools.values()):
             raise ModelError(

@@ -78,8 +78,9 @@ def on_clock(
 
     schedules = moved(station._asdict())
     if station.pools is not None:
-        pools = station.pools.items()
-        schedules["pools"] = Pools({name: p._replace(**moved(p._parameters)) for name, p in pools})
+        schedules["pools"] = Pools(
+            {name: pool._replace(**moved(pool._parameters)) for name, pool in station.pools.items()}
+        )
     servers = rows if station.servers == math.inf else station.servers
     return station._replace(servers=servers, **schedules)
 
@@ -227,7 +228,7 @@ class Scenario:
             replicas=None if served.replicas is None else served.replicas[order],
             running=running,
             pools=served.pools and served.pools._replace(served_by=served.pools.served_by[order]),
-            standstills=served.standstills,
+            short_starts=served.short_starts,
         )
         if tokens is not None:
             assert served.replies is not None

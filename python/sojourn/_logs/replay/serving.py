@@ -73,7 +73,7 @@ class Served(NamedTuple):
     tries: Tries | None = None
     replies: Replies | None = None
     pools: PoolUse | None = None
-    standstills: int = 0
+    short_starts: int = 0
     """How often batches were started short, since nobody was left to complete them."""
 
 
@@ -92,7 +92,7 @@ class Options(NamedTuple):
     client: Client | None = None
     """The sender of the requests, with its times in seconds."""
     seed: int = 0
-    """For the draws of patience, setups, vacations, balking, balancers and a random order."""
+    """It seeds the draws of patience, setups, vacations, balking, balancers and a random order."""
     unit: float = 1.0
     """The length of time that is 1 in the arrivals and the durations."""
     first_time: float = 0.0
@@ -111,7 +111,7 @@ def serve(
         facility: the station. Its schedules count from the first arrival, in the unit of `times`.
         times: the arrivals in order. In a closed loop, these are the pauses.
         durations: the service times.
-        options: all else.
+        options: the other columns of the log, the client, the seed and the unit of time.
     """
     has_fixed_arrivals = options.users is None and options.client is None
     plain = Facility(facility.servers, capacity=facility.capacity, shift_end=facility.shift_end)

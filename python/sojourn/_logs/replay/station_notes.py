@@ -19,6 +19,7 @@ def skill_notes(facility: Facility, trace: Trace, durations: Floats) -> Iterator
     if facility.pools is None or trace._classes is None or not span:
         return
     works = np.bincount(trace._classes.codes[:-1], durations[:-1]) / span
+    # Only the work of each class matters, so it stands as the rate of services that take 1.
     unit = Deterministic(value=1)
     streams = [Stream(trace._classes.texts[n], unit, works[n], unit) for n in np.flatnonzero(works)]
     if (worst := tightest(facility, streams)) and worst.load > 1:
@@ -29,15 +30,15 @@ def skill_notes(facility: Facility, trace: Trace, durations: Floats) -> Iterator
         )
 
 
-def batch_notes(standstills: int, *, is_closed: bool) -> Iterator[str]:
+def batch_notes(short_starts: int, *, is_closed: bool) -> Iterator[str]:
     """A sentence if batches were started with fewer than their `least`."""
-    if standstills and is_closed:
+    if short_starts and is_closed:
         yield (
             "Whenever all users were waiting or done, a batch was started with fewer than least: "
-            f"{counted(standstills, 'time')} in all. A real system would stand still there, unless "
-            "its batching has a delay."
+            f"{counted(short_starts, 'time')} in all. A real system would stand still there, "
+            "unless its batching has a delay."
         )
-    elif standstills:
+    elif short_starts:
         yield (
             "The log ends before its last batch is complete. That batch starts once nothing else "
             "is left to happen, so its customers may wait less than they would have."

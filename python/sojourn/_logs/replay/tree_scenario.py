@@ -117,11 +117,10 @@ class TreeScenario:
         _require_digits(found["end"], steps)
         first = float(self.times[0])
         records = records_of(found, steps, roots, self.rows, self.facilities, first, client_codes)
-        records.standstills = found["standstills"]
-        for (name, facility), service in zip(
-            self.facilities.items(), found["services"], strict=True
-        ):
-            records.services[name].pools = PoolUse.of(facility, self.class_names, service)
+        records.short_starts = found["standstills"]
+        for name, service in zip(self.facilities, found["services"], strict=True):
+            pools = PoolUse.of(self.facilities[name], self.class_names, service)
+            records.services[name].pools = pools
         return records
 
     def _senders(self, steps: Steps) -> tuple[list[Client], Ints | None]:
@@ -235,10 +234,9 @@ def _works_first(facility: Facility) -> bool:
     can_interrupt = facility.roster is not None and facility.shift_end == "interrupt"
     is_slowed = facility.discipline in _INTERRUPTING or facility.speed is not None
     # A batch has one time for all its members, and only a pool knows its pace.
-    is_retimed = facility.batching is not None or (
-        facility.pools and {*facility.pools.paces} != {1}
-    )
-    return can_interrupt or is_slowed or bool(is_retimed) or not facility.holds
+    has_paces = any(pool.pace != 1 for pool in (facility.pools or {}).values())
+    is_retimed = facility.batching is not None or has_paces
+    return can_interrupt or is_slowed or is_retimed or not facility.holds
 
 
 def _with_work_first(steps: Steps, is_moved: Bools) -> Steps:

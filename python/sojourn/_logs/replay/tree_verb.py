@@ -74,7 +74,7 @@ def replay_trees(
             f"The trace holds {100 * share:.3g}% of all requests, so its arrivals are pressed "
             f"{1 / share:.3g} times closer together, to stand for the whole load."
         )
-    notes += batch_notes(result._records.standstills, is_closed=bool(loop))
+    notes += batch_notes(result._records.short_starts, is_closed=bool(loop))
     notes += blocking_notes(list(facilities.values()))
     if loop:
         notes += closed_loop_notes(trace)
@@ -88,12 +88,12 @@ def replay_trees(
 def _require_replayable_at(name: str, facility: Facility, trace: Trace, code: int) -> None:
     assert trace._trees is not None
     if facility.pools is None or trace._classes is None:
-        return require_replayable(facility, trace)
+        require_replayable(facility, trace)
+        return
     visits = trace._trees.visits
+    classes_of_visits = trace._classes.codes[visits.request[visits.service == code]]
     try:
-        require_replayable(
-            facility, trace, trace._classes.codes[visits.request[visits.service == code]]
-        )
+        require_replayable(facility, trace, classes_of_visits)
     except ModelError as error:
         raise ModelError(f"At {name}: {error}") from None
 

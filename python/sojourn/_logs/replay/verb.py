@@ -72,8 +72,8 @@ def replay(
             is on the clock of `trace.times`. With classes, `discipline` may also be "priority" or
             "preemptive": the classes go in the sorted order of their names, or in that of their
             categories. The `skills` of `pools` name those classes too. A batch takes the duration
-            of its first. A `patience`, `setup` or `vacation` that is not fixed makes the result
-            simulated, and so does a chance of `balking`.
+            of its first customer. A `patience`, `setup` or `vacation` that is not fixed makes the
+            result simulated, and so does a chance of `balking`.
             A trace with replicas keeps its logged `replicas`, `servers` and
             `discipline` by default, and is balanced afresh. With trees of calls, each of these
             and `service` is one value for all services, or a mapping such as `servers={"db": 3}`.
@@ -200,12 +200,12 @@ def replay_as_told(
         fields |= _closed_loop(trace)
         notes += closed_loop_notes(trace)
     elif client is None or not client._cancels:
-        overloads = overload_notes(facility, _work_of(trace.times, durations))
-        notes += overloads or (
-            () if _is_limited(facility) else skill_notes(facility, trace, durations)
-        )
+        if overloads := overload_notes(facility, _work_of(trace.times, durations)):
+            notes += overloads
+        elif not _is_limited(facility):
+            notes += skill_notes(facility, trace, durations)
     result = reopen(**fields)
-    notes += batch_notes(result._records.standstills, is_closed=bool(closed))
+    notes += batch_notes(result._records.short_starts, is_closed=bool(closed))
     notes += blocking_notes([facility])
     ending = ending_notes(result._records)
     doubts = [] if language is None else doubts_of_fit(language, result._records)

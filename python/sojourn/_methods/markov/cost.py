@@ -9,7 +9,7 @@ from ... import _core
 from ..._errors import ConvergenceError, MethodError
 from ..._models.model import Model
 from ..method import MAX_BYTES, Cost, Seconds
-from .description import Description
+from .description import STAGES, Description
 
 Question: TypeAlias = tuple[Literal["wait", "held", "visit", "trip"], int]
 """A time, and the role that it is asked of. For a trip it is the class."""
@@ -19,6 +19,7 @@ MOST_STATES = int(MAX_BYTES / BYTES_PER_STATE)
 MOST_TAIL_SECONDS = 20.0
 """A time whose distribution would take longer than this is given by its mean alone."""
 _TRIAL_STATES = 4000
+"""The most states of the trial, a shallow chain that is solved to foresee the whole one."""
 _USUAL_MOVES, _USUAL_WORK, _USUAL_STEPS = 6.0, 15.0, 1500.0
 """The moves and the work of a state, and the steps of a tail, if the chain was too large to try."""
 _UNSEEN_DEPTH = 4
@@ -29,11 +30,11 @@ _TAIL_LENGTH = 25
 
 class _Seconds(Seconds):
     work = 2e-7
-    """For each unit of the work of finding a chain's moves, as the core counts it."""
+    """The time for one unit of the work of finding a chain's moves, as the core counts it."""
     solved = 2.5e-6
-    """For each move of the steady chain, with the shallower cuts before it."""
+    """The time to solve the steady chain and the shallower ones before it, for each move."""
     step = 1.5e-9
-    """For each move of a chain that follows a customer, in each step of a tail."""
+    """The time for one step of a tail, for each move of the chain that follows a customer."""
 
 
 class _Hopeless(Cost):
@@ -83,16 +84,19 @@ class Plan(NamedTuple):
         return seconds
 
     def _steps(self, questions: Iterable[Question]) -> dict[Question, float]:
+        """The steps of uniformization that each tail takes. Its mean comes from Little's law."""
         if self.trial is None:
             return dict.fromkeys(questions, _USUAL_STEPS)
         visits, trips, steps = self.trial.visits(), self.trial.trips(), {}
-        for time, of in questions:
-            roles = enumerate(self.description.roles)
-            own = [n for n, role in roles if role.of_class == of] if time == "trip" else [of]
-            stages = ("waiting", "interrupted", "serving", "held")
-            present = sum(visits[role][stage] for role in own for stage in stages)
-            admitted = (trips if time == "trip" else visits)[of]["admitted"]
-            steps[time, of] = _TAIL_LENGTH * self.trial.fastest * present / (admitted or 1.0)
+        for time, number in questions:
+            if time == "trip":
+                all_roles = enumerate(self.description.roles)
+                roles = [n for n, role in all_roles if role.of_class == number]
+                admitted = trips[number]["admitted"]
+            else:
+                roles, admitted = [number], visits[number]["admitted"]
+            present = sum(visits[role][stage] for role in roles for stage in STAGES)
+            steps[time, number] = _TAIL_LENGTH * self.trial.fastest * present / (admitted or 1.0)
         return steps
 
 

@@ -22,6 +22,9 @@ Route: TypeAlias = list[tuple[int | None, float]]
 Phases: TypeAlias = tuple[list[float], list[list[tuple[int, float]]], list[float]]
 """A phase-type time: its start, the moves out of each phase, and its exits."""
 
+STAGES = ("waiting", "interrupted", "serving", "held")
+"""The stages of a visit. The solved chain gives the mean number of each role in each."""
+
 _END: Route = [(None, 1.0)]
 
 
@@ -34,14 +37,18 @@ class Site(NamedTuple):
 
 
 class Station(NamedTuple):
+    """One replica of a site."""
+
     site: int
     pools: list[tuple[Any, float]]
+    """The servers and the pace of each pool. None stands for unlimited servers."""
     discipline: str
     capacity: int | None
     blocks: bool
     balking: tuple[float, ...]
     speed: tuple[float, ...]
     batching: tuple[int, int] | None
+    """The least and the most customers of a batch."""
     holds: bool
     setup_rate: float | None
     vacation_rate: float | None
@@ -70,6 +77,8 @@ class Role(NamedTuple):
 
 
 class Description:
+    """The lists that `_core.SystemChain` reads. Their items refer to each other by index."""
+
     def __init__(self, system: System) -> None:
         self.system = system
         self.sites: list[Site] = []
@@ -109,8 +118,9 @@ class Description:
 
         for n, onward in after.items():
             onward += route(flow.onward[n], flow.exits[n])
-        skipping = 1 - flow.entry.sum()
-        return route(flow.entry, skipping if caller is not None else 0.0)
+        # A call that is made by chance can be skipped. A trip always has a first visit.
+        skipping = 0.0 if caller is None else 1 - flow.entry.sum()
+        return route(flow.entry, skipping)
 
     def _add_visit(self, site: int, then: Route, of_class: int, caller: int | None) -> int:
         """Adds a role at each replica of a station, and gives the first."""
@@ -145,10 +155,8 @@ class Description:
 
     def _is_bounded(self, site: int, of_class: int, caller: int | None) -> bool:
         """Whether the system itself limits the number of such visits at one time."""
-        if (
-            min(self.system.stations[site].facility.room, self.system.classes[of_class].population)
-            < math.inf
-        ):
+        room = self.system.stations[site].facility.room
+        if room < math.inf or self.system.classes[of_class].population < math.inf:
             return True
         if caller is None:
             return False
@@ -156,6 +164,7 @@ class Description:
         return calling.room is None or self.system.stations[calling.site].is_held_pool
 
     def _room(self, site: int, station: int, level: int) -> int:
+        """The number of the room of one priority at one replica. It is added if it is new."""
         if (station, level) not in self._room_numbers:
             self._room_numbers[station, level] = len(self.rooms)
             self.rooms.append(guessed_room(self.system, site, level))
@@ -166,8 +175,7 @@ def pools_at(system: System, site: int) -> dict[str, Pool]:
     """The pools of a station in the order in which the chain numbers them: that of choice."""
     if (pools := system.stations[site].facility.pools) is None:
         return {}
-    in_order = pools.in_order_of_choice([requests.name for requests in system.classes])
-    return {name: pools[name] for name in in_order}
+    return pools.in_order_of_choice([requests.name for requests in system.classes])
 
 
 def _station(system: System, site: int, pace: float) -> Station:

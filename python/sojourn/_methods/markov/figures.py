@@ -18,14 +18,12 @@ from ..._results.deferred import DeferredCount, MeanOnly
 from ..._results.result import Result
 from ..._types import Floats
 from .cost import Plan
-from .description import pools_at
+from .description import STAGES, pools_at
 from .times import Times
 
 Figures: TypeAlias = dict[str, Any]
 Tally: TypeAlias = dict[str, Any]
 """The rates and means of one role, or of the trips of one class: `Tally` in `figures.rs`."""
-
-_STAGES = ("waiting", "interrupted", "serving", "held")
 
 
 class Reading:
@@ -90,13 +88,10 @@ class Reading:
 
     def _pools(self, site: int, roles: list[int]) -> dict[str, Result]:
         facility = self._system.stations[site].facility
-        busy = dict(
-            zip(pools_at(self._system, site), _total(self._visits, roles, "busy"), strict=True)
-        )
+        names, replicas = pools_at(self._system, site), len(facility.paces)
+        busy = dict(zip(names, _total(self._visits, roles, "busy"), strict=True))
         return {
-            name: self._part(
-                {"utilization": float(busy[name] / pool.servers) / len(facility.paces)}
-            )
+            name: self._part({"utilization": float(busy[name] / pool.servers) / replicas})
             for name, pool in (facility.pools or {}).items()
         }
 
@@ -107,20 +102,21 @@ class Reading:
             return {"utilization": 0.0, "throughput": 0.0}
 
         def time(name: Any, beginning: str, *stages: str) -> Time:
+            """A time that starts with the event `beginning`, and lasts through these stages."""
             rates = [self._visits[role][beginning] for role in roles]
             return self._times.over([(name, role) for role in roles], rates, total(*stages))
 
         wait = time("wait", "admitted", "waiting")
+        servers = self._system.stations[site].facility.most_servers
         shares = {
             role: self._visits[role]["admitted"] / total("admitted", "lost") for role in roles
         }
         figures = _outcomes(self._visits, roles) | {
             "wait": wait,
-            "response": partial(time, "visit", "admitted", *_STAGES),
-            "in_system": self._count(roles, total(*_STAGES)),
+            "response": partial(time, "visit", "admitted", *STAGES),
+            "in_system": self._count(roles, total(*STAGES)),
             "in_queue": self._count(roles, total("waiting", "interrupted"), only_in_line=True),
-            "utilization": float(total("busy").sum())
-            / self._system.stations[site].facility.most_servers,
+            "utilization": float(total("busy").sum()) / servers,
             "prob_wait": total("delayed") / admitted,
             "service_level": _ServiceLevel(wait, self._times, shares),
         }
@@ -130,10 +126,8 @@ class Reading:
 
     def _is_never_held(self, site: int) -> bool:
         """Whether the model itself says that nobody is held at a station."""
-        return (
-            self._system.is_one_queue
-            or self._system.stations[site].place in self._system.never_held
-        )
+        system = self._system
+        return system.is_one_queue or system.stations[site].place in system.never_held
 
     def _of_trips(self, classes: Sequence[int]) -> Figures:
         roles = [
@@ -141,7 +135,7 @@ class Reading:
             for number, role in enumerate(self._roles)
             if role.of_class in classes and role.caller is None
         ]
-        present = _total(self._visits, roles, *_STAGES)
+        present = _total(self._visits, roles, *STAGES)
         rates = [self._trips[number]["admitted"] for number in classes]
         return _outcomes(self._trips, classes) | {
             "response": partial(self._times.over, [("trip", n) for n in classes], rates, present),
@@ -156,7 +150,7 @@ class _ServiceLevel(NamedTuple):
     wait: Time
     times: Times
     admitted: dict[int, float]
-    """For each role, those who are admitted in it as a share of all arrivals."""
+    """The share of all arrivals that is admitted in each role."""
 
     def __call__(self, time: float) -> float:
         if isinstance(self.wait, MeanOnly) or self.wait.mean() == 0:

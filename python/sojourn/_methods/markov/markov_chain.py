@@ -47,9 +47,8 @@ _ERROR_PER_NEGLECTED = 1000
 _MOST_PHASES = 100
 _MOST_ROLES = 200
 _MOST_POOLS = 100
-_MOST_TOGETHER = 200
-_MOST_AT_ONCE = 10_000
-"""The most users, and the most servers of one station."""
+_LARGEST_ARRIVAL = 200
+_MOST_USERS_OR_SERVERS = 10_000
 
 _PLAIN = Scope(Queue, "servers", "capacity")
 _HANDLED = (
@@ -64,8 +63,7 @@ _HANDLED = (
 def _obstacle(model: Model) -> str | None:
     if _PLAIN.why_not(model) is None:
         return "it leaves a plain queue to the methods for one"
-    system = model._system
-    return next(_obstacles(system), None)
+    return next(_obstacles(model._system), None)
 
 
 def _obstacles(system: System) -> Iterator[str]:
@@ -74,12 +72,12 @@ def _obstacles(system: System) -> Iterator[str]:
         if isinstance(source, Users):
             if source.think_time and not _has_phases(source.think):
                 yield f"it needs a think time of phase type, with up to {_MOST_PHASES} phases"
-            if source.number > _MOST_AT_ONCE:
-                yield f"it takes up to {_MOST_AT_ONCE:,} users"
+            if source.number > _MOST_USERS_OR_SERVERS:
+                yield f"it takes up to {_MOST_USERS_OR_SERVERS:,} users"
         elif (markov_order(source) or math.inf) > _MOST_PHASES:
             yield f"it needs Markovian arrivals, with up to {_MOST_PHASES} phases"
-        elif isinstance(source, Batch) and source.size > _MOST_TOGETHER:
-            yield f"it takes up to {_MOST_TOGETHER:,} arrivals at once"
+        elif isinstance(source, Batch) and source.size > _LARGEST_ARRIVAL:
+            yield f"it takes up to {_LARGEST_ARRIVAL:,} arrivals at once"
         for station, (service, patience) in requests.demands.items():
             only_calls = service._mean == 0 and station in system.calls
             if not (only_calls or _has_phases(service)):
@@ -109,16 +107,16 @@ def _obstacles_at(node: Node) -> Iterator[str]:
     facility = node.facility
     if any(time._order != 1 for time in facility.delays.values()):
         yield "it needs setups and vacations that are exponential"
-    if facility.delays and (
-        facility.discipline == "preemptive" or not facility.has_identical_servers
-    ):
+    is_plain = facility.discipline != "preemptive" and facility.has_identical_servers
+    if facility.delays and not is_plain:
         yield "it does not combine setups or vacations with preemption, pools or batches"
     if node.calls is not None and not facility.has_identical_servers:
         yield "it does not handle calls from a station with pools or batches"
     if facility.batching is not None and facility.batching.delay and facility.batching.least > 1:
         yield "it needs batches without a delay"
-    if _MOST_AT_ONCE < facility.servers < math.inf or len(facility.pools or ()) > _MOST_POOLS:
-        yield f"it takes up to {_MOST_AT_ONCE:,} servers in {_MOST_POOLS} pools"
+    has_many_servers = _MOST_USERS_OR_SERVERS < facility.servers < math.inf
+    if has_many_servers or len(facility.pools or ()) > _MOST_POOLS:
+        yield f"it takes up to {_MOST_USERS_OR_SERVERS:,} servers in {_MOST_POOLS} pools"
 
 
 def _count_roles(system: System) -> int:

@@ -17,6 +17,7 @@ from ..._types import Floats, Ints
 _FALL = 25.0
 """A room is followed until the logarithm of the probability has fallen by this much."""
 _LENGTHS = (256, 8192, 250_000)
+"""The lengths of the birth-death queue that are tried, until one shows that fall."""
 _UNKNOWN_LOAD = 0.8
 """The load that is assumed of an overloaded station, to which losses elsewhere must send fewer."""
 
@@ -25,6 +26,7 @@ class Room(NamedTuple):
     free: int
     """So many are always let in: the likeliest number, and any up to which the rules change."""
     depth: int
+    """The guess at how many more must be let in for the cut not to matter."""
 
 
 def guessed_room(system: System, site: int, level: int) -> Room:
@@ -47,12 +49,13 @@ def guessed_room(system: System, site: int, level: int) -> Room:
 
 def _outside_room(facility: Facility) -> int:
     """The busy servers that the room does not count. It counts all where nobody has to wait."""
-    return (
-        0 if facility.discipline == SHARING or facility.servers == np.inf else int(facility.servers)
-    )
+    if facility.discipline == SHARING or facility.servers == np.inf:
+        return 0
+    return int(facility.servers)
 
 
 def _always_let_in(facility: Facility) -> int:
+    """The number in the room up to which batches, speeds or balking still change the rules."""
     servers = _outside_room(facility)
     least = facility.batching.least if facility.batching else 0
     speeds = 0 if servers else len(facility.speed or ())

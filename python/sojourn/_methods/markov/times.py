@@ -55,4 +55,5 @@ class Times:
         wait = self.of(("wait", role))
         # The others whose wait is over have given up, which each does at a constant rate.
         impatience = self._plan.description.roles[role].impatience
-        return float(wait.cdf(time)) - (impatience and impatience * wait.mean_until(time))
+        gave_up = impatience * wait.mean_until(time) if impatience else 0.0
+        return float(wait.cdf(time)) - gave_up

@@ -82,6 +82,10 @@ def obstacle(network: Network) -> str | None:
 
 
 def cost(network: Network) -> Cost:
+    """The convolution makes `passes` over a table with so many `entries`, one for each population.
+
+    The tables of the open customers at each station come on top of that.
+    """
     system = network._system
     closed = [each.population for each in system.classes if isinstance(each.source, Users)]
     entries = math.prod(users + 1.0 for users in closed)
@@ -89,10 +93,10 @@ def cost(network: Network) -> Cost:
     queues = [n for n in stations if _servers(system, n) < math.inf or _has_speed(system, n)]
     halvings = math.ceil(math.log2(max(len(queues), 1)))
     convolutions = 1 + halvings + len(stations) - len(queues)
-    passes = convolutions * sum(min(_servers(system, n), _visitors(system, n)) for n in queues)
+    passes = convolutions * sum(min(_servers(system, n), _users_at(system, n)) for n in queues)
     passes += 4 * (len(stations) + 1)
     lengths = [_open_length(system, n) for n in stations]
-    of_open = sum((1 + _visitors(system, n)) * lengths[n] for n in stations)
+    of_open = sum((1 + _users_at(system, n)) * lengths[n] for n in stations)
     terms = len(closed) * entries * passes + (len(closed) + 2) * of_open
     stored = (halvings + 5) * entries + (len(closed) + 4) * sum(lengths)
     return Cost(_Seconds.term * terms, _BYTES_PER_ENTRY * stored, max(entries, sum(lengths)))
@@ -102,7 +106,7 @@ def _has_speed(system: System, station: int) -> bool:
     return system.stations[station].facility.speed is not None
 
 
-def _visitors(system: System, station: int) -> float:
+def _users_at(system: System, station: int) -> float:
     """The users of all the classes that visit a station."""
     closed = (each for each in system.classes if isinstance(each.source, Users))
     return sum(each.population for each in closed if station in each.demands)
@@ -124,7 +128,7 @@ def _open_length(system: System, station: int) -> float:
     facility, work = system.stations[station].facility, _open_work(system, station)
     if not work:
         return 1.0
-    users, load = _visitors(system, station), work / facility.full_rate
+    users, load = _users_at(system, station), work / facility.full_rate
     tail = (2 * users * load + _TAIL) / (1 - load) if users else 0.0
     return table_length(facility, work) + tail
 
@@ -195,7 +199,7 @@ class Solution:
             self._convolution.at_stations() if self._closed else [None] * count
         )
         for station, node in enumerate(self._system.stations):
-            if _visitors(self._system, station):
+            if _users_at(self._system, station):
                 present = _tabulated(of_users[station][0])
                 visitors = list(self._beside_users(station, present, of_users[station][1]))
             else:
@@ -209,6 +213,7 @@ class Solution:
 
     def _streams(self, station: int) -> Iterator[Stream]:
         """The classes that visit a station, at their true rates."""
+        # The description has only bounds on the rates of users, as if nobody waited.
         bounds = dict(zip(self._rates, self._system.rates, strict=True))
         for each in self._system.streams[station]:
             rate = each.rate * (self._rates[each.name] / bounds[each.name])
@@ -217,6 +222,7 @@ class Solution:
     def _beside_users(
         self, station: int, present: Tabulated, tables: Sequence[Sequence[tuple[int, Floats]]]
     ) -> Iterator[Visitors]:
+        """The classes at a station that users visit, given the convolution's `tables` for them."""
         for stream in self._streams(station):
             if stream.is_closed:
                 seen, own, own_seen = map(_tabulated, tables[self._closed.index(stream.name)])
@@ -225,6 +231,7 @@ class Solution:
                 yield Visitors(stream, present)
 
     def _without_users(self, station: int, present: Tabulated) -> Iterator[Visitors]:
+        """The classes at a station that only open ones visit, with their own counts if known."""
         facility, streams = self._system.stations[station].facility, list(self._streams(station))
         for stream in streams:
             own = None

@@ -10,7 +10,7 @@ Source: Reiser and Lavenberg, "Mean-value analysis of closed multichain queuing 
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,12 +43,13 @@ class Visitors(NamedTuple):
 def of_class(facility: Facility, visitors: Visitors) -> Figures:
     stream, seen, own = visitors
     service, servers = stream.service, facility.servers
+    # `ahead` is the number of services that must end before an arrival starts.
     ahead = Tabulated([1.0]) if servers == math.inf else excess(seen, int(servers) - 1)
     served = service._mean * _slowness(facility, seen)
-    held_up = service._mean * ahead.mean() / facility.full_rate
+    mean_wait = service._mean * ahead.mean() / facility.full_rate
 
-    wait: Time = Deterministic(value=0) if facility.takes_all else MeanOnly(held_up, SIMULATE)
-    response: Time = MeanOnly(held_up + served, SIMULATE)
+    wait: Time = Deterministic(value=0) if facility.takes_all else MeanOnly(mean_wait, SIMULATE)
+    response: Time = MeanOnly(mean_wait + served, SIMULATE)
     if not service._mean:
         wait = Deterministic(value=0)
     elif facility.discipline in _IN_ORDER and not facility.takes_all:
@@ -92,12 +93,10 @@ def of_station(
     """The figures over all classes, from the number `present` and the figures of each."""
     rates = [visitors.stream.rate for visitors, _ in classes]
 
-    def each(name: str) -> list[float]:
+    def each(name: str) -> list[Any]:
         return [figures[name] for _, figures in classes]
 
-    wait, response = (
-        blend(rates, [figures[name] for _, figures in classes]) for name in ("wait", "response")
-    )
+    wait, response = blend(rates, each("wait")), blend(rates, each("response"))
     waiting: Count = Tabulated([1.0])
     if facility.takes_all:
         wait = Deterministic(value=0)
@@ -119,7 +118,7 @@ def of_station(
 
 
 def mixture(weights: Sequence[float], counts: Sequence[Tabulated]) -> Tabulated:
-    """One of these counts, chosen by the weights. Unless they are one, their tables must end."""
+    """One of these counts, chosen by the weights. If they differ, their tables must be finite."""
     if all(count is counts[0] for count in counts):
         return counts[0]
     lows, highs = zip(*(count._support() for count in counts), strict=True)

@@ -105,13 +105,14 @@ class Pools(Mapping[str, Pool]):
     def paces(self) -> list[float]:
         return [pool.pace for pool in self.values()]
 
-    def in_order_of_choice(self, class_names: Sequence[str | None]) -> list[str]:
-        """The pools' names, in the order in which an arrival tries them, among these classes."""
+    def in_order_of_choice(self, class_names: Sequence[str | None]) -> dict[str, Pool]:
+        """The pools, in the order in which an arrival tries them, given the system's classes."""
 
         def rank(name: str) -> tuple[int, float, str]:
-            return sum(map(self[name]._serves, class_names)), -self[name].pace, name
+            skills = sum(map(self[name]._serves, class_names))
+            return skills, -self[name].pace, name
 
-        return sorted(self, key=rank)
+        return {name: self[name] for name in sorted(self, key=rank)}
 
     @lazy
     def servers(self) -> int | Schedule:

@@ -27,21 +27,21 @@ def without_idle_rules(model: Model) -> Spelling | None:
         return None
     system, places = model._system, same_places(model)
     changes: dict[Path, dict[str, Any]] = defaultdict(dict)
-    awaited = {target for _, target in system.blocked_moves}
+    blockers = {target for _, target in system.blocked_moves}
     for number, node in enumerate(system.stations):
-        facility, faster = node.facility, 1.0
-        if facility.when_full != WHEN_FULL[0] and number not in awaited:
+        facility, speed_up = node.facility, 1.0
+        if facility.when_full != WHEN_FULL[0] and number not in blockers:
             changes[node.path]["when_full"] = WHEN_FULL[0]
         if facility.batching is not None and facility.batching.most == 1:
             changes[node.path] |= {"batching": None, "speed": None}
-            faster *= facility.speed[0] if facility.speed else 1
+            speed_up *= facility.speed[0] if facility.speed else 1
         if facility.pools is not None and len(facility.pools) == 1:
             (pool,) = facility.pools.values()
             changes[node.path] |= {"pools": None, "servers": pool.servers}
-            faster *= pool.pace
+            speed_up *= pool.pace
             places |= dict.fromkeys(node.pool_places, node.place)
-        if faster != 1:
-            changes[node.path]["pace"] = np.multiply(facility.pace, faster).tolist()
+        if speed_up != 1:
+            changes[node.path]["pace"] = np.multiply(facility.pace, speed_up).tolist()
     return Spelling(changed_at(model, changes), places) if changes else None
 
 

@@ -33,12 +33,14 @@ class Spelling(NamedTuple):
 
     def place_of(self, place: Place | None) -> Place | None:
         """Where this model has the figures of a place of the original."""
-        if place is None or place in self.places:
-            return place and self.places[place]
+        if place is None:
+            return None
+        if place in self.places:
+            return self.places[place]
         return place._replace(within=self.place_of(place.within))
 
     def then(self, further: "Spelling | None") -> "Spelling":
-        """This spelling, carried on by one of its own model."""
+        """This spelling, followed by a `further` spelling of its model, if there is one."""
         if further is None:
             return self
         pairs = self.places.items()

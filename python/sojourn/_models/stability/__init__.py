@@ -24,7 +24,7 @@ def require_room(system: System, *, for_every_class: bool = False) -> None:
 
     Where only the lower classes of one queue are, the others keep their figures, unless room is
     needed `for_every_class`. In a fleet it always is, since the balancer sees all classes.
-    So it is with a client, with balking, with pools or batches, and at a language model.
+    It also is with a client, with balking, with pools or batches, and at a language model.
     """
     if system.has_infinite_mean:
         _require_finite_means(system)
@@ -147,10 +147,7 @@ def _require_finite_means(system: System) -> None:
         for stream in streams:
             if stream.rate or not (system.forks or system.clients):
                 class_name = f"classes[{stream.name}]" if stream.name else ""
-                require(
-                    "service",
-                    " at ".join(filter(None, (class_name, node.name))),
-                    stream.service._mean,
-                )
+                where = " at ".join(filter(None, (class_name, node.name)))
+                require("service", where, stream.service._mean)
         for role, law in node.facility.delays.items():
             require(role, node.name, law._mean)

@@ -32,9 +32,10 @@ def stations_that_can_deadlock(system: System) -> list[int]:
         needed[caller, list(callees)] = 0
     needed = np.minimum(needed, by_blocking)
     np.fill_diagonal(needed, 0)
-    for via in range(count):
+    for via in range(count):  # Floyd and Warshall's shortest paths.
         needed = np.minimum(needed, needed[:, [via]] + needed[via])
 
+    # A circle needs a blocked move. Each station gets the fewest requests that clog one through it.
     circles = np.full(count, np.inf)
     for source, target in system.blocked_moves:
         through_each = by_blocking[source, target] + needed[target] + needed[:, source]

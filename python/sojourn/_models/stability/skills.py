@@ -27,15 +27,16 @@ class Bottleneck(NamedTuple):
 
 
 def tightest(facility: Facility, streams: Sequence[Stream]) -> Bottleneck | None:
-    """The pools with the highest load, short of all pools. None if every class can use any."""
+    """Of the sets that leave out some pool, the most loaded. None if every class can use any."""
     pools = facility.pools
     if pools is None or not facility.ever_serves or not any(p.skills for p in pools.values()):
         return None
     able = {s.name: {name for name in pools if pools[name]._serves(s.name)} for s in streams}
-    # While only some pools are busy, those in service may have a better speed than the last.
-    best = facility if facility.batching else facility._replace(speed=None)
-    speed = 1.0 if facility.batching else max(facility.speed or (1.0,))
-    rate_of_one = best.full_rate * speed / pools.mean_rate
+    # Fewer are in service while only some pools are busy, so any of the speeds may apply.
+    best_rate = facility.full_rate
+    if facility.speed and not facility.batching:
+        best_rate = facility._replace(speed=None).full_rate * max(facility.speed)
+    rate_of_one = best_rate / pools.mean_rate
     found = []
     for names in _sets_of(pools):
         if classes := tuple(s for s in streams if able[s.name] <= set(names) and s.work):

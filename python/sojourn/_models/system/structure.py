@@ -114,9 +114,11 @@ class Structure:
     @lazy
     def only_block(self) -> set[int]:
         """The stations that lose nobody when they are full, as all come from another station."""
-        found = {move.target for move in self.moves_to_blocking}
+        if not self.moves_to_blocking:
+            return set()
+        blocking = {move.target for move in self.moves_to_blocking}
         entered = (n for each in self.classes for n, _ in first_visits(each.flow))
-        return found and found.difference(entered, *self.callees.values())
+        return blocking.difference(entered, *self.callees.values())
 
     def room_for(self, station: int) -> float:
         """The most that a replica of a station can hold, with those whom it blocks elsewhere."""

@@ -197,9 +197,8 @@ class TraceSubject(ReplaySubject):
         return vary == "replicas"
 
     def ideals(self, vary: str, metric: Metric) -> Iterator[Ideal]:
-        serves_all = features_of(self.facility, vary) <= (UNDERSTOOD | UNEVEN_FLEET) - LEAKS - {
-            "speed"
-        }
+        harmless = (UNDERSTOOD | UNEVEN_FLEET) - LEAKS - {"speed"}
+        serves_all = features_of(self.facility, vary) <= harmless
         keeps_durations = self.drawn is None and vary not in ("capacity", *OF_SERVICE)
         if self.has_client or vary in OF_A_CLIENT:
             return  # A timeout cuts a response short.

@@ -264,10 +264,10 @@ class TreesSubject(ReplaySubject):
                 "replicas cannot be sized, since no service has a number of servers and a fixed "
                 'number of like replicas. Give those of one replica, as servers={"NAME": 4}'
             )
+        if not pools and vary == "servers":
+            pools = self._facilities
         shares: dict[str, Share] = {}
-        for service, facility in (
-            self._facilities if vary == "servers" and not pools else pools
-        ).items():
+        for service, facility in pools.items():
             shares |= shares_at(service, facility, vary, 0.0, self._offered(service))
         return shares
 

@@ -22,7 +22,7 @@ _WITHOUT_CLIENT = {"prob_fail": ("prob_loss", "prob_abandon"), "goodput": ("thro
 
 
 class Figures:
-    """The private side of a `Result`."""
+    """The base of `Result`, which finds, completes and keeps its figures."""
 
     model: Model | None
     method: str
@@ -44,8 +44,7 @@ class Figures:
     _replicas: int | None = None
     """The fixed number of replicas of a result that has no model, such as a part of another."""
     _is_never_held = False
-    """Whether a result that has no model is known to be of a station that makes no calls."""
-
+    """Whether a result that has no model is known to be of a station where nobody is held."""
     _has_client = False
     """Whether a result that has no model is of requests that a client sent."""
 
@@ -163,9 +162,8 @@ class Figures:
         return self._has_client or (self.model is not None and "client" in self.model._features)
 
     def _number(self, quantity: str) -> float:
-        return checked_figure(
-            quantity, self._get(quantity), 1.0 if quantity in SHARES else math.inf
-        )
+        most = 1.0 if quantity in SHARES else math.inf
+        return checked_figure(quantity, self._get(quantity), most)
 
     def _why_missing(self, quantity: str) -> str:
         model = self.model

@@ -154,17 +154,20 @@ def _pool_fields(
             "prefix": f"{prefix}{Place('pools', name)}.",
         }
 
-    return [fields(name, pools[name]) for name in pools.in_order_of_choice(class_names)]
+    return [fields(name, pool) for name, pool in pools.in_order_of_choice(class_names).items()]
 
 
 def _batching_fields(facility: Facility, unit: Unit) -> Fields | None:
     if (batching := facility.batching) is None:
         return None
-    delay = batching.delay if batching._keeps_waiting else None
+    delay = None
+    if batching._keeps_waiting and batching.delay is not None:
+        # As a fixed time, the delay is rounded as the other times of the model are.
+        delay = unit.law(Deterministic(value=batching.delay))["value"]
     return {
         "most": batching.most,
         "least": batching.least if batching._keeps_waiting else 1,
-        "delay": delay and unit.law(Deterministic(value=delay))["value"],
+        "delay": delay,
         "speed": facility.speed or (),
     }
 

@@ -128,8 +128,10 @@ def _of_station(system: System, station: int, place: Place | None) -> Tails:
         is_certain = (
             _holds_everybody_up(system, station) and system.most_present[station] == math.inf
         )
-        is_pool = facility.has_identical_servers and not (facility.delays or facility.speed)
-        spare = max(_spare_servers(system, station), 1) if is_pool else 1
+        has_plain_servers = facility.has_identical_servers and not (
+            facility.delays or facility.speed
+        )
+        spare = max(_spare_servers(system, station), 1) if has_plain_servers else 1
         estimable = (spare * (least - 1) - 1) / 2 if least > 2 else 0
         wait = Tail(least - 1 if is_certain else math.inf, estimable)
     return _by_quantity(wait, wait, alpha)
@@ -169,9 +171,11 @@ def _among_calls(
     if not isinstance(flow, Visit):
         return found
     own, callees = [n for n in sure if n == flow.station], [n for n in sure if n != flow.station]
-    is_pool = system.stations[flow.station].is_held_pool and not system.leaks(flow.station)
+    has_plain_servers = system.stations[flow.station].is_held_pool and not system.leaks(
+        flow.station
+    )
     for name in ("wait", "in_queue"):
-        found[name] = tail(name, own, stopped if is_pool else math.inf)
+        found[name] = tail(name, own, stopped if has_plain_servers else math.inf)
     return found | {"held": tail("response", callees)}
 
 

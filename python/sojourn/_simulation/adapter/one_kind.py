@@ -13,6 +13,8 @@ from ..._models.system import System, Users
 
 _LEAST_ROOM = 0.02
 """The least share of a station that other classes are taken to leave."""
+_HIGHEST_LOAD = 0.9
+"""The highest load to which users are taken to push the open classes of a station."""
 
 
 @lru_cache(maxsize=8)
@@ -38,7 +40,7 @@ def _left_by_users(system: System, station: int, name: str | None) -> float:
     taken = sum(each.work for each in streams if each.is_closed and each.level < level)
     needed = sum(each.work for each in streams if not each.is_closed)
     # The users' work is only a bound, so it must not overload the stand-in.
-    return min(max(1 - taken / full_rate, needed / full_rate / 0.9, _LEAST_ROOM), 1.0)
+    return min(max(1 - taken / full_rate, needed / full_rate / _HIGHEST_LOAD, _LEAST_ROOM), 1.0)
 
 
 def alone(system: System, number: int) -> System:

@@ -101,9 +101,9 @@ def may_grow(system: System, station: int) -> bool:
         return False
     # Users slow down, so they take the room only of the classes that they go before.
     lowest = max(each.level for each in staying)
-    is_by_size = system.stations[station].facility.discipline in BY_SIZE
-    ahead = [each for each in streams if not each.is_closed or each.level < lowest or is_by_size]
     facility = system.stations[station].facility
+    is_by_size = facility.discipline in BY_SIZE
+    ahead = [each for each in streams if not each.is_closed or each.level < lowest or is_by_size]
     return sum(each.work for each in ahead) * facility.share_that_joins / facility.full_rate >= 1
 
 
@@ -111,9 +111,10 @@ def servers_may_be_wasted(system: System) -> bool:
     """Whether blocking, skills or uneven batches can overload a station whose load is below 1."""
 
     def is_wasteful(facility: Facility) -> bool:
-        has_choice = system.has_classes or facility.discipline in BY_SIZE or bool(system.calls)
-        is_fussy = has_choice and not facility.has_identical_servers
-        return facility.room == math.inf and (is_fussy or bool(system.blocked_moves))
+        # Pools and batches can waste servers only if it matters which customers they take.
+        visits_differ = system.has_classes or facility.discipline in BY_SIZE or bool(system.calls)
+        may_mismatch = visits_differ and not facility.has_identical_servers
+        return facility.room == math.inf and (may_mismatch or bool(system.blocked_moves))
 
     return not system.is_closed and any(is_wasteful(node.facility) for node in system.stations)
 

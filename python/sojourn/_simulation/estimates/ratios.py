@@ -155,9 +155,8 @@ class Ratios:
         """Each group's sum of this name at this station or, in a fork, at all stations."""
         if self._has("wait"):
             return self._sums(name)
-        names = [
-            each for each in self._all[0] if each.endswith(f".{name}") and "pools[" not in each
-        ]
+        # The sums of pools are left out, since those of their stations include them.
+        names = [key for key in self._all[0] if key.endswith(f".{name}") and "pools[" not in key]
         return np.array([sum(group[each] for each in names) for group in self._all], float)
 
     def number(self, name: str, time: float = math.nan) -> float:

@@ -85,9 +85,9 @@ def _counts(model: Model, start: object) -> Counts:
         if name in names:
             raise ModelError(f"start has the key {name!r}; give a branch as a number, {name}")
         what = "class or station" if system.has_classes else "station"
-        raise ModelError(
-            unknown(f"{'class' if system.is_one_queue else what} in start", name, names)
-        )
+        if system.is_one_queue:
+            what = "class"
+        raise ModelError(unknown(f"{what} in start", name, names))
     counts: Counts = {}
     of_classes = {each.place: number for number, each in enumerate(system.classes)}
     for name, value in start.items():
@@ -128,7 +128,8 @@ def _shared_out(
     for turn, number in enumerate(numbers):
         each, left = system.classes[number], numbers[turn:]
         share = weights[each.name] / sum(weights[system.classes[n].name] for n in left)
-        own = int(min(round(count * share), each.population)) if left[1:] else count
+        is_last = len(left) == 1
+        own = count if is_last else int(min(round(count * share), each.population))
         counts[number, each.place_at(node) or node.place] = own
         count -= own
     return counts
