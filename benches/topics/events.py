@@ -1,15 +1,20 @@
 """The event simulator, with the full result read, against cimba on the same models."""
 
+import json
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import count
+from pathlib import Path
 
 import cimba
 
 import sojourn as sj
-from harness import Row
+from harness import Row, in_yardsticks
 from topics.classes_and_networks import model
 from topics.simulation import best_rates, row
 
+SYSTEMS = Path(__file__).parents[2] / "tests/reference/systems.json"
 laws = cimba.inputs.dist
 SIGMA = math.sqrt(math.log(5))
 
@@ -210,6 +215,22 @@ def in_sojourn(system: sj.Queue | sj.MultiClass | sj.Network) -> Callable[[int],
     return mean_response
 
 
+def millions_of_requests() -> Iterator[Row]:
+    """Each run has a model that differs in its last digits, so that no search is cached."""
+    cases = {case["id"]: case["model"] for case in json.loads(SYSTEMS.read_text())}
+    changes = count()
+
+    def p99_of(name: str) -> float:
+        system = sj.from_dict(cases[name])
+        rate = system.arrivals.rate * (1 + 1e-9 * next(changes))
+        system = system.replace(arrivals=sj.Poisson(rate=rate))
+        return sj.simulate(system, customers=10**6, seed=1, threads=1)["response.p99"]
+
+    targets = {"fleets-many-balancers": 0.3, "clients-budget": 0.5, "calls-held-workers": 1.5}
+    for name, most in targets.items():
+        yield in_yardsticks(f"A million requests of {name}", partial(p99_of, name), most)
+
+
 def rows() -> Iterator[Row]:
     each = sj.CustomerClass(sj.Poisson(rate=3), sj.Exponential(mean=1))
     three = sj.MultiClass(dict.fromkeys("abc", each), servers=10)
@@ -222,3 +243,4 @@ def rows() -> Iterator[Row]:
         sides = (in_sojourn(ours), 10 * customers), (in_cimba(theirs, rate), 3 * customers)
         rates = best_rates(*sides)
         yield row(f"Simulate {work}", "cimba", *rates, 4)
+    yield from millions_of_requests()

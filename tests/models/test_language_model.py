@@ -109,3 +109,11 @@ def test_its_mean_is_that_of_a_request_that_is_alone():
     # Rounded up, the output is geometric with the mean 1 / (1 − e^(−1/200)).
     model = gpu(prompt=1, output=sj.Exponential(mean=200))
     assert model.mean() == approx(0.014 / -math.expm1(-1 / 200), rel=1e-4)
+
+
+def test_a_request_in_millions_that_is_too_long_is_cut_and_noted():
+    """P(prompt > 39,801) is 1.6e-7: the normal tail beyond ln(39,801 / 565.7) / 0.8326."""
+    prompt = sj.LogNormal(mean=800, scv=1)
+    gpu = sj.LanguageModel(step_time=0.01, token_time=0, prompt=prompt, output=200, memory=40_000)
+    result = sj.simulate(sj.Queue(sj.Poisson(rate=1), gpu, servers=8), customers=2000, seed=1)
+    assert any(note.startswith("About 1 request in 6,") for note in result.notes)

@@ -19,6 +19,7 @@ from .tokens import MOST_TOKENS, Counts, checked_counts, even_sample, law_of, re
 _DEFAULTS = {"context_time": 0, "token_budget": 2048, "block": 16}
 """The defaults other than None. An argument that has its default is not shown or stored."""
 _LARGEST_BLOCK = 2**16
+_NEVER_DRAWN = 1e-10
 _SAMPLE_SIZE = 2**14
 
 
@@ -157,6 +158,18 @@ class LanguageModel(Law):
             checks.same_length(prompt=self.prompt, output=self.output)
         if self.memory is not None and self.prompt is not None:
             require_room(*self._counts, self.memory, self.block)
+
+    @lazy
+    def _notes(self) -> list[str]:
+        """What stands beside every answer, if a run has any real chance of cutting a request."""
+        if self.memory is None or self.prompt is None:
+            return []
+        chance = require_room(*self._counts, self.memory, self.block)
+        if chance < _NEVER_DRAWN:
+            return []
+        return [
+            f"About 1 request in {1 / chance:,.0f} is too long for the memory, and is cut to fit."
+        ]
 
     def replace(self, **changes: Any) -> "LanguageModel":
         """A copy in which these arguments have new values.

@@ -18,7 +18,7 @@ Counts: TypeAlias = int | Law | Floats
 """One count for all requests, a distribution whose draws are rounded up, or a list."""
 
 MOST_TOKENS = 10**9
-_NEGLIGIBLE = 1e-9
+_TOLERATED = 1e-6
 """An unbounded distribution may exceed the memory with this chance. Such a draw is cut to fit."""
 _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 
@@ -68,10 +68,11 @@ def usable_memory(memory: int, block: int) -> int:
     return memory // block * block
 
 
-def require_room(prompt: Counts, output: Counts, memory: int, block: int) -> None:
+def require_room(prompt: Counts, output: Counts, memory: int, block: int) -> float:
     """Raises if a request can be too long for the memory, even when it has all of it.
 
-    A request holds its prompt and all its output but the last token, which is never read back.
+    A request holds its prompt and all its output but the last token, which is never read back. An
+    unbounded distribution passes if that is too much only by a tiny chance, which is returned.
     """
     room = usable_memory(memory, block)
     available = f"memory is {memory:,}"
@@ -84,7 +85,7 @@ def require_room(prompt: Counts, output: Counts, memory: int, block: int) -> Non
         longest = tuple(np.ceil([law_of(each)._support()[1] for each in (prompt, output)]))
     needed = sum(longest) - 1
     if needed <= room:
-        return
+        return 0.0
     if needed < math.inf:
         raise ModelError(
             f"a request with a prompt of {longest[0]:,.0f} tokens and an output of "
@@ -93,8 +94,8 @@ def require_room(prompt: Counts, output: Counts, memory: int, block: int) -> Non
             "requests out"
         )
     chance = _chance_to_exceed(law_of(prompt), law_of(output), room)
-    if chance <= _NEGLIGIBLE:
-        return
+    if chance <= _TOLERATED:
+        return chance
     share = f"about 1 request in {1 / chance:,.0f}" if chance < 0.5 else "most requests"
     names = ("prompt", "output")
     unbounded = [name for name, most in zip(names, longest, strict=True) if most == math.inf]

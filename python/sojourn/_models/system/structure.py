@@ -181,6 +181,8 @@ class Structure:
         for node in self.stations:
             if autoscaler := node.facility.autoscaler:
                 notes += autoscaler._notes(node.facility.utilization_under_overload())
+            if mix := node.facility.language:
+                notes += [note for model in mix.models for note in model._notes]
         return list(dict.fromkeys(notes))
 
     def level_at(self, station: int, requests: RequestClass) -> int:
