@@ -102,11 +102,8 @@ class Trial:
     def misses(self, targets: Iterable[Target]) -> str:
         """How the targets are missed, in words."""
         if self.result is None:
-            return (
-                f"the model is overloaded: {self.overload}"
-                if self.failure == "is overloaded"
-                else self.overload
-            )
+            is_overloaded = self.failure == "is overloaded"
+            return f"the model is overloaded: {self.overload}" if is_overloaded else self.overload
         misses = []
         for target in self.missed(targets):
             text = f"{target} fails, with {target.beside_limit(self.result[target.metric.name])}"

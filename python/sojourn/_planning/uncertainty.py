@@ -22,6 +22,7 @@ def has_own_runs(target: Target) -> bool:
 
 
 def range_of(result: Result, target: Target, level: float) -> tuple[float, float]:
+    """The least and the greatest that the figure may be, at this level of confidence."""
     figure = result[target.metric.name]
     level = 0.95 if has_own_runs(target) else level
     is_plain = math.inf in (figure, target.limit) or not level

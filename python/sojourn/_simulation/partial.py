@@ -9,7 +9,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from .._models.places import Place
-from .._results.metrics import parse_metric
+from .._results.metrics import Metric, parse_metric
 from .adapter import Adapter
 from .adapter.parts import places_of
 from .plan import Plan
@@ -25,33 +25,42 @@ class Omission(NamedTuple):
 
     plan: Plan
     names: tuple[str, ...] = ()
+    """The tallies that the run does not have at all."""
     places: tuple[Place, ...] = ()
     """The places whose tallies are there by name, but empty."""
 
 
 def omission_for(adapter: Adapter, plan: Plan, metrics: Sequence[str]) -> Omission | None:
     """What a run for these metrics can leave out. None if it must record everything."""
-    asked, kind = [parse_metric(name) for name in metrics], plan.system["kind"]
+    asked = [parse_metric(name) for name in metrics]
     if not asked:
         return None
-    if kind == "fifo":
-        quantities = {metric.quantity for metric in asked}
-        if not quantities.issubset(("response", *_OF_WAITS)):
-            return None
-        names = ("in_system",) if "response" in quantities else ("in_system", "response")
-        changes = {"counts": False, "responses": "response" in quantities}
-        return Omission(plan._replace(system=plan.system | changes), names)
+    if plan.system["kind"] == "fifo":
+        return _without_counts(plan, {metric.quantity for metric in asked})
+    return _without_other_places(adapter, plan, asked)
 
-    needed = {metric.place for metric in asked}
+
+def _without_counts(plan: Plan, quantities: set[str]) -> Omission | None:
+    """A plain queue need not count who is present, and for its waits need not record responses."""
+    if not quantities.issubset(("response", *_OF_WAITS)):
+        return None
+    names = ("in_system",) if "response" in quantities else ("in_system", "response")
+    changes = {"counts": False, "responses": "response" in quantities}
+    return Omission(plan._replace(system=plan.system | changes), names)
+
+
+def _without_other_places(adapter: Adapter, plan: Plan, asked: Sequence[Metric]) -> Omission | None:
+    """A model with several places need not keep tallies at those that no metric names."""
     if any(metric.quantity in ("utilization", "mean_tries") for metric in asked):
         return None  # These draw on other places than their own.
+    needed = {metric.place for metric in asked}
     if adapter.system.is_network:
         needed |= {each.place for each in adapter.system.classes}  # The notes rest on them.
     places = tuple(place for place in places_of(adapter.system) if place not in needed)
-    without = {"events": _events_without, "fork-join": _fork_without, "line": _line_without}
-    if not places or kind not in without:
+    by_kind = {"events": _events_without, "fork-join": _fork_without, "line": _line_without}
+    if not places or (without := by_kind.get(plan.system["kind"])) is None:
         return None
-    return Omission(plan._replace(system=without[kind](plan.system, places)), places=places)
+    return Omission(plan._replace(system=without(plan.system, places)), places=places)
 
 
 def _events_without(system: Fields, places: Sequence[Place]) -> Fields:
@@ -80,9 +89,9 @@ def completed_on_demand(
 ) -> list[Tallies]:
     """The tallies of each group, which call `run_again` when one that was left out is read."""
     complete = cache(run_again)
-    prefixes = frozenset(str(place) for place in omission.places)
+    places = frozenset(str(place) for place in omission.places)
     return [
-        PartialTallies(group, number, omission.names, prefixes, complete)
+        PartialTallies(group, number, omission.names, places, complete)
         for number, group in enumerate(groups)
     ]
 

@@ -2,7 +2,7 @@
 
 use crate::engine::{Balancer, System};
 use crate::random::{Grid, Process, Sampler, Seed, Stream, Variates};
-pub use crate::recursions::{Branch, MachineRules, Recorded};
+pub use crate::recursions::{Branch, ExtraTallies, MachineRules};
 use crate::recursions::{FifoFleet, FifoQueue, ForkJoin, Line, OfferedWait, Recursion, Retrials};
 use crate::tallies::Bins;
 
@@ -28,7 +28,7 @@ pub enum FastPath {
     Fifo {
         service: Sampler,
         servers: usize,
-        recorded: Recorded,
+        extra: ExtraTallies,
     },
     Fleet {
         service: Sampler,
@@ -66,8 +66,8 @@ impl FastPath {
         let (work, other) = (seed.of(Stream::Service, 0), seed.of(Stream::Patience, 0));
         let services = |law| Variates::new(law, work, grid);
         match self {
-            FastPath::Fifo { service, servers, recorded } => {
-                Box::new(FifoQueue::new(services(service), *servers, bins, *recorded))
+            FastPath::Fifo { service, servers, extra } => {
+                Box::new(FifoQueue::new(services(service), *servers, bins, *extra))
             }
             FastPath::Fleet { service, servers, replicas, balancer } => {
                 let balancer = (*balancer, seed.of(Stream::Station, 0));

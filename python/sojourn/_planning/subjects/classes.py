@@ -1,6 +1,6 @@
-"""Varying a service time or a patience at one station of a network of classes."""
+"""Varying what classes have of their own, such as a service time or a patience at one station."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from ..._laws import checks
@@ -8,6 +8,7 @@ from ..._laws.law import Law
 from ..._models.classes import CustomerClass
 from ..._models.network import Network
 from ..._models.paths import changed_at
+from ..._models.places import Place
 from ..._models.system import Path, System
 from .changes import mean_service
 from .variables import Variable
@@ -17,6 +18,27 @@ def is_of_visits(system: System, variable: Variable) -> bool:
     """Whether a variable sets a time of some classes at one station of a network."""
     is_of_both = bool(variable.stations and variable.classes)
     return is_of_both and system.has_classes and not system.is_one_queue
+
+
+def places_of_classes(system: System, variable: Variable) -> list[Place | None]:
+    """The places of the classes that a variable sets. In a network they can lie within stations."""
+    classes = [system.classes[number] for number in variable.classes]
+    if is_of_visits(system, variable):
+        return [each.place_at(system.stations[variable.stations[0]]) for each in classes]
+    if variable.quantity == "patience" and classes:
+        (only,) = classes
+        return [only.place_at(system.stations[n]) or only.place for n in only.demands]
+    return [each.place for each in classes]
+
+
+def notes_on_own_patience(system: System, stations: Sequence[int]) -> Iterator[str]:
+    """A sentence for each class that a change in the patience of these stations does not reach."""
+    for each in system.classes:
+        for station in stations:
+            node, demand = system.stations[station], each.demands.get(station)
+            if demand is not None and demand.patience is not node.facility.patience:
+                place = each.place_at(node) or each.place
+                yield f"{each.place} keeps its own patience; vary it as {place}.patience."
 
 
 def with_visits_changed(network: Network, variable: Variable, value: Any) -> Network:

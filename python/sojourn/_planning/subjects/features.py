@@ -15,7 +15,7 @@ EVEN_FLEET = frozenset({"replicas", "balancer", "balancer_count", "pace"})
 UNEVEN_FLEET = frozenset({"autoscaler", "scheduled replicas", "unequal paces"})
 """The features of other fleets. More traffic can shorten their waits, or move work to a faster
 replica, so only the service time itself is known to bound their figures."""
-POOLS = EVEN_FLEET | {"servers", "discipline", "holds", "calls"}
+CURED_BY_SERVERS = EVEN_FLEET | {"servers", "discipline", "holds", "calls"}
 """The features with which nobody is delayed, once the servers are unlimited."""
 UNDERSTOOD = frozenset({"servers", "discipline", "speed", "retrial", "roster", "shift_end"}).union(
     LEAKS, ABSENCES, EVEN_FLEET

@@ -21,7 +21,8 @@ from .language import ideals_alone
 from .spans import fastest_pace, least_trip, most_work_rate, work_by_station
 from .variables import Variable
 
-_OF_ROOM = ("servers", "capacity", "pools.servers", "batching.most")
+OF_ROOM = ("servers", "capacity", "pools.servers", "batching.most")
+"""The counts that say how many customers a station can hold or serve at once."""
 _SERVERS_LIMIT = "the most that the servers can do"
 
 
@@ -184,7 +185,7 @@ def has_room(station: Result, facility: Facility, varied: str, value: float, rar
     if varied == "autoscaler.most":
         return bool(station.running.sf(value - 1) < rare)
     holds_some_back = facility.when_full == "block" or facility.balking is not None
-    if varied in _OF_ROOM and (holds_some_back or not facility.has_identical_servers):
+    if varied in OF_ROOM and (holds_some_back or not facility.has_identical_servers):
         # Here customers wait or are lost for other reasons too, and the blocked do neither.
         return bool(station.in_system.sf(value - 1) < rare)
     if varied not in ("servers", "capacity"):

@@ -34,10 +34,10 @@ from ..targets import Shape
 from . import spans
 from .base import Ideal, Subject
 from .changes import backups, changes_for, mean_service, present_rate
-from .classes import is_of_visits, with_visits_changed
+from .classes import is_of_visits, notes_on_own_patience, places_of_classes, with_visits_changed
 from .clients import clients_of, notes_on_client, with_clients
-from .features import CLOGS, LEAKS, POOLS, features_in
-from .ideals import has_room, ideals_of, is_never_ideal
+from .features import CLOGS, CURED_BY_SERVERS, LEAKS, features_in
+from .ideals import OF_ROOM, has_room, ideals_of, is_never_ideal
 from .ladders import Ladder, batching_ladder, client_ladder, ladder_of
 from .language import can_thrash
 from .shapes import shape_of
@@ -121,13 +121,7 @@ class ModelSubject(Subject):
 
     def settings(self, name: str, grid: Sequence[str]) -> set[str]:
         system, variable = self.system, self.by_name[name]
-        owners: list[object] = [system.classes[n].place for n in variable.classes]
-        if is_of_visits(system, variable):
-            node = system.stations[variable.stations[0]]
-            owners = [system.classes[n].place_at(node) for n in variable.classes]
-        elif variable.quantity == "patience" and variable.classes:
-            visits = system.classes[variable.classes[0]]
-            owners = [visits.place_at(system.stations[n]) or visits.place for n in visits.demands]
+        owners: Sequence[object] = places_of_classes(system, variable)
         if not any(owners):
             owners = [station_prefix(system.stations[n]) for n in variable.stations]
         if name == "delay" and (fork := outer_fork(system)) is not None:
@@ -147,14 +141,7 @@ class ModelSubject(Subject):
         for client in clients_of(self.model, vary) if variable.quantity in OF_A_CLIENT else ():
             notes += notes_on_client(client, variable.quantity)
         if variable.quantity == "patience" and not variable.classes:
-            notes += [
-                f"{each.place} keeps its own patience; vary it as "
-                f"{each.place_at(system.stations[n]) or each.place}.patience."
-                for each in system.classes
-                for n in variable.stations
-                if n in each.demands
-                and each.demands[n].patience is not system.stations[n].facility.patience
-            ]
+            notes += notes_on_own_patience(system, variable.stations)
         is_scheduled = any(isinstance(poisson_rate(each), Schedule) for each in self.sources)
         if variable.quantity in ("arrival_rate", "load") and is_scheduled:
             notes.append(
@@ -308,12 +295,11 @@ class ModelSubject(Subject):
         system = self.system
         if vary in self.by_name:
             return {}
-        if one := self.by_name.get(vary.removesuffix(".servers")):
-            # The name is that of the pools of one station.
-            if len(one.stations) != 1 or one.quantity != "pools":
+        if pools := self.by_name.get(vary.removesuffix(".servers")):
+            if len(pools.stations) != 1 or pools.quantity != "pools":
                 return {}
-            work = self._checked_work(system.work(one.stations[0]))
-            return shares_of_pools(one.prefix, self.facilities(one.name)[0], work)
+            work = self._checked_work(system.work(pools.stations[0]))
+            return shares_of_pools(pools.prefix, self.facilities(pools.name)[0], work)
         if vary not in (*SHARED_OUT, "pools.servers"):
             return {}
         shares: dict[str, Share] = {}
@@ -357,7 +343,7 @@ class ModelSubject(Subject):
                 return has_room(figures, node.facility, quantity_of(vary), value, rare)
             # A part of a branch has no figures, but never holds more siblings than the branch.
             # Servers on vacation differ: each further one comes back sooner.
-            if quantity_of(vary) not in ("servers", "capacity", "pools.servers", "batching.most"):
+            if quantity_of(vary) not in OF_ROOM:
                 return False
             branch = result._part(split_place(vary)[0])
             return node.facility.vacation is None and bool(branch.in_system.sf(value - 1) < rare)
@@ -390,7 +376,7 @@ class ModelSubject(Subject):
 
     @property
     def is_best_unlimited(self) -> bool:
-        return features_in(self.system) <= POOLS
+        return features_in(self.system) <= CURED_BY_SERVERS
 
     @property
     def leaks(self) -> bool:

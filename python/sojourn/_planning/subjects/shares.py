@@ -21,7 +21,7 @@ class Share(NamedTuple):
     vary: str
     """The name that sets it."""
     fewest: int
-    """There cannot be fewer, or the station cannot keep up with fewer."""
+    """The least count that gives a valid model, and with which the station can keep up."""
     weight: int = 1
     """What each adds to the total. One more server in each of four replicas counts as four."""
     start: int = 0

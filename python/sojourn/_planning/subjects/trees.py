@@ -35,7 +35,7 @@ from ..quantities import (
 from ..search import Span
 from . import spans
 from .clients import notes_on_client
-from .features import POOLS, features_of
+from .features import CURED_BY_SERVERS, features_of
 from .ideals import has_room
 from .ladders import Ladder, batching_ladder, client_ladder, ladder_of
 from .replay import SECONDS_PER_VISIT, ReplaySubject, checked_argument, facility_of
@@ -283,8 +283,8 @@ class TreesSubject(ReplaySubject):
 
     @property
     def is_best_unlimited(self) -> bool:
-        are_pools = all(features_of(each) <= POOLS for each in self._facilities.values())
-        return are_pools and not self.has_client
+        is_plain = all(features_of(each) <= CURED_BY_SERVERS for each in self._facilities.values())
+        return is_plain and not self.has_client
 
     @property
     def leaks(self) -> bool:

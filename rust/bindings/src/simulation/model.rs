@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use pyo3::prelude::*;
 use sojourn_numerics::sampling::{Chain, Choice};
-use sojourn_simulation::model::{Branch, FastPath, Kind, MachineRules, Model, Recorded};
+use sojourn_simulation::model::{Branch, ExtraTallies, FastPath, Kind, MachineRules, Model};
 use sojourn_simulation::random::{Grid, Process, Sampler};
 use sojourn_simulation::tallies::Bins;
 
@@ -36,7 +36,7 @@ impl FromFields for Kind {
             "fifo" => FastPath::Fifo {
                 service: f.part("service")?,
                 servers: f.get("servers")?,
-                recorded: Recorded { counts: f.get("counts")?, responses: f.get("responses")? },
+                extra: ExtraTallies { counts: f.get("counts")?, responses: f.get("responses")? },
             },
             "fleet" => FastPath::Fleet {
                 service: f.part("service")?,

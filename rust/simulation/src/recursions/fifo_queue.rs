@@ -14,7 +14,7 @@ use crate::threads::Monitor;
 
 /// What is recorded besides the waits.
 #[derive(Clone, Copy)]
-pub struct Recorded {
+pub struct ExtraTallies {
     pub counts: bool,
     pub responses: bool,
 }
@@ -27,6 +27,7 @@ pub struct FifoQueue {
     wait: Histogram,
     response: Option<Histogram>,
     occupancy: Option<Occupancy>,
+    /// The number present. It is kept apart from `occupancy`, which may be left out.
     present: usize,
     /// The customers since the last `close`.
     served: usize,
@@ -38,14 +39,14 @@ pub struct FifoQueue {
 }
 
 impl FifoQueue {
-    pub fn new(services: Variates, servers: usize, bins: Bins, recorded: Recorded) -> Self {
+    pub fn new(services: Variates, servers: usize, bins: Bins, extra: ExtraTallies) -> Self {
         FifoQueue {
             services,
             servers: Servers::idle(servers),
             work: 0.0,
             wait: Histogram::new(bins),
-            response: recorded.responses.then(|| Histogram::new(bins)),
-            occupancy: recorded.counts.then(|| Occupancy::within(bins.tolerance)),
+            response: extra.responses.then(|| Histogram::new(bins)),
+            occupancy: extra.counts.then(|| Occupancy::within(bins.tolerance)),
             present: 0,
             served: 0,
             departures: Vec::new(),
@@ -107,6 +108,7 @@ impl FifoQueue {
         }
         let departure = |i: usize| arrivals[i] + (waits[i] + services[i]);
         let last_gone = || (0..n).rfind(|&i| departure(i) <= horizon);
+        // One server keeps the order, so all before the last who is gone are gone too.
         let first = if self.occupancy.is_some() { 0 } else { last_gone().map_or(0, |i| i + 1) };
         let customers = arrivals[first..].iter().zip(&waits[first..]).zip(&services[first..]);
         vectorized(

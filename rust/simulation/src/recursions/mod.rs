@@ -17,7 +17,7 @@ use std::any::Any;
 
 pub use branches::Branch;
 pub use fifo_fleet::FifoFleet;
-pub use fifo_queue::{FifoQueue, Recorded};
+pub use fifo_queue::{ExtraTallies, FifoQueue};
 pub use fork_join::ForkJoin;
 pub use kiefer_wolfowitz::Servers;
 pub use line::{Line, MachineRules};
