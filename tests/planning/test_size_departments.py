@@ -7,6 +7,7 @@ import pytest
 import sojourn as sj
 from planning import random_departments, random_sizings
 from planning.test_size_places import mean, poisson
+from sojourn._planning.subjects.model import ModelSubject
 from support.approx import approx
 
 SEEDS = {
@@ -179,3 +180,24 @@ def test_what_cannot_be_sized_is_refused(model, vary, options, message):
 def test_pools_and_one_of_their_arguments_cannot_both_vary():
     with pytest.raises(sj.ModelError, match=r"both set pools\[a\].pace"):
         sj.sweep(CENTRE, {"pools": [POOLS], "pools[a].pace": [2]}, "wait.mean")
+
+
+def test_buffers_that_meet_a_time_by_turning_arrivals_away_say_so():
+    machine = sj.Station(mean(1), when_full="block")
+    line = sj.Network({"a": machine, "b": machine}, {"a": {"b": 1}}, arrivals=poisson(1))
+    found = sj.size(line, "capacity", at_most={"response.mean": 10})
+    # With one place each, the five states have weights 2, 3, 2, 1, 1, and a is free in 2 + 2.
+    assert found.value == {"a": 1, "b": 1}
+    assert "55.6% of the arrivals are turned away" in found.notes[1]
+    limited = sj.size(line, "capacity", at_most={"prob_loss": 0.5})
+    assert not any("turned away" in note for note in limited.notes)
+
+
+def test_the_search_for_buffers_solves_few_chains_if_each_is_large(monkeypatch):
+    machine = sj.Station(mean(1), capacity=1, when_full="block")
+    routing = {a: {b: 1} for a, b in itertools.pairwise("abcd")}
+    line = sj.Network(dict.fromkeys("abcd", machine), routing, arrivals=poisson(2))
+    monkeypatch.setattr(ModelSubject, "seconds", lambda subject: 1.0)
+    found = sj.size(line, "capacity", at_least={"throughput": 0.62})
+    assert found.result["throughput"] >= 0.62
+    assert "too many ways" in found.notes[0]

@@ -7,12 +7,14 @@ the ways to share out fewer are tried, as far as their number allows.
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from itertools import chain, combinations_with_replacement, count, islice, product
 from typing import Any
 
-from .._errors import ModelError, shown, unknown
+from .._errors import MethodError, ModelError, shown, unknown
 from .._laws import checks
 from .._results.metrics import TIMES
+from .._results.result import Result
 from .._types import lazy
 from .quantities import WORKERS, prefix_of, prefixed
 from .search import Span, search
@@ -29,7 +31,7 @@ Counts = tuple[Any, ...]
 _MONOTONE_TRIES, _TRIES = 200, 2000
 # What each kind of trial costs, in tries. An exact mean costs one.
 _SIMULATED, _SHORT_RUN, _DISTRIBUTION, _OVERLOADED = 100, 10, 5, 0.2
-# A replay costs one try for each so many of its estimated seconds.
+# A replay, or the chain of a system that can clog, costs one try for each so many seconds.
 _SECONDS_OF_A_TRY = 0.002
 # Where one more server helps nowhere, a station gets this many at once.
 _LEAPS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 128, 256)
@@ -37,6 +39,8 @@ _LEAPS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 128, 256)
 _WORST = 1000.0
 # Costs are told apart to this share of the lowest.
 _COST_STEP = 1e-6
+# The figures that get worse when more customers are turned away.
+_SEE_LOSSES = ("prob_loss", "prob_fail", "service_level", "throughput", "goodput")
 
 
 def allocate(
@@ -58,6 +62,7 @@ def allocate(
     sized, other_changes = trials.sized(counts)
     notes = (
         _summary(trials, counts, None if costs is None else prices, is_least),
+        *_unbounded_loss(vary, targets, result),
         *other_changes,
         *subject.notes_on(vary),
     )
@@ -90,6 +95,20 @@ def _summary(trials: "_Trials", counts: Counts, prices: list[float] | None, is_l
         f"{text}, and no {owner} can spare one. There are too many ways to share out {better} to "
         "try all."
     )
+
+
+def _unbounded_loss(vary: str, targets: Sequence[Target], result: Result) -> list[str]:
+    """Small rooms shorten the times by turning customers away, which the targets may not see."""
+    if vary != "capacity" or any(target.metric.quantity in _SEE_LOSSES for target in targets):
+        return []
+    with suppress(MethodError):
+        if (lost := result["prob_loss"]) > 0:
+            return [
+                f"With these, {100 * lost:.3g}% of the arrivals are turned away, which no target "
+                "limits. Add a limit on prob_loss, or leave the first station without a capacity "
+                'and without when_full="block".'
+            ]
+    return []
 
 
 class _Trials(Trials):
@@ -279,10 +298,10 @@ class _Allocation:
         if trial.simulates(self._targets):
             is_short = trial.level == EARLY_LEVEL or (trial.is_first_look and subject.can_clog)
             return _SHORT_RUN if is_short else _SIMULATED
-        if not subject.has_run_length:
-            return max((subject.seconds() or 0) / _SECONDS_OF_A_TRY, 1)
         is_plain = all(target.metric.figure in (None, "mean") for target in self._targets)
-        return 1 if is_plain else _DISTRIBUTION
+        least = 1 if is_plain or not subject.has_run_length else _DISTRIBUTION
+        is_timed = subject.can_clog or not subject.has_run_length
+        return max((subject.seconds() or 0) / _SECONDS_OF_A_TRY, least) if is_timed else least
 
     def _not_found(self, counts: Counts, total: int) -> ModelError:
         too_few = "" if self._has_prices else f"no {total} or fewer in all will do, and "
