@@ -291,3 +291,23 @@ def test_users_who_all_wait_for_batches_are_a_standstill():
     model = sj.Network({"a": oven, "b": oven}, entry={"a": 0.5, "b": 0.5}, users=2, think=M(1))
     with pytest.raises(sj.UnstableError, match=r"standstill.*stations\[a\] and stations\[b\]"):
         simulated(model)
+
+
+def test_pools_replace_the_servers_of_a_model():
+    pools = {"slow": sj.Pool(2), "fast": sj.Pool(1, pace=2)}
+    queue = sj.Queue(sj.Poisson(rate=2), M(1), servers=3)
+    assert queue.replace(pools=pools) == sj.Queue(sj.Poisson(rate=2), M(1), pools=pools)
+    with pytest.raises(sj.ModelError, match="pools cannot be combined with servers"):
+        queue.replace(pools=pools, servers=2)
+
+
+def test_a_refusal_of_an_exact_answer_gives_the_reason_of_the_chain():
+    queue = sj.Queue(sj.Poisson(rate=1), M(1), batching=sj.Batching(3, delay=1))
+    with pytest.raises(sj.MethodError, match="markov-chain: it needs batches without a delay"):
+        sj.solve(queue, method="exact")
+
+
+def test_a_start_cannot_have_more_than_the_users():
+    model = line(sj.Station(M(1)), sj.Station(M(1)), users=2)
+    with pytest.raises(sj.ModelError, match="3 of the network, which has only 2 users"):
+        sj.transient(model, until=1, start={"a": 3})

@@ -26,10 +26,14 @@ class Model(Spec):
     def replace(self, **changes: Any) -> Self:
         """A copy in which these arguments of the constructor have new values.
 
+        New `pools` take the place of the `servers`.
+
         Examples:
             >>> sj.Queue(sj.Poisson(rate=3), sj.Exponential(mean=1)).replace(servers=4).load
             0.75
         """
+        if changes.get("pools") is not None and "servers" in self._parameters:
+            changes = {"servers": 1} | changes
         return self._replace(**changes)
 
     @lazy

@@ -19,6 +19,9 @@ from .._simulation.regimes import collapse_of, two_regimes, words
 from .recognition import exact_methods, plainest, recognised, reduced
 from .table import METHODS
 
+_OF_THE_GENERAL_CHAIN = frozenset({"when_full=block", "balking", "pools", "batching"})
+"""The features that only `markov-chain` solves exactly, so that its refusal is the reason."""
+
 _NAMES = ("auto", "exact", *METHODS)
 _COMPLETION = ("customers", "rtol", "seed", "threads", "metrics")
 _FIELDS = (*signature(Queue).parameters, "users", "think", "wait_for", "shared")
@@ -81,6 +84,8 @@ def solve(model: Model, method: str = "auto", **options: Any) -> Result:
             summary += ", since Moments gives only two moments of a distribution"
         elif obstacle := why_not_folded(plainest(model)):
             summary += f", since {obstacle}"
+        elif not setbacks and _OF_THE_GENERAL_CHAIN.intersection(model._features):
+            summary += f" (markov-chain: {METHODS['markov-chain'].why_not(model)})"
         raise MethodError(f"no exact {summary}. {_alternatives(model)}")
     result = _run_named(METHODS["simulation"], model, options)
     result._add_notes_in_front([f"No exact {summary}, so it was simulated."])

@@ -25,13 +25,14 @@ def backlogs(model: Model, start: object) -> list[Fields]:
     `start` is a number of requests that begin their flow, or a number for each of some places.
     """
     system, counts = model._system, _counts(model, start)
+    if not system.is_one_queue:
+        _require_users(system, counts)
     most = min(users_of(system), _MOST)
     if system.is_one_queue:
         most = min(most, _places_at_start(system.stations[0].facility))
     checks.whole("start", sum(counts.values()), least=0, most=most)
     if not system.is_one_queue:
         _require_room(system, counts)
-        _require_users(system, counts)
     return _as_fields(system, counts)
 
 
@@ -157,6 +158,7 @@ def _require_users(system: System, counts: Counts) -> None:
     for number, each in enumerate(system.classes):
         present = sum(count for (own, _), count in counts.items() if own == number)
         if present > each.population:
+            whose = each.place or "the network"
             raise ModelError(
-                f"start has {present:,} of {each.place}, which has only {each.population:,} users"
+                f"start has {present:,} of {whose}, which has only {each.population:,} users"
             )
