@@ -28,6 +28,7 @@ from .plan import plan_of
 from .settings import MOST_PRESENT, key_of, thread_count
 from .timeline.adapter import ThroughTime
 from .timeline.start import open_backlogs
+from .unfilled_batches import require_batches_fill
 
 _RUNS = 16
 _FIRST_REQUESTS = 1000
@@ -171,7 +172,9 @@ def _run(model: Model, flooded: int | None, requests: float, seed: int) -> _Tria
             f"a line grew past {MOST_PRESENT:,} while a pool was tested under load. Lower the "
             "arrival rate, or set a capacity"
         )
-    return _Trial([window for (window,) in run["groups"]], length)
+    runs = [window for (window,) in run["groups"]]
+    require_batches_fill(system, runs, plan.unit)
+    return _Trial(runs, length)
 
 
 def _open_rate(streams: Iterable[Stream]) -> float:

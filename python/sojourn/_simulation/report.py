@@ -18,6 +18,7 @@ from .plan import Plan
 from .regimes import Collapse, has_suspects
 from .reopening import origin_of
 from .run_length import RELAXATIONS, Need, relaxation
+from .unfilled_batches import require_batches_fill
 
 _DRIFT = 5
 _FEWEST_BATCHES = 4
@@ -44,6 +45,7 @@ def report(
     adapter: Adapter, plan: Plan, run: dict[str, Any], seed: int, findings: Findings
 ) -> Result:
     tallies = run["groups"]
+    require_batches_fill(adapter.system, tallies, plan.unit)
     if adapter.may_drift or has_suspects(adapter.model):
         _require_no_drift(adapter.system, run)
     customers, found_empty = _arrivals(tallies)

@@ -16,6 +16,7 @@ _WAY_OUT = (
     'Give one of them unlimited room or when_full="lose", or use transient to see how likely that '
     "is within a given time"
 )
+_FOR_BATCHES = "Lower the batching's least, or give it a delay"
 
 
 @lru_cache(maxsize=8)
@@ -78,7 +79,16 @@ def met(system: System, stations: Sequence[int]) -> str:
     return (
         f"the system comes to a standstill: in a simulation all users came to wait, at "
         f"{_names(system, stations) or 'the station'}, for batches that nobody was left to "
-        "complete. Lower the batching's least, or give it a delay."
+        f"complete. {_FOR_BATCHES}."
+    )
+
+
+def of_unfilled_batches(system: System, stations: Sequence[int]) -> str:
+    """The error for a run in which some waited for ever at these stations, as arrivals went on."""
+    return (
+        f"the system comes to a standstill: in a simulation too few for a batch came to wait at "
+        f"{_names(system, stations) or 'each pool'}, and no more could join them, since those who "
+        f"wait had taken all the places, callers or users. {_FOR_BATCHES}."
     )
 
 

@@ -35,6 +35,7 @@ from ..settings import (
     require_whole_laws,
     thread_count,
 )
+from ..unfilled_batches import notes_on_window, require_batches_fill
 from ..vacations import require_few_until
 from .adapter import ThroughTime
 from .collapsed import COLLAPSED, is_collapsed
@@ -172,6 +173,8 @@ class Replications(Course):
         if run["deadlocks"] and self._is_cycle:
             raise UnstableError(deadlock.met(adapter.system, run["deadlocked"]))
         groups, stopped_at = run["groups"], run["given_up"]
+        if self._is_cycle:
+            require_batches_fill(adapter.system, [windows[-1] for windows in groups], plan.unit)
         notes = []
         if stopped_at:
             notes.append(
@@ -205,6 +208,7 @@ class Replications(Course):
                     missing=estimates.missing,
                 )
             )
+            results[-1]._add_notes_in_front(notes_on_window(adapter.system, results[-1]))
             if self._looks_for_collapse and is_collapsed(adapter.system, results[-1]):
                 results[-1]._put_first(COLLAPSED)
         if share := run["deadlocks"] / count:
