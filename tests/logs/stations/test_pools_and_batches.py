@@ -168,3 +168,12 @@ def test_calls_are_served_in_batches(three_requests):
     result = sj.replay(three_requests, servers={"db": 1}, batching={"db": sj.Batching(2, least=2)})
     assert (1000 * result.customers["response"]).tolist() == approx([12, 11, 20])
     assert any("last batch" in note for note in result.notes)
+
+
+def test_a_full_station_whose_pools_each_see_too_few_is_at_a_standstill():
+    trace = sj.Trace([0, 1, 2, 3, 10], [1] * 5, classes=list("ababa"))
+    pools = {name: sj.Pool(1, skills=name) for name in "ab"}
+    station = {"pools": pools, "batching": sj.Batching(3, least=3), "spread": False}
+    with pytest.raises(sj.UnstableError, match=r"standstill.*4 customers.*more room"):
+        sj.replay(trace, capacity=4, **station)
+    assert sj.replay(trace, capacity=5, **station).customers["start"][0] == 10

@@ -13,6 +13,7 @@ from ..._simulation.adapter.fields import client_fields, station_fields
 from ..._simulation.samplers import Unit
 from ..._types import Bools, Floats, Ints
 from ..wording import counted
+from .never_served import why_never_served
 from .pools import PoolUse
 from .requests import runaway
 
@@ -152,10 +153,8 @@ def _serve_by_events(
     if found is None:
         raise runaway()
     if left := found["never_left"]:
-        raise ModelError(
-            f"the schedule ends with no servers, and leaves {counted(left, 'customer')} never "
-            "served. Its last value holds for ever, so give that some servers"
-        )
+        customers = counted(left, "customer")
+        raise why_never_served(facility, customers) or ModelError(f"{customers} never left")
     present, waiting, seen = found["time_with_present"], found["time_with_waiting"], found["seen"]
     keeps_durations = facility.speed is None and facility.language is None and client is None
     keeps_durations &= facility.has_identical_servers

@@ -11,7 +11,6 @@ import numpy as np
 from ... import _core
 from ..._errors import ModelError, UnstableError
 from ..._laws.law import Law
-from ..._laws.schedule import Schedule
 from ..._models.calls.client import Client, acting
 from ..._models.facility import PRIORITIES, SHARING, Facility
 from ..._results.result import Kind
@@ -20,6 +19,7 @@ from ..._simulation.samplers import Fields, Unit
 from ..._types import Bools, Floats, Ints, lazy
 from ..trees.work import TICKS_PER_SECOND, Steps, ticks
 from ..wording import counted
+from .never_served import why_never_served
 from .pools import PoolUse
 from .requests import runaway
 from .scenario import draws_at, has_jitter, on_clock, restored
@@ -182,12 +182,8 @@ class TreeScenario:
         for (name, facility), service in zip(
             self.facilities.items(), found["services"], strict=True
         ):
-            rosters = (facility.roster, *(pool.servers for pool in (facility.pools or {}).values()))
-            if service["never_left"] and any(map(_closes, rosters)):
-                return ModelError(
-                    f"the schedule of {name} ends with no servers, and leaves {never_served} never "
-                    "served. Its last value holds for ever, so give that some servers"
-                )
+            if service["never_left"] and (error := why_never_served(facility, never_served, name)):
+                return error
         circle = " → ".join(names[code] for code in _circle(steps, is_stuck))
         return UnstableError(
             f"the services deadlock, and leave {never_served} never served: in the circle "
@@ -205,12 +201,6 @@ def _require_digits(end: float, steps: Steps) -> None:
             f"tell the times of visits that take {typical / TICKS_PER_SECOND:.3g} s. Give a "
             "traffic and a pace nearer to 1, or keep a part of the trace with since= and until="
         )
-
-
-def _closes(roster: object) -> bool:
-    if not isinstance(roster, Schedule):
-        return False
-    return not roster.values.any() or (not roster.repeat and not roster.values[-1])
 
 
 def _circle(steps: Steps, is_stuck: Bools) -> list[int]:
