@@ -58,6 +58,8 @@ def notes_on_station(facility: Facility, vary: str, name: str) -> Iterator[str]:
         for key, pool in (facility.pools or {}).items():
             if pool_of(vary) in (key, None) and isinstance(pool.servers, Schedule):
                 yield _replaced(pool.servers, f"pools[{key}] in {name}")
+    if quantity in ("servers", "pools.servers") and len(facility.pools or ()) > 1:
+        yield f"Each pool of {name} keeps at least one server. Leaving a pool out may cost less."
     if quantity in ("servers", "pools.servers", "capacity") and facility.is_fleet:
         yield f"In {name}, {quantity.removeprefix('pools.')} is that of one replica."
     if quantity == "batching.delay" and rule and rule._parameters.keys() == {"most"}:
