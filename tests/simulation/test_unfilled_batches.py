@@ -72,3 +72,10 @@ def test_a_window_says_why_the_last_arrivals_are_never_served():
     # The last of about 12 is left on the half of the days with an odd number.
     assert day["wait.sf(1e6)"] == approx(0.5 / 12, rel=0.2)
     assert any("never starts" in note for note in day.notes)
+
+
+def test_a_class_that_others_starve_is_at_no_standstill():
+    oven = sj.Station(MINUTE, discipline="priority", batching=sj.Batching(2, least=2))
+    classes = {"first": sj.CustomerClass(users=6), "last": sj.CustomerClass(users=4, think=MINUTE)}
+    result = sj.simulate(sj.Network({"oven": oven}, classes=classes), customers=20_000, seed=1)
+    assert result["classes[first].throughput"] == approx(2, rel=0.05)

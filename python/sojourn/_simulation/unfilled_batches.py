@@ -3,7 +3,7 @@
 A batch with a `least` and no `delay` waits for arrivals, which those who wait may themselves cut
 off: they fill a station whose pools each see too few, or keep all the workers of a caller, or are
 all the users of a class. The engine stops only if nothing at all can happen any more. Here the
-tallies show the rest: a class that waits at a station, and is no longer served there.
+tallies show the rest: a class that waits at a station, whose servers no longer work.
 """
 
 import math
@@ -66,5 +66,15 @@ def _has_stopped(node: Node, stream: Stream, groups: Sequence[Tallies], unit: fl
         fewest, time_with, _ = group[f"{place}.in_system"]
         return float(time_with[0 if fewest else 1 :].sum())
 
-    spells = groupby(groups, key=lambda group: group[f"{place}.busy"] == 0)
+    # A class that others starve is not served either, but its servers are busy.
+    in_use = [f"{each}.busy" if each else "busy" for each in _servers_of(node, stream)]
+    spells = groupby(groups, key=lambda group: not any(group[name] for name in in_use))
     return any(is_idle and sum(map(time_waited, spell)) > long_enough for is_idle, spell in spells)
+
+
+def _servers_of(node: Node, stream: Stream) -> list[Place | None]:
+    """The places of the pools that can serve a class, or else that of the station."""
+    if (pools := node.facility.pools) is None:
+        return [node.place]
+    serving = (name for name, pool in pools.items() if pool._serves(stream.name))
+    return [Place("pools", name, node.place) for name in serving]
