@@ -218,7 +218,7 @@ def test_an_overload_behind_a_loss_is_found_by_the_run(servers):
     ("start", "message"),
     [
         (3, r"puts 3 at stations\[a\], whose capacity is 2"),
-        ({"b": 6}, "start is 6"),
+        ({"b": 6}, "6 of the network, which has only 5 users"),
         ({"c": 1}, "station in start"),
         ({"a": -1}, r"start\[a\]"),
     ],
