@@ -311,3 +311,9 @@ def test_a_start_cannot_have_more_than_the_users():
     model = line(sj.Station(M(1)), sj.Station(M(1)), users=2)
     with pytest.raises(sj.ModelError, match="3 of the network, which has only 2 users"):
         sj.transient(model, until=1, start={"a": 3})
+
+
+def test_nobody_is_held_at_the_end_of_a_line():
+    result = simulated(line(sj.Station(M(1)), blocking(M(1), 2), arrivals=sj.Poisson(rate=0.3)))
+    assert result.interval("stations[b].held.mean") == (0, 0)
+    assert result.interval("stations[a].held.mean")[0] > 0
