@@ -123,9 +123,9 @@ def test_the_progress_bar_is_for_terminals(monkeypatch, capsys):
     assert capsys.readouterr() == ("", "")
     terminal = type("Terminal", (io.StringIO,), {"isatty": lambda self: True})()
     monkeypatch.setattr(sys, "stderr", terminal)
-    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr("sojourn._progress._DELAY", 0)
     sj.sweep(QUEUE, GRID, METRICS)
-    assert "30/30" in terminal.getvalue()
+    assert "sweep 1/30" in terminal.getvalue()
 
 
 @pytest.mark.parametrize(

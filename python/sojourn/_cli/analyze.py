@@ -15,7 +15,7 @@ from .._logs.reading.spans import FIND_POOLS
 from .._models.station_arguments import ARGUMENTS
 from .._report.files import check_destination
 from .._report.question import Question
-from .._report.report import Report, report_on
+from .._report.report import Report
 from . import language_model
 from .log_options import log_parameters, read_log
 from .options import Json, Metrics, print_json, with_parameters
@@ -134,7 +134,7 @@ def analyze(
     if question.suits_trees and not flags["observed_servers"]:
         flags["observed_servers"] = FIND_POOLS
 
-    found = Report(report_on(read_log(log, **flags), question))
+    found = Report(read_log(log, **flags), question)
     if report is not None:
         found.save(report)
         print(f"wrote {report}", file=sys.stderr)

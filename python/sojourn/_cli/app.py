@@ -8,6 +8,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from .._errors import SojournError
+from .._progress import erase
 from .help import Command
 from .streams import drop_output, spell_what_the_encoding_lacks
 
@@ -34,6 +35,7 @@ def _sojourn(
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    erase()
     print(f"warning: {message}", file=sys.stderr)
 
 

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from .. import _core
 from .._errors import ConvergenceError, ModelError, shown
+from .._progress import Task
 from .._types import Complexes, Floats
 from . import checks
 from .units import in_seconds
@@ -147,7 +148,8 @@ class Distribution:
         values = np.where(points < 0, below, at_infinity)
         inside = (points >= 0) & (points < math.inf)
         if inside.any():
-            values[inside] = f(np.floor(points[inside]) if self._is_whole else points[inside])
+            with Task("distribution"):
+                values[inside] = f(np.floor(points[inside]) if self._is_whole else points[inside])
         return _shaped(np.clip(values, 0, most), shape)
 
     def _warn_of_unit(self, time: Any) -> None:
@@ -165,7 +167,8 @@ class Distribution:
         if not inside.all():
             values[:] = np.where(levels == start, *self._support())
         if inside.any():
-            values[inside] = f(levels[inside])
+            with Task("percentile"):
+                values[inside] = f(levels[inside])
         return _shaped(values, shape)
 
     def __reduce_ex__(self, protocol: Any) -> Any:

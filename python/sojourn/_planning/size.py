@@ -6,6 +6,7 @@ from typing import Any
 from .._errors import ModelError
 from .._logs.trace import Trace
 from .._models.model import Model
+from .._progress import Task
 from .allocation import allocate
 from .cautions import cautions_of, only_in_notes, warn_of
 from .finding import Finder, Found
@@ -74,7 +75,7 @@ def size(
     for target in targets:
         require_reachable(subject, vary, target)
     # Of all the values that are tried, only the answer is warned of.
-    with only_in_notes():
+    with only_in_notes(), Task("size"):
         if is_allocation:
             sizing = allocate(subject, vary, targets, options, costs)
         else:

@@ -11,6 +11,7 @@ from .._logs.fleet.finding import find_fleet
 from .._logs.replay.language import NO_FIXED_WORK
 from .._logs.trace import Trace
 from .._models.calls.client import Client
+from .._progress import Task
 from .analysis import Analysis
 from .client.analysis import ClientAnalysis
 from .client.report import ClientReport
@@ -26,6 +27,9 @@ from .text import as_text
 from .trees.analysis import TreeAnalysis
 from .trees.report import TreeReport
 from .verdict import explanation
+
+# The usual time to analyze a log, and again to write its report.
+_SECONDS_PER_REQUEST = 1e-6
 
 
 class Forms(Protocol):
@@ -55,21 +59,29 @@ class PoolReport:
 class Report:
     """Prints as `sojourn analyze` does."""
 
-    def __init__(self, forms: Forms) -> None:
-        self._forms = forms
+    def __init__(self, trace: Trace, question: Question) -> None:
+        self._seconds = len(trace) * _SECONDS_PER_REQUEST
+        with self._working():
+            self._forms = report_on(trace, question)
+
+    def _working(self) -> Task:
+        return Task("analyze", seconds=self._seconds)
 
     def __repr__(self) -> str:
-        return self._forms.as_text()
+        with self._working():
+            return self._forms.as_text()
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        return self._forms.to_dict()
+        with self._working():
+            return self._forms.to_dict()
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes an HTML page with charts. It replaces an earlier report, and no other file."""
         if not isinstance(path, str | os.PathLike):
             raise ModelError(f'path is {shown(path)}; it must name a file, such as "report.html"')
-        write_page(self._forms.as_page(), path)
+        with self._working():
+            write_page(self._forms.as_page(), path)
 
 
 def analyze(
@@ -139,7 +151,7 @@ def analyze(
         spread=spread,
         language=OfLanguageModel(service=service, rate=rate),
     )
-    return Report(report_on(trace, question))
+    return Report(trace, question)
 
 
 def report_on(trace: Trace, question: Question) -> Forms:

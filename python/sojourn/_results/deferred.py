@@ -5,6 +5,7 @@ from typing import Any, Generic, NoReturn, TypeVar
 
 from .._errors import MethodError
 from .._laws.distribution import Count, Distribution, Time
+from .._progress import Task
 from .._types import Complexes, Floats, lazy
 
 D = TypeVar("D", bound=Distribution)
@@ -18,7 +19,8 @@ class _Deferred(Distribution, Generic[D]):
 
     @lazy
     def _law(self) -> D:
-        return self._build()
+        with Task("distribution"):
+            return self._build()
 
     def _moment(self, n: int) -> float:
         return self._mean if n == 1 else self._law._moment(n)

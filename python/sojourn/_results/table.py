@@ -7,6 +7,7 @@ from typing import Any
 
 from .._errors import ConvergenceError, MethodError
 from .._models.places import GROUPS, Place, members
+from .._progress import Task
 from .._text import printable
 from .metrics import LAWS, SCALARS, TIMES_OF_TOKENS, metric_list
 
@@ -66,10 +67,13 @@ def values(result: Any) -> dict[str, float]:
     names = []
     for quantity, is_law in _quantities(result):
         names += [f"{quantity}.{column}" for column in COLUMNS] if is_law else [quantity]
+    names += _station_metrics(result)
     found = {}
-    for name in (*names, *_station_metrics(result)):
-        with suppress(MethodError, ConvergenceError):
-            found[name] = result[name]
+    with Task("table", total=len(names)) as task:
+        for name in names:
+            with suppress(MethodError, ConvergenceError):
+                found[name] = result[name]
+            task.advance()
     return found
 
 

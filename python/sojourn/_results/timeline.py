@@ -11,6 +11,7 @@ from .._errors import MethodError, ModelError
 from .._laws import checks
 from .._laws.schedule import edges_of
 from .._models.model import Model
+from .._progress import Task
 from .._types import Floats
 from . import table
 from .axes import Cell
@@ -86,7 +87,8 @@ class Timeline:
         return self[start, end]
 
     def __getitem__(self, window: Window) -> Result:
-        return self._marked(self._course.window(window), window)
+        with Task("transient"):
+            return self._marked(self._course.window(window), window)
 
     __iter__ = None
 
@@ -147,16 +149,18 @@ class Timeline:
         columns: dict[str, list[Cell]] = {name: [] for name in names}
         refusals, alerts, simulated = {}, {}, self._simulated_goodput(names, edges)
         columns |= simulated
-        for number, result in enumerate(self._course.windows(times, names)):
-            self._marked(result, (times[number], times[number + 1]))
-            if result._alert is not None:
-                alerts[number] = result._alert
-            for name in (name for name in names if name not in simulated):
-                try:
-                    columns[name].append((result[name], table.interval_of(result, name)))
-                except MethodError as error:
-                    refusals[name] = error
-                    columns[name].append(None)
+        with Task("transient", total=len(times) - 1) as task:
+            for number, result in enumerate(self._course.windows(times, names)):
+                self._marked(result, (times[number], times[number + 1]))
+                if result._alert is not None:
+                    alerts[number] = result._alert
+                for name in (name for name in names if name not in simulated):
+                    try:
+                        columns[name].append((result[name], table.interval_of(result, name)))
+                    except MethodError as error:
+                        refusals[name] = error
+                        columns[name].append(None)
+                task.advance()
         for name in names:
             if not any(columns[name]) and metrics is not None:
                 raise refusals[name]

@@ -19,6 +19,7 @@ from .._models.facility import SHARING
 from .._models.model import Model
 from .._models.paths import changed_at
 from .._models.system import Node
+from .._progress import Task
 from .._results.result import Result
 
 Run = Callable[[Model], Result]
@@ -55,16 +56,18 @@ def _find(result: Result, metric: str, short_run: Run) -> tuple[str | None, str]
     if not candidates:
         return without_waiting(result.stations)
 
-    before = short_run(model)[metric]
+    before, tried = short_run(model)[metric], candidates[:_MOST_TRIED]
     gains: dict[int, float] = {}
-    for station in candidates[:_MOST_TRIED]:
-        # A rare wait weighs more in a tail than in the mean.
-        if metric == "response.mean" and stakes[station] < max(gains.values(), default=0) / 2:
-            break
-        try:
-            gains[station] = 1 - short_run(_relieved(model, nodes[station]))[metric] / before
-        except (SojournError, ZeroDivisionError):
-            gains[station] = -math.inf
+    with Task("bottleneck", total=len(tried)) as task:
+        for station in tried:
+            # A rare wait weighs more in a tail than in the mean.
+            if metric == "response.mean" and stakes[station] < max(gains.values(), default=0) / 2:
+                break
+            try:
+                gains[station] = 1 - short_run(_relieved(model, nodes[station]))[metric] / before
+            except (SojournError, ZeroDivisionError):
+                gains[station] = -math.inf
+            task.advance()
     best = max(gains, key=gains.__getitem__)
     if gains[best] <= 0:
         return None, f"No station is a bottleneck: more servers at any one do not lower {metric}."

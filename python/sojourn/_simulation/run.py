@@ -23,7 +23,7 @@ from .._methods.scope import Scope
 from .._models.model import Model, require_model
 from .._models.queue import Queue
 from .._models.stability import deadlock
-from .._progress import progress_bar
+from .._progress import Task, progress_bar
 from .._results.result import Result
 from .adapter import Adapter, adapter_for
 from .bottleneck import name_bottleneck, short_run_for
@@ -123,8 +123,9 @@ def simulate(
     if model._schedules:
         require_cycle_in_reach(model)
     options = {"rtol": rtol, "seed": chosen, "threads": workers, "metrics": asked}
-    findings = _findings_of(model)
-    result = _run(model, customers, findings, renovation, options)
+    with Task("simulation"):
+        findings = _findings_of(model)
+        result = _run(model, customers, findings, renovation, options)
     if warning := deadlock.possible(model._system):
         result._add_notes_in_front([warning])
         _warn(warning)

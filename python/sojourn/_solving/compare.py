@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from .._errors import AccuracyWarning, ConvergenceError, MethodError, ModelError, shown
 from .._methods.method import Method
 from .._models.model import Model, require_model
+from .._progress import progress
 from .._results.metrics import metric_list
 from .._results.result import Result
 from .._results.table import interval_of
@@ -112,7 +113,11 @@ def comparison(model: Model, metrics: str | Iterable[str] | None) -> Comparison:
         hint = "; give whole distributions, such as Gamma" if model._has_moments_only else ""
         raise MethodError(f"no method applies to this model, not even simulation ({reason}){hint}")
     methods.sort(key=lambda method: _KINDS.index(method.kind))
-    runs = [_timed(method, model, names) for method in methods]
+    runs = []
+    with progress(len(methods), "compare") as advance:
+        for method in methods:
+            runs.append(_timed(method, model, names))
+            advance()
     given = [name for name in names if any(name in run.values for run in runs)]
     for name in names:
         if name not in given and (metrics is not None or not given):

@@ -12,6 +12,7 @@ from .._methods.method import MAX_SECONDS, Method
 from .._methods.queue.two_moment.choice import choose
 from .._models.model import Model, require_model
 from .._models.queue import Queue
+from .._progress import Task
 from .._results.metrics import metric_list
 from .._results.result import Result
 from .._results.stored import Origin
@@ -66,9 +67,9 @@ def solve(model: Model, method: str = "auto", **options: Any) -> Result:
     for candidate in exact_methods(model):
         try:
             most_seconds = candidate.auto_seconds if method == "auto" else MAX_SECONDS
-            if excess := candidate.cost(model).excess(most_seconds):
+            if excess := (cost := candidate.cost(model)).excess(most_seconds):
                 raise MethodError(excess)
-            result = _run(candidate, model, options)
+            result = _run(candidate, model, options, cost.seconds)
             if regimes is not None:
                 result._put_first(words.long_run_note(model._system, regimes))
             elif model._system.client and (collapse := collapse_of(model)) and collapse.collapsed:
@@ -126,12 +127,13 @@ def check_request(method: object, options: Iterable[str]) -> None:
 
 def _run_named(method: Method, model: Model, options: dict[str, Any]) -> Result:
     able = recognised(method, model)
-    reason = able.cost(model).excess() if able else _why_not(method, model)
-    if able is None or reason:
+    cost = able.cost(model) if able else None
+    reason = cost.excess() if cost else _why_not(method, model)
+    if able is None or cost is None or reason:
         raise MethodError(
             f"{method.name} cannot solve this model: {reason}. {_alternatives(model)}"
         )
-    return _run(able, model, options)
+    return _run(able, model, options, cost.seconds)
 
 
 def _why_not(method: Method, model: Model) -> str | None:
@@ -141,10 +143,11 @@ def _why_not(method: Method, model: Model) -> str | None:
     return method.why_not(plain if isinstance(plain, kinds) else model) or method.why_not(model)
 
 
-def _run(method: Method, model: Model, options: dict[str, Any]) -> Result:
+def _run(method: Method, model: Model, options: dict[str, Any], seconds: float) -> Result:
     if options:
         options = {k: v for k, v in options.items() if k in _options(method.name)}
-    result = method.run(model, **options)
+    with Task(method.name, seconds=seconds):
+        result = method.run(model, **options)
     if result._origin is None:
         result._origin = Origin("solve", {"model": model, "method": method.name, **options})
     return result

@@ -12,6 +12,7 @@ from ..._laws.atoms import Empirical
 from ..._laws.given import as_law
 from ..._laws.law import Law
 from ..._laws.moments import Moments
+from ..._progress import Task
 from ..trace import Trace
 from .arrivals import fit_arrivals
 from .data import Data, from_law, from_samples
@@ -61,7 +62,8 @@ def fit(
                 "moments= does not apply to a Trace, which is fitted by an MMPP; "
                 "to match moments, give trace.durations or numpy.diff(trace.times)"
             )
-        return fit_arrivals(samples, phases)._as_seconds()
+        with Task("fit"):
+            return fit_arrivals(samples, phases)._as_seconds()
     if phases is not None:
         phases = checks.whole("phases", phases, most=MAX_PHASES)
     if moments is not None and not (isinstance(moments, Real) and moments in (2, 3)):
@@ -75,7 +77,8 @@ def fit(
             )
         return FittedPhaseType(match_moments(law, 2, phases))
     data = from_samples(law.samples) if isinstance(law, Empirical) else from_law(law)
-    parts = match_moments(law, moments, phases) if moments else _most_likely(data, phases)
+    with Task("fit"):
+        parts = match_moments(law, moments, phases) if moments else _most_likely(data, phases)
     log_likelihood = _core.hyper_erlang_log_likelihood(parts, data.values, data.masses)
     fitted = FittedPhaseType(parts, log_likelihood, data.distance(FittedPhaseType(parts)))
     if (

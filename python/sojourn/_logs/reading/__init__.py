@@ -6,12 +6,14 @@ from datetime import date, timedelta
 from typing import Any
 
 from ..._errors import ModelError, shown
+from ..._progress import Task
 from ..cells import unit_seconds
 from ..formats.detection import Hints, open_log
 from ..observed import recover
 from ..system import checked_system
 from ..tables import Readable
 from ..tables.opening import open_source
+from ..tables.source import Source
 from ..tables.wrapped import LOGGED_BY
 from ..trace import Trace
 from .columns import choose_columns
@@ -37,6 +39,7 @@ class _Unstated(str):
 
 
 SECONDS = _Unstated("s")
+_BYTES_PER_SECOND = 5e7
 
 
 def read_trace(
@@ -139,42 +142,45 @@ def read_trace(
     if isinstance(observed_servers, Mapping):
         refuse_column_options(**given, **given_tokens, duration_unit=unit, time_unit=time_unit)
         pools = checked_pools(observed_servers, observed_discipline)
-        return told_trees(open_source(path, encoding), pools, tree_options)
+        source = open_source(path, encoding)
+        with _reading(source):
+            return told_trees(source, pools, tree_options)
     prefers_trees = observed_servers is FIND_POOLS
     system = checked_system(None if prefers_trees else observed_servers, observed_discipline)
 
     source = open_source(path, encoding)
-    names_columns = given or given_tokens
-    may_be_trees = (
-        not (system or names_columns or conditions or replica or unit) and time_unit is None
-    )
-    found = None
-    if may_be_trees and prefers_trees:
-        if trees := found_trees(source, tree_options):
-            return trees
-    elif may_be_trees:
-        # The trees are kept only for `analyze`, so a fault in them must not refuse the table.
-        with suppress(ModelError):
-            found = found_trees(source, tree_options)
+    with _reading(source):
+        names_columns = given or given_tokens
+        may_be_trees = (
+            not (system or names_columns or conditions or replica or unit) and time_unit is None
+        )
+        found = None
+        if may_be_trees and prefers_trees:
+            if trees := found_trees(source, tree_options):
+                return trees
+        elif may_be_trees:
+            # The trees are kept only for `analyze`, so a fault in them must not refuse the table.
+            with suppress(ModelError):
+                found = found_trees(source, tree_options)
 
-    hints = Hints(
-        format=format,
-        times=list(given.values()),
-        labels=[*given_labels.values(), *given_tokens.values(), *conditions],
-        senders=conditions.get(LOGGED_BY),
-        separator=separator,
-        sheet=sheet,
-    )
-    known, table = open_log(source, hints)
-    columns = choose_columns(table, known, given, responses=system is not None)
-    labels = find_labels(table, known, given_labels, conditions, is_fleet=bool(replica))
-    units, unit_guess = units_of(table, known, columns, unit, time_unit)
-    spelling = Spelling(units, date_order, timezone or known.timezone, decimal, unit)
-    tokens = token_columns(table, known, given_tokens, columns)
+        hints = Hints(
+            format=format,
+            times=list(given.values()),
+            labels=[*given_labels.values(), *given_tokens.values(), *conditions],
+            senders=conditions.get(LOGGED_BY),
+            separator=separator,
+            sheet=sheet,
+        )
+        known, table = open_log(source, hints)
+        columns = choose_columns(table, known, given, responses=system is not None)
+        labels = find_labels(table, known, given_labels, conditions, is_fleet=bool(replica))
+        units, unit_guess = units_of(table, known, columns, unit, time_unit)
+        spelling = Spelling(units, date_order, timezone or known.timezone, decimal, unit)
+        tokens = token_columns(table, known, given_tokens, columns)
 
-    layout = Layout(table, known, columns, given, labels, spelling, unit_guess, tokens)
-    trace = load_trace(layout, system, drop_bad=drop_bad)
-    return part.of(recover(trace, system) if system else trace)._with(_found_trees=found)
+        layout = Layout(table, known, columns, given, labels, spelling, unit_guess, tokens)
+        trace = load_trace(layout, system, drop_bad=drop_bad)
+        return part.of(recover(trace, system) if system else trace)._with(_found_trees=found)
 
 
 def _column_options(**names: object) -> dict[str, str]:
@@ -196,3 +202,8 @@ def _refuse_surplus_columns(options: set[str]) -> None:
         raise ModelError("Give at most two of time, duration and end: the third follows from them.")
     if "gaps" in options and options & {"time", "start", "end"}:
         raise ModelError("With gaps, give only duration: the times follow from the gaps.")
+
+
+def _reading(source: object) -> Task:
+    size = source.rough_size if isinstance(source, Source) else 0
+    return Task("reading the log", seconds=size / _BYTES_PER_SECOND)

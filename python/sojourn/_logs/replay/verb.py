@@ -14,6 +14,7 @@ from ..._models.calls.client import Client, client_argument
 from ..._models.facility import DISCIPLINES, PRIORITIES, Facility
 from ..._models.station_arguments import StationArguments, checked_facility, takes_station
 from ..._models.workable import require_steps_alone
+from ..._progress import Task
 from ..._types import Floats
 from ..coarse import stamp_step
 from ..fleet.station import balancing_notes, has_slowdowns, what_if
@@ -39,6 +40,7 @@ from .tree_result import TreeReplay
 from .tree_verb import replay_trees
 
 _MOST_CLASSES_NAMED = 20
+_SECONDS_PER_VISIT = 2e-7
 
 
 @takes_station()
@@ -133,7 +135,8 @@ def replay_as_told(
         _require_no_language_model(service)
         loop = _closed_loop(trace) if closed else {}
         options = {"traffic": traffic, "service": service, "entropy": seeds.entropy}
-        return replay_trees(trace, station, client=client, loop=loop, **options)
+        with Task("replay", seconds=len(trace._trees.visits) * _SECONDS_PER_VISIT):
+            return replay_trees(trace, station, client=client, loop=loop, **options)
     for name, value in {**station, "client": client, "service": service}.items():
         if is_by_service(name, value):
             raise ModelError(
@@ -204,7 +207,8 @@ def replay_as_told(
             notes += overloads
         elif not _is_limited(facility):
             notes += skill_notes(facility, trace, durations)
-    result = reopen(**fields)
+    with Task("replay", seconds=len(trace) * _SECONDS_PER_VISIT):
+        result = reopen(**fields)
     notes += batch_notes(result._records.short_starts, is_closed=bool(closed))
     notes += blocking_notes([facility])
     ending = ending_notes(result._records)

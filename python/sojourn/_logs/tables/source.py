@@ -27,6 +27,7 @@ MAX_ROWS = 100_000_000
 MAX_LINE = 1 << 24
 HEAD = 1 << 20
 BLOCK = 1 << 22
+_USUAL_COMPRESSION = 10
 SAMPLE = 300
 """The number of rows from which a table's layout is judged."""
 SEARCHED = 2000
@@ -69,6 +70,16 @@ class Source:
         self.encoding = _encoding(self.head, _checked(encoding))
         self._guessed = encoding is None and self.encoding == "cp1252"
         self._unfinished_line: int | None = None
+
+    @property
+    def rough_size(self) -> int:
+        """About how many bytes the content has, once it is unpacked."""
+        if isinstance(content := self._content, bytes):
+            size, first = len(content), content[:4]
+        else:
+            with content.open("rb") as raw:
+                size, first = content.stat().st_size, raw.read(4)
+        return size if self.head.startswith(first) else size * _USUAL_COMPRESSION
 
     @property
     def unfinished_line(self) -> int | None:

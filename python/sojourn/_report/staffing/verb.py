@@ -16,6 +16,7 @@ from ..._planning.staffing.reading.arguments import check_arguments
 from ..._planning.staffing.reading.forecast import Forecast, read_forecast
 from ..._planning.staffing.reading.sheets import Sheets
 from ..._planning.staffing.reading.shifts import Shift, is_sheet_of_shifts, read_shifts
+from ..._progress import Task
 from ..files import check_destination, write_page
 from . import words
 from .page import as_page
@@ -93,10 +94,11 @@ def planned(forecast: Any, **options: Any) -> Plan:
     )
     if "report" in given:
         check_destination(Path(given["report"]).expanduser())
-    intervals, shifts = _read(forecast, given)
-    plan = make_plan(intervals, policy, shifts, follow=follow, repeat=repeat)
-    if "report" in given:
-        write_page(as_page(plan, fractional), given["report"])
+    with Task("staff"):
+        intervals, shifts = _read(forecast, given)
+        plan = make_plan(intervals, policy, shifts, follow=follow, repeat=repeat)
+        if "report" in given:
+            write_page(as_page(plan, fractional), given["report"])
     return plan
 
 

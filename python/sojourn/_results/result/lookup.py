@@ -10,6 +10,7 @@ from ..._models.model import Model
 from ..._models.places import GROUPS, Place, members
 from ..._models.quantities import OF_A_STATION, OF_TOKENS
 from ..._models.system import System
+from ..._progress import Task
 from .. import stored
 from ..counts import Tabulated
 from ..deferred import DeferredCount, DeferredTime, MeanOnly
@@ -102,7 +103,8 @@ class Figures:
             raise MethodError(self._why_missing(quantity))
         value = self._figures[quantity]
         if callable(value) and quantity != "service_level":
-            value = self._figures[quantity] = value()
+            with Task(quantity):
+                value = self._figures[quantity] = value()
         if quantity in GROUPS:
             for place, part in members(quantity, value, self._place):
                 self._introduce(part, place)

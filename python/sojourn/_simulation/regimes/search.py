@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._models.model import Model
+from ..._progress import Task
 from ..._types import Floats
 from ..adapter import SCOPE
 from .runs import Run, Runs, deviations
@@ -90,7 +91,10 @@ def has_causes(model: Model) -> bool:
 
 def collapse_of(model: Model) -> Collapse | None:
     """How a stable model can collapse, if it can. The answer is the same each time."""
-    return _search(model) if has_suspects(model) else None
+    if not has_suspects(model):
+        return None
+    with Task("looking for a second regime"):
+        return _search(model)
 
 
 def two_regimes(model: Model) -> Collapse | None:

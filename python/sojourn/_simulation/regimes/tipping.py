@@ -13,6 +13,7 @@ import numpy as np
 
 from ..._errors import MethodError, UnstableError
 from ..._models.model import Model
+from ..._progress import Task
 from ..held_workers import require_pools_keep_up
 from ..settings import require_whole_laws
 from .runs import Runs
@@ -69,7 +70,8 @@ def tipping_of(model: Model) -> Tipping:
     collapse = None if _is_overloaded(model) else collapse_of(model)
     if collapse is None or collapse.healthy is None:
         return Tipping(0.0)
-    return _search(model, collapse, collapse.healthy.limits)
+    with Task("tipping burst"):
+        return _search(model, collapse, collapse.healthy.limits)
 
 
 def _is_overloaded(model: Model) -> bool:
