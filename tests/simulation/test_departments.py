@@ -317,3 +317,8 @@ def test_nobody_is_held_at_the_end_of_a_line():
     result = simulated(line(sj.Station(M(1)), blocking(M(1), 2), arrivals=sj.Poisson(rate=0.3)))
     assert result.interval("stations[b].held.mean") == (0, 0)
     assert result.interval("stations[a].held.mean")[0] > 0
+
+
+def test_who_gets_the_only_place_finds_nobody():
+    result = simulated(line(sj.Station(M(1)), blocking(M(1), 1), arrivals=sj.Poisson(rate=0.3)))
+    assert result.interval("stations[b].seen_on_arrival.mean") == (0, 0)

@@ -73,6 +73,9 @@ def has_empty_line(system: System, quantity: str) -> bool:
 def _rules_out_at(system: System, station: int, place: Place | None, quantity: str) -> bool:
     if quantity in _OF_WAITING:
         return not _may_wait(system, station)
+    if quantity == "seen_on_arrival":
+        # One who was blocked arrives when it gets its place.
+        return station in system.only_block and system.stations[station].facility.capacity == 1
     if quantity == "held":
         return station not in system.may_be_blocked and station not in system.calls
     if quantity == "prob_loss":
