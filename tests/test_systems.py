@@ -78,7 +78,8 @@ def test_distributions_are_normalised(model):
 @given(systems(kinds=SMALL, clients=0))
 def test_littles_law(model):
     result = simulated(model)
-    if any("never be served" in note or "count as infinite" in note for note in result.notes):
+    is_by_size = {"discipline=shortest-first", "discipline=srpt"} & set(model._features)
+    if is_by_size and any("never be served" in n or "count as infinite" in n for n in result.notes):
         return  # Long jobs starve, and the result says that its mean times do not hold.
     parts = [part for part, _, _ in single_stations(result)]
     if isinstance(model, sj.MultiClass):
