@@ -3,7 +3,9 @@
 import json
 import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import ciw
 import numpy as np
@@ -71,7 +73,38 @@ def staff(days: int, **options: object) -> None:
     sj.staff(forecast, patience=180, carry_over=True, **options)
 
 
+def spike(rates: list[float], service: Any, servers: int) -> sj.Queue:
+    rate = sj.Schedule(values=rates, durations=[600, 300, 900])
+    return sj.Queue(sj.Poisson(rate=rate), service, servers=servers)
+
+
+def busy_day(repeat: bool) -> sj.Queue:
+    rates = 50 - 30 * np.cos(np.arange(24) * np.pi / 12)
+    rate = sj.Schedule(values=rates, durations=[3600] * 24, repeat=repeat)
+    return sj.Queue(sj.Poisson(rate=rate), sj.LogNormal(mean=1, scv=2), servers=90)
+
+
+def large_rows() -> Iterator[Row]:
+    fast = spike([700, 1200, 700], sj.Exponential(mean=0.1), 100)
+    uneven = spike([14, 24, 14], sj.HyperExponential(mean=1, scv=4), 20)
+    queries, client = sj.LogNormal(mean=0.003, scv=2), sj.Client(timeout=0.05)
+    pool = sj.Queue(sj.Poisson(rate=7500), queries, servers=30, client=client)
+    steady = sj.Queue(sj.Poisson(rate=3), sj.Exponential(mean=1), servers=4)
+    follow = partial(sj.transient, threads=1)
+    questions = {
+        "The p99 in a spike of 1,200 a second": lambda: follow(fast).table("wait.p99"),
+        "The p99 in a spike on 20 uneven servers": lambda: follow(uneven).table("wait.p99"),
+        "Print a day of 20 to 80 a second": lambda: repr(follow(busy_day(False))),
+        "Solve that day as a cycle": lambda: repr(sj.solve(busy_day(True), threads=1)),
+        "Print five minutes of 7,500 queries a second": lambda: repr(follow(pool, until=300)),
+        "Print a steady queue until 1e15": lambda: repr(follow(steady, until=1e15)),
+    }
+    for work, ask in questions.items():
+        yield in_yardsticks(work, ask, most=4)
+
+
 def rows() -> Iterator[Row]:
+    yield from large_rows()
     (ours, exact), (theirs, present) = timed(levels), timed(counts_by_expm)
     np.testing.assert_allclose(sj.transient(DAY).at(1440)["in_system.mean"], present, rtol=1e-6)
     work, detail = "The service levels of 48 half-hours", f"{duration(ours)} against "

@@ -104,11 +104,13 @@ class Schedule(Spec):
 
     def _edges(self, until: float) -> Floats:
         """The times before `until` at which a step starts."""
-        cycles = np.arange(math.ceil(until / self._span) if self.repeat else 1)
-        if len(cycles) * len(self.values) > 10 * _MOST_STEPS:
+        count = math.ceil(until / self._span) if self.repeat else 1
+        if count * len(self.values) > 10 * _MOST_STEPS:
             raise MethodError(
-                f"the schedule has more than {10 * _MOST_STEPS:,} steps until {until:g}"
+                f"the schedule has more than {10 * _MOST_STEPS:,} steps until {until:g}. Ask about "
+                "an earlier time, or use solve for the average over a cycle"
             )
+        cycles = np.arange(count)
         starts = np.add.outer(cycles * self._span, np.append(0, self._ends[:-1])).ravel()
         return np.asarray(starts[starts < until * (1 - 1e-13)])
 

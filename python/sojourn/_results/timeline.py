@@ -15,7 +15,7 @@ from .._progress import Task
 from .._types import Floats
 from . import table
 from .axes import Cell
-from .metrics import metric_list, parse_metric
+from .metrics import Metric, metric_list, parse_metric
 from .result import FORMAT, Kind, Result, json_number, spec_of
 from .stored import Origin
 
@@ -26,6 +26,8 @@ Window: TypeAlias = tuple[float, float]
 """A start and an end, which are the same for an instant."""
 
 MOST_ROWS = 100_000
+_SHORTEST = 1e-290
+"""The shortest time that can be divided by. An earlier instant counts as time 0."""
 _USUAL_ROWS, _PRINTED_ROWS, _PLOTTED_ROWS, _FLEET_ROWS = 10, 60, 120, 72
 
 
@@ -66,15 +68,18 @@ class Timeline:
         origin: Origin,
         notes: Iterable[str] = (),
         stand_in: Origin | None = None,
+        only_means: bool = False,
     ) -> None:
         self.model: Model = origin.arguments["model"]
         self.until: float = origin.arguments["until"]
         self.method, self.kind, self.notes = course.name, course.kind, tuple(notes)
         self._course, self._origin, self._stand_in = course, origin, stand_in
+        self._only_means = only_means
 
     def at(self, time: Any) -> Result:
         """The counts at this time, and the times and shares of a customer who would arrive then."""
-        return self[(time := self._time("the time", time)), time]
+        time = self._time("the time", time)
+        return self[(0.0, 0.0) if time < _SHORTEST else (time, time)]
 
     def between(self, start: Any, end: Any) -> Result:
         """The result for a period: its average counts, and the times and shares of its arrivals.
@@ -84,6 +89,10 @@ class Timeline:
         start, end = self._time("start", start), self._time("end", end)
         if end <= start:
             raise ModelError(f"end is {end:g}, and must be later than start, which is {start:g}")
+        if end - start < _SHORTEST:
+            raise ModelError(
+                f"the stretch until {end:g} is too short to average over; ask at({start:g})"
+            )
         return self[start, end]
 
     def __getitem__(self, window: Window) -> Result:
@@ -147,7 +156,7 @@ class Timeline:
         """The cells of each metric, and a note if the system is collapsed in some rows."""
         names, times = self._names(metrics), edges.tolist()
         columns: dict[str, list[Cell]] = {name: [] for name in names}
-        refusals, alerts, simulated = {}, {}, self._simulated_goodput(names, edges)
+        refusals, alerts, simulated = {}, {}, self._simulated_columns(names, edges)
         columns |= simulated
         with Task("transient", total=len(times) - 1) as task:
             for number, result in enumerate(self._course.windows(times, names)):
@@ -175,14 +184,20 @@ class Timeline:
             extent = f"It is so at times from {start:.6g} on, and at the end."
         return filled, [f"{alerts[min(alerts)]} {extent}"]
 
-    def _simulated_goodput(self, names: list[str], edges: Floats) -> dict[str, list[Cell]]:
-        """The columns that an exact course lacks under a timeout. One run serves all the rows."""
-        rates = [name for name in names if parse_metric(name).quantity == "goodput"]
-        client = self.model._system.client
-        if not (rates and self._stand_in and client and client.timeout):
+    def _simulated_columns(self, names: list[str], edges: Floats) -> dict[str, list[Cell]]:
+        """The columns that an exact course lacks. One run serves all the rows."""
+        lacking = [name for name in names if self._lacks(parse_metric(name))]
+        if not (lacking and self._stand_in):
             return {}
         simulated: Timeline = self._stand_in.reopen()
-        return simulated._columns(rates, edges)
+        return simulated._columns(lacking, edges)
+
+    def _lacks(self, metric: Metric) -> bool:
+        if metric.quantity == "goodput":
+            client = self.model._system.client
+            return bool(client and client.timeout)
+        is_time = metric.quantity in ("wait", "response")
+        return self._only_means and is_time and metric.figure != "mean"
 
     def table(self, metrics: str | Iterable[str] | None = None, step: Any = None) -> "pd.DataFrame":
         """A row for each stretch of time, with its `start`, its `end` and what `between` gives.

@@ -8,7 +8,7 @@ from ..._models.queue import Queue
 from ..._results.result import Result
 from ..method import Cost, Method
 from ..scope import Scope
-from . import offered_load, uniformization
+from . import effort, offered_load, uniformization
 
 _CYCLES_TO_SETTLE, _SERVICES_TO_SETTLE = 4, 50
 _RELAXATIONS_TO_SETTLE = 10
@@ -32,6 +32,8 @@ class TimeMethod(NamedTuple):
     """The cost of following a queue until a given time, with a given number present at the start.
     """
     follow: Callable[..., uniformization.Uniformized | offered_load.OfferedLoad]
+    reading: Callable[[Queue, float, int], effort.Reading] | None = None
+    """The cost of a table, if that can be far above the cost of following the queue."""
 
     def of_cycle(self) -> Method:
         def obstacle(queue: Queue) -> str | None:
@@ -59,8 +61,9 @@ TIME_METHODS = (
         uniformization.NAME,
         "M(t)/PH/c(t), with any capacity and exponential patience",
         uniformization.SCOPE,
-        uniformization.cost,
+        effort.cost,
         uniformization.Uniformized,
+        effort.reading,
     ),
     TimeMethod(
         offered_load.NAME,

@@ -10,6 +10,7 @@ discipline".
 """
 
 import math
+from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
 
@@ -19,30 +20,24 @@ from ... import _core
 from ..._errors import MethodError
 from ..._laws.arrivals import poisson_rate
 from ..._laws.distribution import Time
-from ..._laws.schedule import Schedule, edges_of, steps_of, value_at
+from ..._laws.schedule import Schedule, steps_of
 from ..._models.queue import Queue
 from ..._results.counts import Tabulated
 from ..._results.curve import Curve
+from ..._results.deferred import MeanOnly
 from ..._results.result import Result
 from ..._results.timeline import Course, Window
 from ..._types import Complexes, Floats, lazy
 from ..classes.tagged import impatience
-from ..method import Cost, Seconds
 from ..scope import Scope
+from . import effort
 
 NAME = "uniformization"
 ERROR = 1e-8
 _ALL_LOST = "every arrival then is turned away"
-
-
-class _Seconds(Seconds):
-    state = 3e-9
-    row_move = 4e-8
-
-
-_BYTES_PER_STATE, _BYTES_PER_CONFIGURATION = 200, 400
-_WIDTHS = 20
-"""The width of the window of counts, in standard deviations."""
+_ONLY_MEANS = 'this stretch has only exact means; method="exact" gives more'
+_LONG_LINE = 10_000
+"""A line at the start that is longer than this may take too long to work off."""
 
 
 def _obstacle(queue: Queue) -> str | None:
@@ -69,61 +64,16 @@ SCOPE = Scope(
 )
 
 
-def cost(queue: Queue, until: float, start: int) -> Cost:
-    """The cost, estimated from the fluid path of the count and the spread about it."""
-    edges, (_, rates, _) = edges_of(queue._schedules, until), queue.service._phase_form()
-    arrivals = value_at(poisson_rate(queue.arrivals) or 0.0, edges[:-1])
-    servers = value_at(queue._facility.given_servers, edges[:-1])
-    fastest, leaving = -rates.diagonal().min() * max(queue.speed or [1]), impatience(queue.patience)
-    mean, peak, phases = queue.service._mean, int(queue._facility.servers), len(rates)
-    rows = float(min(math.comb(peak + min(phases, 60) - 1, peak), 10**30))
-    present, variance, seconds, widest = float(start), 0.0, 0.0, 1.0
-    for rate, count, length in zip(
-        arrivals.tolist(), servers.tolist(), np.diff(edges).tolist(), strict=True
-    ):
-        slack = count / mean - rate
-        settled = (1 + 2 * rate / slack) ** 2 if slack > 0 else math.inf
-        settled = min(
-            settled,
-            rate / leaving if leaving else math.inf,
-            (queue.capacity or math.inf) ** 2 / 400,
-        )
-        variance = min(
-            variance + 2 * (rate + count / mean) * length * (present > count or slack <= 0),
-            max(settled, present),
-        )
-        most = min(
-            max(present, present - slack * length),
-            count + rate / leaving + start if leaving else math.inf,
-        )
-        width = min(
-            _WIDTHS * math.sqrt(min(settled, variance + rate * length) + rate * mean + 1),
-            (queue.capacity or math.inf) + 1,
-        )
-        jumps = (rate + fastest * min(count, most + width) + leaving * (most + width)) * length
-        # Once the queue is steady, the rest of a step costs nothing.
-        jumps = (
-            min(jumps, 3000 + 200 * (settled + present * rate / slack) * fastest * mean)
-            if slack > 0
-            else jumps
-        )
-        seconds += (jumps + 30) * rows * phases * (_Seconds.state * width + _Seconds.row_move)
-        present, widest = min(max(present - slack * length, 0.0), most), max(widest, width)
-    return Cost(
-        seconds, rows * (_BYTES_PER_STATE * widest + _BYTES_PER_CONFIGURATION), rows * widest
-    )
-
-
 class _Stay(Time):
     """The wait or the response time of the customers who are admitted during a window."""
 
     _quantile_rtol = 1e-10
 
     def __init__(
-        self, chain: _core.TimeChain, is_response: bool, window: Window, admitted: float
+        self, course: "Uniformized", is_response: bool, window: Window, admitted: float
     ) -> None:
-        self._tails = partial(chain.tails, is_response, window)
-        self._moments = cache(partial(chain.moments, is_response, window))
+        self._tails = partial(course.chain.tails, is_response, window)
+        self._moments = cache(partial(course.moments, is_response, window))
         self._admitted = admitted
 
     def _moment(self, n: int) -> float:
@@ -167,6 +117,7 @@ class Uniformized(Course):
     """A queue followed through time by uniformization. `pace` multiplies the rate of service.
 
     With an `agent_speed`, an agent has a server for each entry, and agents share customers evenly.
+    With `only_means`, the times over a stretch have no percentiles.
     """
 
     name, kind = NAME, "exact"
@@ -177,6 +128,7 @@ class Uniformized(Course):
         start: int = 0,
         pace: Schedule | float = 1.0,
         agent_speed: tuple[float, ...] = (),
+        only_means: bool = False,
     ) -> None:
         self.queue, self._impatience = queue, impatience(queue.patience)
         schedules = (poisson_rate(queue.arrivals) or 0.0, queue._facility.given_servers, pace)
@@ -191,14 +143,31 @@ class Uniformized(Course):
             start=start,
         )
         self._has_response = not (agent_speed or queue.speed)
+        self._start, self._only_means = start, only_means
 
     def settle(self, period: float) -> None:
         self.chain.settle(period)
 
+    def moments(self, is_response: bool, window: Window, order: int) -> tuple[list[float], float]:
+        """The moments of a time up to `order`, and the share of customers who never finish."""
+        if self._start > _LONG_LINE:
+            ahead, _ = self.chain.census((window[0], window[0]))["present"]
+            if excess := effort.cost_of_line(self.queue, ahead).excess():
+                raise MethodError(
+                    f"a customer who finds {ahead:,} ahead cannot be followed: {excess}. Ask for "
+                    "in_system, or give a smaller start"
+                )
+        return self.chain.moments(is_response, window, order)
+
+    def _time(self, stay: _Stay, window: Window) -> Time | Callable[[], Time]:
+        if self._only_means and window[0] < window[1]:
+            return lambda: MeanOnly(stay.mean(), _ONLY_MEANS)
+        return stay
+
     def window(self, window: Window) -> Result:
         chain, census = self.chain, cache(partial(self.chain.census, window))
         admitted = 1.0 if self.queue.capacity is None else census()["prompt"] + census()["delayed"]
-        wait = _Stay(chain, False, window, admitted)
+        wait = _Stay(self, False, window, admitted)
         figures: dict[str, Any] = {
             "in_system": lambda: _count(census()["present"]),
             "in_queue": lambda: _count(census()["waiting"]),
@@ -212,9 +181,9 @@ class Uniformized(Course):
             "service_level": lambda time: float(chain.tails(False, window, np.array([time]))[1, 0]),
         }
         if admitted:
-            figures |= {"wait": wait, "prob_wait": lambda: census()["delayed"] / admitted}
-            figures |= (
-                {"response": _Stay(chain, True, window, admitted)} if self._has_response else {}
-            )
+            figures["wait"] = self._time(wait, window)
+            figures["prob_wait"] = lambda: census()["delayed"] / admitted
+            if self._has_response:
+                figures["response"] = self._time(_Stay(self, True, window, admitted), window)
         missing = {} if admitted else dict.fromkeys(("wait", "response", "prob_wait"), _ALL_LOST)
         return Result(self.queue, NAME, "exact", figures, error=ERROR, missing=missing)

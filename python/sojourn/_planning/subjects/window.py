@@ -11,17 +11,14 @@ from ..._errors import ModelError, shown
 from ..._laws import checks
 from ..._laws.arrivals import Poisson, arrival_rate, poisson_rate
 from ..._laws.schedule import edges_of, value_at
-from ..._methods.timeline.table import TIME_METHODS
 from ..._models.model import Model
 from ..._models.places import Place
-from ..._models.queue import Queue
 from ..._models.system import Users
 from ..._results.metrics import Metric
 from ..._results.result import Result
 from ..._simulation.adapter.parts import first_stations, flow_at
-from ..._simulation.timeline.replications import FEWEST
-from ..._solving.recognition import queue_in_time
-from ..._solving.transient import check_request, transient
+from ..._simulation.timeline.budget import FEWEST
+from ..._solving.transient import check_request, exact_choice, transient
 from ..quantities import OF_SERVICE, quantity_of
 from ..search import Span
 from ..targets import Shape
@@ -123,12 +120,10 @@ class WindowSubject(Subject):
         return round(FEWEST * self.customers())
 
     def seconds(self) -> float | None:
-        (model, _), until = queue_in_time(self._model), self.between[1]
-        if not (self.may_be_exact and isinstance(model, Queue)):
+        if not self.may_be_exact:
             return None
-        methods = (method for method in TIME_METHODS if not method.scope.why_not(model))
-        costs = (method.cost(model, until, self._backlog) for method in methods)
-        return next((cost.seconds for cost in costs if not cost.excess()), None)
+        choice = exact_choice(self._model, self.between[1], self.start)
+        return None if choice.method is None else choice.seconds
 
     def require_variable(self, name: object, *, to_size: bool = False) -> None:
         self.inner.require_variable(name, to_size=to_size)

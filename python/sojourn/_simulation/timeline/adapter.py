@@ -73,6 +73,16 @@ class ThroughTime(Adapter):
         """The effort of one event."""
         return 0.75 * VISIT_EFFORT
 
+    @property
+    def events_per_customer(self) -> float:
+        """The events of one customer, while the system is healthy."""
+        return 1 + super().effort / VISIT_EFFORT
+
+    @property
+    def most_tries(self) -> int:
+        """The most by which retries can multiply the events."""
+        return math.prod(1 + client.retries for client in self.system.clients)
+
     @lazy
     def tails(self) -> dict[str, Tail]:
         if self._is_cycle:

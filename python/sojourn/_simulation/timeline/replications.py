@@ -26,7 +26,6 @@ from ..settings import (
     LONGEST,
     MOST_IN_LINE,
     MOST_PRESENT,
-    USUAL_BUDGET,
     checked_rtol,
     key_of,
     lengthened,
@@ -38,18 +37,26 @@ from ..settings import (
 from ..unfilled_batches import notes_on_window, require_batches_fill
 from ..vacations import require_few_until
 from .adapter import ThroughTime
+from .budget import (
+    FEWEST,
+    fewest_replications,
+    require_in_reach,
+    usual_replications,
+    usual_seconds,
+)
 from .collapsed import COLLAPSED, is_collapsed
 from .estimates import InstantEstimates, WindowEstimates
 from .start import backlogs
 
 OPTIONS = ("replications", "rtol", "metrics", "seed", "threads")
-FEWEST = 64
 _FIRST_RUN = 0.05
 """The first full run, as a share of the usual budget."""
 _ROUNDING = 2e-15
 """The relative error of a reading of the clock."""
 _SETUP = 120
 """A replication takes as long to start as so many events take."""
+_FEW = 16
+"""A note says so if no more replications than this are run."""
 _MOST_TALLIES = 400
 """The most windows times places in one run."""
 
@@ -103,14 +110,60 @@ class Replications(Course):
         for first in range(0, len(edges) - 1, most):
             yield from self._refined(edges[first : first + most + 1], self._asked or metrics)
 
+    def _customers(self, until: float) -> float:
+        """The customers of one replication, until this time."""
+        return float(self._adapter.expected_arrivals(until) + self._backlog + 1)
+
+    def _effort(self, events: float) -> float:
+        """The effort of a replication with so many events."""
+        return self._adapter.effort * (events + _SETUP)
+
+    def _expected_effort(self, until: float) -> float:
+        return self._effort(self._adapter.events_per_customer * self._customers(until))
+
+    def _require_in_reach(self, until: float) -> None:
+        require_few_until(self._adapter.system, until)
+        for schedule in self._adapter.model._schedules:
+            require_few_steps(schedule, until)
+        is_chosen = self._count is not None
+        require_in_reach(self._expected_effort(until), self._customers(until), until, is_chosen)
+
+    def seconds(self, until: float) -> float:
+        """About how long a question takes, if nobody chose the length of the run."""
+        self._require_in_reach(until)
+        return usual_seconds(self._expected_effort(until))
+
+    def notes_on_length(self, until: float) -> list[str]:
+        """A note if only a few replications will be run until this time."""
+        # A schedule with too many steps is refused by the questions that reach so far.
+        with suppress(MethodError):
+            is_long = fewest_replications(self._expected_effort(until)) <= _FEW
+            if is_long and not (self._count or self._rtol):
+                return [
+                    f"A replication until {until:g} has about {self._customers(until):,.0f} "
+                    "customers, so only a few are run, and they may miss a rare event. For more, "
+                    "give replications= (--replications)."
+                ]
+        return []
+
+    def _first_count(self, edges: Sequence[float]) -> int:
+        if self._select:
+            return FEWEST
+        effort = self._expected_effort(edges[-1])
+        if fewest_replications(effort * self._adapter.most_tries) < fewest_replications(effort):
+            # Retries may multiply the events, and one replication tells by how much.
+            effort = self._effort(self._run(edges, 1)[1])
+        return fewest_replications(effort)
+
     def _refined(self, edges: Sequence[float], metrics: Sequence[str]) -> list[Result]:
         """The results of enough replications. With `rtol`, `replications` is the most to run."""
+        self._require_in_reach(edges[-1])
         if self._count and self._rtol is None:
             return self._run(edges, self._count)[0]
         # Only a run tells how long its customers must be followed, and so what it costs.
-        count = min(FEWEST, self._count or FEWEST)
+        count = min(self._first_count(edges), self._count or FEWEST)
         results, events = self._run(edges, count)
-        usual = max(int(USUAL_BUDGET / (self._adapter.effort * (events / count + _SETUP))), FEWEST)
+        usual = max(usual_replications(self._effort(events / count)), count)
         budget = self._count or usual * (LONGEST if self._rtol else 1)
         wanted, first = self._rtol or DEFAULT_RTOL, min(int(usual * _FIRST_RUN), budget)
         names = metrics or ["in_system.mean", *self._adapter.targets]
@@ -149,9 +202,6 @@ class Replications(Course):
     def _run(self, edges: Sequence[float], count: int) -> tuple[list[Result], int]:
         """The result of each window, and the number of events that the run took."""
         adapter, plan = self._adapter, self._plan_for(edges)
-        require_few_until(adapter.system, edges[-1])
-        for schedule in adapter.model._schedules:
-            require_few_steps(schedule, edges[-1])
         rates = np.ravel(adapter.rates(np.array(edges[:1])))
         left_out, events = self._select(count) if self._select else Selection()
         study = {
@@ -186,7 +236,7 @@ class Replications(Course):
             plan = plan._replace(grid=max(plan.grid or 0, _ROUNDING * edges[-1] / plan.unit))
         is_instant = edges[0] == edges[-1]
         kind = InstantEstimates if is_instant else WindowEstimates
-        customers = round(count * (adapter.expected_arrivals(edges[-1]) + self._backlog + 1))
+        customers = round(count * self._customers(edges[-1]))
         reading = Groups(len(groups), False, count, None, customers)
         results = []
         for tallies in zip(*groups, strict=True):

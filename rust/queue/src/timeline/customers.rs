@@ -15,7 +15,7 @@ use sojourn_numerics::special::{gauss_legendre, legendre};
 use super::mass::Mass;
 use super::rules::Subject;
 use super::uniformization::{Flow, Stretch};
-use super::{Chain, Model, Step};
+use super::{Chain, Model, STEADY, Step};
 
 const NODES: usize = 12;
 /// The limit on the last two Legendre terms of a panel, relative to its mean or else to `FAINT`.
@@ -26,6 +26,8 @@ const FAINT: f64 = 1e-9;
 const GONE: f64 = 1e-17;
 /// If the share of customers who never finish is below this, the moments leave them out.
 const NEVER: f64 = 1e-15;
+/// Customers whose law changes by less than this share in a whole stretch are in a steady state.
+const STEADY_CUSTOMERS: f64 = 1e-12;
 const MOST_REMEMBERED: usize = 10_000_000;
 
 static RULE: LazyLock<(Vec<f64>, Vec<f64>)> = LazyLock::new(|| gauss_legendre(NODES));
@@ -55,6 +57,20 @@ impl Model {
             return 0.0;
         }
         mass.rows().filter(|&(number, _)| is_stuck(number)).map(|(_, row)| row.total()).sum()
+    }
+
+    /// Whether the system, in the first layer, and the customers who are not done, in the others,
+    /// are the same before and after a stretch.
+    fn is_steady(&self, subject: Subject, before: &[Mass], after: &[Mass]) -> bool {
+        let first_row = if subject == Subject::Wait { self.states.phases() } else { 0 };
+        let is_same = |(before, after): (&Mass, &Mass)| {
+            let mut difference = after.clone();
+            difference.add_scaled(-1.0, before);
+            let not_done = difference.cells().filter(|&(row, ..)| row >= first_row);
+            let change: f64 = not_done.map(|(.., value)| value.abs()).sum();
+            change <= STEADY_CUSTOMERS * self.shares(subject, after)[0] + GONE * after.total()
+        };
+        after[0].distance(&before[0]) < STEADY && before.iter().zip(after).skip(1).all(is_same)
     }
 
     /// Follows customers from `time`, in `step`, to `until` or until they are gone or stuck. `each`
@@ -120,7 +136,9 @@ impl Chain {
         order.sort_by(|&i, &j| times[i].total_cmp(&times[j]));
         let (mut layers, mut found) =
             (vec![self.arrival(subject, start)?], vec![[0.0; 2]; times.len()]);
-        let mut at = (self.model.step_at(start), start);
+        let step = self.model.step_at(start);
+        let start = step.clock(start);
+        let mut at = (step, start);
         for i in order {
             at = self.model.follow(subject, &mut layers, at, start + times[i], |_| ())?;
             found[i] = self.model.shares(subject, &layers[0]);
@@ -146,6 +164,7 @@ impl Chain {
                     (course.integral(model, from, crossing)?, Mass::default());
                 step.rules.admit(subject, &law, weight(step.rules), &mut customers);
                 let endless = Step { end: f64::INFINITY, ..step };
+                let from = endless.clock(from);
                 let shares = model.shares_at(subject, customers, (endless, from), from + x)?;
                 sum = [sum[0] + shares[0], sum[1] + shares[1]];
             }
@@ -217,10 +236,10 @@ impl Chain {
             layers[0] = self.arrival(subject, start)?;
         }
         let Self { model, course, .. } = self;
-        let mut add = |integrals: &[Mass]| {
+        let mut add = |integrals: &[Mass], times: f64| {
             sums.iter_mut()
                 .zip(integrals)
-                .for_each(|(sum, mass)| *sum += model.shares(subject, mass)[0]);
+                .for_each(|(sum, mass)| *sum += times * model.shares(subject, mass)[0]);
         };
         let mut last = model.step_at(start);
         for (step, from, to) in model.steps(start, end) {
@@ -232,12 +251,16 @@ impl Chain {
                 (Flow { rules: step.rules, subject, feed: Some(weight(step.rules)) }, to - from);
             while left > 0.0 {
                 let Stretch { length, ends, integrals } = flow.stretch(&layers, left)?;
-                add(&integrals[1..]);
-                (layers, left) = (ends, left - length);
+                // Once nothing changes, the rest of the step repeats this stretch.
+                let is_steady = length < left && model.is_steady(subject, &layers, &ends);
+                let covered = if is_steady { left } else { length };
+                add(&integrals[1..], covered / length);
+                (layers, left) = (ends, left - covered);
             }
             layers.remove(0);
             last = step;
         }
+        let add = |integrals: &[Mass]| add(integrals, 1.0);
         let (_, time) = model.follow(subject, &mut layers, (last, end), f64::INFINITY, add)?;
         let never = Some(model.stuck(subject, &layers[0], time)).filter(|&share| share > NEVER);
         let factorials = (1..).scan(1.0, |product, k| {

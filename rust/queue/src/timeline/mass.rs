@@ -28,6 +28,13 @@ impl Row {
         &mut self.values[counts.start - self.first..counts.end - self.first]
     }
 
+    /// The stored values at these counts, with the count of the first.
+    #[inline(always)]
+    pub fn within(&self, counts: Range<usize>) -> (usize, &[f64]) {
+        let (start, end) = (counts.start.max(self.first), counts.end.min(self.counts().end));
+        (start, if start < end { &self.values[start - self.first..end - self.first] } else { &[] })
+    }
+
     fn widen(&mut self, counts: Range<usize>) {
         if self.values.is_empty() {
             self.first = counts.start;

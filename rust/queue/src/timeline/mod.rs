@@ -44,6 +44,14 @@ struct Step<'a> {
     rules: Rules<'a>,
 }
 
+impl Step<'_> {
+    /// The time from which to follow a customer who arrives at `time`. Within an endless step any
+    /// time will do, and an early one keeps the digits of a short wait.
+    fn clock(&self, time: f64) -> f64 {
+        if self.end == f64::INFINITY { self.start } else { time }
+    }
+}
+
 /// The model, with no record of its course.
 struct Model {
     states: States,

@@ -11,6 +11,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use sojourn_laws::PhaseType;
+use sojourn_numerics::slices::add_scaled;
 
 use super::mass::Mass;
 
@@ -304,9 +305,23 @@ impl Rules<'_> {
     }
 
     /// Adds to `customers` the arrivals who find the law `system`, and are admitted.
+    #[inline(always)]
     pub fn admit(&self, subject: Subject, system: &Mass, weight: f64, customers: &mut Mass) {
-        for (row, n, value) in system.cells().filter(|cell| cell.1 < self.states.station.capacity) {
-            self.place(subject, (row, n), weight * value, customers);
+        let station = &self.states.station;
+        for (number, row) in system.rows() {
+            let (first, prompt) = row.within(0..self.servers.min(station.capacity));
+            for (phase, chance) in self.states.starts().filter(|_| !prompt.is_empty()) {
+                let started = customers.row(phase);
+                if subject == Subject::Response && station.interrupts {
+                    add_scaled(started.at(first..first + prompt.len()), weight * chance, prompt);
+                } else {
+                    started.add(0, weight * chance * prompt.iter().sum::<f64>());
+                }
+            }
+            let (first, delayed) = row.within(self.servers..station.capacity);
+            if !delayed.is_empty() {
+                add_scaled(customers.row(number).at(first..first + delayed.len()), weight, delayed);
+            }
         }
     }
 

@@ -12,6 +12,7 @@
 use sojourn_numerics::error::{Error, Result};
 use sojourn_numerics::interrupt;
 use sojourn_numerics::poisson::PoissonWindow;
+use sojourn_numerics::slices::add_scaled;
 use sojourn_numerics::vector::vectorized;
 
 use super::mass::Mass;
@@ -126,17 +127,16 @@ impl Flow<'_> {
         next.copy_from(now);
         let unit = 1.0 / rate;
         for (number, row) in now.rows() {
-            let window = row.counts();
             self.rules.moves(
                 subject,
                 number,
                 #[inline(always)]
                 |Move { counts, rate, target }| {
-                    let (start, end) = (counts.start.max(window.start), counts.end.min(window.end));
-                    if start >= end || (rate.base == 0.0 && rate.slope == 0.0) {
+                    let (start, source) = row.within(counts);
+                    if source.is_empty() || (rate.base == 0.0 && rate.slope == 0.0) {
                         return;
                     }
-                    let source = &row.values[start - row.first..end - row.first];
+                    let end = start + source.len();
                     let (base, slope) =
                         ((rate.base + rate.slope * start as f64) * unit, rate.slope * unit);
                     add_flow(next.row(number).at(start..end), source, -base, -slope);
@@ -157,6 +157,9 @@ impl Flow<'_> {
 
 #[inline(always)]
 fn add_flow(target: &mut [f64], source: &[f64], base: f64, slope: f64) {
+    if slope == 0.0 {
+        return add_scaled(target, base, source);
+    }
     for (i, (sum, value)) in target.iter_mut().zip(source).enumerate() {
         *sum += (base + slope * f64::from(i as i32)) * value;
     }

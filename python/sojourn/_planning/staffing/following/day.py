@@ -12,7 +12,7 @@ from ...._laws.arrivals import Poisson
 from ...._laws.phase_type import Exponential
 from ...._laws.schedule import Schedule
 from ...._logs.wording import spelt
-from ...._methods.timeline import uniformization
+from ...._methods.timeline import effort, uniformization
 from ...._models.queue import Queue
 from ...._results.timeline import Window
 from ...._types import Floats, Ints, lazy
@@ -112,7 +112,7 @@ class Day:
     def seconds(self) -> float:
         """About how long one pass takes."""
         service = self._queue.service._scaled(self.policy.chats / self.policy.full_rate)
-        return uniformization.cost(self._queue._replace(service=service), self.duration, 0).seconds
+        return effort.cost(self._queue._replace(service=service), self.duration, 0).seconds
 
     def set(self, index: int, agents: int) -> None:
         self.agents[index] = agents
