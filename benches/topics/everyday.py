@@ -1,7 +1,7 @@
 """What people ask most, from building the model to printing the answer, in processor time.
 
-A model may take one yardstick and a sizing two. `python -m topics.everyday [WORD]`, in this
-folder's parent, prints the time of each question that holds the word.
+A model may take one yardstick, a sizing two and a harder question four. In this folder's parent,
+`python -m topics.everyday [WORD]` prints the time of each question that holds the word.
 """
 
 import sys
@@ -135,6 +135,39 @@ SIZINGS: Questions = {
 }
 
 
+def classes(servers: int, *rates_and_means: tuple[float, float], **rules: Any) -> sj.MultiClass:
+    """Exponential classes, in order of priority."""
+    parts = (sj.CustomerClass(sj.Poisson(rate=r), M(mean=m)) for r, m in rates_and_means)
+    return sj.MultiClass(dict(zip("ab", parts, strict=True)), servers=servers, **rules)
+
+
+HARDER: Questions = {
+    "two priorities on 100 servers": lambda: sj.solve(classes(100, (45, 1), (22.5, 2))),
+    "classes of 2 ms and 60 s, preemptive": lambda: sj.solve(
+        classes(4, (500, 0.002), (1 / 30, 60), discipline="preemptive")
+    ),
+    "a fixed setup of 6,000 services": lambda: sj.solve(
+        poisson(50, lognormal(mean=0.01), setup=D(value=60))
+    ),
+    "the p99 behind 4 servers with setups of 3,000 services": lambda: sj.solve(
+        poisson(75, M(mean=0.01), 4, setup=M(mean=30))
+    )["wait.p99"],
+    "a quorum of 2 in 3 at load 0.85": lambda: sj.solve(
+        sj.ForkJoin(sj.Poisson(rate=0.85), [M(mean=1)] * 3, wait_for=2)
+    ),
+    "a tandem with means of 1e-6 and 1e3": lambda: sj.solve(
+        sj.Network(
+            {"a": sj.Station(M(mean=1e-6)), "b": sj.Station(M(mean=1e3))},
+            {"a": {"b": 1}},
+            arrivals=sj.Poisson(rate=5e-4),
+        )
+    ),
+    "a tail on a corner, M/G/1/30 at load 0.01": lambda: sj.solve(
+        poisson(0.004, sj.Empirical(samples=[2, 3]), capacity=30)
+    )["response.sf(6)"],
+}
+
+
 def processor_time(answer: Callable[[], Any]) -> float:
     start = time.process_time()
     with warnings.catch_warnings(action="ignore"):
@@ -157,11 +190,13 @@ def times(word: str = "") -> Iterator[tuple[str, float, float, int]]:
         yield name, *measured(lambda build=MODELS[name]: sj.solve(build())), 1
     for name in (name for name in SIZINGS if word in name):
         yield name, *measured(SIZINGS[name]), 2
+    for name in (name for name in HARDER if word in name):
+        yield name, *measured(HARDER[name]), 4
 
 
 def rows() -> Iterator[Row]:
     found = list(times())
-    for kind, most in ("models", 1), ("sizings", 2):
+    for kind, most in ("models", 1), ("sizings", 2), ("questions that are harder", 4):
         names, seconds, ratios, _ = zip(*(row for row in found if row[3] == most), strict=True)
         over = [f"{name} ({r:.2f})" for name, r in zip(names, ratios, strict=True) if r > most]
         yield Row(

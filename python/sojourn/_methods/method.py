@@ -10,6 +10,8 @@ from .scope import Gate
 
 MAX_SECONDS = 60.0
 MAX_BYTES = 2e9
+FEW_SECONDS = 4.0
+"""The longest that "auto" waits for a large chain, or for its percentiles, before it simulates."""
 
 
 class Seconds:
@@ -27,10 +29,13 @@ class Cost(NamedTuple):
     seconds: float = 0.0
     bytes: float = 0.0
     states: float = 0.0
+    optional: float = 0.0
+    """The part of the seconds that "auto" can save, by simulating only the percentiles."""
 
     def excess(self, most_seconds: float = MAX_SECONDS) -> str | None:
         """How this cost exceeds the limits, in words, or None if it is within them."""
-        if self.seconds <= most_seconds and self.bytes <= MAX_BYTES:
+        is_quick = self.seconds <= MAX_SECONDS and self.seconds - self.optional <= most_seconds
+        if is_quick and self.bytes <= MAX_BYTES:
             return None
         if self.states == math.inf:
             return "it needs far more states than fit in time and memory"

@@ -9,7 +9,7 @@ import numpy as np
 from .._errors import MethodError
 from .._laws.distribution import Count, Time
 from .._types import Complexes, Floats
-from .deferred import MeanOnly
+from .deferred import CostlyTime, MeanOnly
 
 
 class Blend(Time):
@@ -59,7 +59,11 @@ def blend(chances: Sequence[float], times: Sequence[Time]) -> Time:
         return times[0]
     mixed = Blend(chances, times)
     unknown = next((time for time in times if isinstance(time, MeanOnly)), None)
-    return mixed if unknown is None else MeanOnly(mixed.mean(), unknown._why)
+    if unknown is not None:
+        return MeanOnly(mixed.mean(), unknown._why)
+    if any(isinstance(time, CostlyTime) for time in times):
+        return CostlyTime(mixed.mean(), lambda: mixed)
+    return mixed
 
 
 class Endless(Time, Count):

@@ -64,6 +64,10 @@ class DeferredTime(_Deferred[Time], Time):
         return self._law._lst(s)
 
 
+class CostlyTime(DeferredTime):
+    """A time whose distribution is exact but slow, so that "auto" simulates all but its mean."""
+
+
 class DeferredCount(_Deferred[Count], Count):
     def _binomial_moment(self, n: int) -> float:
         return self._mean if n == 1 else self._law._binomial_moment(n)

@@ -37,6 +37,8 @@ class Inverted(Time):
     _tolerance = 1e-6
     _cheap_terms = 3072
     _quantile_rtol = 2e-10
+    _has_no_jumps = False
+    """Whether the inverted part is known to be continuous, which `_at_corner` relies on."""
 
     def __init__(
         self,
@@ -80,16 +82,37 @@ class Inverted(Time):
         """Invert a part of a tail. The tolerance holds for its sum with the `known` part."""
         # Half of the tolerance is left for what the estimate of the error misses.
         tolerance = self._tolerance / 2
-        values, is_settled = self._attempt(
-            transform, x, tolerance, tolerance * known + self._floor(x)
-        )
-        if not is_settled.all():
-            raise ConvergenceError(
-                f"the tail at {x[~is_settled][0]:.6g} did not settle to {self._tolerance:.0e} in "
-                f"{_MOST_TERMS:,} terms; it may have a jump or a sharp corner there. "
-                'Use method="simulation"'
-            )
+        slack = tolerance * known + self._floor(x)
+        values, is_settled = self._attempt(transform, x, tolerance, slack)
+        for i in np.flatnonzero(~is_settled):
+            allowed = tolerance * abs(values[i]) + slack[i]
+            corner = self._at_corner(transform, x[i], allowed) if self._has_no_jumps else None
+            if corner is None:
+                raise ConvergenceError(
+                    f"the tail at {x[i]:.6g} did not settle to {self._tolerance:.0e} in "
+                    f"{_MOST_TERMS:,} terms; it may have a jump or a sharp corner there. "
+                    'Use method="simulation"'
+                )
+            values[i] = corner
         return values
+
+    def _at_corner(self, transform: Transform, x: float, allowed: float) -> float | None:
+        """The inverse on or beside a corner, from the two smooth pieces that meet there.
+
+        Each piece is continued to x as a parabola. The result is None unless both are within the
+        `allowed` error of a fourth point, and they meet between the points of the two sides.
+        """
+        steps = 2 * _BESIDE_A_JUMP * np.arange(1, 5)
+        points = x * (1 + np.concatenate([-steps, steps]))
+        values, is_settled = self._attempt(transform, points, 0.0, np.full(8, allowed / 8))
+        sides = values.reshape(2, 4)
+        if not is_settled.all() or np.abs(np.diff(sides, 3)).max() > allowed / 2:
+            return None
+        left, right = sides[:, :3] @ [3, -3, 1]
+        bend = sides[:, 0].sum() - left - right
+        if abs(left - right) > abs(bend) + allowed:
+            return None
+        return float(max(left, right) if bend > 0 else min(left, right))
 
     def _inverted_sf(self, x: Floats, known: Floats | None = None) -> Floats:
         values, later = np.full_like(x, self._positive), x > 0
@@ -100,6 +123,17 @@ class Inverted(Time):
 
     def _sf(self, x: Floats) -> Floats:
         return self._inverted_sf(x)
+
+    def mean_until(self, x: Floats, error: float) -> Floats:
+        """E min(X, x) at positive times, to within an absolute `error`."""
+        slack = np.full_like(x, error)
+        values, is_settled = self._attempt(lambda s: self._tail(s) / s, x, 0.0, slack)
+        if not is_settled.all():
+            raise ConvergenceError(
+                f"the area under the tail up to {x[~is_settled][0]:.6g} did not settle in "
+                f'{_MOST_TERMS:,} terms. Use method="simulation"'
+            )
+        return values
 
     def _density(self, transform: Transform, x: Floats) -> Floats:
         """Invert a part of a density. At a jump, this gives the value just after the jump."""

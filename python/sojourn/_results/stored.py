@@ -22,6 +22,7 @@ import numpy as np
 from .._errors import MethodError, SojournError
 from .._laws.distribution import Distribution, Time
 from .._laws.spec import Spec
+from .deferred import CostlyTime, DeferredCount, DeferredTime
 from .service_level import ServiceLevel
 
 FORMAT = 2
@@ -44,6 +45,12 @@ _WITH_DATA = ("simulation", "replay", "tree replay")
 _HEADER = ("model", "method", "kind", "error", "notes", "_missing")
 _PLAIN = (type(None), str, bytes, int, float, complex, np.number, np.bool_, Spec)
 _AGAIN = ("again",)
+_DEFERRED: dict[str, Callable[[float, Callable[[], Any]], Distribution]] = {
+    "time": DeferredTime,
+    "costly time": CostlyTime,
+    "count": DeferredCount,
+}
+"""For each kind of distribution, the class that computes it again from its origin."""
 
 
 class Origin(NamedTuple):
@@ -168,20 +175,20 @@ def _figure(quantity: str, form: Form, figures: dict[str, Any], again: Callable[
         return ServiceLevel(wait, form[1]) if isinstance(wait, Time) else wait_cdf
     if form[0] == "again":
         return (lambda time: fresh()(time)) if quantity == "service_level" else fresh
-    return _distribution(form, fresh) if form[0] in ("time", "count") else _value(form)
+    return _distribution(form, fresh) if form[0] in _DEFERRED else _value(form)
 
 
 def _distribution_form(distribution: Distribution) -> Form:
+    if isinstance(distribution, CostlyTime):
+        return "costly time", distribution.mean(), None
     kind = "time" if isinstance(distribution, Time) else "count"
     return kind, distribution.mean(), _pack(distribution)
 
 
 def _distribution(form: Form, fresh: Callable[[], Any]) -> Distribution:
-    from .deferred import DeferredCount, DeferredTime
-
     kind, mean, packed = form
     found: Distribution | None = packed and _unpack(packed)
-    return found or (DeferredTime if kind == "time" else DeferredCount)(mean, fresh)
+    return found or _DEFERRED[kind](mean, fresh)
 
 
 def _form(value: Any, origin: Origin | None) -> Form:

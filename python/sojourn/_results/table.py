@@ -9,7 +9,7 @@ from .._errors import ConvergenceError, MethodError
 from .._models.places import GROUPS, Place, members
 from .._progress import Task
 from .._text import printable
-from .metrics import LAWS, SCALARS, TIMES_OF_TOKENS, metric_list
+from .metrics import LAWS, SCALARS, TIMES_OF_TOKENS, metric_list, parse_metric
 
 COLUMNS = ("mean", "std", "p50", "p90", "p99", "p99.9")
 STATION_COLUMNS = ("utilization", "throughput", "wait.mean", "response.mean", "in_system.mean")
@@ -27,6 +27,10 @@ _BRIEF_BY_GROUP = {
 _BRIEF_OF_TRIPS = ("response", "throughput", "prob_loss", "prob_abandon", "prob_fail")
 _OF_REQUESTS = ("prob_fail", "goodput")
 """Without a client, these say nothing that other figures do not."""
+_COSTLY = (
+    "The means are exact. Exact percentiles would take long, so they were simulated; "
+    'method="exact" insists on them.'
+)
 
 Rows = list[list[str]]
 
@@ -208,7 +212,16 @@ def notes(texts: Iterable[str], word: str = "Note") -> str:
 def notes_on_figures(result: Any, names: Iterable[str]) -> list[str]:
     """The notes that come with figures which are only computed when they are read."""
     note = result._tipping().note if "tipping_burst" in names else None
-    return [] if note is None else [note]
+    found = [] if note is None else [note]
+    if result._simulation is not None and any(_is_costly(result, name) for name in names):
+        found.append(_COSTLY)
+    return found
+
+
+def _is_costly(result: Any, name: str) -> bool:
+    """Whether a figure of a time was simulated only because its exact value takes long."""
+    metric = parse_metric(name)
+    return metric.figure != "mean" and result._part(metric.place)._is_costly(metric.quantity)
 
 
 def _split_notes(result: Any, names: Iterable[str]) -> tuple[list[str], list[str]]:

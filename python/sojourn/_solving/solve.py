@@ -33,11 +33,11 @@ def solve(model: Model, method: str = "auto", **options: Any) -> Result:
 
     Args:
         model: a `Queue`, `MultiClass`, `Network` or `ForkJoin`.
-        method: "auto" is exact where that fits in time and memory, else simulation, and a
+        method: "auto" is exact where that is quick enough, else simulation, and a
             two-moment approximation for `Moments` distributions. "exact" raises where it cannot be
             exact. Any other name picks one method. Under "auto", a figure that the exact method
-            lacks is simulated when it is read, and `result.kind_of` says so. A model with two
-            regimes is simulated as a whole.
+            lacks, or would take long over, is simulated when it is read, and `result.kind_of` says
+            so. A model with two regimes is simulated as a whole.
         **options: those of the method. Under "auto" they go to the method that runs, if it has
             them.
 
@@ -64,12 +64,15 @@ def solve(model: Model, method: str = "auto", **options: Any) -> Result:
         return _run_named(METHODS["simulation"], model, options)
 
     setbacks: list[str] = []
+    slow_ways: list[float] = []
     for candidate in exact_methods(model):
         try:
             most_seconds = candidate.auto_seconds if method == "auto" else MAX_SECONDS
             if excess := (cost := candidate.cost(model)).excess(most_seconds):
+                if not cost.excess():
+                    slow_ways.append(cost.seconds)
                 raise MethodError(excess)
-            result = _run(candidate, model, options, cost.seconds)
+            result = _run(candidate, model, options, cost.seconds - cost.optional)
             if regimes is not None:
                 result._put_first(words.long_run_note(model._system, regimes))
             elif model._system.client and (collapse := collapse_of(model)) and collapse.collapsed:
@@ -77,6 +80,8 @@ def solve(model: Model, method: str = "auto", **options: Any) -> Result:
             return complete(result, options) if method == "auto" else result
         except (MethodError, ConvergenceError) as error:
             setbacks.append(f"{candidate.name}: {str(error).rstrip('.')}")
+        except MemoryError:
+            setbacks.append(f"{candidate.name}: it ran out of memory")
 
     reason = f"({'; '.join(setbacks)})" if setbacks else ""
     summary = f"method fits this model {reason}" if setbacks else "method applies to this model"
@@ -89,7 +94,10 @@ def solve(model: Model, method: str = "auto", **options: Any) -> Result:
             summary += f" (markov-chain: {METHODS['markov-chain'].why_not(model)})"
         raise MethodError(f"no exact {summary}. {_alternatives(model)}")
     result = _run_named(METHODS["simulation"], model, options)
-    result._add_notes_in_front([f"No exact {summary}, so it was simulated."])
+    note = f"No exact {summary}, so it was simulated."
+    if slow_ways:
+        note += f' method="exact" insists, and may take about {slow_ways[0]:.2g} s.'
+    result._add_notes_in_front([note])
     return result
 
 

@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ... import _core
-from ..._errors import MethodError
-from ..._results.absorption import Absorption, factorized
+from ..._errors import ConvergenceError, MethodError
+from ..._results.absorption import NARROW, PROJECTION_STEPS, Absorption, factorized
 from ..._results.counts import Tabulated
 from ..._types import Bools, Floats, Ints, lazy
 from ..method import Cost, Seconds
@@ -21,17 +21,42 @@ ERROR = 1e-7
 """The relative error that truncation leaves in means, and in tails down to 1e-4."""
 MOST_STATES = 1_300_000
 _WIDEST_FACTORED, _MOST_FILL = 300, 1.5e8
+_PROJECTIONS = 2
+"""The number of projections that the percentiles of a stiff chain usually take."""
 _BYTES_PER_STATE = 1500
+_MOST_ITERATIONS = 200
 
 
 class _Seconds(Seconds):
     state = 2e-5
+    narrow_state = 3e-6
+    """For each state of a chain that is long but narrow, so that its factors stay sparse."""
+    step = 5e-9
+    """For each state of a tagged chain, in each step of a tail."""
 
 
 def cost_of(states: float, tagged: float) -> Cost:
     """The cost of a stationary chain of `states` states and tagged chains of `tagged` states."""
     most = max(states, tagged)
     return Cost(_Seconds.state * (states + tagged), _BYTES_PER_STATE * most, most)
+
+
+def solving_seconds(states: float, length: float) -> float:
+    """The time to build and solve a chain, in which no count exceeds `length`."""
+    return states * (_Seconds.narrow_state if states < NARROW * length else _Seconds.state)
+
+
+def tail_seconds(states: float, length: float, steps: float) -> float:
+    """The time to build a tagged chain, and to follow its tail for so many steps."""
+    if not _fills_in(states, length):
+        steps = min(steps, _PROJECTIONS * PROJECTION_STEPS * math.sqrt(states / length))
+    return states * (_Seconds.narrow_state + _Seconds.step * steps)
+
+
+def _fills_in(states: float, length: float) -> bool:
+    """Whether elimination costs too much: its fill-in links each state to a whole level."""
+    level = states / length
+    return level > _WIDEST_FACTORED or level * states > _MOST_FILL
 
 
 def limit_for(ratio: float) -> int:
@@ -87,9 +112,7 @@ class States:
 
     @property
     def _fills_in(self) -> bool:
-        """Whether elimination costs too much: its fill-in links each state to a whole level."""
-        level = len(self) / max(self._sizes.values())
-        return level > _WIDEST_FACTORED or level * len(self) > _MOST_FILL
+        return _fills_in(len(self), max(self._sizes.values()))
 
     def _key(self, columns: Mapping[str, Any]) -> Ints:
         key, outside = np.int64(0), np.False_
@@ -142,12 +165,16 @@ class States:
             return self._by_lumping()
         # Inverse iteration needs no state of known weight.
         outflow = self.matrix.sum(axis=1)
-        solve = factorized(self.matrix.T, outflow * (1 + 1e-12) + 1e-14 * outflow.max())
+        shifts = 1e-12 * outflow + 1e-14 * outflow.max()
+        solve = factorized(self.matrix.T, outflow + shifts)
         chances = np.ones(len(self))
-        for _ in range(4):
-            chances = np.abs(solve(outflow * chances))
+        for _ in range(_MOST_ITERATIONS):
+            before, chances = chances, np.abs(solve(shifts * chances))
             chances /= chances.sum()
-        return chances
+            # Each pass leaves a share of the first guess, which could swamp a tiny probability.
+            if np.allclose(chances, before, rtol=1e-9, atol=1e-280):
+                return chances
+        raise ConvergenceError("the probabilities of its chain did not settle")
 
     def _by_lumping(self) -> Floats:
         from scipy.sparse.csgraph import connected_components
@@ -176,7 +203,8 @@ class States:
         if inside is not None:
             rows = moves[inside]
             start, moves, exits = start[inside], rows[:, inside], exits[inside] + rows @ ~inside
-        return Absorption(start, moves, exits, fills_in=self._fills_in)
+        width = len(self) / max(self._sizes.values())
+        return Absorption(start, moves, exits, fills_in=self._fills_in, width=width)
 
 
 def widened(build: Callable[[list[int]], tuple[States, list[Ints]]], limits: list[int]) -> States:

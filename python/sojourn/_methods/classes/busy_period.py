@@ -22,7 +22,7 @@ of Scheduling", chapter 8; Takagi, "Queueing Analysis", volume 1.
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -39,6 +39,7 @@ from ..._results.result import Result
 from ..._types import Complexes, lazy
 from ..method import Method, negligible
 from .figures import OneStation, Part, assemble, saturating, scope, served_streams
+from .long_rest import AfterRest, has_few_values
 from .series import Series
 
 Work = Sequence[tuple[float, Law]]
@@ -50,6 +51,8 @@ _MOST_TERMS = 50_000
 """The limit for `_OnLattice` on the lattice steps in a mean response, times the number of values
 that higher-priority work can take.
 """
+_LONG_REST = 10
+"""A setup or a vacation is long if it lasts this many mean busy periods."""
 
 
 def _load(work: Work) -> float:
@@ -149,7 +152,7 @@ class _Level:
             mean += delay / (1 + self.rate * self.setup._mean)
         return mean
 
-    def time(self, then: Law | None = None) -> Time:
+    def time(self, then: Law | None = None) -> Inverted:
         def tail(s: Complexes) -> Complexes:
             return np.asarray(self.wait(s, then) / s)
 
@@ -178,6 +181,8 @@ def _run(model: OneStation) -> Result:
     levels = [_Level(model, level) for level in range(streams[-1].level + 1)]
     waits = [DeferredTime(level.mean_wait, level.time) for level in levels]
     parts = [_part(stream, levels[stream.level], waits[stream.level]) for stream in streams]
+    if len(levels) == 1 and not levels[0].is_lifo:
+        _split_off_rest(model, levels[0], parts)
     if model._facility.discipline == "lifo":
         # Counts do not depend on the order of service, so take them from the FIFO twin, where they
         # follow from the times.
@@ -186,6 +191,26 @@ def _run(model: OneStation) -> Result:
             same = twin if part.stream.name is None else twin.classes[part.stream.name]
             part.in_system, part.in_queue = _getter(same, "in_system"), _getter(same, "in_queue")
     return assemble(model, METHOD.name, parts, max(level.tolerance for level in levels))
+
+
+def _split_off_rest(model: OneStation, level: _Level, parts: list[Part]) -> None:
+    """Let the times of one line add a long setup or vacation outside the inversion."""
+    rest = model._facility.setup or model._facility.vacation
+    if rest is None or not has_few_values(rest):
+        return
+    plain = _Level(model._replace(setup=None, vacation=None), 0)
+    if rest._mean < _LONG_REST * _load(plain.own) / plain.rate / plain.idle:
+        return
+    first = 1 / (1 + level.rate * rest._mean) if level.setup else 0.0
+
+    def time(service: Law | None = None) -> Time:
+        without = _Response(plain, service) if service else plain.time()
+        return AfterRest(level.time(service), without, rest, first)
+
+    wait = DeferredTime(level.mean_wait, time)
+    for part in parts:
+        part.wait = wait
+        part.response = DeferredTime(part.response.mean(), partial(time, part.stream.service))
 
 
 def _getter(result: Result, name: str) -> Callable[[], Any]:

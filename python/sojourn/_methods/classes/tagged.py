@@ -6,7 +6,7 @@ from typing import cast
 
 from ..._laws.law import Law
 from ..._results.absorption import Absorption
-from ..._results.deferred import DeferredTime
+from ..._results.deferred import CostlyTime, DeferredTime
 from ..._types import Floats
 from ..chains.states import States, limit_for
 from .figures import Part
@@ -30,15 +30,18 @@ def line_limit(load: float, rate: float, giving_up: float) -> int:
 
 
 def deferred_times(
-    chain: Callable[[], Tagged], mean_wait: float, mean_response: float
+    chain: Callable[[], Tagged], mean_wait: float, mean_response: float, is_costly: bool = False
 ) -> tuple[DeferredTime, DeferredTime]:
     def wait() -> Absorption:
         states, start = chain()
         return states.time_in(start, states["me"] == 0)
 
-    return DeferredTime(mean_wait, wait), DeferredTime(
-        mean_response, lambda: chain()[0].time_in(chain()[1])
-    )
+    def response() -> Absorption:
+        states, start = chain()
+        return states.time_in(start)
+
+    kind = CostlyTime if is_costly else DeferredTime
+    return kind(mean_wait, wait), kind(mean_response, response)
 
 
 def service_level(part: Part, giving_up: float) -> Callable[[float], float]:

@@ -7,10 +7,16 @@ less the j that have already replied to it. Later jobs do not matter to a tagged
 when the chain empties.
 
 Without cancellation the state is the length of each queue, and a tagged job is done when k of the
-queues that it joined have run out.
+queues that it joined have run out. At high loads that chain is too large for three branches. But
+any j branches are a fork of their own, so if Sⱼ sums the tails of all those forks,
+
+    P(the k-th reply is later than t) = Σ_{j ≥ k} (−1)^(j − k) C(j − 1, k − 1) Sⱼ.
+
+The terms cancel if one branch is much slower than the others, so this is only for like branches.
 """
 
 import math
+from itertools import combinations
 
 import numpy as np
 
@@ -19,17 +25,24 @@ from ..._laws.arrivals import is_poisson
 from ..._laws.distribution import Time
 from ..._models.facility import FULL
 from ..._models.fork_join import ForkJoin
+from ..._results.curve import Curve
 from ..._results.deferred import DeferredTime, MeanOnly
 from ..._results.result import Result
-from ..._types import Ints
+from ..._types import Floats, Ints
 from ..chains.states import ERROR, States, cost_of, limit_for, spreads, widened
 from ..classes.figures import SIMULATE
-from ..method import Cost, Method
+from ..method import FEW_SECONDS, Cost, Method
 from ..scope import Scope
+from . import fork_chain, fork_pair
 
 _MOST_BRANCHES = 3
 # The lengths of the queues have known tails, and the quorum hardly depends on the longest.
 _LEAST_CHANCE = 1e-7
+_MOST_QUICK_STATES = 150_000
+_LIKE = 1.5
+"""Branches are alike if their spare rates are within this factor of each other."""
+_CANCELLATION = 20
+"""The error of a sum over forks, in tails down to 1e-4, over that of the fork of all three."""
 
 
 def _rates(fork: ForkJoin) -> list[float]:
@@ -63,7 +76,22 @@ def _limits(fork: ForkJoin) -> list[int]:
     ]
 
 
+def _full_join(fork: ForkJoin, numbers: tuple[int, ...]) -> ForkJoin:
+    return ForkJoin(fork.arrivals, [fork._stations[number].service for number in numbers])
+
+
+def _is_summed(fork: ForkJoin) -> bool:
+    """Whether the response is a sum over forks, in place of the chain."""
+    if fork.cancel or len(fork.branches) != 3 or math.prod(_limits(fork)) <= _MOST_QUICK_STATES:
+        return False
+    spare = [rate - fork._rate for rate in _rates(fork)]
+    is_solved = fork_chain.METHOD.why_not(_full_join(fork, (0, 1, 2))) is None
+    return is_solved and max(spare) <= _LIKE * min(spare)
+
+
 def _cost(fork: ForkJoin) -> Cost:
+    if _is_summed(fork):
+        return fork_chain.METHOD.cost(_full_join(fork, (0, 1, 2)))
     if fork.cancel and _load(fork) >= FULL:
         # Running the method then only says what rate would do.
         return cost_of(1, 1)
@@ -127,10 +155,28 @@ def _without_cancellation(fork: ForkJoin) -> Time:
     return tagged.time_in(tagged.spread(system.stationary, longer), np.asarray(is_open))
 
 
+def _summed(fork: ForkJoin) -> tuple[Time, float]:
+    """The response and its relative error."""
+    k, whole = fork.wait_for, fork_chain.METHOD.run(_full_join(fork, (0, 1, 2)))
+    terms = [((-1) ** (3 - k) * math.comb(2, k - 1), whole.response)]
+    for j in range(k, 3):
+        weight = (-1) ** (j - k) * math.comb(j - 1, k - 1)
+        for numbers in combinations(range(3), j):
+            terms.append((weight, fork_pair.METHOD.run(_full_join(fork, numbers)).response))
+    mean = sum(weight * time.mean() for weight, time in terms)
+
+    def tail(x: Floats) -> Floats:
+        return np.asarray(np.clip(sum(weight * time._sf(x) for weight, time in terms), 0, 1))
+
+    response = DeferredTime(mean, lambda: Curve(tail, mean, floor=1e-9, noise=1e-11))
+    return response, _CANCELLATION * (whole.error or 0.0)
+
+
 def _run(fork: ForkJoin) -> Result:
     figures: dict[str, object] = {"throughput": fork._rate, "prob_loss": 0.0, "prob_abandon": 0.0}
+    error = ERROR
     if not fork.cancel:
-        response = _without_cancellation(fork)
+        response, error = _summed(fork) if _is_summed(fork) else (_without_cancellation(fork), 1e-5)
         present: object = MeanOnly(fork._rate * response.mean(), SIMULATE)
         figures["utilization"] = float(np.mean(fork._rate / np.array(_rates(fork))))
     elif _load(fork) >= FULL:
@@ -143,7 +189,7 @@ def _run(fork: ForkJoin) -> Result:
         response, system, counts = _with_cancellation(fork)
         present, figures["utilization"] = system.count(counts), _load(fork)
     figures |= {"response": response, "in_system": present, "seen_on_arrival": present}
-    return Result(fork, METHOD.name, "exact", figures, error=ERROR if fork.cancel else 1e-5)
+    return Result(fork, METHOD.name, "exact", figures, error=error)
 
 
 METHOD = Method(
@@ -153,4 +199,5 @@ METHOD = Method(
     Scope(ForkJoin, "wait_for", "cancel", obstacle=_obstacle),
     _cost,
     _run,
+    auto_seconds=2 * FEW_SECONDS,
 )

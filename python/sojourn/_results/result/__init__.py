@@ -12,7 +12,6 @@ from ..._models.model import Model
 from ..._models.paths import changed_at
 from ..._models.places import Place
 from .. import stored, table
-from ..deferred import MeanOnly
 from ..metrics import Metric, parse_metric
 from .lookup import Figures, Kind, checked_figure
 
@@ -259,8 +258,7 @@ class Result(Figures):
             return part.kind
         if metric.quantity not in part._figures:
             return "simulated" if part._can_simulate(metric.quantity) else self.kind
-        value = part._own(metric.quantity)
-        is_mean_only = isinstance(getattr(value, "wait", value), MeanOnly)
+        is_mean_only = part._is_left_to_simulation(metric.quantity)
         return "simulated" if is_mean_only and metric.figure != "mean" else self.kind
 
     def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:

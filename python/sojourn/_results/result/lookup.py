@@ -13,7 +13,7 @@ from ..._models.system import System
 from ..._progress import Task
 from .. import stored
 from ..counts import Tabulated
-from ..deferred import DeferredCount, DeferredTime, MeanOnly
+from ..deferred import CostlyTime, DeferredCount, DeferredTime, MeanOnly
 from ..metrics import SHARES, TIMES
 
 Kind: TypeAlias = Literal["exact", "simulated", "approximate"]
@@ -82,12 +82,22 @@ class Figures:
                 below = simulation.below(quantity)
                 part._simulation = below if place.key is None else below.below(place.key)
                 part._read = {}
-        elif isinstance(value, MeanOnly):
+        elif quantity == "service_level" and self._is_left_to_simulation(quantity):
+            return lambda time: simulation.reopen().service_level(time)
+        elif self._is_left_to_simulation(quantity):
             kind = DeferredTime if quantity in TIMES else DeferredCount
             return kind(value.mean(), lambda: simulation.reopen()._get(quantity))
-        elif quantity == "service_level" and isinstance(getattr(value, "wait", None), MeanOnly):
-            return lambda time: simulation.reopen().service_level(time)
         return value
+
+    def _is_left_to_simulation(self, quantity: str) -> bool:
+        """Whether "auto" takes no more than a mean from what the method gave for a quantity."""
+        value = self._own(quantity)
+        return isinstance(getattr(value, "wait", value), MeanOnly) or self._is_costly(quantity)
+
+    def _is_costly(self, quantity: str) -> bool:
+        """Whether the method could give this quantity in full, but would take long."""
+        time = "wait" if quantity == "service_level" else quantity
+        return time in TIMES and time in self._figures and isinstance(self._own(time), CostlyTime)
 
     def _own(self, quantity: str) -> Any:
         """The quantity as the method itself gave it, without completing it by simulation."""

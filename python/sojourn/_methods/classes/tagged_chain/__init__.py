@@ -16,21 +16,26 @@ from ...._results.result import Result
 from ...._types import Floats, Ints, lazy
 from ...chains.states import (
     ERROR,
+    NEGLECTED,
     Columns,
     States,
     cost_of,
     limit_for,
     rows_where,
+    solving_seconds,
     spreads,
     stacked,
+    tail_seconds,
     widened,
 )
-from ...method import Cost, Method
+from ...method import FEW_SECONDS, Cost, Method
 from ..figures import OneStation, Part, assemble, saturating, scope, served_streams
 from ..tagged import Tagged, deferred_times, impatience, line_limit, service_level
 from .moves import Line, Moves, PhaseTypeStation, Tag
 
 _MOST_PHASES = 12
+_TAIL_LENGTH = 7
+"""The last percentile of a table lies about so many typical times away."""
 
 
 def _served_at_all(model: OneStation) -> list[Stream]:
@@ -138,6 +143,23 @@ class _Chain:
 
         return Moves(self.station, widened(build, self.limits))
 
+    @lazy
+    def _far(self) -> float:
+        """The place in line from which a customer is sure to be followed by one for each server.
+
+        Later arrivals matter only by the setups that they start once few are left ahead, so from
+        here on they need not be counted. Before k leave the line, at a rate of at most d, fewer
+        than c arrive with a probability below 2ᶜ (1 + λ / 2d)⁻ᵏ.
+        """
+        facility, (line, *others) = self.facility, self.station.lines
+        is_in_order = facility.discipline not in ("lifo", "random") and not others
+        matter_otherwise = self.station.is_coupled or facility.capacity or line.giving_up
+        if not facility.setup or not is_in_order or matter_otherwise:
+            return math.inf
+        fastest = facility.servers * max(self.station.phase_exits.max(), 1 / facility.setup._mean)
+        needed = facility.servers * math.log(2) - math.log(NEGLECTED / 100)
+        return facility.servers + needed / math.log1p(line.rate / (2 * fastest))
+
     def _waiting_rows(self, line: int, limits: list[int]) -> Columns:
         """The states of a tagged customer who waits in `line`, without irrelevant counts."""
         facility, own = self.facility, self.station.queues[line]
@@ -155,6 +177,11 @@ class _Chain:
             rows = rows_where(
                 rows, sum(rows[name] for name in self.station.phases) == facility.servers
             )
+        if self._far < longest:
+            near = rows[own] <= self._far
+            far = rows_where(rows, ~near)
+            far["behind"] = np.full(len(far[own]), behind)
+            return stacked(spreads(["behind"], behind, rows_where(rows, near)), far)
         rows = spreads(["behind"], behind, rows)
         return self._fitting(rows_where(rows, rows[own] + rows["behind"] <= longest), 1)
 
@@ -180,6 +207,8 @@ class _Chain:
         )
         if facility.discipline in ("lifo", "random"):
             row |= {"behind": row[own], own: 0 * row[own]}
+        if self._far < limits[tag.line]:
+            row["behind"] = np.where(row[own] > self._far, states["behind"].max(), 0)
         is_waiting = states["me"] == 0
         ignored = [name for name in row if not states[name][is_waiting].any()]
         row |= {
@@ -196,6 +225,34 @@ class _Chain:
         seen = system.states.stationary * has_room
         return np.asarray(seen / seen.sum())
 
+    def _tail_seconds(self, typical: float) -> float:
+        """The expected time for the percentiles of a customer who spends `typical` among others."""
+        states = self.system.states
+        limits = [states.reach(count) for count in self._cut_counts(states)]
+        fastest = float(states.matrix.sum(axis=1).max())
+        return tail_seconds(
+            self.sizes(limits)[1], max(limits) + 1, _TAIL_LENGTH * fastest * typical
+        )
+
+    def sizes(self, limits: list[int]) -> tuple[float, float]:
+        """The states of the stationary chain and of a tagged one, if they are cut at `limits`."""
+        facility, phases, longest = self.facility, len(self.station.phases), max(limits) + 1
+        if facility.takes_all:
+            states = float(math.comb(longest + phases, phases))
+            return states, states * phases
+        servers = int(facility.servers)
+        # Without setups, a line forms only when all servers are busy, which fixes one count.
+        free_phases = phases if facility.setup else phases - 1
+        busy = math.comb(servers + free_phases, free_phases)
+        lined = busy * math.prod(float(limit + 1) for limit in limits)
+        states = lined + math.comb(servers + phases, phases)
+        if self.station.is_coupled or facility.capacity:
+            behind = longest / 2
+        else:
+            behind = 1 + (servers - 1) * min(self._far / longest, 1) if facility.setup else 1
+        in_service = states * phases if self.station.is_coupled else 0
+        return states, lined * behind + in_service
+
     def part(self, number: int, stream: Stream) -> Part:
         system, line = self.system, self.station.lines[stream.level]
         states, chances = system.states, system.states.stationary
@@ -204,10 +261,14 @@ class _Chain:
         waiting = states[f"q{stream.level}"]
         mean_wait = float(chances @ waiting) / line.rate / (1 - prob_loss)
         mean_stay = float(chances @ serving) / stream.rate / (1 - prob_loss)
-        chain = cache(partial(self.tagged, number))
-        wait, response = deferred_times(chain, mean_wait, mean_wait + mean_stay)
         share = np.minimum(self.facility.servers / np.maximum(system.in_service, 1), 1)
         prob_wait = float(self._admitted() @ ~self.station.starts_at_once(system.in_service))
+        chain = cache(partial(self.tagged, number))
+        typical = mean_wait / prob_wait if prob_wait else 0.0
+        if self.station.is_coupled:
+            typical += mean_stay
+        is_costly = self._tail_seconds(typical) > FEW_SECONDS
+        wait, response = deferred_times(chain, mean_wait, mean_wait + mean_stay, is_costly)
         part = Part(
             stream, wait, response, prob_wait, float(chances @ (serving * share)), prob_loss
         )
@@ -221,23 +282,10 @@ class _Chain:
 
 
 def _cost(model: OneStation) -> Cost:
-    chain, facility = _Chain(model), model._facility
-    phases, longest = len(chain.station.phases), max(chain.limits) + 1
-    if facility.takes_all:
-        states = float(math.comb(longest + phases, phases))
-        return cost_of(states, states * phases)
-    servers = int(facility.servers)
-    # Without setups, a line forms only when all servers are busy, which fixes one phase's count.
-    free_phases = phases if facility.setup else phases - 1
-    busy = math.comb(servers + free_phases, free_phases)
-    lined = busy * math.prod(float(limit + 1) for limit in chain.limits)
-    states = lined + math.comb(servers + phases, phases)
-    if chain.station.is_coupled or facility.capacity:
-        behind = longest / 2
-    else:
-        behind = servers if facility.setup else 1
-    in_service = states * phases if chain.station.is_coupled else 0
-    return cost_of(states, lined * behind + in_service)
+    chain = _Chain(model)
+    states, tagged = chain.sizes(chain.limits)
+    cost = cost_of(states, tagged)
+    return cost._replace(optional=cost.seconds - solving_seconds(states, max(chain.limits) + 1))
 
 
 def _run(model: OneStation) -> Result:
@@ -262,4 +310,5 @@ METHOD = Method(
     ),
     _cost,
     _run,
+    auto_seconds=FEW_SECONDS,
 )

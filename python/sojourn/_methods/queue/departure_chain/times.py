@@ -82,6 +82,8 @@ def _atoms_of(wait: Wait) -> _Atoms:
 class _Spiked(Inverted):
     """A time made of `atoms`, the service itself with chance `at_once`, and an inverted rest."""
 
+    _has_no_jumps = True
+
     def __init__(
         self,
         wait: Wait,
