@@ -29,6 +29,8 @@ Counts = tuple[Any, ...]
 
 # The most ways to share out servers that are tried, where figures are monotone and where not.
 _MONOTONE_TRIES, _TRIES = 200, 2000
+# Where short simulations compare the ways, there are at most so many tries.
+_SCREENED_TRIES = 200
 # What each kind of trial costs, in tries. An exact mean costs one.
 _SIMULATED, _SHORT_RUN, _DISTRIBUTION, _OVERLOADED = 100, 10, 5, 0.2
 # A replay, or the chain of a system that can clog, costs one try for each so many seconds.
@@ -39,6 +41,12 @@ _LEAPS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 128, 256)
 _WORST = 1000.0
 # Costs are told apart to this share of the lowest.
 _COST_STEP = 1e-6
+# The rivals of the answer get so many longer runs in all.
+_RUNS_OF_RIVALS = 3
+_SCREENED = (
+    "Other counts were compared in shorter runs with the same random numbers, and only the nearest "
+    "got longer ones. One that was a close call may do as well."
+)
 # The figures that get worse when more customers are turned away.
 _SEE_LOSSES = ("prob_loss", "prob_fail", "service_level", "throughput", "goodput")
 
@@ -52,16 +60,20 @@ def allocate(
 ) -> Sizing:
     trials = _Trials(subject, vary, targets, options)
     prices = _checked_costs(costs, trials.shares)
-    allocation = _Allocation(trials, prices)
-    counts, is_least = allocation.fewest()
-    while trials.lengthen(counts):
-        counts, is_least = allocation.fewest()
+    try:
+        counts, is_least = _Allocation(trials, prices).confirmed()
+    except ModelError:
+        if not trials.stop_screening():
+            raise
+        # Estimates alone do not show that there is no answer.
+        counts, is_least = _Allocation(trials, prices).confirmed()
     result = trials[counts].result
     assert result is not None
     value: Any = trials.by_name(counts)
     sized, other_changes = trials.sized(counts)
     notes = (
         _summary(trials, counts, None if costs is None else prices, is_least),
+        *([_SCREENED] if trials.provisional() else []),
         *_unbounded_loss(vary, targets, result),
         *other_changes,
         *subject.notes_on(vary),
@@ -118,6 +130,9 @@ class _Trials(Trials):
     def shares(self) -> dict[str, Share]:
         return self.subject.shares(self.vary)
 
+    def _compares_few(self) -> bool:
+        return True
+
     @property
     def unit(self) -> str:
         """What is counted."""
@@ -141,6 +156,8 @@ class _Allocation:
         steps = [round(price / min(prices) / _COST_STEP) for price in prices]
         self._weights = [w * n // math.gcd(*steps) for w, n in zip(weights, steps, strict=True)]
         self._has_prices = len(set(steps)) > 1
+        self._floor = self._least
+        """The fewest that keep up. Unlike `_least`, it rests on no run."""
         self._likely_least = self._least
         """Where the search begins. Unlike `_least`, it is not sure to be a bound."""
         self._stations = range(len(self._least))
@@ -151,8 +168,31 @@ class _Allocation:
     def total(self, counts: Counts) -> int:
         return int(sum(n * weight for n, weight in zip(counts, self._weights, strict=True)))
 
+    def confirmed(self) -> tuple[Counts, bool]:
+        """What `fewest` gives, once the answer and its nearest rivals have had their runs."""
+        runs_left = _RUNS_OF_RIVALS
+        while True:
+            counts, is_least = self.fewest()
+            if self._trials.promote([counts]):
+                continue
+            if runs_left and self._trials.promote(self._rivals(counts)[:1]):
+                runs_left -= 1
+            elif not self._trials.lengthen(counts):
+                return counts, is_least
+
+    def _rivals(self, counts: Counts) -> list[Counts]:
+        """The screened counts whose passing could lower the total, the nearest miss first."""
+
+        def could_save(other: Counts) -> bool:
+            finite = (n if n < math.inf else m for n, m in zip(other, self._least, strict=True))
+            return self.total(tuple(finite)) < self.total(counts)
+
+        missing = (each for each in self._trials.provisional() if self._shortfall(each))
+        return sorted(filter(could_save, missing), key=self._shortfall)
+
     def fewest(self) -> tuple[Counts, bool]:
         """The answer, and whether every smaller total has been ruled out."""
+        self._least = self._floor
         if self._nearing and not self._passes(self._least):
             self._least = tuple(self._least_of(i, self._nearing) for i in self._stations)
         is_guessed = self._trials.subject.has_calls and self._vary in WORKERS
@@ -170,10 +210,23 @@ class _Allocation:
                     break
                 if not tried_all:
                     raise self._not_found(counts, total - step)
-        counts = self._without_spare(counts)
+        counts = self._without_spare(self._surest(self._without_spare(counts)))
         if self._likely_least != self._least:
             counts, _ = self._with_least_total(counts, self._likely_least, is_monotone=True)
         return self._with_least_total(counts, self._least, self._is_monotone)
+
+    def _surest(self, counts: Counts) -> Counts:
+        """Of the tried ways to share out this total, the likeliest to pass in a long run."""
+        trials = self._trials
+        if not trials[counts].is_provisional:
+            return counts
+        finite = (each for each in trials if math.inf not in each)
+        alike = [each for each in finite if self.total(each) == self.total(counts)]
+        return max(
+            filter(self._passes, alike),
+            key=lambda each: (not trials[each].is_provisional, trials.worst_margin(each)),
+            default=counts,
+        )
 
     def _least_of(self, station: int, targets: Sequence[Target]) -> int:
         """The fewest of one station with which the others could still meet these targets."""
@@ -274,11 +327,14 @@ class _Allocation:
 
     def _share_out(self, total: int, least: Counts) -> tuple[Counts | None, bool]:
         """A way to share out this total that passes, or None; and whether that is conclusive."""
-        cheapest = _SHORT_RUN if self._trials.subject.has_calls else _OVERLOADED
+        if has_screened := self._trials.has_screened:
+            self._tries_left = min(self._tries_left, _SCREENED_TRIES)
+        cheapest = _SHORT_RUN if has_screened or self._trials.subject.has_calls else _OVERLOADED
         affordable = max(int(self._tries_left / cheapest), 1)
-        extras = list(islice(_ways(total - self.total(least), self._weights), affordable + 1))
+        most = affordable + len(self._trials)
+        extras = list(islice(_ways(total - self.total(least), self._weights), most + 1))
         ways = [tuple(map(sum, zip(least, extra, strict=True))) for extra in extras]
-        if len(ways) > affordable:
+        if len(ways) > most or sum(not self._trials.has(each) for each in ways) > affordable:
             return None, False
         for counts in ways:
             if not self._trials.has(counts):
@@ -296,7 +352,8 @@ class _Allocation:
                 return _OVERLOADED
             return _SIMULATED if subject.can_clog else _SHORT_RUN
         if trial.simulates(self._targets):
-            is_short = trial.level == EARLY_LEVEL or (trial.is_first_look and subject.can_clog)
+            is_short = trial.level in (0, EARLY_LEVEL) or (trial.is_first_look and subject.can_clog)
+            is_short |= self._trials.was_only_screened(counts)
             return _SHORT_RUN if is_short else _SIMULATED
         is_plain = all(target.metric.figure in (None, "mean") for target in self._targets)
         least = 1 if is_plain or not subject.has_run_length else _DISTRIBUTION

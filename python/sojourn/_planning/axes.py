@@ -11,7 +11,8 @@ from .quantities import Search, quantity_of, search_for
 from .search import Span, search
 from .subjects.ladders import Ladder, shedding_ladder
 from .targets import TINY, Target, Trend
-from .trials import Trial, Trials
+from .trial import Trial
+from .trials import Trials
 
 # A search for a rate starts from this load.
 USUAL_LOAD = 0.7
@@ -22,8 +23,12 @@ _LOADS = (
 )
 # A rate is found to this relative width if anything is simulated.
 SIMULATED_WIDTH = 1e-3
+# A finer width than the noise allows would mean nothing, but it is never coarser than this.
+_COARSEST_WIDTH = 1e-2
 # Short runs find a rate this many times less finely. Long runs then start with a step this long.
 _ROUGHER, _FIRST_REFINEMENT = 4, 8e-3
+# That step follows the slope of the figure where it is known, up to this length.
+_LONGEST_REFINEMENT = 0.1
 # Solutions double in cost with each step towards an overload. Once they are within this share of
 # one and take this long, the search settles for a coarse width.
 _NEAR_OVERLOAD, _SLOW_SECONDS = 0.02, 0.5
@@ -70,6 +75,13 @@ class Axis:
     def around(self, value: float) -> Span:
         """The span for a search whose answer is expected near this value."""
         raise NotImplementedError
+
+    def _step_from(self, count: float) -> float:
+        """The first step from a count. One that is sized as a rate also gives the axis a width."""
+        if not self.trials.is_refining:
+            return 1
+        self.width = lambda: max(count * _relative_width(self.trials), 1)
+        return max(count * _first_step(self.trials, count), 1)
 
     def trial(self, point: float) -> Trial:
         return self.trials[self.value(point)]
@@ -162,7 +174,7 @@ class Counts(Axis):
         return int(point)
 
     def around(self, value: float) -> Span:
-        return self.span._replace(start=value, step=1)
+        return self.span._replace(start=value, step=self._step_from(value))
 
     def is_ample(self, point: float, rare: float = 1e-100) -> bool:
         result = self.trial(point).result
@@ -170,6 +182,9 @@ class Counts(Axis):
             return False
         if any(target.is_of_recovery for target in self.trials.targets):
             return False  # Servers that are idle in good times still work off a burst.
+        has_just_passed = self.trials.is_refining and len(self.trials) <= 2
+        if result.kind == "simulated" and (has_just_passed or self.trials.passes_above(point)):
+            return False  # To read the counts could take another run.
         return self.trials.subject.is_ample(result, self.trials.vary, self.value(point), rare)
 
 
@@ -185,7 +200,7 @@ class Users(Axis):
         return -int(point)
 
     def around(self, value: float) -> Span:
-        return self.span._replace(start=-value, step=1)
+        return self.span._replace(start=-value, step=self._step_from(value))
 
     def least_room(self, is_last_resort: bool) -> float:
         return max(-self.trials.subject.saturating_users(self.trials.vary), self.span.low)
@@ -273,7 +288,7 @@ class Rates(Axis):
         point = self._sign * math.log(value / self._full)
         # The value has been tried, and a logarithm would lose its last digit.
         self._tried[point] = value
-        return self.span._replace(start=point, step=_FIRST_REFINEMENT)
+        return self.span._replace(start=point, step=_first_step(self.trials, value))
 
     def steps(self, first: float) -> Iterator[float]:
         points = (*(-math.log(load) for load in _LOADS), self.span.high)
@@ -294,9 +309,20 @@ class Rates(Axis):
         return self.span.low
 
 
+def _first_step(trials: Trials, value: float) -> float:
+    """The share by which to move from a screened rate, so as to land just beyond the answer."""
+    if not (trials.slope and trials.noise and trials.has(value)):
+        return _FIRST_REFINEMENT
+    distance = abs(trials.worst_margin(value)) / trials.slope
+    width = _relative_width(trials)
+    return min(max(distance + width / 2, 0.99 * width), _LONGEST_REFINEMENT)
+
+
 def _relative_width(trials: Trials) -> float:
     """How near two rates or times must be to end a search."""
     if trials.any_simulated:
+        if noise := trials.noise:
+            return min(max(noise, SIMULATED_WIDTH), _COARSEST_WIDTH)
         return SIMULATED_WIDTH * (_ROUGHER if trials.is_rough else 1)
     value = trials.beside_overload(_NEAR_OVERLOAD)
     if value is not None and (trials.subject_at(value).seconds() or 0.0) > _SLOW_SECONDS:

@@ -84,7 +84,7 @@ class Finder:
             self._axis = self._axis_type(self._trials)
         axis = self._axis
         failing: float | None
-        if near is not None and self._axis_type in (Rates, Settings):
+        if near is not None and (self._axis_type is Settings or self._trials.is_like_a_rate):
             # Short runs have shown which crossing is the answer, and long ones only refine it.
             failing, point = self._cross(self._deciding, axis.around(near))
         elif self._guess is not None:

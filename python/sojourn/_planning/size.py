@@ -18,6 +18,9 @@ from .targets import Target, as_targets, times_with_units
 from .trials import Trials
 from .uncertainty import DOUBT
 
+# If the last two candidates take so many longer runs, the short ones mislead and are given up.
+_MOST_PROMOTIONS = 10
+
 
 def size(
     model: Model | Trace,
@@ -88,11 +91,24 @@ def _search(
     subject: Subject, vary: str, targets: list[Target], options: Mapping[str, Any]
 ) -> Sizing:
     trials = Trials(subject, vary, targets, options)
-    finder = Finder(trials)
-    found = finder.find()
-    while trials.lengthen(found.value):
-        found = finder.find(near=found.value)
+    try:
+        found = _confirmed(trials)
+    except ModelError:
+        if not trials.stop_screening():
+            raise
+        found = _confirmed(trials)  # Estimates alone do not show that there is no answer.
     return _conclude(trials, found)
+
+
+def _confirmed(trials: Trials) -> Found:
+    """The answer, once it and the value that fails beside it have had all the runs they need."""
+    finder = Finder(trials)
+    found, promotions = finder.find(), 0
+    while trials.promote([found.value, found.failing]) or trials.lengthen(found.value):
+        if (promotions := promotions + 1) == _MOST_PROMOTIONS:
+            trials.stop_screening()
+        found = finder.find(near=found.value)
+    return found
 
 
 def _conclude(trials: Trials, found: Found) -> Sizing:

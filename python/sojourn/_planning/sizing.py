@@ -19,7 +19,8 @@ class Sizing:
         vary: the name of the quantity that was sized.
         value: the answer; where several stations or pools are sized, a mapping by name.
         result: the result at that value.
-        failing_value: one server or place fewer, or a rate just past the answer. None if the
+        failing_value: one server or place fewer, or a rate just past the answer. Among a
+            hundred or more simulated users or replicas, it may be up to 1% away. None if the
             answer is the least that a model can have.
         failing_result: the result there; None if the model is overloaded there.
         decided_by: the metrics that miss their targets there; ("stability",) if it is overloaded.

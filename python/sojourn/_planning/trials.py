@@ -1,144 +1,42 @@
-"""Trying one value against the targets. A simulated figure is judged by its interval."""
+"""The trials of one search, and how many customers each gets.
+
+Where it can, a search first *screens*: every value gets one short run with the same random numbers,
+and is judged by its estimates. Only the answer and its nearest rival then get longer runs.
+"""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from typing import Any, Self
+from typing import Any
 
-from .._errors import MethodError, UnstableError
+from .._errors import MethodError
 from .._results.metrics import TIMES
-from .._results.result import Result
-from .._results.table import interval_of
-from .._simulation.regimes import always_recovers
 from .._simulation.settings import DEFAULT_RTOL, LONGEST, lengthened, relative_width
-from .quantities import OF_SERVICE, is_whole, quantity_of
+from .._types import lazy
+from .quantities import is_whole, quantity_of
 from .reach import always_holds
 from .subjects.base import Subject
 from .subjects.pilots import first_look_at
 from .targets import Shape, Target, Trend
-from .uncertainty import has_own_runs, range_of, run_of
+from .trial import Trial
+from .uncertainty import has_own_runs, run_of
 
-# A load of 17 on 20 servers meets a cap of 0.85, however the division rounds.
-SLACK = 1e-12
-# The error of an exact method is forgiven too, up to this.
-_MOST_SLACK = 1e-9
 # The first run at a value has this share of the usual budget, and at least this many customers.
 FIRST_SHARE, FEWEST_CUSTOMERS = 1 / 128, 10_000
 # While an interval of this level holds a limit, the next run is this many times longer.
 EARLY_LEVEL, GROWTH = 0.999, 6
+# A screening run has this share of the usual budget. It can estimate no share below the second.
+SCREENING_SHARE, _RAREST = 1 / 32, 0.002
+# An estimate without an interval rules a value out if it misses by this share, in a long run.
+_CLEAR_MISS = 0.1
+# So many users or replicas are sized as a rate is: one more may change less than a run can tell.
+_MANY = 100
+# A figure's slope is taken between screened rates that are at least this far apart, as a share.
+_SLOPE_BASE = 0.015
 # While a rate is refined, this many runs share one budget.
 RATE_RUNS = 2
 # A first look rules out a value if a time is surely so many times its limit.
 _FAR_OFF = 1.25
-
-
-class Trial:
-    """The result at one value, or None where the model is overloaded.
-
-    `level` is the confidence of its intervals. At a level of 0, the estimates themselves count.
-    """
-
-    def __init__(
-        self,
-        result: Result | None,
-        vary: str,
-        level: float = 0.95,
-        customers: int | None = None,
-        overload: str = "",
-    ) -> None:
-        self.result, self.vary, self.level, self.customers = result, vary, level, customers
-        self.overload = overload
-        """Why there is no result."""
-        self.is_first_look = False
-        """Whether the result is that of a short run from an empty start, which already fails."""
-        self._ends: dict[Target, tuple[float, float]] = {}
-
-    @classmethod
-    def of(
-        cls, subject: Subject, vary: str, options: Mapping[str, Any], level: float = 0.95
-    ) -> Self:
-        try:
-            return cls(subject.evaluate(options), vary, level, options.get("customers"))
-        except UnstableError as error:
-            return cls(None, vary, overload=str(error).partition("; ")[0])
-
-    @property
-    def failure(self) -> str:
-        """What the model does that has no result, as a verb."""
-        if " deadlock" in self.overload:
-            return "deadlocks"
-        return "comes to a standstill" if "standstill" in self.overload else "is overloaded"
-
-    def ends(self, target: Target) -> tuple[float, float]:
-        """The best and the worst that the figure may be."""
-        if target not in self._ends:
-            assert self.result is not None
-            low, high = range_of(self.result, target, self.level)
-            self._ends[target] = (low, high) if target.at_most else (high, low)
-        return self._ends[target]
-
-    def margin(self, target: Target) -> float:
-        if self.result is None:
-            return -math.inf
-        if target.is_of_recovery and target.limit == math.inf and self.result.model is not None:
-            # It takes far longer to find how large a burst must be, than whether any would do.
-            return math.inf if always_recovers(self.result.model) else -math.inf
-        return target.margin(self.ends(target)[1], self._slack(target))
-
-    def _slack(self, target: Target) -> float:
-        """The share by which a figure may miss its limit, so that rounding decides no tie."""
-        assert self.result is not None
-        if is_whole(self.vary):
-            error = 0.0 if target.is_share else min(self.result.error or 0.0, _MOST_SLACK)
-            return max(error, SLACK)
-        # A rate ends beside the point where its figure meets the limit, and stays on the safe side.
-        # But a percentile that equals a fixed time stays at its limit over a range of rates.
-        may_stay = target.metric.figure == "ppf" and quantity_of(self.vary) not in OF_SERVICE
-        return SLACK if may_stay and _has_fixed_times(self.result) else 0.0
-
-    def missed(self, targets: Iterable[Target]) -> list[Target]:
-        return [target for target in targets if self.margin(target) < 0]
-
-    def misses(self, targets: Iterable[Target]) -> str:
-        """How the targets are missed, in words."""
-        if self.result is None:
-            is_overloaded = self.failure == "is overloaded"
-            return f"the model is overloaded: {self.overload}" if is_overloaded else self.overload
-        misses = []
-        for target in self.missed(targets):
-            text = f"{target} fails, with {target.beside_limit(self.result[target.metric.name])}"
-            if self.is_undecided(target) and self.lacks_interval(target):
-                text += ", but a run that is too short for an interval does not settle it"
-                text += " (simulate more customers)"
-            elif self.is_undecided(target):
-                text += ", whose simulated interval does not settle it"
-            misses.append(text)
-        return "; ".join(misses)
-
-    def is_undecided(self, target: Target) -> bool:
-        if not self.simulates([target]) or has_own_runs(target):
-            return False
-        return self.margin(target) < 0 and target.met_by(self.ends(target)[0])
-
-    def lacks_interval(self, target: Target) -> bool:
-        """Whether the figure was simulated, but rests on too few events for an interval."""
-        assert self.result is not None
-        if not self.simulates([target]) or has_own_runs(target):
-            return False
-        return interval_of(self.result, target.metric.name) is None
-
-    def is_settled(self, targets: Sequence[Target]) -> bool:
-        """Whether all are met, or one is surely missed."""
-        return not self.missed(targets) or self.surely_fails(targets)
-
-    def surely_fails(self, targets: Iterable[Target]) -> bool:
-        return not all(map(self.is_undecided, self.missed(targets)))
-
-    def simulates(self, targets: Iterable[Target]) -> bool:
-        result = self.result
-        return result is not None and any(
-            has_own_runs(t) or result.kind_of(t.metric.name) == "simulated" for t in targets
-        )
 
 
 def trend_of(subject: Subject, vary: str, target: Target) -> Trend:
@@ -149,16 +47,12 @@ def trend_of(subject: Subject, vary: str, target: Target) -> Trend:
     return target.trend(vary, Shape.ANY if is_spread else subject.shape(vary, target.metric))
 
 
-def _has_fixed_times(result: Result) -> bool:
-    return result.model is None or any(law._atoms()[0].size for law in result.model._laws())
-
-
 class Trials:
     """Each value is solved once, in runs as short as will settle its targets.
 
     Two values meet the same random numbers only in runs of the same length. Nearby rates cannot be
     told apart without that, so all rates get one length. Until it is chosen, rates are judged by
-    their estimates, without intervals.
+    their estimates, without intervals. Many users or replicas count as a rate.
     """
 
     def __init__(
@@ -182,6 +76,87 @@ class Trials:
         self._done: dict[float, Trial] = {}
         self._length: int | None = None
         self._trends = {target: trend_of(subject, vary, target) for target in targets}
+        self._names = names
+        self._screens = self._can_screen()
+        self.slope: float | None = None
+        """How fast the worst margin changes with the logarithm of a rate, near the answer."""
+
+    def _can_screen(self) -> bool:
+        """Whether short runs can estimate every target, and the search needs no other figure."""
+
+        def is_estimable(target: Target) -> bool:
+            if target.is_share:
+                return _RAREST <= target.limit <= 1 - _RAREST
+            return 0 < target.limit < math.inf and not has_own_runs(target)
+
+        is_long_run = self.subject.is_one_long_run and self._may_simulate
+        return is_long_run and self._compares_few() and all(map(is_estimable, self.targets))
+
+    def _compares_few(self) -> bool:
+        """Whether the answer rests on its neighbours, and not on every value before it."""
+        return set(self._trends.values()) <= {Trend.NEARS, Trend.RECEDES}
+
+    @property
+    def is_like_a_rate(self) -> bool:
+        return not is_whole(self.vary) or (self._screens and self._counts_many)
+
+    @lazy
+    def _counts_many(self) -> bool:
+        can_be_many = quantity_of(self.vary) in ("users", "replicas")
+        if not can_be_many or self.subject.shares(self.vary):
+            return False
+        return self.subject.count_span(self.vary).start >= _MANY
+
+    @property
+    def is_refining(self) -> bool:
+        """Whether short runs have found a rate, and the long ones have begun."""
+        return self._length is not None
+
+    @property
+    def has_screened(self) -> bool:
+        return self._screens and self._picks_length and self.any_simulated
+
+    def stop_screening(self) -> bool:
+        """Forgets all that estimates alone have decided. True means that there was some."""
+        rough = [value for value, trial in self._done.items() if trial.level == 0]
+        if not (self._screens and self._level and is_whole(self.vary) and rough):
+            return False
+        self._screens, self._length = False, None
+        self._done = {value: self._done[value] for value in self._done if value not in rough}
+        return True
+
+    def provisional(self) -> dict[Any, Trial]:
+        return {value: trial for value, trial in self._done.items() if trial.is_provisional}
+
+    def was_only_screened(self, value: Any) -> bool:
+        customers, budget = self[value].customers, self._budget(self.subject_at(value))
+        return self._screens and bool(customers and budget and customers * GROWTH <= budget)
+
+    def passes_above(self, value: float) -> bool:
+        """Whether a greater value has been seen to meet the targets."""
+        return any(v > value and not trial.missed(self.targets) for v, trial in self._done.items())
+
+    @property
+    def noise(self) -> float | None:
+        """The share by which a rate must change to move its figure by the margin of error.
+
+        It is known only once a screened rate has had a long run.
+        """
+        if self._length is None or not self.slope:
+            return None
+        widths = (self._width(trial) for trial in self._done.values() if trial.result)
+        width = min(widths, default=math.inf)
+        return width / self.slope if width < math.inf else None
+
+    def _width(self, trial: Trial) -> float:
+        """The margin of error of the target that is nearest to failing, on the scale of margins."""
+        target = min(self.targets, key=trial.margin)
+        if trial.lacks_interval(target):
+            return math.inf
+        return trial.at_level(0).margin(target) - trial.margin(target)
+
+    def worst_margin(self, value: Any) -> float:
+        return min(map(self[value].margin, self.targets))
 
     def __getitem__(self, value: Any) -> Trial:
         if value not in self._done:
@@ -192,11 +167,20 @@ class Trials:
         """The trial of a value, fit to be shown: it is of the subject itself, not a first look."""
         if self[value].is_first_look:
             self._done[value] = self._run(value)
+        while self.promote([value]):
+            pass
         return self._done[value]
 
     def has(self, value: Any) -> bool:
         """Whether a value has been tried."""
         return value in self._done
+
+    def __iter__(self) -> Iterator[Any]:
+        """The values that have been tried."""
+        return iter(self._done)
+
+    def __len__(self) -> int:
+        return len(self._done)
 
     def trend(self, target: Target) -> Trend:
         return self._trends[target]
@@ -256,7 +240,10 @@ class Trials:
 
     def _trial(self, subject: Subject, customers: int | None, level: float = 0.95) -> Trial:
         length = {} if customers is None else {"customers": customers}
-        trial = Trial.of(subject, self.vary, self.options | length, level)
+        options = self.options | length
+        if self._screens and "customers" in options:
+            options.setdefault("metrics", self._names)  # The run then records nothing else.
+        trial = Trial.of(subject, self.vary, options, level)
         result = trial.result
         if length and result and result._simulation and not trial.simulates(self.targets):
             # Figures that the user later reads from an exact result get a run of the usual length.
@@ -276,6 +263,11 @@ class Trials:
                 trial.ends(target)
             if any(trial.ends(target)[0] > _FAR_OFF * target.limit for target in limits):
                 return trial
+            rough = trial.at_level(0.0)
+            is_far_off = any(rough.ends(target)[0] > _FAR_OFF * target.limit for target in limits)
+            if is_far_off and self._screens and not self.is_like_a_rate:
+                rough.is_first_look = rough.is_provisional = True
+                return rough
         return None
 
     def _run(self, value: float) -> Trial:
@@ -286,10 +278,18 @@ class Trials:
             return trial
         if (budget := self._budget(subject)) is None:
             return self._trial(subject, None, self._level)
-        first_length = max(int(budget * FIRST_SHARE), FEWEST_CUSTOMERS, subject.shortest_run())
-        customers = self._length or first_length
-        if not is_whole(self.vary):
-            return self._trial(subject, customers, 0.95 if self._length else 0.0)
+        share = SCREENING_SHARE if self._screens else FIRST_SHARE
+        customers = max(int(budget * share), FEWEST_CUSTOMERS, subject.shortest_run())
+        if self.is_like_a_rate:
+            if self._length is None:
+                return self._trial(subject, customers, 0.0)
+            trial = self._trial(subject, self._length)
+            if self._screens:
+                trial = self._with_intervals(subject, trial, self._length, budget)
+                self._length = trial.customers or self._length
+            return trial
+        if self._screens:
+            return self._look(subject, customers, budget)
         # Each look at the data is another chance to err, so the early ones must be surer.
         while customers < budget:
             trial = self._trial(subject, customers, EARLY_LEVEL)
@@ -298,9 +298,46 @@ class Trials:
             customers *= GROWTH
         return self._with_intervals(subject, self._trial(subject, budget), budget, budget)
 
+    def _look(self, subject: Subject, customers: int, budget: int) -> Trial:
+        """The trial of one run, which is provisional if it is short and settles nothing."""
+        if customers >= budget:
+            return self._with_intervals(subject, self._trial(subject, budget), budget, budget)
+        trial = self._trial(subject, customers, EARLY_LEVEL)
+        if trial.is_settled(self.targets):
+            return trial
+        # If the usual interval misses a limit, that of a longer run will hardly meet it in whole.
+        if (usual := trial.at_level(0.95)).surely_fails(self.targets):
+            return usual
+        trial = trial.at_level(0.0)
+        # A run that is too short for an interval has missed the long lines, and tends to flatter.
+        is_unsettled = any(map(usual.lacks_interval, self.targets))
+        is_long = customers * GROWTH >= budget
+        if is_long and is_unsettled and min(map(trial.margin, self.targets)) < -_CLEAR_MISS:
+            return usual
+        trial.is_provisional = True
+        return trial
+
+    def promote(self, values: Iterable[Any]) -> bool:
+        """Gives the next longer run to the provisional one of these values that has had the least.
+
+        True means that there was one, and so to search again.
+        """
+        provisional = self.provisional()
+        lengths = {v: provisional[v].customers or 0 for v in values if v in provisional}
+        if not lengths:
+            return False
+        value = min(lengths, key=lengths.__getitem__)
+        subject = self.subject_at(value)
+        if provisional[value].is_first_look or (budget := self._budget(subject)) is None:
+            self._done[value] = self._run(value)
+        else:
+            self._done[value] = self._look(subject, lengths[value] * GROWTH, budget)
+        return True
+
     def _exact_trial(self, subject: Subject) -> Trial | None:
         """The trial if it simulates no target. It then needs no run, whose planning takes time."""
-        if self._expects_exact and all(trial.result is None for trial in self._done.values()):
+        unsolved = (trial.result is None or trial.is_first_look for trial in self._done.values())
+        if self._expects_exact and all(unsolved):
             self._expects_exact = subject.seconds() is not None
         if not self._expects_exact:
             return None
@@ -312,10 +349,12 @@ class Trials:
         """The trial, with longer runs while a target is undecided for lack of an interval."""
         while customers * GROWTH <= budget * LONGEST and not trial.is_settled(self.targets):
             assert trial.result is not None
+            if self._screens and trial.at_level(0).missed(self.targets):
+                break  # An interval lies around its estimate, and so would fail too.
             open_names = (t.metric.name for t in self.targets if trial.is_undecided(t))
             if all(relative_width(trial.result, name) < math.inf for name in open_names):
                 break
-            customers *= GROWTH
+            customers = budget if self._screens and customers < budget else customers * GROWTH
             trial = self._trial(subject, customers)
         return trial
 
@@ -331,15 +370,28 @@ class Trials:
             return False
         so_far = run_of(trial.result)["customers"]
         widest = max(relative_width(trial.result, name) for name in names) / DEFAULT_RTOL
-        most = budget if is_whole(self.vary) else budget // RATE_RUNS
+        most = budget // RATE_RUNS if self.is_like_a_rate else budget
         customers = so_far
         if widest > 1:
             customers = max(min(lengthened(so_far, widest, budget), most), so_far)
-        if not is_whole(self.vary):
+        if self.is_like_a_rate and is_whole(self.vary):
+            customers = most  # The margin of error is paid for in replicas or users.
+        if self.is_like_a_rate:
+            self.slope = self._slope_at(value) if self._screens and 0 < value < math.inf else None
             self._done.clear()
-        is_longer = customers > so_far or not is_whole(self.vary)
+        is_longer = customers > so_far or self.is_like_a_rate
         trial = self._trial(subject, customers) if is_longer else Trial(trial.result, self.vary)
         self._done[value] = trial = self._with_intervals(subject, trial, customers, budget)
-        if not is_whole(self.vary):
+        if self.is_like_a_rate:
             self._length = trial.customers or customers
         return True
+
+    def _slope_at(self, value: float) -> float | None:
+        """The steeper of the slopes to the nearest rates on either side that are far enough."""
+        margins = {v: self.worst_margin(v) for v, trial in self._done.items() if trial.result}
+        above = min((v for v in margins if v > value * (1 + _SLOPE_BASE)), default=None)
+        below = max((v for v in margins if v < value * (1 - _SLOPE_BASE)), default=None)
+        slopes = (
+            abs((margins[v] - margins[value]) / math.log(v / value)) for v in (above, below) if v
+        )
+        return max(filter(math.isfinite, slopes), default=None)

@@ -148,6 +148,11 @@ class Subject:
         """The fewest customers that a simulation can have."""
         return 0
 
+    @property
+    def is_one_long_run(self) -> bool:
+        """Whether a simulation is one run, which can be as short as is wished."""
+        return False
+
     def wants_pilot(self, slow: float) -> bool:
         """Whether short simulations should guide a search, if `slow` seconds are too many."""
         return False

@@ -221,6 +221,10 @@ class ModelSubject(Subject):
         except (UnstableError, MethodError):
             return None
 
+    @property
+    def is_one_long_run(self) -> bool:
+        return not self.model._schedules
+
     def wants_pilot(self, slow: float) -> bool:
         return self.system.is_plain_queue and (self.seconds() or 0.0) >= slow
 

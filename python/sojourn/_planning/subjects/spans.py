@@ -44,7 +44,7 @@ def count_span(vary: str, facility: Facility, work: float) -> Span:
         return _pool_span(str(pool_of(vary)), facility, work)
     if quantity == "batching.most":
         return _batch_span(facility, work)
-    span = server_span(filled_replicas(facility, work))
+    span = _replica_span(facility, work)
     low, high = 1, min(max(_SPARE_REPLICAS * span.start, _MANY_REPLICAS), MOST_REPLICAS)
     if (autoscaler := facility.autoscaler) is not None:
         if quantity == "autoscaler.most":
@@ -69,6 +69,17 @@ def server_span(offered: float) -> Span:
     """The margin that a target needs grows as the square root of the offered load."""
     step = math.ceil(math.sqrt(offered) / 4) or 1
     return Span(1, min(math.floor(offered) + step, MOST), MOST, step)
+
+
+def _replica_span(facility: Facility, work: float) -> Span:
+    """Replicas with lines of their own each need a margin, so it grows as the load itself does."""
+    span = server_span(filled := filled_replicas(facility, work))
+    if facility.balancer == "least-connections" or facility.autoscaler is not None:
+        return span
+    step = math.ceil(min(filled, MOST) / (8 * math.sqrt(min(facility.servers, MOST) or 1)))
+    if step <= span.step:
+        return span
+    return span._replace(start=min(math.floor(filled) + 2 * step, MOST), step=step)
 
 
 def _capacity_span(servers: float) -> Span:
