@@ -173,7 +173,7 @@ class States:
             chances /= chances.sum()
             # Each pass leaves a share of the first guess, which could swamp a tiny probability.
             if np.allclose(chances, before, rtol=1e-9, atol=1e-280):
-                return chances
+                return np.asarray(chances)
         raise ConvergenceError("the probabilities of its chain did not settle")
 
     def _by_lumping(self) -> Floats:
