@@ -15,7 +15,7 @@ from ..._models.files.expression import parse
 from ..._results.metrics import parse_metric
 from ..._types import lazy
 from ..targets import Target, number_or_share
-from ..trials import SLACK
+from ..trial import SLACK
 
 USUAL_LEVEL = 0.8
 
