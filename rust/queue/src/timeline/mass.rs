@@ -50,7 +50,12 @@ impl Row {
     }
 
     pub fn total(&self) -> f64 {
-        self.values.iter().sum()
+        // Running sums side by side, which the compiler turns into vector code.
+        let ((chunks, rest), mut sums) = (self.values.as_chunks::<8>(), [0.0; 8]);
+        for chunk in chunks {
+            sums.iter_mut().zip(chunk).for_each(|(sum, value)| *sum += value);
+        }
+        sums.iter().chain(rest).sum()
     }
 
     fn trim(&mut self, floor: f64) {
@@ -105,13 +110,14 @@ impl Mass {
         }
     }
 
-    /// Copies `other` into this mass, reusing its memory.
+    /// Empties the rows that `other` lacks. The rest keep their memory, to be written over.
     #[inline(always)]
-    pub fn copy_from(&mut self, other: &Self) {
+    pub fn keep_rows_of(&mut self, other: &Self) {
         self.rows.resize_with(other.rows.len(), Row::default);
         for (row, source) in self.rows.iter_mut().zip(&other.rows) {
-            row.first = source.first;
-            row.values.clone_from(&source.values);
+            if source.values.is_empty() {
+                row.values.clear();
+            }
         }
     }
 

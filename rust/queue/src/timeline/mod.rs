@@ -7,6 +7,7 @@
 
 mod census;
 mod customers;
+mod jump;
 mod mass;
 mod rules;
 mod uniformization;

@@ -120,6 +120,11 @@ impl Rate {
         Self { base, slope: 0.0 }
     }
 
+    #[inline(always)]
+    pub fn at(self, n: usize) -> f64 {
+        self.base + self.slope * n as f64
+    }
+
     fn times(self, factor: f64) -> Self {
         Self { base: self.base * factor, slope: self.slope * factor }
     }
@@ -144,12 +149,6 @@ pub struct Rules<'a> {
 
 const ALL: usize = usize::MAX;
 
-/// Returns its argument. A closure can be marked for inlining only as an argument, and vector code
-/// needs these inlined.
-fn inlined<F>(closure: F) -> F {
-    closure
-}
-
 impl Rules<'_> {
     /// The work done in unit time when `busy` services are under way.
     fn work(&self, busy: usize) -> f64 {
@@ -167,7 +166,6 @@ impl Rules<'_> {
 
     /// Calls `each` with every run of counts up to c over which `work` is linear, and its rate
     /// there.
-    #[inline(always)]
     fn linear_pieces(&self, mut each: impl FnMut(Range<usize>, Rate)) {
         let Station { speed, is_per_agent, .. } = &self.states.station;
         let stride = if *is_per_agent { self.servers / speed.len() } else { 1 };
@@ -208,14 +206,10 @@ impl Rules<'_> {
         one * (self.in_service(row, n) + 1) as f64 + own + impatience * waiting
     }
 
-    #[inline(always)]
     pub fn moves(&self, subject: Subject, row: usize, mut each: impl FnMut(Move)) {
         let (states, c) = (self.states, self.servers);
         let Station { service, impatience, capacity, .. } = &states.station;
-        let mut add = inlined(
-            #[inline(always)]
-            |counts, rate, target| each(Move { counts, rate, target }),
-        );
+        let mut add = |counts, rate, target| each(Move { counts, rate, target });
         let Some((beyond, number)) = states.parts(row) else {
             return self.own_moves(subject, row, add);
         };
@@ -241,28 +235,22 @@ impl Rules<'_> {
                 _ => Rate::constant(here.counts[phase] as f64 * self.pace),
             };
             let all_busy = active(Rate::constant(self.work(self.in_service(row, full))));
-            let mut advance = inlined(
-                #[inline(always)]
-                |counts: Range<usize>, active: Rate, ends_in: Option<usize>| {
-                    for (next, rate) in service.moves.row(phase) {
-                        let target = states.row(beyond, with_one_more(others, next));
-                        add(counts.clone(), active.times(rate), Some((target, 0)));
-                    }
-                    if let Some(target) = ends_in {
-                        add(counts, active.times(exit), Some((target, -1)));
-                    }
-                },
-            );
+            let mut advance = |counts: Range<usize>, active: Rate, ends_in: Option<usize>| {
+                for (next, rate) in service.moves.row(phase) {
+                    let target = states.row(beyond, with_one_more(others, next));
+                    add(counts.clone(), active.times(rate), Some((target, 0)));
+                }
+                if let Some(target) = ends_in {
+                    add(counts, active.times(exit), Some((target, -1)));
+                }
+            };
             if beyond > 0 {
                 advance(full..ALL, all_busy, Some(states.row(beyond - 1, others)));
                 continue;
             }
             if subject == Subject::System {
                 let target = Some(states.row(0, others));
-                self.linear_pieces(
-                    #[inline(always)]
-                    |counts, work| advance(counts, active(work), target),
-                );
+                self.linear_pieces(|counts, work| advance(counts, active(work), target));
             }
             advance(c + usize::from(subject == Subject::System)..ALL, all_busy, None);
             for (next, chance) in states.starts() {
@@ -282,7 +270,6 @@ impl Rules<'_> {
         if subject == Subject::Response && self.states.station.interrupts { ahead } else { 0 }
     }
 
-    #[inline(always)]
     fn own_moves(
         &self,
         subject: Subject,

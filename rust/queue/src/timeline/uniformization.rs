@@ -12,11 +12,11 @@
 use sojourn_numerics::error::{Error, Result};
 use sojourn_numerics::interrupt;
 use sojourn_numerics::poisson::PoissonWindow;
-use sojourn_numerics::slices::add_scaled;
 use sojourn_numerics::vector::vectorized;
 
+use super::jump::Jump;
 use super::mass::Mass;
-use super::rules::{Move, Rules, Subject};
+use super::rules::{Rules, Subject};
 
 /// The mean number of jumps in one stretch of time, after which Λ is chosen anew.
 const JUMPS: f64 = 600.0;
@@ -93,6 +93,8 @@ impl Flow<'_> {
         let (all, none) = (beyond[0] + probs[0], vec![Mass::default(); layers.len()]);
         let (mut now, mut next) = (layers.to_vec(), none.clone());
         let mut stretch = Stretch { length, ends: none.clone(), integrals: none };
+        let jump_of = |layer| Jump::new(self.rules, self.subject_of(layer), rate);
+        let mut jumps: Vec<_> = (0..layers.len()).map(jump_of).collect();
         for k in 0..first + probs.len() {
             let within = k.checked_sub(first);
             for (layer, mass) in now.iter().enumerate() {
@@ -101,7 +103,7 @@ impl Flow<'_> {
                 if let Some(i) = within {
                     stretch.ends[layer].add_scaled(probs[i] / all, mass);
                 }
-                self.jump(self.subject_of(layer), mass, &mut next[layer], rate);
+                jumps[layer].make(mass, &mut next[layer]);
                 match self.feed {
                     _ if layer == 0 => {}
                     Some(feed) if layer == 1 => {
@@ -120,47 +122,5 @@ impl Flow<'_> {
         }
         stretch.ends.iter_mut().chain(&mut stretch.integrals).for_each(Mass::trim);
         Ok(Some(stretch))
-    }
-
-    #[inline(always)]
-    fn jump(&self, subject: Subject, now: &Mass, next: &mut Mass, rate: f64) {
-        next.copy_from(now);
-        let unit = 1.0 / rate;
-        for (number, row) in now.rows() {
-            self.rules.moves(
-                subject,
-                number,
-                #[inline(always)]
-                |Move { counts, rate, target }| {
-                    let (start, source) = row.within(counts);
-                    if source.is_empty() || (rate.base == 0.0 && rate.slope == 0.0) {
-                        return;
-                    }
-                    let end = start + source.len();
-                    let (base, slope) =
-                        ((rate.base + rate.slope * start as f64) * unit, rate.slope * unit);
-                    add_flow(next.row(number).at(start..end), source, -base, -slope);
-                    if let Some((target, change)) = target {
-                        let first = start.wrapping_add_signed(change);
-                        add_flow(
-                            next.row(target).at(first..first + source.len()),
-                            source,
-                            base,
-                            slope,
-                        );
-                    }
-                },
-            );
-        }
-    }
-}
-
-#[inline(always)]
-fn add_flow(target: &mut [f64], source: &[f64], base: f64, slope: f64) {
-    if slope == 0.0 {
-        return add_scaled(target, base, source);
-    }
-    for (i, (sum, value)) in target.iter_mut().zip(source).enumerate() {
-        *sum += (base + slope * f64::from(i as i32)) * value;
     }
 }

@@ -24,6 +24,8 @@ LONG_DELAY = 0.5
 
 _FORGOTTEN = 1e-9
 """The relative change in the number present below which an earlier change has no more effect."""
+_FINE_STEP = 2
+"""The least first step of a search that starts near its answer, in agents."""
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
 
 
@@ -66,15 +68,22 @@ def _fit_in_order(day: Day, most: Ints, advance: Callable[[], None]) -> None:
     if day.has_reserve():
         day.settle()
     is_met = True
+    corrections: list[int] = []
     for index in range(len(day)):
-        is_met &= _fit(day, index, int(most[index]))
+        steady = int(day.agents[index])
+        is_met &= _fit(day, index, int(most[index]), corrections)
+        if index:  # An empty start lowers the first interval's need, and tells nothing of the next.
+            corrections.append(int(day.agents[index]) - steady)
         advance()
     if day.repeats or not is_met:
         _repair(day, most)
 
 
-def _fit(day: Day, index: int, most: int) -> bool:
-    """Gives one interval the fewest agents that it needs; or else `most`, and answers False."""
+def _fit(day: Day, index: int, most: int, corrections: list[int]) -> bool:
+    """Gives one interval the fewest agents that it needs, or answers False if none are enough.
+
+    `corrections` are what the intervals before it needed beyond their first staff.
+    """
 
     def margin(agents: float) -> float:
         day.set(index, int(agents))
@@ -82,12 +91,20 @@ def _fit(day: Day, index: int, most: int) -> bool:
         if own < 0:
             return own
         earlier = (other for other in day.earlier_affected(index) if other < index)
-        return min([own, *map(day.margin, earlier)])
+        # An earlier margin hardly moves with these agents, so it counts only if it fails.
+        least = min(map(day.margin, earlier), default=math.inf)
+        return own if least > 0 else least
 
-    start = int(day.agents[index])
+    start = guess = int(day.agents[index])
+    step = math.ceil(math.sqrt(start) / 8) or 1
+    if len(corrections) > 1 and step > _FINE_STEP:
+        # Where the forecast is smooth, the correction changes little from one interval to the next.
+        guess = min(max(start + corrections[-1], 0), most)
+        step = max(abs(corrections[-1] - corrections[-2]), _FINE_STEP)
+        day.set(index, guess)
     # The search stops early where more agents no longer help, as a later interval is the cause.
-    ample = min(most, 10 * start + 10 * math.ceil(day.present(index)) + 100)
-    span = Span(0, start, ample, math.ceil(math.sqrt(start) / 8) or 1)
+    ample = min(most, 10 * max(start, guess) + 10 * math.ceil(day.present(index)) + 100)
+    span = Span(0, guess, ample, step)
     _, enough = search(margin, span, None, lambda agents: False)
     day.set(index, start if enough is None else int(enough))
     return enough is not None

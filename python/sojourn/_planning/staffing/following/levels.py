@@ -75,11 +75,19 @@ class Levels:
         """An interval's level, as roughly as will leave it on the right side of the target."""
         share = self._within / (end - start)
         if share < _FEW_ARRIVALS:
-            level = self._of((start, end - self._within))
-            return level if abs(level - target) > share + _TOLERANCE else self.exact(start, end)
+            # Only the deadlines of the last arrivals lie in a later step.
+            since = end - self._within
+            early = self._of((start, since))
+            if abs(early - target) > share + _TOLERANCE:
+                return early
+            if not share:
+                return self.exact(start, end)
+        else:
+            since, share, early = start, 1.0, 0.0
         for degree in 4, 8, 16:
-            level, roughness = self._by_rule(start, end, degree)
-            if abs(level - target) > 2 * roughness + _CLOSE / degree**2:
+            late, roughness = self._by_rule(since, end, degree)
+            level = (1 - share) * early + share * late
+            if abs(level - target) > share * (2 * roughness + _CLOSE / degree**2) + _TOLERANCE:
                 return level
         return self.exact(start, end)
 
