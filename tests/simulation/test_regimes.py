@@ -225,7 +225,7 @@ def test_a_timeline_says_when_it_is_collapsed():
 def test_a_timeline_does_not_follow_a_collapse_until_memory_ends(monkeypatch):
     monkeypatch.setattr("sojourn._simulation.timeline.replications.MOST_IN_LINE", 10_000)
     with pytest.raises(sj.MethodError, match=r"has collapsed.* by time"):
-        sj.transient(fragile(2), until=1e9, seed=1).at(1e9)
+        sj.transient(fragile(2), until=1e9, replications=8, seed=1).at(1e9)
 
 
 def test_requests_in_long_backoffs_are_not_taken_for_a_line():
