@@ -85,3 +85,14 @@ def test_the_answer_still_has_the_figures_that_no_target_named(runs):
     found = sj.size(queue, "servers", at_most={"wait.mean": 0.3}, method="simulation")
     assert found.value == 6
     assert found.result["in_system.mean"] == approx(4 + 4 * erlang_wait(6, 4), rel=0.02)
+
+
+def test_a_search_simulates_where_exact_solutions_are_slow(runs):
+    """Exactly, the p99 is 2.01 with 29 servers and 1.31 with 30, at seconds for each."""
+    classes = {
+        name: sj.CustomerClass(sj.Poisson(rate=rate), sj.Exponential(mean=mean))
+        for name, rate, mean in (("a", 13, 1), ("b", 4, 3))
+    }
+    found = sj.size(sj.MultiClass(classes), "servers", at_most={"wait.p99": 1.7})
+    assert (found.value, found.result.kind) == (30, "simulated")
+    assert 'method="exact" insists' in " ".join(found.notes)

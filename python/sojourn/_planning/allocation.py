@@ -74,6 +74,7 @@ def allocate(
     notes = (
         _summary(trials, counts, None if costs is None else prices, is_least),
         *([_SCREENED] if trials.provisional() else []),
+        *trials.notes_on_method(counts),
         *_unbounded_loss(vary, targets, result),
         *other_changes,
         *subject.notes_on(vary),

@@ -321,6 +321,8 @@ def _first_step(trials: Trials, value: float) -> float:
 def _relative_width(trials: Trials) -> float:
     """How near two rates or times must be to end a search."""
     if trials.any_simulated:
+        if trials.has_only_long_runs:
+            return _COARSEST_WIDTH
         if noise := trials.noise:
             return min(max(noise, SIMULATED_WIDTH), _COARSEST_WIDTH)
         return SIMULATED_WIDTH * (_ROUGHER if trials.is_rough else 1)

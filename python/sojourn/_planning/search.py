@@ -5,8 +5,11 @@ therefore stops at a coarse width, and ends with a point that failed beside one 
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
+
+# A slope is taken between values that are at least this far apart, as a share.
+_SLOPE_BASE = 0.015
 
 
 class Span(NamedTuple):
@@ -63,6 +66,17 @@ def search(
             point = min(max(point, failing + enough / 2), passing - enough / 2)
         else:
             point = min(max(math.ceil(point), failing + 1), passing - 1)
+
+
+def slope_near(margins: Mapping[float, float], value: float) -> float | None:
+    """How fast the margin changes with the logarithm of the value, on the steeper side of it."""
+    known = {x: margin for x, margin in margins.items() if math.isfinite(x * margin) and x > 0}
+    if value not in known:
+        return None
+    above = min((x for x in known if x > value * (1 + _SLOPE_BASE)), default=None)
+    below = max((x for x in known if x < value * (1 - _SLOPE_BASE)), default=None)
+    slopes = (abs((known[x] - known[value]) / math.log(x / value)) for x in (above, below) if x)
+    return max(slopes, default=None)
 
 
 def _secant(tried: list[tuple[float, float]]) -> float:

@@ -148,6 +148,7 @@ def _conclude(trials: Trials, found: Found) -> Sizing:
         if trial.lacks_interval(target)
     ]
     sized, other_changes = trials.sized(found.value)
+    notes += trials.notes_on_method(found.value)
     notes += [*found.notes, *other_changes, *subject.notes_on(vary)]
     return Sizing(
         vary,

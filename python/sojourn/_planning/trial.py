@@ -78,6 +78,13 @@ class Trial:
             return math.inf if always_recovers(self.result.model) else -math.inf
         return target.margin(self.ends(target)[1], self._slack(target))
 
+    def margin_of_error(self, targets: Sequence[Target]) -> float:
+        """How much of its margin the nearest target owes to its interval; infinite without one."""
+        target = min(targets, key=self.margin)
+        if self.result is None or self.lacks_interval(target):
+            return math.inf
+        return self.at_level(0).margin(target) - self.margin(target)
+
     def _slack(self, target: Target) -> float:
         """The share by which a figure may miss its limit, so that rounding decides no tie."""
         assert self.result is not None

@@ -15,24 +15,29 @@ from .._simulation.settings import DEFAULT_RTOL, LONGEST, lengthened, relative_w
 from .._types import lazy
 from .quantities import is_whole, quantity_of
 from .reach import always_holds
+from .search import slope_near
 from .subjects.base import Subject
 from .subjects.pilots import first_look_at
 from .targets import Shape, Target, Trend
 from .trial import Trial
-from .uncertainty import has_own_runs, run_of
+from .uncertainty import has_own_runs, is_estimable, run_of
 
 # The first run at a value has this share of the usual budget, and at least this many customers.
 FIRST_SHARE, FEWEST_CUSTOMERS = 1 / 128, 10_000
 # While an interval of this level holds a limit, the next run is this many times longer.
 EARLY_LEVEL, GROWTH = 0.999, 6
-# A screening run has this share of the usual budget. It can estimate no share below the second.
-SCREENING_SHARE, _RAREST = 1 / 32, 0.002
+# A screening run has this share of the usual budget.
+SCREENING_SHARE = 1 / 32
 # An estimate without an interval rules a value out if it misses by this share, in a long run.
 _CLEAR_MISS = 0.1
+# A value is simulated if its exact solution is expected to take longer than this.
+SLOW_EXACT_SECONDS = 2.0
+# If the first value is expected to take less than this, no other is asked for its cost.
+_QUICK_SECONDS = 0.05
+# These options leave the choice of a method free.
+_NEUTRAL = {"method", "seed", "threads"}
 # So many users or replicas are sized as a rate is: one more may change less than a run can tell.
 _MANY = 100
-# A figure's slope is taken between screened rates that are at least this far apart, as a share.
-_SLOPE_BASE = 0.015
 # While a rate is refined, this many runs share one budget.
 RATE_RUNS = 2
 # A first look rules out a value if a time is surely so many times its limit.
@@ -77,20 +82,15 @@ class Trials:
         self._length: int | None = None
         self._trends = {target: trend_of(subject, vary, target) for target in targets}
         self._names = names
-        self._screens = self._can_screen()
+        self._are_estimable = all(map(is_estimable, targets))
+        can_screen = subject.is_one_long_run and self._may_simulate and self._are_estimable
+        self._screens = can_screen and self._compares_few()
+        self._is_quick: bool | None = None
+        """Whether the first value was so quick to solve that the cost of others is not asked."""
+        self.has_only_long_runs = False
+        """Whether the shortest run is already as long as those that refine a rate."""
         self.slope: float | None = None
         """How fast the worst margin changes with the logarithm of a rate, near the answer."""
-
-    def _can_screen(self) -> bool:
-        """Whether short runs can estimate every target, and the search needs no other figure."""
-
-        def is_estimable(target: Target) -> bool:
-            if target.is_share:
-                return _RAREST <= target.limit <= 1 - _RAREST
-            return 0 < target.limit < math.inf and not has_own_runs(target)
-
-        is_long_run = self.subject.is_one_long_run and self._may_simulate
-        return is_long_run and self._compares_few() and all(map(is_estimable, self.targets))
 
     def _compares_few(self) -> bool:
         """Whether the answer rests on its neighbours, and not on every value before it."""
@@ -144,16 +144,9 @@ class Trials:
         """
         if self._length is None or not self.slope:
             return None
-        widths = (self._width(trial) for trial in self._done.values() if trial.result)
+        widths = (each.margin_of_error(self.targets) for each in self._done.values())
         width = min(widths, default=math.inf)
         return width / self.slope if width < math.inf else None
-
-    def _width(self, trial: Trial) -> float:
-        """The margin of error of the target that is nearest to failing, on the scale of margins."""
-        target = min(self.targets, key=trial.margin)
-        if trial.lacks_interval(target):
-            return math.inf
-        return trial.at_level(0).margin(target) - trial.margin(target)
 
     def worst_margin(self, value: Any) -> float:
         return min(map(self[value].margin, self.targets))
@@ -241,6 +234,8 @@ class Trials:
     def _trial(self, subject: Subject, customers: int | None, level: float = 0.95) -> Trial:
         length = {} if customers is None else {"customers": customers}
         options = self.options | length
+        if length and self.is_too_slow(subject):
+            options["method"] = "simulation"
         if self._screens and "customers" in options:
             options.setdefault("metrics", self._names)  # The run then records nothing else.
         trial = Trial.of(subject, self.vary, options, level)
@@ -274,17 +269,19 @@ class Trials:
         subject = self.subject_at(value)
         if subject.needs_overtime:
             return Trial(None, self.vary, overload="only work after the shifts could keep up")
-        if trial := self._exact_trial(subject):
+        if not self.is_too_slow(subject) and (trial := self._exact_trial(subject)):
             return trial
         if (budget := self._budget(subject)) is None:
             return self._trial(subject, None, self._level)
         share = SCREENING_SHARE if self._screens else FIRST_SHARE
         customers = max(int(budget * share), FEWEST_CUSTOMERS, subject.shortest_run())
         if self.is_like_a_rate:
+            if self._length is None and subject.shortest_run() >= budget // RATE_RUNS:
+                self._length, self.has_only_long_runs = customers, True
             if self._length is None:
                 return self._trial(subject, customers, 0.0)
             trial = self._trial(subject, self._length)
-            if self._screens:
+            if self._screens or self.has_only_long_runs:
                 trial = self._with_intervals(subject, trial, self._length, budget)
                 self._length = trial.customers or self._length
             return trial
@@ -334,6 +331,25 @@ class Trials:
             self._done[value] = self._look(subject, lengths[value] * GROWTH, budget)
         return True
 
+    def is_too_slow(self, subject: Subject) -> bool:
+        """Whether `solve` would be exact, but too slowly for a search, which simulates instead."""
+        is_free = self.options.get("method", "auto") == "auto" and self.options.keys() <= _NEUTRAL
+        if not (is_free and self._are_estimable and subject.is_one_long_run) or self._is_quick:
+            return False
+        seconds = subject.seconds()
+        if self._is_quick is None and (seconds != 0 or subject.usual_customers()):
+            self._is_quick = seconds is not None and seconds < _QUICK_SECONDS
+        return (seconds or 0) > SLOW_EXACT_SECONDS and subject.usual_customers() is not None
+
+    def notes_on_method(self, value: Any) -> list[str]:
+        subject = self.subject_at(value)
+        if not (self[value].simulates(self.targets) and self.is_too_slow(subject)):
+            return []
+        return [
+            f"An exact solution takes about {subject.seconds():.2g} s for each value, so these "
+            'were simulated. method="exact" insists.'
+        ]
+
     def _exact_trial(self, subject: Subject) -> Trial | None:
         """The trial if it simulates no target. It then needs no run, whose planning takes time."""
         unsolved = (trial.result is None or trial.is_first_look for trial in self._done.values())
@@ -349,7 +365,7 @@ class Trials:
         """The trial, with longer runs while a target is undecided for lack of an interval."""
         while customers * GROWTH <= budget * LONGEST and not trial.is_settled(self.targets):
             assert trial.result is not None
-            if self._screens and trial.at_level(0).missed(self.targets):
+            if self._are_estimable and trial.at_level(0).missed(self.targets):
                 break  # An interval lies around its estimate, and so would fail too.
             open_names = (t.metric.name for t in self.targets if trial.is_undecided(t))
             if all(relative_width(trial.result, name) < math.inf for name in open_names):
@@ -377,7 +393,8 @@ class Trials:
         if self.is_like_a_rate and is_whole(self.vary):
             customers = most  # The margin of error is paid for in replicas or users.
         if self.is_like_a_rate:
-            self.slope = self._slope_at(value) if self._screens and 0 < value < math.inf else None
+            margins = {each: self.worst_margin(each) for each in self._done}
+            self.slope = slope_near(margins, value) if self._screens else None
             self._done.clear()
         is_longer = customers > so_far or self.is_like_a_rate
         trial = self._trial(subject, customers) if is_longer else Trial(trial.result, self.vary)
@@ -385,13 +402,3 @@ class Trials:
         if self.is_like_a_rate:
             self._length = trial.customers or customers
         return True
-
-    def _slope_at(self, value: float) -> float | None:
-        """The steeper of the slopes to the nearest rates on either side that are far enough."""
-        margins = {v: self.worst_margin(v) for v, trial in self._done.items() if trial.result}
-        above = min((v for v in margins if v > value * (1 + _SLOPE_BASE)), default=None)
-        below = max((v for v in margins if v < value * (1 - _SLOPE_BASE)), default=None)
-        slopes = (
-            abs((margins[v] - margins[value]) / math.log(v / value)) for v in (above, below) if v
-        )
-        return max(filter(math.isfinite, slopes), default=None)

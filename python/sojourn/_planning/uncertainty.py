@@ -14,11 +14,20 @@ _CLOCK_ROUNDING = 3e-8
 # A figure that rests on too few events has no interval, and may be off by this factor: one event
 # seen puts the 95% bound on a Poisson mean at 5.6.
 DOUBT = 6
+# A short run cannot estimate a smaller share than this.
+_RAREST = 0.002
 
 
 def has_own_runs(target: Target) -> bool:
     """Whether the figure comes from a search of its own, which more customers do not refine."""
     return target.metric.quantity == "tipping_burst"
+
+
+def is_estimable(target: Target) -> bool:
+    """Whether a short run gives a fair estimate of the figure, where that is near its limit."""
+    if target.is_share:
+        return _RAREST <= target.limit <= 1 - _RAREST
+    return 0 < target.limit < math.inf and not has_own_runs(target)
 
 
 def range_of(result: Result, target: Target, level: float) -> tuple[float, float]:

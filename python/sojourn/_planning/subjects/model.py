@@ -8,7 +8,7 @@ from typing import Any, Self
 from ..._errors import MethodError, ModelError, UnstableError
 from ..._laws import checks
 from ..._laws.arrivals import Arrivals, poisson_rate
-from ..._laws.schedule import Schedule
+from ..._laws.schedule import Schedule, common_period
 from ..._models.facility import FULL, Facility
 from ..._models.model import Model
 from ..._models.network import Network
@@ -19,6 +19,7 @@ from ..._results.metrics import Metric
 from ..._results.result import Result
 from ..._simulation.adapter import adapter_for
 from ..._simulation.run import usual_budget
+from ..._simulation.timeline.cycle import FEWEST_REPLICATIONS
 from ..._solving.solve import check_request, complete, exact_seconds, solve
 from ..quantities import (
     OF_A_CLIENT,
@@ -221,12 +222,18 @@ class ModelSubject(Subject):
         except (UnstableError, MethodError):
             return None
 
+    def shortest_run(self) -> int:
+        schedules = self.model._schedules
+        if not (schedules and all(each.repeat for each in schedules)):
+            return 0
+        return round(FEWEST_REPLICATIONS * common_period(schedules) * self.system.rate)
+
     @property
     def is_one_long_run(self) -> bool:
         return not self.model._schedules
 
     def wants_pilot(self, slow: float) -> bool:
-        return self.system.is_plain_queue and (self.seconds() or 0.0) >= slow
+        return self.system.is_one_queue and (self.seconds() or 0.0) >= slow
 
     # Where to search.
 

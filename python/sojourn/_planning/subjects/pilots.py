@@ -1,9 +1,12 @@
 """Cheap stand-ins for a subject whose shortest simulation is slow: a few replications in time."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 from ..._laws.schedule import common_period
+from ..._results.result import Result
+from ..._simulation.timeline.replications import Replications
 from .base import SEED, Subject
 from .model import ModelSubject
 from .spans import least_trip
@@ -11,12 +14,25 @@ from .window import WindowSubject
 
 # A stand-in is worth its search if one replication has so many customers.
 _MANY_CUSTOMERS = 5000
+# Its replications hold about so many customers in all.
+_GLANCE_CUSTOMERS = 1e6
 # A first look lets so many requests arrive, and at least so many for each that is in service.
 _FIRST_REQUESTS, _TURNOVERS = 1000, 30
 _OPTIONS = {"method": "simulation", "replications": 8, "seed": SEED}
 
 StandIn = tuple[Subject, dict[str, Any]]
 """A subject with the options of its `evaluate`."""
+
+
+class _Glance(WindowSubject):
+    """A window that gets fewer replications than it is asked for, if they are long."""
+
+    def evaluate(self, options: Mapping[str, Any]) -> Result:
+        count = max(round(_GLANCE_CUSTOMERS / self.customers()), 1)
+        if count >= options["replications"]:
+            return super().evaluate(options)
+        course = Replications(self.inner.model, self.start, seed=options["seed"])
+        return course.glance(self.between, count)
 
 
 def pilot_of(subject: Subject) -> StandIn | None:
@@ -33,7 +49,7 @@ def pilot_of(subject: Subject) -> StandIn | None:
         subject = WindowSubject(subject, (period, 2 * period))
     if not isinstance(subject, WindowSubject) or subject.customers() < _MANY_CUSTOMERS:
         return None
-    return subject, _OPTIONS
+    return _Glance(subject.inner, subject.between, subject.start, subject.may_be_exact), _OPTIONS
 
 
 def first_look_at(subject: Subject) -> StandIn | None:

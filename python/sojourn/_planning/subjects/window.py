@@ -30,6 +30,8 @@ from .shares import Share
 
 # The customers of all replications in a run of the usual length.
 _USUAL_CUSTOMERS = 4e6
+# Long replications are fewer, so as to hold at most so many customers, but never fewer than this.
+_MOST_FOR_FEWEST, _FEWEST_LONG = 1.2e7, 8
 # Starting a replication takes as long as simulating so many customers.
 _SETUP_CUSTOMERS = 40
 # A simulation has figures for a window only if it expects about so many arrivals in it.
@@ -85,7 +87,9 @@ class WindowSubject(Subject):
         options = dict(options)
         if "customers" in options:
             customers = checks.whole("customers", options.pop("customers"))
-            options.setdefault("replications", max(round(customers / self.customers()), FEWEST))
+            options.setdefault(
+                "replications", max(round(customers / self.customers()), self._fewest)
+            )
         line = transient(self._model, until=self.between[1], start=self.start, **options)
         return line.between(*self.between)
 
@@ -112,12 +116,17 @@ class WindowSubject(Subject):
         """The customers of one replication."""
         return self._arrivals(self.between[1]) + self._backlog + 1
 
+    @property
+    def _fewest(self) -> int:
+        """The fewest replications of a run."""
+        return min(max(int(_MOST_FOR_FEWEST / self.customers()), _FEWEST_LONG), FEWEST)
+
     def usual_customers(self) -> int | None:
         each = self.customers()
-        return round(each * max(_USUAL_CUSTOMERS / (each + _SETUP_CUSTOMERS), FEWEST))
+        return round(each * max(_USUAL_CUSTOMERS / (each + _SETUP_CUSTOMERS), self._fewest))
 
     def shortest_run(self) -> int:
-        return round(FEWEST * self.customers())
+        return round(self._fewest * self.customers())
 
     def seconds(self) -> float | None:
         if not self.may_be_exact:

@@ -30,7 +30,7 @@ _LEAST_WARM_UP = 0.02
 _PLAIN = frozenset(
     {"poisson", "schedule", "servers", "capacity", "patience", "shift_end=interrupt"}
 )
-_FEWEST_REPLICATIONS = 8
+FEWEST_REPLICATIONS = 8
 _MOST_STEPS = 1000
 """The most steps of the schedules for each customer."""
 _LONGEST_WARM_UP = 1e7
@@ -114,7 +114,7 @@ def long_run_window(
     count = None
     if customers is not None:
         in_window = model._system.rate * (window[1] - window[0])
-        count = max(round(customers / in_window), _FEWEST_REPLICATIONS)
+        count = max(round(customers / in_window), FEWEST_REPLICATIONS)
     course = Replications(model, 0, replications=count, is_cycle=True, select=select, **options)
     result = course.window(window)
     arguments = {"model": model, "method": "simulation", "customers": customers}
@@ -124,7 +124,7 @@ def long_run_window(
 
 def _require_no_drift(model: Model, start: float, length: float, seed: int) -> None:
     """Raises if some line is still growing after the warm-up."""
-    course = Replications(model, 0, replications=2 * _FEWEST_REPLICATIONS, seed=seed)
+    course = Replications(model, 0, replications=2 * FEWEST_REPLICATIONS, seed=seed)
     early, late = course.windows([start, start + length / 2, start + length], ())
     stations_first = sorted(model._places, key=lambda place: place.group == "classes")
     for place in (*stations_first, None):

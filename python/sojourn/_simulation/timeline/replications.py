@@ -105,6 +105,11 @@ class Replications(Course):
     def window(self, window: Window) -> Result:
         return next(self.windows(window, ()))
 
+    def glance(self, window: Window, count: int) -> Result:
+        """The result of so few replications that only its estimates are of use."""
+        self._require_in_reach(window[1])
+        return self._run(window, count)[0][0]
+
     def windows(self, edges: Sequence[float], metrics: Sequence[str]) -> Iterator[Result]:
         most = max(_MOST_TALLIES // (1 + len(places_of(self._adapter.system))), 1)
         for first in range(0, len(edges) - 1, most):
