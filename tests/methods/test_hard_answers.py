@@ -156,3 +156,16 @@ def test_costly_percentiles_are_simulated_beside_exact_means(monkeypatch, patien
         assert pickle.loads(pickle.dumps(auto))[name] == auto[name]
     assert 'method="exact" insists' in " ".join(auto.to_dict(["wait.p99"])["notes"])
     assert not auto.to_dict(["wait.mean"])["notes"]
+
+
+def test_the_long_tail_of_a_narrow_chain_has_its_variance():
+    """Under lifo, one who waits at M/M/c waits for a busy period of M/M/1 at the rate c."""
+    servers, rate = 2, 1.94
+    station = sj.Station(sj.Exponential(mean=1), servers=servers, discipline="lifo")
+    model = sj.Network({"a": station}, {}, arrivals=sj.Poisson(rate=rate))
+    result = sj.solve(model, method="markov-chain")
+    load = rate / servers
+    prob_wait = 2 * load**2 / (1 + load)
+    mean = prob_wait / (servers - rate)
+    square = prob_wait * 2 / (servers**2 * (1 - load) ** 3)
+    assert result.response.var() == approx(square - mean**2 + 1, rel=1e-5)

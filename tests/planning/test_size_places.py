@@ -113,7 +113,7 @@ def test_a_capacity_can_end_all_waiting():
 def test_the_nearest_miss_of_a_limit_of_zero_is_the_least_figure():
     model = tandem(sj.Station(mean(0.5)), sj.Station(FAST))
     with pytest.raises(sj.ModelError, match=r"\d\d comes nearest.* fails, with 0\b(?!\.)"):
-        sj.size(model, "stations[a].capacity", at_most={"prob_loss": 0}, **RUN)
+        sj.size(model, "stations[a].capacity", at_most={"prob_loss": 0}, method="simulation", **RUN)
 
 
 def test_a_capacity_shortens_a_trip_below_its_work():

@@ -7,8 +7,9 @@ from ..._models.facility import Facility
 
 def why_never_served(facility: Facility, customers: str, name: str = "") -> ModelError | None:
     """The error for these customers, if the station's own arguments can be the reason."""
-    pools, batching = facility.pools or {}, facility.batching
-    if any(map(_closes, (facility.roster, *(pool.servers for pool in pools.values())))):
+    pools = list(facility.pools.values()) if facility.pools else []
+    batching = facility.batching
+    if any(map(_closes, (facility.roster, *(pool.servers for pool in pools)))):
         whose = f" of {name}" if name else ""
         return ModelError(
             f"the schedule{whose} ends with no servers, and leaves {customers} never served. Its "

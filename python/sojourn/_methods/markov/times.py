@@ -6,7 +6,7 @@ from functools import partial
 from ... import _core
 from ..._laws.atoms import Deterministic
 from ..._laws.distribution import Time
-from ..._results.absorption import Absorption
+from ..._results.absorption import NARROW, Absorption, width_of
 from ..._results.blend import blend
 from ..._results.deferred import DeferredTime, MeanOnly
 from .cost import MOST_STATES, MOST_TAIL_SECONDS, Plan, Question
@@ -47,7 +47,10 @@ class Times:
 
             start, (sources, targets, rates), exits = self._steady.passage(question, MOST_STATES)
             moves = sparse.csr_array((rates, (sources, targets)), shape=(len(start), len(start)))
-            self._built[question] = Absorption(start, moves, exits, fills_in=True)
+            width = width_of(moves)
+            self._built[question] = Absorption(
+                start, moves, exits, fills_in=width > NARROW, width=width
+            )
         return self._built[question]
 
     def started_within(self, role: int, time: float) -> float:

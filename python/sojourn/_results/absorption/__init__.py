@@ -226,6 +226,21 @@ class Absorption(Stages):
         return lambda row: shift * solve(row, "T")
 
 
+def width_of(moves: Any) -> int:
+    """How many states elimination would link to each, at most: a band, and the chain's hubs."""
+    from scipy import sparse
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    links = sparse.csr_array(moves + moves.T)
+    is_hub = np.diff(links.indptr) > NARROW
+    band, hubs = links[~is_hub][:, ~is_hub], int(is_hub.sum())
+    if not band.nnz:
+        return 1 + hubs
+    place = np.argsort(reverse_cuthill_mckee(band, symmetric_mode=True))
+    sources, targets = band.nonzero()
+    return int(np.abs(place[sources] - place[targets]).max()) + hubs
+
+
 def factorized(moves: Any, diagonal: Any) -> Any:
     """A solver for diag(diagonal) − moves. That is an M-matrix, so it needs no pivoting."""
     from scipy import sparse
