@@ -50,17 +50,17 @@ def task(label, started=0, done=0, **estimate):
 @pytest.mark.parametrize(
     ("tasks", "line"),
     [
-        ([task("sweep", done=5, total=20)], "sweep 5/20 [####------------] 10 s, about 30 s left"),
-        ([task("replay", seconds=20)], "replay [########--------] 10 s, about 10 s left"),
+        ([task("sweep", done=5, total=20)], "sweep 5/20 [###---------] 10 s, about 30 s left"),
+        ([task("replay", seconds=20)], "replay [######------] 10 s, about 10 s left"),
         ([task("replay", seconds=5)], "replay 10 s, longer than expected"),
         ([task("fit")], "fit 10 s"),
         (
             [task("sweep", done=1, total=61), task("chain", 9, seconds=2)],
-            "sweep 1/61: chain [----------------] 10 s, about 10 min left",
+            "sweep 1/61: chain [------------] 10 s, about 10 min left",
         ),
         (
             [task("size"), task("800 customers", 4, 600, total=800)],
-            "size: 800 customers [############----] 10 s, about 2 s left in this step",
+            "size: 800 customers [#########---] 10 s, about 2 s left in this step",
         ),
     ],
 )

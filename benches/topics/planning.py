@@ -1,13 +1,14 @@
-"""Fitting against the same EM in NumPy, and sizing against pyworkforce."""
+"""Fitting against the same EM in NumPy, sizing against pyworkforce, and simulated searches."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from scipy.special import gammaln
 from scipy.stats import lognorm
 
 import sojourn as sj
-from harness import Row, duration, race, timed
+from harness import Row, duration, in_yardsticks, race, timed
 
 
 def numpy_em(samples, shapes, enough):
@@ -39,7 +40,38 @@ def numpy_em(samples, shapes, enough):
     return plain
 
 
+def searches() -> Iterator[Row]:
+    """Sizings that are simulated. One thread makes their time that of the processor."""
+
+    def lognormal(mean):
+        return sj.LogNormal(mean=mean, scv=2)
+
+    def tiers(**source):
+        sizes = {"web": (0.05, 16), "app": (0.2, 60), "db": (0.08, 24)}
+        stations = {n: sj.Station(lognormal(mean), servers=c) for n, (mean, c) in sizes.items()}
+        return sj.Network(stations, {"web": {"app": 1}, "app": {"db": 1}}, **source)
+
+    site = tiers(arrivals=sj.Poisson(rate=250))
+    closed = tiers(users=500, think=sj.Exponential(mean=2))
+    classes = {
+        name: sj.CustomerClass(sj.Poisson(rate=rate), sj.Exponential(mean=mean))
+        for name, rate, mean in (("a", 13, 1), ("b", 4, 3))
+    }
+    fleet = sj.Queue(sj.Poisson(rate=2500), lognormal(0.1), replicas=300, balancer="two-choices")
+    for work, model, vary, limits in (
+        ("the servers of three lognormal tiers", site, "servers", {"response.p99": 1.7}),
+        ("the rate of three lognormal tiers", site, "arrival_rate", {"response.p99": 1.7}),
+        ("the users of three lognormal tiers", closed, "users", {"response.p99": 1.7}),
+        ("30 servers for two priorities", sj.MultiClass(classes), "servers", {"wait.p99": 1.5}),
+        ("over 300 replicas with two choices", fleet, "replicas", {"response.p99": 1.2}),
+    ):
+        search = partial(sj.size, model, vary, at_most=limits, threads=1)
+        yield in_yardsticks(f"Sizing {work}", search, 4)
+
+
 def rows() -> Iterator[Row]:
+    yield from searches()
+
     samples = np.random.default_rng(1).lognormal(size=100_000)
     took, law = timed(lambda: sj.fit(samples, phases=10))
     shortfall = lognorm(1).logpdf(samples).mean() - law.log_likelihood

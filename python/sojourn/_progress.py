@@ -18,7 +18,7 @@ from typing import Self
 from ._text import printable
 
 _DELAY, _INTERVAL = 1.5, 0.2
-_BAR_WIDTH = 16
+_BAR_WIDTH = 12
 # Tasks that follow each other within this many seconds, as in a loop, share a thread. Others get
 # their own, because a notebook shows what a thread writes under the cell that started it.
 _SAME_LOOP = 0.001

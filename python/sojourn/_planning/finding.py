@@ -201,7 +201,8 @@ class Finder:
             return None
         if trials.options.get("method", "auto") not in ("auto", "exact"):
             return None
-        if not trials.subject_at(axis.value(axis.span.start)).wants_pilot(SLOW_SECONDS):
+        first = trials.subject_at(axis.value(axis.span.start))
+        if not first.wants_pilot(SLOW_SECONDS) or trials.is_too_slow(first):
             return None
         options = {"method": "simulation", "customers": PILOT_CUSTOMERS, "seed": SEED}
         try:

@@ -154,7 +154,8 @@ def _why_not(method: Method, model: Model) -> str | None:
 def _run(method: Method, model: Model, options: dict[str, Any], seconds: float) -> Result:
     if options:
         options = {k: v for k, v in options.items() if k in _options(method.name)}
-    with Task(method.name, seconds=seconds):
+    # A simulation counts its own customers, which tells more than its usual cost.
+    with Task(method.name, seconds=None if method.kind == "simulated" else seconds):
         result = method.run(model, **options)
     if result._origin is None:
         result._origin = Origin("solve", {"model": model, "method": method.name, **options})
