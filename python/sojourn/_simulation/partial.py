@@ -65,12 +65,12 @@ def _without_other_places(adapter: Adapter, plan: Plan, asked: Sequence[Metric])
 
 def _events_without(system: Fields, places: Sequence[Place]) -> Fields:
     prefixes = {f"{place}." for place in places}
-    kept = {n for n, place in enumerate(system["places"]) if place["prefix"] not in prefixes}
-
-    def with_kept_places(part: Fields) -> Fields:
-        return part | {"places": [number for number in part["places"] if number in kept]}
-
-    return system | {key: [*map(with_kept_places, system[key])] for key in ("demands", "classes")}
+    marked = [own | {"is_tallied": own["prefix"] not in prefixes} for own in system["places"]]
+    classes = [
+        own | {"places": [number for number in own["places"] if marked[number]["is_tallied"]]}
+        for own in system["classes"]
+    ]
+    return system | {"places": marked, "classes": classes}
 
 
 def _fork_without(system: Fields, places: Sequence[Place]) -> Fields:

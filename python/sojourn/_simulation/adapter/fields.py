@@ -50,6 +50,7 @@ def system_fields(
             "has_join": measures_joins and is_join,
             "bits": bits[place],
             "has_atoms": has_atoms and not is_smooth,
+            "is_tallied": True,
         }
 
     def request_fields(place: Place | None) -> Fields:

@@ -173,6 +173,7 @@ impl FromFields for Place {
             has_join: f.get("has_join")?,
             bits: f.get("bits")?,
             has_atoms: f.get("has_atoms")?,
+            is_tallied: f.get("is_tallied")?,
         })
     }
 }

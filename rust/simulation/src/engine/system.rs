@@ -97,6 +97,8 @@ pub struct Place {
     pub bits: u32,
     /// Whether its times can take one value again and again, which is then counted apart.
     pub has_atoms: bool,
+    /// Whether it is told of visits. If not, it has the same tallies by name, but they stay empty.
+    pub is_tallied: bool,
 }
 
 impl Demand {
@@ -130,6 +132,7 @@ impl Place {
             has_join: false,
             bits: 0,
             has_atoms: false,
+            is_tallied: true,
         }
     }
 }

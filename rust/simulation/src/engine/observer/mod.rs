@@ -163,7 +163,7 @@ pub struct Observer<S> {
 impl<S: Sink> Observer<S> {
     pub fn new(system: &System, sink: S) -> Self {
         let to_tell = system.demands.iter().map(|demand| {
-            let places = demand.places.iter().copied();
+            let places = demand.places.iter().copied().filter(|&at| system.places[at].is_tallied);
             PlacesToTell {
                 of_visits: Places::new(places.clone()),
                 of_waits: Places::new(places.filter(|&place| sink.counts_waiting(place))),

@@ -247,6 +247,7 @@ mod tests {
             has_join: false,
             bits: 4,
             has_atoms: false,
+            is_tallied: true,
         };
         let bins = Bins { bits: 4, floor: 0.25, doublings: 8, atoms: false, tolerance: 0.0 };
         let station = StationRules::new(1, Discipline::named("fifo").unwrap());

@@ -374,6 +374,7 @@ mod tests {
             has_join: false,
             bits: 4,
             has_atoms: false,
+            is_tallied: true,
         };
         let demand = Demand::recorded(0, vec![0]);
         let system = System::new(vec![station], vec![demand], vec![], vec![], vec![place]);
