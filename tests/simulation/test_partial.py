@@ -6,6 +6,7 @@ import pytest
 
 import sojourn as sj
 from sojourn import _core
+from support.approx import approx
 
 P, M = sj.Poisson(rate=1), sj.Exponential(mean=0.8)
 CLASSES = {name: sj.CustomerClass(sj.Poisson(rate=0.4), M) for name in "ab"}
@@ -39,7 +40,7 @@ def test_any_other_figure_comes_from_one_more_run_with_the_same_digits(model, me
     runs, run = [], _core.simulate
     monkeypatch.setattr(_core, "simulate", lambda *a, **k: runs.append(1) or run(*a, **k))
     complete = sj.simulate(model, **options)
-    usual = len(runs)  # Held workers take pilot runs.
+    usual = len(runs)  # Among calls, short runs find the bottleneck.
     runs.clear()
 
     partial = sj.simulate(model, metrics=[metric], **options)
@@ -70,7 +71,7 @@ def test_the_only_class_that_is_served_may_be_left_out():
     classes = {n: sj.CustomerClass(P, M, priority=i) for i, n in enumerate("ab")}
     model = sj.MultiClass(classes, discipline="preemptive")
     result = sj.simulate(model, metrics=["classes[b].wait.mean"], customers=200_000, seed=1)
-    assert result["classes[a].in_queue.mean"] == pytest.approx(0.8**2 / 0.2, rel=0.15)
+    assert result["classes[a].in_queue.mean"] == approx(0.8**2 / 0.2, rel=0.15)
 
 
 @pytest.mark.parametrize(("model", "metric"), [CASES[0], CASES[4]])

@@ -130,7 +130,8 @@ def simulate(
         result._add_notes_in_front([warning])
         _warn(warning)
     if model._system.calls:
-        fewer, of_short_run = short_run_for(result.details["customers"]), options | {"rtol": None}
+        fewer = short_run_for(result.details["customers"])
+        of_short_run = options | {"rtol": None, "metrics": ()}
 
         def short_run(other: Model) -> Result:
             # Relief can only end a collapse, so a model without one needs no new search.
