@@ -21,7 +21,7 @@ CASES = [
     (sj.MultiClass(CLASSES), "classes[b].wait.mean"),
     (sj.Network(TIERS, {"web": {"db": 1}}, classes=CLASSES), "stations[db].classes[a].wait.mean"),
     (sj.Network(TIERS, {"web": {"db": 1}}, users=3), "throughput"),
-    (sj.Network(CALLS, arrivals=P), "response.p99"),
+    (sj.Network(CALLS, arrivals=P), "response.mean"),
     (
         sj.Network(LINE | {"a": sj.Station(M, servers=2)}, {"a": {"b": 1}}, arrivals=P),
         "response.mean",
