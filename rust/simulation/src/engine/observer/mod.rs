@@ -162,8 +162,10 @@ pub struct Observer<S> {
 
 impl<S: Sink> Observer<S> {
     pub fn new(system: &System, sink: S) -> Self {
+        // A sink that keeps no tallies numbers its places without describing them.
+        let is_told = |&at: &usize| system.places.get(at).is_none_or(|place| place.is_tallied);
         let to_tell = system.demands.iter().map(|demand| {
-            let places = demand.places.iter().copied().filter(|&at| system.places[at].is_tallied);
+            let places = demand.places.iter().copied().filter(is_told);
             PlacesToTell {
                 of_visits: Places::new(places.clone()),
                 of_waits: Places::new(places.filter(|&place| sink.counts_waiting(place))),
