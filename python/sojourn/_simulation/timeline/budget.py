@@ -9,7 +9,7 @@ FEWEST_LONG = 4
 """The fewest long replications. With fewer, a mean has no interval."""
 _BUDGETS_FOR_FEWEST = 3
 """The usual budgets that may be spent on getting near `FEWEST`."""
-_MOST_BUDGETS = 40
+_MOST_BUDGETS = 400
 """The usual budgets past which a run needs `replications=`."""
 _MOST_BUDGETS_OF_ONE = 10_000
 """The usual budgets past which even one replication is refused. They take about two hours."""
