@@ -1,3 +1,5 @@
+import json
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -23,5 +25,17 @@ def cli(capsys):
         with pytest.raises(SystemExit) as stop:
             main([str(argument) for argument in arguments])
         return (stop.value.code, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def answer(cli):
+    """Runs a command that must succeed, and gives its JSON."""
+
+    def run(*arguments):
+        code, out, error = cli(*arguments, "--json")
+        assert code == 0, error
+        return json.loads(out)
 
     return run

@@ -1,7 +1,5 @@
 """The flags of pools, batches, balking and blocking, and model files with classes in a network."""
 
-import json
-
 import pytest
 
 import sojourn as sj
@@ -26,16 +24,6 @@ arrivals = { law = "poisson", rate = 0.25 }
 [classes.routine]
 arrivals = { law = "poisson", rate = 0.75 }
 """
-
-
-@pytest.fixture
-def answer(cli):
-    def run(*arguments):
-        code, out, error = cli(*arguments, "--json")
-        assert code == 0, error
-        return json.loads(out)
-
-    return run
 
 
 @pytest.fixture

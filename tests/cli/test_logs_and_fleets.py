@@ -15,16 +15,6 @@ TRAFFIC = ("--vary", "traffic", "--at-most", "wait.mean=0.5")
 
 
 @pytest.fixture
-def answer(cli):
-    def run(*arguments):
-        code, out, error = cli(*arguments, "--json")
-        assert code == 0, error
-        return json.loads(out)
-
-    return run
-
-
-@pytest.fixture
 def two_requests(tmp_path):
     """The second waits for 3 / pace - 4 / traffic, on one server."""
     path = tmp_path / "two.csv"
